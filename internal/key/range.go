@@ -1,0 +1,66 @@
+package key
+
+import "bytes"
+
+// Range is the keys from From, inclusive, to To, exclusive. An empty bound is
+// open. A bound may be any byte string, not only a key.
+type Range struct {
+	From []byte `cbor:"1,keyasint,omitempty"`
+	To   []byte `cbor:"2,keyasint,omitempty"`
+}
+
+// Contains reports whether k lies in r.
+func (r Range) Contains(k []byte) bool {
+	return bytes.Compare(k, r.From) >= 0 && r.EndsAfter(k)
+}
+
+// EndsAfter reports whether k lies below the end of r.
+func (r Range) EndsAfter(k []byte) bool { return len(r.To) == 0 || bytes.Compare(k, r.To) < 0 }
+
+// Empty reports whether r holds no key.
+func (r Range) Empty() bool { return !r.EndsAfter(r.From) }
+
+// Equal reports whether r and other have the same bounds.
+func (r Range) Equal(other Range) bool {
+	return bytes.Equal(r.From, other.From) && bytes.Equal(r.To, other.To)
+}
+
+// Intersect returns the keys that lie in both r and other.
+func (r Range) Intersect(other Range) Range {
+	if bytes.Compare(other.From, r.From) > 0 {
+		r.From = other.From
+	}
+	if len(other.To) > 0 && r.EndsAfter(other.To) {
+		r.To = other.To
+	}
+	return r
+}
+
+// Overlaps reports whether some key lies in both r and other.
+func (r Range) Overlaps(other Range) bool { return !r.Intersect(other).Empty() }
+
+// Covers reports whether every key of other lies in r.
+func (r Range) Covers(other Range) bool { return r.Intersect(other).Equal(other) }
+
+// Beyond returns what is left of r once a scan has passed its first piece,
+// which in reverse is its last. It reports false when nothing is left.
+func (r Range) Beyond(piece Range, reverse bool) (Range, bool) {
+	if reverse {
+		return Range{From: r.From, To: piece.From}, bytes.Compare(piece.From, r.From) > 0
+	}
+	return Range{From: piece.To, To: r.To}, len(piece.To) > 0 && r.EndsAfter(piece.To)
+}
+
+// Next returns the least bound above k.
+func Next(k []byte) []byte { return append(k[:len(k):len(k)], 0) }
+
+// PrefixEnd returns the least bound above every key that starts with prefix,
+// or nil when there is none.
+func PrefixEnd(prefix []byte) []byte {
+	for i := len(prefix) - 1; i >= 0; i-- {
+		if prefix[i] != 0xFF {
+			return append(prefix[:i:i], prefix[i]+1)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,64 @@
+package value
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// DecimalDigits is the precision of every Decimal.
+const DecimalDigits = 18
+
+// MaxDecimal is the largest unscaled Decimal.
+const MaxDecimal = 999_999_999_999_999_999
+
+// Pow10 holds the powers of ten that fit an int64.
+var Pow10 = [DecimalDigits + 1]int64{
+	1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18,
+}
+
+var errNotDecimal = errors.New("it is not a plain decimal number")
+
+// parseDecimal returns the unscaled number, and refuses to round.
+func parseDecimal(text string, scale uint8) (int64, error) {
+	digits, negative := strings.CutPrefix(text, "-")
+	if !negative {
+		digits = strings.TrimPrefix(digits, "+")
+	}
+	whole, fraction, _ := strings.Cut(digits, ".")
+	if whole+fraction == "" || strings.Trim(whole+fraction, "0123456789") != "" {
+		return 0, errNotDecimal
+	}
+	whole, fraction = strings.TrimLeft(whole, "0"), strings.TrimRight(fraction, "0")
+	if len(fraction) > int(scale) {
+		return 0, fmt.Errorf("it has more than %d digits after the point", scale)
+	}
+	if len(whole) > DecimalDigits-int(scale) {
+		return 0, fmt.Errorf("it has more than %d digits before the point", DecimalDigits-int(scale))
+	}
+	var n int64
+	for _, digit := range whole + fraction {
+		n = n*10 + int64(digit-'0')
+	}
+	n *= Pow10[int(scale)-len(fraction)]
+	if negative {
+		n = -n
+	}
+	return n, nil
+}
+
+func appendDecimal(dst []byte, unscaled int64, scale uint8) []byte {
+	digits := strconv.FormatInt(unscaled, 10)
+	if unscaled < 0 {
+		dst, digits = append(dst, '-'), digits[1:]
+	}
+	if scale == 0 {
+		return append(dst, digits...)
+	}
+	if missing := int(scale) + 1 - len(digits); missing > 0 {
+		digits = strings.Repeat("0", missing) + digits
+	}
+	point := len(digits) - int(scale)
+	return append(append(append(dst, digits[:point]...), '.'), digits[point:]...)
+}

@@ -1,0 +1,60 @@
+package vector
+
+import "github.com/kivi-engine/kivi/internal/schema"
+
+// Batch is some rows, held as columns. It is immutable once shared.
+type Batch struct {
+	// Len is the length of each column, live rows or not.
+	Len     int
+	Columns []Vector
+	// Live holds the rows that count. Nil means all of them.
+	Live Mask
+}
+
+// NewBatch returns an empty batch with a plain vector for each column.
+func NewBatch(columns []schema.Column) *Batch {
+	b := &Batch{Columns: make([]Vector, len(columns))}
+	for i, c := range columns {
+		b.Columns[i].Type = c.Type
+	}
+	return b
+}
+
+// Rows returns the number of live rows.
+func (b *Batch) Rows() int {
+	if b.Live == nil {
+		return b.Len
+	}
+	return b.Live.Count()
+}
+
+// NextLive returns the first live row at or after from, or -1.
+func (b *Batch) NextLive(from int) int {
+	if from >= b.Len {
+		return -1
+	}
+	if b.Live == nil {
+		return from
+	}
+	return b.Live.Next(from)
+}
+
+// Head returns a batch of the first n live rows of b, which shares b's columns.
+func (b *Batch) Head(n int) *Batch {
+	if b.Rows() <= n {
+		return b
+	}
+	head := &Batch{Len: b.Len, Columns: b.Columns, Live: NewMask(b.Len)}
+	for i := b.NextLive(0); n > 0; i, n = b.NextLive(i+1), n-1 {
+		head.Live.Set(i)
+	}
+	return head
+}
+
+// Stream is a sequence of batches, for one goroutine at a time.
+type Stream interface {
+	// Next returns the next batch, which stays valid for good, or nil at the end.
+	Next() (*Batch, error)
+	// Close frees what the stream holds. It may be called more than once.
+	Close()
+}

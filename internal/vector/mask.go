@@ -1,0 +1,60 @@
+package vector
+
+import "math/bits"
+
+// Mask is a set of rows: row i is bit i%64 of word i/64. The bits past the last row are zero.
+type Mask []uint64
+
+// MaskWords returns the length of a mask over so many rows.
+func MaskWords(rows int) int { return (rows + 63) / 64 }
+
+// NewMask returns an empty mask over so many rows.
+func NewMask(rows int) Mask { return make(Mask, MaskWords(rows)) }
+
+// Has reports whether row i is in m.
+func (m Mask) Has(i int) bool { return m[i>>6]&(1<<(i&63)) != 0 }
+
+// Set adds row i.
+func (m Mask) Set(i int) { m[i>>6] |= 1 << (i & 63) }
+
+// Clear removes row i.
+func (m Mask) Clear(i int) { m[i>>6] &^= 1 << (i & 63) }
+
+// SetRange adds the rows from from, inclusive, to to, exclusive.
+func (m Mask) SetRange(from, to int) {
+	for from < to {
+		run := min(64-from&63, to-from)
+		m[from>>6] |= ^uint64(0) >> (64 - run) << (from & 63)
+		from += run
+	}
+}
+
+// Count returns the number of rows in m.
+func (m Mask) Count() int {
+	count := 0
+	for _, word := range m {
+		count += bits.OnesCount64(word)
+	}
+	return count
+}
+
+// Next returns the first row of m at or after from, or -1.
+func (m Mask) Next(from int) int {
+	for from>>6 < len(m) {
+		if word := m[from>>6] >> (from & 63); word != 0 {
+			return from + bits.TrailingZeros64(word)
+		}
+		from = (from | 63) + 1
+	}
+	return -1
+}
+
+// AppendRows appends the rows of m in rising order.
+func (m Mask) AppendRows(rows []int32) []int32 {
+	for w, word := range m {
+		for ; word != 0; word &= word - 1 {
+			rows = append(rows, int32(w<<6+bits.TrailingZeros64(word)))
+		}
+	}
+	return rows
+}

@@ -1,0 +1,24 @@
+package vector
+
+// Source is the rows that a snapshot sees in a key range of one node, cut into
+// morsels that workers can read at the same time. It is where storage ends and
+// the operators begin.
+type Source interface {
+	// Next returns the next morsel in key order, or nil at the end. Calls must not overlap.
+	//
+	// Rows whose statistics, one for each column of the table, mayMatch rejects
+	// may be left out. A nil mayMatch keeps everything.
+	Next(mayMatch func([]Stats) bool) (Morsel, error)
+	// Close frees what the source pins. No morsel may be read after it.
+	Close()
+}
+
+// Morsel is about one leaf's worth of rows. Its batches have a vector for each
+// column of the table, but only those at the listed positions need be filled.
+type Morsel interface {
+	// Read returns the rows in any order: a leaf as it is stored, and the newer
+	// versions that replace some of its rows. Either may be nil.
+	Read(columns []int) (leaf, newer *Batch, err error)
+	// ReadOrdered returns the rows in key order, or nil if there are none.
+	ReadOrdered(columns []int) (*Batch, error)
+}
