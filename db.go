@@ -1,0 +1,155 @@
+package kivi
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/retry"
+)
+
+var errDBClosed = fmt.Errorf("the database is %w", ErrClosed)
+
+// DB is a database, in this process or across the network. It is safe for many goroutines.
+type DB struct {
+	backend backend.DB
+	closed  atomic.Bool
+	// lastCommit is the newest commit made through this DB, which its later snapshots include.
+	lastCommit atomic.Uint64
+	rowIDs     rowIDs
+}
+
+// NewDB is how packages engine, client and server make a DB. Programs call those instead.
+func NewDB(b backend.DB) *DB { return &DB{backend: b} }
+
+// Close releases the DB. Once it returns, everyone sees this DB's commits.
+// Open transactions and rows then fail with [ErrClosed], and so does a second Close.
+func (db *DB) Close() error {
+	if db.closed.Swap(true) {
+		return errDBClosed
+	}
+	return db.backend.Close(mvcc.Timestamp(db.lastCommit.Load()))
+}
+
+func (db *DB) check(ctx context.Context) error {
+	if db.closed.Load() {
+		return errDBClosed
+	}
+	return ctx.Err()
+}
+
+// CreateTable adds an empty table. It is not part of any transaction.
+func (db *DB) CreateTable(ctx context.Context, s Schema) error {
+	if err := db.check(ctx); err != nil {
+		return err
+	}
+	table, err := s.table()
+	if err != nil {
+		return err
+	}
+	return db.backend.CreateTable(ctx, table)
+}
+
+// DropTable removes a table and its rows. It is not part of any transaction.
+func (db *DB) DropTable(ctx context.Context, name string) error {
+	if err := db.check(ctx); err != nil {
+		return err
+	}
+	return db.backend.DropTable(ctx, name)
+}
+
+// Tables returns the schema of every table, by name.
+func (db *DB) Tables(ctx context.Context) ([]Schema, error) {
+	if err := db.check(ctx); err != nil {
+		return nil, err
+	}
+	tables, err := db.backend.Tables(ctx)
+	if err != nil {
+		return nil, err
+	}
+	schemas := make([]Schema, len(tables))
+	for i, t := range tables {
+		schemas[i] = schemaOf(t)
+	}
+	return schemas, nil
+}
+
+// Begin starts a transaction on the current snapshot. The caller ends it with
+// [Txn.Commit] or [Txn.Rollback]; it is also rolled back when ctx ends.
+//
+// Each write claims its key at once, so the first updater wins. On a remote DB
+// that costs a round trip a write: load many rows through [DB.Update] instead.
+func (db *DB) Begin(ctx context.Context, options TxnOptions) (*Txn, error) {
+	return db.begin(ctx, options, false)
+}
+
+func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool) (*Txn, error) {
+	if err := db.check(ctx); err != nil {
+		return nil, err
+	}
+	if options.Isolation != Snapshot {
+		return nil, fault.Unsupported("only the Snapshot isolation level is supported yet")
+	}
+	start := backend.TxnOptions{ReadOnly: options.ReadOnly, Deferred: deferred, After: mvcc.Timestamp(db.lastCommit.Load())}
+	if !options.AsOf.IsZero() {
+		start.ReadOnly, start.AsOf = true, max(mvcc.At(options.AsOf), 1)
+	}
+	inner, err := db.backend.Begin(ctx, start)
+	if err != nil {
+		return nil, err
+	}
+	tx := &Txn{db: db, ctx: ctx, backend: inner, readOnly: start.ReadOnly}
+	tx.key = tx.keySpace[:0]
+	return tx, nil
+}
+
+// Run calls fn in a transaction, and commits if fn returns nil. It rolls back
+// if fn returns an error or panics. On [ErrConflict] it waits a little and
+// calls fn again, until ctx ends, so fn must be safe to repeat.
+func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) error {
+	var backoff retry.Backoff
+	for {
+		err := db.runOnce(ctx, options, fn)
+		if err == nil || !errors.Is(err, ErrConflict) {
+			return err
+		}
+		if err := backoff.Wait(ctx, err); err != nil {
+			return err
+		}
+	}
+}
+
+func (db *DB) runOnce(ctx context.Context, options TxnOptions, fn func(*Txn) error) error {
+	tx, err := db.begin(ctx, options, true)
+	if err != nil {
+		return err
+	}
+	defer tx.rollback()
+	if err := fn(tx); err != nil || tx.committed {
+		return err
+	}
+	return tx.Commit()
+}
+
+// Update is [DB.Run] with a transaction that may write.
+func (db *DB) Update(ctx context.Context, fn func(*Txn) error) error {
+	return db.Run(ctx, TxnOptions{}, fn)
+}
+
+// View is [DB.Run] with a read-only transaction.
+func (db *DB) View(ctx context.Context, fn func(*Txn) error) error {
+	return db.Run(ctx, TxnOptions{ReadOnly: true}, fn)
+}
+
+func (db *DB) noteCommit(commit mvcc.Timestamp) {
+	for {
+		last := db.lastCommit.Load()
+		if last >= uint64(commit) || db.lastCommit.CompareAndSwap(last, uint64(commit)) {
+			return
+		}
+	}
+}

@@ -1,0 +1,33 @@
+// Package kivi is a relational key-value storage engine: transactions on typed
+// tables, with queries that run on columns inside the partitions.
+//
+// A [DB] is a database. Package engine opens one in this process, package
+// client dials a cluster, and package server runs a node of one. All three
+// give the same DB.
+//
+// A [Schema] describes a table: typed columns, and a key that orders its rows.
+// A table is cut by key into partitions, which split and move between nodes
+// while transactions go on.
+//
+// A [Txn] reads one snapshot of every table, together with its own writes, and
+// commits all of those writes or none. When two transactions write the same
+// key, the later one fails with [ErrConflict]. [DB.Update] and [DB.View] run a
+// function in a transaction, and retry it on a conflict.
+//
+// A [Row] is one row, from [Txn.Get] or from the [Rows] of a scan or a query.
+//
+// # Values
+//
+// These Go values can be written to a column, and nil is NULL. Named types,
+// pointers and [database/sql/driver.Valuer]s count as what they stand for.
+// A number that would have to be rounded is refused.
+//
+//	Bool       bool
+//	Int64      any integer
+//	Float64    a float or an integer
+//	Decimal    a string such as "12.50", an integer or a float
+//	String     a string or a []byte, in UTF-8
+//	Bytes      a []byte or a string
+//	Date       a time.Time, for the day that it shows, or "2001-01-31"
+//	Timestamp  a time.Time, cut to microseconds, or RFC 3339 text
+package kivi

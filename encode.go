@@ -1,0 +1,107 @@
+package kivi
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/value"
+)
+
+var (
+	errNullKey = errors.New("a key column can't be NULL")
+	errNull    = errors.New("the column is NOT NULL, and the value is NULL")
+)
+
+func columnError(t *row.Format, position int, cause error) error {
+	return fmt.Errorf("table %q, column %q: %w", t.Name, t.Columns[position].Name, cause)
+}
+
+// encodeKey leaves a whole key in tx.key.
+func (tx *Txn) encodeKey(t *row.Format, values []any) (err error) {
+	if len(values) != len(t.Key) {
+		return keyLengthError(t, len(values))
+	}
+	if tx.key, err = appendKeyPrefix(tx.key[:0], t, values); err != nil {
+		return err
+	}
+	return t.CheckSize(tx.key, nil)
+}
+
+func keyLengthError(t *row.Format, given int) error {
+	return fmt.Errorf("table %q: the key has %d columns, and %d values were given", t.Name, len(t.Key), given)
+}
+
+func appendKeyPrefix(dst []byte, t *row.Format, values []any) ([]byte, error) {
+	if len(values) > len(t.Key) {
+		return nil, keyLengthError(t, len(values))
+	}
+	for i, x := range values {
+		v, err := value.From(t.KeyType(i), x)
+		if err == nil && v.IsNull() {
+			err = errNullKey
+		}
+		if err != nil {
+			return nil, columnError(t, t.Key[i], err)
+		}
+		dst = key.Append(dst, v)
+	}
+	return dst, nil
+}
+
+// encodeRow leaves a row in tx.row and its key in tx.key.
+func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
+	t, err := tx.table(table, true)
+	if err != nil {
+		return nil, err
+	}
+	columns := t.Visible()
+	if len(values) != len(columns) {
+		return nil, fmt.Errorf("table %q has %d columns, and %d values were given", t.Name, len(columns), len(values))
+	}
+	tx.row = t.Start(tx.row, 0)
+	for i, x := range values {
+		v, err := value.From(columns[i].Type, x)
+		if err == nil && v.IsNull() && columns[i].NotNull {
+			err = errNull
+		}
+		if err != nil {
+			return nil, columnError(t, i, err)
+		}
+		if err := t.CheckSize(nil, v.Data); err != nil {
+			return nil, err
+		}
+		tx.row = t.Set(tx.row, i, v)
+	}
+	if t.HiddenKey {
+		id, err := tx.db.rowIDs.take(tx.ctx, tx.db.backend)
+		if err != nil {
+			return nil, err
+		}
+		tx.row = t.Set(tx.row, len(columns), value.OfInt(id))
+	}
+	if err := t.CheckSize(nil, tx.row); err != nil {
+		return nil, err
+	}
+	for _, position := range t.Key {
+		if t.Value(tx.row, position).IsNull() {
+			return nil, columnError(t, position, errNullKey)
+		}
+	}
+	tx.key = t.AppendKey(tx.key[:0], tx.row)
+	return t, t.CheckSize(tx.key, nil)
+}
+
+// missingRow formats its message only when asked, since most misses are expected.
+type missingRow struct {
+	table *schema.Table
+	key   string
+}
+
+func (e *missingRow) Error() string {
+	return fmt.Sprintf("table %q: key %s %v", e.table.Name, key.Format(e.table, []byte(e.key)), ErrNotFound)
+}
+
+func (e *missingRow) Unwrap() error { return ErrNotFound }

@@ -1,0 +1,25 @@
+package kivi
+
+import "github.com/kivi-engine/kivi/internal/fault"
+
+// Errors to test for with [errors.Is]. They are the same over the network.
+var (
+	// ErrNotFound says that no row has the key, or no partition has the id.
+	ErrNotFound = fault.ErrNotFound
+	// ErrDuplicateKey says that a row with the key exists. The transaction can go on.
+	ErrDuplicateKey = fault.ErrDuplicateKey
+	// ErrConflict says that the transaction did not commit, and is safe to retry.
+	ErrConflict = fault.ErrConflict
+	// ErrCommitUnknown says that a commit may or may not have taken place.
+	ErrCommitUnknown = fault.ErrCommitUnknown
+	// ErrUnavailable says that no node that has the data can be reached.
+	ErrUnavailable = fault.ErrUnavailable
+	// ErrSnapshotTooOld says that the versions that a read needs are gone.
+	ErrSnapshotTooOld = fault.ErrSnapshotTooOld
+	// ErrTooLarge says that a key, row, transaction or query is past its limit.
+	ErrTooLarge = fault.ErrTooLarge
+	// ErrCorrupt says that a file is damaged, and names it and the offset.
+	ErrCorrupt = fault.ErrCorrupt
+	// ErrClosed says that the DB is closed or the transaction has ended.
+	ErrClosed = fault.ErrClosed
+)

@@ -1,0 +1,100 @@
+package arrowconv
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/apache/arrow/go/v17/arrow/ipc"
+	"github.com/apache/arrow/go/v17/arrow/memory"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// Encode takes batches from stream until they fill about so many bytes, and
+// returns them as one whole Arrow IPC stream, or nil if there were none. It
+// reports whether the stream has ended.
+func Encode(columns []schema.Column, stream vector.Stream, limit int) (data []byte, ended bool, err error) {
+	var out bytes.Buffer
+	var w *ipc.Writer
+	s := Schema(columns)
+	for out.Len() < limit && !ended {
+		batch, err := stream.Next()
+		if err != nil {
+			return nil, false, err
+		}
+		if ended = batch == nil; ended || batch.Rows() == 0 {
+			continue
+		}
+		if w == nil {
+			w = ipc.NewWriter(&out, ipc.WithSchema(s))
+		}
+		if err := w.Write(Record(s, batch)); err != nil {
+			return nil, false, err
+		}
+	}
+	if w != nil {
+		err = w.Close()
+	}
+	return out.Bytes(), ended, err
+}
+
+// Decode returns what Encode wrote as one batch.
+func Decode(columns []schema.Column, data []byte) (batch *vector.Batch, err error) {
+	defer fault.Recover(&err)
+	batch = vector.NewBatch(columns)
+	if len(data) == 0 {
+		return batch, nil
+	}
+	source := bytes.NewReader(data)
+	allocator := ipc.WithAllocator(cappedAllocator{memory.DefaultAllocator, len(data) + allocationSlack})
+	r, err := ipc.NewReaderFromMessageReader(cappedMessages{ipc.NewMessageReader(source, allocator), source}, allocator)
+	if err != nil {
+		return nil, fmt.Errorf("reading a result: %w", err)
+	}
+	defer r.Release()
+	for err == nil && r.Next() {
+		err = appendRecord(batch, r.Record())
+	}
+	if err = errors.Join(err, r.Err()); err != nil {
+		return nil, fmt.Errorf("reading a result: %w", err)
+	}
+	return batch, nil
+}
+
+// Arrow allocates whatever a length field asks for. These two hold it to the size of the input.
+
+const allocationSlack = 1 << 10
+
+type cappedAllocator struct {
+	memory.Allocator
+	limit int
+}
+
+func (a cappedAllocator) Allocate(size int) []byte {
+	if size > a.limit {
+		// The interface has no error, and the IPC reader recovers.
+		panic(errCutShort)
+	}
+	return a.Allocator.Allocate(size)
+}
+
+var errCutShort = errors.New("an Arrow message is longer than its stream")
+
+type cappedMessages struct {
+	ipc.MessageReader
+	source *bytes.Reader
+}
+
+func (m cappedMessages) Message() (*ipc.Message, error) {
+	const continuation = 0xFFFFFFFF
+	var prefix [8]byte
+	_, err := m.source.ReadAt(prefix[:], m.source.Size()-int64(m.source.Len()))
+	if err != nil || binary.LittleEndian.Uint32(prefix[:]) != continuation || int(binary.LittleEndian.Uint32(prefix[4:])) > m.source.Len() {
+		return nil, errCutShort
+	}
+	return m.MessageReader.Message()
+}

@@ -1,0 +1,83 @@
+// Package backend is the seam between the handles of package kivi and what
+// serves them: a node in this process, or one across the network. Keys and
+// rows cross it already checked and encoded.
+package backend
+
+import (
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// DB is a database. It is safe for many goroutines.
+type DB interface {
+	CreateTable(ctx context.Context, table *schema.Table) error
+	DropTable(ctx context.Context, name string) error
+	Tables(ctx context.Context) ([]*schema.Table, error)
+	// ReserveRowIDs returns the first of count hidden keys, above all given out before.
+	ReserveRowIDs(ctx context.Context, count int) (int64, error)
+	Begin(ctx context.Context, options TxnOptions) (Txn, error)
+
+	Partitions(ctx context.Context, table string) (*schema.Table, []Partition, error)
+	Split(ctx context.Context, id layout.PartitionID) error
+	Merge(ctx context.Context, id layout.PartitionID) error
+	Move(ctx context.Context, id layout.PartitionID, address string) error
+	Compact(ctx context.Context) error
+
+	// Close first makes the commits up to last visible to everyone.
+	Close(last mvcc.Timestamp) error
+}
+
+// TxnOptions says how a transaction starts.
+type TxnOptions struct {
+	ReadOnly bool `cbor:"1,keyasint,omitempty"`
+	// Deferred is for a transaction that is retried on a conflict: it may take
+	// its snapshot at first use, and claim the keys that it writes in batches.
+	Deferred bool `cbor:"2,keyasint,omitempty"`
+	// After is a commit that the snapshot must include.
+	After mvcc.Timestamp `cbor:"3,keyasint,omitempty"`
+	// AsOf, unless it is zero, is the snapshot.
+	AsOf mvcc.Timestamp `cbor:"4,keyasint,omitempty"`
+}
+
+// Txn is a transaction, for one goroutine. It keeps none of the slices that it is given.
+type Txn interface {
+	// Table resolves a table's name.
+	Table(name string) (*row.Format, error)
+	// Get returns a row that stays valid, or nil. With lock, it also claims the key as a write would.
+	Get(table *row.Format, k []byte, lock bool) ([]byte, error)
+	// Put stores a row, or deletes the key when the row is empty.
+	Put(table *row.Format, k, row []byte) error
+	// Insert stores a row unless the transaction sees one with its key.
+	Insert(table *row.Format, k, row []byte) error
+	// Scan returns every column of the table, hidden or not, in key order.
+	Scan(table *row.Format, scan Scan) (vector.Stream, error)
+	Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error)
+	// Commit ends the transaction, and returns its timestamp, or zero if it wrote nothing.
+	// Its streams are closed first, as they are before Rollback.
+	Commit() (mvcc.Timestamp, error)
+	Rollback()
+}
+
+// Scan selects rows by key.
+type Scan struct {
+	Range   key.Range `cbor:"1,keyasint"`
+	Reverse bool      `cbor:"2,keyasint,omitempty"`
+	// Limit, unless it is zero, bounds the rows.
+	Limit int `cbor:"3,keyasint,omitempty"`
+}
+
+// Partition describes a partition to a user.
+type Partition struct {
+	ID    layout.PartitionID `cbor:"1,keyasint"`
+	Node  string             `cbor:"2,keyasint"`
+	Range key.Range          `cbor:"3,keyasint"`
+	Rows  int64              `cbor:"4,keyasint"`
+	Bytes int64              `cbor:"5,keyasint"`
+}

@@ -1,0 +1,50 @@
+// Package mvcc holds what every layer says about versions: timestamps, and the
+// writes that a commit turns into versions.
+package mvcc
+
+import (
+	"bytes"
+	"cmp"
+	"math"
+	"strconv"
+	"time"
+)
+
+// Timestamp orders commits. It is nanoseconds since 1970, and never goes back.
+// A snapshot is a Timestamp too: it sees the newest version at or below it.
+type Timestamp uint64
+
+// Latest is above every commit.
+const Latest Timestamp = math.MaxUint64
+
+// At returns the timestamp of a time, or 0 for a time before 1970.
+func At(t time.Time) Timestamp {
+	if t.After(time.Unix(0, math.MaxInt64)) {
+		return math.MaxInt64
+	}
+	if t.Before(time.Unix(0, 0)) {
+		return 0
+	}
+	return Timestamp(t.UnixNano())
+}
+
+func (t Timestamp) String() string { return strconv.FormatUint(uint64(t), 10) }
+
+// Version is a row as one commit left it. Key and Commit identify it.
+type Version struct {
+	Key    []byte
+	Commit Timestamp
+	// Row is in the format of package row, or empty for a tombstone.
+	Row []byte
+}
+
+// Deleted reports whether v is a tombstone.
+func (v *Version) Deleted() bool { return len(v.Row) == 0 }
+
+// Compare orders versions by key, and the versions of one key newest first.
+func Compare(a, b Version) int {
+	if order := bytes.Compare(a.Key, b.Key); order != 0 {
+		return order
+	}
+	return cmp.Compare(b.Commit, a.Commit)
+}

@@ -1,0 +1,95 @@
+package mvcc
+
+import (
+	"encoding/binary"
+	"fmt"
+	"iter"
+
+	"github.com/kivi-engine/kivi/internal/binread"
+	"github.com/kivi-engine/kivi/internal/schema"
+)
+
+// Write is a version of a row of some table.
+type Write struct {
+	Table schema.TableID
+	Version
+}
+
+// Writes is a list of writes in the one encoding that the log, leaf deltas and
+// the network share. Each item starts with its kind:
+//
+//	1 commit   u64 timestamp, of the writes that follow
+//	2 put      uvarint table, bytes key, bytes row
+//	3 delete   uvarint table, bytes key
+//	4          reserved: a range tombstone
+//	5          reserved: staged leaves that a large transaction commits by name
+//
+// Lists that start with a commit item can be joined by appending them.
+type Writes []byte
+
+const (
+	itemCommit = 1 + iota
+	itemPut
+	itemDelete
+)
+
+// AppendCommit gives the writes that follow a commit timestamp.
+func (ws Writes) AppendCommit(commit Timestamp) Writes {
+	return binary.LittleEndian.AppendUint64(append(ws, itemCommit), uint64(commit))
+}
+
+// AppendWrite adds a write, which is a delete when row is empty.
+func (ws Writes) AppendWrite(table schema.TableID, key, row []byte) Writes {
+	if len(row) == 0 {
+		return binread.AppendBytes(binary.AppendUvarint(append(ws, itemDelete), uint64(table)), key)
+	}
+	return binread.AppendBytes(binread.AppendBytes(binary.AppendUvarint(append(ws, itemPut), uint64(table)), key), row)
+}
+
+// Restamp replaces the timestamp of the commit item that ws starts with.
+func (ws Writes) Restamp(commit Timestamp) { binary.LittleEndian.PutUint64(ws[1:], uint64(commit)) }
+
+// All yields each write as a view of ws, and stops where ws is malformed.
+// Bytes from the disk or the network go through Check first.
+func (ws Writes) All() iter.Seq[Write] {
+	return func(yield func(Write) bool) { _ = ws.decode(yield) }
+}
+
+// Check reports whether ws is well formed.
+func (ws Writes) Check() error { return ws.decode(func(Write) bool { return true }) }
+
+func (ws Writes) decode(yield func(Write) bool) error {
+	r := binread.New(ws)
+	var w Write
+	for r.Len() > 0 {
+		switch kind := r.Byte(); kind {
+		case itemCommit:
+			w.Commit = Timestamp(r.Uint64())
+		case itemPut, itemDelete:
+			w.Table, w.Key, w.Row = schema.TableID(r.Uvarint()), r.Bytes(), nil
+			if kind == itemPut {
+				w.Row = r.Bytes()
+			}
+			if r.Err() == nil && !yield(w) {
+				return nil
+			}
+		default:
+			return fmt.Errorf("%w: a write of unknown kind %d", binread.ErrMalformed, kind)
+		}
+	}
+	return r.Err()
+}
+
+// Builder collects writes of any commits.
+type Builder struct {
+	Writes Writes
+	commit Timestamp
+}
+
+// Add appends a copy of w.
+func (b *Builder) Add(w Write) {
+	if len(b.Writes) == 0 || w.Commit != b.commit {
+		b.Writes, b.commit = b.Writes.AppendCommit(w.Commit), w.Commit
+	}
+	b.Writes = b.Writes.AppendWrite(w.Table, w.Key, w.Row)
+}

@@ -1,0 +1,186 @@
+// Package row encodes one row, as it travels from a transaction through the
+// log into a write cache. Any column can be read without decoding the others:
+//
+//	u16 schema version | NULL bitmap | a slot for each column | string data
+//
+// A slot is 1 byte for a Bool, 4 for a Date and 8 for other numbers. For a
+// String or Bytes it is the u32 offset in the row at which its data ends.
+package row
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/value"
+)
+
+// MaxBytes bounds an encoded row.
+const MaxBytes = 32 << 20
+
+const versionBytes = 2
+
+// Format is a table's schema with the places of its columns in a row.
+type Format struct {
+	*schema.Table
+	slots []slot
+	// fixed is the length of a row without its string data.
+	fixed int
+}
+
+type slot struct {
+	offset int
+	// previous is the offset of the slot of the string before this one, or 0.
+	previous int
+}
+
+// NewFormat lays out the rows of t.
+func NewFormat(t *schema.Table) *Format {
+	f := &Format{Table: t, slots: make([]slot, len(t.Columns)), fixed: versionBytes + (len(t.Columns)+7)/8}
+	previous := 0
+	for i, c := range t.Columns {
+		f.slots[i] = slot{f.fixed, previous}
+		switch c.Type.Kind {
+		case value.Bool:
+			f.fixed++
+		case value.Date:
+			f.fixed += 4
+		case value.String, value.Bytes:
+			previous = f.fixed
+			f.fixed += 4
+		default:
+			f.fixed += 8
+		}
+	}
+	return f
+}
+
+// Start returns a row, in buffer's memory if there is room, to which Set must
+// then give every column in order. dataBytes is a hint of its strings' length.
+func (f *Format) Start(buffer []byte, dataBytes int) []byte {
+	if cap(buffer) < f.fixed+dataBytes {
+		buffer = make([]byte, f.fixed, f.fixed+dataBytes)
+	} else {
+		buffer = buffer[:f.fixed]
+		clear(buffer)
+	}
+	binary.LittleEndian.PutUint16(buffer, uint16(f.Version))
+	return buffer
+}
+
+// Set gives column i a value of its type, or NULL, and returns the longer row.
+func (f *Format) Set(row []byte, i int, v value.Value) []byte {
+	if v.IsNull() {
+		row[versionBytes+i/8] |= 1 << (i % 8)
+	}
+	offset := f.slots[i].offset
+	switch f.Columns[i].Type.Kind {
+	case value.Bool:
+		row[offset] = byte(v.Int)
+	case value.Date:
+		binary.LittleEndian.PutUint32(row[offset:], uint32(v.Int))
+	case value.String, value.Bytes:
+		row = append(row, v.Data...)
+		binary.LittleEndian.PutUint32(row[offset:], uint32(len(row)))
+	default:
+		binary.LittleEndian.PutUint64(row[offset:], uint64(v.Int))
+	}
+	return row
+}
+
+// Value returns column i of a row. Its Data is a view of the row.
+func (f *Format) Value(row []byte, i int) value.Value {
+	if row[versionBytes+i/8]&(1<<(i%8)) != 0 {
+		return value.Value{}
+	}
+	v, s := value.Value{Type: f.Columns[i].Type}, f.slots[i]
+	switch v.Kind {
+	case value.Bool:
+		v.Int = int64(row[s.offset] & 1)
+	case value.Date:
+		v.Int = int64(int32(binary.LittleEndian.Uint32(row[s.offset:])))
+	case value.String, value.Bytes:
+		start, end := uint32(f.fixed), binary.LittleEndian.Uint32(row[s.offset:])
+		if s.previous != 0 {
+			start = binary.LittleEndian.Uint32(row[s.previous:])
+		}
+		v.Data = row[start:end:end]
+	default:
+		v.Int = int64(binary.LittleEndian.Uint64(row[s.offset:]))
+	}
+	return v
+}
+
+// AppendKey appends the key of a row.
+func (f *Format) AppendKey(dst, row []byte) []byte {
+	for _, i := range f.Key {
+		dst = key.Append(dst, f.Value(row, i))
+	}
+	return dst
+}
+
+var errMalformed = errors.New("malformed row")
+
+// Check reports whether Value is safe on bytes from the disk or the network.
+func (f *Format) Check(row []byte) error {
+	if len(row) < f.fixed || schema.Version(binary.LittleEndian.Uint16(row)) != f.Version {
+		return errMalformed
+	}
+	end := uint32(f.fixed)
+	for i, s := range f.slots {
+		if f.Columns[i].Type.Kind.Variable() {
+			next := binary.LittleEndian.Uint32(row[s.offset:])
+			if next < end {
+				return errMalformed
+			}
+			end = next
+		}
+	}
+	if int(end) != len(row) {
+		return errMalformed
+	}
+	return nil
+}
+
+// CheckWrite reports whether k is a whole key, and row is empty or a row with that key.
+func (f *Format) CheckWrite(k, row []byte) error {
+	if len(row) == 0 {
+		if values, err := key.Decode(f.Table, k); err != nil || len(values) != len(f.Key) {
+			return errMalformed
+		}
+		return nil
+	}
+	if err := f.Check(row); err != nil {
+		return err
+	}
+	for _, i := range f.Key {
+		if f.Value(row, i).IsNull() {
+			return errMalformed
+		}
+	}
+	var scratch [64]byte
+	if !bytes.Equal(f.AppendKey(scratch[:0], row), k) {
+		return errMalformed
+	}
+	return nil
+}
+
+// CheckSize reports whether a key and a row are within the limits.
+func (f *Format) CheckSize(k, row []byte) error {
+	switch {
+	case len(k) > key.MaxBytes:
+		return fmt.Errorf("table %q: %w: a key of %d bytes, and the limit is %d", f.Name, fault.ErrTooLarge, len(k), key.MaxBytes)
+	case len(row) > MaxBytes:
+		return fmt.Errorf("table %q: %w: a row of %d bytes, and the limit is %d", f.Name, fault.ErrTooLarge, len(row), MaxBytes)
+	}
+	return nil
+}
+
+// Duplicate returns the error for an insert of a key that is there.
+func (f *Format) Duplicate(k []byte) error {
+	return fmt.Errorf("table %q: %w %s", f.Name, fault.ErrDuplicateKey, key.Format(f.Table, k))
+}

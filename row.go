@@ -1,0 +1,170 @@
+package kivi
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"reflect"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// Row is one row, whose columns are numbered from 0. The typed getters return
+// the zero value for NULL, for a column of another type and for a column that
+// does not exist; [Row.Scan] reports those as errors. Strings and bytes are copies.
+type Row struct {
+	// A row from Get is encoded.
+	format *row.Format
+	data   []byte
+	// A row from Rows is a place in a batch.
+	rows  *Rows
+	batch *vector.Batch
+	at    int
+}
+
+func (r *Row) columns() []schema.Column {
+	switch {
+	case r.format != nil:
+		return r.format.Visible()
+	case r.rows != nil:
+		return r.rows.columns
+	default:
+		return nil
+	}
+}
+
+func (r *Row) value(i int) value.Value {
+	switch {
+	case i < 0 || i >= len(r.columns()):
+		return value.Value{}
+	case r.format != nil:
+		return r.format.Value(r.data, i)
+	default:
+		return r.batch.Columns[i].Value(r.at)
+	}
+}
+
+// IsNull reports whether column i is NULL.
+func (r Row) IsNull(i int) bool { return r.value(i).IsNull() }
+
+// Value returns column i as nil, a bool, int64, float64, string, []byte or
+// time.Time. A Decimal is its exact text.
+func (r Row) Value(i int) any { return r.value(i).Go() }
+
+// Bool returns a Bool column.
+func (r Row) Bool(i int) bool {
+	v := r.value(i)
+	return v.Kind == value.Bool && v.Int != 0
+}
+
+// Int64 returns an Int64 column, or the whole part of a Decimal.
+func (r Row) Int64(i int) int64 {
+	switch v := r.value(i); v.Kind {
+	case value.Int64:
+		return v.Int
+	case value.Decimal:
+		return v.Int / value.Pow10[v.Scale]
+	default:
+		return 0
+	}
+}
+
+// Float64 returns a Float64 column, or the float near an Int64 or a Decimal.
+func (r Row) Float64(i int) float64 {
+	switch v := r.value(i); v.Kind {
+	case value.Float64:
+		return v.Float()
+	case value.Int64, value.Decimal:
+		return float64(v.Int) / float64(value.Pow10[v.Scale])
+	default:
+		return 0
+	}
+}
+
+// Text returns a String or Bytes column, or the exact text of any other.
+func (r Row) Text(i int) string {
+	v := r.value(i)
+	if v.IsNull() || v.Kind.Variable() {
+		return string(v.Data)
+	}
+	return v.String()
+}
+
+// Bytes returns a Bytes or String column.
+func (r Row) Bytes(i int) []byte {
+	if v := r.value(i); v.Kind.Variable() {
+		return append([]byte{}, v.Data...)
+	}
+	return nil
+}
+
+// Time returns a Timestamp column, or the midnight of a Date, in UTC.
+func (r Row) Time(i int) time.Time {
+	if v := r.value(i); v.Kind == value.Date || v.Kind == value.Timestamp {
+		return v.Time()
+	}
+	return time.Time{}
+}
+
+// Scan copies the columns into dest, which has a pointer for each, or nil to
+// skip it. A NULL needs a pointer to a pointer, to a slice or to any, or a [sql.Scanner].
+func (r Row) Scan(dest ...any) error {
+	columns := r.columns()
+	if len(dest) != len(columns) {
+		return fmt.Errorf("the row has %d columns, and %d destinations were given", len(columns), len(dest))
+	}
+	for i, d := range dest {
+		if d == nil {
+			continue
+		}
+		if err := r.scan(i, reflect.ValueOf(d)); err != nil {
+			return fmt.Errorf("column %q: %w", columns[i].Name, err)
+		}
+	}
+	return nil
+}
+
+var errNotPointer = errors.New("the destination is not a pointer to a variable")
+
+func (r *Row) scan(i int, pointer reflect.Value) error {
+	if pointer.Kind() != reflect.Pointer || pointer.IsNil() {
+		return errNotPointer
+	}
+	v, dest := r.value(i), pointer.Elem()
+	if scanner, ok := pointer.Interface().(sql.Scanner); ok {
+		return scanner.Scan(v.Go())
+	}
+	isBytes := dest.Kind() == reflect.Slice && dest.Type().Elem().Kind() == reflect.Uint8
+	isAny := dest.Kind() == reflect.Interface && dest.NumMethod() == 0
+	whole := v.Kind == value.Int64 || v.Kind == value.Decimal && v.Int%value.Pow10[v.Scale] == 0
+	switch {
+	case v.IsNull() && (isBytes || isAny || dest.Kind() == reflect.Pointer):
+		dest.SetZero()
+	case v.IsNull():
+		return fmt.Errorf("NULL does not fit a %s; scan into a *%[1]s", dest.Type())
+	case dest.Kind() == reflect.Pointer:
+		dest.Set(reflect.New(dest.Type().Elem()))
+		return r.scan(i, dest)
+	case isAny || dest.Type() == reflect.TypeFor[time.Time]() && (v.Kind == value.Date || v.Kind == value.Timestamp):
+		dest.Set(reflect.ValueOf(v.Go()))
+	case dest.Kind() == reflect.String:
+		dest.SetString(r.Text(i))
+	case isBytes && v.Kind.Variable():
+		dest.SetBytes(r.Bytes(i))
+	case dest.Kind() == reflect.Bool && v.Kind == value.Bool:
+		dest.SetBool(r.Bool(i))
+	case dest.CanFloat() && (v.Kind == value.Float64 || v.Kind == value.Int64 || v.Kind == value.Decimal) && !dest.OverflowFloat(r.Float64(i)):
+		dest.SetFloat(r.Float64(i))
+	case dest.CanInt() && whole && !dest.OverflowInt(r.Int64(i)):
+		dest.SetInt(r.Int64(i))
+	case dest.CanUint() && whole && v.Int >= 0 && !dest.OverflowUint(uint64(r.Int64(i))):
+		dest.SetUint(uint64(r.Int64(i)))
+	default:
+		return fmt.Errorf("the %s %.60q does not fit a Go %s", v.Type, v.String(), dest.Type())
+	}
+	return nil
+}

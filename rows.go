@@ -1,0 +1,107 @@
+package kivi
+
+import (
+	"slices"
+
+	"github.com/apache/arrow/go/v17/arrow/array"
+
+	"github.com/kivi-engine/kivi/internal/arrowconv"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// Rows is the result of a scan or a query, read as it is produced. It does not
+// see its transaction's later writes, and it ends with the transaction.
+type Rows struct {
+	tx      *Txn
+	columns []schema.Column
+	// stream is nil once the rows have ended, and err then says why.
+	stream vector.Stream
+	err    error
+	batch  *vector.Batch
+	at     int
+}
+
+func (tx *Txn) newRows(columns []schema.Column, stream vector.Stream) *Rows {
+	r := &Rows{tx: tx, columns: columns, stream: stream}
+	tx.open = append(tx.open, r)
+	return r
+}
+
+// Columns describes the result.
+func (r *Rows) Columns() []Column { return columnsOf(r.columns) }
+
+// Next moves to the next row. It returns false at the end or on an error: see [Rows.Err].
+func (r *Rows) Next() bool {
+	if r.batch != nil && !r.tx.db.closed.Load() {
+		if r.at = r.batch.NextLive(r.at + 1); r.at >= 0 {
+			return true
+		}
+	}
+	return r.nextBatch()
+}
+
+// nextBatch moves to the first row of the next batch that has one.
+func (r *Rows) nextBatch() bool {
+	for r.stream != nil {
+		err := r.tx.check()
+		if err == nil {
+			r.batch, err = r.stream.Next()
+		}
+		if err != nil || r.batch == nil {
+			r.finish(err)
+		} else if r.at = r.batch.NextLive(0); r.at >= 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// Row returns the current row, which is valid until the next call of [Rows.Next].
+func (r *Rows) Row() Row {
+	if r.batch == nil {
+		return Row{}
+	}
+	return Row{rows: r, batch: r.batch, at: r.at}
+}
+
+// Err returns the error that ended the rows early, if any.
+func (r *Rows) Err() error { return r.err }
+
+// Close frees the rows before their end. It may be called more than once.
+func (r *Rows) Close() error {
+	r.finish(nil)
+	return nil
+}
+
+func (r *Rows) finish(err error) {
+	if r.stream == nil {
+		return
+	}
+	r.stream.Close()
+	r.stream, r.batch, r.err = nil, nil, err
+	r.tx.open = slices.DeleteFunc(r.tx.open, func(open *Rows) bool { return open == r })
+}
+
+// Arrow returns the rows not yet read as Arrow record batches. Use it in place
+// of [Rows.Next], before the transaction ends. Releasing it closes the rows.
+func (r *Rows) Arrow() array.RecordReader { return arrowconv.NewReader(r.columns, unread{r}) }
+
+// unread is the rest of some Rows as a stream.
+type unread struct{ rows *Rows }
+
+func (u unread) Next() (*vector.Batch, error) {
+	r := u.rows
+	if !r.Next() {
+		return nil, r.err
+	}
+	rest := &vector.Batch{Len: r.batch.Len, Columns: r.batch.Columns, Live: vector.NewMask(r.batch.Len)}
+	rest.Live.SetRange(r.at, rest.Len)
+	for i, word := range r.batch.Live {
+		rest.Live[i] &= word
+	}
+	r.batch = nil
+	return rest, nil
+}
+
+func (u unread) Close() { u.rows.finish(nil) }

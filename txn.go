@@ -1,0 +1,223 @@
+package kivi
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/value"
+)
+
+// Isolation is how far a transaction is kept apart from the others.
+type Isolation uint8
+
+// The isolation levels. Only Snapshot is supported yet; the others are refused.
+const (
+	// Snapshot reads one snapshot, and conflicts only when two transactions write the same key.
+	Snapshot Isolation = iota
+	// Serializable also validates at commit what the transaction read.
+	Serializable
+	// Locking waits for locks instead of failing on a conflict.
+	Locking
+)
+
+// TxnOptions says how a transaction runs. The zero value reads and writes under Snapshot.
+type TxnOptions struct {
+	ReadOnly  bool
+	Isolation Isolation
+	// AsOf reads the tables as they were at that time, and implies ReadOnly.
+	AsOf time.Time
+}
+
+// Range selects rows by key. The zero value is the whole table.
+type Range struct {
+	// From is inclusive and To is exclusive. Each is some leading columns of the key, and nil is open.
+	From, To []any
+	// Index names the index to scan. Indexes are not supported yet.
+	Index string
+	// Reverse gives the same rows from the last to the first.
+	Reverse bool
+	// Limit, unless it is zero, bounds the number of rows.
+	Limit int
+}
+
+var (
+	errTxnEnded = fmt.Errorf("the transaction is %w", ErrClosed)
+	errReadOnly = errors.New("the transaction is read-only; use Update to write")
+)
+
+// Txn is a transaction, for one goroutine. It uses the context that it began with.
+type Txn struct {
+	db      *DB
+	ctx     context.Context
+	backend backend.Txn
+	open    []*Rows
+	// key and row are reused by each call.
+	key, row []byte
+	keySpace [16]byte
+
+	readOnly, ended, committed bool
+}
+
+func (tx *Txn) check() error {
+	if tx.ended {
+		return errTxnEnded
+	}
+	return tx.db.check(tx.ctx)
+}
+
+func (tx *Txn) table(name string, writes bool) (*row.Format, error) {
+	if err := tx.check(); err != nil {
+		return nil, err
+	}
+	if writes && tx.readOnly {
+		return nil, errReadOnly
+	}
+	return tx.backend.Table(name)
+}
+
+// Get returns the row with this key, or [ErrNotFound]. The row stays valid after the transaction.
+func (tx *Txn) Get(table string, key ...any) (Row, error) { return tx.get(table, key, false) }
+
+// GetForUpdate is [Txn.Get] that also claims the key, present or not, as a write would.
+func (tx *Txn) GetForUpdate(table string, key ...any) (Row, error) { return tx.get(table, key, true) }
+
+func (tx *Txn) get(table string, key []any, lock bool) (Row, error) {
+	t, err := tx.table(table, lock)
+	if err != nil {
+		return Row{}, err
+	}
+	if err := tx.encodeKey(t, key); err != nil {
+		return Row{}, err
+	}
+	data, err := tx.backend.Get(t, tx.key, lock)
+	if err != nil {
+		return Row{}, err
+	}
+	if data == nil {
+		return Row{}, &missingRow{t.Table, string(tx.key)}
+	}
+	return Row{format: t, data: data}, nil
+}
+
+// Insert adds a row, given a value for each column in order, or fails with [ErrDuplicateKey].
+func (tx *Txn) Insert(table string, values ...any) error {
+	t, err := tx.encodeRow(table, values)
+	if err != nil {
+		return err
+	}
+	if t.HiddenKey {
+		return tx.backend.Put(t, tx.key, tx.row)
+	}
+	return tx.backend.Insert(t, tx.key, tx.row)
+}
+
+// Put adds a row, or replaces the row with the same key without reading it.
+func (tx *Txn) Put(table string, values ...any) error {
+	t, err := tx.encodeRow(table, values)
+	if err != nil {
+		return err
+	}
+	return tx.backend.Put(t, tx.key, tx.row)
+}
+
+// Delete removes the row with this key. A missing row is no error.
+func (tx *Txn) Delete(table string, key ...any) error {
+	t, err := tx.table(table, true)
+	if err != nil {
+		return err
+	}
+	if err := tx.encodeKey(t, key); err != nil {
+		return err
+	}
+	return tx.backend.Put(t, tx.key, nil)
+}
+
+// Scan returns the rows in r, in key order. They include this transaction's writes so far.
+func (tx *Txn) Scan(table string, r Range) (*Rows, error) {
+	t, err := tx.table(table, false)
+	if err != nil {
+		return nil, err
+	}
+	if r.Index != "" {
+		return nil, fault.Unsupported("table %q has no index %q: secondary indexes are not supported yet", t.Name, r.Index)
+	}
+	if r.Limit < 0 {
+		return nil, fmt.Errorf("table %q: the limit %d is negative", t.Name, r.Limit)
+	}
+	scan := backend.Scan{Reverse: r.Reverse, Limit: r.Limit}
+	if scan.Range.From, err = appendKeyPrefix(nil, t, r.From); err != nil {
+		return nil, err
+	}
+	if scan.Range.To, err = appendKeyPrefix(nil, t, r.To); err != nil {
+		return nil, err
+	}
+	stream, err := tx.backend.Scan(t, scan)
+	if err != nil {
+		return nil, err
+	}
+	return tx.newRows(t.Visible(), stream), nil
+}
+
+// Query runs a SELECT on one table, inside its partitions. Each ? in sql takes
+// the next of args. The result includes this transaction's writes so far.
+func (tx *Txn) Query(sql string, args ...any) (*Rows, error) {
+	if err := tx.check(); err != nil {
+		return nil, err
+	}
+	values := make([]value.Value, len(args))
+	for i, arg := range args {
+		v, err := value.Of(arg)
+		if err != nil {
+			return nil, fmt.Errorf("parameter %d: %w", i+1, err)
+		}
+		values[i] = v.Clone()
+	}
+	columns, stream, err := tx.backend.Query(sql, values)
+	if err != nil {
+		return nil, err
+	}
+	return tx.newRows(columns, stream), nil
+}
+
+// Commit ends the transaction. If it returns nil, the writes are on disk.
+// After any error but [ErrCommitUnknown], none of them has taken place.
+func (tx *Txn) Commit() error {
+	if err := tx.check(); err != nil {
+		tx.rollback()
+		return err
+	}
+	tx.end()
+	commit, err := tx.backend.Commit()
+	if err != nil {
+		return err
+	}
+	tx.committed = true
+	tx.db.noteCommit(commit)
+	return nil
+}
+
+// Rollback ends the transaction and discards its writes. It does nothing once
+// the transaction has ended, so it can be deferred.
+func (tx *Txn) Rollback() error {
+	tx.rollback()
+	return nil
+}
+
+func (tx *Txn) rollback() {
+	if !tx.ended {
+		tx.end()
+		tx.backend.Rollback()
+	}
+}
+
+func (tx *Txn) end() {
+	tx.ended = true
+	for len(tx.open) > 0 {
+		tx.open[len(tx.open)-1].finish(errTxnEnded)
+	}
+}
