@@ -1,0 +1,275 @@
+package ingest
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/kivi-engine/kivi/internal/value"
+)
+
+func writeFile(t testing.TB, name, content string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	must(t, os.WriteFile(path, []byte(content), 0o600))
+	return path
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func publicData(t testing.TB, name string) string {
+	t.Helper()
+	dir := os.Getenv("KIVI_DATA")
+	if dir == "" {
+		t.Skip("KIVI_DATA is not set")
+	}
+	return filepath.Join(dir, name)
+}
+
+// A reading is a whole file as text: "name type" for each column, and "value|value" for each row.
+type reading struct {
+	columns string
+	rows    []string
+	notices string
+}
+
+func read(t testing.TB, path string, options Options) (r reading, err error) {
+	source, err := Open(t.Context(), path, options)
+	if err != nil {
+		return r, err
+	}
+	var columns []string
+	for _, c := range source.Columns {
+		columns = append(columns, c.Name+" "+ValueType(c).String())
+	}
+	err = source.Scan(func(_ int64, row []value.Value) error {
+		texts := make([]string, len(row))
+		for i, v := range row {
+			if texts[i] = v.String(); !v.IsNull() && v.Type != ValueType(source.Columns[i]) {
+				t.Errorf("a %s in the column %s", v.Type, columns[i])
+			}
+		}
+		r.rows = append(r.rows, strings.Join(texts, "|"))
+		return nil
+	})
+	if err == nil && int64(len(r.rows)) != source.Rows {
+		t.Errorf("%d rows were promised, and %d read", source.Rows, len(r.rows))
+	}
+	r.columns, r.notices = strings.Join(columns, ", "), strings.Join(source.Notices, "\n")
+	return r, err
+}
+
+// expect wants a notice that holds want.notices, or none if that is empty.
+func expect(t *testing.T, path string, options Options, want reading) {
+	t.Helper()
+	got, err := read(t, path, options)
+	must(t, err)
+	if got.columns != want.columns || !slices.Equal(got.rows, want.rows) {
+		t.Errorf("got  %s %.20q\nwant %s %.20q", got.columns, got.rows, want.columns, want.rows)
+	}
+	if !strings.Contains(got.notices, want.notices) || want.notices == "" && got.notices != "" {
+		t.Errorf("the notices are %q, want %q", got.notices, want.notices)
+	}
+}
+
+func expectError(t *testing.T, err error, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if err == nil || !strings.Contains(err.Error(), part) {
+			t.Errorf("got the error %v, want one with %q", err, part)
+		}
+	}
+}
+
+func types(t testing.TB, settings ...string) Options {
+	options := Options{Types: map[string]Type{}}
+	for _, setting := range settings {
+		column, name, _ := strings.Cut(setting, "=")
+		parsed, err := ParseType(name)
+		must(t, err)
+		options.Types[column] = parsed
+	}
+	return options
+}
+
+func TestFilesAsPeopleSaveThem(t *testing.T) {
+	const clean = "id,name,price\n1,Zoë,2.5\n2,\"a, b\",1000\n"
+	utf16 := "\xff\xfe"
+	for _, r := range clean {
+		utf16 += string([]byte{byte(r), 0})
+	}
+	for name, c := range map[string]struct{ content, notice string }{
+		"clean":              {clean, ""},
+		"byte-order mark":    {"\ufeff" + clean, ""},
+		"UTF-16":             {utf16, ""},
+		"Windows-1252":       {strings.ReplaceAll(clean, "ë", "\xeb"), "Windows-1252"},
+		"CRLF":               {strings.ReplaceAll(clean, "\n", "\r\n"), ""},
+		"CR":                 {strings.ReplaceAll(clean, "\n", "\r"), ""},
+		"doubled line ends":  {strings.ReplaceAll(clean, "\n", "\r\r\n"), ""},
+		"no last line end":   {strings.TrimSpace(clean), ""},
+		"blank lines":        {"\n" + strings.ReplaceAll(clean, "\n", "\n  \n"), ""},
+		"bare separators":    {clean + ",,\n,,\n", "skipped"},
+		"trailing separator": {strings.ReplaceAll(clean, "\n", ",\n"), ""},
+		"title":              {"Prices\n" + clean, "header is on line 2"},
+		"padded preamble":    {"Prices,,\nExported,2024-01-01,\n,,\n" + clean, "header is on line 4"},
+		"tabs":               {"id\tname\tprice\n1\tZoë\t2.5\n2\ta, b\t1000\n", ""},
+		"semicolons":         {"id;name;price\n1;Zoë;2,5\n2;a, b;1.000\n", ""},
+		"sep line":           {"sep=:\nid:name:price\n1:Zoë:2.5\n2:a, b:1000\n", ""},
+		"spaced":             {"id, name, price\n1, Zoë, 2.5\n2, \"a, b\", 1000\n", ""},
+		"all quoted":         {"\"id\",\"name \",\"price\"\n\"1\",\"Zoë\",\"2.5\"\n\"2\",\"a, b\",\"1,000\"\n", ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			want := reading{"id int64, name string, price float64", []string{"1|Zoë|2.5", "2|a, b|1000"}, c.notice}
+			expect(t, writeFile(t, "f.csv", c.content), Options{}, want)
+		})
+	}
+}
+
+func TestLayout(t *testing.T) {
+	for content, want := range map[string]reading{
+		"a,b\n":                        {"a string, b string", nil, ""},
+		"a,b\n,\"\"\nx,y":              {"a string, b string", []string{"NULL|", "x|y"}, ""},
+		"a,b\n5\" disk,\"x\r\n\"\"y\"": {"a string, b string", []string{"5\" disk|x\r\n\"y"}, ""},
+		"a,b\n x , 1 \n":               {"a string, b int64", []string{" x |1"}, "keeps the spaces"},
+		"n\n1\n\n3\n\n":                {"n int64", []string{"1", "NULL", "3"}, ""},
+		"note\na;b\nc;d\n":             {"note string", []string{"a;b", "c;d"}, ""},
+		",a,A,a_2\n0,1,2,3\n":          {"column1 int64, a int64, A_3 int64, a_2 int64", []string{"0|1|2|3"}, `is called "A_3"`},
+		"a,b,\nx,y,z\nu,v\n":           {"a string, b string, column3 string", []string{"x|y|z", "u|v|NULL"}, "column3"},
+		"1,2\n3,4\n":                   {"1 int64, 2 int64", []string{"3|4"}, "looks like data"},
+		"a,n\nx,1\nTotal,1\n":          {"a string, n int64", []string{"x|1", "Total|1"}, "row of totals"},
+	} {
+		t.Run(content, func(t *testing.T) { expect(t, writeFile(t, "f.csv", content), Options{}, want) })
+	}
+}
+
+func TestBadFiles(t *testing.T) {
+	for content, want := range map[string][]string{
+		"":                                  {"f.csv is empty"},
+		"\n \n":                             {"has no header"},
+		"\"a,b\n1,2\n":                      {"line 1", "never closes"},
+		"a,b\n\"x\ny\",2\n3":                {"f.csv line 4", "has 2 fields, and this row has 1"},
+		"a,b\r\n1,2\r\n3,4,5\r\n":           {"line 3", "put quotes"},
+		"a,b\n1,\"cut sh":                   {`line 2, column "b"`, "never closes"},
+		"a,b\n\"x\"y,2\n":                   {`line 2, column "a"`, "closing quote"},
+		"a,b\né,1\n2,\xe9\n":                {`line 3, column "b"`, "not UTF-8"},
+		"a,b\n1,\xcf\xf0\xe8\xe2\xe5\xf2\n": {`line 2, column "b"`, "not UTF-8"},
+		"a\x00,\x00b\x00":                   {"NUL bytes"},
+		"\x1f\x8b\x08":                      {"gzip", "unpack"},
+		"PK\x03\x04":                        {"workbook"},
+	} {
+		_, err := read(t, writeFile(t, "f.csv", content), Options{})
+		expectError(t, err, want...)
+	}
+	_, err := read(t, t.TempDir(), Options{})
+	expectError(t, err, "is a directory")
+	if _, err := read(t, filepath.Join(t.TempDir(), "none.csv"), Options{}); !errors.Is(err, os.ErrNotExist) {
+		t.Errorf("a missing file gives %v", err)
+	}
+}
+
+// Shifting the text a byte at a time puts the edge of the buffer at every place in a record.
+func TestRecordsAcrossBuffers(t *testing.T) {
+	const record = "\"a\"\"\r\nb\" ,é,\r\n"
+	for shift := range len(record) + 1 {
+		text := strings.Repeat("x", firstBufferBytes-2*len(record)+shift) + "\n" + strings.Repeat(record, 4)
+		r := &records{input: strings.NewReader(text), separator: ','}
+		must(t, r.next())
+		for i := range 4 {
+			must(t, r.next())
+			if got, want := fmt.Sprint(r.line, r.cells), fmt.Sprint(2+2*i, []cell{{[]byte("a\"\r\nb"), true}, {text: []byte("é")}, {}}); got != want {
+				t.Fatalf("shift %d: got %s, want %s", shift, got, want)
+			}
+		}
+	}
+}
+
+func TestLongFields(t *testing.T) {
+	long := strings.Repeat("x", 3*firstBufferBytes)
+	expect(t, writeFile(t, "f.csv", "a,b\n"+long+",1\n"), Options{}, reading{"a string, b int64", []string{long + "|1"}, ""})
+	_, err := read(t, writeFile(t, "f.csv", "a,b\n1,\""+strings.Repeat(long, 50)), Options{})
+	expectError(t, err, `line 2, column "b"`, "longer than 32 MiB")
+}
+
+func TestTableName(t *testing.T) {
+	for path, want := range map[string]string{
+		"dir/flights-3m.parquet": "flights_3m", "Sales (copy 2).CSV": "Sales_copy_2", "2024.csv": "t_2024", "заказы.csv": "заказы", "-.csv": "t_",
+	} {
+		if got := TableName(path); got != want {
+			t.Errorf("TableName(%q) = %q, want %q", path, got, want)
+		}
+	}
+}
+
+func TestCSVSpectrum(t *testing.T) {
+	paths, _ := filepath.Glob(publicData(t, "csv-spectrum/csvs/*.csv"))
+	if len(paths) == 0 {
+		t.Fatal("no cases were found")
+	}
+	for _, path := range paths {
+		answer, err := os.ReadFile(publicData(t, "csv-spectrum/json/"+TableName(path)+".json"))
+		must(t, err)
+		var objects []map[string]string
+		must(t, json.Unmarshal(answer, &objects))
+		got, err := read(t, path, Options{Text: true})
+		must(t, err)
+		var want []string
+		for _, object := range objects {
+			var row []string
+			for column := range strings.SplitSeq(got.columns, ", ") {
+				row = append(row, object[strings.TrimSuffix(column, " string")])
+			}
+			want = append(want, strings.Join(row, "|"))
+		}
+		if !slices.Equal(got.rows, want) || strings.Count(got.columns, " string") != len(objects[0]) {
+			t.Errorf("%s: got %s %q, want %q", path, got.columns, got.rows, want)
+		}
+	}
+}
+
+func TestPublicCSV(t *testing.T) {
+	for name, want := range map[string]string{
+		"airports.csv":        "3376 iata string, name string, city string, state string, country string, latitude float64, longitude float64",
+		"zipcodes.csv":        "42049 zip_code string, latitude float64, longitude float64, city string, state string, county string",
+		"seattle-weather.csv": "1461 date date, precipitation float64, temp_max float64, temp_min float64, wind float64, weather string",
+	} {
+		r, err := read(t, publicData(t, name), Options{})
+		must(t, err)
+		if got := strconv.Itoa(len(r.rows)) + " " + r.columns; got != want {
+			t.Errorf("%s: got %s, want %s", name, got, want)
+		}
+	}
+}
+
+// Whatever Open accepts, Scan must read, with the rows and types that were promised.
+func FuzzCSV(f *testing.F) {
+	for _, seed := range []string{"a,b\n1,\"x\"\"\"\n", "t\n\na;b\n1,5;01/02/2024 3:04 PM\n", "n\n1e5\n\n-0\nNA\n2024-01-01T00:00:00.5+01:00"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, content string) {
+		if r, err := read(t, writeFile(t, "f.csv", content), Options{}); err != nil && r.columns != "" && !strings.HasPrefix(content, "PAR1") {
+			t.Fatal(err)
+		}
+	})
+}
+
+func BenchmarkReadCSV(b *testing.B) {
+	content := "date,delay,distance,origin,price\n" + strings.Repeat("2001-01-01T00:01:00Z,33,2176,LAS,12.75\n", 200_000)
+	path := writeFile(b, "f.csv", content)
+	b.SetBytes(int64(len(content)))
+	for b.Loop() {
+		source, err := Open(b.Context(), path, Options{})
+		must(b, err)
+		must(b, source.Scan(func(int64, []value.Value) error { return nil }))
+	}
+}

@@ -1,0 +1,78 @@
+package ingest
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/kivi-engine/kivi"
+)
+
+// TableName makes a name from a file's: flights-3m.parquet gives flights_3m.
+func TableName(path string) string {
+	base := filepath.Base(path)
+	words := strings.FieldsFunc(strings.TrimSuffix(base, filepath.Ext(base)), func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !unicode.IsMark(r) && r != '_'
+	})
+	name := strings.Join(words, "_")
+	if name == "" || isDigit(name[0]) {
+		return "t_" + name
+	}
+	return name
+}
+
+// Quote returns a name as a query must spell it, whatever it holds.
+func Quote(name string) string { return `"` + strings.ReplaceAll(name, `"`, `""`) + `"` }
+
+// nameColumns gives s a column for each name in a header. Queries ignore case,
+// so the names are made to differ by more than that.
+func (s *Source) nameColumns(header []string) {
+	inHeader, taken := map[string]bool{}, map[string]bool{}
+	for _, given := range header {
+		inHeader[strings.ToLower(strings.TrimSpace(given))] = true
+	}
+	for i, given := range header {
+		given = strings.TrimSpace(given)
+		name := given
+		if given == "" || taken[strings.ToLower(given)] {
+			stem := given
+			if given == "" {
+				stem = fmt.Sprintf("column%d", i+1)
+			}
+			name = stem
+			for n := 2; inHeader[strings.ToLower(name)] || taken[strings.ToLower(name)]; n++ {
+				name = fmt.Sprintf("%s_%d", stem, n)
+			}
+		}
+		taken[strings.ToLower(name)] = true
+		s.Columns = append(s.Columns, kivi.Column{Name: name, Type: kivi.String})
+	}
+}
+
+// noticeRenames tells which columns nameColumns could not name as the header does.
+func (s *Source) noticeRenames(header []string) {
+	for i, c := range s.Columns {
+		if c.Name != strings.TrimSpace(header[i]) {
+			s.notice("column %d has no name of its own, and is called %q", i+1, c.Name)
+		}
+	}
+}
+
+// find returns the position of the column that a flag names.
+func (s *Source) find(flag, name string) (int, error) {
+	i := slices.IndexFunc(s.Columns, func(c kivi.Column) bool { return strings.EqualFold(c.Name, strings.TrimSpace(name)) })
+	if i >= 0 {
+		return i, nil
+	}
+	const mostListed = 20
+	var names []string
+	for _, c := range s.Columns[:min(len(s.Columns), mostListed)] {
+		names = append(names, c.Name)
+	}
+	if len(s.Columns) > mostListed {
+		names = append(names, "...")
+	}
+	return 0, fmt.Errorf("%s has no column %q; give %s one of: %s", s.Name, name, flag, strings.Join(names, ", "))
+}

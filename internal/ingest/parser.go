@@ -1,0 +1,140 @@
+package ingest
+
+import (
+	"bytes"
+	"encoding/hex"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/kivi-engine/kivi/internal/value"
+)
+
+// A parser reads text as values of one type.
+type parser struct {
+	Type
+	// strict refuses whatever the type would change or stretch, as a guess must:
+	// a leading zero, more digits than a float holds, "yes" for true.
+	strict bool
+	// cutNanos says that some timestamp was finer than a microsecond.
+	cutNanos bool
+	scratch  []byte
+}
+
+func isOneOf(text []byte, words ...string) bool {
+	for _, word := range words {
+		if len(text) == len(word) && strings.EqualFold(string(text), word) {
+			return true
+		}
+	}
+	return false
+}
+
+// isMissing reports whether trimmed text stands for NULL, in a column that is not text.
+func isMissing(text []byte) bool {
+	return len(text) == 0 || !isDigit(text[len(text)-1]) && isOneOf(text, "na", "n/a", "#n/a", "null", "none", `\N`, "-")
+}
+
+// parse reads text into v, which is valid until the next call, and no longer than text is.
+func (p *parser) parse(v *value.Value, text []byte) (ok bool) {
+	*v = value.Value{}
+	if p.Kind.Variable() {
+		v.Kind, v.Data = p.Kind, p.unescape(text)
+		return true
+	}
+	if text = trim(text); isMissing(text) {
+		return true
+	}
+	switch v.Type = p.Type.Type; p.Kind {
+	case value.Bool:
+		if isOneOf(text, "true") || !p.strict && isOneOf(text, "t", "yes", "y", "1") {
+			v.Int = 1
+		}
+		return v.Int == 1 || isOneOf(text, "false") || !p.strict && isOneOf(text, "f", "no", "n", "0")
+	case value.Date:
+		m, ok := readMoment(text, p.style)
+		v.Int = m.micros / value.MicrosPerDay
+		return ok && (!m.timed || !p.strict && !m.cut && m.micros%value.MicrosPerDay == 0)
+	case value.Timestamp:
+		m, ok := readMoment(text, p.style)
+		v.Int, p.cutNanos = m.micros, p.cutNanos || m.cut
+		return ok
+	}
+	switch unscaled, scale, short := shortNumber(text); {
+	case short && scale == 0 && p.Kind == value.Int64:
+		v.Int = unscaled
+	case short && p.Kind == value.Float64 && (scale == 0 || p.style != decimalComma):
+		// Both operands are exact, so the quotient is the nearest float.
+		v.Int = int64(math.Float64bits(float64(unscaled) / float64(value.Pow10[scale])))
+	default:
+		*v, ok = p.parseNumber(text)
+		return ok
+	}
+	return true
+}
+
+// trim is bytes.TrimSpace, and quick to see that there is nothing to do.
+func trim(text []byte) []byte {
+	if n := len(text); n > 0 && text[0]-'!' <= '~'-'!' && text[n-1]-'!' <= '~'-'!' {
+		return text
+	}
+	return bytes.TrimSpace(text)
+}
+
+// unescape reads Bytes as a query prints them, \x and hex. Anything else stands for itself.
+func (p *parser) unescape(text []byte) []byte {
+	if p.Kind == value.Bytes && bytes.HasPrefix(text, []byte(`\x`)) {
+		var err error
+		if p.scratch, err = hex.AppendDecode(p.scratch[:0], text[2:]); err == nil {
+			return p.scratch
+		}
+	}
+	return text
+}
+
+func (p *parser) parseNumber(text []byte) (v value.Value, ok bool) {
+	n, ok := readNumber(p.scratch, text, p.style)
+	p.scratch = n.plain
+	switch {
+	case !ok:
+		f, ok := nonFinite(text)
+		return value.OfFloat(f), ok && p.Kind == value.Float64
+	case p.strict && n.code:
+		return v, false
+	case p.Kind == value.Float64:
+		f, err := strconv.ParseFloat(string(n.plain), 64)
+		return value.OfFloat(f), err == nil && (!p.strict || n.keptBy(f))
+	case p.Kind == value.Int64 && p.strict && (!n.whole || string(n.plain) == "-0"):
+		return v, false
+	case p.Kind == value.Int64:
+		if whole, fraction, _ := bytes.Cut(n.plain, []byte(".")); len(bytes.Trim(fraction, "0")) == 0 {
+			n.plain = whole
+		}
+	}
+	v, err := value.Parse(p.Type.Type, string(n.plain))
+	return v, err == nil
+}
+
+// misfit explains that text is not of a column's type, and names a type that takes it.
+func misfit(column string, t Type, text []byte) error {
+	article := "a"
+	if t.Kind == value.Int64 {
+		article = "an"
+	}
+	remedy := typeOf(value.String, anyStyle)
+	for _, r := range readings {
+		if p := (parser{Type: r, strict: true}); p.parse(new(value.Value), text) && r.Kind != t.Kind {
+			remedy = r
+			break
+		}
+	}
+	if remedy.style == decimalPoint || remedy.style == dayFirst {
+		remedy.style = anyStyle
+	}
+	return fmt.Errorf("%.60q is not %s %s; pass %s", text, article, t, typeFlag(column, remedy))
+}
+
+func (s *Source) noticeCutNanos(column int) {
+	s.notice("column %q: nanoseconds were dropped, since a timestamp holds microseconds", s.Columns[column].Name)
+}

@@ -1,0 +1,71 @@
+package ingest
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/value"
+)
+
+// ErrAmbiguous says that a file does not show what a value such as 01/02/2024 means.
+var ErrAmbiguous = errors.New("can be read in two ways")
+
+// settle gives each column of s its type, and returns the parsers for them.
+func (s *Source) settle(guesses []guess, separator byte) ([]parser, error) {
+	// A column that can be read in only one style shows how the file writes the others.
+	shown := map[style]bool{}
+	for i := range guesses {
+		if g := &guesses[i]; !g.isText() {
+			if _, found := g.rival(); !found {
+				shown[g.left[0].style] = true
+			}
+		}
+	}
+	parsers := make([]parser, len(guesses))
+	for i := range guesses {
+		t, err := s.settleColumn(i, &guesses[i], shown, separator)
+		if err != nil {
+			return nil, err
+		}
+		parsers[i].Type = t
+		s.setType(i, t.Type)
+	}
+	return parsers, nil
+}
+
+func (s *Source) settleColumn(i int, g *guess, shown map[style]bool, separator byte) (Type, error) {
+	name := s.Columns[i].Name
+	switch {
+	case g.given.Kind.Variable():
+		return g.given, nil
+	case g.given.Kind != value.Null && len(g.left) == 0:
+		return Type{}, s.cellError(g.last.line, i, misfit(name, g.given, []byte(g.last.text)))
+	case g.isText():
+		if g.last.line != 0 && 2*g.typed > min(g.values, sampleValues) {
+			s.notice("column %q is text, because of %.60q on line %d", name, g.last.text, g.last.line)
+		}
+		if g.padded.line != 0 {
+			s.notice("column %q keeps the spaces around its values, as in %.60q on line %d", name, g.padded.text, g.padded.line)
+		}
+		return typeOf(value.String, anyStyle), nil
+	}
+	if g.missing.line != 0 {
+		s.notice("column %q: %q is read as NULL, first on line %d", name, g.missing.text, g.missing.line)
+	}
+	best := g.left[0].Type
+	rival, found := g.rival()
+	switch plainFloat := rival.Kind == value.Float64 && best.Kind == value.Int64 && rival.style == decimalPoint; {
+	case !found || g.twoWays.line == 0 || shown[best.style] && !shown[rival.style]:
+		return best, nil
+	case shown[rival.style] && !shown[best.style]:
+		return rival, nil
+	case plainFloat:
+		// 1.234 is a fraction unless the file shows otherwise, but semicolons hint at a decimal comma.
+		if separator == ';' {
+			s.notice("column %q: %q is read as a fraction; for thousands, pass %s", name, g.twoWays.text, typeFlag(name, best))
+		}
+		return rival, nil
+	}
+	return Type{}, s.cellError(g.twoWays.line, i, fmt.Errorf("%q %w, and no other value settles it; pass %s or %s",
+		g.twoWays.text, ErrAmbiguous, typeFlag(name, best), typeFlag(name, rival)))
+}
