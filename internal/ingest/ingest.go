@@ -103,15 +103,20 @@ func Open(ctx context.Context, path string, options Options) (*Source, error) {
 		return nil, err
 	}
 	extension := strings.ToLower(filepath.Ext(path))
+	read := openCSV
 	if extension == ".parquet" || bytes.HasPrefix(head, []byte("PAR1\x15")) {
-		return openParquet(ctx, path, options)
+		read = openParquet
 	}
 	for _, f := range foreignFormats {
 		if f.magic != "" && bytes.HasPrefix(head, []byte(f.magic)) || slices.Contains(f.extensions, extension) {
 			return nil, fmt.Errorf("%s is %s, and only CSV and Parquet can be imported; %s", path, f.name, f.remedy)
 		}
 	}
-	return openCSV(ctx, path, options)
+	source, err := read(ctx, path, options)
+	if err == nil {
+		_, err = source.findKey(options.Key)
+	}
+	return source, err
 }
 
 // foreignFormats would otherwise be taken for strange CSV.

@@ -22,17 +22,17 @@ const dropTimeout = 10 * time.Second
 func Load(ctx context.Context, db *kivi.DB, source *Source, options Options) (Result, error) {
 	l := &loader{Source: source, db: db, progress: options.Progress}
 	l.schema = kivi.Schema{Name: cmp.Or(options.Table, TableName(source.Name)), Columns: source.Columns}
-	for _, name := range options.Key {
-		position, err := source.find("--key", name)
-		if err != nil {
-			return Result{}, err
-		}
-		l.key, l.schema.Key = append(l.key, position), append(l.schema.Key, source.Columns[position].Name)
+	var err error
+	if l.key, err = source.findKey(options.Key); err != nil {
+		return Result{}, err
+	}
+	for _, i := range l.key {
+		l.schema.Key = append(l.schema.Key, source.Columns[i].Name)
 	}
 	if err := l.create(ctx); err != nil {
 		return Result{}, err
 	}
-	err := l.copyRows(ctx)
+	err = l.copyRows(ctx)
 	if err == nil && len(l.key) > 0 {
 		err = l.checkUnique(ctx)
 	}

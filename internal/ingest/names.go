@@ -76,3 +76,12 @@ func (s *Source) find(flag, name string) (int, error) {
 	}
 	return 0, fmt.Errorf("%s has no column %q; give %s one of: %s", s.Name, name, flag, strings.Join(names, ", "))
 }
+
+// findKey returns the positions of the columns that --key names.
+func (s *Source) findKey(names []string) (positions []int, err error) {
+	positions = make([]int, len(names))
+	for i := 0; i < len(names) && err == nil; i++ {
+		positions[i], err = s.find("--key", names[i])
+	}
+	return positions, err
+}
