@@ -1,40 +1,88 @@
-// Package operators runs a query on column batches.
+// Package operators runs a query on column batches, in two halves.
+//
+// [Plan.Partial] runs where the rows are. Its workers share out the leaves, skip
+// those that statistics rule out, and filter, aggregate or sort the rest while
+// they are still encoded. [Plan.Merge] runs where the transaction is, and
+// combines the partial results of consecutive key ranges. Only partial results
+// cross the network:
+//
+//	query             a partial result is        merged by
+//	with aggregates   the state of each group    adding up states
+//	with ORDER BY     the first rows, sorted     merging sorted runs
+//	any other         the rows, in key order     concatenation
 package operators
 
 import (
-	"context"
+	"fmt"
+	"slices"
 
+	"github.com/kivi-engine/kivi/internal/expr"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/plan"
 	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/sqlparse"
 	"github.com/kivi-engine/kivi/internal/value"
-	"github.com/kivi-engine/kivi/internal/vector"
 )
 
-// Plan is a bound query.
-type Plan struct{ table *schema.Table }
+// Plan is a bound query. It is immutable, and may run many times at once.
+type Plan struct {
+	query   *plan.Plan
+	explain bool
+}
 
-// Compile parses and binds a query.
-func Compile(sql string, args []value.Value, lookup func(name string) (*schema.Table, error)) (*Plan, error) {
-	return nil, fault.Unsupported("queries are not implemented yet")
+// Compile parses a query and binds it to its parameters, and to the table that
+// lookup gives. The same inputs give the same plan on every node.
+func Compile(sql string, args []value.Value, lookup func(name string) (*schema.Table, error)) (p *Plan, err error) {
+	defer fault.Recover(&err)
+	parsed, err := sqlparse.Parse(sql)
+	if err != nil {
+		return nil, err
+	}
+	table, err := lookup(parsed.Table)
+	if err != nil {
+		return nil, err
+	}
+	query, err := plan.New(parsed, table, args)
+	if err != nil {
+		return nil, err
+	}
+	return &Plan{query, parsed.Explain}, nil
 }
 
 // Table returns the table that the query reads.
-func (p *Plan) Table() *schema.Table { return p.table }
+func (p *Plan) Table() *schema.Table { return p.query.Table }
 
-// Range returns the keys that can match.
-func (p *Plan) Range() key.Range { return key.Range{} }
+// Range returns the keys that can match. It is empty if the query needs no row.
+func (p *Plan) Range() key.Range {
+	if p.readsNothing() {
+		return plan.NoKeys
+	}
+	return p.query.Range
+}
+
+func (p *Plan) readsNothing() bool { return p.explain || p.query.Limit == 0 }
 
 // Columns describes the final result.
-func (p *Plan) Columns() []schema.Column { return nil }
+func (p *Plan) Columns() []schema.Column {
+	if p.explain {
+		return []schema.Column{{Name: "plan", Type: value.Type{Kind: value.String}, NotNull: true}}
+	}
+	return slices.Clone(p.query.Columns)
+}
 
 // PartialColumns describes a partial result.
-func (p *Plan) PartialColumns() []schema.Column { return nil }
+func (p *Plan) PartialColumns() []schema.Column {
+	if spec := p.query.Aggregation; spec != nil {
+		return numbered(spec.PartialTypes())
+	}
+	return numbered(expr.Types(p.query.Outputs))
+}
 
-// Partial runs where the rows are.
-func (p *Plan) Partial(ctx context.Context, source vector.Source) vector.Stream { return nil }
-
-// Merge runs where the transaction is.
-func (p *Plan) Merge(ctx context.Context, next func() (vector.Stream, error)) vector.Stream {
-	return nil
+func numbered(types []value.Type) []schema.Column {
+	columns := make([]schema.Column, len(types))
+	for i, t := range types {
+		columns[i] = schema.Column{Name: fmt.Sprint("c", i), Type: t}
+	}
+	return columns
 }

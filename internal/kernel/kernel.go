@@ -1,5 +1,67 @@
-// Package kernel holds the innermost loops of a query.
+// Package kernel holds the innermost loops of a query: compare, mask, sum,
+// decode and arithmetic, over plain slices and over a leaf's encoded bytes.
+//
+// Rows are chosen by masks, one bit a row, so no loop branches on its data.
+// Each kernel exists twice. The AVX2 one, which package gen writes, takes whole
+// blocks of 64 rows. Its pure Go twin takes any number of rows: it finishes the
+// last block, and does all the work on other CPUs and under the purego tag.
+// The two give the same answer to the bit.
 package kernel
 
-// Name returns the set of kernels in use.
-func Name() string { return "pure Go" }
+//go:generate go run -C gen . -out ../avx2_amd64.s -stubs ../avx2_amd64.go -pkg kernel
+
+// blockRows is the rows that one word of a mask covers.
+const blockRows = 64
+
+// set is one implementation of every kernel. The arrays of kernels that take
+// bytes are indexed by the width of a value.
+type set struct {
+	name string
+
+	keep       [9]func(mask []uint64, data []byte, low, span uint64)
+	keepFloats func(mask []uint64, values []float64, low, span uint64)
+
+	and, andNot, or func(dst, src []uint64)
+
+	sumCodes  [5]func(mask []uint64, codes []byte) uint64
+	sumInts   func(mask []uint64, values []int64) (wrapped, upper int64)
+	sumFloats func(mask []uint64, values []float64, lanes *[floatLanes]float64)
+
+	decodeInts   [5]func(dst []int64, codes []byte, base int64)
+	decodeFloats [5]func(dst []float64, codes []byte, base int64, divisor float64)
+
+	ints   [Multiply + 1]func(dst, a, b []int64) (bitsA, bitsB uint64)
+	floats [Divide + 1]func(dst, a, b []float64)
+}
+
+var portable = set{
+	name:       "pure Go",
+	keep:       [...]func([]uint64, []byte, uint64, uint64){1: keep[uint8], 2: keep[uint16], 4: keep[uint32], 8: keep[uint64]},
+	keepFloats: keepFloats,
+	and:        and,
+	andNot:     andNot,
+	or:         or,
+	sumCodes:   [...]func([]uint64, []byte) uint64{1: sumCodes[uint8], 2: sumCodes[uint16], 4: sumCodes[uint32]},
+	sumInts:    sumInts,
+	sumFloats:  sumFloats,
+	decodeInts: [...]func([]int64, []byte, int64){1: decodeInts[uint8], 2: decodeInts[uint16], 4: decodeInts[uint32]},
+	decodeFloats: [...]func([]float64, []byte, int64, float64){
+		1: decodeFloats[uint8], 2: decodeFloats[uint16], 4: decodeFloats[uint32],
+	},
+	ints:   [...]func(dst, a, b []int64) (uint64, uint64){addInts, subtractInts, multiplyInts},
+	floats: [...]func(dst, a, b []float64){addFloats, subtractFloats, multiplyFloats, divideFloats},
+}
+
+// active is the best set that this CPU runs.
+var active = choose()
+
+// Name returns the set of kernels in use: "AVX2" or "pure Go".
+func Name() string { return active.name }
+
+// whole returns how many of so many rows lie in whole blocks.
+func whole(rows int) int { return rows &^ (blockRows - 1) }
+
+// code is an unsigned integer of one of the stored widths.
+type code interface {
+	uint8 | uint16 | uint32 | uint64
+}

@@ -158,3 +158,15 @@ func widen[T int64 | float64, C uint8 | uint16 | uint32](dst []T, codes []C, bas
 		dst[i] = T(base + int64(code))
 	}
 }
+
+// WithRoom returns an empty plain vector that takes so many rows without growing, but for their Data.
+func WithRoom(t value.Type, rows int) Vector {
+	switch {
+	case t.Kind.Variable():
+		return Vector{Type: t, Offsets: make([]uint32, 0, rows+1)}
+	case t.Kind == value.Float64:
+		return Vector{Type: t, Floats: make([]float64, 0, rows)}
+	default:
+		return Vector{Type: t, Ints: make([]int64, 0, rows)}
+	}
+}

@@ -51,6 +51,15 @@ func (b *Batch) Head(n int) *Batch {
 	return head
 }
 
+// Vectors returns a pointer to each column.
+func (b *Batch) Vectors() []*Vector {
+	vectors := make([]*Vector, len(b.Columns))
+	for i := range vectors {
+		vectors[i] = &b.Columns[i]
+	}
+	return vectors
+}
+
 // Stream is a sequence of batches, for one goroutine at a time.
 type Stream interface {
 	// Next returns the next batch, which stays valid for good, or nil at the end.

@@ -1,6 +1,9 @@
 package vector
 
-import "math/bits"
+import (
+	"iter"
+	"math/bits"
+)
 
 // Mask is a set of rows: row i is bit i%64 of word i/64. The bits past the last row are zero.
 type Mask []uint64
@@ -57,4 +60,30 @@ func (m Mask) AppendRows(rows []int32) []int32 {
 		}
 	}
 	return rows
+}
+
+// Slice returns the rows of m from from, inclusive, to to, exclusive, as a new
+// mask that starts at from. It returns nil if m has none of them.
+func (m Mask) Slice(from, to int) Mask {
+	var slice Mask
+	for i := m.Next(from); i >= 0 && i < to; i = m.Next(i + 1) {
+		if slice == nil {
+			slice = NewMask(to - from)
+		}
+		slice.Set(i - from)
+	}
+	return slice
+}
+
+// All yields the rows of m in rising order.
+func (m Mask) All() iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for w, word := range m {
+			for ; word != 0; word &= word - 1 {
+				if !yield(w<<6 + bits.TrailingZeros64(word)) {
+					return
+				}
+			}
+		}
+	}
 }

@@ -1,0 +1,157 @@
+package aggregate
+
+import (
+	"github.com/kivi-engine/kivi/internal/expr"
+	"github.com/kivi-engine/kivi/internal/group"
+	"github.com/kivi-engine/kivi/internal/kernel"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// maxMaskedGroups is where one pass that scatters rows gets cheaper than a kernel's pass for each group.
+const maxMaskedGroups = 12
+
+// accumulator holds one state for each group. It never sees a NULL: those rows
+// are not in the mask, or belong to group.None.
+type accumulator interface {
+	// grow makes room for the IDs below end.
+	grow(end int)
+	// add takes rows that are all of one group.
+	add(f *expr.Frame, id group.ID, v *vector.Vector, rows vector.Mask) error
+	// scatter takes each row into its own group.
+	scatter(f *expr.Frame, ids []group.ID, v *vector.Vector) error
+	// merge is scatter for the columns that export gives.
+	merge(f *expr.Frame, ids []group.ID, states []vector.Vector) error
+	// export appends the state of a group to its columns. A first column of NULL stands for no rows.
+	export(states []vector.Vector, id int)
+	// result returns the value of a group.
+	result(id int, average bool) (value.Value, error)
+}
+
+// Aggregator folds rows, or partial results, into groups. It is for one goroutine.
+type Aggregator struct {
+	spec         *Spec
+	inputs       []*expr.Expr
+	groups       *group.Table
+	accumulators []accumulator
+
+	// These are reused from batch to batch.
+	vectors []*vector.Vector
+	ids     []group.ID
+}
+
+// New returns an aggregator that has seen no rows.
+func New(spec *Spec) *Aggregator {
+	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: group.NewTable(expr.Types(spec.Keys))}
+	for _, st := range spec.states {
+		a.accumulators = append(a.accumulators, st.start(len(spec.Keys) > 0))
+	}
+	if len(spec.Keys) == 0 {
+		a.groups.Find(nil, 0) // Even no rows give one row.
+	}
+	a.grow()
+	return a
+}
+
+func (a *Aggregator) grow() {
+	for _, acc := range a.accumulators {
+		acc.grow(a.groups.End())
+	}
+}
+
+// Consume adds the rows of a frame.
+func (a *Aggregator) Consume(f *expr.Frame) (err error) {
+	// Kernels pass over rows for less than it costs to move them, unless few are left.
+	if len(a.spec.Keys) == 0 {
+		f.Compact(0.9)
+	} else {
+		f.Compact(0.6)
+	}
+	if a.vectors, err = f.EvalAll(a.vectors[:0], a.inputs); err != nil {
+		return err
+	}
+	keys, args := a.vectors[:len(a.spec.Keys)], a.vectors[len(a.spec.Keys):]
+	if _, few := group.Combinations(keys, maxMaskedGroups); few {
+		return a.split(f, keys, f.Rows)
+	}
+	ids, err := a.groups.Assign(keys, f.Rows)
+	a.grow()
+	for i := 0; i < len(args) && err == nil; i++ {
+		err = a.accumulators[i].scatter(f, a.without(ids, args[i].Nulls), args[i])
+	}
+	return err
+}
+
+// split divides rows by the codes of each key in turn, and adds each group's rows at once.
+func (a *Aggregator) split(f *expr.Frame, keys []*vector.Vector, rows vector.Mask) error {
+	if !kernel.Any(rows) {
+		return nil
+	}
+	if len(keys) == 0 {
+		return a.addGroup(f, rows)
+	}
+	key, part := keys[0], f.Mask(rows)
+	kernel.And(part, key.Nulls)
+	err := a.split(f, keys[1:], part)
+	for code := uint64(0); code <= uint64(key.LastCode()) && err == nil; code++ {
+		copy(part, rows)
+		if kernel.AndNot(part, key.Nulls); key.Width > 0 {
+			kernel.Keep(part, key.Codes[:key.Len*int(key.Width)], int(key.Width), code, code)
+		}
+		err = a.split(f, keys[1:], part)
+	}
+	return err
+}
+
+func (a *Aggregator) addGroup(f *expr.Frame, rows vector.Mask) error {
+	id := a.groups.Find(a.vectors[:len(a.spec.Keys)], rows.Next(0))
+	a.grow()
+	for i, arg := range a.vectors[len(a.spec.Keys):] {
+		if err := a.accumulators[i].add(f, id, arg, f.Without(rows, arg.Nulls)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// without returns ids with the NULL rows in no group.
+func (a *Aggregator) without(ids []group.ID, nulls vector.Mask) []group.ID {
+	if nulls == nil {
+		return ids
+	}
+	a.ids = append(a.ids[:0], ids...)
+	for row := range nulls.All() {
+		a.ids[row] = group.None
+	}
+	return a.ids
+}
+
+// Merge adds a batch of a partial result. It uses f for its work.
+func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) (err error) {
+	f.Load(partial)
+	var ids []group.ID
+	if keys := partial.Vectors()[:len(a.spec.Keys)]; len(keys) > 0 {
+		ids, err = a.groups.Assign(keys, f.Rows)
+		a.grow()
+	} else {
+		ids = make([]group.ID, f.Len)
+		for row := range f.Rows.All() {
+			ids[row] = 1
+		}
+	}
+	states := partial.Columns[len(a.spec.Keys):]
+	for i := 0; i < len(a.accumulators) && err == nil; i++ {
+		width := len(a.spec.states[i].types())
+		err = a.accumulators[i].merge(f, a.without(ids, states[0].Nulls), states[:width])
+		states = states[width:]
+	}
+	return err
+}
+
+// extend lengthens states to end, with zeros. It doubles, to copy less than append would.
+func extend[T any](states []T, end int) []T {
+	if end > cap(states) {
+		states = append(make([]T, 0, 2*end), states...)
+	}
+	return states[:end]
+}

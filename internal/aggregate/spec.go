@@ -1,0 +1,159 @@
+// Package aggregate computes count, sum, avg, min and max over groups of rows.
+//
+// Each call reads an accumulator, which holds a state for every group. Calls
+// that need the same state share it, as sum(x) and avg(x) do. States can be
+// written out as ordinary columns and merged into another [Aggregator]: that is
+// how workers combine their work, and nodes too.
+package aggregate
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/expr"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/value"
+)
+
+var (
+	intType   = value.Type{Kind: value.Int64}
+	floatType = value.Type{Kind: value.Float64}
+)
+
+// Spec says what to compute. Its results are the keys and then the calls. It is immutable once shared.
+type Spec struct {
+	Keys   []*expr.Expr
+	states []state
+	calls  []call
+}
+
+// state describes an accumulator.
+type state struct {
+	kind stateKind
+	arg  *expr.Expr
+}
+
+type stateKind uint8
+
+const (
+	countState stateKind = iota
+	distinctState
+	sumState
+	minState
+	maxState
+)
+
+var stateKinds = map[string]stateKind{"count": countState, "sum": sumState, "avg": sumState, "min": minState, "max": maxState}
+
+type call struct {
+	text    string
+	result  value.Type
+	state   int
+	average bool
+}
+
+// Has reports whether a function, named in lower case, is an aggregate.
+func Has(name string) bool {
+	_, ok := stateKinds[name]
+	return ok
+}
+
+// Call adds a call of an aggregate, and returns its column among the results.
+// arg is nil for count(*). No key may be added after it.
+func (s *Spec) Call(name string, arg *expr.Expr, distinct bool) (*expr.Expr, error) {
+	kind, text := stateKinds[name], "count(*)"
+	if arg == nil {
+		arg = expr.Const(value.OfBool(true))
+	} else {
+		arg = expr.Typed(arg)
+		text = name + "(" + arg.String() + ")"
+	}
+	result := arg.Type
+	switch {
+	case kind == countState && distinct:
+		kind, text, result = distinctState, "count(DISTINCT "+arg.String()+")", intType
+	case kind == countState:
+		result = intType
+	case kind != sumState:
+	case distinct:
+		return nil, fault.Unsupported("%s does not take DISTINCT", name)
+	case !slices.Contains([]value.Kind{value.Bool, value.Int64, value.Decimal, value.Float64}, result.Kind):
+		return nil, fmt.Errorf("%s takes numbers, but %.60s is of type %s", name, arg, arg.Type)
+	case name == "avg":
+		result = floatType
+	case result.Kind == value.Bool:
+		result = intType
+	}
+	shared := intern(&s.states, state{kind, arg}, func(other state) bool {
+		return other.kind == kind && other.arg.String() == arg.String()
+	})
+	position := intern(&s.calls, call{text, result, shared, name == "avg"}, func(other call) bool { return other.text == text })
+	return expr.Column(len(s.Keys)+position, result, text), nil
+}
+
+// intern returns the position in list of what matches, after adding item if nothing does.
+func intern[T any](list *[]T, item T, matches func(T) bool) int {
+	if i := slices.IndexFunc(*list, matches); i >= 0 {
+		return i
+	}
+	*list = append(*list, item)
+	return len(*list) - 1
+}
+
+// Inputs returns the expressions that are computed for each row.
+func (s *Spec) Inputs() []*expr.Expr {
+	inputs := slices.Clone(s.Keys)
+	for _, st := range s.states {
+		inputs = append(inputs, st.arg)
+	}
+	return inputs
+}
+
+// Calls returns the text of each call.
+func (s *Spec) Calls() []string {
+	var texts []string
+	for _, c := range s.calls {
+		texts = append(texts, c.text)
+	}
+	return texts
+}
+
+// PartialTypes describes a partial result: the keys, and then the columns of each state.
+func (s *Spec) PartialTypes() []value.Type {
+	types := expr.Types(s.Keys)
+	for _, st := range s.states {
+		types = append(types, st.types()...)
+	}
+	return types
+}
+
+func (st state) types() []value.Type {
+	switch {
+	case st.kind == countState:
+		return []value.Type{intType}
+	case st.kind != sumState:
+		return []value.Type{st.arg.Type}
+	case st.arg.Type == floatType:
+		return []value.Type{intType, floatType}
+	default:
+		return []value.Type{intType, intType, intType}
+	}
+}
+
+func (st state) start(grouped bool) accumulator {
+	t := st.arg.Type
+	switch {
+	case st.kind == countState:
+		return &counts{}
+	case st.kind == distinctState:
+		return newDistinct(t, grouped)
+	case st.kind == sumState && t == floatType:
+		return &floatSums{}
+	case st.kind == sumState:
+		return &intSums{of: t}
+	case t.Kind.Variable():
+		return &stringExtremes{of: t, greatest: st.kind == maxState}
+	default:
+		return newNumberExtremes(t, st.kind == maxState)
+	}
+}

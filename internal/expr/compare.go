@@ -1,0 +1,145 @@
+package expr
+
+import (
+	"bytes"
+
+	"github.com/kivi-engine/kivi/internal/kernel"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/valueset"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// relation is the outcomes of a comparison that make it true.
+type relation uint8
+
+const (
+	less relation = 1 << iota
+	equal
+	greater
+	anyOutcome = less | equal | greater
+)
+
+var relationNames = [...]string{
+	less: "<", equal: "=", greater: ">", less | equal: "<=", greater | equal: ">=", less | greater: "<>",
+}
+
+// mirror returns the relation with its sides swapped.
+func (r relation) mirror() relation { return r&equal | r&less<<2 | r&greater>>2 }
+
+// holds returns 1 if x stands in relation r to y, and else 0.
+func (r relation) holds(x, y int64) uint64 {
+	return uint64(r) >> (kernel.Bit(x >= y) + kernel.Bit(x > y)) & 1
+}
+
+// to returns the values that stand in relation r to v.
+func (r relation) to(v value.Value) valueset.Set {
+	switch r {
+	case less:
+		return valueset.Below(v)
+	case equal:
+		return valueset.Only(v)
+	case greater:
+		return valueset.Above(v)
+	default:
+		return (r ^ anyOutcome).to(v).Complement()
+	}
+}
+
+func compare(r relation, a, b *Expr) (*Expr, error) {
+	if _, ok := a.Constant(); ok {
+		r, a, b = r.mirror(), b, a
+	}
+	args, t, err := reconcile(a, b)
+	if err != nil {
+		return nil, err
+	}
+	a, b = args[0], args[1]
+	if a.isNull() || b.isNull() {
+		return constantOf(boolType, value.Value{}), nil
+	}
+	bound, ok := widen(b, t).Constant()
+	if !ok {
+		return comparePair(r, widen(a, t), widen(b, t)), nil
+	}
+	// The constant comes to the operand's type, so that a column is tested as it is stored.
+	set := r.to(bound)
+	if a.Type != t && !t.Kind.Variable() {
+		convert := widening(a.Type, t)
+		set = set.Preimage(a.Type, func(x int64) value.Value { return value.Value{Type: t, Int: convert(x)} })
+	}
+	return memberOf(a, set), nil
+}
+
+func between(args []*Expr) (*Expr, error) {
+	low, err := compare(greater|equal, args[0], args[1])
+	if err != nil {
+		return nil, err
+	}
+	high, err := compare(less|equal, args[0], args[2])
+	if err != nil {
+		return nil, err
+	}
+	return join(false, low, high), nil
+}
+
+func in(args []*Expr) (*Expr, error) {
+	terms := make([]*Expr, len(args)-1)
+	for i, candidate := range args[1:] {
+		var err error
+		if terms[i], err = compare(equal, args[0], candidate); err != nil {
+			return nil, err
+		}
+	}
+	return join(true, terms...), nil
+}
+
+// member tests whether its operand is in a set of constants.
+type member struct {
+	asValue
+	set valueset.Set
+}
+
+func memberOf(operand *Expr, set valueset.Set) *Expr {
+	return build(boolType, &member{set: set}, "("+operand.text+" "+set.Format(Literal)+")", operand)
+}
+
+func (m *member) negate(e *Expr) *Expr { return memberOf(e.args[0], m.set.Complement()) }
+
+func (m *member) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
+	v := f.eval(e.args[0], rows)
+	f.dropNulls(v.Nulls, rows, unknown)
+	m.set.Keep(v, rows)
+}
+
+// pair compares two operands of one type.
+type pair struct {
+	asValue
+	relation
+}
+
+func comparePair(r relation, a, b *Expr) *Expr {
+	return build(boolType, pair{relation: r}, infixText(relationNames[r], a, b), a, b)
+}
+
+func (p pair) negate(e *Expr) *Expr { return comparePair(p.relation^anyOutcome, e.args[0], e.args[1]) }
+
+func (p pair) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
+	a, b := f.eval(e.args[0], rows), f.eval(e.args[1], rows)
+	f.dropNulls(f.either(a.Nulls, b.Nulls), rows, unknown)
+	if a.Type.Kind.Variable() {
+		for i := range rows.All() {
+			if p.holds(int64(bytes.Compare(a.Bytes(i), b.Bytes(i))), 0) == 0 {
+				rows.Clear(i)
+			}
+		}
+		return
+	}
+	x, y := f.Ranks(a), f.Ranks(b)
+	for w := range rows {
+		var passed uint64
+		for i := min(w*64+63, f.Len-1); i >= w*64 && rows[w] != 0; i-- {
+			passed = passed<<1 | p.holds(x[i], y[i])
+		}
+		rows[w] &= passed
+	}
+}

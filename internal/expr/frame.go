@@ -1,0 +1,112 @@
+package expr
+
+import (
+	"github.com/kivi-engine/kivi/internal/kernel"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// Frame computes expressions over one batch after another, reusing its memory:
+// what it returns is valid until the next Load. It is for one goroutine, and
+// ready at its zero value.
+type Frame struct {
+	// Len is the length of every vector.
+	Len int
+	// Rows holds the rows that still count. The caller may narrow it.
+	Rows vector.Mask
+
+	columns []vector.Vector
+	// Once compacted, row i of the frame is row picked[i] of columns.
+	compacted bool
+	picked    []int32
+
+	// known holds what was computed for all of Rows, by its text.
+	known map[string]*vector.Vector
+	// branches counts the enclosing operators that compute for only some of Rows.
+	branches int
+	decoded  map[*vector.Vector]*vector.Vector
+	// err is the first error. Operators go on after it, with values that mean nothing.
+	err error
+
+	vectors pool[vector.Vector]
+	buffers pool[[]uint64]
+}
+
+// Load starts on the live rows of b.
+func (f *Frame) Load(b *vector.Batch) {
+	f.columns, f.compacted, f.err = b.Columns, false, nil
+	f.vectors.used, f.buffers.used = 0, 0
+	if f.restart(b.Len); b.Live != nil {
+		copy(f.Rows, b.Live)
+	}
+}
+
+func (f *Frame) restart(rows int) {
+	clear(f.known)
+	clear(f.decoded)
+	f.Len = rows
+	f.Rows = f.words(vector.MaskWords(rows))
+	kernel.Fill(f.Rows, ^uint64(0))
+	if spare := -rows & 63; spare > 0 {
+		f.Rows[len(f.Rows)-1] >>= spare
+	}
+}
+
+// Compact drops the rows that no longer count, if they are more than the given
+// share of all, so that later work is on short vectors. It ends the use of earlier results.
+func (f *Frame) Compact(share float64) {
+	if float64(f.Len-f.Rows.Count()) <= share*float64(f.Len) {
+		return
+	}
+	if f.compacted {
+		kept := f.picked[:0]
+		for row := range f.Rows.All() {
+			kept = append(kept, f.picked[row])
+		}
+		f.picked = kept
+	} else {
+		f.picked, f.compacted = f.Rows.AppendRows(f.picked[:0]), true
+	}
+	f.restart(len(f.picked))
+}
+
+// Filter narrows Rows to those for which a condition is true. Nil is always true.
+func (f *Frame) Filter(condition *Expr) error {
+	if condition != nil {
+		f.test(condition, f.Rows, nil)
+	}
+	return f.err
+}
+
+// Eval computes e for Rows.
+func (f *Frame) Eval(e *Expr) (*vector.Vector, error) {
+	v := f.eval(e, f.Rows)
+	return v, f.err
+}
+
+// EvalAll appends the result of each expression to dst.
+func (f *Frame) EvalAll(dst []*vector.Vector, exprs []*Expr) ([]*vector.Vector, error) {
+	for _, e := range exprs {
+		dst = append(dst, f.eval(e, f.Rows))
+	}
+	return dst, f.err
+}
+
+func (f *Frame) eval(e *Expr, rows vector.Mask) *vector.Vector {
+	if v := f.known[e.text]; v != nil {
+		return v
+	}
+	v := e.op.eval(f, e, rows)
+	if f.branches == 0 || len(e.args) == 0 {
+		if f.known == nil {
+			f.known = map[string]*vector.Vector{}
+		}
+		f.known[e.text] = v
+	}
+	return v
+}
+
+func (f *Frame) fail(err error) {
+	if f.err == nil {
+		f.err = err
+	}
+}

@@ -1,0 +1,166 @@
+package group
+
+import (
+	"bytes"
+	"hash/maphash"
+	"math/bits"
+
+	"github.com/kivi-engine/kivi/internal/kernel"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// Hashes differ from process to process, so that no data can be made to collide.
+var (
+	seed       = maphash.MakeSeed()
+	firstHash  = maphash.String(seed, "first")
+	nullDigest = maphash.String(seed, "null")
+	nullHash   = mix(firstHash, nullDigest)
+)
+
+// hashIndex is an open-addressed table, at most half full.
+type hashIndex struct {
+	slots []slot
+	// entered counts the groups that it knows.
+	entered int
+	// exact says that a key is one number. Its hash then tells it from all others but NULL.
+	exact bool
+}
+
+type slot struct {
+	hash uint64
+	id   ID
+}
+
+// mix adds one column's digest to a hash. For a given hash it is one-to-one.
+func mix(hash, digest uint64) uint64 {
+	x := (hash ^ digest) * 0x9E3779B97F4A7C15
+	x = (x ^ x>>32) * 0x9E3779B97F4A7C15
+	return x ^ x>>32
+}
+
+// digest returns the same number for equal values, and for numbers no other.
+func digest(v *vector.Vector, row int) uint64 {
+	switch {
+	case v.IsNull(row):
+		return nullDigest
+	case v.Type.Kind.Variable():
+		return maphash.Bytes(seed, v.Bytes(row))
+	case v.Type.Kind == value.Float64:
+		return uint64(value.FloatRank(v.Float(row)))
+	default:
+		return uint64(v.Int(row))
+	}
+}
+
+func hashRow(keys []*vector.Vector, row int) uint64 {
+	hash := firstHash
+	for _, v := range keys {
+		hash = mix(hash, digest(v, row))
+	}
+	return hash
+}
+
+// hashColumn mixes one column into the hashes of rows.
+func (t *Table) hashColumn(v *vector.Vector, rows vector.Mask) {
+	if !v.Type.Kind.Integral() || v.Nulls != nil {
+		for row := range rows.All() {
+			t.hashes[row] = mix(t.hashes[row], digest(v, row))
+		}
+		return
+	}
+	hashes := t.hashes
+	for row, x := range t.decode(v)[:len(hashes)] {
+		hashes[row] = mix(hashes[row], uint64(x))
+	}
+}
+
+func (t *Table) assignByHash(keys []*vector.Vector, rows vector.Mask) {
+	t.hashes = resize(t.hashes, len(t.ids))
+	kernel.Fill(t.hashes, firstHash)
+	for _, v := range keys {
+		t.hashColumn(v, rows)
+	}
+	t.reserve(rows.Count())
+	// This pass has no branch on what it reads, so its cache misses overlap. Most keys are in their first slot.
+	slots, ids := t.index.slots, t.ids[:len(t.hashes)]
+	for row, hash := range t.hashes {
+		s := slots[hash&uint64(len(slots)-1)]
+		ids[row] = s.id & -ID(kernel.Bit(s.hash == hash)&kernel.Bit(hash != nullHash))
+	}
+	if !t.index.exact {
+		for row := range rows.All() {
+			if ids[row] != None && !t.holds(ids[row], keys, row) {
+				ids[row] = None
+			}
+		}
+	}
+	for row := range t.unsettled(rows, nil).All() {
+		ids[row] = t.probe(keys, row, t.hashes[row])
+	}
+}
+
+// probe finds or adds the group of a row. There must be room for it.
+func (t *Table) probe(keys []*vector.Vector, row int, hash uint64) ID {
+	index := &t.index
+	for at := hash; ; at++ {
+		s := &index.slots[at&uint64(len(index.slots)-1)]
+		if s.id == None {
+			*s = slot{hash, t.add(keys, row)}
+			index.entered++
+			return s.id
+		}
+		if s.hash == hash && (index.exact && hash != nullHash || t.holds(s.id, keys, row)) {
+			return s.id
+		}
+	}
+}
+
+// holds reports whether a row has the key of a group.
+func (t *Table) holds(id ID, keys []*vector.Vector, row int) bool {
+	for i, v := range keys {
+		stored := &t.keys.Columns[i]
+		switch null := v.IsNull(row); {
+		case null != stored.IsNull(int(id)):
+			return false
+		case null:
+		case v.Type.Kind.Variable():
+			if !bytes.Equal(v.Bytes(row), stored.Entry(int(id))) {
+				return false
+			}
+		case digest(v, row) != digest(stored, int(id)):
+			return false
+		}
+	}
+	return true
+}
+
+// reserve makes the index know every group, with room for so many more.
+func (t *Table) reserve(more int) {
+	index := &t.index
+	if needed := 2 * (t.End() + more); needed > len(index.slots) {
+		old := index.slots
+		index.slots = make([]slot, 1<<bits.Len(uint(needed)))
+		for _, s := range old {
+			if s.id != None {
+				index.place(s)
+			}
+		}
+	}
+	if index.entered == t.End()-1 {
+		return
+	}
+	stored := t.keys.Vectors()
+	for ; index.entered < t.End()-1; index.entered++ {
+		index.place(slot{hashRow(stored, index.entered+1), ID(index.entered + 1)})
+	}
+}
+
+func (h *hashIndex) place(s slot) {
+	wrap := uint64(len(h.slots) - 1)
+	at := s.hash & wrap
+	for h.slots[at].id != None {
+		at = (at + 1) & wrap
+	}
+	h.slots[at] = s
+}

@@ -1,0 +1,151 @@
+// Package group numbers the distinct keys among some rows, for GROUP BY and DISTINCT.
+//
+// A key is found by the cheapest of three ways that its batch allows:
+//
+//   - One integer of a narrow range indexes an array (window.go).
+//   - Columns with few codes are looked up once for each combination (codes.go).
+//   - Anything else goes through a hash table (hash.go).
+//
+// The list of keys is the truth. The array and the hash table each catch up
+// with it when they are next used, so batches may take different ways.
+package group
+
+import (
+	"fmt"
+	"math"
+	"math/bits"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/kernel"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// ID numbers groups from 1, in the order of their first rows.
+type ID = uint32
+
+// None is the ID of rows that do not count. Loops add them to a state that
+// nobody reads, which is cheaper than to skip them.
+const None ID = 0
+
+// Table holds the keys seen so far. NULL equals NULL here. It is for one goroutine.
+type Table struct {
+	// keys has the key of each group at the row of its ID, and a filler for None.
+	keys   vector.Batch
+	window window
+	index  hashIndex
+
+	// These are reused from batch to batch.
+	ids, byCode []ID
+	spelt       []uint32
+	ints        []int64
+	hashes      []uint64
+	open        vector.Mask
+}
+
+// NewTable returns an empty table for keys of the given types. With no types, all rows are one group.
+func NewTable(types []value.Type) *Table {
+	t := &Table{keys: vector.Batch{Len: 1, Columns: make([]vector.Vector, len(types))}}
+	for i, keyType := range types {
+		t.keys.Columns[i].Type = keyType
+		t.keys.Columns[i].Append(value.Value{Type: keyType})
+	}
+	t.window.least, t.window.greatest = math.MaxInt64, math.MinInt64
+	t.index.exact = len(types) == 1 && !types[0].Kind.Variable()
+	return t
+}
+
+// End returns the ID that the next new group will get.
+func (t *Table) End() int { return t.keys.Len }
+
+// Keys returns a plain vector for each part of the key, indexed by ID.
+func (t *Table) Keys() []vector.Vector { return t.keys.Columns }
+
+// Assign returns the group of each row, or None for one that is not in rows.
+// There is at least one key. The result is valid until the next call.
+func (t *Table) Assign(keys []*vector.Vector, rows vector.Mask) ([]ID, error) {
+	t.ids = resize(t.ids, keys[0].Len)
+	if !t.assignByWindow(keys, rows) && !t.assignByCodes(keys, rows) {
+		t.assignByHash(keys, rows)
+	}
+	return t.ids, CheckSize(&t.keys)
+}
+
+// Find returns the group of one row.
+func (t *Table) Find(keys []*vector.Vector, row int) ID {
+	if len(keys) == 1 && keys[0].Type.Kind.Integral() && !keys[0].IsNull(row) {
+		t.window.include(keys[0].Int(row))
+	}
+	t.reserve(1)
+	return t.probe(keys, row, hashRow(keys, row))
+}
+
+// KeepNew narrows rows to those that are the first of their group.
+func (t *Table) KeepNew(keys []*vector.Vector, rows vector.Mask) error {
+	next := ID(t.End())
+	ids, err := t.Assign(keys, rows)
+	if clear(rows); int(next) == t.End() {
+		return err
+	}
+	for row, id := range ids {
+		if id == next {
+			rows.Set(row)
+			next++
+		}
+	}
+	return err
+}
+
+// unsettled takes ids as guesses. It sets those outside rows to None, and
+// returns the rows that have no guess or are in doubt.
+func (t *Table) unsettled(rows, doubt vector.Mask) vector.Mask {
+	t.open = resize(t.open, len(rows))
+	for w, word := range rows {
+		block := t.ids[w*64 : min(w*64+64, len(t.ids))]
+		var open uint64
+		if slices.Contains(block, None) {
+			for i, id := range block {
+				open |= kernel.Bit(id == None) << (i & 63)
+			}
+		}
+		if doubt != nil {
+			open |= doubt[w]
+		}
+		t.open[w] = open & word
+		for dead := ^word << (64 - len(block)) >> (64 - len(block)); dead != 0; dead &= dead - 1 {
+			block[bits.TrailingZeros64(dead)] = None
+		}
+	}
+	return t.open
+}
+
+func (t *Table) add(keys []*vector.Vector, row int) ID {
+	for i, key := range keys {
+		t.keys.Columns[i].Append(key.Value(row))
+	}
+	t.keys.Len++
+	return ID(t.keys.Len - 1)
+}
+
+// decode returns the values of an integral vector, valid until the next call.
+func (t *Table) decode(v *vector.Vector) []int64 {
+	if !v.Packed {
+		return v.Ints[:v.Len]
+	}
+	t.ints = resize(t.ints, v.Len)
+	kernel.DecodeInts(t.ints, v.Codes, int(v.Width), v.Base)
+	return t.ints
+}
+
+// CheckSize refuses a growing batch well before its 32-bit offsets or row numbers could wrap.
+func CheckSize(b *vector.Batch) error {
+	const limit = 1 << 30
+	if b.Len > limit || slices.ContainsFunc(b.Columns, func(v vector.Vector) bool { return len(v.Data) > limit }) {
+		return fmt.Errorf("%w: the query groups or sorts over 1 GiB of one column in memory; narrow it", fault.ErrTooLarge)
+	}
+	return nil
+}
+
+// resize returns a slice of n elements whose content means nothing.
+func resize[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }

@@ -1,0 +1,33 @@
+package sqlparse
+
+import "sync"
+
+// cacheBytes bounds the text of the queries that a cache holds.
+const cacheBytes = 128 << 10
+
+// cache holds the trees of some queries, by their text.
+type cache struct {
+	mu    sync.RWMutex
+	trees map[string]*Query
+	bytes int
+}
+
+func (c *cache) get(sql string) *Query {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return c.trees[sql]
+}
+
+// put starts afresh when the cache is full: the queries in use soon come back.
+func (c *cache) put(sql string, q *Query) {
+	if len(sql) > cacheBytes/8 {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.trees == nil || c.bytes+len(sql) > cacheBytes {
+		c.trees, c.bytes = map[string]*Query{}, 0
+	}
+	c.trees[sql] = q
+	c.bytes += len(sql)
+}

@@ -1,0 +1,85 @@
+package operators
+
+import (
+	"runtime"
+	"sync"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// aheadPerWorker bounds the morsels that are done before the reader asks for them.
+const aheadPerWorker = 8
+
+// outcome is what became of a morsel. It is empty at the end of the source.
+type outcome struct {
+	batch *vector.Batch
+	err   error
+}
+
+// inOrder transforms each morsel, and gives the results in key order. Each worker
+// gets its own transform from start, and sees its morsels in key order too.
+func (s *scan) inOrder(start func() transform) batches {
+	solo, taken := start(), 0
+	var queue <-chan chan outcome
+	return func() (*vector.Batch, error) {
+		if taken++; taken <= soloMorsels || queue == nil && runtime.GOMAXPROCS(0) == 1 {
+			m, err := s.take()
+			o := s.process(m, err, solo)
+			return o.batch, o.err
+		}
+		if queue == nil {
+			queue = s.readAhead(start)
+		}
+		select {
+		case place := <-queue:
+			o := <-place
+			return o.batch, o.err
+		case <-s.ctx.Done():
+			return nil, s.ctx.Err()
+		}
+	}
+}
+
+// readAhead starts workers. Each queues a place for a morsel as it takes it, and fills that place later.
+func (s *scan) readAhead(start func() transform) <-chan chan outcome {
+	workers := runtime.GOMAXPROCS(0)
+	queue := make(chan chan outcome, aheadPerWorker*workers)
+	var turn sync.Mutex
+	step := func(t transform) (more bool) {
+		place := make(chan outcome, 1)
+		turn.Lock()
+		select {
+		case queue <- place:
+		case <-s.ctx.Done():
+		}
+		m, err := s.take()
+		turn.Unlock()
+		o := s.process(m, err, t)
+		place <- o
+		return o.batch != nil && o.err == nil
+	}
+	for range workers {
+		t := start()
+		s.workers.Go(func() {
+			for more := true; more; {
+				more = step(t)
+			}
+		})
+	}
+	return queue
+}
+
+// process finishes what take returned.
+func (s *scan) process(m vector.Morsel, taking error, t transform) (o outcome) {
+	if m == nil || taking != nil {
+		return outcome{err: taking}
+	}
+	defer fault.Recover(&o.err)
+	b, err := m.ReadOrdered(s.columns)
+	if b == nil || err != nil {
+		return outcome{&vector.Batch{}, err}
+	}
+	o.batch, o.err = t(b)
+	return o
+}

@@ -1,0 +1,110 @@
+package operators
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/expr"
+	"github.com/kivi-engine/kivi/internal/group"
+	"github.com/kivi-engine/kivi/internal/kernel"
+	"github.com/kivi-engine/kivi/internal/plan"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// projector filters batches and computes the outputs of a plan. Under DISTINCT
+// it also drops the rows that it has given before.
+type projector struct {
+	query  *plan.Plan
+	filter *expr.Expr
+	frame  expr.Frame
+	seen   *group.Table
+}
+
+func newProjector(q *plan.Plan, filter *expr.Expr) *projector {
+	p := &projector{query: q, filter: filter}
+	if q.Distinct {
+		p.seen = newSeen(q)
+	}
+	return p
+}
+
+func newSeen(q *plan.Plan) *group.Table {
+	return group.NewTable(expr.Types(q.Outputs[:len(q.Columns)]))
+}
+
+// load starts on a batch, and reports whether any row passes the filter.
+func (p *projector) load(b *vector.Batch) (bool, error) {
+	p.frame.Load(b)
+	err := p.frame.Filter(p.filter)
+	return err == nil && kernel.Any(p.frame.Rows), err
+}
+
+// outputs computes the outputs, of which the frame's rows count.
+func (p *projector) outputs() ([]*vector.Vector, error) {
+	p.frame.Compact(0.5)
+	outputs, err := p.frame.EvalAll(nil, p.query.Outputs)
+	if err == nil && p.seen != nil {
+		err = p.seen.KeepNew(outputs[:len(p.query.Columns)], p.frame.Rows)
+	}
+	return outputs, err
+}
+
+// project is the transform of a query that does not sort.
+func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
+	if ok, err := p.load(b); !ok {
+		return &vector.Batch{}, err
+	}
+	f := &p.frame
+	if wanted := p.query.Wanted(); p.seen == nil && wanted < int64(f.Len) {
+		f.Rows = (&vector.Batch{Len: f.Len, Live: f.Rows}).Head(int(wanted)).Live
+	}
+	outputs, err := p.outputs()
+	if err != nil {
+		return nil, err
+	}
+	result := &vector.Batch{Len: f.Rows.Count(), Columns: make([]vector.Vector, len(outputs))}
+	var rows []int32
+	if result.Len < f.Len {
+		rows = f.Rows.AppendRows(make([]int32, 0, result.Len))
+	}
+	for i, v := range outputs {
+		result.Columns[i] = detach(v, rows)
+	}
+	return result, nil
+}
+
+// detach copies the listed rows of v, or all for nil, so that they outlive the frame and the source.
+func detach(v *vector.Vector, rows []int32) vector.Vector {
+	if rows != nil {
+		copied := vector.WithRoom(v.Type, len(rows))
+		copied.AppendRows(v, rows)
+		return copied
+	}
+	if v.Packed && len(v.Offsets) <= v.Len {
+		// Codes are smaller than what they stand for.
+		copied := *v
+		copied.Nulls, copied.Offsets, copied.Data = slices.Clone(v.Nulls), slices.Clone(v.Offsets), bytes.Clone(v.Data)
+		copied.Codes = rawbytes.Aligned(len(v.Codes))
+		copy(copied.Codes, v.Codes)
+		return copied
+	}
+	copied := vector.WithRoom(v.Type, v.Len)
+	copied.AppendRange(v, 0, v.Len)
+	return copied
+}
+
+// distinct drops the rows that came before, if the query asks for that.
+func distinct(q *plan.Plan, in batches) batches {
+	if !q.Distinct {
+		return in
+	}
+	seen := newSeen(q)
+	return apply(in, func(b *vector.Batch) (*vector.Batch, error) {
+		live := vector.NewMask(b.Len)
+		live.SetRange(0, b.Len)
+		copy(live, b.Live)
+		err := seen.KeepNew(b.Vectors()[:len(q.Columns)], live)
+		return &vector.Batch{Len: b.Len, Columns: b.Columns, Live: live}, err
+	})
+}

@@ -1,0 +1,115 @@
+package operators
+
+import (
+	"context"
+	"runtime"
+	"sync"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// soloMorsels is how many morsels the caller's goroutine takes before it starts
+// others, so that a small query never pays for them.
+const soloMorsels = 3
+
+// scan shares out the morsels of a source among workers.
+type scan struct {
+	// ctx also ends at a worker's error, and at close.
+	ctx      context.Context
+	stop     context.CancelFunc
+	columns  []int
+	mayMatch func([]vector.Stats) bool
+	workers  sync.WaitGroup
+
+	mu     sync.Mutex
+	source vector.Source
+	ended  bool
+}
+
+func newScan(ctx context.Context, source vector.Source, columns []int, mayMatch func([]vector.Stats) bool) *scan {
+	s := &scan{source: source, columns: columns, mayMatch: mayMatch}
+	s.ctx, s.stop = context.WithCancel(ctx)
+	return s
+}
+
+// take returns the next morsel, or nil.
+func (s *scan) take() (m vector.Morsel, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	defer fault.Recover(&err)
+	if err := s.ctx.Err(); s.ended || err != nil {
+		return nil, err
+	}
+	s.ended = true // An error or a panic leaves it so.
+	m, err = s.source.Next(s.mayMatch)
+	s.ended = m == nil || err != nil
+	return m, err
+}
+
+// close stops the workers, and then closes the source. It may be called more than once.
+func (s *scan) close() {
+	s.stop()
+	s.workers.Wait()
+	s.closeSource()
+}
+
+func (s *scan) closeSource() {
+	if s.source != nil {
+		s.source.Close()
+		s.source = nil
+	}
+}
+
+// consumer is a worker that sees all its rows before it gives any.
+type consumer interface {
+	consume(*vector.Batch) error
+	finish() error
+}
+
+// consumeAll shares out every row, in no order, among as many consumers as are of use.
+func consumeAll[C consumer](s *scan, start func() C) ([]C, error) {
+	consumers := []C{start()}
+	failures := make(chan error, runtime.GOMAXPROCS(0))
+	work := func(c C, onMorsel func()) {
+		if err := s.feed(c, onMorsel); err != nil {
+			failures <- err // Before the others fail for being stopped.
+			s.stop()
+		}
+	}
+	taken := 0
+	work(consumers[0], func() {
+		for taken++; taken > soloMorsels && len(consumers) < cap(failures); {
+			c := start()
+			consumers = append(consumers, c)
+			s.workers.Go(func() { work(c, func() {}) })
+		}
+	})
+	s.workers.Wait()
+	s.closeSource()
+	close(failures)
+	return consumers, <-failures
+}
+
+func (s *scan) feed(c consumer, onMorsel func()) (err error) {
+	defer fault.Recover(&err)
+	for {
+		m, err := s.take()
+		if err != nil {
+			return err
+		}
+		if m == nil {
+			return c.finish()
+		}
+		onMorsel()
+		leaf, newer, err := m.Read(s.columns)
+		for _, b := range []*vector.Batch{leaf, newer} {
+			if err == nil && b != nil && b.NextLive(0) >= 0 {
+				err = c.consume(b)
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
