@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"bytes"
+	"regexp"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/value"
@@ -18,6 +19,9 @@ var readings = []Type{
 
 // sampleValues is how many values decide whether a text column looks like another type.
 const sampleValues = 1000
+
+// amount matches a number in a dress that is kept, such as $5, (7.75) or 12 kg.
+var amount = regexp.MustCompile(`^[-(\p{Sc} ]*\d[\d.,]*([-)%\p{Sc} ]*| [\pL°/]{1,4})$`)
 
 // A witness is a value that explains a decision.
 type witness struct {
@@ -39,7 +43,7 @@ type guess struct {
 	// left holds the readings that took every value so far.
 	left []parser
 	// values counts the cells that are neither empty nor missing, and typed
-	// those among the first sampleValues that are not text.
+	// those among the first sampleValues that look like more than text.
 	values, typed int
 	// digits and fractions say that some value has a digit, and that some is written as only a float is.
 	digits, fractions bool
@@ -83,7 +87,7 @@ func (g *guess) observe(line int64, c cell) {
 	if g.values++; len(g.left) > 0 && !g.given.Kind.Variable() {
 		g.strike(line, text)
 	}
-	if g.values <= sampleValues && (len(g.left) > 0 || isTyped(text)) {
+	if g.values <= sampleValues && (len(g.left) > 0 || isTyped(text) || amount.Match(text)) {
 		g.typed++
 	}
 }

@@ -92,6 +92,12 @@ func TestLastValueCounts(t *testing.T) {
 	}
 }
 
+func TestAmountsStayTextAndAreTold(t *testing.T) {
+	for _, amount := range []string{"$1,200.50", "(7.75)", "7.75-", "12 kg", "5%"} {
+		expect(t, columnFile(t, ",", amount), Options{}, reading{"v string", []string{amount}, "is text, because of"})
+	}
+}
+
 func TestTwoMeanings(t *testing.T) {
 	dates := columnFile(t, ",", "01/01/2024|01/02/2024")
 	_, err := read(t, dates, Options{})
