@@ -35,3 +35,6 @@ func OfString(s string) []byte {
 func Aligned(size int) []byte {
 	return Of(make([]uint64, (size+7)/8))[:size]
 }
+
+// Padded rounds a size up, so that what follows it stays aligned.
+func Padded(size int) int { return (size + 7) &^ 7 }

@@ -1,0 +1,152 @@
+package btree
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/binread"
+	"github.com/kivi-engine/kivi/internal/block"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// child is a pointer to a node, and a summary of everything below it, deltas included.
+type child struct {
+	page *page
+	// first is at most every key below, and above every key to the left.
+	first []byte
+	ref   block.Ref
+	// deltas belong to a leaf, and are oldest first.
+	deltas                []block.Ref
+	deltaRows, deltaBytes int64
+
+	rows, bytes int64
+	newest      mvcc.Timestamp
+	// dirty says that there are deltas, tombstones or old versions.
+	dirty bool
+	stats []vector.Stats
+}
+
+func (c *child) blocks() []block.Ref { return append([]block.Ref{c.ref}, c.deltas...) }
+
+// Flags that this release does not know are refused. One is reserved for a
+// pointer that carries the timestamp of all the rows below it.
+const childDirty = 1
+
+const (
+	statsHaveNull = 1 << iota
+	statsHaveBounds
+)
+
+// boundBytes is what statistics keep of a string.
+const boundBytes = 32
+
+// append encodes a child:
+//
+//	u8 flags | bytes first key | uvarint blocks | each: uvarint segment, offset, length
+//	uvarint delta rows, delta bytes, rows, bytes, newest timestamp, columns
+//	each column: uvarint id | u8 flags | min and max, as varints or bytes, if it has bounds
+func (c *child) append(dst []byte, table *row.Format) []byte {
+	var flags byte
+	if c.dirty {
+		flags = childDirty
+	}
+	dst = appendUvarints(binread.AppendBytes(append(dst, flags), c.first), int64(1+len(c.deltas)))
+	for _, ref := range c.blocks() {
+		dst = appendUvarints(dst, int64(ref.Segment), int64(ref.Offset), int64(ref.Length))
+	}
+	dst = appendUvarints(dst, c.deltaRows, c.deltaBytes, c.rows, c.bytes, int64(c.newest), int64(len(c.stats)))
+	for i, s := range c.stats {
+		dst = appendStats(appendUvarints(dst, int64(table.Columns[i].ID)), s)
+	}
+	return dst
+}
+
+func appendUvarints(dst []byte, numbers ...int64) []byte {
+	for _, n := range numbers {
+		dst = binary.AppendUvarint(dst, uint64(n))
+	}
+	return dst
+}
+
+func appendStats(dst []byte, s vector.Stats) []byte {
+	var flags byte
+	if s.HasNull {
+		flags = statsHaveNull
+	}
+	switch {
+	case s.Min.IsNull():
+		return append(dst, flags)
+	case s.Min.Kind.Variable():
+		return binread.AppendBytes(binread.AppendBytes(append(dst, flags|statsHaveBounds), s.Min.Data), s.Max.Data)
+	default:
+		return binary.AppendVarint(binary.AppendVarint(append(dst, flags|statsHaveBounds), s.Min.Int), s.Max.Int)
+	}
+}
+
+// decodeChild returns a child that views the reader's bytes.
+func decodeChild(r *binread.Reader, table *row.Format) child {
+	flags := r.Byte()
+	c := child{page: new(page), dirty: flags == childDirty, first: r.Bytes()}
+	refs := make([]block.Ref, r.Count())
+	for i := range refs {
+		refs[i] = block.Ref{Segment: block.SegmentID(r.Uvarint()), Offset: uint32(r.Uvarint()), Length: uint32(r.Uvarint())}
+	}
+	c.deltaRows, c.deltaBytes, c.rows, c.bytes = int64(r.Uvarint()), int64(r.Uvarint()), int64(r.Uvarint()), int64(r.Uvarint())
+	c.newest = mvcc.Timestamp(r.Uvarint())
+	if r.Count() != len(table.Columns) || flags > childDirty || len(refs) == 0 {
+		r.Fail()
+		return c
+	}
+	c.ref, c.deltas, c.stats = refs[0], refs[1:], make([]vector.Stats, len(table.Columns))
+	for i, column := range table.Columns {
+		if schema.ColumnID(r.Uvarint()) != column.ID {
+			r.Fail()
+		}
+		flags := r.Byte()
+		if c.stats[i].HasNull = flags&statsHaveNull != 0; flags&statsHaveBounds != 0 {
+			c.stats[i].Min, c.stats[i].Max = decodeBound(r, column.Type), decodeBound(r, column.Type)
+		}
+	}
+	return c
+}
+
+func decodeBound(r *binread.Reader, t value.Type) value.Value {
+	if t.Kind.Variable() {
+		return value.Value{Type: t, Data: r.Bytes()}
+	}
+	return value.Value{Type: t, Int: r.Varint()}
+}
+
+// detach gives statistics their own memory, and widens long strings to short bounds.
+func detach(stats []vector.Stats) {
+	for i := range stats {
+		s := &stats[i]
+		s.Min.Data = slices.Clone(s.Min.Data[:min(len(s.Min.Data), boundBytes)])
+		if len(s.Max.Data) > boundBytes {
+			if above := key.PrefixEnd(s.Max.Data[:boundBytes]); above != nil {
+				s.Max.Data = above
+			}
+		}
+		s.Max.Data = slices.Clone(s.Max.Data)
+	}
+}
+
+// summarize returns a parent's pointer to some children, still without a block.
+func summarize(children []child) child {
+	sum := child{page: new(page), first: slices.Clone(children[0].first), stats: make([]vector.Stats, len(children[0].stats))}
+	for i := range children {
+		c := &children[i]
+		sum.rows, sum.bytes = sum.rows+c.rows, sum.bytes+c.bytes
+		sum.newest, sum.dirty = max(sum.newest, c.newest), sum.dirty || c.dirty
+		for column := range c.stats {
+			sum.stats[column].Merge(&c.stats[column])
+		}
+	}
+	detach(sum.stats)
+	return sum
+}

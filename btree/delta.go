@@ -1,0 +1,97 @@
+package btree
+
+import (
+	"bytes"
+	"encoding/binary"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/binread"
+	"github.com/kivi-engine/kivi/internal/block"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
+)
+
+// maxDeltas bounds the blocks that a cold read of a leaf adds.
+const maxDeltas = 4
+
+// decodeDelta appends the versions of a delta, whose sections are a u64 horizon and mvcc.Writes.
+func decodeDelta(versions versionList, b *block.Block, table *row.Format) (versionList, mvcc.Timestamp, error) {
+	if len(b.Sections) != 2 || len(b.Sections[0]) != 8 || mvcc.Writes(b.Sections[1]).Check() != nil {
+		return nil, 0, binread.ErrMalformed
+	}
+	for w := range mvcc.Writes(b.Sections[1]).All() {
+		if err := table.CheckWrite(w.Key, w.Row); err != nil {
+			return nil, 0, err
+		}
+		versions = append(versions, w.Version)
+	}
+	return versions, mvcc.Timestamp(binary.LittleEndian.Uint64(b.Sections[0])), nil
+}
+
+// attach returns c with some versions as a further delta, unless the deltas
+// would then pass half of the leaf, and rewriting it is the better deal.
+func (e *editor) attach(c child, versions window) (child, bool, error) {
+	if len(c.deltas) == maxDeltas {
+		return c, false, nil
+	}
+	rowsLeft, bytesLeft := c.rows/2-c.deltaRows, (c.bytes-c.deltaBytes)/2-c.deltaBytes
+	var delta mvcc.Builder
+	var kept versionList
+	for i := range versions.Len() {
+		v := versions.At(i)
+		if n := len(kept); n > 0 && kept[n-1].Commit <= e.horizon && bytes.Equal(kept[n-1].Key, v.Key) {
+			continue
+		}
+		kept = append(kept, v)
+		delta.Add(mvcc.Write{Table: e.table.ID, Version: v})
+		if int64(len(kept)) > rowsLeft || int64(len(delta.Writes)) > bytesLeft {
+			return c, false, nil
+		}
+	}
+	horizon := binary.LittleEndian.AppendUint64(nil, uint64(e.horizon))
+	ref, err := e.write(block.Delta, kept[0].Key, horizon, delta.Writes)
+	if err != nil {
+		return c, false, err
+	}
+	old := c.page
+	e.stale = append(e.stale, old)
+	c.page, c.deltas = new(page), append(slices.Clip(c.deltas), ref)
+	c.cover(kept, int64(len(delta.Writes)), e.table)
+	if cached := old.leaf.Load(); cached != nil {
+		// What was warm stays warm.
+		merged, err := mergeLeaf(cached, kept, e.horizon)
+		if err != nil {
+			return c, false, err
+		}
+		c.rows = int64(merged.liveRows())
+		e.forest.pages.admit(c.page, merged, nil, merged.footprint())
+	}
+	return c, true, nil
+}
+
+// cover widens a summary for a delta.
+func (c *child) cover(versions versionList, size int64, table *row.Format) {
+	c.dirty, c.stats = true, slices.Clone(c.stats)
+	c.deltaRows, c.deltaBytes, c.bytes = c.deltaRows+int64(len(versions)), c.deltaBytes+size, c.bytes+size
+	if bytes.Compare(versions[0].Key, c.first) < 0 {
+		c.first = slices.Clone(versions[0].Key)
+	}
+	for _, v := range versions {
+		if c.newest = max(c.newest, v.Commit); v.Deleted() {
+			c.rows--
+			continue
+		}
+		c.rows++
+		for i := range c.stats {
+			c.stats[i].Add(table.Value(v.Row, i))
+		}
+	}
+	detach(c.stats)
+}
+
+func (l *Leaf) liveRows() int {
+	if live := l.Visible(0, l.Len, mvcc.Latest); live != nil {
+		return live.Count()
+	}
+	return l.Len
+}

@@ -1,0 +1,78 @@
+package btree
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/block"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+)
+
+var errWrongBlock = errors.New("the block belongs elsewhere")
+
+func (t *Tree) readBlock(ref block.Ref, kind block.Kind) (*block.Block, error) {
+	b, err := t.forest.blocks.Read(ref)
+	if err == nil && (b.Kind != kind || b.Table != t.table.ID) {
+		return nil, t.forest.blocks.Corrupt(ref, errWrongBlock)
+	}
+	return b, err
+}
+
+func (t *Tree) branch(c *child) (*branch, error) {
+	if b := c.page.branch.Load(); b != nil {
+		c.page.touch()
+		return b, nil
+	}
+	stored, err := t.readBlock(c.ref, block.Branch)
+	if err != nil {
+		return nil, err
+	}
+	b, err := decodeBranch(stored, t.table)
+	if err != nil {
+		return nil, t.forest.blocks.Corrupt(c.ref, err)
+	}
+	t.forest.pages.admit(c.page, nil, b, b.footprint(stored.Size()))
+	return b, nil
+}
+
+func (t *Tree) leaf(c *child) (*Leaf, error) {
+	if l := c.page.leaf.Load(); l != nil {
+		c.page.touch()
+		return l, nil
+	}
+	l, err := t.readLeaf(c)
+	if err == nil {
+		t.forest.pages.admit(c.page, l, nil, l.footprint())
+	}
+	return l, err
+}
+
+// readLeaf returns a leaf with its deltas merged in.
+func (t *Tree) readLeaf(c *child) (*Leaf, error) {
+	base, versions, horizon, err := t.readParts(c)
+	if err != nil || len(versions) == 0 {
+		return base, err
+	}
+	return mergeLeaf(base, versions, horizon)
+}
+
+// readParts returns a leaf as it was written, its deltas' versions, and the horizon of the last delta.
+func (t *Tree) readParts(c *child) (base *Leaf, versions versionList, horizon mvcc.Timestamp, err error) {
+	stored, err := t.readBlock(c.ref, block.Leaf)
+	if err != nil {
+		return nil, nil, 0, err
+	}
+	if base, err = decodeLeaf(stored.Sections, t.table); err != nil {
+		return nil, nil, 0, t.forest.blocks.Corrupt(c.ref, err)
+	}
+	for _, ref := range c.deltas {
+		if stored, err = t.readBlock(ref, block.Delta); err != nil {
+			return nil, nil, 0, err
+		}
+		if versions, horizon, err = decodeDelta(versions, stored, t.table); err != nil {
+			return nil, nil, 0, t.forest.blocks.Corrupt(ref, err)
+		}
+	}
+	slices.SortFunc(versions, mvcc.Compare)
+	return base, versions, horizon, nil
+}

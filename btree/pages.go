@@ -1,0 +1,69 @@
+package btree
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+// page is where a node is kept while it is in memory. Its parent points to it,
+// so a hit costs one atomic load and no lookup. Trees that share a node share its page.
+type page struct {
+	leaf   atomic.Pointer[Leaf]
+	branch atomic.Pointer[branch]
+	used   atomic.Bool
+	// Guarded by pageCache.mu. bytes is zero unless the page is in the ring, at position.
+	bytes, position int
+}
+
+func (p *page) touch() {
+	if !p.used.Load() {
+		p.used.Store(true)
+	}
+}
+
+// pageCache bounds the pages in memory by the CLOCK policy. Readers keep what
+// they have loaded: eviction only forgets a pointer.
+type pageCache struct {
+	mu           sync.Mutex
+	ring         []*page
+	hand         int
+	bytes, limit int64
+}
+
+// admit keeps one of leaf and branch in p.
+func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if p.bytes != 0 || int64(bytes) > c.limit {
+		return
+	}
+	for c.bytes+int64(bytes) > c.limit {
+		c.hand = (c.hand + 1) % len(c.ring)
+		if victim := c.ring[c.hand]; !victim.used.Swap(false) {
+			c.remove(victim)
+		}
+	}
+	p.leaf.Store(leaf)
+	p.branch.Store(branch)
+	p.bytes, p.position = bytes, len(c.ring)
+	c.ring, c.bytes = append(c.ring, p), c.bytes+int64(bytes)
+}
+
+func (c *pageCache) remove(p *page) {
+	last := len(c.ring) - 1
+	c.ring[p.position], c.ring[last].position = c.ring[last], p.position
+	c.ring[last] = nil
+	c.ring, c.bytes, p.bytes = c.ring[:last], c.bytes-int64(p.bytes), 0
+	p.leaf.Store(nil)
+	p.branch.Store(nil)
+}
+
+func (c *pageCache) evict(pages []*page) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, p := range pages {
+		if p.bytes != 0 {
+			c.remove(p)
+		}
+	}
+}

@@ -1,0 +1,104 @@
+package btree
+
+import "github.com/kivi-engine/kivi/internal/mvcc"
+
+// Update returns t with versions merged in, and its horizon raised. The
+// versions must lie above t's horizon. Those that t has already are ignored.
+func (e *Edit) Update(t *Tree, versions Versions, horizon mvcc.Timestamp) (*Tree, error) {
+	if versions.Len() == 0 {
+		return t, nil
+	}
+	return updater{editor: e.on(t, horizon)}.run(whole(versions))
+}
+
+// Compact returns t without deltas, and without the versions that no snapshot at or above horizon sees.
+func (e *Edit) Compact(t *Tree, horizon mvcc.Timestamp) (*Tree, error) {
+	u := updater{editor: e.on(t, horizon), compacting: true}
+	if !u.touches(&t.root, window{}) {
+		return t, nil
+	}
+	return u.run(window{})
+}
+
+type updater struct {
+	*editor
+	compacting bool
+}
+
+func (u updater) touches(c *child, versions window) bool {
+	return versions.Len() > 0 || u.compacting && (c.dirty || c.newest != 0)
+}
+
+func (u updater) run(versions window) (*Tree, error) {
+	children, err := u.update(&u.root, u.height, versions)
+	if err != nil {
+		return nil, err
+	}
+	return u.finish(children, u.height)
+}
+
+// update frees a branch, and returns what becomes of its children.
+func (u updater) update(parent *child, height int, versions window) ([]child, error) {
+	children, err := u.open(parent)
+	if err != nil {
+		return nil, err
+	}
+	if height == 0 {
+		return u.updateLeaves(children, versions)
+	}
+	var out []child
+	for i := range children {
+		own := versions.take(children, i)
+		if !u.touches(&children[i], own) {
+			out = append(out, children[i])
+			continue
+		}
+		below, err := u.update(&children[i], height-1, own)
+		if err != nil {
+			return nil, err
+		}
+		if out, err = u.pack(out, below); err != nil {
+			return nil, err
+		}
+	}
+	return out, nil
+}
+
+func (u updater) updateLeaves(leaves []child, versions window) ([]child, error) {
+	w := u.newLeafWriter()
+	defer w.rows.release()
+	if len(leaves) == 0 {
+		if err := w.rows.merge(&Leaf{}, versions, w.writeSome); err != nil {
+			return nil, err
+		}
+	}
+	for i := range leaves {
+		if err := u.updateLeaf(w, leaves[i], versions.take(leaves, i)); err != nil {
+			return nil, err
+		}
+	}
+	err := w.writeAll()
+	return w.out, err
+}
+
+func (u updater) updateLeaf(w *leafWriter, c child, versions window) error {
+	// What little is left of a leaf joins its neighbour.
+	if w.underfull() {
+		return w.replace(&c, versions)
+	}
+	if err := w.writeAll(); err != nil {
+		return err
+	}
+	kept := !u.touches(&c, versions)
+	if versions.Len() > 0 {
+		var err error
+		if c, kept, err = u.attach(c, versions); err != nil {
+			return err
+		}
+	}
+	if !kept {
+		return w.replace(&c, versions)
+	}
+	w.out = append(w.out, c)
+	return nil
+}

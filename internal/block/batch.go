@@ -1,0 +1,124 @@
+package block
+
+import (
+	"fmt"
+
+	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/internal/disk"
+	"github.com/kivi-engine/kivi/internal/fault"
+)
+
+// Batch is the blocks that one catalog write adds and frees. It is for one
+// goroutine: Append and Free, then Prepare, the catalog write, and Commit.
+// Batches may fill side by side, but only one at a time may be prepared.
+type Batch struct {
+	store *Store
+	added map[*segment]int64
+	freed map[SegmentID]int64
+}
+
+// NewBatch returns an empty batch, which Commit or Abort must end.
+func (s *Store) NewBatch() *Batch {
+	return &Batch{store: s, added: map[*segment]int64{}, freed: map[SegmentID]int64{}}
+}
+
+// Append writes an encoded block, which can be read at once. It may overwrite data.
+func (b *Batch) Append(data []byte) (Ref, error) {
+	if len(data) > MaxBytes {
+		return Ref{}, fmt.Errorf("%w: a block of %d bytes; end the old transactions that keep one key's versions", fault.ErrTooLarge, len(data))
+	}
+	s := b.store
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.active == nil || s.active.size >= s.segmentBytes {
+		s.last++
+		file, err := s.folder.Create(uint32(s.last))
+		if err != nil {
+			return Ref{}, err
+		}
+		s.active = &segment{id: s.last, size: disk.HeaderBytes, file: file}
+		s.add(s.active)
+	}
+	seg, length := s.active, int64(len(data))
+	err := s.withFile(seg, func(file vfs.File) error {
+		_, err := file.Write(data)
+		return err
+	})
+	if err != nil {
+		// Its length is unknown now.
+		s.active = nil
+		return Ref{}, err
+	}
+	ref := Ref{seg.id, uint32(seg.size), uint32(length)}
+	seg.size += length
+	seg.pending += length
+	b.added[seg] += length
+	return ref, nil
+}
+
+// Free says that no tree has the block once the batch commits.
+func (b *Batch) Free(ref Ref) { b.freed[ref.Segment] += int64(ref.Length) }
+
+// Sync makes the blocks so far durable.
+func (b *Batch) Sync() error {
+	for seg := range b.added {
+		if err := b.store.sync(seg); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Store) sync(seg *segment) error {
+	seg.syncMu.Lock()
+	defer seg.syncMu.Unlock()
+	if seg.syncErr == nil {
+		seg.syncErr = s.withFile(seg, vfs.File.SyncData)
+	}
+	if seg.syncErr != nil {
+		s.Seal()
+	}
+	return seg.syncErr
+}
+
+// Prepare makes the blocks durable, and returns the live bytes that each changed segment will have.
+func (b *Batch) Prepare() (map[SegmentID]int64, error) {
+	if err := b.Sync(); err != nil {
+		return nil, err
+	}
+	b.store.mu.Lock()
+	defer b.store.mu.Unlock()
+	live := map[SegmentID]int64{}
+	for id, freed := range b.freed {
+		live[id] = b.store.segments[id].live - freed
+	}
+	for seg, added := range b.added {
+		live[seg.id] = seg.live + added - b.freed[seg.id]
+	}
+	return live, nil
+}
+
+// Commit follows the catalog write, once new readers find the new trees.
+func (b *Batch) Commit() {
+	b.store.mu.Lock()
+	for seg, added := range b.added {
+		seg.live += added
+	}
+	for id, freed := range b.freed {
+		b.store.segments[id].live -= freed
+	}
+	b.store.mu.Unlock()
+	b.Abort()
+}
+
+// Abort leaves the batch's blocks as dead bytes. It does nothing after Commit.
+func (b *Batch) Abort() {
+	b.store.mu.Lock()
+	for seg, added := range b.added {
+		seg.pending -= added
+	}
+	b.store.mu.Unlock()
+	b.added, b.freed = nil, nil
+	b.store.retire()
+}

@@ -1,0 +1,166 @@
+// Package block stores immutable, checksummed blocks in append-only segment
+// files. Segments belong to the node, so a split or a merge copies no blocks.
+//
+// A block is a header and some sections, each compressed and checksummed alone:
+//
+//	u32 checksum of the rest of the header | u32 length of the header
+//	u8 kind | uvarint table | bytes first key | uvarint sections
+//	each section: u8 codec | uvarint stored length | uvarint length | u32 checksum
+//	the sections' stored bytes
+package block
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"github.com/klauspost/compress/s2"
+
+	"github.com/kivi-engine/kivi/internal/binread"
+	"github.com/kivi-engine/kivi/internal/disk"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
+	"github.com/kivi-engine/kivi/internal/schema"
+)
+
+// Kind says what a block holds. The numbers are stored: only append.
+type Kind uint8
+
+// The kinds of block.
+const (
+	Leaf Kind = 1 + iota
+	Delta
+	Branch
+)
+
+// MaxBytes bounds a block, stored or not.
+const MaxBytes = 1 << 30
+
+const (
+	codecRaw = iota
+	codecS2
+)
+
+const (
+	prefixBytes = 8
+	// A section is compressed if it has this many bytes and loses an eighth of them.
+	smallestCompressed = 64
+)
+
+// Block is a decoded block.
+type Block struct {
+	Kind     Kind
+	Table    schema.TableID
+	FirstKey []byte
+	Sections [][]byte
+}
+
+// Size returns the bytes in the sections.
+func (b *Block) Size() int {
+	size := 0
+	for _, section := range b.Sections {
+		size += len(section)
+	}
+	return size
+}
+
+// Encoder encodes blocks in memory that it reuses.
+type Encoder struct {
+	header, body []byte
+}
+
+// Encode returns b as it is stored, valid until the next call.
+func (e *Encoder) Encode(b *Block) []byte {
+	header := append(append(e.header[:0], make([]byte, prefixBytes)...), byte(b.Kind))
+	header = binread.AppendBytes(binary.AppendUvarint(header, uint64(b.Table)), b.FirstKey)
+	header = binary.AppendUvarint(header, uint64(len(b.Sections)))
+	e.body = e.body[:0]
+	for _, section := range b.Sections {
+		codec, stored := byte(codecRaw), section
+		if len(section) >= smallestCompressed {
+			e.body = slices.Grow(e.body, s2.MaxEncodedLen(len(section)))
+			if packed := s2.Encode(e.body[len(e.body):], section); len(packed) <= len(section)-len(section)/8 {
+				codec, stored = codecS2, packed
+			}
+		}
+		header = binary.AppendUvarint(append(header, codec), uint64(len(stored)))
+		header = binary.AppendUvarint(header, uint64(len(section)))
+		header = binary.LittleEndian.AppendUint32(header, disk.Checksum(stored))
+		e.body = append(e.body, stored...)
+	}
+	binary.LittleEndian.PutUint32(header[4:], uint32(len(header)))
+	binary.LittleEndian.PutUint32(header, disk.Checksum(header[4:]))
+	e.header = append(header, e.body...)
+	return e.header
+}
+
+type storedSection struct {
+	codec  byte
+	length int
+	data   []byte
+}
+
+// parse checks every checksum, and returns views of data.
+func parse(data []byte) (*Block, []storedSection, error) {
+	prefix := binread.New(data)
+	sum, length := prefix.Uint32(), int(prefix.Uint32())
+	if length < prefixBytes || length > len(data) || sum != disk.Checksum(data[4:length]) {
+		return nil, nil, disk.ErrChecksum
+	}
+	header, body := binread.New(data[prefixBytes:length]), binread.New(data[length:])
+	b := &Block{Kind: Kind(header.Byte()), Table: schema.TableID(header.Uvarint()), FirstKey: header.Bytes()}
+	sections := make([]storedSection, header.Count())
+	total := uint64(0)
+	for i := range sections {
+		codec, stored, length := header.Byte(), body.Take(int(header.Uvarint())), header.Uvarint()
+		if header.Uint32() != disk.Checksum(stored) {
+			return nil, nil, fmt.Errorf("section %d: %w", i, disk.ErrChecksum)
+		}
+		if total += length; length > MaxBytes || total > MaxBytes {
+			return nil, nil, binread.ErrMalformed
+		}
+		sections[i] = storedSection{codec, int(length), stored}
+	}
+	if header.Err() != nil || body.Err() != nil || body.Len() > 0 {
+		return nil, nil, binread.ErrMalformed
+	}
+	return b, sections, nil
+}
+
+// Verify checks an encoded block without decompressing it.
+func Verify(data []byte) error {
+	_, _, err := parse(data)
+	return err
+}
+
+// Decode returns a block that shares nothing with data, and whose sections are aligned for rawbytes.As.
+func Decode(data []byte) (*Block, error) {
+	b, sections, err := parse(data)
+	if err != nil {
+		return nil, err
+	}
+	total := 0
+	for _, s := range sections {
+		total += rawbytes.Padded(s.length)
+	}
+	space := rawbytes.Aligned(total)
+	b.FirstKey, b.Sections = slices.Clone(b.FirstKey), make([][]byte, len(sections))
+	for i, s := range sections {
+		b.Sections[i], space = space[:s.length:s.length], space[rawbytes.Padded(s.length):]
+		if !s.expand(b.Sections[i]) {
+			return nil, fmt.Errorf("section %d: %w", i, binread.ErrMalformed)
+		}
+	}
+	return b, nil
+}
+
+func (s storedSection) expand(dst []byte) bool {
+	if s.codec == codecRaw {
+		copy(dst, s.data)
+		return len(s.data) == len(dst)
+	}
+	if length, err := s2.DecodedLen(s.data); s.codec != codecS2 || err != nil || length != len(dst) {
+		return false
+	}
+	_, err := s2.Decode(dst, s.data)
+	return err == nil
+}

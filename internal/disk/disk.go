@@ -1,0 +1,160 @@
+// Package disk holds what every file of a store has in common: a header with
+// the format version, a numbered name, a checksum, and a durable creation.
+//
+//	8 bytes magic | u32 format version | u32 file number | u32 checksum of those | u32 zero
+package disk
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+)
+
+// FormatVersion is the version of everything that a store writes.
+const FormatVersion = 1
+
+// HeaderBytes is the length of a file's header.
+const HeaderBytes = 24
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// Checksum is CRC-32C.
+func Checksum(data []byte) uint32 { return crc32.Checksum(data, castagnoli) }
+
+// ErrChecksum is the cause of most corruption.
+var ErrChecksum = errors.New("the checksum does not match")
+
+// CheckVersion refuses the format of a later release, which is not corruption.
+func CheckVersion(path string, version uint32) error {
+	if version > FormatVersion {
+		return fault.Unsupported("%s has format version %d, and this release reads up to %d; use a newer KiVi", path, version, FormatVersion)
+	}
+	return nil
+}
+
+// Folder is a directory of numbered files of one kind.
+type Folder struct {
+	FS  vfs.FS
+	Dir string
+	// Magic is eight bytes.
+	Magic  string
+	Suffix string
+}
+
+// Path returns the name of a file.
+func (f Folder) Path(number uint32) string {
+	return f.FS.PathJoin(f.Dir, fmt.Sprintf("%08d%s", number, f.Suffix))
+}
+
+// List returns the numbers of the files in rising order, and makes the directory if it is missing.
+func (f Folder) List() ([]uint32, error) {
+	if err := MakeDir(f.FS, f.Dir); err != nil {
+		return nil, err
+	}
+	names, err := f.FS.List(f.Dir)
+	var numbers []uint32
+	for _, name := range names {
+		digits, ours := strings.CutSuffix(name, f.Suffix)
+		if number, err := strconv.ParseUint(digits, 10, 32); ours && err == nil {
+			numbers = append(numbers, uint32(number))
+		}
+	}
+	slices.Sort(numbers)
+	return numbers, err
+}
+
+// Create makes a file whose name and header are durable.
+func (f Folder) Create(number uint32) (vfs.File, error) {
+	file, err := f.FS.Create(f.Path(number))
+	if err != nil {
+		return nil, err
+	}
+	if _, err = file.Write(f.header(number)); err == nil {
+		err = file.Sync()
+	}
+	if err == nil {
+		err = SyncDir(f.FS, f.Dir)
+	}
+	if err != nil {
+		return nil, errors.Join(err, file.Close(), f.FS.Remove(f.Path(number)))
+	}
+	return file, nil
+}
+
+func (f Folder) header(number uint32) []byte {
+	header := binary.LittleEndian.AppendUint32([]byte(f.Magic), FormatVersion)
+	header = binary.LittleEndian.AppendUint32(header, number)
+	return binary.LittleEndian.AppendUint64(header, uint64(Checksum(header)))
+}
+
+// Open opens a file for reading, and checks its header.
+func (f Folder) Open(number uint32) (vfs.File, error) {
+	file, err := f.FS.Open(f.Path(number))
+	if err != nil {
+		return nil, err
+	}
+	if err := f.checkHeader(file, number); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return file, nil
+}
+
+func (f Folder) checkHeader(file vfs.File, number uint32) error {
+	path, header := f.Path(number), make([]byte, HeaderBytes)
+	if err := ReadAt(file, path, header, 0); err != nil {
+		return err
+	}
+	if binary.LittleEndian.Uint64(header[16:]) != uint64(Checksum(header[:16])) {
+		return fault.Corrupt(path, 0, ErrChecksum)
+	}
+	if string(header[:8]) != f.Magic || binary.LittleEndian.Uint32(header[12:]) != number {
+		return fault.Corrupt(path, 0, errors.New("the header belongs to another file"))
+	}
+	return CheckVersion(path, binary.LittleEndian.Uint32(header[8:]))
+}
+
+// ReadAt fills dst. A file that ends too early is corrupt.
+func ReadAt(file vfs.File, path string, dst []byte, offset int64) error {
+	n, err := file.ReadAt(dst, offset)
+	switch {
+	case n == len(dst):
+		return nil
+	case err == nil || errors.Is(err, io.EOF):
+		return fault.Corrupt(path, offset, io.ErrUnexpectedEOF)
+	default:
+		return fmt.Errorf("reading %s at offset %d: %w", path, offset, err)
+	}
+}
+
+// MakeDir makes a directory and its missing parents, durably.
+func MakeDir(fs vfs.FS, dir string) error {
+	parent := fs.PathDir(dir)
+	if _, err := fs.Stat(dir); err == nil || parent == dir {
+		return nil
+	}
+	if err := MakeDir(fs, parent); err != nil {
+		return err
+	}
+	if err := fs.MkdirAll(dir, 0o755); err != nil {
+		return err
+	}
+	return SyncDir(fs, parent)
+}
+
+// SyncDir makes the names in a directory durable.
+func SyncDir(fs vfs.FS, dir string) error {
+	file, err := fs.OpenDir(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), file.Close())
+}

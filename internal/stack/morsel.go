@@ -1,0 +1,139 @@
+package stack
+
+import (
+	"math"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// morsel is a span of the tree, and for some of its keys the version that the snapshot sees in the caches.
+type morsel struct {
+	table    *row.Format
+	span     btree.Span
+	snapshot mvcc.Timestamp
+	newer    []mvcc.Version
+}
+
+// resolved is a morsel's rows, once each key has one winner.
+type resolved struct {
+	// leaf has no live row outside from and to.
+	leaf     *vector.Batch
+	from, to int
+	// newer's row i goes before the leaf's row places[i].
+	newer  *vector.Batch
+	places []int
+}
+
+func (m *morsel) resolve(columns []int) (r resolved, err error) {
+	leaf, err := m.span.Leaf()
+	if err != nil {
+		return r, err
+	}
+	if r.from, r.to = leaf.Rows(m.span.Range); r.from < r.to {
+		r.leaf = &vector.Batch{Len: leaf.Len, Columns: leaf.Columns, Live: leaf.Visible(r.from, r.to, m.snapshot)}
+	}
+	rows := make([][]byte, 0, len(m.newer))
+	for _, v := range m.newer {
+		place, stored := leaf.Seek(v.Key)
+		if stored {
+			if seen, ok := leaf.VersionAt(place, m.snapshot); ok && leaf.Commit(seen) >= v.Commit {
+				continue
+			} else if ok {
+				hide(r.leaf, seen)
+			}
+		}
+		if !v.Deleted() {
+			rows, r.places = append(rows, v.Row), append(r.places, place)
+		}
+	}
+	if len(rows) > 0 {
+		r.newer = m.batchOf(rows, columns)
+	}
+	return r, nil
+}
+
+func hide(b *vector.Batch, i int) {
+	if b.Live == nil {
+		b.Live = vector.NewMask(b.Len)
+		b.Live.SetRange(0, b.Len)
+	}
+	b.Live.Clear(i)
+}
+
+func (m *morsel) batchOf(rows [][]byte, columns []int) *vector.Batch {
+	b := vector.NewBatch(m.table.Columns)
+	b.Len = len(rows)
+	for _, c := range columns {
+		// A column may be listed twice.
+		for _, data := range rows[b.Columns[c].Len:] {
+			b.Columns[c].Append(m.table.Value(data, c))
+		}
+	}
+	return b
+}
+
+// Read implements vector.Morsel.
+func (m *morsel) Read(columns []int) (leaf, newer *vector.Batch, err error) {
+	r, err := m.resolve(columns)
+	return r.leaf, r.newer, err
+}
+
+// ReadOrdered implements vector.Morsel.
+func (m *morsel) ReadOrdered(columns []int) (*vector.Batch, error) {
+	return m.ordered(columns, false, math.MaxInt)
+}
+
+// ordered returns the first rows in key order or in reverse, or nil.
+func (m *morsel) ordered(columns []int, reverse bool, limit int) (*vector.Batch, error) {
+	r, err := m.resolve(columns)
+	switch {
+	case err != nil || r.leaf == nil && r.newer == nil:
+		return nil, err
+	case !reverse && r.newer == nil:
+		return r.leaf.Head(limit), nil
+	case !reverse && r.leaf == nil:
+		return r.newer.Head(limit), nil
+	}
+	out := vector.NewBatch(m.table.Columns)
+	var source *vector.Batch
+	var run []int32
+	endRun := func() {
+		for _, c := range columns {
+			if out.Columns[c].Len == out.Len && len(run) > 0 {
+				out.Columns[c].AppendRows(&source.Columns[c], run)
+			}
+		}
+		out.Len, run = out.Len+len(run), run[:0]
+	}
+	r.interleave(reverse, func(from *vector.Batch, i int) bool {
+		if from != source {
+			endRun()
+		}
+		source, run = from, append(run, int32(i))
+		return out.Len+len(run) < limit
+	})
+	endRun()
+	return out, nil
+}
+
+// interleave visits the live rows in order, until visit returns false.
+func (r *resolved) interleave(reverse bool, visit func(from *vector.Batch, i int) bool) {
+	i, n, step := r.from, 0, 1
+	if reverse {
+		i, n, step = r.to-1, len(r.places)-1, -1
+	}
+	for more := true; more; {
+		inLeaf, inNewer := i >= r.from && i < r.to, n >= 0 && n < len(r.places)
+		switch {
+		case inNewer && (!inLeaf || r.places[n] <= i != reverse):
+			more, n = visit(r.newer, n), n+step
+		case inLeaf:
+			more, i = r.leaf.Live != nil && !r.leaf.Live.Has(i) || visit(r.leaf, i), i+step
+		default:
+			more = false
+		}
+	}
+}

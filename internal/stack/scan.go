@@ -1,0 +1,47 @@
+package stack
+
+import (
+	"math"
+
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// Scan turns s into a stream of every column, in key order or in reverse. A limit of zero is none.
+func (s *Source) Scan(reverse bool, limit int) vector.Stream {
+	if limit == 0 {
+		limit = math.MaxInt
+	}
+	// Many scans are given up after a few rows.
+	const firstTake = 128
+	s.reverse, s.take = reverse, min(limit, firstTake)
+	return &scan{source: s, left: limit}
+}
+
+type scan struct {
+	source  *Source
+	columns []int
+	left    int
+}
+
+func (s *scan) Next() (*vector.Batch, error) {
+	for s.left > 0 {
+		m, err := s.source.next(nil)
+		if m == nil {
+			return nil, err
+		}
+		for len(s.columns) < len(m.table.Columns) {
+			s.columns = append(s.columns, len(s.columns))
+		}
+		b, err := m.ordered(s.columns, s.source.reverse, s.left)
+		if err != nil {
+			return nil, err
+		}
+		if b != nil && b.Rows() > 0 {
+			s.left -= b.Rows()
+			return b, nil
+		}
+	}
+	return nil, nil
+}
+
+func (s *scan) Close() { s.source.Close() }

@@ -1,0 +1,101 @@
+// Package stack reads a partition: some write caches on top of a tree. Versions
+// arrive out of order, so no layer wins by its place, only by its timestamp.
+package stack
+
+import (
+	"slices"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/lsmcache"
+)
+
+// Stack is the versions of a key range. It is immutable, but for what is added to its first cache.
+type Stack struct {
+	Range key.Range
+	Tree  *btree.Tree
+	// Caches are newest first. After a split, the older ones also have keys outside Range.
+	Caches []*lsmcache.Cache
+}
+
+// Get returns the row that snapshot sees, in memory of its own, or nil.
+func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) ([]byte, error) {
+	if err := s.Tree.CheckSnapshot(snapshot); err != nil {
+		return nil, err
+	}
+	var cached mvcc.Version
+	for _, c := range s.Caches {
+		if c.Newest() > cached.Commit {
+			if v, _ := c.Get(k, snapshot); v.Commit > cached.Commit {
+				cached = v
+			}
+		}
+	}
+	if cached.Commit <= s.Tree.Newest() {
+		stored, _, err := s.Tree.Get(k, snapshot)
+		if err != nil || stored.Commit >= cached.Commit {
+			return stored.Row, err
+		}
+	}
+	if cached.Deleted() {
+		return nil, nil
+	}
+	return slices.Clone(cached.Row), nil
+}
+
+// Oldest returns the least timestamp in the caches, or mvcc.Latest.
+func (s *Stack) Oldest() mvcc.Timestamp {
+	oldest := mvcc.Latest
+	for _, c := range s.Caches {
+		oldest = min(oldest, c.Oldest())
+	}
+	return oldest
+}
+
+// sampleKeys is how many keys stand for a cache in an estimate.
+const sampleKeys = 512
+
+// Sample is a live row of a cache, which stands for Weight rows.
+type Sample struct {
+	mvcc.Version
+	Weight float64
+}
+
+// Samples returns some of the rows in the caches.
+func (s *Stack) Samples() []Sample {
+	var samples []Sample
+	for _, c := range s.Caches {
+		versions, weight := c.Sample(sampleKeys)
+		for _, v := range versions {
+			if !v.Deleted() && s.Range.Contains(v.Key) {
+				samples = append(samples, Sample{v, weight})
+			}
+		}
+	}
+	return samples
+}
+
+// Size estimates the rows and their bytes.
+func (s *Stack) Size() (rows, bytes int64) {
+	var cachedRows, cachedBytes float64
+	for _, sample := range s.Samples() {
+		cachedRows += sample.Weight
+		cachedBytes += sample.Weight * float64(len(sample.Row))
+	}
+	return s.Tree.Rows() + int64(cachedRows+0.5), s.Tree.Bytes() + int64(cachedBytes)
+}
+
+// Has reports whether exactly this version is present, given that it lies above the tree's horizon.
+func (s *Stack) Has(k []byte, commit mvcc.Timestamp) (bool, error) {
+	for _, c := range s.Caches {
+		if v, _ := c.Get(k, commit); v.Commit == commit {
+			return true, nil
+		}
+	}
+	if commit > s.Tree.Newest() {
+		return false, nil
+	}
+	v, _, err := s.Tree.Get(k, commit)
+	return v.Commit == commit, err
+}
