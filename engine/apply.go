@@ -1,0 +1,141 @@
+package engine
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+)
+
+// writesPerTurn is how many writes go in between checks for room, and chances for a new state.
+const writesPerTurn = 1024
+
+var errOldEpoch = fmt.Errorf("the partition has started to move: %w", fault.ErrRedirect)
+
+// Apply implements txn.Site. It waits while the caches are full.
+func (s *Store) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {
+	if _, err := s.layouts.Reach(ctx, revision); err != nil {
+		return err
+	}
+	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, v mvcc.Version) error {
+		switch placed := t.Locate(v.Key); {
+		case revision < placed.Epoch:
+			// Its sender may have left the destination out.
+			return errOldEpoch
+		case placed.Destination == s.id && st.buffers[placed.Epoch] != nil:
+			st.buffers[placed.Epoch].Add(v)
+			return nil
+		case placed.Owner == s.id || placed.Destination == s.id:
+			return s.add(st, t, v)
+		default:
+			return errElsewhere
+		}
+	})
+}
+
+// Restore implements node.Store.
+func (s *Store) Restore(ctx context.Context, writes mvcc.Writes) error {
+	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, v mvcc.Version) error {
+		if t.Locate(v.Key).Owner != s.id {
+			return nil
+		}
+		return s.add(st, t, v)
+	})
+}
+
+// Recovered implements node.Store.
+func (s *Store) Recovered() {
+	s.update(func(st *state) { st.recovering = false })
+	signal(s.upkeepDue)
+}
+
+// add ignores a repeat, so that a replay can't bring back a version that was collected.
+func (s *Store) add(st *state, t *layout.Table, v mvcc.Version) error {
+	p, err := st.find(t, v.Key)
+	if err == nil && v.Commit > p.mark {
+		s.cached.Add(p.Caches[0].Add(v))
+	}
+	return err
+}
+
+// eachWrite visits the writes to tables that exist, each under a state that can't change meanwhile.
+func (s *Store) eachWrite(ctx context.Context, writes mvcc.Writes, visit func(*state, *layout.Table, mvcc.Version) error) error {
+	var st *state
+	var t *layout.Table
+	endTurn := func() {
+		if st != nil {
+			s.mu.RUnlock()
+		}
+		if st, t = nil, nil; s.cached.Load() > s.settings.CacheBytes()/2 {
+			signal(s.flushDue)
+		}
+	}
+	defer endTurn()
+	count := 0
+	for w := range writes.All() {
+		if count++; count%writesPerTurn == 1 {
+			endTurn()
+			if err := s.awaitRoom(ctx); err != nil {
+				return err
+			}
+			s.mu.RLock()
+			st = s.state.Load()
+		}
+		if t == nil || t.ID != w.Table {
+			if t = st.layout.Table(w.Table); t == nil {
+				continue
+			}
+		}
+		if err := visit(st, t, w.Version); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// awaitRoom waits for the flush that makes room in the caches, and for the copy that ends a full buffer.
+func (s *Store) awaitRoom(ctx context.Context) error {
+	full := false
+	st, err := s.await(ctx, func(st *state) bool {
+		if full = s.cached.Load() > s.settings.CacheBytes(); full {
+			signal(s.flushDue)
+			return st.flushErr != nil
+		}
+		return st.buffered() <= s.settings.BufferBytes()
+	})
+	if err == nil && full {
+		return fmt.Errorf("the caches are full, and can't be flushed: %w", st.flushErr)
+	}
+	return err
+}
+
+func (st *state) buffered() (bytes int64) {
+	for _, buffer := range st.buffers {
+		bytes += buffer.Bytes()
+	}
+	return bytes
+}
+
+// Mark implements node.Store.
+func (s *Store) Mark() mvcc.Timestamp {
+	mark := mvcc.Latest
+	for _, p := range s.state.Load().all(nil) {
+		mark = min(mark, p.flushed)
+	}
+	return mark
+}
+
+// Unflushed implements node.Store.
+func (s *Store) Unflushed() mvcc.Timestamp {
+	st := s.state.Load()
+	oldest := mvcc.Latest
+	for _, p := range st.all(nil) {
+		oldest = min(oldest, p.Oldest())
+	}
+	for _, buffer := range st.buffers {
+		oldest = min(oldest, buffer.Oldest())
+	}
+	return oldest
+}

@@ -1,0 +1,164 @@
+package engine
+
+import (
+	"context"
+	"errors"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/lsmcache"
+	"github.com/kivi-engine/kivi/split"
+)
+
+// Admit makes the store go by a newer layout. It touches no file: the trees follow in the background.
+func (s *Store) Admit(l *layout.Layout) {
+	s.update(func(st *state) {
+		st.layout = l
+		s.prepareFor(st)
+	})
+	signal(s.upkeepDue)
+}
+
+// prepareFor gives a place to every write that the layout sends here: an empty partition for a new table, and a buffer for a move.
+func (s *Store) prepareFor(st *state) {
+	if s.id == 0 {
+		return
+	}
+	old := st.buffers
+	st.buffers = map[layout.Revision]*lsmcache.Cache{}
+	var created []*partition
+	for _, t := range st.layout.Tables() {
+		native := len(st.tables[t.ID]) == 0
+		for _, placed := range t.Partitions {
+			native = native && placed.Owner == s.id && placed.Epoch == 0
+			if placed.Destination == s.id && st.arrived(t.ID, placed) == nil {
+				if st.buffers[placed.Epoch] = old[placed.Epoch]; old[placed.Epoch] == nil {
+					st.buffers[placed.Epoch] = new(lsmcache.Cache)
+				}
+			}
+		}
+		if native {
+			created = append(created, newPartition(s.forest.Empty(t.Format), key.Range{}, 0, 0))
+		}
+	}
+	st.replace(nil, created)
+}
+
+// arrived returns the copy that a partition's current move has brought here, or nil.
+func (st *state) arrived(table schema.TableID, placed layout.Partition) *partition {
+	if partitions := st.from(table, placed.Range.From); len(partitions) > 0 && partitions[0].epoch == placed.Epoch {
+		return partitions[0]
+	}
+	return nil
+}
+
+// unwanted reports whether p belongs to a dropped table, has moved away, or is left from a cancelled move.
+func (s *Store) unwanted(st *state, p *partition) bool {
+	t := st.layout.Table(p.table().ID)
+	if t == nil {
+		return true
+	}
+	placed := t.Locate(p.Range.From)
+	return placed.Owner != s.id && (placed.Destination != s.id || placed.Epoch != p.epoch)
+}
+
+// misfit returns a table's first partition that the layout has split, or the first two that it has merged.
+func (s *Store) misfit(st *state, table schema.TableID) []*partition {
+	partitions := st.tables[table]
+	for i, p := range partitions {
+		if s.unwanted(st, p) {
+			continue
+		}
+		switch placed := st.layout.Table(table).Locate(p.Range.From).Range; {
+		case !placed.Covers(p.Range):
+			return partitions[i : i+1]
+		case i+1 < len(partitions) && placed.Covers(partitions[i+1].Range):
+			return partitions[i : i+2]
+		}
+	}
+	return nil
+}
+
+// conformed returns a state whose partitions are those of its layout.
+func (s *Store) conformed(ctx context.Context) (st *state, err error) {
+	// Until the replay is over, neighbours have no mark in common to be joined at.
+	if _, err := s.serving(ctx, 0); err != nil {
+		return nil, err
+	}
+	err = s.maintain(ctx, func(ctx context.Context) error {
+		st, err = s.conform(ctx)
+		return err
+	})
+	return st, err
+}
+
+// conform drops, cuts and joins until nothing differs from the layout. The caller is in maintain.
+func (s *Store) conform(ctx context.Context) (*state, error) {
+	for {
+		st := s.state.Load()
+		var misfit []*partition
+		for table := range st.tables {
+			if misfit = s.misfit(st, table); misfit != nil {
+				break
+			}
+		}
+		var err error
+		switch unwanted := st.all(func(p *partition) bool { return s.unwanted(st, p) }); {
+		case len(unwanted) > 0:
+			err = s.rebuildEach(ctx, unwanted, func(edit *btree.Edit, p *partition) (*partition, error) { return nil, edit.Drop(p.Tree) })
+		case len(misfit) == 1:
+			err = s.cut(ctx, misfit[0], st.layout.Table(misfit[0].table().ID).Locate(misfit[0].Range.From).Range.To)
+		case len(misfit) == 2:
+			err = s.join(ctx, misfit)
+		default:
+			return st, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (s *Store) cut(ctx context.Context, p *partition, k []byte) error {
+	return s.rebuild(ctx, []*partition{p}, func(edit *btree.Edit) (_ []*partition, err error) {
+		left, right := *p, *p
+		left.Stack, right.Stack, err = split.Halves(edit, &p.Stack, k)
+		return []*partition{&left, &right}, err
+	})
+}
+
+func (s *Store) join(ctx context.Context, pair []*partition) error {
+	if err := s.flush(ctx, pair); err != nil {
+		return err
+	}
+	pair = s.state.Load().from(pair[0].table().ID, pair[0].Range.From)[:2]
+	return s.rebuild(ctx, pair, func(edit *btree.Edit) (_ []*partition, err error) {
+		// A higher mark was a snapshot before the flush began, so it holds for both.
+		mark := max(pair[0].mark, pair[1].mark)
+		joined := &partition{mark: mark, flushed: mark}
+		joined.Stack, err = split.Join(edit, &pair[0].Stack, &pair[1].Stack)
+		return []*partition{joined}, err
+	})
+}
+
+// keepUp follows the layout, splits what has grown large, and gives space back.
+func (s *Store) keepUp() {
+	for {
+		select {
+		case <-s.ctx.Done():
+			return
+		case <-s.upkeepDue:
+		}
+		st, err := s.conformed(s.ctx)
+		if err == nil {
+			err = errors.Join(s.splitLarge(st), s.maintain(s.ctx, func(ctx context.Context) error {
+				return s.reclaim(ctx, deadShare, s.settings.SegmentBytes/8)
+			}))
+		}
+		if err != nil && s.ctx.Err() == nil {
+			s.settings.Logger.Error("upkeep failed, and is tried again after the next flush", "cause", err)
+		}
+	}
+}

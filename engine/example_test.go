@@ -1,0 +1,49 @@
+package engine_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"os"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/engine"
+)
+
+func must(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+// The README shows the part of this example between its two marks.
+func ExampleOpen() {
+	ctx := context.Background()
+	dir, err := os.MkdirTemp("", "kivi")
+	must(err)
+	defer func() { must(os.RemoveAll(dir)) }()
+
+	// README start
+	db, err := engine.Open(dir, engine.Options{})
+	must(err)
+	must(db.CreateTable(ctx, kivi.Schema{
+		Name:    "accounts",
+		Columns: []kivi.Column{{Name: "id", Type: kivi.Int64}, {Name: "balance", Type: kivi.Float64}},
+		Key:     []string{"id"},
+	}))
+	must(db.Update(ctx, func(tx *kivi.Txn) error { return tx.Insert("accounts", 1, 10.5) }))
+	must(db.View(ctx, func(tx *kivi.Txn) error {
+		rows, err := tx.Query("SELECT sum(balance) FROM accounts WHERE balance > ?", 5)
+		if err != nil {
+			return err
+		}
+		for rows.Next() {
+			fmt.Println(rows.Row().Float64(0))
+		}
+		return rows.Err()
+	}))
+	must(db.Close())
+	// README end
+
+	// Output: 10.5
+}

@@ -1,0 +1,95 @@
+package engine
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/lsmcache"
+)
+
+const (
+	// idleFlush is the quiet after which caches are flushed, since scans are fastest on leaves.
+	idleFlush = time.Second
+	// oldestFlush bounds how long a trickle of writes holds back the logs.
+	oldestFlush = 15 * time.Second
+)
+
+// keepFlushing flushes the caches when they are half full, idle or old.
+func (s *Store) keepFlushing() {
+	ticker := time.NewTicker(idleFlush)
+	defer ticker.Stop()
+	lastFlush, lastCached := time.Now(), int64(0)
+	for {
+		due := false
+		select {
+		case <-s.ctx.Done():
+			return
+		case <-s.flushDue:
+			// A failed flush is tried again at the next tick, not at each write.
+			due = s.cached.Load() > s.settings.CacheBytes()/2 && s.state.Load().flushErr == nil
+		case <-ticker.C:
+			cached := s.cached.Load()
+			if cached == 0 {
+				lastFlush = time.Now()
+			}
+			due = cached > 0 && (cached == lastCached || s.state.Load().flushErr != nil || time.Since(lastFlush) > oldestFlush)
+			lastCached = cached
+		}
+		if !due {
+			continue
+		}
+		err := s.Flush(s.ctx)
+		if err != nil && s.ctx.Err() == nil {
+			s.settings.Logger.Error("a flush failed", "cause", err)
+		}
+		s.update(func(st *state) { st.flushErr = err })
+		lastFlush, lastCached = time.Now(), 0
+		signal(s.upkeepDue)
+	}
+}
+
+// Flush implements node.Store.
+func (s *Store) Flush(ctx context.Context) error {
+	return s.maintain(ctx, func(ctx context.Context) error {
+		return s.flush(ctx, s.state.Load().all(func(p *partition) bool { return p.Oldest() != mvcc.Latest }))
+	})
+}
+
+// flush merges the caches of some partitions into their trees, and commits all of
+// them at once, so the halves of a split let go of their shared cache together.
+// The caller is in maintain.
+func (s *Store) flush(ctx context.Context, partitions []*partition) error {
+	if len(partitions) == 0 {
+		return nil
+	}
+	horizon := s.clock.Horizon(ctx)
+	return s.rebuildEach(ctx, s.freeze(partitions), func(edit *btree.Edit, p *partition) (*partition, error) {
+		tree, err := edit.Update(p.Tree, lsmcache.Sorted(p.Range, p.Caches[1:]...), min(horizon, p.mark))
+		flushed := p.withTree(tree)
+		flushed.Caches, flushed.flushed = []*lsmcache.Cache{p.Caches[0]}, p.mark
+		return flushed, err
+	})
+}
+
+// freeze puts a new cache in front of each partition, and raises its mark.
+func (s *Store) freeze(partitions []*partition) []*partition {
+	// Every commit through this snapshot is in the caches already.
+	snapshot := s.clock.Snapshot()
+	frozen := make([]*partition, len(partitions))
+	s.update(func(st *state) {
+		for i, p := range partitions {
+			frozen[i] = p.withTree(p.Tree)
+			if p.Caches[0].Len() > 0 {
+				frozen[i].Caches = slices.Insert(slices.Clone(p.Caches), 0, new(lsmcache.Cache))
+			}
+			if !p.arriving {
+				frozen[i].mark = max(p.mark, snapshot)
+			}
+		}
+		st.replace(partitions, frozen)
+	})
+	return frozen
+}

@@ -1,0 +1,123 @@
+package engine
+
+import (
+	"context"
+	"maps"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/stack"
+	"github.com/kivi-engine/kivi/lsmcache"
+)
+
+// The methods of this file implement migrate.Store, which documents them.
+
+// Reserve implements migrate.Store.
+func (s *Store) Reserve(ctx context.Context, id layout.PartitionID) (release func(), err error) {
+	if release, err = s.reserve(ctx, id); err != nil {
+		return nil, err
+	}
+	if _, err = s.settled(ctx); err == nil {
+		// Once a partition has an epoch, a missing record is damage, so one that never flushed needs its first.
+		err = s.maintain(ctx, func(ctx context.Context) error {
+			p, err := s.atRest(s.state.Load(), id)
+			if err != nil || p.flushed != 0 {
+				return err
+			}
+			return s.commit(s.forest.Edit(ctx), []*partition{p}, []*partition{p})
+		})
+	}
+	if err != nil {
+		release()
+		return nil, err
+	}
+	return release, nil
+}
+
+// Pin implements migrate.Store.
+func (s *Store) Pin(epoch layout.Revision) (_ *stack.Stack, mark mvcc.Timestamp, release func(), err error) {
+	pin := s.blocks.Pin()
+	st := s.state.Load()
+	var p *partition
+	t, i, err := st.layout.Moving(epoch)
+	if err == nil {
+		p, err = st.find(t, t.Partitions[i].Range.From)
+	}
+	if err != nil {
+		pin.Release()
+		return nil, 0, nil, err
+	}
+	return &p.Stack, p.flushed, pin.Release, nil
+}
+
+// Edit implements migrate.Store.
+func (s *Store) Edit(ctx context.Context) (*btree.Edit, error) {
+	if _, err := s.serving(ctx, 0); err != nil {
+		return nil, err
+	}
+	return s.forest.Edit(s.ctx), nil
+}
+
+// Install implements migrate.Store.
+func (s *Store) Install(ctx context.Context, epoch layout.Revision, edit *btree.Edit, tree *btree.Tree, mark mvcc.Timestamp) (buffer *lsmcache.Cache, err error) {
+	committing := false
+	err = s.maintain(ctx, func(ctx context.Context) error {
+		// A copy from an earlier time on this node goes first.
+		st, err := s.conform(ctx)
+		if err != nil {
+			return err
+		}
+		t, i, err := st.layout.Moving(epoch)
+		if buffer = st.buffers[epoch]; err != nil || buffer == nil {
+			return layout.ErrMoveCancelled
+		}
+		p := newPartition(tree, t.Partitions[i].Range, mark, epoch)
+		p.arriving, committing = true, true
+		if err := s.commit(edit, nil, []*partition{p}); err != nil {
+			return err
+		}
+		s.update(func(st *state) {
+			st.buffers = maps.Clone(st.buffers)
+			delete(st.buffers, epoch)
+		})
+		return nil
+	})
+	if !committing {
+		edit.Abort()
+	}
+	return buffer, err
+}
+
+// Backfill implements migrate.Store.
+func (s *Store) Backfill(ctx context.Context, epoch layout.Revision, writes mvcc.Writes, skipped func(mvcc.Version)) error {
+	pin := s.blocks.Pin()
+	defer pin.Release()
+	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, v mvcc.Version) error {
+		p := st.arrived(t.ID, *t.Locate(v.Key))
+		if p == nil || p.epoch != epoch {
+			return layout.ErrMoveCancelled
+		}
+		present, err := p.Has(v.Key, v.Commit)
+		if present || v.Commit <= p.mark {
+			skipped(v)
+		} else if err == nil {
+			err = s.add(st, t, v)
+		}
+		return err
+	})
+}
+
+// Settle implements migrate.Store.
+func (s *Store) Settle(ctx context.Context, epoch layout.Revision) error {
+	return s.maintain(ctx, func(ctx context.Context) error {
+		arriving := s.state.Load().all(func(p *partition) bool { return p.arriving && p.epoch == epoch })
+		if len(arriving) == 0 {
+			return layout.ErrMoveCancelled
+		}
+		caughtUp := *arriving[0]
+		caughtUp.arriving = false
+		s.update(func(st *state) { st.replace(arriving, []*partition{&caughtUp}) })
+		return s.flush(ctx, []*partition{&caughtUp})
+	})
+}

@@ -1,0 +1,115 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/block"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/stack"
+	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+var errElsewhere = fmt.Errorf("the keys are on another node: %w", fault.ErrRedirect)
+
+// serving returns a state that has recovered, and has reached a revision.
+func (s *Store) serving(ctx context.Context, revision layout.Revision) (*state, error) {
+	if st := s.state.Load(); !st.recovering && st.layout.Revision >= revision {
+		return st, nil
+	}
+	if _, err := s.layouts.Reach(ctx, revision); err != nil {
+		return nil, err
+	}
+	return s.await(ctx, func(st *state) bool { return !st.recovering })
+}
+
+// Get implements txn.Site. It takes no lock and pins nothing.
+func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) ([]byte, error) {
+	for {
+		st, err := s.serving(ctx, read.View.Revision)
+		if err != nil {
+			return nil, err
+		}
+		t := st.layout.Table(read.Table)
+		if t == nil || t.Locate(k).Owner != s.id {
+			return nil, errElsewhere
+		}
+		p, err := st.find(t, k)
+		if err != nil {
+			return nil, err
+		}
+		data, err := p.Get(k, read.View.Snapshot)
+		// A flush has overtaken the read, and the new tree has the same rows.
+		if err == nil || !errors.Is(err, block.ErrGone) || s.state.Load() == st {
+			return data, err
+		}
+	}
+}
+
+// Scan implements txn.Site. The stream keeps its roots through flushes, splits and moves.
+func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) {
+	if _, err := s.serving(ctx, scan.View.Revision); err != nil {
+		return nil, err
+	}
+	pin := s.blocks.Pin()
+	stacks, err := s.stacks(s.state.Load(), scan.Table, scan.Range)
+	for i := 0; err == nil && i < len(stacks); i++ {
+		err = stacks[i].Tree.CheckSnapshot(scan.View.Snapshot)
+	}
+	if err != nil {
+		pin.Release()
+		return nil, err
+	}
+	source := stack.NewSource(stacks, scan.Range, scan.View.Snapshot, scan.Own, pin.Release)
+	if scan.Query != nil {
+		return scan.Query.Plan.Partial(ctx, source), nil
+	}
+	return source.Scan(scan.Reverse, scan.Limit), nil
+}
+
+// stacks returns the copies of a key range, all of which this node must own.
+func (s *Store) stacks(st *state, table schema.TableID, r key.Range) (stacks []*stack.Stack, _ error) {
+	t := st.layout.Table(table)
+	if t == nil || r.Empty() {
+		return nil, errElsewhere
+	}
+	if piece, owner := t.FirstPiece(r, false); owner != s.id || !piece.Equal(r) {
+		return nil, errElsewhere
+	}
+	for more := true; more; {
+		p, err := st.find(t, r.From)
+		if err != nil {
+			return nil, err
+		}
+		stacks = append(stacks, &p.Stack)
+		r, more = r.Beyond(p.Range, false)
+	}
+	return stacks, nil
+}
+
+// Sizes implements node.Owner.
+func (s *Store) Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]node.Size, error) {
+	st, err := s.serving(ctx, revision)
+	if err == nil && len(s.misfit(st, table)) > 0 {
+		st, err = s.conformed(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	t := st.layout.Table(table)
+	if t == nil || st.layout.Revision != revision {
+		return nil, errElsewhere
+	}
+	sizes := map[layout.PartitionID]node.Size{}
+	for _, p := range st.tables[table] {
+		rows, bytes := p.Size()
+		sizes[t.Locate(p.Range.From).ID] = node.Size{Rows: rows, Bytes: bytes}
+	}
+	return sizes, nil
+}

@@ -1,0 +1,149 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/block"
+	"github.com/kivi-engine/kivi/internal/catalog"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/wal"
+)
+
+var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
+
+// Store is a node's directory and the partitions in it. It is for package server, not for programs.
+type Store struct {
+	settings setup.Settings
+	catalog  *catalog.Catalog
+	log      *wal.Log
+	blocks   *block.Store
+	forest   *btree.Forest
+	// files is what Close closes, last first.
+	files []io.Closer
+
+	// Start sets these.
+	id      layout.NodeID
+	layouts *layout.Keeper
+	clock   node.Clock
+
+	// Readers only load the state. Writes to the caches share mu, and a new state excludes them.
+	state atomic.Pointer[state]
+	mu    sync.RWMutex
+	// cached is the bytes in all caches.
+	cached atomic.Int64
+	// maintenance is held by whoever replaces partitions: a flush, a cut, a join or a drop.
+	maintenance chan struct{}
+	// reserved maps each partition that is being split, merged or moved to a channel that is closed afterwards.
+	reserved sync.Map
+
+	ctx        context.Context
+	stop       context.CancelCauseFunc
+	background sync.WaitGroup
+	flushDue   chan struct{}
+	upkeepDue  chan struct{}
+}
+
+// OpenStore locks a directory and opens its files. Admit must give it a layout before Start.
+func OpenStore(settings setup.Settings) (*Store, error) {
+	s := &Store{settings: settings, maintenance: make(chan struct{}, 1), flushDue: make(chan struct{}, 1), upkeepDue: make(chan struct{}, 1)}
+	s.ctx, s.stop = context.WithCancelCause(context.Background())
+	if err := s.open(); err != nil {
+		return nil, errors.Join(fmt.Errorf("opening %s: %w", settings.Dir, err), s.Close())
+	}
+	return s, nil
+}
+
+func (s *Store) open() error {
+	fs := s.settings.FS
+	dir, lock, err := lockDir(fs, s.settings.Dir)
+	if err != nil {
+		return err
+	}
+	s.files = append(s.files, lock)
+	// The log is made last, so without it there is no data that a lost catalog would hide.
+	_, noLog := fs.Stat(fs.PathJoin(dir, "log"))
+	if s.catalog, err = catalog.Open(fs, fs.PathJoin(dir, "catalog"), noLog != nil, s.settings.Logger); err != nil {
+		return err
+	}
+	s.files = append(s.files, s.catalog)
+	records, live, err := s.catalog.Contents()
+	if err != nil {
+		return err
+	}
+	if s.blocks, err = block.Open(fs, fs.PathJoin(dir, "segments"), live, s.settings.SegmentBytes); err != nil {
+		return err
+	}
+	s.files = append(s.files, s.blocks)
+	s.forest = btree.NewForest(s.blocks, s.settings.Shape, s.settings.PageBytes())
+	first, err := s.firstState(records)
+	if err != nil {
+		return err
+	}
+	s.state.Store(first)
+	if s.log, err = wal.Open(fs, fs.PathJoin(dir, "log")); err != nil {
+		return err
+	}
+	s.files = append(s.files, s.log)
+	return nil
+}
+
+// Catalog returns the store's catalog.
+func (s *Store) Catalog() *catalog.Catalog { return s.catalog }
+
+// Log returns the node's log.
+func (s *Store) Log() *wal.Log { return s.log }
+
+// Start implements node.Store.
+func (s *Store) Start(id layout.NodeID, layouts *layout.Keeper, clock node.Clock) {
+	s.update(func(st *state) {
+		s.id, s.layouts, s.clock = id, layouts, clock
+		s.prepareFor(st)
+	})
+	s.background.Go(s.keepFlushing)
+	s.background.Go(s.keepUp)
+}
+
+// maintain runs work while nobody else replaces partitions. Its context also ends when the store closes.
+func (s *Store) maintain(ctx context.Context, work func(context.Context) error) (err error) {
+	defer fault.Recover(&err)
+	select {
+	case s.maintenance <- struct{}{}:
+		defer func() { <-s.maintenance }()
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-s.ctx.Done():
+		return errClosed
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(s.ctx, func() { cancel(errClosed) })()
+	return work(ctx)
+}
+
+// Close stops the background work and closes the files. It flushes nothing.
+func (s *Store) Close() (err error) {
+	s.stop(errClosed)
+	s.background.Wait()
+	s.maintenance <- struct{}{}
+	for _, file := range slices.Backward(s.files) {
+		err = errors.Join(err, file.Close())
+	}
+	return err
+}
+
+func signal(due chan<- struct{}) {
+	select {
+	case due <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,27 @@
+// Package codec is the CBOR in which small records are stored and sent. Their
+// fields are numbered, and unknown ones are skipped, so that a later release can add some.
+package codec
+
+import (
+	"math"
+
+	"github.com/fxamacker/cbor/v2"
+)
+
+// Text is not checked to be UTF-8, since a query may hold any bytes.
+var decoder, _ = cbor.DecOptions{MaxArrayElements: math.MaxInt32, UTF8: cbor.UTF8DecodeInvalid}.DecMode()
+
+// Encode encodes a record of plain fields, which can't fail.
+func Encode[T any](record T) []byte {
+	data, err := cbor.Marshal(record)
+	if err != nil {
+		panic(err)
+	}
+	return data
+}
+
+// Decode fills a record, which shares nothing with data.
+func Decode[T any](data []byte, record *T) error { return decoder.Unmarshal(data, record) }
+
+// Raw is a record that is left encoded.
+type Raw = cbor.RawMessage

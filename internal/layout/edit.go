@@ -1,0 +1,177 @@
+package layout
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
+)
+
+// Each method of this file returns the next revision, or l itself if there is nothing to change.
+
+// ErrMoveCancelled says that the layout no longer has a move.
+var ErrMoveCancelled = errors.New("the move was cancelled, as it is when either node restarts")
+
+// New returns revision zero, which has nothing.
+func New() *Layout { return build(Head{}, map[schema.TableID]*Table{}) }
+
+func (l *Layout) next(change func(*Head, map[schema.TableID]*Table)) *Layout {
+	head, tables := l.Head, maps.Clone(l.tables)
+	head.Revision++
+	change(&head, tables)
+	return build(head, tables)
+}
+
+// replace swaps some partitions of a table for others.
+func (l *Layout) replace(t *Table, from, to int, with ...Partition) *Layout {
+	return l.next(func(head *Head, tables map[schema.TableID]*Table) {
+		tables[t.ID] = &Table{t.Format, slices.Concat(t.Partitions[:from], with, t.Partitions[to:])}
+		head.LastPartition = max(head.LastPartition, with[len(with)-1].ID)
+	})
+}
+
+// WithNode adds the node that has this store, or gives it a new address.
+func (l *Layout) WithNode(store, address string) *Layout {
+	known, found := l.NodeOf(store)
+	if found && known.Address == address {
+		return l
+	}
+	return l.next(func(head *Head, _ map[schema.TableID]*Table) {
+		if head.Nodes = slices.Clone(head.Nodes); !found {
+			head.Nodes = append(head.Nodes, Node{ID: NodeID(len(head.Nodes) + 1), Store: store})
+		}
+		for i := range head.Nodes {
+			// Two nodes can't listen at one address, so the other has left it.
+			if n := &head.Nodes[i]; n.Store == store {
+				n.Address = address
+			} else if n.Address == address {
+				n.Address = ""
+			}
+		}
+	})
+}
+
+// NodeOf returns the node that has this store.
+func (l *Layout) NodeOf(store string) (Node, bool) {
+	if i := slices.IndexFunc(l.Nodes, func(n Node) bool { return n.Store == store }); i >= 0 {
+		return l.Nodes[i], true
+	}
+	return Node{}, false
+}
+
+// WithTable adds a table of one partition.
+func (l *Layout) WithTable(definition *schema.Table, owner NodeID) (*Layout, error) {
+	if t, err := l.Named(definition.Name); err == nil {
+		return nil, fmt.Errorf("table %q already exists", t.Name)
+	}
+	return l.next(func(head *Head, tables map[schema.TableID]*Table) {
+		head.LastTable++
+		head.LastPartition++
+		t := *definition
+		t.ID = head.LastTable
+		tables[t.ID] = &Table{row.NewFormat(&t), []Partition{{ID: head.LastPartition, Owner: owner}}}
+	}), nil
+}
+
+// WithoutTable drops a table.
+func (l *Layout) WithoutTable(name string) (*Layout, error) {
+	t, err := l.Named(name)
+	if err != nil {
+		return nil, err
+	}
+	return l.next(func(_ *Head, tables map[schema.TableID]*Table) { delete(tables, t.ID) }), nil
+}
+
+// AtRest returns a partition's table and position, or a fault.ErrRedirect unless owner has it and it is not moving.
+func (l *Layout) AtRest(id PartitionID, owner NodeID) (*Table, int, error) {
+	t, i, err := l.Partition(id)
+	if err == nil && (t.Partitions[i].Owner != owner || t.Partitions[i].Destination != 0) {
+		err = fmt.Errorf("partition %d is moving or has moved: %w", id, fault.ErrRedirect)
+	}
+	return t, i, err
+}
+
+// Split cuts a partition at k. The left half keeps the id.
+func (l *Layout) Split(id PartitionID, owner NodeID, k []byte) (*Layout, error) {
+	t, i, err := l.AtRest(id, owner)
+	if err != nil {
+		return nil, err
+	}
+	left, right := t.Partitions[i], t.Partitions[i]
+	if !left.Range.Contains(k) || bytes.Equal(k, left.Range.From) {
+		return nil, fmt.Errorf("partition %d has changed: %w", id, fault.ErrRedirect)
+	}
+	left.Range.To, right.Range.From, right.ID = k, k, l.LastPartition+1
+	return l.replace(t, i, i+1, left, right), nil
+}
+
+// Right returns the right neighbour of a partition.
+func (l *Layout) Right(id PartitionID) (Partition, error) {
+	t, i, err := l.Partition(id)
+	if err != nil {
+		return Partition{}, err
+	}
+	if i+1 == len(t.Partitions) {
+		return Partition{}, fmt.Errorf("partition %d is the last of table %q, and has no right neighbour to merge with", id, t.Name)
+	}
+	return t.Partitions[i+1], nil
+}
+
+// Merge joins a partition with its right neighbour on the same node.
+func (l *Layout) Merge(id PartitionID, owner NodeID) (*Layout, error) {
+	right, err := l.Right(id)
+	if err != nil {
+		return nil, err
+	}
+	if _, _, err := l.AtRest(right.ID, owner); err != nil {
+		return nil, err
+	}
+	t, i, err := l.AtRest(id, owner)
+	if err != nil {
+		return nil, err
+	}
+	left := t.Partitions[i]
+	left.Range, left.Epoch = key.Range{From: left.Range.From, To: right.Range.To}, max(left.Epoch, right.Epoch)
+	return l.replace(t, i, i+2, left), nil
+}
+
+// StartMove records a move, whose epoch is the new revision.
+func (l *Layout) StartMove(id PartitionID, origin, destination NodeID) (*Layout, error) {
+	t, i, err := l.AtRest(id, origin)
+	if err != nil {
+		return nil, err
+	}
+	p := t.Partitions[i]
+	p.Destination, p.Epoch = destination, l.Revision+1
+	return l.replace(t, i, i+1, p), nil
+}
+
+// Moving returns the table and position of the partition whose move has this epoch, if that is under way.
+func (l *Layout) Moving(epoch Revision) (*Table, int, error) {
+	for _, t := range l.tables {
+		if i := slices.IndexFunc(t.Partitions, func(p Partition) bool { return p.Epoch == epoch && p.Destination != 0 }); i >= 0 {
+			return t, i, nil
+		}
+	}
+	return nil, 0, ErrMoveCancelled
+}
+
+// EndMove ends a move if it is under way: with the destination as the owner, or else cancelled.
+func (l *Layout) EndMove(epoch Revision, switchOwner bool) *Layout {
+	t, i, err := l.Moving(epoch)
+	if err != nil {
+		return l
+	}
+	p := t.Partitions[i]
+	if switchOwner {
+		p.Owner = p.Destination
+	}
+	p.Destination = 0
+	return l.replace(t, i, i+1, p)
+}

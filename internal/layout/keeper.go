@@ -1,0 +1,97 @@
+package layout
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+)
+
+// Keeper holds the newest layout that a node knows. It is safe for many goroutines.
+type Keeper struct {
+	records Records
+	admit   func(*Layout)
+
+	mu      sync.Mutex
+	current atomic.Pointer[known]
+}
+
+type known struct {
+	*Layout
+	replaced chan struct{}
+}
+
+// NewKeeper starts at revision zero. It calls admit with each newer layout before anyone else sees it.
+func NewKeeper(records Records, admit func(*Layout)) *Keeper {
+	k := &Keeper{records: records, admit: admit}
+	k.current.Store(&known{New(), make(chan struct{})})
+	return k
+}
+
+// Current takes no lock.
+func (k *Keeper) Current() *Layout { return k.current.Load().Layout }
+
+// Watch returns the current layout, and a channel that is closed when it is replaced.
+func (k *Keeper) Watch() (*Layout, <-chan struct{}) {
+	current := k.current.Load()
+	return current.Layout, current.replaced
+}
+
+func (k *Keeper) install(l *Layout) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if old := k.current.Load(); l.Revision > old.Revision {
+		k.admit(l)
+		k.current.Store(&known{l, make(chan struct{})})
+		close(old.replaced)
+	}
+}
+
+// Refresh returns a layout that has every change made before the call.
+func (k *Keeper) Refresh(ctx context.Context) (*Layout, error) {
+	records, err := k.records.Load(ctx, k.Current().Revision)
+	if err != nil {
+		return nil, err
+	}
+	if len(records) > 0 {
+		l, err := Decode(records)
+		if err != nil {
+			return nil, err
+		}
+		k.install(l)
+	}
+	return k.Current(), nil
+}
+
+// Reach returns a layout at or above a revision that exists.
+func (k *Keeper) Reach(ctx context.Context, revision Revision) (*Layout, error) {
+	if l := k.Current(); l.Revision >= revision {
+		return l, nil
+	}
+	return k.Refresh(ctx)
+}
+
+// Change commits what edit makes of the newest layout, and calls it again if another change comes first.
+func (k *Keeper) Change(ctx context.Context, edit func(*Layout) (*Layout, error)) (*Layout, error) {
+	for {
+		old, err := k.Refresh(ctx)
+		if err != nil {
+			return nil, err
+		}
+		next, err := edit(old)
+		if err != nil || next == old {
+			return next, err
+		}
+		// Giving up half way would leave the outcome unknown.
+		err = k.records.Swap(context.WithoutCancel(ctx), old.Revision, next.Changes(old))
+		if err == nil {
+			k.install(next)
+			return next, nil
+		}
+		if !errors.Is(err, fault.ErrRedirect) {
+			return nil, err
+		}
+	}
+}

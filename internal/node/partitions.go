@@ -1,0 +1,126 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/schema"
+)
+
+// withNewest is Manager.Route from the newest layout.
+func (n *Node) withNewest(ctx context.Context, try func(*layout.Layout) error) error {
+	l, err := n.manager.Newest(ctx)
+	if err != nil {
+		return err
+	}
+	return n.manager.Route(ctx, l.Revision, try)
+}
+
+// Partitions implements backend.DB.
+func (n *Node) Partitions(ctx context.Context, name string) (table *schema.Table, partitions []backend.Partition, err error) {
+	err = n.withNewest(ctx, func(l *layout.Layout) error {
+		t, err := l.Named(name)
+		if err != nil {
+			return err
+		}
+		table, partitions = t.Table, nil
+		sizes := map[layout.NodeID]map[layout.PartitionID]Size{}
+		for _, p := range t.Partitions {
+			if sizes[p.Owner] == nil {
+				if sizes[p.Owner], err = n.peer(p.Owner).Sizes(ctx, l.Revision, t.ID); err != nil {
+					return err
+				}
+			}
+			size := sizes[p.Owner][p.ID]
+			partitions = append(partitions, backend.Partition{ID: p.ID, Node: n.address(l, p.Owner), Range: p.Range, Rows: size.Rows, Bytes: size.Bytes})
+		}
+		return nil
+	})
+	return table, partitions, err
+}
+
+func (n *Node) address(l *layout.Layout, id layout.NodeID) string {
+	if n.config.Cluster == nil {
+		return ""
+	}
+	return l.Address(id)
+}
+
+// atOwner runs an operation on the node that owns a partition, and then tells everyone of its effect.
+func (n *Node) atOwner(ctx context.Context, id layout.PartitionID, run func(*layout.Layout, layout.NodeID) error) error {
+	err := n.withNewest(ctx, func(l *layout.Layout) error {
+		t, i, err := l.Partition(id)
+		if err != nil {
+			return err
+		}
+		return final(run(l, t.Partitions[i].Owner))
+	})
+	if err == nil {
+		if _, err := n.config.Layouts.Refresh(ctx); err == nil {
+			n.announce(ctx, 0)
+		}
+	}
+	return err
+}
+
+// Split implements backend.DB.
+func (n *Node) Split(ctx context.Context, id layout.PartitionID) error {
+	return n.atOwner(ctx, id, func(_ *layout.Layout, owner layout.NodeID) error { return n.peer(owner).Split(ctx, id) })
+}
+
+// Merge implements backend.DB.
+func (n *Node) Merge(ctx context.Context, id layout.PartitionID) error {
+	return n.atOwner(ctx, id, func(l *layout.Layout, owner layout.NodeID) error {
+		right, err := l.Right(id)
+		if err == nil && right.Owner != owner {
+			err = n.peer(right.Owner).Move(ctx, right.ID, owner)
+		}
+		if err != nil {
+			return err
+		}
+		return n.peer(owner).Merge(ctx, id)
+	})
+}
+
+// Move implements backend.DB.
+func (n *Node) Move(ctx context.Context, id layout.PartitionID, address string) error {
+	return n.atOwner(ctx, id, func(l *layout.Layout, owner layout.NodeID) error {
+		if n.address(l, owner) == address {
+			return nil
+		}
+		if n.config.Cluster == nil {
+			return fault.Unsupported("an embedded store has no node at %q to move to; serve the directory and join a second node", address)
+		}
+		var addresses []string
+		for _, member := range l.Nodes {
+			if member.Address == address && address != "" {
+				return n.peer(owner).Move(ctx, id, member.ID)
+			}
+			addresses = append(addresses, member.Address)
+		}
+		return fmt.Errorf("node %q: %w; the cluster has %s", address, fault.ErrNotFound, strings.Join(addresses, ", "))
+	})
+}
+
+// Compact implements backend.DB.
+func (n *Node) Compact(ctx context.Context) error {
+	// Each node's report holds the horizon back until it has caught up.
+	n.announce(ctx, n.manager.Snapshot())
+	err := n.withNewest(ctx, func(l *layout.Layout) error {
+		for _, member := range l.Nodes {
+			if err := n.peer(member.ID).Compact(ctx); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	// The first round reports the flushes, and the second cuts every log.
+	for range 2 {
+		n.announce(ctx, n.manager.Snapshot())
+	}
+	return err
+}

@@ -1,0 +1,91 @@
+// Package setup turns a user's options into the settings of a node: the shares
+// of the memory budget, and the knobs that only tests turn.
+package setup
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/split"
+)
+
+const (
+	defaultMemoryBytes = 512 << 20
+	leastMemoryBytes   = 1 << 20
+	// mostCacheBytes keeps a flush to seconds, and a cache within what it can address.
+	mostCacheBytes = 2 << 30
+	// A write set must hold the largest row, and fit in a frame of the log.
+	leastWriteSetBytes = 40 << 20
+	mostWriteSetBytes  = 512 << 20
+)
+
+// Settings is everything that a node is told.
+type Settings struct {
+	Dir         string
+	MemoryBytes int64
+	Retain      time.Duration
+	Logger      *slog.Logger
+
+	FS           vfs.FS
+	Shape        btree.Shape
+	Split        split.Policy
+	SegmentBytes int64
+}
+
+// tuned maps a directory to what Tune was given.
+var tuned sync.Map
+
+// Tune changes the settings of whichever node is opened in dir, until undo is
+// called. It is the seam for small trees and for file systems that fail.
+func Tune(dir string, tune func(*Settings)) (undo func()) {
+	tuned.Store(dir, tune)
+	return func() { tuned.Delete(dir) }
+}
+
+// New checks the options, and fills in the defaults.
+func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logger) (Settings, error) {
+	switch {
+	case dir == "":
+		return Settings{}, errors.New("no directory was given for the store")
+	case memoryBytes < 0:
+		return Settings{}, fmt.Errorf("the memory budget is negative: %d", memoryBytes)
+	case retain < 0:
+		return Settings{}, fmt.Errorf("the time to retain history is negative: %v", retain)
+	case memoryBytes == 0:
+		memoryBytes = defaultMemoryBytes
+	}
+	if logger == nil {
+		logger = slog.New(slog.DiscardHandler)
+	}
+	s := Settings{
+		Dir: dir, MemoryBytes: max(memoryBytes, leastMemoryBytes), Retain: retain, Logger: logger,
+		FS: vfs.Default, Shape: btree.DefaultShape, Split: split.DefaultPolicy, SegmentBytes: 32 << 20,
+	}
+	if tune, ok := tuned.Load(dir); ok {
+		tune.(func(*Settings))(&s)
+	}
+	return s, nil
+}
+
+// PageBytes bounds the page cache.
+func (s Settings) PageBytes() int64 { return s.MemoryBytes / 2 }
+
+// CacheBytes bounds the write caches. A flush starts at half of it.
+func (s Settings) CacheBytes() int64 { return min(s.MemoryBytes/4, mostCacheBytes) }
+
+// BufferBytes bounds what the destination of a move buffers before writes pause.
+func (s Settings) BufferBytes() int64 { return min(s.MemoryBytes/8, mostCacheBytes) }
+
+// ConflictBytes bounds the conflict manager's memory of commits.
+func (s Settings) ConflictBytes() int64 { return min(s.MemoryBytes/8, mostCacheBytes) }
+
+// WriteSetBytes bounds one transaction's writes.
+func (s Settings) WriteSetBytes() int64 {
+	return min(max(s.MemoryBytes/2, leastWriteSetBytes), mostWriteSetBytes)
+}

@@ -1,0 +1,111 @@
+package txn
+
+import (
+	"context"
+	"errors"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/retry"
+)
+
+// applyGroups makes logged groups readable, and tells the snapshot server.
+// It returns an error only when the manager can't go on.
+func (m *Manager) applyGroups(e *epoch, logged <-chan group) (err error) {
+	defer fault.Recover(&err)
+	for g := range logged {
+		done := Done{Ranges: []Range{g.granted}}
+		for range len(logged) {
+			next := <-logged
+			done.Ranges, g.writes = append(done.Ranges, next.granted), append(g.writes, next.writes...)
+		}
+		if err := m.apply(m.ctx, g.writes...); err != nil {
+			return err
+		}
+		done.Revision = m.Layouts.Current().Revision
+		view, err := m.Hub.Finish(e.ctx, e.Session, done)
+		if err != nil {
+			e.end(err)
+		}
+		m.view.advance(view)
+	}
+	return nil
+}
+
+// apply sends committed writes to their partitions. They can't be aborted any
+// more, so it routes them again until they arrive, or this node's own store fails.
+func (m *Manager) apply(ctx context.Context, writes ...mvcc.Writes) error {
+	for backoff := new(retry.Backoff); ; {
+		err := m.send(ctx, m.Layouts.Current(), writes)
+		var local localFailure
+		if err == nil || errors.As(err, &local) {
+			return local.error
+		}
+		m.Logger.Debug("routing writes again", "cause", err)
+		if err := m.reroute(ctx, backoff, err); err != nil {
+			return context.Cause(ctx)
+		}
+	}
+}
+
+type localFailure struct{ error }
+
+func (m *Manager) send(ctx context.Context, l *layout.Layout, writes []mvcc.Writes) error {
+	if len(l.Nodes) == 1 {
+		return m.sendTo(ctx, m.Node, l.Revision, writes)
+	}
+	var sends errgroup.Group
+	for node, messages := range divide(l, writes) {
+		sends.Go(func() (err error) {
+			defer fault.Recover(&err)
+			lists := make([]mvcc.Writes, len(messages))
+			for i := range messages {
+				lists[i] = messages[i].Writes
+			}
+			return m.sendTo(ctx, node, l.Revision, lists)
+		})
+	}
+	return sends.Wait()
+}
+
+func (m *Manager) sendTo(ctx context.Context, node layout.NodeID, revision layout.Revision, lists []mvcc.Writes) error {
+	for site := m.Site(node); len(lists) > 0; lists = lists[1:] {
+		err := site.Apply(ctx, revision, lists[0])
+		if err != nil && node == m.Node && !transient(err) {
+			return localFailure{err}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// divide returns the messages for each node. This is the dual write: a partition that is moving has two.
+func divide(l *layout.Layout, writes []mvcc.Writes) map[layout.NodeID][]*mvcc.Builder {
+	messages := map[layout.NodeID][]*mvcc.Builder{}
+	add := func(node layout.NodeID, w mvcc.Write) {
+		list := messages[node]
+		if len(list) == 0 || len(list[len(list)-1].Writes) >= groupBytes {
+			list = append(list, new(mvcc.Builder))
+			messages[node] = list
+		}
+		list[len(list)-1].Add(w)
+	}
+	for _, list := range writes {
+		for w := range list.All() {
+			t := l.Table(w.Table)
+			if t == nil {
+				continue
+			}
+			p := t.Locate(w.Key)
+			if add(p.Owner, w); p.Destination != 0 {
+				add(p.Destination, w)
+			}
+		}
+	}
+	return messages
+}

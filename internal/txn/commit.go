@@ -1,0 +1,172 @@
+package txn
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/wal"
+)
+
+// A group ends at this many commits, or once it has this many bytes.
+const (
+	largestGroup = 1024
+	groupBytes   = 4 << 20
+)
+
+// commit is a transaction in the queue.
+type commit struct {
+	// Claim.Keys is the whole write set, after a commit item.
+	Claim
+	// claimedIn is the epoch of the transaction's earlier claims, if it has any.
+	claimedIn *epoch
+	// decided is set by whoever comes first: the group that logs it, or its caller giving up.
+	decided atomic.Bool
+
+	done      chan struct{}
+	timestamp mvcc.Timestamp
+	err       error
+}
+
+func (c *commit) refuse(err error) {
+	c.err = err
+	close(c.done)
+}
+
+// group is logged commits on their way to their partitions.
+type group struct {
+	granted Range
+	writes  []mvcc.Writes
+}
+
+var errClaimsLost = fmt.Errorf("%w: contact with the first node was lost", fault.ErrConflict)
+
+// submit returns once c is durable or has failed.
+func (m *Manager) submit(ctx context.Context, c *commit) (mvcc.Timestamp, error) {
+	c.done = make(chan struct{})
+	for queue := m.queue; ; queue = nil {
+		var cause error
+		select {
+		case queue <- c:
+			continue
+		case <-c.done:
+			return c.timestamp, c.err
+		case <-ctx.Done():
+			cause = ctx.Err()
+		case <-m.ctx.Done():
+			cause = context.Cause(m.ctx)
+		}
+		if c.decided.CompareAndSwap(false, true) {
+			return 0, cause
+		}
+		<-c.done
+		return c.timestamp, c.err
+	}
+}
+
+// commitGroups logs what has queued up while the last group was being synced.
+// It returns an error only when the manager can't go on.
+func (m *Manager) commitGroups(stop context.Context, e *epoch, logged chan<- group) (err error) {
+	defer fault.Recover(&err)
+	var commits []*commit
+	for {
+		clear(commits)
+		select {
+		case c := <-m.queue:
+			commits = m.gather(e, commits[:0], c)
+		case <-e.ctx.Done():
+			return nil
+		case <-stop.Done():
+			return nil
+		}
+		if len(commits) == 0 {
+			continue
+		}
+		grant, err := m.grant(e, commits)
+		if err != nil {
+			if transient(err) || e.ctx.Err() != nil {
+				e.end(err)
+				return nil
+			}
+			return err
+		}
+		g, err := m.log(e, commits, grant)
+		if err != nil {
+			return err
+		}
+		select {
+		case logged <- g:
+		case <-m.ctx.Done():
+		}
+	}
+}
+
+func (m *Manager) gather(e *epoch, commits []*commit, c *commit) []*commit {
+	for size := 0; ; c = <-m.queue {
+		if c.claimedIn != nil && c.claimedIn != e {
+			c.refuse(errClaimsLost)
+		} else if !c.decided.Load() {
+			commits, size = append(commits, c), size+len(c.Keys)
+		}
+		if len(m.queue) == 0 || len(commits) == largestGroup || size >= groupBytes {
+			return commits
+		}
+	}
+}
+
+func (m *Manager) grant(e *epoch, commits []*commit) (Grant, error) {
+	claims := make([]Claim, len(commits))
+	for i, c := range commits {
+		claims[i] = c.Claim
+	}
+	grant, err := m.Hub.Grant(e.ctx, e.Session, claims)
+	if err != nil {
+		cause := err
+		if transient(err) || e.ctx.Err() != nil {
+			cause = errClaimsLost
+		}
+		for _, c := range commits {
+			c.refuse(cause)
+		}
+	}
+	return grant, err
+}
+
+// log answers each commit: those that passed, once they are durable.
+func (m *Manager) log(e *epoch, commits []*commit, grant Grant) (g group, err error) {
+	g.granted = grant.Range
+	passed := commits[:0]
+	for i, c := range commits {
+		if conflict := grant.Conflicts[i]; conflict != nil {
+			c.refuse(m.explain(conflict))
+		} else if c.decided.CompareAndSwap(false, true) {
+			c.timestamp = grant.commit(i)
+			c.Keys.Restamp(c.timestamp)
+			passed, g.writes = append(passed, c), append(g.writes, c.Keys)
+		}
+	}
+	defer func() {
+		for _, c := range passed {
+			if err != nil {
+				c.err = fmt.Errorf("%w: %w", fault.ErrCommitUnknown, err)
+			}
+			close(c.done)
+		}
+	}()
+	defer fault.Recover(&err)
+	if len(passed) == 0 {
+		return g, nil
+	}
+	return g, m.Log.Append(wal.Group{Epoch: uint64(e.Epoch), Visible: m.Snapshot(), Newest: grant.Range.Last, Writes: g.writes})
+}
+
+func (m *Manager) explain(c *Conflict) error {
+	t := m.Layouts.Current().Table(c.Table)
+	if t == nil {
+		return fmt.Errorf("%w: the snapshot is too old to be checked against later commits", fault.ErrConflict)
+	}
+	return fmt.Errorf("table %q, key %s: %w: another transaction wrote it first", t.Name, key.Format(t.Table, c.Key), fault.ErrConflict)
+}

@@ -1,0 +1,78 @@
+package txn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/retry"
+)
+
+// patience is how long a request waits for a node that does not answer.
+const patience = 15 * time.Second
+
+// transient reports whether another try, by a newer layout, may succeed.
+func transient(err error) bool {
+	return errors.Is(err, fault.ErrRedirect) || errors.Is(err, fault.ErrUnreachable) || errors.Is(err, fault.ErrFenced)
+}
+
+// Route calls try with a layout at or above a revision, and again with newer
+// ones for as long as it is redirected, or for a while if a node does not answer.
+func (m *Manager) Route(ctx context.Context, revision layout.Revision, try func(*layout.Layout) error) error {
+	var backoff retry.Backoff
+	var silentSince time.Time
+	for {
+		l, err := m.Layouts.Reach(ctx, revision)
+		if err == nil {
+			err = try(l)
+		}
+		switch {
+		case err == nil || !transient(err):
+			return err
+		case m.ctx.Err() != nil:
+			return context.Cause(m.ctx)
+		case errors.Is(err, fault.ErrRedirect) || silentSince.IsZero():
+			silentSince = time.Now()
+		case time.Since(silentSince) > patience:
+			return fmt.Errorf("%w: %s", fault.ErrUnavailable, err.Error())
+		}
+		if err := m.reroute(ctx, &backoff, err); err != nil {
+			return err
+		}
+	}
+}
+
+// reroute looks for a newer layout, and pauses if there is none.
+func (m *Manager) reroute(ctx context.Context, backoff *retry.Backoff, cause error) error {
+	old := m.Layouts.Current()
+	if l, err := m.Layouts.Refresh(ctx); err == nil && l != old {
+		return nil
+	}
+	// The cause's class stays behind, or a caller further out would retry too.
+	return backoff.Wait(ctx, errors.New(cause.Error()))
+}
+
+// Table finds a table by name. A miss is checked against the newest layout.
+func (m *Manager) Table(ctx context.Context, name string) (*layout.Table, error) {
+	t, err := m.Layouts.Current().Named(name)
+	if err == nil {
+		return t, nil
+	}
+	l, err := m.Newest(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return l.Named(name)
+}
+
+// Newest returns a layout that has every change made before the call.
+func (m *Manager) Newest(ctx context.Context) (l *layout.Layout, err error) {
+	err = m.Route(ctx, 0, func(*layout.Layout) error {
+		l, err = m.Layouts.Refresh(ctx)
+		return err
+	})
+	return l, err
+}

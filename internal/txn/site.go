@@ -1,0 +1,50 @@
+package txn
+
+import (
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/stack"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
+	"github.com/kivi-engine/kivi/operators"
+)
+
+// Site is a node's store, as a manager reaches it. A request names keys and the
+// revision that routed it, never a partition, so a split can't be in its way. The
+// site catches up to that revision, and gives fault.ErrRedirect if the keys are elsewhere.
+type Site interface {
+	// Get returns a row, or nil.
+	Get(ctx context.Context, read Read, k []byte) ([]byte, error)
+	// Scan returns every column of some rows, or with a query its partial result.
+	Scan(ctx context.Context, scan Scan) (vector.Stream, error)
+	// Apply adds committed versions. It may be repeated, and may fail half way.
+	Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error
+}
+
+// Read is what every read says.
+type Read struct {
+	Table schema.TableID `cbor:"1,keyasint"`
+	View  View           `cbor:"2,keyasint"`
+}
+
+// Scan is a read of a key range that one node owns.
+type Scan struct {
+	Read
+	backend.Scan
+	Own stack.Own
+	// Columns describes the batches.
+	Columns []schema.Column
+	// Query may be nil.
+	Query *Query
+}
+
+// Query is a plan, and what another node compiles it from.
+type Query struct {
+	Plan *operators.Plan
+	SQL  string
+	Args []value.Value
+}

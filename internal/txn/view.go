@@ -1,0 +1,110 @@
+package txn
+
+import (
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+)
+
+// sharedView is a View that only advances, and that is read without a lock.
+type sharedView struct {
+	// The revision is stored before the snapshot and loaded after it, so it is never too old.
+	snapshot, revision atomic.Uint64
+
+	mu      sync.Mutex
+	waiting chan struct{}
+}
+
+func (v *sharedView) load() View {
+	snapshot := mvcc.Timestamp(v.snapshot.Load())
+	return View{snapshot, layout.Revision(v.revision.Load())}
+}
+
+func (v *sharedView) advance(to View) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if uint64(to.Snapshot) <= v.snapshot.Load() {
+		return
+	}
+	v.revision.Store(max(v.revision.Load(), uint64(to.Revision)))
+	v.snapshot.Store(uint64(to.Snapshot))
+	if v.waiting != nil {
+		close(v.waiting)
+		v.waiting = nil
+	}
+}
+
+// advanced returns a channel that the next advance closes.
+func (v *sharedView) advanced() <-chan struct{} {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.waiting == nil {
+		v.waiting = make(chan struct{})
+	}
+	return v.waiting
+}
+
+// registry is the open snapshots, spread over shards so that readers rarely meet.
+type registry [32]shard
+
+type shard struct {
+	mu    sync.Mutex
+	first *lease
+	// Shards keep to their own cache lines.
+	_ [112]byte
+}
+
+// lease keeps the versions that a snapshot sees.
+type lease struct {
+	View
+	shard          *shard
+	previous, next *lease
+}
+
+// open gives l the current view, or with asOf above zero that snapshot.
+func (r *registry) open(l *lease, current *sharedView, asOf mvcc.Timestamp) {
+	s := &r[rand.IntN(len(r))]
+	s.mu.Lock()
+	// Under the lock, so that oldest finds either this lease or ran at an earlier snapshot.
+	if l.View = current.load(); asOf > 0 {
+		l.Snapshot = asOf
+	}
+	if l.shard, l.next, s.first = s, s.first, l; l.next != nil {
+		l.next.previous = l
+	}
+	s.mu.Unlock()
+}
+
+func (l *lease) close() {
+	s := l.shard
+	if s == nil {
+		return
+	}
+	s.mu.Lock()
+	if l.previous == nil {
+		s.first = l.next
+	} else {
+		l.previous.next = l.next
+	}
+	if l.next != nil {
+		l.next.previous = l.previous
+	}
+	l.shard, l.previous, l.next = nil, nil, nil
+	s.mu.Unlock()
+}
+
+// oldest returns the least open snapshot, or mvcc.Latest.
+func (r *registry) oldest() mvcc.Timestamp {
+	oldest := mvcc.Latest
+	for i := range r {
+		r[i].mu.Lock()
+		for l := r[i].first; l != nil; l = l.next {
+			oldest = min(oldest, l.Snapshot)
+		}
+		r[i].mu.Unlock()
+	}
+	return oldest
+}

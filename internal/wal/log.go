@@ -1,0 +1,157 @@
+// Package wal is the logger: a node's redo log, which makes the write sets of
+// that node's transactions durable, wherever their rows live.
+//
+// After its header a file is a list of frames, one for each group commit:
+//
+//	"KiVg" | u32 file number | u32 checksum of the rest | u32 length of the writes
+//	u64 synced | u64 previous | u64 epoch | u64 visible | u64 newest | mvcc.Writes
+//
+// Each frame says how much of its file was already synced, and a file's first
+// frame says how long the file before it is. Damage below either is corruption.
+// Only what follows all such marks can be a torn tail. Close adds an empty frame.
+package wal
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/internal/disk"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+)
+
+const (
+	fileBytes = 16 << 20
+	// smallestCut keeps a trickle of commits from making a file at each flush.
+	smallestCut = 256 << 10
+	// largestKeptBuffer lets the memory of one large group go.
+	largestKeptBuffer = 4 << 20
+)
+
+var errClosed = fmt.Errorf("the log is %w", fault.ErrClosed)
+
+// Log is safe for many goroutines.
+type Log struct {
+	folder disk.Folder
+
+	mu sync.Mutex
+	// files have consecutive numbers, and the last is active.
+	files   []file
+	active  vfs.File
+	visible mvcc.Timestamp
+	buffer  []byte
+	// err sticks: after a failed write, nobody knows what the file holds.
+	err error
+}
+
+type file struct {
+	number uint32
+	length int64
+	newest mvcc.Timestamp
+}
+
+// Group is some commits that become durable together.
+type Group struct {
+	// Epoch is that of the manager.
+	Epoch uint64
+	// Visible is a snapshot: no commit at or below it needs to be sent to its partitions again.
+	Visible mvcc.Timestamp
+	// Newest bounds the timestamps in Writes.
+	Newest mvcc.Timestamp
+	Writes []mvcc.Writes
+}
+
+// Append returns once g is durable. After an error, g may or may not be found by the next Open.
+func (l *Log) Append(g Group) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.err == nil && l.last().length >= fileBytes {
+		l.err = l.rotate()
+	}
+	if l.err == nil {
+		l.visible = max(l.visible, g.Visible)
+		l.err = l.write(frame{epoch: g.Epoch, newest: g.Newest}, g.Writes)
+	}
+	return l.err
+}
+
+func (l *Log) last() *file { return &l.files[len(l.files)-1] }
+
+func (l *Log) write(f frame, writes []mvcc.Writes) error {
+	last := l.last()
+	f.synced, f.visible = last.length, l.visible
+	data := f.encode(l.buffer, last.number, writes)
+	if len(data) <= largestKeptBuffer {
+		l.buffer = data
+	}
+	_, err := l.active.Write(data)
+	if err == nil {
+		err = l.active.SyncData()
+	}
+	if err != nil {
+		return fmt.Errorf("writing the log: %w", err)
+	}
+	last.length, last.newest = last.length+int64(len(data)), max(last.newest, f.newest)
+	return nil
+}
+
+// rotate starts a file, whose first frame seals the one before.
+func (l *Log) rotate() error {
+	var previous file
+	if len(l.files) > 0 {
+		previous = *l.last()
+	}
+	next, err := l.folder.Create(previous.number + 1)
+	if err != nil {
+		return fmt.Errorf("starting a log file: %w", err)
+	}
+	if l.active != nil {
+		err = l.active.Close()
+	}
+	l.active, l.files = next, append(l.files, file{number: previous.number + 1, length: disk.HeaderBytes})
+	return errors.Join(err, l.write(frame{previous: previous.length}, nil))
+}
+
+// Cut deletes the files that hold only commits at or below durable.
+func (l *Log) Cut(durable mvcc.Timestamp) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.err == nil && l.last().newest <= durable && l.last().length >= smallestCut {
+		// What every partition has stored is visible, too.
+		l.visible = max(l.visible, durable)
+		l.err = l.rotate()
+	}
+	for l.err == nil && len(l.files) > 1 && l.files[0].newest <= durable {
+		if err := l.folder.FS.Remove(l.folder.Path(l.files[0].number)); err != nil {
+			return err
+		}
+		l.files = l.files[1:]
+		// One at a time, so that a crash leaves no gap.
+		l.err = disk.SyncDir(l.folder.FS, l.folder.Dir)
+	}
+	return l.err
+}
+
+// Visible returns the newest snapshot that a group has named.
+func (l *Log) Visible() mvcc.Timestamp {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.visible
+}
+
+// Close seals the log.
+func (l *Log) Close() (err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.err == nil {
+		err = l.write(frame{}, nil)
+	}
+	if l.active != nil {
+		err = errors.Join(err, l.active.Close())
+	}
+	l.active, l.err = nil, errClosed
+	return err
+}

@@ -1,0 +1,99 @@
+package wal
+
+import (
+	"errors"
+
+	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/internal/disk"
+	"github.com/kivi-engine/kivi/internal/fault"
+)
+
+var (
+	errDamaged = errors.New("the log is damaged where it had been synced")
+	errMissing = errors.New("the log file is missing")
+)
+
+// Open checks the whole log, leaves out a torn tail, and starts a new file.
+func Open(fs vfs.FS, dir string) (*Log, error) {
+	l := &Log{folder: disk.Folder{FS: fs, Dir: dir, Magic: "KiVi log", Suffix: ".log"}}
+	numbers, err := l.folder.List()
+	if err != nil {
+		return nil, err
+	}
+	for i, number := range numbers {
+		if i > 0 && number != numbers[i-1]+1 {
+			return nil, fault.Corrupt(l.folder.Path(numbers[i-1]+1), 0, errMissing)
+		}
+		if err := l.recoverFile(number, i == len(numbers)-1); err != nil {
+			return nil, err
+		}
+	}
+	if err := l.syncLast(); err != nil {
+		return nil, err
+	}
+	if l.err = l.rotate(); l.err != nil {
+		return nil, errors.Join(l.err, l.Close())
+	}
+	return l, nil
+}
+
+func (l *Log) recoverFile(number uint32, last bool) error {
+	path := l.folder.Path(number)
+	info, err := l.folder.FS.Stat(path)
+	if err != nil {
+		return err
+	}
+	f := file{number: number, length: disk.HeaderBytes}
+	if !last || info.Size() > disk.HeaderBytes {
+		data, err := l.readFile(number, info.Size())
+		if err != nil {
+			return err
+		}
+		if err := l.recoverFrames(&f, data); err != nil {
+			return err
+		}
+	}
+	switch {
+	case f.length > disk.HeaderBytes:
+		l.files = append(l.files, f)
+		return nil
+	case last:
+		// The crash came while the file was being started.
+		return l.folder.FS.Remove(path)
+	default:
+		return fault.Corrupt(path, f.length, errDamaged)
+	}
+}
+
+func (l *Log) recoverFrames(f *file, data []byte) error {
+	for {
+		frame, ok := decodeFrame(data[f.length:], f.number)
+		if !ok {
+			break
+		}
+		if err := frame.writes.Check(); err != nil {
+			return fault.Corrupt(l.folder.Path(f.number), f.length, err)
+		}
+		if f.length == disk.HeaderBytes && len(l.files) > 0 && l.last().length != frame.previous {
+			return fault.Corrupt(l.folder.Path(l.last().number), l.last().length, errDamaged)
+		}
+		f.length, f.newest, l.visible = f.length+frame.size(), max(f.newest, frame.newest), max(l.visible, frame.visible)
+	}
+	if wasSynced(data, f.number, f.length) {
+		return fault.Corrupt(l.folder.Path(f.number), f.length, errDamaged)
+	}
+	return nil
+}
+
+// syncLast makes durable a group that a killed process wrote and never synced, since it now counts as committed.
+func (l *Log) syncLast() error {
+	if len(l.files) == 0 {
+		return nil
+	}
+	f, err := l.folder.FS.OpenReadWrite(l.folder.Path(l.last().number))
+	if err != nil {
+		return err
+	}
+	return errors.Join(f.Sync(), f.Close())
+}
