@@ -1,0 +1,146 @@
+package render
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/apache/arrow/go/v17/arrow/ipc"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/ingest"
+)
+
+var everyType = []kivi.Column{
+	{Name: "n", Type: kivi.Int64}, {Name: "ok", Type: kivi.Bool}, {Name: "f", Type: kivi.Float64},
+	{Name: "d", Type: kivi.Decimal, Scale: 2}, {Name: "s", Type: kivi.String}, {Name: "b", Type: kivi.Bytes},
+	{Name: "day", Type: kivi.Date}, {Name: "at", Type: kivi.Timestamp},
+}
+
+var everyValue = [][]any{
+	{-1, true, 0.1, "-12.5", `a,"b"`, []byte{0, 255}, "2001-01-31", "2001-01-31T10:00:00.5+01:00"},
+	{2, false, math.Inf(-1), 0, "", []byte{}, "1969-12-31", "1969-12-31T23:59:59Z"},
+	{3, nil, nil, nil, nil, nil, nil, nil},
+}
+
+// fill returns a database with the table t.
+func fill(t *testing.T, columns []kivi.Column, rows [][]any) *kivi.DB {
+	db, err := engine.Open(t.TempDir(), engine.Options{})
+	must(t, err)
+	t.Cleanup(func() { must(t, db.Close()) })
+	must(t, db.CreateTable(t.Context(), kivi.Schema{Name: "t", Columns: columns}))
+	must(t, db.Update(t.Context(), func(tx *kivi.Txn) (err error) {
+		for _, row := range rows {
+			err = errors.Join(err, tx.Insert("t", row...))
+		}
+		return err
+	}))
+	return db
+}
+
+func written(t *testing.T, db *kivi.DB, table string, options Options) string {
+	t.Helper()
+	var out strings.Builder
+	must(t, db.View(t.Context(), func(tx *kivi.Txn) error {
+		rows, err := tx.Scan(table, kivi.Range{})
+		must(t, err)
+		return Write(&out, rows, options)
+	}))
+	return out.String()
+}
+
+func TestTextFormats(t *testing.T) {
+	db := fill(t, everyType, everyValue)
+	equal(t, written(t, db, "t", Options{Format: CSV}), `n,ok,f,d,s,b,day,at
+-1,true,0.1,-12.50,"a,""b""",\x00ff,2001-01-31,2001-01-31T09:00:00.5Z
+2,false,-Inf,0.00,"",\x,1969-12-31,1969-12-31T23:59:59Z
+3,,,,,,,
+`)
+	equal(t, written(t, db, "t", Options{Format: JSONL}),
+		`{"n":-1,"ok":true,"f":0.1,"d":-12.50,"s":"a,\"b\"","b":"\\x00ff","day":"2001-01-31","at":"2001-01-31T09:00:00.5Z"}
+{"n":2,"ok":false,"f":"-Inf","d":0.00,"s":"","b":"\\x","day":"1969-12-31","at":"1969-12-31T23:59:59Z"}
+{"n":3,"ok":null,"f":null,"d":null,"s":null,"b":null,"day":null,"at":null}
+`)
+	equal(t, written(t, db, "t", Options{Format: Table}), ` n  ok        f       d  s      b       day         at
+──  ─────  ────  ──────  ─────  ──────  ──────────  ──────────────────────
+-1  true    0.1  -12.50  a,"b"  \x00ff  2001-01-31  2001-01-31T09:00:00.5Z
+ 2  false  -Inf    0.00         \x      1969-12-31  1969-12-31T23:59:59Z
+ 3  NULL   NULL    NULL  NULL   NULL    NULL        NULL
+(3 rows)
+`)
+}
+
+func TestTextStaysText(t *testing.T) {
+	columns := []kivi.Column{{Name: "=name", Type: kivi.String}, {Name: "n", Type: kivi.Int64}}
+	db := fill(t, columns, [][]any{{"=1+1", -1}, {" @a", 2}, {"-2", 3}, {"\tx", 4}, {"＋1", 5}, {"a=b", 6}})
+	equal(t, written(t, db, "t", Options{Format: Excel}), "\ufeff'=name,n\r\n'=1+1,-1\r\n' @a,2\r\n'-2,3\r\n\"'\tx\",4\r\n'＋1,5\r\na=b,6\r\n")
+
+	const hostile = "\x1b]0;title\a\u009b2J\r"
+	db = fill(t, []kivi.Column{{Name: hostile, Type: kivi.String}}, [][]any{{hostile}})
+	for _, options := range []Options{{Format: Table}, {Format: JSONL}, {Format: CSV, Terminal: true}} {
+		if out := written(t, db, "t", options); strings.ContainsAny(out, "\x1b\a\u009b\r") {
+			t.Errorf("%s lets a control character through: %q", options.Format, out)
+		}
+	}
+	var object map[string]string
+	if must(t, json.Unmarshal([]byte(written(t, db, "t", Options{Format: JSONL})), &object)); object[hostile] != hostile {
+		t.Errorf("JSON reads back as %q", object)
+	}
+}
+
+func TestImportGivesTheSameTable(t *testing.T) {
+	awkward := [][]any{{4, true, 1e-300, 1, " a\r\nb ", []byte(`\x`), "9999-12-31", "0001-01-01"}, {5, true, math.NaN(), 1, "NULL", nil, nil, nil}}
+	db := fill(t, everyType, append(awkward, everyValue...))
+	// CSV does not say that a column is a decimal, or bytes.
+	types := map[string]ingest.Type{"d": {Type: ingest.ValueType(everyType[3])}, "b": {Type: ingest.ValueType(everyType[5])}}
+	for format, options := range map[Format]ingest.Options{CSV: {Types: types}, Parquet: {}} {
+		path := filepath.Join(t.TempDir(), string(format))
+		must(t, os.WriteFile(path, []byte(written(t, db, "t", Options{Format: format})), 0o600))
+		_, err := ingest.File(t.Context(), db, path, options)
+		must(t, err)
+		// Arrow holds the types as well as the values.
+		for _, view := range []Options{{Format: JSONL}, {Format: Arrow}} {
+			equal(t, written(t, db, string(format), view), written(t, db, "t", view))
+		}
+	}
+}
+
+func TestArrow(t *testing.T) {
+	for _, rows := range [][][]any{everyValue, nil} {
+		r, err := ipc.NewReader(strings.NewReader(written(t, fill(t, everyType, rows), "t", Options{Format: Arrow})))
+		must(t, err)
+		var days []string
+		for r.Next() {
+			for i := range int(r.Record().NumRows()) {
+				days = append(days, r.Record().Column(6).ValueStr(i))
+			}
+		}
+		if r.Err() != nil || r.Schema().NumFields() != len(everyType) || len(days) != len(rows) || rows != nil && days[1] != "1969-12-31" {
+			t.Errorf("got %v and the days %v (%v)", r.Schema(), days, r.Err())
+		}
+	}
+}
+
+func TestFailedRowsAreAnError(t *testing.T) {
+	db := fill(t, everyType, everyValue)
+	for _, format := range []Format{Table, CSV, Excel, JSONL, Arrow, Parquet} {
+		tx, err := db.Begin(t.Context(), kivi.TxnOptions{ReadOnly: true})
+		must(t, err)
+		rows, err := tx.Scan("t", kivi.Range{})
+		must(t, errors.Join(err, tx.Rollback()))
+		var out bytes.Buffer
+		if err := Write(&out, rows, Options{Format: format}); !errors.Is(err, kivi.ErrClosed) || out.Len() > 0 {
+			t.Errorf("%s gives %q and the error %v", format, &out, err)
+		}
+	}
+}
+
+func TestDistinctNames(t *testing.T) {
+	equal(t, strings.Join(distinctNames([]kivi.Column{{Name: "a"}, {Name: "a"}, {Name: "a_2"}, {Name: "a"}}), " "), "a a_3 a_2 a_4")
+}
