@@ -39,7 +39,7 @@ func (e *leafEncoder) leaf(table *row.Format) (*Leaf, error) {
 // encode leaves some whole keys in b.encoder, and returns their summary, still without a block.
 func (b *builder) encode(from, to int) child {
 	e := &b.encoder
-	c := child{page: new(page), first: appendKey(nil, b.table, b.columns, from), stats: make([]vector.Stats, len(b.columns))}
+	c := child{page: new(page), first: b.table.AppendKeyAt(nil, b.columns, from), stats: make([]vector.Stats, len(b.columns))}
 	commits := vector.Vector{Type: commitType, Len: to - from, Nulls: vector.NewMask(to - from), Ints: e.commits[:0]}
 	deleted, older := vector.NewMask(to-from), vector.NewMask(to-from)
 	for i, meta := range b.rows[from:to] {

@@ -101,15 +101,8 @@ func (l *Leaf) Commit(i int) mvcc.Timestamp {
 	return mvcc.Timestamp(l.commits.Int(i))
 }
 
-func appendKey(dst []byte, table *row.Format, columns []vector.Vector, i int) []byte {
-	for _, position := range table.Key {
-		dst = key.Append(dst, columns[position].Value(i))
-	}
-	return dst
-}
-
 // Key returns the key of row i.
-func (l *Leaf) Key(i int) []byte { return appendKey(nil, l.table, l.Columns, i) }
+func (l *Leaf) Key(i int) []byte { return l.table.AppendKeyAt(nil, l.Columns, i) }
 
 // Seek returns the first row whose key is at or above k, and whether that key is k.
 func (l *Leaf) Seek(k []byte) (int, bool) {
@@ -121,7 +114,7 @@ func (l *Leaf) Seek(k []byte) (int, bool) {
 	var space [64]byte
 	scratch := space[:0]
 	return sort.Find(l.Len, func(i int) int {
-		scratch = appendKey(scratch[:0], l.table, l.Columns, i)
+		scratch = l.table.AppendKeyAt(scratch[:0], l.Columns, i)
 		return bytes.Compare(k, scratch)
 	})
 }

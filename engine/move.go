@@ -59,6 +59,9 @@ func (s *Store) Edit(ctx context.Context) (*btree.Edit, error) {
 	return s.forest.Edit(s.ctx), nil
 }
 
+// Pressed implements migrate.Store.
+func (s *Store) Pressed() bool { return s.state.Load().buffered() > s.settings.BufferBytes()/4 }
+
 // Install implements migrate.Store.
 func (s *Store) Install(ctx context.Context, epoch layout.Revision, edit *btree.Edit, tree *btree.Tree, mark mvcc.Timestamp) (buffer *lsmcache.Cache, err error) {
 	committing := false

@@ -74,9 +74,6 @@ func walk(s *stack.Stack, r key.Range, limit int) (rows int, last []byte, err er
 		for i := b.NextLive(0); i >= 0; i = b.NextLive(i + 1) {
 			rows, final = rows+1, i
 		}
-		last = last[:0]
-		for _, position := range s.Tree.Table().Key {
-			last = key.Append(last, b.Columns[position].Value(final))
-		}
+		last = s.Tree.Table().AppendKeyAt(last[:0], b.Columns, final)
 	}
 }

@@ -16,7 +16,7 @@ import (
 )
 
 // announceTimeout bounds the wait for a node that is down, which catches up when it is back.
-const announceTimeout = 3 * time.Second
+const announceTimeout = 2 * time.Second
 
 // DB is a backend.DB on a node.
 type DB struct {
@@ -48,13 +48,22 @@ func (n *Node) announce(ctx context.Context, snapshot mvcc.Timestamp) {
 	calls.Wait()
 }
 
-// Freshen waits a short while for the commits acknowledged so far, on any node, to be visible here.
-func (n *Node) Freshen(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, announceTimeout)
+// Announce tells every node that answers of this node's layout.
+func (n *Node) Announce(ctx context.Context) { n.announce(ctx, 0) }
+
+// Freshen waits a short while for the commits acknowledged so far, on any node,
+// to be visible here. A node that is down is no error; this one having failed is.
+func (n *Node) Freshen(caller context.Context) error {
+	ctx, cancel := context.WithTimeout(caller, announceTimeout)
 	defer cancel()
-	if latest, err := n.manager.Reserve(ctx, 1); err == nil {
-		_ = n.manager.Await(ctx, latest)
+	latest, err := n.manager.Reserve(ctx, 1)
+	if err == nil {
+		err = n.manager.Await(ctx, latest)
 	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		return caller.Err()
+	}
+	return err
 }
 
 // Begin implements backend.DB.
@@ -74,6 +83,9 @@ func (n *Node) ReserveRowIDs(ctx context.Context, count int) (int64, error) {
 	last, err := n.manager.Reserve(ctx, count)
 	return int64(last) - int64(count-1), err
 }
+
+// Newest returns a layout that has every change made before the call.
+func (n *Node) Newest(ctx context.Context) (*layout.Layout, error) { return n.manager.Newest(ctx) }
 
 // Tables implements backend.DB.
 func (n *Node) Tables(ctx context.Context) ([]*schema.Table, error) {
@@ -108,7 +120,7 @@ func (n *Node) change(ctx context.Context, edit func(*layout.Layout) (*layout.La
 	if _, err := n.config.Layouts.Change(ctx, edit); err != nil {
 		return final(err)
 	}
-	n.announce(ctx, 0)
+	n.Announce(ctx)
 	return nil
 }
 

@@ -120,6 +120,10 @@ func (n *Node) recover() (err error) {
 	l, store := n.config.Layouts.Current(), n.config.Store
 	mark := store.Mark()
 	for _, member := range l.Nodes {
+		if mark == mvcc.Latest {
+			// A node without partitions need not wait for anyone.
+			break
+		}
 		read := func(at wal.Position) (page wal.Page, err error) {
 			err = n.insist(func() error {
 				page, err = n.peer(member.ID).ReadLog(n.ctx, at, mark)

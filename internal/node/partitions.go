@@ -61,7 +61,7 @@ func (n *Node) atOwner(ctx context.Context, id layout.PartitionID, run func(*lay
 	})
 	if err == nil {
 		if _, err := n.config.Layouts.Refresh(ctx); err == nil {
-			n.announce(ctx, 0)
+			n.Announce(ctx)
 		}
 	}
 	return err
@@ -88,6 +88,27 @@ func (n *Node) Merge(ctx context.Context, id layout.PartitionID) error {
 
 // Move implements backend.DB.
 func (n *Node) Move(ctx context.Context, id layout.PartitionID, address string) error {
+	err := n.move(ctx, id, address)
+	if err != nil && ctx.Err() != nil && n.Moved(id, address) {
+		return nil
+	}
+	return err
+}
+
+// Moved waits for a move that was given up to end, and reports whether it was too late to cancel.
+func (n *Node) Moved(id layout.PartitionID, address string) (moved bool) {
+	ctx, cancel := context.WithTimeout(n.ctx, announceTimeout)
+	defer cancel()
+	_ = n.atOwner(ctx, id, func(l *layout.Layout, owner layout.NodeID) error {
+		if moved = n.address(l, owner) == address; moved || n.config.Cluster == nil {
+			return nil
+		}
+		return n.peer(owner).Move(ctx, id, owner)
+	})
+	return moved
+}
+
+func (n *Node) move(ctx context.Context, id layout.PartitionID, address string) error {
 	return n.atOwner(ctx, id, func(l *layout.Layout, owner layout.NodeID) error {
 		if n.address(l, owner) == address {
 			return nil

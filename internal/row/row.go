@@ -17,6 +17,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 // MaxBytes bounds an encoded row.
@@ -119,6 +120,14 @@ func (f *Format) Value(row []byte, i int) value.Value {
 func (f *Format) AppendKey(dst, row []byte) []byte {
 	for _, i := range f.Key {
 		dst = key.Append(dst, f.Value(row, i))
+	}
+	return dst
+}
+
+// AppendKeyAt appends the key of row i of some columns.
+func (f *Format) AppendKeyAt(dst []byte, columns []vector.Vector, i int) []byte {
+	for _, position := range f.Key {
+		dst = key.Append(dst, columns[position].Value(i))
 	}
 	return dst
 }

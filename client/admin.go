@@ -1,0 +1,64 @@
+package client
+
+import (
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+func order[Request any](ctx context.Context, r *remote, m wire.Method[Request, wire.None], request Request) error {
+	_, err := call(ctx, r, m, request)
+	return err
+}
+
+func (r *remote) CreateTable(ctx context.Context, table *schema.Table) error {
+	defer r.schemas.forget()
+	return order(ctx, r, wire.CreateTable, *table)
+}
+
+func (r *remote) DropTable(ctx context.Context, name string) error {
+	defer r.schemas.forget()
+	return order(ctx, r, wire.DropTable, name)
+}
+
+func (r *remote) Tables(ctx context.Context) ([]*schema.Table, error) {
+	return call(ctx, r, wire.Tables, wire.None{})
+}
+
+func (r *remote) ReserveRowIDs(ctx context.Context, count int) (int64, error) {
+	return call(ctx, r, wire.ReserveRowIDs, count)
+}
+
+func (r *remote) Partitions(ctx context.Context, table string) (*schema.Table, []backend.Partition, error) {
+	list, err := call(ctx, r, wire.Partitions, table)
+	return &list.Table, list.Partitions, err
+}
+
+func (r *remote) Split(ctx context.Context, id layout.PartitionID) error {
+	return order(ctx, r, wire.Split, id)
+}
+
+func (r *remote) Merge(ctx context.Context, id layout.PartitionID) error {
+	return order(ctx, r, wire.Merge, id)
+}
+
+func (r *remote) Move(ctx context.Context, id layout.PartitionID, address string) error {
+	placement := wire.Placement{Partition: id, Address: address}
+	err := order(ctx, r, wire.Move, placement)
+	if err != nil && ctx.Err() != nil {
+		// An error must mean that the origin is in charge.
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewell)
+		defer cancel()
+		if moved, _ := wire.Moved.Do(ctx, &r.pool, placement); moved {
+			return nil
+		}
+	}
+	return err
+}
+
+func (r *remote) Compact(ctx context.Context) error {
+	return order(ctx, r, wire.Compact, wire.None{})
+}

@@ -1,0 +1,79 @@
+package client
+
+import (
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/binread"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+var errBadReply = fmt.Errorf("the server's reply: %w", binread.ErrMalformed)
+
+func (tx *txn) Table(name string) (*row.Format, error) {
+	if table := tx.tables[name]; table != nil {
+		return table, nil
+	}
+	table := tx.schemas.find(name)
+	if tx.guessed = tx.guessed || table != nil; table == nil {
+		outcome, err := tx.step(wire.Table, wire.Step{Text: name})
+		if err != nil {
+			return nil, err
+		}
+		if outcome.Table == nil || outcome.Table.Validate() != nil {
+			return nil, errBadReply
+		}
+		table = row.NewFormat(outcome.Table)
+		tx.schemas.add(name, table, outcome.Revision)
+	}
+	tx.tables[name] = table
+	return table, nil
+}
+
+func (tx *txn) Get(table *row.Format, k []byte, lock bool) ([]byte, error) {
+	outcome, err := tx.step(wire.Get, wire.Step{Table: table.ID, Key: k, Lock: lock})
+	if err != nil || len(outcome.Row) == 0 {
+		return nil, err
+	}
+	if table.Check(outcome.Row) != nil {
+		return nil, errBadReply
+	}
+	return outcome.Row, nil
+}
+
+func (tx *txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error) {
+	outcome, err := tx.step(wire.Scan, wire.Step{Table: table.ID, Scan: &scan})
+	if err != nil {
+		return nil, err
+	}
+	return tx.result(table.Columns, outcome.Page)
+}
+
+func (tx *txn) Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error) {
+	outcome, err := tx.step(wire.Query, wire.Step{Text: sql, Args: args})
+	if err != nil {
+		return nil, nil, err
+	}
+	stream, err := tx.result(outcome.Columns, outcome.Page)
+	return outcome.Columns, stream, err
+}
+
+func (tx *txn) result(columns []schema.Column, first *wire.Page) (vector.Stream, error) {
+	if first == nil {
+		return nil, errBadReply
+	}
+	fetch := func(id wire.CursorID) (wire.Page, error) {
+		page, err := wire.Fetch.Call(tx.ctx, tx.conn, id)
+		return page, tx.checkLost(err)
+	}
+	done := func(open wire.CursorID) {
+		if open != 0 {
+			tx.pending.Close = append(tx.pending.Close, open)
+		}
+	}
+	return &wire.Result{Columns: columns, Page: *first, Fetch: fetch, Done: done}, nil
+}

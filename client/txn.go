@@ -1,0 +1,143 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+// txn is a backend.Txn. It takes a connection at its first call, and keeps it to its end.
+type txn struct {
+	*remote
+	ctx     context.Context
+	options backend.TxnOptions
+	conn    *wire.Conn
+	// unwatch stops the end of ctx from closing conn, which is what rolls the transaction back.
+	unwatch func() bool
+	// pending is what goes out with the next step.
+	pending wire.Step
+	// broken is set once the node may have missed a write.
+	broken error
+	tables map[string]*row.Format
+	// guessed says that some schema came from the cache.
+	guessed bool
+	inserts insertRun
+}
+
+func (r *remote) Begin(ctx context.Context, options backend.TxnOptions) (backend.Txn, error) {
+	tx := &txn{remote: r, ctx: ctx, options: options, tables: map[string]*row.Format{}}
+	tx.pending.Begin = &tx.options
+	if !options.Deferred {
+		if _, err := tx.step(wire.Write, wire.Step{}); err != nil {
+			tx.Rollback()
+			return nil, err
+		}
+	}
+	return tx, nil
+}
+
+func (tx *txn) attach() (err error) {
+	if tx.conn != nil || tx.broken != nil {
+		return tx.broken
+	}
+	if tx.conn, err = tx.connect(tx.ctx); err == nil {
+		tx.unwatch = context.AfterFunc(tx.ctx, tx.conn.Close)
+	}
+	return err
+}
+
+func (tx *txn) send(ctx context.Context, m wire.Method[wire.Step, wire.Outcome], step wire.Step) (wire.Outcome, error) {
+	step.Begin, step.Writes, step.Close = tx.pending.Begin, tx.pending.Writes, tx.pending.Close
+	tx.pending = wire.Step{Writes: step.Writes[:0]}
+	outcome, err := m.Call(ctx, tx.conn, step)
+	if err == nil {
+		tx.schemas.hear(outcome.Revision)
+	} else if errors.Is(err, fault.ErrNoTable) && step.Text == "" && tx.guessed {
+		tx.schemas.forget()
+		err = fmt.Errorf("%w: %w", fault.ErrConflict, err)
+	}
+	return outcome, err
+}
+
+func (tx *txn) step(m wire.Method[wire.Step, wire.Outcome], step wire.Step) (wire.Outcome, error) {
+	if err := tx.attach(); err != nil {
+		return wire.Outcome{}, err
+	}
+	outcome, err := tx.send(tx.ctx, m, step)
+	return outcome, tx.checkLost(err)
+}
+
+// checkLost turns a lost connection into a conflict: the node has rolled back, so a retry is safe.
+func (tx *txn) checkLost(err error) error {
+	switch {
+	case !errors.Is(err, fault.ErrUnreachable):
+		return err
+	case tx.ctx.Err() != nil:
+		tx.broken = tx.ctx.Err()
+	case tx.closed.Load():
+		tx.broken = errClosed
+	default:
+		tx.broken = fmt.Errorf("%w: the connection was lost: %s", fault.ErrConflict, err.Error())
+	}
+	return tx.broken
+}
+
+func (tx *txn) Commit() (mvcc.Timestamp, error) {
+	if tx.options.ReadOnly || tx.conn == nil && len(tx.pending.Writes) == 0 {
+		tx.Rollback()
+		return 0, nil
+	}
+	if err := tx.attach(); err != nil {
+		tx.Rollback()
+		return 0, err
+	}
+	defer tx.pool.Put(tx.conn)
+	if !tx.unwatch() {
+		tx.conn.Close()
+		return 0, tx.ctx.Err()
+	}
+	// Most commits that are under way when their context ends can still learn their outcome.
+	const grace = time.Second
+	ctx, cancel := context.WithCancel(context.WithoutCancel(tx.ctx))
+	defer cancel()
+	defer context.AfterFunc(tx.ctx, func() { time.AfterFunc(grace, cancel) })()
+	outcome, err := tx.send(ctx, wire.Commit, wire.Step{})
+	switch {
+	case errors.Is(err, fault.ErrUnreachable):
+		return 0, fmt.Errorf("%w: %s", fault.ErrCommitUnknown, err.Error())
+	case errors.Is(err, context.Canceled) && ctx.Err() != nil:
+		return 0, fmt.Errorf("%w: %w", fault.ErrCommitUnknown, tx.ctx.Err())
+	default:
+		return outcome.Commit, err
+	}
+}
+
+func (tx *txn) Rollback() {
+	if tx.conn == nil {
+		return
+	}
+	end := func() {
+		ctx, cancel := context.WithTimeout(context.Background(), farewell)
+		defer cancel()
+		if _, err := wire.Rollback.Call(ctx, tx.conn, wire.None{}); err != nil {
+			tx.conn.Close()
+		}
+		tx.pool.Put(tx.conn)
+	}
+	if !tx.unwatch() {
+		tx.conn.Close()
+	}
+	if tx.options.ReadOnly {
+		// It holds no claim that the caller's next transaction could meet.
+		go end()
+	} else {
+		end()
+	}
+}

@@ -1,0 +1,67 @@
+package client
+
+import (
+	"bytes"
+
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+const (
+	// pendingBytes is the writes that a deferred transaction holds back.
+	pendingBytes = 1 << 20
+	// risingInserts is the run of keys in order after which a load is assumed.
+	risingInserts = 4
+)
+
+// insertRun spares a load in key order the round trip that each insert needs
+// to find a duplicate: the node says how far ahead there are no rows.
+type insertRun struct {
+	table  schema.TableID
+	last   []byte
+	rising int
+	gap    *key.Range
+}
+
+// pass reports whether k lies in the gap, and shrinks that to the keys after k.
+func (r *insertRun) pass(table schema.TableID, k []byte) bool {
+	if r.gap == nil || table != r.table || !r.gap.Contains(k) {
+		return false
+	}
+	r.gap.From = append(append(r.gap.From[:0], k...), 0)
+	return true
+}
+
+// note takes an insert that goes to the node, and reports whether to ask for a gap.
+func (r *insertRun) note(table schema.TableID, k []byte) bool {
+	if r.rising++; table != r.table || r.gap != nil || bytes.Compare(k, r.last) <= 0 {
+		r.rising = 1
+	}
+	r.table, r.last, r.gap = table, append(r.last[:0], k...), nil
+	return r.rising >= risingInserts
+}
+
+func (tx *txn) Put(table *row.Format, k, data []byte) error {
+	if tx.broken != nil {
+		return tx.broken
+	}
+	tx.inserts.pass(table.ID, k)
+	tx.pending.Writes = tx.pending.Writes.AppendWrite(table.ID, k, data)
+	if tx.options.Deferred && len(tx.pending.Writes) < pendingBytes {
+		return nil
+	}
+	_, err := tx.step(wire.Write, wire.Step{})
+	return err
+}
+
+func (tx *txn) Insert(table *row.Format, k, data []byte) error {
+	if tx.inserts.pass(table.ID, k) {
+		return tx.Put(table, k, data)
+	}
+	wantGap := tx.options.Deferred && tx.inserts.note(table.ID, k)
+	outcome, err := tx.step(wire.Insert, wire.Step{Table: table.ID, Key: k, Row: data, WantGap: wantGap})
+	tx.inserts.gap = outcome.Gap
+	return err
+}

@@ -1,0 +1,178 @@
+// Package wire is KiVi's use of drpc: typed calls, a pool of connections,
+// results that are pulled page by page, and the calls that a client makes.
+//
+// A request is CBOR. A reply is a byte, 0 or 1, and then in CBOR the result or
+// a [Failure], so that an error from drpc itself always means a lost connection.
+package wire
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+
+	"storj.io/drpc"
+	"storj.io/drpc/drpcconn"
+	"storj.io/drpc/drpcmanager"
+	"storj.io/drpc/drpcserver"
+	"storj.io/drpc/drpcstream"
+	"storj.io/drpc/drpcwire"
+
+	"github.com/kivi-engine/kivi/internal/codec"
+	"github.com/kivi-engine/kivi/internal/fault"
+)
+
+const (
+	replyResult = iota
+	replyFailure
+)
+
+// The largest messages are the keys of a whole write set, and a page of the log that has one.
+var connection = drpcmanager.Options{
+	Reader: drpcwire.ReaderOptions{MaximumBufferSize: 1 << 30},
+	Stream: drpcstream.Options{MaximumBufferSize: 1 << 20},
+}
+
+// Failure is an error on the wire.
+type Failure struct {
+	Code    fault.Code `cbor:"1,keyasint,omitempty"`
+	Message string     `cbor:"2,keyasint"`
+}
+
+func failureOf(err error) *Failure { return &Failure{fault.CodeOf(err), err.Error()} }
+
+func (f *Failure) err() error { return fault.FromCode(f.Code, f.Message) }
+
+// None is the request or the result that says nothing.
+type None struct{}
+
+// Method names a call, and fixes its types.
+type Method[Request, Result any] string
+
+// Conn is a connection, for one call at a time.
+type Conn struct {
+	rpc     *drpcconn.Conn
+	address string
+}
+
+// Close ends a call that is under way, and with it whatever the other side holds for the connection.
+func (c *Conn) Close() { _ = c.rpc.Close() }
+
+func (c *Conn) closed() bool {
+	select {
+	case <-c.rpc.Closed():
+		return true
+	default:
+		return false
+	}
+}
+
+func unreachable(ctx context.Context, address string, cause error) error {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	// The cause's own class must not show: drpc reports a closed connection as a cancelled context.
+	return fmt.Errorf("%w from %s: %s", fault.ErrUnreachable, address, cause.Error())
+}
+
+// Call makes a call. If no reply comes, the error is the context's or a fault.ErrUnreachable.
+func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Request) (result Result, err error) {
+	if ctx.Err() != nil {
+		return result, ctx.Err()
+	}
+	// drpc would watch ctx a little past the reply, and close a connection that is back in its pool.
+	keep := context.AfterFunc(ctx, c.Close)
+	err = c.rpc.Invoke(context.Background(), string(m), rawEncoding{}, codec.Encode(request), decoder(func(reply []byte) error {
+		var failure Failure
+		switch {
+		case len(reply) > 0 && reply[0] == replyResult:
+			return codec.Decode(reply[1:], &result)
+		case len(reply) > 0 && reply[0] == replyFailure && codec.Decode(reply[1:], &failure) == nil:
+			return answered{failure.err()}
+		default:
+			return errors.New("the reply is not KiVi's")
+		}
+	}))
+	if !keep() {
+		c.Close()
+	}
+	if answer := (answered{}); err == nil || errors.As(err, &answer) {
+		return result, answer.error
+	}
+	c.Close()
+	return result, unreachable(ctx, c.address, err)
+}
+
+// Do makes a call on any connection of a pool.
+func (m Method[Request, Result]) Do(ctx context.Context, p *Pool, request Request) (result Result, err error) {
+	c, err := p.Get(ctx)
+	if err != nil {
+		return result, err
+	}
+	defer p.Put(c)
+	return m.Call(ctx, c, request)
+}
+
+type answered struct{ error }
+
+// decoder reads a message while drpc's buffer is valid.
+type decoder func([]byte) error
+
+// rawEncoding sends a []byte, and receives into a decoder.
+type rawEncoding struct{}
+
+func (rawEncoding) Marshal(m drpc.Message) ([]byte, error) { return m.([]byte), nil }
+
+func (rawEncoding) Unmarshal(data []byte, m drpc.Message) error { return m.(decoder)(data) }
+
+// Mux has the handlers of a server whose connections each have a session of type S.
+type Mux[S any] map[string]func(S, context.Context, drpc.Stream) []byte
+
+// Handle adds a handler. Its context ends when the connection does, and outlasts the call.
+func Handle[S, Request, Result any](mux Mux[S], m Method[Request, Result], handler func(S, context.Context, Request) (Result, error)) {
+	run := func(session S, ctx context.Context, stream drpc.Stream) (result Result, err error) {
+		defer fault.Recover(&err)
+		var request Request
+		if err := stream.MsgRecv(decoder(func(data []byte) error { return codec.Decode(data, &request) }), rawEncoding{}); err != nil {
+			return result, fmt.Errorf("reading the request: %w", err)
+		}
+		return handler(session, ctx, request)
+	}
+	mux[string(m)] = func(session S, ctx context.Context, stream drpc.Stream) []byte {
+		result, err := run(session, ctx, stream)
+		if err != nil {
+			return failureReply(err)
+		}
+		return append([]byte{replyResult}, codec.Encode(result)...)
+	}
+}
+
+func failureReply(err error) []byte {
+	return append([]byte{replyFailure}, codec.Encode(failureOf(err))...)
+}
+
+// Serve answers the calls on a connection, one after the other, until it or ctx ends.
+func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	answer := handlerFunc(func(stream drpc.Stream, name string) error {
+		handler := mux[name]
+		if handler == nil {
+			return stream.MsgSend(failureReply(fault.Unsupported("the server does not know the call %.80q; upgrade it", name)), rawEncoding{})
+		}
+		// A caller gives up by closing the connection.
+		keep := context.AfterFunc(stream.Context(), cancel)
+		reply := handler(session, ctx, stream)
+		if !keep() || ctx.Err() != nil {
+			// The caller must not take this side's end for an answer.
+			return conn.Close()
+		}
+		return stream.MsgSend(reply, rawEncoding{})
+	})
+	// The error only says how the connection ended.
+	_ = drpcserver.NewWithOptions(answer, drpcserver.Options{Manager: connection}).ServeOne(ctx, conn)
+}
+
+type handlerFunc func(drpc.Stream, string) error
+
+func (f handlerFunc) HandleRPC(stream drpc.Stream, name string) error { return f(stream, name) }

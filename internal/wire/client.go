@@ -1,0 +1,104 @@
+package wire
+
+import (
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/value"
+)
+
+// Protocol is the version of these calls. Fields and calls may be added within one.
+const Protocol = 1
+
+// The calls of a client outside transactions. Most mirror backend.DB.
+const (
+	Hello Method[Greeting, Greeting] = "/kivi/Hello"
+	// Freshen waits a short while for every acknowledged commit to be visible on the node.
+	Freshen Method[None, None] = "/kivi/Freshen"
+	// Publish makes a commit visible on every node.
+	Publish       Method[mvcc.Timestamp, None]     = "/kivi/Publish"
+	CreateTable   Method[schema.Table, None]       = "/kivi/CreateTable"
+	DropTable     Method[string, None]             = "/kivi/DropTable"
+	Tables        Method[None, []*schema.Table]    = "/kivi/Tables"
+	ReserveRowIDs Method[int, int64]               = "/kivi/ReserveRowIDs"
+	Partitions    Method[string, PartitionList]    = "/kivi/Partitions"
+	Split         Method[layout.PartitionID, None] = "/kivi/Split"
+	Merge         Method[layout.PartitionID, None] = "/kivi/Merge"
+	Move          Method[Placement, None]          = "/kivi/Move"
+	// Moved waits for a move that was given up to end, and says whether it took place.
+	Moved   Method[Placement, bool] = "/kivi/Moved"
+	Compact Method[None, None]      = "/kivi/Compact"
+)
+
+// The calls of a transaction, which mirror backend.Txn. A connection has one
+// transaction at a time, and its end rolls that back.
+const (
+	// Write does no more than every step does.
+	Write    Method[Step, Outcome] = "/kivi/txn/Write"
+	Table    Method[Step, Outcome] = "/kivi/txn/Table"
+	Get      Method[Step, Outcome] = "/kivi/txn/Get"
+	Insert   Method[Step, Outcome] = "/kivi/txn/Insert"
+	Scan     Method[Step, Outcome] = "/kivi/txn/Scan"
+	Query    Method[Step, Outcome] = "/kivi/txn/Query"
+	Commit   Method[Step, Outcome] = "/kivi/txn/Commit"
+	Rollback Method[None, None]    = "/kivi/txn/Rollback"
+)
+
+// Greeting opens a client's connection.
+type Greeting struct {
+	Protocol int `cbor:"1,keyasint"`
+}
+
+// Greet is a client's first call on a connection.
+func Greet(ctx context.Context, c *Conn) error {
+	_, err := Hello.Call(ctx, c, Greeting{Protocol})
+	return err
+}
+
+// PartitionList is a table's partitions.
+type PartitionList struct {
+	Table      schema.Table        `cbor:"1,keyasint"`
+	Partitions []backend.Partition `cbor:"2,keyasint"`
+}
+
+// Placement is a partition and a node's address.
+type Placement struct {
+	Partition layout.PartitionID `cbor:"1,keyasint"`
+	Address   string             `cbor:"2,keyasint"`
+}
+
+// Step is a call in a transaction. Its first three fields are what the client
+// has put off until now, and are acted on first. Each call reads what it needs of the rest.
+type Step struct {
+	Begin  *backend.TxnOptions `cbor:"1,keyasint,omitempty"`
+	Writes mvcc.Writes         `cbor:"2,keyasint,omitempty"`
+	Close  []CursorID          `cbor:"3,keyasint,omitempty"`
+
+	// Text is a table's name, or a query.
+	Text  string         `cbor:"4,keyasint,omitempty"`
+	Table schema.TableID `cbor:"5,keyasint,omitempty"`
+	Key   []byte         `cbor:"6,keyasint,omitempty"`
+	Row   []byte         `cbor:"7,keyasint,omitempty"`
+	Lock  bool           `cbor:"8,keyasint,omitempty"`
+	// WantGap asks an insert for Outcome.Gap.
+	WantGap bool          `cbor:"9,keyasint,omitempty"`
+	Scan    *backend.Scan `cbor:"10,keyasint,omitempty"`
+	Args    []value.Value `cbor:"11,keyasint,omitempty"`
+}
+
+// Outcome answers a Step.
+type Outcome struct {
+	// Revision is that of the node's layout, and tells a client when its schemas are old.
+	Revision layout.Revision `cbor:"1,keyasint"`
+	Table    *schema.Table   `cbor:"2,keyasint,omitempty"`
+	Row      []byte          `cbor:"3,keyasint,omitempty"`
+	// Gap is the keys after an inserted one in which the transaction sees no row.
+	Gap     *key.Range      `cbor:"4,keyasint,omitempty"`
+	Columns []schema.Column `cbor:"5,keyasint,omitempty"`
+	Page    *Page           `cbor:"6,keyasint,omitempty"`
+	Commit  mvcc.Timestamp  `cbor:"7,keyasint,omitempty"`
+}

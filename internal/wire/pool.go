@@ -1,0 +1,132 @@
+package wire
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"storj.io/drpc/drpcconn"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+)
+
+const (
+	maxIdle     = 128
+	dialTimeout = 5 * time.Second
+)
+
+var errPoolClosed = fmt.Errorf("the connection is %w", fault.ErrClosed)
+
+// Pool has the connections to one server, or to any of several. Only the idle ones
+// are bounded: a transaction keeps its connection, and may be waiting for another.
+type Pool struct {
+	// Addresses returns the places to try, in order.
+	Addresses func() []string
+	// Greet is the first call on each connection.
+	Greet func(context.Context, *Conn) error
+
+	mu     sync.Mutex
+	idle   []*Conn
+	busy   map[*Conn]struct{}
+	closed bool
+}
+
+// Get returns a connection, which must go back through Put.
+func (p *Pool) Get(ctx context.Context) (*Conn, error) {
+	c := p.takeIdle()
+	if c == nil {
+		var err error
+		if c, err = p.dialAny(ctx); err != nil {
+			return nil, err
+		}
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.closed {
+		c.Close()
+		return nil, errPoolClosed
+	}
+	if p.busy == nil {
+		p.busy = map[*Conn]struct{}{}
+	}
+	p.busy[c] = struct{}{}
+	return c, nil
+}
+
+func (p *Pool) takeIdle() *Conn {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for last := len(p.idle) - 1; last >= 0; last-- {
+		c := p.idle[last]
+		if p.idle = p.idle[:last]; !c.closed() {
+			return c
+		}
+		c.Close()
+	}
+	return nil
+}
+
+func (p *Pool) dialAny(ctx context.Context) (*Conn, error) {
+	var err error
+	for _, address := range p.Addresses() {
+		c, dialErr := p.dial(ctx, address)
+		if !errors.Is(dialErr, fault.ErrUnreachable) {
+			return c, dialErr
+		}
+		if err == nil {
+			err = dialErr
+		} else {
+			err = fmt.Errorf("%w; %w", err, dialErr)
+		}
+	}
+	return nil, err
+}
+
+func (p *Pool) dial(caller context.Context, address string) (*Conn, error) {
+	ctx, cancel := context.WithTimeout(caller, dialTimeout)
+	defer cancel()
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+	if err != nil {
+		return nil, unreachable(caller, address, err)
+	}
+	c := &Conn{drpcconn.NewWithOptions(conn, drpcconn.Options{Manager: connection}), address}
+	if err := p.Greet(ctx, c); err != nil {
+		c.Close()
+		if ctx.Err() != nil {
+			err = unreachable(caller, address, errors.New("it does not answer as a KiVi server"))
+		}
+		return nil, err
+	}
+	return c, nil
+}
+
+// Put takes a connection back, open or closed. The other side must hold nothing for it.
+func (p *Pool) Put(c *Conn) {
+	p.mu.Lock()
+	delete(p.busy, c)
+	keep := !p.closed && len(p.idle) < maxIdle && !c.closed()
+	if keep {
+		p.idle = append(p.idle, c)
+	}
+	p.mu.Unlock()
+	if !keep {
+		c.Close()
+	}
+}
+
+// Close closes every connection, idle or not.
+func (p *Pool) Close() {
+	p.mu.Lock()
+	conns := p.idle
+	for c := range p.busy {
+		conns = append(conns, c)
+	}
+	p.idle, p.closed = nil, true
+	p.mu.Unlock()
+	for _, c := range conns {
+		c.Close()
+	}
+}

@@ -1,0 +1,139 @@
+package migrate
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/lsmcache"
+)
+
+// arrival is one move, at its destination.
+type arrival struct {
+	table schema.TableID
+
+	mu sync.Mutex
+	// edit and tree are set until the tree is installed, and buffer from then until it is drained.
+	edit    *btree.Edit
+	tree    *btree.Importer
+	buffer  *lsmcache.Cache
+	drained bool
+}
+
+// Receive takes a message from the origin.
+func (m *Mover) Receive(ctx context.Context, message Message) (Receipt, error) {
+	if message.Kind == startBuffering {
+		return Receipt{}, m.expect(ctx, message.Epoch)
+	}
+	m.mu.Lock()
+	a := m.arrivals[message.Epoch]
+	m.mu.Unlock()
+	if a == nil {
+		return Receipt{}, layout.ErrMoveCancelled
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	err := m.advance(ctx, a, message)
+	return Receipt{Hurry: m.store.Pressed()}, err
+}
+
+// expect starts an arrival. The store buffers from the moment that it knows the epoch.
+func (m *Mover) expect(ctx context.Context, epoch layout.Revision) error {
+	l, err := m.layouts.Reach(ctx, epoch)
+	if err != nil {
+		return err
+	}
+	t, _, err := l.Moving(epoch)
+	if err != nil {
+		return err
+	}
+	edit, err := m.store.Edit(ctx)
+	if err != nil {
+		return err
+	}
+	a := &arrival{table: t.ID, edit: edit, tree: edit.Import(t.Format)}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.arrivals[epoch] = a
+	m.background.Go(func() { m.forgetAfter(epoch, a) })
+	return nil
+}
+
+// forgetAfter frees what an arrival holds once its move is over, however that came about.
+func (m *Mover) forgetAfter(epoch layout.Revision, a *arrival) {
+	for m.ctx.Err() == nil {
+		l, replaced := m.layouts.Watch()
+		if _, _, err := l.Moving(epoch); err != nil {
+			break
+		}
+		select {
+		case <-replaced:
+		case <-m.ctx.Done():
+		}
+	}
+	m.mu.Lock()
+	delete(m.arrivals, epoch)
+	m.mu.Unlock()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.edit != nil {
+		a.edit.Abort()
+	}
+	a.edit, a.buffer, a.drained = nil, nil, false
+}
+
+func (m *Mover) advance(ctx context.Context, a *arrival, message Message) error {
+	backfill := func(writes mvcc.Writes) error { return m.store.Backfill(ctx, message.Epoch, writes, m.skipped) }
+	switch what := message.Kind; {
+	case what == addLeaves && a.edit != nil:
+		return a.add(message.Leaves)
+	case what == installTree && a.edit != nil:
+		return m.install(ctx, a, message)
+	case what == addVersions && a.buffer != nil:
+		if err := message.Versions.Check(); err != nil {
+			return err
+		}
+		return backfill(message.Versions)
+	case what == drainBuffer && a.buffer != nil:
+		// New writes go to the copy by now, so one pass catches up.
+		err := inParts(a.table, lsmcache.Sorted(key.Range{}, a.buffer), backfill)
+		a.buffer, a.drained = nil, err == nil
+		return err
+	case what == settle && a.drained:
+		return m.store.Settle(ctx, message.Epoch)
+	default:
+		return fmt.Errorf("a message of kind %d is out of turn: %w", what, layout.ErrMoveCancelled)
+	}
+}
+
+func (a *arrival) add(leaves []btree.Parcel) error {
+	for _, leaf := range leaves {
+		if err := a.tree.Add(leaf); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *Mover) install(ctx context.Context, a *arrival, message Message) error {
+	if err := a.add(message.Leaves); err != nil {
+		return err
+	}
+	tree, err := a.tree.Finish(message.Horizon)
+	if err == nil {
+		// The long sync comes first, so that it holds up no flush.
+		err = a.edit.Sync()
+	}
+	if err != nil {
+		return err
+	}
+	edit := a.edit
+	a.edit = nil
+	a.buffer, err = m.store.Install(ctx, message.Epoch, edit, tree, message.Mark)
+	return err
+}

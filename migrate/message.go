@@ -1,0 +1,54 @@
+package migrate
+
+import (
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/lsmcache"
+)
+
+// messageBytes is about what one message carries.
+const messageBytes = 1 << 20
+
+// kind is what a message asks of the destination, in this order. The numbers are sent: only append.
+type kind uint8
+
+const (
+	startBuffering kind = 1 + iota
+	addLeaves
+	installTree
+	addVersions
+	drainBuffer
+	settle
+)
+
+// Message goes from the origin to the destination. None is sent twice: a lost one cancels the move.
+type Message struct {
+	Epoch    layout.Revision `cbor:"1,keyasint"`
+	Kind     kind            `cbor:"2,keyasint"`
+	Leaves   []btree.Parcel  `cbor:"3,keyasint,omitempty"`
+	Horizon  mvcc.Timestamp  `cbor:"4,keyasint,omitempty"`
+	Mark     mvcc.Timestamp  `cbor:"5,keyasint,omitempty"`
+	Versions mvcc.Writes     `cbor:"6,keyasint,omitempty"`
+}
+
+// Receipt answers a message.
+type Receipt struct {
+	// Hurry says that the buffer is filling up.
+	Hurry bool `cbor:"1,keyasint,omitempty"`
+}
+
+// inParts calls use with the versions of a run, a message's worth at a time.
+func inParts(table schema.TableID, run *lsmcache.Run, use func(mvcc.Writes) error) error {
+	for i := 0; i < run.Len(); {
+		var part mvcc.Builder
+		for ; i < run.Len() && len(part.Writes) < messageBytes; i++ {
+			part.Add(mvcc.Write{Table: table, Version: run.At(i)})
+		}
+		if err := use(part.Writes); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,95 @@
+package server
+
+import (
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+// remoteRecords is the layout.Records of the first node.
+type remoteRecords struct{ pool *wire.Pool }
+
+func (r remoteRecords) Load(ctx context.Context, known layout.Revision) ([]layout.Record, error) {
+	return loadCall.Do(ctx, r.pool, known)
+}
+
+func (r remoteRecords) Swap(ctx context.Context, from layout.Revision, changes []layout.Record) error {
+	return onlyError(swapCall.Do(ctx, r.pool, swapRequest{from, changes}))
+}
+
+// remoteHub is the txn.Hub of the first node.
+type remoteHub struct{ pool *wire.Pool }
+
+func (h remoteHub) Register(ctx context.Context, s txn.Session, report txn.Report) (txn.View, error) {
+	return registerCall.Do(ctx, h.pool, hubRequest[txn.Report]{s, report})
+}
+
+func (h remoteHub) Claim(ctx context.Context, s txn.Session, claim txn.Claim) (*txn.Conflict, error) {
+	return claimCall.Do(ctx, h.pool, hubRequest[txn.Claim]{s, claim})
+}
+
+func (h remoteHub) Release(ctx context.Context, s txn.Session, id txn.ID) error {
+	return onlyError(releaseCall.Do(ctx, h.pool, hubRequest[txn.ID]{s, id}))
+}
+
+func (h remoteHub) Grant(ctx context.Context, s txn.Session, claims []txn.Claim) (txn.Grant, error) {
+	// The rows stay here.
+	bare := make([]txn.Claim, len(claims))
+	for i, claim := range claims {
+		bare[i] = txn.Claim{Txn: claim.Txn, Snapshot: claim.Snapshot}
+		for w := range claim.Keys.All() {
+			bare[i].Keys = bare[i].Keys.AppendWrite(w.Table, w.Key, nil)
+		}
+	}
+	return grantCall.Do(ctx, h.pool, hubRequest[[]txn.Claim]{s, bare})
+}
+
+func (h remoteHub) Finish(ctx context.Context, s txn.Session, done txn.Done) (txn.View, error) {
+	return finishCall.Do(ctx, h.pool, hubRequest[txn.Done]{s, done})
+}
+
+func (h remoteHub) Reserve(ctx context.Context, s txn.Session, count int) (mvcc.Timestamp, error) {
+	return reserveCall.Do(ctx, h.pool, hubRequest[int]{s, count})
+}
+
+func (h remoteHub) Watch(ctx context.Context, s txn.Session, snapshot mvcc.Timestamp) (txn.View, error) {
+	return watchCall.Do(ctx, h.pool, hubRequest[mvcc.Timestamp]{s, snapshot})
+}
+
+func (h remoteHub) Exchange(ctx context.Context, s txn.Session, report txn.Report) (txn.Report, error) {
+	return exchangeCall.Do(ctx, h.pool, hubRequest[txn.Report]{s, report})
+}
+
+func handleHub(mux wire.Mux[*session]) {
+	handlePeer(mux, loadCall, func(s *session, ctx context.Context, known layout.Revision) ([]layout.Record, error) {
+		return s.records.Load(ctx, known)
+	})
+	handlePeer(mux, swapCall, func(s *session, ctx context.Context, r swapRequest) (wire.None, error) {
+		ctx = context.WithoutCancel(ctx)
+		err := s.records.Swap(ctx, r.From, r.Changes)
+		if err == nil {
+			// The hub passes on the revision that this node has.
+			_, err = s.layouts.Refresh(ctx)
+		}
+		return wire.None{}, err
+	})
+	handleRole(mux, registerCall, txn.Hub.Register)
+	handleRole(mux, claimCall, txn.Hub.Claim)
+	handleRole(mux, releaseCall, func(hub txn.Hub, ctx context.Context, s txn.Session, id txn.ID) (wire.None, error) {
+		return wire.None{}, hub.Release(ctx, s, id)
+	})
+	handleRole(mux, grantCall, txn.Hub.Grant)
+	handleRole(mux, finishCall, txn.Hub.Finish)
+	handleRole(mux, reserveCall, txn.Hub.Reserve)
+	handleRole(mux, watchCall, txn.Hub.Watch)
+	handleRole(mux, exchangeCall, txn.Hub.Exchange)
+}
+
+func handleRole[Body, Result any](mux wire.Mux[*session], m wire.Method[hubRequest[Body], Result], role func(txn.Hub, context.Context, txn.Session, Body) (Result, error)) {
+	handlePeer(mux, m, func(s *session, ctx context.Context, r hubRequest[Body]) (Result, error) {
+		return role(s.hub, ctx, r.Session, r.Body)
+	})
+}

@@ -1,0 +1,117 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/internal/vector"
+	"github.com/kivi-engine/kivi/internal/wal"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+// peer is a node.Peer across the network.
+type peer struct {
+	pool wire.Pool
+}
+
+func (c *cluster) newPeer(id layout.NodeID) *peer {
+	greet := func(ctx context.Context, conn *wire.Conn) error {
+		_, err := helloCall.Call(ctx, conn, peerGreeting{Cluster: c.name, From: c.self, To: id, Address: c.Addr()})
+		if err != nil && ctx.Err() == nil && !errors.Is(err, fault.ErrUnreachable) {
+			return fmt.Errorf("%w from node %d at %s: %w", fault.ErrUnreachable, id, c.address(id), err)
+		}
+		return err
+	}
+	return &peer{wire.Pool{Addresses: func() []string { return []string{c.address(id)} }, Greet: greet}}
+}
+
+// onlyError drops the result of a call that has none.
+func onlyError(_ wire.None, err error) error { return err }
+
+func (p *peer) Get(ctx context.Context, read txn.Read, k []byte) ([]byte, error) {
+	data, err := getCall.Do(ctx, &p.pool, getRequest{read, k})
+	if len(data) == 0 {
+		return nil, err
+	}
+	return data, err
+}
+
+// Scan keeps a connection until the result has been read.
+func (p *peer) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) {
+	request := scanRequest{Read: scan.Read, Scan: scan.Scan}
+	if scan.Query != nil {
+		request.SQL, request.Args = scan.Query.SQL, scan.Query.Args
+	}
+	if own := scan.Own; own.Cache != nil {
+		for _, v := range own.Cache.Collect(nil, scan.Range, false, own.UpTo, math.MaxInt32) {
+			request.Own = request.Own.AppendWrite(scan.Table, v.Key, v.Row)
+		}
+	}
+	conn, err := p.pool.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	done := func(open wire.CursorID) {
+		if open != 0 {
+			conn.Close()
+		}
+		p.pool.Put(conn)
+	}
+	first, err := scanCall.Call(ctx, conn, request)
+	if err != nil {
+		done(0)
+		return nil, err
+	}
+	fetch := func(id wire.CursorID) (wire.Page, error) {
+		page, err := wire.Fetch.Call(ctx, conn, id)
+		if errors.Is(err, fault.ErrUnreachable) {
+			err = fmt.Errorf("%w: a node was lost during the scan: %s", fault.ErrConflict, err.Error())
+		}
+		return page, err
+	}
+	return &wire.Result{Columns: scan.Columns, Page: first, Fetch: fetch, Done: done}, nil
+}
+
+func (p *peer) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {
+	return onlyError(applyCall.Do(ctx, &p.pool, applyRequest{revision, writes}))
+}
+
+func (p *peer) Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]node.Size, error) {
+	return sizesCall.Do(ctx, &p.pool, sizesRequest{revision, table})
+}
+
+func (p *peer) Split(ctx context.Context, id layout.PartitionID) error {
+	return onlyError(splitCall.Do(ctx, &p.pool, id))
+}
+
+func (p *peer) Merge(ctx context.Context, id layout.PartitionID) error {
+	return onlyError(mergeCall.Do(ctx, &p.pool, id))
+}
+
+func (p *peer) Move(ctx context.Context, id layout.PartitionID, to layout.NodeID) error {
+	return onlyError(moveCall.Do(ctx, &p.pool, moveRequest{id, to}))
+}
+
+func (p *peer) Compact(ctx context.Context) error {
+	return onlyError(compactCall.Do(ctx, &p.pool, wire.None{}))
+}
+
+func (p *peer) ReadLog(ctx context.Context, at wal.Position, above mvcc.Timestamp) (wal.Page, error) {
+	page, err := readLogCall.Do(ctx, &p.pool, readLogRequest{at, above})
+	if err == nil {
+		err = page.Writes.Check()
+	}
+	return page, err
+}
+
+func (p *peer) CatchUp(ctx context.Context, view txn.View) error {
+	return onlyError(catchUpCall.Do(ctx, &p.pool, view))
+}

@@ -1,0 +1,96 @@
+package server
+
+import (
+	"context"
+	"errors"
+
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/stack"
+	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/internal/wal"
+	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/lsmcache"
+	"github.com/kivi-engine/kivi/migrate"
+	"github.com/kivi-engine/kivi/operators"
+)
+
+var errNotPeer = errors.New("the call is only for nodes of this cluster")
+
+// handlePeers answers the calls of other nodes.
+func handlePeers(mux wire.Mux[*session]) {
+	wire.Handle(mux, helloCall, func(s *session, _ context.Context, g peerGreeting) (wire.None, error) {
+		err := s.cluster.welcome(g)
+		s.fromPeer = err == nil
+		return wire.None{}, err
+	})
+	wire.Handle(mux, joinCall, func(s *session, ctx context.Context, a application) (seat, error) { return s.cluster.admit(ctx, a) })
+	handlePeer(mux, getCall, func(s *session, ctx context.Context, r getRequest) ([]byte, error) {
+		return s.store.Get(ctx, r.Read, r.Key)
+	})
+	handlePeer(mux, scanCall, (*session).scanHere)
+	handlePeer(mux, sizesCall, func(s *session, ctx context.Context, r sizesRequest) (map[layout.PartitionID]node.Size, error) {
+		return s.store.Sizes(ctx, r.Revision, r.Table)
+	})
+	handlePeer(mux, deliverCall, func(s *session, ctx context.Context, m migrate.Message) (migrate.Receipt, error) {
+		return s.mover.Receive(ctx, m)
+	})
+	handlePeer(mux, readLogCall, func(s *session, ctx context.Context, r readLogRequest) (wal.Page, error) {
+		return s.node.Local().ReadLog(ctx, r.At, r.Above)
+	})
+	handlePeerOrder(mux, applyCall, func(p node.Peer, ctx context.Context, r applyRequest) error {
+		if err := r.Writes.Check(); err != nil {
+			return err
+		}
+		return p.Apply(ctx, r.Revision, r.Writes)
+	})
+	handlePeerOrder(mux, splitCall, node.Peer.Split)
+	handlePeerOrder(mux, mergeCall, node.Peer.Merge)
+	handlePeerOrder(mux, moveCall, func(p node.Peer, ctx context.Context, r moveRequest) error { return p.Move(ctx, r.Partition, r.To) })
+	handlePeerOrder(mux, compactCall, func(p node.Peer, ctx context.Context, _ wire.None) error { return p.Compact(ctx) })
+	handlePeerOrder(mux, catchUpCall, node.Peer.CatchUp)
+}
+
+func handlePeer[Request, Result any](mux wire.Mux[*session], m wire.Method[Request, Result], handler func(*session, context.Context, Request) (Result, error)) {
+	wire.Handle(mux, m, func(s *session, ctx context.Context, request Request) (result Result, err error) {
+		if !s.fromPeer {
+			return result, errNotPeer
+		}
+		return handler(s, ctx, request)
+	})
+}
+
+func handlePeerOrder[Request any](mux wire.Mux[*session], m wire.Method[Request, wire.None], order func(node.Peer, context.Context, Request) error) {
+	handlePeer(mux, m, func(s *session, ctx context.Context, request Request) (wire.None, error) {
+		return wire.None{}, order(s.node.Local(), ctx, request)
+	})
+}
+
+// scanHere runs another node's scan, or its query's partial result, on this node's partitions.
+func (s *session) scanHere(ctx context.Context, r scanRequest) (wire.Page, error) {
+	table, err := s.table(ctx, r.Read.Table)
+	if err != nil {
+		return wire.Page{}, err
+	}
+	scan := txn.Scan{Read: r.Read, Scan: r.Scan, Columns: table.Columns}
+	if len(r.Own) > 0 {
+		scan.Own = stack.Own{Cache: new(lsmcache.Cache), UpTo: 1}
+		for w := range r.Own.All() {
+			w.Commit = scan.Own.UpTo
+			scan.Own.Cache.Add(w.Version)
+		}
+	}
+	if r.SQL != "" {
+		plan, err := operators.Compile(r.SQL, r.Args, func(string) (*schema.Table, error) { return table.Table, nil })
+		if err != nil {
+			return wire.Page{}, err
+		}
+		scan.Query, scan.Columns = &txn.Query{Plan: plan}, plan.PartialColumns()
+	}
+	stream, err := s.store.Scan(ctx, scan)
+	if err != nil {
+		return wire.Page{}, err
+	}
+	return s.cursors.Open(scan.Columns, stream), nil
+}

@@ -1,0 +1,180 @@
+// Package server runs a KiVi node on the network:
+//
+//	first, err := server.Start(ctx, server.Options{Dir: "a"})
+//	second, err := server.Start(ctx, server.Options{Dir: "b", Listen: "127.0.0.1:0", Join: first.Addr()})
+//
+// Every node stores partitions, and runs the transactions of its own clients
+// with a log of its own. The first node also holds the layout, the commit
+// sequencer, the snapshot server and the conflict manager.
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/migrate"
+)
+
+const defaultListen = "127.0.0.1:7420"
+
+// Options configures a node. Only Dir is required.
+type Options struct {
+	// Dir is the node's directory. One that was used embedded can be served as a first node.
+	Dir string
+	// Listen is a loopback address, by default 127.0.0.1:7420. Port 0 picks a free one.
+	Listen string
+	// Join is the address of any node of the cluster. A node that has joined before remembers it.
+	Join string
+	// MemoryBytes is one budget for caches, pages and transactions. The default is 512 MiB.
+	MemoryBytes int64
+	// Logger hears of trouble in the background. The default is silence.
+	Logger *slog.Logger
+}
+
+// Node is a running node.
+type Node struct {
+	settings setup.Settings
+	listener net.Listener
+	store    *engine.Store
+	cluster  *cluster
+	// records and hub are in this process on the first node, and remote on the others.
+	records layout.Records
+	hub     txn.Hub
+	layouts *layout.Keeper
+	mover   *migrate.Mover
+	node    *node.Node
+	db      *kivi.DB
+
+	mu sync.Mutex
+	// undo is what Close does, last first. It is nil afterwards.
+	undo []func() error
+}
+
+// Start opens a directory and serves it until Close. ctx bounds only the start.
+//
+// Nodes need each other's logs to recover, so Start does not wait long for one
+// that is down. Transactions do, until it is back.
+func Start(ctx context.Context, options Options) (*Node, error) {
+	settings, err := setup.New(options.Dir, options.MemoryBytes, 0, options.Logger)
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{settings: settings, undo: []func() error{}}
+	if err := n.start(ctx, options); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	return n, nil
+}
+
+func (n *Node) start(ctx context.Context, options Options) (err error) {
+	if n.listener, err = listen(options.Listen); err != nil {
+		return err
+	}
+	n.atClose(func() { _ = n.listener.Close() })
+	if n.store, err = engine.OpenStore(n.settings); err != nil {
+		return err
+	}
+	n.undo = append(n.undo, n.store.Close)
+	n.cluster = &cluster{Node: n, peers: map[layout.NodeID]*peer{}}
+	n.atClose(n.cluster.close)
+	if err := n.cluster.enter(ctx, options.Join); err != nil {
+		return err
+	}
+	n.mover = migrate.New(n.cluster.self, n.store, n.layouts, n.cluster)
+	n.node = node.Start(node.Config{
+		Settings: n.settings, ID: n.cluster.self, Store: n.store, Layouts: n.layouts, Log: n.store.Log(), Hub: n.hub, Cluster: n.cluster,
+	})
+	n.atClose(n.mover.Close)
+	n.atClose(n.node.Stop)
+	n.atClose(n.serve())
+	n.db = kivi.NewDB(node.DB{Node: n.node})
+	// The handle may have been closed already.
+	n.atClose(func() { _ = n.db.Close() })
+	if err := n.node.Freshen(ctx); err != nil {
+		return fmt.Errorf("starting the node in %s: %w", n.settings.Dir, err)
+	}
+	return nil
+}
+
+func (n *Node) atClose(undo func()) {
+	n.undo = append(n.undo, func() error {
+		undo()
+		return nil
+	})
+}
+
+func listen(address string) (net.Listener, error) {
+	if address == "" {
+		address = defaultListen
+	}
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		return nil, fmt.Errorf("%q is not an address to listen on; give host:port, such as %s", address, defaultListen)
+	}
+	if host == "localhost" {
+		host = "127.0.0.1"
+	}
+	if !net.ParseIP(host).IsLoopback() {
+		return nil, fault.Unsupported("%s is not a loopback address, and KiVi has no TLS or credentials yet; listen on 127.0.0.1:%s", address, port)
+	}
+	return net.Listen("tcp", net.JoinHostPort(host, port))
+}
+
+// serve accepts connections, and returns the function that ends them all.
+func (n *Node) serve() (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() {
+		for {
+			conn, err := n.listener.Accept()
+			if errors.Is(err, net.ErrClosed) {
+				return
+			}
+			if err != nil {
+				// Most likely out of file descriptors, which passes.
+				n.settings.Logger.Warn("accepting a connection failed", "cause", err)
+				time.Sleep(100 * time.Millisecond)
+				continue
+			}
+			running.Go(func() { n.converse(ctx, conn) })
+		}
+	})
+	return func() {
+		_ = n.listener.Close()
+		cancel()
+		running.Wait()
+	}
+}
+
+// DB returns the cluster's database, with this node as the manager. It is closed with the node.
+func (n *Node) DB() *kivi.DB { return n.db }
+
+// Addr returns the address that the node listens on.
+func (n *Node) Addr() string { return n.listener.Addr().String() }
+
+// Close stops the node, which stays a member of its cluster. A second Close gives [kivi.ErrClosed].
+func (n *Node) Close() (err error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.undo == nil {
+		return fmt.Errorf("the node is %w", fault.ErrClosed)
+	}
+	for _, undo := range slices.Backward(n.undo) {
+		err = errors.Join(err, undo())
+	}
+	n.undo = nil
+	return err
+}
