@@ -36,6 +36,9 @@ func Of(x any) (Value, error) {
 		return OfTime(Timestamp, x)
 	case Value:
 		return x, nil
+	case *Value:
+		// A loader's values need no box each.
+		return *x, nil
 	}
 	plain, err := simplify(x)
 	if err != nil {
