@@ -1,0 +1,59 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/client"
+	"github.com/kivi-engine/kivi/engine"
+)
+
+const scheme = "kivi://"
+
+// A location is a directory, or the addresses of some nodes after the scheme.
+type location string
+
+// Validate keeps a mistyped address from becoming a directory.
+func (l location) Validate() error {
+	addresses, remote := strings.CutPrefix(string(l), scheme)
+	if addresses == "" || !remote && strings.Contains(addresses, "://") {
+		return fmt.Errorf("%q is neither a directory nor %shost:port", string(l), scheme)
+	}
+	return nil
+}
+
+// dbFlag is part of every command that works on a database.
+type dbFlag struct {
+	DB location `required:"" env:"KIVI_DB" placeholder:"DB" help:"A directory, or kivi://host:port[,host:port]."`
+}
+
+// withDB calls use with a database that must exist already.
+func (f dbFlag) withDB(ctx context.Context, use func(*kivi.DB) error) error {
+	if dir := string(f.DB); !strings.HasPrefix(dir, scheme) {
+		// Every store has a catalog. Opening any other directory would make a store of it.
+		if _, err := os.Stat(filepath.Join(dir, "catalog")); errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("there is no database in %s; check --db (a server is %shost:port), or make one with kivi import", dir, scheme)
+		}
+	}
+	return f.withAnyDB(ctx, use)
+}
+
+// withAnyDB calls use with a database, which it creates if need be.
+func (f dbFlag) withAnyDB(ctx context.Context, use func(*kivi.DB) error) (err error) {
+	var db *kivi.DB
+	if addresses, remote := strings.CutPrefix(string(f.DB), scheme); remote {
+		db, err = client.Dial(ctx, strings.TrimSuffix(addresses, "/"), client.Options{})
+	} else {
+		db, err = engine.Open(string(f.DB), engine.Options{})
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(db), db.Close())
+}

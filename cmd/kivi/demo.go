@@ -1,0 +1,45 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"runtime/debug"
+
+	"github.com/kivi-engine/kivi/internal/demo"
+)
+
+type demoCommand struct {
+	File string `arg:"" optional:"" help:"A CSV or Parquet file. Default: 1,000,000 generated orders."`
+	jsonFlag
+}
+
+func (demoCommand) Help() string {
+	return "It works in a temporary folder, which it removes. It ends by checking the table against the file, and exits 1 if they differ.\n\n" +
+		examples("kivi demo", "kivi demo flights.parquet")
+}
+
+func (d demoCommand) Run(ctx context.Context, c *console) error {
+	limitMemory(2 * demo.NodeMemoryBytes)
+	story := c.stdout
+	if d.JSON {
+		story = io.Discard
+	}
+	report, err := demo.Run(ctx, story, demo.Options{File: d.File, Progress: c.progress})
+	c.endProgress()
+	c.notify(report.Notices)
+	if d.JSON && report.Checks != nil {
+		return errors.Join(err, c.printJSON(report))
+	}
+	return err
+}
+
+// limitMemory makes the collector work harder as the process outgrows its
+// budget, instead of letting the heap double. GOMEMLIMIT overrules it.
+func limitMemory(budget int64) {
+	const runtimeBytes = 128 << 20
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(budget + budget/2 + runtimeBytes)
+	}
+}

@@ -1,0 +1,116 @@
+// Kivi is the command line of the KiVi storage engine. It runs a node, imports
+// and queries tables, and splits, merges and moves their partitions.
+//
+// It holds only flags and printing. See docs/command-line.md, or kivi --help.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+)
+
+const (
+	exitOK      = 0
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+type commands struct {
+	Demo       demoCommand       `cmd:"" help:"Load a file on two nodes, then split and move it under live transactions."`
+	Serve      serveCommand      `cmd:"" help:"Run a node of a cluster."`
+	Import     importCommand     `cmd:"" help:"Load a CSV or Parquet file into a new table."`
+	Query      queryCommand      `cmd:"" help:"Run a SELECT and write its result."`
+	Tables     tablesCommand     `cmd:"" help:"List the tables and their columns."`
+	Partitions partitionsCommand `cmd:"" help:"List the partitions of a table."`
+	Split      splitCommand      `cmd:"" help:"Split a partition in two."`
+	Merge      mergeCommand      `cmd:"" help:"Merge a partition with its right neighbour."`
+	Move       moveCommand       `cmd:"" help:"Move a partition to another node."`
+	Compact    compactCommand    `cmd:"" help:"Drop old versions and give their space back."`
+}
+
+var description = "KiVi is a relational key-value storage engine.\n\n" + examples(
+	"kivi demo",
+	"kivi import orders.csv --db data",
+	`kivi query "SELECT count(*) FROM orders" --db data`,
+)
+
+// examples formats commands for a help page.
+func examples(lines ...string) string { return "Examples:\n\n  " + strings.Join(lines, "\n  ") }
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// The first signal asks for a clean stop, and a second one ends the process at once.
+	context.AfterFunc(ctx, stop)
+	// A closed pipe becomes an error, so that kivi demo | head still cleans up.
+	signal.Ignore(syscall.SIGPIPE)
+	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+}
+
+// run carries out one command line, and returns its exit code.
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	helped := false
+	parser := kong.Must(&commands{}, kong.Name("kivi"), kong.Description(description), kong.Writers(stdout, stderr),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}), kong.Exit(func(int) { helped = true }))
+	c := &console{stdout: stdout, stderr: stderr}
+	switch {
+	case len(args) == 0:
+		parser.Stdout = stderr
+		_, _ = parser.Parse([]string{"--help"})
+		return exitUsage
+	case args[0] == "help":
+		args = append(args[1:len(args):len(args)], "--help")
+	}
+	parsed, err := parser.Parse(args)
+	if helped {
+		return exitOK
+	}
+	if err != nil {
+		c.complain(fmt.Sprintf("%v; see %s --help", err, commandOf(err)))
+		return exitUsage
+	}
+
+	parsed.BindTo(ctx, (*context.Context)(nil))
+	err = runParsed(parsed, c)
+	c.endProgress()
+	switch {
+	case err == nil:
+		return exitOK
+	case isClosedPipe(err):
+		// The reader has seen all that it wants.
+	case ctx.Err() != nil && errors.Is(err, context.Canceled):
+		c.complain(strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted"))
+	default:
+		c.complain(err.Error())
+	}
+	return exitFailure
+}
+
+// isClosedPipe tells a closed output from a lost connection, which gives the same errno.
+func isClosedPipe(err error) bool {
+	file, ok := errors.AsType[*fs.PathError](err)
+	return ok && errors.Is(file.Err, syscall.EPIPE)
+}
+
+func runParsed(parsed *kong.Context, c *console) (err error) {
+	defer fault.Recover(&err)
+	return parsed.Run(c)
+}
+
+// commandOf returns as much of the command as was understood before a usage error.
+func commandOf(err error) string {
+	if usage, ok := errors.AsType[*kong.ParseError](err); ok && usage.Context != nil && usage.Context.Selected() != nil {
+		return "kivi " + usage.Context.Selected().Name
+	}
+	return "kivi"
+}
