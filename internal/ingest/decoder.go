@@ -86,7 +86,10 @@ func decoderFor(file *parquet.File, position int) (decoder, error) {
 	}
 	switch t := logical.(type) {
 	case nil:
-		return physicalDecoder(physical), nil
+		// An interval is the one annotation with no logical type.
+		if !element.ConvertedType.Valid {
+			return physicalDecoder(physical), nil
+		}
 	case *format.StringType, *format.EnumType, *format.JsonType:
 		return byteStrings(value.String), nil
 	case *format.BsonType, *format.GeometryType, *format.GeographyType:

@@ -78,6 +78,11 @@ func TestParquetTypes(t *testing.T) {
 	}
 }
 
+func TestParquetIntervalIsRefused(t *testing.T) {
+	_, err := read(t, writeParquet(t, parquetColumn(t, parquet.IntervalNode(), [12]byte{})), Options{})
+	expectError(t, err, `column "v"`, "INTERVAL is not supported")
+}
+
 func TestParquetGivenTypes(t *testing.T) {
 	numbers := writeParquet(t, parquetColumn(t, parquet.Leaf(parquet.DoubleType), 2.0, nil, 1.5))
 	expect(t, numbers, Options{Text: true}, reading{"v string", []string{"2", "NULL", "1.5"}, ""})
