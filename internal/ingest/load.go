@@ -143,7 +143,7 @@ func (l *loader) write(ctx context.Context, places []int64, values []value.Value
 	err := l.db.Update(ctx, func(tx *kivi.Txn) error {
 		for r := range places {
 			for i := range args {
-				args[i] = values[r*width+i]
+				args[i] = &values[r*width+i] // A pointer goes into an interface without an allocation.
 			}
 			if err := tx.Put(l.schema.Name, args...); err != nil {
 				return err
