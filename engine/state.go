@@ -120,7 +120,7 @@ func (st *state) replace(removed, added []*partition) {
 	}
 	st.tables = maps.Clone(st.tables)
 	for id, partitions := range changed {
-		partitions = slices.DeleteFunc(append(partitions, st.tables[id]...), func(p *partition) bool { return gone[p] })
+		partitions = append(partitions, slices.DeleteFunc(slices.Clone(st.tables[id]), func(p *partition) bool { return gone[p] })...)
 		slices.SortFunc(partitions, func(a, b *partition) int { return bytes.Compare(a.Range.From, b.Range.From) })
 		if st.tables[id] = partitions; len(partitions) == 0 {
 			delete(st.tables, id)

@@ -13,6 +13,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
+	"go.etcd.io/etcd/server/v3/storage/backend"
 	"go.etcd.io/etcd/server/v3/storage/wal"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
@@ -27,8 +28,8 @@ const (
 )
 
 func init() {
-	// etcd allocates two log files of this size ahead, and has no option for it.
-	wal.SegmentSizeBytes = 1 << 20
+	// etcd would allocate 144 MB of files ahead for a few records, and has no options for that.
+	wal.SegmentSizeBytes, backend.InitialMmapSize = 512<<10, 256<<10
 }
 
 // etcd is layout.Records.

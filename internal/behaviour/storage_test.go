@@ -1,0 +1,156 @@
+package behaviour
+
+import (
+	"errors"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/setup"
+)
+
+const blobBytes = 1000
+
+// fill writes rows that don't compress to the table "blobs", which it makes if need be.
+func (d *deployment) fill(rows int, seed byte) {
+	if _, err := d.Partitions(d.ctx, "blobs"); err != nil {
+		check.OK(d, d.CreateTable(d.ctx, kivi.Schema{Name: "blobs", Columns: []kivi.Column{{Name: "id", Type: kivi.Int64}, {Name: "data", Type: kivi.Bytes}}, Key: []string{"id"}}))
+	}
+	source, data := rand.NewChaCha8([32]byte{seed}), make([]byte, blobBytes)
+	for ids := rand.New(source).Perm(rows); len(ids) > 0; ids = ids[min(250, len(ids)):] {
+		d.update(func(tx *kivi.Txn) (err error) {
+			for _, id := range ids[:min(250, len(ids))] {
+				_, _ = source.Read(data)
+				err = errors.Join(err, tx.Put("blobs", id, data))
+			}
+			return err
+		})
+	}
+}
+
+// size returns the bytes in the files whose names have a suffix.
+func (d *deployment) size(suffix string) (total int64) {
+	_ = filepath.WalkDir(filepath.Dir(d.dirs[0]), func(path string, entry fs.DirEntry, _ error) error {
+		// Files come and go meanwhile.
+		if info, err := entry.Info(); err == nil && !info.IsDir() && strings.HasSuffix(path, suffix) {
+			total += info.Size()
+		}
+		return nil
+	})
+	return total
+}
+
+func smallMemory(s *setup.Settings) { s.MemoryBytes, s.SegmentBytes = 4<<20, 1<<20 }
+
+func TestDataLargerThanMemoryAndItsSpaceGivenBack(t *testing.T) {
+	everywhere(t, smallMemory, func(d *deployment) {
+		const rows = 24_000
+		d.fill(rows, 1)
+		d.spread("blobs")
+		check.Equal(d, d.query("SELECT count(*), sum(id), count(DISTINCT data) FROM blobs"), ints(3, rows, rows*(rows-1)/2, rows))
+		full := d.size("")
+		d.update(func(tx *kivi.Txn) (err error) {
+			for id := range rows {
+				err = errors.Join(err, tx.Delete("blobs", id))
+			}
+			return err
+		})
+		check.OK(d, d.Compact(d.ctx))
+		check.Equal(d, d.size(".seg"), 0)
+		if left := d.size(""); full < rows*blobBytes || left > 4<<20 {
+			d.Fatalf("%d bytes became %d", full, left)
+		}
+	})
+}
+
+func TestOverwritesLevelOff(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, embedded, smallMemory)
+	const rows = 3000
+	for round := range byte(20) {
+		d.fill(rows, round)
+	}
+	d.eventually("dead blocks and the log to go", func() bool { return d.size(".seg") < 3*rows*blobBytes && d.size(".log") < 1<<20 })
+}
+
+func TestPartitionsSplitBySize(t *testing.T) {
+	const splitBytes = 128 << 10
+	tune := func(s *setup.Settings) { s.MemoryBytes, s.Split.MaxBytes, s.Shape.LeafRows = 2<<20, splitBytes, 1024 }
+	everywhere(t, tune, func(d *deployment) {
+		const rows = 200_000
+		d.create("t", 0)
+		for from := 0; from < rows; from += 2000 {
+			d.update(func(tx *kivi.Txn) (err error) {
+				for id := from; id < from+2000; id++ {
+					err = errors.Join(err, tx.Put("t", id, id*id))
+				}
+				return err
+			})
+		}
+		check.OK(d, d.Compact(d.ctx))
+		d.eventually("every partition to be small", func() bool {
+			for _, p := range d.partitions("t") {
+				if p.Bytes > splitBytes {
+					return false
+				}
+			}
+			return true
+		})
+		for _, p := range d.partitions("t") {
+			if p.Bytes < splitBytes/4 {
+				d.Fatalf("rising keys have left a tiny partition: %+v", p)
+			}
+		}
+		check.Equal(d, d.query("SELECT count(*), sum(id) FROM t"), ints(2, rows, rows*(rows-1)/2))
+	})
+}
+
+func TestADirectoryOpensOnlyOnce(t *testing.T) {
+	d := deploy(t, embedded, standard)
+	root := filepath.Dir(d.dirs[0])
+	names := []string{d.dirs[0], "a", "b/../a/"}
+	if os.Symlink(d.dirs[0], filepath.Join(root, "link")) == nil {
+		names = append(names, "link")
+	}
+	t.Chdir(root)
+	for _, name := range names {
+		_, err := engine.Open(name, engine.Options{})
+		check.Is(t, err, nil, name, "in use")
+	}
+	d.create("t", 1)
+}
+
+func TestADamagedLeafIsNamed(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, embedded, standard)
+	d.fill(500, 1)
+	d.stop()
+	segments, err := filepath.Glob(filepath.Join(d.dirs[0], "segments", "*"))
+	check.OK(t, err)
+	data, err := os.ReadFile(segments[0])
+	check.OK(t, err)
+	data[len(data)/2] ^= 1
+	check.OK(t, os.WriteFile(segments[0], data, 0o600))
+	d.start()
+	_, err = d.tryQuery("SELECT max(data) FROM blobs")
+	check.Is(t, err, kivi.ErrCorrupt, filepath.Base(segments[0]), "offset")
+}
+
+func TestALostCatalogIsNotAnEmptyStore(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, embedded, standard)
+	d.fill(10, 1)
+	d.stop()
+	check.OK(t, os.RemoveAll(filepath.Join(d.dirs[0], "catalog")))
+	_, err := engine.Open(d.dirs[0], engine.Options{})
+	check.Is(t, err, kivi.ErrCorrupt, "catalog")
+	if d.size(".seg") < 10*blobBytes {
+		t.Fatal("the segments were deleted")
+	}
+}

@@ -1,0 +1,174 @@
+package behaviour
+
+import (
+	"fmt"
+	"math"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/apache/arrow/go/v17/arrow/array"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/check"
+)
+
+func TestEveryTypeComesBackFromEveryLayer(t *testing.T) {
+	types := []kivi.Type{kivi.Bool, kivi.Int64, kivi.Float64, kivi.Decimal, kivi.String, kivi.Bytes, kivi.Date, kivi.Timestamp}
+	day := func(year int) time.Time { return time.Date(year, 12, 31, 0, 0, 0, 0, time.UTC) }
+	// Each column is in rising order, so that it can be the key.
+	want := table{
+		{false, int64(math.MinInt64), math.Inf(-1), "-9999999999999999.99", "", []byte{}, day(1), day(1).Add(time.Microsecond)},
+		{true, int64(0), math.Copysign(0, -1), "0.00", "a\x00", []byte{0}, day(1969), day(1969).Add(time.Hour)},
+		{nil, int64(7), 0.1, "0.50", strings.Repeat("é", 9000), []byte{0, 255}, day(2001), day(2001)},
+		{nil, int64(math.MaxInt64), math.NaN(), "9999999999999999.99", "😀", []byte{255}, day(9999), day(9999)},
+	}
+	everywhere(t, tiny, func(d *deployment) {
+		var columns []kivi.Column
+		for _, kind := range types {
+			columns = append(columns, kivi.Column{Name: kind.String(), Type: kind})
+		}
+		columns[3].Scale = 2
+		for _, key := range columns[1:] {
+			name := "by_" + key.Name
+			check.OK(d, d.CreateTable(d.ctx, kivi.Schema{Name: name, Columns: columns, Key: []string{key.Name}}))
+			for _, i := range []int{2, 0, 3, 1} {
+				d.put(name, want[i]...)
+			}
+		}
+		verify := func() {
+			tx := d.begin()
+			for k, key := range columns[1:] {
+				check.Equal(d, fmt.Sprintf("%#v", d.all(tx.Scan("by_"+key.Name, kivi.Range{}))), fmt.Sprintf("%#v", want))
+				for _, values := range want {
+					row, err := tx.Get("by_"+key.Name, values[k+1])
+					check.OK(d, err)
+					for i, v := range values {
+						check.Equal(d, fmt.Sprintf("%#v", row.Value(i)), fmt.Sprintf("%#v", v))
+					}
+				}
+			}
+			check.OK(d, tx.Rollback())
+		}
+		verify()
+		check.OK(d, d.Compact(d.ctx))
+		for _, key := range columns[1:] {
+			d.spread("by_" + key.Name)
+		}
+		verify()
+	})
+}
+
+func TestKeysThatArePrefixesOfEachOther(t *testing.T) {
+	everywhere(t, tiny, func(d *deployment) {
+		keys := []string{"", "a", "a\x00", "a\x00b", "a\x01"}
+		columns := []kivi.Column{{Name: "s", Type: kivi.String}, {Name: "n", Type: kivi.Int64}}
+		for name, key := range map[string][]string{"alone": {"s"}, "leading": {"s", "n"}} {
+			check.OK(d, d.CreateTable(d.ctx, kivi.Schema{Name: name, Columns: columns, Key: key}))
+			var want table
+			for i, k := range keys {
+				d.put(name, keys[len(keys)-1-i], i-4)
+				want = append(want, []any{k, int64(-i)})
+			}
+			for range 2 {
+				tx := d.begin()
+				check.Equal(d, d.all(tx.Scan(name, kivi.Range{})), want)
+				check.Equal(d, d.all(tx.Scan(name, kivi.Range{From: []any{"a"}, To: []any{"a\x00b"}})), want[1:3])
+				check.OK(d, tx.Rollback())
+				check.OK(d, d.Compact(d.ctx))
+			}
+		}
+	})
+}
+
+func TestRowsWithoutAKeyKeepTheirOrder(t *testing.T) {
+	everywhere(t, tiny, func(d *deployment) {
+		check.OK(d, d.CreateTable(d.ctx, kivi.Schema{Name: "events", Columns: []kivi.Column{{Name: "n", Type: kivi.Int64}}}))
+		for _, n := range []any{3, nil, 3} {
+			d.put("events", n)
+		}
+		d.restart()
+		d.put("events", 1)
+		check.Equal(d, d.query("SELECT * FROM events"), table{{int64(3)}, {nil}, {int64(3)}, {int64(1)}})
+	})
+}
+
+func TestAggregatesAcrossPartitions(t *testing.T) {
+	everywhere(t, tiny, func(d *deployment) {
+		d.create("t", 0)
+		check.Equal(d, d.query("SELECT count(*), sum(n), min(n) FROM t"), table{{int64(0), nil, nil}})
+		d.put("t", 1, math.MaxInt64)
+		d.put("t", 2, 1)
+		for range 2 {
+			_, err := d.tryQuery("SELECT sum(n) FROM t")
+			check.Is(d, err, nil, "overflow")
+			if len(d.partitions("t")) == 1 {
+				d.spread("t")
+			}
+		}
+
+		check.OK(d, d.CreateTable(d.ctx, kivi.Schema{Name: "floats", Columns: []kivi.Column{{Name: "x", Type: kivi.Float64}}}))
+		for _, x := range []float64{3, math.NaN(), 3} {
+			d.put("floats", x)
+		}
+		for range 2 {
+			check.Equal(d, d.query("SELECT count(*) FROM floats WHERE x != 3"), ints(1, 1))
+			check.OK(d, d.Compact(d.ctx))
+		}
+	})
+}
+
+func TestArrowGivesTheRestOfTheRows(t *testing.T) {
+	everywhere(t, standard, func(d *deployment) {
+		const count = 50_000
+		d.create("t", count)
+		d.spread("t")
+		tx := d.begin()
+		rows, err := tx.Query("SELECT n FROM t WHERE id % 2 = 0")
+		check.OK(d, err)
+		check.Equal(d, rows.Next(), true)
+		reader, next := rows.Arrow(), int64(2)
+		for reader.Next() {
+			for _, n := range reader.Record().Column(0).(*array.Int64).Int64Values() {
+				check.Equal(d, n, next)
+				next += 2
+			}
+		}
+		check.OK(d, reader.Err())
+		check.Equal(d, next, count)
+		reader.Release()
+		check.OK(d, tx.Commit())
+	})
+}
+
+func TestBadInputNamesItsCause(t *testing.T) {
+	everywhere(t, tiny, func(d *deployment) {
+		d.create("t", 1)
+		tx := d.begin()
+		_, err := tx.Get("missing", 1)
+		check.Is(d, err, nil, "unknown table", "missing")
+		_, err = tx.Get("t", 9)
+		check.Is(d, err, kivi.ErrNotFound, `"t"`, "9")
+		check.Is(d, tx.Insert("t", 0, 0), kivi.ErrDuplicateKey, `"t"`, "(0)")
+		check.Is(d, tx.Put("t", 1, "one"), nil, `column "n"`)
+		check.Is(d, tx.Put("t", nil, 1), nil, `column "id"`, "NULL")
+		check.Is(d, tx.Put("t", 1), nil, "2 columns")
+		_, err = tx.Query("SELECT nothing FROM t")
+		check.Is(d, err, nil, "nothing")
+		_, err = tx.Query("SELECT FROM WHERE")
+		check.Is(d, err, nil, "syntax")
+		// None of that has harmed the transaction.
+		check.OK(d, tx.Put("t", 1, 1))
+		check.OK(d, tx.Commit())
+		check.Is(d, tx.Put("t", 2, 2), kivi.ErrClosed)
+
+		check.Is(d, d.View(d.ctx, func(tx *kivi.Txn) error { return tx.Delete("t", 0) }), nil, "read-only")
+		check.Is(d, d.CreateTable(d.ctx, kivi.Schema{Name: "T", Columns: []kivi.Column{{Name: "x", Type: kivi.Bool}}}), nil, "already exists")
+		check.Is(d, d.DropTable(d.ctx, "missing"), nil, "unknown table")
+		id := d.partitions("t")[0].ID
+		check.Is(d, d.Split(d.ctx, 99), kivi.ErrNotFound, "partition 99")
+		check.Is(d, d.Merge(d.ctx, id), nil, "no right neighbour")
+		check.Is(d, d.Move(d.ctx, id, "no-such-node:1"), nil, "no-such-node:1")
+		check.Equal(d, d.query("SELECT * FROM t"), ints(2, 0, 0, 1, 1))
+	})
+}
