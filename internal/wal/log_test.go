@@ -1,0 +1,149 @@
+package wal
+
+import (
+	"errors"
+	"io"
+	"testing"
+
+	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/disk"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+)
+
+const firstFile = "log/00000001.log"
+
+func open(t *testing.T, fs vfs.FS) *Log {
+	t.Helper()
+	l, err := Open(fs, "log")
+	check.OK(t, err)
+	return l
+}
+
+func commit(t *testing.T, l *Log, ts mvcc.Timestamp, rowBytes int) {
+	writes := mvcc.Writes(nil).AppendCommit(ts).AppendWrite(1, []byte("key"), make([]byte, rowBytes))
+	check.OK(t, l.Append(Group{Visible: ts - 1, Newest: ts, Writes: []mvcc.Writes{writes}}))
+}
+
+func history(t *testing.T, l *Log, above mvcc.Timestamp) (commits []mvcc.Timestamp) {
+	check.OK(t, Replay(func(at Position) (Page, error) { return l.Read(at, above) }, func(writes mvcc.Writes) error {
+		for w := range writes.All() {
+			commits = append(commits, w.Commit)
+		}
+		return nil
+	}))
+	return commits
+}
+
+func contents(t *testing.T, fs vfs.FS, path string) []byte {
+	f, err := fs.Open(path)
+	check.OK(t, err)
+	data, err := io.ReadAll(f)
+	check.OK(t, errors.Join(err, f.Close()))
+	return data
+}
+
+func overwrite(t *testing.T, fs vfs.FS, path string, data []byte) {
+	check.OK(t, fs.MkdirAll("log", 0o755))
+	f, err := fs.Create(path)
+	check.OK(t, err)
+	_, err = f.Write(data)
+	check.OK(t, errors.Join(err, f.Close()))
+}
+
+// threeCommits returns a log that is still open, and where its last group starts.
+func threeCommits(t *testing.T) (fs vfs.FS, l *Log, lastGroup int) {
+	fs = vfs.NewMem()
+	l = open(t, fs)
+	for ts := range mvcc.Timestamp(3) {
+		lastGroup = int(l.last().length)
+		commit(t, l, ts+1, 10)
+	}
+	return fs, l, lastGroup
+}
+
+func TestATornTailIsLeftOut(t *testing.T) {
+	original, _, lastGroup := threeCommits(t)
+	data := contents(t, original, firstFile)
+	for end := lastGroup; end < len(data); end++ {
+		for _, torn := range [][]byte{data[:end], append(data[:end:end], 0xAA, 0xAA)} {
+			fs := vfs.NewMem()
+			overwrite(t, fs, firstFile, torn)
+			l := open(t, fs)
+			commit(t, l, 9, 10)
+			check.OK(t, l.Close())
+			check.Equal(t, history(t, open(t, fs), 0), []mvcc.Timestamp{1, 2, 9})
+		}
+	}
+}
+
+func TestACrashWhileStartingAFile(t *testing.T) {
+	fs, _, _ := threeCommits(t)
+	open(t, fs)
+	const second = "log/00000002.log"
+	data := contents(t, fs, second)
+	for end := range data {
+		overwrite(t, fs, second, data[:end])
+		check.Equal(t, history(t, open(t, fs), 0), []mvcc.Timestamp{1, 2, 3})
+	}
+}
+
+func TestDamageToWhatWasSyncedIsCorruption(t *testing.T) {
+	for name, seal := range map[string]func(vfs.FS, *Log){
+		"killed":   nil,
+		"closed":   func(_ vfs.FS, l *Log) { check.OK(t, l.Close()) },
+		"reopened": func(fs vfs.FS, _ *Log) { open(t, fs) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			fs, l, synced := threeCommits(t)
+			if seal != nil {
+				synced = int(l.last().length)
+				seal(fs, l)
+			}
+			data := contents(t, fs, firstFile)
+			for at := range synced {
+				data[at] ^= 0x10
+				overwrite(t, fs, firstFile, data)
+				_, err := Open(fs, "log")
+				check.Is(t, err, fault.ErrCorrupt, firstFile, "offset")
+				data[at] ^= 0x10
+			}
+		})
+	}
+}
+
+func TestCutKeepsWhatIsNotDurableElsewhere(t *testing.T) {
+	fs := vfs.NewMem()
+	l := open(t, fs)
+	for ts := range mvcc.Timestamp(3) {
+		commit(t, l, ts+1, fileBytes)
+	}
+	check.Equal(t, history(t, l, 2), []mvcc.Timestamp{3})
+
+	check.OK(t, fs.Rename("log/00000002.log", "aside"))
+	_, err := Open(fs, "log")
+	check.Is(t, err, fault.ErrCorrupt, "00000002.log", "missing")
+	check.OK(t, fs.Rename("aside", "log/00000002.log"))
+
+	check.OK(t, l.Cut(1))
+	check.Equal(t, history(t, l, 0), []mvcc.Timestamp{2, 3})
+	check.OK(t, l.Cut(3))
+	check.OK(t, l.Close())
+	l = open(t, fs)
+	check.Equal(t, history(t, l, 0), nil)
+	check.Equal(t, l.Visible(), 3)
+}
+
+func TestANewerFormatIsNotCalledCorrupt(t *testing.T) {
+	fs, _, _ := threeCommits(t)
+	data := contents(t, fs, firstFile)
+	data[8]++
+	sum := disk.Checksum(data[:16])
+	copy(data[16:], []byte{byte(sum), byte(sum >> 8), byte(sum >> 16), byte(sum >> 24)})
+	overwrite(t, fs, firstFile, data)
+	_, err := Open(fs, "log")
+	check.Is(t, err, errors.ErrUnsupported, "format version 2")
+	check.Equal(t, errors.Is(err, fault.ErrCorrupt), false)
+}

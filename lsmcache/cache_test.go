@@ -1,0 +1,87 @@
+package lsmcache
+
+import (
+	"bytes"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+)
+
+func versionOf(n int, commit mvcc.Timestamp) mvcc.Version {
+	// Half of the keys share their head, and some rows are tombstones or larger than a chunk.
+	k := fmt.Appendf(nil, "%s%d", []string{"", "same head"}[n%2], n)
+	size := n % 5 * int(commit%7)
+	if n == 33 {
+		size = largestChunkBytes
+	}
+	return mvcc.Version{Key: k, Commit: commit, Row: bytes.Repeat([]byte{byte(commit)}, size)}
+}
+
+func TestVersionsInAnyOrderAndMoreThanOnce(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	var c Cache
+	var all []mvcc.Version
+	for range 40 {
+		for range 50 {
+			v := versionOf(rng.IntN(200), 1+mvcc.Timestamp(rng.IntN(20)))
+			at, present := slices.BinarySearchFunc(all, v, mvcc.Compare)
+			if check.Equal(t, c.Add(v) == 0, present); !present {
+				all = slices.Insert(all, at, v)
+			}
+		}
+		r := key.Range{From: versionOf(rng.IntN(200), 0).Key[:rng.IntN(2)], To: versionOf(rng.IntN(200), 0).Key}
+		snapshot, limit := mvcc.Timestamp(rng.IntN(22)), 1+rng.IntN(150)
+		var inRange, seen []mvcc.Version
+		for _, v := range all {
+			if !r.Contains(v.Key) {
+				continue
+			}
+			if inRange = append(inRange, v); v.Commit <= snapshot && (seen == nil || !bytes.Equal(seen[len(seen)-1].Key, v.Key)) {
+				seen = append(seen, v)
+				got, _ := c.Get(v.Key, snapshot)
+				check.Equal(t, got, v)
+			}
+		}
+		run := Sorted(r, &c)
+		check.Equal(t, run.Len(), len(inRange))
+		for i, v := range inRange {
+			check.Equal(t, run.At(i), v)
+		}
+		for _, reverse := range []bool{false, true} {
+			check.Equal(t, c.Collect(nil, r, reverse, snapshot, limit), seen[:min(limit, len(seen))])
+			slices.Reverse(seen)
+		}
+	}
+	check.Equal(t, [2]mvcc.Timestamp{c.Oldest(), c.Newest()}, [2]mvcc.Timestamp{1, 20})
+}
+
+func TestReadersSeeWhatWasAddedWhileTheTableGrows(t *testing.T) {
+	const count = 5000
+	var c Cache
+	var added atomic.Int64
+	var readers sync.WaitGroup
+	for range 2 {
+		readers.Go(func() {
+			for n := 0; n < count; n = int(added.Load()) {
+				snapshot := mvcc.Timestamp(n)
+				_, found := c.Get(versionOf(n, 0).Key, snapshot)
+				if scanned := len(c.Collect(nil, key.Range{}, false, snapshot, count)); found != (n > 0) || scanned != n {
+					t.Errorf("at %d: found is %v, and a scan has %d", n, found, scanned)
+					return
+				}
+			}
+		})
+	}
+	for n := 1; n <= count; n++ {
+		c.Add(versionOf(n, mvcc.Timestamp(n)))
+		added.Store(int64(n))
+	}
+	readers.Wait()
+}
