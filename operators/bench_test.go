@@ -5,6 +5,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -40,8 +41,12 @@ func lineItems(b *testing.B, amount string) (*fixture, []*leaf) {
 			id++
 		}
 		leaves = append(leaves, &leaf{stored: batch, ordered: batch, stats: statsOf(batch)})
+		block := rawbytes.Aligned(17 * batch.Len)[:0] // A leaf's columns lie side by side.
 		for c := range batch.Columns {
-			batch.Columns[c] = pack(&batch.Columns[c], 0)
+			v := pack(&batch.Columns[c], 0)
+			block = append(block, v.Codes...)
+			v.Codes = block[len(block)-len(v.Codes):]
+			batch.Columns[c] = v
 		}
 	}
 	return f, leaves

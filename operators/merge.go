@@ -116,5 +116,5 @@ func mergeGroups(ctx context.Context, q *plan.Plan, in batches) batches {
 	if err != nil {
 		return failure(err)
 	}
-	return s.sorted()
+	return replay(s.run)
 }

@@ -2,7 +2,6 @@ package operators
 
 import (
 	"runtime"
-	"sync"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/vector"
@@ -45,16 +44,16 @@ func (s *scan) inOrder(start func() transform) batches {
 func (s *scan) readAhead(start func() transform) <-chan chan outcome {
 	workers := runtime.GOMAXPROCS(0)
 	queue := make(chan chan outcome, aheadPerWorker*workers)
-	var turn sync.Mutex
+	turn := make(chan struct{}, 1)
 	step := func(t transform) (more bool) {
 		place := make(chan outcome, 1)
-		turn.Lock()
+		turn <- struct{}{}
 		select {
 		case queue <- place:
 		case <-s.ctx.Done():
 		}
 		m, err := s.take()
-		turn.Unlock()
+		<-turn
 		o := s.process(m, err, t)
 		place <- o
 		return o.batch != nil && o.err == nil

@@ -84,7 +84,7 @@ func sortRows(q *plan.Plan, s *scan) batches {
 	}
 	runs := make([]batches, len(sorters))
 	for i, worker := range sorters {
-		runs[i] = worker.sorted()
+		runs[i] = replay(worker.run)
 	}
 	return mergeRuns(q.Order, runs)
 }

@@ -3,6 +3,7 @@ package operators
 import (
 	"container/heap"
 
+	"github.com/kivi-engine/kivi/internal/kernel"
 	"github.com/kivi-engine/kivi/internal/plan"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -12,14 +13,21 @@ type cursor struct {
 	rest  batches
 	batch *vector.Batch
 	row   int
+	// head orders the row by its first sort key. Rows of equal heads need a closer look.
+	head uint64
 }
 
 // advance moves to the next row, and reports whether there is one.
-func (c *cursor) advance() (ok bool, err error) {
+func (c *cursor) advance(first plan.SortKey) (ok bool, err error) {
 	for c.row = c.batch.NextLive(c.row + 1); c.row < 0; c.row = c.batch.NextLive(0) {
 		if c.batch, err = c.rest(); c.batch == nil || err != nil {
 			return false, err
 		}
+	}
+	if v := &c.batch.Columns[first.Output]; v.IsNull(c.row) {
+		c.head = -kernel.Bit(!first.NullsFirst)
+	} else {
+		c.head = head(v, c.row) ^ -kernel.Bit(first.Descending)
 	}
 	return true, nil
 }
@@ -38,7 +46,7 @@ func mergeRuns(keys []plan.SortKey, runs []batches) batches {
 	m := &runMerger{keys: keys}
 	for _, run := range runs {
 		c := &cursor{rest: run, batch: &vector.Batch{}}
-		if ok, err := c.advance(); err != nil {
+		if ok, err := c.advance(keys[0]); err != nil {
 			return failure(err)
 		} else if ok {
 			heap.Push(m, c)
@@ -61,7 +69,7 @@ func (m *runMerger) next() (*vector.Batch, error) {
 		for i := range b.Columns {
 			b.Columns[i].Append(c.batch.Columns[i].Value(c.row))
 		}
-		switch ok, err := c.advance(); {
+		switch ok, err := c.advance(m.keys[0]); {
 		case err != nil:
 			return nil, err
 		case ok:
@@ -77,6 +85,9 @@ func (m *runMerger) Len() int { return len(m.cursors) }
 
 func (m *runMerger) Less(i, j int) bool {
 	a, b := m.cursors[i], m.cursors[j]
+	if a.head != b.head {
+		return a.head < b.head
+	}
 	for _, k := range m.keys {
 		if order := compareBy(k, a.batch.Columns[k.Output].Value(a.row), b.batch.Columns[k.Output].Value(b.row)); order != 0 {
 			return order < 0

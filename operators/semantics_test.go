@@ -89,6 +89,7 @@ func TestFilters(t *testing.T) {
 		"n NOT BETWEEN -7 AND 9.5":                   "1; 5",
 		"n > -6.5 AND n < 1e-9":                      "4",
 		"n < 99999999999999999999":                   "1; 2; 4; 5",
+		"n > .999999999999999999":                    "1; 5",
 		"x = 0":                                      "4; 5",
 		"x > 1e308":                                  "2",
 		"x = CAST('nan' AS DOUBLE)":                  "2",

@@ -85,11 +85,11 @@ func head(v *vector.Vector, row int) uint64 {
 	const signBit = 1 << 63
 	switch {
 	case v.Type.Kind.Variable():
-		return key.Head(v.Entry(row))
+		return key.Head(v.Bytes(row))
 	case v.Type.Kind == value.Float64:
-		return uint64(value.FloatRank(v.Floats[row])) ^ signBit
+		return uint64(value.FloatRank(v.Float(row))) ^ signBit
 	default:
-		return uint64(v.Ints[row]) ^ signBit
+		return uint64(v.Int(row)) ^ signBit
 	}
 }
 

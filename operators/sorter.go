@@ -1,7 +1,9 @@
 package operators
 
 import (
+	"cmp"
 	"context"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/expr"
 	"github.com/kivi-engine/kivi/internal/group"
@@ -17,9 +19,9 @@ type sorter struct {
 	ctx       context.Context
 	threshold *threshold
 	held      *vector.Batch
-	// order lists the rows of held that are wanted, first to last, once finish has run.
-	order  []int32
-	picked []int32
+	picked    []int32
+	// run is the sorted rows, once finish has run.
+	run []*vector.Batch
 }
 
 func newSorter(ctx context.Context, q *plan.Plan, filter *expr.Expr, shared *threshold) *sorter {
@@ -41,9 +43,9 @@ func (s *sorter) consume(b *vector.Batch) error {
 	if err != nil {
 		return err
 	}
-	s.picked = f.Rows.AppendRows(s.picked[:0])
+	s.picked = kernel.Rows(s.picked, f.Rows)
 	for i, v := range outputs {
-		if len(s.picked) == f.Len {
+		if s.held.Columns[i].Reserve(len(s.picked)); len(s.picked) == f.Len {
 			s.held.Columns[i].AppendRange(v, 0, f.Len)
 		} else {
 			s.held.Columns[i].AppendRows(v, s.picked)
@@ -56,33 +58,33 @@ func (s *sorter) consume(b *vector.Batch) error {
 	return group.CheckSize(s.held)
 }
 
+// order returns the rows of held that are wanted, from first to last.
+func (s *sorter) order() ([]int32, error) {
+	order, err := sortOrder(s.ctx, s.held, s.query.Order)
+	return order[:min(int64(len(order)), s.query.Wanted())], err
+}
+
 // trim keeps only the rows that are wanted, the last of which any later row has to beat.
 func (s *sorter) trim() error {
-	if err := s.finish(); err != nil {
+	order, err := s.order()
+	if err != nil {
 		return err
 	}
-	s.held = pick(s.held, s.order)
+	s.held = pick(s.held, order)
 	s.threshold.tighten(s.held.Columns[s.query.Order[0].Output].Value(s.held.Len - 1))
 	return nil
 }
 
-func (s *sorter) finish() (err error) {
-	s.order, err = sortOrder(s.ctx, s.held, s.query.Order)
-	s.order = s.order[:min(int64(len(s.order)), s.query.Wanted())]
-	return err
-}
-
-// sorted gives the run, after finish.
-func (s *sorter) sorted() batches {
-	rest := s.order
-	return func() (*vector.Batch, error) {
-		if len(rest) == 0 {
-			return nil, nil
+func (s *sorter) finish() error {
+	order, err := s.order()
+	for rows := range slices.Chunk(order, batchRows) {
+		if err = cmp.Or(err, s.ctx.Err()); err != nil {
+			break
 		}
-		rows := rest[:min(len(rest), batchRows)]
-		rest = rest[len(rows):]
-		return pick(s.held, rows), nil
+		s.run = append(s.run, pick(s.held, rows))
 	}
+	s.held = nil
+	return err
 }
 
 // pick copies the listed rows of b.

@@ -113,10 +113,11 @@ func pack(v *vector.Vector, width uint8) vector.Vector {
 	case v.Type.Kind.Variable():
 		var entries [][]byte
 		for i := range v.Len {
-			entries = append(entries, v.Bytes(i))
+			if at, found := slices.BinarySearchFunc(entries, v.Bytes(i), bytes.Compare); !found {
+				entries = slices.Insert(entries, at, v.Bytes(i))
+			}
 		}
-		slices.SortFunc(entries, bytes.Compare)
-		entries, p.Offsets = slices.CompactFunc(entries, bytes.Equal), []uint32{0}
+		p.Offsets = []uint32{0}
 		for _, entry := range entries {
 			p.Data = append(p.Data, entry...)
 			p.Offsets = append(p.Offsets, uint32(len(p.Data)))

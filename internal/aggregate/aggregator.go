@@ -4,28 +4,25 @@ import (
 	"github.com/kivi-engine/kivi/internal/expr"
 	"github.com/kivi-engine/kivi/internal/group"
 	"github.com/kivi-engine/kivi/internal/kernel"
-	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 // maxMaskedGroups is where one pass that scatters rows gets cheaper than a kernel's pass for each group.
 const maxMaskedGroups = 12
 
-// accumulator holds one state for each group. It never sees a NULL: those rows
-// are not in the mask, or belong to group.None.
+// accumulator holds one state for each group, in arrays as narrow as it can:
+// with many groups, the time goes to cache misses.
 type accumulator interface {
 	// grow makes room for the IDs below end.
 	grow(end int)
-	// add takes rows that are all of one group.
+	// add takes rows that are all of one group, and not NULL.
 	add(f *expr.Frame, id group.ID, v *vector.Vector, rows vector.Mask) error
-	// scatter takes each row into its own group.
+	// scatter takes each row, unless it is NULL, into its own group.
 	scatter(f *expr.Frame, ids []group.ID, v *vector.Vector) error
 	// merge is scatter for the columns that export gives.
 	merge(f *expr.Frame, ids []group.ID, states []vector.Vector) error
-	// export appends the state of a group to its columns. A first column of NULL stands for no rows.
-	export(states []vector.Vector, id int)
-	// result returns the value of a group.
-	result(id int, average bool) (value.Value, error)
+	// export returns the states of the groups from from, inclusive, to to, exclusive.
+	export(from, to int) []vector.Vector
 }
 
 // Aggregator folds rows, or partial results, into groups. It is for one goroutine.
@@ -34,17 +31,17 @@ type Aggregator struct {
 	inputs       []*expr.Expr
 	groups       *group.Table
 	accumulators []accumulator
-
-	// These are reused from batch to batch.
+	// scattered counts each group's rows that went through scatter, once for all counts.
+	scattered []int64
+	// vectors holds inputs, computed for the batch at hand.
 	vectors []*vector.Vector
-	ids     []group.ID
 }
 
 // New returns an aggregator that has seen no rows.
 func New(spec *Spec) *Aggregator {
 	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: group.NewTable(expr.Types(spec.Keys))}
 	for _, st := range spec.states {
-		a.accumulators = append(a.accumulators, st.start(len(spec.Keys) > 0))
+		a.accumulators = append(a.accumulators, st.start(a))
 	}
 	if len(spec.Keys) == 0 {
 		a.groups.Find(nil, 0) // Even no rows give one row.
@@ -54,6 +51,7 @@ func New(spec *Spec) *Aggregator {
 }
 
 func (a *Aggregator) grow() {
+	a.scattered = extend(a.scattered, a.groups.End())
 	for _, acc := range a.accumulators {
 		acc.grow(a.groups.End())
 	}
@@ -76,8 +74,9 @@ func (a *Aggregator) Consume(f *expr.Frame) (err error) {
 	}
 	ids, err := a.groups.Assign(keys, f.Rows)
 	a.grow()
+	tally(a.scattered, ids)
 	for i := 0; i < len(args) && err == nil; i++ {
-		err = a.accumulators[i].scatter(f, a.without(ids, args[i].Nulls), args[i])
+		err = a.accumulators[i].scatter(f, ids, args[i])
 	}
 	return err
 }
@@ -114,16 +113,16 @@ func (a *Aggregator) addGroup(f *expr.Frame, rows vector.Mask) error {
 	return nil
 }
 
-// without returns ids with the NULL rows in no group.
-func (a *Aggregator) without(ids []group.ID, nulls vector.Mask) []group.ID {
-	if nulls == nil {
+// withoutNulls returns ids with the rows that are NULL in v in no group.
+func withoutNulls(f *expr.Frame, ids []group.ID, v *vector.Vector) []group.ID {
+	if v.Nulls == nil {
 		return ids
 	}
-	a.ids = append(a.ids[:0], ids...)
-	for row := range nulls.All() {
-		a.ids[row] = group.None
+	ids = append(expr.Zeros[group.ID](f, len(ids))[:0], ids...)
+	for row := range v.Nulls.All() {
+		ids[row] = group.None
 	}
-	return a.ids
+	return ids
 }
 
 // Merge adds a batch of a partial result. It uses f for its work.
@@ -134,7 +133,7 @@ func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) (err error) {
 		ids, err = a.groups.Assign(keys, f.Rows)
 		a.grow()
 	} else {
-		ids = make([]group.ID, f.Len)
+		ids = expr.Zeros[group.ID](f, f.Len)
 		for row := range f.Rows.All() {
 			ids[row] = 1
 		}
@@ -142,7 +141,7 @@ func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) (err error) {
 	states := partial.Columns[len(a.spec.Keys):]
 	for i := 0; i < len(a.accumulators) && err == nil; i++ {
 		width := len(a.spec.states[i].types())
-		err = a.accumulators[i].merge(f, a.without(ids, states[0].Nulls), states[:width])
+		err = a.accumulators[i].merge(f, withoutNulls(f, ids, &states[0]), states[:width])
 		states = states[width:]
 	}
 	return err

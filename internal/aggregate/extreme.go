@@ -27,6 +27,14 @@ func challengers(f *expr.Frame, v *vector.Vector, rows vector.Mask, best value.V
 	return rows
 }
 
+func bestValues(t value.Type, from, to int, best func(id int) value.Value) []vector.Vector {
+	v := vector.WithRoom(t, to-from)
+	for id := from; id < to; id++ {
+		v.Append(best(id))
+	}
+	return []vector.Vector{v}
+}
+
 // numberExtremes is min or max of a type of fixed width.
 type numberExtremes struct {
 	of value.Type
@@ -68,7 +76,7 @@ func (n *numberExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows 
 
 func (n *numberExtremes) scatter(f *expr.Frame, ids []group.ID, v *vector.Vector) error {
 	groups, ranks := n.groups, f.Ranks(v)[:len(ids)]
-	for i, id := range ids {
+	for i, id := range withoutNulls(f, ids, v) {
 		groups[id].offer(ranks[i] ^ n.flip)
 	}
 	return nil
@@ -89,9 +97,9 @@ func (n *numberExtremes) best(id int) value.Value {
 	}
 }
 
-func (n *numberExtremes) export(states []vector.Vector, id int) { states[0].Append(n.best(id)) }
-
-func (n *numberExtremes) result(id int, _ bool) (value.Value, error) { return n.best(id), nil }
+func (n *numberExtremes) export(from, to int) []vector.Vector {
+	return bestValues(n.of, from, to, n.best)
+}
 
 // stringExtremes is min or max of strings or bytes.
 type stringExtremes struct {
@@ -118,7 +126,7 @@ func (s *stringExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows 
 
 func (s *stringExtremes) scatter(_ *expr.Frame, ids []group.ID, v *vector.Vector) error {
 	for row, id := range ids {
-		if id != group.None {
+		if id != group.None && !v.IsNull(row) {
 			s.offer(id, v.Bytes(row))
 		}
 	}
@@ -129,6 +137,6 @@ func (s *stringExtremes) merge(f *expr.Frame, ids []group.ID, states []vector.Ve
 	return s.scatter(f, ids, &states[0])
 }
 
-func (s *stringExtremes) export(states []vector.Vector, id int) { states[0].Append(s.groups[id]) }
-
-func (s *stringExtremes) result(id int, _ bool) (value.Value, error) { return s.groups[id], nil }
+func (s *stringExtremes) export(from, to int) []vector.Vector {
+	return bestValues(s.of, from, to, func(id int) value.Value { return s.groups[id] })
+}

@@ -45,11 +45,11 @@ const (
 
 var stateKinds = map[string]stateKind{"count": countState, "sum": sumState, "avg": sumState, "min": minState, "max": maxState}
 
+// call reads one state. sum and avg also read the count of their argument.
 type call struct {
-	text    string
-	result  value.Type
-	state   int
-	average bool
+	name, text   string
+	result       value.Type
+	state, count int
 }
 
 // Has reports whether a function, named in lower case, is an aggregate.
@@ -84,11 +84,18 @@ func (s *Spec) Call(name string, arg *expr.Expr, distinct bool) (*expr.Expr, err
 	case result.Kind == value.Bool:
 		result = intType
 	}
-	shared := intern(&s.states, state{kind, arg}, func(other state) bool {
+	c := call{name: name, text: text, result: result, state: s.share(kind, arg)}
+	if kind == sumState {
+		c.count = s.share(countState, arg)
+	}
+	position := intern(&s.calls, c, func(other call) bool { return other.text == text })
+	return expr.Column(len(s.Keys)+position, result, text), nil
+}
+
+func (s *Spec) share(kind stateKind, arg *expr.Expr) int {
+	return intern(&s.states, state{kind, arg}, func(other state) bool {
 		return other.kind == kind && other.arg.String() == arg.String()
 	})
-	position := intern(&s.calls, call{text, result, shared, name == "avg"}, func(other call) bool { return other.text == text })
-	return expr.Column(len(s.Keys)+position, result, text), nil
 }
 
 // intern returns the position in list of what matches, after adding item if nothing does.
@@ -131,26 +138,24 @@ func (st state) types() []value.Type {
 	switch {
 	case st.kind == countState:
 		return []value.Type{intType}
-	case st.kind != sumState:
-		return []value.Type{st.arg.Type}
-	case st.arg.Type == floatType:
-		return []value.Type{intType, floatType}
+	case st.kind == sumState && st.arg.Type != floatType:
+		return []value.Type{intType, intType}
 	default:
-		return []value.Type{intType, intType, intType}
+		return []value.Type{st.arg.Type}
 	}
 }
 
-func (st state) start(grouped bool) accumulator {
+func (st state) start(a *Aggregator) accumulator {
 	t := st.arg.Type
 	switch {
 	case st.kind == countState:
-		return &counts{}
+		return &counts{scattered: &a.scattered}
 	case st.kind == distinctState:
-		return newDistinct(t, grouped)
+		return newDistinct(t, len(a.spec.Keys) > 0)
 	case st.kind == sumState && t == floatType:
 		return &floatSums{}
 	case st.kind == sumState:
-		return &intSums{of: t}
+		return &intSums{}
 	case t.Kind.Variable():
 		return &stringExtremes{of: t, greatest: st.kind == maxState}
 	default:

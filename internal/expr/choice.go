@@ -90,7 +90,7 @@ func (f *Frame) weave(t value.Type, branches []branch) *vector.Vector {
 		return branches[0].values
 	}
 	if t.Kind.Variable() {
-		result, owners := f.empty(t), f.zeros(f.Len)
+		result, owners := f.empty(t), Zeros[int32](f, f.Len)
 		for i, b := range branches {
 			for row := range b.rows.All() {
 				owners[row] = int32(i)

@@ -64,7 +64,7 @@ func (f *Frame) Compact(share float64) {
 		}
 		f.picked = kept
 	} else {
-		f.picked, f.compacted = f.Rows.AppendRows(f.picked[:0]), true
+		f.picked, f.compacted = kernel.Rows(f.picked, f.Rows), true
 	}
 	f.restart(len(f.picked))
 }

@@ -44,12 +44,12 @@ func (op rowwise) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	rows = f.Without(rows, nulls)
 
 	// Row i of the result is row picks[i] of answers, whose row 0 is a filler.
-	answers, picks, buffer := f.empty(e.Type), f.zeros(f.Len), rawbytes.Of(f.words(128))[:0]
+	answers, picks, buffer := f.empty(e.Type), Zeros[int32](f, f.Len), rawbytes.Of(f.words(128))[:0]
 	answers.Append(value.Value{Type: e.Type})
 	// Where few codes decide the answer, each is computed at its first row only.
 	var byCode []int32
 	if first := vectors[0]; first.Packed && int(first.LastCode()) < f.Len && allConstant(e.args[1:]) {
-		byCode = f.zeros(int(first.LastCode()) + 1)
+		byCode = Zeros[int32](f, int(first.LastCode())+1)
 	}
 	for row := range rows.All() {
 		pick := &picks[row]

@@ -93,10 +93,11 @@ func (f *Frame) words(n int) []uint64 {
 	return *buffer
 }
 
-func (f *Frame) zeros(n int) []int32 {
+// Zeros returns n zeros.
+func Zeros[T int32 | uint32](f *Frame, n int) []T {
 	words := f.words((n + 1) / 2)
 	clear(words)
-	return rawbytes.As[int32](rawbytes.Of(words))[:n]
+	return rawbytes.As[T](rawbytes.Of(words))[:n]
 }
 
 // empty returns a vector to append to.

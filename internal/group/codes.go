@@ -26,7 +26,7 @@ func radix(v *vector.Vector) int {
 }
 
 func (t *Table) assignByCodes(keys []*vector.Vector, rows vector.Mask) bool {
-	count, ok := Combinations(keys, 16*len(t.ids))
+	count, ok := Combinations(keys, 2*len(t.ids))
 	if !ok {
 		return false
 	}

@@ -15,7 +15,6 @@ var (
 	seed       = maphash.MakeSeed()
 	firstHash  = maphash.String(seed, "first")
 	nullDigest = maphash.String(seed, "null")
-	nullHash   = mix(firstHash, nullDigest)
 )
 
 // hashIndex is an open-addressed table, at most half full.
@@ -23,16 +22,15 @@ type hashIndex struct {
 	slots []slot
 	// entered counts the groups that it knows.
 	entered int
-	// exact says that a key is one number. Its hash then tells it from all others but NULL.
-	exact bool
 }
 
+// slot is small, so that many fit a cache. The low bits of hash choose the first slot to try.
 type slot struct {
-	hash uint64
+	hash uint32
 	id   ID
 }
 
-// mix adds one column's digest to a hash. For a given hash it is one-to-one.
+// mix adds one column's digest to a hash.
 func mix(hash, digest uint64) uint64 {
 	x := (hash ^ digest) * 0x9E3779B97F4A7C15
 	x = (x ^ x>>32) * 0x9E3779B97F4A7C15
@@ -53,12 +51,12 @@ func digest(v *vector.Vector, row int) uint64 {
 	}
 }
 
-func hashRow(keys []*vector.Vector, row int) uint64 {
+func hashRow(keys []*vector.Vector, row int) uint32 {
 	hash := firstHash
 	for _, v := range keys {
 		hash = mix(hash, digest(v, row))
 	}
-	return hash
+	return uint32(hash)
 }
 
 // hashColumn mixes one column into the hashes of rows.
@@ -82,35 +80,51 @@ func (t *Table) assignByHash(keys []*vector.Vector, rows vector.Mask) {
 		t.hashColumn(v, rows)
 	}
 	t.reserve(rows.Count())
-	// This pass has no branch on what it reads, so its cache misses overlap. Most keys are in their first slot.
+	// Guess from two slots, and check column by column. Those passes have no
+	// branch on what they read, so their cache misses overlap.
 	slots, ids := t.index.slots, t.ids[:len(t.hashes)]
-	for row, hash := range t.hashes {
-		s := slots[hash&uint64(len(slots)-1)]
-		ids[row] = s.id & -ID(kernel.Bit(s.hash == hash)&kernel.Bit(hash != nullHash))
+	wrap := uint32(len(slots) - 1)
+	for row, wide := range t.hashes {
+		hash := uint32(wide)
+		first, second := slots[hash&wrap], slots[(hash+1)&wrap]
+		ids[row] = max(idIf(first.hash == hash, first.id), idIf(second.hash == hash, second.id))
 	}
-	if !t.index.exact {
-		for row := range rows.All() {
-			if ids[row] != None && !t.holds(ids[row], keys, row) {
-				ids[row] = None
-			}
-		}
+	for i, v := range keys {
+		t.checkGuesses(&t.keys.Columns[i], v, rows)
 	}
 	for row := range t.unsettled(rows, nil).All() {
-		ids[row] = t.probe(keys, row, t.hashes[row])
+		ids[row] = t.probe(keys, row, uint32(t.hashes[row]))
+	}
+}
+
+func idIf(condition bool, id ID) ID { return id & -ID(kernel.Bit(condition)) }
+
+// checkGuesses drops the guesses that one column shows to be wrong.
+func (t *Table) checkGuesses(stored, v *vector.Vector, rows vector.Mask) {
+	ids := t.ids
+	if !v.Type.Kind.Integral() || v.Nulls != nil || stored.Nulls != nil {
+		for row := range rows.All() {
+			ids[row] = idIf(same(stored, ids[row], v, row), ids[row])
+		}
+		return
+	}
+	known := stored.Ints
+	for row, x := range t.decode(v)[:len(ids)] {
+		ids[row] = idIf(known[ids[row]] == x, ids[row])
 	}
 }
 
 // probe finds or adds the group of a row. There must be room for it.
-func (t *Table) probe(keys []*vector.Vector, row int, hash uint64) ID {
+func (t *Table) probe(keys []*vector.Vector, row int, hash uint32) ID {
 	index := &t.index
 	for at := hash; ; at++ {
-		s := &index.slots[at&uint64(len(index.slots)-1)]
+		s := &index.slots[at&uint32(len(index.slots)-1)]
 		if s.id == None {
 			*s = slot{hash, t.add(keys, row)}
 			index.entered++
 			return s.id
 		}
-		if s.hash == hash && (index.exact && hash != nullHash || t.holds(s.id, keys, row)) {
+		if s.hash == hash && t.holds(s.id, keys, row) {
 			return s.id
 		}
 	}
@@ -119,20 +133,22 @@ func (t *Table) probe(keys []*vector.Vector, row int, hash uint64) ID {
 // holds reports whether a row has the key of a group.
 func (t *Table) holds(id ID, keys []*vector.Vector, row int) bool {
 	for i, v := range keys {
-		stored := &t.keys.Columns[i]
-		switch null := v.IsNull(row); {
-		case null != stored.IsNull(int(id)):
-			return false
-		case null:
-		case v.Type.Kind.Variable():
-			if !bytes.Equal(v.Bytes(row), stored.Entry(int(id))) {
-				return false
-			}
-		case digest(v, row) != digest(stored, int(id)):
+		if !same(&t.keys.Columns[i], id, v, row) {
 			return false
 		}
 	}
 	return true
+}
+
+func same(stored *vector.Vector, id ID, v *vector.Vector, row int) bool {
+	switch null := v.IsNull(row); {
+	case null || stored.IsNull(int(id)):
+		return null == stored.IsNull(int(id))
+	case v.Type.Kind.Variable():
+		return bytes.Equal(v.Bytes(row), stored.Entry(int(id)))
+	default:
+		return digest(v, row) == digest(stored, int(id))
+	}
 }
 
 // reserve makes the index know every group, with room for so many more.
@@ -157,7 +173,7 @@ func (t *Table) reserve(more int) {
 }
 
 func (h *hashIndex) place(s slot) {
-	wrap := uint64(len(h.slots) - 1)
+	wrap := uint32(len(h.slots) - 1)
 	at := s.hash & wrap
 	for h.slots[at].id != None {
 		at = (at + 1) & wrap

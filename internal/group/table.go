@@ -39,6 +39,7 @@ type Table struct {
 	// These are reused from batch to batch.
 	ids, byCode []ID
 	spelt       []uint32
+	fresh       []int32
 	ints        []int64
 	hashes      []uint64
 	open        vector.Mask
@@ -52,7 +53,6 @@ func NewTable(types []value.Type) *Table {
 		t.keys.Columns[i].Append(value.Value{Type: keyType})
 	}
 	t.window.least, t.window.greatest = math.MaxInt64, math.MinInt64
-	t.index.exact = len(types) == 1 && !types[0].Kind.Variable()
 	return t
 }
 
@@ -66,6 +66,9 @@ func (t *Table) Keys() []vector.Vector { return t.keys.Columns }
 // There is at least one key. The result is valid until the next call.
 func (t *Table) Assign(keys []*vector.Vector, rows vector.Mask) ([]ID, error) {
 	t.ids = resize(t.ids, keys[0].Len)
+	for i := range keys {
+		t.keys.Columns[i].Reserve(len(t.ids))
+	}
 	if !t.assignByWindow(keys, rows) && !t.assignByCodes(keys, rows) {
 		t.assignByHash(keys, rows)
 	}

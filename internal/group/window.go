@@ -38,13 +38,19 @@ func (t *Table) assignByWindow(keys []*vector.Vector, rows vector.Mask) bool {
 	for row, x := range values {
 		ids[row] = byKey[min(uint64(x-base), uint64(len(byKey)-1))]
 	}
+	t.fresh = t.fresh[:0]
 	for row := range t.unsettled(rows, v.Nulls).All() {
-		id := w.cell(v, row)
+		id := &w.null
+		if !v.IsNull(row) {
+			id = &byKey[values[row]-base]
+		}
 		if *id == None {
-			*id = t.add(keys, row)
+			*id, t.fresh = ID(t.End()+len(t.fresh)), append(t.fresh, int32(row))
 		}
 		ids[row] = *id
 	}
+	t.keys.Columns[0].AppendRows(v, t.fresh)
+	t.keys.Len += len(t.fresh)
 	w.entered = t.End() - 1
 	return true
 }
@@ -67,11 +73,13 @@ func (w *window) note(v *vector.Vector, rows vector.Mask) {
 		w.include(v.Base + int64(v.LastCode()))
 		return
 	}
+	least, greatest := w.least, w.greatest
 	for row := range rows.All() {
 		if !v.IsNull(row) {
-			w.include(v.Ints[row])
+			least, greatest = min(least, v.Ints[row]), max(greatest, v.Ints[row])
 		}
 	}
+	w.least, w.greatest = least, greatest
 }
 
 // catchUp makes the array cover the bounds, and know every group.
@@ -79,17 +87,14 @@ func (w *window) catchUp(keys *vector.Vector) {
 	size := uint64(len(w.ids))
 	if size == 0 || w.least <= w.greatest && max(uint64(w.least-w.base), uint64(w.greatest-w.base)) >= size {
 		// Keys often drift, so leave room on both sides.
-		margin := int64(w.span()/2 + 1)
+		margin := int64(w.span()/4 + 1)
 		w.base, w.ids, w.entered = w.least-margin, make([]ID, int64(w.span())+2*margin), 0
 	}
 	for id := w.entered + 1; id < keys.Len; id++ {
-		*w.cell(keys, id) = ID(id)
+		if keys.IsNull(id) {
+			w.null = ID(id)
+		} else {
+			w.ids[keys.Ints[id]-w.base] = ID(id)
+		}
 	}
-}
-
-func (w *window) cell(v *vector.Vector, row int) *ID {
-	if v.IsNull(row) {
-		return &w.null
-	}
-	return &w.ids[v.Int(row)-w.base]
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 var (
@@ -117,6 +118,14 @@ func TestMasks(t *testing.T) {
 				combine(dst, b)
 				return dst
 			})
+		}
+	})
+}
+
+func TestRows(t *testing.T) {
+	eachSample(t, func(s sample) {
+		if got, want := Rows(nil, s.mask), vector.Mask(s.mask).AppendRows(nil); !slices.Equal(got, want) {
+			t.Errorf("got %v, want %v", got, want)
 		}
 	})
 }

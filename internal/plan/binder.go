@@ -18,7 +18,7 @@ import (
 // huge one. These bound what it may stand for, and so the memory of a worker.
 const (
 	maxTextBytes = 64 << 20
-	maxOperators = 20_000
+	maxOperators = 10_000
 )
 
 // binder builds a plan, clause by clause.

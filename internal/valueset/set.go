@@ -31,6 +31,10 @@ type Set struct {
 func AtLeast(v value.Value) Set {
 	if v.Kind.Integral() {
 		least, greatest := Limits(v.Kind)
+		if v.Kind == value.Decimal {
+			// A number that is widened for a comparison may have more digits than a decimal.
+			least, greatest = Limits(value.Int64)
+		}
 		if v.Int <= least || v.Int > greatest {
 			return Set{startsIn: v.Int <= least}
 		}

@@ -11,24 +11,20 @@ import (
 // Format words s as what follows a subject: "= 3", "< 3", "IN [3, 8)", "NOT IN {1, 5}".
 // Different sets read differently, if show tells different values apart.
 func (s Set) Format(show func(value.Value) string) string {
-	is, in := "= ", "IN "
-	if len(s.edges) == 1 {
+	switch {
+	case s.Single():
+		return "= " + show(s.edges[0])
+	case s.Complement().Single():
+		return "<> " + show(s.edges[0])
+	case len(s.edges) == 1:
 		bound, inclusive := lowerBound(s.edges[0], show)
-		if s.startsIn {
-			return pick(inclusive, "< ", "<= ") + bound
-		}
-		return pick(inclusive, ">= ", "> ") + bound
-	}
-	if s.startsIn {
-		s, is, in = s.Complement(), "<> ", "NOT IN "
-	}
-	if s.Single() {
-		return is + show(s.edges[0])
+		return pick(s.startsIn, pick(inclusive, "< ", "<= "), pick(inclusive, ">= ", "> ")) + bound
 	}
 	var parts []string
 	for i := 0; i < len(s.edges); i += 2 {
 		parts = append(parts, Set{edges: s.edges[i:min(i+2, len(s.edges))]}.formatStretch(show))
 	}
+	in := pick(s.startsIn, "NOT IN ", "IN ")
 	if len(parts) == 1 {
 		return in + parts[0]
 	}

@@ -159,14 +159,29 @@ func widen[T int64 | float64, C uint8 | uint16 | uint32](dst []T, codes []C, bas
 	}
 }
 
-// WithRoom returns an empty plain vector that takes so many rows without growing, but for their Data.
+// WithRoom returns an empty plain vector that has reserved so many rows.
 func WithRoom(t value.Type, rows int) Vector {
+	v := Vector{Type: t}
+	v.Reserve(rows)
+	return v
+}
+
+// Reserve makes room for so many more rows, but for their Data. It doubles, so
+// a vector that grows large is copied less than append would.
+func (v *Vector) Reserve(rows int) {
 	switch {
-	case t.Kind.Variable():
-		return Vector{Type: t, Offsets: make([]uint32, 0, rows+1)}
-	case t.Kind == value.Float64:
-		return Vector{Type: t, Floats: make([]float64, 0, rows)}
+	case v.Type.Kind.Variable():
+		v.Offsets = reserve(v.Offsets, rows+1)
+	case v.Type.Kind == value.Float64:
+		v.Floats = reserve(v.Floats, rows)
 	default:
-		return Vector{Type: t, Ints: make([]int64, 0, rows)}
+		v.Ints = reserve(v.Ints, rows)
 	}
+}
+
+func reserve[T rawbytes.Number](s []T, more int) []T {
+	if len(s)+more <= cap(s) {
+		return s
+	}
+	return append(make([]T, 0, 2*len(s)+more), s...)
 }

@@ -13,6 +13,9 @@ import (
 const (
 	blockRows     = 64
 	registerBytes = 32
+	// prefetchBytes is how far ahead a kernel asks for a leaf's bytes. A column of
+	// a leaf is so short that it ends about when the CPU would start to on its own.
+	prefetchBytes = 2048
 	signBit       = 1 << 63
 )
 
@@ -77,6 +80,9 @@ func loop(parameter string, perTurn int, body func(), cursors ...cursor) {
 func eachBlock(data string, width int, body func(mask, block Mem)) {
 	mask, block := walk("mask", 8), walk(data, blockRows*width)
 	loop("mask", 1, func() {
+		for line := range width {
+			PREFETCHT0(block.Offset(prefetchBytes + 64*line))
+		}
 		CMPQ(mask.Mem, U8(0))
 		JE(LabelRef("next"))
 		body(mask.Mem, block.Mem)
