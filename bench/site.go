@@ -1,0 +1,76 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/engine"
+)
+
+// batchRows is the rows in each durable batch of a load.
+const batchRows = 1000
+
+// site is the temporary folder of a workload, and the engines that are open in it.
+type site struct {
+	dir   string
+	scale float64
+	open  []io.Closer
+}
+
+func newSite(scale float64) (*site, error) {
+	dir, err := os.MkdirTemp("", "kivi-bench")
+	return &site{dir: dir, scale: scale}, err
+}
+
+func (s *site) rows(full int) int { return int(float64(full) * s.scale) }
+
+func (s *site) path(name string) string { return filepath.Join(s.dir, name) }
+
+func (s *site) close() (err error) {
+	for _, engine := range slices.Backward(s.open) {
+		err = errors.Join(err, engine.Close())
+	}
+	return errors.Join(err, os.RemoveAll(s.dir))
+}
+
+// kivi opens a store with one table, and loads it.
+func (s *site) kivi(ctx context.Context, table kivi.Schema, rows int, values func(i int) []any) (*kivi.DB, error) {
+	db, err := engine.Open(s.path(table.Name), engine.Options{MemoryBytes: memoryBytes})
+	if err != nil {
+		return nil, err
+	}
+	s.open = append(s.open, db)
+	if err := db.CreateTable(ctx, table); err != nil {
+		return nil, err
+	}
+	return db, load(ctx, db, table.Name, 0, rows, values)
+}
+
+// load puts some rows, and compacts the store, as each peer is compacted after its load.
+func load(ctx context.Context, db *kivi.DB, table string, from, to int, values func(i int) []any) error {
+	for ; from < to; from += batchRows {
+		err := db.Update(ctx, func(tx *kivi.Txn) (err error) {
+			for i := from; i < min(from+batchRows, to) && err == nil; i++ {
+				err = tx.Put(table, values(i)...)
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return db.Compact(ctx)
+}
+
+// scatter is a one-to-one mix of 64 bits, so that any row can be made from its number.
+func scatter(n uint64) uint64 {
+	for _, odd := range []uint64{0xD1342543DE82EF95, 0xAF251AF3B0F025B5} {
+		n = (n ^ n>>32) * odd
+	}
+	return n ^ n>>29
+}

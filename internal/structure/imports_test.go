@@ -1,0 +1,96 @@
+package structure
+
+import (
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/kivi-engine/kivi/internal/check"
+)
+
+const module = "github.com/kivi-engine/kivi"
+
+// layers lists the packages from the bottom up. Each may import only those of earlier lines.
+var layers = []string{
+	"internal/binread internal/check internal/codec internal/fault internal/rawbytes internal/retry internal/behaviour internal/structure",
+	"internal/value internal/disk internal/sqlparse",
+	"internal/schema internal/kernel",
+	"internal/key internal/vector internal/mvcc internal/block",
+	"internal/row internal/column internal/arrowconv internal/valueset internal/group internal/wal lsmcache",
+	"internal/layout internal/expr btree",
+	"internal/backend internal/catalog internal/meta internal/aggregate internal/stack",
+	"internal/plan internal/wire split migrate .",
+	"operators internal/setup internal/ingest internal/render client",
+	"internal/txn",
+	"internal/node",
+	"engine",
+	"server",
+	"internal/demo",
+	"cmd/kivi",
+}
+
+// barred has what a package must not link, however indirectly.
+var barred = map[string][]string{
+	".":         {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "storj.io/drpc"},
+	"client":    {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io"},
+	"lsmcache":  {module + "/internal/disk", module + "/internal/layout"},
+	"operators": {module + "/btree", module + "/lsmcache", module + "/internal/disk"},
+	"engine":    {"go.etcd.io", "storj.io/drpc"},
+	"cmd/kivi":  {"github.com/duckdb", "github.com/dgraph-io"},
+}
+
+// list maps each package of the module to one field of go list.
+func list(t *testing.T, field string) map[string][]string {
+	out, err := exec.CommandContext(t.Context(), "go", "list", "-f", `{{.ImportPath}} {{join .`+field+` " "}}`, module+"/...").Output()
+	check.OK(t, err)
+	packages := map[string][]string{}
+	for line := range strings.Lines(string(out)) {
+		words := strings.Fields(line)
+		name, _ := ours(words[0])
+		packages[name] = words[1:]
+	}
+	return packages
+}
+
+func ours(path string) (name string, ok bool) {
+	if path == module {
+		return ".", true
+	}
+	return strings.CutPrefix(path, module+"/")
+}
+
+func layerOf(name string) int {
+	return slices.IndexFunc(layers, func(layer string) bool { return slices.Contains(strings.Fields(layer), name) })
+}
+
+func TestImportsPointDown(t *testing.T) {
+	for name, imports := range list(t, "Imports") {
+		if layerOf(name) < 0 {
+			t.Errorf("%s has no layer", name)
+			continue
+		}
+		for _, path := range imports {
+			if imported, ok := ours(path); ok && layerOf(imported) >= layerOf(name) {
+				t.Errorf("%s imports %s, which is not below it", name, imported)
+			}
+			if path == "unsafe" && name != "internal/rawbytes" {
+				t.Errorf("%s imports unsafe", name)
+			}
+		}
+	}
+}
+
+func TestProgramsLinkOnlyWhatTheyUse(t *testing.T) {
+	linked := list(t, "Deps")
+	for name, prefixes := range barred {
+		if len(linked[name]) == 0 {
+			t.Errorf("there is no package %s", name)
+		}
+		for _, path := range linked[name] {
+			if slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(path, prefix) }) {
+				t.Errorf("%s links %s", name, path)
+			}
+		}
+	}
+}
