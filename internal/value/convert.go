@@ -66,11 +66,8 @@ func simplify(x any) (any, error) {
 // never rounded. The result shares memory with a string or a []byte.
 func From(t Type, x any) (Value, error) {
 	if t.Kind == Date {
-		if day, ok := x.(time.Time); ok {
+		if day, ok := timeIn(x); ok {
 			return OfTime(Date, day)
-		}
-		if day, ok := x.(*time.Time); ok && day != nil {
-			return OfTime(Date, *day)
 		}
 	}
 	v, err := Of(x)
@@ -86,6 +83,17 @@ func From(t Type, x any) (Value, error) {
 		return Value{}, errors.New("the text is not valid UTF-8; use a bytes column for it")
 	}
 	return v, nil
+}
+
+// timeIn returns the time that x is or wraps, with its zone, which Of would drop.
+func timeIn(x any) (time.Time, bool) {
+	switch x.(type) {
+	case nil, time.Time, string, Value, *Value:
+	default:
+		x, _ = simplify(x) // Of reports the error.
+	}
+	t, ok := x.(time.Time)
+	return t, ok
 }
 
 func (v Value) convert(t Type) (Value, error) {
