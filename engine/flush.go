@@ -23,7 +23,7 @@ func (s *Store) keepFlushing() {
 	defer ticker.Stop()
 	lastFlush, lastCached := time.Now(), int64(0)
 	for {
-		due := false
+		var due bool
 		select {
 		case <-s.ctx.Done():
 			return

@@ -194,7 +194,7 @@ func midnight(t *testing.T, year int, month time.Month, day int) value.Value {
 func TestErrors(t *testing.T) {
 	var examples []example
 	for sql, message := range map[string]string{
-		"SELECT id,\n nmae FROM t":                           `line 2, column 2: unknown column "nmae"; table "t" has id, n, x`,
+		"SELECT id,\n nick FROM t":                           `line 2, column 2: unknown column "nick"; table "t" has id, n, x`,
 		"SELECT id FROM t WHERE":                             "line 1, column 23: syntax error",
 		"SELECT name + 1 FROM t":                             "column 13: + takes numbers, but name is of type string",
 		"SELECT id FROM t WHERE day > n":                     "day (date) and n (int64) have types that don't mix",

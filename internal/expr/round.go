@@ -61,7 +61,7 @@ func roundTo(t value.Type, x, places int64) (int64, bool) {
 }
 
 func roundFloat(x float64, places int) float64 {
-	rounded, fallback := 0.0, 0.0
+	var rounded, fallback float64
 	if places >= 0 {
 		rounded, fallback = math.Round(x*math.Pow10(places))/math.Pow10(places), x
 	} else {

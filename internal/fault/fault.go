@@ -86,7 +86,7 @@ func Corrupt(file string, offset int64, cause error) error {
 	return fmt.Errorf("%w: %s at offset %d: %w", ErrCorrupt, file, offset, cause)
 }
 
-// Recover, when deferred, turns a panic into an error in *err. It guards the
+// Recover turns a panic into an error in *err, when it is deferred. It guards the
 // goroutines and handlers whose panic would otherwise end the host process.
 func Recover(err *error) {
 	if p := recover(); p != nil {
