@@ -273,3 +273,15 @@ func BenchmarkReadCSV(b *testing.B) {
 		must(b, source.Scan(func(int64, []value.Value) error { return nil }))
 	}
 }
+
+func TestCommentsAboveTheHeader(t *testing.T) {
+	const notice = "the lines above it were skipped"
+	for text, want := range map[string]reading{
+		"# north, south, east\n#\n# daily\na,b\n1,2\n":     {"a int64, b int64", []string{"1|2"}, notice},
+		strings.Repeat("# a licence\n", 50) + "a;b\n1;2\n": {"a int64, b int64", []string{"1|2"}, notice},
+		"# of items,b\n1,2\n3,4\n":                         {"# of items int64, b int64", []string{"1|2", "3|4"}, ""},
+		"#,b\n# 1,x\nz,y\nw,v\n":                           {"# string, b string", []string{"# 1|x", "z|y", "w|v"}, ""},
+	} {
+		expect(t, writeFile(t, "comments.csv", text), Options{}, want)
+	}
+}

@@ -68,7 +68,7 @@ func try(head []byte, d dialect, firstLine int64) (_ dialect, fit float64) {
 	if len(sample) == 0 {
 		return d, 0
 	}
-	title := countTitle(sample)
+	title := max(countTitle(sample), countComments(sample))
 	sample = sample[title:]
 	d.header, d.headerLine, d.titled = sample[0].cells, sample[0].line, title > 0
 	if len(d.header) == 1 {
@@ -123,6 +123,21 @@ func countTitle(sample []sampled) int {
 		fullest = max(fullest, s.filled)
 	}
 	return 0
+}
+
+// countComments returns how many lines of "# comment" open the sample. A header
+// may start that way too, so they count only if a table of another width follows.
+func countComments(sample []sampled) int {
+	n := slices.IndexFunc(sample, func(s sampled) bool { return s.cells[0] != "#" && !strings.HasPrefix(s.cells[0], "# ") })
+	if n <= 0 || n+1 == len(sample) {
+		return 0
+	}
+	comment, header, first := sample[n-1], sample[n], sample[n+1]
+	width := len(header.cells)
+	if len(comment.cells) == width || len(first.cells) != width || header.typed > 0 || first.typed == 0 {
+		return 0
+	}
+	return n
 }
 
 // isSpaced reports whether a space follows every separator of a header.
