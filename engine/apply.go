@@ -19,6 +19,10 @@ func (s *Store) Apply(ctx context.Context, revision layout.Revision, writes mvcc
 	if _, err := s.layouts.Reach(ctx, revision); err != nil {
 		return err
 	}
+	// Only the end of a copy empties a buffer.
+	if _, err := s.await(ctx, func(st *state) bool { return st.buffered() <= s.settings.BufferBytes() }); err != nil {
+		return err
+	}
 	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, v mvcc.Version) error {
 		switch placed := t.Locate(v.Key); {
 		case revision < placed.Epoch:
@@ -95,20 +99,25 @@ func (s *Store) eachWrite(ctx context.Context, writes mvcc.Writes, visit func(*s
 	return nil
 }
 
-// awaitRoom waits for the flush that makes room in the caches, and for the copy that ends a full buffer.
+// awaitRoom waits for the flush that makes room in the caches. If flushes fail it
+// lets the writes in, since they are logged already. Writable stops further ones.
 func (s *Store) awaitRoom(ctx context.Context) error {
-	full := false
-	st, err := s.await(ctx, func(st *state) bool {
-		if full = s.cached.Load() > s.settings.CacheBytes(); full {
-			signal(s.flushDue)
-			return st.flushErr != nil
+	_, err := s.await(ctx, func(st *state) bool {
+		if s.cached.Load() <= s.settings.CacheBytes() {
+			return true
 		}
-		return st.buffered() <= s.settings.BufferBytes()
+		signal(s.flushDue)
+		return st.flushErr != nil
 	})
-	if err == nil && full {
-		return fmt.Errorf("the caches are full, and can't be flushed: %w", st.flushErr)
-	}
 	return err
+}
+
+// Writable implements node.Store.
+func (s *Store) Writable() error {
+	if err := s.state.Load().flushErr; err != nil && s.cached.Load() > s.settings.CacheBytes() {
+		return fmt.Errorf("the caches are full, and can't be flushed: %w", err)
+	}
+	return nil
 }
 
 func (st *state) buffered() (bytes int64) {

@@ -130,14 +130,13 @@ func (s *Store) cut(ctx context.Context, p *partition, k []byte) error {
 }
 
 func (s *Store) join(ctx context.Context, pair []*partition) error {
-	if err := s.flush(ctx, pair); err != nil {
+	// The higher mark was once a snapshot, so it holds for both.
+	if err := s.flushAbove(ctx, pair, max(pair[0].mark, pair[1].mark)); err != nil {
 		return err
 	}
 	pair = s.state.Load().from(pair[0].table().ID, pair[0].Range.From)[:2]
 	return s.rebuild(ctx, pair, func(edit *btree.Edit) (_ []*partition, err error) {
-		// A higher mark was a snapshot before the flush began, so it holds for both.
-		mark := max(pair[0].mark, pair[1].mark)
-		joined := &partition{mark: mark, flushed: mark}
+		joined := &partition{mark: pair[0].mark, flushed: pair[0].mark}
 		joined.Stack, err = split.Join(edit, &pair[0].Stack, &pair[1].Stack)
 		return []*partition{joined}, err
 	})

@@ -2,10 +2,12 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/lsmcache"
 )
@@ -54,7 +56,17 @@ func (s *Store) keepFlushing() {
 // Flush implements node.Store.
 func (s *Store) Flush(ctx context.Context) error {
 	return s.maintain(ctx, func(ctx context.Context) error {
-		return s.flush(ctx, s.state.Load().all(func(p *partition) bool { return p.Oldest() != mvcc.Latest }))
+		err := s.flush(ctx, s.state.Load().all((*partition).hasCached))
+		if !errors.Is(err, fault.ErrCorrupt) && !errors.Is(err, fault.ErrTooLarge) {
+			return err
+		}
+		// The fault lies in one table, and must not keep the others in memory.
+		for _, partitions := range s.state.Load().tables {
+			if slices.ContainsFunc(partitions, (*partition).hasCached) {
+				_ = s.flush(ctx, partitions)
+			}
+		}
+		return err
 	})
 }
 
@@ -62,11 +74,16 @@ func (s *Store) Flush(ctx context.Context) error {
 // them at once, so the halves of a split let go of their shared cache together.
 // The caller is in maintain.
 func (s *Store) flush(ctx context.Context, partitions []*partition) error {
+	return s.flushAbove(ctx, partitions, 0)
+}
+
+// flushAbove is flush, given a timestamp through which every commit has arrived.
+func (s *Store) flushAbove(ctx context.Context, partitions []*partition, arrived mvcc.Timestamp) error {
 	if len(partitions) == 0 {
 		return nil
 	}
 	horizon := s.clock.Horizon(ctx)
-	return s.rebuildEach(ctx, s.freeze(partitions), func(edit *btree.Edit, p *partition) (*partition, error) {
+	return s.rebuildEach(ctx, s.freeze(partitions, arrived), func(edit *btree.Edit, p *partition) (*partition, error) {
 		tree, err := edit.Update(p.Tree, lsmcache.Sorted(p.Range, p.Caches[1:]...), min(horizon, p.mark))
 		flushed := p.withTree(tree)
 		flushed.Caches, flushed.flushed = []*lsmcache.Cache{p.Caches[0]}, p.mark
@@ -75,9 +92,9 @@ func (s *Store) flush(ctx context.Context, partitions []*partition) error {
 }
 
 // freeze puts a new cache in front of each partition, and raises its mark.
-func (s *Store) freeze(partitions []*partition) []*partition {
+func (s *Store) freeze(partitions []*partition, arrived mvcc.Timestamp) []*partition {
 	// Every commit through this snapshot is in the caches already.
-	snapshot := s.clock.Snapshot()
+	snapshot := max(s.clock.Snapshot(), arrived)
 	frozen := make([]*partition, len(partitions))
 	s.update(func(st *state) {
 		for i, p := range partitions {

@@ -39,6 +39,8 @@ func newPartition(tree *btree.Tree, r key.Range, mark mvcc.Timestamp, epoch layo
 
 func (p *partition) table() *row.Format { return p.Tree.Table() }
 
+func (p *partition) hasCached() bool { return p.Oldest() != mvcc.Latest }
+
 func (p *partition) withTree(tree *btree.Tree) *partition {
 	changed := *p
 	changed.Tree = tree

@@ -48,7 +48,8 @@ func (c *cluster) enter(ctx context.Context, join string) error {
 		err = c.apply(ctx, join)
 	}
 	// A member that can't reach its cluster now goes on trying while it recovers.
-	if err != nil && (!identity.Joined() || !errors.Is(err, fault.ErrUnreachable)) {
+	down := errors.Is(err, fault.ErrUnreachable) || errors.Is(err, fault.ErrUnavailable)
+	if err != nil && (!identity.Joined() || !down) {
 		return fmt.Errorf("joining the cluster at %s: %w", join, err)
 	}
 	identity = c.store.Catalog().Identity()

@@ -165,3 +165,23 @@ func TestAddressesThatCannotWork(t *testing.T) {
 	check.Equal(t, d.through(db).query("SELECT count(*) FROM t"), ints(1, 11))
 	check.OK(t, db.Close())
 }
+
+func TestNodesFindEachOtherAtNewAddresses(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, onNode, tiny)
+	d.dirs = append(d.dirs, filepath.Join(t.TempDir(), "c"))
+	d.nodes = append(d.nodes, d.serve(2, d.nodes[0].Addr()))
+
+	// The first node has no partition, and so no log to ask for.
+	check.OK(t, d.nodes[0].Close())
+	d.nodes[0] = d.serve(0, "")
+	d.DB, d.addresses[0] = d.nodes[0].DB(), d.nodes[0].Addr()
+	d.create("t", 100)
+
+	// The second starts while the layout has the old address of the third.
+	d.spread("t")
+	d.stop()
+	d.start()
+	d.nodes = append(d.nodes, d.serve(2, d.nodes[0].Addr()))
+	check.Equal(t, d.through(d.nodes[1].DB()).query("SELECT count(*) FROM t"), ints(1, 100))
+}

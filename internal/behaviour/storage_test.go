@@ -126,20 +126,44 @@ func TestADirectoryOpensOnlyOnce(t *testing.T) {
 	d.create("t", 1)
 }
 
+// damage flips a bit in the middle of the first segment, and returns that file's name.
+func (d *deployment) damage() string {
+	d.stop()
+	segments, err := filepath.Glob(filepath.Join(d.dirs[0], "segments", "*"))
+	check.OK(d, err)
+	data, err := os.ReadFile(segments[0])
+	check.OK(d, err)
+	data[len(data)/2] ^= 1
+	check.OK(d, os.WriteFile(segments[0], data, 0o600))
+	d.start()
+	return filepath.Base(segments[0])
+}
+
 func TestADamagedLeafIsNamed(t *testing.T) {
 	t.Parallel()
 	d := deploy(t, embedded, standard)
 	d.fill(500, 1)
-	d.stop()
-	segments, err := filepath.Glob(filepath.Join(d.dirs[0], "segments", "*"))
-	check.OK(t, err)
-	data, err := os.ReadFile(segments[0])
-	check.OK(t, err)
-	data[len(data)/2] ^= 1
-	check.OK(t, os.WriteFile(segments[0], data, 0o600))
-	d.start()
-	_, err = d.tryQuery("SELECT max(data) FROM blobs")
-	check.Is(t, err, kivi.ErrCorrupt, filepath.Base(segments[0]), "offset")
+	segment := d.damage()
+	_, err := d.tryQuery("SELECT max(data) FROM blobs")
+	check.Is(t, err, kivi.ErrCorrupt, segment, "offset")
+}
+
+func TestATableThatCannotFlushCanBeDropped(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, embedded, smallMemory)
+	d.fill(400, 1)
+	d.damage()
+	d.create("healthy", 10)
+	var err error
+	for id := 0; err == nil; id++ {
+		err = d.Update(d.ctx, func(tx *kivi.Txn) error { return tx.Put("blobs", id%400, make([]byte, 10*blobBytes)) })
+	}
+	check.Is(t, err, kivi.ErrCorrupt, "can't be flushed", "blobs")
+	d.restart()
+	check.Equal(t, d.query("SELECT count(*) FROM healthy"), ints(1, 10))
+	check.OK(t, d.DropTable(d.ctx, "blobs"))
+	check.OK(t, d.Compact(d.ctx))
+	d.put("healthy", 10, 10)
 }
 
 func TestALostCatalogIsNotAnEmptyStore(t *testing.T) {

@@ -64,6 +64,7 @@ func Start(config Config) *Node {
 		Hub:           config.Hub,
 		Site:          n.site,
 		Unflushed:     config.Store.Unflushed,
+		Writable:      config.Store.Writable,
 		Retain:        config.Retain,
 		WriteSetBytes: config.WriteSetBytes(),
 		Logger:        config.Logger,
@@ -116,6 +117,10 @@ func (n *Node) recover() (err error) {
 		if err := n.insist(func() error { return cluster.Rejoin(n.ctx) }); err != nil {
 			return err
 		}
+		if n.config.ID == layout.FirstNode {
+			// The others learn where it listens only by being called.
+			n.Announce(n.ctx)
+		}
 	}
 	l, store := n.config.Layouts.Current(), n.config.Store
 	mark := store.Mark()
@@ -127,6 +132,10 @@ func (n *Node) recover() (err error) {
 		read := func(at wal.Position) (page wal.Page, err error) {
 			err = n.insist(func() error {
 				page, err = n.peer(member.ID).ReadLog(n.ctx, at, mark)
+				if err != nil && member.ID != n.config.ID && !errors.Is(err, fault.ErrUnreachable) {
+					// A node with a failed log answers again once it is restarted.
+					err = fmt.Errorf("%w: %w", fault.ErrUnreachable, err)
+				}
 				return err
 			})
 			return page, err
@@ -153,6 +162,8 @@ func (n *Node) insist(call func() error) error {
 			n.config.Logger.Warn("recovery waits for another node", "cause", err)
 		}
 		_ = backoff.Wait(n.ctx, err)
+		// It may be back at another address.
+		_, _ = n.config.Layouts.Refresh(n.ctx)
 	}
 }
 

@@ -47,6 +47,8 @@ type Store interface {
 	Recovered()
 	// Unflushed returns the oldest timestamp that is only in memory, or mvcc.Latest.
 	Unflushed() mvcc.Timestamp
+	// Writable returns why the store wants no new commits, if it does not.
+	Writable() error
 	Flush(ctx context.Context) error
 }
 
@@ -61,6 +63,14 @@ type Clock interface {
 type local struct {
 	Owner
 	node *Node
+}
+
+// Apply holds other nodes off while the store can't flush. They try again.
+func (l *local) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {
+	if err := l.node.config.Store.Writable(); err != nil {
+		return err
+	}
+	return l.Owner.Apply(ctx, revision, writes)
 }
 
 func (l *local) Move(ctx context.Context, id layout.PartitionID, to layout.NodeID) error {

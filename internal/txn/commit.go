@@ -7,6 +7,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/wal"
 )
@@ -87,7 +88,8 @@ func (m *Manager) commitGroups(stop context.Context, e *epoch, logged chan<- gro
 		}
 		grant, err := m.grant(e, commits)
 		if err != nil {
-			if transient(err) || e.ctx.Err() != nil {
+			// The first node's trouble ends when that is restarted.
+			if transient(err) || e.ctx.Err() != nil || m.Node != layout.FirstNode {
 				e.end(err)
 				return nil
 			}

@@ -37,6 +37,8 @@ type Config struct {
 	Site    func(layout.NodeID) Site
 	// Unflushed returns the oldest timestamp that this node has only in memory, or mvcc.Latest.
 	Unflushed func() mvcc.Timestamp
+	// Writable returns why this node's store wants no new commits, if it does not.
+	Writable func() error
 	// Retain is the history to keep for snapshots by time.
 	Retain time.Duration
 	// WriteSetBytes bounds a transaction's writes.

@@ -195,6 +195,9 @@ func (tx *Txn) Commit() (mvcc.Timestamp, error) {
 	if tx.doom != nil || tx.writes == nil {
 		return 0, tx.doom
 	}
+	if err := tx.m.Writable(); err != nil {
+		return 0, err
+	}
 	writes, err := tx.writes.encode(tx.m.Layouts.Current())
 	if err != nil {
 		return 0, err

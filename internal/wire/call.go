@@ -39,7 +39,14 @@ type Failure struct {
 	Message string     `cbor:"2,keyasint"`
 }
 
-func failureOf(err error) *Failure { return &Failure{fault.CodeOf(err), err.Error()} }
+func failureOf(err error) *Failure {
+	code := fault.CodeOf(err)
+	if errors.Is(err, fault.ErrUnreachable) {
+		// It is a further node that did not answer, not the one that the caller has reached.
+		code |= fault.CodeOf(fault.ErrUnavailable)
+	}
+	return &Failure{code, err.Error()}
+}
 
 func (f *Failure) err() error { return fault.FromCode(f.Code, f.Message) }
 
