@@ -179,7 +179,10 @@ func TestEitherNodeCanBeKilled(t *testing.T) {
 	addresses := [2]string{"127.0.0.1:0", "127.0.0.1:0"}
 	start := func(i int) {
 		nodes[i] = startChild(t, "serve", filepath.Join(root, fmt.Sprint(i)), addresses[i], []string{"", addresses[0]}[i])
-		addresses[i] = nodes[i].first
+		// A node comes back at its first address, which the workers are reading.
+		if addresses[i] != nodes[i].first {
+			addresses[i] = nodes[i].first
+		}
 	}
 	dial := func(i int) *deployment {
 		db, err := client.Dial(ctx, addresses[i], client.Options{})

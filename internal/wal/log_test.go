@@ -3,6 +3,7 @@ package wal
 import (
 	"errors"
 	"io"
+	"slices"
 	"testing"
 
 	"github.com/cockroachdb/pebble/vfs"
@@ -49,7 +50,7 @@ func overwrite(t *testing.T, fs vfs.FS, path string, data []byte) {
 	check.OK(t, fs.MkdirAll("log", 0o755))
 	f, err := fs.Create(path)
 	check.OK(t, err)
-	_, err = f.Write(data)
+	_, err = f.Write(slices.Clone(data)) // A file may overwrite what it is given.
 	check.OK(t, errors.Join(err, f.Close()))
 }
 
