@@ -68,6 +68,7 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 	}
 	source := stack.NewSource(stacks, scan.Range, scan.View.Snapshot, scan.Own, pin.Release)
 	if scan.Query != nil {
+		source.NoPruning = s.settings.NoPruning
 		return scan.Query.Plan.Partial(ctx, source), nil
 	}
 	return source.Scan(scan.Reverse, scan.Limit), nil

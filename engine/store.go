@@ -111,6 +111,9 @@ func (s *Store) Start(id layout.NodeID, layouts *layout.Keeper, clock node.Clock
 	})
 	s.background.Go(s.keepFlushing)
 	s.background.Go(s.keepUp)
+	if s.settings.Opened != nil {
+		s.settings.Opened(s)
+	}
 }
 
 // maintain runs work while nobody else replaces partitions. Its context also ends when the store closes.

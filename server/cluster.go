@@ -62,12 +62,15 @@ func (c *cluster) enter(ctx context.Context, join string) error {
 
 func (c *cluster) lead(ctx context.Context, store string) error {
 	c.self, c.name = layout.FirstNode, store
-	records, err := meta.Open(ctx, c.store.Catalog(), filepath.Join(c.settings.Dir, "etcd"))
-	if err != nil {
-		return err
+	if c.records = c.store.Catalog(); !c.settings.NoEtcd {
+		records, err := meta.Open(ctx, c.records, filepath.Join(c.settings.Dir, "etcd"))
+		if err != nil {
+			return err
+		}
+		c.records = records
+		c.atClose(records.Close)
 	}
-	c.atClose(records.Close)
-	c.records, c.layouts = records, layout.NewKeeper(records, c.store.Admit)
+	c.layouts = layout.NewKeeper(c.records, c.store.Admit)
 	if _, err := c.admit(ctx, application{Store: store, Address: c.Addr()}); err != nil {
 		return err
 	}

@@ -18,7 +18,7 @@ const (
 // overflow only when the operands are huge.
 func Ints(op Op, dst, a, b []int64) (size int) {
 	n := whole(len(dst))
-	bitsA, bitsB := active.ints[op](dst[:n], a[:n], b[:n])
+	bitsA, bitsB := active().ints[op](dst[:n], a[:n], b[:n])
 	tailA, tailB := portable.ints[op](dst[n:], a[n:], b[n:])
 	sizeA, sizeB := bits.Len64(bitsA|tailA), bits.Len64(bitsB|tailB)
 	if op == Multiply {
@@ -30,7 +30,7 @@ func Ints(op Op, dst, a, b []int64) (size int) {
 // Floats sets each of dst to a op b.
 func Floats(op Op, dst, a, b []float64) {
 	n := whole(len(dst))
-	active.floats[op](dst[:n], a[:n], b[:n])
+	active().floats[op](dst[:n], a[:n], b[:n])
 	portable.floats[op](dst[n:], a[n:], b[n:])
 }
 

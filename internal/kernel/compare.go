@@ -10,14 +10,14 @@ import (
 // that width, so one kernel serves signed values, and "outside" as well as "inside".
 func Keep(mask []uint64, data []byte, width int, first, last uint64) {
 	n := whole(len(data) / width)
-	active.keep[width](mask[:n/blockRows], data[:n*width], first, last-first)
+	active().keep[width](mask[:n/blockRows], data[:n*width], first, last-first)
 	portable.keep[width](mask[n/blockRows:], data[n*width:], first, last-first)
 }
 
 // KeepFloats is [Keep] on the value.FloatRank of each value.
 func KeepFloats(mask []uint64, values []float64, first, last uint64) {
 	n := whole(len(values))
-	active.keepFloats(mask[:n/blockRows], values[:n], first, last-first)
+	active().keepFloats(mask[:n/blockRows], values[:n], first, last-first)
 	keepFloats(mask[n/blockRows:], values[n:], first, last-first)
 }
 

@@ -10,7 +10,7 @@ func DecodeInts(dst []int64, codes []byte, width int, base int64) {
 		return
 	}
 	n := whole(len(dst))
-	active.decodeInts[width](dst[:n], codes[:n*width], base)
+	active().decodeInts[width](dst[:n], codes[:n*width], base)
 	portable.decodeInts[width](dst[n:], codes[n*width:], base)
 }
 
@@ -24,7 +24,7 @@ func DecodeFloats(dst []float64, codes []byte, width int, base int64, divisor fl
 	if base < -1<<50 || base > 1<<50 {
 		n = 0 // AVX2 converts only the integers that a float holds exactly.
 	}
-	active.decodeFloats[width](dst[:n], codes[:n*width], base, divisor)
+	active().decodeFloats[width](dst[:n], codes[:n*width], base, divisor)
 	portable.decodeFloats[width](dst[n:], codes[n*width:], base, divisor)
 }
 

@@ -8,6 +8,8 @@
 // The two give the same answer to the bit.
 package kernel
 
+import "sync/atomic"
+
 //go:generate go run -C gen . -out ../avx2_amd64.s -stubs ../avx2_amd64.go -pkg kernel
 
 // blockRows is the rows that one word of a mask covers.
@@ -52,11 +54,28 @@ var portable = set{
 	floats: [...]func(dst, a, b []float64){addFloats, subtractFloats, multiplyFloats, divideFloats},
 }
 
-// active is the best set that this CPU runs.
-var active = choose()
+var (
+	// best is the best set that this CPU runs.
+	best = choose()
+	// portableUsers counts those who have asked for the pure Go set.
+	portableUsers atomic.Int32
+)
+
+func active() *set {
+	if portableUsers.Load() > 0 {
+		return &portable
+	}
+	return best
+}
+
+// UsePortable makes the whole process run the pure Go kernels, until undo is called.
+func UsePortable() (undo func()) {
+	portableUsers.Add(1)
+	return func() { portableUsers.Add(-1) }
+}
 
 // Name returns the set of kernels in use: "AVX2" or "pure Go".
-func Name() string { return active.name }
+func Name() string { return active().name }
 
 // whole returns how many of so many rows lie in whole blocks.
 func whole(rows int) int { return rows &^ (blockRows - 1) }

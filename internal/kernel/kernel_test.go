@@ -67,9 +67,8 @@ func (s sample) codes(width int) []byte { return rawbytes.Of(s.ints())[:s.rows*w
 // agree runs a kernel as this CPU does and in pure Go, and returns the result.
 func agree[T any](t *testing.T, name string, run func() T) T {
 	t.Helper()
-	best, got := active, run()
-	active = &portable
-	defer func() { active = best }()
+	got := run()
+	defer UsePortable()()
 	if twin := run(); !reflect.DeepEqual(got, twin) {
 		t.Errorf("%s: %s gives %v, and pure Go %v", name, best.name, got, twin)
 	}

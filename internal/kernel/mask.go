@@ -11,14 +11,14 @@ func And(dst, src []uint64) {
 	if src == nil {
 		clear(dst)
 	}
-	combine(active.and, and, dst, src)
+	combine(active().and, and, dst, src)
 }
 
 // AndNot removes the rows of src from dst.
-func AndNot(dst, src []uint64) { combine(active.andNot, andNot, dst, src) }
+func AndNot(dst, src []uint64) { combine(active().andNot, andNot, dst, src) }
 
 // Or adds the rows of src to dst.
-func Or(dst, src []uint64) { combine(active.or, or, dst, src) }
+func Or(dst, src []uint64) { combine(active().or, or, dst, src) }
 
 // combine gives the fast kernel the words that fill whole registers.
 func combine(fast, twin func(dst, src []uint64), dst, src []uint64) {

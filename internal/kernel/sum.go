@@ -13,14 +13,14 @@ const floatLanes = 16
 // integers of width 1, 2 or 4 bytes.
 func SumCodes(mask []uint64, codes []byte, width int) uint64 {
 	n := whole(len(codes) / width)
-	return active.sumCodes[width](mask[:n/blockRows], codes[:n*width]) +
+	return active().sumCodes[width](mask[:n/blockRows], codes[:n*width]) +
 		portable.sumCodes[width](mask[n/blockRows:], codes[n*width:])
 }
 
 // SumInts adds up the rows of mask exactly. There are fewer than 2^31 values.
 func SumInts(mask []uint64, values []int64) Int128 {
 	n := whole(len(values))
-	wrapped, upper := active.sumInts(mask[:n/blockRows], values[:n])
+	wrapped, upper := active().sumInts(mask[:n/blockRows], values[:n])
 	tailWrapped, tailUpper := sumInts(mask[n/blockRows:], values[n:])
 	wrapped, upper = wrapped+tailWrapped, upper+tailUpper
 	// The lower halves sum to less than 2^63, so wrapping lost nothing of them.
@@ -31,7 +31,7 @@ func SumInts(mask []uint64, values []int64) Int128 {
 func SumFloats(mask []uint64, values []float64) float64 {
 	var lanes [floatLanes]float64
 	n := whole(len(values))
-	active.sumFloats(mask[:n/blockRows], values[:n], &lanes)
+	active().sumFloats(mask[:n/blockRows], values[:n], &lanes)
 	sumFloats(mask[n/blockRows:], values[n:], &lanes)
 	var sum float64
 	for _, lane := range lanes {

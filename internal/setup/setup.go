@@ -3,6 +3,7 @@
 package setup
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -36,6 +37,20 @@ type Settings struct {
 	Shape        btree.Shape
 	Split        split.Policy
 	SegmentBytes int64
+	// SpillBytes, unless it is zero, is the size at which a transaction's writes go to disk.
+	SpillBytes int64
+	// NoPruning makes queries read the leaves that statistics rule out.
+	NoPruning bool
+	// NoEtcd keeps a cluster's layout in the first node's catalog, and so within FS.
+	NoEtcd bool
+	// Opened, if it is set, is given the store's controls at each open.
+	Opened func(Controls)
+}
+
+// Controls does at once what a store otherwise does when it is due.
+type Controls interface {
+	// Flush merges the caches into the trees.
+	Flush(ctx context.Context) error
 }
 
 // tuned maps a directory to what Tune was given.

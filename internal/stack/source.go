@@ -23,6 +23,8 @@ type Own struct {
 // Source is a vector.Source over neighbouring stacks. Leaves are taken as they
 // are, and the versions in the caches are laid over them.
 type Source struct {
+	// NoPruning makes it ignore statistics.
+	NoPruning bool
 	// stacks and rest are what is still to be read.
 	stacks   []*Stack
 	rest     key.Range
@@ -88,7 +90,7 @@ func (s *Source) first(stack *Stack, r key.Range, mayMatch func([]vector.Stats) 
 		return nil, err
 	}
 	var skip btree.Skip
-	if mayMatch != nil {
+	if mayMatch != nil && !s.NoPruning {
 		// A row that does not match is still needed if it may hide an older version in a cache.
 		oldest := stack.Oldest()
 		skip = func(stats []vector.Stats, newest mvcc.Timestamp) bool { return newest <= oldest && !mayMatch(stats) }
