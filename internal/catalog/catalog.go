@@ -6,6 +6,11 @@
 //	layout/KEY                    the layout, for as long as the node is alone
 //	partition/TABLE FROM          a partition's bounds, schema, root and flush mark
 //	segment/ID                    a segment's live bytes
+//	seal                          the number of the last write, and a digest of all other records
+//
+// Pebble takes damage in its log or manifest for a torn tail, and would give an
+// older catalog. The seal shows a record that is lost or stale, and the witness,
+// an empty file named for the last write, shows that whole writes are gone.
 package catalog
 
 import (
@@ -14,7 +19,6 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 
 	"github.com/cockroachdb/pebble"
 	"github.com/cockroachdb/pebble/vfs"
@@ -22,7 +26,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 )
@@ -30,8 +33,6 @@ import (
 const (
 	identityKey = "identity"
 	ceilingKey  = "ceiling"
-	// The catalog is a few records that are rewritten often.
-	memoryBytes = 256 << 10
 )
 
 var errClosed = fmt.Errorf("the catalog is %w", fault.ErrClosed)
@@ -50,110 +51,119 @@ type Identity struct {
 // Joined reports whether the node belongs to another's cluster.
 func (i Identity) Joined() bool { return i.Cluster != "" }
 
-// Catalog is safe for many goroutines. After a failed write it takes no more.
+// Catalog is safe for many goroutines. It answers from memory. After a failed
+// write it takes no more, and the next Open may or may not find that write.
 type Catalog struct {
-	dir    string
-	logger *pebbleLogger
+	dir   string
+	guard *guard
 
-	mu       sync.Mutex
+	mu sync.Mutex
+	// db is nil after Close or a failure.
 	db       *pebble.DB
+	contents contents
+	witness  witness
 	identity Identity
 	ceiling  mvcc.Timestamp
 	revision layout.Revision
 }
 
-// Open opens a catalog. It makes one only if create is set.
-func Open(fs vfs.FS, dir string, create bool, logger *slog.Logger) (c *Catalog, err error) {
-	defer fault.Recover(&err)
-	c = &Catalog{dir: dir, logger: &pebbleLogger{logger: logger}}
-	cache := pebble.NewCache(memoryBytes)
-	defer cache.Unref()
-	c.db, err = pebble.Open(dir, &pebble.Options{FS: fs, Cache: cache, MemTableSize: memoryBytes, Logger: c.logger, ErrorIfNotExists: !create})
-	if errors.Is(err, pebble.ErrCorruption) || errors.Is(err, pebble.ErrDBDoesNotExist) {
-		return nil, fault.Corrupt(dir, 0, err)
-	}
+// Open opens a catalog. It makes one only if create is set, and changes nothing in one that is damaged.
+func Open(fs vfs.FS, dir string, create bool, logger *slog.Logger) (*Catalog, error) {
+	c := &Catalog{dir: dir, guard: newGuard(fs, logger)}
+	c.mu.Lock()
+	err := c.open(create)
+	c.mu.Unlock()
 	if err != nil {
-		return nil, fmt.Errorf("opening the catalog: %w", err)
-	}
-	if err := c.load(create); err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
+	go c.closeOnFailure()
 	return c, nil
 }
 
-func (c *Catalog) load(create bool) error {
-	err := each(c, identityKey, func(_ string, i Identity) { c.identity = i })
-	switch {
-	case err != nil:
+func (c *Catalog) open(create bool) (err error) {
+	defer fault.Recover(&err)
+	if c.contents, c.witness, err = inspect(c.guard.FS, c.dir, c.guard.logger); err != nil {
 		return err
-	case c.identity.Store == "" && create:
-		return c.SaveIdentity(Identity{Format: disk.FormatVersion, Store: rand.Text()})
-	case c.identity.Store == "":
-		return fault.Corrupt(c.dir, 0, errors.New("the catalog is empty, and the store is not"))
 	}
+	err = errors.Join(
+		each(c, identityKey, func(_ string, i Identity) { c.identity = i }),
+		each(c, ceilingKey, func(_ string, t mvcc.Timestamp) { c.ceiling = t }),
+		c.loadRevision())
 	if err := disk.CheckVersion(c.dir, c.identity.Format); err != nil {
 		return err
 	}
-	return errors.Join(each(c, ceilingKey, func(_ string, t mvcc.Timestamp) { c.ceiling = t }), c.loadRevision())
-}
-
-// each visits the records under a prefix, with the rest of their keys.
-func each[T any](c *Catalog, prefix string, visit func(suffix string, record T)) error {
-	if c.db == nil {
-		return errClosed
-	}
-	iter, err := c.db.NewIter(&pebble.IterOptions{LowerBound: []byte(prefix), UpperBound: key.PrefixEnd([]byte(prefix))})
 	if err != nil {
 		return err
 	}
-	for iter.First(); iter.Valid() && err == nil; iter.Next() {
-		var record T
-		if err = codec.Decode(iter.Value(), &record); err == nil {
-			visit(string(iter.Key()[len(prefix):]), record)
-		}
+	if c.identity.Store == "" && !create {
+		return blame(c.guard.FS, c.dir, errors.New("the catalog is empty, and the store is not"))
 	}
-	if err := errors.Join(err, iter.Close()); err != nil {
-		return fault.Corrupt(c.dir, 0, err)
+	if err := disk.MakeDir(c.guard.FS, c.dir); err != nil {
+		return err
+	}
+	c.db, err = c.guard.openPebble(c.dir)
+	if err == nil {
+		// A write that the witness has missed counts from now on.
+		err = c.witness.advance(c.guard, c.contents.seal.Sequence, true)
+	}
+	if err := c.guard.explain(err); err != nil {
+		return fmt.Errorf("opening the catalog: %w", err)
+	}
+	if c.identity.Store == "" {
+		return c.saveIdentity(Identity{Format: disk.FormatVersion, Store: rand.Text()})
 	}
 	return nil
 }
 
-// change sets a record, or with no value deletes it.
-type change struct {
-	key   string
-	value []byte
+// closeOnFailure ends Pebble's background work, which would try again without a pause.
+func (c *Catalog) closeOnFailure() {
+	<-c.guard.stopped.Done()
+	_ = c.Close()
 }
 
 // write makes changes durable, in order and all at once. The caller holds c.mu.
 func (c *Catalog) write(changes ...change) error {
-	if c.db == nil {
-		return errClosed
+	if err := c.Err(); err != nil {
+		return err
 	}
-	if c.logger.failure.Load() == nil {
-		if err := c.commit(changes); err != nil {
-			c.logger.failure.CompareAndSwap(nil, &err)
-		}
+	next := c.contents.sealAfter(changes)
+	err := commit(c.db, append(changes, change{sealKey, codec.Encode(next)}))
+	if err = c.guard.explain(err); err == nil {
+		// Every commit waits for the ceiling, and the clock stands in for one that is lost, so it is spared a second sync.
+		onlyCeiling := len(changes) == 1 && changes[0].key == ceilingKey
+		err = c.guard.explain(c.witness.advance(c.guard, next.Sequence, !onlyCeiling))
 	}
-	if failure := c.logger.failure.Load(); failure != nil {
-		return fmt.Errorf("writing the catalog: %w", *failure)
+	if err != nil {
+		c.guard.stop(err)
+		return c.Err()
 	}
+	c.contents.apply(changes, next)
 	return nil
 }
 
-func (c *Catalog) commit(changes []change) (err error) {
-	defer fault.Recover(&err)
-	batch := c.db.NewBatch()
-	for _, change := range changes {
-		if len(change.value) == 0 {
-			err = errors.Join(err, batch.Delete([]byte(change.key), nil))
-		} else {
-			err = errors.Join(err, batch.Set([]byte(change.key), change.value, nil))
-		}
-	}
-	if err != nil {
+// Err returns why the catalog takes no more writes, if it does not. It takes no lock.
+func (c *Catalog) Err() error {
+	err := c.guard.explain(nil)
+	if err == nil || errors.Is(err, errClosed) {
 		return err
 	}
-	return batch.Commit(pebble.Sync)
+	return fmt.Errorf("writing the catalog: %w", err)
+}
+
+// Check reads the files as Open would, and compares them with what was written.
+func (c *Catalog) Check() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if err := c.Err(); err != nil {
+		return err
+	}
+	c.guard.changing.Lock()
+	defer c.guard.changing.Unlock()
+	found, _, err := inspect(c.guard.FS, c.dir, c.guard.logger)
+	if err == nil && found.seal != c.contents.seal {
+		return blame(c.guard.FS, c.dir, errOlder(found.seal.Sequence, c.contents.seal.Sequence))
+	}
+	return err
 }
 
 // Identity returns who the node is.
@@ -170,8 +180,15 @@ func (c *Catalog) SaveIdentity(identity Identity) error {
 	if identity == c.identity {
 		return nil
 	}
-	c.identity = identity
-	return c.write(change{identityKey, codec.Encode(identity)})
+	return c.saveIdentity(identity)
+}
+
+func (c *Catalog) saveIdentity(identity Identity) error {
+	err := c.write(change{identityKey, codec.Encode(identity)})
+	if err == nil {
+		c.identity = identity
+	}
+	return err
 }
 
 // Ceiling implements txn.Ceilings.
@@ -185,31 +202,22 @@ func (c *Catalog) Ceiling() mvcc.Timestamp {
 func (c *Catalog) SaveCeiling(ceiling mvcc.Timestamp) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.ceiling = ceiling
-	return c.write(change{ceilingKey, codec.Encode(ceiling)})
+	err := c.write(change{ceilingKey, codec.Encode(ceiling)})
+	if err == nil {
+		c.ceiling = ceiling
+	}
+	return err
 }
 
-// Close closes the catalog.
+// Close closes the catalog. Every write is durable already.
 func (c *Catalog) Close() (err error) {
 	defer fault.Recover(&err)
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	defer c.guard.stop(errClosed)
 	db := c.db
-	c.db = nil
+	if c.db = nil; db == nil {
+		return nil
+	}
 	return db.Close()
-}
-
-// pebbleLogger keeps what Pebble would end the process for.
-type pebbleLogger struct {
-	logger  *slog.Logger
-	failure atomic.Pointer[error]
-}
-
-func (l *pebbleLogger) Infof(format string, args ...any) {
-	l.logger.Debug("catalog: " + fmt.Sprintf(format, args...))
-}
-
-func (l *pebbleLogger) Fatalf(format string, args ...any) {
-	err := fmt.Errorf(format, args...)
-	l.failure.CompareAndSwap(nil, &err)
 }

@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"context"
+	"errors"
 
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -17,7 +18,10 @@ func (c *Catalog) loadRevision() error {
 func (c *Catalog) Load(_ context.Context, known layout.Revision) (records []layout.Record, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.db != nil && c.revision <= known {
+	if err := c.Err(); errors.Is(err, errClosed) {
+		return nil, err
+	}
+	if c.revision <= known {
 		return nil, nil
 	}
 	err = each(c, layoutPrefix, func(k string, value codec.Raw) { records = append(records, layout.Record{Key: k, Value: value}) })

@@ -10,9 +10,11 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"github.com/cockroachdb/pebble/vfs"
 
@@ -138,8 +140,16 @@ func ReadAt(file vfs.File, path string, dst []byte, offset int64) error {
 // MakeDir makes a directory and its missing parents, durably.
 func MakeDir(fs vfs.FS, dir string) error {
 	parent := fs.PathDir(dir)
-	if _, err := fs.Stat(dir); err == nil || parent == dir {
+	if parent == dir {
 		return nil
+	}
+	if _, err := fs.Stat(dir); err == nil {
+		// Its maker may have failed before the sync. A parent that can't be synced at all was not changed by a store.
+		err := SyncDir(fs, parent)
+		if errors.Is(err, os.ErrPermission) || errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.EINVAL) {
+			return nil
+		}
+		return err
 	}
 	if err := MakeDir(fs, parent); err != nil {
 		return err

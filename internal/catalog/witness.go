@@ -1,0 +1,59 @@
+package catalog
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/internal/disk"
+)
+
+const witnessPrefix = "witness-"
+
+// witness is an empty file whose name says that a write was durable. A name can't tear, and has no bytes to rot.
+type witness struct {
+	dir string
+	// seen is zero while there is no file.
+	seen sequence
+}
+
+func findWitness(fs vfs.FS, dir string) (witness, error) {
+	w := witness{dir: dir}
+	names, err := fs.List(dir)
+	if errors.Is(err, os.ErrNotExist) {
+		return w, nil
+	}
+	for _, name := range names {
+		digits, ours := strings.CutPrefix(name, witnessPrefix)
+		if number, err := strconv.ParseUint(digits, 10, 64); ours && err == nil {
+			w.seen = max(w.seen, sequence(number))
+		}
+	}
+	return w, err
+}
+
+func (w *witness) path(fs vfs.FS, s sequence) string {
+	return fs.PathJoin(w.dir, fmt.Sprint(witnessPrefix, s))
+}
+
+// advance follows a write that is durable.
+func (w *witness) advance(fs vfs.FS, to sequence, sync bool) (err error) {
+	switch {
+	case to == w.seen:
+	case w.seen > 0:
+		err = fs.Rename(w.path(fs, w.seen), w.path(fs, to))
+	default:
+		var file vfs.File
+		if file, err = fs.Create(w.path(fs, to)); err == nil {
+			err = file.Close()
+		}
+	}
+	if w.seen = to; err != nil || !sync {
+		return err
+	}
+	return disk.SyncDir(fs, w.dir)
+}
