@@ -143,6 +143,9 @@ func (s *Store) Unflushed() mvcc.Timestamp {
 	for _, p := range st.all(nil) {
 		oldest = min(oldest, p.Oldest())
 	}
+	for _, staged := range st.staged {
+		oldest = min(oldest, staged.Commit)
+	}
 	for _, buffer := range st.buffers {
 		oldest = min(oldest, buffer.Oldest())
 	}

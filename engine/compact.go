@@ -18,6 +18,9 @@ func (s *Store) Compact(ctx context.Context) error {
 	if _, err := s.conformed(ctx); err != nil {
 		return err
 	}
+	if err := s.absorbed(ctx); err != nil {
+		return err
+	}
 	return s.maintain(ctx, func(ctx context.Context) error {
 		// Idle partitions too, since a horizon can't pass its mark.
 		if err := s.flush(ctx, s.state.Load().all(nil)); err != nil {

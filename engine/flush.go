@@ -33,6 +33,7 @@ func (s *Store) keepFlushing() {
 			// A failed flush is tried again at the next tick, not at each write.
 			due = s.cached.Load() > s.settings.CacheBytes()/2 && s.state.Load().flushErr == nil
 		case <-ticker.C:
+			s.incoming.dropAbandoned()
 			cached := s.cached.Load()
 			if cached == 0 {
 				lastFlush = time.Now()
@@ -43,7 +44,7 @@ func (s *Store) keepFlushing() {
 		if !due {
 			continue
 		}
-		err := s.Flush(s.ctx)
+		err := s.flushCaches(s.ctx)
 		if err != nil && s.ctx.Err() == nil {
 			s.settings.Logger.Error("a flush failed", "cause", err)
 		}
@@ -55,6 +56,13 @@ func (s *Store) keepFlushing() {
 
 // Flush implements node.Store.
 func (s *Store) Flush(ctx context.Context) error {
+	if err := s.absorbed(ctx); err != nil {
+		return err
+	}
+	return s.flushCaches(ctx)
+}
+
+func (s *Store) flushCaches(ctx context.Context) error {
 	return s.maintain(ctx, func(ctx context.Context) error {
 		err := s.flush(ctx, s.state.Load().all((*partition).hasCached))
 		if !errors.Is(err, fault.ErrCorrupt) && !errors.Is(err, fault.ErrTooLarge) {
@@ -102,8 +110,12 @@ func (s *Store) freeze(partitions []*partition, arrived mvcc.Timestamp) []*parti
 			if p.Caches[0].Len() > 0 {
 				frozen[i].Caches = slices.Insert(slices.Clone(p.Caches), 0, new(lsmcache.Cache))
 			}
+			mark := snapshot
+			for _, staged := range st.stagedIn(p.table().ID) {
+				mark = min(mark, staged.Commit-1)
+			}
 			if !p.arriving {
-				frozen[i].mark = max(p.mark, snapshot)
+				frozen[i].mark = max(p.mark, mark)
 			}
 		}
 		st.replace(partitions, frozen)

@@ -36,7 +36,11 @@ func (s *Store) Reserve(ctx context.Context, id layout.PartitionID) (release fun
 }
 
 // Pin implements migrate.Store.
-func (s *Store) Pin(epoch layout.Revision) (_ *stack.Stack, mark mvcc.Timestamp, release func(), err error) {
+func (s *Store) Pin(ctx context.Context, epoch layout.Revision) (_ *stack.Stack, mark mvcc.Timestamp, release func(), err error) {
+	// A copy is made of caches and leaves alone. No run of the table is attached once the epoch is known.
+	if err := s.absorbed(ctx); err != nil {
+		return nil, 0, nil, err
+	}
 	pin := s.blocks.Pin()
 	st := s.state.Load()
 	var p *partition
@@ -54,6 +58,10 @@ func (s *Store) Pin(epoch layout.Revision) (_ *stack.Stack, mark mvcc.Timestamp,
 // Edit implements migrate.Store.
 func (s *Store) Edit(ctx context.Context) (*btree.Edit, error) {
 	if _, err := s.serving(ctx, 0); err != nil {
+		return nil, err
+	}
+	// A run must not come to lie over a copy that is newer than it.
+	if err := s.absorbed(ctx); err != nil {
 		return nil, err
 	}
 	return s.forest.Edit(s.ctx), nil

@@ -11,6 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/spill"
 	"github.com/kivi-engine/kivi/internal/stack"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/vector"
@@ -44,9 +45,9 @@ func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) ([]byte, error
 		if err != nil {
 			return nil, err
 		}
-		data, err := p.Get(k, read.View.Snapshot)
+		data, err := st.readable(p).Get(k, read.View.Snapshot)
 		// A flush has overtaken the read, and the new tree has the same rows.
-		if err == nil || !errors.Is(err, block.ErrGone) || s.state.Load() == st {
+		if err == nil || !errors.Is(err, block.ErrGone) && !errors.Is(err, spill.ErrGone) || s.state.Load() == st {
 			return data, err
 		}
 	}
@@ -88,7 +89,7 @@ func (s *Store) stacks(st *state, table schema.TableID, r key.Range) (stacks []*
 		if err != nil {
 			return nil, err
 		}
-		stacks = append(stacks, &p.Stack)
+		stacks = append(stacks, st.readable(p))
 		r, more = r.Beyond(p.Range, false)
 	}
 	return stacks, nil
@@ -96,6 +97,9 @@ func (s *Store) stacks(st *state, table schema.TableID, r key.Range) (stacks []*
 
 // Sizes implements node.Owner.
 func (s *Store) Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]node.Size, error) {
+	if err := s.absorbed(ctx); err != nil {
+		return nil, err
+	}
 	st, err := s.serving(ctx, revision)
 	if err == nil && len(s.misfit(st, table)) > 0 {
 		st, err = s.conformed(ctx)

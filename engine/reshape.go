@@ -68,6 +68,9 @@ func (s *Store) Split(ctx context.Context, id layout.PartitionID) error {
 		return err
 	}
 	defer release()
+	if err := s.absorbed(ctx); err != nil {
+		return err
+	}
 	return s.split(ctx, id)
 }
 

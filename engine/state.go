@@ -61,11 +61,13 @@ type state struct {
 	// tables has each table's partitions in key order.
 	tables map[schema.TableID][]*partition
 	// buffers holds the writes to each partition that is on its way here, by the epoch of its move.
-	buffers    map[layout.Revision]*lsmcache.Cache
+	buffers map[layout.Revision]*lsmcache.Cache
+	// staged is the large commits that the caches have yet to take in, in the order in which they came.
+	staged     []stack.Staged
 	recovering bool
-	// flushErr is why the last flush failed, if it did.
-	flushErr error
-	replaced chan struct{}
+	// flushErr is why the last flush failed, if it did, and absorbErr the same for a read of a staged commit.
+	flushErr, absorbErr error
+	replaced            chan struct{}
 }
 
 func (s *Store) firstState(records []catalog.Partition) (*state, error) {

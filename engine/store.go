@@ -45,6 +45,7 @@ type Store struct {
 	maintenance chan struct{}
 	// reserved maps each partition that is being split, merged or moved to a channel that is closed afterwards.
 	reserved sync.Map
+	incoming incoming
 
 	ctx        context.Context
 	stop       context.CancelCauseFunc
@@ -111,6 +112,7 @@ func (s *Store) Start(id layout.NodeID, layouts *layout.Keeper, clock node.Clock
 	})
 	s.background.Go(s.keepFlushing)
 	s.background.Go(s.keepUp)
+	s.background.Go(s.keepAbsorbing)
 	if s.settings.Opened != nil {
 		s.settings.Opened(s)
 	}

@@ -1,6 +1,7 @@
 package lsmcache
 
 import (
+	"bytes"
 	"cmp"
 	"iter"
 	"slices"
@@ -26,6 +27,20 @@ func (r *Run) Len() int { return len(r.entries) }
 
 // At returns a version.
 func (r *Run) At(i int) mvcc.Version { return r.version(r.entries[i]) }
+
+// Newest yields the newest version of each key.
+func (r *Run) Newest() iter.Seq[mvcc.Version] {
+	return func(yield func(mvcc.Version) bool) {
+		var last mvcc.Version
+		for i, e := range r.entries {
+			if v := r.version(e); i == 0 || !bytes.Equal(v.Key, last.Key) {
+				if last = v; !yield(v) {
+					return
+				}
+			}
+		}
+	}
+}
 
 func (r *Run) version(e entry) mvcc.Version { return r.caches[e.cache].arena.at(e.ref).version() }
 

@@ -20,8 +20,8 @@ type origin struct {
 	release func()
 }
 
-func (mv *move) pin(context.Context) error {
-	s, mark, release, err := mv.store.Pin(mv.epoch)
+func (mv *move) pin(ctx context.Context) error {
+	s, mark, release, err := mv.store.Pin(ctx, mv.epoch)
 	if err == nil {
 		mv.pinned = &origin{s, mark, release}
 	}

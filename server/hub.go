@@ -31,6 +31,10 @@ func (h remoteHub) Claim(ctx context.Context, s txn.Session, claim txn.Claim) (*
 	return claimCall.Do(ctx, h.pool, hubRequest[txn.Claim]{s, claim})
 }
 
+func (h remoteHub) Fence(ctx context.Context, s txn.Session, fence txn.Fence) (txn.Fenced, error) {
+	return fenceCall.Do(ctx, h.pool, hubRequest[txn.Fence]{s, fence})
+}
+
 func (h remoteHub) Release(ctx context.Context, s txn.Session, id txn.ID) error {
 	return onlyError(releaseCall.Do(ctx, h.pool, hubRequest[txn.ID]{s, id}))
 }
@@ -78,6 +82,7 @@ func handleHub(mux wire.Mux[*session]) {
 	})
 	handleRole(mux, registerCall, txn.Hub.Register)
 	handleRole(mux, claimCall, txn.Hub.Claim)
+	handleRole(mux, fenceCall, txn.Hub.Fence)
 	handleRole(mux, releaseCall, func(hub txn.Hub, ctx context.Context, s txn.Session, id txn.ID) (wire.None, error) {
 		return wire.None{}, hub.Release(ctx, s, id)
 	})

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -46,14 +45,9 @@ func (p *peer) Get(ctx context.Context, read txn.Read, k []byte) ([]byte, error)
 
 // Scan keeps a connection until the result has been read.
 func (p *peer) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) {
-	request := scanRequest{Read: scan.Read, Scan: scan.Scan}
+	request := scanRequest{Read: scan.Read, Scan: scan.Scan, Own: scan.Excerpt}
 	if scan.Query != nil {
 		request.SQL, request.Args = scan.Query.SQL, scan.Query.Args
-	}
-	if own := scan.Own; own.Cache != nil {
-		for _, v := range own.Cache.Collect(nil, scan.Range, false, own.UpTo, math.MaxInt32) {
-			request.Own = request.Own.AppendWrite(scan.Table, v.Key, v.Row)
-		}
 	}
 	conn, err := p.pool.Get(ctx)
 	if err != nil {
@@ -82,6 +76,10 @@ func (p *peer) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) {
 
 func (p *peer) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {
 	return onlyError(applyCall.Do(ctx, &p.pool, applyRequest{revision, writes}))
+}
+
+func (p *peer) Stage(ctx context.Context, step txn.Staging) error {
+	return onlyError(stageCall.Do(ctx, &p.pool, step))
 }
 
 func (p *peer) Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]node.Size, error) {

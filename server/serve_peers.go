@@ -11,7 +11,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/wal"
 	"github.com/kivi-engine/kivi/internal/wire"
-	"github.com/kivi-engine/kivi/lsmcache"
 	"github.com/kivi-engine/kivi/migrate"
 	"github.com/kivi-engine/kivi/operators"
 )
@@ -45,6 +44,7 @@ func handlePeers(mux wire.Mux[*session]) {
 		}
 		return p.Apply(ctx, r.Revision, r.Writes)
 	})
+	handlePeerOrder(mux, stageCall, node.Peer.Stage)
 	handlePeerOrder(mux, splitCall, node.Peer.Split)
 	handlePeerOrder(mux, mergeCall, node.Peer.Merge)
 	handlePeerOrder(mux, moveCall, func(p node.Peer, ctx context.Context, r moveRequest) error { return p.Move(ctx, r.Partition, r.To) })
@@ -73,14 +73,7 @@ func (s *session) scanHere(ctx context.Context, r scanRequest) (wire.Page, error
 	if err != nil {
 		return wire.Page{}, err
 	}
-	scan := txn.Scan{Read: r.Read, Scan: r.Scan, Columns: table.Columns}
-	if len(r.Own) > 0 {
-		scan.Own = stack.Own{Cache: new(lsmcache.Cache), UpTo: 1}
-		for w := range r.Own.All() {
-			w.Commit = scan.Own.UpTo
-			scan.Own.Cache.Add(w.Version)
-		}
-	}
+	scan := txn.Scan{Read: r.Read, Scan: r.Scan, Own: stack.OwnOf(r.Own), Columns: table.Columns}
 	if r.SQL != "" {
 		plan, err := operators.Compile(r.SQL, r.Args, func(string) (*schema.Table, error) { return table.Table, nil })
 		if err != nil {

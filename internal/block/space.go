@@ -9,15 +9,14 @@ import (
 // Pin keeps every segment that exists when it is taken. A reader takes it
 // before it looks for a root. Pins form a chain, in which each holds the next.
 type Pin struct {
-	store   *Store
 	holders atomic.Int64
-	// dead is the segments that emptied while this pin was the current one.
-	dead []*segment
+	// free is called when it is released, and is what made it give way to next.
+	free func()
 	next *Pin
 }
 
-func newPin(s *Store, holders int64) *Pin {
-	p := &Pin{store: s}
+func newPin(holders int64) *Pin {
+	p := new(Pin)
 	p.holders.Store(holders)
 	return p
 }
@@ -35,37 +34,42 @@ func (s *Store) Pin() *Pin {
 // Release must be called once.
 func (p *Pin) Release() {
 	for ; p != nil && p.holders.Add(-1) == 0; p = p.next {
-		for _, seg := range p.dead {
-			p.store.files.Delete(seg.id)
-			if ours, _ := seg.close(); ours {
-				// What can't be deleted now is deleted by the next Open.
-				_ = p.store.folder.FS.Remove(p.store.path(seg.id))
-			}
-		}
+		p.free()
 	}
+}
+
+// AfterReaders calls free once the pins that are held now have been released.
+func (s *Store) AfterReaders(free func()) {
+	s.mu.Lock()
+	old := s.current.Load()
+	old.free, old.next = free, newPin(2)
+	s.current.Store(old.next)
+	s.mu.Unlock()
+	old.Release()
 }
 
 // retire deletes the empty segments as soon as their readers are done.
 func (s *Store) retire() {
+	var empty []*segment
 	s.mu.Lock()
-	old := s.current.Load()
 	for id, seg := range s.segments {
 		if seg.live == 0 && seg.pending == 0 {
-			old.dead = append(old.dead, seg)
+			empty = append(empty, seg)
 			delete(s.segments, id)
 			if seg == s.active {
 				s.active = nil
 			}
 		}
 	}
-	retiring := len(old.dead) > 0
-	if retiring {
-		old.next = newPin(s, 2)
-		s.current.Store(old.next)
-	}
 	s.mu.Unlock()
-	if retiring {
-		old.Release()
+	for _, seg := range empty {
+		s.AfterReaders(func() {
+			s.files.Delete(seg.id)
+			if ours, _ := seg.close(); ours {
+				// What can't be deleted now is deleted by the next Open.
+				_ = s.folder.FS.Remove(s.path(seg.id))
+			}
+		})
 	}
 }
 

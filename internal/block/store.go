@@ -59,7 +59,7 @@ func Open(fs vfs.FS, dir string, live map[SegmentID]int64, segmentBytes int64) (
 		segmentBytes: segmentBytes,
 		segments:     map[SegmentID]*segment{},
 	}
-	s.current.Store(newPin(s, 1))
+	s.current.Store(newPin(1))
 	numbers, err := s.folder.List()
 	if err != nil {
 		return nil, err

@@ -120,6 +120,11 @@ func (l *Layout) Address(id NodeID) string {
 	return ""
 }
 
+// MovedSince reports whether some partition is moving, or began a move after a revision.
+func (t *Table) MovedSince(revision Revision) bool {
+	return slices.ContainsFunc(t.Partitions, func(p Partition) bool { return p.Destination != 0 || p.Epoch > revision })
+}
+
 // Locate returns the partition that holds k.
 func (t *Table) Locate(k []byte) *Partition { return &t.Partitions[t.search(k)] }
 

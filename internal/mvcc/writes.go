@@ -22,7 +22,7 @@ type Write struct {
 //	2 put      uvarint table, bytes key, bytes row
 //	3 delete   uvarint table, bytes key
 //	4          reserved: a range tombstone
-//	5          reserved: staged leaves that a large transaction commits by name
+//	5 run      uvarint file number, uvarint length: the writes in a file of package spill
 //
 // Lists that start with a commit item can be joined by appending them.
 type Writes []byte
@@ -31,7 +31,20 @@ const (
 	itemCommit = 1 + iota
 	itemPut
 	itemDelete
+	_
+	itemRun
 )
+
+// Run names a file that holds a large write set.
+type Run struct {
+	Number uint32
+	Length int64
+}
+
+// AppendRun adds the writes in a run. Only the log reads such an item.
+func (ws Writes) AppendRun(run Run) Writes {
+	return binary.AppendUvarint(binary.AppendUvarint(append(ws, itemRun), uint64(run.Number)), uint64(run.Length))
+}
 
 // AppendCommit gives the writes that follow a commit timestamp.
 func (ws Writes) AppendCommit(commit Timestamp) Writes {
@@ -52,13 +65,18 @@ func (ws Writes) Restamp(commit Timestamp) { binary.LittleEndian.PutUint64(ws[1:
 // All yields each write as a view of ws, and stops where ws is malformed.
 // Bytes from the disk or the network go through Check first.
 func (ws Writes) All() iter.Seq[Write] {
-	return func(yield func(Write) bool) { _ = ws.decode(yield) }
+	return func(yield func(Write) bool) { _ = ws.decode(yield, func(Run, Timestamp) {}) }
 }
 
 // Check reports whether ws is well formed.
-func (ws Writes) Check() error { return ws.decode(func(Write) bool { return true }) }
+func (ws Writes) Check() error { return ws.Runs(func(Run, Timestamp) {}) }
 
-func (ws Writes) decode(yield func(Write) bool) error {
+// Runs is Check that also visits each run, with its commit timestamp.
+func (ws Writes) Runs(visit func(Run, Timestamp)) error {
+	return ws.decode(func(Write) bool { return true }, visit)
+}
+
+func (ws Writes) decode(yield func(Write) bool, visitRun func(Run, Timestamp)) error {
 	r := binread.New(ws)
 	var w Write
 	for r.Len() > 0 {
@@ -72,6 +90,10 @@ func (ws Writes) decode(yield func(Write) bool) error {
 			}
 			if r.Err() == nil && !yield(w) {
 				return nil
+			}
+		case itemRun:
+			if run := (Run{uint32(r.Uvarint()), int64(r.Uvarint())}); r.Err() == nil {
+				visitRun(run, w.Commit)
 			}
 		default:
 			return fmt.Errorf("%w: a write of unknown kind %d", binread.ErrMalformed, kind)

@@ -58,16 +58,16 @@ func Start(config Config) *Node {
 	n.ctx, n.stop = context.WithCancelCause(context.Background())
 	n.local = &local{config.Store, n}
 	n.manager = txn.NewManager(txn.Config{
-		Node:          config.ID,
-		Layouts:       config.Layouts,
-		Log:           config.Log,
-		Hub:           config.Hub,
-		Site:          n.site,
-		Unflushed:     config.Store.Unflushed,
-		Writable:      config.Store.Writable,
-		Retain:        config.Retain,
-		WriteSetBytes: config.WriteSetBytes(),
-		Logger:        config.Logger,
+		Node:       config.ID,
+		Layouts:    config.Layouts,
+		Log:        config.Log,
+		Hub:        config.Hub,
+		Site:       n.site,
+		Unflushed:  config.Store.Unflushed,
+		Writable:   config.Store.Writable,
+		Retain:     config.Retain,
+		SpillBytes: config.WriteSetBytes(),
+		Logger:     config.Logger,
 	})
 	config.Store.Start(config.ID, config.Layouts, n.manager)
 	go n.run()

@@ -3,6 +3,7 @@
 package setup
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,9 +22,9 @@ const (
 	leastMemoryBytes   = 1 << 20
 	// mostCacheBytes keeps a flush to seconds, and a cache within what it can address.
 	mostCacheBytes = 2 << 30
-	// A write set must hold the largest row, and fit in a frame of the log.
-	leastWriteSetBytes = 40 << 20
-	mostWriteSetBytes  = 512 << 20
+	// A commit that is not staged is one frame of the log, and holds the snapshot back while it is applied.
+	leastWriteSetBytes = 1 << 20
+	mostWriteSetBytes  = 32 << 20
 )
 
 // Settings is everything that a node is told.
@@ -100,7 +101,7 @@ func (s Settings) BufferBytes() int64 { return min(s.MemoryBytes/8, mostCacheByt
 // ConflictBytes bounds the conflict manager's memory of commits.
 func (s Settings) ConflictBytes() int64 { return min(s.MemoryBytes/8, mostCacheBytes) }
 
-// WriteSetBytes bounds one transaction's writes.
+// WriteSetBytes bounds what one transaction's writes take of memory.
 func (s Settings) WriteSetBytes() int64 {
-	return min(max(s.MemoryBytes/2, leastWriteSetBytes), mostWriteSetBytes)
+	return cmp.Or(s.SpillBytes, min(max(s.MemoryBytes/16, leastWriteSetBytes), mostWriteSetBytes))
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/spill"
 	"github.com/kivi-engine/kivi/lsmcache"
 )
 
@@ -17,6 +18,14 @@ type Stack struct {
 	Tree  *btree.Tree
 	// Caches are newest first. After a split, the older ones also have keys outside Range.
 	Caches []*lsmcache.Cache
+	// Staged is large commits that the caches have not taken in yet. Only reads look at it.
+	Staged []Staged
+}
+
+// Staged is a commit whose writes are in a run.
+type Staged struct {
+	Run    *spill.Run
+	Commit mvcc.Timestamp
 }
 
 // Get returns the row that snapshot sees, in memory of its own, or nil.
@@ -32,6 +41,17 @@ func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) ([]byte, error) {
 			}
 		}
 	}
+	for _, staged := range s.Staged {
+		if staged.Commit <= snapshot && staged.Commit > cached.Commit {
+			data, written, err := staged.Run.Get(s.Tree.Table().ID, k)
+			if err != nil {
+				return nil, err
+			}
+			if written {
+				cached = mvcc.Version{Commit: staged.Commit, Row: data}
+			}
+		}
+	}
 	if cached.Commit <= s.Tree.Newest() {
 		stored, _, err := s.Tree.Get(k, snapshot)
 		if err != nil || stored.Commit >= cached.Commit {
@@ -44,11 +64,14 @@ func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) ([]byte, error) {
 	return slices.Clone(cached.Row), nil
 }
 
-// Oldest returns the least timestamp in the caches, or mvcc.Latest.
+// Oldest returns the least timestamp on top of the tree, or mvcc.Latest.
 func (s *Stack) Oldest() mvcc.Timestamp {
 	oldest := mvcc.Latest
 	for _, c := range s.Caches {
 		oldest = min(oldest, c.Oldest())
+	}
+	for _, staged := range s.Staged {
+		oldest = min(oldest, staged.Commit)
 	}
 	return oldest
 }

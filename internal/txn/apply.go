@@ -20,10 +20,15 @@ func (m *Manager) applyGroups(e *epoch, logged <-chan group) (err error) {
 		done := Done{Ranges: []Range{g.granted}}
 		for range len(logged) {
 			next := <-logged
-			done.Ranges, g.writes = append(done.Ranges, next.granted), append(g.writes, next.writes...)
+			done.Ranges, g.writes, g.large = append(done.Ranges, next.granted), append(g.writes, next.writes...), append(g.large, next.large...)
 		}
 		if err := m.apply(m.ctx, g.writes...); err != nil {
 			return err
+		}
+		for _, s := range g.large {
+			if err := m.applyStaged(s); err != nil {
+				return err
+			}
 		}
 		done.Revision = m.Layouts.Current().Revision
 		view, err := m.Hub.Finish(e.ctx, e.Session, done)

@@ -20,8 +20,9 @@ const (
 
 // commit is a transaction in the queue.
 type commit struct {
-	// Claim.Keys is the whole write set, after a commit item.
+	// Claim.Keys is a commit item, and then the whole write set, unless that is large.
 	Claim
+	large *staging
 	// claimedIn is the epoch of the transaction's earlier claims, if it has any.
 	claimedIn *epoch
 	// decided is set by whoever comes first: the group that logs it, or its caller giving up.
@@ -41,6 +42,7 @@ func (c *commit) refuse(err error) {
 type group struct {
 	granted Range
 	writes  []mvcc.Writes
+	large   []*staging
 }
 
 var errClaimsLost = fmt.Errorf("%w: contact with the first node was lost", fault.ErrConflict)
@@ -141,6 +143,7 @@ func (m *Manager) grant(e *epoch, commits []*commit) (Grant, error) {
 func (m *Manager) log(e *epoch, commits []*commit, grant Grant) (g group, err error) {
 	g.granted = grant.Range
 	passed := commits[:0]
+	var staged []wal.Staged
 	for i, c := range commits {
 		if conflict := grant.Conflicts[i]; conflict != nil {
 			c.refuse(m.explain(conflict))
@@ -148,6 +151,10 @@ func (m *Manager) log(e *epoch, commits []*commit, grant Grant) (g group, err er
 			c.timestamp = grant.commit(i)
 			c.Keys.Restamp(c.timestamp)
 			passed, g.writes = append(passed, c), append(g.writes, c.Keys)
+			if c.large != nil {
+				c.large.Commit = c.timestamp
+				g.large, staged = append(g.large, c.large), append(staged, wal.Staged{Run: c.large.Run.File, Commit: c.timestamp})
+			}
 		}
 	}
 	defer func() {
@@ -162,7 +169,7 @@ func (m *Manager) log(e *epoch, commits []*commit, grant Grant) (g group, err er
 	if len(passed) == 0 {
 		return g, nil
 	}
-	return g, m.Log.Append(wal.Group{Epoch: uint64(e.Epoch), Visible: m.Snapshot(), Newest: grant.Range.Last, Writes: g.writes})
+	return g, m.Log.Append(wal.Group{Epoch: uint64(e.Epoch), Visible: m.Snapshot(), Newest: grant.Range.Last, Writes: g.writes, Staged: staged})
 }
 
 func (m *Manager) explain(c *Conflict) error {
@@ -170,5 +177,9 @@ func (m *Manager) explain(c *Conflict) error {
 	if t == nil {
 		return fmt.Errorf("%w: the snapshot is too old to be checked against later commits", fault.ErrConflict)
 	}
-	return fmt.Errorf("table %q, key %s: %w: another transaction wrote it first", t.Name, key.Format(t.Table, c.Key), fault.ErrConflict)
+	cause := "another transaction wrote it first"
+	if c.ByRange {
+		cause = "it lies among the keys of a large write that came first"
+	}
+	return fmt.Errorf("table %q, key %s: %w: %s", t.Name, key.Format(t.Table, c.Key), fault.ErrConflict, cause)
 }

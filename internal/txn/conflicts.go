@@ -3,6 +3,7 @@ package txn
 import (
 	"encoding/binary"
 	"maps"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -29,6 +30,8 @@ type Claim struct {
 type Conflict struct {
 	Table schema.TableID `cbor:"1,keyasint,omitempty"`
 	Key   []byte         `cbor:"2,keyasint,omitempty"`
+	// ByRange says that the other transaction is known only by a range that has the key.
+	ByRange bool `cbor:"3,keyasint,omitempty"`
 }
 
 // generations is the parts in which commits are forgotten.
@@ -43,12 +46,15 @@ type ConflictManager struct {
 	limit   int64
 	writers map[string]ID
 	held    map[ID][]string
-	name    []byte
+	// fences has the ranges of the large transactions that are about to commit, and spans the commits known only by range.
+	fences map[ID]Bounds
+	spans  []span
+	name   []byte
 }
 
 // NewConflictManager remembers commits above floor in about so much memory.
 func NewConflictManager(floor mvcc.Timestamp, memoryBytes int64) *ConflictManager {
-	return &ConflictManager{floor: floor, limit: memoryBytes, writers: map[string]ID{}, held: map[ID][]string{}}
+	return &ConflictManager{floor: floor, limit: memoryBytes, writers: map[string]ID{}, held: map[ID][]string{}, fences: map[ID]Bounds{}}
 }
 
 // nameOf is valid until its next call.
@@ -57,18 +63,34 @@ func (c *ConflictManager) nameOf(w mvcc.Write) []byte {
 	return c.name
 }
 
+// unseen returns the generations that have a commit above snapshot.
+func (c *ConflictManager) unseen(snapshot mvcc.Timestamp) []*lsmcache.Cache {
+	unseen := c.commits
+	for len(unseen) > 0 && unseen[0].Newest() <= snapshot {
+		unseen = unseen[1:]
+	}
+	return unseen
+}
+
+// splitName is the inverse of nameOf.
+func splitName(name []byte) (schema.TableID, []byte) {
+	return schema.TableID(binary.BigEndian.Uint32(name)), name[4:]
+}
+
 func (c *ConflictManager) check(claim Claim) *Conflict {
 	if claim.Snapshot < c.floor {
 		return &Conflict{}
 	}
-	unseen := c.commits
-	for len(unseen) > 0 && unseen[0].Newest() <= claim.Snapshot {
-		unseen = unseen[1:]
-	}
-	if len(unseen) == 0 && len(c.writers) == 0 {
+	unseen, barred := c.unseen(claim.Snapshot), c.barred(claim.Txn, claim.Snapshot)
+	if len(unseen) == 0 && len(c.writers) == 0 && len(barred) == 0 {
 		return nil
 	}
 	for w := range claim.Keys.All() {
+		for _, bounds := range barred {
+			if r, ok := bounds[w.Table]; ok && r.Contains(w.Key) {
+				return &Conflict{Table: w.Table, Key: w.Key, ByRange: true}
+			}
+		}
 		name := c.nameOf(w)
 		writer, claimed := c.writers[string(name)]
 		lost := claimed && writer != claim.Txn
@@ -77,7 +99,7 @@ func (c *ConflictManager) check(claim Claim) *Conflict {
 			lost = lost || last.Commit > claim.Snapshot
 		}
 		if lost {
-			return &Conflict{w.Table, w.Key}
+			return &Conflict{Table: w.Table, Key: w.Key}
 		}
 	}
 	return nil
@@ -107,7 +129,7 @@ func (c *ConflictManager) Commit(claim Claim, commit mvcc.Timestamp) *Conflict {
 	}
 	if n := len(c.commits); n == 0 || c.commits[n-1].Bytes() > c.limit/generations {
 		if n == generations {
-			c.Forget(c.commits[0].Newest())
+			c.blurOldest()
 		}
 		c.commits = append(c.commits, new(lsmcache.Cache))
 	}
@@ -118,6 +140,9 @@ func (c *ConflictManager) Commit(claim Claim, commit mvcc.Timestamp) *Conflict {
 	for _, name := range c.held[claim.Txn] {
 		current.Add(mvcc.Version{Key: []byte(name), Commit: commit})
 	}
+	if bounds := c.fences[claim.Txn]; bounds != nil {
+		c.spans = append(c.spans, span{bounds: bounds, commit: commit})
+	}
 	return nil
 }
 
@@ -127,6 +152,7 @@ func (c *ConflictManager) Release(txn ID) {
 		delete(c.writers, name)
 	}
 	delete(c.held, txn)
+	delete(c.fences, txn)
 }
 
 // ReleaseNode ends the claims of all the transactions of a node.
@@ -136,6 +162,7 @@ func (c *ConflictManager) ReleaseNode(node layout.NodeID) {
 			c.Release(txn)
 		}
 	}
+	maps.DeleteFunc(c.fences, func(txn ID, _ Bounds) bool { return txn.Node == node })
 }
 
 // Forget drops the generations that no snapshot at or above oldest can conflict with.
@@ -144,4 +171,10 @@ func (c *ConflictManager) Forget(oldest mvcc.Timestamp) {
 		c.floor, c.commits[0] = max(c.floor, c.commits[0].Newest()), nil
 		c.commits = c.commits[1:]
 	}
+	c.spans = slices.DeleteFunc(c.spans, func(s span) bool {
+		if s.commit <= oldest {
+			c.floor = max(c.floor, s.commit)
+		}
+		return s.commit <= oldest
+	})
 }

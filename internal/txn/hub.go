@@ -18,6 +18,8 @@ type Hub interface {
 	Register(ctx context.Context, s Session, report Report) (View, error)
 	// Claim returns nil if the claim holds.
 	Claim(ctx context.Context, s Session, claim Claim) (*Conflict, error)
+	// Fence claims the ranges of a large transaction.
+	Fence(ctx context.Context, s Session, fence Fence) (Fenced, error)
 	Release(ctx context.Context, s Session, txn ID) error
 	// Grant checks a group of commits and gives them timestamps.
 	Grant(ctx context.Context, s Session, claims []Claim) (Grant, error)

@@ -41,9 +41,11 @@ type Config struct {
 	Writable func() error
 	// Retain is the history to keep for snapshots by time.
 	Retain time.Duration
-	// WriteSetBytes bounds a transaction's writes.
-	WriteSetBytes int64
-	Logger        *slog.Logger
+	// SpillBytes bounds the memory in one transaction's writes, and twice that in those of all.
+	SpillBytes int64
+	// ReadOnly, if it is set, is what a write fails with.
+	ReadOnly error
+	Logger   *slog.Logger
 }
 
 // Manager is a node's local manager. It is safe for many goroutines.
@@ -57,6 +59,8 @@ type Manager struct {
 	snapshots registry
 	queue     chan *commit
 	lastTxn   atomic.Uint64
+	// writeSetBytes is about the memory in the writes of open transactions.
+	writeSetBytes atomic.Int64
 	// epoch is nil between registrations.
 	epoch atomic.Pointer[epoch]
 	// oldest is the least Report.Oldest of all nodes.

@@ -143,6 +143,15 @@ func (r *Roles) Claim(_ context.Context, s Session, claim Claim) (conflict *Conf
 	return conflict, err
 }
 
+// Fence implements Hub.
+func (r *Roles) Fence(_ context.Context, s Session, fence Fence) (fenced Fenced, err error) {
+	err = r.as(s, func(*member) error {
+		fenced = r.conflicts.Fence(fence)
+		return nil
+	})
+	return fenced, err
+}
+
 // Release implements Hub.
 func (r *Roles) Release(_ context.Context, s Session, txn ID) error {
 	return r.as(s, func(*member) error {

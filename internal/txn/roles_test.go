@@ -70,7 +70,7 @@ func claimOf(txn uint64, snapshot mvcc.Timestamp, keys ...string) Claim {
 
 func TestConflicts(t *testing.T) {
 	c := NewConflictManager(10, 1<<20)
-	passes, onA, tooOld := (*Conflict)(nil), &Conflict{1, []byte("a")}, &Conflict{}
+	passes, onA, tooOld := (*Conflict)(nil), &Conflict{Table: 1, Key: []byte("a")}, &Conflict{}
 	check.Equal(t, c.Claim(claimOf(1, 9, "a")), tooOld)
 	check.Equal(t, c.Claim(claimOf(1, 10, "a")), passes)
 	check.Equal(t, c.Claim(claimOf(2, 10, "b", "a")), onA)
@@ -87,15 +87,38 @@ func TestConflicts(t *testing.T) {
 	check.Equal(t, len(c.commits)+len(c.writers)+len(c.held), 0)
 }
 
-func TestConflictMemoryIsBoundedByRaisingTheFloor(t *testing.T) {
+func TestConflictMemoryIsBoundedByKeepingRanges(t *testing.T) {
 	c := NewConflictManager(0, 64<<10)
 	const commits = 10_000
 	for ts := mvcc.Timestamp(1); ts <= commits; ts++ {
 		check.Equal(t, c.Commit(claimOf(0, ts-1, fmt.Sprint(ts)), ts), nil)
 	}
 	check.Equal(t, len(c.commits), generations)
-	check.Equal(t, c.Claim(claimOf(1, 0, "1")), &Conflict{})
+	check.Equal(t, c.Claim(claimOf(1, 0, "1")), &Conflict{Table: 1, Key: []byte("1"), ByRange: true})
+	check.Equal(t, c.Claim(claimOf(1, 0, "elsewhere")), nil)
 	check.Equal(t, c.Claim(claimOf(1, commits-100, "1")), nil)
+}
+
+func TestFences(t *testing.T) {
+	c := NewConflictManager(0, 1<<20)
+	bounds := func(from, to string) Bounds { return Bounds{1: {From: []byte(from), To: []byte(to)}} }
+	among := func(k string) *Conflict { return &Conflict{Table: 1, Key: []byte(k), ByRange: true} }
+	check.Equal(t, c.Commit(claimOf(1, 0, "c"), 10), nil)
+	check.Equal(t, c.Commit(claimOf(2, 10, "a", "e"), 11), nil)
+	check.Equal(t, c.Claim(claimOf(3, 11, "d", "z")), nil)
+	check.Equal(t, c.Claim(claimOf(4, 10, "f")), nil)
+
+	check.Equal(t, c.Fence(Fence{ID{1, 4}, 10, bounds("b", "m")}), Fenced{Suspects: claimOf(0, 0, "d", "e").Keys})
+	check.Equal(t, c.Commit(claimOf(5, mvcc.Latest, "g"), 12), among("g"))
+	check.Equal(t, c.Fence(Fence{ID{1, 6}, 11, bounds("k", "p")}), Fenced{Conflict: among("k")})
+	check.Equal(t, c.Commit(claimOf(4, 10), 13), nil)
+
+	check.Equal(t, c.Claim(claimOf(7, 12, "g")), among("g"))
+	check.Equal(t, c.Claim(claimOf(7, 12, "m")), nil)
+	check.Equal(t, c.Claim(claimOf(8, 13, "g")), nil)
+	c.Forget(13)
+	check.Equal(t, len(c.spans)+len(c.fences), 0)
+	check.Equal(t, c.Fence(Fence{ID{1, 9}, 12, bounds("x", "y")}), Fenced{Conflict: &Conflict{}})
 }
 
 // twoNodes is layout.Records that never change.

@@ -20,8 +20,16 @@ type pieces struct {
 	more bool
 }
 
-func (tx *Txn) pieces(table *row.Format, scan backend.Scan, columns []schema.Column, query *Query) pieces {
-	return pieces{tx, table, Scan{Scan: scan, Own: tx.writes.own(table.ID), Columns: columns, Query: query}, !scan.Range.Empty()}
+func (tx *Txn) pieces(table *row.Format, scan backend.Scan, columns []schema.Column, query *Query) (pieces, error) {
+	p := pieces{tx, table, Scan{Scan: scan, Columns: columns, Query: query}, !scan.Range.Empty()}
+	err := tx.takeSnapshot()
+	if err == nil && tx.writes != nil {
+		err = tx.locked(func() error {
+			p.rest.Own = tx.writes.own(table.ID)
+			return nil
+		})
+	}
+	return p, err
 }
 
 // next returns nil at the end.
@@ -34,6 +42,11 @@ func (p *pieces) next() (stream vector.Stream, err error) {
 		var owner layout.NodeID
 		piece.Read = read
 		piece.Range, owner = t.FirstPiece(p.rest.Range, p.rest.Reverse)
+		if owner != p.tx.m.Node {
+			if piece.Excerpt, piece.Range, err = piece.Own.Excerpt(t.ID, piece.Range, piece.Reverse); err != nil {
+				return err
+			}
+		}
 		stream, err = p.tx.m.Site(owner).Scan(p.tx.ctx, piece)
 		return err
 	})
@@ -46,11 +59,11 @@ func (p *pieces) next() (stream vector.Stream, err error) {
 
 // Scan implements backend.Txn.
 func (tx *Txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error) {
-	if err := tx.takeSnapshot(); err != nil {
+	all, err := tx.pieces(table, scan, table.Columns, nil)
+	if err != nil {
 		return nil, err
 	}
-	s := &scanStream{pieces: tx.pieces(table, scan, table.Columns, nil)}
-	var err error
+	s := &scanStream{pieces: all}
 	if s.current, err = s.next(); err != nil {
 		return nil, err
 	}
@@ -94,12 +107,12 @@ func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.St
 		}
 		return table.Table, nil
 	})
-	if err == nil {
-		err = tx.takeSnapshot()
-	}
 	if err != nil {
 		return nil, nil, err
 	}
-	partials := tx.pieces(table, backend.Scan{Range: plan.Range()}, plan.PartialColumns(), &Query{plan, sql, args})
+	partials, err := tx.pieces(table, backend.Scan{Range: plan.Range()}, plan.PartialColumns(), &Query{plan, sql, args})
+	if err != nil {
+		return nil, nil, err
+	}
 	return plan.Columns(), plan.Merge(tx.ctx, partials.next), nil
 }

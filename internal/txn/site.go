@@ -23,6 +23,8 @@ type Site interface {
 	Scan(ctx context.Context, scan Scan) (vector.Stream, error)
 	// Apply adds committed versions. It may be repeated, and may fail half way.
 	Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error
+	// Stage takes the next step of a large commit.
+	Stage(ctx context.Context, step Staging) error
 }
 
 // Read is what every read says.
@@ -35,7 +37,9 @@ type Read struct {
 type Scan struct {
 	Read
 	backend.Scan
-	Own stack.Own
+	// Own is the transaction's writes. A site on another node gets Excerpt instead, which has all of them in the range.
+	Own     stack.Own
+	Excerpt mvcc.Writes
 	// Columns describes the batches.
 	Columns []schema.Column
 	// Query may be nil.

@@ -21,16 +21,18 @@ type Txn struct {
 	// lease.Snapshot is zero until the transaction first needs one.
 	lease  lease
 	writes *writeSet
-	// doom is the conflict that a write has met. Committing the other writes would be half a transaction.
+	// doom is the conflict or the failure that a write has met. Committing the other writes would be half a transaction.
 	doom error
 	// unwatch stops the rollback that the end of ctx would bring, if there is one.
 	unwatch func() bool
 
-	// mu guards the lease's links and these from that rollback.
+	// mu guards the lease's links, changes to the writes, and these from that rollback.
 	mu        sync.Mutex
 	ended     bool
 	id        ID
 	claimedIn *epoch
+	// charged is what the manager has counted of the writes' memory.
+	charged int64
 }
 
 // Begin starts a transaction.
@@ -52,6 +54,9 @@ func (tx *Txn) takeSnapshot() error {
 	if tx.lease.Snapshot != 0 {
 		return nil
 	}
+	if err := tx.m.checkRetained(tx.options.AsOf); err != nil {
+		return err
+	}
 	needed := max(tx.options.After, 1)
 	if asOf := tx.options.AsOf; asOf > tx.m.Snapshot() {
 		if err := tx.m.pass(tx.ctx, asOf); err != nil {
@@ -64,6 +69,17 @@ func (tx *Txn) takeSnapshot() error {
 	}
 	tx.m.snapshots.open(&tx.lease, &tx.m.view, tx.options.AsOf)
 	return nil
+}
+
+// checkRetained refuses a time whose history need not have been kept, so that the answer does not depend on the last flush.
+func (m *Manager) checkRetained(asOf mvcc.Timestamp) error {
+	// The present must stay readable for as long as it takes to ask for it.
+	const moment = 100 * time.Millisecond
+	if asOf == 0 || asOf >= mvcc.At(time.Now().Add(-max(m.Retain, moment))) {
+		return nil
+	}
+	at := time.Unix(0, int64(asOf)).UTC().Format(time.RFC3339Nano)
+	return fmt.Errorf("%w: %s is before the history that is retained, which is %v; open the store with a longer Retain", fault.ErrSnapshotTooOld, at, m.Retain)
 }
 
 // pass waits for a time, and makes sure that no later commit lies at or below it.
@@ -110,8 +126,8 @@ func (tx *Txn) Get(table *row.Format, k []byte, lock bool) (data []byte, err err
 	if err != nil {
 		return nil, err
 	}
-	if data, written := tx.writes.get(table.ID, k); written {
-		return data, nil
+	if data, written, err := tx.writes.get(table.ID, k); written || err != nil {
+		return data, err
 	}
 	err = tx.route(table, func(t *layout.Table, read Read) error {
 		data, err = tx.m.Site(t.Locate(k).Owner).Get(tx.ctx, read, k)
@@ -120,63 +136,14 @@ func (tx *Txn) Get(table *row.Format, k []byte, lock bool) (data []byte, err err
 	return data, err
 }
 
-// Insert implements backend.Txn.
-func (tx *Txn) Insert(table *row.Format, k, data []byte) error {
-	existing, err := tx.Get(table, k, false)
-	if err != nil {
-		return err
-	}
-	if existing != nil {
-		return table.Duplicate(k)
-	}
-	return tx.Put(table, k, data)
-}
-
-// Put implements backend.Txn.
-func (tx *Txn) Put(table *row.Format, k, data []byte) error {
-	if tx.writes == nil {
-		tx.writes = new(writeSet)
-	}
-	if limit := tx.m.WriteSetBytes; tx.writes.bytes+int64(len(k)+len(data)) > limit {
-		return fmt.Errorf("%w: the transaction's writes pass %d MiB; commit them in parts, or raise the memory budget", fault.ErrTooLarge, limit>>20)
-	}
-	if !tx.options.Deferred {
-		if err := tx.claim(table, k); err != nil {
-			return err
-		}
-	}
-	tx.writes.put(table, k, data)
-	return nil
-}
-
-// claim makes the transaction the active writer of a key. It dooms the transaction if it fails.
-func (tx *Txn) claim(table *row.Format, k []byte) error {
+// locked runs act unless the transaction has ended, and keeps it from ending meanwhile.
+func (tx *Txn) locked(act func() error) error {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	if tx.ended {
 		return tx.endError()
 	}
-	if tx.claimedIn == nil {
-		tx.claimedIn, tx.id = tx.m.epoch.Load(), ID{tx.m.Node, tx.m.lastTxn.Add(1)}
-	}
-	err := errClaimsLost
-	if e := tx.claimedIn; e != nil && e.ctx.Err() == nil {
-		// Not under the transaction's context: a call that is given up could arrive after the release.
-		conflict, callErr := tx.m.Hub.Claim(e.ctx, e.Session, Claim{tx.id, tx.lease.Snapshot, mvcc.Writes(nil).AppendWrite(table.ID, k, nil)})
-		switch {
-		case callErr != nil:
-			e.end(callErr)
-		case conflict != nil:
-			err = tx.m.explain(conflict)
-		default:
-			return nil
-		}
-	}
-	if tx.m.ctx.Err() != nil {
-		err = context.Cause(tx.m.ctx)
-	}
-	tx.doom = err
-	return err
+	return act()
 }
 
 func (tx *Txn) endError() error {
@@ -198,18 +165,23 @@ func (tx *Txn) Commit() (mvcc.Timestamp, error) {
 	if err := tx.m.Writable(); err != nil {
 		return 0, err
 	}
-	writes, err := tx.writes.encode(tx.m.Layouts.Current())
-	if err != nil {
+	if err := tx.writes.checkTables(tx.m.Layouts.Current()); err != nil {
 		return 0, err
 	}
-	c := &commit{Claim: Claim{tx.id, tx.lease.Snapshot, writes}, claimedIn: tx.claimedIn}
-	if c.Snapshot == 0 {
-		c.Snapshot = mvcc.Latest
+	var large *staging
+	if tx.writes.spilled() {
+		var err error
+		if large, err = tx.stage(); err != nil {
+			return 0, err
+		}
 	}
+	c := &commit{Claim: Claim{tx.id, tx.checkedFrom(), tx.writes.encode()}, claimedIn: tx.claimedIn, large: large}
 	timestamp, err := tx.m.submit(tx.ctx, c)
 	if err == nil {
 		// The grant has released them.
 		tx.claimedIn = nil
+	} else if large != nil {
+		tx.m.unstage(large)
 	}
 	return timestamp, err
 }
@@ -225,11 +197,18 @@ func (tx *Txn) Rollback() {
 func (tx *Txn) release() {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
+	if tx.ended {
+		return
+	}
+	tx.ended = true
 	tx.lease.close()
-	if e := tx.claimedIn; e != nil && !tx.ended {
+	if e := tx.claimedIn; e != nil {
 		if err := tx.m.Hub.Release(e.ctx, e.Session, tx.id); err != nil {
 			e.end(err)
 		}
 	}
-	tx.ended = true
+	if tx.writes != nil {
+		tx.charge(0)
+		tx.writes.release()
+	}
 }

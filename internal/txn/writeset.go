@@ -1,80 +1,183 @@
 package txn
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/spill"
 	"github.com/kivi-engine/kivi/internal/stack"
 	"github.com/kivi-engine/kivi/lsmcache"
 )
 
-// writeSet is a transaction's private writes. They are numbered, and the number
-// serves as a timestamp, so that an open scan sees only the earlier ones. Nil is empty.
+// runsPerMerge is the runs of one level that become one of the next, which keeps them few.
+const runsPerMerge = 16
+
+// writeSet is a transaction's private writes: the latest in memory, and the rest in runs. They
+// are numbered, and the number serves as a timestamp, so that an open scan sees only the earlier ones. Nil is empty.
 type writeSet struct {
+	// tables is in the order of their ids.
 	tables []*tableWrites
 	last   mvcc.Timestamp
 	// bytes is the memory taken, and encodedBytes about the length of the log record.
 	bytes, encodedBytes int64
+
+	// runs is newest first, and levels counts the merges that made each.
+	runs   []*spill.Run
+	levels []int
+	// scanned has the runs that a scan may be reading, each with a hold of its own.
+	scanned []*spill.Run
 }
 
 type tableWrites struct {
 	table *row.Format
-	cache lsmcache.Cache
+	cache *lsmcache.Cache
 }
 
-// own returns the writes so far to a table.
-func (ws *writeSet) own(table schema.TableID) stack.Own {
+func (ws *writeSet) find(table schema.TableID) *tableWrites {
 	if ws != nil {
 		for _, t := range ws.tables {
 			if t.table.ID == table {
-				return stack.Own{Cache: &t.cache, UpTo: ws.last}
+				return t
 			}
 		}
 	}
-	return stack.Own{}
+	return nil
+}
+
+func (ws *writeSet) spilled() bool { return ws != nil && len(ws.runs) > 0 }
+
+// own returns the writes so far to a table, which stay readable until release.
+func (ws *writeSet) own(table schema.TableID) stack.Own {
+	t := ws.find(table)
+	if t == nil {
+		return stack.Own{}
+	}
+	for _, run := range ws.runs {
+		if !slices.Contains(ws.scanned, run) {
+			run.Retain()
+			ws.scanned = append(ws.scanned, run)
+		}
+	}
+	return stack.Own{Cache: t.cache, UpTo: ws.last, Runs: ws.runs}
 }
 
 func (ws *writeSet) put(table *row.Format, k, data []byte) {
-	cache := ws.own(table.ID).Cache
-	if cache == nil {
-		t := &tableWrites{table: table}
-		ws.tables, cache = append(ws.tables, t), &t.cache
+	t := ws.find(table.ID)
+	if t == nil {
+		t = &tableWrites{table, new(lsmcache.Cache)}
+		ws.tables = append(ws.tables, t)
+		slices.SortFunc(ws.tables, func(a, b *tableWrites) int { return cmp.Compare(a.table.ID, b.table.ID) })
 	}
 	const itemOverhead = 10
 	ws.last++
-	ws.bytes += cache.Add(mvcc.Version{Key: k, Commit: ws.last, Row: data})
+	ws.bytes += t.cache.Add(mvcc.Version{Key: k, Commit: ws.last, Row: data})
 	ws.encodedBytes += int64(len(k) + len(data) + itemOverhead)
 }
 
 // get returns a copy of the row, which is nil after a delete, and whether the key was written.
-func (ws *writeSet) get(table schema.TableID, k []byte) ([]byte, bool) {
-	cache := ws.own(table).Cache
-	if cache == nil {
-		return nil, false
+func (ws *writeSet) get(table schema.TableID, k []byte) (data []byte, written bool, err error) {
+	t := ws.find(table)
+	if t == nil {
+		return nil, false, nil
 	}
-	v, written := cache.Get(k, mvcc.Latest)
-	if v.Deleted() {
-		return nil, written
+	v, written := t.cache.Get(k, mvcc.Latest)
+	if !v.Deleted() {
+		data = slices.Clone(v.Row)
 	}
-	return slices.Clone(v.Row), true
+	for i := 0; i < len(ws.runs) && !written && err == nil; i++ {
+		data, written, err = ws.runs[i].Get(table, k)
+	}
+	return data, written, err
 }
 
-// encode returns each key's last write, after a commit item that still needs its timestamp.
-func (ws *writeSet) encode(l *layout.Layout) (mvcc.Writes, error) {
+// spill moves the writes in memory to a run.
+func (ws *writeSet) spill(ctx context.Context, folder *spill.Folder) error {
+	run, err := folder.Write(func(w *spill.Writer) error {
+		for _, t := range ws.tables {
+			for v := range lsmcache.Sorted(key.Range{}, t.cache).Newest() {
+				if err := w.Add(mvcc.Write{Table: t.table.ID, Version: v}); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for _, t := range ws.tables {
+		t.cache = new(lsmcache.Cache)
+	}
+	ws.bytes, ws.encodedBytes = 0, 0
+	ws.replaceNewest(0, run, 0)
+	for err == nil && len(ws.runs) >= runsPerMerge && ws.levels[runsPerMerge-1] == ws.levels[0] {
+		err = ws.mergeNewest(ctx, folder, runsPerMerge)
+	}
+	return err
+}
+
+func (ws *writeSet) mergeNewest(ctx context.Context, folder *spill.Folder, count int) error {
+	merged, err := folder.Merge(ctx, ws.runs[:count])
+	if err == nil {
+		ws.replaceNewest(count, merged, ws.levels[count-1]+1)
+	}
+	return err
+}
+
+func (ws *writeSet) replaceNewest(count int, run *spill.Run, level int) {
+	for _, old := range ws.runs[:count] {
+		old.Release()
+	}
+	ws.runs, ws.levels = append([]*spill.Run{run}, ws.runs[count:]...), append([]int{level}, ws.levels[count:]...)
+}
+
+// seal returns all the writes as one durable run.
+func (ws *writeSet) seal(ctx context.Context, folder *spill.Folder) (_ *spill.Run, err error) {
+	if ws.bytes > 0 {
+		err = ws.spill(ctx, folder)
+	}
+	if err == nil && len(ws.runs) > 1 {
+		err = ws.mergeNewest(ctx, folder, len(ws.runs))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return ws.runs[0], ws.runs[0].Sync()
+}
+
+// release lets go of the runs. It must be called once.
+func (ws *writeSet) release() {
+	for _, run := range slices.Concat(ws.runs, ws.scanned) {
+		run.Release()
+	}
+}
+
+// checkTables reports whether the tables are still those that the rows were made for.
+func (ws *writeSet) checkTables(l *layout.Layout) error {
+	for _, t := range ws.tables {
+		if now := l.Table(t.table.ID); now == nil || now.Version != t.table.Version {
+			return fmt.Errorf("table %q: %w: it was dropped or changed during the transaction", t.table.Name, fault.ErrConflict)
+		}
+	}
+	return nil
+}
+
+// encode returns each key's last write in memory, after a commit item that still needs its timestamp.
+func (ws *writeSet) encode() mvcc.Writes {
 	const commitItemBytes = 9
 	writes := make(mvcc.Writes, 0, commitItemBytes+ws.encodedBytes).AppendCommit(0)
 	for _, t := range ws.tables {
-		if now := l.Table(t.table.ID); now == nil || now.Version != t.table.Version {
-			return nil, fmt.Errorf("table %q: %w: it was dropped or changed during the transaction", t.table.Name, fault.ErrConflict)
-		}
 		for v := range t.cache.Latest() {
 			writes = writes.AppendWrite(t.table.ID, v.Key, v.Row)
 		}
 	}
-	return writes, nil
+	return writes
 }

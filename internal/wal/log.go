@@ -9,11 +9,14 @@
 // Each frame says how much of its file was already synced, and a file's first
 // frame says how long the file before it is. Damage below either is corruption.
 // Only what follows all such marks can be a torn tail. Close adds an empty frame.
+//
+// A large write set lies beside the log as a run, which its frame only names.
 package wal
 
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/cockroachdb/pebble/vfs"
@@ -21,6 +24,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/spill"
 )
 
 const (
@@ -36,6 +40,7 @@ var errClosed = fmt.Errorf("the log is %w", fault.ErrClosed)
 // Log is safe for many goroutines.
 type Log struct {
 	folder disk.Folder
+	runs   *spill.Folder
 
 	mu sync.Mutex
 	// files have consecutive numbers, and the last is active.
@@ -51,7 +56,18 @@ type file struct {
 	number uint32
 	length int64
 	newest mvcc.Timestamp
+	// staged is the runs that its frames name, which it holds.
+	staged []Staged
 }
+
+// Staged is a commit whose writes are in a durable run.
+type Staged struct {
+	Run    *spill.File
+	Commit mvcc.Timestamp
+}
+
+// Runs returns the folder in which large write sets are staged.
+func (l *Log) Runs() *spill.Folder { return l.runs }
 
 // Group is some commits that become durable together.
 type Group struct {
@@ -59,9 +75,10 @@ type Group struct {
 	Epoch uint64
 	// Visible is a snapshot: no commit at or below it needs to be sent to its partitions again.
 	Visible mvcc.Timestamp
-	// Newest bounds the timestamps in Writes.
+	// Newest bounds the timestamps in Writes and Staged.
 	Newest mvcc.Timestamp
 	Writes []mvcc.Writes
+	Staged []Staged
 }
 
 // Append returns once g is durable. After an error, g may or may not be found by the next Open.
@@ -71,10 +88,17 @@ func (l *Log) Append(g Group) error {
 	if l.err == nil && l.last().length >= fileBytes {
 		l.err = l.rotate()
 	}
-	if l.err == nil {
-		l.visible = max(l.visible, g.Visible)
-		l.err = l.write(frame{epoch: g.Epoch, newest: g.Newest}, g.Writes)
+	if l.err != nil {
+		return l.err
 	}
+	for _, s := range g.Staged {
+		// Before the write, which may reach the disk even if it fails.
+		s.Run.Retain()
+		l.last().staged = append(l.last().staged, s)
+		g.Writes = append(slices.Clip(g.Writes), mvcc.Writes(nil).AppendCommit(s.Commit).AppendRun(s.Run.Name))
+	}
+	l.visible = max(l.visible, g.Visible)
+	l.err = l.write(frame{epoch: g.Epoch, newest: g.Newest}, g.Writes)
 	return l.err
 }
 
@@ -119,7 +143,7 @@ func (l *Log) rotate() error {
 func (l *Log) Cut(durable mvcc.Timestamp) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.err == nil && l.last().newest <= durable && l.last().length >= smallestCut {
+	if l.err == nil && l.last().newest <= durable && (l.last().length >= smallestCut || len(l.last().staged) > 0) {
 		// What every partition has stored is visible, too.
 		l.visible = max(l.visible, durable)
 		l.err = l.rotate()
@@ -128,9 +152,14 @@ func (l *Log) Cut(durable mvcc.Timestamp) error {
 		if err := l.folder.FS.Remove(l.folder.Path(l.files[0].number)); err != nil {
 			return err
 		}
+		staged := l.files[0].staged
 		l.files = l.files[1:]
 		// One at a time, so that a crash leaves no gap.
-		l.err = disk.SyncDir(l.folder.FS, l.folder.Dir)
+		if l.err = disk.SyncDir(l.folder.FS, l.folder.Dir); l.err == nil {
+			for _, s := range staged {
+				s.Run.Release()
+			}
+		}
 	}
 	return l.err
 }
@@ -153,5 +182,5 @@ func (l *Log) Close() (err error) {
 		err = errors.Join(err, l.active.Close())
 	}
 	l.active, l.err = nil, errClosed
-	return err
+	return errors.Join(err, l.runs.Close())
 }

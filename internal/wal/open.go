@@ -7,6 +7,8 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/spill"
 )
 
 var (
@@ -16,26 +18,35 @@ var (
 
 // Open checks the whole log, leaves out a torn tail, and starts a new file.
 func Open(fs vfs.FS, dir string) (*Log, error) {
-	l := &Log{folder: disk.Folder{FS: fs, Dir: dir, Magic: "KiVi log", Suffix: ".log"}}
+	l := &Log{folder: disk.Folder{FS: fs, Dir: dir, Magic: "KiVi log", Suffix: ".log"}, runs: spill.NewFolder(fs, dir)}
+	if err := l.recover(); err != nil {
+		l.err = err
+		return nil, errors.Join(err, l.Close())
+	}
+	return l, nil
+}
+
+func (l *Log) recover() error {
 	numbers, err := l.folder.List()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	for i, number := range numbers {
 		if i > 0 && number != numbers[i-1]+1 {
-			return nil, fault.Corrupt(l.folder.Path(numbers[i-1]+1), 0, errMissing)
+			return fault.Corrupt(l.folder.Path(numbers[i-1]+1), 0, errMissing)
 		}
 		if err := l.recoverFile(number, i == len(numbers)-1); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	if err := l.syncLast(); err != nil {
-		return nil, err
+		return err
 	}
-	if l.err = l.rotate(); l.err != nil {
-		return nil, errors.Join(l.err, l.Close())
+	// A frame that was left out can't come back once the next file has sealed its own.
+	if err := l.rotate(); err != nil {
+		return err
 	}
-	return l, nil
+	return l.runs.Sweep()
 }
 
 func (l *Log) recoverFile(number uint32, last bool) error {
@@ -72,8 +83,8 @@ func (l *Log) recoverFrames(f *file, data []byte) error {
 		if !ok {
 			break
 		}
-		if err := frame.writes.Check(); err != nil {
-			return fault.Corrupt(l.folder.Path(f.number), f.length, err)
+		if err := l.openRuns(f, frame.writes); err != nil {
+			return err
 		}
 		if f.length == disk.HeaderBytes && len(l.files) > 0 && l.last().length != frame.previous {
 			return fault.Corrupt(l.folder.Path(l.last().number), l.last().length, errDamaged)
@@ -84,6 +95,18 @@ func (l *Log) recoverFrames(f *file, data []byte) error {
 		return fault.Corrupt(l.folder.Path(f.number), f.length, errDamaged)
 	}
 	return nil
+}
+
+// openRuns checks the writes of a file's next frame, and opens the runs that they name.
+func (l *Log) openRuns(f *file, writes mvcc.Writes) (err error) {
+	malformed := writes.Runs(func(name mvcc.Run, commit mvcc.Timestamp) {
+		run, openErr := l.runs.Open(name)
+		f.staged, err = append(f.staged, Staged{run, commit}), errors.Join(err, openErr)
+	})
+	if malformed != nil {
+		return fault.Corrupt(l.folder.Path(f.number), f.length, malformed)
+	}
+	return err
 }
 
 // syncLast makes durable a group that a killed process wrote and never synced, since it now counts as committed.

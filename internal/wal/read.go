@@ -8,10 +8,15 @@ import (
 	"github.com/kivi-engine/kivi/internal/mvcc"
 )
 
-// Position is a place in a log: a file's number. The zero value is the start.
-type Position uint32
+// Position is a place in a log. The zero value is the start.
+type Position struct {
+	File uint32 `cbor:"1,keyasint,omitempty"`
+	// Run counts the runs that come before it, of those that the file names. Its frames come after them all.
+	Run    int   `cbor:"2,keyasint,omitempty"`
+	Offset int64 `cbor:"3,keyasint,omitempty"`
+}
 
-// Page is the groups of one file that have a commit above some timestamp.
+// Page is the groups of one file that have a commit above some timestamp, or a part of one of its runs.
 type Page struct {
 	Writes mvcc.Writes `cbor:"1,keyasint,omitempty"`
 	// Next is where to read on, unless this is the last page.
@@ -27,12 +32,34 @@ func (l *Log) Read(at Position, above mvcc.Timestamp) (Page, error) {
 		return Page{}, l.err
 	}
 	for i, f := range l.files {
-		if f.number >= uint32(at) && f.newest > above {
-			writes, err := l.readWrites(f, above)
-			return Page{Writes: writes, Next: Position(f.number + 1), Last: i == len(l.files)-1}, err
+		if f.number < at.File || f.newest <= above {
+			continue
 		}
+		if f.number > at.File {
+			at = Position{File: f.number}
+		}
+		for ; at.Run >= 0 && at.Run < len(f.staged); at.Run++ {
+			if s := f.staged[at.Run]; s.Commit > above {
+				return s.read(at)
+			}
+		}
+		writes, err := l.readWrites(f, above)
+		return Page{Writes: writes, Next: Position{File: f.number + 1}, Last: i == len(l.files)-1}, err
 	}
 	return Page{Last: true}, nil
+}
+
+func (s Staged) read(at Position) (page Page, err error) {
+	if page.Writes, at.Offset, err = s.Run.ReadPart(at.Offset, s.Commit); at.Offset == 0 {
+		at.Run++
+	}
+	page.Next = at
+	return page, err
+}
+
+// Check reads the whole log.
+func (l *Log) Check() error {
+	return Replay(func(at Position) (Page, error) { return l.Read(at, 0) }, mvcc.Writes.Check)
 }
 
 func (l *Log) readWrites(f file, above mvcc.Timestamp) (mvcc.Writes, error) {

@@ -1,0 +1,116 @@
+package spill
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"github.com/cockroachdb/pebble"
+	"github.com/cockroachdb/pebble/bloom"
+	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/internal/disk"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/schema"
+)
+
+const (
+	pageBytes = 32 << 10
+	// filters spare an insert a read of each run. They take ten bits a key.
+	filters = bloom.FilterPolicy(10)
+)
+
+// Writer makes a run. Finish or Abort must end it.
+type Writer struct {
+	run *Run
+	// page starts with room for its header.
+	page   mvcc.Writes
+	filter pebble.FilterWriter
+	table  schema.TableID
+	last   []byte
+}
+
+// Create starts a run.
+func (f *Folder) Create() (*Writer, error) {
+	f.mu.Lock()
+	f.last++
+	name, closed := mvcc.Run{Number: f.last, Length: disk.HeaderBytes}, f.open == nil
+	f.mu.Unlock()
+	if closed {
+		return nil, ErrGone
+	}
+	created, err := f.folder.Create(name.Number)
+	if err != nil {
+		return nil, fmt.Errorf("staging a large transaction: %w", err)
+	}
+	file, err := f.adopt(name, created)
+	if err != nil {
+		return nil, err
+	}
+	run := &Run{File: file, tables: map[schema.TableID]*section{}}
+	return &Writer{run: run, page: make(mvcc.Writes, pageHeaderBytes, 2*pageBytes), filter: filters.NewWriter(pebble.TableFilter)}, nil
+}
+
+// Add takes the next write in the order of table and key. It ignores the timestamp.
+func (w *Writer) Add(write mvcc.Write) error {
+	if len(w.page) >= pageBytes || write.Table != w.table {
+		if err := w.endPage(); err != nil {
+			return err
+		}
+	}
+	if len(w.page) == pageHeaderBytes {
+		if w.table = write.Table; w.run.tables[w.table] == nil {
+			w.run.tables[w.table] = new(section)
+		}
+		s := w.run.tables[w.table]
+		s.pages = append(s.pages, page{first: slices.Clone(write.Key), offset: w.run.Name.Length})
+	}
+	w.page, w.last = w.page.AppendWrite(write.Table, write.Key, write.Row), append(w.last[:0], write.Key...)
+	w.filter.AddKey(write.Key)
+	return nil
+}
+
+func (w *Writer) endPage() error {
+	if len(w.page) == pageHeaderBytes {
+		return nil
+	}
+	s := w.run.tables[w.table]
+	s.pages[len(s.pages)-1].filter, s.end = w.filter.Finish(nil), key.Next(w.last)
+	binary.LittleEndian.PutUint32(w.page[4:], uint32(len(w.page)-pageHeaderBytes))
+	binary.LittleEndian.PutUint32(w.page, disk.Checksum(w.page[4:]))
+	w.run.Name.Length += int64(len(w.page))
+	data := w.page
+	w.page = w.page[:pageHeaderBytes]
+	return w.run.with(func(file vfs.File) error {
+		if _, err := file.Write(data); err != nil {
+			return fmt.Errorf("staging a large transaction: %w", err)
+		}
+		return nil
+	})
+}
+
+// Finish returns the run, which the caller holds. It is not durable yet.
+func (w *Writer) Finish() (*Run, error) {
+	if err := w.endPage(); err != nil {
+		w.Abort()
+		return nil, err
+	}
+	return w.run, nil
+}
+
+// Abort deletes the run.
+func (w *Writer) Abort() { w.run.Release() }
+
+// Write returns the run that fill makes.
+func (f *Folder) Write(fill func(*Writer) error) (*Run, error) {
+	w, err := f.Create()
+	if err != nil {
+		return nil, err
+	}
+	if err := fill(w); err != nil {
+		w.Abort()
+		return nil, err
+	}
+	return w.Finish()
+}

@@ -1,0 +1,105 @@
+package txn
+
+import (
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
+)
+
+// chargeBytes is the steps in which the manager counts a transaction's memory, and the least that is worth a run.
+const chargeBytes = 128 << 10
+
+// Insert implements backend.Txn.
+func (tx *Txn) Insert(table *row.Format, k, data []byte) error {
+	existing, err := tx.Get(table, k, false)
+	if err != nil {
+		return err
+	}
+	if existing != nil {
+		return table.Duplicate(k)
+	}
+	return tx.Put(table, k, data)
+}
+
+// Put implements backend.Txn.
+func (tx *Txn) Put(table *row.Format, k, data []byte) error {
+	if tx.m.ReadOnly != nil {
+		return tx.m.ReadOnly
+	}
+	// Claims are kept in memory, so a large transaction stops making them.
+	if !tx.options.Deferred && !tx.writes.spilled() {
+		if err := tx.claim(table, k); err != nil {
+			return err
+		}
+	}
+	return tx.locked(func() error {
+		if tx.writes == nil {
+			tx.writes = new(writeSet)
+		}
+		if tx.writes.put(table, k, data); !tx.overBudget() {
+			return nil
+		}
+		err := tx.writes.spill(tx.ctx, tx.m.Log.Runs())
+		if tx.charge(tx.writes.bytes); err != nil {
+			tx.doom = err
+		}
+		return err
+	})
+}
+
+// overBudget reports whether the writes take too much memory, alone or with those of others.
+func (tx *Txn) overBudget() bool {
+	bytes := tx.writes.bytes
+	return bytes > tx.m.SpillBytes || bytes >= tx.charged+chargeBytes && tx.charge(bytes) > 2*tx.m.SpillBytes
+}
+
+// charge returns the memory in the writes of all transactions.
+func (tx *Txn) charge(bytes int64) int64 {
+	grown := bytes - tx.charged
+	if tx.charged = bytes; grown == 0 {
+		return 0
+	}
+	return tx.m.writeSetBytes.Add(grown)
+}
+
+// checkedFrom returns the timestamp above which other commits are in the way.
+func (tx *Txn) checkedFrom() mvcc.Timestamp {
+	if tx.lease.Snapshot == 0 {
+		return mvcc.Latest
+	}
+	return tx.lease.Snapshot
+}
+
+// claim makes the transaction the active writer of a key.
+func (tx *Txn) claim(table *row.Format, k []byte) error {
+	return tx.askHub(func(e *epoch) (*Conflict, error) {
+		return tx.m.Hub.Claim(e.ctx, e.Session, Claim{tx.id, tx.lease.Snapshot, mvcc.Writes(nil).AppendWrite(table.ID, k, nil)})
+	})
+}
+
+// askHub makes a claim, and dooms the transaction if it fails. The call must use the
+// epoch's context, not the transaction's: one that is given up could arrive after the release.
+func (tx *Txn) askHub(call func(*epoch) (*Conflict, error)) error {
+	return tx.locked(func() error {
+		if tx.claimedIn == nil {
+			tx.claimedIn, tx.id = tx.m.epoch.Load(), ID{tx.m.Node, tx.m.lastTxn.Add(1)}
+		}
+		err := errClaimsLost
+		if e := tx.claimedIn; e != nil && e.ctx.Err() == nil {
+			switch conflict, callErr := call(e); {
+			case callErr != nil:
+				e.end(callErr)
+			case conflict != nil:
+				err = tx.m.explain(conflict)
+			default:
+				return nil
+			}
+		}
+		if tx.m.ctx.Err() != nil {
+			err = context.Cause(tx.m.ctx)
+		}
+		tx.doom = err
+		return err
+	})
+}
