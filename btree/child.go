@@ -24,8 +24,9 @@ type child struct {
 	deltas                []block.Ref
 	deltaRows, deltaBytes int64
 
-	rows, bytes int64
-	newest      mvcc.Timestamp
+	// dead counts the tombstones and the versions that are known to be replaced.
+	rows, dead, bytes int64
+	newest            mvcc.Timestamp
 	// dirty says that there are deltas, tombstones or old versions.
 	dirty bool
 	stats []vector.Stats
@@ -48,7 +49,7 @@ const boundBytes = 32
 // append encodes a child:
 //
 //	u8 flags | bytes first key | uvarint blocks | each: uvarint segment, offset, length
-//	uvarint delta rows, delta bytes, rows, bytes, newest timestamp, columns
+//	uvarint delta rows, delta bytes, rows, dead rows, bytes, newest timestamp, columns
 //	each column: uvarint id | u8 flags | min and max, as varints or bytes, if it has bounds
 func (c *child) append(dst []byte, table *row.Format) []byte {
 	var flags byte
@@ -59,7 +60,7 @@ func (c *child) append(dst []byte, table *row.Format) []byte {
 	for _, ref := range c.blocks() {
 		dst = appendUvarints(dst, int64(ref.Segment), int64(ref.Offset), int64(ref.Length))
 	}
-	dst = appendUvarints(dst, c.deltaRows, c.deltaBytes, c.rows, c.bytes, int64(c.newest), int64(len(c.stats)))
+	dst = appendUvarints(dst, c.deltaRows, c.deltaBytes, c.rows, c.dead, c.bytes, int64(c.newest), int64(len(c.stats)))
 	for i, s := range c.stats {
 		dst = appendStats(appendUvarints(dst, int64(table.Columns[i].ID)), s)
 	}
@@ -96,7 +97,9 @@ func decodeChild(r *binread.Reader, table *row.Format) child {
 	for i := range refs {
 		refs[i] = block.Ref{Segment: block.SegmentID(r.Uvarint()), Offset: uint32(r.Uvarint()), Length: uint32(r.Uvarint())}
 	}
-	c.deltaRows, c.deltaBytes, c.rows, c.bytes = int64(r.Uvarint()), int64(r.Uvarint()), int64(r.Uvarint()), int64(r.Uvarint())
+	for _, count := range []*int64{&c.deltaRows, &c.deltaBytes, &c.rows, &c.dead, &c.bytes} {
+		*count = int64(r.Uvarint())
+	}
 	c.newest = mvcc.Timestamp(r.Uvarint())
 	if r.Count() != len(table.Columns) || flags > childDirty || len(refs) == 0 {
 		r.Fail()
@@ -141,7 +144,7 @@ func summarize(children []child) child {
 	sum := child{page: new(page), first: slices.Clone(children[0].first), stats: make([]vector.Stats, len(children[0].stats))}
 	for i := range children {
 		c := &children[i]
-		sum.rows, sum.bytes = sum.rows+c.rows, sum.bytes+c.bytes
+		sum.rows, sum.dead, sum.bytes = sum.rows+c.rows, sum.dead+c.dead, sum.bytes+c.bytes
 		sum.newest, sum.dirty = max(sum.newest, c.newest), sum.dirty || c.dirty
 		for column := range c.stats {
 			sum.stats[column].Merge(&c.stats[column])

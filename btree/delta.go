@@ -78,7 +78,7 @@ func (c *child) cover(versions versionList, size int64, table *row.Format) {
 	}
 	for _, v := range versions {
 		if c.newest = max(c.newest, v.Commit); v.Deleted() {
-			c.rows--
+			c.rows, c.dead = c.rows-1, c.dead+2
 			continue
 		}
 		c.rows++

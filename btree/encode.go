@@ -57,7 +57,8 @@ func (b *builder) encode(from, to int) child {
 			c.rows++
 		}
 	}
-	c.dirty = c.rows < int64(to-from)
+	c.dead = int64(to-from) - c.rows
+	c.dirty = c.dead > 0
 
 	e.commits, e.ends = commits.Ints, e.ends[:0]
 	header := appendUvarints(e.data[:0], int64(b.table.Version), int64(to-from), int64(c.newest))

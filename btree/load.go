@@ -23,16 +23,23 @@ func (t *Tree) branch(c *child) (*branch, error) {
 		c.page.touch()
 		return b, nil
 	}
+	b, size, err := t.readBranch(c)
+	if err == nil {
+		t.forest.pages.admit(c.page, nil, b, b.footprint(size))
+	}
+	return b, err
+}
+
+func (t *Tree) readBranch(c *child) (_ *branch, size int, _ error) {
 	stored, err := t.readBlock(c.ref, block.Branch)
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	b, err := decodeBranch(stored, t.table)
 	if err != nil {
-		return nil, t.forest.blocks.Corrupt(c.ref, err)
+		return nil, 0, t.forest.blocks.Corrupt(c.ref, err)
 	}
-	t.forest.pages.admit(c.page, nil, b, b.footprint(stored.Size()))
-	return b, nil
+	return b, stored.Size(), nil
 }
 
 func (t *Tree) leaf(c *child) (*Leaf, error) {

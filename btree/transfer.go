@@ -9,10 +9,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/vector"
 )
 
-// Parcel is a leaf on its way to another node, never decoded: its summary,
-// and then its block and its deltas, each after its length.
+// Parcel is a leaf on its way to another node or to a backup, never decoded:
+// its summary, its block and its deltas, each after its length.
 type Parcel []byte
 
 // Export calls send with each leaf in key order. The parcel is send's to keep.
@@ -24,16 +25,32 @@ func (t *Tree) Export(send func(Parcel) error) error {
 		if !leaf {
 			return nil
 		}
-		parcel := c.append(nil, t.table)
-		for _, ref := range c.blocks() {
-			data, err := t.forest.blocks.ReadEncoded(ref)
-			if err != nil {
-				return err
-			}
-			parcel = binread.AppendBytes(parcel, data)
+		fields, err := Span{tree: t, leaf: c}.Stored()
+		if err != nil {
+			return err
+		}
+		var parcel Parcel
+		for _, field := range fields {
+			parcel = parcel.Append(field)
 		}
 		return send(parcel)
 	})
+}
+
+// Append adds the next field.
+func (p Parcel) Append(field []byte) Parcel { return binread.AppendBytes(p, field) }
+
+// Stored returns the fields of the parcel of a span that has a leaf.
+func (s Span) Stored() ([][]byte, error) {
+	fields := [][]byte{s.leaf.append(nil, s.tree.table)}
+	for _, ref := range s.leaf.blocks() {
+		data, err := s.tree.forest.blocks.ReadEncoded(ref)
+		if err != nil {
+			return nil, err
+		}
+		fields = append(fields, data)
+	}
+	return fields, nil
 }
 
 // Importer builds a tree from the parcels of another.
@@ -50,8 +67,9 @@ func (e *Edit) Import(table *row.Format) *Importer {
 // Add stores the next leaf.
 func (im *Importer) Add(parcel Parcel) (err error) {
 	r := binread.New(parcel)
-	c := decodeChild(&r, im.editor.table)
-	if n := len(im.leaves); r.Err() != nil || n > 0 && bytes.Compare(c.first, im.leaves[n-1].first) <= 0 {
+	summary := binread.New(r.Bytes())
+	c := decodeChild(&summary, im.editor.table)
+	if n := len(im.leaves); summary.Err() != nil || n > 0 && bytes.Compare(c.first, im.leaves[n-1].first) <= 0 {
 		return fmt.Errorf("a leaf's summary: %w", binread.ErrMalformed)
 	}
 	c.first = slices.Clone(c.first)
@@ -69,6 +87,33 @@ func (im *Importer) Add(parcel Parcel) (err error) {
 	c.ref, c.deltas = refs[0], refs[1:]
 	im.leaves = append(im.leaves, c)
 	return nil
+}
+
+// AddAsOf is Add for only the rows that a snapshot sees. That snapshot must be the tree's horizon.
+func (im *Importer) AddAsOf(parcel Parcel, snapshot mvcc.Timestamp) error {
+	if err := im.Add(parcel); err != nil {
+		return err
+	}
+	last := len(im.leaves) - 1
+	c := &im.leaves[last]
+	if c.newest <= snapshot {
+		return nil
+	}
+	l, err := im.editor.readLeaf(c)
+	if err != nil {
+		return err
+	}
+	im.editor.free(c)
+	w := im.editor.newLeafWriter()
+	defer w.rows.release()
+	seen := vector.Batch{Len: l.Len, Live: l.Visible(0, l.Len, snapshot)}
+	for i := seen.NextLive(0); i >= 0; i = seen.NextLive(i + 1) {
+		w.rows.addMeta(0, false, false)
+		w.rows.addColumns(l, i, i+1)
+	}
+	err = w.writeAll()
+	im.leaves = append(im.leaves[:last], w.out...)
+	return err
 }
 
 // Finish returns the tree, given the horizon of the one that was exported.

@@ -2,6 +2,7 @@ package btree
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
@@ -109,6 +111,14 @@ func (w *world) cutAndJoin(e *Edit) (*Tree, error) {
 	return e.Join(left, right)
 }
 
+func (w *world) collect(e *Edit) (*Tree, error) {
+	garbage, err := w.tree.FindGarbage(w.horizon, w.rng.IntN(2) == 0, 8<<10)
+	if err != nil || !garbage.Found() {
+		return w.tree, err
+	}
+	return e.Collect(w.tree, garbage, w.horizon)
+}
+
 func (w *world) transfer(e *Edit) (*Tree, error) {
 	importer := e.Import(w.table)
 	check.OK(w, w.tree.Export(importer.Add))
@@ -127,6 +137,8 @@ func (w *world) seen(k string, snapshot mvcc.Timestamp) (data []byte) {
 
 // verify checks that a tree has exactly the keys in r, by point reads and by scans in both directions.
 func (w *world) verify(tree *Tree, r key.Range) {
+	var census Census
+	check.OK(w, errors.Join(tree.Check(w.Context(), r, &census), errors.Join(census.Damage...)))
 	snapshot := w.horizon + mvcc.Timestamp(w.rng.IntN(int(w.now-w.horizon)+1))
 	want := map[string][]byte{}
 	for k := range w.history {
@@ -146,11 +158,7 @@ func (w *world) verify(tree *Tree, r key.Range) {
 func (w *world) scan(tree *Tree, snapshot mvcc.Timestamp, reverse bool) map[string][]byte {
 	rows := map[string][]byte{}
 	for rest, more := (key.Range{}), true; more; {
-		var path [][]vector.Stats
-		span, err := tree.FirstSpan(rest, reverse, func(stats []vector.Stats, _ mvcc.Timestamp) bool {
-			path = append(path, stats)
-			return false
-		})
+		span, err := tree.FirstSpan(rest, reverse, nil)
 		check.OK(w, err)
 		l, err := span.Leaf()
 		check.OK(w, err)
@@ -160,22 +168,10 @@ func (w *world) scan(tree *Tree, snapshot mvcc.Timestamp, reverse bool) map[stri
 				w.Fatalf("key %q is there twice, or outside its span", l.Key(i))
 			}
 			rows[string(l.Key(i))] = l.row(i)
-			for _, stats := range path {
-				w.covers(stats, l, i)
-			}
 		}
 		rest, more = rest.Beyond(span.Range, reverse)
 	}
 	return rows
-}
-
-func (w *world) covers(stats []vector.Stats, l *Leaf, i int) {
-	for c, s := range stats {
-		v := l.Columns[c].Value(i)
-		if v.IsNull() && !s.HasNull || !v.IsNull() && (s.Min.IsNull() || value.Compare(v, s.Min) < 0 || value.Compare(v, s.Max) > 0) {
-			w.Fatalf("column %d: %v lies outside %+v", c, v, s)
-		}
-	}
 }
 
 func TestTreeAgreesWithItsHistory(t *testing.T) {
@@ -194,6 +190,8 @@ func TestTreeAgreesWithItsHistory(t *testing.T) {
 					w.edit(func(e *Edit) (*Tree, error) { return e.Relocate(w.tree, w.forest.blocks.Sparse(0, 0)) })
 				case 5:
 					w.edit(func(*Edit) (*Tree, error) { return w.forest.Decode(w.table, w.tree.Encode()) })
+				case 6:
+					w.edit(w.collect)
 				default:
 					w.update()
 				}
@@ -261,5 +259,39 @@ func TestSmallChangesWriteOnePath(t *testing.T) {
 	})
 	if cut > path {
 		t.Errorf("the left half has %d new blocks, and a path is %d", cut, path)
+	}
+}
+
+func TestCheckFindsWhatChecksumsCannot(t *testing.T) {
+	for want, spoil := range map[string]func(leaves []child){
+		"out of order": func(leaves []child) { leaves[1].ref = leaves[2].ref },
+		"miss a value": func(leaves []child) { leaves[0].stats = leaves[1].stats },
+		"miscounts":    func(leaves []child) { leaves[1].rows++ },
+		"first key":    func(leaves []child) { leaves[1], leaves[2] = leaves[2], leaves[1] },
+		"newer than":   func(leaves []child) { leaves[1].newest = 0 },
+		"its children": nil,
+	} {
+		w := newWorld(t, 0)
+		w.now++
+		var batch versionList
+		for i := range 12 {
+			batch = append(batch, w.version(i))
+		}
+		w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, 0) })
+		w.edit(func(e *Edit) (*Tree, error) {
+			ed := e.on(w.tree, 0)
+			leaves, err := ed.open(&w.tree.root)
+			check.OK(t, err)
+			if spoil != nil {
+				spoil(leaves)
+			}
+			return ed.finish(leaves, w.tree.height)
+		})
+		if spoil == nil {
+			w.tree.root.rows++
+		}
+		var census Census
+		check.OK(t, w.tree.Check(t.Context(), key.Range{}, &census))
+		check.Is(t, errors.Join(census.Damage...), fault.ErrCorrupt, want)
 	}
 }

@@ -22,7 +22,8 @@ func (e *Edit) Compact(t *Tree, horizon mvcc.Timestamp) (*Tree, error) {
 
 type updater struct {
 	*editor
-	compacting bool
+	// compacting rewrites every leaf that could be smaller. collecting takes the versions as mere keys of the leaves to rewrite.
+	compacting, collecting bool
 }
 
 func (u updater) touches(c *child, versions window) bool {
@@ -82,6 +83,10 @@ func (u updater) updateLeaves(leaves []child, versions window) ([]child, error) 
 }
 
 func (u updater) updateLeaf(w *leafWriter, c child, versions window) error {
+	kept := !u.touches(&c, versions)
+	if u.collecting {
+		versions = window{}
+	}
 	// What little is left of a leaf joins its neighbour.
 	if w.underfull() {
 		return w.replace(&c, versions)
@@ -89,7 +94,6 @@ func (u updater) updateLeaf(w *leafWriter, c child, versions window) error {
 	if err := w.writeAll(); err != nil {
 		return err
 	}
-	kept := !u.touches(&c, versions)
 	if versions.Len() > 0 {
 		var err error
 		if c, kept, err = u.attach(c, versions); err != nil {

@@ -62,3 +62,7 @@ func (r *remote) Move(ctx context.Context, id layout.PartitionID, address string
 func (r *remote) Compact(ctx context.Context) error {
 	return order(ctx, r, wire.Compact, wire.None{})
 }
+
+func (r *remote) Check(ctx context.Context) (backend.Checked, error) {
+	return call(ctx, r, wire.Check, wire.None{})
+}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/binread"
+	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -34,6 +35,11 @@ func (tx *txn) Table(name string) (*row.Format, error) {
 	return table, nil
 }
 
+func (tx *txn) Snapshot() (mvcc.Timestamp, error) {
+	outcome, err := tx.step(wire.Snapshot, wire.Step{})
+	return outcome.Snapshot, err
+}
+
 func (tx *txn) Get(table *row.Format, k []byte, lock bool) ([]byte, error) {
 	outcome, err := tx.step(wire.Get, wire.Step{Table: table.ID, Key: k, Lock: lock})
 	if err != nil || len(outcome.Row) == 0 {
@@ -50,7 +56,7 @@ func (tx *txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error)
 	if err != nil {
 		return nil, err
 	}
-	return tx.result(table.Columns, outcome.Page)
+	return tx.result(scan.ColumnsOf(table), outcome.Page)
 }
 
 func (tx *txn) Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error) {

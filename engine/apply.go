@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -102,6 +103,7 @@ func (s *Store) eachWrite(ctx context.Context, writes mvcc.Writes, visit func(*s
 // awaitRoom waits for the flush that makes room in the caches. If flushes fail it
 // lets the writes in, since they are logged already. Writable stops further ones.
 func (s *Store) awaitRoom(ctx context.Context) error {
+	time.Sleep(s.throttle.pause(s.cached.Load(), s.settings.CacheBytes()))
 	_, err := s.await(ctx, func(st *state) bool {
 		if s.cached.Load() <= s.settings.CacheBytes() {
 			return true

@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/key"
@@ -142,22 +143,28 @@ func (s *Store) join(ctx context.Context, pair []*partition) error {
 	})
 }
 
+// upkeepInterval is how soon the store notices that the horizon has passed some garbage.
+const upkeepInterval = time.Second
+
 // keepUp follows the layout, splits what has grown large, and gives space back.
 func (s *Store) keepUp() {
-	for {
+	ticker := time.NewTicker(upkeepInterval)
+	defer ticker.Stop()
+	for failed := false; ; {
 		select {
 		case <-s.ctx.Done():
 			return
 		case <-s.upkeepDue:
+		case <-ticker.C:
+			s.incoming.dropAbandoned()
 		}
 		st, err := s.conformed(s.ctx)
 		if err == nil {
-			err = errors.Join(s.splitLarge(st), s.maintain(s.ctx, func(ctx context.Context) error {
-				return s.reclaim(ctx, deadShare, s.settings.SegmentBytes/8)
-			}))
+			err = errors.Join(s.splitLarge(st), s.tidy(s.ctx))
 		}
-		if err != nil && s.ctx.Err() == nil {
-			s.settings.Logger.Error("upkeep failed, and is tried again after the next flush", "cause", err)
+		if err != nil && !failed && s.ctx.Err() == nil {
+			s.settings.Logger.Error("upkeep fails, and is being tried again", "cause", err)
 		}
+		failed = err != nil
 	}
 }

@@ -33,7 +33,6 @@ func (s *Store) keepFlushing() {
 			// A failed flush is tried again at the next tick, not at each write.
 			due = s.cached.Load() > s.settings.CacheBytes()/2 && s.state.Load().flushErr == nil
 		case <-ticker.C:
-			s.incoming.dropAbandoned()
 			cached := s.cached.Load()
 			if cached == 0 {
 				lastFlush = time.Now()
@@ -44,7 +43,11 @@ func (s *Store) keepFlushing() {
 		if !due {
 			continue
 		}
+		start, cached := time.Now(), s.cached.Load()
 		err := s.flushCaches(s.ctx)
+		if err == nil && cached > s.settings.CacheBytes()/2 {
+			s.throttle.measure(cached, time.Since(start))
+		}
 		if err != nil && s.ctx.Err() == nil {
 			s.settings.Logger.Error("a flush failed", "cause", err)
 		}

@@ -8,7 +8,7 @@
 // partitions a node should have, and the store follows it by cutting, joining
 // and dropping trees.
 //
-// Programs need only [Open] and [Options]. The rest is exported for package server.
+// Programs need only [Open], [Options] and [Restore]. The rest is exported for package server.
 package engine
 
 import (
@@ -17,6 +17,8 @@ import (
 	"fmt"
 	"log/slog"
 	"time"
+
+	"github.com/cockroachdb/pebble/vfs"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -30,7 +32,12 @@ type Options struct {
 	// MemoryBytes is one budget for caches, pages and transactions. The default is 512 MiB.
 	MemoryBytes int64
 	// Retain is the history that is kept for [kivi.TxnOptions.AsOf]. The default is none.
+	// It is not stored: an open with less, unless it is read-only, lets the rest go.
 	Retain time.Duration
+	// ReadOnly opens an existing store and changes no file. Readers can share a store, but not with a writer.
+	ReadOnly bool
+	// InMemory makes an empty store that touches no file and is gone at Close, as for a test. The directory is ignored.
+	InMemory bool
 	// Logger hears of trouble in the background. The default is silence.
 	Logger *slog.Logger
 }
@@ -38,9 +45,15 @@ type Options struct {
 // Open opens the database in a directory, which it creates if need be, and
 // recovers every acknowledged commit. One process at a time can have it open.
 func Open(dir string, options Options) (*kivi.DB, error) {
+	if options.InMemory {
+		dir = "memory"
+	}
 	settings, err := setup.New(dir, options.MemoryBytes, options.Retain, options.Logger)
 	if err != nil {
 		return nil, err
+	}
+	if settings.ReadOnly = options.ReadOnly; options.InMemory {
+		settings.FS = vfs.NewMem()
 	}
 	store, err := OpenStore(settings)
 	if err != nil {

@@ -58,6 +58,10 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 	if _, err := s.serving(ctx, scan.View.Revision); err != nil {
 		return nil, err
 	}
+	if scan.Stored && !s.settings.ReadOnly {
+		// Leaves can be used again by the next backup. If the flush fails, a backup is wanted all the more.
+		_ = s.Flush(ctx)
+	}
 	pin := s.blocks.Pin()
 	stacks, err := s.stacks(s.state.Load(), scan.Table, scan.Range)
 	for i := 0; err == nil && i < len(stacks); i++ {
@@ -68,6 +72,9 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 		return nil, err
 	}
 	source := stack.NewSource(stacks, scan.Range, scan.View.Snapshot, scan.Own, pin.Release)
+	if scan.Stored {
+		return source.Export(), nil
+	}
 	if scan.Query != nil {
 		source.NoPruning = s.settings.NoPruning
 		return scan.Query.Plan.Partial(ctx, source), nil

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -15,6 +16,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/overlay"
 	"github.com/kivi-engine/kivi/internal/setup"
 	"github.com/kivi-engine/kivi/internal/wal"
 )
@@ -46,6 +48,7 @@ type Store struct {
 	// reserved maps each partition that is being split, merged or moved to a channel that is closed afterwards.
 	reserved sync.Map
 	incoming incoming
+	throttle throttle
 
 	ctx        context.Context
 	stop       context.CancelCauseFunc
@@ -55,22 +58,31 @@ type Store struct {
 }
 
 // OpenStore locks a directory and opens its files. Admit must give it a layout before Start.
-func OpenStore(settings setup.Settings) (*Store, error) {
+func OpenStore(settings setup.Settings) (*Store, error) { return openStore(settings, false) }
+
+func openStore(settings setup.Settings, restoring bool) (*Store, error) {
 	s := &Store{settings: settings, maintenance: make(chan struct{}, 1), flushDue: make(chan struct{}, 1), upkeepDue: make(chan struct{}, 1)}
 	s.ctx, s.stop = context.WithCancelCause(context.Background())
-	if err := s.open(); err != nil {
+	if err := s.open(restoring); err != nil {
 		return nil, errors.Join(fmt.Errorf("opening %s: %w", settings.Dir, err), s.Close())
 	}
 	return s, nil
 }
 
-func (s *Store) open() error {
+func (s *Store) open(restoring bool) error {
 	fs := s.settings.FS
-	dir, lock, err := lockDir(fs, s.settings.Dir)
+	dir, lock, err := lockDir(fs, s.settings.Dir, s.settings.ReadOnly)
 	if err != nil {
 		return err
 	}
 	s.files = append(s.files, lock)
+	if _, err := fs.Stat(fs.PathJoin(dir, restoringFile)); err == nil && !restoring {
+		return errors.New("a restore into it did not finish; remove the directory, and restore again")
+	}
+	if s.settings.ReadOnly {
+		// The upper layer knows only slashes, which every system takes.
+		fs, dir = overlay.New(fs), filepath.ToSlash(dir)
+	}
 	// The log is made last, so without it there is no data that a lost catalog would hide.
 	_, noLog := fs.Stat(fs.PathJoin(dir, "log"))
 	if s.catalog, err = catalog.Open(fs, fs.PathJoin(dir, "catalog"), noLog != nil, s.settings.Logger); err != nil {
@@ -111,28 +123,13 @@ func (s *Store) Start(id layout.NodeID, layouts *layout.Keeper, clock node.Clock
 		s.prepareFor(st)
 	})
 	s.background.Go(s.keepFlushing)
-	s.background.Go(s.keepUp)
-	s.background.Go(s.keepAbsorbing)
+	if !s.settings.ReadOnly {
+		s.background.Go(s.keepUp)
+		s.background.Go(s.keepAbsorbing)
+	}
 	if s.settings.Opened != nil {
 		s.settings.Opened(s)
 	}
-}
-
-// maintain runs work while nobody else replaces partitions. Its context also ends when the store closes.
-func (s *Store) maintain(ctx context.Context, work func(context.Context) error) (err error) {
-	defer fault.Recover(&err)
-	select {
-	case s.maintenance <- struct{}{}:
-		defer func() { <-s.maintenance }()
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-s.ctx.Done():
-		return errClosed
-	}
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	defer context.AfterFunc(s.ctx, func() { cancel(errClosed) })()
-	return work(ctx)
 }
 
 // Close stops the background work and closes the files. It flushes nothing.

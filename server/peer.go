@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -98,8 +99,12 @@ func (p *peer) Move(ctx context.Context, id layout.PartitionID, to layout.NodeID
 	return onlyError(moveCall.Do(ctx, &p.pool, moveRequest{id, to}))
 }
 
-func (p *peer) Compact(ctx context.Context) error {
-	return onlyError(compactCall.Do(ctx, &p.pool, wire.None{}))
+func (p *peer) Compact(ctx context.Context, effort node.Effort) error {
+	return onlyError(compactCall.Do(ctx, &p.pool, effort))
+}
+
+func (p *peer) Check(ctx context.Context) (backend.Checked, error) {
+	return checkCall.Do(ctx, &p.pool, wire.None{})
 }
 
 func (p *peer) ReadLog(ctx context.Context, at wal.Position, above mvcc.Timestamp) (wal.Page, error) {

@@ -26,7 +26,8 @@ const (
 	mergeCall   wire.Method[layout.PartitionID, wire.None]                  = "/kivi/peer/Merge"
 	moveCall    wire.Method[moveRequest, wire.None]                         = "/kivi/peer/Move"
 	deliverCall wire.Method[migrate.Message, migrate.Receipt]               = "/kivi/peer/Deliver"
-	compactCall wire.Method[wire.None, wire.None]                           = "/kivi/peer/Compact"
+	checkCall   wire.Method[wire.None, backend.Checked]                     = "/kivi/peer/Check"
+	compactCall wire.Method[node.Effort, wire.None]                         = "/kivi/peer/Compact"
 	readLogCall wire.Method[readLogRequest, wal.Page]                       = "/kivi/peer/ReadLog"
 	catchUpCall wire.Method[txn.View, wire.None]                            = "/kivi/peer/CatchUp"
 )

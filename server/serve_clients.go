@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
@@ -31,6 +32,7 @@ func handleClients(mux wire.Mux[*session]) {
 	wire.Handle(mux, wire.Moved, func(s *session, _ context.Context, p wire.Placement) (bool, error) {
 		return s.node.Moved(p.Partition, p.Address), nil
 	})
+	wire.Handle(mux, wire.Check, func(s *session, ctx context.Context, _ wire.None) (backend.Checked, error) { return s.node.Check(ctx) })
 	wire.Handle(mux, wire.Tables, func(s *session, ctx context.Context, _ wire.None) ([]*schema.Table, error) { return s.node.Tables(ctx) })
 	wire.Handle(mux, wire.ReserveRowIDs, func(s *session, ctx context.Context, count int) (int64, error) {
 		return s.node.ReserveRowIDs(ctx, count)

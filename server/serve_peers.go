@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -48,7 +49,8 @@ func handlePeers(mux wire.Mux[*session]) {
 	handlePeerOrder(mux, splitCall, node.Peer.Split)
 	handlePeerOrder(mux, mergeCall, node.Peer.Merge)
 	handlePeerOrder(mux, moveCall, func(p node.Peer, ctx context.Context, r moveRequest) error { return p.Move(ctx, r.Partition, r.To) })
-	handlePeerOrder(mux, compactCall, func(p node.Peer, ctx context.Context, _ wire.None) error { return p.Compact(ctx) })
+	handlePeerOrder(mux, compactCall, node.Peer.Compact)
+	handlePeer(mux, checkCall, func(s *session, ctx context.Context, _ wire.None) (backend.Checked, error) { return s.store.Check(ctx) })
 	handlePeerOrder(mux, catchUpCall, node.Peer.CatchUp)
 }
 
@@ -73,7 +75,7 @@ func (s *session) scanHere(ctx context.Context, r scanRequest) (wire.Page, error
 	if err != nil {
 		return wire.Page{}, err
 	}
-	scan := txn.Scan{Read: r.Read, Scan: r.Scan, Own: stack.OwnOf(r.Own), Columns: table.Columns}
+	scan := txn.Scan{Read: r.Read, Scan: r.Scan, Own: stack.OwnOf(r.Own), Columns: r.Scan.ColumnsOf(table)}
 	if r.SQL != "" {
 		plan, err := operators.Compile(r.SQL, r.Args, func(string) (*schema.Table, error) { return table.Table, nil })
 		if err != nil {

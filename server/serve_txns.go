@@ -27,6 +27,10 @@ func handleTransactions(mux wire.Mux[*session]) {
 	handleStep(mux, wire.Insert, (*session).insert)
 	handleStep(mux, wire.Scan, (*session).scan)
 	handleStep(mux, wire.Query, (*session).query)
+	handleStep(mux, wire.Snapshot, func(s *session, _ context.Context, _ wire.Step, outcome *wire.Outcome) (err error) {
+		outcome.Snapshot, err = s.tx.Snapshot()
+		return err
+	})
 	wire.Handle(mux, wire.Commit, (*session).commit)
 	wire.Handle(mux, wire.Rollback, func(s *session, _ context.Context, _ wire.None) (wire.None, error) {
 		s.rollback()
@@ -169,7 +173,7 @@ func (s *session) scan(ctx context.Context, step wire.Step, outcome *wire.Outcom
 	}
 	stream, err := s.tx.Scan(table, *step.Scan)
 	if err == nil {
-		outcome.Page = new(s.cursors.Open(table.Columns, stream))
+		outcome.Page = new(s.cursors.Open(step.Scan.ColumnsOf(table), stream))
 	}
 	return err
 }

@@ -40,6 +40,8 @@ type Options struct {
 	Join string
 	// MemoryBytes is one budget for caches, pages and transactions. The default is 512 MiB.
 	MemoryBytes int64
+	// Retain is the history that is kept for [kivi.TxnOptions.AsOf]. The default is none. Give every node the same.
+	Retain time.Duration
 	// Logger hears of trouble in the background. The default is silence.
 	Logger *slog.Logger
 }
@@ -68,7 +70,7 @@ type Node struct {
 // Nodes need each other's logs to recover, so Start does not wait long for one
 // that is down. Transactions do, until it is back.
 func Start(ctx context.Context, options Options) (*Node, error) {
-	settings, err := setup.New(options.Dir, options.MemoryBytes, 0, options.Logger)
+	settings, err := setup.New(options.Dir, options.MemoryBytes, options.Retain, options.Logger)
 	if err != nil {
 		return nil, err
 	}

@@ -35,22 +35,31 @@ type dbFlag struct {
 
 // withDB calls use with a database that must exist already.
 func (f dbFlag) withDB(ctx context.Context, use func(*kivi.DB) error) error {
+	return f.withExistingDB(ctx, engine.Options{}, use)
+}
+
+// readingDB is withDB for a command that changes nothing, and so can share a directory with its like.
+func (f dbFlag) readingDB(ctx context.Context, use func(*kivi.DB) error) error {
+	return f.withExistingDB(ctx, engine.Options{ReadOnly: true}, use)
+}
+
+func (f dbFlag) withExistingDB(ctx context.Context, options engine.Options, use func(*kivi.DB) error) error {
 	if dir := string(f.DB); !strings.HasPrefix(dir, scheme) {
 		// Every store has a catalog. Opening any other directory would make a store of it.
 		if _, err := os.Stat(filepath.Join(dir, "catalog")); errors.Is(err, fs.ErrNotExist) {
 			return fmt.Errorf("there is no database in %s; check --db (a server is %shost:port), or make one with kivi import", dir, scheme)
 		}
 	}
-	return f.withAnyDB(ctx, use)
+	return f.withAnyDB(ctx, options, use)
 }
 
 // withAnyDB calls use with a database, which it creates if need be.
-func (f dbFlag) withAnyDB(ctx context.Context, use func(*kivi.DB) error) (err error) {
+func (f dbFlag) withAnyDB(ctx context.Context, options engine.Options, use func(*kivi.DB) error) (err error) {
 	var db *kivi.DB
 	if addresses, remote := strings.CutPrefix(string(f.DB), scheme); remote {
 		db, err = client.Dial(ctx, strings.TrimSuffix(addresses, "/"), client.Options{})
 	} else {
-		db, err = engine.Open(string(f.DB), engine.Options{})
+		db, err = engine.Open(string(f.DB), options)
 	}
 	if err != nil {
 		return err

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/ingest"
 	"github.com/kivi-engine/kivi/internal/render"
 )
@@ -59,7 +60,7 @@ func (i importCommand) Run(ctx context.Context, c *console) error {
 		return err
 	}
 	var result ingest.Result
-	err = i.withAnyDB(ctx, func(db *kivi.DB) (err error) {
+	err = i.withAnyDB(ctx, engine.Options{}, func(db *kivi.DB) (err error) {
 		result, err = ingest.Load(ctx, db, source, options)
 		return err
 	})

@@ -37,6 +37,9 @@ type commands struct {
 	Merge      mergeCommand      `cmd:"" help:"Merge a partition with its right neighbour."`
 	Move       moveCommand       `cmd:"" help:"Move a partition to another node."`
 	Compact    compactCommand    `cmd:"" help:"Drop old versions and give their space back."`
+	Check      checkCommand      `cmd:"" help:"Verify every checksum and tree."`
+	Backup     backupCommand     `cmd:"" help:"Copy a snapshot of every table to a directory."`
+	Restore    restoreCommand    `cmd:"" help:"Make a store from a backup."`
 }
 
 var description = "KiVi is a relational key-value storage engine.\n\n" + examples(

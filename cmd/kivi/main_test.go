@@ -176,3 +176,22 @@ func TestCluster(t *testing.T) {
 		t.Errorf("after the moves, the table is:\n%s", got)
 	}
 }
+
+func TestCheckBackupAndRestore(t *testing.T) {
+	enter(t)
+	exits(t, exitOK, "import", "orders.csv")
+	contains(t, exits(t, exitOK, "check"), "No damage in 1 partition")
+	contains(t, exits(t, exitOK, "backup", "nightly"), "1 table")
+	if again := decode[map[string]any](t, "backup", "nightly"); again["written"] != 0.0 || again["bytes"] == 0.0 {
+		t.Errorf("the second backup reports %v", again)
+	}
+	contains(t, exits(t, exitFailure, "restore", "nightly", "--dir", "data"), "not empty")
+	exits(t, exitOK, "restore", "nightly", "--dir", "copy")
+	contains(t, exits(t, exitOK, "query", "SELECT sum(amount) FROM orders", "--db", "copy"), "7.85")
+
+	segment := filepath.Join("data", "segments", "00000001.seg")
+	if err := os.Truncate(segment, 100); err != nil {
+		t.Fatal(err)
+	}
+	contains(t, exits(t, exitFailure, "check"), segment, "offset", "kivi restore")
+}

@@ -29,7 +29,7 @@ func (partitionsCommand) Help() string {
 }
 
 func (p partitionsCommand) Run(ctx context.Context, c *console) error {
-	return p.withDB(ctx, func(db *kivi.DB) error { return p.printPartitions(ctx, c, db) })
+	return p.readingDB(ctx, func(db *kivi.DB) error { return p.printPartitions(ctx, c, db) })
 }
 
 type partitionReport struct {

@@ -46,7 +46,7 @@ func (q queryCommand) format() render.Format {
 }
 
 func (q queryCommand) Run(ctx context.Context, c *console) error {
-	return q.withDB(ctx, func(db *kivi.DB) error {
+	return q.readingDB(ctx, func(db *kivi.DB) error {
 		if q.Output == "" || q.Output == "-" {
 			return q.write(ctx, db, c.stdout)
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"strings"
+	"time"
 
 	"github.com/dustin/go-humanize"
 
@@ -13,10 +14,11 @@ import (
 )
 
 type serveCommand struct {
-	Dir    string   `required:"" placeholder:"DIR" help:"The node's directory, which is created if need be."`
-	Listen string   `default:"127.0.0.1:7420" help:"The loopback address to listen on. Port 0 picks a free one."`
-	Join   string   `placeholder:"ADDR" help:"The address of a node of the cluster to join."`
-	Memory byteSize `default:"512MiB" help:"The budget for caches, transactions and queries."`
+	Dir    string        `required:"" placeholder:"DIR" help:"The node's directory, which is created if need be."`
+	Listen string        `default:"127.0.0.1:7420" help:"The loopback address to listen on. Port 0 picks a free one."`
+	Join   string        `placeholder:"ADDR" help:"The address of a node of the cluster to join."`
+	Memory byteSize      `default:"512MiB" help:"The budget for caches, transactions and queries."`
+	Retain time.Duration `placeholder:"DURATION" help:"The history to keep for reads as of an earlier time, such as 1h."`
 }
 
 func (serveCommand) Help() string {
@@ -29,7 +31,7 @@ func (serveCommand) Help() string {
 func (s serveCommand) Run(ctx context.Context, c *console) error {
 	limitMemory(int64(s.Memory))
 	node, err := server.Start(ctx, server.Options{
-		Dir: s.Dir, Listen: s.Listen, Join: strings.TrimPrefix(s.Join, scheme), MemoryBytes: int64(s.Memory),
+		Dir: s.Dir, Listen: s.Listen, Join: strings.TrimPrefix(s.Join, scheme), MemoryBytes: int64(s.Memory), Retain: s.Retain,
 		Logger: slog.New(slog.NewTextHandler(c.stderr, nil)),
 	})
 	if err != nil {

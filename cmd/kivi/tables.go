@@ -20,7 +20,7 @@ func (tablesCommand) Help() string {
 }
 
 func (t tablesCommand) Run(ctx context.Context, c *console) error {
-	return t.withDB(ctx, func(db *kivi.DB) error {
+	return t.readingDB(ctx, func(db *kivi.DB) error {
 		schemas, err := db.Tables(ctx)
 		if err != nil {
 			return err

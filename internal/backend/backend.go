@@ -6,6 +6,7 @@ package backend
 import (
 	"context"
 
+	"github.com/kivi-engine/kivi/internal/archive"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -29,6 +30,7 @@ type DB interface {
 	Merge(ctx context.Context, id layout.PartitionID) error
 	Move(ctx context.Context, id layout.PartitionID, address string) error
 	Compact(ctx context.Context) error
+	Check(ctx context.Context) (Checked, error)
 
 	// Close first makes the commits up to last visible to everyone.
 	Close(last mvcc.Timestamp) error
@@ -59,6 +61,8 @@ type Txn interface {
 	// Scan returns every column of the table, hidden or not, in key order.
 	Scan(table *row.Format, scan Scan) (vector.Stream, error)
 	Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error)
+	// Snapshot returns the timestamp that the transaction reads at.
+	Snapshot() (mvcc.Timestamp, error)
 	// Commit ends the transaction, and returns its timestamp, or zero if it wrote nothing.
 	// Its streams are closed first, as they are before Rollback.
 	Commit() (mvcc.Timestamp, error)
@@ -71,6 +75,23 @@ type Scan struct {
 	Reverse bool      `cbor:"2,keyasint,omitempty"`
 	// Limit, unless it is zero, bounds the rows.
 	Limit int `cbor:"3,keyasint,omitempty"`
+	// Stored asks, in place of the rows, for the parts that a backup of them is made of.
+	Stored bool `cbor:"4,keyasint,omitempty"`
+}
+
+// ColumnsOf describes the batches of a scan of a table.
+func (s Scan) ColumnsOf(table *row.Format) []schema.Column {
+	if s.Stored {
+		return archive.Columns
+	}
+	return table.Columns
+}
+
+// Checked counts what a check has read.
+type Checked struct {
+	Partitions int64 `cbor:"1,keyasint,omitempty"`
+	Leaves     int64 `cbor:"2,keyasint,omitempty"`
+	Bytes      int64 `cbor:"3,keyasint,omitempty"`
 }
 
 // Partition describes a partition to a user.

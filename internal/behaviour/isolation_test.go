@@ -4,11 +4,9 @@ import (
 	"context"
 	"errors"
 	"testing"
-	"time"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/setup"
 )
 
 func TestFirstUpdaterWins(t *testing.T) {
@@ -118,40 +116,6 @@ func TestADroppedTableTakesNoCommitAndLeavesNoRows(t *testing.T) {
 		d.create("t", 1)
 		check.Is(d, tx.Commit(), kivi.ErrConflict, "dropped")
 		check.Equal(d, d.query("SELECT * FROM t"), ints(2, 0, 0))
-	})
-}
-
-func TestAsOf(t *testing.T) {
-	read := func(d *deployment, at time.Time) (result table, err error) {
-		err = d.DB.Run(d.ctx, kivi.TxnOptions{AsOf: at}, func(tx *kivi.Txn) error {
-			result, err = collect(tx.Query("SELECT n FROM t"))
-			return err
-		})
-		return result, err
-	}
-	overwrite := func(d *deployment) (before time.Time) {
-		d.create("t", 1)
-		time.Sleep(20 * time.Millisecond)
-		before = time.Now()
-		time.Sleep(20 * time.Millisecond)
-		d.put("t", 0, 1)
-		check.OK(d, d.Compact(d.ctx))
-		return before
-	}
-	t.Run("retained", func(t *testing.T) {
-		everywhere(t, func(s *setup.Settings) { s.Retain = time.Hour }, func(d *deployment) {
-			for at, want := range map[time.Time]int64{overwrite(d): 0, time.Now().Add(10 * time.Millisecond): 1} {
-				result, err := read(d, at)
-				check.OK(d, err)
-				check.Equal(d, result, ints(1, want))
-			}
-		})
-	})
-	t.Run("collected", func(t *testing.T) {
-		everywhere(t, tiny, func(d *deployment) {
-			_, err := read(d, overwrite(d))
-			check.Is(d, err, kivi.ErrSnapshotTooOld)
-		})
 	})
 }
 

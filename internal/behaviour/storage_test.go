@@ -46,39 +46,6 @@ func (d *deployment) size(suffix string) (total int64) {
 	return total
 }
 
-func smallMemory(s *setup.Settings) { s.MemoryBytes, s.SegmentBytes = 4<<20, 1<<20 }
-
-func TestDataLargerThanMemoryAndItsSpaceGivenBack(t *testing.T) {
-	everywhere(t, smallMemory, func(d *deployment) {
-		const rows = 24_000
-		d.fill(rows, 1)
-		d.spread("blobs")
-		check.Equal(d, d.query("SELECT count(*), sum(id), count(DISTINCT data) FROM blobs"), ints(3, rows, rows*(rows-1)/2, rows))
-		full := d.size("")
-		d.update(func(tx *kivi.Txn) (err error) {
-			for id := range rows {
-				err = errors.Join(err, tx.Delete("blobs", id))
-			}
-			return err
-		})
-		check.OK(d, d.Compact(d.ctx))
-		check.Equal(d, d.size(".seg"), 0)
-		if left := d.size(""); full < rows*blobBytes || left > 4<<20 {
-			d.Fatalf("%d bytes became %d", full, left)
-		}
-	})
-}
-
-func TestOverwritesLevelOff(t *testing.T) {
-	t.Parallel()
-	d := deploy(t, embedded, smallMemory)
-	const rows = 3000
-	for round := range byte(20) {
-		d.fill(rows, round)
-	}
-	d.eventually("dead blocks and the log to go", func() bool { return d.size(".seg") < 3*rows*blobBytes && d.size(".log") < 1<<20 })
-}
-
 func TestPartitionsSplitBySize(t *testing.T) {
 	const splitBytes = 128 << 10
 	tune := func(s *setup.Settings) { s.MemoryBytes, s.Split.MaxBytes, s.Shape.LeafRows = 2<<20, splitBytes, 1024 }
@@ -131,10 +98,7 @@ func (d *deployment) damage() string {
 	d.stop()
 	segments, err := filepath.Glob(filepath.Join(d.dirs[0], "segments", "*"))
 	check.OK(d, err)
-	data, err := os.ReadFile(segments[0])
-	check.OK(d, err)
-	data[len(data)/2] ^= 1
-	check.OK(d, os.WriteFile(segments[0], data, 0o600))
+	flipBit(d.T, segments[0], int(d.size(".seg")/2))
 	d.start()
 	return filepath.Base(segments[0])
 }

@@ -107,6 +107,19 @@ func TestAggregatesAcrossPartitions(t *testing.T) {
 			}
 		}
 
+		columns := []kivi.Column{{Name: "s", Type: kivi.String}, {Name: "n", Type: kivi.Int64}, {Name: "none", Type: kivi.Int64}}
+		check.OK(d, d.CreateTable(d.ctx, kivi.Schema{Name: "nulls", Columns: columns}))
+		for _, row := range (table{{nil, nil, nil}, {"", 0, nil}, {nil, nil, nil}, {"b", 1, nil}}) {
+			d.put("nulls", row...)
+		}
+		for range 2 {
+			check.Equal(d, d.query("SELECT count(none), sum(none), avg(none), min(none), max(none) FROM nulls"), table{{int64(0), nil, nil, nil, nil}})
+			check.Equal(d, d.query("SELECT s, count(*) FROM nulls GROUP BY s ORDER BY s"), table{{"", int64(1)}, {"b", int64(1)}, {nil, int64(2)}})
+			check.Equal(d, d.query("SELECT count(*) FROM nulls GROUP BY n ORDER BY n"), ints(1, 1, 1, 2))
+			check.OK(d, d.Compact(d.ctx))
+			d.spread("nulls")
+		}
+
 		check.OK(d, d.CreateTable(d.ctx, kivi.Schema{Name: "floats", Columns: []kivi.Column{{Name: "x", Type: kivi.Float64}}}))
 		for _, x := range []float64{3, math.NaN(), 3} {
 			d.put("floats", x)
@@ -170,5 +183,35 @@ func TestBadInputNamesItsCause(t *testing.T) {
 		check.Is(d, d.Merge(d.ctx, id), nil, "no right neighbour")
 		check.Is(d, d.Move(d.ctx, id, "no-such-node:1"), nil, "no-such-node:1")
 		check.Equal(d, d.query("SELECT * FROM t"), ints(2, 0, 0, 1, 1))
+	})
+}
+
+func TestLimits(t *testing.T) {
+	everywhere(t, standard, func(d *deployment) {
+		check.OK(d, d.CreateTable(d.ctx, kivi.Schema{Name: "t", Columns: []kivi.Column{{Name: "k", Type: kivi.String}, {Name: "v", Type: kivi.Bytes}}, Key: []string{"k"}}))
+		put := func(keyBytes, valueBytes int) error {
+			return d.Update(d.ctx, func(tx *kivi.Txn) error { return tx.Put("t", strings.Repeat("k", keyBytes), make([]byte, valueBytes)) })
+		}
+		check.Is(d, put(64<<10, 0), kivi.ErrTooLarge, "key", "65536")
+		check.Is(d, put(1, 32<<20), kivi.ErrTooLarge, "row", "33554432")
+		if !testing.Short() {
+			check.OK(d, put(63<<10, 31<<20))
+			check.OK(d, d.Compact(d.ctx))
+			check.Equal(d, d.query("SELECT length(k), length(v) FROM t"), ints(2, 63<<10, 31<<20))
+		}
+
+		wide := kivi.Schema{Name: "wide"}
+		for i := range 4097 {
+			wide.Columns = append(wide.Columns, kivi.Column{Name: fmt.Sprint("c", i), Type: kivi.Bool})
+		}
+		check.Is(d, d.CreateTable(d.ctx, wide), kivi.ErrTooLarge, "4096")
+		for _, sql := range []string{
+			"SELECT k FROM t" + strings.Repeat(" ", 8<<20),
+			"SELECT " + strings.Repeat("(", 100_000) + "1" + strings.Repeat(")", 100_000) + " FROM t",
+			"SELECT 1" + strings.Repeat("+1", 100_000) + " FROM t",
+		} {
+			_, err := d.tryQuery(sql)
+			check.Is(d, err, kivi.ErrTooLarge)
+		}
 	})
 }

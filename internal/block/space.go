@@ -80,7 +80,7 @@ func (s *Store) Seal() {
 	s.active = nil
 }
 
-// Sparse picks the emptiest segments whose rewriting brings the dead bytes
+// Sparse picks a few of the emptiest segments whose rewriting brings the dead bytes
 // down to a share of the live ones, and seals them. It picks none until the
 // dead bytes pass both twice that share and slack, so that each pass is worth its walk.
 func (s *Store) Sparse(share float64, slack int64) map[SegmentID]bool {
@@ -99,12 +99,14 @@ func (s *Store) Sparse(share float64, slack int64) map[SegmentID]bool {
 		return nil
 	}
 	slices.SortFunc(candidates, func(a, b *segment) int { return cmp.Compare(a.live*b.size, b.live*a.size) })
-	sparse := map[SegmentID]bool{}
+	// A pass holds up flushes, and needs room for its copies.
+	const segmentsPerPass = 4
+	sparse, copied := map[SegmentID]bool{}, int64(0)
 	for _, seg := range candidates {
-		if dead <= allowed {
+		if dead <= allowed || copied >= segmentsPerPass*s.segmentBytes {
 			break
 		}
-		sparse[seg.id], dead = true, dead-(seg.size-seg.live)
+		sparse[seg.id], dead, copied = true, dead-(seg.size-seg.live), copied+seg.live
 		if seg == s.active {
 			s.active = nil
 		}

@@ -38,7 +38,7 @@ var ErrChecksum = errors.New("the checksum does not match")
 // CheckVersion refuses the format of a later release, which is not corruption.
 func CheckVersion(path string, version uint32) error {
 	if version > FormatVersion {
-		return fault.Unsupported("%s has format version %d, and this release reads up to %d; use a newer KiVi", path, version, FormatVersion)
+		return fault.NewerFormat(path, version, FormatVersion)
 	}
 	return nil
 }

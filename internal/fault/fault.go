@@ -81,6 +81,11 @@ func Unsupported(format string, args ...any) error {
 	return FromCode(CodeOf(errors.ErrUnsupported), fmt.Sprintf(format, args...))
 }
 
+// NewerFormat returns the error for a file of a later release, which is not corruption.
+func NewerFormat(path string, version, known uint32) error {
+	return Unsupported("%s has format version %d, and this release reads up to %d; use a newer KiVi", path, version, known)
+}
+
 // Corrupt returns an ErrCorrupt that names the damaged place.
 func Corrupt(file string, offset int64, cause error) error {
 	return fmt.Errorf("%w: %s at offset %d: %w", ErrCorrupt, file, offset, cause)

@@ -79,6 +79,18 @@ func (l *Layout) WithTable(definition *schema.Table, owner NodeID) (*Layout, err
 	}), nil
 }
 
+// WithRestored adds a table under the id that it had, as these partitions of the first node.
+func (l *Layout) WithRestored(table *row.Format, ranges []key.Range) *Layout {
+	return l.next(func(head *Head, tables map[schema.TableID]*Table) {
+		t := &Table{Format: table}
+		for _, r := range ranges {
+			head.LastPartition++
+			t.Partitions = append(t.Partitions, Partition{ID: head.LastPartition, Range: r, Owner: FirstNode})
+		}
+		head.LastTable, tables[t.ID] = max(head.LastTable, t.ID), t
+	})
+}
+
 // WithoutTable drops a table.
 func (l *Layout) WithoutTable(name string) (*Layout, error) {
 	t, err := l.Named(name)

@@ -110,10 +110,17 @@ func (n *Node) CreateTable(ctx context.Context, table *schema.Table) error {
 
 // DropTable implements backend.DB.
 func (n *Node) DropTable(ctx context.Context, name string) error {
-	return n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithoutTable(name) })
+	err := n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithoutTable(name) })
+	if err == nil {
+		n.tidy(ctx)
+	}
+	return err
 }
 
 func (n *Node) change(ctx context.Context, edit func(*layout.Layout) (*layout.Layout, error)) error {
+	if n.config.ReadOnly {
+		return errReadOnly
+	}
 	if _, err := n.manager.Newest(ctx); err != nil {
 		return err
 	}

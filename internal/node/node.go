@@ -50,7 +50,10 @@ type Node struct {
 	stopped chan struct{}
 }
 
-var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
+var (
+	errClosed   = fmt.Errorf("the database is %w", fault.ErrClosed)
+	errReadOnly = errors.New("the store was opened read-only")
+)
 
 // Start returns at once, and recovers in the background: nodes need each other's logs for that.
 func Start(config Config) *Node {
@@ -69,6 +72,9 @@ func Start(config Config) *Node {
 		SpillBytes: config.WriteSetBytes(),
 		Logger:     config.Logger,
 	})
+	if config.ReadOnly {
+		n.manager.ReadOnly = errReadOnly
+	}
 	config.Store.Start(config.ID, config.Layouts, n.manager)
 	go n.run()
 	return n
@@ -101,6 +107,9 @@ func (n *Node) run() {
 		return
 	}
 	n.manager.Run(n.ctx, func() {
+		if n.config.ReadOnly {
+			return
+		}
 		// A last flush lets the log be cut, so that the next start has little to replay.
 		ctx := context.WithoutCancel(n.ctx)
 		if err := n.config.Store.Flush(ctx); err != nil {

@@ -52,6 +52,9 @@ func (n *Node) address(l *layout.Layout, id layout.NodeID) string {
 
 // atOwner runs an operation on the node that owns a partition, and then tells everyone of its effect.
 func (n *Node) atOwner(ctx context.Context, id layout.PartitionID, run func(*layout.Layout, layout.NodeID) error) error {
+	if n.config.ReadOnly {
+		return errReadOnly
+	}
 	err := n.withNewest(ctx, func(l *layout.Layout) error {
 		t, i, err := l.Partition(id)
 		if err != nil {
@@ -74,7 +77,7 @@ func (n *Node) Split(ctx context.Context, id layout.PartitionID) error {
 
 // Merge implements backend.DB.
 func (n *Node) Merge(ctx context.Context, id layout.PartitionID) error {
-	return n.atOwner(ctx, id, func(l *layout.Layout, owner layout.NodeID) error {
+	err := n.atOwner(ctx, id, func(l *layout.Layout, owner layout.NodeID) error {
 		right, err := l.Right(id)
 		if err == nil && right.Owner != owner {
 			err = n.peer(right.Owner).Move(ctx, right.ID, owner)
@@ -84,6 +87,10 @@ func (n *Node) Merge(ctx context.Context, id layout.PartitionID) error {
 		}
 		return n.peer(owner).Merge(ctx, id)
 	})
+	if err == nil {
+		n.tidy(ctx)
+	}
+	return err
 }
 
 // Move implements backend.DB.
@@ -125,23 +132,4 @@ func (n *Node) move(ctx context.Context, id layout.PartitionID, address string) 
 		}
 		return fmt.Errorf("node %q: %w; the cluster has %s", address, fault.ErrNotFound, strings.Join(addresses, ", "))
 	})
-}
-
-// Compact implements backend.DB.
-func (n *Node) Compact(ctx context.Context) error {
-	// Each node's report holds the horizon back until it has caught up.
-	n.announce(ctx, n.manager.Snapshot())
-	err := n.withNewest(ctx, func(l *layout.Layout) error {
-		for _, member := range l.Nodes {
-			if err := n.peer(member.ID).Compact(ctx); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-	// The first round reports the flushes, and the second cuts every log.
-	for range 2 {
-		n.announce(ctx, n.manager.Snapshot())
-	}
-	return err
 }

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -17,8 +18,19 @@ type Owner interface {
 	Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]Size, error)
 	Split(ctx context.Context, id layout.PartitionID) error
 	Merge(ctx context.Context, id layout.PartitionID) error
-	Compact(ctx context.Context) error
+	Compact(ctx context.Context, effort Effort) error
+	Check(ctx context.Context) (backend.Checked, error)
 }
+
+// Effort is how far a compaction goes. The numbers are sent: only append.
+type Effort uint8
+
+const (
+	// Thorough drops all that nobody can read.
+	Thorough Effort = iota
+	// Light does now what the background work would do soon.
+	Light
+)
 
 // Size is an estimate.
 type Size struct {

@@ -33,6 +33,8 @@ type Settings struct {
 	MemoryBytes int64
 	Retain      time.Duration
 	Logger      *slog.Logger
+	// ReadOnly refuses writes, and keeps in memory the few that recovery makes.
+	ReadOnly bool
 
 	FS           vfs.FS
 	Shape        btree.Shape

@@ -13,11 +13,11 @@ const module = "github.com/kivi-engine/kivi"
 
 // layers lists the packages from the bottom up. Each may import only those of earlier lines.
 var layers = []string{
-	"internal/binread internal/check internal/codec internal/fault internal/rawbytes internal/retry internal/behaviour internal/structure",
+	"internal/binread internal/overlay internal/check internal/codec internal/fault internal/rawbytes internal/retry internal/behaviour internal/structure",
 	"internal/value internal/disk internal/sqlparse",
 	"internal/schema internal/kernel",
 	"internal/key internal/vector internal/mvcc internal/block",
-	"internal/row internal/column internal/arrowconv internal/valueset internal/group internal/spill lsmcache",
+	"internal/archive internal/row internal/column internal/arrowconv internal/valueset internal/group internal/spill lsmcache",
 	"internal/layout internal/expr internal/wal btree",
 	"internal/backend internal/catalog internal/meta internal/aggregate internal/stack",
 	"internal/plan internal/wire split migrate .",

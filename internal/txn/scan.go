@@ -59,7 +59,7 @@ func (p *pieces) next() (stream vector.Stream, err error) {
 
 // Scan implements backend.Txn.
 func (tx *Txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error) {
-	all, err := tx.pieces(table, scan, table.Columns, nil)
+	all, err := tx.pieces(table, scan, scan.ColumnsOf(table), nil)
 	if err != nil {
 		return nil, err
 	}

@@ -98,6 +98,12 @@ func (m *Manager) pass(ctx context.Context, timestamp mvcc.Timestamp) error {
 	}
 }
 
+// Snapshot implements backend.Txn.
+func (tx *Txn) Snapshot() (mvcc.Timestamp, error) {
+	err := tx.takeSnapshot()
+	return tx.lease.Snapshot, err
+}
+
 // Table implements backend.Txn.
 func (tx *Txn) Table(name string) (*row.Format, error) {
 	t, err := tx.m.Table(tx.ctx, name)

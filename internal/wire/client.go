@@ -30,8 +30,9 @@ const (
 	Merge         Method[layout.PartitionID, None] = "/kivi/Merge"
 	Move          Method[Placement, None]          = "/kivi/Move"
 	// Moved waits for a move that was given up to end, and says whether it took place.
-	Moved   Method[Placement, bool] = "/kivi/Moved"
-	Compact Method[None, None]      = "/kivi/Compact"
+	Moved   Method[Placement, bool]       = "/kivi/Moved"
+	Compact Method[None, None]            = "/kivi/Compact"
+	Check   Method[None, backend.Checked] = "/kivi/Check"
 )
 
 // The calls of a transaction, which mirror backend.Txn. A connection has one
@@ -44,6 +45,7 @@ const (
 	Insert   Method[Step, Outcome] = "/kivi/txn/Insert"
 	Scan     Method[Step, Outcome] = "/kivi/txn/Scan"
 	Query    Method[Step, Outcome] = "/kivi/txn/Query"
+	Snapshot Method[Step, Outcome] = "/kivi/txn/Snapshot"
 	Commit   Method[Step, Outcome] = "/kivi/txn/Commit"
 	Rollback Method[None, None]    = "/kivi/txn/Rollback"
 )
@@ -97,8 +99,9 @@ type Outcome struct {
 	Table    *schema.Table   `cbor:"2,keyasint,omitempty"`
 	Row      []byte          `cbor:"3,keyasint,omitempty"`
 	// Gap is the keys after an inserted one in which the transaction sees no row.
-	Gap     *key.Range      `cbor:"4,keyasint,omitempty"`
-	Columns []schema.Column `cbor:"5,keyasint,omitempty"`
-	Page    *Page           `cbor:"6,keyasint,omitempty"`
-	Commit  mvcc.Timestamp  `cbor:"7,keyasint,omitempty"`
+	Gap      *key.Range      `cbor:"4,keyasint,omitempty"`
+	Columns  []schema.Column `cbor:"5,keyasint,omitempty"`
+	Page     *Page           `cbor:"6,keyasint,omitempty"`
+	Commit   mvcc.Timestamp  `cbor:"7,keyasint,omitempty"`
+	Snapshot mvcc.Timestamp  `cbor:"8,keyasint,omitempty"`
 }

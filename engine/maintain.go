@@ -1,0 +1,113 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/fault"
+)
+
+// maintain runs work while nobody else replaces partitions. Its context also ends when the store closes.
+func (s *Store) maintain(ctx context.Context, work func(context.Context) error) (err error) {
+	defer fault.Recover(&err)
+	select {
+	case s.maintenance <- struct{}{}:
+		defer func() { <-s.maintenance }()
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-s.ctx.Done():
+		return errClosed
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(s.ctx, func() { cancel(errClosed) })()
+	return work(ctx)
+}
+
+// eachPartition gives each partition a turn in maintain, and further ones while step asks for them.
+// Flushes and splits go on between the turns. After an error it goes on with the next table.
+func (s *Store) eachPartition(ctx context.Context, step func(context.Context, *partition) (again bool, _ error)) (failures error) {
+	for table := range s.state.Load().tables {
+		var from []byte
+		for more := true; more && ctx.Err() == nil; {
+			more = false
+			err := s.maintain(ctx, func(ctx context.Context) error {
+				rest := s.state.Load().from(table, from)
+				if len(rest) == 0 {
+					return nil
+				}
+				again, err := step(ctx, rest[0])
+				if more = err == nil && (again || len(rest) > 1); !again {
+					from = rest[0].Range.To
+				}
+				return err
+			})
+			failures = errors.Join(failures, err)
+		}
+	}
+	return cmp.Or(ctx.Err(), failures)
+}
+
+// commit swaps some partitions for those that an edit has made, in one synced
+// catalog write, and ends the edit. The caller is in maintain.
+func (s *Store) commit(edit *btree.Edit, removed, added []*partition) error {
+	live, err := edit.Prepare()
+	if err != nil {
+		edit.Abort()
+		return err
+	}
+	if err := s.catalog.Replace(records(removed), records(added), live); err != nil {
+		// The write may have reached the disk, so the old blocks and the new must both stay.
+		return err
+	}
+	s.update(func(st *state) { st.replace(removed, added) })
+	edit.Commit()
+	return nil
+}
+
+// rebuild commits what an edit makes of some partitions. The caller is in maintain.
+func (s *Store) rebuild(ctx context.Context, old []*partition, build func(*btree.Edit) ([]*partition, error)) error {
+	edit := s.forest.Edit(ctx)
+	added, err := build(edit)
+	if err != nil {
+		edit.Abort()
+		return err
+	}
+	return s.commit(edit, old, added)
+}
+
+// rebuildEach is rebuild for a change of each partition by itself.
+func (s *Store) rebuildEach(ctx context.Context, old []*partition, build func(*btree.Edit, *partition) (*partition, error)) error {
+	if len(old) == 0 {
+		return nil
+	}
+	return s.rebuild(ctx, old, func(edit *btree.Edit) (added []*partition, _ error) {
+		for _, p := range old {
+			changed, err := build(edit, p)
+			if err != nil {
+				return nil, fmt.Errorf("table %q: %w", p.table().Name, err)
+			}
+			if changed != nil {
+				added = append(added, changed)
+			}
+		}
+		return added, nil
+	})
+}
+
+// rewrite commits what an edit makes of one partition's tree, if that is another tree. The caller is in maintain.
+func (s *Store) rewrite(ctx context.Context, p *partition, build func(*btree.Edit) (*btree.Tree, error)) error {
+	edit := s.forest.Edit(ctx)
+	tree, err := build(edit)
+	if err != nil {
+		err = fmt.Errorf("table %q: %w", p.table().Name, err)
+	}
+	if err != nil || tree == p.Tree {
+		edit.Abort()
+		return err
+	}
+	return s.commit(edit, []*partition{p}, []*partition{p.withTree(tree)})
+}

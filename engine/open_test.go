@@ -1,0 +1,80 @@
+package engine_test
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/check"
+)
+
+var numbers = kivi.Schema{Name: "numbers", Columns: []kivi.Column{{Name: "n", Type: kivi.Int64}}, Key: []string{"n"}}
+
+func open(t *testing.T, dir string, options engine.Options) *kivi.DB {
+	t.Helper()
+	db, err := engine.Open(dir, options)
+	check.OK(t, err)
+	t.Cleanup(func() { _ = db.Close() })
+	return db
+}
+
+func put(t *testing.T, db *kivi.DB, n int) error {
+	return db.Update(t.Context(), func(tx *kivi.Txn) error { return tx.Put("numbers", n) })
+}
+
+func get(t *testing.T, db *kivi.DB, n int) error {
+	return db.Update(t.Context(), func(tx *kivi.Txn) error {
+		_, err := tx.Get("numbers", n)
+		return err
+	})
+}
+
+func contents(t *testing.T, dir string) map[string]string {
+	files := map[string]string{}
+	check.OK(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		data, err := os.ReadFile(path)
+		files[path] = string(data)
+		return err
+	}))
+	return files
+}
+
+func TestReadersShareAStoreAndChangeNoFile(t *testing.T) {
+	dir, readOnly := t.TempDir(), engine.Options{ReadOnly: true}
+	_, err := engine.Open(dir, readOnly)
+	check.Is(t, err, nil, "no store")
+	writer := open(t, dir, engine.Options{})
+	check.OK(t, errors.Join(writer.CreateTable(t.Context(), numbers), put(t, writer, 1), put(t, writer, 2)))
+	_, err = engine.Open(dir, readOnly)
+	check.Is(t, err, nil, "in use")
+	check.OK(t, writer.Close())
+
+	before := contents(t, dir)
+	first, second := open(t, dir, readOnly), open(t, dir, readOnly)
+	_, err = engine.Open(dir, engine.Options{})
+	check.Is(t, err, nil, "in use")
+	_, err = second.Check(t.Context())
+	check.OK(t, errors.Join(err, get(t, first, 1), get(t, second, 2)))
+	for _, err := range []error{put(t, first, 3), first.DropTable(t.Context(), "numbers"), first.Split(t.Context(), 1), first.Compact(t.Context())} {
+		check.Is(t, err, nil, "read-only")
+	}
+	check.OK(t, errors.Join(first.Close(), second.Close()))
+	check.Equal(t, contents(t, dir), before)
+}
+
+func TestStoresInMemoryAreApartAndTouchNoFile(t *testing.T) {
+	t.Chdir(t.TempDir())
+	first, second := open(t, "", engine.Options{InMemory: true}), open(t, "", engine.Options{InMemory: true})
+	for n, db := range []*kivi.DB{first, second} {
+		check.OK(t, errors.Join(db.CreateTable(t.Context(), numbers), put(t, db, n), db.Compact(t.Context()), get(t, db, n)))
+		check.Is(t, get(t, db, 1-n), kivi.ErrNotFound)
+	}
+	check.Equal(t, len(contents(t, ".")), 0)
+}

@@ -1,0 +1,117 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+
+	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/internal/archive"
+	"github.com/kivi-engine/kivi/internal/disk"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/setup"
+)
+
+// restoringFile keeps a store that is not whole yet from being opened.
+const restoringFile = "RESTORING"
+
+// Restore makes a store in dir, which must be missing or empty, from what [kivi.DB.Backup] wrote to
+// backup. It verifies every part and every tree as it goes, and after an error leaves no store.
+// The store can be opened, or served as a first node, wherever its partitions were before.
+func Restore(ctx context.Context, backup, dir string) (err error) {
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("restoring %s to %s: %w", backup, dir, err)
+		}
+	}()
+	settings, err := setup.New(dir, 0, 0, nil)
+	if err != nil {
+		return err
+	}
+	r, err := archive.Open(backup)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, r.Close()) }()
+	files := settings.FS
+	undo, err := claimEmpty(files, dir)
+	if err != nil {
+		return err
+	}
+	s, err := openStore(settings, true)
+	if errors.Is(err, errInUse) {
+		// Another restore has got there at the same moment.
+		return err
+	}
+	if err == nil {
+		err = errors.Join(s.restore(ctx, r), s.Close())
+	}
+	if err != nil {
+		return errors.Join(err, undo())
+	}
+	return errors.Join(files.Remove(files.PathJoin(dir, restoringFile)), disk.SyncDir(files, dir))
+}
+
+// claimEmpty marks a directory as being restored, and returns the function that puts it back as it was.
+func claimEmpty(files vfs.FS, dir string) (undo func() error, _ error) {
+	names, err := files.List(dir)
+	missing := errors.Is(err, fs.ErrNotExist)
+	switch {
+	case err != nil && !missing:
+		return nil, err
+	case slices.ContainsFunc(names, func(name string) bool { return name != "lost+found" }):
+		return nil, errors.New("the directory is not empty; give a new one")
+	}
+	if err := disk.MakeDir(files, dir); err != nil {
+		return nil, err
+	}
+	marker, err := files.Create(files.PathJoin(dir, restoringFile))
+	if err != nil {
+		return nil, err
+	}
+	undo = func() (err error) {
+		for _, name := range []string{"log", "segments", "catalog", "LOCK", restoringFile} {
+			err = errors.Join(err, files.RemoveAll(files.PathJoin(dir, name)))
+		}
+		if missing && err == nil {
+			err = files.Remove(dir)
+		}
+		return err
+	}
+	return undo, errors.Join(marker.Close(), disk.SyncDir(files, dir))
+}
+
+func (s *Store) restore(ctx context.Context, r *archive.Reader) (err error) {
+	defer fault.Recover(&err)
+	layouts := layout.NewKeeper(s.catalog, func(*layout.Layout) {})
+	for _, table := range r.Tables {
+		format := row.NewFormat(table.Schema)
+		var ranges []key.Range
+		for parts := table.Parts; len(parts) > 0; {
+			length := 1 + slices.IndexFunc(parts[1:], func(p archive.Part) bool { return p.Kind == archive.Range })
+			if length == 0 {
+				length = len(parts)
+			}
+			keys, err := s.restorePartition(ctx, r, format, parts[:length])
+			if err != nil {
+				return fmt.Errorf("table %q: %w", format.Name, err)
+			}
+			ranges, parts = append(ranges, keys), parts[length:]
+		}
+		_, err := layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithRestored(format, ranges), nil })
+		if err != nil {
+			return err
+		}
+	}
+	// Loading the layout checks that the ranges cover each table.
+	if _, err := layout.NewKeeper(s.catalog, func(*layout.Layout) {}).Refresh(ctx); err != nil {
+		return err
+	}
+	return s.catalog.SaveCeiling(r.Snapshot)
+}

@@ -1,0 +1,51 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/layout"
+)
+
+// Compact implements backend.DB.
+func (n *Node) Compact(ctx context.Context) error {
+	if n.config.ReadOnly {
+		return errReadOnly
+	}
+	return n.withNewest(ctx, func(l *layout.Layout) error { return n.compact(ctx, l, Thorough) })
+}
+
+// tidy gives back the space that a drop or a merge has freed. Where it fails, the background work does so later.
+func (n *Node) tidy(ctx context.Context) { _ = n.compact(ctx, n.config.Layouts.Current(), Light) }
+
+func (n *Node) compact(ctx context.Context, l *layout.Layout, effort Effort) (err error) {
+	// Each node's report holds the horizon back until it has caught up.
+	n.announce(ctx, n.manager.Snapshot())
+	for _, member := range l.Nodes {
+		err = errors.Join(err, n.peer(member.ID).Compact(ctx, effort))
+	}
+	// The first round reports the flushes, and the second cuts every log.
+	for range 2 {
+		n.announce(ctx, n.manager.Snapshot())
+	}
+	return err
+}
+
+// Check implements backend.DB.
+func (n *Node) Check(ctx context.Context) (total backend.Checked, failures error) {
+	l, err := n.manager.Newest(ctx)
+	if err != nil {
+		return total, err
+	}
+	for _, member := range l.Nodes {
+		checked, err := n.peer(member.ID).Check(ctx)
+		if err != nil && len(l.Nodes) > 1 {
+			err = fmt.Errorf("node %s: %w", member.Address, final(err))
+		}
+		total.Partitions, total.Leaves, total.Bytes = total.Partitions+checked.Partitions, total.Leaves+checked.Leaves, total.Bytes+checked.Bytes
+		failures = errors.Join(failures, err)
+	}
+	return total, failures
+}

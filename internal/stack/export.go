@@ -1,0 +1,92 @@
+package stack
+
+import (
+	"github.com/kivi-engine/kivi/internal/archive"
+	"github.com/kivi-engine/kivi/internal/codec"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// Export turns s into a stream of the parts of a backup, in the batches of archive.Columns.
+func (s *Source) Export() vector.Stream { return &export{source: s} }
+
+type export struct {
+	source *Source
+	// stack is the one in hand, if any. leaves and versions are the keys that are left of it.
+	stack                    *Stack
+	leaves, versions         key.Range
+	moreLeaves, moreVersions bool
+}
+
+func (e *export) Next() (b *vector.Batch, err error) {
+	b = vector.NewBatch(archive.Columns)
+	for s := e.source; b.Len == 0 && err == nil; {
+		switch {
+		case e.moreLeaves:
+			err = e.nextLeaf(b)
+		case e.moreVersions:
+			err = e.nextVersions(b)
+		case len(s.stacks) > 0:
+			e.stack, s.stacks = s.stacks[0], s.stacks[1:]
+			keys := s.rest.Intersect(e.stack.Range)
+			e.leaves, e.versions, e.moreLeaves, e.moreVersions = keys, keys, true, true
+			addPart(b, archive.Range, codec.Encode(keys))
+		default:
+			return nil, nil
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return b, nil
+}
+
+func addPart(b *vector.Batch, kind archive.Kind, data []byte) {
+	b.Columns[0].Append(value.OfInt(int64(kind)))
+	b.Columns[1].Append(value.Value{Type: archive.Columns[1].Type, Data: data})
+	b.Len++
+}
+
+func (e *export) nextLeaf(b *vector.Batch) error {
+	span, err := e.stack.Tree.FirstSpan(e.leaves, false, nil)
+	if e.leaves, e.moreLeaves = e.leaves.Beyond(span.Range, false); err != nil || !span.HasLeaf() {
+		return err
+	}
+	fields, err := span.Stored()
+	kind := archive.Summary
+	for _, field := range fields {
+		addPart(b, kind, field)
+		kind = archive.Block
+	}
+	return err
+}
+
+// nextVersions adds the next versions that the snapshot sees on top of the tree, under the snapshot's own timestamp.
+func (e *export) nextVersions(b *vector.Batch) error {
+	tree, snapshot := e.stack.Tree, e.source.snapshot
+	o := overlay{keys: e.versions, take: overlayVersions}
+	if err := o.addStack(e.stack, snapshot); err != nil {
+		return err
+	}
+	e.versions, e.moreVersions = e.versions.Beyond(o.keys, false)
+	var part mvcc.Builder
+	for _, v := range o.versions {
+		if v.Commit <= tree.Newest() {
+			if stored, _, err := tree.Get(v.Key, snapshot); err != nil {
+				return err
+			} else if stored.Commit >= v.Commit {
+				continue
+			}
+		}
+		v.Commit = snapshot
+		part.Add(mvcc.Write{Table: tree.Table().ID, Version: v})
+	}
+	if len(part.Writes) > 0 {
+		addPart(b, archive.Versions, part.Writes)
+	}
+	return nil
+}
+
+func (e *export) Close() { e.source.Close() }
