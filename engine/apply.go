@@ -119,7 +119,8 @@ func (s *Store) Writable() error {
 	if err := s.state.Load().flushErr; err != nil && s.cached.Load() > s.settings.CacheBytes() {
 		return fmt.Errorf("the caches are full, and can't be flushed: %w", err)
 	}
-	return nil
+	// Nobody knows whether its last write, which may have dropped a table, will be found.
+	return s.catalog.Err()
 }
 
 func (st *state) buffered() (bytes int64) {
