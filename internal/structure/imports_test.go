@@ -13,7 +13,7 @@ const module = "github.com/kivi-engine/kivi"
 
 // layers lists the packages from the bottom up. Each may import only those of earlier lines.
 var layers = []string{
-	"internal/binread internal/overlay internal/check internal/codec internal/fault internal/rawbytes internal/retry internal/behaviour internal/structure",
+	"internal/binread internal/history internal/overlay internal/check internal/codec internal/fault internal/rawbytes internal/retry internal/behaviour internal/structure",
 	"internal/value internal/disk internal/sqlparse",
 	"internal/schema internal/kernel",
 	"internal/key internal/vector internal/mvcc internal/block",
@@ -21,12 +21,13 @@ var layers = []string{
 	"internal/layout internal/expr internal/wal btree",
 	"internal/backend internal/catalog internal/meta internal/aggregate internal/stack",
 	"internal/plan internal/wire split migrate .",
-	"operators internal/setup internal/ingest internal/render client",
-	"internal/txn",
+	"operators internal/script internal/setup internal/ingest internal/render client",
+	"internal/model internal/scenario internal/txn",
 	"internal/node",
 	"engine",
 	"server",
-	"internal/demo",
+	"internal/demo internal/rig",
+	"fuzz",
 	"cmd/kivi",
 }
 

@@ -1,0 +1,188 @@
+// Package fuzz looks for wrong answers in KiVi:
+//
+//	report, err := fuzz.Run(ctx, fuzz.Options{Seed: 1, Ops: 10_000})
+//
+// A seed gives a script: a configuration, some tables, and transactions that
+// interleave with flushes, splits, moves and crashes. The script is played on the
+// engine and on a small model, and every read and every conflict must agree.
+// One that fails is shrunk to a few lines, which can be played again.
+//
+// In the concurrent mode many goroutines run transactions at once, and the
+// history of what they saw is checked for snapshot isolation.
+//
+// The stores live in memory, and nodes listen on the loopback address only.
+// Some seeds switch the whole process to the pure Go kernels while they run.
+// See docs/fuzzing.md.
+package fuzz
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/scenario"
+	"github.com/kivi-engine/kivi/internal/script"
+)
+
+const (
+	defaultOps = 4000
+	// mostOps keeps a script, which is held in memory, to some gigabytes.
+	mostOps = 2_000_000
+	// concurrentEvery is the seeds of a timed call for each one that also gets a concurrent run.
+	concurrentEvery = 4
+)
+
+// Options says what to run. The zero value plays the script of seed 0.
+type Options struct {
+	// Seed decides the configuration and the operations.
+	Seed uint64
+	// Ops is the operations of one run. The default is 4,000.
+	Ops int
+	// Duration, unless it is zero, goes on through the following seeds for that
+	// long, on every core, and gives some of them a concurrent run too.
+	Duration time.Duration
+	// Concurrent makes concurrent runs only.
+	Concurrent bool
+	// Replay is the text of a script to play, in place of any seed's.
+	Replay string
+
+	// DB, if it is set, gets the concurrent runs, one at a time, and implies Concurrent.
+	// Each creates a table with a new name, touches no other, and drops it.
+	DB *kivi.DB
+	// Nodes is the addresses of nodes of DB, among which that table's partitions are moved.
+	Nodes []string
+}
+
+func (o Options) validate() error {
+	switch {
+	case o.Ops < 0 || o.Ops > mostOps:
+		return fmt.Errorf("a run has from 1 to %d operations, not %d; give a duration for more", mostOps, o.Ops)
+	case o.Duration < 0:
+		return fmt.Errorf("the duration is negative: %v", o.Duration)
+	case o.Replay != "" && (o.Concurrent || o.DB != nil || o.Duration != 0):
+		return errors.New("a script is replayed once, on a store of its own; give no duration, database or concurrent mode")
+	case o.Nodes != nil && o.DB == nil:
+		return errors.New("nodes were given without their database")
+	default:
+		return nil
+	}
+}
+
+// Run fuzzes until it is done, finds something or ctx ends. The error is a
+// [*Finding] in the second case. The report counts what was done in any case.
+func Run(ctx context.Context, options Options) (Report, error) {
+	if err := options.validate(); err != nil {
+		return Report{}, err
+	}
+	options.Ops, options.Concurrent = cmp.Or(options.Ops, defaultOps), options.Concurrent || options.DB != nil
+	c, start := &campaign{Options: options}, time.Now()
+	var err error
+	if options.Replay != "" {
+		err = c.replay(ctx)
+	} else {
+		err = c.explore(ctx)
+	}
+	report := c.tally.report()
+	report.Seed, report.Elapsed = options.Seed, time.Since(start)
+	report.Finding, _ = errors.AsType[*Finding](err)
+	return report, cmp.Or(err, ctx.Err())
+}
+
+// campaign is one call of Run.
+type campaign struct {
+	Options
+	tally tally
+}
+
+func (c *campaign) replay(ctx context.Context) error {
+	s, err := script.Parse(c.Replay)
+	if err != nil {
+		return fmt.Errorf("reading the script: %w", err)
+	}
+	if f := c.play(ctx, s); f != nil {
+		return &Finding{Seed: c.Seed, Problem: f.describe(s), Script: c.Replay}
+	}
+	return nil
+}
+
+func (c *campaign) play(ctx context.Context, s *script.Script) *failure {
+	c.tally.run("scripted")
+	c.tally.configuration(s.Config)
+	return play(ctx, s, &c.tally)
+}
+
+// explore runs seeds until the first failure, and shrinks that once the other runs have stopped.
+func (c *campaign) explore(ctx context.Context) error {
+	running, stop := context.WithCancel(ctx)
+	defer stop()
+	if c.Duration > 0 {
+		defer time.AfterFunc(c.Duration, stop).Stop()
+	}
+	var taken atomic.Uint64
+	var first error
+	var once sync.Once
+	var workers sync.WaitGroup
+	for range c.workers() {
+		workers.Go(func() {
+			for more := true; more && running.Err() == nil; more = c.Duration > 0 {
+				if err := c.runSeed(running, c.Seed+taken.Add(1)-1); err != nil {
+					once.Do(func() { first = err })
+					stop()
+				}
+			}
+		})
+	}
+	workers.Wait()
+	if failed, ok := errors.AsType[*failedScript](first); ok {
+		return failed.shrink(ctx)
+	}
+	return first
+}
+
+// workers outnumber the cores, since a run often waits for the clock or for its other node.
+func (c *campaign) workers() int {
+	if c.Duration == 0 || c.DB != nil {
+		return 1
+	}
+	return 2 * runtime.GOMAXPROCS(0)
+}
+
+func (c *campaign) runSeed(ctx context.Context, seed uint64) error {
+	if !c.Concurrent {
+		s, err := script.Parse(scenario.Script(seed, c.Ops))
+		if err != nil {
+			return fmt.Errorf("internal error, please report it: the script of seed %d: %w", seed, err)
+		}
+		if f := c.play(ctx, s); f != nil {
+			return &failedScript{seed, s, f}
+		}
+		if c.Duration == 0 || seed%concurrentEvery != 0 {
+			return nil
+		}
+	}
+	return c.runConcurrently(ctx, seed)
+}
+
+// failedScript is a finding that has yet to be shrunk.
+type failedScript struct {
+	seed    uint64
+	script  *script.Script
+	failure *failure
+}
+
+func (f *failedScript) Error() string { return f.failure.describe(f.script) }
+
+func (f *failedScript) shrink(ctx context.Context) *Finding {
+	ctx, cancel := context.WithTimeout(ctx, shrinkTime)
+	defer cancel()
+	s := &shrinker{ctx: ctx, script: f.script, failure: f.failure}
+	s.play = func(ctx context.Context, candidate *script.Script) *failure { return play(ctx, candidate, new(tally)) }
+	s.shrink()
+	return &Finding{Seed: f.seed, Problem: fmt.Sprintf("seed %d, %s", f.seed, s.failure.describe(s.script)), Script: s.script.String()}
+}

@@ -1,0 +1,159 @@
+package fuzz
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/model"
+	"github.com/kivi-engine/kivi/internal/rig"
+	"github.com/kivi-engine/kivi/internal/script"
+)
+
+// player plays one script on the engine and on the model, side by side.
+type player struct {
+	ctx    context.Context
+	config script.Config
+	rig    *rig.Rig
+	model  *model.Model
+	tally  *tally
+
+	tables []*script.Table
+	txns   map[string]*txn
+	marks  map[string]mark
+	// chore is the step that runs in the background, if any does.
+	chore *chore
+	// scratch is a real folder for backups, made at the first one.
+	scratch string
+}
+
+// mark is a moment to travel back to.
+type mark struct {
+	time     time.Time
+	snapshot *model.Snapshot
+}
+
+// failure is the step at which a script went wrong. One past the last is the audit that ends each run.
+type failure struct {
+	step  int
+	cause error
+}
+
+// play returns nil if the script passes, or if ctx ends first.
+func play(ctx context.Context, s *script.Script, counts *tally) *failure {
+	step, err := watch(ctx, func(ctx context.Context, reached func(int) bool) (err error) {
+		p := &player{
+			ctx: ctx, config: s.Config, rig: rig.New(s.Config), model: model.New(leewayOf(s.Config)), tally: counts,
+			txns: map[string]*txn{}, marks: map[string]mark{},
+		}
+		defer func() { err = cmp.Or(err, p.close()) }()
+		if err := p.rig.Start(ctx); err != nil {
+			return err
+		}
+		for i := range s.Steps {
+			if !reached(i) {
+				return nil
+			}
+			if err := p.step(&s.Steps[i]); err != nil {
+				return err
+			}
+			counts.operation(string(s.Steps[i].Verb))
+		}
+		reached(len(s.Steps))
+		return p.finish()
+	})
+	if err == nil {
+		return nil
+	}
+	return &failure{step, err}
+}
+
+func leewayOf(c script.Config) model.Leeway {
+	// A transaction of this size goes to disk when others need the memory.
+	const crowdedBytes = 128 << 10
+	return model.Leeway{SpillBytes: min(cmp.Or(c.SpillBytes, crowdedBytes), crowdedBytes), Forgetful: c.MemoryBytes != 0}
+}
+
+func (p *player) step(s *script.Step) error {
+	switch s.Verb {
+	case script.Begin, script.Update, script.View, script.AsOf:
+		return p.begin(s)
+	case script.Create:
+		return p.create(s.Table)
+	case script.Drop:
+		return p.drop(s.Table)
+	case script.Mark:
+		p.mark(s.Mark)
+		return nil
+	case script.Flush, script.Compact, script.Split, script.Merge, script.Move:
+		return p.upkeep(s)
+	case script.Wait:
+		return p.wait()
+	case script.Reopen, script.Crash:
+		return p.restart(s.Verb == script.Crash)
+	case script.Check:
+		return p.check()
+	case script.Backup:
+		return p.backup()
+	default:
+		return p.stepIn(p.txns[s.Txn], s)
+	}
+}
+
+func (p *player) stepIn(tx *txn, s *script.Step) error {
+	if tx == nil {
+		// Its AsOf was rightly refused.
+		return nil
+	}
+	switch s.Verb {
+	case script.Get, script.Lock:
+		return p.get(tx, s)
+	case script.Insert, script.Put, script.Delete:
+		return p.write(tx, s)
+	case script.Scan, script.Query:
+		return p.read(tx, s)
+	case script.Resume:
+		return p.resume(tx)
+	case script.Commit:
+		return p.commit(tx)
+	default:
+		return p.rollback(tx)
+	}
+}
+
+func (p *player) mark(name string) {
+	// Not every clock tells two instants of one millisecond apart.
+	time.Sleep(time.Millisecond)
+	p.marks[name] = mark{time.Now(), p.model.Now()}
+	time.Sleep(time.Millisecond)
+}
+
+// finish checks what the steps have left open, and what they have stored.
+func (p *player) finish() error {
+	if err := p.wait(); err != nil {
+		return err
+	}
+	for _, tx := range p.open() {
+		if err := p.rollback(tx); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(p.audit(p.rig.DB), p.check())
+}
+
+func (p *player) close() error {
+	// Only a run that has failed or was stopped has anything left to wait for.
+	_ = p.wait()
+	p.abandonTxns()
+	err := p.rig.Close()
+	if p.scratch != "" {
+		err = errors.Join(err, os.RemoveAll(p.scratch))
+	}
+	if err != nil {
+		return fmt.Errorf("closing: %w", err)
+	}
+	return nil
+}

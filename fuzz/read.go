@@ -1,0 +1,140 @@
+package fuzz
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/model"
+	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/internal/value"
+)
+
+func (p *player) get(tx *txn, s *script.Step) error {
+	call, verdict := tx.engine.Get, model.MustPass
+	if s.Verb == script.Lock {
+		call, verdict = tx.engine.GetForUpdate, tx.model.LockVerdict(s.Table, s.Values)
+	}
+	found, outcome := call(s.Table.Name, s.Values.Go()...)
+	if tx.outlived(outcome) {
+		return nil
+	}
+	var got []script.Row
+	if outcome == nil {
+		row, err := typed(found, s.Table.Columns)
+		got, outcome = append(got, row), err
+	} else if errors.Is(outcome, kivi.ErrNotFound) {
+		outcome = nil
+	}
+	if lost, err := p.judge(verdict, outcome); lost {
+		return p.startOver(tx)
+	} else if err != nil {
+		return err
+	}
+	if s.Verb == script.Lock {
+		tx.model.Lock(s.Table, s.Values)
+	}
+	var want model.Answer
+	if row := tx.model.Get(s.Table, s.Values); row != nil {
+		want.Rows = append(want.Rows, row)
+	}
+	p.tally.add(rowsChecked, len(got))
+	return want.Check(got)
+}
+
+// outlived reports whether a read was rightly refused, as its history is gone.
+func (tx *txn) outlived(err error) bool {
+	return tx.unretained && errors.Is(err, kivi.ErrSnapshotTooOld)
+}
+
+// typed returns a row as the model has them.
+func typed(r kivi.Row, columns []kivi.Column) (row script.Row, err error) {
+	row = make(script.Row, len(columns))
+	for i := 0; i < len(row) && err == nil; i++ {
+		row[i], err = value.From(script.TypeOf(columns[i]), r.Value(i))
+	}
+	return row, err
+}
+
+// cursor is a result that is being read, and what the model had when it was asked for.
+type cursor struct {
+	tx     *txn
+	opened *script.Step
+	rows   *kivi.Rows
+	got    []script.Row
+	want   model.Answer
+}
+
+func (p *player) read(tx *txn, s *script.Step) (err error) {
+	c := &cursor{tx: tx, opened: s}
+	if r := s.Range; s.Verb == script.Scan {
+		c.want = tx.model.Scan(s.Table, r)
+		c.rows, err = tx.engine.Scan(s.Table.Name, kivi.Range{From: r.From.Go(), To: r.To.Go(), Reverse: r.Reverse, Limit: r.Limit})
+	} else {
+		c.want = tx.model.Query(s.Table, s.Select)
+		c.rows, err = tx.engine.Query(s.Select.SQL, s.Select.Args.Go()...)
+	}
+	switch {
+	case err != nil:
+		return p.refused(c, err)
+	case s.Pause == 0:
+		return p.drain(c)
+	default:
+		tx.paused = append(tx.paused, c)
+		p.tally.add("half-read result", 1)
+		return c.fetch(s.Pause)
+	}
+}
+
+func (c *cursor) fetch(most int) error {
+	for columns := c.rows.Columns(); len(c.got) < most && c.rows.Next(); {
+		row, err := typed(c.rows.Row(), columns)
+		if err != nil {
+			return err
+		}
+		c.got = append(c.got, row)
+	}
+	return nil
+}
+
+// drain reads the rest, and checks the whole.
+func (p *player) drain(c *cursor) error {
+	if err := errors.Join(c.fetch(math.MaxInt), c.rows.Err(), c.rows.Close()); err != nil {
+		return p.refused(c, err)
+	}
+	p.tally.add(rowsChecked, len(c.got))
+	if !c.want.Overflows {
+		return c.want.Check(c.got)
+	}
+	if c.opened.Select.Limit >= 0 {
+		// The group that overflows may be one that was cut off.
+		return nil
+	}
+	return errors.New("a sum does not fit, and the query gave no error")
+}
+
+// refused accepts the errors that a read may rightly give.
+func (p *player) refused(c *cursor, err error) error {
+	if c.tx.outlived(err) {
+		return nil
+	}
+	if c.want.Overflows && strings.Contains(err.Error(), "fit") {
+		p.tally.add("overflow", 1)
+		return nil
+	}
+	return err
+}
+
+// resume finishes the half-read results of a transaction.
+func (p *player) resume(tx *txn) error {
+	paused := tx.paused
+	tx.paused = nil
+	for _, c := range paused {
+		if err := p.drain(c); err != nil {
+			return fmt.Errorf("the rest of line %d: %w", c.opened.Line, err)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,121 @@
+package fuzz
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/split"
+)
+
+// partitions also checks that each key lies in just one.
+func (p *player) partitions(t *script.Table) ([]kivi.Partition, error) {
+	partitions, err := p.rig.DB.Partitions(p.ctx, t.Name)
+	if err != nil {
+		return nil, err
+	}
+	var end []any
+	tiled := len(partitions) > 0
+	for _, partition := range partitions {
+		tiled, end = tiled && sameBound(partition.From, end), partition.To
+	}
+	if !tiled || end != nil {
+		return nil, fmt.Errorf("the partitions have a gap or an overlap: %+v", partitions)
+	}
+	return partitions, nil
+}
+
+// sameBound compares text, since NaN is a key like any other.
+func sameBound(a, b []any) bool { return fmt.Sprint(a) == fmt.Sprint(b) }
+
+// find returns a partition as it is now.
+func (p *player) find(t *script.Table, id kivi.PartitionID) (kivi.Partition, error) {
+	partitions, err := p.partitions(t)
+	if i := slices.IndexFunc(partitions, func(other kivi.Partition) bool { return other.ID == id }); i >= 0 {
+		return partitions[i], nil
+	}
+	return kivi.Partition{}, cmp.Or(err, fmt.Errorf("partition %d is gone", id))
+}
+
+// undisturbed reports whether a step has the table to itself, with no commit or automatic split beside it.
+func (p *player) undisturbed(s *script.Step) bool { return !s.Background && p.config.SplitBytes == 0 }
+
+func (p *player) split(s *script.Step, whole kivi.Partition) error {
+	rows, err := p.count(s.Table, whole.From, whole.To)
+	if err != nil {
+		return err
+	}
+	err = p.rig.DB.Split(p.ctx, whole.ID)
+	if isTooSmall(err) && (rows < 2 || !p.undisturbed(s)) {
+		p.tally.add("split refused", 1)
+		return nil
+	}
+	if err != nil || !p.undisturbed(s) {
+		return err
+	}
+	left, err := p.find(s.Table, whole.ID)
+	if err != nil {
+		return err
+	}
+	kept, err := p.count(s.Table, left.From, left.To)
+	if err == nil && (kept == 0 || kept == rows || !sameBound(left.From, whole.From)) {
+		return fmt.Errorf("the left half, from %v to %v, has %d of %d rows", left.From, left.To, kept, rows)
+	}
+	return err
+}
+
+// isTooSmall goes by the text, which is all of this error that crosses the network.
+func isTooSmall(err error) bool {
+	return err != nil && strings.Contains(err.Error(), split.ErrTooSmall.Error())
+}
+
+func (p *player) count(t *script.Table, from, to []any) (count int, err error) {
+	err = p.rig.DB.View(p.ctx, func(tx *kivi.Txn) error {
+		rows, err := tx.Scan(t.Name, kivi.Range{From: from, To: to})
+		if err != nil {
+			return err
+		}
+		for count = 0; rows.Next(); {
+			count++
+		}
+		return rows.Err()
+	})
+	return count, err
+}
+
+func (p *player) merge(s *script.Step, before []kivi.Partition, i int) error {
+	err := p.rig.DB.Merge(p.ctx, before[i].ID)
+	if len(before) == 1 && (err != nil || p.config.SplitBytes != 0) {
+		p.tally.add("merge refused", 1)
+		return nil
+	}
+	if err != nil || p.config.SplitBytes != 0 {
+		return err
+	}
+	merged, err := p.find(s.Table, before[i].ID)
+	if err == nil && (len(before) == 1 || !sameBound(merged.To, before[i+1].To)) {
+		return fmt.Errorf("merging partition %d of %+v gave %+v", before[i].ID, before, merged)
+	}
+	return err
+}
+
+// move goes to the other node. An embedded store has none, and moves to where it is.
+func (p *player) move(s *script.Step, partition kivi.Partition) error {
+	var destination string
+	for _, address := range p.rig.Addresses() {
+		if address != partition.Node {
+			destination = address
+		}
+	}
+	if err := p.rig.DB.Move(p.ctx, partition.ID, destination); err != nil {
+		return err
+	}
+	moved, err := p.find(s.Table, partition.ID)
+	if err == nil && moved.Node != destination {
+		return fmt.Errorf("partition %d is on %s, and was moved to %s", moved.ID, moved.Node, destination)
+	}
+	return err
+}

@@ -1,0 +1,105 @@
+package script
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Via is how a run reaches its database.
+type Via string
+
+// All but Embedded run two nodes.
+const (
+	Embedded   Via = "embedded"
+	FirstNode  Via = "first-node"
+	SecondNode Via = "second-node"
+	// Client dials the second node.
+	Client Via = "client"
+)
+
+// Config is the first line of a script. A zero field keeps the engine's default.
+type Config struct {
+	Via Via
+
+	LeafRows, LeafBytes, Fanout                       int
+	SegmentBytes, MemoryBytes, SplitBytes, SpillBytes int
+	Retain, NoPruning, NoKernels                      bool
+}
+
+// setting is a number or a flag of a Config.
+type setting struct {
+	name   string
+	number *int
+	least  int
+	flag   *bool
+}
+
+func (c *Config) settings() []setting {
+	return []setting{
+		{name: "leaf-rows", number: &c.LeafRows, least: 2},
+		{name: "leaf-bytes", number: &c.LeafBytes, least: 256},
+		{name: "fanout", number: &c.Fanout, least: 4},
+		{name: "segment-bytes", number: &c.SegmentBytes, least: 4 << 10},
+		{name: "memory-bytes", number: &c.MemoryBytes, least: 64 << 10},
+		{name: "split-bytes", number: &c.SplitBytes, least: 1 << 10},
+		{name: "spill-bytes", number: &c.SpillBytes, least: 1 << 10},
+		{name: "retain", flag: &c.Retain},
+		{name: "no-pruning", flag: &c.NoPruning},
+		{name: "no-kernels", flag: &c.NoKernels},
+	}
+}
+
+// String returns the line.
+func (c Config) String() string {
+	line := "config " + string(c.Via)
+	for _, s := range c.settings() {
+		if s.number != nil && *s.number != 0 {
+			line += fmt.Sprintf(" %s=%d", s.name, *s.number)
+		} else if s.flag != nil && *s.flag {
+			line += " " + s.name
+		}
+	}
+	return line
+}
+
+// Simpler returns each configuration that has one more default than c.
+func (c Config) Simpler() (simpler []Config) {
+	embedded := c
+	embedded.Via = Embedded
+	simpler = append(simpler, embedded)
+	for i := range c.settings() {
+		other := c
+		if s := other.settings()[i]; s.number != nil {
+			*s.number = 0
+		} else {
+			*s.flag = false
+		}
+		simpler = append(simpler, other)
+	}
+	return slices.DeleteFunc(simpler, func(other Config) bool { return other == c })
+}
+
+func (w *words) config() Config {
+	c := Config{Via: Via(w.oneOf(string(Embedded), string(FirstNode), string(SecondNode), string(Client)))}
+	settings := c.settings()
+	for w.more() {
+		name, text, hasNumber := strings.Cut(w.next("a setting"), "=")
+		i := slices.IndexFunc(settings, func(s setting) bool { return s.name == name })
+		number, err := strconv.ParseInt(text, 10, 32)
+		switch {
+		case i < 0:
+			w.fail("there is no setting %q", name)
+		case settings[i].flag != nil && hasNumber:
+			w.fail("%s takes no value", name)
+		case settings[i].flag != nil:
+			*settings[i].flag = true
+		case err != nil || int(number) < settings[i].least:
+			w.fail("%s needs a number from %d to 2^31", name, settings[i].least)
+		default:
+			*settings[i].number = int(number)
+		}
+	}
+	return c
+}
