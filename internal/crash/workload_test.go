@@ -1,0 +1,152 @@
+package crash
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/kivi-engine/kivi"
+)
+
+type step func(context.Context, *world) error
+
+// workload is the script of every sweep. Its moves do nothing in an embedded store.
+var workload = []step{
+	starting,
+	creating(ledger, 0), creating("stock", 0), creating("orders", 1), creating("scratch", 1),
+	committing(0, edit{"stock", 0, 120, 9, false}, edit{"orders", 0, 9, 1, false}),
+	committing(1, edit{"orders", 5, 12, 1, false}, edit{"scratch", 0, 9, 1, false}),
+	flushing,
+	// Large enough to be staged.
+	committing(1, edit{"stock", 0, 120, 1, false}, edit{"orders", 0, 20, 2, false}),
+	committing(0, edit{"stock", 2, 120, 30, true}, edit{"scratch", 3, 6, 1, true}),
+	flushing,
+	committing(0, edit{"stock", 1, 120, 20, false}),
+	splitting,
+	committing(1, edit{"stock", 4, 120, 25, false}, edit{"orders", 0, 4, 1, true}),
+	together(moving(1, 1), inTurn(
+		committing(0, edit{"stock", 5, 120, 15, false}),
+		committing(1, edit{"stock", 6, 120, 15, false}, edit{"orders", 30, 33, 1, false}),
+		committing(0, edit{"stock", 7, 120, 15, true}))),
+	committing(0, edit{"stock", 20, 110, 1, false}),
+	dropping("scratch"),
+	committing(1, edit{"stock", 8, 120, 10, true}, edit{"orders", 1, 30, 5, false}),
+	// Between two nodes, this first moves the right half back.
+	merging,
+	compacting,
+	committing(0, edit{"stock", 0, 120, 40, false}),
+	stopping, starting,
+	committing(1, edit{"stock", 9, 120, 40, false}, edit{"orders", 2, 6, 1, true}),
+	flushing,
+	committing(0, edit{"stock", 30, 120, 1, false}),
+	committing(0, edit{"orders", 3, 9, 2, false}),
+	committing(1, edit{"stock", 10, 120, 40, true}, edit{"orders", 40, 42, 1, false}),
+}
+
+func starting(ctx context.Context, w *world) error { return w.start(ctx) }
+func stopping(_ context.Context, w *world) error   { return w.stop() }
+
+func compacting(ctx context.Context, w *world) error { return w.on(0).db.Compact(ctx) }
+
+func checking(ctx context.Context, w *world) error {
+	_, err := w.on(0).db.Check(ctx)
+	return err
+}
+
+func flushing(ctx context.Context, w *world) (err error) {
+	for _, m := range w.members {
+		err = errors.Join(err, m.controls.Flush(ctx))
+	}
+	return err
+}
+
+// act tells the journal of an action before it starts, and of its outcome.
+func (w *world) act(a *action, do func() error) error {
+	w.note(event{kind: verdict, action: a, outcome: unknown})
+	err := do()
+	if err == nil {
+		w.note(event{kind: verdict, action: a, outcome: done})
+	} else if a.edits != nil && !errors.Is(err, kivi.ErrCommitUnknown) {
+		w.note(event{kind: verdict, action: a, outcome: refused})
+	}
+	return err
+}
+
+func creating(table string, node int) step {
+	columns := []kivi.Column{{Name: "id", Type: kivi.Int64}, {Name: "text", Type: kivi.String}}
+	return func(ctx context.Context, w *world) error {
+		return w.act(&action{creates: table}, func() error {
+			return w.on(node).db.CreateTable(ctx, kivi.Schema{Name: table, Columns: columns, Key: []string{"id"}})
+		})
+	}
+}
+
+func dropping(table string) step {
+	return func(ctx context.Context, w *world) error {
+		return w.act(&action{drops: table}, func() error { return w.on(1).db.DropTable(ctx, table) })
+	}
+}
+
+func committing(node int, edits ...edit) step {
+	return func(ctx context.Context, w *world) error {
+		a := &action{number: int64(len(w.now())), edits: append([]edit{}, edits...)}
+		return w.act(a, func() error {
+			return w.on(node).db.Update(ctx, func(tx *kivi.Txn) (err error) {
+				a.each(func(table string, id int64, text string) {
+					switch {
+					case err != nil:
+					case text == "":
+						err = tx.Delete(table, id)
+					default:
+						err = tx.Put(table, id, text)
+					}
+				})
+				return err
+			})
+		})
+	}
+}
+
+// reshaping does something to one of the partitions of stock.
+func reshaping(index int, do func(context.Context, *world, kivi.PartitionID) error) step {
+	return func(ctx context.Context, w *world) error {
+		partitions, err := w.on(0).db.Partitions(ctx, "stock")
+		if err != nil {
+			return err
+		}
+		if index >= len(partitions) {
+			return fmt.Errorf("there is no partition %d", index)
+		}
+		return do(ctx, w, partitions[index].ID)
+	}
+}
+
+var (
+	splitting = reshaping(0, func(ctx context.Context, w *world, id kivi.PartitionID) error { return w.on(0).db.Split(ctx, id) })
+	merging   = reshaping(0, func(ctx context.Context, w *world, id kivi.PartitionID) error { return w.on(0).db.Merge(ctx, id) })
+)
+
+func moving(index, to int) step {
+	return reshaping(index, func(ctx context.Context, w *world, id kivi.PartitionID) error {
+		return w.on(0).db.Move(ctx, id, w.on(to).address)
+	})
+}
+
+func inTurn(steps ...step) step {
+	return func(ctx context.Context, w *world) error {
+		for i, step := range steps {
+			if err := step(ctx, w); err != nil {
+				return fmt.Errorf("step %d: %w", i, err)
+			}
+		}
+		return nil
+	}
+}
+
+func together(a, b step) step {
+	return func(ctx context.Context, w *world) error {
+		other := make(chan error)
+		go func() { other <- a(ctx, w) }()
+		return errors.Join(b(ctx, w), <-other)
+	}
+}
