@@ -28,7 +28,7 @@ var layers = []string{
 	"server",
 	"internal/demo internal/rig",
 	"fuzz",
-	"cmd/kivi",
+	"cmd/kivi internal/plant",
 }
 
 // barred has what a package must not link, however indirectly.

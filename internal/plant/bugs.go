@@ -1,0 +1,73 @@
+package main
+
+// bug is one substitution in one file.
+type bug struct {
+	name string
+	// file is relative to the root of the module, and has right exactly once.
+	file, right, wrong string
+	// concurrent asks the concurrent mode alone to catch it.
+	concurrent bool
+}
+
+var bugs = []bug{
+	{
+		name: "visibility off by one", file: "btree/leaf.go",
+		right: "l.newest > snapshot && l.Commit(i) > snapshot",
+		wrong: "l.newest >= snapshot && l.Commit(i) >= snapshot",
+	},
+	{
+		name: "tombstone collected early", file: "btree/builder.go",
+		right: "if deleted && commit <= b.horizon ||",
+		wrong: "if deleted ||",
+	},
+	{
+		name: "duplicate judged by key alone", file: "engine/move.go",
+		right: "present, err := p.Has(v.Key, v.Commit)",
+		wrong: "found, err := p.Get(v.Key, mvcc.Latest); present := found != nil",
+	},
+	{
+		name: "lost dual write", file: "internal/txn/apply.go",
+		right: "add(p.Destination, w)",
+		wrong: "",
+	},
+	{
+		name: "key on the wrong side of a split", file: "btree/cut.go",
+		right: "at, _ := l.Seek(k)",
+		wrong: "at, found := l.Seek(k); if found { at = l.keyEnd(at) }",
+	},
+	{
+		name: "skipped log sync", file: "internal/wal/log.go",
+		right: "err = l.active.SyncData()",
+		wrong: "",
+	},
+	{
+		name: "stale leaf statistics", file: "btree/delta.go",
+		right: "c.stats[i].Add(table.Value(v.Row, i))",
+		wrong: "_ = i",
+	},
+	{
+		name: "missed write conflict", file: "internal/txn/conflicts.go",
+		right: "lost = lost || last.Commit > claim.Snapshot",
+		wrong: "_ = last",
+	},
+	{
+		name: "missed conflict of a large transaction", file: "internal/txn/fence.go",
+		right: "suspect(v.Key)",
+		wrong: "",
+	},
+	{
+		name: "pruning forgets NULLs", file: "internal/expr/prune.go",
+		right: "!op.not && stats[position].HasNull",
+		wrong: "!op.not && stats[position].Min.IsNull()",
+	},
+	{
+		name: "lost update, concurrently", file: "internal/txn/conflicts.go", concurrent: true,
+		right: "lost = lost || last.Commit > claim.Snapshot",
+		wrong: "_ = last",
+	},
+	{
+		name: "read past the snapshot, concurrently", file: "internal/stack/stack.go", concurrent: true,
+		right: "c.Get(k, snapshot); v.Commit > cached.Commit",
+		wrong: "c.Get(k, mvcc.Latest); v.Commit > cached.Commit",
+	},
+}
