@@ -24,10 +24,6 @@ type work func(ctx context.Context, reached func(step int) bool) error
 // watch runs work, and returns its error with the step that it had reached. A panic and
 // a hang are errors too. The end of stop is none, and lets the step that is under way finish.
 func watch(stop context.Context, run work) (step int, err error) {
-	return watchFor(stop, patience, grace, run)
-}
-
-func watchFor(stop context.Context, patience, grace time.Duration, run work) (step int, err error) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(stop))
 	defer cancel()
 	var latest atomic.Int64

@@ -1,0 +1,34 @@
+package main
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/kivi-engine/kivi/fuzz"
+	"github.com/kivi-engine/kivi/internal/check"
+)
+
+func TestFuzz(t *testing.T) {
+	enter(t)
+	contains(t, exits(t, exitOK, "fuzz", "--seed", "3", "--ops", "300"), "put", "300 operations in 1 run from seed 3", "nothing found")
+	check.Equal(t, decode[fuzz.Report](t, "fuzz", "--seed", "0", "--ops", "50").Ops, 50)
+	contains(t, exits(t, exitUsage, "fuzz", "--replay", "script.txt", "--seed", "1"), "--replay")
+	contains(t, exits(t, exitFailure, "fuzz", "--replay", "orders.csv"), "line 1")
+	contains(t, exits(t, exitFailure, "fuzz", "--db", "data", "--seed", "1"), "no database")
+
+	exits(t, exitOK, "import", "orders.csv")
+	tables := exits(t, exitOK, "tables")
+	contains(t, exits(t, exitOK, "fuzz", "--db", "data", "--seed", "1", "--ops", "100"), "concurrent commit")
+	check.Equal(t, exits(t, exitOK, "tables"), tables)
+}
+
+func TestFuzzExitsOneOnAFinding(t *testing.T) {
+	enter(t)
+	// The model has no limit on the length of a key.
+	check.OK(t, os.WriteFile("script.txt", []byte("create t (k string) key (k)\nbegin a\nput a t (\"x\"*100000)\n"), 0o600))
+	var stdout, stderr strings.Builder
+	check.Equal(t, run(t.Context(), []string{"fuzz", "--replay", "script.txt"}, &stdout, &stderr), exitFailure)
+	contains(t, stdout.String(), "one finding")
+	contains(t, stderr.String(), "script.txt: line 3")
+}
