@@ -7,12 +7,14 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/block"
+	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 )
 
-// maxDeltas bounds the blocks that a cold read of a leaf adds.
-const maxDeltas = 4
+// maxDeltas bounds the blocks that a cold read of a leaf adds. It is 3, 4 or 5, so
+// that evenly spread writes do not have one flush rewrite every leaf.
+func (c *child) maxDeltas() int { return 3 + int(disk.Checksum(c.first)%3) }
 
 // decodeDelta appends the versions of a delta, whose sections are a u64 horizon and mvcc.Writes.
 func decodeDelta(versions versionList, b *block.Block, table *row.Format) (versionList, mvcc.Timestamp, error) {
@@ -31,7 +33,7 @@ func decodeDelta(versions versionList, b *block.Block, table *row.Format) (versi
 // attach returns c with some versions as a further delta, unless the deltas
 // would then pass half of the leaf, and rewriting it is the better deal.
 func (e *editor) attach(c child, versions window) (child, bool, error) {
-	if len(c.deltas) == maxDeltas {
+	if len(c.deltas) >= c.maxDeltas() {
 		return c, false, nil
 	}
 	rowsLeft, bytesLeft := c.rows/2-c.deltaRows, (c.bytes-c.deltaBytes)/2-c.deltaBytes

@@ -73,7 +73,7 @@ func (s *Store) eachWrite(ctx context.Context, writes mvcc.Writes, visit func(*s
 		if st != nil {
 			s.mu.RUnlock()
 		}
-		if st, t = nil, nil; s.cached.Load() > s.settings.CacheBytes()/2 {
+		if st, t = nil, nil; s.halfFull() {
 			signal(s.flushDue)
 		}
 	}

@@ -158,9 +158,9 @@ func (s *Store) keepUp() {
 		case <-ticker.C:
 			s.incoming.dropAbandoned()
 		}
-		st, err := s.conformed(s.ctx)
+		_, err := s.conformed(s.ctx)
 		if err == nil {
-			err = errors.Join(s.splitLarge(st), s.tidy(s.ctx))
+			err = errors.Join(s.splitLarge(), s.tidy(s.ctx))
 		}
 		if err != nil && !failed && s.ctx.Err() == nil {
 			s.settings.Logger.Error("upkeep fails, and is being tried again", "cause", err)

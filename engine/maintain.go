@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/fault"
@@ -30,7 +32,8 @@ func (s *Store) maintain(ctx context.Context, work func(context.Context) error) 
 // eachPartition gives each partition a turn in maintain, and further ones while step asks for them.
 // Flushes and splits go on between the turns. After an error it goes on with the next table.
 func (s *Store) eachPartition(ctx context.Context, step func(context.Context, *partition) (again bool, _ error)) (failures error) {
-	for table := range s.state.Load().tables {
+	// Only the ids are kept, since an old state would keep its caches in memory.
+	for _, table := range slices.Collect(maps.Keys(s.state.Load().tables)) {
 		var from []byte
 		for more := true; more && ctx.Err() == nil; {
 			more = false

@@ -93,9 +93,13 @@ func (s *Store) split(ctx context.Context, id layout.PartitionID) error {
 }
 
 // splitLarge splits one partition that is due. The new layout brings upkeep back for the next.
-func (s *Store) splitLarge(st *state) error {
-	for _, p := range st.all(func(p *partition) bool { return s.settings.Split.Due(&p.Stack) }) {
-		placed := st.layout.Table(p.table().ID).Locate(p.Range.From)
+func (s *Store) splitLarge() error {
+	st := s.state.Load()
+	var large []layout.Partition
+	for _, p := range st.all(func(p *partition) bool { return !s.unwanted(st, p) && s.settings.Split.Due(&p.Stack) }) {
+		large = append(large, *st.layout.Table(p.table().ID).Locate(p.Range.From))
+	}
+	for _, placed := range large {
 		if placed.Destination != 0 {
 			continue
 		}

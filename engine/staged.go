@@ -191,7 +191,7 @@ func (s *Store) absorb(staged stack.Staged) (err error) {
 	defer fault.Recover(&err)
 	return staged.Run.EachPart(staged.Commit, func(part mvcc.Writes) error {
 		// The rest of the caches is left to other commits, which then never wait for this one.
-		if _, err := s.await(s.ctx, func(*state) bool { return s.cached.Load() <= s.settings.CacheBytes()/2 }); err != nil {
+		if _, err := s.await(s.ctx, func(*state) bool { return !s.halfFull() }); err != nil {
 			return err
 		}
 		return s.Restore(s.ctx, part)

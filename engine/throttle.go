@@ -18,7 +18,7 @@ const (
 
 // throttle slows writers as the caches fill, so that the room that is left lasts until the flush ends.
 type throttle struct {
-	// rate is the bytes of cache that the last full flush took a second.
+	// rate is the bytes of cache that the last step of a flush took a second.
 	rate atomic.Int64
 	// paidFor is the size of the caches up to which writers have paused.
 	paidFor atomic.Int64

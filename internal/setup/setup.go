@@ -92,7 +92,7 @@ func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logge
 }
 
 // PageBytes bounds the page cache.
-func (s Settings) PageBytes() int64 { return s.MemoryBytes / 2 }
+func (s Settings) PageBytes() int64 { return s.MemoryBytes / 8 * 3 }
 
 // CacheBytes bounds the write caches. A flush starts at half of it.
 func (s Settings) CacheBytes() int64 { return min(s.MemoryBytes/4, mostCacheBytes) }

@@ -76,7 +76,7 @@ func (w *Writer) endPage() error {
 		return nil
 	}
 	s := w.run.tables[w.table]
-	s.pages[len(s.pages)-1].filter, s.end = w.filter.Finish(nil), key.Next(w.last)
+	s.pages[len(s.pages)-1].filter, s.end = slices.Clone(w.filter.Finish(nil)), key.Next(w.last)
 	binary.LittleEndian.PutUint32(w.page[4:], uint32(len(w.page)-pageHeaderBytes))
 	binary.LittleEndian.PutUint32(w.page, disk.Checksum(w.page[4:]))
 	w.run.Name.Length += int64(len(w.page))

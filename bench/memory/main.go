@@ -1,0 +1,83 @@
+//go:build linux
+
+// Command memory works on far more data than its budget, checks the answers, and prints
+// the peak resident memory. Each scenario needs a process of its own for that.
+//
+//	go -C bench run ./memory table          3 GB under 256 MiB: load, update, scan, reopen
+//	go -C bench run ./memory transaction    1 GB in one transaction under 64 MiB, beside small commits
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/engine"
+)
+
+type scenario struct {
+	budget int64
+	run    func(*store) error
+}
+
+var scenarios = map[string]scenario{"table": {256 << 20, largeTable}, "transaction": {64 << 20, largeTransaction}}
+
+func main() {
+	if len(os.Args) != 2 || scenarios[os.Args[1]].run == nil {
+		fmt.Fprintln(os.Stderr, "usage: memory table|transaction")
+		os.Exit(2)
+	}
+	if err := scenarios[os.Args[1]].measure(); err != nil {
+		fmt.Fprintln(os.Stderr, "memory:", err)
+		os.Exit(1)
+	}
+}
+
+// store is a database in a temporary folder.
+type store struct {
+	*kivi.DB
+	ctx    context.Context
+	dir    string
+	budget int64
+}
+
+func (sc scenario) measure() (err error) {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	defer stop()
+	s := &store{ctx: ctx, budget: sc.budget}
+	if s.dir, err = os.MkdirTemp("", "kivi-memory"); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(s.dir)) }()
+	if err := s.open(); err != nil {
+		return err
+	}
+	if err = s.CreateTable(ctx, rowSchema); err == nil {
+		err = sc.run(s)
+	}
+	if s.DB != nil {
+		err = errors.Join(err, s.Close())
+	}
+	return err
+}
+
+func (s *store) open() (err error) {
+	s.DB, err = engine.Open(s.dir, engine.Options{MemoryBytes: s.budget})
+	return err
+}
+
+// phase prints the time of some work, and the peak memory so far.
+func (s *store) phase(name string, work func() error) error {
+	start := time.Now()
+	var usage syscall.Rusage
+	if err := errors.Join(work(), syscall.Getrusage(syscall.RUSAGE_SELF, &usage)); err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	fmt.Printf("%-12s %8.3f s   peak %4d MiB, %.2f times the budget\n", name, time.Since(start).Seconds(), usage.Maxrss>>10, float64(usage.Maxrss<<10)/float64(s.budget))
+	return nil
+}

@@ -1,0 +1,147 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/kivi-engine/kivi"
+)
+
+const (
+	rowBytes  = 1000
+	batchRows = 1000
+	// stride is prime, so its multiples visit every row in no order.
+	stride = 1_299_709
+)
+
+var rowSchema = kivi.Schema{Name: "t", Key: []string{"id"}, Columns: []kivi.Column{
+	{Name: "id", Type: kivi.Int64}, {Name: "n", Type: kivi.Int64}, {Name: "data", Type: kivi.Bytes},
+}}
+
+var noise = rand.NewChaCha8([32]byte{})
+
+// putRows writes rows that don't compress.
+func putRows(tx *kivi.Txn, from, to, n int, id func(int) int) (err error) {
+	data := make([]byte, rowBytes-16)
+	for i := from; i < to && err == nil; i++ {
+		_, _ = noise.Read(data)
+		err = tx.Put("t", id(i), n, data)
+	}
+	return err
+}
+
+// write commits rows in batches, and prints how long the commits took.
+func (s *store) write(rows, n int, id func(int) int) error {
+	var took []time.Duration
+	for from := 0; from < rows; from += batchRows {
+		start := time.Now()
+		if err := s.Update(s.ctx, func(tx *kivi.Txn) error { return putRows(tx, from, from+batchRows, n, id) }); err != nil {
+			return err
+		}
+		took = append(took, time.Since(start))
+	}
+	printLatencies("batches", took)
+	return nil
+}
+
+func printLatencies(what string, took []time.Duration) {
+	slices.Sort(took)
+	at := func(share float64) time.Duration {
+		return took[int(share*float64(len(took)-1))].Round(10 * time.Microsecond)
+	}
+	fmt.Printf("  %d %s: median %v, p99 %v, slowest %v\n", len(took), what, at(0.5), at(0.99), at(1))
+}
+
+// scan reads every row, by a query and by a scan.
+func (s *store) scan(rows, sum int64) error {
+	return s.View(s.ctx, func(tx *kivi.Txn) error {
+		var queried, scanned [3]int64
+		result, err := tx.Query("SELECT count(*), sum(n), sum(length(data)) FROM t")
+		if err != nil {
+			return err
+		}
+		for result.Next() {
+			err = result.Row().Scan(&queried[0], &queried[1], &queried[2])
+		}
+		all, scanErr := tx.Scan("t", kivi.Range{})
+		if err := errors.Join(err, result.Err(), scanErr); err != nil {
+			return err
+		}
+		for all.Next() {
+			scanned = [3]int64{scanned[0] + 1, scanned[1] + all.Row().Int64(1), scanned[2] + int64(len(all.Row().Bytes(2)))}
+		}
+		if want := [3]int64{rows, sum, rows * (rowBytes - 16)}; all.Err() == nil && (queried != want || scanned != want) {
+			return fmt.Errorf("the query gave %v and the scan %v, and both should give %v", queried, scanned, want)
+		}
+		return all.Err()
+	})
+}
+
+func largeTable(s *store) error {
+	const rows, updated = 3_000_000, 1_000_000
+	err := s.phase("load", func() error { return s.write(rows, 1, func(i int) int { return i }) })
+	if err == nil {
+		err = s.phase("update", func() error { return s.write(updated, 2, func(i int) int { return i * stride % rows }) })
+	}
+	if err == nil {
+		err = s.phase("scan twice", func() error { return s.scan(rows, rows+updated) })
+	}
+	if err == nil {
+		err = s.phase("close", s.Close)
+	}
+	if err == nil {
+		err = s.phase("open", s.open)
+	}
+	return err
+}
+
+func largeTransaction(s *store) error {
+	const rows = 1_000_000
+	counter := kivi.Schema{Name: "counter", Key: []string{"id"}, Columns: rowSchema.Columns[:2]}
+	if err := s.CreateTable(s.ctx, counter); err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(s.ctx)
+	var beside errgroup.Group
+	beside.Go(func() error { return s.count(ctx) })
+	err := s.phase("commit", func() error {
+		return s.Update(s.ctx, func(tx *kivi.Txn) error { return putRows(tx, 0, rows, 1, func(i int) int { return i * stride % rows }) })
+	})
+	if err == nil {
+		err = s.phase("scan twice", func() error { return s.scan(rows, rows) })
+	}
+	if err == nil {
+		err = s.phase("compact", func() error { return s.Compact(s.ctx) })
+	}
+	stop()
+	return errors.Join(err, beside.Wait())
+}
+
+// count raises a counter every millisecond. Each commit must see the one before.
+func (s *store) count(ctx context.Context) error {
+	var took []time.Duration
+	for n := int64(0); n == 0 || ctx.Err() == nil; n++ {
+		start := time.Now()
+		err := s.Update(s.ctx, func(tx *kivi.Txn) error {
+			if row, err := tx.Get("counter", 0); n > 0 && (err != nil || row.Int64(1) != n) {
+				return errors.Join(err, fmt.Errorf("the counter is not %d", n))
+			}
+			return tx.Put("counter", 0, n+1)
+		})
+		if err != nil {
+			return err
+		}
+		took = append(took, time.Since(start))
+		time.Sleep(time.Millisecond)
+	}
+	printLatencies("small commits meanwhile", took)
+	return nil
+}
