@@ -45,6 +45,9 @@ type Range struct {
 	Limit int
 }
 
+// maxQueryBytes lets a parameter be as large as a row.
+const maxQueryBytes = 2 * row.MaxBytes
+
 var (
 	errTxnEnded = fmt.Errorf("the transaction is %w", ErrClosed)
 	errReadOnly = errors.New("the transaction is read-only; use Update to write")
@@ -169,9 +172,12 @@ func (tx *Txn) Query(sql string, args ...any) (*Rows, error) {
 	if err := tx.check(); err != nil {
 		return nil, err
 	}
-	values := make([]value.Value, len(args))
+	values, size := make([]value.Value, len(args)), len(sql)
 	for i, arg := range args {
 		v, err := value.Of(arg)
+		if size += len(v.Data); size > maxQueryBytes {
+			err = fmt.Errorf("%w: the query and its parameters pass %d bytes", ErrTooLarge, maxQueryBytes)
+		}
 		if err != nil {
 			return nil, fmt.Errorf("parameter %d: %w", i+1, err)
 		}

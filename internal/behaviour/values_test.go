@@ -200,6 +200,9 @@ func TestLimits(t *testing.T) {
 			check.Equal(d, d.query("SELECT length(k), length(v) FROM t"), ints(2, 63<<10, 31<<20))
 		}
 
+		_, err := d.tryQuery("SELECT k FROM t WHERE v = ?", make([]byte, 64<<20))
+		check.Is(d, err, kivi.ErrTooLarge, "parameter 1")
+
 		wide := kivi.Schema{Name: "wide"}
 		for i := range 4097 {
 			wide.Columns = append(wide.Columns, kivi.Column{Name: fmt.Sprint("c", i), Type: kivi.Bool})

@@ -6,15 +6,14 @@
 package wire
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"net"
 
 	"storj.io/drpc"
 	"storj.io/drpc/drpcconn"
 	"storj.io/drpc/drpcmanager"
-	"storj.io/drpc/drpcserver"
 	"storj.io/drpc/drpcstream"
 	"storj.io/drpc/drpcwire"
 
@@ -27,9 +26,18 @@ const (
 	replyFailure
 )
 
-// The largest messages are the keys of a whole write set, and a page of the log that has one.
+// maxMessageBytes bounds a request or a reply. The largest are a leaf with one key's many versions, and a batch of very large rows.
+const maxMessageBytes = 1 << 30
+
+func checkSize(message []byte) error {
+	if len(message) >= maxMessageBytes {
+		return fmt.Errorf("%w: a message of %d bytes, and the limit is %d", fault.ErrTooLarge, len(message), maxMessageBytes)
+	}
+	return nil
+}
+
 var connection = drpcmanager.Options{
-	Reader: drpcwire.ReaderOptions{MaximumBufferSize: 1 << 30},
+	Reader: drpcwire.ReaderOptions{MaximumBufferSize: maxMessageBytes + 1<<20},
 	Stream: drpcstream.Options{MaximumBufferSize: 1 << 20},
 }
 
@@ -84,12 +92,13 @@ func unreachable(ctx context.Context, address string, cause error) error {
 
 // Call makes a call. If no reply comes, the error is the context's or a fault.ErrUnreachable.
 func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Request) (result Result, err error) {
-	if ctx.Err() != nil {
-		return result, ctx.Err()
+	message := codec.Encode(request)
+	if err := cmp.Or(ctx.Err(), checkSize(message)); err != nil {
+		return result, err
 	}
 	// drpc would watch ctx a little past the reply, and close a connection that is back in its pool.
 	keep := context.AfterFunc(ctx, c.Close)
-	err = c.rpc.Invoke(context.Background(), string(m), rawEncoding{}, codec.Encode(request), decoder(func(reply []byte) error {
+	err = c.rpc.Invoke(context.Background(), string(m), rawEncoding{}, message, decoder(func(reply []byte) error {
 		var failure Failure
 		switch {
 		case len(reply) > 0 && reply[0] == replyResult:
@@ -131,55 +140,3 @@ type rawEncoding struct{}
 func (rawEncoding) Marshal(m drpc.Message) ([]byte, error) { return m.([]byte), nil }
 
 func (rawEncoding) Unmarshal(data []byte, m drpc.Message) error { return m.(decoder)(data) }
-
-// Mux has the handlers of a server whose connections each have a session of type S.
-type Mux[S any] map[string]func(S, context.Context, drpc.Stream) []byte
-
-// Handle adds a handler. Its context ends when the connection does, and outlasts the call.
-func Handle[S, Request, Result any](mux Mux[S], m Method[Request, Result], handler func(S, context.Context, Request) (Result, error)) {
-	run := func(session S, ctx context.Context, stream drpc.Stream) (result Result, err error) {
-		defer fault.Recover(&err)
-		var request Request
-		if err := stream.MsgRecv(decoder(func(data []byte) error { return codec.Decode(data, &request) }), rawEncoding{}); err != nil {
-			return result, fmt.Errorf("reading the request: %w", err)
-		}
-		return handler(session, ctx, request)
-	}
-	mux[string(m)] = func(session S, ctx context.Context, stream drpc.Stream) []byte {
-		result, err := run(session, ctx, stream)
-		if err != nil {
-			return failureReply(err)
-		}
-		return append([]byte{replyResult}, codec.Encode(result)...)
-	}
-}
-
-func failureReply(err error) []byte {
-	return append([]byte{replyFailure}, codec.Encode(failureOf(err))...)
-}
-
-// Serve answers the calls on a connection, one after the other, until it or ctx ends.
-func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	answer := handlerFunc(func(stream drpc.Stream, name string) error {
-		handler := mux[name]
-		if handler == nil {
-			return stream.MsgSend(failureReply(fault.Unsupported("the server does not know the call %.80q; upgrade it", name)), rawEncoding{})
-		}
-		// A caller gives up by closing the connection.
-		keep := context.AfterFunc(stream.Context(), cancel)
-		reply := handler(session, ctx, stream)
-		if !keep() || ctx.Err() != nil {
-			// The caller must not take this side's end for an answer.
-			return conn.Close()
-		}
-		return stream.MsgSend(reply, rawEncoding{})
-	})
-	// The error only says how the connection ended.
-	_ = drpcserver.NewWithOptions(answer, drpcserver.Options{Manager: connection}).ServeOne(ctx, conn)
-}
-
-type handlerFunc func(drpc.Stream, string) error
-
-func (f handlerFunc) HandleRPC(stream drpc.Stream, name string) error { return f(stream, name) }
