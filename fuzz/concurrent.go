@@ -60,27 +60,22 @@ func (c *campaign) runConcurrently(stop context.Context, seed uint64) error {
 		run.rig = rig.New(config)
 		defer func() { err = cmp.Or(err, run.rig.Close()) }()
 		if err := run.rig.Start(ctx); err != nil {
-			return err
+			return fmt.Errorf("%w: %w", errSetup, err)
 		}
 		run.handles, run.nodes = run.rig.Handles(), run.rig.Addresses()
 		return run.hold(ctx)
 	})
-	if _, unfit := errors.AsType[unfitError](err); err == nil || unfit && c.DB != nil {
+	if err == nil || errors.Is(err, errSetup) {
 		return err
 	}
 	return &Finding{Seed: seed, Problem: fmt.Sprintf("seed %d, concurrent: %v", seed, err)}
 }
 
-// unfitError says that a run could not start, which of a user's database is no finding.
-type unfitError struct{ error }
-
-func (e unfitError) Unwrap() error { return e.error }
-
 func (c *contest) hold(ctx context.Context) (err error) {
 	db := c.handles[0]
 	schema := kivi.Schema{Name: c.table, Columns: []kivi.Column{{Name: "k", Type: kivi.Int64}, {Name: "v", Type: kivi.Int64}}, Key: []string{"k"}}
 	if err := db.CreateTable(ctx, schema); err != nil {
-		return unfitError{fmt.Errorf("creating the fuzzer's table: %w", err)}
+		return fmt.Errorf("%w: creating its table: %w", errSetup, err)
 	}
 	defer func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), grace)
@@ -161,6 +156,9 @@ func (c *contest) disturb(ctx context.Context, dice *mathrand.Rand) error {
 	switch {
 	case err == nil:
 		c.tally.add("concurrent "+what, 1)
+	case c.rig == nil && errors.Is(err, kivi.ErrNotFound):
+		// Others may reshape the table too, and a node may go by another address.
+		c.tally.add("concurrent "+what+" refused", 1)
 	case !isTooSmall(err):
 		return fmt.Errorf("%s: %w", what, err)
 	}

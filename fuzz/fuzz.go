@@ -20,22 +20,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/scenario"
-	"github.com/kivi-engine/kivi/internal/script"
 )
 
 const (
 	defaultOps = 4000
 	// mostOps keeps a script, which is held in memory, to some gigabytes.
 	mostOps = 2_000_000
-	// concurrentEvery is the seeds of a timed call for each one that also gets a concurrent run.
-	concurrentEvery = 4
 )
 
 // Options says what to run. The zero value plays the script of seed 0.
@@ -92,97 +85,4 @@ func Run(ctx context.Context, options Options) (Report, error) {
 	report.Seed, report.Elapsed = options.Seed, time.Since(start)
 	report.Finding, _ = errors.AsType[*Finding](err)
 	return report, cmp.Or(err, ctx.Err())
-}
-
-// campaign is one call of Run.
-type campaign struct {
-	Options
-	tally tally
-}
-
-func (c *campaign) replay(ctx context.Context) error {
-	s, err := script.Parse(c.Replay)
-	if err != nil {
-		return fmt.Errorf("reading the script: %w", err)
-	}
-	if f := c.play(ctx, s); f != nil {
-		return &Finding{Seed: c.Seed, Problem: f.describe(s), Script: c.Replay}
-	}
-	return nil
-}
-
-func (c *campaign) play(ctx context.Context, s *script.Script) *failure {
-	c.tally.run("scripted")
-	c.tally.configuration(s.Config)
-	return play(ctx, s, &c.tally)
-}
-
-// explore runs seeds until the first failure, and shrinks that once the other runs have stopped.
-func (c *campaign) explore(ctx context.Context) error {
-	running, stop := context.WithCancel(ctx)
-	defer stop()
-	if c.Duration > 0 {
-		defer time.AfterFunc(c.Duration, stop).Stop()
-	}
-	var taken atomic.Uint64
-	var first error
-	var once sync.Once
-	var workers sync.WaitGroup
-	for range c.workers() {
-		workers.Go(func() {
-			for more := true; more && running.Err() == nil; more = c.Duration > 0 {
-				if err := c.runSeed(running, c.Seed+taken.Add(1)-1); err != nil {
-					once.Do(func() { first = err })
-					stop()
-				}
-			}
-		})
-	}
-	workers.Wait()
-	if failed, ok := errors.AsType[*failedScript](first); ok {
-		return failed.shrink(ctx)
-	}
-	return first
-}
-
-// workers outnumber the cores, since a run often waits for the clock or for its other node.
-func (c *campaign) workers() int {
-	if c.Duration == 0 || c.DB != nil {
-		return 1
-	}
-	return 2 * runtime.GOMAXPROCS(0)
-}
-
-func (c *campaign) runSeed(ctx context.Context, seed uint64) error {
-	if !c.Concurrent {
-		s, err := script.Parse(scenario.Script(seed, c.Ops))
-		if err != nil {
-			return fmt.Errorf("internal error, please report it: the script of seed %d: %w", seed, err)
-		}
-		if f := c.play(ctx, s); f != nil {
-			return &failedScript{seed, s, f}
-		}
-		if c.Duration == 0 || seed%concurrentEvery != 0 {
-			return nil
-		}
-	}
-	return c.runConcurrently(ctx, seed)
-}
-
-// failedScript is a finding that has yet to be shrunk.
-type failedScript struct {
-	seed    uint64
-	script  *script.Script
-	failure *failure
-}
-
-func (f *failedScript) Error() string { return f.failure.describe(f.script) }
-
-func (f *failedScript) shrink(ctx context.Context) *Finding {
-	ctx, cancel := context.WithTimeout(ctx, shrinkTime)
-	defer cancel()
-	s := &shrinker{ctx: ctx, script: f.script, failure: f.failure}
-	s.play = func(ctx context.Context, candidate *script.Script) *failure { return play(ctx, candidate, new(tally)) }
-	s.shrink()
-	return &Finding{Seed: f.seed, Problem: fmt.Sprintf("seed %d, %s", f.seed, s.failure.describe(s.script)), Script: s.script.String()}
 }

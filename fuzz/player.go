@@ -51,7 +51,7 @@ func play(ctx context.Context, s *script.Script, counts *tally) *failure {
 		}
 		defer func() { err = cmp.Or(err, p.close()) }()
 		if err := p.rig.Start(ctx); err != nil {
-			return err
+			return fmt.Errorf("%w: %w", errSetup, err)
 		}
 		for i := range s.Steps {
 			if !reached(i) {

@@ -2,6 +2,7 @@ package fuzz
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -43,10 +44,11 @@ func (s *shrinker) try(config script.Config, steps []script.Step) bool {
 	}
 	candidate := script.Of(config, steps)
 	f := s.play(s.ctx, candidate)
-	if f != nil {
-		s.keep(candidate, f)
+	if f == nil || errors.Is(f.cause, errSetup) {
+		return false
 	}
-	return f != nil
+	s.keep(candidate, f)
+	return true
 }
 
 // dropVerbs tries without all the steps of a kind but the one that failed, the slowest kinds first.

@@ -95,7 +95,7 @@ func (p *player) restart(crash bool) error {
 func (p *player) backup() (err error) {
 	if p.scratch == "" {
 		if p.scratch, err = os.MkdirTemp("", "kivi-fuzz-"); err != nil {
-			return err
+			return fmt.Errorf("%w: %w", errSetup, err)
 		}
 	}
 	backup, restored := filepath.Join(p.scratch, "backup"), filepath.Join(p.scratch, "restored")

@@ -68,7 +68,7 @@ func (a *author) actions() []action {
 		{8, func() { a.deleting = pick(a.dice, 0, 10, 10, 30, 90) }},
 		{30, func() { a.say(script.Flush) }},
 		{30, func() { a.lines = append(a.lines, a.upkeep(a.table())) }},
-		{8, a.overlap},
+		{10, a.overlap},
 		{3, a.create},
 		{3, func() { a.say(script.Check) }},
 		{1, func() { a.say(pick(a.dice, script.Backup, script.Check)) }},
@@ -121,8 +121,13 @@ func (a *author) upkeep(t *table) string {
 // overlap commits to a table while it is being worked on, and now and then cuts the power in the middle.
 func (a *author) overlap() {
 	t := a.table()
-	a.say(pick(a.dice, a.upkeep(t), a.upkeep(t), a.upkeep(t), string(script.Flush)), "&")
-	for range 1 + a.IntN(8) {
+	work, commits := pick(a.dice, a.upkeep(t), a.upkeep(t), a.upkeep(t), string(script.Flush)), 1+a.IntN(6)
+	if a.config.Via != script.Embedded && a.oneIn(2) {
+		// A move has the most stages, and dual writes matter only in the later ones.
+		work, commits = fmt.Sprint(script.Move, " ", t.name, " ", a.IntN(8)), 4+a.IntN(10)
+	}
+	a.say(work, "&")
+	for range commits {
 		tx := a.begin(script.Update, "t")
 		for range 1 + a.IntN(4) {
 			a.writeAt(tx, t, a.IntN(t.keys))
