@@ -190,8 +190,8 @@ func expect(outcome, class error) error {
 	case errors.Is(outcome, class):
 		return nil
 	case outcome == nil:
-		return fmt.Errorf("it passed, and the model has the error %q", class)
+		return fmt.Errorf("it passed, and the model has the error %q", class.Error())
 	default:
-		return fmt.Errorf("the model has the error %q, and the engine says: %w", class, outcome)
+		return fmt.Errorf("the model has the error %q, and the engine says: %w", class.Error(), outcome)
 	}
 }

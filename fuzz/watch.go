@@ -27,21 +27,21 @@ func watch(stop context.Context, run work) (step int, err error) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(stop))
 	defer cancel()
 	var latest atomic.Int64
-	stuck, done := time.NewTimer(patience), make(chan error, 1)
+	var outcome error
+	stuck, done := time.NewTimer(patience), make(chan struct{})
 	defer stuck.Stop()
 	go func() {
-		var err error
-		defer func() { done <- err }()
-		defer fault.Recover(&err)
-		err = run(ctx, func(step int) bool {
+		defer close(done)
+		defer fault.Recover(&outcome)
+		outcome = run(ctx, func(step int) bool {
 			latest.Store(int64(step))
 			stuck.Reset(patience)
 			return stop.Err() == nil && ctx.Err() == nil
 		})
 	}()
 	select {
-	case err = <-done:
-		return int(latest.Load()), err
+	case <-done:
+		return int(latest.Load()), outcome
 	case <-stuck.C:
 	}
 	step = int(latest.Load())
