@@ -83,6 +83,11 @@ func (w *world) checkHalted(ctx context.Context) error {
 // Its peer goes on running.
 func (w *world) mend(b blow) {
 	node := w.failure.node
+	if w.mu.Lock(); b == cut {
+		// Nothing of its stop reaches the disk.
+		w.failure = &failure{node: node, errno: syscall.EIO, at: 1, lasting: true, fired: make(chan struct{})}
+	}
+	w.mu.Unlock()
 	// It has the same trouble to report, or none if nothing was left to write.
 	_ = w.members[node].stop()
 	w.mu.Lock()
@@ -101,7 +106,11 @@ func (s *sweep) failEach(past journal, script []step, size int) {
 			s.record(past, counter, script)
 			var failures []failure
 			for at := 1; at <= counter.seen; at++ {
-				failures = append(failures, failure{node: node, errno: errno, at: at}, failure{node: node, errno: errno, at: at, lasting: true})
+				// Two nodes take longer, so each of their I/Os fails in one of the two ways.
+				lasting := randomFor(at).IntN(2) == 0
+				if failures = append(failures, failure{node: node, errno: errno, at: at, lasting: lasting}); s.nodes == 1 {
+					failures = append(failures, failure{node: node, errno: errno, at: at, lasting: !lasting})
+				}
 			}
 			for _, f := range sample(failures, size) {
 				s.fail(past, script, &f)
@@ -146,5 +155,18 @@ func TestAFailureOfAnyIOOfARecoveryLosesNothing(t *testing.T) {
 	eachDeployment(t, func(s *sweep) {
 		running, _ := s.record(nil, nil, workload)
 		s.failEach(running.after(s.everywhere(cut)), []step{starting, flushing, stopping}, 16/(s.nodes*s.nodes))
+	})
+}
+
+// After a failed sync, the operating system may go on showing data that it will never write.
+func TestTheNextOpenDoesNotBuildOnAFailedSync(t *testing.T) {
+	t.Parallel()
+	script := []step{starting, creating(ledger, 0), committing(0), committing(0), stopping, starting, committing(0)}
+	newSweep(t, 1, func(s *sweep) {
+		counter := &failure{errno: syscall.ENOSPC}
+		s.record(nil, counter, script)
+		for at := 1; at <= counter.seen; at++ {
+			s.fail(nil, script, &failure{errno: syscall.ENOSPC, at: at})
+		}
 	})
 }

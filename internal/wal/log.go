@@ -116,6 +116,8 @@ func (l *Log) write(f frame, writes []mvcc.Writes) error {
 		err = l.active.SyncData()
 	}
 	if err != nil {
+		// The operating system may go on showing a frame that it will never write. The next Open must not build on it.
+		_, _ = l.active.WriteAt(make([]byte, len(frameMagic)), last.length)
 		return fmt.Errorf("writing the log: %w", err)
 	}
 	last.length, last.newest = last.length+int64(len(data)), max(last.newest, f.newest)
