@@ -2,13 +2,13 @@ package arrowconv
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 
 	"github.com/apache/arrow/go/v17/arrow/ipc"
 	"github.com/apache/arrow/go/v17/arrow/memory"
 
+	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/vector"
@@ -51,7 +51,7 @@ func Decode(columns []schema.Column, data []byte) (batch *vector.Batch, err erro
 	}
 	source := bytes.NewReader(data)
 	allocator := ipc.WithAllocator(cappedAllocator{memory.DefaultAllocator, len(data) + allocationSlack})
-	r, err := ipc.NewReaderFromMessageReader(cappedMessages{ipc.NewMessageReader(source, allocator), source}, allocator)
+	r, err := ipc.NewReaderFromMessageReader(cappedMessages{ipc.NewMessageReader(source, allocator), source, data}, allocator)
 	if err != nil {
 		return nil, fmt.Errorf("reading a result: %w", err)
 	}
@@ -87,14 +87,21 @@ var errCutShort = errors.New("an Arrow message is longer than its stream")
 type cappedMessages struct {
 	ipc.MessageReader
 	source *bytes.Reader
+	data   []byte
 }
 
 func (m cappedMessages) Message() (*ipc.Message, error) {
 	const continuation = 0xFFFFFFFF
-	var prefix [8]byte
-	_, err := m.source.ReadAt(prefix[:], m.source.Size()-int64(m.source.Len()))
-	if err != nil || binary.LittleEndian.Uint32(prefix[:]) != continuation || int(binary.LittleEndian.Uint32(prefix[4:])) > m.source.Len() {
+	rest := binread.New(m.data[len(m.data)-m.source.Len():])
+	marker, metadata := rest.Uint32(), rest.Take(int(rest.Uint32()))
+	if rest.Err() != nil || marker != continuation {
 		return nil, errCutShort
+	}
+	// A message without metadata ends the stream.
+	if len(metadata) > 0 {
+		if err := checkMetadata(metadata); err != nil {
+			return nil, err
+		}
 	}
 	return m.MessageReader.Message()
 }

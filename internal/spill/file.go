@@ -192,6 +192,10 @@ func (f *File) ReadPart(offset int64, commit mvcc.Timestamp) (part mvcc.Writes, 
 		if err != nil {
 			return nil, 0, err
 		}
+		// Those who apply a part would stop at a malformed write without a word.
+		if err := page.Check(); err != nil {
+			return nil, 0, fault.Corrupt(f.path(), offset, err)
+		}
 		part, offset = append(part, page...), next
 	}
 	return part, 0, nil

@@ -1,0 +1,95 @@
+package server
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/vfs"
+	"storj.io/drpc"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/codec"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+// request is a stream with one message.
+type request struct {
+	drpc.Stream
+	data []byte
+}
+
+func (r request) MsgRecv(into drpc.Message, encoding drpc.Encoding) error {
+	return encoding.Unmarshal(r.data, into)
+}
+
+// Any request gets a result or a reason, and leaves a node that still flushes and reads.
+// The calls that name an address are left out, since the node would dial it.
+func FuzzRequest(f *testing.F) {
+	defer setup.Tune("/fuzz", func(s *setup.Settings) { s.FS, s.NoEtcd = vfs.NewMem(), true })()
+	n, err := Start(f.Context(), Options{Dir: "/fuzz", Listen: "127.0.0.1:0"})
+	check.OK(f, err)
+	f.Cleanup(func() { check.OK(f, n.Close()) })
+	columns := []kivi.Column{{Name: "k", Type: kivi.Int64}, {Name: "s", Type: kivi.String}}
+	check.OK(f, n.db.CreateTable(f.Context(), kivi.Schema{Name: "t", Columns: columns, Key: []string{"k"}}))
+	check.OK(f, n.db.Update(f.Context(), func(tx *kivi.Txn) error { return tx.Put("t", 1, "one") }))
+	table := n.layouts.Current().Tables()[0]
+
+	k := key.Append(nil, value.OfInt(2))
+	row := table.Set(table.Set(table.Start(nil, 0), 0, value.OfInt(2)), 1, value.OfString("two"))
+	writes := mvcc.Writes(nil).AppendCommit(1).AppendWrite(table.ID, k, row)
+	scan := backend.Scan{Range: key.Range{To: key.Next(k)}, Reverse: true, Limit: 2}
+	const sql = "SELECT s, count(*), max(?) FROM t WHERE k < ? GROUP BY s"
+	args := []value.Value{value.OfString("x"), value.OfInt(7)}
+	begin := &backend.TxnOptions{Deferred: true}
+	read := txn.Read{Table: table.ID, View: txn.View{Snapshot: mvcc.Latest}}
+	calls := []struct {
+		name string
+		seed []byte
+	}{
+		{string(wire.Hello), codec.Encode(wire.Greeting{Protocol: wire.Protocol})},
+		{string(wire.CreateTable), codec.Encode(table.Table)},
+		{string(wire.Partitions), codec.Encode("t")},
+		{string(wire.Fetch), codec.Encode(1)},
+		{string(wire.Table), codec.Encode(wire.Step{Begin: begin, Text: "t", Close: []wire.CursorID{1}})},
+		{string(wire.Get), codec.Encode(wire.Step{Begin: begin, Table: table.ID, Key: k, Lock: true})},
+		{string(wire.Insert), codec.Encode(wire.Step{Begin: begin, Table: table.ID, Key: k, Row: row, WantGap: true})},
+		{string(wire.Scan), codec.Encode(wire.Step{Begin: begin, Writes: writes, Table: table.ID, Scan: &scan})},
+		{string(wire.Query), codec.Encode(wire.Step{Begin: begin, Writes: writes, Text: sql, Args: args})},
+		{string(wire.Commit), codec.Encode(wire.Step{Begin: begin, Writes: writes})},
+		{string(getCall), codec.Encode(getRequest{read, k})},
+		{string(scanCall), codec.Encode(scanRequest{Read: read, Scan: scan, Own: writes, SQL: sql, Args: args})},
+		{string(sizesCall), codec.Encode(sizesRequest{1, table.ID})},
+		{string(readLogCall), codec.Encode(readLogRequest{Above: 1})},
+	}
+	for i, call := range calls {
+		f.Add(uint8(i), call.seed)
+	}
+	f.Fuzz(func(t *testing.T, call uint8, data []byte) {
+		// A request may ask to wait for a time that is far off.
+		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
+		defer cancel()
+		s, name := &session{Node: n, fromPeer: true}, calls[int(call)%len(calls)].name
+		reply := handlers()[name](s, ctx, request{data: data})
+		if s.rollback(); strings.Contains(string(reply), "internal error, please report it") {
+			t.Fatalf("%s: %q", name, reply)
+		}
+		if name == string(wire.Commit) {
+			check.OK(t, n.store.Flush(t.Context()))
+			check.OK(t, n.db.View(t.Context(), func(tx *kivi.Txn) error {
+				rows, err := tx.Query("SELECT max(s) FROM t")
+				check.OK(t, err)
+				check.Equal(t, rows.Next(), true)
+				return rows.Close()
+			}))
+		}
+	})
+}
