@@ -26,18 +26,12 @@ var (
 
 const (
 	// Cases mostly wait: for the clock to pass the ceiling, or for a node that is down.
-	casesAtOnce = 192
+	casesAtOnce = 64
 	// patience turns a hang into a failure.
 	patience = time.Minute
 	// mostFailures ends a sweep that finds the same fault at each case.
 	mostFailures = 8
 )
-
-func TestMain(m *testing.M) {
-	// Stores come and go by the thousand, and little is live.
-	debug.SetGCPercent(400)
-	m.Run()
-}
 
 // sweep runs cases side by side, and counts them.
 type sweep struct {
