@@ -142,6 +142,27 @@ func (e *Edit) Drop(t *Tree) error {
 	})
 }
 
+// DropAllBut frees every committed block that these trees don't have. It reads none of the others, which may be damaged.
+func (e *Edit) DropAllBut(kept []*Tree) error {
+	used := map[block.SegmentID]int64{}
+	for _, t := range kept {
+		if t.empty() {
+			continue
+		}
+		err := t.walk(&t.root, t.height, func(c *child, _ bool) error {
+			for _, ref := range c.blocks() {
+				used[ref.Segment] += int64(ref.Length)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	e.blocks.FreeAllBut(used)
+	return nil
+}
+
 // walk visits a branch whose children have this height, and then all below it, in key order.
 func (t *Tree) walk(c *child, height int, visit func(c *child, leaf bool) error) error {
 	if err := visit(c, height < 0); err != nil || height < 0 {

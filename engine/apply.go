@@ -100,17 +100,21 @@ func (s *Store) eachWrite(ctx context.Context, writes mvcc.Writes, visit func(*s
 	return nil
 }
 
-// awaitRoom waits for the flush that makes room in the caches. If flushes fail it
-// lets the writes in, since they are logged already. Writable stops further ones.
+// awaitRoom waits for the flush that makes room in the caches. If flushes fail it lets the
+// writes in, since they are logged already, unless they would take all memory. Writable stops further ones.
 func (s *Store) awaitRoom(ctx context.Context) error {
+	const overdraftBytes = 256 << 20
 	time.Sleep(s.throttle.pause(s.cached.Load(), s.settings.CacheBytes()))
-	_, err := s.await(ctx, func(st *state) bool {
+	st, err := s.await(ctx, func(st *state) bool {
 		if s.cached.Load() <= s.settings.CacheBytes() {
 			return true
 		}
 		signal(s.flushDue)
 		return st.flushErr != nil
 	})
+	if err == nil && st.flushErr != nil && s.cached.Load() > s.settings.CacheBytes()+overdraftBytes {
+		return fmt.Errorf("the logged commits don't fit in the memory budget, and can't be flushed: %w", st.flushErr)
+	}
 	return err
 }
 

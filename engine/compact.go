@@ -1,11 +1,14 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/block"
+	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
 )
@@ -88,20 +91,37 @@ func (c *collector) step(ctx context.Context, p *partition) (again bool, _ error
 }
 
 // reclaim copies the live blocks out of sparse segments, which are then deleted.
-func (s *Store) reclaim(ctx context.Context, share float64, slack int64) (err error) {
+func (s *Store) reclaim(ctx context.Context, share float64, slack int64) (damage error) {
 	// Writers may leave dead bytes as fast as they go, so the passes are bounded.
-	for passes := len(s.blocks.Live()); passes > 0 && err == nil; passes-- {
-		err = s.maintain(ctx, func(ctx context.Context) error {
+	for passes := len(s.blocks.Live()); passes > 0; passes-- {
+		err := s.maintain(ctx, func(ctx context.Context) error {
 			sparse := s.blocks.Sparse(share, slack)
 			if len(sparse) == 0 {
 				passes = 0
 				return nil
 			}
-			return s.rebuildEach(ctx, s.state.Load().all(nil), func(edit *btree.Edit, p *partition) (*partition, error) {
-				tree, err := edit.Relocate(p.Tree, sparse)
-				return p.withTree(tree), err
-			})
+			return s.vacate(ctx, sparse)
 		})
+		if err != nil && !errors.Is(err, fault.ErrCorrupt) {
+			return err
+		}
+		damage = cmp.Or(damage, err)
+	}
+	return damage
+}
+
+// vacate moves every block out of some segments. The caller is in maintain.
+func (s *Store) vacate(ctx context.Context, segments map[block.SegmentID]bool) error {
+	err := s.rebuildEach(ctx, s.state.Load().all(nil), func(edit *btree.Edit, p *partition) (*partition, error) {
+		tree, err := edit.Relocate(p.Tree, segments)
+		return p.withTree(tree), err
+	})
+	if errors.Is(err, fault.ErrCorrupt) {
+		// The healthy partitions still leave, and what stays is not tried again.
+		for _, p := range s.state.Load().all(nil) {
+			_ = s.rewrite(ctx, p, func(edit *btree.Edit) (*btree.Tree, error) { return edit.Relocate(p.Tree, segments) })
+		}
+		s.blocks.Spare(segments)
 	}
 	return err
 }

@@ -3,9 +3,11 @@ package engine
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -108,7 +110,7 @@ func (s *Store) conform(ctx context.Context) (*state, error) {
 		var err error
 		switch unwanted := st.all(func(p *partition) bool { return s.unwanted(st, p) }); {
 		case len(unwanted) > 0:
-			err = s.rebuildEach(ctx, unwanted, func(edit *btree.Edit, p *partition) (*partition, error) { return nil, edit.Drop(p.Tree) })
+			err = s.drop(ctx, unwanted)
 		case len(misfit) == 1:
 			err = s.cut(ctx, misfit[0], st.layout.Table(misfit[0].table().ID).Locate(misfit[0].Range.From).Range.To)
 		case len(misfit) == 2:
@@ -120,6 +122,25 @@ func (s *Store) conform(ctx context.Context) (*state, error) {
 			return nil, err
 		}
 	}
+}
+
+func (s *Store) drop(ctx context.Context, unwanted []*partition) error {
+	s.blocks.ForgetSpared()
+	err := s.rebuildEach(ctx, unwanted, func(edit *btree.Edit, p *partition) (*partition, error) { return nil, edit.Drop(p.Tree) })
+	if !errors.Is(err, fault.ErrCorrupt) {
+		return err
+	}
+	var kept []*btree.Tree
+	for _, p := range s.state.Load().all(func(p *partition) bool { return !slices.Contains(unwanted, p) }) {
+		kept = append(kept, p.Tree)
+	}
+	return s.rebuild(ctx, unwanted, func(edit *btree.Edit) ([]*partition, error) {
+		// If one of those is damaged too, the space comes back when that is dropped.
+		if err := edit.DropAllBut(kept); !errors.Is(err, fault.ErrCorrupt) {
+			return nil, err
+		}
+		return nil, nil
+	})
 }
 
 func (s *Store) cut(ctx context.Context, p *partition, k []byte) error {

@@ -66,7 +66,10 @@ func (s *Store) commit(edit *btree.Edit, removed, added []*partition) error {
 		// The write may have reached the disk, so the old blocks and the new must both stay.
 		return err
 	}
-	s.update(func(st *state) { st.replace(removed, added) })
+	s.update(func(st *state) {
+		st.replace(removed, added)
+		st.edits++
+	})
 	edit.Commit()
 	return nil
 }

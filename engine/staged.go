@@ -3,8 +3,8 @@ package engine
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
@@ -19,54 +19,16 @@ import (
 // fed to the caches like a replay, while the marks of its tables stand still below it. Like a cache,
 // it is lost in a crash and comes back from the log.
 
-// abandonedAfter is how long the copy of another node's run waits for its next step.
-const abandonedAfter = 10 * time.Minute
-
-var errNotStaged = errors.New("the large transaction is not staged here, or one of its partitions has moved")
-
-// incoming is the runs that other nodes are copying here.
-type incoming struct {
-	mu   sync.Mutex
-	runs map[txn.StagingID]*incomingRun
-}
-
-type incomingRun struct {
-	*spill.Writer
-	parts int
-	heard time.Time
-}
-
-// take removes a run, so that only the caller has it. It returns nil if there is none.
-func (in *incoming) take(id txn.StagingID) *incomingRun {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	r := in.runs[id]
-	delete(in.runs, id)
-	return r
-}
-
-func (in *incoming) keep(id txn.StagingID, r *incomingRun) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	if r.heard = time.Now(); in.runs == nil {
-		in.runs = map[txn.StagingID]*incomingRun{}
-	}
-	in.runs[id] = r
-}
-
-func (in *incoming) dropAbandoned() {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	for id, r := range in.runs {
-		if time.Since(r.heard) > abandonedAfter {
-			r.Abort()
-			delete(in.runs, id)
-		}
-	}
-}
+var errNotStaged = fmt.Errorf("the large transaction is not staged here, or one of its partitions has moved: %w", fault.ErrRedirect)
 
 // Stage implements txn.Site.
 func (s *Store) Stage(ctx context.Context, step txn.Staging) (err error) {
+	if step.Commit == 0 && step.Parts == 0 && (step.Run != nil || len(step.Writes) > 0) {
+		// Large commits must not come faster than they are taken in.
+		if err := s.absorbed(ctx); err != nil || step.Run != nil {
+			return err
+		}
+	}
 	if step.Run != nil {
 		return s.attach(ctx, step.Run, step)
 	}
@@ -97,16 +59,6 @@ func (s *Store) Stage(ctx context.Context, step txn.Staging) (err error) {
 	}
 	r.Abort()
 	return err
-}
-
-func (r *incomingRun) add(writes mvcc.Writes) error {
-	r.parts++
-	for w := range writes.All() {
-		if err := r.Add(w); err != nil {
-			return err
-		}
-	}
-	return writes.Check()
 }
 
 // attach makes a run readable, unless a move could miss it.
@@ -189,11 +141,17 @@ func (s *Store) keepAbsorbing() {
 
 func (s *Store) absorb(staged stack.Staged) (err error) {
 	defer fault.Recover(&err)
+	// Other commits get most of the room, so that they never wait for this one. It has a share of each flush, so that it ends.
+	var share int64
 	return staged.Run.EachPart(staged.Commit, func(part mvcc.Writes) error {
-		// The rest of the caches is left to other commits, which then never wait for this one.
-		if _, err := s.await(s.ctx, func(*state) bool { return !s.halfFull() }); err != nil {
-			return err
+		if s.halfFull() && share <= 0 {
+			edits := s.state.Load().edits
+			if _, err := s.await(s.ctx, func(st *state) bool { return st.edits != edits || !s.halfFull() }); err != nil {
+				return err
+			}
+			share = s.settings.CacheBytes() / flushSteps / 4
 		}
+		share -= int64(len(part))
 		return s.Restore(s.ctx, part)
 	})
 }

@@ -63,7 +63,9 @@ type state struct {
 	// buffers holds the writes to each partition that is on its way here, by the epoch of its move.
 	buffers map[layout.Revision]*lsmcache.Cache
 	// staged is the large commits that the caches have yet to take in, in the order in which they came.
-	staged     []stack.Staged
+	staged []stack.Staged
+	// edits counts the changes of trees.
+	edits      uint64
 	recovering bool
 	// flushErr is why the last flush failed, if it did, and absorbErr the same for a read of a staged commit.
 	flushErr, absorbErr error

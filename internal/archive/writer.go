@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -57,7 +58,11 @@ func (w *Writer) open(dir string) error {
 		return err
 	}
 	packs, err := listPacks(dir)
-	if err != nil {
+	// The manifest that is read must be durable before the packs of an earlier one go.
+	if err := errors.Join(err, syncDir(dir)); err != nil {
+		return err
+	}
+	if err := syncDir(filepath.Dir(filepath.Clean(dir))); err != nil && !errors.Is(err, fs.ErrPermission) {
 		return err
 	}
 	for _, id := range packs {
@@ -146,7 +151,7 @@ func (w *Writer) Commit(m *Manifest) error {
 		return err
 	}
 	_, err = draft.Write(m.encode())
-	if err := errors.Join(err, draft.Sync(), draft.Close(), w.endPack(), syncDir(dir), syncDir(filepath.Dir(filepath.Clean(dir)))); err != nil {
+	if err := errors.Join(err, draft.Sync(), draft.Close(), w.endPack(), syncDir(dir)); err != nil {
 		return err
 	}
 	if err := os.Rename(draft.Name(), filepath.Join(dir, manifestFile)); err != nil {

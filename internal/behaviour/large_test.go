@@ -122,3 +122,25 @@ func TestOtherCommitsDoNotWaitForALargeOne(t *testing.T) {
 		check.Equal(t, count(), want)
 	}
 }
+
+func TestTransactionsThatSpillForEachOthersSakeKeepExactConflicts(t *testing.T) {
+	t.Parallel()
+	const writers, rows = 6, 4000
+	d := deploy(t, embedded, func(s *setup.Settings) { s.SpillBytes = 512 << 10 })
+	d.create("t", 0)
+	var open []*kivi.Txn
+	for w := range writers {
+		tx := d.begin()
+		for id := w; id < writers*rows; id += writers {
+			check.OK(t, tx.Put("t", id, -1))
+		}
+		check.OK(t, errors.Join(tx.Put("t", w, 1), tx.Delete("t", w+writers)))
+		open = append(open, tx)
+	}
+	check.Equal(t, d.size(".run") > 0, true)
+	for _, tx := range open {
+		check.OK(t, tx.Commit())
+	}
+	check.Equal(t, d.query("SELECT count(*), sum(n) FROM t"), ints(2, writers*(rows-1), writers*(3-rows)))
+	check.Equal(t, d.size(".run"), 0)
+}

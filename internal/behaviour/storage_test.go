@@ -94,11 +94,13 @@ func TestADirectoryOpensOnlyOnce(t *testing.T) {
 }
 
 // damage flips a bit in the middle of the first segment, and returns that file's name.
-func (d *deployment) damage() string {
+func (d *deployment) damage() string { return d.damageAt(func(size int64) int64 { return size / 2 }) }
+
+func (d *deployment) damageAt(offset func(size int64) int64) string {
 	d.stop()
 	segments, err := filepath.Glob(filepath.Join(d.dirs[0], "segments", "*"))
 	check.OK(d, err)
-	flipBit(d.T, segments[0], int(d.size(".seg")/2))
+	flipBit(d.T, segments[0], int(offset(d.size(".seg"))))
 	d.start()
 	return filepath.Base(segments[0])
 }
@@ -128,6 +130,23 @@ func TestATableThatCannotFlushCanBeDropped(t *testing.T) {
 	check.OK(t, d.DropTable(d.ctx, "blobs"))
 	check.OK(t, d.Compact(d.ctx))
 	d.put("healthy", 10, 10)
+}
+
+func TestATableWithADamagedRootHoldsNoSpaceBack(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, embedded, smallMemory)
+	d.create("healthy", 1000)
+	check.OK(t, d.Compact(d.ctx))
+	d.fill(200, 1)
+	d.damageAt(func(size int64) int64 { return size - 1 })
+	_, err := d.Check(d.ctx)
+	check.Is(t, err, kivi.ErrCorrupt, "blobs")
+	check.OK(t, d.DropTable(d.ctx, "blobs"))
+	check.OK(t, d.Compact(d.ctx))
+	_, err = d.Check(d.ctx)
+	check.OK(t, err)
+	check.Equal(t, d.size(".seg") < 20*blobBytes, true)
+	check.Equal(t, d.query("SELECT count(*) FROM healthy"), ints(1, 1000))
 }
 
 func TestALostCatalogIsNotAnEmptyStore(t *testing.T) {

@@ -60,6 +60,13 @@ func (b *Batch) Append(data []byte) (Ref, error) {
 // Free says that no tree has the block once the batch commits.
 func (b *Batch) Free(ref Ref) { b.freed[ref.Segment] += int64(ref.Length) }
 
+// FreeAllBut says that once the batch commits, the trees have just so many of the committed bytes of each segment.
+func (b *Batch) FreeAllBut(used map[SegmentID]int64) {
+	for id, live := range b.store.Live() {
+		b.freed[id] = live - used[id]
+	}
+}
+
 // Sync makes the blocks so far durable.
 func (b *Batch) Sync() error {
 	for seg := range b.added {

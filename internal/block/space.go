@@ -89,7 +89,7 @@ func (s *Store) Sparse(share float64, slack int64) map[SegmentID]bool {
 	var live, dead int64
 	var candidates []*segment
 	for _, seg := range s.segments {
-		if seg.pending == 0 {
+		if seg.pending == 0 && !seg.spared {
 			live, dead = live+seg.live, dead+seg.size-seg.live
 			candidates = append(candidates, seg)
 		}
@@ -112,4 +112,22 @@ func (s *Store) Sparse(share float64, slack int64) map[SegmentID]bool {
 		}
 	}
 	return sparse
+}
+
+// Spare keeps Sparse from picking these segments again, until ForgetSpared.
+func (s *Store) Spare(segments map[SegmentID]bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for id, seg := range s.segments {
+		seg.spared = seg.spared || segments[id]
+	}
+}
+
+// ForgetSpared undoes Spare.
+func (s *Store) ForgetSpared() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, seg := range s.segments {
+		seg.spared = false
+	}
 }

@@ -43,6 +43,8 @@ type segment struct {
 	id SegmentID
 	// Guarded by Store.mu. Live bytes are in committed trees, pending ones in open batches.
 	size, live, pending int64
+	// spared says that it can't be emptied, for damage.
+	spared bool
 
 	mu   sync.RWMutex
 	file vfs.File

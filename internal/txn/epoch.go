@@ -35,9 +35,7 @@ type epoch struct {
 func (m *Manager) Run(ctx context.Context, last func()) {
 	defer m.Fail(errClosed)
 	go m.limitDrain(ctx)
-	visible := m.Log.Visible()
-	read := func(at wal.Position) (wal.Page, error) { return m.Log.Read(at, visible) }
-	if err := wal.Replay(read, func(writes mvcc.Writes) error { return m.apply(ctx, writes) }); err != nil {
+	if err := m.resend(ctx); err != nil {
 		m.Fail(err)
 	}
 	var number Epoch
@@ -53,6 +51,16 @@ func (m *Manager) Run(ctx context.Context, last func()) {
 	}
 	last()
 	m.epoch.Store(nil)
+}
+
+// resend applies the commits that other nodes may have missed. This node's own store has replayed them.
+func (m *Manager) resend(ctx context.Context) error {
+	if len(m.Layouts.Current().Nodes) == 1 {
+		return nil
+	}
+	visible := m.Log.Visible()
+	read := func(at wal.Position) (wal.Page, error) { return m.Log.Read(at, visible) }
+	return wal.Replay(read, func(writes mvcc.Writes) error { return m.apply(ctx, writes) })
 }
 
 func (m *Manager) limitDrain(stop context.Context) {

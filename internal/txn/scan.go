@@ -18,18 +18,32 @@ type pieces struct {
 	// rest is what has not been opened, if there is more.
 	rest Scan
 	more bool
+	// holds says that it keeps the transaction's runs.
+	holds bool
 }
 
-func (tx *Txn) pieces(table *row.Format, scan backend.Scan, columns []schema.Column, query *Query) (pieces, error) {
-	p := pieces{tx, table, Scan{Scan: scan, Columns: columns, Query: query}, !scan.Range.Empty()}
+func (tx *Txn) pieces(table *row.Format, scan backend.Scan, columns []schema.Column, query *Query) (*pieces, error) {
+	p := &pieces{tx: tx, table: table, rest: Scan{Scan: scan, Columns: columns, Query: query}, more: !scan.Range.Empty()}
 	err := tx.takeSnapshot()
 	if err == nil && tx.writes != nil {
 		err = tx.locked(func() error {
-			p.rest.Own = tx.writes.own(table.ID)
+			p.rest.Own, p.holds = tx.writes.startScan(table.ID), true
 			return nil
 		})
 	}
 	return p, err
+}
+
+// close follows the close of the last stream. It may be called more than once.
+func (p *pieces) close() {
+	if p.holds {
+		p.holds = false
+		// A transaction that has ended has let go of everything.
+		_ = p.tx.locked(func() error {
+			p.tx.writes.endScan()
+			return nil
+		})
+	}
 }
 
 // next returns nil at the end.
@@ -65,6 +79,7 @@ func (tx *Txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error)
 	}
 	s := &scanStream{pieces: all}
 	if s.current, err = s.next(); err != nil {
+		s.close()
 		return nil, err
 	}
 	return s, nil
@@ -72,7 +87,7 @@ func (tx *Txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error)
 
 // scanStream is the pieces of a scan, one after the other.
 type scanStream struct {
-	pieces
+	*pieces
 	current vector.Stream
 }
 
@@ -96,6 +111,18 @@ func (s *scanStream) Close() {
 		s.current.Close()
 		s.current = nil
 	}
+	s.close()
+}
+
+// queryStream is the merged partial results of the pieces.
+type queryStream struct {
+	vector.Stream
+	partials *pieces
+}
+
+func (s queryStream) Close() {
+	s.Stream.Close()
+	s.partials.close()
 }
 
 // Query implements backend.Txn.
@@ -114,5 +141,5 @@ func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.St
 	if err != nil {
 		return nil, nil, err
 	}
-	return plan.Columns(), plan.Merge(tx.ctx, partials.next), nil
+	return plan.Columns(), queryStream{plan.Merge(tx.ctx, partials.next), partials}, nil
 }

@@ -18,13 +18,13 @@ import (
 // StagingID names a large transaction at the sites.
 type StagingID uint64
 
-// Staging is a step of a large commit at a site. Any step may fail: the copies are only a shortcut.
+// Staging is a step of a large commit at a site. If the last one fails, the commit does without it.
 type Staging struct {
 	ID StagingID `cbor:"1,keyasint"`
 	// Writes, if there are any, are the next part of the run.
 	Writes mvcc.Writes `cbor:"2,keyasint,omitempty"`
 	// Commit, if it is set, makes the run readable, unless its tables have had a move since Revision.
-	// A step with neither drops the run.
+	// A step with neither drops a copy, or with Run waits until the site has room for one more run.
 	Commit   mvcc.Timestamp  `cbor:"3,keyasint,omitempty"`
 	Revision layout.Revision `cbor:"4,keyasint,omitempty"`
 	// Parts counts the earlier steps with writes.
@@ -44,6 +44,9 @@ type staging struct {
 func (tx *Txn) stage() (*staging, error) {
 	run, err := tx.writes.seal(tx.ctx, tx.m.Log.Runs())
 	if err != nil {
+		return nil, err
+	}
+	if err := tx.m.Site(tx.m.Node).Stage(tx.ctx, Staging{Run: run}); err != nil {
 		return nil, err
 	}
 	var s *staging

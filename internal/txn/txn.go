@@ -175,11 +175,15 @@ func (tx *Txn) Commit() (mvcc.Timestamp, error) {
 		return 0, err
 	}
 	var large *staging
-	if tx.writes.spilled() {
-		var err error
-		if large, err = tx.stage(); err != nil {
-			return 0, err
-		}
+	var err error
+	if ws := tx.writes; ws.spilledBytes+ws.bytes > tx.m.SpillBytes {
+		large, err = tx.stage()
+	} else {
+		// If it has spilled, that was only to make room for others. It keeps the exact conflicts of a small transaction.
+		err = ws.unspill()
+	}
+	if err != nil {
+		return 0, err
 	}
 	c := &commit{Claim: Claim{tx.id, tx.checkedFrom(), tx.writes.encode()}, claimedIn: tx.claimedIn, large: large}
 	timestamp, err := tx.m.submit(tx.ctx, c)

@@ -32,8 +32,11 @@ type writeSet struct {
 	// runs is newest first, and levels counts the merges that made each.
 	runs   []*spill.Run
 	levels []int
-	// scanned has the runs that a scan may be reading, each with a hold of its own.
+	// spilledBytes is the memory that the runs have saved.
+	spilledBytes int64
+	// scanned has the runs that the open scans may be reading, each with a hold of its own.
 	scanned []*spill.Run
+	scans   int
 }
 
 type tableWrites struct {
@@ -54,8 +57,9 @@ func (ws *writeSet) find(table schema.TableID) *tableWrites {
 
 func (ws *writeSet) spilled() bool { return ws != nil && len(ws.runs) > 0 }
 
-// own returns the writes so far to a table, which stay readable until release.
-func (ws *writeSet) own(table schema.TableID) stack.Own {
+// startScan returns the writes so far to a table, which stay readable until endScan.
+func (ws *writeSet) startScan(table schema.TableID) stack.Own {
+	ws.scans++
 	t := ws.find(table)
 	if t == nil {
 		return stack.Own{}
@@ -67,6 +71,15 @@ func (ws *writeSet) own(table schema.TableID) stack.Own {
 		}
 	}
 	return stack.Own{Cache: t.cache, UpTo: ws.last, Runs: ws.runs}
+}
+
+func (ws *writeSet) endScan() {
+	if ws.scans--; ws.scans == 0 {
+		for _, run := range ws.scanned {
+			run.Release()
+		}
+		ws.scanned = nil
+	}
 }
 
 func (ws *writeSet) put(table *row.Format, k, data []byte) {
@@ -116,7 +129,7 @@ func (ws *writeSet) spill(ctx context.Context, folder *spill.Folder) error {
 	for _, t := range ws.tables {
 		t.cache = new(lsmcache.Cache)
 	}
-	ws.bytes, ws.encodedBytes = 0, 0
+	ws.bytes, ws.encodedBytes, ws.spilledBytes = 0, 0, ws.spilledBytes+ws.bytes
 	ws.replaceNewest(0, run, 0)
 	for err == nil && len(ws.runs) >= runsPerMerge && ws.levels[runsPerMerge-1] == ws.levels[0] {
 		err = ws.mergeNewest(ctx, folder, runsPerMerge)
@@ -151,6 +164,25 @@ func (ws *writeSet) seal(ctx context.Context, folder *spill.Folder) (_ *spill.Ru
 		return nil, err
 	}
 	return ws.runs[0], ws.runs[0].Sync()
+}
+
+// unspill brings the writes in the runs back into memory.
+func (ws *writeSet) unspill() error {
+	for _, run := range ws.runs {
+		err := run.EachPart(0, func(part mvcc.Writes) error {
+			for w := range part.All() {
+				t := ws.find(w.Table)
+				if _, newer := t.cache.Get(w.Key, mvcc.Latest); !newer {
+					ws.put(t.table, w.Key, w.Row)
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // release lets go of the runs. It must be called once.
