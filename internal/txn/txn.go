@@ -71,7 +71,7 @@ func (tx *Txn) takeSnapshot() error {
 	return nil
 }
 
-// checkRetained refuses a time whose history need not have been kept, so that the answer does not depend on the last flush.
+// checkRetained refuses a time whose history need not have been kept, even if no flush has dropped it yet.
 func (m *Manager) checkRetained(asOf mvcc.Timestamp) error {
 	// The present must stay readable for as long as it takes to ask for it.
 	const moment = 100 * time.Millisecond
