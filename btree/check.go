@@ -80,7 +80,8 @@ func (k checker) checkBranch(c *child, height int, keys key.Range) error {
 	}
 	for i := range b.children {
 		for column, s := range b.children[i].stats {
-			if s.HasNull && !c.stats[column].HasNull || !s.Min.IsNull() && !(covers(c.stats[column], s.Min) && covers(c.stats[column], s.Max)) {
+			bounded := s.Min.IsNull() || covers(c.stats[column], s.Min) && covers(c.stats[column], s.Max)
+			if !bounded || s.HasNull && !c.stats[column].HasNull {
 				return k.broken(c, "its statistics do not cover those of its children")
 			}
 		}

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -123,8 +124,8 @@ func (s *Store) Writable() error {
 	if err := s.state.Load().flushErr; err != nil && s.cached.Load() > s.settings.CacheBytes() {
 		return fmt.Errorf("the caches are full, and can't be flushed: %w", err)
 	}
-	// Nobody knows whether its last write, which may have dropped a table, will be found.
-	return s.catalog.Err()
+	// Nobody knows whether the catalog's last write, which may have dropped a table, will be found.
+	return cmp.Or(s.catalog.Err(), s.disk.Err())
 }
 
 func (st *state) buffered() (bytes int64) {

@@ -76,6 +76,9 @@ func (s *Store) commit(edit *btree.Edit, removed, added []*partition) error {
 
 // rebuild commits what an edit makes of some partitions. The caller is in maintain.
 func (s *Store) rebuild(ctx context.Context, old []*partition, build func(*btree.Edit) ([]*partition, error)) error {
+	if err := s.disk.Err(); err != nil {
+		return err
+	}
 	edit := s.forest.Edit(ctx)
 	added, err := build(edit)
 	if err != nil {
@@ -104,16 +107,19 @@ func (s *Store) rebuildEach(ctx context.Context, old []*partition, build func(*b
 	})
 }
 
+var errUnchanged = errors.New("there is nothing to commit")
+
 // rewrite commits what an edit makes of one partition's tree, if that is another tree. The caller is in maintain.
 func (s *Store) rewrite(ctx context.Context, p *partition, build func(*btree.Edit) (*btree.Tree, error)) error {
-	edit := s.forest.Edit(ctx)
-	tree, err := build(edit)
-	if err != nil {
-		err = fmt.Errorf("table %q: %w", p.table().Name, err)
+	err := s.rebuildEach(ctx, []*partition{p}, func(edit *btree.Edit, p *partition) (*partition, error) {
+		tree, err := build(edit)
+		if err == nil && tree == p.Tree {
+			err = errUnchanged
+		}
+		return p.withTree(tree), err
+	})
+	if errors.Is(err, errUnchanged) {
+		return nil
 	}
-	if err != nil || tree == p.Tree {
-		edit.Abort()
-		return err
-	}
-	return s.commit(edit, []*partition{p}, []*partition{p.withTree(tree)})
+	return err
 }

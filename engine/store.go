@@ -13,6 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/catalog"
+	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/node"
@@ -30,6 +31,8 @@ type Store struct {
 	log      *wal.Log
 	blocks   *block.Store
 	forest   *btree.Forest
+	// disk has the segments and the log. The catalog watches its own files.
+	disk disk.Watch
 	// files is what Close closes, last first.
 	files []io.Closer
 
@@ -93,7 +96,8 @@ func (s *Store) open(restoring bool) error {
 	if err != nil {
 		return err
 	}
-	if s.blocks, err = block.Open(fs, fs.PathJoin(dir, "segments"), live, s.settings.SegmentBytes); err != nil {
+	s.disk.FS = fs
+	if s.blocks, err = block.Open(&s.disk, fs.PathJoin(dir, "segments"), live, s.settings.SegmentBytes); err != nil {
 		return err
 	}
 	s.files = append(s.files, s.blocks)
@@ -103,7 +107,7 @@ func (s *Store) open(restoring bool) error {
 		return err
 	}
 	s.state.Store(first)
-	if s.log, err = wal.Open(fs, fs.PathJoin(dir, "log")); err != nil {
+	if s.log, err = wal.Open(&s.disk, fs.PathJoin(dir, "log")); err != nil {
 		return err
 	}
 	s.files = append(s.files, s.log)

@@ -58,13 +58,10 @@ func (f *failure) hasFired() bool {
 
 func (w *world) running() bool { return w.on(0).db != nil && w.on(1).db != nil }
 
-// checkHalted checks that a node whose log or catalog failed to sync refuses a commit, and says why.
+// checkHalted checks that a node on which a sync has failed refuses a commit, and says why.
 func (w *world) checkHalted(ctx context.Context) error {
 	f := w.failure
 	if !f.hasFired() || f.first.kind != flush || w.on(f.node).db == nil || f.start != w.on(f.node).disk.starts {
-		return nil
-	}
-	if path := f.first.path; !strings.HasSuffix(path, ".log") && !strings.Contains(path, "/catalog") {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience/2)

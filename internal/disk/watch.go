@@ -1,0 +1,50 @@
+package disk
+
+import (
+	"fmt"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/vfs"
+)
+
+// Watch is a file system that remembers the first sync that failed, of a file that it made or of a directory.
+type Watch struct {
+	vfs.FS
+	failure atomic.Pointer[error]
+}
+
+// Err returns that failure, if there has been one.
+func (w *Watch) Err() error {
+	if err := w.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// Create implements vfs.FS.
+func (w *Watch) Create(name string) (vfs.File, error) { return w.watch(w.FS.Create(name)) }
+
+// OpenDir implements vfs.FS.
+func (w *Watch) OpenDir(name string) (vfs.File, error) { return w.watch(w.FS.OpenDir(name)) }
+
+func (w *Watch) watch(file vfs.File, err error) (vfs.File, error) {
+	if err != nil {
+		return nil, err
+	}
+	return watched{file, w}, nil
+}
+
+type watched struct {
+	vfs.File
+	watch *Watch
+}
+
+func (f watched) Sync() error     { return f.note(f.File.Sync()) }
+func (f watched) SyncData() error { return f.note(f.File.SyncData()) }
+
+func (f watched) note(err error) error {
+	if err != nil {
+		f.watch.failure.CompareAndSwap(nil, new(fmt.Errorf("a sync has failed, so the store writes no more until it is opened again: %w", err)))
+	}
+	return err
+}
