@@ -39,8 +39,10 @@ func compareCursors(a, b *cursor) int {
 }
 
 // Merge returns one run with the newest write of each key in some runs, which are given newest first.
-func (f *Folder) Merge(ctx context.Context, runs []*Run) (*Run, error) {
+// If it is the last, it is made nearly durable on the way.
+func (f *Folder) Merge(ctx context.Context, runs []*Run, last bool) (*Run, error) {
 	return f.Write(func(w *Writer) error {
+		w.durable = last
 		// queue is in order. Runs are few, so that is cheaper than a heap.
 		var queue []*cursor
 		enqueue := func(c *cursor) error {
@@ -56,14 +58,14 @@ func (f *Folder) Merge(ctx context.Context, runs []*Run) (*Run, error) {
 				return err
 			}
 		}
-		var last *mvcc.Write
+		var previous *mvcc.Write
 		for len(queue) > 0 {
 			c := queue[0]
-			if write := &c.page[0]; last == nil || compareKeys(write, last) != 0 {
+			if write := &c.page[0]; previous == nil || compareKeys(write, previous) != 0 {
 				if err := w.Add(*write); err != nil {
 					return err
 				}
-				last = write
+				previous = write
 			}
 			queue, c.page = slices.Delete(queue, 0, 1), c.page[1:]
 			if err := enqueue(c); err != nil {

@@ -17,6 +17,7 @@ import (
 
 const (
 	pageBytes = 32 << 10
+	syncBytes = 4 << 20
 	// filters spare an insert a read of each run. They take ten bits a key.
 	filters = bloom.FilterPolicy(10)
 )
@@ -29,6 +30,9 @@ type Writer struct {
 	filter pebble.FilterWriter
 	table  schema.TableID
 	last   []byte
+	// durable makes it sync as it goes, since one long sync would hold up those of the log.
+	durable bool
+	synced  int64
 }
 
 // Create starts a run.
@@ -82,12 +86,17 @@ func (w *Writer) endPage() error {
 	w.run.Name.Length += int64(len(w.page))
 	data := w.page
 	w.page = w.page[:pageHeaderBytes]
-	return w.run.with(func(file vfs.File) error {
-		if _, err := file.Write(data); err != nil {
-			return fmt.Errorf("staging a large transaction: %w", err)
+	err := w.run.with(func(file vfs.File) error {
+		_, err := file.Write(data)
+		if err == nil && w.durable && w.run.Name.Length >= w.synced+syncBytes {
+			w.synced, err = w.run.Name.Length, file.SyncData()
 		}
-		return nil
+		return err
 	})
+	if err != nil {
+		return fmt.Errorf("staging a large transaction: %w", err)
+	}
+	return nil
 }
 
 // Finish returns the run, which the caller holds. It is not durable yet.

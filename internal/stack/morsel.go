@@ -67,9 +67,20 @@ func (m *morsel) batchOf(rows [][]byte, columns []int) *vector.Batch {
 	b := vector.NewBatch(m.table.Columns)
 	b.Len = len(rows)
 	for _, c := range columns {
-		// A column may be listed twice.
-		for _, data := range rows[b.Columns[c].Len:] {
-			b.Columns[c].Append(m.table.Value(data, c))
+		v := &b.Columns[c]
+		if v.Len > 0 {
+			// It was listed twice.
+			continue
+		}
+		if v.Reserve(len(rows)); v.Type.Kind.Variable() {
+			size := 0
+			for _, data := range rows {
+				size += len(m.table.Value(data, c).Data)
+			}
+			v.Data = make([]byte, 0, size)
+		}
+		for _, data := range rows {
+			v.Append(m.table.Value(data, c))
 		}
 	}
 	return b

@@ -132,13 +132,13 @@ func (ws *writeSet) spill(ctx context.Context, folder *spill.Folder) error {
 	ws.bytes, ws.encodedBytes, ws.spilledBytes = 0, 0, ws.spilledBytes+ws.bytes
 	ws.replaceNewest(0, run, 0)
 	for err == nil && len(ws.runs) >= runsPerMerge && ws.levels[runsPerMerge-1] == ws.levels[0] {
-		err = ws.mergeNewest(ctx, folder, runsPerMerge)
+		err = ws.mergeNewest(ctx, folder, runsPerMerge, false)
 	}
 	return err
 }
 
-func (ws *writeSet) mergeNewest(ctx context.Context, folder *spill.Folder, count int) error {
-	merged, err := folder.Merge(ctx, ws.runs[:count])
+func (ws *writeSet) mergeNewest(ctx context.Context, folder *spill.Folder, count int, last bool) error {
+	merged, err := folder.Merge(ctx, ws.runs[:count], last)
 	if err == nil {
 		ws.replaceNewest(count, merged, ws.levels[count-1]+1)
 	}
@@ -158,7 +158,7 @@ func (ws *writeSet) seal(ctx context.Context, folder *spill.Folder) (_ *spill.Ru
 		err = ws.spill(ctx, folder)
 	}
 	if err == nil && len(ws.runs) > 1 {
-		err = ws.mergeNewest(ctx, folder, len(ws.runs))
+		err = ws.mergeNewest(ctx, folder, len(ws.runs), true)
 	}
 	if err != nil {
 		return nil, err

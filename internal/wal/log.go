@@ -143,6 +143,13 @@ func (l *Log) rotate() error {
 
 // Cut deletes the files that hold only commits at or below durable.
 func (l *Log) Cut(durable mvcc.Timestamp) error {
+	var freed []Staged
+	defer func() {
+		// Deleting a large file takes long, so commits go on meanwhile.
+		for _, s := range freed {
+			s.Run.Release()
+		}
+	}()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.err == nil && l.last().newest <= durable && (l.last().length >= smallestCut || len(l.last().staged) > 0) {
@@ -158,9 +165,7 @@ func (l *Log) Cut(durable mvcc.Timestamp) error {
 		l.files = l.files[1:]
 		// One at a time, so that a crash leaves no gap.
 		if l.err = disk.SyncDir(l.folder.FS, l.folder.Dir); l.err == nil {
-			for _, s := range staged {
-				s.Run.Release()
-			}
+			freed = append(freed, staged...)
 		}
 	}
 	return l.err
