@@ -104,7 +104,7 @@ func (c *Catalog) open(create bool) (err error) {
 	c.db, err = c.guard.openPebble(c.dir)
 	if err == nil {
 		// A write that the witness has missed counts from now on.
-		err = c.witness.advance(c.guard, c.contents.seal.Sequence, true)
+		err = c.witness.advance(c.guard, c.contents.seal.Sequence)
 	}
 	if err := c.guard.explain(err); err != nil {
 		return fmt.Errorf("opening the catalog: %w", err)
@@ -129,9 +129,7 @@ func (c *Catalog) write(changes ...change) error {
 	next := c.contents.sealAfter(changes)
 	err := commit(c.db, append(changes, change{sealKey, codec.Encode(next)}))
 	if err = c.guard.explain(err); err == nil {
-		// Every commit waits for the ceiling, and the clock stands in for one that is lost, so it is spared a second sync.
-		onlyCeiling := len(changes) == 1 && changes[0].key == ceilingKey
-		err = c.guard.explain(c.witness.advance(c.guard, next.Sequence, !onlyCeiling))
+		err = c.guard.explain(c.witness.advance(c.guard, next.Sequence))
 	}
 	if err != nil {
 		c.guard.stop(err)

@@ -106,6 +106,25 @@ func TestDamageIsNamedAndLeftAsItIs(t *testing.T) {
 	}
 }
 
+// An older ceiling would hide the commits above it.
+func TestADamagedCeilingIsNoticedAfterAPowerCut(t *testing.T) {
+	fs := vfs.NewStrictMem()
+	c, err := Open(fs, dir, true, silent)
+	check.OK(t, err)
+	check.OK(t, c.SaveCeiling(7))
+	fs.SetIgnoreSyncs(true)
+	check.OK(t, c.Close())
+	fs.ResetToSyncedState()
+	damaged := files(t, fs)
+	for name, data := range damaged {
+		if strings.HasSuffix(name, ".log") {
+			data[len(data)-1] ^= 1
+		}
+	}
+	_, err = Open(restore(t, vfs.NewMem(), damaged), dir, false, silent)
+	check.Is(t, err, fault.ErrCorrupt, ".log")
+}
+
 func TestCheckFindsDamageWhileOpen(t *testing.T) {
 	for _, kind := range []string{".log", ".sst", manifestPrefix, "CURRENT"} {
 		fs, c := aged(t)

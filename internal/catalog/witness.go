@@ -41,7 +41,7 @@ func (w *witness) path(fs vfs.FS, s sequence) string {
 }
 
 // advance follows a write that is durable.
-func (w *witness) advance(fs vfs.FS, to sequence, sync bool) (err error) {
+func (w *witness) advance(fs vfs.FS, to sequence) (err error) {
 	switch {
 	case to == w.seen:
 	case w.seen > 0:
@@ -52,7 +52,7 @@ func (w *witness) advance(fs vfs.FS, to sequence, sync bool) (err error) {
 			err = file.Close()
 		}
 	}
-	if w.seen = to; err != nil || !sync {
+	if w.seen = to; err != nil {
 		return err
 	}
 	return disk.SyncDir(fs, w.dir)
