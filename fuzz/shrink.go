@@ -10,7 +10,7 @@ import (
 )
 
 // shrinkTime bounds the search for a shorter script.
-const shrinkTime = 20 * time.Second
+const shrinkTime = 35 * time.Second
 
 // shrinker holds the shortest script that is known to fail.
 type shrinker struct {
