@@ -23,6 +23,12 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
+  exclusions:
+    rules:
+      # avo is meant to be imported so, to read like assembly.
+      - path: internal/kernel/gen/
+        linters: [revive]
+        text: dot-imports
 issues:
   max-issues-per-linter: 0
   max-same-issues: 0
