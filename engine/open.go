@@ -29,7 +29,7 @@ import (
 
 // Options configures a store. The zero value works.
 type Options struct {
-	// MemoryBytes is one budget for caches, pages and transactions. The default is 512 MiB.
+	// MemoryBytes is one budget for caches, pages, transactions and queries. The default is 512 MiB.
 	MemoryBytes int64
 	// Retain is the history that is kept for [kivi.TxnOptions.AsOf]. The default is none.
 	// It is not stored: an open with less, unless it is read-only, lets the rest go.

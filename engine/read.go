@@ -77,7 +77,7 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 	}
 	if scan.Query != nil {
 		source.NoPruning = s.settings.NoPruning
-		return scan.Query.Plan.Partial(ctx, source), nil
+		return scan.Query.Plan.Partial(ctx, s.scratch, source), nil
 	}
 	return source.Scan(scan.Reverse, scan.Limit), nil
 }

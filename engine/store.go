@@ -18,6 +18,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/overlay"
+	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/setup"
 	"github.com/kivi-engine/kivi/internal/wal"
 )
@@ -31,6 +32,7 @@ type Store struct {
 	log      *wal.Log
 	blocks   *block.Store
 	forest   *btree.Forest
+	scratch  *scratch.Space
 	// disk has the segments and the log. The catalog watches its own files.
 	disk disk.Watch
 	// files is what Close closes, last first.
@@ -111,6 +113,10 @@ func (s *Store) open(restoring bool) error {
 		return err
 	}
 	s.files = append(s.files, s.log)
+	if s.scratch, err = s.openScratch(dir); err != nil {
+		return err
+	}
+	s.files = append(s.files, s.scratch)
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/aggregate"
 	"github.com/kivi-engine/kivi/internal/plan"
+	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -12,7 +13,7 @@ import (
 // Merge runs where the transaction is, and gives batches of [Plan.Columns].
 // next gives the partial results of consecutive key ranges, in key order, and
 // then nil. Merge closes each before it asks for another, and asks for no more than it needs.
-func (p *Plan) Merge(ctx context.Context, next func() (vector.Stream, error)) vector.Stream {
+func (p *Plan) Merge(ctx context.Context, _ *scratch.Space, next func() (vector.Stream, error)) vector.Stream {
 	q, in := p.query, &partials{open: next}
 	return guard(ctx, in.close, func() batches {
 		var rows batches

@@ -6,13 +6,14 @@ import (
 	"github.com/kivi-engine/kivi/internal/aggregate"
 	"github.com/kivi-engine/kivi/internal/expr"
 	"github.com/kivi-engine/kivi/internal/plan"
+	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 // Partial runs where the rows are, and gives batches of [Plan.PartialColumns].
 // Work starts at the first Next. The stream owns source: by the time it has
 // ended or its Close returns, no worker is left and source is closed.
-func (p *Plan) Partial(ctx context.Context, source vector.Source) vector.Stream {
+func (p *Plan) Partial(ctx context.Context, _ *scratch.Space, source vector.Source) vector.Stream {
 	q := p.query
 	s := newScan(ctx, source, q.Reads, q.Filter.MayMatch)
 	return guard(ctx, s.close, func() batches {

@@ -14,6 +14,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -253,14 +254,16 @@ func rowsOf(b *vector.Batch, columns []schema.Column) (rows []row) {
 	return rows
 }
 
+var space = scratch.Temporary(func() int64 { return 1 << 40 })
+
 // open runs both halves of a plan. Every second source is remote.
 func open(ctx context.Context, p *Plan, sources ...*source) vector.Stream {
 	opened := 0
-	return p.Merge(ctx, func() (vector.Stream, error) {
+	return p.Merge(ctx, space, func() (vector.Stream, error) {
 		if opened++; opened > len(sources) {
 			return nil, nil
 		}
-		partial := p.Partial(ctx, sources[opened-1])
+		partial := p.Partial(ctx, space, sources[opened-1])
 		if opened%2 == 0 {
 			return remote{partial, p.PartialColumns()}, nil
 		}

@@ -70,6 +70,7 @@ func Start(config Config) *Node {
 		Writable:   config.Store.Writable,
 		Retain:     config.Retain,
 		SpillBytes: config.WriteSetBytes(),
+		Scratch:    config.Store.Scratch(),
 		Logger:     config.Logger,
 	})
 	if config.ReadOnly {

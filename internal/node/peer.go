@@ -7,6 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/wal"
 )
@@ -57,6 +58,8 @@ type Store interface {
 	// Restore adds the logged writes that belong to this node.
 	Restore(ctx context.Context, writes mvcc.Writes) error
 	Recovered()
+	// Scratch returns the memory and the disk that the node's queries share.
+	Scratch() *scratch.Space
 	// Unflushed returns the oldest timestamp that is only in memory, or mvcc.Latest.
 	Unflushed() mvcc.Timestamp
 	// Writable returns why the store wants no new commits, if it does not.

@@ -82,7 +82,8 @@ func (r *Rig) tune(s *setup.Settings, m *member) {
 	s.SegmentBytes = cmp.Or(int64(c.SegmentBytes), s.SegmentBytes)
 	s.MemoryBytes = cmp.Or(int64(c.MemoryBytes), s.MemoryBytes)
 	s.Split.MaxBytes = cmp.Or(int64(c.SplitBytes), s.Split.MaxBytes)
-	s.SpillBytes = int64(c.SpillBytes)
+	// Where writes go to disk early, or memory is small, queries go there after a few rows.
+	s.SpillBytes, s.ScratchBytes = int64(c.SpillBytes), int64(cmp.Or(c.SpillBytes/4, c.MemoryBytes/64))
 	if c.Retain {
 		s.Retain = Retention
 	}

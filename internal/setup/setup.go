@@ -42,6 +42,8 @@ type Settings struct {
 	SegmentBytes int64
 	// SpillBytes, unless it is zero, is the size at which a transaction's writes go to disk.
 	SpillBytes int64
+	// ScratchBytes, unless it is zero, is what all queries may hold before they go to disk.
+	ScratchBytes int64
 	// NoPruning makes queries read the leaves that statistics rule out.
 	NoPruning bool
 	// NoEtcd keeps a cluster's layout in the first node's catalog, and so within FS.
@@ -98,12 +100,18 @@ func (s Settings) PageBytes() int64 { return s.MemoryBytes / 8 * 3 }
 func (s Settings) CacheBytes() int64 { return min(s.MemoryBytes/4, mostCacheBytes) }
 
 // BufferBytes bounds what the destination of a move buffers before writes pause.
-func (s Settings) BufferBytes() int64 { return min(s.MemoryBytes/8, mostCacheBytes) }
+func (s Settings) BufferBytes() int64 { return min(s.MemoryBytes/16, mostCacheBytes) }
 
 // ConflictBytes bounds the conflict manager's memory of commits.
-func (s Settings) ConflictBytes() int64 { return min(s.MemoryBytes/8, mostCacheBytes) }
+func (s Settings) ConflictBytes() int64 { return min(s.MemoryBytes/16, mostCacheBytes) }
 
 // WriteSetBytes bounds what one transaction's writes take of memory.
 func (s Settings) WriteSetBytes() int64 {
 	return cmp.Or(s.SpillBytes, min(max(s.MemoryBytes/16, leastWriteSetBytes), mostWriteSetBytes))
+}
+
+// QueryBytes bounds the groups and sorted rows of all queries. They borrow what
+// the write caches, which hold so many bytes now, leave idle.
+func (s Settings) QueryBytes(cached int64) int64 {
+	return cmp.Or(s.ScratchBytes, s.MemoryBytes/8+max(s.MemoryBytes/4-cached, 0))
 }

@@ -17,7 +17,7 @@ var layers = []string{
 	"internal/value internal/disk internal/sqlparse",
 	"internal/schema internal/kernel",
 	"internal/key internal/vector internal/mvcc internal/block",
-	"internal/archive internal/row internal/column internal/arrowconv internal/valueset internal/group internal/spill lsmcache",
+	"internal/archive internal/row internal/column internal/arrowconv internal/valueset internal/group internal/spill internal/scratch lsmcache",
 	"internal/layout internal/expr internal/wal btree",
 	"internal/backend internal/catalog internal/meta internal/aggregate internal/stack",
 	"internal/plan internal/wire split migrate .",

@@ -25,6 +25,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/wal"
 )
 
@@ -43,6 +44,8 @@ type Config struct {
 	Retain time.Duration
 	// SpillBytes bounds the memory in one transaction's writes, and twice that in those of all.
 	SpillBytes int64
+	// Scratch is where queries merge their partial results.
+	Scratch *scratch.Space
 	// ReadOnly, if it is set, is what a write fails with.
 	ReadOnly error
 	Logger   *slog.Logger

@@ -141,5 +141,5 @@ func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.St
 	if err != nil {
 		return nil, nil, err
 	}
-	return plan.Columns(), queryStream{plan.Merge(tx.ctx, partials.next), partials}, nil
+	return plan.Columns(), queryStream{plan.Merge(tx.ctx, tx.m.Scratch, partials.next), partials}, nil
 }
