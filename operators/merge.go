@@ -3,7 +3,7 @@ package operators
 import (
 	"context"
 
-	"github.com/kivi-engine/kivi/internal/aggregate"
+	"github.com/kivi-engine/kivi/internal/expr"
 	"github.com/kivi-engine/kivi/internal/plan"
 	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -11,11 +11,15 @@ import (
 )
 
 // Merge runs where the transaction is, and gives batches of [Plan.Columns].
-// next gives the partial results of consecutive key ranges, in key order, and
-// then nil. Merge closes each before it asks for another, and asks for no more than it needs.
-func (p *Plan) Merge(ctx context.Context, _ *scratch.Space, next func() (vector.Stream, error)) vector.Stream {
-	q, in := p.query, &partials{open: next}
-	return guard(ctx, in.close, func() batches {
+// next gives the partial results of consecutive key ranges, in key order, and then
+// nil. Merge asks for no more than it needs, and has at most two of them open.
+func (p *Plan) Merge(ctx context.Context, space *scratch.Space, next func() (vector.Stream, error)) vector.Stream {
+	q, in, j := p.query, &partials{open: next}, job{ctx, space.Lease()}
+	release := func() {
+		in.close()
+		j.Close()
+	}
+	return guard(ctx, release, func() batches {
 		var rows batches
 		switch {
 		case p.explain:
@@ -23,11 +27,14 @@ func (p *Plan) Merge(ctx context.Context, _ *scratch.Space, next func() (vector.
 		case p.readsNothing():
 			return replay(nil)
 		case q.Aggregation != nil:
-			rows = mergeGroups(ctx, q, in.next)
+			rows = j.finishGroups(q, j.mergeGroups(q.Aggregation, concat(in.next)))
 		case len(q.Order) > 0:
-			rows = distinct(q, mergeSorted(ctx, q, in))
+			rows = j.mergeSorted(q, in)
 		default:
-			rows = distinct(q, in.next)
+			rows = concat(in.next)
+		}
+		if q.Distinct {
+			rows = j.distinct(q, rows)
 		}
 		return apply(limit(rows, q.Offset, q.Limit), func(b *vector.Batch) (*vector.Batch, error) {
 			return &vector.Batch{Len: b.Len, Columns: b.Columns[:len(q.Columns)], Live: b.Live}, nil
@@ -46,76 +53,79 @@ func (p *Plan) explanation() batches {
 
 // partials reads partial results, one after the other.
 type partials struct {
-	open    func() (vector.Stream, error)
-	current vector.Stream
-	opened  int
+	// open is nil once it has given nil.
+	open func() (vector.Stream, error)
+	// opened has those that have not been read to their end.
+	opened []vector.Stream
 }
 
-func (p *partials) next() (*vector.Batch, error) {
-	for {
-		if p.current == nil {
-			stream, err := p.open()
-			if stream == nil || err != nil {
-				return nil, err
-			}
-			p.current = stream
-			p.opened++
+// reach opens partial results until so many are open, or there are no more.
+func (p *partials) reach(count int) error {
+	for len(p.opened) < count && p.open != nil {
+		switch stream, err := p.open(); {
+		case err != nil:
+			return err
+		case stream == nil:
+			p.open = nil
+		default:
+			p.opened = append(p.opened, stream)
 		}
-		if b, err := p.current.Next(); b != nil || err != nil {
-			return b, err
-		}
-		p.close()
 	}
+	return nil
+}
+
+// next returns the next partial result, or nil. The one before it must have been read to its end.
+func (p *partials) next() batches {
+	if err := p.reach(1); err != nil {
+		return failure(err)
+	}
+	if len(p.opened) == 0 {
+		return nil
+	}
+	return then(p.opened[0].Next, func() batches {
+		p.opened[0].Close()
+		p.opened = p.opened[1:]
+		return nil
+	})
 }
 
 func (p *partials) close() {
-	if p.current != nil {
-		p.current.Close()
-		p.current = nil
+	for _, stream := range p.opened {
+		stream.Close()
 	}
+	p.opened = nil
 }
 
-func mergeSorted(ctx context.Context, q *plan.Plan, in *partials) batches {
-	var held [][]*vector.Batch
-	err := drain(ctx, in.next, func(b *vector.Batch) error {
-		for len(held) < in.opened {
-			held = append(held, nil)
-		}
-		held[len(held)-1] = append(held[len(held)-1], b)
-		return nil
-	})
-	if err != nil {
+func (j job) mergeSorted(q *plan.Plan, in *partials) batches {
+	if err := in.reach(2); err != nil {
 		return failure(err)
 	}
-	runs := make([]batches, len(held))
-	for i, run := range held {
-		runs[i] = replay(run)
+	if len(in.opened) < 2 {
+		// A lone partial result is the result, and needs no second trip to disk.
+		return concat(in.next)
 	}
-	return mergeRuns(q.Order, runs)
+	runs := j.newRuns(q.Order, expr.Types(q.Outputs))
+	for run := in.next(); run != nil; run = in.next() {
+		if err := runs.add(run); err != nil {
+			return failure(err)
+		}
+	}
+	return runs.merge()
 }
 
-func mergeGroups(ctx context.Context, q *plan.Plan, in batches) batches {
-	g := &grouper{Aggregator: aggregate.New(q.Aggregation)}
-	if err := drain(ctx, in, g.merge); err != nil {
-		return failure(err)
-	}
-	page := -1
-	groups := func() (*vector.Batch, error) {
-		if page++; page >= g.Pages() {
-			return nil, nil
-		}
-		return g.Result(page)
-	}
+// finishGroups takes merged groups through HAVING, the select list and ORDER BY.
+func (j job) finishGroups(q *plan.Plan, groups batches) batches {
 	if len(q.Order) == 0 {
-		return apply(groups, newProjector(q, q.Having).project)
+		return apply(groups, (&projector{query: q, filter: q.Having}).project)
 	}
-	s := newSorter(ctx, q, q.Having, newThreshold(q))
-	err := drain(ctx, groups, s.consume)
+	runs := j.newRuns(q.Order, expr.Types(q.Outputs))
+	s := newSorter(q, q.Having, newThreshold(q), runs)
+	err := drain(j.ctx, groups, s.consume)
 	if err == nil {
 		err = s.finish()
 	}
 	if err != nil {
 		return failure(err)
 	}
-	return replay(s.run)
+	return runs.merge()
 }

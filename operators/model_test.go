@@ -14,16 +14,17 @@ import (
 var modelSeeds = flag.Uint64("seeds", 60, "the number of random tables that TestAgainstModel queries")
 
 // TestAgainstModel compares random queries with a model that takes one row at a
-// time, however the rows are encoded, masked, partitioned and pruned.
+// time, however the rows are encoded, masked, partitioned, pruned and spilled.
 func TestAgainstModel(t *testing.T) {
 	for seed := range *modelSeeds {
 		g := generator{rand.New(rand.NewPCG(seed, 0)), newFixture(t, modelColumns)}
 		g.fill(oneOf(g, 0, 5, 70, 300, 300, 900))
+		d := newDisk(t, oneOf[int64](g, 256, 4<<10, 1<<30, 1<<30))
 		for range 20 {
 			q := g.query()
 			l := layout{
 				partitions: 1 + g.IntN(3), leafRows: oneOf(g, 7, 64, 150, 1000),
-				prune: g.IntN(3) > 0, packed: g.IntN(4) > 0, chance: oneOf(g, nil, g.Rand),
+				prune: g.IntN(3) > 0, packed: g.IntN(4) > 0, chance: oneOf(g, nil, g.Rand), space: d.Space,
 			}
 			got, err := g.run(t.Context(), l, q.sql)
 			if !q.ordered {
@@ -33,6 +34,7 @@ func TestAgainstModel(t *testing.T) {
 			if err != nil || !slices.EqualFunc(got, q.rows, func(a, b row) bool { return compareRows(a, b) == 0 }) {
 				t.Fatalf("seed %d, %+v\n%s\n got %.2000q, %v\nwant %.2000q", seed, l, q.sql, show(got...), err, show(q.rows...))
 			}
+			d.checkEmpty(t, q.sql)
 		}
 	}
 }
@@ -144,8 +146,8 @@ func (g generator) aggregate(groups [][]row, keys []term, items *[]string) []row
 		results[i] = evalAll(keys, groups[i][0])
 	}
 	for range 1 + g.IntN(3) {
-		call, name := oneOf(g, "count(", "count(DISTINCT ", "min(", "max(", "sum(", "avg("), oneOf(g, g.table.Columns...).Name
-		if call == "sum(" || call == "avg(" {
+		call, name := oneOf(g, "count(", "count(DISTINCT ", "min(", "max(", "sum(", "avg(", "sum(DISTINCT ", "avg(DISTINCT "), oneOf(g, g.table.Columns...).Name
+		if strings.HasPrefix(call, "sum") || strings.HasPrefix(call, "avg") {
 			name = oneOf(g, "n", "d", "x", "y")
 		}
 		arg := g.like(name, g.IntN(3))
@@ -166,8 +168,8 @@ func fold(call string, values row) value.Value {
 	switch {
 	case call == "count(":
 		return value.OfInt(int64(len(values)))
-	case call == "count(DISTINCT ":
-		return fold("count(", slices.CompactFunc(values, func(a, b value.Value) bool { return value.Compare(a, b) == 0 }))
+	case strings.HasSuffix(call, "DISTINCT "):
+		return fold(strings.TrimSuffix(call, "DISTINCT "), slices.CompactFunc(values, func(a, b value.Value) bool { return value.Compare(a, b) == 0 }))
 	case len(values) == 0:
 		return value.Value{}
 	case call == "min(" || call == "max(":

@@ -10,6 +10,9 @@
 //	with aggregates   the state of each group    adding up states
 //	with ORDER BY     the first rows, sorted     merging sorted runs
 //	any other         the rows, in key order     concatenation
+//
+// Both halves keep within the memory of a scratch.Space. What does not fit goes
+// to disk: rows to be sorted as runs, and groups in buckets by their hash.
 package operators
 
 import (

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/expr"
-	"github.com/kivi-engine/kivi/internal/group"
 	"github.com/kivi-engine/kivi/internal/kernel"
 	"github.com/kivi-engine/kivi/internal/plan"
 	"github.com/kivi-engine/kivi/internal/rawbytes"
@@ -13,24 +12,20 @@ import (
 )
 
 // projector filters batches and computes the outputs of a plan. Under DISTINCT
-// it also drops the rows that it has given before.
+// it may also drop rows that it has given before, which saves later steps their work.
 type projector struct {
 	query  *plan.Plan
 	filter *expr.Expr
 	frame  expr.Frame
-	seen   *group.Table
+	seen   *seen
 }
 
-func newProjector(q *plan.Plan, filter *expr.Expr) *projector {
+func (j job) newProjector(q *plan.Plan, filter *expr.Expr) *projector {
 	p := &projector{query: q, filter: filter}
 	if q.Distinct {
-		p.seen = newSeen(q)
+		p.seen = j.newSeen(q)
 	}
 	return p
-}
-
-func newSeen(q *plan.Plan) *group.Table {
-	return group.NewTable(expr.Types(q.Outputs[:len(q.Columns)]))
 }
 
 // load starts on a batch, and reports whether any row passes the filter.
@@ -56,8 +51,11 @@ func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
 		return &vector.Batch{}, err
 	}
 	f := &p.frame
-	if wanted := p.query.Wanted(); p.seen == nil && wanted < int64(f.Len) {
+	if wanted := p.query.Wanted(); !p.query.Distinct && wanted < int64(f.Len) {
 		f.Rows = (&vector.Batch{Len: f.Len, Live: f.Rows}).Head(int(wanted)).Live
+	}
+	if p.seen != nil && !p.seen.fits() {
+		p.seen.forget()
 	}
 	outputs, err := p.outputs()
 	if err != nil {
@@ -76,35 +74,39 @@ func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
 
 // detach copies the listed rows of v, or all for nil, so that they outlive the frame and the source.
 func detach(v *vector.Vector, rows []int32) vector.Vector {
-	if rows != nil {
-		copied := vector.WithRoom(v.Type, len(rows))
-		copied.AppendRows(v, rows)
-		return copied
-	}
-	if v.Packed && len(v.Offsets) <= v.Len {
-		// Codes are smaller than what they stand for.
+	// Codes are smaller than what they stand for.
+	switch {
+	case rows == nil && v.Packed && len(v.Offsets) <= v.Len:
 		copied := *v
 		copied.Nulls, copied.Offsets, copied.Data = slices.Clone(v.Nulls), slices.Clone(v.Offsets), bytes.Clone(v.Data)
 		copied.Codes = rawbytes.Aligned(len(v.Codes))
 		copy(copied.Codes, v.Codes)
 		return copied
+	case rows == nil:
+		copied := vector.WithRoom(v.Type, v.Len)
+		copied.AppendRange(v, 0, v.Len)
+		return copied
+	case v.Packed && v.Type.Kind.Variable() && len(v.Offsets) <= len(rows):
+		return pickCodes(v, rows)
+	default:
+		copied := vector.WithRoom(v.Type, len(rows))
+		copied.AppendRows(v, rows)
+		return copied
 	}
-	copied := vector.WithRoom(v.Type, v.Len)
-	copied.AppendRange(v, 0, v.Len)
-	return copied
 }
 
-// distinct drops the rows that came before, if the query asks for that.
-func distinct(q *plan.Plan, in batches) batches {
-	if !q.Distinct {
-		return in
+// pickCodes copies a dictionary, and the codes of the listed rows.
+func pickCodes(v *vector.Vector, rows []int32) vector.Vector {
+	copied, codes := *v, make([]uint32, len(rows))
+	copied.Len, copied.Width, copied.MaxCode, copied.Codes = len(rows), 4, v.LastCode(), rawbytes.Of(codes)
+	copied.Offsets, copied.Data = slices.Clone(v.Offsets), bytes.Clone(v.Data)
+	if v.Nulls != nil {
+		copied.Nulls = vector.NewMask(len(rows))
 	}
-	seen := newSeen(q)
-	return apply(in, func(b *vector.Batch) (*vector.Batch, error) {
-		live := vector.NewMask(b.Len)
-		live.SetRange(0, b.Len)
-		copy(live, b.Live)
-		err := seen.KeepNew(b.Vectors()[:len(q.Columns)], live)
-		return &vector.Batch{Len: b.Len, Columns: b.Columns, Live: live}, err
-	})
+	for i, row := range rows {
+		if codes[i] = v.Code(int(row)); v.IsNull(int(row)) {
+			copied.Nulls.Set(i)
+		}
+	}
+	return copied
 }

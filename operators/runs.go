@@ -1,106 +1,132 @@
 package operators
 
 import (
-	"container/heap"
+	"slices"
+	"sync"
 
-	"github.com/kivi-engine/kivi/internal/kernel"
 	"github.com/kivi-engine/kivi/internal/plan"
+	"github.com/kivi-engine/kivi/internal/scratch"
+	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
-// cursor stands on a row of a sorted run.
-type cursor struct {
-	rest  batches
-	batch *vector.Batch
-	row   int
-	// head orders the row by its first sort key. Rows of equal heads need a closer look.
-	head uint64
+// maxFanIn bounds the runs on disk that are merged at once.
+const maxFanIn = 128
+
+// runs is sorted runs that wait to be merged, in memory and on disk. Many goroutines may add to it.
+type runs struct {
+	job
+	keys  []plan.SortKey
+	types []value.Type
+
+	mu     sync.Mutex
+	held   []batches
+	stored []*scratch.Run
+	// file takes new runs. It is nil until there is one.
+	file *scratch.File
 }
 
-// advance moves to the next row, and reports whether there is one.
-func (c *cursor) advance(first plan.SortKey) (ok bool, err error) {
-	for c.row = c.batch.NextLive(c.row + 1); c.row < 0; c.row = c.batch.NextLive(0) {
-		if c.batch, err = c.rest(); c.batch == nil || err != nil {
-			return false, err
-		}
-	}
-	if v := &c.batch.Columns[first.Output]; v.IsNull(c.row) {
-		c.head = -kernel.Bit(!first.NullsFirst)
-	} else {
-		c.head = head(v, c.row) ^ -kernel.Bit(first.Descending)
-	}
-	return true, nil
+func (j job) newRuns(keys []plan.SortKey, types []value.Type) *runs {
+	return &runs{job: j, keys: keys, types: types}
 }
 
-// runMerger is a heap of the runs that have rows left, by their next row.
-type runMerger struct {
-	keys    []plan.SortKey
-	cursors []*cursor
+// hold adds a run in memory, and takes over its grant.
+func (r *runs) hold(run []*vector.Batch, grant *scratch.Grant) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.held = append(r.held, releasing(grant, replay(run)))
 }
 
-// mergeRuns makes one sorted run of several.
-func mergeRuns(keys []plan.SortKey, runs []batches) batches {
-	if len(runs) == 1 {
-		return runs[0]
-	}
-	m := &runMerger{keys: keys}
-	for _, run := range runs {
-		c := &cursor{rest: run, batch: &vector.Batch{}}
-		if ok, err := c.advance(keys[0]); err != nil {
-			return failure(err)
-		} else if ok {
-			heap.Push(m, c)
-		}
-	}
-	return m.next
-}
-
-func (m *runMerger) next() (*vector.Batch, error) {
-	if len(m.cursors) == 0 {
-		return nil, nil
-	}
-	first := m.cursors[0].batch
-	b := &vector.Batch{Columns: make([]vector.Vector, len(first.Columns))}
-	for i := range b.Columns {
-		b.Columns[i] = vector.WithRoom(first.Columns[i].Type, first.Len)
-	}
-	for ; b.Len < batchRows && len(m.cursors) > 0; b.Len++ {
-		c := m.cursors[0]
-		for i := range b.Columns {
-			b.Columns[i].Append(c.batch.Columns[i].Value(c.row))
-		}
-		switch ok, err := c.advance(m.keys[0]); {
-		case err != nil:
+// create adds an empty run on disk, for the caller to write.
+func (r *runs) create() (_ *scratch.Run, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.file == nil {
+		if r.file, err = r.Create(); err != nil {
 			return nil, err
-		case ok:
-			heap.Fix(m, 0)
-		default:
-			heap.Pop(m)
 		}
 	}
-	return b, nil
+	run := r.file.NewRun(r.types)
+	r.stored = append(r.stored, run)
+	return run, nil
 }
 
-func (m *runMerger) Len() int { return len(m.cursors) }
-
-func (m *runMerger) Less(i, j int) bool {
-	a, b := m.cursors[i], m.cursors[j]
-	if a.head != b.head {
-		return a.head < b.head
+// store adds a run on disk.
+func (r *runs) store(in batches) error {
+	run, err := r.create()
+	if err != nil {
+		return err
 	}
-	for _, k := range m.keys {
-		if order := compareBy(k, a.batch.Columns[k.Output].Value(a.row), b.batch.Columns[k.Output].Value(b.row)); order != 0 {
-			return order < 0
+	var rows []int32
+	err = drain(r.ctx, in, func(b *vector.Batch) error {
+		rows = liveRows(rows, b)
+		return run.Add(b.Vectors(), rows)
+	})
+	if err != nil {
+		return err
+	}
+	return run.Finish()
+}
+
+// add adds a run: in memory if it fits, and else on disk.
+func (r *runs) add(in batches) error {
+	var run []*vector.Batch
+	grant := r.Grant()
+	for bytes := int64(0); grant.Grow(bytes); {
+		b, err := in()
+		if b == nil || err != nil {
+			r.hold(run, grant)
+			return err
+		}
+		run, bytes = append(run, b), bytes+sizeOf(b)
+	}
+	return r.store(then(releasing(grant, replay(run)), func() batches { return in }))
+}
+
+// merge makes one run of all. Nothing is added after it.
+func (r *runs) merge() batches {
+	if len(r.stored) == 0 {
+		return mergeRuns(r.keys, r.held)
+	}
+	// Each run that is being read has a chunk in memory, and a chunk has a row at least.
+	var chunkBytes int64
+	for _, run := range r.stored {
+		chunkBytes = max(chunkBytes, run.BufferBytes())
+	}
+	fanIn := int(min(max(r.Share()/2/max(chunkBytes, 1), 2), maxFanIn))
+	grant := r.Grant()
+	grant.Set(int64(min(fanIn, len(r.stored))) * chunkBytes)
+	for len(r.stored) > fanIn {
+		if err := r.store(mergeRuns(r.keys, r.take(min(fanIn, len(r.stored)-fanIn+1)))); err != nil {
+			return failure(err)
 		}
 	}
-	return false
+	return releasing(grant, mergeRuns(r.keys, append(r.take(len(r.stored)), r.held...)))
 }
 
-func (m *runMerger) Swap(i, j int) { m.cursors[i], m.cursors[j] = m.cursors[j], m.cursors[i] }
+// take removes the oldest runs on disk, to be read. A file that is read takes no more runs, so that it can go away.
+func (r *runs) take(count int) (taken []batches) {
+	for _, run := range r.stored[:count] {
+		if taken = append(taken, run.Next); run.File() == r.file {
+			r.file = nil
+		}
+	}
+	r.stored = slices.Delete(r.stored, 0, count)
+	return taken
+}
 
-func (m *runMerger) Push(c any) { m.cursors = append(m.cursors, c.(*cursor)) }
+// liveRows lists the live rows of b, in the memory of rows.
+func liveRows(rows []int32, b *vector.Batch) []int32 {
+	rows = rows[:0]
+	for row := b.NextLive(0); row >= 0; row = b.NextLive(row + 1) {
+		rows = append(rows, int32(row))
+	}
+	return rows
+}
 
-func (m *runMerger) Pop() any {
-	m.cursors = m.cursors[:len(m.cursors)-1]
-	return nil
+func sizeOf(b *vector.Batch) (bytes int64) {
+	for i := range b.Columns {
+		bytes += int64(b.Columns[i].Size())
+	}
+	return bytes
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"runtime"
 	"sync"
+	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/vector"
@@ -21,6 +22,8 @@ type scan struct {
 	columns  []int
 	mayMatch func([]vector.Stats) bool
 	workers  sync.WaitGroup
+	// paused makes consumeAll return before the rows have ended.
+	paused atomic.Bool
 
 	mu     sync.Mutex
 	source vector.Source
@@ -67,15 +70,22 @@ type consumer interface {
 	finish() error
 }
 
-// consumeAll shares out every row, in no order, among as many consumers as are of use.
-func consumeAll[C consumer](s *scan, start func() C) ([]C, error) {
-	consumers := []C{start()}
-	failures := make(chan error, runtime.GOMAXPROCS(0))
+// consumeAll shares out every row, in no order, among the given consumers and as
+// many more as are of use. After a pause, another call goes on where it stopped.
+func consumeAll[C consumer](s *scan, start func() C, consumers ...C) ([]C, error) {
+	if len(consumers) == 0 {
+		consumers = append(consumers, start())
+	}
+	s.paused.Store(false)
+	failures := make(chan error, max(runtime.GOMAXPROCS(0), len(consumers)))
 	work := func(c C, onMorsel func()) {
 		if err := s.feed(c, onMorsel); err != nil {
 			failures <- err // Before the others fail for being stopped.
 			s.stop()
 		}
+	}
+	for _, c := range consumers[1:] {
+		s.workers.Go(func() { work(c, func() {}) })
 	}
 	taken := 0
 	work(consumers[0], func() {
@@ -85,15 +95,16 @@ func consumeAll[C consumer](s *scan, start func() C) ([]C, error) {
 			s.workers.Go(func() { work(c, func() {}) })
 		}
 	})
-	s.workers.Wait()
-	s.closeSource()
+	if s.workers.Wait(); s.ended {
+		s.closeSource()
+	}
 	close(failures)
 	return consumers, <-failures
 }
 
 func (s *scan) feed(c consumer, onMorsel func()) (err error) {
 	defer fault.Recover(&err)
-	for {
+	for !s.paused.Load() {
 		m, err := s.take()
 		if err != nil {
 			return err
@@ -112,4 +123,5 @@ func (s *scan) feed(c consumer, onMorsel func()) (err error) {
 			return err
 		}
 	}
+	return nil
 }

@@ -205,7 +205,6 @@ func TestErrors(t *testing.T) {
 		"SELECT name, count(*) FROM t":                       `column "name" must be in GROUP BY`,
 		"SELECT sum(name) FROM t":                            "sum takes numbers",
 		"SELECT sum(*) FROM t":                               "* can stand only",
-		"SELECT sum(DISTINCT n) FROM t":                      "sum does not take DISTINCT",
 		"SELECT median(n) FROM t":                            `unknown function "median"`,
 		"SELECT substr(name) FROM t":                         "too few arguments",
 		"SELECT date_trunc('eon', at) FROM t":                `no unit "eon"`,

@@ -17,6 +17,9 @@ import (
 // minRadixRows is where sorting a byte at a time gets cheaper than comparing.
 const minRadixRows = 128
 
+// maxRadixDepth is the shared prefix past which strings are compared whole.
+const maxRadixDepth = 256
+
 // entry is a row, and eight bytes that order it by the key at hand.
 type entry struct {
 	head uint64
@@ -64,21 +67,40 @@ func (s *sorting) byKeys(entries []entry, keys []plan.SortKey) {
 		s.byKeys(nulls, keys[1:])
 		entries = values
 	}
+	if v.Type.Kind.Variable() {
+		s.byText(entries, keys, 0)
+		return
+	}
 	flip := -kernel.Bit(k.Descending)
 	for i, e := range entries {
 		entries[i].head = head(v, int(e.row)) ^ flip
 	}
 	s.byHeads(entries)
-	eachTie(entries, func(a, b entry) int { return cmp.Compare(a.head, b.head) }, func(tied []entry) {
-		if !v.Type.Kind.Variable() {
-			s.byKeys(tied, keys[1:])
-			return
+	eachTie(entries, compareHeads, func(tied []entry) { s.byKeys(tied, keys[1:]) })
+}
+
+// byText sorts by a first key of strings that agree in their first depth bytes.
+func (s *sorting) byText(entries []entry, keys []plan.SortKey, depth int) {
+	v, flip, longest := &s.columns[keys[0].Output], -kernel.Bit(keys[0].Descending), 0
+	for i, e := range entries {
+		text := v.Entry(int(e.row))
+		entries[i].head, longest = key.Head(text[min(depth, len(text)):])^flip, max(longest, len(text))
+	}
+	s.byHeads(entries)
+	whole := func(a, b entry) int { return bytes.Compare(v.Entry(int(a.row)), v.Entry(int(b.row))) * int(flip|1) }
+	eachTie(entries, compareHeads, func(tied []entry) {
+		switch {
+		case s.ctx.Err() != nil:
+		case len(tied) >= minRadixRows && depth+8 < min(longest, maxRadixDepth):
+			s.byText(tied, keys, depth+8)
+		default:
+			slices.SortFunc(tied, whole)
+			eachTie(tied, whole, func(tied []entry) { s.byKeys(tied, keys[1:]) })
 		}
-		whole := func(a, b entry) int { return bytes.Compare(v.Entry(int(a.row)), v.Entry(int(b.row))) * int(flip|1) }
-		slices.SortFunc(tied, whole)
-		eachTie(tied, whole, func(tied []entry) { s.byKeys(tied, keys[1:]) })
 	})
 }
+
+func compareHeads(a, b entry) int { return cmp.Compare(a.head, b.head) }
 
 // head returns a number in the order of the values. Only strings can differ where their heads don't.
 func head(v *vector.Vector, row int) uint64 {

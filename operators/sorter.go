@@ -1,32 +1,37 @@
 package operators
 
 import (
-	"cmp"
-	"context"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/expr"
-	"github.com/kivi-engine/kivi/internal/group"
 	"github.com/kivi-engine/kivi/internal/kernel"
 	"github.com/kivi-engine/kivi/internal/plan"
+	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
-// sorter is a worker that collects rows into one sorted run. Under a LIMIT it is
-// a top-N: it drops the rows that can't be among the first, and tightens the threshold.
+// sortingBytes is what a row takes while it is sorted: two entries, and its place in the order.
+const sortingBytes = 2*16 + 4
+
+// sorter is a worker that collects rows into sorted runs: one on disk whenever
+// its memory is full, and a last one in memory. Under a LIMIT it is a top-N: it drops
+// the rows that can't be among the first, and tightens the threshold.
+//
+// Under DISTINCT no run has a row twice, which is what lets it cut a run short.
 type sorter struct {
 	*projector
-	ctx       context.Context
 	threshold *threshold
+	runs      *runs
+	grant     *scratch.Grant
 	held      *vector.Batch
 	picked    []int32
-	// run is the sorted rows, once finish has run.
-	run []*vector.Batch
 }
 
-func newSorter(ctx context.Context, q *plan.Plan, filter *expr.Expr, shared *threshold) *sorter {
-	held := vector.NewBatch(numbered(expr.Types(q.Outputs)))
-	return &sorter{projector: newProjector(q, filter), ctx: ctx, threshold: shared, held: held}
+func newSorter(q *plan.Plan, filter *expr.Expr, shared *threshold, runs *runs) *sorter {
+	return &sorter{
+		projector: runs.newProjector(q, filter), threshold: shared,
+		runs: runs, grant: runs.Grant(), held: vector.NewBatch(numbered(runs.types)),
+	}
 }
 
 func (s *sorter) consume(b *vector.Batch) error {
@@ -44,46 +49,91 @@ func (s *sorter) consume(b *vector.Batch) error {
 		return err
 	}
 	s.picked = kernel.Rows(s.picked, f.Rows)
+	// A dictionary can make a small batch stand for a great deal, so it is taken a part at a time.
+	for rows := s.picked; len(rows) > 0 && err == nil; {
+		count, _ := scratch.Fit(outputs, rows, batchBytes)
+		err, rows = s.add(outputs, rows[:count]), rows[count:]
+	}
+	if err == nil && s.seen != nil && !s.seen.fits() {
+		s.seen.forget()
+		err = s.spill()
+	}
+	return err
+}
+
+// add takes some rows, in rising order.
+func (s *sorter) add(outputs []*vector.Vector, rows []int32) error {
+	from, to := int(rows[0]), int(rows[len(rows)-1])+1
 	for i, v := range outputs {
-		if s.held.Columns[i].Reserve(len(s.picked)); len(s.picked) == f.Len {
-			s.held.Columns[i].AppendRange(v, 0, f.Len)
+		if s.held.Columns[i].Reserve(len(rows)); len(rows) == to-from {
+			s.held.Columns[i].AppendRange(v, from, to)
 		} else {
-			s.held.Columns[i].AppendRows(v, s.picked)
+			s.held.Columns[i].AppendRows(v, rows)
 		}
 	}
-	s.held.Len += len(s.picked)
-	if int64(s.held.Len)*2/3 >= q.Wanted() {
-		return s.trim()
+	if s.held.Len += len(rows); int64(s.held.Len)*2/3 >= s.query.Wanted() {
+		order, err := s.order()
+		if err != nil {
+			return err
+		}
+		s.held = pick(s.held, order)
 	}
-	return group.CheckSize(s.held)
+	// Vectors grow by doubling, and the last run is a copy.
+	if s.grant.Grow(2*sizeOf(s.held) + sortingBytes*int64(s.held.Len)) {
+		return nil
+	}
+	return s.spill()
 }
 
-// order returns the rows of held that are wanted, from first to last.
+// order returns the rows of held that are wanted, from first to last. If there
+// are enough, any later row has to beat the last.
 func (s *sorter) order() ([]int32, error) {
-	order, err := sortOrder(s.ctx, s.held, s.query.Order)
-	return order[:min(int64(len(order)), s.query.Wanted())], err
+	order, err := sortOrder(s.runs.ctx, s.held, s.query.Order)
+	if wanted := s.query.Wanted(); err == nil && int64(len(order)) >= wanted {
+		order = order[:wanted]
+		s.threshold.tighten(s.held.Columns[s.query.Order[0].Output].Value(int(order[wanted-1])))
+	}
+	return order, err
 }
 
-// trim keeps only the rows that are wanted, the last of which any later row has to beat.
-func (s *sorter) trim() error {
+// spill moves the rows that are held to a run on disk.
+func (s *sorter) spill() error {
 	order, err := s.order()
+	if err != nil || len(order) == 0 {
+		return err
+	}
+	run, err := s.runs.create()
 	if err != nil {
 		return err
 	}
-	s.held = pick(s.held, order)
-	s.threshold.tighten(s.held.Columns[s.query.Order[0].Output].Value(s.held.Len - 1))
-	return nil
+	columns := s.held.Vectors()
+	for rows := range slices.Chunk(order, batchRows) {
+		if err := s.runs.ctx.Err(); err != nil {
+			return err
+		}
+		if err := run.Add(columns, rows); err != nil {
+			return err
+		}
+	}
+	s.held = vector.NewBatch(numbered(s.runs.types))
+	s.grant.Set(0)
+	return run.Finish()
 }
 
 func (s *sorter) finish() error {
+	if s.seen != nil {
+		s.seen.forget()
+	}
 	order, err := s.order()
-	for rows := range slices.Chunk(order, batchRows) {
-		if err = cmp.Or(err, s.ctx.Err()); err != nil {
-			break
-		}
-		s.run = append(s.run, pick(s.held, rows))
+	var run []*vector.Batch
+	var bytes int64
+	for columns := s.held.Vectors(); len(order) > 0 && err == nil; err = s.runs.ctx.Err() {
+		count, size := scratch.Fit(columns, order[:min(len(order), batchRows)], batchBytes)
+		run, order, bytes = append(run, pick(s.held, order[:count])), order[count:], bytes+int64(size)
 	}
 	s.held = nil
+	s.grant.Set(bytes)
+	s.runs.hold(run, s.grant)
 	return err
 }
 

@@ -2,6 +2,7 @@ package operators
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"math"
@@ -31,6 +32,7 @@ type leaf struct {
 type source struct {
 	leaves        []*leaf
 	prune         bool
+	space         *scratch.Space
 	reads, closes atomic.Int64
 	// onRead runs before each read, and may fail it.
 	onRead func(n int64) error
@@ -157,6 +159,8 @@ type layout struct {
 	prune, packed        bool
 	// chance, if set, adds dead rows and newer rows, and varies the encodings.
 	chance *rand.Rand
+	// space, unless it is set, has memory for anything.
+	space *scratch.Space
 }
 
 // fixture is a table and its rows, in key order.
@@ -216,7 +220,7 @@ func (f *fixture) sources(keys key.Range, l layout) []*source {
 	})
 	sources := make([]*source, l.partitions)
 	for i := range sources {
-		sources[i] = &source{prune: l.prune}
+		sources[i] = &source{prune: l.prune, space: l.space}
 		for chunk := range slices.Chunk(rows[i*len(rows)/len(sources):(i+1)*len(rows)/len(sources)], l.leafRows) {
 			sources[i].leaves = append(sources[i].leaves, f.newLeaf(chunk, l))
 		}
@@ -254,11 +258,14 @@ func rowsOf(b *vector.Batch, columns []schema.Column) (rows []row) {
 	return rows
 }
 
-var space = scratch.Temporary(func() int64 { return 1 << 40 })
+var plenty = scratch.Temporary(func() int64 { return 1 << 40 })
 
 // open runs both halves of a plan. Every second source is remote.
 func open(ctx context.Context, p *Plan, sources ...*source) vector.Stream {
-	opened := 0
+	opened, space := 0, plenty
+	if len(sources) > 0 {
+		space = cmp.Or(sources[0].space, plenty)
+	}
 	return p.Merge(ctx, space, func() (vector.Stream, error) {
 		if opened++; opened > len(sources) {
 			return nil, nil

@@ -5,83 +5,12 @@ import (
 	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
-// batchRows bounds the batches that are built, and not passed on as they came.
-const batchRows = 2048
-
-// batches gives one batch after another, and then nil. A batch stays valid for
-// good, and one with no live row may lack its columns. It is not called again after nil or an error.
-type batches func() (*vector.Batch, error)
-
-// transform makes one batch of another.
-type transform func(*vector.Batch) (*vector.Batch, error)
-
-func replay(list []*vector.Batch) batches {
-	return func() (b *vector.Batch, _ error) {
-		if len(list) > 0 {
-			b, list[0], list = list[0], nil, list[1:]
-		}
-		return b, nil
-	}
-}
-
-func failure(err error) batches { return func() (*vector.Batch, error) { return nil, err } }
-
-// apply transforms the batches that have a row.
-func apply(in batches, t transform) batches {
-	return func() (*vector.Batch, error) {
-		b, err := in()
-		if b == nil || err != nil || b.Rows() == 0 {
-			return b, err
-		}
-		return t(b)
-	}
-}
-
-// drain passes every batch to consume.
-func drain(ctx context.Context, in batches, consume func(*vector.Batch) error) error {
-	for ctx.Err() == nil {
-		b, err := in()
-		if b == nil || err != nil {
-			return err
-		}
-		if err := consume(b); err != nil {
-			return err
-		}
-	}
-	return ctx.Err()
-}
-
-// limit skips some rows and gives at most count of the rest. It then asks for no more.
-func limit(in batches, skip, count int64) batches {
-	cut := apply(in, func(b *vector.Batch) (*vector.Batch, error) {
-		rows := int64(b.Rows())
-		from := min(skip, rows)
-		to := from + min(count, rows-from)
-		skip, count = skip-from, count-(to-from)
-		if to-from == rows {
-			return b, nil
-		}
-		live := vector.NewMask(b.Len)
-		for n, row := int64(0), b.NextLive(0); n < to && from < to; n, row = n+1, b.NextLive(row+1) {
-			if n >= from {
-				live.Set(row)
-			}
-		}
-		return &vector.Batch{Len: b.Len, Columns: b.Columns, Live: live}, nil
-	})
-	return func() (*vector.Batch, error) {
-		if count == 0 {
-			return nil, nil
-		}
-		return cut()
-	}
-}
-
 // stream is the edge of the package. It starts the work at the first call,
-// passes over empty batches, turns a panic into an error, and frees what the
+// passes over empty batches, cuts up wide ones, turns a panic into an error, and frees what the
 // work holds as soon as it ends.
 type stream struct {
 	ctx   context.Context
@@ -113,7 +42,7 @@ func (s *stream) pull() (b *vector.Batch, err error) {
 		return nil, err
 	}
 	if s.next == nil {
-		s.next = s.start()
+		s.next = narrow(s.start())
 	}
 	return s.next()
 }
@@ -127,4 +56,41 @@ func (s *stream) end(err error) {
 		*s = stream{err: err}
 		release()
 	}
+}
+
+// widestBytes bounds the strings of a batch that leaves the package, but for its last row.
+const widestBytes = 1 << 20
+
+// narrow gives a wide batch in parts, since whoever sends or converts it decodes all its rows at once.
+func narrow(in batches) batches {
+	var wide *vector.Batch
+	var rows []int32
+	return func() (*vector.Batch, error) {
+		if len(rows) == 0 {
+			b, err := in()
+			if wide = nil; b == nil || err != nil || mostTextBytes(b) <= widestBytes || b.Rows() == 0 {
+				return b, err
+			}
+			wide, rows = b, liveRows(nil, b)
+		}
+		count, _ := scratch.Fit(wide.Vectors(), rows, widestBytes)
+		part := &vector.Batch{Len: wide.Len, Columns: wide.Columns, Live: vector.NewMask(wide.Len)}
+		for _, row := range rows[:count] {
+			part.Live.Set(int(row))
+		}
+		rows = rows[count:]
+		return part, nil
+	}
+}
+
+// mostTextBytes bounds the bytes in the strings of b, once they are decoded.
+func mostTextBytes(b *vector.Batch) (bytes int) {
+	for i := range b.Columns {
+		v, longest := &b.Columns[i], 0
+		for entry := 0; v.Packed && entry < len(v.Offsets)-1; entry++ {
+			longest = max(longest, len(v.Entry(entry)))
+		}
+		bytes += max(len(v.Data), longest*v.Len)
+	}
+	return bytes
 }

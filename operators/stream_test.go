@@ -130,7 +130,7 @@ func TestClose(t *testing.T) {
 		for _, batches := range []int{0, 1, 4} {
 			synctest.Test(t, func(t *testing.T) {
 				s := &source{leaves: leaves}
-				stream := mustCompile(t, f, sql).Partial(t.Context(), space, s)
+				stream := mustCompile(t, f, sql).Partial(t.Context(), plenty, s)
 				for range batches {
 					if b, err := stream.Next(); b == nil {
 						t.Fatalf("%s ended early: %v", sql, err)

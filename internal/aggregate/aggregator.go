@@ -15,6 +15,8 @@ const maxMaskedGroups = 12
 type accumulator interface {
 	// grow makes room for the IDs below end.
 	grow(end int)
+	// size bounds the bytes that it holds, with the room that extend leaves.
+	size() int
 	// add takes rows that are all of one group, and not NULL.
 	add(f *expr.Frame, id group.ID, v *vector.Vector, rows vector.Mask) error
 	// scatter takes each row, unless it is NULL, into its own group.
@@ -37,11 +39,15 @@ type Aggregator struct {
 	vectors []*vector.Vector
 }
 
-// New returns an aggregator that has seen no rows.
-func New(spec *Spec) *Aggregator {
-	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: group.NewTable(expr.Types(spec.Keys))}
+// New returns an aggregator that has seen no rows. roomBytes is as for [group.NewTable].
+func New(spec *Spec, roomBytes int64) *Aggregator {
+	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: group.NewTable(expr.Types(spec.Keys), roomBytes)}
 	for _, st := range spec.states {
-		a.accumulators = append(a.accumulators, st.start(a))
+		if st.distinct {
+			a.accumulators = append(a.accumulators, newDistinct(st, len(spec.Keys) > 0, roomBytes))
+		} else {
+			a.accumulators = append(a.accumulators, st.start(&a.scattered))
+		}
 	}
 	if len(spec.Keys) == 0 {
 		a.groups.Find(nil, 0) // Even no rows give one row.
@@ -55,6 +61,26 @@ func (a *Aggregator) grow() {
 	for _, acc := range a.accumulators {
 		acc.grow(a.groups.End())
 	}
+}
+
+// Size bounds the bytes that the groups take.
+func (a *Aggregator) Size() int64 {
+	size := a.groups.Size() + 16*len(a.scattered)
+	for _, acc := range a.accumulators {
+		size += acc.size()
+	}
+	return int64(size)
+}
+
+// Divisible reports whether it has more than one group, or more than one DISTINCT value.
+func (a *Aggregator) Divisible() bool {
+	values := 0
+	for _, acc := range a.accumulators {
+		if d, ok := acc.(*distinct); ok {
+			values += d.seen.End() - 1
+		}
+	}
+	return a.groups.End() > 2 || values > 1
 }
 
 // Consume adds the rows of a frame.

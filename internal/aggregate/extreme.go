@@ -61,6 +61,8 @@ func (e *numberExtreme) offer(rank int64) {
 
 func (n *numberExtremes) grow(end int) { n.groups = extend(n.groups, end) }
 
+func (n *numberExtremes) size() int { return 32 * len(n.groups) }
+
 func (n *numberExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows vector.Mask) error {
 	if rows = challengers(f, v, rows, n.best(int(id)), n.flip != 0); !kernel.Any(rows) {
 		return nil
@@ -103,19 +105,24 @@ func (n *numberExtremes) export(from, to int) []vector.Vector {
 
 // stringExtremes is min or max of strings or bytes.
 type stringExtremes struct {
-	of       value.Type
-	greatest bool
-	groups   []value.Value
+	of        value.Type
+	greatest  bool
+	groups    []value.Value
+	textBytes int
 }
 
 func (s *stringExtremes) offer(id group.ID, data []byte) {
 	best := &s.groups[id]
 	if order := bytes.Compare(data, best.Data); best.IsNull() || order != 0 && order > 0 == s.greatest {
+		s.textBytes -= cap(best.Data)
 		*best = value.Value{Type: s.of, Data: append(best.Data[:0], data...)}
+		s.textBytes += cap(best.Data)
 	}
 }
 
 func (s *stringExtremes) grow(end int) { s.groups = extend(s.groups, end) }
+
+func (s *stringExtremes) size() int { return 80*len(s.groups) + s.textBytes }
 
 func (s *stringExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows vector.Mask) error {
 	for row := range challengers(f, v, rows, s.groups[id], s.greatest).All() {

@@ -11,7 +11,6 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/expr"
-	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/value"
 )
 
@@ -29,15 +28,15 @@ type Spec struct {
 
 // state describes an accumulator.
 type state struct {
-	kind stateKind
-	arg  *expr.Expr
+	kind     stateKind
+	arg      *expr.Expr
+	distinct bool
 }
 
 type stateKind uint8
 
 const (
 	countState stateKind = iota
-	distinctState
 	sumState
 	minState
 	maxState
@@ -68,15 +67,14 @@ func (s *Spec) Call(name string, arg *expr.Expr, distinct bool) (*expr.Expr, err
 		arg = expr.Typed(arg)
 		text = name + "(" + arg.String() + ")"
 	}
+	if distinct = distinct && kind != minState && kind != maxState; distinct {
+		text = name + "(DISTINCT " + arg.String() + ")"
+	}
 	result := arg.Type
 	switch {
-	case kind == countState && distinct:
-		kind, text, result = distinctState, "count(DISTINCT "+arg.String()+")", intType
 	case kind == countState:
 		result = intType
 	case kind != sumState:
-	case distinct:
-		return nil, fault.Unsupported("%s does not take DISTINCT", name)
 	case !slices.Contains([]value.Kind{value.Bool, value.Int64, value.Decimal, value.Float64}, result.Kind):
 		return nil, fmt.Errorf("%s takes numbers, but %.60s is of type %s", name, arg, arg.Type)
 	case name == "avg":
@@ -84,17 +82,17 @@ func (s *Spec) Call(name string, arg *expr.Expr, distinct bool) (*expr.Expr, err
 	case result.Kind == value.Bool:
 		result = intType
 	}
-	c := call{name: name, text: text, result: result, state: s.share(kind, arg)}
+	c := call{name: name, text: text, result: result, state: s.share(state{kind, arg, distinct})}
 	if kind == sumState {
-		c.count = s.share(countState, arg)
+		c.count = s.share(state{countState, arg, distinct})
 	}
 	position := intern(&s.calls, c, func(other call) bool { return other.text == text })
 	return expr.Column(len(s.Keys)+position, result, text), nil
 }
 
-func (s *Spec) share(kind stateKind, arg *expr.Expr) int {
-	return intern(&s.states, state{kind, arg}, func(other state) bool {
-		return other.kind == kind && other.arg.String() == arg.String()
+func (s *Spec) share(st state) int {
+	return intern(&s.states, st, func(other state) bool {
+		return other.kind == st.kind && other.distinct == st.distinct && other.arg.String() == st.arg.String()
 	})
 }
 
@@ -134,8 +132,38 @@ func (s *Spec) PartialTypes() []value.Type {
 	return types
 }
 
+// Identity returns the columns of a partial result that rows must agree in to
+// be merged into one: the keys, and the values of DISTINCT states.
+func (s *Spec) Identity() (columns []int) {
+	for i := range s.Keys {
+		columns = append(columns, i)
+	}
+	column := len(s.Keys)
+	for _, st := range s.states {
+		if st.distinct {
+			columns = append(columns, column)
+		}
+		column += len(st.types())
+	}
+	return columns
+}
+
+// Settled returns the spec whose states are what s has made of its DISTINCT values, or nil if it has none.
+func (s *Spec) Settled() *Spec {
+	if len(s.Identity()) == len(s.Keys) {
+		return nil
+	}
+	settled := &Spec{Keys: s.Keys, states: slices.Clone(s.states), calls: s.calls}
+	for i := range settled.states {
+		settled.states[i].distinct = false
+	}
+	return settled
+}
+
 func (st state) types() []value.Type {
 	switch {
+	case st.distinct:
+		return []value.Type{st.arg.Type}
 	case st.kind == countState:
 		return []value.Type{intType}
 	case st.kind == sumState && st.arg.Type != floatType:
@@ -145,13 +173,11 @@ func (st state) types() []value.Type {
 	}
 }
 
-func (st state) start(a *Aggregator) accumulator {
+func (st state) start(scattered *[]int64) accumulator {
 	t := st.arg.Type
 	switch {
 	case st.kind == countState:
-		return &counts{scattered: &a.scattered}
-	case st.kind == distinctState:
-		return newDistinct(t, len(a.spec.Keys) > 0)
+		return &counts{scattered: scattered}
 	case st.kind == sumState && t == floatType:
 		return &floatSums{}
 	case st.kind == sumState:

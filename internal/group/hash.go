@@ -59,6 +59,15 @@ func hashRow(keys []*vector.Vector, row int) uint32 {
 	return uint32(hash)
 }
 
+// Bucket deals a row's key into one of so many buckets. Each round deals in a way of its own.
+func Bucket(keys []*vector.Vector, row, round, buckets int) int {
+	hash := mix(firstHash, uint64(round))
+	for _, v := range keys {
+		hash = mix(hash, digest(v, row))
+	}
+	return int(hash >> 32 * uint64(buckets) >> 32)
+}
+
 // hashColumn mixes one column into the hashes of rows.
 func (t *Table) hashColumn(v *vector.Vector, rows vector.Mask) {
 	if !v.Type.Kind.Integral() || v.Nulls != nil {

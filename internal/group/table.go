@@ -46,18 +46,29 @@ type Table struct {
 }
 
 // NewTable returns an empty table for keys of the given types. With no types, all rows are one group.
-func NewTable(types []value.Type) *Table {
+// It spends only a small part of roomBytes on speed alone.
+func NewTable(types []value.Type, roomBytes int64) *Table {
 	t := &Table{keys: vector.Batch{Len: 1, Columns: make([]vector.Vector, len(types))}}
 	for i, keyType := range types {
 		t.keys.Columns[i].Type = keyType
 		t.keys.Columns[i].Append(value.Value{Type: keyType})
 	}
 	t.window.least, t.window.greatest = math.MaxInt64, math.MinInt64
+	t.window.mostSpan = uint64(min(maxSpan, roomBytes/roomPerKey))
 	return t
 }
 
 // End returns the ID that the next new group will get.
 func (t *Table) End() int { return t.keys.Len }
+
+// Size bounds the bytes that the groups take, with the room that growth leaves.
+func (t *Table) Size() int {
+	size := 4*len(t.window.ids) + 32*t.index.entered
+	for i := range t.keys.Columns {
+		size += 2 * t.keys.Columns[i].Size()
+	}
+	return size
+}
 
 // Keys returns a plain vector for each part of the key, indexed by ID.
 func (t *Table) Keys() []vector.Vector { return t.keys.Columns }
@@ -72,7 +83,7 @@ func (t *Table) Assign(keys []*vector.Vector, rows vector.Mask) ([]ID, error) {
 	if !t.assignByWindow(keys, rows) && !t.assignByCodes(keys, rows) {
 		t.assignByHash(keys, rows)
 	}
-	return t.ids, CheckSize(&t.keys)
+	return t.ids, t.checkSize()
 }
 
 // Find returns the group of one row.
@@ -141,11 +152,10 @@ func (t *Table) decode(v *vector.Vector) []int64 {
 	return t.ints
 }
 
-// CheckSize refuses a growing batch well before its 32-bit offsets or row numbers could wrap.
-func CheckSize(b *vector.Batch) error {
-	const limit = 1 << 30
-	if b.Len > limit || slices.ContainsFunc(b.Columns, func(v vector.Vector) bool { return len(v.Data) > limit }) {
-		return fmt.Errorf("%w: the query groups or sorts over 1 GiB of one column in memory; narrow it", fault.ErrTooLarge)
+// checkSize refuses keys before their 32-bit offsets could wrap. A table that spills in time never gets there.
+func (t *Table) checkSize() error {
+	if slices.ContainsFunc(t.keys.Columns, func(v vector.Vector) bool { return int64(len(v.Data)) > 3<<30 }) {
+		return fmt.Errorf("%w: one batch of rows adds over 1 GiB of keys", fault.ErrTooLarge)
 	}
 	return nil
 }

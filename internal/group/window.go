@@ -7,6 +7,8 @@ const (
 	maxSpan = 1 << 22
 	// spanPerRow keeps a few rows from paying for a large array.
 	spanPerRow = 128
+	// roomPerKey keeps the array, at 6 bytes a key with its margins, to a tenth of the memory at hand.
+	roomPerKey = 64
 )
 
 // window is an array over a range of integer keys.
@@ -17,6 +19,8 @@ type window struct {
 	null ID
 	// entered counts the groups that the array knows.
 	entered int
+	// mostSpan is maxSpan, or less where memory is short.
+	mostSpan uint64
 
 	// The keys so far, however they were assigned, came in so many rows, and lie within these bounds.
 	rows            int
@@ -25,10 +29,10 @@ type window struct {
 
 func (t *Table) assignByWindow(keys []*vector.Vector, rows vector.Mask) bool {
 	w, v := &t.window, keys[0]
-	if len(keys) > 1 || !v.Type.Kind.Integral() || w.span() > maxSpan {
+	if len(keys) > 1 || !v.Type.Kind.Integral() || w.span() > w.mostSpan {
 		return false
 	}
-	if w.note(v, rows); w.span() > uint64(min(maxSpan, spanPerRow*w.rows)) {
+	if w.note(v, rows); w.span() > min(w.mostSpan, uint64(spanPerRow*w.rows)) {
 		return false
 	}
 	w.catchUp(&t.keys.Columns[0])

@@ -1,12 +1,19 @@
 // Package scratch is where the queries of a node work: one budget of memory for
 // all of them, and files for what does not fit. Nothing in it outlives a query.
+//
+// A query takes a [Lease] on the node's [Space]. Each of its tables and buffers
+// reports its size to a [Grant], and moves to a [Run] on disk when that says no.
 package scratch
 
 import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
+	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/vfs"
 )
@@ -19,6 +26,13 @@ type Space struct {
 	// dir is empty for the system's temporary directory.
 	dir    string
 	budget func() int64
+	// held is the bytes in all grants, and holders counts the grants that have any.
+	held, holders atomic.Int64
+
+	mu       sync.Mutex
+	files    map[*File]bool
+	lastFile uint64
+	closed   bool
 }
 
 // Open returns a space whose files go to dir, which it makes when it needs to, and
@@ -36,11 +50,33 @@ func Open(files vfs.FS, dir string, budget func() int64) (*Space, error) {
 	if err != nil {
 		return nil, fmt.Errorf("removing the files of earlier queries: %w", err)
 	}
-	return &Space{fs: files, dir: dir, budget: budget}, nil
+	return &Space{fs: files, dir: dir, budget: budget, files: map[*File]bool{}}, nil
 }
 
 // Temporary returns a space whose files go to the system's temporary directory.
-func Temporary(budget func() int64) *Space { return &Space{fs: vfs.Default, budget: budget} }
+func Temporary(budget func() int64) *Space {
+	return &Space{fs: vfs.Default, budget: budget, files: map[*File]bool{}}
+}
+
+// Held returns the bytes of memory that queries hold.
+func (s *Space) Held() int64 { return s.held.Load() }
 
 // Close removes every file. Queries that still need theirs fail.
-func (s *Space) Close() error { return nil }
+func (s *Space) Close() error {
+	s.mu.Lock()
+	s.closed = true
+	s.mu.Unlock()
+	return s.removeFiles(func(*File) bool { return true })
+}
+
+func (s *Space) removeFiles(chosen func(*File) bool) (err error) {
+	s.mu.Lock()
+	files := slices.Collect(maps.Keys(s.files))
+	s.mu.Unlock()
+	for _, f := range files {
+		if chosen(f) {
+			err = errors.Join(err, f.remove())
+		}
+	}
+	return err
+}

@@ -99,6 +99,14 @@ func TestLimits(t *testing.T) {
 	}
 }
 
+func TestRepeatedQueryIsNotParsedAgain(t *testing.T) {
+	const sql = "SELECT a FROM t WHERE b = ?"
+	first, err := Parse(sql)
+	if again, _ := Parse(strings.Clone(sql)); err != nil || again != first {
+		t.Errorf("the second call gave another tree: %v", err)
+	}
+}
+
 func TestCacheIsBounded(t *testing.T) {
 	var c cache
 	for i := range 1000 {

@@ -1,0 +1,83 @@
+package scratch
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+// mostGrantBytes keeps what one holder has within the 32-bit offsets of a vector.
+const mostGrantBytes = 4 << 30
+
+// Lease is one query's use of a space. It is safe for many goroutines.
+type Lease struct {
+	space   *Space
+	spilled atomic.Bool
+
+	mu     sync.Mutex
+	grants []*Grant
+}
+
+// Lease returns a lease that holds nothing yet. The caller closes it.
+func (s *Space) Lease() *Lease { return &Lease{space: s} }
+
+// Close gives back the memory and removes the files. No grant may be in use.
+func (l *Lease) Close() {
+	for _, g := range l.grants {
+		g.Set(0)
+	}
+	if l.spilled.Load() {
+		// A file that stays is removed at the next open.
+		_ = l.space.removeFiles(func(f *File) bool { return f.lease == l })
+	}
+}
+
+// Share returns the budget divided among those who use it now. It is for sizing buffers.
+func (l *Lease) Share() int64 { return l.space.budget() / max(l.space.holders.Load(), 1) }
+
+// Grant is the memory of one holder. It is for one goroutine at a time.
+type Grant struct {
+	space *Space
+	bytes int64
+}
+
+// Grant returns a grant of no bytes.
+func (l *Lease) Grant() *Grant {
+	g := &Grant{space: l.space}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.grants = append(l.grants, g)
+	return g
+}
+
+// Grow reports whether the holder may have so many bytes in all. It asks for a
+// little more, so that most calls touch nothing that is shared.
+//
+// Three quarters of the budget go to whoever comes first. The last is divided
+// evenly, so that large queries can't drive a small one to disk.
+func (g *Grant) Grow(bytes int64) bool {
+	if bytes <= g.bytes {
+		return true
+	}
+	s, before := g.space, g.bytes
+	g.Set(bytes + bytes/16)
+	quarter := s.budget() / 4
+	if g.bytes <= mostGrantBytes && (s.held.Load() <= 3*quarter || g.bytes <= quarter/s.holders.Load()) {
+		return true
+	}
+	g.Set(before)
+	return false
+}
+
+// Set records that the holder has so many bytes, whether they fit or not.
+func (g *Grant) Set(bytes int64) {
+	switch {
+	case bytes == g.bytes:
+		return
+	case g.bytes == 0:
+		g.space.holders.Add(1)
+	case bytes == 0:
+		g.space.holders.Add(-1)
+	}
+	g.space.held.Add(bytes - g.bytes)
+	g.bytes = bytes
+}
