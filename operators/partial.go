@@ -15,7 +15,7 @@ import (
 func (p *Plan) Partial(ctx context.Context, space *scratch.Space, source vector.Source) vector.Stream {
 	q := p.query
 	s := newScan(ctx, source, q.Reads, q.Filter.MayMatch)
-	j := job{s.ctx, space.Lease()}
+	j := job{s.ctx, space.Lease(s.ctx)}
 	release := func() {
 		s.close()
 		j.Close()

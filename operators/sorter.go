@@ -1,8 +1,6 @@
 package operators
 
 import (
-	"slices"
-
 	"github.com/kivi-engine/kivi/internal/expr"
 	"github.com/kivi-engine/kivi/internal/kernel"
 	"github.com/kivi-engine/kivi/internal/plan"
@@ -106,14 +104,8 @@ func (s *sorter) spill() error {
 	if err != nil {
 		return err
 	}
-	columns := s.held.Vectors()
-	for rows := range slices.Chunk(order, batchRows) {
-		if err := s.runs.ctx.Err(); err != nil {
-			return err
-		}
-		if err := run.Add(columns, rows); err != nil {
-			return err
-		}
+	if err := run.Add(s.held.Vectors(), order); err != nil {
+		return err
 	}
 	s.held = vector.NewBatch(numbered(s.runs.types))
 	s.grant.Set(0)

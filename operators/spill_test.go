@@ -132,7 +132,7 @@ func TestQueriesShareOneBudget(t *testing.T) {
 
 func TestSmallQueriesTouchNoFile(t *testing.T) {
 	f, d := countdown(t), newDisk(t, 1<<20)
-	hog := d.Lease()
+	hog := d.Lease(t.Context())
 	hog.Grant().Set(1 << 20)
 	for _, sql := range []string{
 		"SELECT n FROM t ORDER BY n LIMIT 10", "SELECT DISTINCT n % 50 FROM t", "SELECT n % 50, count(DISTINCT id % 3) FROM t GROUP BY 1 ORDER BY 1",
@@ -171,7 +171,7 @@ func TestInterruptedSpills(t *testing.T) {
 				}
 				return nil
 			})
-			if cancel(); !errors.Is(err, context.Canceled) || made > at+100 {
+			if cancel(); !errors.Is(err, context.Canceled) || made > at+4 {
 				t.Fatalf("%s: a cancel at call %d of %d gave %v after %d", sql, at, calls, err, made)
 			}
 		}

@@ -197,7 +197,7 @@ func TestCancelledQueryStopsOnEveryNode(t *testing.T) {
 		cancel()
 		check.Is(t, <-failed, context.Canceled)
 		d.eventually("the query to stop", func() bool { return !running("kivi/operators.") && len(d.spillFiles()) == 0 })
-		if writes := watch.writes.Load(); writes > 150 {
+		if writes := watch.writes.Load(); writes > 100 {
 			t.Errorf("%.40s went on for %d writes", sql, writes)
 		}
 	}

@@ -98,12 +98,19 @@ func spillError(cause error) error {
 	return fmt.Errorf("the query outgrew its memory and can't spill to disk; make room there, or give it more memory: %w", cause)
 }
 
+func (f *File) usable() error {
+	if f.file == nil {
+		return errClosed
+	}
+	return f.lease.ctx.Err()
+}
+
 func (f *File) write(data []byte) (extent, error) {
 	e := extent{size: len(data), checksum: crc32.Checksum(data, castagnoli)}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.file == nil {
-		return e, errClosed
+	if err := f.usable(); err != nil {
+		return e, err
 	}
 	n, err := f.file.Write(data)
 	if e.offset, f.size = f.size, f.size+int64(n); err != nil {
@@ -117,8 +124,8 @@ func (f *File) read(e extent) ([]byte, error) {
 	data := rawbytes.Aligned(e.size)
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.file == nil {
-		return nil, errClosed
+	if err := f.usable(); err != nil {
+		return nil, err
 	}
 	switch n, err := f.file.ReadAt(data, e.offset); {
 	case n < e.size && err != nil && !errors.Is(err, io.EOF):

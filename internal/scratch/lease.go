@@ -1,6 +1,7 @@
 package scratch
 
 import (
+	"context"
 	"sync"
 	"sync/atomic"
 )
@@ -11,14 +12,15 @@ const mostGrantBytes = 4 << 30
 // Lease is one query's use of a space. It is safe for many goroutines.
 type Lease struct {
 	space   *Space
+	ctx     context.Context
 	spilled atomic.Bool
 
 	mu     sync.Mutex
 	grants []*Grant
 }
 
-// Lease returns a lease that holds nothing yet. The caller closes it.
-func (s *Space) Lease() *Lease { return &Lease{space: s} }
+// Lease returns a lease that holds nothing yet, and whose I/O fails once ctx ends. The caller closes it.
+func (s *Space) Lease(ctx context.Context) *Lease { return &Lease{space: s, ctx: ctx} }
 
 // Close gives back the memory and removes the files. No grant may be in use.
 func (l *Lease) Close() {

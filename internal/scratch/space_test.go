@@ -41,7 +41,7 @@ func TestDamageIsFound(t *testing.T) {
 	} {
 		s, err := Open(vfs.Default, t.TempDir(), budget)
 		check.OK(t, err)
-		run := writeRun(t, s.Lease())
+		run := writeRun(t, s.Lease(t.Context()))
 		data, err := os.ReadFile(run.file.path)
 		check.OK(t, err)
 		check.OK(t, os.WriteFile(run.file.path, damage(data), 0o600))
@@ -59,7 +59,7 @@ func TestOpenAndCloseRemoveOnlySpills(t *testing.T) {
 	s, err := Open(vfs.Default, dir, budget)
 	check.OK(t, err)
 	check.Equal(t, names(t, dir), []string{"notes.txt"})
-	l := s.Lease()
+	l := s.Lease(t.Context())
 	run := writeRun(t, l)
 	check.Equal(t, len(names(t, dir)), 2)
 	check.OK(t, s.Close())
@@ -75,7 +75,7 @@ func TestTemporaryFilesHaveNoName(t *testing.T) {
 	dir := t.TempDir()
 	t.Setenv("TMPDIR", dir)
 	t.Setenv("TMP", dir)
-	l := Temporary(budget).Lease()
+	l := Temporary(budget).Lease(t.Context())
 	run := writeRun(t, l)
 	if runtime.GOOS != "windows" {
 		check.Equal(t, names(t, dir), []string{})
@@ -89,7 +89,7 @@ func TestTemporaryFilesHaveNoName(t *testing.T) {
 
 func TestGrants(t *testing.T) {
 	s := Temporary(budget)
-	l := s.Lease()
+	l := s.Lease(t.Context())
 	large, small := l.Grant(), l.Grant()
 	check.Equal(t, []bool{large.Grow(700), large.Grow(800), small.Grow(100), small.Grow(200)}, []bool{true, false, true, false})
 	large.Set(0)
