@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/archive"
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/index"
 	"github.com/kivi-engine/kivi/internal/row"
 )
 
@@ -46,7 +47,13 @@ func (db *DB) Backup(ctx context.Context, dir string) (report BackupReport, err 
 	if err := errors.Join(err, w.Close()); err != nil {
 		return report, err
 	}
-	return BackupReport{Time: time.Unix(0, int64(m.Snapshot)).UTC(), Tables: len(m.Tables), Bytes: m.Bytes(), Written: w.Written}, nil
+	report = BackupReport{Time: time.Unix(0, int64(m.Snapshot)).UTC(), Bytes: m.Bytes(), Written: w.Written}
+	for _, t := range m.Tables {
+		if t.Parent == 0 {
+			report.Tables++
+		}
+	}
+	return report, nil
 }
 
 func (tx *Txn) copyTables(w *archive.Writer) (m *archive.Manifest, err error) {
@@ -54,19 +61,30 @@ func (tx *Txn) copyTables(w *archive.Writer) (m *archive.Manifest, err error) {
 	if m.Snapshot, err = tx.backend.Snapshot(); err != nil {
 		return nil, err
 	}
-	tables, err := tx.db.backend.Tables(tx.ctx)
+	tables, err := tx.backend.Tables()
 	if err != nil {
 		return nil, err
 	}
 	for _, table := range tables {
-		parts, err := tx.copyTable(w, row.NewFormat(table))
+		copies, err := tx.copyWithIndexes(w, row.NewFormat(table))
 		if err == nil {
-			m.Tables = append(m.Tables, archive.Table{Schema: table, Parts: parts})
+			m.Tables = append(m.Tables, copies...)
 		} else if !errors.Is(err, fault.ErrNoTable) {
 			return nil, err
 		}
 	}
 	return m, nil
+}
+
+func (tx *Txn) copyWithIndexes(w *archive.Writer, table *row.Format) ([]archive.Table, error) {
+	parts, err := tx.copyTable(w, table)
+	copies := []archive.Table{{Schema: table.Table, Parts: parts}}
+	for i := 0; i < len(table.Indexes) && err == nil; i++ {
+		entries := index.New(table, table.Indexes[i]).Entries
+		parts, err = tx.copyTable(w, entries)
+		copies = append(copies, archive.Table{Schema: entries.Table, Parts: parts, Parent: table.ID})
+	}
+	return copies, err
 }
 
 func (tx *Txn) copyTable(w *archive.Writer, table *row.Format) (parts []archive.Part, _ error) {

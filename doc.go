@@ -30,4 +30,10 @@
 //	Bytes      a []byte or a string
 //	Date       a time.Time, for the day that it shows, or "2001-01-31"
 //	Timestamp  a time.Time, cut to microseconds, or RFC 3339 text
+//
+// # Structs
+//
+// An exported field stands for the column that its tag names, as in `kivi:"owner"`, or else for
+// the column of its own name, without regard to case and underscores. `kivi:"-"` leaves a field
+// out, and the fields of an embedded struct count as the outer one's. A pointer field holds NULL as nil.
 package kivi

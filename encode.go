@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/kivi-engine/kivi/internal/index"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -51,6 +52,47 @@ func appendKeyPrefix(dst []byte, t *row.Format, values []any) ([]byte, error) {
 	return dst, nil
 }
 
+// prefixEncoder appends some leading columns of a key.
+type prefixEncoder = func(dst []byte, t *row.Format, values []any) ([]byte, error)
+
+func indexPrefixes(x schema.Index) prefixEncoder {
+	return func(dst []byte, t *row.Format, values []any) ([]byte, error) {
+		if len(values) > len(x.Columns) {
+			return nil, fmt.Errorf("table %q: index %q has %d columns, and %d values were given", t.Name, x.Name, len(x.Columns), len(values))
+		}
+		for i, part := range index.PartsOf(t.Table, x)[:len(values)] {
+			v, err := value.From(t.Columns[part.Position].Type, values[i])
+			if err == nil && v.IsNull() && !part.Nullable {
+				err = errNull
+			}
+			if err != nil {
+				return nil, columnError(t, part.Position, err)
+			}
+			dst = part.Append(dst, t.Columns[part.Position].Type, v)
+		}
+		return dst, nil
+	}
+}
+
+func encodeRange(t *row.Format, from, to []any, encode prefixEncoder) (r key.Range, err error) {
+	if r.From, err = encode(nil, t, from); err == nil {
+		r.To, err = encode(nil, t, to)
+	}
+	return r, err
+}
+
+// columnValue returns x as a value that a column takes.
+func columnValue(t *row.Format, position int, x any) (value.Value, error) {
+	v, err := value.From(t.Columns[position].Type, x)
+	if err == nil && v.IsNull() && t.Columns[position].NotNull {
+		err = errNull
+	}
+	if err != nil {
+		return v, columnError(t, position, err)
+	}
+	return v, t.CheckSize(nil, v.Data)
+}
+
 // encodeRow leaves a row in tx.row and its key in tx.key.
 func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
 	t, err := tx.table(table, true)
@@ -63,14 +105,8 @@ func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
 	}
 	tx.row = t.Start(tx.row, 0)
 	for i, x := range values {
-		v, err := value.From(columns[i].Type, x)
-		if err == nil && v.IsNull() && columns[i].NotNull {
-			err = errNull
-		}
+		v, err := columnValue(t, i, x)
 		if err != nil {
-			return nil, columnError(t, i, err)
-		}
-		if err := t.CheckSize(nil, v.Data); err != nil {
 			return nil, err
 		}
 		tx.row = t.Set(tx.row, i, v)

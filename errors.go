@@ -6,7 +6,7 @@ import "github.com/kivi-engine/kivi/internal/fault"
 var (
 	// ErrNotFound says that no row has the key, or no partition has the id.
 	ErrNotFound = fault.ErrNotFound
-	// ErrDuplicateKey says that a row with the key exists. The transaction can go on.
+	// ErrDuplicateKey says that a row with the key, or with the values of a unique index, exists. The transaction can go on.
 	ErrDuplicateKey = fault.ErrDuplicateKey
 	// ErrConflict says that the transaction did not commit, and is safe to retry.
 	ErrConflict = fault.ErrConflict

@@ -24,7 +24,7 @@ type Partition struct {
 	Rows, Bytes int64
 }
 
-// Partitions lists the partitions of a table in key order.
+// Partitions lists the partitions of a table in key order, or those of an index named as "table.index".
 func (db *DB) Partitions(ctx context.Context, table string) ([]Partition, error) {
 	if err := db.settle(ctx); err != nil {
 		return nil, err
@@ -85,7 +85,7 @@ func (db *DB) Move(ctx context.Context, id PartitionID, nodeAddr string) error {
 	return db.backend.Move(ctx, layout.PartitionID(id), nodeAddr)
 }
 
-// Compact flushes every cache, drops the versions that nobody can read, and gives the space back.
+// Compact deletes the expired rows, flushes every cache, drops the versions that nobody can read, and gives the space back.
 func (db *DB) Compact(ctx context.Context) error {
 	if err := db.settle(ctx); err != nil {
 		return err

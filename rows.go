@@ -1,6 +1,7 @@
 package kivi
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/apache/arrow/go/v17/arrow/array"
@@ -16,10 +17,11 @@ type Rows struct {
 	tx      *Txn
 	columns []schema.Column
 	// stream is nil once the rows have ended, and err then says why.
-	stream vector.Stream
-	err    error
-	batch  *vector.Batch
-	at     int
+	stream  vector.Stream
+	err     error
+	batch   *vector.Batch
+	at      int
+	mapping *lastMapping
 }
 
 func (tx *Txn) newRows(columns []schema.Column, stream vector.Stream) *Rows {
@@ -63,6 +65,23 @@ func (r *Rows) Row() Row {
 		return Row{}
 	}
 	return Row{rows: r, batch: r.batch, at: r.at}
+}
+
+// All yields each row, which is valid until the next, and closes the rows. If they end early, it yields the error last.
+//
+//	for row, err := range rows.All() {
+func (r *Rows) All() iter.Seq2[Row, error] {
+	return func(yield func(Row, error) bool) {
+		defer r.finish(nil)
+		for r.Next() {
+			if !yield(r.Row(), nil) {
+				return
+			}
+		}
+		if r.err != nil {
+			yield(Row{}, r.err)
+		}
+	}
 }
 
 // Err returns the error that ended the rows early, if any.

@@ -2,8 +2,8 @@ package kivi
 
 import (
 	"fmt"
+	"time"
 
-	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/value"
 )
@@ -38,11 +38,20 @@ type Column struct {
 	NotNull bool
 }
 
-// Index describes a secondary index.
+// Index describes a secondary index, which orders the rows by some columns, with NULL last, and then by their key.
 type Index struct {
+	// Name is matched without regard to case.
 	Name    string
 	Columns []string
-	Unique  bool
+	// Unique refuses two rows with equal values in all those columns. A NULL equals nothing.
+	Unique bool
+}
+
+// Expiry deletes each row in the background once the time in a Timestamp column lies After in the past.
+// Until then the row is read as any other. A NULL never expires, and the zero value expires nothing.
+type Expiry struct {
+	Column string
+	After  time.Duration
 }
 
 // Schema describes a table.
@@ -53,23 +62,39 @@ type Schema struct {
 	// Key names the columns that identify and order the rows. A table without
 	// one numbers its rows as they are inserted, in a hidden column that a
 	// query can name as _rowid, and that Get, Delete and Range take as the key.
-	Key []string
-	// Indexes are not supported yet, and must be empty.
+	Key     []string
 	Indexes []Index
+	Expiry  Expiry
 }
 
-func (s Schema) table() (*schema.Table, error) {
-	if len(s.Indexes) > 0 {
-		return nil, fault.Unsupported("table %q: secondary indexes are not supported yet", s.Name)
+func (c Column) valueType(table string) (value.Type, error) {
+	if c.Scale < 0 || c.Scale > value.DecimalDigits {
+		return value.Type{}, fmt.Errorf("table %q, column %q: the scale must be from 0 to %d", table, c.Name, value.DecimalDigits)
 	}
+	return value.Type{Kind: value.Kind(c.Type), Scale: uint8(c.Scale)}, nil
+}
+
+func (s Schema) table() (t *schema.Table, err error) {
 	columns := make([]schema.Column, len(s.Columns))
 	for i, c := range s.Columns {
-		if c.Scale < 0 || c.Scale > value.DecimalDigits {
-			return nil, fmt.Errorf("table %q, column %q: the scale must be from 0 to %d", s.Name, c.Name, value.DecimalDigits)
+		columns[i] = schema.Column{Name: c.Name, NotNull: c.NotNull}
+		if columns[i].Type, err = c.valueType(s.Name); err != nil {
+			return nil, err
 		}
-		columns[i] = schema.Column{Name: c.Name, Type: value.Type{Kind: value.Kind(c.Type), Scale: uint8(c.Scale)}, NotNull: c.NotNull}
 	}
-	return schema.New(s.Name, columns, s.Key)
+	if t, err = schema.New(s.Name, columns, s.Key); err != nil {
+		return nil, err
+	}
+	t.Indexes = make([]schema.Index, len(s.Indexes))
+	for i, x := range s.Indexes {
+		if t.Indexes[i], err = t.NewIndex(x.Name, x.Columns, x.Unique); err != nil {
+			return nil, err
+		}
+	}
+	if t.Expiry, err = t.NewExpiry(s.Expiry.Column, s.Expiry.After); err != nil {
+		return nil, err
+	}
+	return t, t.Validate()
 }
 
 func schemaOf(t *schema.Table) Schema {
@@ -78,6 +103,16 @@ func schemaOf(t *schema.Table) Schema {
 		for _, position := range t.Key {
 			s.Key = append(s.Key, t.Columns[position].Name)
 		}
+	}
+	for _, x := range t.Indexes {
+		names := make([]string, len(x.Columns))
+		for i, id := range x.Columns {
+			names[i] = t.Columns[t.Position(id)].Name
+		}
+		s.Indexes = append(s.Indexes, Index{Name: x.Name, Columns: names, Unique: x.Unique})
+	}
+	if position := t.Position(t.Expiry.Column); position >= 0 {
+		s.Expiry = Expiry{Column: t.Columns[position].Name, After: t.Expiry.After}
 	}
 	return s
 }

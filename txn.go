@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/value"
 )
@@ -35,9 +34,9 @@ type TxnOptions struct {
 
 // Range selects rows by key. The zero value is the whole table.
 type Range struct {
-	// From is inclusive and To is exclusive. Each is some leading columns of the key, and nil is open.
+	// From is inclusive and To is exclusive. Each is some leading columns of the key or the index, and nil is open.
 	From, To []any
-	// Index names the index to scan. Indexes are not supported yet.
+	// Index names the index whose columns and order are meant, if it is not empty.
 	Index string
 	// Reverse gives the same rows from the last to the first.
 	Reverse bool
@@ -62,6 +61,7 @@ type Txn struct {
 	// key and row are reused by each call.
 	key, row []byte
 	keySpace [16]byte
+	mapping  *lastMapping
 
 	readOnly, ended, committed bool
 }
@@ -107,56 +107,25 @@ func (tx *Txn) get(table string, key []any, lock bool) (Row, error) {
 	return Row{format: t, data: data}, nil
 }
 
-// Insert adds a row, given a value for each column in order, or fails with [ErrDuplicateKey].
-func (tx *Txn) Insert(table string, values ...any) error {
-	t, err := tx.encodeRow(table, values)
-	if err != nil {
-		return err
-	}
-	if t.HiddenKey {
-		return tx.backend.Put(t, tx.key, tx.row)
-	}
-	return tx.backend.Insert(t, tx.key, tx.row)
-}
-
-// Put adds a row, or replaces the row with the same key without reading it.
-func (tx *Txn) Put(table string, values ...any) error {
-	t, err := tx.encodeRow(table, values)
-	if err != nil {
-		return err
-	}
-	return tx.backend.Put(t, tx.key, tx.row)
-}
-
-// Delete removes the row with this key. A missing row is no error.
-func (tx *Txn) Delete(table string, key ...any) error {
-	t, err := tx.table(table, true)
-	if err != nil {
-		return err
-	}
-	if err := tx.encodeKey(t, key); err != nil {
-		return err
-	}
-	return tx.backend.Put(t, tx.key, nil)
-}
-
-// Scan returns the rows in r, in key order. They include this transaction's writes so far.
+// Scan returns the rows in r, in the order of the key or the index. They include this transaction's writes so far.
 func (tx *Txn) Scan(table string, r Range) (*Rows, error) {
 	t, err := tx.table(table, false)
 	if err != nil {
 		return nil, err
 	}
-	if r.Index != "" {
-		return nil, fault.Unsupported("table %q has no index %q: secondary indexes are not supported yet", t.Name, r.Index)
-	}
 	if r.Limit < 0 {
 		return nil, fmt.Errorf("table %q: the limit %d is negative", t.Name, r.Limit)
 	}
 	scan := backend.Scan{Reverse: r.Reverse, Limit: r.Limit}
-	if scan.Range.From, err = appendKeyPrefix(nil, t, r.From); err != nil {
-		return nil, err
+	appendPrefix := appendKeyPrefix
+	if r.Index != "" {
+		i, err := t.NeedIndex(r.Index)
+		if err != nil {
+			return nil, err
+		}
+		scan.Index, appendPrefix = t.Indexes[i].Table, indexPrefixes(t.Indexes[i])
 	}
-	if scan.Range.To, err = appendKeyPrefix(nil, t, r.To); err != nil {
+	if scan.Range, err = encodeRange(t, r.From, r.To, appendPrefix); err != nil {
 		return nil, err
 	}
 	stream, err := tx.backend.Scan(t, scan)

@@ -72,9 +72,11 @@ func (b *builder) addMeta(commit mvcc.Timestamp, deleted, older bool) {
 }
 
 func (b *builder) addColumns(l *Leaf, from, to int) {
-	if from < to {
-		for i := range b.columns {
+	for i := 0; from < to && i < len(b.columns); i++ {
+		if i < len(l.Columns) && !b.table.Columns[i].Forgotten {
 			b.columns[i].AppendRange(&l.Columns[i], from, to)
+		} else {
+			b.columns[i].AppendRange(new(vector.AllNull(b.columns[i].Type, to-from)), 0, to-from)
 		}
 	}
 }
@@ -96,7 +98,11 @@ func (b *builder) addRows(l *Leaf, from, to int) {
 func (b *builder) addVersion(v mvcc.Version) error {
 	if !v.Deleted() {
 		for i := range b.columns {
-			b.columns[i].Append(b.table.Value(v.Row, i))
+			if b.table.Columns[i].Forgotten {
+				b.columns[i].Append(value.Value{})
+			} else {
+				b.columns[i].Append(b.table.Value(v.Row, i))
+			}
 		}
 		return nil
 	}
@@ -169,12 +175,12 @@ func (b *builder) merge(l *Leaf, versions window, added func() error) error {
 }
 
 // mergeLeaf returns a leaf and further versions as one leaf, of any size.
-func mergeLeaf(l *Leaf, versions versionList, horizon mvcc.Timestamp) (*Leaf, error) {
-	b := newBuilder(l.table, horizon)
+func mergeLeaf(table *row.Format, l *Leaf, versions versionList, horizon mvcc.Timestamp) (*Leaf, error) {
+	b := newBuilder(table, horizon)
 	defer b.release()
 	if err := b.merge(l, whole(versions), nil); err != nil || len(b.rows) == 0 {
-		return &Leaf{table: l.table}, err
+		return &Leaf{table: table}, err
 	}
 	b.encode(0, len(b.rows))
-	return b.encoder.leaf(l.table)
+	return b.encoder.leaf(table)
 }

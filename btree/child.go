@@ -29,13 +29,13 @@ type child struct {
 	newest            mvcc.Timestamp
 	// dirty says that there are deltas, tombstones or old versions.
 	dirty bool
+	// stats may lack the last columns: see vector.StatsAt.
 	stats []vector.Stats
 }
 
 func (c *child) blocks() []block.Ref { return append([]block.Ref{c.ref}, c.deltas...) }
 
-// Flags that this release does not know are refused. One is reserved for a
-// pointer that carries the timestamp of all the rows below it.
+// Flags that this release does not know are refused.
 const childDirty = 1
 
 const (
@@ -101,12 +101,13 @@ func decodeChild(r *binread.Reader, table *row.Format) child {
 		*count = int64(r.Uvarint())
 	}
 	c.newest = mvcc.Timestamp(r.Uvarint())
-	if r.Count() != len(table.Columns) || flags > childDirty || len(refs) == 0 {
+	columns := r.Count()
+	if columns < table.ColumnsAt(1) || columns > len(table.Columns) || flags > childDirty || len(refs) == 0 {
 		r.Fail()
 		return c
 	}
-	c.ref, c.deltas, c.stats = refs[0], refs[1:], make([]vector.Stats, len(table.Columns))
-	for i, column := range table.Columns {
+	c.ref, c.deltas, c.stats = refs[0], refs[1:], make([]vector.Stats, columns)
+	for i, column := range table.Columns[:columns] {
 		if schema.ColumnID(r.Uvarint()) != column.ID {
 			r.Fail()
 		}
@@ -140,16 +141,26 @@ func detach(stats []vector.Stats) {
 }
 
 // summarize returns a parent's pointer to some children, still without a block.
-func summarize(children []child) child {
-	sum := child{page: new(page), first: slices.Clone(children[0].first), stats: make([]vector.Stats, len(children[0].stats))}
+func summarize(children []child, table *row.Format) child {
+	sum := child{page: new(page), first: slices.Clone(children[0].first), stats: make([]vector.Stats, len(table.Columns))}
 	for i := range children {
 		c := &children[i]
 		sum.rows, sum.dead, sum.bytes = sum.rows+c.rows, sum.dead+c.dead, sum.bytes+c.bytes
 		sum.newest, sum.dirty = max(sum.newest, c.newest), sum.dirty || c.dirty
-		for column := range c.stats {
-			sum.stats[column].Merge(&c.stats[column])
+		for column := range sum.stats {
+			sum.stats[column].Merge(new(vector.StatsAt(c.stats, column)))
 		}
 	}
 	detach(sum.stats)
 	return sum
+}
+
+// hasForgotten reports whether there are values of a column that nobody can read.
+func (c *child) hasForgotten(table *row.Format) bool {
+	for i := range c.stats {
+		if table.Columns[i].Forgotten && !c.stats[i].Min.IsNull() {
+			return true
+		}
+	}
+	return false
 }

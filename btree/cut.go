@@ -3,24 +3,27 @@ package btree
 import (
 	"bytes"
 	"slices"
+
+	"github.com/kivi-engine/kivi/internal/key"
 )
 
 // Cut returns a tree of the keys below k and a tree of the rest. It copies one
 // path and at most one leaf, whatever the size of t.
 func (e *Edit) Cut(t *Tree, k []byte) (left, right *Tree, err error) {
-	if t.empty() {
-		return t, t, nil
+	if left, right = t, t; !t.empty() {
+		ed := e.on(t, 0)
+		below, above, err := ed.cut(&t.root, t.height, k)
+		if err == nil {
+			left, err = ed.finish(below, t.height)
+		}
+		if err == nil {
+			right, err = ed.finish(above, t.height)
+		}
+		if err != nil {
+			return nil, nil, err
+		}
 	}
-	ed := e.on(t, 0)
-	below, above, err := ed.cut(&t.root, t.height, k)
-	if err != nil {
-		return nil, nil, err
-	}
-	if left, err = ed.finish(below, t.height); err != nil {
-		return nil, nil, err
-	}
-	right, err = ed.finish(above, t.height)
-	return left, right, err
+	return left.With(t.wholesale.within(key.Range{To: k})), right.With(t.wholesale.within(key.Range{From: k})), nil
 }
 
 // cut frees a branch, and returns its children on either side of k.
@@ -64,21 +67,32 @@ func (e *editor) cutLeaf(c child, k []byte) (left, right []child, err error) {
 }
 
 // Join returns one tree of two, of any heights. Every key of left must lie below every key of right.
-func (e *Edit) Join(left, right *Tree) (*Tree, error) {
-	ed := e.on(left, right.horizon)
-	if left.empty() || right.empty() {
-		joined := *left
-		if left.empty() {
-			joined = *right
-		}
-		joined.horizon = ed.horizon
-		return &joined, nil
-	}
-	children, err := ed.join(&left.root, left.height, &right.root, right.height)
-	if err != nil {
+func (e *Edit) Join(left, right *Tree) (joined *Tree, err error) {
+	horizon := max(left.horizon, right.horizon)
+	if left, err = e.Settle(left.Under(right.table), horizon); err != nil {
 		return nil, err
 	}
-	return ed.finish(children, max(left.height, right.height))
+	if right, err = e.Settle(right.Under(left.table), horizon); err != nil {
+		return nil, err
+	}
+	switch {
+	case left.empty():
+		joined = right
+	case right.empty():
+		joined = left
+	default:
+		ed := e.on(left, horizon)
+		children, err := ed.join(&left.root, left.height, &right.root, right.height)
+		if err == nil {
+			joined, err = ed.finish(children, max(left.height, right.height))
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	joined = joined.With(left.wholesale.and(right.wholesale))
+	joined.horizon = horizon
+	return joined, nil
 }
 
 // join frees two branches, and returns the children of the taller with the shorter hung at its edge.

@@ -10,6 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 // maxDeltas bounds the blocks that a cold read of a leaf adds. It is 3, 4 or 5, so
@@ -22,8 +23,8 @@ func decodeDelta(versions versionList, b *block.Block, table *row.Format) (versi
 		return nil, 0, binread.ErrMalformed
 	}
 	for w := range mvcc.Writes(b.Sections[1]).All() {
-		if err := table.CheckWrite(w.Key, w.Row); err != nil {
-			return nil, 0, err
+		if w.Erases != nil || table.CheckWrite(w.Key, w.Row) != nil {
+			return nil, 0, binread.ErrMalformed
 		}
 		versions = append(versions, w.Version)
 	}
@@ -61,7 +62,7 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 	c.cover(kept, int64(len(delta.Writes)), e.table)
 	if cached := old.leaf.Load(); cached != nil {
 		// What was warm stays warm.
-		merged, err := mergeLeaf(cached, kept, e.horizon)
+		merged, err := mergeLeaf(e.table, cached, kept, e.horizon)
 		if err != nil {
 			return c, false, err
 		}
@@ -74,6 +75,9 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 // cover widens a summary for a delta.
 func (c *child) cover(versions versionList, size int64, table *row.Format) {
 	c.dirty, c.stats = true, slices.Clone(c.stats)
+	for len(c.stats) < len(table.Columns) {
+		c.stats = append(c.stats, vector.Stats{HasNull: true})
+	}
 	c.deltaRows, c.deltaBytes, c.bytes = c.deltaRows+int64(len(versions)), c.deltaBytes+size, c.bytes+size
 	if bytes.Compare(versions[0].Key, c.first) < 0 {
 		c.first = slices.Clone(versions[0].Key)

@@ -100,7 +100,7 @@ func (e *editor) pack(parents, children []child) ([]child, error) {
 	for n := range count {
 		from, to := n*len(children)/count, (n+1)*len(children)/count
 		section := data[starts[from]:starts[to]]
-		parent, b := summarize(children[from:to]), newBranch(slices.Clone(children[from:to]))
+		parent, b := summarize(children[from:to], e.table), newBranch(slices.Clone(children[from:to]))
 		var err error
 		if parent.ref, err = e.write(block.Branch, parent.first, section); err != nil {
 			return nil, err
@@ -118,7 +118,7 @@ func (e *editor) finish(children []child, height int) (t *Tree, err error) {
 			return nil, err
 		}
 	}
-	t = &Tree{forest: e.forest, table: e.table, horizon: e.horizon}
+	t = &Tree{forest: e.forest, table: e.table, horizon: e.horizon, wholesale: e.wholesale}
 	for ; len(children) > 0; height++ {
 		if children, err = e.pack(nil, children); err != nil {
 			return nil, err
@@ -136,8 +136,13 @@ func (e *Edit) Drop(t *Tree) error {
 	if t.empty() {
 		return nil
 	}
-	return t.walk(&t.root, t.height, func(c *child, _ bool) error {
-		e.on(t, 0).free(c)
+	return e.on(t, 0).freeAll(&t.root, t.height)
+}
+
+// freeAll frees a node whose children have this height, and all below it. It reads no leaf.
+func (e *editor) freeAll(c *child, height int) error {
+	return e.walk(c, height, func(c *child, _ bool) error {
+		e.free(c)
 		return nil
 	})
 }

@@ -92,7 +92,7 @@ func (s specimen) fuzz(f *testing.F, kind block.Kind, decode func(*testing.T, *b
 // readEveryValue uses a leaf as a point read and a scan do.
 func readEveryValue(t *testing.T, l *Leaf) {
 	for i := range l.Len {
-		if data := l.row(i); data != nil {
+		if data := l.row(i, l.table); data != nil {
 			check.OK(t, l.table.Check(data))
 		}
 		if at, found := l.Seek(l.Key(i)); found {
@@ -124,7 +124,7 @@ func FuzzDelta(f *testing.F) {
 			return
 		}
 		slices.SortFunc(versions, mvcc.Compare)
-		merged, err := mergeLeaf(s.leaf, versions, horizon)
+		merged, err := mergeLeaf(s.table, s.leaf, versions, horizon)
 		check.OK(t, err)
 		if merged.Len > 0 {
 			readEveryValue(t, merged)
@@ -139,7 +139,7 @@ func FuzzBranch(f *testing.F) {
 		if err != nil {
 			return
 		}
-		summarize(decoded.children)
+		summarize(decoded.children, s.table)
 		for _, c := range decoded.children {
 			at := decoded.route(c.first)
 			decoded.bounds(at, at)

@@ -14,8 +14,8 @@ func (g Garbage) Found() bool { return len(g.leaves) > 0 }
 // Bytes returns their size.
 func (g Garbage) Bytes() int64 { return g.bytes }
 
-// Dirty reports whether there are deltas, tombstones or old versions.
-func (t *Tree) Dirty() bool { return t.root.dirty }
+// Dirty reports whether there are deltas, tombstones, old versions or anything wholesale.
+func (t *Tree) Dirty() bool { return t.root.dirty || t.wholesale.Newest() != 0 }
 
 // FindGarbage returns about so many bytes of the leaves that a rewrite at horizon would
 // leave clean: all such, if it is thorough, or else those in which a fifth of the rows are dead.
@@ -41,7 +41,11 @@ func (t *Tree) FindGarbage(horizon mvcc.Timestamp, thorough bool, bytes int64) (
 	return g, err
 }
 
-// Collect returns t with the leaves of g rewritten, and its horizon raised.
+// Collect returns t settled, with the leaves of g rewritten, and its horizon raised.
 func (e *Edit) Collect(t *Tree, g Garbage, horizon mvcc.Timestamp) (*Tree, error) {
+	t, err := e.Settle(t, horizon)
+	if err != nil || t.empty() || !g.Found() {
+		return t, err
+	}
 	return updater{editor: e.on(t, horizon), collecting: true}.run(whole(g.leaves))
 }

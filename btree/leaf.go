@@ -18,7 +18,7 @@ import (
 // columns. A key is stored only as its columns, and all its versions are in one leaf.
 type Leaf struct {
 	Len int
-	// Columns has a vector for each column of the table.
+	// Columns has a vector for each column that the table had when the leaf was written.
 	Columns []vector.Vector
 	// intKey is the key, if that is one integral column.
 	intKey *vector.Vector
@@ -47,14 +47,14 @@ var commitType = value.Type{Kind: value.Int64}
 
 // decodeLeaf returns a view of aligned sections.
 func decodeLeaf(sections [][]byte, table *row.Format) (l *Leaf, err error) {
-	if len(sections) != sectionFirstColumn+len(table.Columns) {
+	if len(sections) <= sectionFirstColumn || len(sections) > sectionFirstColumn+len(table.Columns) {
 		return nil, binread.ErrMalformed
 	}
-	header := binread.New(sections[sectionHeader])
+	header, columns := binread.New(sections[sectionHeader]), len(sections)-sectionFirstColumn
 	version := schema.Version(header.Uvarint())
-	l = &Leaf{table: table, Len: int(int32(header.Uvarint())), newest: mvcc.Timestamp(header.Uvarint()), Columns: make([]vector.Vector, len(table.Columns))}
-	for i, c := range table.Columns {
-		if version != table.Version || schema.ColumnID(header.Uvarint()) != c.ID {
+	l = &Leaf{table: table, Len: int(int32(header.Uvarint())), newest: mvcc.Timestamp(header.Uvarint()), Columns: make([]vector.Vector, columns)}
+	for i, c := range table.Columns[:columns] {
+		if version == 0 || table.ColumnsAt(version) != columns || schema.ColumnID(header.Uvarint()) != c.ID {
 			return nil, binread.ErrMalformed
 		}
 		if l.Columns[i], err = column.Decode(c.Type, l.Len, sections[sectionFirstColumn+i]); err != nil {
@@ -106,10 +106,14 @@ func (l *Leaf) Key(i int) []byte { return l.table.AppendKeyAt(nil, l.Columns, i)
 
 // Seek returns the first row whose key is at or above k, and whether that key is k.
 func (l *Leaf) Seek(k []byte) (int, bool) {
-	if l.intKey != nil && len(k) == key.IntBytes {
+	if l.intKey != nil && len(k) >= key.IntBytes {
 		n := key.Int(k)
 		i := seekInt(l.intKey, n)
-		return i, i < l.Len && l.intKey.Int(i) == n
+		found := i < l.Len && l.intKey.Int(i) == n
+		if found && len(k) > key.IntBytes {
+			return l.keyEnd(i), false
+		}
+		return i, found
 	}
 	var space [64]byte
 	scratch := space[:0]
@@ -167,42 +171,8 @@ func (l *Leaf) keyEnd(i int) int {
 	return i
 }
 
-// VersionAt returns the row that snapshot sees of the key whose first row is i.
-func (l *Leaf) VersionAt(i int, snapshot mvcc.Timestamp) (int, bool) {
-	for l.newest > snapshot && l.Commit(i) > snapshot {
-		if i++; i == l.Len || !l.isOlder(i) {
-			return 0, false
-		}
-	}
-	return i, true
-}
-
-// Visible returns the live rows that snapshot sees among some whole keys, or nil if that is every row of the leaf.
-func (l *Leaf) Visible(from, to int, snapshot mvcc.Timestamp) vector.Mask {
-	if from == 0 && to == l.Len && l.newest <= snapshot && l.deleted == nil && l.older == nil {
-		return nil
-	}
-	live := vector.NewMask(l.Len)
-	if l.newest <= snapshot {
-		live.SetRange(from, to)
-		for w, word := range l.older {
-			live[w] &^= word
-		}
-	} else {
-		for i := from; i < to; i = l.keyEnd(i) {
-			if seen, ok := l.VersionAt(i, snapshot); ok {
-				live.Set(seen)
-			}
-		}
-	}
-	for w, word := range l.deleted {
-		live[w] &^= word
-	}
-	return live
-}
-
 // row returns row i in the format of package row, or nil for a tombstone.
-func (l *Leaf) row(i int) []byte {
+func (l *Leaf) row(i int, table *row.Format) []byte {
 	if l.isDeleted(i) {
 		return nil
 	}
@@ -212,9 +182,13 @@ func (l *Leaf) row(i int) []byte {
 			dataBytes += len(v.Bytes(i))
 		}
 	}
-	data := l.table.Start(nil, dataBytes)
-	for c := range l.Columns {
-		data = l.table.Set(data, c, l.Columns[c].Value(i))
+	data := table.Start(nil, dataBytes)
+	for c := range table.Columns {
+		var v value.Value
+		if c < len(l.Columns) {
+			v = l.Columns[c].Value(i)
+		}
+		data = table.Set(data, c, v)
 	}
 	return data
 }

@@ -60,7 +60,7 @@ func (t *Tree) readLeaf(c *child) (*Leaf, error) {
 	if err != nil || len(versions) == 0 {
 		return base, err
 	}
-	return mergeLeaf(base, versions, horizon)
+	return mergeLeaf(t.table, base, versions, horizon)
 }
 
 // readParts returns a leaf as it was written, its deltas' versions, and the horizon of the last delta.

@@ -11,8 +11,10 @@ import (
 // Span is a step of a scan: some keys, and the one leaf that has them, if any need be read.
 type Span struct {
 	Range key.Range
-	tree  *Tree
-	leaf  *child
+	// Bounds is the keys that the leaf may have.
+	Bounds key.Range
+	tree   *Tree
+	leaf   *child
 }
 
 // Skip says whether a scan can do without the rows that have these statistics and no timestamp above newest.
@@ -25,7 +27,7 @@ func (t *Tree) FirstSpan(r key.Range, reverse bool, skip Skip) (Span, error) {
 	if t.empty() || skips(&t.root) {
 		return Span{Range: r}, nil
 	}
-	c := &t.root
+	c, bounds := &t.root, key.Range{}
 	for range t.height + 1 {
 		b, err := t.branch(c)
 		if err != nil {
@@ -33,7 +35,8 @@ func (t *Tree) FirstSpan(r key.Range, reverse bool, skip Skip) (Span, error) {
 		}
 		first, step := b.edge(r, reverse)
 		if c = &b.children[first]; !skips(c) {
-			r = r.Intersect(b.bounds(first, first))
+			bounds = bounds.Intersect(b.bounds(first, first))
+			r = r.Intersect(bounds)
 			continue
 		}
 		last := first
@@ -42,7 +45,7 @@ func (t *Tree) FirstSpan(r key.Range, reverse bool, skip Skip) (Span, error) {
 		}
 		return Span{Range: r.Intersect(b.bounds(min(first, last), max(first, last)))}, nil
 	}
-	return Span{r, t, c}, nil
+	return Span{r, bounds.Intersect(key.Range{From: c.first}), t, c}, nil
 }
 
 // edge returns the child where a scan of r starts, and the step to the next.
@@ -61,6 +64,17 @@ func (b *branch) edge(r key.Range, reverse bool) (first, step int) {
 
 // HasLeaf reports whether there is a leaf to read.
 func (s Span) HasLeaf() bool { return s.leaf != nil }
+
+// Newest bounds the timestamps in the leaf, which there must be.
+func (s Span) Newest() mvcc.Timestamp { return s.leaf.newest }
+
+// Count returns the rows that a snapshot sees in the whole leaf, if its parent can tell.
+func (s Span) Count(snapshot mvcc.Timestamp) (rows int, known bool) {
+	if s.leaf == nil || s.leaf.dirty || s.leaf.newest > snapshot {
+		return 0, false
+	}
+	return int(s.leaf.rows), true
+}
 
 // Leaf returns the leaf, which may also have keys outside the span. It is safe for many goroutines.
 func (s Span) Leaf() (*Leaf, error) {

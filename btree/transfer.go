@@ -89,7 +89,10 @@ func (im *Importer) Add(parcel Parcel) (err error) {
 	return nil
 }
 
-// AddAsOf is Add for only the rows that a snapshot sees. That snapshot must be the tree's horizon.
+// Under lets the further leaves be of a later schema.
+func (im *Importer) Under(table *row.Format) { im.editor.Tree = im.editor.Under(table) }
+
+// AddAsOf is Add for only the rows that a snapshot sees. That snapshot must become the tree's horizon.
 func (im *Importer) AddAsOf(parcel Parcel, snapshot mvcc.Timestamp) error {
 	if err := im.Add(parcel); err != nil {
 		return err
@@ -108,7 +111,7 @@ func (im *Importer) AddAsOf(parcel Parcel, snapshot mvcc.Timestamp) error {
 	defer w.rows.release()
 	seen := vector.Batch{Len: l.Len, Live: l.Visible(0, l.Len, snapshot)}
 	for i := seen.NextLive(0); i >= 0; i = seen.NextLive(i + 1) {
-		w.rows.addMeta(0, false, false)
+		w.rows.addMeta(l.Commit(i), false, false)
 		w.rows.addColumns(l, i, i+1)
 	}
 	err = w.writeAll()

@@ -51,6 +51,8 @@ type Tree struct {
 	// horizon is the oldest snapshot that can be read. At or below it, only a
 	// key's newest version is kept, and its timestamp may be stored as zero.
 	horizon mvcc.Timestamp
+	// wholesale lies above the horizon.
+	wholesale Wholesale
 }
 
 // Empty returns a tree with no rows.
@@ -58,8 +60,18 @@ func (f *Forest) Empty(table *row.Format) *Tree { return &Tree{forest: f, table:
 
 func (t *Tree) empty() bool { return t.root.page == nil }
 
-// Table returns the table that the rows belong to.
+// Table returns the schema that the rows are stored under. Leaves may lack its last columns, which are then NULL.
 func (t *Tree) Table() *row.Format { return t.table }
+
+// Under returns the same tree under a later schema.
+func (t *Tree) Under(table *row.Format) *Tree {
+	if table == t.table || table.Version < t.table.Version {
+		return t
+	}
+	later := *t
+	later.table = table
+	return &later
+}
 
 // Rows estimates the live rows. An update that is still a delta counts twice.
 func (t *Tree) Rows() int64 { return t.root.rows }
@@ -82,7 +94,7 @@ func (t *Tree) CheckSnapshot(snapshot mvcc.Timestamp) error {
 }
 
 // Get returns the newest version of k at or below snapshot, which may be a
-// tombstone. Its row is the caller's own.
+// tombstone, or be among those that Hidden returns. Its row is the caller's own.
 func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (mvcc.Version, bool, error) {
 	_, leaf, err := t.descend(func(b *branch) int { return b.route(k) })
 	if err != nil {
@@ -95,10 +107,10 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (mvcc.Version, bool, error
 	if !found {
 		return mvcc.Version{}, false, nil
 	}
-	return mvcc.Version{Key: k, Commit: leaf.Commit(i), Row: leaf.row(i)}, true, nil
+	return mvcc.Version{Key: k, Commit: leaf.Commit(i), Row: leaf.row(i, t.table)}, true, nil
 }
 
-// Encode returns what the catalog keeps of a tree:
+// Encode returns what the catalog keeps of a tree, but for its Wholesale:
 //
 //	u64 horizon | nothing if it is empty, or else: u8 height | the root, as a child
 func (t *Tree) Encode() []byte {

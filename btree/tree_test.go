@@ -167,7 +167,7 @@ func (w *world) scan(tree *Tree, snapshot mvcc.Timestamp, reverse bool) map[stri
 			if rows[string(l.Key(i))] != nil || !span.Range.Contains(l.Key(i)) {
 				w.Fatalf("key %q is there twice, or outside its span", l.Key(i))
 			}
-			rows[string(l.Key(i))] = l.row(i)
+			rows[string(l.Key(i))] = l.row(i, l.table)
 		}
 		rest, more = rest.Beyond(span.Range, reverse)
 	}

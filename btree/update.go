@@ -5,14 +5,20 @@ import "github.com/kivi-engine/kivi/internal/mvcc"
 // Update returns t with versions merged in, and its horizon raised. The
 // versions must lie above t's horizon. Those that t has already are ignored.
 func (e *Edit) Update(t *Tree, versions Versions, horizon mvcc.Timestamp) (*Tree, error) {
-	if versions.Len() == 0 {
-		return t, nil
+	versions = without(versions, t.wholesale.due(horizon))
+	t, err := e.Settle(t, horizon)
+	if err != nil || versions.Len() == 0 {
+		return t, err
 	}
 	return updater{editor: e.on(t, horizon)}.run(whole(versions))
 }
 
-// Compact returns t without deltas, and without the versions that no snapshot at or above horizon sees.
+// Compact returns t without deltas, forgotten columns, and the versions that no snapshot at or above horizon sees.
 func (e *Edit) Compact(t *Tree, horizon mvcc.Timestamp) (*Tree, error) {
+	t, err := e.Settle(t, horizon)
+	if err != nil {
+		return nil, err
+	}
 	u := updater{editor: e.on(t, horizon), compacting: true}
 	if !u.touches(&t.root, window{}) {
 		return t, nil
@@ -27,7 +33,7 @@ type updater struct {
 }
 
 func (u updater) touches(c *child, versions window) bool {
-	return versions.Len() > 0 || u.compacting && (c.dirty || c.newest != 0)
+	return versions.Len() > 0 || u.compacting && (c.dirty || c.newest != 0 || c.hasForgotten(u.table))
 }
 
 func (u updater) run(versions window) (*Tree, error) {

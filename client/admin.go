@@ -24,6 +24,11 @@ func (r *remote) DropTable(ctx context.Context, name string) error {
 	return order(ctx, r, wire.DropTable, name)
 }
 
+func (r *remote) Alter(ctx context.Context, change schema.Change) error {
+	defer r.schemas.forget()
+	return order(ctx, r, wire.Alter, change)
+}
+
 func (r *remote) Tables(ctx context.Context) ([]*schema.Table, error) {
 	return call(ctx, r, wire.Tables, wire.None{})
 }

@@ -2,6 +2,7 @@ package client
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/binread"
@@ -19,20 +20,42 @@ func (tx *txn) Table(name string) (*row.Format, error) {
 	if table := tx.tables[name]; table != nil {
 		return table, nil
 	}
-	table := tx.schemas.find(name)
-	if tx.guessed = tx.guessed || table != nil; table == nil {
-		outcome, err := tx.step(wire.Table, wire.Step{Text: name})
-		if err != nil {
+	var table *row.Format
+	if tx.options.AsOf == 0 {
+		table = tx.schemas.find(name, tx.revision)
+	}
+	if table != nil {
+		if tx.pending.Assumes == nil {
+			tx.pending.Assumes = map[schema.TableID]schema.Generation{}
+		}
+		tx.pending.Assumes[table.ID] = table.Generation
+	} else {
+		var err error
+		if table, err = described(tx.step(wire.Table, wire.Step{Text: name})); err != nil {
 			return nil, err
 		}
-		if outcome.Table == nil || outcome.Table.Validate() != nil {
-			return nil, errBadReply
-		}
-		table = row.NewFormat(outcome.Table)
-		tx.schemas.add(name, table, outcome.Revision)
+		tx.schemas.add(name, table, tx.revision)
 	}
 	tx.tables[name] = table
 	return table, nil
+}
+
+func described(outcome wire.Outcome, err error) (*row.Format, error) {
+	if err != nil {
+		return nil, err
+	}
+	if outcome.Table == nil || outcome.Table.Validate() != nil {
+		return nil, errBadReply
+	}
+	return row.NewFormat(outcome.Table), nil
+}
+
+func (tx *txn) Tables() ([]*schema.Table, error) {
+	outcome, err := tx.step(wire.TxnTables, wire.Step{})
+	if slices.ContainsFunc(outcome.Tables, func(t *schema.Table) bool { return t == nil || t.Validate() != nil }) {
+		return nil, errBadReply
+	}
+	return outcome.Tables, err
 }
 
 func (tx *txn) Snapshot() (mvcc.Timestamp, error) {

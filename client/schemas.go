@@ -9,7 +9,7 @@ import (
 )
 
 // trust is how long after the last reply the schemas are used unchecked. A busy
-// client never asks again, and a node refuses a table that was dropped within that time.
+// client never asks again, and a node refuses a table that was changed within that time.
 const trust = time.Millisecond
 
 // schemas is the tables that a client has used, by the name that it used.
@@ -20,10 +20,11 @@ type schemas struct {
 	heard    time.Time
 }
 
-func (s *schemas) find(name string) *row.Format {
+// find returns a table as it is in a revision, or with zero as it probably is now.
+func (s *schemas) find(name string, revision layout.Revision) *row.Format {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if time.Since(s.heard) > trust {
+	if revision == 0 && time.Since(s.heard) > trust || revision != 0 && revision != s.revision {
 		return nil
 	}
 	return s.byName[name]
@@ -36,7 +37,9 @@ func (s *schemas) hear(revision layout.Revision) {
 	if revision > s.revision {
 		s.byName, s.revision = nil, revision
 	}
-	s.heard = time.Now()
+	if revision == s.revision {
+		s.heard = time.Now()
+	}
 }
 
 func (s *schemas) add(name string, table *row.Format, revision layout.Revision) {
@@ -45,7 +48,7 @@ func (s *schemas) add(name string, table *row.Format, revision layout.Revision) 
 	if s.byName == nil {
 		s.byName = map[string]*row.Format{}
 	}
-	if revision == s.revision {
+	if revision == s.revision && revision != 0 {
 		s.byName[name] = table
 	}
 }

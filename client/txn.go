@@ -8,6 +8,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/wire"
@@ -26,9 +27,9 @@ type txn struct {
 	// broken is set once the node may have missed a write.
 	broken error
 	tables map[string]*row.Format
-	// guessed says that some schema came from the cache.
-	guessed bool
-	inserts insertRun
+	// revision is that of its schemas, once the node has said so.
+	revision layout.Revision
+	inserts  insertRun
 }
 
 func (r *remote) Begin(ctx context.Context, options backend.TxnOptions) (backend.Txn, error) {
@@ -54,14 +55,14 @@ func (tx *txn) attach() (err error) {
 }
 
 func (tx *txn) send(ctx context.Context, m wire.Method[wire.Step, wire.Outcome], step wire.Step) (wire.Outcome, error) {
-	step.Begin, step.Writes, step.Close = tx.pending.Begin, tx.pending.Writes, tx.pending.Close
+	step.Begin, step.Assumes, step.Writes, step.Close = tx.pending.Begin, tx.pending.Assumes, tx.pending.Writes, tx.pending.Close
 	tx.pending = wire.Step{Writes: step.Writes[:0]}
 	outcome, err := m.Call(ctx, tx.conn, step)
 	if err == nil {
+		tx.revision = outcome.Revision
 		tx.schemas.hear(outcome.Revision)
-	} else if errors.Is(err, fault.ErrNoTable) && step.Text == "" && tx.guessed {
+	} else if errors.Is(err, fault.ErrConflict) && len(step.Assumes) > 0 {
 		tx.schemas.forget()
-		err = fmt.Errorf("%w: %w", fault.ErrConflict, err)
 	}
 	return outcome, err
 }

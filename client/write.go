@@ -2,10 +2,15 @@ package client
 
 import (
 	"bytes"
+	"math"
+	"slices"
 
+	"github.com/kivi-engine/kivi/internal/arrowconv"
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/vector"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
@@ -48,8 +53,29 @@ func (tx *txn) Put(table *row.Format, k, data []byte) error {
 		return tx.broken
 	}
 	tx.inserts.pass(table.ID, k)
-	tx.pending.Writes = tx.pending.Writes.AppendWrite(table.ID, k, data)
-	if tx.options.Deferred && len(tx.pending.Writes) < pendingBytes {
+	if mayBeRefused(table, data) {
+		_, err := tx.step(wire.Put, wire.Step{Table: table.ID, Key: k, Row: data})
+		return err
+	}
+	return tx.putOff(mvcc.Write{Table: table.ID, Version: mvcc.Version{Key: k, Row: data}})
+}
+
+// mayBeRefused reports whether an index could find a row a duplicate, or too large. The caller must hear of that at once.
+func mayBeRefused(table *row.Format, data []byte) bool {
+	// An entry may have a value twice, each byte of it escaped, and a byte as a whole number.
+	const growth = 4 * key.IntBytes
+	return len(data) > 0 && slices.ContainsFunc(table.Indexes, func(x schema.Index) bool { return x.Unique || len(data) > key.MaxBytes/growth })
+}
+
+func (tx *txn) Erase(table *row.Format, keys key.Range) error {
+	if tx.broken != nil {
+		return tx.broken
+	}
+	return tx.putOff(mvcc.Erasure(table.ID, mvcc.Stretch{Keys: keys}))
+}
+
+func (tx *txn) putOff(w mvcc.Write) error {
+	if tx.pending.Writes = tx.pending.Writes.Append(w); tx.options.Deferred && len(tx.pending.Writes) < pendingBytes {
 		return nil
 	}
 	_, err := tx.step(wire.Write, wire.Step{})
@@ -64,4 +90,25 @@ func (tx *txn) Insert(table *row.Format, k, data []byte) error {
 	outcome, err := tx.step(wire.Insert, wire.Step{Table: table.ID, Key: k, Row: data, WantGap: wantGap})
 	tx.inserts.gap = outcome.Gap
 	return err
+}
+
+func (tx *txn) Create(table *schema.Table) (*row.Format, error) {
+	return described(tx.step(wire.Create, wire.Step{Schema: table}))
+}
+
+func (tx *txn) Load(table *row.Format, b *vector.Batch) (accepted int, _ error) {
+	tx.inserts.gap = nil
+	data, _, err := arrowconv.Encode(table.Columns, &vector.Batches{b}, math.MaxInt)
+	if err != nil {
+		return -1, err
+	}
+	outcome, err := tx.step(wire.Load, wire.Step{Table: table.ID, Arrow: data})
+	switch {
+	case err != nil:
+		return -1, err
+	case outcome.Refusal != nil:
+		return min(outcome.Accepted, b.Len-1), outcome.Refusal.Err()
+	default:
+		return b.Len, nil
+	}
 }

@@ -25,16 +25,16 @@ func (s *Store) Apply(ctx context.Context, revision layout.Revision, writes mvcc
 	if _, err := s.await(ctx, func(st *state) bool { return st.buffered() <= s.settings.BufferBytes() }); err != nil {
 		return err
 	}
-	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, v mvcc.Version) error {
-		switch placed := t.Locate(v.Key); {
+	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, placed *layout.Partition, w mvcc.Write) error {
+		switch {
 		case revision < placed.Epoch:
 			// Its sender may have left the destination out.
 			return errOldEpoch
 		case placed.Destination == s.id && st.buffers[placed.Epoch] != nil:
-			st.buffers[placed.Epoch].Add(v)
+			st.buffers[placed.Epoch].Take(w)
 			return nil
 		case placed.Owner == s.id || placed.Destination == s.id:
-			return s.add(st, t, v)
+			return s.add(st, t, w)
 		default:
 			return errElsewhere
 		}
@@ -43,11 +43,11 @@ func (s *Store) Apply(ctx context.Context, revision layout.Revision, writes mvcc
 
 // Restore implements node.Store.
 func (s *Store) Restore(ctx context.Context, writes mvcc.Writes) error {
-	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, v mvcc.Version) error {
-		if t.Locate(v.Key).Owner != s.id {
+	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, placed *layout.Partition, w mvcc.Write) error {
+		if placed.Owner != s.id {
 			return nil
 		}
-		return s.add(st, t, v)
+		return s.add(st, t, w)
 	})
 }
 
@@ -58,16 +58,29 @@ func (s *Store) Recovered() {
 }
 
 // add ignores a repeat, so that a replay can't bring back a version that was collected.
-func (s *Store) add(st *state, t *layout.Table, v mvcc.Version) error {
-	p, err := st.find(t, v.Key)
-	if err == nil && v.Commit > p.mark {
-		s.cached.Add(p.Caches[0].Add(v))
+func (s *Store) add(st *state, t *layout.Table, w mvcc.Write) error {
+	for {
+		p, err := st.find(t, w.Key)
+		if err != nil {
+			return err
+		}
+		if w.Commit > p.mark {
+			s.cached.Add(p.Caches[0].Take(w))
+		}
+		if w.Erases == nil {
+			return nil
+		}
+		// The layout may have merged partitions whose trees are still apart.
+		rest, more := w.Erases.Beyond(p.Range, false)
+		if !more {
+			return nil
+		}
+		w = mvcc.Erasure(t.ID, mvcc.Stretch{Keys: rest, Commit: w.Commit})
 	}
-	return err
 }
 
-// eachWrite visits the writes to tables that exist, each under a state that can't change meanwhile.
-func (s *Store) eachWrite(ctx context.Context, writes mvcc.Writes, visit func(*state, *layout.Table, mvcc.Version) error) error {
+// eachWrite visits the writes to tables that exist, each under a state that can't change meanwhile. An erasure comes in a piece for each partition.
+func (s *Store) eachWrite(ctx context.Context, writes mvcc.Writes, visit func(*state, *layout.Table, *layout.Partition, mvcc.Write) error) error {
 	var st *state
 	var t *layout.Table
 	endTurn := func() {
@@ -79,6 +92,7 @@ func (s *Store) eachWrite(ctx context.Context, writes mvcc.Writes, visit func(*s
 		}
 	}
 	defer endTurn()
+	visitPiece := func(w mvcc.Write, placed *layout.Partition) error { return visit(st, t, placed, w) }
 	count := 0
 	for w := range writes.All() {
 		if count++; count%writesPerTurn == 1 {
@@ -94,7 +108,7 @@ func (s *Store) eachWrite(ctx context.Context, writes mvcc.Writes, visit func(*s
 				continue
 			}
 		}
-		if err := visit(st, t, w.Version); err != nil {
+		if err := t.Divide(w, visitPiece); err != nil {
 			return err
 		}
 	}

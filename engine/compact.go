@@ -76,18 +76,18 @@ func (c *collector) step(ctx context.Context, p *partition) (again bool, _ error
 		return false, nil
 	}
 	idle := !p.hasCached() && !p.arriving && len(c.state.Load().staged) == 0
-	if idle && p.flushed < min(c.horizon, p.Tree.Newest()) {
+	if idle && p.flushed < min(c.horizon, max(p.Tree.Newest(), p.Tree.Wholesale().Newest())) {
 		// It raises the mark, for the next pass.
 		return false, c.flush(ctx, []*partition{p})
 	}
 	horizon := min(c.horizon, p.flushed)
 	thorough := idle && !c.thoroughDone && p.Tree.Newest() < mvcc.At(time.Now().Add(-quietAfter))
 	garbage, err := p.Tree.FindGarbage(horizon, thorough, collectBytes)
-	if err != nil || !garbage.Found() {
+	if err != nil {
 		return false, err
 	}
 	c.thoroughDone = c.thoroughDone || thorough && garbage.Bytes() >= collectBytes
-	return true, c.rewrite(ctx, p, func(edit *btree.Edit) (*btree.Tree, error) { return edit.Collect(p.Tree, garbage, horizon) })
+	return garbage.Found(), c.rewrite(ctx, p, func(edit *btree.Edit) (*btree.Tree, error) { return edit.Collect(p.Tree, garbage, horizon) })
 }
 
 // reclaim copies the live blocks out of sparse segments, which are then deleted.

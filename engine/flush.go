@@ -21,7 +21,8 @@ func (s *Store) flushAbove(ctx context.Context, partitions []*partition, arrived
 	}
 	horizon := s.clock.Horizon(ctx)
 	return s.rebuildEach(ctx, s.freeze(partitions, arrived), func(edit *btree.Edit, p *partition) (*partition, error) {
-		tree, err := edit.Update(p.Tree, lsmcache.Sorted(p.Range, p.Caches[1:]...), min(horizon, p.mark))
+		tree := p.Tree.WithErasures(lsmcache.Erasures(p.Range, mvcc.Latest, p.Caches[1:]...))
+		tree, err := edit.Update(tree, lsmcache.Sorted(p.Range, p.Caches[1:]...), min(horizon, p.mark))
 		flushed := p.withTree(tree)
 		flushed.Caches, flushed.flushed = []*lsmcache.Cache{p.Caches[0]}, p.mark
 		return flushed, err
@@ -35,8 +36,11 @@ func (s *Store) freeze(partitions []*partition, arrived mvcc.Timestamp) []*parti
 	frozen := make([]*partition, len(partitions))
 	s.update(func(st *state) {
 		for i, p := range partitions {
-			frozen[i] = p.withTree(p.Tree)
-			if p.Caches[0].Len() > 0 {
+			frozen[i] = p.withTree(st.newest(p))
+			if st.layout.Table(p.table().ID) == nil {
+				// Its rows may be of a schema that is gone.
+				frozen[i].Caches = []*lsmcache.Cache{{}}
+			} else if !p.Caches[0].Empty() {
 				frozen[i].Caches = slices.Insert(slices.Clone(p.Caches), 0, new(lsmcache.Cache))
 			}
 			mark := snapshot

@@ -104,16 +104,19 @@ func (s *Store) Install(ctx context.Context, epoch layout.Revision, edit *btree.
 func (s *Store) Backfill(ctx context.Context, epoch layout.Revision, writes mvcc.Writes, skipped func(mvcc.Version)) error {
 	pin := s.blocks.Pin()
 	defer pin.Release()
-	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, v mvcc.Version) error {
-		p := st.arrived(t.ID, *t.Locate(v.Key))
+	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, placed *layout.Partition, w mvcc.Write) error {
+		p := st.arrived(t.ID, *placed)
 		if p == nil || p.epoch != epoch {
 			return layout.ErrMoveCancelled
 		}
-		present, err := p.Has(v.Key, v.Commit)
-		if present || v.Commit <= p.mark {
-			skipped(v)
+		if w.Erases != nil {
+			return s.add(st, t, w)
+		}
+		present, err := p.Has(w.Key, w.Commit)
+		if present || w.Commit <= p.mark {
+			skipped(w.Version)
 		} else if err == nil {
-			err = s.add(st, t, v)
+			err = s.add(st, t, w)
 		}
 		return err
 	})

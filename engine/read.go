@@ -45,10 +45,14 @@ func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) ([]byte, error
 		if err != nil {
 			return nil, err
 		}
+		d, err := t.DefinitionOf(read.Generation)
+		if err != nil {
+			return nil, err
+		}
 		data, err := st.readable(p).Get(k, read.View.Snapshot)
 		// A flush has overtaken the read, and the new tree has the same rows.
 		if err == nil || !errors.Is(err, block.ErrGone) && !errors.Is(err, spill.ErrGone) || s.state.Load() == st {
-			return data, err
+			return d.FromStored(data), err
 		}
 	}
 }
@@ -63,23 +67,51 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 		_ = s.Flush(ctx)
 	}
 	pin := s.blocks.Pin()
-	stacks, err := s.stacks(s.state.Load(), scan.Table, scan.Range)
-	for i := 0; err == nil && i < len(stacks); i++ {
-		err = stacks[i].Tree.CheckSnapshot(scan.View.Snapshot)
-	}
+	stacks, d, err := s.selected(s.state.Load(), scan)
 	if err != nil {
 		pin.Release()
 		return nil, err
 	}
-	source := stack.NewSource(stacks, scan.Range, scan.View.Snapshot, scan.Own, pin.Release)
-	if scan.Stored {
+	source := stack.NewSource(stacks, stack.Selection{
+		View: &d.View, Range: scan.Range, Only: scan.Only, Reverse: scan.Reverse,
+		Snapshot: scan.View.Snapshot, Own: scan.Own, NoPruning: s.settings.NoPruning,
+	}, pin.Release)
+	switch {
+	case scan.Stored:
 		return source.Export(), nil
-	}
-	if scan.Query != nil {
-		source.NoPruning = s.settings.NoPruning
+	case scan.Query != nil:
 		return scan.Query.Plan.Partial(ctx, s.scratch, source), nil
+	default:
+		return source.Scan(scan.Limit), nil
 	}
-	return source.Scan(scan.Reverse, scan.Limit), nil
+}
+
+// selected returns what a scan reads, and under which schema.
+func (s *Store) selected(st *state, scan txn.Scan) (stacks []*stack.Stack, d *layout.Definition, err error) {
+	stacks, err = s.stacks(st, scan.Table, scan.Range)
+	for i := 0; err == nil && i < len(stacks); i++ {
+		err = stacks[i].Tree.CheckSnapshot(scan.View.Snapshot)
+	}
+	if err == nil {
+		d, err = st.layout.Table(scan.Table).DefinitionOf(scan.Generation)
+	}
+	return stacks, d, err
+}
+
+// Estimate implements txn.Site.
+func (s *Store) Estimate(ctx context.Context, read txn.Read, keys key.Range) (rows int64, _ error) {
+	if _, err := s.serving(ctx, read.View.Revision); err != nil {
+		return 0, err
+	}
+	pin := s.blocks.Pin()
+	defer pin.Release()
+	stacks, err := s.stacks(s.state.Load(), read.Table, keys)
+	for i := 0; err == nil && i < len(stacks); i++ {
+		var some int64
+		some, err = stacks[i].RowsIn(keys)
+		rows += some
+	}
+	return rows, err
 }
 
 // stacks returns the copies of a key range, all of which this node must own.

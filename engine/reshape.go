@@ -85,7 +85,7 @@ func (s *Store) split(ctx context.Context, id layout.PartitionID) error {
 	if err != nil {
 		return err
 	}
-	k, err := split.Middle(&p.Stack)
+	k, err := split.Middle(&p.withTree(st.newest(p)).Stack)
 	if err != nil {
 		return fmt.Errorf("partition %d of table %q can't be split: %w", id, p.table().Name, err)
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/setup"
 )
 
@@ -89,29 +90,62 @@ func claimEmpty(files vfs.FS, dir string) (undo func() error, _ error) {
 
 func (s *Store) restore(ctx context.Context, r *archive.Reader) (err error) {
 	defer fault.Recover(&err)
-	layouts := layout.NewKeeper(s.catalog, func(*layout.Layout) {})
+	restored := layout.New()
 	for _, table := range r.Tables {
-		format := row.NewFormat(table.Schema)
-		var ranges []key.Range
-		for parts := table.Parts; len(parts) > 0; {
-			length := 1 + slices.IndexFunc(parts[1:], func(p archive.Part) bool { return p.Kind == archive.Range })
-			if length == 0 {
-				length = len(parts)
-			}
-			keys, err := s.restorePartition(ctx, r, format, parts[:length])
-			if err != nil {
-				return fmt.Errorf("table %q: %w", format.Name, err)
-			}
-			ranges, parts = append(ranges, keys), parts[length:]
+		if restored, err = s.restoreTable(ctx, r, table, restored); err != nil {
+			return fmt.Errorf("table %q: %w", table.Schema.Name, err)
 		}
-		_, err := layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithRestored(format, ranges), nil })
-		if err != nil {
-			return err
-		}
+	}
+	if err := s.catalog.Swap(ctx, 0, restored.Changes(layout.New())); err != nil {
+		return err
 	}
 	// Loading the layout checks that the ranges cover each table.
 	if _, err := layout.NewKeeper(s.catalog, func(*layout.Layout) {}).Refresh(ctx); err != nil {
 		return err
 	}
 	return s.catalog.SaveCeiling(r.Snapshot)
+}
+
+// restoreTable commits the partitions of a table, and adds it to a layout.
+func (s *Store) restoreTable(ctx context.Context, r *archive.Reader, table archive.Table, l *layout.Layout) (*layout.Layout, error) {
+	stored, definition, err := schemasOf(r, table)
+	if err != nil {
+		return nil, err
+	}
+	format := row.NewFormat(stored)
+	var ranges []key.Range
+	for parts := table.Parts; len(parts) > 0; {
+		length := 1 + slices.IndexFunc(parts[1:], func(p archive.Part) bool { return p.Kind == archive.Range })
+		if length == 0 {
+			length = len(parts)
+		}
+		keys, err := s.restorePartition(ctx, r, format, parts[:length])
+		if err != nil {
+			return nil, err
+		}
+		ranges, parts = append(ranges, keys), parts[length:]
+	}
+	return l.WithRestored(stored, definition, table.Parent, ranges), nil
+}
+
+// schemasOf returns the schema that can read all the parts of a table, which may have had columns added during the backup, and its definition.
+func schemasOf(r *archive.Reader, table archive.Table) (stored, definition *schema.Table, _ error) {
+	stored, definition = table.Schema, table.Schema.Clone()
+	for _, part := range table.Parts {
+		if part.Kind != archive.RangeExtra {
+			continue
+		}
+		extra, err := readExtra(r, part)
+		if err != nil {
+			return nil, nil, err
+		}
+		if extra.Stored.Version >= stored.Version {
+			stored = extra.Stored
+		}
+	}
+	if err := stored.ValidateStored(definition); err != nil {
+		return nil, nil, fmt.Errorf("%w: %w", fault.ErrCorrupt, err)
+	}
+	definition.Version = stored.Version
+	return stored.Holding(definition), definition, nil
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/archive"
+	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -24,8 +25,18 @@ func (s *Store) restorePartition(ctx context.Context, r *archive.Reader, table *
 	if parts[0].Kind != archive.Range || codec.Decode(data, &keys) != nil {
 		return keys, r.Corrupt(parts[0], errOutOfTurn)
 	}
+	var extra archive.Extra
+	if parts = parts[1:]; len(parts) > 0 && parts[0].Kind == archive.RangeExtra {
+		if extra, err = readExtra(r, parts[0]); err != nil {
+			return keys, err
+		}
+		parts = parts[1:]
+	}
 	return keys, s.rebuild(ctx, nil, func(edit *btree.Edit) ([]*partition, error) {
-		tree, rest, err := restoreLeaves(edit, r, table, parts[1:])
+		tree, rest, err := restoreLeaves(edit, r, table, parts)
+		if err == nil {
+			tree, err = edit.Erase(tree, extra.Hidden, r.Snapshot)
+		}
 		if err == nil {
 			tree, err = trim(edit, tree, keys)
 		}
@@ -39,6 +50,14 @@ func (s *Store) restorePartition(ctx context.Context, r *archive.Reader, table *
 		err = tree.Check(ctx, keys, &census)
 		return []*partition{newPartition(tree, keys, r.Snapshot, 0)}, errors.Join(append(census.Damage, err)...)
 	})
+}
+
+func readExtra(r *archive.Reader, part archive.Part) (extra archive.Extra, _ error) {
+	data, err := r.Read(part)
+	if err == nil && (codec.Decode(data, &extra) != nil || extra.Stored == nil) {
+		err = r.Corrupt(part, binread.ErrMalformed)
+	}
+	return extra, err
 }
 
 // restoreLeaves returns the tree of the leaves that parts start with, and the parts after those.
@@ -87,8 +106,8 @@ func restoreVersions(edit *btree.Edit, r *archive.Reader, tree *btree.Tree, part
 	}
 	versions := new(lsmcache.Cache)
 	for w := range mvcc.Writes(data).All() {
-		if err := tree.Table().CheckWrite(w.Key, w.Row); err != nil {
-			return nil, r.Corrupt(part, err)
+		if w.Erases != nil || tree.Table().CheckWrite(w.Key, w.Row) != nil {
+			return nil, r.Corrupt(part, binread.ErrMalformed)
 		}
 		versions.Add(w.Version)
 	}

@@ -50,7 +50,7 @@ func (p *partition) withTree(tree *btree.Tree) *partition {
 func records(partitions []*partition) []catalog.Partition {
 	list := make([]catalog.Partition, len(partitions))
 	for i, p := range partitions {
-		list[i] = catalog.Partition{Schema: p.table().Table, Range: p.Range, Tree: p.Tree.Encode(), Mark: p.flushed, Epoch: p.epoch}
+		list[i] = catalog.Partition{Schema: p.table().Table, Range: p.Range, Tree: p.Tree.Encode(), Mark: p.flushed, Epoch: p.epoch, Wholesale: p.Tree.Wholesale()}
 	}
 	return list
 }
@@ -76,14 +76,14 @@ func (s *Store) firstState(records []catalog.Partition) (*state, error) {
 	st := &state{layout: layout.New(), tables: map[schema.TableID][]*partition{}, recovering: true, replaced: make(chan struct{})}
 	var format *row.Format
 	for _, r := range records {
-		if format == nil || format.ID != r.Schema.ID {
+		if format == nil || format.ID != r.Schema.ID || format.Version != r.Schema.Version {
 			format = row.NewFormat(r.Schema)
 		}
 		tree, err := s.forest.Decode(format, r.Tree)
 		if err != nil {
 			return nil, fmt.Errorf("%w: the catalog's root for table %q: %w", fault.ErrCorrupt, format.Name, err)
 		}
-		st.tables[format.ID] = append(st.tables[format.ID], newPartition(tree, r.Range, r.Mark, r.Epoch))
+		st.tables[format.ID] = append(st.tables[format.ID], newPartition(tree.With(r.Wholesale), r.Range, r.Mark, r.Epoch))
 	}
 	return st, nil
 }
@@ -112,6 +112,14 @@ func (st *state) find(t *layout.Table, k []byte) (*partition, error) {
 		return partitions[0], nil
 	}
 	return nil, fmt.Errorf("%w: table %q: this node owns partition %d, and its catalog has no copy of it", fault.ErrCorrupt, t.Name, t.Locate(k).ID)
+}
+
+// newest returns a partition's tree under the schema that the layout has, which can read all that its caches have so far.
+func (st *state) newest(p *partition) *btree.Tree {
+	if t := st.layout.Table(p.table().ID); t != nil {
+		return p.Tree.Under(t.Format)
+	}
+	return p.Tree
 }
 
 // replace swaps some partitions for others.

@@ -41,7 +41,8 @@ type Cache struct {
 	// keys has the first version of each key, as they arrived.
 	keys []ref
 
-	order order
+	order    order
+	erasures atomic.Pointer[mvcc.Stretches]
 }
 
 // Bytes returns the memory that the versions take.
@@ -49,6 +50,9 @@ func (c *Cache) Bytes() int64 { return c.bytes.Load() }
 
 // Len returns the number of versions.
 func (c *Cache) Len() int { return int(c.versions.Load()) }
+
+// Empty reports whether it has neither versions nor erasures.
+func (c *Cache) Empty() bool { return c.Oldest() == mvcc.Latest }
 
 // Oldest returns the least timestamp, or mvcc.Latest if the cache is empty.
 func (c *Cache) Oldest() mvcc.Timestamp { return mvcc.Timestamp(^c.notOldest.Load()) }
@@ -77,16 +81,20 @@ func (c *Cache) Add(v mvcc.Version) int64 {
 		c.keys = append(c.keys, added)
 		size += keyOverhead
 	}
-	if v.Commit < c.Oldest() {
-		c.notOldest.Store(^uint64(v.Commit))
-	}
-	if v.Commit > c.Newest() {
-		c.newest.Store(uint64(v.Commit))
-	}
+	c.cover(v.Commit)
 	slot.Store(uint64(hash)<<32 | uint64(added))
 	c.versions.Add(1)
 	c.bytes.Add(size)
 	return size
+}
+
+func (c *Cache) cover(commit mvcc.Timestamp) {
+	if commit < c.Oldest() {
+		c.notOldest.Store(^uint64(commit))
+	}
+	if commit > c.Newest() {
+		c.newest.Store(uint64(commit))
+	}
 }
 
 // roomyTable returns a table that stays at most half full with one more key.

@@ -51,7 +51,7 @@ func (m *Mover) prepare(ctx context.Context, id layout.PartitionID, to layout.No
 }
 
 func (mv *move) send(ctx context.Context, m Message) (Receipt, error) {
-	m.Epoch = mv.epoch
+	m.Epoch, m.Revision = mv.epoch, mv.layouts.Latest()
 	return mv.network.Deliver(ctx, mv.to, m)
 }
 

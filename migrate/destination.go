@@ -36,9 +36,16 @@ func (m *Mover) Receive(ctx context.Context, message Message) (Receipt, error) {
 	if a == nil {
 		return Receipt{}, layout.ErrMoveCancelled
 	}
+	l, err := m.layouts.Reach(ctx, message.Revision)
+	if err != nil {
+		return Receipt{}, err
+	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	err := m.advance(ctx, a, message)
+	if t := l.Table(a.table); t != nil {
+		a.tree.Under(t.Format)
+	}
+	err = m.advance(ctx, a, message)
 	return Receipt{Hurry: m.store.Pressed()}, err
 }
 
@@ -101,7 +108,7 @@ func (m *Mover) advance(ctx context.Context, a *arrival, message Message) error 
 		return backfill(message.Versions)
 	case what == drainBuffer && a.buffer != nil:
 		// New writes go to the copy by now, so one pass catches up.
-		err := inParts(a.table, lsmcache.Sorted(key.Range{}, a.buffer), backfill)
+		err := inParts(a.table, key.Range{}, []*lsmcache.Cache{a.buffer}, backfill)
 		a.buffer, a.drained = nil, err == nil
 		return err
 	case what == settle && a.drained:
@@ -134,6 +141,6 @@ func (m *Mover) install(ctx context.Context, a *arrival, message Message) error 
 	}
 	edit := a.edit
 	a.edit = nil
-	a.buffer, err = m.store.Install(ctx, message.Epoch, edit, tree, message.Mark)
+	a.buffer, err = m.store.Install(ctx, message.Epoch, edit, tree.With(message.Wholesale), message.Mark)
 	return err
 }

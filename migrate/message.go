@@ -2,6 +2,7 @@ package migrate
 
 import (
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -25,12 +26,15 @@ const (
 
 // Message goes from the origin to the destination. None is sent twice: a lost one cancels the move.
 type Message struct {
-	Epoch    layout.Revision `cbor:"1,keyasint"`
-	Kind     kind            `cbor:"2,keyasint"`
-	Leaves   []btree.Parcel  `cbor:"3,keyasint,omitempty"`
-	Horizon  mvcc.Timestamp  `cbor:"4,keyasint,omitempty"`
-	Mark     mvcc.Timestamp  `cbor:"5,keyasint,omitempty"`
-	Versions mvcc.Writes     `cbor:"6,keyasint,omitempty"`
+	Epoch     layout.Revision `cbor:"1,keyasint"`
+	Kind      kind            `cbor:"2,keyasint"`
+	Leaves    []btree.Parcel  `cbor:"3,keyasint,omitempty"`
+	Horizon   mvcc.Timestamp  `cbor:"4,keyasint,omitempty"`
+	Mark      mvcc.Timestamp  `cbor:"5,keyasint,omitempty"`
+	Versions  mvcc.Writes     `cbor:"6,keyasint,omitempty"`
+	Wholesale btree.Wholesale `cbor:"7,keyasint,omitzero"`
+	// Revision has a schema that can read the leaves and the versions.
+	Revision layout.Revision `cbor:"8,keyasint,omitempty"`
 }
 
 // Receipt answers a message.
@@ -39,10 +43,14 @@ type Receipt struct {
 	Hurry bool `cbor:"1,keyasint,omitempty"`
 }
 
-// inParts calls use with the versions of a run, a message's worth at a time.
-func inParts(table schema.TableID, run *lsmcache.Run, use func(mvcc.Writes) error) error {
-	for i := 0; i < run.Len(); {
+// inParts calls use with the erasures and the versions that some caches have of some keys, a message's worth at a time.
+func inParts(table schema.TableID, keys key.Range, caches []*lsmcache.Cache, use func(mvcc.Writes) error) error {
+	erasures, run := lsmcache.Erasures(keys, mvcc.Latest, caches...), lsmcache.Sorted(keys, caches...)
+	for i := 0; i < run.Len() || len(erasures) > 0; {
 		var part mvcc.Builder
+		for ; len(erasures) > 0 && len(part.Writes) < messageBytes; erasures = erasures[1:] {
+			part.Add(mvcc.Erasure(table, erasures[0]))
+		}
 		for ; i < run.Len() && len(part.Writes) < messageBytes; i++ {
 			part.Add(mvcc.Write{Table: table, Version: run.At(i)})
 		}

@@ -7,7 +7,6 @@ import (
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/stack"
-	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // longestPause bounds the rest after one slow message.
@@ -44,10 +43,10 @@ func (mv *move) copy(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if _, err := mv.send(ctx, Message{Kind: installTree, Leaves: leaves, Horizon: from.Tree.Horizon(), Mark: from.mark}); err != nil {
+	if _, err := mv.send(ctx, Message{Kind: installTree, Leaves: leaves, Horizon: from.Tree.Horizon(), Wholesale: from.Tree.Wholesale(), Mark: from.mark}); err != nil {
 		return err
 	}
-	return inParts(from.Tree.Table().ID, lsmcache.Sorted(from.Range, from.Caches...), func(part mvcc.Writes) error {
+	return inParts(from.Tree.Table().ID, from.Range, from.Caches, func(part mvcc.Writes) error {
 		return mv.sendGently(ctx, Message{Kind: addVersions, Versions: part})
 	})
 }

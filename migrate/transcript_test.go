@@ -87,7 +87,7 @@ func newStory(t *testing.T) *story {
 	table, err := schema.New("t", []schema.Column{{Name: "k", Type: value.Type{Kind: value.String}}, {Name: "v", Type: value.Type{Kind: value.String}}}, []string{"k"})
 	check.OK(t, err)
 	l, err := layout.NewKeeper(s.records, func(*layout.Layout) {}).Change(t.Context(), func(l *layout.Layout) (*layout.Layout, error) {
-		return l.WithNode("a", "a").WithNode("b", "b").WithTable(table, 1)
+		return l.WithNode("a", "a").WithNode("b", "b").WithTable(table, 1, 0)
 	})
 	check.OK(t, err)
 	s.table = l.Tables()[0].Format

@@ -44,7 +44,7 @@ func (p *Plan) Merge(ctx context.Context, space *scratch.Space, next func() (vec
 
 func (p *Plan) explanation() batches {
 	b := vector.NewBatch(p.Columns())
-	for _, line := range p.query.Explain() {
+	for _, line := range p.query.Explain(p.lookup) {
 		b.Columns[0].Append(value.OfString(line))
 		b.Len++
 	}

@@ -32,6 +32,8 @@ import (
 type Plan struct {
 	query   *plan.Plan
 	explain bool
+	// lookup is only for the explanation.
+	lookup *plan.Lookup
 }
 
 // Compile parses a query and binds it to its parameters, and to the table that
@@ -50,18 +52,28 @@ func Compile(sql string, args []value.Value, lookup func(name string) (*schema.T
 	if err != nil {
 		return nil, err
 	}
-	return &Plan{query, parsed.Explain}, nil
+	return &Plan{query: query, explain: parsed.Explain}, nil
 }
 
 // Table returns the table that the query reads.
 func (p *Plan) Table() *schema.Table { return p.query.Table }
 
-// Range returns the keys that can match. It is empty if the query needs no row.
-func (p *Plan) Range() key.Range {
+// Query returns what the query means, which says what to read.
+func (p *Plan) Query() *plan.Plan { return p.query }
+
+// Keys returns exactly the keys to read, unless an index narrows them. It is empty if the query needs no row.
+func (p *Plan) Keys() key.Ranges {
 	if p.readsNothing() {
-		return plan.NoKeys
+		return nil
 	}
-	return p.query.Range
+	return p.query.Keys
+}
+
+// With returns the plan of a run that gets its keys from an index.
+func (p *Plan) With(lookup *plan.Lookup) *Plan {
+	with := *p
+	with.lookup = lookup
+	return &with
 }
 
 func (p *Plan) readsNothing() bool { return p.explain || p.query.Limit == 0 }

@@ -30,13 +30,16 @@ func TestRange(t *testing.T) {
 		"zone LIKE 'a%'":                       "a1 a2 a3 ab1",
 		"zone > 'a' AND zone <= 'b'":           "ab1 b1",
 		"zone = 'ab' AND n = 1 OR zone = 'b'":  "ab1 b1",
-		"zone IN ('ab', 'c') AND id = 7":       "ab1 b1 c1",
+		"zone IN ('ab', 'c') AND id = 7":       "",
+		"zone IN ('a', 'c') AND id IN (1, 3)":  "a1 a3 c1",
+		"zone IN ('a', 'b') AND id <> 2":       "a1 a3 b1",
+		"zone <> 'ab'":                         "a1 a2 a3 b1 c1",
 		"zone = 'c' OR n = 1":                  "a1 a2 a3 ab1 b1 c1",
 		"id = 2":                               "a1 a2 a3 ab1 b1 c1",
 		"zone = 'a' AND zone = 'b'":            "",
 		"zone = 'a' AND id BETWEEN 3 AND NULL": "",
 	} {
-		keys := mustCompile(t, f, "SELECT n FROM t WHERE "+condition).Range()
+		keys := mustCompile(t, f, "SELECT n FROM t WHERE "+condition).Keys()
 		var got []string
 		for _, r := range f.rows {
 			if keys.Contains(key.Append(key.Append(nil, r[0]), r[1])) {

@@ -211,6 +211,10 @@ func (f *fixture) newLeaf(rows []row, l layout) *leaf {
 
 // sources stores the rows that lie in a key range.
 func (f *fixture) sources(keys key.Range, l layout) []*source {
+	return f.sourcesOf(key.Ranges{keys}, false, l)
+}
+
+func (f *fixture) sourcesOf(keys key.Ranges, reverse bool, l layout) []*source {
 	rows := slices.DeleteFunc(slices.Clone(f.rows), func(r row) bool {
 		var k []byte
 		for _, c := range f.table.Key {
@@ -218,6 +222,9 @@ func (f *fixture) sources(keys key.Range, l layout) []*source {
 		}
 		return !keys.Contains(k)
 	})
+	if reverse {
+		slices.Reverse(rows)
+	}
 	sources := make([]*source, l.partitions)
 	for i := range sources {
 		sources[i] = &source{prune: l.prune, space: l.space}
@@ -298,7 +305,7 @@ func (f *fixture) run(ctx context.Context, l layout, sql string, args ...value.V
 	if err != nil {
 		return nil, err
 	}
-	return collect(ctx, p, f.sources(p.Range(), l)...)
+	return collect(ctx, p, f.sourcesOf(p.Keys(), p.Query().Reverse, l)...)
 }
 
 var typesByName = map[string]value.Type{

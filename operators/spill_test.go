@@ -182,7 +182,7 @@ func TestCloseRemovesSpills(t *testing.T) {
 	f, d := countdown(t), newDisk(t, 64<<10)
 	for _, sql := range eachKindOfQuery[1:] {
 		p := mustCompile(t, f, sql)
-		stream := open(t.Context(), p, f.sources(p.Range(), layout{partitions: 1, leafRows: 100, space: d.Space})...)
+		stream := open(t.Context(), p, f.sources(p.Keys().Hull(), layout{partitions: 1, leafRows: 100, space: d.Space})...)
 		_, err := stream.Next()
 		if names, _ := d.files.List("spill"); err != nil || len(names) == 0 {
 			t.Fatalf("%s has no file open: %v", sql, err)

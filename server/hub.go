@@ -43,9 +43,10 @@ func (h remoteHub) Grant(ctx context.Context, s txn.Session, claims []txn.Claim)
 	// The rows stay here.
 	bare := make([]txn.Claim, len(claims))
 	for i, claim := range claims {
-		bare[i] = txn.Claim{Txn: claim.Txn, Snapshot: claim.Snapshot}
+		bare[i] = txn.Claim{Txn: claim.Txn, Snapshot: claim.Snapshot, Revision: claim.Revision}
 		for w := range claim.Keys.All() {
-			bare[i].Keys = bare[i].Keys.AppendWrite(w.Table, w.Key, nil)
+			w.Row = nil
+			bare[i].Keys = bare[i].Keys.Append(w)
 		}
 	}
 	return grantCall.Do(ctx, h.pool, hubRequest[[]txn.Claim]{s, bare})

@@ -7,6 +7,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
@@ -73,6 +74,10 @@ func (p *peer) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) {
 		return page, err
 	}
 	return &wire.Result{Columns: scan.Columns, Page: first, Fetch: fetch, Done: done}, nil
+}
+
+func (p *peer) Estimate(ctx context.Context, read txn.Read, keys key.Range) (int64, error) {
+	return estimateCall.Do(ctx, &p.pool, estimateRequest{read, keys})
 }
 
 func (p *peer) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {

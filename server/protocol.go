@@ -2,6 +2,7 @@ package server
 
 import (
 	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
@@ -15,21 +16,22 @@ import (
 
 // The calls that any node answers for another. Most mirror node.Peer.
 const (
-	helloCall   wire.Method[peerGreeting, wire.None]                        = "/kivi/peer/Hello"
-	joinCall    wire.Method[application, seat]                              = "/kivi/peer/Join"
-	getCall     wire.Method[getRequest, []byte]                             = "/kivi/peer/Get"
-	scanCall    wire.Method[scanRequest, wire.Page]                         = "/kivi/peer/Scan"
-	applyCall   wire.Method[applyRequest, wire.None]                        = "/kivi/peer/Apply"
-	stageCall   wire.Method[txn.Staging, wire.None]                         = "/kivi/peer/Stage"
-	sizesCall   wire.Method[sizesRequest, map[layout.PartitionID]node.Size] = "/kivi/peer/Sizes"
-	splitCall   wire.Method[layout.PartitionID, wire.None]                  = "/kivi/peer/Split"
-	mergeCall   wire.Method[layout.PartitionID, wire.None]                  = "/kivi/peer/Merge"
-	moveCall    wire.Method[moveRequest, wire.None]                         = "/kivi/peer/Move"
-	deliverCall wire.Method[migrate.Message, migrate.Receipt]               = "/kivi/peer/Deliver"
-	checkCall   wire.Method[wire.None, backend.Checked]                     = "/kivi/peer/Check"
-	compactCall wire.Method[node.Effort, wire.None]                         = "/kivi/peer/Compact"
-	readLogCall wire.Method[readLogRequest, wal.Page]                       = "/kivi/peer/ReadLog"
-	catchUpCall wire.Method[txn.View, wire.None]                            = "/kivi/peer/CatchUp"
+	helloCall    wire.Method[peerGreeting, wire.None]                        = "/kivi/peer/Hello"
+	joinCall     wire.Method[application, seat]                              = "/kivi/peer/Join"
+	getCall      wire.Method[getRequest, []byte]                             = "/kivi/peer/Get"
+	scanCall     wire.Method[scanRequest, wire.Page]                         = "/kivi/peer/Scan"
+	estimateCall wire.Method[estimateRequest, int64]                         = "/kivi/peer/Estimate"
+	applyCall    wire.Method[applyRequest, wire.None]                        = "/kivi/peer/Apply"
+	stageCall    wire.Method[txn.Staging, wire.None]                         = "/kivi/peer/Stage"
+	sizesCall    wire.Method[sizesRequest, map[layout.PartitionID]node.Size] = "/kivi/peer/Sizes"
+	splitCall    wire.Method[layout.PartitionID, wire.None]                  = "/kivi/peer/Split"
+	mergeCall    wire.Method[layout.PartitionID, wire.None]                  = "/kivi/peer/Merge"
+	moveCall     wire.Method[moveRequest, wire.None]                         = "/kivi/peer/Move"
+	deliverCall  wire.Method[migrate.Message, migrate.Receipt]               = "/kivi/peer/Deliver"
+	checkCall    wire.Method[wire.None, backend.Checked]                     = "/kivi/peer/Check"
+	compactCall  wire.Method[node.Effort, wire.None]                         = "/kivi/peer/Compact"
+	readLogCall  wire.Method[readLogRequest, wal.Page]                       = "/kivi/peer/ReadLog"
+	catchUpCall  wire.Method[txn.View, wire.None]                            = "/kivi/peer/CatchUp"
 )
 
 // The calls to the first node. They mirror layout.Records and txn.Hub.
@@ -82,6 +84,11 @@ type scanRequest struct {
 	// SQL, unless it is empty, is a query whose partial result is wanted.
 	SQL  string        `cbor:"4,keyasint,omitempty"`
 	Args []value.Value `cbor:"5,keyasint,omitempty"`
+}
+
+type estimateRequest struct {
+	Read txn.Read  `cbor:"1,keyasint"`
+	Keys key.Range `cbor:"2,keyasint"`
 }
 
 type applyRequest struct {

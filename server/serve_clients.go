@@ -23,6 +23,7 @@ func handleClients(mux wire.Mux[*session]) {
 	handleOrder(mux, wire.Publish, func(n *node.Node, _ context.Context, last mvcc.Timestamp) error { return node.DB{Node: n}.Close(last) })
 	handleOrder(mux, wire.CreateTable, func(n *node.Node, ctx context.Context, t schema.Table) error { return n.CreateTable(ctx, &t) })
 	handleOrder(mux, wire.DropTable, (*node.Node).DropTable)
+	handleOrder(mux, wire.Alter, (*node.Node).Alter)
 	handleOrder(mux, wire.Split, (*node.Node).Split)
 	handleOrder(mux, wire.Merge, (*node.Node).Merge)
 	handleOrder(mux, wire.Move, func(n *node.Node, ctx context.Context, p wire.Placement) error {

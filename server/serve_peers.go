@@ -3,8 +3,10 @@ package server
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -30,6 +32,9 @@ func handlePeers(mux wire.Mux[*session]) {
 		return s.store.Get(ctx, r.Read, r.Key)
 	})
 	handlePeer(mux, scanCall, (*session).scanHere)
+	handlePeer(mux, estimateCall, func(s *session, ctx context.Context, r estimateRequest) (int64, error) {
+		return s.store.Estimate(ctx, r.Read, r.Keys)
+	})
 	handlePeer(mux, sizesCall, func(s *session, ctx context.Context, r sizesRequest) (map[layout.PartitionID]node.Size, error) {
 		return s.store.Sizes(ctx, r.Revision, r.Table)
 	})
@@ -71,11 +76,19 @@ func handlePeerOrder[Request any](mux wire.Mux[*session], m wire.Method[Request,
 
 // scanHere runs another node's scan, or its query's partial result, on this node's partitions.
 func (s *session) scanHere(ctx context.Context, r scanRequest) (wire.Page, error) {
-	table, err := s.table(ctx, r.Read.Table)
+	l, err := s.layouts.Reach(ctx, r.Read.View.Revision)
 	if err != nil {
 		return wire.Page{}, err
 	}
-	scan := txn.Scan{Read: r.Read, Scan: r.Scan, Own: stack.OwnOf(r.Own), Columns: r.Scan.ColumnsOf(table)}
+	t := l.Table(r.Read.Table)
+	if t == nil {
+		return wire.Page{}, fmt.Errorf("%w: it has been dropped", fault.ErrNoTable)
+	}
+	table, err := t.DefinitionOf(r.Read.Generation)
+	if err != nil {
+		return wire.Page{}, err
+	}
+	scan := txn.Scan{Read: r.Read, Scan: r.Scan, Own: stack.OwnOf(r.Own), Columns: r.Scan.ColumnsOf(table.Format)}
 	if r.SQL != "" {
 		plan, err := operators.Compile(r.SQL, r.Args, func(string) (*schema.Table, error) { return table.Table, nil })
 		if err != nil {

@@ -5,29 +5,34 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
 var (
-	errNoTxn    = fmt.Errorf("the transaction is %w", fault.ErrClosed)
-	errReadOnly = errors.New("the transaction is read-only")
+	errNoTxn       = fmt.Errorf("the transaction is %w", fault.ErrClosed)
+	errStaleSchema = fmt.Errorf("%w: a table was dropped or changed as the transaction began", fault.ErrConflict)
+	errReadOnly    = errors.New("the transaction is read-only")
 )
 
 // handleTransactions answers the calls of a client's transaction. Keys and rows come encoded, and are checked here.
 func handleTransactions(mux wire.Mux[*session]) {
-	handleStep(mux, wire.Write, func(*session, context.Context, wire.Step, *wire.Outcome) error { return nil })
+	handleStep(mux, wire.Write, func(*session, wire.Step, *wire.Outcome) error { return nil })
 	handleStep(mux, wire.Table, (*session).describe)
 	handleStep(mux, wire.Get, (*session).get)
 	handleStep(mux, wire.Insert, (*session).insert)
+	handleStep(mux, wire.Put, (*session).put)
+	handleStep(mux, wire.Create, (*session).create)
+	handleStep(mux, wire.Load, (*session).load)
+	handleStep(mux, wire.TxnTables, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {
+		outcome.Tables, err = s.tx.Tables()
+		return err
+	})
 	handleStep(mux, wire.Scan, (*session).scan)
 	handleStep(mux, wire.Query, (*session).query)
-	handleStep(mux, wire.Snapshot, func(s *session, _ context.Context, _ wire.Step, outcome *wire.Outcome) (err error) {
+	handleStep(mux, wire.Snapshot, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {
 		outcome.Snapshot, err = s.tx.Snapshot()
 		return err
 	})
@@ -38,13 +43,14 @@ func handleTransactions(mux wire.Mux[*session]) {
 	})
 }
 
-func handleStep(mux wire.Mux[*session], m wire.Method[wire.Step, wire.Outcome], run func(*session, context.Context, wire.Step, *wire.Outcome) error) {
+func handleStep(mux wire.Mux[*session], m wire.Method[wire.Step, wire.Outcome], run func(*session, wire.Step, *wire.Outcome) error) {
 	wire.Handle(mux, m, func(s *session, ctx context.Context, step wire.Step) (wire.Outcome, error) {
-		outcome := wire.Outcome{Revision: s.layouts.Current().Revision}
-		err := s.catchUp(ctx, step)
-		if err == nil {
-			err = run(s, ctx, step, &outcome)
+		var outcome wire.Outcome
+		if err := s.catchUp(ctx, step); err != nil {
+			return outcome, err
 		}
+		err := run(s, step, &outcome)
+		outcome.Revision = s.tx.Revision()
 		return outcome, err
 	})
 }
@@ -54,7 +60,7 @@ func (s *session) catchUp(ctx context.Context, step wire.Step) (err error) {
 	if step.Begin != nil {
 		s.rollback()
 		s.readOnly, s.deferred = step.Begin.ReadOnly || step.Begin.AsOf != 0, step.Begin.Deferred
-		if s.tx, err = s.node.Begin(ctx, *step.Begin); err != nil {
+		if s.tx, err = s.node.BeginTxn(ctx, *step.Begin); err != nil {
 			return err
 		}
 	}
@@ -64,60 +70,31 @@ func (s *session) catchUp(ctx context.Context, step wire.Step) (err error) {
 	for _, id := range step.Close {
 		s.cursors.Close(id)
 	}
+	for id, generation := range step.Assumes {
+		if d, err := s.tx.Definition(id); errors.Is(err, fault.ErrNoTable) || err == nil && d.Generation != generation {
+			s.doom = errStaleSchema
+		} else if err != nil {
+			s.doom = err
+		}
+	}
 	if s.doom != nil {
 		return s.doom
 	}
-	if err = s.write(ctx, step.Writes); s.deferred {
+	if err = s.write(step.Writes); s.deferred {
 		s.doom = err
 	}
 	return err
 }
 
-func (s *session) write(ctx context.Context, writes mvcc.Writes) error {
-	if err := writes.Check(); err != nil {
-		return err
-	}
-	for w := range writes.All() {
-		table, err := s.writable(ctx, w.Table, w.Key, w.Row)
-		if err != nil {
-			return err
-		}
-		if err := s.tx.Put(table, w.Key, w.Row); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (s *session) table(ctx context.Context, id schema.TableID) (*row.Format, error) {
-	l := s.layouts.Current()
-	if id > l.LastTable {
-		var err error
-		if l, err = s.node.Newest(ctx); err != nil {
-			return nil, err
-		}
-	}
-	if t := l.Table(id); t != nil {
-		return t.Format, nil
-	}
-	return nil, fmt.Errorf("%w: it has been dropped", fault.ErrNoTable)
-}
-
-func (s *session) writable(ctx context.Context, id schema.TableID, k, data []byte) (*row.Format, error) {
-	if s.readOnly {
-		return nil, errReadOnly
-	}
-	table, err := s.table(ctx, id)
+func (s *session) table(id schema.TableID) (*row.Format, error) {
+	d, err := s.tx.Definition(id)
 	if err != nil {
 		return nil, err
 	}
-	if err := table.CheckSize(k, data); err != nil {
-		return nil, err
-	}
-	return table, table.CheckWrite(k, data)
+	return d.Format, nil
 }
 
-func (s *session) describe(_ context.Context, step wire.Step, outcome *wire.Outcome) error {
+func (s *session) describe(step wire.Step, outcome *wire.Outcome) error {
 	table, err := s.tx.Table(step.Text)
 	if err == nil {
 		outcome.Table = table.Table
@@ -125,50 +102,20 @@ func (s *session) describe(_ context.Context, step wire.Step, outcome *wire.Outc
 	return err
 }
 
-func (s *session) get(ctx context.Context, step wire.Step, outcome *wire.Outcome) error {
-	table, err := s.table(ctx, step.Table)
+func (s *session) get(step wire.Step, outcome *wire.Outcome) error {
+	table, err := s.table(step.Table)
 	if err == nil {
 		outcome.Row, err = s.tx.Get(table, step.Key, step.Lock && !s.readOnly)
 	}
 	return err
 }
 
-func (s *session) insert(ctx context.Context, step wire.Step, outcome *wire.Outcome) error {
-	table, err := s.writable(ctx, step.Table, step.Key, step.Row)
+func (s *session) scan(step wire.Step, outcome *wire.Outcome) error {
+	table, err := s.table(step.Table)
 	if err != nil {
 		return err
 	}
-	if err := s.tx.Insert(table, step.Key, step.Row); err != nil || !step.WantGap {
-		return err
-	}
-	outcome.Gap = s.gapAfter(table, step.Key)
-	return nil
-}
-
-// gapAfter returns the keys between k and the next row, or nil if it can't tell.
-func (s *session) gapAfter(table *row.Format, k []byte) *key.Range {
-	gap := key.Range{From: key.Next(k)}
-	stream, err := s.tx.Scan(table, backend.Scan{Range: gap, Limit: 1})
-	if err != nil {
-		return nil
-	}
-	defer stream.Close()
-	next, err := stream.Next()
-	if err != nil {
-		return nil
-	}
-	if next != nil {
-		gap.To = table.AppendKeyAt(nil, next.Columns, next.NextLive(0))
-	}
-	return &gap
-}
-
-func (s *session) scan(ctx context.Context, step wire.Step, outcome *wire.Outcome) error {
-	table, err := s.table(ctx, step.Table)
-	if err != nil {
-		return err
-	}
-	if step.Scan == nil || step.Scan.Limit < 0 {
+	if step.Scan == nil || step.Scan.Limit < 0 || !step.Scan.Only.Valid() {
 		return errors.New("the scan is malformed")
 	}
 	stream, err := s.tx.Scan(table, *step.Scan)
@@ -178,7 +125,7 @@ func (s *session) scan(ctx context.Context, step wire.Step, outcome *wire.Outcom
 	return err
 }
 
-func (s *session) query(_ context.Context, step wire.Step, outcome *wire.Outcome) error {
+func (s *session) query(step wire.Step, outcome *wire.Outcome) error {
 	columns, stream, err := s.tx.Query(step.Text, step.Args)
 	if err == nil {
 		outcome.Columns, outcome.Page = columns, new(s.cursors.Open(columns, stream))

@@ -5,7 +5,7 @@ import (
 	"net"
 	"sync"
 
-	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
@@ -16,7 +16,7 @@ type session struct {
 	fromPeer bool
 	cursors  wire.Cursors
 
-	tx                 backend.Txn
+	tx                 *txn.Txn
 	readOnly, deferred bool
 	// doom is why a write that the client had put off failed. Its transaction must not commit.
 	doom error

@@ -63,7 +63,7 @@ func estimateMiddle(s *stack.Stack) (k []byte, err error) {
 
 // walk counts the live rows in r up to a limit, or zero for none, and returns the key of the last.
 func walk(s *stack.Stack, r key.Range, limit int) (rows int, last []byte, err error) {
-	scan := stack.NewSource([]*stack.Stack{s}, r, mvcc.Latest, stack.Own{}, nil).Scan(false, limit)
+	scan := stack.NewSource([]*stack.Stack{s}, stack.Selection{View: s.Tree.Table().Whole(), Range: r, Snapshot: mvcc.Latest}, nil).Scan(limit)
 	defer scan.Close()
 	for {
 		b, err := scan.Next()

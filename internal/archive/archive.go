@@ -17,6 +17,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/fault"
@@ -49,7 +50,22 @@ const (
 	Block
 	// Versions is mvcc.Writes in key order, which replace what the leaves have.
 	Versions
+	// RangeExtra is an Extra in CBOR. It follows its Range, if it is needed.
+	RangeExtra
 )
+
+// Extra is what more it takes to read the leaves of a range.
+type Extra struct {
+	// Stored is the schema that they and the versions are stored under.
+	Stored *schema.Table `cbor:"1,keyasint"`
+	// Hidden is erasures of rows that the leaves still have.
+	Hidden mvcc.Stretches `cbor:"2,keyasint,omitempty"`
+}
+
+// Needed reports whether the table's schema alone would not do.
+func (e Extra) Needed() bool {
+	return len(e.Hidden) > 0 || e.Stored.Version > 1 || slices.ContainsFunc(e.Stored.Columns, func(c schema.Column) bool { return c.Dropped })
+}
 
 // Columns describes the batches in which a node sends parts.
 var Columns = []schema.Column{{Name: "kind", Type: value.Type{Kind: value.Int64}}, {Name: "data", Type: value.Type{Kind: value.Bytes}}}
@@ -64,6 +80,8 @@ type Manifest struct {
 type Table struct {
 	Schema *schema.Table `cbor:"1,keyasint"`
 	Parts  []Part        `cbor:"2,keyasint"`
+	// Parent is the table that it is an index of, if it is one. That comes before it.
+	Parent schema.TableID `cbor:"3,keyasint,omitempty"`
 }
 
 type packID uint32

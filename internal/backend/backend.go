@@ -20,6 +20,8 @@ import (
 type DB interface {
 	CreateTable(ctx context.Context, table *schema.Table) error
 	DropTable(ctx context.Context, name string) error
+	// Alter returns when the change is complete: an index is then filled.
+	Alter(ctx context.Context, change schema.Change) error
 	Tables(ctx context.Context) ([]*schema.Table, error)
 	// ReserveRowIDs returns the first of count hidden keys, above all given out before.
 	ReserveRowIDs(ctx context.Context, count int) (int64, error)
@@ -50,15 +52,24 @@ type TxnOptions struct {
 
 // Txn is a transaction, for one goroutine. It keeps none of the slices that it is given.
 type Txn interface {
-	// Table resolves a table's name.
+	// Table resolves a table's name, to the same schema for the whole transaction.
 	Table(name string) (*row.Format, error)
+	// Tables returns all that it can read, with the indexes that it can read.
+	Tables() ([]*schema.Table, error)
+	// Create makes a table that gets its name at Commit, and is dropped at Rollback.
+	Create(table *schema.Table) (*row.Format, error)
 	// Get returns a row that stays valid, or nil. With lock, it also claims the key as a write would.
 	Get(table *row.Format, k []byte, lock bool) ([]byte, error)
 	// Put stores a row, or deletes the key when the row is empty.
 	Put(table *row.Format, k, row []byte) error
 	// Insert stores a row unless the transaction sees one with its key.
 	Insert(table *row.Format, k, row []byte) error
-	// Scan returns every column of the table, hidden or not, in key order.
+	// Load inserts the rows of a batch that has every column and no mask, and that it may keep. After an
+	// error, accepted is the row at fault, or negative. While keys rise, they go straight to leaves.
+	Load(table *row.Format, b *vector.Batch) (accepted int, err error)
+	// Erase deletes the rows of a range that is not empty.
+	Erase(table *row.Format, keys key.Range) error
+	// Scan returns every column of the table, hidden or not, in the order of its key or of an index.
 	Scan(table *row.Format, scan Scan) (vector.Stream, error)
 	Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error)
 	// Snapshot returns the timestamp that the transaction reads at.
@@ -77,6 +88,15 @@ type Scan struct {
 	Limit int `cbor:"3,keyasint,omitempty"`
 	// Stored asks, in place of the rows, for the parts that a backup of them is made of.
 	Stored bool `cbor:"4,keyasint,omitempty"`
+	// Only, unless it is empty, narrows Range.
+	Only key.Ranges `cbor:"5,keyasint,omitempty"`
+	// Index, unless it is zero, is the table of the index whose keys these are.
+	Index schema.TableID `cbor:"6,keyasint,omitempty"`
+}
+
+// ScanOf returns the scan of some ranges.
+func ScanOf(keys key.Ranges, reverse bool) Scan {
+	return Scan{Range: keys.Hull(), Only: keys, Reverse: reverse}
 }
 
 // ColumnsOf describes the batches of a scan of a table.

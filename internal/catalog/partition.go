@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/key"
@@ -26,7 +27,8 @@ type Partition struct {
 	// Mark is the timestamp through which the tree has every commit.
 	Mark mvcc.Timestamp `cbor:"4,keyasint"`
 	// Epoch is that of the move that brought the copy here, if one did.
-	Epoch layout.Revision `cbor:"5,keyasint,omitempty"`
+	Epoch     layout.Revision `cbor:"5,keyasint,omitempty"`
+	Wholesale btree.Wholesale `cbor:"6,keyasint,omitzero"`
 }
 
 func (p *Partition) key() string {

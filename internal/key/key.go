@@ -112,6 +112,11 @@ func Format(t *schema.Table, k []byte) string {
 	if err != nil {
 		return strconv.Quote(string(k))
 	}
+	return FormatValues(values)
+}
+
+// FormatValues is Format for the columns of a key.
+func FormatValues(values []value.Value) string {
 	parts := make([]string, len(values))
 	for i, v := range values {
 		if parts[i] = v.String(); v.Kind == value.String {

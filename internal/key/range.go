@@ -51,6 +51,14 @@ func (r Range) Beyond(piece Range, reverse bool) (Range, bool) {
 	return Range{From: piece.To, To: r.To}, len(piece.To) > 0 && r.EndsAfter(piece.To)
 }
 
+// Through returns the start of r up to the end of a piece of it, or in reverse its end back to the start of that.
+func (r Range) Through(piece Range, reverse bool) Range {
+	if reverse {
+		return Range{From: piece.From, To: r.To}
+	}
+	return Range{From: r.From, To: piece.To}
+}
+
 // Next returns the least bound above k.
 func Next(k []byte) []byte { return append(k[:len(k):len(k)], 0) }
 

@@ -9,7 +9,6 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 )
 
@@ -31,7 +30,9 @@ func (l *Layout) next(change func(*Head, map[schema.TableID]*Table)) *Layout {
 // replace swaps some partitions of a table for others.
 func (l *Layout) replace(t *Table, from, to int, with ...Partition) *Layout {
 	return l.next(func(head *Head, tables map[schema.TableID]*Table) {
-		tables[t.ID] = &Table{t.Format, slices.Concat(t.Partitions[:from], with, t.Partitions[to:])}
+		changed := *t
+		changed.Partitions = slices.Concat(t.Partitions[:from], with, t.Partitions[to:])
+		tables[t.ID] = &changed
 		head.LastPartition = max(head.LastPartition, with[len(with)-1].ID)
 	})
 }
@@ -63,41 +64,6 @@ func (l *Layout) NodeOf(store string) (Node, bool) {
 		return l.Nodes[i], true
 	}
 	return Node{}, false
-}
-
-// WithTable adds a table of one partition.
-func (l *Layout) WithTable(definition *schema.Table, owner NodeID) (*Layout, error) {
-	if t, err := l.Named(definition.Name); err == nil {
-		return nil, fmt.Errorf("table %q already exists", t.Name)
-	}
-	return l.next(func(head *Head, tables map[schema.TableID]*Table) {
-		head.LastTable++
-		head.LastPartition++
-		t := *definition
-		t.ID = head.LastTable
-		tables[t.ID] = &Table{row.NewFormat(&t), []Partition{{ID: head.LastPartition, Owner: owner}}}
-	}), nil
-}
-
-// WithRestored adds a table under the id that it had, as these partitions of the first node.
-func (l *Layout) WithRestored(table *row.Format, ranges []key.Range) *Layout {
-	return l.next(func(head *Head, tables map[schema.TableID]*Table) {
-		t := &Table{Format: table}
-		for _, r := range ranges {
-			head.LastPartition++
-			t.Partitions = append(t.Partitions, Partition{ID: head.LastPartition, Range: r, Owner: FirstNode})
-		}
-		head.LastTable, tables[t.ID] = max(head.LastTable, t.ID), t
-	})
-}
-
-// WithoutTable drops a table.
-func (l *Layout) WithoutTable(name string) (*Layout, error) {
-	t, err := l.Named(name)
-	if err != nil {
-		return nil, err
-	}
-	return l.next(func(_ *Head, tables map[schema.TableID]*Table) { delete(tables, t.ID) }), nil
 }
 
 // AtRest returns a partition's table and position, or a fault.ErrRedirect unless owner has it and it is not moving.

@@ -16,6 +16,7 @@ type Keeper struct {
 
 	mu      sync.Mutex
 	current atomic.Pointer[known]
+	latest  atomic.Uint64
 }
 
 type known struct {
@@ -33,6 +34,9 @@ func NewKeeper(records Records, admit func(*Layout)) *Keeper {
 // Current takes no lock.
 func (k *Keeper) Current() *Layout { return k.current.Load().Layout }
 
+// Latest returns a revision at or above any that has been admitted, which Current may lag by a moment.
+func (k *Keeper) Latest() Revision { return Revision(k.latest.Load()) }
+
 // Watch returns the current layout, and a channel that is closed when it is replaced.
 func (k *Keeper) Watch() (*Layout, <-chan struct{}) {
 	current := k.current.Load()
@@ -43,6 +47,7 @@ func (k *Keeper) install(l *Layout) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if old := k.current.Load(); l.Revision > old.Revision {
+		k.latest.Store(uint64(l.Revision))
 		k.admit(l)
 		k.current.Store(&known{l, make(chan struct{})})
 		close(old.replaced)

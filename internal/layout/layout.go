@@ -5,17 +5,15 @@
 package layout
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"maps"
 	"slices"
-	"sort"
 	"strings"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
 )
 
@@ -45,6 +43,8 @@ type Head struct {
 	LastTable     schema.TableID `cbor:"2,keyasint"`
 	LastPartition PartitionID    `cbor:"3,keyasint"`
 	Nodes         []Node         `cbor:"4,keyasint"`
+	// Altered is the last revision that changed or dropped a table.
+	Altered Revision `cbor:"5,keyasint,omitempty"`
 }
 
 // Node is a member of the cluster.
@@ -53,12 +53,6 @@ type Node struct {
 	// Store is the random name of the node's directory.
 	Store   string `cbor:"2,keyasint"`
 	Address string `cbor:"3,keyasint"`
-}
-
-// Table is a schema and its partitions, which cover every key, in key order.
-type Table struct {
-	*row.Format
-	Partitions []Partition
 }
 
 // Partition is a key range of a table.
@@ -76,7 +70,9 @@ type Partition struct {
 func build(head Head, tables map[schema.TableID]*Table) *Layout {
 	l := &Layout{Head: head, tables: tables, byName: make(map[string]*Table, len(tables))}
 	for _, t := range tables {
-		l.byName[t.Name], l.byName[strings.ToLower(t.Name)] = t, t
+		if t.Listed() {
+			l.byName[t.Name], l.byName[strings.ToLower(t.Name)] = t, t
+		}
 	}
 	return l
 }
@@ -95,9 +91,53 @@ func (l *Layout) Named(name string) (*Table, error) {
 	return nil, fmt.Errorf("%w %.80q", fault.ErrNoTable, name)
 }
 
-// Tables returns every table, by name.
+// NamedAt is Named for the names that the tables had at a time.
+func (l *Layout) NamedAt(name string, at mvcc.Timestamp) (*Table, error) {
+	var found *Table
+	for _, t := range l.tables {
+		// A name may have passed on to a table that was created later.
+		if t.Listed() && strings.ToLower(t.DefinitionAt(at).Name) == strings.ToLower(name) && (found == nil || t.ID < found.ID) { //nolint:staticcheck // As Named folds.
+			found = t
+		}
+	}
+	if found == nil {
+		return nil, fmt.Errorf("%w %.80q", fault.ErrNoTable, name)
+	}
+	return found, nil
+}
+
+// NamedOrIndex is Named that also finds the hidden table of an index, as "table.index".
+func (l *Layout) NamedOrIndex(name string) (*Table, error) {
+	t, err := l.Named(name)
+	if err == nil {
+		return t, nil
+	}
+	for _, t := range l.byName {
+		for _, x := range t.Definition().Indexes {
+			if strings.EqualFold(t.Name+"."+x.Name, name) {
+				return l.tables[x.Table], nil
+			}
+		}
+	}
+	return nil, err
+}
+
+// Usable returns a definition's schema with only the indexes that a snapshot can read.
+func (l *Layout) Usable(d *Definition, snapshot mvcc.Timestamp) *schema.Table {
+	t := d.Clone()
+	t.Indexes = slices.DeleteFunc(t.Indexes, func(x schema.Index) bool { return !l.IndexReady(x.Table, snapshot) })
+	return t
+}
+
+// IndexReady reports whether a snapshot can read the index that has this table.
+func (l *Layout) IndexReady(id schema.TableID, snapshot mvcc.Timestamp) bool {
+	t := l.tables[id]
+	return t != nil && t.ReadyAt(snapshot)
+}
+
+// Tables returns every table, listed or not, by name.
 func (l *Layout) Tables() []*Table {
-	return slices.SortedFunc(maps.Values(l.tables), func(a, b *Table) int { return cmp.Compare(a.Name, b.Name) })
+	return slices.SortedFunc(maps.Values(l.tables), func(a, b *Table) int { return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ID, b.ID)) })
 }
 
 // Partition returns the table of a partition and its position there.
@@ -118,36 +158,4 @@ func (l *Layout) Address(id NodeID) string {
 		}
 	}
 	return ""
-}
-
-// MovedSince reports whether some partition is moving, or began a move after a revision.
-func (t *Table) MovedSince(revision Revision) bool {
-	return slices.ContainsFunc(t.Partitions, func(p Partition) bool { return p.Destination != 0 || p.Epoch > revision })
-}
-
-// Locate returns the partition that holds k.
-func (t *Table) Locate(k []byte) *Partition { return &t.Partitions[t.search(k)] }
-
-func (t *Table) search(k []byte) int {
-	return sort.Search(len(t.Partitions)-1, func(i int) bool { return bytes.Compare(k, t.Partitions[i].Range.To) < 0 })
-}
-
-// FirstPiece returns the longest stretch at the start of r, or in reverse at
-// its end, that one node owns. r must not be empty.
-func (t *Table) FirstPiece(r key.Range, reverse bool) (key.Range, NodeID) {
-	first, last := t.search(r.From), len(t.Partitions)-1
-	if len(r.To) > 0 {
-		if last = t.search(r.To); bytes.Equal(t.Partitions[last].Range.From, r.To) {
-			last--
-		}
-	}
-	i, end, step := first, last, 1
-	if reverse {
-		i, end, step = last, first, -1
-	}
-	start, owner := i, t.Partitions[i].Owner
-	for i != end && t.Partitions[i+step].Owner == owner {
-		i += step
-	}
-	return r.Intersect(key.Range{From: t.Partitions[min(start, i)].Range.From, To: t.Partitions[max(start, i)].Range.To}), owner
 }

@@ -2,6 +2,7 @@ package layout
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,7 +10,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
 )
 
@@ -35,8 +36,24 @@ type Records interface {
 }
 
 type tableRecord struct {
-	Schema     *schema.Table `cbor:"1,keyasint"`
-	Partitions []Partition   `cbor:"2,keyasint"`
+	// Stored is also the only definition, if there are no generations.
+	Stored      *schema.Table `cbor:"1,keyasint"`
+	Partitions  []Partition   `cbor:"2,keyasint"`
+	Generations []generation  `cbor:"3,keyasint,omitempty"`
+	Standing    Standing      `cbor:"4,keyasint,omitzero"`
+}
+
+type generation struct {
+	Schema *schema.Table  `cbor:"1,keyasint"`
+	Since  mvcc.Timestamp `cbor:"2,keyasint,omitempty"`
+}
+
+func (t *Table) record() tableRecord {
+	r := tableRecord{Stored: t.Table, Partitions: t.Partitions, Standing: t.Standing}
+	if d := t.Definition(); d.Generation > 0 || len(d.Indexes) > 0 || d.Expiry.Column != 0 {
+		r.Generations = t.generations()
+	}
+	return r
 }
 
 func tableKey(id schema.TableID) string { return "table/" + strconv.FormatUint(uint64(id), 10) }
@@ -46,7 +63,7 @@ func (l *Layout) Changes(old *Layout) []Record {
 	changes := []Record{{HeadKey, codec.Encode(l.Head)}}
 	for id, t := range l.tables {
 		if t != old.tables[id] {
-			changes = append(changes, Record{tableKey(id), codec.Encode(tableRecord{t.Table, t.Partitions})})
+			changes = append(changes, Record{tableKey(id), codec.Encode(t.record())})
 		}
 	}
 	for id := range old.tables {
@@ -79,7 +96,7 @@ func Decode(records []Record) (*Layout, error) {
 			}
 		}
 	}
-	if err != nil {
+	if err = cmp.Or(err, checkIndexes(tables)); err != nil {
 		return nil, fmt.Errorf("%w: the layout: %w", fault.ErrCorrupt, err)
 	}
 	return build(head, tables), nil
@@ -99,11 +116,30 @@ func decodeTable(data []byte) (*Table, error) {
 		}
 		end = p.Range.To
 	}
-	if r.Schema == nil || len(r.Partitions) == 0 {
+	if r.Stored == nil || len(r.Partitions) == 0 {
 		return nil, errGap
 	}
-	if err := r.Schema.Validate(); err != nil {
+	if len(r.Generations) == 0 {
+		r.Generations = []generation{{Schema: r.Stored}}
+	}
+	if err := r.Stored.ValidateStored(schemasOf(r.Generations)...); err != nil {
 		return nil, err
 	}
-	return &Table{row.NewFormat(r.Schema), r.Partitions}, nil
+	return newTable(r.Stored, r.Generations, r.Standing, r.Partitions), nil
+}
+
+var errOrphan = errors.New("an index and its table do not name each other")
+
+func checkIndexes(tables map[schema.TableID]*Table) error {
+	for _, t := range tables {
+		if t.Parent != 0 && tables[t.Parent] == nil {
+			return errOrphan
+		}
+		for _, x := range t.Definition().Indexes {
+			if entries := tables[x.Table]; entries == nil || entries.Parent != t.ID {
+				return errOrphan
+			}
+		}
+	}
+	return nil
 }

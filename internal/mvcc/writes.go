@@ -6,14 +6,25 @@ import (
 	"iter"
 
 	"github.com/kivi-engine/kivi/internal/binread"
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/schema"
 )
 
-// Write is a version of a row of some table.
+// Write is a version of a row of some table, or an erasure.
 type Write struct {
 	Table schema.TableID
 	Version
+	// Erases is set for an erasure, whose Key is then the start of that range.
+	Erases *key.Range
 }
+
+// Erasure returns the write that stands for one.
+func Erasure(table schema.TableID, s Stretch) Write {
+	return Write{Table: table, Version: Version{Key: s.Keys.From, Commit: s.Commit}, Erases: &s.Keys}
+}
+
+// Stretch is the inverse of Erasure.
+func (w *Write) Stretch() Stretch { return Stretch{*w.Erases, w.Commit} }
 
 // Writes is a list of writes in the one encoding that the log, leaf deltas and
 // the network share. Each item starts with its kind:
@@ -21,7 +32,7 @@ type Write struct {
 //	1 commit   u64 timestamp, of the writes that follow
 //	2 put      uvarint table, bytes key, bytes row
 //	3 delete   uvarint table, bytes key
-//	4          reserved: a range tombstone
+//	4 erase    uvarint table, bytes from, bytes to
 //	5 run      uvarint file number, uvarint length: the writes in a file of package spill
 //
 // Lists that start with a commit item can be joined by appending them.
@@ -31,7 +42,7 @@ const (
 	itemCommit = 1 + iota
 	itemPut
 	itemDelete
-	_
+	itemErase
 	itemRun
 )
 
@@ -52,11 +63,19 @@ func (ws Writes) AppendCommit(commit Timestamp) Writes {
 }
 
 // AppendWrite adds a write, which is a delete when row is empty.
-func (ws Writes) AppendWrite(table schema.TableID, key, row []byte) Writes {
+func (ws Writes) AppendWrite(table schema.TableID, k, row []byte) Writes {
 	if len(row) == 0 {
-		return binread.AppendBytes(binary.AppendUvarint(append(ws, itemDelete), uint64(table)), key)
+		return binread.AppendBytes(binary.AppendUvarint(append(ws, itemDelete), uint64(table)), k)
 	}
-	return binread.AppendBytes(binread.AppendBytes(binary.AppendUvarint(append(ws, itemPut), uint64(table)), key), row)
+	return binread.AppendBytes(binread.AppendBytes(binary.AppendUvarint(append(ws, itemPut), uint64(table)), k), row)
+}
+
+// Append adds a write or an erasure, without its timestamp.
+func (ws Writes) Append(w Write) Writes {
+	if w.Erases == nil {
+		return ws.AppendWrite(w.Table, w.Key, w.Row)
+	}
+	return binread.AppendBytes(binread.AppendBytes(binary.AppendUvarint(append(ws, itemErase), uint64(w.Table)), w.Erases.From), w.Erases.To)
 }
 
 // Restamp replaces the timestamp of the commit item that ws starts with.
@@ -91,6 +110,11 @@ func (ws Writes) decode(yield func(Write) bool, visitRun func(Run, Timestamp)) e
 			if r.Err() == nil && !yield(w) {
 				return nil
 			}
+		case itemErase:
+			table, keys := schema.TableID(r.Uvarint()), key.Range{From: r.Bytes(), To: r.Bytes()}
+			if r.Err() == nil && !yield(Erasure(table, Stretch{keys, w.Commit})) {
+				return nil
+			}
 		case itemRun:
 			if run := (Run{uint32(r.Uvarint()), int64(r.Uvarint())}); r.Err() == nil {
 				visitRun(run, w.Commit)
@@ -113,5 +137,5 @@ func (b *Builder) Add(w Write) {
 	if len(b.Writes) == 0 || w.Commit != b.commit {
 		b.Writes, b.commit = b.Writes.AppendCommit(w.Commit), w.Commit
 	}
-	b.Writes = b.Writes.AppendWrite(w.Table, w.Key, w.Row)
+	b.Writes = b.Writes.Append(w)
 }

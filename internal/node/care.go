@@ -7,6 +7,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/txn"
 )
 
 // Compact implements backend.DB.
@@ -14,7 +15,12 @@ func (n *Node) Compact(ctx context.Context) error {
 	if n.config.ReadOnly {
 		return errReadOnly
 	}
-	return n.withNewest(ctx, func(l *layout.Layout) error { return n.compact(ctx, l, Thorough) })
+	return n.withNewest(ctx, func(l *layout.Layout) error {
+		if err := errors.Join(n.expire(ctx, l), n.forget(ctx)); err != nil {
+			return err
+		}
+		return n.compact(ctx, l, Thorough)
+	})
 }
 
 // tidy gives back the space that a drop or a merge has freed. Where it fails, the background work does so later.
@@ -46,6 +52,9 @@ func (n *Node) Check(ctx context.Context) (total backend.Checked, failures error
 		}
 		total.Partitions, total.Leaves, total.Bytes = total.Partitions+checked.Partitions, total.Leaves+checked.Leaves, total.Bytes+checked.Bytes
 		failures = errors.Join(failures, err)
+	}
+	if failures == nil {
+		_, failures = n.manager.Do(ctx, 0, (*txn.Txn).CheckIndexes)
 	}
 	return total, failures
 }

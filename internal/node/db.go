@@ -68,14 +68,19 @@ func (n *Node) Freshen(caller context.Context) error {
 
 // Begin implements backend.DB.
 func (n *Node) Begin(ctx context.Context, options backend.TxnOptions) (backend.Txn, error) {
-	if n.ctx.Err() != nil {
-		return nil, errClosed
-	}
-	tx, err := n.manager.Begin(ctx, options)
+	tx, err := n.BeginTxn(ctx, options)
 	if err != nil {
 		return nil, err
 	}
 	return tx, nil
+}
+
+// BeginTxn is Begin for a server, which needs more of a transaction.
+func (n *Node) BeginTxn(ctx context.Context, options backend.TxnOptions) (*txn.Txn, error) {
+	if n.ctx.Err() != nil {
+		return nil, errClosed
+	}
+	return n.manager.Begin(ctx, options)
 }
 
 // ReserveRowIDs implements backend.DB. Row ids come from the sequencer, so they rise across all nodes.
@@ -83,9 +88,6 @@ func (n *Node) ReserveRowIDs(ctx context.Context, count int) (int64, error) {
 	last, err := n.manager.Reserve(ctx, count)
 	return int64(last) - int64(count-1), err
 }
-
-// Newest returns a layout that has every change made before the call.
-func (n *Node) Newest(ctx context.Context) (*layout.Layout, error) { return n.manager.Newest(ctx) }
 
 // Tables implements backend.DB.
 func (n *Node) Tables(ctx context.Context) ([]*schema.Table, error) {
@@ -95,17 +97,16 @@ func (n *Node) Tables(ctx context.Context) ([]*schema.Table, error) {
 	}
 	var tables []*schema.Table
 	for _, t := range l.Tables() {
-		tables = append(tables, t.Table)
+		if t.Listed() {
+			tables = append(tables, l.Usable(t.Definition(), mvcc.Latest))
+		}
 	}
 	return tables, nil
 }
 
 // CreateTable implements backend.DB. The table starts on this node.
 func (n *Node) CreateTable(ctx context.Context, table *schema.Table) error {
-	if err := table.Validate(); err != nil {
-		return err
-	}
-	return n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithTable(table, n.config.ID) })
+	return n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithTable(table, n.config.ID, 0) })
 }
 
 // DropTable implements backend.DB.

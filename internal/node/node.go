@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -44,6 +45,9 @@ type Node struct {
 	config  Config
 	manager *txn.Manager
 	local   *local
+	// making is shared by whoever fills an index or a draft here.
+	making sync.RWMutex
+	past   past
 	// ctx ends when the node closes.
 	ctx     context.Context
 	stop    context.CancelCauseFunc
@@ -66,6 +70,9 @@ func Start(config Config) *Node {
 		Log:        config.Log,
 		Hub:        config.Hub,
 		Site:       n.site,
+		Load:       config.Store.Load,
+		LoadRows:   config.Shape.LeafRows / 2,
+		Draft:      n.draft,
 		Unflushed:  config.Store.Unflushed,
 		Writable:   config.Store.Writable,
 		Retain:     config.Retain,
@@ -106,6 +113,13 @@ func (n *Node) run() {
 	if err := n.recover(); err != nil {
 		n.manager.Fail(err)
 		return
+	}
+	var janitor sync.WaitGroup
+	defer janitor.Wait()
+	if !n.config.ReadOnly {
+		// No writer must meet an index that was left unfinished. If this fails, the janitor tries again.
+		_ = n.dropAbandoned(n.ctx)
+		janitor.Go(n.keepHouse)
 	}
 	n.manager.Run(n.ctx, func() {
 		if n.config.ReadOnly {

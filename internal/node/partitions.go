@@ -23,7 +23,7 @@ func (n *Node) withNewest(ctx context.Context, try func(*layout.Layout) error) e
 // Partitions implements backend.DB.
 func (n *Node) Partitions(ctx context.Context, name string) (table *schema.Table, partitions []backend.Partition, err error) {
 	err = n.withNewest(ctx, func(l *layout.Layout) error {
-		t, err := l.Named(name)
+		t, err := l.NamedOrIndex(name)
 		if err != nil {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/txn"
@@ -58,6 +59,8 @@ type Store interface {
 	// Restore adds the logged writes that belong to this node.
 	Restore(ctx context.Context, writes mvcc.Writes) error
 	Recovered()
+	// Load starts leaves that a transaction may graft into a partition.
+	Load(view *row.View) txn.Loader
 	// Scratch returns the memory and the disk that the node's queries share.
 	Scratch() *scratch.Space
 	// Unflushed returns the oldest timestamp that is only in memory, or mvcc.Latest.

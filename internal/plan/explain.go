@@ -10,18 +10,28 @@ import (
 )
 
 // Explain describes the steps of a plan in the order in which rows pass them, and where each runs.
-func (p *Plan) Explain() []string {
+func (p *Plan) Explain(lookup *Lookup) []string {
 	var reads []string
 	for _, position := range p.Reads {
 		reads = append(reads, sqlparse.Quote(p.Table.Columns[position].Name))
 	}
-	lines := []string{"where the rows are:"}
+	var lines []string
 	step := func(applies bool, format string, args ...any) {
 		if applies {
 			lines = append(lines, "  "+fmt.Sprintf(format, args...))
 		}
 	}
-	step(true, "scan %s: %s", sqlparse.Quote(p.Table.Name), p.explainRange())
+	keys := p.explainAccess(p.Access, "keys")
+	if lookup != nil {
+		lines = append(lines, "where the index is:")
+		step(true, "scan index %s: %s", sqlparse.Quote(lookup.Index), p.explainAccess(lookup.Access, "entries"))
+		keys = fmt.Sprintf("the keys that the index gives, %d now", lookup.Rows)
+	}
+	if p.Reverse {
+		keys += ", in reverse"
+	}
+	lines = append(lines, "where the rows are:")
+	step(true, "scan %s: %s", sqlparse.Quote(p.Table.Name), keys)
 	step(true, "read %s", cmp.Or(strings.Join(reads, ", "), "no columns"))
 	step(p.Filter != nil, "filter %s", p.Filter)
 	if a := p.Aggregation; a != nil {
@@ -59,25 +69,32 @@ func list(exprs []*expr.Expr) string {
 	return strings.Join(texts, ", ")
 }
 
-// explainRange words the bounds that keyRange takes.
-func (p *Plan) explainRange() string {
-	if p.Range.Empty() {
-		return "no keys"
-	}
-	var bounds []string
-	for _, position := range p.Table.Key {
-		set := p.Filter.Admits(position)
-		if hull := set.Hull(); !hull.Complement().Empty() {
-			bounds = append(bounds, sqlparse.Quote(p.Table.Columns[position].Name)+" "+hull.Format(expr.Literal))
+// Lookup is the use of an index, which is decided as a query starts.
+type Lookup struct {
+	Index string
+	Access
+	Rows int
+}
+
+func (p *Plan) explainAccess(a Access, noun string) string {
+	conditions := make([]string, len(a.bounds))
+	for i, b := range a.bounds {
+		if conditions[i] = sqlparse.Quote(p.Table.Columns[b.position].Name) + " "; b.set.Empty() {
+			conditions[i] += "IS NULL"
+		} else {
+			conditions[i] += b.set.Format(expr.Literal)
 		}
-		if !set.Single() {
-			break
-		}
 	}
-	if len(bounds) == 0 {
-		return "all keys"
+	switch {
+	case len(a.Keys) == 0:
+		return "no " + noun
+	case len(conditions) == 0:
+		return "all " + noun
+	case len(a.Keys) == 1:
+		return noun + " with " + strings.Join(conditions, " and ")
+	default:
+		return fmt.Sprintf("%d ranges of %s with %s", len(a.Keys), noun, strings.Join(conditions, " and "))
 	}
-	return "keys with " + strings.Join(bounds, " and ")
 }
 
 func (p *Plan) explainOrder() string {

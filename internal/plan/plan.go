@@ -13,7 +13,6 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/aggregate"
 	"github.com/kivi-engine/kivi/internal/expr"
-	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/sqlparse"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -25,8 +24,10 @@ const NoLimit = math.MaxInt64
 // Plan is a bound query. It is immutable.
 type Plan struct {
 	Table *schema.Table
-	// Range holds every key that can match.
-	Range key.Range
+	// Access holds every key that can match. Exactly those must be read, since the filter may not check them again.
+	Access
+	// Reverse says that they are read from the last to the first.
+	Reverse bool
 	// Reads lists the positions of the table's columns that the query needs.
 	Reads []int
 	// Filter and Having are nil when they keep everything.
@@ -69,10 +70,7 @@ func New(q *sqlparse.Query, table *schema.Table, args []value.Value) (*Plan, err
 		}
 	}
 	p := b.plan
-	p.Range = keyRange(table, p.Filter)
-	if p.Aggregation == nil && p.sortedByKey() {
-		p.Order, p.Outputs = nil, p.Outputs[:len(p.Columns)]
-	}
+	p.planKeys()
 	inputs := slices.Clone(p.Outputs)
 	if p.Aggregation != nil {
 		inputs = p.Aggregation.Inputs()

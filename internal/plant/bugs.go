@@ -11,7 +11,7 @@ type bug struct {
 
 var bugs = []bug{
 	{
-		name: "visibility off by one", file: "btree/leaf.go",
+		name: "visibility off by one", file: "btree/visible.go",
 		right: "l.newest > snapshot && l.Commit(i) > snapshot",
 		wrong: "l.newest >= snapshot && l.Commit(i) >= snapshot",
 	},
@@ -22,8 +22,8 @@ var bugs = []bug{
 	},
 	{
 		name: "duplicate judged by key alone", file: "engine/move.go",
-		right: "present, err := p.Has(v.Key, v.Commit)",
-		wrong: "found, err := p.Get(v.Key, mvcc.Latest); present := found != nil",
+		right: "present, err := p.Has(w.Key, w.Commit)",
+		wrong: "found, err := p.Get(w.Key, mvcc.Latest); present := found != nil",
 	},
 	{
 		name: "lost dual write", file: "internal/txn/apply.go",

@@ -5,15 +5,13 @@
 //
 // A slot is 1 byte for a Bool, 4 for a Date and 8 for other numbers. For a
 // String or Bytes it is the u32 offset in the row at which its data ends.
+//
+// A stored schema also reads the rows of its earlier versions, which lack its last columns.
 package row
 
 import (
-	"bytes"
 	"encoding/binary"
-	"errors"
-	"fmt"
 
-	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -60,6 +58,9 @@ func NewFormat(t *schema.Table) *Format {
 	return f
 }
 
+// FixedBytes returns the length of a row without its string data.
+func (f *Format) FixedBytes() int { return f.fixed }
+
 // Start returns a row, in buffer's memory if there is room, to which Set must
 // then give every column in order. dataBytes is a hint of its strings' length.
 func (f *Format) Start(buffer []byte, dataBytes int) []byte {
@@ -95,17 +96,27 @@ func (f *Format) Set(row []byte, i int, v value.Value) []byte {
 
 // Value returns column i of a row. Its Data is a view of the row.
 func (f *Format) Value(row []byte, i int) value.Value {
+	s, fixed := f.slots[i], f.fixed
+	if versionOf(row) != f.Version {
+		var columns, shift int
+		if columns, shift, fixed = f.earlier(row); i >= columns {
+			return value.Value{}
+		}
+		if s.offset -= shift; s.previous != 0 {
+			s.previous -= shift
+		}
+	}
 	if row[versionBytes+i/8]&(1<<(i%8)) != 0 {
 		return value.Value{}
 	}
-	v, s := value.Value{Type: f.Columns[i].Type}, f.slots[i]
+	v := value.Value{Type: f.Columns[i].Type}
 	switch v.Kind {
 	case value.Bool:
 		v.Int = int64(row[s.offset] & 1)
 	case value.Date:
 		v.Int = int64(int32(binary.LittleEndian.Uint32(row[s.offset:])))
 	case value.String, value.Bytes:
-		start, end := uint32(f.fixed), binary.LittleEndian.Uint32(row[s.offset:])
+		start, end := uint32(fixed), binary.LittleEndian.Uint32(row[s.offset:])
 		if s.previous != 0 {
 			start = binary.LittleEndian.Uint32(row[s.previous:])
 		}
@@ -115,6 +126,23 @@ func (f *Format) Value(row []byte, i int) value.Value {
 	}
 	return v
 }
+
+func versionOf(row []byte) schema.Version { return schema.Version(binary.LittleEndian.Uint16(row)) }
+
+// earlier returns the columns of a row of an earlier version, how much shorter its bitmap is, and its length without strings.
+func (f *Format) earlier(row []byte) (columns, shift, fixed int) {
+	columns = f.ColumnsAt(versionOf(row))
+	shift = (len(f.Columns)+7)/8 - (columns+7)/8
+	return columns, shift, f.slots[columns].offset - shift
+}
+
+// ColumnsAt returns the number of columns that a stored schema had at an earlier version.
+func (f *Format) ColumnsAt(version schema.Version) int {
+	return len(f.Columns) - int(f.Version) + int(version)
+}
+
+// Knows reports whether a row is of this version or of an earlier one. An empty row is.
+func (f *Format) Knows(row []byte) bool { return len(row) == 0 || versionOf(row) <= f.Version }
 
 // AppendKey appends the key of a row.
 func (f *Format) AppendKey(dst, row []byte) []byte {
@@ -130,66 +158,4 @@ func (f *Format) AppendKeyAt(dst []byte, columns []vector.Vector, i int) []byte 
 		dst = key.Append(dst, columns[position].Value(i))
 	}
 	return dst
-}
-
-var errMalformed = errors.New("malformed row")
-
-// Check reports whether Value is safe on bytes from the disk or the network.
-func (f *Format) Check(row []byte) error {
-	if len(row) < f.fixed || schema.Version(binary.LittleEndian.Uint16(row)) != f.Version {
-		return errMalformed
-	}
-	end := uint32(f.fixed)
-	for i, s := range f.slots {
-		if f.Columns[i].Type.Kind.Variable() {
-			next := binary.LittleEndian.Uint32(row[s.offset:])
-			if next < end {
-				return errMalformed
-			}
-			end = next
-		}
-	}
-	if int(end) != len(row) {
-		return errMalformed
-	}
-	return nil
-}
-
-// CheckWrite reports whether k is a whole key, and row is empty or a row with that key.
-func (f *Format) CheckWrite(k, row []byte) error {
-	if len(row) == 0 {
-		if values, err := key.Decode(f.Table, k); err != nil || len(values) != len(f.Key) {
-			return errMalformed
-		}
-		return nil
-	}
-	if err := f.Check(row); err != nil {
-		return err
-	}
-	for _, i := range f.Key {
-		if f.Value(row, i).IsNull() {
-			return errMalformed
-		}
-	}
-	var scratch [64]byte
-	if !bytes.Equal(f.AppendKey(scratch[:0], row), k) {
-		return errMalformed
-	}
-	return nil
-}
-
-// CheckSize reports whether a key and a row are within the limits.
-func (f *Format) CheckSize(k, row []byte) error {
-	switch {
-	case len(k) > key.MaxBytes:
-		return fmt.Errorf("table %q: %w: a key of %d bytes, and the limit is %d", f.Name, fault.ErrTooLarge, len(k), key.MaxBytes)
-	case len(row) > MaxBytes:
-		return fmt.Errorf("table %q: %w: a row of %d bytes, and the limit is %d", f.Name, fault.ErrTooLarge, len(row), MaxBytes)
-	}
-	return nil
-}
-
-// Duplicate returns the error for an insert of a key that is there.
-func (f *Format) Duplicate(k []byte) error {
-	return fmt.Errorf("table %q: %w %s", f.Name, fault.ErrDuplicateKey, key.Format(f.Table, k))
 }

@@ -1,5 +1,9 @@
 // Package schema describes a table as the engine knows it: with stable ids, a
 // version, and always with a key.
+//
+// A table has two schemas. Users see one that columns join and leave. Rows are
+// stored under one that only grows, in which column number n has the id n, so
+// that a change of the first never rewrites a row.
 package schema
 
 import (
@@ -18,12 +22,14 @@ type (
 	TableID uint32
 	// ColumnID names a column of a table through renames.
 	ColumnID uint16
-	// Version counts a table's schemas, from 1.
+	// Version names the format of a table's rows. It starts at 1, and each added column raises it by one.
 	Version uint16
+	// Generation counts the changes of a table's schema, of any kind.
+	Generation uint32
 )
 
 const (
-	// MaxColumns bounds the columns of a table.
+	// MaxColumns bounds the columns of a table, those that were dropped included.
 	MaxColumns = 4096
 	// MaxNameBytes bounds the name of a table or a column.
 	MaxNameBytes = 1024
@@ -37,7 +43,14 @@ type Column struct {
 	Name    string     `cbor:"2,keyasint"`
 	Type    value.Type `cbor:"3,keyasint"`
 	NotNull bool       `cbor:"4,keyasint,omitempty"`
+	// Only a stored schema has columns that were dropped. Once no snapshot
+	// can read one it is also forgotten, and a leaf that is rewritten loses its values.
+	Dropped   bool `cbor:"5,keyasint,omitempty"`
+	Forgotten bool `cbor:"6,keyasint,omitempty"`
 }
+
+// Place returns the position of the column in its table's stored schema.
+func (c *Column) Place() int { return int(c.ID) - 1 }
 
 // Table is one version of a table's schema. It is immutable once shared.
 type Table struct {
@@ -49,6 +62,10 @@ type Table struct {
 	Key []int `cbor:"5,keyasint"`
 	// HiddenKey says that the last column is the key, and is left out of SELECT *.
 	HiddenKey bool `cbor:"6,keyasint,omitempty"`
+
+	Generation Generation `cbor:"7,keyasint,omitempty"`
+	Indexes    []Index    `cbor:"8,keyasint,omitempty"`
+	Expiry     Expiry     `cbor:"9,keyasint,omitzero"`
 }
 
 // New checks a definition and returns its first version, still without an id.
@@ -98,10 +115,10 @@ func (t *Table) validate() error {
 		if err := c.validate(); err != nil {
 			return fmt.Errorf("column %d (%.80q): %w", i+1, c.Name, err)
 		}
-		if names[c.Name] || ids[c.ID] {
+		if names[c.Name] && !c.Dropped || ids[c.ID] || c.ID == 0 {
 			return fmt.Errorf("two columns are named %q", c.Name)
 		}
-		names[c.Name], ids[c.ID] = true, true
+		names[c.Name], ids[c.ID] = names[c.Name] || !c.Dropped, true
 	}
 	for i, position := range t.Key {
 		if position < 0 || position >= len(t.Columns) {
@@ -111,7 +128,7 @@ func (t *Table) validate() error {
 			return fmt.Errorf("the key names %q twice", t.Columns[position].Name)
 		}
 	}
-	return nil
+	return errors.Join(t.validateIndexes(), t.validateExpiry())
 }
 
 func (c Column) validate() error {
@@ -157,3 +174,29 @@ func (t *Table) Find(name string) int {
 
 // KeyType returns the type of the i-th column of the key.
 func (t *Table) KeyType(i int) value.Type { return t.Columns[t.Key[i]].Type }
+
+// Position returns the position of the column with this id, or -1.
+func (t *Table) Position(id ColumnID) int {
+	return slices.IndexFunc(t.Columns, func(c Column) bool { return c.ID == id })
+}
+
+// Nullable reports whether a column can hold NULL.
+func (t *Table) Nullable(position int) bool {
+	return !t.Columns[position].NotNull && !slices.Contains(t.Key, position)
+}
+
+// Clone returns a copy that may be changed.
+func (t *Table) Clone() *Table {
+	c := *t
+	c.Columns, c.Key, c.Indexes = slices.Clone(t.Columns), slices.Clone(t.Key), slices.Clone(t.Indexes)
+	return &c
+}
+
+// Need is Find for a column that must exist.
+func (t *Table) Need(name string) (int, error) {
+	position := t.Find(name)
+	if position < 0 {
+		return 0, fmt.Errorf("table %q has no column %.80q", t.Name, name)
+	}
+	return position, nil
+}

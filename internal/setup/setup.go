@@ -46,6 +46,8 @@ type Settings struct {
 	ScratchBytes int64
 	// NoPruning makes queries read the leaves that statistics rule out.
 	NoPruning bool
+	// ExpireOnlyAtCompact keeps expired rows until a compaction, so that a run can be repeated.
+	ExpireOnlyAtCompact bool
 	// NoEtcd keeps a cluster's layout in the first node's catalog, and so within FS.
 	NoEtcd bool
 	// Opened, if it is set, is given the store's controls at each open.

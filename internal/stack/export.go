@@ -30,9 +30,12 @@ func (e *export) Next() (b *vector.Batch, err error) {
 			err = e.nextVersions(b)
 		case len(s.stacks) > 0:
 			e.stack, s.stacks = s.stacks[0], s.stacks[1:]
-			keys := s.rest.Intersect(e.stack.Range)
+			keys := s.Range.Intersect(e.stack.Range)
 			e.leaves, e.versions, e.moreLeaves, e.moreVersions = keys, keys, true, true
 			addPart(b, archive.Range, codec.Encode(keys))
+			if extra := (archive.Extra{Stored: s.View.Stored.Table, Hidden: e.stack.Hidden(keys, s.Snapshot)}); extra.Needed() {
+				addPart(b, archive.RangeExtra, codec.Encode(extra))
+			}
 		default:
 			return nil, nil
 		}
@@ -65,14 +68,18 @@ func (e *export) nextLeaf(b *vector.Batch) error {
 
 // nextVersions adds the next versions that the snapshot sees on top of the tree, under the snapshot's own timestamp.
 func (e *export) nextVersions(b *vector.Batch) error {
-	tree, snapshot := e.stack.Tree, e.source.snapshot
+	tree, snapshot := e.stack.Tree, e.source.Snapshot
 	o := overlay{keys: e.versions, take: overlayVersions}
 	if err := o.addStack(e.stack, snapshot); err != nil {
 		return err
 	}
 	e.versions, e.moreVersions = e.versions.Beyond(o.keys, false)
 	var part mvcc.Builder
+	hidden := e.stack.Hidden(o.keys, snapshot)
 	for _, v := range o.versions {
+		if hidden.Hide(v.Key, v.Commit, mvcc.Latest) {
+			continue
+		}
 		if v.Commit <= tree.Newest() {
 			if stored, _, err := tree.Get(v.Key, snapshot); err != nil {
 				return err

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/vector"
@@ -11,10 +12,16 @@ import (
 
 // morsel is a span of the tree, and for some of its keys the version that the snapshot sees in the caches.
 type morsel struct {
-	table    *row.Format
-	span     btree.Span
+	view *row.View
+	span btree.Span
+	// only narrows the span's keys. It is not empty.
+	only     key.Ranges
 	snapshot mvcc.Timestamp
+	reverse  bool
 	newer    []mvcc.Version
+	hidden   mvcc.Stretches
+	// whole says that the morsel is its leaf, no more and no less.
+	whole bool
 }
 
 // resolved is a morsel's rows, once each key has one winner.
@@ -32,8 +39,9 @@ func (m *morsel) resolve(columns []int) (r resolved, err error) {
 	if err != nil {
 		return r, err
 	}
-	if r.from, r.to = leaf.Rows(m.span.Range); r.from < r.to {
-		r.leaf = &vector.Batch{Len: leaf.Len, Columns: leaf.Columns, Live: leaf.Visible(r.from, r.to, m.snapshot)}
+	if r.from, r.to = leaf.Rows(m.span.Range.Intersect(m.only.Hull())); r.from < r.to {
+		r.leaf = &vector.Batch{Len: leaf.Len, Columns: m.view.Vectors(leaf.Columns, leaf.Len), Live: leaf.Visible(r.from, r.to, m.snapshot)}
+		m.narrow(r.leaf, leaf)
 	}
 	rows := make([][]byte, 0, len(m.newer))
 	for _, v := range m.newer {
@@ -42,7 +50,7 @@ func (m *morsel) resolve(columns []int) (r resolved, err error) {
 			if seen, ok := leaf.VersionAt(place, m.snapshot); ok && leaf.Commit(seen) >= v.Commit {
 				continue
 			} else if ok {
-				hide(r.leaf, seen)
+				mask(r.leaf).Clear(seen)
 			}
 		}
 		if !v.Deleted() {
@@ -55,19 +63,36 @@ func (m *morsel) resolve(columns []int) (r resolved, err error) {
 	return r, nil
 }
 
-func hide(b *vector.Batch, i int) {
+// narrow leaves out the rows between the ranges, and those that are erased.
+func (m *morsel) narrow(b *vector.Batch, leaf *btree.Leaf) {
+	if len(m.only) > 1 {
+		wanted := vector.NewMask(b.Len)
+		for _, r := range m.only {
+			wanted.SetRange(leaf.Rows(r))
+		}
+		for w := range mask(b) {
+			b.Live[w] &= wanted[w]
+		}
+	}
+	if len(m.hidden) > 0 {
+		leaf.Hide(mask(b), m.hidden)
+	}
+}
+
+// mask returns the live rows of b, to be changed.
+func mask(b *vector.Batch) vector.Mask {
 	if b.Live == nil {
 		b.Live = vector.NewMask(b.Len)
 		b.Live.SetRange(0, b.Len)
 	}
-	b.Live.Clear(i)
+	return b.Live
 }
 
 func (m *morsel) batchOf(rows [][]byte, columns []int) *vector.Batch {
-	b := vector.NewBatch(m.table.Columns)
+	b := vector.NewBatch(m.view.Columns)
 	b.Len = len(rows)
 	for _, c := range columns {
-		v := &b.Columns[c]
+		v, place := &b.Columns[c], m.view.Columns[c].Place()
 		if v.Len > 0 {
 			// It was listed twice.
 			continue
@@ -75,12 +100,12 @@ func (m *morsel) batchOf(rows [][]byte, columns []int) *vector.Batch {
 		if v.Reserve(len(rows)); v.Type.Kind.Variable() {
 			size := 0
 			for _, data := range rows {
-				size += len(m.table.Value(data, c).Data)
+				size += len(m.view.Stored.Value(data, place).Data)
 			}
 			v.Data = make([]byte, 0, size)
 		}
 		for _, data := range rows {
-			v.Append(m.table.Value(data, c))
+			v.Append(m.view.Stored.Value(data, place))
 		}
 	}
 	return b
@@ -88,27 +113,30 @@ func (m *morsel) batchOf(rows [][]byte, columns []int) *vector.Batch {
 
 // Read implements vector.Morsel.
 func (m *morsel) Read(columns []int) (leaf, newer *vector.Batch, err error) {
+	if rows, known := m.span.Count(m.snapshot); known && m.whole && len(columns) == 0 {
+		return &vector.Batch{Len: rows, Columns: make([]vector.Vector, len(m.view.Columns))}, nil, nil
+	}
 	r, err := m.resolve(columns)
 	return r.leaf, r.newer, err
 }
 
 // ReadOrdered implements vector.Morsel.
 func (m *morsel) ReadOrdered(columns []int) (*vector.Batch, error) {
-	return m.ordered(columns, false, math.MaxInt)
+	return m.ordered(columns, math.MaxInt)
 }
 
 // ordered returns the first rows in key order or in reverse, or nil.
-func (m *morsel) ordered(columns []int, reverse bool, limit int) (*vector.Batch, error) {
+func (m *morsel) ordered(columns []int, limit int) (*vector.Batch, error) {
 	r, err := m.resolve(columns)
 	switch {
 	case err != nil || r.leaf == nil && r.newer == nil:
 		return nil, err
-	case !reverse && r.newer == nil:
+	case !m.reverse && r.newer == nil:
 		return r.leaf.Head(limit), nil
-	case !reverse && r.leaf == nil:
+	case !m.reverse && r.leaf == nil:
 		return r.newer.Head(limit), nil
 	}
-	out := vector.NewBatch(m.table.Columns)
+	out := vector.NewBatch(m.view.Columns)
 	var source *vector.Batch
 	var run []int32
 	endRun := func() {
@@ -119,7 +147,7 @@ func (m *morsel) ordered(columns []int, reverse bool, limit int) (*vector.Batch,
 		}
 		out.Len, run = out.Len+len(run), run[:0]
 	}
-	r.interleave(reverse, func(from *vector.Batch, i int) bool {
+	r.interleave(m.reverse, func(from *vector.Batch, i int) bool {
 		if from != source {
 			endRun()
 		}

@@ -17,6 +17,8 @@ type Own struct {
 	UpTo  mvcc.Timestamp
 	// Runs has the earlier writes, newest first.
 	Runs []*spill.Run
+	// Erased has the timestamp mvcc.Latest. It hides what others wrote, and none of these writes.
+	Erased mvcc.Stretches
 }
 
 // Excerpt returns the writes at the start of r, or in reverse at its end, and the keys that they stand for.
@@ -30,14 +32,14 @@ func (own Own) Excerpt(table schema.TableID, r key.Range, reverse bool) (writes 
 			writes = writes.AppendWrite(table, v.Key, v.Row)
 		}
 		var more bool
-		switch rest, more = rest.Beyond(o.keys, reverse); {
-		case !more:
-			return writes, r, nil
-		case len(writes) >= excerptBytes && reverse:
-			return writes, key.Range{From: o.keys.From, To: r.To}, nil
-		case len(writes) >= excerptBytes:
-			return writes, key.Range{From: r.From, To: o.keys.To}, nil
+		if rest, more = rest.Beyond(o.keys, reverse); more && len(writes) < excerptBytes {
+			continue
 		}
+		r = r.Through(o.keys, reverse)
+		for _, s := range own.Erased.Within(r) {
+			writes = writes.Append(mvcc.Erasure(table, s))
+		}
+		return writes, r, nil
 	}
 }
 
@@ -48,6 +50,10 @@ func OwnOf(excerpt mvcc.Writes) Own {
 	}
 	own := Own{Cache: new(lsmcache.Cache), UpTo: 1}
 	for w := range excerpt.All() {
+		if w.Erases != nil {
+			own.Erased = append(own.Erased, mvcc.Stretch{Keys: *w.Erases, Commit: mvcc.Latest})
+			continue
+		}
 		w.Commit = own.UpTo
 		own.Cache.Add(w.Version)
 	}

@@ -7,13 +7,11 @@ import (
 )
 
 // Scan turns s into a stream of every column, in key order or in reverse. A limit of zero is none.
-func (s *Source) Scan(reverse bool, limit int) vector.Stream {
+func (s *Source) Scan(limit int) vector.Stream {
 	if limit == 0 {
 		limit = math.MaxInt
 	}
-	// Many scans are given up after a few rows.
-	const firstTake = 128
-	s.reverse, s.take = reverse, min(limit, firstTake)
+	s.take = min(limit, s.take)
 	return &scan{source: s, left: limit}
 }
 
@@ -29,10 +27,10 @@ func (s *scan) Next() (*vector.Batch, error) {
 		if m == nil {
 			return nil, err
 		}
-		for len(s.columns) < len(m.table.Columns) {
+		for len(s.columns) < len(m.view.Columns) {
 			s.columns = append(s.columns, len(s.columns))
 		}
-		b, err := m.ordered(s.columns, s.source.reverse, s.left)
+		b, err := m.ordered(s.columns, s.left)
 		if err != nil {
 			return nil, err
 		}

@@ -28,7 +28,12 @@ type Staged struct {
 	Commit mvcc.Timestamp
 }
 
-// Get returns the row that snapshot sees, in memory of its own, or nil.
+// Hidden returns, as erasures, what a snapshot must not see of some keys.
+func (s *Stack) Hidden(keys key.Range, snapshot mvcc.Timestamp) mvcc.Stretches {
+	return s.Tree.Hidden(lsmcache.Erasures(keys, snapshot, s.Caches...), keys, snapshot)
+}
+
+// Get returns the stored row that snapshot sees, in memory of its own, or nil.
 func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) ([]byte, error) {
 	if err := s.Tree.CheckSnapshot(snapshot); err != nil {
 		return nil, err
@@ -55,13 +60,22 @@ func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) ([]byte, error) {
 	if cached.Commit <= s.Tree.Newest() {
 		stored, _, err := s.Tree.Get(k, snapshot)
 		if err != nil || stored.Commit >= cached.Commit {
-			return stored.Row, err
+			return s.unlessHidden(stored, k, snapshot), err
 		}
 	}
-	if cached.Deleted() {
-		return nil, nil
+	return slices.Clone(s.unlessHidden(cached, k, snapshot)), nil
+}
+
+func (s *Stack) unlessHidden(v mvcc.Version, k []byte, snapshot mvcc.Timestamp) []byte {
+	if v.Deleted() || s.Tree.Hides(k, v.Commit, snapshot) {
+		return nil
 	}
-	return slices.Clone(cached.Row), nil
+	for _, c := range s.Caches {
+		if c.Erasures().Hide(k, v.Commit, snapshot) {
+			return nil
+		}
+	}
+	return v.Row
 }
 
 // Oldest returns the least timestamp on top of the tree, or mvcc.Latest.
@@ -74,39 +88,6 @@ func (s *Stack) Oldest() mvcc.Timestamp {
 		oldest = min(oldest, staged.Commit)
 	}
 	return oldest
-}
-
-// sampleKeys is how many keys stand for a cache in an estimate.
-const sampleKeys = 512
-
-// Sample is a live row of a cache, which stands for Weight rows.
-type Sample struct {
-	mvcc.Version
-	Weight float64
-}
-
-// Samples returns some of the rows in the caches.
-func (s *Stack) Samples() []Sample {
-	var samples []Sample
-	for _, c := range s.Caches {
-		versions, weight := c.Sample(sampleKeys)
-		for _, v := range versions {
-			if !v.Deleted() && s.Range.Contains(v.Key) {
-				samples = append(samples, Sample{v, weight})
-			}
-		}
-	}
-	return samples
-}
-
-// Size estimates the rows and their bytes.
-func (s *Stack) Size() (rows, bytes int64) {
-	var cachedRows, cachedBytes float64
-	for _, sample := range s.Samples() {
-		cachedRows += sample.Weight
-		cachedBytes += sample.Weight * float64(len(sample.Row))
-	}
-	return s.Tree.Rows() + int64(cachedRows+0.5), s.Tree.Bytes() + int64(cachedBytes)
 }
 
 // Has reports whether exactly this version is present, given that it lies above the tree's horizon.

@@ -100,16 +100,19 @@ func divide(l *layout.Layout, writes []mvcc.Writes) map[layout.NodeID][]*mvcc.Bu
 		}
 		list[len(list)-1].Add(w)
 	}
+	addPiece := func(w mvcc.Write, p *layout.Partition) error {
+		if add(p.Owner, w); p.Destination != 0 {
+			add(p.Destination, w)
+		}
+		return nil
+	}
 	for _, list := range writes {
 		for w := range list.All() {
 			t := l.Table(w.Table)
 			if t == nil {
 				continue
 			}
-			p := t.Locate(w.Key)
-			if add(p.Owner, w); p.Destination != 0 {
-				add(p.Destination, w)
-			}
+			_ = t.Divide(w, addPiece)
 		}
 	}
 	return messages

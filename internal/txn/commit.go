@@ -23,6 +23,8 @@ type commit struct {
 	// Claim.Keys is a commit item, and then the whole write set, unless that is large.
 	Claim
 	large *staging
+	// graft, if it is set, makes the commit durable and readable in place of the log.
+	graft func(mvcc.Timestamp) error
 	// claimedIn is the epoch of the transaction's earlier claims, if it has any.
 	claimedIn *epoch
 	// decided is set by whoever comes first: the group that logs it, or its caller giving up.
@@ -33,7 +35,7 @@ type commit struct {
 	err       error
 }
 
-func (c *commit) refuse(err error) {
+func (c *commit) answer(err error) {
 	c.err = err
 	close(c.done)
 }
@@ -111,7 +113,7 @@ func (m *Manager) commitGroups(stop context.Context, e *epoch, logged chan<- gro
 func (m *Manager) gather(e *epoch, commits []*commit, c *commit) []*commit {
 	for size := 0; ; c = <-m.queue {
 		if c.claimedIn != nil && c.claimedIn != e {
-			c.refuse(errClaimsLost)
+			c.answer(errClaimsLost)
 		} else if !c.decided.Load() {
 			commits, size = append(commits, c), size+len(c.Keys)
 		}
@@ -133,7 +135,7 @@ func (m *Manager) grant(e *epoch, commits []*commit) (Grant, error) {
 			cause = errClaimsLost
 		}
 		for _, c := range commits {
-			c.refuse(cause)
+			c.answer(cause)
 		}
 	}
 	return grant, err
@@ -146,15 +148,21 @@ func (m *Manager) log(e *epoch, commits []*commit, grant Grant) (g group, err er
 	var staged []wal.Staged
 	for i, c := range commits {
 		if conflict := grant.Conflicts[i]; conflict != nil {
-			c.refuse(m.explain(conflict))
-		} else if c.decided.CompareAndSwap(false, true) {
-			c.timestamp = grant.commit(i)
-			c.Keys.Restamp(c.timestamp)
-			passed, g.writes = append(passed, c), append(g.writes, c.Keys)
-			if c.large != nil {
-				c.large.Commit = c.timestamp
-				g.large, staged = append(g.large, c.large), append(staged, wal.Staged{Run: c.large.Run.File, Commit: c.timestamp})
-			}
+			c.answer(m.explain(conflict))
+			continue
+		}
+		if !c.decided.CompareAndSwap(false, true) {
+			continue
+		}
+		if c.timestamp = grant.commit(i); c.graft != nil {
+			c.answer(c.graft(c.timestamp))
+			continue
+		}
+		c.Keys.Restamp(c.timestamp)
+		passed, g.writes = append(passed, c), append(g.writes, c.Keys)
+		if c.large != nil {
+			c.large.Commit = c.timestamp
+			g.large, staged = append(g.large, c.large), append(staged, wal.Staged{Run: c.large.Run.File, Commit: c.timestamp})
 		}
 	}
 	defer func() {
@@ -174,12 +182,18 @@ func (m *Manager) log(e *epoch, commits []*commit, grant Grant) (g group, err er
 
 func (m *Manager) explain(c *Conflict) error {
 	t := m.Layouts.Current().Table(c.Table)
+	if t == nil && c.Table != 0 {
+		return fmt.Errorf("%w: a table was dropped during the transaction", fault.ErrConflict)
+	}
 	if t == nil {
 		return fmt.Errorf("%w: the snapshot is too old to be checked against later commits", fault.ErrConflict)
 	}
+	if c.Altered {
+		return errAltered(t.Name)
+	}
 	cause := "another transaction wrote it first"
 	if c.ByRange {
-		cause = "it lies among the keys of a large write that came first"
+		cause = "it lies among the keys of a large write, or of a deleted range, that came first"
 	}
 	return fmt.Errorf("table %q, key %s: %w: %s", t.Name, key.Format(t.Table, c.Key), fault.ErrConflict, cause)
 }

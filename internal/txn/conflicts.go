@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -24,6 +25,8 @@ type Claim struct {
 	Snapshot mvcc.Timestamp `cbor:"2,keyasint"`
 	// Keys needs no rows.
 	Keys mvcc.Writes `cbor:"3,keyasint"`
+	// Revision, in the claim of a commit, is one in which its tables had the schemas that it wrote for.
+	Revision layout.Revision `cbor:"4,keyasint,omitempty"`
 }
 
 // Conflict is the key that a claim failed on. It has no table if the snapshot is below the floor.
@@ -32,6 +35,8 @@ type Conflict struct {
 	Key   []byte         `cbor:"2,keyasint,omitempty"`
 	// ByRange says that the other transaction is known only by a range that has the key.
 	ByRange bool `cbor:"3,keyasint,omitempty"`
+	// Altered says that the table has another schema by now.
+	Altered bool `cbor:"4,keyasint,omitempty"`
 }
 
 // generations is the parts in which commits are forgotten.
@@ -86,6 +91,12 @@ func (c *ConflictManager) check(claim Claim) *Conflict {
 		return nil
 	}
 	for w := range claim.Keys.All() {
+		if w.Erases != nil {
+			if conflict := c.checkErasure(claim, w, barred); conflict != nil {
+				return conflict
+			}
+			continue
+		}
 		for _, bounds := range barred {
 			if r, ok := bounds[w.Table]; ok && r.Contains(w.Key) {
 				return &Conflict{Table: w.Table, Key: w.Key, ByRange: true}
@@ -135,7 +146,12 @@ func (c *ConflictManager) Commit(claim Claim, commit mvcc.Timestamp) *Conflict {
 	}
 	current := c.commits[len(c.commits)-1]
 	for w := range claim.Keys.All() {
-		current.Add(mvcc.Version{Key: c.nameOf(w), Commit: commit})
+		if w.Erases != nil {
+			keys := key.Range{From: slices.Clone(w.Erases.From), To: slices.Clone(w.Erases.To)}
+			c.spans = append(c.spans, span{bounds: Bounds{w.Table: keys}, commit: commit})
+		} else {
+			current.Add(mvcc.Version{Key: c.nameOf(w), Commit: commit})
+		}
 	}
 	for _, name := range c.held[claim.Txn] {
 		current.Add(mvcc.Version{Key: []byte(name), Commit: commit})

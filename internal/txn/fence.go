@@ -2,9 +2,13 @@ package txn
 
 import (
 	"bytes"
+	"encoding/binary"
+	"maps"
+	"math"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
 )
@@ -82,6 +86,52 @@ func (c *ConflictManager) Fence(f Fence) (fenced Fenced) {
 		}
 	}
 	return fenced
+}
+
+// checkErasure is check for every key of a range.
+func (c *ConflictManager) checkErasure(claim Claim, w mvcc.Write, barred []Bounds) *Conflict {
+	for _, bounds := range barred {
+		if r, ok := bounds[w.Table]; ok && r.Overlaps(*w.Erases) {
+			return &Conflict{Table: w.Table, Key: r.Intersect(*w.Erases).From, ByRange: true}
+		}
+	}
+	prefix := slices.Clip(binary.BigEndian.AppendUint32(nil, uint32(w.Table)))
+	names := key.Range{From: append(prefix, w.Erases.From...), To: append(prefix, w.Erases.To...)}
+	if len(w.Erases.To) == 0 {
+		names.To = key.PrefixEnd(prefix)
+	}
+	for name, writer := range c.writers {
+		if writer != claim.Txn && names.Contains([]byte(name)) {
+			return &Conflict{Table: w.Table, Key: []byte(name[len(prefix):])}
+		}
+	}
+	for _, generation := range c.unseen(claim.Snapshot) {
+		for _, v := range generation.Collect(nil, names, false, mvcc.Latest, math.MaxInt) {
+			if v.Commit > claim.Snapshot {
+				return &Conflict{Table: w.Table, Key: v.Key[len(prefix):]}
+			}
+		}
+	}
+	return nil
+}
+
+// Altered returns the conflict of a commit that was made for a schema which a layout has replaced, or nil.
+func (c *ConflictManager) Altered(claim Claim, l *layout.Layout) *Conflict {
+	if claim.Revision >= l.Altered {
+		return nil
+	}
+	tables := slices.Collect(maps.Keys(c.fences[claim.Txn]))
+	for w := range claim.Keys.All() {
+		if len(tables) == 0 || tables[len(tables)-1] != w.Table {
+			tables = append(tables, w.Table)
+		}
+	}
+	for _, id := range tables {
+		if t := l.Table(id); t == nil || t.Altered > claim.Revision {
+			return &Conflict{Table: id, Altered: true}
+		}
+	}
+	return nil
 }
 
 // blurOldest keeps only the bounds of the oldest generation, so that a long

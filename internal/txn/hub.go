@@ -26,6 +26,7 @@ type Hub interface {
 	// Finish says that the commits in some granted ranges are applied, or will never be.
 	Finish(ctx context.Context, s Session, done Done) (View, error)
 	// Reserve returns the last of count timestamps that no commit will have, above all given out before.
+	// It is a barrier: snapshots from there on have the hub's layout, and so have the commits that follow.
 	Reserve(ctx context.Context, s Session, count int) (mvcc.Timestamp, error)
 	// Watch waits for a snapshot above this one.
 	Watch(ctx context.Context, s Session, snapshot mvcc.Timestamp) (View, error)

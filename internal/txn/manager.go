@@ -25,6 +25,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/wal"
 )
@@ -36,6 +38,11 @@ type Config struct {
 	Log     *wal.Log
 	Hub     Hub
 	Site    func(layout.NodeID) Site
+	// Load starts leaves in this node's store. A load of fewer than LoadRows small rows is not worth that.
+	Load     func(*row.View) Loader
+	LoadRows int
+	// Draft makes a table that has no name yet.
+	Draft func(context.Context, *schema.Table) (Draft, error)
 	// Unflushed returns the oldest timestamp that this node has only in memory, or mvcc.Latest.
 	Unflushed func() mvcc.Timestamp
 	// Writable returns why this node's store wants no new commits, if it does not.

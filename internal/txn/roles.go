@@ -175,8 +175,11 @@ func (r *Roles) Grant(_ context.Context, s Session, claims []Claim) (Grant, erro
 			return err
 		}
 		m.granted[g.Range] = struct{}{}
+		l := r.layouts.Current()
 		for i, claim := range claims {
-			g.Conflicts[i] = r.conflicts.Commit(claim, g.commit(i))
+			if g.Conflicts[i] = r.conflicts.Altered(claim, l); g.Conflicts[i] == nil {
+				g.Conflicts[i] = r.conflicts.Commit(claim, g.commit(i))
+			}
 		}
 		return nil
 	})
@@ -204,7 +207,7 @@ func (r *Roles) Reserve(_ context.Context, s Session, count int) (mvcc.Timestamp
 	var reserved Range
 	err := r.as(s, func(*member) (err error) {
 		if reserved, err = r.take(count); err == nil {
-			r.snapshots.Finish(reserved, 0)
+			r.snapshots.Finish(reserved, r.layouts.Current().Revision)
 			r.notify()
 		}
 		return err

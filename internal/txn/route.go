@@ -55,19 +55,6 @@ func (m *Manager) reroute(ctx context.Context, backoff *retry.Backoff, cause err
 	return backoff.Wait(ctx, errors.New(cause.Error()))
 }
 
-// Table finds a table by name. A miss is checked against the newest layout.
-func (m *Manager) Table(ctx context.Context, name string) (*layout.Table, error) {
-	t, err := m.Layouts.Current().Named(name)
-	if err == nil {
-		return t, nil
-	}
-	l, err := m.Newest(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return l.Named(name)
-}
-
 // Newest returns a layout that has every change made before the call.
 func (m *Manager) Newest(ctx context.Context) (l *layout.Layout, err error) {
 	err = m.Route(ctx, 0, func(*layout.Layout) error {

@@ -2,19 +2,18 @@ package txn
 
 import (
 	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
-	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
-	"github.com/kivi-engine/kivi/operators"
 )
 
 // pieces cuts a read of a key range into stretches that one node owns. Each is
 // routed when its turn comes, so partitions may move while earlier ones are read.
 type pieces struct {
 	tx    *Txn
-	table *row.Format
+	table *layout.Definition
 	// rest is what has not been opened, if there is more.
 	rest Scan
 	more bool
@@ -22,7 +21,7 @@ type pieces struct {
 	holds bool
 }
 
-func (tx *Txn) pieces(table *row.Format, scan backend.Scan, columns []schema.Column, query *Query) (*pieces, error) {
+func (tx *Txn) pieces(table *layout.Definition, scan backend.Scan, columns []schema.Column, query *Query) (*pieces, error) {
 	p := &pieces{tx: tx, table: table, rest: Scan{Scan: scan, Columns: columns, Query: query}, more: !scan.Range.Empty()}
 	err := tx.takeSnapshot()
 	if err == nil && tx.writes != nil {
@@ -48,7 +47,10 @@ func (p *pieces) close() {
 
 // next returns nil at the end.
 func (p *pieces) next() (stream vector.Stream, err error) {
-	if !p.more {
+	if len(p.rest.Only) > 0 {
+		p.rest.Range = p.rest.Range.Intersect(p.rest.Only.Meeting(p.rest.Range).Hull())
+	}
+	if !p.more || p.rest.Range.Empty() {
 		return nil, nil
 	}
 	piece := p.rest
@@ -61,6 +63,7 @@ func (p *pieces) next() (stream vector.Stream, err error) {
 				return err
 			}
 		}
+		piece.Only = p.rest.Only.Meeting(piece.Range)
 		stream, err = p.tx.m.Site(owner).Scan(p.tx.ctx, piece)
 		return err
 	})
@@ -73,7 +76,28 @@ func (p *pieces) next() (stream vector.Stream, err error) {
 
 // Scan implements backend.Txn.
 func (tx *Txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error) {
-	all, err := tx.pieces(table, scan, scan.ColumnsOf(table), nil)
+	d, err := tx.open(table)
+	if err != nil {
+		return nil, err
+	}
+	if scan.Index != 0 {
+		return tx.scanIndex(d, scan)
+	}
+	return tx.scan(d, scan)
+}
+
+// eachRow visits the rows of a range in order, for as long as visit asks for more.
+func (tx *Txn) eachRow(table *layout.Definition, keys key.Range, visit func(b *vector.Batch, at int) (more bool, _ error)) error {
+	stream, err := tx.scan(table, backend.Scan{Range: keys})
+	if err != nil {
+		return err
+	}
+	defer stream.Close()
+	return vector.EachRow(tx.ctx, stream, visit)
+}
+
+func (tx *Txn) scan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
+	all, err := tx.pieces(table, scan, scan.ColumnsOf(table.Format), nil)
 	if err != nil {
 		return nil, err
 	}
@@ -112,34 +136,4 @@ func (s *scanStream) Close() {
 		s.current = nil
 	}
 	s.close()
-}
-
-// queryStream is the merged partial results of the pieces.
-type queryStream struct {
-	vector.Stream
-	partials *pieces
-}
-
-func (s queryStream) Close() {
-	s.Stream.Close()
-	s.partials.close()
-}
-
-// Query implements backend.Txn.
-func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error) {
-	var table *row.Format
-	plan, err := operators.Compile(sql, args, func(name string) (_ *schema.Table, err error) {
-		if table, err = tx.Table(name); err != nil {
-			return nil, err
-		}
-		return table.Table, nil
-	})
-	if err != nil {
-		return nil, nil, err
-	}
-	partials, err := tx.pieces(table, backend.Scan{Range: plan.Range()}, plan.PartialColumns(), &Query{plan, sql, args})
-	if err != nil {
-		return nil, nil, err
-	}
-	return plan.Columns(), queryStream{plan.Merge(tx.ctx, tx.m.Scratch, partials.next), partials}, nil
 }

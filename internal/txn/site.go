@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -21,6 +22,8 @@ type Site interface {
 	Get(ctx context.Context, read Read, k []byte) ([]byte, error)
 	// Scan returns every column of some rows, or with a query its partial result.
 	Scan(ctx context.Context, scan Scan) (vector.Stream, error)
+	// Estimate returns about how many rows lie in a range.
+	Estimate(ctx context.Context, read Read, keys key.Range) (int64, error)
 	// Apply adds committed versions. It may be repeated, and may fail half way.
 	Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error
 	// Stage takes the next step of a large commit.
@@ -31,6 +34,8 @@ type Site interface {
 type Read struct {
 	Table schema.TableID `cbor:"1,keyasint"`
 	View  View           `cbor:"2,keyasint"`
+	// Generation names the schema in which the rows are wanted.
+	Generation schema.Generation `cbor:"3,keyasint,omitempty"`
 }
 
 // Scan is a read of a key range that one node owns.

@@ -61,7 +61,7 @@ func (tx *Txn) stage() (*staging, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := tx.fence(run); err != nil {
+	if err := tx.fenceRun(run); err != nil {
 		tx.m.unstage(s)
 		return nil, err
 	}
@@ -113,17 +113,23 @@ func (m *Manager) unstage(s *staging) {
 	}
 }
 
-// fence claims the ranges of a run, and looks in it for the keys that others have got to first.
-func (tx *Txn) fence(run *spill.Run) error {
+// fence claims some ranges, and returns the keys in them that others have got to first.
+func (tx *Txn) fence(bounds Bounds) (suspects mvcc.Writes, _ error) {
 	var fenced Fenced
 	err := tx.askHub(func(e *epoch) (_ *Conflict, err error) {
-		fenced, err = tx.m.Hub.Fence(e.ctx, e.Session, Fence{tx.id, tx.checkedFrom(), run.Bounds()})
+		fenced, err = tx.m.Hub.Fence(e.ctx, e.Session, Fence{tx.id, tx.checkedFrom(), bounds})
 		return fenced.Conflict, err
 	})
+	return fenced.Suspects, err
+}
+
+// fenceRun claims the ranges of a run, and looks in it for the suspects.
+func (tx *Txn) fenceRun(run *spill.Run) error {
+	suspects, err := tx.fence(run.Bounds())
 	if err != nil {
 		return err
 	}
-	for w := range fenced.Suspects.All() {
+	for w := range suspects.All() {
 		if _, written, err := run.Get(w.Table, w.Key); err != nil {
 			return err
 		} else if written {

@@ -19,8 +19,15 @@ type Txn struct {
 	ctx     context.Context
 	options backend.TxnOptions
 	// lease.Snapshot is zero until the transaction first needs one.
-	lease  lease
-	writes *writeSet
+	lease lease
+	// layout is nil until it first names a table, and is fixed once it has a snapshot. used is what it has taken from there.
+	layout    *layout.Layout
+	used      []*layout.Definition
+	usedSpace [2]*layout.Definition
+	writes    *writeSet
+	// bulk is a load that is all that the transaction has written so far, and draft a table that it has made.
+	bulk  *bulk
+	draft Draft
 	// doom is the conflict or the failure that a write has met. Committing the other writes would be half a transaction.
 	doom error
 	// unwatch stops the rollback that the end of ctx would bring, if there is one.
@@ -38,7 +45,7 @@ type Txn struct {
 // Begin starts a transaction.
 func (m *Manager) Begin(ctx context.Context, options backend.TxnOptions) (*Txn, error) {
 	tx := &Txn{m: m, ctx: ctx, options: options}
-	if options.Deferred {
+	if tx.used = tx.usedSpace[:0]; options.Deferred {
 		return tx, nil
 	}
 	if err := tx.takeSnapshot(); err != nil {
@@ -68,7 +75,16 @@ func (tx *Txn) takeSnapshot() error {
 		return err
 	}
 	tx.m.snapshots.open(&tx.lease, &tx.m.view, tx.options.AsOf)
-	return nil
+	err := tx.m.Route(tx.ctx, tx.lease.Revision, tx.adopt)
+	if err != nil {
+		tx.dropSnapshot()
+	}
+	return err
+}
+
+func (tx *Txn) dropSnapshot() {
+	tx.lease.close()
+	tx.lease = lease{}
 }
 
 // checkRetained refuses a time whose history need not have been kept, even if no flush has dropped it yet.
@@ -104,36 +120,37 @@ func (tx *Txn) Snapshot() (mvcc.Timestamp, error) {
 	return tx.lease.Snapshot, err
 }
 
-// Table implements backend.Txn.
-func (tx *Txn) Table(name string) (*row.Format, error) {
-	t, err := tx.m.Table(tx.ctx, name)
-	if err != nil {
-		return nil, err
-	}
-	return t.Format, nil
-}
-
 // route calls try with a table as the newest layout known has it, and with what a read of it says.
-func (tx *Txn) route(table *row.Format, try func(*layout.Table, Read) error) error {
+func (tx *Txn) route(table *layout.Definition, try func(*layout.Table, Read) error) error {
 	return tx.m.Route(tx.ctx, tx.lease.Revision, func(l *layout.Layout) error {
 		t := l.Table(table.ID)
 		if t == nil {
 			return fmt.Errorf("%w %q: it has been dropped", fault.ErrNoTable, table.Name)
 		}
-		return try(t, Read{table.ID, View{tx.lease.Snapshot, l.Revision}})
+		return try(t, Read{table.ID, View{tx.lease.Snapshot, l.Revision}, table.Generation})
 	})
 }
 
 // Get implements backend.Txn.
-func (tx *Txn) Get(table *row.Format, k []byte, lock bool) (data []byte, err error) {
-	if err = tx.takeSnapshot(); err == nil && lock {
-		err = tx.claim(table, k)
+func (tx *Txn) Get(table *row.Format, k []byte, lock bool) ([]byte, error) {
+	d, err := tx.open(table)
+	if err == nil && lock {
+		if err = tx.takeSnapshot(); err == nil {
+			err = tx.claim(d.ID, k)
+		}
 	}
 	if err != nil {
 		return nil, err
 	}
+	return tx.get(d, k)
+}
+
+func (tx *Txn) get(table *layout.Definition, k []byte) (data []byte, err error) {
+	if err = tx.takeSnapshot(); err != nil {
+		return nil, err
+	}
 	if data, written, err := tx.writes.get(table.ID, k); written || err != nil {
-		return data, err
+		return table.FromStored(data), err
 	}
 	err = tx.route(table, func(t *layout.Table, read Read) error {
 		data, err = tx.m.Site(t.Locate(k).Owner).Get(tx.ctx, read, k)
@@ -157,68 +174,4 @@ func (tx *Txn) endError() error {
 		return err
 	}
 	return fmt.Errorf("the transaction is %w", fault.ErrClosed)
-}
-
-// Commit implements backend.Txn.
-func (tx *Txn) Commit() (mvcc.Timestamp, error) {
-	defer tx.release()
-	if tx.unwatch != nil && !tx.unwatch() {
-		return 0, tx.endError()
-	}
-	if tx.doom != nil || tx.writes == nil {
-		return 0, tx.doom
-	}
-	if err := tx.m.Writable(); err != nil {
-		return 0, err
-	}
-	if err := tx.writes.checkTables(tx.m.Layouts.Current()); err != nil {
-		return 0, err
-	}
-	var large *staging
-	var err error
-	if ws := tx.writes; ws.spilledBytes+ws.bytes > tx.m.SpillBytes {
-		large, err = tx.stage()
-	} else {
-		// If it has spilled, that was only to make room for others. It keeps the exact conflicts of a small transaction.
-		err = ws.unspill()
-	}
-	if err != nil {
-		return 0, err
-	}
-	c := &commit{Claim: Claim{tx.id, tx.checkedFrom(), tx.writes.encode()}, claimedIn: tx.claimedIn, large: large}
-	timestamp, err := tx.m.submit(tx.ctx, c)
-	if err == nil {
-		// The grant has released them.
-		tx.claimedIn = nil
-	} else if large != nil {
-		tx.m.unstage(large)
-	}
-	return timestamp, err
-}
-
-// Rollback implements backend.Txn.
-func (tx *Txn) Rollback() {
-	if tx.unwatch != nil {
-		tx.unwatch()
-	}
-	tx.release()
-}
-
-func (tx *Txn) release() {
-	tx.mu.Lock()
-	defer tx.mu.Unlock()
-	if tx.ended {
-		return
-	}
-	tx.ended = true
-	tx.lease.close()
-	if e := tx.claimedIn; e != nil {
-		if err := tx.m.Hub.Release(e.ctx, e.Session, tx.id); err != nil {
-			e.end(err)
-		}
-	}
-	if tx.writes != nil {
-		tx.charge(0)
-		tx.writes.release()
-	}
 }

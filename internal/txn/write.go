@@ -3,8 +3,10 @@ package txn
 import (
 	"context"
 
+	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
 )
 
 // chargeBytes is the steps in which the manager counts a transaction's memory, and the least that is worth a run.
@@ -12,27 +14,53 @@ const chargeBytes = 128 << 10
 
 // Insert implements backend.Txn.
 func (tx *Txn) Insert(table *row.Format, k, data []byte) error {
-	existing, err := tx.Get(table, k, false)
+	d, err := tx.open(table)
+	if err != nil {
+		return err
+	}
+	return tx.insert(d, k, data)
+}
+
+func (tx *Txn) insert(table *layout.Definition, k, data []byte) error {
+	existing, err := tx.get(table, k)
 	if err != nil {
 		return err
 	}
 	if existing != nil {
 		return table.Duplicate(k)
 	}
-	return tx.Put(table, k, data)
+	return tx.replace(table, k, nil, data)
 }
 
 // Put implements backend.Txn.
 func (tx *Txn) Put(table *row.Format, k, data []byte) error {
+	d, err := tx.open(table)
+	var old []byte
+	if err == nil && len(d.Indexes) > 0 {
+		old, err = tx.get(d, k)
+	}
+	if err != nil {
+		return err
+	}
+	return tx.replace(d, k, old, data)
+}
+
+// write stores a row or a tombstone, and takes no notice of indexes.
+func (tx *Txn) write(table *layout.Definition, k, data []byte) error {
 	if tx.m.ReadOnly != nil {
 		return tx.m.ReadOnly
 	}
 	// Claims are kept in memory, so a large transaction stops making them.
 	if !tx.options.Deferred && !tx.writes.spilled() {
-		if err := tx.claim(table, k); err != nil {
+		if err := tx.claim(table.ID, k); err != nil {
 			return err
 		}
 	}
+	return tx.keep(table.ID, k, table.ToStored(data))
+}
+
+// keep adds to the write set.
+func (tx *Txn) keep(table schema.TableID, k, data []byte) error {
 	return tx.locked(func() error {
 		if tx.writes == nil {
 			tx.writes = new(writeSet)
@@ -72,9 +100,9 @@ func (tx *Txn) checkedFrom() mvcc.Timestamp {
 }
 
 // claim makes the transaction the active writer of a key.
-func (tx *Txn) claim(table *row.Format, k []byte) error {
+func (tx *Txn) claim(table schema.TableID, k []byte) error {
 	return tx.askHub(func(e *epoch) (*Conflict, error) {
-		return tx.m.Hub.Claim(e.ctx, e.Session, Claim{tx.id, tx.lease.Snapshot, mvcc.Writes(nil).AppendWrite(table.ID, k, nil)})
+		return tx.m.Hub.Claim(e.ctx, e.Session, Claim{Txn: tx.id, Snapshot: tx.lease.Snapshot, Keys: mvcc.Writes(nil).AppendWrite(table, k, nil)})
 	})
 }
 

@@ -3,14 +3,11 @@ package txn
 import (
 	"cmp"
 	"context"
-	"fmt"
+	"iter"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/spill"
 	"github.com/kivi-engine/kivi/internal/stack"
@@ -40,14 +37,16 @@ type writeSet struct {
 }
 
 type tableWrites struct {
-	table *row.Format
+	table schema.TableID
 	cache *lsmcache.Cache
+	// erased hides what others wrote. The earlier writes in those ranges have been followed by tombstones.
+	erased mvcc.Stretches
 }
 
 func (ws *writeSet) find(table schema.TableID) *tableWrites {
 	if ws != nil {
 		for _, t := range ws.tables {
-			if t.table.ID == table {
+			if t.table == table {
 				return t
 			}
 		}
@@ -70,7 +69,7 @@ func (ws *writeSet) startScan(table schema.TableID) stack.Own {
 			ws.scanned = append(ws.scanned, run)
 		}
 	}
-	return stack.Own{Cache: t.cache, UpTo: ws.last, Runs: ws.runs}
+	return stack.Own{Cache: t.cache, UpTo: ws.last, Runs: ws.runs, Erased: t.erased}
 }
 
 func (ws *writeSet) endScan() {
@@ -82,13 +81,18 @@ func (ws *writeSet) endScan() {
 	}
 }
 
-func (ws *writeSet) put(table *row.Format, k, data []byte) {
-	t := ws.find(table.ID)
+func (ws *writeSet) need(table schema.TableID) *tableWrites {
+	t := ws.find(table)
 	if t == nil {
-		t = &tableWrites{table, new(lsmcache.Cache)}
+		t = &tableWrites{table: table, cache: new(lsmcache.Cache)}
 		ws.tables = append(ws.tables, t)
-		slices.SortFunc(ws.tables, func(a, b *tableWrites) int { return cmp.Compare(a.table.ID, b.table.ID) })
+		slices.SortFunc(ws.tables, func(a, b *tableWrites) int { return cmp.Compare(a.table, b.table) })
 	}
+	return t
+}
+
+func (ws *writeSet) put(table schema.TableID, k, data []byte) {
+	t := ws.need(table)
 	const itemOverhead = 10
 	ws.last++
 	ws.bytes += t.cache.Add(mvcc.Version{Key: k, Commit: ws.last, Row: data})
@@ -108,7 +112,7 @@ func (ws *writeSet) get(table schema.TableID, k []byte) (data []byte, written bo
 	for i := 0; i < len(ws.runs) && !written && err == nil; i++ {
 		data, written, err = ws.runs[i].Get(table, k)
 	}
-	return data, written, err
+	return data, written || t.erased.Hide(k, 0, mvcc.Latest), err
 }
 
 // spill moves the writes in memory to a run.
@@ -116,7 +120,7 @@ func (ws *writeSet) spill(ctx context.Context, folder *spill.Folder) error {
 	run, err := folder.Write(func(w *spill.Writer) error {
 		for _, t := range ws.tables {
 			for v := range lsmcache.Sorted(key.Range{}, t.cache).Newest() {
-				if err := w.Add(mvcc.Write{Table: t.table.ID, Version: v}); err != nil {
+				if err := w.Add(mvcc.Write{Table: t.table, Version: v}); err != nil {
 					return err
 				}
 			}
@@ -192,23 +196,27 @@ func (ws *writeSet) release() {
 	}
 }
 
-// checkTables reports whether the tables are still those that the rows were made for.
-func (ws *writeSet) checkTables(l *layout.Layout) error {
-	for _, t := range ws.tables {
-		if now := l.Table(t.table.ID); now == nil || now.Version != t.table.Version {
-			return fmt.Errorf("table %q: %w: it was dropped or changed during the transaction", t.table.Name, fault.ErrConflict)
+// written yields the tables.
+func (ws *writeSet) written() iter.Seq[schema.TableID] {
+	return func(yield func(schema.TableID) bool) {
+		for _, t := range ws.tables {
+			if !yield(t.table) {
+				return
+			}
 		}
 	}
-	return nil
 }
 
-// encode returns each key's last write in memory, after a commit item that still needs its timestamp.
+// encode returns the erasures and each key's last write in memory, after a commit item that still needs its timestamp.
 func (ws *writeSet) encode() mvcc.Writes {
 	const commitItemBytes = 9
 	writes := make(mvcc.Writes, 0, commitItemBytes+ws.encodedBytes).AppendCommit(0)
 	for _, t := range ws.tables {
+		for _, s := range t.erased {
+			writes = writes.Append(mvcc.Erasure(t.table, s))
+		}
 		for v := range t.cache.Latest() {
-			writes = writes.AppendWrite(t.table.ID, v.Key, v.Row)
+			writes = writes.AppendWrite(t.table, v.Key, v.Row)
 		}
 	}
 	return writes

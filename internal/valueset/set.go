@@ -173,6 +173,18 @@ func (s Set) Hull() Set {
 	return Set{from.IsNull(), slices.DeleteFunc([]value.Value{from, to}, value.Value.IsNull)}
 }
 
+// Stretches returns the parts of s that have no hole, in order.
+func (s Set) Stretches() (stretches []Set) {
+	if s.startsIn {
+		first := min(1, len(s.edges))
+		stretches, s = append(stretches, Set{true, s.edges[:first]}), Set{edges: s.edges[first:]}
+	}
+	for edges := range slices.Chunk(s.edges, 2) {
+		stretches = append(stretches, Set{edges: edges})
+	}
+	return stretches
+}
+
 // Single reports whether s holds just one value, which is then its lower bound.
 func (s Set) Single() bool {
 	return !s.startsIn && len(s.edges) > 0 &&

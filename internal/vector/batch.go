@@ -1,6 +1,10 @@
 package vector
 
-import "github.com/kivi-engine/kivi/internal/schema"
+import (
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/schema"
+)
 
 // Batch is some rows, held as columns. It is immutable once shared.
 type Batch struct {
@@ -51,6 +55,22 @@ func (b *Batch) Head(n int) *Batch {
 	return head
 }
 
+// AppendLive adds the live rows of src to a batch from NewBatch that is not shared yet.
+func (b *Batch) AppendLive(src *Batch) {
+	var rows []int32
+	if src.Live != nil {
+		rows = src.Live.AppendRows(nil)
+	}
+	for c := range b.Columns {
+		if src.Live == nil {
+			b.Columns[c].AppendRange(&src.Columns[c], 0, src.Len)
+		} else {
+			b.Columns[c].AppendRows(&src.Columns[c], rows)
+		}
+	}
+	b.Len += src.Rows()
+}
+
 // Vectors returns a pointer to each column.
 func (b *Batch) Vectors() []*Vector {
 	vectors := make([]*Vector, len(b.Columns))
@@ -67,3 +87,33 @@ type Stream interface {
 	// Close frees what the stream holds. It may be called more than once.
 	Close()
 }
+
+// EachRow visits the live rows of a stream, for as long as visit asks for more. It does not close the stream.
+func EachRow(ctx context.Context, stream Stream, visit func(b *Batch, at int) (more bool, _ error)) error {
+	for ctx.Err() == nil {
+		b, err := stream.Next()
+		if b == nil {
+			return err
+		}
+		for at := b.NextLive(0); at >= 0; at = b.NextLive(at + 1) {
+			if more, err := visit(b, at); !more || err != nil {
+				return err
+			}
+		}
+	}
+	return ctx.Err()
+}
+
+// Batches is a stream of what is in memory.
+type Batches []*Batch
+
+// Next implements Stream.
+func (bs *Batches) Next() (b *Batch, _ error) {
+	if len(*bs) > 0 {
+		b, *bs = (*bs)[0], (*bs)[1:]
+	}
+	return b, nil
+}
+
+// Close implements Stream.
+func (bs *Batches) Close() { *bs = nil }

@@ -4,7 +4,7 @@ package vector
 // morsels that workers can read at the same time. It is where storage ends and
 // the operators begin.
 type Source interface {
-	// Next returns the next morsel in key order, or nil at the end. Calls must not overlap.
+	// Next returns the next morsel in key order, or in reverse if the source was made so, or nil at the end. Calls must not overlap.
 	//
 	// Rows whose statistics, one for each column of the table, mayMatch rejects
 	// may be left out. A nil mayMatch keeps everything.
@@ -19,6 +19,6 @@ type Morsel interface {
 	// Read returns the rows in any order: a leaf as it is stored, and the newer
 	// versions that replace some of its rows. Either may be nil.
 	Read(columns []int) (leaf, newer *Batch, err error)
-	// ReadOrdered returns the rows in key order, or nil if there are none.
+	// ReadOrdered returns the rows in the order of the source, or nil if there are none.
 	ReadOrdered(columns []int) (*Batch, error)
 }

@@ -32,3 +32,11 @@ func (s *Stats) Merge(other *Stats) {
 		s.Add(other.Max)
 	}
 }
+
+// StatsAt returns the statistics of a column. One that was added after they were taken is all NULL.
+func StatsAt(stats []Stats, position int) Stats {
+	if position >= len(stats) {
+		return Stats{HasNull: true}
+	}
+	return stats[position]
+}

@@ -43,6 +43,15 @@ type Vector struct {
 	Codes []byte
 }
 
+// AllNull returns a vector of so many NULLs.
+func AllNull(t value.Type, rows int) Vector {
+	v := Vector{Type: t, Len: rows, Nulls: NewMask(rows), Packed: true}
+	if v.Nulls.SetRange(0, rows); t.Kind.Variable() {
+		v.Offsets = []uint32{0, 0}
+	}
+	return v
+}
+
 // IsNull reports whether row i is NULL.
 func (v *Vector) IsNull(i int) bool { return v.Nulls != nil && v.Nulls.Has(i) }
 

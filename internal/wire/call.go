@@ -47,7 +47,8 @@ type Failure struct {
 	Message string     `cbor:"2,keyasint"`
 }
 
-func failureOf(err error) *Failure {
+// FailureOf returns an error as it is sent.
+func FailureOf(err error) *Failure {
 	code := fault.CodeOf(err)
 	if errors.Is(err, fault.ErrUnreachable) {
 		// It is a further node that did not answer, not the one that the caller has reached.
@@ -56,7 +57,8 @@ func failureOf(err error) *Failure {
 	return &Failure{code, err.Error()}
 }
 
-func (f *Failure) err() error { return fault.FromCode(f.Code, f.Message) }
+// Err is the inverse of FailureOf.
+func (f *Failure) Err() error { return fault.FromCode(f.Code, f.Message) }
 
 // None is the request or the result that says nothing.
 type None struct{}
@@ -104,7 +106,7 @@ func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Requ
 		case len(reply) > 0 && reply[0] == replyResult:
 			return codec.Decode(reply[1:], &result)
 		case len(reply) > 0 && reply[0] == replyFailure && codec.Decode(reply[1:], &failure) == nil:
-			return answered{failure.err()}
+			return answered{failure.Err()}
 		default:
 			return errors.New("the reply is not KiVi's")
 		}

@@ -23,6 +23,7 @@ const (
 	Publish       Method[mvcc.Timestamp, None]     = "/kivi/Publish"
 	CreateTable   Method[schema.Table, None]       = "/kivi/CreateTable"
 	DropTable     Method[string, None]             = "/kivi/DropTable"
+	Alter         Method[schema.Change, None]      = "/kivi/Alter"
 	Tables        Method[None, []*schema.Table]    = "/kivi/Tables"
 	ReserveRowIDs Method[int, int64]               = "/kivi/ReserveRowIDs"
 	Partitions    Method[string, PartitionList]    = "/kivi/Partitions"
@@ -39,9 +40,14 @@ const (
 // transaction at a time, and its end rolls that back.
 const (
 	// Write does no more than every step does.
-	Write    Method[Step, Outcome] = "/kivi/txn/Write"
-	Table    Method[Step, Outcome] = "/kivi/txn/Table"
-	Get      Method[Step, Outcome] = "/kivi/txn/Get"
+	Write     Method[Step, Outcome] = "/kivi/txn/Write"
+	Table     Method[Step, Outcome] = "/kivi/txn/Table"
+	Get       Method[Step, Outcome] = "/kivi/txn/Get"
+	TxnTables Method[Step, Outcome] = "/kivi/txn/Tables"
+	Create    Method[Step, Outcome] = "/kivi/txn/Create"
+	Load      Method[Step, Outcome] = "/kivi/txn/Load"
+	// Put is a write that may be refused while the transaction goes on.
+	Put      Method[Step, Outcome] = "/kivi/txn/Put"
 	Insert   Method[Step, Outcome] = "/kivi/txn/Insert"
 	Scan     Method[Step, Outcome] = "/kivi/txn/Scan"
 	Query    Method[Step, Outcome] = "/kivi/txn/Query"
@@ -73,12 +79,14 @@ type Placement struct {
 	Address   string             `cbor:"2,keyasint"`
 }
 
-// Step is a call in a transaction. Its first three fields are what the client
+// Step is a call in a transaction. Its first four fields are what the client
 // has put off until now, and are acted on first. Each call reads what it needs of the rest.
 type Step struct {
-	Begin  *backend.TxnOptions `cbor:"1,keyasint,omitempty"`
-	Writes mvcc.Writes         `cbor:"2,keyasint,omitempty"`
-	Close  []CursorID          `cbor:"3,keyasint,omitempty"`
+	Begin *backend.TxnOptions `cbor:"1,keyasint,omitempty"`
+	// Assumes has the schemas that the client took from its cache. If one is not the transaction's, that is a conflict.
+	Assumes map[schema.TableID]schema.Generation `cbor:"12,keyasint,omitempty"`
+	Writes  mvcc.Writes                          `cbor:"2,keyasint,omitempty"`
+	Close   []CursorID                           `cbor:"3,keyasint,omitempty"`
 
 	// Text is a table's name, or a query.
 	Text  string         `cbor:"4,keyasint,omitempty"`
@@ -90,11 +98,14 @@ type Step struct {
 	WantGap bool          `cbor:"9,keyasint,omitempty"`
 	Scan    *backend.Scan `cbor:"10,keyasint,omitempty"`
 	Args    []value.Value `cbor:"11,keyasint,omitempty"`
+	Schema  *schema.Table `cbor:"13,keyasint,omitempty"`
+	// Arrow is the rows of a load, as in a Page.
+	Arrow []byte `cbor:"14,keyasint,omitempty"`
 }
 
 // Outcome answers a Step.
 type Outcome struct {
-	// Revision is that of the node's layout, and tells a client when its schemas are old.
+	// Revision is that of the transaction's schemas, and tells a client when its own are old. It is zero for those of the past.
 	Revision layout.Revision `cbor:"1,keyasint"`
 	Table    *schema.Table   `cbor:"2,keyasint,omitempty"`
 	Row      []byte          `cbor:"3,keyasint,omitempty"`
@@ -104,4 +115,8 @@ type Outcome struct {
 	Page     *Page           `cbor:"6,keyasint,omitempty"`
 	Commit   mvcc.Timestamp  `cbor:"7,keyasint,omitempty"`
 	Snapshot mvcc.Timestamp  `cbor:"8,keyasint,omitempty"`
+	Tables   []*schema.Table `cbor:"9,keyasint,omitempty"`
+	// Refusal is the error of a load at the row after those that it accepted.
+	Accepted int      `cbor:"10,keyasint,omitempty"`
+	Refusal  *Failure `cbor:"11,keyasint,omitempty"`
 }

@@ -65,7 +65,7 @@ func (c *Cursors) page(id CursorID, size int) Page {
 		return Page{Arrow: data, More: id}
 	}
 	if c.Close(id); err != nil {
-		return Page{Failure: failureOf(err)}
+		return Page{Failure: FailureOf(err)}
 	}
 	return Page{Arrow: data}
 }
@@ -99,7 +99,7 @@ type Result struct {
 func (r *Result) Next() (_ *vector.Batch, err error) {
 	for len(r.Page.Arrow) == 0 {
 		if r.Page.Failure != nil {
-			return nil, r.Page.Failure.err()
+			return nil, r.Page.Failure.Err()
 		}
 		if r.Page.More == 0 {
 			return nil, nil

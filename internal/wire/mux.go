@@ -39,7 +39,7 @@ func Handle[S, Request, Result any](mux Mux[S], m Method[Request, Result], handl
 }
 
 func failureReply(err error) []byte {
-	return append([]byte{replyFailure}, codec.Encode(failureOf(err))...)
+	return append([]byte{replyFailure}, codec.Encode(FailureOf(err))...)
 }
 
 // Serve answers the calls on a connection, one after the other, until it or ctx ends.

@@ -1,0 +1,86 @@
+package btree
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+)
+
+// Wholesale is the commits that wrote whole key ranges of a tree without leaving their timestamps in its
+// leaves. They are kept beside the root, and reads take them into account, until the horizon passes them.
+type Wholesale struct {
+	// Erased is range tombstones. The versions that they hide are still in the leaves.
+	Erased mvcc.Stretches `cbor:"1,keyasint,omitempty"`
+	// Loaded is ranges that had no version before. Their rows are stored with the timestamp zero.
+	Loaded mvcc.Stretches `cbor:"2,keyasint,omitempty"`
+}
+
+// Wholesale returns what the horizon has yet to pass.
+func (t *Tree) Wholesale() Wholesale { return t.wholesale }
+
+// With returns a copy of t that has w in place of its own.
+func (t *Tree) With(w Wholesale) *Tree {
+	changed := *t
+	changed.wholesale = w
+	return &changed
+}
+
+// WithErasures returns t with further range tombstones, which lie above its horizon. It ignores those that it has.
+func (t *Tree) WithErasures(erasures mvcc.Stretches) *Tree {
+	if len(erasures) == 0 {
+		return t
+	}
+	return t.With(t.wholesale.and(Wholesale{Erased: slices.DeleteFunc(slices.Clone(erasures), t.wholesale.Erased.Has)}))
+}
+
+// Hidden appends, as erasures, what a snapshot must not see of some keys.
+func (t *Tree) Hidden(dst mvcc.Stretches, keys key.Range, snapshot mvcc.Timestamp) mvcc.Stretches {
+	for _, loaded := range t.wholesale.Loaded {
+		if r := loaded.Keys.Intersect(keys); loaded.Commit > snapshot && !r.Empty() {
+			dst = append(dst, mvcc.Stretch{Keys: r, Commit: mvcc.Latest})
+		}
+	}
+	return t.wholesale.Erased.AppendWithin(dst, keys, snapshot)
+}
+
+// Hides is Hidden for one version.
+func (t *Tree) Hides(k []byte, commit, snapshot mvcc.Timestamp) bool {
+	return t.wholesale.Erased.Hide(k, commit, snapshot) || t.wholesale.Loaded.Hide(k, snapshot, mvcc.Latest)
+}
+
+// Newest returns the greatest timestamp, or zero.
+func (w Wholesale) Newest() (newest mvcc.Timestamp) {
+	for _, list := range [...]mvcc.Stretches{w.Erased, w.Loaded} {
+		for _, s := range list {
+			newest = max(newest, s.Commit)
+		}
+	}
+	return newest
+}
+
+func (w Wholesale) within(keys key.Range) Wholesale {
+	return Wholesale{w.Erased.Within(keys), w.Loaded.Within(keys)}
+}
+
+func (w Wholesale) and(other Wholesale) Wholesale {
+	return Wholesale{slices.Concat(w.Erased, other.Erased), slices.Concat(w.Loaded, other.Loaded)}
+}
+
+func (w Wholesale) above(horizon mvcc.Timestamp) Wholesale {
+	passed := func(s mvcc.Stretch) bool { return s.Commit <= horizon }
+	return Wholesale{slices.DeleteFunc(slices.Clone(w.Erased), passed), slices.DeleteFunc(slices.Clone(w.Loaded), passed)}
+}
+
+// due returns the erasures at or below a horizon, but for those that a later one of them covers.
+func (w Wholesale) due(horizon mvcc.Timestamp) (due mvcc.Stretches) {
+	passed := w.Erased.AppendWithin(nil, key.Range{}, horizon)
+	slices.SortFunc(passed, func(a, b mvcc.Stretch) int { return cmp.Compare(b.Commit, a.Commit) })
+	for _, s := range passed {
+		if !due.HideAll(s.Keys, s.Commit-1) {
+			due = append(due, s)
+		}
+	}
+	return due
+}

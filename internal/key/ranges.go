@@ -1,0 +1,58 @@
+package key
+
+import (
+	"bytes"
+	"sort"
+)
+
+// Ranges is ranges in rising order, of which none is empty and none overlaps another.
+type Ranges []Range
+
+// Only returns the range of k alone.
+func Only(k []byte) Range { return Range{From: k, To: Next(k)} }
+
+// Append adds a range that lies above the others, and joins it with the last if they touch.
+func (rs Ranges) Append(r Range) Ranges {
+	switch last := len(rs) - 1; {
+	case r.Empty():
+		return rs
+	case last >= 0 && bytes.Equal(rs[last].To, r.From):
+		rs[last].To = r.To
+		return rs
+	default:
+		return append(rs, r)
+	}
+}
+
+// Hull returns the least range that covers them all.
+func (rs Ranges) Hull() Range {
+	if len(rs) == 0 {
+		return Range{From: []byte{0}, To: []byte{0}}
+	}
+	return Range{From: rs[0].From, To: rs[len(rs)-1].To}
+}
+
+// Meeting returns those that overlap r, whole, as a view of rs.
+func (rs Ranges) Meeting(r Range) Ranges {
+	if r.Empty() {
+		return nil
+	}
+	rs = rs[sort.Search(len(rs), func(i int) bool { return rs[i].EndsAfter(r.From) }):]
+	return rs[:sort.Search(len(rs), func(i int) bool { return !r.EndsAfter(rs[i].From) })]
+}
+
+// Contains reports whether k lies in one of them.
+func (rs Ranges) Contains(k []byte) bool {
+	i := sort.Search(len(rs), func(i int) bool { return rs[i].EndsAfter(k) })
+	return i < len(rs) && rs[i].Contains(k)
+}
+
+// Valid reports whether ranges from the network are as the type says.
+func (rs Ranges) Valid() bool {
+	for i, r := range rs {
+		if r.Empty() || i > 0 && rs[i-1].EndsAfter(r.From) {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,183 @@
+package txn
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/index"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/plan"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
+	"github.com/kivi-engine/kivi/operators"
+)
+
+// An index is used if it leaves few rows, or no more than a share of those that a scan would read.
+// A scan takes a nanosecond or two for a row, and a lookup some hundreds.
+const (
+	fewRows     = 1024
+	lookupShare = 128
+	// The keys that it gives travel with the query.
+	mostLookups     = 1 << 16
+	mostLookupBytes = 4 << 20
+)
+
+// queryStream is the merged partial results of the pieces.
+type queryStream struct {
+	vector.Stream
+	partials *pieces
+}
+
+func (s queryStream) Close() {
+	s.Stream.Close()
+	s.partials.close()
+}
+
+// Query implements backend.Txn.
+func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error) {
+	var table *layout.Definition
+	p, err := operators.Compile(sql, args, func(name string) (*schema.Table, error) {
+		format, err := tx.Table(name)
+		if err == nil {
+			table, err = tx.open(format)
+		}
+		if err != nil {
+			return nil, err
+		}
+		return table.Table, nil
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	keys := p.Keys()
+	c := chooser{tx: tx, table: table, query: p.Query(), limit: -1}
+	if err := c.choose(); err != nil {
+		return nil, nil, err
+	}
+	if c.lookup != nil {
+		p, keys = p.With(c.lookup), c.keys(keys)
+	}
+	partials, err := tx.pieces(table, backend.ScanOf(keys, p.Query().Reverse), p.PartialColumns(), &Query{p, sql, args})
+	if err != nil {
+		return nil, nil, err
+	}
+	return p.Columns(), queryStream{p.Merge(tx.ctx, tx.m.Scratch, partials.next), partials}, nil
+}
+
+// chooser finds the index that leaves the fewest rows. It keeps no statistics that could
+// be stale: it reads the entries that match, and gives up once they are too many.
+type chooser struct {
+	tx    *Txn
+	table *layout.Definition
+	query *plan.Plan
+	// limit is the rows up to which an index is of use, or negative until that is needed.
+	limit int
+
+	lookup *plan.Lookup
+	found  [][]byte
+}
+
+type candidate struct {
+	index *index.Index
+	plan.Access
+}
+
+func (c *chooser) choose() error {
+	if len(c.table.Indexes) == 0 || c.query.Filter == nil || c.query.Points || len(c.query.Keys) == 0 {
+		return nil
+	}
+	if err := c.tx.takeSnapshot(); err != nil {
+		return err
+	}
+	var candidates []candidate
+	for _, x := range c.table.Indexes {
+		if a := c.query.Through(x); a.Bound() > 0 && c.tx.canRead(x) {
+			candidates = append(candidates, candidate{x, a})
+		}
+	}
+	if len(candidates) > 0 && c.query.Bound() > 0 {
+		if rows, err := c.estimate(); err != nil || rows <= fewRows {
+			return err
+		}
+	}
+	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(b.Bound(), a.Bound()) })
+	for _, candidate := range candidates {
+		// One more look at an index costs as much as some lookups.
+		const goodEnough = 16
+		if err := c.try(candidate); err != nil || c.lookup != nil && c.lookup.Rows <= goodEnough {
+			return err
+		}
+	}
+	return nil
+}
+
+// estimate returns the rows that a scan would read, and sets the limit by them.
+func (c *chooser) estimate() (rows int64, err error) {
+	for rest, more := c.query.Keys.Hull(), true; more && err == nil; {
+		err = c.tx.route(c.table, func(t *layout.Table, read Read) error {
+			piece, owner := t.FirstPiece(rest, false)
+			some, err := c.tx.m.Site(owner).Estimate(c.tx.ctx, read, piece)
+			if err == nil {
+				rows += some
+				rest, more = rest.Beyond(piece, false)
+			}
+			return err
+		})
+	}
+	c.limit = int(min(max(rows/lookupShare, fewRows), mostLookups))
+	return rows, err
+}
+
+// try makes a candidate the choice if it leaves fewer rows than any so far.
+func (c *chooser) try(candidate candidate) error {
+	entries, err := c.tx.Definition(candidate.index.Table)
+	if err != nil {
+		return err
+	}
+	stream, err := c.tx.scan(entries, backend.ScanOf(candidate.Keys, false))
+	if err != nil {
+		return err
+	}
+	defer stream.Close()
+	var batches vector.Batches
+	rows := 0
+	for b, err := stream.Next(); b != nil || err != nil; b, err = stream.Next() {
+		if err != nil {
+			return err
+		}
+		if batches, rows = append(batches, b), rows+b.Rows(); rows > fewRows && c.limit < 0 {
+			if _, err := c.estimate(); err != nil {
+				return err
+			}
+		}
+		if c.limit >= 0 && rows > c.limit {
+			return nil
+		}
+	}
+	found, size := make([][]byte, 0, rows), 0
+	err = vector.EachRow(c.tx.ctx, &batches, func(b *vector.Batch, at int) (bool, error) {
+		k := candidate.index.AppendRowKeyAt(nil, b, at)
+		found, size = append(found, k), size+len(k)
+		return size <= mostLookupBytes, nil
+	})
+	if size <= mostLookupBytes {
+		c.lookup, c.found, c.limit = &plan.Lookup{Index: candidate.index.Name, Access: candidate.Access, Rows: rows}, found, max(rows-1, 0)
+	}
+	return err
+}
+
+// keys returns those of the rows that were found which lie in some ranges.
+func (c *chooser) keys(within key.Ranges) key.Ranges {
+	slices.SortFunc(c.found, bytes.Compare)
+	keys := make(key.Ranges, 0, len(c.found))
+	for _, k := range c.found {
+		if within.Contains(k) {
+			keys = append(keys, key.Only(k))
+		}
+	}
+	return keys
+}

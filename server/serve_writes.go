@@ -1,0 +1,131 @@
+package server
+
+import (
+	"cmp"
+	"errors"
+
+	"github.com/kivi-engine/kivi/internal/arrowconv"
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+// writable returns a table that a client may write. An index is not one.
+func (s *session) writable(id schema.TableID) (*row.Format, error) {
+	if s.readOnly {
+		return nil, errReadOnly
+	}
+	table, err := s.table(id)
+	if t := s.layouts.Current().Table(id); t != nil && t.Parent != 0 {
+		return nil, errors.New("an index is written only through its table")
+	}
+	return table, err
+}
+
+// checked is writable for a key and a row, which come encoded.
+func (s *session) checked(id schema.TableID, k, data []byte) (*row.Format, error) {
+	table, err := s.writable(id)
+	if err == nil && len(data) > 0 {
+		err = table.Check(data)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return table, cmp.Or(table.CheckSize(k, data), table.CheckWrite(k, data))
+}
+
+func (s *session) write(writes mvcc.Writes) error {
+	err := writes.Check()
+	for w := range writes.All() {
+		if err != nil {
+			break
+		}
+		if w.Erases == nil {
+			err = s.put(wire.Step{Table: w.Table, Key: w.Key, Row: w.Row}, nil)
+		} else {
+			err = s.erase(w.Table, *w.Erases)
+		}
+	}
+	return err
+}
+
+func (s *session) put(step wire.Step, _ *wire.Outcome) error {
+	table, err := s.checked(step.Table, step.Key, step.Row)
+	if err != nil {
+		return err
+	}
+	return s.tx.Put(table, step.Key, step.Row)
+}
+
+func (s *session) erase(id schema.TableID, keys key.Range) error {
+	table, err := s.writable(id)
+	if err != nil || keys.Empty() {
+		return err
+	}
+	if err := cmp.Or(table.CheckSize(keys.From, nil), table.CheckSize(keys.To, nil)); err != nil {
+		return err
+	}
+	return s.tx.Erase(table, keys)
+}
+
+func (s *session) create(step wire.Step, outcome *wire.Outcome) error {
+	if s.readOnly {
+		return errReadOnly
+	}
+	if step.Schema == nil {
+		return errors.New("the table has no schema")
+	}
+	table, err := s.tx.Create(step.Schema)
+	if err == nil {
+		outcome.Table = table.Table
+	}
+	return err
+}
+
+func (s *session) load(step wire.Step, outcome *wire.Outcome) error {
+	table, err := s.writable(step.Table)
+	if err != nil {
+		return err
+	}
+	b, err := arrowconv.Decode(table.Columns, step.Arrow)
+	if err != nil {
+		return err
+	}
+	if outcome.Accepted, err = s.tx.Load(table, b); err != nil {
+		outcome.Refusal = wire.FailureOf(err)
+	}
+	return nil
+}
+
+func (s *session) insert(step wire.Step, outcome *wire.Outcome) error {
+	table, err := s.checked(step.Table, step.Key, step.Row)
+	if err != nil {
+		return err
+	}
+	if err := s.tx.Insert(table, step.Key, step.Row); err != nil || !step.WantGap {
+		return err
+	}
+	outcome.Gap = s.gapAfter(table, step.Key)
+	return nil
+}
+
+// gapAfter returns the keys between k and the next row, or nil if it can't tell.
+func (s *session) gapAfter(table *row.Format, k []byte) *key.Range {
+	gap := key.Range{From: key.Next(k)}
+	stream, err := s.tx.Scan(table, backend.Scan{Range: gap, Limit: 1})
+	if err != nil {
+		return nil
+	}
+	defer stream.Close()
+	next, err := stream.Next()
+	if err != nil {
+		return nil
+	}
+	if next != nil {
+		gap.To = table.AppendKeyAt(nil, next.Columns, next.NextLive(0))
+	}
+	return &gap
+}
