@@ -11,11 +11,13 @@ import (
 	"github.com/vbauerster/mpb/v8/decor"
 	"golang.org/x/term"
 
+	"github.com/kivi-engine/kivi/internal/escape"
 	"github.com/kivi-engine/kivi/internal/render"
 )
 
 // A console sends results to standard output, and all else to standard error.
 type console struct {
+	stdin          io.Reader
 	stdout, stderr io.Writer
 	// bars shows one bar, for stage, or is nil.
 	bars  *mpb.Progress
@@ -23,8 +25,8 @@ type console struct {
 	stage string
 }
 
-func isTerminal(w io.Writer) bool {
-	f, ok := w.(*os.File)
+func isTerminal(stream any) bool {
+	f, ok := stream.(*os.File)
 	return ok && term.IsTerminal(int(f.Fd()))
 }
 
@@ -46,10 +48,23 @@ func (c *console) say(format string, args ...any) error {
 }
 
 func (c *console) printJSON(report any) error {
-	encoder := json.NewEncoder(c.stdout)
+	var text, safe strings.Builder
+	encoder := json.NewEncoder(&text)
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(report)
+	if err := encoder.Encode(report); err != nil {
+		return err
+	}
+	// Package json leaves the control characters from DEL up in its strings.
+	for _, r := range text.String() {
+		if r >= ' ' && escape.IsControl(r) {
+			fmt.Fprintf(&safe, `\u%04x`, r)
+		} else {
+			safe.WriteRune(r)
+		}
+	}
+	_, err := io.WriteString(c.stdout, safe.String())
+	return err
 }
 
 // progress draws a bar on a terminal, and has wiped it by the time that the stage is done.

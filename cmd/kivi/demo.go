@@ -11,7 +11,7 @@ import (
 )
 
 type demoCommand struct {
-	File string `arg:"" optional:"" help:"A CSV or Parquet file. Default: 1,000,000 generated orders."`
+	File string `arg:"" optional:"" help:"A file that kivi import reads. Default: 1,000,000 generated orders."`
 	jsonFlag
 }
 

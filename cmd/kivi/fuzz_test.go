@@ -28,7 +28,7 @@ func TestFuzzExitsOneOnAFinding(t *testing.T) {
 	// The model has no limit on the length of a key.
 	check.OK(t, os.WriteFile("script.txt", []byte("create t (k string) key (k)\nbegin a\nput a t (\"x\"*100000)\n"), 0o600))
 	var stdout, stderr strings.Builder
-	check.Equal(t, run(t.Context(), []string{"fuzz", "--replay", "script.txt"}, &stdout, &stderr), exitFailure)
+	check.Equal(t, run(t.Context(), []string{"fuzz", "--replay", "script.txt"}, nil, &stdout, &stderr), exitFailure)
 	contains(t, stdout.String(), "one finding")
 	contains(t, stderr.String(), "script.txt: line 3")
 }

@@ -13,22 +13,28 @@ import (
 )
 
 type importCommand struct {
-	File string `arg:"" help:"A CSV or Parquet file."`
+	File string `arg:"" help:"CSV, TSV, JSON Lines, a JSON array, Parquet or Arrow; plain, .gz or .zst. Use - for standard input."`
 	dbFlag
-	Table string       `placeholder:"NAME" help:"The name of the new table. Default: from the name of the file."`
-	Key   []string     `placeholder:"COLUMN" help:"The columns of the key. Default: a hidden key in file order."`
-	Type  []columnType `placeholder:"COLUMN=TYPE" sep:"none" help:"Set a column's type. May be repeated."`
-	Text  bool         `help:"Read every column that --type does not name as text."`
+	Table  string       `placeholder:"NAME" help:"The name of the table. Default: from the name of the file."`
+	Append bool         `xor:"key,text" help:"Add the rows to a table that exists, matching columns by name."`
+	Key    []string     `xor:"key" placeholder:"COLUMN" help:"The columns of the key. Default: a hidden key in file order."`
+	Type   []columnType `placeholder:"COLUMN=TYPE" sep:"none" help:"Set a column's type. May be repeated."`
+	Text   bool         `xor:"text" help:"Read every column that --type does not name as text."`
+
+	Encoding      ingest.Encoding `placeholder:"NAME" help:"The encoding of a text file, such as windows-1251 or shift_jis. Default: UTF-8, UTF-16 or Windows-1252, by the content."`
+	NoHeader      bool            `help:"Take the first row of a CSV file for data."`
+	KeepEmptyRows bool            `help:"Read a CSV row of bare separators as a row of NULLs, and do not skip it."`
 	jsonFlag
 }
 
 func (importCommand) Help() string {
-	return "The type of a CSV column is guessed from all of its values. A failed import leaves no table.\n\n" +
+	return "The type of a CSV or JSON column is guessed from all of its values. A failed import changes nothing.\n\n" +
 		"TYPE is bool, int64, float64, decimal(18,SCALE), string, bytes, date or timestamp. " +
 		"Add :point or :comma to a number, or :dmy or :mdy to a date, to say how the file writes it.\n\n" + examples(
 		"kivi import flights.parquet --db data",
 		"kivi import orders.csv --db data --key region,id",
 		"kivi import orders.csv --db data --type 'amount=decimal(18,2)' --type due=date:dmy",
+		"kivi import - --db data --table orders --append < february.jsonl.gz",
 	)
 }
 
@@ -48,22 +54,37 @@ func (t *columnType) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-func (i importCommand) Run(ctx context.Context, c *console) error {
-	start := time.Now()
-	options := ingest.Options{Table: i.Table, Key: i.Key, Types: map[string]ingest.Type{}, Text: i.Text, Progress: c.progress}
+func (i importCommand) load(ctx context.Context, c *console) (result ingest.Result, err error) {
+	options := ingest.Options{
+		Table: i.Table, Append: i.Append, Key: i.Key, Types: map[string]ingest.Type{}, Text: i.Text,
+		Encoding: i.Encoding, NoHeader: i.NoHeader, KeepEmptyRows: i.KeepEmptyRows, Stdin: c.stdin, Progress: c.progress,
+	}
 	for _, t := range i.Type {
 		options.Types[t.column] = t.Type
+	}
+	if i.Append {
+		err = i.withDB(ctx, func(db *kivi.DB) (err error) {
+			result, err = ingest.File(ctx, db, i.File, options)
+			return err
+		})
+		return result, err
 	}
 	// The file comes first, so that a bad one does not leave a new directory behind.
 	source, err := ingest.Open(ctx, i.File, options)
 	if err != nil {
-		return err
+		return result, err
 	}
-	var result ingest.Result
+	defer source.Close()
 	err = i.withAnyDB(ctx, engine.Options{}, func(db *kivi.DB) (err error) {
 		result, err = ingest.Load(ctx, db, source, options)
 		return err
 	})
+	return result, err
+}
+
+func (i importCommand) Run(ctx context.Context, c *console) error {
+	start := time.Now()
+	result, err := i.load(ctx, c)
 	if err != nil {
 		return err
 	}

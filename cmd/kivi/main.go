@@ -29,9 +29,9 @@ const (
 type commands struct {
 	Demo       demoCommand       `cmd:"" help:"Load a file on two nodes, then split and move it under live transactions."`
 	Serve      serveCommand      `cmd:"" help:"Run a node of a cluster."`
-	Import     importCommand     `cmd:"" help:"Load a CSV or Parquet file into a new table."`
-	Query      queryCommand      `cmd:"" help:"Run a SELECT and write its result."`
-	Tables     tablesCommand     `cmd:"" help:"List the tables and their columns."`
+	Import     importCommand     `cmd:"" help:"Load a CSV, JSON, Parquet or Arrow file into a table."`
+	Query      queryCommand      `cmd:"" help:"Run a SELECT and write its result, or give a prompt."`
+	Tables     tablesCommand     `cmd:"" help:"List the tables, with their columns, indexes and expiry."`
 	Partitions partitionsCommand `cmd:"" help:"List the partitions of a table."`
 	Split      splitCommand      `cmd:"" help:"Split a partition in two."`
 	Merge      mergeCommand      `cmd:"" help:"Merge a partition with its right neighbour."`
@@ -58,15 +58,15 @@ func main() {
 	context.AfterFunc(ctx, stop)
 	// A closed pipe becomes an error, so that kivi demo | head still cleans up.
 	signal.Ignore(syscall.SIGPIPE)
-	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
 }
 
 // run carries out one command line, and returns its exit code.
-func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	helped := false
 	parser := kong.Must(&commands{}, kong.Name("kivi"), kong.Description(description), kong.Writers(stdout, stderr),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}), kong.Exit(func(int) { helped = true }))
-	c := &console{stdout: stdout, stderr: stderr}
+	c := &console{stdin: stdin, stdout: stdout, stderr: stderr}
 	switch {
 	case len(args) == 0:
 		parser.Stdout = stderr

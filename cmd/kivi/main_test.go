@@ -16,8 +16,14 @@ import (
 // exits runs a command line, checks its exit code, and returns all that it printed on the stream that the code calls for.
 func exits(t *testing.T, code int, args ...string) string {
 	t.Helper()
+	return piped(t, "", code, args...)
+}
+
+// piped is exits with something on standard input.
+func piped(t *testing.T, stdin string, code int, args ...string) string {
+	t.Helper()
 	var stdout, stderr strings.Builder
-	if got := run(t.Context(), args, &stdout, &stderr); got != code {
+	if got := run(t.Context(), args, strings.NewReader(stdin), &stdout, &stderr); got != code {
 		t.Fatalf("kivi %q exits %d, want %d:\n%s%s", args, got, code, &stdout, &stderr)
 	}
 	if code == exitOK {
@@ -70,7 +76,9 @@ func TestWrongUsage(t *testing.T) {
 	enter(t)
 	for line, want := range map[string]string{
 		"improt":                          "import",
-		"query":                           "kivi query --help",
+		"import":                          "kivi import --help",
+		"import x --append --key id":      "together",
+		"import x --encoding klingon":     "not an encoding",
 		"query x --format xml":            "parquet",
 		"query x --format csv --json":     "together",
 		"import orders.csv --type id":     "COLUMN=TYPE",
@@ -143,7 +151,7 @@ func serve(t *testing.T, args ...string) string {
 	output, stdout := io.Pipe()
 	code := make(chan int, 1)
 	go func() {
-		code <- run(ctx, append([]string{"serve", "--listen", "127.0.0.1:0"}, args...), stdout, t.Output())
+		code <- run(ctx, append([]string{"serve", "--listen", "127.0.0.1:0"}, args...), nil, stdout, t.Output())
 		_ = stdout.Close()
 	}()
 	t.Cleanup(func() {

@@ -2,8 +2,10 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
+	"os"
 	"path/filepath"
 	"strings"
 
@@ -12,7 +14,7 @@ import (
 )
 
 type queryCommand struct {
-	SQL string `arg:"" help:"A SELECT on one table."`
+	SQL *string `arg:"" optional:"" help:"A SELECT on one table. Default: a prompt, or the statements on standard input."`
 	dbFlag
 	Format *render.Format `enum:"table,csv,jsonl,arrow,parquet,excel" xor:"format" placeholder:"FORMAT" help:"One of ${enum}. Default: by the extension of -o, or else table."`
 	Output string         `short:"o" placeholder:"FILE" help:"Write to a file, which appears only once it is whole."`
@@ -24,6 +26,7 @@ func (queryCommand) Help() string {
 		`kivi query "SELECT origin, avg(delay) FROM flights GROUP BY origin" --db data`,
 		`kivi query "SELECT * FROM flights WHERE delay > 60" --db data -o late.parquet`,
 		`kivi query "SELECT * FROM orders" --db kivi://127.0.0.1:7420 --format csv`,
+		`kivi query --db data`,
 	)
 }
 
@@ -46,28 +49,30 @@ func (q queryCommand) format() render.Format {
 }
 
 func (q queryCommand) Run(ctx context.Context, c *console) error {
-	return q.readingDB(ctx, func(db *kivi.DB) error {
-		if q.Output == "" || q.Output == "-" {
-			return q.write(ctx, db, c.stdout)
-		}
-		return render.ToFile(q.Output, func(w io.Writer) error { return q.write(ctx, db, w) })
-	})
-}
-
-// write does not use View, whose retry would write some rows twice.
-func (q queryCommand) write(ctx context.Context, db *kivi.DB, w io.Writer) error {
-	options := render.Options{Format: q.format(), Terminal: isTerminal(w)}
-	if options.Terminal && options.Format.Binary() {
+	toFile, prompts := q.Output != "" && q.Output != "-", q.SQL == nil && isTerminal(c.stdin)
+	options := render.Options{Format: q.format(), Terminal: !toFile && isTerminal(c.stdout)}
+	switch {
+	case prompts && (toFile || options.Format.Binary()):
+		return errors.New("the prompt shows its results as text; to write a file, give the SQL as an argument")
+	case options.Terminal && options.Format.Binary():
 		return fmt.Errorf("%s is binary, and the output is a terminal; pass -o FILE, or use a pipe", options.Format)
 	}
-	tx, err := db.Begin(ctx, kivi.TxnOptions{ReadOnly: true})
-	if err != nil {
-		return err
-	}
-	defer func() { _ = tx.Rollback() }()
-	rows, err := tx.Query(q.SQL)
-	if err != nil {
-		return err
-	}
-	return render.Write(w, rows, options)
+	return q.readingDB(ctx, func(db *kivi.DB) error {
+		write := func(w io.Writer) error {
+			s := &session{db: db, options: options, console: &console{stdout: w, stderr: c.stderr}}
+			s.options.Terminal = isTerminal(w)
+			switch {
+			case q.SQL != nil:
+				return s.query(ctx, *q.SQL)
+			case prompts:
+				return s.promptOn(ctx, c.stdin.(*os.File))
+			default:
+				return s.runScript(ctx, c.stdin)
+			}
+		}
+		if toFile {
+			return render.ToFile(q.Output, write)
+		}
+		return write(c.stdout)
+	})
 }

@@ -91,7 +91,6 @@ type cappedMessages struct {
 }
 
 func (m cappedMessages) Message() (*ipc.Message, error) {
-	const continuation = 0xFFFFFFFF
 	rest := binread.New(m.data[len(m.data)-m.source.Len():])
 	marker, metadata := rest.Uint32(), rest.Take(int(rest.Uint32()))
 	if rest.Err() != nil || marker != continuation {

@@ -12,7 +12,7 @@ import (
 
 // NewReader returns stream as Arrow records. Its last Release closes the stream.
 func NewReader(columns []schema.Column, stream vector.Stream) array.RecordReader {
-	r := &reader{schema: Schema(columns), stream: stream}
+	r := &reader{columns: columns, schema: Schema(columns), stream: stream}
 	r.references.Store(1)
 	return r
 }
@@ -20,6 +20,7 @@ func NewReader(columns []schema.Column, stream vector.Stream) array.RecordReader
 // reader's records live in Go's heap, so they stay valid whether or not the user retains them.
 type reader struct {
 	references atomic.Int64
+	columns    []schema.Column
 	schema     *arrow.Schema
 	stream     vector.Stream
 	record     arrow.Record

@@ -29,7 +29,7 @@ const NodeMemoryBytes = 192 << 20
 
 // Options says what the demo runs on.
 type Options struct {
-	// File is CSV or Parquet. Without it, the demo generates orders.
+	// File is any that can be imported. Without it, the demo generates orders.
 	File string
 	// Orders is how many it generates, by default 1,000,000.
 	Orders int64
@@ -73,6 +73,7 @@ func Run(ctx context.Context, out io.Writer, options Options) (_ Report, err err
 	if err != nil {
 		return Report{}, err
 	}
+	defer source.Close()
 
 	dir, err := os.MkdirTemp("", "kivi-demo-")
 	if err != nil {
@@ -124,6 +125,7 @@ func (d *demo) open(ctx context.Context) (*ingest.Source, error) {
 		}
 	}
 	if err == nil && source.Rows == 0 {
+		source.Close()
 		err = fmt.Errorf("%s has no rows to run on; name another file, or none", d.File)
 	}
 	return source, err

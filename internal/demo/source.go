@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"context"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/ingest"
 	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 // orders makes up a year of orders, the same on every run.
@@ -26,9 +28,10 @@ func orders(count int64) *ingest.Source {
 		regions = append(regions, value.OfString(name))
 	}
 	start, year := time.Date(2025, time.January, 1, 0, 0, 0, 0, time.UTC), 365*24*time.Hour
-	scan := func(visit ingest.Visit) error {
+	source := &ingest.Source{Name: "orders", Table: "orders", Unit: "row", Columns: columns, Rows: count}
+	source.Scan = func(_ context.Context, visit func(ingest.Batch) error) error {
 		random := rand.New(rand.NewPCG(1, 2))
-		row := make([]value.Value, len(columns))
+		row, b := make([]value.Value, len(columns)), vector.NewBatch(source.BatchColumns())
 		for n := range count {
 			placed := start.Add(year / time.Duration(count) * time.Duration(n)).Truncate(time.Second)
 			region, quantity := min(random.IntN(len(regions)), random.IntN(len(regions))), 1+random.Int64N(12)
@@ -40,13 +43,19 @@ func orders(count int64) *ingest.Source {
 				row[4] = value.OfFloat(float64(1+random.IntN(6)) / 20)
 			}
 			row[5] = value.OfBool(random.IntN(10) > 0)
-			if err := visit(n+1, row); err != nil {
-				return err
+			for i, v := range row {
+				b.Columns[i].Append(v)
+			}
+			if b.Len++; b.Len == vector.LoadRows || n+1 == count {
+				if err := visit(ingest.Batch{Batch: b}); err != nil {
+					return err
+				}
+				b = vector.NewBatch(source.BatchColumns())
 			}
 		}
 		return nil
 	}
-	return &ingest.Source{Name: "orders", Unit: "row", Columns: columns, Rows: count, Scan: scan}
+	return source
 }
 
 // numbered puts a row number, from 1, before the columns of source. Each scan
@@ -58,14 +67,21 @@ func numbered(source *ingest.Source, seen *digest) *ingest.Source {
 	}
 	keyed := *source
 	keyed.Columns = append([]kivi.Column{{Name: name, Type: kivi.Int64}}, source.Columns...)
-	keyed.Scan = func(visit ingest.Visit) error {
+	keyed.Scan = func(ctx context.Context, visit func(ingest.Batch) error) error {
 		*seen = *newDigest(len(keyed.Columns))
-		whole := make([]value.Value, len(keyed.Columns))
-		return source.Scan(func(place int64, row []value.Value) error {
-			whole[0] = value.OfInt(seen.rows + 1)
-			copy(whole[1:], row)
-			seen.add(whole)
-			return visit(place, whole)
+		row := make([]value.Value, len(keyed.Columns))
+		return source.Scan(ctx, func(b ingest.Batch) error {
+			numbers := vector.WithRoom(value.Type{Kind: value.Int64}, b.Len)
+			for r := range b.Len {
+				row[0] = value.OfInt(seen.rows + 1)
+				for i := range b.Columns {
+					row[1+i] = b.Columns[i].Value(r)
+				}
+				numbers.Append(row[0])
+				seen.add(row)
+			}
+			b.Batch = &vector.Batch{Len: b.Len, Columns: append([]vector.Vector{numbers}, b.Columns...)}
+			return visit(b)
 		})
 	}
 	return &keyed

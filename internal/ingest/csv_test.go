@@ -3,15 +3,12 @@ package ingest
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
-
-	"github.com/kivi-engine/kivi/internal/value"
 )
 
 func writeFile(t testing.TB, name, content string) string {
@@ -37,14 +34,14 @@ func publicData(t testing.TB, name string) string {
 	return filepath.Join(dir, name)
 }
 
-// A reading is a whole file as text: "name type" for each column, and "value|value" for each row.
-type reading struct {
+// A table is a whole file as text: "name type" for each column, and "value|value" for each row.
+type table struct {
 	columns string
 	rows    []string
 	notices string
 }
 
-func read(t testing.TB, path string, options Options) (r reading, err error) {
+func read(t testing.TB, path string, options Options) (r table, err error) {
 	source, err := Open(t.Context(), path, options)
 	if err != nil {
 		return r, err
@@ -53,14 +50,18 @@ func read(t testing.TB, path string, options Options) (r reading, err error) {
 	for _, c := range source.Columns {
 		columns = append(columns, c.Name+" "+ValueType(c).String())
 	}
-	err = source.Scan(func(_ int64, row []value.Value) error {
-		texts := make([]string, len(row))
-		for i, v := range row {
-			if texts[i] = v.String(); !v.IsNull() && v.Type != ValueType(source.Columns[i]) {
-				t.Errorf("a %s in the column %s", v.Type, columns[i])
+	defer source.Close()
+	err = source.Scan(t.Context(), func(b Batch) error {
+		texts := make([]string, len(b.Columns))
+		for row := range b.Len {
+			for i := range b.Columns {
+				v := &b.Columns[i]
+				if texts[i] = v.Value(row).String(); v.Type != ValueType(source.Columns[i]) || v.Len != b.Len {
+					t.Errorf("%d values of %s in %d rows of the column %s", v.Len, v.Type, b.Len, columns[i])
+				}
 			}
+			r.rows = append(r.rows, strings.Join(texts, "|"))
 		}
-		r.rows = append(r.rows, strings.Join(texts, "|"))
 		return nil
 	})
 	if err == nil && int64(len(r.rows)) != source.Rows {
@@ -71,7 +72,7 @@ func read(t testing.TB, path string, options Options) (r reading, err error) {
 }
 
 // expect wants a notice that holds want.notices, or none if that is empty.
-func expect(t *testing.T, path string, options Options, want reading) {
+func expect(t *testing.T, path string, options Options, want table) {
 	t.Helper()
 	got, err := read(t, path, options)
 	must(t, err)
@@ -130,19 +131,19 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"all quoted":         {"\"id\",\"name \",\"price\"\n\"1\",\"Zoë\",\"2.5\"\n\"2\",\"a, b\",\"1,000\"\n", ""},
 	} {
 		t.Run(name, func(t *testing.T) {
-			want := reading{"id int64, name string, price float64", []string{"1|Zoë|2.5", "2|a, b|1000"}, c.notice}
+			want := table{"id int64, name string, price float64", []string{"1|Zoë|2.5", "2|a, b|1000"}, c.notice}
 			expect(t, writeFile(t, "f.csv", c.content), Options{}, want)
 		})
 	}
 }
 
 func TestLayout(t *testing.T) {
-	for content, want := range map[string]reading{
+	for content, want := range map[string]table{
 		"a,b\n":                        {"a string, b string", nil, ""},
 		"a,b\n,\"\"\nx,y":              {"a string, b string", []string{"NULL|", "x|y"}, ""},
 		"a,b\n5\" disk,\"x\r\n\"\"y\"": {"a string, b string", []string{"5\" disk|x\r\n\"y"}, ""},
 		"a,b\n x , 1 \n":               {"a string, b int64", []string{" x |1"}, "keeps the spaces"},
-		"n\n1\n\n3\n\n":                {"n int64", []string{"1", "NULL", "3"}, ""},
+		"n\n1\n\n3\n\n":                {"n int64", []string{"1", "NULL", "3", "NULL"}, "read as NULL"},
 		"note\na;b\nc;d\n":             {"note string", []string{"a;b", "c;d"}, ""},
 		",a,A,a_2\n0,1,2,3\n":          {"column1 int64, a int64, A_3 int64, a_2 int64", []string{"0|1|2|3"}, `is called "A_3"`},
 		"a,b,\nx,y,z\nu,v\n":           {"a string, b string, column3 string", []string{"x|y|z", "u|v|NULL"}, "column3"},
@@ -162,10 +163,10 @@ func TestBadFiles(t *testing.T) {
 		"a,b\r\n1,2\r\n3,4,5\r\n":           {"line 3", "put quotes"},
 		"a,b\n1,\"cut sh":                   {`line 2, column "b"`, "never closes"},
 		"a,b\n\"x\"y,2\n":                   {`line 2, column "a"`, "closing quote"},
-		"a,b\né,1\n2,\xe9\n":                {`line 3, column "b"`, "not UTF-8"},
-		"a,b\n1,\xcf\xf0\xe8\xe2\xe5\xf2\n": {`line 2, column "b"`, "not UTF-8"},
-		"a\x00,\x00b\x00":                   {"NUL bytes"},
-		"\x1f\x8b\x08":                      {"gzip", "unpack"},
+		"a,b\né,1\n2,\xe9\n":                {`line 3, column "b"`, "--encoding"},
+		"a,b\n1,\xcf\xf0\xe8\xe2\xe5\xf2\n": {`line 2, column "b"`, "--encoding"},
+		"a\x00\x00,b\x00":                   {"NUL bytes"},
+		"\x1f\x8b\x08":                      {"cut short", "unpack"},
 		"PK\x03\x04":                        {"workbook"},
 	} {
 		_, err := read(t, writeFile(t, "f.csv", content), Options{})
@@ -178,26 +179,23 @@ func TestBadFiles(t *testing.T) {
 	}
 }
 
-// Shifting the text a byte at a time puts the edge of the buffer at every place in a record.
-func TestRecordsAcrossBuffers(t *testing.T) {
+// Shifting the text a byte at a time puts the edge of a chunk at every place in a record.
+func TestRecordsAcrossChunks(t *testing.T) {
 	const record = "\"a\"\"\r\nb\" ,é,\r\n"
 	for shift := range len(record) + 1 {
-		text := strings.Repeat("x", firstBufferBytes-2*len(record)+shift) + "\n" + strings.Repeat(record, 4)
-		r := &records{input: strings.NewReader(text), separator: ','}
-		must(t, r.next())
-		for i := range 4 {
-			must(t, r.next())
-			if got, want := fmt.Sprint(r.line, r.cells), fmt.Sprint(2+2*i, []cell{{[]byte("a\"\r\nb"), true}, {text: []byte("é")}, {}}); got != want {
-				t.Fatalf("shift %d: got %s, want %s", shift, got, want)
-			}
-		}
+		long := strings.Repeat("x", chunkBytes-3*len(record)+shift)
+		text := "a,b,c\n" + long + ",y,z\n" + strings.Repeat(record, 4)
+		rows := append([]string{long + "|y|z"}, slices.Repeat([]string{"a\"\r\nb|é|NULL"}, 4)...)
+		expect(t, writeFile(t, "f.csv", text), Options{}, table{"a string, b string, c string", rows, ""})
+		_, err := read(t, writeFile(t, "f.csv", text+"short"), Options{})
+		expectError(t, err, "line 11: ")
 	}
 }
 
 func TestLongFields(t *testing.T) {
-	long := strings.Repeat("x", 3*firstBufferBytes)
-	expect(t, writeFile(t, "f.csv", "a,b\n"+long+",1\n"), Options{}, reading{"a string, b int64", []string{long + "|1"}, ""})
-	_, err := read(t, writeFile(t, "f.csv", "a,b\n1,\""+strings.Repeat(long, 50)), Options{})
+	long := strings.Repeat("x", 3*chunkBytes)
+	expect(t, writeFile(t, "f.csv", "a,b\n"+long+",1\n"), Options{}, table{"a string, b int64", []string{long + "|1"}, ""})
+	_, err := read(t, writeFile(t, "f.csv", "a,b\n1,\""+strings.Repeat(long, 22)), Options{})
 	expectError(t, err, `line 2, column "b"`, "longer than 32 MiB")
 }
 
@@ -270,13 +268,13 @@ func BenchmarkReadCSV(b *testing.B) {
 	for b.Loop() {
 		source, err := Open(b.Context(), path, Options{})
 		must(b, err)
-		must(b, source.Scan(func(int64, []value.Value) error { return nil }))
+		must(b, source.Scan(b.Context(), func(Batch) error { return nil }))
 	}
 }
 
 func TestCommentsAboveTheHeader(t *testing.T) {
 	const notice = "the lines above it were skipped"
-	for text, want := range map[string]reading{
+	for text, want := range map[string]table{
 		"# north, south, east\n#\n# daily\na,b\n1,2\n":     {"a int64, b int64", []string{"1|2"}, notice},
 		strings.Repeat("# a licence\n", 50) + "a;b\n1;2\n": {"a int64, b int64", []string{"1|2"}, notice},
 		"# of items,b\n1,2\n3,4\n":                         {"# of items int64, b int64", []string{"1|2", "3|4"}, ""},

@@ -2,24 +2,129 @@ package ingest
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
+	"fmt"
 	"io"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/ianaindex"
 	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/transform"
 )
 
-// decode returns a file's text in UTF-8. A byte-order mark overrules fallback.
-func decode(file io.Reader, fallback encoding.Encoding) io.Reader {
-	buffered := bufio.NewReaderSize(file, 64<<10)
-	// The decoder for UTF-8 would hide bad bytes behind U+FFFD.
-	if mark, _ := buffered.Peek(3); string(mark) == "\ufeff" {
-		_, _ = buffered.Discard(len(mark))
-		return buffered
+var errNotUTF8 = errors.New("the text is not valid in the file's encoding, which is UTF-8 unless you name it: pass one such as --encoding windows-1251")
+
+// Encoding is a character encoding. The zero value leaves it to the file.
+type Encoding struct{ charset encoding.Encoding }
+
+// UnmarshalText reads a name such as windows-1251, cp850, shift_jis or utf-16le.
+func (e *Encoding) UnmarshalText(text []byte) (err error) {
+	name := strings.ToLower(string(text))
+	if windows, found := windowsCodePages[name]; found {
+		name = windows
 	}
-	return transform.NewReader(buffered, unicode.BOMOverride(fallback.NewDecoder()))
+	if e.charset, err = htmlindex.Get(name); err != nil {
+		e.charset, err = ianaindex.IANA.Encoding(name)
+	}
+	if err != nil || e.charset == nil || e.charset == encoding.Replacement {
+		return fmt.Errorf("%q is not an encoding; use one such as utf-8, utf-16le, windows-1251, cp850, shift_jis, gbk or euc-kr", text)
+	}
+	return nil
+}
+
+// windowsCodePages has the names that neither index knows.
+var windowsCodePages = map[string]string{
+	"cp874": "windows-874", "cp932": "shift_jis", "cp936": "gbk", "cp949": "euc-kr", "cp950": "big5", "latin-1": "latin1",
+}
+
+const utf8Mark = "\ufeff"
+
+// markedEncodings lists the byte-order marks, the longest first.
+var markedEncodings = []struct {
+	mark    string
+	charset encoding.Encoding
+}{
+	{"\xff\xfe\x00\x00", utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)},
+	{"\x00\x00\xfe\xff", utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)},
+	{utf8Mark, unicode.UTF8},
+	{"\xff\xfe", utf16LE},
+	{"\xfe\xff", utf16BE},
+}
+
+var (
+	utf16LE = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	utf16BE = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+)
+
+// A decoded file is text in UTF-8, which is not checked yet.
+type decoded struct {
+	io.Reader
+	// mark is the byte-order mark that it had.
+	mark string
+}
+
+// decode reads a file in the encoding that its byte-order mark names, or else in the given one.
+func decode(file io.Reader, given Encoding) decoded {
+	const sniffedBytes = 64
+	buffered := bufio.NewReader(file)
+	head, _ := buffered.Peek(sniffedBytes) // An error comes again with the read.
+	text, charset := decoded{Reader: buffered}, given.charset
+	if charset == nil {
+		charset = unmarkedEncoding(head)
+	}
+	for _, m := range markedEncodings {
+		if bytes.HasPrefix(head, []byte(m.mark)) {
+			text.mark, charset = m.mark, m.charset
+			_, _ = buffered.Discard(len(m.mark))
+			break
+		}
+	}
+	switch {
+	case charset == unicode.UTF8:
+		// Its decoder would hide bad bytes behind U+FFFD.
+	case strings.HasPrefix(fmt.Sprint(charset), "UTF-"):
+		text.Reader = transform.NewReader(buffered, charset.NewDecoder())
+	default:
+		text.Reader = transform.NewReader(buffered, unforgiving{charset.NewDecoder()})
+	}
+	return text
+}
+
+// unmarkedEncoding knows UTF-16 by the zero in every other byte of an ASCII header.
+func unmarkedEncoding(head []byte) encoding.Encoding {
+	var zeros [2]int
+	for i, c := range head {
+		if c == 0 {
+			zeros[i%2]++
+		}
+	}
+	switch most := len(head) / 4; {
+	case zeros[0] == 0 && zeros[1] > most:
+		return utf16LE
+	case zeros[1] == 0 && zeros[0] > most:
+		return utf16BE
+	default:
+		return unicode.UTF8
+	}
+}
+
+// unforgiving turns the U+FFFD that a code page gives for bad bytes into bad UTF-8, which is refused with its line.
+type unforgiving struct{ transform.Transformer }
+
+func (u unforgiving) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
+	written, read, err = u.Transformer.Transform(dst, src, atEOF)
+	for {
+		i := bytes.Index(dst[:written], []byte(string(utf8.RuneError)))
+		if i < 0 {
+			return written, read, err
+		}
+		dst[i] = 0xff
+	}
 }
 
 // looksWestern reports whether a file that is not UTF-8 can be taken for

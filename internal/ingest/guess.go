@@ -2,26 +2,11 @@ package ingest
 
 import (
 	"bytes"
-	"regexp"
+	"cmp"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/value"
 )
-
-// readings are the types that a column can be guessed to have, the narrowest first.
-var readings = []Type{
-	typeOf(value.Bool, anyStyle),
-	typeOf(value.Int64, decimalPoint), typeOf(value.Int64, decimalComma),
-	typeOf(value.Float64, decimalPoint), typeOf(value.Float64, decimalComma),
-	typeOf(value.Date, dayFirst), typeOf(value.Date, monthFirst),
-	typeOf(value.Timestamp, dayFirst), typeOf(value.Timestamp, monthFirst),
-}
-
-// sampleValues is how many values decide whether a text column looks like another type.
-const sampleValues = 1000
-
-// amount matches a number in a dress that is kept, such as $5, (7.75) or 12 kg.
-var amount = regexp.MustCompile(`^[-(\p{Sc} ]*\d[\d.,]*([-)%\p{Sc} ]*| [\pL°/]{1,4})$`)
 
 // A witness is a value that explains a decision.
 type witness struct {
@@ -30,23 +15,34 @@ type witness struct {
 }
 
 func (w *witness) note(line int64, text []byte) {
+	const longest = 200
 	if w.line == 0 {
-		*w = witness{line, string(text)}
+		*w = witness{line, string(text[:min(len(text), longest)])}
 	}
+}
+
+// A strike is the value that ruled a reading out.
+type strike struct {
+	reading Type
+	witness
 }
 
 // A guess finds the type of a column by elimination: each value strikes out
 // the readings that would refuse or change it, and text is what remains.
+// Each chunk has its own, and they are merged in the order of the file.
 type guess struct {
 	// given is the type that the user set, if any. Only its style is then left to find.
 	given Type
-	// left holds the readings that took every value so far.
-	left []parser
-	// values counts the cells that are neither empty nor missing, and typed
-	// those among the first sampleValues that look like more than text.
-	values, typed int
-	// digits and fractions say that some value has a digit, and that some is written as only a float is.
-	digits, fractions bool
+	// left holds the readings that took every value so far, and strikes the others.
+	left    []parser
+	strikes []strike
+	// sampled counts the first values of each chunk, and typed those of them that look like more than text.
+	sampled, typed int
+	// sure says that some value can hardly be a word or a code, and fractions that some is written as only a float is.
+	// loose says that some cell is blank, padded or missing.
+	sure, fractions, loose bool
+	// truthWords and scales have a bit for each spelling of a bool, and for each decimalScale.
+	truthWords, scales uint32
 
 	// last struck out the last reading, and twoWays means two things to two styles.
 	last, twoWays witness
@@ -59,52 +55,114 @@ func newGuess(given Type, separator byte) guess {
 	g := guess{given: given}
 	switch styles := stylesOf(given.Kind); {
 	case given.Kind == value.Null:
-		for _, r := range readings {
-			g.left = append(g.left, parser{Type: r, strict: true})
+		g.left = make([]parser, len(readings))
+		for i, r := range readings {
+			g.left[i] = parser{Type: r, strict: true}
 		}
 	case given.style != anyStyle || styles == nil:
 		g.left = []parser{{Type: given}}
 		return g
 	default:
-		g.left = []parser{{Type: Type{given.Type, styles[0]}}, {Type: Type{given.Type, styles[1]}}}
+		g.left = []parser{{Type: Type{Type: given.Type, style: styles[0]}}, {Type: Type{Type: given.Type, style: styles[1]}}}
 	}
 	g.left = slices.DeleteFunc(g.left, func(p parser) bool { return p.style == decimalComma && separator == ',' })
 	return g
 }
 
-func (g *guess) observe(line int64, c cell) {
-	text := trim(c.text)
-	if len(text) < len(c.text) && !c.quoted {
-		g.padded.note(line, c.text)
+// merge adds what the next chunk has shown.
+func (g *guess) merge(next *guess) {
+	for _, s := range next.strikes {
+		if i := slices.IndexFunc(g.left, func(p parser) bool { return p.Type == s.reading }); i >= 0 {
+			if g.left = slices.Delete(g.left, i, i+1); len(g.left) == 0 {
+				g.last = s.witness
+			}
+		}
 	}
-	if len(text) == 0 || len(g.left) == 0 && g.values >= sampleValues {
-		return
-	}
-	if isMissing(text) {
-		g.missing.note(line, text)
-		return
-	}
-	if g.values++; len(g.left) > 0 && !g.given.Kind.Variable() {
-		g.strike(line, text)
-	}
-	if g.values <= sampleValues && (len(g.left) > 0 || isTyped(text) || amount.Match(text)) {
-		g.typed++
+	g.sampled, g.typed = g.sampled+next.sampled, g.typed+next.typed
+	g.sure, g.fractions, g.loose = g.sure || next.sure, g.fractions || next.fractions, g.loose || next.loose
+	g.truthWords, g.scales = g.truthWords|next.truthWords, g.scales|next.scales
+	g.twoWays, g.missing, g.padded = cmp.Or(g.twoWays, next.twoWays), cmp.Or(g.missing, next.missing), cmp.Or(g.padded, next.padded)
+}
+
+// observe takes the cells of a column of one sheet.
+func (g *guess) observe(s *sheet, cells []cell) {
+	for len(cells) > 0 {
+		g.observeOne(s, cells[0])
+		if cells = cells[1:]; g.sampled >= sampleValues {
+			cells = cells[g.countUneventful(s, cells):]
+		}
 	}
 }
 
-func (g *guess) strike(line int64, text []byte) {
-	if g.fitsAll(text) {
+// countUneventful returns how many of the first cells would change nothing.
+// It spares the commonest values a trial by each reading.
+func (g *guess) countUneventful(s *sheet, cells []cell) (n int) {
+	if len(g.left) == 0 && !g.isDecimal() || g.given.Kind.Variable() {
+		for n < len(cells) && (g.padded.line != 0 || !s.isPadded(cells[n])) {
+			n++
+		}
+		return n
+	}
+	if len(g.left) == 0 || !g.sure {
+		return 0
+	}
+	// After a sure value, the readings that are left are all numbers or all moments.
+	switch p := &g.left[0]; p.Kind {
+	case value.Int64, value.Float64:
+		fractions := p.Kind == value.Float64 && len(g.left) == 1 && g.fractions
+		for ; n < len(cells) && cells[n].form != jsonString; n++ {
+			unscaled, scale, ok := shortNumber(s.text(cells[n]), p.style.point())
+			if !ok || max(unscaled, -unscaled) >= value.Pow10[safeDigits] || scale > 0 && !fractions {
+				break
+			}
+			g.scales |= 1 << scale
+		}
+	case value.Date, value.Timestamp:
+		for ; n < len(cells); n++ {
+			if m, ok := readISO(s.text(cells[n])); !ok || m.timed && p.Kind == value.Date {
+				break
+			}
+		}
+	}
+	return n
+}
+
+func (g *guess) observeOne(s *sheet, c cell) {
+	text, line := trim(s.text(c)), s.line(c)
+	if s.isPadded(c) {
+		g.padded.note(line, s.text(c))
+	}
+	missing := isMissing(text)
+	if g.loose = g.loose || missing || len(text) < len(s.text(c)); missing {
+		if len(text) > 0 || c.form == jsonString {
+			g.missing.note(line, text)
+		}
 		return
 	}
-	g.digits = g.digits || isDigit(text[len(text)-1]) || bytes.ContainsAny(text, "0123456789")
-	g.fractions = g.fractions || bytes.ContainsAny(text, ".,eEnN") || string(text) == "-0"
+	if g.scales |= 1 << decimalScale(text); c.form == jsonString {
+		g.scales |= 1
+	}
+	if len(g.left) > 0 && !g.given.Kind.Variable() {
+		g.try(line, text, c.form == jsonString)
+	}
+	if g.sampled < sampleValues {
+		if g.sampled++; len(g.left) > 0 || looksTyped(text) {
+			g.typed++
+		}
+	}
+}
+
+// try strikes out the readings that don't take text. If the file says that it is a string, it is no number or bool.
+func (g *guess) try(line int64, text []byte, isString bool) {
 	var first, v value.Value
 	var firstStyle style
 	kept := g.left[:0]
 	for i := range g.left {
 		p := &g.left[i]
 		switch {
-		case !p.parse(&v, text):
+		case !p.parse(&v, text) || isString && p.strict && !isWrittenAsString(v):
+			g.strikes = append(g.strikes, strike{reading: p.Type})
+			g.strikes[len(g.strikes)-1].note(line, text)
 			continue
 		case len(kept) == 0:
 			first, firstStyle = v, p.style
@@ -113,68 +171,9 @@ func (g *guess) strike(line int64, text []byte) {
 		}
 		kept = append(kept, *p)
 	}
-	if g.left = kept; len(kept) == 0 {
-		g.last.note(line, text)
+	if g.left = kept; first.Kind == value.Bool {
+		g.truthWords |= 1 << truthWord(text)
 	}
+	g.sure = g.sure || isSure(first.Kind, text)
+	g.fractions = g.fractions || bytes.ContainsAny(text, ".,eEnN") || string(text) == "-0"
 }
-
-// fitsAll spares the commonest values a trial by each reading. After a first
-// value with a digit, those that are left are all numbers or all moments.
-func (g *guess) fitsAll(text []byte) bool {
-	if !g.digits {
-		return false
-	}
-	switch kind := g.left[0].Kind; kind {
-	case value.Int64, value.Float64:
-		_, scale, ok := shortNumber(text)
-		return ok && (scale == 0 || g.fractions && len(g.left) == 1 && g.left[0].Type == typeOf(value.Float64, decimalPoint))
-	case value.Date, value.Timestamp:
-		m, ok := readMoment(text, anyStyle)
-		return ok && (!m.timed || kind == value.Timestamp)
-	default:
-		return false
-	}
-}
-
-// differ reports whether two readings of one text disagree on more than the type.
-func differ(narrow, wide value.Value) bool {
-	switch {
-	case narrow.Kind == value.Int64 && wide.Kind == value.Float64:
-		return float64(narrow.Int) != wide.Float()
-	case narrow.Kind == value.Date && wide.Kind == value.Timestamp:
-		return narrow.Int*value.MicrosPerDay != wide.Int
-	default:
-		return narrow.Int != wide.Int
-	}
-}
-
-// isTyped reports whether text is a number or a date.
-func isTyped(text []byte) bool {
-	_, point := readNumber(nil, text, decimalPoint)
-	_, comma := readNumber(nil, text, decimalComma)
-	_, dmy := readMoment(text, dayFirst)
-	_, mdy := readMoment(text, monthFirst)
-	return point || comma || dmy || mdy
-}
-
-// rival returns the narrowest reading in another style than the first that is left.
-func (g *guess) rival() (Type, bool) {
-	for _, p := range g.left {
-		if p.style != g.left[0].style {
-			return p.Type, true
-		}
-	}
-	return Type{}, false
-}
-
-// isText reports whether nothing speaks for another type. Whole numbers that
-// no int64 holds are ids, and a column of only "Nan" and "Inf" holds words.
-func (g *guess) isText() bool {
-	if len(g.left) == 0 || g.given.Kind != value.Null {
-		return len(g.left) == 0 || g.given.Kind.Variable()
-	}
-	return g.values == 0 || g.left[0].Kind == value.Float64 && (!g.digits || !g.fractions)
-}
-
-// isEmpty reports whether no cell had anything in it.
-func (g *guess) isEmpty() bool { return g.values == 0 && g.missing.line == 0 }

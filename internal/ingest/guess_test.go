@@ -29,6 +29,7 @@ func TestGuess(t *testing.T) {
 		{"1|-0", "float64", ""},
 		{"0.10000000000000001|1.000000000000000056e-01|0.30000000000000004", "float64", "0.1|0.1|0.30000000000000004"},
 		{"TRUE|false", "bool", "true|false"},
+		{"NO|Yes", "bool", "false|true"},
 		{"2024-02-29|2024/3/1|1 Mar 2024|March 2, 2024|0001-01-01", "date", "2024-02-29|2024-03-01|2024-03-01|2024-03-02|0001-01-01"},
 		{"01/02/2024|31/01/2024", "date", "2024-02-01|2024-01-31"},
 		{"01/02/2024|1/31/2024", "date", "2024-01-02|2024-01-31"},
@@ -53,7 +54,8 @@ func TestGuess(t *testing.T) {
 		{"1_000", "string", ""},
 		{"Nan|Inf", "string", ""},
 		{"NA|null|-", "string", ""},
-		{"NO|YES", "string", ""},
+		{"NO|NO", "string", ""},
+		{"F|F", "string", ""},
 		{"true|1", "string", ""},
 		{"1|2024-01-01", "string", ""},
 		{"2024-01-01|1", "string", ""},
@@ -94,7 +96,7 @@ func TestLastValueCounts(t *testing.T) {
 
 func TestAmountsStayTextAndAreTold(t *testing.T) {
 	for _, amount := range []string{"$1,200.50", "(7.75)", "7.75-", "12 kg", "5%"} {
-		expect(t, columnFile(t, ",", amount), Options{}, reading{"v string", []string{amount}, "is text, because of"})
+		expect(t, columnFile(t, ",", amount), Options{}, table{"v string", []string{amount}, "is text, because of"})
 	}
 }
 
@@ -105,24 +107,24 @@ func TestTwoMeanings(t *testing.T) {
 	if _, err := read(t, dates, types(t, "v=date")); !errors.Is(err, ErrAmbiguous) {
 		t.Errorf("a type without a style gives %v", err)
 	}
-	expect(t, dates, types(t, "V=date:mdy"), reading{"v date", []string{"2024-01-01", "2024-01-02"}, ""})
+	expect(t, dates, types(t, "V=date:mdy"), table{"v date", []string{"2024-01-01", "2024-01-02"}, ""})
 
 	numbers := columnFile(t, ";", "1,234|5")
 	_, err = read(t, numbers, Options{})
 	expectError(t, err, "--type v=int64:point or --type v=float64:comma")
-	expect(t, numbers, types(t, "v=float64:comma"), reading{"v float64", []string{"1.234", "5"}, ""})
-	expect(t, columnFile(t, ";", "1.234"), Options{}, reading{"v float64", []string{"1.234"}, "--type v=int64:comma"})
+	expect(t, numbers, types(t, "v=float64:comma"), table{"v float64", []string{"1.234", "5"}, ""})
+	expect(t, columnFile(t, ";", "1.234"), Options{}, table{"v float64", []string{"1.234"}, "--type v=int64:comma"})
 
 	// One column shows how the others are written.
 	expect(t, writeFile(t, "f.csv", "a;b;c;d\n1.234;0,5;01/02/2024;13/02/2024\n"), Options{},
-		reading{"a int64, b float64, c date, d date", []string{"1234|0.5|2024-02-01|2024-02-13"}, ""})
+		table{"a int64, b float64, c date, d date", []string{"1234|0.5|2024-02-01|2024-02-13"}, ""})
 }
 
 func TestGivenTypes(t *testing.T) {
 	path := writeFile(t, "f.csv", "a,b,c,d,e,f\n007,12.5,yes,\\x00ff,12.0,5\n")
 	options := types(t, "a=int", "b=decimal(10, 2)", "c=bool", "d=bytes", "e=int64")
 	options.Text = true
-	expect(t, path, options, reading{"a int64, b decimal(18,2), c bool, d bytes, e int64, f string", []string{`7|12.50|true|\x00ff|12|5`}, ""})
+	expect(t, path, options, table{"a int64, b decimal(18,2), c bool, d bytes, e int64, f string", []string{`7|12.50|true|\x00ff|12|5`}, ""})
 
 	_, err := read(t, path, types(t, "b=decimal(18,0)"))
 	expectError(t, err, `line 2, column "b"`, "is not a decimal(18,0)")
@@ -137,9 +139,9 @@ func TestGivenTypes(t *testing.T) {
 
 func TestNanosecondsAreTold(t *testing.T) {
 	expect(t, columnFile(t, ",", "2024-01-01T00:00:00.123456789Z"), Options{},
-		reading{"v timestamp", []string{"2024-01-01T00:00:00.123456Z"}, "nanoseconds were dropped"})
+		table{"v timestamp", []string{"2024-01-01T00:00:00.123456Z"}, "nanoseconds were dropped"})
 	expect(t, columnFile(t, ",", "2024-01-01T00:00:00.123456000Z"), Options{},
-		reading{"v timestamp", []string{"2024-01-01T00:00:00.123456Z"}, ""})
+		table{"v timestamp", []string{"2024-01-01T00:00:00.123456Z"}, ""})
 }
 
 func TestParsersAgreeWithTheStandardLibrary(t *testing.T) {
@@ -157,8 +159,8 @@ func TestParsersAgreeWithTheStandardLibrary(t *testing.T) {
 		}
 		instant := time.UnixMicro(random.Int64N(3e17) - 6e16).In(time.FixedZone("", 900*(random.IntN(96)-48)))
 		text = instant.Format(time.RFC3339Nano)
-		if m, ok := readMoment([]byte(text), anyStyle); !ok || m.micros != instant.UnixMicro() {
-			t.Fatalf("%s is read as %v (%v)", text, time.UnixMicro(m.micros), ok)
+		if m, ok := readMoment([]byte(text), anyStyle); !ok || m.day*value.MicrosPerDay+m.micros != instant.UnixMicro() {
+			t.Fatalf("%s is read as %v (%v)", text, m, ok)
 		}
 	}
 }

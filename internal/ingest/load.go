@@ -3,163 +3,116 @@ package ingest
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"strings"
-	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/arrowconv"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/vector"
 )
 
-// dropTimeout bounds the cleaning up after a failure, which a lost server may have caused.
-const dropTimeout = 10 * time.Second
-
-// Load copies source into a new table. The table fills in many transactions,
-// and is dropped again if any of them fails or ctx ends.
-func Load(ctx context.Context, db *kivi.DB, source *Source, options Options) (Result, error) {
-	l := &loader{Source: source, db: db, progress: options.Progress}
-	l.schema = kivi.Schema{Name: cmp.Or(options.Table, TableName(source.Name)), Columns: source.Columns}
-	var err error
-	if l.key, err = source.findKey(options.Key); err != nil {
-		return Result{}, err
-	}
-	for _, i := range l.key {
-		l.schema.Key = append(l.schema.Key, source.Columns[i].Name)
-	}
-	if err := l.create(ctx); err != nil {
-		return Result{}, err
-	}
-	err = l.copyRows(ctx)
-	if err == nil && len(l.key) > 0 {
-		err = l.checkUnique(ctx)
-	}
-	if err != nil {
-		return Result{}, l.abandon(ctx, err)
-	}
-	return Result{Schema: l.schema, Rows: source.Rows, Notices: source.Notices}, nil
-}
-
-type loader struct {
-	*Source
-	db       *kivi.DB
-	schema   kivi.Schema
-	progress Progress
-	// key holds the positions of the key's columns, and keyBytes is the size of all its values.
-	key      []int
-	keyBytes int64
-}
-
-func (l *loader) create(ctx context.Context) error {
-	tables, err := l.db.Tables(ctx)
-	if err != nil {
-		return err
-	}
+// findTable returns nil if there is no such table.
+func findTable(ctx context.Context, db *kivi.DB, name string) (*kivi.Schema, error) {
+	tables, err := db.Tables(ctx)
 	for _, t := range tables {
-		if strings.EqualFold(t.Name, l.schema.Name) {
-			return fmt.Errorf("the table %q exists already; choose another name with --table", t.Name)
+		if strings.EqualFold(t.Name, name) {
+			return &t, nil
 		}
 	}
-	// An interrupt in the middle would leave it unknown whether there is a table to drop.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), dropTimeout)
-	defer cancel()
-	return l.db.CreateTable(ctx, l.schema)
+	return nil, err
 }
 
-func (l *loader) abandon(ctx context.Context, cause error) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), dropTimeout)
-	defer cancel()
-	if err := l.db.DropTable(ctx, l.schema.Name); err != nil {
-		return fmt.Errorf("%w; the unfinished table %q could not be dropped: %w", cause, l.schema.Name, err)
+// Load copies source into a table, in one transaction.
+func Load(ctx context.Context, db *kivi.DB, source *Source, options Options) (_ Result, err error) {
+	table := options.existing
+	if table == nil {
+		if table, err = source.newTable(ctx, db, options); err != nil {
+			return Result{}, err
+		}
 	}
-	return cause
-}
-
-// copyRows reads one batch while it writes another. A single writer keeps hidden keys in file order.
-func (l *loader) copyRows(ctx context.Context) error {
-	const batches = 3
-	full, free := make(chan *batch, batches), make(chan *batch, batches)
-	for range batches {
-		free <- &batch{}
+	for _, c := range table.Columns {
+		if position(source.Columns, c.Name) < 0 {
+			source.notice("the file has no column %q, which is NULL in the new rows", c.Name)
+		}
 	}
-	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error {
-		defer close(full)
-		return l.readBatches(ctx, free, full)
-	})
-	group.Go(func() error {
-		var written int64
-		for b := range full {
-			if err := l.write(ctx, b.places, b.values); err != nil {
-				return err
-			}
-			written += int64(len(b.places))
-			l.progress.Report("loading", written, l.Rows)
-			b.reset()
-			free <- b
-		}
-		return nil
-	})
-	return group.Wait()
+	batches := startFeed(ctx, source, options.Progress)
+	records := arrowconv.NewReader(source.BatchColumns(), batches)
+	if options.existing != nil {
+		_, err = db.Load(ctx, table.Name, records)
+	} else {
+		_, err = db.CreateTableFrom(ctx, *table, records)
+	}
+	if records.Release(); err != nil {
+		return Result{}, source.locate(ctx, err, table.Key)
+	}
+	return Result{Schema: *table, Rows: source.Rows, Notices: source.Notices}, nil
 }
 
-func (l *loader) readBatches(ctx context.Context, free <-chan *batch, full chan<- *batch) error {
-	b, rows := <-free, int64(0)
-	err := l.Scan(func(place int64, row []value.Value) error {
-		for _, i := range l.key {
-			if row[i].IsNull() {
-				return l.cellError(place, i, errors.New("a key can't be NULL; fill it in, or choose another --key"))
-			}
-			l.keyBytes += int64(slotBytes + len(row[i].Data))
-		}
-		rows++
-		if b.add(place, row); !b.isFull() {
-			return nil
-		}
-		full <- b
-		select {
-		case b = <-free:
-			return nil
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	})
+func (s *Source) newTable(ctx context.Context, db *kivi.DB, options Options) (*kivi.Schema, error) {
+	table := &kivi.Schema{Name: cmp.Or(options.Table, s.Table), Columns: s.Columns}
+	key, err := s.findKey(options.Key)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if rows != l.Rows {
-		return fmt.Errorf("%s had %d rows and now has %d; import it when nothing is writing to it", l.Name, l.Rows, rows)
+	for _, i := range key {
+		table.Key = append(table.Key, s.Columns[i].Name)
 	}
-	full <- b
-	return nil
+	existing, err := findTable(ctx, db, table.Name)
+	if existing != nil {
+		err = fmt.Errorf("the table %q exists already; choose another name with --table, or pass --append", existing.Name)
+	}
+	return table, err
 }
 
-// write commits some rows, in halves if the database finds them too many.
-func (l *loader) write(ctx context.Context, places []int64, values []value.Value) error {
-	width := len(l.Columns)
-	args := make([]any, width)
-	err := l.db.Update(ctx, func(tx *kivi.Txn) error {
-		for r := range places {
-			for i := range args {
-				args[i] = &values[r*width+i] // A pointer goes into an interface without an allocation.
+// A feed scans a source on a goroutine of its own, a little ahead of its reader.
+type feed struct {
+	batches chan *vector.Batch
+	// err is set before batches is closed.
+	err        error
+	stop       context.CancelFunc
+	progress   Progress
+	done, rows int64
+}
+
+func startFeed(ctx context.Context, source *Source, progress Progress) *feed {
+	const ahead = 2
+	f := &feed{batches: make(chan *vector.Batch, ahead), progress: progress, rows: source.Rows}
+	ctx, f.stop = context.WithCancel(ctx)
+	go func() {
+		defer close(f.batches)
+		defer fault.Recover(&f.err)
+		var rows int64
+		f.err = source.Scan(ctx, func(b Batch) error {
+			select {
+			case f.batches <- b.Batch:
+				rows += int64(b.Len)
+				return nil
+			case <-ctx.Done():
+				return ctx.Err()
 			}
-			if err := tx.Put(l.schema.Name, args...); err != nil {
-				return err
-			}
+		})
+		if f.err == nil && rows != source.Rows {
+			f.err = source.changed()
 		}
-		return nil
-	})
-	switch {
-	case !errors.Is(err, kivi.ErrTooLarge):
-		return err
-	case len(places) == 1:
-		return l.rowError(places[0], err)
+	}()
+	return f
+}
+
+func (f *feed) Next() (*vector.Batch, error) {
+	b, ok := <-f.batches
+	if !ok {
+		return nil, f.err
 	}
-	half := len(places) / 2
-	if err := l.write(ctx, places[:half], values[:half*width]); err != nil {
-		return err
+	f.done += int64(b.Len)
+	f.progress.Report("loading", f.done, f.rows)
+	return b, nil
+}
+
+// Close returns once the scan has ended.
+func (f *feed) Close() {
+	f.stop()
+	for open := true; open; {
+		_, open = <-f.batches
 	}
-	return l.write(ctx, places[half:], values[half*width:])
 }

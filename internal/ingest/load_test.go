@@ -89,11 +89,11 @@ func TestFailedLoadLeavesNoTable(t *testing.T) {
 	db := openDB(t, engine.Options{})
 	for _, c := range []struct{ last, key, want string }{
 		{"50000,again", "id", `line 50002: duplicate key: id = "50000" is on line 2 too`},
-		{",none", "id", `line 50002, column "id": a key can't be NULL`},
-		{"0," + strings.Repeat("x", 70_000), "name", "line 50002: "},
+		{",none", "id", `line 50002, column "id": a key column can't be NULL`},
+		{"0," + strings.Repeat("x", 70_000), "id,name", "line 50002: "},
 		{"0,x", "missing", `no column "missing"`},
 	} {
-		_, err := File(t.Context(), db, csvOf(t, append(countdown(), c.last)), Options{Key: []string{c.key}})
+		_, err := File(t.Context(), db, csvOf(t, append(countdown(), c.last)), Options{Key: strings.Split(c.key, ",")})
 		expectError(t, err, "my-file.csv", c.want)
 		expectNoTable(t, db)
 	}
@@ -121,15 +121,13 @@ func TestChangedFileIsRefused(t *testing.T) {
 	must(t, err)
 	source.Rows++
 	_, err = Load(t.Context(), db, source, Options{})
-	expectError(t, err, "had 2 rows and now has 1")
+	expectError(t, err, "has changed since")
 	expectNoTable(t, db)
 }
 
-func TestDuplicateIsFoundInAnyShare(t *testing.T) {
-	source, err := Open(t.Context(), csvOf(t, []string{"1,a", "1,b", "2,a", "1,b"}), Options{})
-	must(t, err)
-	l := loader{Source: source, key: []int{0, 1}}
-	if err = l.findDuplicate(t.Context(), 50); !errors.Is(err, kivi.ErrDuplicateKey) {
+func TestDuplicateNamesBothLines(t *testing.T) {
+	_, err := File(t.Context(), openDB(t, engine.Options{}), csvOf(t, []string{"1,a", "1,b", "2,a", "1,b"}), Options{Key: []string{"id", "name"}})
+	if !errors.Is(err, kivi.ErrDuplicateKey) {
 		t.Fatal(err)
 	}
 	expectError(t, err, `line 5: duplicate key: id = "1", name = "b" is on line 3 too`)

@@ -12,7 +12,10 @@ import (
 
 // TableName makes a name from a file's: flights-3m.parquet gives flights_3m.
 func TableName(path string) string {
-	base := filepath.Base(path)
+	if path == Stdin {
+		return "stdin"
+	}
+	base := unpackedName(filepath.Base(path))
 	words := strings.FieldsFunc(strings.TrimSuffix(base, filepath.Ext(base)), func(r rune) bool {
 		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !unicode.IsMark(r) && r != '_'
 	})
@@ -29,6 +32,7 @@ func Quote(name string) string { return `"` + strings.ReplaceAll(name, `"`, `""`
 // nameColumns gives s a column for each name in a header. Queries ignore case,
 // so the names are made to differ by more than that.
 func (s *Source) nameColumns(header []string) {
+	s.Columns = nil
 	inHeader, taken := map[string]bool{}, map[string]bool{}
 	for _, given := range header {
 		inHeader[strings.ToLower(strings.TrimSpace(given))] = true
@@ -60,21 +64,32 @@ func (s *Source) noticeRenames(header []string) {
 	}
 }
 
-// find returns the position of the column that a flag names.
-func (s *Source) find(flag, name string) (int, error) {
-	i := slices.IndexFunc(s.Columns, func(c kivi.Column) bool { return strings.EqualFold(c.Name, strings.TrimSpace(name)) })
-	if i >= 0 {
-		return i, nil
+// position finds a column as a table does: by its exact name, or else by one that differs only in case.
+func position(columns []kivi.Column, name string) int {
+	if i := slices.IndexFunc(columns, func(c kivi.Column) bool { return c.Name == name }); i >= 0 {
+		return i
 	}
+	return slices.IndexFunc(columns, func(c kivi.Column) bool { return strings.EqualFold(c.Name, name) })
+}
+
+func listNames(columns []kivi.Column) string {
 	const mostListed = 20
 	var names []string
-	for _, c := range s.Columns[:min(len(s.Columns), mostListed)] {
+	for _, c := range columns[:min(len(columns), mostListed)] {
 		names = append(names, c.Name)
 	}
-	if len(s.Columns) > mostListed {
+	if len(columns) > mostListed {
 		names = append(names, "...")
 	}
-	return 0, fmt.Errorf("%s has no column %q; give %s one of: %s", s.Name, name, flag, strings.Join(names, ", "))
+	return strings.Join(names, ", ")
+}
+
+// find returns the position of the column that a flag names.
+func (s *Source) find(flag, name string) (int, error) {
+	if i := position(s.Columns, strings.TrimSpace(name)); i >= 0 {
+		return i, nil
+	}
+	return 0, fmt.Errorf("%s has no column %q; give %s one of: %s", s.Name, name, flag, listNames(s.Columns))
 }
 
 // findKey returns the positions of the columns that --key names.

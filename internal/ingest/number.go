@@ -6,62 +6,6 @@ import (
 	"strconv"
 )
 
-// A float64 holds every number of this many digits.
-const safeDigits = 15
-
-func isDigit(c byte) bool { return '0' <= c && c <= '9' }
-
-// cutDigits splits text after its leading digits.
-func cutDigits(text []byte) (digits, rest []byte) {
-	n := 0
-	for n < len(text) && isDigit(text[n]) {
-		n++
-	}
-	return text[:n], text[n:]
-}
-
-// cutAny removes the first of prefixes that text starts with.
-func cutAny(text []byte, prefixes ...string) (rest []byte, found bool) {
-	for _, prefix := range prefixes {
-		if len(text) >= len(prefix) && text[0] == prefix[0] && string(text[:len(prefix)]) == prefix {
-			return text[len(prefix):], true
-		}
-	}
-	return text, false
-}
-
-func atoi(digits []byte) (n int64) {
-	for _, c := range digits {
-		n = n*10 + int64(c-'0')
-	}
-	return n
-}
-
-// shortNumber reads the commonest numbers, such as 7 and -12.75, if a float64 holds their digits.
-func shortNumber(text []byte) (unscaled int64, scale int, ok bool) {
-	negative := len(text) > 0 && text[0] == '-'
-	if negative {
-		text = text[1:]
-	}
-	if len(text) == 0 || len(text) > safeDigits || len(text) > 1 && text[0] == '0' && text[1] != '.' {
-		return 0, 0, false
-	}
-	for i, c := range text {
-		switch {
-		case isDigit(c):
-			unscaled = unscaled*10 + int64(c-'0')
-		case c == '.' && scale == 0 && i+1 < len(text):
-			scale = len(text) - i - 1
-		default:
-			return 0, 0, false
-		}
-	}
-	if negative {
-		return -unscaled, scale, unscaled != 0
-	}
-	return unscaled, scale, true
-}
-
 // A number is some text in the form that package strconv reads.
 type number struct {
 	plain []byte
@@ -74,10 +18,6 @@ type number struct {
 // readNumber drops the thousands separators of a number, and leaves it in buffer's memory.
 func readNumber(buffer, text []byte, s style) (n number, ok bool) {
 	const telephoneDigits = 7
-	point, group := ".", ","
-	if s == decimalComma {
-		point, group = group, point
-	}
 	n.plain = buffer[:0]
 	text, plus := cutAny(text, "+")
 	if rest, minus := cutAny(text, "-", "\u2212"); minus && !plus {
@@ -85,20 +25,14 @@ func readNumber(buffer, text []byte, s style) (n number, ok bool) {
 	}
 	lead, text := cutDigits(text)
 	n.plain = append(n.plain, lead...)
-	for len(lead) > 0 && len(lead) <= 3 && lead[0] != '0' {
-		// A plain space is left out: it separates the parts of codes more often than thousands.
-		rest, grouped := cutAny(text, group, "\u00a0", "\u202f")
-		thousands, rest := cutDigits(rest)
-		if !grouped || len(thousands) != 3 {
-			break
-		}
-		n.plain, text = append(n.plain, thousands...), rest
+	if len(lead) > 0 && len(lead) <= 3 && lead[0] != '0' {
+		n.plain, text = cutThousands(n.plain, text, len(lead), s)
 	}
 	n.whole = len(text) == 0
 	n.code = len(lead) > 1 && lead[0] == '0' || plus && n.whole && len(lead) >= telephoneDigits
 
 	var fraction []byte
-	if rest, found := cutAny(text, point); found {
+	if rest, found := cutAny(text, string(s.point())); found {
 		fraction, text = cutDigits(rest)
 		n.plain = append(append(n.plain, '.'), fraction...)
 	}
@@ -109,6 +43,37 @@ func readNumber(buffer, text []byte, s style) (n number, ok bool) {
 		}
 	}
 	return n, len(text) == 0 && len(lead)+len(fraction) > 0
+}
+
+// thousandsMarks has a plain space only beside decimal commas. Elsewhere it more often parts a code.
+var thousandsMarks = map[bool][]string{
+	false: {",", "'", "\u2019", "\u00a0", "\u202f", "\u2009"},
+	true:  {".", " ", "'", "\u2019", "\u00a0", "\u202f", "\u2009"},
+}
+
+// cutThousands moves the groups of digits that follow a number's first from text to plain.
+func cutThousands(plain, text []byte, lead int, s style) (_, rest []byte) {
+	if len(text) < len(",000") {
+		return plain, text
+	}
+	after, _ := cutAny(text, thousandsMarks[s == decimalComma]...)
+	mark, whole, rest := text[:len(text)-len(after)], plain, text
+	// In India, groups of two digits stand before the last: 12,34,567.
+	pairs := false
+	for first := true; len(mark) > 0 && bytes.HasPrefix(rest, mark); first = false {
+		group, after := cutDigits(rest[len(mark):])
+		switch whole, rest = append(whole, group...), after; {
+		case len(group) == 2 && (pairs || first && lead <= 2 && mark[0] == ','):
+			pairs = true
+		case len(group) != 3:
+			return plain, text
+		case pairs:
+			return whole, rest
+		default:
+			plain, text = whole, rest
+		}
+	}
+	return plain, text
 }
 
 // keptBy reports whether f prints as n again, so that no digit of n is lost in it.

@@ -1,90 +1,85 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
-	"unicode/utf8"
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 // A parquetFile is read a page of each column at a time.
 type parquetFile struct {
-	*Source
+	typedFile
+	file *parquet.File
+	// decoders has one for each leaf.
 	decoders []decoder
-	// parsers give another type, by way of text, to the columns that the user asked it for.
-	parsers []parser
 }
 
-func openParquet(ctx context.Context, path string, options Options) (*Source, error) {
-	f := &parquetFile{Source: &Source{Name: path, Unit: "row"}}
-	f.Scan = func(visit Visit) error {
-		return f.read(func(file *parquet.File) error { return f.scan(file, visit) })
+func openParquet(ctx context.Context, in *input, options Options) (*Source, error) {
+	f := &parquetFile{typedFile: typedFile{Source: &Source{Name: in.name, Unit: "row"}}}
+	f.Scan = f.scan
+	content, err := in.section(ctx)
+	if err == nil {
+		err = f.survey(ctx, content, options)
 	}
-	if err := f.read(func(file *parquet.File) error { return f.survey(ctx, file, options) }); err != nil {
-		return nil, err
-	}
-	return f.Source, nil
+	return f.Source, err
 }
 
 func (f *parquetFile) damaged(cause any) error {
 	return fmt.Errorf("%s is not Parquet, or is damaged or cut short (%v); copy or export it again", f.Name, cause)
 }
 
-// read opens the file for fn. The library panics on some damaged files.
-func (f *parquetFile) read(fn func(*parquet.File) error) error {
-	return withFile(f.Name, func(raw *os.File, size int64) (err error) {
-		defer func() {
-			if p := recover(); p != nil {
-				err = f.damaged(p)
-			}
-		}()
-		file, err := parquet.OpenFile(raw, size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
-		if err != nil {
-			return f.damaged(err)
-		}
-		return fn(file)
-	})
+// recoverDamage is deferred, since the library panics on some damaged files.
+func (f *parquetFile) recoverDamage(err *error) {
+	if p := recover(); p != nil {
+		*err = f.damaged(p)
+	}
 }
 
 // survey settles the columns from the footer.
-func (f *parquetFile) survey(ctx context.Context, file *parquet.File, options Options) error {
-	columns := file.Root().Columns()
+func (f *parquetFile) survey(ctx context.Context, content *io.SectionReader, options Options) (err error) {
+	defer f.recoverDamage(&err)
+	if f.file, err = parquet.OpenFile(content, content.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true)); err != nil {
+		return f.damaged(err)
+	}
+	for _, group := range f.file.RowGroups() {
+		if f.Rows += group.NumRows(); group.NumRows() < 0 {
+			return f.damaged("a row group counts fewer rows than none")
+		}
+	}
+	// Some old writers leave the total at zero.
+	if total := f.file.NumRows(); total != f.Rows && total != 0 {
+		return f.damaged(fmt.Sprintf("the footer counts %d rows, and its row groups %d", total, f.Rows))
+	}
 	var header []string
-	for _, c := range columns {
+	for _, c := range f.file.Root().Columns() {
 		header = append(header, c.Name())
 	}
-	f.nameColumns(header)
-	f.noticeRenames(header)
-	for _, group := range file.RowGroups() {
-		f.Rows += group.NumRows()
-	}
-	if f.Rows != file.NumRows() || f.Rows < 0 {
-		return f.damaged(fmt.Sprintf("the footer counts %d rows, and its row groups %d", file.NumRows(), f.Rows))
-	}
-	given, err := f.givenTypes(options)
-	if err != nil {
+	if err := f.setHeader(header, options); err != nil {
 		return err
 	}
-	f.decoders, f.parsers = make([]decoder, len(columns)), make([]parser, len(columns))
-	for i := range columns {
-		if f.decoders[i], err = decoderFor(file, i); err != nil {
+	elements := slices.DeleteFunc(slices.Clone(f.file.Metadata().Schema), func(e format.SchemaElement) bool { return !e.Type.Valid })
+	for i, c := range f.file.Root().Columns() {
+		err := eachLeaf(c, func(c *parquet.Column) error {
+			d, err := decoderFor(c, &elements[c.Index()])
+			f.decoders = append(f.decoders, d)
+			return cmp.Or(err, checkCodec(f.file.Metadata().RowGroups, c.Index()))
+		})
+		if err != nil {
 			return fmt.Errorf("%s, column %q: %w", f.Name, f.Columns[i].Name, err)
 		}
-		if err := f.widen(ctx, file, i, given[i]); err != nil {
+		if isNested(c) {
+			f.readAs(i, value.Type{Kind: value.String})
+			f.noticeNested(i)
+		} else if err := f.settleType(ctx, i, c); err != nil {
 			return err
-		}
-		f.setType(i, f.decoders[i].Type)
-		if given[i].Kind != value.Null && given[i].Type != f.decoders[i].Type {
-			f.parsers[i].Type = given[i]
-			f.setType(i, given[i].Type)
 		}
 	}
 	return nil
@@ -106,125 +101,28 @@ func checkCodec(groups []format.RowGroup, column int) error {
 	return nil
 }
 
-// widen reads a column as text if some value of it does not fit the nearest type.
-func (f *parquetFile) widen(ctx context.Context, file *parquet.File, column int, given Type) error {
-	d := &f.decoders[column]
-	if d.asText == nil {
+// settleType reads a column as text if some value of it does not fit the nearest type.
+func (f *parquetFile) settleType(ctx context.Context, column int, c *parquet.Column) error {
+	d := &f.decoders[c.Index()]
+	if f.readAs(column, d.Type); d.exact == nil || d.number == nil {
 		return nil
 	}
-	if given.Kind != value.Null {
-		*d = *d.asText
-		return nil
-	}
-	c := cursor{pages: file.Root().Columns()[column].Pages()}
-	defer c.close()
-	for row := int64(1); row <= f.Rows; row++ {
-		raw, err := c.next()
-		if err != nil {
-			return f.pageError(row, column, err)
+	l := leaf{pages: c.Pages(), defined: byte(c.MaxDefinitionLevel())}
+	defer l.close()
+	asText := f.given[column].Kind != value.Null
+	for done := int64(0); done < f.Rows && !asText && ctx.Err() == nil; done += vector.LoadRows {
+		v := vector.Vector{Type: d.stored}
+		if err := l.appendTo(&v, int(min(f.Rows-done, vector.LoadRows))); err != nil {
+			return f.pageError(done+int64(v.Len)+1, column, err)
 		}
-		if raw.IsNull() {
-			continue
-		}
-		if _, loss := d.number(raw); loss == outOfRange {
-			f.notice("column %q is text, because row %d does not fit the type %s", f.Columns[column].Name, row, d.Type)
-			*d = *d.asText
-			return nil
-		}
-		if row%cursorValues == 0 && ctx.Err() != nil {
-			return ctx.Err()
+		if lost, row := d.decodeAll(&v); lost == outOfRange {
+			asText = true
+			f.noticeWidened(column, done+int64(row)+1)
 		}
 	}
-	return nil
-}
-
-func (f *parquetFile) pageError(row int64, column int, cause error) error {
-	if errors.Is(cause, io.EOF) {
-		cause = errors.New("it has fewer rows than the footer counts")
+	if asText {
+		*d = d.asText()
+		f.readAs(column, d.Type)
 	}
-	return f.cellError(row, column, fmt.Errorf("the file is damaged (%w); copy or export it again", cause))
-}
-
-func (f *parquetFile) scan(file *parquet.File, visit Visit) error {
-	var done int64
-	for _, group := range file.RowGroups() {
-		if err := f.scanGroup(group, done, visit); err != nil {
-			return err
-		}
-		done += group.NumRows()
-	}
-	for i := range f.parsers {
-		if f.parsers[i].cutNanos {
-			f.noticeCutNanos(i)
-		}
-	}
-	return nil
-}
-
-func (f *parquetFile) scanGroup(group parquet.RowGroup, done int64, visit Visit) error {
-	if group.NumRows() == 0 {
-		return nil
-	}
-	row, cursors := make([]value.Value, len(f.decoders)), make([]cursor, len(f.decoders))
-	for i, chunk := range group.ColumnChunks() {
-		cursors[i].pages = chunk.Pages()
-		defer cursors[i].close()
-	}
-	last := done + group.NumRows()
-	for place := done + 1; place <= last; place++ {
-		for i := range cursors {
-			raw, err := cursors[i].next()
-			if err != nil {
-				return f.pageError(place, i, err)
-			}
-			if err := f.convert(&row[i], i, raw); err != nil {
-				return f.cellError(place, i, err)
-			}
-		}
-		if err := visit(place, row); err != nil {
-			return err
-		}
-	}
-	for i := range cursors {
-		if _, err := cursors[i].next(); err == nil {
-			return f.pageError(last, i, errors.New("it has more rows than the footer counts"))
-		}
-	}
-	return nil
-}
-
-// convert fills v in place, since copying values about would be most of the time of a scan.
-func (f *parquetFile) convert(v *value.Value, column int, raw *parquet.Value) error {
-	d, p := &f.decoders[column], &f.parsers[column]
-	var lost loss
-	switch *v = (value.Value{}); {
-	case raw.IsNull():
-		return nil
-	case d.data != nil:
-		v.Type, v.Data = d.Type, d.data(raw)
-	default:
-		v.Type = d.Type
-		v.Int, lost = d.number(raw)
-	}
-	if lost == outOfRange {
-		return fmt.Errorf("the value is out of range for the type %s; correct it, or export the column as text", d.Type)
-	}
-	p.cutNanos = p.cutNanos || lost == nanoseconds
-
-	switch text := v.Data; {
-	case p.Kind == value.Null:
-	case p.Kind.Variable() && v.Kind.Variable():
-		v.Type = p.Type.Type
-	default:
-		if !v.Kind.Variable() {
-			text = v.AppendText(nil)
-		}
-		if !p.parse(v, text) {
-			return misfit(f.Columns[column].Name, p.Type, text)
-		}
-	}
-	if v.Kind == value.String && !utf8.Valid(v.Data) {
-		return fmt.Errorf("the text is not UTF-8; pass %s", typeFlag(f.Columns[column].Name, typeOf(value.Bytes, anyStyle)))
-	}
-	return nil
+	return ctx.Err()
 }

@@ -69,31 +69,27 @@ func TestParquetTypes(t *testing.T) {
 		{parquet.Timestamp(parquet.Nanosecond), []any{int64(2000)}, "timestamp", "1970-01-01T00:00:00.000002Z", ""},
 		{parquet.Timestamp(parquet.Nanosecond), []any{int64(-1)}, "timestamp", "1969-12-31T23:59:59.999999Z", "nanoseconds were dropped"},
 		{parquet.Leaf(parquet.Int96Type), []any{deprecated.Int96{1001, 0, 2_440_589}}, "timestamp", "1970-01-02T00:00:00.000001Z", "nanoseconds were dropped"},
+		{parquet.IntervalNode(), []any{[12]byte{0: 1, 4: 2, 8: 3}}, "string", "P1M2DT0.003S", ""},
 		{parquet.Int(64), nil, "int64", "", ""},
 	} {
 		t.Run(c.node.Type().String(), func(t *testing.T) {
-			want := reading{"v " + c.kind, strings.Split(c.want, "|")[:len(c.values)], c.notice}
+			want := table{"v " + c.kind, strings.Split(c.want, "|")[:len(c.values)], c.notice}
 			expect(t, writeParquet(t, parquetColumn(t, c.node, c.values...)), Options{}, want)
 		})
 	}
 }
 
-func TestParquetIntervalIsRefused(t *testing.T) {
-	_, err := read(t, writeParquet(t, parquetColumn(t, parquet.IntervalNode(), [12]byte{})), Options{})
-	expectError(t, err, `column "v"`, "INTERVAL is not supported")
-}
-
 func TestParquetGivenTypes(t *testing.T) {
 	numbers := writeParquet(t, parquetColumn(t, parquet.Leaf(parquet.DoubleType), 2.0, nil, 1.5))
-	expect(t, numbers, Options{Text: true}, reading{"v string", []string{"2", "NULL", "1.5"}, ""})
-	expect(t, numbers, types(t, "v=decimal(18,2)"), reading{"v decimal(18,2)", []string{"2.00", "NULL", "1.50"}, ""})
+	expect(t, numbers, Options{Text: true}, table{"v string", []string{"2", "NULL", "1.5"}, ""})
+	expect(t, numbers, types(t, "v=decimal(18,2)"), table{"v decimal(18,2)", []string{"2.00", "NULL", "1.50"}, ""})
 	_, err := read(t, numbers, types(t, "v=int64"))
 	expectError(t, err, `f.parquet row 3, column "v"`, "--type v=float64")
 
 	badText := writeParquet(t, parquetColumn(t, parquet.String(), "\xff", `\x41`))
 	_, err = read(t, badText, Options{})
 	expectError(t, err, "row 1", "--type v=bytes")
-	expect(t, badText, types(t, "v=bytes"), reading{"v bytes", []string{`\xff`, `\x5c783431`}, ""})
+	expect(t, badText, types(t, "v=bytes"), table{"v bytes", []string{`\xff`, `\x5c783431`}, ""})
 }
 
 // withFooter returns a file whose footer has been edited.
@@ -116,7 +112,7 @@ func TestParquetFooterIsChecked(t *testing.T) {
 		"more rows":                func(m *format.FileMetaData) { m.NumRows--; m.RowGroups[0].NumRows-- },
 		"LZO":                      func(m *format.FileMetaData) { m.RowGroups[0].Columns[0].MetaData.Codec = format.LZO },
 		"different compression":    func(m *format.FileMetaData) { m.RowGroups[1].Columns[0].MetaData.Codec = format.Snappy },
-		"nested":                   func(m *format.FileMetaData) { m.Schema[1].RepetitionType.V = format.Repeated },
+		"damaged":                  func(m *format.FileMetaData) { m.Schema[1].RepetitionType.V = format.Repeated },
 	} {
 		_, err := read(t, writeParquet(t, withFooter(t, file, edit)), Options{})
 		expectError(t, err, "f.parquet", want)
@@ -155,6 +151,8 @@ func TestPublicParquet(t *testing.T) {
 		"int32_decimal":          {24, "1.00 2.00"},
 		"byte_stream_split.zstd": {300, "1.764052391052246|-1.3065268517353166"},
 		"lz4_raw_compressed":     {4, `1593604800|\x616263|42 1593604800|\x646566|7.7`},
+		"nulls.snappy":           {8, `{"b_c_int":null} {"b_c_int":null}`},
+		"nested_lists.snappy":    {3, `[[["a","b"],["c"]],[null,["d"]]]|1 [[["a","b"],["c","d"]],[null,["e"]]]|1 [[["a","b"],["c","d"],["e"]],[null,["f"]]]|1`},
 		"nan_in_stats":           {2, "1 NaN"},
 		"rle_boolean_encoding":   {68, "true false NULL true true false false true"},
 		"int96_from_spark": {6, "2024-01-01T20:34:56.123456Z 2024-01-01T01:00:00Z 9999-12-31T03:00:00Z " +
@@ -165,10 +163,8 @@ func TestPublicParquet(t *testing.T) {
 			t.Errorf("%s: got %d rows, %.200s (%v), want %v", name, len(got.rows), strings.Join(got.rows, " "), err, want)
 		}
 	}
-	for name, reason := range map[string]string{"hadoop_lz4_compressed": "LZ4", "nested_lists.snappy": "nested", "nulls.snappy": "nested"} {
-		_, err := read(t, publicData(t, "parquet/"+name+".parquet"), Options{})
-		expectError(t, err, name, reason)
-	}
+	_, err := read(t, publicData(t, "parquet/hadoop_lz4_compressed.parquet"), Options{})
+	expectError(t, err, "LZ4", "retired")
 	for _, name := range []string{"delta_binary_packed", "delta_encoding_optional_column"} {
 		got, err := read(t, publicData(t, "parquet/"+name+".parquet"), Options{})
 		must(t, err)
@@ -189,6 +185,6 @@ func BenchmarkReadFlights(b *testing.B) {
 	for b.Loop() {
 		source, err := Open(b.Context(), publicData(b, "flights-3m.parquet"), Options{})
 		must(b, err)
-		must(b, source.Scan(func(int64, []value.Value) error { return nil }))
+		must(b, source.Scan(b.Context(), func(Batch) error { return nil }))
 	}
 }

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"encoding/hex"
 	"fmt"
-	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -15,7 +15,7 @@ import (
 type parser struct {
 	Type
 	// strict refuses whatever the type would change or stretch, as a guess must:
-	// a leading zero, more digits than a float holds, "yes" for true.
+	// a leading zero, more digits than a float holds, 1 for true.
 	strict bool
 	// cutNanos says that some timestamp was finer than a microsecond.
 	cutNanos bool
@@ -31,9 +31,19 @@ func isOneOf(text []byte, words ...string) bool {
 	return false
 }
 
+var missingWords = []string{"na", "n/a", "n.a.", "#n/a", "<na>", "nat", "null", "(null)", "none", "nil", `\N`, "-", "--", "\u2013", "\u2014", "?", "."}
+
+// truthWords spell false and true by turns.
+var truthWords = []string{"false", "true", "no", "yes", "n", "y", "f", "t", "0", "1"}
+
+// truthWord returns the position of text in truthWords, or -1.
+func truthWord(text []byte) int {
+	return slices.IndexFunc(truthWords, func(word string) bool { return isOneOf(text, word) })
+}
+
 // isMissing reports whether trimmed text stands for NULL, in a column that is not text.
 func isMissing(text []byte) bool {
-	return len(text) == 0 || !isDigit(text[len(text)-1]) && isOneOf(text, "na", "n/a", "#n/a", "null", "none", `\N`, "-")
+	return len(text) == 0 || !isDigit(text[len(text)-1]) && isOneOf(text, missingWords...)
 }
 
 // parse reads text into v, which is valid until the next call, and no longer than text is.
@@ -41,32 +51,31 @@ func (p *parser) parse(v *value.Value, text []byte) (ok bool) {
 	*v = value.Value{}
 	if p.Kind.Variable() {
 		v.Kind, v.Data = p.Kind, p.unescape(text)
-		return true
+		return !p.strict || len(v.Data) < len(text) && !bytes.ContainsAny(text, "ABCDEF")
 	}
 	if text = trim(text); isMissing(text) {
 		return true
 	}
 	switch v.Type = p.Type.Type; p.Kind {
 	case value.Bool:
-		if isOneOf(text, "true") || !p.strict && isOneOf(text, "t", "yes", "y", "1") {
-			v.Int = 1
-		}
-		return v.Int == 1 || isOneOf(text, "false") || !p.strict && isOneOf(text, "f", "no", "n", "0")
+		word := truthWord(text)
+		v.Int = int64(word & 1)
+		return word >= 0 && !(p.strict && isDigit(text[0]))
 	case value.Date:
 		m, ok := readMoment(text, p.style)
-		v.Int = m.micros / value.MicrosPerDay
+		v.Int = m.day + m.micros/value.MicrosPerDay
 		return ok && (!m.timed || !p.strict && !m.cut && m.micros%value.MicrosPerDay == 0)
 	case value.Timestamp:
 		m, ok := readMoment(text, p.style)
-		v.Int, p.cutNanos = m.micros, p.cutNanos || m.cut
-		return ok
+		micros, fits := m.instant()
+		v.Int, p.cutNanos = micros, p.cutNanos || m.cut
+		return ok && fits
 	}
-	switch unscaled, scale, short := shortNumber(text); {
-	case short && scale == 0 && p.Kind == value.Int64:
+	switch unscaled, scale, short := shortNumber(text, p.style.point()); {
+	case short && p.Kind != value.Float64 && scale == int(p.Scale):
 		v.Int = unscaled
-	case short && p.Kind == value.Float64 && (scale == 0 || p.style != decimalComma):
-		// Both operands are exact, so the quotient is the nearest float.
-		v.Int = int64(math.Float64bits(float64(unscaled) / float64(value.Pow10[scale])))
+	case short && p.Kind == value.Int64 && p.strict:
+		return false
 	default:
 		*v, ok = p.parseNumber(text)
 		return ok
@@ -122,6 +131,9 @@ func misfit(column string, t Type, text []byte) error {
 	if t.Kind == value.Int64 {
 		article = "an"
 	}
+	if t.stored {
+		return fmt.Errorf("%.60q is not %s %s, as the table's column is; correct it in the file", text, article, t)
+	}
 	remedy := typeOf(value.String, anyStyle)
 	for _, r := range readings {
 		if p := (parser{Type: r, strict: true}); p.parse(new(value.Value), text) && r.Kind != t.Kind {
@@ -133,8 +145,4 @@ func misfit(column string, t Type, text []byte) error {
 		remedy.style = anyStyle
 	}
 	return fmt.Errorf("%.60q is not %s %s; pass %s", text, article, t, typeFlag(column, remedy))
-}
-
-func (s *Source) noticeCutNanos(column int) {
-	s.notice("column %q: nanoseconds were dropped, since a timestamp holds microseconds", s.Columns[column].Name)
 }

@@ -2,151 +2,109 @@ package ingest
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
-	"fmt"
-	"io"
-	"unicode/utf8"
-
-	"github.com/kivi-engine/kivi/internal/row"
+	"math/bits"
 )
-
-const firstBufferBytes = 256 << 10
 
 var (
-	errUnfinished = errors.New("the record goes on past the buffer")
 	errOpenQuote  = errors.New("a quote opens here and never closes; the file may be cut short, or the quote may need doubling")
 	errAfterQuote = errors.New(`text follows a closing quote; put the whole field in quotes, and write each quote inside it as ""`)
-	errLongRecord = fmt.Errorf("the row is longer than %d MiB; look for a quote that never closes", row.MaxBytes>>20)
-	errNotUTF8    = errors.New("the text is not UTF-8; save the file as UTF-8, or convert it with iconv")
 )
 
-// A cell is one field of a record, without its quotes.
-type cell struct {
-	text   []byte
-	quoted bool
-}
-
-// records splits CSV text into cells. Unlike encoding/csv it tells "" from an
-// empty field, takes CR for a line end, and leaves line ends in quotes as they are.
-type records struct {
-	input     io.Reader
+// punctuation is how a CSV file parts its fields.
+type punctuation struct {
 	separator byte
 	// spaced says that a space after a separator belongs to it.
 	spaced bool
+	// backslash says that \" and \\ are escapes within quotes.
+	backslash bool
+}
 
+// records splits CSV text into cells, which it unescapes in place. Unlike encoding/csv it tells ""
+// from an empty field, takes CR for a line end, and leaves line ends in quotes as they are.
+type records struct {
+	punctuation
+	data []byte
+	at   int
 	// cells is the current record, valid until the next, and line is where it starts.
-	cells []cell
-	line  int64
-
-	linesRead int64
-	// unread is the end of buffer. Cells are views of buffer, or of unescaped.
-	buffer, unread, unescaped []byte
-	drained                   bool
+	cells           []cell
+	line, linesRead int64
 }
 
-// next moves to the next record, or returns io.EOF. After another error, line
-// and len(cells) are the place of the fault.
-func (r *records) next() error {
+func (r *records) more() bool { return r.at < len(r.data) }
+
+func (r *records) text(c cell) []byte { return r.data[c.start:c.end] }
+
+// next moves to the next record. After an error, line and len(cells) are the place of the fault.
+func (r *records) next() (err error) {
+	data, at, cells := r.data, r.at, r.cells[:0]
+	r.linesRead++
+	r.line = r.linesRead
 	for {
-		r.line, r.cells, r.unescaped = r.linesRead+1, r.cells[:0], r.unescaped[:0]
-		if len(r.unread) == 0 && r.drained {
-			return io.EOF
-		}
-		if err := r.split(); !errors.Is(err, errUnfinished) {
-			return err
-		}
-		if err := r.fill(); err != nil {
-			return err
-		}
-	}
-}
-
-func (r *records) fill() error {
-	if len(r.unread) == len(r.buffer) {
-		if len(r.buffer) >= row.MaxBytes {
-			return errLongRecord
-		}
-		r.buffer = make([]byte, max(2*len(r.buffer), firstBufferBytes))
-	}
-	end := copy(r.buffer, r.unread)
-	for end < len(r.buffer) && !r.drained {
-		n, err := r.input.Read(r.buffer[end:])
-		if end, r.drained = end+n, errors.Is(err, io.EOF); err != nil && !r.drained {
-			return err
-		}
-	}
-	r.unread = r.buffer[:end]
-	return nil
-}
-
-// split takes one record from unread, or takes nothing and fails.
-func (r *records) split() (err error) {
-	data, at, lines := r.unread, 0, int64(1)
-	for {
-		if r.spaced && at > 0 && at < len(data) && data[at] == ' ' {
-			at++
-		}
-		var c cell
-		if start := at; at < len(data) && data[at] == '"' {
+		c := cell{start: int32(at)}
+		if at < len(data) && data[at] == '"' {
 			if c, at, err = r.quoted(at + 1); err != nil {
+				r.cells = cells
 				return err
 			}
-			lines += countLineEnds(c.text)
 		} else {
-			for at < len(data) && !r.endsCell(data[at]) {
-				at++
-			}
-			c.text = data[start:at]
+			at = endOfCell(data, at, r.separator)
+			c.end = int32(at)
 		}
-		// One more byte must be in view, to tell CR from CRLF.
-		if at+1 >= len(data) && !r.drained {
-			return errUnfinished
-		}
-		r.cells = append(r.cells, c)
-		if at == len(data) || data[at] != r.separator {
+		if cells = append(cells, c); at == len(data) || data[at] != r.separator {
 			break
 		}
-		at++
-	}
-	if !utf8.Valid(data[:at]) {
-		for i, c := range r.cells {
-			if !utf8.Valid(c.text) {
-				r.cells = r.cells[:i]
-				return errNotUTF8
-			}
+		if at++; r.spaced && at < len(data) && data[at] == ' ' {
+			at++
 		}
 	}
-	r.unread, _ = cutAny(data[at:], "\n", "\r\n", "\r")
-	r.linesRead += lines
+	if at+1 < len(data) && data[at] == '\r' && data[at+1] == '\n' {
+		at++
+	}
+	r.at, r.cells = at+1, cells
 	return nil
 }
 
-func (r *records) endsCell(c byte) bool { return c == r.separator || c == '\n' || c == '\r' }
+// endOfCell finds the next separator or line end. It looks at eight bytes at once,
+// which spares the processor a guess at the length of each cell.
+func endOfCell(data []byte, at int, separator byte) int {
+	const ones, highs = 0x0101010101010101, 0x8080808080808080
+	for ; at+8 <= len(data); at += 8 {
+		word := binary.LittleEndian.Uint64(data[at:])
+		a, b, c := word^ones*uint64(separator), word^ones*'\n', word^ones*'\r'
+		// The lowest bit that is set is in the first byte that is zero.
+		if zeros := ((a-ones)&^a | (b-ones)&^b | (c-ones)&^c) & highs; zeros != 0 {
+			return at + bits.TrailingZeros64(zeros)>>3
+		}
+	}
+	for at < len(data) && data[at] != separator && data[at] != '\n' && data[at] != '\r' {
+		at++
+	}
+	return at
+}
 
 // quoted reads the cell whose text starts at start, and returns where the cell ends.
 func (r *records) quoted(start int) (c cell, end int, err error) {
-	data, doubled := r.unread, false
-	for end = start; ; end, doubled = end+2, true {
-		n := bytes.IndexByte(data[end:], '"')
-		if n < 0 && r.drained {
-			return c, 0, errOpenQuote
-		} else if n < 0 {
-			return c, 0, errUnfinished
-		}
-		if end += n; end+1 == len(data) || data[end+1] != '"' {
-			break
-		}
+	data := r.data
+	closing, escaped := r.closingQuote(data, start)
+	if closing < 0 {
+		return c, 0, errOpenQuote
 	}
-	if c = (cell{data[start:end], true}); doubled {
-		from := len(r.unescaped)
-		for i := start; i < end; i++ {
-			if r.unescaped = append(r.unescaped, data[i]); data[i] == '"' {
+	if endOfCell(data, start, '\n') < closing {
+		r.linesRead += countLineEnds(data[start:closing])
+	}
+	if c = (cell{start: int32(start), end: int32(closing), form: quoted}); escaped {
+		c.end = c.start
+		for i := start; i < closing; i++ {
+			if data[i] == '"' || r.backslash && data[i] == '\\' && (data[i+1] == '"' || data[i+1] == '\\') {
 				i++
 			}
+			data[c.end] = data[i]
+			c.end++
 		}
-		c.text = r.unescaped[from:]
 	}
-	for end++; end < len(data) && !r.endsCell(data[end]); end++ {
+	for end = closing + 1; end < len(data) && data[end] != r.separator && data[end] != '\n' && data[end] != '\r'; end++ {
 		if data[end] != ' ' {
 			return c, 0, errAfterQuote
 		}
@@ -154,19 +112,55 @@ func (r *records) quoted(start int) (c cell, end int, err error) {
 	return c, end, nil
 }
 
-func countLineEnds(text []byte) (n int64) {
-	for i, c := range text {
-		if c == '\r' || c == '\n' && (i == 0 || text[i-1] != '\r') {
-			n++
+// closingQuote returns where quoted text ends, or -1, and whether it has escapes.
+func (p punctuation) closingQuote(data []byte, at int) (_ int, escaped bool) {
+	for ; at < len(data); at, escaped = at+2, true {
+		n := bytes.IndexByte(data[at:], '"')
+		if n < 0 {
+			break
+		}
+		if p.backslash {
+			if first := bytes.IndexByte(data[at:at+n], '\\'); first >= 0 {
+				at += first
+				continue
+			}
+		}
+		if at += n; at+1 == len(data) || data[at+1] != '"' {
+			return at, escaped
 		}
 	}
-	return n
+	return -1, false
 }
 
-// isEmpty reports whether cells hold nothing but spaces. A pair of quotes is something.
-func isEmpty(cells []cell) bool {
+// lastEnd hops from quote to quote, since only a line end outside them ends a record.
+func (p punctuation) lastEnd(data []byte) (end int) {
+	// A last CR may be half of a CRLF.
+	data = bytes.TrimSuffix(data, []byte("\r"))
+	for at := 0; at < len(data); at++ {
+		quote := len(data)
+		if n := bytes.IndexByte(data[at:], '"'); n >= 0 {
+			quote = at + n
+		}
+		for i := quote; i > at; i-- {
+			if data[i-1] == '\n' || data[i-1] == '\r' {
+				end = i
+				break
+			}
+		}
+		if at = quote; quote < len(data) && (quote == end || data[quote-1] == p.separator ||
+			p.spaced && quote > 1 && data[quote-1] == ' ' && data[quote-2] == p.separator) {
+			if at, _ = p.closingQuote(data, quote+1); at < 0 {
+				break
+			}
+		}
+	}
+	return end
+}
+
+// areEmpty reports whether cells hold nothing but spaces. A pair of quotes is something.
+func (r *records) areEmpty(cells []cell) bool {
 	for _, c := range cells {
-		if c.quoted || len(bytes.TrimSpace(c.text)) > 0 {
+		if c.form == quoted || len(trim(r.text(c))) > 0 {
 			return false
 		}
 	}

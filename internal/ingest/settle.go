@@ -3,6 +3,7 @@ package ingest
 import (
 	"errors"
 	"fmt"
+	"math/bits"
 
 	"github.com/kivi-engine/kivi/internal/value"
 )
@@ -27,7 +28,7 @@ func (s *Source) settle(guesses []guess, separator byte) ([]parser, error) {
 		if err != nil {
 			return nil, err
 		}
-		parsers[i].Type = t
+		parsers[i].Type, parsers[i].stored = t, guesses[i].given.stored
 		s.setType(i, t.Type)
 	}
 	return parsers, nil
@@ -40,8 +41,11 @@ func (s *Source) settleColumn(i int, g *guess, shown map[style]bool, separator b
 		return g.given, nil
 	case g.given.Kind != value.Null && len(g.left) == 0:
 		return Type{}, s.cellError(g.last.line, i, misfit(name, g.given, []byte(g.last.text)))
+	case g.isText() && g.isDecimal():
+		s.noticeMissing(name, g)
+		return Type{Type: value.Type{Kind: value.Decimal, Scale: uint8(bits.TrailingZeros32(g.scales))}}, nil
 	case g.isText():
-		if g.last.line != 0 && 2*g.typed > min(g.values, sampleValues) {
+		if g.last.line != 0 && 2*g.typed > g.sampled {
 			s.notice("column %q is text, because of %.60q on line %d", name, g.last.text, g.last.line)
 		}
 		if g.padded.line != 0 {
@@ -49,10 +53,11 @@ func (s *Source) settleColumn(i int, g *guess, shown map[style]bool, separator b
 		}
 		return typeOf(value.String, anyStyle), nil
 	}
-	if g.missing.line != 0 {
-		s.notice("column %q: %q is read as NULL, first on line %d", name, g.missing.text, g.missing.line)
-	}
+	s.noticeMissing(name, g)
 	best := g.left[0].Type
+	if best.Kind == value.Bool && g.given.Kind == value.Null && g.truthWords > trueOrFalse {
+		s.notice("column %q: words such as yes and no are read as true and false; to keep them, pass %s", name, typeFlag(name, typeOf(value.String, anyStyle)))
+	}
 	rival, found := g.rival()
 	switch plainFloat := rival.Kind == value.Float64 && best.Kind == value.Int64 && rival.style == decimalPoint; {
 	case !found || g.twoWays.line == 0 || shown[best.style] && !shown[rival.style]:
@@ -69,3 +74,51 @@ func (s *Source) settleColumn(i int, g *guess, shown map[style]bool, separator b
 	return Type{}, s.cellError(g.twoWays.line, i, fmt.Errorf("%q %w, and no other value settles it; pass %s or %s",
 		g.twoWays.text, ErrAmbiguous, typeFlag(name, best), typeFlag(name, rival)))
 }
+
+func (s *Source) noticeMissing(column string, g *guess) {
+	if g.missing.line != 0 {
+		s.notice("column %q: %q is read as NULL, first on line %d", column, g.missing.text, g.missing.line)
+	}
+}
+
+// rival returns the narrowest reading in another style than the first that is left.
+func (g *guess) rival() (Type, bool) {
+	for _, p := range g.left {
+		if p.style != g.left[0].style {
+			return p.Type, true
+		}
+	}
+	return Type{}, false
+}
+
+// Sets of truthWords.
+const (
+	trueOrFalse = 0b11
+	yes         = 0b10 << 2
+	yAndN       = 0b11 << 4
+	tAndF       = 0b11 << 6
+)
+
+// isText reports whether nothing speaks for one of the readings. Whole numbers that
+// no int64 holds are ids, and a column of only "NO", or only "F", holds codes.
+func (g *guess) isText() bool {
+	if len(g.left) == 0 || g.given.Kind != value.Null {
+		return len(g.left) == 0 || g.given.Kind.Variable()
+	}
+	switch words := g.truthWords; g.left[0].Kind {
+	case value.Bool:
+		return words&(trueOrFalse|yes) == 0 && words&yAndN != yAndN && words&tAndF != tAndF
+	case value.Float64:
+		return !g.sure || !g.fractions
+	case value.Bytes:
+		return g.loose
+	default:
+		return !g.sure
+	}
+}
+
+// isDecimal reports whether every value so far is a decimal with the same number of digits after its point.
+func (g *guess) isDecimal() bool { return g.scales > 1 && bits.OnesCount32(g.scales) == 1 }
+
+// isEmpty reports whether no cell had anything in it.
+func (g *guess) isEmpty() bool { return g.sampled == 0 && g.missing.line == 0 }

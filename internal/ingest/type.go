@@ -23,6 +23,14 @@ const (
 	monthFirst   style = "mdy"
 )
 
+// point returns the mark before the fraction of a number.
+func (s style) point() byte {
+	if s == decimalComma {
+		return ','
+	}
+	return '.'
+}
+
 // stylesOf returns the two ways to write a kind, or nil if it has only one.
 func stylesOf(kind value.Kind) []style {
 	switch kind {
@@ -39,9 +47,11 @@ func stylesOf(kind value.Kind) []style {
 type Type struct {
 	value.Type
 	style style
+	// stored says that it is the type of a table's column, which no flag can change.
+	stored bool
 }
 
-func typeOf(kind value.Kind, s style) Type { return Type{value.Type{Kind: kind}, s} }
+func typeOf(kind value.Kind, s style) Type { return Type{Type: value.Type{Kind: kind}, style: s} }
 
 var (
 	kindsByName = map[string]value.Kind{
@@ -99,10 +109,22 @@ func (s *Source) givenTypes(options Options) ([]Type, error) {
 	if options.Text {
 		given = slices.Repeat([]Type{typeOf(value.String, anyStyle)}, len(s.Columns))
 	}
+	if table := options.existing; table != nil {
+		for i, c := range s.Columns {
+			at := position(table.Columns, c.Name)
+			if at < 0 {
+				return nil, fmt.Errorf("%s has the column %q, and the table %q does not; name it one of: %s", s.Name, c.Name, table.Name, listNames(table.Columns))
+			}
+			given[i] = Type{Type: ValueType(table.Columns[at]), stored: true}
+		}
+	}
 	for _, name := range slices.Sorted(maps.Keys(options.Types)) {
 		i, err := s.find("--type", name)
 		if err != nil {
 			return nil, err
+		}
+		if t := options.Types[name]; given[i].stored && t.Type != given[i].Type {
+			return nil, fmt.Errorf("the column %q has the type %s, which an append can't change; leave out %s", name, given[i], typeFlag(name, t))
 		}
 		given[i] = options.Types[name]
 	}

@@ -3,22 +3,26 @@ package render
 import (
 	"io"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/escape"
 )
 
 // writeCSV does not use encoding/csv, which can't write the empty string apart from NULL.
 func writeCSV(w io.Writer, rows *kivi.Rows, options Options) error {
 	columns := rows.Columns()
+	// Some readers take a semicolon or a tab for the separator, or a bar if there is no comma.
+	special := ",\"\r\n;\t"
+	if len(columns) == 1 {
+		special += "|"
+	}
 	var header []byte
 	lineEnd := "\n"
 	if options.Format == Excel {
 		header, lineEnd = []byte("\ufeff"), "\r\n"
 	}
 	for _, c := range columns {
-		header = append(appendField(header, c.Name, options), ',')
+		header = append(appendField(header, c.Name, special, options), ',')
 	}
 	if _, err := w.Write(append(header[:len(header)-1], lineEnd...)); err != nil {
 		return err
@@ -27,7 +31,7 @@ func writeCSV(w io.Writer, rows *kivi.Rows, options Options) error {
 		for i, c := range columns {
 			if !row.IsNull(i) {
 				if text := textOf(row, i, c.Type); c.Type == kivi.String || isNonFinite(text) {
-					line = appendField(line, text, options)
+					line = appendField(line, text, special, options)
 				} else {
 					line = append(line, text...)
 				}
@@ -38,25 +42,16 @@ func writeCSV(w io.Writer, rows *kivi.Rows, options Options) error {
 	})
 }
 
-func appendField(dst []byte, text string, options Options) []byte {
-	if options.Format == Excel && startsFormula(text) {
-		text = "'" + text
+func appendField(dst []byte, text, special string, options Options) []byte {
+	if options.Format == Excel && escape.NeedsGuard(text) {
+		text = escape.Guard + text
 	}
 	if options.Terminal {
 		text = Escape(text)
 	}
-	// Some readers trim spaces, and some take a semicolon or a tab for the separator.
-	if text != "" && !strings.ContainsAny(text, ",\"\r\n;\t") && strings.TrimSpace(text) == text {
+	// Some readers trim spaces.
+	if text != "" && !strings.ContainsAny(text, special) && strings.TrimSpace(text) == text {
 		return append(dst, text...)
 	}
 	return append(append(append(dst, '"'), strings.ReplaceAll(text, `"`, `""`)...), '"')
-}
-
-// startsFormula reports whether a spreadsheet might compute text. Some skip
-// spaces and control characters first, and some fold full-width signs.
-func startsFormula(text string) bool {
-	first, _ := utf8.DecodeRuneInString(strings.TrimLeftFunc(text, func(r rune) bool {
-		return unicode.IsSpace(r) || !unicode.IsGraphic(r)
-	}))
-	return strings.ContainsRune("=+-@＝＋－＠", first) || strings.IndexAny(text, "\t\r") == 0
 }

@@ -1,11 +1,10 @@
 package render
 
 import (
-	"fmt"
 	"io"
-	"unicode/utf8"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/escape"
 )
 
 // writeJSONL keeps the order of the columns and every digit of a number.
@@ -14,7 +13,7 @@ func writeJSONL(w io.Writer, rows *kivi.Rows) error {
 	columns := rows.Columns()
 	keys := make([][]byte, len(columns))
 	for i, name := range distinctNames(columns) {
-		keys[i] = append(appendJSONString(nil, name), ':')
+		keys[i] = append(escape.AppendJSONString(nil, name), ':')
 	}
 	return writeLines(w, rows, func(line []byte, row kivi.Row) []byte {
 		line = append(line, '{')
@@ -26,28 +25,10 @@ func writeJSONL(w io.Writer, rows *kivi.Rows) error {
 			case c.Type == kivi.Bool || isNumber(c.Type) && !isNonFinite(text):
 				line = append(line, text...)
 			default:
-				line = appendJSONString(line, text)
+				line = escape.AppendJSONString(line, text)
 			}
 			line = append(line, ',')
 		}
 		return append(line[:len(line)-1], "}\n"...)
 	})
-}
-
-// appendJSONString escapes every control character. Package json leaves those above ASCII in.
-func appendJSONString(dst []byte, text string) []byte {
-	dst = append(dst, '"')
-	for _, r := range text {
-		switch {
-		case r == '"' || r == '\\':
-			dst = append(dst, '\\', byte(r))
-		case r == '\n':
-			dst = append(dst, `\n`...)
-		case isControl(r):
-			dst = fmt.Appendf(dst, `\u%04x`, r)
-		default:
-			dst = utf8.AppendRune(dst, r)
-		}
-	}
-	return append(dst, '"')
 }

@@ -5,26 +5,21 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/dustin/go-humanize"
-)
 
-// isControl reports whether a terminal would act on r, or reorder the line around it.
-func isControl(r rune) bool {
-	return unicode.IsControl(r) || r >= utf8.RuneSelf && unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
-}
+	"github.com/kivi-engine/kivi/internal/escape"
+)
 
 // Escape returns text as one line that is safe to show, with control characters spelt as in Go.
 func Escape(text string) string {
 	text = strings.ToValidUTF8(text, "\ufffd")
-	if !strings.ContainsFunc(text, isControl) {
+	if !strings.ContainsFunc(text, escape.IsControl) {
 		return text
 	}
 	var escaped strings.Builder
 	for _, r := range text {
-		if isControl(r) {
+		if escape.IsControl(r) {
 			escaped.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
 		} else {
 			escaped.WriteRune(r)

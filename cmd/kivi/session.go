@@ -1,0 +1,139 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/render"
+)
+
+const promptHelp = `End a query with ; or an empty line. "tables" lists the tables. Ctrl-C cancels, and Ctrl-D or "exit" leaves.`
+
+var errExit = errors.New("exit")
+
+// A session runs the statements of kivi query, each on a snapshot of its own.
+type session struct {
+	db      *kivi.DB
+	options render.Options
+	*console
+	// wrote says that a result has been written.
+	wrote bool
+}
+
+// query does not use View, whose retry would write some rows twice.
+func (s *session) query(ctx context.Context, sql string) error {
+	tx, err := s.db.Begin(ctx, kivi.TxnOptions{ReadOnly: true})
+	if err != nil {
+		return err
+	}
+	defer func() { _ = tx.Rollback() }()
+	rows, err := tx.Query(sql)
+	if err != nil {
+		return err
+	}
+	s.wrote = true
+	return render.Write(s.stdout, rows, s.options)
+}
+
+// execute carries out a command, or a query, which it times.
+func (s *session) execute(ctx context.Context, statement string) error {
+	command := commandIn(statement)
+	switch {
+	case command == "exit":
+		return errExit
+	case command == "help":
+		fmt.Fprintln(s.stderr, promptHelp)
+		return nil
+	case s.options.Format.Binary() && (s.wrote || command != ""):
+		return fmt.Errorf("%s holds the result of one query; give only that", s.options.Format)
+	case command == "tables":
+		return tablesCommand{}.list(ctx, s.db, s.console)
+	}
+	start := time.Now()
+	if err := s.query(ctx, statement); err != nil {
+		return err
+	}
+	fmt.Fprintln(s.stderr, "Time:", render.Duration(time.Since(start)))
+	return nil
+}
+
+// runScript runs statements as they arrive, and stops at the first that fails.
+func (s *session) runScript(ctx context.Context, script io.Reader) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	lines, statements := bufio.NewReader(listen(ctx, script, nil)), splitter{}
+	for ended := false; !ended; {
+		line, err := lines.ReadString('\n')
+		if ended = errors.Is(err, io.EOF); err != nil && !ended {
+			return err
+		}
+		if statements.isEmpty() {
+			line = strings.TrimPrefix(line, "\ufeff")
+		}
+		whole := statements.add(strings.TrimSuffix(line, "\n"))
+		if ended {
+			whole = append(whole, statements.flush()...)
+		}
+		for _, statement := range whole {
+			if err := s.execute(ctx, statement); errors.Is(err, errExit) {
+				return nil
+			} else if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// A listener reads ahead on a goroutine, so that a wait for input ends with its context.
+type listener struct {
+	ctx    context.Context
+	pieces chan []byte
+	rest   []byte
+	// err is set before pieces is closed.
+	err error
+}
+
+// listen passes each piece of input through filter, unless that is nil, as soon as it arrives.
+func listen(ctx context.Context, input io.Reader, filter func([]byte) []byte) *listener {
+	const ahead, pieceBytes = 256, 4 << 10
+	l := &listener{ctx: ctx, pieces: make(chan []byte, ahead)}
+	go func() {
+		defer close(l.pieces)
+		for l.err == nil {
+			piece := make([]byte, pieceBytes)
+			n, err := input.Read(piece)
+			if piece, l.err = piece[:n], err; filter != nil {
+				piece = filter(piece)
+			}
+			select {
+			case l.pieces <- piece:
+			case <-ctx.Done():
+				l.err = ctx.Err()
+			}
+		}
+	}()
+	return l
+}
+
+func (l *listener) Read(p []byte) (int, error) {
+	for open := true; len(l.rest) == 0; {
+		select {
+		case l.rest, open = <-l.pieces:
+			if !open {
+				return 0, l.err
+			}
+		case <-l.ctx.Done():
+			return 0, l.ctx.Err()
+		}
+	}
+	n := copy(p, l.rest)
+	l.rest = l.rest[n:]
+	return n, nil
+}

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"regexp"
+	"strings"
+)
+
+var (
+	// startOfQuery can't stand within a statement, since there are no subqueries.
+	startOfQuery = regexp.MustCompile(`(?i)^\s*(select|explain\s+select)(\s|$)`)
+	onlyExplain  = regexp.MustCompile(`(?i)^\s*explain\s*$`)
+)
+
+// A splitter gathers lines into statements, without their comments. A statement ends
+// at a semicolon, or where the next one starts a line. A command is a line of its own.
+type splitter struct {
+	pending strings.Builder
+	// closer ends the quotes or the comment that is open, if any.
+	closer string
+}
+
+func (s *splitter) isEmpty() bool {
+	return s.closer == "" && strings.TrimSpace(s.pending.String()) == ""
+}
+
+// add returns the statements that a line completes.
+func (s *splitter) add(line string) (whole []string) {
+	if s.isEmpty() && commandIn(line) != "" {
+		return []string{strings.TrimSpace(line)}
+	}
+	if s.closer == "" && startOfQuery.MatchString(line) && !onlyExplain.MatchString(s.pending.String()) {
+		whole = s.flush()
+	}
+	for rest := line + "\n"; rest != ""; {
+		taken := 1
+		switch {
+		case s.closer == "*/":
+			if strings.HasPrefix(rest, s.closer) {
+				s.closer, taken = "", len(s.closer)
+				s.pending.WriteByte(' ')
+			}
+		case s.closer != "":
+			if s.pending.WriteByte(rest[0]); rest[:1] == s.closer {
+				s.closer = ""
+			}
+		case strings.HasPrefix(rest, "--"):
+			taken = len(rest) - len("\n")
+		case strings.HasPrefix(rest, "/*"):
+			s.closer, taken = "*/", len("/*")
+		case rest[0] == ';':
+			whole = append(whole, s.flush()...)
+		default:
+			if s.pending.WriteByte(rest[0]); rest[0] == '\'' || rest[0] == '"' {
+				s.closer = rest[:1]
+			}
+		}
+		rest = rest[taken:]
+	}
+	return whole
+}
+
+// flush returns the statement so far, if there is one.
+func (s *splitter) flush() []string {
+	statement := strings.TrimSpace(s.pending.String())
+	if s.closer == "*/" {
+		// The parser then says what is wrong.
+		statement += " /*"
+	}
+	if *s = (splitter{}); statement == "" {
+		return nil
+	}
+	return []string{statement}
+}
+
+// commandIn returns the command that a line gives, as other prompts spell it too, or "".
+func commandIn(line string) string {
+	switch strings.ToLower(strings.Trim(line, "; \t\r\n")) {
+	case "exit", "quit", ".exit", ".quit", `\q`:
+		return "exit"
+	case "tables", "show tables", ".tables", ".schema", `\d`, `\dt`:
+		return "tables"
+	case "help", ".help", "?", `\?`:
+		return "help"
+	default:
+		return ""
+	}
+}

@@ -1,0 +1,111 @@
+package arrowconv
+
+import (
+	"errors"
+
+	flatbuffers "github.com/google/flatbuffers/go"
+)
+
+// Arrow sizes its lists by the counts in a file's metadata, and a false one would use up the
+// process's memory. These checks hold the counts to what the metadata has room for.
+// They panic on an offset that is out of bounds.
+
+// More slots and union tags of the metadata's tables.
+const (
+	messageBodyLength                               = 3
+	kindDictionary, dictionaryBatch                 = 2, 1
+	batchVariadicCounts                             = 4
+	footerSchema, footerDictionaries, footerBatches = 1, 2, 3
+	fieldTypeTable                                  = 3
+	typeUnion, unionIDs                             = 14, 1
+)
+
+const deepestField = 64
+
+var errFalseCount = errors.New("the metadata counts more than it holds")
+
+func (t flatTable) child(slot flatbuffers.VOffsetT) flatTable {
+	return tableAt(t.Bytes, t.Pos+t.at(slot))
+}
+
+// element returns where element i of a vector lies.
+func (t flatTable) element(slot flatbuffers.VOffsetT, i, size int) flatbuffers.UOffsetT {
+	return t.Vector(t.at(slot)) + flatbuffers.UOffsetT(i*size)
+}
+
+func bodyLength(metadata []byte) int64 {
+	message := tableAt(metadata, 0)
+	return message.GetInt64Slot(4+2*messageBodyLength, 0)
+}
+
+// room is how many more elements the metadata can hold.
+type room int
+
+func (r *room) takes(t flatTable, slot flatbuffers.VOffsetT) bool {
+	*r -= room(t.length(slot))
+	return *r >= 0
+}
+
+func (r *room) takesFields(t flatTable, slot flatbuffers.VOffsetT, depth int) bool {
+	if depth > deepestField || !r.takes(t, slot) {
+		return false
+	}
+	for i := range t.length(slot) {
+		field := tableAt(t.Bytes, t.element(slot, i, flatbuffers.SizeUOffsetT))
+		if field.tag(fieldType) == typeUnion && !r.takes(field.child(fieldTypeTable), unionIDs) ||
+			!r.takes(field, fieldMetadata) || !r.takesFields(field, fieldChildren, depth+1) {
+			return false
+		}
+	}
+	return true
+}
+
+func soundSchema(s flatTable) bool {
+	r := room(len(s.Bytes))
+	return r.takes(s, schemaMetadata) && r.takesFields(s, schemaFields, 0)
+}
+
+func soundBatch(b flatTable) bool {
+	for i := range b.length(batchVariadicCounts) {
+		if b.GetUint64(b.element(batchVariadicCounts, i, flatbuffers.SizeInt64)) > uint64(len(b.Bytes)) {
+			return false
+		}
+	}
+	return true
+}
+
+// checkCounts checks the metadata of a message.
+func checkCounts(metadata []byte) error {
+	message, sound := tableAt(metadata, 0), false
+	switch header := message.child(messageHeader); message.tag(messageKind) {
+	case kindSchema:
+		sound = soundSchema(header)
+	case kindBatch:
+		sound = soundBatch(header)
+	case kindDictionary:
+		sound = soundBatch(header.child(dictionaryBatch))
+	}
+	if !sound {
+		return errFalseCount
+	}
+	return nil
+}
+
+// A block is where a message lies in a file.
+type block struct{ offset, metadata, body int64 }
+
+// checkFooter checks the schema in a file's footer, and returns the blocks that it lists.
+func checkFooter(data []byte) (blocks []block, _ error) {
+	const blockBytes = 24
+	footer := tableAt(data, 0)
+	if !soundSchema(footer.child(footerSchema)) {
+		return nil, errFalseCount
+	}
+	for _, slot := range []flatbuffers.VOffsetT{footerDictionaries, footerBatches} {
+		for i := range footer.length(slot) {
+			at := footer.element(slot, i, blockBytes)
+			blocks = append(blocks, block{footer.GetInt64(at), int64(footer.GetInt32(at + 8)), footer.GetInt64(at + 16)})
+		}
+	}
+	return blocks, nil
+}

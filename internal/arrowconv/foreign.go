@@ -1,0 +1,154 @@
+package arrowconv
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"io"
+
+	"github.com/apache/arrow/go/v17/arrow"
+	"github.com/apache/arrow/go/v17/arrow/array"
+	"github.com/apache/arrow/go/v17/arrow/ipc"
+	"github.com/apache/arrow/go/v17/arrow/memory"
+)
+
+// FileMagic starts and ends the file form of Arrow IPC.
+const FileMagic = "ARROW1"
+
+const continuation = 0xFFFFFFFF
+
+// foreignAllocator bounds a buffer, whose length once it is unpacked can't be checked against its file.
+var foreignAllocator = ipc.WithAllocator(cappedAllocator{memory.DefaultAllocator, 1<<31 - 1})
+
+var (
+	errNoEnd    = errors.New("the stream ends without its end marker")
+	errAfterEnd = errors.New("more data follows the end of the stream")
+	errNoFooter = errors.New("the file has no footer")
+)
+
+// ReadStream reads an IPC stream that any program wrote. Unlike Arrow's own
+// reader, it never takes a stream that was cut short for a whole one.
+func ReadStream(r io.Reader) (array.RecordReader, error) {
+	return ipc.NewReaderFromMessageReader(messages{r}, foreignAllocator)
+}
+
+type messages struct{ io.Reader }
+
+func (messages) Retain()  {}
+func (messages) Release() {}
+
+func (m messages) Message() (*ipc.Message, error) {
+	length, err := m.word()
+	if length == continuation {
+		length, err = m.word()
+	}
+	if err != nil {
+		return nil, err
+	}
+	if length == 0 {
+		if _, err := io.ReadFull(m, make([]byte, 1)); err != nil {
+			return nil, err
+		}
+		return nil, errAfterEnd
+	}
+	metadata, err := m.take(int64(length))
+	if err == nil {
+		err = checkCounts(metadata)
+	}
+	if err != nil {
+		return nil, err
+	}
+	body, err := m.take(bodyLength(metadata))
+	if err != nil {
+		return nil, err
+	}
+	return ipc.NewMessage(memory.NewBufferBytes(metadata), memory.NewBufferBytes(body)), nil
+}
+
+func (m messages) word() (uint32, error) {
+	data, err := m.take(4)
+	if err != nil {
+		return 0, err
+	}
+	return binary.LittleEndian.Uint32(data), nil
+}
+
+// take grows with what it reads, so that a false length costs little.
+func (m messages) take(length int64) ([]byte, error) {
+	const trustedBytes = 16 << 20
+	data := bytes.NewBuffer(make([]byte, 0, min(max(length, 0), trustedBytes)+bytes.MinRead))
+	_, err := io.CopyN(data, m, length)
+	if errors.Is(err, io.EOF) {
+		err = errNoEnd
+	}
+	return data.Bytes(), err
+}
+
+// ReadFile reads an IPC file that any program wrote.
+func ReadFile(file *io.SectionReader) (_ array.RecordReader, err error) {
+	defer recoverMalformed(&err)
+	if err := checkFile(file); err != nil {
+		return nil, err
+	}
+	r, err := ipc.NewFileReader(file, foreignAllocator)
+	if err != nil {
+		return nil, err
+	}
+	return &fileRecords{file: r}, nil
+}
+
+// checkFile holds the counts and lengths in a file's metadata to the size of the file.
+func checkFile(file *io.SectionReader) error {
+	from := func(offset int64) messages { return messages{io.NewSectionReader(file, offset, file.Size()-offset)} }
+	end := file.Size() - int64(4+len(FileMagic))
+	tail, err := from(max(end, 0)).take(int64(4 + len(FileMagic)))
+	if err != nil || string(tail[4:]) != FileMagic || int64(binary.LittleEndian.Uint32(tail)) > end {
+		return errNoFooter
+	}
+	length := int64(binary.LittleEndian.Uint32(tail))
+	footer, err := from(end - length).take(length)
+	if err != nil {
+		return err
+	}
+	blocks, err := checkFooter(footer)
+	for _, b := range blocks {
+		if min(b.offset, b.metadata, b.body) < 0 || max(b.offset, b.metadata, b.body) > end || b.offset+b.metadata+b.body > end {
+			return errCutShort
+		}
+		metadata, err := from(b.offset).take(b.metadata)
+		if err != nil {
+			return err
+		}
+		if binary.LittleEndian.Uint32(metadata) == continuation {
+			metadata = metadata[4:]
+		}
+		if err := checkCounts(metadata[4:]); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+// fileRecords lives in Go's heap, and has nothing to release.
+type fileRecords struct {
+	file   *ipc.FileReader
+	next   int
+	record arrow.Record
+	err    error
+}
+
+func (*fileRecords) Retain()                 {}
+func (*fileRecords) Release()                {}
+func (f *fileRecords) Schema() *arrow.Schema { return f.file.Schema() }
+func (f *fileRecords) Record() arrow.Record  { return f.record }
+func (f *fileRecords) Err() error            { return f.err }
+
+func (f *fileRecords) Next() bool {
+	defer recoverMalformed(&f.err)
+	if f.err != nil || f.next == f.file.NumRecords() {
+		return false
+	}
+	f.record, f.err = f.file.Record(f.next)
+	f.next++
+	return f.err == nil
+}

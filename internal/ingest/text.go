@@ -1,0 +1,143 @@
+package ingest
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"slices"
+
+	"golang.org/x/text/encoding/charmap"
+
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// A syntax is CSV or JSON. Its methods are called from many goroutines.
+type syntax interface {
+	// lastEnd returns where the last whole record of data ends, or 0. The data starts with a record.
+	lastEnd(data []byte) int
+	// split fills a sheet, and may rewrite the chunk's data.
+	split(c chunk, s *sheet) error
+}
+
+// A textFile is read once to guess its types, and again for each scan.
+type textFile struct {
+	*Source
+	syntax  syntax
+	in      *input
+	options Options
+	parsers []parser
+}
+
+func newTextFile(in *input, options Options) *textFile {
+	f := &textFile{Source: &Source{Name: in.name, Unit: "line"}, in: in, options: options}
+	f.Scan = f.scan
+	return f
+}
+
+// openText surveys a file, and again as Windows-1252 if it turns out to be that.
+func openText(ctx context.Context, in *input, options Options, survey func(context.Context, *input, Options) (*Source, error)) (*Source, error) {
+	source, notUTF8 := survey(ctx, in, options)
+	if !errors.Is(notUTF8, errNotUTF8) || options.Encoding.charset != nil {
+		return source, notUTF8
+	}
+	western := false
+	err := in.read(ctx, nil, func(r io.Reader) (err error) {
+		western, err = looksWestern(r)
+		return err
+	})
+	if !western {
+		return nil, errors.Join(err, notUTF8)
+	}
+	options.Encoding.charset = charmap.Windows1252
+	if source, err = survey(ctx, in, options); err == nil {
+		source.notice("the file is not UTF-8, and was read as Windows-1252; if letters look wrong, pass --encoding")
+	}
+	return source, err
+}
+
+// head returns the start of the text, and its byte-order mark.
+func (f *textFile) head(ctx context.Context) (head []byte, mark string, err error) {
+	err = f.in.read(ctx, nil, func(r io.Reader) (err error) {
+		text := decode(r, f.options.Encoding)
+		mark = text.mark
+		head, err = io.ReadAll(io.LimitReader(text, sampleBytes))
+		return err
+	})
+	return head, mark, err
+}
+
+// eachSheet is eachChunk for chunks that have been split.
+func (f *textFile) eachSheet(ctx context.Context, progress Progress, work func(*sheet) (then func() error, _ error)) error {
+	return f.in.read(ctx, progress, func(r io.Reader) error {
+		chunks := &cutter{text: decode(r, f.options.Encoding), lastEnd: f.syntax.lastEnd}
+		return eachChunk(ctx, chunks, func(c chunk, s *sheet) (func() error, error) {
+			if c.last {
+				// DOS ends a file with Ctrl-Z.
+				c.data = bytes.TrimRight(c.data, "\x1a")
+			}
+			if err := f.syntax.split(c, s); err != nil {
+				return nil, err
+			}
+			return work(s)
+		})
+	})
+}
+
+// guess reads the whole file and counts its rows. place is told of each sheet in order, and returns the position
+// in the file of each of its columns. given may be shorter than the columns that are found.
+func (f *textFile) guess(ctx context.Context, given []Type, separator byte, place func(*sheet) ([]int, error)) (guesses []guess, _ error) {
+	start := func(column int) guess {
+		if column < len(given) {
+			return newGuess(given[column], separator)
+		}
+		return newGuess(Type{}, separator)
+	}
+	f.Rows = 0
+	err := f.eachSheet(ctx, f.options.Progress, func(s *sheet) (func() error, error) {
+		found := make([]guess, len(s.columns))
+		for i, cells := range s.columns {
+			found[i] = start(i)
+			found[i].observe(s, cells)
+		}
+		return func() error {
+			positions, err := place(s)
+			for i, column := range positions {
+				for column >= len(guesses) {
+					guesses = append(guesses, start(len(guesses)))
+				}
+				guesses[column].merge(&found[i])
+			}
+			for _, text := range s.notices {
+				f.notice("%s", text)
+			}
+			f.Rows += int64(len(s.lines))
+			return err
+		}, nil
+	})
+	return guesses, err
+}
+
+func (f *textFile) scan(ctx context.Context, visit func(Batch) error) error {
+	return f.eachSheet(ctx, nil, func(s *sheet) (func() error, error) {
+		parsers := slices.Clone(f.parsers)
+		b := &vector.Batch{Len: len(s.lines), Columns: make([]vector.Vector, len(parsers))}
+		for i := range parsers {
+			var refused *cell
+			if b.Columns[i], refused = s.vector(s.columns[i], &parsers[i]); refused != nil {
+				return nil, f.cellError(s.line(*refused), i, misfit(f.Columns[i].Name, parsers[i].Type, trim(s.text(*refused))))
+			}
+		}
+		return func() error {
+			for i, p := range parsers {
+				if p.cutNanos {
+					f.noticeCutNanos(i)
+				}
+			}
+			if b.Len == 0 {
+				return nil
+			}
+			return visit(Batch{b, s.lines})
+		}, nil
+	})
+}
