@@ -129,10 +129,15 @@ func (db *DB) runOnce(ctx context.Context, options TxnOptions, fn func(*Txn) err
 		return err
 	}
 	defer tx.rollback()
-	if err := fn(tx); err != nil || tx.committed {
+	switch err := fn(tx); {
+	case err != nil && !tx.ended && tx.backend.Stale():
+		// Its values may be right for the new schema.
+		return fmt.Errorf("%w: a table was changed as the transaction began: %s", ErrConflict, err.Error())
+	case err != nil || tx.committed:
 		return err
+	default:
+		return tx.Commit()
 	}
-	return tx.Commit()
 }
 
 // Update is [DB.Run] with a transaction that may write.

@@ -1,11 +1,13 @@
 package client
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/binread"
+	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -38,6 +40,15 @@ func (tx *txn) Table(name string) (*row.Format, error) {
 	}
 	tx.tables[name] = table
 	return table, nil
+}
+
+func (tx *txn) Stale() bool {
+	if len(tx.pending.Assumes) == 0 {
+		return false
+	}
+	tx.pending.Writes = nil
+	_, err := tx.step(wire.Write, wire.Step{})
+	return errors.Is(err, fault.ErrConflict) && tx.broken == nil
 }
 
 func described(outcome wire.Outcome, err error) (*row.Format, error) {

@@ -54,6 +54,8 @@ type TxnOptions struct {
 type Txn interface {
 	// Table resolves a table's name, to the same schema for the whole transaction.
 	Table(name string) (*row.Format, error)
+	// Stale reports whether Table has given a schema that was already replaced. The transaction can then only roll back.
+	Stale() bool
 	// Tables returns all that it can read, with the indexes that it can read.
 	Tables() ([]*schema.Table, error)
 	// Create makes a table that gets its name at Commit, and is dropped at Rollback.

@@ -134,6 +134,9 @@ func (tx *Txn) Table(name string) (*row.Format, error) {
 	return d.Format, nil
 }
 
+// Stale implements backend.Txn.
+func (tx *Txn) Stale() bool { return false }
+
 // Definition is Table by id, which also finds the table of an index.
 func (tx *Txn) Definition(id schema.TableID) (*layout.Definition, error) {
 	if d := tx.known(id); d != nil {
