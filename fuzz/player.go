@@ -21,9 +21,10 @@ type player struct {
 	model  *model.Model
 	tally  *tally
 
-	tables []*script.Table
-	txns   map[string]*txn
-	marks  map[string]mark
+	// started is the time from which expiries are reckoned.
+	started time.Time
+	txns    map[string]*txn
+	marks   map[string]mark
 	// chore is the step that runs in the background, if any does.
 	chore *chore
 	// scratch is a real folder for backups, made at the first one.
@@ -47,7 +48,7 @@ func play(ctx context.Context, s *script.Script, counts *tally) *failure {
 	step, err := watch(ctx, func(ctx context.Context, reached func(int) bool) (err error) {
 		p := &player{
 			ctx: ctx, config: s.Config, rig: rig.New(s.Config), model: model.New(leewayOf(s.Config)), tally: counts,
-			txns: map[string]*txn{}, marks: map[string]mark{},
+			started: time.Now(), txns: map[string]*txn{}, marks: map[string]mark{},
 		}
 		defer func() { err = cmp.Or(err, p.close()) }()
 		if err := p.rig.Start(ctx); err != nil {
@@ -82,9 +83,13 @@ func (p *player) step(s *script.Step) error {
 	case script.Begin, script.Update, script.View, script.AsOf:
 		return p.begin(s)
 	case script.Create:
-		return p.create(s.Table)
+		return p.create(s)
 	case script.Drop:
-		return p.drop(s.Table)
+		return p.drop(p.model.Table(s.Table.ID))
+	case script.Alter:
+		return p.alter(s)
+	case script.Load:
+		return p.load(s)
 	case script.Mark:
 		p.mark(s.Mark)
 		return nil
@@ -108,11 +113,24 @@ func (p *player) stepIn(tx *txn, s *script.Step) error {
 		// Its AsOf was rightly refused.
 		return nil
 	}
+	if s.Table != nil {
+		if s = tx.restate(s, p.model); s == nil {
+			p.tally.add("step skipped, for its schema", 1)
+			return nil
+		}
+		if s.Table != p.model.Table(s.Table.ID) {
+			p.tally.add("step under an old schema", 1)
+		}
+	}
 	switch s.Verb {
 	case script.Get, script.Lock:
 		return p.get(tx, s)
 	case script.Insert, script.Put, script.Delete:
 		return p.write(tx, s)
+	case script.Set:
+		return p.set(tx, s)
+	case script.Erase:
+		return p.erase(tx, s)
 	case script.Scan, script.Query:
 		return p.read(tx, s)
 	case script.Resume:

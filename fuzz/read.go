@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/kivi-engine/kivi"
@@ -15,15 +16,15 @@ import (
 func (p *player) get(tx *txn, s *script.Step) error {
 	call, verdict := tx.engine.Get, model.MustPass
 	if s.Verb == script.Lock {
-		call, verdict = tx.engine.GetForUpdate, tx.model.LockVerdict(s.Table, s.Values)
+		call, verdict = tx.engine.GetForUpdate, tx.model.LockVerdict(s.Table, s.Key)
 	}
-	found, outcome := call(s.Table.Name, s.Values.Go()...)
+	found, outcome := call(s.Table.Name, s.Key.Go()...)
 	if tx.outlived(outcome) {
 		return nil
 	}
 	var got []script.Row
 	if outcome == nil {
-		row, err := typed(found, s.Table.Columns)
+		row, err := typed(found, s.Table.Schema(p.started).Columns)
 		got, outcome = append(got, row), err
 	} else if errors.Is(outcome, kivi.ErrNotFound) {
 		outcome = nil
@@ -34,10 +35,10 @@ func (p *player) get(tx *txn, s *script.Step) error {
 		return err
 	}
 	if s.Verb == script.Lock {
-		tx.model.Lock(s.Table, s.Values)
+		tx.model.Lock(s.Table, s.Key)
 	}
 	var want model.Answer
-	if row := tx.model.Get(s.Table, s.Values); row != nil {
+	if row := tx.model.Get(s.Table, s.Key); row != nil {
 		want.Rows = append(want.Rows, row)
 	}
 	p.tally.add(rowsChecked, len(got))
@@ -70,15 +71,20 @@ type cursor struct {
 func (p *player) read(tx *txn, s *script.Step) (err error) {
 	c := &cursor{tx: tx, opened: s}
 	if r := s.Range; s.Verb == script.Scan {
-		c.want = tx.model.Scan(s.Table, r)
-		c.rows, err = tx.engine.Scan(s.Table.Name, kivi.Range{From: r.From.Go(), To: r.To.Go(), Reverse: r.Reverse, Limit: r.Limit})
+		c.want = tx.model.Scan(s.Table, s.Index, r)
+		c.rows, err = tx.engine.Scan(s.Table.Name, kivi.Range{Index: s.Index, From: r.From.Go(), To: r.To.Go(), Reverse: r.Reverse, Limit: r.Limit})
 	} else {
 		c.want = tx.model.Query(s.Table, s.Select)
 		c.rows, err = tx.engine.Query(s.Select.SQL, s.Select.Args.Go()...)
 	}
+	if s.Index != "" {
+		p.tally.add("scan by an index", 1)
+	}
 	switch {
 	case err != nil:
 		return p.refused(c, err)
+	case s.Verb == script.Scan && !slices.Equal(c.rows.Columns(), s.Table.Schema(p.started).Columns):
+		return fmt.Errorf("the columns are %v, and the model has %v", c.rows.Columns(), s.Table.Columns)
 	case s.Pause == 0:
 		return p.drain(c)
 	default:

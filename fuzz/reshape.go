@@ -11,9 +11,12 @@ import (
 	"github.com/kivi-engine/kivi/split"
 )
 
+// nameOf returns the name of a table, or of one of its indexes, as Partitions takes it.
+func nameOf(t *script.Table, index string) string { return strings.TrimSuffix(t.Name+"."+index, ".") }
+
 // partitions also checks that each key lies in just one.
-func (p *player) partitions(t *script.Table) ([]kivi.Partition, error) {
-	partitions, err := p.rig.DB.Partitions(p.ctx, t.Name)
+func (p *player) partitions(s *script.Step) ([]kivi.Partition, error) {
+	partitions, err := p.rig.DB.Partitions(p.ctx, nameOf(s.Table, s.Index))
 	if err != nil {
 		return nil, err
 	}
@@ -32,8 +35,8 @@ func (p *player) partitions(t *script.Table) ([]kivi.Partition, error) {
 func sameBound(a, b []any) bool { return fmt.Sprint(a) == fmt.Sprint(b) }
 
 // find returns a partition as it is now.
-func (p *player) find(t *script.Table, id kivi.PartitionID) (kivi.Partition, error) {
-	partitions, err := p.partitions(t)
+func (p *player) find(s *script.Step, id kivi.PartitionID) (kivi.Partition, error) {
+	partitions, err := p.partitions(s)
 	if i := slices.IndexFunc(partitions, func(other kivi.Partition) bool { return other.ID == id }); i >= 0 {
 		return partitions[i], nil
 	}
@@ -44,6 +47,13 @@ func (p *player) find(t *script.Table, id kivi.PartitionID) (kivi.Partition, err
 func (p *player) undisturbed(s *script.Step) bool { return !s.Background && p.config.SplitBytes == 0 }
 
 func (p *player) split(s *script.Step, whole kivi.Partition) error {
+	if s.Index != "" {
+		// No scan takes the bounds of an index's partition.
+		if err := p.rig.DB.Split(p.ctx, whole.ID); !isTooSmall(err) {
+			return err
+		}
+		return nil
+	}
 	rows, err := p.count(s.Table, whole.From, whole.To)
 	if err != nil {
 		return err
@@ -56,7 +66,7 @@ func (p *player) split(s *script.Step, whole kivi.Partition) error {
 	if err != nil || !p.undisturbed(s) {
 		return err
 	}
-	left, err := p.find(s.Table, whole.ID)
+	left, err := p.find(s, whole.ID)
 	if err != nil {
 		return err
 	}
@@ -95,7 +105,7 @@ func (p *player) merge(s *script.Step, before []kivi.Partition, i int) error {
 	if err != nil || p.config.SplitBytes != 0 {
 		return err
 	}
-	merged, err := p.find(s.Table, before[i].ID)
+	merged, err := p.find(s, before[i].ID)
 	if err == nil && (len(before) == 1 || !sameBound(merged.To, before[i+1].To)) {
 		return fmt.Errorf("merging partition %d of %+v gave %+v", before[i].ID, before, merged)
 	}
@@ -113,7 +123,7 @@ func (p *player) move(s *script.Step, partition kivi.Partition) error {
 	if err := p.rig.DB.Move(p.ctx, partition.ID, destination); err != nil {
 		return err
 	}
-	moved, err := p.find(s.Table, partition.ID)
+	moved, err := p.find(s, partition.ID)
 	if err == nil && moved.Node != destination {
 		return fmt.Errorf("partition %d is on %s, and was moved to %s", moved.ID, moved.Node, destination)
 	}

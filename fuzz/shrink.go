@@ -30,6 +30,7 @@ func (s *shrinker) shrink() {
 		s.simplifyConfig()
 		s.dropEach(func(step script.Step) bool { return step.Verb == script.Create })
 		s.dropStretches()
+		s.dropRows()
 	}
 }
 
@@ -39,10 +40,10 @@ func (s *shrinker) keep(failing *script.Script, f *failure) {
 }
 
 func (s *shrinker) try(config script.Config, steps []script.Step) bool {
-	if s.ctx.Err() != nil || config == s.script.Config && len(steps) == len(s.script.Steps) {
+	candidate := script.Of(config, steps)
+	if s.ctx.Err() != nil || candidate.String() == s.script.String() {
 		return false
 	}
-	candidate := script.Of(config, steps)
 	f := s.play(s.ctx, candidate)
 	if f == nil || errors.Is(f.cause, errSetup) {
 		return false
@@ -57,6 +58,7 @@ func (s *shrinker) dropVerbs() {
 		{script.Crash, script.Reopen, script.Backup, script.Check}, {script.Get, script.Scan, script.Query, script.Resume},
 		{script.Backup, script.Check}, {script.Mark}, {script.Split, script.Merge, script.Move}, {script.Crash}, {script.Reopen},
 		{script.Move}, {script.Merge}, {script.Compact}, {script.Flush}, {script.View}, {script.Lock}, {script.Delete},
+		{script.Alter}, {script.Load}, {script.Erase}, {script.Set},
 	} {
 		steps := s.script.Steps
 		s.try(s.script.Config, slices.DeleteFunc(slices.Clone(steps), func(step script.Step) bool {
@@ -87,6 +89,25 @@ func (s *shrinker) dropStretches() {
 			steps, start := s.script.Steps, max(end-size, 0)
 			tables := slices.DeleteFunc(slices.Clone(steps[start:end]), func(step script.Step) bool { return step.Verb != script.Create })
 			s.try(s.script.Config, slices.Concat(steps[:start], tables, steps[end:]))
+		}
+	}
+}
+
+// dropRows does the same to the rows of each load.
+func (s *shrinker) dropRows() {
+	for i := 0; i < len(s.script.Steps); i++ {
+		count := func() int {
+			if i >= len(s.script.Steps) {
+				return 0
+			}
+			return len(s.script.Steps[i].Rows)
+		}
+		for size := count() / 2; size > 0; size = min(size, count()) / 2 {
+			for end := count(); end >= size && count() > size && s.ctx.Err() == nil; end = min(end-size, count()) {
+				steps := slices.Clone(s.script.Steps)
+				steps[i] = steps[i].WithRows(slices.Delete(slices.Clone(steps[i].Rows), end-size, end))
+				s.try(s.script.Config, steps)
+			}
 		}
 	}
 }

@@ -7,65 +7,43 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
-	"slices"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/internal/setup"
 )
-
-func (p *player) create(t *script.Table) error {
-	p.tables = append(p.tables, t)
-	slices.SortFunc(p.tables, func(a, b *script.Table) int { return cmp.Compare(a.Name, b.Name) })
-	return p.rig.DB.CreateTable(p.ctx, t.Schema)
-}
-
-// drop also checks that those who have written to the table can't commit.
-func (p *player) drop(t *script.Table) error {
-	err := p.wait()
-	for _, tx := range p.open() {
-		err = cmp.Or(err, p.resume(tx))
-	}
-	if err = cmp.Or(err, p.rig.DB.DropTable(p.ctx, t.Name)); err != nil {
-		return err
-	}
-	p.tables = slices.DeleteFunc(p.tables, func(other *script.Table) bool { return other == t })
-	for _, tx := range p.open() {
-		if !tx.model.Wrote(t) {
-			continue
-		}
-		tx.model.Rollback()
-		if err := tx.commit(); !errors.Is(err, fault.ErrNoTable) && !errors.Is(err, kivi.ErrConflict) {
-			return fmt.Errorf("committing %s, which has written to the table: %w", tx.began.Txn, expect(err, kivi.ErrConflict))
-		}
-		if err := p.begin(tx.began); err != nil {
-			return err
-		}
-	}
-	return p.audit(p.rig.DB)
-}
 
 // audit compares all that a database has with the model.
 func (p *player) audit(db *kivi.DB) error {
-	schemas, err := db.Tables(p.ctx)
-	if err != nil {
+	if err := p.auditSchemas(db); err != nil {
 		return err
-	}
-	if !slices.EqualFunc(schemas, p.tables, func(s kivi.Schema, t *script.Table) bool { return reflect.DeepEqual(s, t.Schema) }) {
-		return fmt.Errorf("the tables are %v, which are not the %d that were created", schemas, len(p.tables))
 	}
 	tx := &txn{model: p.model.Begin(p.model.Now())}
 	defer tx.model.Rollback()
 	return db.View(p.ctx, func(view *kivi.Txn) error {
 		tx.engine = view
-		for _, t := range p.tables {
-			if err := p.read(tx, &script.Step{Verb: script.Scan, Table: t}); err != nil {
-				return fmt.Errorf("reading all of %s: %w", t.Name, err)
+		for _, t := range p.model.Tables() {
+			for _, x := range append([]script.Index{{}}, t.Indexes...) {
+				if err := p.read(tx, &script.Step{Verb: script.Scan, Table: t, Index: x.Name}); err != nil {
+					return fmt.Errorf("reading all of %s: %w", nameOf(t, x.Name), err)
+				}
 			}
 		}
 		return nil
 	})
+}
+
+func (p *player) auditSchemas(db *kivi.DB) error {
+	var want []kivi.Schema
+	for _, t := range p.model.Tables() {
+		want = append(want, t.Schema(p.started))
+	}
+	got, err := db.Tables(p.ctx)
+	if err == nil && len(got)+len(want) > 0 && !reflect.DeepEqual(got, want) {
+		return fmt.Errorf("the tables are %v, and the model has %v", got, want)
+	}
+	return err
 }
 
 func (p *player) check() error {
@@ -105,9 +83,11 @@ func (p *player) backup() (err error) {
 	if err := engine.Restore(p.ctx, backup, restored); err != nil {
 		return err
 	}
+	defer setup.Tune(restored, func(s *setup.Settings) { s.ExpireOnlyAtCompact = true })()
 	db, err := engine.Open(restored, engine.Options{})
 	if err == nil {
-		err = errors.Join(p.audit(db), db.Close(), os.RemoveAll(restored))
+		_, err = db.Check(p.ctx)
+		err = errors.Join(err, p.audit(db), db.Close(), os.RemoveAll(restored))
 	}
 	if err != nil {
 		return fmt.Errorf("the restored store: %w", err)

@@ -98,23 +98,13 @@ func (p *player) open() []*txn {
 	return slices.SortedFunc(maps.Values(p.txns), func(a, b *txn) int { return a.began.Line - b.began.Line })
 }
 
-func (p *player) write(tx *txn, s *script.Step) error {
-	key, row, call := s.Values, script.Row(nil), tx.engine.Delete
-	if s.Verb != script.Delete {
-		key, row, call = p.model.KeyOf(s.Table, s.Values), s.Values, tx.engine.Put
+// restate returns a step for the schema that the transaction sees, or nil.
+func (tx *txn) restate(s *script.Step, m *model.Model) *script.Step {
+	t := tx.model.Table(s.Table.ID)
+	if t == nil || tx.unretained && t != m.Table(t.ID) {
+		return nil
 	}
-	if s.Verb == script.Insert {
-		if call = tx.engine.Insert; s.Table.Key != nil && tx.model.Get(s.Table, key) != nil {
-			p.tally.add("duplicate key", 1)
-			return expect(call(s.Table.Name, row.Go()...), kivi.ErrDuplicateKey)
-		}
-	}
-	lost, err := p.judge(tx.model.WriteVerdict(s.Table, key, row), call(s.Table.Name, s.Values.Go()...))
-	if lost {
-		return p.startOver(tx)
-	}
-	tx.model.Write(s.Table, key, row)
-	return err
+	return s.For(t)
 }
 
 // judge holds the outcome of a call against the model's verdict, and reports whether it is a fair conflict.
@@ -159,8 +149,12 @@ func (p *player) commit(tx *txn) error {
 	if tx.model.Commit(); tx.model.Large() {
 		p.tally.add("commit, large", 1)
 	}
+	return p.publish()
+}
+
+// publish follows a commit. An Update that began earlier need not wait for that, and must see it all the same for the run to repeat.
+func (p *player) publish() error {
 	if p.model.Undecided() {
-		// An Update that began earlier need not wait for this commit, and must see it all the same for the run to repeat.
 		return p.settle()
 	}
 	return nil
@@ -184,10 +178,18 @@ func (p *player) abandonTxns() {
 	}
 }
 
-// expect returns an error unless outcome is of a class.
+// expect returns an error unless outcome is of a class, or of one of some that are joined. Nil expects no error.
 func expect(outcome, class error) error {
+	classes := []error{class}
+	for _, part := range []error{kivi.ErrDuplicateKey, kivi.ErrTooLarge} {
+		if errors.Is(class, part) {
+			classes = append(classes, part)
+		}
+	}
 	switch {
-	case errors.Is(outcome, class):
+	case class == nil:
+		return outcome
+	case slices.ContainsFunc(classes, func(class error) bool { return errors.Is(outcome, class) }):
 		return nil
 	case outcome == nil:
 		return fmt.Errorf("it passed, and the model has the error %q", class.Error())

@@ -1,7 +1,9 @@
 package fuzz
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/fault"
@@ -28,10 +30,17 @@ func (c *chore) running() bool {
 	}
 }
 
-// upkeep plays a step that must change no answer.
+// upkeep plays a step that must change no answer, but for the rows that expire.
 func (p *player) upkeep(s *script.Step) error {
 	if err := p.wait(); err != nil {
 		return err
+	}
+	if s.Index != "" && p.model.Table(s.Table.ID).Index(s.Index) == nil {
+		// It was rightly refused.
+		return nil
+	}
+	if s.Verb == script.Compact && slices.ContainsFunc(p.model.Tables(), func(t *script.Table) bool { return t.Expiry.Column != 0 }) {
+		return p.expire(s)
 	}
 	if !s.Background {
 		return p.maintain(s)
@@ -45,6 +54,19 @@ func (p *player) upkeep(s *script.Step) error {
 		c.err = p.maintain(s)
 	}()
 	return nil
+}
+
+// expire is a compaction that deletes rows, and so never runs in the background.
+func (p *player) expire(s *script.Step) error {
+	for _, tx := range p.open() {
+		if tx.model.Large() {
+			if err := cmp.Or(p.rollback(tx), p.begin(tx.began)); err != nil {
+				return err
+			}
+		}
+	}
+	p.tally.add("rows expired", p.model.Expire())
+	return cmp.Or(p.maintain(s), p.audit(p.rig.DB))
 }
 
 // inTurn makes a commit, and has it applied, while the chore stands still.
@@ -96,7 +118,7 @@ func (p *player) maintain(s *script.Step) error {
 	case script.Compact:
 		return p.rig.DB.Compact(p.ctx)
 	}
-	before, err := p.partitions(s.Table)
+	before, err := p.partitions(s)
 	if err != nil {
 		return err
 	}

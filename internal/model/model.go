@@ -1,10 +1,11 @@
 // Package model says what KiVi must answer. It is snapshot isolation at its
-// plainest: a table is a sorted slice, a snapshot is a copy of the tables, and
-// a query is a loop. It knows nothing of trees, partitions, nodes or disks,
-// since none of those may change an answer.
+// plainest: a table is a sorted slice, a snapshot is a copy of the tables, a
+// schema change rewrites every row, an index is a sort, and a query is a loop.
+// It knows nothing of trees, partitions, nodes or disks, since none of those may change an answer.
 package model
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -17,166 +18,113 @@ type Model struct {
 	leeway Leeway
 	now    *Snapshot
 	open   []*Txn
-	// changed has the number of the last commit of each key.
-	changed map[cell]int
-	// spans has the key ranges of the large commits.
+	// changed has the last commit of each key.
+	changed map[cell]change
+	// spans has the ranges that commits have deleted, and those of the large commits.
 	spans []span
 	rowID int64
 }
 
-// Snapshot is the tables after so many commits. It never changes.
+// Snapshot is the tables after so many commits. A schema change counts as one. It never changes.
 type Snapshot struct {
 	commits int
-	tables  map[*script.Table][]record
+	tables  map[script.ID]table
+}
+
+type table struct {
+	*script.Table
+	records []record
+	// altered is the commit of its last schema change.
+	altered int
 }
 
 // record is a key and its row. Among a transaction's writes, a nil row is a delete.
 type record struct{ key, row script.Row }
 
-// cell names a key of a table.
-type cell struct {
-	table *script.Table
-	key   string
-}
-
-func cellOf(t *script.Table, key script.Row) cell { return cell{t, identity(key)} }
-
-// New returns a database in which every table is empty.
+// New returns a database without tables.
 func New(leeway Leeway) *Model {
-	return &Model{leeway: leeway, now: &Snapshot{tables: map[*script.Table][]record{}}, changed: map[cell]int{}}
+	return &Model{leeway: leeway, now: &Snapshot{tables: map[script.ID]table{}}, changed: map[cell]change{}}
 }
 
 // Now returns the snapshot of all commits so far.
 func (m *Model) Now() *Snapshot { return m.now }
 
-// Undecided reports whether an open transaction has yet to take its snapshot.
-func (m *Model) Undecided() bool {
-	return slices.ContainsFunc(m.open, func(tx *Txn) bool { return tx.snapshot == nil })
+func (m *Model) advance() { m.now = &Snapshot{m.now.commits + 1, maps.Clone(m.now.tables)} }
+
+// Table returns the schema that a table has now, or nil.
+func (m *Model) Table(id script.ID) *script.Table { return m.now.tables[id].Table }
+
+// Tables returns the schemas, by name.
+func (m *Model) Tables() (tables []*script.Table) {
+	for _, t := range m.now.tables {
+		tables = append(tables, t.Table)
+	}
+	slices.SortFunc(tables, func(a, b *script.Table) int { return cmp.Compare(a.Name, b.Name) })
+	return tables
 }
 
+// Create adds a table. One that is loaded at once is not for older snapshots, which see any other as empty.
+func (m *Model) Create(t *script.Table, loaded bool) {
+	m.advance()
+	if m.now.tables[t.ID] = (table{Table: t}); loaded {
+		m.redefine(t)
+	}
+}
+
+// Drop removes a table.
+func (m *Model) Drop(id script.ID) {
+	m.advance()
+	delete(m.now.tables, id)
+}
+
+// Alter changes a schema. It returns why a new index is refused, which ends the table's writers all the same.
+func (m *Model) Alter(id script.ID, c script.Change) (refusal error) {
+	t := m.now.tables[id]
+	if c.Action == script.AddIndex {
+		refusal = t.refuses(c.Index)
+	}
+	if m.advance(); refusal == nil {
+		t.Table = t.Changed(c)
+	}
+	m.redefine(t.Table)
+	return refusal
+}
+
+func (m *Model) redefine(next *script.Table) {
+	old, t := m.now.tables[next.ID], table{Table: next, altered: m.now.commits}
+	for _, r := range old.records {
+		t.records = append(t.records, record{r.key, next.Convert(r.row, old.Table)})
+	}
+	m.now.tables[t.ID] = t
+}
+
+// Expire deletes the rows that are due, but for those that someone has claimed, and returns their number.
+// No open transaction may be Large, since it is not known what those have claimed.
+func (m *Model) Expire() (deleted int) {
+	for _, t := range m.now.tables {
+		tx, position := m.Begin(m.now), t.Position(t.Expiry.Column)
+		for _, r := range t.records {
+			if position < 0 || r.row[position].IsNull() || r.row[position].Int > t.Expiry.Until.UnixMicro() {
+				continue
+			}
+			if tx.claimAll(tx.effects(t.Table, r.key, nil)) == MustPass {
+				tx.Write(t.Table, r.key, nil)
+				deleted++
+			}
+		}
+		tx.Commit()
+	}
+	return deleted
+}
+
+// Undecided reports whether an open transaction has yet to take its snapshot.
+func (m *Model) Undecided() bool { return slices.ContainsFunc(m.open, (*Txn).Undecided) }
+
 // KeyOf returns the key of a row that is about to be written. Hidden keys rise with each call.
-func (m *Model) KeyOf(t *script.Table, row script.Row) (key script.Row) {
-	if len(t.KeyColumns) == 0 {
+func (m *Model) KeyOf(t *script.Table, row script.Row) script.Row {
+	if len(t.Key) == 0 {
 		m.rowID++
 		return script.Row{value.OfInt(m.rowID)}
 	}
-	for _, column := range t.KeyColumns {
-		key = append(key, row[column])
-	}
-	return key
-}
-
-// Txn is a transaction.
-type Txn struct {
-	m *Model
-	// snapshot is nil until a deferred transaction reads.
-	snapshot *Snapshot
-	deferred bool
-	writes   map[cell]record
-	locks    map[cell]record
-	bytes    int
-}
-
-// Begin starts a transaction on a snapshot. Given nil, it starts one as Update
-// does: that takes its snapshot when it first reads, and claims its writes when it commits.
-func (m *Model) Begin(snapshot *Snapshot) *Txn {
-	tx := &Txn{m: m, snapshot: snapshot, deferred: snapshot == nil, writes: map[cell]record{}, locks: map[cell]record{}}
-	m.open = append(m.open, tx)
-	return tx
-}
-
-func (tx *Txn) committed(t *script.Table) []record {
-	if tx.snapshot == nil {
-		tx.snapshot = tx.m.now
-	}
-	return tx.snapshot.tables[t]
-}
-
-// Get returns the row with a key, or nil.
-func (tx *Txn) Get(t *script.Table, key script.Row) script.Row {
-	records := tx.committed(t)
-	if own, written := tx.writes[cellOf(t, key)]; written {
-		return own.row
-	}
-	if i, found := search(records, key); found {
-		return records[i].row
-	}
-	return nil
-}
-
-// Scan returns the rows in a range.
-func (tx *Txn) Scan(t *script.Table, r script.Range) Answer {
-	var rows []script.Row
-	for _, record := range tx.applyTo(t, tx.committed(t)) {
-		if compareKeys(record.key, r.From) >= 0 && (r.To == nil || compareKeys(record.key, r.To) < 0) {
-			rows = append(rows, record.row)
-		}
-	}
-	if r.Reverse {
-		slices.Reverse(rows)
-	}
-	if r.Limit > 0 {
-		rows = rows[:min(r.Limit, len(rows))]
-	}
-	return Answer{Rows: rows}
-}
-
-// Write puts a row, or with nil deletes it.
-func (tx *Txn) Write(t *script.Table, key, row script.Row) {
-	tx.writes[cellOf(t, key)] = record{key, row}
-	tx.bytes += weight(key, row)
-}
-
-// Lock claims a key without writing it.
-func (tx *Txn) Lock(t *script.Table, key script.Row) { tx.locks[cellOf(t, key)] = record{key: key} }
-
-// Wrote reports whether the transaction has written to a table.
-func (tx *Txn) Wrote(t *script.Table) bool {
-	return slices.ContainsFunc(tx.spans(), func(s span) bool { return s.table == t })
-}
-
-// Commit makes the writes part of every later snapshot.
-func (tx *Txn) Commit() {
-	defer tx.Rollback()
-	if len(tx.writes) == 0 {
-		return
-	}
-	m := tx.m
-	m.now = &Snapshot{m.now.commits + 1, maps.Clone(m.now.tables)}
-	for _, s := range tx.spans() {
-		m.now.tables[s.table] = tx.applyTo(s.table, m.now.tables[s.table])
-		if s.commit = m.now.commits; tx.Large() {
-			m.spans = append(m.spans, s)
-		}
-	}
-	for c := range tx.touched() {
-		m.changed[c] = m.now.commits
-	}
-}
-
-// Rollback ends the transaction.
-func (tx *Txn) Rollback() {
-	tx.m.open = slices.DeleteFunc(tx.m.open, func(other *Txn) bool { return other == tx })
-}
-
-// applyTo returns a copy of a table's records, with the transaction's writes.
-func (tx *Txn) applyTo(t *script.Table, records []record) []record {
-	records = slices.Clone(records)
-	for c, write := range tx.writes {
-		if c.table != t {
-			continue
-		}
-		i, found := search(records, write.key)
-		if found {
-			records = slices.Delete(records, i, i+1)
-		}
-		if write.row != nil {
-			records = slices.Insert(records, i, write)
-		}
-	}
-	return records
-}
-
-func search(records []record, key script.Row) (int, bool) {
-	return slices.BinarySearchFunc(records, key, func(r record, key script.Row) int { return compareKeys(r.key, key) })
+	return t.Pick(row, t.Key)
 }

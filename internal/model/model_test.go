@@ -32,7 +32,7 @@ func ask(t *testing.T, sql string) Answer {
 	m := New(roomy)
 	tx := m.Begin(m.Now())
 	for _, put := range s.Steps[2:7] {
-		tx.Write(put.Table, m.KeyOf(put.Table, put.Values), put.Values)
+		tx.Write(put.Table, m.KeyOf(put.Table, put.Rows[0]), put.Rows[0])
 	}
 	return tx.Query(s.Steps[7].Table, s.Steps[7].Select)
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/kivi-engine/kivi/internal/script"
@@ -29,15 +30,8 @@ func isNaN(v value.Value) bool { return v.Kind == value.Float64 && math.IsNaN(v.
 
 func compareBools(a, b bool) int { return cmp.Compare(value.OfBool(a).Int, value.OfBool(b).Int) }
 
-// compareKeys orders a key against a key or its first columns, which it equals if it starts with them.
-func compareKeys(key, prefix script.Row) int {
-	for i, v := range prefix {
-		if order := compare(key[i], v); order != 0 {
-			return order
-		}
-	}
-	return 0
-}
+// compareKeys orders keys and their first columns, which come before all the keys that start with them.
+func compareKeys(a, b script.Row) int { return slices.CompareFunc(a, b, compare) }
 
 // identity returns the same text for just those rows that compare equal.
 func identity(row script.Row) string {

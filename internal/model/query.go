@@ -12,7 +12,7 @@ import (
 
 // Query filters, groups, sorts and cuts the rows of a table.
 func (tx *Txn) Query(t *script.Table, q *script.Select) Answer {
-	rows := tx.Scan(t, script.Range{}).Rows
+	rows := tx.Scan(t, "", script.Range{}).Rows
 	if q.Where != nil {
 		rows = filter(rows, q.Where)
 	}

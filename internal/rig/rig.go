@@ -75,6 +75,7 @@ func New(config script.Config) *Rig {
 func (r *Rig) tune(s *setup.Settings, m *member) {
 	c := r.config
 	s.FS, s.NoEtcd, s.NoPruning = errorfs.Wrap(r.disk, &r.Turnstile), true, c.NoPruning
+	s.ExpireOnlyAtCompact = true
 	s.Opened = func(controls setup.Controls) { m.controls = controls }
 	s.Shape = btree.Shape{
 		LeafBytes: cmp.Or(c.LeafBytes, s.Shape.LeafBytes), LeafRows: cmp.Or(c.LeafRows, s.Shape.LeafRows), Fanout: cmp.Or(c.Fanout, s.Shape.Fanout),

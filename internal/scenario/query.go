@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/kivi-engine/kivi"
@@ -87,6 +88,9 @@ func (d dice) aggregates(t *table, s *selection) {
 // condition takes its constants from rows like those stored, so that it falls on the edges of leaves.
 func (d dice) condition(t *table) string {
 	position, n := d.IntN(len(t.columns)), d.IntN(t.keys)
+	if t.indexes != nil && d.oneIn(2) {
+		position = slices.Index(t.columns, pick(d, pick(d, t.indexes...).columns...))
+	}
 	c := t.columns[position]
 	constant := func() string {
 		n += d.IntN(30)

@@ -62,7 +62,10 @@ func (a *author) actions() []action {
 		{300, a.read},
 		{130, a.end},
 		{60, func() { a.transact(a.table(), pick(a.dice, 1, 1, 3, 10)) }},
-		{6, a.load},
+		{6, a.fill},
+		{8, a.erase},
+		{5, a.load},
+		{12, func() { a.alter(a.table()) }},
 		{20, a.replaceReader},
 		{10, a.mark},
 		{8, func() { a.deleting = pick(a.dice, 0, 10, 10, 30, 90) }},
@@ -98,8 +101,19 @@ func (a *author) create() {
 	}
 	t := a.dice.table(a.name("table"))
 	a.tables = append(a.tables, t)
-	a.say(script.Create, t.definition())
-	a.transact(t, min(t.keys/2, 200))
+	words := []any{script.Create, t.definition()}
+	for range pick(a.dice, 0, 0, 0, 0, 1, 2) {
+		words = append(words, a.newIndex(t))
+	}
+	if c := t.clock(); c != nil && a.oneIn(3) {
+		words = append(words, a.newExpiry(t, c))
+	}
+	if rows := min(t.keys/2, 200); a.oneIn(3) {
+		a.say(append(words, script.Load, a.batches(t, 0, rows))...)
+	} else {
+		a.say(words...)
+		a.transact(t, rows)
+	}
 }
 
 func (a *author) mark() {
@@ -113,9 +127,16 @@ func (a *author) upkeep(t *table) string {
 		verbs = append(verbs, script.Move, script.Move, script.Move)
 	}
 	if verb := pick(a.dice, verbs...); verb != script.Compact {
-		return fmt.Sprint(verb, " ", t.name, " ", a.IntN(8))
+		return fmt.Sprint(verb, " ", a.partition(t))
 	}
 	return string(script.Compact)
+}
+
+func (a *author) partition(t *table) string {
+	if t.indexes != nil && a.oneIn(3) {
+		return fmt.Sprint(t.name, " by ", pick(a.dice, t.indexes...).name, " ", a.IntN(8))
+	}
+	return fmt.Sprint(t.name, " ", a.IntN(8))
 }
 
 // overlap commits to a table while it is being worked on, and now and then cuts the power in the middle.
@@ -124,11 +145,17 @@ func (a *author) overlap() {
 	work, commits := pick(a.dice, a.upkeep(t), a.upkeep(t), a.upkeep(t), string(script.Flush)), 1+a.IntN(6)
 	if a.config.Via != script.Embedded && a.oneIn(2) {
 		// A move has the most stages, and dual writes matter only in the later ones.
-		work, commits = fmt.Sprint(script.Move, " ", t.name, " ", a.IntN(8)), 4+a.IntN(10)
+		work, commits = fmt.Sprint(script.Move, " ", a.partition(t)), 4+a.IntN(10)
 	}
 	a.say(work, "&")
 	for range commits {
+		if a.oneIn(12) {
+			pick(a.dice, a.loadNewKeys, a.alter)(t)
+		}
 		tx := a.begin(script.Update, "t")
+		if a.oneIn(8) {
+			a.say(script.Erase, tx, t.name+a.stretch(t))
+		}
 		for range 1 + a.IntN(4) {
 			a.writeAt(tx, t, a.IntN(t.keys))
 		}

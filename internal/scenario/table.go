@@ -11,6 +11,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/value"
 )
 
+// longStride is about 13 days, so that timestamps can lie well clear of the time at which rows expire.
+const longStride = 1 << 40
+
 // table is a schema, and a way to make its rows. Keys are numbered from 0, and are
 // few enough for transactions to meet on them.
 type table struct {
@@ -18,6 +21,11 @@ type table struct {
 	columns []*column
 	key     []*column
 	keys    int
+	indexes []index
+	// expiry is the column by which rows expire, if there is one.
+	expiry *column
+	// dropped has the names of the columns that it has lost.
+	dropped []string
 	// cursor is where the latest work was, and where the next is likely to be.
 	cursor int
 }
@@ -50,7 +58,7 @@ func (d dice) table(name string) *table {
 }
 
 func (d dice) column(position int) *column {
-	c := &column{dice: d, stride: pick[int64](d, 1, 1, 25, 300, 100_000, 1<<40), distinct: pick(d, 0, 0, 1, 5, 200), oddities: pick(d, 0, 0, 1, 10)}
+	c := &column{dice: d, stride: pick[int64](d, 1, 1, 25, 300, 100_000, longStride), distinct: pick(d, 0, 0, 1, 5, 200, 5000), oddities: pick(d, 0, 0, 1, 10)}
 	c.Type = pick(d, kivi.Bool, kivi.Int64, kivi.Int64, kivi.Float64, kivi.Float64, kivi.Decimal, kivi.String, kivi.String, kivi.Bytes, kivi.Date, kivi.Timestamp)
 	c.Name = fmt.Sprint(string(rune('a'+position)), "_", c.Type)
 	if c.NotNull = d.oneIn(4); !c.NotNull {
@@ -59,22 +67,29 @@ func (d dice) column(position int) *column {
 	if c.Type == kivi.Decimal {
 		c.Scale = pick(d, 0, 2, 2, 9, 18)
 	}
+	if c.Type == kivi.Timestamp && d.oneIn(2) {
+		c.stride = longStride
+	}
 	// Statistics keep only the start of a string.
 	c.prefix = pick(d, "", "k", "é", strings.Repeat("long", 8))
 	return c
 }
 
+func (c *column) definition() string {
+	text := fmt.Sprint(c.Name, " ", c.Type)
+	if c.Type == kivi.Decimal {
+		text += fmt.Sprintf("(%d)", c.Scale)
+	}
+	if c.NotNull {
+		text += " not null"
+	}
+	return text
+}
+
 func (t *table) definition() string {
 	var columns, key []string
 	for _, c := range t.columns {
-		text := fmt.Sprint(c.Name, " ", c.Type)
-		if c.Type == kivi.Decimal {
-			text += fmt.Sprintf("(%d)", c.Scale)
-		}
-		if c.NotNull {
-			text += " not null"
-		}
-		columns = append(columns, text)
+		columns = append(columns, c.definition())
 	}
 	for _, c := range t.key {
 		key = append(key, c.Name)
@@ -103,9 +118,11 @@ func (t *table) keyAt(n int) script.Row {
 }
 
 // rowAt returns a new row for the n-th key.
-func (t *table) rowAt(n int) (row script.Row) {
+func (t *table) rowAt(n int) script.Row { return t.valuesAt(n, t.columns) }
+
+func (t *table) valuesAt(n int, columns []*column) (row script.Row) {
 	key := t.keyAt(n)
-	for _, c := range t.columns {
+	for _, c := range columns {
 		if i := slices.Index(t.key, c); i >= 0 {
 			row = append(row, key[i])
 		} else {

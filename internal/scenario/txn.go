@@ -3,6 +3,7 @@ package scenario
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/kivi-engine/kivi/internal/script"
 )
@@ -66,11 +67,25 @@ func (a *author) write() {
 	switch n := a.position(t); {
 	case t.key != nil && a.oneIn(10):
 		a.say(script.Lock, tx, t.name, t.keyAt(n))
+	case t.key != nil && len(t.key) < len(t.columns) && a.oneIn(8):
+		a.say(script.Set, tx, t.name, t.keyAt(n), a.assignments(t, n))
+	case a.oneIn(25):
+		a.say(script.Erase, tx, t.name+a.stretch(t))
 	case a.oneIn(5):
 		a.say(script.Insert, tx, t.name, t.rowAt(n))
 	default:
 		a.writeRun(tx, t, n, pick(a.dice, 1, 1, 1, 1, 1, 1, 2, 3, 5, 12))
 	}
+}
+
+func (a *author) assignments(t *table, n int) string {
+	var assignments []string
+	for _, i := range a.Perm(len(t.columns)) {
+		if c := t.columns[i]; !slices.Contains(t.key, c) && (assignments == nil || a.oneIn(3)) {
+			assignments = append(assignments, c.Name+" "+script.Literal(c.draw(n)))
+		}
+	}
+	return "(" + strings.Join(assignments, ", ") + ")"
 }
 
 func (a *author) writeRun(tx string, t *table, from, count int) {
@@ -97,7 +112,7 @@ func (a *author) transact(t *table, writes int) {
 	a.say(script.Commit, tx)
 }
 
-func (a *author) load() {
+func (a *author) fill() {
 	t := a.table()
 	a.transact(t, min(t.keys, pick(a.dice, 30, 60, 150)))
 }
@@ -119,14 +134,19 @@ func (a *author) readIn(tx string, t *table) {
 }
 
 func (a *author) keyRange(t *table) (text string) {
-	if t.key != nil {
-		bound := func(n int) string { return t.keyAt(n)[:1+a.IntN(len(t.key))].String() }
+	columns := t.key
+	if t.indexes != nil && a.oneIn(2) {
+		x := pick(a.dice, t.indexes...)
+		text, columns = " by "+x.name, x.columns
+	}
+	if columns != nil {
+		bound := func(n int) script.Row { return t.valuesAt(n, columns[:1+a.IntN(len(columns))]) }
 		from := a.position(t)
 		if !a.oneIn(3) {
-			text += " from " + bound(from)
+			text += " from " + bound(from).String()
 		}
 		if !a.oneIn(3) {
-			text += " to " + bound(from+a.IntN(pick(a.dice, 10, t.keys)))
+			text += " to " + bound(from+a.IntN(pick(a.dice, 10, t.keys))).String()
 		}
 	}
 	return text + a.sometimes(2, " reverse") + a.sometimes(3, fmt.Sprint(" limit ", pick(a.dice, 1, 2, 10, 100)))

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/value"
 )
 
@@ -16,31 +15,34 @@ type parser struct {
 	// txns has the verb that began each open transaction.
 	txns  map[string]Verb
 	marks map[string]bool
-	// created has dropped tables too.
-	created map[string]bool
+	// named has each name that a table has had.
+	named  map[string]bool
+	lastID ID
+	// mentions is those of the line so far.
+	mentions []mention
 }
 
 func newParser() *parser {
 	return &parser{
 		script: Script{Config: Config{Via: Embedded}},
-		tables: map[string]*Table{}, txns: map[string]Verb{}, marks: map[string]bool{}, created: map[string]bool{},
+		tables: map[string]*Table{}, txns: map[string]Verb{}, marks: map[string]bool{}, named: map[string]bool{},
 	}
 }
 
 // line changes nothing if it fails.
 func (p *parser) line(number int, text string) error {
-	if p.words = wordsOf(text); !p.more() {
+	if p.words, p.mentions = wordsOf(text), nil; !p.more() {
 		return nil
 	}
 	if len(p.script.Steps) == 0 && p.take("config") {
 		p.script.Config = p.config()
 		return p.err
 	}
-	s := Step{Text: strings.TrimSpace(text), Line: number, Verb: Verb(p.next("a verb"))}
+	s := Step{Text: strings.TrimSpace(text), Line: number, Verb: Verb(p.next("a verb")), idsAfter: p.lastID}
 	if p.operands(&s); p.more() {
 		p.fail("%.40q does not belong after this %s", p.next(""), s.Verb)
 	}
-	if p.err == nil {
+	if s.mentions = p.mentions; p.err == nil {
 		p.declare(s)
 		p.script.Steps = append(p.script.Steps, s)
 	}
@@ -58,38 +60,67 @@ func (p *parser) operands(s *Step) {
 				p.fail("there is no mark %s", s.Mark)
 			}
 		}
-	case Get, Lock, Delete:
-		s.Txn, s.Table = p.txn(s.Verb != Get), p.table()
-		if s.Values = p.row(s.Table, s.Table.KeyColumns); len(s.Values) < len(s.Table.KeyColumns) {
-			p.fail("the key of %s has %d columns", s.Table.Name, len(s.Table.KeyColumns))
-		}
-	case Insert, Put:
+	case Get, Scan, Query, Resume, Commit, Rollback:
+		s.Txn = p.txn(false)
+		p.readOperands(s)
+	case Lock, Insert, Put, Delete, Set, Erase:
 		s.Txn, s.Table = p.txn(true), p.table()
-		if s.Values = p.row(s.Table, s.Table.all()); len(s.Values) < len(s.Table.Columns) {
-			p.fail("table %s has %d columns", s.Table.Name, len(s.Table.Columns))
-		}
-	case Scan:
-		s.Txn, s.Table = p.txn(false), p.table()
-		s.Range, s.Pause = p.keyRange(s.Table), p.option("pause")
-	case Query:
-		s.Txn = p.txn(false)
-		s.Table, s.Select = p.query()
-		s.Pause = p.option("pause")
-	case Resume, Commit, Rollback:
-		s.Txn = p.txn(false)
+		p.writeOperands(s)
 	case Create:
-		s.Table = p.newTable()
+		if s.Table = p.newTable(); p.take(string(Load)) {
+			s.Batch = p.option("batch")
+			p.rows(s)
+		}
+	case Load:
+		s.Table, s.Batch = p.table(), p.option("batch")
+		p.rows(s)
+	case Alter:
+		s.Table = p.table()
+		s.Change = p.change(s.Table)
 	case Drop:
 		s.Table = p.table()
 	case Mark:
 		s.Mark = p.name("a mark")
 	case Split, Merge, Move:
-		s.Table, s.Partition, s.Background = p.table(), p.number(), p.take("&")
+		s.Table = p.table()
+		s.Index, _ = p.by(s.Table)
+		s.Partition, s.Background = p.number(), p.take("&")
 	case Flush, Compact:
 		s.Background = p.take("&")
 	case Wait, Reopen, Crash, Check, Backup:
 	default:
 		p.fail("%.40q is not a step", s.Verb)
+	}
+}
+
+func (p *parser) readOperands(s *Step) {
+	switch s.Verb {
+	case Get:
+		s.Table = p.table()
+		s.Key = p.key(s.Table)
+	case Scan:
+		s.Table = p.table()
+		index, columns := p.by(s.Table)
+		s.Index, s.Range = index, p.bounds(s.Table, columns)
+		s.Range.Reverse, s.Range.Limit, s.Pause = p.take("reverse"), p.option("limit"), p.option("pause")
+	case Query:
+		s.Table, s.Select = p.query()
+		s.Pause = p.option("pause")
+	}
+}
+
+func (p *parser) writeOperands(s *Step) {
+	switch s.Verb {
+	case Insert, Put:
+		if p.rows(s); len(s.Rows) > 1 {
+			p.fail("%s takes one row", s.Verb)
+		}
+	case Erase:
+		s.Range = p.bounds(s.Table, s.Table.Key)
+	default:
+		if s.Key = p.key(s.Table); s.Verb == Set {
+			p.list(func() { p.assignment(s) })
+		}
 	}
 }
 
@@ -102,7 +133,11 @@ func (p *parser) declare(s Step) {
 	case Reopen, Crash:
 		clear(p.txns)
 	case Create:
-		p.tables[s.Table.Name], p.created[s.Table.Name] = s.Table, true
+		p.tables[s.Table.Name], p.named[s.Table.Name] = s.Table, true
+	case Alter:
+		t := s.Table.Changed(s.Change)
+		delete(p.tables, s.Table.Name)
+		p.tables[t.Name], p.named[t.Name] = t, true
 	case Drop:
 		delete(p.tables, s.Table.Name)
 	case Mark:
@@ -120,39 +155,97 @@ func (p *parser) txn(writes bool) string {
 	return name
 }
 
+func (p *parser) mention(id ID) { p.mentions = append(p.mentions, mention{p.at - 1, id}) }
+
 func (p *parser) table() *Table {
 	name := p.name("a table")
 	if p.tables[name] == nil {
 		p.fail("there is no table %s", name)
 		return new(Table)
 	}
+	p.mention(p.tables[name].ID)
 	return p.tables[name]
 }
 
-func (p *parser) column(t *Table) int {
+func (p *parser) position(t *Table) int { return t.Position(p.column(t).ID) }
+
+func (p *parser) column(t *Table) Column {
 	name := p.name("a column")
-	position := slices.IndexFunc(t.Columns, func(c kivi.Column) bool { return c.Name == name })
+	position := slices.IndexFunc(t.Columns, func(c Column) bool { return c.Name == name })
 	if position < 0 {
 		p.fail("table %s has no column %s", t.Name, name)
+		return Column{}
 	}
-	return position
+	p.mention(t.Columns[position].ID)
+	return t.Columns[position]
 }
 
-// row reads values for the first of some columns.
-func (p *parser) row(t *Table, columns []int) (row Row) {
+func (p *parser) index(t *Table) Index {
+	name := p.name("an index")
+	x := t.Index(name)
+	if x == nil {
+		p.fail("table %s has no index %s", t.Name, name)
+		return Index{}
+	}
+	p.mention(x.ID)
+	return *x
+}
+
+// by returns the name and the columns of the index that comes next, if one does, or else the columns of the key.
+func (p *parser) by(t *Table) (string, []ID) {
+	if !p.take("by") {
+		return "", t.Key
+	}
+	x := p.index(t)
+	return x.Name, x.Columns
+}
+
+func (p *parser) valueOf(t *Table, c Column) value.Value {
+	if p.err != nil {
+		return value.Value{}
+	}
+	v := p.value(TypeOf(c.Column))
+	if v.IsNull() && (c.NotNull || slices.Contains(t.Key, c.ID)) {
+		p.fail("column %s can't be NULL", c.Name)
+	}
+	return v
+}
+
+// prefix reads values for the first of some columns.
+func (p *parser) prefix(t *Table, columns []ID) (row Row) {
 	p.list(func() {
 		if len(row) == len(columns) {
 			p.fail("table %s takes %d values here", t.Name, len(columns))
-			return
+		} else if p.err == nil {
+			row = append(row, p.valueOf(t, t.Columns[t.Position(columns[len(row)])]))
 		}
-		position := columns[len(row)]
-		v := p.value(t.Types[position])
-		if v.IsNull() && (t.Columns[position].NotNull || slices.Contains(t.KeyColumns, position)) {
-			p.fail("column %s can't be NULL", t.Columns[position].Name)
-		}
-		row = append(row, v)
 	})
 	return row
+}
+
+func (p *parser) key(t *Table) Row {
+	key := p.prefix(t, t.Key)
+	if len(key) < len(t.Key) {
+		p.fail("the key of %s has %d columns", t.Name, len(t.Key))
+	}
+	return key
+}
+
+func (p *parser) rows(s *Step) {
+	s.rowsAt = p.at
+	p.each(func() {
+		if s.Rows = append(s.Rows, p.prefix(s.Table, s.Table.all())); len(s.Rows[len(s.Rows)-1]) < len(s.Table.Columns) {
+			p.fail("table %s has %d columns", s.Table.Name, len(s.Table.Columns))
+		}
+	})
+}
+
+func (p *parser) assignment(s *Step) {
+	c := p.column(s.Table)
+	if slices.Contains(s.Table.Key, c.ID) || slices.Contains(s.Columns, c.ID) {
+		p.fail("column %s is in the key, or is set twice", c.Name)
+	}
+	s.Columns, s.Values = append(s.Columns, c.ID), append(s.Values, p.valueOf(s.Table, c))
 }
 
 func (p *parser) option(keyword string) int {
@@ -162,59 +255,12 @@ func (p *parser) option(keyword string) int {
 	return p.number()
 }
 
-func (p *parser) keyRange(t *Table) (r Range) {
+func (p *parser) bounds(t *Table, columns []ID) (r Range) {
 	if p.take("from") {
-		r.From = p.row(t, t.KeyColumns)
+		r.From = p.prefix(t, columns)
 	}
 	if p.take("to") {
-		r.To = p.row(t, t.KeyColumns)
+		r.To = p.prefix(t, columns)
 	}
-	r.Reverse, r.Limit = p.take("reverse"), p.option("limit")
 	return r
-}
-
-func (p *parser) newTable() *Table {
-	t := &Table{Schema: kivi.Schema{Name: p.name("a table")}}
-	if p.created[t.Name] {
-		p.fail("the name %s has been used", t.Name)
-	}
-	p.list(func() {
-		c := p.newColumn()
-		if slices.ContainsFunc(t.Columns, func(other kivi.Column) bool { return other.Name == c.Name }) {
-			p.fail("two columns are named %s", c.Name)
-		}
-		t.Columns, t.Types = append(t.Columns, c), append(t.Types, TypeOf(c))
-	})
-	if p.take("key") {
-		p.list(func() {
-			if position := p.column(t); slices.Contains(t.KeyColumns, position) {
-				p.fail("the key names a column twice")
-			} else if position >= 0 {
-				t.KeyColumns, t.Key = append(t.KeyColumns, position), append(t.Key, t.Columns[position].Name)
-			}
-		})
-	}
-	return t
-}
-
-func (p *parser) newColumn() kivi.Column {
-	c := kivi.Column{Name: p.name("a column")}
-	var types []string
-	for t := kivi.Bool; t <= kivi.Timestamp; t++ {
-		types = append(types, t.String())
-	}
-	if c.Type = kivi.Bool + kivi.Type(slices.Index(types, p.oneOf(types...))); c.Type == kivi.Decimal {
-		if p.list(func() { c.Scale = p.number() }); c.Scale > value.DecimalDigits {
-			p.fail("a scale is at most %d", value.DecimalDigits)
-		}
-	}
-	c.NotNull = p.take("not") && p.oneOf("null") != ""
-	return c
-}
-
-func (t *Table) all() (columns []int) {
-	for i := range t.Columns {
-		columns = append(columns, i)
-	}
-	return columns
 }

@@ -7,9 +7,6 @@ package script
 import (
 	"fmt"
 	"strings"
-
-	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/value"
 )
 
 // Script is one run.
@@ -33,6 +30,8 @@ const (
 	Insert   Verb = "insert"
 	Put      Verb = "put"
 	Delete   Verb = "delete"
+	Set      Verb = "set"
+	Erase    Verb = "erase"
 	Scan     Verb = "scan"
 	Query    Verb = "query"
 	Resume   Verb = "resume"
@@ -41,6 +40,8 @@ const (
 
 	Create  Verb = "create"
 	Drop    Verb = "drop"
+	Alter   Verb = "alter"
+	Load    Verb = "load"
 	Mark    Verb = "mark"
 	Flush   Verb = "flush"
 	Compact Verb = "compact"
@@ -62,9 +63,18 @@ type Step struct {
 
 	Verb      Verb
 	Txn, Mark string
-	Table     *Table
-	// Values is a key or a row.
-	Values Row
+	// Table is the schema before the step.
+	Table *Table
+	Key   Row
+	// Rows has the row of an insert or a put, or those that are loaded, in batches of Batch unless that is zero.
+	Rows  []Row
+	Batch int
+	// Values is what a set gives to Columns.
+	Columns []ID
+	Values  Row
+	Change  Change
+	// Index is the one that is scanned or reshaped in place of the table, if any is.
+	Index  string
 	Range  Range
 	Select *Select
 	// Pause, unless it is zero, leaves a scan or a query open after so many rows.
@@ -73,6 +83,12 @@ type Step struct {
 	Partition int
 	// Background lets the next steps go on meanwhile.
 	Background bool
+
+	// mentions is in the order of the words. rowsAt is the first word of Rows, which end the line.
+	mentions []mention
+	rowsAt   int
+	// idsAfter is the last ID before those that the step gives out.
+	idsAfter ID
 }
 
 // Range is a kivi.Range of typed values.
@@ -80,19 +96,6 @@ type Range struct {
 	From, To Row
 	Reverse  bool
 	Limit    int
-}
-
-// Table is what a create step declares.
-type Table struct {
-	kivi.Schema
-	Types []value.Type
-	// KeyColumns has the positions of the key's columns. It is empty if the key is hidden.
-	KeyColumns []int
-}
-
-// TypeOf returns the type of a column's values.
-func TypeOf(c kivi.Column) value.Type {
-	return value.Type{Kind: value.Kind(c.Type), Scale: uint8(c.Scale)}
 }
 
 // Parse reads a script. An error names the line.
@@ -104,16 +107,6 @@ func Parse(text string) (*Script, error) {
 		}
 	}
 	return &p.script, nil
-}
-
-// Of returns a script of those steps that still have the table, transaction and mark that they name.
-func Of(config Config, steps []Step) *Script {
-	p := newParser()
-	p.script.Config = config
-	for _, step := range steps {
-		_ = p.line(len(p.script.Steps)+2, step.Text)
-	}
-	return &p.script
 }
 
 // String returns the text that Parse reads.

@@ -53,7 +53,7 @@ type Order struct {
 
 // Inexact reports whether an item adds up floats, whose last digits depend on the order.
 func (t *Table) Inexact(item Item) bool {
-	return item.Func == "avg" || item.Func == "sum" && t.Types[item.Column].Kind == value.Float64
+	return item.Func == "avg" || item.Func == "sum" && t.Type(item.Column).Kind == value.Float64
 }
 
 // Summable reports whether sum and avg take a type.
@@ -68,7 +68,7 @@ func (p *parser) query() (*Table, *Select) {
 		p.at++
 	}
 	t := p.table()
-	p.at = start
+	p.at, p.mentions = start, nil
 	p.oneOf("select")
 	distinct := p.take("distinct")
 	p.each(func() { q.Items = append(q.Items, p.items(t)...) })
@@ -101,7 +101,7 @@ func (p *parser) items(t *Table) (items []Item) {
 		return items
 	}
 	if p.at+1 >= len(p.all) || p.all[p.at+1] != "(" {
-		return []Item{{Column: p.column(t)}}
+		return []Item{{Column: p.position(t)}}
 	}
 	item := Item{Func: p.oneOf("count", "sum", "avg", "min", "max")}
 	p.oneOf("(")
@@ -109,23 +109,23 @@ func (p *parser) items(t *Table) (items []Item) {
 	case item.Func == "count" && p.take("*"):
 		item.Func = CountRows
 	case item.Func == "count" && p.take("distinct"):
-		item.Func, item.Column = CountDistinct, p.column(t)
+		item.Func, item.Column = CountDistinct, p.position(t)
 	default:
-		item.Column = p.column(t)
+		item.Column = p.position(t)
 	}
-	if p.oneOf(")"); p.err == nil && (item.Func == "sum" || item.Func == "avg") && !Summable(t.Types[item.Column]) {
+	if p.oneOf(")"); p.err == nil && (item.Func == "sum" || item.Func == "avg") && !Summable(t.Type(item.Column)) {
 		p.fail("%s needs a column of numbers", item.Func)
 	}
 	return []Item{item}
 }
 
 func (p *parser) condition(t *Table, q *Select) Condition {
-	c := Condition{Not: p.take("not"), Column: p.column(t), Op: p.oneOf("=", "<>", "<", "<=", ">", ">=", "between", "in", "like", "is")}
+	c := Condition{Not: p.take("not"), Column: p.position(t), Op: p.oneOf("=", "<>", "<", "<=", ">", ">=", "between", "in", "like", "is")}
 	constant := func() {
 		if p.err != nil {
 			return
 		}
-		v := p.value(t.Types[c.Column])
+		v := p.value(t.Type(c.Column))
 		c.Values, q.Args, p.all[p.at-1] = append(c.Values, v), append(q.Args, v), "?"
 	}
 	switch c.Op {
@@ -141,7 +141,7 @@ func (p *parser) condition(t *Table, q *Select) Condition {
 	default:
 		constant()
 	}
-	if p.err == nil && c.Op == "like" && t.Types[c.Column].Kind != value.String {
+	if p.err == nil && c.Op == "like" && t.Type(c.Column).Kind != value.String {
 		p.fail("LIKE needs a column of strings")
 	}
 	return c
@@ -151,7 +151,7 @@ func (p *parser) groupBy(t *Table, q *Select, distinct bool) {
 	var groups []Item
 	if p.take("group") {
 		p.oneOf("by")
-		p.each(func() { groups = append(groups, Item{Column: p.column(t)}) })
+		p.each(func() { groups = append(groups, Item{Column: p.position(t)}) })
 	}
 	plain := slices.DeleteFunc(slices.Clone(q.Items), func(item Item) bool { return item.Func != "" })
 	aggregates := len(plain) < len(q.Items) || groups != nil

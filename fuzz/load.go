@@ -1,0 +1,86 @@
+package fuzz
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/apache/arrow/go/v17/arrow/array"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/arrowconv"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// recordsOf returns rows as Arrow, in batches of some size unless that is zero.
+func recordsOf(t *script.Table, rows []script.Row, size int) array.RecordReader {
+	columns := make([]schema.Column, len(t.Columns))
+	for i, c := range t.Columns {
+		columns[i] = schema.Column{Name: c.Name, Type: t.Type(i)}
+	}
+	var batches vector.Batches
+	for rows := range slices.Chunk(rows, cmp.Or(size, len(rows))) {
+		b := vector.NewBatch(columns)
+		for _, row := range rows {
+			for i, v := range row {
+				b.Columns[i].Append(v)
+			}
+		}
+		b.Len, batches = len(rows), append(batches, b)
+	}
+	return arrowconv.NewReader(columns, &batches)
+}
+
+func (p *player) load(s *script.Step) error {
+	_, err := p.loadBy(s, func(records array.RecordReader) (int64, error) { return p.rig.DB.Load(p.ctx, s.Table.Name, records) })
+	return err
+}
+
+// createLoaded makes an empty table if the load is rightly refused, and so checks that it has left the name free.
+func (p *player) createLoaded(s *script.Step) error {
+	db, declared := p.rig.DB, s.Table.Schema(p.started)
+	p.model.Create(s.Table, true)
+	loaded, err := p.loadBy(s, func(records array.RecordReader) (int64, error) { return db.CreateTableFrom(p.ctx, declared, records) })
+	if loaded || err != nil {
+		return err
+	}
+	return db.CreateTable(p.ctx, declared)
+}
+
+func (p *player) loadBy(s *script.Step, call func(array.RecordReader) (int64, error)) (loaded bool, _ error) {
+	t, tx := p.model.Table(s.Table.ID), p.model.BeginLoad()
+	defer tx.Rollback()
+	var refusal error
+	for _, row := range s.Rows {
+		key := p.model.KeyOf(t, row)
+		if refusal = tx.Refusal(t, key, row); tx.Get(t, key) != nil {
+			refusal = kivi.ErrDuplicateKey
+		}
+		if refusal != nil {
+			break
+		}
+		tx.Write(t, key, row)
+	}
+	records := recordsOf(t, s.Rows, s.Batch)
+	defer records.Release()
+	var count int64
+	outcome := p.inTurn(func() (err error) {
+		count, err = call(records)
+		return err
+	})
+	if refusal != nil {
+		p.tally.add("load refused", 1)
+		return false, expect(outcome, refusal)
+	}
+	if lost, err := p.judge(tx.CommitVerdict(), outcome); lost || err != nil {
+		return false, err
+	}
+	if count != int64(len(s.Rows)) {
+		return false, fmt.Errorf("it counts %d of %d rows", count, len(s.Rows))
+	}
+	tx.Commit()
+	p.tally.add("rows loaded", len(s.Rows))
+	return true, p.publish()
+}
