@@ -60,7 +60,7 @@ func (tx *txn) send(ctx context.Context, m wire.Method[wire.Step, wire.Outcome],
 	outcome, err := m.Call(ctx, tx.conn, step)
 	if err == nil {
 		tx.revision = outcome.Revision
-		tx.schemas.hear(outcome.Revision)
+		tx.schemas.hear(outcome.Newest)
 	} else if errors.Is(err, fault.ErrConflict) && len(step.Assumes) > 0 {
 		tx.schemas.forget()
 	}

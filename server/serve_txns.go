@@ -50,7 +50,7 @@ func handleStep(mux wire.Mux[*session], m wire.Method[wire.Step, wire.Outcome], 
 			return outcome, err
 		}
 		err := run(s, step, &outcome)
-		outcome.Revision = s.tx.Revision()
+		outcome.Revision, outcome.Newest = s.tx.Revision(), s.layouts.Current().Revision
 		return outcome, err
 	})
 }
@@ -142,6 +142,6 @@ func (s *session) commit(ctx context.Context, step wire.Step) (outcome wire.Outc
 	tx := s.tx
 	s.tx = nil
 	outcome.Commit, err = tx.Commit()
-	outcome.Revision = s.layouts.Current().Revision
+	outcome.Newest = s.layouts.Current().Revision
 	return outcome, err
 }

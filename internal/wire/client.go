@@ -105,10 +105,12 @@ type Step struct {
 
 // Outcome answers a Step.
 type Outcome struct {
-	// Revision is that of the transaction's schemas, and tells a client when its own are old. It is zero for those of the past.
+	// Revision is that of the transaction's schemas. It is zero for those of the past.
 	Revision layout.Revision `cbor:"1,keyasint"`
-	Table    *schema.Table   `cbor:"2,keyasint,omitempty"`
-	Row      []byte          `cbor:"3,keyasint,omitempty"`
+	// Newest is the node's own, and tells a client when the schemas that it keeps are old.
+	Newest layout.Revision `cbor:"12,keyasint,omitempty"`
+	Table  *schema.Table   `cbor:"2,keyasint,omitempty"`
+	Row    []byte          `cbor:"3,keyasint,omitempty"`
 	// Gap is the keys after an inserted one in which the transaction sees no row.
 	Gap      *key.Range      `cbor:"4,keyasint,omitempty"`
 	Columns  []schema.Column `cbor:"5,keyasint,omitempty"`
