@@ -1,7 +1,7 @@
 // Command bench runs KiVi and its peers side by side, checks their answers, and
 // prints the ratios. It is a module of its own, so that the peers stay out of users' builds.
 //
-//	go -C bench run . [-rounds 15] [-scale 1] [sum] [get] [split]
+//	go -C bench run . [-rounds 15] [-scale 1] [sum] [get] [split] [parquet] [csv]
 package main
 
 import (
@@ -24,7 +24,10 @@ type workload struct {
 	prepare func(ctx context.Context, s *site) (contest, error)
 }
 
-var workloads = []workload{{"sum", prepareSum}, {"get", prepareGet}, {"split", prepareSplit}}
+var workloads = []workload{
+	{"sum", prepareSum}, {"get", prepareGet}, {"split", prepareSplit},
+	{"parquet", prepareParquetImport}, {"csv", prepareCSVImport},
+}
 
 func main() {
 	rounds := flag.Int("rounds", 15, "timed runs of each side")
@@ -32,7 +35,7 @@ func main() {
 	flag.Parse()
 	chosen, err := choose(flag.Args())
 	if err != nil || *rounds < 1 || !(*scale >= 0.001) {
-		fmt.Fprintln(os.Stderr, "usage: bench [-rounds N, at least 1] [-scale X, at least 0.001] [sum] [get] [split]")
+		fmt.Fprintln(os.Stderr, "usage: bench [-rounds N, at least 1] [-scale X, at least 0.001] [sum] [get] [split] [parquet] [csv]")
 		os.Exit(2)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
