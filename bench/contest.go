@@ -1,71 +1,85 @@
 package main
 
 import (
-	"context"
 	"fmt"
-	"io"
 	"runtime"
-	"slices"
 	"time"
 )
 
-// contest is one piece of work, done by two sides.
-type contest struct {
-	title         string
-	subject, peer side
-	// most is the target: the subject's time as a multiple of the peer's.
-	most float64
+// goal is a row of the table. Its ratios say how many times as good as the best peer the subject is.
+type goal struct {
+	title string
+	unit  unit
+	// must and aim are zero if there is none.
+	must, aim float64
 }
 
+type unit struct {
+	name         string
+	moreIsBetter bool
+}
+
+var (
+	milliseconds = unit{"ms", false}
+	megabytes    = unit{"MB", false}
+	mebibytes    = unit{"MiB", false}
+	perSecond    = unit{"a second", true}
+)
+
+// side is one party to a contest.
 type side struct {
 	name string
-	// run does the work once, and fails on a wrong answer. Only it is timed.
-	run func() error
-	// reset, if it is set, follows each run.
+	// measure does the work once, and fails on a wrong answer.
+	measure func() (float64, error)
+	// reset, if it is set, follows each measurement.
 	reset func() error
 }
 
-// hold runs the sides by turns, so that a noisy moment hits both. The first round only warms them.
-func (c contest) hold(ctx context.Context, rounds int, out io.Writer) error {
-	sides := []side{c.subject, c.peer}
-	times := make([][]time.Duration, len(sides))
-	for round := 0; round <= rounds; round++ {
-		for i, s := range sides {
-			elapsed, err := s.time(ctx)
-			if err != nil {
-				return fmt.Errorf("%s: %w", s.name, err)
-			}
-			if round > 0 {
-				times[i] = append(times[i], elapsed)
-			}
-		}
+// timed measures work in milliseconds.
+func timed(work func() error) func() (float64, error) {
+	return func() (float64, error) {
+		// Nobody pays for another's garbage.
+		runtime.GC()
+		start := time.Now()
+		err := work()
+		return time.Since(start).Seconds() * 1000, err
 	}
-	fmt.Fprintf(out, "\n%s\n", c.title)
-	for i, s := range sides {
-		slices.Sort(times[i])
-		fmt.Fprintf(out, "  %-16s %9.2f ms  (%.2f to %.2f)\n", s.name, millis(times[i][rounds/2]), millis(times[i][0]), millis(times[i][rounds-1]))
+}
+
+// hold runs a contest of a subject and its peers, after one round that only warms them.
+func (s *site) hold(g goal, sides ...side) error {
+	if _, err := s.measure(1, sides); err != nil {
+		return fmt.Errorf("%s: %w", g.title, err)
 	}
-	ratio, verdict := millis(times[0][rounds/2])/millis(times[1][rounds/2]), "met"
-	if ratio > c.most {
-		verdict = "MISSED"
+	return s.holdCold(g, s.rounds, sides...)
+}
+
+func (s *site) holdCold(g goal, rounds int, sides ...side) error {
+	figures, err := s.measure(rounds, sides)
+	if err != nil {
+		return fmt.Errorf("%s: %w", g.title, err)
 	}
-	fmt.Fprintf(out, "  ratio of times   %9.2f     (target at most %g: %s)\n", ratio, c.most, verdict)
+	s.report.add(g, figures...)
 	return nil
 }
 
-func (s side) time(ctx context.Context) (time.Duration, error) {
-	if err := ctx.Err(); err != nil {
-		return 0, err
+// measure runs the sides by turns, so that a noisy moment hits them all.
+func (s *site) measure(rounds int, sides []side) ([]series, error) {
+	all := make([]series, len(sides))
+	for range rounds {
+		for i, side := range sides {
+			if err := s.ctx.Err(); err != nil {
+				return nil, err
+			}
+			figure, err := side.measure()
+			if err == nil && side.reset != nil {
+				err = side.reset()
+			}
+			if err != nil {
+				return nil, fmt.Errorf("%s: %w", side.name, err)
+			}
+			all[i] = series{side.name, append(all[i].figures, figure)}
+		}
 	}
-	// Neither side pays for the other's garbage.
-	runtime.GC()
-	start := time.Now()
-	err := s.run()
-	elapsed := time.Since(start)
-	if err == nil && s.reset != nil {
-		err = s.reset()
-	}
-	return elapsed, err
+	return all, nil
 }
-
-func millis(d time.Duration) float64 { return d.Seconds() * 1000 }

@@ -25,19 +25,15 @@ const madeFlights = `SELECT TIMESTAMP '2001-01-01' + to_minutes(i // 11) AS date
 // flightsQuery gives a number that depends on every column, and on which values share a row.
 const flightsQuery = `SELECT count(*), sum(CASE WHEN origin < destination THEN delay * day(date) ELSE distance END) FROM flights`
 
-func prepareParquetImport(ctx context.Context, s *site) (contest, error) {
-	return prepareImport(ctx, s, "Parquet")
+func benchImport(s *site) error {
+	return errors.Join(raceImport(s.ctx, s, "Parquet"), raceImport(s.ctx, s, "CSV"))
 }
 
-func prepareCSVImport(ctx context.Context, s *site) (contest, error) {
-	return prepareImport(ctx, s, "CSV")
-}
-
-// prepareImport times each engine from no database to a closed one, with the table on disk.
-func prepareImport(ctx context.Context, s *site, format string) (contest, error) {
+// raceImport times each engine from no database to a closed one, with the table on disk.
+func raceImport(ctx context.Context, s *site, format string) error {
 	file, title, err := s.flights(ctx, format)
 	if err != nil {
-		return contest{}, err
+		return err
 	}
 	var want, got [2]int64
 	err = withDuckDB("", func(db *sql.DB) error {
@@ -51,23 +47,26 @@ func prepareImport(ctx context.Context, s *site, format string) (contest, error)
 		return errors.Join(err, os.RemoveAll(path))
 	}
 	store, duck := s.path("kivi"), s.path("duckdb")
-	subject := side{name: "KiVi", run: func() error {
+	subject := side{name: "KiVi", measure: timed(func() error {
 		return withKiVi(store, func(db *kivi.DB) error {
 			_, err := ingest.File(ctx, db, file, ingest.Options{Table: "flights"})
 			return err
 		})
-	}, reset: func() error {
+	}), reset: func() error {
 		return checkAndRemove(store, withKiVi(store, func(db *kivi.DB) error { return queryRow(ctx, db, flightsQuery, &got[0], &got[1]) }))
 	}}
-	peer := side{name: "DuckDB", run: func() error {
+	peer := side{name: "DuckDB", measure: timed(func() error {
 		return withDuckDB(duck, func(db *sql.DB) error {
 			_, err := db.ExecContext(ctx, "CREATE TABLE flights AS FROM "+literal(file))
 			return err
 		})
-	}, reset: func() error {
+	}), reset: func() error {
 		return checkAndRemove(duck, withDuckDB(duck, func(db *sql.DB) error { return db.QueryRowContext(ctx, flightsQuery).Scan(&got[0], &got[1]) }))
 	}}
-	return contest{title: fmt.Sprintf("Import of %d %s, as %s", want[0], title, format), subject: subject, peer: peer, most: 2}, err
+	if err != nil {
+		return err
+	}
+	return s.hold(goal{title: fmt.Sprintf("Import of %s %s, as %s", count(int(want[0])), title, format), unit: milliseconds, must: 0.5}, subject, peer)
 }
 
 // flights returns a file of the public flights if KIVI_DATA is set and the scale is whole, or else of made ones.

@@ -1,7 +1,7 @@
 // Command bench runs KiVi and its peers side by side, checks their answers, and
 // prints the ratios. It is a module of its own, so that the peers stay out of users' builds.
 //
-//	go -C bench run . [-rounds 15] [-scale 1] [sum] [get] [split] [parquet] [csv]
+//	go -C bench run . [-rounds 7] [-scale 1] [-chart FILE] [workload ...]
 package main
 
 import (
@@ -13,40 +13,68 @@ import (
 	"os/signal"
 	"runtime"
 	"slices"
+
+	"github.com/kivi-engine/kivi/bench/kv"
 )
 
 // memoryBytes is what every engine is given.
 const memoryBytes = 1 << 30
 
-// workload loads the same data into each engine, and returns what is to be timed.
+// workload loads the same data into each engine, and holds some contests.
 type workload struct {
-	name    string
-	prepare func(ctx context.Context, s *site) (contest, error)
+	name string
+	run  func(*site) error
 }
 
 var workloads = []workload{
-	{"sum", prepareSum}, {"get", prepareGet}, {"split", prepareSplit},
-	{"parquet", prepareParquetImport}, {"csv", prepareCSVImport},
+	{"load", benchLoad},
+	{"large", benchLarge},
+	{"reads", benchReads},
+	{"ycsb", benchYCSB},
+	{"sum", benchSum},
+	{"split", benchSplit},
+	{"import", benchImport},
+}
+
+// options is the flags that workloads need.
+type options struct {
+	rounds   int
+	scale    float64
+	alone    bool
+	profiles string
 }
 
 func main() {
-	rounds := flag.Int("rounds", 15, "timed runs of each side")
-	scale := flag.Float64("scale", 1, "share of the full number of rows")
+	kv.ServeIfAsked()
+	var o options
+	flag.IntVar(&o.rounds, "rounds", 7, "measurements of each side, at least 1")
+	flag.Float64Var(&o.scale, "scale", 1, "share of the full number of rows, at least 0.001")
+	flag.BoolVar(&o.alone, "alone", false, "leave the key-value peers out")
+	flag.StringVar(&o.profiles, "profiles", "", "a `folder` for CPU profiles of the key-value work")
+	chart := flag.String("chart", "", "a `file` for the results as SVG")
 	flag.Parse()
 	chosen, err := choose(flag.Args())
-	if err != nil || *rounds < 1 || !(*scale >= 0.001) {
-		fmt.Fprintln(os.Stderr, "usage: bench [-rounds N, at least 1] [-scale X, at least 0.001] [sum] [get] [split] [parquet] [csv]")
+	if err != nil || o.rounds < 1 || !(o.scale >= 0.001) {
+		fmt.Fprint(os.Stderr, "usage: bench [flags]")
+		for _, w := range workloads {
+			fmt.Fprintf(os.Stderr, " [%s]", w.name)
+		}
+		fmt.Fprintln(os.Stderr)
+		flag.PrintDefaults()
 		os.Exit(2)
 	}
+	fmt.Printf("%s/%s, %d cores, %s; medians of interleaved rounds (least to most)\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), runtime.Version())
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	fmt.Printf("%s/%s, %d cores, %s; medians of %d interleaved rounds (fastest to slowest)\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), runtime.Version(), *rounds)
-	for _, w := range chosen {
-		if err = w.run(ctx, *rounds, *scale); err != nil {
-			fmt.Fprintf(os.Stderr, "bench %s: %v\n", w.name, err)
-			break
-		}
+	r := &report{out: os.Stdout}
+	for i := 0; i < len(chosen) && err == nil; i++ {
+		err = chosen[i].hold(ctx, o, r)
 	}
-	if stop(); err != nil {
+	stop()
+	if r.printTable(); err == nil && *chart != "" {
+		err = os.WriteFile(*chart, r.chart(), 0o644) //nolint:gosec // It is for all to read.
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
 }
@@ -65,15 +93,14 @@ func choose(names []string) (chosen []workload, _ error) {
 	return chosen, nil
 }
 
-func (w workload) run(ctx context.Context, rounds int, scale float64) (err error) {
-	s, err := newSite(scale)
+func (w workload) hold(ctx context.Context, o options, r *report) error {
+	dir, err := os.MkdirTemp("", "kivi-bench")
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, s.close()) }()
-	c, err := w.prepare(ctx, s)
-	if err != nil {
-		return err
+	s := &site{options: o, ctx: ctx, dir: dir, report: r}
+	if err = errors.Join(w.run(s), s.close()); err != nil {
+		return fmt.Errorf("%s: %w", w.name, err)
 	}
-	return c.hold(ctx, rounds, os.Stdout)
+	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/bench/kv"
 	"github.com/kivi-engine/kivi/engine"
 )
 
@@ -17,14 +18,11 @@ const batchRows = 1000
 
 // site is the temporary folder of a workload, and the engines that are open in it.
 type site struct {
-	dir   string
-	scale float64
-	open  []io.Closer
-}
-
-func newSite(scale float64) (*site, error) {
-	dir, err := os.MkdirTemp("", "kivi-bench")
-	return &site{dir: dir, scale: scale}, err
+	options
+	ctx    context.Context
+	dir    string
+	open   []io.Closer
+	report *report
 }
 
 func (s *site) rows(full int) int { return int(float64(full) * s.scale) }
@@ -67,10 +65,4 @@ func load(ctx context.Context, db *kivi.DB, table string, from, to int, values f
 	return db.Compact(ctx)
 }
 
-// scatter is a one-to-one mix of 64 bits, so that any row can be made from its number.
-func scatter(n uint64) uint64 {
-	for _, odd := range []uint64{0xD1342543DE82EF95, 0xAF251AF3B0F025B5} {
-		n = (n ^ n>>32) * odd
-	}
-	return n ^ n>>29
-}
+var scatter = kv.Scatter

@@ -10,12 +10,16 @@ import (
 // growthRows are added after each round, so that the next cut falls inside a leaf again.
 const growthRows = 501
 
-func prepareSplit(ctx context.Context, s *site) (c contest, err error) {
-	c = contest{title: "Split of one partition", most: 2}
-	if c.subject, err = splitter(ctx, s, "large", s.rows(10_000_000)); err == nil {
-		c.peer, err = splitter(ctx, s, "small", s.rows(100_000))
+func benchSplit(s *site) error {
+	large, err := splitter(s.ctx, s, "large", s.rows(10_000_000))
+	if err != nil {
+		return err
 	}
-	return c, err
+	small, err := splitter(s.ctx, s, "small", s.rows(100_000))
+	if err != nil {
+		return err
+	}
+	return s.hold(goal{title: "Split of " + large.name, unit: milliseconds, must: 0.5}, large, small)
 }
 
 // splitter splits a table and merges it again. Its rows are narrow, so that it does not split by itself.
@@ -34,8 +38,8 @@ func splitter(ctx context.Context, s *site, name string, rows int) (side, error)
 		return side{}, fmt.Errorf("%d rows split by themselves; lower the scale", rows)
 	}
 	return side{
-		name: fmt.Sprint(rows, " rows"),
-		run:  func() error { return db.Split(ctx, whole[0].ID) },
+		name:    count(rows) + " rows",
+		measure: timed(func() error { return db.Split(ctx, whole[0].ID) }),
 		reset: func() error {
 			if err := checkHalves(ctx, db, name, rows); err != nil {
 				return err

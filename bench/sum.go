@@ -53,7 +53,8 @@ func (l lineitem) values() []any {
 	return []any{l.id, l.part, l.day, l.quantity, l.price, l.discount, l.tax, l.flag, l.status}
 }
 
-func prepareSum(ctx context.Context, s *site) (contest, error) {
+func benchSum(s *site) error {
+	ctx := s.ctx
 	rows, want := s.rows(6_000_000), 0.0
 	for i := range rows {
 		if l := lineitemAt(i); l.day.Year() == 1994 && l.discount >= 0.05 && l.discount <= 0.07 && l.quantity < 24 {
@@ -61,25 +62,25 @@ func prepareSum(ctx context.Context, s *site) (contest, error) {
 		}
 	}
 	checked := func(name string, sum func(*float64) error) side {
-		return side{name: name, run: func() error {
+		return side{name: name, measure: timed(func() error {
 			var got float64
 			if err := sum(&got); err != nil || math.Abs(got-want) <= want*1e-9 {
 				return err
 			}
 			return fmt.Errorf("the sum is %v, and should be %v", got, want)
-		}}
+		})}
 	}
 	db, err := s.kivi(ctx, lineitemSchema, rows, func(i int) []any { return lineitemAt(i).values() })
 	if err != nil {
-		return contest{}, err
+		return err
 	}
 	duck, err := s.duckDB(ctx, rows)
-	return contest{
-		title:   fmt.Sprintf("Filtered sum over %d rows", rows),
-		subject: checked("KiVi", func(sum *float64) error { return queryRow(ctx, db, sumQuery, sum) }),
-		peer:    checked("DuckDB", func(sum *float64) error { return duck.QueryRowContext(ctx, sumQuery).Scan(sum) }),
-		most:    1,
-	}, err
+	if err != nil {
+		return err
+	}
+	return s.hold(goal{"Filtered sum", milliseconds, 3, 10},
+		checked("KiVi", func(sum *float64) error { return queryRow(ctx, db, sumQuery, sum) }),
+		checked("DuckDB", func(sum *float64) error { return duck.QueryRowContext(ctx, sumQuery).Scan(sum) }))
 }
 
 func queryRow(ctx context.Context, db *kivi.DB, query string, dest ...any) error {

@@ -1,0 +1,138 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/kivi-engine/kivi/bench/kv"
+)
+
+const keyValueRows = 3_000_000
+
+// field is some engines that have the same records, KiVi first.
+type field struct {
+	*site
+	rows    int
+	engines []*kv.Process
+}
+
+func (s *site) field(rows int, engines ...kv.Engine) (*field, error) {
+	f := &field{site: s, rows: s.rows(rows)}
+	for _, engine := range engines {
+		if engine != kv.KiVi && s.alone {
+			continue
+		}
+		p, err := kv.Start(s.ctx, engine, s.path(string(engine)))
+		if err != nil {
+			return nil, err
+		}
+		s.open, f.engines = append(s.open, p), append(f.engines, p)
+	}
+	return f, nil
+}
+
+// sides returns a side for each engine.
+func (f *field) sides(work kv.Work, memoryBytes int64) (sides []side) {
+	for _, p := range f.engines {
+		request := kv.Request{Work: work, Rows: int64(f.rows), MemoryBytes: memoryBytes, Duration: time.Duration(min(f.scale, 1) * float64(time.Second))}
+		if f.profiles != "" {
+			request.Profile = fmt.Sprintf("%s/%s-%s.pprof", f.profiles, strings.ToLower(string(p.Engine)), work)
+		}
+		sides = append(sides, side{name: string(p.Engine), measure: func() (float64, error) { return p.Do(request) }})
+	}
+	return sides
+}
+
+// prepare has each engine do some steps once.
+func (f *field) prepare(memoryBytes int64, steps ...kv.Work) (err error) {
+	for i := 0; i < len(steps) && err == nil; i++ {
+		_, err = f.measure(1, f.sides(steps[i], memoryBytes))
+	}
+	return err
+}
+
+// only returns the field with KiVi and one peer.
+func (f *field) only(peer kv.Engine) *field {
+	return &field{f.site, f.rows, slices.DeleteFunc(slices.Clone(f.engines), func(p *kv.Process) bool { return p.Engine != kv.KiVi && p.Engine != peer })}
+}
+
+// load holds two contests in the same runs: speed and bytes written.
+func (f *field) load(rounds int, speed, written goal) error {
+	loads, bytes := f.sides(kv.Load, memoryBytes), f.sides(kv.Written, memoryBytes)
+	var sides []side
+	for i := range loads {
+		sides = append(sides, loads[i], bytes[i])
+	}
+	figures, err := f.measure(rounds, sides)
+	if err != nil {
+		return err
+	}
+	speed.title, speed.unit = fmt.Sprintf("Load of %s rows in random key order", count(f.rows)), perSecond
+	written.title, written.unit = fmt.Sprintf("Bytes written by the load of %s rows", count(f.rows)), megabytes
+	for first, g := range []goal{speed, written} {
+		var own []series
+		for pair := range slices.Chunk(figures, 2) {
+			own = append(own, pair[first])
+		}
+		f.report.add(g, own...)
+	}
+	return f.holdCold(goal{title: fmt.Sprintf("Peak memory in the load of %s rows", count(f.rows)), unit: mebibytes}, 1, f.sides(kv.Peak, 0)...)
+}
+
+func benchLoad(s *site) error {
+	f, err := s.field(keyValueRows, kv.KiVi, kv.Pebble)
+	if err != nil {
+		return err
+	}
+	return f.load(min(s.rounds, 3), goal{must: 1.5, aim: 3}, goal{must: 1, aim: 2})
+}
+
+// benchLarge has ten times the rows, and then reads them with a tenth of their size for memory.
+func benchLarge(s *site) error {
+	f, err := s.field(10*keyValueRows, kv.KiVi, kv.Pebble)
+	if err == nil {
+		err = f.load(1, goal{}, goal{must: 1 / 1.5})
+	}
+	if err != nil {
+		return err
+	}
+	if err := f.prepare(max(int64(f.rows)*kv.RecordBytes/10, 4<<20), kv.Ready); err != nil {
+		return err
+	}
+	return s.hold(goal{"Point read, data 10 times the budget", perSecond, 0.5, 1}, f.sides(kv.Get, 0)...)
+}
+
+func (s *site) warmField(engines ...kv.Engine) (*field, error) {
+	f, err := s.field(keyValueRows, engines...)
+	if err != nil {
+		return nil, err
+	}
+	return f, f.prepare(memoryBytes, kv.Load, kv.Ready, kv.Warm)
+}
+
+func benchReads(s *site) error {
+	f, err := s.warmField(kv.KiVi, kv.Bolt)
+	if err == nil {
+		err = s.hold(goal{"Warm point read, 2 threads", perSecond, 1.5, 3}, f.sides(kv.Get, 0)...)
+	}
+	if err != nil {
+		return err
+	}
+	return s.hold(goal{"Scan of 100 rows, 2 threads", perSecond, 1.5, 3}, f.sides(kv.Scan, 0)...)
+}
+
+func benchYCSB(s *site) error {
+	f, err := s.warmField(kv.KiVi, kv.Pebble, kv.Badger, kv.Bolt)
+	if err != nil {
+		return err
+	}
+	// This is the order that the authors of YCSB give. The two that insert come last.
+	for _, work := range []kv.Work{kv.YCSBA, kv.YCSBB, kv.YCSBC, kv.YCSBF, kv.YCSBD, kv.YCSBE} {
+		if err := s.hold(goal{"YCSB " + string(work), perSecond, 1, 2}, f.sides(work, 0)...); err != nil {
+			return err
+		}
+	}
+	return s.hold(goal{"Durable one-row commits, 64 writers", perSecond, 1.2, 2}, f.only(kv.Pebble).sides(kv.Commits, 0)...)
+}

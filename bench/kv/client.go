@@ -1,0 +1,84 @@
+package kv
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+)
+
+const scanRecords = 100
+
+// client is a goroutine that does one operation after the other, and checks each.
+type client struct {
+	*worker
+	random  *rand.Rand
+	records [scanRecords]record
+}
+
+// drive returns the operations a second of so many clients.
+func (w *worker) drive(clients int, duration time.Duration, operation func(*client) error) (float64, error) {
+	var over atomic.Bool
+	var total atomic.Int64
+	var all errgroup.Group
+	start := time.Now()
+	defer time.AfterFunc(duration, func() { over.Store(true) }).Stop()
+	for range clients {
+		w.seeds++
+		c := &client{worker: w, random: rand.New(rand.NewPCG(w.seeds, 0))}
+		all.Go(func() (err error) {
+			count := int64(0)
+			for ; err == nil && (count == 0 || !over.Load()); count++ {
+				err = operation(c)
+			}
+			total.Add(count)
+			return err
+		})
+	}
+	err := all.Wait()
+	return float64(total.Load()) / time.Since(start).Seconds(), err
+}
+
+func threads() int { return runtime.GOMAXPROCS(0) }
+
+func (c *client) read(number int64) error {
+	r := &c.records[0]
+	r.note[0], r.note[noteLetters-1] = 0, 0
+	if err := c.store.get(idOf(number), r); err != nil {
+		return fmt.Errorf("record %d: %w", number, err)
+	}
+	if r.number != number || r.note[0] < 'a' || r.note[noteLetters-1] < 'a' {
+		return fmt.Errorf("record %d was read as record %d, with the note %q", number, r.number, r.note)
+	}
+	return r.check()
+}
+
+func (c *client) write(number int64) error {
+	c.records[0].fill(number, c.random.Uint64())
+	return c.store.put(c.records[:1])
+}
+
+// scan reads from the loaded record with this place in key order. Later inserts may lie among the loaded ones.
+func (c *client) scan(place, limit int) error {
+	n, err := c.store.scan(c.ids[place], c.records[:limit])
+	if err != nil {
+		return err
+	}
+	loaded := c.ids[place:]
+	for i := range c.records[:n] {
+		r := &c.records[i]
+		if i > 0 && r.id <= c.records[i-1].id || r.id != idOf(r.number) {
+			return fmt.Errorf("a scan has the id %d and the number %d in place %d", r.id, r.number, i)
+		}
+		if r.number < c.rows {
+			loaded = loaded[1:]
+		}
+	}
+	if n == 0 || c.records[0].id != c.ids[place] || len(loaded) > 0 && (n < limit || loaded[0] <= c.records[n-1].id) {
+		return fmt.Errorf("a scan of %d from the id %d has missed a record", limit, c.ids[place])
+	}
+	return c.records[n-1].check()
+}

@@ -1,0 +1,159 @@
+package kv
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"sync/atomic"
+	"time"
+)
+
+// Work is something that a worker does. Most give one figure.
+type Work string
+
+// The kinds of work. From Get on, they run for a time and give operations a second.
+const (
+	// Load starts an empty store, and gives rows a second.
+	Load Work = "load"
+	// Written gives the megabytes that the last load has written, once the store has settled.
+	Written Work = "written"
+	// Ready compacts the store, and opens it again with the request's memory.
+	Ready Work = "ready"
+	// Warm reads every record.
+	Warm Work = "warm"
+	// Peak gives the most resident memory so far, in MiB.
+	Peak    Work = "peak"
+	Get     Work = "get"
+	Scan    Work = "scan"
+	Commits Work = "commits"
+	YCSBA   Work = "A"
+	YCSBB   Work = "B"
+	YCSBC   Work = "C"
+	YCSBD   Work = "D"
+	YCSBE   Work = "E"
+	YCSBF   Work = "F"
+)
+
+const (
+	batchRows = 1000
+	writers   = 64
+)
+
+// Request is some work, and what that needs to know.
+type Request struct {
+	Work              Work
+	Rows, MemoryBytes int64
+	Duration          time.Duration
+	// Profile, if it is set, names a file for a CPU profile.
+	Profile string
+}
+
+// worker does the work of one engine.
+type worker struct {
+	engine Engine
+	dir    string
+	store  store
+	// rows were loaded, and ids has theirs in order, once a scan needs them.
+	rows int64
+	ids  []int64
+	// writtenBefore is what the process had written before the load.
+	writtenBefore int64
+
+	seeds   uint64
+	popular *zipf
+	inserts inserts
+	// increments counts those of record 0.
+	increments atomic.Int64
+}
+
+func (w *worker) do(r Request) (figure float64, err error) {
+	if (r.Work == Scan || r.Work == YCSBE) && w.ids == nil {
+		w.sortIDs()
+	}
+	switch r.Work {
+	case Load:
+		return w.load(r)
+	case Written:
+		err = w.store.settle()
+		written, readErr := writtenBytes()
+		return float64(written-w.writtenBefore) / 1e6, errors.Join(err, readErr)
+	case Ready:
+		if err = errors.Join(w.store.compact(), w.close()); err == nil {
+			w.store, err = open(w.engine, w.dir, r.MemoryBytes)
+		}
+		return 0, err
+	case Warm:
+		c := client{worker: w}
+		for number := int64(0); number < w.rows && err == nil; number++ {
+			err = c.read(number)
+		}
+		return 0, err
+	case Peak:
+		return peakMiB()
+	case Get:
+		return w.drive(threads(), r.Duration, func(c *client) error { return c.read(c.random.Int64N(c.rows)) })
+	case Scan:
+		return w.drive(threads(), r.Duration, func(c *client) error { return c.scan(c.random.IntN(len(c.ids)), scanRecords) })
+	case Commits:
+		return w.drive(writers, r.Duration, func(c *client) error { return c.write(c.random.Int64N(c.rows)) })
+	case YCSBA, YCSBB, YCSBC, YCSBD, YCSBE, YCSBF:
+		return w.ycsb(r.Work, r.Duration)
+	default:
+		return 0, fmt.Errorf("there is no work %q", r.Work)
+	}
+}
+
+func (w *worker) sortIDs() {
+	w.ids = make([]int64, w.rows)
+	for number := range w.rows {
+		w.ids[number] = idOf(number)
+	}
+	slices.Sort(w.ids)
+}
+
+func (w *worker) close() (err error) {
+	if w.store != nil {
+		err = w.store.Close()
+	}
+	w.store = nil
+	return err
+}
+
+func (w *worker) load(r Request) (rate float64, err error) {
+	if err = errors.Join(w.close(), os.RemoveAll(w.dir)); err != nil {
+		return 0, err
+	}
+	w.rows, w.ids = r.Rows, nil
+	if w.writtenBefore, err = writtenBytes(); err != nil {
+		return 0, err
+	}
+	if w.store, err = open(w.engine, w.dir, r.MemoryBytes); err != nil {
+		return 0, err
+	}
+	numberAt := func(i int64) int64 { return i }
+	if w.engine == Bolt {
+		// Its load is not compared, and would take minutes in random order.
+		numbers := make([]int64, w.rows)
+		for i := range numbers {
+			numbers[i] = int64(i)
+		}
+		slices.SortFunc(numbers, func(a, b int64) int { return cmp.Compare(idOf(a), idOf(b)) })
+		numberAt = func(i int64) int64 { return numbers[i] }
+	}
+	start, batch := time.Now(), make([]record, batchRows)
+	for from := int64(0); from < w.rows && err == nil; from += batchRows {
+		batch = batch[:min(batchRows, w.rows-from)]
+		for i := range batch {
+			batch[i].fill(numberAt(from+int64(i)), 0)
+		}
+		err = w.store.put(batch)
+	}
+	rate = float64(w.rows) / time.Since(start).Seconds()
+	const samples = 1000
+	for c, i := (client{worker: w}), int64(1); i <= samples && err == nil; i++ {
+		err = c.read((w.rows - 1) * i / samples)
+	}
+	return rate, err
+}
