@@ -53,21 +53,21 @@ func (tx *Txn) replace(table *layout.Definition, k, old, data []byte) error {
 	return err
 }
 
-// checkEntry reports whether an entry can be added, and with look whether it is there already.
+// checkEntry reports whether an entry can be added, and with look returns the one that has its key already.
 // If another transaction adds the same key meanwhile, that is an ordinary conflict.
-func (tx *Txn) checkEntry(x *index.Index, e index.Entry, look bool) (present bool, _ error) {
+func (tx *Txn) checkEntry(x *index.Index, e index.Entry, look bool) (existing []byte, _ error) {
 	if err := x.CheckSize(e); err != nil || !look {
-		return false, err
+		return nil, err
 	}
 	entries, err := tx.Definition(x.Table)
 	if err != nil {
-		return false, err
+		return nil, err
 	}
-	existing, err := tx.get(entries, e.Key)
+	existing, err = tx.get(entries, e.Key)
 	if existing != nil && !bytes.Equal(x.RowKey(existing), x.RowKey(e.Row)) {
 		err = x.Duplicate(e)
 	}
-	return existing != nil, err
+	return existing, err
 }
 
 func (tx *Txn) writeEntry(x *index.Index, k, data []byte) error {
@@ -80,12 +80,14 @@ func (tx *Txn) writeEntry(x *index.Index, k, data []byte) error {
 
 func (tx *Txn) removeEntry(x *index.Index, e index.Entry) error {
 	if !tx.canRead(x) {
-		// The row may be one that the index has yet to be filled with, and can't be. The key is then not its own to delete.
-		_, err := tx.checkEntry(x, e, e.Exclusive)
-		if errors.Is(err, fault.ErrDuplicateKey) || errors.Is(err, fault.ErrTooLarge) {
+		// The row may be one that the index has yet to be filled with, and can't be.
+		switch existing, err := tx.checkEntry(x, e, e.Exclusive); {
+		case errors.Is(err, fault.ErrDuplicateKey):
+			// The key is another row's. It is written as it is, since that row may go and the build then give the key to this one.
+			return tx.writeEntry(x, e.Key, existing)
+		case errors.Is(err, fault.ErrTooLarge):
 			return nil
-		}
-		if err != nil {
+		case err != nil:
 			return err
 		}
 	}

@@ -96,8 +96,8 @@ func (f *filling) step(tx *Txn) error {
 	// In order, the checks read each leaf once.
 	slices.SortFunc(entries, func(a, b index.Entry) int { return bytes.Compare(a.Key, b.Key) })
 	for i := 0; i < len(entries) && err == nil; i++ {
-		var present bool
-		if present, err = tx.checkEntry(x, entries[i], entries[i].Exclusive || f.careful); err == nil && !present {
+		var existing []byte
+		if existing, err = tx.checkEntry(x, entries[i], entries[i].Exclusive || f.careful); err == nil && existing == nil {
 			err = tx.writeEntry(x, entries[i].Key, entries[i].Row)
 		}
 	}
