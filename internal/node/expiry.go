@@ -89,7 +89,7 @@ func keysOf(b *vector.Batch) (keys [][]byte) {
 // deleteExpired deletes those of some rows that are still expired, and returns the last commit so far.
 // A row that someone else is writing waits for the next round.
 func (n *Node) deleteExpired(ctx context.Context, id schema.TableID, keys [][]byte, last mvcc.Timestamp) (mvcc.Timestamp, error) {
-	commit, err := n.manager.Do(ctx, 0, func(tx *txn.Txn) error {
+	commit, err := n.manager.Do(ctx, last, func(tx *txn.Txn) error {
 		d, err := tx.Definition(id)
 		if err != nil || d.Expiry.Column == 0 {
 			return err
