@@ -1,7 +1,9 @@
 package txn
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync/atomic"
 
@@ -45,6 +47,8 @@ type group struct {
 	granted Range
 	writes  []mvcc.Writes
 	large   []*staging
+	// doubt is why a graft may or may not be durable. It has no class, since later commits fail with it for sure.
+	doubt error
 }
 
 var errClaimsLost = fmt.Errorf("%w: contact with the first node was lost", fault.ErrConflict)
@@ -100,7 +104,7 @@ func (m *Manager) commitGroups(stop context.Context, e *epoch, logged chan<- gro
 			return err
 		}
 		g, err := m.log(e, commits, grant)
-		if err != nil {
+		if err = cmp.Or(err, g.doubt); err != nil {
 			return err
 		}
 		select {
@@ -155,7 +159,10 @@ func (m *Manager) log(e *epoch, commits []*commit, grant Grant) (g group, err er
 			continue
 		}
 		if c.timestamp = grant.commit(i); c.graft != nil {
-			c.answer(c.graft(c.timestamp))
+			// Like a group that the log may or may not have, it holds the snapshot back until a restart decides.
+			if c.answer(c.graft(c.timestamp)); errors.Is(c.err, fault.ErrCommitUnknown) {
+				g.doubt = fmt.Errorf("a load failed: %s", c.err.Error())
+			}
 			continue
 		}
 		c.Keys.Restamp(c.timestamp)
