@@ -63,8 +63,8 @@ func (r *Run) Get(table schema.TableID, k []byte) (row []byte, written bool, _ e
 	if s == nil || bytes.Compare(k, s.end) >= 0 {
 		return nil, false, nil
 	}
-	i := s.after(k) - 1
-	if i < 0 || !filters.MayContain(pebble.TableFilter, s.pages[i].filter, k) {
+	i, hash := s.after(k)-1, filterKey(k)
+	if i < 0 || !filters.MayContain(pebble.TableFilter, s.pages[i].filter, hash[:]) {
 		return nil, false, nil
 	}
 	writes, _, err := r.readPage(s.pages[i].offset)

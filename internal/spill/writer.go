@@ -3,6 +3,7 @@ package spill
 import (
 	"encoding/binary"
 	"fmt"
+	"hash/maphash"
 	"slices"
 
 	"github.com/cockroachdb/pebble"
@@ -22,6 +23,14 @@ const (
 	filters = bloom.FilterPolicy(10)
 )
 
+var filterSeed = maphash.MakeSeed()
+
+// filterKey stands for a key in a filter, whose own hash barely tells neighbouring integers apart.
+func filterKey(k []byte) (hash [8]byte) {
+	binary.LittleEndian.PutUint64(hash[:], maphash.Bytes(filterSeed, k))
+	return hash
+}
+
 // Writer makes a run. Finish or Abort must end it.
 type Writer struct {
 	run *Run
@@ -30,6 +39,7 @@ type Writer struct {
 	filter pebble.FilterWriter
 	table  schema.TableID
 	last   []byte
+	hash   [8]byte
 	// durable makes it sync as it goes, since one long sync would hold up those of the log.
 	durable bool
 	synced  int64
@@ -71,7 +81,8 @@ func (w *Writer) Add(write mvcc.Write) error {
 		s.pages = append(s.pages, page{first: slices.Clone(write.Key), offset: w.run.Name.Length})
 	}
 	w.page, w.last = w.page.AppendWrite(write.Table, write.Key, write.Row), append(w.last[:0], write.Key...)
-	w.filter.AddKey(write.Key)
+	w.hash = filterKey(write.Key)
+	w.filter.AddKey(w.hash[:])
 	return nil
 }
 
