@@ -15,8 +15,9 @@ import (
 )
 
 var (
-	intType   = value.Type{Kind: value.Int64}
-	floatType = value.Type{Kind: value.Float64}
+	intType       = value.Type{Kind: value.Int64}
+	floatType     = value.Type{Kind: value.Float64}
+	timestampType = value.Type{Kind: value.Timestamp}
 )
 
 // Spec says what to compute. Its results are the keys and then the calls. It is immutable once shared.
@@ -75,6 +76,8 @@ func (s *Spec) Call(name string, arg *expr.Expr, distinct bool) (*expr.Expr, err
 	case kind == countState:
 		result = intType
 	case kind != sumState:
+	case name == "avg" && (result.Kind == value.Date || result == timestampType):
+		result = timestampType
 	case !slices.Contains([]value.Kind{value.Bool, value.Int64, value.Decimal, value.Float64}, result.Kind):
 		return nil, fmt.Errorf("%s takes numbers, but %.60s is of type %s", name, arg, arg.Type)
 	case name == "avg":

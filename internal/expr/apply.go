@@ -68,7 +68,14 @@ func Apply(name string, args []*Expr) (*Expr, error) {
 }
 
 func comparison(r relation) builder {
-	return func(args []*Expr) (*Expr, error) { return compare(r, args[0], args[1]) }
+	return func(args []*Expr) (_ *Expr, err error) {
+		if r == equal || r == less|greater {
+			if args, err = readStrings(args); err != nil {
+				return nil, err
+			}
+		}
+		return compare(r, args[0], args[1])
+	}
 }
 
 func logic(combine func(terms []*Expr) *Expr) builder {

@@ -35,9 +35,7 @@ func calculate(op kernel.Op, a, b *Expr) (*Expr, error) {
 				a, b, t.Scale, value.DecimalDigits)
 		}
 	default:
-		if args, t, err = unify(args...); err != nil {
-			return nil, err
-		}
+		return aligned(name, arithmetic(op), args)
 	}
 	return fallible(build(t, arithmetic(op), infixText(name, args...), args...)), nil
 }
@@ -104,11 +102,7 @@ func modulo(args []*Expr) (*Expr, error) {
 	if err != nil {
 		return nil, err
 	}
-	args, t, err := unify(args...)
-	if err != nil {
-		return nil, err
-	}
-	return fallible(build(t, remainder{}, infixText("%", args...), args...)), nil
+	return aligned("%", remainder{}, args)
 }
 
 func (remainder) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {

@@ -63,6 +63,10 @@ func truncateMonths(size int64) unary {
 	return func(x int64) (int64, bool) {
 		year, month, _ := time.UnixMicro(x).UTC().Date()
 		months := floorDivide(int64(year)*12+int64(month-1), size) * size
+		if size > 12 {
+			// As in DuckDB, the year loses its last digits, so one before 0 goes up.
+			months = int64(year) * 12 / size * size
+		}
 		start := time.Date(0, time.Month(months+1), 1, 0, 0, 0, 0, time.UTC)
 		return kernel.Product(start.Unix(), 1e6).Int64()
 	}

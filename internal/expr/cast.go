@@ -87,15 +87,27 @@ func toFloat(e *Expr) *Expr {
 
 func (floating) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	v := f.eval(e.args[0], rows)
-	if v.Packed {
+	if v.Packed && (v.Type.Scale == 0 || -exactFloats <= v.Base && v.Base <= exactFloats-math.MaxUint32) {
 		// The same codes stand for the floats.
 		scaled := *v
 		scaled.Type, scaled.Exponent = floatType, v.Type.Scale
 		return &scaled
 	}
-	result, divisor := f.numbers(floatType, v.Nulls), float64(value.Pow10[v.Type.Scale])
+	v = f.Plain(v)
+	result, unit := f.numbers(floatType, v.Nulls), value.Pow10[v.Type.Scale]
 	for i := range result.Floats {
-		result.Floats[i] = float64(v.Ints[i]) / divisor
+		result.Floats[i] = unscale(v.Ints[i], unit)
 	}
 	return result
+}
+
+// exactFloats is the size up to which a float holds every integer.
+const exactFloats = 1 << 53
+
+// unscale returns x / unit. Where x as a float would lose digits, the whole part and the fraction go separately.
+func unscale(x, unit int64) float64 {
+	if unit == 1 || -exactFloats <= x && x <= exactFloats {
+		return float64(x) / float64(unit)
+	}
+	return float64(x/unit) + float64(x%unit)/float64(unit)
 }

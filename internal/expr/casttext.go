@@ -2,13 +2,13 @@ package expr
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math"
 	"math/big"
 	"regexp"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/valueset"
@@ -19,8 +19,10 @@ func appendText(dst []byte, v value.Value) []byte {
 	switch v.Kind {
 	case value.Float64:
 		return appendFloat(dst, v.Float())
+	case value.Date:
+		return appendDay(dst, v.Time())
 	case value.Timestamp:
-		return v.Time().AppendFormat(dst, "2006-01-02 15:04:05.999999")
+		return v.Time().AppendFormat(appendDay(dst, v.Time()), " 15:04:05.999999")
 	case value.Bytes:
 		for _, b := range v.Data {
 			if b < ' ' || b > '~' || b == '\\' || b == '\'' || b == '"' {
@@ -48,13 +50,19 @@ func appendFloat(dst []byte, x float64) []byte {
 	}
 }
 
-// fromText reads a value as a cast from a string does. It takes all that
-// value.Parse takes, and also rounds numbers and cuts the time off a date.
+// fromText reads a value as a cast from a string does. Beyond what value.Parse
+// takes, it knows more spellings, rounds numbers, and cuts the time off a date.
 func fromText(text string, t value.Type) (value.Value, error) {
-	if t.Kind == value.Bytes {
+	switch t.Kind {
+	case value.Bytes:
 		return unescape(text)
+	case value.Bool:
+	default:
+		text = strings.Trim(text, " \t\n\v\f\r")
 	}
-	text = strings.TrimSpace(text)
+	if t.Kind == value.Float64 && strings.ContainsAny(text, "xX") {
+		return value.Value{}, fmt.Errorf("%.60q is not a float64", text)
+	}
 	v, err := value.Parse(t, text)
 	if err == nil {
 		return v, nil
@@ -66,9 +74,12 @@ func fromText(text string, t value.Type) (value.Value, error) {
 		v = value.OfBool(word == "yes" || word == "y")
 		ok = v.Int != 0 || word == "no" || word == "n"
 	case value.Int64, value.Decimal:
-		v.Int, ok = parseRounded(text, t)
+		v.Int, ok = parseRounded(ungroup(text), t)
+	case value.Float64:
+		f, err := strconv.ParseFloat(ungroup(text), 64)
+		v, ok = value.OfFloat(f), err == nil || errors.Is(err, strconv.ErrRange)
 	case value.Date, value.Timestamp:
-		v.Int, ok = parseLooseTime(text, t.Kind)
+		v.Int, ok = parseMoment(text, t.Kind)
 	}
 	if !ok {
 		return value.Value{}, err
@@ -76,10 +87,21 @@ func fromText(text string, t value.Type) (value.Value, error) {
 	return v, nil
 }
 
+var groupedDigits = regexp.MustCompile(`\d+(_\d+)+`)
+
+// ungroup takes the underscores out of 1_000.
+func ungroup(text string) string {
+	return groupedDigits.ReplaceAllStringFunc(text, func(digits string) string { return strings.ReplaceAll(digits, "_", "") })
+}
+
 // The exponent is short, so that the number stays small.
 var numberPattern = regexp.MustCompile(`^[-+]?(\d{1,400}\.?\d{0,400}|\.\d{1,400})([eE][-+]?\d{1,3})?$`)
 
 func parseRounded(text string, t value.Type) (int64, bool) {
+	if t.Kind == value.Int64 && len(text) > 2 && text[0] == '0' && strings.Contains("xXbB", text[1:2]) {
+		n, err := strconv.ParseInt(text, 0, 64)
+		return n, err == nil
+	}
 	if !numberPattern.MatchString(text) {
 		return 0, false
 	}
@@ -90,20 +112,6 @@ func parseRounded(text string, t value.Type) (int64, bool) {
 	n, err := strconv.ParseInt(exact.Mul(exact, big.NewRat(value.Pow10[t.Scale], 1)).FloatString(0), 10, 64)
 	least, greatest := valueset.Limits(t.Kind)
 	return n, err == nil && least <= n && n <= greatest
-}
-
-// parseLooseTime also takes a month and a day of one digit.
-func parseLooseTime(text string, kind value.Kind) (int64, bool) {
-	end := strings.IndexAny(text+" ", " T")
-	day, err := time.Parse("2006-1-2", text[:end])
-	if err != nil {
-		return 0, false
-	}
-	v, err := value.Parse(timestampType, day.Format(time.DateOnly)+text[end:])
-	if err == nil && kind == value.Date {
-		v, err = value.OfTime(kind, day)
-	}
-	return v.Int, err == nil
 }
 
 // unescape reads bytes, in which \xAB stands for one byte.

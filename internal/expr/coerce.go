@@ -121,8 +121,7 @@ func widen(e *Expr, t value.Type) *Expr {
 // becomes the least or greatest int64, and so still compares rightly with those that do.
 func widening(from, to value.Type) func(int64) int64 {
 	if to.Kind == value.Float64 {
-		divisor := float64(value.Pow10[from.Scale])
-		return func(x int64) int64 { return floatBits(float64(x) / divisor) }
+		return func(x int64) int64 { return floatBits(unscale(x, value.Pow10[from.Scale])) }
 	}
 	factor := wideningFactor(from, to)
 	return func(x int64) int64 {

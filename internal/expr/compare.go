@@ -2,6 +2,7 @@ package expr
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/kernel"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -45,6 +46,36 @@ func (r relation) to(v value.Value) valueset.Set {
 	}
 }
 
+// readStrings casts the strings among the operands of an equality to the type of the others, if there are others.
+func readStrings(args []*Expr) ([]*Expr, error) {
+	isText := func(e *Expr) bool { return e.Type == stringType && !e.adapts() }
+	others := slices.DeleteFunc(slices.Clone(args), func(e *Expr) bool { return e.Type.Kind.Variable() || e.adapts() })
+	if len(others) == 0 || !slices.ContainsFunc(args, isText) {
+		return args, nil
+	}
+	_, t, err := reconcile(others...)
+	args = slices.Clone(args)
+	for i := 0; i < len(args) && err == nil; i++ {
+		if isText(args[i]) {
+			args[i], err = Cast(args[i], t)
+		}
+	}
+	return args, err
+}
+
+// alike makes the comparisons of BETWEEN or IN agree on a type: one float among the operands makes them all compare as floats.
+// What has no common type is left for each comparison to settle, or to refuse.
+func alike(operands []*Expr) []*Expr {
+	args, t, err := reconcile(operands...)
+	if err != nil {
+		return operands
+	}
+	for i := 1; i < len(args) && t == floatType; i++ {
+		args[i] = toFloat(args[i])
+	}
+	return args
+}
+
 func compare(r relation, a, b *Expr) (*Expr, error) {
 	if _, ok := a.Constant(); ok {
 		r, a, b = r.mirror(), b, a
@@ -71,6 +102,7 @@ func compare(r relation, a, b *Expr) (*Expr, error) {
 }
 
 func between(args []*Expr) (*Expr, error) {
+	args = alike(args)
 	low, err := compare(greater|equal, args[0], args[1])
 	if err != nil {
 		return nil, err
@@ -83,9 +115,13 @@ func between(args []*Expr) (*Expr, error) {
 }
 
 func in(args []*Expr) (*Expr, error) {
+	args, err := readStrings(args)
+	if err != nil {
+		return nil, err
+	}
+	args = alike(args)
 	terms := make([]*Expr, len(args)-1)
 	for i, candidate := range args[1:] {
-		var err error
 		if terms[i], err = compare(equal, args[0], candidate); err != nil {
 			return nil, err
 		}

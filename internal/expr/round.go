@@ -61,14 +61,15 @@ func roundTo(t value.Type, x, places int64) (int64, bool) {
 }
 
 func roundFloat(x float64, places int) float64 {
-	var rounded, fallback float64
-	if places >= 0 {
-		rounded, fallback = math.Round(x*math.Pow10(places))/math.Pow10(places), x
-	} else {
-		rounded = math.Round(x/math.Pow10(-places)) * math.Pow10(-places)
+	var rounded float64
+	switch unit := math.Pow10(max(places, -places)); {
+	case places >= 0:
+		rounded = math.Round(x*unit) / unit
+	case !math.IsInf(unit, 0) || !(math.Abs(x) <= math.MaxFloat64):
+		rounded = math.Round(x/unit) * unit
 	}
 	if math.IsInf(rounded, 0) || math.IsNaN(rounded) {
-		return fallback
+		return x
 	}
 	return rounded
 }
