@@ -200,8 +200,8 @@ func TestBatchesOfWideValuesAreSmall(t *testing.T) {
 	}
 	leaves := []*leaf{f.newLeaf(f.rows, layout{packed: true})}
 	for sql, want := range map[string]int{
-		"SELECT text FROM t": 1000, "SELECT text FROM t WHERE id % 4 > 0": 750, "SELECT text FROM t WHERE id < 200 ORDER BY -id": 200,
-		"SELECT id, max(text) FROM t WHERE id < 200 GROUP BY id": 200,
+		"SELECT text FROM t": 1000, "SELECT text FROM t WHERE id % 4 > 0": 750, "SELECT text FROM t WHERE -id > -200 ORDER BY -id": 200,
+		"SELECT id, max(text) FROM t WHERE -id > -200 GROUP BY id": 200,
 	} {
 		rows := 0
 		check.OK(t, drain(t.Context(), open(t.Context(), mustCompile(t, f, sql), &source{leaves: leaves}).Next, func(b *vector.Batch) error {
