@@ -28,6 +28,7 @@ const (
 )
 
 // contest is a concurrent run: some sessions on one table, which is being split, merged and moved.
+// On a rig, masons write a second table, and the schemas of both change.
 type contest struct {
 	seed  uint64
 	table string
@@ -63,6 +64,9 @@ func (c *campaign) runConcurrently(stop context.Context, seed uint64) error {
 			return fmt.Errorf("%w: %w", errSetup, err)
 		}
 		run.handles, run.nodes = run.rig.Handles(), run.rig.Addresses()
+		if err := run.rig.DB.CreateTable(ctx, blocks.Schema(time.Time{})); err != nil {
+			return err
+		}
 		return run.hold(ctx)
 	})
 	if err == nil || errors.Is(err, errSetup) {
@@ -118,6 +122,18 @@ func (c *contest) record(ctx context.Context) (txns []history.Txn, err error) {
 		}
 		return err
 	})
+	if c.rig != nil {
+		for i := range masons {
+			m := &mason{c, c.handles[i%len(c.handles)], c.dice(uint64(sessions + 2 + i)), map[int64]int64{}}
+			start(&upkeep, func() error { return m.run(ctx, &done) })
+		}
+		start(&upkeep, func() (err error) {
+			for dice := c.dice(sessions + 1); err == nil && !done.Load(); {
+				err = c.remodel(ctx, dice)
+			}
+			return err
+		})
+	}
 	err = cmp.Or(work.Wait(), upkeep.Wait())
 	for _, s := range all {
 		// A last look shows whether any of its commits has been lost.
@@ -132,7 +148,15 @@ func (c *contest) record(ctx context.Context) (txns []history.Txn, err error) {
 // disturb does one thing that no transaction may notice.
 func (c *contest) disturb(ctx context.Context, dice *mathrand.Rand) error {
 	db := c.handles[dice.IntN(len(c.handles))]
-	partitions, err := db.Partitions(ctx, c.table)
+	name := c.table
+	if c.rig != nil && dice.IntN(2) == 0 {
+		name = blocks.Name
+	}
+	partitions, err := db.Partitions(ctx, name+"."+indexName)
+	ofIndex := err == nil && dice.IntN(2) == 0
+	if !ofIndex {
+		partitions, err = db.Partitions(ctx, name)
+	}
 	if err != nil {
 		return err
 	}
@@ -156,8 +180,8 @@ func (c *contest) disturb(ctx context.Context, dice *mathrand.Rand) error {
 	switch {
 	case err == nil:
 		c.tally.add("concurrent "+what, 1)
-	case c.rig == nil && errors.Is(err, kivi.ErrNotFound):
-		// Others may reshape the table too, and a node may go by another address.
+	case (c.rig == nil || ofIndex) && errors.Is(err, kivi.ErrNotFound):
+		// An index may be dropped meanwhile. Others may reshape a user's table too, and a node may go by another address.
 		c.tally.add("concurrent "+what+" refused", 1)
 	case !isTooSmall(err):
 		return fmt.Errorf("%s: %w", what, err)

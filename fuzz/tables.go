@@ -2,6 +2,7 @@ package fuzz
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -72,22 +73,34 @@ func (p *player) restart(crash bool) error {
 // backup adds to the run's one backup, and audits a store restored from that.
 func (p *player) backup() (err error) {
 	if p.scratch == "" {
-		if p.scratch, err = os.MkdirTemp("", "kivi-fuzz-"); err != nil {
-			return fmt.Errorf("%w: %w", errSetup, err)
+		if p.scratch, err = newScratch(); err != nil {
+			return err
 		}
 	}
-	backup, restored := filepath.Join(p.scratch, "backup"), filepath.Join(p.scratch, "restored")
-	if _, err := p.rig.DB.Backup(p.ctx, backup); err != nil {
-		return err
+	return auditBackup(p.ctx, p.rig.DB, p.scratch, p.audit)
+}
+
+func newScratch() (string, error) {
+	scratch, err := os.MkdirTemp("", "kivi-fuzz-")
+	if err != nil {
+		return "", fmt.Errorf("%w: %w", errSetup, err)
 	}
-	if err := engine.Restore(p.ctx, backup, restored); err != nil {
+	return scratch, nil
+}
+
+func auditBackup(ctx context.Context, source *kivi.DB, scratch string, audit func(restored *kivi.DB) error) error {
+	backup, restored := filepath.Join(scratch, "backup"), filepath.Join(scratch, "restored")
+	if _, err := source.Backup(ctx, backup); err != nil {
+		return fmt.Errorf("backing up: %w", err)
+	}
+	if err := engine.Restore(ctx, backup, restored); err != nil {
 		return err
 	}
 	defer setup.Tune(restored, func(s *setup.Settings) { s.ExpireOnlyAtCompact = true })()
 	db, err := engine.Open(restored, engine.Options{})
 	if err == nil {
-		_, err = db.Check(p.ctx)
-		err = errors.Join(err, p.audit(db), db.Close(), os.RemoveAll(restored))
+		_, err = db.Check(ctx)
+		err = errors.Join(err, audit(db), db.Close(), os.RemoveAll(restored))
 	}
 	if err != nil {
 		return fmt.Errorf("the restored store: %w", err)
