@@ -71,7 +71,7 @@ func (s *sweep) crash(j journal, points []int, blows []blow) (recoveries []recov
 				recoveries = append(recoveries, recovery{name, w.now(), from})
 			}
 			mu.Unlock()
-			return err
+			return s.finish(ctx, w, err)
 		})
 	}
 	_ = s.cases.Wait()
@@ -98,7 +98,7 @@ func anyChange(r recovery) []int {
 
 func TestACrashAtAnyIOLosesNothing(t *testing.T) {
 	eachDeployment(t, func(s *sweep) {
-		_, j := s.record(nil, nil, workload)
+		_, j := s.record(nil, nil, s.steps)
 		for _, suffix := range []string{".log", ".seg", ".run", ".sst"} {
 			if !slices.ContainsFunc(j, func(e event) bool { return e.kind == write && strings.HasSuffix(e.path, suffix) }) {
 				s.Fatalf("the workload writes no %s file", suffix)
@@ -108,10 +108,10 @@ func TestACrashAtAnyIOLosesNothing(t *testing.T) {
 		s.count("points between the workload's changes to the disk", len(every))
 
 		// A power cut leaves the same disk anywhere between two syncs, and the most is promised just before the second.
-		points := sample(j.points(0, flush), 40)
+		points := sample(j.points(0, flush), s.thin(40))
 		s.count("crashes, by power cut", len(points))
 		recoveries := s.crash(j, points, s.everywhere(cut))
-		s.crashAgain(sample(recoveries, 8), cut, func(r recovery) []int {
+		s.crashAgain(sample(recoveries, s.thin(8)), cut, func(r recovery) []int {
 			// Two nodes take longer and sync twice as often, so most of their recoveries get only one second crash.
 			if s.nodes > 1 && randomFor(r.from).IntN(8) > 0 {
 				return anyChange(r)
@@ -128,9 +128,9 @@ func TestACrashAtAnyIOLosesNothing(t *testing.T) {
 			if slices.Contains(blows, cut) {
 				points = j.points(0, flush)
 			}
-			points = sample(points, 40/s.nodes)
+			points = sample(points, s.thin(40/s.nodes))
 			s.count(fmt.Sprintf("crashes, by %v", blows), len(points))
-			recoveries := sample(s.crash(j, points, blows), 8)
+			recoveries := sample(s.crash(j, points, blows), s.thin(8))
 			if slices.Contains(blows, tear) {
 				s.crashAgain(recoveries, tear, anyChange)
 			} else {

@@ -52,7 +52,7 @@ func (s *sweep) damage(j journal, sealed bool) {
 		for i := range offsets {
 			offsets[i] = int64(i)
 		}
-		for _, offset := range sample(offsets, 12) {
+		for _, offset := range sample(offsets, s.thin(12)) {
 			bits := byte(1 + randomFor(int(offset)).IntN(255))
 			damage := []event{{kind: rot, path: file, offset: offset, data: []byte{bits}}}
 			if !sealed && file == log && offset >= size-groupBytes {
@@ -76,14 +76,14 @@ func (s *sweep) damage(j journal, sealed bool) {
 func TestADamagedByteNeverGivesAWrongRow(t *testing.T) {
 	t.Parallel()
 	t.Run("closed", func(t *testing.T) {
-		newSweep(t, 1, func(s *sweep) {
-			_, stopped := s.record(nil, nil, workload)
+		eachWorkload(t, 1, func(s *sweep) {
+			_, stopped := s.record(nil, nil, s.steps)
 			s.damage(stopped, true)
 		})
 	})
 	t.Run("crashed", func(t *testing.T) {
-		newSweep(t, 1, func(s *sweep) {
-			running, _ := s.record(nil, nil, workload)
+		eachWorkload(t, 1, func(s *sweep) {
+			running, _ := s.record(nil, nil, s.steps)
 			s.damage(running.cut(0), false)
 		})
 	})

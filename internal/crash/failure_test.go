@@ -109,7 +109,7 @@ func (s *sweep) failEach(past journal, script []step, size int) {
 					failures = append(failures, failure{node: node, errno: errno, at: at, lasting: !lasting})
 				}
 			}
-			for _, f := range sample(failures, size) {
+			for _, f := range sample(failures, s.thin(size)) {
 				s.fail(past, script, &f)
 			}
 		}
@@ -131,7 +131,7 @@ func (s *sweep) fail(past journal, script []step, f *failure) {
 		w.failure = f
 		err := w.endure(ctx, script)
 		if w.mend(b); err == nil {
-			err = w.verify(ctx)
+			err = s.finish(ctx, w, w.verify(ctx))
 		}
 		// The background work differs a little from run to run, so the last I/O may not come.
 		if f.hasFired() {
@@ -145,12 +145,12 @@ func (s *sweep) fail(past journal, script []step, f *failure) {
 }
 
 func TestAFailureOfAnyIOLosesNothing(t *testing.T) {
-	eachDeployment(t, func(s *sweep) { s.failEach(nil, workload, 32/(s.nodes*s.nodes)) })
+	eachDeployment(t, func(s *sweep) { s.failEach(nil, s.steps, 32/(s.nodes*s.nodes)) })
 }
 
 func TestAFailureOfAnyIOOfARecoveryLosesNothing(t *testing.T) {
 	eachDeployment(t, func(s *sweep) {
-		running, _ := s.record(nil, nil, workload)
+		running, _ := s.record(nil, nil, s.steps)
 		s.failEach(running.after(s.everywhere(cut)), []step{starting, flushing, stopping}, 16/(s.nodes*s.nodes))
 	})
 }
@@ -159,7 +159,7 @@ func TestAFailureOfAnyIOOfARecoveryLosesNothing(t *testing.T) {
 func TestTheNextOpenDoesNotBuildOnAFailedSync(t *testing.T) {
 	t.Parallel()
 	script := []step{starting, creating(ledger, 0), committing(0), committing(0), stopping, starting, committing(0)}
-	newSweep(t, 1, func(s *sweep) {
+	newSweep(t, 1, workloads[0], func(s *sweep) {
 		counter := &failure{errno: syscall.ENOSPC}
 		s.record(nil, counter, script)
 		for at := 1; at <= counter.seen; at++ {

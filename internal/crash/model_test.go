@@ -23,39 +23,57 @@ const (
 // ledger is the table in which each commit leaves its number. The others must then agree with it.
 const ledger = "ledger"
 
-// action is the creation of a table, its drop, or a commit.
+// action is a change of the schemas, a commit, or a load.
 type action struct {
+	// creates and drops name a table, an index as "table.index", or a column as "table+column". Both together are a rename.
 	creates, drops string
 	number         int64
 	edits          []edit
+	// loads says that it has one edit, and leaves nothing in the ledger.
+	loads bool
 }
 
-// edit puts or deletes every so many ids of a range.
+// edit writes every so many ids of a range.
 type edit struct {
 	table          string
 	from, to, step int64
-	deletes        bool
+	how            how
 }
+
+type how int
+
+const (
+	puts how = iota
+	deletes
+	// erases deletes the whole range at once, before the other edits.
+	erases
+)
 
 func (a *action) String() string {
 	if a.edits == nil {
 		return fmt.Sprintf("the creation or drop of %s%s", a.creates, a.drops)
 	}
-	return fmt.Sprint("commit ", a.number)
+	return fmt.Sprint("commit ", a.number, " of ", a.edits)
 }
 
-// each visits the writes of a commit. The text of a delete is empty.
+// each visits the writes of single rows. The text of a delete is empty.
 func (a *action) each(visit func(table string, id int64, text string)) {
-	visit(ledger, a.number, "done")
+	if !a.loads {
+		visit(ledger, a.number, "done")
+	}
 	for _, e := range a.edits {
-		for id := e.from; id < e.to; id += e.step {
-			if e.deletes {
+		for id := e.from; id < e.to && e.how != erases; id += e.step {
+			if e.how == deletes {
 				visit(e.table, id, "")
 			} else {
-				visit(e.table, id, fmt.Sprintf("%d by %d%s", id, a.number, strings.Repeat(".", int(id%7))))
+				visit(e.table, id, a.text(id))
 			}
 		}
 	}
+}
+
+func (a *action) text(id int64) string {
+	return fmt.Sprintf("%d by %d%s", id, a.number, strings.Repeat(".", int(id%7)))
 }
 
 // outcomes returns the actions in order, and the last word on each.
@@ -73,15 +91,44 @@ func (j journal) outcomes() (actions []*action, outcomes map[*action]outcome) {
 	return actions, outcomes
 }
 
-// tables is the text of each id of each table.
+// tables is the text of each id of each table. Indexes and added columns are there as tables without rows.
 type tables map[string]map[int64]string
 
 // shows reports whether an action has left its mark.
 func (found tables) shows(a *action) bool {
-	if a.edits != nil {
+	switch {
+	case a.loads:
+		first := a.edits[0].from
+		return slices.ContainsFunc(slices.Collect(maps.Values(found)), func(rows map[int64]string) bool { return rows[first] == a.text(first) })
+	case a.edits != nil:
 		return found[ledger][a.number] != ""
+	case a.creates != "":
+		return found[a.creates] != nil
+	default:
+		return found[a.drops] == nil
 	}
-	return found[a.creates+a.drops] != nil == (a.creates != "")
+}
+
+func (want tables) apply(a *action) {
+	if a.creates != "" {
+		want[a.creates] = map[int64]string{}
+		maps.Copy(want[a.creates], want[a.drops])
+	}
+	if a.creates != "" && a.drops != "" && want[a.drops+"+extra"] != nil {
+		want[a.creates+"+extra"] = want[a.drops+"+extra"]
+		delete(want, a.drops+"+extra")
+	}
+	if delete(want, a.drops); a.edits == nil {
+		return
+	}
+	for _, e := range a.edits {
+		maps.DeleteFunc(want[e.table], func(id int64, _ string) bool { return e.how == erases && e.from <= id && id < e.to })
+	}
+	a.each(func(table string, id int64, text string) {
+		if delete(want[table], id); text != "" && want[table] != nil {
+			want[table][id] = text
+		}
+	})
 }
 
 // judge holds what a store has against what its user was told. What was in doubt is settled from then on.
@@ -95,20 +142,11 @@ func (w *world) judge(found tables) error {
 			}
 			w.note(event{kind: verdict, action: a, outcome: outcomes[a]})
 		}
-		switch {
-		case a.edits != nil && found.shows(a) != (outcomes[a] == done):
+		if a.edits != nil && found.shows(a) != (outcomes[a] == done) {
 			return fmt.Errorf("%v was %s, and its presence is %v", a, outcomes[a], found.shows(a))
-		case outcomes[a] == refused:
-		case a.creates != "":
-			want[a.creates] = map[int64]string{}
-		case a.drops != "":
-			delete(want, a.drops)
-		default:
-			a.each(func(table string, id int64, text string) {
-				if delete(want[table], id); text != "" && want[table] != nil {
-					want[table][id] = text
-				}
-			})
+		}
+		if outcomes[a] == done {
+			want.apply(a)
 		}
 	}
 	if got, want := slices.Sorted(maps.Keys(found)), slices.Sorted(maps.Keys(want)); !slices.Equal(got, want) {
@@ -133,6 +171,12 @@ func readAll(ctx context.Context, db *kivi.DB) (found tables, err error) {
 	err = db.View(ctx, func(tx *kivi.Txn) error {
 		found = tables{}
 		for _, s := range schemas {
+			for _, c := range s.Columns[2:] {
+				found[s.Name+"+"+c.Name] = map[int64]string{}
+			}
+			for _, x := range s.Indexes {
+				found[s.Name+"."+x.Name] = map[int64]string{}
+			}
 			rows, err := tx.Scan(s.Name, kivi.Range{})
 			if err != nil {
 				return err
@@ -204,7 +248,7 @@ func (w *world) verify(ctx context.Context) error {
 	}
 	edits := []edit{}
 	if exists("stock") {
-		edits = append(edits, edit{"stock", 3, 120, 50, false})
+		edits = append(edits, edit{"stock", 3, 120, 50, puts})
 	}
 	if err == nil {
 		err = committing(reader, edits...)(ctx, w)
@@ -220,6 +264,9 @@ func (w *world) verify(ctx context.Context) error {
 		return err
 	}
 	for table := range found {
+		if strings.Contains(table, "+") {
+			continue
+		}
 		if err := w.checkOwners(ctx, table); err != nil {
 			return err
 		}

@@ -33,10 +33,23 @@ const (
 	mostFailures = 8
 )
 
+// workload is a script to sweep.
+type workload struct {
+	name  string
+	steps []step
+	// thinning divides the size of each sample.
+	thinning int
+	// last, if it is set, follows each case of a crash or a failure that has passed.
+	last step
+}
+
+var workloads = []workload{{"basic", basic, 1, nil}, {"relational", relational, 3, reclaiming}}
+
 // sweep runs cases side by side, and counts them.
 type sweep struct {
 	*testing.T
-	nodes    int
+	nodes int
+	workload
 	cases    errgroup.Group
 	failures atomic.Int64
 
@@ -44,11 +57,11 @@ type sweep struct {
 	counts map[string]int
 }
 
-func newSweep(t *testing.T, nodes int, fill func(*sweep)) {
+func newSweep(t *testing.T, nodes int, w workload, fill func(*sweep)) {
 	if _, err := freshAddress(); err != nil && nodes > 1 {
 		t.Skip("two nodes need loopback hosts other than 127.0.0.1: ", err)
 	}
-	s := &sweep{T: t, nodes: nodes, counts: map[string]int{}}
+	s := &sweep{T: t, nodes: nodes, workload: w, counts: map[string]int{}}
 	s.cases.SetLimit(casesAtOnce)
 	defer func() {
 		_ = s.cases.Wait()
@@ -63,8 +76,25 @@ func newSweep(t *testing.T, nodes int, fill func(*sweep)) {
 func eachDeployment(t *testing.T, fill func(*sweep)) {
 	t.Parallel()
 	for i, name := range []string{"embedded", "cluster"} {
-		t.Run(name, func(t *testing.T) { newSweep(t, i+1, fill) })
+		t.Run(name, func(t *testing.T) { eachWorkload(t, i+1, fill) })
 	}
+}
+
+func eachWorkload(t *testing.T, nodes int, fill func(*sweep)) {
+	for _, w := range workloads {
+		t.Run(w.name, func(t *testing.T) { newSweep(t, nodes, w, fill) })
+	}
+}
+
+// thin returns the size of a sample for this workload.
+func (s *sweep) thin(size int) int { return (size + s.thinning - 1) / s.thinning }
+
+// finish follows a case, given what verify made of it.
+func (s *sweep) finish(ctx context.Context, w *world, err error) error {
+	if err != nil || s.last == nil {
+		return err
+	}
+	return s.last(ctx, w)
 }
 
 func (s *sweep) count(what string, n int) {

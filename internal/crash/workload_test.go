@@ -10,37 +10,37 @@ import (
 
 type step func(context.Context, *world) error
 
-// workload is the script of every sweep. Its moves do nothing in an embedded store.
-var workload = []step{
+// basic is the script of commits and upkeep. Moves do nothing in an embedded store.
+var basic = []step{
 	starting,
 	creating(ledger, 0), creating("stock", 0), creating("orders", 1), creating("scratch", 1),
-	committing(0, edit{"stock", 0, 120, 9, false}, edit{"orders", 0, 9, 1, false}),
-	committing(1, edit{"orders", 5, 12, 1, false}, edit{"scratch", 0, 9, 1, false}),
+	committing(0, edit{"stock", 0, 120, 9, puts}, edit{"orders", 0, 9, 1, puts}),
+	committing(1, edit{"orders", 5, 12, 1, puts}, edit{"scratch", 0, 9, 1, puts}),
 	flushing,
 	// Large enough to be staged.
-	committing(1, edit{"stock", 0, 120, 1, false}, edit{"orders", 0, 20, 2, false}),
-	committing(0, edit{"stock", 2, 120, 30, true}, edit{"scratch", 3, 6, 1, true}),
+	committing(1, edit{"stock", 0, 120, 1, puts}, edit{"orders", 0, 20, 2, puts}),
+	committing(0, edit{"stock", 2, 120, 30, deletes}, edit{"scratch", 3, 6, 1, deletes}),
 	flushing,
-	committing(0, edit{"stock", 1, 120, 20, false}),
+	committing(0, edit{"stock", 1, 120, 20, puts}),
 	splitting,
-	committing(1, edit{"stock", 4, 120, 25, false}, edit{"orders", 0, 4, 1, true}),
+	committing(1, edit{"stock", 4, 120, 25, puts}, edit{"orders", 0, 4, 1, deletes}),
 	together(moving(1, 1), inTurn(
-		committing(0, edit{"stock", 5, 120, 15, false}),
-		committing(1, edit{"stock", 6, 120, 15, false}, edit{"orders", 30, 33, 1, false}),
-		committing(0, edit{"stock", 7, 120, 15, true}))),
-	committing(0, edit{"stock", 20, 110, 1, false}),
+		committing(0, edit{"stock", 5, 120, 15, puts}),
+		committing(1, edit{"stock", 6, 120, 15, puts}, edit{"orders", 30, 33, 1, puts}),
+		committing(0, edit{"stock", 7, 120, 15, deletes}))),
+	committing(0, edit{"stock", 20, 110, 1, puts}),
 	dropping("scratch"),
-	committing(1, edit{"stock", 8, 120, 10, true}, edit{"orders", 1, 30, 5, false}),
+	committing(1, edit{"stock", 8, 120, 10, deletes}, edit{"orders", 1, 30, 5, puts}),
 	// Between two nodes, this first moves the right half back.
 	merging,
 	compacting,
-	committing(0, edit{"stock", 0, 120, 40, false}),
+	committing(0, edit{"stock", 0, 120, 40, puts}),
 	stopping, starting,
-	committing(1, edit{"stock", 9, 120, 40, false}, edit{"orders", 2, 6, 1, true}),
+	committing(1, edit{"stock", 9, 120, 40, puts}, edit{"orders", 2, 6, 1, deletes}),
 	flushing,
-	committing(0, edit{"stock", 30, 120, 1, false}),
-	committing(0, edit{"orders", 3, 9, 2, false}),
-	committing(1, edit{"stock", 10, 120, 40, true}, edit{"orders", 40, 42, 1, false}),
+	committing(0, edit{"stock", 30, 120, 1, puts}),
+	committing(0, edit{"orders", 3, 9, 2, puts}),
+	committing(1, edit{"stock", 10, 120, 40, deletes}, edit{"orders", 40, 42, 1, puts}),
 }
 
 func starting(ctx context.Context, w *world) error { return w.start(ctx) }
@@ -72,11 +72,14 @@ func (w *world) act(a *action, do func() error) error {
 	return err
 }
 
+func schemaOf(table string) kivi.Schema {
+	return kivi.Schema{Name: table, Columns: []kivi.Column{{Name: "id", Type: kivi.Int64}, {Name: "text", Type: kivi.String}}, Key: []string{"id"}}
+}
+
 func creating(table string, node int) step {
-	columns := []kivi.Column{{Name: "id", Type: kivi.Int64}, {Name: "text", Type: kivi.String}}
 	return func(ctx context.Context, w *world) error {
 		return w.act(&action{creates: table}, func() error {
-			return w.on(node).db.CreateTable(ctx, kivi.Schema{Name: table, Columns: columns, Key: []string{"id"}})
+			return w.on(node).db.CreateTable(ctx, schemaOf(table))
 		})
 	}
 }
@@ -92,6 +95,11 @@ func committing(node int, edits ...edit) step {
 		a := &action{number: int64(len(w.now())), edits: append([]edit{}, edits...)}
 		return w.act(a, func() error {
 			return w.on(node).db.Update(ctx, func(tx *kivi.Txn) (err error) {
+				for _, e := range a.edits {
+					if e.how == erases && err == nil {
+						err = tx.DeleteRange(e.table, []any{e.from}, []any{e.to})
+					}
+				}
 				a.each(func(table string, id int64, text string) {
 					switch {
 					case err != nil:
