@@ -264,7 +264,8 @@ func (g generator) cast(t value.Type, depth int) (_ term, ok bool) {
 	if result.size, result.special = min(size, 1.1*most), arg.special && t == floatType; t.Kind == value.Int64 || t.Kind == value.Decimal {
 		result.fails = result.fails || size >= most || arg.special
 	}
-	return result, true
+	// DuckDB casts true to a decimal that has no room for 1.
+	return result, arg.Kind != value.Bool || most > 1
 }
 
 func asText(arg term) term {

@@ -3,6 +3,7 @@ package expr
 import (
 	"fmt"
 	"math"
+	"math/bits"
 
 	"github.com/kivi-engine/kivi/internal/kernel"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -104,10 +105,14 @@ func (floating) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 // exactFloats is the size up to which a float holds every integer.
 const exactFloats = 1 << 53
 
-// unscale returns x / unit. Where x as a float would lose digits, the whole part and the fraction go separately.
+// unscale returns the float that is nearest to x / unit, a power of ten.
 func unscale(x, unit int64) float64 {
 	if unit == 1 || -exactFloats <= x && x <= exactFloats {
 		return float64(x) / float64(unit)
 	}
-	return float64(x/unit) + float64(x%unit)/float64(unit)
+	// x as a float would be rounded once too often. The quotient has 63 bits or more, and its last says whether any follow.
+	size := uint64(max(x, -x))
+	up, down := bits.LeadingZeros64(size)-1, bits.LeadingZeros64(uint64(unit))
+	quotient, rest := bits.Div64(size<<up, 0, uint64(unit)<<down)
+	return math.Copysign(math.Ldexp(float64(quotient|min(rest, 1)), down-up-64), float64(x))
 }

@@ -53,7 +53,8 @@ func (p *Plan) Explain(lookup *Lookup) []string {
 	if p.Aggregation == nil {
 		lines = append(lines, "where the transaction is:")
 		step(len(p.Order) > 0, "merge sorted runs")
-		step(len(p.Order) == 0, "concatenate in key order")
+		step(len(p.Order) == 0 && !p.Reverse, "concatenate in key order")
+		step(p.Reverse, "concatenate in reverse key order")
 		step(p.Distinct, "distinct")
 	}
 	step(p.Offset > 0, "offset %d", p.Offset)
