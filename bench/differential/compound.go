@@ -182,6 +182,7 @@ func (g generator) alternatives(kind value.Kind, depth int) []term {
 // unite gives t the type that holds all its results.
 func unite(t term, results []term) term {
 	size := 0.0
+	t.branches, t.unclear = true, false
 	for _, r := range results {
 		if size = max(size, r.size); t.Kind == value.Decimal {
 			t.Scale = max(t.Scale, r.Scale)

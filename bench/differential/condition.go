@@ -11,6 +11,14 @@ import (
 var relations = []string{"=", "=", "=", "<>", "!=", "<", "<=", ">", ">="}
 
 func (g generator) condition(depth int) term {
+	for {
+		if t := g.anyCondition(depth); g.allows(t) {
+			return t
+		}
+	}
+}
+
+func (g generator) anyCondition(depth int) term {
 	switch n := g.IntN(12); {
 	case n <= 2 && depth > 0:
 		return junction(pick(g.dice, "AND", "OR"), g.safe().condition(depth-1), g.safe().condition(depth-1))

@@ -9,8 +9,8 @@
 // Nothing is excused after the fact. Instead the generator keeps to what SQL defines:
 //
 //   - An expression that can fail stands only where it is clear which rows reach it: not under
-//     AND, OR, IN or BETWEEN, beside a constant NULL, or in a query with LIMIT. DuckDB runs
-//     without its optimizer, which would remove some such expressions.
+//     AND, OR, IN or BETWEEN, beside a constant NULL or after a CASE, or in a query with LIMIT.
+//     DuckDB runs without its optimizer, which would remove some such expressions.
 //   - DuckDB's copy of a query has a cast wherever its integers or decimals would otherwise
 //     be of another width than KiVi's, and asks for key order where KiVi promises it.
 //

@@ -139,7 +139,7 @@ func (b *builder) project() {
 	for len(b.items) == 0 || b.percent(55) {
 		// A compound that is not narrowed shows the scale that DuckDB gives it.
 		t, ok := b.compound(pick(b.dice, b.leaves...).Kind, b.IntN(2))
-		if !ok || t.fails && !b.risky || b.percent(70) {
+		if !ok || !b.allows(t) || b.percent(70) {
 			t = b.term(pick(b.dice, b.leaves...).Kind, b.depth())
 		}
 		b.add(t)

@@ -41,6 +41,9 @@ type term struct {
 	// fails says that it may raise an error.
 	fails    bool
 	constant bool
+	// branches says that it holds a CASE or a coalesce. If that gives a whole batch of NULLs, DuckDB skips the
+	// operands after it. So it is unclear whether one of those fails, and such a term is not used.
+	branches, unclear bool
 	// murky marks a float of a group, whose zero may have either sign.
 	murky bool
 }
@@ -49,6 +52,7 @@ type term struct {
 func derive(t value.Type, l level, text string, args ...term) term {
 	result := term{text: text, level: l, Type: t, constant: true}
 	for _, arg := range args {
+		result.unclear, result.branches = result.unclear || result.branches && arg.fails, result.branches || arg.branches
 		result.size, result.constant = max(result.size, arg.size), result.constant && arg.constant
 		result.special, result.fails, result.murky = result.special || arg.special, result.fails || arg.fails, result.murky || arg.murky
 		if arg.Type == t && result.samples == nil {
@@ -127,10 +131,12 @@ func (g generator) safe() generator {
 	return g
 }
 
+func (g generator) allows(t term) bool { return !t.unclear && (g.risky || !t.fails) }
+
 // term returns an expression of a kind, nested no deeper than depth.
 func (g generator) term(kind value.Kind, depth int) term {
 	for ; depth > 0 && g.percent(80); depth -= g.IntN(2) {
-		if t, ok := g.compound(kind, depth-1); ok && (g.risky || !t.fails) {
+		if t, ok := g.compound(kind, depth-1); ok && g.allows(t) {
 			return t.narrowed()
 		}
 	}

@@ -5,6 +5,7 @@
 //
 //	go -C bench run ./memory table          3 GB under 256 MiB: load, update, scan, reopen
 //	go -C bench run ./memory transaction    1 GB in one transaction under 64 MiB, beside small commits
+//	go -C bench run ./memory queries        sorts, groups and DISTINCT of 460 MB under 64 MiB
 package main
 
 import (
@@ -25,11 +26,11 @@ type scenario struct {
 	run    func(*store) error
 }
 
-var scenarios = map[string]scenario{"table": {256 << 20, largeTable}, "transaction": {64 << 20, largeTransaction}}
+var scenarios = map[string]scenario{"table": {256 << 20, largeTable}, "transaction": {64 << 20, largeTransaction}, "queries": {64 << 20, largeQueries}}
 
 func main() {
 	if len(os.Args) != 2 || scenarios[os.Args[1]].run == nil {
-		fmt.Fprintln(os.Stderr, "usage: memory table|transaction")
+		fmt.Fprintln(os.Stderr, "usage: memory table|transaction|queries")
 		os.Exit(2)
 	}
 	if err := scenarios[os.Args[1]].measure(); err != nil {

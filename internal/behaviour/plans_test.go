@@ -97,7 +97,7 @@ func TestAQueryReadsOnlyWhatItNeeds(t *testing.T) {
 		v.reads(1, 1, "SELECT id FROM visits WHERE site = 4 AND id % 10 = 3 ORDER BY id DESC LIMIT 2", ints(1, 993, 983))
 
 		// The index has a branch and a leaf to read.
-		v.reads(2, 3, "SELECT site, id FROM visits WHERE guest = 7919 * 5500 % 20000", ints(2, 5, 500))
+		v.reads(3, 3, "SELECT site, id FROM visits WHERE guest = 7919 * 5501 % 20000", ints(2, 5, 501))
 		// Most of the table is still to be read, and little of the index is.
 		v.reads(visitLeaves-20, visitLeaves+50, "SELECT count(id) FROM visits WHERE guest >= 5000", ints(1, 15_000))
 	}
