@@ -28,14 +28,20 @@ func TestFiltersTellNeighbouringIntegersApart(t *testing.T) {
 	runs := NewFolder(errorfs.Wrap(vfs.NewMem(), &reads), "runs")
 	check.OK(t, runs.Sweep())
 	keyOf := func(n int) []byte { return key.Append(nil, value.OfInt(int64(n))) }
+	isPresent := func(n int) bool { return n*7919%1009 < 500 }
 	run, err := runs.Write(func(w *Writer) (err error) {
-		for n := 0; n < keys && err == nil; n += 2 {
-			err = w.Add(mvcc.Write{Table: 1, Version: mvcc.Version{Key: keyOf(n), Row: []byte("row")}})
+		for n := 0; n < keys && err == nil; n++ {
+			if isPresent(n) {
+				err = w.Add(mvcc.Write{Table: 1, Version: mvcc.Version{Key: keyOf(n), Row: make([]byte, 30)}})
+			}
 		}
 		return err
 	})
 	check.OK(t, err)
-	for n := 1; n < keys; n += 2 {
+	for n := range keys {
+		if isPresent(n) {
+			continue
+		}
 		_, written, err := run.Get(1, keyOf(n))
 		check.OK(t, err)
 		check.Equal(t, written, false)
