@@ -22,6 +22,7 @@ type importCommand struct {
 	Text   bool         `xor:"text" help:"Read every column that --type does not name as text."`
 
 	Encoding      ingest.Encoding `placeholder:"NAME" help:"The encoding of a text file, such as windows-1251 or shift_jis. Default: UTF-8, UTF-16 or Windows-1252, by the content."`
+	HeaderLine    uint32          `placeholder:"N" help:"The line of a CSV file on which the table starts. Default: the first that is not a title."`
 	NoHeader      bool            `help:"Take the first row of a CSV file for data."`
 	KeepEmptyRows bool            `help:"Read a CSV row of bare separators as a row of NULLs, and do not skip it."`
 	jsonFlag
@@ -57,7 +58,8 @@ func (t *columnType) UnmarshalText(text []byte) (err error) {
 func (i importCommand) load(ctx context.Context, c *console) (result ingest.Result, err error) {
 	options := ingest.Options{
 		Table: i.Table, Append: i.Append, Key: i.Key, Types: map[string]ingest.Type{}, Text: i.Text,
-		Encoding: i.Encoding, NoHeader: i.NoHeader, KeepEmptyRows: i.KeepEmptyRows, Stdin: c.stdin, Progress: c.progress,
+		Encoding: i.Encoding, HeaderLine: int64(i.HeaderLine), NoHeader: i.NoHeader, KeepEmptyRows: i.KeepEmptyRows,
+		Stdin: c.stdin, Progress: c.progress,
 	}
 	for _, t := range i.Type {
 		options.Types[t.column] = t.Type

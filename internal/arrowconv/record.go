@@ -120,6 +120,9 @@ func appendRecord(b *vector.Batch, record arrow.Record) error {
 		if !arrow.TypeEqual(source.DataType(), dataType(v.Type)) || source.Len() != int(record.NumRows()) {
 			return fmt.Errorf("column %d of a batch is not %d values of type %s", c, record.NumRows(), v.Type)
 		}
+		if source.NullN() == 0 && appendAlike(v, source, 0, source.Len()) {
+			continue
+		}
 		read := valueReader(source)
 		for i := range source.Len() {
 			var x value.Value

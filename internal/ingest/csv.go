@@ -17,26 +17,34 @@ type csvFile struct {
 	dialect
 	// guarded says that the file looks like one for a spreadsheet, with apostrophes against formulas.
 	guarded bool
+	// allQuoted says that every field is in quotes, even numbers and dates. The file then has only "" for NULL.
+	allQuoted bool
 }
 
 // surveyCSV reads the whole file, for its dialect, its types and its number of rows.
-// A backslash is an escape only in a file that can't be read without that.
+// Quotes are taken another way than doubled only in a file that can't be read without that.
 func surveyCSV(ctx context.Context, in *input, options Options) (*Source, error) {
 	f := &csvFile{textFile: newTextFile(in, options)}
-	err := f.survey(ctx, false)
-	if errors.Is(err, errOpenQuote) || errors.Is(err, errAfterQuote) || errors.Is(err, errWidth) || errors.Is(err, errLongRecord) {
-		f = &csvFile{textFile: newTextFile(in, options)}
-		f.notice(`within quotes, \" was read as a quote, and \\ as a backslash`)
-		if other := f.survey(ctx, true); other == nil || errors.Is(other, ErrAmbiguous) || ctx.Err() != nil {
-			err = other
+	err := f.survey(ctx, doubled)
+	retry := func(q quoting, notice string) {
+		other := &csvFile{textFile: newTextFile(in, options)}
+		other.notice("%s", notice)
+		if otherErr := other.survey(ctx, q); otherErr == nil || errors.Is(otherErr, ErrAmbiguous) || ctx.Err() != nil {
+			f, err = other, otherErr
 		}
+	}
+	if errors.Is(err, errOpenQuote) || errors.Is(err, errAfterQuote) || errors.Is(err, errWidth) || errors.Is(err, errLongRecord) {
+		retry(backslashed, `within quotes, \" was read as a quote, and \\ as a backslash`)
+	}
+	if errors.Is(err, errAfterQuote) && f.separator == '\t' {
+		retry(literal, "quotes were kept as part of the text, since they do not enclose whole fields")
 	}
 	return f.Source, err
 }
 
-func (f *csvFile) survey(ctx context.Context, backslash bool) error {
+func (f *csvFile) survey(ctx context.Context, q quoting) error {
 	f.syntax = f
-	if err := f.readHeader(ctx, backslash); err != nil {
+	if err := f.readHeader(ctx, q); err != nil {
 		return err
 	}
 	given, err := f.givenTypes(f.options)
@@ -47,8 +55,9 @@ func (f *csvFile) survey(ctx context.Context, backslash bool) error {
 	for i := range positions {
 		positions[i] = i
 	}
-	var totalsLine int64
+	totalsLine, someBare := int64(0), false
 	guesses, err := f.guess(ctx, given, f.separator, func(s *sheet) ([]int, error) {
+		someBare = someBare || s.someBare
 		if first := s.columns[0]; len(s.lines) > 0 {
 			totalsLine = 0
 			if n := len(first) - 1; n >= 0 && int(first[n].row) == len(s.lines)-1 && isOneOf(s.text(first[n]), "total", "totals", "grand total", "sum") {
@@ -69,15 +78,16 @@ func (f *csvFile) survey(ctx context.Context, backslash bool) error {
 	}
 	f.noticeRenames(f.header)
 	f.parsers, err = f.settle(guesses, f.separator)
+	f.allQuoted = !someBare && slices.ContainsFunc(f.parsers, func(p parser) bool { return !p.Kind.Variable() })
 	return err
 }
 
-func (f *csvFile) readHeader(ctx context.Context, backslash bool) error {
+func (f *csvFile) readHeader(ctx context.Context, q quoting) error {
 	head, mark, err := f.head(ctx)
 	if err != nil {
 		return err
 	}
-	f.dialect = sniff(head, backslash, f.options.NoHeader)
+	f.dialect = sniff(head, q, f.options)
 	f.guarded = mark == utf8Mark && f.separator == ',' && strings.Contains(string(head), "\r\n") && !f.options.Text
 	switch names := strings.Join(f.header, ""); {
 	case f.fault != nil:
@@ -95,7 +105,7 @@ func (f *csvFile) readHeader(ctx context.Context, backslash bool) error {
 		return f.rowError(f.headerLine, errNotUTF8)
 	}
 	if f.titled {
-		f.notice("the header is on line %d, and the lines above it were skipped", f.headerLine)
+		f.notice("the header is on line %d, and the lines above it were skipped; if it is not, pass --header-line", f.headerLine)
 	}
 	if f.rowNames {
 		f.notice("the header is one field short, so the first field of each row was taken for its name")

@@ -11,99 +11,6 @@ import (
 	"testing"
 )
 
-func writeFile(t testing.TB, name, content string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), name)
-	must(t, os.WriteFile(path, []byte(content), 0o600))
-	return path
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func publicData(t testing.TB, name string) string {
-	t.Helper()
-	dir := os.Getenv("KIVI_DATA")
-	if dir == "" {
-		t.Skip("KIVI_DATA is not set")
-	}
-	return filepath.Join(dir, name)
-}
-
-// A table is a whole file as text: "name type" for each column, and "value|value" for each row.
-type table struct {
-	columns string
-	rows    []string
-	notices string
-}
-
-func read(t testing.TB, path string, options Options) (r table, err error) {
-	source, err := Open(t.Context(), path, options)
-	if err != nil {
-		return r, err
-	}
-	var columns []string
-	for _, c := range source.Columns {
-		columns = append(columns, c.Name+" "+ValueType(c).String())
-	}
-	defer source.Close()
-	err = source.Scan(t.Context(), func(b Batch) error {
-		texts := make([]string, len(b.Columns))
-		for row := range b.Len {
-			for i := range b.Columns {
-				v := &b.Columns[i]
-				if texts[i] = v.Value(row).String(); v.Type != ValueType(source.Columns[i]) || v.Len != b.Len {
-					t.Errorf("%d values of %s in %d rows of the column %s", v.Len, v.Type, b.Len, columns[i])
-				}
-			}
-			r.rows = append(r.rows, strings.Join(texts, "|"))
-		}
-		return nil
-	})
-	if err == nil && int64(len(r.rows)) != source.Rows {
-		t.Errorf("%d rows were promised, and %d read", source.Rows, len(r.rows))
-	}
-	r.columns, r.notices = strings.Join(columns, ", "), strings.Join(source.Notices, "\n")
-	return r, err
-}
-
-// expect wants a notice that holds want.notices, or none if that is empty.
-func expect(t *testing.T, path string, options Options, want table) {
-	t.Helper()
-	got, err := read(t, path, options)
-	must(t, err)
-	if got.columns != want.columns || !slices.Equal(got.rows, want.rows) {
-		t.Errorf("got  %s %.20q\nwant %s %.20q", got.columns, got.rows, want.columns, want.rows)
-	}
-	if !strings.Contains(got.notices, want.notices) || want.notices == "" && got.notices != "" {
-		t.Errorf("the notices are %q, want %q", got.notices, want.notices)
-	}
-}
-
-func expectError(t *testing.T, err error, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if err == nil || !strings.Contains(err.Error(), part) {
-			t.Errorf("got the error %v, want one with %q", err, part)
-		}
-	}
-}
-
-func types(t testing.TB, settings ...string) Options {
-	options := Options{Types: map[string]Type{}}
-	for _, setting := range settings {
-		column, name, _ := strings.Cut(setting, "=")
-		parsed, err := ParseType(name)
-		must(t, err)
-		options.Types[column] = parsed
-	}
-	return options
-}
-
 func TestFilesAsPeopleSaveThem(t *testing.T) {
 	const clean = "id,name,price\n1,Zoë,2.5\n2,\"a, b\",1000\n"
 	utf16 := "\xff\xfe"
@@ -139,16 +46,27 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 
 func TestLayout(t *testing.T) {
 	for content, want := range map[string]table{
-		"a,b\n":                        {"a string, b string", nil, ""},
-		"a,b\n,\"\"\nx,y":              {"a string, b string", []string{"NULL|", "x|y"}, ""},
-		"a,b\n5\" disk,\"x\r\n\"\"y\"": {"a string, b string", []string{"5\" disk|x\r\n\"y"}, ""},
-		"a,b\n x , 1 \n":               {"a string, b int64", []string{" x |1"}, "keeps the spaces"},
-		"n\n1\n\n3\n\n":                {"n int64", []string{"1", "NULL", "3", "NULL"}, "read as NULL"},
-		"note\na;b\nc;d\n":             {"note string", []string{"a;b", "c;d"}, ""},
-		",a,A,a_2\n0,1,2,3\n":          {"column1 int64, a int64, A_3 int64, a_2 int64", []string{"0|1|2|3"}, `is called "A_3"`},
-		"a,b,\nx,y,z\nu,v\n":           {"a string, b string, column3 string", []string{"x|y|z", "u|v|NULL"}, "column3"},
-		"1,2\n3,4\n":                   {"1 int64, 2 int64", []string{"3|4"}, "looks like data"},
-		"a,n\nx,1\nTotal,1\n":          {"a string, n int64", []string{"x|1", "Total|1"}, "row of totals"},
+		"a,b\n":                                  {"a string, b string", nil, ""},
+		"a,b\n,\"\"\nx,y":                        {"a string, b string", []string{"NULL|", "x|y"}, ""},
+		"a,b\n5\" disk,\"x\r\n\"\"y\"":           {"a string, b string", []string{"5\" disk|x\r\n\"y"}, ""},
+		"a,b\n x , 1 \n":                         {"a string, b int64", []string{" x |1"}, "keeps the spaces"},
+		"n\n1\n\n3\n\n":                          {"n int64", []string{"1", "NULL", "3", "NULL"}, "read as NULL"},
+		"note\na;b\nc;d\n":                       {"note string", []string{"a;b", "c;d"}, ""},
+		",a,A,a_2\n0,1,2,3\n":                    {"column1 int64, a int64, A_3 int64, a_2 int64", []string{"0|1|2|3"}, `is called "A_3"`},
+		"a,b,\nx,y,z\nu,v\n":                     {"a string, b string, column3 string", []string{"x|y|z", "u|v|NULL"}, "column3"},
+		"1,2\n3,4\n":                             {"1 int64, 2 int64", []string{"3|4"}, "looks like data"},
+		"Report\nname,city\nann,rome\n":          {"name string, city string", []string{"ann|rome"}, "header is on line 2"},
+		"All staff;;\na;b;c\nx;y;z\n":            {"a string, b string, c string", []string{"x|y|z"}, "header is on line 2"},
+		"id,,\nx,y,z\nu,v,w\n":                   {"id string, column2 string, column3 string", []string{"x|y|z", "u|v|w"}, "column2"},
+		"Sales\nregion,2023,2024\nn,1,2\n":       {"region string, 2023 int64, 2024 int64", []string{"n|1|2"}, "header is on line 2"},
+		"Sales,,\n,,\nregion,2023,2024\nn,1,2\n": {"region string, 2023 int64, 2024 int64", []string{"n|1|2"}, "header is on line 3"},
+		"a\tb\n\"big\" one\t1\n\"x\t2\n":         {"a string, b int64", []string{`"big" one|1`, `"x|2`}, "quotes were kept"},
+		`a,b` + "\n" + `"x\"y\\",1`:              {"a string, b int64", []string{`x"y\|1`}, "backslash"},
+		"\"a\",\"b\"\n\"1\",\"\"\n\"2\",\"x\"\n": {"a int64, b string", []string{"1|NULL", "2|x"}, "every field is in quotes"},
+		"\"a\",\"b\"\n\"1\",\"\"\n\"2\",\n":      {"a int64, b string", []string{"1|", "2|NULL"}, ""},
+		"\"a\",\"b\"\n\"r1\",1,2\n":              {"column1 string, a int64, b int64", []string{"r1|1|2"}, "one field short"},
+		"\xff\xfea\x00\n\x00\xfd\xff":            {"a string", []string{"\ufffd"}, ""},
+		"a,n\nx,1\nTotal,1\n":                    {"a string, n int64", []string{"x|1", "Total|1"}, "row of totals"},
 	} {
 		t.Run(content, func(t *testing.T) { expect(t, writeFile(t, "f.csv", content), Options{}, want) })
 	}
@@ -167,6 +85,10 @@ func TestBadFiles(t *testing.T) {
 		"a,b\n1,\xcf\xf0\xe8\xe2\xe5\xf2\n": {`line 2, column "b"`, "--encoding"},
 		"a\x00\x00,b\x00":                   {"NUL bytes"},
 		"\x1f\x8b\x08":                      {"cut short", "unpack"},
+		"name\nSmith, John\nDoe, Jane\n":    {"line 2", "put quotes"},
+		"a,b\nx,y,z\nu,v,w\n":               {"line 2", "--header-line"},
+		"\xff\xfea\x00\n\x00x\x00y":         {`line 2, column "a"`, "encoding"},
+		"\xff\xfea\x00\n\x00\x00\xd8x\x00":  {`line 2, column "a"`, "encoding"},
 		"PK\x03\x04":                        {"workbook"},
 	} {
 		_, err := read(t, writeFile(t, "f.csv", content), Options{})
@@ -249,18 +171,6 @@ func TestPublicCSV(t *testing.T) {
 	}
 }
 
-// Whatever Open accepts, Scan must read, with the rows and types that were promised.
-func FuzzCSV(f *testing.F) {
-	for _, seed := range []string{"a,b\n1,\"x\"\"\"\n", "t\n\na;b\n1,5;01/02/2024 3:04 PM\n", "n\n1e5\n\n-0\nNA\n2024-01-01T00:00:00.5+01:00"} {
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, content string) {
-		if r, err := read(t, writeFile(t, "f.csv", content), Options{}); err != nil && r.columns != "" && !strings.HasPrefix(content, "PAR1") {
-			t.Fatal(err)
-		}
-	})
-}
-
 func BenchmarkReadCSV(b *testing.B) {
 	content := "date,delay,distance,origin,price\n" + strings.Repeat("2001-01-01T00:01:00Z,33,2176,LAS,12.75\n", 200_000)
 	path := writeFile(b, "f.csv", content)
@@ -281,5 +191,24 @@ func TestCommentsAboveTheHeader(t *testing.T) {
 		"#,b\n# 1,x\nz,y\nw,v\n":                           {"# string, b string", []string{"# 1|x", "z|y", "w|v"}, ""},
 	} {
 		expect(t, writeFile(t, "comments.csv", text), Options{}, want)
+	}
+}
+
+func TestFlagsSettleTheLayout(t *testing.T) {
+	var cyrillic Encoding
+	must(t, cyrillic.UnmarshalText([]byte("cp1251")))
+	for _, c := range []struct {
+		content string
+		options Options
+		want    table
+	}{
+		{"x,y\nz\na,b\n1,2\n", Options{HeaderLine: 3}, table{"a int64, b int64", []string{"1|2"}, ""}},
+		{"Full name,,\nx,y,z\nu,v,w\n", Options{HeaderLine: 1}, table{"Full name string, column2 string, column3 string", []string{"x|y|z", "u|v|w"}, "column2"}},
+		{"title\n1,x\n", Options{HeaderLine: 2, NoHeader: true}, table{"column1 int64, column2 string", []string{"1|x"}, ""}},
+		{"a,b\n,\n1,2\n", Options{KeepEmptyRows: true}, table{"a int64, b int64", []string{"NULL|NULL", "1|2"}, ""}},
+		{"\"a\",\"b\"\n\"1\",\"\"\n", Options{Text: true}, table{"a string, b string", []string{"1|"}, ""}},
+		{"a\n\xcf\xf0\xe8\xe2\xe5\xf2\n", Options{Encoding: cyrillic}, table{"a string", []string{"Привет"}, ""}},
+	} {
+		expect(t, writeFile(t, "f.csv", c.content), c.options, c.want)
 	}
 }

@@ -56,8 +56,11 @@ func (f *csvFile) addRow(s *sheet, line int64, cells []cell) {
 			c.start += int32(len(escape.Guard))
 			s.notice("the apostrophes that keep a spreadsheet from taking text for a formula were removed; to keep them, pass --text")
 		}
-		if c.row = row; c.start < c.end || c.form == quoted {
+		switch c.row, s.someBare = row, s.someBare || c.form == bare; {
+		case c.start < c.end || c.form == quoted && !f.allQuoted:
 			columns[i] = append(columns[i], c)
+		case c.form == quoted && i < len(f.parsers) && f.parsers[i].Kind.Variable():
+			s.notice(`every field is in quotes, so "" was read as NULL; to keep it as the empty string, pass --text`)
 		}
 	}
 }
@@ -78,7 +81,7 @@ func (f *csvFile) addEmptyRow(s *sheet, r *records) {
 func (f *csvFile) widthError(r *records) error {
 	remedy := "the row may be cut short, or lack a separator for an empty field"
 	if len(r.cells) > len(f.header) {
-		remedy = fmt.Sprintf("put quotes around a field that holds %q, give each column a name, and remove any lines above the header", f.separator)
+		remedy = fmt.Sprintf("put quotes around a field that holds %q, or give each column a name, or pass --header-line if a title stands above the header", f.separator)
 	} else if len(r.cells) == 1 {
 		remedy = fmt.Sprintf("if %.40q is a note or a footer, remove the line", r.text(r.cells[0]))
 	}

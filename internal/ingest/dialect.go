@@ -48,19 +48,20 @@ type sampled struct {
 var separatorLine = regexp.MustCompile(`^"?(?i:sep)=([\t -~])"?[\r\n]`)
 
 // sniff picks the separator under which most rows are as wide as their header.
-// With noHeader, the first row stands in for the header.
-func sniff(head []byte, backslash, noHeader bool) dialect {
+// With NoHeader, the first row stands in for the header.
+func sniff(head []byte, q quoting, options Options) dialect {
 	separators, firstLine := []byte(",\t;|"), int64(1)
 	if declared := separatorLine.FindSubmatch(head); declared != nil {
 		separators, firstLine = declared[1], 2
 	}
+	firstLine = max(firstLine, options.HeaderLine)
 	var best dialect
 	bestFit := -1.0
 	for i, separator := range separators {
-		p := punctuation{separator: separator, backslash: backslash}
-		d, fit := try(head, p, firstLine, noHeader)
+		p := punctuation{separator: separator, quoting: q}
+		d, fit := try(head, p, firstLine, options)
 		if p.spaced = isSpaced(d.header); p.spaced {
-			d, fit = try(head, p, firstLine, noHeader)
+			d, fit = try(head, p, firstLine, options)
 		}
 		// Of two that fit as well, the better one passes over fewer lines, or else has more columns.
 		better := d.headerLine < best.headerLine || d.headerLine == best.headerLine && len(d.header) > len(best.header)
@@ -72,16 +73,18 @@ func sniff(head []byte, backslash, noHeader bool) dialect {
 }
 
 // try finds the header, and returns the share of the sample that is as wide as it.
-func try(head []byte, p punctuation, firstLine int64, noHeader bool) (d dialect, fit float64) {
+func try(head []byte, p punctuation, firstLine int64, options Options) (d dialect, fit float64) {
 	r := &records{punctuation: p, data: bytes.Clone(head)}
 	sample, fault := readSample(r, firstLine)
 	if d.punctuation = p; len(sample) == 0 {
 		d.fault, d.headerLine = fault, r.line
 		return d, -1
 	}
-	if !noHeader {
-		title := max(countTitle(sample), countComments(sample))
-		sample, d.titled = sample[title:], title > 0
+	if !options.NoHeader {
+		if options.HeaderLine == 0 {
+			title := max(countTitle(sample, p.separator), countComments(sample))
+			sample, d.titled = sample[title:], title > 0
+		}
 		if d.rowNames = hasRowNames(sample, p.separator); d.rowNames {
 			sample[0].cells = slices.Insert(sample[0].cells, 0, "")
 		}

@@ -84,13 +84,10 @@ func decode(file io.Reader, given Encoding) decoded {
 			break
 		}
 	}
-	switch {
-	case charset == unicode.UTF8:
-		// Its decoder would hide bad bytes behind U+FFFD.
-	case strings.HasPrefix(fmt.Sprint(charset), "UTF-"):
-		text.Reader = transform.NewReader(buffered, charset.NewDecoder())
-	default:
-		text.Reader = transform.NewReader(buffered, unforgiving{charset.NewDecoder()})
+	// The decoder of UTF-8 would hide bad bytes behind U+FFFD.
+	if charset != unicode.UTF8 {
+		genuine, _ := charset.NewEncoder().Bytes(replacement) // Most code pages have no such character.
+		text.Reader = transform.NewReader(buffered, unforgiving{charset.NewDecoder(), genuine})
 	}
 	return text
 }
@@ -113,13 +110,22 @@ func unmarkedEncoding(head []byte) encoding.Encoding {
 	}
 }
 
-// unforgiving turns the U+FFFD that a code page gives for bad bytes into bad UTF-8, which is refused with its line.
-type unforgiving struct{ transform.Transformer }
+var replacement = []byte(string(utf8.RuneError))
+
+// unforgiving turns the U+FFFD that a decoder gives for bad bytes into bad UTF-8, which is refused with its line.
+type unforgiving struct {
+	transform.Transformer
+	// genuine is how the encoding itself spells U+FFFD, if it can.
+	genuine []byte
+}
 
 func (u unforgiving) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
 	written, read, err = u.Transformer.Transform(dst, src, atEOF)
+	if len(u.genuine) > 0 && bytes.Contains(src[:read], u.genuine) {
+		return written, read, err
+	}
 	for {
-		i := bytes.Index(dst[:written], []byte(string(utf8.RuneError)))
+		i := bytes.Index(dst[:written], replacement)
 		if i < 0 {
 			return written, read, err
 		}

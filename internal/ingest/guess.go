@@ -12,12 +12,14 @@ import (
 type witness struct {
 	line int64
 	text string
+	// isString says that JSON has it in quotes.
+	isString bool
 }
 
 func (w *witness) note(line int64, text []byte) {
 	const longest = 200
 	if w.line == 0 {
-		*w = witness{line, string(text[:min(len(text), longest)])}
+		w.line, w.text = line, string(text[:min(len(text), longest)])
 	}
 }
 
@@ -39,8 +41,8 @@ type guess struct {
 	// sampled counts the first values of each chunk, and typed those of them that look like more than text.
 	sampled, typed int
 	// sure says that some value can hardly be a word or a code, and fractions that some is written as only a float is.
-	// loose says that some cell is blank, padded or missing.
-	sure, fractions, loose bool
+	// loose says that some cell is blank, padded or missing, and commas that some value has one.
+	sure, fractions, loose, commas bool
 	// truthWords and scales have a bit for each spelling of a bool, and for each decimalScale.
 	truthWords, scales uint32
 
@@ -80,7 +82,7 @@ func (g *guess) merge(next *guess) {
 	}
 	g.sampled, g.typed = g.sampled+next.sampled, g.typed+next.typed
 	g.sure, g.fractions, g.loose = g.sure || next.sure, g.fractions || next.fractions, g.loose || next.loose
-	g.truthWords, g.scales = g.truthWords|next.truthWords, g.scales|next.scales
+	g.truthWords, g.scales, g.commas = g.truthWords|next.truthWords, g.scales|next.scales, g.commas || next.commas
 	g.twoWays, g.missing, g.padded = cmp.Or(g.twoWays, next.twoWays), cmp.Or(g.missing, next.missing), cmp.Or(g.padded, next.padded)
 }
 
@@ -161,7 +163,7 @@ func (g *guess) try(line int64, text []byte, isString bool) {
 		p := &g.left[i]
 		switch {
 		case !p.parse(&v, text) || isString && p.strict && !isWrittenAsString(v):
-			g.strikes = append(g.strikes, strike{reading: p.Type})
+			g.strikes = append(g.strikes, strike{p.Type, witness{isString: isString}})
 			g.strikes[len(g.strikes)-1].note(line, text)
 			continue
 		case len(kept) == 0:
@@ -174,6 +176,6 @@ func (g *guess) try(line int64, text []byte, isString bool) {
 	if g.left = kept; first.Kind == value.Bool {
 		g.truthWords |= 1 << truthWord(text)
 	}
-	g.sure = g.sure || isSure(first.Kind, text)
+	g.sure, g.commas = g.sure || isSure(first.Kind, text), g.commas || bytes.ContainsRune(text, ',')
 	g.fractions = g.fractions || bytes.ContainsAny(text, ".,eEnN") || string(text) == "-0"
 }

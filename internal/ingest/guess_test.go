@@ -164,3 +164,27 @@ func TestParsersAgreeWithTheStandardLibrary(t *testing.T) {
 		}
 	}
 }
+
+func TestTerseDatesNeedAType(t *testing.T) {
+	short := columnFile(t, ",", "1/2/69|12/31/68|31-Jan-24")
+	expect(t, short, Options{}, table{"v string", []string{"1/2/69", "12/31/68", "31-Jan-24"}, "two digits; for dates, pass --type v=date"})
+	expect(t, short, types(t, "v=date"), table{"v date", []string{"1969-01-02", "2068-12-31", "2024-01-31"}, "1969 to 2068"})
+	expect(t, columnFile(t, ",", "20240131"), types(t, "v=date"), table{"v date", []string{"2024-01-31"}, ""})
+	if _, likely := hasShortYear([]byte("1.2.10")); likely {
+		t.Error("a version is taken for a date")
+	}
+	if _, err := read(t, columnFile(t, ",", "1/2/24"), types(t, "v=date")); !errors.Is(err, ErrAmbiguous) {
+		t.Errorf("a date that fits both orders gives %v", err)
+	}
+}
+
+func TestAPointIsADecimalPointUnlessThereAreCommas(t *testing.T) {
+	expect(t, columnFile(t, "\t", "1.234"), types(t, "v=float64"), table{"v float64", []string{"1.234"}, ""})
+	if _, err := read(t, columnFile(t, "\t", "1.234|1,234"), Options{}); !errors.Is(err, ErrAmbiguous) {
+		t.Errorf("a point and a comma give %v", err)
+	}
+}
+
+func TestLongDecimalsAreKept(t *testing.T) {
+	expect(t, columnFile(t, ",", "1.50|1234567890123456.78"), Options{}, table{"v decimal(18,2)", []string{"1.50", "1234567890123456.78"}, ""})
+}

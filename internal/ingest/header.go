@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -9,19 +10,49 @@ import (
 const mostTitleRecords = 20
 
 // countTitle returns how many records stand above the header. To pass over a
-// record takes evidence: it is sparse, the header is a fuller row of words, and
-// either a gap sets the header apart or the next row has numbers or dates.
-func countTitle(sample []sampled) int {
-	fullest := 0
+// record takes evidence: it is sparse, the header is a fuller row of words, and either a
+// gap sets the header apart, or the next row has numbers or dates, or the record looks like a heading.
+func countTitle(sample []sampled, separator byte) int {
+	fullest, widest := 0, 0
 	for i, s := range sample[:min(len(sample), mostTitleRecords+1)] {
-		sparseAbove := fullest < s.filled && fullest <= max(2, s.filled/2)
-		dataBelow := i+1 < len(sample) && sample[i+1].typed > 0 && 2*fullest <= s.filled
-		if i > 0 && sparseAbove && s.typed == 0 && (s.afterGap || dataBelow) {
-			return i
+		if i > 0 && fullest < s.filled && fullest <= max(2, s.filled/2) {
+			muchFuller := i+1 < len(sample) && 2*fullest <= s.filled
+			// Under a narrower record, this one could not be data.
+			wider := widest < len(s.cells) && muchFuller && isTable(sample[i:])
+			phrase := strings.Contains(strings.TrimSpace(sample[0].cells[0]), " ")
+			// One column may well hold a semicolon or a bar in each value.
+			heading := wider && (separator == ',' || separator == '\t' || phrase || s.filled > 2) ||
+				muchFuller && phrase && s.filled > 2 && isTable(sample[i:])
+			switch {
+			case s.typed == 0 && (s.afterGap || heading || muchFuller && sample[i+1].typed > 0):
+				return i
+			case 0 < s.typed && s.typed < s.filled && s.typed == countPeriods(s.cells) && (s.afterGap || wider):
+				return i
+			}
 		}
-		fullest = max(fullest, s.filled)
+		fullest, widest = max(fullest, s.filled), max(widest, len(s.cells))
 	}
 	return 0
+}
+
+// isTable reports whether records are of one width, and the first could name their
+// columns. A space after each comma rather suggests one column of "Last, First".
+func isTable(sample []sampled) bool {
+	names := sample[0].cells
+	return sample[0].filled == len(names) && len(slices.Compact(slices.Sorted(slices.Values(names)))) == len(names) && !isSpaced(names) &&
+		!slices.ContainsFunc(sample, func(s sampled) bool { return len(s.cells) != len(names) })
+}
+
+// period matches the numbers and dates that name columns: 2024, 2024-01-31.
+var period = regexp.MustCompile(`^\s*(19|20)\d\d(-\d\d-\d\d)?\s*$`)
+
+func countPeriods(cells []string) (n int) {
+	for _, c := range cells {
+		if period.MatchString(c) {
+			n++
+		}
+	}
+	return n
 }
 
 // countComments returns how many lines of "# comment" open the sample. A header

@@ -38,6 +38,8 @@ type Options struct {
 	Text bool
 	// Encoding is that of a text file with no byte-order mark.
 	Encoding Encoding
+	// HeaderLine, unless it is zero, is where the table of a CSV file starts.
+	HeaderLine int64
 	// NoHeader takes the first row of a CSV file for data.
 	NoHeader bool
 	// KeepEmptyRows takes a CSV row of bare separators for a row of NULLs.

@@ -3,12 +3,12 @@ package ingest
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/arrowconv"
-	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
@@ -36,14 +36,31 @@ func Load(ctx context.Context, db *kivi.DB, source *Source, options Options) (_ 
 			source.notice("the file has no column %q, which is NULL in the new rows", c.Name)
 		}
 	}
-	batches := startFeed(ctx, source, options.Progress)
-	records := arrowconv.NewReader(source.BatchColumns(), batches)
-	if options.existing != nil {
-		_, err = db.Load(ctx, table.Name, records)
-	} else {
-		_, err = db.CreateTableFrom(ctx, *table, records)
+	// A key that the file lacks is for the load to refuse.
+	key, err := source.findKey(table.Key)
+	if err != nil {
+		key = nil
 	}
-	if records.Release(); err != nil {
+	counting := func(stage string, in vector.Stream) vector.Stream {
+		return &counted{Stream: in, stage: stage, total: source.Rows, progress: options.Progress}
+	}
+	load := func(in vector.Stream) (err error) {
+		records := arrowconv.NewReader(source.BatchColumns(), &rising{Stream: counting("loading", in), key: key})
+		defer records.Release()
+		if options.existing != nil {
+			_, err = db.Load(ctx, table.Name, records)
+		} else {
+			_, err = db.CreateTableFrom(ctx, *table, records)
+		}
+		return err
+	}
+	if err = load(startFeed(ctx, source)); errors.Is(err, errUnsorted) {
+		var rows *sorted
+		if rows, err = sortBy(ctx, counting("sorting", startFeed(ctx, source)), source.BatchColumns(), key); err == nil {
+			err = rows.renumber(load(rows))
+		}
+	}
+	if err != nil {
 		return Result{}, source.locate(ctx, err, table.Key)
 	}
 	return Result{Schema: *table, Rows: source.Rows, Notices: source.Notices}, nil
@@ -63,56 +80,4 @@ func (s *Source) newTable(ctx context.Context, db *kivi.DB, options Options) (*k
 		err = fmt.Errorf("the table %q exists already; choose another name with --table, or pass --append", existing.Name)
 	}
 	return table, err
-}
-
-// A feed scans a source on a goroutine of its own, a little ahead of its reader.
-type feed struct {
-	batches chan *vector.Batch
-	// err is set before batches is closed.
-	err        error
-	stop       context.CancelFunc
-	progress   Progress
-	done, rows int64
-}
-
-func startFeed(ctx context.Context, source *Source, progress Progress) *feed {
-	const ahead = 2
-	f := &feed{batches: make(chan *vector.Batch, ahead), progress: progress, rows: source.Rows}
-	ctx, f.stop = context.WithCancel(ctx)
-	go func() {
-		defer close(f.batches)
-		defer fault.Recover(&f.err)
-		var rows int64
-		f.err = source.Scan(ctx, func(b Batch) error {
-			select {
-			case f.batches <- b.Batch:
-				rows += int64(b.Len)
-				return nil
-			case <-ctx.Done():
-				return ctx.Err()
-			}
-		})
-		if f.err == nil && rows != source.Rows {
-			f.err = source.changed()
-		}
-	}()
-	return f
-}
-
-func (f *feed) Next() (*vector.Batch, error) {
-	b, ok := <-f.batches
-	if !ok {
-		return nil, f.err
-	}
-	f.done += int64(b.Len)
-	f.progress.Report("loading", f.done, f.rows)
-	return b, nil
-}
-
-// Close returns once the scan has ended.
-func (f *feed) Close() {
-	f.stop()
-	for open := true; open; {
-		_, open = <-f.batches
-	}
 }

@@ -101,9 +101,9 @@ func TestFailedLoadLeavesNoTable(t *testing.T) {
 
 func TestInterruptedLoadLeavesNoTable(t *testing.T) {
 	db, path := openDB(t, engine.Options{}), csvOf(t, countdown())
-	for _, at := range []string{"reading", "loading"} {
+	for _, at := range []string{"reading", "sorting", "loading"} {
 		ctx, cancel := context.WithCancel(t.Context())
-		_, err := File(ctx, db, path, Options{Progress: func(stage string, _, _ int64) {
+		_, err := File(ctx, db, path, Options{Key: []string{"id"}, Progress: func(stage string, _, _ int64) {
 			if stage == at {
 				cancel()
 			}
@@ -139,5 +139,45 @@ func BenchmarkImportFlights(b *testing.B) {
 		result, err := File(b.Context(), db, publicData(b, "flights-3m.parquet"), Options{})
 		must(b, err)
 		must(b, db.DropTable(b.Context(), result.Schema.Name))
+	}
+}
+
+func TestAppend(t *testing.T) {
+	db := openDB(t, engine.Options{})
+	_, err := File(t.Context(), db, writeFile(t, "t.csv", "id,code,amount\n5,x,1.5\n"), Options{Key: []string{"id"}})
+	must(t, err)
+	appendFile := func(content string) (Result, error) {
+		return File(t.Context(), db, writeFile(t, "t.txt", content), Options{Append: true})
+	}
+	_, err = appendFile("AMOUNT,id,code\n2,9,7\n3,1,1.50\n")
+	must(t, err)
+	result, err := appendFile(`{"id": 2}`)
+	must(t, err)
+	if len(result.Notices) != 2 || !strings.Contains(result.Notices[0], `no column "code"`) {
+		t.Errorf("the notices are %q", result.Notices)
+	}
+	for content, want := range map[string]string{
+		"id\n20\n5\n":           "line 3: ",
+		"id,amount\n20,1\n21,x": `line 3, column "amount": "x" is not a float64, as the table's column is`,
+		"id,other\n20,1\n":      `has the column "other"`,
+		"code\nx\n":             `column "id"`,
+	} {
+		_, err := appendFile(content)
+		expectError(t, err, want)
+	}
+	if got, want := tableRows(t, db, "t"), []string{"1,1.50,3", "2,,", "5,x,1.5", "9,7,2"}; !slices.Equal(got, want) {
+		t.Errorf("the table has %q, want %q", got, want)
+	}
+	_, err = File(t.Context(), db, writeFile(t, "other.csv", "id\n1\n"), Options{Append: true})
+	expectError(t, err, `no table "other"`)
+}
+
+func TestKeysOfEveryKindAreSorted(t *testing.T) {
+	db := openDB(t, engine.Options{})
+	path := writeFile(t, "t.csv", "s,f\nb,1\n\"\",NaN\na,-Inf\n\"\",2.5\na\x00,0\n")
+	_, err := File(t.Context(), db, path, Options{Key: []string{"s", "f"}})
+	must(t, err)
+	if got, want := tableRows(t, db, "t"), []string{",2.5", ",NaN", "a,-Inf", "a\x00,0", "b,1"}; !slices.Equal(got, want) {
+		t.Errorf("the table has %q, want %q", got, want)
 	}
 }

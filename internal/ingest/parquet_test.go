@@ -19,7 +19,7 @@ import (
 )
 
 // parquetColumn returns a file with the one column v, in row groups of two rows.
-func parquetColumn(t *testing.T, node parquet.Node, values ...any) []byte {
+func parquetColumn(t testing.TB, node parquet.Node, values ...any) []byte {
 	t.Helper()
 	var file bytes.Buffer
 	w := parquet.NewWriter(&file, parquet.NewSchema("", parquet.Group{"v": parquet.Optional(node)}), parquet.MaxRowsPerRowGroup(2))
@@ -187,4 +187,26 @@ func BenchmarkReadFlights(b *testing.B) {
 		must(b, err)
 		must(b, source.Scan(b.Context(), func(Batch) error { return nil }))
 	}
+}
+
+func nestedParquet(t testing.TB) []byte {
+	type point struct {
+		X int64    `parquet:"x"`
+		Y *float64 `parquet:"y"`
+	}
+	type nested struct {
+		Tags  []string         `parquet:"tags,list"`
+		At    *point           `parquet:"at"`
+		Path  []point          `parquet:"path"`
+		Names map[int32]string `parquet:"names"`
+	}
+	var file bytes.Buffer
+	must(t, parquet.Write(&file, []nested{{[]string{"a", `"`}, &point{1, new(2.5)}, []point{{2, nil}, {3, nil}}, map[int32]string{7: "x"}}, {}}))
+	return file.Bytes()
+}
+
+func TestNestedParquetIsJSON(t *testing.T) {
+	expect(t, writeParquet(t, nestedParquet(t)), Options{}, table{"tags string, at string, path string, names string", []string{
+		`["a","\""]|{"x":1,"y":2.5}|[{"x":2,"y":null},{"x":3,"y":null}]|{"7":"x"}`, `[]|NULL|[]|{}`,
+	}, `column "tags" is nested`})
 }

@@ -19,7 +19,9 @@ type parser struct {
 	strict bool
 	// cutNanos says that some timestamp was finer than a microsecond.
 	cutNanos bool
-	scratch  []byte
+	// shortYears says that some date was given its century.
+	shortYears bool
+	scratch    []byte
 }
 
 func isOneOf(text []byte, words ...string) bool {
@@ -62,11 +64,11 @@ func (p *parser) parse(v *value.Value, text []byte) (ok bool) {
 		v.Int = int64(word & 1)
 		return word >= 0 && !(p.strict && isDigit(text[0]))
 	case value.Date:
-		m, ok := readMoment(text, p.style)
+		m, ok := p.moment(text)
 		v.Int = m.day + m.micros/value.MicrosPerDay
 		return ok && (!m.timed || !p.strict && !m.cut && m.micros%value.MicrosPerDay == 0)
 	case value.Timestamp:
-		m, ok := readMoment(text, p.style)
+		m, ok := p.moment(text)
 		micros, fits := m.instant()
 		v.Int, p.cutNanos = micros, p.cutNanos || m.cut
 		return ok && fits
@@ -81,6 +83,15 @@ func (p *parser) parse(v *value.Value, text []byte) (ok bool) {
 		return ok
 	}
 	return true
+}
+
+func (p *parser) moment(text []byte) (m moment, ok bool) {
+	if m, ok = readMoment(text, p.style); ok || p.strict {
+		return m, ok
+	}
+	m, shortYear, ok := readTerse(text, p.style)
+	p.shortYears = p.shortYears || shortYear
+	return m, ok
 }
 
 // trim is bytes.TrimSpace, and quick to see that there is nothing to do.

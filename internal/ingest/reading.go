@@ -26,7 +26,13 @@ var amount = regexp.MustCompile(`^[-(\p{Sc} ]*\d[\d.,]*([-)%\p{Sc} ]*| [\pL°/]{
 
 func hasDigit(text []byte) bool { return bytes.ContainsAny(text, "0123456789") }
 
-func looksTyped(text []byte) bool { return hasDigit(text) && (isTyped(text) || amount.Match(text)) }
+func looksTyped(text []byte) bool {
+	if !hasDigit(text) {
+		return false
+	}
+	_, shortYear := hasShortYear(text)
+	return shortYear || isTyped(text) || amount.Match(text)
+}
 
 // isSure reports whether text, which reads as a kind, can hardly be anything else.
 // "Nan" may be a name, and "123 456" and "12345-01-02" may be codes.

@@ -16,10 +16,20 @@ var (
 type punctuation struct {
 	separator byte
 	// spaced says that a space after a separator belongs to it.
-	spaced bool
-	// backslash says that \" and \\ are escapes within quotes.
-	backslash bool
+	spaced  bool
+	quoting quoting
 }
+
+// quoting is how a quote is written within a field.
+type quoting uint8
+
+const (
+	doubled quoting = iota
+	// backslashed also has \" and \\ for escapes.
+	backslashed
+	// literal has no quoted fields, as in plain TSV.
+	literal
+)
 
 // records splits CSV text into cells, which it unescapes in place. Unlike encoding/csv it tells ""
 // from an empty field, takes CR for a line end, and leaves line ends in quotes as they are.
@@ -43,7 +53,7 @@ func (r *records) next() (err error) {
 	r.line = r.linesRead
 	for {
 		c := cell{start: int32(at)}
-		if at < len(data) && data[at] == '"' {
+		if at < len(data) && data[at] == '"' && r.quoting != literal {
 			if c, at, err = r.quoted(at + 1); err != nil {
 				r.cells = cells
 				return err
@@ -97,7 +107,7 @@ func (r *records) quoted(start int) (c cell, end int, err error) {
 	if c = (cell{start: int32(start), end: int32(closing), form: quoted}); escaped {
 		c.end = c.start
 		for i := start; i < closing; i++ {
-			if data[i] == '"' || r.backslash && data[i] == '\\' && (data[i+1] == '"' || data[i+1] == '\\') {
+			if data[i] == '"' || r.quoting == backslashed && data[i] == '\\' && (data[i+1] == '"' || data[i+1] == '\\') {
 				i++
 			}
 			data[c.end] = data[i]
@@ -119,7 +129,7 @@ func (p punctuation) closingQuote(data []byte, at int) (_ int, escaped bool) {
 		if n < 0 {
 			break
 		}
-		if p.backslash {
+		if p.quoting == backslashed {
 			if first := bytes.IndexByte(data[at:at+n], '\\'); first >= 0 {
 				at += first
 				continue
@@ -138,7 +148,7 @@ func (p punctuation) lastEnd(data []byte) (end int) {
 	data = bytes.TrimSuffix(data, []byte("\r"))
 	for at := 0; at < len(data); at++ {
 		quote := len(data)
-		if n := bytes.IndexByte(data[at:], '"'); n >= 0 {
+		if n := bytes.IndexByte(data[at:], '"'); n >= 0 && p.quoting != literal {
 			quote = at + n
 		}
 		for i := quote; i > at; i-- {

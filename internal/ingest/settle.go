@@ -46,7 +46,7 @@ func (s *Source) settleColumn(i int, g *guess, shown map[style]bool, separator b
 		return Type{Type: value.Type{Kind: value.Decimal, Scale: uint8(bits.TrailingZeros32(g.scales))}}, nil
 	case g.isText():
 		if g.last.line != 0 && 2*g.typed > g.sampled {
-			s.notice("column %q is text, because of %.60q on line %d", name, g.last.text, g.last.line)
+			s.notice("column %q is text, because of %.60q on line %d%s", name, g.last.text, g.last.line, whyText(name, g.last))
 		}
 		if g.padded.line != 0 {
 			s.notice("column %q keeps the spaces around its values, as in %.60q on line %d", name, g.padded.text, g.padded.line)
@@ -59,20 +59,39 @@ func (s *Source) settleColumn(i int, g *guess, shown map[style]bool, separator b
 		s.notice("column %q: words such as yes and no are read as true and false; to keep them, pass %s", name, typeFlag(name, typeOf(value.String, anyStyle)))
 	}
 	rival, found := g.rival()
-	switch plainFloat := rival.Kind == value.Float64 && best.Kind == value.Int64 && rival.style == decimalPoint; {
+	fraction, other := rival, best
+	if best.style == decimalPoint {
+		fraction, other = best, rival
+	}
+	switch {
 	case !found || g.twoWays.line == 0 || shown[best.style] && !shown[rival.style]:
 		return best, nil
 	case shown[rival.style] && !shown[best.style]:
 		return rival, nil
-	case plainFloat:
+	case fraction.style == decimalPoint && fraction.Kind != value.Int64 && !g.commas:
 		// 1.234 is a fraction unless the file shows otherwise, but semicolons hint at a decimal comma.
 		if separator == ';' {
-			s.notice("column %q: %q is read as a fraction; for thousands, pass %s", name, g.twoWays.text, typeFlag(name, best))
+			s.notice("column %q: %q is read as a fraction; for thousands, pass %s", name, g.twoWays.text, typeFlag(name, other))
 		}
-		return rival, nil
+		return fraction, nil
 	}
 	return Type{}, s.cellError(g.twoWays.line, i, fmt.Errorf("%q %w, and no other value settles it; pass %s or %s",
 		g.twoWays.text, ErrAmbiguous, typeFlag(name, best), typeFlag(name, rival)))
+}
+
+// whyText explains a value that looks like a date or a number, and was not taken for one.
+func whyText(column string, w witness) string {
+	if m, ok := hasShortYear([]byte(w.text)); ok {
+		kind := value.Date
+		if m.timed {
+			kind = value.Timestamp
+		}
+		return ", whose year has two digits; for dates, pass " + typeFlag(column, typeOf(kind, anyStyle))
+	}
+	if _, ok := readNumber(nil, []byte(w.text), decimalPoint); ok && w.isString {
+		return ", which is a JSON string; for numbers, pass --type"
+	}
+	return ""
 }
 
 func (s *Source) noticeMissing(column string, g *guess) {

@@ -36,6 +36,8 @@ type sheet struct {
 	keys keys
 	// notices tells what was passed over or changed.
 	notices []string
+	// someBare says that a field of CSV has had no quotes.
+	someBare bool
 }
 
 func (s *sheet) reset(data []byte) {

@@ -59,6 +59,10 @@ func (s *Source) noticeCutNanos(column int) {
 	s.notice("column %q: nanoseconds were dropped, since a timestamp holds microseconds", s.Columns[column].Name)
 }
 
+func (s *Source) noticeShortYears(column int) {
+	s.notice("column %q: years of two digits were read as %d to %d", s.Columns[column].Name, firstShortYear, firstShortYear+99)
+}
+
 func (s *Source) noticeNested(column int) {
 	s.notice("column %q is nested, and was imported as JSON text", s.Columns[column].Name)
 }

@@ -108,9 +108,7 @@ func (f *textFile) guess(ctx context.Context, given []Type, separator byte, plac
 				}
 				guesses[column].merge(&found[i])
 			}
-			for _, text := range s.notices {
-				f.notice("%s", text)
-			}
+			f.adoptNotices(s)
 			f.Rows += int64(len(s.lines))
 			return err
 		}, nil
@@ -133,11 +131,21 @@ func (f *textFile) scan(ctx context.Context, visit func(Batch) error) error {
 				if p.cutNanos {
 					f.noticeCutNanos(i)
 				}
+				if p.shortYears {
+					f.noticeShortYears(i)
+				}
 			}
+			f.adoptNotices(s)
 			if b.Len == 0 {
 				return nil
 			}
 			return visit(Batch{b, s.lines})
 		}, nil
 	})
+}
+
+func (f *textFile) adoptNotices(s *sheet) {
+	for _, text := range s.notices {
+		f.notice("%s", text)
+	}
 }

@@ -81,6 +81,9 @@ func (f *typedFile) cast(v *vector.Vector, column int, done int64) error {
 		}
 		out.Append(x)
 	}
+	if p.shortYears {
+		f.noticeShortYears(column)
+	}
 	if *v = out; p.cutNanos {
 		f.noticeCutNanos(column)
 	}

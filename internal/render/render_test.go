@@ -5,8 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"math"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -14,7 +12,6 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/ingest"
 )
 
 var everyType = []kivi.Column{
@@ -91,23 +88,6 @@ func TestTextStaysText(t *testing.T) {
 	var object map[string]string
 	if must(t, json.Unmarshal([]byte(written(t, db, "t", Options{Format: JSONL})), &object)); object[hostile] != hostile {
 		t.Errorf("JSON reads back as %q", object)
-	}
-}
-
-func TestImportGivesTheSameTable(t *testing.T) {
-	awkward := [][]any{{4, true, 1e-300, 1, " a\r\nb ", []byte(`\x`), "9999-12-31", "0001-01-01"}, {5, true, math.NaN(), 1, "NULL", nil, nil, nil}}
-	db := fill(t, everyType, append(awkward, everyValue...))
-	// CSV does not say that a column is a decimal, or bytes.
-	types := map[string]ingest.Type{"d": {Type: ingest.ValueType(everyType[3])}, "b": {Type: ingest.ValueType(everyType[5])}}
-	for format, options := range map[Format]ingest.Options{CSV: {Types: types}, Parquet: {}} {
-		path := filepath.Join(t.TempDir(), string(format))
-		must(t, os.WriteFile(path, []byte(written(t, db, "t", Options{Format: format})), 0o600))
-		_, err := ingest.File(t.Context(), db, path, options)
-		must(t, err)
-		// Arrow holds the types as well as the values.
-		for _, view := range []Options{{Format: JSONL}, {Format: Arrow}} {
-			equal(t, written(t, db, string(format), view), written(t, db, "t", view))
-		}
 	}
 }
 
