@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"math"
 	"strings"
 	"testing"
 	"time"
@@ -10,14 +11,17 @@ import (
 	"storj.io/drpc"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/arrowconv"
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/check"
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/setup"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
@@ -40,8 +44,10 @@ func FuzzRequest(f *testing.F) {
 	f.Cleanup(func() { check.OK(f, n.Close()) })
 	columns := []kivi.Column{{Name: "k", Type: kivi.Int64}, {Name: "s", Type: kivi.String}}
 	check.OK(f, n.db.CreateTable(f.Context(), kivi.Schema{Name: "t", Columns: columns, Key: []string{"k"}}))
+	check.OK(f, n.db.CreateTable(f.Context(), kivi.Schema{Name: "u", Columns: columns, Key: []string{"k"}}))
+	check.OK(f, n.db.CreateIndex(f.Context(), "u", kivi.Index{Name: "x", Columns: []string{"s"}, Unique: true}))
 	check.OK(f, n.db.Update(f.Context(), func(tx *kivi.Txn) error { return tx.Put("t", 1, "one") }))
-	table := n.layouts.Current().Tables()[0]
+	table, indexed := n.layouts.Current().Tables()[0], n.layouts.Current().Tables()[1].Definition()
 
 	k := key.Append(nil, value.OfInt(2))
 	row := table.Set(table.Set(table.Start(nil, 0), 0, value.OfInt(2)), 1, value.OfString("two"))
@@ -51,6 +57,15 @@ func FuzzRequest(f *testing.F) {
 	args := []value.Value{value.OfString("x"), value.OfInt(7)}
 	begin := &backend.TxnOptions{Deferred: true}
 	read := txn.Read{Table: table.ID, View: txn.View{Snapshot: mvcc.Latest}}
+	erasure := mvcc.Writes(nil).AppendWrite(indexed.ID, k, row).Append(mvcc.Erasure(indexed.ID, mvcc.Stretch{Keys: key.Range{From: k}}))
+	batch := vector.NewBatch(table.Columns)
+	batch.Columns[0].Append(value.OfInt(3))
+	batch.Columns[1].Append(value.OfString("three"))
+	batch.Len = 1
+	arrow, _, err := arrowconv.Encode(table.Columns, &vector.Batches{batch}, math.MaxInt)
+	check.OK(f, err)
+	draft := indexed.Clone()
+	draft.Name = "v"
 	calls := []struct {
 		name string
 		seed []byte
@@ -69,6 +84,14 @@ func FuzzRequest(f *testing.F) {
 		{string(scanCall), codec.Encode(scanRequest{Read: read, Scan: scan, Own: writes, SQL: sql, Args: args})},
 		{string(sizesCall), codec.Encode(sizesRequest{1, table.ID})},
 		{string(readLogCall), codec.Encode(readLogRequest{Above: 1})},
+		{string(wire.Put), codec.Encode(wire.Step{Begin: begin, Table: indexed.ID, Key: k, Row: row})},
+		{string(wire.Commit), codec.Encode(wire.Step{Begin: begin, Writes: erasure, Assumes: map[schema.TableID]schema.Generation{indexed.ID: indexed.Generation}})},
+		{string(wire.Scan), codec.Encode(wire.Step{Begin: begin, Writes: erasure, Table: indexed.ID, Scan: &backend.Scan{Index: indexed.Indexes[0].Table}})},
+		{string(wire.Load), codec.Encode(wire.Step{Begin: begin, Table: table.ID, Arrow: arrow})},
+		{string(wire.Create), codec.Encode(wire.Step{Begin: begin, Schema: draft})},
+		{string(wire.TxnTables), codec.Encode(wire.Step{Begin: begin})},
+		{string(scanCall), codec.Encode(scanRequest{Read: read, Scan: backend.ScanOf(key.Ranges{key.Only(k)}, false), Own: erasure})},
+		{string(estimateCall), codec.Encode(estimateRequest{read, scan.Range})},
 	}
 	for i, call := range calls {
 		f.Add(uint8(i), call.seed)
@@ -79,11 +102,16 @@ func FuzzRequest(f *testing.F) {
 		defer cancel()
 		s, name := &session{Node: n, fromPeer: true}, calls[int(call)%len(calls)].name
 		reply := handlers()[name](s, ctx, request{data: data})
+		if name == string(wire.Load) || name == string(wire.Put) {
+			name, reply = string(wire.Commit), append(reply, handlers()[string(wire.Commit)](s, ctx, request{data: codec.Encode(wire.Step{})})...)
+		}
 		if s.rollback(); strings.Contains(string(reply), "internal error, please report it") {
 			t.Fatalf("%s: %q", name, reply)
 		}
 		if name == string(wire.Commit) {
 			check.OK(t, n.store.Flush(t.Context()))
+			_, err := n.db.Check(t.Context())
+			check.OK(t, err)
 			check.OK(t, n.db.View(t.Context(), func(tx *kivi.Txn) error {
 				rows, err := tx.Query("SELECT max(s) FROM t")
 				check.OK(t, err)

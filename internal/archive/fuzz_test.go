@@ -16,6 +16,8 @@ func FuzzManifest(f *testing.F) {
 	check.OK(f, err)
 	parts := []Part{{Kind: Range, Pack: 1, Offset: 12, Length: 3, Hash: 1 << 60}, {Kind: Block, Pack: 2, Offset: 15, Length: 900}}
 	f.Add(codec.Encode(Manifest{Snapshot: 7, Tables: []Table{{Schema: table, Parts: parts}}}))
+	entries := Table{Schema: table, Parts: []Part{parts[0], {Kind: RangeExtra, Pack: 1, Offset: 15, Length: 9}}, Parent: 1}
+	f.Add(codec.Encode(Manifest{Snapshot: 7, Tables: []Table{{Schema: table, Parts: parts}, entries}}))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		_, _ = decodeManifest(manifestFile, body)
 		m, err := decodeManifest(manifestFile, append(binary.LittleEndian.AppendUint32(header(), checksum(header(), body)), body...))

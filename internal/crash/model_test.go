@@ -25,7 +25,7 @@ const ledger = "ledger"
 
 // action is a change of the schemas, a commit, or a load.
 type action struct {
-	// creates and drops name a table, an index as "table.index", or a column as "table+column". Both together are a rename.
+	// creates and drops name a table, an index as "table.index", or a column as "+column". Both together are a rename.
 	creates, drops string
 	number         int64
 	edits          []edit
@@ -114,10 +114,6 @@ func (want tables) apply(a *action) {
 		want[a.creates] = map[int64]string{}
 		maps.Copy(want[a.creates], want[a.drops])
 	}
-	if a.creates != "" && a.drops != "" && want[a.drops+"+extra"] != nil {
-		want[a.creates+"+extra"] = want[a.drops+"+extra"]
-		delete(want, a.drops+"+extra")
-	}
 	if delete(want, a.drops); a.edits == nil {
 		return
 	}
@@ -172,7 +168,7 @@ func readAll(ctx context.Context, db *kivi.DB) (found tables, err error) {
 		found = tables{}
 		for _, s := range schemas {
 			for _, c := range s.Columns[2:] {
-				found[s.Name+"+"+c.Name] = map[int64]string{}
+				found["+"+c.Name] = map[int64]string{}
 			}
 			for _, x := range s.Indexes {
 				found[s.Name+"."+x.Name] = map[int64]string{}

@@ -36,11 +36,11 @@ var relational = []step{
 	flushing,
 	// As rows, for the index.
 	loading(1, edit{"stock", 300, 312, 1, puts}),
-	altering(&action{creates: "draft+extra"}, func(ctx context.Context, db *kivi.DB) error {
+	altering(&action{creates: "+extra"}, func(ctx context.Context, db *kivi.DB) error {
 		return db.AddColumn(ctx, "draft", kivi.Column{Name: "extra", Type: kivi.Float64})
 	}),
 	loading(1, edit{"draft", 100, 130, 1, puts}),
-	altering(&action{drops: "draft+extra"}, func(ctx context.Context, db *kivi.DB) error { return db.DropColumn(ctx, "draft", "extra") }),
+	altering(&action{drops: "+extra"}, func(ctx context.Context, db *kivi.DB) error { return db.DropColumn(ctx, "draft", "extra") }),
 	stopping, starting,
 	committing(0, edit{"draft", 20, 100, 1, erases}),
 	altering(&action{drops: "stock.by_text"}, func(ctx context.Context, db *kivi.DB) error { return db.DropIndex(ctx, "stock", byText.Name) }),
@@ -128,17 +128,18 @@ func (w *world) findLeak(ctx context.Context) error {
 		return errors.Join(err, fmt.Errorf("%d partitions belong to no table or index", report.Partitions))
 	}
 	var stored int64
+	var files []string
 	for node := range w.members {
 		walk(w.now().replay(node), home, func(file string, size int64, _ bool) {
 			if path.Ext(file) == ".seg" || path.Ext(file) == ".run" {
-				stored += size
+				stored, files = stored+size, append(files, fmt.Sprint(file, " ", size))
 			}
 		})
 	}
-	// It allows for the files' headers, and is less than any load or index takes.
-	const slack = 512
+	// Check has held the live bytes against the trees. Each pass of a compaction leaves the branches that it has replaced.
+	const slack = 2 << 10
 	if stored > report.Bytes+slack {
-		return fmt.Errorf("the segments and runs take %d bytes, and the trees %d", stored, report.Bytes)
+		return fmt.Errorf("the segments and runs take %d bytes, and the trees %d: %v", stored, report.Bytes, files)
 	}
 	return nil
 }

@@ -61,6 +61,36 @@ var bugs = []bug{
 		wrong: "!op.not && stats[position].Min.IsNull()",
 	},
 	{
+		name: "stale index entry", file: "internal/txn/entries.go",
+		right: "err == nil && c.removed.Key != nil",
+		wrong: "err == nil && c.removed.Key != nil && !c.added.Exclusive",
+	},
+	{
+		name: "a dropped column's values come back", file: "internal/row/view.go",
+		right: "v.prefix = v.prefix && t.Columns[i].Place() == i",
+		wrong: "v.prefix = v.prefix && t.Columns[i].Type == stored.Columns[i].Type",
+	},
+	{
+		name: "range delete lost in a move", file: "migrate/destination.go",
+		right: "tree.With(message.Wholesale)",
+		wrong: "tree",
+	},
+	{
+		name: "load seen by an older snapshot", file: "btree/wholesale.go",
+		right: "loaded.Commit > snapshot && !r.Empty()",
+		wrong: "false && !r.Empty()",
+	},
+	{
+		name: "missed conflict of a range delete", file: "internal/txn/fence.go",
+		right: "writer != claim.Txn && names.Contains([]byte(name))",
+		wrong: "writer == claim.Txn && name == \"\"",
+	},
+	{
+		name: "index build not retried, concurrently", file: "internal/txn/fill.go", concurrent: true,
+		right: "f.bytes, f.careful = f.bytes/4, true",
+		wrong: "f.rest, f.more = next.rest, next.more",
+	},
+	{
 		name: "lost update, concurrently", file: "internal/txn/conflicts.go", concurrent: true,
 		right: "lost = lost || last.Commit > claim.Snapshot",
 		wrong: "_ = last",
