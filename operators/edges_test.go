@@ -18,6 +18,7 @@ func TestLongDecimalAsFloat(t *testing.T) {
 	newFixture(t, "d money", "90071992547409.93").check(t, []example{
 		{"SELECT CAST(d AS DOUBLE), d * 1e0 FROM t WHERE d = 90071992547409.94e0", "90071992547409.94|90071992547409.94"},
 		{"SELECT CAST(-0.250000000000000025 AS DOUBLE), CAST(0.250000000000000028 AS DOUBLE) FROM t", "-0.25|0.25000000000000006"},
+		{"SELECT CAST(-1e30 * d AS DECIMAL(18,2)) / 2 FROM t", "error: does not fit"},
 	})
 }
 

@@ -56,9 +56,9 @@ func (q *query) compareRows(got, all [][]any) error {
 	if wanted := min(max(len(all)-q.offset, 0), q.limit); len(got) != wanted {
 		return fmt.Errorf("got %d rows, want %d", len(got), wanted)
 	}
-	for from, to := 0, 0; from < q.offset+len(got) && from < len(all); from = to {
-		tied := map[string][][]any{}
-		for to = from; to < len(all) && (to == from || q.tie(all[from], all[to])); to++ {
+	for to := 0; to < min(q.offset+len(got), len(all)); {
+		from, tied := to, map[string][][]any{}
+		for ; to < len(all) && (to == from || q.tie(all[from], all[to])); to++ {
 			id := q.identity(all[to])
 			tied[id] = append(tied[id], all[to])
 		}

@@ -241,12 +241,14 @@ func (g generator) cast(t value.Type, depth int) (_ term, ok bool) {
 		}
 		result := to(arg)
 		result.size, result.special, result.fails = min(limit(t), math.MaxFloat64), t == floatType, true
-		return result, true
+		// DuckDB wants room for the 1 of 1e-1.
+		return result, t.Scale < value.DecimalDigits || !strings.ContainsAny(spelling, "eE")
 	}
 	from := []value.Kind{value.Bool, value.Int64, value.Decimal, value.Float64}
-	if t.Kind == value.Date || t.Kind == value.Timestamp {
+	switch t.Kind {
+	case value.Date, value.Timestamp:
 		from = within[value.Timestamp]
-	} else if t.Kind == value.Bytes {
+	case value.Bytes:
 		from = []value.Kind{value.Bytes}
 	}
 	arg := g.term(pick(g.dice, from...), depth)

@@ -107,7 +107,7 @@ const exactFloats = 1 << 53
 
 // unscale returns the float that is nearest to x / unit, a power of ten.
 func unscale(x, unit int64) float64 {
-	if unit == 1 || -exactFloats <= x && x <= exactFloats {
+	if unit == 1 || -exactFloats <= x && x <= exactFloats || x == math.MinInt64 {
 		return float64(x) / float64(unit)
 	}
 	// x as a float would be rounded once too often. The quotient has 63 bits or more, and its last says whether any follow.
