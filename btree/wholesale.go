@@ -1,6 +1,7 @@
 package btree
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 
@@ -73,12 +74,15 @@ func (w Wholesale) above(horizon mvcc.Timestamp) Wholesale {
 	return Wholesale{slices.DeleteFunc(slices.Clone(w.Erased), passed), slices.DeleteFunc(slices.Clone(w.Loaded), passed)}
 }
 
-// due returns the erasures at or below a horizon, but for those that a later one of them covers.
+// due returns the erasures at or below a horizon, but for most of those that a later one of them covers.
+// An old snapshot may have held back very many, so it compares only neighbours.
 func (w Wholesale) due(horizon mvcc.Timestamp) (due mvcc.Stretches) {
 	passed := w.Erased.AppendWithin(nil, key.Range{}, horizon)
-	slices.SortFunc(passed, func(a, b mvcc.Stretch) int { return cmp.Compare(b.Commit, a.Commit) })
+	slices.SortFunc(passed, func(a, b mvcc.Stretch) int {
+		return cmp.Or(bytes.Compare(a.Keys.From, b.Keys.From), cmp.Compare(b.Commit, a.Commit))
+	})
 	for _, s := range passed {
-		if !due.HideAll(s.Keys, s.Commit-1) {
+		if !due[max(len(due)-1, 0):].HideAll(s.Keys, s.Commit-1) {
 			due = append(due, s)
 		}
 	}
