@@ -24,6 +24,7 @@ const (
 	// sharedBlock is the one that all masons write.
 	sharedBlock = -1
 	mostBlocks  = 3
+	leastRounds = 5
 )
 
 // blocks has the first row of each block tagged with one of a few numbers, so that a unique index is sometimes refused.
@@ -42,7 +43,7 @@ type mason struct {
 }
 
 func (m *mason) run(ctx context.Context, done *atomic.Bool) (err error) {
-	for err == nil && !done.Load() {
+	for round := 0; err == nil && (round < leastRounds || !done.Load()); round++ {
 		live := slices.DeleteFunc(slices.Sorted(maps.Keys(m.own)), func(block int64) bool { return m.own[block] == 0 })
 		block, stamp := int64(sharedBlock), m.lastValue.Add(1)
 		if len(live) > 0 && m.dice.IntN(3) > 0 {

@@ -66,7 +66,7 @@ func TestConcurrentHistoriesAreIsolated(t *testing.T) {
 	eachWayIn(t, 1, func(t *testing.T, seed uint64) {
 		report, err := fuzz.Run(t.Context(), fuzz.Options{Seed: seed, Ops: 1500, Concurrent: true})
 		check.OK(t, err)
-		exercised(t, report, "concurrent commit", "concurrent abort")
+		exercised(t, report, "concurrent commit", "concurrent abort", "concurrent range delete")
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/check"
 	"github.com/kivi-engine/kivi/internal/script"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -99,4 +100,50 @@ func TestALargeTransactionMayConflictByRangeButMissesNothing(t *testing.T) {
 	check.Equal(t, small.WriteVerdict(table, ints(3), nil), MayConflict)
 	check.Equal(t, small.WriteVerdict(table, ints(5), nil), MustConflict)
 	check.Equal(t, small.WriteVerdict(table, ints(6), nil), MustPass)
+}
+
+// indexed returns a model with the rows (1, 7), (2, NULL) and (3, 5), and a unique index of their second column.
+func indexed(t *testing.T) (*Model, *script.Table) {
+	s, err := script.Parse("create t (k int64, n int64) key (k) index x unique (n) load (1, 7), (2, null), (3, 5)")
+	check.OK(t, err)
+	m, table := New(roomy), s.Steps[0].Table
+	m.Create(table, false)
+	tx := m.Begin(nil)
+	for _, row := range s.Steps[0].Rows {
+		tx.Write(table, row[:1], row)
+	}
+	tx.Commit()
+	return m, table
+}
+
+func TestAUniqueValueIsClaimedLikeAKey(t *testing.T) {
+	m, table := indexed(t)
+	first, second := m.Begin(m.Now()), m.Begin(m.Now())
+	check.Equal(t, fmt.Sprint(first.Scan(table, "x", script.Range{}).Rows), "[(3, 5) (1, 7) (2, NULL)]")
+	check.Is(t, first.Refusal(table, ints(4), ints(4, 7)), kivi.ErrDuplicateKey)
+	check.OK(t, first.Refusal(table, ints(4), append(ints(4), value.Value{})))
+	first.Write(table, ints(4), ints(4, 8))
+	check.OK(t, second.Refusal(table, ints(5), ints(5, 8)))
+	check.Equal(t, second.WriteVerdict(table, ints(5), ints(5, 8)), MustConflict)
+}
+
+func TestARangeDeleteWritesEveryKeyOfItsRange(t *testing.T) {
+	m, table := indexed(t)
+	eraser, other := m.Begin(m.Now()), m.Begin(m.Now())
+	eraser.Erase(table, script.Range{From: ints(3), To: ints(9)})
+	check.Equal(t, eraser.Get(table, ints(3)), nil)
+	eraser.Commit()
+	check.Equal(t, other.WriteVerdict(table, ints(8), nil), MustConflict)
+	check.Equal(t, other.WriteVerdict(table, ints(9), nil), MustPass)
+}
+
+func TestASchemaChangeEndsWritersAndSparesReaders(t *testing.T) {
+	m, table := indexed(t)
+	old := m.Begin(m.Now())
+	check.OK(t, m.Alter(table.ID, script.Change{Action: script.AddColumn, Column: script.Column{ID: 9}}))
+	check.Equal(t, old.Get(old.Table(table.ID), ints(1)), ints(1, 7))
+	check.Equal(t, m.Begin(nil).Get(m.Table(table.ID), ints(1)).String(), "(1, 7, NULL)")
+	check.Equal(t, old.CommitVerdict(), MustPass)
+	old.Write(table, ints(1), nil)
+	check.Equal(t, old.CommitVerdict(), MustConflict)
 }

@@ -2,6 +2,7 @@ package script
 
 import (
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
@@ -29,6 +30,13 @@ func TestAWrongLineIsNamed(t *testing.T) {
 		`put a t (1, s, 0)`:                       "double quotes",
 		`put a t (1, "\xff", 0)`:                  "UTF-8",
 		`put a t (1, "x"*99999999, 0)`:            "longer than",
+		"alter t drop k":                          "needs its column k",
+		"alter t rename f s":                      "two columns",
+		"alter t unindex x":                       "no index x",
+		"alter t expire f 5":                      "timestamps",
+		"alter t grow":                            "not a change",
+		"set a t (1) (k 2)":                       "in the key",
+		"scan a t by x":                           "no index x",
 		"split t -1":                              "not a count",
 		"create t (k int64)":                      "has been used",
 		"create u (k text)":                       "where bool or int64",
@@ -54,6 +62,9 @@ func TestNoPartOfALinePanics(t *testing.T) {
 		`query a SELECT s, count(DISTINCT f), sum(k) FROM t WHERE NOT k IN (1, 2) AND s LIKE "a%" OR f BETWEEN 1 AND 2 GROUP BY s ORDER BY 1 DESC NULLS FIRST LIMIT 1 OFFSET 2 pause 1`,
 		"create u (d decimal(2) not null, b bytes) key (b, d)",
 		`put a t (1, "a, b"*2, NaN) # a comment`,
+		"create u (d timestamp, b bytes) key (b) index x unique (d, b) expire d 5 load batch 1 (1, \"a\"), (null, \"b\")",
+		"alter t index x (f, s)", "alter t add g decimal(1)", "alter t rename f g", "alter t drop f",
+		`set a t (1) (s "", f null)`, "erase a t from (1) to (2)",
 		"scan a t from (1) to (2) reverse limit 3 pause 1",
 	} {
 		_, err := Parse(opening + line)
@@ -91,4 +102,29 @@ func TestStepsGoWithWhatTheyNeed(t *testing.T) {
 	check.OK(t, err)
 	check.Equal(t, Of(s.Config, s.Steps[1:]).String(), "config client fanout=4 retain\nbegin a\nview r\ncommit a\n")
 	check.Equal(t, len(s.Config.Simpler()), 3)
+}
+
+const altered = opening + `alter t drop s
+alter t add s int64
+alter t rename f g
+alter t name u
+put a u (1, 2.5, 3)
+query a SELECT g FROM u WHERE g > 1
+set a u (1) (s 4)
+`
+
+func TestStepsFollowTheSchemaThatIsLeft(t *testing.T) {
+	s, err := Parse(altered)
+	check.OK(t, err)
+	shorter := Of(s.Config, slices.Concat(s.Steps[:3], s.Steps[7:]))
+	check.Equal(t, shorter.String(), "config embedded\n"+opening+"put a t (1, \"\", 2.5)\nquery a SELECT f FROM t WHERE f > 1\n")
+}
+
+func TestAStepIsRestatedForAnOldSchema(t *testing.T) {
+	s, err := Parse(altered)
+	check.OK(t, err)
+	first := s.Steps[0].Table
+	check.Equal(t, s.Steps[8].For(first).Select.Items, []Item{{Column: 2}})
+	// Its column s is another one.
+	check.Equal(t, s.Steps[9].For(first), nil)
 }
