@@ -76,6 +76,8 @@ func (p *prompt) run(ctx context.Context, keys io.Reader) error {
 		var whole []string
 		switch line, err := p.editor.ReadLine(); {
 		case errors.Is(err, io.EOF):
+			// The editor draws its prompt again after any output.
+			p.editor.SetPrompt("")
 			fmt.Fprintln(p.stderr)
 			return nil
 		case err != nil && !errors.Is(err, term.ErrPasteIndicator):

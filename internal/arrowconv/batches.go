@@ -92,7 +92,7 @@ func (b *Batches) nextRecord() error {
 }
 
 func (b *Batches) appendStep(batch *vector.Batch) error {
-	to := min(b.at+vector.StepRows, int(b.record.NumRows()))
+	to := min(b.at+batch.Step(), int(b.record.NumRows()))
 	for i := range batch.Columns {
 		var cutNanos func()
 		if b.CutNanos != nil {

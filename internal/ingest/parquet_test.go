@@ -6,6 +6,7 @@ import (
 	"encoding/csv"
 	"math"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -140,7 +141,7 @@ func TestDamagedParquetNeverPanics(t *testing.T) {
 }
 
 func TestPublicParquet(t *testing.T) {
-	for name, want := range map[string]struct {
+	starts := map[string]struct {
 		rows  int
 		first string
 	}{
@@ -157,7 +158,12 @@ func TestPublicParquet(t *testing.T) {
 		"rle_boolean_encoding":   {68, "true false NULL true true false false true"},
 		"int96_from_spark": {6, "2024-01-01T20:34:56.123456Z 2024-01-01T01:00:00Z 9999-12-31T03:00:00Z " +
 			"2024-12-30T23:00:00Z NULL 290000-12-30T23:00:00Z"},
-	} {
+	}
+	answered := []string{"delta_binary_packed", "delta_encoding_optional_column"}
+	if paths, _ := filepath.Glob(publicData(t, "parquet/*.parquet")); len(paths) != len(starts)+len(answered)+1 {
+		t.Errorf("not every one of these files is tested: %q", paths)
+	}
+	for name, want := range starts {
 		got, err := read(t, publicData(t, "parquet/"+name+".parquet"), Options{})
 		if err != nil || len(got.rows) != want.rows || !strings.HasPrefix(strings.Join(got.rows, " "), want.first) {
 			t.Errorf("%s: got %d rows, %.200s (%v), want %v", name, len(got.rows), strings.Join(got.rows, " "), err, want)
@@ -165,7 +171,7 @@ func TestPublicParquet(t *testing.T) {
 	}
 	_, err := read(t, publicData(t, "parquet/hadoop_lz4_compressed.parquet"), Options{})
 	expectError(t, err, "LZ4", "retired")
-	for _, name := range []string{"delta_binary_packed", "delta_encoding_optional_column"} {
+	for _, name := range answered {
 		got, err := read(t, publicData(t, "parquet/"+name+".parquet"), Options{})
 		must(t, err)
 		answer, err := os.ReadFile(publicData(t, "parquet/"+name+"_expect.csv"))
@@ -209,4 +215,21 @@ func TestNestedParquetIsJSON(t *testing.T) {
 	expect(t, writeParquet(t, nestedParquet(t)), Options{}, table{"tags string, at string, path string, names string", []string{
 		`["a","\""]|{"x":1,"y":2.5}|[{"x":2,"y":null},{"x":3,"y":null}]|{"7":"x"}`, `[]|NULL|[]|{}`,
 	}, `column "tags" is nested`})
+}
+
+func TestLargeValuesMakeShortBatches(t *testing.T) {
+	type row struct{ V string }
+	var file bytes.Buffer
+	must(t, parquet.Write(&file, slices.Repeat([]row{{strings.Repeat("x", 1<<20)}}, 8)))
+	source, err := Open(t.Context(), writeParquet(t, file.Bytes()), Options{})
+	must(t, err)
+	defer source.Close()
+	var lengths []int
+	must(t, source.Scan(t.Context(), func(b Batch) error {
+		lengths = append(lengths, b.Len)
+		return nil
+	}))
+	if !slices.Equal(lengths, []int{2, 2, 2, 2}) {
+		t.Errorf("the batches have %v rows of 1 MiB", lengths)
+	}
 }

@@ -64,8 +64,9 @@ func (s *parquetScan) scanGroup(ctx context.Context, group parquet.RowGroup) err
 			a.leaves[i].close()
 		}
 	}()
-	for left := group.NumRows(); left > 0; left -= vector.StepRows {
-		step := int(min(left, vector.StepRows))
+	for left := group.NumRows(); left > 0; {
+		step := int(min(left, int64(s.batch.Step())))
+		left -= int64(step)
 		for i, c := range columns {
 			if err := s.appendRows(&a, i, c, step); err != nil {
 				return s.pageError(s.done+int64(s.batch.Columns[i].Len)+1, i, err)
