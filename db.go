@@ -108,14 +108,19 @@ func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool) (*Tx
 }
 
 // Run calls fn in a transaction, and commits if fn returns nil. It rolls back
-// if fn returns an error or panics. On [ErrConflict] it waits a little and
-// calls fn again, until ctx ends, so fn must be safe to repeat.
+// if fn returns an error or panics. On [ErrConflict] it calls fn again,
+// after ever longer pauses, until ctx ends, so fn must be safe to repeat.
 func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) error {
 	var backoff retry.Backoff
-	for {
+	// The commit that was in the way is often visible by now, and the shortest sleep takes several syncs.
+	const promptRetries = 4
+	for retries := 0; ; retries++ {
 		err := db.runOnce(ctx, options, fn)
 		if err == nil || !errors.Is(err, ErrConflict) {
 			return err
+		}
+		if retries < promptRetries && ctx.Err() == nil {
+			continue
 		}
 		if err := backoff.Wait(ctx, err); err != nil {
 			return err

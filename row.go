@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -48,6 +49,17 @@ func (r *Row) value(i int) value.Value {
 	}
 }
 
+// vector returns column i of a row from Rows, if it is of this kind and not NULL. It is the getters' short way.
+func (r *Row) vector(i int, kind value.Kind) *vector.Vector {
+	if r.batch == nil || uint(i) >= uint(len(r.rows.columns)) {
+		return nil
+	}
+	if v := &r.batch.Columns[i]; v.Type.Kind == kind && !v.IsNull(r.at) {
+		return v
+	}
+	return nil
+}
+
 // IsNull reports whether column i is NULL.
 func (r Row) IsNull(i int) bool { return r.value(i).IsNull() }
 
@@ -63,6 +75,9 @@ func (r Row) Bool(i int) bool {
 
 // Int64 returns an Int64 column, or the whole part of a Decimal.
 func (r Row) Int64(i int) int64 {
+	if v := r.vector(i, value.Int64); v != nil {
+		return v.Int(r.at)
+	}
 	switch v := r.value(i); v.Kind {
 	case value.Int64:
 		return v.Int
@@ -75,6 +90,9 @@ func (r Row) Int64(i int) int64 {
 
 // Float64 returns a Float64 column, or the float near an Int64 or a Decimal.
 func (r Row) Float64(i int) float64 {
+	if v := r.vector(i, value.Float64); v != nil {
+		return v.Float(r.at)
+	}
 	switch v := r.value(i); v.Kind {
 	case value.Float64:
 		return v.Float()
@@ -88,10 +106,15 @@ func (r Row) Float64(i int) float64 {
 // Text returns a String or Bytes column, or the exact text of any other.
 func (r Row) Text(i int) string {
 	v := r.value(i)
-	if v.IsNull() || v.Kind.Variable() {
+	switch {
+	case v.Kind.Variable() && 2*len(v.Data) >= len(r.data) && r.format != nil:
+		// The row's memory is its own and never changes, and the text holds on to little more than itself.
+		return rawbytes.String(v.Data)
+	case v.IsNull() || v.Kind.Variable():
 		return string(v.Data)
+	default:
+		return v.String()
 	}
-	return v.String()
 }
 
 // Bytes returns a Bytes or String column.

@@ -2,7 +2,6 @@ package kivi
 
 import (
 	"iter"
-	"slices"
 
 	"github.com/apache/arrow/go/v17/arrow/array"
 
@@ -22,12 +21,13 @@ type Rows struct {
 	batch   *vector.Batch
 	at      int
 	mapping *lastMapping
+	// nextOpen links the open rows of the transaction.
+	nextOpen *Rows
 }
 
 func (tx *Txn) newRows(columns []schema.Column, stream vector.Stream) *Rows {
-	r := &Rows{tx: tx, columns: columns, stream: stream}
-	tx.open = append(tx.open, r)
-	return r
+	tx.open = &Rows{tx: tx, columns: columns, stream: stream, nextOpen: tx.open}
+	return tx.open
 }
 
 // Columns describes the result.
@@ -36,7 +36,11 @@ func (r *Rows) Columns() []Column { return columnsOf(r.columns) }
 // Next moves to the next row. It returns false at the end or on an error: see [Rows.Err].
 func (r *Rows) Next() bool {
 	if r.batch != nil && !r.tx.db.closed.Load() {
-		if r.at = r.batch.NextLive(r.at + 1); r.at >= 0 {
+		b := r.batch
+		if r.at++; r.at < b.Len && (b.Live == nil || b.Live.Has(r.at)) {
+			return true
+		}
+		if r.at = b.NextLive(r.at); r.at >= 0 {
 			return true
 		}
 	}
@@ -99,7 +103,11 @@ func (r *Rows) finish(err error) {
 	}
 	r.stream.Close()
 	r.stream, r.batch, r.err = nil, nil, err
-	r.tx.open = slices.DeleteFunc(r.tx.open, func(open *Rows) bool { return open == r })
+	link := &r.tx.open
+	for *link != r {
+		link = &(*link).nextOpen
+	}
+	*link, r.nextOpen = r.nextOpen, nil
 }
 
 // Arrow returns the rows not yet read as Arrow record batches. Use it in place

@@ -57,7 +57,8 @@ type Txn struct {
 	db      *DB
 	ctx     context.Context
 	backend backend.Txn
-	open    []*Rows
+	// open is the first of the rows that have not ended.
+	open *Rows
 	// key and row are reused by each call.
 	key, row []byte
 	keySpace [16]byte
@@ -192,7 +193,7 @@ func (tx *Txn) rollback() {
 
 func (tx *Txn) end() {
 	tx.ended = true
-	for len(tx.open) > 0 {
-		tx.open[len(tx.open)-1].finish(errTxnEnded)
+	for tx.open != nil {
+		tx.open.finish(errTxnEnded)
 	}
 }

@@ -2,6 +2,8 @@ package btree
 
 import (
 	"bytes"
+	"math/bits"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/block"
@@ -15,39 +17,37 @@ type branch struct {
 	children []child
 	// heads has key.Head of each child's first key, close together for the search.
 	heads []uint64
+	// pages has each child's, so that a warm point read need not look at the child.
+	pages []*page
 }
 
-// What a child and its statistics take in memory, near enough.
-const (
-	childFootprint = 224
-	statsFootprint = 96
-)
+// childFootprint is what a child and its page take in memory, near enough.
+const childFootprint = 224
 
 func newBranch(children []child) *branch {
-	b := &branch{children: children, heads: make([]uint64, len(children))}
+	b := &branch{children: children, heads: make([]uint64, len(children)), pages: make([]*page, len(children))}
 	for i := range children {
-		b.heads[i] = key.Head(children[i].first)
+		b.heads[i], b.pages[i] = key.Head(children[i].first), children[i].page
 	}
 	return b
 }
 
 func (b *branch) footprint(encodedBytes int) int {
-	return encodedBytes + len(b.children)*(childFootprint+statsFootprint*len(b.children[0].stats))
+	return encodedBytes + len(b.children)*childFootprint
 }
 
 // route returns the position of the child that has k.
 func (b *branch) route(k []byte) int {
-	head := key.Head(k)
-	low, high := 1, len(b.heads)
-	for low < high {
-		mid := int(uint(low+high) >> 1)
-		if h := b.heads[mid]; h < head || h == head && bytes.Compare(b.children[mid].first, k) <= 0 {
-			low = mid + 1
-		} else {
-			high = mid
-		}
+	head, heads, i := key.Head(k), b.heads, 0
+	for n := len(heads); n > 1; n -= n / 2 {
+		// No branch for the processor to guess wrong.
+		_, below := bits.Sub64(head, heads[i+n/2], 0)
+		i += n / 2 & (int(below) - 1)
 	}
-	return low - 1
+	if heads[i] != head {
+		return i
+	}
+	return bisect(1, i+1, func(i int) bool { return heads[i] < head || bytes.Compare(b.children[i].first, k) <= 0 }) - 1
 }
 
 // bounds returns the keys of the children from first to last, as far as this branch knows.
@@ -70,5 +70,5 @@ func decodeBranch(b *block.Block, table *row.Format) (*branch, error) {
 	for r.Len() > 0 {
 		children = append(children, decodeChild(&r, table))
 	}
-	return newBranch(children), r.Err()
+	return newBranch(slices.Clone(children)), r.Err()
 }

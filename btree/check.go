@@ -78,9 +78,10 @@ func (k checker) checkBranch(c *child, height int, keys key.Range) error {
 	if !bytes.Equal(sum.first, c.first) || sum.rows != c.rows || sum.dead != c.dead || sum.bytes != c.bytes || sum.newest != c.newest || sum.dirty != c.dirty {
 		return k.broken(c, "its parent's summary is not that of its children")
 	}
+	stats := c.stats.decode(nil, k.table)
 	for i := range b.children {
-		for column := range k.table.Columns {
-			own, s := vector.StatsAt(c.stats, column), vector.StatsAt(b.children[i].stats, column)
+		for column, s := range b.children[i].stats.decode(nil, k.table) {
+			own := stats[column]
 			bounded := s.Min.IsNull() || covers(own, s.Min) && covers(own, s.Max)
 			if !bounded || s.HasNull && !own.HasNull {
 				return k.broken(c, "its statistics do not cover those of its children")
@@ -122,9 +123,10 @@ func (k checker) checkLeaf(c *child, keys key.Range) error {
 			return k.broken(c, "a version is newer than its summary says")
 		}
 	}
+	stats := c.stats.decode(nil, k.table)
 	for column := range l.Columns {
 		for i := range l.Len {
-			if !l.isDeleted(i) && !k.table.Columns[column].Forgotten && !covers(vector.StatsAt(c.stats, column), l.Columns[column].Value(i)) {
+			if !l.isDeleted(i) && !k.table.Columns[column].Forgotten && !covers(stats[column], l.Columns[column].Value(i)) {
 				return k.broken(c, fmt.Sprintf("the statistics of column %q miss a value", k.table.Columns[column].Name))
 			}
 		}

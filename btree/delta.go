@@ -10,7 +10,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
-	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 // maxDeltas bounds the blocks that a cold read of a leaf adds. It is 3, 4 or 5, so
@@ -38,8 +37,8 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 		return c, false, nil
 	}
 	rowsLeft, bytesLeft := c.rows/2-c.deltaRows, (c.bytes-c.deltaBytes)/2-c.deltaBytes
-	var delta mvcc.Builder
-	var kept versionList
+	delta, kept := mvcc.Builder{Writes: e.delta.Writes[:0]}, e.kept[:0]
+	defer func() { e.delta, e.kept = delta, kept }()
 	for i := range versions.Len() {
 		v := versions.At(i)
 		if n := len(kept); n > 0 && kept[n-1].Commit <= e.horizon && bytes.Equal(kept[n-1].Key, v.Key) {
@@ -59,7 +58,7 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 	old := c.page
 	e.stale = append(e.stale, old)
 	c.page, c.deltas = new(page), append(slices.Clip(c.deltas), ref)
-	c.cover(kept, int64(len(delta.Writes)), e.table)
+	e.cover(&c, kept, int64(len(delta.Writes)))
 	if cached := old.leaf.Load(); cached != nil {
 		// What was warm stays warm.
 		merged, err := mergeLeaf(e.table, cached, kept, e.horizon)
@@ -73,11 +72,8 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 }
 
 // cover widens a summary for a delta.
-func (c *child) cover(versions versionList, size int64, table *row.Format) {
-	c.dirty, c.stats = true, slices.Clone(c.stats)
-	for len(c.stats) < len(table.Columns) {
-		c.stats = append(c.stats, vector.Stats{HasNull: true})
-	}
+func (e *editor) cover(c *child, versions versionList, size int64) {
+	c.dirty, e.stats = true, c.stats.decode(e.stats, e.table)
 	c.deltaRows, c.deltaBytes, c.bytes = c.deltaRows+int64(len(versions)), c.deltaBytes+size, c.bytes+size
 	if bytes.Compare(versions[0].Key, c.first) < 0 {
 		c.first = slices.Clone(versions[0].Key)
@@ -88,11 +84,11 @@ func (c *child) cover(versions versionList, size int64, table *row.Format) {
 			continue
 		}
 		c.rows++
-		for i := range c.stats {
-			c.stats[i].Add(table.Value(v.Row, i))
+		for i := range e.stats {
+			e.stats[i].Add(e.table.Value(v.Row, i))
 		}
 	}
-	detach(c.stats)
+	c.stats = encodeStats(e.stats, e.table)
 }
 
 func (l *Leaf) liveRows() int {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 // branchBytes ends a branch early when keys are long or columns are many.
@@ -20,6 +21,10 @@ type Edit struct {
 	blocks  *block.Batch
 	encoder block.Encoder
 	stale   []*page
+	// delta, kept and stats are reused for each delta.
+	delta mvcc.Builder
+	kept  versionList
+	stats []vector.Stats
 }
 
 // Edit returns an edit, which Commit or Abort must end. It fails once ctx ends.
@@ -68,7 +73,8 @@ func (e *editor) write(kind block.Kind, first []byte, sections ...[]byte) (block
 }
 
 func (e *editor) free(c *child) {
-	for _, ref := range c.blocks() {
+	e.blocks.Free(c.ref)
+	for _, ref := range c.deltas {
 		e.blocks.Free(ref)
 	}
 	e.stale = append(e.stale, c.page)
@@ -92,15 +98,18 @@ func (e *editor) pack(parents, children []child) ([]child, error) {
 	var data []byte
 	starts := make([]int, len(children)+1)
 	for i := range children {
-		data = children[i].append(data, e.table)
+		data = children[i].append(data)
 		starts[i+1] = len(data)
 	}
 	fanout := e.forest.shape.Fanout
 	count := max((len(children)+fanout-1)/fanout, min(len(data)/branchBytes, len(children)/4))
 	for n := range count {
 		from, to := n*len(children)/count, (n+1)*len(children)/count
-		section := data[starts[from]:starts[to]]
-		parent, b := summarize(children[from:to], e.table), newBranch(slices.Clone(children[from:to]))
+		section, own := slices.Clone(data[starts[from]:starts[to]]), slices.Clone(children[from:to])
+		for i := range own {
+			own[i].view(section[starts[from+i]-starts[from] : starts[from+i+1]-starts[from]])
+		}
+		parent, b := summarize(own, e.table), newBranch(own)
 		var err error
 		if parent.ref, err = e.write(block.Branch, parent.first, section); err != nil {
 			return nil, err

@@ -16,6 +16,9 @@ type leafEncoder struct {
 	ends    []int
 	columns column.Encoder
 	commits []int64
+	stats   []vector.Stats
+	// textBytes is the part of data that is strings.
+	textBytes int
 }
 
 func (e *leafEncoder) endSection(data []byte) {
@@ -39,7 +42,7 @@ func (e *leafEncoder) leaf(table *row.Format) (*Leaf, error) {
 // encode leaves some whole keys in b.encoder, and returns their summary, still without a block.
 func (b *builder) encode(from, to int) child {
 	e := &b.encoder
-	c := child{page: new(page), first: b.table.AppendKeyAt(nil, b.columns, from), stats: make([]vector.Stats, len(b.columns))}
+	c := child{page: new(page), first: b.table.AppendKeyAt(nil, b.columns, from)}
 	commits := vector.Vector{Type: commitType, Len: to - from, Nulls: vector.NewMask(to - from), Ints: e.commits[:0]}
 	deleted, older := vector.NewMask(to-from), vector.NewMask(to-from)
 	for i, meta := range b.rows[from:to] {
@@ -74,11 +77,13 @@ func (b *builder) encode(from, to int) child {
 		}
 		e.endSection(append(e.data, rawbytes.Of(m)...))
 	}
+	e.stats, e.textBytes = slices.Grow(e.stats[:0], len(b.columns))[:len(b.columns)], 0
 	for i := range b.columns {
-		data, c.stats[i] = e.columns.Append(e.data, &b.columns[i], from, to)
+		if data, e.stats[i] = e.columns.Append(e.data, &b.columns[i], from, to); b.columns[i].Type.Kind.Variable() {
+			e.textBytes += e.columns.TextBytes()
+		}
 		e.endSection(data)
 	}
-	detach(c.stats)
-	c.bytes = int64(len(e.data))
+	c.stats, c.bytes = encodeStats(e.stats, b.table), int64(len(e.data))
 	return c
 }

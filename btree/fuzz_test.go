@@ -58,7 +58,7 @@ func newSpecimen(f *testing.F) specimen {
 	}
 	check.OK(f, s.walk(&s.root, s.height, func(c *child, leaf bool) error {
 		for _, ref := range c.blocks() {
-			b, err := blocks.Read(ref)
+			b, err := blocks.Read(ref, nil)
 			check.OK(f, err)
 			var joined []byte
 			for _, section := range b.Sections {
@@ -143,7 +143,7 @@ func FuzzBranch(f *testing.F) {
 		for _, c := range decoded.children {
 			at := decoded.route(c.first)
 			decoded.bounds(at, at)
-			r := binread.New(c.append(nil, s.table))
+			r := binread.New(c.append(nil))
 			check.Equal(t, decodeChild(&r, s.table), c)
 		}
 	})

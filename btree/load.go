@@ -10,8 +10,9 @@ import (
 
 var errWrongBlock = errors.New("the block belongs elsewhere")
 
-func (t *Tree) readBlock(ref block.Ref, kind block.Kind) (*block.Block, error) {
-	b, err := t.forest.blocks.Read(ref)
+// readBlock returns a block in a buffer, or with nil in memory of its own.
+func (t *Tree) readBlock(ref block.Ref, kind block.Kind, buffer *block.Buffer) (*block.Block, error) {
+	b, err := t.forest.blocks.Read(ref, buffer)
 	if err == nil && (b.Kind != kind || b.Table != t.table.ID) {
 		return nil, t.forest.blocks.Corrupt(ref, errWrongBlock)
 	}
@@ -31,7 +32,7 @@ func (t *Tree) branch(c *child) (*branch, error) {
 }
 
 func (t *Tree) readBranch(c *child) (_ *branch, size int, _ error) {
-	stored, err := t.readBlock(c.ref, block.Branch)
+	stored, err := t.readBlock(c.ref, block.Branch, nil)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -65,7 +66,7 @@ func (t *Tree) readLeaf(c *child) (*Leaf, error) {
 
 // readParts returns a leaf as it was written, its deltas' versions, and the horizon of the last delta.
 func (t *Tree) readParts(c *child) (base *Leaf, versions versionList, horizon mvcc.Timestamp, err error) {
-	stored, err := t.readBlock(c.ref, block.Leaf)
+	stored, err := t.readBlock(c.ref, block.Leaf, nil)
 	if err != nil {
 		return nil, nil, 0, err
 	}
@@ -73,7 +74,7 @@ func (t *Tree) readParts(c *child) (base *Leaf, versions versionList, horizon mv
 		return nil, nil, 0, t.forest.blocks.Corrupt(c.ref, err)
 	}
 	for _, ref := range c.deltas {
-		if stored, err = t.readBlock(ref, block.Delta); err != nil {
+		if stored, err = t.readBlock(ref, block.Delta, nil); err != nil {
 			return nil, nil, 0, err
 		}
 		if versions, horizon, err = decodeDelta(versions, stored, t.table); err != nil {

@@ -11,6 +11,8 @@ type page struct {
 	leaf   atomic.Pointer[Leaf]
 	branch atomic.Pointer[branch]
 	used   atomic.Bool
+	// missed is when a point read last found it empty, by pageCache.misses, or zero.
+	missed atomic.Uint32
 	// Guarded by pageCache.mu. bytes is zero unless the page is in the ring, at position.
 	bytes, position int
 }
@@ -24,10 +26,25 @@ func (p *page) touch() {
 // pageCache bounds the pages in memory by the CLOCK policy. Readers keep what
 // they have loaded: eviction only forgets a pointer.
 type pageCache struct {
-	mu           sync.Mutex
-	ring         []*page
-	hand         int
-	bytes, limit int64
+	mu    sync.Mutex
+	ring  []*page
+	hand  int
+	limit int64
+	// bytes and pages change under mu, and may be read without it.
+	bytes, pages atomic.Int64
+	misses       atomic.Uint32
+}
+
+// wants reports whether a leaf that a point read has missed is worth keeping: if there is room, or if
+// it was also missed a moment ago. Reads that are spread over far more than fits then evict little.
+func (c *pageCache) wants(p *page, bytes int64) bool {
+	const momentsPerRound, slack = 8, 2
+	if c.bytes.Load()+slack*bytes <= c.limit {
+		return true
+	}
+	now := c.misses.Add(1)
+	last := p.missed.Swap(now)
+	return last != 0 && int64(now-last) <= c.pages.Load()/momentsPerRound
 }
 
 // admit keeps one of leaf and branch in p.
@@ -37,7 +54,7 @@ func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
 	if p.bytes != 0 || int64(bytes) > c.limit {
 		return
 	}
-	for c.bytes+int64(bytes) > c.limit {
+	for c.bytes.Load()+int64(bytes) > c.limit {
 		c.hand = (c.hand + 1) % len(c.ring)
 		if victim := c.ring[c.hand]; !victim.used.Swap(false) {
 			c.remove(victim)
@@ -46,14 +63,18 @@ func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
 	p.leaf.Store(leaf)
 	p.branch.Store(branch)
 	p.bytes, p.position = bytes, len(c.ring)
-	c.ring, c.bytes = append(c.ring, p), c.bytes+int64(bytes)
+	c.ring = append(c.ring, p)
+	c.bytes.Add(int64(bytes))
+	c.pages.Add(1)
 }
 
 func (c *pageCache) remove(p *page) {
 	last := len(c.ring) - 1
 	c.ring[p.position], c.ring[last].position = c.ring[last], p.position
 	c.ring[last] = nil
-	c.ring, c.bytes, p.bytes = c.ring[:last], c.bytes-int64(p.bytes), 0
+	c.bytes.Add(-int64(p.bytes))
+	c.pages.Add(-1)
+	c.ring, p.bytes = c.ring[:last], 0
 	p.leaf.Store(nil)
 	p.branch.Store(nil)
 }

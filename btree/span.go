@@ -20,32 +20,57 @@ type Span struct {
 // Skip says whether a scan can do without the rows that have these statistics and no timestamp above newest.
 type Skip func(stats []vector.Stats, newest mvcc.Timestamp) bool
 
-// FirstSpan returns the span at the start of r, or in reverse at its end.
-// r must not be empty, and skip may be nil.
-func (t *Tree) FirstSpan(r key.Range, reverse bool, skip Skip) (Span, error) {
-	skips := func(c *child) bool { return skip != nil && skip(c.stats, c.newest) }
-	if t.empty() || skips(&t.root) {
-		return Span{Range: r}, nil
+// Cursor remembers where the last span was, so that the next one seldom takes a walk from the root. Its zero value is ready.
+type Cursor struct {
+	tree *Tree
+	// bottom is the parent of the last leaf, and has these keys.
+	bottom *branch
+	bounds key.Range
+	stats  []vector.Stats
+}
+
+// FirstSpan returns the span at the start of r, or in reverse at its end. r must not be empty.
+func (t *Tree) FirstSpan(r key.Range, reverse bool) (Span, error) {
+	return new(Cursor).FirstSpan(t, r, reverse, nil)
+}
+
+// FirstSpan is Tree.FirstSpan, with a skip that may be nil.
+func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (_ Span, err error) {
+	skips := func(c *child) bool {
+		if skip == nil {
+			return false
+		}
+		cursor.stats = c.stats.decode(cursor.stats, t.table)
+		return skip(cursor.stats, c.newest)
 	}
-	c, bounds := &t.root, key.Range{}
-	for range t.height + 1 {
-		b, err := t.branch(c)
-		if err != nil {
-			return Span{}, err
+	b, bounds, height := cursor.bottom, cursor.bounds, 0
+	if cursor.tree != t || !bounds.Starts(r, reverse) {
+		if t.empty() || skips(&t.root) {
+			return Span{Range: r}, nil
+		}
+		bounds, height = key.Range{}, t.height
+		b, err = t.branch(&t.root)
+	}
+	for ; err == nil; height-- {
+		if height == 0 {
+			cursor.tree, cursor.bottom, cursor.bounds = t, b, bounds
 		}
 		first, step := b.edge(r, reverse)
-		if c = &b.children[first]; !skips(c) {
-			bounds = bounds.Intersect(b.bounds(first, first))
-			r = r.Intersect(bounds)
-			continue
-		}
-		last := first
-		for next := last + step; next >= 0 && next < len(b.children) && skips(&b.children[next]); next += step {
+		c, last := &b.children[first], first
+		skipped := skips(c)
+		for next := last + step; skipped && next >= 0 && next < len(b.children) && skips(&b.children[next]); next += step {
 			last = next
 		}
-		return Span{Range: r.Intersect(b.bounds(min(first, last), max(first, last)))}, nil
+		bounds = bounds.Intersect(b.bounds(min(first, last), max(first, last)))
+		switch {
+		case skipped:
+			return Span{Range: r.Intersect(bounds)}, nil
+		case height == 0:
+			return Span{r.Intersect(bounds), bounds.Intersect(key.Range{From: c.first}), t, c}, nil
+		}
+		b, err = t.branch(c)
 	}
-	return Span{r, bounds.Intersect(key.Range{From: c.first}), t, c}, nil
+	return Span{}, err
 }
 
 // edge returns the child where a scan of r starts, and the step to the next.

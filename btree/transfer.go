@@ -42,7 +42,7 @@ func (p Parcel) Append(field []byte) Parcel { return binread.AppendBytes(p, fiel
 
 // Stored returns the fields of the parcel of a span that has a leaf.
 func (s Span) Stored() ([][]byte, error) {
-	fields := [][]byte{s.leaf.append(nil, s.tree.table)}
+	fields := [][]byte{s.leaf.append(nil)}
 	for _, ref := range s.leaf.blocks() {
 		data, err := s.tree.forest.blocks.ReadEncoded(ref)
 		if err != nil {
@@ -72,8 +72,7 @@ func (im *Importer) Add(parcel Parcel) (err error) {
 	if n := len(im.leaves); summary.Err() != nil || n > 0 && bytes.Compare(c.first, im.leaves[n-1].first) <= 0 {
 		return fmt.Errorf("a leaf's summary: %w", binread.ErrMalformed)
 	}
-	c.first = slices.Clone(c.first)
-	detach(c.stats)
+	c.first, c.stats = slices.Clone(c.first), slices.Clone(c.stats)
 	refs := c.blocks()
 	for i := range refs {
 		data := r.Bytes()

@@ -93,23 +93,6 @@ func (t *Tree) CheckSnapshot(snapshot mvcc.Timestamp) error {
 	return nil
 }
 
-// Get returns the newest version of k at or below snapshot, which may be a
-// tombstone, or be among those that Hidden returns. Its row is the caller's own.
-func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (mvcc.Version, bool, error) {
-	_, leaf, err := t.descend(func(b *branch) int { return b.route(k) })
-	if err != nil {
-		return mvcc.Version{}, false, err
-	}
-	i, found := leaf.Seek(k)
-	if found {
-		i, found = leaf.VersionAt(i, snapshot)
-	}
-	if !found {
-		return mvcc.Version{}, false, nil
-	}
-	return mvcc.Version{Key: k, Commit: leaf.Commit(i), Row: leaf.row(i, t.table)}, true, nil
-}
-
 // Encode returns what the catalog keeps of a tree, but for its Wholesale:
 //
 //	u64 horizon | nothing if it is empty, or else: u8 height | the root, as a child
@@ -118,7 +101,7 @@ func (t *Tree) Encode() []byte {
 	if t.empty() {
 		return data
 	}
-	return t.root.append(append(data, byte(t.height)), t.table)
+	return t.root.append(append(data, byte(t.height)))
 }
 
 // Decode is the inverse of Encode.

@@ -158,7 +158,7 @@ func (w *world) verify(tree *Tree, r key.Range) {
 func (w *world) scan(tree *Tree, snapshot mvcc.Timestamp, reverse bool) map[string][]byte {
 	rows := map[string][]byte{}
 	for rest, more := (key.Range{}), true; more; {
-		span, err := tree.FirstSpan(rest, reverse, nil)
+		span, err := tree.FirstSpan(rest, reverse)
 		check.OK(w, err)
 		l, err := span.Leaf()
 		check.OK(w, err)
@@ -196,8 +196,8 @@ func TestTreeAgreesWithItsHistory(t *testing.T) {
 					w.update()
 				}
 				w.verify(w.tree, key.Range{})
-				if pages := &w.forest.pages; pages.bytes > pages.limit {
-					t.Fatalf("the page cache holds %d bytes of %d", pages.bytes, pages.limit)
+				if pages := &w.forest.pages; pages.bytes.Load() > pages.limit {
+					t.Fatalf("the page cache holds %d bytes of %d", pages.bytes.Load(), pages.limit)
 				}
 			}
 			w.horizon = w.now
@@ -272,6 +272,7 @@ func TestCheckFindsWhatChecksumsCannot(t *testing.T) {
 		"its children": nil,
 	} {
 		w := newWorld(t, 0)
+		w.forest.shape.LeafBytes = 64 << 10
 		w.now++
 		var batch versionList
 		for i := range 12 {

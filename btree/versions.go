@@ -2,7 +2,6 @@ package btree
 
 import (
 	"bytes"
-	"sort"
 
 	"github.com/kivi-engine/kivi/internal/mvcc"
 )
@@ -34,7 +33,7 @@ func (w *window) take(children []child, i int) window {
 	taken := *w
 	if i+1 < len(children) {
 		bound := children[i+1].first
-		taken.to = w.from + sort.Search(w.Len(), func(n int) bool { return bytes.Compare(w.At(n).Key, bound) >= 0 })
+		taken.to = gallop(w.from, w.to, func(n int) bool { return bytes.Compare(w.all.At(n).Key, bound) < 0 })
 	}
 	w.from = taken.to
 	return taken

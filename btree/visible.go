@@ -15,9 +15,14 @@ func (l *Leaf) VersionAt(i int, snapshot mvcc.Timestamp) (int, bool) {
 	return i, true
 }
 
+// AllVisible reports whether a snapshot sees every row.
+func (l *Leaf) AllVisible(snapshot mvcc.Timestamp) bool {
+	return l.newest <= snapshot && l.deleted == nil && l.older == nil
+}
+
 // Visible returns the live rows that snapshot sees among some whole keys, or nil if that is every row of the leaf.
 func (l *Leaf) Visible(from, to int, snapshot mvcc.Timestamp) vector.Mask {
-	if from == 0 && to == l.Len && l.newest <= snapshot && l.deleted == nil && l.older == nil {
+	if from == 0 && to == l.Len && l.AllVisible(snapshot) {
 		return nil
 	}
 	live := vector.NewMask(l.Len)

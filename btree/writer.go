@@ -11,6 +11,8 @@ const (
 	// gatheredLeaves bounds, in leaves, the strings that a writer holds. That
 	// also bounds what a dictionary expands to when its leaf is rewritten.
 	gatheredLeaves = 32
+	// textWeight makes a leaf of long strings smaller. A scan gains little from its few rows in any case, and a cold point read pays for each byte.
+	textWeight = 3
 )
 
 // leafWriter cuts a stream of rows into leaves. It can't know how well rows
@@ -30,6 +32,9 @@ func (e *editor) newLeafWriter() *leafWriter {
 	leafBytes := shape.LeafBytes * max(1, len(e.table.Columns)*leafBytesPerColumn/DefaultShape.LeafBytes)
 	return &leafWriter{editor: e, rows: newBuilder(e.table, e.horizon), leafBytes: leafBytes, rowsPerLeaf: shape.LeafRows}
 }
+
+// weight is a leaf's size as it counts against the limit.
+func weight(bytes, textBytes int) int { return bytes + (textWeight-1)*textBytes }
 
 func (w *leafWriter) estimate(rows, bytes int) {
 	w.rowsPerLeaf = min(max(rows*w.leafBytes/max(bytes, 1), 1), w.forest.shape.LeafRows)
@@ -53,8 +58,8 @@ func (w *leafWriter) replace(c *child, versions window) (err error) {
 		}
 	}
 	w.free(c)
-	if l.Len > w.forest.shape.LeafRows/8 || l.bytes > w.leafBytes/8 {
-		w.estimate(l.Len, l.bytes)
+	if size := weight(l.bytes, l.textBytes()); l.Len > w.forest.shape.LeafRows/8 || size > w.leafBytes/8 {
+		w.estimate(l.Len, size)
 	}
 	return w.rows.merge(l, versions, w.writeSome)
 }
@@ -108,8 +113,9 @@ func (w *leafWriter) writeLeaf(from int, even bool) (int, error) {
 		}
 		to := w.keyBoundary(from, from+count)
 		c := w.rows.encode(from, to)
-		w.estimate(to-from, int(c.bytes))
-		tooLarge := int(c.bytes) > w.leafBytes*5/4 && w.keyBoundary(from, to-1) < to
+		size := weight(int(c.bytes), w.rows.encoder.textBytes)
+		w.estimate(to-from, size)
+		tooLarge := size > w.leafBytes*5/4 && w.keyBoundary(from, to-1) < to
 		tooSmall := !retried && w.rowsPerLeaf > 2*guess && to-from < rest
 		if !tooLarge && !tooSmall {
 			return to, w.store(c)

@@ -133,6 +133,11 @@ func (s *Store) awaitRoom(ctx context.Context) error {
 	return err
 }
 
+// Roomy implements node.Store.
+func (s *Store) Roomy() bool {
+	return float64(s.cached.Load()) < throttleFrom*float64(s.settings.CacheBytes())
+}
+
 // Writable implements node.Store.
 func (s *Store) Writable() error {
 	if err := s.state.Load().flushErr; err != nil && s.cached.Load() > s.settings.CacheBytes() {

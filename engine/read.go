@@ -67,7 +67,8 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 		_ = s.Flush(ctx)
 	}
 	pin := s.blocks.Pin()
-	stacks, d, err := s.selected(s.state.Load(), scan)
+	var space [2]*stack.Stack
+	stacks, d, err := s.selected(space[:0], s.state.Load(), &scan)
 	if err != nil {
 		pin.Release()
 		return nil, err
@@ -75,7 +76,7 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 	source := stack.NewSource(stacks, stack.Selection{
 		View: &d.View, Range: scan.Range, Only: scan.Only, Reverse: scan.Reverse,
 		Snapshot: scan.View.Snapshot, Own: scan.Own, NoPruning: s.settings.NoPruning,
-	}, pin.Release)
+	}, pin)
 	switch {
 	case scan.Stored:
 		return source.Export(), nil
@@ -87,8 +88,8 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 }
 
 // selected returns what a scan reads, and under which schema.
-func (s *Store) selected(st *state, scan txn.Scan) (stacks []*stack.Stack, d *layout.Definition, err error) {
-	stacks, err = s.stacks(st, scan.Table, scan.Range)
+func (s *Store) selected(dst []*stack.Stack, st *state, scan *txn.Scan) (stacks []*stack.Stack, d *layout.Definition, err error) {
+	stacks, err = s.stacks(dst, st, scan.Table, scan.Range)
 	for i := 0; err == nil && i < len(stacks); i++ {
 		err = stacks[i].Tree.CheckSnapshot(scan.View.Snapshot)
 	}
@@ -105,7 +106,7 @@ func (s *Store) Estimate(ctx context.Context, read txn.Read, keys key.Range) (ro
 	}
 	pin := s.blocks.Pin()
 	defer pin.Release()
-	stacks, err := s.stacks(s.state.Load(), read.Table, keys)
+	stacks, err := s.stacks(nil, s.state.Load(), read.Table, keys)
 	for i := 0; err == nil && i < len(stacks); i++ {
 		var some int64
 		some, err = stacks[i].RowsIn(keys)
@@ -114,8 +115,8 @@ func (s *Store) Estimate(ctx context.Context, read txn.Read, keys key.Range) (ro
 	return rows, err
 }
 
-// stacks returns the copies of a key range, all of which this node must own.
-func (s *Store) stacks(st *state, table schema.TableID, r key.Range) (stacks []*stack.Stack, _ error) {
+// stacks appends the copies of a key range, all of which this node must own.
+func (s *Store) stacks(stacks []*stack.Stack, st *state, table schema.TableID, r key.Range) ([]*stack.Stack, error) {
 	t := st.layout.Table(table)
 	if t == nil || r.Empty() {
 		return nil, errElsewhere

@@ -16,6 +16,7 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 )
 
 const (
@@ -31,9 +32,9 @@ var seed = maphash.MakeSeed()
 type Cache struct {
 	arena arena
 	// table is open-addressed. A slot is a key's hash above the ref of its last version, or zero.
-	table atomic.Pointer[[]atomic.Uint64]
+	table atomic.Pointer[[]uint64]
 
-	bytes, versions atomic.Int64
+	bytes, versions, keyCount atomic.Int64
 	// notOldest is the complement of the oldest timestamp, so that zero means none.
 	notOldest, newest atomic.Uint64
 
@@ -43,6 +44,11 @@ type Cache struct {
 
 	order    order
 	erasures atomic.Pointer[mvcc.Stretches]
+}
+
+// Footprint returns what Add counts for the first version of a key.
+func Footprint(k, row []byte) int64 {
+	return int64(rawbytes.Padded(recordHeaderBytes+len(k)+len(row)) + keyOverhead)
 }
 
 // Bytes returns the memory that the versions take.
@@ -69,23 +75,34 @@ func (c *Cache) Add(v mvcc.Version) int64 {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	slot, last := c.find(c.roomyTable(), hash, v.Key)
-	ceiling := v.Commit
-	if last != 0 {
-		if found, ok := c.visible(last, v.Commit); ok && found.commit() == v.Commit {
-			return 0
-		}
-		ceiling = max(ceiling, c.arena.at(last).ceiling())
+	if found, ok := c.visible(last, v.Commit); ok && found.commit() == v.Commit {
+		return 0
 	}
-	added, size := c.arena.add(v, last, ceiling)
+	added, size := c.arena.add(v, last)
 	if last == 0 {
 		c.keys = append(c.keys, added)
+		c.keyCount.Add(1)
 		size += keyOverhead
 	}
 	c.cover(v.Commit)
-	slot.Store(uint64(hash)<<32 | uint64(added))
+	atomic.StoreUint64(slot, uint64(hash)<<32|uint64(added))
 	c.versions.Add(1)
 	c.bytes.Add(size)
 	return size
+}
+
+// arrived returns the first version of each key so far.
+func (c *Cache) arrived() []ref {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.keys
+}
+
+// Expect starts to fetch what an Add of k will need, so that the cache misses of many overlap.
+func (c *Cache) Expect(k []byte) {
+	if table := c.table.Load(); table != nil {
+		rawbytes.Prefetch(&rawbytes.Of(*table)[8*(int(hashOf(k))&(len(*table)-1))])
+	}
 }
 
 func (c *Cache) cover(commit mvcc.Timestamp) {
@@ -98,22 +115,22 @@ func (c *Cache) cover(commit mvcc.Timestamp) {
 }
 
 // roomyTable returns a table that stays at most half full with one more key.
-func (c *Cache) roomyTable() []atomic.Uint64 {
-	var old []atomic.Uint64
+func (c *Cache) roomyTable() []uint64 {
+	var old []uint64
 	if table := c.table.Load(); table != nil {
 		old = *table
 	}
 	if 2*len(c.keys) < len(old) {
 		return old
 	}
-	table := make([]atomic.Uint64, max(2*len(old), firstSlots))
-	for i := range old {
-		if slot := old[i].Load(); slot != 0 {
+	table := make([]uint64, max(2*len(old), firstSlots))
+	for _, slot := range old {
+		if slot != 0 {
 			at := int(slot>>32) & (len(table) - 1)
-			for table[at].Load() != 0 {
+			for table[at] != 0 {
 				at = (at + 1) & (len(table) - 1)
 			}
-			table[at].Store(slot)
+			table[at] = slot
 		}
 	}
 	c.table.Store(&table)
@@ -121,9 +138,9 @@ func (c *Cache) roomyTable() []atomic.Uint64 {
 }
 
 // find returns the slot of k and its last version, or the free slot for k and zero.
-func (c *Cache) find(table []atomic.Uint64, hash uint32, k []byte) (*atomic.Uint64, ref) {
+func (c *Cache) find(table []uint64, hash uint32, k []byte) (*uint64, ref) {
 	for at := int(hash) & (len(table) - 1); ; at = (at + 1) & (len(table) - 1) {
-		slot := table[at].Load()
+		slot := atomic.LoadUint64(&table[at])
 		if slot == 0 || uint32(slot>>32) == hash && bytes.Equal(c.arena.at(ref(slot)).key(), k) {
 			return &table[at], ref(slot)
 		}

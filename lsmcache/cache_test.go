@@ -85,3 +85,35 @@ func TestReadersSeeWhatWasAddedWhileTheTableGrows(t *testing.T) {
 	}
 	readers.Wait()
 }
+
+func TestManyKeysOfEveryShapeAreOrdered(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 4))
+	var caches [2]Cache
+	var all []mvcc.Version
+	for n := range 30_000 {
+		// Keys differ early, late, or only in their number of zero bytes.
+		k := bytes.Repeat([]byte{byte(rng.IntN(2))}, []int{0, 7, 8, 20, 2 * deepestHead}[rng.IntN(5)])
+		for range rng.IntN(4) {
+			k = append(k, byte(rng.IntN(1+n%256)))
+		}
+		all = append(all, mvcc.Version{Key: k, Commit: mvcc.Timestamp(1 + n), Row: []byte{1}})
+		if caches[n%2].Add(all[n]); rng.IntN(1+n/100) == 0 {
+			// It leaves the order in several levels.
+			caches[0].Collect(nil, key.Range{}, false, mvcc.Latest, 1)
+		}
+	}
+	slices.SortFunc(all, mvcc.Compare)
+	run := Sorted(key.Range{}, &caches[0], &caches[1])
+	check.Equal(t, run.Len(), len(all))
+	for i, v := range all {
+		check.Equal(t, run.At(i).Commit, v.Commit)
+	}
+	newest := slices.Collect(Sorted(key.Range{}, &caches[0]).Newest())
+	for range 200 {
+		from := rng.IntN(len(newest) - 50)
+		r, want := key.Range{From: newest[from].Key, To: newest[from+50].Key}, slices.Clone(newest[from:from+50])
+		check.Equal(t, caches[0].Collect(nil, r, false, mvcc.Latest, 30), want[:30])
+		slices.Reverse(want)
+		check.Equal(t, caches[0].Collect(nil, r, true, mvcc.Latest, 60), want)
+	}
+}

@@ -2,51 +2,102 @@ package lsmcache
 
 import (
 	"bytes"
+	"slices"
 	"sync"
-
-	"github.com/google/btree"
+	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 )
 
-const orderDegree = 32
-
-// item stands for a key. Most comparisons end at the head, without a look at the arena.
-type item struct {
-	head uint64
-	ref  ref
-}
+// A level is merged with the next unless it is this many times as long, and this much longer. So there are few.
+const (
+	levelRatio = 16
+	levelSlack = 128
+	mostLevels = 8
+)
 
 // order is the keys that had arrived when the last scan passed. Writers never wait for it.
 type order struct {
-	mu   sync.Mutex
-	tree *btree.BTreeG[item]
-	// probe is the key of the item whose ref is zero: the bound that is being sought.
-	probe []byte
+	// mu is for those who add to it.
+	mu     sync.Mutex
+	sorted atomic.Pointer[levels]
 }
 
-func (c *Cache) itemOf(r ref) item { return item{key.Head(c.arena.at(r).key()), r} }
+// levels is immutable. Each is the first versions of some keys, sorted, and the longest comes first.
+type levels struct {
+	items [mostLevels][]item
+	count int
+	keys  int
+}
 
-func (c *Cache) keyOf(i item) []byte {
-	if i.ref == 0 {
-		return c.order.probe
+// ordered returns the keys so far.
+func (c *Cache) ordered() *levels {
+	o := &c.order
+	if l := o.sorted.Load(); l != nil && l.keys == int(c.keyCount.Load()) {
+		return l
 	}
-	return c.arena.at(i.ref).key()
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	var l levels
+	if old := o.sorted.Load(); old != nil {
+		l = *old
+	}
+	keys := c.arrived()
+	added := make([]item, len(keys)-l.keys)
+	for i, first := range keys[l.keys:] {
+		added[i] = item{head: key.Head(c.arena.at(first).key()), ref: first}
+	}
+	sources{c}.sort(added)
+	for ; len(added) > 0 && l.count > 0 && len(l.items[l.count-1]) < levelRatio*len(added)+levelSlack; l.count-- {
+		added, l.items[l.count-1] = c.merge(l.items[l.count-1], added), nil
+	}
+	if len(added) > 0 {
+		l.items[l.count], l.count = added, l.count+1
+	}
+	l.keys = len(keys)
+	o.sorted.Store(&l)
+	return &l
+}
+
+func (c *Cache) merge(long, short []item) []item {
+	merged := make([]item, 0, len(long)+len(short))
+	for _, i := range short {
+		at := c.gallop(long, c.arena.at(i.ref).key())
+		merged, long = append(append(merged, long[:at]...), i), long[at:]
+	}
+	return append(merged, long...)
 }
 
 func (c *Cache) less(a, b item) bool {
-	if a.head != b.head {
-		return a.head < b.head
-	}
-	return bytes.Compare(c.keyOf(a), c.keyOf(b)) < 0
+	return a.head < b.head || a.head == b.head && bytes.Compare(c.arena.at(a.ref).key(), c.arena.at(b.ref).key()) < 0
 }
 
-// arrived returns the keys so far, and whether each has only one version.
-func (c *Cache) arrived() (keys []ref, single bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.keys, len(c.keys) == c.Len()
+func (c *Cache) below(i item, head uint64, k []byte) bool {
+	return i.head < head || i.head == head && bytes.Compare(c.arena.at(i.ref).key(), k) < 0
+}
+
+// search returns the number of items below k.
+func (c *Cache) search(items []item, k []byte) int {
+	head, low, high := key.Head(k), 0, len(items)
+	for low < high {
+		if mid := int(uint(low+high) >> 1); c.below(items[mid], head, k) {
+			low = mid + 1
+		} else {
+			high = mid
+		}
+	}
+	return low
+}
+
+// gallop is search for an answer that is likely to be small.
+func (c *Cache) gallop(items []item, k []byte) int {
+	head, low, high := key.Head(k), 0, 1
+	for high <= len(items) && c.below(items[high-1], head, k) {
+		low, high = high, 2*high
+	}
+	return low + c.search(items[low:min(high-1, len(items))], k)
 }
 
 // Collect appends the newest version at or below snapshot of each key in r,
@@ -55,40 +106,54 @@ func (c *Cache) Collect(dst []mvcc.Version, r key.Range, reverse bool, snapshot 
 	if c.Oldest() > snapshot || c.Len() == 0 {
 		return dst
 	}
-	o := &c.order
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.tree == nil {
-		o.tree = btree.NewG(orderDegree, c.less)
-	}
-	keys, single := c.arrived()
-	for _, first := range keys[o.tree.Len():] {
-		o.tree.ReplaceOrInsert(c.itemOf(first))
-	}
-	limit += len(dst)
-	visit := func(i item) bool {
-		k, last := c.keyOf(i), i.ref
-		if !r.Contains(k) {
-			// In reverse the walk starts at the exclusive bound itself.
-			return reverse && bytes.Equal(k, r.To)
+	l := c.ordered()
+	var space [mostLevels][]item
+	windows, total := space[:0], 0
+	for _, items := range l.items[:l.count] {
+		if items = items[c.search(items, r.From):]; len(r.To) > 0 {
+			items = items[:c.gallop(items, r.To)]
 		}
-		if !single {
-			last = c.lastVersion(k)
+		for i := range min(len(items), lookAhead) {
+			c.fetch(items, i, reverse)
 		}
-		if found, ok := c.visible(last, snapshot); ok {
-			dst = append(dst, found.version())
+		if len(items) > 0 {
+			windows, total = append(windows, items), total+len(items)
 		}
-		return len(dst) < limit
 	}
-	switch {
-	case !reverse:
-		o.probe = r.From
-		o.tree.AscendGreaterOrEqual(item{head: key.Head(r.From)}, visit)
-	case len(r.To) > 0:
-		o.probe = r.To
-		o.tree.DescendLessOrEqual(item{head: key.Head(r.To)}, visit)
-	default:
-		o.tree.Descend(visit)
+	for dst = slices.Grow(dst, min(total, limit)); limit > 0 && len(windows) > 0; {
+		n := 0
+		for other := 1; other < len(windows); other++ {
+			if c.less(nth(windows[other], 0, reverse), nth(windows[n], 0, reverse)) != reverse {
+				n = other
+			}
+		}
+		items := windows[n]
+		if len(items) > lookAhead {
+			c.fetch(items, lookAhead, reverse)
+		}
+		if found, ok := c.visible(c.arena.at(nth(items, 0, reverse).ref).link(), snapshot); ok {
+			dst, limit = append(dst, found.version()), limit-1
+		}
+		switch {
+		case len(items) == 1:
+			windows = slices.Delete(windows, n, n+1)
+		case reverse:
+			windows[n] = items[:len(items)-1]
+		default:
+			windows[n] = items[1:]
+		}
 	}
 	return dst
+}
+
+// nth counts from the start, or in reverse from the end.
+func nth(items []item, n int, reverse bool) item {
+	if reverse {
+		return items[len(items)-1-n]
+	}
+	return items[n]
+}
+
+func (c *Cache) fetch(items []item, n int, reverse bool) {
+	rawbytes.PrefetchRecord(&c.arena.at(nth(items, n, reverse).ref)[0])
 }

@@ -2,38 +2,37 @@ package lsmcache
 
 import (
 	"bytes"
-	"cmp"
 	"iter"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 )
 
 // Run is the versions of some caches in the order of mvcc.Compare.
 type Run struct {
-	caches  []*Cache
-	entries []entry
-}
-
-type entry struct {
-	head  uint64
-	ref   ref
-	cache uint32
+	sources
+	items []item
 }
 
 // Len returns the number of versions.
-func (r *Run) Len() int { return len(r.entries) }
+func (r *Run) Len() int { return len(r.items) }
 
-// At returns a version.
-func (r *Run) At(i int) mvcc.Version { return r.version(r.entries[i]) }
+// At returns a version. It is fastest when they are read in order.
+func (r *Run) At(i int) mvcc.Version {
+	if i+lookAhead < len(r.items) {
+		rawbytes.PrefetchRecord(&r.record(r.items[i+lookAhead])[0])
+	}
+	return r.record(r.items[i]).version()
+}
 
 // Newest yields the newest version of each key.
 func (r *Run) Newest() iter.Seq[mvcc.Version] {
 	return func(yield func(mvcc.Version) bool) {
 		var last mvcc.Version
-		for i, e := range r.entries {
-			if v := r.version(e); i == 0 || !bytes.Equal(v.Key, last.Key) {
+		for i := range r.items {
+			if v := r.At(i); i == 0 || !bytes.Equal(v.Key, last.Key) {
 				if last = v; !yield(v) {
 					return
 				}
@@ -42,46 +41,33 @@ func (r *Run) Newest() iter.Seq[mvcc.Version] {
 	}
 }
 
-func (r *Run) version(e entry) mvcc.Version { return r.caches[e.cache].arena.at(e.ref).version() }
-
 // Sorted returns every version so far whose key lies in keys.
 func Sorted(keys key.Range, caches ...*Cache) *Run {
-	r := &Run{caches: caches}
+	r := &Run{sources: caches}
 	for n, c := range caches {
-		firsts, single := c.arrived()
-		r.entries = slices.Grow(r.entries, c.Len())
-		for _, at := range firsts {
-			k := c.arena.at(at).key()
-			if !keys.Contains(k) {
-				continue
+		firsts := c.arrived()
+		r.items = slices.Grow(r.items, c.Len())
+		for i, first := range firsts {
+			if i+lookAhead < len(firsts) {
+				rawbytes.Prefetch(&c.arena.at(firsts[i+lookAhead])[recordHeaderBytes-1])
 			}
-			if !single {
-				at = c.lastVersion(k)
-			}
-			for ; at != 0; at = c.arena.at(at).previous() {
-				r.entries = append(r.entries, entry{key.Head(k), at, uint32(n)})
+			record := c.arena.at(first)
+			if k := record.key(); keys.Contains(k) {
+				for at := record.link(); at != 0; at = c.arena.at(at).previous() {
+					r.items = append(r.items, item{key.Head(k), at, uint32(n)})
+				}
 			}
 		}
 	}
-	slices.SortFunc(r.entries, func(a, b entry) int {
-		if a.head != b.head {
-			return cmp.Compare(a.head, b.head)
-		}
-		return mvcc.Compare(r.version(a), r.version(b))
-	})
+	r.sort(r.items)
 	return r
 }
 
 // Latest yields the newest version of each key, in the order in which the keys arrived.
 func (c *Cache) Latest() iter.Seq[mvcc.Version] {
 	return func(yield func(mvcc.Version) bool) {
-		keys, single := c.arrived()
-		for _, at := range keys {
-			v := c.arena.at(at).version()
-			if !single {
-				v, _ = c.Get(v.Key, mvcc.Latest)
-			}
-			if !yield(v) {
+		for _, first := range c.arrived() {
+			if newest, _ := c.visible(c.arena.at(first).link(), mvcc.Latest); !yield(newest.version()) {
 				return
 			}
 		}
@@ -91,7 +77,7 @@ func (c *Cache) Latest() iter.Seq[mvcc.Version] {
 // Sample returns the newest versions of at most limit keys, spread over their
 // arrival, and the number of keys that each stands for.
 func (c *Cache) Sample(limit int) (sample []mvcc.Version, weight float64) {
-	keys, _ := c.arrived()
+	keys := c.arrived()
 	count := min(limit, len(keys))
 	for i := range count {
 		// A fixed stride could keep step with a pattern in the keys.

@@ -77,7 +77,7 @@ type Txn interface {
 	// Snapshot returns the timestamp that the transaction reads at.
 	Snapshot() (mvcc.Timestamp, error)
 	// Commit ends the transaction, and returns its timestamp, or zero if it wrote nothing.
-	// Its streams are closed first, as they are before Rollback.
+	// Its streams are closed first, as they are before Rollback. No call may follow either.
 	Commit() (mvcc.Timestamp, error)
 	Rollback()
 }

@@ -9,6 +9,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 )
 
+// tailBytes spares small blocks a system call each.
+const tailBytes = 256 << 10
+
 // Batch is the blocks that one catalog write adds and frees. It is for one
 // goroutine: Append and Free, then Prepare, the catalog write, and Commit.
 // Batches may fill side by side, but only one at a time may be prepared.
@@ -32,6 +35,9 @@ func (b *Batch) Append(data []byte) (Ref, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.active == nil || s.active.size >= s.segmentBytes {
+		if err := s.seal(); err != nil {
+			return Ref{}, err
+		}
 		s.last++
 		file, err := s.folder.Create(uint32(s.last))
 		if err != nil {
@@ -41,20 +47,60 @@ func (b *Batch) Append(data []byte) (Ref, error) {
 		s.add(s.active)
 	}
 	seg, length := s.active, int64(len(data))
-	err := s.withFile(seg, func(file vfs.File) error {
-		_, err := file.Write(data)
-		return err
-	})
-	if err != nil {
-		// Its length is unknown now.
-		s.active = nil
-		return Ref{}, err
-	}
 	ref := Ref{seg.id, uint32(seg.size), uint32(length)}
 	seg.size += length
 	seg.pending += length
 	b.added[seg] += length
-	return ref, nil
+	if len(s.tail) == 0 && len(data) >= tailBytes {
+		return ref, s.write(data)
+	}
+	if s.tail = append(s.tail, data...); len(s.tail) < tailBytes {
+		return ref, nil
+	}
+	return ref, s.writeTail()
+}
+
+// write appends to the file of the active segment. The caller holds mu.
+func (s *Store) write(data []byte) error {
+	seg := s.active
+	seg.writeErr = s.withFile(seg, func(file vfs.File) error {
+		_, err := file.Write(data)
+		return err
+	})
+	if seg.writeErr != nil {
+		// Its length is unknown now.
+		s.active = nil
+		return seg.writeErr
+	}
+	seg.written.Add(int64(len(data)))
+	return nil
+}
+
+func (s *Store) writeTail() (err error) {
+	if len(s.tail) > 0 {
+		err = s.write(s.tail)
+	}
+	if s.tail = s.tail[:0]; cap(s.tail) > 2*tailBytes {
+		s.tail = nil
+	}
+	return err
+}
+
+// seal ends the active segment. The batches that have blocks in it hear of an error in any case.
+func (s *Store) seal() error {
+	err := s.writeTail()
+	s.active = nil
+	return err
+}
+
+// drain puts all the blocks of a segment in its file.
+func (s *Store) drain(seg *segment) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if seg == s.active {
+		return s.writeTail()
+	}
+	return seg.writeErr
 }
 
 // Free says that no tree has the block once the batch commits.
@@ -78,6 +124,9 @@ func (b *Batch) Sync() error {
 }
 
 func (s *Store) sync(seg *segment) error {
+	if err := s.drain(seg); err != nil {
+		return err
+	}
 	seg.syncMu.Lock()
 	defer seg.syncMu.Unlock()
 	if seg.syncErr == nil {

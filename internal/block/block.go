@@ -13,6 +13,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/klauspost/compress/s2"
 
@@ -99,58 +100,73 @@ type storedSection struct {
 	data   []byte
 }
 
-// parse checks every checksum, and returns views of data.
-func parse(data []byte) (*Block, []storedSection, error) {
+// Buffer is memory in which one block after the other is read. Its zero value is ready.
+type Buffer struct {
+	block    Block
+	sections []storedSection
+	// stored has the encoded block, and space its sections.
+	stored, space []byte
+}
+
+var buffers = sync.Pool{New: func() any { return new(Buffer) }}
+
+// parse checks every checksum, and leaves views of data. It returns the padded length of the sections.
+func (b *Buffer) parse(data []byte) (total int, _ error) {
 	prefix := binread.New(data)
 	sum, length := prefix.Uint32(), int(prefix.Uint32())
 	if length < prefixBytes || length > len(data) || sum != disk.Checksum(data[4:length]) {
-		return nil, nil, disk.ErrChecksum
+		return 0, disk.ErrChecksum
 	}
 	header, body := binread.New(data[prefixBytes:length]), binread.New(data[length:])
-	b := &Block{Kind: Kind(header.Byte()), Table: schema.TableID(header.Uvarint()), FirstKey: header.Bytes()}
-	sections := make([]storedSection, header.Count())
-	total := uint64(0)
-	for i := range sections {
+	b.block.Kind, b.block.Table, b.block.FirstKey = Kind(header.Byte()), schema.TableID(header.Uvarint()), header.Bytes()
+	b.sections = b.sections[:0]
+	for i := range header.Count() {
 		codec, stored, length := header.Byte(), body.Take(int(header.Uvarint())), header.Uvarint()
 		if header.Uint32() != disk.Checksum(stored) {
-			return nil, nil, fmt.Errorf("section %d: %w", i, disk.ErrChecksum)
+			return 0, fmt.Errorf("section %d: %w", i, disk.ErrChecksum)
 		}
-		if total += length; length > MaxBytes || total > MaxBytes {
-			return nil, nil, binread.ErrMalformed
+		if total += rawbytes.Padded(int(length)); length > MaxBytes || total > MaxBytes {
+			return 0, binread.ErrMalformed
 		}
-		sections[i] = storedSection{codec, int(length), stored}
+		b.sections = append(b.sections, storedSection{codec, int(length), stored})
 	}
 	if header.Err() != nil || body.Err() != nil || body.Len() > 0 {
-		return nil, nil, binread.ErrMalformed
+		return 0, binread.ErrMalformed
 	}
-	return b, sections, nil
+	return total, nil
 }
 
 // Verify checks an encoded block without decompressing it.
 func Verify(data []byte) error {
-	_, _, err := parse(data)
+	_, err := new(Buffer).parse(data)
 	return err
 }
 
 // Decode returns a block that shares nothing with data, and whose sections are aligned for rawbytes.As.
-func Decode(data []byte) (*Block, error) {
-	b, sections, err := parse(data)
+func Decode(data []byte) (*Block, error) { return new(Buffer).decode(data, true) }
+
+// decode returns a block in the buffer's memory, or else in its own.
+func (b *Buffer) decode(data []byte, own bool) (*Block, error) {
+	total, err := b.parse(data)
 	if err != nil {
 		return nil, err
 	}
-	total := 0
-	for _, s := range sections {
-		total += rawbytes.Padded(s.length)
+	out, space := &b.block, b.space
+	switch {
+	case own:
+		out, space = &Block{Kind: out.Kind, Table: out.Table, FirstKey: slices.Clone(out.FirstKey)}, rawbytes.Aligned(total)
+	case len(space) < total:
+		b.space = rawbytes.Aligned(total + total/4)
+		space = b.space
 	}
-	space := rawbytes.Aligned(total)
-	b.FirstKey, b.Sections = slices.Clone(b.FirstKey), make([][]byte, len(sections))
-	for i, s := range sections {
-		b.Sections[i], space = space[:s.length:s.length], space[rawbytes.Padded(s.length):]
-		if !s.expand(b.Sections[i]) {
+	out.Sections = slices.Grow(out.Sections[:0], len(b.sections))[:len(b.sections)]
+	for i, s := range b.sections {
+		out.Sections[i], space = space[:s.length:s.length], space[rawbytes.Padded(s.length):]
+		if !s.expand(out.Sections[i]) {
 			return nil, fmt.Errorf("section %d: %w", i, binread.ErrMalformed)
 		}
 	}
-	return b, nil
+	return out, nil
 }
 
 func (s storedSection) expand(dst []byte) bool {

@@ -57,7 +57,7 @@ func (s *Store) retire() {
 			empty = append(empty, seg)
 			delete(s.segments, id)
 			if seg == s.active {
-				s.active = nil
+				s.active, s.tail = nil, nil
 			}
 		}
 	}
@@ -77,7 +77,7 @@ func (s *Store) retire() {
 func (s *Store) Seal() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.active = nil
+	_ = s.seal()
 }
 
 // Sparse picks a few of the emptiest segments whose rewriting brings the dead bytes
@@ -108,7 +108,7 @@ func (s *Store) Sparse(share float64, slack int64) map[SegmentID]bool {
 		}
 		sparse[seg.id], dead, copied = true, dead-(seg.size-seg.live), copied+seg.live
 		if seg == s.active {
-			s.active = nil
+			_ = s.seal()
 		}
 	}
 	return sparse

@@ -3,6 +3,7 @@ package block
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -37,10 +38,17 @@ type Store struct {
 	segments map[SegmentID]*segment
 	active   *segment
 	last     SegmentID
+	// tail has the last blocks of the active segment, which are written together.
+	tail []byte
 }
 
 type segment struct {
-	id SegmentID
+	id   SegmentID
+	path string
+	// written is the length of the file. The rest of size is in Store.tail.
+	written atomic.Int64
+	// writeErr, guarded by Store.mu, says that some pending blocks never reached the file.
+	writeErr error
 	// Guarded by Store.mu. Live bytes are in committed trees, pending ones in open batches.
 	size, live, pending int64
 	// spared says that it can't be emptied, for damage.
@@ -92,7 +100,8 @@ func Open(fs vfs.FS, dir string, live map[SegmentID]int64, segmentBytes int64) (
 func (s *Store) path(id SegmentID) string { return s.folder.Path(uint32(id)) }
 
 func (s *Store) add(seg *segment) {
-	s.segments[seg.id] = seg
+	s.segments[seg.id], seg.path = seg, s.path(seg.id)
+	seg.written.Store(seg.size)
 	s.files.Store(seg.id, seg)
 }
 
@@ -101,20 +110,18 @@ func (s *Store) Corrupt(ref Ref, cause error) error {
 	return fault.Corrupt(s.path(ref.Segment), int64(ref.Offset), cause)
 }
 
-var readBuffers = sync.Pool{New: func() any { return new([]byte) }}
-
-// Read returns a block.
-func (s *Store) Read(ref Ref) (*Block, error) {
-	buffer := readBuffers.Get().(*[]byte)
-	defer readBuffers.Put(buffer)
-	if cap(*buffer) < int(ref.Length) {
-		*buffer = make([]byte, ref.Length)
+// Read returns a block that is valid until the buffer's next use, or with a nil buffer for good.
+func (s *Store) Read(ref Ref, buffer *Buffer) (*Block, error) {
+	own := buffer == nil
+	if own {
+		buffer = buffers.Get().(*Buffer)
+		defer buffers.Put(buffer)
 	}
-	data := (*buffer)[:ref.Length]
-	if err := s.read(ref, data); err != nil {
+	buffer.stored = slices.Grow(buffer.stored[:0], int(ref.Length))[:ref.Length]
+	if err := s.read(ref, buffer.stored); err != nil {
 		return nil, err
 	}
-	b, err := Decode(data)
+	b, err := buffer.decode(buffer.stored, own)
 	if err != nil {
 		return nil, s.Corrupt(ref, err)
 	}
@@ -139,8 +146,13 @@ func (s *Store) read(ref Ref, dst []byte) error {
 		return ErrGone
 	}
 	seg := found.(*segment)
+	if int64(ref.Offset)+int64(ref.Length) > seg.written.Load() {
+		if err := s.drain(seg); err != nil {
+			return err
+		}
+	}
 	return s.withFile(seg, func(file vfs.File) error {
-		return disk.ReadAt(file, s.path(seg.id), dst, int64(ref.Offset))
+		return disk.ReadAt(file, seg.path, dst, int64(ref.Offset))
 	})
 }
 

@@ -61,10 +61,10 @@ func (d *dictionary) build(codes []int64, v *vector.Vector, from, to int) ([]int
 	return codes, true
 }
 
-// appendEntries appends the offsets and the data. A column of NULLs gets one empty entry.
-func (d *dictionary) appendEntries(dst []byte, v *vector.Vector) []byte {
+// appendEntries appends the offsets and the data, and returns the length of that. A column of NULLs gets one empty entry.
+func (d *dictionary) appendEntries(dst []byte, v *vector.Vector) ([]byte, int) {
 	if len(d.sorted) == 0 {
-		return binary.LittleEndian.AppendUint64(dst, 0)
+		return binary.LittleEndian.AppendUint64(dst, 0), 0
 	}
 	end := 0
 	dst = binary.LittleEndian.AppendUint32(dst, 0)
@@ -75,5 +75,5 @@ func (d *dictionary) appendEntries(dst []byte, v *vector.Vector) []byte {
 	for _, e := range d.sorted {
 		dst = append(dst, v.Entry(e.row)...)
 	}
-	return dst
+	return dst, end
 }

@@ -16,7 +16,11 @@ type Encoder struct {
 	out        vector.Vector
 	numbers    []int64
 	dictionary dictionary
+	textBytes  int
 }
+
+// TextBytes returns the length of the strings in the last chunk that had any.
+func (e *Encoder) TextBytes() int { return e.textBytes }
 
 // Append appends a chunk of the rows from from, inclusive, to to, exclusive,
 // of a plain vector. dst must be aligned, and of a padded length. The statistics view v.
@@ -40,7 +44,8 @@ func (e *Encoder) Append(dst []byte, v *vector.Vector, from, to int) ([]byte, ve
 	dst = append(e.appendHeader(dst), rawbytes.Of(e.out.Nulls)...)
 	switch {
 	case e.out.Packed && v.Type.Kind.Variable():
-		return e.dictionary.appendEntries(e.appendCodes(dst), v), stats
+		dst, e.textBytes = e.dictionary.appendEntries(e.appendCodes(dst), v)
+		return dst, stats
 	case e.out.Packed:
 		return e.appendCodes(dst), stats
 	case v.Type.Kind.Variable():
@@ -48,6 +53,7 @@ func (e *Encoder) Append(dst []byte, v *vector.Vector, from, to int) ([]byte, ve
 			dst = binary.LittleEndian.AppendUint32(dst, offset-v.Offsets[from])
 		}
 		plain = v.Data[v.Offsets[from]:v.Offsets[to]]
+		e.textBytes = len(plain)
 	}
 	return append(dst, plain...), stats
 }

@@ -70,7 +70,13 @@ func (w *world) checkHalted(ctx context.Context) error {
 	if len(actions) == 0 || outcomes[actions[0]] != done {
 		return nil
 	}
-	if err := committing(f.node)(ctx, w); err == nil || !strings.Contains(err.Error(), f.errno.Error()) {
+	err := committing(f.node)(ctx, w)
+	// Pebble syncs its tables in the background, so that call may still be on its way back.
+	for err == nil && ctx.Err() == nil && strings.HasSuffix(f.first.path, ".sst") {
+		time.Sleep(50 * time.Millisecond)
+		err = committing(f.node)(ctx, w)
+	}
+	if err == nil || !strings.Contains(err.Error(), f.errno.Error()) {
 		return errors.Join(errors.New("a commit after the failed sync must fail, and say why"), err)
 	}
 	return nil

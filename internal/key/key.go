@@ -54,6 +54,15 @@ func Append(dst []byte, v value.Value) []byte {
 // Int decodes the number that k starts with.
 func Int(k []byte) int64 { return int64(binary.BigEndian.Uint64(k) ^ signBit) }
 
+// CutText returns a view of the string that k starts with, and the rest, if that string is whole and has no zero byte.
+func CutText(k []byte) (text, rest []byte, plain bool) {
+	end := bytes.IndexByte(k, 0)
+	if end < 0 || end+1 == len(k) || k[end+1] != terminator {
+		return nil, nil, false
+	}
+	return k[:end], k[end+2:], true
+}
+
 // Head returns the first eight bytes of k, padded with zeros. Keys whose heads
 // differ are ordered as their heads are.
 func Head(k []byte) uint64 {

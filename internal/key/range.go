@@ -42,6 +42,14 @@ func (r Range) Overlaps(other Range) bool { return !r.Intersect(other).Empty() }
 // Covers reports whether every key of other lies in r.
 func (r Range) Covers(other Range) bool { return r.Intersect(other).Equal(other) }
 
+// Starts reports whether a scan of other, which is not empty, starts in r.
+func (r Range) Starts(other Range, reverse bool) bool {
+	if !reverse {
+		return r.Contains(other.From)
+	}
+	return other.EndsAfter(r.From) && (len(r.To) == 0 || !other.EndsAfter(r.To))
+}
+
 // Beyond returns what is left of r once a scan has passed its first piece,
 // which in reverse is its last. It reports false when nothing is left.
 func (r Range) Beyond(piece Range, reverse bool) (Range, bool) {

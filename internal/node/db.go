@@ -68,6 +68,9 @@ func (n *Node) Freshen(caller context.Context) error {
 
 // Begin implements backend.DB.
 func (n *Node) Begin(ctx context.Context, options backend.TxnOptions) (backend.Txn, error) {
+	if options.Deferred && n.ctx.Err() == nil {
+		return n.manager.Lend(ctx, options), nil
+	}
 	tx, err := n.BeginTxn(ctx, options)
 	if err != nil {
 		return nil, err

@@ -70,6 +70,7 @@ func Start(config Config) *Node {
 		Log:        config.Log,
 		Hub:        config.Hub,
 		Site:       n.site,
+		Roomy:      config.Store.Roomy,
 		Load:       config.Store.Load,
 		LoadRows:   config.Shape.LeafRows / 2,
 		Draft:      n.draft,

@@ -67,6 +67,8 @@ type Store interface {
 	Unflushed() mvcc.Timestamp
 	// Writable returns why the store wants no new commits, if it does not.
 	Writable() error
+	// Roomy reports whether Apply would take some writes without a pause.
+	Roomy() bool
 	Flush(ctx context.Context) error
 }
 

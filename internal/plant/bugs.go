@@ -42,7 +42,7 @@ var bugs = []bug{
 	},
 	{
 		name: "stale leaf statistics", file: "btree/delta.go",
-		right: "c.stats[i].Add(table.Value(v.Row, i))",
+		right: "e.stats[i].Add(e.table.Value(v.Row, i))",
 		wrong: "_ = i",
 	},
 	{

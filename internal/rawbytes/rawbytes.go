@@ -38,3 +38,13 @@ func Aligned(size int) []byte {
 
 // Padded rounds a size up, so that what follows it stays aligned.
 func Padded(size int) int { return (size + 7) &^ 7 }
+
+// String views b as a string. Nobody may write b afterwards.
+func String(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
+
+// At returns number i of those that b holds. b must be aligned for T.
+func At[T Number](b []byte, i int) *T {
+	var zero T
+	size := int(unsafe.Sizeof(zero))
+	return (*T)(unsafe.Pointer(&b[i*size : (i+1)*size][0]))
+}

@@ -11,8 +11,10 @@ package row
 
 import (
 	"encoding/binary"
+	"math"
 
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
@@ -26,7 +28,8 @@ const versionBytes = 2
 // Format is a table's schema with the places of its columns in a row.
 type Format struct {
 	*schema.Table
-	slots []slot
+	slots     []slot
+	positions []int
 	// fixed is the length of a row without its string data.
 	fixed int
 }
@@ -35,6 +38,7 @@ type slot struct {
 	offset int
 	// previous is the offset of the slot of the string before this one, or 0.
 	previous int
+	value.Type
 }
 
 // NewFormat lays out the rows of t.
@@ -42,7 +46,7 @@ func NewFormat(t *schema.Table) *Format {
 	f := &Format{Table: t, slots: make([]slot, len(t.Columns)), fixed: versionBytes + (len(t.Columns)+7)/8}
 	previous := 0
 	for i, c := range t.Columns {
-		f.slots[i] = slot{f.fixed, previous}
+		f.slots[i], f.positions = slot{f.fixed, previous, c.Type}, append(f.positions, i)
 		switch c.Type.Kind {
 		case value.Bool:
 			f.fixed++
@@ -57,6 +61,9 @@ func NewFormat(t *schema.Table) *Format {
 	}
 	return f
 }
+
+// Positions returns that of each column. The caller must not change them.
+func (f *Format) Positions() []int { return f.positions }
 
 // FixedBytes returns the length of a row without its string data.
 func (f *Format) FixedBytes() int { return f.fixed }
@@ -79,8 +86,7 @@ func (f *Format) Set(row []byte, i int, v value.Value) []byte {
 	if v.IsNull() {
 		row[versionBytes+i/8] |= 1 << (i % 8)
 	}
-	offset := f.slots[i].offset
-	switch f.Columns[i].Type.Kind {
+	switch offset := f.slots[i].offset; f.slots[i].Kind {
 	case value.Bool:
 		row[offset] = byte(v.Int)
 	case value.Date:
@@ -90,6 +96,35 @@ func (f *Format) Set(row []byte, i int, v value.Value) []byte {
 		binary.LittleEndian.PutUint32(row[offset:], uint32(len(row)))
 	default:
 		binary.LittleEndian.PutUint64(row[offset:], uint64(v.Int))
+	}
+	return row
+}
+
+// At returns row i of some columns, in buffer's memory if there is room. Columns that are missing at the end are NULL.
+func (f *Format) At(buffer []byte, columns []vector.Vector, i int) []byte {
+	dataBytes := 0
+	for c := range columns {
+		if v := &columns[c]; v.Type.Kind.Variable() {
+			data := v.Bytes(i)
+			if dataBytes += len(data); len(data) > 0 {
+				rawbytes.PrefetchRecord(&data[0])
+			}
+		}
+	}
+	row := f.Start(buffer, dataBytes)
+	for c := range f.slots {
+		if c >= len(columns) || columns[c].IsNull(i) {
+			row = f.Set(row, c, value.Value{})
+			continue
+		}
+		switch s, v := &f.slots[c], &columns[c]; s.Kind {
+		case value.Int64, value.Decimal, value.Timestamp:
+			binary.LittleEndian.PutUint64(row[s.offset:], uint64(v.Int(i)))
+		case value.Float64:
+			binary.LittleEndian.PutUint64(row[s.offset:], math.Float64bits(v.Float(i)))
+		default:
+			row = f.Set(row, c, v.Value(i))
+		}
 	}
 	return row
 }
@@ -109,7 +144,7 @@ func (f *Format) Value(row []byte, i int) value.Value {
 	if row[versionBytes+i/8]&(1<<(i%8)) != 0 {
 		return value.Value{}
 	}
-	v := value.Value{Type: f.Columns[i].Type}
+	v := value.Value{Type: s.Type}
 	switch v.Kind {
 	case value.Bool:
 		v.Int = int64(row[s.offset] & 1)

@@ -53,7 +53,7 @@ func addPart(b *vector.Batch, kind archive.Kind, data []byte) {
 }
 
 func (e *export) nextLeaf(b *vector.Batch) error {
-	span, err := e.stack.Tree.FirstSpan(e.leaves, false, nil)
+	span, err := e.stack.Tree.FirstSpan(e.leaves, false)
 	if e.leaves, e.moreLeaves = e.leaves.Beyond(span.Range, false); err != nil || !span.HasLeaf() {
 		return err
 	}

@@ -1,7 +1,10 @@
 package stack
 
 import (
+	"bytes"
+	"cmp"
 	"math"
+	"slices"
 
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/key"
@@ -34,18 +37,37 @@ type resolved struct {
 	places []int
 }
 
-func (m *morsel) resolve(columns []int) (r resolved, err error) {
+// resolve may leave out the rows that come after a limit.
+func (m *morsel) resolve(columns []int, limit int) (r resolved, err error) {
 	leaf, err := m.span.Leaf()
 	if err != nil {
 		return r, err
 	}
-	if r.from, r.to = leaf.Rows(m.span.Range.Intersect(m.only.Hull())); r.from < r.to {
+	keys := m.span.Range.Intersect(m.only.Hull())
+	if len(keys.To) > 0 && bytes.Equal(keys.To, m.span.Bounds.To) {
+		keys.To = nil
+	}
+	leaf.Expect(keys.From)
+	r.from, r.to = leaf.Rows(keys)
+	// Each newer version takes at most one row away.
+	cut := r.to-r.from-len(m.newer) > limit && !m.reverse && len(m.only) == 1 && len(m.hidden) == 0 && leaf.AllVisible(m.snapshot)
+	if cut {
+		r.to = r.from + limit + len(m.newer)
+	}
+	if r.from < r.to {
 		r.leaf = &vector.Batch{Len: leaf.Len, Columns: m.view.Vectors(leaf.Columns, leaf.Len), Live: leaf.Visible(r.from, r.to, m.snapshot)}
 		m.narrow(r.leaf, leaf)
 	}
+	if len(m.newer) == 0 {
+		return r, nil
+	}
 	rows := make([][]byte, 0, len(m.newer))
+	r.places = make([]int, 0, len(m.newer))
 	for _, v := range m.newer {
 		place, stored := leaf.Seek(v.Key)
+		if cut && place >= r.to {
+			break
+		}
 		if stored {
 			if seen, ok := leaf.VersionAt(place, m.snapshot); ok && leaf.Commit(seen) >= v.Commit {
 				continue
@@ -116,7 +138,7 @@ func (m *morsel) Read(columns []int) (leaf, newer *vector.Batch, err error) {
 	if rows, known := m.span.Count(m.snapshot); known && m.whole && len(columns) == 0 {
 		return &vector.Batch{Len: rows, Columns: make([]vector.Vector, len(m.view.Columns))}, nil, nil
 	}
-	r, err := m.resolve(columns)
+	r, err := m.resolve(columns, math.MaxInt)
 	return r.leaf, r.newer, err
 }
 
@@ -127,7 +149,7 @@ func (m *morsel) ReadOrdered(columns []int) (*vector.Batch, error) {
 
 // ordered returns the first rows in key order or in reverse, or nil.
 func (m *morsel) ordered(columns []int, limit int) (*vector.Batch, error) {
-	r, err := m.resolve(columns)
+	r, err := m.resolve(columns, limit)
 	switch {
 	case err != nil || r.leaf == nil && r.newer == nil:
 		return nil, err
@@ -136,43 +158,35 @@ func (m *morsel) ordered(columns []int, limit int) (*vector.Batch, error) {
 	case !m.reverse && r.leaf == nil:
 		return r.newer.Head(limit), nil
 	}
+	var space [128]int32
+	picks := r.interleave(space[:0], m.reverse, limit)
 	out := vector.NewBatch(m.view.Columns)
-	var source *vector.Batch
-	var run []int32
-	endRun := func() {
-		for _, c := range columns {
-			if out.Columns[c].Len == out.Len && len(run) > 0 {
-				out.Columns[c].AppendRows(&source.Columns[c], run)
-			}
-		}
-		out.Len, run = out.Len+len(run), run[:0]
+	out.Len = len(picks)
+	first, second := cmp.Or(r.leaf, r.newer), cmp.Or(r.newer, r.leaf)
+	for _, c := range columns {
+		out.Columns[c] = vector.Mix(&first.Columns[c], &second.Columns[c], picks)
 	}
-	r.interleave(m.reverse, func(from *vector.Batch, i int) bool {
-		if from != source {
-			endRun()
-		}
-		source, run = from, append(run, int32(i))
-		return out.Len+len(run) < limit
-	})
-	endRun()
 	return out, nil
 }
 
-// interleave visits the live rows in order, until visit returns false.
-func (r *resolved) interleave(reverse bool, visit func(from *vector.Batch, i int) bool) {
+// interleave appends the first live rows in order, as picks for vector.Mix.
+func (r *resolved) interleave(picks []int32, reverse bool, limit int) []int32 {
 	i, n, step := r.from, 0, 1
 	if reverse {
 		i, n, step = r.to-1, len(r.places)-1, -1
 	}
-	for more := true; more; {
+	for picks = slices.Grow(picks, min(limit, max(r.to-r.from, 0)+len(r.places))); len(picks) < limit; {
 		inLeaf, inNewer := i >= r.from && i < r.to, n >= 0 && n < len(r.places)
 		switch {
 		case inNewer && (!inLeaf || r.places[n] <= i != reverse):
-			more, n = visit(r.newer, n), n+step
-		case inLeaf:
-			more, i = r.leaf.Live != nil && !r.leaf.Live.Has(i) || visit(r.leaf, i), i+step
+			picks, n = append(picks, ^int32(n)), n+step
+		case !inLeaf:
+			return picks
+		case r.leaf.Live == nil || r.leaf.Live.Has(i):
+			picks, i = append(picks, int32(i)), i+step
 		default:
-			more = false
+			i += step
 		}
 	}
+	return picks
 }

@@ -11,31 +11,30 @@ func (s *Source) Scan(limit int) vector.Stream {
 	if limit == 0 {
 		limit = math.MaxInt
 	}
-	s.take = min(limit, s.take)
-	return &scan{source: s, left: limit}
+	s.take, s.scan = min(limit, s.take), scan{source: s, left: limit}
+	return &s.scan
 }
 
 type scan struct {
-	source  *Source
-	columns []int
-	left    int
+	source *Source
+	left   int
 }
 
 func (s *scan) Next() (*vector.Batch, error) {
 	for s.left > 0 {
-		m, err := s.source.next(nil)
-		if m == nil {
+		var m morsel
+		if found, err := s.source.next(&m, nil); !found {
 			return nil, err
 		}
-		for len(s.columns) < len(m.view.Columns) {
-			s.columns = append(s.columns, len(s.columns))
-		}
-		b, err := m.ordered(s.columns, s.left)
+		b, err := m.ordered(m.view.Positions(), s.left)
 		if err != nil {
 			return nil, err
 		}
-		if b != nil && b.Rows() > 0 {
-			s.left -= b.Rows()
+		if b == nil {
+			continue
+		}
+		if rows := b.Rows(); rows > 0 {
+			s.left -= rows
 			return b, nil
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
@@ -35,36 +36,41 @@ type Source struct {
 	Selection
 	stacks []*Stack
 	// take is the versions that the next morsel may take from a cache.
-	take    int
-	release func()
+	take   int
+	pin    *block.Pin
+	cursor btree.Cursor
+
+	// These spare a short scan their allocations.
+	scan       scan
+	stackSpace [2]*Stack
+	rangeSpace [1]key.Range
 }
 
-// NewSource reads stacks, which are in key order. Close calls release once.
-func NewSource(stacks []*Stack, selection Selection, release func()) *Source {
-	if len(selection.Only) == 0 {
-		selection.Only = key.Ranges{selection.Range}
+// NewSource reads stacks, which are in key order. Close releases the pin, which may be nil.
+func NewSource(stacks []*Stack, selection Selection, pin *block.Pin) *Source {
+	s := &Source{Selection: selection, take: firstTake, pin: pin}
+	if s.stacks = append(s.stackSpace[:0], stacks...); len(s.Only) == 0 {
+		s.Only = append(s.rangeSpace[:0], s.Range)
 	}
-	return &Source{Selection: selection, stacks: stacks, take: firstTake, release: release}
+	return s
 }
 
 // Close implements vector.Source.
 func (s *Source) Close() {
-	if s.release != nil {
-		s.release()
-	}
-	s.stacks, s.release = nil, nil
+	s.pin.Release()
+	s.stacks, s.stackSpace, s.pin, s.cursor = nil, [2]*Stack{}, nil, btree.Cursor{}
 }
 
 // Next implements vector.Source.
 func (s *Source) Next(mayMatch func([]vector.Stats) bool) (vector.Morsel, error) {
-	m, err := s.next(mayMatch)
-	if m == nil {
+	m := new(morsel)
+	if found, err := s.next(m, mayMatch); !found {
 		return nil, err
 	}
 	return m, nil
 }
 
-func (s *Source) next(mayMatch func([]vector.Stats) bool) (*morsel, error) {
+func (s *Source) next(m *morsel, mayMatch func([]vector.Stats) bool) (found bool, _ error) {
 	for len(s.stacks) > 0 {
 		stack, others := s.stacks[0], s.stacks[1:]
 		if last := len(s.stacks) - 1; s.Reverse {
@@ -75,25 +81,24 @@ func (s *Source) next(mayMatch func([]vector.Stats) bool) (*morsel, error) {
 			s.stacks = others
 			continue
 		}
-		m, err := s.first(stack, r, mayMatch)
-		if err != nil {
-			return nil, err
+		if err := s.first(m, stack, r, mayMatch); err != nil {
+			return false, err
 		}
 		var more bool
 		if s.Range, more = s.Range.Beyond(m.span.Range, s.Reverse); !more {
 			s.stacks = nil
 		}
 		if m.span.HasLeaf() || len(m.newer) > 0 {
-			return m, nil
+			return true, nil
 		}
 	}
-	return nil, nil
+	return false, nil
 }
 
-// first returns the morsel at the start of r, where there are keys to read.
-func (s *Source) first(stack *Stack, r key.Range, mayMatch func([]vector.Stats) bool) (_ *morsel, err error) {
+// first makes m the morsel at the start of r, where there are keys to read.
+func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vector.Stats) bool) (err error) {
 	if err := stack.Tree.CheckSnapshot(s.Snapshot); err != nil {
-		return nil, err
+		return err
 	}
 	var skip btree.Skip
 	if mayMatch != nil && !s.NoPruning {
@@ -103,12 +108,12 @@ func (s *Source) first(stack *Stack, r key.Range, mayMatch func([]vector.Stats) 
 			return newest <= oldest && !mayMatch(s.View.Stats(stats))
 		}
 	}
-	m := &morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse}
-	if m.span, err = stack.Tree.FirstSpan(r, s.Reverse, skip); err != nil {
-		return nil, err
+	*m = morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse}
+	if m.span, err = s.cursor.FirstSpan(stack.Tree, r, s.Reverse, skip); err != nil {
+		return err
 	}
 	if m.newer, m.span.Range, err = s.newer(stack, m.span.Range); err != nil {
-		return nil, err
+		return err
 	}
 	s.take, m.only = min(2*s.take, overlayVersions), s.Only.Meeting(m.span.Range)
 	m.hidden = s.Own.Erased.AppendWithin(stack.Hidden(m.span.Range, s.Snapshot), m.span.Range, mvcc.Latest)
@@ -121,10 +126,10 @@ func (s *Source) first(stack *Stack, r key.Range, mayMatch func([]vector.Stats) 
 	if m.span.HasLeaf() && m.hidden.HideAll(m.span.Range, m.span.Newest()) {
 		m.span = btree.Span{Range: m.span.Range}
 	}
-	if len(m.only) == 1 && len(m.hidden)+len(m.newer) == 0 && !s.NoPruning {
+	if len(m.only) == 1 && len(m.hidden)+len(m.newer) == 0 && !s.NoPruning && s.scan.source == nil {
 		m.whole = m.only[0].Intersect(m.span.Range).Covers(m.span.Bounds.Intersect(stack.Range))
 	}
-	return m, nil
+	return nil
 }
 
 // newer returns what lies on top of the tree at the start of r, in key order, and the keys that it stands for.
@@ -133,7 +138,7 @@ func (s *Source) newer(stack *Stack, r key.Range) (versions []mvcc.Version, _ ke
 		return nil, r, nil
 	}
 	only := s.Only.Meeting(r)
-	var parts [][]mvcc.Version
+	parts := make([][]mvcc.Version, 0, 1)
 	for n, count := 0, 0; n < len(only); n++ {
 		wanted := only[n].Intersect(r)
 		if s.Reverse {

@@ -3,6 +3,7 @@ package txn
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -12,31 +13,37 @@ import (
 	"github.com/kivi-engine/kivi/internal/retry"
 )
 
-// applyGroups makes logged groups readable, and tells the snapshot server.
-// It returns an error only when the manager can't go on.
-func (m *Manager) applyGroups(e *epoch, logged <-chan group) (err error) {
-	defer fault.Recover(&err)
+// applyGroups finishes logged groups. It returns an error only when the manager can't go on.
+func (m *Manager) applyGroups(e *epoch, logged <-chan group) error {
 	for g := range logged {
-		done := Done{Ranges: []Range{g.granted}}
+		ranges := []Range{g.granted}
 		for range len(logged) {
 			next := <-logged
-			done.Ranges, g.writes, g.large = append(done.Ranges, next.granted), append(g.writes, next.writes...), append(g.large, next.large...)
+			ranges, g.writes, g.large = append(ranges, next.granted), append(g.writes, next.writes...), append(g.large, next.large...)
 		}
-		if err := m.apply(m.ctx, g.writes...); err != nil {
+		if err := m.finish(e, g, ranges); err != nil {
 			return err
 		}
-		for _, s := range g.large {
-			if err := m.applyStaged(s); err != nil {
-				return err
-			}
-		}
-		done.Revision = m.Layouts.Current().Revision
-		view, err := m.Hub.Finish(e.ctx, e.Session, done)
-		if err != nil {
-			e.end(err)
-		}
-		m.view.advance(view)
 	}
+	return nil
+}
+
+// finish makes logged commits readable, and tells the snapshot server of their ranges.
+func (m *Manager) finish(e *epoch, g group, ranges []Range) (err error) {
+	defer fault.Recover(&err)
+	if err := m.apply(m.ctx, g.writes...); err != nil {
+		return err
+	}
+	for _, s := range g.large {
+		if err := m.applyStaged(s); err != nil {
+			return err
+		}
+	}
+	view, err := m.Hub.Finish(e.ctx, e.Session, Done{Ranges: ranges, Revision: m.Layouts.Current().Revision})
+	if err != nil {
+		e.end(err)
+	}
+	m.view.advance(view)
 	return nil
 }
 
@@ -60,6 +67,9 @@ type localFailure struct{ error }
 
 func (m *Manager) send(ctx context.Context, l *layout.Layout, writes []mvcc.Writes) error {
 	if len(l.Nodes) == 1 {
+		if len(writes) > 1 && !slices.ContainsFunc(writes, func(ws mvcc.Writes) bool { return len(ws) > quickBytes }) {
+			writes = []mvcc.Writes{slices.Concat(writes...)}
+		}
 		return m.sendTo(ctx, m.Node, l.Revision, writes)
 	}
 	var sends errgroup.Group

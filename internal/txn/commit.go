@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
@@ -18,6 +19,8 @@ import (
 const (
 	largestGroup = 1024
 	groupBytes   = 4 << 20
+	// quickBytes bounds a group that is applied in less time than a handover takes.
+	quickBytes = 32 << 10
 )
 
 // commit is a transaction in the queue.
@@ -46,6 +49,7 @@ func (c *commit) answer(err error) {
 type group struct {
 	granted Range
 	writes  []mvcc.Writes
+	bytes   int
 	large   []*staging
 	// doubt is why a graft may or may not be durable. It has no class, since later commits fail with it for sure.
 	doubt error
@@ -56,7 +60,13 @@ var errClaimsLost = fmt.Errorf("%w: contact with the first node was lost", fault
 // submit returns once c is durable or has failed.
 func (m *Manager) submit(ctx context.Context, c *commit) (mvcc.Timestamp, error) {
 	c.done = make(chan struct{})
-	for queue := m.queue; ; queue = nil {
+	queue := m.queue
+	select {
+	case queue <- c:
+		queue = nil
+	default:
+	}
+	for ; ; queue = nil {
 		var cause error
 		select {
 		case queue <- c:
@@ -81,10 +91,14 @@ func (m *Manager) submit(ctx context.Context, c *commit) (mvcc.Timestamp, error)
 func (m *Manager) commitGroups(stop context.Context, e *epoch, logged chan<- group) (err error) {
 	defer fault.Recover(&err)
 	var commits []*commit
+	var pace linger
 	for {
 		clear(commits)
 		select {
 		case c := <-m.queue:
+			if len(c.Keys) < quickBytes {
+				pace.wait(func() int { return 1 + len(m.queue) })
+			}
 			commits = m.gather(e, commits[:0], c)
 		case <-e.ctx.Done():
 			return nil
@@ -103,15 +117,33 @@ func (m *Manager) commitGroups(stop context.Context, e *epoch, logged chan<- gro
 			}
 			return err
 		}
-		g, err := m.log(e, commits, grant)
-		if err = cmp.Or(err, g.doubt); err != nil {
+		if err := m.conclude(e, commits, grant, &pace, logged); err != nil {
 			return err
 		}
+	}
+}
+
+// conclude logs a granted group, answers its commits, and sees it on its way to the partitions.
+func (m *Manager) conclude(e *epoch, commits []*commit, grant Grant, pace *linger, logged chan<- group) error {
+	start := time.Now()
+	g, due, err := m.log(e, commits, grant)
+	pace.note(len(commits)+len(m.queue), time.Since(start))
+	err = cmp.Or(err, g.doubt)
+	// Whoever is answered before the snapshot has moved would only wait again, at its next read or retry.
+	quick := err == nil && g.bytes <= quickBytes && len(g.large) == 0 && len(m.Layouts.Current().Nodes) == 1 && m.Roomy()
+	if quick {
+		err = m.finish(e, g, []Range{g.granted})
+	}
+	for _, c := range due {
+		close(c.done)
+	}
+	if err == nil && !quick {
 		select {
 		case logged <- g:
 		case <-m.ctx.Done():
 		}
 	}
+	return err
 }
 
 func (m *Manager) gather(e *epoch, commits []*commit, c *commit) []*commit {
@@ -145,14 +177,21 @@ func (m *Manager) grant(e *epoch, commits []*commit) (Grant, error) {
 	return grant, err
 }
 
-// log answers each commit: those that passed, once they are durable.
-func (m *Manager) log(e *epoch, commits []*commit, grant Grant) (g group, err error) {
-	g.granted = grant.Range
-	passed := commits[:0]
+// log makes the commits that passed durable. It returns those that have their outcome, and are still to be told.
+func (m *Manager) log(e *epoch, commits []*commit, grant Grant) (g group, due []*commit, err error) {
+	g.granted, g.writes, due = grant.Range, make([]mvcc.Writes, 0, len(commits)), commits[:0]
 	var staged []wal.Staged
+	defer func() {
+		for _, c := range due {
+			if err != nil && c.err == nil {
+				c.err = fmt.Errorf("%w: %w", fault.ErrCommitUnknown, err)
+			}
+		}
+	}()
+	defer fault.Recover(&err)
 	for i, c := range commits {
 		if conflict := grant.Conflicts[i]; conflict != nil {
-			c.answer(m.explain(conflict))
+			c.err, due = m.explain(conflict), append(due, c)
 			continue
 		}
 		if !c.decided.CompareAndSwap(false, true) {
@@ -166,25 +205,16 @@ func (m *Manager) log(e *epoch, commits []*commit, grant Grant) (g group, err er
 			continue
 		}
 		c.Keys.Restamp(c.timestamp)
-		passed, g.writes = append(passed, c), append(g.writes, c.Keys)
+		due, g.writes, g.bytes = append(due, c), append(g.writes, c.Keys), g.bytes+len(c.Keys)
 		if c.large != nil {
 			c.large.Commit = c.timestamp
 			g.large, staged = append(g.large, c.large), append(staged, wal.Staged{Run: c.large.Run.File, Commit: c.timestamp})
 		}
 	}
-	defer func() {
-		for _, c := range passed {
-			if err != nil {
-				c.err = fmt.Errorf("%w: %w", fault.ErrCommitUnknown, err)
-			}
-			close(c.done)
-		}
-	}()
-	defer fault.Recover(&err)
-	if len(passed) == 0 {
-		return g, nil
+	if len(g.writes) == 0 {
+		return g, due, nil
 	}
-	return g, m.Log.Append(wal.Group{Epoch: uint64(e.Epoch), Visible: m.Snapshot(), Newest: grant.Range.Last, Writes: g.writes, Staged: staged})
+	return g, due, m.Log.Append(wal.Group{Epoch: uint64(e.Epoch), Visible: m.Snapshot(), Newest: grant.Range.Last, Writes: g.writes, Staged: staged})
 }
 
 func (m *Manager) explain(c *Conflict) error {

@@ -48,13 +48,27 @@ type ConflictManager struct {
 	floor mvcc.Timestamp
 	// commits holds keys without rows, oldest generation first.
 	commits []*lsmcache.Cache
-	limit   int64
-	writers map[string]ID
-	held    map[ID][]string
+	// fresh is later commits, oldest first, that no check has needed yet. Most never are.
+	fresh      []freshCommit
+	freshBytes int64
+	limit      int64
+	writers    map[string]ID
+	held       map[ID][]string
 	// fences has the ranges of the large transactions that are about to commit, and spans the commits known only by range.
 	fences map[ID]Bounds
 	spans  []span
 	name   []byte
+}
+
+// freshCommit views the keys of a claim, which nobody changes once it is granted.
+type freshCommit struct {
+	keys   mvcc.Writes
+	commit mvcc.Timestamp
+}
+
+func (f freshCommit) bytes() int64 {
+	const entryBytes = 64
+	return int64(cap(f.keys) + entryBytes)
 }
 
 // NewConflictManager remembers commits above floor in about so much memory.
@@ -68,8 +82,36 @@ func (c *ConflictManager) nameOf(w mvcc.Write) []byte {
 	return c.name
 }
 
-// unseen returns the generations that have a commit above snapshot.
+// current returns the generation that takes the next commit.
+func (c *ConflictManager) current() *lsmcache.Cache {
+	if n := len(c.commits); n == 0 || c.commits[n-1].Bytes() > c.limit/generations {
+		if n == generations {
+			c.blurOldest()
+		}
+		c.commits = append(c.commits, new(lsmcache.Cache))
+	}
+	return c.commits[len(c.commits)-1]
+}
+
+// index moves the fresh commits to the generations.
+func (c *ConflictManager) index() {
+	for _, f := range c.fresh {
+		current := c.current()
+		for w := range f.keys.All() {
+			if w.Erases == nil {
+				current.Add(mvcc.Version{Key: c.nameOf(w), Commit: f.commit})
+			}
+		}
+	}
+	clear(c.fresh)
+	c.fresh, c.freshBytes = c.fresh[:0], 0
+}
+
+// unseen returns the generations that have a commit above snapshot. It may add to the spans.
 func (c *ConflictManager) unseen(snapshot mvcc.Timestamp) []*lsmcache.Cache {
+	if n := len(c.fresh); n > 0 && c.fresh[n-1].commit > snapshot {
+		c.index()
+	}
 	unseen := c.commits
 	for len(unseen) > 0 && unseen[0].Newest() <= snapshot {
 		unseen = unseen[1:]
@@ -138,28 +180,31 @@ func (c *ConflictManager) Commit(claim Claim, commit mvcc.Timestamp) *Conflict {
 	if conflict := c.check(claim); conflict != nil {
 		return conflict
 	}
-	if n := len(c.commits); n == 0 || c.commits[n-1].Bytes() > c.limit/generations {
-		if n == generations {
-			c.blurOldest()
-		}
-		c.commits = append(c.commits, new(lsmcache.Cache))
-	}
-	current := c.commits[len(c.commits)-1]
 	for w := range claim.Keys.All() {
 		if w.Erases != nil {
 			keys := key.Range{From: slices.Clone(w.Erases.From), To: slices.Clone(w.Erases.To)}
 			c.spans = append(c.spans, span{bounds: Bounds{w.Table: keys}, commit: commit})
-		} else {
-			current.Add(mvcc.Version{Key: c.nameOf(w), Commit: commit})
 		}
 	}
-	for _, name := range c.held[claim.Txn] {
-		current.Add(mvcc.Version{Key: []byte(name), Commit: commit})
+	c.note(freshCommit{claim.Keys.Unstamped(), commit})
+	if held := c.held[claim.Txn]; len(held) > 0 {
+		var keys mvcc.Writes
+		for _, name := range held {
+			table, k := splitName([]byte(name))
+			keys = keys.AppendWrite(table, k, nil)
+		}
+		c.note(freshCommit{keys, commit})
 	}
 	if bounds := c.fences[claim.Txn]; bounds != nil {
 		c.spans = append(c.spans, span{bounds: bounds, commit: commit})
 	}
 	return nil
+}
+
+func (c *ConflictManager) note(f freshCommit) {
+	if c.fresh, c.freshBytes = append(c.fresh, f), c.freshBytes+f.bytes(); c.freshBytes > c.limit/2 {
+		c.index()
+	}
 }
 
 // Release ends a transaction's claims.
@@ -187,6 +232,12 @@ func (c *ConflictManager) Forget(oldest mvcc.Timestamp) {
 		c.floor, c.commits[0] = max(c.floor, c.commits[0].Newest()), nil
 		c.commits = c.commits[1:]
 	}
+	c.fresh = slices.DeleteFunc(c.fresh, func(f freshCommit) bool {
+		if f.commit <= oldest {
+			c.floor, c.freshBytes = max(c.floor, f.commit), c.freshBytes-f.bytes()
+		}
+		return f.commit <= oldest
+	})
 	c.spans = slices.DeleteFunc(c.spans, func(s span) bool {
 		if s.commit <= oldest {
 			c.floor = max(c.floor, s.commit)

@@ -12,6 +12,7 @@ import (
 
 // Commit implements backend.Txn.
 func (tx *Txn) Commit() (timestamp mvcc.Timestamp, err error) {
+	defer tx.giveBack()
 	defer tx.release()
 	if tx.unwatch != nil && !tx.unwatch() {
 		return 0, tx.endError()
@@ -89,11 +90,14 @@ func (tx *Txn) Rollback() {
 		tx.unwatch()
 	}
 	tx.release()
+	tx.giveBack()
 }
 
 func (tx *Txn) release() {
-	tx.mu.Lock()
-	defer tx.mu.Unlock()
+	if !tx.options.Deferred {
+		tx.mu.Lock()
+		defer tx.mu.Unlock()
+	}
 	if tx.ended {
 		return
 	}

@@ -59,6 +59,7 @@ func (c *ConflictManager) Fence(f Fence) (fenced Fenced) {
 	if f.Snapshot < c.floor {
 		return Fenced{Conflict: &Conflict{}}
 	}
+	unseen := c.unseen(f.Snapshot)
 	for _, bounds := range c.barred(f.Txn, f.Snapshot) {
 		for table, other := range bounds {
 			if own, ok := f.Bounds[table]; ok && own.Overlaps(other) {
@@ -78,7 +79,7 @@ func (c *ConflictManager) Fence(f Fence) (fenced Fenced) {
 			suspect([]byte(name))
 		}
 	}
-	for _, generation := range c.unseen(f.Snapshot) {
+	for _, generation := range unseen {
 		for v := range generation.Latest() {
 			if v.Commit > f.Snapshot {
 				suspect(v.Key)

@@ -45,10 +45,7 @@ func (tx *Txn) Load(table *row.Format, b *vector.Batch) (accepted int, err error
 func (tx *Txn) loadRows(table *layout.Definition, rows vector.Stream, check bool) (accepted int, _ error) {
 	var k, data []byte
 	err := vector.EachRow(tx.ctx, rows, func(b *vector.Batch, at int) (_ bool, err error) {
-		data = table.Start(data, 0)
-		for c := range b.Columns {
-			data = table.Set(data, c, b.Columns[c].Value(at))
-		}
+		data = table.At(data, b.Columns, at)
 		k = table.AppendKey(k[:0], data)
 		if err = table.CheckSize(k, data); err == nil && check {
 			err = tx.insert(table, k, data)

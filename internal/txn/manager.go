@@ -47,6 +47,8 @@ type Config struct {
 	Unflushed func() mvcc.Timestamp
 	// Writable returns why this node's store wants no new commits, if it does not.
 	Writable func() error
+	// Roomy reports whether this node's store would take some writes without a pause.
+	Roomy func() bool
 	// Retain is the history to keep for snapshots by time.
 	Retain time.Duration
 	// SpillBytes bounds the memory in one transaction's writes, and twice that in those of all.
@@ -68,7 +70,9 @@ type Manager struct {
 	view      sharedView
 	snapshots registry
 	queue     chan *commit
-	lastTxn   atomic.Uint64
+	// spare has ended transactions, for Lend.
+	spare   sync.Pool
+	lastTxn atomic.Uint64
 	// writeSetBytes is about the memory in the writes of open transactions.
 	writeSetBytes atomic.Int64
 	// epoch is nil between registrations.

@@ -195,8 +195,10 @@ func (r *Roles) Finish(_ context.Context, s Session, done Done) (view View, err 
 				r.snapshots.Finish(finished, done.Revision)
 			}
 		}
-		view = r.snapshots.View()
-		r.notify()
+		if view = r.snapshots.View(); len(r.members) > 1 {
+			// The caller hears of it by the answer.
+			r.notify()
+		}
 		return nil
 	})
 	return view, err

@@ -22,15 +22,19 @@ type pieces struct {
 }
 
 func (tx *Txn) pieces(table *layout.Definition, scan backend.Scan, columns []schema.Column, query *Query) (*pieces, error) {
-	p := &pieces{tx: tx, table: table, rest: Scan{Scan: scan, Columns: columns, Query: query}, more: !scan.Range.Empty()}
-	err := tx.takeSnapshot()
-	if err == nil && tx.writes != nil {
-		err = tx.locked(func() error {
-			p.rest.Own, p.holds = tx.writes.startScan(table.ID), true
-			return nil
-		})
+	p := new(pieces)
+	return p, p.start(tx, table, Scan{Scan: scan, Columns: columns, Query: query})
+}
+
+func (p *pieces) start(tx *Txn, table *layout.Definition, scan Scan) error {
+	*p = pieces{tx: tx, table: table, rest: scan, more: !scan.Range.Empty()}
+	if err := tx.takeSnapshot(); err != nil || tx.writes == nil {
+		return err
 	}
-	return p, err
+	return tx.locked(func() error {
+		p.rest.Own, p.holds = tx.writes.startScan(table.ID), true
+		return nil
+	})
 }
 
 // close follows the close of the last stream. It may be called more than once.
@@ -97,21 +101,25 @@ func (tx *Txn) eachRow(table *layout.Definition, keys key.Range, visit func(b *v
 }
 
 func (tx *Txn) scan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
-	all, err := tx.pieces(table, scan, scan.ColumnsOf(table.Format), nil)
-	if err != nil {
+	var all pieces
+	if err := all.start(tx, table, Scan{Scan: scan, Columns: scan.ColumnsOf(table.Format)}); err != nil {
 		return nil, err
 	}
-	s := &scanStream{pieces: all}
-	if s.current, err = s.next(); err != nil {
-		s.close()
+	first, err := all.next()
+	switch {
+	case err != nil:
+		all.close()
 		return nil, err
+	case first != nil && !all.more && !all.holds:
+		return first, nil
+	default:
+		return &scanStream{all, first}, nil
 	}
-	return s, nil
 }
 
 // scanStream is the pieces of a scan, one after the other.
 type scanStream struct {
-	*pieces
+	pieces
 	current vector.Stream
 }
 

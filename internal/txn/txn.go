@@ -33,7 +33,10 @@ type Txn struct {
 	// unwatch stops the rollback that the end of ctx would bring, if there is one.
 	unwatch func() bool
 
-	// mu guards the lease's links, changes to the writes, and these from that rollback.
+	// lent says that it goes back to the manager when it ends.
+	lent bool
+
+	// mu guards the lease's links, changes to the writes, and these from that rollback. A deferred transaction has none.
 	mu        sync.Mutex
 	ended     bool
 	id        ID
@@ -55,6 +58,24 @@ func (m *Manager) Begin(ctx context.Context, options backend.TxnOptions) (*Txn, 
 		tx.unwatch = context.AfterFunc(ctx, tx.release)
 	}
 	return tx, nil
+}
+
+// Lend is Begin for a deferred transaction that is not touched after its one call of Commit or Rollback.
+func (m *Manager) Lend(ctx context.Context, options backend.TxnOptions) *Txn {
+	tx, _ := m.spare.Get().(*Txn)
+	if tx == nil {
+		tx = new(Txn)
+	}
+	tx.m, tx.ctx, tx.options, tx.used, tx.lent = m, ctx, options, tx.usedSpace[:0], true
+	return tx
+}
+
+func (tx *Txn) giveBack() {
+	if m := tx.m; tx.lent {
+		// The pool keeps it near one processor, and so its shard too.
+		*tx = Txn{lease: lease{home: tx.lease.home}}
+		m.spare.Put(tx)
+	}
 }
 
 func (tx *Txn) takeSnapshot() error {
@@ -84,7 +105,7 @@ func (tx *Txn) takeSnapshot() error {
 
 func (tx *Txn) dropSnapshot() {
 	tx.lease.close()
-	tx.lease = lease{}
+	tx.lease.View = View{}
 }
 
 // checkRetained refuses a time whose history need not have been kept, even if no flush has dropped it yet.
@@ -161,8 +182,10 @@ func (tx *Txn) get(table *layout.Definition, k []byte) (data []byte, err error) 
 
 // locked runs act unless the transaction has ended, and keeps it from ending meanwhile.
 func (tx *Txn) locked(act func() error) error {
-	tx.mu.Lock()
-	defer tx.mu.Unlock()
+	if !tx.options.Deferred {
+		tx.mu.Lock()
+		defer tx.mu.Unlock()
+	}
 	if tx.ended {
 		return tx.endError()
 	}

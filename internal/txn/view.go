@@ -60,13 +60,17 @@ type shard struct {
 // lease keeps the versions that a snapshot sees.
 type lease struct {
 	View
-	shard          *shard
+	// shard is set while it is open, and is home.
+	shard, home    *shard
 	previous, next *lease
 }
 
 // open gives l the current view, or with asOf above zero that snapshot.
 func (r *registry) open(l *lease, current *sharedView, asOf mvcc.Timestamp) {
-	s := &r[rand.IntN(len(r))]
+	if l.home == nil {
+		l.home = &r[rand.IntN(len(r))]
+	}
+	s := l.home
 	s.mu.Lock()
 	// Under the lock, so that oldest finds either this lease or ran at an earlier snapshot.
 	if l.View = current.load(); asOf > 0 {

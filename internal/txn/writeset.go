@@ -23,6 +23,9 @@ type writeSet struct {
 	// tables is in the order of their ids.
 	tables []*tableWrites
 	last   mvcc.Timestamp
+	// unread has the writes until something needs them in caches.
+	unread unread
+	cached bool
 	// bytes is the memory taken, and encodedBytes about the length of the log record.
 	bytes, encodedBytes int64
 
@@ -38,6 +41,7 @@ type writeSet struct {
 
 type tableWrites struct {
 	table schema.TableID
+	// cache is nil until writeSet.cached.
 	cache *lsmcache.Cache
 	// erased hides what others wrote. The earlier writes in those ranges have been followed by tombstones.
 	erased mvcc.Stretches
@@ -63,6 +67,7 @@ func (ws *writeSet) startScan(table schema.TableID) stack.Own {
 	if t == nil {
 		return stack.Own{}
 	}
+	ws.cache()
 	for _, run := range ws.runs {
 		if !slices.Contains(ws.scanned, run) {
 			run.Retain()
@@ -84,7 +89,9 @@ func (ws *writeSet) endScan() {
 func (ws *writeSet) need(table schema.TableID) *tableWrites {
 	t := ws.find(table)
 	if t == nil {
-		t = &tableWrites{table: table, cache: new(lsmcache.Cache)}
+		if t = (&tableWrites{table: table}); ws.cached {
+			t.cache = new(lsmcache.Cache)
+		}
 		ws.tables = append(ws.tables, t)
 		slices.SortFunc(ws.tables, func(a, b *tableWrites) int { return cmp.Compare(a.table, b.table) })
 	}
@@ -93,10 +100,28 @@ func (ws *writeSet) need(table schema.TableID) *tableWrites {
 
 func (ws *writeSet) put(table schema.TableID, k, data []byte) {
 	t := ws.need(table)
-	const itemOverhead = 10
+	if ws.encodedBytes += int64(len(k) + len(data) + writeItemBytes); !ws.cached {
+		ws.unread.add(table, k, data)
+		ws.bytes += lsmcache.Footprint(k, data)
+		return
+	}
 	ws.last++
 	ws.bytes += t.cache.Add(mvcc.Version{Key: k, Commit: ws.last, Row: data})
-	ws.encodedBytes += int64(len(k) + len(data) + itemOverhead)
+}
+
+// cache puts the writes so far in caches, and the later ones too. Their memory has been counted.
+func (ws *writeSet) cache() {
+	if ws.cached {
+		return
+	}
+	for _, t := range ws.tables {
+		t.cache = new(lsmcache.Cache)
+	}
+	for w := range ws.unread.writes.All() {
+		ws.last++
+		ws.find(w.Table).cache.Add(mvcc.Version{Key: w.Key, Commit: ws.last, Row: w.Row})
+	}
+	ws.unread, ws.cached = unread{}, true
 }
 
 // get returns a copy of the row, which is nil after a delete, and whether the key was written.
@@ -105,6 +130,7 @@ func (ws *writeSet) get(table schema.TableID, k []byte) (data []byte, written bo
 	if t == nil {
 		return nil, false, nil
 	}
+	ws.cache()
 	v, written := t.cache.Get(k, mvcc.Latest)
 	if !v.Deleted() {
 		data = slices.Clone(v.Row)
@@ -117,6 +143,7 @@ func (ws *writeSet) get(table schema.TableID, k []byte) (data []byte, written bo
 
 // spill moves the writes in memory to a run.
 func (ws *writeSet) spill(ctx context.Context, folder *spill.Folder) error {
+	ws.cache()
 	run, err := folder.Write(func(w *spill.Writer) error {
 		for _, t := range ws.tables {
 			for v := range lsmcache.Sorted(key.Range{}, t.cache).Newest() {
@@ -209,7 +236,11 @@ func (ws *writeSet) written() iter.Seq[schema.TableID] {
 
 // encode returns the erasures and each key's last write in memory, after a commit item that still needs its timestamp.
 func (ws *writeSet) encode() mvcc.Writes {
-	const commitItemBytes = 9
+	erases := slices.ContainsFunc(ws.tables, func(t *tableWrites) bool { return len(t.erased) > 0 })
+	if ws.unread.count > 0 && !erases && ws.unread.distinct() {
+		return ws.unread.writes
+	}
+	ws.cache()
 	writes := make(mvcc.Writes, 0, commitItemBytes+ws.encodedBytes).AppendCommit(0)
 	for _, t := range ws.tables {
 		for _, s := range t.erased {

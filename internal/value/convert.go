@@ -65,6 +65,9 @@ func simplify(x any) (any, error) {
 // From returns a Go value as a value of type t, or NULL for nil. Numbers are
 // never rounded. The result shares memory with a string or a []byte.
 func From(t Type, x any) (Value, error) {
+	if n, ok := x.(int64); ok && t.Kind == Int64 {
+		return OfInt(n), nil
+	}
 	if t.Kind == Date {
 		if day, ok := timeIn(x); ok {
 			return OfTime(Date, day)

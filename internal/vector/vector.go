@@ -4,6 +4,7 @@
 package vector
 
 import (
+	"encoding/binary"
 	"math"
 
 	"github.com/kivi-engine/kivi/internal/rawbytes"
@@ -63,9 +64,9 @@ func (v *Vector) Code(i int) uint32 {
 	case 1:
 		return uint32(v.Codes[i])
 	case 2:
-		return uint32(rawbytes.As[uint16](v.Codes)[i])
+		return uint32(binary.LittleEndian.Uint16(v.Codes[2*i:]))
 	default:
-		return rawbytes.As[uint32](v.Codes)[i]
+		return binary.LittleEndian.Uint32(v.Codes[4*i:])
 	}
 }
 
@@ -109,6 +110,22 @@ func (v *Vector) Value(i int) value.Value {
 		return value.Value{Type: v.Type, Int: int64(math.Float64bits(v.Float(i)))}
 	default:
 		return value.Value{Type: v.Type, Int: v.Int(i)}
+	}
+}
+
+// Prefetch starts to load row i, or for a plain string its offset.
+func (v *Vector) Prefetch(i int) {
+	switch {
+	case v.Packed:
+		if v.Width > 0 {
+			rawbytes.Prefetch(&v.Codes[i*int(v.Width)])
+		}
+	case v.Type.Kind.Variable():
+		rawbytes.Prefetch(&rawbytes.Of(v.Offsets)[4*i])
+	case v.Type.Kind == value.Float64:
+		rawbytes.Prefetch(&rawbytes.Of(v.Floats)[8*i])
+	default:
+		rawbytes.Prefetch(&rawbytes.Of(v.Ints)[8*i])
 	}
 }
 

@@ -9,6 +9,7 @@
 // Each frame says how much of its file was already synced, and a file's first
 // frame says how long the file before it is. Damage below either is corruption.
 // Only what follows all such marks can be a torn tail. Close adds an empty frame.
+// Zeros may follow the last frame.
 //
 // A large write set lies beside the log as a run, which its frame only names.
 package wal
@@ -33,6 +34,9 @@ const (
 	smallestCut = 256 << 10
 	// largestKeptBuffer lets the memory of one large group go.
 	largestKeptBuffer = 4 << 20
+	// Zeros are written ahead of small groups, whose time goes to the sync and not to their bytes.
+	smallGroupBytes = 32 << 10
+	mostZeros       = 256 << 10
 )
 
 var errClosed = fmt.Errorf("the log is %w", fault.ErrClosed)
@@ -54,8 +58,9 @@ type Log struct {
 
 type file struct {
 	number uint32
-	length int64
-	newest mvcc.Timestamp
+	// zeros follow length up to size.
+	length, size int64
+	newest       mvcc.Timestamp
 	// staged is the runs that its frames name, which it holds.
 	staged []Staged
 }
@@ -111,7 +116,10 @@ func (l *Log) write(f frame, writes []mvcc.Writes) error {
 	if len(data) <= largestKeptBuffer {
 		l.buffer = data
 	}
-	_, err := l.active.Write(data)
+	_, err := l.active.WriteAt(data, last.length)
+	if end := last.length + int64(len(data)); err == nil && end > last.size && len(writes) > 0 && len(data) < smallGroupBytes {
+		err = l.extend(end)
+	}
 	if err == nil {
 		err = l.active.SyncData()
 	}
@@ -122,6 +130,21 @@ func (l *Log) write(f frame, writes []mvcc.Writes) error {
 	}
 	last.length, last.newest = last.length+int64(len(data)), max(last.newest, f.newest)
 	return nil
+}
+
+var zeros [mostZeros]byte
+
+// extend writes zeros after the last frame, in step with the length of the file. A sync over bytes
+// that are there already is much faster, since the file system has nothing of its own to write.
+func (l *Log) extend(end int64) error {
+	const pageBytes = 4 << 10
+	last := l.last()
+	last.size = max((end+min(end/4, mostZeros))&^(pageBytes-1), end)
+	if last.size == end {
+		return nil
+	}
+	_, err := l.active.WriteAt(zeros[:last.size-end], end)
+	return err
 }
 
 // rotate starts a file, whose first frame seals the one before.
