@@ -32,6 +32,7 @@ var workloads = []workload{
 	{"reads", benchReads},
 	{"ycsb", benchYCSB},
 	{"sum", benchSum},
+	{"remote", benchRemote},
 	{"split", benchSplit},
 	{"import", benchImport},
 }

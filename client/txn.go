@@ -124,21 +124,13 @@ func (tx *txn) Rollback() {
 	if tx.conn == nil {
 		return
 	}
-	end := func() {
-		ctx, cancel := context.WithTimeout(context.Background(), farewell)
-		defer cancel()
-		if _, err := wire.Rollback.Call(ctx, tx.conn, wire.None{}); err != nil {
-			tx.conn.Close()
-		}
-		tx.pool.Put(tx.conn)
-	}
 	if !tx.unwatch() {
 		tx.conn.Close()
 	}
 	if tx.options.ReadOnly {
-		// It holds no claim that the caller's next transaction could meet.
-		go end()
+		// It has no claim that the caller's next transaction could meet.
+		tx.pool.PutHolding(tx.conn)
 	} else {
-		end()
+		tx.pool.PutEnded(tx.conn)
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/vfs"
-	"storj.io/drpc"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/arrowconv"
@@ -24,16 +23,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/vector"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
-
-// request is a stream with one message.
-type request struct {
-	drpc.Stream
-	data []byte
-}
-
-func (r request) MsgRecv(into drpc.Message, encoding drpc.Encoding) error {
-	return encoding.Unmarshal(r.data, into)
-}
 
 // Any request gets a result or a reason, and leaves a node that still flushes and reads.
 // The calls that name an address are left out, since the node would dial it.
@@ -101,9 +90,9 @@ func FuzzRequest(f *testing.F) {
 		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 		defer cancel()
 		s, name := &session{Node: n, fromPeer: true}, calls[int(call)%len(calls)].name
-		reply := handlers()[name](s, ctx, request{data: data})
+		reply := handlers()[name](s, ctx, data)
 		if name == string(wire.Load) || name == string(wire.Put) {
-			name, reply = string(wire.Commit), append(reply, handlers()[string(wire.Commit)](s, ctx, request{data: codec.Encode(wire.Step{})})...)
+			name, reply = string(wire.Commit), append(reply, handlers()[string(wire.Commit)](s, ctx, codec.Encode(wire.Step{}))...)
 		}
 		if s.rollback(); strings.Contains(string(reply), "internal error, please report it") {
 			t.Fatalf("%s: %q", name, reply)

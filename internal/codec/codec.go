@@ -3,6 +3,7 @@
 package codec
 
 import (
+	"bytes"
 	"math"
 
 	"github.com/fxamacker/cbor/v2"
@@ -12,12 +13,15 @@ import (
 var decoder, _ = cbor.DecOptions{MaxArrayElements: math.MaxInt32, UTF8: cbor.UTF8DecodeInvalid}.DecMode()
 
 // Encode encodes a record of plain fields, which can't fail.
-func Encode[T any](record T) []byte {
-	data, err := cbor.Marshal(record)
-	if err != nil {
+func Encode[T any](record T) []byte { return Append(nil, record) }
+
+// Append is Encode after some other bytes.
+func Append[T any](dst []byte, record T) []byte {
+	buffer := bytes.NewBuffer(dst)
+	if err := cbor.MarshalToBuffer(&record, buffer); err != nil {
 		panic(err)
 	}
-	return data
+	return buffer.Bytes()
 }
 
 // Decode fills a record, which shares nothing with data.

@@ -1,7 +1,8 @@
 // Package wire is KiVi's use of drpc: typed calls, a pool of connections,
 // results that are pulled page by page, and the calls that a client makes.
 //
-// A request is CBOR. A reply is a byte, 0 or 1, and then in CBOR the result or
+// A connection has one drpc stream, which spares each call the setting up of its own.
+// A request is the name of a call, after its length, and then CBOR. A reply is a byte, 0 or 1, and then in CBOR the result or
 // a [Failure], so that an error from drpc itself always means a lost connection.
 package wire
 
@@ -17,6 +18,7 @@ import (
 	"storj.io/drpc/drpcstream"
 	"storj.io/drpc/drpcwire"
 
+	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/fault"
 )
@@ -26,8 +28,14 @@ const (
 	replyFailure
 )
 
+// streamName is the one drpc method.
+const streamName = "/kivi/Calls"
+
 // maxMessageBytes bounds a request or a reply. The largest are a leaf with one key's many versions, and a batch of very large rows.
 const maxMessageBytes = 1 << 30
+
+// smallBytes holds most messages.
+const smallBytes = 192
 
 func checkSize(message []byte) error {
 	if len(message) >= maxMessageBytes {
@@ -69,7 +77,10 @@ type Method[Request, Result any] string
 // Conn is a connection, for one call at a time.
 type Conn struct {
 	rpc     *drpcconn.Conn
+	calls   drpc.Stream
 	address string
+	// holding says that the other side may have a transaction for it that the caller is done with.
+	holding bool
 }
 
 // Close ends a call that is under way, and with it whatever the other side holds for the connection.
@@ -78,6 +89,8 @@ func (c *Conn) Close() { _ = c.rpc.Close() }
 func (c *Conn) closed() bool {
 	select {
 	case <-c.rpc.Closed():
+		return true
+	case <-c.calls.Context().Done():
 		return true
 	default:
 		return false
@@ -94,31 +107,36 @@ func unreachable(ctx context.Context, address string, cause error) error {
 
 // Call makes a call. If no reply comes, the error is the context's or a fault.ErrUnreachable.
 func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Request) (result Result, err error) {
-	message := codec.Encode(request)
+	message := codec.Append(binread.AppendBytes(make([]byte, 0, smallBytes), []byte(m)), request)
 	if err := cmp.Or(ctx.Err(), checkSize(message)); err != nil {
 		return result, err
 	}
-	// drpc would watch ctx a little past the reply, and close a connection that is back in its pool.
-	keep := context.AfterFunc(ctx, c.Close)
-	err = c.rpc.Invoke(context.Background(), string(m), rawEncoding{}, message, decoder(func(reply []byte) error {
-		var failure Failure
-		switch {
-		case len(reply) > 0 && reply[0] == replyResult:
-			return codec.Decode(reply[1:], &result)
-		case len(reply) > 0 && reply[0] == replyFailure && codec.Decode(reply[1:], &failure) == nil:
-			return answered{failure.Err()}
-		default:
-			return errors.New("the reply is not KiVi's")
-		}
-	}))
-	if !keep() {
-		c.Close()
+	if ctx.Done() != nil {
+		keep := context.AfterFunc(ctx, c.Close)
+		defer func() {
+			if !keep() {
+				c.Close()
+			}
+		}()
+	}
+	if err = c.calls.MsgSend(message, rawEncoding{}); err == nil {
+		err = c.calls.MsgRecv(decoder(func(reply []byte) error { return decodeReply(reply, &result) }), rawEncoding{})
 	}
 	if answer := (answered{}); err == nil || errors.As(err, &answer) {
 		return result, answer.error
 	}
 	c.Close()
 	return result, unreachable(ctx, c.address, err)
+}
+
+func decodeReply[Result any](reply []byte, result *Result) error {
+	if len(reply) > 0 && reply[0] == replyResult {
+		return codec.Decode(reply[1:], result)
+	}
+	if failure := new(Failure); len(reply) > 0 && reply[0] == replyFailure && codec.Decode(reply[1:], failure) == nil {
+		return answered{failure.Err()}
+	}
+	return errors.New("the reply is not KiVi's")
 }
 
 // Do makes a call on any connection of a pool.

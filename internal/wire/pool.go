@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -16,6 +17,8 @@ import (
 const (
 	maxIdle     = 128
 	dialTimeout = 5 * time.Second
+	// holdingTime is how long a transaction that has only read may outlast its use.
+	holdingTime = 5 * time.Millisecond
 )
 
 var errPoolClosed = fmt.Errorf("the connection is %w", fault.ErrClosed)
@@ -32,6 +35,8 @@ type Pool struct {
 	idle   []*Conn
 	busy   map[*Conn]struct{}
 	closed bool
+	// due says that Release is set to be called.
+	due bool
 }
 
 // Get returns a connection, which must go back through Put.
@@ -92,7 +97,11 @@ func (p *Pool) dial(caller context.Context, address string) (*Conn, error) {
 	if err != nil {
 		return nil, unreachable(caller, address, err)
 	}
-	c := &Conn{drpcconn.NewWithOptions(conn, drpcconn.Options{Manager: connection}), address}
+	c := &Conn{rpc: drpcconn.NewWithOptions(conn, drpcconn.Options{Manager: connection}), address: address}
+	if c.calls, err = c.rpc.NewStream(context.Background(), streamName, rawEncoding{}); err != nil {
+		c.Close()
+		return nil, unreachable(caller, address, err)
+	}
 	if err := p.Greet(ctx, c); err != nil {
 		c.Close()
 		if ctx.Err() != nil {
@@ -111,10 +120,49 @@ func (p *Pool) Put(c *Conn) {
 	if keep {
 		p.idle = append(p.idle, c)
 	}
+	if keep && c.holding && !p.due {
+		p.due = true
+		time.AfterFunc(holdingTime, p.Release)
+	}
 	p.mu.Unlock()
 	if !keep {
 		c.Close()
 	}
+}
+
+// PutHolding is Put with a transaction still open. The next one on the connection ends it
+// at no cost, so a busy reader needs one round trip for each. Failing that, Release does.
+func (p *Pool) PutHolding(c *Conn) {
+	c.holding = true
+	p.Put(c)
+}
+
+// Release ends the transactions of the idle connections.
+func (p *Pool) Release() {
+	var holding []*Conn
+	p.mu.Lock()
+	p.due = false
+	p.idle = slices.DeleteFunc(p.idle, func(c *Conn) bool {
+		if c.holding {
+			holding, p.busy[c] = append(holding, c), struct{}{}
+		}
+		return c.holding
+	})
+	p.mu.Unlock()
+	for _, c := range holding {
+		p.PutEnded(c)
+	}
+}
+
+// PutEnded is Put after a rollback.
+func (p *Pool) PutEnded(c *Conn) {
+	ctx, cancel := context.WithTimeout(context.Background(), dialTimeout)
+	defer cancel()
+	if _, err := Rollback.Call(ctx, c, None{}); err != nil {
+		c.Close()
+	}
+	c.holding = false
+	p.Put(c)
 }
 
 // Close closes every connection, idle or not.

@@ -1,0 +1,141 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"strings"
+
+	"storj.io/drpc"
+	"storj.io/drpc/drpcconn"
+	"storj.io/drpc/drpcserver"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/client"
+	"github.com/kivi-engine/kivi/server"
+)
+
+const (
+	loopback    = "127.0.0.1:0"
+	remoteCalls = 10_000
+)
+
+// benchRemote has both servers in this process, and one client for each.
+func benchRemote(s *site) error {
+	read, err := s.remoteRead()
+	if err != nil {
+		return err
+	}
+	echo, err := s.echo()
+	if err != nil {
+		return err
+	}
+	calls := s.rows(remoteCalls)
+	repeated := func(name string, call func() error) side {
+		all := timed(func() (err error) {
+			for i := 0; i < calls && err == nil; i++ {
+				err = call()
+			}
+			return err
+		})
+		return side{name: name, measure: func() (float64, error) {
+			millis, err := all()
+			return 1000 * millis / float64(calls), err
+		}}
+	}
+	return s.hold(goal{"Remote point read, one client", unit{name: "µs"}, 1 / 1.5, 1 / 1.2}, repeated("KiVi", read), repeated("A drpc echo", echo))
+}
+
+func (s *site) remoteRead() (func() error, error) {
+	node, err := server.Start(s.ctx, server.Options{Dir: s.path("node"), Listen: loopback, MemoryBytes: memoryBytes})
+	if err != nil {
+		return nil, err
+	}
+	s.open = append(s.open, node)
+	table := kivi.Schema{Name: "records", Key: []string{"id"}, Columns: []kivi.Column{
+		{Name: "id", Type: kivi.Int64}, {Name: "number", Type: kivi.Int64}, {Name: "count", Type: kivi.Int64},
+		{Name: "amount", Type: kivi.Float64}, {Name: "note", Type: kivi.String},
+	}}
+	rows := s.rows(keyValueRows)
+	values := func(i int) []any {
+		return []any{int64(scatter(uint64(i))), i, i % 1000, i, strings.Repeat(fmt.Sprintf("%016x", scatter(^uint64(i))), 5)}
+	}
+	if err = node.DB().CreateTable(s.ctx, table); err == nil {
+		err = load(s.ctx, node.DB(), table.Name, 0, rows, values)
+	}
+	if err == nil {
+		// It warms the page cache.
+		err = queryRow(s.ctx, node.DB(), "SELECT max(note) FROM records", new(string))
+	}
+	if err != nil {
+		return nil, err
+	}
+	db, err := client.Dial(s.ctx, node.Addr(), client.Options{})
+	if err != nil {
+		return nil, err
+	}
+	s.open = append(s.open, db)
+	var drawn uint64
+	return func() error {
+		drawn++
+		number := scatter(^drawn) % uint64(rows)
+		return db.View(context.Background(), func(tx *kivi.Txn) error {
+			row, err := tx.Get(table.Name, int64(scatter(number)))
+			if err == nil && row.Int64(1) != int64(number) {
+				err = fmt.Errorf("row %d was read as row %d", number, row.Int64(1))
+			}
+			return err
+		})
+	}, nil
+}
+
+// echoer is the handler of the echo, and its encoding, which does no work.
+type echoer struct{}
+
+func (e echoer) HandleRPC(stream drpc.Stream, _ string) error {
+	var message []byte
+	if err := stream.MsgRecv(&message, e); err != nil {
+		return err
+	}
+	return stream.MsgSend(&message, e)
+}
+
+func (echoer) Marshal(m drpc.Message) ([]byte, error) { return *m.(*[]byte), nil }
+
+func (echoer) Unmarshal(data []byte, m drpc.Message) error {
+	*m.(*[]byte) = append((*m.(*[]byte))[:0], data...)
+	return nil
+}
+
+// echo returns a unary call, as drpc's generated clients make them.
+func (s *site) echo() (func() error, error) {
+	listener, err := new(net.ListenConfig).Listen(s.ctx, "tcp", loopback)
+	if err != nil {
+		return nil, err
+	}
+	defer listener.Close()
+	go func() {
+		if conn, err := listener.Accept(); err == nil {
+			// It ends with the connection.
+			_ = drpcserver.New(echoer{}).ServeOne(s.ctx, conn)
+		}
+	}()
+	conn, err := new(net.Dialer).DialContext(s.ctx, "tcp", listener.Addr().String())
+	if err != nil {
+		return nil, err
+	}
+	rpc := drpcconn.New(conn)
+	s.open = append(s.open, rpc)
+	request, reply := make([]byte, 64), []byte(nil)
+	call := func() error {
+		request[0]++
+		err := rpc.Invoke(context.Background(), "/echo", echoer{}, &request, &reply)
+		if err == nil && !bytes.Equal(request, reply) {
+			err = errors.New("the echo differs")
+		}
+		return err
+	}
+	return call, call()
+}
