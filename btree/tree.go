@@ -40,6 +40,9 @@ func NewForest(blocks *block.Store, shape Shape, cacheBytes int64) *Forest {
 	return &Forest{blocks: blocks, shape: shape, pages: pageCache{limit: cacheBytes}}
 }
 
+// CachedBytes returns the memory in pages.
+func (f *Forest) CachedBytes() int64 { return f.pages.bytes.Load() }
+
 // Tree is the versions of a key range of one table. It is safe for many goroutines.
 type Tree struct {
 	forest *Forest

@@ -5,12 +5,21 @@ import "github.com/kivi-engine/kivi/internal/mvcc"
 // Update returns t with versions merged in, and its horizon raised. The
 // versions must lie above t's horizon. Those that t has already are ignored.
 func (e *Edit) Update(t *Tree, versions Versions, horizon mvcc.Timestamp) (*Tree, error) {
+	return e.merge(t, versions, horizon, true)
+}
+
+// Rewrite is Update without deltas, for when a compaction is to follow.
+func (e *Edit) Rewrite(t *Tree, versions Versions, horizon mvcc.Timestamp) (*Tree, error) {
+	return e.merge(t, versions, horizon, false)
+}
+
+func (e *Edit) merge(t *Tree, versions Versions, horizon mvcc.Timestamp, attaching bool) (*Tree, error) {
 	versions = without(versions, t.wholesale.due(horizon))
 	t, err := e.Settle(t, horizon)
 	if err != nil || versions.Len() == 0 {
 		return t, err
 	}
-	return updater{editor: e.on(t, horizon)}.run(whole(versions))
+	return updater{editor: e.on(t, horizon), attaching: attaching}.run(whole(versions))
 }
 
 // Compact returns t without deltas, forgotten columns, and the versions that no snapshot at or above horizon sees.
@@ -30,6 +39,8 @@ type updater struct {
 	*editor
 	// compacting rewrites every leaf that could be smaller. collecting takes the versions as mere keys of the leaves to rewrite.
 	compacting, collecting bool
+	// attaching allows deltas.
+	attaching bool
 }
 
 func (u updater) touches(c *child, versions window) bool {
@@ -100,7 +111,7 @@ func (u updater) updateLeaf(w *leafWriter, c child, versions window) error {
 	if err := w.writeAll(); err != nil {
 		return err
 	}
-	if versions.Len() > 0 {
+	if versions.Len() > 0 && u.attaching {
 		var err error
 		if c, kept, err = u.attach(c, versions); err != nil {
 			return err

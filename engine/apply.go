@@ -119,15 +119,15 @@ func (s *Store) eachWrite(ctx context.Context, writes mvcc.Writes, visit func(*s
 // writes in, since they are logged already, unless they would take all memory. Writable stops further ones.
 func (s *Store) awaitRoom(ctx context.Context) error {
 	const overdraftBytes = 256 << 20
-	time.Sleep(s.throttle.pause(s.cached.Load(), s.settings.CacheBytes()))
+	time.Sleep(s.throttle.pause(s.cached.Load(), s.cacheLimit()))
 	st, err := s.await(ctx, func(st *state) bool {
-		if s.cached.Load() <= s.settings.CacheBytes() {
+		if s.cached.Load() <= s.cacheLimit() {
 			return true
 		}
 		signal(s.flushDue)
 		return st.flushErr != nil
 	})
-	if err == nil && st.flushErr != nil && s.cached.Load() > s.settings.CacheBytes()+overdraftBytes {
+	if err == nil && st.flushErr != nil && s.cached.Load() > s.cacheLimit()+overdraftBytes {
 		return fmt.Errorf("the logged commits don't fit in the memory budget, and can't be flushed: %w", st.flushErr)
 	}
 	return err
@@ -135,12 +135,12 @@ func (s *Store) awaitRoom(ctx context.Context) error {
 
 // Roomy implements node.Store.
 func (s *Store) Roomy() bool {
-	return float64(s.cached.Load()) < throttleFrom*float64(s.settings.CacheBytes())
+	return float64(s.cached.Load()) < throttleFrom*float64(s.cacheLimit())
 }
 
 // Writable implements node.Store.
 func (s *Store) Writable() error {
-	if err := s.state.Load().flushErr; err != nil && s.cached.Load() > s.settings.CacheBytes() {
+	if err := s.state.Load().flushErr; err != nil && s.cached.Load() > s.cacheLimit() {
 		return fmt.Errorf("the caches are full, and can't be flushed: %w", err)
 	}
 	// Nobody knows whether the catalog's last write, which may have dropped a table, will be found.

@@ -30,11 +30,17 @@ func (s *Store) Compact(ctx context.Context, effort node.Effort) error {
 	if _, err := s.conformed(ctx); err != nil {
 		return err
 	}
-	if err := s.Flush(ctx); err != nil {
+	if effort == node.Light {
+		if err := s.Flush(ctx); err != nil {
+			return err
+		}
+		return s.tidy(ctx)
+	}
+	if err := s.absorbed(ctx); err != nil {
 		return err
 	}
-	if effort == node.Light {
-		return s.tidy(ctx)
+	if err := s.flushThrough(ctx, s.newestCached(), (*btree.Edit).Rewrite); err != nil {
+		return err
 	}
 	// Idle partitions too, since a horizon can't pass its mark.
 	err := s.maintain(ctx, func(ctx context.Context) error { return s.flush(ctx, s.state.Load().all(nil)) })

@@ -153,7 +153,7 @@ func (s *Store) cut(ctx context.Context, p *partition, k []byte) error {
 
 func (s *Store) join(ctx context.Context, pair []*partition) error {
 	// The higher mark was once a snapshot, so it holds for both.
-	if err := s.flushAbove(ctx, pair, max(pair[0].mark, pair[1].mark)); err != nil {
+	if err := s.flushAbove(ctx, pair, max(pair[0].mark, pair[1].mark), (*btree.Edit).Update); err != nil {
 		return err
 	}
 	pair = s.state.Load().from(pair[0].table().ID, pair[0].Range.From)[:2]

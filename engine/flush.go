@@ -11,18 +11,20 @@ import (
 
 // flush merges the caches of some partitions into their trees, in one catalog write. The caller is in maintain.
 func (s *Store) flush(ctx context.Context, partitions []*partition) error {
-	return s.flushAbove(ctx, partitions, 0)
+	return s.flushAbove(ctx, partitions, 0, (*btree.Edit).Update)
 }
 
+type merger = func(*btree.Edit, *btree.Tree, btree.Versions, mvcc.Timestamp) (*btree.Tree, error)
+
 // flushAbove is flush, given a timestamp through which every commit has arrived.
-func (s *Store) flushAbove(ctx context.Context, partitions []*partition, arrived mvcc.Timestamp) error {
+func (s *Store) flushAbove(ctx context.Context, partitions []*partition, arrived mvcc.Timestamp, merge merger) error {
 	if len(partitions) == 0 {
 		return nil
 	}
 	horizon := s.clock.Horizon(ctx)
 	return s.rebuildEach(ctx, s.freeze(partitions, arrived), func(edit *btree.Edit, p *partition) (*partition, error) {
 		tree := p.Tree.WithErasures(lsmcache.Erasures(p.Range, mvcc.Latest, p.Caches[1:]...))
-		tree, err := edit.Update(tree, lsmcache.Sorted(p.Range, p.Caches[1:]...), min(horizon, p.mark))
+		tree, err := merge(edit, tree, lsmcache.Sorted(p.Range, p.Caches[1:]...), min(horizon, p.mark))
 		flushed := p.withTree(tree)
 		flushed.Caches, flushed.flushed = []*lsmcache.Cache{p.Caches[0]}, p.mark
 		return flushed, err

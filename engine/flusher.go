@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 )
@@ -26,6 +27,7 @@ func (s *Store) keepFlushing() {
 	ticker := time.NewTicker(idleFlush)
 	defer ticker.Stop()
 	for lastCached := int64(0); ; {
+		s.borrow()
 		var err error
 		select {
 		case <-s.ctx.Done():
@@ -35,14 +37,14 @@ func (s *Store) keepFlushing() {
 			if !s.halfFull() || s.state.Load().flushErr != nil {
 				continue
 			}
-			_, err = s.flushOldest(s.ctx, mvcc.Latest)
+			_, err = s.flushOldest(s.ctx, mvcc.Latest, (*btree.Edit).Update)
 			lastCached = 0
 		case <-ticker.C:
 			through, cached := mvcc.At(time.Now().Add(-oldestFlush)), s.cached.Load()
 			if cached == lastCached || s.state.Load().flushErr != nil {
 				through = s.newestCached()
 			}
-			err, lastCached = s.flushThrough(s.ctx, through), cached
+			err, lastCached = s.flushThrough(s.ctx, through, (*btree.Edit).Update), cached
 		}
 		if err != nil && s.ctx.Err() == nil {
 			s.settings.Logger.Error("a flush failed", "cause", err)
@@ -57,7 +59,13 @@ func (s *Store) keepFlushing() {
 	}
 }
 
-func (s *Store) halfFull() bool { return s.cached.Load() > s.settings.CacheBytes()/2 }
+func (s *Store) halfFull() bool { return s.cached.Load() > s.cacheLimit()/2 }
+
+func (s *Store) cacheLimit() int64 { return s.settings.CacheBytes() + s.borrowed.Load() }
+
+// borrow lends the write caches what the page cache leaves idle, as in a load, since larger flushes write less.
+// That changes only between flushes, so that writers do not stall when reads take it back.
+func (s *Store) borrow() { s.borrowed.Store(s.settings.LoanBytes(s.forest.CachedBytes())) }
 
 func (s *Store) newestCached() (newest mvcc.Timestamp) {
 	for _, p := range s.state.Load().all(nil) {
@@ -73,19 +81,19 @@ func (s *Store) Flush(ctx context.Context) error {
 	if err := s.absorbed(ctx); err != nil {
 		return err
 	}
-	return s.flushThrough(ctx, s.newestCached())
+	return s.flushThrough(ctx, s.newestCached(), (*btree.Edit).Update)
 }
 
 // flushThrough flushes until no cache has a version at or below a timestamp.
-func (s *Store) flushThrough(ctx context.Context, through mvcc.Timestamp) (err error) {
+func (s *Store) flushThrough(ctx context.Context, through mvcc.Timestamp, merge merger) (err error) {
 	for more := true; more && err == nil; {
-		more, err = s.flushOldest(ctx, through)
+		more, err = s.flushOldest(ctx, through, merge)
 	}
 	return err
 }
 
 // flushOldest takes one step of flushThrough, and reports whether there is more to do.
-func (s *Store) flushOldest(ctx context.Context, through mvcc.Timestamp) (more bool, _ error) {
+func (s *Store) flushOldest(ctx context.Context, through mvcc.Timestamp, merge merger) (more bool, _ error) {
 	err := s.maintain(ctx, func(ctx context.Context) error {
 		due := s.state.Load().all(func(p *partition) bool { return p.hasCached() && p.Oldest() <= through })
 		slices.SortFunc(due, func(a, b *partition) int { return cmp.Compare(a.Oldest(), b.Oldest()) })
@@ -97,7 +105,7 @@ func (s *Store) flushOldest(ctx context.Context, through mvcc.Timestamp) (more b
 		}
 		more = count < len(due)
 		start := time.Now()
-		err := s.flush(ctx, due[:count])
+		err := s.flushAbove(ctx, due[:count], 0, merge)
 		if err == nil && bytes >= step {
 			s.throttle.measure(bytes, time.Since(start))
 		}

@@ -48,6 +48,8 @@ type Store struct {
 	mu    sync.RWMutex
 	// cached is the bytes in all caches.
 	cached atomic.Int64
+	// borrowed is what they may take beyond their own share.
+	borrowed atomic.Int64
 	// maintenance is held by whoever replaces partitions: a flush, a cut, a join or a drop.
 	maintenance chan struct{}
 	// reserved maps each partition that is being split, merged or moved to a channel that is closed afterwards.

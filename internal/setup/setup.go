@@ -101,6 +101,11 @@ func (s Settings) PageBytes() int64 { return s.MemoryBytes / 8 * 3 }
 // CacheBytes bounds the write caches. A flush starts at half of it.
 func (s Settings) CacheBytes() int64 { return min(s.MemoryBytes/4, mostCacheBytes) }
 
+// LoanBytes is what the write caches may borrow from a page cache that holds so many bytes.
+func (s Settings) LoanBytes(paged int64) int64 {
+	return min(max(s.PageBytes()-paged, 0), mostCacheBytes-s.CacheBytes())
+}
+
 // BufferBytes bounds what the destination of a move buffers before writes pause.
 func (s Settings) BufferBytes() int64 { return min(s.MemoryBytes/16, mostCacheBytes) }
 
