@@ -123,10 +123,10 @@ func listen(ctx context.Context, input io.Reader, filter func([]byte) []byte) *l
 }
 
 func (l *listener) Read(p []byte) (int, error) {
-	for open := true; len(l.rest) == 0; {
+	for len(l.rest) == 0 {
 		select {
-		case l.rest, open = <-l.pieces:
-			if !open {
+		case piece, open := <-l.pieces:
+			if l.rest = piece; !open {
 				return 0, l.err
 			}
 		case <-l.ctx.Done():

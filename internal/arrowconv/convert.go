@@ -115,8 +115,11 @@ func convert(x value.Value, t value.Type, exact bool) (value.Value, error) {
 // FirstMisfit returns the first row of a that a column of type t can't hold, or -1.
 func FirstMisfit(a arrow.Array, t value.Type) (row int) {
 	// Malformed data is reported when it is read for good.
-	defer recoverMalformed(new(error))
-	row = -1
+	defer func() {
+		if recover() != nil {
+			row = -1
+		}
+	}()
 	v := vector.Vector{Type: t}
 	for from := 0; from < a.Len(); from += vector.LoadRows {
 		if v.Reset(); appendRows(&v, a, from, min(from+vector.LoadRows, a.Len()), nil) != nil {

@@ -75,7 +75,7 @@ func countComments(sample []sampled) int {
 func hasRowNames(sample []sampled, separator byte) bool {
 	header, names, lastFilled := sample[0], map[string]bool{}, false
 	for _, s := range sample[1:] {
-		if len(s.cells) != len(header.cells)+1 || names[s.cells[0]] || separator != '\t' && !(header.quoted && s.quoted) {
+		if len(s.cells) != len(header.cells)+1 || names[s.cells[0]] || separator != '\t' && (!header.quoted || !s.quoted) {
 			return false
 		}
 		names[s.cells[0]], lastFilled = true, lastFilled || strings.TrimSpace(s.cells[len(header.cells)]) != ""

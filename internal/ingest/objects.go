@@ -76,7 +76,7 @@ func (o *objects) readAll(opensArray, inArray, last bool) error {
 				return o.expected("the end of the file, since the array has ended,")
 			}
 			return nil
-		case o.at == len(o.data) && !(inArray && last):
+		case o.at == len(o.data) && (!inArray || !last):
 			return nil
 		default:
 			return o.expected(`an object for each row, such as {"name": 1},`)

@@ -62,7 +62,7 @@ func (p *parser) parse(v *value.Value, text []byte) (ok bool) {
 	case value.Bool:
 		word := truthWord(text)
 		v.Int = int64(word & 1)
-		return word >= 0 && !(p.strict && isDigit(text[0]))
+		return word >= 0 && (!p.strict || !isDigit(text[0]))
 	case value.Date:
 		m, ok := p.moment(text)
 		v.Int = m.day + m.micros/value.MicrosPerDay
