@@ -18,7 +18,7 @@ func (db *DB) alter(ctx context.Context, change schema.Change) error {
 }
 
 // CreateIndex adds an index, and returns when it has every row. Writers go on meanwhile. If a unique
-// index meets two equal rows it fails with [ErrDuplicateKey]; after any failure there is no index.
+// index meets two equal rows it fails with [ErrDuplicateKey]; after any failure but [ErrCommitUnknown] there is no index.
 func (db *DB) CreateIndex(ctx context.Context, table string, index Index) error {
 	return db.alter(ctx, schema.Change{Table: table, Action: schema.AddIndex, Name: index.Name, Columns: index.Columns, Unique: index.Unique})
 }

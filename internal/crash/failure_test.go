@@ -173,3 +173,24 @@ func TestTheNextOpenDoesNotBuildOnAFailedSync(t *testing.T) {
 		}
 	})
 }
+
+// The write that gives a loaded table its name may fail on another node than the loader's, and be found all the same.
+func TestATableWhoseNamingFailedIsInDoubt(t *testing.T) {
+	t.Parallel()
+	script := []step{starting, creating(ledger, 0), creatingFrom(1, edit{"draft", 0, 50, 1, puts})}
+	newSweep(t, 2, workloads[0], func(s *sweep) {
+		var first, last int
+		count := func(seen *int) step {
+			return func(_ context.Context, w *world) error {
+				w.mu.Lock()
+				defer w.mu.Unlock()
+				*seen = w.failure.seen
+				return nil
+			}
+		}
+		s.record(nil, &failure{errno: syscall.ENOSPC}, []step{script[0], script[1], count(&first), script[2], count(&last)})
+		for at := first + 1; at <= last; at++ {
+			s.fail(nil, script, &failure{errno: syscall.ENOSPC, at: at, lasting: true})
+		}
+	})
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/kivi-engine/kivi"
 )
@@ -66,7 +67,7 @@ func (w *world) act(a *action, do func() error) error {
 	err := do()
 	if err == nil {
 		w.note(event{kind: verdict, action: a, outcome: done})
-	} else if a.edits != nil && !errors.Is(err, kivi.ErrCommitUnknown) {
+	} else if (a.edits != nil || strings.Contains(a.creates, ".")) && !errors.Is(err, kivi.ErrCommitUnknown) {
 		w.note(event{kind: verdict, action: a, outcome: refused})
 	}
 	return err

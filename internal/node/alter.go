@@ -81,7 +81,17 @@ func (n *Node) publish(ctx context.Context, id schema.TableID, ready mvcc.Timest
 	if n.config.Cluster != nil {
 		n.announce(ctx, ready)
 	}
-	return n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.Filled(id, ready) })
+	written := false
+	err := n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
+		next, err := l.Filled(id, ready)
+		written = err == nil
+		return next, err
+	})
+	if err != nil && written {
+		// A write of the layout that has failed, on whichever node, may yet be found.
+		return fmt.Errorf("%w: %w", fault.ErrCommitUnknown, err)
+	}
+	return err
 }
 
 // abandon drops what could not be filled. If that fails too, the janitor does it.
@@ -117,9 +127,6 @@ func (d *draft) ID() schema.TableID { return d.id }
 func (d *draft) Publish(ctx context.Context, commit mvcc.Timestamp) error {
 	err := d.node.publish(ctx, d.id, commit)
 	d.published = err == nil
-	if errors.Is(err, fault.ErrUnavailable) || err != nil && d.node.config.Store.Writable() != nil {
-		return fmt.Errorf("%w: %w", fault.ErrCommitUnknown, err)
-	}
 	return err
 }
 
