@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 
 	"github.com/kivi-engine/kivi"
@@ -95,9 +94,8 @@ func withKiVi(dir string, use func(*kivi.DB) error) error {
 	return errors.Join(use(db), db.Close())
 }
 
-// withDuckDB opens a file, or with no path a database in memory.
 func withDuckDB(path string, use func(*sql.DB) error) error {
-	db, err := sql.Open("duckdb", fmt.Sprintf("%s?threads=%d&memory_limit=%dMiB&autoinstall_known_extensions=false", path, runtime.GOMAXPROCS(0), memoryBytes>>20))
+	db, err := openDuckDB(path)
 	if err != nil {
 		return err
 	}

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/ingest"
+)
+
+// flightsQueries are those of answers.json, which comes with the public flights.
+var flightsQueries = []struct{ title, sql string }{
+	{"Flights: totals", "SELECT count(*), sum(delay), min(delay), max(distance) FROM flights"},
+	{"Flights: busiest origins", "SELECT origin, count(*) AS n, avg(delay) FROM flights WHERE distance > 500 GROUP BY origin ORDER BY n DESC LIMIT 5"},
+	{"Flights: longest delays", "SELECT origin, destination, delay FROM flights ORDER BY delay DESC, origin LIMIT 3"},
+	{"Flights: one week", "SELECT count(*), sum(distance) FROM flights WHERE date >= '2001-03-01' AND date < '2001-03-08' AND delay BETWEEN 15 AND 60"},
+}
+
+func benchFlights(s *site) error {
+	file, _, err := s.flights(s.ctx, "Parquet")
+	if err != nil {
+		return err
+	}
+	var r rivals
+	if r.kivi, err = engine.Open(s.path("kivi"), engine.Options{MemoryBytes: memoryBytes}); err != nil {
+		return err
+	}
+	s.open = append(s.open, r.kivi)
+	if _, err := ingest.File(s.ctx, r.kivi, file, ingest.Options{Table: "flights"}); err != nil {
+		return err
+	}
+	if r.duck, err = s.duckDB("CREATE TABLE flights AS FROM " + literal(file) + "; CHECKPOINT"); err != nil {
+		return err
+	}
+	published, err := publishedAnswers(filepath.Dir(file))
+	for i := 0; i < len(flightsQueries) && err == nil; i++ {
+		title, query := flightsQueries[i].title, flightsQueries[i].sql
+		want, known := published[query]
+		if !known {
+			// Made flights have many ties, which the query must break for the engines to agree.
+			title, query = title+" (generated)", tieBreaks.Replace(query)
+			want, err = r.askDuckDB(s.ctx, query)
+		}
+		if err == nil {
+			err = s.race(goal{title, milliseconds, 1, 3}, r, query, want)
+		}
+	}
+	return err
+}
+
+var tieBreaks = strings.NewReplacer("n DESC LIMIT", "n DESC, origin LIMIT", "origin LIMIT", "origin, destination LIMIT")
+
+// publishedAnswers returns the answers that lie in a folder, if any do, by their queries.
+func publishedAnswers(dir string) (map[string]answer, error) {
+	text, err := os.ReadFile(filepath.Join(dir, "answers.json"))
+	if errors.Is(err, os.ErrNotExist) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	var files []struct {
+		Queries []struct {
+			SQL  string
+			Rows answer
+		}
+	}
+	if err := json.Unmarshal(text, &files); err != nil {
+		return nil, fmt.Errorf("answers.json: %w", err)
+	}
+	answers := map[string]answer{}
+	for _, file := range files {
+		for _, q := range file.Queries {
+			answers[q.SQL] = q.Rows
+		}
+	}
+	return answers, nil
+}
