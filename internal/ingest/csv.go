@@ -77,6 +77,9 @@ func (f *csvFile) survey(ctx context.Context, q quoting) error {
 		f.Columns, guesses = f.Columns[:len(guesses)-1], guesses[:len(guesses)-1]
 	}
 	f.noticeRenames(f.header)
+	if 2*f.namedWidth() <= len(f.Columns) && f.options.HeaderLine == 0 {
+		f.notice("line %d was taken for the header, though it names few columns; if it is a title, pass --header-line", f.headerLine)
+	}
 	f.parsers, err = f.settle(guesses, f.separator)
 	f.allQuoted = !someBare && slices.ContainsFunc(f.parsers, func(p parser) bool { return !p.Kind.Variable() })
 	return err

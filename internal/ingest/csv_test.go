@@ -55,6 +55,7 @@ func TestLayout(t *testing.T) {
 		",a,A,a_2\n0,1,2,3\n":                    {"column1 int64, a int64, A_3 int64, a_2 int64", []string{"0|1|2|3"}, `is called "A_3"`},
 		"a,b,\nx,y,z\nu,v\n":                     {"a string, b string, column3 string", []string{"x|y|z", "u|v|NULL"}, "column3"},
 		"1,2\n3,4\n":                             {"1 int64, 2 int64", []string{"3|4"}, "looks like data"},
+		"Values,\nname,city\nann,rome\n":         {"Values string, column2 string", []string{"name|city", "ann|rome"}, "if it is a title, pass --header-line"},
 		"Report\nname,city\nann,rome\n":          {"name string, city string", []string{"ann|rome"}, "header is on line 2"},
 		"All staff;;\na;b;c\nx;y;z\n":            {"a string, b string, c string", []string{"x|y|z"}, "header is on line 2"},
 		"id,,\nx,y,z\nu,v,w\n":                   {"id string, column2 string, column3 string", []string{"x|y|z", "u|v|w"}, "column2"},
