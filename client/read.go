@@ -23,7 +23,8 @@ func (tx *txn) Table(name string) (*row.Format, error) {
 		return table, nil
 	}
 	var table *row.Format
-	if tx.options.AsOf == 0 {
+	// Only a transaction that the node has yet to hear of can go by the newest schemas.
+	if tx.options.AsOf == 0 && (tx.conn == nil || tx.revision != 0) {
 		table = tx.schemas.find(name, tx.revision)
 	}
 	if table != nil {

@@ -58,8 +58,8 @@ func (tx *txn) send(ctx context.Context, m wire.Method[wire.Step, wire.Outcome],
 	step.Begin, step.Assumes, step.Writes, step.Close = tx.pending.Begin, tx.pending.Assumes, tx.pending.Writes, tx.pending.Close
 	tx.pending = wire.Step{Writes: step.Writes[:0]}
 	outcome, err := m.Call(ctx, tx.conn, step)
-	if err == nil {
-		tx.revision = outcome.Revision
+	// A step that fails may have taken the snapshot, and does not say of which revision.
+	if tx.revision = outcome.Revision; err == nil {
 		tx.schemas.hear(outcome.Newest)
 	} else if errors.Is(err, fault.ErrConflict) && len(step.Assumes) > 0 {
 		tx.schemas.forget()
