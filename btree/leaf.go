@@ -46,8 +46,30 @@ var commitType = value.Type{Kind: value.Int64}
 
 // decodeLeaf returns a view of aligned sections.
 func decodeLeaf(sections [][]byte, table *row.Format) (*Leaf, error) {
-	l := new(Leaf)
+	l := newLeaf(len(sections) - sectionFirstColumn)
 	return l, l.decode(sections, table)
+}
+
+// newLeaf puts a few columns right behind the leaf, which spares each read a cache miss.
+func newLeaf(columns int) *Leaf {
+	switch {
+	case columns <= 5:
+		both := new(struct {
+			Leaf
+			space [5]vector.Vector
+		})
+		both.Columns = both.space[:0]
+		return &both.Leaf
+	case columns <= 10:
+		both := new(struct {
+			Leaf
+			space [10]vector.Vector
+		})
+		both.Columns = both.space[:0]
+		return &both.Leaf
+	default:
+		return new(Leaf)
+	}
 }
 
 func (l *Leaf) decode(sections [][]byte, table *row.Format) (err error) {
@@ -93,7 +115,7 @@ func decodeMask(section []byte, rows int) (vector.Mask, error) {
 	return m, r.Err()
 }
 
-func (l *Leaf) footprint() int { return l.bytes + (2+len(l.Columns))*vectorFootprint }
+func (l *Leaf) footprint() int { return l.bytes + (2+cap(l.Columns))*vectorFootprint }
 
 func (l *Leaf) textBytes() (size int) {
 	for i := range l.Columns {

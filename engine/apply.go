@@ -25,6 +25,7 @@ func (s *Store) Apply(ctx context.Context, revision layout.Revision, writes mvcc
 	if _, err := s.await(ctx, func(st *state) bool { return st.buffered() <= s.settings.BufferBytes() }); err != nil {
 		return err
 	}
+	s.state.Load().expect(writes)
 	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, placed *layout.Partition, w mvcc.Write) error {
 		switch {
 		case revision < placed.Epoch:
@@ -39,6 +40,19 @@ func (s *Store) Apply(ctx context.Context, revision layout.Revision, writes mvcc
 			return errElsewhere
 		}
 	})
+}
+
+// expect lets the cache misses of the first writes overlap. The processor's own caches hold no more than those.
+func (st *state) expect(writes mvcc.Writes) {
+	count := 0
+	for w := range writes.All() {
+		if partitions := st.from(w.Table, w.Key); len(partitions) > 0 {
+			partitions[0].Caches[0].Expect(w.Key)
+		}
+		if count++; count == writesPerTurn {
+			return
+		}
+	}
 }
 
 // Restore implements node.Store.

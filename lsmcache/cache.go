@@ -80,6 +80,10 @@ func (c *Cache) Add(v mvcc.Version) int64 {
 	}
 	added, size := c.arena.add(v, last)
 	if last == 0 {
+		if len(c.keys) == cap(c.keys) {
+			// Append would grow a long list in small steps, and leave much more garbage.
+			c.keys = append(make([]ref, 0, 2*len(c.keys)+1), c.keys...)
+		}
 		c.keys = append(c.keys, added)
 		c.keyCount.Add(1)
 		size += keyOverhead

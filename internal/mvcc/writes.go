@@ -81,14 +81,6 @@ func (ws Writes) Append(w Write) Writes {
 // Restamp replaces the timestamp of the commit item that ws starts with.
 func (ws Writes) Restamp(commit Timestamp) { binary.LittleEndian.PutUint64(ws[1:], uint64(commit)) }
 
-// Unstamped returns ws without a commit item at its start, which Restamp may still change.
-func (ws Writes) Unstamped() Writes {
-	if len(ws) > 8 && ws[0] == itemCommit {
-		return ws[9:]
-	}
-	return ws
-}
-
 // All yields each write as a view of ws, and stops where ws is malformed.
 // Bytes from the disk or the network go through Check first.
 func (ws Writes) All() iter.Seq[Write] {

@@ -34,6 +34,9 @@ func (m *Manager) finish(e *epoch, g group, ranges []Range) (err error) {
 	if err := m.apply(m.ctx, g.writes...); err != nil {
 		return err
 	}
+	for _, writes := range g.writes {
+		recycle(writes)
+	}
 	for _, s := range g.large {
 		if err := m.applyStaged(s); err != nil {
 			return err

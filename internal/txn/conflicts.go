@@ -49,27 +49,24 @@ type ConflictManager struct {
 	// commits holds keys without rows, oldest generation first.
 	commits []*lsmcache.Cache
 	// fresh is later commits, oldest first, that no check has needed yet. Most never are.
-	fresh      []freshCommit
-	freshBytes int64
-	limit      int64
-	writers    map[string]ID
-	held       map[ID][]string
+	fresh   []*freshKeys
+	limit   int64
+	writers map[string]ID
+	held    map[ID][]string
 	// fences has the ranges of the large transactions that are about to commit, and spans the commits known only by range.
 	fences map[ID]Bounds
 	spans  []span
 	name   []byte
 }
 
-// freshCommit views the keys of a claim, which nobody changes once it is granted.
-type freshCommit struct {
-	keys   mvcc.Writes
-	commit mvcc.Timestamp
+// freshKeys is the keys of some commits, as a list.
+type freshKeys struct {
+	mvcc.Builder
+	newest mvcc.Timestamp
 }
 
-func (f freshCommit) bytes() int64 {
-	const entryBytes = 64
-	return int64(cap(f.keys) + entryBytes)
-}
+// freshBytes is the parts in which those are kept and forgotten.
+const freshBytes = 64 << 10
 
 // NewConflictManager remembers commits above floor in about so much memory.
 func NewConflictManager(floor mvcc.Timestamp, memoryBytes int64) *ConflictManager {
@@ -95,21 +92,24 @@ func (c *ConflictManager) current() *lsmcache.Cache {
 
 // index moves the fresh commits to the generations.
 func (c *ConflictManager) index() {
+	var current *lsmcache.Cache
+	var commit mvcc.Timestamp
 	for _, f := range c.fresh {
-		current := c.current()
-		for w := range f.keys.All() {
-			if w.Erases == nil {
-				current.Add(mvcc.Version{Key: c.nameOf(w), Commit: f.commit})
+		for w := range f.Writes.All() {
+			if w.Commit != commit {
+				current, commit = c.current(), w.Commit
 			}
+			current.Add(mvcc.Version{Key: c.nameOf(w), Commit: commit})
 		}
 	}
-	clear(c.fresh)
-	c.fresh, c.freshBytes = c.fresh[:0], 0
+	// Under contention each check comes here, so the memory is kept.
+	c.fresh[0].Writes, c.fresh[0].newest = c.fresh[0].Writes[:0], 0
+	c.fresh = slices.Delete(c.fresh, 1, len(c.fresh))
 }
 
 // unseen returns the generations that have a commit above snapshot. It may add to the spans.
 func (c *ConflictManager) unseen(snapshot mvcc.Timestamp) []*lsmcache.Cache {
-	if n := len(c.fresh); n > 0 && c.fresh[n-1].commit > snapshot {
+	if n := len(c.fresh); n > 0 && c.fresh[n-1].newest > snapshot {
 		c.index()
 	}
 	unseen := c.commits
@@ -184,16 +184,16 @@ func (c *ConflictManager) Commit(claim Claim, commit mvcc.Timestamp) *Conflict {
 		if w.Erases != nil {
 			keys := key.Range{From: slices.Clone(w.Erases.From), To: slices.Clone(w.Erases.To)}
 			c.spans = append(c.spans, span{bounds: Bounds{w.Table: keys}, commit: commit})
+		} else {
+			c.note(w.Table, w.Key, commit)
 		}
 	}
-	c.note(freshCommit{claim.Keys.Unstamped(), commit})
-	if held := c.held[claim.Txn]; len(held) > 0 {
-		var keys mvcc.Writes
-		for _, name := range held {
-			table, k := splitName([]byte(name))
-			keys = keys.AppendWrite(table, k, nil)
-		}
-		c.note(freshCommit{keys, commit})
+	for _, name := range c.held[claim.Txn] {
+		table, k := splitName([]byte(name))
+		c.note(table, k, commit)
+	}
+	if n := len(c.fresh); n > 0 && int64((n-1)*freshBytes+len(c.fresh[n-1].Writes)) > c.limit/generations {
+		c.index()
 	}
 	if bounds := c.fences[claim.Txn]; bounds != nil {
 		c.spans = append(c.spans, span{bounds: bounds, commit: commit})
@@ -201,10 +201,15 @@ func (c *ConflictManager) Commit(claim Claim, commit mvcc.Timestamp) *Conflict {
 	return nil
 }
 
-func (c *ConflictManager) note(f freshCommit) {
-	if c.fresh, c.freshBytes = append(c.fresh, f), c.freshBytes+f.bytes(); c.freshBytes > c.limit/2 {
-		c.index()
+func (c *ConflictManager) note(table schema.TableID, k []byte, commit mvcc.Timestamp) {
+	if n := len(c.fresh); n == 0 {
+		c.fresh = append(c.fresh, new(freshKeys))
+	} else if len(c.fresh[n-1].Writes) >= freshBytes {
+		c.fresh = append(c.fresh, &freshKeys{Builder: mvcc.Builder{Writes: make(mvcc.Writes, 0, freshBytes+freshBytes/8)}})
 	}
+	last := c.fresh[len(c.fresh)-1]
+	last.Add(mvcc.Write{Table: table, Version: mvcc.Version{Key: k, Commit: commit}})
+	last.newest = commit
 }
 
 // Release ends a transaction's claims.
@@ -232,12 +237,10 @@ func (c *ConflictManager) Forget(oldest mvcc.Timestamp) {
 		c.floor, c.commits[0] = max(c.floor, c.commits[0].Newest()), nil
 		c.commits = c.commits[1:]
 	}
-	c.fresh = slices.DeleteFunc(c.fresh, func(f freshCommit) bool {
-		if f.commit <= oldest {
-			c.floor, c.freshBytes = max(c.floor, f.commit), c.freshBytes-f.bytes()
-		}
-		return f.commit <= oldest
-	})
+	for len(c.fresh) > 0 && c.fresh[0].newest <= oldest {
+		c.floor, c.fresh[0] = max(c.floor, c.fresh[0].newest), nil
+		c.fresh = c.fresh[1:]
+	}
 	c.spans = slices.DeleteFunc(c.spans, func(s span) bool {
 		if s.commit <= oldest {
 			c.floor = max(c.floor, s.commit)

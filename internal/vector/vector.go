@@ -113,7 +113,7 @@ func (v *Vector) Value(i int) value.Value {
 	}
 }
 
-// Prefetch starts to load row i, or for a plain string its offset.
+// Prefetch starts to load row i, or for a plain string its offset and where it would be if all were as long.
 func (v *Vector) Prefetch(i int) {
 	switch {
 	case v.Packed:
@@ -121,7 +121,9 @@ func (v *Vector) Prefetch(i int) {
 			rawbytes.Prefetch(&v.Codes[i*int(v.Width)])
 		}
 	case v.Type.Kind.Variable():
-		rawbytes.Prefetch(&rawbytes.Of(v.Offsets)[4*i])
+		if rawbytes.Prefetch(&rawbytes.Of(v.Offsets)[4*i]); len(v.Data) > 0 {
+			rawbytes.Prefetch(&v.Data[i*len(v.Data)/v.Len])
+		}
 	case v.Type.Kind == value.Float64:
 		rawbytes.Prefetch(&rawbytes.Of(v.Floats)[8*i])
 	default:
