@@ -102,9 +102,9 @@ func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool) (*Tx
 	if err != nil {
 		return nil, err
 	}
-	tx := &Txn{db: db, ctx: ctx, backend: inner, readOnly: start.ReadOnly}
-	tx.key = tx.keySpace[:0]
-	return tx, nil
+	state := spareStates.Get().(*txnState)
+	state.db, state.ctx, state.backend, state.readOnly = db, ctx, inner, start.ReadOnly
+	return &Txn{txnState: state}, nil
 }
 
 // Run calls fn in a transaction, and commits if fn returns nil. It rolls back

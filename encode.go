@@ -103,8 +103,7 @@ func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
 	if len(values) != len(columns) {
 		return nil, fmt.Errorf("table %q has %d columns, and %d values were given", t.Name, len(columns), len(values))
 	}
-	const likelyDataBytes = 96
-	tx.row = t.Start(tx.row, likelyDataBytes)
+	tx.row = t.Start(tx.row, 0)
 	for i, x := range values {
 		v, err := columnValue(t, i, x)
 		if err != nil {

@@ -18,13 +18,12 @@ import (
 // the zero value for NULL, for a column of another type and for a column that
 // does not exist; [Row.Scan] reports those as errors. Strings and bytes are copies.
 type Row struct {
-	// A row from Get is encoded.
+	ref row.Ref
+	// A row from Get has a format, and one from Rows those.
 	format *row.Format
-	data   []byte
-	// A row from Rows is a place in a batch.
-	rows  *Rows
-	batch *vector.Batch
-	at    int
+	rows   *Rows
+	// width is the number of columns.
+	width int
 }
 
 func (r *Row) columns() []schema.Column {
@@ -39,22 +38,26 @@ func (r *Row) columns() []schema.Column {
 }
 
 func (r *Row) value(i int) value.Value {
-	switch {
-	case i < 0 || i >= len(r.columns()):
+	if uint(i) >= uint(r.width) {
 		return value.Value{}
-	case r.format != nil:
-		return r.format.Value(r.data, i)
-	default:
-		return r.batch.Columns[i].Value(r.at)
 	}
+	return r.stored(i)
 }
 
-// vector returns column i of a row from Rows, if it is of this kind and not NULL. It is the getters' short way.
+// stored also reads a hidden column.
+func (r *Row) stored(i int) value.Value {
+	if r.ref.Batch != nil {
+		return r.ref.Batch.Columns[i].Value(r.ref.At)
+	}
+	return r.format.Value(r.ref.Data, i)
+}
+
+// vector returns column i of a row in a batch, if it is of this kind and not NULL. It is the getters' short way.
 func (r *Row) vector(i int, kind value.Kind) *vector.Vector {
-	if r.batch == nil || uint(i) >= uint(len(r.rows.columns)) {
+	if r.ref.Batch == nil || uint(i) >= uint(r.width) {
 		return nil
 	}
-	if v := &r.batch.Columns[i]; v.Type.Kind == kind && !v.IsNull(r.at) {
+	if v := &r.ref.Batch.Columns[i]; v.Type.Kind == kind && !v.IsNull(r.ref.At) {
 		return v
 	}
 	return nil
@@ -76,7 +79,7 @@ func (r Row) Bool(i int) bool {
 // Int64 returns an Int64 column, or the whole part of a Decimal.
 func (r Row) Int64(i int) int64 {
 	if v := r.vector(i, value.Int64); v != nil {
-		return v.Int(r.at)
+		return v.Int(r.ref.At)
 	}
 	switch v := r.value(i); v.Kind {
 	case value.Int64:
@@ -91,7 +94,7 @@ func (r Row) Int64(i int) int64 {
 // Float64 returns a Float64 column, or the float near an Int64 or a Decimal.
 func (r Row) Float64(i int) float64 {
 	if v := r.vector(i, value.Float64); v != nil {
-		return v.Float(r.at)
+		return v.Float(r.ref.At)
 	}
 	switch v := r.value(i); v.Kind {
 	case value.Float64:
@@ -107,7 +110,7 @@ func (r Row) Float64(i int) float64 {
 func (r Row) Text(i int) string {
 	v := r.value(i)
 	switch {
-	case v.Kind.Variable() && 2*len(v.Data) >= len(r.data) && r.format != nil:
+	case v.Kind.Variable() && 2*len(v.Data) >= len(r.ref.Data) && r.ref.Batch == nil:
 		// The row's memory is its own and never changes, and the text holds on to little more than itself.
 		return rawbytes.String(v.Data)
 	case v.IsNull() || v.Kind.Variable():

@@ -6,6 +6,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow/array"
 
 	"github.com/kivi-engine/kivi/internal/arrowconv"
+	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -68,7 +69,7 @@ func (r *Rows) Row() Row {
 	if r.batch == nil {
 		return Row{}
 	}
-	return Row{rows: r, batch: r.batch, at: r.at}
+	return Row{ref: row.Ref{Batch: r.batch, At: r.at}, rows: r, width: len(r.columns)}
 }
 
 // All yields each row, which is valid until the next, and closes the rows. If they end early, it yields the error last.

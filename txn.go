@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/backend"
@@ -54,6 +55,12 @@ var (
 
 // Txn is a transaction, for one goroutine. It uses the context that it began with.
 type Txn struct {
+	*txnState
+	committed bool
+}
+
+// txnState is used again by a later transaction, so that a short one allocates next to nothing.
+type txnState struct {
 	db      *DB
 	ctx     context.Context
 	backend backend.Txn
@@ -61,11 +68,16 @@ type Txn struct {
 	open *Rows
 	// key and row are reused by each call.
 	key, row []byte
-	keySpace [16]byte
 	mapping  *lastMapping
 
-	readOnly, ended, committed bool
+	readOnly, ended bool
 }
+
+var (
+	spareStates = sync.Pool{New: func() any { return new(txnState) }}
+	// endedState is that of every transaction that has ended.
+	endedState = &txnState{ended: true}
+)
 
 func (tx *Txn) check() error {
 	if tx.ended {
@@ -85,6 +97,7 @@ func (tx *Txn) table(name string, writes bool) (*row.Format, error) {
 }
 
 // Get returns the row with this key, or [ErrNotFound]. The row stays valid after the transaction.
+// It may hold on to the leaf that it lies in, so scan its values to keep many rows for long.
 func (tx *Txn) Get(table string, key ...any) (Row, error) { return tx.get(table, key, false) }
 
 // GetForUpdate is [Txn.Get] that also claims the key, present or not, as a write would.
@@ -98,14 +111,14 @@ func (tx *Txn) get(table string, key []any, lock bool) (Row, error) {
 	if err := tx.encodeKey(t, key); err != nil {
 		return Row{}, err
 	}
-	data, err := tx.backend.Get(t, tx.key, lock)
+	found, err := tx.backend.Get(t, tx.key, lock)
 	if err != nil {
 		return Row{}, err
 	}
-	if data == nil {
+	if !found.Exists() {
 		return Row{}, &missingRow{t.Table, string(tx.key)}
 	}
-	return Row{format: t, data: data}, nil
+	return Row{ref: found, format: t, width: len(t.Visible())}, nil
 }
 
 // Scan returns the rows in r, in the order of the key or the index. They include this transaction's writes so far.
@@ -167,13 +180,13 @@ func (tx *Txn) Commit() error {
 		tx.rollback()
 		return err
 	}
-	tx.end()
-	commit, err := tx.backend.Commit()
+	db := tx.db
+	commit, err := tx.end().Commit()
 	if err != nil {
 		return err
 	}
 	tx.committed = true
-	tx.db.noteCommit(commit)
+	db.noteCommit(commit)
 	return nil
 }
 
@@ -186,14 +199,20 @@ func (tx *Txn) Rollback() error {
 
 func (tx *Txn) rollback() {
 	if !tx.ended {
-		tx.end()
-		tx.backend.Rollback()
+		tx.end().Rollback()
 	}
 }
 
-func (tx *Txn) end() {
-	tx.ended = true
+// end returns what is left to commit or roll back.
+func (tx *Txn) end() backend.Txn {
 	for tx.open != nil {
 		tx.open.finish(errTxnEnded)
 	}
+	const largestSpare = 16 << 10
+	state, inner := tx.txnState, tx.backend
+	if tx.txnState = endedState; cap(state.key)+cap(state.row) <= largestSpare {
+		*state = txnState{key: state.key, row: state.row}
+		spareStates.Put(state)
+	}
+	return inner
 }

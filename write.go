@@ -68,10 +68,10 @@ func (tx *Txn) Set(table string, key []any, columns map[string]any) error {
 		}
 		named[position] = true
 	}
-	tx.row = t.Start(tx.row, len(old.data))
+	tx.row = t.Start(tx.row, 0)
 	for i, v := range values {
 		if !named[i] {
-			v = t.Value(old.data, i)
+			v = old.stored(i)
 		}
 		tx.row = t.Set(tx.row, i, v)
 	}

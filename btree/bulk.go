@@ -19,7 +19,7 @@ func (e *Edit) Bulk(table *row.Format) *Bulk {
 
 // Add takes rows whose keys lie above those so far. It keeps nothing of the columns.
 func (b *Bulk) Add(columns []vector.Vector, rows int) error {
-	w, source := b.writer, &Leaf{Columns: columns}
+	w, source := b.writer, &Leaf{Batch: vector.Batch{Columns: columns}}
 	for from := 0; from < rows; {
 		to := min(from+w.rowsPerLeaf, rows)
 		w.rows.rows = append(w.rows.rows, make([]rowMeta, to-from)...)

@@ -92,7 +92,7 @@ func (s specimen) fuzz(f *testing.F, kind block.Kind, decode func(*testing.T, *b
 // readEveryValue uses a leaf as a point read and a scan do.
 func readEveryValue(t *testing.T, l *Leaf) {
 	for i := range l.Len {
-		if data := l.row(i, l.table); data != nil {
+		if data := l.row(i).Encoded(l.table); data != nil {
 			check.OK(t, l.table.Check(data))
 		}
 		if at, found := l.Seek(l.Key(i)); found {
@@ -158,8 +158,8 @@ func FuzzRoot(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if v, _, err := tree.Get(s.leaf.Key(0), mvcc.Latest); err == nil && !v.Deleted() {
-			check.OK(t, s.table.CheckWrite(v.Key, v.Row))
+		if v, err := tree.Get(s.leaf.Key(0), mvcc.Latest); err == nil && v.Exists() {
+			check.OK(t, s.table.CheckWrite(s.leaf.Key(0), v.Encoded(s.table)))
 		}
 	})
 }

@@ -7,13 +7,20 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
 )
 
-// Get returns the newest version of k at or below snapshot, which may be a
-// tombstone, or be among those that Hidden returns. Its row is the caller's own.
-func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (mvcc.Version, bool, error) {
+// Found is a version of a key. A tombstone has no row.
+type Found struct {
+	Commit mvcc.Timestamp
+	row.Ref
+}
+
+// Get returns the newest version of k at or below snapshot, which may be among those that
+// Hidden returns. Without one it returns zero, which no reader can tell from an old tombstone.
+func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 	if t.empty() {
-		return mvcc.Version{}, false, nil
+		return Found{}, nil
 	}
 	c, p := &t.root, t.root.page
 	for range t.height + 1 {
@@ -21,7 +28,7 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (mvcc.Version, bool, error
 		if p.touch(); b == nil {
 			var err error
 			if b, err = t.branch(c); err != nil {
-				return mvcc.Version{}, false, err
+				return Found{}, err
 			}
 		}
 		i := b.route(k)
@@ -36,23 +43,22 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (mvcc.Version, bool, error
 	default:
 		var err error
 		if l, err = t.leaf(c); err != nil {
-			return mvcc.Version{}, false, err
+			return Found{}, err
 		}
 	}
 	l.Expect(k)
-	v, found := t.find(l, k, snapshot)
-	return v, found, nil
+	return l.find(k, snapshot), nil
 }
 
-func (t *Tree) find(l *Leaf, k []byte, snapshot mvcc.Timestamp) (mvcc.Version, bool) {
+func (l *Leaf) find(k []byte, snapshot mvcc.Timestamp) Found {
 	i, found := l.Seek(k)
 	if found {
 		i, found = l.VersionAt(i, snapshot)
 	}
 	if !found {
-		return mvcc.Version{}, false
+		return Found{}
 	}
-	return mvcc.Version{Key: k, Commit: l.Commit(i), Row: l.row(i, t.table)}, true
+	return Found{l.Commit(i), l.row(i)}
 }
 
 // peeker is the memory in which a leaf is read without being kept.
@@ -65,29 +71,30 @@ type peeker struct {
 var peekers = sync.Pool{New: func() any { return new(peeker) }}
 
 // peek is Get in a leaf that the page cache does not want. It merges no deltas, and allocates only the row.
-func (t *Tree) peek(c *child, k []byte, snapshot mvcc.Timestamp) (best mvcc.Version, found bool, _ error) {
+func (t *Tree) peek(c *child, k []byte, snapshot mvcc.Timestamp) (best Found, _ error) {
 	p := peekers.Get().(*peeker)
 	defer peekers.Put(p)
 	stored, err := t.readBlock(c.ref, block.Leaf, &p.blocks)
 	if err != nil {
-		return best, false, err
+		return Found{}, err
 	}
 	if err := p.leaf.decode(stored.Sections, t.table); err != nil {
-		return best, false, t.forest.blocks.Corrupt(c.ref, err)
+		return Found{}, t.forest.blocks.Corrupt(c.ref, err)
 	}
-	best, found = t.find(&p.leaf, k, snapshot)
+	best = p.leaf.find(k, snapshot)
+	best.Ref = row.Ref{Data: best.Encoded(t.table)}
 	for _, ref := range c.deltas {
 		if stored, err = t.readBlock(ref, block.Delta, &p.blocks); err != nil {
-			return best, false, err
+			return Found{}, err
 		}
 		if p.versions, _, err = decodeDelta(p.versions[:0], stored, t.table); err != nil {
-			return best, false, t.forest.blocks.Corrupt(ref, err)
+			return Found{}, t.forest.blocks.Corrupt(ref, err)
 		}
 		for _, v := range p.versions {
 			if v.Commit <= snapshot && v.Commit > best.Commit && bytes.Equal(v.Key, k) {
-				best, found = mvcc.Version{Key: k, Commit: v.Commit, Row: slices.Clone(v.Row)}, true
+				best = Found{v.Commit, row.Ref{Data: slices.Clone(v.Row)}}
 			}
 		}
 	}
-	return best, found, nil
+	return best, nil
 }

@@ -15,9 +15,8 @@ import (
 // Leaf is versions in the order of mvcc.Compare, a row for each, held as
 // columns. A key is stored only as its columns, and all its versions are in one leaf.
 type Leaf struct {
-	Len int
-	// Columns has a vector for each column that the table had when the leaf was written.
-	Columns []vector.Vector
+	// Batch has a vector for each column that the table had when the leaf was written, and no mask.
+	vector.Batch
 	// intKey is the key, if that is one integral column, from firstInt to lastInt.
 	intKey            *vector.Vector
 	firstInt, lastInt int64
@@ -78,7 +77,8 @@ func (l *Leaf) decode(sections [][]byte, table *row.Format) (err error) {
 	}
 	header, columns := binread.New(sections[sectionHeader]), len(sections)-sectionFirstColumn
 	version := schema.Version(header.Uvarint())
-	*l = Leaf{table: table, Len: int(int32(header.Uvarint())), newest: mvcc.Timestamp(header.Uvarint()), Columns: slices.Grow(l.Columns[:0], columns)[:columns]}
+	*l = Leaf{Batch: vector.Batch{Len: int(int32(header.Uvarint())), Columns: slices.Grow(l.Columns[:0], columns)[:columns]}, table: table}
+	l.newest = mvcc.Timestamp(header.Uvarint())
 	for i, c := range table.Columns[:columns] {
 		if version == 0 || table.ColumnsAt(version) != columns || schema.ColumnID(header.Uvarint()) != c.ID {
 			return binread.ErrMalformed
@@ -146,10 +146,10 @@ func (l *Leaf) keyEnd(i int) int {
 	return i
 }
 
-// row returns row i in the format of package row, or nil for a tombstone.
-func (l *Leaf) row(i int, table *row.Format) []byte {
+// row returns row i, or no row for a tombstone.
+func (l *Leaf) row(i int) row.Ref {
 	if l.isDeleted(i) {
-		return nil
+		return row.Ref{}
 	}
-	return table.At(nil, l.Columns, i)
+	return row.Ref{Batch: &l.Batch, At: i}
 }

@@ -40,17 +40,26 @@ func (l *Leaf) guess(n int64) int {
 	return max(1, int(float64(uint64(n-l.firstInt))/float64(uint64(l.lastInt-l.firstInt))*float64(l.Len-1)))
 }
 
+// expectedColumns bounds the columns that are fetched ahead: the processor follows only so many misses at once.
+const expectedColumns = 12
+
 // Expect starts to fetch the values that probably belong to k, so that those cache misses overlap with the search.
 func (l *Leaf) Expect(k []byte) {
-	// The processor follows only so many at once.
-	const mostColumns = 12
 	if l.intKey == nil || len(k) != key.IntBytes {
 		return
 	}
 	if n := key.Int(k); n > l.firstInt && n <= l.lastInt {
-		for c, i := 0, l.guess(n); c < min(len(l.Columns), mostColumns); c++ {
+		for c, i := 0, l.guess(n); c < min(len(l.Columns), expectedColumns); c++ {
 			l.Columns[c].Prefetch(i)
 		}
+	}
+}
+
+// ExpectRows starts to fetch the first few of some rows, but for their strings.
+func (l *Leaf) ExpectRows(from, to int) {
+	const mostRows = 128
+	for c := range min(len(l.Columns), expectedColumns) {
+		l.Columns[c].PrefetchRange(from, min(to, from+mostRows))
 	}
 }
 

@@ -148,9 +148,9 @@ func (w *world) verify(tree *Tree, r key.Range) {
 	}
 	for range 20 {
 		k := w.version(w.rng.IntN(keySpace)).Key
-		got, _, err := tree.Get(k, snapshot)
+		got, err := tree.Get(k, snapshot)
 		check.OK(w, err)
-		check.Equal(w, got.Row, want[string(k)])
+		check.Equal(w, got.Encoded(w.table), want[string(k)])
 	}
 	check.Equal(w, w.scan(tree, snapshot, w.rng.IntN(2) == 0), want)
 }
@@ -167,7 +167,7 @@ func (w *world) scan(tree *Tree, snapshot mvcc.Timestamp, reverse bool) map[stri
 			if rows[string(l.Key(i))] != nil || !span.Range.Contains(l.Key(i)) {
 				w.Fatalf("key %q is there twice, or outside its span", l.Key(i))
 			}
-			rows[string(l.Key(i))] = l.row(i, l.table)
+			rows[string(l.Key(i))] = l.row(i).Encoded(l.table)
 		}
 		rest, more = rest.Beyond(span.Range, reverse)
 	}

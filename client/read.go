@@ -75,15 +75,15 @@ func (tx *txn) Snapshot() (mvcc.Timestamp, error) {
 	return outcome.Snapshot, err
 }
 
-func (tx *txn) Get(table *row.Format, k []byte, lock bool) ([]byte, error) {
+func (tx *txn) Get(table *row.Format, k []byte, lock bool) (row.Ref, error) {
 	outcome, err := tx.step(wire.Get, wire.Step{Table: table.ID, Key: k, Lock: lock})
 	if err != nil || len(outcome.Row) == 0 {
-		return nil, err
+		return row.Ref{}, err
 	}
 	if table.Check(outcome.Row) != nil {
-		return nil, errBadReply
+		return row.Ref{}, errBadReply
 	}
-	return outcome.Row, nil
+	return row.Ref{Data: outcome.Row}, nil
 }
 
 func (tx *txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error) {

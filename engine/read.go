@@ -10,6 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/spill"
 	"github.com/kivi-engine/kivi/internal/stack"
@@ -31,28 +32,28 @@ func (s *Store) serving(ctx context.Context, revision layout.Revision) (*state, 
 }
 
 // Get implements txn.Site. It takes no lock and pins nothing.
-func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) ([]byte, error) {
+func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, error) {
 	for {
 		st, err := s.serving(ctx, read.View.Revision)
 		if err != nil {
-			return nil, err
+			return row.Ref{}, err
 		}
 		t := st.layout.Table(read.Table)
 		if t == nil || t.Locate(k).Owner != s.id {
-			return nil, errElsewhere
+			return row.Ref{}, errElsewhere
 		}
 		p, err := st.find(t, k)
 		if err != nil {
-			return nil, err
+			return row.Ref{}, err
 		}
 		d, err := t.DefinitionOf(read.Generation)
 		if err != nil {
-			return nil, err
+			return row.Ref{}, err
 		}
-		data, err := st.readable(p).Get(k, read.View.Snapshot)
+		found, err := st.readable(p).Get(k, read.View.Snapshot)
 		// A flush has overtaken the read, and the new tree has the same rows.
 		if err == nil || !errors.Is(err, block.ErrGone) && !errors.Is(err, spill.ErrGone) || s.state.Load() == st {
-			return d.FromStored(data), err
+			return d.Of(found), err
 		}
 	}
 }

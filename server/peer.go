@@ -11,6 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/vector"
@@ -37,12 +38,9 @@ func (c *cluster) newPeer(id layout.NodeID) *peer {
 // onlyError drops the result of a call that has none.
 func onlyError(_ wire.None, err error) error { return err }
 
-func (p *peer) Get(ctx context.Context, read txn.Read, k []byte) ([]byte, error) {
+func (p *peer) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, error) {
 	data, err := getCall.Do(ctx, &p.pool, getRequest{read, k})
-	if len(data) == 0 {
-		return nil, err
-	}
-	return data, err
+	return row.Ref{Data: data}, err
 }
 
 // Scan keeps a connection until the result has been read.

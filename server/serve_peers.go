@@ -29,7 +29,19 @@ func handlePeers(mux wire.Mux[*session]) {
 	})
 	wire.Handle(mux, joinCall, func(s *session, ctx context.Context, a application) (seat, error) { return s.cluster.admit(ctx, a) })
 	handlePeer(mux, getCall, func(s *session, ctx context.Context, r getRequest) ([]byte, error) {
-		return s.store.Get(ctx, r.Read, r.Key)
+		found, err := s.store.Get(ctx, r.Read, r.Key)
+		if found.Batch == nil {
+			return found.Data, err
+		}
+		t := s.layouts.Current().Table(r.Read.Table)
+		if t == nil {
+			return nil, fault.ErrRedirect
+		}
+		d, err := t.DefinitionOf(r.Read.Generation)
+		if err != nil {
+			return nil, err
+		}
+		return found.Encoded(d.Format), nil
 	})
 	handlePeer(mux, scanCall, (*session).scanHere)
 	handlePeer(mux, estimateCall, func(s *session, ctx context.Context, r estimateRequest) (int64, error) {

@@ -104,9 +104,11 @@ func (s *session) describe(step wire.Step, outcome *wire.Outcome) error {
 
 func (s *session) get(step wire.Step, outcome *wire.Outcome) error {
 	table, err := s.table(step.Table)
-	if err == nil {
-		outcome.Row, err = s.tx.Get(table, step.Key, step.Lock && !s.readOnly)
+	if err != nil {
+		return err
 	}
+	found, err := s.tx.Get(table, step.Key, step.Lock && !s.readOnly)
+	outcome.Row = found.Encoded(table)
 	return err
 }
 

@@ -60,8 +60,8 @@ type Txn interface {
 	Tables() ([]*schema.Table, error)
 	// Create makes a table that gets its name at Commit, and is dropped at Rollback.
 	Create(table *schema.Table) (*row.Format, error)
-	// Get returns a row that stays valid, or nil. With lock, it also claims the key as a write would.
-	Get(table *row.Format, k []byte, lock bool) ([]byte, error)
+	// Get returns a row, if there is one. With lock, it also claims the key as a write would.
+	Get(table *row.Format, k []byte, lock bool) (row.Ref, error)
 	// Put stores a row, or deletes the key when the row is empty.
 	Put(table *row.Format, k, row []byte) error
 	// Insert stores a row unless the transaction sees one with its key.

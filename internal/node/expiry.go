@@ -12,6 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/sqlparse"
 	"github.com/kivi-engine/kivi/internal/txn"
@@ -96,9 +97,9 @@ func (n *Node) deleteExpired(ctx context.Context, id schema.TableID, keys [][]by
 		}
 		position, newest := d.Position(d.Expiry.Column), cutoff(d)
 		for i := 0; i < len(keys) && err == nil; i++ {
-			var data []byte
-			if data, err = tx.Get(d.Format, keys[i], false); data != nil {
-				if at := d.Value(data, position); !at.IsNull() && at.Int <= newest {
+			var found row.Ref
+			if found, err = tx.Get(d.Format, keys[i], false); found.Exists() {
+				if at := d.Value(found.Encoded(d.Format), position); !at.IsNull() && at.Int <= newest {
 					err = tx.Put(d.Format, keys[i], nil)
 				}
 			}

@@ -23,7 +23,7 @@ var bugs = []bug{
 	{
 		name: "duplicate judged by key alone", file: "engine/move.go",
 		right: "present, err := p.Has(w.Key, w.Commit)",
-		wrong: "found, err := p.Get(w.Key, mvcc.Latest); present := found != nil",
+		wrong: "found, err := p.Get(w.Key, mvcc.Latest); present := found.Exists()",
 	},
 	{
 		name: "lost dual write", file: "internal/txn/apply.go",

@@ -81,7 +81,7 @@ func (e *export) nextVersions(b *vector.Batch) error {
 			continue
 		}
 		if v.Commit <= tree.Newest() {
-			if stored, _, err := tree.Get(v.Key, snapshot); err != nil {
+			if stored, err := tree.Get(v.Key, snapshot); err != nil {
 				return err
 			} else if stored.Commit >= v.Commit {
 				continue

@@ -53,6 +53,7 @@ func (m *morsel) resolve(columns []int, limit int) (r resolved, err error) {
 	cut := r.to-r.from-len(m.newer) > limit && !m.reverse && len(m.only) == 1 && len(m.hidden) == 0 && leaf.AllVisible(m.snapshot)
 	if cut {
 		r.to = r.from + limit + len(m.newer)
+		leaf.ExpectRows(r.from, r.to)
 	}
 	if r.from < r.to {
 		r.leaf = &vector.Batch{Len: leaf.Len, Columns: m.view.Vectors(leaf.Columns, leaf.Len), Live: leaf.Visible(r.from, r.to, m.snapshot)}

@@ -11,8 +11,8 @@ func (s *Source) Scan(limit int) vector.Stream {
 	if limit == 0 {
 		limit = math.MaxInt
 	}
-	s.take, s.scan = min(limit, s.take), scan{source: s, left: limit}
-	return &s.scan
+	s.take, s.scanning = min(limit, s.take), true
+	return &scan{source: s, left: limit}
 }
 
 type scan struct {
@@ -41,4 +41,11 @@ func (s *scan) Next() (*vector.Batch, error) {
 	return nil, nil
 }
 
-func (s *scan) Close() { s.source.Close() }
+func (s *scan) Close() {
+	if s.source != nil {
+		s.source.Close()
+		*s.source = Source{}
+		spareSources.Put(s.source)
+	}
+	*s = scan{}
+}

@@ -3,6 +3,7 @@ package stack
 import (
 	"errors"
 	"slices"
+	"sync"
 
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/block"
@@ -36,19 +37,23 @@ type Source struct {
 	Selection
 	stacks []*Stack
 	// take is the versions that the next morsel may take from a cache.
-	take   int
-	pin    *block.Pin
-	cursor btree.Cursor
+	take     int
+	pin      *block.Pin
+	cursor   btree.Cursor
+	scanning bool
 
 	// These spare a short scan their allocations.
-	scan       scan
 	stackSpace [2]*Stack
 	rangeSpace [1]key.Range
 }
 
+// spareSources has those that scans are done with.
+var spareSources = sync.Pool{New: func() any { return new(Source) }}
+
 // NewSource reads stacks, which are in key order. Close releases the pin, which may be nil.
 func NewSource(stacks []*Stack, selection Selection, pin *block.Pin) *Source {
-	s := &Source{Selection: selection, take: firstTake, pin: pin}
+	s := spareSources.Get().(*Source)
+	*s = Source{Selection: selection, take: firstTake, pin: pin}
 	if s.stacks = append(s.stackSpace[:0], stacks...); len(s.Only) == 0 {
 		s.Only = append(s.rangeSpace[:0], s.Range)
 	}
@@ -126,7 +131,7 @@ func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vec
 	if m.span.HasLeaf() && m.hidden.HideAll(m.span.Range, m.span.Newest()) {
 		m.span = btree.Span{Range: m.span.Range}
 	}
-	if len(m.only) == 1 && len(m.hidden)+len(m.newer) == 0 && !s.NoPruning && s.scan.source == nil {
+	if len(m.only) == 1 && len(m.hidden)+len(m.newer) == 0 && !s.NoPruning && !s.scanning {
 		m.whole = m.only[0].Intersect(m.span.Range).Covers(m.span.Bounds.Intersect(stack.Range))
 	}
 	return nil

@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/spill"
 	"github.com/kivi-engine/kivi/lsmcache"
 )
@@ -33,10 +34,10 @@ func (s *Stack) Hidden(keys key.Range, snapshot mvcc.Timestamp) mvcc.Stretches {
 	return s.Tree.Hidden(lsmcache.Erasures(keys, snapshot, s.Caches...), keys, snapshot)
 }
 
-// Get returns the stored row that snapshot sees, in memory of its own, or nil.
-func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) ([]byte, error) {
+// Get returns the stored row that snapshot sees, if any.
+func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) (row.Ref, error) {
 	if err := s.Tree.CheckSnapshot(snapshot); err != nil {
-		return nil, err
+		return row.Ref{}, err
 	}
 	var cached mvcc.Version
 	for _, c := range s.Caches {
@@ -50,7 +51,7 @@ func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) ([]byte, error) {
 		if staged.Commit <= snapshot && staged.Commit > cached.Commit {
 			data, written, err := staged.Run.Get(s.Tree.Table().ID, k)
 			if err != nil {
-				return nil, err
+				return row.Ref{}, err
 			}
 			if written {
 				cached = mvcc.Version{Commit: staged.Commit, Row: data}
@@ -58,24 +59,25 @@ func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) ([]byte, error) {
 		}
 	}
 	if cached.Commit <= s.Tree.Newest() {
-		stored, _, err := s.Tree.Get(k, snapshot)
+		stored, err := s.Tree.Get(k, snapshot)
 		if err != nil || stored.Commit >= cached.Commit {
 			return s.unlessHidden(stored, k, snapshot), err
 		}
 	}
-	return slices.Clone(s.unlessHidden(cached, k, snapshot)), nil
+	// A view would hold on to a whole chunk of the cache.
+	return s.unlessHidden(btree.Found{Commit: cached.Commit, Ref: row.Ref{Data: slices.Clone(cached.Row)}}, k, snapshot), nil
 }
 
-func (s *Stack) unlessHidden(v mvcc.Version, k []byte, snapshot mvcc.Timestamp) []byte {
-	if v.Deleted() || s.Tree.Hides(k, v.Commit, snapshot) {
-		return nil
+func (s *Stack) unlessHidden(v btree.Found, k []byte, snapshot mvcc.Timestamp) row.Ref {
+	if s.Tree.Hides(k, v.Commit, snapshot) {
+		return row.Ref{}
 	}
 	for _, c := range s.Caches {
 		if c.Erasures().Hide(k, v.Commit, snapshot) {
-			return nil
+			return row.Ref{}
 		}
 	}
-	return v.Row
+	return v.Ref
 }
 
 // Oldest returns the least timestamp on top of the tree, or mvcc.Latest.
@@ -100,6 +102,6 @@ func (s *Stack) Has(k []byte, commit mvcc.Timestamp) (bool, error) {
 	if commit > s.Tree.Newest() {
 		return false, nil
 	}
-	v, _, err := s.Tree.Get(k, commit)
+	v, err := s.Tree.Get(k, commit)
 	return v.Commit == commit, err
 }

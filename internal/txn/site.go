@@ -7,6 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/stack"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -18,8 +19,7 @@ import (
 // revision that routed it, never a partition, so a split can't be in its way. The
 // site catches up to that revision, and gives fault.ErrRedirect if the keys are elsewhere.
 type Site interface {
-	// Get returns a row, or nil.
-	Get(ctx context.Context, read Read, k []byte) ([]byte, error)
+	Get(ctx context.Context, read Read, k []byte) (row.Ref, error)
 	// Scan returns every column of some rows, or with a query its partial result.
 	Scan(ctx context.Context, scan Scan) (vector.Stream, error)
 	// Estimate returns about how many rows lie in a range.

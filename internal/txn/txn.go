@@ -153,7 +153,7 @@ func (tx *Txn) route(table *layout.Definition, try func(*layout.Table, Read) err
 }
 
 // Get implements backend.Txn.
-func (tx *Txn) Get(table *row.Format, k []byte, lock bool) ([]byte, error) {
+func (tx *Txn) Get(table *row.Format, k []byte, lock bool) (row.Ref, error) {
 	d, err := tx.open(table)
 	if err == nil && lock {
 		if err = tx.takeSnapshot(); err == nil {
@@ -161,23 +161,29 @@ func (tx *Txn) Get(table *row.Format, k []byte, lock bool) ([]byte, error) {
 		}
 	}
 	if err != nil {
-		return nil, err
+		return row.Ref{}, err
 	}
-	return tx.get(d, k)
+	return tx.lookUp(d, k)
 }
 
-func (tx *Txn) get(table *layout.Definition, k []byte) (data []byte, err error) {
+// get returns an encoded row, or nil.
+func (tx *Txn) get(table *layout.Definition, k []byte) ([]byte, error) {
+	found, err := tx.lookUp(table, k)
+	return found.Encoded(table.Format), err
+}
+
+func (tx *Txn) lookUp(table *layout.Definition, k []byte) (found row.Ref, err error) {
 	if err = tx.takeSnapshot(); err != nil {
-		return nil, err
+		return found, err
 	}
 	if data, written, err := tx.writes.get(table.ID, k); written || err != nil {
-		return table.FromStored(data), err
+		return row.Ref{Data: table.FromStored(data)}, err
 	}
 	err = tx.route(table, func(t *layout.Table, read Read) error {
-		data, err = tx.m.Site(t.Locate(k).Owner).Get(tx.ctx, read, k)
+		found, err = tx.m.Site(t.Locate(k).Owner).Get(tx.ctx, read, k)
 		return err
 	})
-	return data, err
+	return found, err
 }
 
 // locked runs act unless the transaction has ended, and keeps it from ending meanwhile.

@@ -7,7 +7,6 @@ import (
 	"encoding/binary"
 	"math"
 
-	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/value"
 )
 
@@ -110,24 +109,6 @@ func (v *Vector) Value(i int) value.Value {
 		return value.Value{Type: v.Type, Int: int64(math.Float64bits(v.Float(i)))}
 	default:
 		return value.Value{Type: v.Type, Int: v.Int(i)}
-	}
-}
-
-// Prefetch starts to load row i, or for a plain string its offset and where it would be if all were as long.
-func (v *Vector) Prefetch(i int) {
-	switch {
-	case v.Packed:
-		if v.Width > 0 {
-			rawbytes.Prefetch(&v.Codes[i*int(v.Width)])
-		}
-	case v.Type.Kind.Variable():
-		if rawbytes.Prefetch(&rawbytes.Of(v.Offsets)[4*i]); len(v.Data) > 0 {
-			rawbytes.Prefetch(&v.Data[i*len(v.Data)/v.Len])
-		}
-	case v.Type.Kind == value.Float64:
-		rawbytes.Prefetch(&rawbytes.Of(v.Floats)[8*i])
-	default:
-		rawbytes.Prefetch(&rawbytes.Of(v.Ints)[8*i])
 	}
 }
 
