@@ -39,6 +39,7 @@ const MaxBytes = 1 << 30
 const (
 	codecRaw = iota
 	codecS2
+	codecNarrow
 )
 
 const (
@@ -67,6 +68,7 @@ func (b *Block) Size() int {
 // Encoder encodes blocks in memory that it reuses.
 type Encoder struct {
 	header, body []byte
+	plan         []framing
 }
 
 // Encode returns b as it is stored, valid until the next call.
@@ -76,13 +78,7 @@ func (e *Encoder) Encode(b *Block) []byte {
 	header = binary.AppendUvarint(header, uint64(len(b.Sections)))
 	e.body = e.body[:0]
 	for _, section := range b.Sections {
-		codec, stored := byte(codecRaw), section
-		if len(section) >= smallestCompressed {
-			e.body = slices.Grow(e.body, s2.MaxEncodedLen(len(section)))
-			if packed := s2.Encode(e.body[len(e.body):], section); len(packed) <= len(section)-len(section)/8 {
-				codec, stored = codecS2, packed
-			}
-		}
+		codec, stored := e.compress(section)
 		header = binary.AppendUvarint(append(header, codec), uint64(len(stored)))
 		header = binary.AppendUvarint(header, uint64(len(section)))
 		header = binary.LittleEndian.AppendUint32(header, disk.Checksum(stored))
@@ -92,6 +88,25 @@ func (e *Encoder) Encode(b *Block) []byte {
 	binary.LittleEndian.PutUint32(header, disk.Checksum(header[4:]))
 	e.header = append(header, e.body...)
 	return e.header
+}
+
+// compress returns the best form of a section, which may lie in the room after the body.
+func (e *Encoder) compress(section []byte) (codec byte, stored []byte) {
+	if len(section) < smallestCompressed {
+		return codecRaw, section
+	}
+	e.body = slices.Grow(e.body, s2.MaxEncodedLen(len(section)))
+	room, worthwhile := e.body[len(e.body):], len(section)-len(section)/8
+	var narrowed int
+	e.plan, narrowed = planFrames(e.plan[:0], section)
+	switch packed := s2.Encode(room, section); {
+	case min(narrowed, len(packed)) > worthwhile:
+		return codecRaw, section
+	case len(packed) < narrowed:
+		return codecS2, packed
+	default:
+		return codecNarrow, appendNarrowed(room, section, e.plan)
+	}
 }
 
 type storedSection struct {
@@ -170,9 +185,12 @@ func (b *Buffer) decode(data []byte, own bool) (*Block, error) {
 }
 
 func (s storedSection) expand(dst []byte) bool {
-	if s.codec == codecRaw {
+	switch s.codec {
+	case codecRaw:
 		copy(dst, s.data)
 		return len(s.data) == len(dst)
+	case codecNarrow:
+		return widen(dst, s.data)
 	}
 	if length, err := s2.DecodedLen(s.data); s.codec != codecS2 || err != nil || length != len(dst) {
 		return false

@@ -3,6 +3,7 @@ package block
 import (
 	"bytes"
 	"encoding/binary"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/kivi-engine/kivi/internal/binread"
@@ -32,7 +33,8 @@ func mendChecksums(data []byte) {
 
 // A block that decodes also verifies, and is the same once it has been stored again.
 func FuzzBlock(f *testing.F) {
-	for _, sections := range [][][]byte{nil, {[]byte("raw"), nil, bytes.Repeat([]byte("packed "), 40)}} {
+	random := rand.New(rand.NewPCG(1, 2))
+	for _, sections := range [][][]byte{nil, {[]byte("raw"), nil, bytes.Repeat([]byte("packed "), 40), numbers(1, func() uint64 { return random.Uint64N(5) })}} {
 		data := new(Encoder).Encode(&Block{Kind: Leaf, Table: 300, FirstKey: []byte("k"), Sections: sections})
 		f.Add(data, true)
 		f.Add(data, false)
