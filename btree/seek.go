@@ -29,6 +29,9 @@ func (l *Leaf) Seek(k []byte) (int, bool) {
 		return 0, n == l.firstInt
 	case n > l.lastInt:
 		return l.Len, false
+	case l.older == nil && l.lastInt-l.firstInt == int64(l.Len-1):
+		// Keys without a gap need no search.
+		return int(n - l.firstInt), true
 	default:
 		i := seekInt(l.intKey, n, l.guess(n))
 		return i, l.intKey.Int(i) == n

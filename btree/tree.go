@@ -26,7 +26,7 @@ type Shape struct {
 }
 
 // DefaultShape keeps a leaf within the processor's cache while a query works on it.
-var DefaultShape = Shape{LeafBytes: 64 << 10, LeafRows: 8192, Fanout: 128}
+var DefaultShape = Shape{LeafBytes: 128 << 10, LeafRows: 8192, Fanout: 128}
 
 // Forest is what the trees of a node share: the blocks and the page cache.
 type Forest struct {

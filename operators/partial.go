@@ -14,7 +14,7 @@ import (
 // its Close returns, no worker is left, source is closed, and it holds nothing of space.
 func (p *Plan) Partial(ctx context.Context, space *scratch.Space, source vector.Source) vector.Stream {
 	q := p.query
-	s := newScan(ctx, source, q.Reads, q.Filter.MayMatch)
+	s := newScan(ctx, source, q)
 	j := job{s.ctx, space.Lease(s.ctx)}
 	release := func() {
 		s.close()

@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/plan"
+	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
@@ -14,11 +16,15 @@ import (
 // others, so that a small query never pays for them.
 const soloMorsels = 3
 
+// gatheredBytes bounds the newer versions that a worker holds back, which no grant covers.
+const gatheredBytes = 64 << 10
+
 // scan shares out the morsels of a source among workers.
 type scan struct {
 	// ctx also ends at a worker's error, and at close.
 	ctx      context.Context
 	stop     context.CancelFunc
+	table    []schema.Column
 	columns  []int
 	mayMatch func([]vector.Stats) bool
 	workers  sync.WaitGroup
@@ -30,14 +36,17 @@ type scan struct {
 	ended  bool
 }
 
-func newScan(ctx context.Context, source vector.Source, columns []int, mayMatch func([]vector.Stats) bool) *scan {
-	s := &scan{source: source, columns: columns, mayMatch: mayMatch}
+func newScan(ctx context.Context, source vector.Source, q *plan.Plan) *scan {
+	s := &scan{source: source, table: q.Table.Columns, columns: q.Reads}
+	if q.Filter != nil {
+		s.mayMatch = q.Filter.MayMatch
+	}
 	s.ctx, s.stop = context.WithCancel(ctx)
 	return s
 }
 
-// take returns the next morsel, or nil.
-func (s *scan) take() (m vector.Morsel, err error) {
+// take returns the next morsel, or nil. spent is as for the source.
+func (s *scan) take(spent vector.Morsel) (m vector.Morsel, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	defer fault.Recover(&err)
@@ -45,7 +54,7 @@ func (s *scan) take() (m vector.Morsel, err error) {
 		return nil, err
 	}
 	s.ended = true // An error or a panic leaves it so.
-	m, err = s.source.Next(s.mayMatch)
+	m, err = s.source.Next(s.mayMatch, spent)
 	s.ended = m == nil || err != nil
 	return m, err
 }
@@ -66,6 +75,7 @@ func (s *scan) closeSource() {
 
 // consumer is a worker that sees all its rows before it gives any.
 type consumer interface {
+	// consume keeps nothing of the batch.
 	consume(*vector.Batch) error
 	finish() error
 }
@@ -102,26 +112,40 @@ func consumeAll[C consumer](s *scan, start func() C, consumers ...C) ([]C, error
 	return consumers, <-failures
 }
 
+// feed gives a consumer each leaf as it comes, and the newer versions of many leaves in one batch.
 func (s *scan) feed(c consumer, onMorsel func()) (err error) {
 	defer fault.Recover(&err)
+	give := func(b *vector.Batch) error {
+		if b == nil || b.NextLive(0) < 0 {
+			return nil
+		}
+		return c.consume(b)
+	}
+	var m vector.Morsel
+	newer := vector.NewBatch(s.table)
 	for !s.paused.Load() {
-		m, err := s.take()
-		if err != nil {
+		if m, err = s.take(m); err != nil {
 			return err
 		}
 		if m == nil {
+			if err := give(newer); err != nil {
+				return err
+			}
 			return c.finish()
 		}
 		onMorsel()
-		leaf, newer, err := m.Read(s.columns)
-		for _, b := range []*vector.Batch{leaf, newer} {
-			if err == nil && b != nil && b.NextLive(0) >= 0 {
-				err = c.consume(b)
-			}
+		before := newer.Len
+		leaf, err := m.Read(s.columns, newer)
+		if err == nil {
+			err = give(leaf)
+		}
+		if err == nil && newer.Len > before && (newer.Len >= batchRows || sizeOf(newer) >= gatheredBytes) {
+			err = give(newer)
+			newer.Reset()
 		}
 		if err != nil {
 			return err
 		}
 	}
-	return nil
+	return give(newer)
 }

@@ -38,10 +38,10 @@ type source struct {
 	onRead func(n int64) error
 }
 
-func (s *source) Next(mayMatch func([]vector.Stats) bool) (vector.Morsel, error) {
+func (s *source) Next(mayMatch func([]vector.Stats) bool, _ vector.Morsel) (vector.Morsel, error) {
 	for len(s.leaves) > 0 {
 		l := s.leaves[0]
-		if s.leaves = s.leaves[1:]; !s.prune || mayMatch(l.stats) {
+		if s.leaves = s.leaves[1:]; !s.prune || mayMatch == nil || mayMatch(l.stats) {
 			return morsel{s, l}, nil
 		}
 	}
@@ -65,8 +65,15 @@ func (m morsel) note() error {
 	return nil
 }
 
-func (m morsel) Read(columns []int) (stored, newer *vector.Batch, err error) {
-	return only(m.stored, columns), only(m.newer, columns), m.note()
+func (m morsel) Read(columns []int, newer *vector.Batch) (*vector.Batch, error) {
+	if m.newer != nil {
+		rows := liveRows(nil, m.newer)
+		for _, c := range columns {
+			newer.Columns[c].AppendRows(&m.newer.Columns[c], rows)
+		}
+		newer.Len += len(rows)
+	}
+	return only(m.stored, columns), m.note()
 }
 
 func (m morsel) ReadOrdered(columns []int) (*vector.Batch, error) {

@@ -123,7 +123,7 @@ type numbering struct {
 	rows  int64
 }
 
-func (n *numbering) Next(func([]vector.Stats) bool) (vector.Morsel, error) {
+func (n *numbering) Next(func([]vector.Stats) bool, vector.Morsel) (vector.Morsel, error) {
 	b, err := n.Stream.Next()
 	if b == nil {
 		return nil, err
@@ -138,5 +138,5 @@ func (n *numbering) Next(func([]vector.Stats) bool) (vector.Morsel, error) {
 
 type morsel struct{ batch *vector.Batch }
 
-func (m morsel) Read([]int) (leaf, newer *vector.Batch, _ error) { return m.batch, nil, nil }
-func (m morsel) ReadOrdered([]int) (*vector.Batch, error)        { return m.batch, nil }
+func (m morsel) Read([]int, *vector.Batch) (*vector.Batch, error) { return m.batch, nil }
+func (m morsel) ReadOrdered([]int) (*vector.Batch, error)         { return m.batch, nil }

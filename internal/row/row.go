@@ -151,11 +151,7 @@ func (f *Format) Value(row []byte, i int) value.Value {
 	case value.Date:
 		v.Int = int64(int32(binary.LittleEndian.Uint32(row[s.offset:])))
 	case value.String, value.Bytes:
-		start, end := uint32(fixed), binary.LittleEndian.Uint32(row[s.offset:])
-		if s.previous != 0 {
-			start = binary.LittleEndian.Uint32(row[s.previous:])
-		}
-		v.Data = row[start:end:end]
+		v.Data = s.text(row, fixed)
 	default:
 		v.Int = int64(binary.LittleEndian.Uint64(row[s.offset:]))
 	}

@@ -25,6 +25,8 @@ type morsel struct {
 	hidden   mvcc.Stretches
 	// whole says that the morsel is its leaf, no more and no less.
 	whole bool
+	// rows is what resolve has left of newer.
+	rows [][]byte
 }
 
 // resolved is a morsel's rows, once each key has one winner.
@@ -32,13 +34,12 @@ type resolved struct {
 	// leaf has no live row outside from and to.
 	leaf     *vector.Batch
 	from, to int
-	// newer's row i goes before the leaf's row places[i].
-	newer  *vector.Batch
+	// The morsel's row i goes before the leaf's row places[i].
 	places []int
 }
 
-// resolve may leave out the rows that come after a limit.
-func (m *morsel) resolve(columns []int, limit int) (r resolved, err error) {
+// resolve may leave out the rows that come after a limit. It notes places only for an ordered read.
+func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 	leaf, err := m.span.Leaf()
 	if err != nil {
 		return r, err
@@ -62,26 +63,27 @@ func (m *morsel) resolve(columns []int, limit int) (r resolved, err error) {
 	if len(m.newer) == 0 {
 		return r, nil
 	}
-	rows := make([][]byte, 0, len(m.newer))
-	r.places = make([]int, 0, len(m.newer))
+	if m.rows = slices.Grow(m.rows[:0], len(m.newer)); ordered {
+		r.places = make([]int, 0, len(m.newer))
+	}
 	for _, v := range m.newer {
 		place, stored := leaf.Seek(v.Key)
 		if cut && place >= r.to {
 			break
 		}
 		if stored {
-			if seen, ok := leaf.VersionAt(place, m.snapshot); ok && leaf.Commit(seen) >= v.Commit {
+			if seen, ok := leaf.VersionAt(place, m.snapshot); ok && m.span.Newest() >= v.Commit && leaf.Commit(seen) >= v.Commit {
 				continue
 			} else if ok {
 				mask(r.leaf).Clear(seen)
 			}
 		}
-		if !v.Deleted() {
-			rows, r.places = append(rows, v.Row), append(r.places, place)
+		if v.Deleted() {
+			continue
 		}
-	}
-	if len(rows) > 0 {
-		r.newer = m.batchOf(rows, columns)
+		if m.rows = append(m.rows, v.Row); ordered {
+			r.places = append(r.places, place)
+		}
 	}
 	return r, nil
 }
@@ -111,36 +113,29 @@ func mask(b *vector.Batch) vector.Mask {
 	return b.Live
 }
 
-func (m *morsel) batchOf(rows [][]byte, columns []int) *vector.Batch {
-	b := vector.NewBatch(m.view.Columns)
-	b.Len = len(rows)
+func (m *morsel) appendRows(b *vector.Batch, columns []int) {
 	for _, c := range columns {
-		v, place := &b.Columns[c], m.view.Columns[c].Place()
-		if v.Len > 0 {
-			// It was listed twice.
-			continue
-		}
-		if v.Reserve(len(rows)); v.Type.Kind.Variable() {
-			size := 0
-			for _, data := range rows {
-				size += len(m.view.Stored.Value(data, place).Data)
-			}
-			v.Data = make([]byte, 0, size)
-		}
-		for _, data := range rows {
-			v.Append(m.view.Stored.Value(data, place))
-		}
+		m.view.Stored.AppendColumn(&b.Columns[c], m.rows, m.view.Columns[c].Place())
 	}
-	return b
+	b.Len += len(m.rows)
 }
 
 // Read implements vector.Morsel.
-func (m *morsel) Read(columns []int) (leaf, newer *vector.Batch, err error) {
+func (m *morsel) Read(columns []int, newer *vector.Batch) (*vector.Batch, error) {
 	if rows, known := m.span.Count(m.snapshot); known && m.whole && len(columns) == 0 {
-		return &vector.Batch{Len: rows, Columns: make([]vector.Vector, len(m.view.Columns))}, nil, nil
+		return &vector.Batch{Len: rows, Columns: newer.Columns}, nil
 	}
-	r, err := m.resolve(columns, math.MaxInt)
-	return r.leaf, r.newer, err
+	r, err := m.resolve(false, math.MaxInt)
+	if r.leaf != nil {
+		// Each column starts with a few cache misses, which overlap this way.
+		for _, c := range columns {
+			r.leaf.Columns[c].Prefetch(r.from)
+		}
+	}
+	if len(m.rows) > 0 {
+		m.appendRows(newer, columns)
+	}
+	return r.leaf, err
 }
 
 // ReadOrdered implements vector.Morsel.
@@ -150,20 +145,23 @@ func (m *morsel) ReadOrdered(columns []int) (*vector.Batch, error) {
 
 // ordered returns the first rows in key order or in reverse, or nil.
 func (m *morsel) ordered(columns []int, limit int) (*vector.Batch, error) {
-	r, err := m.resolve(columns, limit)
-	switch {
-	case err != nil || r.leaf == nil && r.newer == nil:
+	r, err := m.resolve(true, limit)
+	if err != nil || r.leaf == nil && len(m.rows) == 0 {
 		return nil, err
-	case !m.reverse && r.newer == nil:
-		return r.leaf.Head(limit), nil
-	case !m.reverse && r.leaf == nil:
-		return r.newer.Head(limit), nil
+	}
+	var newer *vector.Batch
+	if len(m.rows) > 0 {
+		newer = vector.NewBatch(m.view.Columns)
+		m.appendRows(newer, columns)
+	}
+	first, second := cmp.Or(r.leaf, newer), cmp.Or(newer, r.leaf)
+	if first == second && !m.reverse {
+		return first.Head(limit), nil
 	}
 	var space [128]int32
 	picks := r.interleave(space[:0], m.reverse, limit)
 	out := vector.NewBatch(m.view.Columns)
 	out.Len = len(picks)
-	first, second := cmp.Or(r.leaf, r.newer), cmp.Or(r.newer, r.leaf)
 	for _, c := range columns {
 		out.Columns[c] = vector.Mix(&first.Columns[c], &second.Columns[c], picks)
 	}

@@ -23,9 +23,12 @@ type overlay struct {
 	versions []mvcc.Version
 }
 
+// room returns memory for a layer's versions.
+func (o *overlay) room() []mvcc.Version { return o.versions[len(o.versions):] }
+
 func (o *overlay) addStack(s *Stack, snapshot mvcc.Timestamp) error {
 	for _, c := range s.Caches {
-		versions := c.Collect(nil, o.keys, o.reverse, snapshot, o.take)
+		versions := c.Collect(o.room(), o.keys, o.reverse, snapshot, o.take)
 		o.add(versions, len(versions) == o.take)
 	}
 	for _, staged := range s.Staged {
@@ -40,7 +43,7 @@ func (o *overlay) addStack(s *Stack, snapshot mvcc.Timestamp) error {
 
 func (o *overlay) addOwn(own Own, table schema.TableID) error {
 	if own.Cache != nil {
-		versions := own.Cache.Collect(nil, o.keys, o.reverse, own.UpTo, o.take)
+		versions := own.Cache.Collect(o.room(), o.keys, o.reverse, own.UpTo, o.take)
 		o.add(stamp(versions, mvcc.Latest), len(versions) == o.take)
 	}
 	for _, run := range own.Runs {

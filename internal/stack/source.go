@@ -67,8 +67,11 @@ func (s *Source) Close() {
 }
 
 // Next implements vector.Source.
-func (s *Source) Next(mayMatch func([]vector.Stats) bool) (vector.Morsel, error) {
-	m := new(morsel)
+func (s *Source) Next(mayMatch func([]vector.Stats) bool, spent vector.Morsel) (vector.Morsel, error) {
+	m, ok := spent.(*morsel)
+	if !ok {
+		m = new(morsel)
+	}
 	if found, err := s.next(m, mayMatch); !found {
 		return nil, err
 	}
@@ -113,11 +116,11 @@ func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vec
 			return newest <= oldest && !mayMatch(s.View.Stats(stats))
 		}
 	}
-	*m = morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse}
+	*m = morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse, newer: m.newer[:0], rows: m.rows[:0]}
 	if m.span, err = s.cursor.FirstSpan(stack.Tree, r, s.Reverse, skip); err != nil {
 		return err
 	}
-	if m.newer, m.span.Range, err = s.newer(stack, m.span.Range); err != nil {
+	if m.newer, m.span.Range, err = s.newer(m.newer, stack, m.span.Range); err != nil {
 		return err
 	}
 	s.take, m.only = min(2*s.take, overlayVersions), s.Only.Meeting(m.span.Range)
@@ -138,7 +141,8 @@ func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vec
 }
 
 // newer returns what lies on top of the tree at the start of r, in key order, and the keys that it stands for.
-func (s *Source) newer(stack *Stack, r key.Range) (versions []mvcc.Version, _ key.Range, _ error) {
+// It may use the memory of room.
+func (s *Source) newer(room []mvcc.Version, stack *Stack, r key.Range) (versions []mvcc.Version, _ key.Range, _ error) {
 	if stack.Oldest() > s.Snapshot && s.Own.Cache == nil {
 		return nil, r, nil
 	}
@@ -149,7 +153,8 @@ func (s *Source) newer(stack *Stack, r key.Range) (versions []mvcc.Version, _ ke
 		if s.Reverse {
 			wanted = only[len(only)-1-n].Intersect(r)
 		}
-		o := overlay{keys: wanted, reverse: s.Reverse, take: s.take}
+		o := overlay{keys: wanted, reverse: s.Reverse, take: s.take, versions: room}
+		room = nil
 		if err := errors.Join(o.addStack(stack, s.Snapshot), o.addOwn(s.Own, s.View.ID)); err != nil {
 			return nil, r, err
 		}

@@ -31,6 +31,24 @@ func (v *Vector) Append(x value.Value) {
 	}
 }
 
+// AppendBytes adds a string, or bytes.
+func (v *Vector) AppendBytes(data []byte) {
+	v.appendEntry(data)
+	v.grow(1)
+}
+
+// Extend adds so many numbers, and returns them for the caller to set as value.Value.Int holds them.
+func (v *Vector) Extend(rows int) []int64 {
+	from := v.Len
+	v.Reserve(rows)
+	if v.grow(rows); v.Type.Kind == value.Float64 {
+		v.Floats = v.Floats[:v.Len]
+		return rawbytes.As[int64](rawbytes.Of(v.Floats[from:]))
+	}
+	v.Ints = v.Ints[:v.Len]
+	return v.Ints[from:]
+}
+
 // AppendRange adds the rows of src from from, inclusive, to to, exclusive.
 func (v *Vector) AppendRange(src *Vector, from, to int) {
 	switch {

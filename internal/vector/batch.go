@@ -24,6 +24,14 @@ func NewBatch(columns []schema.Column) *Batch {
 	return b
 }
 
+// Reset empties a batch from NewBatch, and keeps its memory.
+func (b *Batch) Reset() {
+	for i := range b.Columns {
+		b.Columns[i].Reset()
+	}
+	b.Len = 0
+}
+
 // Rows returns the number of live rows.
 func (b *Batch) Rows() int {
 	if b.Live == nil {

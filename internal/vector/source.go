@@ -8,7 +8,9 @@ type Source interface {
 	//
 	// Rows whose statistics, one for each column of the table, mayMatch rejects
 	// may be left out. A nil mayMatch keeps everything.
-	Next(mayMatch func([]Stats) bool) (Morsel, error)
+	//
+	// spent is nil, or an earlier morsel whose memory may be used again.
+	Next(mayMatch func([]Stats) bool, spent Morsel) (Morsel, error)
 	// Close frees what the source pins. No morsel may be read after it.
 	Close()
 }
@@ -16,9 +18,9 @@ type Source interface {
 // Morsel is about one leaf's worth of rows. Its batches have a vector for each
 // column of the table, but only those at the listed positions need be filled.
 type Morsel interface {
-	// Read returns the rows in any order: a leaf as it is stored, and the newer
-	// versions that replace some of its rows. Either may be nil.
-	Read(columns []int) (leaf, newer *Batch, err error)
+	// Read gives the rows in any order. It returns a leaf as it is stored, or nil. The newer versions that
+	// replace some of its rows are few, so it appends them to a batch from NewBatch. No column is listed twice.
+	Read(columns []int, newer *Batch) (leaf *Batch, err error)
 	// ReadOrdered returns the rows in the order of the source, or nil if there are none.
 	ReadOrdered(columns []int) (*Batch, error)
 }
