@@ -95,7 +95,7 @@ func (s *shrinker) dropStretches() {
 
 // dropRows does the same to the rows of each load.
 func (s *shrinker) dropRows() {
-	for i := 0; i < len(s.script.Steps); i++ {
+	for i := range len(s.script.Steps) {
 		count := func() int {
 			if i >= len(s.script.Steps) {
 				return 0

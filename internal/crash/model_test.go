@@ -95,34 +95,34 @@ func (j journal) outcomes() (actions []*action, outcomes map[*action]outcome) {
 type tables map[string]map[int64]string
 
 // shows reports whether an action has left its mark.
-func (found tables) shows(a *action) bool {
+func (ts tables) shows(a *action) bool {
 	switch {
 	case a.loads:
 		first := a.edits[0].from
-		return slices.ContainsFunc(slices.Collect(maps.Values(found)), func(rows map[int64]string) bool { return rows[first] == a.text(first) })
+		return slices.ContainsFunc(slices.Collect(maps.Values(ts)), func(rows map[int64]string) bool { return rows[first] == a.text(first) })
 	case a.edits != nil:
-		return found[ledger][a.number] != ""
+		return ts[ledger][a.number] != ""
 	case a.creates != "":
-		return found[a.creates] != nil
+		return ts[a.creates] != nil
 	default:
-		return found[a.drops] == nil
+		return ts[a.drops] == nil
 	}
 }
 
-func (want tables) apply(a *action) {
+func (ts tables) apply(a *action) {
 	if a.creates != "" {
-		want[a.creates] = map[int64]string{}
-		maps.Copy(want[a.creates], want[a.drops])
+		ts[a.creates] = map[int64]string{}
+		maps.Copy(ts[a.creates], ts[a.drops])
 	}
-	if delete(want, a.drops); a.edits == nil {
+	if delete(ts, a.drops); a.edits == nil {
 		return
 	}
 	for _, e := range a.edits {
-		maps.DeleteFunc(want[e.table], func(id int64, _ string) bool { return e.how == erases && e.from <= id && id < e.to })
+		maps.DeleteFunc(ts[e.table], func(id int64, _ string) bool { return e.how == erases && e.from <= id && id < e.to })
 	}
 	a.each(func(table string, id int64, text string) {
-		if delete(want[table], id); text != "" && want[table] != nil {
-			want[table][id] = text
+		if delete(ts[table], id); text != "" && ts[table] != nil {
+			ts[table][id] = text
 		}
 	})
 }
