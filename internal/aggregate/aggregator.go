@@ -18,7 +18,7 @@ type accumulator interface {
 	// size bounds the bytes that it holds, with the room that extend leaves.
 	size() int
 	// add takes rows that are all of one group, and not NULL.
-	add(f *expr.Frame, id group.ID, v *vector.Vector, rows vector.Mask) error
+	add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error
 	// scatter takes each row, unless it is NULL, into its own group.
 	scatter(f *expr.Frame, ids []group.ID, v *vector.Vector) error
 	// merge is scatter for the columns that export gives.
@@ -26,6 +26,14 @@ type accumulator interface {
 	// export returns the states of the groups from from, inclusive, to to, exclusive.
 	export(from, to int) []vector.Vector
 }
+
+// rowSet is some rows and their number, which most accumulators need.
+type rowSet struct {
+	mask  vector.Mask
+	count int64
+}
+
+func counted(rows vector.Mask) rowSet { return rowSet{rows, int64(rows.Count())} }
 
 // Aggregator folds rows, or partial results, into groups. It is for one goroutine.
 type Aggregator struct {
@@ -89,7 +97,7 @@ func (a *Aggregator) Consume(f *expr.Frame) (err error) {
 	if len(a.spec.Keys) == 0 {
 		f.Compact(0.9)
 	} else {
-		f.Compact(0.6)
+		f.Compact(0.3)
 	}
 	if a.vectors, err = f.EvalAll(a.vectors[:0], a.inputs); err != nil {
 		return err
@@ -131,8 +139,13 @@ func (a *Aggregator) split(f *expr.Frame, keys []*vector.Vector, rows vector.Mas
 func (a *Aggregator) addGroup(f *expr.Frame, rows vector.Mask) error {
 	id := a.groups.Find(a.vectors[:len(a.spec.Keys)], rows.Next(0))
 	a.grow()
+	all := counted(rows)
 	for i, arg := range a.vectors[len(a.spec.Keys):] {
-		if err := a.accumulators[i].add(f, id, arg, f.Without(rows, arg.Nulls)); err != nil {
+		present := all
+		if arg.Nulls != nil {
+			present = counted(f.Without(rows, arg.Nulls))
+		}
+		if err := a.accumulators[i].add(f, id, arg, present); err != nil {
 			return err
 		}
 	}

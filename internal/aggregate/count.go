@@ -24,8 +24,8 @@ func (c *counts) grow(end int) { c.own = extend(c.own, end) }
 
 func (c *counts) size() int { return 16 * len(c.own) }
 
-func (c *counts) add(_ *expr.Frame, id group.ID, _ *vector.Vector, rows vector.Mask) error {
-	c.own[id] += int64(rows.Count())
+func (c *counts) add(_ *expr.Frame, id group.ID, _ *vector.Vector, rows rowSet) error {
+	c.own[id] += rows.count
 	return nil
 }
 

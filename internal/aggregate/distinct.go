@@ -36,12 +36,12 @@ func (d *distinct) grow(end int) {
 
 func (d *distinct) size() int { return d.seen.Size() + 16*len(d.scattered) + d.inner.size() }
 
-func (d *distinct) add(f *expr.Frame, id group.ID, v *vector.Vector, rows vector.Mask) error {
-	rows = f.Mask(rows)
-	if err := d.keepNew(v, expr.Repeat(intType, value.OfInt(int64(id)), v.Len), rows); err != nil || !kernel.Any(rows) {
+func (d *distinct) add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
+	fresh := f.Mask(rows.mask)
+	if err := d.keepNew(v, expr.Repeat(intType, value.OfInt(int64(id)), v.Len), fresh); err != nil || !kernel.Any(fresh) {
 		return err
 	}
-	return d.inner.add(f, id, v, rows)
+	return d.inner.add(f, id, v, counted(fresh))
 }
 
 func (d *distinct) scatter(f *expr.Frame, ids []group.ID, v *vector.Vector) error {

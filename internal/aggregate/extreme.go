@@ -63,13 +63,14 @@ func (n *numberExtremes) grow(end int) { n.groups = extend(n.groups, end) }
 
 func (n *numberExtremes) size() int { return 32 * len(n.groups) }
 
-func (n *numberExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows vector.Mask) error {
-	if rows = challengers(f, v, rows, n.best(int(id)), n.flip != 0); !kernel.Any(rows) {
+func (n *numberExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
+	better := challengers(f, v, rows.mask, n.best(int(id)), n.flip != 0)
+	if !kernel.Any(better) {
 		return nil
 	}
 	ranks := f.Ranks(v)
-	best := ranks[rows.Next(0)] ^ n.flip
-	for row := range rows.All() {
+	best := ranks[better.Next(0)] ^ n.flip
+	for row := range better.All() {
 		best = min(best, ranks[row]^n.flip)
 	}
 	n.groups[id].offer(best)
@@ -124,8 +125,8 @@ func (s *stringExtremes) grow(end int) { s.groups = extend(s.groups, end) }
 
 func (s *stringExtremes) size() int { return 80*len(s.groups) + s.textBytes }
 
-func (s *stringExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows vector.Mask) error {
-	for row := range challengers(f, v, rows, s.groups[id], s.greatest).All() {
+func (s *stringExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
+	for row := range challengers(f, v, rows.mask, s.groups[id], s.greatest).All() {
 		s.offer(id, v.Bytes(row))
 	}
 	return nil

@@ -18,12 +18,12 @@ func (s *intSums) grow(end int) { s.wraps, s.low = extend(s.wraps, end), extend(
 
 func (s *intSums) size() int { return 32 * len(s.low) }
 
-func (s *intSums) add(_ *expr.Frame, id group.ID, v *vector.Vector, rows vector.Mask) error {
+func (s *intSums) add(_ *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
 	var sum kernel.Int128
 	if v.Packed {
 		sum = sumPacked(v, rows)
 	} else {
-		sum = kernel.SumInts(rows, v.Ints[:v.Len])
+		sum = kernel.SumInts(rows.mask, v.Ints[:v.Len])
 	}
 	s.wraps[id] += sum.High + int64(sum.Low>>63)
 	s.addLow([]group.ID{id}, []int64{int64(sum.Low)})
@@ -31,12 +31,12 @@ func (s *intSums) add(_ *expr.Frame, id group.ID, v *vector.Vector, rows vector.
 }
 
 // sumPacked adds up Base + code without decoding.
-func sumPacked(v *vector.Vector, rows vector.Mask) kernel.Int128 {
-	sum := kernel.Product(v.Base, int64(rows.Count()))
+func sumPacked(v *vector.Vector, rows rowSet) kernel.Int128 {
+	sum := kernel.Product(v.Base, rows.count)
 	if v.Width == 0 {
 		return sum
 	}
-	return sum.Add(kernel.Int128{Low: kernel.SumCodes(rows, v.Codes[:v.Len*int(v.Width)], int(v.Width))})
+	return sum.Add(kernel.Int128{Low: kernel.SumCodes(rows.mask, v.Codes[:v.Len*int(v.Width)], int(v.Width))})
 }
 
 func (s *intSums) addLow(ids []group.ID, values []int64) {
@@ -72,11 +72,11 @@ func (s *floatSums) grow(end int) { s.sums = extend(s.sums, end) }
 
 func (s *floatSums) size() int { return 16 * len(s.sums) }
 
-func (s *floatSums) add(_ *expr.Frame, id group.ID, v *vector.Vector, rows vector.Mask) error {
+func (s *floatSums) add(_ *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
 	if v.Packed {
 		s.sums[id] += sumPacked(v, rows).Float64() / float64(value.Pow10[v.Exponent])
 	} else {
-		s.sums[id] += kernel.SumFloats(rows, v.Floats[:v.Len])
+		s.sums[id] += kernel.SumFloats(rows.mask, v.Floats[:v.Len])
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"math/bits"
 
 	"github.com/kivi-engine/kivi/internal/kernel"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/valueset"
 	"github.com/kivi-engine/kivi/internal/vector"
@@ -62,19 +63,47 @@ func numbers(name string, args ...*Expr) ([]*Expr, value.Type, error) {
 	return reconcile(args...)
 }
 
+// stripRows of both operands and of the result fit the processor's first cache.
+const stripRows = 512
+
+// strips gives the numbers of a vector a strip at a time, so that a packed one is never decoded whole.
+type strips struct {
+	*vector.Vector
+	room []int64
+}
+
+func (f *Frame) strips(v *vector.Vector) strips {
+	return strips{v, rawbytes.As[int64](rawbytes.Of(f.words(min(stripRows, f.Len))))}
+}
+
+// next must be given the strips in order.
+func (s strips) next(from, to int) []int64 {
+	if !s.Packed {
+		return bitsOf(s.Vector)[from:to]
+	}
+	if s.Width > 0 || from == 0 {
+		decode(s.room[:to-from], s.Vector, from)
+	}
+	return s.room[:to-from]
+}
+
 func (op arithmetic) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
-	a, b := f.Plain(f.eval(e.args[0], rows)), f.Plain(f.eval(e.args[1], rows))
-	result := f.numbers(e.Type, f.either(a.Nulls, b.Nulls))
-	if e.Type == floatType {
-		kernel.Floats(kernel.Op(op), result.Floats, a.Floats, b.Floats)
-		return result
+	a, b := f.strips(f.eval(e.args[0], rows)), f.strips(f.eval(e.args[1], rows))
+	result, size := f.numbers(e.Type, f.either(a.Nulls, b.Nulls)), 0
+	for from := 0; from < f.Len; from += stripRows {
+		to := min(from+stripRows, f.Len)
+		if x, y := a.next(from, to), b.next(from, to); e.Type == floatType {
+			kernel.Floats(kernel.Op(op), result.Floats[from:to], asFloats(x), asFloats(y))
+		} else {
+			size = max(size, kernel.Ints(kernel.Op(op), result.Ints[from:to], x, y))
+		}
 	}
 	least, greatest := valueset.Limits(e.Type.Kind)
-	if size := kernel.Ints(kernel.Op(op), result.Ints, a.Ints, b.Ints); size < bits.Len64(uint64(greatest)) {
+	if size < bits.Len64(uint64(greatest)) {
 		return result
 	}
 	for i := range f.Without(rows, result.Nulls).All() {
-		if n, fits := op.exact(a.Ints[i], b.Ints[i]).Int64(); !fits || n < least || n > greatest {
+		if n, fits := op.exact(a.Int(i), b.Int(i)).Int64(); !fits || n < least || n > greatest {
 			f.fail(fmt.Errorf("overflow in %.200s: %s %s %s does not fit the type %s",
 				e, a.Value(i), arithmeticNames[op], b.Value(i), e.Type))
 			break

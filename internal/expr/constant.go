@@ -41,8 +41,7 @@ func allConstant(args []*Expr) bool {
 }
 
 func (c constant) eval(f *Frame, e *Expr, _ vector.Mask) *vector.Vector {
-	v := Repeat(e.Type, c.Value, f.Len)
-	return &v
+	return f.view(Repeat(e.Type, c.Value, f.Len))
 }
 
 // Repeat returns a vector of type t that has x in each of so many rows.

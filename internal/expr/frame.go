@@ -15,8 +15,9 @@ type Frame struct {
 	Rows vector.Mask
 
 	columns []vector.Vector
-	// Once compacted, row i of the frame is row picked[i] of columns.
+	// Once compacted, row i of the frame is row picked[i] of columns, and kept is the mask of those.
 	compacted bool
+	kept      vector.Mask
 	picked    []int32
 
 	// known holds what was computed for all of Rows, by its text.
@@ -27,14 +28,15 @@ type Frame struct {
 	// err is the first error. Operators go on after it, with values that mean nothing.
 	err error
 
-	vectors pool[vector.Vector]
-	buffers pool[[]uint64]
+	// vectors own their values, and views do not.
+	vectors, views pool[vector.Vector]
+	buffers        pool[[]uint64]
 }
 
 // Load starts on the live rows of b.
 func (f *Frame) Load(b *vector.Batch) {
 	f.columns, f.compacted, f.err = b.Columns, false, nil
-	f.vectors.used, f.buffers.used = 0, 0
+	f.vectors.used, f.views.used, f.buffers.used = 0, 0, 0
 	if f.restart(b.Len); b.Live != nil {
 		copy(f.Rows, b.Live)
 	}
@@ -58,14 +60,14 @@ func (f *Frame) Compact(share float64) {
 		return
 	}
 	if f.compacted {
-		kept := f.picked[:0]
+		clear(f.kept)
 		for row := range f.Rows.All() {
-			kept = append(kept, f.picked[row])
+			f.kept.Set(int(f.picked[row]))
 		}
-		f.picked = kept
 	} else {
-		f.picked, f.compacted = kernel.Rows(f.picked, f.Rows), true
+		f.kept, f.compacted = f.Mask(f.Rows), true
 	}
+	f.picked = kernel.Rows(f.picked, f.kept)
 	f.restart(len(f.picked))
 }
 

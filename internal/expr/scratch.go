@@ -34,17 +34,25 @@ func (f *Frame) Plain(v *vector.Vector) *vector.Vector {
 		return plain
 	}
 	plain := f.numbers(v.Type, v.Nulls)
-	if v.Type.Kind == value.Float64 {
-		kernel.DecodeFloats(plain.Floats, v.Codes, int(v.Width), v.Base, float64(value.Pow10[v.Exponent]))
-	} else {
-		kernel.DecodeInts(plain.Ints, v.Codes, int(v.Width), v.Base)
-	}
+	decode(bitsOf(plain), v, 0)
 	if f.decoded == nil {
 		f.decoded = map[*vector.Vector]*vector.Vector{}
 	}
 	f.decoded[v] = plain
 	return plain
 }
+
+// decode fills dst with the numbers of a packed vector from some row on, as bitsOf has them.
+func decode(dst []int64, v *vector.Vector, from int) {
+	width := int(v.Width)
+	if codes := v.Codes[from*width:]; v.Type.Kind == value.Float64 {
+		kernel.DecodeFloats(asFloats(dst), codes, width, v.Base, float64(value.Pow10[v.Exponent]))
+	} else {
+		kernel.DecodeInts(dst, codes, width, v.Base)
+	}
+}
+
+func asFloats(bits []int64) []float64 { return rawbytes.As[float64](rawbytes.Of(bits)) }
 
 // Ranks returns integers in the order of a vector of numbers: see value.FloatRank.
 func (f *Frame) Ranks(v *vector.Vector) []int64 {
@@ -108,6 +116,13 @@ func (f *Frame) empty(t value.Type) *vector.Vector {
 	return v
 }
 
+// view returns a copy of v that shares its values.
+func (f *Frame) view(v vector.Vector) *vector.Vector {
+	copied := f.views.take()
+	*copied = v
+	return copied
+}
+
 // numbers returns a plain vector of a fixed-width type, for the caller to fill.
 func (f *Frame) numbers(t value.Type, nulls vector.Mask) *vector.Vector {
 	v := f.empty(t)
@@ -133,23 +148,16 @@ func (f *Frame) gather(src *vector.Vector) *vector.Vector {
 	var dst *vector.Vector
 	switch {
 	case src.Packed:
-		dst = new(*src)
-		dst.Len, dst.Codes = f.Len, rawbytes.Of(f.words((f.Len + 1) / 2))[:f.Len*int(src.Width)]
-		switch src.Width {
-		case 1:
-			kernel.Gather(dst.Codes, src.Codes, f.picked)
-		case 2:
-			kernel.Gather(rawbytes.As[uint16](dst.Codes), rawbytes.As[uint16](src.Codes), f.picked)
-		case 4:
-			kernel.Gather(rawbytes.As[uint32](dst.Codes), rawbytes.As[uint32](src.Codes), f.picked)
-		}
+		dst = f.view(*src)
+		dst.Len, dst.Codes = f.Len, f.pick(src.Codes[:src.Len*int(src.Width)], int(src.Width))
 	case src.Type.Kind.Variable():
 		dst = f.empty(src.Type)
 		dst.AppendRows(src, f.picked)
 		return dst
+	case src.Type.Kind == value.Float64:
+		dst = f.view(vector.Vector{Type: src.Type, Len: f.Len, Floats: rawbytes.As[float64](f.pick(rawbytes.Of(src.Floats[:src.Len]), 8))})
 	default:
-		dst = f.numbers(src.Type, nil)
-		kernel.Gather(bitsOf(dst), bitsOf(src), f.picked)
+		dst = f.view(vector.Vector{Type: src.Type, Len: f.Len, Ints: rawbytes.As[int64](f.pick(rawbytes.Of(src.Ints[:src.Len]), 8))})
 	}
 	if src.Nulls != nil {
 		dst.Nulls = f.Mask(nil)
@@ -158,4 +166,14 @@ func (f *Frame) gather(src *vector.Vector) *vector.Vector {
 		}
 	}
 	return dst
+}
+
+// pick returns the picked ones of some values of a width, which may be zero.
+func (f *Frame) pick(data []byte, width int) []byte {
+	if width == 0 {
+		return nil
+	}
+	picked := rawbytes.Of(f.words(rawbytes.Padded(kernel.PickBytes(f.Len, width)) / 8))
+	kernel.Pick(picked, data, width, f.kept, f.picked)
+	return picked[:f.Len*width]
 }

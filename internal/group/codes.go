@@ -30,6 +30,30 @@ func (t *Table) assignByCodes(keys []*vector.Vector, rows vector.Mask) bool {
 	if !ok {
 		return false
 	}
+	t.byCode = resize(t.byCode, count)
+	clear(t.byCode)
+	if v := keys[0]; len(keys) == 1 && v.Width == 1 && v.Nulls == nil {
+		lookUp(t, v.Codes, keys, rows)
+	} else {
+		lookUp(t, t.spell(keys), keys, rows)
+	}
+	t.dropOthers(rows)
+	return true
+}
+
+// lookUp finds the group of each number at its first row.
+func lookUp[N uint8 | uint32](t *Table, numbers []N, keys []*vector.Vector, rows vector.Mask) {
+	byCode, ids := t.byCode, t.ids
+	for row, n := range numbers[:len(ids)] {
+		if byCode[n] == None && rows.Has(row) {
+			byCode[n] = t.Find(keys, row)
+		}
+		ids[row] = byCode[n]
+	}
+}
+
+// spell returns a number for each row, whose digits are the codes of its key.
+func (t *Table) spell(keys []*vector.Vector) []uint32 {
 	t.spelt = resize(t.spelt, len(t.ids))
 	clear(t.spelt)
 	weight := uint32(1)
@@ -47,18 +71,7 @@ func (t *Table) assignByCodes(keys []*vector.Vector, rows vector.Mask) bool {
 		}
 		weight *= uint32(radix(v))
 	}
-	t.byCode = resize(t.byCode, count)
-	byCode, ids, spelt := t.byCode, t.ids, t.spelt
-	clear(byCode)
-	clear(ids)
-	for row := range rows.All() {
-		id := &byCode[spelt[row]]
-		if *id == None {
-			*id = t.Find(keys, row)
-		}
-		ids[row] = *id
-	}
-	return true
+	return t.spelt
 }
 
 func addDigits[C uint8 | uint16 | uint32](numbers []uint32, codes []C, weight uint32) {

@@ -70,15 +70,23 @@ func Bucket(keys []*vector.Vector, row, round, buckets int) int {
 
 // hashColumn mixes one column into the hashes of rows.
 func (t *Table) hashColumn(v *vector.Vector, rows vector.Mask) {
-	if !v.Type.Kind.Integral() || v.Nulls != nil {
-		for row := range rows.All() {
-			t.hashes[row] = mix(t.hashes[row], digest(v, row))
+	switch hashes := t.hashes; {
+	case v.Type.Kind.Integral() && v.Nulls == nil:
+		for row, x := range t.decode(v)[:len(hashes)] {
+			hashes[row] = mix(hashes[row], uint64(x))
 		}
-		return
-	}
-	hashes := t.hashes
-	for row, x := range t.decode(v)[:len(hashes)] {
-		hashes[row] = mix(hashes[row], uint64(x))
+	case v.Type.Kind.Variable() && v.Packed && v.Nulls == nil && int(v.LastCode()) < rows.Count():
+		t.digests = t.digests[:0]
+		for code := range int(v.LastCode()) + 1 {
+			t.digests = append(t.digests, maphash.Bytes(seed, v.Entry(code)))
+		}
+		for row := range hashes {
+			hashes[row] = mix(hashes[row], t.digests[v.Code(row)])
+		}
+	default:
+		for row := range rows.All() {
+			hashes[row] = mix(hashes[row], digest(v, row))
+		}
 	}
 }
 

@@ -18,6 +18,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/kernel"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -37,12 +38,12 @@ type Table struct {
 	index  hashIndex
 
 	// These are reused from batch to batch.
-	ids, byCode []ID
-	spelt       []uint32
-	fresh       []int32
-	ints        []int64
-	hashes      []uint64
-	open        vector.Mask
+	ids, byCode     []ID
+	spelt           []uint32
+	fresh           []int32
+	ints            []int64
+	hashes, digests []uint64
+	open            vector.Mask
 }
 
 // NewTable returns an empty table for keys of the given types. With no types, all rows are one group.
@@ -114,24 +115,22 @@ func (t *Table) KeepNew(keys []*vector.Vector, rows vector.Mask) error {
 // unsettled takes ids as guesses. It sets those outside rows to None, and
 // returns the rows that have no guess or are in doubt.
 func (t *Table) unsettled(rows, doubt vector.Mask) vector.Mask {
-	t.open = resize(t.open, len(rows))
+	t.open = append(t.open[:0], rows...)
+	kernel.Keep(t.open, rawbytes.Of(t.ids), 4, uint64(None), uint64(None))
+	kernel.Or(t.open, doubt)
+	kernel.And(t.open, rows)
+	t.dropOthers(rows)
+	return t.open
+}
+
+// dropOthers sets the ids outside rows to None.
+func (t *Table) dropOthers(rows vector.Mask) {
 	for w, word := range rows {
 		block := t.ids[w*64 : min(w*64+64, len(t.ids))]
-		var open uint64
-		if slices.Contains(block, None) {
-			for i, id := range block {
-				open |= kernel.Bit(id == None) << (i & 63)
-			}
-		}
-		if doubt != nil {
-			open |= doubt[w]
-		}
-		t.open[w] = open & word
 		for dead := ^word << (64 - len(block)) >> (64 - len(block)); dead != 0; dead &= dead - 1 {
 			block[bits.TrailingZeros64(dead)] = None
 		}
 	}
-	return t.open
 }
 
 func (t *Table) add(keys []*vector.Vector, row int) ID {

@@ -41,7 +41,7 @@ func sum32AVX2(mask []uint64, codes []byte) uint64
 func sumIntsAVX2(mask []uint64, values []int64) (wrapped int64, upper int64)
 
 //go:noescape
-func sumFloatsAVX2(mask []uint64, values []float64, lanes *[16]float64)
+func sumFloatsAVX2(mask []uint64, values []float64) (lanes [32]float64)
 
 //go:noescape
 func decodeInts8AVX2(dst []int64, codes []byte, base int64)

@@ -4,10 +4,19 @@ package kernel
 
 import "golang.org/x/sys/cpu"
 
-func choose() *set {
-	if !cpu.X86.HasAVX2 {
-		return &portable
+func choose() []*set {
+	switch x := &cpu.X86; {
+	case !x.HasAVX2:
+		return []*set{&portable}
+	// VBMI2 also rules out the early processors that AVX-512 slows down.
+	case x.HasAVX512F && x.HasAVX512BW && x.HasAVX512DQ && x.HasAVX512VL && x.HasAVX512VBMI2 && x.HasPOPCNT:
+		return []*set{&portable, avx2(), avx512()}
+	default:
+		return []*set{&portable, avx2()}
 	}
+}
+
+func avx2() *set {
 	return &set{
 		name:       "AVX2",
 		keep:       [...]func([]uint64, []byte, uint64, uint64){1: keep8AVX2, 2: keep16AVX2, 4: keep32AVX2, 8: keep64AVX2},
@@ -15,6 +24,7 @@ func choose() *set {
 		and:        andAVX2,
 		andNot:     andNotAVX2,
 		or:         orAVX2,
+		listRows:   listRows,
 		sumCodes:   [...]func([]uint64, []byte) uint64{1: sum8AVX2, 2: sum16AVX2, 4: sum32AVX2},
 		sumInts:    sumIntsAVX2,
 		sumFloats:  sumFloatsAVX2,
@@ -24,5 +34,27 @@ func choose() *set {
 		},
 		ints:   [...]func(dst, a, b []int64) (uint64, uint64){addIntsAVX2, subtractIntsAVX2, multiplyIntsAVX2},
 		floats: [...]func(dst, a, b []float64){addFloatsAVX2, subtractFloatsAVX2, multiplyFloatsAVX2, divideFloatsAVX2},
+	}
+}
+
+func avx512() *set {
+	return &set{
+		name:       "AVX-512",
+		keep:       [...]func([]uint64, []byte, uint64, uint64){1: keep8AVX512, 2: keep16AVX512, 4: keep32AVX512, 8: keep64AVX512},
+		keepFloats: keepFloatsAVX512,
+		and:        andAVX2,
+		andNot:     andNotAVX2,
+		or:         orAVX2,
+		listRows:   listRowsAVX512,
+		compress:   [...]func([]byte, []uint64, []byte){1: compress8AVX512, 2: compress16AVX512, 4: compress32AVX512, 8: compress64AVX512},
+		sumCodes:   [...]func([]uint64, []byte) uint64{1: sum8AVX512, 2: sum16AVX512, 4: sum32AVX512},
+		sumInts:    sumIntsAVX512,
+		sumFloats:  sumFloatsAVX512,
+		decodeInts: [...]func([]int64, []byte, int64){1: decodeInts8AVX512, 2: decodeInts16AVX512, 4: decodeInts32AVX512},
+		decodeFloats: [...]func([]float64, []byte, int64, float64){
+			1: decodeFloats8AVX512, 2: decodeFloats16AVX512, 4: decodeFloats32AVX512,
+		},
+		ints:   [...]func(dst, a, b []int64) (uint64, uint64){addIntsAVX512, subtractIntsAVX512, multiplyIntsAVX512},
+		floats: [...]func(dst, a, b []float64){addFloatsAVX512, subtractFloatsAVX512, multiplyFloatsAVX512, divideFloatsAVX512},
 	}
 }

@@ -2,4 +2,4 @@
 
 package kernel
 
-func choose() *set { return &portable }
+func choose() []*set { return []*set{&portable} }

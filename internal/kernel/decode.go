@@ -14,7 +14,7 @@ func DecodeInts(dst []int64, codes []byte, width int, base int64) {
 	portable.decodeInts[width](dst[n:], codes[n*width:], base)
 }
 
-// DecodeFloats sets each of dst to (base + its code) / divisor.
+// DecodeFloats sets each of dst to (base + its code) / divisor, which is a power of ten.
 func DecodeFloats(dst []float64, codes []byte, width int, base int64, divisor float64) {
 	if width == 0 {
 		Fill(dst, float64(base)/divisor)
@@ -36,14 +36,6 @@ func Fill[T rawbytes.Number](dst []T, x T) {
 	dst[0] = x
 	for done := 1; done < len(dst); done *= 2 {
 		copy(dst[done:], dst[:done])
-	}
-}
-
-// Gather sets dst[i] to src[rows[i]].
-func Gather[T rawbytes.Number](dst, src []T, rows []int32) {
-	dst = dst[:len(rows)]
-	for i, row := range rows {
-		dst[i] = src[row]
 	}
 }
 

@@ -2,15 +2,16 @@
 // decode and arithmetic, over plain slices and over a leaf's encoded bytes.
 //
 // Rows are chosen by masks, one bit a row, so no loop branches on its data.
-// Each kernel exists twice. The AVX2 one, which package gen writes, takes whole
-// blocks of 64 rows. Its pure Go twin takes any number of rows: it finishes the
-// last block, and does all the work on other CPUs and under the purego tag.
-// The two give the same answer to the bit.
+// The AVX-512 and AVX2 kernels, which package gen writes, take whole blocks of 64
+// rows. Their pure Go twins take any number of rows: they finish the last
+// block, and do all the work on other CPUs and under the purego tag.
+// All give the same answer to the bit.
 package kernel
 
 import "sync/atomic"
 
 //go:generate go run -C gen . -out ../avx2_amd64.s -stubs ../avx2_amd64.go -pkg kernel
+//go:generate go run -C gen . -avx512 -out ../avx512_amd64.s -stubs ../avx512_amd64.go -pkg kernel
 
 // blockRows is the rows that one word of a mask covers.
 const blockRows = 64
@@ -25,9 +26,13 @@ type set struct {
 
 	and, andNot, or func(dst, src []uint64)
 
+	// These may write up to pickSlack bytes too many. compress is nil where it would be no faster than a list of rows.
+	listRows func(dst []int32, mask []uint64)
+	compress [9]func(dst []byte, mask []uint64, data []byte)
+
 	sumCodes  [5]func(mask []uint64, codes []byte) uint64
 	sumInts   func(mask []uint64, values []int64) (wrapped, upper int64)
-	sumFloats func(mask []uint64, values []float64, lanes *[floatLanes]float64)
+	sumFloats func(mask []uint64, values []float64) [floatLanes]float64
 
 	decodeInts   [5]func(dst []int64, codes []byte, base int64)
 	decodeFloats [5]func(dst []float64, codes []byte, base int64, divisor float64)
@@ -43,6 +48,7 @@ var portable = set{
 	and:        and,
 	andNot:     andNot,
 	or:         or,
+	listRows:   listRows,
 	sumCodes:   [...]func([]uint64, []byte) uint64{1: sumCodes[uint8], 2: sumCodes[uint16], 4: sumCodes[uint32]},
 	sumInts:    sumInts,
 	sumFloats:  sumFloats,
@@ -55,8 +61,9 @@ var portable = set{
 }
 
 var (
-	// best is the best set that this CPU runs.
-	best = choose()
+	// supported is the sets that this CPU runs, from the slowest to the best.
+	supported = choose()
+	best      = supported[len(supported)-1]
 	// portableUsers counts those who have asked for the pure Go set.
 	portableUsers atomic.Int32
 )
@@ -74,7 +81,7 @@ func UsePortable() (undo func()) {
 	return func() { portableUsers.Add(-1) }
 }
 
-// Name returns the set of kernels in use: "AVX2" or "pure Go".
+// Name returns the set of kernels in use: "AVX-512", "AVX2" or "pure Go".
 func Name() string { return active().name }
 
 // whole returns how many of so many rows lie in whole blocks.

@@ -64,15 +64,18 @@ func (s sample) floats(edges bool) []float64 {
 
 func (s sample) codes(width int) []byte { return rawbytes.Of(s.ints())[:s.rows*width] }
 
-// agree runs a kernel as this CPU does and in pure Go, and returns the result.
+// agree runs a kernel in each set that this CPU supports, and returns the result.
 func agree[T any](t *testing.T, name string, run func() T) T {
 	t.Helper()
-	got := run()
-	defer UsePortable()()
-	if twin := run(); !reflect.DeepEqual(got, twin) {
-		t.Errorf("%s: %s gives %v, and pure Go %v", name, best.name, got, twin)
+	undo := UsePortable()
+	twin := run()
+	undo()
+	for _, best = range supported {
+		if got := run(); !reflect.DeepEqual(got, twin) {
+			t.Errorf("%s: %s gives %v, and pure Go %v", name, best.name, got, twin)
+		}
 	}
-	return got
+	return twin
 }
 
 func ranks(values []float64) (result []int64) {
@@ -121,10 +124,26 @@ func TestMasks(t *testing.T) {
 	})
 }
 
-func TestRows(t *testing.T) {
+func TestPick(t *testing.T) {
 	eachSample(t, func(s sample) {
-		if got, want := Rows(nil, s.mask), vector.Mask(s.mask).AppendRows(nil); !slices.Equal(got, want) {
-			t.Errorf("got %v, want %v", got, want)
+		rows := agree(t, "Rows", func() []int32 { return Rows(nil, s.mask) })
+		if want := vector.Mask(s.mask).AppendRows(nil); !slices.Equal(rows, want) {
+			t.Errorf("got %v, want %v", rows, want)
+		}
+		for _, width := range []int{1, 2, 4, 8} {
+			data, room := s.codes(width), PickBytes(len(rows), width)
+			picked := agree(t, "Pick", func() []byte {
+				dst := rawbytes.Aligned(room + 64)
+				if Pick(dst, data, width, s.mask, rows); slices.Max(dst[room:]) != 0 {
+					t.Errorf("Pick wrote past its room at width %d", width)
+				}
+				return dst[:len(rows)*width]
+			})
+			for i, row := range rows {
+				if !slices.Equal(picked[i*width:][:width], data[int(row)*width:][:width]) {
+					t.Errorf("Pick is wrong about row %d at width %d", row, width)
+				}
+			}
 		}
 	})
 }
@@ -157,14 +176,17 @@ func TestSums(t *testing.T) {
 func TestDecode(t *testing.T) {
 	eachSample(t, func(s sample) {
 		for _, width := range []int{0, 1, 2, 4} {
-			codes, base, divisor := s.codes(width), int64(s.Uint64())>>(1+s.IntN(63)), math.Pow10(s.IntN(5))
+			codes, base, divisor := s.codes(width), int64(s.Uint64())>>(1+s.IntN(63)), math.Pow10(s.IntN(16))
 			ints := agree(t, "DecodeInts", func() []int64 {
 				dst := make([]int64, s.rows)
 				DecodeInts(dst, codes, width, base)
 				return dst
 			})
-			floats := make([]float64, s.rows)
-			DecodeFloats(floats, codes, width, base, divisor)
+			floats := rawbytes.As[float64](agree(t, "DecodeFloats", func() []byte {
+				dst := make([]float64, s.rows)
+				DecodeFloats(dst, codes, width, base, divisor)
+				return rawbytes.Of(dst)
+			}))
 			if !slices.EqualFunc(ints, floats, func(n int64, x float64) bool { return float64(n)/divisor == x }) {
 				t.Errorf("DecodeFloats differs from DecodeInts at width %d", width)
 			}

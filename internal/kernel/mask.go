@@ -1,9 +1,6 @@
 package kernel
 
-import (
-	"math/bits"
-	"slices"
-)
+import "math/bits"
 
 // And narrows dst to the rows that src has too. src is nil, which stands for
 // no rows, or as long as dst; so it is for [AndNot] and [Or].
@@ -40,6 +37,14 @@ func Any(mask []uint64) bool {
 	return false
 }
 
+// Count returns the number of rows in mask.
+func Count(mask []uint64) (rows int) {
+	for _, word := range mask {
+		rows += bits.OnesCount64(word)
+	}
+	return rows
+}
+
 func and(dst, src []uint64) {
 	for i := range dst {
 		dst[i] &= src[i]
@@ -56,26 +61,4 @@ func or(dst, src []uint64) {
 	for i := range dst {
 		dst[i] |= src[i]
 	}
-}
-
-// Rows returns the rows of mask in rising order, in the memory of dst if it is large enough.
-func Rows(dst []int32, mask []uint64) []int32 {
-	const run = 4
-	dst = slices.Grow(dst[:0], len(mask)*blockRows+run)[:len(mask)*blockRows+run]
-	n := 0
-	for w, word := range mask {
-		// Writing a few too many costs less than a loop whose end can't be predicted.
-		first, at := int32(w*blockRows), n
-		for n += bits.OnesCount64(word); ; at += run {
-			out := (*[run]int32)(dst[at:])
-			out[0], word = first+int32(bits.TrailingZeros64(word)), word&(word-1)
-			out[1], word = first+int32(bits.TrailingZeros64(word)), word&(word-1)
-			out[2], word = first+int32(bits.TrailingZeros64(word)), word&(word-1)
-			out[3], word = first+int32(bits.TrailingZeros64(word)), word&(word-1)
-			if word == 0 {
-				break
-			}
-		}
-	}
-	return dst[:n]
 }

@@ -7,7 +7,7 @@ import (
 )
 
 // floatLanes is the number of running sums that a float sum is spread over.
-const floatLanes = 16
+const floatLanes = 32
 
 // SumCodes adds up the rows of mask. codes holds fewer than 2^31 unsigned
 // integers of width 1, 2 or 4 bytes.
@@ -29,10 +29,9 @@ func SumInts(mask []uint64, values []int64) Int128 {
 
 // SumFloats adds up the rows of mask, in an order that depends only on their positions.
 func SumFloats(mask []uint64, values []float64) float64 {
-	var lanes [floatLanes]float64
 	n := whole(len(values))
-	active().sumFloats(mask[:n/blockRows], values[:n], &lanes)
-	sumFloats(mask[n/blockRows:], values[n:], &lanes)
+	lanes := active().sumFloats(mask[:n/blockRows], values[:n])
+	addToLanes(mask[n/blockRows:], values[n:], &lanes)
 	var sum float64
 	for _, lane := range lanes {
 		sum += lane
@@ -61,8 +60,13 @@ func sumInts(mask []uint64, values []int64) (wrapped, upper int64) {
 	return wrapped, upper
 }
 
-// sumFloats takes each block from its last row to its first, as AVX2 does.
-func sumFloats(mask []uint64, values []float64, lanes *[floatLanes]float64) {
+func sumFloats(mask []uint64, values []float64) (lanes [floatLanes]float64) {
+	addToLanes(mask, values, &lanes)
+	return lanes
+}
+
+// addToLanes takes each block from its last row to its first, as the vector kernels do.
+func addToLanes(mask []uint64, values []float64, lanes *[floatLanes]float64) {
 	for w, word := range mask {
 		for word = bits.Reverse64(word); word != 0; word &= word - 1 {
 			i := blockRows - 1 - bits.TrailingZeros64(word)

@@ -25,10 +25,18 @@ func (m Mask) Clear(i int) { m[i>>6] &^= 1 << (i & 63) }
 
 // SetRange adds the rows from from, inclusive, to to, exclusive.
 func (m Mask) SetRange(from, to int) {
-	for from < to {
-		run := min(64-from&63, to-from)
-		m[from>>6] |= ^uint64(0) >> (64 - run) << (from & 63)
-		from += run
+	if from >= to {
+		return
+	}
+	first, last := from>>6, (to-1)>>6
+	head, tail := ^uint64(0)<<(from&63), ^uint64(0)>>(-to&63)
+	if first == last {
+		m[first] |= head & tail
+		return
+	}
+	m[first], m[last] = m[first]|head, m[last]|tail
+	for w := first + 1; w < last; w++ {
+		m[w] = ^uint64(0)
 	}
 }
 

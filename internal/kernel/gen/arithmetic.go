@@ -5,56 +5,71 @@ import (
 	"math"
 
 	. "github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/gotypes"
 	. "github.com/mmcloughlin/avo/operand"
 	. "github.com/mmcloughlin/avo/reg"
 )
 
 // turnRows is the rows in one turn of a loop that takes no mask.
-const turnRows = 16
+const turnRows = 32
+
+const decodeFloatsSignature = "(dst []float64, codes []byte, base int64, divisor float64)"
 
 func decodeKernels() {
 	for _, width := range []int{1, 2, 4} {
-		kernel(fmt.Sprint("decodeInts", 8*width), "(dst []int64, codes []byte, base int64)")
-		base := spreadParameter("base", 8)
-		decode(width, func(code VecVirtual) VecVirtual { return apply(VPADDQ, base, code) })
+		decodeInts(width)
 
 		// Floats near 1.5 × 2^52 are one apart, so adding an integer to the bits of
 		// that number adds it to its value. AVX2 has no other way to convert an int64.
-		kernel(fmt.Sprint("decodeFloats", 8*width), "(dst []float64, codes []byte, base int64, divisor float64)")
+		kernel(fmt.Sprint("decodeFloats", 8*width), decodeFloatsSignature)
 		magic, divisor := spreadConstant(math.Float64bits(3<<51)), YMM()
 		shifted := apply(VPADDQ, magic, spreadParameter("base", 8))
-		VBROADCASTSD(parameterAddress("divisor"), divisor)
+		VBROADCASTSD(address(Param("divisor")), divisor)
 		decode(width, func(code VecVirtual) VecVirtual {
 			return apply(VDIVPD, divisor, apply(VSUBPD, magic, apply(VPADDQ, shifted, code)))
 		})
 	}
 }
 
-func parameterAddress(name string) Mem {
-	parameter, err := Param(name).Resolve()
+func decodeInts(width int) {
+	kernel(fmt.Sprint("decodeInts", 8*width), "(dst []int64, codes []byte, base int64)")
+	base := spreadParameter("base", 8)
+	decode(width, func(code VecVirtual) VecVirtual { return apply(VPADDQ, base, code) })
+}
+
+func address(c gotypes.Component) Mem {
+	resolved, err := c.Resolve()
 	if err != nil {
 		panic(err)
 	}
-	return parameter.Addr
+	return resolved.Addr
 }
 
 func decode(width int, convert func(code VecVirtual) VecVirtual) {
 	widen := map[int]instruction{1: VPMOVZXBQ, 2: VPMOVZXWQ, 4: VPMOVZXDQ}[width]
 	dst, codes := walk("dst", 8*turnRows), walk("codes", width*turnRows)
 	loop("dst", turnRows, func() {
-		for row := 0; row < turnRows; row += 4 {
-			code := YMM()
+		for line := 0; line < width*turnRows; line += 64 {
+			PREFETCHT0(codes.Offset(prefetchBytes + line))
+		}
+		for row := 0; row < turnRows; row += registerBytes / 8 {
+			code := vector()
 			widen(codes.Offset(width*row), code)
-			VMOVDQU(convert(code), dst.Offset(8*row))
+			move(convert(code), dst.Offset(8*row))
 		}
 	}, dst, codes)
 	finish()
 }
 
 func arithmeticKernels() {
-	ints("add", VPADDQ)
-	ints("subtract", VPSUBQ)
-	ints("multiply", multiplyQuads)
+	noteMagnitude := func(x, union VecVirtual) { VPOR(apply(vpxor, x, apply(VPCMPGTQ, x, zero())), union, union) }
+	ints("add", VPADDQ, noteMagnitude)
+	ints("subtract", VPSUBQ, noteMagnitude)
+	ints("multiply", multiplyQuads, noteMagnitude)
+	floatKernels()
+}
+
+func floatKernels() {
 	floats("add", VADDPD)
 	floats("subtract", VSUBPD)
 	floats("multiply", VMULPD)
@@ -69,10 +84,10 @@ func multiplyQuads(operands ...Op) {
 	VPADDQ(apply(VPSLLQ, U8(32), cross), apply(VPMULUDQ, b, a), product)
 }
 
-func ints(name string, op instruction) {
+// ints takes a way to add to union the bits in which x differs from its sign.
+func ints(name string, op instruction, noteMagnitude func(x, union VecVirtual)) {
 	kernel(name+"Ints", "(dst, a, b []int64) (bitsA, bitsB uint64)")
-	none, bitsA, bitsB := zero(), zero(), zero()
-	noteMagnitude := func(x, union VecVirtual) { VPOR(apply(vpxor, x, apply(VPCMPGTQ, x, none)), union, union) }
+	bitsA, bitsB := zero(), zero()
 	eachPair(func(a, b VecVirtual) VecVirtual {
 		noteMagnitude(a, bitsA)
 		noteMagnitude(b, bitsB)
@@ -93,7 +108,7 @@ func eachPair(compute func(a, b VecVirtual) VecVirtual) {
 	dst, a, b := walk("dst", 8*turnRows), walk("a", 8*turnRows), walk("b", 8*turnRows)
 	loop("dst", turnRows, func() {
 		for at := 0; at < 8*turnRows; at += registerBytes {
-			VMOVDQU(compute(load(a.Offset(at)), load(b.Offset(at))), dst.Offset(at))
+			move(compute(load(a.Offset(at)), load(b.Offset(at))), dst.Offset(at))
 		}
 	}, dst, a, b)
 }

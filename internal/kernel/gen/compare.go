@@ -19,7 +19,6 @@ func compareKernels() {
 	kernel("keepFloats", "(mask []uint64, values []float64, low, span uint64)")
 	sign, greatest := spreadConstant(signBit), spreadConstant(signBit-1)
 	keepQuads("values", func(from Mem) VecVirtual {
-		const unordered = 3
 		x, rank, nan := load(from), YMM(), YMM()
 		VBLENDVPD(x, apply(VPSUBQ, x, sign), x, rank)
 		VCMPPD(U8(unordered), x, x, nan)

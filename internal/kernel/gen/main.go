@@ -1,22 +1,35 @@
-// Command gen writes the AVX2 kernels of package kernel. Run it with go generate there.
+// Command gen writes the AVX2 kernels of package kernel, or the AVX-512 ones. Run it with go generate there.
 //
 // Every kernel is one loop over whole blocks. Operands are in Go's order: the
 // destination comes last, and VPSUBQ(b, a, d) is d = a - b.
 package main
 
 import (
+	"flag"
+
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 	. "github.com/mmcloughlin/avo/reg"
 )
 
 const (
-	blockRows     = 64
-	registerBytes = 32
+	blockRows = 64
 	// prefetchBytes is how far ahead a kernel asks for a leaf's bytes. A column of
 	// a leaf is so short that it ends about when the CPU would start to on its own.
 	prefetchBytes = 2048
 	signBit       = 1 << 63
+	// unordered is the comparison of floats that finds a NaN.
+	unordered = 3
+)
+
+var wide = flag.Bool("avx512", false, "write the AVX-512 kernels")
+
+// These depend on the instruction set.
+var (
+	suffix                    = "AVX2"
+	registerBytes             = 32
+	vector                    = YMM
+	move          instruction = func(operands ...Op) { VMOVDQU(operands[0], operands[1]) }
 )
 
 // instruction is a vector instruction of two sources and a destination.
@@ -31,17 +44,22 @@ func variadic(op func(b, a, result Op)) instruction {
 
 func main() {
 	ConstraintExpr("!purego")
-	compareKernels()
-	maskKernels()
-	sumKernels()
-	decodeKernels()
-	arithmeticKernels()
+	if flag.Parse(); *wide {
+		suffix, registerBytes, vector, move, vpor = "AVX512", 64, ZMM, VMOVDQU64, VPORQ
+		avx512Kernels()
+	} else {
+		compareKernels()
+		maskKernels()
+		sumKernels()
+		decodeKernels()
+		arithmeticKernels()
+	}
 	Generate()
 }
 
 // kernel starts a function.
 func kernel(name, signature string) {
-	TEXT(name+"AVX2", NOSPLIT, "func"+signature)
+	TEXT(name+suffix, NOSPLIT, "func"+signature)
 	Pragma("noescape")
 }
 
@@ -76,35 +94,46 @@ func loop(parameter string, perTurn int, body func(), cursors ...cursor) {
 	JGE(LabelRef("turn"))
 }
 
-// eachBlock runs body on each block of data in which the mask has a row.
-func eachBlock(data string, width int, body func(mask, block Mem)) {
+// everyBlock runs body on each block of data.
+func everyBlock(data string, width int, body func(mask, block Mem)) {
 	mask, block := walk("mask", 8), walk(data, blockRows*width)
 	loop("mask", 1, func() {
 		for line := range width {
 			PREFETCHT0(block.Offset(prefetchBytes + 64*line))
 		}
-		CMPQ(mask.Mem, U8(0))
-		JE(LabelRef("next"))
 		body(mask.Mem, block.Mem)
 	}, mask, block)
 }
 
+// eachBlock runs body on each block of data in which the mask has a row.
+func eachBlock(data string, width int, body func(mask, block Mem)) {
+	everyBlock(data, width, func(mask, block Mem) {
+		CMPQ(mask, U8(0))
+		JE(LabelRef("next"))
+		body(mask, block)
+	})
+}
+
 // apply returns a new register that holds op of b and a.
 func apply(op instruction, b, a Op) VecVirtual {
-	result := YMM()
+	result := vector()
 	op(b, a, result)
 	return result
 }
 
 func load(from Mem) VecVirtual {
-	v := YMM()
-	VMOVDQU(from, v)
+	v := vector()
+	move(from, v)
 	return v
 }
 
 func zero() VecVirtual {
-	v := YMM()
-	VPXOR(v, v, v)
+	v := vector()
+	if *wide {
+		VPXORQ(v, v, v)
+	} else {
+		VPXOR(v, v, v)
+	}
 	return v
 }
 
@@ -112,7 +141,7 @@ var broadcasts = map[int]instruction{1: VPBROADCASTB, 2: VPBROADCASTW, 4: VPBROA
 
 // spread repeats the low width bytes of a general register across a vector.
 func spread(r Register, width int) VecVirtual {
-	v := YMM()
+	v := vector()
 	VMOVQ(r, v.AsX())
 	broadcasts[width](v.AsX(), v)
 	return v
@@ -128,7 +157,7 @@ func spreadConstant(quad uint64) VecVirtual {
 	return spread(r, 8)
 }
 
-// table loads a vector of four constants, which it declares under name.
+// table loads a vector of constants, which it declares under name.
 func table(name string, quads ...uint64) VecVirtual {
 	data := GLOBL(name, RODATA|NOPTR)
 	for i, quad := range quads {
@@ -137,10 +166,17 @@ func table(name string, quads ...uint64) VecVirtual {
 	return load(data)
 }
 
-// reduce folds the four quadwords of v into a general register.
+// reduce folds the quadwords of v into a general register.
 func reduce(op instruction, v VecVirtual) Register {
 	half, result := XMM(), GP64()
-	VEXTRACTI128(U8(1), v, half)
+	if *wide {
+		upper := YMM()
+		VEXTRACTI64X4(U8(1), v, upper)
+		op(upper, v.AsY(), v.AsY())
+		VEXTRACTI64X2(U8(1), v.AsY(), half)
+	} else {
+		VEXTRACTI128(U8(1), v, half)
+	}
 	op(half, v.AsX(), v.AsX())
 	VPSHUFD(U8(0b01_00_11_10), v.AsX(), half)
 	op(half, v.AsX(), half)

@@ -22,7 +22,7 @@ func selected(from Mem, bits, ownBit VecVirtual, equal instruction) VecVirtual {
 }
 
 func spreadFrom(from Mem, width int) VecVirtual {
-	v := YMM()
+	v := vector()
 	broadcasts[width](from, v)
 	return v
 }
@@ -119,18 +119,22 @@ func sumInts() {
 }
 
 func sumFloats() {
-	kernel("sumFloats", "(mask []uint64, values []float64, lanes *[16]float64)")
-	lanes := Mem{Base: Load(Param("lanes"), GP64())}
-	var sums [4]VecVirtual
-	for i := range sums {
-		sums[i] = load(lanes.Offset(i * registerBytes))
-	}
-	eachQuad("toSignFloats", func(row int, x VecVirtual) {
-		sum := sums[row/4%len(sums)]
-		VADDPD(x, sum, sum)
+	withFloatLanes(func(sumOf func(row int) VecVirtual) {
+		eachQuad("toSignFloats", func(row int, x VecVirtual) { VADDPD(x, sumOf(row), sumOf(row)) })
 	})
+}
+
+// withFloatLanes writes sumFloats around a loop, which adds each row of a block to its own running sum.
+func withFloatLanes(addAll func(sumOf func(row int) VecVirtual)) {
+	const floatLanes = 32
+	kernel("sumFloats", "(mask []uint64, values []float64) (lanes [32]float64)")
+	sums := make([]VecVirtual, 8*floatLanes/registerBytes)
+	for i := range sums {
+		sums[i] = zero()
+	}
+	addAll(func(row int) VecVirtual { return sums[8*(row%floatLanes)/registerBytes] })
 	for i, sum := range sums {
-		VMOVDQU(sum, lanes.Offset(i*registerBytes))
+		move(sum, address(Return("lanes").Index(i*registerBytes/8)))
 	}
 	finish()
 }
