@@ -101,6 +101,14 @@ func (s Span) Count(snapshot mvcc.Timestamp) (rows int, known bool) {
 	return int(s.leaf.rows), true
 }
 
+// Cached returns the leaf if it is in memory, or else nil.
+func (s Span) Cached() *Leaf {
+	if s.leaf == nil {
+		return nil
+	}
+	return s.leaf.page.leaf.Load()
+}
+
 // Leaf returns the leaf, which may also have keys outside the span. It is safe for many goroutines.
 func (s Span) Leaf() (*Leaf, error) {
 	if s.leaf == nil {

@@ -52,32 +52,54 @@ func (g rowGrouper) finish() error { return nil }
 
 // aggregateRows needs no disk: a partial result may have a group many times, so
 // workers that are full hand over what they have and start afresh.
-func (j job) aggregateRows(q *plan.Plan, s *scan) batches {
+// It gives the final result instead if alone is set, which saves a merge when all groups fit.
+func (j job) aggregateRows(q *plan.Plan, s *scan, alone bool) batches {
 	var workers []rowGrouper
 	start := func() rowGrouper { return rowGrouper{j.newGrouper(q.Aggregation), q.Filter, s} }
 	handedOver := 0
-	return concat(func() batches {
+	// next returns a worker that has taken in as many of the others as fit, or nil at the end.
+	next := func() (_ *grouper, err error) {
 		if handedOver == len(workers) {
-			if s.ended {
-				return nil
+			if s.done() {
+				return nil, nil
 			}
 			for _, w := range workers {
 				w.Aggregator = aggregate.New(q.Aggregation, j.Share())
 			}
-			var err error
 			if workers, err = consumeAll(s, start, workers...); err != nil {
-				return failure(err)
+				return nil, err
 			}
 			handedOver = 0
 		}
 		first := workers[handedOver]
-		for handedOver++; handedOver < len(workers) && first.grant.Grow(first.Size()+workers[handedOver].Size()); handedOver++ {
-			if err := drain(j.ctx, workers[handedOver].giveUp((*aggregate.Aggregator).Partial), first.merge); err != nil {
-				return failure(err)
-			}
+		for handedOver++; err == nil && handedOver < len(workers) && first.grant.Grow(first.Size()+workers[handedOver].Size()); handedOver++ {
+			err = drain(j.ctx, workers[handedOver].giveUp((*aggregate.Aggregator).Partial), first.merge)
 		}
-		return first.giveUp((*aggregate.Aggregator).Partial)
+		return first.grouper, err
+	}
+	first, err := next()
+	if err != nil {
+		return failure(err)
+	}
+	if alone && s.done() && handedOver == len(workers) {
+		return first.giveUp((*aggregate.Aggregator).Result)
+	}
+	partial := then(first.giveUp((*aggregate.Aggregator).Partial), func() batches {
+		return concat(func() batches {
+			switch g, err := next(); {
+			case err != nil:
+				return failure(err)
+			case g == nil:
+				return nil
+			default:
+				return g.giveUp((*aggregate.Aggregator).Partial)
+			}
+		})
 	})
+	if alone {
+		return j.mergeGroups(q.Aggregation, partial)
+	}
+	return partial
 }
 
 // mergeGroups merges partial results, and gives each group's final result.

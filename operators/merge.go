@@ -3,6 +3,7 @@ package operators
 import (
 	"context"
 
+	"github.com/kivi-engine/kivi/internal/aggregate"
 	"github.com/kivi-engine/kivi/internal/expr"
 	"github.com/kivi-engine/kivi/internal/plan"
 	"github.com/kivi-engine/kivi/internal/scratch"
@@ -27,7 +28,7 @@ func (p *Plan) Merge(ctx context.Context, space *scratch.Space, next func() (vec
 		case p.readsNothing():
 			return replay(nil)
 		case q.Aggregation != nil:
-			rows = j.finishGroups(q, j.mergeGroups(q.Aggregation, concat(in.next)))
+			rows = j.finishGroups(q, j.finalGroups(q.Aggregation, in))
 		case len(q.Order) > 0:
 			rows = j.mergeSorted(q, in)
 		default:
@@ -111,6 +112,19 @@ func (j job) mergeSorted(q *plan.Plan, in *partials) batches {
 		}
 	}
 	return runs.merge()
+}
+
+func (j job) finalGroups(spec *aggregate.Spec, in *partials) batches {
+	if err := in.reach(2); err != nil {
+		return failure(err)
+	}
+	if len(in.opened) == 1 {
+		if local, ok := in.opened[0].(*partialStream); ok {
+			local.alone = true
+			return concat(in.next)
+		}
+	}
+	return j.mergeGroups(spec, concat(in.next))
 }
 
 // finishGroups takes merged groups through HAVING, the select list and ORDER BY.

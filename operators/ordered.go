@@ -23,7 +23,7 @@ func (s *scan) inOrder(start func() transform) batches {
 	var queue <-chan chan outcome
 	return func() (*vector.Batch, error) {
 		if taken++; taken <= soloMorsels || queue == nil && runtime.GOMAXPROCS(0) == 1 {
-			m, err := s.take(nil)
+			m, err := s.take()
 			o := s.process(m, err, solo)
 			return o.batch, o.err
 		}
@@ -52,7 +52,7 @@ func (s *scan) readAhead(start func() transform) <-chan chan outcome {
 		case queue <- place:
 		case <-s.ctx.Done():
 		}
-		m, err := s.take(nil)
+		m, err := s.take()
 		<-turn
 		o := s.process(m, err, t)
 		place <- o

@@ -20,18 +20,27 @@ func (p *Plan) Partial(ctx context.Context, space *scratch.Space, source vector.
 		s.close()
 		j.Close()
 	}
-	return guard(ctx, release, func() batches {
+	out := new(partialStream)
+	out.Stream = guard(ctx, release, func() batches {
 		switch {
 		case p.readsNothing():
 			return replay(nil)
 		case q.Aggregation != nil:
-			return j.aggregateRows(q, s)
+			return j.aggregateRows(q, s, out.alone)
 		case len(q.Order) > 0:
 			return j.firstRows(q, j.sortRows(q, s))
 		default:
 			return j.firstRows(q, s.inOrder(func() transform { return j.newProjector(q, q.Filter).project }))
 		}
 	})
+	return out
+}
+
+// partialStream is a partial result that is made in this process.
+type partialStream struct {
+	vector.Stream
+	// alone, if it is set before the first Next, says that there is no other. Its groups are then final.
+	alone bool
 }
 
 // firstRows cuts a partial result down to what the final one can use.

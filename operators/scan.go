@@ -16,6 +16,10 @@ import (
 // others, so that a small query never pays for them.
 const soloMorsels = 3
 
+// handMorsels is the most that a worker takes at once. Each turn at the source moves its state to another core,
+// which costs as much as a simple query's work on a leaf.
+const handMorsels = 16
+
 // gatheredBytes bounds the newer versions that a worker holds back, which no grant covers.
 const gatheredBytes = 64 << 10
 
@@ -34,6 +38,8 @@ type scan struct {
 	mu     sync.Mutex
 	source vector.Source
 	ended  bool
+	// returned is what workers had in hand when they paused.
+	returned []vector.Morsel
 }
 
 func newScan(ctx context.Context, source vector.Source, q *plan.Plan) *scan {
@@ -45,19 +51,44 @@ func newScan(ctx context.Context, source vector.Source, q *plan.Plan) *scan {
 	return s
 }
 
-// take returns the next morsel, or nil. spent is as for the source.
-func (s *scan) take(spent vector.Morsel) (m vector.Morsel, err error) {
+// take returns the next morsel, or nil.
+func (s *scan) take() (vector.Morsel, error) {
+	var hand [1]vector.Morsel
+	if taken, err := s.fill(hand[:]); len(taken) == 0 {
+		return nil, err
+	}
+	return hand[0], nil
+}
+
+// fill replaces the spent morsels of a hand with the next ones, and returns those. There are none at the end, or with an error.
+func (s *scan) fill(hand []vector.Morsel) (taken []vector.Morsel, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	defer fault.Recover(&err)
-	if err := s.ctx.Err(); s.ended || err != nil {
+	if err := s.ctx.Err(); err != nil {
 		return nil, err
 	}
-	s.ended = true // An error or a panic leaves it so.
-	m, err = s.source.Next(s.mayMatch, spent)
-	s.ended = m == nil || err != nil
-	return m, err
+	n := copy(hand, s.returned)
+	for s.returned = s.returned[n:]; n < len(hand) && !s.ended; n++ {
+		s.ended = true // An error or a panic leaves it so.
+		if hand[n], err = s.source.Next(s.mayMatch, hand[n]); err != nil {
+			return nil, err
+		} else if hand[n] == nil {
+			break
+		}
+		s.ended = false
+	}
+	return hand[:n], nil
 }
+
+func (s *scan) giveBack(morsels []vector.Morsel) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.returned = append(s.returned, morsels...)
+}
+
+// done reports whether every morsel has been taken. No worker may be running.
+func (s *scan) done() bool { return s.ended && len(s.returned) == 0 }
 
 // close stops the workers, and then closes the source. It may be called more than once.
 func (s *scan) close() {
@@ -105,47 +136,70 @@ func consumeAll[C consumer](s *scan, start func() C, consumers ...C) ([]C, error
 			s.workers.Go(func() { work(c, func() {}) })
 		}
 	})
-	if s.workers.Wait(); s.ended {
+	if s.workers.Wait(); s.done() {
 		s.closeSource()
 	}
 	close(failures)
 	return consumers, <-failures
 }
 
-// feed gives a consumer each leaf as it comes, and the newer versions of many leaves in one batch.
 func (s *scan) feed(c consumer, onMorsel func()) (err error) {
 	defer fault.Recover(&err)
-	give := func(b *vector.Batch) error {
-		if b == nil || b.NextLive(0) < 0 {
-			return nil
-		}
-		return c.consume(b)
-	}
-	var m vector.Morsel
-	newer := vector.NewBatch(s.table)
-	for !s.paused.Load() {
-		if m, err = s.take(m); err != nil {
-			return err
-		}
-		if m == nil {
-			if err := give(newer); err != nil {
+	f := feeder{consumer: c, columns: s.columns, newer: vector.NewBatch(s.table)}
+	var room [handMorsels]vector.Morsel
+	var hand []vector.Morsel
+	for read := 0; !s.paused.Load(); read++ {
+		if len(hand) == 0 {
+			// Hands start small, so that a short scan is shared too, and a top-N has its threshold in time.
+			if hand, err = s.fill(room[:min(1+read/4, len(room))]); err != nil {
 				return err
+			} else if len(hand) == 0 {
+				return f.finish()
 			}
-			return c.finish()
+			for _, m := range hand {
+				m.Expect(s.columns)
+			}
 		}
 		onMorsel()
-		before := newer.Len
-		leaf, err := m.Read(s.columns, newer)
-		if err == nil {
-			err = give(leaf)
-		}
-		if err == nil && newer.Len > before && (newer.Len >= batchRows || sizeOf(newer) >= gatheredBytes) {
-			err = give(newer)
-			newer.Reset()
-		}
-		if err != nil {
+		if err := f.read(hand[0]); err != nil {
 			return err
 		}
+		hand = hand[1:]
 	}
-	return give(newer)
+	s.giveBack(hand)
+	return f.flush()
+}
+
+// feeder gives a consumer each leaf as it comes, and the newer versions of many leaves in one batch.
+type feeder struct {
+	consumer consumer
+	columns  []int
+	newer    *vector.Batch
+}
+
+func (f *feeder) read(m vector.Morsel) error {
+	before := f.newer.Len
+	leaf, err := m.Read(f.columns, f.newer)
+	if err == nil && leaf != nil && leaf.NextLive(0) >= 0 {
+		err = f.consumer.consume(leaf)
+	}
+	if err == nil && f.newer.Len > before && (f.newer.Len >= batchRows || sizeOf(f.newer) >= gatheredBytes) {
+		err = f.flush()
+	}
+	return err
+}
+
+func (f *feeder) flush() error {
+	if f.newer.Len == 0 {
+		return nil
+	}
+	defer f.newer.Reset()
+	return f.consumer.consume(f.newer)
+}
+
+func (f *feeder) finish() error {
+	if err := f.flush(); err != nil {
+		return err
+	}
+	return f.consumer.finish()
 }

@@ -15,7 +15,7 @@ const maxMaskedGroups = 12
 type accumulator interface {
 	// grow makes room for the IDs below end.
 	grow(end int)
-	// size bounds the bytes that it holds, with the room that extend leaves.
+	// size bounds the bytes that it holds.
 	size() int
 	// add takes rows that are all of one group, and not NULL.
 	add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error
@@ -65,15 +65,17 @@ func New(spec *Spec, roomBytes int64) *Aggregator {
 }
 
 func (a *Aggregator) grow() {
-	a.scattered = extend(a.scattered, a.groups.End())
-	for _, acc := range a.accumulators {
-		acc.grow(a.groups.End())
+	if room := a.groups.Room(); room > len(a.scattered) {
+		a.scattered = extend(a.scattered, room)
+		for _, acc := range a.accumulators {
+			acc.grow(room)
+		}
 	}
 }
 
 // Size bounds the bytes that the groups take.
 func (a *Aggregator) Size() int64 {
-	size := a.groups.Size() + 16*len(a.scattered)
+	size := a.groups.Size() + 8*len(a.scattered)
 	for _, acc := range a.accumulators {
 		size += acc.size()
 	}
@@ -186,10 +188,12 @@ func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) (err error) {
 	return err
 }
 
-// extend lengthens states to end, with zeros. It doubles, to copy less than append would.
+// extend lengthens states to end, with zeros.
 func extend[T any](states []T, end int) []T {
-	if end > cap(states) {
-		states = append(make([]T, 0, 2*end), states...)
+	if end <= len(states) {
+		return states
 	}
-	return states[:end]
+	longer := make([]T, end)
+	copy(longer, states)
+	return longer
 }

@@ -9,7 +9,7 @@ import (
 // counts is count. Its state is the count.
 type counts struct {
 	// A count is scattered plus own. So rows are counted once for all counts,
-	// and each has only its NULLs to take off.
+	// and each has only its NULLs to take off. own is made when it is first needed.
 	scattered *[]int64
 	own       []int64
 }
@@ -20,31 +20,41 @@ func tally(counts []int64, ids []group.ID) {
 	}
 }
 
-func (c *counts) grow(end int) { c.own = extend(c.own, end) }
+func (c *counts) grow(int) {}
 
-func (c *counts) size() int { return 16 * len(c.own) }
+// size counts own before it is made, since a merge will need it.
+func (c *counts) size() int { return 8 * len(*c.scattered) }
+
+func (c *counts) owned() []int64 {
+	c.own = extend(c.own, len(*c.scattered))
+	return c.own
+}
 
 func (c *counts) add(_ *expr.Frame, id group.ID, _ *vector.Vector, rows rowSet) error {
-	c.own[id] += rows.count
+	c.owned()[id] += rows.count
 	return nil
 }
 
 func (c *counts) scatter(_ *expr.Frame, ids []group.ID, v *vector.Vector) error {
+	if v.Nulls == nil {
+		return nil
+	}
+	own := c.owned()
 	for row := range v.Nulls.All() {
-		c.own[ids[row]]--
+		own[ids[row]]--
 	}
 	return nil
 }
 
 func (c *counts) merge(f *expr.Frame, ids []group.ID, states []vector.Vector) error {
-	addTo(c.own, ids, f.Plain(&states[0]).Ints)
+	addTo(c.owned(), ids, f.Plain(&states[0]).Ints)
 	return nil
 }
 
 func (c *counts) export(from, to int) []vector.Vector {
-	v := intVector(c.own[from:to])
-	for i, n := range (*c.scattered)[from:to] {
-		v.Ints[i] += n
+	v := intVector((*c.scattered)[from:to])
+	for id := from; id < min(to, len(c.own)); id++ {
+		v.Ints[id-from] += c.own[id]
 	}
 	return []vector.Vector{v}
 }

@@ -34,7 +34,7 @@ func (d *distinct) grow(end int) {
 	d.inner.grow(end)
 }
 
-func (d *distinct) size() int { return d.seen.Size() + 16*len(d.scattered) + d.inner.size() }
+func (d *distinct) size() int { return d.seen.Size() + 8*len(d.scattered) + d.inner.size() }
 
 func (d *distinct) add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
 	fresh := f.Mask(rows.mask)

@@ -61,7 +61,7 @@ func (e *numberExtreme) offer(rank int64) {
 
 func (n *numberExtremes) grow(end int) { n.groups = extend(n.groups, end) }
 
-func (n *numberExtremes) size() int { return 32 * len(n.groups) }
+func (n *numberExtremes) size() int { return 16 * len(n.groups) }
 
 func (n *numberExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
 	better := challengers(f, v, rows.mask, n.best(int(id)), n.flip != 0)
@@ -123,7 +123,7 @@ func (s *stringExtremes) offer(id group.ID, data []byte) {
 
 func (s *stringExtremes) grow(end int) { s.groups = extend(s.groups, end) }
 
-func (s *stringExtremes) size() int { return 80*len(s.groups) + s.textBytes }
+func (s *stringExtremes) size() int { return 40*len(s.groups) + s.textBytes }
 
 func (s *stringExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
 	for row := range challengers(f, v, rows.mask, s.groups[id], s.greatest).All() {

@@ -16,7 +16,7 @@ type intSums struct{ wraps, low []int64 }
 
 func (s *intSums) grow(end int) { s.wraps, s.low = extend(s.wraps, end), extend(s.low, end) }
 
-func (s *intSums) size() int { return 32 * len(s.low) }
+func (s *intSums) size() int { return 16 * len(s.low) }
 
 func (s *intSums) add(_ *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
 	var sum kernel.Int128
@@ -70,7 +70,7 @@ type floatSums struct{ sums []float64 }
 
 func (s *floatSums) grow(end int) { s.sums = extend(s.sums, end) }
 
-func (s *floatSums) size() int { return 16 * len(s.sums) }
+func (s *floatSums) size() int { return 8 * len(s.sums) }
 
 func (s *floatSums) add(_ *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
 	if v.Packed {

@@ -173,7 +173,7 @@ func (t *Table) reserve(more int) {
 	index := &t.index
 	if needed := 2 * (t.End() + more); needed > len(index.slots) {
 		old := index.slots
-		index.slots = make([]slot, 1<<bits.Len(uint(needed)))
+		index.slots = make([]slot, 1<<bits.Len(uint(max(needed, t.room))))
 		for _, s := range old {
 			if s.id != None {
 				index.place(s)

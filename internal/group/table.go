@@ -36,6 +36,9 @@ type Table struct {
 	keys   vector.Batch
 	window window
 	index  hashIndex
+	// room is the result of Room. mostRoom bounds a forecast, and last is what that goes by.
+	room, mostRoom int
+	last           struct{ rows, added int }
 
 	// These are reused from batch to batch.
 	ids, byCode     []ID
@@ -54,6 +57,7 @@ func NewTable(types []value.Type, roomBytes int64) *Table {
 		t.keys.Columns[i].Type = keyType
 		t.keys.Columns[i].Append(value.Value{Type: keyType})
 	}
+	t.mostRoom = int(min(roomBytes/roomPerGroup, math.MaxInt32))
 	t.window.least, t.window.greatest = math.MaxInt64, math.MinInt64
 	t.window.mostSpan = uint64(min(maxSpan, roomBytes/roomPerKey))
 	return t
@@ -64,9 +68,10 @@ func (t *Table) End() int { return t.keys.Len }
 
 // Size bounds the bytes that the groups take, with the room that growth leaves.
 func (t *Table) Size() int {
-	size := 4*len(t.window.ids) + 32*t.index.entered
+	room := t.Room()
+	size := 4*len(t.window.ids) + 8*min(len(t.index.slots), 4*room)
 	for i := range t.keys.Columns {
-		size += 2 * t.keys.Columns[i].Size()
+		size += 8*room + room/4 + 2*len(t.keys.Columns[i].Data)
 	}
 	return size
 }
@@ -78,12 +83,14 @@ func (t *Table) Keys() []vector.Vector { return t.keys.Columns }
 // There is at least one key. The result is valid until the next call.
 func (t *Table) Assign(keys []*vector.Vector, rows vector.Mask) ([]ID, error) {
 	t.ids = resize(t.ids, keys[0].Len)
+	before := t.End()
 	for i := range keys {
-		t.keys.Columns[i].Reserve(len(t.ids))
+		t.keys.Columns[i].ReserveExactly(t.Room() - before)
 	}
 	if !t.assignByWindow(keys, rows) && !t.assignByCodes(keys, rows) {
 		t.assignByHash(keys, rows)
 	}
+	t.last.rows, t.last.added = rows.Count(), t.End()-before
 	return t.ids, t.checkSize()
 }
 

@@ -527,47 +527,45 @@ test:
 	RET
 
 // func listRowsAVX512(dst []int32, mask []uint64)
-// Requires: AVX, AVX512BW, AVX512F, POPCNT
+// Requires: AVX, AVX512BW, AVX512F, AVX512VBMI2, POPCNT
 TEXT ·listRowsAVX512(SB), NOSPLIT, $0-48
-	VMOVDQU64    firstRows<>+0(SB), Z0
-	MOVQ         $0x0000001000000010, AX
-	VMOVQ        AX, X1
-	VPBROADCASTQ X1, Z1
+	VMOVDQU64    rowsOfBlock<>+0(SB), Z0
+	VPXORQ       Z1, Z1, Z1
+	MOVQ         $0x0000004000000040, AX
+	VMOVQ        AX, X2
+	VPBROADCASTQ X2, Z2
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         mask_base+24(FP), CX
 	MOVQ         mask_len+32(FP), DX
 	JMP          test
 
 turn:
-	KMOVW         (CX), K1
-	VPCOMPRESSD.Z Z0, K1, Z2
-	VMOVDQU64     Z2, (AX)
-	KMOVQ         K1, BX
-	POPCNTQ       BX, BX
-	LEAQ          (AX)(BX*4), AX
-	VPADDD        Z1, Z0, Z0
-	KMOVW         2(CX), K1
-	VPCOMPRESSD.Z Z0, K1, Z2
-	VMOVDQU64     Z2, (AX)
-	KMOVQ         K1, BX
-	POPCNTQ       BX, BX
-	LEAQ          (AX)(BX*4), AX
-	VPADDD        Z1, Z0, Z0
-	KMOVW         4(CX), K1
-	VPCOMPRESSD.Z Z0, K1, Z2
-	VMOVDQU64     Z2, (AX)
-	KMOVQ         K1, BX
-	POPCNTQ       BX, BX
-	LEAQ          (AX)(BX*4), AX
-	VPADDD        Z1, Z0, Z0
-	KMOVW         6(CX), K1
-	VPCOMPRESSD.Z Z0, K1, Z2
-	VMOVDQU64     Z2, (AX)
-	KMOVQ         K1, BX
-	POPCNTQ       BX, BX
-	LEAQ          (AX)(BX*4), AX
-	VPADDD        Z1, Z0, Z0
-	ADDQ          $0x00000008, CX
+	KMOVQ         (CX), K1
+	POPCNTQ       (CX), BX
+	VPCOMPRESSB.Z Z0, K1, Z3
+	VEXTRACTI32X4 $0x00, Z3, X4
+	VPMOVZXBD     X4, Z4
+	VPADDD        Z1, Z4, Z4
+	VMOVDQU64     Z4, (AX)
+	CMPQ          BX, $0x10
+	JLE           listed
+	VEXTRACTI32X4 $0x01, Z3, X4
+	VPMOVZXBD     X4, Z4
+	VPADDD        Z1, Z4, Z4
+	VMOVDQU64     Z4, 64(AX)
+	VEXTRACTI32X4 $0x02, Z3, X4
+	VPMOVZXBD     X4, Z4
+	VPADDD        Z1, Z4, Z4
+	VMOVDQU64     Z4, 128(AX)
+	VEXTRACTI32X4 $0x03, Z3, X3
+	VPMOVZXBD     X3, Z3
+	VPADDD        Z1, Z3, Z3
+	VMOVDQU64     Z3, 192(AX)
+
+listed:
+	LEAQ   (AX)(BX*4), AX
+	VPADDD Z2, Z1, Z1
+	ADDQ   $0x00000008, CX
 
 test:
 	SUBQ $0x00000001, DX
@@ -575,15 +573,15 @@ test:
 	VZEROUPPER
 	RET
 
-DATA firstRows<>+0(SB)/8, $0x0000000100000000
-DATA firstRows<>+8(SB)/8, $0x0000000300000002
-DATA firstRows<>+16(SB)/8, $0x0000000500000004
-DATA firstRows<>+24(SB)/8, $0x0000000700000006
-DATA firstRows<>+32(SB)/8, $0x0000000900000008
-DATA firstRows<>+40(SB)/8, $0x0000000b0000000a
-DATA firstRows<>+48(SB)/8, $0x0000000d0000000c
-DATA firstRows<>+56(SB)/8, $0x0000000f0000000e
-GLOBL firstRows<>(SB), RODATA|NOPTR, $64
+DATA rowsOfBlock<>+0(SB)/8, $0x0706050403020100
+DATA rowsOfBlock<>+8(SB)/8, $0x0f0e0d0c0b0a0908
+DATA rowsOfBlock<>+16(SB)/8, $0x1716151413121110
+DATA rowsOfBlock<>+24(SB)/8, $0x1f1e1d1c1b1a1918
+DATA rowsOfBlock<>+32(SB)/8, $0x2726252423222120
+DATA rowsOfBlock<>+40(SB)/8, $0x2f2e2d2c2b2a2928
+DATA rowsOfBlock<>+48(SB)/8, $0x3736353433323130
+DATA rowsOfBlock<>+56(SB)/8, $0x3f3e3d3c3b3a3938
+GLOBL rowsOfBlock<>(SB), RODATA|NOPTR, $64
 
 // func sum8AVX512(mask []uint64, codes []byte) uint64
 // Requires: AVX, AVX2, AVX512BW, AVX512DQ, AVX512F, AVX512VL, MMX+

@@ -9,7 +9,7 @@ import (
 
 const (
 	// pickSlack is the bytes that a kernel may write after the last value that it picks.
-	pickSlack = 64
+	pickSlack = 4 * blockRows
 	// With fewer than one row in sparseShare, it is faster to visit them than to pass over all.
 	sparseShare = 16
 )

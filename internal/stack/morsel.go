@@ -120,18 +120,23 @@ func (m *morsel) appendRows(b *vector.Batch, columns []int) {
 	b.Len += len(m.rows)
 }
 
+// Expect implements vector.Morsel.
+func (m *morsel) Expect(columns []int) {
+	if leaf := m.span.Cached(); leaf != nil && leaf.Len > 0 {
+		for _, c := range columns {
+			if place := m.view.Columns[c].Place(); place < len(leaf.Columns) {
+				leaf.Columns[place].Prefetch(0)
+			}
+		}
+	}
+}
+
 // Read implements vector.Morsel.
 func (m *morsel) Read(columns []int, newer *vector.Batch) (*vector.Batch, error) {
 	if rows, known := m.span.Count(m.snapshot); known && m.whole && len(columns) == 0 {
 		return &vector.Batch{Len: rows, Columns: newer.Columns}, nil
 	}
 	r, err := m.resolve(false, math.MaxInt)
-	if r.leaf != nil {
-		// Each column starts with a few cache misses, which overlap this way.
-		for _, c := range columns {
-			r.leaf.Columns[c].Prefetch(r.from)
-		}
-	}
 	if len(m.rows) > 0 {
 		m.appendRows(newer, columns)
 	}

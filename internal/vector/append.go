@@ -186,20 +186,25 @@ func WithRoom(t value.Type, rows int) Vector {
 
 // Reserve makes room for so many more rows, but for their Data. It doubles, so
 // a vector that grows large is copied less than append would.
-func (v *Vector) Reserve(rows int) {
+func (v *Vector) Reserve(rows int) { v.reserve(rows, v.Len) }
+
+// ReserveExactly is Reserve for a caller that plans the growth itself.
+func (v *Vector) ReserveExactly(rows int) { v.reserve(rows, 0) }
+
+func (v *Vector) reserve(rows, spare int) {
 	switch {
 	case v.Type.Kind.Variable():
-		v.Offsets = reserve(v.Offsets, rows+1)
+		v.Offsets = reserve(v.Offsets, rows+1, spare)
 	case v.Type.Kind == value.Float64:
-		v.Floats = reserve(v.Floats, rows)
+		v.Floats = reserve(v.Floats, rows, spare)
 	default:
-		v.Ints = reserve(v.Ints, rows)
+		v.Ints = reserve(v.Ints, rows, spare)
 	}
 }
 
-func reserve[T rawbytes.Number](s []T, more int) []T {
+func reserve[T rawbytes.Number](s []T, more, spare int) []T {
 	if len(s)+more <= cap(s) {
 		return s
 	}
-	return append(make([]T, 0, 2*len(s)+more), s...)
+	return append(make([]T, 0, len(s)+more+spare), s...)
 }

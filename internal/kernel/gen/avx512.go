@@ -121,19 +121,33 @@ func compress(width int) {
 	finish()
 }
 
+// listRows picks a block's rows as bytes, and widens as many as there are.
 func listRows() {
 	kernel("listRows", "(dst []int32, mask []uint64)")
-	var pairs []uint64
-	for row := uint64(0); row < 16; row += 2 {
-		pairs = append(pairs, (row+1)<<32|row)
+	var eights []uint64
+	for row := uint64(0); row < blockRows; row += 8 {
+		eights = append(eights, 0x07060504_03020100+row*0x01010101_01010101)
 	}
-	numbers, step := table("firstRows", pairs...), spreadConstant(16<<32|16)
+	inBlock, first, step := table("rowsOfBlock", eights...), zero(), spreadConstant(blockRows<<32|blockRows)
 	dst, mask := walk("dst", 0), walk("mask", 8)
 	loop("mask", 1, func() {
-		eachRegister(mask.Mem, Mem{}, 4, func(rows Register, _ Mem) {
-			appendSelected(dst.Mem, 4, numbers, rows)
-			VPADDD(step, numbers, numbers)
-		})
+		rows, count := K(), GP64()
+		KMOVQ(mask.Mem, rows)
+		POPCNTQ(mask.Mem, count)
+		picked := apply(lanesOf[1].compress, inBlock, rows)
+		for at := 0; at < blockRows; at += 16 {
+			part, numbers := XMM(), vector()
+			VEXTRACTI32X4(U8(at/16), picked, part)
+			VPMOVZXBD(part, numbers)
+			move(apply(VPADDD, first, numbers), dst.Offset(4*at))
+			if at == 0 {
+				CMPQ(count, U8(16))
+				JLE(LabelRef("listed"))
+			}
+		}
+		Label("listed")
+		LEAQ(dst.Idx(count, 4), dst.Base)
+		VPADDD(step, first, first)
 	}, mask)
 	finish()
 }
