@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"math/bits"
 	"slices"
+	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/row"
 )
 
@@ -15,19 +17,27 @@ import (
 // A child has the keys from its first up to the next child's, and the outer two have the rest.
 type branch struct {
 	children []child
-	// heads has key.Head of each child's first key, close together for the search.
-	heads []uint64
-	// pages has each child's, so that a warm point read need not look at the child.
-	pages []*page
+	// slots has one for each child.
+	slots []slot
 }
 
+// slot is all that a warm read needs of a child, in one place: each pointer to follow is a cache miss.
+type slot struct {
+	// head is key.Head of the child's first key.
+	head uint64
+	// leaf is a shortcut past the child's page, which the page cache sets and clears.
+	leaf atomic.Pointer[Leaf]
+}
+
+const slotBytes, nearSlots = 16, 32
+
 // childFootprint is what a child and its page take in memory, near enough.
-const childFootprint = 224
+const childFootprint = 232
 
 func newBranch(children []child) *branch {
-	b := &branch{children: children, heads: make([]uint64, len(children)), pages: make([]*page, len(children))}
+	b := &branch{children: children, slots: make([]slot, len(children))}
 	for i := range children {
-		b.heads[i], b.pages[i] = key.Head(children[i].first), children[i].page
+		b.slots[i].head = key.Head(children[i].first)
 	}
 	return b
 }
@@ -38,16 +48,20 @@ func (b *branch) footprint(encodedBytes int) int {
 
 // route returns the position of the child that has k.
 func (b *branch) route(k []byte) int {
-	head, heads, i := key.Head(k), b.heads, 0
-	for n := len(heads); n > 1; n -= n / 2 {
+	head, slots, i := key.Head(k), b.slots, 0
+	for n := len(slots); n > 1; n -= n / 2 {
+		if n <= nearSlots && n > nearSlots/2 {
+			// The first steps are the same for many keys, and so in the processor's cache. The last are not.
+			rawbytes.PrefetchFrom(&slots[i], n*slotBytes)
+		}
 		// No branch for the processor to guess wrong.
-		_, below := bits.Sub64(head, heads[i+n/2], 0)
+		_, below := bits.Sub64(head, slots[i+n/2].head, 0)
 		i += n / 2 & (int(below) - 1)
 	}
-	if heads[i] != head {
+	if slots[i].head != head {
 		return i
 	}
-	return bisect(1, i+1, func(i int) bool { return heads[i] < head || bytes.Compare(b.children[i].first, k) <= 0 }) - 1
+	return bisect(1, i+1, func(i int) bool { return slots[i].head < head || bytes.Compare(b.children[i].first, k) <= 0 }) - 1
 }
 
 // bounds returns the keys of the children from first to last, as far as this branch knows.

@@ -22,32 +22,28 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 	if t.empty() {
 		return Found{}, nil
 	}
-	c, p := &t.root, t.root.page
-	for range t.height + 1 {
-		b := p.branch.Load()
-		if p.touch(); b == nil {
-			var err error
-			if b, err = t.branch(c); err != nil {
+	c := &t.root
+	for height := t.height; ; height-- {
+		b, err := t.branch(c)
+		if err != nil {
+			return Found{}, err
+		}
+		i := b.route(k)
+		if c = &b.children[i]; height > 0 {
+			continue
+		}
+		l := t.warmLeaf(b, i)
+		if l == nil && !t.forest.pages.wants(c.page, c.bytes) {
+			return t.peek(c, k, snapshot)
+		}
+		if l == nil {
+			if l, err = t.leaf(c); err != nil {
 				return Found{}, err
 			}
 		}
-		i := b.route(k)
-		c, p = &b.children[i], b.pages[i]
+		l.Expect(k)
+		return l.find(k, snapshot), nil
 	}
-	l := p.leaf.Load()
-	switch {
-	case l != nil:
-		p.touch()
-	case !t.forest.pages.wants(p, c.bytes):
-		return t.peek(c, k, snapshot)
-	default:
-		var err error
-		if l, err = t.leaf(c); err != nil {
-			return Found{}, err
-		}
-	}
-	l.Expect(k)
-	return l.find(k, snapshot), nil
 }
 
 func (l *Leaf) find(k []byte, snapshot mvcc.Timestamp) Found {

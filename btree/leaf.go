@@ -39,7 +39,7 @@ const (
 	sectionFirstColumn
 )
 
-const vectorFootprint = 192
+const vectorFootprint, fewColumns = 192, 5
 
 var commitType = value.Type{Kind: value.Int64}
 
@@ -52,17 +52,17 @@ func decodeLeaf(sections [][]byte, table *row.Format) (*Leaf, error) {
 // newLeaf puts a few columns right behind the leaf, which spares each read a cache miss.
 func newLeaf(columns int) *Leaf {
 	switch {
-	case columns <= 5:
+	case columns <= fewColumns:
 		both := new(struct {
 			Leaf
-			space [5]vector.Vector
+			space [fewColumns]vector.Vector
 		})
 		both.Columns = both.space[:0]
 		return &both.Leaf
-	case columns <= 10:
+	case columns <= 2*fewColumns:
 		both := new(struct {
 			Leaf
-			space [10]vector.Vector
+			space [2 * fewColumns]vector.Vector
 		})
 		both.Columns = both.space[:0]
 		return &both.Leaf

@@ -15,6 +15,8 @@ type page struct {
 	missed atomic.Uint32
 	// Guarded by pageCache.mu. bytes is zero unless the page is in the ring, at position.
 	bytes, position int
+	// shortcut, also guarded by it, is the one slot that may have the leaf too.
+	shortcut *slot
 }
 
 func (p *page) touch() {
@@ -56,7 +58,10 @@ func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
 	}
 	for c.bytes.Load()+int64(bytes) > c.limit {
 		c.hand = (c.hand + 1) % len(c.ring)
-		if victim := c.ring[c.hand]; !victim.used.Swap(false) {
+		if victim := c.ring[c.hand]; victim.used.Swap(false) {
+			// The next read comes by the page, and so marks it again.
+			victim.cutShortcut()
+		} else {
 			c.remove(victim)
 		}
 	}
@@ -68,7 +73,28 @@ func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
 	c.pages.Add(1)
 }
 
+// link gives a slot the leaf of its page. That is only for speed, so it does not wait.
+func (c *pageCache) link(s *slot, p *page) {
+	if !c.mu.TryLock() {
+		return
+	}
+	p.cutShortcut()
+	if l := p.leaf.Load(); l != nil {
+		p.shortcut = s
+		s.leaf.Store(l)
+	}
+	c.mu.Unlock()
+}
+
+func (p *page) cutShortcut() {
+	if p.shortcut != nil {
+		p.shortcut.leaf.Store(nil)
+		p.shortcut = nil
+	}
+}
+
 func (c *pageCache) remove(p *page) {
+	p.cutShortcut()
 	last := len(c.ring) - 1
 	c.ring[p.position], c.ring[last].position = c.ring[last], p.position
 	c.ring[last] = nil

@@ -52,7 +52,11 @@ func (l *Leaf) Expect(k []byte) {
 		return
 	}
 	if n := key.Int(k); n > l.firstInt && n <= l.lastInt {
-		for c, i := 0, l.guess(n); c < min(len(l.Columns), expectedColumns); c++ {
+		// Scattered keys put the guess some rows off.
+		const margin = 12
+		i := l.guess(n)
+		l.intKey.PrefetchRange(max(i-margin, 0), min(i+margin, l.Len))
+		for c := 0; c < min(len(l.Columns), expectedColumns); c++ {
 			l.Columns[c].Prefetch(i)
 		}
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
@@ -15,6 +16,8 @@ type Span struct {
 	Bounds key.Range
 	tree   *Tree
 	leaf   *child
+	// warm is the leaf, if that was in memory.
+	warm *Leaf
 }
 
 // Skip says whether a scan can do without the rows that have these statistics and no timestamp above newest.
@@ -57,6 +60,14 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (
 		}
 		first, step := b.edge(r, reverse)
 		c, last := &b.children[first], first
+		var warm *Leaf
+		if height == 0 {
+			rawbytes.PrefetchFrom(c, 2*childFootprint)
+			warm = t.warmLeaf(b, first)
+			if warm != nil && skip == nil && !reverse {
+				warm.Expect(r.From)
+			}
+		}
 		skipped := skips(c)
 		for next := last + step; skipped && next >= 0 && next < len(b.children) && skips(&b.children[next]); next += step {
 			last = next
@@ -66,7 +77,7 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (
 		case skipped:
 			return Span{Range: r.Intersect(bounds)}, nil
 		case height == 0:
-			return Span{r.Intersect(bounds), bounds.Intersect(key.Range{From: c.first}), t, c}, nil
+			return Span{r.Intersect(bounds), bounds.Intersect(key.Range{From: c.first}), t, c, warm}, nil
 		}
 		b, err = t.branch(c)
 	}
@@ -113,6 +124,9 @@ func (s Span) Cached() *Leaf {
 func (s Span) Leaf() (*Leaf, error) {
 	if s.leaf == nil {
 		return &Leaf{}, nil
+	}
+	if s.warm != nil {
+		return s.warm, nil
 	}
 	return s.tree.leaf(s.leaf)
 }

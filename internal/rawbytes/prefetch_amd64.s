@@ -2,16 +2,14 @@
 
 #include "textflag.h"
 
-// func Prefetch(at *byte)
-TEXT ·Prefetch(SB), NOSPLIT, $0-8
-	MOVQ       at+0(FP), AX
-	PREFETCHT0 (AX)
-	RET
+// func prefetch(at unsafe.Pointer, bytes int)
+TEXT ·prefetch(SB), NOSPLIT, $0-16
+	MOVQ at+0(FP), AX
+	MOVQ bytes+8(FP), CX
 
-// func PrefetchRecord(at *byte)
-TEXT ·PrefetchRecord(SB), NOSPLIT, $0-8
-	MOVQ       at+0(FP), AX
+line:
 	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
+	ADDQ       $64, AX
+	SUBQ       $64, CX
+	JG         line
 	RET

@@ -2,8 +2,6 @@
 
 package rawbytes
 
-// Prefetch does nothing on this platform.
-func Prefetch(*byte) {}
+import "unsafe"
 
-// PrefetchRecord does nothing on this platform.
-func PrefetchRecord(*byte) {}
+func prefetch(unsafe.Pointer, int) {}

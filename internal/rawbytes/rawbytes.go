@@ -10,9 +10,6 @@ type Number interface {
 	~uint8 | ~uint16 | ~uint32 | ~uint64 | ~int32 | ~int64 | ~float64
 }
 
-// RecordBytes is what PrefetchRecord covers.
-const RecordBytes = 3 * 64
-
 // As views b as numbers, leaving out a partial last one. b must be aligned for T.
 func As[T Number](b []byte) []T {
 	var zero T

@@ -48,7 +48,6 @@ func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 	if len(keys.To) > 0 && bytes.Equal(keys.To, m.span.Bounds.To) {
 		keys.To = nil
 	}
-	leaf.Expect(keys.From)
 	r.from, r.to = leaf.Rows(keys)
 	// Each newer version takes at most one row away.
 	cut := r.to-r.from-len(m.newer) > limit && !m.reverse && len(m.only) == 1 && len(m.hidden) == 0 && leaf.AllVisible(m.snapshot)

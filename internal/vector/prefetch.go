@@ -31,8 +31,7 @@ func (v *Vector) Prefetch(i int) {
 
 // PrefetchRange starts to load some rows, but not the data of strings.
 func (v *Vector) PrefetchRange(from, to int) {
-	data, width := v.slots()
-	for at := from * width; at < to*width; at += rawbytes.RecordBytes {
-		rawbytes.PrefetchRecord(&data[at])
+	if data, width := v.slots(); width > 0 && from < to {
+		rawbytes.PrefetchFrom(&data[from*width], (to-from)*width)
 	}
 }
