@@ -56,7 +56,7 @@ func (l *Leaf) Expect(k []byte) {
 		const margin = 12
 		i := l.guess(n)
 		l.intKey.PrefetchRange(max(i-margin, 0), min(i+margin, l.Len))
-		for c := 0; c < min(len(l.Columns), expectedColumns); c++ {
+		for c := range min(len(l.Columns), expectedColumns) {
 			l.Columns[c].Prefetch(i)
 		}
 	}

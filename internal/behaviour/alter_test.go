@@ -92,7 +92,7 @@ func TestAnotherClientFollowsASchemaChange(t *testing.T) {
 	d := deploy(t, remote, standard)
 	d.create("t", 1)
 	other := d.dial(0)
-	defer other.Close()
+	defer func() { check.OK(t, other.Close()) }()
 	for n := range int64(10) {
 		check.OK(t, other.AddColumn(d.ctx, "t", kivi.Column{Name: "m", Type: kivi.Int64}))
 		d.put("t", 0, n, 2)

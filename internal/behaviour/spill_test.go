@@ -173,7 +173,7 @@ func TestCancelledQueryStopsOnEveryNode(t *testing.T) {
 	d.create("t", 50_000)
 	check.OK(t, d.Move(d.ctx, d.partitions("t")[0].ID, d.addresses[0]))
 	check.OK(t, d.Compact(d.ctx))
-	watch.onWrite.Store(new(func(string) error { time.Sleep(5 * time.Millisecond); return nil }))
+	watch.onWrite.Store(new(func(string) error { time.Sleep(5 * time.Millisecond); return nil })) //nolint:unparam // The hook's type has an error.
 	slow := "length(upper(substr('" + strings.Repeat("é", 500_000) + "', 1 + n)))"
 	computing, spilling := func() bool { return running("expr.rowwise") }, func() bool { return watch.writes.Load() > 0 }
 	for sql, started := range map[string]func() bool{

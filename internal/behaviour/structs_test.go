@@ -35,7 +35,6 @@ func TestStructsGoInAndComeOut(t *testing.T) {
 			return errors.Join(tx.InsertStruct("accounts", want[0]), tx.PutStruct("accounts", &want[1]))
 		})
 		tx := d.begin()
-		defer tx.Rollback()
 		check.Is(d, tx.InsertStruct("accounts", want[0]), kivi.ErrDuplicateKey)
 
 		rows, err := tx.Scan("accounts", kivi.Range{})
@@ -62,7 +61,8 @@ func TestRangingOverRowsClosesThemAndYieldsTheError(t *testing.T) {
 		tx := d.begin()
 		rows, err := tx.Scan("t", kivi.Range{})
 		check.OK(d, err)
-		for range rows.All() {
+		for _, err := range rows.All() {
+			check.OK(d, err)
 			break
 		}
 		check.Equal(d, rows.Next(), false)

@@ -113,7 +113,7 @@ func divide(l *layout.Layout, writes []mvcc.Writes) map[layout.NodeID][]*mvcc.Bu
 		}
 		list[len(list)-1].Add(w)
 	}
-	addPiece := func(w mvcc.Write, p *layout.Partition) error {
+	addPiece := func(w mvcc.Write, p *layout.Partition) error { //nolint:unparam // Divide's type has an error.
 		if add(p.Owner, w); p.Destination != 0 {
 			add(p.Destination, w)
 		}
