@@ -18,26 +18,44 @@ import (
 // the zero value for NULL, for a column of another type and for a column that
 // does not exist; [Row.Scan] reports those as errors. Strings and bytes are copies.
 type Row struct {
-	ref row.Ref
-	// A row from Get has a format, and one from Rows those.
-	format *row.Format
-	rows   *Rows
-	// width is the number of columns.
-	width int
+	// It is kept to four words, which the compiler keeps in registers.
+	batch *vector.Batch
+	// at is its place in batch, if it has one, and width its number of columns.
+	at, width int32
+	origin    origin
 }
 
-func (r *Row) columns() []schema.Column {
-	switch {
-	case r.format != nil:
-		return r.format.Visible()
-	case r.rows != nil:
-		return r.rows.columns
-	default:
+// origin is where a row is from: a table, some Rows, or an encoded row.
+type origin interface {
+	Visible() []schema.Column
+}
+
+type encodedRow struct {
+	*row.Format
+	data []byte
+}
+
+// rowsOrigin keeps the method from being one of Rows.
+type rowsOrigin Rows
+
+func (r *rowsOrigin) Visible() []schema.Column { return r.columns }
+
+func foundRow(t *row.Format, found row.Ref) Row {
+	r := Row{batch: found.Batch, at: int32(found.At), width: int32(len(t.Visible())), origin: t}
+	if found.Batch == nil {
+		r.origin = &encodedRow{t, found.Data}
+	}
+	return r
+}
+
+func (r Row) columns() []schema.Column {
+	if r.origin == nil {
 		return nil
 	}
+	return r.origin.Visible()
 }
 
-func (r *Row) value(i int) value.Value {
+func (r Row) value(i int) value.Value {
 	if uint(i) >= uint(r.width) {
 		return value.Value{}
 	}
@@ -45,19 +63,19 @@ func (r *Row) value(i int) value.Value {
 }
 
 // stored also reads a hidden column.
-func (r *Row) stored(i int) value.Value {
-	if r.ref.Batch != nil {
-		return r.ref.Batch.Columns[i].Value(r.ref.At)
+func (r Row) stored(i int) value.Value {
+	if encoded, ok := r.origin.(*encodedRow); ok {
+		return encoded.Value(encoded.data, i)
 	}
-	return r.format.Value(r.ref.Data, i)
+	return r.batch.Columns[i].Value(int(r.at))
 }
 
 // vector returns column i of a row in a batch, if it is of this kind and not NULL. It is the getters' short way.
-func (r *Row) vector(i int, kind value.Kind) *vector.Vector {
-	if r.ref.Batch == nil || uint(i) >= uint(r.width) {
+func (r Row) vector(i int, kind value.Kind) *vector.Vector {
+	if r.batch == nil || uint(i) >= uint(r.width) {
 		return nil
 	}
-	if v := &r.ref.Batch.Columns[i]; v.Type.Kind == kind && !v.IsNull(r.ref.At) {
+	if v := &r.batch.Columns[i]; v.Type.Kind == kind && !v.IsNull(int(r.at)) {
 		return v
 	}
 	return nil
@@ -79,8 +97,12 @@ func (r Row) Bool(i int) bool {
 // Int64 returns an Int64 column, or the whole part of a Decimal.
 func (r Row) Int64(i int) int64 {
 	if v := r.vector(i, value.Int64); v != nil {
-		return v.Int(r.ref.At)
+		return v.Int(int(r.at))
 	}
+	return r.otherInt64(i)
+}
+
+func (r Row) otherInt64(i int) int64 {
 	switch v := r.value(i); v.Kind {
 	case value.Int64:
 		return v.Int
@@ -94,8 +116,12 @@ func (r Row) Int64(i int) int64 {
 // Float64 returns a Float64 column, or the float near an Int64 or a Decimal.
 func (r Row) Float64(i int) float64 {
 	if v := r.vector(i, value.Float64); v != nil {
-		return v.Float(r.ref.At)
+		return v.Float(int(r.at))
 	}
+	return r.otherFloat64(i)
+}
+
+func (r Row) otherFloat64(i int) float64 {
 	switch v := r.value(i); v.Kind {
 	case value.Float64:
 		return v.Float()
@@ -109,8 +135,8 @@ func (r Row) Float64(i int) float64 {
 // Text returns a String or Bytes column, or the exact text of any other.
 func (r Row) Text(i int) string {
 	v := r.value(i)
-	switch {
-	case v.Kind.Variable() && 2*len(v.Data) >= len(r.ref.Data) && r.ref.Batch == nil:
+	switch encoded, _ := r.origin.(*encodedRow); {
+	case v.Kind.Variable() && encoded != nil && 2*len(v.Data) >= len(encoded.data):
 		// The row's memory is its own and never changes, and the text holds on to little more than itself.
 		return rawbytes.String(v.Data)
 	case v.IsNull() || v.Kind.Variable():
@@ -156,7 +182,7 @@ func (r Row) Scan(dest ...any) error {
 
 var errNotPointer = errors.New("the destination is not a pointer to a variable")
 
-func (r *Row) scan(i int, pointer reflect.Value) error {
+func (r Row) scan(i int, pointer reflect.Value) error {
 	if pointer.Kind() != reflect.Pointer || pointer.IsNil() {
 		return errNotPointer
 	}

@@ -2,11 +2,11 @@ package kivi
 
 import (
 	"iter"
+	"sync/atomic"
 
 	"github.com/apache/arrow/go/v17/arrow/array"
 
 	"github.com/kivi-engine/kivi/internal/arrowconv"
-	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -17,17 +17,19 @@ type Rows struct {
 	tx      *Txn
 	columns []schema.Column
 	// stream is nil once the rows have ended, and err then says why.
-	stream  vector.Stream
-	err     error
-	batch   *vector.Batch
-	at      int
-	mapping *lastMapping
+	stream vector.Stream
+	err    error
+	batch  *vector.Batch
+	// The rows from at up to runEnd are all live.
+	at, runEnd int
+	closed     *atomic.Bool
+	mapping    *lastMapping
 	// nextOpen links the open rows of the transaction.
 	nextOpen *Rows
 }
 
 func (tx *Txn) newRows(columns []schema.Column, stream vector.Stream) *Rows {
-	tx.open = &Rows{tx: tx, columns: columns, stream: stream, nextOpen: tx.open}
+	tx.open = &Rows{tx: tx, columns: columns, stream: stream, closed: &tx.db.closed, nextOpen: tx.open}
 	return tx.open
 }
 
@@ -36,16 +38,22 @@ func (r *Rows) Columns() []Column { return columnsOf(r.columns) }
 
 // Next moves to the next row. It returns false at the end or on an error: see [Rows.Err].
 func (r *Rows) Next() bool {
-	if r.batch != nil && !r.tx.db.closed.Load() {
-		b := r.batch
-		if r.at++; r.at < b.Len && (b.Live == nil || b.Live.Has(r.at)) {
-			return true
-		}
-		if r.at = b.NextLive(r.at); r.at >= 0 {
-			return true
-		}
+	r.at++
+	return r.at < r.runEnd && !r.closed.Load() || r.nextRun()
+}
+
+func (r *Rows) nextRun() bool {
+	return r.batch != nil && !r.closed.Load() && r.startRun(r.at) || r.nextBatch()
+}
+
+// startRun moves to the first live row at or after from, if the batch has one.
+func (r *Rows) startRun(from int) bool {
+	if r.at, r.runEnd = r.batch.NextLive(from), r.batch.Len; r.at < 0 {
+		r.runEnd = 0
+	} else if r.batch.Live != nil {
+		r.runEnd = r.batch.Live.RunEnd(r.at)
 	}
-	return r.nextBatch()
+	return r.at >= 0
 }
 
 // nextBatch moves to the first row of the next batch that has one.
@@ -57,7 +65,7 @@ func (r *Rows) nextBatch() bool {
 		}
 		if err != nil || r.batch == nil {
 			r.finish(err)
-		} else if r.at = r.batch.NextLive(0); r.at >= 0 {
+		} else if r.startRun(0) {
 			return true
 		}
 	}
@@ -69,7 +77,7 @@ func (r *Rows) Row() Row {
 	if r.batch == nil {
 		return Row{}
 	}
-	return Row{ref: row.Ref{Batch: r.batch, At: r.at}, rows: r, width: len(r.columns)}
+	return Row{batch: r.batch, at: int32(r.at), width: int32(len(r.columns)), origin: (*rowsOrigin)(r)}
 }
 
 // All yields each row, which is valid until the next, and closes the rows. If they end early, it yields the error last.
@@ -103,7 +111,7 @@ func (r *Rows) finish(err error) {
 		return
 	}
 	r.stream.Close()
-	r.stream, r.batch, r.err = nil, nil, err
+	r.stream, r.batch, r.at, r.runEnd, r.err = nil, nil, 0, 0, err
 	link := &r.tx.open
 	for *link != r {
 		link = &(*link).nextOpen
@@ -128,7 +136,7 @@ func (u unread) Next() (*vector.Batch, error) {
 	for i, word := range r.batch.Live {
 		rest.Live[i] &= word
 	}
-	r.batch = nil
+	r.batch, r.runEnd = nil, 0
 	return rest, nil
 }
 

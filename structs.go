@@ -64,9 +64,9 @@ func (r Row) ScanStruct(dest any) error {
 		return fmt.Errorf("a pointer to a struct is needed, and got %T", dest)
 	}
 	last, columns := new(lastMapping), r.columns()
-	if r.rows != nil {
-		last = cmp.Or(r.rows.mapping, last)
-		r.rows.mapping = last
+	if rows, ok := r.origin.(*rowsOrigin); ok {
+		last = cmp.Or(rows.mapping, last)
+		rows.mapping = last
 	}
 	m, err := last.of(v.Elem().Type(), columns)
 	if err != nil {

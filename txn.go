@@ -118,7 +118,7 @@ func (tx *Txn) get(table string, key []any, lock bool) (Row, error) {
 	if !found.Exists() {
 		return Row{}, &missingRow{t.Table, string(tx.key)}
 	}
-	return Row{ref: found, format: t, width: len(t.Visible())}, nil
+	return foundRow(t, found), nil
 }
 
 // Scan returns the rows in r, in the order of the key or the index. They include this transaction's writes so far.

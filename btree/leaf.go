@@ -39,7 +39,12 @@ const (
 	sectionFirstColumn
 )
 
-const vectorFootprint, fewColumns = 192, 5
+const (
+	vectorFootprint = 192
+	fewColumns      = 5
+	// leafHeadBytes covers a Leaf and its first columns.
+	leafHeadBytes = (2 + fewColumns) * vectorFootprint
+)
 
 var commitType = value.Type{Kind: value.Int64}
 

@@ -55,7 +55,7 @@ func (t *Tree) warmLeaf(b *branch, i int) *Leaf {
 		p.touch()
 		t.forest.pages.link(&b.slots[i], p)
 	}
-	rawbytes.PrefetchFrom(l, (2+fewColumns)*vectorFootprint)
+	rawbytes.PrefetchFrom(l, leafHeadBytes)
 	return l
 }
 

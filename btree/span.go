@@ -64,6 +64,10 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (
 		if height == 0 {
 			rawbytes.PrefetchFrom(c, 2*childFootprint)
 			warm = t.warmLeaf(b, first)
+			if next := first + step; next >= 0 && next < len(b.slots) {
+				// It is likely to follow.
+				rawbytes.PrefetchFrom(b.slots[next].leaf.Load(), leafHeadBytes)
+			}
 			if warm != nil && skip == nil && !reverse {
 				warm.Expect(r.From)
 			}

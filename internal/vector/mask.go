@@ -60,6 +60,16 @@ func (m Mask) Next(from int) int {
 	return -1
 }
 
+// RunEnd returns the first row at or after from that m lacks.
+func (m Mask) RunEnd(from int) int {
+	for ; from>>6 < len(m); from = (from | 63) + 1 {
+		if word := ^m[from>>6] >> (from & 63); word != 0 {
+			return from + bits.TrailingZeros64(word)
+		}
+	}
+	return from
+}
+
 // AppendRows appends the rows of m in rising order.
 func (m Mask) AppendRows(rows []int32) []int32 {
 	for w, word := range m {
