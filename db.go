@@ -17,7 +17,8 @@ var errDBClosed = fmt.Errorf("the database is %w", ErrClosed)
 // DB is a database, in this process or across the network. It is safe for many goroutines.
 type DB struct {
 	backend backend.DB
-	closed  atomic.Bool
+	// closed is 1 or 0. It is no atomic.Bool, with which Rows.Next would be too large to inline.
+	closed uint32
 	// lastCommit is the newest commit made through this DB, which its later snapshots include.
 	lastCommit atomic.Uint64
 	rowIDs     rowIDs
@@ -29,14 +30,14 @@ func NewDB(b backend.DB) *DB { return &DB{backend: b} }
 // Close releases the DB. Once it returns, everyone sees this DB's commits.
 // Open transactions and rows then fail with [ErrClosed], and so does a second Close.
 func (db *DB) Close() error {
-	if db.closed.Swap(true) {
+	if atomic.SwapUint32(&db.closed, 1) != 0 {
 		return errDBClosed
 	}
 	return db.backend.Close(mvcc.Timestamp(db.lastCommit.Load()))
 }
 
 func (db *DB) check(ctx context.Context) error {
-	if db.closed.Load() {
+	if atomic.LoadUint32(&db.closed) != 0 {
 		return errDBClosed
 	}
 	return ctx.Err()

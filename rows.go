@@ -22,7 +22,7 @@ type Rows struct {
 	batch  *vector.Batch
 	// The rows from at up to runEnd are all live.
 	at, runEnd int
-	closed     *atomic.Bool
+	closed     *uint32
 	mapping    *lastMapping
 	// nextOpen links the open rows of the transaction.
 	nextOpen *Rows
@@ -39,11 +39,11 @@ func (r *Rows) Columns() []Column { return columnsOf(r.columns) }
 // Next moves to the next row. It returns false at the end or on an error: see [Rows.Err].
 func (r *Rows) Next() bool {
 	r.at++
-	return r.at < r.runEnd && !r.closed.Load() || r.nextRun()
+	return r.at < r.runEnd && atomic.LoadUint32(r.closed) == 0 || r.nextRun()
 }
 
 func (r *Rows) nextRun() bool {
-	return r.batch != nil && !r.closed.Load() && r.startRun(r.at) || r.nextBatch()
+	return r.batch != nil && atomic.LoadUint32(r.closed) == 0 && r.startRun(r.at) || r.nextBatch()
 }
 
 // startRun moves to the first live row at or after from, if the batch has one.

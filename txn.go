@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/value"
 )
@@ -71,10 +72,13 @@ type txnState struct {
 	mapping  *lastMapping
 
 	readOnly, ended bool
+	_               rawbytes.Gap
 }
 
 var (
-	spareStates = sync.Pool{New: func() any { return new(txnState) }}
+	spareStates = sync.Pool{New: func() any {
+		return &txnState{key: make([]byte, 0, len(rawbytes.Gap{})), row: make([]byte, 0, 4*len(rawbytes.Gap{}))}
+	}}
 	// endedState is that of every transaction that has ended.
 	endedState = &txnState{ended: true}
 )

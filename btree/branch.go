@@ -2,14 +2,11 @@ package btree
 
 import (
 	"bytes"
-	"math/bits"
 	"slices"
-	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/row"
 )
 
@@ -19,25 +16,23 @@ type branch struct {
 	children []child
 	// slots has one for each child.
 	slots []slot
+	// low and high are the heads of the first and the last.
+	low, high uint64
+	// short says that each head is the whole key.
+	short bool
 }
-
-// slot is all that a warm read needs of a child, in one place: each pointer to follow is a cache miss.
-type slot struct {
-	// head is key.Head of the child's first key.
-	head uint64
-	// leaf is a shortcut past the child's page, which the page cache sets and clears.
-	leaf atomic.Pointer[Leaf]
-}
-
-const slotBytes, nearSlots = 16, 32
 
 // childFootprint is what a child and its page take in memory, near enough.
-const childFootprint = 232
+const childFootprint = 248
 
 func newBranch(children []child) *branch {
-	b := &branch{children: children, slots: make([]slot, len(children))}
+	b := &branch{children: children, slots: make([]slot, len(children)), short: true}
 	for i := range children {
-		b.slots[i].head = key.Head(children[i].first)
+		copy(b.slots[i].start[:], children[i].first)
+		b.short = b.short && len(children[i].first) == key.IntBytes
+	}
+	if len(children) > 0 {
+		b.low, b.high = b.slots[0].head(), b.slots[len(children)-1].head()
 	}
 	return b
 }
@@ -48,29 +43,44 @@ func (b *branch) footprint(encodedBytes int) int {
 
 // route returns the position of the child that has k.
 func (b *branch) route(k []byte) int {
-	head, slots, i := key.Head(k), b.slots, 0
-	for n := len(slots); n > 1; n -= n / 2 {
-		if n <= nearSlots && n > nearSlots/2 {
-			// The first steps are the same for many keys, and so in the processor's cache. The last are not.
-			rawbytes.PrefetchFrom(&slots[i], n*slotBytes)
+	head, last := key.Head(k), len(b.slots)-1
+	startsBy := func(i int) bool {
+		own := b.slots[i].head()
+		return own < head || own == head && bytes.Compare(b.first(i), k) <= 0
+	}
+	if head <= b.low || head >= b.high {
+		if startsBy(last) {
+			return last
 		}
-		// No branch for the processor to guess wrong.
-		_, below := bits.Sub64(head, slots[i+n/2].head, 0)
-		i += n / 2 & (int(below) - 1)
+		return bisect(1, last+1, startsBy) - 1
 	}
-	if slots[i].head != head {
-		return i
+	// It widens from where k would be if the children were evenly spread, which touches few cache lines.
+	low := min(int(float64((head-b.low)>>1)/float64((b.high-b.low)>>1+1)*float64(last)), last-1)
+	high := low + 1
+	for step := 1; high < last && startsBy(high); step *= 4 {
+		low, high = high, min(high+step, last)
 	}
-	return bisect(1, i+1, func(i int) bool { return slots[i].head < head || bytes.Compare(b.children[i].first, k) <= 0 }) - 1
+	for step := 1; low > 0 && !startsBy(low); step *= 4 {
+		low, high = max(low-step, 0), low
+	}
+	return bisect(low+1, high, startsBy) - 1
+}
+
+// first returns the first key of a child.
+func (b *branch) first(i int) []byte {
+	if b.short {
+		return b.slots[i].start[:]
+	}
+	return b.children[i].first
 }
 
 // bounds returns the keys of the children from first to last, as far as this branch knows.
 func (b *branch) bounds(first, last int) (r key.Range) {
 	if first > 0 {
-		r.From = b.children[first].first
+		r.From = b.first(first)
 	}
 	if last+1 < len(b.children) {
-		r.To = b.children[last+1].first
+		r.To = b.first(last + 1)
 	}
 	return r
 }

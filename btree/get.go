@@ -32,7 +32,9 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 		if c = &b.children[i]; height > 0 {
 			continue
 		}
-		l := t.warmLeaf(b, i)
+		share := b.share(i, k)
+		b.slots[i].text.Prefetch(share, textMargin)
+		l := t.warmLeaf(b, i, share)
 		if l == nil && !t.forest.pages.wants(c.page, c.bytes) {
 			return t.peek(c, k, snapshot)
 		}

@@ -6,7 +6,6 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/rawbytes"
 )
 
 var errWrongBlock = errors.New("the block belongs elsewhere")
@@ -42,21 +41,6 @@ func (t *Tree) readBranch(c *child) (_ *branch, size int, _ error) {
 		return nil, 0, t.forest.blocks.Corrupt(c.ref, err)
 	}
 	return b, stored.Size(), nil
-}
-
-// warmLeaf returns a child of a branch if it is in memory, and starts to fetch it into the processor's cache.
-func (t *Tree) warmLeaf(b *branch, i int) *Leaf {
-	l := b.slots[i].leaf.Load()
-	if l == nil {
-		p := b.children[i].page
-		if l = p.leaf.Load(); l == nil {
-			return nil
-		}
-		p.touch()
-		t.forest.pages.link(&b.slots[i], p)
-	}
-	rawbytes.PrefetchFrom(l, leafHeadBytes)
-	return l
 }
 
 func (t *Tree) leaf(c *child) (*Leaf, error) {

@@ -81,7 +81,7 @@ func (c *pageCache) link(s *slot, p *page) {
 	p.cutShortcut()
 	if l := p.leaf.Load(); l != nil {
 		p.shortcut = s
-		s.leaf.Store(l)
+		s.set(l)
 	}
 	c.mu.Unlock()
 }

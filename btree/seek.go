@@ -52,10 +52,7 @@ func (l *Leaf) Expect(k []byte) {
 		return
 	}
 	if n := key.Int(k); n > l.firstInt && n <= l.lastInt {
-		// Scattered keys put the guess some rows off.
-		const margin = 12
 		i := l.guess(n)
-		l.intKey.PrefetchRange(max(i-margin, 0), min(i+margin, l.Len))
 		for c := range min(len(l.Columns), expectedColumns) {
 			l.Columns[c].Prefetch(i)
 		}

@@ -5,7 +5,6 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
@@ -62,14 +61,10 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (
 		c, last := &b.children[first], first
 		var warm *Leaf
 		if height == 0 {
-			rawbytes.PrefetchFrom(c, 2*childFootprint)
-			warm = t.warmLeaf(b, first)
-			if next := first + step; next >= 0 && next < len(b.slots) {
-				// It is likely to follow.
-				rawbytes.PrefetchFrom(b.slots[next].leaf.Load(), leafHeadBytes)
-			}
-			if warm != nil && skip == nil && !reverse {
-				warm.Expect(r.From)
+			share := b.share(first, r.From)
+			if warm = t.warmLeaf(b, first, share); share > 0.5 && first+1 < len(b.slots) && !reverse {
+				// A short scan that starts so late is likely to go on there.
+				t.warmLeaf(b, first+1, 0)
 			}
 		}
 		skipped := skips(c)
@@ -81,7 +76,7 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (
 		case skipped:
 			return Span{Range: r.Intersect(bounds)}, nil
 		case height == 0:
-			return Span{r.Intersect(bounds), bounds.Intersect(key.Range{From: c.first}), t, c, warm}, nil
+			return Span{r.Intersect(bounds), bounds.Intersect(key.Range{From: b.first(first)}), t, c, warm}, nil
 		}
 		b, err = t.branch(c)
 	}

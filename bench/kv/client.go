@@ -15,8 +15,14 @@ const scanRecords = 100
 // client is a goroutine that does one operation after the other, and checks each.
 type client struct {
 	*worker
+	// source is in place, so that clients share no cache line.
+	source  rand.PCG
 	random  *rand.Rand
 	records [scanRecords]record
+
+	places  [16]int
+	drawn   int
+	touched int64
 }
 
 // drive returns the operations a second of so many clients.
@@ -28,7 +34,8 @@ func (w *worker) drive(clients int, duration time.Duration, operation func(*clie
 	defer time.AfterFunc(duration, func() { over.Store(true) }).Stop()
 	for range clients {
 		w.seeds++
-		c := &client{worker: w, random: rand.New(rand.NewPCG(w.seeds, 0))}
+		c := &client{worker: w, source: *rand.NewPCG(w.seeds, 0)}
+		c.random = rand.New(&c.source)
 		all.Go(func() (err error) {
 			count := int64(0)
 			for ; err == nil && (count == 0 || !over.Load()); count++ {
@@ -61,23 +68,35 @@ func (c *client) write(number int64) error {
 	return c.store.put(c.records[:1])
 }
 
+// scanAnywhere draws its places in batches, so that the cache misses of its own checks overlap and are not timed one by one.
+func (c *client) scanAnywhere() error {
+	if c.drawn == 0 {
+		for ; c.drawn < len(c.places); c.drawn++ {
+			place := c.random.IntN(len(c.ids))
+			c.places[c.drawn], c.touched = place, c.touched+c.ids[place]+c.ids[min(place+scanRecords, len(c.ids)-1)]
+		}
+	}
+	c.drawn--
+	return c.scan(c.places[c.drawn], scanRecords)
+}
+
 // scan reads from the loaded record with this place in key order. Later inserts may lie among the loaded ones.
 func (c *client) scan(place, limit int) error {
 	n, err := c.store.scan(c.ids[place], c.records[:limit])
 	if err != nil {
 		return err
 	}
-	loaded := c.ids[place:]
+	seen, previous := 0, c.ids[place]
 	for i := range c.records[:n] {
 		r := &c.records[i]
-		if i > 0 && r.id <= c.records[i-1].id || r.id != idOf(r.number) {
+		if i > 0 && r.id <= previous || r.id != idOf(r.number) {
 			return fmt.Errorf("a scan has the id %d and the number %d in place %d", r.id, r.number, i)
 		}
-		if r.number < c.rows {
-			loaded = loaded[1:]
+		if previous = r.id; r.number < c.rows {
+			seen++
 		}
 	}
-	if n == 0 || c.records[0].id != c.ids[place] || len(loaded) > 0 && (n < limit || loaded[0] <= c.records[n-1].id) {
+	if rest := c.ids[place+seen:]; n == 0 || c.records[0].id != c.ids[place] || len(rest) > 0 && (n < limit || rest[0] <= previous) {
 		return fmt.Errorf("a scan of %d from the id %d has missed a record", limit, c.ids[place])
 	}
 	return c.records[n-1].check()

@@ -95,7 +95,7 @@ func (w *worker) do(r Request) (figure float64, err error) {
 	case Get:
 		return w.drive(threads(), r.Duration, func(c *client) error { return c.read(c.random.Int64N(c.rows)) })
 	case Scan:
-		return w.drive(threads(), r.Duration, func(c *client) error { return c.scan(c.random.IntN(len(c.ids)), scanRecords) })
+		return w.drive(threads(), r.Duration, (*client).scanAnywhere)
 	case Commits:
 		return w.drive(writers, r.Duration, func(c *client) error { return c.write(c.random.Int64N(c.rows)) })
 	case YCSBA, YCSBB, YCSBC, YCSBD, YCSBE, YCSBF:

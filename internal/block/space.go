@@ -3,50 +3,7 @@ package block
 import (
 	"cmp"
 	"slices"
-	"sync/atomic"
 )
-
-// Pin keeps every segment that exists when it is taken. A reader takes it
-// before it looks for a root. Pins form a chain, in which each holds the next.
-type Pin struct {
-	holders atomic.Int64
-	// free is called when it is released, and is what made it give way to next.
-	free func()
-	next *Pin
-}
-
-func newPin(holders int64) *Pin {
-	p := new(Pin)
-	p.holders.Store(holders)
-	return p
-}
-
-// Pin takes no lock.
-func (s *Store) Pin() *Pin {
-	for {
-		p := s.current.Load()
-		if n := p.holders.Load(); n > 0 && p.holders.CompareAndSwap(n, n+1) {
-			return p
-		}
-	}
-}
-
-// Release must be called once.
-func (p *Pin) Release() {
-	for ; p != nil && p.holders.Add(-1) == 0; p = p.next {
-		p.free()
-	}
-}
-
-// AfterReaders calls free once the pins that are held now have been released.
-func (s *Store) AfterReaders(free func()) {
-	s.mu.Lock()
-	old := s.current.Load()
-	old.free, old.next = free, newPin(2)
-	s.current.Store(old.next)
-	s.mu.Unlock()
-	old.Release()
-}
 
 // retire deletes the empty segments as soon as their readers are done.
 func (s *Store) retire() {

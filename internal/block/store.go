@@ -31,7 +31,11 @@ type Store struct {
 	segmentBytes int64
 	// files lets readers find a segment without the lock that writers hold.
 	files   sync.Map
-	current atomic.Pointer[Pin]
+	current atomic.Pointer[era]
+
+	erasMu sync.Mutex
+	// past is the eras that are over and still have pins, or follow one that has, oldest first.
+	past []*era
 
 	mu sync.Mutex
 	// segments leaves out those that only wait for their readers.
@@ -69,7 +73,7 @@ func Open(fs vfs.FS, dir string, live map[SegmentID]int64, segmentBytes int64) (
 		segmentBytes: segmentBytes,
 		segments:     map[SegmentID]*segment{},
 	}
-	s.current.Store(newPin(1))
+	s.current.Store(&era{store: s})
 	numbers, err := s.folder.List()
 	if err != nil {
 		return nil, err

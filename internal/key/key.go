@@ -74,6 +74,16 @@ func Head(k []byte) uint64 {
 	return binary.BigEndian.Uint64(padded[:])
 }
 
+// less decides most pairs by their heads, which is faster than bytes.Compare.
+func less(a, b []byte) bool {
+	if len(a) >= 8 && len(b) >= 8 {
+		if x, y := binary.BigEndian.Uint64(a), binary.BigEndian.Uint64(b); x != y {
+			return x < y
+		}
+	}
+	return len(b) > 0 && bytes.Compare(a, b) < 0
+}
+
 // Decode returns the columns of a key of t, or of a prefix of one.
 func Decode(t *schema.Table, k []byte) ([]value.Value, error) {
 	var values []value.Value

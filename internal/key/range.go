@@ -11,11 +11,11 @@ type Range struct {
 
 // Contains reports whether k lies in r.
 func (r Range) Contains(k []byte) bool {
-	return bytes.Compare(k, r.From) >= 0 && r.EndsAfter(k)
+	return !less(k, r.From) && r.EndsAfter(k)
 }
 
 // EndsAfter reports whether k lies below the end of r.
-func (r Range) EndsAfter(k []byte) bool { return len(r.To) == 0 || bytes.Compare(k, r.To) < 0 }
+func (r Range) EndsAfter(k []byte) bool { return len(r.To) == 0 || less(k, r.To) }
 
 // Empty reports whether r holds no key.
 func (r Range) Empty() bool { return !r.EndsAfter(r.From) }
@@ -27,7 +27,7 @@ func (r Range) Equal(other Range) bool {
 
 // Intersect returns the keys that lie in both r and other.
 func (r Range) Intersect(other Range) Range {
-	if bytes.Compare(other.From, r.From) > 0 {
+	if len(other.From) > 0 && less(r.From, other.From) {
 		r.From = other.From
 	}
 	if len(other.To) > 0 && r.EndsAfter(other.To) {

@@ -1,15 +1,41 @@
 package rawbytes
 
-import "unsafe"
+import (
+	"sync/atomic"
+	"unsafe"
+)
 
 // recordBytes covers most rows.
 const recordBytes = 160
 
 // Prefetch starts to load the cache line of a byte, and does not wait for it.
-func Prefetch(at *byte) { prefetch(unsafe.Pointer(at), 0) }
+func Prefetch(at *byte) { prefetch(uintptr(unsafe.Pointer(at)), 0) }
 
 // PrefetchRecord is Prefetch for about a row's worth of bytes.
-func PrefetchRecord(at *byte) { prefetch(unsafe.Pointer(at), recordBytes) }
+func PrefetchRecord(at *byte) { prefetch(uintptr(unsafe.Pointer(at)), recordBytes) }
 
 // PrefetchFrom is Prefetch for so many bytes, which may reach past the end of the object.
-func PrefetchFrom[T any](at *T, bytes int) { prefetch(unsafe.Pointer(at), bytes) }
+func PrefetchFrom[T any](at *T, bytes int) { prefetch(uintptr(unsafe.Pointer(at)), bytes) }
+
+// Hint remembers where some bytes were, without keeping them: to prefetch what has gone does no harm.
+// It is safe for many goroutines, and its zero value is no bytes.
+type Hint struct {
+	// packed has the address above the number of cache lines.
+	packed atomic.Uint64
+}
+
+const lineBytes, linesBits = 64, 16
+
+// Set makes h stand for data.
+func (h *Hint) Set(data []byte) {
+	address := uint64(uintptr(unsafe.Pointer(unsafe.SliceData(data))))
+	h.packed.Store(address<<linesBits | uint64(min(len(data)/lineBytes, 1<<linesBits-1)))
+}
+
+// Prefetch starts to load the bytes within a margin of some share of the way through.
+func (h *Hint) Prefetch(share float64, margin int) {
+	packed := h.packed.Load()
+	if length := int(uint16(packed)) * lineBytes; length > 0 {
+		prefetch(uintptr(packed>>linesBits)+uintptr(max(int(share*float64(length))-margin, 0)), 2*margin)
+	}
+}

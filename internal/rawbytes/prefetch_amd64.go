@@ -2,7 +2,4 @@
 
 package rawbytes
 
-import "unsafe"
-
-//go:noescape
-func prefetch(at unsafe.Pointer, bytes int)
+func prefetch(at uintptr, bytes int)

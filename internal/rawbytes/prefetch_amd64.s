@@ -2,7 +2,7 @@
 
 #include "textflag.h"
 
-// func prefetch(at unsafe.Pointer, bytes int)
+// func prefetch(at uintptr, bytes int)
 TEXT ·prefetch(SB), NOSPLIT, $0-16
 	MOVQ at+0(FP), AX
 	MOVQ bytes+8(FP), CX

@@ -10,6 +10,9 @@ type Number interface {
 	~uint8 | ~uint16 | ~uint32 | ~uint64 | ~int32 | ~int64 | ~float64
 }
 
+// Gap ends a struct that one processor keeps writing, so that it shares no cache line with the next in memory.
+type Gap [64]byte
+
 // As views b as numbers, leaving out a partial last one. b must be aligned for T.
 func As[T Number](b []byte) []T {
 	var zero T

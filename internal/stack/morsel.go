@@ -17,7 +17,8 @@ import (
 type morsel struct {
 	view *row.View
 	span btree.Span
-	// only narrows the span's keys. It is not empty.
+	// keys is those of the span that are wanted, but for the gaps in only, if that has several ranges.
+	keys     key.Range
 	only     key.Ranges
 	snapshot mvcc.Timestamp
 	reverse  bool
@@ -44,15 +45,18 @@ func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 	if err != nil {
 		return r, err
 	}
-	keys := m.span.Range.Intersect(m.only.Hull())
+	keys := m.keys
 	if len(keys.To) > 0 && bytes.Equal(keys.To, m.span.Bounds.To) {
 		keys.To = nil
 	}
+	leaf.Expect(keys.From)
 	r.from, r.to = leaf.Rows(keys)
 	// Each newer version takes at most one row away.
-	cut := r.to-r.from-len(m.newer) > limit && !m.reverse && len(m.only) == 1 && len(m.hidden) == 0 && leaf.AllVisible(m.snapshot)
+	cut := r.to-r.from-len(m.newer) > limit && !m.reverse && len(m.only) <= 1 && len(m.hidden) == 0 && leaf.AllVisible(m.snapshot)
 	if cut {
 		r.to = r.from + limit + len(m.newer)
+	}
+	if limit < math.MaxInt && !m.reverse {
 		leaf.ExpectRows(r.from, r.to)
 	}
 	if r.from < r.to {
@@ -160,6 +164,9 @@ func (m *morsel) ordered(columns []int, limit int) (*vector.Batch, error) {
 	}
 	first, second := cmp.Or(r.leaf, newer), cmp.Or(newer, r.leaf)
 	if first == second && !m.reverse {
+		if r.to-r.from+len(m.rows) <= limit {
+			return first, nil
+		}
 		return first.Head(limit), nil
 	}
 	var space [128]int32

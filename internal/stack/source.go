@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -42,9 +43,9 @@ type Source struct {
 	cursor   btree.Cursor
 	scanning bool
 
-	// These spare a short scan their allocations.
+	// stackSpace spares a short scan an allocation.
 	stackSpace [2]*Stack
-	rangeSpace [1]key.Range
+	_          rawbytes.Gap
 }
 
 // spareSources has those that scans are done with.
@@ -54,8 +55,8 @@ var spareSources = sync.Pool{New: func() any { return new(Source) }}
 func NewSource(stacks []*Stack, selection Selection, pin *block.Pin) *Source {
 	s := spareSources.Get().(*Source)
 	*s = Source{Selection: selection, take: firstTake, pin: pin}
-	if s.stacks = append(s.stackSpace[:0], stacks...); len(s.Only) == 0 {
-		s.Only = append(s.rangeSpace[:0], s.Range)
+	if s.stacks = append(s.stackSpace[:0], stacks...); len(s.Only) == 1 {
+		s.Range, s.Only = s.Range.Intersect(s.Only[0]), nil
 	}
 	return s
 }
@@ -85,7 +86,10 @@ func (s *Source) next(m *morsel, mayMatch func([]vector.Stats) bool) (found bool
 			stack, others = s.stacks[last], s.stacks[:last]
 		}
 		r := s.Range.Intersect(stack.Range)
-		if r = r.Intersect(s.Only.Meeting(r).Hull()); r.Empty() {
+		if len(s.Only) > 0 {
+			r = r.Intersect(s.Only.Meeting(r).Hull())
+		}
+		if r.Empty() {
 			s.stacks = others
 			continue
 		}
@@ -123,7 +127,10 @@ func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vec
 	if m.newer, m.span.Range, err = s.newer(m.newer, stack, m.span.Range); err != nil {
 		return err
 	}
-	s.take, m.only = min(2*s.take, overlayVersions), s.Only.Meeting(m.span.Range)
+	if s.take, m.keys = min(2*s.take, overlayVersions), m.span.Range; len(s.Only) > 0 {
+		m.only = s.Only.Meeting(m.keys)
+		m.keys = m.keys.Intersect(m.only.Hull())
+	}
 	m.hidden = s.Own.Erased.AppendWithin(stack.Hidden(m.span.Range, s.Snapshot), m.span.Range, mvcc.Latest)
 	if len(m.hidden) > 0 || s.Snapshot == mvcc.Latest {
 		// A read of the very newest may meet a row of a schema that came after it began.
@@ -131,11 +138,11 @@ func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vec
 			return m.hidden.Hide(v.Key, v.Commit, mvcc.Latest) || !s.View.Stored.Knows(v.Row)
 		})
 	}
-	if m.span.HasLeaf() && m.hidden.HideAll(m.span.Range, m.span.Newest()) {
+	if len(m.hidden) > 0 && m.span.HasLeaf() && m.hidden.HideAll(m.span.Range, m.span.Newest()) {
 		m.span = btree.Span{Range: m.span.Range}
 	}
-	if len(m.only) == 1 && len(m.hidden)+len(m.newer) == 0 && !s.NoPruning && !s.scanning {
-		m.whole = m.only[0].Intersect(m.span.Range).Covers(m.span.Bounds.Intersect(stack.Range))
+	if len(m.only) <= 1 && len(m.hidden)+len(m.newer) == 0 && !s.NoPruning && !s.scanning {
+		m.whole = m.keys.Covers(m.span.Bounds.Intersect(stack.Range))
 	}
 	return nil
 }
@@ -146,7 +153,10 @@ func (s *Source) newer(room []mvcc.Version, stack *Stack, r key.Range) (versions
 	if stack.Oldest() > s.Snapshot && s.Own.Cache == nil {
 		return nil, r, nil
 	}
-	only := s.Only.Meeting(r)
+	only := key.Ranges{r}
+	if len(s.Only) > 0 {
+		only = s.Only.Meeting(r)
+	}
 	parts := make([][]mvcc.Version, 0, 1)
 	for n, count := 0, 0; n < len(only); n++ {
 		wanted := only[n].Intersect(r)

@@ -10,6 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/row"
 )
 
@@ -43,6 +44,7 @@ type Txn struct {
 	claimedIn *epoch
 	// charged is what the manager has counted of the writes' memory.
 	charged int64
+	_       rawbytes.Gap
 }
 
 // Begin starts a transaction.

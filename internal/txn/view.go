@@ -1,12 +1,12 @@
 package txn
 
 import (
-	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 )
 
 // sharedView is a View that only advances, and that is read without a lock.
@@ -48,7 +48,11 @@ func (v *sharedView) advanced() <-chan struct{} {
 }
 
 // registry is the open snapshots, spread over shards so that readers rarely meet.
-type registry [32]shard
+type registry struct {
+	homes  atomic.Uint32
+	_      rawbytes.Gap
+	shards [32]shard
+}
 
 type shard struct {
 	mu    sync.Mutex
@@ -68,7 +72,7 @@ type lease struct {
 // open gives l the current view, or with asOf above zero that snapshot.
 func (r *registry) open(l *lease, current *sharedView, asOf mvcc.Timestamp) {
 	if l.home == nil {
-		l.home = &r[rand.IntN(len(r))]
+		l.home = &r.shards[r.homes.Add(1)%uint32(len(r.shards))]
 	}
 	s := l.home
 	s.mu.Lock()
@@ -103,12 +107,13 @@ func (l *lease) close() {
 // oldest returns the least open snapshot, or mvcc.Latest.
 func (r *registry) oldest() mvcc.Timestamp {
 	oldest := mvcc.Latest
-	for i := range r {
-		r[i].mu.Lock()
-		for l := r[i].first; l != nil; l = l.next {
+	for i := range r.shards {
+		s := &r.shards[i]
+		s.mu.Lock()
+		for l := s.first; l != nil; l = l.next {
 			oldest = min(oldest, l.Snapshot)
 		}
-		r[i].mu.Unlock()
+		s.mu.Unlock()
 	}
 	return oldest
 }

@@ -5,8 +5,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/value"
 )
 
-// slots returns the bytes that have a fixed width for each row: codes, numbers or offsets.
-func (v *Vector) slots() (data []byte, width int) {
+// Slots returns the bytes that have a fixed width for each row: codes, numbers or offsets.
+func (v *Vector) Slots() (data []byte, width int) {
 	switch {
 	case v.Packed:
 		return v.Codes, int(v.Width)
@@ -19,19 +19,16 @@ func (v *Vector) slots() (data []byte, width int) {
 	}
 }
 
-// Prefetch starts to load row i. For a plain string that is its offset, and where it would be if all were as long.
+// Prefetch starts to load row i. For a plain string that is only its offset.
 func (v *Vector) Prefetch(i int) {
-	if data, width := v.slots(); width > 0 {
+	if data, width := v.Slots(); width > 0 {
 		rawbytes.Prefetch(&data[i*width])
-	}
-	if !v.Packed && len(v.Data) > 0 {
-		rawbytes.Prefetch(&v.Data[i*len(v.Data)/v.Len])
 	}
 }
 
 // PrefetchRange starts to load some rows, but not the data of strings.
 func (v *Vector) PrefetchRange(from, to int) {
-	if data, width := v.slots(); width > 0 && from < to {
+	if data, width := v.Slots(); width > 0 && from < to {
 		rawbytes.PrefetchFrom(&data[from*width], (to-from)*width)
 	}
 }
