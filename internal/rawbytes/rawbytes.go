@@ -47,7 +47,6 @@ func String(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b))
 
 // At returns number i of those that b holds. b must be aligned for T.
 func At[T Number](b []byte, i int) *T {
-	var zero T
-	size := int(unsafe.Sizeof(zero))
-	return (*T)(unsafe.Pointer(&b[i*size : (i+1)*size][0]))
+	size := int(unsafe.Sizeof(*new(T)))
+	return (*T)(unsafe.Add(unsafe.Pointer(&b[i*size+size-1]), 1-size))
 }

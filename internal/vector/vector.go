@@ -57,15 +57,15 @@ func (v *Vector) IsNull(i int) bool { return v.Nulls != nil && v.Nulls.Has(i) }
 
 // Code returns the code of row i of a packed vector.
 func (v *Vector) Code(i int) uint32 {
-	switch v.Width {
+	switch codes := v.Codes; v.Width {
 	case 0:
 		return 0
 	case 1:
-		return uint32(v.Codes[i])
+		return uint32(codes[i])
 	case 2:
-		return uint32(binary.LittleEndian.Uint16(v.Codes[2*i:]))
+		return uint32(codes[2*i]) | uint32(codes[2*i+1])<<8
 	default:
-		return binary.LittleEndian.Uint32(v.Codes[4*i:])
+		return binary.LittleEndian.Uint32(codes[4*i : 4*i+4])
 	}
 }
 
