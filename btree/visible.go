@@ -22,10 +22,15 @@ func (l *Leaf) AllVisible(snapshot mvcc.Timestamp) bool {
 
 // Visible returns the live rows that snapshot sees among some whole keys, or nil if that is every row of the leaf.
 func (l *Leaf) Visible(from, to int, snapshot mvcc.Timestamp) vector.Mask {
+	return l.VisibleIn(nil, from, to, snapshot)
+}
+
+// VisibleIn is Visible in the memory of room, if that is large enough.
+func (l *Leaf) VisibleIn(room vector.Mask, from, to int, snapshot mvcc.Timestamp) vector.Mask {
 	if from == 0 && to == l.Len && l.AllVisible(snapshot) {
 		return nil
 	}
-	live := vector.NewMask(l.Len)
+	live := room.Renew(l.Len)
 	if l.newest <= snapshot {
 		live.SetRange(from, to)
 		for w, word := range l.older {

@@ -25,7 +25,8 @@ func (g *grouper) merge(partial *vector.Batch) error { return g.Merge(&g.frame, 
 func (g *grouper) giveUp(form func(*aggregate.Aggregator) batches) batches {
 	g.grant.Set(g.Size())
 	out := form(g.Aggregator)
-	g.Aggregator, g.frame = nil, expr.Frame{}
+	g.Aggregator = nil
+	g.frame.Release()
 	return releasing(g.grant, out)
 }
 

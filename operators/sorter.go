@@ -124,6 +124,7 @@ func (s *sorter) finish() error {
 		run, order, bytes = append(run, pick(s.held, order[:count])), order[count:], bytes+int64(size)
 	}
 	s.held = nil
+	s.frame.Release()
 	s.grant.Set(bytes)
 	s.runs.hold(run, s.grant)
 	return err

@@ -56,7 +56,7 @@ func build(t value.Type, op operator, text string, args ...*Expr) *Expr {
 	if !allConstant(args) {
 		return e
 	}
-	var f Frame
+	f := Frame{memory: new(memory)}
 	f.Load(&vector.Batch{Len: 1})
 	v, err := f.Eval(e)
 	if err != nil {

@@ -1,6 +1,8 @@
 package expr
 
 import (
+	"sync"
+
 	"github.com/kivi-engine/kivi/internal/kernel"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -28,13 +30,33 @@ type Frame struct {
 	// err is the first error. Operators go on after it, with values that mean nothing.
 	err error
 
+	*memory
+}
+
+// memory is what a frame lends out.
+type memory struct {
 	// vectors own their values, and views do not.
 	vectors, views pool[vector.Vector]
 	buffers        pool[[]uint64]
 }
 
+// memories spares a query the faults of fresh pages, which can cost more than its kernels.
+var memories = sync.Pool{New: func() any { return new(memory) }}
+
+// Release empties f, and leaves its memory to another frame. It ends the use of earlier results.
+func (f *Frame) Release() {
+	if f.memory != nil {
+		f.views = pool[vector.Vector]{}
+		memories.Put(f.memory)
+	}
+	*f = Frame{}
+}
+
 // Load starts on the live rows of b.
 func (f *Frame) Load(b *vector.Batch) {
+	if f.memory == nil {
+		f.memory = memories.Get().(*memory)
+	}
 	f.columns, f.compacted, f.err = b.Columns, false, nil
 	f.vectors.used, f.views.used, f.buffers.used = 0, 0, 0
 	if f.restart(b.Len); b.Live != nil {

@@ -176,7 +176,7 @@ func TestSums(t *testing.T) {
 func TestDecode(t *testing.T) {
 	eachSample(t, func(s sample) {
 		for _, width := range []int{0, 1, 2, 4} {
-			codes, base, divisor := s.codes(width), int64(s.Uint64())>>(1+s.IntN(63)), math.Pow10(s.IntN(16))
+			codes, base, divisor := s.codes(width), int64(s.Uint64())>>(1+s.IntN(63)), math.Pow10(s.IntN(19))
 			ints := agree(t, "DecodeInts", func() []int64 {
 				dst := make([]int64, s.rows)
 				DecodeInts(dst, codes, width, base)

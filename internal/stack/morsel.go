@@ -28,6 +28,8 @@ type morsel struct {
 	whole bool
 	// rows is what resolve has left of newer.
 	rows [][]byte
+	// room is memory for the leaf's live rows, which only Read leaves behind.
+	room vector.Mask
 }
 
 // resolved is a morsel's rows, once each key has one winner.
@@ -45,12 +47,9 @@ func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 	if err != nil {
 		return r, err
 	}
-	keys := m.keys
-	if len(keys.To) > 0 && bytes.Equal(keys.To, m.span.Bounds.To) {
-		keys.To = nil
+	if r.to = leaf.Len; !m.whole {
+		r.from, r.to = m.bounds(leaf)
 	}
-	leaf.Expect(keys.From)
-	r.from, r.to = leaf.Rows(keys)
 	// Each newer version takes at most one row away.
 	cut := r.to-r.from-len(m.newer) > limit && !m.reverse && len(m.only) <= 1 && len(m.hidden) == 0 && leaf.AllVisible(m.snapshot)
 	if cut {
@@ -60,7 +59,7 @@ func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 		leaf.ExpectRows(r.from, r.to)
 	}
 	if r.from < r.to {
-		r.leaf = &vector.Batch{Len: leaf.Len, Columns: m.view.Vectors(leaf.Columns, leaf.Len), Live: leaf.Visible(r.from, r.to, m.snapshot)}
+		r.leaf = &vector.Batch{Len: leaf.Len, Columns: m.view.Vectors(leaf.Columns, leaf.Len), Live: leaf.VisibleIn(m.room, r.from, r.to, m.snapshot)}
 		m.narrow(r.leaf, leaf)
 	}
 	if len(m.newer) == 0 {
@@ -78,7 +77,7 @@ func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 			if seen, ok := leaf.VersionAt(place, m.snapshot); ok && m.span.Newest() >= v.Commit && leaf.Commit(seen) >= v.Commit {
 				continue
 			} else if ok {
-				mask(r.leaf).Clear(seen)
+				m.mask(r.leaf).Clear(seen)
 			}
 		}
 		if v.Deleted() {
@@ -91,6 +90,16 @@ func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 	return r, nil
 }
 
+// bounds returns the rows of the leaf that lie within the morsel's keys.
+func (m *morsel) bounds(leaf *btree.Leaf) (from, to int) {
+	keys := m.keys
+	if len(keys.To) > 0 && bytes.Equal(keys.To, m.span.Bounds.To) {
+		keys.To = nil
+	}
+	leaf.Expect(keys.From)
+	return leaf.Rows(keys)
+}
+
 // narrow leaves out the rows between the ranges, and those that are erased.
 func (m *morsel) narrow(b *vector.Batch, leaf *btree.Leaf) {
 	if len(m.only) > 1 {
@@ -98,19 +107,19 @@ func (m *morsel) narrow(b *vector.Batch, leaf *btree.Leaf) {
 		for _, r := range m.only {
 			wanted.SetRange(leaf.Rows(r))
 		}
-		for w := range mask(b) {
+		for w := range m.mask(b) {
 			b.Live[w] &= wanted[w]
 		}
 	}
 	if len(m.hidden) > 0 {
-		leaf.Hide(mask(b), m.hidden)
+		leaf.Hide(m.mask(b), m.hidden)
 	}
 }
 
 // mask returns the live rows of b, to be changed.
-func mask(b *vector.Batch) vector.Mask {
+func (m *morsel) mask(b *vector.Batch) vector.Mask {
 	if b.Live == nil {
-		b.Live = vector.NewMask(b.Len)
+		b.Live = m.room.Renew(b.Len)
 		b.Live.SetRange(0, b.Len)
 	}
 	return b.Live
@@ -140,6 +149,9 @@ func (m *morsel) Read(columns []int, newer *vector.Batch) (*vector.Batch, error)
 		return &vector.Batch{Len: rows, Columns: newer.Columns}, nil
 	}
 	r, err := m.resolve(false, math.MaxInt)
+	if r.leaf != nil && r.leaf.Live != nil {
+		m.room = r.leaf.Live
+	}
 	if len(m.rows) > 0 {
 		m.appendRows(newer, columns)
 	}

@@ -120,7 +120,7 @@ func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vec
 			return newest <= oldest && !mayMatch(s.View.Stats(stats))
 		}
 	}
-	*m = morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse, newer: m.newer[:0], rows: m.rows[:0]}
+	*m = morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse, newer: m.newer[:0], rows: m.rows[:0], room: m.room}
 	if m.span, err = s.cursor.FirstSpan(stack.Tree, r, s.Reverse, skip); err != nil {
 		return err
 	}

@@ -14,6 +14,9 @@ func MaskWords(rows int) int { return (rows + 63) / 64 }
 // NewMask returns an empty mask over so many rows.
 func NewMask(rows int) Mask { return make(Mask, MaskWords(rows)) }
 
+// Renew returns an empty mask over so many rows, in the memory of m if that is large enough.
+func (m Mask) Renew(rows int) Mask { return append(m[:0], make(Mask, MaskWords(rows))...) }
+
 // Has reports whether row i is in m.
 func (m Mask) Has(i int) bool { return m[i>>6]&(1<<(i&63)) != 0 }
 
