@@ -62,7 +62,7 @@ func (s *scan) take() (vector.Morsel, error) {
 
 // fill replaces the spent morsels of a hand with the next ones, and returns those. There are none at the end, or with an error.
 func (s *scan) fill(hand []vector.Morsel) (taken []vector.Morsel, err error) {
-	s.mu.Lock()
+	s.lock()
 	defer s.mu.Unlock()
 	defer fault.Recover(&err)
 	if err := s.ctx.Err(); err != nil {
@@ -79,6 +79,18 @@ func (s *scan) fill(hand []vector.Morsel) (taken []vector.Morsel, err error) {
 		s.ended = false
 	}
 	return hand[:n], nil
+}
+
+// lock yields for a while before it sleeps, since to wake a thread takes longer than to fill a hand.
+func (s *scan) lock() {
+	const yields = 1000
+	for range yields {
+		if s.mu.TryLock() {
+			return
+		}
+		runtime.Gosched()
+	}
+	s.mu.Lock()
 }
 
 func (s *scan) giveBack(morsels []vector.Morsel) {
