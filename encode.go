@@ -3,9 +3,12 @@ package kivi
 import (
 	"errors"
 	"fmt"
+	"math"
+	"unicode/utf8"
 
 	"github.com/kivi-engine/kivi/internal/index"
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -93,6 +96,36 @@ func columnValue(t *row.Format, position int, x any) (value.Value, error) {
 	return v, t.CheckSize(nil, v.Data)
 }
 
+// setAsItIs puts a value in tx.row if it needs no conversion, as most don't.
+func (tx *Txn) setAsItIs(t *row.Format, position int, x any) bool {
+	var word uint64
+	var data []byte
+	own, kind := value.Int64, t.Columns[position].Type.Kind
+	switch x := x.(type) {
+	case int64:
+		word = uint64(x)
+	case int:
+		word = uint64(x)
+	case float64:
+		own, word = value.Float64, math.Float64bits(x)
+	case string:
+		own, data = value.Bytes, rawbytes.OfString(x)
+	case []byte:
+		own, data = value.Bytes, x
+	default:
+		return false
+	}
+	switch {
+	case own == value.Bytes && len(data) <= row.MaxBytes && (kind == value.Bytes || kind == value.String && utf8.Valid(data)):
+		tx.row = t.SetData(tx.row, position, data)
+	case own == kind && own != value.Bytes:
+		t.SetWord(tx.row, position, word)
+	default:
+		return false
+	}
+	return true
+}
+
 // encodeRow leaves a row in tx.row and its key in tx.key.
 func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
 	t, err := tx.table(table, true)
@@ -105,6 +138,9 @@ func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
 	}
 	tx.row = t.Start(tx.row, 0)
 	for i, x := range values {
+		if tx.setAsItIs(t, i, x) {
+			continue
+		}
 		v, err := columnValue(t, i, x)
 		if err != nil {
 			return nil, err
@@ -122,7 +158,7 @@ func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
 		return nil, err
 	}
 	for _, position := range t.Key {
-		if t.Value(tx.row, position).IsNull() {
+		if t.IsNull(tx.row, position) {
 			return nil, columnError(t, position, errNullKey)
 		}
 	}

@@ -20,13 +20,13 @@ type silent struct{ pebble.Logger }
 
 func (silent) Infof(string, ...any) {}
 
-// openPebble takes the settings that Pebble's own benchmarks use. The memtables count against the cache.
+// openPebble has the memtable that loads fastest, and a base level large enough to keep it from writing more than it must. The memtables count against the cache.
 func openPebble(dir string, memoryBytes int64) (store, error) {
 	cache := pebble.NewCache(memoryBytes)
 	defer cache.Unref()
 	options := &pebble.Options{
 		Cache: cache, MemTableSize: uint64(min(64<<20, memoryBytes/4)), MemTableStopWritesThreshold: 4,
-		L0CompactionThreshold: 2, L0StopWritesThreshold: 1000, LBaseMaxBytes: 64 << 20, MaxOpenFiles: 16384,
+		L0StopWritesThreshold: 1000, LBaseMaxBytes: 512 << 20, MaxOpenFiles: 16384,
 		MaxConcurrentCompactions: func() int { return 2 }, FormatMajorVersion: pebble.FormatNewest,
 		Levels: make([]pebble.LevelOptions, 7), Logger: silent{pebble.DefaultLogger},
 	}

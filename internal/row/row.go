@@ -92,13 +92,27 @@ func (f *Format) Set(row []byte, i int, v value.Value) []byte {
 	case value.Date:
 		binary.LittleEndian.PutUint32(row[offset:], uint32(v.Int))
 	case value.String, value.Bytes:
-		row = append(row, v.Data...)
-		binary.LittleEndian.PutUint32(row[offset:], uint32(len(row)))
+		row = f.SetData(row, i, v.Data)
 	default:
-		binary.LittleEndian.PutUint64(row[offset:], uint64(v.Int))
+		f.SetWord(row, i, uint64(v.Int))
 	}
 	return row
 }
+
+// SetWord is Set for a number of eight bytes.
+func (f *Format) SetWord(row []byte, i int, word uint64) {
+	binary.LittleEndian.PutUint64(row[f.slots[i].offset:], word)
+}
+
+// SetData is Set for a String or Bytes.
+func (f *Format) SetData(row []byte, i int, data []byte) []byte {
+	row = append(row, data...)
+	binary.LittleEndian.PutUint32(row[f.slots[i].offset:], uint32(len(row)))
+	return row
+}
+
+// IsNull reports whether column i is NULL in a row of this version.
+func (f *Format) IsNull(row []byte, i int) bool { return row[versionBytes+i/8]&(1<<(i%8)) != 0 }
 
 // At returns row i of some columns, in buffer's memory if there is room. Columns that are missing at the end are NULL.
 func (f *Format) At(buffer []byte, columns []vector.Vector, i int) []byte {
@@ -141,7 +155,7 @@ func (f *Format) Value(row []byte, i int) value.Value {
 			s.previous -= shift
 		}
 	}
-	if row[versionBytes+i/8]&(1<<(i%8)) != 0 {
+	if f.IsNull(row, i) {
 		return value.Value{}
 	}
 	v := value.Value{Type: s.Type}

@@ -134,10 +134,19 @@ func (m *Manager) conclude(e *epoch, commits []*commit, grant Grant, pace *linge
 	if quick {
 		err = m.finish(e, g, []Range{g.granted})
 	}
+	handed := err != nil || quick
+	if !handed {
+		// Whoever is woken last runs first, and that should be a writer.
+		select {
+		case logged <- g:
+			handed = true
+		default:
+		}
+	}
 	for _, c := range due {
 		close(c.done)
 	}
-	if err == nil && !quick {
+	if !handed {
 		select {
 		case logged <- g:
 		case <-m.ctx.Done():
