@@ -11,7 +11,7 @@ import (
 
 func order[Request any](ctx context.Context, r *remote, m wire.Method[Request, wire.None], request Request) error {
 	// An order may give space back, which a snapshot that is done with must not hold.
-	r.pool.Release()
+	r.pool.Release(ctx)
 	_, err := call(ctx, r, m, request)
 	return err
 }

@@ -91,7 +91,9 @@ func call[Request, Result any](ctx context.Context, r *remote, m wire.Method[Req
 		return result, err
 	}
 	defer r.pool.Put(c)
-	result, err = m.Call(ctx, c, request)
+	if err = c.EndHeld(ctx); err == nil {
+		result, err = m.Call(ctx, c, request)
+	}
 	return result, r.unavailable(err)
 }
 

@@ -31,11 +31,14 @@ type Pool struct {
 	// Greet is the first call on each connection.
 	Greet func(context.Context, *Conn) error
 
+	// releasing makes a release wait for one that is under way, which has taken its connections from idle.
+	releasing sync.Mutex
+
 	mu     sync.Mutex
 	idle   []*Conn
 	busy   map[*Conn]struct{}
 	closed bool
-	// due says that Release is set to be called.
+	// due says that release is set to be called.
 	due bool
 }
 
@@ -112,7 +115,7 @@ func (p *Pool) dial(caller context.Context, address string) (*Conn, error) {
 	return c, nil
 }
 
-// Put takes a connection back, open or closed. The other side must hold nothing for it.
+// Put takes a connection back, open or closed. The other side must hold nothing for it but what PutHolding has left.
 func (p *Pool) Put(c *Conn) {
 	p.mu.Lock()
 	delete(p.busy, c)
@@ -122,7 +125,7 @@ func (p *Pool) Put(c *Conn) {
 	}
 	if keep && c.holding && !p.due {
 		p.due = true
-		time.AfterFunc(holdingTime, p.Release)
+		time.AfterFunc(holdingTime, p.release)
 	}
 	p.mu.Unlock()
 	if !keep {
@@ -137,8 +140,22 @@ func (p *Pool) PutHolding(c *Conn) {
 	p.Put(c)
 }
 
-// Release ends the transactions of the idle connections.
-func (p *Pool) Release() {
+// Release returns once the transactions of the idle connections have ended, or ctx has.
+func (p *Pool) Release(ctx context.Context) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		p.release()
+	}()
+	select {
+	case <-done:
+	case <-ctx.Done():
+	}
+}
+
+func (p *Pool) release() {
+	p.releasing.Lock()
+	defer p.releasing.Unlock()
 	var holding []*Conn
 	p.mu.Lock()
 	p.due = false
@@ -149,20 +166,37 @@ func (p *Pool) Release() {
 		return c.holding
 	})
 	p.mu.Unlock()
+	var ends sync.WaitGroup
 	for _, c := range holding {
-		p.PutEnded(c)
+		ends.Go(func() { p.PutEnded(c) })
 	}
+	ends.Wait()
 }
 
 // PutEnded is Put after a rollback.
 func (p *Pool) PutEnded(c *Conn) {
 	ctx, cancel := context.WithTimeout(context.Background(), dialTimeout)
 	defer cancel()
-	if _, err := Rollback.Call(ctx, c, None{}); err != nil {
+	_ = c.rollback(ctx)
+	p.Put(c)
+}
+
+// EndHeld ends the transaction that PutHolding has left open, if any. It goes before
+// a call that begins no transaction, which would keep that snapshot for as long as it runs.
+func (c *Conn) EndHeld(ctx context.Context) error {
+	if !c.holding {
+		return nil
+	}
+	return c.rollback(ctx)
+}
+
+// rollback ends the connection's transaction, or else the connection.
+func (c *Conn) rollback(ctx context.Context) error {
+	_, err := Rollback.Call(ctx, c, None{})
+	if c.holding = false; err != nil {
 		c.Close()
 	}
-	c.holding = false
-	p.Put(c)
+	return err
 }
 
 // Close closes every connection, idle or not.
