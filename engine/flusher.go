@@ -65,7 +65,14 @@ func (s *Store) cacheLimit() int64 { return s.settings.CacheBytes() + s.borrowed
 
 // borrow lends the write caches what the page cache leaves idle, as in a load, since larger flushes write less.
 // That changes only between flushes, so that writers do not stall when reads take it back.
-func (s *Store) borrow() { s.borrowed.Store(s.settings.LoanBytes(s.forest.CachedBytes())) }
+func (s *Store) borrow() {
+	before := s.cacheLimit()
+	s.borrowed.Store(s.settings.LoanBytes(s.forest.CachedBytes()))
+	if s.cacheLimit() > before && s.cached.Load() > before {
+		// Writers may be waiting for a flush that is no longer due.
+		s.update(func(*state) {})
+	}
+}
 
 func (s *Store) newestCached() (newest mvcc.Timestamp) {
 	for _, p := range s.state.Load().all(nil) {
