@@ -167,3 +167,17 @@ func TestARestartedManagerClosesItsGap(t *testing.T) {
 	check.OK(t, err)
 	check.Equal(t, least, Report{Oldest: 6, Durable: 5, Revision: 2})
 }
+
+func TestCommitsThatNoCheckHasNeededStillConflict(t *testing.T) {
+	c := NewConflictManager(0, 64<<20)
+	const commits = 10_000
+	for ts := mvcc.Timestamp(1); ts <= commits; ts++ {
+		check.Equal(t, c.Commit(claimOf(0, mvcc.Latest, fmt.Sprint(ts)), ts), nil)
+	}
+	parts := len(c.fresh)
+	c.Forget(commits / 2)
+	check.Equal(t, len(c.commits) == 0 && len(c.fresh) < parts, true)
+	check.Equal(t, c.Claim(claimOf(1, 0, "1")), &Conflict{})
+	check.Equal(t, c.Claim(claimOf(1, commits/2, "5000")), nil)
+	check.Equal(t, c.Claim(claimOf(2, commits/2, "5001")), &Conflict{Table: 1, Key: []byte("5001")})
+}

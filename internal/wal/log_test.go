@@ -148,3 +148,39 @@ func TestANewerFormatIsNotCalledCorrupt(t *testing.T) {
 	check.Is(t, err, errors.ErrUnsupported, "format version 2")
 	check.Equal(t, errors.Is(err, fault.ErrCorrupt), false)
 }
+
+// Zeros are ahead of a file's last group only once the file has some length.
+func TestZerosAfterTheLastGroup(t *testing.T) {
+	fs := vfs.NewMem()
+	l := open(t, fs)
+	var want []mvcc.Timestamp
+	var lastGroup int64
+	for ts := mvcc.Timestamp(1); ts <= 60; ts++ {
+		// One group is too large for zeros, and passes those that are there.
+		lastGroup, want = l.last().length, append(want, ts)
+		commit(t, l, ts, map[bool]int{false: 1000, true: 2 * smallGroupBytes}[ts == 30])
+	}
+	data, end := contents(t, fs, firstFile), l.last().length
+	check.Equal(t, int64(len(data)) > end, true)
+	check.Equal(t, data[end:], make([]byte, int64(len(data))-end))
+	reopened := func(data []byte) []mvcc.Timestamp {
+		fs := vfs.NewMem()
+		overwrite(t, fs, firstFile, data)
+		check.OK(t, open(t, fs).Close())
+		return history(t, open(t, fs), 0)
+	}
+	check.Equal(t, reopened(data), want)
+
+	// A write over zeros may lose any of its sectors.
+	torn := slices.Clone(data)
+	clear(torn[lastGroup : lastGroup+frameHeaderBytes])
+	check.Equal(t, reopened(torn), want[:len(want)-1])
+
+	check.OK(t, l.Close())
+	data = contents(t, fs, firstFile)
+	check.Equal(t, reopened(data), want)
+	clear(data[lastGroup:end])
+	overwrite(t, fs, firstFile, data)
+	_, err := Open(fs, "log")
+	check.Is(t, err, fault.ErrCorrupt, firstFile)
+}
