@@ -29,7 +29,7 @@ func datePart(name string, part func(time.Time) int) builder {
 		if err != nil {
 			return nil, err
 		}
-		op := unary(func(x int64) (int64, bool) { return int64(part(value.Value{Type: arg.Type, Int: x}.Time())), true })
+		op := daily(func(x int64) (int64, bool) { return int64(part(value.Value{Type: arg.Type, Int: x}.Time())), true })
 		return build(intType, op, callText(name, []*Expr{arg}), arg), nil
 	}
 }
@@ -96,6 +96,10 @@ func dateTrunc(args []*Expr) (*Expr, error) {
 		op, err := truncation(name)
 		if err != nil {
 			return nil, err
+		}
+		if noon, _ := op(value.MicrosPerDay / 2); noon <= 0 {
+			// The unit is a day or more.
+			return fallible(build(timestampType, daily(op), text, arg)), nil
 		}
 		return fallible(build(timestampType, op, text, arg)), nil
 	}

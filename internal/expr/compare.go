@@ -2,9 +2,11 @@ package expr
 
 import (
 	"bytes"
+	"math"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/kernel"
+	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/valueset"
 	"github.com/kivi-engine/kivi/internal/vector"
@@ -30,6 +32,15 @@ func (r relation) mirror() relation { return r&equal | r&less<<2 | r&greater>>2 
 // holds returns 1 if x stands in relation r to y, and else 0.
 func (r relation) holds(x, y int64) uint64 {
 	return uint64(r) >> (kernel.Bit(x >= y) + kernel.Bit(x > y)) & 1
+}
+
+// differences returns the range of x - y in which x stands in relation r to y. It may wrap around.
+func (r relation) differences() (first, last int64) {
+	bounds := [...][2]int64{
+		less: {math.MinInt64, -1}, equal: {0, 0}, greater: {1, math.MaxInt64},
+		less | equal: {math.MinInt64, 0}, greater | equal: {0, math.MaxInt64}, less | greater: {1, -1},
+	}
+	return bounds[r][0], bounds[r][1]
 }
 
 // to returns the values that stand in relation r to v.
@@ -170,7 +181,15 @@ func (p pair) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
 		}
 		return
 	}
-	x, y := f.Ranks(a), f.Ranks(b)
+	if comparableCodes(a, b) {
+		a, b = f.unscaled(a), f.unscaled(b)
+	}
+	x, y := f.Ranks(a)[:f.Len], f.Ranks(b)[:f.Len]
+	if differences := f.numbers(intType, nil).Ints; a.Type != floatType && kernel.Ints(kernel.Subtract, differences, x, y) < 63 {
+		first, last := p.differences()
+		kernel.Keep(rows, rawbytes.Of(differences), 8, uint64(first), uint64(last))
+		return
+	}
 	for w := range rows {
 		var passed uint64
 		for i := min(w*64+63, f.Len-1); i >= w*64 && rows[w] != 0; i-- {
@@ -178,4 +197,19 @@ func (p pair) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
 		}
 		rows[w] &= passed
 	}
+}
+
+// comparableCodes reports whether two vectors of floats compare as the integers that they are packed as.
+func comparableCodes(a, b *vector.Vector) bool {
+	// Up to here, no two integers stand for the same float.
+	const distinct = 1 << 50
+	small := func(v *vector.Vector) bool { return v.Packed && -distinct < v.Base && v.Base < distinct }
+	return a.Type == floatType && small(a) && small(b) && a.Exponent == b.Exponent
+}
+
+// unscaled returns the integers that some floats are packed as.
+func (f *Frame) unscaled(v *vector.Vector) *vector.Vector {
+	ints := f.view(*v)
+	ints.Type, ints.Exponent = intType, 0
+	return ints
 }

@@ -27,6 +27,8 @@ type Frame struct {
 	// branches counts the enclosing operators that compute for only some of Rows.
 	branches int
 	decoded  map[*vector.Vector]*vector.Vector
+	// almanacs outlast a batch.
+	almanacs map[*Expr]*almanac
 	// err is the first error. Operators go on after it, with values that mean nothing.
 	err error
 

@@ -23,11 +23,15 @@ func (op unary) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	for i := range f.Without(rows, v.Nulls).All() {
 		var fits bool
 		if dst[i], fits = op(src[i]); !fits {
-			f.fail(fmt.Errorf("overflow in %.200s: the result for %s does not fit", e, v.Value(i)))
+			f.failToFit(e, v.Value(i))
 			break
 		}
 	}
 	return result
+}
+
+func (f *Frame) failToFit(e *Expr, arg value.Value) {
+	f.fail(fmt.Errorf("overflow in %.200s: the result for %s does not fit", e, arg))
 }
 
 // rowwise maps any values to a value. It may build the result's Data by

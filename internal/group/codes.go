@@ -5,6 +5,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
+// rowsPerLookup is how many rows a grid assigns in the time of one search for a key.
+const rowsPerLookup = 32
+
 // Combinations returns how many different keys the codes of some vectors can
 // spell, NULL included. It reports false if one is not packed, or they are more than limit.
 func Combinations(keys []*vector.Vector, limit int) (int, bool) {
@@ -26,7 +29,11 @@ func radix(v *vector.Vector) int {
 }
 
 func (t *Table) assignByCodes(keys []*vector.Vector, rows vector.Mask) bool {
-	count, ok := Combinations(keys, 2*len(t.ids))
+	limit := 2 * len(t.ids)
+	if t.grid != nil {
+		limit = len(t.ids) / rowsPerLookup
+	}
+	count, ok := Combinations(keys, limit)
 	if !ok {
 		return false
 	}

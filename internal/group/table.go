@@ -1,12 +1,13 @@
 // Package group numbers the distinct keys among some rows, for GROUP BY and DISTINCT.
 //
-// A key is found by the cheapest of three ways that its batch allows:
+// A key is found by the cheapest of four ways that its batch allows:
 //
 //   - One integer of a narrow range indexes an array (window.go).
 //   - Columns with few codes are looked up once for each combination (codes.go).
+//   - Several columns with few values each index an array together (grid.go).
 //   - Anything else goes through a hash table (hash.go).
 //
-// The list of keys is the truth. The array and the hash table each catch up
+// The list of keys is the truth. The arrays and the hash table each catch up
 // with it when they are next used, so batches may take different ways.
 package group
 
@@ -35,7 +36,9 @@ type Table struct {
 	// keys has the key of each group at the row of its ID, and a filler for None.
 	keys   vector.Batch
 	window window
-	index  hashIndex
+	// grid is nil for one column, and once it has been given up.
+	grid  *grid
+	index hashIndex
 	// room is the result of Room. mostRoom bounds a forecast, and last is what that goes by.
 	room, mostRoom int
 	last           struct{ rows, added int }
@@ -57,6 +60,9 @@ func NewTable(types []value.Type, roomBytes int64) *Table {
 		t.keys.Columns[i].Type = keyType
 		t.keys.Columns[i].Append(value.Value{Type: keyType})
 	}
+	if len(types) > 1 {
+		t.grid = newGrid(types, roomBytes)
+	}
 	t.mostRoom = int(min(roomBytes/roomPerGroup, math.MaxInt32))
 	t.window.least, t.window.greatest = math.MaxInt64, math.MinInt64
 	t.window.mostSpan = uint64(min(maxSpan, roomBytes/roomPerKey))
@@ -69,7 +75,7 @@ func (t *Table) End() int { return t.keys.Len }
 // Size bounds the bytes that the groups take, with the room that growth leaves.
 func (t *Table) Size() int {
 	room := t.Room()
-	size := 4*len(t.window.ids) + 8*min(len(t.index.slots), 4*room)
+	size := 4*len(t.window.ids) + t.grid.size() + 8*min(len(t.index.slots), 4*room)
 	for i := range t.keys.Columns {
 		size += 8*room + room/4 + 2*len(t.keys.Columns[i].Data)
 	}
@@ -87,7 +93,7 @@ func (t *Table) Assign(keys []*vector.Vector, rows vector.Mask) ([]ID, error) {
 	for i := range keys {
 		t.keys.Columns[i].ReserveExactly(t.Room() - before)
 	}
-	if !t.assignByWindow(keys, rows) && !t.assignByCodes(keys, rows) {
+	if !t.assignByWindow(keys, rows) && !t.assignByCodes(keys, rows) && !t.assignByGrid(keys, rows) {
 		t.assignByHash(keys, rows)
 	}
 	t.last.rows, t.last.added = rows.Count(), t.End()-before
@@ -146,6 +152,21 @@ func (t *Table) add(keys []*vector.Vector, row int) ID {
 	}
 	t.keys.Len++
 	return ID(t.keys.Len - 1)
+}
+
+// claim returns the group in a place of an array. If there is none, the row starts one, which addFresh must add.
+func (t *Table) claim(place *ID, row int) ID {
+	if *place == None {
+		*place, t.fresh = ID(t.End()+len(t.fresh)), append(t.fresh, int32(row))
+	}
+	return *place
+}
+
+func (t *Table) addFresh(keys []*vector.Vector) {
+	for i, v := range keys {
+		t.keys.Columns[i].AppendRows(v, t.fresh)
+	}
+	t.keys.Len += len(t.fresh)
 }
 
 // decode returns the values of an integral vector, valid until the next call.

@@ -48,13 +48,9 @@ func (t *Table) assignByWindow(keys []*vector.Vector, rows vector.Mask) bool {
 		if !v.IsNull(row) {
 			id = &byKey[values[row]-base]
 		}
-		if *id == None {
-			*id, t.fresh = ID(t.End()+len(t.fresh)), append(t.fresh, int32(row))
-		}
-		ids[row] = *id
+		ids[row] = t.claim(id, row)
 	}
-	t.keys.Columns[0].AppendRows(v, t.fresh)
-	t.keys.Len += len(t.fresh)
+	t.addFresh(keys)
 	w.entered = t.End() - 1
 	return true
 }
