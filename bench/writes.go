@@ -29,6 +29,8 @@ type writtenTable struct {
 	// updateMany updates the rows whose id is a multiple of updateStride. Each call of updateOne is a durable commit.
 	updateMany func() error
 	updateOne  func(lineitem) error
+	// settle takes the updates in, so that no engine does that during the other's turn.
+	settle func() error
 
 	rows    int
 	changed map[int]lineitem
@@ -56,6 +58,11 @@ func (s *site) raceUnderWrites(r rivals, rows int, t totals) error {
 			}
 			return err
 		})
+	}
+	subject.settle = func() error { return r.kivi.Compact(s.ctx) }
+	peer.settle = func() error {
+		_, err := r.duck.ExecContext(s.ctx, "CHECKPOINT")
+		return err
 	}
 	peer.updateOne = func(l lineitem) error {
 		_, err := update.ExecContext(s.ctx, l.quantity, l.price, l.id)
@@ -98,7 +105,14 @@ type sighting struct {
 }
 
 func (w *writtenTable) side(ctx context.Context, query string, want func(*totals) answer) side {
-	return side{name: w.name, measure: func() (float64, error) {
+	settleAndWarm := func() error {
+		if err := w.settle(); err != nil {
+			return err
+		}
+		got, err := w.ask(ctx, query)
+		return errors.Join(err, got.check(want(&w.totals)))
+	}
+	return side{name: w.name, reset: settleAndWarm, measure: func() (float64, error) {
 		for id := 0; id < w.rows; id += updateStride {
 			w.change(id)
 		}
