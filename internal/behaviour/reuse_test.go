@@ -67,7 +67,9 @@ func TestARowThatWasGotNeverChanges(t *testing.T) {
 		getAll := func(tx *kivi.Txn, letter string) error {
 			for id := range rows {
 				row, err := tx.Get("t", id)
-				check.OK(d, err)
+				if err != nil {
+					return err
+				}
 				got, want = append(got, row), append(want, strings.Repeat(letter, id))
 			}
 			return nil
