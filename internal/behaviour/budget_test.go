@@ -1,6 +1,8 @@
 package behaviour
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/apache/arrow/go/v17/arrow"
@@ -38,4 +40,19 @@ func TestAMillionRowsAreLoadedIndexedAndDroppedIn64MiB(t *testing.T) {
 	check.OK(t, d.DropTable(d.ctx, "t"))
 	check.OK(t, d.Compact(d.ctx))
 	check.Equal(t, d.size(".seg"), 0)
+}
+
+func TestAGigabyteIsWrittenInOneTransactionIn64MiB(t *testing.T) {
+	skipIfShort(t)
+	const rows, rowBytes = 100_000, 10_000
+	d := deploy(t, embedded, func(s *setup.Settings) { s.MemoryBytes = 64 << 20 })
+	check.OK(t, d.CreateTable(d.ctx, kivi.Schema{Name: "t", Key: []string{"id"}, Columns: []kivi.Column{{Name: "id", Type: kivi.Int64}, {Name: "s", Type: kivi.String}}}))
+	padding := strings.Repeat("x", rowBytes-6)
+	d.update(func(tx *kivi.Txn) (err error) {
+		for id := 0; id < rows && err == nil; id++ {
+			err = tx.Put("t", id, fmt.Sprintf("%06d%s", id, padding))
+		}
+		return err
+	})
+	check.Equal(t, d.query("SELECT count(*), sum(length(s)) FROM t WHERE CAST(substr(s, 1, 6) AS INT) = id"), ints(2, rows, rows*rowBytes))
 }
