@@ -137,7 +137,7 @@ func (m *morsel) Expect(columns []int) {
 	if leaf := m.span.Cached(); leaf != nil && leaf.Len > 0 {
 		for _, c := range columns {
 			if place := m.view.Columns[c].Place(); place < len(leaf.Columns) {
-				leaf.Columns[place].Prefetch(0)
+				leaf.Columns[place].PrefetchPages()
 			}
 		}
 	}

@@ -32,3 +32,12 @@ func (v *Vector) PrefetchRange(from, to int) {
 		rawbytes.PrefetchFrom(&data[from*width], (to-from)*width)
 	}
 }
+
+// PrefetchPages starts to load a line of each page of memory, since to find a page takes longer than to read it.
+func (v *Vector) PrefetchPages() {
+	const pageBytes = 4096
+	data, _ := v.Slots()
+	for at := 0; at < len(data); at += pageBytes {
+		rawbytes.Prefetch(&data[at])
+	}
+}
