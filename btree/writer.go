@@ -10,7 +10,7 @@ const (
 	leafBytesPerColumn = 1 << 10
 	// gatheredLeaves bounds, in leaves, the strings that a writer holds. That
 	// also bounds what a dictionary expands to when its leaf is rewritten.
-	gatheredLeaves = 32
+	gatheredLeaves = 16
 	// textWeight makes a leaf of long strings smaller. A scan gains little from its few rows in any case, and a cold point read pays for each byte.
 	textWeight = 7
 )
