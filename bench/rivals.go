@@ -66,12 +66,11 @@ func (r rivals) askDuckDB(ctx context.Context, query string) (got answer, _ erro
 	if err != nil {
 		return nil, err
 	}
-	defer rows.Close()
 	columns, err := rows.Columns()
 	for err == nil && rows.Next() {
 		err = got.scan(len(columns), rows.Scan)
 	}
-	return got, errors.Join(err, rows.Err())
+	return got, errors.Join(err, rows.Err(), rows.Close())
 }
 
 func queryRow(ctx context.Context, db *kivi.DB, query string, dest ...any) error {

@@ -45,7 +45,7 @@ func (s *site) raceUnderWrites(r rivals, rows int, t totals) error {
 	if err != nil {
 		return err
 	}
-	defer update.Close()
+	s.open = append(s.open, update)
 	subject := &writtenTable{name: "KiVi", ask: r.askKiVi, rows: rows, changed: map[int]lineitem{}, totals: t}
 	peer := &writtenTable{name: "DuckDB", ask: r.askDuckDB, rows: rows, changed: map[int]lineitem{}, totals: t}
 	subject.updateOne = func(l lineitem) error {
