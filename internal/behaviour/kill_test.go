@@ -4,12 +4,15 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -30,6 +33,8 @@ const childVariable = "KIVI_TEST_CHILD"
 func TestMain(m *testing.M) {
 	role := os.Getenv(childVariable)
 	if role == "" {
+		// These tests mostly wait for syncs and timers. A flag on the command line still wins.
+		_ = flag.Set("test.parallel", strconv.Itoa(2*runtime.GOMAXPROCS(0)))
 		os.Exit(m.Run())
 	}
 	go func() {
