@@ -4,6 +4,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"math"
 	"reflect"
 	"time"
 
@@ -70,17 +71,6 @@ func (r Row) stored(i int) value.Value {
 	return r.batch.Columns[i].Value(int(r.at))
 }
 
-// vector returns column i of a row in a batch, if it is of this kind and not NULL. It is the getters' short way.
-func (r Row) vector(i int, kind value.Kind) *vector.Vector {
-	if r.batch == nil || uint(i) >= uint(r.width) {
-		return nil
-	}
-	if v := &r.batch.Columns[i]; v.Type.Kind == kind && !v.IsNull(int(r.at)) {
-		return v
-	}
-	return nil
-}
-
 // IsNull reports whether column i is NULL.
 func (r Row) IsNull(i int) bool { return r.value(i).IsNull() }
 
@@ -96,18 +86,26 @@ func (r Row) Bool(i int) bool {
 
 // Int64 returns an Int64 column, or the whole part of a Decimal.
 func (r Row) Int64(i int) int64 {
-	if v := r.vector(i, value.Int64); v != nil {
-		return v.Int(int(r.at))
+	// Like Float64 it calls nothing, since a scan spends much of its time here.
+	if uint(i) >= uint(r.width) {
+		return 0
 	}
-	return r.otherInt64(i)
-}
-
-func (r Row) otherInt64(i int) int64 {
-	switch v := r.value(i); v.Kind {
+	var t value.Type
+	var n int64
+	if r.batch != nil {
+		v := &r.batch.Columns[i]
+		if t = v.Type; t.Kind != value.Int64 && t.Kind != value.Decimal || v.IsNull(int(r.at)) {
+			return 0
+		}
+		n = v.Int(int(r.at))
+	} else if encoded, ok := r.origin.(*encodedRow); ok {
+		t, n = encoded.Number(encoded.data, i)
+	}
+	switch t.Kind {
 	case value.Int64:
-		return v.Int
+		return n
 	case value.Decimal:
-		return v.Int / value.Pow10[v.Scale]
+		return n / value.Pow10[t.Scale]
 	default:
 		return 0
 	}
@@ -115,18 +113,29 @@ func (r Row) otherInt64(i int) int64 {
 
 // Float64 returns a Float64 column, or the float near an Int64 or a Decimal.
 func (r Row) Float64(i int) float64 {
-	if v := r.vector(i, value.Float64); v != nil {
-		return v.Float(int(r.at))
+	if uint(i) >= uint(r.width) {
+		return 0
 	}
-	return r.otherFloat64(i)
-}
-
-func (r Row) otherFloat64(i int) float64 {
-	switch v := r.value(i); v.Kind {
+	var t value.Type
+	var n int64
+	if r.batch != nil {
+		v := &r.batch.Columns[i]
+		switch t = v.Type; {
+		case v.IsNull(int(r.at)):
+			return 0
+		case t.Kind == value.Float64:
+			return v.Float(int(r.at))
+		case t.Kind.Integral():
+			n = v.Int(int(r.at))
+		}
+	} else if encoded, ok := r.origin.(*encodedRow); ok {
+		t, n = encoded.Number(encoded.data, i)
+	}
+	switch t.Kind {
 	case value.Float64:
-		return v.Float()
+		return math.Float64frombits(uint64(n))
 	case value.Int64, value.Decimal:
-		return float64(v.Int) / float64(value.Pow10[v.Scale])
+		return float64(n) / float64(value.Pow10[t.Scale])
 	default:
 		return 0
 	}

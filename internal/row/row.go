@@ -111,6 +111,14 @@ func (f *Format) SetData(row []byte, i int, data []byte) []byte {
 	return row
 }
 
+// Number returns the type and the slot of an Int64, Float64 or Decimal in a row of this version. Anything else has no type.
+func (f *Format) Number(row []byte, i int) (value.Type, int64) {
+	if s := &f.slots[i]; s.Kind-value.Int64 <= value.Decimal-value.Int64 && !f.IsNull(row, i) {
+		return s.Type, int64(binary.LittleEndian.Uint64(row[s.offset:]))
+	}
+	return value.Type{}, 0
+}
+
 // IsNull reports whether column i is NULL in a row of this version.
 func (f *Format) IsNull(row []byte, i int) bool { return row[versionBytes+i/8]&(1<<(i%8)) != 0 }
 

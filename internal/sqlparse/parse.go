@@ -96,6 +96,9 @@ func explain(err error) error {
 		word, _, _ := strings.Cut(rest, `"`)
 		message += fmt.Sprintf(" (expected %q)", word)
 	}
+	if strings.EqualFold(token.Value, "join") {
+		message += "; a query reads one table"
+	}
 	return syntaxError(token.Pos, errors.New(message))
 }
 
