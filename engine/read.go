@@ -39,7 +39,7 @@ func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, erro
 			return row.Ref{}, err
 		}
 		t := st.layout.Table(read.Table)
-		if t == nil || t.Locate(k).Owner != s.id {
+		if t == nil || t.OwnerOf(k) != s.id {
 			return row.Ref{}, errElsewhere
 		}
 		p, err := st.find(t, k)
@@ -125,15 +125,15 @@ func (s *Store) stacks(stacks []*stack.Stack, st *state, table schema.TableID, r
 	if piece, owner := t.FirstPiece(r, false); owner != s.id || !piece.Equal(r) {
 		return nil, errElsewhere
 	}
-	for more := true; more; {
-		p, err := st.find(t, r.From)
+	for from := r.From; ; {
+		p, err := st.find(t, from)
 		if err != nil {
 			return nil, err
 		}
-		stacks = append(stacks, st.readable(p))
-		r, more = r.Beyond(p.Range, false)
+		if stacks, from = append(stacks, st.readable(p)), p.Range.To; len(from) == 0 || !r.EndsAfter(from) {
+			return stacks, nil
+		}
 	}
-	return stacks, nil
 }
 
 // Sizes implements node.Owner.

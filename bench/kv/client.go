@@ -68,12 +68,12 @@ func (c *client) write(number int64) error {
 	return c.store.put(c.records[:1])
 }
 
-// scanAnywhere draws its places in batches, so that the cache misses of its own checks overlap and are not timed one by one.
+// scanAnywhere draws its places in batches, so that the cache misses of its own checks overlap.
 func (c *client) scanAnywhere() error {
 	if c.drawn == 0 {
 		for ; c.drawn < len(c.places); c.drawn++ {
-			place := c.random.IntN(len(c.ids))
-			c.places[c.drawn], c.touched = place, c.touched+c.ids[place]+c.ids[min(place+scanRecords, len(c.ids)-1)]
+			place := c.random.IntN(len(c.loaded) - 1)
+			c.places[c.drawn], c.touched = place, c.touched+c.loaded[place].id+c.loaded[min(place+scanRecords, len(c.loaded)-1)].id
 		}
 	}
 	c.drawn--
@@ -82,22 +82,23 @@ func (c *client) scanAnywhere() error {
 
 // scan reads from the loaded record with this place in key order. Later inserts may lie among the loaded ones.
 func (c *client) scan(place, limit int) error {
-	n, err := c.store.scan(c.ids[place], c.records[:limit])
+	first := c.loaded[place]
+	n, err := c.store.scan(first.id, c.records[:limit])
 	if err != nil {
 		return err
 	}
-	seen, previous := 0, c.ids[place]
+	sum, previous := first.sumBefore, first.id-1
 	for i := range c.records[:n] {
 		r := &c.records[i]
-		if i > 0 && r.id <= previous || r.id != idOf(r.number) {
+		if r.id <= previous || r.number >= c.rows && r.check() != nil {
 			return fmt.Errorf("a scan has the id %d and the number %d in place %d", r.id, r.number, i)
 		}
 		if previous = r.id; r.number < c.rows {
-			seen++
+			place, sum = place+1, sum+r.digest()
 		}
 	}
-	if rest := c.ids[place+seen:]; n == 0 || c.records[0].id != c.ids[place] || len(rest) > 0 && (n < limit || rest[0] <= previous) {
-		return fmt.Errorf("a scan of %d from the id %d has missed a record", limit, c.ids[place])
+	if next := c.loaded[place]; sum != next.sumBefore || place < int(c.rows) && (n < limit || next.id <= previous) {
+		return fmt.Errorf("a scan of %d from the id %d has missed a record, or has a wrong one", limit, first.id)
 	}
-	return c.records[n-1].check()
+	return nil
 }

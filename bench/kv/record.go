@@ -51,6 +51,9 @@ func (r *record) check() error {
 	return nil
 }
 
+// digest stands for the numbers that never change.
+func (r *record) digest() int64 { return r.id ^ r.number ^ int64(math.Float64bits(r.amount)) }
+
 // appendKey keeps the order of ids.
 func appendKey(dst []byte, id int64) []byte {
 	return binary.BigEndian.AppendUint64(dst, uint64(id)^1<<63)

@@ -55,9 +55,9 @@ type worker struct {
 	engine Engine
 	dir    string
 	store  store
-	// rows were loaded, and ids has theirs in order, once a scan needs them.
-	rows int64
-	ids  []int64
+	rows   int64
+	// loaded has those rows in key order and an end mark, once a scan needs them.
+	loaded []landmark
 	// writtenBefore is what the process had written before the load.
 	writtenBefore int64
 
@@ -69,8 +69,8 @@ type worker struct {
 }
 
 func (w *worker) do(r Request) (figure float64, err error) {
-	if (r.Work == Scan || r.Work == YCSBE) && w.ids == nil {
-		w.sortIDs()
+	if (r.Work == Scan || r.Work == YCSBE) && w.loaded == nil {
+		w.markLoaded()
 	}
 	switch r.Work {
 	case Load:
@@ -105,12 +105,20 @@ func (w *worker) do(r Request) (figure float64, err error) {
 	}
 }
 
-func (w *worker) sortIDs() {
-	w.ids = make([]int64, w.rows)
+// landmark is a loaded record, and the sum of the digests of those before it.
+type landmark struct{ id, sumBefore int64 }
+
+func (w *worker) markLoaded() {
+	w.loaded = make([]landmark, w.rows+1)
 	for number := range w.rows {
-		w.ids[number] = idOf(number)
+		r := record{id: idOf(number), number: number, amount: amountOf(number)}
+		w.loaded[number] = landmark{r.id, r.digest()}
 	}
-	slices.Sort(w.ids)
+	slices.SortFunc(w.loaded[:w.rows], func(a, b landmark) int { return cmp.Compare(a.id, b.id) })
+	sum := int64(0)
+	for i := range w.loaded {
+		w.loaded[i].sumBefore, sum = sum, sum+w.loaded[i].sumBefore
+	}
 }
 
 func (w *worker) close() (err error) {
@@ -125,7 +133,7 @@ func (w *worker) load(r Request) (rate float64, err error) {
 	if err = errors.Join(w.close(), os.RemoveAll(w.dir)); err != nil {
 		return 0, err
 	}
-	w.rows, w.ids = r.Rows, nil
+	w.rows, w.loaded = r.Rows, nil
 	if w.writtenBefore, err = writtenBytes(); err != nil {
 		return 0, err
 	}

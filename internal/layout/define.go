@@ -29,7 +29,8 @@ func (l *Layout) define(change func(draft)) *Layout {
 
 // newTable makes the parts that are derived. generations is oldest first.
 func newTable(stored *schema.Table, generations []generation, standing Standing, partitions []Partition) *Table {
-	t := &Table{Format: row.NewFormat(stored), Standing: standing, Partitions: partitions}
+	t := &Table{Format: row.NewFormat(stored), Standing: standing}
+	t.setPartitions(partitions)
 	for _, g := range generations {
 		d := &Definition{View: row.NewView(g.Schema, t.Format), Since: g.Since}
 		for _, x := range g.Schema.Indexes {

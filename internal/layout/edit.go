@@ -31,7 +31,7 @@ func (l *Layout) next(change func(*Head, map[schema.TableID]*Table)) *Layout {
 func (l *Layout) replace(t *Table, from, to int, with ...Partition) *Layout {
 	return l.next(func(head *Head, tables map[schema.TableID]*Table) {
 		changed := *t
-		changed.Partitions = slices.Concat(t.Partitions[:from], with, t.Partitions[to:])
+		changed.setPartitions(slices.Concat(t.Partitions[:from], with, t.Partitions[to:]))
 		tables[t.ID] = &changed
 		head.LastPartition = max(head.LastPartition, with[len(with)-1].ID)
 	})

@@ -21,6 +21,23 @@ type Table struct {
 	Partitions []Partition
 	// Definitions is the schemas that can still be read, oldest first. There is always one.
 	Definitions []*Definition
+	// soleOwner is the node that has every partition, if one has. It spares most reads a search.
+	soleOwner NodeID
+}
+
+func (t *Table) setPartitions(partitions []Partition) {
+	t.Partitions, t.soleOwner = partitions, 0
+	if len(partitions) > 0 && !slices.ContainsFunc(partitions, func(p Partition) bool { return p.Owner != partitions[0].Owner }) {
+		t.soleOwner = partitions[0].Owner
+	}
+}
+
+// OwnerOf returns the node that has k.
+func (t *Table) OwnerOf(k []byte) NodeID {
+	if t.soleOwner != 0 {
+		return t.soleOwner
+	}
+	return t.Locate(k).Owner
 }
 
 // Standing is what a table is for, and whether it can be used yet.
@@ -86,6 +103,9 @@ func (t *Table) search(k []byte) int {
 // FirstPiece returns the longest stretch at the start of r, or in reverse at
 // its end, that one node owns. r must not be empty.
 func (t *Table) FirstPiece(r key.Range, reverse bool) (key.Range, NodeID) {
+	if t.soleOwner != 0 {
+		return r, t.soleOwner
+	}
 	first, last := t.search(r.From), len(t.Partitions)-1
 	if len(r.To) > 0 {
 		if last = t.search(r.To); bytes.Equal(t.Partitions[last].Range.From, r.To) {

@@ -182,7 +182,7 @@ func (tx *Txn) lookUp(table *layout.Definition, k []byte) (found row.Ref, err er
 		return row.Ref{Data: table.FromStored(data)}, err
 	}
 	err = tx.route(table, func(t *layout.Table, read Read) error {
-		found, err = tx.m.Site(t.Locate(k).Owner).Get(tx.ctx, read, k)
+		found, err = tx.m.Site(t.OwnerOf(k)).Get(tx.ctx, read, k)
 		return err
 	})
 	return found, err
