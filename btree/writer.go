@@ -12,7 +12,7 @@ const (
 	// also bounds what a dictionary expands to when its leaf is rewritten.
 	gatheredLeaves = 16
 	// textWeight makes a leaf of long strings smaller. A scan gains little from its few rows in any case, and a cold point read pays for each byte.
-	textWeight = 7
+	textWeight = 4
 )
 
 // leafWriter cuts a stream of rows into leaves. It can't know how well rows
