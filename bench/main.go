@@ -1,7 +1,7 @@
 // Command bench runs KiVi and its peers side by side, checks their answers, and
 // prints the ratios. It is a module of its own, so that the peers stay out of users' builds.
 //
-//	go -C bench run . [-rounds 7] [-scale 1] [-chart FILE] [workload ...]
+//	go -C bench run . [-rounds 5] [-scale 1] [-chart FILE] [workload ...]
 package main
 
 import (
@@ -49,7 +49,7 @@ type options struct {
 func main() {
 	kv.ServeIfAsked()
 	var o options
-	flag.IntVar(&o.rounds, "rounds", 7, "measurements of each side, at least 1")
+	flag.IntVar(&o.rounds, "rounds", 5, "measurements of each side, at least 1")
 	flag.Float64Var(&o.scale, "scale", 1, "share of the full number of rows, at least 0.001")
 	flag.BoolVar(&o.alone, "alone", false, "leave the key-value peers out")
 	flag.StringVar(&o.profiles, "profiles", "", "a `folder` for CPU profiles of the key-value work")

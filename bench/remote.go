@@ -115,7 +115,7 @@ func (s *site) echo() (func() error, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer listener.Close()
+	s.open = append(s.open, listener)
 	go func() {
 		if conn, err := listener.Accept(); err == nil {
 			// It ends with the connection.

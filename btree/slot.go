@@ -19,8 +19,6 @@ type slot struct {
 	keys, text rawbytes.Hint
 }
 
-const slotBytes = 32
-
 func (s *slot) head() uint64 { return binary.BigEndian.Uint64(s.start[:]) }
 
 func (s *slot) set(l *Leaf) {
