@@ -94,10 +94,12 @@ func (r Row) Int64(i int) int64 {
 	var n int64
 	if r.batch != nil {
 		v := &r.batch.Columns[i]
-		if t = v.Type; t.Kind != value.Int64 && t.Kind != value.Decimal || v.IsNull(int(r.at)) {
-			return 0
+		if v.Type.Kind == value.Int64 && v.Nulls == nil {
+			return v.Int(int(r.at))
 		}
-		n = v.Int(int(r.at))
+		if v.Type.Kind.Integral() && !v.IsNull(int(r.at)) {
+			t, n = v.Type, v.Int(int(r.at))
+		}
 	} else if encoded, ok := r.origin.(*encodedRow); ok {
 		t, n = encoded.Number(encoded.data, i)
 	}

@@ -22,29 +22,37 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 	if t.empty() {
 		return Found{}, nil
 	}
-	c := &t.root
-	for height := t.height; ; height-- {
-		b, err := t.branch(c)
-		if err != nil {
+	b, i, err := t.locate(k)
+	if err != nil {
+		return Found{}, err
+	}
+	c, share := &b.children[i], b.share(i, k)
+	b.slots[i].text.Prefetch(share, textMargin)
+	l := t.warmLeaf(b, i, share)
+	if l == nil && !t.forest.pages.wants(c.page, c.bytes) {
+		return t.peek(c, k, snapshot)
+	}
+	if l == nil {
+		if l, err = t.leaf(c); err != nil {
 			return Found{}, err
 		}
+	}
+	l.Expect(k)
+	return l.find(k, snapshot), nil
+}
+
+// locate returns the parent of the leaf that has k, and its place there. t must not be empty.
+func (t *Tree) locate(k []byte) (*branch, int, error) {
+	for c, height := &t.root, t.height; ; height-- {
+		b, err := t.branch(c)
+		if err != nil {
+			return nil, 0, err
+		}
 		i := b.route(k)
-		if c = &b.children[i]; height > 0 {
-			continue
+		if height == 0 {
+			return b, i, nil
 		}
-		share := b.share(i, k)
-		b.slots[i].text.Prefetch(share, textMargin)
-		l := t.warmLeaf(b, i, share)
-		if l == nil && !t.forest.pages.wants(c.page, c.bytes) {
-			return t.peek(c, k, snapshot)
-		}
-		if l == nil {
-			if l, err = t.leaf(c); err != nil {
-				return Found{}, err
-			}
-		}
-		l.Expect(k)
-		return l.find(k, snapshot), nil
+		c = &b.children[i]
 	}
 }
 

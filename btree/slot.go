@@ -67,3 +67,33 @@ func (t *Tree) warmLeaf(b *branch, i int, share float64) *Leaf {
 	rawbytes.PrefetchFrom(l, leafHeadBytes)
 	return l
 }
+
+// WarmAt returns the leaf that has k, if it is in memory, and its first row at or above k. It starts to fetch
+// so many rows from there. next is the first key of the following leaf, or nil if that has another parent.
+func (t *Tree) WarmAt(k []byte, rows int) (l *Leaf, at int, next []byte) {
+	if t.empty() {
+		return nil, 0, nil
+	}
+	b, i, err := t.locate(k)
+	if err != nil {
+		return nil, 0, nil
+	}
+	share := b.share(i, k)
+	if l = t.warmLeaf(b, i, share); l == nil {
+		return nil, 0, nil
+	}
+	var following *Leaf
+	if i+1 < len(b.slots) {
+		if next = b.first(i + 1); share > 0.5 {
+			// A short scan that starts so late is likely to go on there.
+			following = t.warmLeaf(b, i+1, 0)
+		}
+	}
+	l.Expect(k)
+	at, _ = l.Seek(k)
+	here := min(rows, l.Len-at)
+	if l.ExpectRows(at, at+here); following != nil {
+		following.ExpectRows(0, min(rows-here, following.Len))
+	}
+	return l, at, next
+}

@@ -15,8 +15,8 @@ type Span struct {
 	Bounds key.Range
 	tree   *Tree
 	leaf   *child
-	// warm is the leaf, if that was in memory, and next may be the one after it.
-	warm, next *Leaf
+	// warm is the leaf, if that was in memory.
+	warm *Leaf
 }
 
 // Skip says whether a scan can do without the rows that have these statistics and no timestamp above newest.
@@ -59,13 +59,9 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (
 		}
 		first, step := b.edge(r, reverse)
 		c, last := &b.children[first], first
-		var warm, next *Leaf
+		var warm *Leaf
 		if height == 0 {
-			share := b.share(first, r.From)
-			if warm = t.warmLeaf(b, first, share); share > 0.5 && first+1 < len(b.slots) && !reverse {
-				// A short scan that starts so late is likely to go on there.
-				next = t.warmLeaf(b, first+1, 0)
-			}
+			warm = t.warmLeaf(b, first, b.share(first, r.From))
 		}
 		skipped := skips(c)
 		for i := last + step; skipped && i >= 0 && i < len(b.children) && skips(&b.children[i]); i += step {
@@ -76,7 +72,7 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (
 		case skipped:
 			return Span{Range: r.Intersect(bounds)}, nil
 		case height == 0:
-			return Span{r.Intersect(bounds), bounds.Intersect(key.Range{From: b.first(first)}), t, c, warm, next}, nil
+			return Span{r.Intersect(bounds), bounds.Intersect(key.Range{From: b.first(first)}), t, c, warm}, nil
 		}
 		b, err = t.branch(c)
 	}
@@ -95,13 +91,6 @@ func (b *branch) edge(r key.Range, reverse bool) (first, step int) {
 		first--
 	}
 	return first, -1
-}
-
-// ExpectNext starts to fetch so many rows after the leaf, if they are at hand.
-func (s *Span) ExpectNext(rows int) {
-	if s.next != nil && rows > 0 {
-		s.next.ExpectRows(0, min(rows, s.next.Len))
-	}
 }
 
 // HasLeaf reports whether there is a leaf to read.

@@ -46,6 +46,11 @@ func (t *Tree) Hidden(dst mvcc.Stretches, keys key.Range, snapshot mvcc.Timestam
 	return t.wholesale.Erased.AppendWithin(dst, keys, snapshot)
 }
 
+// Plain reports whether a snapshot can be read from the leaves alone.
+func (t *Tree) Plain(snapshot mvcc.Timestamp) bool {
+	return snapshot >= t.horizon && len(t.wholesale.Erased)+len(t.wholesale.Loaded) == 0
+}
+
 // Hides is Hidden for one version.
 func (t *Tree) Hides(k []byte, commit, snapshot mvcc.Timestamp) bool {
 	return t.wholesale.Erased.Hide(k, commit, snapshot) || t.wholesale.Loaded.Hide(k, snapshot, mvcc.Latest)

@@ -57,7 +57,6 @@ func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 	}
 	if limit < math.MaxInt && !m.reverse {
 		leaf.ExpectRows(r.from, r.to)
-		m.span.ExpectNext(limit - (r.to - r.from))
 	}
 	if r.from < r.to {
 		r.leaf = &vector.Batch{Len: leaf.Len, Columns: m.view.Vectors(leaf.Columns, leaf.Len), Live: leaf.VisibleIn(m.room, r.from, r.to, m.snapshot)}

@@ -22,6 +22,9 @@ type scan struct {
 
 func (s *scan) Next() (*vector.Batch, error) {
 	for s.left > 0 {
+		if b := s.bare(); b != nil {
+			return b, nil
+		}
 		var m morsel
 		if found, err := s.source.next(&m, nil); !found {
 			return nil, err
@@ -39,6 +42,34 @@ func (s *scan) Next() (*vector.Batch, error) {
 		}
 	}
 	return nil, nil
+}
+
+// bare is the short way to the next rows, for when they are in a warm leaf with nothing on top. Otherwise it returns nil.
+func (s *scan) bare() *vector.Batch {
+	src := s.source
+	if src.Reverse || src.NoPruning || src.Own.Cache != nil || len(src.Only) > 0 || len(src.stacks) == 0 {
+		return nil
+	}
+	stack, keys := src.stacks[0], &src.Range
+	if stack.Oldest() <= src.Snapshot || !stack.Tree.Plain(src.Snapshot) {
+		return nil
+	}
+	leaf, from, next := stack.Tree.WarmAt(keys.From, s.left)
+	if leaf == nil || !leaf.AllVisible(src.Snapshot) {
+		return nil
+	}
+	rows := min(leaf.Len-from, s.left)
+	if len(keys.To) > 0 && (next == nil || !keys.EndsAfter(next)) {
+		end, _ := leaf.Seek(keys.To)
+		rows = min(rows, end-from)
+	}
+	if rows <= 0 || rows < s.left && next == nil {
+		return nil
+	}
+	if s.left, keys.From = s.left-rows, next; keys.Empty() {
+		s.left = 0
+	}
+	return &vector.Batch{Len: leaf.Len, Columns: src.View.Vectors(leaf.Columns, leaf.Len), Live: leaf.Visible(from, from+rows, src.Snapshot)}
 }
 
 func (s *scan) Close() {

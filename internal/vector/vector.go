@@ -77,10 +77,13 @@ func (v *Vector) Int(i int) int64 {
 	return v.Ints[i]
 }
 
+// divisors has one for each Exponent.
+var divisors = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18}
+
 // Float returns row i of a Float64 vector.
 func (v *Vector) Float(i int) float64 {
 	if v.Packed {
-		return float64(v.Base+int64(v.Code(i))) / float64(value.Pow10[v.Exponent])
+		return float64(v.Base+int64(v.Code(i))) / divisors[v.Exponent]
 	}
 	return v.Floats[i]
 }
