@@ -205,10 +205,10 @@ func (s *story) read(k string, snapshots []string, revision layout.Revision) {
 			case err != nil && strings.Contains(err.Error(), "another node"):
 			case err != nil:
 				answers = append(answers, err.Error())
-			case data == nil:
+			case !data.Exists():
 				answers = append(answers, "none@"+word)
 			default:
-				answers = append(answers, string(s.table.Value(data, 1).Data)+"@"+word)
+				answers = append(answers, string(s.table.Value(data.Encoded(s.table), 1).Data)+"@"+word)
 			}
 		}
 		if answers != nil {
