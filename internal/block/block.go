@@ -99,10 +99,6 @@ func (e *Encoder) compress(section []byte) (codec byte, stored []byte) {
 	room, worthwhile := e.body[len(e.body):], len(section)-len(section)/8
 	var narrowed int
 	e.plan, narrowed = planFrames(e.plan[:0], section)
-	if narrowed > len(section)-len(section)/5 {
-		// Widening is slow. The eighth bit of ASCII text is not worth it.
-		narrowed = len(section)
-	}
 	switch packed := s2.Encode(room, section); {
 	case min(narrowed, len(packed)) > worthwhile:
 		return codecRaw, section

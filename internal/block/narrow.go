@@ -47,7 +47,8 @@ func tightest(union uint64) framing {
 	for size := 2; size >= 0; size-- {
 		lane := 8 << size
 		union = (union | union>>lane) & (1<<lane - 1)
-		if kept := bits.Len64(union); kept < lane {
+		// Widening is slow, and an eighth, such as the top bit of ASCII text, is not worth it.
+		if kept := bits.Len64(union); kept < lane-lane/8 {
 			if f := framing(size<<laneShift | kept); f.storedBytes() < best.storedBytes() {
 				best = f
 			}
