@@ -27,6 +27,10 @@ func (n *Node) Compact(ctx context.Context) error {
 func (n *Node) tidy(ctx context.Context) { _ = n.compact(ctx, n.config.Layouts.Current(), Light) }
 
 func (n *Node) compact(ctx context.Context, l *layout.Layout, effort Effort) (err error) {
+	// A commit that is acknowledged and not yet visible would keep its log file.
+	if err := n.Freshen(ctx); err != nil {
+		return err
+	}
 	// Each node's report holds the horizon back until it has caught up.
 	n.announce(ctx, n.manager.Snapshot())
 	for _, member := range l.Nodes {
