@@ -47,6 +47,7 @@ func (l *Layout) WithNode(store, address string) *Layout {
 		if head.Nodes = slices.Clone(head.Nodes); !found {
 			head.Nodes = append(head.Nodes, Node{ID: NodeID(len(head.Nodes) + 1), Store: store})
 		}
+		head.Clustered = head.Clustered || len(head.Nodes) > 1
 		for i := range head.Nodes {
 			// Two nodes can't listen at one address, so the other has left it.
 			if n := &head.Nodes[i]; n.Store == store {
@@ -56,6 +57,14 @@ func (l *Layout) WithNode(store, address string) *Layout {
 			}
 		}
 	})
+}
+
+// AsCluster says that the layout is shared from now on, as a second node does.
+func (l *Layout) AsCluster() *Layout {
+	if l.Clustered {
+		return l
+	}
+	return l.next(func(head *Head, _ map[schema.TableID]*Table) { head.Clustered = true })
 }
 
 // NodeOf returns the node that has this store.

@@ -45,6 +45,8 @@ type Head struct {
 	Nodes         []Node         `cbor:"4,keyasint"`
 	// Altered is the last revision that changed or dropped a table.
 	Altered Revision `cbor:"5,keyasint,omitempty"`
+	// Clustered says that the layout has left the first node's catalog, for good.
+	Clustered bool `cbor:"6,keyasint,omitempty"`
 }
 
 // Node is a member of the cluster.
@@ -53,6 +55,8 @@ type Node struct {
 	// Store is the random name of the node's directory.
 	Store   string `cbor:"2,keyasint"`
 	Address string `cbor:"3,keyasint"`
+	// Down says that its lease has ended, or that it has had none yet. The cluster goes on without it.
+	Down bool `cbor:"4,keyasint,omitempty"`
 }
 
 // Partition is a key range of a table.

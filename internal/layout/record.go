@@ -35,6 +35,16 @@ type Records interface {
 	Swap(ctx context.Context, from Revision, changes []Record) error
 }
 
+// Shared is what the nodes of a cluster agree on. Every call is linearizable, and
+// gives a fault.ErrUnreachable if no quorum answers; a swap may then have been made or not.
+type Shared interface {
+	Records
+	// Lease returns the leader's lease, which is empty until it is first written.
+	Lease(ctx context.Context) ([]byte, error)
+	// SwapLease replaces it, or fails with ErrStale unless it is old.
+	SwapLease(ctx context.Context, old, next []byte) error
+}
+
 type tableRecord struct {
 	// Stored is also the only definition, if there are no generations.
 	Stored      *schema.Table `cbor:"1,keyasint"`

@@ -100,6 +100,9 @@ func (m *Manager) Fail(err error) {
 	m.fail(err)
 }
 
+// Failure returns what Fail was given, or nil.
+func (m *Manager) Failure() error { return context.Cause(m.ctx) }
+
 // Snapshot returns the newest snapshot that the manager has heard of, or zero.
 func (m *Manager) Snapshot() mvcc.Timestamp { return m.view.load().Snapshot }
 
