@@ -8,6 +8,7 @@ package client
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -32,11 +33,14 @@ const (
 var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
 
 // Options configures a client. The zero value works.
-type Options struct{}
+type Options struct {
+	// TLS is needed for nodes that have certificates. Its RootCAs must hold the ca.crt that kivi certs made.
+	TLS *tls.Config
+}
 
 // Dial connects to the first node that answers. addresses is "host:port", or
 // several with commas between them. When a node is lost, the client tries each again.
-func Dial(ctx context.Context, addresses string, _ Options) (*kivi.DB, error) {
+func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, error) {
 	list := strings.Split(strings.TrimPrefix(addresses, "kivi://"), ",")
 	for i := range list {
 		list[i] = strings.TrimSpace(list[i])
@@ -44,7 +48,7 @@ func Dial(ctx context.Context, addresses string, _ Options) (*kivi.DB, error) {
 			return nil, fmt.Errorf("%q is not a node's address; give host:port", list[i])
 		}
 	}
-	r := &remote{pool: wire.Pool{Addresses: func() []string { return list }, Greet: wire.Greet}}
+	r := &remote{pool: wire.Pool{Addresses: func() []string { return list }, Greet: wire.Greet, TLS: options.TLS}}
 	if _, err := wire.Freshen.Do(ctx, &r.pool, wire.None{}); err != nil {
 		r.pool.Close()
 		return nil, r.unavailable(err)

@@ -86,7 +86,7 @@ func (c *cluster) application() application {
 
 // apply asks any member for a seat, and writes it down.
 func (c *cluster) apply(ctx context.Context, address string) error {
-	pool := wire.Pool{Addresses: func() []string { return []string{address} }, Greet: wire.Greet}
+	pool := wire.Pool{Addresses: func() []string { return []string{address} }, Greet: wire.Greet, TLS: c.certs.Dialing()}
 	defer pool.Close()
 	granted, err := joinCall.Do(ctx, &pool, c.application())
 	if err != nil {

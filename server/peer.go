@@ -32,7 +32,7 @@ func (c *cluster) newPeer(id layout.NodeID) *peer {
 		}
 		return err
 	}
-	return &peer{wire.Pool{Addresses: func() []string { return []string{c.address(id)} }, Greet: greet}}
+	return &peer{wire.Pool{Addresses: func() []string { return []string{c.address(id)} }, Greet: greet, TLS: c.certs.Dialing()}}
 }
 
 // onlyError drops the result of a call that has none.

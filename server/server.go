@@ -9,6 +9,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,12 +24,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/setup"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/migrate"
 )
-
-const defaultListen = "127.0.0.1:7420"
 
 // Options configures a node. Only Dir is required.
 type Options struct {
@@ -36,8 +36,16 @@ type Options struct {
 	Dir string
 	// Listen is a loopback address, by default 127.0.0.1:7420. Port 0 picks a free one.
 	Listen string
+	// Advertise is the host:port that other nodes and clients dial. The default is the address that was bound.
+	Advertise string
 	// Join is the address of any node of the cluster. A node that has joined before remembers it.
 	Join string
+	// Replicas sets the number of nodes that keep each partition, for the whole cluster.
+	// The default keeps the cluster's setting, which starts at 1.
+	Replicas int
+	// Certs is this node's directory from kivi certs. With it, every connection uses TLS,
+	// and only a node with a certificate of the same CA can join.
+	Certs string
 	// MemoryBytes is one budget for caches, pages and transactions. The default is 512 MiB.
 	MemoryBytes int64
 	// Retain is the history that is kept for [kivi.TxnOptions.AsOf]. The default is none. Give every node the same.
@@ -50,8 +58,11 @@ type Options struct {
 type Node struct {
 	settings setup.Settings
 	listener net.Listener
-	store    *engine.Store
-	cluster  *cluster
+	address  string
+	// certs is nil without TLS.
+	certs   *secure.Certs
+	store   *engine.Store
+	cluster *cluster
 	// records and hub are in this process on the first node, and remote on the others.
 	records layout.Records
 	hub     txn.Hub
@@ -74,6 +85,10 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	if options.Replicas < 0 {
+		return nil, fmt.Errorf("the number of replicas is negative: %d", options.Replicas)
+	}
+	settings.Replicas = cmp.Or(options.Replicas, settings.Replicas)
 	n := &Node{settings: settings, undo: []func() error{}}
 	if err := n.start(ctx, options); err != nil {
 		return nil, errors.Join(err, n.Close())
@@ -82,10 +97,16 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 }
 
 func (n *Node) start(ctx context.Context, options Options) (err error) {
-	if n.listener, err = listen(options.Listen); err != nil {
+	endpoint, err := endpointOf(options)
+	if err != nil {
 		return err
 	}
-	n.atClose(func() { _ = n.listener.Close() })
+	if n.certs, err = secure.Load(options.Certs); err != nil {
+		return err
+	}
+	if err := n.listen(endpoint); err != nil {
+		return err
+	}
 	if n.store, err = engine.OpenStore(n.settings); err != nil {
 		return err
 	}
@@ -118,54 +139,11 @@ func (n *Node) atClose(undo func()) {
 	})
 }
 
-func listen(address string) (net.Listener, error) {
-	if address == "" {
-		address = defaultListen
-	}
-	host, port, err := net.SplitHostPort(address)
-	if err != nil {
-		return nil, fmt.Errorf("%q is not an address to listen on; give host:port, such as %s", address, defaultListen)
-	}
-	if host == "localhost" {
-		host = "127.0.0.1"
-	}
-	if !net.ParseIP(host).IsLoopback() {
-		return nil, fault.Unsupported("%s is not a loopback address, and KiVi has no TLS or credentials yet; listen on 127.0.0.1:%s", address, port)
-	}
-	return net.Listen("tcp", net.JoinHostPort(host, port))
-}
-
-// serve accepts connections, and returns the function that ends them all.
-func (n *Node) serve() (stop func()) {
-	ctx, cancel := context.WithCancel(context.Background())
-	var running sync.WaitGroup
-	running.Go(func() {
-		for {
-			conn, err := n.listener.Accept()
-			if errors.Is(err, net.ErrClosed) {
-				return
-			}
-			if err != nil {
-				// Most likely out of file descriptors, which passes.
-				n.settings.Logger.Warn("accepting a connection failed", "cause", err)
-				time.Sleep(100 * time.Millisecond)
-				continue
-			}
-			running.Go(func() { n.converse(ctx, conn) })
-		}
-	})
-	return func() {
-		_ = n.listener.Close()
-		cancel()
-		running.Wait()
-	}
-}
-
 // DB returns the cluster's database, with this node as the manager. It is closed with the node.
 func (n *Node) DB() *kivi.DB { return n.db }
 
-// Addr returns the address that the node listens on.
-func (n *Node) Addr() string { return n.listener.Addr().String() }
+// Addr returns the address at which others reach the node.
+func (n *Node) Addr() string { return n.address }
 
 // Close stops the node, which stays a member of its cluster. A second Close gives [kivi.ErrClosed].
 func (n *Node) Close() (err error) {

@@ -14,15 +14,18 @@ import (
 )
 
 type serveCommand struct {
-	Dir    string        `required:"" placeholder:"DIR" help:"The node's directory, which is created if need be."`
-	Listen string        `default:"127.0.0.1:7420" help:"The loopback address to listen on. Port 0 picks a free one."`
-	Join   string        `placeholder:"ADDR" help:"The address of a node of the cluster to join."`
-	Memory byteSize      `default:"512MiB" help:"The budget for caches, transactions and queries."`
-	Retain time.Duration `placeholder:"DURATION" help:"The history to keep for reads as of an earlier time, such as 1h."`
+	Dir       string        `required:"" placeholder:"DIR" help:"The node's directory, which is created if need be."`
+	Listen    string        `default:"127.0.0.1:7420" help:"The loopback address to listen on. Port 0 picks a free one."`
+	Advertise string        `placeholder:"ADDR" help:"The host:port that others dial, if it is not the one listened on."`
+	Join      string        `placeholder:"ADDR" help:"The address of a node of the cluster to join."`
+	Replicas  int           `placeholder:"N" help:"The number of nodes that keep each partition, for the whole cluster. Without it the cluster keeps its setting, at first 1."`
+	Certs     string        `placeholder:"DIR" help:"This node's directory from kivi certs, for TLS."`
+	Memory    byteSize      `default:"512MiB" help:"The budget for caches, transactions and queries."`
+	Retain    time.Duration `placeholder:"DURATION" help:"The history to keep for reads as of an earlier time, such as 1h."`
 }
 
 func (serveCommand) Help() string {
-	return "It prints \"listening on ADDR\" once it takes requests, and runs until Ctrl-C.\n\n" + examples(
+	return "It prints \"listening on ADDR\" once it takes requests, and runs until Ctrl-C or SIGTERM.\n\n" + examples(
 		"kivi serve --dir first",
 		"kivi serve --dir second --listen 127.0.0.1:7421 --join 127.0.0.1:7420",
 	)
@@ -32,6 +35,7 @@ func (s serveCommand) Run(ctx context.Context, c *console) error {
 	limitMemory(int64(s.Memory))
 	node, err := server.Start(ctx, server.Options{
 		Dir: s.Dir, Listen: s.Listen, Join: strings.TrimPrefix(s.Join, scheme), MemoryBytes: int64(s.Memory), Retain: s.Retain,
+		Advertise: s.Advertise, Replicas: s.Replicas, Certs: s.Certs,
 		Logger: slog.New(slog.NewTextHandler(c.stderr, nil)),
 	})
 	if err != nil {

@@ -35,6 +35,8 @@ type Settings struct {
 	Logger      *slog.Logger
 	// ReadOnly refuses writes, and keeps in memory the few that recovery makes.
 	ReadOnly bool
+	// Replicas, unless it is zero, becomes the cluster's number of copies of each partition.
+	Replicas int
 
 	FS           vfs.FS
 	Shape        btree.Shape

@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 
 	"storj.io/drpc"
 	"storj.io/drpc/drpcconn"
@@ -76,15 +77,22 @@ type Method[Request, Result any] string
 
 // Conn is a connection, for one call at a time.
 type Conn struct {
+	socket  net.Conn
 	rpc     *drpcconn.Conn
 	calls   drpc.Stream
 	address string
+	// era is that of its pool when it was dialled.
+	era context.Context
 	// holding says that the other side may have a transaction for it that the caller is done with.
 	holding bool
 }
 
 // Close ends a call that is under way, and with it whatever the other side holds for the connection.
-func (c *Conn) Close() { _ = c.rpc.Close() }
+func (c *Conn) Close() {
+	// The socket goes first, or TLS would wait to say goodbye to a side that doesn't read.
+	_ = c.socket.Close()
+	_ = c.rpc.Close()
+}
 
 func (c *Conn) closed() bool {
 	select {

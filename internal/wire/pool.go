@@ -2,14 +2,13 @@ package wire
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
-	"net"
+	"maps"
 	"slices"
 	"sync"
 	"time"
-
-	"storj.io/drpc/drpcconn"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 )
@@ -21,7 +20,10 @@ const (
 	holdingTime = 5 * time.Millisecond
 )
 
-var errPoolClosed = fmt.Errorf("the connection is %w", fault.ErrClosed)
+var (
+	errPoolClosed = fmt.Errorf("the connection is %w", fault.ErrClosed)
+	errGivenUp    = errors.New("the node was given up")
+)
 
 // Pool has the connections to one server, or to any of several. Only the idle ones
 // are bounded: a transaction keeps its connection, and may be waiting for another.
@@ -30,6 +32,8 @@ type Pool struct {
 	Addresses func() []string
 	// Greet is the first call on each connection.
 	Greet func(context.Context, *Conn) error
+	// TLS is nil for plain connections.
+	TLS *tls.Config
 
 	// releasing makes a release wait for one that is under way, which has taken its connections from idle.
 	releasing sync.Mutex
@@ -38,89 +42,64 @@ type Pool struct {
 	idle   []*Conn
 	busy   map[*Conn]struct{}
 	closed bool
+	// era bounds the dials. Reset and Close end it.
+	era    context.Context
+	endEra context.CancelFunc
 	// due says that release is set to be called.
 	due bool
 }
 
 // Get returns a connection, which must go back through Put.
 func (p *Pool) Get(ctx context.Context) (*Conn, error) {
-	c := p.takeIdle()
-	if c == nil {
-		var err error
-		if c, err = p.dialAny(ctx); err != nil {
-			return nil, err
-		}
+	c, era, err := p.takeIdle()
+	if c != nil || err != nil {
+		return c, err
 	}
+	c, err = p.dialAny(ctx, era)
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.closed {
+	if err == nil && era.Err() != nil {
 		c.Close()
-		return nil, errPoolClosed
+		err = unreachable(ctx, c.address, errGivenUp)
 	}
-	if p.busy == nil {
-		p.busy = map[*Conn]struct{}{}
+	switch {
+	case p.closed:
+		return nil, errPoolClosed
+	case err != nil:
+		return nil, err
 	}
 	p.busy[c] = struct{}{}
 	return c, nil
 }
 
-func (p *Pool) takeIdle() *Conn {
+// takeIdle returns a connection, or else the era in which to dial one.
+func (p *Pool) takeIdle() (*Conn, context.Context, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if p.closed {
+		return nil, nil, errPoolClosed
+	}
 	for last := len(p.idle) - 1; last >= 0; last-- {
 		c := p.idle[last]
 		if p.idle = p.idle[:last]; !c.closed() {
-			return c
+			p.busy[c] = struct{}{}
+			return c, nil, nil
 		}
 		c.Close()
 	}
-	return nil
-}
-
-func (p *Pool) dialAny(ctx context.Context) (*Conn, error) {
-	var err error
-	for _, address := range p.Addresses() {
-		c, dialErr := p.dial(ctx, address)
-		if !errors.Is(dialErr, fault.ErrUnreachable) {
-			return c, dialErr
-		}
-		if err == nil {
-			err = dialErr
-		} else {
-			err = fmt.Errorf("%w; %w", err, dialErr)
-		}
+	if p.era == nil {
+		p.era, p.endEra = context.WithCancel(context.Background())
+		p.busy = map[*Conn]struct{}{}
 	}
-	return nil, err
-}
-
-func (p *Pool) dial(caller context.Context, address string) (*Conn, error) {
-	ctx, cancel := context.WithTimeout(caller, dialTimeout)
-	defer cancel()
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
-	if err != nil {
-		return nil, unreachable(caller, address, err)
-	}
-	c := &Conn{rpc: drpcconn.NewWithOptions(conn, drpcconn.Options{Manager: connection}), address: address}
-	if c.calls, err = c.rpc.NewStream(context.Background(), streamName, rawEncoding{}); err != nil {
-		c.Close()
-		return nil, unreachable(caller, address, err)
-	}
-	if err := p.Greet(ctx, c); err != nil {
-		c.Close()
-		if ctx.Err() != nil {
-			err = unreachable(caller, address, errors.New("it does not answer as a KiVi server"))
-		}
-		return nil, err
-	}
-	return c, nil
+	return nil, p.era, nil
 }
 
 // Put takes a connection back, open or closed. The other side must hold nothing for it but what PutHolding has left.
 func (p *Pool) Put(c *Conn) {
 	p.mu.Lock()
-	delete(p.busy, c)
-	keep := !p.closed && len(p.idle) < maxIdle && !c.closed()
-	if keep {
+	// One that a Reset is about to close is of an earlier era.
+	keep := c.era == p.era && !p.closed && len(p.idle) < maxIdle && !c.closed()
+	if delete(p.busy, c); keep {
 		p.idle = append(p.idle, c)
 	}
 	if keep && c.holding && !p.due {
@@ -199,16 +178,25 @@ func (c *Conn) rollback(ctx context.Context) error {
 	return err
 }
 
-// Close closes every connection, idle or not.
-func (p *Pool) Close() {
+// Reset closes every connection, idle or not, and ends the dials that are under way.
+// Their calls fail with fault.ErrUnreachable, and later ones dial anew.
+func (p *Pool) Reset() {
 	p.mu.Lock()
-	conns := p.idle
-	for c := range p.busy {
-		conns = append(conns, c)
+	conns := slices.AppendSeq(p.idle, maps.Keys(p.busy))
+	if p.era != nil {
+		p.endEra()
 	}
-	p.idle, p.closed = nil, true
+	p.idle, p.era = nil, nil
 	p.mu.Unlock()
 	for _, c := range conns {
 		c.Close()
 	}
+}
+
+// Close is a Reset after which no call succeeds.
+func (p *Pool) Close() {
+	p.mu.Lock()
+	p.closed = true
+	p.mu.Unlock()
+	p.Reset()
 }
