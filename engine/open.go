@@ -81,7 +81,7 @@ func standAlone(ctx context.Context, store *Store, layouts *layout.Keeper) error
 	identity := store.catalog.Identity()
 	_, err := layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
 		switch {
-		case identity.Joined() || len(l.Nodes) > 1:
+		case identity.Joined() || l.Clustered:
 			return nil, fmt.Errorf("%s is one node of a cluster; serve it, and connect with a client", store.settings.Dir)
 		case len(l.Nodes) == 0:
 			return l.WithNode(identity.Store, ""), nil

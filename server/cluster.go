@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"sync"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/meta"
 	"github.com/kivi-engine/kivi/internal/node"
-	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/wire"
 	"github.com/kivi-engine/kivi/migrate"
 )
@@ -28,105 +25,6 @@ type cluster struct {
 	closed bool
 }
 
-// enter makes the node the first of a cluster, or another member, and sets up its layout and hub.
-func (c *cluster) enter(ctx context.Context, join string) error {
-	identity := c.store.Catalog().Identity()
-	records, err := c.store.Catalog().Load(ctx, 0)
-	if err != nil {
-		return err
-	}
-	own, err := layout.HeadOf(records)
-	switch {
-	case err != nil:
-		return err
-	case !identity.Joined() && (join == "" || join == c.Addr() || len(own.Nodes) > 1):
-		return c.lead(ctx, identity.Store)
-	case !identity.Joined() && own.LastTable > 0:
-		return fmt.Errorf("%s has tables of its own, so it can only be a first node; join with an empty directory", c.settings.Dir)
-	}
-	if join != "" {
-		err = c.apply(ctx, join)
-	}
-	// A member that can't reach its cluster now goes on trying while it recovers.
-	down := errors.Is(err, fault.ErrUnreachable) || errors.Is(err, fault.ErrUnavailable)
-	if err != nil && (!identity.Joined() || !down) {
-		return fmt.Errorf("joining the cluster at %s: %w", join, err)
-	}
-	identity = c.store.Catalog().Identity()
-	c.self, c.name = identity.Node, identity.Cluster
-	first := &c.peer(layout.FirstNode).pool
-	c.records, c.hub = remoteRecords{first}, remoteHub{first}
-	c.layouts = layout.NewKeeper(c.records, c.store.Admit)
-	return nil
-}
-
-func (c *cluster) lead(ctx context.Context, store string) error {
-	c.self, c.name = layout.FirstNode, store
-	if c.records = c.store.Catalog(); !c.settings.NoEtcd {
-		records, err := meta.Open(ctx, c.records, filepath.Join(c.settings.Dir, "etcd"))
-		if err != nil {
-			return err
-		}
-		c.records = records
-		c.atClose(records.Close)
-	}
-	c.layouts = layout.NewKeeper(c.records, c.store.Admit)
-	if _, err := c.admit(ctx, application{Store: store, Address: c.Addr()}); err != nil {
-		return err
-	}
-	roles := txn.NewRoles(c.layouts, c.store.Catalog(), c.settings.ConflictBytes())
-	c.hub, c.undo = roles, append(c.undo, roles.Close)
-	return nil
-}
-
-func (c *cluster) application() application {
-	identity := c.store.Catalog().Identity()
-	return application{Store: identity.Store, Cluster: identity.Cluster, Address: c.Addr()}
-}
-
-// apply asks any member for a seat, and writes it down.
-func (c *cluster) apply(ctx context.Context, address string) error {
-	pool := wire.Pool{Addresses: func() []string { return []string{address} }, Greet: wire.Greet, TLS: c.certs.Dialing()}
-	defer pool.Close()
-	granted, err := joinCall.Do(ctx, &pool, c.application())
-	if err != nil {
-		return err
-	}
-	identity := c.store.Catalog().Identity()
-	identity.Cluster, identity.Node, identity.First = granted.Cluster, granted.Node, granted.First
-	return c.store.Catalog().SaveIdentity(identity)
-}
-
-// admit gives a node a seat, or notes its new address.
-func (c *cluster) admit(ctx context.Context, a application) (seat, error) {
-	if a.Cluster != "" && a.Cluster != c.name {
-		return seat{}, errors.New("the directory belongs to another cluster")
-	}
-	if c.self != layout.FirstNode {
-		return joinCall.Do(ctx, &c.peer(layout.FirstNode).pool, a)
-	}
-	l, err := c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithNode(a.Store, a.Address), nil })
-	if err != nil {
-		return seat{}, err
-	}
-	member, _ := l.NodeOf(a.Store)
-	return seat{Cluster: c.name, Node: member.ID, First: c.Addr()}, nil
-}
-
-// welcome checks that a peer has reached the node that it meant to.
-func (c *cluster) welcome(g peerGreeting) error {
-	if g.Cluster != c.name || g.To != c.self {
-		return errors.New("another node listens there now")
-	}
-	if g.From != layout.FirstNode {
-		return nil
-	}
-	// Only the first node itself can say where it is, since the layout is kept there.
-	identity := c.store.Catalog().Identity()
-	identity.First = g.Address
-	return c.store.Catalog().SaveIdentity(identity)
-}
-
 func (c *cluster) Rejoin(ctx context.Context) error {
 	if c.self != layout.FirstNode {
 		if _, err := c.admit(ctx, c.application()); err != nil {
@@ -141,6 +39,18 @@ func (c *cluster) address(id layout.NodeID) string {
 		return c.store.Catalog().Identity().First
 	}
 	return c.layouts.Current().Address(id)
+}
+
+// newPool returns connections to a node that follow its address.
+func (c *cluster) newPool(id layout.NodeID) wire.Pool {
+	greet := func(ctx context.Context, conn *wire.Conn) error {
+		_, err := helloCall.Call(ctx, conn, peerGreeting{Cluster: c.name, From: c.self, To: id, Address: c.Addr()})
+		if err != nil && ctx.Err() == nil && !errors.Is(err, fault.ErrUnreachable) {
+			return fmt.Errorf("%w from node %d at %s: %w", fault.ErrUnreachable, id, c.address(id), err)
+		}
+		return err
+	}
+	return wire.Pool{Addresses: func() []string { return []string{c.address(id)} }, Greet: greet, TLS: c.certs.Dialing()}
 }
 
 func (c *cluster) peer(id layout.NodeID) *peer {

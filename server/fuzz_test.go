@@ -27,7 +27,7 @@ import (
 // Any request gets a result or a reason, and leaves a node that still flushes and reads.
 // The calls that name an address are left out, since the node would dial it.
 func FuzzRequest(f *testing.F) {
-	defer setup.Tune("/fuzz", func(s *setup.Settings) { s.FS, s.NoEtcd = vfs.NewMem(), true })()
+	defer setup.Tune("/fuzz", func(s *setup.Settings) { s.FS = vfs.NewMem() })()
 	n, err := Start(f.Context(), Options{Dir: "/fuzz", Listen: "127.0.0.1:0"})
 	check.OK(f, err)
 	f.Cleanup(func() { check.OK(f, n.Close()) })

@@ -9,15 +9,35 @@ import (
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
-// remoteRecords is the layout.Records of the first node.
-type remoteRecords struct{ pool *wire.Pool }
+const refreshCall wire.Method[wire.None, wire.None] = "/kivi/hub/Refresh"
 
-func (r remoteRecords) Load(ctx context.Context, known layout.Revision) ([]layout.Record, error) {
-	return loadCall.Do(ctx, r.pool, known)
+// startHub sets up the layout's keeper and the hub.
+func (n *Node) startHub(ctx context.Context) error {
+	if n.cluster.self != layout.FirstNode {
+		first := &n.cluster.peer(layout.FirstNode).pool
+		n.layouts, n.hub = layout.NewKeeper(hubRecords{n.shared, first}, n.store.Admit), remoteHub{first}
+		return nil
+	}
+	n.layouts = layout.NewKeeper(n.shared, n.store.Admit)
+	if err := n.cluster.announceSelf(ctx); err != nil {
+		return err
+	}
+	roles := txn.NewRoles(n.layouts, n.store.Catalog(), n.settings.ConflictBytes())
+	n.hub, n.undo = roles, append(n.undo, roles.Close)
+	return nil
 }
 
-func (r remoteRecords) Swap(ctx context.Context, from layout.Revision, changes []layout.Record) error {
-	return onlyError(swapCall.Do(ctx, r.pool, swapRequest{from, changes}))
+// hubRecords tells the first node of each swap, since the hub passes on the revision that its node has.
+type hubRecords struct {
+	layout.Records
+	first *wire.Pool
+}
+
+func (r hubRecords) Swap(ctx context.Context, from layout.Revision, changes []layout.Record) error {
+	if err := r.Records.Swap(ctx, from, changes); err != nil {
+		return err
+	}
+	return onlyError(refreshCall.Do(ctx, r.first, wire.None{}))
 }
 
 // remoteHub is the txn.Hub of the first node.
@@ -69,16 +89,8 @@ func (h remoteHub) Exchange(ctx context.Context, s txn.Session, report txn.Repor
 }
 
 func handleHub(mux wire.Mux[*session]) {
-	handlePeer(mux, loadCall, func(s *session, ctx context.Context, known layout.Revision) ([]layout.Record, error) {
-		return s.records.Load(ctx, known)
-	})
-	handlePeer(mux, swapCall, func(s *session, ctx context.Context, r swapRequest) (wire.None, error) {
-		ctx = context.WithoutCancel(ctx)
-		err := s.records.Swap(ctx, r.From, r.Changes)
-		if err == nil {
-			// The hub passes on the revision that this node has.
-			_, err = s.layouts.Refresh(ctx)
-		}
+	handlePeer(mux, refreshCall, func(s *session, ctx context.Context, _ wire.None) (wire.None, error) {
+		_, err := s.layouts.Refresh(context.WithoutCancel(ctx))
 		return wire.None{}, err
 	})
 	handleRole(mux, registerCall, txn.Hub.Register)

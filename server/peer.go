@@ -25,14 +25,7 @@ type peer struct {
 }
 
 func (c *cluster) newPeer(id layout.NodeID) *peer {
-	greet := func(ctx context.Context, conn *wire.Conn) error {
-		_, err := helloCall.Call(ctx, conn, peerGreeting{Cluster: c.name, From: c.self, To: id, Address: c.Addr()})
-		if err != nil && ctx.Err() == nil && !errors.Is(err, fault.ErrUnreachable) {
-			return fmt.Errorf("%w from node %d at %s: %w", fault.ErrUnreachable, id, c.address(id), err)
-		}
-		return err
-	}
-	return &peer{wire.Pool{Addresses: func() []string { return []string{c.address(id)} }, Greet: greet, TLS: c.certs.Dialing()}}
+	return &peer{c.newPool(id)}
 }
 
 // onlyError drops the result of a call that has none.

@@ -16,8 +16,6 @@ import (
 
 // The calls that any node answers for another. Most mirror node.Peer.
 const (
-	helloCall    wire.Method[peerGreeting, wire.None]                        = "/kivi/peer/Hello"
-	joinCall     wire.Method[application, seat]                              = "/kivi/peer/Join"
 	getCall      wire.Method[getRequest, []byte]                             = "/kivi/peer/Get"
 	scanCall     wire.Method[scanRequest, wire.Page]                         = "/kivi/peer/Scan"
 	estimateCall wire.Method[estimateRequest, int64]                         = "/kivi/peer/Estimate"
@@ -34,10 +32,8 @@ const (
 	catchUpCall  wire.Method[txn.View, wire.None]                            = "/kivi/peer/CatchUp"
 )
 
-// The calls to the first node. They mirror layout.Records and txn.Hub.
+// The calls to the first node. They mirror txn.Hub.
 const (
-	loadCall     wire.Method[layout.Revision, []layout.Record]     = "/kivi/layout/Load"
-	swapCall     wire.Method[swapRequest, wire.None]               = "/kivi/layout/Swap"
 	registerCall wire.Method[hubRequest[txn.Report], txn.View]     = "/kivi/hub/Register"
 	claimCall    wire.Method[hubRequest[txn.Claim], *txn.Conflict] = "/kivi/hub/Claim"
 	fenceCall    wire.Method[hubRequest[txn.Fence], txn.Fenced]    = "/kivi/hub/Fence"
@@ -48,28 +44,6 @@ const (
 	watchCall    wire.Method[hubRequest[mvcc.Timestamp], txn.View] = "/kivi/hub/Watch"
 	exchangeCall wire.Method[hubRequest[txn.Report], txn.Report]   = "/kivi/hub/Exchange"
 )
-
-type peerGreeting struct {
-	Cluster string        `cbor:"1,keyasint"`
-	From    layout.NodeID `cbor:"2,keyasint"`
-	To      layout.NodeID `cbor:"3,keyasint"`
-	// Address is the caller's.
-	Address string `cbor:"4,keyasint"`
-}
-
-type application struct {
-	Store string `cbor:"1,keyasint"`
-	// Cluster is empty for a new node.
-	Cluster string `cbor:"2,keyasint,omitempty"`
-	Address string `cbor:"3,keyasint"`
-}
-
-type seat struct {
-	Cluster string        `cbor:"1,keyasint"`
-	Node    layout.NodeID `cbor:"2,keyasint"`
-	// First is the first node's address.
-	First string `cbor:"3,keyasint"`
-}
 
 type getRequest struct {
 	Read txn.Read `cbor:"1,keyasint"`
@@ -109,11 +83,6 @@ type moveRequest struct {
 type readLogRequest struct {
 	At    wal.Position   `cbor:"1,keyasint"`
 	Above mvcc.Timestamp `cbor:"2,keyasint"`
-}
-
-type swapRequest struct {
-	From    layout.Revision `cbor:"1,keyasint"`
-	Changes []layout.Record `cbor:"2,keyasint"`
 }
 
 type hubRequest[T any] struct {

@@ -22,12 +22,6 @@ var errNotPeer = errors.New("the call is only for nodes of this cluster")
 
 // handlePeers answers the calls of other nodes.
 func handlePeers(mux wire.Mux[*session]) {
-	wire.Handle(mux, helloCall, func(s *session, _ context.Context, g peerGreeting) (wire.None, error) {
-		err := s.cluster.welcome(g)
-		s.fromPeer = err == nil
-		return wire.None{}, err
-	})
-	wire.Handle(mux, joinCall, func(s *session, ctx context.Context, a application) (seat, error) { return s.cluster.admit(ctx, a) })
 	handlePeer(mux, getCall, func(s *session, ctx context.Context, r getRequest) ([]byte, error) {
 		found, err := s.store.Get(ctx, r.Read, r.Key)
 		if found.Batch == nil {

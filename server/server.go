@@ -63,8 +63,9 @@ type Node struct {
 	certs   *secure.Certs
 	store   *engine.Store
 	cluster *cluster
-	// records and hub are in this process on the first node, and remote on the others.
-	records layout.Records
+	// shared is the cluster's metadata, wherever that lives.
+	shared layout.Shared
+	// hub is in this process on the first node, and remote on the others.
 	hub     txn.Hub
 	layouts *layout.Keeper
 	mover   *migrate.Mover
@@ -114,6 +115,9 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	n.cluster = &cluster{Node: n, peers: map[layout.NodeID]*peer{}}
 	n.atClose(n.cluster.close)
 	if err := n.cluster.enter(ctx, options.Join); err != nil {
+		return err
+	}
+	if err := n.startHub(ctx); err != nil {
 		return err
 	}
 	n.mover = migrate.New(n.cluster.self, n.store, n.layouts, n.cluster)

@@ -27,6 +27,8 @@ var handlers = sync.OnceValue(func() wire.Mux[*session] {
 	wire.Handle(mux, wire.Fetch, func(s *session, _ context.Context, id wire.CursorID) (wire.Page, error) { return s.cursors.Next(id) })
 	handleClients(mux)
 	handleTransactions(mux)
+	handleMembership(mux)
+	handleMetadata(mux)
 	handlePeers(mux)
 	handleHub(mux)
 	return mux

@@ -13,6 +13,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/memmeta"
 	"github.com/kivi-engine/kivi/internal/setup"
 )
 
@@ -99,8 +100,10 @@ func TestOtherCommitsDoNotWaitForALargeOne(t *testing.T) {
 	t.Parallel()
 	for _, m := range []mode{embedded, remote} {
 		flushes := new(gate)
-		files := errorfs.Wrap(vfs.NewMem(), flushes)
-		d := deploy(t, m, func(s *setup.Settings) { s.FS, s.NoEtcd, s.MemoryBytes, s.SpillBytes = files, true, 64<<20, 1<<20 })
+		files, metadata := errorfs.Wrap(vfs.NewMem(), flushes), new(memmeta.Store)
+		d := deploy(t, m, func(s *setup.Settings) {
+			s.FS, s.Metadata, s.MemoryBytes, s.SpillBytes = files, metadata, 64<<20, 1<<20
+		})
 		d.create("t", 1000)
 		d.spread("t")
 		// It is twice the caches, so with no flush it can't get past its run.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/memmeta"
 	"github.com/kivi-engine/kivi/internal/setup"
 )
 
@@ -41,8 +42,9 @@ func (v *visits) MaybeError(op errorfs.Op, path string) error {
 // Row i is visit i % 1000 to site i / 1000. Its guest is scattered, so that no statistics help to find one.
 func newVisits(t *testing.T, m mode) *visits {
 	v := &visits{}
+	metadata := new(memmeta.Store)
 	v.deployment = deploy(t, m, func(s *setup.Settings) {
-		s.FS, s.NoEtcd = errorfs.Wrap(vfs.Default, v), true
+		s.FS, s.Metadata = errorfs.Wrap(vfs.Default, v), metadata
 		s.Shape.LeafRows, s.Shape.Fanout = visitRows/visitLeaves, 2*visitLeaves
 	})
 	check.OK(t, v.CreateTable(v.ctx, kivi.Schema{

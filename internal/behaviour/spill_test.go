@@ -19,6 +19,7 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/memmeta"
 	"github.com/kivi-engine/kivi/internal/setup"
 )
 
@@ -40,8 +41,9 @@ func (w *spillWatch) MaybeError(op errorfs.Op, path string) error {
 }
 
 func (w *spillWatch) deploy(t *testing.T, m mode, tune func(*setup.Settings)) *deployment {
+	metadata := new(memmeta.Store)
 	return deploy(t, m, func(s *setup.Settings) {
-		s.FS, s.NoEtcd = errorfs.Wrap(vfs.Default, w), true
+		s.FS, s.Metadata = errorfs.Wrap(vfs.Default, w), metadata
 		tune(s)
 	})
 }

@@ -9,6 +9,8 @@ import (
 	"slices"
 
 	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/internal/memmeta"
 )
 
 type kind string
@@ -39,7 +41,12 @@ const (
 	rot kind = "rot"
 	// verdict says what the user knows of an action.
 	verdict kind = "verdict"
+	// agree is a write to the cluster's metadata.
+	agree kind = "agree on metadata"
 )
+
+// noNode is the node of an event that touches no disk.
+const noNode = -1
 
 // handle numbers an open file: the place in the journal of the event that opened it.
 type handle int
@@ -55,6 +62,7 @@ type event struct {
 
 	action  *action
 	outcome outcome
+	agreed  memmeta.Write
 }
 
 func (e event) String() string { return fmt.Sprintf("%s %s on node %d", e.kind, e.path, e.node+1) }

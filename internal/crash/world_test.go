@@ -14,6 +14,7 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/memmeta"
 	"github.com/kivi-engine/kivi/internal/setup"
 	"github.com/kivi-engine/kivi/server"
 )
@@ -22,6 +23,8 @@ import (
 type world struct {
 	*recorder
 	members []*member
+	// metadata is durable at once, and in the journal, in one order with the disks.
+	metadata memmeta.Store
 }
 
 type member struct {
@@ -38,6 +41,12 @@ func newWorld(nodes int, past journal) *world {
 	for node := range nodes {
 		w.mount(node)
 	}
+	for _, e := range past {
+		if e.kind == agree {
+			w.metadata.Replay(e.agreed)
+		}
+	}
+	w.metadata.Written = func(write memmeta.Write) { w.note(event{kind: agree, node: noNode, agreed: write}) }
 	return w
 }
 
@@ -90,7 +99,7 @@ func (w *world) start(ctx context.Context) error {
 func (w *world) startMember(ctx context.Context, m *member, opened func()) (err error) {
 	m.disk.starts++
 	defer setup.Tune(m.disk.dir, func(s *setup.Settings) {
-		s.FS, s.NoEtcd = m.disk, true
+		s.FS, s.Metadata = m.disk, &w.metadata
 		s.Shape = btree.Shape{LeafBytes: 2 << 10, LeafRows: 16, Fanout: 4}
 		s.MemoryBytes, s.SegmentBytes, s.SpillBytes = 1<<20, 4<<10, 2<<10
 		s.Opened = func(controls setup.Controls) {

@@ -5,7 +5,6 @@ package meta
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -24,6 +23,7 @@ import (
 
 const (
 	prefix       = "kivi/layout/"
+	leaseKey     = "kivi/lease"
 	startTimeout = time.Minute
 )
 
@@ -32,13 +32,17 @@ func init() {
 	wal.SegmentSizeBytes, backend.InitialMmapSize = 512<<10, 256<<10
 }
 
-// etcd is layout.Records.
-type etcd struct {
+// Etcd is a layout.Shared, once it is started.
+type Etcd struct {
 	server *embed.Etcd
 	client *clientv3.Client
 }
 
-func startEtcd(dir string) (_ *etcd, err error) {
+// Start starts etcd in dir, unless it runs.
+func (e *Etcd) Start(dir string) (err error) {
+	if e.server != nil {
+		return nil
+	}
 	defer fault.Recover(&err)
 	config := embed.NewConfig()
 	config.Dir = dir
@@ -50,38 +54,43 @@ func startEtcd(dir string) (_ *etcd, err error) {
 	config.MaxRequestBytes, config.MaxTxnOps = 32<<20, 1<<16
 	server, err := embed.StartEtcd(config)
 	if err != nil {
-		return nil, fmt.Errorf("starting etcd in %s: %w", dir, err)
+		return fmt.Errorf("starting etcd in %s: %w", dir, err)
 	}
 	select {
 	case <-server.Server.ReadyNotify():
-		return &etcd{server, v3client.New(server.Server)}, nil
+		e.server, e.client = server, v3client.New(server.Server)
+		return nil
 	case <-time.After(startTimeout):
 		// Close would wait for it to become ready.
 		server.Server.HardStop()
-		return nil, fmt.Errorf("etcd in %s was not ready after %v", dir, startTimeout)
+		return fmt.Errorf("etcd in %s was not ready after %v", dir, startTimeout)
 	}
 }
 
-func (e *etcd) close() {
+// Close stops etcd.
+func (e *Etcd) Close() {
+	if e.server == nil {
+		return
+	}
 	// The client's error is that of its own cancelled context.
 	_ = e.client.Close()
 	e.server.Close()
 }
 
 // head returns the stored head, and etcd's own revision of it.
-func (e *etcd) head(ctx context.Context) (layout.Head, int64, error) {
+func (e *Etcd) head(ctx context.Context) (layout.Head, int64, error) {
 	reply, err := e.client.Get(ctx, prefix+layout.HeadKey)
 	if err != nil {
 		return layout.Head{}, 0, err
 	}
 	if len(reply.Kvs) == 0 {
-		return layout.Head{}, 0, fault.Corrupt(e.server.Config().Dir, 0, errors.New("the cluster's layout is missing"))
+		return layout.Head{}, 0, nil
 	}
 	head, err := layout.HeadOf([]layout.Record{{Key: layout.HeadKey, Value: reply.Kvs[0].Value}})
 	return head, reply.Kvs[0].ModRevision, err
 }
 
-func (e *etcd) Load(ctx context.Context, known layout.Revision) ([]layout.Record, error) {
+func (e *Etcd) Load(ctx context.Context, known layout.Revision) ([]layout.Record, error) {
 	if head, _, err := e.head(ctx); err != nil || head.Revision <= known {
 		return nil, err
 	}
@@ -96,7 +105,7 @@ func (e *etcd) Load(ctx context.Context, known layout.Revision) ([]layout.Record
 	return records, nil
 }
 
-func (e *etcd) Swap(ctx context.Context, from layout.Revision, changes []layout.Record) error {
+func (e *Etcd) Swap(ctx context.Context, from layout.Revision, changes []layout.Record) error {
 	head, modified, err := e.head(ctx)
 	if err != nil {
 		return err
@@ -112,13 +121,27 @@ func (e *etcd) Swap(ctx context.Context, from layout.Revision, changes []layout.
 	return err
 }
 
-// overwrite replaces whatever is stored. It is not atomic, and comes before anyone reads.
-func (e *etcd) overwrite(ctx context.Context, lists ...[]layout.Record) error {
-	_, err := e.client.Delete(ctx, prefix, clientv3.WithPrefix())
-	for _, records := range lists {
-		if err == nil {
-			_, err = e.client.Txn(ctx).Then(operations(records)...).Commit()
-		}
+// Lease implements layout.Shared.
+func (e *Etcd) Lease(ctx context.Context) ([]byte, error) {
+	reply, err := e.client.Get(ctx, leaseKey)
+	if err != nil || len(reply.Kvs) == 0 {
+		return nil, err
+	}
+	return reply.Kvs[0].Value, nil
+}
+
+// SwapLease implements layout.Shared.
+func (e *Etcd) SwapLease(ctx context.Context, old, next []byte) error {
+	same, write := clientv3.Compare(clientv3.Value(leaseKey), "=", string(old)), clientv3.OpPut(leaseKey, string(next))
+	if len(old) == 0 {
+		same = clientv3.Compare(clientv3.Version(leaseKey), "=", 0)
+	}
+	if len(next) == 0 {
+		write = clientv3.OpDelete(leaseKey)
+	}
+	reply, err := e.client.Txn(ctx).If(same).Then(write).Commit()
+	if err == nil && !reply.Succeeded {
+		return layout.ErrStale
 	}
 	return err
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/kivi-engine/kivi/client"
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/kernel"
+	"github.com/kivi-engine/kivi/internal/memmeta"
 	"github.com/kivi-engine/kivi/internal/script"
 	"github.com/kivi-engine/kivi/internal/setup"
 	"github.com/kivi-engine/kivi/server"
@@ -42,9 +43,10 @@ type Rig struct {
 
 	config script.Config
 	// disk has every node's files, so that all lose their power at one instant.
-	disk    *vfs.MemFS
-	members []*member
-	undo    []func()
+	disk     *vfs.MemFS
+	metadata memmeta.Store
+	members  []*member
+	undo     []func()
 }
 
 type member struct {
@@ -74,7 +76,7 @@ func New(config script.Config) *Rig {
 
 func (r *Rig) tune(s *setup.Settings, m *member) {
 	c := r.config
-	s.FS, s.NoEtcd, s.NoPruning = errorfs.Wrap(r.disk, &r.Turnstile), true, c.NoPruning
+	s.FS, s.Metadata, s.NoPruning = errorfs.Wrap(r.disk, &r.Turnstile), &r.metadata, c.NoPruning
 	s.ExpireOnlyAtCompact = true
 	s.Opened = func(controls setup.Controls) { m.controls = controls }
 	s.Shape = btree.Shape{
@@ -174,7 +176,7 @@ func (r *Rig) Flush(ctx context.Context) (err error) {
 }
 
 // CutPower makes the disk keep nothing that is not durable yet. The nodes run on, unaware, until Stop.
-func (r *Rig) CutPower() { r.disk.SetIgnoreSyncs(true) }
+func (r *Rig) CutPower() { r.metadata.CutPower(func() { r.disk.SetIgnoreSyncs(true) }) }
 
 // Stop closes the database, and leaves on the disk only what was durable.
 func (r *Rig) Stop() (err error) {
@@ -186,6 +188,7 @@ func (r *Rig) Stop() (err error) {
 			err, m.node = errors.Join(err, m.node.Close()), nil
 		}
 	}
+	r.metadata.RestorePower()
 	r.disk.ResetToSyncedState()
 	r.disk.SetIgnoreSyncs(false)
 	return err

@@ -14,6 +14,7 @@ import (
 	"github.com/cockroachdb/pebble/vfs"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/split"
 )
 
@@ -50,8 +51,8 @@ type Settings struct {
 	NoPruning bool
 	// ExpireOnlyAtCompact keeps expired rows until a compaction, so that a run can be repeated.
 	ExpireOnlyAtCompact bool
-	// NoEtcd keeps a cluster's layout in the first node's catalog, and so within FS.
-	NoEtcd bool
+	// Metadata, if it is set, stands in for the embedded etcd. Give every node of a cluster the same.
+	Metadata layout.Shared
 	// Opened, if it is set, is given the store's controls at each open.
 	Opened func(Controls)
 }

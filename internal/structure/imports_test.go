@@ -21,7 +21,7 @@ var layers = []string{
 	"internal/archive internal/row internal/column internal/arrowconv internal/valueset internal/group internal/spill internal/scratch lsmcache",
 	"internal/index",
 	"internal/layout internal/expr internal/wal btree",
-	"internal/backend internal/catalog internal/meta internal/aggregate internal/stack",
+	"internal/backend internal/catalog internal/meta internal/memmeta internal/aggregate internal/stack",
 	"internal/plan internal/wire split migrate .",
 	"operators internal/script internal/setup internal/render client",
 	"internal/ingest internal/model internal/scenario internal/txn",
