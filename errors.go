@@ -22,4 +22,6 @@ var (
 	ErrCorrupt = fault.ErrCorrupt
 	// ErrClosed says that the DB is closed or the transaction has ended.
 	ErrClosed = fault.ErrClosed
+	// ErrDenied says that a token or a certificate was refused, or lacks the right for a call.
+	ErrDenied = fault.ErrDenied
 )

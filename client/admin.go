@@ -32,15 +32,15 @@ func (r *remote) Alter(ctx context.Context, change schema.Change) error {
 }
 
 func (r *remote) Tables(ctx context.Context) ([]*schema.Table, error) {
-	return call(ctx, r, wire.Tables, wire.None{})
+	return repeat(ctx, r, wire.Tables, wire.None{})
 }
 
 func (r *remote) ReserveRowIDs(ctx context.Context, count int) (int64, error) {
-	return call(ctx, r, wire.ReserveRowIDs, count)
+	return repeat(ctx, r, wire.ReserveRowIDs, count)
 }
 
 func (r *remote) Partitions(ctx context.Context, table string) (*schema.Table, []backend.Partition, error) {
-	list, err := call(ctx, r, wire.Partitions, table)
+	list, err := repeat(ctx, r, wire.Partitions, table)
 	return &list.Table, list.Partitions, err
 }
 
@@ -67,9 +67,15 @@ func (r *remote) Move(ctx context.Context, id layout.PartitionID, address string
 }
 
 func (r *remote) Compact(ctx context.Context) error {
-	return order(ctx, r, wire.Compact, wire.None{})
+	r.pool.Release(ctx)
+	_, err := repeat(ctx, r, wire.Compact, wire.None{})
+	return err
 }
 
 func (r *remote) Check(ctx context.Context) (backend.Checked, error) {
-	return call(ctx, r, wire.Check, wire.None{})
+	return repeat(ctx, r, wire.Check, wire.None{})
+}
+
+func (r *remote) Health(ctx context.Context) (backend.Health, error) {
+	return repeat(ctx, r, wire.Health, wire.None{})
 }

@@ -23,12 +23,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
-const (
-	// patience is how long a call waits for any node to come back.
-	patience = 15 * time.Second
-	// farewell bounds the calls that outlast their caller's context.
-	farewell = 5 * time.Second
-)
+// farewell bounds the calls that outlast their caller's context.
+const farewell = 5 * time.Second
 
 var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
 
@@ -36,11 +32,18 @@ var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
 type Options struct {
 	// TLS is needed for nodes that have certificates. Its RootCAs must hold the ca.crt that kivi certs made.
 	TLS *tls.Config
+	// Token is from kivi credentials, for nodes that ask for one. It is only ever sent over TLS.
+	Token string
 }
 
-// Dial connects to the first node that answers. addresses is "host:port", or
-// several with commas between them. When a node is lost, the client tries each again.
+// Dial connects to the first node that answers. addresses is "host:port", or several with commas between them.
+// The client learns of the other members from that node. It moves to one of them when its own is
+// lost, is silent for 2 s, or does not serve while another does. The DB must be closed.
 func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, error) {
+	if strings.ContainsAny(addresses, "@?") {
+		// It is not quoted, since it may hold a secret.
+		return nil, errors.New("an address is only host:port; a token is given apart from it")
+	}
 	list := strings.Split(strings.TrimPrefix(addresses, "kivi://"), ",")
 	for i := range list {
 		list[i] = strings.TrimSpace(list[i])
@@ -48,9 +51,18 @@ func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, err
 			return nil, fmt.Errorf("%q is not a node's address; give host:port", list[i])
 		}
 	}
-	r := &remote{pool: wire.Pool{Addresses: func() []string { return list }, Greet: wire.Greet, TLS: options.TLS}}
-	if _, err := wire.Freshen.Do(ctx, &r.pool, wire.None{}); err != nil {
-		r.pool.Close()
+	if options.Token != "" && options.TLS == nil {
+		return nil, errors.New("a token is only sent over TLS; give the cluster's ca.crt too (--ca)")
+	}
+	r := &remote{nodes: newNodes(list, options, usualPace)}
+	// Only once a node has answered is it worth waiting for one.
+	c, err := r.pool.Get(ctx)
+	if err == nil {
+		r.pool.Put(c)
+		_, err = repeat(ctx, r, wire.Freshen, wire.None{})
+	}
+	if err != nil {
+		r.nodes.close()
 		return nil, r.unavailable(err)
 	}
 	return kivi.NewDB(r), nil
@@ -58,7 +70,7 @@ func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, err
 
 // remote is a backend.DB.
 type remote struct {
-	pool    wire.Pool
+	*nodes
 	schemas schemas
 	closed  atomic.Bool
 }
@@ -74,36 +86,73 @@ func (r *remote) unavailable(err error) error {
 	}
 }
 
-// connect waits for a node to answer.
-func (r *remote) connect(ctx context.Context) (*wire.Conn, error) {
+// persist calls try until it reaches a node, or none has been reached for too long.
+func (r *remote) persist(ctx context.Context, try func() error) error {
 	var backoff retry.Backoff
-	for start := time.Now(); ; {
-		c, err := r.pool.Get(ctx)
-		if !errors.Is(err, fault.ErrUnreachable) || r.closed.Load() || time.Since(start) > patience {
-			return c, r.unavailable(err)
+	for firstLoss := (time.Time{}); ; {
+		err := try()
+		if !errors.Is(err, fault.ErrUnreachable) {
+			return err
+		}
+		if firstLoss.IsZero() {
+			firstLoss = time.Now()
+		}
+		if r.closed.Load() || time.Since(firstLoss) > r.pace.patience {
+			return r.unavailable(err)
 		}
 		if err := backoff.Wait(ctx, r.unavailable(err)); err != nil {
-			return nil, err
+			return err
 		}
 	}
 }
 
-// call is not repeated if its reply is lost, since it may have run.
-func call[Request, Result any](ctx context.Context, r *remote, m wire.Method[Request, Result], request Request) (result Result, err error) {
-	c, err := r.connect(ctx)
+// connect waits for a node to answer.
+func (r *remote) connect(ctx context.Context) (c *wire.Conn, _ error) {
+	err := r.persist(ctx, func() (err error) {
+		c, err = r.pool.Get(ctx)
+		return err
+	})
+	return c, err
+}
+
+// attempt makes a call outside any transaction, and reports whether it may have reached a node.
+func attempt[Request, Result any](ctx context.Context, r *remote, m wire.Method[Request, Result], request Request) (result Result, sent bool, err error) {
+	c, err := r.pool.Get(ctx)
 	if err != nil {
-		return result, err
+		return result, false, err
 	}
 	defer r.pool.Put(c)
-	if err = c.EndHeld(ctx); err == nil {
-		result, err = m.Call(ctx, c, request)
+	if err = c.EndHeld(ctx); err != nil {
+		return result, false, err
 	}
-	return result, r.unavailable(err)
+	result, err = m.Call(ctx, c, request)
+	return result, true, err
+}
+
+// call is not repeated if its reply is lost, since it may have run.
+func call[Request, Result any](ctx context.Context, r *remote, m wire.Method[Request, Result], request Request) (result Result, _ error) {
+	err := r.persist(ctx, func() (err error) {
+		var sent bool
+		if result, sent, err = attempt(ctx, r, m, request); sent && errors.Is(err, fault.ErrUnreachable) {
+			return r.unavailable(fmt.Errorf("the call may or may not have run: %w", err))
+		}
+		return err
+	})
+	return result, err
+}
+
+// repeat is for a call that does no harm if it runs twice.
+func repeat[Request, Result any](ctx context.Context, r *remote, m wire.Method[Request, Result], request Request) (result Result, _ error) {
+	err := r.persist(ctx, func() (err error) {
+		result, _, err = attempt(ctx, r, m, request)
+		return err
+	})
+	return result, err
 }
 
 func (r *remote) Close(last mvcc.Timestamp) error {
 	r.closed.Store(true)
-	defer r.pool.Close()
+	defer r.nodes.close()
 	if last > 0 {
 		ctx, cancel := context.WithTimeout(context.Background(), farewell)
 		defer cancel()

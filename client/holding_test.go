@@ -2,14 +2,13 @@ package client
 
 import (
 	"context"
-	"net"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
@@ -23,48 +22,32 @@ type snapshots struct {
 }
 
 func serveSnapshots(t *testing.T, ending func(context.Context)) (*snapshots, *remote) {
-	s, mux := &snapshots{seen: make(chan int64, 1), ending: ending}, wire.Mux[*bool]{}
-	wire.Handle(mux, wire.Write, func(begun *bool, _ context.Context, _ wire.Step) (wire.Outcome, error) {
-		if !*begun {
+	s, mux := &snapshots{seen: make(chan int64, 1), ending: ending}, wire.Mux[*mockSession]{}
+	wire.Handle(mux, wire.Write, secure.Read, func(m *mockSession, _ context.Context, _ wire.Step) (wire.Outcome, error) {
+		if !m.begun {
 			s.open.Add(1)
 		}
-		*begun = true
+		m.begun = true
 		return wire.Outcome{}, nil
 	})
-	wire.Handle(mux, wire.Rollback, func(begun *bool, ctx context.Context, _ wire.None) (wire.None, error) {
-		if s.ending(ctx); *begun {
+	wire.Handle(mux, wire.Rollback, secure.Read, func(m *mockSession, ctx context.Context, _ wire.None) (wire.None, error) {
+		if s.ending(ctx); m.begun {
 			s.open.Add(-1)
 		}
-		*begun = false
+		m.begun = false
 		return wire.None{}, nil
 	})
-	wire.Handle(mux, wire.Compact, func(*bool, context.Context, wire.None) (wire.None, error) {
+	wire.Handle(mux, wire.Compact, secure.Read, func(*mockSession, context.Context, wire.None) (wire.None, error) {
 		s.seen <- s.open.Load()
 		return wire.None{}, nil
 	})
-	wire.Handle(mux, wire.Check, func(begun *bool, _ context.Context, _ wire.None) (backend.Checked, error) {
-		if *begun {
+	wire.Handle(mux, wire.Check, secure.Read, func(m *mockSession, _ context.Context, _ wire.None) (backend.Checked, error) {
+		if m.begun {
 			t.Error("a call runs on a connection that has a snapshot")
 		}
 		return backend.Checked{}, nil
 	})
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	check.OK(t, err)
-	var serving sync.WaitGroup
-	serving.Go(func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			serving.Go(func() { mux.Serve(t.Context(), conn, new(bool)) })
-		}
-	})
-	r := &remote{pool: wire.Pool{
-		Addresses: func() []string { return []string{listener.Addr().String()} },
-		Greet:     func(context.Context, *wire.Conn) error { return nil },
-	}}
-	t.Cleanup(func() {
-		r.pool.Close()
-		check.OK(t, listener.Close())
-		serving.Wait()
-	})
+	r := connected(t, usualPace, serveMock(t, mux, nil).address)
 	return s, r
 }
 

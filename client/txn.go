@@ -68,16 +68,41 @@ func (tx *txn) send(ctx context.Context, m wire.Method[wire.Step, wire.Outcome],
 }
 
 func (tx *txn) step(m wire.Method[wire.Step, wire.Outcome], step wire.Step) (wire.Outcome, error) {
-	if err := tx.attach(); err != nil {
-		return wire.Outcome{}, err
+	if tx.conn == nil && tx.broken == nil {
+		return tx.firstStep(m, step)
+	}
+	if tx.broken != nil {
+		return wire.Outcome{}, tx.broken
 	}
 	outcome, err := tx.send(tx.ctx, m, step)
+	return outcome, tx.checkLost(err)
+}
+
+// firstStep is repeated until a node answers, since nothing rests on the lost attempts.
+func (tx *txn) firstStep(m wire.Method[wire.Step, wire.Outcome], step wire.Step) (outcome wire.Outcome, _ error) {
+	pending := tx.pending
+	err := tx.persist(tx.ctx, func() (err error) {
+		if tx.conn, err = tx.pool.Get(tx.ctx); err != nil {
+			return err
+		}
+		tx.unwatch = context.AfterFunc(tx.ctx, tx.conn.Close)
+		if outcome, err = tx.send(tx.ctx, m, step); errors.Is(err, fault.ErrUnreachable) {
+			tx.unwatch()
+			tx.conn.Close()
+			tx.pool.Put(tx.conn)
+			tx.conn, tx.pending = nil, pending
+		}
+		return err
+	})
 	return outcome, tx.checkLost(err)
 }
 
 // checkLost turns a lost connection into a conflict: the node has rolled back, so a retry is safe.
 func (tx *txn) checkLost(err error) error {
 	switch {
+	case errors.Is(err, wire.ErrOversize):
+		// What was put off has been dropped with it.
+		tx.broken = err
 	case !errors.Is(err, fault.ErrUnreachable):
 		return err
 	case tx.ctx.Err() != nil:

@@ -17,6 +17,8 @@ import (
 const (
 	// pendingBytes is the writes that a deferred transaction holds back.
 	pendingBytes = 1 << 20
+	// loadBytes is the most that a load sends at once, unless it is one row.
+	loadBytes = 32 << 20
 	// risingInserts is the run of keys in order after which a load is assumed.
 	risingInserts = 4
 )
@@ -102,6 +104,9 @@ func (tx *txn) Load(table *row.Format, b *vector.Batch) (accepted int, _ error) 
 	if err != nil {
 		return -1, err
 	}
+	if len(data) > loadBytes && b.Len > 1 {
+		return tx.loadHalves(table, b)
+	}
 	outcome, err := tx.step(wire.Load, wire.Step{Table: table.ID, Arrow: data})
 	switch {
 	case err != nil:
@@ -111,4 +116,22 @@ func (tx *txn) Load(table *row.Format, b *vector.Batch) (accepted int, _ error) 
 	default:
 		return b.Len, nil
 	}
+}
+
+func (tx *txn) loadHalves(table *row.Format, b *vector.Batch) (accepted int, _ error) {
+	for _, end := range []int{b.Len / 2, b.Len} {
+		half := vector.NewBatch(table.Columns)
+		half.Len = end - accepted
+		for i := range half.Columns {
+			half.Columns[i].AppendRange(&b.Columns[i], accepted, end)
+		}
+		more, err := tx.Load(table, half)
+		if more < 0 {
+			return more, err
+		}
+		if accepted += more; err != nil {
+			return accepted, err
+		}
+	}
+	return accepted, nil
 }

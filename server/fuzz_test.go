@@ -17,6 +17,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/setup"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -89,10 +90,10 @@ func FuzzRequest(f *testing.F) {
 		// A request may ask to wait for a time that is far off.
 		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 		defer cancel()
-		s, name := &session{Node: n, fromPeer: true}, calls[int(call)%len(calls)].name
-		reply := handlers()[name](s, ctx, data)
+		s, name := &session{Node: n, access: access{right: secure.Node}, fromPeer: true}, calls[int(call)%len(calls)].name
+		reply := handlers().Answer(ctx, s, []byte(name), data)
 		if name == string(wire.Load) || name == string(wire.Put) {
-			name, reply = string(wire.Commit), append(reply, handlers()[string(wire.Commit)](s, ctx, codec.Encode(wire.Step{}))...)
+			name, reply = string(wire.Commit), append(reply, handlers().Answer(ctx, s, []byte(wire.Commit), codec.Encode(wire.Step{}))...)
 		}
 		if s.rollback(); strings.Contains(string(reply), "internal error, please report it") {
 			t.Fatalf("%s: %q", name, reply)

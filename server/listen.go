@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"strconv"
 	"sync"
@@ -14,10 +15,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 )
 
-const (
-	defaultListen = "127.0.0.1:7420"
-	handshakeTime = 10 * time.Second
-)
+const defaultListen = "127.0.0.1:7420"
 
 // endpoint is where a node listens, and where others find it.
 type endpoint struct {
@@ -29,25 +27,37 @@ type endpoint struct {
 // endpointOf checks the addresses of a node. It touches no network.
 func endpointOf(options Options) (e endpoint, err error) {
 	address := cmp.Or(options.Listen, defaultListen)
-	host, port, err := net.SplitHostPort(address)
-	if err != nil {
-		return e, fmt.Errorf("%q is not an address to listen on; give host:port, such as %s", address, defaultListen)
-	}
-	if host == "localhost" {
-		host = "127.0.0.1"
-	}
-	e.bind = net.JoinHostPort(host, port)
-	if !net.ParseIP(host).IsLoopback() {
-		return e, fault.Unsupported("%s is not a loopback address, and KiVi has no credentials yet; listen on 127.0.0.1:%s", address, port)
+	if e.bind, err = bindable(address, options); err != nil {
+		return e, err
 	}
 	if options.Advertise == "" {
+		if host, port, _ := net.SplitHostPort(e.bind); isWildcard(host) {
+			return e, fmt.Errorf("others can't dial %s; add --advertise HOST:%s", address, port)
+		}
 		return e, nil
 	}
 	e.host, e.port, err = net.SplitHostPort(options.Advertise)
 	if number, bad := strconv.ParseUint(e.port, 10, 16); err != nil || bad != nil || number == 0 || isWildcard(e.host) {
 		return e, fmt.Errorf("%q is not an address to advertise; give the host:port that others dial", options.Advertise)
 	}
-	return e, nil
+	// It may be forwarded to a loopback port.
+	_, err = bindable(options.Advertise, options)
+	return e, err
+}
+
+// bindable returns an address as it is bound, unless the node is too open to be reached there.
+func bindable(address string, options Options) (string, error) {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		return "", fmt.Errorf("%q is not an address to listen on; give host:port, such as %s", address, defaultListen)
+	}
+	if host == "localhost" {
+		host = "127.0.0.1"
+	}
+	if secured := options.Certs != "" && options.Credentials != ""; !secured && !options.Insecure && !net.ParseIP(host).IsLoopback() {
+		return "", fault.Unsupported("%s is not a loopback address, so it needs both --certs and --credentials, or else --insecure", address)
+	}
+	return net.JoinHostPort(host, port), nil
 }
 
 func isWildcard(host string) bool { return host == "" || net.ParseIP(host).IsUnspecified() }
@@ -68,6 +78,7 @@ func (n *Node) listen(e endpoint) (err error) {
 func (n *Node) serve() (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
+	running.Go(func() { n.patrol(ctx, &running) })
 	running.Go(func() {
 		for {
 			conn, err := n.listener.Accept()
@@ -80,11 +91,8 @@ func (n *Node) serve() (stop func()) {
 				time.Sleep(100 * time.Millisecond)
 				continue
 			}
-			running.Go(func() {
-				if conn, err := n.handshake(ctx, conn); err == nil {
-					n.converse(ctx, conn)
-				}
-			})
+			v := n.gate.arrive(conn)
+			running.Go(func() { n.receive(ctx, v) })
 		}
 	})
 	return func() {
@@ -94,17 +102,72 @@ func (n *Node) serve() (stop func()) {
 	}
 }
 
-// handshake starts TLS, if the node has it. After an error the connection is closed.
-func (n *Node) handshake(ctx context.Context, conn net.Conn) (net.Conn, error) {
+// receive serves a connection to its end.
+func (n *Node) receive(ctx context.Context, v *visit) {
+	defer n.gate.leave(v)
+	defer func() { _ = v.socket.Close() }()
+	// TLS would wait to say goodbye to a caller that doesn't read.
+	defer context.AfterFunc(ctx, func() { _ = v.socket.Close() })()
+	conn, err := n.handshake(v.socket)
+	if err == nil {
+		n.converse(ctx, conn, v)
+	} else if ctx.Err() == nil && !errors.Is(err, io.EOF) {
+		// Whoever only checks that the port is open is no trouble.
+		_ = n.refusals.note(noHandshake, v.socket.RemoteAddr(), err)
+	}
+}
+
+// handshake starts TLS if the caller does. A plain caller of a node with TLS gets only as far as being told so.
+func (n *Node) handshake(socket net.Conn) (net.Conn, error) {
+	const tlsHandshake = 22
+	conn := &peeked{Conn: socket, first: make([]byte, 1)}
+	if _, err := io.ReadFull(socket, conn.first); err != nil || conn.first[0] != tlsHandshake {
+		return conn, err
+	}
 	if n.certs == nil {
-		return conn, nil
+		// What is left unread would reset the connection before the caller has read that this is no TLS record.
+		_, _ = io.WriteString(socket, "no TLS here\n")
+		_, _ = io.CopyN(io.Discard, socket, greetingBytes)
+		return nil, errors.New("the caller uses TLS, and this node has no --certs")
 	}
-	ctx, cancel := context.WithTimeout(ctx, handshakeTime)
-	defer cancel()
 	secured := tls.Server(conn, n.certs.Listening())
-	if err := secured.HandshakeContext(ctx); err != nil {
-		_ = conn.Close()
-		return nil, err
+	return secured, secured.Handshake()
+}
+
+// peeked is a connection whose first bytes have been looked at.
+type peeked struct {
+	net.Conn
+	first []byte
+}
+
+func (p *peeked) Read(b []byte) (int, error) {
+	if len(p.first) == 0 {
+		return p.Conn.Read(b)
 	}
-	return secured, nil
+	n := copy(b, p.first)
+	p.first = p.first[n:]
+	return n, nil
+}
+
+// patrol ends what has been idle for too long, and follows the file of credentials.
+func (n *Node) patrol(ctx context.Context, running *sync.WaitGroup) {
+	ticker := time.NewTicker(n.gate.tick)
+	defer ticker.Stop()
+	for failing := false; ; {
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+		// A rollback may wait for another node.
+		n.gate.sweep(func(s *session, calls uint64, why reason) { running.Go(func() { s.expire(calls, why) }) })
+		if n.keyring == nil {
+			continue
+		}
+		err := n.keyring.Reload()
+		if err != nil && !failing {
+			n.settings.Logger.Error("the credentials that were last read stay in force", "cause", err)
+		}
+		failing = err != nil
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/meta"
+	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
@@ -40,12 +41,12 @@ type seat struct {
 }
 
 func handleMembership(mux wire.Mux[*session]) {
-	wire.Handle(mux, helloCall, func(s *session, _ context.Context, g peerGreeting) (wire.None, error) {
+	wire.Handle(mux, helloCall, secure.Node, func(s *session, _ context.Context, g peerGreeting) (wire.None, error) {
 		err := s.cluster.welcome(g)
 		s.fromPeer = err == nil
 		return wire.None{}, err
 	})
-	wire.Handle(mux, joinCall, func(s *session, ctx context.Context, a application) (seat, error) { return s.cluster.admit(ctx, a) })
+	wire.Handle(mux, joinCall, secure.Node, func(s *session, ctx context.Context, a application) (seat, error) { return s.cluster.admit(ctx, a) })
 }
 
 // enter makes the node the first of a cluster, or another member, and sets up its way to the metadata.
@@ -108,7 +109,7 @@ func (c *cluster) application() application {
 
 // apply asks any member for a seat, and writes it down.
 func (c *cluster) apply(ctx context.Context, address string) error {
-	pool := wire.Pool{Addresses: func() []string { return []string{address} }, Greet: wire.Greet, TLS: c.certs.Dialing()}
+	pool := wire.Pool{Addresses: func() []string { return []string{address} }, TLS: c.certs.Dialing()}
 	defer pool.Close()
 	granted, err := joinCall.Do(ctx, &pool, c.application())
 	if err != nil {

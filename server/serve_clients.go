@@ -4,41 +4,36 @@ import (
 	"context"
 
 	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
 // handleClients answers the calls of a client outside transactions.
 func handleClients(mux wire.Mux[*session]) {
-	wire.Handle(mux, wire.Hello, func(_ *session, _ context.Context, g wire.Greeting) (wire.Greeting, error) {
-		if g.Protocol > wire.Protocol {
-			return g, fault.Unsupported("the client speaks protocol %d, and the server up to %d; upgrade the server", g.Protocol, wire.Protocol)
-		}
-		return g, nil
-	})
-	handleOrder(mux, wire.Freshen, func(n *node.Node, ctx context.Context, _ wire.None) error { return n.Freshen(ctx) })
-	handleOrder(mux, wire.Publish, func(n *node.Node, _ context.Context, last mvcc.Timestamp) error { return node.DB{Node: n}.Close(last) })
-	handleOrder(mux, wire.CreateTable, func(n *node.Node, ctx context.Context, t schema.Table) error { return n.CreateTable(ctx, &t) })
-	handleOrder(mux, wire.DropTable, (*node.Node).DropTable)
-	handleOrder(mux, wire.Alter, (*node.Node).Alter)
-	handleOrder(mux, wire.Split, (*node.Node).Split)
-	handleOrder(mux, wire.Merge, (*node.Node).Merge)
-	handleOrder(mux, wire.Move, func(n *node.Node, ctx context.Context, p wire.Placement) error {
+	handleOrder(mux, wire.Freshen, secure.Read, func(n *node.Node, ctx context.Context, _ wire.None) error { return n.Freshen(ctx) })
+	handleOrder(mux, wire.Publish, secure.Write, func(n *node.Node, _ context.Context, last mvcc.Timestamp) error { return node.DB{Node: n}.Close(last) })
+	handleOrder(mux, wire.CreateTable, secure.Admin, func(n *node.Node, ctx context.Context, t schema.Table) error { return n.CreateTable(ctx, &t) })
+	handleOrder(mux, wire.DropTable, secure.Admin, (*node.Node).DropTable)
+	handleOrder(mux, wire.Alter, secure.Admin, (*node.Node).Alter)
+	handleOrder(mux, wire.Split, secure.Admin, (*node.Node).Split)
+	handleOrder(mux, wire.Merge, secure.Admin, (*node.Node).Merge)
+	handleOrder(mux, wire.Move, secure.Admin, func(n *node.Node, ctx context.Context, p wire.Placement) error {
 		return n.Move(ctx, p.Partition, p.Address)
 	})
-	handleOrder(mux, wire.Compact, func(n *node.Node, ctx context.Context, _ wire.None) error { return n.Compact(ctx) })
-	wire.Handle(mux, wire.Moved, func(s *session, _ context.Context, p wire.Placement) (bool, error) {
+	handleOrder(mux, wire.Compact, secure.Admin, func(n *node.Node, ctx context.Context, _ wire.None) error { return n.Compact(ctx) })
+	wire.Handle(mux, wire.Moved, secure.Admin, func(s *session, _ context.Context, p wire.Placement) (bool, error) {
 		return s.node.Moved(p.Partition, p.Address), nil
 	})
-	wire.Handle(mux, wire.Check, func(s *session, ctx context.Context, _ wire.None) (backend.Checked, error) { return s.node.Check(ctx) })
-	wire.Handle(mux, wire.Tables, func(s *session, ctx context.Context, _ wire.None) ([]*schema.Table, error) { return s.node.Tables(ctx) })
-	wire.Handle(mux, wire.ReserveRowIDs, func(s *session, ctx context.Context, count int) (int64, error) {
+	wire.Handle(mux, wire.Check, secure.Admin, func(s *session, ctx context.Context, _ wire.None) (backend.Checked, error) { return s.node.Check(ctx) })
+	wire.Handle(mux, wire.Health, secure.Read, func(s *session, ctx context.Context, _ wire.None) (backend.Health, error) { return s.node.Health(ctx) })
+	wire.Handle(mux, wire.Tables, secure.Read, func(s *session, ctx context.Context, _ wire.None) ([]*schema.Table, error) { return s.node.Tables(ctx) })
+	wire.Handle(mux, wire.ReserveRowIDs, secure.Write, func(s *session, ctx context.Context, count int) (int64, error) {
 		return s.node.ReserveRowIDs(ctx, count)
 	})
-	wire.Handle(mux, wire.Partitions, func(s *session, ctx context.Context, name string) (wire.PartitionList, error) {
+	wire.Handle(mux, wire.Partitions, secure.Read, func(s *session, ctx context.Context, name string) (wire.PartitionList, error) {
 		table, partitions, err := s.node.Partitions(ctx, name)
 		if err != nil {
 			return wire.PartitionList{}, err
@@ -47,8 +42,8 @@ func handleClients(mux wire.Mux[*session]) {
 	})
 }
 
-func handleOrder[Request any](mux wire.Mux[*session], m wire.Method[Request, wire.None], order func(*node.Node, context.Context, Request) error) {
-	wire.Handle(mux, m, func(s *session, ctx context.Context, request Request) (wire.None, error) {
+func handleOrder[Request any](mux wire.Mux[*session], m wire.Method[Request, wire.None], right secure.Right, order func(*node.Node, context.Context, Request) error) {
+	wire.Handle(mux, m, right, func(s *session, ctx context.Context, request Request) (wire.None, error) {
 		return wire.None{}, order(s.node, ctx, request)
 	})
 }

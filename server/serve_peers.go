@@ -10,6 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/stack"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/wal"
@@ -66,7 +67,7 @@ func handlePeers(mux wire.Mux[*session]) {
 }
 
 func handlePeer[Request, Result any](mux wire.Mux[*session], m wire.Method[Request, Result], handler func(*session, context.Context, Request) (Result, error)) {
-	wire.Handle(mux, m, func(s *session, ctx context.Context, request Request) (result Result, err error) {
+	wire.Handle(mux, m, secure.Node, func(s *session, ctx context.Context, request Request) (result Result, err error) {
 		if !s.fromPeer {
 			return result, errNotPeer
 		}

@@ -1,13 +1,16 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
@@ -19,32 +22,32 @@ var (
 
 // handleTransactions answers the calls of a client's transaction. Keys and rows come encoded, and are checked here.
 func handleTransactions(mux wire.Mux[*session]) {
-	handleStep(mux, wire.Write, func(*session, wire.Step, *wire.Outcome) error { return nil })
-	handleStep(mux, wire.Table, (*session).describe)
-	handleStep(mux, wire.Get, (*session).get)
-	handleStep(mux, wire.Insert, (*session).insert)
-	handleStep(mux, wire.Put, (*session).put)
-	handleStep(mux, wire.Create, (*session).create)
-	handleStep(mux, wire.Load, (*session).load)
-	handleStep(mux, wire.TxnTables, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {
+	handleStep(mux, wire.Write, secure.Read, func(*session, wire.Step, *wire.Outcome) error { return nil })
+	handleStep(mux, wire.Table, secure.Read, (*session).describe)
+	handleStep(mux, wire.Get, secure.Read, (*session).get)
+	handleStep(mux, wire.Insert, secure.Write, (*session).insert)
+	handleStep(mux, wire.Put, secure.Write, (*session).put)
+	handleStep(mux, wire.Create, secure.Admin, (*session).create)
+	handleStep(mux, wire.Load, secure.Write, (*session).load)
+	handleStep(mux, wire.TxnTables, secure.Read, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {
 		outcome.Tables, err = s.tx.Tables()
 		return err
 	})
-	handleStep(mux, wire.Scan, (*session).scan)
-	handleStep(mux, wire.Query, (*session).query)
-	handleStep(mux, wire.Snapshot, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {
+	handleStep(mux, wire.Scan, secure.Read, (*session).scan)
+	handleStep(mux, wire.Query, secure.Read, (*session).query)
+	handleStep(mux, wire.Snapshot, secure.Read, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {
 		outcome.Snapshot, err = s.tx.Snapshot()
 		return err
 	})
-	wire.Handle(mux, wire.Commit, (*session).commit)
-	wire.Handle(mux, wire.Rollback, func(s *session, _ context.Context, _ wire.None) (wire.None, error) {
+	wire.Handle(mux, wire.Commit, secure.Read, (*session).commit)
+	wire.Handle(mux, wire.Rollback, secure.Read, func(s *session, _ context.Context, _ wire.None) (wire.None, error) {
 		s.rollback()
 		return wire.None{}, nil
 	})
 }
 
-func handleStep(mux wire.Mux[*session], m wire.Method[wire.Step, wire.Outcome], run func(*session, wire.Step, *wire.Outcome) error) {
-	wire.Handle(mux, m, func(s *session, ctx context.Context, step wire.Step) (wire.Outcome, error) {
+func handleStep(mux wire.Mux[*session], m wire.Method[wire.Step, wire.Outcome], right secure.Right, run func(*session, wire.Step, *wire.Outcome) error) {
+	wire.Handle(mux, m, right, func(s *session, ctx context.Context, step wire.Step) (wire.Outcome, error) {
 		var outcome wire.Outcome
 		if err := s.catchUp(ctx, step); err != nil {
 			return outcome, err
@@ -63,9 +66,17 @@ func (s *session) catchUp(ctx context.Context, step wire.Step) (err error) {
 		if s.tx, err = s.node.BeginTxn(ctx, *step.Begin); err != nil {
 			return err
 		}
+		s.began.Store(new(time.Now()))
 	}
 	if s.tx == nil {
-		return errNoTxn
+		return cmp.Or(s.doom, errNoTxn)
+	}
+	// Any step can carry writes, or claim a key.
+	if len(step.Writes) > 0 || step.Lock && !s.readOnly {
+		if err := s.need(secure.Write, "writing or locking a row"); err != nil {
+			s.abort(err)
+			return err
+		}
 	}
 	for _, id := range step.Close {
 		s.cursors.Close(id)

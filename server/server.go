@@ -34,7 +34,8 @@ import (
 type Options struct {
 	// Dir is the node's directory. One that was used embedded can be served as a first node.
 	Dir string
-	// Listen is a loopback address, by default 127.0.0.1:7420. Port 0 picks a free one.
+	// Listen is by default 127.0.0.1:7420. Port 0 picks a free one.
+	// An address other than loopback needs both Certs and Credentials, or Insecure.
 	Listen string
 	// Advertise is the host:port that other nodes and clients dial. The default is the address that was bound.
 	Advertise string
@@ -46,6 +47,15 @@ type Options struct {
 	// Certs is this node's directory from kivi certs. With it, every connection uses TLS,
 	// and only a node with a certificate of the same CA can join.
 	Certs string
+	// Credentials is a file from kivi credentials, whose changes take effect within a second.
+	// With it, a client needs a token. It needs Certs.
+	Credentials string
+	// Insecure allows addresses other than loopback without Certs or Credentials.
+	Insecure bool
+	// MaxConnections bounds the connections of clients, and so their open transactions. The default is 4,096.
+	MaxConnections int
+	// IdleTimeout ends a client's transaction that makes no call for so long. The default is 5 minutes.
+	IdleTimeout time.Duration
 	// MemoryBytes is one budget for caches, pages and transactions. The default is 512 MiB.
 	MemoryBytes int64
 	// Retain is the history that is kept for [kivi.TxnOptions.AsOf]. The default is none. Give every node the same.
@@ -59,7 +69,11 @@ type Node struct {
 	settings setup.Settings
 	listener net.Listener
 	address  string
-	// certs is nil without TLS.
+	gate     *gate
+	refusals *refusals
+	// certs, keyring and metrics are nil without the options that ask for them.
+	keyring *secure.Keyring
+	metrics *metrics
 	certs   *secure.Certs
 	store   *engine.Store
 	cluster *cluster
@@ -82,6 +96,14 @@ type Node struct {
 // Nodes need each other's logs to recover, so Start does not wait long for one
 // that is down. Transactions do, until it is back.
 func Start(ctx context.Context, options Options) (*Node, error) {
+	limits, err := limitsOf(options)
+	if err != nil {
+		return nil, err
+	}
+	return startWithin(ctx, options, limits)
+}
+
+func startWithin(ctx context.Context, options Options, limits limits) (*Node, error) {
 	settings, err := setup.New(options.Dir, options.MemoryBytes, options.Retain, options.Logger)
 	if err != nil {
 		return nil, err
@@ -90,7 +112,7 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 		return nil, fmt.Errorf("the number of replicas is negative: %d", options.Replicas)
 	}
 	settings.Replicas = cmp.Or(options.Replicas, settings.Replicas)
-	n := &Node{settings: settings, undo: []func() error{}}
+	n := &Node{settings: settings, gate: newGate(limits), refusals: newRefusals(settings.Logger), undo: []func() error{}}
 	if err := n.start(ctx, options); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -102,7 +124,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	if err != nil {
 		return err
 	}
-	if n.certs, err = secure.Load(options.Certs); err != nil {
+	if err := n.loadSecrets(options); err != nil {
 		return err
 	}
 	if err := n.listen(endpoint); err != nil {

@@ -2,29 +2,45 @@ package server
 
 import (
 	"context"
+	"fmt"
 	"net"
 	"sync"
+	"sync/atomic"
+	"time"
 
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
-// session is what a node holds for one connection, whose calls come one at a time.
+// session is what a node holds for one connection, whose calls come one at a time. It is a wire.Session.
 type session struct {
 	*Node
-	// fromPeer says that the caller has shown itself to be of this cluster.
+	visit *visit
+	// calls counts each call as it enters and as it leaves, and began is when the open transaction did. The gate reads them.
+	calls atomic.Uint64
+	began atomic.Pointer[time.Time]
+
+	// busy is held during a call, and guards the rest.
+	busy sync.Mutex
+	access
+	// fromPeer says that the caller, which has the right of a node, has shown itself to be of this cluster.
 	fromPeer bool
 	cursors  wire.Cursors
+	// entered is when the call did, if there are metrics.
+	entered time.Time
 
 	tx                 *txn.Txn
 	readOnly, deferred bool
-	// doom is why a write that the client had put off failed. Its transaction must not commit.
+	// doom is why the transaction must not commit: a write that the client had put off failed, or the node has ended it.
 	doom error
 }
 
 var handlers = sync.OnceValue(func() wire.Mux[*session] {
 	mux := wire.Mux[*session]{}
-	wire.Handle(mux, wire.Fetch, func(s *session, _ context.Context, id wire.CursorID) (wire.Page, error) { return s.cursors.Next(id) })
+	wire.Handle(mux, wire.Hello, secure.Anyone, (*session).hello)
+	wire.Handle(mux, wire.Fetch, secure.Read, (*session).fetch)
 	handleClients(mux)
 	handleTransactions(mux)
 	handleMembership(mux)
@@ -34,10 +50,59 @@ var handlers = sync.OnceValue(func() wire.Mux[*session] {
 	return mux
 })
 
-func (n *Node) converse(ctx context.Context, conn net.Conn) {
-	s := &session{Node: n}
-	defer s.rollback()
-	handlers().Serve(ctx, conn, s)
+func (n *Node) converse(ctx context.Context, conn net.Conn, v *visit) {
+	s := &session{Node: n, visit: v, access: n.accessOf(conn)}
+	s.cursors.Refused = func(err error) { _ = s.refuse(noCursor, err) }
+	err := handlers().Serve(ctx, conn, s)
+	s.busy.Lock()
+	defer s.busy.Unlock()
+	if s.rollback(); err != nil {
+		_ = s.refuse(tooLarge, err)
+	}
+}
+
+func (s *session) Enter(call wire.Call) error {
+	s.busy.Lock()
+	s.calls.Add(1)
+	if s.metrics != nil {
+		s.entered = time.Now()
+	}
+	err := s.permit(call)
+	if err != nil {
+		// The request may have carried the beginning of a transaction, or some of its writes.
+		s.abort(err)
+	}
+	return err
+}
+
+func (s *session) Leave(call wire.Call, err error) {
+	if s.metrics != nil {
+		s.metrics.observe(call, time.Since(s.entered), err)
+	}
+	s.calls.Add(1)
+	s.busy.Unlock()
+}
+
+func (s *session) RequestBytes() int {
+	switch s.right {
+	case secure.Anyone:
+		return greetingBytes
+	case secure.Node:
+		return wire.MaxMessageBytes
+	default:
+		return clientRequestBytes
+	}
+}
+
+func (s *session) refuse(why reason, cause error) error {
+	return s.refusals.note(why, s.visit.socket.RemoteAddr(), cause)
+}
+
+func (s *session) fetch(_ context.Context, id wire.CursorID) (wire.Page, error) {
+	if s.tx == nil && s.doom != nil {
+		return wire.Page{}, s.doom
+	}
+	return s.cursors.Next(id)
 }
 
 func (s *session) rollback() {
@@ -46,4 +111,27 @@ func (s *session) rollback() {
 		s.tx.Rollback()
 	}
 	s.tx, s.doom = nil, nil
+	s.began.Store(nil)
+}
+
+// abort ends the transaction, and keeps the cause for the client's next step.
+func (s *session) abort(cause error) {
+	s.rollback()
+	s.doom = cause
+}
+
+// expire aborts a transaction that has been left alone, unless a call has come since there were so many.
+func (s *session) expire(calls uint64, why reason) {
+	if !s.busy.TryLock() {
+		return
+	}
+	defer s.busy.Unlock()
+	if s.calls.Load() != calls || s.began.Load() == nil {
+		return
+	}
+	cause := fmt.Errorf("%w: the node ended the transaction, which was idle for %v; see --idle-timeout", fault.ErrConflict, s.gate.idleTxn)
+	if why == lostClient {
+		cause = fmt.Errorf("%w: the node ended the transaction, since it did not hear from the client for %v", fault.ErrConflict, s.gate.lostClient)
+	}
+	s.abort(s.refuse(why, cause))
 }

@@ -33,6 +33,7 @@ type DB interface {
 	Move(ctx context.Context, id layout.PartitionID, address string) error
 	Compact(ctx context.Context) error
 	Check(ctx context.Context) (Checked, error)
+	Health(ctx context.Context) (Health, error)
 
 	// Close first makes the commits up to last visible to everyone.
 	Close(last mvcc.Timestamp) error

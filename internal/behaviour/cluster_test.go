@@ -2,7 +2,6 @@ package behaviour
 
 import (
 	"context"
-	"errors"
 	"path/filepath"
 	"testing"
 	"time"
@@ -143,10 +142,6 @@ func TestJoining(t *testing.T) {
 func TestAddressesThatCannotWork(t *testing.T) {
 	t.Parallel()
 	d := deploy(t, onNode, tiny)
-	for _, address := range []string{"0.0.0.0:0", ":0"} {
-		_, err := server.Start(d.ctx, server.Options{Dir: t.TempDir(), Listen: address})
-		check.Is(t, err, errors.ErrUnsupported, address, "loopback")
-	}
 	gone := d.nodes[1].Addr()
 	check.OK(t, d.nodes[1].Close())
 	d.nodes = d.nodes[:1]

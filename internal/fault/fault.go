@@ -19,6 +19,7 @@ var (
 	ErrTooLarge       = errors.New("too large")
 	ErrCorrupt        = errors.New("corrupt data")
 	ErrClosed         = errors.New("closed")
+	ErrDenied         = errors.New("access denied")
 )
 
 // The classes that only KiVi's own layers act on.
@@ -40,7 +41,7 @@ type Code uint64
 var classes = []error{
 	ErrNotFound, ErrDuplicateKey, ErrConflict, ErrCommitUnknown, ErrUnavailable,
 	ErrSnapshotTooOld, ErrTooLarge, ErrCorrupt, ErrClosed, ErrNoTable, ErrRedirect, ErrFenced,
-	errors.ErrUnsupported, context.Canceled, context.DeadlineExceeded,
+	errors.ErrUnsupported, context.Canceled, context.DeadlineExceeded, ErrDenied,
 }
 
 // CodeOf returns the classes of err.

@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"time"
 
 	"storj.io/drpc"
 	"storj.io/drpc/drpcconn"
@@ -32,21 +33,24 @@ const (
 // streamName is the one drpc method.
 const streamName = "/kivi/Calls"
 
-// maxMessageBytes bounds a request or a reply. The largest are a leaf with one key's many versions, and a batch of very large rows.
-const maxMessageBytes = 1 << 30
+// MaxMessageBytes bounds a request or a reply. The largest are a leaf with one key's many versions, and a batch of very large rows.
+const MaxMessageBytes = 1 << 30
 
 // smallBytes holds most messages.
 const smallBytes = 192
 
-func checkSize(message []byte) error {
-	if len(message) >= maxMessageBytes {
-		return fmt.Errorf("%w: a message of %d bytes, and the limit is %d", fault.ErrTooLarge, len(message), maxMessageBytes)
+// ErrOversize says that a message was too large to be sent.
+var ErrOversize = fmt.Errorf("%w: a message", fault.ErrTooLarge)
+
+func checkSize(message []byte, limit int) error {
+	if len(message) >= limit {
+		return fmt.Errorf("%w of %d bytes, and the limit is %d", ErrOversize, len(message), limit)
 	}
 	return nil
 }
 
 var connection = drpcmanager.Options{
-	Reader: drpcwire.ReaderOptions{MaximumBufferSize: maxMessageBytes + 1<<20},
+	Reader: drpcwire.ReaderOptions{MaximumBufferSize: MaxMessageBytes + 1<<20},
 	Stream: drpcstream.Options{MaximumBufferSize: 1 << 20},
 }
 
@@ -77,6 +81,9 @@ type Method[Request, Result any] string
 
 // Conn is a connection, for one call at a time.
 type Conn struct {
+	// Greeting is what the other side answered to the first Hello.
+	Greeting Greeting
+
 	socket  net.Conn
 	rpc     *drpcconn.Conn
 	calls   drpc.Stream
@@ -85,7 +92,12 @@ type Conn struct {
 	era context.Context
 	// holding says that the other side may have a transaction for it that the caller is done with.
 	holding bool
+	// used is when it last went back to its pool.
+	used time.Time
 }
+
+// Address returns what was dialled.
+func (c *Conn) Address() string { return c.address }
 
 // Close ends a call that is under way, and with it whatever the other side holds for the connection.
 func (c *Conn) Close() {
@@ -105,10 +117,19 @@ func (c *Conn) closed() bool {
 	}
 }
 
+// stale reports whether the other side has closed an idle connection, or may be about to.
+func (c *Conn) stale() bool {
+	return c.closed() || c.Greeting.Idle > 0 && time.Since(c.used) > c.Greeting.Idle/4
+}
+
 func unreachable(ctx context.Context, address string, cause error) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
+	return noReply(address, cause)
+}
+
+func noReply(address string, cause error) error {
 	// The cause's own class must not show: drpc reports a closed connection as a cancelled context.
 	return fmt.Errorf("%w from %s: %s", fault.ErrUnreachable, address, cause.Error())
 }
@@ -116,7 +137,7 @@ func unreachable(ctx context.Context, address string, cause error) error {
 // Call makes a call. If no reply comes, the error is the context's or a fault.ErrUnreachable.
 func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Request) (result Result, err error) {
 	message := codec.Append(binread.AppendBytes(make([]byte, 0, smallBytes), []byte(m)), request)
-	if err := cmp.Or(ctx.Err(), checkSize(message)); err != nil {
+	if err := cmp.Or(ctx.Err(), checkSize(message, cmp.Or(c.Greeting.RequestBytes, MaxMessageBytes))); err != nil {
 		return result, err
 	}
 	if ctx.Done() != nil {

@@ -1,8 +1,6 @@
 package wire
 
 import (
-	"context"
-
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -11,12 +9,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/value"
 )
 
-// Protocol is the version of these calls. Fields and calls may be added within one.
-const Protocol = 1
-
 // The calls of a client outside transactions. Most mirror backend.DB.
 const (
-	Hello Method[Greeting, Greeting] = "/kivi/Hello"
 	// Freshen waits a short while for every acknowledged commit to be visible on the node.
 	Freshen Method[None, None] = "/kivi/Freshen"
 	// Publish makes a commit visible on every node.
@@ -34,6 +28,7 @@ const (
 	Moved   Method[Placement, bool]       = "/kivi/Moved"
 	Compact Method[None, None]            = "/kivi/Compact"
 	Check   Method[None, backend.Checked] = "/kivi/Check"
+	Health  Method[None, backend.Health]  = "/kivi/Health"
 )
 
 // The calls of a transaction, which mirror backend.Txn. A connection has one
@@ -55,17 +50,6 @@ const (
 	Commit   Method[Step, Outcome] = "/kivi/txn/Commit"
 	Rollback Method[None, None]    = "/kivi/txn/Rollback"
 )
-
-// Greeting opens a client's connection.
-type Greeting struct {
-	Protocol int `cbor:"1,keyasint"`
-}
-
-// Greet is a client's first call on a connection.
-func Greet(ctx context.Context, c *Conn) error {
-	_, err := Hello.Call(ctx, c, Greeting{Protocol})
-	return err
-}
 
 // PartitionList is a table's partitions.
 type PartitionList struct {

@@ -15,6 +15,9 @@ const (
 	pageBytes      = 1 << 20
 )
 
+// maxCursors bounds the open results of a connection.
+const maxCursors = 256
+
 // CursorID names an open result of a connection. Zero is none.
 type CursorID uint64
 
@@ -32,6 +35,9 @@ const Fetch Method[CursorID, Page] = "/kivi/Fetch"
 
 // Cursors is the open results of a connection, on the side that makes them.
 type Cursors struct {
+	// Refused, if it is set, hears of each result that was one too many.
+	Refused func(error)
+
 	open map[CursorID]cursor
 	last CursorID
 }
@@ -48,7 +54,16 @@ func (c *Cursors) Open(columns []schema.Column, stream vector.Stream) Page {
 	}
 	c.last++
 	c.open[c.last] = cursor{columns, stream}
-	return c.page(c.last, firstPageBytes)
+	first := c.page(c.last, firstPageBytes)
+	if len(c.open) <= maxCursors {
+		return first
+	}
+	c.Close(c.last)
+	err := fmt.Errorf("%w: a transaction may have %d results open; close the Rows that are done with", fault.ErrTooLarge, maxCursors)
+	if c.Refused != nil {
+		c.Refused(err)
+	}
+	return Page{Failure: FailureOf(err)}
 }
 
 // Next returns the next page.

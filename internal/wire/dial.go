@@ -12,10 +12,82 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 )
 
-func (p *Pool) dialAny(ctx, era context.Context) (*Conn, error) {
+// Refusal is the error of a dial that got an answer, but no connection. It is a fault.ErrUnreachable too.
+type Refusal struct {
+	Address string
+	Cause   error
+}
+
+func (r *Refusal) Error() string { return r.Address + ": " + r.Cause.Error() }
+
+func (r *Refusal) Unwrap() []error { return []error{fault.ErrUnreachable, r.Cause} }
+
+// Dial returns a connection on which Hello has succeeded. config is nil for a plain one.
+// The error is always a fault.ErrUnreachable, even if ctx has ended.
+func Dial(ctx context.Context, address string, config *tls.Config, hello Greeting) (*Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	c, err := open(ctx, address, config)
+	if err != nil {
+		return nil, err
+	}
+	if c.Greeting, err = Hello.Call(ctx, c, hello); err == nil {
+		return c, nil
+	}
+	c.Close()
+	switch {
+	case ctx.Err() != nil:
+		return nil, noReply(address, errSilent)
+	case errors.Is(err, fault.ErrUnreachable):
+		return nil, err
+	default:
+		return nil, &Refusal{address, err}
+	}
+}
+
+var errSilent = errors.New("it does not answer as a KiVi server")
+
+func open(ctx context.Context, address string, config *tls.Config) (_ *Conn, err error) {
+	c := &Conn{address: address}
+	if c.socket, err = new(net.Dialer).DialContext(ctx, "tcp", address); err != nil {
+		return nil, noReply(address, err)
+	}
+	transport := c.socket
+	if config != nil {
+		if config.ServerName == "" {
+			config = config.Clone()
+			config.ServerName, _, _ = net.SplitHostPort(address)
+		}
+		secured := tls.Client(c.socket, config)
+		if err := secured.HandshakeContext(ctx); err != nil {
+			_ = c.socket.Close()
+			return nil, handshakeError(address, err)
+		}
+		transport = secured
+	}
+	c.rpc = drpcconn.NewWithOptions(transport, drpcconn.Options{Manager: connection})
+	if c.calls, err = c.rpc.NewStream(context.Background(), streamName, rawEncoding{}); err != nil {
+		c.Close()
+		return nil, noReply(address, err)
+	}
+	return c, nil
+}
+
+func handshakeError(address string, err error) error {
+	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return &Refusal{address, fmt.Errorf("%w: %w; check the CA, and the hosts that were given to kivi certs", fault.ErrDenied, err)}
+	}
+	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
+		return &Refusal{address, fault.Unsupported("it does not use TLS; start it with --certs, or call it without a CA")}
+	}
+	return noReply(address, err)
+}
+
+// dialAny dials as a node does: it tries each address in turn.
+func (p *Pool) dialAny(ctx context.Context) (*Conn, error) {
 	var err error
 	for _, address := range p.Addresses() {
-		c, dialErr := p.dial(ctx, era, address)
+		c, dialErr := p.dial(ctx, address)
 		if !errors.Is(dialErr, fault.ErrUnreachable) {
 			return c, dialErr
 		}
@@ -31,53 +103,18 @@ func (p *Pool) dialAny(ctx, era context.Context) (*Conn, error) {
 	return nil, err
 }
 
-// dial returns a connection that has been greeted.
-func (p *Pool) dial(caller, era context.Context, address string) (*Conn, error) {
-	ctx, cancel := context.WithTimeout(caller, dialTimeout)
+func (p *Pool) dial(ctx context.Context, address string) (*Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	defer context.AfterFunc(era, cancel)()
-	c, err := open(ctx, address, p.TLS)
-	if err != nil {
-		err = unreachable(caller, address, err)
-	} else if err = p.Greet(ctx, c); err != nil {
-		c.Close()
-		if ctx.Err() != nil {
-			err = unreachable(caller, address, errors.New("it does not answer as a KiVi server"))
-		}
+	c, err := Dial(ctx, address, p.TLS, Greeting{Protocol: Protocol})
+	if err != nil || p.Greet == nil {
+		return c, err
 	}
-	switch {
-	case err == nil:
-		c.era = era
+	if err = p.Greet(ctx, c); err == nil {
 		return c, nil
-	case era.Err() != nil:
-		return nil, unreachable(caller, address, errGivenUp)
-	default:
-		return nil, err
 	}
-}
-
-func open(ctx context.Context, address string, config *tls.Config) (_ *Conn, err error) {
-	c := &Conn{address: address}
-	if c.socket, err = new(net.Dialer).DialContext(ctx, "tcp", address); err != nil {
-		return nil, err
+	if c.Close(); ctx.Err() != nil {
+		err = noReply(address, errSilent)
 	}
-	transport := c.socket
-	if config != nil {
-		if config.ServerName == "" {
-			config = config.Clone()
-			config.ServerName, _, _ = net.SplitHostPort(address)
-		}
-		secured := tls.Client(c.socket, config)
-		if err := secured.HandshakeContext(ctx); err != nil {
-			_ = c.socket.Close()
-			return nil, err
-		}
-		transport = secured
-	}
-	c.rpc = drpcconn.NewWithOptions(transport, drpcconn.Options{Manager: connection})
-	if c.calls, err = c.rpc.NewStream(context.Background(), streamName, rawEncoding{}); err != nil {
-		c.Close()
-		return nil, err
-	}
-	return c, nil
+	return nil, err
 }

@@ -3,6 +3,7 @@ package wire
 import (
 	"context"
 	"fmt"
+	"iter"
 	"net"
 	"slices"
 
@@ -12,31 +13,73 @@ import (
 	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/secure"
 )
 
-// Mux has the handlers of a server whose connections each have a session of type S.
-type Mux[S any] map[string]func(S, context.Context, []byte) []byte
+// Call describes a call that a server answers.
+type Call struct {
+	Name string
+	// Right is what the caller needs.
+	Right secure.Right
+}
 
-// Handle adds a handler. Its context ends when the connection does, and outlasts the call.
-func Handle[S, Request, Result any](mux Mux[S], m Method[Request, Result], handler func(S, context.Context, Request) (Result, error)) {
+// Session is what a server keeps for a connection.
+type Session interface {
+	// Enter comes before a request is decoded, and refuses it with an error. Leave follows either way.
+	Enter(Call) error
+	Leave(Call, error)
+	// RequestBytes bounds the next request.
+	RequestBytes() int
+}
+
+// Mux has the handlers of a server, which only Handle can add.
+type Mux[S Session] map[string]handler[S]
+
+type handler[S Session] struct {
+	call   Call
+	answer func(S, context.Context, []byte) []byte
+}
+
+// Handle adds a handler for callers with a right. Its context ends when the connection does, and outlasts the call.
+func Handle[S Session, Request, Result any](mux Mux[S], m Method[Request, Result], right secure.Right, handle func(S, context.Context, Request) (Result, error)) {
+	call, decode := Call{string(m), right}, codec.DecodeShort[Request]
+	if right == secure.Node {
+		decode = codec.Decode[Request]
+	}
 	run := func(session S, ctx context.Context, data []byte) (result Result, err error) {
+		err = session.Enter(call)
+		defer func() { session.Leave(call, err) }()
+		if err != nil {
+			return result, err
+		}
 		defer fault.Recover(&err)
 		var request Request
-		if err := codec.Decode(data, &request); err != nil {
+		if err := decode(data, &request); err != nil {
 			return result, fmt.Errorf("reading the request: %w", err)
 		}
-		return handler(session, ctx, request)
+		return handle(session, ctx, request)
 	}
-	mux[string(m)] = func(session S, ctx context.Context, data []byte) []byte {
+	mux[call.Name] = handler[S]{call, func(session S, ctx context.Context, data []byte) []byte {
 		result, err := run(session, ctx, data)
 		if err != nil {
 			return failureReply(err)
 		}
 		message := codec.Append(append(make([]byte, 0, smallBytes), replyResult), result)
-		if err := checkSize(message); err != nil {
+		if err := checkSize(message, MaxMessageBytes); err != nil {
 			return failureReply(err)
 		}
 		return message
+	}}
+}
+
+// Calls returns every call that has a handler.
+func (mux Mux[S]) Calls() iter.Seq[Call] {
+	return func(yield func(Call) bool) {
+		for _, h := range mux {
+			if !yield(h.call) {
+				return
+			}
+		}
 	}
 }
 
@@ -45,9 +88,12 @@ func failureReply(err error) []byte {
 }
 
 // Serve answers the calls on a connection, one after the other, until it or ctx ends.
-func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) {
+// It returns a fault.ErrTooLarge if it has cut off a request, and else nil.
+func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	metered := &meter{Conn: conn}
+	metered.allow(session.RequestBytes())
 	answer := handlerFunc(func(stream drpc.Stream, name string) error {
 		if name != streamName {
 			return fmt.Errorf("the server does not know the method %.80q", name)
@@ -64,24 +110,30 @@ func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) {
 			if err != nil {
 				return conn.Close()
 			}
+			r := binread.New(request)
+			reply := mux.Answer(ctx, session, r.Bytes(), r.Take(r.Len()))
+			metered.allow(session.RequestBytes())
 			// The caller must not take this side's end for an answer.
-			if reply := mux.answer(ctx, session, request); ctx.Err() != nil || stream.MsgSend(reply, rawEncoding{}) != nil {
+			if ctx.Err() != nil || stream.MsgSend(reply, rawEncoding{}) != nil {
 				return conn.Close()
 			}
 		}
 	})
 	// The error only says how the connection ended.
-	_ = drpcserver.NewWithOptions(answer, drpcserver.Options{Manager: connection}).ServeOne(ctx, conn)
+	_ = drpcserver.NewWithOptions(answer, drpcserver.Options{Manager: connection}).ServeOne(ctx, metered)
+	if metered.exceeded.Load() {
+		return fmt.Errorf("%w: a request of more than %d bytes", fault.ErrTooLarge, session.RequestBytes())
+	}
+	return nil
 }
 
-func (mux Mux[S]) answer(ctx context.Context, session S, request []byte) []byte {
-	r := binread.New(request)
-	name := r.Bytes()
-	handler := mux[string(name)]
-	if handler == nil {
+// Answer returns the reply to one call.
+func (mux Mux[S]) Answer(ctx context.Context, session S, name, request []byte) []byte {
+	h, known := mux[string(name)]
+	if !known {
 		return failureReply(fault.Unsupported("the server does not know the call %.80q; upgrade it", name))
 	}
-	return handler(session, ctx, r.Take(r.Len()))
+	return h.answer(session, ctx, request)
 }
 
 type handlerFunc func(drpc.Stream, string) error

@@ -3,7 +3,6 @@ package wire
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -22,7 +21,7 @@ const (
 
 var (
 	errPoolClosed = fmt.Errorf("the connection is %w", fault.ErrClosed)
-	errGivenUp    = errors.New("the node was given up")
+	errGivenUp    = fmt.Errorf("%w: the node was given up", fault.ErrUnreachable)
 )
 
 // Pool has the connections to one server, or to any of several. Only the idle ones
@@ -30,10 +29,12 @@ var (
 type Pool struct {
 	// Addresses returns the places to try, in order.
 	Addresses func() []string
-	// Greet is the first call on each connection.
+	// Greet, if it is set, follows Hello on each connection.
 	Greet func(context.Context, *Conn) error
 	// TLS is nil for plain connections.
 	TLS *tls.Config
+	// Dial, if it is set, stands in for those three, which dial as a node does.
+	Dial func(context.Context) (*Conn, error)
 
 	// releasing makes a release wait for one that is under way, which has taken its connections from idle.
 	releasing sync.Mutex
@@ -55,21 +56,33 @@ func (p *Pool) Get(ctx context.Context) (*Conn, error) {
 	if c != nil || err != nil {
 		return c, err
 	}
-	c, err = p.dialAny(ctx, era)
+	dialing, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(era, cancel)()
+	if p.Dial != nil {
+		c, err = p.Dial(dialing)
+	} else {
+		c, err = p.dialAny(dialing)
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if err == nil && era.Err() != nil {
+	if err == nil && era.Err() == nil {
+		c.era, p.busy[c] = era, struct{}{}
+		return c, nil
+	}
+	if c != nil {
 		c.Close()
-		err = unreachable(ctx, c.address, errGivenUp)
 	}
 	switch {
 	case p.closed:
 		return nil, errPoolClosed
-	case err != nil:
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	case era.Err() != nil:
+		return nil, errGivenUp
+	default:
 		return nil, err
 	}
-	p.busy[c] = struct{}{}
-	return c, nil
 }
 
 // takeIdle returns a connection, or else the era in which to dial one.
@@ -81,7 +94,7 @@ func (p *Pool) takeIdle() (*Conn, context.Context, error) {
 	}
 	for last := len(p.idle) - 1; last >= 0; last-- {
 		c := p.idle[last]
-		if p.idle = p.idle[:last]; !c.closed() {
+		if p.idle = p.idle[:last]; !c.stale() {
 			p.busy[c] = struct{}{}
 			return c, nil, nil
 		}
@@ -100,7 +113,7 @@ func (p *Pool) Put(c *Conn) {
 	// One that a Reset is about to close is of an earlier era.
 	keep := c.era == p.era && !p.closed && len(p.idle) < maxIdle && !c.closed()
 	if delete(p.busy, c); keep {
-		p.idle = append(p.idle, c)
+		p.idle, c.used = append(p.idle, c), time.Now()
 	}
 	if keep && c.holding && !p.due {
 		p.due = true
@@ -176,6 +189,35 @@ func (c *Conn) rollback(ctx context.Context) error {
 		c.Close()
 	}
 	return err
+}
+
+// Drop closes the connections to one address, idle or not.
+func (p *Pool) Drop(address string) {
+	p.mu.Lock()
+	conns := slices.AppendSeq(slices.Clone(p.idle), maps.Keys(p.busy))
+	p.mu.Unlock()
+	for _, c := range conns {
+		if c.address == address {
+			c.Close()
+		}
+	}
+}
+
+// Trim closes the idle connections to an address, or with keep only the stale ones. It reports whether any is busy.
+func (p *Pool) Trim(address string, keep bool) (busy bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.idle = slices.DeleteFunc(p.idle, func(c *Conn) bool {
+		unwanted := c.address == address && (!keep || c.stale())
+		if unwanted {
+			c.Close()
+		}
+		return unwanted
+	})
+	for c := range p.busy {
+		busy = busy || c.address == address
+	}
+	return busy
 }
 
 // Reset closes every connection, idle or not, and ends the dials that are under way.

@@ -1,0 +1,42 @@
+package secure
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+// Keyring is a file of credentials as a node last read it. It is safe for many goroutines.
+type Keyring struct {
+	path string
+	// reading keeps an older reading from replacing a newer one.
+	reading sync.Mutex
+	rights  atomic.Pointer[map[Hash]Right]
+}
+
+// OpenKeyring reads a file of credentials. With no path it returns nil.
+func OpenKeyring(path string) (*Keyring, error) {
+	if path == "" {
+		return nil, nil
+	}
+	k := &Keyring{path: path}
+	return k, k.Reload()
+}
+
+// Reload reads the file again. After an error the last credentials stay in force.
+func (k *Keyring) Reload() error {
+	k.reading.Lock()
+	defer k.reading.Unlock()
+	list, err := ReadCredentials(k.path)
+	if err != nil {
+		return err
+	}
+	rights := make(map[Hash]Right, len(list))
+	for _, c := range list {
+		rights[c.Hash] = c.Right
+	}
+	k.rights.Store(&rights)
+	return nil
+}
+
+// RightOf returns the right of a token, which is Anyone if it is not listed.
+func (k *Keyring) RightOf(token Hash) Right { return (*k.rights.Load())[token] }

@@ -1,0 +1,133 @@
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/secure"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+var (
+	errNoTLS    = fmt.Errorf("%w: the node needs TLS; give a client the cluster's ca.crt (--ca), and a node its certificate (--certs)", fault.ErrDenied)
+	errNoToken  = fmt.Errorf("%w: the node needs a token from kivi credentials (--token-file or KIVI_TOKEN)", fault.ErrDenied)
+	errBadToken = fmt.Errorf("%w: the token is not among the node's credentials; it may have been revoked", fault.ErrDenied)
+)
+
+// access is who calls on a connection.
+type access struct {
+	// lacksTLS says that it is plain, though the node has a certificate. It is only told so.
+	lacksTLS bool
+	// mayBeNode says that it has shown a node's certificate, or that nodes have none.
+	mayBeNode bool
+	// right is secure.Anyone until Hello has succeeded.
+	right secure.Right
+	// token is set if that is where the right comes from.
+	token *secure.Hash
+}
+
+func (n *Node) accessOf(conn net.Conn) access {
+	_, secured := conn.(interface{ ConnectionState() tls.ConnectionState })
+	return access{lacksTLS: n.certs != nil && !secured, mayBeNode: n.certs == nil || secure.IsNode(conn)}
+}
+
+// permit checks a call against the credentials as they are now.
+func (s *session) permit(call wire.Call) error {
+	if s.token != nil && s.keyring.RightOf(*s.token) != s.right {
+		return s.refuse(badCredential, errBadToken)
+	}
+	return s.need(call.Right, call.Name)
+}
+
+func (s *session) need(right secure.Right, what string) error {
+	switch {
+	case s.right >= right:
+		return nil
+	case right == secure.Node:
+		return s.refuse(lacksRight, fmt.Errorf("%w: %s is only for nodes of this cluster", fault.ErrDenied, what))
+	default:
+		return s.refuse(lacksRight, fmt.Errorf("%w: %s needs the %v right, and the caller has %v right", fault.ErrDenied, what, right, withArticle(s.right)))
+	}
+}
+
+func withArticle(right secure.Right) string {
+	if right == secure.Anyone {
+		return "no"
+	}
+	return "the " + right.String()
+}
+
+// hello settles the caller's right, for as long as the connection lasts, and tells a client how the node is.
+func (s *session) hello(_ context.Context, g wire.Greeting) (wire.Greeting, error) {
+	if s.right == secure.Anyone {
+		if err := s.letIn(g); err != nil {
+			return wire.Greeting{}, err
+		}
+	}
+	reply := wire.Greeting{Protocol: wire.Protocol}
+	if s.right == secure.Node {
+		return reply, nil
+	}
+	reply.Cluster, reply.Serving = s.cluster.name, s.node.Serving()
+	reply.Idle, reply.RequestBytes = s.gate.idleConn, clientRequestBytes
+	for _, member := range s.layouts.Current().Nodes {
+		reply.Members = append(reply.Members, member.Address)
+	}
+	return reply, nil
+}
+
+func (s *session) letIn(g wire.Greeting) error {
+	if s.lacksTLS {
+		return s.refuse(noHandshake, errNoTLS)
+	}
+	if err := g.CheckProtocol(); err != nil {
+		return s.refuse(wrongProtocol, err)
+	}
+	if g.Client == 0 && s.mayBeNode {
+		s.gate.admitPeer(s.visit)
+		s.right = secure.Node
+		return nil
+	}
+	right, token, err := s.authenticate(g.Token)
+	if err != nil {
+		return s.refuse(badCredential, err)
+	}
+	if err := s.gate.seat(s, g.Client); err != nil {
+		return s.refuse(noSeat, err)
+	}
+	s.right, s.token = right, token
+	return nil
+}
+
+func (n *Node) authenticate(token string) (secure.Right, *secure.Hash, error) {
+	switch {
+	case n.keyring == nil:
+		return secure.Admin, nil, nil
+	case token == "":
+		return secure.Anyone, nil, errNoToken
+	}
+	hash := secure.HashOf(token)
+	if n.keyring.RightOf(hash) == secure.Anyone {
+		// It may be newer than the last tick, which also reports a file that can't be read.
+		_ = n.keyring.Reload()
+	}
+	if right := n.keyring.RightOf(hash); right != secure.Anyone {
+		return right, &hash, nil
+	}
+	return secure.Anyone, nil, errBadToken
+}
+
+// loadSecrets reads the node's certificate and its clients' credentials.
+func (n *Node) loadSecrets(options Options) (err error) {
+	if options.Credentials != "" && options.Certs == "" {
+		return errors.New("--credentials needs --certs: without TLS, tokens would travel in the clear and anyone could pass for a node")
+	}
+	if n.certs, err = secure.Load(options.Certs); err == nil {
+		n.keyring, err = secure.OpenKeyring(options.Credentials)
+	}
+	return err
+}
