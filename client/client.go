@@ -20,6 +20,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/retry"
+	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
@@ -48,7 +49,7 @@ func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, err
 	for i := range list {
 		list[i] = strings.TrimSpace(list[i])
 		if _, _, err := net.SplitHostPort(list[i]); err != nil {
-			return nil, fmt.Errorf("%q is not a node's address; give host:port", list[i])
+			return nil, fmt.Errorf("%q is not a node's address; give host:port", secure.Redact(list[i]))
 		}
 	}
 	if options.Token != "" && options.TLS == nil {

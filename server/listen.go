@@ -19,8 +19,8 @@ const defaultListen = "127.0.0.1:7420"
 
 // endpoint is where a node listens, and where others find it.
 type endpoint struct {
-	bind string
-	// host and port are advertised. Either is empty if it is the one that was bound.
+	bind, monitors string
+	// host and port are advertised. The port is empty if it is the one that was bound.
 	host, port string
 }
 
@@ -30,8 +30,14 @@ func endpointOf(options Options) (e endpoint, err error) {
 	if e.bind, err = bindable(address, options); err != nil {
 		return e, err
 	}
+	if options.HTTP != "" {
+		if e.monitors, err = bindable(options.HTTP, options); err != nil {
+			return e, err
+		}
+	}
 	if options.Advertise == "" {
-		if host, port, _ := net.SplitHostPort(e.bind); isWildcard(host) {
+		var port string
+		if e.host, port, _ = net.SplitHostPort(e.bind); isWildcard(e.host) {
 			return e, fmt.Errorf("others can't dial %s; add --advertise HOST:%s", address, port)
 		}
 		return e, nil
@@ -68,10 +74,9 @@ func (n *Node) listen(e endpoint) (err error) {
 		return err
 	}
 	n.atClose(func() { _ = n.listener.Close() })
-	host, port, _ := net.SplitHostPort(n.listener.Addr().String())
-	host = cmp.Or(e.host, host)
-	n.address = net.JoinHostPort(host, cmp.Or(e.port, port))
-	return n.certs.Covers(host)
+	_, port, _ := net.SplitHostPort(n.listener.Addr().String())
+	n.address = net.JoinHostPort(e.host, cmp.Or(e.port, port))
+	return n.certs.Covers(e.host)
 }
 
 // serve accepts connections, and returns the function that ends them all.

@@ -37,7 +37,7 @@ type Options struct {
 	// Listen is by default 127.0.0.1:7420. Port 0 picks a free one.
 	// An address other than loopback needs both Certs and Credentials, or Insecure.
 	Listen string
-	// Advertise is the host:port that other nodes and clients dial. The default is the address that was bound.
+	// Advertise is the host:port that other nodes and clients dial. The default is Listen, with the port that was bound.
 	Advertise string
 	// Join is the address of any node of the cluster. A node that has joined before remembers it.
 	Join string
@@ -52,6 +52,9 @@ type Options struct {
 	Credentials string
 	// Insecure allows addresses other than loopback without Certs or Credentials.
 	Insecure bool
+	// HTTP is an address for Prometheus metrics at /metrics, health at /healthz and readiness at /readyz.
+	// It has TLS with Certs, and with Credentials the metrics need a token. The default is none.
+	HTTP string
 	// MaxConnections bounds the connections of clients, and so their open transactions. The default is 4,096.
 	MaxConnections int
 	// IdleTimeout ends a client's transaction that makes no call for so long. The default is 5 minutes.
@@ -68,6 +71,8 @@ type Options struct {
 type Node struct {
 	settings setup.Settings
 	listener net.Listener
+	// monitors is the HTTP port, if there is one.
+	monitors net.Listener
 	address  string
 	gate     *gate
 	refusals *refusals
@@ -130,6 +135,9 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	if err := n.listen(endpoint); err != nil {
 		return err
 	}
+	if err := n.listenForMonitors(endpoint.monitors); err != nil {
+		return err
+	}
 	if n.store, err = engine.OpenStore(n.settings); err != nil {
 		return err
 	}
@@ -149,6 +157,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	n.atClose(n.mover.Close)
 	n.atClose(n.node.Stop)
 	n.atClose(n.serve())
+	n.atClose(n.serveMonitors())
 	n.db = kivi.NewDB(node.DB{Node: n.node})
 	// The handle may have been closed already.
 	n.atClose(func() { _ = n.db.Close() })

@@ -13,6 +13,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/escape"
 	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/secure"
 )
 
 // A console sends results to standard output, and all else to standard error.
@@ -32,7 +33,7 @@ func isTerminal(stream any) bool {
 
 // complain prints a failure as one line.
 func (c *console) complain(message string) {
-	fmt.Fprintln(c.stderr, "kivi:", render.Escape(strings.ReplaceAll(message, "\n", "; ")))
+	fmt.Fprintln(c.stderr, "kivi:", render.Escape(strings.ReplaceAll(secure.Redact(message), "\n", "; ")))
 }
 
 func (c *console) notify(notices []string) {

@@ -27,20 +27,23 @@ const (
 )
 
 type commands struct {
-	Demo       demoCommand       `cmd:"" help:"Load a file on two nodes, then split and move it under live transactions."`
-	Serve      serveCommand      `cmd:"" help:"Run a node of a cluster."`
-	Import     importCommand     `cmd:"" help:"Load a CSV, JSON, Parquet or Arrow file into a table."`
-	Query      queryCommand      `cmd:"" help:"Run a SELECT and write its result, or give a prompt."`
-	Tables     tablesCommand     `cmd:"" help:"List the tables, with their columns, indexes and expiry."`
-	Partitions partitionsCommand `cmd:"" help:"List the partitions of a table."`
-	Split      splitCommand      `cmd:"" help:"Split a partition in two."`
-	Merge      mergeCommand      `cmd:"" help:"Merge a partition with its right neighbour."`
-	Move       moveCommand       `cmd:"" help:"Move a partition to another node."`
-	Compact    compactCommand    `cmd:"" help:"Drop old versions and give their space back."`
-	Fuzz       fuzzCommand       `cmd:"" help:"Look for wrong answers with random transactions, splits, moves and crashes."`
-	Check      checkCommand      `cmd:"" help:"Verify every checksum and tree."`
-	Backup     backupCommand     `cmd:"" help:"Copy a snapshot of every table to a directory."`
-	Restore    restoreCommand    `cmd:"" help:"Make a store from a backup."`
+	Demo        demoCommand        `cmd:"" help:"Load a file on two nodes, then split and move it under live transactions."`
+	Serve       serveCommand       `cmd:"" help:"Run a node of a cluster."`
+	Nodes       nodesCommand       `cmd:"" help:"Show the nodes of a cluster, and what it lacks."`
+	Certs       certsCommand       `cmd:"" help:"Make the certificates of a cluster's nodes."`
+	Credentials credentialsCommand `cmd:"" help:"Make, list and revoke the tokens of clients."`
+	Import      importCommand      `cmd:"" help:"Load a CSV, JSON, Parquet or Arrow file into a table."`
+	Query       queryCommand       `cmd:"" help:"Run a SELECT and write its result, or give a prompt."`
+	Tables      tablesCommand      `cmd:"" help:"List the tables, with their columns, indexes and expiry."`
+	Partitions  partitionsCommand  `cmd:"" help:"List the partitions of a table."`
+	Split       splitCommand       `cmd:"" help:"Split a partition in two."`
+	Merge       mergeCommand       `cmd:"" help:"Merge a partition with its right neighbour."`
+	Move        moveCommand        `cmd:"" help:"Move a partition to another node."`
+	Compact     compactCommand     `cmd:"" help:"Drop old versions and give their space back."`
+	Fuzz        fuzzCommand        `cmd:"" help:"Look for wrong answers with random transactions, splits, moves and crashes."`
+	Check       checkCommand       `cmd:"" help:"Verify every checksum and tree."`
+	Backup      backupCommand      `cmd:"" help:"Copy a snapshot of every table to a directory."`
+	Restore     restoreCommand     `cmd:"" help:"Make a store from a backup."`
 }
 
 var description = "KiVi is a relational key-value storage engine.\n\n" + examples(
@@ -114,7 +117,7 @@ func runParsed(parsed *kong.Context, c *console) (err error) {
 // commandOf returns as much of the command as was understood before a usage error.
 func commandOf(err error) string {
 	if usage, ok := errors.AsType[*kong.ParseError](err); ok && usage.Context != nil && usage.Context.Selected() != nil {
-		return "kivi " + usage.Context.Selected().Name
+		return "kivi " + usage.Context.Selected().Path()
 	}
 	return "kivi"
 }

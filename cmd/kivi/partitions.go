@@ -51,10 +51,12 @@ func (f tableFlags) printPartitions(ctx context.Context, c *console, db *kivi.DB
 		return c.printJSON(reports)
 	}
 	grid := render.NewGrid(c.stdout, []render.Heading{
-		{Name: "id", Right: true}, {Name: "node"}, {Name: "from"}, {Name: "to"}, {Name: "rows", Right: true}, {Name: "size", Right: true},
+		{Name: "id", Right: true}, {Name: "node"}, {Name: "replicas"}, {Name: "from"}, {Name: "to"}, {Name: "rows", Right: true}, {Name: "size", Right: true},
 	}...)
 	for _, p := range reports {
-		grid.Add(fmt.Sprint(p.ID), cmp.Or(p.Node, "embedded"), cmp.Or(strings.Join(p.From, ", "), "(start)"), cmp.Or(strings.Join(p.To, ", "), "(end)"),
+		others := slices.DeleteFunc(p.Replicas, func(address string) bool { return address == p.Node })
+		grid.Add(fmt.Sprint(p.ID), cmp.Or(p.Node, "embedded"), cmp.Or(strings.Join(others, ", "), "(none)"),
+			cmp.Or(strings.Join(p.From, ", "), "(start)"), cmp.Or(strings.Join(p.To, ", "), "(end)"),
 			humanize.Comma(p.Rows), humanize.IBytes(uint64(p.Bytes)))
 	}
 	return grid.Flush()

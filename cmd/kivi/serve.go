@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"strings"
 	"time"
@@ -14,37 +15,60 @@ import (
 )
 
 type serveCommand struct {
-	Dir       string        `required:"" placeholder:"DIR" help:"The node's directory, which is created if need be."`
-	Listen    string        `default:"127.0.0.1:7420" help:"The loopback address to listen on. Port 0 picks a free one."`
-	Advertise string        `placeholder:"ADDR" help:"The host:port that others dial, if it is not the one listened on."`
-	Join      string        `placeholder:"ADDR" help:"The address of a node of the cluster to join."`
-	Replicas  int           `placeholder:"N" help:"The number of nodes that keep each partition, for the whole cluster. Without it the cluster keeps its setting, at first 1."`
-	Certs     string        `placeholder:"DIR" help:"This node's directory from kivi certs, for TLS."`
-	Memory    byteSize      `default:"512MiB" help:"The budget for caches, transactions and queries."`
-	Retain    time.Duration `placeholder:"DURATION" help:"The history to keep for reads as of an earlier time, such as 1h."`
+	Dir            string        `required:"" placeholder:"DIR" help:"The node's directory, which is created if need be."`
+	Listen         string        `default:"127.0.0.1:7420" help:"The address to listen on. Port 0 picks a free one. Other than loopback, it needs --certs and --credentials."`
+	Advertise      string        `placeholder:"ADDR" help:"The host:port that others dial, if it is not the one listened on."`
+	Join           string        `placeholder:"ADDR" help:"The address of a node of the cluster to join."`
+	Replicas       int           `placeholder:"N" help:"The number of nodes that keep each partition, for the whole cluster. Without it the cluster keeps its setting, at first 1."`
+	Certs          string        `placeholder:"DIR" help:"This node's directory from kivi certs, for TLS."`
+	Credentials    string        `placeholder:"FILE" help:"The file from kivi credentials. With it, clients need a token."`
+	Insecure       bool          `help:"Allow an address other than loopback without --certs and --credentials. Whoever reaches it can then do anything."`
+	HTTP           string        `name:"http" placeholder:"ADDR" help:"An address for /metrics, /healthz and /readyz."`
+	Memory         byteSize      `default:"512MiB" help:"The budget for caches, transactions and queries."`
+	Retain         time.Duration `placeholder:"DURATION" help:"The history to keep for reads as of an earlier time, such as 1h."`
+	MaxConnections int           `default:"4096" help:"The most connections, and so open transactions, of all clients."`
+	IdleTimeout    time.Duration `default:"5m" help:"The time after which a transaction that makes no call is rolled back."`
+	LogFormat      string        `default:"text" enum:"text,json" help:"The form of the log on standard error: text or json."`
+	LogLevel       slog.Level    `default:"info" help:"The least that is logged: debug, info, warn or error."`
 }
 
 func (serveCommand) Help() string {
 	return "It prints \"listening on ADDR\" once it takes requests, and runs until Ctrl-C or SIGTERM.\n\n" + examples(
 		"kivi serve --dir first",
 		"kivi serve --dir second --listen 127.0.0.1:7421 --join 127.0.0.1:7420",
+		"kivi serve --dir data --listen db1.example.org:7420 --certs certs/db1.example.org --credentials credentials",
 	)
 }
 
 func (s serveCommand) Run(ctx context.Context, c *console) error {
 	limitMemory(int64(s.Memory))
+	logger := s.logger(c.stderr)
 	node, err := server.Start(ctx, server.Options{
 		Dir: s.Dir, Listen: s.Listen, Join: strings.TrimPrefix(s.Join, scheme), MemoryBytes: int64(s.Memory), Retain: s.Retain,
 		Advertise: s.Advertise, Replicas: s.Replicas, Certs: s.Certs,
-		Logger: slog.New(slog.NewTextHandler(c.stderr, nil)),
+		Credentials: s.Credentials, Insecure: s.Insecure,
+		HTTP: s.HTTP, MaxConnections: s.MaxConnections, IdleTimeout: s.IdleTimeout, Logger: logger,
 	})
 	if err != nil {
 		return err
 	}
+	logger.Info("started", "address", node.Addr(), "dir", s.Dir, "tls", s.Certs != "", "credentials", s.Credentials != "")
+	if s.Insecure && s.Credentials == "" {
+		logger.Warn("insecure: whoever reaches this node can read and change everything")
+	}
 	if err = c.say("listening on %s", node.Addr()); err == nil {
 		<-ctx.Done()
 	}
+	logger.Info("stopping")
 	return errors.Join(err, node.Close())
+}
+
+func (s serveCommand) logger(w io.Writer) *slog.Logger {
+	options := &slog.HandlerOptions{Level: s.LogLevel}
+	if s.LogFormat == "json" {
+		return slog.New(slog.NewJSONHandler(w, options))
+	}
+	return slog.New(slog.NewTextHandler(w, options))
 }
 
 // A byteSize is written with a unit, such as 512MiB or 2GB.

@@ -93,6 +93,20 @@ func Grant(path, name string, right Right, deliver func(token string) error) err
 // WriteToken puts a token in a new file that only its owner can read.
 func WriteToken(path, token string) error { return writeNew(path, secretMode, []byte(token+"\n")) }
 
+// ReadToken returns the token in a file.
+func ReadToken(path string) (string, error) {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return "", fmt.Errorf("reading the token: %w", err)
+	}
+	// Any other file that was named by mistake must not be sent.
+	token := strings.TrimSpace(string(text))
+	if token == "" || tokens.FindString(token) != token {
+		return "", fmt.Errorf("%s does not hold a token from kivi credentials add", path)
+	}
+	return token, nil
+}
+
 // Revoke takes a credential out of a file.
 func Revoke(path, name string) error {
 	return rewrite(path, func(list []Credential) ([]Credential, error) {

@@ -36,10 +36,10 @@ var layers = []string{
 // barred has what a package must not link, however indirectly.
 var barred = map[string][]string{
 	".":         {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "storj.io/drpc"},
-	"client":    {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io"},
+	"client":    {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "github.com/prometheus"},
 	"lsmcache":  {module + "/internal/disk", module + "/internal/layout"},
 	"operators": {module + "/btree", module + "/lsmcache", module + "/internal/disk"},
-	"engine":    {"go.etcd.io", "storj.io/drpc"},
+	"engine":    {"go.etcd.io", "storj.io/drpc", "github.com/prometheus/client_golang/prometheus/promhttp"},
 	"cmd/kivi":  {"github.com/duckdb", "github.com/dgraph-io"},
 }
 

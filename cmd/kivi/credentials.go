@@ -1,0 +1,94 @@
+package main
+
+import (
+	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/secure"
+)
+
+type credentialsCommand struct {
+	Add    addCredentialCommand    `cmd:"" help:"Make a token with the read, write or admin right."`
+	Revoke revokeCredentialCommand `cmd:"" help:"End a token, also on the connections that use it."`
+	List   listCredentialsCommand  `cmd:"" help:"List the names and rights of the tokens."`
+}
+
+func (credentialsCommand) Help() string {
+	return "The file holds only hashes. Every node needs a copy, and follows its changes without a restart.\n\n" + examples(
+		"kivi credentials add shop --right write --file credentials -o shop.token",
+		"kivi credentials revoke shop --file credentials",
+	)
+}
+
+type credentialsFlags struct {
+	File string `required:"" placeholder:"FILE" help:"The file that kivi serve --credentials reads."`
+	jsonFlag
+}
+
+type credentialReport struct {
+	Name  string `json:"name"`
+	Right string `json:"right,omitempty"`
+	Token string `json:"token,omitempty"`
+}
+
+type addCredentialCommand struct {
+	Name   string       `arg:"" help:"A name to revoke it by."`
+	Right  secure.Right `required:"" placeholder:"read|write|admin" help:"read queries and backs up, write also changes rows, and admin also changes schemas and partitions."`
+	Output string       `short:"o" placeholder:"FILE" help:"A new file for the token, which only you can read. The default is standard output."`
+	credentialsFlags
+}
+
+func (f addCredentialCommand) Run(c *console) error {
+	report := credentialReport{Name: f.Name, Right: f.Right.String()}
+	err := secure.Grant(f.File, f.Name, f.Right, func(token string) error {
+		if f.Output != "" {
+			return secure.WriteToken(f.Output, token)
+		}
+		report.Token = token
+		return nil
+	})
+	switch {
+	case err != nil:
+		return err
+	case f.JSON:
+		return c.printJSON(report)
+	case f.Output == "":
+		return c.say("%s", report.Token)
+	default:
+		return c.say("Gave %s the %v right. Its token is in %s.", f.Name, f.Right, f.Output)
+	}
+}
+
+type revokeCredentialCommand struct {
+	Name string `arg:"" help:"The name that it was added under."`
+	credentialsFlags
+}
+
+func (f revokeCredentialCommand) Run(c *console) error {
+	if err := secure.Revoke(f.File, f.Name); err != nil {
+		return err
+	}
+	if f.JSON {
+		return c.printJSON(credentialReport{Name: f.Name})
+	}
+	return c.say("Revoked %s on the nodes that read %s.", f.Name, f.File)
+}
+
+type listCredentialsCommand struct{ credentialsFlags }
+
+func (f listCredentialsCommand) Run(c *console) error {
+	list, err := secure.ReadCredentials(f.File)
+	if err != nil {
+		return err
+	}
+	reports := make([]credentialReport, len(list))
+	for i, credential := range list {
+		reports[i] = credentialReport{Name: credential.Name, Right: credential.Right.String()}
+	}
+	if f.JSON {
+		return c.printJSON(reports)
+	}
+	grid := render.NewGrid(c.stdout, render.Heading{Name: "name"}, render.Heading{Name: "right"})
+	for _, r := range reports {
+		grid.Add(r.Name, r.Right)
+	}
+	return grid.Flush()
+}

@@ -1,0 +1,103 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/render"
+)
+
+type nodesCommand struct {
+	dbFlag
+	jsonFlag
+}
+
+func (nodesCommand) Help() string {
+	return "It says below the table if the cluster is short of nodes or of copies.\n\n" + examples("kivi nodes --db kivi://127.0.0.1:7420")
+}
+
+type clusterReport struct {
+	Nodes    []nodeReport `json:"nodes"`
+	Replicas int          `json:"replicas"`
+	Short    int          `json:"short"`
+	Offline  int          `json:"offline"`
+	Problems []string     `json:"problems"`
+}
+
+type nodeReport struct {
+	ID         int    `json:"id"`
+	Address    string `json:"address"`
+	State      string `json:"state"`
+	Leader     bool   `json:"leader"`
+	Voter      bool   `json:"voter"`
+	Partitions int    `json:"partitions"`
+	Replicas   int    `json:"replicas"`
+}
+
+func (f nodesCommand) Run(ctx context.Context, c *console) error {
+	return f.readingDB(ctx, func(db *kivi.DB) error {
+		cluster, err := db.Nodes(ctx)
+		if err != nil {
+			return err
+		}
+		report := clusterReport{Replicas: cluster.Replicas, Short: cluster.Short, Offline: cluster.Offline, Problems: problemsOf(cluster)}
+		for _, n := range cluster.Nodes {
+			report.Nodes = append(report.Nodes, nodeReport{n.ID, n.Address, n.State, n.Leader, n.Voter, n.Partitions, n.Replicas})
+		}
+		if f.JSON {
+			return c.printJSON(report)
+		}
+		return report.print(c)
+	})
+}
+
+func (r clusterReport) print(c *console) error {
+	grid := render.NewGrid(c.stdout, []render.Heading{
+		{Name: "id", Right: true}, {Name: "address"}, {Name: "state"}, {Name: "roles"}, {Name: "partitions", Right: true}, {Name: "replicas", Right: true},
+	}...)
+	for _, n := range r.Nodes {
+		var roles []string
+		if n.Leader {
+			roles = append(roles, "leader")
+		}
+		if n.Voter {
+			roles = append(roles, "voter")
+		}
+		grid.Add(fmt.Sprint(n.ID), cmp.Or(n.Address, "embedded"), n.State, strings.Join(roles, ", "), fmt.Sprint(n.Partitions), fmt.Sprint(n.Replicas))
+	}
+	if err := grid.Flush(); err != nil {
+		return err
+	}
+	if len(r.Problems) == 0 {
+		return c.say("Every node is up, and each partition is on %s.", render.Count(int64(r.Replicas), "node"))
+	}
+	return c.say("%s", strings.Join(r.Problems, " "))
+}
+
+// problemsOf returns what an operator must see to, as sentences, the worst first.
+func problemsOf(cluster kivi.NodesReport) []string {
+	problems := []string{}
+	add := func(format string, args ...any) { problems = append(problems, fmt.Sprintf(format, args...)) }
+	if cluster.Offline > 0 {
+		add("Offline: %s, with no copy on a node that is up.", render.Count(int64(cluster.Offline), "partition"))
+	}
+	up := 0
+	for _, n := range cluster.Nodes {
+		if n.State == string(backend.NodeUp) {
+			up++
+		} else {
+			add("Node %d at %s is %s.", n.ID, n.Address, n.State)
+		}
+	}
+	if up < cluster.Replicas {
+		add("The cluster is short of nodes: it needs %d for its replicas, and has %d up.", cluster.Replicas, up)
+	}
+	if cluster.Short > 0 {
+		add("Short of copies: %s, on fewer than %d nodes that are up.", render.Count(int64(cluster.Short), "partition"), cluster.Replicas)
+	}
+	return problems
+}

@@ -1,0 +1,122 @@
+package server
+
+import (
+	"context"
+	"time"
+	"unicode/utf8"
+
+	"github.com/cockroachdb/pebble/vfs"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+)
+
+// gauges is a prometheus.Collector of what is looked up at each scrape.
+type gauges struct{ *Node }
+
+// Describe names nothing ahead, so that what can't be known is left out.
+func (gauges) Describe(chan<- *prometheus.Desc) {}
+
+func (g gauges) Collect(out chan<- prometheus.Metric) {
+	g.collectCallers(out)
+	g.collectStore(out)
+	g.collectCluster(out)
+}
+
+// scrape takes the metrics of one Collect.
+type scrape chan<- prometheus.Metric
+
+func (s scrape) gauge(name, help string, value float64) {
+	s <- prometheus.MustNewConstMetric(prometheus.NewDesc(name, help, nil, nil), prometheus.GaugeValue, value)
+}
+
+func (s scrape) family(kind prometheus.ValueType, name, help, label string, values map[string]int64) {
+	desc := prometheus.NewDesc(name, help, []string{label}, nil)
+	for text, value := range values {
+		s <- prometheus.MustNewConstMetric(desc, kind, float64(value), text)
+	}
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
+func (g gauges) collectCallers(s scrape) {
+	c := g.gate.census()
+	s.family(prometheus.GaugeValue, "kivi_connections", "Open connections.", "caller",
+		map[string]int64{"client": int64(c.clients), "node": int64(c.peers), "unknown": int64(c.strangers)})
+	s.gauge("kivi_connections_limit", "The connections that clients may have.", float64(g.gate.seats))
+	s.gauge("kivi_transactions_open", "Open transactions of clients.", float64(c.transactions))
+	s.gauge("kivi_transaction_age_seconds", "The age of the oldest of those, whose snapshot keeps old versions alive.", c.oldest.Seconds())
+	refused := map[string]int64{}
+	for _, why := range reasons {
+		refused[string(why)] = g.refusals.count(why)
+	}
+	s.family(prometheus.CounterValue, "kivi_refusals_total", "Connections, calls and transactions that were refused or ended.", "reason", refused)
+	if g.certs != nil {
+		s.gauge("kivi_certificate_expiry_timestamp_seconds", "The end of this node's certificate.", float64(g.certs.Expiry().Unix()))
+	}
+}
+
+func (g gauges) collectStore(s scrape) {
+	s.gauge("kivi_failed", "1 if the node must be started again.", oneIf(g.failure() != nil))
+	s.gauge("kivi_serving", "1 if a transaction could begin without waiting.", oneIf(g.node.Serving()))
+	if snapshot := g.node.Snapshot(); snapshot > 0 {
+		s.gauge("kivi_snapshot_age_seconds", "The age of the newest visible timestamp. It also grows while nothing is committed.",
+			time.Since(time.Unix(0, int64(snapshot))).Seconds())
+	}
+	writes, pages := g.store.CachedBytes()
+	s.family(prometheus.GaugeValue, "kivi_cache_bytes", "Memory in the caches.", "cache", map[string]int64{"write": writes, "page": pages})
+	s.gauge("kivi_memory_budget_bytes", "The node's budget.", float64(g.settings.MemoryBytes))
+
+	fs, used := g.settings.FS, map[string]int64{}
+	parts, _ := fs.List(g.settings.Dir)
+	for _, part := range parts {
+		if info, err := fs.Stat(fs.PathJoin(g.settings.Dir, part)); err == nil && info.IsDir() && utf8.ValidString(part) {
+			used[part] = bytesUnder(fs, fs.PathJoin(g.settings.Dir, part))
+		}
+	}
+	s.family(prometheus.GaugeValue, "kivi_disk_bytes", "The files in each folder of the node's directory.", "folder", used)
+	if usage, err := fs.GetDiskUsage(g.settings.Dir); err == nil {
+		s.gauge("kivi_disk_free_bytes", "Room on the disk of the node's directory.", float64(usage.AvailBytes))
+	}
+}
+
+// bytesUnder skips what is deleted while it looks.
+func bytesUnder(fs vfs.FS, dir string) (bytes int64) {
+	names, _ := fs.List(dir)
+	for _, name := range names {
+		if info, err := fs.Stat(fs.PathJoin(dir, name)); err == nil && info.IsDir() {
+			bytes += bytesUnder(fs, fs.PathJoin(dir, name))
+		} else if err == nil {
+			bytes += info.Size()
+		}
+	}
+	return bytes
+}
+
+func (g gauges) collectCluster(s scrape) {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	health, err := g.node.Health(ctx)
+	if err != nil {
+		return
+	}
+	states := map[string]int64{string(backend.NodeUp): 0, string(backend.NodeRecovering): 0, string(backend.NodeDown): 0}
+	var self backend.NodeHealth
+	for _, node := range health.Nodes {
+		if states[string(node.State)]++; node.ID == g.cluster.self {
+			self = node
+		}
+	}
+	s.family(prometheus.GaugeValue, "kivi_nodes", "The members of the cluster.", "state", states)
+	s.gauge("kivi_leader", "1 on the node that orders the commits.", oneIf(self.Leader))
+	s.family(prometheus.GaugeValue, "kivi_partitions", "The partitions on this node.", "role",
+		map[string]int64{"owner": int64(self.Partitions), "replica": int64(self.Replicas)})
+	s.gauge("kivi_replicas_wanted", "The copies that each partition should have.", float64(health.Replicas))
+	s.gauge("kivi_partitions_short", "Partitions of the cluster with too few copies on nodes that are up.", float64(health.Short))
+	s.gauge("kivi_partitions_offline", "Partitions of the cluster with no copy on a node that is up.", float64(health.Offline))
+}
