@@ -29,6 +29,7 @@ type fuzzCommand struct {
 	Concurrent bool          `help:"Only record histories from many goroutines, and check them for snapshot isolation."`
 	// DB does not come from KIVI_DB, so that nobody's database is fuzzed by accident.
 	DB *location `placeholder:"DB" help:"Run --concurrent on this database, in tables of its own: a directory, or kivi://host:port[,host:port]."`
+	accessFlags
 	jsonFlag
 }
 
@@ -56,7 +57,7 @@ func (f fuzzCommand) Run(ctx context.Context, c *console) error {
 	if f.DB == nil {
 		return f.fuzz(ctx, c, options)
 	}
-	return dbFlag{DB: *f.DB}.withDB(ctx, func(db *kivi.DB) error {
+	return dbFlag{*f.DB, f.accessFlags}.withDB(ctx, func(db *kivi.DB) error {
 		options.DB = db
 		if addresses, remote := strings.CutPrefix(string(*f.DB), scheme); remote {
 			options.Nodes = strings.Split(strings.TrimSuffix(addresses, "/"), ",")

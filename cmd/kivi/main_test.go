@@ -64,7 +64,7 @@ func enter(t *testing.T) {
 }
 
 func TestHelp(t *testing.T) {
-	for _, command := range strings.Fields("demo serve import query tables partitions split merge move compact") {
+	for _, command := range strings.Fields("demo serve nodes certs credentials import query tables partitions split merge move compact") {
 		contains(t, exits(t, exitOK, "--help"), "\n  "+command)
 		contains(t, exits(t, exitOK, command, "--help"), "Examples:", "  kivi "+command)
 	}
@@ -75,19 +75,25 @@ func TestHelp(t *testing.T) {
 func TestWrongUsage(t *testing.T) {
 	enter(t)
 	for line, want := range map[string]string{
-		"improt":                          "import",
-		"import":                          "kivi import --help",
-		"import x --append --key id":      "together",
-		"import x --encoding klingon":     "not an encoding",
-		"query x --format xml":            "parquet",
-		"query x --format csv --json":     "together",
-		"import orders.csv --type id":     "COLUMN=TYPE",
-		"import orders.csv --type id=big": "not a type",
-		"merge orders":                    "--partition",
-		"split orders --partition=x":      "--partition",
-		"serve --dir d --memory 512":      "512MiB",
-		"tables --db http://host":         "kivi://",
-		"tables --db=":                    "kivi://",
+		"improt":                                  "import",
+		"import":                                  "kivi import --help",
+		"import x --append --key id":              "together",
+		"import x --encoding klingon":             "not an encoding",
+		"query x --format xml":                    "parquet",
+		"query x --format csv --json":             "together",
+		"import orders.csv --type id":             "COLUMN=TYPE",
+		"import orders.csv --type id=big":         "not a type",
+		"merge orders":                            "--partition",
+		"split orders --partition=x":              "--partition",
+		"serve --dir d --memory 512":              "512MiB",
+		"tables --db http://host":                 "kivi://",
+		"tables --db kivi://me:secret@host:1":     "KIVI_TOKEN",
+		"certs --dir c ../up":                     "not a host",
+		"certs --dir c host:7420":                 "without a port",
+		"credentials add x --file f --right node": "read, write or admin",
+		"credentials add x --file f":              "kivi credentials add --help",
+		"serve --dir d --log-level loud":          "--log-level",
+		"tables --db=":                            "kivi://",
 	} {
 		contains(t, exits(t, exitUsage, strings.Fields(line)...), want)
 	}

@@ -76,6 +76,45 @@ func TestABackupIsOneSnapshotWhileAllElseGoesOn(t *testing.T) {
 	})
 }
 
+func TestTheBackupOfABusyClusterStartsAnother(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, remote, flushOften)
+	d.openBank()
+	d.spread("bank")
+	var acknowledged, before ledger
+	busy := *d
+	var stop context.CancelFunc
+	busy.ctx, stop = context.WithCancel(d.ctx)
+	var work sync.WaitGroup
+	defer work.Wait()
+	defer stop()
+	work.Go(func() {
+		busy.keepBusy([]*kivi.DB{d.DB, d.nodes[0].DB()}, func(writer int, count int64) { acknowledged[writer].Store(count) })
+	})
+	d.eventually("commits on both nodes", func() bool { return min(acknowledged[0].Load(), acknowledged[1].Load()) > 20 })
+	for w := range before {
+		before[w].Store(acknowledged[w].Load())
+	}
+	// As kivi backup does, a new client asks for it.
+	operator, dir := d.through(d.dial(0)), t.TempDir()
+	operator.backup(dir)
+	check.OK(t, operator.Close())
+	stop()
+	work.Wait()
+
+	root := t.TempDir()
+	r := &deployment{T: t, ctx: d.ctx, mode: remote, dirs: []string{filepath.Join(root, "a"), filepath.Join(root, "b")}}
+	check.OK(t, engine.Restore(d.ctx, dir, r.dirs[0]))
+	t.Cleanup(r.stop)
+	r.start()
+	before.verify(r)
+	check.OK(t, r.Move(r.ctx, r.partitions("bank")[0].ID, r.addresses[1]))
+	r.update(func(tx *kivi.Txn) error { return transfer(tx, 0, accounts-1) })
+	check.OK(t, audit(r.ctx, r.DB))
+	_, err := r.Check(r.ctx)
+	check.OK(t, err)
+}
+
 func TestABackupWritesOnlyWhatHasChanged(t *testing.T) {
 	everywhere(t, standard, func(d *deployment) {
 		dir := filepath.Join(filepath.Dir(d.dirs[0]), "backup")

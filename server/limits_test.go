@@ -1,0 +1,242 @@
+package server
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/apache/arrow/go/v17/arrow"
+	"github.com/apache/arrow/go/v17/arrow/array"
+	"github.com/apache/arrow/go/v17/arrow/memory"
+	"storj.io/drpc/drpcwire"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/secure"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+// nowhere is the socket of a session that has none.
+type nowhere struct{ net.Conn }
+
+func (nowhere) RemoteAddr() net.Addr { return &net.TCPAddr{} }
+
+// pass lets some ticks go by.
+func (s *site) pass(ticks int) {
+	for range ticks {
+		s.gate.sweep((*session).expire)
+	}
+}
+
+func (s *site) socket() net.Conn {
+	conn, err := new(net.Dialer).DialContext(s.ctx, "tcp", s.Addr())
+	check.OK(s, err)
+	s.Cleanup(func() { _ = conn.Close() })
+	return conn
+}
+
+func (s *site) awaitEnd(conn net.Conn) {
+	s.Helper()
+	check.OK(s, conn.SetReadDeadline(time.Now().Add(time.Minute)))
+	if _, err := io.Copy(io.Discard, conn); errors.Is(err, os.ErrDeadlineExceeded) {
+		s.Fatal("the node keeps the connection")
+	}
+}
+
+// claim begins a transaction that locks a row.
+func (s *site) claim(c *wire.Conn, k int64) error {
+	step := wire.Step{Begin: &backend.TxnOptions{}, Table: s.layouts.Current().Tables()[0].ID, Key: key.Append(nil, value.OfInt(k)), Lock: true}
+	_, err := wire.Get.Call(s.ctx, c, step)
+	return err
+}
+
+func (s *site) fillWithLargeRows() {
+	check.OK(s, s.db.Update(s.ctx, func(tx *kivi.Txn) (err error) {
+		for k := 2; k < 20 && err == nil; k++ {
+			err = tx.Put("t", k, strings.Repeat("x", 64<<10))
+		}
+		return err
+	}))
+}
+
+func TestTheTransactionsOfALostClientEnd(t *testing.T) {
+	s := newSite(t, plain)
+	lost, living, pings := s.connect(1, secure.Admin), s.connect(2, secure.Admin), s.connect(2, secure.Admin)
+	check.OK(t, errors.Join(s.claim(lost, 1), s.claim(living, 2)))
+	check.Is(t, s.claim(s.connect(3, secure.Admin), 1), kivi.ErrConflict)
+	for range 3 {
+		_, err := wire.Hello.Call(s.ctx, pings, wire.Greeting{})
+		check.OK(t, err)
+		s.pass(1)
+	}
+	check.OK(t, s.put(s.db, 1))
+	_, err := wire.Commit.Call(s.ctx, lost, wire.Step{})
+	check.Is(t, err, kivi.ErrConflict, "did not hear from the client")
+	_, err = wire.Commit.Call(s.ctx, living, wire.Step{})
+	check.OK(t, err)
+}
+
+func TestAnIdleTransactionEndsWithItsResults(t *testing.T) {
+	s := newSite(t, func(_ *site, l *limits) { l.lostClient = 100 * l.tick })
+	s.fillWithLargeRows()
+	db := s.dial(secure.Admin)
+	tx, err := db.Begin(s.ctx, kivi.TxnOptions{})
+	check.OK(t, err)
+	check.OK(t, tx.Put("t", 1, "idle"))
+	s.pass(4)
+	rows, err := tx.Scan("t", kivi.Range{})
+	check.OK(t, err)
+	s.pass(5)
+	check.Equal(t, s.gate.census().transactions, 0)
+	check.OK(t, s.put(s.db, 1))
+	for rows.Next() {
+		check.Equal(t, rows.Row().IsNull(0), false)
+	}
+	check.Is(t, rows.Err(), kivi.ErrConflict, "--idle-timeout")
+	check.Is(t, tx.Commit(), kivi.ErrConflict, "--idle-timeout")
+	check.Equal(t, s.refusals.count(idleTxn), 1)
+}
+
+func TestTheNodeEndsIdleTransactionsByItself(t *testing.T) {
+	s := newSite(t, func(_ *site, l *limits) { l.tick, l.idleTxn = time.Millisecond, 5*time.Millisecond })
+	check.OK(t, s.claim(s.connect(1, secure.Admin), 1))
+	s.eventually("the rollback", func() bool { return s.refusals.count(idleTxn) == 1 })
+}
+
+func TestALongCallIsNotIdle(t *testing.T) {
+	s := newSite(t, plain)
+	c := s.connect(1, secure.Admin)
+	check.OK(t, s.claim(c, 1))
+	s.gate.mu.Lock()
+	var running *session
+	for _, running = range s.gate.seated {
+		check.OK(t, running.Enter(wire.Call{}))
+	}
+	s.gate.mu.Unlock()
+	s.pass(100)
+	running.Leave(wire.Call{}, nil)
+	_, err := wire.Commit.Call(s.ctx, c, wire.Step{})
+	check.OK(t, err)
+}
+
+func TestAClientDoesNotNoticeThatIdleConnectionsAreClosed(t *testing.T) {
+	const idle = 4 * time.Millisecond
+	s := newSite(t, func(_ *site, l *limits) { l.idleConn = idle })
+	db, bare := s.dial(secure.Admin), s.connect(1, secure.Admin)
+	for k := range 10 {
+		// A commit as the first step is the one call that could not just be repeated.
+		check.OK(t, s.put(db, k))
+		time.Sleep(idle)
+		s.pass(2)
+	}
+	check.Equal(t, s.count(db), 10)
+	_, err := wire.Tables.Call(s.ctx, bare, wire.None{})
+	check.Is(t, err, fault.ErrUnreachable)
+}
+
+func TestOneClientCannotTakeEverySeat(t *testing.T) {
+	s := newSite(t, func(_ *site, l *limits) { l.seats = 16 })
+	first := s.connect(1, secure.Admin)
+	for range 13 {
+		s.connect(1, secure.Admin)
+	}
+	_, err := s.greet(1, secure.Admin)
+	check.Is(t, err, kivi.ErrUnavailable, "--max-connections")
+	s.connect(2, secure.Admin)
+	s.connect(2, secure.Admin)
+	_, err = s.greet(3, secure.Admin)
+	check.Is(t, err, kivi.ErrUnavailable, "16 of its 16")
+	check.Equal(t, s.refusals.count(noSeat), 2)
+
+	// Nodes need no seat.
+	s.connect(0, secure.Node)
+	first.Close()
+	s.eventually("a free seat", func() bool { return s.gate.census().clients == 15 })
+	s.connect(3, secure.Admin)
+}
+
+func TestSilentCallersMakeWay(t *testing.T) {
+	s := newSite(t, func(_ *site, l *limits) { l.strangers, l.greetingTime, l.grace = 4, time.Hour, 10*time.Millisecond })
+	oldest := s.socket()
+	for range 7 {
+		s.socket()
+	}
+	s.connect(0, secure.Node)
+	s.awaitEnd(oldest)
+	check.Equal(t, s.gate.census().strangers, 3)
+}
+
+func TestAGreetingHasADeadline(t *testing.T) {
+	s := newSite(t, func(s *site, l *limits) {
+		secured(s, l)
+		l.greetingTime = 10 * time.Millisecond
+	})
+	for _, start := range []string{"", "\x03", "\x16\x03\x01"} {
+		conn := s.socket()
+		_, _ = io.WriteString(conn, start)
+		s.awaitEnd(conn)
+	}
+}
+
+func TestMalformedCallersCostOnlyTheirConnection(t *testing.T) {
+	s := newSite(t, func(_ *site, l *limits) { l.greetingTime = time.Hour })
+	frame := func(kind drpcwire.Kind, message uint64, data []byte) []byte {
+		return drpcwire.AppendFrame(nil, drpcwire.Frame{ID: drpcwire.ID{Stream: 1, Message: message}, Kind: kind, Data: data, Done: true})
+	}
+	large := append(frame(drpcwire.KindInvoke, 1, []byte("/kivi/Calls")), frame(drpcwire.KindMessage, 2, make([]byte, 2*greetingBytes))...)
+	for _, data := range [][]byte{large, bytes.Repeat([]byte{0xff}, 100), bytes.Repeat([]byte("no protocol "), 1000)} {
+		conn := s.socket()
+		_, _ = conn.Write(data)
+		s.awaitEnd(conn)
+	}
+	s.eventually("the count", func() bool { return s.refusals.count(tooLarge) > 0 && s.gate.census().strangers == 0 })
+
+	c := s.connect(1, secure.Admin)
+	_, err := wire.Method[map[int][]bool, wire.None](wire.Query).Call(s.ctx, c, map[int][]bool{11: make([]bool, 1<<20+1)})
+	check.Is(t, err, nil, "number of elements")
+	check.Equal(t, c.Greeting.RequestBytes, clientRequestBytes)
+	c.Greeting.RequestBytes = 100
+	_, err = wire.Partitions.Call(s.ctx, c, strings.Repeat("x", 100))
+	check.Is(t, err, kivi.ErrTooLarge)
+	check.Equal(t, s.count(s.dial(secure.Admin)), 1)
+}
+
+func TestALoadIsSentInPartsThatFit(t *testing.T) {
+	s := newSite(t, plain)
+	fields := arrow.NewSchema([]arrow.Field{{Name: "k", Type: arrow.PrimitiveTypes.Int64}, {Name: "s", Type: arrow.BinaryTypes.String}}, nil)
+	builder := array.NewRecordBuilder(memory.DefaultAllocator, fields)
+	// The small rows come first, so that the large ones share a batch.
+	for i, k := range []int64{2, 3, 4, 5, 6, 1} {
+		builder.Field(0).(*array.Int64Builder).Append(k)
+		builder.Field(1).(*array.StringBuilder).Append(strings.Repeat("x", i/3*(11<<20)))
+	}
+	records, err := array.NewRecordReader(fields, []arrow.Record{builder.NewRecord()})
+	check.OK(t, err)
+	_, err = s.dial(secure.Admin).Load(s.ctx, "t", records)
+	check.Is(t, err, kivi.ErrDuplicateKey, "row 6")
+}
+
+func TestOpenResultsAreBounded(t *testing.T) {
+	s := newSite(t, plain)
+	s.fillWithLargeRows()
+	err := s.dial(secure.Admin).View(s.ctx, func(tx *kivi.Txn) error {
+		for range 257 {
+			rows, err := tx.Scan("t", kivi.Range{From: []any{18}})
+			if check.OK(t, err); !rows.Next() {
+				return rows.Err()
+			}
+		}
+		return nil
+	})
+	check.Is(t, err, kivi.ErrTooLarge, "256 results")
+	check.Equal(t, s.refusals.count(noCursor), 1)
+}
