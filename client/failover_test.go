@@ -72,7 +72,7 @@ func (p *pair) mux(number int64) wire.Mux[*mockSession] {
 }
 
 func (p *pair) say(m *mock, serving bool) {
-	m.greeting.Store(&wire.Greeting{Cluster: "c", Members: []string{p.first.address, p.second.address}, Serving: serving})
+	m.greeting.Store(&wire.Greeting{Cluster: p.Name(), Members: []string{p.first.address, p.second.address}, Serving: serving})
 }
 
 func (p *pair) eventually(done func() bool) {
@@ -171,7 +171,7 @@ func TestANodeThatDoesNotServeIsLeftForOneThatDoes(t *testing.T) {
 
 func TestANodeThatJoinsLaterIsLearnt(t *testing.T) {
 	p := newPair(t, eager)
-	p.first.greeting.Store(&wire.Greeting{Cluster: "c", Serving: true})
+	p.first.greeting.Store(&wire.Greeting{Cluster: t.Name(), Serving: true})
 	p.during(func() {
 		p.say(p.first, true)
 		before := p.first.pings.Load()

@@ -46,7 +46,7 @@ func serveMock(t *testing.T, mux wire.Mux[*mockSession], greeting *wire.Greeting
 	check.OK(t, err)
 	m := &mock{address: listener.Addr().String()}
 	if greeting == nil {
-		greeting = &wire.Greeting{Cluster: "c", Serving: true}
+		greeting = &wire.Greeting{Cluster: t.Name(), Serving: true}
 	}
 	m.greeting.Store(greeting)
 	wire.Handle(mux, wire.Hello, secure.Anyone, func(s *mockSession, _ context.Context, _ wire.Greeting) (wire.Greeting, error) {

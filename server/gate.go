@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"fmt"
 	"net"
 	"slices"
@@ -24,16 +25,27 @@ type gate struct {
 	peers   int
 }
 
-// visit is a connection. All but its first two fields are the gate's.
+// visit is a connection.
 type visit struct {
 	socket  net.Conn
 	arrived time.Time
+	// cutOff ends when the gate has had enough of it. A deadline would not do: after a stray frame, drpc no longer reads.
+	cutOff context.Context
+	cancel context.CancelFunc
+	// greeting runs while it is a stranger's.
+	greeting *time.Timer
 
+	// The gate's lock guards the rest.
 	peer   bool
 	client *caller
 	// calls is the session's count at the last tick, and quiet how long that has stood still.
 	calls uint64
 	quiet time.Duration
+}
+
+func (v *visit) end() {
+	v.cancel()
+	_ = v.socket.Close()
 }
 
 // caller is a client that has a seat.
@@ -53,7 +65,7 @@ func (g *gate) arrive(socket net.Conn) *visit {
 	defer g.mu.Unlock()
 	for len(g.waiting) >= g.strangers {
 		if oldest := g.waiting[0]; time.Since(oldest.arrived) >= g.grace {
-			_ = oldest.socket.SetDeadline(oldest.arrived)
+			oldest.end()
 			g.forget(oldest)
 			continue
 		}
@@ -62,12 +74,14 @@ func (g *gate) arrive(socket net.Conn) *visit {
 		g.mu.Lock()
 	}
 	v := &visit{socket: socket, arrived: time.Now()}
-	_ = socket.SetDeadline(v.arrived.Add(g.greetingTime))
+	v.cutOff, v.cancel = context.WithCancel(context.Background())
+	v.greeting = time.AfterFunc(g.greetingTime, v.end)
 	g.waiting = append(g.waiting, v)
 	return v
 }
 
 func (g *gate) forget(stranger *visit) {
+	stranger.greeting.Stop()
 	if i := slices.Index(g.waiting, stranger); i >= 0 {
 		g.waiting = slices.Delete(g.waiting, i, i+1)
 	}
@@ -80,7 +94,6 @@ func (g *gate) admitPeer(v *visit) {
 	if !v.peer && v.client == nil {
 		g.forget(v)
 		v.peer, g.peers = true, g.peers+1
-		_ = v.socket.SetDeadline(time.Time{})
 	}
 }
 
@@ -104,7 +117,6 @@ func (g *gate) seat(s *session, id wire.ClientID) error {
 	g.forget(v)
 	client.seats++
 	v.client, g.clients[id], g.seated[v] = client, client, s
-	_ = v.socket.SetDeadline(time.Time{})
 	return nil
 }
 
@@ -147,7 +159,7 @@ func (g *gate) sweep(expire func(s *session, calls uint64, why reason)) {
 		case open && min(v.quiet, v.client.quiet) >= g.lostClient:
 			expire(s, v.calls, lostClient)
 		case !open && v.quiet >= g.idleConn:
-			_ = v.socket.Close()
+			v.end()
 		}
 	}
 }

@@ -180,11 +180,12 @@ func TestAGreetingHasADeadline(t *testing.T) {
 		secured(s, l)
 		l.greetingTime = 10 * time.Millisecond
 	})
-	for _, start := range []string{"", "\x03", "\x16\x03\x01"} {
+	for _, start := range []string{"", "\x03", "\x16\x03\x01", strings.Repeat("no protocol ", 1000)} {
 		conn := s.socket()
 		_, _ = io.WriteString(conn, start)
 		s.awaitEnd(conn)
 	}
+	s.eventually("their places", func() bool { return s.gate.census().strangers == 0 })
 }
 
 func TestMalformedCallersCostOnlyTheirConnection(t *testing.T) {
@@ -193,7 +194,7 @@ func TestMalformedCallersCostOnlyTheirConnection(t *testing.T) {
 		return drpcwire.AppendFrame(nil, drpcwire.Frame{ID: drpcwire.ID{Stream: 1, Message: message}, Kind: kind, Data: data, Done: true})
 	}
 	large := append(frame(drpcwire.KindInvoke, 1, []byte("/kivi/Calls")), frame(drpcwire.KindMessage, 2, make([]byte, 2*greetingBytes))...)
-	for _, data := range [][]byte{large, bytes.Repeat([]byte{0xff}, 100), bytes.Repeat([]byte("no protocol "), 1000)} {
+	for _, data := range [][]byte{large, bytes.Repeat([]byte{0xff}, 100)} {
 		conn := s.socket()
 		_, _ = conn.Write(data)
 		s.awaitEnd(conn)

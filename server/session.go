@@ -53,6 +53,9 @@ var handlers = sync.OnceValue(func() wire.Mux[*session] {
 func (n *Node) converse(ctx context.Context, conn net.Conn, v *visit) {
 	s := &session{Node: n, visit: v, access: n.accessOf(conn)}
 	s.cursors.Refused = func(err error) { _ = s.refuse(noCursor, err) }
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(v.cutOff, cancel)()
 	err := handlers().Serve(ctx, conn, s)
 	s.busy.Lock()
 	defer s.busy.Unlock()
