@@ -4,10 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"sync"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/meta"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/wire"
 	"github.com/kivi-engine/kivi/migrate"
@@ -18,7 +21,16 @@ type cluster struct {
 	*Node
 	self layout.NodeID
 	// name is the store of the first node.
-	name string
+	name      string
+	directory *directory
+	// seat and steward are nil unless etcd is embedded, and external is nil unless it is the operator's.
+	seat     *meta.Seat
+	steward  *meta.Steward
+	external *meta.External
+	// handover is nil unless this is the first node.
+	handover *meta.Handover
+	// joining says that the node is new to the cluster in this run.
+	joining bool
 
 	mu     sync.Mutex
 	peers  map[layout.NodeID]*peer
@@ -26,31 +38,31 @@ type cluster struct {
 }
 
 func (c *cluster) Rejoin(ctx context.Context) error {
-	if c.self != layout.FirstNode {
-		if _, err := c.admit(ctx, c.application()); err != nil {
-			return err
-		}
+	if err := c.list(ctx); err != nil {
+		return err
 	}
 	return c.mover.Recover(ctx)
 }
 
-func (c *cluster) address(id layout.NodeID) string {
-	if id == layout.FirstNode {
-		return c.store.Catalog().Identity().First
+// addresses returns the places where a node may be, the likeliest first.
+func (c *cluster) addresses(id layout.NodeID) []string {
+	addresses := []string{c.directory.address(id)}
+	if c.layouts != nil {
+		addresses = append(addresses, c.layouts.Current().Address(id))
 	}
-	return c.layouts.Current().Address(id)
+	return slices.Compact(slices.DeleteFunc(addresses, func(address string) bool { return address == "" }))
 }
 
 // newPool returns connections to a node that follow its address.
 func (c *cluster) newPool(id layout.NodeID) wire.Pool {
 	greet := func(ctx context.Context, conn *wire.Conn) error {
-		_, err := helloCall.Call(ctx, conn, peerGreeting{Cluster: c.name, From: c.self, To: id, Address: c.Addr()})
+		_, err := helloCall.Call(ctx, conn, peerGreeting{Cluster: c.name, From: c.self, To: id, Contact: c.directory.own()})
 		if err != nil && ctx.Err() == nil && !errors.Is(err, fault.ErrUnreachable) {
-			return fmt.Errorf("%w from node %d at %s: %w", fault.ErrUnreachable, id, c.address(id), err)
+			return fmt.Errorf("%w from node %d at %s: %w", fault.ErrUnreachable, id, strings.Join(c.addresses(id), " or "), err)
 		}
 		return err
 	}
-	return wire.Pool{Addresses: func() []string { return []string{c.address(id)} }, Greet: greet, TLS: c.certs.Dialing()}
+	return wire.Pool{Addresses: func() []string { return c.addresses(id) }, Greet: greet, TLS: c.certs.Dialing()}
 }
 
 func (c *cluster) peer(id layout.NodeID) *peer {

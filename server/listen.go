@@ -110,10 +110,15 @@ func (n *Node) serve() (stop func()) {
 // receive serves a connection to its end.
 func (n *Node) receive(ctx context.Context, v *visit) {
 	defer n.gate.leave(v)
-	defer func() { _ = v.socket.Close() }()
 	// TLS would wait to say goodbye to a caller that doesn't read.
 	defer context.AfterFunc(ctx, func() { _ = v.socket.Close() })()
 	conn, err := n.handshake(v.socket)
+	if err == nil {
+		if conn = n.divert(conn, v); conn == nil {
+			return
+		}
+	}
+	defer func() { _ = v.socket.Close() }()
 	if err == nil {
 		n.converse(ctx, conn, v)
 	} else if ctx.Err() == nil && !errors.Is(err, io.EOF) {

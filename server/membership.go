@@ -4,40 +4,45 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
+	"time"
 
+	"github.com/kivi-engine/kivi/internal/catalog"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/meta"
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
 const (
 	helloCall wire.Method[peerGreeting, wire.None] = "/kivi/peer/Hello"
-	joinCall  wire.Method[application, seat]       = "/kivi/peer/Join"
+	joinCall  wire.Method[application, admission]  = "/kivi/peer/Join"
 )
+
+// joinTime bounds the application of a new node.
+const joinTime = 30 * time.Second
 
 type peerGreeting struct {
 	Cluster string        `cbor:"1,keyasint"`
 	From    layout.NodeID `cbor:"2,keyasint"`
 	To      layout.NodeID `cbor:"3,keyasint"`
-	// Address is the caller's.
-	Address string `cbor:"4,keyasint"`
+	// Contact is the caller's.
+	Contact catalog.Contact `cbor:"4,keyasint"`
 }
 
 type application struct {
 	Store string `cbor:"1,keyasint"`
-	// Cluster is empty for a new node.
-	Cluster string `cbor:"2,keyasint,omitempty"`
-	Address string `cbor:"3,keyasint"`
+	// Cluster and Node are empty for a new node.
+	Cluster string          `cbor:"2,keyasint,omitempty"`
+	Node    layout.NodeID   `cbor:"3,keyasint,omitempty"`
+	Contact catalog.Contact `cbor:"4,keyasint"`
+	// Etcd is the ID of a new node's external etcd, if it has one.
+	Etcd uint64 `cbor:"5,keyasint,omitempty"`
 }
 
-type seat struct {
+type admission struct {
 	Cluster string        `cbor:"1,keyasint"`
 	Node    layout.NodeID `cbor:"2,keyasint"`
-	// First is the first node's address.
-	First string `cbor:"3,keyasint"`
+	News    news          `cbor:"3,keyasint"`
 }
 
 func handleMembership(mux wire.Mux[*session]) {
@@ -46,94 +51,123 @@ func handleMembership(mux wire.Mux[*session]) {
 		s.fromPeer = err == nil
 		return wire.None{}, err
 	})
-	wire.Handle(mux, joinCall, secure.Node, func(s *session, ctx context.Context, a application) (seat, error) { return s.cluster.admit(ctx, a) })
+	wire.Handle(mux, joinCall, secure.Node, func(s *session, ctx context.Context, a application) (admission, error) {
+		return s.cluster.admit(ctx, a)
+	})
+	handleGossip(mux)
 }
 
 // enter makes the node the first of a cluster, or another member, and sets up its way to the metadata.
-func (c *cluster) enter(ctx context.Context, join string) error {
-	identity := c.store.Catalog().Identity()
+func (c *cluster) enter(ctx context.Context, options Options) error {
+	identity, join := c.store.Catalog().Identity(), options.Join
 	records, err := c.store.Catalog().Load(ctx, 0)
 	if err != nil {
 		return err
 	}
 	own, err := layout.HeadOf(records)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case !identity.Joined() && (join == "" || join == c.Addr() || own.Clustered):
-		return c.lead(identity.Store, own.Clustered)
-	case !identity.Joined() && own.LastTable > 0:
+	}
+	first := !identity.Joined() && (join == "" || join == c.Addr() || own.Clustered)
+	if c.joining = !identity.Joined() && !first; c.joining && own.LastTable > 0 {
 		return fmt.Errorf("%s has tables of its own, so it can only be a first node; join with an empty directory", c.settings.Dir)
 	}
-	if join != "" {
-		err = c.apply(ctx, join)
+	if err := c.chooseEtcd(options, identity.Joined() || own.Clustered); err != nil {
+		return err
 	}
-	// A member that can't reach its cluster now goes on trying while it recovers.
-	down := errors.Is(err, fault.ErrUnreachable) || errors.Is(err, fault.ErrUnavailable)
-	if err != nil && (!identity.Joined() || !down) {
-		return fmt.Errorf("joining the cluster at %s: %w", join, err)
+	var granted admission
+	if join != "" && join != c.Addr() && (!first || own.Clustered) {
+		granted, err = c.apply(ctx, join, own.Clustered)
+		// A member that can't reach its cluster now goes on trying while it recovers.
+		down := errors.Is(err, fault.ErrUnreachable) || errors.Is(err, fault.ErrUnavailable)
+		if err != nil && (c.joining || !down) {
+			return fmt.Errorf("joining the cluster at %s: %w", join, err)
+		}
 	}
 	identity = c.store.Catalog().Identity()
-	c.self, c.name = identity.Node, identity.Cluster
-	if c.shared = c.settings.Metadata; c.shared == nil {
-		c.shared = remoteShared{&c.peer(layout.FirstNode).pool}
+	if c.self, c.name = identity.Node, identity.Cluster; first {
+		c.self, c.name = layout.FirstNode, identity.Store
 	}
-	return nil
+	c.directory = newDirectory(c.self, c.Addr(), c.store.Catalog(), c.settings.Logger)
+	c.hear(granted.News)
+	return c.openMetadata(ctx, own.Clustered)
 }
 
-func (c *cluster) lead(store string, clustered bool) error {
-	c.self, c.name = layout.FirstNode, store
-	shared, prepare := c.settings.Metadata, func(context.Context) error { return nil }
-	if shared == nil {
-		etcd := new(meta.Etcd)
-		c.atClose(etcd.Close)
-		shared, prepare = etcd, func(context.Context) error { return etcd.Start(filepath.Join(c.settings.Dir, "etcd")) }
+// apply asks any member to let the node in, or tells it where the node is now.
+func (c *cluster) apply(caller context.Context, address string, founder bool) (granted admission, err error) {
+	identity := c.store.Catalog().Identity()
+	a := application{Store: identity.Store, Cluster: identity.Cluster, Node: identity.Node}
+	if founder {
+		a.Cluster, a.Node = identity.Store, layout.FirstNode
 	}
-	c.shared = meta.NewHandover(c.store.Catalog(), clustered, shared, prepare)
-	if clustered {
-		return prepare(context.Background())
+	a.Contact = nextContact(identity.Members[a.Node], c.Addr())
+	patience := gossipTime
+	if c.joining {
+		patience = joinTime
 	}
-	return nil
+	ctx, cancel := context.WithTimeout(caller, patience)
+	defer cancel()
+	if c.joining && c.external != nil {
+		if a.Etcd, err = c.external.ID(ctx); err != nil {
+			return granted, err
+		}
+	}
+	pool := wire.Pool{Addresses: func() []string { return []string{address} }, TLS: c.certs.Dialing()}
+	defer pool.Close()
+	granted, err = joinCall.Do(ctx, &pool, a)
+	if err != nil && ctx.Err() != nil && caller.Err() == nil {
+		err = fmt.Errorf("%w within %v", fault.ErrUnreachable, patience)
+	}
+	if err != nil || !c.joining {
+		return granted, err
+	}
+	identity.Cluster, identity.Node, identity.Members = granted.Cluster, granted.Node, granted.News.Members
+	return granted, c.store.Catalog().SaveIdentity(identity)
 }
 
-// announceSelf puts this node's address in the layout.
-func (c *cluster) announceSelf(ctx context.Context) error {
-	_, err := c.admit(ctx, c.application())
+// admit adds a new node to the layout. Of a member it only notes the address, for which it needs no quorum.
+func (c *cluster) admit(ctx context.Context, a application) (admission, error) {
+	if a.Cluster != "" && a.Cluster != c.name {
+		return admission{}, errors.New("the directory belongs to another cluster")
+	}
+	if a.Cluster == "" {
+		if err := c.checkEtcd(ctx, a.Etcd); err != nil {
+			return admission{}, err
+		}
+		l, err := c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithNode(a.Store, a.Contact.Address), nil })
+		if err != nil {
+			return admission{}, err
+		}
+		member, _ := l.NodeOf(a.Store)
+		a.Node = member.ID
+	}
+	if a.Node == c.self {
+		return admission{}, errors.New("the directory is a copy of that node's own")
+	}
+	c.hear(news{Members: contacts{a.Node: a.Contact}})
+	return admission{Cluster: c.name, Node: a.Node, News: c.news()}, nil
+}
+
+// list puts this node's address in the layout. With an external etcd, a first node hands the layout over at once.
+func (c *cluster) list(ctx context.Context) error {
+	store := c.store.Catalog().Identity().Store
+	_, err := c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithNode(store, c.Addr()), nil })
+	if err == nil && c.external != nil {
+		_, err = c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.AsCluster(), nil })
+	}
 	return err
 }
 
-func (c *cluster) application() application {
-	identity := c.store.Catalog().Identity()
-	return application{Store: identity.Store, Cluster: identity.Cluster, Address: c.Addr()}
-}
-
-// apply asks any member for a seat, and writes it down.
-func (c *cluster) apply(ctx context.Context, address string) error {
-	pool := wire.Pool{Addresses: func() []string { return []string{address} }, TLS: c.certs.Dialing()}
-	defer pool.Close()
-	granted, err := joinCall.Do(ctx, &pool, c.application())
-	if err != nil {
-		return err
+// announceSelf is list for a node that does not serve yet, and so does nothing that needs another node. Rejoin makes up for that.
+func (c *cluster) announceSelf(ctx context.Context) error {
+	if c.seat != nil && !c.votesAlone() {
+		return nil
 	}
-	identity := c.store.Catalog().Identity()
-	identity.Cluster, identity.Node, identity.First = granted.Cluster, granted.Node, granted.First
-	return c.store.Catalog().SaveIdentity(identity)
-}
-
-// admit gives a node a seat, or notes its new address.
-func (c *cluster) admit(ctx context.Context, a application) (seat, error) {
-	if a.Cluster != "" && a.Cluster != c.name {
-		return seat{}, errors.New("the directory belongs to another cluster")
+	err := c.list(ctx)
+	if errors.Is(err, fault.ErrUnreachable) && ctx.Err() == nil && (c.handover == nil || c.handover.Done()) {
+		return nil
 	}
-	if c.self != layout.FirstNode {
-		return joinCall.Do(ctx, &c.peer(layout.FirstNode).pool, a)
-	}
-	l, err := c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithNode(a.Store, a.Address), nil })
-	if err != nil {
-		return seat{}, err
-	}
-	member, _ := l.NodeOf(a.Store)
-	return seat{Cluster: c.name, Node: member.ID, First: c.Addr()}, nil
+	return err
 }
 
 // welcome checks that a peer has reached the node that it meant to.
@@ -141,11 +175,6 @@ func (c *cluster) welcome(g peerGreeting) error {
 	if g.Cluster != c.name || g.To != c.self {
 		return errors.New("another node listens there now")
 	}
-	if g.From != layout.FirstNode {
-		return nil
-	}
-	// Only the first node itself can say where it is, since the layout is kept there.
-	identity := c.store.Catalog().Identity()
-	identity.First = g.Address
-	return c.store.Catalog().SaveIdentity(identity)
+	c.hear(news{Members: contacts{g.From: g.Contact}})
+	return nil
 }

@@ -2,57 +2,143 @@ package server
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"net"
+	"path/filepath"
+	"slices"
 
+	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/meta"
 )
 
-// The calls to a voter. They mirror layout.Shared.
-const (
-	loadCall      wire.Method[layout.Revision, []layout.Record] = "/kivi/meta/Load"
-	swapCall      wire.Method[swapRequest, wire.None]           = "/kivi/meta/Swap"
-	leaseCall     wire.Method[wire.None, []byte]                = "/kivi/meta/Lease"
-	swapLeaseCall wire.Method[swapLeaseRequest, wire.None]      = "/kivi/meta/SwapLease"
-)
-
-type swapRequest struct {
-	From    layout.Revision `cbor:"1,keyasint"`
-	Changes []layout.Record `cbor:"2,keyasint"`
+// chooseEtcd connects to an external etcd if there is one. A member of a cluster is bound to the kind that it has had.
+func (c *cluster) chooseEtcd(options Options, member bool) (err error) {
+	identity, external := c.store.Catalog().Identity(), len(options.Etcd) > 0
+	switch {
+	case member && identity.ExternalEtcd && !external:
+		return fmt.Errorf("%s belongs to a cluster with an external etcd; start it with --etcd", c.settings.Dir)
+	case member && !identity.ExternalEtcd && external:
+		return fmt.Errorf("%s belongs to a cluster with embedded etcd; start it without --etcd", c.settings.Dir)
+	}
+	for _, endpoint := range options.Etcd {
+		u, err := meta.ParseEndpoint(endpoint)
+		if err != nil {
+			return err
+		}
+		if local := u.Hostname() == "localhost" || net.ParseIP(u.Hostname()).IsLoopback(); u.Scheme != "https" && !local && !options.Insecure {
+			return fault.Unsupported("the etcd at %s is not on loopback, so it needs https, or else --insecure", u.Host)
+		}
+	}
+	if external {
+		if c.external, err = meta.Connect(options.Etcd, c.certs.Dialing()); err != nil {
+			return err
+		}
+		c.atClose(c.external.Close)
+	}
+	identity.ExternalEtcd = external
+	return c.store.Catalog().SaveIdentity(identity)
 }
 
-type swapLeaseRequest struct {
-	Old  []byte `cbor:"1,keyasint"`
-	Next []byte `cbor:"2,keyasint"`
+// checkEtcd refuses a new node whose etcd is not the cluster's.
+func (c *cluster) checkEtcd(ctx context.Context, theirs uint64) error {
+	switch {
+	case c.external == nil && theirs == 0:
+		return nil
+	case c.external == nil:
+		return errors.New("the cluster uses embedded etcd; join without --etcd")
+	case theirs == 0:
+		return errors.New("the cluster uses an external etcd; join with the same --etcd")
+	}
+	ours, err := c.external.ID(ctx)
+	if err == nil && ours != theirs {
+		return errors.New("the cluster uses another etcd; join with the same --etcd")
+	}
+	return err
 }
 
-func handleMetadata(mux wire.Mux[*session]) {
-	handlePeer(mux, loadCall, func(s *session, ctx context.Context, known layout.Revision) ([]layout.Record, error) {
-		return s.shared.Load(ctx, known)
-	})
-	handlePeer(mux, swapCall, func(s *session, ctx context.Context, r swapRequest) (wire.None, error) {
-		return wire.None{}, s.shared.Swap(context.WithoutCancel(ctx), r.From, r.Changes)
-	})
-	handlePeer(mux, leaseCall, func(s *session, ctx context.Context, _ wire.None) ([]byte, error) { return s.shared.Lease(ctx) })
-	handlePeer(mux, swapLeaseCall, func(s *session, ctx context.Context, r swapLeaseRequest) (wire.None, error) {
-		return wire.None{}, s.shared.SwapLease(ctx, r.Old, r.Next)
-	})
+// openMetadata sets n.shared. handedOver says that this is a first node whose layout has left its catalog.
+func (c *cluster) openMetadata(ctx context.Context, handedOver bool) error {
+	// A catalog that has failed may have committed the last hand-over, which another would then destroy.
+	prepare := func(context.Context) error { return c.store.Catalog().Err() }
+	switch {
+	case c.external != nil:
+		c.shared = c.external.Router(c.name)
+	case c.settings.Metadata != nil:
+		c.shared = c.settings.Metadata
+	default:
+		if err := c.embedEtcd(ctx, handedOver); err != nil {
+			return err
+		}
+		prepare = func(ctx context.Context) error {
+			if err := c.store.Catalog().Err(); err != nil {
+				return err
+			}
+			return c.seat.Found(ctx)
+		}
+	}
+	if c.self == layout.FirstNode {
+		c.handover = meta.NewHandover(c.store.Catalog(), handedOver, c.shared, prepare)
+		c.shared = c.handover
+	}
+	return nil
 }
 
-// remoteShared is the layout.Shared of a voter.
-type remoteShared struct{ pool *wire.Pool }
-
-func (r remoteShared) Load(ctx context.Context, known layout.Revision) ([]layout.Record, error) {
-	return loadCall.Do(ctx, r.pool, known)
+func (c *cluster) embedEtcd(ctx context.Context, handedOver bool) error {
+	dir := filepath.Join(c.settings.Dir, "etcd")
+	c.seat = meta.NewSeat(meta.Config{Dir: dir, Cluster: c.name, Self: c.self, Address: c.directory.address, Certs: c.certs, Logger: c.settings.Logger})
+	c.atClose(c.seat.Close)
+	c.steward = meta.NewSteward(c.seat, seats{c})
+	c.shared = &meta.Router{Own: c.seat, Others: func() (voters []meta.Voter) {
+		for _, id := range c.otherVoters() {
+			voters = append(voters, remoteVoter{&c.peer(id).pool})
+		}
+		return voters
+	}}
+	if c.self == layout.FirstNode && !handedOver {
+		return nil
+	}
+	found, err := c.seat.Resume(ctx)
+	if !c.votesAlone() {
+		// The other voters serve a node whose own etcd fails.
+		return ctx.Err()
+	}
+	if err == nil && !found {
+		return fault.Corrupt(dir, 0, errors.New("the cluster's metadata is missing"))
+	}
+	return err
 }
 
-func (r remoteShared) Swap(ctx context.Context, from layout.Revision, changes []layout.Record) error {
-	return onlyError(swapCall.Do(ctx, r.pool, swapRequest{from, changes}))
+// votesAlone reports whether no other node can have a seat.
+func (c *cluster) votesAlone() bool {
+	return c.self == layout.FirstNode && len(c.directory.others()) < 2
 }
 
-func (r remoteShared) Lease(ctx context.Context) ([]byte, error) {
-	return leaseCall.Do(ctx, r.pool, wire.None{})
+func (c *cluster) roster() meta.Roster {
+	var own meta.Roster
+	if c.seat != nil {
+		own = c.seat.Roster()
+	}
+	return c.directory.newest(own)
 }
 
-func (r remoteShared) SwapLease(ctx context.Context, old, next []byte) error {
-	return onlyError(swapLeaseCall.Do(ctx, r.pool, swapLeaseRequest{old, next}))
+// Voters returns the nodes that run the embedded etcd, in order, as this node has last heard.
+// There are none with an external etcd, or while a first node is alone.
+func (c *cluster) Voters() []layout.NodeID { return slices.Clone(c.roster().Voters) }
+
+// VoterFailure returns why this node's etcd has failed, if it has. The node then uses the other voters.
+func (c *cluster) VoterFailure() error {
+	if c.seat == nil {
+		return nil
+	}
+	return c.seat.Failure()
+}
+
+// otherVoters returns every other node until this one has heard which of them vote.
+func (c *cluster) otherVoters() []layout.NodeID {
+	if voters := c.roster().Voters; len(voters) > 0 {
+		return c.directory.withoutSelf(voters)
+	}
+	return c.directory.others()
 }

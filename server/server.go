@@ -41,6 +41,9 @@ type Options struct {
 	Advertise string
 	// Join is the address of any node of the cluster. A node that has joined before remembers it.
 	Join string
+	// Etcd has the URLs of an etcd that keeps the cluster's metadata, in place of the embedded one.
+	// Give them to every node, at every start. Over https the node shows the certificate in Certs, and trusts its CA.
+	Etcd []string
 	// Replicas sets the number of nodes that keep each partition, for the whole cluster.
 	// The default keeps the cluster's setting, which starts at 1.
 	Replicas int
@@ -144,7 +147,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	n.undo = append(n.undo, n.store.Close)
 	n.cluster = &cluster{Node: n, peers: map[layout.NodeID]*peer{}}
 	n.atClose(n.cluster.close)
-	if err := n.cluster.enter(ctx, options.Join); err != nil {
+	if err := n.cluster.enter(ctx, options); err != nil {
 		return err
 	}
 	if err := n.startHub(ctx); err != nil {
@@ -158,6 +161,9 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	n.atClose(n.node.Stop)
 	n.atClose(n.serve())
 	n.atClose(n.serveMonitors())
+	if err := n.cluster.takePart(ctx); err != nil {
+		return err
+	}
 	n.db = kivi.NewDB(node.DB{Node: n.node})
 	// The handle may have been closed already.
 	n.atClose(func() { _ = n.db.Close() })

@@ -19,6 +19,7 @@ type serveCommand struct {
 	Listen         string        `default:"127.0.0.1:7420" help:"The address to listen on. Port 0 picks a free one. Other than loopback, it needs --certs and --credentials."`
 	Advertise      string        `placeholder:"ADDR" help:"The host:port that others dial, if it is not the one listened on."`
 	Join           string        `placeholder:"ADDR" help:"The address of a node of the cluster to join."`
+	Etcd           []string      `placeholder:"URL" help:"The URLs of an etcd to keep the cluster's metadata, in place of the embedded one. Give them to every node, at every start."`
 	Replicas       int           `placeholder:"N" help:"The number of nodes that keep each partition, for the whole cluster. Without it the cluster keeps its setting, at first 1."`
 	Certs          string        `placeholder:"DIR" help:"This node's directory from kivi certs, for TLS."`
 	Credentials    string        `placeholder:"FILE" help:"The file from kivi credentials. With it, clients need a token."`
@@ -45,7 +46,7 @@ func (s serveCommand) Run(ctx context.Context, c *console) error {
 	logger := s.logger(c.stderr)
 	node, err := server.Start(ctx, server.Options{
 		Dir: s.Dir, Listen: s.Listen, Join: strings.TrimPrefix(s.Join, scheme), MemoryBytes: int64(s.Memory), Retain: s.Retain,
-		Advertise: s.Advertise, Replicas: s.Replicas, Certs: s.Certs,
+		Advertise: s.Advertise, Etcd: s.Etcd, Replicas: s.Replicas, Certs: s.Certs,
 		Credentials: s.Credentials, Insecure: s.Insecure,
 		HTTP: s.HTTP, MaxConnections: s.MaxConnections, IdleTimeout: s.IdleTimeout, Logger: logger,
 	})

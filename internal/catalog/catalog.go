@@ -18,6 +18,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"reflect"
 	"sync"
 
 	"github.com/cockroachdb/pebble"
@@ -42,10 +43,20 @@ type Identity struct {
 	Format uint32 `cbor:"1,keyasint"`
 	// Store is the random name of the directory.
 	Store string `cbor:"2,keyasint"`
-	// Cluster is the Store of the first node, and First is where that last listened. A first node has neither.
+	// Cluster is the Store of the first node. That has neither a Cluster nor a Node.
 	Cluster string        `cbor:"3,keyasint,omitempty"`
-	First   string        `cbor:"4,keyasint,omitempty"`
 	Node    layout.NodeID `cbor:"5,keyasint,omitempty"`
+	// Members says where each node of the cluster, this one too, was last heard of. The map is never changed.
+	Members map[layout.NodeID]Contact `cbor:"6,keyasint,omitempty"`
+	// ExternalEtcd says that the cluster's metadata is in an etcd that the operator runs.
+	ExternalEtcd bool `cbor:"7,keyasint,omitempty"`
+}
+
+// Contact is an address of a node.
+type Contact struct {
+	Address string `cbor:"1,keyasint"`
+	// Serial rises with each address that the node takes.
+	Serial uint64 `cbor:"2,keyasint"`
 }
 
 // Joined reports whether the node belongs to another's cluster.
@@ -175,7 +186,7 @@ func (c *Catalog) Identity() Identity {
 func (c *Catalog) SaveIdentity(identity Identity) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if identity == c.identity {
+	if reflect.DeepEqual(identity, c.identity) {
 		return nil
 	}
 	return c.saveIdentity(identity)

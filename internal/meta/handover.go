@@ -36,6 +36,9 @@ func NewHandover(catalog layout.Records, clustered bool, shared layout.Shared, p
 	return h
 }
 
+// Done reports whether the layout has left the catalog.
+func (h *Handover) Done() bool { return h.done.Load() }
+
 // lockIfAlone reports whether the catalog is in charge, and then holds mu.
 func (h *Handover) lockIfAlone() bool {
 	if h.done.Load() {
@@ -92,7 +95,7 @@ func (h *Handover) seed(ctx context.Context, from layout.Revision, changes []lay
 		return errInUse
 	}
 	left, head, err := loadAll(ctx, h.shared)
-	if err != nil {
+	if err != nil && !errors.Is(err, errNoLayout) {
 		return err
 	}
 	all := map[string]layout.Record{}

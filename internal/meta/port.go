@@ -1,0 +1,88 @@
+package meta
+
+import (
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"go.etcd.io/etcd/server/v3/etcdserver"
+	"go.etcd.io/etcd/server/v3/etcdserver/api/etcdhttp"
+)
+
+// peerTime ends a connection on which another member neither reads nor asks.
+const peerTime = 5 * time.Second
+
+// IsPeerTraffic reports whether a connection that starts with this byte is etcd's: a GET or a POST.
+func IsPeerTraffic(first byte) bool { return first == 'G' || first == 'P' }
+
+// port serves a member's HTTP on connections that its node has accepted. It is a net.Listener.
+type port struct {
+	server *http.Server
+	conns  chan net.Conn
+	closed chan struct{}
+	once   sync.Once
+}
+
+func newPort(server *etcdserver.EtcdServer) *port {
+	handler := etcdhttp.NewPeerHandler(server.Logger(), server)
+	p := &port{conns: make(chan net.Conn), closed: make(chan struct{})}
+	p.server = &http.Server{
+		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { handler.ServeHTTP(mildWriter{w}, r) }),
+		ReadHeaderTimeout: peerTime,
+		ErrorLog:          slog.NewLogLogger(slog.DiscardHandler, slog.LevelError),
+	}
+	go func() { _ = p.server.Serve(p) }()
+	return p
+}
+
+func (p *port) serve(conn net.Conn) {
+	select {
+	case p.conns <- timedConn{conn}:
+	case <-p.closed:
+		_ = conn.Close()
+	}
+}
+
+// close ends the connections too.
+func (p *port) close() {
+	_ = p.Close()
+	_ = p.server.Close()
+}
+
+func (p *port) Accept() (net.Conn, error) {
+	select {
+	case conn := <-p.conns:
+		return conn, nil
+	case <-p.closed:
+		return nil, net.ErrClosed
+	}
+}
+
+func (p *port) Close() error {
+	p.once.Do(func() { close(p.closed) })
+	return nil
+}
+
+func (p *port) Addr() net.Addr { return &net.TCPAddr{} }
+
+type timedConn struct{ net.Conn }
+
+func (c timedConn) Write(data []byte) (int, error) {
+	_ = c.SetWriteDeadline(time.Now().Add(peerTime))
+	return c.Conn.Write(data)
+}
+
+// mildWriter never says 403. etcd does so to a message for another member, as when a node has taken
+// over an address, and its sender would conclude that it has been removed. One that has learns it by a 410.
+type mildWriter struct{ http.ResponseWriter }
+
+func (w mildWriter) WriteHeader(code int) {
+	if code == http.StatusForbidden {
+		code = http.StatusMisdirectedRequest
+	}
+	w.ResponseWriter.WriteHeader(code)
+}
+
+func (w mildWriter) Flush() { _ = http.NewResponseController(w.ResponseWriter).Flush() }

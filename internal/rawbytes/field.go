@@ -1,0 +1,18 @@
+package rawbytes
+
+import "reflect"
+
+// Field reads a field, exported or not, of the struct that a pointer points to, by the names on the way to it.
+// It is for a library that offers no other way, and reports false if that has no such field of type T.
+func Field[T any](pointer any, path ...string) (field T, ok bool) {
+	v := reflect.ValueOf(pointer).Elem()
+	for _, name := range path {
+		if v.Kind() != reflect.Struct {
+			return field, false
+		}
+		if v = v.FieldByName(name); !v.IsValid() {
+			return field, false
+		}
+	}
+	return reflect.TypeAssert[T](reflect.NewAt(v.Type(), v.Addr().UnsafePointer()).Elem())
+}

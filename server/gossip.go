@@ -1,0 +1,205 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/meta"
+	"github.com/kivi-engine/kivi/internal/retry"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+const (
+	gossipCall wire.Method[news, news]            = "/kivi/peer/Gossip"
+	offerCall  wire.Method[meta.Offer, wire.None] = "/kivi/meta/Offer"
+	tendCall   wire.Method[wire.None, news]       = "/kivi/meta/Tend"
+)
+
+const (
+	// gossipPause is the time between rounds, and gossipTime bounds one exchange.
+	gossipPause = time.Second
+	gossipTime  = 2 * time.Second
+	// settleTime bounds a new node's wait for the seats to be given out.
+	settleTime = 30 * time.Second
+)
+
+// news is what nodes tell each other without the help of etcd.
+type news struct {
+	Members contacts    `cbor:"1,keyasint"`
+	Roster  meta.Roster `cbor:"2,keyasint,omitzero"`
+	// Standing is the teller's.
+	Standing meta.Standing `cbor:"3,keyasint,omitzero"`
+}
+
+func handleGossip(mux wire.Mux[*session]) {
+	handlePeer(mux, gossipCall, func(s *session, _ context.Context, heard news) (news, error) {
+		s.cluster.hear(heard)
+		return s.cluster.news(), nil
+	})
+	handleSeat(mux, offerCall, func(seat *meta.Seat, ctx context.Context, offer meta.Offer) (wire.None, error) {
+		return wire.None{}, seat.Take(ctx, offer)
+	})
+	handlePeer(mux, tendCall, func(s *session, ctx context.Context, _ wire.None) (news, error) {
+		err := s.cluster.tend(ctx)
+		return s.cluster.news(), err
+	})
+}
+
+func (c *cluster) news() news {
+	told := news{Members: c.directory.contacts(), Roster: c.roster()}
+	if c.seat != nil {
+		told.Standing = c.seat.Standing()
+	}
+	return told
+}
+
+func (c *cluster) hear(heard news) {
+	c.directory.newest(heard.Roster)
+	if c.directory.learn(heard.Members) && c.seat != nil {
+		c.seat.Readdress()
+	}
+}
+
+// gossip trades news with some nodes, and returns the standings of those that answer.
+func (c *cluster) gossip(ctx context.Context, ids []layout.NodeID) map[layout.NodeID]meta.Standing {
+	ctx, cancel := context.WithTimeout(ctx, gossipTime)
+	defer cancel()
+	var calls sync.WaitGroup
+	var mu sync.Mutex
+	told, standings := c.news(), map[layout.NodeID]meta.Standing{}
+	for _, id := range ids {
+		calls.Go(func() {
+			if heard, err := gossipCall.Do(ctx, &c.peer(id).pool, told); err == nil {
+				c.hear(heard)
+				mu.Lock()
+				defer mu.Unlock()
+				standings[id] = heard.Standing
+			}
+		})
+	}
+	calls.Wait()
+	return standings
+}
+
+// takePart starts what a node that serves does for the membership. For a new node it waits until the seats are given out.
+func (c *cluster) takePart(caller context.Context) error {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	c.atClose(func() {
+		cancel()
+		running.Wait()
+	})
+	running.Go(func() { c.gossip(ctx, c.directory.others()) })
+	running.Go(func() {
+		every(ctx, func() {
+			ids := slices.Compact(append(anyOf(c.otherVoters()), anyOf(c.directory.others())...))
+			running.Go(func() { c.gossip(ctx, ids) })
+		})
+	})
+	if c.seat == nil {
+		return nil
+	}
+	running.Go(func() {
+		failing := false
+		every(ctx, func() {
+			err := c.tend(ctx)
+			failed := err != nil && ctx.Err() == nil && !errors.Is(err, meta.ErrNotLeader)
+			if failed && !failing {
+				c.settings.Logger.Warn("the voters of the metadata could not be brought up to date; trying again", "cause", err)
+			}
+			failing = failed
+		})
+	})
+	if !c.joining {
+		return nil
+	}
+	return c.settle(caller)
+}
+
+func every(ctx context.Context, do func()) {
+	for {
+		select {
+		case <-time.After(gossipPause):
+			do()
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func anyOf(ids []layout.NodeID) []layout.NodeID {
+	if len(ids) == 0 {
+		return nil
+	}
+	return []layout.NodeID{ids[rand.N(len(ids))]}
+}
+
+// tend runs a round of the steward, and tells every node if the voters have changed.
+func (c *cluster) tend(ctx context.Context) error {
+	if c.steward == nil {
+		return meta.ErrNotLeader
+	}
+	before := c.Voters()
+	err := c.steward.Tend(ctx)
+	if !errors.Is(err, meta.ErrNotLeader) && !slices.Equal(before, c.Voters()) {
+		c.gossip(ctx, c.directory.others())
+	}
+	return err
+}
+
+// settle has etcd's leader, whichever node that is, run a whole round.
+func (c *cluster) settle(caller context.Context) error {
+	ctx, cancel := context.WithTimeout(caller, settleTime)
+	defer cancel()
+	var askers sync.WaitGroup
+	for _, id := range append(c.directory.others(), c.self) {
+		askers.Go(func() {
+			for backoff := new(retry.Backoff); ; {
+				err := c.tendAt(ctx, id)
+				if err == nil {
+					cancel()
+				}
+				if backoff.Wait(ctx, err) != nil {
+					return
+				}
+			}
+		})
+	}
+	askers.Wait()
+	if err := caller.Err(); err != nil {
+		return fmt.Errorf("waiting for the voters of the metadata: %w", err)
+	}
+	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		c.settings.Logger.Warn("the node has joined, but the voters of the metadata are not settled yet", "voters", c.Voters())
+	}
+	return nil
+}
+
+func (c *cluster) tendAt(ctx context.Context, id layout.NodeID) error {
+	if id == c.self {
+		return c.tend(ctx)
+	}
+	if !slices.Contains(c.otherVoters(), id) {
+		return meta.ErrNotLeader
+	}
+	heard, err := tendCall.Do(ctx, &c.peer(id).pool, wire.None{})
+	c.hear(heard)
+	return err
+}
+
+// seats is the meta.Nodes of a cluster.
+type seats struct{ *cluster }
+
+func (s seats) Standings(ctx context.Context, ids []layout.NodeID) map[layout.NodeID]meta.Standing {
+	return s.gossip(ctx, ids)
+}
+
+func (s seats) Offer(ctx context.Context, to layout.NodeID, offer meta.Offer) error {
+	return onlyError(offerCall.Do(ctx, &s.peer(to).pool, offer))
+}

@@ -1,0 +1,62 @@
+package server
+
+import (
+	"context"
+	"errors"
+
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/meta"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+// The calls to a voter. They mirror meta.Voter.
+const (
+	loadCall      wire.Method[layout.Revision, []layout.Record] = "/kivi/meta/Load"
+	swapCall      wire.Method[meta.Change, wire.None]           = "/kivi/meta/Swap"
+	leaseCall     wire.Method[wire.None, []byte]                = "/kivi/meta/Lease"
+	swapLeaseCall wire.Method[swapLeaseRequest, wire.None]      = "/kivi/meta/SwapLease"
+)
+
+type swapLeaseRequest struct {
+	Old  []byte `cbor:"1,keyasint"`
+	Next []byte `cbor:"2,keyasint"`
+}
+
+func handleMetadata(mux wire.Mux[*session]) {
+	handleSeat(mux, loadCall, (*meta.Seat).Load)
+	handleSeat(mux, swapCall, func(seat *meta.Seat, ctx context.Context, change meta.Change) (wire.None, error) {
+		return wire.None{}, seat.Swap(ctx, change)
+	})
+	handleSeat(mux, leaseCall, func(seat *meta.Seat, ctx context.Context, _ wire.None) ([]byte, error) { return seat.Lease(ctx) })
+	handleSeat(mux, swapLeaseCall, func(seat *meta.Seat, ctx context.Context, r swapLeaseRequest) (wire.None, error) {
+		return wire.None{}, seat.SwapLease(ctx, r.Old, r.Next)
+	})
+}
+
+func handleSeat[Request, Result any](mux wire.Mux[*session], m wire.Method[Request, Result], call func(*meta.Seat, context.Context, Request) (Result, error)) {
+	handlePeer(mux, m, func(s *session, ctx context.Context, request Request) (result Result, err error) {
+		if s.cluster.seat == nil {
+			return result, errors.New("the node has no embedded etcd")
+		}
+		return call(s.cluster.seat, ctx, request)
+	})
+}
+
+// remoteVoter is the meta.Voter of another node.
+type remoteVoter struct{ pool *wire.Pool }
+
+func (r remoteVoter) Load(ctx context.Context, known layout.Revision) ([]layout.Record, error) {
+	return loadCall.Do(ctx, r.pool, known)
+}
+
+func (r remoteVoter) Swap(ctx context.Context, change meta.Change) error {
+	return onlyError(swapCall.Do(ctx, r.pool, change))
+}
+
+func (r remoteVoter) Lease(ctx context.Context) ([]byte, error) {
+	return leaseCall.Do(ctx, r.pool, wire.None{})
+}
+
+func (r remoteVoter) SwapLease(ctx context.Context, old, next []byte) error {
+	return onlyError(swapLeaseCall.Do(ctx, r.pool, swapLeaseRequest{old, next}))
+}
