@@ -61,7 +61,11 @@ func (c *cluster) news() news {
 
 func (c *cluster) hear(heard news) {
 	c.directory.newest(heard.Roster)
-	if c.directory.learn(heard.Members) && c.seat != nil {
+	moved := c.directory.learn(heard.Members)
+	if c.seat == nil {
+		return
+	}
+	if c.seat.Hear(heard.Roster); moved {
 		c.seat.Readdress()
 	}
 }

@@ -19,7 +19,8 @@
 // URL only by consensus, which members that have all moved can't reach. So each member
 // keeps telling its own transport where the others are now, and the steward mends the
 // stored URLs later, for those who join. etcd does not export that transport; a release
-// that moves it fails every start of a member, and so the tests.
+// that moves it fails every start of a member, and so the tests. That transport obeys
+// HTTP_PROXY and HTTPS_PROXY, so where they are set NO_PROXY must cover the nodes.
 //
 // # Failures
 //

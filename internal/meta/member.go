@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"sync"
 	"time"
 
@@ -41,13 +42,15 @@ var running sync.Map
 type member struct {
 	Config
 	dir string
+	// since is the number of its offer.
+	since uint64
 	// ctx ends when the member does, and its cause says why. stopped is closed once the files are, which after a failure may be never.
 	ctx     context.Context
 	end     context.CancelCauseFunc
 	stopped chan struct{}
 
 	server    *etcdserver.EtcdServer
-	transport rafthttp.Transporter
+	transport *rafthttp.Transport
 	port      *port
 	store     *store
 }
@@ -104,15 +107,42 @@ func (m *member) boot(settings config.ServerConfig) (err error) {
 	if m.server, err = etcdserver.NewServer(settings); err != nil {
 		return err
 	}
-	m.server.Start()
-	var ok bool
-	if m.transport, ok = rawbytes.Field[rafthttp.Transporter](m.server, "r", "transport"); !ok {
+	err = m.takeTransport()
+	if m.server.Start(); err != nil {
 		m.server.HardStop()
-		return errors.New("this program was built with a release of etcd that KiVi can't use")
+		return err
 	}
 	m.port = newPort(m.server)
 	m.store = newStore(v3client.New(m.server), m.Cluster)
 	m.store.newLeader = m.server.LeaderChangedNotify
+	return nil
+}
+
+// takeTransport keeps the transport from stopping etcd. It would take any 403 or 410 for the news
+// that this member has been removed, though another node or a stranger may have taken over the address.
+func (m *member) takeTransport() error {
+	field, _ := rawbytes.Field[rafthttp.Transporter](m.server, "r", "transport")
+	calls, _ := rawbytes.Field[http.RoundTripper](m.server, "peerRt")
+	versions, _ := calls.(*http.Transport)
+	if m.transport, _ = field.(*rafthttp.Transport); m.transport == nil || versions == nil {
+		return errors.New("this program was built with a release of etcd that KiVi can't use")
+	}
+	// The leader keeps asking the others for their versions, and a stop waits for that.
+	versions.ResponseHeaderTimeout, versions.TLSHandshakeTimeout = transferTime, transferTime
+	m.transport.RemoveAllPeers()
+	select {
+	case <-m.transport.ErrorC:
+	default:
+	}
+	m.transport.ErrorC = nil
+	for _, other := range m.server.Cluster().Members() {
+		if urls := m.urlsOf(nodeOf(other)); len(urls) > 0 {
+			other.PeerURLs = urls.StringSlice()
+		}
+		if other.ID != m.server.MemberID() {
+			m.transport.AddPeer(other.ID, other.PeerURLs)
+		}
+	}
 	return nil
 }
 
@@ -136,8 +166,10 @@ func (m *member) run() {
 		case <-time.After(pointTime):
 		case <-m.ctx.Done():
 		case <-m.server.StoppingNotify():
-			// etcd stops by itself only for this reason.
-			m.end(errRemoved)
+			if m.server.IsIDRemoved(uint64(m.server.MemberID())) {
+				m.end(errRemoved)
+			}
+			m.end(fmt.Errorf("%w: it has stopped by itself", errFailed))
 		}
 	}
 	m.port.close()
@@ -192,7 +224,7 @@ func (m *member) stepDown() {
 	}
 }
 
-// stop does not wait long: etcd's own stop waits for its calls to a frozen member.
+// stop does not wait long, whatever etcd is waiting for.
 func (m *member) stop() {
 	m.stepDown()
 	if m.end(errStopped); errors.Is(context.Cause(m.ctx), errFailed) {

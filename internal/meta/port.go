@@ -26,10 +26,9 @@ type port struct {
 }
 
 func newPort(server *etcdserver.EtcdServer) *port {
-	handler := etcdhttp.NewPeerHandler(server.Logger(), server)
 	p := &port{conns: make(chan net.Conn), closed: make(chan struct{})}
 	p.server = &http.Server{
-		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { handler.ServeHTTP(mildWriter{w}, r) }),
+		Handler:           etcdhttp.NewPeerHandler(server.Logger(), server),
 		ReadHeaderTimeout: peerTime,
 		ErrorLog:          slog.NewLogLogger(slog.DiscardHandler, slog.LevelError),
 	}
@@ -73,16 +72,3 @@ func (c timedConn) Write(data []byte) (int, error) {
 	_ = c.SetWriteDeadline(time.Now().Add(peerTime))
 	return c.Conn.Write(data)
 }
-
-// mildWriter never says 403. etcd does so to a message for another member, as when a node has taken
-// over an address, and its sender would conclude that it has been removed. One that has learns it by a 410.
-type mildWriter struct{ http.ResponseWriter }
-
-func (w mildWriter) WriteHeader(code int) {
-	if code == http.StatusForbidden {
-		code = http.StatusMisdirectedRequest
-	}
-	w.ResponseWriter.WriteHeader(code)
-}
-
-func (w mildWriter) Flush() { _ = http.NewResponseController(w.ResponseWriter).Flush() }

@@ -49,6 +49,8 @@ type Standing struct {
 type Roster struct {
 	Index  uint64          `cbor:"1,keyasint,omitempty"`
 	Voters []layout.NodeID `cbor:"2,keyasint,omitempty"`
+	// Members has etcd's ids of the voters and the learners.
+	Members []uint64 `cbor:"3,keyasint,omitempty"`
 }
 
 // Seat is a node's place for a member of the embedded etcd, and is vacant on most nodes.
@@ -182,6 +184,7 @@ func (s *Seat) start(ctx context.Context, settings config.ServerConfig) (*member
 	if err != nil {
 		return nil, err
 	}
+	m.since = s.number
 	s.member.Store(m)
 	context.AfterFunc(m.ctx, func() {
 		if cause := context.Cause(m.ctx); errors.Is(cause, errFailed) {
@@ -234,13 +237,21 @@ func (s *Seat) Roster() (roster Roster) {
 		return roster
 	}
 	roster.Index = m.server.AppliedIndex()
-	for _, voter := range m.server.Cluster().Members() {
-		if !voter.IsLearner {
-			roster.Voters = append(roster.Voters, nodeOf(voter))
+	for _, other := range m.server.Cluster().Members() {
+		if roster.Members = append(roster.Members, uint64(other.ID)); !other.IsLearner {
+			roster.Voters = append(roster.Voters, nodeOf(other))
 		}
 	}
 	slices.Sort(roster.Voters)
 	return roster
+}
+
+// Hear takes another node's roster. If that shows the member to have been removed, the seat is vacated.
+func (s *Seat) Hear(roster Roster) {
+	m := s.member.Load()
+	if m != nil && len(roster.Members) > 0 && roster.Index >= m.since && !slices.Contains(roster.Members, uint64(m.server.MemberID())) {
+		m.end(errRemoved)
+	}
 }
 
 // Readdress is called when a node has been heard of at a new address.
