@@ -63,7 +63,7 @@ func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, err
 		_, err = repeat(ctx, r, wire.Freshen, wire.None{})
 	}
 	if err != nil {
-		r.nodes.close()
+		r.disconnect()
 		return nil, r.unavailable(err)
 	}
 	return kivi.NewDB(r), nil
@@ -153,7 +153,7 @@ func repeat[Request, Result any](ctx context.Context, r *remote, m wire.Method[R
 
 func (r *remote) Close(last mvcc.Timestamp) error {
 	r.closed.Store(true)
-	defer r.nodes.close()
+	defer r.disconnect()
 	if last > 0 {
 		ctx, cancel := context.WithTimeout(context.Background(), farewell)
 		defer cancel()

@@ -71,6 +71,6 @@ func serveMock(t *testing.T, mux wire.Mux[*mockSession], greeting *wire.Greeting
 
 func connected(t *testing.T, pace pace, seeds ...string) *remote {
 	r := &remote{nodes: newNodes(seeds, Options{}, pace)}
-	t.Cleanup(r.nodes.close)
+	t.Cleanup(r.disconnect)
 	return r
 }

@@ -49,7 +49,7 @@ func newNodes(seeds []string, options Options, pace pace) *nodes {
 	return n
 }
 
-func (n *nodes) close() {
+func (n *nodes) disconnect() {
 	n.mu.Lock()
 	n.end()
 	n.mu.Unlock()

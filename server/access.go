@@ -72,7 +72,7 @@ func (s *session) hello(_ context.Context, g wire.Greeting) (wire.Greeting, erro
 	if s.right == secure.Node {
 		return reply, nil
 	}
-	reply.Cluster, reply.Serving = s.cluster.name, s.node.Serving()
+	reply.Cluster, reply.Serving = s.cluster.name, s.ready()
 	reply.Idle, reply.RequestBytes = s.gate.idleConn, clientRequestBytes
 	for _, member := range s.layouts.Current().Nodes {
 		reply.Members = append(reply.Members, member.Address)

@@ -63,7 +63,7 @@ func (g gauges) collectCallers(s scrape) {
 
 func (g gauges) collectStore(s scrape) {
 	s.gauge("kivi_failed", "1 if the node must be started again.", oneIf(g.failure() != nil))
-	s.gauge("kivi_serving", "1 if a transaction could begin without waiting.", oneIf(g.node.Serving()))
+	s.gauge("kivi_serving", "1 if a transaction could begin without waiting.", oneIf(g.ready()))
 	if snapshot := g.node.Snapshot(); snapshot > 0 {
 		s.gauge("kivi_snapshot_age_seconds", "The age of the newest visible timestamp. It also grows while nothing is committed.",
 			time.Since(time.Unix(0, int64(snapshot))).Seconds())

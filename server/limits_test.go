@@ -216,14 +216,14 @@ func TestALoadIsSentInPartsThatFit(t *testing.T) {
 	fields := arrow.NewSchema([]arrow.Field{{Name: "k", Type: arrow.PrimitiveTypes.Int64}, {Name: "s", Type: arrow.BinaryTypes.String}}, nil)
 	builder := array.NewRecordBuilder(memory.DefaultAllocator, fields)
 	// The small rows come first, so that the large ones share a batch.
-	for i, k := range []int64{2, 3, 4, 5, 6, 1} {
+	for i, k := range []int64{2, 3, 4, 5, 6, 7, 1} {
 		builder.Field(0).(*array.Int64Builder).Append(k)
-		builder.Field(1).(*array.StringBuilder).Append(strings.Repeat("x", i/3*(11<<20)))
+		builder.Field(1).(*array.StringBuilder).Append(strings.Repeat("x", i/4*(11<<20)))
 	}
 	records, err := array.NewRecordReader(fields, []arrow.Record{builder.NewRecord()})
 	check.OK(t, err)
 	_, err = s.dial(secure.Admin).Load(s.ctx, "t", records)
-	check.Is(t, err, kivi.ErrDuplicateKey, "row 6")
+	check.Is(t, err, kivi.ErrDuplicateKey, "row 7")
 }
 
 func TestOpenResultsAreBounded(t *testing.T) {

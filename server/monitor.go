@@ -47,7 +47,7 @@ func (n *Node) serveMonitors() (stop func()) {
 	mux.Handle("GET /metrics", n.forReaders(promhttp.HandlerFor(n.metrics.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})))
 	// These two are open to all, so the cause is only in the log.
 	mux.Handle("GET /healthz", probe(func() bool { return n.failure() == nil }, "the node has failed; see its log, and start it again"))
-	mux.Handle("GET /readyz", probe(func() bool { return n.failure() == nil && n.node.Serving() }, "the node is not serving"))
+	mux.Handle("GET /readyz", probe(n.ready, "the node is not serving"))
 	server := &http.Server{
 		Handler: mux, ReadTimeout: monitorTimeout, WriteTimeout: monitorTimeout, MaxHeaderBytes: 16 << 10,
 		ErrorLog: slog.NewLogLogger(n.settings.Logger.Handler(), slog.LevelDebug),
@@ -66,6 +66,9 @@ func (n *Node) serveMonitors() (stop func()) {
 
 // failure returns why the node takes no commits, if only its operator can change that.
 func (n *Node) failure() error { return cmp.Or(n.node.Failure(), n.store.Writable()) }
+
+// ready reports whether clients should come to this node.
+func (n *Node) ready() bool { return n.failure() == nil && n.node.Serving() }
 
 func probe(passes func() bool, otherwise string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
