@@ -131,7 +131,7 @@ func (m *member) takeTransport() error {
 	versions.ResponseHeaderTimeout, versions.TLSHandshakeTimeout = transferTime, transferTime
 	m.transport.RemoveAllPeers()
 	select {
-	case <-m.transport.ErrorC:
+	case <-m.transport.ErrorC: //nolint:errcheck // It is what a stranger may have said already.
 	default:
 	}
 	m.transport.ErrorC = nil
