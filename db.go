@@ -95,7 +95,7 @@ func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool) (*Tx
 	if options.Isolation != Snapshot {
 		return nil, fault.Unsupported("only the Snapshot isolation level is supported yet")
 	}
-	start := backend.TxnOptions{ReadOnly: options.ReadOnly, Deferred: deferred, After: mvcc.Timestamp(db.lastCommit.Load())}
+	start := backend.TxnOptions{ReadOnly: options.ReadOnly, Deferred: deferred, Strict: options.Strict, After: mvcc.Timestamp(db.lastCommit.Load())}
 	if !options.AsOf.IsZero() {
 		start.ReadOnly, start.AsOf = true, max(mvcc.At(options.AsOf), 1)
 	}

@@ -16,7 +16,7 @@ type Partition struct {
 	ID PartitionID
 	// Node is the address of the owner, and is empty in an embedded DB.
 	Node string
-	// Replicas is the address of every node that has a copy, the owner first.
+	// Replicas is the address of every node that is up and has a copy, the owner first.
 	Replicas []string
 	// From is inclusive and To is exclusive. Nil is open.
 	From, To []any
@@ -38,7 +38,7 @@ func (db *DB) Partitions(ctx context.Context, table string) ([]Partition, error)
 		out := &partitions[i]
 		*out = Partition{ID: PartitionID(p.ID), Node: p.Node, Rows: p.Rows, Bytes: p.Bytes}
 		if p.Node != "" {
-			out.Replicas = []string{p.Node}
+			out.Replicas = append([]string{p.Node}, p.Replicas...)
 		}
 		if out.From, err = boundOf(t, p.Range.From); err != nil {
 			return nil, err

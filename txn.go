@@ -32,6 +32,9 @@ type TxnOptions struct {
 	Isolation Isolation
 	// AsOf reads the tables as they were at that time, and implies ReadOnly.
 	AsOf time.Time
+	// Strict makes Commit return only once every transaction that begins later, on any node, sees it.
+	// Without it that is sure only of this DB's own, and the others lag by about a round trip.
+	Strict bool
 }
 
 // Range selects rows by key. The zero value is the whole table.

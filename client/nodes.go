@@ -30,6 +30,7 @@ type nodes struct {
 	life     context.Context
 	end      context.CancelFunc
 	watchers sync.WaitGroup
+	progress progress
 
 	mu   sync.Mutex
 	home string
@@ -73,6 +74,13 @@ func (n *nodes) known() (home string, addresses []string) {
 		}
 	}
 	return n.home, addresses
+}
+
+// hasOthers reports whether the cluster has more than one node.
+func (n *nodes) hasOthers() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return len(n.members) > 1
 }
 
 // dial connects to the home, or else makes another node the home.
@@ -161,6 +169,7 @@ func (n *nodes) learn(g wire.Greeting) bool {
 	if n.cluster != "" && g.Cluster != n.cluster {
 		return false
 	}
+	n.progress.hear(g.Reached)
 	// One that is not serving may have an old list.
 	if n.cluster = g.Cluster; g.Serving || len(n.members) == 0 {
 		n.members = g.Members

@@ -4,12 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
@@ -30,9 +28,13 @@ type txn struct {
 	// revision is that of its schemas, once the node has said so.
 	revision layout.Revision
 	inserts  insertRun
+	// unlogged says that it may commit without a record in the log, by a load or by naming a table.
+	unlogged bool
 }
 
 func (r *remote) Begin(ctx context.Context, options backend.TxnOptions) (backend.Txn, error) {
+	// What one node has shown the client, the next must not take back.
+	options.After = max(options.After, r.progress.reached().Snapshot)
 	tx := &txn{remote: r, ctx: ctx, options: options, tables: map[string]*row.Format{}}
 	tx.pending.Begin = &tx.options
 	if !options.Deferred {
@@ -60,7 +62,8 @@ func (tx *txn) send(ctx context.Context, m wire.Method[wire.Step, wire.Outcome],
 	outcome, err := m.Call(ctx, tx.conn, step)
 	// A step that fails may have taken the snapshot, and does not say of which revision.
 	if tx.revision = outcome.Revision; err == nil {
-		tx.schemas.hear(outcome.Newest)
+		tx.schemas.hear(outcome.Reached.Revision)
+		tx.progress.hear(outcome.Reached)
 	} else if errors.Is(err, fault.ErrConflict) && len(step.Assumes) > 0 {
 		tx.schemas.forget()
 	}
@@ -113,36 +116,6 @@ func (tx *txn) checkLost(err error) error {
 		tx.broken = fmt.Errorf("%w: the connection was lost: %s", fault.ErrConflict, err.Error())
 	}
 	return tx.broken
-}
-
-func (tx *txn) Commit() (mvcc.Timestamp, error) {
-	if tx.options.ReadOnly || tx.conn == nil && len(tx.pending.Writes) == 0 {
-		tx.Rollback()
-		return 0, nil
-	}
-	if err := tx.attach(); err != nil {
-		tx.Rollback()
-		return 0, err
-	}
-	defer tx.pool.Put(tx.conn)
-	if !tx.unwatch() {
-		tx.conn.Close()
-		return 0, tx.ctx.Err()
-	}
-	// Most commits that are under way when their context ends can still learn their outcome.
-	const grace = time.Second
-	ctx, cancel := context.WithCancel(context.WithoutCancel(tx.ctx))
-	defer cancel()
-	defer context.AfterFunc(tx.ctx, func() { time.AfterFunc(grace, cancel) })()
-	outcome, err := tx.send(ctx, wire.Commit, wire.Step{})
-	switch {
-	case errors.Is(err, fault.ErrUnreachable):
-		return 0, fmt.Errorf("%w: %s", fault.ErrCommitUnknown, err.Error())
-	case errors.Is(err, context.Canceled) && ctx.Err() != nil:
-		return 0, fmt.Errorf("%w: %w", fault.ErrCommitUnknown, tx.ctx.Err())
-	default:
-		return outcome.Commit, err
-	}
 }
 
 func (tx *txn) Rollback() {

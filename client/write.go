@@ -95,11 +95,12 @@ func (tx *txn) Insert(table *row.Format, k, data []byte) error {
 }
 
 func (tx *txn) Create(table *schema.Table) (*row.Format, error) {
+	tx.unlogged = true
 	return described(tx.step(wire.Create, wire.Step{Schema: table}))
 }
 
 func (tx *txn) Load(table *row.Format, b *vector.Batch) (accepted int, _ error) {
-	tx.inserts.gap = nil
+	tx.inserts.gap, tx.unlogged = nil, true
 	data, _, err := arrowconv.Encode(table.Columns, &vector.Batches{b}, math.MaxInt)
 	if err != nil {
 		return -1, err

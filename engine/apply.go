@@ -34,7 +34,7 @@ func (s *Store) Apply(ctx context.Context, revision layout.Revision, writes mvcc
 		case placed.Destination == s.id && st.buffers[placed.Epoch] != nil:
 			st.buffers[placed.Epoch].Take(w)
 			return nil
-		case placed.Owner == s.id || placed.Destination == s.id:
+		case placed.HeldBy(s.id) || placed.Destination == s.id:
 			return s.add(st, t, w)
 		default:
 			return errElsewhere
@@ -58,7 +58,7 @@ func (st *state) expect(writes mvcc.Writes) {
 // Restore implements node.Store.
 func (s *Store) Restore(ctx context.Context, writes mvcc.Writes) error {
 	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, placed *layout.Partition, w mvcc.Write) error {
-		if placed.Owner != s.id {
+		if !placed.HeldBy(s.id) {
 			return nil
 		}
 		return s.add(st, t, w)
@@ -66,10 +66,22 @@ func (s *Store) Restore(ctx context.Context, writes mvcc.Writes) error {
 }
 
 // Recovered implements node.Store.
-func (s *Store) Recovered() {
-	s.update(func(st *state) { st.recovering = false })
+func (s *Store) Recovered(admitted layout.Revision) {
+	s.update(func(st *state) {
+		st.replayed = &admitted
+		s.checkReplayed(st)
+	})
 	signal(s.upkeepDue)
 }
+
+// checkReplayed stops the reads and the marks while the node may have missed a write.
+func (s *Store) checkReplayed(st *state) {
+	n := st.layout.Node(s.id)
+	st.recovering = st.replayed == nil || n.Down || n.Admitted != *st.replayed
+}
+
+// Recovering implements node.Store.
+func (s *Store) Recovering() bool { return s.state.Load().recovering }
 
 // add ignores a repeat, so that a replay can't bring back a version that was collected.
 func (s *Store) add(st *state, t *layout.Table, w mvcc.Write) error {
@@ -180,6 +192,9 @@ func (s *Store) Mark() mvcc.Timestamp {
 // Unflushed implements node.Store.
 func (s *Store) Unflushed() mvcc.Timestamp {
 	st := s.state.Load()
+	if st.recovering {
+		return 1
+	}
 	oldest := mvcc.Latest
 	for _, p := range st.all(nil) {
 		oldest = min(oldest, p.Oldest())

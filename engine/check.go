@@ -39,7 +39,7 @@ func (s *Store) Check(ctx context.Context) (checked backend.Checked, err error) 
 	}
 	for _, t := range st.layout.Tables() {
 		for _, placed := range t.Partitions {
-			if placed.Owner == s.id {
+			if placed.HeldBy(s.id) {
 				checked.Partitions++
 				if _, err := s.stacks(nil, st, t.ID, placed.Range); err != nil {
 					census.Damage = append(census.Damage, err)

@@ -29,20 +29,22 @@ func (s *Store) prepareFor(st *state) {
 	if s.id == 0 {
 		return
 	}
+	s.checkReplayed(st)
 	old := st.buffers
 	st.buffers = map[layout.Revision]*lsmcache.Cache{}
 	var created []*partition
 	for _, t := range st.layout.Tables() {
-		native := len(st.tables[t.ID]) == 0
+		held := false
 		for _, placed := range t.Partitions {
-			native = native && placed.Owner == s.id && placed.Epoch == 0
+			held = held || placed.HeldBy(s.id)
 			if placed.Destination == s.id && st.arrived(t.ID, placed) == nil {
 				if st.buffers[placed.Epoch] = old[placed.Epoch]; old[placed.Epoch] == nil {
 					st.buffers[placed.Epoch] = new(lsmcache.Cache)
 				}
 			}
 		}
-		if native {
+		// A copy that a move has brought is in the catalog, so this one dates from the table's creation, and has never been flushed.
+		if held && len(st.tables[t.ID]) == 0 {
 			created = append(created, newPartition(s.forest.Empty(t.Format), key.Range{}, 0, 0))
 		}
 	}
@@ -63,8 +65,10 @@ func (s *Store) unwanted(st *state, p *partition) bool {
 	if t == nil {
 		return true
 	}
-	placed := t.Locate(p.Range.From)
-	return placed.Owner != s.id && (placed.Destination != s.id || placed.Epoch != p.epoch)
+	// While the node was down, the layout may have split it and taken only some parts away.
+	return !slices.ContainsFunc(t.Overlapping(p.Range), func(placed layout.Partition) bool {
+		return placed.HeldBy(s.id) || placed.Destination == s.id && placed.Epoch == p.epoch
+	})
 }
 
 // misfit returns a table's first partition that the layout has split, or the first two that it has merged.

@@ -49,7 +49,7 @@ func (s *Store) freeze(partitions []*partition, arrived mvcc.Timestamp) []*parti
 			for _, staged := range st.stagedIn(p.table().ID) {
 				mark = min(mark, staged.Commit-1)
 			}
-			if !p.arriving {
+			if !p.arriving && !st.recovering {
 				frozen[i].mark = max(p.mark, mark)
 			}
 		}

@@ -84,7 +84,7 @@ func (l *loader) Graft(commit mvcc.Timestamp) error {
 	return s.maintain(s.ctx, func(context.Context) error {
 		st := s.state.Load()
 		p, err := s.atRest(st, l.id)
-		if err != nil || !p.Range.Covers(l.keys) {
+		if err != nil || !p.Range.Covers(l.keys) || len(st.layout.Table(l.view.ID).Locate(l.keys.From).Replicas) > 0 {
 			return txn.ErrNoGraft
 		}
 		if vacant, err := st.readable(p).Vacant(l.keys); err != nil || !vacant {

@@ -18,15 +18,9 @@ func (s *Store) Reserve(ctx context.Context, id layout.PartitionID) (release fun
 	if release, err = s.reserve(ctx, id); err != nil {
 		return nil, err
 	}
-	if _, err = s.settled(ctx); err == nil {
-		// Once a partition has an epoch, a missing record is damage, so one that never flushed needs its first.
-		err = s.maintain(ctx, func(ctx context.Context) error {
-			p, err := s.atRest(s.state.Load(), id)
-			if err != nil || p.flushed != 0 {
-				return err
-			}
-			return s.commit(s.forest.Edit(ctx), []*partition{p}, []*partition{p})
-		})
+	st, err := s.settled(ctx)
+	if err == nil {
+		_, err = s.atRest(st, id)
 	}
 	if err != nil {
 		release()

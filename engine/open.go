@@ -24,7 +24,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/setup"
-	"github.com/kivi-engine/kivi/internal/txn"
 )
 
 // Options configures a store. The zero value works.
@@ -64,12 +63,8 @@ func Open(dir string, options Options) (*kivi.DB, error) {
 	if err := standAlone(ctx, store, layouts); err != nil {
 		return nil, errors.Join(err, store.Close())
 	}
-	roles := txn.NewRoles(layouts, store.catalog, settings.ConflictBytes())
-	n := node.Start(node.Config{Settings: settings, ID: layout.FirstNode, Store: store, Layouts: layouts, Log: store.log, Hub: roles})
-	closeAll := func() error {
-		n.Stop()
-		return errors.Join(roles.Close(), store.Close())
-	}
+	n := node.Start(node.Config{Settings: settings, ID: layout.FirstNode, Store: store, Layouts: layouts, Log: store.log, Ceilings: store.catalog})
+	closeAll := func() error { return errors.Join(n.Stop(), store.Close()) }
 	if err := n.Ready(ctx); err != nil {
 		return nil, errors.Join(fmt.Errorf("opening %s: %w", dir, err), closeAll())
 	}

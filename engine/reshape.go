@@ -100,7 +100,7 @@ func (s *Store) splitLarge() error {
 		large = append(large, *st.layout.Table(p.table().ID).Locate(p.Range.From))
 	}
 	for _, placed := range large {
-		if placed.Destination != 0 {
+		if placed.Owner != s.id || placed.Destination != 0 {
 			continue
 		}
 		release, _ := s.tryReserve(placed.ID)

@@ -35,30 +35,37 @@ func (s *Store) Stage(ctx context.Context, step txn.Staging) (err error) {
 	r := s.incoming.take(step.ID)
 	if r == nil && step.Parts == 0 && len(step.Writes) > 0 {
 		r = new(incomingRun)
-		if r.Writer, err = s.log.Runs().Create(); err != nil {
+		if r.writer, err = s.log.Runs().Create(); err != nil {
 			return err
 		}
+		r.writer.SyncOnTheWay()
 	}
 	switch {
 	case r == nil:
 		return errNotStaged
-	case r.parts == step.Parts && step.Commit != 0:
-		run, err := r.Finish()
-		if err != nil {
+	case r.parts != step.Parts:
+		err = errNotStaged
+	case step.Commit != 0:
+		defer r.drop()
+		if err := r.finish(); err != nil {
 			return err
 		}
-		defer run.Release()
-		return s.attach(ctx, run, step)
-	case r.parts == step.Parts && len(step.Writes) > 0:
-		if err = r.add(step.Writes); err == nil {
-			s.incoming.keep(step.ID, r)
-			return nil
+		return s.attach(ctx, r.run, step)
+	case step.Sync:
+		if err = r.finish(); err == nil {
+			err = r.run.Sync()
 		}
+	case len(step.Writes) > 0 && r.writer != nil:
+		err = r.add(step.Writes)
 	default:
 		err = errNotStaged
 	}
-	r.Abort()
-	return err
+	if err != nil {
+		r.drop()
+		return err
+	}
+	s.incoming.keep(step.ID, r)
+	return nil
 }
 
 // attach makes a run readable, unless a move could miss it.

@@ -65,7 +65,9 @@ type state struct {
 	// staged is the large commits that the caches have yet to take in, in the order in which they came.
 	staged []stack.Staged
 	// edits counts the changes of trees.
-	edits      uint64
+	edits uint64
+	// replayed is the admission before which the store has replayed everything, if it has. Unless that is the layout's, it is recovering.
+	replayed   *layout.Revision
 	recovering bool
 	// flushErr is why the last flush failed, if it did, and absorbErr the same for a read of a staged commit.
 	flushErr, absorbErr error

@@ -11,8 +11,7 @@ import (
 // move is one move, at its origin.
 type move struct {
 	*Mover
-	id    layout.PartitionID
-	to    layout.NodeID
+	order layout.Move
 	epoch layout.Revision
 	// unreserve is called once the layout surely has no move of the partition.
 	unreserve func()
@@ -20,16 +19,19 @@ type move struct {
 	switched  bool
 }
 
-// Move moves a partition that this node owns, and returns when the destination
-// owns it. A move to this node only waits for others that are under way.
-func (m *Mover) Move(ctx context.Context, id layout.PartitionID, to layout.NodeID) error {
-	mv, err := m.prepare(ctx, id, to)
+// Move carries out an order for a partition that this node owns. Nothing is copied to a node
+// that has the partition already, so a move to this node only waits for others that are under way.
+func (m *Mover) Move(ctx context.Context, order layout.Move) error {
+	mv, err := m.prepare(ctx, order)
 	if err != nil {
 		return err
 	}
-	if to == m.self {
-		mv.unreserve()
-		return nil
+	if p := mv.placed(); p != nil && p.HeldBy(order.To) {
+		defer mv.unreserve()
+		if !order.DoneIn(p) {
+			_, err = m.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.Promoted(order.Partition, m.self, order.To) })
+		}
+		return err
 	}
 	for _, step := range []func(context.Context) error{mv.record, mv.dualWrite, mv.pin, mv.copy, mv.drain, mv.settle, mv.switchOwner} {
 		if err = ctx.Err(); err == nil {
@@ -42,17 +44,26 @@ func (m *Mover) Move(ctx context.Context, id layout.PartitionID, to layout.NodeI
 	if mv.end() {
 		return nil
 	}
-	return fmt.Errorf("moving partition %d: %w", id, err)
+	return fmt.Errorf("moving partition %d: %w", order.Partition, err)
 }
 
-func (m *Mover) prepare(ctx context.Context, id layout.PartitionID, to layout.NodeID) (*move, error) {
-	unreserve, err := m.store.Reserve(ctx, id)
-	return &move{Mover: m, id: id, to: to, unreserve: unreserve}, err
+func (m *Mover) prepare(ctx context.Context, order layout.Move) (*move, error) {
+	unreserve, err := m.store.Reserve(ctx, order.Partition)
+	return &move{Mover: m, order: order, unreserve: unreserve}, err
+}
+
+// placed returns the partition as the layout has it now, or nil.
+func (mv *move) placed() *layout.Partition {
+	t, i, err := mv.layouts.Current().Partition(mv.order.Partition)
+	if err != nil {
+		return nil
+	}
+	return &t.Partitions[i]
 }
 
 func (mv *move) send(ctx context.Context, m Message) (Receipt, error) {
 	m.Epoch, m.Revision = mv.epoch, mv.layouts.Latest()
-	return mv.network.Deliver(ctx, mv.to, m)
+	return mv.network.Deliver(ctx, mv.order.To, m)
 }
 
 func (mv *move) ask(ctx context.Context, what kind) error {
@@ -61,7 +72,9 @@ func (mv *move) ask(ctx context.Context, what kind) error {
 }
 
 func (mv *move) record(ctx context.Context) error {
-	l, err := mv.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.StartMove(mv.id, mv.self, mv.to) })
+	l, err := mv.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
+		return l.StartMove(mv.order.Partition, mv.self, mv.order.To)
+	})
 	if err != nil {
 		return err
 	}
@@ -80,12 +93,7 @@ func (mv *move) drain(ctx context.Context) error { return mv.ask(ctx, drainBuffe
 func (mv *move) settle(ctx context.Context) error { return mv.ask(ctx, settle) }
 
 func (mv *move) switchOwner(ctx context.Context) error {
-	_, err := mv.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
-		if _, _, err := l.Moving(mv.epoch); err != nil {
-			return nil, err
-		}
-		return l.EndMove(mv.epoch, true), nil
-	})
+	_, err := mv.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.CompleteMove(mv.epoch, mv.order) })
 	mv.switched = err == nil
 	return err
 }
@@ -96,7 +104,7 @@ func (mv *move) end() bool {
 	if mv.pinned != nil {
 		mv.pinned.release()
 	}
-	ours := func(p layout.Partition) bool { return p.ID == mv.id && p.Owner == mv.self }
+	ours := func(p layout.Partition) bool { return p.ID == mv.order.Partition && p.Owner == mv.self }
 	if err := mv.cancel(mv.ctx, ours); err == nil {
 		mv.unreserve()
 	} else {
@@ -107,9 +115,6 @@ func (mv *move) end() bool {
 			}
 		})
 	}
-	if mv.switched {
-		return true
-	}
-	t, i, err := mv.layouts.Current().Partition(mv.id)
-	return err == nil && t.Partitions[i].Owner != mv.self
+	p := mv.placed()
+	return mv.switched || p != nil && mv.order.DoneIn(p)
 }

@@ -7,7 +7,7 @@
 //  3. It pins its tree, caches and flush mark, and streams them.
 //  4. The destination drains its buffer, and drops only exact repeats.
 //  5. The destination flushes, and is a synchronous replica.
-//  6. One write of the layout switches the owner.
+//  6. One write of the layout switches the owner, or lists the destination as a replica.
 //
 // Until that write the origin has every commit, so a move can be cancelled at
 // any step. The package is exported for the server's sake. Programs use package kivi.
@@ -93,7 +93,7 @@ func (m *Mover) cancel(ctx context.Context, matches func(layout.Partition) bool)
 		for _, t := range l.Tables() {
 			for _, p := range t.Partitions {
 				if p.Destination != 0 && matches(p) {
-					l = l.EndMove(p.Epoch, false)
+					l = l.CancelMove(p.Epoch)
 				}
 			}
 		}

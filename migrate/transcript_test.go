@@ -12,6 +12,7 @@ import (
 
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -87,7 +88,7 @@ func newStory(t *testing.T) *story {
 	table, err := schema.New("t", []schema.Column{{Name: "k", Type: value.Type{Kind: value.String}}, {Name: "v", Type: value.Type{Kind: value.String}}}, []string{"k"})
 	check.OK(t, err)
 	l, err := layout.NewKeeper(s.records, func(*layout.Layout) {}).Change(t.Context(), func(l *layout.Layout) (*layout.Layout, error) {
-		return l.WithNode("a", "a").WithNode("b", "b").WithTable(table, 1, 0)
+		return l.WithNode("a", "a").WithNode("b", "b").Registered(2, 1, false, 0).WithTable(table, 1, 0)
 	})
 	check.OK(t, err)
 	s.table = l.Tables()[0].Format
@@ -114,7 +115,7 @@ func (s *story) start(id layout.NodeID, settings setup.Settings) {
 	store.Start(id, layouts, s)
 	check.OK(s, n.Recover(s.Context()))
 	check.OK(s, store.Restore(s.Context(), s.log.Writes))
-	store.Recovered()
+	store.Recovered(layouts.Current().Node(id).Admitted)
 }
 
 func (s *story) stop(n *actor) {
@@ -180,7 +181,7 @@ func (s *story) play(command string, args []string) (err error) {
 	case "read":
 		s.read(args[0], args[1:], revision)
 	case "record":
-		if s.move, err = s.nodes[nameOf(p.Owner)].prepare(ctx, partition, 3-p.Owner); err == nil {
+		if s.move, err = s.nodes[nameOf(p.Owner)].prepare(ctx, layout.Move{Partition: partition, To: 3 - p.Owner}); err == nil {
 			err = s.move.record(ctx)
 		}
 	case "end":
@@ -199,7 +200,7 @@ func (s *story) read(k string, snapshots []string, revision layout.Revision) {
 	for _, name := range []string{"a", "b"} {
 		var answers []string
 		for _, word := range snapshots {
-			read := txn.Read{Table: s.table.ID, View: txn.View{Snapshot: s.timestamp(word), Revision: revision}}
+			read := txn.Read{Table: s.table.ID, View: hub.View{Snapshot: s.timestamp(word), Revision: revision}}
 			data, err := s.nodes[name].store.Get(s.Context(), read, key.Append(nil, value.OfString(k)))
 			switch {
 			case err != nil && strings.Contains(err.Error(), "another node"):

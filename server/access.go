@@ -73,6 +73,7 @@ func (s *session) hello(_ context.Context, g wire.Greeting) (wire.Greeting, erro
 		return reply, nil
 	}
 	reply.Cluster, reply.Serving = s.cluster.name, s.ready()
+	reply.Node, reply.Reached = s.cluster.self, s.reached()
 	reply.Idle, reply.RequestBytes = s.gate.idleConn, clientRequestBytes
 	for _, member := range s.layouts.Current().Nodes {
 		reply.Members = append(reply.Members, member.Address)
@@ -100,6 +101,9 @@ func (s *session) letIn(g wire.Greeting) error {
 		return s.refuse(noSeat, err)
 	}
 	s.right, s.token = right, token
+	// A client takes a lost connection as its cue to go to another node.
+	keep := context.AfterFunc(s.closing, s.visit.end)
+	context.AfterFunc(s.visit.cutOff, func() { keep() })
 	return nil
 }
 

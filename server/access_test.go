@@ -23,7 +23,7 @@ import (
 var clientCalls = map[secure.Right]string{
 	secure.Anyone: "Hello",
 	secure.Read:   "Fetch Freshen Health Partitions Tables txn/Commit txn/Get txn/Query txn/Rollback txn/Scan txn/Snapshot txn/Table txn/Tables txn/Write",
-	secure.Write:  "Publish ReserveRowIDs txn/Insert txn/Load txn/Put",
+	secure.Write:  "Publish ReserveRowIDs Resolve txn/Insert txn/Load txn/Put",
 	secure.Admin:  "Alter Check Compact CreateTable DropTable Merge Move Moved Split txn/Create",
 }
 

@@ -79,9 +79,9 @@ func (c *cluster) peer(id layout.NodeID) *peer {
 
 func (c *cluster) Peer(id layout.NodeID) node.Peer { return c.peer(id) }
 
-func (c *cluster) Move(ctx context.Context, id layout.PartitionID, to layout.NodeID) error {
-	return c.mover.Move(ctx, id, to)
-}
+func (c *cluster) Abandon(id layout.NodeID) { c.peer(id).pool.Reset() }
+
+func (c *cluster) Move(ctx context.Context, order layout.Move) error { return c.mover.Move(ctx, order) }
 
 func (c *cluster) Deliver(ctx context.Context, to layout.NodeID, m migrate.Message) (migrate.Receipt, error) {
 	return deliverCall.Do(ctx, &c.peer(to).pool, m)

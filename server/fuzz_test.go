@@ -14,6 +14,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/check"
 	"github.com/kivi-engine/kivi/internal/codec"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -22,6 +23,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
+	"github.com/kivi-engine/kivi/internal/wal"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
@@ -46,7 +48,7 @@ func FuzzRequest(f *testing.F) {
 	const sql = "SELECT s, count(*), max(?) FROM t WHERE k < ? GROUP BY s"
 	args := []value.Value{value.OfString("x"), value.OfInt(7)}
 	begin := &backend.TxnOptions{Deferred: true}
-	read := txn.Read{Table: table.ID, View: txn.View{Snapshot: mvcc.Latest}}
+	read := txn.Read{Table: table.ID, View: hub.View{Snapshot: mvcc.Latest}}
 	erasure := mvcc.Writes(nil).AppendWrite(indexed.ID, k, row).Append(mvcc.Erasure(indexed.ID, mvcc.Stretch{Keys: key.Range{From: k}}))
 	batch := vector.NewBatch(table.Columns)
 	batch.Columns[0].Append(value.OfInt(3))
@@ -73,7 +75,7 @@ func FuzzRequest(f *testing.F) {
 		{string(getCall), codec.Encode(getRequest{read, k})},
 		{string(scanCall), codec.Encode(scanRequest{Read: read, Scan: scan, Own: writes, SQL: sql, Args: args})},
 		{string(sizesCall), codec.Encode(sizesRequest{1, table.ID})},
-		{string(readLogCall), codec.Encode(readLogRequest{Above: 1})},
+		{string(readLogCall), codec.Encode(readLogRequest{Wanted: wal.Wanted{Above: 1}})},
 		{string(wire.Put), codec.Encode(wire.Step{Begin: begin, Table: indexed.ID, Key: k, Row: row})},
 		{string(wire.Commit), codec.Encode(wire.Step{Begin: begin, Writes: erasure, Assumes: map[schema.TableID]schema.Generation{indexed.ID: indexed.Generation}})},
 		{string(wire.Scan), codec.Encode(wire.Step{Begin: begin, Writes: erasure, Table: indexed.ID, Scan: &backend.Scan{Index: indexed.Indexes[0].Table}})},

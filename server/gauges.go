@@ -1,7 +1,6 @@
 package server
 
 import (
-	"context"
 	"time"
 	"unicode/utf8"
 
@@ -99,13 +98,8 @@ func bytesUnder(fs vfs.FS, dir string) (bytes int64) {
 }
 
 func (g gauges) collectCluster(s scrape) {
-	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
-	defer cancel()
-	health, err := g.node.Health(ctx)
-	if err != nil {
-		return
-	}
-	states := map[string]int64{string(backend.NodeUp): 0, string(backend.NodeRecovering): 0, string(backend.NodeDown): 0}
+	health := g.node.Census()
+	states := map[string]int64{string(backend.NodeUp): 0, string(backend.NodeRecovering): 0, string(backend.NodeSilent): 0, string(backend.NodeDown): 0}
 	var self backend.NodeHealth
 	for _, node := range health.Nodes {
 		if states[string(node.State)]++; node.ID == g.cluster.self {

@@ -118,7 +118,7 @@ func (n *Node) receive(ctx context.Context, v *visit) {
 			return
 		}
 	}
-	defer func() { _ = v.socket.Close() }()
+	defer v.end()
 	if err == nil {
 		n.converse(ctx, conn, v)
 	} else if ctx.Err() == nil && !errors.Is(err, io.EOF) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -15,7 +16,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/vector"
-	"github.com/kivi-engine/kivi/internal/wal"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
@@ -72,7 +72,7 @@ func (p *peer) Estimate(ctx context.Context, read txn.Read, keys key.Range) (int
 }
 
 func (p *peer) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {
-	return onlyError(applyCall.Do(ctx, &p.pool, applyRequest{revision, writes}))
+	return onlyError(applyCall.Do(ctx, &p.pool, routed[mvcc.Writes]{revision, writes}))
 }
 
 func (p *peer) Stage(ctx context.Context, step txn.Staging) error {
@@ -91,8 +91,8 @@ func (p *peer) Merge(ctx context.Context, id layout.PartitionID) error {
 	return onlyError(mergeCall.Do(ctx, &p.pool, id))
 }
 
-func (p *peer) Move(ctx context.Context, id layout.PartitionID, to layout.NodeID) error {
-	return onlyError(moveCall.Do(ctx, &p.pool, moveRequest{id, to}))
+func (p *peer) Move(ctx context.Context, order layout.Move) error {
+	return onlyError(moveCall.Do(ctx, &p.pool, order))
 }
 
 func (p *peer) Compact(ctx context.Context, effort node.Effort) error {
@@ -103,14 +103,14 @@ func (p *peer) Check(ctx context.Context) (backend.Checked, error) {
 	return checkCall.Do(ctx, &p.pool, wire.None{})
 }
 
-func (p *peer) ReadLog(ctx context.Context, at wal.Position, above mvcc.Timestamp) (wal.Page, error) {
-	page, err := readLogCall.Do(ctx, &p.pool, readLogRequest{at, above})
-	if err == nil {
-		err = page.Writes.Check()
-	}
-	return page, err
+func (p *peer) Withdraw(ctx context.Context, ticket mvcc.Ticket) error {
+	return onlyError(withdrawCall.Do(ctx, &p.pool, ticket))
 }
 
-func (p *peer) CatchUp(ctx context.Context, view txn.View) error {
+func (p *peer) Ping(ctx context.Context) (node.Pulse, error) {
+	return pingCall.Do(ctx, &p.pool, wire.None{})
+}
+
+func (p *peer) CatchUp(ctx context.Context, view hub.View) error {
 	return onlyError(catchUpCall.Do(ctx, &p.pool, view))
 }

@@ -2,8 +2,11 @@ package server
 
 import (
 	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/conflict"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -19,30 +22,47 @@ const (
 	getCall      wire.Method[getRequest, []byte]                             = "/kivi/peer/Get"
 	scanCall     wire.Method[scanRequest, wire.Page]                         = "/kivi/peer/Scan"
 	estimateCall wire.Method[estimateRequest, int64]                         = "/kivi/peer/Estimate"
-	applyCall    wire.Method[applyRequest, wire.None]                        = "/kivi/peer/Apply"
+	applyCall    wire.Method[routed[mvcc.Writes], wire.None]                 = "/kivi/peer/Apply"
 	stageCall    wire.Method[txn.Staging, wire.None]                         = "/kivi/peer/Stage"
 	sizesCall    wire.Method[sizesRequest, map[layout.PartitionID]node.Size] = "/kivi/peer/Sizes"
 	splitCall    wire.Method[layout.PartitionID, wire.None]                  = "/kivi/peer/Split"
 	mergeCall    wire.Method[layout.PartitionID, wire.None]                  = "/kivi/peer/Merge"
-	moveCall     wire.Method[moveRequest, wire.None]                         = "/kivi/peer/Move"
+	moveCall     wire.Method[layout.Move, wire.None]                         = "/kivi/peer/Move"
 	deliverCall  wire.Method[migrate.Message, migrate.Receipt]               = "/kivi/peer/Deliver"
 	checkCall    wire.Method[wire.None, backend.Checked]                     = "/kivi/peer/Check"
 	compactCall  wire.Method[node.Effort, wire.None]                         = "/kivi/peer/Compact"
-	readLogCall  wire.Method[readLogRequest, wal.Page]                       = "/kivi/peer/ReadLog"
-	catchUpCall  wire.Method[txn.View, wire.None]                            = "/kivi/peer/CatchUp"
+	withdrawCall wire.Method[mvcc.Ticket, wire.None]                         = "/kivi/peer/Withdraw"
+	pingCall     wire.Method[wire.None, node.Pulse]                          = "/kivi/peer/Ping"
+	catchUpCall  wire.Method[hub.View, wire.None]                            = "/kivi/peer/CatchUp"
 )
 
-// The calls to the first node. They mirror txn.Hub.
+// The calls to the leader. They mirror hub.Hub.
 const (
-	registerCall wire.Method[hubRequest[txn.Report], txn.View]     = "/kivi/hub/Register"
-	claimCall    wire.Method[hubRequest[txn.Claim], *txn.Conflict] = "/kivi/hub/Claim"
-	fenceCall    wire.Method[hubRequest[txn.Fence], txn.Fenced]    = "/kivi/hub/Fence"
-	releaseCall  wire.Method[hubRequest[txn.ID], wire.None]        = "/kivi/hub/Release"
-	grantCall    wire.Method[hubRequest[[]txn.Claim], txn.Grant]   = "/kivi/hub/Grant"
-	finishCall   wire.Method[hubRequest[txn.Done], txn.View]       = "/kivi/hub/Finish"
-	reserveCall  wire.Method[hubRequest[int], mvcc.Timestamp]      = "/kivi/hub/Reserve"
-	watchCall    wire.Method[hubRequest[mvcc.Timestamp], txn.View] = "/kivi/hub/Watch"
-	exchangeCall wire.Method[hubRequest[txn.Report], txn.Report]   = "/kivi/hub/Exchange"
+	registerCall wire.Method[hub.Application, hub.Session]                = "/kivi/hub/Register"
+	grantCall    wire.Method[hubRequest[int], hub.Grant]                  = "/kivi/hub/Grant"
+	finishCall   wire.Method[hubRequest[hub.Done], hub.View]              = "/kivi/hub/Finish"
+	reserveCall  wire.Method[hubRequest[hub.Reservation], mvcc.Timestamp] = "/kivi/hub/Reserve"
+	watchCall    wire.Method[hubRequest[mvcc.Timestamp], hub.View]        = "/kivi/hub/Watch"
+	publishCall  wire.Method[hubRequest[mvcc.Timestamp], wire.None]       = "/kivi/hub/Publish"
+	exchangeCall wire.Method[hubRequest[hub.Report], hub.Status]          = "/kivi/hub/Exchange"
+	leaveCall    wire.Method[hubRequest[wire.None], wire.None]            = "/kivi/hub/Leave"
+)
+
+// The calls that mirror conflict.Checker.
+const (
+	claimCall   wire.Method[routed[conflict.Claim], *conflict.Conflict]     = "/kivi/conflict/Claim"
+	fenceCall   wire.Method[routed[conflict.Fence], conflict.Fenced]        = "/kivi/conflict/Fence"
+	releaseCall wire.Method[conflict.ID, wire.None]                         = "/kivi/conflict/Release"
+	commitCall  wire.Method[routed[[]conflict.Claim], []*conflict.Conflict] = "/kivi/conflict/Commit"
+	retractCall wire.Method[mvcc.Timestamp, wire.None]                      = "/kivi/conflict/Retract"
+)
+
+// The calls that mirror logger.Holder.
+const (
+	appendCall  wire.Method[logger.Record, wire.None] = "/kivi/log/Append"
+	sealCall    wire.Method[mvcc.LogID, wal.Tail]     = "/kivi/log/Seal"
+	readLogCall wire.Method[readLogRequest, wal.Page] = "/kivi/log/Read"
+	findCall    wire.Method[mvcc.Ticket, wal.Search]  = "/kivi/log/Find"
 )
 
 type getRequest struct {
@@ -65,9 +85,10 @@ type estimateRequest struct {
 	Keys key.Range `cbor:"2,keyasint"`
 }
 
-type applyRequest struct {
+// routed is a request with the revision that has sent it here.
+type routed[T any] struct {
 	Revision layout.Revision `cbor:"1,keyasint"`
-	Writes   mvcc.Writes     `cbor:"2,keyasint"`
+	Body     T               `cbor:"2,keyasint"`
 }
 
 type sizesRequest struct {
@@ -75,17 +96,12 @@ type sizesRequest struct {
 	Table    schema.TableID  `cbor:"2,keyasint"`
 }
 
-type moveRequest struct {
-	Partition layout.PartitionID `cbor:"1,keyasint"`
-	To        layout.NodeID      `cbor:"2,keyasint"`
-}
-
 type readLogRequest struct {
-	At    wal.Position   `cbor:"1,keyasint"`
-	Above mvcc.Timestamp `cbor:"2,keyasint"`
+	At     wal.Position `cbor:"1,keyasint"`
+	Wanted wal.Wanted   `cbor:"2,keyasint"`
 }
 
 type hubRequest[T any] struct {
-	Session txn.Session `cbor:"1,keyasint"`
+	Session hub.Session `cbor:"1,keyasint"`
 	Body    T           `cbor:"2,keyasint"`
 }

@@ -24,6 +24,9 @@ func handleClients(mux wire.Mux[*session]) {
 		return n.Move(ctx, p.Partition, p.Address)
 	})
 	handleOrder(mux, wire.Compact, secure.Admin, func(n *node.Node, ctx context.Context, _ wire.None) error { return n.Compact(ctx) })
+	wire.Handle(mux, wire.Resolve, secure.Write, func(s *session, ctx context.Context, i wire.Inquiry) (mvcc.Timestamp, error) {
+		return s.node.Resolve(ctx, i.Ticket, i.Strict)
+	})
 	wire.Handle(mux, wire.Moved, secure.Admin, func(s *session, _ context.Context, p wire.Placement) (bool, error) {
 		return s.node.Moved(p.Partition, p.Address), nil
 	})

@@ -8,12 +8,12 @@ import (
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/stack"
 	"github.com/kivi-engine/kivi/internal/txn"
-	"github.com/kivi-engine/kivi/internal/wal"
 	"github.com/kivi-engine/kivi/internal/wire"
 	"github.com/kivi-engine/kivi/migrate"
 	"github.com/kivi-engine/kivi/operators"
@@ -48,19 +48,20 @@ func handlePeers(mux wire.Mux[*session]) {
 	handlePeer(mux, deliverCall, func(s *session, ctx context.Context, m migrate.Message) (migrate.Receipt, error) {
 		return s.mover.Receive(ctx, m)
 	})
-	handlePeer(mux, readLogCall, func(s *session, ctx context.Context, r readLogRequest) (wal.Page, error) {
-		return s.node.Local().ReadLog(ctx, r.At, r.Above)
+	handlePeer(mux, pingCall, func(s *session, ctx context.Context, _ wire.None) (node.Pulse, error) {
+		return s.node.Local().Ping(ctx)
 	})
-	handlePeerOrder(mux, applyCall, func(p node.Peer, ctx context.Context, r applyRequest) error {
-		if err := r.Writes.Check(); err != nil {
+	handlePeerOrder(mux, withdrawCall, node.Peer.Withdraw)
+	handlePeerOrder(mux, applyCall, func(p node.Peer, ctx context.Context, r routed[mvcc.Writes]) error {
+		if err := r.Body.Check(); err != nil {
 			return err
 		}
-		return p.Apply(ctx, r.Revision, r.Writes)
+		return p.Apply(ctx, r.Revision, r.Body)
 	})
 	handlePeerOrder(mux, stageCall, node.Peer.Stage)
 	handlePeerOrder(mux, splitCall, node.Peer.Split)
 	handlePeerOrder(mux, mergeCall, node.Peer.Merge)
-	handlePeerOrder(mux, moveCall, func(p node.Peer, ctx context.Context, r moveRequest) error { return p.Move(ctx, r.Partition, r.To) })
+	handlePeerOrder(mux, moveCall, node.Peer.Move)
 	handlePeerOrder(mux, compactCall, node.Peer.Compact)
 	handlePeer(mux, checkCall, func(s *session, ctx context.Context, _ wire.None) (backend.Checked, error) { return s.store.Check(ctx) })
 	handlePeerOrder(mux, catchUpCall, node.Peer.CatchUp)

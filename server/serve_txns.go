@@ -5,9 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/secure"
@@ -50,11 +52,11 @@ func handleStep(mux wire.Mux[*session], m wire.Method[wire.Step, wire.Outcome], 
 	wire.Handle(mux, m, right, func(s *session, ctx context.Context, step wire.Step) (wire.Outcome, error) {
 		var outcome wire.Outcome
 		if err := s.catchUp(ctx, step); err != nil {
-			return outcome, err
+			return outcome, s.elsewhere(err)
 		}
 		err := run(s, step, &outcome)
-		outcome.Revision, outcome.Newest = s.tx.Revision(), s.layouts.Current().Revision
-		return outcome, err
+		outcome.Revision, outcome.Reached = s.tx.Revision(), s.reached()
+		return outcome, s.elsewhere(err)
 	})
 }
 
@@ -149,12 +151,28 @@ func (s *session) query(step wire.Step, outcome *wire.Outcome) error {
 func (s *session) commit(ctx context.Context, step wire.Step) (outcome wire.Outcome, err error) {
 	defer s.rollback()
 	if err := s.catchUp(ctx, step); err != nil {
-		return outcome, err
+		return outcome, s.elsewhere(err)
 	}
 	s.cursors.CloseAll()
 	tx := s.tx
 	s.tx = nil
+	if step.Ticket != nil {
+		tx.Name(*step.Ticket)
+	}
 	outcome.Commit, err = tx.Commit()
-	outcome.Newest = s.layouts.Current().Revision
-	return outcome, err
+	outcome.Reached = s.reached()
+	return outcome, s.elsewhere(err)
+}
+
+func (n *Node) reached() wire.Reached { return wire.Reached(n.node.View()) }
+
+// elsewhere turns the errors of a node that has failed into conflicts, if the client can try again at another.
+func (n *Node) elsewhere(err error) error {
+	if err == nil || n.node.Failure() == nil || errors.Is(err, fault.ErrCommitUnknown) {
+		return err
+	}
+	if !slices.ContainsFunc(n.layouts.Current().Up(), func(id layout.NodeID) bool { return id != n.cluster.self }) {
+		return err
+	}
+	return fmt.Errorf("%w: the node has left its cluster: %s", fault.ErrConflict, err.Error())
 }

@@ -3,9 +3,9 @@
 //	first, err := server.Start(ctx, server.Options{Dir: "a"})
 //	second, err := server.Start(ctx, server.Options{Dir: "b", Listen: "127.0.0.1:0", Join: first.Addr()})
 //
-// Every node stores partitions, and runs the transactions of its own clients
-// with a log of its own. The first node also holds the layout, the commit
-// sequencer, the snapshot server and the conflict manager.
+// Every node stores partitions, runs the transactions of its own clients, keeps
+// logs, and checks its share of the conflicts. One is elected to also run the
+// commit sequencer and the snapshot server, and another takes over if it is lost.
 package server
 
 import (
@@ -26,7 +26,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/setup"
-	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/migrate"
 )
 
@@ -87,8 +86,8 @@ type Node struct {
 	cluster *cluster
 	// shared is the cluster's metadata, wherever that lives.
 	shared layout.Shared
-	// hub is in this process on the first node, and remote on the others.
-	hub     txn.Hub
+	// closing ends when the node sends its clients away.
+	closing context.Context
 	layouts *layout.Keeper
 	mover   *migrate.Mover
 	node    *node.Node
@@ -101,8 +100,8 @@ type Node struct {
 
 // Start opens a directory and serves it until Close. ctx bounds only the start.
 //
-// Nodes need each other's logs to recover, so Start does not wait long for one
-// that is down. Transactions do, until it is back.
+// It returns once the node is up in its cluster, but does not wait long for other
+// nodes that it needs and that are down. Transactions do, until those are back.
 func Start(ctx context.Context, options Options) (*Node, error) {
 	limits, err := limitsOf(options)
 	if err != nil {
@@ -150,16 +149,24 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	if err := n.cluster.enter(ctx, options); err != nil {
 		return err
 	}
-	if err := n.startHub(ctx); err != nil {
-		return err
+	n.layouts = layout.NewKeeper(n.shared, n.store.Admit)
+	if n.cluster.self == layout.FirstNode {
+		if err := n.cluster.announceSelf(ctx); err != nil {
+			return err
+		}
 	}
 	n.mover = migrate.New(n.cluster.self, n.store, n.layouts, n.cluster)
 	n.node = node.Start(node.Config{
-		Settings: n.settings, ID: n.cluster.self, Store: n.store, Layouts: n.layouts, Log: n.store.Log(), Hub: n.hub, Cluster: n.cluster,
+		Settings: n.settings, ID: n.cluster.self, Store: n.store, Layouts: n.layouts, Log: n.store.Log(), Ceilings: n.store.Catalog(),
+		Cluster: n.cluster, Shared: n.shared,
 	})
 	n.atClose(n.mover.Close)
-	n.atClose(n.node.Stop)
+	var dismissClients context.CancelFunc
+	n.closing, dismissClients = context.WithCancel(context.Background())
 	n.atClose(n.serve())
+	// Other nodes are served until this one has handed over its roles.
+	n.undo = append(n.undo, n.node.Stop)
+	n.atClose(dismissClients)
 	n.atClose(n.serveMonitors())
 	if err := n.cluster.takePart(ctx); err != nil {
 		return err
@@ -167,7 +174,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	n.db = kivi.NewDB(node.DB{Node: n.node})
 	// The handle may have been closed already.
 	n.atClose(func() { _ = n.db.Close() })
-	if err := n.node.Freshen(ctx); err != nil {
+	if err := n.node.Join(ctx); err != nil {
 		return fmt.Errorf("starting the node in %s: %w", n.settings.Dir, err)
 	}
 	return nil
@@ -186,7 +193,8 @@ func (n *Node) DB() *kivi.DB { return n.db }
 // Addr returns the address at which others reach the node.
 func (n *Node) Addr() string { return n.address }
 
-// Close stops the node, which stays a member of its cluster. A second Close gives [kivi.ErrClosed].
+// Close hands over the roles of the node and stops it. It stays a member of its cluster.
+// A second Close gives [kivi.ErrClosed].
 func (n *Node) Close() (err error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()

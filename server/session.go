@@ -47,6 +47,8 @@ var handlers = sync.OnceValue(func() wire.Mux[*session] {
 	handleMetadata(mux)
 	handlePeers(mux)
 	handleHub(mux)
+	handleChecker(mux)
+	handleHolder(mux)
 	return mux
 })
 

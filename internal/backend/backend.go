@@ -49,6 +49,18 @@ type TxnOptions struct {
 	After mvcc.Timestamp `cbor:"3,keyasint,omitempty"`
 	// AsOf, unless it is zero, is the snapshot.
 	AsOf mvcc.Timestamp `cbor:"4,keyasint,omitempty"`
+	// Strict makes the commit wait until every node sees it.
+	Strict bool `cbor:"5,keyasint,omitempty"`
+}
+
+// Ticket is what a client needs to ask what became of a commit.
+type Ticket struct {
+	Name mvcc.Ticket `cbor:"1,keyasint"`
+	// Node is the one that the commit was sent to.
+	Node layout.NodeID `cbor:"2,keyasint,omitempty"`
+	// Revision and After had been reached before it was sent. A node that has been admitted since refuses it.
+	Revision layout.Revision `cbor:"3,keyasint,omitempty"`
+	After    mvcc.Timestamp  `cbor:"4,keyasint,omitempty"`
 }
 
 // Txn is a transaction, for one goroutine. It keeps none of the slices that it is given.
@@ -124,4 +136,6 @@ type Partition struct {
 	Range key.Range          `cbor:"3,keyasint"`
 	Rows  int64              `cbor:"4,keyasint"`
 	Bytes int64              `cbor:"5,keyasint"`
+	// Replicas has the other nodes that are up and have a copy.
+	Replicas []string `cbor:"6,keyasint,omitempty"`
 }

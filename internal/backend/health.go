@@ -20,7 +20,9 @@ const (
 	NodeUp NodeState = "up"
 	// NodeRecovering takes writes, and serves no reads until it has replayed the logs.
 	NodeRecovering NodeState = "recovering"
-	NodeDown       NodeState = "down"
+	// NodeSilent does not answer, and has not been taken for down yet.
+	NodeSilent NodeState = "silent"
+	NodeDown   NodeState = "down"
 )
 
 // NodeHealth describes a node.

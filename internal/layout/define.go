@@ -66,7 +66,7 @@ func (d draft) add(s *schema.Table, standing Standing, owner NodeID) {
 	d.LastTable++
 	d.LastPartition++
 	s.ID = d.LastTable
-	partitions := []Partition{{ID: d.LastPartition, Owner: owner}}
+	partitions := []Partition{{ID: d.LastPartition, Owner: owner, Replicas: d.fill([]NodeID{owner}, d.Copies(), copyCounts(d.tables))[1:]}}
 	for i := range s.Indexes {
 		d.addIndex(s, i, 0, owner)
 	}
@@ -102,10 +102,18 @@ func (l *Layout) checkFree(name string, but schema.TableID) error {
 	return nil
 }
 
+// checkOwner keeps a new table from a node that is down, since the logs would not have been kept for it.
+func (l *Layout) checkOwner(id NodeID) error {
+	if !l.Clustered {
+		return nil
+	}
+	return l.CheckUp(id)
+}
+
 // WithTable adds a table and its indexes, each of one partition. The table's id is the next after l.LastTable.
 // Unless maker is zero, it has no name until Filled.
 func (l *Layout) WithTable(definition *schema.Table, owner, maker NodeID) (*Layout, error) {
-	if err := cmp.Or(definition.Validate(), definition.ValidateStored(), l.checkFree(definition.Name, 0)); err != nil {
+	if err := cmp.Or(definition.Validate(), definition.ValidateStored(), l.checkFree(definition.Name, 0), l.checkOwner(owner)); err != nil {
 		return nil, err
 	}
 	return l.define(func(d draft) { d.add(definition.Clone(), Standing{Maker: maker}, owner) }), nil
@@ -146,7 +154,7 @@ func (l *Layout) Changed(c schema.Change, since mvcc.Timestamp, maker NodeID) (*
 	if err == nil && c.Action == schema.AddIndex && l.indexesOf(t.ID) >= schema.MaxIndexes {
 		err = fmt.Errorf("table %q: %w: %d indexes, with the dropped ones that old snapshots can still read", t.Name, fault.ErrTooLarge, schema.MaxIndexes)
 	}
-	if err != nil {
+	if err = cmp.Or(err, l.checkOwner(maker)); err != nil {
 		return nil, err
 	}
 	return l.define(func(d draft) {

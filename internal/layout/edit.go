@@ -2,6 +2,7 @@ package layout
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -15,7 +16,7 @@ import (
 // Each method of this file returns the next revision, or l itself if there is nothing to change.
 
 // ErrMoveCancelled says that the layout no longer has a move.
-var ErrMoveCancelled = errors.New("the move was cancelled, as it is when either node restarts")
+var ErrMoveCancelled = errors.New("the move was cancelled, as it is when either node restarts or is down")
 
 // New returns revision zero, which has nothing.
 func New() *Layout { return build(Head{}, map[schema.TableID]*Table{}) }
@@ -35,44 +36,6 @@ func (l *Layout) replace(t *Table, from, to int, with ...Partition) *Layout {
 		tables[t.ID] = &changed
 		head.LastPartition = max(head.LastPartition, with[len(with)-1].ID)
 	})
-}
-
-// WithNode adds the node that has this store, or gives it a new address.
-func (l *Layout) WithNode(store, address string) *Layout {
-	known, found := l.NodeOf(store)
-	if found && known.Address == address {
-		return l
-	}
-	return l.next(func(head *Head, _ map[schema.TableID]*Table) {
-		if head.Nodes = slices.Clone(head.Nodes); !found {
-			head.Nodes = append(head.Nodes, Node{ID: NodeID(len(head.Nodes) + 1), Store: store})
-		}
-		head.Clustered = head.Clustered || len(head.Nodes) > 1
-		for i := range head.Nodes {
-			// Two nodes can't listen at one address, so the other has left it.
-			if n := &head.Nodes[i]; n.Store == store {
-				n.Address = address
-			} else if n.Address == address {
-				n.Address = ""
-			}
-		}
-	})
-}
-
-// AsCluster says that the layout is shared from now on, as a second node does.
-func (l *Layout) AsCluster() *Layout {
-	if l.Clustered {
-		return l
-	}
-	return l.next(func(head *Head, _ map[schema.TableID]*Table) { head.Clustered = true })
-}
-
-// NodeOf returns the node that has this store.
-func (l *Layout) NodeOf(store string) (Node, bool) {
-	if i := slices.IndexFunc(l.Nodes, func(n Node) bool { return n.Store == store }); i >= 0 {
-		return l.Nodes[i], true
-	}
-	return Node{}, false
 }
 
 // AtRest returns a partition's table and position, or a fault.ErrRedirect unless owner has it and it is not moving.
@@ -110,7 +73,7 @@ func (l *Layout) Right(id PartitionID) (Partition, error) {
 	return t.Partitions[i+1], nil
 }
 
-// Merge joins a partition with its right neighbour on the same node.
+// Merge joins a partition with its right neighbour of the same owner, and keeps the replicas that have both.
 func (l *Layout) Merge(id PartitionID, owner NodeID) (*Layout, error) {
 	right, err := l.Right(id)
 	if err != nil {
@@ -125,6 +88,10 @@ func (l *Layout) Merge(id PartitionID, owner NodeID) (*Layout, error) {
 	}
 	left := t.Partitions[i]
 	left.Range, left.Epoch = key.Range{From: left.Range.From, To: right.Range.To}, max(left.Epoch, right.Epoch)
+	if slices.ContainsFunc(l.OnlyUp(left.Replicas), func(id NodeID) bool { return !right.HeldBy(id) }) {
+		return nil, fmt.Errorf("partition %d has replicas where its neighbour has none: %w", id, fault.ErrRedirect)
+	}
+	left.Replicas = slices.DeleteFunc(slices.Clone(left.Replicas), func(id NodeID) bool { return !right.HeldBy(id) })
 	return l.replace(t, i, i+2, left), nil
 }
 
@@ -135,6 +102,12 @@ func (l *Layout) StartMove(id PartitionID, origin, destination NodeID) (*Layout,
 		return nil, err
 	}
 	p := t.Partitions[i]
+	if err := cmp.Or(l.CheckUp(origin), l.CheckUp(destination)); err != nil {
+		return nil, err
+	}
+	if p.HeldBy(destination) {
+		return nil, fmt.Errorf("partition %d has changed: %w", id, fault.ErrRedirect)
+	}
 	p.Destination, p.Epoch = destination, l.Revision+1
 	return l.replace(t, i, i+1, p), nil
 }
@@ -149,16 +122,41 @@ func (l *Layout) Moving(epoch Revision) (*Table, int, error) {
 	return nil, 0, ErrMoveCancelled
 }
 
-// EndMove ends a move if it is under way: with the destination as the owner, or else cancelled.
-func (l *Layout) EndMove(epoch Revision, switchOwner bool) *Layout {
+// Move is an order to copy a partition to a node, which then takes the owner's place.
+type Move struct {
+	Partition PartitionID `cbor:"1,keyasint"`
+	To        NodeID      `cbor:"2,keyasint"`
+	// AsReplica keeps the owner, and drops the replica on Instead, if that is set.
+	AsReplica bool   `cbor:"3,keyasint,omitempty"`
+	Instead   NodeID `cbor:"4,keyasint,omitempty"`
+}
+
+// DoneIn reports whether a partition is where the order wants it.
+func (m Move) DoneIn(p *Partition) bool { return p.Owner == m.To || m.AsReplica && p.HeldBy(m.To) }
+
+// CancelMove ends a move if it is under way, and leaves the copies as they were.
+func (l *Layout) CancelMove(epoch Revision) *Layout {
 	t, i, err := l.Moving(epoch)
 	if err != nil {
 		return l
 	}
 	p := t.Partitions[i]
-	if switchOwner {
+	p.Destination = 0
+	return l.replace(t, i, i+1, p)
+}
+
+// CompleteMove ends a move whose destination has every commit.
+func (l *Layout) CompleteMove(epoch Revision, m Move) (*Layout, error) {
+	t, i, err := l.Moving(epoch)
+	if err != nil {
+		return nil, err
+	}
+	p := t.Partitions[i]
+	if m.AsReplica {
+		p.Replicas = append(slices.DeleteFunc(slices.Clone(p.Replicas), func(id NodeID) bool { return id == m.Instead }), p.Destination)
+	} else {
 		p.Owner = p.Destination
 	}
 	p.Destination = 0
-	return l.replace(t, i, i+1, p)
+	return l.replace(t, i, i+1, p), nil
 }

@@ -70,6 +70,21 @@ func (k *Keeper) Refresh(ctx context.Context) (*Layout, error) {
 	return k.Current(), nil
 }
 
+// Await returns the first layout that passes a test. It asks nobody: newer ones must come by other calls.
+func (k *Keeper) Await(ctx context.Context, passes func(*Layout) bool) (*Layout, error) {
+	for {
+		l, replaced := k.Watch()
+		if passes(l) {
+			return l, nil
+		}
+		select {
+		case <-replaced:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
 // Reach returns a layout at or above a revision that exists.
 func (k *Keeper) Reach(ctx context.Context, revision Revision) (*Layout, error) {
 	if l := k.Current(); l.Revision >= revision {

@@ -35,6 +35,9 @@ type Layout struct {
 	tables map[schema.TableID]*Table
 	// byName has each table under its own name and under the lower case of it.
 	byName map[string]*Table
+	// checkers is Buckets.Checkers, and offline says that some partition's owner is down. Each commit asks for both.
+	checkers []NodeID
+	offline  bool
 }
 
 // Head is the part of a layout that belongs to no table.
@@ -47,39 +50,56 @@ type Head struct {
 	Altered Revision `cbor:"5,keyasint,omitempty"`
 	// Clustered says that the layout has left the first node's catalog, for good.
 	Clustered bool `cbor:"6,keyasint,omitempty"`
-}
-
-// Node is a member of the cluster.
-type Node struct {
-	ID NodeID `cbor:"1,keyasint"`
-	// Store is the random name of the node's directory.
-	Store   string `cbor:"2,keyasint"`
-	Address string `cbor:"3,keyasint"`
-	// Down says that its lease has ended, or that it has had none yet. The cluster goes on without it.
-	Down bool `cbor:"4,keyasint,omitempty"`
+	// Replicas is the copies that a partition should have. Zero stands for one.
+	Replicas int `cbor:"7,keyasint,omitempty"`
+	// Leader runs the sequencer and the snapshot server in Term. Only it closes logs, moves buckets, and says who is up.
+	Leader NodeID `cbor:"8,keyasint,omitempty"`
+	Term   Term   `cbor:"9,keyasint,omitempty"`
+	// Logs has those that are open or may still be needed, oldest first.
+	Logs    []Log      `cbor:"10,keyasint,omitempty"`
+	LastLog mvcc.LogID `cbor:"11,keyasint,omitempty"`
+	Buckets Buckets    `cbor:"12,keyasint,omitzero"`
+	// Forgotten is at or above every commit of the logs that are no longer listed.
+	Forgotten mvcc.Timestamp `cbor:"13,keyasint,omitempty"`
 }
 
 // Partition is a key range of a table.
 type Partition struct {
 	ID    PartitionID `cbor:"1,keyasint"`
 	Range key.Range   `cbor:"2,keyasint"`
-	Owner NodeID      `cbor:"3,keyasint"`
-	// Destination is the node that the partition is moving to, if any. Writes go to both.
+	// Owner serves the reads. It is down only if every copy is.
+	Owner NodeID `cbor:"3,keyasint"`
+	// Destination is the node that the partition is being copied to, if any. Writes go there too.
 	Destination NodeID `cbor:"4,keyasint,omitempty"`
 	// Epoch is the revision at which its last move began, and names that move.
 	// Writes routed by an older revision are refused.
 	Epoch Revision `cbor:"5,keyasint,omitempty"`
+	// Replicas has the further copies. One on a node that is down catches up from the logs when that returns.
+	Replicas []NodeID `cbor:"6,keyasint,omitempty"`
 }
 
+// Copies returns the nodes that have the partition, the owner first.
+func (p *Partition) Copies() []NodeID { return append([]NodeID{p.Owner}, p.Replicas...) }
+
+// HeldBy reports whether a node has a copy.
+func (p *Partition) HeldBy(id NodeID) bool { return p.Owner == id || slices.Contains(p.Replicas, id) }
+
 func build(head Head, tables map[schema.TableID]*Table) *Layout {
-	l := &Layout{Head: head, tables: tables, byName: make(map[string]*Table, len(tables))}
+	l := &Layout{Head: head, tables: tables, byName: make(map[string]*Table, len(tables)), checkers: head.Buckets.Checkers()}
 	for _, t := range tables {
+		l.offline = l.offline || slices.ContainsFunc(t.Partitions, func(p Partition) bool { return !head.IsUp(p.Owner) })
 		if t.Listed() {
 			l.byName[t.Name], l.byName[strings.ToLower(t.Name)] = t, t
 		}
 	}
 	return l
 }
+
+// Checkers returns the nodes that check conflicts. The caller must not change the list.
+func (l *Layout) Checkers() []NodeID { return l.checkers }
+
+// HasOffline reports whether some partition has no copy on a node that is up.
+func (l *Layout) HasOffline() bool { return l.offline }
 
 // Table returns the table with this id, or nil.
 func (l *Layout) Table(id schema.TableID) *Table { return l.tables[id] }
@@ -152,14 +172,4 @@ func (l *Layout) Partition(id PartitionID) (*Table, int, error) {
 		}
 	}
 	return nil, 0, fmt.Errorf("partition %d: %w", id, fault.ErrNotFound)
-}
-
-// Address returns where a node listens, which is nowhere for an embedded store.
-func (l *Layout) Address(id NodeID) string {
-	for _, n := range l.Nodes {
-		if n.ID == id {
-			return n.Address
-		}
-	}
-	return ""
 }

@@ -100,6 +100,12 @@ func (t *Table) search(k []byte) int {
 	return sort.Search(len(t.Partitions)-1, func(i int) bool { return bytes.Compare(k, t.Partitions[i].Range.To) < 0 })
 }
 
+// Overlapping returns the partitions that have keys of r.
+func (t *Table) Overlapping(r key.Range) []Partition {
+	rest := t.Partitions[t.search(r.From):]
+	return rest[:sort.Search(len(rest), func(i int) bool { return !r.EndsAfter(rest[i].Range.From) })]
+}
+
 // FirstPiece returns the longest stretch at the start of r, or in reverse at
 // its end, that one node owns. r must not be empty.
 func (t *Table) FirstPiece(r key.Range, reverse bool) (key.Range, NodeID) {

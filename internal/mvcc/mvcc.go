@@ -30,6 +30,12 @@ func At(t time.Time) Timestamp {
 
 func (t Timestamp) String() string { return strconv.FormatUint(uint64(t), 10) }
 
+// LogID names the log that has a commit.
+type LogID uint64
+
+// Ticket is the random name by which a client can ask what became of a commit. Zero is none.
+type Ticket uint64
+
 // Version is a row as one commit left it. Key and Commit identify it.
 type Version struct {
 	Key    []byte

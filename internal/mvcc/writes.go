@@ -34,6 +34,7 @@ func (w *Write) Stretch() Stretch { return Stretch{*w.Erases, w.Commit} }
 //	3 delete   uvarint table, bytes key
 //	4 erase    uvarint table, bytes from, bytes to
 //	5 run      uvarint file number, uvarint length: the writes in a file of package spill
+//	6 ticket   u64 ticket of the commit
 //
 // Lists that start with a commit item can be joined by appending them.
 type Writes []byte
@@ -44,6 +45,7 @@ const (
 	itemDelete
 	itemErase
 	itemRun
+	itemTicket
 )
 
 // Run names a file that holds a large write set.
@@ -55,6 +57,11 @@ type Run struct {
 // AppendRun adds the writes in a run. Only the log reads such an item.
 func (ws Writes) AppendRun(run Run) Writes {
 	return binary.AppendUvarint(binary.AppendUvarint(append(ws, itemRun), uint64(run.Number)), uint64(run.Length))
+}
+
+// AppendTicket adds the ticket of the commit. Only the log reads such an item.
+func (ws Writes) AppendTicket(ticket Ticket) Writes {
+	return binary.LittleEndian.AppendUint64(append(ws, itemTicket), uint64(ticket))
 }
 
 // AppendCommit gives the writes that follow a commit timestamp.
@@ -84,18 +91,22 @@ func (ws Writes) Restamp(commit Timestamp) { binary.LittleEndian.PutUint64(ws[1:
 // All yields each write as a view of ws, and stops where ws is malformed.
 // Bytes from the disk or the network go through Check first.
 func (ws Writes) All() iter.Seq[Write] {
-	return func(yield func(Write) bool) { _ = ws.decode(yield, func(Run, Timestamp) {}) }
+	return func(yield func(Write) bool) { _ = ws.decode(yield, ignoreRun, ignoreTicket) }
 }
 
 // Check reports whether ws is well formed.
-func (ws Writes) Check() error { return ws.Runs(func(Run, Timestamp) {}) }
+func (ws Writes) Check() error { return ws.Notes(ignoreRun, ignoreTicket) }
 
-// Runs is Check that also visits each run, with its commit timestamp.
-func (ws Writes) Runs(visit func(Run, Timestamp)) error {
-	return ws.decode(func(Write) bool { return true }, visit)
+func ignoreRun(Run, Timestamp) {}
+
+func ignoreTicket(Ticket, Timestamp) {}
+
+// Notes is Check that also visits each run and each ticket, with its commit timestamp.
+func (ws Writes) Notes(visitRun func(Run, Timestamp), visitTicket func(Ticket, Timestamp)) error {
+	return ws.decode(func(Write) bool { return true }, visitRun, visitTicket)
 }
 
-func (ws Writes) decode(yield func(Write) bool, visitRun func(Run, Timestamp)) error {
+func (ws Writes) decode(yield func(Write) bool, visitRun func(Run, Timestamp), visitTicket func(Ticket, Timestamp)) error {
 	r := binread.New(ws)
 	var w Write
 	for r.Len() > 0 {
@@ -118,6 +129,10 @@ func (ws Writes) decode(yield func(Write) bool, visitRun func(Run, Timestamp)) e
 		case itemRun:
 			if run := (Run{uint32(r.Uvarint()), int64(r.Uvarint())}); r.Err() == nil {
 				visitRun(run, w.Commit)
+			}
+		case itemTicket:
+			if ticket := Ticket(r.Uint64()); r.Err() == nil {
+				visitTicket(ticket, w.Commit)
 			}
 		default:
 			return fmt.Errorf("%w: a write of unknown kind %d", binread.ErrMalformed, kind)

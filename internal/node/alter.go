@@ -48,7 +48,8 @@ func (n *Node) fill(ctx context.Context, id schema.TableID) error {
 	if entries == nil {
 		return fmt.Errorf("the index: %w", layout.ErrAbandoned)
 	}
-	ready, err := n.barrier(ctx, l.Revision)
+	// Every commit above this keeps the index itself.
+	ready, err := n.manager.Reserve(ctx, 1)
 	if err == nil {
 		ready, err = n.manager.Fill(ctx, entries.Parent, id, ready)
 	}
@@ -59,18 +60,6 @@ func (n *Node) fill(ctx context.Context, id schema.TableID) error {
 		return fmt.Errorf("index %q: %w", entries.Name, err)
 	}
 	return err
-}
-
-// barrier returns a timestamp above which every commit is for the schemas of a revision or later ones.
-// No snapshot at or above it reads earlier ones.
-func (n *Node) barrier(ctx context.Context, revision layout.Revision) (mvcc.Timestamp, error) {
-	err := n.manager.Route(ctx, revision, func(*layout.Layout) error {
-		return n.peer(layout.FirstNode).CatchUp(ctx, txn.View{Revision: revision})
-	})
-	if err != nil {
-		return 0, err
-	}
-	return n.manager.Reserve(ctx, 1)
 }
 
 // publish lets everyone read what has been filled.

@@ -33,8 +33,8 @@ func (n *Node) compact(ctx context.Context, l *layout.Layout, effort Effort) (er
 	}
 	// Each node's report holds the horizon back until it has caught up.
 	n.announce(ctx, n.manager.Snapshot())
-	for _, member := range l.Nodes {
-		err = errors.Join(err, n.peer(member.ID).Compact(ctx, effort))
+	for _, id := range l.Up() {
+		err = errors.Join(err, n.peer(id).Compact(ctx, effort))
 	}
 	// The first round reports the flushes, and the second cuts every log.
 	for range 2 {
@@ -49,7 +49,14 @@ func (n *Node) Check(ctx context.Context) (total backend.Checked, failures error
 	if err != nil {
 		return total, err
 	}
+	copies := l.CopyCounts()
 	for _, member := range l.Nodes {
+		if member.Down {
+			if copies[member.ID] > 0 {
+				failures = errors.Join(failures, fmt.Errorf("%w, so its partitions were not checked", l.CheckUp(member.ID)))
+			}
+			continue
+		}
 		checked, err := n.peer(member.ID).Check(ctx)
 		if err != nil && len(l.Nodes) > 1 {
 			err = fmt.Errorf("node %s: %w", member.Address, final(err))

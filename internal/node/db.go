@@ -9,6 +9,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -28,7 +29,10 @@ type DB struct {
 // Close implements backend.DB.
 func (db DB) Close(last mvcc.Timestamp) error {
 	if last > 0 && db.config.Cluster != nil && db.ctx.Err() == nil {
-		db.announce(db.ctx, last)
+		// They are durable either way, and without a leader nobody can read.
+		ctx, cancel := context.WithTimeout(db.ctx, announceTimeout+db.config.Lease)
+		defer cancel()
+		_ = db.manager.Publish(ctx, last)
 	}
 	if db.OnClose == nil {
 		return nil
@@ -42,8 +46,8 @@ func (n *Node) announce(ctx context.Context, snapshot mvcc.Timestamp) {
 	defer cancel()
 	l := n.config.Layouts.Current()
 	var calls sync.WaitGroup
-	for _, member := range l.Nodes {
-		calls.Go(func() { _ = n.peer(member.ID).CatchUp(ctx, txn.View{Snapshot: snapshot, Revision: l.Revision}) })
+	for _, id := range l.Up() {
+		calls.Go(func() { _ = n.peer(id).CatchUp(ctx, hub.View{Snapshot: snapshot, Revision: l.Revision}) })
 	}
 	calls.Wait()
 }
@@ -53,17 +57,31 @@ func (n *Node) Announce(ctx context.Context) { n.announce(ctx, 0) }
 
 // Freshen waits a short while for the commits acknowledged so far, on any node,
 // to be visible here. A node that is down is no error; this one having failed is.
-func (n *Node) Freshen(caller context.Context) error {
+func (n *Node) Freshen(ctx context.Context) error { return n.briefly(ctx, n.manager.Settle) }
+
+// briefly gives up on a wait after a while, which is no error.
+func (n *Node) briefly(caller context.Context, wait func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(caller, announceTimeout)
 	defer cancel()
-	latest, err := n.manager.Reserve(ctx, 1)
-	if err == nil {
-		err = n.manager.Await(ctx, latest)
+	if err := wait(ctx); !errors.Is(err, context.DeadlineExceeded) {
+		return err
 	}
-	if errors.Is(err, context.DeadlineExceeded) {
-		return caller.Err()
+	return caller.Err()
+}
+
+// Resolve returns the timestamp of a ticket's commit, or zero if that has not been made and never will be.
+// With strict, every node sees it by then.
+func (n *Node) Resolve(ctx context.Context, ticket backend.Ticket, strict bool) (mvcc.Timestamp, error) {
+	commit, err := n.manager.Resolve(ctx, ticket, func(ctx context.Context) error { return n.peer(ticket.Node).Withdraw(ctx, ticket.Name) })
+	if err == nil && strict {
+		err = n.manager.Publish(ctx, commit)
 	}
-	return err
+	return commit, err
+}
+
+// View returns what the node has reached.
+func (n *Node) View() hub.View {
+	return hub.View{Snapshot: n.manager.Snapshot(), Revision: n.config.Layouts.Current().Revision}
 }
 
 // Begin implements backend.DB.
@@ -107,7 +125,7 @@ func (n *Node) Tables(ctx context.Context) ([]*schema.Table, error) {
 	return tables, nil
 }
 
-// CreateTable implements backend.DB. The table starts on this node.
+// CreateTable implements backend.DB. The table starts with this node as its owner.
 func (n *Node) CreateTable(ctx context.Context, table *schema.Table) error {
 	return n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithTable(table, n.config.ID, 0) })
 }
@@ -124,6 +142,10 @@ func (n *Node) DropTable(ctx context.Context, name string) error {
 func (n *Node) change(ctx context.Context, edit func(*layout.Layout) (*layout.Layout, error)) error {
 	if n.config.ReadOnly {
 		return errReadOnly
+	}
+	// A node that is down must not make itself the owner of anything.
+	if err := n.manager.AwaitLease(ctx); err != nil {
+		return err
 	}
 	if _, err := n.manager.Newest(ctx); err != nil {
 		return err

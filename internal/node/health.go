@@ -2,31 +2,79 @@ package node
 
 import (
 	"context"
+	"slices"
+	"sync"
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/layout"
 )
 
 // Health describes the cluster as this node knows it.
-func (n *Node) Health(context.Context) (backend.Health, error) {
-	l := n.config.Layouts.Current()
-	health := backend.Health{Replicas: 1}
-	for _, member := range l.Nodes {
-		node := backend.NodeHealth{ID: member.ID, Address: n.address(l, member.ID), State: backend.NodeUp, Leader: member.ID == layout.FirstNode}
-		for _, t := range l.Tables() {
-			for _, p := range t.Partitions {
-				if p.Owner == member.ID {
-					node.Partitions++
+func (n *Node) Health(ctx context.Context) (backend.Health, error) {
+	if n.config.Cluster != nil {
+		// A node that can't reach the metadata still says what it knows.
+		_ = n.briefly(ctx, func(ctx context.Context) error {
+			_, err := n.config.Layouts.Refresh(ctx)
+			return err
+		})
+	}
+	health := n.Census()
+	var pings sync.WaitGroup
+	for i := range health.Nodes {
+		if node := &health.Nodes[i]; node.State != backend.NodeDown {
+			pings.Go(func() {
+				switch pulse, err := n.ping(ctx, node.ID); {
+				case err != nil:
+					node.State = backend.NodeSilent
+				case pulse.Recovering:
+					node.State = backend.NodeRecovering
+				default:
+					node.State = backend.NodeUp
 				}
+			})
+		}
+	}
+	pings.Wait()
+	return health, ctx.Err()
+}
+
+// Census is Health without asking anybody.
+func (n *Node) Census() backend.Health {
+	l := n.config.Layouts.Current()
+	health := backend.Health{Replicas: l.Copies()}
+	owned, copies, buckets := map[layout.NodeID]int{}, l.CopyCounts(), l.Buckets.Counts()
+	for _, t := range l.Tables() {
+		for _, p := range t.Partitions {
+			owned[p.Owner]++
+			if up := len(l.OnlyUp(p.Copies())); up == 0 {
+				health.Offline++
+			} else if up < l.Copies() {
+				health.Short++
 			}
+		}
+	}
+	misses := n.misses()
+	for _, member := range l.Nodes {
+		node := backend.NodeHealth{
+			ID: member.ID, Address: n.address(l, member.ID), State: backend.NodeUp, Leader: member.ID == l.Leading(),
+			Partitions: owned[member.ID], Replicas: copies[member.ID] - owned[member.ID], Buckets: buckets[member.ID],
+		}
+		if member.Down {
+			node.State = backend.NodeDown
+		} else if slices.Contains(misses, member.ID) {
+			node.State = backend.NodeSilent
+		} else if member.ID == n.config.ID && n.config.Store.Recovering() {
+			node.State = backend.NodeRecovering
 		}
 		health.Nodes = append(health.Nodes, node)
 	}
-	return health, nil
+	return health
 }
 
 // Failure returns why the node can't work until it is started again, if it can't.
 func (n *Node) Failure() error { return n.manager.Failure() }
 
 // Serving reports whether a transaction could begin now without waiting.
-func (n *Node) Serving() bool { return n.Failure() == nil && n.manager.Snapshot() > 0 }
+func (n *Node) Serving() bool {
+	return n.ctx.Err() == nil && n.Failure() == nil && n.manager.Snapshot() > 0 && n.manager.Leased()
+}

@@ -17,11 +17,13 @@ const (
 	restFactor = 10
 )
 
-// keepHouse drops what this node has left unfinished. On the first node it also forgets old schemas and deletes expired rows.
-func (n *Node) keepHouse() {
+// keepHouse drops what this node has left unfinished. On the leader it also forgets old schemas and deletes expired rows.
+func (n *Node) keepHouse(running context.Context) {
 	for rest, failed := houseInterval, false; ; {
 		select {
 		case <-n.ctx.Done():
+			return
+		case <-running.Done():
 			return
 		case <-time.After(rest):
 		}
@@ -36,7 +38,7 @@ func (n *Node) keepHouse() {
 
 func (n *Node) houseRound() (err error) {
 	defer fault.Recover(&err)
-	if err = n.dropAbandoned(n.ctx); n.config.ID != layout.FirstNode {
+	if err = n.dropAbandoned(n.ctx); n.config.ID != n.config.Layouts.Current().Leading() {
 		return err
 	}
 	if err = errors.Join(err, n.forget(n.ctx)); n.config.ExpireOnlyAtCompact {
@@ -45,14 +47,16 @@ func (n *Node) houseRound() (err error) {
 	return errors.Join(err, n.expire(n.ctx, n.config.Layouts.Current()))
 }
 
-// dropAbandoned drops the drafts and indexes that this node is said to be filling, if it is filling none.
+// dropAbandoned drops the drafts and indexes that this node is said to be filling, if
+// it is filling none, and on the leader those of the nodes that are down.
 func (n *Node) dropAbandoned(ctx context.Context) error {
-	if !n.making.TryLock() {
-		return nil
+	idle := n.making.TryLock()
+	if idle {
+		defer n.making.Unlock()
 	}
-	defer n.making.Unlock()
-	for _, t := range n.config.Layouts.Current().Tables() {
-		if t.Maker == n.config.ID {
+	l := n.config.Layouts.Current()
+	for _, t := range l.Tables() {
+		if t.Maker == n.config.ID && idle || t.Maker != 0 && !l.IsUp(t.Maker) && l.Leading() == n.config.ID {
 			if _, err := n.config.Layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.Abandoned(t.ID), nil }); err != nil {
 				return err
 			}
@@ -83,7 +87,7 @@ func (n *Node) forget(ctx context.Context) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if len(p.marks) == 0 || p.marks[len(p.marks)-1].layout.Altered < l.Altered {
-		barrier, err := n.barrier(ctx, l.Revision)
+		barrier, err := n.manager.Reserve(ctx, 1)
 		if err != nil {
 			return err
 		}

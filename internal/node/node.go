@@ -1,4 +1,4 @@
-// Package node puts a store, a log and a manager together, brings them back
+// Package node puts a store, a log and the roles together, brings them back
 // after a crash, and offers them as a database. An embedded store is a node
 // with no peers, so both run the same code.
 package node
@@ -8,11 +8,15 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 
+	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/lead"
+	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/retry"
 	"github.com/kivi-engine/kivi/internal/setup"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/wal"
@@ -21,37 +25,45 @@ import (
 // Config is the parts of a node.
 type Config struct {
 	setup.Settings
-	ID      layout.NodeID
-	Store   Store
-	Layouts *layout.Keeper
-	Log     *wal.Log
-	Hub     txn.Hub
-	// Cluster is nil for an embedded store.
+	ID       layout.NodeID
+	Store    Store
+	Layouts  *layout.Keeper
+	Log      *wal.Log
+	Ceilings hub.Ceilings
+	// Cluster and Shared are nil for an embedded store.
 	Cluster Cluster
+	Shared  layout.Shared
 }
 
 // Cluster is the rest of the world.
 type Cluster interface {
-	// Rejoin is the first step of recovery, and is repeated until it succeeds.
+	// Rejoin loads the layout. It is the first step of recovery, and is repeated until it succeeds.
 	Rejoin(ctx context.Context) error
 	// Peer returns another node.
 	Peer(id layout.NodeID) Peer
-	// Move moves a partition that this node owns.
-	Move(ctx context.Context, id layout.PartitionID, to layout.NodeID) error
+	// Abandon ends the calls to a node that are under way.
+	Abandon(id layout.NodeID)
+	// Move carries out an order for a partition that this node owns.
+	Move(ctx context.Context, order layout.Move) error
 }
 
 // Node is safe for many goroutines.
 type Node struct {
-	config  Config
-	manager *txn.Manager
-	local   *local
+	config    Config
+	manager   *txn.Manager
+	candidate *lead.Candidate
+	// lone is the hub while the node is no cluster.
+	lone     atomic.Pointer[hub.Lone]
+	local    *local
+	watchdog watchdog
 	// making is shared by whoever fills an index or a draft here.
 	making sync.RWMutex
 	past   past
 	// ctx ends when the node closes.
-	ctx     context.Context
-	stop    context.CancelCauseFunc
-	stopped chan struct{}
+	ctx  context.Context
+	stop context.CancelCauseFunc
+	// rejoined is closed once the node has the layout.
+	rejoined, stopped chan struct{}
 }
 
 var (
@@ -59,17 +71,20 @@ var (
 	errReadOnly = errors.New("the store was opened read-only")
 )
 
-// Start returns at once, and recovers in the background: nodes need each other's logs for that.
+// Start returns at once, and recovers in the background: nodes need each other for that.
 func Start(config Config) *Node {
-	n := &Node{config: config, stopped: make(chan struct{})}
+	n := &Node{config: config, rejoined: make(chan struct{}), stopped: make(chan struct{})}
 	n.ctx, n.stop = context.WithCancelCause(context.Background())
 	n.local = &local{config.Store, n}
+	life := layout.Life(config.Log.Opening())
 	n.manager = txn.NewManager(txn.Config{
+		Roles:      roles{n},
 		Node:       config.ID,
 		Layouts:    config.Layouts,
-		Log:        config.Log,
-		Hub:        config.Hub,
-		Site:       n.site,
+		Log:        logger.New(logger.Config{Node: config.ID, Life: life, Layouts: config.Layouts, Files: config.Log, Run: config.Store.StagedRun}),
+		Conflicts:  conflict.NewLocal(config.ID, life, config.Layouts, config.ConflictBytes()),
+		Misses:     n.misses,
+		Now:        config.Now,
 		Roomy:      config.Store.Roomy,
 		Load:       config.Store.Load,
 		LoadRows:   config.Shape.LeafRows / 2,
@@ -84,50 +99,60 @@ func Start(config Config) *Node {
 	if config.ReadOnly {
 		n.manager.ReadOnly = errReadOnly
 	}
+	n.candidate = lead.New(lead.Config{
+		Timing:      lead.Timing{Lease: config.Lease, Beat: config.Beat, ReplaceAfter: config.ReplaceAfter},
+		Node:        config.ID,
+		Layouts:     config.Layouts,
+		Shared:      config.Shared,
+		Logs:        n.manager.Logs(),
+		Now:         config.Now,
+		LoneCeiling: n.loneCeiling,
+		Apply:       n.manager.Apply,
+		Move: func(ctx context.Context, owner layout.NodeID, order layout.Move) error {
+			return n.peer(owner).Move(ctx, order)
+		},
+		Misses: n.misses,
+		Logger: config.Logger,
+	})
 	config.Store.Start(config.ID, config.Layouts, n.manager)
 	go n.run()
 	return n
 }
 
-func (n *Node) site(id layout.NodeID) txn.Site {
-	if id == n.config.ID {
-		return n.config.Store
+func (n *Node) loneCeiling() mvcc.Timestamp {
+	lone := n.lone.Load()
+	if lone == nil {
+		return n.config.Ceilings.Ceiling()
 	}
-	return n.config.Cluster.Peer(id)
+	// The catalog's ceiling is never read again, so it does not matter if it stays too high.
+	last, _ := lone.Close()
+	return last
 }
-
-func (n *Node) peer(id layout.NodeID) Peer {
-	if id == n.config.ID {
-		return n.local
-	}
-	return n.config.Cluster.Peer(id)
-}
-
-// Local returns this node as its peers see it.
-func (n *Node) Local() Peer { return n.local }
-
-// Ready waits until the node has recovered and can commit.
-func (n *Node) Ready(ctx context.Context) error { return n.manager.Await(ctx, 1) }
 
 func (n *Node) run() {
 	defer close(n.stopped)
-	if err := n.recover(); err != nil {
+	if err := n.rejoin(); err != nil {
 		n.manager.Fail(err)
 		return
 	}
-	var janitor sync.WaitGroup
-	defer janitor.Wait()
+	// The node's part in the cluster outlasts its last commit.
+	ctx, end := context.WithCancel(context.Background())
+	var background sync.WaitGroup
+	defer background.Wait()
+	defer end()
+	if n.config.Cluster != nil {
+		background.Go(func() { n.takePart(ctx) })
+	}
 	if !n.config.ReadOnly {
 		// No writer must meet an index that was left unfinished. If this fails, the janitor tries again.
 		_ = n.dropAbandoned(n.ctx)
-		janitor.Go(n.keepHouse)
+		background.Go(func() { n.keepHouse(ctx) })
 	}
 	n.manager.Run(n.ctx, func() {
-		if n.config.ReadOnly {
+		if n.config.ReadOnly || n.ctx.Err() == nil {
 			return
 		}
 		// A last flush lets the log be cut, so that the next start has little to replay.
-		ctx := context.WithoutCancel(n.ctx)
 		if err := n.config.Store.Flush(ctx); err != nil {
 			n.config.Logger.Warn("the last flush failed; the log has every commit", "cause", err)
 		}
@@ -135,65 +160,25 @@ func (n *Node) run() {
 	})
 }
 
-// recover replays every node's log into the store, since any of them may hold commits of its partitions.
-func (n *Node) recover() (err error) {
-	defer fault.Recover(&err)
-	if cluster := n.config.Cluster; cluster != nil {
-		if err := n.insist(func() error { return cluster.Rejoin(n.ctx) }); err != nil {
-			return err
-		}
-		if n.config.ID == layout.FirstNode {
-			// The others learn where it listens only by being called.
-			n.Announce(n.ctx)
-		}
+// takePart does what a member of a cluster does besides its transactions, from when there is one.
+func (n *Node) takePart(ctx context.Context) {
+	if _, err := n.config.Layouts.Await(ctx, func(l *layout.Layout) bool { return l.Clustered }); err != nil {
+		return
 	}
-	l, store := n.config.Layouts.Current(), n.config.Store
-	mark := store.Mark()
-	for _, member := range l.Nodes {
-		if mark == mvcc.Latest {
-			// A node without partitions need not wait for anyone.
-			break
-		}
-		read := func(at wal.Position) (page wal.Page, err error) {
-			err = n.insist(func() error {
-				page, err = n.peer(member.ID).ReadLog(n.ctx, at, mark)
-				if err != nil && member.ID != n.config.ID && !errors.Is(err, fault.ErrUnreachable) {
-					// A node with a failed log answers again once it is restarted.
-					err = fmt.Errorf("%w: %w", fault.ErrUnreachable, err)
-				}
-				return err
-			})
-			return page, err
-		}
-		if err := wal.Replay(read, func(writes mvcc.Writes) error { return store.Restore(n.ctx, writes) }); err != nil {
-			return fmt.Errorf("replaying the log of node %d: %w", member.ID, err)
-		}
-	}
-	store.Recovered()
-	return nil
+	var duties sync.WaitGroup
+	duties.Go(func() { n.keepRecovered(ctx) })
+	duties.Go(func() { n.keepWatching(ctx) })
+	duties.Go(func() { n.candidate.Run(ctx) })
+	duties.Wait()
 }
 
-// insist repeats a call until the other node answers.
-func (n *Node) insist(call func() error) error {
-	for backoff, told := new(retry.Backoff), false; ; told = true {
-		err := call()
-		if n.ctx.Err() != nil {
-			return errClosed
-		}
-		if !errors.Is(err, fault.ErrUnreachable) {
-			return err
-		}
-		if !told {
-			n.config.Logger.Warn("recovery waits for another node", "cause", err)
-		}
-		_ = backoff.Wait(n.ctx, err)
-		// It may be back at another address.
-		_, _ = n.config.Layouts.Refresh(n.ctx)
-	}
-}
-
-// Stop returns once the node's commits are applied and flushed, or it has given up on that. It closes none of the parts.
-func (n *Node) Stop() {
+// Stop returns once the node's commits are applied and flushed and its roles are handed
+// over, or it has given up on that. It closes none of the parts.
+func (n *Node) Stop() (err error) {
 	n.stop(errClosed)
 	<-n.stopped
+	if lone := n.lone.Load(); lone != nil {
+		_, err = lone.Close()
+	}
+	return err
 }

@@ -1,8 +1,10 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/kivi-engine/kivi/internal/backend"
@@ -30,13 +32,17 @@ func (n *Node) Partitions(ctx context.Context, name string) (table *schema.Table
 		table, partitions = t.Table, nil
 		sizes := map[layout.NodeID]map[layout.PartitionID]Size{}
 		for _, p := range t.Partitions {
-			if sizes[p.Owner] == nil {
+			if sizes[p.Owner] == nil && l.IsUp(p.Owner) {
 				if sizes[p.Owner], err = n.peer(p.Owner).Sizes(ctx, l.Revision, t.ID); err != nil {
 					return err
 				}
 			}
 			size := sizes[p.Owner][p.ID]
-			partitions = append(partitions, backend.Partition{ID: p.ID, Node: n.address(l, p.Owner), Range: p.Range, Rows: size.Rows, Bytes: size.Bytes})
+			listed := backend.Partition{ID: p.ID, Node: n.address(l, p.Owner), Range: p.Range, Rows: size.Rows, Bytes: size.Bytes}
+			for _, id := range l.OnlyUp(p.Replicas) {
+				listed.Replicas = append(listed.Replicas, l.Address(id))
+			}
+			partitions = append(partitions, listed)
 		}
 		return nil
 	})
@@ -60,6 +66,9 @@ func (n *Node) atOwner(ctx context.Context, id layout.PartitionID, run func(*lay
 		if err != nil {
 			return err
 		}
+		if err := l.CheckOnline(t, t.Partitions[i].Owner); err != nil {
+			return err
+		}
 		return final(run(l, t.Partitions[i].Owner))
 	})
 	if err == nil {
@@ -78,11 +87,7 @@ func (n *Node) Split(ctx context.Context, id layout.PartitionID) error {
 // Merge implements backend.DB.
 func (n *Node) Merge(ctx context.Context, id layout.PartitionID) error {
 	err := n.atOwner(ctx, id, func(l *layout.Layout, owner layout.NodeID) error {
-		right, err := l.Right(id)
-		if err == nil && right.Owner != owner {
-			err = n.peer(right.Owner).Move(ctx, right.ID, owner)
-		}
-		if err != nil {
+		if err := n.align(ctx, l, id); err != nil {
 			return err
 		}
 		return n.peer(owner).Merge(ctx, id)
@@ -91,6 +96,32 @@ func (n *Node) Merge(ctx context.Context, id layout.PartitionID) error {
 		n.tidy(ctx)
 	}
 	return err
+}
+
+// align brings a partition's right neighbour to the same nodes, so that their merge loses no copy.
+func (n *Node) align(ctx context.Context, l *layout.Layout, id layout.PartitionID) error {
+	right, err := l.Right(id)
+	if err != nil {
+		return err
+	}
+	t, i, _ := l.Partition(id)
+	left := t.Partitions[i]
+	order := layout.Move{Partition: right.ID, To: left.Owner}
+	if right.Owner == left.Owner {
+		missing := slices.DeleteFunc(l.OnlyUp(left.Replicas), right.HeldBy)
+		if len(missing) == 0 {
+			return nil
+		}
+		order.To, order.AsReplica = missing[0], true
+		if extra := slices.DeleteFunc(slices.Clone(right.Replicas), left.HeldBy); len(extra) > 0 {
+			order.Instead = extra[0]
+		}
+	}
+	if err := l.CheckOnline(t, right.Owner); err != nil {
+		return err
+	}
+	// The next step is worked out from the next layout.
+	return cmp.Or(n.peer(right.Owner).Move(ctx, order), fault.ErrRedirect)
 }
 
 // Move implements backend.DB.
@@ -110,7 +141,7 @@ func (n *Node) Moved(id layout.PartitionID, address string) (moved bool) {
 		if moved = n.address(l, owner) == address; moved || n.config.Cluster == nil {
 			return nil
 		}
-		return n.peer(owner).Move(ctx, id, owner)
+		return n.peer(owner).Move(ctx, layout.Move{Partition: id, To: owner})
 	})
 	return moved
 }
@@ -126,7 +157,7 @@ func (n *Node) move(ctx context.Context, id layout.PartitionID, address string) 
 		var addresses []string
 		for _, member := range l.Nodes {
 			if member.Address == address && address != "" {
-				return n.peer(owner).Move(ctx, id, member.ID)
+				return n.peer(owner).Move(ctx, layout.Move{Partition: id, To: member.ID})
 			}
 			addresses = append(addresses, member.Address)
 		}

@@ -4,13 +4,16 @@ import (
 	"context"
 
 	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/conflict"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/scratch"
+	"github.com/kivi-engine/kivi/internal/spill"
 	"github.com/kivi-engine/kivi/internal/txn"
-	"github.com/kivi-engine/kivi/internal/wal"
 )
 
 // Owner is what a node does for the partitions that it owns. For others it gives fault.ErrRedirect.
@@ -43,10 +46,21 @@ type Size struct {
 // Peer is a node as other nodes reach it, and as it reaches itself.
 type Peer interface {
 	Owner
-	Move(ctx context.Context, id layout.PartitionID, to layout.NodeID) error
-	ReadLog(ctx context.Context, at wal.Position, above mvcc.Timestamp) (wal.Page, error)
+	// Hub, or else its calls, gives fault.ErrFenced unless the node leads.
+	Hub() (hub.Hub, error)
+	Checker() conflict.Checker
+	Holder() logger.Holder
+	Move(ctx context.Context, order layout.Move) error
 	// CatchUp returns once the node's new transactions see at least this view, and the hub has its report.
-	CatchUp(ctx context.Context, view txn.View) error
+	CatchUp(ctx context.Context, view hub.View) error
+	// Withdraw keeps the commit of a ticket from being made, unless it has its timestamp already.
+	Withdraw(ctx context.Context, ticket mvcc.Ticket) error
+	Ping(ctx context.Context) (Pulse, error)
+}
+
+// Pulse answers a ping.
+type Pulse struct {
+	Recovering bool `cbor:"1,keyasint,omitempty"`
 }
 
 // Store is a node's own partitions.
@@ -58,12 +72,17 @@ type Store interface {
 	Mark() mvcc.Timestamp
 	// Restore adds the logged writes that belong to this node.
 	Restore(ctx context.Context, writes mvcc.Writes) error
-	Recovered()
+	// Recovered says that the store has all that was committed before the node was admitted at a revision.
+	Recovered(admitted layout.Revision)
+	// Recovering reports whether it has yet to hear that of the node's present admission.
+	Recovering() bool
+	// StagedRun returns a hold on the durable copy of another node's run, or nil.
+	StagedRun(id logger.RunID) *spill.File
 	// Load starts leaves that a transaction may graft into a partition.
 	Load(view *row.View) txn.Loader
 	// Scratch returns the memory and the disk that the node's queries share.
 	Scratch() *scratch.Space
-	// Unflushed returns the oldest timestamp that is only in memory, or mvcc.Latest.
+	// Unflushed returns the oldest timestamp that the trees may lack, or mvcc.Latest.
 	Unflushed() mvcc.Timestamp
 	// Writable returns why the store wants no new commits, if it does not.
 	Writable() error
@@ -93,15 +112,20 @@ func (l *local) Apply(ctx context.Context, revision layout.Revision, writes mvcc
 	return l.Owner.Apply(ctx, revision, writes)
 }
 
-func (l *local) Move(ctx context.Context, id layout.PartitionID, to layout.NodeID) error {
-	return l.node.config.Cluster.Move(ctx, id, to)
+func (l *local) Move(ctx context.Context, order layout.Move) error {
+	return l.node.config.Cluster.Move(ctx, order)
 }
 
-func (l *local) ReadLog(_ context.Context, at wal.Position, above mvcc.Timestamp) (wal.Page, error) {
-	return l.node.config.Log.Read(at, above)
+func (l *local) Withdraw(_ context.Context, ticket mvcc.Ticket) error {
+	l.node.manager.Withdraw(ticket)
+	return nil
 }
 
-func (l *local) CatchUp(ctx context.Context, view txn.View) error {
+func (l *local) Ping(context.Context) (Pulse, error) {
+	return Pulse{Recovering: l.node.config.Store.Recovering()}, nil
+}
+
+func (l *local) CatchUp(ctx context.Context, view hub.View) error {
 	if _, err := l.node.config.Layouts.Reach(ctx, view.Revision); err != nil || view.Snapshot == 0 {
 		return err
 	}

@@ -46,12 +46,12 @@ var bugs = []bug{
 		wrong: "_ = i",
 	},
 	{
-		name: "missed write conflict", file: "internal/txn/conflicts.go",
+		name: "missed write conflict", file: "internal/conflict/manager.go",
 		right: "lost = lost || last.Commit > claim.Snapshot",
 		wrong: "_ = last",
 	},
 	{
-		name: "missed conflict of a large transaction", file: "internal/txn/fence.go",
+		name: "missed conflict of a large transaction", file: "internal/conflict/fence.go",
 		right: "suspect(v.Key)",
 		wrong: "",
 	},
@@ -81,7 +81,7 @@ var bugs = []bug{
 		wrong: "false && !r.Empty()",
 	},
 	{
-		name: "missed conflict of a range delete", file: "internal/txn/fence.go",
+		name: "missed conflict of a range delete", file: "internal/conflict/fence.go",
 		right: "writer != claim.Txn && names.Contains([]byte(name))",
 		wrong: "writer == claim.Txn && name == \"\"",
 	},
@@ -91,7 +91,7 @@ var bugs = []bug{
 		wrong: "f.rest, f.more = next.rest, next.more",
 	},
 	{
-		name: "lost update, concurrently", file: "internal/txn/conflicts.go", concurrent: true,
+		name: "lost update, concurrently", file: "internal/conflict/manager.go", concurrent: true,
 		right: "lost = lost || last.Commit > claim.Snapshot",
 		wrong: "_ = last",
 	},

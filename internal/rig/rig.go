@@ -78,6 +78,8 @@ func (r *Rig) tune(s *setup.Settings, m *member) {
 	c := r.config
 	s.FS, s.Metadata, s.NoPruning = errorfs.Wrap(r.disk, &r.Turnstile), &r.metadata, c.NoPruning
 	s.ExpireOnlyAtCompact = true
+	// The model knows of no failover that it has not asked for, however busy the machine is.
+	s.Lease, s.Beat = time.Hour, 30*time.Millisecond
 	s.Opened = func(controls setup.Controls) { m.controls = controls }
 	s.Shape = btree.Shape{
 		LeafBytes: cmp.Or(c.LeafBytes, s.Shape.LeafBytes), LeafRows: cmp.Or(c.LeafRows, s.Shape.LeafRows), Fanout: cmp.Or(c.Fanout, s.Shape.Fanout),

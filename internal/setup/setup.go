@@ -53,6 +53,10 @@ type Settings struct {
 	ExpireOnlyAtCompact bool
 	// Metadata, if it is set, stands in for the embedded etcd. Give every node of a cluster the same.
 	Metadata layout.Shared
+	// Lease, Beat and ReplaceAfter are the pace of a cluster, as package lead describes them.
+	Lease, Beat, ReplaceAfter time.Duration
+	// Now is the time of day, from which timestamps are taken.
+	Now func() time.Time
 	// Opened, if it is set, is given the store's controls at each open.
 	Opened func(Controls)
 }
@@ -91,6 +95,7 @@ func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logge
 	s := Settings{
 		Dir: dir, MemoryBytes: max(memoryBytes, leastMemoryBytes), Retain: retain, Logger: logger,
 		FS: vfs.Default, Shape: btree.DefaultShape, Split: split.DefaultPolicy, SegmentBytes: 32 << 20,
+		Lease: 1500 * time.Millisecond, Beat: 200 * time.Millisecond, ReplaceAfter: 10 * time.Second, Now: time.Now,
 	}
 	if tune, ok := tuned.Load(dir); ok {
 		tune.(func(*Settings))(&s)

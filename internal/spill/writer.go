@@ -66,6 +66,9 @@ func (f *Folder) Create() (*Writer, error) {
 	return &Writer{run: run, page: make(mvcc.Writes, pageHeaderBytes, 2*pageBytes), filter: filters.NewWriter(pebble.TableFilter)}, nil
 }
 
+// SyncOnTheWay makes the run nearly durable by the time that it is whole.
+func (w *Writer) SyncOnTheWay() { w.durable = true }
+
 // Add takes the next write in the order of table and key. It ignores the timestamp.
 func (w *Writer) Add(write mvcc.Write) error {
 	if len(w.page) >= pageBytes || write.Table != w.table {

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/retry"
@@ -16,7 +17,7 @@ import (
 // applyGroups finishes logged groups. It returns an error only when the manager can't go on.
 func (m *Manager) applyGroups(e *epoch, logged <-chan group) error {
 	for g := range logged {
-		ranges := []Range{g.granted}
+		ranges := []hub.Range{g.granted}
 		for range len(logged) {
 			next := <-logged
 			ranges, g.writes, g.large = append(ranges, next.granted), append(g.writes, next.writes...), append(g.large, next.large...)
@@ -28,31 +29,35 @@ func (m *Manager) applyGroups(e *epoch, logged <-chan group) error {
 	return nil
 }
 
-// finish makes logged commits readable, and tells the snapshot server of their ranges.
-func (m *Manager) finish(e *epoch, g group, ranges []Range) (err error) {
+// finish makes logged commits readable, and tells the snapshot server of their ranges, unless the epoch ends first.
+func (m *Manager) finish(e *epoch, g group, ranges []hub.Range) (err error) {
 	defer fault.Recover(&err)
-	if err := m.apply(m.ctx, g.writes...); err != nil {
+	err = m.Apply(e.ctx, g.writes...)
+	for i := 0; i < len(g.large) && err == nil; i++ {
+		err = m.applyStaged(e.ctx, g.large[i])
+	}
+	if e.ctx.Err() != nil {
+		return nil
+	}
+	if err != nil {
 		return err
 	}
 	for _, writes := range g.writes {
 		recycle(writes)
 	}
-	for _, s := range g.large {
-		if err := m.applyStaged(s); err != nil {
-			return err
-		}
+	view, err := e.hub.Finish(e.ctx, e.Session, hub.Done{Ranges: ranges, Revision: m.Layouts.Current().Revision})
+	if err == nil {
+		err = m.advance(e.ctx, view)
 	}
-	view, err := m.Hub.Finish(e.ctx, e.Session, Done{Ranges: ranges, Revision: m.Layouts.Current().Revision})
 	if err != nil {
 		e.end(err)
 	}
-	m.view.advance(view)
 	return nil
 }
 
-// apply sends committed writes to their partitions. They can't be aborted any
-// more, so it routes them again until they arrive, or this node's own store fails.
-func (m *Manager) apply(ctx context.Context, writes ...mvcc.Writes) error {
+// Apply sends committed writes to every copy of their partitions that is up. They can't be aborted
+// any more, so it routes them again until they arrive, or this node's own store fails.
+func (m *Manager) Apply(ctx context.Context, writes ...mvcc.Writes) error {
 	for backoff := new(retry.Backoff); ; {
 		err := m.send(ctx, m.Layouts.Current(), writes)
 		var local localFailure
@@ -69,7 +74,7 @@ func (m *Manager) apply(ctx context.Context, writes ...mvcc.Writes) error {
 type localFailure struct{ error }
 
 func (m *Manager) send(ctx context.Context, l *layout.Layout, writes []mvcc.Writes) error {
-	if len(l.Nodes) == 1 {
+	if !l.Clustered {
 		if len(writes) > 1 && !slices.ContainsFunc(writes, func(ws mvcc.Writes) bool { return len(ws) > quickBytes }) {
 			writes = []mvcc.Writes{slices.Concat(writes...)}
 		}
@@ -102,10 +107,13 @@ func (m *Manager) sendTo(ctx context.Context, node layout.NodeID, revision layou
 	return nil
 }
 
-// divide returns the messages for each node. This is the dual write: a partition that is moving has two.
+// divide returns the messages for each node. This is also the dual write of a move. A node that is down replays the logs later.
 func divide(l *layout.Layout, writes []mvcc.Writes) map[layout.NodeID][]*mvcc.Builder {
 	messages := map[layout.NodeID][]*mvcc.Builder{}
 	add := func(node layout.NodeID, w mvcc.Write) {
+		if !l.IsUp(node) {
+			return
+		}
 		list := messages[node]
 		if len(list) == 0 || len(list[len(list)-1].Writes) >= groupBytes {
 			list = append(list, new(mvcc.Builder))
@@ -114,8 +122,10 @@ func divide(l *layout.Layout, writes []mvcc.Writes) map[layout.NodeID][]*mvcc.Bu
 		list[len(list)-1].Add(w)
 	}
 	addPiece := func(w mvcc.Write, p *layout.Partition) error { //nolint:unparam // Divide's type has an error.
-		if add(p.Owner, w); p.Destination != 0 {
-			add(p.Destination, w)
+		add(p.Owner, w)
+		add(p.Destination, w)
+		for _, replica := range p.Replicas {
+			add(replica, w)
 		}
 		return nil
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -108,11 +109,11 @@ func risingKeys(table *row.Format, b *vector.Batch) (keys key.Range, rising bool
 	return keys, size <= row.MaxBytes
 }
 
-// gapFrom returns the keys from k up to the next row, as far as they are in one partition of this node. They may be none.
+// gapFrom returns the keys from k up to the next row, as far as they are in one partition that only this node has. They may be none.
 func (tx *Txn) gapFrom(table *layout.Definition, k []byte) (gap key.Range, err error) {
 	gap = key.Range{From: k, To: k}
 	t := tx.m.Layouts.Current().Table(table.ID)
-	if t == nil || t.Locate(k).Owner != tx.m.Node {
+	if t == nil || t.Locate(k).Owner != tx.m.Node || len(t.Locate(k).Replicas) > 0 {
 		return gap, nil
 	}
 	gap.To = t.Locate(k).Range.To
@@ -168,11 +169,11 @@ func (tx *Txn) graft(b *bulk) (mvcc.Timestamp, error) {
 	if err := b.loader.Prepare(tx.ctx, b.keys); err != nil {
 		return 0, err
 	}
-	c := &commit{Claim: Claim{Keys: mvcc.Writes(nil).AppendCommit(0)}, graft: b.loader.Graft}
+	c := &commit{Claim: conflict.Claim{Keys: mvcc.Writes(nil).AppendCommit(0)}, graft: b.loader.Graft}
 	if err := tx.checkWritable(c, slices.Values([]schema.TableID{b.table.ID})); err != nil {
 		return 0, err
 	}
-	if suspects, err := tx.fence(Bounds{b.table.ID: b.keys}); len(suspects) > 0 || errors.Is(err, fault.ErrConflict) {
+	if suspects, err := tx.fence(conflict.Bounds{b.table.ID: b.keys}); len(suspects) > 0 || errors.Is(err, fault.ErrConflict) {
 		return 0, ErrNoGraft
 	} else if err != nil {
 		return 0, err

@@ -3,16 +3,16 @@ package txn
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"sync/atomic"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/wal"
 )
 
 // A group ends at this many commits, or once it has this many bytes.
@@ -26,18 +26,24 @@ const (
 // commit is a transaction in the queue.
 type commit struct {
 	// Claim.Keys is a commit item, and then the whole write set, unless that is large.
-	Claim
-	large *staging
+	conflict.Claim
+	// revision is one in which its tables had the schemas that it wrote for.
+	revision layout.Revision
+	holds    holds
+	ticket   backend.Ticket
+	large    *staging
 	// graft, if it is set, makes the commit durable and readable in place of the log.
 	graft func(mvcc.Timestamp) error
-	// claimedIn is the epoch of the transaction's earlier claims, if it has any.
-	claimedIn *epoch
 	// decided is set by whoever comes first: the group that logs it, or its caller giving up.
 	decided atomic.Bool
 
-	done      chan struct{}
-	timestamp mvcc.Timestamp
-	err       error
+	// passed has the conflict managers that have noted it, if its group needed several.
+	passed []layout.NodeID
+
+	done chan struct{}
+	err  error
+	// doubt is set if only some holders of its log may have it. The end of that log then decides.
+	doubt *layout.Log
 }
 
 func (c *commit) answer(err error) {
@@ -47,7 +53,7 @@ func (c *commit) answer(err error) {
 
 // group is logged commits on their way to their partitions.
 type group struct {
-	granted Range
+	granted hub.Range
 	writes  []mvcc.Writes
 	bytes   int
 	large   []*staging
@@ -55,7 +61,7 @@ type group struct {
 	doubt error
 }
 
-var errClaimsLost = fmt.Errorf("%w: contact with the first node was lost", fault.ErrConflict)
+var errClaimsLost = fmt.Errorf("%w: a node of the cluster was lost", fault.ErrConflict)
 
 // submit returns once c is durable or has failed.
 func (m *Manager) submit(ctx context.Context, c *commit) (mvcc.Timestamp, error) {
@@ -72,7 +78,7 @@ func (m *Manager) submit(ctx context.Context, c *commit) (mvcc.Timestamp, error)
 		case queue <- c:
 			continue
 		case <-c.done:
-			return c.timestamp, c.err
+			return m.outcome(ctx, c)
 		case <-ctx.Done():
 			cause = ctx.Err()
 		case <-m.ctx.Done():
@@ -81,8 +87,17 @@ func (m *Manager) submit(ctx context.Context, c *commit) (mvcc.Timestamp, error)
 		if c.decided.CompareAndSwap(false, true) {
 			return 0, cause
 		}
-		<-c.done
-		return c.timestamp, c.err
+		// Only another node can keep it for long. A large commit has files that must outlast its group.
+		var patience <-chan time.Time
+		if m.Layouts.Current().Clustered && c.large == nil && c.graft == nil {
+			patience = time.After(exchangeTimeout)
+		}
+		select {
+		case <-c.done:
+			return m.outcome(ctx, c)
+		case <-patience:
+			return 0, fmt.Errorf("%w: %w", fault.ErrCommitUnknown, cause)
+		}
 	}
 }
 
@@ -92,11 +107,12 @@ func (m *Manager) commitGroups(stop context.Context, e *epoch, logged chan<- gro
 	defer fault.Recover(&err)
 	var commits []*commit
 	var pace linger
-	for {
+	for e.ctx.Err() == nil && err == nil {
 		clear(commits)
 		select {
 		case c := <-m.queue:
-			if len(c.Keys) < quickBytes {
+			// In a cluster, the round trips of a group give its successor time enough to fill.
+			if len(c.Keys) < quickBytes && !e.clustered {
 				pace.wait(func() int { return 1 + len(m.queue) })
 			}
 			commits = m.gather(e, commits[:0], c)
@@ -108,33 +124,30 @@ func (m *Manager) commitGroups(stop context.Context, e *epoch, logged chan<- gro
 		if len(commits) == 0 {
 			continue
 		}
-		grant, err := m.grant(e, commits)
-		if err != nil {
-			// The first node's trouble ends when that is restarted.
-			if transient(err) || e.ctx.Err() != nil || m.Node != layout.FirstNode {
-				e.end(err)
-				return nil
-			}
-			return err
-		}
-		if err := m.conclude(e, commits, grant, &pace, logged); err != nil {
-			return err
+		var grant hub.Grant
+		if grant, err = m.grant(e, commits); err == nil {
+			m.check(e, commits, grant.Revision)
+			err = m.conclude(e, commits, grant.Range, &pace, logged)
+		} else if e.clustered || transient(err) || e.ctx.Err() != nil {
+			e.end(err)
+			return nil
 		}
 	}
+	return err
 }
 
 // conclude logs a granted group, answers its commits, and sees it on its way to the partitions.
-func (m *Manager) conclude(e *epoch, commits []*commit, grant Grant, pace *linger, logged chan<- group) error {
+func (m *Manager) conclude(e *epoch, commits []*commit, granted hub.Range, pace *linger, logged chan<- group) error {
 	start := time.Now()
-	g, due, err := m.log(e, commits, grant)
+	g, due, err := m.log(e, commits, granted)
 	pace.note(len(commits)+len(m.queue), time.Since(start))
 	err = cmp.Or(err, g.doubt)
 	// Whoever is answered before the snapshot has moved would only wait again, at its next read or retry.
-	quick := err == nil && g.bytes <= quickBytes && len(g.large) == 0 && len(m.Layouts.Current().Nodes) == 1 && m.Roomy()
+	quick := err == nil && e.ctx.Err() == nil && g.bytes <= quickBytes && len(g.large) == 0 && !e.clustered && m.Roomy()
 	if quick {
-		err = m.finish(e, g, []Range{g.granted})
+		err = m.finish(e, g, []hub.Range{g.granted})
 	}
-	handed := err != nil || quick
+	handed := err != nil || quick || e.ctx.Err() != nil
 	if !handed {
 		// Whoever is woken last runs first, and that should be a writer.
 		select {
@@ -149,7 +162,7 @@ func (m *Manager) conclude(e *epoch, commits []*commit, grant Grant, pace *linge
 	if !handed {
 		select {
 		case logged <- g:
-		case <-m.ctx.Done():
+		case <-e.ctx.Done():
 		}
 	}
 	return err
@@ -157,7 +170,7 @@ func (m *Manager) conclude(e *epoch, commits []*commit, grant Grant, pace *linge
 
 func (m *Manager) gather(e *epoch, commits []*commit, c *commit) []*commit {
 	for size := 0; ; c = <-m.queue {
-		if c.claimedIn != nil && c.claimedIn != e {
+		if c.holds.epoch != nil && c.holds.epoch != e || c.ticket.Name != 0 && c.ticket.Revision < e.admitted {
 			c.answer(errClaimsLost)
 		} else if !c.decided.Load() {
 			commits, size = append(commits, c), size+len(c.Keys)
@@ -168,78 +181,18 @@ func (m *Manager) gather(e *epoch, commits []*commit, c *commit) []*commit {
 	}
 }
 
-func (m *Manager) grant(e *epoch, commits []*commit) (Grant, error) {
-	claims := make([]Claim, len(commits))
+// grant gives each commit its timestamp.
+func (m *Manager) grant(e *epoch, commits []*commit) (hub.Grant, error) {
+	grant, err := e.hub.Grant(e.ctx, e.Session, len(commits))
 	for i, c := range commits {
-		claims[i] = c.Claim
-	}
-	grant, err := m.Hub.Grant(e.ctx, e.Session, claims)
-	if err != nil {
-		cause := err
-		if transient(err) || e.ctx.Err() != nil {
-			cause = errClaimsLost
-		}
-		for _, c := range commits {
-			c.answer(cause)
+		switch {
+		case err == nil:
+			c.Commit = grant.Range.Last - mvcc.Timestamp(len(commits)-1-i)
+		case e.clustered || transient(err) || e.ctx.Err() != nil:
+			c.answer(errClaimsLost)
+		default:
+			c.answer(err)
 		}
 	}
 	return grant, err
-}
-
-// log makes the commits that passed durable. It returns those that have their outcome, and are still to be told.
-func (m *Manager) log(e *epoch, commits []*commit, grant Grant) (g group, due []*commit, err error) {
-	g.granted, g.writes, due = grant.Range, make([]mvcc.Writes, 0, len(commits)), commits[:0]
-	var staged []wal.Staged
-	defer func() {
-		for _, c := range due {
-			if err != nil && c.err == nil {
-				c.err = fmt.Errorf("%w: %w", fault.ErrCommitUnknown, err)
-			}
-		}
-	}()
-	defer fault.Recover(&err)
-	for i, c := range commits {
-		if conflict := grant.Conflicts[i]; conflict != nil {
-			c.err, due = m.explain(conflict), append(due, c)
-			continue
-		}
-		if !c.decided.CompareAndSwap(false, true) {
-			continue
-		}
-		if c.timestamp = grant.commit(i); c.graft != nil {
-			// Like a group that the log may or may not have, it holds the snapshot back until a restart decides.
-			if c.answer(c.graft(c.timestamp)); errors.Is(c.err, fault.ErrCommitUnknown) {
-				g.doubt = fmt.Errorf("a load failed: %s", c.err.Error())
-			}
-			continue
-		}
-		c.Keys.Restamp(c.timestamp)
-		due, g.writes, g.bytes = append(due, c), append(g.writes, c.Keys), g.bytes+len(c.Keys)
-		if c.large != nil {
-			c.large.Commit = c.timestamp
-			g.large, staged = append(g.large, c.large), append(staged, wal.Staged{Run: c.large.Run.File, Commit: c.timestamp})
-		}
-	}
-	if len(g.writes) == 0 {
-		return g, due, nil
-	}
-	return g, due, m.Log.Append(wal.Group{Epoch: uint64(e.Epoch), Visible: m.Snapshot(), Newest: grant.Range.Last, Writes: g.writes, Staged: staged})
-}
-
-func (m *Manager) explain(c *Conflict) error {
-	t := m.Layouts.Current().Table(c.Table)
-	if t == nil && c.Table != 0 {
-		return fmt.Errorf("%w: a table was dropped during the transaction", fault.ErrConflict)
-	}
-	if t == nil {
-		return fmt.Errorf("%w: the snapshot is too old to be checked against later commits", fault.ErrConflict)
-	}
-	if c.Altered {
-		return errAltered(t.Name)
-	}
-	cause := "another transaction wrote it first"
-	if c.ByRange {
-		cause = "it lies among the keys of a large write, or of a deleted range, that came first"
-	}
-	return fmt.Errorf("table %q, key %s: %w: %s", t.Name, key.Format(t.Table, c.Key), fault.ErrConflict, cause)
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
 )
@@ -22,6 +23,9 @@ func (tx *Txn) Commit() (timestamp mvcc.Timestamp, err error) {
 	}
 	if timestamp == 0 && err == nil {
 		timestamp, err = tx.commitWrites()
+	}
+	if err == nil && tx.options.Strict && tx.draft == nil {
+		return timestamp, tx.m.strictly(tx.ctx, timestamp)
 	}
 	if tx.draft == nil {
 		return timestamp, err
@@ -55,7 +59,10 @@ func (tx *Txn) commitWrites() (mvcc.Timestamp, error) {
 		return 0, err
 	}
 	c.Keys = tx.writes.encode()
-	timestamp, err := tx.submit(c)
+	var timestamp mvcc.Timestamp
+	if err = tx.checkOnline(c.Keys); err == nil {
+		timestamp, err = tx.submit(c)
+	}
 	if err != nil && c.large != nil {
 		tx.m.unstage(c.large)
 	}
@@ -70,16 +77,36 @@ func (tx *Txn) checkWritable(c *commit, tables iter.Seq[schema.TableID]) error {
 			return err
 		}
 	}
-	c.Revision = l.Revision
+	c.revision = l.Revision
 	return tx.m.Writable()
 }
 
+// checkOnline refuses writes that no node could take now. They would only pile up in the logs.
+func (tx *Txn) checkOnline(writes mvcc.Writes) error {
+	if !tx.m.Layouts.Current().HasOffline() {
+		return nil
+	}
+	if err := tx.m.AwaitLease(tx.ctx); err != nil {
+		return err
+	}
+	return tx.m.Route(tx.ctx, 0, func(l *layout.Layout) error {
+		for w := range writes.All() {
+			if t := l.Table(w.Table); t != nil {
+				if err := t.Divide(w, func(_ mvcc.Write, p *layout.Partition) error { return l.CheckOnline(t, p.Owner) }); err != nil {
+					return tx.m.confirm(tx.ctx, l, err)
+				}
+			}
+		}
+		return nil
+	})
+}
+
 func (tx *Txn) submit(c *commit) (mvcc.Timestamp, error) {
-	c.Txn, c.Snapshot, c.claimedIn = tx.id, tx.checkedFrom(), tx.claimedIn
+	c.Txn, c.Snapshot, c.holds, c.ticket = tx.id, tx.checkedFrom(), tx.holds, tx.ticket
 	timestamp, err := tx.m.submit(tx.ctx, c)
 	if err == nil {
-		// The grant has released them.
-		tx.claimedIn = nil
+		// The check has released them.
+		tx.holds = holds{}
 	}
 	return timestamp, err
 }
@@ -112,13 +139,4 @@ func (tx *Txn) release() {
 	if tx.draft != nil {
 		tx.draft.Close()
 	}
-}
-
-func (tx *Txn) releaseClaims() {
-	if e := tx.claimedIn; e != nil {
-		if err := tx.m.Hub.Release(e.ctx, e.Session, tx.id); err != nil {
-			e.end(err)
-		}
-	}
-	tx.claimedIn = nil
 }

@@ -2,65 +2,116 @@ package txn
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/hub"
+	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/retry"
-	"github.com/kivi-engine/kivi/internal/wal"
 )
 
 const (
-	reportInterval = 100 * time.Millisecond
 	// appliesInFlight is the groups that may be logged and not yet applied.
 	appliesInFlight = 2
 	// drainTimeout bounds a stop's wait for a node that is down. The log has what is left.
 	drainTimeout = 5 * time.Second
+	// registerTimeout bounds the wait for a leader that may be frozen.
+	registerTimeout = 2 * time.Second
 )
 
-var errUnregistered = fmt.Errorf("%w: not every node has been heard from", fault.ErrFenced)
+var errUnregistered = fmt.Errorf("%w: the node has no contact with a leader", fault.ErrFenced)
 
-// epoch is a registration. Its context ends at the first call to the hub that fails.
+// epoch is a registration. It ends at the first call whose effect is unknown, and
+// gives up all that it has in flight: the leader settles that from its logs.
 type epoch struct {
-	Session
-	ctx context.Context
-	end context.CancelCauseFunc
+	hub.Session
+	hub       hub.Hub
+	clustered bool
+	// admitted is the node's layout.Node.Admitted.
+	admitted layout.Revision
+	ctx      context.Context
+	end      context.CancelCauseFunc
+
+	mu sync.Mutex
+	// writing is the log of the group that is under way, if one is.
+	writing *layout.Log
 }
 
-// Run sends the end of the log to its partitions again, and then commits until
-// ctx ends or the manager fails. It calls last once all that it has logged is applied.
+// takeLog returns the log for the next group, which stays open until putLog.
+func (e *epoch) takeLog(layouts *layout.Keeper) (layout.Log, bool) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	log, open := layouts.Current().LogOf(e.Epoch)
+	e.writing = &log
+	return log, open
+}
+
+func (e *epoch) putLog() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.writing = nil
+}
+
+// oldestLog returns the oldest log that the epoch may still write to.
+func (e *epoch) oldestLog(layouts *layout.Keeper) mvcc.LogID {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.writing != nil {
+		return e.writing.ID
+	}
+	log, _ := layouts.Current().LogOf(e.Epoch)
+	return log.ID
+}
+
+// Run commits until ctx ends or the manager fails, and then leaves the cluster. It calls last before
+// that, once all that it has logged is applied. A lone node must have replayed its log.
 func (m *Manager) Run(ctx context.Context, last func()) {
 	defer m.Fail(errClosed)
 	go m.limitDrain(ctx)
-	if err := m.resend(ctx); err != nil {
-		m.Fail(err)
-	}
-	var number Epoch
+	last = sync.OnceFunc(last)
+	defer last()
+	whole := !m.Layouts.Current().Clustered
 	for backoff := new(retry.Backoff); ctx.Err() == nil && m.ctx.Err() == nil; {
-		number = max(number+1, Epoch(time.Now().UnixNano()))
-		session := Session{m.Node, number}
-		view, err := m.Hub.Register(ctx, session, m.report())
+		start := time.Now()
+		e, err := m.register(ctx, whole)
 		if err == nil {
-			err = m.serve(ctx, session, view)
+			err = m.serve(ctx, e, last)
+			if e.clustered && ctx.Err() == nil {
+				m.Logger.Info("the node's epoch has ended, and it registers again", "cause", err)
+			}
 		}
-		m.Logger.Debug("an epoch has ended", "cause", err)
+		if time.Since(start) > registerTimeout {
+			backoff = new(retry.Backoff)
+		}
 		_ = backoff.Wait(ctx, err)
 	}
-	last()
-	m.epoch.Store(nil)
 }
 
-// resend applies the commits that other nodes may have missed. This node's own store has replayed them.
-func (m *Manager) resend(ctx context.Context) error {
-	if len(m.Layouts.Current().Nodes) == 1 {
-		return nil
+func (m *Manager) register(stop context.Context, whole bool) (*epoch, error) {
+	ctx, cancel := context.WithTimeout(stop, registerTimeout)
+	defer cancel()
+	l := m.Layouts.Current()
+	go func() {
+		_, _ = m.Layouts.Await(ctx, func(next *layout.Layout) bool { return next.Term != l.Term })
+		cancel()
+	}()
+	h, err := m.Hub(l.Leading())
+	if err != nil {
+		return nil, err
 	}
-	visible := m.Log.Visible()
-	read := func(at wal.Position) (wal.Page, error) { return m.Log.Read(at, visible) }
-	return wal.Replay(read, func(writes mvcc.Writes) error { return m.apply(ctx, writes) })
+	e := &epoch{hub: h}
+	if e.Session, err = e.hub.Register(ctx, hub.Application{Node: m.Node, Life: m.Log.Life, Whole: whole, Report: m.report()}); err != nil {
+		return nil, err
+	}
+	if l, err = m.Layouts.Reach(ctx, layout.Revision(e.Epoch)); err != nil {
+		return nil, err
+	}
+	e.admitted, e.clustered = l.Node(m.Node).Admitted, e.Epoch != 0
+	e.ctx, e.end = context.WithCancelCause(m.ctx)
+	return e, nil
 }
 
 func (m *Manager) limitDrain(stop context.Context) {
@@ -76,14 +127,22 @@ func (m *Manager) limitDrain(stop context.Context) {
 }
 
 // serve commits until the epoch ends, and returns the cause once nothing is in flight.
-func (m *Manager) serve(stop context.Context, session Session, view View) error {
-	e := &epoch{Session: session}
-	e.ctx, e.end = context.WithCancelCause(m.ctx)
+func (m *Manager) serve(stop context.Context, e *epoch, last func()) error {
 	m.epoch.Store(e)
-	m.view.advance(view)
+	defer m.epoch.Store(nil)
 	var background sync.WaitGroup
 	background.Go(func() { e.end(m.watch(e)) })
 	background.Go(func() { e.end(m.keepReporting(e)) })
+	background.Go(func() {
+		_ = e.every(reportInterval, func() error {
+			m.forget()
+			return nil
+		})
+	})
+	background.Go(func() {
+		_, _ = m.Layouts.Await(e.ctx, func(l *layout.Layout) bool { return l.Clustered != e.clustered || l.Node(m.Node).Epoch != e.Epoch })
+		e.end(fault.ErrFenced)
+	})
 
 	logged, applied := make(chan group, appliesInFlight), make(chan struct{})
 	go func() {
@@ -97,35 +156,41 @@ func (m *Manager) serve(stop context.Context, session Session, view View) error 
 	}
 	close(logged)
 	<-applied
+	if stop.Err() != nil {
+		// The last flush may be long, so the lease is renewed meanwhile.
+		last()
+	}
+	if stop.Err() != nil || m.ctx.Err() != nil {
+		m.leave(e)
+	}
 	e.end(stop.Err())
 	background.Wait()
-	if stop.Err() == nil {
-		m.epoch.Store(nil)
-	}
 	return context.Cause(e.ctx)
 }
 
-func (m *Manager) watch(e *epoch) error {
-	for {
-		view, err := m.Hub.Watch(e.ctx, e.Session, m.Snapshot())
-		if err != nil {
-			return err
-		}
-		m.view.advance(view)
+// leave spares the others the wait for the end of this node's lease.
+func (m *Manager) leave(e *epoch) {
+	m.tenancy.giveUp()
+	ctx, cancel := context.WithTimeout(context.Background(), exchangeTimeout)
+	defer cancel()
+	if err := e.hub.Leave(ctx, e.Session); err != nil {
+		m.Logger.Debug("the leader has not heard that the node leaves", "cause", err)
 	}
 }
 
-func (m *Manager) keepReporting(e *epoch) error {
-	ticker := time.NewTicker(reportInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-e.ctx.Done():
-			return nil
-		case <-ticker.C:
+func (m *Manager) watch(e *epoch) error {
+	for snapshot := mvcc.Timestamp(0); ; {
+		view, err := e.hub.Watch(e.ctx, e.Session, snapshot)
+		if err == nil {
+			err = m.advance(e.ctx, view)
 		}
-		if err := m.exchange(e.ctx, e); errors.Is(err, fault.ErrFenced) {
+		if err != nil {
 			return err
 		}
+		if snapshot == 0 && e.clustered {
+			// The hub gives a lease only once it has a snapshot, and that should not wait for the next report.
+			_ = m.exchange(e.ctx, e)
+		}
+		snapshot = m.Snapshot()
 	}
 }

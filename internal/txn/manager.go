@@ -4,12 +4,12 @@
 // Patiño-Martinez and Valduriez:
 //
 //   - a [Manager] on each node runs its clients' transactions
-//   - the [ConflictManager] lets the first updater of a key win
-//   - the [Sequencer] hands out commit timestamps
-//   - a logger on each node, package wal, makes write sets durable
-//   - the [SnapshotServer] publishes the newest timestamp below which all is applied
+//   - the [hub.Sequencer] hands out commit timestamps
+//   - a [conflict.Manager] on each node lets the first updater of a key win
+//   - a [logger.Logger] on each node makes write sets durable
+//   - the [hub.SnapshotServer] publishes the newest timestamp below which all is applied
 //
-// A commit is checked, gets its timestamp, is logged and acknowledged, is
+// A commit gets its timestamp, is checked, is logged and acknowledged, is
 // applied to its partitions, and becomes visible when the snapshot passes it.
 package txn
 
@@ -22,28 +22,44 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/scratch"
-	"github.com/kivi-engine/kivi/internal/wal"
 )
+
+// Roles finds the roles of any node, this one too.
+type Roles interface {
+	// Hub, or else its calls, gives fault.ErrFenced for a node that does not lead.
+	Hub(layout.NodeID) (hub.Hub, error)
+	Checker(layout.NodeID) conflict.Checker
+	Holder(layout.NodeID) logger.Holder
+	Site(layout.NodeID) Site
+}
 
 // Config is what a manager works with.
 type Config struct {
+	Roles
 	Node    layout.NodeID
 	Layouts *layout.Keeper
-	Log     *wal.Log
-	Hub     Hub
-	Site    func(layout.NodeID) Site
+	// Log and Conflicts are this node's own, which the manager tells what is no longer needed.
+	Log       *logger.Logger
+	Conflicts *conflict.Local
+	// Misses returns the nodes that do not answer this one.
+	Misses func() []layout.NodeID
+	// Now is the time of day, which may be wrong.
+	Now func() time.Time
 	// Load starts leaves in this node's store. A load of fewer than LoadRows small rows is not worth that.
 	Load     func(*row.View) Loader
 	LoadRows int
 	// Draft makes a table that has no name yet.
 	Draft func(context.Context, *schema.Table) (Draft, error)
-	// Unflushed returns the oldest timestamp that this node has only in memory, or mvcc.Latest.
+	// Unflushed returns the oldest timestamp that this node lacks on disk, or mvcc.Latest.
 	Unflushed func() mvcc.Timestamp
 	// Writable returns why this node's store wants no new commits, if it does not.
 	Writable func() error
@@ -77,10 +93,13 @@ type Manager struct {
 	writeSetBytes atomic.Int64
 	// epoch is nil between registrations.
 	epoch atomic.Pointer[epoch]
-	// oldest is the least Report.Oldest of all nodes.
-	oldest atomic.Uint64
+	// oldest and durable are the hub.Needs of the whole cluster.
+	oldest, durable atomic.Uint64
 	// exchanging keeps reports in order.
 	exchanging sync.Mutex
+	tenancy    tenancy
+	publisher  publisher
+	withdrawn  withdrawn
 }
 
 var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
@@ -89,6 +108,7 @@ var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
 func NewManager(config Config) *Manager {
 	m := &Manager{Config: config, queue: make(chan *commit, largestGroup)}
 	m.ctx, m.fail = context.WithCancelCause(context.Background())
+	m.tenancy.since, m.publisher.turn = time.Now(), make(chan struct{}, 1)
 	return m
 }
 
@@ -106,6 +126,15 @@ func (m *Manager) Failure() error { return context.Cause(m.ctx) }
 // Snapshot returns the newest snapshot that the manager has heard of, or zero.
 func (m *Manager) Snapshot() mvcc.Timestamp { return m.view.load().Snapshot }
 
+// advance takes a view from the hub. The store must hear first of a revision in which it was left out.
+func (m *Manager) advance(ctx context.Context, view hub.View) error {
+	_, err := m.Layouts.Reach(ctx, view.Revision)
+	if err == nil {
+		m.view.advance(view)
+	}
+	return err
+}
+
 // Await waits until the manager's snapshot includes a timestamp that has been given out.
 func (m *Manager) Await(ctx context.Context, timestamp mvcc.Timestamp) error {
 	for m.Snapshot() < timestamp {
@@ -113,70 +142,59 @@ func (m *Manager) Await(ctx context.Context, timestamp mvcc.Timestamp) error {
 		if m.Snapshot() >= timestamp {
 			break
 		}
-		select {
-		case <-advanced:
-		case <-ctx.Done():
-			return fmt.Errorf("waiting for earlier commits to reach every node: %w", ctx.Err())
-		case <-m.ctx.Done():
-			return context.Cause(m.ctx)
+		if err := m.wait(ctx, advanced, "earlier commits to reach every node"); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// Reserve returns the last of count numbers that are above all timestamps and reservations so far.
-func (m *Manager) Reserve(ctx context.Context, count int) (last mvcc.Timestamp, err error) {
-	err = m.Route(ctx, 0, func(*layout.Layout) error {
+func (m *Manager) wait(ctx context.Context, event <-chan struct{}, what string) error {
+	select {
+	case <-event:
+		return nil
+	case <-ctx.Done():
+		return fmt.Errorf("waiting for %s: %w", what, ctx.Err())
+	case <-m.ctx.Done():
+		return context.Cause(m.ctx)
+	}
+}
+
+// withEpoch repeats a call to the hub, in whichever epoch, until it is answered.
+func (m *Manager) withEpoch(ctx context.Context, call func(context.Context, *epoch) error) error {
+	return m.Route(ctx, 0, func(*layout.Layout) error {
 		e := m.epoch.Load()
 		if e == nil {
 			return errUnregistered
 		}
-		last, err = m.Hub.Reserve(ctx, e.Session, count)
+		during, cancel := context.WithCancel(ctx)
+		defer cancel()
+		if e.clustered {
+			defer context.AfterFunc(e.ctx, cancel)()
+		}
+		err := call(during, e)
+		if err != nil && ctx.Err() == nil && during.Err() != nil {
+			return errUnregistered
+		}
+		return err
+	})
+}
+
+// Reserve returns the last of count numbers that are above all timestamps and reservations so far.
+// The commits above it, and the snapshots from it on, have the layout that this node has now.
+func (m *Manager) Reserve(ctx context.Context, count int) (last mvcc.Timestamp, err error) {
+	err = m.withEpoch(ctx, func(ctx context.Context, e *epoch) error {
+		last, err = e.hub.Reserve(ctx, e.Session, hub.Reservation{Count: count, Revision: m.Layouts.Current().Revision})
 		return err
 	})
 	return last, err
 }
 
-// Horizon returns a timestamp at or below every snapshot that any node may still read.
-func (m *Manager) Horizon(ctx context.Context) mvcc.Timestamp {
-	if e := m.epoch.Load(); e != nil {
-		// The last report that got through is still true.
-		_ = m.exchange(ctx, e)
-	}
-	horizon := mvcc.Timestamp(m.oldest.Load())
-	if m.Retain > 0 {
-		horizon = min(horizon, mvcc.At(time.Now().Add(-m.Retain)))
-	}
-	return horizon
-}
-
-func (m *Manager) report() Report {
-	// The snapshot is read first: whatever begins or arrives later lies above it.
-	snapshot := m.Snapshot()
-	return Report{
-		Oldest:   min(snapshot, m.snapshots.oldest()),
-		Durable:  min(snapshot, m.Unflushed()-1),
-		Revision: m.Layouts.Current().Revision,
-	}
-}
-
-// exchangeTimeout keeps a flush from waiting long for a hub that is gone.
-const exchangeTimeout = 2 * time.Second
-
-// exchange swaps reports with the hub, and cuts the log.
-func (m *Manager) exchange(ctx context.Context, e *epoch) error {
-	m.exchanging.Lock()
-	defer m.exchanging.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)
-	defer cancel()
-	least, err := m.Hub.Exchange(ctx, e.Session, m.report())
+// Settle waits until every commit that has a timestamp by now is visible here, or is void.
+func (m *Manager) Settle(ctx context.Context) error {
+	last, err := m.Reserve(ctx, 1)
 	if err != nil {
 		return err
 	}
-	m.oldest.Store(uint64(least.Oldest))
-	if err := m.Log.Cut(least.Durable); err != nil {
-		return err
-	}
-	_, err = m.Layouts.Reach(ctx, least.Revision)
-	return err
+	return m.Await(ctx, last)
 }

@@ -120,7 +120,11 @@ func (c *chooser) estimate() (rows int64, err error) {
 	for rest, more := c.query.Keys.Hull(), true; more && err == nil; {
 		err = c.tx.route(c.table, func(t *layout.Table, read Read) error {
 			piece, owner := t.FirstPiece(rest, false)
-			some, err := c.tx.m.Site(owner).Estimate(c.tx.ctx, read, piece)
+			site, err := c.tx.site(t, owner)
+			if err != nil {
+				return err
+			}
+			some, err := site.Estimate(c.tx.ctx, read, piece)
 			if err == nil {
 				rows += some
 				rest, more = rest.Beyond(piece, false)

@@ -55,6 +55,14 @@ func (m *Manager) reroute(ctx context.Context, backoff *retry.Backoff, cause err
 	return backoff.Wait(ctx, errors.New(cause.Error()))
 }
 
+// confirm returns an error that a layout has given cause for, or a fault.ErrRedirect if there is a newer one.
+func (m *Manager) confirm(ctx context.Context, l *layout.Layout, cause error) error {
+	if newest, err := m.Layouts.Refresh(ctx); err == nil && newest != l {
+		return fault.ErrRedirect
+	}
+	return cause
+}
+
 // Newest returns a layout that has every change made before the call.
 func (m *Manager) Newest(ctx context.Context) (l *layout.Layout, err error) {
 	err = m.Route(ctx, 0, func(*layout.Layout) error {

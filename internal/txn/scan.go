@@ -68,7 +68,10 @@ func (p *pieces) next() (stream vector.Stream, err error) {
 			}
 		}
 		piece.Only = p.rest.Only.Meeting(piece.Range)
-		stream, err = p.tx.m.Site(owner).Scan(p.tx.ctx, piece)
+		site, err := p.tx.site(t, owner)
+		if err == nil {
+			stream, err = site.Scan(p.tx.ctx, piece)
+		}
 		return err
 	})
 	if err != nil {

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -33,7 +34,7 @@ type Site interface {
 // Read is what every read says.
 type Read struct {
 	Table schema.TableID `cbor:"1,keyasint"`
-	View  View           `cbor:"2,keyasint"`
+	View  hub.View       `cbor:"2,keyasint"`
 	// Generation names the schema in which the rows are wanted.
 	Generation schema.Generation `cbor:"3,keyasint,omitempty"`
 }

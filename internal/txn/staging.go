@@ -1,34 +1,36 @@
 package txn
 
 import (
+	"cmp"
 	"context"
 	"math/rand/v2"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/spill"
 )
 
 // A large transaction does all its slow work before it takes a timestamp, so that it does not hold
-// the snapshot back. It merges its writes into one durable run, copies that to the nodes that own
-// its keys, and fences its key ranges. Its log record only names the run, and applying it only
+// the snapshot back. It merges its writes into one durable run, copies that to the nodes that have
+// its keys or its log, and fences its key ranges. Its log record only names the run, and applying it only
 // tells each node the timestamp. If a node refuses, the run is applied as ordinary writes.
-
-// StagingID names a large transaction at the sites.
-type StagingID uint64
 
 // Staging is a step of a large commit at a site. If the last one fails, the commit does without it.
 type Staging struct {
-	ID StagingID `cbor:"1,keyasint"`
+	ID logger.RunID `cbor:"1,keyasint"`
 	// Writes, if there are any, are the next part of the run.
 	Writes mvcc.Writes `cbor:"2,keyasint,omitempty"`
 	// Commit, if it is set, makes the run readable, unless its tables have had a move since Revision.
-	// A step with neither drops a copy, or with Run waits until the site has room for one more run.
+	// A step with none of these, nor Sync, drops a copy, or with Run waits until the site has room for one more run.
 	Commit   mvcc.Timestamp  `cbor:"3,keyasint,omitempty"`
 	Revision layout.Revision `cbor:"4,keyasint,omitempty"`
 	// Parts counts the earlier steps with writes.
 	Parts int `cbor:"5,keyasint,omitempty"`
+	// Sync ends a copy and makes it durable, on a node that holds the manager's log.
+	Sync bool `cbor:"6,keyasint,omitempty"`
 	// Run is the run itself, for the site on the manager's own node.
 	Run *spill.Run `cbor:"-"`
 }
@@ -36,24 +38,41 @@ type Staging struct {
 // staging is a large commit at its manager.
 type staging struct {
 	Staging
-	// nodes own its keys. It is empty if one of its partitions is moving.
-	nodes []layout.NodeID
+	// sites have its keys. It is empty if one of its partitions is moving.
+	sites []layout.NodeID
+	// holders have its log.
+	holders []layout.NodeID
+}
+
+// durableOn reports whether each of some nodes has the run on disk.
+func (s *staging) durableOn(holders []layout.NodeID) bool {
+	return !slices.ContainsFunc(holders, func(id layout.NodeID) bool { return !slices.Contains(s.holders, id) })
 }
 
 // stage takes a spilled transaction to the point at which it only needs a timestamp.
 func (tx *Txn) stage() (*staging, error) {
-	run, err := tx.writes.seal(tx.ctx, tx.m.Log.Runs())
+	run, err := tx.writes.seal(tx.ctx, tx.m.Log.Files.Runs())
 	if err != nil {
 		return nil, err
 	}
 	if err := tx.m.Site(tx.m.Node).Stage(tx.ctx, Staging{Run: run}); err != nil {
 		return nil, err
 	}
+	if err := tx.m.AwaitLease(tx.ctx); err != nil {
+		return nil, err
+	}
 	var s *staging
 	err = tx.m.Route(tx.ctx, 0, func(l *layout.Layout) error {
-		s = &staging{Staging{ID: StagingID(rand.Uint64()), Revision: l.Revision, Run: run}, owners(l, run.Bounds())}
-		err := tx.m.copyRun(tx.ctx, s)
+		log, open := l.LogOf(l.Node(tx.m.Node).Epoch)
+		if !open {
+			return errUnregistered
+		}
+		sites, err := sitesOf(l, run.Bounds(), l.Revision)
 		if err != nil {
+			return tx.m.confirm(tx.ctx, l, err)
+		}
+		s = &staging{Staging{ID: logger.RunID(rand.Uint64()), Revision: l.Revision, Run: run}, sites, log.Holders}
+		if err = tx.m.copyRun(tx.ctx, s); err != nil {
 			tx.m.unstage(s)
 		}
 		return err
@@ -68,32 +87,34 @@ func (tx *Txn) stage() (*staging, error) {
 	return s, nil
 }
 
-func owners(l *layout.Layout, bounds Bounds) (nodes []layout.NodeID) {
+// sitesOf returns the nodes that are up and have some ranges, in order, or none if a move since a revision could miss a run.
+// It also says whether some of the keys are on no such node.
+func sitesOf(l *layout.Layout, bounds conflict.Bounds, since layout.Revision) (nodes []layout.NodeID, offline error) {
 	for id, keys := range bounds {
 		t := l.Table(id)
-		if t == nil || t.MovedSince(l.Revision) {
-			return nil
+		if t == nil || t.MovedSince(since) {
+			return nil, nil
 		}
-		for _, p := range t.Partitions {
-			if p.Range.Overlaps(keys) && !slices.Contains(nodes, p.Owner) {
-				nodes = append(nodes, p.Owner)
-			}
+		for _, p := range t.Overlapping(keys) {
+			nodes, offline = append(nodes, l.OnlyUp(p.Copies())...), cmp.Or(offline, l.CheckOnline(t, p.Owner))
 		}
 	}
-	return nodes
+	slices.Sort(nodes)
+	return slices.Compact(nodes), offline
 }
 
-func (m *Manager) othersOf(s *staging) []layout.NodeID {
-	return slices.DeleteFunc(slices.Clone(s.nodes), func(node layout.NodeID) bool { return node == m.Node })
+func (m *Manager) others(lists ...[]layout.NodeID) []layout.NodeID {
+	nodes := slices.Compact(slices.Sorted(slices.Values(slices.Concat(lists...))))
+	return slices.DeleteFunc(nodes, func(node layout.NodeID) bool { return node == m.Node })
 }
 
-// copyRun sends the whole run to each other node, which ignores the keys that it does not own.
+// copyRun sends the whole run to each other node, which ignores the keys that it does not have.
 func (m *Manager) copyRun(ctx context.Context, s *staging) error {
-	others := m.othersOf(s)
+	others := m.others(s.sites, s.holders)
 	if len(others) == 0 {
 		return nil
 	}
-	return s.Run.EachPart(0, func(part mvcc.Writes) error {
+	err := s.Run.EachPart(0, func(part mvcc.Writes) error {
 		for _, node := range others {
 			if err := m.Site(node).Stage(ctx, Staging{ID: s.ID, Writes: part, Parts: s.Parts}); err != nil {
 				return err
@@ -102,25 +123,21 @@ func (m *Manager) copyRun(ctx context.Context, s *staging) error {
 		s.Parts++
 		return nil
 	})
+	for _, node := range m.others(s.holders) {
+		if err == nil {
+			err = m.Site(node).Stage(ctx, Staging{ID: s.ID, Parts: s.Parts, Sync: true})
+		}
+	}
+	return err
 }
 
 // unstage drops the copies. A node that does not hear of it drops its own in time.
 func (m *Manager) unstage(s *staging) {
 	ctx, cancel := context.WithTimeout(m.ctx, exchangeTimeout)
 	defer cancel()
-	for _, node := range m.othersOf(s) {
+	for _, node := range m.Layouts.Current().OnlyUp(m.others(s.sites, s.holders)) {
 		_ = m.Site(node).Stage(ctx, Staging{ID: s.ID})
 	}
-}
-
-// fence claims some ranges, and returns the keys in them that others have got to first.
-func (tx *Txn) fence(bounds Bounds) (suspects mvcc.Writes, _ error) {
-	var fenced Fenced
-	err := tx.askHub(func(e *epoch) (_ *Conflict, err error) {
-		fenced, err = tx.m.Hub.Fence(e.ctx, e.Session, Fence{tx.id, tx.checkedFrom(), bounds})
-		return fenced.Conflict, err
-	})
-	return fenced.Suspects, err
 }
 
 // fenceRun claims the ranges of a run, and looks in it for the suspects.
@@ -133,21 +150,21 @@ func (tx *Txn) fenceRun(run *spill.Run) error {
 		if _, written, err := run.Get(w.Table, w.Key); err != nil {
 			return err
 		} else if written {
-			return tx.m.explain(&Conflict{Table: w.Table, Key: w.Key})
+			return tx.m.explain(&conflict.Conflict{Table: w.Table, Key: w.Key})
 		}
 	}
 	return nil
 }
 
 // applyStaged makes a logged large commit readable.
-func (m *Manager) applyStaged(s *staging) error {
-	attached := len(s.nodes) > 0
-	for _, node := range s.nodes {
-		attached = attached && m.Site(node).Stage(m.ctx, s.Staging) == nil
+func (m *Manager) applyStaged(ctx context.Context, s *staging) error {
+	sites, _ := sitesOf(m.Layouts.Current(), s.Run.Bounds(), s.Revision)
+	attached := len(sites) > 0 && slices.Equal(sites, s.sites)
+	for _, node := range sites {
+		attached = attached && m.Site(node).Stage(ctx, s.Staging) == nil
 	}
-	if attached {
+	if m.unstage(s); attached {
 		return nil
 	}
-	m.unstage(s)
-	return s.Run.EachPart(s.Commit, func(part mvcc.Writes) error { return m.apply(m.ctx, part) })
+	return s.Run.EachPart(s.Commit, func(part mvcc.Writes) error { return m.Apply(ctx, part) })
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // A transaction reads the schemas that were the newest when it took its snapshot, or by time those
-// of that time. It may commit only while they still are the newest, which the hub checks once more.
+// of that time. It may commit only while they still are the newest, which is checked once more when it has its timestamp.
 
 // Draft is a table that only its transaction knows of.
 type Draft interface {

@@ -2,12 +2,15 @@ package txn
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/rawbytes"
@@ -34,14 +37,17 @@ type Txn struct {
 	// unwatch stops the rollback that the end of ctx would bring, if there is one.
 	unwatch func() bool
 
+	// ticket names its commit, for a client that may lose the answer.
+	ticket backend.Ticket
+
 	// lent says that it goes back to the manager when it ends.
 	lent bool
 
 	// mu guards the lease's links, changes to the writes, and these from that rollback. A deferred transaction has none.
-	mu        sync.Mutex
-	ended     bool
-	id        ID
-	claimedIn *epoch
+	mu    sync.Mutex
+	ended bool
+	id    conflict.ID
+	holds holds
 	// charged is what the manager has counted of the writes' memory.
 	charged int64
 	_       rawbytes.Gap
@@ -87,12 +93,17 @@ func (tx *Txn) takeSnapshot() error {
 	if err := tx.m.checkRetained(tx.options.AsOf); err != nil {
 		return err
 	}
-	needed := max(tx.options.After, 1)
+	// Below the floor, no write could commit.
+	needed := max(tx.options.After, tx.m.Layouts.Current().Buckets.Floor, 1)
 	if asOf := tx.options.AsOf; asOf > tx.m.Snapshot() {
 		if err := tx.m.pass(tx.ctx, asOf); err != nil {
 			return err
 		}
 		needed = asOf
+	}
+	// The lease is checked first, so the snapshot is no older than the last moment at which the node surely had one.
+	if err := tx.m.AwaitLease(tx.ctx); err != nil {
+		return err
 	}
 	if err := tx.m.Await(tx.ctx, needed); err != nil {
 		return err
@@ -107,7 +118,7 @@ func (tx *Txn) takeSnapshot() error {
 
 func (tx *Txn) dropSnapshot() {
 	tx.lease.close()
-	tx.lease.View = View{}
+	tx.lease.View = hub.View{}
 }
 
 // checkRetained refuses a time whose history need not have been kept, even if no flush has dropped it yet.
@@ -150,8 +161,23 @@ func (tx *Txn) route(table *layout.Definition, try func(*layout.Table, Read) err
 		if t == nil {
 			return fmt.Errorf("%w %q: it has been dropped", fault.ErrNoTable, table.Name)
 		}
-		return try(t, Read{table.ID, View{tx.lease.Snapshot, l.Revision}, table.Generation})
+		err := try(t, Read{table.ID, hub.View{Snapshot: tx.lease.Snapshot, Revision: l.Revision}, table.Generation})
+		if err != nil && tx.options.AsOf == 0 && errors.Is(err, fault.ErrSnapshotTooOld) && l.Clustered {
+			return fmt.Errorf("%w: the cluster went on without this node, and let the snapshot go", fault.ErrConflict)
+		}
+		return err
 	})
+}
+
+// site returns the owner of some rows of a table, unless that is down.
+func (tx *Txn) site(t *layout.Table, owner layout.NodeID) (Site, error) {
+	if l := tx.m.Layouts.Current(); owner != tx.m.Node && !l.IsUp(owner) {
+		if l.Table(t.ID) != t {
+			return nil, fault.ErrRedirect
+		}
+		return nil, tx.m.confirm(tx.ctx, l, l.CheckOnline(t, owner))
+	}
+	return tx.m.Site(owner), nil
 }
 
 // Get implements backend.Txn.
@@ -182,7 +208,10 @@ func (tx *Txn) lookUp(table *layout.Definition, k []byte) (found row.Ref, err er
 		return row.Ref{Data: table.FromStored(data)}, err
 	}
 	err = tx.route(table, func(t *layout.Table, read Read) error {
-		found, err = tx.m.Site(t.OwnerOf(k)).Get(tx.ctx, read, k)
+		site, err := tx.site(t, t.OwnerOf(k))
+		if err == nil {
+			found, err = site.Get(tx.ctx, read, k)
+		}
 		return err
 	})
 	return found, err

@@ -4,6 +4,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/rawbytes"
@@ -18,12 +19,12 @@ type sharedView struct {
 	waiting chan struct{}
 }
 
-func (v *sharedView) load() View {
+func (v *sharedView) load() hub.View {
 	snapshot := mvcc.Timestamp(v.snapshot.Load())
-	return View{snapshot, layout.Revision(v.revision.Load())}
+	return hub.View{Snapshot: snapshot, Revision: layout.Revision(v.revision.Load())}
 }
 
-func (v *sharedView) advance(to View) {
+func (v *sharedView) advance(to hub.View) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if uint64(to.Snapshot) <= v.snapshot.Load() {
@@ -63,7 +64,7 @@ type shard struct {
 
 // lease keeps the versions that a snapshot sees.
 type lease struct {
-	View
+	hub.View
 	// shard is set while it is open, and is home.
 	shard, home    *shard
 	previous, next *lease

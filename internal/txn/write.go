@@ -1,8 +1,6 @@
 package txn
 
 import (
-	"context"
-
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
@@ -68,7 +66,7 @@ func (tx *Txn) keep(table schema.TableID, k, data []byte) error {
 		if tx.writes.put(table, k, data); !tx.overBudget() {
 			return nil
 		}
-		err := tx.writes.spill(tx.ctx, tx.m.Log.Runs())
+		err := tx.writes.spill(tx.ctx, tx.m.Log.Files.Runs())
 		if tx.charge(tx.writes.bytes); err != nil {
 			tx.doom = err
 		}
@@ -97,37 +95,4 @@ func (tx *Txn) checkedFrom() mvcc.Timestamp {
 		return mvcc.Latest
 	}
 	return tx.lease.Snapshot
-}
-
-// claim makes the transaction the active writer of a key.
-func (tx *Txn) claim(table schema.TableID, k []byte) error {
-	return tx.askHub(func(e *epoch) (*Conflict, error) {
-		return tx.m.Hub.Claim(e.ctx, e.Session, Claim{Txn: tx.id, Snapshot: tx.lease.Snapshot, Keys: mvcc.Writes(nil).AppendWrite(table, k, nil)})
-	})
-}
-
-// askHub makes a claim, and dooms the transaction if it fails. The call must use the
-// epoch's context, not the transaction's: one that is given up could arrive after the release.
-func (tx *Txn) askHub(call func(*epoch) (*Conflict, error)) error {
-	return tx.locked(func() error {
-		if tx.claimedIn == nil {
-			tx.claimedIn, tx.id = tx.m.epoch.Load(), ID{tx.m.Node, tx.m.lastTxn.Add(1)}
-		}
-		err := errClaimsLost
-		if e := tx.claimedIn; e != nil && e.ctx.Err() == nil {
-			switch conflict, callErr := call(e); {
-			case callErr != nil:
-				e.end(callErr)
-			case conflict != nil:
-				err = tx.m.explain(conflict)
-			default:
-				return nil
-			}
-		}
-		if tx.m.ctx.Err() != nil {
-			err = context.Cause(tx.m.ctx)
-		}
-		tx.doom = err
-		return err
-	})
 }

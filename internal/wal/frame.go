@@ -23,7 +23,7 @@ type frame struct {
 	synced int64
 	// previous is, in a file's first frame, the length of the file before, or else zero.
 	previous        int64
-	epoch           uint64
+	log             mvcc.LogID
 	visible, newest mvcc.Timestamp
 	writes          mvcc.Writes
 }
@@ -37,7 +37,7 @@ func framePrefix(dst []byte, file uint32) []byte {
 // encode builds the frame, with these writes, in buffer's memory.
 func (f *frame) encode(buffer []byte, file uint32, writes []mvcc.Writes) []byte {
 	data := framePrefix(buffer[:0], file)
-	for _, field := range [...]uint64{0, uint64(f.synced), uint64(f.previous), f.epoch, uint64(f.visible), uint64(f.newest)} {
+	for _, field := range [...]uint64{0, uint64(f.synced), uint64(f.previous), uint64(f.log), uint64(f.visible), uint64(f.newest)} {
 		data = binary.LittleEndian.AppendUint64(data, field)
 	}
 	for _, w := range writes {
@@ -53,7 +53,7 @@ func decodeFrame(data []byte, file uint32) (f frame, ok bool) {
 	r := binread.New(data)
 	ours := string(r.Take(len(frameMagic))) == frameMagic && r.Uint32() == file
 	sum, length := r.Uint32(), r.Uint32()
-	f.synced, f.previous, f.epoch = int64(r.Uint64()), int64(r.Uint64()), r.Uint64()
+	f.synced, f.previous, f.log = int64(r.Uint64()), int64(r.Uint64()), mvcc.LogID(r.Uint64())
 	f.visible, f.newest = mvcc.Timestamp(r.Uint64()), mvcc.Timestamp(r.Uint64())
 	f.writes = r.Take(int(length))
 	return f, ours && r.Err() == nil && sum == disk.Checksum(data[lengthOffset:f.size()])

@@ -16,7 +16,7 @@ var twoWrites = mvcc.Writes(nil).AppendCommit(5).AppendWrite(1, []byte("k"), []b
 
 // A frame that decodes is the one encoding of its fields.
 func FuzzFrame(f *testing.F) {
-	f.Add((&frame{synced: 24, epoch: 3, visible: 4, newest: 5}).encode(nil, 1, []mvcc.Writes{twoWrites}))
+	f.Add((&frame{synced: 24, log: 3, visible: 4, newest: 5}).encode(nil, 1, []mvcc.Writes{twoWrites}))
 	f.Add((&frame{previous: 80}).encode(nil, 1, nil))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		wasSynced(data, 1, 0)

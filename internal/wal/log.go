@@ -1,13 +1,14 @@
-// Package wal is the logger: a node's redo log, which makes the write sets of
-// that node's transactions durable, wherever their rows live.
+// Package wal is a node's redo log on disk. It holds write sets wherever their rows
+// live: those of the node's own transactions, and those that it keeps for other nodes.
 //
 // After its header a file is a list of frames, one for each group commit:
 //
 //	"KiVg" | u32 file number | u32 checksum of the rest | u32 length of the writes
-//	u64 synced | u64 previous | u64 epoch | u64 visible | u64 newest | mvcc.Writes
+//	u64 synced | u64 previous | u64 log | u64 visible | u64 newest | mvcc.Writes
 //
 // Each frame says how much of its file was already synced, and a file's first
-// frame says how long the file before it is. Damage below either is corruption.
+// frame says how long the file before it is, and has the newest timestamp so far.
+// Damage below either is corruption.
 // Only what follows all such marks can be a torn tail. Close adds an empty frame.
 // Zeros may follow the last frame.
 //
@@ -17,6 +18,7 @@ package wal
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 
@@ -51,7 +53,12 @@ type Log struct {
 	files   []file
 	active  vfs.File
 	visible mvcc.Timestamp
-	buffer  []byte
+	// newest has the last timestamp of each log, as far as that has been seen since Open.
+	newest  map[mvcc.LogID]mvcc.Timestamp
+	tickets tickets
+	// first is the file that Open started.
+	first  uint32
+	buffer []byte
 	// err sticks: after a failed write, nobody knows what the file holds.
 	err error
 }
@@ -69,6 +76,7 @@ type file struct {
 type Staged struct {
 	Run    *spill.File
 	Commit mvcc.Timestamp
+	log    mvcc.LogID
 }
 
 // Runs returns the folder in which large write sets are staged.
@@ -76,20 +84,27 @@ func (l *Log) Runs() *spill.Folder { return l.runs }
 
 // Group is some commits that become durable together.
 type Group struct {
-	// Epoch is that of the manager.
-	Epoch uint64
+	Log mvcc.LogID
 	// Visible is a snapshot: no commit at or below it needs to be sent to its partitions again.
 	Visible mvcc.Timestamp
 	// Newest bounds the timestamps in Writes and Staged.
 	Newest mvcc.Timestamp
 	Writes []mvcc.Writes
 	Staged []Staged
+	// Tickets has a commit item and a ticket for each commit that has one.
+	Tickets mvcc.Writes
 }
 
 // Append returns once g is durable. After an error, g may or may not be found by the next Open.
+// The groups of a log must come in order. A repeat of the last is not written again.
 func (l *Log) Append(g Group) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if last := l.newest[g.Log]; g.Newest == last {
+		return l.err
+	} else if g.Newest < last {
+		return fmt.Errorf("the commit at %v comes after that at %v in one log", g.Newest, last)
+	}
 	if l.err == nil && l.last().length >= fileBytes {
 		l.err = l.rotate()
 	}
@@ -99,12 +114,19 @@ func (l *Log) Append(g Group) error {
 	for _, s := range g.Staged {
 		// Before the write, which may reach the disk even if it fails.
 		s.Run.Retain()
+		s.log = g.Log
 		l.last().staged = append(l.last().staged, s)
 		g.Writes = append(slices.Clip(g.Writes), mvcc.Writes(nil).AppendCommit(s.Commit).AppendRun(s.Run.Name))
 	}
 	l.visible = max(l.visible, g.Visible)
-	l.err = l.write(frame{epoch: g.Epoch, newest: g.Newest}, g.Writes)
-	return l.err
+	if len(g.Tickets) > 0 {
+		g.Writes = append(slices.Clip(g.Writes), g.Tickets)
+	}
+	if l.err = l.write(frame{log: g.Log, newest: g.Newest}, g.Writes); l.err != nil {
+		return l.err
+	}
+	l.newest[g.Log] = g.Newest
+	return g.Tickets.Notes(func(mvcc.Run, mvcc.Timestamp) {}, l.tickets.adder(g.Log))
 }
 
 func (l *Log) last() *file { return &l.files[len(l.files)-1] }
@@ -161,7 +183,7 @@ func (l *Log) rotate() error {
 		err = l.active.Close()
 	}
 	l.active, l.files = next, append(l.files, file{number: previous.number + 1, length: disk.HeaderBytes})
-	return errors.Join(err, l.write(frame{previous: previous.length}, nil))
+	return errors.Join(err, l.write(frame{previous: previous.length, newest: previous.newest}, nil))
 }
 
 // Cut deletes the files that hold only commits at or below durable.
@@ -194,11 +216,36 @@ func (l *Log) Cut(durable mvcc.Timestamp) error {
 	return l.err
 }
 
-// Visible returns the newest snapshot that a group has named.
-func (l *Log) Visible() mvcc.Timestamp {
+// Tail is where a log ends on one node.
+type Tail struct {
+	// Newest is its last timestamp, unless that is at or below Visible, when it may be zero.
+	Newest mvcc.Timestamp `cbor:"1,keyasint,omitempty"`
+	// Visible is a snapshot that has been reached.
+	Visible mvcc.Timestamp `cbor:"2,keyasint,omitempty"`
+}
+
+// Tail returns where a log ends.
+func (l *Log) Tail(log mvcc.LogID) (Tail, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.visible
+	return Tail{l.newest[log], l.visible}, l.err
+}
+
+// Forget drops what is remembered of the logs that will take no more groups, and that nobody will ask about.
+func (l *Log) Forget(gone func(mvcc.LogID) bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	maps.DeleteFunc(l.newest, func(log mvcc.LogID, _ mvcc.Timestamp) bool { return gone(log) })
+}
+
+// Opening returns a number that is higher at each Open.
+func (l *Log) Opening() uint32 { return l.first }
+
+// Err returns why the log takes no more groups, if it does not.
+func (l *Log) Err() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.err
 }
 
 // Close seals the log.

@@ -29,7 +29,7 @@ func commit(t *testing.T, l *Log, ts mvcc.Timestamp, rowBytes int) {
 }
 
 func history(t *testing.T, l *Log, above mvcc.Timestamp) (commits []mvcc.Timestamp) {
-	check.OK(t, Replay(func(at Position) (Page, error) { return l.Read(at, above) }, func(writes mvcc.Writes) error {
+	check.OK(t, Replay(func(at Position) (Page, error) { return l.Read(at, Wanted{Above: above}) }, func(writes mvcc.Writes) error {
 		for w := range writes.All() {
 			commits = append(commits, w.Commit)
 		}
@@ -134,7 +134,7 @@ func TestCutKeepsWhatIsNotDurableElsewhere(t *testing.T) {
 	check.OK(t, l.Close())
 	l = open(t, fs)
 	check.Equal(t, history(t, l, 0), nil)
-	check.Equal(t, l.Visible(), 3)
+	check.Equal(t, l.visible, 3)
 }
 
 func TestANewerFormatIsNotCalledCorrupt(t *testing.T) {

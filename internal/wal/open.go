@@ -18,7 +18,7 @@ var (
 
 // Open checks the whole log, leaves out a torn tail, and starts a new file.
 func Open(fs vfs.FS, dir string) (*Log, error) {
-	l := &Log{folder: disk.Folder{FS: fs, Dir: dir, Magic: "KiVi log", Suffix: ".log"}, runs: spill.NewFolder(fs, dir)}
+	l := &Log{folder: disk.Folder{FS: fs, Dir: dir, Magic: "KiVi log", Suffix: ".log"}, runs: spill.NewFolder(fs, dir), newest: map[mvcc.LogID]mvcc.Timestamp{}}
 	if err := l.recover(); err != nil {
 		l.err = err
 		return nil, errors.Join(err, l.Close())
@@ -46,6 +46,7 @@ func (l *Log) recover() error {
 	if err := l.rotate(); err != nil {
 		return err
 	}
+	l.first = l.last().number
 	return l.runs.Sweep()
 }
 
@@ -83,11 +84,15 @@ func (l *Log) recoverFrames(f *file, data []byte) error {
 		if !ok {
 			break
 		}
-		if err := l.openRuns(f, frame.writes); err != nil {
+		if err := l.takeNotes(f, frame); err != nil {
 			return err
 		}
 		if f.length == disk.HeaderBytes && len(l.files) > 0 && l.last().length != frame.previous {
 			return fault.Corrupt(l.folder.Path(l.last().number), l.last().length, errDamaged)
+		}
+		if f.length == disk.HeaderBytes && len(l.files) == 0 {
+			// The files before it were cut, so every partition had stored all that they held.
+			l.visible, l.tickets.above = frame.newest, frame.newest
 		}
 		f.length, f.newest, l.visible = f.length+frame.size(), max(f.newest, frame.newest), max(l.visible, frame.visible)
 	}
@@ -97,14 +102,17 @@ func (l *Log) recoverFrames(f *file, data []byte) error {
 	return nil
 }
 
-// openRuns checks the writes of a file's next frame, and opens the runs that they name.
-func (l *Log) openRuns(f *file, writes mvcc.Writes) (err error) {
-	malformed := writes.Runs(func(name mvcc.Run, commit mvcc.Timestamp) {
+// takeNotes checks the writes of a file's next frame, opens the runs that they name, and remembers their tickets.
+func (l *Log) takeNotes(f *file, frame frame) (err error) {
+	malformed := frame.writes.Notes(func(name mvcc.Run, commit mvcc.Timestamp) {
 		run, openErr := l.runs.Open(name)
-		f.staged, err = append(f.staged, Staged{run, commit}), errors.Join(err, openErr)
-	})
+		f.staged, err = append(f.staged, Staged{run, commit, frame.log}), errors.Join(err, openErr)
+	}, l.tickets.adder(frame.log))
 	if malformed != nil {
 		return fault.Corrupt(l.folder.Path(f.number), f.length, malformed)
+	}
+	if len(frame.writes) > 0 {
+		l.newest[frame.log] = frame.newest
 	}
 	return err
 }

@@ -16,7 +16,18 @@ type Position struct {
 	Offset int64 `cbor:"3,keyasint,omitempty"`
 }
 
-// Page is the groups of one file that have a commit above some timestamp, or a part of one of its runs.
+// Wanted selects groups.
+type Wanted struct {
+	Above mvcc.Timestamp `cbor:"1,keyasint,omitempty"`
+	// Through has the last timestamp of each log that is wanted. If it is empty, all of every log is.
+	Through map[mvcc.LogID]mvcc.Timestamp `cbor:"2,keyasint,omitempty"`
+}
+
+func (w Wanted) has(log mvcc.LogID, newest mvcc.Timestamp) bool {
+	return newest > w.Above && (len(w.Through) == 0 || newest <= w.Through[log])
+}
+
+// Page is the wanted groups of one file, or a part of one of its runs.
 type Page struct {
 	Writes mvcc.Writes `cbor:"1,keyasint,omitempty"`
 	// Next is where to read on, unless this is the last page.
@@ -25,25 +36,25 @@ type Page struct {
 }
 
 // Read returns the page at a position, or the first one after it. Its groups are durable.
-func (l *Log) Read(at Position, above mvcc.Timestamp) (Page, error) {
+func (l *Log) Read(at Position, wanted Wanted) (Page, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.err != nil {
 		return Page{}, l.err
 	}
 	for i, f := range l.files {
-		if f.number < at.File || f.newest <= above {
+		if f.number < at.File || f.newest <= wanted.Above {
 			continue
 		}
 		if f.number > at.File {
 			at = Position{File: f.number}
 		}
 		for ; at.Run >= 0 && at.Run < len(f.staged); at.Run++ {
-			if s := f.staged[at.Run]; s.Commit > above {
+			if s := f.staged[at.Run]; wanted.has(s.log, s.Commit) {
 				return s.read(at)
 			}
 		}
-		writes, err := l.readWrites(f, above)
+		writes, err := l.readWrites(f, wanted)
 		return Page{Writes: writes, Next: Position{File: f.number + 1}, Last: i == len(l.files)-1}, err
 	}
 	return Page{Last: true}, nil
@@ -59,10 +70,10 @@ func (s Staged) read(at Position) (page Page, err error) {
 
 // Check reads the whole log.
 func (l *Log) Check() error {
-	return Replay(func(at Position) (Page, error) { return l.Read(at, 0) }, mvcc.Writes.Check)
+	return Replay(func(at Position) (Page, error) { return l.Read(at, Wanted{}) }, mvcc.Writes.Check)
 }
 
-func (l *Log) readWrites(f file, above mvcc.Timestamp) (mvcc.Writes, error) {
+func (l *Log) readWrites(f file, wanted Wanted) (mvcc.Writes, error) {
 	data, err := l.readFile(f.number, f.length)
 	if err != nil {
 		return nil, err
@@ -73,7 +84,7 @@ func (l *Log) readWrites(f file, above mvcc.Timestamp) (mvcc.Writes, error) {
 		if !ok {
 			return nil, fault.Corrupt(l.folder.Path(f.number), offset, errDamaged)
 		}
-		if offset += frame.size(); frame.newest > above {
+		if offset += frame.size(); wanted.has(frame.log, frame.newest) {
 			writes = append(writes, frame.writes...)
 		}
 	}

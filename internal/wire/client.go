@@ -13,6 +13,8 @@ import (
 const (
 	// Freshen waits a short while for every acknowledged commit to be visible on the node.
 	Freshen Method[None, None] = "/kivi/Freshen"
+	// Resolve returns the timestamp of a commit, or zero if that has not been made and never will be.
+	Resolve Method[Inquiry, mvcc.Timestamp] = "/kivi/Resolve"
 	// Publish makes a commit visible on every node.
 	Publish       Method[mvcc.Timestamp, None]     = "/kivi/Publish"
 	CreateTable   Method[schema.Table, None]       = "/kivi/CreateTable"
@@ -51,6 +53,19 @@ const (
 	Rollback Method[None, None]    = "/kivi/txn/Rollback"
 )
 
+// Reached is how far a node has got.
+type Reached struct {
+	Snapshot mvcc.Timestamp  `cbor:"1,keyasint,omitempty"`
+	Revision layout.Revision `cbor:"2,keyasint,omitempty"`
+}
+
+// Inquiry asks about a commit whose reply was lost.
+type Inquiry struct {
+	Ticket backend.Ticket `cbor:"1,keyasint"`
+	// Strict says that a commit is to be confirmed only once every node sees it.
+	Strict bool `cbor:"2,keyasint,omitempty"`
+}
+
 // PartitionList is a table's partitions.
 type PartitionList struct {
 	Table      schema.Table        `cbor:"1,keyasint"`
@@ -84,17 +99,18 @@ type Step struct {
 	Args    []value.Value `cbor:"11,keyasint,omitempty"`
 	Schema  *schema.Table `cbor:"13,keyasint,omitempty"`
 	// Arrow is the rows of a load, as in a Page.
-	Arrow []byte `cbor:"14,keyasint,omitempty"`
+	Arrow  []byte          `cbor:"14,keyasint,omitempty"`
+	Ticket *backend.Ticket `cbor:"20,keyasint,omitempty"`
 }
 
 // Outcome answers a Step.
 type Outcome struct {
 	// Revision is that of the transaction's schemas. It is zero for those of the past.
 	Revision layout.Revision `cbor:"1,keyasint"`
-	// Newest is the node's own, and tells a client when the schemas that it keeps are old.
-	Newest layout.Revision `cbor:"12,keyasint,omitempty"`
-	Table  *schema.Table   `cbor:"2,keyasint,omitempty"`
-	Row    []byte          `cbor:"3,keyasint,omitempty"`
+	// Reached also tells a client when the schemas that it keeps are old.
+	Reached Reached       `cbor:"12,keyasint,omitzero"`
+	Table   *schema.Table `cbor:"2,keyasint,omitempty"`
+	Row     []byte        `cbor:"3,keyasint,omitempty"`
 	// Gap is the keys after an inserted one in which the transaction sees no row.
 	Gap      *key.Range      `cbor:"4,keyasint,omitempty"`
 	Columns  []schema.Column `cbor:"5,keyasint,omitempty"`

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
 )
 
 // Protocol is the version of the calls. Fields and calls may be added within one.
@@ -34,6 +35,9 @@ type Greeting struct {
 	Idle time.Duration `cbor:"25,keyasint,omitempty"`
 	// RequestBytes bounds a request.
 	RequestBytes int `cbor:"26,keyasint,omitempty"`
+	// Node and Reached are what a client needs for a backend.Ticket.
+	Node    layout.NodeID `cbor:"27,keyasint,omitempty"`
+	Reached Reached       `cbor:"28,keyasint,omitzero"`
 }
 
 // CheckProtocol returns why the caller of a Hello can't be served, if it can't.

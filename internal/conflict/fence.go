@@ -1,14 +1,12 @@
-package txn
+package conflict
 
 import (
 	"bytes"
 	"encoding/binary"
-	"maps"
 	"math"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
 )
@@ -40,7 +38,7 @@ type span struct {
 }
 
 // barred returns the ranges in which a transaction can't write.
-func (c *ConflictManager) barred(txn ID, snapshot mvcc.Timestamp) (barred []Bounds) {
+func (c *Manager) barred(txn ID, snapshot mvcc.Timestamp) (barred []Bounds) {
 	for other, bounds := range c.fences {
 		if other != txn {
 			barred = append(barred, bounds)
@@ -55,7 +53,7 @@ func (c *ConflictManager) barred(txn ID, snapshot mvcc.Timestamp) (barred []Boun
 }
 
 // Fence keeps other writers out of some ranges until the transaction commits or is released.
-func (c *ConflictManager) Fence(f Fence) (fenced Fenced) {
+func (c *Manager) Fence(f Fence) (fenced Fenced) {
 	if f.Snapshot < c.floor {
 		return Fenced{Conflict: &Conflict{}}
 	}
@@ -81,7 +79,7 @@ func (c *ConflictManager) Fence(f Fence) (fenced Fenced) {
 	}
 	for _, generation := range unseen {
 		for v := range generation.Latest() {
-			if v.Commit > f.Snapshot {
+			if c.standing(generation, v) > f.Snapshot {
 				suspect(v.Key)
 			}
 		}
@@ -90,7 +88,7 @@ func (c *ConflictManager) Fence(f Fence) (fenced Fenced) {
 }
 
 // checkErasure is check for every key of a range.
-func (c *ConflictManager) checkErasure(claim Claim, w mvcc.Write, barred []Bounds) *Conflict {
+func (c *Manager) checkErasure(claim Claim, w mvcc.Write, barred []Bounds) *Conflict {
 	for _, bounds := range barred {
 		if r, ok := bounds[w.Table]; ok && r.Overlaps(*w.Erases) {
 			return &Conflict{Table: w.Table, Key: r.Intersect(*w.Erases).From, ByRange: true}
@@ -108,7 +106,7 @@ func (c *ConflictManager) checkErasure(claim Claim, w mvcc.Write, barred []Bound
 	}
 	for _, generation := range c.unseen(claim.Snapshot) {
 		for _, v := range generation.Collect(nil, names, false, mvcc.Latest, math.MaxInt) {
-			if v.Commit > claim.Snapshot {
+			if c.standing(generation, v) > claim.Snapshot {
 				return &Conflict{Table: w.Table, Key: v.Key[len(prefix):]}
 			}
 		}
@@ -116,28 +114,9 @@ func (c *ConflictManager) checkErasure(claim Claim, w mvcc.Write, barred []Bound
 	return nil
 }
 
-// Altered returns the conflict of a commit that was made for a schema which a layout has replaced, or nil.
-func (c *ConflictManager) Altered(claim Claim, l *layout.Layout) *Conflict {
-	if claim.Revision >= l.Altered {
-		return nil
-	}
-	tables := slices.Collect(maps.Keys(c.fences[claim.Txn]))
-	for w := range claim.Keys.All() {
-		if len(tables) == 0 || tables[len(tables)-1] != w.Table {
-			tables = append(tables, w.Table)
-		}
-	}
-	for _, id := range tables {
-		if t := l.Table(id); t == nil || t.Altered > claim.Revision {
-			return &Conflict{Table: id, Altered: true}
-		}
-	}
-	return nil
-}
-
 // blurOldest keeps only the bounds of the oldest generation, so that a long
 // transaction can still commit unless it writes among those keys.
-func (c *ConflictManager) blurOldest() {
+func (c *Manager) blurOldest() {
 	i := slices.IndexFunc(c.spans, func(s span) bool { return s.blurred })
 	if i < 0 {
 		i, c.spans = len(c.spans), append(c.spans, span{bounds: Bounds{}, blurred: true})
@@ -154,6 +133,7 @@ func (c *ConflictManager) blurOldest() {
 		}
 		s.bounds[table] = r
 	}
-	s.commit, c.commits[0] = c.commits[0].Newest(), nil
+	s.commit, c.commits[0] = max(s.commit, c.commits[0].Newest()), nil
 	c.commits = c.commits[1:]
+	c.forgetVoid(s.commit)
 }

@@ -1,4 +1,7 @@
-package txn
+// Package conflict lets the first updater of a key win. Each node has one [Manager], for the
+// keys of its buckets. A commit takes its timestamp first and is then checked by each of the managers that it concerns,
+// with no talk between them. If one refuses it, it is retracted at the others before its caller hears of that.
+package conflict
 
 import (
 	"encoding/binary"
@@ -16,6 +19,8 @@ import (
 type ID struct {
 	Node   layout.NodeID `cbor:"1,keyasint,omitempty"`
 	Number uint64        `cbor:"2,keyasint,omitempty"`
+	// Epoch is that of its manager, with which its claims end.
+	Epoch layout.Epoch `cbor:"3,keyasint,omitempty"`
 }
 
 // Claim is a transaction's wish to write some keys.
@@ -25,8 +30,8 @@ type Claim struct {
 	Snapshot mvcc.Timestamp `cbor:"2,keyasint"`
 	// Keys needs no rows.
 	Keys mvcc.Writes `cbor:"3,keyasint"`
-	// Revision, in the claim of a commit, is one in which its tables had the schemas that it wrote for.
-	Revision layout.Revision `cbor:"4,keyasint,omitempty"`
+	// Commit is its timestamp, once it has one.
+	Commit mvcc.Timestamp `cbor:"4,keyasint,omitempty"`
 }
 
 // Conflict is the key that a claim failed on. It has no table if the snapshot is below the floor.
@@ -35,15 +40,13 @@ type Conflict struct {
 	Key   []byte         `cbor:"2,keyasint,omitempty"`
 	// ByRange says that the other transaction is known only by a range that has the key.
 	ByRange bool `cbor:"3,keyasint,omitempty"`
-	// Altered says that the table has another schema by now.
-	Altered bool `cbor:"4,keyasint,omitempty"`
 }
 
 // generations is the parts in which commits are forgotten.
 const generations = 8
 
-// ConflictManager knows each key's last commit and its active writer: the first updater wins.
-type ConflictManager struct {
+// Manager knows each key's last commit and its active writer: the first updater wins.
+type Manager struct {
 	// floor is the oldest snapshot that can be checked: commits at or below it may be forgotten.
 	floor mvcc.Timestamp
 	// commits holds keys without rows, oldest generation first.
@@ -56,31 +59,34 @@ type ConflictManager struct {
 	// fences has the ranges of the large transactions that are about to commit, and spans the commits known only by range.
 	fences map[ID]Bounds
 	spans  []span
-	name   []byte
+	// void has the commits that were noted, and then retracted.
+	void map[mvcc.Timestamp]bool
+	name []byte
 }
 
 // freshKeys is the keys of some commits, as a list.
 type freshKeys struct {
 	mvcc.Builder
+	// newest covers the lists before it too.
 	newest mvcc.Timestamp
 }
 
 // freshBytes is the parts in which those are kept and forgotten.
 const freshBytes = 64 << 10
 
-// NewConflictManager remembers commits above floor in about so much memory.
-func NewConflictManager(floor mvcc.Timestamp, memoryBytes int64) *ConflictManager {
-	return &ConflictManager{floor: floor, limit: memoryBytes, writers: map[string]ID{}, held: map[ID][]string{}, fences: map[ID]Bounds{}}
+// NewManager remembers commits in about so much memory.
+func NewManager(memoryBytes int64) *Manager {
+	return &Manager{limit: memoryBytes, writers: map[string]ID{}, held: map[ID][]string{}, fences: map[ID]Bounds{}, void: map[mvcc.Timestamp]bool{}}
 }
 
 // nameOf is valid until its next call.
-func (c *ConflictManager) nameOf(w mvcc.Write) []byte {
+func (c *Manager) nameOf(w mvcc.Write) []byte {
 	c.name = append(binary.BigEndian.AppendUint32(c.name[:0], uint32(w.Table)), w.Key...)
 	return c.name
 }
 
 // current returns the generation that takes the next commit.
-func (c *ConflictManager) current() *lsmcache.Cache {
+func (c *Manager) current() *lsmcache.Cache {
 	if n := len(c.commits); n == 0 || c.commits[n-1].Bytes() > c.limit/generations {
 		if n == generations {
 			c.blurOldest()
@@ -91,7 +97,7 @@ func (c *ConflictManager) current() *lsmcache.Cache {
 }
 
 // index moves the fresh commits to the generations.
-func (c *ConflictManager) index() {
+func (c *Manager) index() {
 	var current *lsmcache.Cache
 	var commit mvcc.Timestamp
 	for _, f := range c.fresh {
@@ -108,7 +114,7 @@ func (c *ConflictManager) index() {
 }
 
 // unseen returns the generations that have a commit above snapshot. It may add to the spans.
-func (c *ConflictManager) unseen(snapshot mvcc.Timestamp) []*lsmcache.Cache {
+func (c *Manager) unseen(snapshot mvcc.Timestamp) []*lsmcache.Cache {
 	if n := len(c.fresh); n > 0 && c.fresh[n-1].newest > snapshot {
 		c.index()
 	}
@@ -119,12 +125,20 @@ func (c *ConflictManager) unseen(snapshot mvcc.Timestamp) []*lsmcache.Cache {
 	return unseen
 }
 
+// standing returns the newest commit of a key that has not been retracted, given its last version.
+func (c *Manager) standing(generation *lsmcache.Cache, last mvcc.Version) mvcc.Timestamp {
+	for c.void[last.Commit] {
+		last, _ = generation.Get(last.Key, last.Commit-1)
+	}
+	return last.Commit
+}
+
 // splitName is the inverse of nameOf.
 func splitName(name []byte) (schema.TableID, []byte) {
 	return schema.TableID(binary.BigEndian.Uint32(name)), name[4:]
 }
 
-func (c *ConflictManager) check(claim Claim) *Conflict {
+func (c *Manager) check(claim Claim) *Conflict {
 	if claim.Snapshot < c.floor {
 		return &Conflict{}
 	}
@@ -149,7 +163,7 @@ func (c *ConflictManager) check(claim Claim) *Conflict {
 		lost := claimed && writer != claim.Txn
 		for _, generation := range unseen {
 			last, _ := generation.Get(name, mvcc.Latest)
-			lost = lost || last.Commit > claim.Snapshot
+			lost = lost || c.standing(generation, last) > claim.Snapshot
 		}
 		if lost {
 			return &Conflict{Table: w.Table, Key: w.Key}
@@ -159,7 +173,7 @@ func (c *ConflictManager) check(claim Claim) *Conflict {
 }
 
 // Claim makes a transaction the active writer of all the keys, or of none.
-func (c *ConflictManager) Claim(claim Claim) *Conflict {
+func (c *Manager) Claim(claim Claim) *Conflict {
 	if conflict := c.check(claim); conflict != nil {
 		return conflict
 	}
@@ -175,8 +189,11 @@ func (c *ConflictManager) Claim(claim Claim) *Conflict {
 // Commit checks the keys, and notes a commit of them and of the transaction's
 // earlier claims. It releases those either way: the snapshot can't pass the
 // timestamp before the writes are applied, so the timestamp guards them from here on.
-func (c *ConflictManager) Commit(claim Claim, commit mvcc.Timestamp) *Conflict {
+func (c *Manager) Commit(claim Claim) *Conflict {
 	defer c.Release(claim.Txn)
+	// Commits arrive out of order. One that has read nothing must not slip in under a later one that has.
+	commit := claim.Commit
+	claim.Snapshot = min(claim.Snapshot, commit-1)
 	if conflict := c.check(claim); conflict != nil {
 		return conflict
 	}
@@ -201,19 +218,31 @@ func (c *ConflictManager) Commit(claim Claim, commit mvcc.Timestamp) *Conflict {
 	return nil
 }
 
-func (c *ConflictManager) note(table schema.TableID, k []byte, commit mvcc.Timestamp) {
+func (c *Manager) note(table schema.TableID, k []byte, commit mvcc.Timestamp) {
 	if n := len(c.fresh); n == 0 {
 		c.fresh = append(c.fresh, new(freshKeys))
 	} else if len(c.fresh[n-1].Writes) >= freshBytes {
-		c.fresh = append(c.fresh, &freshKeys{Builder: mvcc.Builder{Writes: make(mvcc.Writes, 0, freshBytes+freshBytes/8)}})
+		c.fresh = append(c.fresh, &freshKeys{Builder: mvcc.Builder{Writes: make(mvcc.Writes, 0, freshBytes+freshBytes/8)}, newest: c.fresh[n-1].newest})
 	}
 	last := c.fresh[len(c.fresh)-1]
 	last.Add(mvcc.Write{Table: table, Version: mvcc.Version{Key: k, Commit: commit}})
-	last.newest = commit
+	last.newest = max(last.newest, commit)
+}
+
+// Retract takes back a commit that has passed here, and will not be made.
+func (c *Manager) Retract(commit mvcc.Timestamp) {
+	if commit > c.floor {
+		c.void[commit] = true
+	}
+	c.spans = slices.DeleteFunc(c.spans, func(s span) bool { return s.commit == commit && !s.blurred })
+}
+
+func (c *Manager) forgetVoid(through mvcc.Timestamp) {
+	maps.DeleteFunc(c.void, func(commit mvcc.Timestamp, _ bool) bool { return commit <= through })
 }
 
 // Release ends a transaction's claims.
-func (c *ConflictManager) Release(txn ID) {
+func (c *Manager) Release(txn ID) {
 	for _, name := range c.held[txn] {
 		delete(c.writers, name)
 	}
@@ -221,18 +250,19 @@ func (c *ConflictManager) Release(txn ID) {
 	delete(c.fences, txn)
 }
 
-// ReleaseNode ends the claims of all the transactions of a node.
-func (c *ConflictManager) ReleaseNode(node layout.NodeID) {
+// ReleaseAll ends the claims of the transactions that match.
+func (c *Manager) ReleaseAll(ended func(ID) bool) {
 	for txn := range maps.Keys(c.held) {
-		if txn.Node == node {
+		if ended(txn) {
 			c.Release(txn)
 		}
 	}
-	maps.DeleteFunc(c.fences, func(txn ID, _ Bounds) bool { return txn.Node == node })
+	maps.DeleteFunc(c.fences, func(txn ID, _ Bounds) bool { return ended(txn) })
 }
 
 // Forget drops the generations that no snapshot at or above oldest can conflict with.
-func (c *ConflictManager) Forget(oldest mvcc.Timestamp) {
+func (c *Manager) Forget(oldest mvcc.Timestamp) {
+	c.forgetVoid(oldest)
 	for len(c.commits) > 0 && c.commits[0].Newest() <= oldest {
 		c.floor, c.commits[0] = max(c.floor, c.commits[0].Newest()), nil
 		c.commits = c.commits[1:]

@@ -1,4 +1,4 @@
-package txn
+package hub
 
 import (
 	"github.com/kivi-engine/kivi/internal/layout"

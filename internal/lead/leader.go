@@ -1,0 +1,205 @@
+package lead
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/hub"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/retry"
+)
+
+// leader is the hub.Hub of one term.
+type leader struct {
+	*Config
+	*hub.Roles
+	// ctx ends with the term.
+	ctx    context.Context
+	term   *term
+	number layout.Term
+	// first is the term's first revision.
+	first layout.Revision
+	// regrouping is held by whoever admits or evicts a node.
+	regrouping chan struct{}
+	// rollDue hurries the next roll call.
+	rollDue chan struct{}
+
+	mu   sync.Mutex
+	roll roll
+}
+
+var errDeposed = fmt.Errorf("%w: another node leads", fault.ErrFenced)
+
+// newLeader follows one whose lease has run out, or zero.
+func newLeader(ctx context.Context, config *Config, t *term, previous layout.NodeID) *leader {
+	l := &leader{
+		Config: config, Roles: hub.NewRoles(config.Layouts, t.held.Term, t.held.Ceiling, t), ctx: ctx, term: t, number: t.held.Term,
+		regrouping: make(chan struct{}, 1), rollDue: make(chan struct{}, 1), roll: roll{self: config.Node, lease: config.Lease},
+	}
+	if previous != config.Node && slices.Contains(config.Misses(), previous) {
+		l.roll.presenceOf(previous).dismiss(time.Now(), causeSilence)
+	}
+	return l
+}
+
+// insist repeats a change of the layout until its outcome is known, or the term ends.
+func (l *leader) insist(edit func(*layout.Layout) (*layout.Layout, error)) (*layout.Layout, error) {
+	for backoff := new(retry.Backoff); ; {
+		next, err := l.Layouts.Change(l.ctx, edit)
+		if err == nil || errors.Is(err, errDeposed) {
+			return next, err
+		}
+		if backoff.Wait(l.ctx, err) != nil {
+			return nil, errDeposed
+		}
+	}
+}
+
+// change is insist for as long as no later leader has written the layout.
+func (l *leader) change(edit func(*layout.Layout) *layout.Layout) (*layout.Layout, error) {
+	return l.insist(func(old *layout.Layout) (*layout.Layout, error) {
+		if old.Term != l.number {
+			return nil, errDeposed
+		}
+		return edit(old), nil
+	})
+}
+
+// takeOver writes the term into the layout, which no earlier leader can change from then on.
+func (l *leader) takeOver() error {
+	next, err := l.insist(func(old *layout.Layout) (*layout.Layout, error) {
+		if old.Term > l.number {
+			return nil, errDeposed
+		}
+		return old.InTerm(l.number, l.Node), nil
+	})
+	if err == nil {
+		l.first = next.Revision
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.roll.awake, l.roll.called = time.Now(), time.Now()
+	}
+	return err
+}
+
+// run does the duties until the term ends. Each may wait for a node that only the first can give up on.
+func (l *leader) run() {
+	var duties sync.WaitGroup
+	duties.Go(l.keepCallingRoll)
+	duties.Go(newSettler(l).run)
+	duties.Go(l.keepRepairing)
+	duties.Wait()
+}
+
+// regroup changes who is up. The floor is above every commit that may have gone by an older layout.
+func (l *leader) regroup(ctx context.Context, ending []layout.NodeID, edit func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout, then func(*layout.Layout)) error {
+	select {
+	case l.regrouping <- struct{}{}:
+		defer func() { <-l.regrouping }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	for _, id := range ending {
+		l.End(id)
+	}
+	floor, resume := l.Pause()
+	next, err := l.change(func(old *layout.Layout) *layout.Layout { return edit(old, floor) })
+	if err != nil {
+		// The change may yet be made, so the roles must not go on.
+		l.Close()
+		return err
+	}
+	then(next)
+	resume()
+	return nil
+}
+
+// Register implements hub.Hub.
+func (l *leader) Register(ctx context.Context, a hub.Application) (s hub.Session, _ error) {
+	current, err := l.Layouts.Reach(ctx, a.Report.Revision)
+	if err != nil {
+		return s, err
+	}
+	if n := current.Node(a.Node); n.Store == "" || a.Life < n.Life {
+		return s, fmt.Errorf("%w: node %d is no member, or has been started again since", fault.ErrFenced, a.Node)
+	}
+	l.mu.Lock()
+	err = l.roll.apply(&current.Head, a, time.Now())
+	l.mu.Unlock()
+	if err != nil {
+		return s, err
+	}
+	admit := func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout {
+		return old.Registered(a.Node, a.Life, a.Whole, floor)
+	}
+	err = l.regroup(ctx, []layout.NodeID{a.Node}, admit, func(next *layout.Layout) {
+		n := next.Node(a.Node)
+		s = hub.Session{Node: a.Node, Epoch: n.Epoch}
+		l.Admit(s, a.Report.Needs)
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.roll.presenceOf(a.Node).heard = time.Now()
+		if n.Admitted == next.Revision {
+			l.Logger.Info("a node is up", "node", n.ID, "address", n.Address)
+		}
+	})
+	nudge(l.rollDue)
+	return s, err
+}
+
+// Exchange implements hub.Hub.
+func (l *leader) Exchange(ctx context.Context, s hub.Session, report hub.Report) (hub.Status, error) {
+	status, err := l.Roles.Exchange(ctx, s, report)
+	if err != nil {
+		return status, err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if err = l.roll.hear(s.Node, report, time.Now()); err == nil && status.View.Snapshot > 0 {
+		status.Lease = l.term.left()
+	}
+	return status, err
+}
+
+// Leave implements hub.Hub. The last node that is up has nobody to leave its work to.
+func (l *leader) Leave(ctx context.Context, s hub.Session) error {
+	if current := l.Layouts.Current(); current.Node(s.Node).Epoch != s.Epoch || len(current.Up()) == 1 {
+		return nil
+	}
+	l.mu.Lock()
+	l.roll.presenceOf(s.Node).dismiss(time.Now(), causeLeft)
+	l.mu.Unlock()
+	nudge(l.rollDue)
+	_, err := l.Layouts.Await(ctx, func(next *layout.Layout) bool { return next.Node(s.Node).Epoch != s.Epoch })
+	return err
+}
+
+// keepCallingRoll evicts the nodes whose leases have ended, and keeps the clock.
+func (l *leader) keepCallingRoll() {
+	for pace(l.ctx, l.Beat/4, l.rollDue) {
+		current := l.Layouts.Current()
+		l.mu.Lock()
+		gone, readings := l.roll.call(&current.Head, time.Now()), l.roll.readings(&current.Head)
+		l.mu.Unlock()
+		if len(readings) > 0 && l.term.clock.agree(readings) {
+			nudge(l.term.due)
+		}
+		if len(gone) == 0 {
+			continue
+		}
+		evict := func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout { return old.Evicted(gone, floor) }
+		_ = l.regroup(l.ctx, gone, evict, func(next *layout.Layout) {
+			l.mu.Lock()
+			defer l.mu.Unlock()
+			for _, id := range gone {
+				l.Logger.Warn("a node is down", "node", id, "address", next.Address(id), "cause", l.roll.evicted(id))
+			}
+		})
+	}
+}

@@ -1,0 +1,139 @@
+package logger
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/wal"
+)
+
+// Logs is the logs of a cluster, as one node reaches them.
+type Logs struct {
+	Node    layout.NodeID
+	Layouts *layout.Keeper
+	Holder  func(layout.NodeID) Holder
+}
+
+// holders returns those of a log that are up, this node first.
+func (s Logs) holders(log layout.Log) ([]layout.NodeID, error) {
+	up := s.Layouts.Current().OnlyUp(log.Holders)
+	if len(up) == 0 {
+		return nil, fmt.Errorf("%w: commits of node %d are only on the nodes %v, which are down", fault.ErrUnreachable, log.Writer, log.Holders)
+	}
+	if i := slices.Index(up, s.Node); i > 0 {
+		up[0], up[i] = up[i], up[0]
+	}
+	return up, nil
+}
+
+// Close seals a log at every holder that is up, and returns what the layout should say of it. It ends at the last
+// group that all of those have: no later one was acknowledged or applied. It takes and returns a snapshot that has been reached.
+func (s Logs) Close(ctx context.Context, log layout.Log, visible mvcc.Timestamp) (layout.Log, mvcc.Timestamp, error) {
+	up, err := s.holders(log)
+	if err != nil {
+		return log, visible, err
+	}
+	tails, failures := make([]wal.Tail, len(up)), make([]error, len(up))
+	var calls sync.WaitGroup
+	for i, id := range up {
+		calls.Go(func() { tails[i], failures[i] = s.Holder(id).Seal(ctx, log.ID) })
+	}
+	calls.Wait()
+	end := mvcc.Latest
+	for _, tail := range tails {
+		end, visible = min(end, tail.Newest), max(visible, tail.Visible)
+	}
+	if log.Closed, log.End = true, max(end, visible); end > visible {
+		// The others may lack its last group.
+		log.Holders = up
+	}
+	return log, visible, errors.Join(failures...)
+}
+
+// Replay calls apply with the commits of some logs above one timestamp and through another, at least once
+// each and in any order. Each log must be closed, or through must be a snapshot. If a log can't be read
+// from any holder, the error is a fault.ErrUnreachable, and a later call may succeed.
+func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc.Timestamp, apply func(mvcc.Writes) error) error {
+	logs = slices.DeleteFunc(slices.Clone(logs), func(log layout.Log) bool { return log.Closed && log.End <= above })
+	failed := map[layout.NodeID]error{}
+	for len(logs) > 0 {
+		holders, err := s.holders(logs[0])
+		if err != nil {
+			return err
+		}
+		i := slices.IndexFunc(holders, func(id layout.NodeID) bool { return failed[id] == nil })
+		if i < 0 {
+			return fmt.Errorf("%w: reading the log of node %d: %s", fault.ErrUnreachable, holders[0], failed[holders[0]].Error())
+		}
+		id, wanted := holders[i], wal.Wanted{Above: above, Through: map[mvcc.LogID]mvcc.Timestamp{}}
+		held := func(log layout.Log) bool { return slices.Contains(log.Holders, id) }
+		for _, log := range logs {
+			if held(log) {
+				if wanted.Through[log.ID] = through; log.Closed {
+					wanted.Through[log.ID] = min(through, log.End)
+				}
+			}
+		}
+		err = wal.Replay(func(at wal.Position) (page wal.Page, _ error) {
+			page, failed[id] = s.Holder(id).Read(ctx, at, wanted)
+			return page, failed[id]
+		}, apply)
+		if err == nil {
+			logs = slices.DeleteFunc(logs, held)
+		} else if failed[id] == nil {
+			return err
+		}
+	}
+	return nil
+}
+
+var errForgotten = fmt.Errorf("%w: the logs no longer go back that far", fault.ErrCommitUnknown)
+
+// Outcome returns the timestamp of a ticket's commit, or zero if it has not been made. Whatever its manager
+// was granted for it must be visible by now, and lie above since. After a fault.ErrCommitUnknown, asking again is of no use.
+func (s Logs) Outcome(ctx context.Context, writer layout.NodeID, ticket mvcc.Ticket, since mvcc.Timestamp) (mvcc.Timestamp, error) {
+	l := s.Layouts.Current()
+	logs := l.Logs
+	if lone, ok := l.Log(0); ok && !l.Clustered {
+		logs = []layout.Log{lone}
+	}
+	var doubt error
+	if since < l.Forgotten {
+		doubt = errForgotten
+	}
+	for _, log := range logs {
+		if log.Writer != writer || log.Closed && log.End <= since {
+			continue
+		}
+		switch found, err := s.find(ctx, log, ticket, since); {
+		case err != nil:
+			doubt = err
+		case found.Commit != 0 && found.Log == log.ID && (!log.Closed || found.Commit <= log.End):
+			return found.Commit, nil
+		}
+	}
+	return 0, doubt
+}
+
+// find asks the holders of a log until one has a ticket, or surely never had it.
+func (s Logs) find(ctx context.Context, log layout.Log, ticket mvcc.Ticket, since mvcc.Timestamp) (wal.Receipt, error) {
+	holders, doubt := s.holders(log)
+	for _, id := range holders {
+		search, err := s.Holder(id).Find(ctx, ticket)
+		switch {
+		case err != nil:
+			doubt = err
+		case search.Commit != 0 || search.Above <= since:
+			return search.Receipt, nil
+		case doubt == nil:
+			doubt = errForgotten
+		}
+	}
+	return wal.Receipt{}, doubt
+}

@@ -1,0 +1,151 @@
+package txn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/kivi-engine/kivi/internal/conflict"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+)
+
+// check has a granted group checked by the conflict managers, all at once, and gives each commit that fails its error.
+func (m *Manager) check(e *epoch, commits []*commit, revision layout.Revision) {
+	l, err := m.Layouts.Reach(e.ctx, revision)
+	shares := map[layout.NodeID]*share{}
+	for _, c := range commits {
+		if err != nil {
+			c.err = errClaimsLost
+		} else if c.err = m.outdated(l, c); c.err == nil {
+			shareOut(shares, l, c, m.Node)
+		}
+	}
+	var calls sync.WaitGroup
+	for id, s := range shares {
+		if id != m.Node {
+			calls.Go(func() { s.conflicts, s.err = m.Checker(id).Commit(e.ctx, l.Revision, s.claims) })
+		}
+	}
+	if s := shares[m.Node]; s != nil {
+		s.conflicts, s.err = m.Conflicts.Commit(e.ctx, l.Revision, s.claims)
+	}
+	calls.Wait()
+	for id, s := range shares {
+		for i, c := range s.commits {
+			if s.err != nil || len(s.conflicts) != len(s.commits) {
+				c.err = errClaimsLost
+			} else if s.conflicts[i] != nil {
+				c.err = m.explain(s.conflicts[i])
+			} else if len(shares) > 1 {
+				c.passed = append(c.passed, id)
+			}
+		}
+	}
+}
+
+// retract takes back a commit that has surely failed. One that stays costs others a needless conflict, and no more.
+func (m *Manager) retract(ctx context.Context, c *commit) {
+	if len(c.passed) == 0 || errors.Is(c.err, fault.ErrCommitUnknown) {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)
+	defer cancel()
+	var calls sync.WaitGroup
+	for _, id := range c.passed {
+		calls.Go(func() { _ = m.Checker(id).Retract(ctx, c.Commit) })
+	}
+	calls.Wait()
+}
+
+// share is what one conflict manager is asked of a group.
+type share struct {
+	commits   []*commit
+	claims    []conflict.Claim
+	conflicts []*conflict.Conflict
+	err       error
+}
+
+// shareOut gives each conflict manager its keys of a commit. Those at which it has claims hear of it too.
+func shareOut(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, self layout.NodeID) {
+	claimAt := func(id layout.NodeID) *conflict.Claim {
+		s := shares[id]
+		if s == nil {
+			s = new(share)
+			shares[id] = s
+		}
+		if n := len(s.commits); n == 0 || s.commits[n-1] != c {
+			s.commits, s.claims = append(s.commits, c), append(s.claims, conflict.Claim{Txn: c.Txn, Snapshot: c.Snapshot, Commit: c.Commit})
+		}
+		return &s.claims[len(s.claims)-1]
+	}
+	for _, id := range c.holds.nodes {
+		claimAt(id)
+	}
+	if checkers := l.Checkers(); len(checkers) == 1 && checkers[0] == self {
+		claimAt(self).Keys = c.Keys
+		return
+	}
+	for w := range c.Keys.All() {
+		w.Row = nil
+		for _, id := range checkersOf(l, w) {
+			claim := claimAt(id)
+			claim.Keys = claim.Keys.Append(w)
+		}
+	}
+}
+
+// checkersOf returns the nodes that must check a write. A range may have keys of any bucket.
+func checkersOf(l *layout.Layout, w mvcc.Write) []layout.NodeID {
+	if w.Erases != nil {
+		return l.Checkers()
+	}
+	owner, former := l.Buckets.Of(w.Table, w.Key)
+	return slices.Compact([]layout.NodeID{owner, former})
+}
+
+// outdated returns why a commit was made for what a layout has replaced, if it was.
+func (m *Manager) outdated(l *layout.Layout, c *commit) error {
+	if min(c.Snapshot, c.Commit-1) < l.Buckets.Floor || c.holds.fenced != nil && c.holds.fencedAt < l.Buckets.Since {
+		return errClaimsLost
+	}
+	if c.revision >= l.Altered {
+		return nil
+	}
+	tables := slices.Collect(maps.Keys(c.holds.fenced))
+	for w := range c.Keys.All() {
+		if len(tables) == 0 || tables[len(tables)-1] != w.Table {
+			tables = append(tables, w.Table)
+		}
+	}
+	for _, id := range tables {
+		if t := l.Table(id); t == nil {
+			return errDropped
+		} else if t.Altered > c.revision {
+			return errAltered(t.Name)
+		}
+	}
+	return nil
+}
+
+var errDropped = fmt.Errorf("%w: a table was dropped during the transaction", fault.ErrConflict)
+
+func (m *Manager) explain(c *conflict.Conflict) error {
+	t := m.Layouts.Current().Table(c.Table)
+	if t == nil && c.Table != 0 {
+		return errDropped
+	}
+	if t == nil {
+		return fmt.Errorf("%w: the snapshot is too old to be checked against later commits", fault.ErrConflict)
+	}
+	cause := "another transaction wrote it first"
+	if c.ByRange {
+		cause = "it lies among the keys of a large write, or of a deleted range, that came first"
+	}
+	return fmt.Errorf("table %q, key %s: %w: %s", t.Name, key.Format(t.Table, c.Key), fault.ErrConflict, cause)
+}

@@ -1,0 +1,95 @@
+package txn
+
+import (
+	"context"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/conflict"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/schema"
+)
+
+// holds is what a transaction has claimed before its commit. It lasts as long as the epoch.
+type holds struct {
+	epoch *epoch
+	// nodes has the conflict managers that it has asked.
+	nodes []layout.NodeID
+	// fenced is its ranges, which it has claimed at all the conflict managers of a revision.
+	fenced   conflict.Bounds
+	fencedAt layout.Revision
+}
+
+// claim makes the transaction the active writer of a key.
+func (tx *Txn) claim(table schema.TableID, k []byte) error {
+	l, w := tx.m.Layouts.Current(), mvcc.Write{Table: table, Version: mvcc.Version{Key: k}}
+	return tx.ask(checkersOf(l, w), func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
+		return checker.Claim(ctx, l.Revision, conflict.Claim{Txn: tx.id, Snapshot: tx.lease.Snapshot, Keys: mvcc.Writes(nil).Append(w)})
+	})
+}
+
+// fence claims some ranges, and returns the keys in them that others have got to first.
+func (tx *Txn) fence(bounds conflict.Bounds) (suspects mvcc.Writes, _ error) {
+	l := tx.m.Layouts.Current()
+	err := tx.ask(l.Checkers(), func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
+		tx.holds.fenced, tx.holds.fencedAt = bounds, l.Revision
+		fenced, err := checker.Fence(ctx, l.Revision, conflict.Fence{Txn: tx.id, Snapshot: tx.checkedFrom(), Bounds: bounds})
+		suspects = append(suspects, fenced.Suspects...)
+		return fenced.Conflict, err
+	})
+	return suspects, err
+}
+
+// ask makes a claim at some conflict managers, in order, and dooms the transaction if it fails. The call
+// gets the epoch's context, not the transaction's: one that is given up could arrive after the release.
+func (tx *Txn) ask(nodes []layout.NodeID, call func(context.Context, conflict.Checker) (*conflict.Conflict, error)) error {
+	if err := tx.m.AwaitLease(tx.ctx); err != nil {
+		return tx.doomBy(err)
+	}
+	return tx.locked(func() (err error) {
+		if tx.holds.epoch == nil {
+			if tx.holds.epoch = tx.m.epoch.Load(); tx.holds.epoch != nil {
+				tx.id = conflict.ID{Node: tx.m.Node, Number: tx.m.lastTxn.Add(1), Epoch: tx.holds.epoch.Epoch}
+			}
+		}
+		for i := 0; i < len(nodes) && err == nil; i++ {
+			err = tx.askOne(nodes[i], call)
+		}
+		if err != nil && tx.m.ctx.Err() != nil {
+			err = context.Cause(tx.m.ctx)
+		}
+		return tx.doomBy(err)
+	})
+}
+
+func (tx *Txn) askOne(id layout.NodeID, call func(context.Context, conflict.Checker) (*conflict.Conflict, error)) error {
+	e := tx.holds.epoch
+	// While a node that is about to be taken for down has the bucket, each try would cost an epoch.
+	if e == nil || e.ctx.Err() != nil || id != tx.m.Node && slices.Contains(tx.m.Misses(), id) {
+		return errClaimsLost
+	}
+	if !slices.Contains(tx.holds.nodes, id) {
+		tx.holds.nodes = append(tx.holds.nodes, id)
+	}
+	switch lost, err := call(e.ctx, tx.m.Checker(id)); {
+	case err != nil:
+		e.end(err)
+		return errClaimsLost
+	case lost != nil:
+		return tx.m.explain(lost)
+	default:
+		return nil
+	}
+}
+
+func (tx *Txn) releaseClaims() {
+	for _, id := range tx.holds.nodes {
+		// The claims of an epoch that has ended go when the layout says so.
+		if e := tx.holds.epoch; e.ctx.Err() == nil || id == tx.m.Node {
+			if err := tx.m.Checker(id).Release(e.ctx, tx.id); err != nil {
+				e.end(err)
+			}
+		}
+	}
+	tx.holds, tx.id = holds{}, conflict.ID{}
+}

@@ -1,0 +1,163 @@
+package txn
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/hub"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+)
+
+const (
+	reportInterval = 100 * time.Millisecond
+	// exchangeTimeout keeps a flush, or the next report, from waiting long for a hub that is gone.
+	exchangeTimeout = time.Second
+)
+
+// tenancy is the node's lease. While it lasts, the cluster does not go on without the node.
+type tenancy struct {
+	// end is the time after since, by the monotonic clock.
+	since time.Time
+	end   atomic.Int64
+
+	mu      sync.Mutex
+	waiting chan struct{}
+	givenUp bool
+}
+
+func (t *tenancy) holds() bool { return time.Since(t.since) < time.Duration(t.end.Load()) }
+
+func (t *tenancy) extend(end time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.givenUp {
+		return
+	}
+	if t.end.Store(max(t.end.Load(), int64(end.Sub(t.since)))); t.waiting != nil {
+		close(t.waiting)
+		t.waiting = nil
+	}
+}
+
+func (t *tenancy) giveUp() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.givenUp = true
+	t.end.Store(0)
+}
+
+// extended returns a channel that the next extension closes.
+func (t *tenancy) extended() <-chan struct{} {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.waiting == nil {
+		t.waiting = make(chan struct{})
+	}
+	return t.waiting
+}
+
+// Leased reports whether the node is alone or has a lease. Without one its snapshot may be of any age.
+func (m *Manager) Leased() bool { return !m.Layouts.Current().Clustered || m.tenancy.holds() }
+
+// AwaitLease waits until it is.
+func (m *Manager) AwaitLease(ctx context.Context) error {
+	for !m.Leased() {
+		extended := m.tenancy.extended()
+		if m.Leased() {
+			break
+		}
+		if err := m.wait(ctx, extended, "the node to reach the cluster's leader"); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Horizon returns a timestamp at or below every snapshot that any node may still read. It also cuts the log.
+func (m *Manager) Horizon(ctx context.Context) mvcc.Timestamp {
+	if e := m.epoch.Load(); e != nil {
+		// The last report that got through is still true.
+		_ = m.exchange(ctx, e)
+		m.forget()
+	}
+	horizon := mvcc.Timestamp(m.oldest.Load())
+	if m.Retain > 0 {
+		horizon = min(horizon, mvcc.At(time.Now().Add(-m.Retain)))
+	}
+	return horizon
+}
+
+func (m *Manager) report() hub.Report {
+	// The snapshot is read first: whatever begins or arrives later lies above it.
+	snapshot := m.Snapshot()
+	return hub.Report{
+		Needs:    hub.Needs{Oldest: min(snapshot, m.snapshots.oldest()), Durable: min(snapshot, m.Unflushed()-1)},
+		Revision: m.Layouts.Current().Revision,
+		Misses:   m.Misses(),
+		Clock:    mvcc.At(m.Now()),
+	}
+}
+
+// exchange swaps reports with the hub, and renews the lease.
+func (m *Manager) exchange(ctx context.Context, e *epoch) error {
+	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)
+	defer cancel()
+	sent := time.Now()
+	status, err := m.tell(ctx, e)
+	if err == nil {
+		err = m.advance(ctx, status.View)
+	}
+	if err == nil && status.Lease > 0 {
+		m.tenancy.extend(sent.Add(status.Lease))
+	}
+	return err
+}
+
+func (m *Manager) tell(ctx context.Context, e *epoch) (hub.Status, error) {
+	m.exchanging.Lock()
+	defer m.exchanging.Unlock()
+	report := m.report()
+	report.Log = e.oldestLog(m.Layouts)
+	status, err := e.hub.Exchange(ctx, e.Session, report)
+	if err == nil {
+		m.oldest.Store(uint64(status.Needs.Oldest))
+		m.durable.Store(uint64(status.Needs.Durable))
+	}
+	return status, err
+}
+
+// forget drops the conflicts and the log files that no node needs. A log that fails says so at the next commit.
+func (m *Manager) forget() {
+	m.Conflicts.Forget(mvcc.Timestamp(m.oldest.Load()))
+	_ = m.Log.Files.Cut(mvcc.Timestamp(m.durable.Load()))
+}
+
+// every calls step at each interval, until that fails or the epoch ends.
+func (e *epoch) every(interval time.Duration, step func() error) error {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-e.ctx.Done():
+			return nil
+		case <-ticker.C:
+		}
+		if err := step(); err != nil {
+			return err
+		}
+	}
+}
+
+// keepReporting touches no file, so that a slow disk costs no lease.
+func (m *Manager) keepReporting(e *epoch) error {
+	return e.every(reportInterval, func() error {
+		if err := m.exchange(e.ctx, e); errors.Is(err, fault.ErrFenced) {
+			return err
+		}
+		return nil
+	})
+}

@@ -1,0 +1,95 @@
+package server
+
+import (
+	"context"
+	"errors"
+
+	"github.com/kivi-engine/kivi/internal/conflict"
+	"github.com/kivi-engine/kivi/internal/hub"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/logger"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/wal"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+// The roles of another node. Each call has a long-lived stream to itself while it runs, and carries a whole group.
+
+func (p *peer) Hub() (hub.Hub, error)     { return remoteHub{&p.pool}, nil }
+func (p *peer) Checker() conflict.Checker { return remoteChecker{&p.pool} }
+func (p *peer) Holder() logger.Holder     { return remoteHolder{&p.pool} }
+
+type remoteHub struct{ pool *wire.Pool }
+
+func (h remoteHub) Register(ctx context.Context, a hub.Application) (hub.Session, error) {
+	return registerCall.Do(ctx, h.pool, a)
+}
+
+func (h remoteHub) Grant(ctx context.Context, s hub.Session, count int) (hub.Grant, error) {
+	return grantCall.Do(ctx, h.pool, hubRequest[int]{s, count})
+}
+
+func (h remoteHub) Finish(ctx context.Context, s hub.Session, done hub.Done) (hub.View, error) {
+	return finishCall.Do(ctx, h.pool, hubRequest[hub.Done]{s, done})
+}
+
+func (h remoteHub) Reserve(ctx context.Context, s hub.Session, r hub.Reservation) (mvcc.Timestamp, error) {
+	return reserveCall.Do(ctx, h.pool, hubRequest[hub.Reservation]{s, r})
+}
+
+func (h remoteHub) Watch(ctx context.Context, s hub.Session, snapshot mvcc.Timestamp) (hub.View, error) {
+	return watchCall.Do(ctx, h.pool, hubRequest[mvcc.Timestamp]{s, snapshot})
+}
+
+func (h remoteHub) Publish(ctx context.Context, s hub.Session, snapshot mvcc.Timestamp) error {
+	return onlyError(publishCall.Do(ctx, h.pool, hubRequest[mvcc.Timestamp]{s, snapshot}))
+}
+
+func (h remoteHub) Exchange(ctx context.Context, s hub.Session, report hub.Report) (hub.Status, error) {
+	return exchangeCall.Do(ctx, h.pool, hubRequest[hub.Report]{s, report})
+}
+
+func (h remoteHub) Leave(ctx context.Context, s hub.Session) error {
+	return onlyError(leaveCall.Do(ctx, h.pool, hubRequest[wire.None]{Session: s}))
+}
+
+type remoteChecker struct{ pool *wire.Pool }
+
+func (c remoteChecker) Claim(ctx context.Context, revision layout.Revision, claim conflict.Claim) (*conflict.Conflict, error) {
+	return claimCall.Do(ctx, c.pool, routed[conflict.Claim]{revision, claim})
+}
+
+func (c remoteChecker) Fence(ctx context.Context, revision layout.Revision, fence conflict.Fence) (conflict.Fenced, error) {
+	return fenceCall.Do(ctx, c.pool, routed[conflict.Fence]{revision, fence})
+}
+
+func (c remoteChecker) Release(ctx context.Context, id conflict.ID) error {
+	return onlyError(releaseCall.Do(ctx, c.pool, id))
+}
+
+func (c remoteChecker) Commit(ctx context.Context, revision layout.Revision, claims []conflict.Claim) ([]*conflict.Conflict, error) {
+	return commitCall.Do(ctx, c.pool, routed[[]conflict.Claim]{revision, claims})
+}
+
+func (c remoteChecker) Retract(ctx context.Context, commit mvcc.Timestamp) error {
+	return onlyError(retractCall.Do(ctx, c.pool, commit))
+}
+
+type remoteHolder struct{ pool *wire.Pool }
+
+func (h remoteHolder) Append(ctx context.Context, r logger.Record) error {
+	return onlyError(appendCall.Do(ctx, h.pool, r))
+}
+
+func (h remoteHolder) Seal(ctx context.Context, log mvcc.LogID) (wal.Tail, error) {
+	return sealCall.Do(ctx, h.pool, log)
+}
+
+func (h remoteHolder) Read(ctx context.Context, at wal.Position, wanted wal.Wanted) (wal.Page, error) {
+	page, err := readLogCall.Do(ctx, h.pool, readLogRequest{at, wanted})
+	return page, errors.Join(err, page.Writes.Check())
+}
+
+func (h remoteHolder) Find(ctx context.Context, ticket mvcc.Ticket) (wal.Search, error) {
+	return findCall.Do(ctx, h.pool, ticket)
+}

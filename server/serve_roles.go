@@ -1,0 +1,82 @@
+package server
+
+import (
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/conflict"
+	"github.com/kivi-engine/kivi/internal/hub"
+	"github.com/kivi-engine/kivi/internal/logger"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/wal"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+// handleHub answers the calls to the leader.
+func handleHub(mux wire.Mux[*session]) {
+	handlePeer(mux, registerCall, func(s *session, ctx context.Context, a hub.Application) (hub.Session, error) {
+		h, err := s.node.Local().Hub()
+		if err != nil {
+			return hub.Session{}, err
+		}
+		return h.Register(ctx, a)
+	})
+	handleRole(mux, grantCall, hub.Hub.Grant)
+	handleRole(mux, finishCall, hub.Hub.Finish)
+	handleRole(mux, reserveCall, hub.Hub.Reserve)
+	handleRole(mux, watchCall, hub.Hub.Watch)
+	handleRole(mux, exchangeCall, hub.Hub.Exchange)
+	handleRole(mux, publishCall, func(h hub.Hub, ctx context.Context, s hub.Session, snapshot mvcc.Timestamp) (wire.None, error) {
+		return wire.None{}, h.Publish(ctx, s, snapshot)
+	})
+	handleRole(mux, leaveCall, func(h hub.Hub, ctx context.Context, s hub.Session, _ wire.None) (wire.None, error) {
+		return wire.None{}, h.Leave(ctx, s)
+	})
+}
+
+func handleRole[Body, Result any](mux wire.Mux[*session], m wire.Method[hubRequest[Body], Result], role func(hub.Hub, context.Context, hub.Session, Body) (Result, error)) {
+	handlePeer(mux, m, func(s *session, ctx context.Context, r hubRequest[Body]) (result Result, _ error) {
+		h, err := s.node.Local().Hub()
+		if err != nil {
+			return result, err
+		}
+		return role(h, ctx, r.Session, r.Body)
+	})
+}
+
+// handleChecker answers the calls to the conflict manager.
+func handleChecker(mux wire.Mux[*session]) {
+	handlePeer(mux, claimCall, func(s *session, ctx context.Context, r routed[conflict.Claim]) (*conflict.Conflict, error) {
+		return s.node.Local().Checker().Claim(ctx, r.Revision, r.Body)
+	})
+	handlePeer(mux, fenceCall, func(s *session, ctx context.Context, r routed[conflict.Fence]) (conflict.Fenced, error) {
+		return s.node.Local().Checker().Fence(ctx, r.Revision, r.Body)
+	})
+	handlePeer(mux, releaseCall, func(s *session, ctx context.Context, id conflict.ID) (wire.None, error) {
+		return wire.None{}, s.node.Local().Checker().Release(ctx, id)
+	})
+	handlePeer(mux, commitCall, func(s *session, ctx context.Context, r routed[[]conflict.Claim]) ([]*conflict.Conflict, error) {
+		return s.node.Local().Checker().Commit(ctx, r.Revision, r.Body)
+	})
+	handlePeer(mux, retractCall, func(s *session, ctx context.Context, commit mvcc.Timestamp) (wire.None, error) {
+		return wire.None{}, s.node.Local().Checker().Retract(ctx, commit)
+	})
+}
+
+// handleHolder answers the calls to the logger.
+func handleHolder(mux wire.Mux[*session]) {
+	handlePeer(mux, appendCall, func(s *session, ctx context.Context, r logger.Record) (wire.None, error) {
+		if err := r.Check(); err != nil {
+			return wire.None{}, err
+		}
+		return wire.None{}, s.node.Local().Holder().Append(ctx, r)
+	})
+	handlePeer(mux, sealCall, func(s *session, ctx context.Context, log mvcc.LogID) (wal.Tail, error) {
+		return s.node.Local().Holder().Seal(ctx, log)
+	})
+	handlePeer(mux, readLogCall, func(s *session, ctx context.Context, r readLogRequest) (wal.Page, error) {
+		return s.node.Local().Holder().Read(ctx, r.At, r.Wanted)
+	})
+	handlePeer(mux, findCall, func(s *session, ctx context.Context, ticket mvcc.Ticket) (wal.Search, error) {
+		return s.node.Local().Holder().Find(ctx, ticket)
+	})
+}
