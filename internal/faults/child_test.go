@@ -95,7 +95,8 @@ func (l lifeline) Read(b []byte) (int, error) {
 func (c *Child) tune(s *setup.Settings) {
 	s.Shape, s.SegmentBytes, s.SpillBytes = btree.Shape{LeafBytes: 4 << 10, LeafRows: 64, Fanout: 8}, 256<<10, 16<<10
 	// A wrong clock leaves the monotonic one alone, so the result has no reading of that.
-	tuneCluster(s, func() time.Time { return time.Now().Round(0).Add(time.Duration(c.clockError.Load())) })
+	s.Now = func() time.Time { return time.Now().Round(0).Add(time.Duration(c.clockError.Load())) }
+	s.ReplaceAfter = replaceAfter
 	s.Opened = func(setup.Controls) {
 		// The listener is the only socket so far. The peers may need it before Start returns.
 		for socket := range ownSockets {

@@ -9,6 +9,8 @@ import (
 	"github.com/kivi-engine/kivi"
 )
 
+var strict = kivi.TxnOptions{Strict: true}
+
 // raiseMark counts up in a strict transaction, and then has every node and every client read the count.
 // It waits for none of them, so a paused node finds the reads waiting when it goes on.
 func (w *worker) raiseMark(ctx context.Context) error {

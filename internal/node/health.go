@@ -53,10 +53,15 @@ func (n *Node) Census() backend.Health {
 			}
 		}
 	}
+	var voters []layout.NodeID
+	if n.config.Cluster != nil {
+		voters = n.config.Cluster.Voters()
+	}
 	misses := n.misses()
 	for _, member := range l.Nodes {
 		node := backend.NodeHealth{
-			ID: member.ID, Address: n.address(l, member.ID), State: backend.NodeUp, Leader: member.ID == l.Leading(),
+			ID: member.ID, Address: n.address(l, member.ID), State: backend.NodeUp,
+			Leader: member.ID == l.Leading(), Voter: slices.Contains(voters, member.ID),
 			Partitions: owned[member.ID], Replicas: copies[member.ID] - owned[member.ID], Buckets: buckets[member.ID],
 		}
 		if member.Down {

@@ -45,6 +45,8 @@ type Cluster interface {
 	Abandon(id layout.NodeID)
 	// Move carries out an order for a partition that this node owns.
 	Move(ctx context.Context, order layout.Move) error
+	// Voters returns the nodes that run the embedded etcd.
+	Voters() []layout.NodeID
 }
 
 // Node is safe for many goroutines.
