@@ -41,7 +41,7 @@ func (s *Store) Check(ctx context.Context) (checked backend.Checked, err error) 
 		for _, placed := range t.Partitions {
 			if placed.HeldBy(s.id) {
 				checked.Partitions++
-				if _, err := s.stacks(nil, st, t.ID, placed.Range); err != nil {
+				if _, err := st.copies(nil, t, placed.Range); err != nil {
 					census.Damage = append(census.Damage, err)
 				}
 			}

@@ -125,6 +125,11 @@ func (s *Store) stacks(stacks []*stack.Stack, st *state, table schema.TableID, r
 	if piece, owner := t.FirstPiece(r, false); owner != s.id || !piece.Equal(r) {
 		return nil, errElsewhere
 	}
+	return st.copies(stacks, t, r)
+}
+
+// copies is stacks for a range that the node may also have as a replica.
+func (st *state) copies(stacks []*stack.Stack, t *layout.Table, r key.Range) ([]*stack.Stack, error) {
 	for from := r.From; ; {
 		p, err := st.find(t, from)
 		if err != nil {
