@@ -47,7 +47,7 @@ var bugs = []bug{
 	},
 	{
 		name: "missed write conflict", file: "internal/conflict/manager.go",
-		right: "lost = lost || last.Commit > claim.Snapshot",
+		right: "lost = lost || c.standing(generation, last) > claim.Snapshot",
 		wrong: "_ = last",
 	},
 	{
@@ -92,7 +92,7 @@ var bugs = []bug{
 	},
 	{
 		name: "lost update, concurrently", file: "internal/conflict/manager.go", concurrent: true,
-		right: "lost = lost || last.Commit > claim.Snapshot",
+		right: "lost = lost || c.standing(generation, last) > claim.Snapshot",
 		wrong: "_ = last",
 	},
 	{
