@@ -98,9 +98,11 @@ func (c *Child) tune(s *setup.Settings) {
 	s.Now = func() time.Time { return time.Now().Round(0).Add(time.Duration(c.clockError.Load())) }
 	s.ReplaceAfter = replaceAfter
 	s.Opened = func(setup.Controls) {
-		// The listener is the only socket so far. The peers may need it before Start returns.
+		// The peers may need the listener before Start returns.
 		for socket := range ownSockets {
-			c.port = socket.Local
+			if socket.Remote == 0 {
+				c.port = socket.Local
+			}
 		}
 		close(c.bound)
 	}

@@ -10,7 +10,7 @@ type Socket struct{ Local, Remote int }
 // mostDescriptors is far above what a process of this test has open.
 const mostDescriptors = 4096
 
-// ownSockets yields those of this process. A listener has no remote port.
+// ownSockets yields those of this process that listen or are connected. A listener has no remote port.
 func ownSockets(yield func(Socket) bool) {
 	// Descriptors are given out from the lowest, so there are none after a long run of closed ones.
 	const longRun = 256
@@ -21,7 +21,8 @@ func ownSockets(yield func(Socket) bool) {
 		}
 		if port := portOf(local); port != 0 {
 			remote, _ := syscall.Getpeername(fd)
-			if !yield(Socket{port, portOf(remote)}) {
+			listens, _ := syscall.GetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_ACCEPTCONN)
+			if (remote != nil || listens != 0) && !yield(Socket{port, portOf(remote)}) {
 				return
 			}
 		}

@@ -91,7 +91,7 @@ func (c *Candidate) Run(ctx context.Context) {
 	}
 }
 
-func (c *Candidate) read(ctx context.Context) (data []byte, held record, err error) {
+func (c *Config) read(ctx context.Context) (data []byte, held record, err error) {
 	if data, err = c.Shared.Lease(ctx); err == nil && len(data) > 0 {
 		err = codec.Decode(data, &held)
 	}
@@ -114,7 +114,7 @@ func (c *Candidate) patience(held record) (wait time.Duration, may bool) {
 		return 0, true
 	case held.Holder == 0:
 		return wait, true
-	case slices.Contains(c.Misses(), held.Holder):
+	case !l.IsUp(held.Holder) || slices.Contains(c.Misses(), held.Holder):
 		return wait + held.Lease, true
 	default:
 		// It answers, so it may only have been waiting for the metadata, as this node has.

@@ -3,7 +3,6 @@ package lead
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -122,27 +121,29 @@ func (r *roll) evicted(id layout.NodeID) cause {
 }
 
 // judgeCuts dismisses one of two nodes that have long missed each other: a commit may need both. It
-// picks the one with the most cut links, and never the leader's own.
+// picks the one with the most cut links, or else the last to come, and never the leader's own.
 func (r *roll) judgeCuts(h *layout.Head, now time.Time) {
 	present := func(id layout.NodeID) bool {
 		p := r.presenceOf(id)
 		return h.IsUp(id) && p.dismissed == "" && now.Sub(p.heard) < r.lease/2
 	}
 	cuts, counts := map[link]time.Time{}, map[layout.NodeID]int{}
+	var suspects []layout.NodeID
 	for _, from := range h.Up() {
 		for _, to := range r.presenceOf(from).report.Misses {
 			if cut := (link{from, to}); present(from) && present(to) {
+				counts[from]++
+				counts[to]++
 				if cuts[cut] = cmp.Or(r.cuts[cut], now); now.Sub(cuts[cut]) >= r.lease {
-					counts[from]++
-					counts[to]++
+					suspects = append(suspects, from, to)
 				}
 			}
 		}
 	}
 	r.cuts = cuts
-	if delete(counts, r.self); len(counts) > 0 {
-		worst := slices.MaxFunc(slices.Collect(maps.Keys(counts)), func(a, b layout.NodeID) int {
-			return cmp.Or(cmp.Compare(counts[a], counts[b]), cmp.Compare(a, b))
+	if suspects = slices.DeleteFunc(suspects, func(id layout.NodeID) bool { return id == r.self }); len(suspects) > 0 {
+		worst := slices.MaxFunc(suspects, func(a, b layout.NodeID) int {
+			return cmp.Or(cmp.Compare(counts[a], counts[b]), cmp.Compare(h.Node(a).Admitted, h.Node(b).Admitted), cmp.Compare(a, b))
 		})
 		p := r.presenceOf(worst)
 		p.dismiss(p.heard.Add(r.lease), causeCut)

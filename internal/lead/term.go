@@ -77,18 +77,21 @@ func (t *term) keepRenewing(ctx context.Context) {
 		if t.write(context.WithoutCancel(ctx), t.next()) == nil {
 			continue
 		}
-		// The write may have been made all the same.
-		var held record
-		data, err := t.Shared.Lease(ctx)
-		if err != nil || codec.Decode(data, &held) != nil {
-			continue
-		}
-		if held.Term != t.held.Term {
+		if ours, err := t.reread(ctx); err == nil && !ours {
 			return
+		} else if err == nil {
+			nudge(t.due)
 		}
-		t.stored = data
-		nudge(t.due)
 	}
+}
+
+// reread follows a write that has failed, and may have been made all the same.
+func (t *term) reread(ctx context.Context) (ours bool, _ error) {
+	data, held, err := t.read(ctx)
+	if ours = err == nil && held.Term == t.held.Term; ours {
+		t.stored = data
+	}
+	return ours, err
 }
 
 func (t *term) next() record {
@@ -141,5 +144,7 @@ func (t *term) resign(last mvcc.Timestamp) {
 	ctx, cancel := context.WithTimeout(context.Background(), 2*t.Beat)
 	defer cancel()
 	// If this fails, the lease runs out.
-	_ = t.Shared.SwapLease(ctx, t.stored, codec.Encode(record{Term: t.held.Term, Ceiling: last}))
+	if ours, _ := t.reread(ctx); ours {
+		_ = t.Shared.SwapLease(ctx, t.stored, codec.Encode(record{Term: t.held.Term, Ceiling: last}))
+	}
 }
