@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/kivi-engine/kivi/internal/check"
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -208,4 +210,22 @@ func (c *chamber) awaitVacancy(id layout.NodeID) {
 		}
 		return nil
 	})
+}
+
+// outrunLog writes more entries than etcd keeps in memory.
+func (c *chamber) outrunLog() {
+	var writers errgroup.Group
+	for range 70 {
+		writers.Go(func() (err error) {
+			at := c.at(1).member.Load().store
+			for i := 0; i < 10 && err == nil; i++ {
+				err = at.insist(c.ctx, func(ctx context.Context) error {
+					_, err := at.kv.Put(ctx, "filler", "")
+					return err
+				})
+			}
+			return err
+		})
+	}
+	check.OK(c, writers.Wait())
 }

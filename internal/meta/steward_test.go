@@ -1,7 +1,6 @@
 package meta
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -12,7 +11,6 @@ import (
 	"testing"
 
 	"go.etcd.io/etcd/server/v3/storage/datadir"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/kivi-engine/kivi/internal/check"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -156,27 +154,22 @@ func TestAStrangerAtAnOldAddressStopsNobody(t *testing.T) {
 // The leader must dial a member to send it a snapshot, and here has no quorum without it.
 func TestAMemberFarBehindCatchesUpAtANewAddress(t *testing.T) {
 	c := newChamber(t, 3)
-	outrunLog := func() {
-		var writers errgroup.Group
-		for range 70 {
-			writers.Go(func() (err error) {
-				at := c.at(1).member.Load().store
-				for i := 0; i < 10 && err == nil; i++ {
-					err = at.insist(c.ctx, func(ctx context.Context) error {
-						_, err := at.kv.Put(ctx, "filler", "")
-						return err
-					})
-				}
-				return err
-			})
-		}
-		check.OK(t, writers.Wait())
-	}
-	outrunLog()
+	c.outrunLog()
 	c.tendUntil(1, 2, 3)
 	c.stop(3)
-	outrunLog()
+	c.outrunLog()
 	c.stop(2)
 	c.start(3)
 	c.edit(3, func(*layout.Head) {})
+}
+
+func TestALoneVoterStartsAgainAfterManyWrites(t *testing.T) {
+	c := newChamber(t, 1)
+	for range 3 {
+		c.outrunLog()
+		c.stop(1)
+		c.start(1)
+		c.edit(1, func(*layout.Head) {})
+		check.OK(t, c.at(1).Failure())
+	}
 }
