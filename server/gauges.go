@@ -108,6 +108,7 @@ func (g gauges) collectCluster(s scrape) {
 	}
 	s.family(prometheus.GaugeValue, "kivi_nodes", "The members of the cluster.", "state", states)
 	s.gauge("kivi_leader", "1 on the node that orders the commits.", oneIf(self.Leader))
+	s.gauge("kivi_voter_failed", "1 if this node's etcd has failed, and votes no more until the node is started again.", oneIf(g.cluster.voterFailure() != nil))
 	s.family(prometheus.GaugeValue, "kivi_partitions", "The partitions on this node.", "role",
 		map[string]int64{"owner": int64(self.Partitions), "replica": int64(self.Replicas)})
 	s.gauge("kivi_replicas_wanted", "The copies that each partition should have.", float64(health.Replicas))

@@ -127,8 +127,8 @@ func (c *cluster) roster() meta.Roster {
 // There are none with an external etcd, or while a first node is alone.
 func (c *cluster) Voters() []layout.NodeID { return slices.Clone(c.roster().Voters) }
 
-// VoterFailure returns why this node's etcd has failed, if it has. The node then uses the other voters.
-func (c *cluster) VoterFailure() error {
+// voterFailure returns why this node's etcd has failed, if it has. The node then uses the other voters.
+func (c *cluster) voterFailure() error {
 	if c.seat == nil {
 		return nil
 	}
