@@ -95,16 +95,35 @@ func (l *leader) run() {
 	duties.Go(newSettler(l).run)
 	duties.Go(l.keepRepairing)
 	duties.Wait()
+	l.regrouping <- struct{}{}
 }
 
-// regroup changes who is up. The floor is above every commit that may have gone by an older layout.
-func (l *leader) regroup(ctx context.Context, ending []layout.NodeID, edit func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout, then func(*layout.Layout)) error {
+// regrouping is an edit of who is up. The floor is above every commit that may have gone by an older layout.
+type regrouping func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout
+
+// regroup makes such an edit. Once begun it outlasts ctx, since it may wait for a quorum for as long as the term lasts.
+func (l *leader) regroup(ctx context.Context, ending []layout.NodeID, edit regrouping, then func(*layout.Layout)) error {
 	select {
 	case l.regrouping <- struct{}{}:
-		defer func() { <-l.regrouping }()
+	case <-l.ctx.Done():
+		return errDeposed
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+	done := make(chan error, 1)
+	go func() {
+		defer func() { <-l.regrouping }()
+		done <- l.changePaused(ending, edit, then)
+	}()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (l *leader) changePaused(ending []layout.NodeID, edit regrouping, then func(*layout.Layout)) error {
 	for _, id := range ending {
 		l.End(id)
 	}
@@ -121,23 +140,24 @@ func (l *leader) regroup(ctx context.Context, ending []layout.NodeID, edit func(
 }
 
 // Register implements hub.Hub.
-func (l *leader) Register(ctx context.Context, a hub.Application) (s hub.Session, _ error) {
+func (l *leader) Register(ctx context.Context, a hub.Application) (none hub.Session, _ error) {
 	current, err := l.Layouts.Reach(ctx, a.Report.Revision)
 	if err != nil {
-		return s, err
+		return none, err
 	}
 	if n := current.Node(a.Node); n.Store == "" || a.Life < n.Life {
-		return s, fmt.Errorf("%w: node %d is no member, or has been started again since", fault.ErrFenced, a.Node)
+		return none, fmt.Errorf("%w: node %d is no member, or has been started again since", fault.ErrFenced, a.Node)
 	}
 	l.mu.Lock()
 	err = l.roll.apply(&current.Head, a, time.Now())
 	l.mu.Unlock()
 	if err != nil {
-		return s, err
+		return none, err
 	}
 	admit := func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout {
 		return old.Registered(a.Node, a.Life, a.Whole, floor)
 	}
+	var s hub.Session
 	err = l.regroup(ctx, []layout.NodeID{a.Node}, admit, func(next *layout.Layout) {
 		n := next.Node(a.Node)
 		s = hub.Session{Node: a.Node, Epoch: n.Epoch}
@@ -149,8 +169,10 @@ func (l *leader) Register(ctx context.Context, a hub.Application) (s hub.Session
 			l.Logger.Info("a node is up", "node", n.ID, "address", n.Address)
 		}
 	})
-	nudge(l.rollDue)
-	return s, err
+	if nudge(l.rollDue); err != nil {
+		return none, err
+	}
+	return s, nil
 }
 
 // Exchange implements hub.Hub.
