@@ -22,7 +22,9 @@ type Backoff struct {
 // returns an error that is both the context's and cause.
 func (b *Backoff) Wait(ctx context.Context, cause error) error {
 	b.pause = min(max(2*b.pause, firstPause), longestPause)
-	timer := time.NewTimer(b.pause/2 + rand.N(b.pause/2))
+	// The jitter is a hash of the clock, so a run under a simulated clock repeats itself.
+	jitter := rand.NewPCG(uint64(time.Now().UnixNano()), uint64(b.pause)).Uint64() % uint64(b.pause/2)
+	timer := time.NewTimer(b.pause/2 + time.Duration(jitter))
 	defer timer.Stop()
 	select {
 	case <-timer.C:

@@ -95,8 +95,8 @@ type Manager struct {
 	epoch atomic.Pointer[epoch]
 	// oldest and durable are the hub.Needs of the whole cluster.
 	oldest, durable atomic.Uint64
-	// exchanging keeps reports in order.
-	exchanging sync.Mutex
+	// exchanging is held by whoever sends a report, which keeps those in order.
+	exchanging chan struct{}
 	tenancy    tenancy
 	publisher  publisher
 	withdrawn  withdrawn
@@ -106,7 +106,7 @@ var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
 
 // NewManager returns a manager whose transactions wait until Run has registered it.
 func NewManager(config Config) *Manager {
-	m := &Manager{Config: config, queue: make(chan *commit, largestGroup)}
+	m := &Manager{Config: config, queue: make(chan *commit, largestGroup), exchanging: make(chan struct{}, 1)}
 	m.ctx, m.fail = context.WithCancelCause(context.Background())
 	m.tenancy.since, m.publisher.turn = time.Now(), make(chan struct{}, 1)
 	return m

@@ -118,8 +118,8 @@ func (m *Manager) exchange(ctx context.Context, e *epoch) error {
 }
 
 func (m *Manager) tell(ctx context.Context, e *epoch) (hub.Status, error) {
-	m.exchanging.Lock()
-	defer m.exchanging.Unlock()
+	m.exchanging <- struct{}{}
+	defer func() { <-m.exchanging }()
 	report := m.report()
 	report.Log = e.oldestLog(m.Layouts)
 	status, err := e.hub.Exchange(ctx, e.Session, report)
