@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"fmt"
 	"maps"
 
 	"github.com/kivi-engine/kivi/btree"
@@ -12,6 +13,8 @@ import (
 )
 
 // The methods of this file implement migrate.Store, which documents them.
+
+var errRecovering = fmt.Errorf("%w: it is replaying what it has missed", layout.ErrMoveCancelled)
 
 // Reserve implements migrate.Store.
 func (s *Store) Reserve(ctx context.Context, id layout.PartitionID) (release func(), err error) {
@@ -39,6 +42,9 @@ func (s *Store) Pin(ctx context.Context, epoch layout.Revision) (_ *stack.Stack,
 	st := s.state.Load()
 	var p *partition
 	t, i, err := st.layout.Moving(epoch)
+	if err == nil && st.recovering {
+		err = errRecovering
+	}
 	if err == nil {
 		p, err = st.find(t, t.Partitions[i].Range.From)
 	}
@@ -51,8 +57,9 @@ func (s *Store) Pin(ctx context.Context, epoch layout.Revision) (_ *stack.Stack,
 
 // Edit implements migrate.Store.
 func (s *Store) Edit(ctx context.Context) (*btree.Edit, error) {
-	if _, err := s.serving(ctx, 0); err != nil {
-		return nil, err
+	// To wait would fill the buffer, which stops the commits that the recovery waits for.
+	if s.Recovering() {
+		return nil, errRecovering
 	}
 	// A run must not come to lie over a copy that is newer than it.
 	if err := s.absorbed(ctx); err != nil {

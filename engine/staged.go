@@ -68,14 +68,16 @@ func (s *Store) Stage(ctx context.Context, step txn.Staging) (err error) {
 	return nil
 }
 
-// attach makes a run readable, unless a move could miss it.
+// attach makes a run readable, unless a move could miss it. One that comes late, after the leader has
+// redone its commit, must not lie over later versions whose timestamps have been collected.
 func (s *Store) attach(ctx context.Context, run *spill.Run, step txn.Staging) (err error) {
 	if _, err := s.layouts.Reach(ctx, step.Revision); err != nil {
 		return err
 	}
+	passed := func(p *partition) bool { return step.Commit <= p.mark }
 	s.update(func(st *state) {
 		for id := range run.Bounds() {
-			if t := st.layout.Table(id); st.recovering || t != nil && t.MovedSince(step.Revision) {
+			if t := st.layout.Table(id); st.recovering || t != nil && t.MovedSince(step.Revision) || slices.ContainsFunc(st.tables[id], passed) {
 				err = errNotStaged
 				return
 			}

@@ -72,6 +72,11 @@ func (mv *move) ask(ctx context.Context, what kind) error {
 }
 
 func (mv *move) record(ctx context.Context) error {
+	if mv.layouts.Current().IsUp(mv.order.To) {
+		if err := mv.ask(ctx, areYouReady); err != nil {
+			return err
+		}
+	}
 	l, err := mv.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
 		return l.StartMove(mv.order.Partition, mv.self, mv.order.To)
 	})

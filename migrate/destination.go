@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -27,6 +28,9 @@ type arrival struct {
 
 // Receive takes a message from the origin.
 func (m *Mover) Receive(ctx context.Context, message Message) (Receipt, error) {
+	if message.Kind == areYouReady {
+		return Receipt{}, m.ready(ctx, message.Revision)
+	}
 	if message.Kind == startBuffering {
 		return Receipt{}, m.expect(ctx, message.Epoch)
 	}
@@ -47,6 +51,16 @@ func (m *Mover) Receive(ctx context.Context, message Message) (Receipt, error) {
 	}
 	err = m.advance(ctx, a, message)
 	return Receipt{Hurry: m.store.Pressed()}, err
+}
+
+var errNotReady = fmt.Errorf("the destination is still recovering: %w", fault.ErrRedirect)
+
+func (m *Mover) ready(ctx context.Context, revision layout.Revision) error {
+	l, err := m.layouts.Reach(ctx, revision)
+	if err == nil && l.IsUp(m.self) && m.store.Recovering() {
+		return errNotReady
+	}
+	return err
 }
 
 // expect starts an arrival. The store buffers from the moment that it knows the epoch.

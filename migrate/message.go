@@ -12,7 +12,7 @@ import (
 // messageBytes is about what one message carries.
 const messageBytes = 1 << 20
 
-// kind is what a message asks of the destination, in this order. The numbers are sent: only append.
+// kind is what a message asks of the destination. The numbers are sent: only append.
 type kind uint8
 
 const (
@@ -22,6 +22,8 @@ const (
 	addVersions
 	drainBuffer
 	settle
+	// areYouReady comes before the move has an epoch.
+	areYouReady
 )
 
 // Message goes from the origin to the destination. None is sent twice: a lost one cancels the move.

@@ -1,7 +1,7 @@
 // Package migrate moves a partition to another node while transactions go on.
 // The origin coordinates:
 //
-//  1. It records the move under a new epoch, and the destination starts buffering.
+//  1. Once the destination is ready, it records the move under a new epoch, and that starts buffering.
 //  2. Managers write to both nodes. The origin refuses writes routed before the
 //     epoch, so each write is either in what it pins next or sent to the destination.
 //  3. It pins its tree, caches and flush mark, and streams them.
@@ -31,6 +31,8 @@ type Store interface {
 	// Pin returns the origin's versions, and the timestamp through which its tree has every commit.
 	Pin(ctx context.Context, epoch layout.Revision) (s *stack.Stack, mark mvcc.Timestamp, release func(), err error)
 
+	// Recovering reports whether the node is still replaying what it has missed, when Pin and Edit fail.
+	Recovering() bool
 	// Edit starts the destination's tree.
 	Edit(ctx context.Context) (*btree.Edit, error)
 	// Pressed reports whether the buffers are so full that writes may soon pause.

@@ -29,8 +29,11 @@ import (
 //	commit K V TS [NODE]   applies a write, or with V "-" a delete, to every copy or to one
 //	stale K V TS           applies it to a, as a manager would that has not heard of the move
 //	snapshot TS            says that all through TS is applied, and that nobody reads below it
+//	attach K V TS          gives the write to a as a large commit
 //	flush NODE
+//	readmit NODE           takes it for down and lets it in again, so that it is recovering until "recover NODE"
 //	record, dual-write, pin, copy, drain, settle, switch   are the steps of a move to the other node
+//	prepare, record-prepared   are the halves of record
 //	end                    is what follows the last step, or any step of a move that is given up
 //	restart NODE           loses its memory, and replays every commit so far
 //	read K TS...           asks both nodes
@@ -170,6 +173,21 @@ func (s *story) play(command string, args []string) (err error) {
 		}
 	case "stale":
 		err = s.nodes["a"].store.Apply(ctx, p.Epoch-1, s.write(args))
+	case "attach":
+		if err = s.nodes["a"].store.Stage(ctx, txn.Staging{ID: 1, Writes: s.write(args)}); err == nil {
+			err = s.nodes["a"].store.Stage(ctx, txn.Staging{ID: 1, Parts: 1, Commit: s.timestamp(args[2]), Revision: revision})
+		}
+	case "readmit":
+		n := s.nodes[args[0]]
+		_, err = n.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
+			return l.Registered(n.self, l.Node(n.self).Life+1, false, 0), nil
+		})
+	case "recover":
+		n := s.nodes[args[0]]
+		err = n.store.Restore(ctx, s.log.Writes)
+		n.store.Recovered(n.layouts.Current().Node(n.self).Admitted)
+	case "prepare":
+		s.move, err = s.nodes[nameOf(p.Owner)].prepare(ctx, layout.Move{Partition: partition, To: 3 - p.Owner})
 	case "snapshot":
 		s.now.Store(uint64(s.timestamp(args[0])))
 	case "flush":
@@ -189,7 +207,7 @@ func (s *story) play(command string, args []string) (err error) {
 	default:
 		mv := s.move
 		err = map[string]func(context.Context) error{
-			"dual-write": mv.dualWrite, "pin": mv.pin, "copy": mv.copy, "drain": mv.drain, "settle": mv.settle, "switch": mv.switchOwner,
+			"record-prepared": mv.record, "dual-write": mv.dualWrite, "pin": mv.pin, "copy": mv.copy, "drain": mv.drain, "settle": mv.settle, "switch": mv.switchOwner,
 		}[command](ctx)
 	}
 	return err
