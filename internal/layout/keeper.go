@@ -17,6 +17,8 @@ type Keeper struct {
 	mu      sync.Mutex
 	current atomic.Pointer[known]
 	latest  atomic.Uint64
+	// doubtful is the newest revision that this keeper has tried to write, with an unknown outcome.
+	doubtful atomic.Uint64
 }
 
 type known struct {
@@ -94,6 +96,7 @@ func (k *Keeper) Reach(ctx context.Context, revision Revision) (*Layout, error) 
 }
 
 // Change commits what edit makes of the newest layout, and calls it again if another change comes first.
+// Once it has succeeded, no earlier change of this keeper that has failed can still be made.
 func (k *Keeper) Change(ctx context.Context, edit func(*Layout) (*Layout, error)) (*Layout, error) {
 	for {
 		old, err := k.Refresh(ctx)
@@ -101,6 +104,9 @@ func (k *Keeper) Change(ctx context.Context, edit func(*Layout) (*Layout, error)
 			return nil, err
 		}
 		next, err := edit(old)
+		if err == nil && next == old && old.Revision < Revision(k.doubtful.Load()) {
+			next = old.define(func(draft) {})
+		}
 		if err != nil || next == old {
 			return next, err
 		}
@@ -109,6 +115,11 @@ func (k *Keeper) Change(ctx context.Context, edit func(*Layout) (*Layout, error)
 		if err == nil {
 			k.install(next)
 			return next, nil
+		}
+		if errors.Is(err, fault.ErrUnreachable) {
+			k.mu.Lock()
+			k.doubtful.Store(max(k.doubtful.Load(), uint64(next.Revision)))
+			k.mu.Unlock()
 		}
 		if !errors.Is(err, fault.ErrRedirect) {
 			return nil, err
