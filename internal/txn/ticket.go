@@ -64,7 +64,7 @@ func (m *Manager) Resolve(ctx context.Context, t backend.Ticket, withdraw func(c
 		return withdraw(ctx)
 	})
 	if err == nil {
-		err = m.Settle(ctx)
+		err = m.settleInNewestTerm(ctx)
 	}
 	if err != nil {
 		return 0, err
@@ -74,6 +74,19 @@ func (m *Manager) Resolve(ctx context.Context, t backend.Ticket, withdraw func(c
 		return err
 	})
 	return commit, err
+}
+
+// settleInNewestTerm is a Settle that no deposed leader has answered.
+func (m *Manager) settleInNewestTerm(ctx context.Context) error {
+	for {
+		term := m.Layouts.Current().Term
+		if err := m.Settle(ctx); err != nil {
+			return err
+		}
+		if l, err := m.Newest(ctx); err != nil || l.Term == term {
+			return err
+		}
+	}
 }
 
 // Logs returns the logs of the cluster.
