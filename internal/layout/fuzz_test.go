@@ -15,7 +15,7 @@ import (
 func FuzzRecords(f *testing.F) {
 	table, err := schema.New("t", []schema.Column{{Name: "id", Type: value.Type{Kind: value.Int64}}, {Name: "s", Type: value.Type{Kind: value.String}}}, []string{"id"})
 	check.OK(f, err)
-	l, err := New().WithNode("a", "first").WithNode("b", "second").WithTable(table, FirstNode, 0)
+	l, err := New().WithNode("a", "first").WithNode("b", "second").Registered(2, 1, false, 0).WithTable(table, FirstNode, 0)
 	check.OK(f, err)
 	id, middle := l.Tables()[0].Partitions[0].ID, key.Append(nil, value.OfInt(5))
 	l, err = l.Split(id, FirstNode, middle)

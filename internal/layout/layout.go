@@ -61,6 +61,8 @@ type Head struct {
 	Buckets Buckets    `cbor:"12,keyasint,omitzero"`
 	// Forgotten is at or above every commit of the logs that are no longer listed.
 	Forgotten mvcc.Timestamp `cbor:"13,keyasint,omitempty"`
+	// Durable is a timestamp through which every copy has every commit in its tree, so no log is needed that far.
+	Durable mvcc.Timestamp `cbor:"14,keyasint,omitempty"`
 }
 
 // Partition is a key range of a table.

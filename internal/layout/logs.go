@@ -57,7 +57,11 @@ func (h *Head) Intact(g Log) bool {
 func (h *Head) LogCopies() int { return max(h.Replicas, 2) }
 
 // assignLogs opens a log for each manager that has none, or has one that lacks a holder.
+// Only a cluster of two goes on with one holder: a larger one must be able to do without any node.
 func (d draft) assignLogs() {
+	if len(d.Up()) < 2 && len(d.Nodes) > 2 {
+		return
+	}
 	load := map[NodeID]int{}
 	var lacking []Node
 	for _, n := range d.Nodes {
@@ -107,4 +111,12 @@ func (l *Layout) WithoutLogs(needless func(Log) bool) *Layout {
 		}
 		d.Logs = slices.DeleteFunc(d.Logs, needless)
 	})
+}
+
+// WithDurable notes a timestamp that every tree has reached, if that makes a closed log needless for a replay.
+func (l *Layout) WithDurable(durable mvcc.Timestamp) *Layout {
+	if !slices.ContainsFunc(l.Logs, func(g Log) bool { return g.Closed && l.Durable < g.End && g.End <= durable }) {
+		return l
+	}
+	return l.amend(func(d draft) { d.Durable = durable })
 }

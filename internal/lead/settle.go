@@ -137,6 +137,9 @@ func (s *settler) moveBuckets() {
 
 func (s *settler) forgetLogs() {
 	l, durable, now := s.Layouts.Current(), s.Status().Needs.Durable, time.Now()
+	if l.WithDurable(durable) != l {
+		_, _ = s.change(func(old *layout.Layout) *layout.Layout { return old.WithDurable(durable) })
+	}
 	closed := map[mvcc.LogID]time.Time{}
 	for _, log := range l.Logs {
 		if log.Closed {

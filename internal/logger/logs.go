@@ -60,6 +60,7 @@ func (s Logs) Close(ctx context.Context, log layout.Log, visible mvcc.Timestamp)
 // each and in any order. Each log must be closed, or through must be a snapshot. If a log can't be read
 // from any holder, the error is a fault.ErrUnreachable, and a later call may succeed.
 func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc.Timestamp, apply func(mvcc.Writes) error) error {
+	above = max(above, s.Layouts.Current().Durable)
 	logs = slices.DeleteFunc(slices.Clone(logs), func(log layout.Log) bool { return log.Closed && log.End <= above })
 	failed := map[layout.NodeID]error{}
 	for len(logs) > 0 {
