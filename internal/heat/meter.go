@@ -1,0 +1,142 @@
+// Package heat measures the work that a partition does, and where among its keys.
+// One unit of work is a point read, a write, or a scan's visit to a leaf.
+package heat
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// One operation in sampleEvery leaves its key, and the newest keptKeys are kept.
+	sampleEvery = 16
+	keptKeys    = 256
+	// longestKey cuts a sample. What is left still lies among the same keys.
+	longestKey = 256
+	// coldWork is the units a second below which a partition is cold.
+	coldWork = 10
+)
+
+// Meter belongs to one copy of a partition. It is safe for many goroutines, and a nil one measures nothing.
+type Meter struct {
+	reads, writes, written atomic.Int64
+
+	mu sync.Mutex
+	// keys is a ring, and sampled counts all that have entered it.
+	keys    [][]byte
+	sampled int
+	rates   struct{ reads, writes, written Rate }
+	// owned is the role that the rates were measured in, and warm when they were last above coldWork.
+	owned bool
+	warm  time.Time
+}
+
+// Read counts a read at a key.
+func (m *Meter) Read(k []byte) {
+	if m != nil {
+		m.reads.Add(1)
+		m.sample(k)
+	}
+}
+
+// Write counts a write of so many bytes.
+func (m *Meter) Write(k []byte, size int) {
+	if m != nil {
+		m.writes.Add(1)
+		m.written.Add(int64(size))
+		m.sample(k)
+	}
+}
+
+func (m *Meter) sample(k []byte) {
+	if rand.Uint32()%sampleEvery != 0 || !m.mu.TryLock() {
+		return
+	}
+	defer m.mu.Unlock()
+	if len(m.keys) < keptKeys {
+		m.keys = append(m.keys, nil)
+	}
+	slot := &m.keys[m.sampled%keptKeys]
+	*slot, m.sampled = append((*slot)[:0], k[:min(len(k), longestKey)]...), m.sampled+1
+}
+
+// Reading is the recent work of a partition, for each second.
+type Reading struct {
+	Reads   float64 `cbor:"1,keyasint,omitempty"`
+	Writes  float64 `cbor:"2,keyasint,omitempty"`
+	Written float64 `cbor:"3,keyasint,omitempty"`
+	// Age is for how long it has been measured, and Cold for how long there has been next to none.
+	Age  time.Duration `cbor:"4,keyasint,omitempty"`
+	Cold time.Duration `cbor:"5,keyasint,omitempty"`
+	// Divisible says that Middle has a key.
+	Divisible bool `cbor:"6,keyasint,omitempty"`
+}
+
+// Reading starts anew when the copy has become the owner, or has ceased to be.
+func (m *Meter) Reading(now time.Time, owned bool) Reading {
+	if m == nil {
+		return Reading{}
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	rates := &m.rates
+	if owned != m.owned {
+		m.owned, rates.reads, rates.writes, rates.written = owned, Rate{}, Rate{}, Rate{}
+	}
+	r := Reading{
+		Reads: rates.reads.Of(m.reads.Load(), now), Writes: rates.writes.Of(m.writes.Load(), now),
+		Written: rates.written.Of(m.written.Load(), now), Age: rates.reads.age(),
+	}
+	if m.warm.IsZero() || r.Reads+r.Writes >= coldWork {
+		m.warm, r.Divisible = now, owned && m.middle() != nil
+	}
+	r.Cold = now.Sub(m.warm)
+	return r
+}
+
+// Middle returns the key that best halves the recent work. It returns nil if nearly all is at one
+// key, or if the work creeps along the keys, as appends do, since a cut would soon lie behind it.
+func (m *Meter) Middle() []byte {
+	if m == nil {
+		return nil
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.Clone(m.middle())
+}
+
+func (m *Meter) middle() []byte {
+	const fewest = 32
+	count := len(m.keys)
+	if count < fewest {
+		return nil
+	}
+	sorted := slices.SortedFunc(slices.Values(m.keys), bytes.Compare)
+	cut := 0
+	for i := 1; i < count; i++ {
+		if !bytes.Equal(sorted[i-1], sorted[i]) && min(i, count-i) > min(cut, count-cut) {
+			cut = i
+		}
+	}
+	oldest := m.sampled % count
+	inTurn := slices.Concat(m.keys[oldest:], m.keys[:oldest])
+	if !divides(sorted[cut], inTurn[:count/4]) || !divides(sorted[cut], inTurn[count-count/4:]) {
+		return nil
+	}
+	return sorted[cut]
+}
+
+// divides reports whether a tenth of some keys or more lie on either side of a cut.
+func divides(cut []byte, keys [][]byte) bool {
+	below := 0
+	for _, k := range keys {
+		if bytes.Compare(k, cut) < 0 {
+			below++
+		}
+	}
+	return 10*min(below, len(keys)-below) >= len(keys)
+}
