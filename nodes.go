@@ -16,13 +16,22 @@ type Node struct {
 	ID int
 	// Address is empty in an embedded DB.
 	Address string
-	// State is "up", "recovering" or "down". A later release may have more.
+	// State is "up", "recovering", "silent", "down", "draining" or "drained". A later release may have more.
 	State string
 	// Leader says that it orders the commits, and Voter that it has a seat in the embedded etcd.
 	Leader, Voter bool
 	// Partitions counts those that it owns, and Replicas its copies of others.
 	Partitions, Replicas int
+	// Clients counts those that are connected to it.
+	Clients int
+	// Load is the point reads, writes and scanned leaves a second in its partitions, and CPU the cores that its process uses. Both look back a few seconds.
+	Load, CPU float64
+	// Received sums up the moves that have come to it since it started.
+	Received MoveTotals
 }
+
+// MoveTotals has the bytes that moves have copied, the changes that were buffered during the copies, and the repeats that were dropped.
+type MoveTotals struct{ Bytes, Buffered, Repeats int64 }
 
 // Nodes describes the members of the cluster. It takes no snapshot, so it answers while transactions wait.
 func (db *DB) Nodes(ctx context.Context) (NodesReport, error) {
@@ -35,7 +44,10 @@ func (db *DB) Nodes(ctx context.Context) (NodesReport, error) {
 	}
 	report := NodesReport{Replicas: health.Replicas, Short: health.Short, Offline: health.Offline}
 	for _, n := range health.Nodes {
-		report.Nodes = append(report.Nodes, Node{int(n.ID), n.Address, string(n.State), n.Leader, n.Voter, n.Partitions, n.Replicas})
+		report.Nodes = append(report.Nodes, Node{
+			ID: int(n.ID), Address: n.Address, State: string(n.State), Leader: n.Leader, Voter: n.Voter, Partitions: n.Partitions, Replicas: n.Replicas,
+			Clients: n.Usage.Clients, Load: n.Usage.Work, CPU: n.Usage.CPU, Received: MoveTotals(n.Usage.Received),
+		})
 	}
 	return report, nil
 }

@@ -79,3 +79,23 @@ func (r *remote) Check(ctx context.Context) (backend.Checked, error) {
 func (r *remote) Health(ctx context.Context) (backend.Health, error) {
 	return repeat(ctx, r, wire.Health, wire.None{})
 }
+
+func (r *remote) Balancing(ctx context.Context) (backend.Balancing, error) {
+	return repeat(ctx, r, wire.Balancing, wire.None{})
+}
+
+func (r *remote) PauseBalancer(ctx context.Context, paused bool) error {
+	_, err := repeat(ctx, r, wire.PauseBalancer, paused)
+	return err
+}
+
+func (r *remote) Drain(ctx context.Context, address string) error {
+	r.pool.Release(ctx)
+	_, err := repeat(ctx, r, wire.Drain, address)
+	return err
+}
+
+func (r *remote) Undrain(ctx context.Context, address string) error {
+	_, err := repeat(ctx, r, wire.Undrain, address)
+	return err
+}

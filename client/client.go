@@ -39,7 +39,8 @@ type Options struct {
 
 // Dial connects to the first node that answers. addresses is "host:port", or several with commas between them.
 // The client learns of the other members from that node. It moves to one of them when its own is
-// lost, is silent for 2 s, or does not serve while another does. The DB must be closed.
+// lost, is silent for 2 s, or does not serve while another does, and between
+// transactions when its node refers it to another. The DB must be closed.
 func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, error) {
 	if strings.ContainsAny(addresses, "@?") {
 		// It is not quoted, since it may hold a secret.

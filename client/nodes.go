@@ -88,6 +88,10 @@ func (n *nodes) dial(ctx context.Context) (*wire.Conn, error) {
 	home, addresses := n.known()
 	c, failures := n.race(ctx, addresses, headStart, false)
 	if c != nil {
+		if referred := n.follow(ctx, c.Greeting); referred != nil {
+			c.Close()
+			c = referred
+		}
 		n.settle(home, c.Address())
 		return c, nil
 	}
@@ -160,6 +164,17 @@ func (n *nodes) connectTo(ctx context.Context, address string) (*wire.Conn, erro
 		return nil, &wire.Refusal{Address: address, Cause: errOtherCluster}
 	}
 	return c, nil
+}
+
+// follow returns a connection to the node that a greeting refers the client to, if there is one and it serves.
+func (n *nodes) follow(ctx context.Context, g wire.Greeting) *wire.Conn {
+	if g.Referral == "" {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, n.pace.silence)
+	defer cancel()
+	c, _ := n.race(ctx, []string{g.Referral}, headStart, true)
+	return c
 }
 
 // learn takes what a node says, and reports whether it is of the cluster that the client began with.

@@ -111,6 +111,13 @@ func (p *pinger) ping() condition {
 	ctx, cancel := p.withinSilence()
 	defer cancel()
 	g, err := p.greet(ctx)
+	if c := p.follow(p.life, g); c != nil {
+		c.Close()
+		// The transactions that are open end where they are.
+		p.settle(p.address, c.Address())
+		p.pool.Trim(p.address, false)
+		return working
+	}
 	_, refused := errors.AsType[*wire.Refusal](err)
 	switch {
 	case err == nil && !g.Serving:

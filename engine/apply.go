@@ -91,6 +91,9 @@ func (s *Store) add(st *state, t *layout.Table, w mvcc.Write) error {
 			return err
 		}
 		if w.Commit > p.mark {
+			if !p.arriving && !st.recovering {
+				p.Heat.Write(w.Key, len(w.Key)+len(w.Row))
+			}
 			s.cached.Add(p.Caches[0].Take(w))
 		}
 		if w.Erases == nil {

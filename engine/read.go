@@ -50,6 +50,7 @@ func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, erro
 		if err != nil {
 			return row.Ref{}, err
 		}
+		p.Heat.Read(k)
 		found, err := st.readable(p).Get(k, read.View.Snapshot)
 		// A flush has overtaken the read, and the new tree has the same rows.
 		if err == nil || !errors.Is(err, block.ErrGone) && !errors.Is(err, spill.ErrGone) || s.state.Load() == st {

@@ -62,8 +62,8 @@ func (s *Store) reshape(ctx context.Context, edit func(*layout.Layout) (*layout.
 }
 
 // Split implements node.Owner.
-func (s *Store) Split(ctx context.Context, id layout.PartitionID) error {
-	release, err := s.reserve(ctx, id)
+func (s *Store) Split(ctx context.Context, order layout.Order) error {
+	release, err := s.reserve(ctx, order.Partition)
 	if err != nil {
 		return err
 	}
@@ -71,10 +71,11 @@ func (s *Store) Split(ctx context.Context, id layout.PartitionID) error {
 	if err := s.absorbed(ctx); err != nil {
 		return err
 	}
-	return s.split(ctx, id)
+	return s.split(ctx, order)
 }
 
-func (s *Store) split(ctx context.Context, id layout.PartitionID) error {
+func (s *Store) split(ctx context.Context, order layout.Order) error {
+	id := order.Partition
 	pin := s.blocks.Pin()
 	defer pin.Release()
 	st, err := s.settled(ctx)
@@ -85,11 +86,15 @@ func (s *Store) split(ctx context.Context, id layout.PartitionID) error {
 	if err != nil {
 		return err
 	}
-	k, err := split.Middle(&p.withTree(st.newest(p)).Stack)
+	middle := split.Middle
+	if order.ByLoad {
+		middle = split.MiddleOfLoad
+	}
+	k, err := middle(&p.withTree(st.newest(p)).Stack)
 	if err != nil {
 		return fmt.Errorf("partition %d of table %q can't be split: %w", id, p.table().Name, err)
 	}
-	return s.reshape(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.Split(id, s.id, k) })
+	return s.reshape(ctx, order.Mandate.Over(func(l *layout.Layout) (*layout.Layout, error) { return l.Split(id, s.id, k) }, id))
 }
 
 // splitLarge splits one partition that is due. The new layout brings upkeep back for the next.
@@ -107,7 +112,7 @@ func (s *Store) splitLarge() error {
 		if release == nil {
 			continue
 		}
-		err := s.split(s.ctx, placed.ID)
+		err := s.split(s.ctx, layout.Order{Partition: placed.ID})
 		if release(); !errors.Is(err, split.ErrTooSmall) {
 			return err
 		}
@@ -116,7 +121,8 @@ func (s *Store) splitLarge() error {
 }
 
 // Merge implements node.Owner.
-func (s *Store) Merge(ctx context.Context, id layout.PartitionID) error {
+func (s *Store) Merge(ctx context.Context, order layout.Order) error {
+	id := order.Partition
 	// Partitions are reserved from left to right, so two merges can't wait for each other.
 	release, err := s.reserve(ctx, id)
 	if err != nil {
@@ -135,5 +141,5 @@ func (s *Store) Merge(ctx context.Context, id layout.PartitionID) error {
 		return err
 	}
 	defer release()
-	return s.reshape(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.Merge(id, s.id) })
+	return s.reshape(ctx, order.Mandate.Over(func(l *layout.Layout) (*layout.Layout, error) { return l.Merge(id, s.id) }, id, right.ID))
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/catalog"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/heat"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -155,6 +156,10 @@ func (s *Store) update(change func(*state)) {
 	var cached int64
 	counted := map[*lsmcache.Cache]bool{}
 	for _, p := range next.all(nil) {
+		if p.Heat == nil && s.settings.Measured {
+			// Only a partition that nobody has seen yet is without one.
+			p.Heat = new(heat.Meter)
+		}
 		for _, c := range p.Caches {
 			if !counted[c] {
 				cached, counted[c] = cached+c.Bytes(), true

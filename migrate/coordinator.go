@@ -28,9 +28,15 @@ func (m *Mover) Move(ctx context.Context, order layout.Move) error {
 	}
 	if p := mv.placed(); p != nil && p.HeldBy(order.To) {
 		defer mv.unreserve()
-		if !order.DoneIn(p) {
-			_, err = m.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.Promoted(order.Partition, m.self, order.To) })
+		if order.DoneIn(p) && order.Mandate.By != layout.Hand {
+			return nil
 		}
+		_, err = m.layouts.Change(ctx, order.Mandate.Over(func(l *layout.Layout) (*layout.Layout, error) {
+			if order.DoneIn(p) {
+				return l, nil
+			}
+			return l.Promoted(order.Partition, m.self, order.To)
+		}, order.Partition))
 		return err
 	}
 	for _, step := range []func(context.Context) error{mv.record, mv.dualWrite, mv.pin, mv.copy, mv.drain, mv.settle, mv.switchOwner} {
@@ -77,9 +83,9 @@ func (mv *move) record(ctx context.Context) error {
 			return err
 		}
 	}
-	l, err := mv.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
+	l, err := mv.layouts.Change(ctx, mv.order.Mandate.Over(func(l *layout.Layout) (*layout.Layout, error) {
 		return l.StartMove(mv.order.Partition, mv.self, mv.order.To)
-	})
+	}, mv.order.Partition))
 	if err != nil {
 		return err
 	}

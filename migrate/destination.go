@@ -49,6 +49,10 @@ func (m *Mover) Receive(ctx context.Context, message Message) (Receipt, error) {
 	if t := l.Table(a.table); t != nil {
 		a.tree.Under(t.Format)
 	}
+	for _, leaf := range message.Leaves {
+		m.received.bytes.Add(int64(len(leaf)))
+	}
+	m.received.bytes.Add(int64(len(message.Versions)))
 	err = m.advance(ctx, a, message)
 	return Receipt{Hurry: m.store.Pressed()}, err
 }
@@ -122,6 +126,7 @@ func (m *Mover) advance(ctx context.Context, a *arrival, message Message) error 
 		return backfill(message.Versions)
 	case what == drainBuffer && a.buffer != nil:
 		// New writes go to the copy by now, so one pass catches up.
+		m.received.buffered.Add(int64(a.buffer.Len()))
 		err := inParts(a.table, key.Range{}, []*lsmcache.Cache{a.buffer}, backfill)
 		a.buffer, a.drained = nil, err == nil
 		return err

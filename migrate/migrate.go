@@ -16,6 +16,7 @@ package migrate
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -61,7 +62,8 @@ type Mover struct {
 	layouts *layout.Keeper
 	network Network
 	// skipped hears of each repeat that the destination drops.
-	skipped func(mvcc.Version)
+	skipped  func(mvcc.Version)
+	received struct{ bytes, buffered, repeats atomic.Int64 }
 
 	ctx        context.Context
 	stop       context.CancelFunc
@@ -73,9 +75,18 @@ type Mover struct {
 
 // New returns the mover of a node.
 func New(self layout.NodeID, store Store, layouts *layout.Keeper, network Network) *Mover {
-	m := &Mover{self: self, store: store, layouts: layouts, network: network, skipped: func(mvcc.Version) {}, arrivals: map[layout.Revision]*arrival{}}
+	m := &Mover{self: self, store: store, layouts: layouts, network: network, arrivals: map[layout.Revision]*arrival{}}
+	m.skipped = func(mvcc.Version) { m.received.repeats.Add(1) }
 	m.ctx, m.stop = context.WithCancel(context.Background())
 	return m
+}
+
+// Totals sums up moves: the bytes of their leaves and versions, the changes that were buffered meanwhile, and the repeats that were dropped.
+type Totals struct{ Bytes, Buffered, Repeats int64 }
+
+// Received returns the totals of the moves that have come to this node.
+func (m *Mover) Received() Totals {
+	return Totals{m.received.bytes.Load(), m.received.buffered.Load(), m.received.repeats.Load()}
 }
 
 // Close ends the background work. No other call may be under way.

@@ -8,6 +8,7 @@ import (
 	"net"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
@@ -63,7 +64,8 @@ func withArticle(right secure.Right) string {
 
 // hello settles the caller's right, for as long as the connection lasts, and tells a client how the node is.
 func (s *session) hello(_ context.Context, g wire.Greeting) (wire.Greeting, error) {
-	if s.right == secure.Anyone {
+	ping := s.right != secure.Anyone
+	if !ping {
 		if err := s.letIn(g); err != nil {
 			return wire.Greeting{}, err
 		}
@@ -75,9 +77,13 @@ func (s *session) hello(_ context.Context, g wire.Greeting) (wire.Greeting, erro
 	reply.Cluster, reply.Serving = s.cluster.name, s.ready()
 	reply.Node, reply.Reached = s.cluster.self, s.reached()
 	reply.Idle, reply.RequestBytes = s.gate.idleConn, clientRequestBytes
-	for _, member := range s.layouts.Current().Nodes {
-		reply.Members = append(reply.Members, member.Address)
+	l := s.layouts.Current()
+	for _, member := range l.Nodes {
+		if member.Stage != layout.Drained {
+			reply.Members = append(reply.Members, member.Address)
+		}
 	}
+	reply.Referral = l.Address(s.cluster.referral(l, g.Client, ping))
 	return reply, nil
 }
 

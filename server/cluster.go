@@ -30,7 +30,9 @@ type cluster struct {
 	// handover is nil unless this is the first node.
 	handover *meta.Handover
 	// joining says that the node is new to the cluster in this run.
-	joining bool
+	joining   bool
+	meters    meters
+	referrals referrals
 
 	mu     sync.Mutex
 	peers  map[layout.NodeID]*peer

@@ -87,10 +87,14 @@ func (d *directory) learn(heard contacts) (changed bool) {
 	return changed
 }
 
-func (d *directory) save() {
+func (d *directory) save() { d.amend(func(*catalog.Identity) {}) }
+
+// amend writes the addresses down, with a further change.
+func (d *directory) amend(change func(*catalog.Identity)) {
 	d.saving.Lock()
 	defer d.saving.Unlock()
 	identity := d.catalog.Identity()
+	change(&identity)
 	if identity.Members = d.contacts(); len(identity.Members) == 1 {
 		return
 	}

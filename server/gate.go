@@ -23,6 +23,8 @@ type gate struct {
 	seated  map[*visit]*session
 	clients map[wire.ClientID]*caller
 	peers   int
+	// calls counts those of the clients that have left.
+	calls int64
 }
 
 // visit is a connection.
@@ -130,6 +132,7 @@ func (g *gate) leave(v *visit) {
 	case v.client == nil:
 		g.forget(v)
 	default:
+		g.calls += int64(g.seated[v].calls.Load() / 2)
 		delete(g.seated, v)
 		if v.client.seats--; v.client.seats == 0 {
 			delete(g.clients, v.client.id)
@@ -167,6 +170,9 @@ func (g *gate) sweep(expire func(s *session, calls uint64, why reason)) {
 // census is the connections of a moment.
 type census struct {
 	strangers, clients, peers, transactions int
+	// callers counts the clients themselves, and calls all that any client has made.
+	callers int
+	calls   int64
 	// oldest is the age of the oldest transaction.
 	oldest time.Duration
 }
@@ -174,8 +180,9 @@ type census struct {
 func (g *gate) census() census {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	c := census{strangers: len(g.waiting), clients: len(g.seated), peers: g.peers}
+	c := census{strangers: len(g.waiting), clients: len(g.seated), peers: g.peers, callers: len(g.clients), calls: g.calls}
 	for _, s := range g.seated {
+		c.calls += int64(s.calls.Load() / 2)
 		if began := s.began.Load(); began != nil {
 			c.transactions, c.oldest = c.transactions+1, max(c.oldest, time.Since(*began))
 		}

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/catalog"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/meta"
 	"github.com/kivi-engine/kivi/internal/retry"
@@ -109,6 +110,11 @@ func (c *cluster) takePart(caller context.Context) error {
 	if c.seat == nil {
 		return nil
 	}
+	running.Go(func() {
+		if _, err := c.layouts.Await(ctx, func(l *layout.Layout) bool { return l.Node(c.self).Stage != layout.Working }); err == nil {
+			c.directory.amend(func(identity *catalog.Identity) { identity.Unseated = true })
+		}
+	})
 	running.Go(func() {
 		failing := false
 		every(ctx, func() {

@@ -112,7 +112,7 @@ func (c *cluster) embedEtcd(ctx context.Context, handedOver bool) error {
 
 // votesAlone reports whether no other node can have a seat.
 func (c *cluster) votesAlone() bool {
-	return c.self == layout.FirstNode && len(c.directory.others()) < 2
+	return c.self == layout.FirstNode && len(c.directory.others()) < 2 && !c.store.Catalog().Identity().Unseated
 }
 
 func (c *cluster) roster() meta.Roster {

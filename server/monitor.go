@@ -46,7 +46,7 @@ func (n *Node) serveMonitors() (stop func()) {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", n.forReaders(promhttp.HandlerFor(n.metrics.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})))
 	// These two are open to all, so the cause is only in the log.
-	mux.Handle("GET /healthz", probe(func() bool { return n.failure() == nil }, "the node has failed; see its log, and start it again"))
+	mux.Handle("GET /healthz", probe(func() bool { return n.failure() == nil || n.node.Drained() }, "the node has failed; see its log, and start it again"))
 	mux.Handle("GET /readyz", probe(n.ready, "the node is not serving"))
 	server := &http.Server{
 		Handler: mux, ReadTimeout: monitorTimeout, WriteTimeout: monitorTimeout, MaxHeaderBytes: 16 << 10,

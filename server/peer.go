@@ -83,12 +83,12 @@ func (p *peer) Sizes(ctx context.Context, revision layout.Revision, table schema
 	return sizesCall.Do(ctx, &p.pool, sizesRequest{revision, table})
 }
 
-func (p *peer) Split(ctx context.Context, id layout.PartitionID) error {
-	return onlyError(splitCall.Do(ctx, &p.pool, id))
+func (p *peer) Split(ctx context.Context, order layout.Order) error {
+	return onlyError(splitCall.Do(ctx, &p.pool, order))
 }
 
-func (p *peer) Merge(ctx context.Context, id layout.PartitionID) error {
-	return onlyError(mergeCall.Do(ctx, &p.pool, id))
+func (p *peer) Merge(ctx context.Context, order layout.Order) error {
+	return onlyError(mergeCall.Do(ctx, &p.pool, order))
 }
 
 func (p *peer) Move(ctx context.Context, order layout.Move) error {
@@ -107,8 +107,20 @@ func (p *peer) Withdraw(ctx context.Context, ticket mvcc.Ticket) error {
 	return onlyError(withdrawCall.Do(ctx, &p.pool, ticket))
 }
 
-func (p *peer) Ping(ctx context.Context) (node.Pulse, error) {
-	return pingCall.Do(ctx, &p.pool, wire.None{})
+func (p *peer) Ping(ctx context.Context) error {
+	return onlyError(pingCall.Do(ctx, &p.pool, wire.None{}))
+}
+
+func (p *peer) Usage(ctx context.Context) (backend.Usage, error) {
+	return usageCall.Do(ctx, &p.pool, wire.None{})
+}
+
+func (p *peer) Refer(ctx context.Context, r backend.Referral) error {
+	return onlyError(referCall.Do(ctx, &p.pool, r))
+}
+
+func (p *peer) Balancing(ctx context.Context) (backend.Balancing, error) {
+	return balancerCall.Do(ctx, &p.pool, wire.None{})
 }
 
 func (p *peer) CatchUp(ctx context.Context, view hub.View) error {

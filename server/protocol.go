@@ -25,15 +25,18 @@ const (
 	applyCall    wire.Method[routed[mvcc.Writes], wire.None]                 = "/kivi/peer/Apply"
 	stageCall    wire.Method[txn.Staging, wire.None]                         = "/kivi/peer/Stage"
 	sizesCall    wire.Method[sizesRequest, map[layout.PartitionID]node.Size] = "/kivi/peer/Sizes"
-	splitCall    wire.Method[layout.PartitionID, wire.None]                  = "/kivi/peer/Split"
-	mergeCall    wire.Method[layout.PartitionID, wire.None]                  = "/kivi/peer/Merge"
+	splitCall    wire.Method[layout.Order, wire.None]                        = "/kivi/peer/Split"
+	mergeCall    wire.Method[layout.Order, wire.None]                        = "/kivi/peer/Merge"
 	moveCall     wire.Method[layout.Move, wire.None]                         = "/kivi/peer/Move"
 	deliverCall  wire.Method[migrate.Message, migrate.Receipt]               = "/kivi/peer/Deliver"
 	checkCall    wire.Method[wire.None, backend.Checked]                     = "/kivi/peer/Check"
 	compactCall  wire.Method[node.Effort, wire.None]                         = "/kivi/peer/Compact"
 	withdrawCall wire.Method[mvcc.Ticket, wire.None]                         = "/kivi/peer/Withdraw"
-	pingCall     wire.Method[wire.None, node.Pulse]                          = "/kivi/peer/Ping"
+	pingCall     wire.Method[wire.None, wire.None]                           = "/kivi/peer/Ping"
 	catchUpCall  wire.Method[hub.View, wire.None]                            = "/kivi/peer/CatchUp"
+	usageCall    wire.Method[wire.None, backend.Usage]                       = "/kivi/peer/Usage"
+	referCall    wire.Method[backend.Referral, wire.None]                    = "/kivi/peer/Refer"
+	balancerCall wire.Method[wire.None, backend.Balancing]                   = "/kivi/peer/Balancing"
 )
 
 // The calls to the leader. They mirror hub.Hub.

@@ -24,6 +24,12 @@ func handleClients(mux wire.Mux[*session]) {
 		return n.Move(ctx, p.Partition, p.Address)
 	})
 	handleOrder(mux, wire.Compact, secure.Admin, func(n *node.Node, ctx context.Context, _ wire.None) error { return n.Compact(ctx) })
+	handleOrder(mux, wire.PauseBalancer, secure.Admin, (*node.Node).PauseBalancer)
+	handleOrder(mux, wire.Drain, secure.Admin, (*node.Node).Drain)
+	handleOrder(mux, wire.Undrain, secure.Admin, (*node.Node).Undrain)
+	wire.Handle(mux, wire.Balancing, secure.Read, func(s *session, ctx context.Context, _ wire.None) (backend.Balancing, error) {
+		return s.node.Balancing(ctx)
+	})
 	wire.Handle(mux, wire.Resolve, secure.Write, func(s *session, ctx context.Context, i wire.Inquiry) (mvcc.Timestamp, error) {
 		return s.node.Resolve(ctx, i.Ticket, i.Strict)
 	})

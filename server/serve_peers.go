@@ -48,9 +48,14 @@ func handlePeers(mux wire.Mux[*session]) {
 	handlePeer(mux, deliverCall, func(s *session, ctx context.Context, m migrate.Message) (migrate.Receipt, error) {
 		return s.mover.Receive(ctx, m)
 	})
-	handlePeer(mux, pingCall, func(s *session, ctx context.Context, _ wire.None) (node.Pulse, error) {
-		return s.node.Local().Ping(ctx)
+	handlePeerOrder(mux, pingCall, func(p node.Peer, ctx context.Context, _ wire.None) error { return p.Ping(ctx) })
+	handlePeer(mux, usageCall, func(s *session, ctx context.Context, _ wire.None) (backend.Usage, error) {
+		return s.node.Local().Usage(ctx)
 	})
+	handlePeer(mux, balancerCall, func(s *session, ctx context.Context, _ wire.None) (backend.Balancing, error) {
+		return s.node.Local().Balancing(ctx)
+	})
+	handlePeerOrder(mux, referCall, node.Peer.Refer)
 	handlePeerOrder(mux, withdrawCall, node.Peer.Withdraw)
 	handlePeerOrder(mux, applyCall, func(p node.Peer, ctx context.Context, r routed[mvcc.Writes]) error {
 		if err := r.Body.Check(); err != nil {

@@ -46,6 +46,11 @@ type Options struct {
 	// Replicas sets the number of nodes that keep each partition, for the whole cluster.
 	// The default keeps the cluster's setting, which starts at 1.
 	Replicas int
+	// ScaleCommand is a program and its arguments, which the leader runs without a shell. It adds "out" and an address
+	// to join when the cluster needs a node, and "in" and a node's address when it has drained one. Give every node the same.
+	ScaleCommand []string
+	// MinNodes and MaxNodes bound that. ScaleCommand needs MaxNodes.
+	MinNodes, MaxNodes int
 	// Certs is this node's directory from kivi certs. With it, every connection uses TLS,
 	// and only a node with a certificate of the same CA can join.
 	Certs string
@@ -118,6 +123,10 @@ func startWithin(ctx context.Context, options Options, limits limits) (*Node, er
 	if options.Replicas < 0 {
 		return nil, fmt.Errorf("the number of replicas is negative: %d", options.Replicas)
 	}
+	if err := scale(&settings, options); err != nil {
+		return nil, err
+	}
+	settings.Measured = true
 	settings.Replicas = cmp.Or(options.Replicas, settings.Replicas)
 	n := &Node{settings: settings, gate: newGate(limits), refusals: newRefusals(settings.Logger), undo: []func() error{}}
 	if err := n.start(ctx, options); err != nil {

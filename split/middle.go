@@ -38,6 +38,22 @@ func Middle(s *stack.Stack) ([]byte, error) {
 	return k, err
 }
 
+var errNoMiddle = errors.New("its work has no middle")
+
+// MiddleOfLoad returns the key of a row that about halves the recent work on s.
+func MiddleOfLoad(s *stack.Stack) ([]byte, error) {
+	// A sample may be only the beginning of a key, which can't be shown as a bound.
+	sample := s.Heat.Middle()
+	if bytes.Compare(sample, s.Range.From) <= 0 || !s.Range.Contains(sample) {
+		return nil, errNoMiddle
+	}
+	rows, k, err := walk(s, key.Range{From: sample, To: s.Range.To}, 1)
+	if err == nil && rows == 0 {
+		err = errNoMiddle
+	}
+	return k, err
+}
+
 // estimateMiddle weighs the tree's row counts against samples of the caches.
 func estimateMiddle(s *stack.Stack) (k []byte, err error) {
 	samples := s.Samples()
@@ -63,7 +79,9 @@ func estimateMiddle(s *stack.Stack) (k []byte, err error) {
 
 // walk counts the live rows in r up to a limit, or zero for none, and returns the key of the last.
 func walk(s *stack.Stack, r key.Range, limit int) (rows int, last []byte, err error) {
-	scan := stack.NewSource([]*stack.Stack{s}, stack.Selection{View: s.Tree.Table().Whole(), Range: r, Snapshot: mvcc.Latest}, nil).Scan(limit)
+	unmeasured := *s
+	unmeasured.Heat = nil
+	scan := stack.NewSource([]*stack.Stack{&unmeasured}, stack.Selection{View: s.Tree.Table().Whole(), Range: r, Snapshot: mvcc.Latest}, nil).Scan(limit)
 	defer scan.Close()
 	for {
 		b, err := scan.Next()

@@ -34,6 +34,11 @@ type DB interface {
 	Compact(ctx context.Context) error
 	Check(ctx context.Context) (Checked, error)
 	Health(ctx context.Context) (Health, error)
+	Balancing(ctx context.Context) (Balancing, error)
+	PauseBalancer(ctx context.Context, paused bool) error
+	// Drain may be repeated, and goes on after ctx has ended. Undrain calls it off, unless the node is already empty.
+	Drain(ctx context.Context, address string) error
+	Undrain(ctx context.Context, address string) error
 
 	// Close first makes the commits up to last visible to everyone.
 	Close(last mvcc.Timestamp) error

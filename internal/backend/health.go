@@ -23,6 +23,9 @@ const (
 	// NodeSilent does not answer, and has not been taken for down yet.
 	NodeSilent NodeState = "silent"
 	NodeDown   NodeState = "down"
+	// NodeDraining is giving its work to the others, and NodeDrained can be switched off.
+	NodeDraining NodeState = "draining"
+	NodeDrained  NodeState = "drained"
 )
 
 // NodeHealth describes a node.
@@ -38,4 +41,6 @@ type NodeHealth struct {
 	Replicas   int `cbor:"7,keyasint,omitempty"`
 	// Buckets counts its conflict buckets.
 	Buckets int `cbor:"8,keyasint,omitempty"`
+	// Usage is without its Copies.
+	Usage Usage `cbor:"9,keyasint,omitzero"`
 }

@@ -30,8 +30,9 @@ type Store struct {
 	folder       disk.Folder
 	segmentBytes int64
 	// files lets readers find a segment without the lock that writers hold.
-	files   sync.Map
-	current atomic.Pointer[era]
+	files     sync.Map
+	current   atomic.Pointer[era]
+	bytesRead atomic.Int64
 
 	erasMu sync.Mutex
 	// past is the eras that are over and still have pins, or follow one that has, oldest first.
@@ -144,7 +145,11 @@ func (s *Store) ReadEncoded(ref Ref) ([]byte, error) {
 	return data, nil
 }
 
+// BytesRead returns what has been read so far.
+func (s *Store) BytesRead() int64 { return s.bytesRead.Load() }
+
 func (s *Store) read(ref Ref, dst []byte) error {
+	s.bytesRead.Add(int64(len(dst)))
 	found, ok := s.files.Load(ref.Segment)
 	if !ok {
 		return ErrGone

@@ -50,6 +50,8 @@ type Identity struct {
 	Members map[layout.NodeID]Contact `cbor:"6,keyasint,omitempty"`
 	// ExternalEtcd says that the cluster's metadata is in an etcd that the operator runs.
 	ExternalEtcd bool `cbor:"7,keyasint,omitempty"`
+	// Unseated says that the node has been drained at some time, so that even a first node may have no etcd.
+	Unseated bool `cbor:"8,keyasint,omitempty"`
 }
 
 // Contact is an address of a node.

@@ -85,7 +85,7 @@ func spread(owners, nodes []NodeID) []NodeID {
 
 // spreading returns the buckets at the start of a move, if none is under way and the nodes that are up do not have equal shares.
 func (h *Head) spreading(revision Revision) (Buckets, bool) {
-	up, owners := h.Up(), h.Buckets.owners()
+	up, owners := h.takers(), h.Buckets.owners()
 	if len(up) == 0 || h.Buckets.Former != nil {
 		return h.Buckets, false
 	}

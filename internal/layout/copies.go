@@ -26,10 +26,10 @@ func copyCounts(tables map[schema.TableID]*Table) map[NodeID]int {
 // CopyCounts returns how many partitions each node has a copy of.
 func (l *Layout) CopyCounts() map[NodeID]int { return copyCounts(l.tables) }
 
-// Spare returns the node that should take one more copy of a partition, or zero if every node that is up has one.
+// Spare returns the node that should take one more copy of a partition, or zero if every working node has one.
 func (l *Layout) Spare(p *Partition) NodeID {
 	copies := p.Copies()
-	if filled := l.fill(copies, len(copies)+1, l.CopyCounts()); len(filled) > len(copies) {
+	if filled := fill(copies, l.Working(), len(copies)+1, l.CopyCounts()); len(filled) > len(copies) {
 		return filled[len(copies)]
 	}
 	return 0
@@ -85,7 +85,7 @@ func (l *Layout) Promoted(id PartitionID, owner, replica NodeID) (*Layout, error
 	if !slices.Contains(p.Replicas, replica) {
 		return nil, fmt.Errorf("partition %d has changed: %w", id, fault.ErrRedirect)
 	}
-	if err := l.CheckUp(replica); err != nil {
+	if err := l.checkWorking(replica); err != nil {
 		return nil, err
 	}
 	p.promote(replica)

@@ -66,7 +66,11 @@ func (d draft) add(s *schema.Table, standing Standing, owner NodeID) {
 	d.LastTable++
 	d.LastPartition++
 	s.ID = d.LastTable
-	partitions := []Partition{{ID: d.LastPartition, Owner: owner, Replicas: d.fill([]NodeID{owner}, d.Copies(), copyCounts(d.tables))[1:]}}
+	copies := fill([]NodeID{owner}, d.Working(), d.Copies()+1, copyCounts(d.tables))
+	if d.Node(owner).Stage != Working && len(copies) > 1 {
+		copies = copies[1:]
+	}
+	partitions := []Partition{{ID: d.LastPartition, Owner: copies[0], Replicas: copies[1:min(len(copies), d.Copies())]}}
 	for i := range s.Indexes {
 		d.addIndex(s, i, 0, owner)
 	}

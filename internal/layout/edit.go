@@ -87,6 +87,7 @@ func (l *Layout) Merge(id PartitionID, owner NodeID) (*Layout, error) {
 		return nil, err
 	}
 	left := t.Partitions[i]
+	left.Placed = max(left.Placed, right.Placed)
 	left.Range, left.Epoch = key.Range{From: left.Range.From, To: right.Range.To}, max(left.Epoch, right.Epoch)
 	if slices.ContainsFunc(l.OnlyUp(left.Replicas), func(id NodeID) bool { return !right.HeldBy(id) }) {
 		return nil, fmt.Errorf("partition %d has replicas where its neighbour has none: %w", id, fault.ErrRedirect)
@@ -102,7 +103,7 @@ func (l *Layout) StartMove(id PartitionID, origin, destination NodeID) (*Layout,
 		return nil, err
 	}
 	p := t.Partitions[i]
-	if err := cmp.Or(l.CheckUp(origin), l.CheckUp(destination)); err != nil {
+	if err := cmp.Or(l.CheckUp(origin), l.checkWorking(destination)); err != nil {
 		return nil, err
 	}
 	if p.HeldBy(destination) {
@@ -127,8 +128,9 @@ type Move struct {
 	Partition PartitionID `cbor:"1,keyasint"`
 	To        NodeID      `cbor:"2,keyasint"`
 	// AsReplica keeps the owner, and drops the replica on Instead, if that is set.
-	AsReplica bool   `cbor:"3,keyasint,omitempty"`
-	Instead   NodeID `cbor:"4,keyasint,omitempty"`
+	AsReplica bool    `cbor:"3,keyasint,omitempty"`
+	Instead   NodeID  `cbor:"4,keyasint,omitempty"`
+	Mandate   Mandate `cbor:"5,keyasint,omitzero"`
 }
 
 // DoneIn reports whether a partition is where the order wants it.

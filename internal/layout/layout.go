@@ -63,6 +63,8 @@ type Head struct {
 	Forgotten mvcc.Timestamp `cbor:"13,keyasint,omitempty"`
 	// Durable is a timestamp through which every copy has every commit in its tree, so no log is needed that far.
 	Durable mvcc.Timestamp `cbor:"14,keyasint,omitempty"`
+	// Paused keeps the balancer from acting.
+	Paused bool `cbor:"15,keyasint,omitempty"`
 }
 
 // Partition is a key range of a table.
@@ -78,6 +80,8 @@ type Partition struct {
 	Epoch Revision `cbor:"5,keyasint,omitempty"`
 	// Replicas has the further copies. One on a node that is down catches up from the logs when that returns.
 	Replicas []NodeID `cbor:"6,keyasint,omitempty"`
+	// Placed is when a user last split, merged or moved it.
+	Placed mvcc.Timestamp `cbor:"7,keyasint,omitempty"`
 }
 
 // Copies returns the nodes that have the partition, the owner first.
@@ -146,6 +150,18 @@ func (l *Layout) NamedOrIndex(name string) (*Table, error) {
 		}
 	}
 	return nil, err
+}
+
+// Title returns the name of a table, or that of an index as NamedOrIndex takes it.
+func (l *Layout) Title(t *Table) string {
+	if parent := l.tables[t.Parent]; parent != nil {
+		for _, x := range parent.Definition().Indexes {
+			if x.Table == t.ID {
+				return parent.Name + "." + x.Name
+			}
+		}
+	}
+	return t.Name
 }
 
 // Usable returns a definition's schema with only the indexes that a snapshot can read.

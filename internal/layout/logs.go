@@ -59,9 +59,11 @@ func (h *Head) LogCopies() int { return max(h.Replicas, 2) }
 // assignLogs opens a log for each manager that has none, or has one that lacks a holder.
 // Only a cluster of two goes on with one holder: a larger one must be able to do without any node.
 func (d draft) assignLogs() {
-	if len(d.Up()) < 2 && len(d.Nodes) > 2 {
+	usable := d.upBefore(Retiring)
+	if len(usable) < 2 && d.size() > 2 {
 		return
 	}
+	retiring := func(id NodeID) bool { return d.Node(id).Stage >= Retiring }
 	load := map[NodeID]int{}
 	var lacking []Node
 	for _, n := range d.Nodes {
@@ -69,7 +71,8 @@ func (d draft) assignLogs() {
 			continue
 		}
 		g, open := d.LogOf(n.Epoch)
-		if !open || !d.Intact(g) || len(g.Holders) != min(d.LogCopies(), len(d.Up())) {
+		// A node that retires has nothing more to write, and keeps the log that it has.
+		if !open || !d.Intact(g) || !retiring(n.ID) && (len(g.Holders) != min(d.LogCopies(), len(usable)) || slices.ContainsFunc(g.Holders, retiring)) {
 			lacking = append(lacking, n)
 			continue
 		}
@@ -78,7 +81,7 @@ func (d draft) assignLogs() {
 		}
 	}
 	for _, n := range lacking {
-		holders := d.fill([]NodeID{n.ID}, d.LogCopies(), load)
+		holders := fill([]NodeID{n.ID}, slices.Clone(usable), d.LogCopies(), load)
 		for _, id := range holders[1:] {
 			load[id]++
 		}

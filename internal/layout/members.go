@@ -32,6 +32,7 @@ type Node struct {
 	Life     Life     `cbor:"6,keyasint,omitempty"`
 	// Epoch is that of its manager, or zero if none is registered.
 	Epoch Epoch `cbor:"7,keyasint,omitempty"`
+	Stage Stage `cbor:"8,keyasint,omitempty"`
 }
 
 // Node returns a member. One that is unknown is down.
@@ -90,9 +91,9 @@ func (h *Head) Trusts(id NodeID, life Life, since Revision) bool {
 	return !h.Clustered || !n.Down && n.Life == life && n.Admitted <= since
 }
 
-// fill adds nodes that are up, the least loaded first, until there are count or none is left.
-func (h *Head) fill(chosen []NodeID, count int, load map[NodeID]int) []NodeID {
-	spare := slices.DeleteFunc(h.Up(), func(id NodeID) bool { return slices.Contains(chosen, id) })
+// fill adds nodes from a list that it may change, the least loaded first, until there are count or none is left.
+func fill(chosen, from []NodeID, count int, load map[NodeID]int) []NodeID {
+	spare := slices.DeleteFunc(from, func(id NodeID) bool { return slices.Contains(chosen, id) })
 	// Among equals the next after the first goes first, which spreads the choices of different nodes.
 	slices.SortFunc(spare, func(a, b NodeID) int {
 		return cmp.Or(cmp.Compare(load[a], load[b]), cmp.Compare(a-chosen[0], b-chosen[0]))
@@ -168,6 +169,9 @@ func (l *Layout) Registered(id NodeID, life Life, whole bool, floor mvcc.Timesta
 			d.lose(id, floor)
 			n.Down, n.Admitted = false, d.Revision
 		}
+		if n.Life != life && n.Stage >= Retiring {
+			n.Stage = Working
+		}
 		n.Life, n.Epoch = life, Epoch(d.Revision)
 		d.regroup()
 	})
@@ -215,7 +219,7 @@ func (d draft) regroup() {
 	})
 	d.assignLogs()
 	// Under a floor of this very revision, the buckets can go anywhere at no further cost.
-	if up := d.Up(); d.Buckets.Since == d.Revision && len(up) > 0 {
+	if up := d.takers(); d.Buckets.Since == d.Revision && len(up) > 0 {
 		d.Buckets.Owners = spread(d.Buckets.owners(), up)
 	}
 	d.Buckets, _ = d.spreading(d.Revision)

@@ -101,8 +101,8 @@ func (c *Config) read(ctx context.Context) (data []byte, held record, err error)
 // patience returns for how long a lease must have stayed the same before this node takes it, if it may at all.
 func (c *Candidate) patience(held record) (wait time.Duration, may bool) {
 	l := c.Layouts.Current()
-	if !l.IsUp(c.Node) && len(l.Up()) > 0 {
-		// A node that has kept up should have the first try.
+	if !l.IsUp(c.Node) && len(l.Up()) > 0 || c.hasHeir(l) {
+		// A node that has kept up, and is staying, should have the first try.
 		wait = 2 * c.Beat
 	}
 	switch {
@@ -120,6 +120,11 @@ func (c *Candidate) patience(held record) (wait time.Duration, may bool) {
 		// It answers, so it may only have been waiting for the metadata, as this node has.
 		return wait + 2*held.Lease, true
 	}
+}
+
+// hasHeir reports whether this node is being drained, and another could lead.
+func (c *Candidate) hasHeir(l *layout.Layout) bool {
+	return l.Node(c.Node).Stage != layout.Working && slices.ContainsFunc(l.Working(), func(id layout.NodeID) bool { return !slices.Contains(c.Misses(), id) })
 }
 
 // campaign leads until the lease is lost or ctx ends, if it can replace the one that it has seen.
@@ -143,6 +148,13 @@ func (c *Candidate) campaign(ctx context.Context, seen []byte, held record) {
 		c.Logger.Info("this node leads the cluster", "term", first.Term)
 		c.leader.Store(l)
 		l.run()
+	})
+	duties.Go(func() {
+		// It leads for long enough to find out that its heirs are down, if they are.
+		if pace(during, 2*c.Lease, nil) {
+			_, _ = c.Layouts.Await(during, c.hasHeir)
+			end()
+		}
 	})
 	t.keepRenewing(during)
 	end()

@@ -2,6 +2,7 @@ package lead
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -27,16 +28,14 @@ func shortfalls(l *layout.Layout, away absences, patience time.Duration) (short 
 }
 
 func lacks(l *layout.Layout, p *layout.Partition, away absences, patience time.Duration) bool {
-	counted, up := 0, 0
+	counted := 0
 	for _, id := range p.Copies() {
-		if l.IsUp(id) {
-			up++
-		}
 		if l.IsUp(id) || away[id] < patience {
 			counted++
 		}
 	}
-	return l.IsUp(p.Owner) && p.Destination == 0 && counted < l.Copies() && up < len(l.Nodes)-len(away)
+	return l.IsUp(p.Owner) && p.Destination == 0 && counted < l.Copies() &&
+		slices.ContainsFunc(l.Working(), func(id layout.NodeID) bool { return !p.HeldBy(id) })
 }
 
 // surplus returns the replicas that a partition is better off without.

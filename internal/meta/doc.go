@@ -10,7 +10,8 @@
 // Embedded etcd has one voter until there are three nodes, since two voters stop when
 // either does. The [Steward] on etcd's leader then adds two learners, and promotes them once
 // both have caught up. It keeps no record of its own: each round removes the learners that
-// an earlier one has left, and starts anew. An etcd member is never started a second time
+// an earlier one has left, and starts anew. A node that is being drained gives its seat to another,
+// or with fewer than three left, one voter stays. An etcd member is never started a second time
 // without its files, since it would have forgotten its votes. The node becomes a new member instead.
 //
 // # Addresses

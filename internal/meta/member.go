@@ -17,6 +17,7 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/rawbytes"
 )
 
@@ -205,14 +206,16 @@ func (m *member) point() {
 func (m *member) leads() bool { return m.ctx.Err() == nil && m.server.Leader() == m.server.MemberID() }
 
 // stepDown passes the lead to the voter that has been connected longest, if there is one.
-func (m *member) stepDown() {
+func (m *member) stepDown() { m.passLead(func(layout.NodeID) bool { return true }) }
+
+func (m *member) passLead(fit func(layout.NodeID) bool) {
 	if !m.leads() {
 		return
 	}
 	var heir uint64
 	since := time.Now()
 	for _, other := range m.server.Cluster().Members() {
-		if active := m.transport.ActiveSince(other.ID); !other.IsLearner && !active.IsZero() && active.Before(since) {
+		if active := m.transport.ActiveSince(other.ID); !other.IsLearner && fit(nodeOf(other)) && !active.IsZero() && active.Before(since) {
 			heir, since = uint64(other.ID), active
 		}
 	}

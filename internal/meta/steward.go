@@ -92,8 +92,8 @@ func (r *round) run(ctx context.Context) error {
 			}
 		}
 	}
-	if len(r.listed) < voterCount {
-		return nil
+	if staying := slices.DeleteFunc(slices.Clone(r.listed), leaves); len(staying) < voterCount {
+		return r.shrink(ctx)
 	}
 	voters, overdue, err := r.review(ctx)
 	if err != nil || len(voters) >= voterCount && overdue == nil {
@@ -149,7 +149,7 @@ func (r *round) review(ctx context.Context) (voters []layout.NodeID, overdue *me
 			overdue = m
 		}
 		// Another node has taken its address, as a wiped one does, so it is hardly coming back.
-		if node.Address == "" && !answered {
+		if node.Address == "" && !answered || leaves(node) {
 			overdue = m
 		}
 	}
@@ -167,7 +167,7 @@ func (r *round) listing(id layout.NodeID) layout.Node {
 func (r *round) candidates(ctx context.Context, voters []layout.NodeID) []layout.Node {
 	var ids []layout.NodeID
 	for _, node := range r.listed {
-		if !slices.Contains(voters, node.ID) {
+		if !slices.Contains(voters, node.ID) && !leaves(node) {
 			ids = append(ids, node.ID)
 		}
 	}

@@ -99,7 +99,7 @@ func (n *Node) Begin(ctx context.Context, options backend.TxnOptions) (backend.T
 // BeginTxn is Begin for a server, which needs more of a transaction.
 func (n *Node) BeginTxn(ctx context.Context, options backend.TxnOptions) (*txn.Txn, error) {
 	if n.ctx.Err() != nil {
-		return nil, errClosed
+		return nil, context.Cause(n.ctx)
 	}
 	return n.manager.Begin(ctx, options)
 }
@@ -125,7 +125,7 @@ func (n *Node) Tables(ctx context.Context) ([]*schema.Table, error) {
 	return tables, nil
 }
 
-// CreateTable implements backend.DB. The table starts with this node as its owner.
+// CreateTable implements backend.DB. The table starts with this node as its owner, unless that is being drained.
 func (n *Node) CreateTable(ctx context.Context, table *schema.Table) error {
 	return n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithTable(table, n.config.ID, 0) })
 }

@@ -3,7 +3,6 @@ package node
 import (
 	"context"
 	"slices"
-	"sync"
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -19,22 +18,21 @@ func (n *Node) Health(ctx context.Context) (backend.Health, error) {
 		})
 	}
 	health := n.Census()
-	var pings sync.WaitGroup
+	_, survey := n.Survey(ctx)
 	for i := range health.Nodes {
-		if node := &health.Nodes[i]; node.State != backend.NodeDown {
-			pings.Go(func() {
-				switch pulse, err := n.ping(ctx, node.ID); {
-				case err != nil:
-					node.State = backend.NodeSilent
-				case pulse.Recovering:
-					node.State = backend.NodeRecovering
-				default:
-					node.State = backend.NodeUp
-				}
-			})
+		node := &health.Nodes[i]
+		usage, answered := survey[node.ID]
+		node.Usage = usage
+		switch node.Usage.Copies = nil; {
+		case node.State == backend.NodeDown || node.State == backend.NodeDraining || node.State == backend.NodeDrained:
+		case !answered:
+			node.State = backend.NodeSilent
+		case usage.Recovering:
+			node.State = backend.NodeRecovering
+		default:
+			node.State = backend.NodeUp
 		}
 	}
-	pings.Wait()
 	return health, ctx.Err()
 }
 
@@ -64,11 +62,16 @@ func (n *Node) Census() backend.Health {
 			Leader: member.ID == l.Leading(), Voter: slices.Contains(voters, member.ID),
 			Partitions: owned[member.ID], Replicas: copies[member.ID] - owned[member.ID], Buckets: buckets[member.ID],
 		}
-		if member.Down {
+		switch {
+		case member.Stage == layout.Drained:
+			node.State = backend.NodeDrained
+		case member.Stage != layout.Working:
+			node.State = backend.NodeDraining
+		case member.Down:
 			node.State = backend.NodeDown
-		} else if slices.Contains(misses, member.ID) {
+		case slices.Contains(misses, member.ID):
 			node.State = backend.NodeSilent
-		} else if member.ID == n.config.ID && n.config.Store.Recovering() {
+		case member.ID == n.config.ID && n.config.Store.Recovering():
 			node.State = backend.NodeRecovering
 		}
 		health.Nodes = append(health.Nodes, node)

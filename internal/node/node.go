@@ -10,7 +10,9 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/conflict"
+	"github.com/kivi-engine/kivi/internal/elastic"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -47,6 +49,9 @@ type Cluster interface {
 	Move(ctx context.Context, order layout.Move) error
 	// Voters returns the nodes that run the embedded etcd.
 	Voters() []layout.NodeID
+	// Usage measures this node, and Refer sends some of its clients to another.
+	Usage() backend.Usage
+	Refer(r backend.Referral)
 }
 
 // Node is safe for many goroutines.
@@ -54,6 +59,7 @@ type Node struct {
 	config    Config
 	manager   *txn.Manager
 	candidate *lead.Candidate
+	balancer  *elastic.Balancer
 	// lone is the hub while the node is no cluster.
 	lone     atomic.Pointer[hub.Lone]
 	local    *local
@@ -61,11 +67,13 @@ type Node struct {
 	// making is shared by whoever fills an index or a draft here.
 	making sync.RWMutex
 	past   past
-	// ctx ends when the node closes.
+	// ctx ends when the node closes, or has been drained.
 	ctx  context.Context
 	stop context.CancelCauseFunc
 	// rejoined is closed once the node has the layout.
 	rejoined, stopped chan struct{}
+	// closed is closed by Stop.
+	closed chan struct{}
 }
 
 var (
@@ -75,9 +83,9 @@ var (
 
 // Start returns at once, and recovers in the background: nodes need each other for that.
 func Start(config Config) *Node {
-	n := &Node{config: config, rejoined: make(chan struct{}), stopped: make(chan struct{})}
+	n := &Node{config: config, rejoined: make(chan struct{}), stopped: make(chan struct{}), closed: make(chan struct{})}
 	n.ctx, n.stop = context.WithCancelCause(context.Background())
-	n.local = &local{config.Store, n}
+	n.local = &local{Owner: config.Store, node: n}
 	life := layout.Life(config.Log.Opening())
 	n.manager = txn.NewManager(txn.Config{
 		Roles:      roles{n},
@@ -116,6 +124,7 @@ func Start(config Config) *Node {
 		Misses: n.misses,
 		Logger: config.Logger,
 	})
+	n.balancer = n.newBalancer()
 	config.Store.Start(config.ID, config.Layouts, n.manager)
 	go n.run()
 	return n
@@ -144,6 +153,9 @@ func (n *Node) run() {
 	defer end()
 	if n.config.Cluster != nil {
 		background.Go(func() { n.takePart(ctx) })
+		balancing, stop := context.WithCancel(n.ctx)
+		defer stop()
+		background.Go(func() { n.balancer.Run(balancing) })
 	}
 	if !n.config.ReadOnly {
 		// No writer must meet an index that was left unfinished. If this fails, the janitor tries again.
@@ -170,6 +182,7 @@ func (n *Node) takePart(ctx context.Context) {
 	var duties sync.WaitGroup
 	duties.Go(func() { n.keepRecovered(ctx) })
 	duties.Go(func() { n.keepWatching(ctx) })
+	duties.Go(func() { n.retireWhenDue(ctx) })
 	duties.Go(func() { n.candidate.Run(ctx) })
 	duties.Wait()
 }
@@ -178,6 +191,7 @@ func (n *Node) takePart(ctx context.Context) {
 // over, or it has given up on that. It closes none of the parts.
 func (n *Node) Stop() (err error) {
 	n.stop(errClosed)
+	close(n.closed)
 	<-n.stopped
 	if lone := n.lone.Load(); lone != nil {
 		_, err = lone.Close()

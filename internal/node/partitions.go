@@ -3,13 +3,12 @@ package node
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
 )
 
@@ -81,32 +80,44 @@ func (n *Node) atOwner(ctx context.Context, id layout.PartitionID, run func(*lay
 
 // Split implements backend.DB.
 func (n *Node) Split(ctx context.Context, id layout.PartitionID) error {
-	return n.atOwner(ctx, id, func(_ *layout.Layout, owner layout.NodeID) error { return n.peer(owner).Split(ctx, id) })
+	return n.split(ctx, layout.Order{Partition: id, Mandate: n.byHand()})
+}
+
+func (n *Node) byHand() layout.Mandate {
+	return layout.Mandate{By: layout.Hand, At: mvcc.At(n.config.Now())}
+}
+
+func (n *Node) split(ctx context.Context, order layout.Order) error {
+	return n.atOwner(ctx, order.Partition, func(_ *layout.Layout, owner layout.NodeID) error { return n.peer(owner).Split(ctx, order) })
 }
 
 // Merge implements backend.DB.
 func (n *Node) Merge(ctx context.Context, id layout.PartitionID) error {
-	err := n.atOwner(ctx, id, func(l *layout.Layout, owner layout.NodeID) error {
-		if err := n.align(ctx, l, id); err != nil {
-			return err
-		}
-		return n.peer(owner).Merge(ctx, id)
-	})
+	err := n.merge(ctx, layout.Order{Partition: id, Mandate: n.byHand()})
 	if err == nil {
 		n.tidy(ctx)
 	}
 	return err
 }
 
+func (n *Node) merge(ctx context.Context, order layout.Order) error {
+	return n.atOwner(ctx, order.Partition, func(l *layout.Layout, owner layout.NodeID) error {
+		if err := n.align(ctx, l, order.Partition, order.Mandate); err != nil {
+			return err
+		}
+		return n.peer(owner).Merge(ctx, order)
+	})
+}
+
 // align brings a partition's right neighbour to the same nodes, so that their merge loses no copy.
-func (n *Node) align(ctx context.Context, l *layout.Layout, id layout.PartitionID) error {
+func (n *Node) align(ctx context.Context, l *layout.Layout, id layout.PartitionID, mandate layout.Mandate) error {
 	right, err := l.Right(id)
 	if err != nil {
 		return err
 	}
 	t, i, _ := l.Partition(id)
 	left := t.Partitions[i]
-	order := layout.Move{Partition: right.ID, To: left.Owner}
+	order := layout.Move{Partition: right.ID, To: left.Owner, Mandate: mandate}
 	if right.Owner == left.Owner {
 		missing := slices.DeleteFunc(l.OnlyUp(left.Replicas), right.HeldBy)
 		if len(missing) == 0 {
@@ -148,19 +159,16 @@ func (n *Node) Moved(id layout.PartitionID, address string) (moved bool) {
 
 func (n *Node) move(ctx context.Context, id layout.PartitionID, address string) error {
 	return n.atOwner(ctx, id, func(l *layout.Layout, owner layout.NodeID) error {
-		if n.address(l, owner) == address {
+		if n.config.Cluster == nil && address == "" {
 			return nil
 		}
 		if n.config.Cluster == nil {
 			return fault.Unsupported("an embedded store has no node at %q to move to; serve the directory and join a second node", address)
 		}
-		var addresses []string
-		for _, member := range l.Nodes {
-			if member.Address == address && address != "" {
-				return n.peer(owner).Move(ctx, layout.Move{Partition: id, To: member.ID})
-			}
-			addresses = append(addresses, member.Address)
+		to, err := l.At(address)
+		if err != nil {
+			return err
 		}
-		return fmt.Errorf("node %q: %w; the cluster has %s", address, fault.ErrNotFound, strings.Join(addresses, ", "))
+		return n.peer(owner).Move(ctx, layout.Move{Partition: id, To: to.ID, Mandate: n.byHand()})
 	})
 }

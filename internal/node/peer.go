@@ -21,8 +21,8 @@ type Owner interface {
 	txn.Site
 	// Sizes estimates the partitions of a table that the node owns at a revision.
 	Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]Size, error)
-	Split(ctx context.Context, id layout.PartitionID) error
-	Merge(ctx context.Context, id layout.PartitionID) error
+	Split(ctx context.Context, order layout.Order) error
+	Merge(ctx context.Context, order layout.Order) error
 	Compact(ctx context.Context, effort Effort) error
 	Check(ctx context.Context) (backend.Checked, error)
 }
@@ -55,12 +55,11 @@ type Peer interface {
 	CatchUp(ctx context.Context, view hub.View) error
 	// Withdraw keeps the commit of a ticket from being made, unless it has its timestamp already.
 	Withdraw(ctx context.Context, ticket mvcc.Ticket) error
-	Ping(ctx context.Context) (Pulse, error)
-}
-
-// Pulse answers a ping.
-type Pulse struct {
-	Recovering bool `cbor:"1,keyasint,omitempty"`
+	Ping(ctx context.Context) error
+	Usage(ctx context.Context) (backend.Usage, error)
+	Refer(ctx context.Context, r backend.Referral) error
+	// Balancing is of use only from the leader.
+	Balancing(ctx context.Context) (backend.Balancing, error)
 }
 
 // Store is a node's own partitions.
@@ -101,7 +100,8 @@ type Clock interface {
 
 type local struct {
 	Owner
-	node *Node
+	node       *Node
+	precedence precedence
 }
 
 // Apply holds other nodes off while the store can't flush. They try again.
@@ -112,18 +112,12 @@ func (l *local) Apply(ctx context.Context, revision layout.Revision, writes mvcc
 	return l.Owner.Apply(ctx, revision, writes)
 }
 
-func (l *local) Move(ctx context.Context, order layout.Move) error {
-	return l.node.config.Cluster.Move(ctx, order)
-}
-
 func (l *local) Withdraw(_ context.Context, ticket mvcc.Ticket) error {
 	l.node.manager.Withdraw(ticket)
 	return nil
 }
 
-func (l *local) Ping(context.Context) (Pulse, error) {
-	return Pulse{Recovering: l.node.config.Store.Recovering()}, nil
-}
+func (*local) Ping(context.Context) error { return nil }
 
 func (l *local) CatchUp(ctx context.Context, view hub.View) error {
 	if _, err := l.node.config.Layouts.Reach(ctx, view.Revision); err != nil || view.Snapshot == 0 {

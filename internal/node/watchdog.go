@@ -78,7 +78,10 @@ func (n *Node) keepPinging(ctx context.Context, id layout.NodeID) {
 	defer ticker.Stop()
 	for {
 		member := n.config.Layouts.Current().Node(id)
-		_, err := n.ping(ctx, id)
+		var err error
+		if member.Stage != layout.Drained {
+			err = n.ping(ctx, id)
+		}
 		if n.watchdog.note(member, err == nil); err != nil && !n.config.Layouts.Current().IsUp(id) {
 			// A call may have set out just after the last ones were ended.
 			n.config.Cluster.Abandon(id)
@@ -91,7 +94,7 @@ func (n *Node) keepPinging(ctx context.Context, id layout.NodeID) {
 	}
 }
 
-func (n *Node) ping(ctx context.Context, id layout.NodeID) (Pulse, error) {
+func (n *Node) ping(ctx context.Context, id layout.NodeID) error {
 	ctx, cancel := context.WithTimeout(ctx, n.config.Lease*2/3)
 	defer cancel()
 	return n.peer(id).Ping(ctx)

@@ -14,6 +14,7 @@ import (
 	"github.com/cockroachdb/pebble/vfs"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/balance"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/split"
 )
@@ -38,6 +39,11 @@ type Settings struct {
 	ReadOnly bool
 	// Replicas, unless it is zero, becomes the cluster's number of copies of each partition.
 	Replicas int
+	// Measured counts the work of each partition, for the balancer.
+	Measured bool
+	// ScaleCommand, if there is one, adds and removes nodes as Scaling says.
+	ScaleCommand []string
+	Scaling      balance.Scaling
 
 	FS           vfs.FS
 	Shape        btree.Shape
@@ -55,6 +61,9 @@ type Settings struct {
 	Metadata layout.Shared
 	// Lease, Beat and ReplaceAfter are the pace of a cluster, as package lead describes them.
 	Lease, Beat, ReplaceAfter time.Duration
+	// BalancePace is the time between the balancer's rounds. With NoBalancing it only drains nodes, so that a run can be repeated.
+	BalancePace time.Duration
+	NoBalancing bool
 	// Now is the time of day, from which timestamps are taken.
 	Now func() time.Time
 	// Opened, if it is set, is given the store's controls at each open.
@@ -96,6 +105,7 @@ func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logge
 		Dir: dir, MemoryBytes: max(memoryBytes, leastMemoryBytes), Retain: retain, Logger: logger,
 		FS: vfs.Default, Shape: btree.DefaultShape, Split: split.DefaultPolicy, SegmentBytes: 32 << 20,
 		Lease: 1500 * time.Millisecond, Beat: 200 * time.Millisecond, ReplaceAfter: 10 * time.Second, Now: time.Now,
+		BalancePace: time.Second, Scaling: balance.DefaultScaling,
 	}
 	if tune, ok := tuned.Load(dir); ok {
 		tune.(func(*Settings))(&s)

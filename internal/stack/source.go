@@ -101,6 +101,7 @@ func (s *Source) next(m *morsel, mayMatch func([]vector.Stats) bool) (found bool
 			s.stacks = nil
 		}
 		if m.span.HasLeaf() || len(m.newer) > 0 {
+			stack.Heat.Read(m.span.Range.From)
 			return true, nil
 		}
 	}

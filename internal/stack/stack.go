@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/heat"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
@@ -21,6 +22,8 @@ type Stack struct {
 	Caches []*lsmcache.Cache
 	// Staged is large commits that the caches have not taken in yet. Only reads look at it.
 	Staged []Staged
+	// Heat is nil unless the work is measured. A split or a join starts without one.
+	Heat *heat.Meter
 }
 
 // Staged is a commit whose writes are in a run.

@@ -13,7 +13,7 @@ const module = "github.com/kivi-engine/kivi"
 
 // layers lists the packages from the bottom up. Each may import only those of earlier lines.
 var layers = []string{
-	"internal/binread internal/browser internal/history internal/overlay internal/check internal/codec internal/fault internal/rawbytes internal/retry internal/behaviour internal/crash internal/sim internal/faults internal/structure",
+	"internal/binread internal/browser internal/history internal/overlay internal/check internal/codec internal/fault internal/heat internal/rawbytes internal/retry internal/behaviour internal/crash internal/sim internal/faults internal/structure",
 	"internal/secure internal/value internal/disk internal/sqlparse",
 	"internal/schema internal/escape internal/kernel",
 	"internal/key internal/vector internal/block internal/fields",
@@ -21,8 +21,8 @@ var layers = []string{
 	"internal/archive internal/row internal/column internal/arrowconv internal/valueset internal/group internal/spill internal/scratch lsmcache",
 	"internal/index",
 	"internal/layout internal/expr internal/wal btree",
-	"internal/conflict internal/hub internal/logger internal/backend internal/catalog internal/meta internal/memmeta internal/aggregate internal/stack",
-	"internal/lead internal/plan internal/wire split migrate .",
+	"internal/balance internal/conflict internal/hub internal/logger internal/backend internal/catalog internal/meta internal/memmeta internal/aggregate internal/stack",
+	"internal/elastic internal/lead internal/plan internal/wire split migrate .",
 	"operators internal/script internal/setup internal/render client",
 	"internal/ingest internal/model internal/scenario internal/txn",
 	"internal/node",

@@ -92,6 +92,8 @@ type Conn struct {
 	era context.Context
 	// holding says that the other side may have a transaction for it that the caller is done with.
 	holding bool
+	// last says that it is closed when it next goes back to its pool, whose lock guards it.
+	last bool
 	// used is when it last went back to its pool.
 	used time.Time
 }

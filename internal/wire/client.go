@@ -31,6 +31,11 @@ const (
 	Compact Method[None, None]            = "/kivi/Compact"
 	Check   Method[None, backend.Checked] = "/kivi/Check"
 	Health  Method[None, backend.Health]  = "/kivi/Health"
+
+	Balancing     Method[None, backend.Balancing] = "/kivi/Balancing"
+	PauseBalancer Method[bool, None]              = "/kivi/PauseBalancer"
+	Drain         Method[string, None]            = "/kivi/Drain"
+	Undrain       Method[string, None]            = "/kivi/Undrain"
 )
 
 // The calls of a transaction, which mirror backend.Txn. A connection has one

@@ -27,7 +27,7 @@ type Greeting struct {
 
 	// The rest is what a node tells a client.
 	Cluster string `cbor:"22,keyasint,omitempty"`
-	// Members has the address of every node.
+	// Members has the address of every node that has not been drained.
 	Members []string `cbor:"23,keyasint,omitempty"`
 	// Serving says that a transaction could begin now without waiting.
 	Serving bool `cbor:"24,keyasint,omitempty"`
@@ -38,6 +38,8 @@ type Greeting struct {
 	// Node and Reached are what a client needs for a backend.Ticket.
 	Node    layout.NodeID `cbor:"27,keyasint,omitempty"`
 	Reached Reached       `cbor:"28,keyasint,omitzero"`
+	// Referral, if it is set, is the address of a node that the client should use for its next transactions.
+	Referral string `cbor:"29,keyasint,omitempty"`
 }
 
 // CheckProtocol returns why the caller of a Hello can't be served, if it can't.

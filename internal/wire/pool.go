@@ -111,7 +111,7 @@ func (p *Pool) takeIdle() (*Conn, context.Context, error) {
 func (p *Pool) Put(c *Conn) {
 	p.mu.Lock()
 	// One that a Reset is about to close is of an earlier era.
-	keep := c.era == p.era && !p.closed && len(p.idle) < maxIdle && !c.closed()
+	keep := c.era == p.era && !p.closed && !c.last && len(p.idle) < maxIdle && !c.closed()
 	if delete(p.busy, c); keep {
 		p.idle, c.used = append(p.idle, c), time.Now()
 	}
@@ -203,7 +203,7 @@ func (p *Pool) Drop(address string) {
 	}
 }
 
-// Trim closes the idle connections to an address, or with keep only the stale ones. It reports whether any is busy.
+// Trim closes the connections to an address as soon as they are idle, or with keep only the stale ones. It reports whether any is busy.
 func (p *Pool) Trim(address string, keep bool) (busy bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -215,7 +215,9 @@ func (p *Pool) Trim(address string, keep bool) (busy bool) {
 		return unwanted
 	})
 	for c := range p.busy {
-		busy = busy || c.address == address
+		if c.address == address {
+			busy, c.last = true, c.last || !keep
+		}
 	}
 	return busy
 }

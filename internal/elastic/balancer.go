@@ -1,0 +1,159 @@
+// Package elastic is the leader's balancer: in each round it surveys the nodes, asks package
+// balance for a plan, and carries that out. It also takes a drained node through its stages.
+package elastic
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/balance"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+)
+
+const (
+	// restRounds follow a round that has acted, so that the next plan goes by what is measured afterwards.
+	restRounds = 1
+	keptDeeds  = 100
+)
+
+// Nodes is the balancer's way to the cluster.
+type Nodes interface {
+	Usage(ctx context.Context, id layout.NodeID) (backend.Usage, error)
+	Split(ctx context.Context, order layout.Order) error
+	Merge(ctx context.Context, order layout.Order) error
+	Move(ctx context.Context, order layout.Move) error
+	Refer(ctx context.Context, from layout.NodeID, r backend.Referral) error
+	// Drain returns once a node can be switched off.
+	Drain(ctx context.Context, address string) error
+	// Flush has every node that is up store its commits in its trees.
+	Flush(ctx context.Context) error
+	// Announce tells every node of the layout.
+	Announce(ctx context.Context)
+	Voters() []layout.NodeID
+}
+
+// Config is what a balancer works with.
+type Config struct {
+	Nodes
+	Self    layout.NodeID
+	Layouts *layout.Keeper
+	// Leads reports whether this node has the single roles.
+	Leads func() bool
+	Now   func() time.Time
+	// Pace is the time between rounds. With Still, they only drain.
+	Pace  time.Duration
+	Still bool
+	// Command starts and stops nodes, within Scaling.
+	Command []string
+	Scaling balance.Scaling
+	Logger  *slog.Logger
+}
+
+// Balancer is safe for many goroutines.
+type Balancer struct {
+	Config
+	past balance.Past
+	// rest is the rounds still to sit out, and draining since when each node has been seen at that.
+	rest     int
+	draining map[layout.NodeID]time.Time
+	// scaling is full while the command runs or a node is drained for it, which the rounds do not wait for.
+	scaling chan struct{}
+	tasks   sync.WaitGroup
+
+	mu           sync.Mutex
+	plan, recent []backend.Deed
+}
+
+// New returns a balancer that does nothing until Run.
+func New(config Config) *Balancer {
+	return &Balancer{Config: config, draining: map[layout.NodeID]time.Time{}, scaling: make(chan struct{}, 1)}
+}
+
+// Run does a round at each pace at which this node leads, until ctx ends.
+func (b *Balancer) Run(ctx context.Context) {
+	defer b.tasks.Wait()
+	for {
+		pace := b.Pace
+		if leaving(b.Layouts.Current()) {
+			pace = min(pace, drainPace)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pace):
+		}
+		if b.Leads() {
+			b.round(ctx)
+		} else {
+			b.past = balance.Past{}
+			b.propose(nil, nil)
+		}
+	}
+}
+
+func (b *Balancer) round(ctx context.Context) {
+	l := b.Layouts.Current()
+	if b.Still && !leaving(l) {
+		return
+	}
+	survey := Ask(ctx, l, b.Usage)
+	b.advanceDrains(ctx, l, survey)
+	cluster := survey.cluster(l, mvcc.At(b.Now()), b.Pace)
+	if len(b.Command) > 0 && len(b.scaling) == 0 {
+		cluster.Scaling = b.Scaling
+	}
+	var actions []balance.Action
+	switch b.rest--; {
+	case leaving(l):
+		b.past, actions = balance.Past{}, balance.Evacuation(cluster)
+	case b.rest >= 0 || !survey.whole(l):
+		return
+	default:
+		actions, b.past = balance.Plan(cluster, b.past)
+	}
+	if b.propose(l, actions); len(actions) > 0 && (leaving(l) || !l.Paused) {
+		b.carryOut(ctx, l, actions)
+		b.propose(nil, nil)
+		b.rest = restRounds
+	}
+}
+
+func (b *Balancer) propose(l *layout.Layout, actions []balance.Action) {
+	var plan []backend.Deed
+	for _, a := range actions {
+		plan = append(plan, b.deed(l, a))
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.plan = plan
+}
+
+// note records a deed that has been done, or tried. A failure that repeats itself is kept once.
+func (b *Balancer) note(d backend.Deed, err error) {
+	if d.At = mvcc.At(b.Now()); err != nil {
+		d.Failure = err.Error()
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	switch i := slices.IndexFunc(b.recent, func(old backend.Deed) bool { return old.What == d.What && old.Failure == d.Failure }); {
+	case err == nil:
+		b.Logger.Info("the balancer has acted", "action", d.What, "reason", d.Why)
+	case i >= 0:
+		b.recent = slices.Delete(b.recent, i, i+1)
+	default:
+		b.Logger.Warn("an action of the balancer has failed", "action", d.What, "reason", d.Why, "cause", err)
+	}
+	b.recent = append(b.recent[max(len(b.recent)+1-keptDeeds, 0):], d)
+}
+
+// Report returns the balancer's state.
+func (b *Balancer) Report() backend.Balancing {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return backend.Balancing{Paused: b.Layouts.Current().Paused, Plan: slices.Clone(b.plan), Recent: slices.Clone(b.recent)}
+}

@@ -1,0 +1,34 @@
+package server
+
+import (
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/heat"
+)
+
+// meters is the rates of a whole node.
+type meters struct {
+	mu               sync.Mutex
+	cpu, read, calls heat.Rate
+}
+
+func (c *cluster) Usage() backend.Usage {
+	now, callers := time.Now(), c.gate.census()
+	writes, pages := c.store.CachedBytes()
+	u := backend.Usage{
+		Recovering: c.store.Recovering(), Cores: runtime.GOMAXPROCS(0), Cached: writes + pages, Budget: c.settings.MemoryBytes,
+		Clients: callers.callers, Transactions: callers.transactions, Received: backend.MoveTotals(c.mover.Received()), Copies: c.store.Copies(now),
+	}
+	for _, one := range u.Copies {
+		u.Work += one.Heat.Reads + one.Heat.Writes
+	}
+	m := &c.meters
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	u.CPU = m.cpu.Of(int64(heat.ProcessTime()), now) / float64(time.Second)
+	u.Read, u.Calls = m.read.Of(c.store.BytesRead(), now), m.calls.Of(callers.calls, now)
+	return u
+}
