@@ -56,6 +56,15 @@ func (h *Head) Intact(g Log) bool {
 // LogCopies returns on how many nodes a log should be.
 func (h *Head) LogCopies() int { return max(h.Replicas, 2) }
 
+// HasThinLog reports whether a log from before a node's admission lacks holders, and may have commits above a
+// snapshot. If its few are lost, the cluster waits for them, however many copies the partitions have.
+func (h *Head) HasThinLog(id NodeID, snapshot mvcc.Timestamp) bool {
+	wanted := min(h.LogCopies(), len(h.Up()))
+	return slices.ContainsFunc(h.Logs, func(g Log) bool {
+		return g.Opened < h.Node(id).Admitted && len(g.Holders) < wanted && (!g.Closed || g.End > snapshot)
+	})
+}
+
 // assignLogs opens a log for each manager that has none, or has one that lacks a holder.
 // Only a cluster of two goes on with one holder: a larger one must be able to do without any node.
 func (d draft) assignLogs() {

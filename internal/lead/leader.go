@@ -27,8 +27,8 @@ type leader struct {
 	first layout.Revision
 	// regrouping is held by whoever admits or evicts a node.
 	regrouping chan struct{}
-	// rollDue hurries the next roll call.
-	rollDue chan struct{}
+	// rollDue hurries the next roll call, and closeDue the closing of logs.
+	rollDue, closeDue chan struct{}
 
 	mu   sync.Mutex
 	roll roll
@@ -40,7 +40,8 @@ var errDeposed = fmt.Errorf("%w: another node leads", fault.ErrFenced)
 func newLeader(ctx context.Context, config *Config, t *term, previous layout.NodeID) *leader {
 	l := &leader{
 		Config: config, Roles: hub.NewRoles(config.Layouts, t.held.Term, t.held.Ceiling, t), ctx: ctx, term: t, number: t.held.Term,
-		regrouping: make(chan struct{}, 1), rollDue: make(chan struct{}, 1), roll: roll{self: config.Node, lease: config.Lease},
+		regrouping: make(chan struct{}, 1), rollDue: make(chan struct{}, 1), closeDue: make(chan struct{}, 1),
+		roll: roll{self: config.Node, lease: config.Lease},
 	}
 	if previous != config.Node && slices.Contains(config.Misses(), previous) {
 		l.roll.presenceOf(previous).dismiss(time.Now(), causeSilence)
@@ -183,6 +184,9 @@ func (l *leader) Exchange(ctx context.Context, s hub.Session, report hub.Report)
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if report.Log != l.roll.presenceOf(s.Node).report.Log {
+		nudge(l.closeDue)
+	}
 	if err = l.roll.hear(s.Node, report, time.Now()); err == nil && status.View.Snapshot > 0 {
 		status.Lease = l.term.left()
 	}

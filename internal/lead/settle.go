@@ -36,6 +36,11 @@ func (s *settler) run() {
 	var failingSince time.Time
 	for told := false; s.ctx.Err() == nil; {
 		_, replaced := s.Layouts.Watch()
+		select {
+		case <-s.closeDue:
+			// This round answers it.
+		default:
+		}
 		err := errors.Join(s.closeLogs(), s.redoUnfinished())
 		switch {
 		case err == nil:
@@ -48,7 +53,12 @@ func (s *settler) run() {
 		}
 		s.moveBuckets()
 		s.forgetLogs()
-		pace(s.ctx, s.Beat/2, replaced)
+		select {
+		case <-s.ctx.Done():
+		case <-time.After(s.Beat / 2):
+		case <-replaced:
+		case <-s.closeDue:
+		}
 	}
 }
 

@@ -68,7 +68,7 @@ func (n *Node) Census() backend.Health {
 			node.State = backend.NodeDown
 		} else if slices.Contains(misses, member.ID) {
 			node.State = backend.NodeSilent
-		} else if member.ID == n.config.ID && n.config.Store.Recovering() {
+		} else if member.ID == n.config.ID && n.recovering() {
 			node.State = backend.NodeRecovering
 		}
 		health.Nodes = append(health.Nodes, node)

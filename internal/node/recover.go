@@ -66,6 +66,21 @@ func (n *Node) admittedIn(l *layout.Layout) bool {
 	return l.Trusts(n.config.ID, n.manager.Log.Life, l.Revision)
 }
 
+// recovering reports whether the node could not yet stand in for another.
+func (n *Node) recovering() bool {
+	return n.config.Store.Recovering() || n.config.Layouts.Current().HasThinLog(n.config.ID, n.manager.Snapshot())
+}
+
+// outlastThinLogs waits until the cluster no longer depends on what was logged on too few nodes while this one was away.
+func (n *Node) outlastThinLogs(ctx context.Context) error {
+	return n.manager.Route(ctx, 0, func(l *layout.Layout) error {
+		if l.HasThinLog(n.config.ID, n.manager.Snapshot()) {
+			return fault.ErrRedirect
+		}
+		return nil
+	})
+}
+
 // replay adds the commits that the store may have missed. Later ones are sent to it, as it is up.
 func (n *Node) replay(ctx context.Context) (err error) {
 	defer fault.Recover(&err)
@@ -134,7 +149,7 @@ func (n *Node) Join(caller context.Context) error {
 	}
 	if err == nil {
 		_ = n.briefly(caller, func(ctx context.Context) error {
-			return cmp.Or(n.manager.Settle(ctx), n.manager.AwaitLease(ctx), n.manager.Publish(ctx, n.manager.Snapshot()))
+			return cmp.Or(n.manager.Settle(ctx), n.manager.AwaitLease(ctx), n.outlastThinLogs(ctx), n.manager.Publish(ctx, n.manager.Snapshot()))
 		})
 	}
 	return cmp.Or(n.Failure(), caller.Err())

@@ -179,6 +179,7 @@ func (m *Manager) leave(e *epoch) {
 }
 
 func (m *Manager) watch(e *epoch) error {
+	var reported mvcc.LogID
 	for snapshot := mvcc.Timestamp(0); ; {
 		view, err := e.hub.Watch(e.ctx, e.Session, snapshot)
 		if err == nil {
@@ -187,9 +188,9 @@ func (m *Manager) watch(e *epoch) error {
 		if err != nil {
 			return err
 		}
-		if snapshot == 0 && e.clustered {
-			// The hub gives a lease only once it has a snapshot, and that should not wait for the next report.
-			_ = m.exchange(e.ctx, e)
+		if log := e.oldestLog(m.Layouts); e.clustered && (snapshot == 0 || log != reported) {
+			// Neither the first lease, which needs a snapshot, nor the closing of a log should wait for the next report.
+			reported, _ = log, m.exchange(e.ctx, e)
 		}
 		snapshot = m.Snapshot()
 	}
