@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -23,21 +24,32 @@ func Example() {
 	// Output: 500 <nil>
 }
 
-// eachWayIn runs a test on the first seeds of each way to reach a database.
-func eachWayIn(t *testing.T, seeds int, test func(t *testing.T, seed uint64)) {
+// ways has each way to reach a database, and each kind of cluster.
+var ways = []script.Config{
+	{Via: script.Embedded},
+	{Via: script.FirstNode}, {Via: script.SecondNode}, {Via: script.Client},
+	{Via: script.FirstNode, Replicated: true, Replace: true}, {Via: script.SecondNode, Replicated: true}, {Via: script.Client, Replicated: true},
+}
+
+// eachWayIn runs a test on the first seed of each of some ways.
+func eachWayIn(t *testing.T, ways []script.Config, test func(t *testing.T, seed uint64)) {
 	t.Parallel()
-	for _, via := range []script.Via{script.Embedded, script.FirstNode, script.SecondNode, script.Client} {
-		for seed, left := uint64(0), seeds; left > 0; seed++ {
-			if scenario.Config(seed).Via != via {
-				continue
-			}
-			left--
-			t.Run(fmt.Sprint(via, " seed ", seed), func(t *testing.T) {
-				t.Parallel()
-				test(t, seed)
-			})
+	taken := map[uint64]bool{}
+	for _, way := range ways {
+		var seed uint64
+		for ; taken[seed] || wayOf(scenario.Config(seed)) != way; seed++ {
+			continue
 		}
+		taken[seed] = true
+		t.Run(fmt.Sprint(way, " seed ", seed), func(t *testing.T) {
+			t.Parallel()
+			test(t, seed)
+		})
 	}
+}
+
+func wayOf(c script.Config) script.Config {
+	return script.Config{Via: c.Via, Replicated: c.Replicated, Replace: c.Replace}
 }
 
 func exercised(t *testing.T, report fuzz.Report, kinds ...string) {
@@ -50,20 +62,23 @@ func exercised(t *testing.T, report fuzz.Report, kinds ...string) {
 }
 
 func TestSeedsAgreeWithTheModel(t *testing.T) {
-	seeds, ops := 2, 2500
+	ops := 2500
 	if testing.Short() {
-		seeds, ops = 1, 1500
+		ops = 1500
 	}
-	eachWayIn(t, seeds, func(t *testing.T, seed uint64) {
+	eachWayIn(t, append(slices.Clone(ways), script.Config{Via: script.Embedded}), func(t *testing.T, seed uint64) {
 		report, err := fuzz.Run(t.Context(), fuzz.Options{Seed: seed, Ops: ops})
 		check.OK(t, err)
 		check.Equal(t, report.Ops, ops)
-		exercised(t, report, "put", "commit", "scan", "query", "flush", "rows checked")
+		exercised(t, report, "put", "commit", "scan", "query", "flush", "rows checked", "commit, strict")
+		if scenario.Config(seed).Replicated {
+			exercised(t, report, "stop", "replicas read")
+		}
 	})
 }
 
 func TestConcurrentHistoriesAreIsolated(t *testing.T) {
-	eachWayIn(t, 1, func(t *testing.T, seed uint64) {
+	eachWayIn(t, []script.Config{{Via: script.Embedded}, {Via: script.FirstNode}, {Via: script.SecondNode, Replicated: true}, {Via: script.Client}}, func(t *testing.T, seed uint64) {
 		report, err := fuzz.Run(t.Context(), fuzz.Options{Seed: seed, Ops: 1500, Concurrent: true})
 		check.OK(t, err)
 		exercised(t, report, "concurrent commit", "concurrent abort", "concurrent range delete")

@@ -99,6 +99,10 @@ func (p *player) step(s *script.Step) error {
 		return p.wait()
 	case script.Reopen, script.Crash:
 		return p.restart(s.Verb == script.Crash)
+	case script.Stop:
+		return p.stopNode(s)
+	case script.Start:
+		return p.startNode()
 	case script.Check:
 		return p.check()
 	case script.Backup:
@@ -110,7 +114,7 @@ func (p *player) step(s *script.Step) error {
 
 func (p *player) stepIn(tx *txn, s *script.Step) error {
 	if tx == nil {
-		// Its AsOf was rightly refused.
+		// Its AsOf was rightly refused, or its node was stopped.
 		return nil
 	}
 	if s.Table != nil {
@@ -159,7 +163,7 @@ func (p *player) finish() error {
 			return err
 		}
 	}
-	return cmp.Or(p.audit(p.rig.DB), p.check())
+	return p.auditCopies()
 }
 
 func (p *player) close() error {

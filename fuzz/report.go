@@ -79,6 +79,7 @@ func (t *tally) configuration(c script.Config) {
 	for name, set := range map[string]bool{
 		"small leaves": c.LeafRows+c.LeafBytes != 0, "small memory": c.MemoryBytes != 0, "early splits": c.SplitBytes != 0,
 		"early spills": c.SpillBytes != 0, "retain": c.Retain, "no pruning": c.NoPruning, "no kernels": c.NoKernels,
+		"replicated": c.Replicated, "replace": c.Replace,
 	} {
 		if set {
 			t.add("config "+name, 1)

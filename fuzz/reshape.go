@@ -112,13 +112,11 @@ func (p *player) merge(s *script.Step, before []kivi.Partition, i int) error {
 	return err
 }
 
-// move goes to the other node. An embedded store has none, and moves to where it is.
+// move goes to another node, which may have a replica. An embedded store has none, and moves to where it is.
 func (p *player) move(s *script.Step, partition kivi.Partition) error {
 	var destination string
-	for _, address := range p.rig.Addresses() {
-		if address != partition.Node {
-			destination = address
-		}
+	if others := slices.DeleteFunc(p.rig.Addresses(), func(address string) bool { return address == partition.Node }); len(others) > 0 {
+		destination = others[s.Partition%len(others)]
 	}
 	if err := p.rig.DB.Move(p.ctx, partition.ID, destination); err != nil {
 		return err

@@ -20,19 +20,21 @@ func (p *player) audit(db *kivi.DB) error {
 	if err := p.auditSchemas(db); err != nil {
 		return err
 	}
-	tx := &txn{model: p.model.Begin(p.model.Now())}
+	return db.View(p.ctx, func(view *kivi.Txn) error { return p.auditRows(view, p.model.Tables()...) })
+}
+
+// auditRows compares some tables, by their keys and by each index, with what the model has now.
+func (p *player) auditRows(view *kivi.Txn, tables ...*script.Table) error {
+	tx := &txn{engine: view, model: p.model.Begin(p.model.Now())}
 	defer tx.model.Rollback()
-	return db.View(p.ctx, func(view *kivi.Txn) error {
-		tx.engine = view
-		for _, t := range p.model.Tables() {
-			for _, x := range append([]script.Index{{}}, t.Indexes...) {
-				if err := p.read(tx, &script.Step{Verb: script.Scan, Table: t, Index: x.Name}); err != nil {
-					return fmt.Errorf("reading all of %s: %w", nameOf(t, x.Name), err)
-				}
+	for _, t := range tables {
+		for _, x := range append([]script.Index{{}}, t.Indexes...) {
+			if err := p.read(tx, &script.Step{Verb: script.Scan, Table: t, Index: x.Name}); err != nil {
+				return fmt.Errorf("reading all of %s: %w", nameOf(t, x.Name), err)
 			}
 		}
-		return nil
-	})
+	}
+	return nil
 }
 
 func (p *player) auditSchemas(db *kivi.DB) error {
@@ -49,6 +51,9 @@ func (p *player) auditSchemas(db *kivi.DB) error {
 
 func (p *player) check() error {
 	_, err := p.rig.DB.Check(p.ctx)
+	if p.rig.Down() && onlyUnavailable(err) {
+		return nil
+	}
 	return err
 }
 
@@ -67,7 +72,7 @@ func (p *player) restart(crash bool) error {
 	if err := p.rig.Start(p.ctx); err != nil {
 		return err
 	}
-	return cmp.Or(p.audit(p.rig.DB), p.check())
+	return p.auditCopies()
 }
 
 // backup adds to the run's one backup, and audits a store restored from that.

@@ -37,7 +37,7 @@ func (p *player) begin(s *script.Step) (err error) {
 	case script.AsOf:
 		snapshot, err = p.marks[s.Mark].snapshot, p.beginAsOf(tx, p.marks[s.Mark].time)
 	default:
-		err = p.beginWith(tx, kivi.TxnOptions{ReadOnly: s.Verb == script.View})
+		err = p.beginWith(tx, kivi.TxnOptions{ReadOnly: s.Verb == script.View, Strict: s.Strict})
 	}
 	if err == nil && tx.engine != nil {
 		tx.model, p.txns[s.Txn] = p.model.Begin(snapshot), tx
@@ -56,7 +56,7 @@ func (p *player) beginWith(tx *txn, options kivi.TxnOptions) (err error) {
 func (p *player) beginUpdate(tx *txn) (err error) {
 	db := p.rig.DB
 	attempt, stop := iter.Pull(func(yield func(*kivi.Txn) bool) {
-		err = db.Update(p.ctx, func(engine *kivi.Txn) error {
+		err = db.Run(p.ctx, kivi.TxnOptions{Strict: tx.began.Strict}, func(engine *kivi.Txn) error {
 			if !yield(engine) {
 				return errGivenUp
 			}
@@ -149,7 +149,36 @@ func (p *player) commit(tx *txn) error {
 	if tx.model.Commit(); tx.model.Large() {
 		p.tally.add("commit, large", 1)
 	}
+	if tx.began.Strict {
+		unwritten := func(t *script.Table) bool { return !tx.model.Wrote(t.ID) }
+		if err := p.seenEverywhere(slices.DeleteFunc(p.model.Tables(), unwritten)); err != nil {
+			return err
+		}
+	}
 	return p.publish()
+}
+
+// seenEverywhere follows a strict commit to some tables. It takes all the snapshots before it reads any, so that no node gains time.
+func (p *player) seenEverywhere(tables []*script.Table) error {
+	if len(tables) == 0 {
+		return nil
+	}
+	var views []*kivi.Txn
+	for _, db := range p.rig.Handles() {
+		view, err := db.Begin(p.ctx, kivi.TxnOptions{ReadOnly: true})
+		if err != nil {
+			return err
+		}
+		defer func() { _ = view.Rollback() }()
+		views = append(views, view)
+	}
+	for i, view := range views {
+		if err := p.auditRows(view, tables...); err != nil {
+			return fmt.Errorf("through handle %d, after a strict commit: %w", i, err)
+		}
+	}
+	p.tally.add("commit, strict", 1)
+	return nil
 }
 
 // publish follows a commit. An Update that began earlier need not wait for that, and must see it all the same for the run to repeat.

@@ -31,14 +31,17 @@ type Store struct {
 type contents struct {
 	records map[string][]byte
 	lease   []byte
+	// decoded is the revision in records, or zero until someone asks.
+	decoded layout.Revision
 }
 
 func (c *contents) revision() (layout.Revision, error) {
-	if c.records == nil {
-		return 0, nil
+	if c.records == nil || c.decoded != 0 {
+		return c.decoded, nil
 	}
 	head, err := layout.HeadOf([]layout.Record{{Key: layout.HeadKey, Value: c.records[layout.HeadKey]}})
-	return head.Revision, err
+	c.decoded = head.Revision
+	return c.decoded, err
 }
 
 func (c *contents) apply(w Write) {
@@ -48,6 +51,7 @@ func (c *contents) apply(w Write) {
 		c.records = map[string][]byte{}
 	}
 	for _, r := range w.Records {
+		c.decoded = 0
 		if c.records[r.Key] = r.Value; len(r.Value) == 0 {
 			delete(c.records, r.Key)
 		}
@@ -116,7 +120,7 @@ func (s *Store) CutPower(cutDisks func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if cutDisks(); s.durable == nil {
-		s.durable = &contents{maps.Clone(s.records), s.lease}
+		s.durable = &contents{maps.Clone(s.records), s.lease, s.decoded}
 	}
 }
 

@@ -1,4 +1,4 @@
-// Package rig runs a database to be fuzzed: one or two nodes on a disk in
+// Package rig runs a database to be fuzzed: up to three nodes on disks in
 // memory, whose power can be cut and whose background work can be held up.
 package rig
 
@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/cockroachdb/pebble/vfs"
 	"github.com/cockroachdb/pebble/vfs/errorfs"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/btree"
@@ -30,8 +30,6 @@ import (
 // Retention is the history that a configuration with Retain keeps. It outlasts any run.
 const Retention = 24 * time.Hour
 
-const anyPort = "127.0.0.1:0"
-
 // rigs numbers the directories, since setup.Tune goes by their names.
 var rigs atomic.Int64
 
@@ -41,31 +39,21 @@ type Rig struct {
 	DB *kivi.DB
 	Turnstile
 
-	config script.Config
-	// disk has every node's files, so that all lose their power at one instant.
-	disk     *vfs.MemFS
+	config   script.Config
+	mains    sync.RWMutex
 	metadata memmeta.Store
 	members  []*member
-	undo     []func()
+	// home is the node that DB uses, and down the one that is stopped, if any is.
+	home, down *member
+	undo       []func()
 }
 
-type member struct {
-	dir string
-	// address stays the same across restarts.
-	address  string
-	node     *server.Node
-	controls setup.Controls
-}
-
-// New returns a rig with an empty disk. The caller closes it.
+// New returns a rig with empty disks. The caller closes it.
 func New(config script.Config) *Rig {
-	r := &Rig{config: config, disk: vfs.NewStrictMem(), Turnstile: Turnstile{waiting: make(chan chan struct{})}}
-	number, names := rigs.Add(1), []string{"first", "second"}
-	if config.Via == script.Embedded {
-		names = names[:1]
-	}
-	for _, name := range names {
-		m := &member{dir: fmt.Sprintf("/kivi-fuzz-%d-%s", number, name)}
+	r := &Rig{config: config, Turnstile: Turnstile{waiting: make(chan chan struct{})}}
+	number := rigs.Add(1)
+	for node := range config.Nodes() {
+		m := &member{dir: fmt.Sprintf("/kivi-fuzz-%d-%d", number, node), disk: &disk{MemFS: vfs.NewStrictMem(), mains: &r.mains}}
 		r.members, r.undo = append(r.members, m), append(r.undo, setup.Tune(m.dir, func(s *setup.Settings) { r.tune(s, m) }))
 	}
 	if config.NoKernels {
@@ -76,10 +64,16 @@ func New(config script.Config) *Rig {
 
 func (r *Rig) tune(s *setup.Settings, m *member) {
 	c := r.config
-	s.FS, s.Metadata, s.NoPruning = errorfs.Wrap(r.disk, &r.Turnstile), &r.metadata, c.NoPruning
+	s.FS, s.Metadata, s.NoPruning = errorfs.Wrap(m.disk, &r.Turnstile), &r.metadata, c.NoPruning
 	s.ExpireOnlyAtCompact = true
 	// The model knows of no failover that it has not asked for, however busy the machine is.
-	s.Lease, s.Beat = time.Hour, 30*time.Millisecond
+	s.Lease, s.Beat, s.ReplaceAfter = time.Hour, 30*time.Millisecond, time.Hour
+	if c.Replicated {
+		s.Replicas = 2
+	}
+	if c.Replace {
+		s.ReplaceAfter = s.Beat
+	}
 	s.Opened = func(controls setup.Controls) { m.controls = controls }
 	s.Shape = btree.Shape{
 		LeafBytes: cmp.Or(c.LeafBytes, s.Shape.LeafBytes), LeafRows: cmp.Or(c.LeafRows, s.Shape.LeafRows), Fanout: cmp.Or(c.Fanout, s.Shape.Fanout),
@@ -100,99 +94,95 @@ func (r *Rig) Start(ctx context.Context) (err error) {
 		r.DB, err = engine.Open(r.members[0].dir, engine.Options{})
 		return err
 	}
-	first, second := r.members[0], r.members[1]
-	if err := serveBoth(ctx, first, second); err != nil {
+	if err := r.serveAll(ctx); err != nil {
 		return err
 	}
-	switch r.config.Via {
-	case script.FirstNode:
-		r.DB = first.node.DB()
-	case script.SecondNode:
-		r.DB = second.node.DB()
-	default:
-		r.DB, err = client.Dial(ctx, second.address, client.Options{})
-	}
-	return err
-}
-
-func serveBoth(ctx context.Context, first, second *member) error {
-	if first.address == "" {
-		if err := first.serve(ctx, ""); err != nil {
+	if r.config.Replicated {
+		if err := r.await(ctx, true); err != nil {
 			return err
 		}
-		return second.serve(ctx, first.address)
 	}
-	// Each needs the other's log to recover.
-	var other sync.WaitGroup
-	var errSecond error
-	other.Go(func() { errSecond = second.serve(ctx, "") })
-	errFirst := first.serve(ctx, "")
-	other.Wait()
-	return errors.Join(errFirst, errSecond)
+	if r.config.Via == script.FirstNode {
+		return r.attach(ctx, r.members[0])
+	}
+	return r.attach(ctx, r.members[1])
 }
 
-func (m *member) serve(ctx context.Context, join string) (err error) {
-	m.node, err = server.Start(ctx, server.Options{Dir: m.dir, Listen: cmp.Or(m.address, anyPort), Join: join})
-	if isTaken(err) && m.address != "" {
-		m.node, err = server.Start(ctx, server.Options{Dir: m.dir, Listen: anyPort, Join: join})
+func (r *Rig) serveAll(ctx context.Context) (err error) {
+	if first := r.members[0]; first.address == "" {
+		for i := 0; i < len(r.members) && err == nil; i++ {
+			err = r.members[i].serve(ctx, first.address)
+		}
+		return err
 	}
-	if err == nil {
-		m.address = m.node.Addr()
+	// Each needs the others' logs to recover.
+	var starts errgroup.Group
+	for _, m := range r.members {
+		starts.Go(func() error { return m.serve(ctx, "") })
+	}
+	return starts.Wait()
+}
+
+// attach makes DB a handle of a node, or a client of it.
+func (r *Rig) attach(ctx context.Context, home *member) (err error) {
+	if r.home, r.DB = home, home.node.Load().DB(); r.config.Via == script.Client {
+		r.DB, err = client.Dial(ctx, home.address, client.Options{})
 	}
 	return err
 }
 
-// isTaken reports whether another socket got a node's port while the node was down.
-func isTaken(err error) bool {
-	failed, ok := errors.AsType[*net.OpError](err)
-	return ok && failed.Op == "listen"
+func (r *Rig) running() (nodes []*server.Node) {
+	for _, m := range r.members {
+		if node := m.node.Load(); node != nil {
+			nodes = append(nodes, node)
+		}
+	}
+	return nodes
 }
 
-// Addresses returns those of the nodes, or none for an embedded store.
+// Addresses returns those of the nodes that run, or none for an embedded store.
 func (r *Rig) Addresses() (addresses []string) {
-	for _, m := range r.members {
-		if m.node != nil {
-			addresses = append(addresses, m.address)
-		}
+	for _, node := range r.running() {
+		addresses = append(addresses, node.Addr())
 	}
 	return addresses
 }
 
-// Handles returns DB, and each node's own handle.
+// Handles returns DB, and the own handle of each node that runs.
 func (r *Rig) Handles() []*kivi.DB {
 	handles := []*kivi.DB{r.DB}
-	for _, m := range r.members {
-		if m.node != nil {
-			handles = append(handles, m.node.DB())
-		}
+	for _, node := range r.running() {
+		handles = append(handles, node.DB())
 	}
 	return handles
 }
 
-// Flush merges every node's caches into its trees.
+// Flush merges the caches into the trees, wherever a store runs.
 func (r *Rig) Flush(ctx context.Context) (err error) {
 	for _, m := range r.members {
-		err = errors.Join(err, m.controls.Flush(ctx))
+		if r.config.Via == script.Embedded || m.node.Load() != nil {
+			err = errors.Join(err, m.controls.Flush(ctx))
+		}
 	}
 	return err
 }
 
-// CutPower makes the disk keep nothing that is not durable yet. The nodes run on, unaware, until Stop.
-func (r *Rig) CutPower() { r.metadata.CutPower(func() { r.disk.SetIgnoreSyncs(true) }) }
+// CutPower makes the disks keep nothing that is not durable yet. The nodes run on, unaware, until Stop.
+func (r *Rig) CutPower() { r.metadata.CutPower(func() { cut(blackout, r.members...) }) }
 
-// Stop closes the database, and leaves on the disk only what was durable.
+// Stop closes the database, and leaves on the disks only what was durable.
 func (r *Rig) Stop() (err error) {
 	if r.DB != nil {
 		err, r.DB = r.DB.Close(), nil
 	}
 	for _, m := range slices.Backward(r.members) {
-		if m.node != nil {
-			err, m.node = errors.Join(err, m.node.Close()), nil
-		}
+		err = errors.Join(err, m.stop())
 	}
 	r.metadata.RestorePower()
-	r.disk.ResetToSyncedState()
-	r.disk.SetIgnoreSyncs(false)
+	for _, m := range r.members {
+		m.restorePower()
+	}
+	r.down = nil
 	return err
 }
 

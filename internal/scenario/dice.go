@@ -32,7 +32,7 @@ func Config(seed uint64) script.Config { return newDice(seed).config() }
 
 // config mostly makes things tiny, so that a few hundred rows are a deep tree over many segments.
 func (d dice) config() script.Config {
-	return script.Config{
+	c := script.Config{
 		Via:          pick(d, script.Embedded, script.Embedded, script.Embedded, script.FirstNode, script.SecondNode, script.Client),
 		LeafRows:     pick(d, 4, 8, 32, 200, 0),
 		LeafBytes:    pick(d, 512, 2<<10, 8<<10, 0),
@@ -45,4 +45,7 @@ func (d dice) config() script.Config {
 		NoPruning:    d.oneIn(5),
 		NoKernels:    d.oneIn(5),
 	}
+	c.Replicated = c.Via != script.Embedded && d.oneIn(2)
+	c.Replace = c.Replicated && d.oneIn(2)
+	return c
 }

@@ -31,6 +31,8 @@ type author struct {
 	names map[string]int
 	// deleting is the chance in 100 that a write is a delete. It changes, so that tables grow and shrink.
 	deleting int
+	// down says that a node is stopped.
+	down bool
 }
 
 // action is a thing to write, and how often.
@@ -72,6 +74,7 @@ func (a *author) actions() []action {
 		{30, func() { a.say(script.Flush) }},
 		{30, func() { a.lines = append(a.lines, a.upkeep(a.table())) }},
 		{10, a.overlap},
+		{4, a.outage},
 		{3, a.create},
 		{3, func() { a.say(script.Check) }},
 		{1, func() { a.say(pick(a.dice, script.Backup, script.Check)) }},
@@ -165,11 +168,27 @@ func (a *author) overlap() {
 		a.restart(script.Crash)
 		return
 	}
+	if !a.down && a.oneIn(4) {
+		a.outage()
+	}
 	a.say(script.Wait)
 	a.say(script.Scan, a.anyTxn(), t.name)
 }
 
 func (a *author) restart(how script.Verb) {
 	a.say(how)
-	a.writers, a.readers = nil, nil
+	a.writers, a.readers, a.down = nil, nil, false
+}
+
+// outage stops a node, or brings back the one that is stopped.
+func (a *author) outage() {
+	switch {
+	case !a.config.Replicated:
+		return
+	case a.down:
+		a.say(script.Start)
+	default:
+		a.say(script.Stop, a.IntN(a.config.Nodes()), a.sometimes(2, string(script.Crash)))
+	}
+	a.writers, a.down = nil, !a.down
 }

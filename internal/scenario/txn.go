@@ -10,7 +10,11 @@ import (
 
 func (a *author) begin(how script.Verb, prefix string) string {
 	tx := a.name(prefix)
-	a.say(how, tx)
+	if how.Writes() && a.oneIn(16) {
+		a.say(how, tx, "strict")
+	} else {
+		a.say(how, tx)
+	}
 	return tx
 }
 

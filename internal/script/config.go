@@ -10,7 +10,7 @@ import (
 // Via is how a run reaches its database.
 type Via string
 
-// All but Embedded run two nodes.
+// All but Embedded run a cluster.
 const (
 	Embedded   Via = "embedded"
 	FirstNode  Via = "first-node"
@@ -26,6 +26,27 @@ type Config struct {
 	LeafRows, LeafBytes, Fanout                       int
 	SegmentBytes, MemoryBytes, SplitBytes, SpillBytes int
 	Retain, NoPruning, NoKernels                      bool
+	// Replicated has two copies of each partition. Replace rebuilds those of a stopped node at once.
+	Replicated, Replace bool
+}
+
+// replicatedNodes is one more than the copies, so that those of a lost node have somewhere to go.
+const replicatedNodes = 3
+
+// Nodes returns the number of stores.
+func (c Config) Nodes() int {
+	switch {
+	case c.Replicated:
+		return replicatedNodes
+	case c.Via == Embedded:
+		return 1
+	default:
+		return 2
+	}
+}
+
+func (c Config) consistent() bool {
+	return (!c.Replicated || c.Via != Embedded) && (!c.Replace || c.Replicated)
 }
 
 // setting is a number or a flag of a Config.
@@ -48,6 +69,8 @@ func (c *Config) settings() []setting {
 		{name: "retain", flag: &c.Retain},
 		{name: "no-pruning", flag: &c.NoPruning},
 		{name: "no-kernels", flag: &c.NoKernels},
+		{name: "replicated", flag: &c.Replicated},
+		{name: "replace", flag: &c.Replace},
 	}
 }
 
@@ -67,7 +90,7 @@ func (c Config) String() string {
 // Simpler returns each configuration that has one more default than c.
 func (c Config) Simpler() (simpler []Config) {
 	embedded := c
-	embedded.Via = Embedded
+	embedded.Via, embedded.Replicated, embedded.Replace = Embedded, false, false
 	simpler = append(simpler, embedded)
 	for i := range c.settings() {
 		other := c
@@ -78,7 +101,7 @@ func (c Config) Simpler() (simpler []Config) {
 		}
 		simpler = append(simpler, other)
 	}
-	return slices.DeleteFunc(simpler, func(other Config) bool { return other == c })
+	return slices.DeleteFunc(simpler, func(other Config) bool { return other == c || !other.consistent() })
 }
 
 func (w *words) config() Config {
@@ -100,6 +123,9 @@ func (w *words) config() Config {
 		default:
 			*settings[i].number = int(number)
 		}
+	}
+	if !c.consistent() {
+		w.fail("replace needs replicated, and that needs a cluster")
 	}
 	return c
 }

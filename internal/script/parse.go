@@ -1,6 +1,7 @@
 package script
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -60,6 +61,7 @@ func (p *parser) operands(s *Step) {
 				p.fail("there is no mark %s", s.Mark)
 			}
 		}
+		s.Strict = s.Verb.Writes() && p.take("strict")
 	case Get, Scan, Query, Resume, Commit, Rollback:
 		s.Txn = p.txn(false)
 		p.readOperands(s)
@@ -87,7 +89,11 @@ func (p *parser) operands(s *Step) {
 		s.Partition, s.Background = p.number(), p.take("&")
 	case Flush, Compact:
 		s.Background = p.take("&")
-	case Wait, Reopen, Crash, Check, Backup:
+	case Stop:
+		if s.Node, s.PowerCut = p.number(), p.take(string(Crash)); s.Node >= replicatedNodes {
+			p.fail("there is no node %d; they count from 0", s.Node)
+		}
+	case Wait, Reopen, Crash, Start, Check, Backup:
 	default:
 		p.fail("%.40q is not a step", s.Verb)
 	}
@@ -132,6 +138,8 @@ func (p *parser) declare(s Step) {
 		delete(p.txns, s.Txn)
 	case Reopen, Crash:
 		clear(p.txns)
+	case Stop, Start:
+		maps.DeleteFunc(p.txns, func(_ string, began Verb) bool { return began.Writes() })
 	case Create:
 		p.tables[s.Table.Name], p.named[s.Table.Name] = s.Table, true
 	case Alter:
@@ -149,7 +157,7 @@ func (p *parser) txn(writes bool) string {
 	name := p.name("a transaction")
 	if began := p.txns[name]; began == "" {
 		p.fail("transaction %s is not open", name)
-	} else if writes && (began == View || began == AsOf) {
+	} else if writes && !began.Writes() {
 		p.fail("transaction %s is read-only", name)
 	}
 	return name

@@ -51,9 +51,14 @@ const (
 	Wait    Verb = "wait"
 	Reopen  Verb = "reopen"
 	Crash   Verb = "crash"
+	Stop    Verb = "stop"
+	Start   Verb = "start"
 	Check   Verb = "check"
 	Backup  Verb = "backup"
 )
+
+// Writes reports whether a verb starts a transaction that may write.
+func (v Verb) Writes() bool { return v == Begin || v == Update }
 
 // Step is one line. It has the fields that its verb needs.
 type Step struct {
@@ -83,6 +88,11 @@ type Step struct {
 	Partition int
 	// Background lets the next steps go on meanwhile.
 	Background bool
+	// Strict makes a transaction's commit wait until every node sees it.
+	Strict bool
+	// Node, from 0, is stopped, by a power cut if PowerCut is set.
+	Node     int
+	PowerCut bool
 
 	// mentions is in the order of the words. rowsAt is the first word of Rows, which end the line.
 	mentions []mention
