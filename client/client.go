@@ -56,6 +56,7 @@ func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, err
 		return nil, errors.New("a token is only sent over TLS; give the cluster's ca.crt too (--ca)")
 	}
 	r := &remote{nodes: newNodes(list, options, usualPace)}
+	r.network = wire.NetworkOf(ctx)
 	// Only once a node has answered is it worth waiting for one.
 	c, err := r.pool.Get(ctx)
 	if err == nil {

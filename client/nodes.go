@@ -21,11 +21,12 @@ var errOtherCluster = errors.New("it is a node of another cluster")
 
 // nodes chooses the node that a client uses, its home, and keeps it for as long as it works.
 type nodes struct {
-	pool  wire.Pool
-	seeds []string
-	tls   *tls.Config
-	hello wire.Greeting
-	pace  pace
+	pool    wire.Pool
+	seeds   []string
+	tls     *tls.Config
+	network wire.Network
+	hello   wire.Greeting
+	pace    pace
 	// life ends when the client closes.
 	life     context.Context
 	end      context.CancelFunc
@@ -151,7 +152,7 @@ func (n *nodes) race(ctx context.Context, addresses []string, lead time.Duration
 }
 
 func (n *nodes) connectTo(ctx context.Context, address string) (*wire.Conn, error) {
-	c, err := wire.Dial(ctx, address, n.tls, n.hello)
+	c, err := wire.Dial(wire.Over(ctx, n.network), address, n.tls, n.hello)
 	if err != nil {
 		return nil, err
 	}

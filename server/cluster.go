@@ -62,7 +62,7 @@ func (c *cluster) newPool(id layout.NodeID) wire.Pool {
 		}
 		return err
 	}
-	return wire.Pool{Addresses: func() []string { return c.addresses(id) }, Greet: greet, TLS: c.certs.Dialing()}
+	return wire.Pool{Addresses: func() []string { return c.addresses(id) }, Greet: greet, TLS: c.certs.Dialing(), Network: c.network}
 }
 
 func (c *cluster) peer(id layout.NodeID) *peer {

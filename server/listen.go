@@ -70,7 +70,7 @@ func isWildcard(host string) bool { return host == "" || net.ParseIP(host).IsUns
 
 // listen binds the node's one port, and settles its address.
 func (n *Node) listen(e endpoint) (err error) {
-	if n.listener, err = net.Listen("tcp", e.bind); err != nil {
+	if n.listener, err = n.network.Listen(e.bind); err != nil {
 		return err
 	}
 	n.atClose(func() { _ = n.listener.Close() })

@@ -112,7 +112,7 @@ func (c *cluster) apply(caller context.Context, address string, founder bool) (g
 			return granted, err
 		}
 	}
-	pool := wire.Pool{Addresses: func() []string { return []string{address} }, TLS: c.certs.Dialing()}
+	pool := wire.Pool{Addresses: func() []string { return []string{address} }, TLS: c.certs.Dialing(), Network: c.network}
 	defer pool.Close()
 	granted, err = joinCall.Do(ctx, &pool, a)
 	if err != nil && ctx.Err() != nil && caller.Err() == nil {

@@ -26,6 +26,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/wire"
 	"github.com/kivi-engine/kivi/migrate"
 )
 
@@ -72,6 +73,7 @@ type Options struct {
 // Node is a running node.
 type Node struct {
 	settings setup.Settings
+	network  wire.Network
 	listener net.Listener
 	// monitors is the HTTP port, if there is one.
 	monitors net.Listener
@@ -119,7 +121,7 @@ func startWithin(ctx context.Context, options Options, limits limits) (*Node, er
 		return nil, fmt.Errorf("the number of replicas is negative: %d", options.Replicas)
 	}
 	settings.Replicas = cmp.Or(options.Replicas, settings.Replicas)
-	n := &Node{settings: settings, gate: newGate(limits), refusals: newRefusals(settings.Logger), undo: []func() error{}}
+	n := &Node{settings: settings, network: wire.NetworkOf(ctx), gate: newGate(limits), refusals: newRefusals(settings.Logger), undo: []func() error{}}
 	if err := n.start(ctx, options); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}

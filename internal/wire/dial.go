@@ -49,7 +49,7 @@ var errSilent = errors.New("it does not answer as a KiVi server")
 
 func open(ctx context.Context, address string, config *tls.Config) (_ *Conn, err error) {
 	c := &Conn{address: address}
-	if c.socket, err = new(net.Dialer).DialContext(ctx, "tcp", address); err != nil {
+	if c.socket, err = NetworkOf(ctx).Dial(ctx, address); err != nil {
 		return nil, noReply(address, err)
 	}
 	transport := c.socket
@@ -106,7 +106,7 @@ func (p *Pool) dialAny(ctx context.Context) (*Conn, error) {
 func (p *Pool) dial(ctx context.Context, address string) (*Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	c, err := Dial(ctx, address, p.TLS, Greeting{Protocol: Protocol})
+	c, err := Dial(Over(ctx, p.Network), address, p.TLS, Greeting{Protocol: Protocol})
 	if err != nil || p.Greet == nil {
 		return c, err
 	}

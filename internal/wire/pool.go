@@ -33,7 +33,9 @@ type Pool struct {
 	Greet func(context.Context, *Conn) error
 	// TLS is nil for plain connections.
 	TLS *tls.Config
-	// Dial, if it is set, stands in for those three, which dial as a node does.
+	// Network is nil for TCP.
+	Network Network
+	// Dial, if it is set, stands in for those four, which dial as a node does.
 	Dial func(context.Context) (*Conn, error)
 
 	// releasing makes a release wait for one that is under way, which has taken its connections from idle.

@@ -1,0 +1,38 @@
+package wire
+
+import (
+	"context"
+	"net"
+)
+
+// Network makes connections. It is the seam for tests that run whole nodes in memory.
+type Network interface {
+	Listen(address string) (net.Listener, error)
+	Dial(ctx context.Context, address string) (net.Conn, error)
+}
+
+// TCP is the real Network.
+type TCP struct{}
+
+// Listen implements Network.
+func (TCP) Listen(address string) (net.Listener, error) { return net.Listen("tcp", address) }
+
+// Dial implements Network.
+func (TCP) Dial(ctx context.Context, address string) (net.Conn, error) {
+	return new(net.Dialer).DialContext(ctx, "tcp", address)
+}
+
+type networkKey struct{}
+
+// Over makes the node or the client that is started with a context use another network for all its life.
+func Over(ctx context.Context, network Network) context.Context {
+	return context.WithValue(ctx, networkKey{}, network)
+}
+
+// NetworkOf returns what Over was given, or else TCP.
+func NetworkOf(ctx context.Context) Network {
+	if network, ok := ctx.Value(networkKey{}).(Network); ok {
+		return network
+	}
+	return TCP{}
+}
