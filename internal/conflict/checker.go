@@ -96,6 +96,9 @@ func (c *Local) Commit(ctx context.Context, revision layout.Revision, claims []C
 	conflicts := make([]*Conflict, len(claims))
 	return conflicts, c.with(ctx, revision, holder, func() {
 		for i, claim := range claims {
+			if i%expectedClaims == 0 {
+				c.manager.expect(claims[i:min(i+expectedClaims, len(claims))])
+			}
 			conflicts[i] = c.manager.Commit(claim)
 		}
 	})

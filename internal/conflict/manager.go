@@ -4,7 +4,6 @@
 package conflict
 
 import (
-	"encoding/binary"
 	"maps"
 	"slices"
 
@@ -42,16 +41,13 @@ type Conflict struct {
 	ByRange bool `cbor:"3,keyasint,omitempty"`
 }
 
-// generations is the parts in which commits are forgotten.
-const generations = 8
-
 // Manager knows each key's last commit and its active writer: the first updater wins.
 type Manager struct {
 	// floor is the oldest snapshot that can be checked: commits at or below it may be forgotten.
 	floor mvcc.Timestamp
 	// commits holds keys without rows, oldest generation first.
 	commits []*lsmcache.Cache
-	// fresh is later commits, oldest first, that no check has needed yet. Most never are.
+	// fresh is further commits, oldest first, that no check has needed yet. Most never are.
 	fresh   []*freshKeys
 	limit   int64
 	writers map[string]ID
@@ -64,78 +60,9 @@ type Manager struct {
 	name []byte
 }
 
-// freshKeys is the keys of some commits, as a list.
-type freshKeys struct {
-	mvcc.Builder
-	// newest covers the lists before it too.
-	newest mvcc.Timestamp
-}
-
-// freshBytes is the parts in which those are kept and forgotten.
-const freshBytes = 64 << 10
-
 // NewManager remembers commits in about so much memory.
 func NewManager(memoryBytes int64) *Manager {
 	return &Manager{limit: memoryBytes, writers: map[string]ID{}, held: map[ID][]string{}, fences: map[ID]Bounds{}, void: map[mvcc.Timestamp]bool{}}
-}
-
-// nameOf is valid until its next call.
-func (c *Manager) nameOf(w mvcc.Write) []byte {
-	c.name = append(binary.BigEndian.AppendUint32(c.name[:0], uint32(w.Table)), w.Key...)
-	return c.name
-}
-
-// current returns the generation that takes the next commit.
-func (c *Manager) current() *lsmcache.Cache {
-	if n := len(c.commits); n == 0 || c.commits[n-1].Bytes() > c.limit/generations {
-		if n == generations {
-			c.blurOldest()
-		}
-		c.commits = append(c.commits, new(lsmcache.Cache))
-	}
-	return c.commits[len(c.commits)-1]
-}
-
-// index moves the fresh commits to the generations.
-func (c *Manager) index() {
-	var current *lsmcache.Cache
-	var commit mvcc.Timestamp
-	for _, f := range c.fresh {
-		for w := range f.Writes.All() {
-			if w.Commit != commit {
-				current, commit = c.current(), w.Commit
-			}
-			current.Add(mvcc.Version{Key: c.nameOf(w), Commit: commit})
-		}
-	}
-	// Under contention each check comes here, so the memory is kept.
-	c.fresh[0].Writes, c.fresh[0].newest = c.fresh[0].Writes[:0], 0
-	c.fresh = slices.Delete(c.fresh, 1, len(c.fresh))
-}
-
-// unseen returns the generations that have a commit above snapshot. It may add to the spans.
-func (c *Manager) unseen(snapshot mvcc.Timestamp) []*lsmcache.Cache {
-	if n := len(c.fresh); n > 0 && c.fresh[n-1].newest > snapshot {
-		c.index()
-	}
-	unseen := c.commits
-	for len(unseen) > 0 && unseen[0].Newest() <= snapshot {
-		unseen = unseen[1:]
-	}
-	return unseen
-}
-
-// standing returns the newest commit of a key that has not been retracted, given its last version.
-func (c *Manager) standing(generation *lsmcache.Cache, last mvcc.Version) mvcc.Timestamp {
-	for c.void[last.Commit] {
-		last, _ = generation.Get(last.Key, last.Commit-1)
-	}
-	return last.Commit
-}
-
-// splitName is the inverse of nameOf.
-func splitName(name []byte) (schema.TableID, []byte) {
-	return schema.TableID(binary.BigEndian.Uint32(name)), name[4:]
 }
 
 func (c *Manager) check(claim Claim) *Conflict {
@@ -158,7 +85,7 @@ func (c *Manager) check(claim Claim) *Conflict {
 				return &Conflict{Table: w.Table, Key: w.Key, ByRange: true}
 			}
 		}
-		name := c.nameOf(w)
+		name := c.nameOf(w.Table, w.Key)
 		writer, claimed := c.writers[string(name)]
 		lost := claimed && writer != claim.Txn
 		for _, generation := range unseen {
@@ -178,7 +105,7 @@ func (c *Manager) Claim(claim Claim) *Conflict {
 		return conflict
 	}
 	for w := range claim.Keys.All() {
-		name := string(c.nameOf(w))
+		name := string(c.nameOf(w.Table, w.Key))
 		if _, claimed := c.writers[name]; !claimed {
 			c.writers[name], c.held[claim.Txn] = claim.Txn, append(c.held[claim.Txn], name)
 		}
@@ -197,17 +124,22 @@ func (c *Manager) Commit(claim Claim) *Conflict {
 	if conflict := c.check(claim); conflict != nil {
 		return conflict
 	}
+	// If this check has had to look its keys up, so will the next, and the list of fresh keys would be a detour.
+	var generation *lsmcache.Cache
+	if len(c.indexedAbove(claim.Snapshot)) > 0 {
+		generation = c.current()
+	}
 	for w := range claim.Keys.All() {
 		if w.Erases != nil {
 			keys := key.Range{From: slices.Clone(w.Erases.From), To: slices.Clone(w.Erases.To)}
 			c.spans = append(c.spans, span{bounds: Bounds{w.Table: keys}, commit: commit})
 		} else {
-			c.note(w.Table, w.Key, commit)
+			c.note(generation, w.Table, w.Key, commit)
 		}
 	}
 	for _, name := range c.held[claim.Txn] {
 		table, k := splitName([]byte(name))
-		c.note(table, k, commit)
+		c.note(generation, table, k, commit)
 	}
 	if n := len(c.fresh); n > 0 && int64((n-1)*freshBytes+len(c.fresh[n-1].Writes)) > c.limit/generations {
 		c.index()
@@ -216,17 +148,6 @@ func (c *Manager) Commit(claim Claim) *Conflict {
 		c.spans = append(c.spans, span{bounds: bounds, commit: commit})
 	}
 	return nil
-}
-
-func (c *Manager) note(table schema.TableID, k []byte, commit mvcc.Timestamp) {
-	if n := len(c.fresh); n == 0 {
-		c.fresh = append(c.fresh, new(freshKeys))
-	} else if len(c.fresh[n-1].Writes) >= freshBytes {
-		c.fresh = append(c.fresh, &freshKeys{Builder: mvcc.Builder{Writes: make(mvcc.Writes, 0, freshBytes+freshBytes/8)}, newest: c.fresh[n-1].newest})
-	}
-	last := c.fresh[len(c.fresh)-1]
-	last.Add(mvcc.Write{Table: table, Version: mvcc.Version{Key: k, Commit: commit}})
-	last.newest = max(last.newest, commit)
 }
 
 // Retract takes back a commit that has passed here, and will not be made.

@@ -2,6 +2,7 @@ package conflict
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/kivi-engine/kivi/internal/check"
@@ -122,4 +123,25 @@ func TestARetractedCommitIsInNobodysWay(t *testing.T) {
 	check.Equal(t, c.Claim(claimOf(2, 10, "a", "y")), nil)
 	c.Forget(13)
 	check.Equal(t, len(c.void), 0)
+}
+
+// Old and new snapshots send the keys by turns to the generations and to the fresh lists.
+func TestCommitsAgreeWithAMapOfLastCommits(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	c, last := NewManager(256<<10), map[string]mvcc.Timestamp{}
+	const oldest = 300
+	for ts := mvcc.Timestamp(oldest + 1); ts < 20_000; ts++ {
+		k, snapshot := fmt.Sprint(random.IntN(1000)), ts-1
+		if random.IntN(4) == 0 {
+			snapshot -= mvcc.Timestamp(random.IntN(oldest))
+		}
+		passed := c.Commit(claimOf(0, snapshot, k).at(ts)) == nil
+		check.Equal(t, passed, last[k] <= snapshot)
+		if passed && random.IntN(10) == 0 {
+			c.Retract(ts)
+		} else if passed {
+			last[k] = ts
+		}
+		c.Forget(ts - oldest)
+	}
 }
