@@ -22,9 +22,9 @@ import (
 // clientCalls has the least right of each call that a client may make. Every other is for nodes.
 var clientCalls = map[secure.Right]string{
 	secure.Anyone: "Hello",
-	secure.Read:   "Fetch Freshen Health Partitions Tables txn/Commit txn/Get txn/Query txn/Rollback txn/Scan txn/Snapshot txn/Table txn/Tables txn/Write",
+	secure.Read:   "Balancing Fetch Freshen Health Partitions Tables txn/Commit txn/Get txn/Query txn/Rollback txn/Scan txn/Snapshot txn/Table txn/Tables txn/Write",
 	secure.Write:  "Publish ReserveRowIDs Resolve txn/Insert txn/Load txn/Put",
-	secure.Admin:  "Alter Check Compact CreateTable DropTable Merge Move Moved Split txn/Create",
+	secure.Admin:  "Alter Check Compact CreateTable Drain DropTable Merge Move Moved PauseBalancer Split txn/Create Undrain",
 }
 
 func TestEveryCallChecksItsRight(t *testing.T) {

@@ -99,7 +99,7 @@ func bytesUnder(fs vfs.FS, dir string) (bytes int64) {
 
 func (g gauges) collectCluster(s scrape) {
 	health := g.node.Census()
-	states := map[string]int64{string(backend.NodeUp): 0, string(backend.NodeRecovering): 0, string(backend.NodeSilent): 0, string(backend.NodeDown): 0}
+	states := map[string]int64{string(backend.NodeUp): 0, string(backend.NodeRecovering): 0, string(backend.NodeSilent): 0, string(backend.NodeDown): 0, string(backend.NodeDraining): 0}
 	var self backend.NodeHealth
 	for _, node := range health.Nodes {
 		if states[string(node.State)]++; node.ID == g.cluster.self {
@@ -111,6 +111,9 @@ func (g gauges) collectCluster(s scrape) {
 	s.gauge("kivi_voter_failed", "1 if this node's etcd has failed, and votes no more until the node is started again.", oneIf(g.cluster.voterFailure() != nil))
 	s.family(prometheus.GaugeValue, "kivi_partitions", "The partitions on this node.", "role",
 		map[string]int64{"owner": int64(self.Partitions), "replica": int64(self.Replicas)})
+	received := g.mover.Received()
+	s.family(prometheus.CounterValue, "kivi_moved_in_total", "What the moves to this node have copied, buffered, and dropped as repeats.", "what",
+		map[string]int64{"bytes": received.Bytes, "buffered": received.Buffered, "repeats": received.Repeats})
 	s.gauge("kivi_replicas_wanted", "The copies that each partition should have.", float64(health.Replicas))
 	s.gauge("kivi_partitions_short", "Partitions of the cluster with too few copies on nodes that are up.", float64(health.Short))
 	s.gauge("kivi_partitions_offline", "Partitions of the cluster with no copy on a node that is up.", float64(health.Offline))

@@ -38,13 +38,14 @@ func (n *Node) listenForMonitors(address string) error {
 	return nil
 }
 
-// serveMonitors answers for metrics, health and readiness, and returns the function that ends that.
+// serveMonitors answers for the status page, metrics, health and readiness, and returns the function that ends that.
 func (n *Node) serveMonitors() (stop func()) {
 	if n.monitors == nil {
 		return func() {}
 	}
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", n.forReaders(promhttp.HandlerFor(n.metrics.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})))
+	mux.Handle("GET /{$}", n.forReaders(&statusPage{Node: n}))
 	// These two are open to all, so the cause is only in the log.
 	mux.Handle("GET /healthz", probe(func() bool { return n.failure() == nil || n.node.Drained() }, "the node has failed; see its log, and start it again"))
 	mux.Handle("GET /readyz", probe(n.ready, "the node is not serving"))
@@ -84,11 +85,15 @@ func probe(passes func() bool, otherwise string) http.HandlerFunc {
 func (n *Node) forReaders(next http.Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		token, _ := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
+		if _, password, basic := r.BasicAuth(); basic {
+			token = password
+		}
 		if right, _, _ := n.authenticate(token); right >= secure.Read {
 			next.ServeHTTP(w, r)
 			return
 		}
 		w.Header().Set("WWW-Authenticate", "Bearer")
-		http.Error(w, "the metrics need a token from kivi credentials, as Authorization: Bearer", http.StatusUnauthorized)
+		w.Header().Add("WWW-Authenticate", `Basic realm="KiVi: any name, and a token as the password"`)
+		http.Error(w, "this needs a token from kivi credentials, as Authorization: Bearer or as the password", http.StatusUnauthorized)
 	}
 }

@@ -26,6 +26,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/wire"
 	"github.com/kivi-engine/kivi/migrate"
 )
 
@@ -59,8 +60,8 @@ type Options struct {
 	Credentials string
 	// Insecure allows addresses other than loopback without Certs or Credentials.
 	Insecure bool
-	// HTTP is an address for Prometheus metrics at /metrics, health at /healthz and readiness at /readyz.
-	// It has TLS with Certs, and with Credentials the metrics need a token. The default is none.
+	// HTTP is an address for a status page, Prometheus metrics at /metrics, health at /healthz and readiness at /readyz.
+	// It has TLS with Certs, and with Credentials the page and the metrics need a token. The default is none.
 	HTTP string
 	// MaxConnections bounds the connections of clients, and so their open transactions. The default is 4,096.
 	MaxConnections int
@@ -77,6 +78,7 @@ type Options struct {
 // Node is a running node.
 type Node struct {
 	settings setup.Settings
+	network  wire.Network
 	listener net.Listener
 	// monitors is the HTTP port, if there is one.
 	monitors net.Listener
@@ -128,7 +130,7 @@ func startWithin(ctx context.Context, options Options, limits limits) (*Node, er
 	}
 	settings.Measured = true
 	settings.Replicas = cmp.Or(options.Replicas, settings.Replicas)
-	n := &Node{settings: settings, gate: newGate(limits), refusals: newRefusals(settings.Logger), undo: []func() error{}}
+	n := &Node{settings: settings, network: wire.NetworkOf(ctx), gate: newGate(limits), refusals: newRefusals(settings.Logger), undo: []func() error{}}
 	if err := n.start(ctx, options); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}

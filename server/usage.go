@@ -19,7 +19,7 @@ func (c *cluster) Usage() backend.Usage {
 	now, callers := time.Now(), c.gate.census()
 	writes, pages := c.store.CachedBytes()
 	u := backend.Usage{
-		Recovering: c.store.Recovering(), Cores: runtime.GOMAXPROCS(0), Cached: writes + pages, Budget: c.settings.MemoryBytes,
+		Cores: runtime.GOMAXPROCS(0), Cached: writes + pages, Budget: c.settings.MemoryBytes,
 		Clients: callers.callers, Transactions: callers.transactions, Received: backend.MoveTotals(c.mover.Received()), Copies: c.store.Copies(now),
 	}
 	for _, one := range u.Copies {
@@ -28,7 +28,7 @@ func (c *cluster) Usage() backend.Usage {
 	m := &c.meters
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	u.CPU = m.cpu.Of(int64(heat.ProcessTime()), now) / float64(time.Second)
+	u.CPU = m.cpu.Of(int64(c.settings.CPUTime()), now) / float64(time.Second)
 	u.Read, u.Calls = m.read.Of(c.store.BytesRead(), now), m.calls.Of(callers.calls, now)
 	return u
 }

@@ -30,6 +30,9 @@ type commands struct {
 	Demo        demoCommand        `cmd:"" help:"Load a file on two nodes, then split and move it under live transactions."`
 	Serve       serveCommand       `cmd:"" help:"Run a node of a cluster."`
 	Nodes       nodesCommand       `cmd:"" help:"Show the nodes of a cluster, and what it lacks."`
+	Drain       drainCommand       `cmd:"" help:"Empty a node, so that it can be switched off."`
+	Balancer    balancerCommand    `cmd:"" help:"Show, pause or resume the balancer."`
+	LocalNodes  localNodesCommand  `cmd:"" help:"Start and stop nodes on this machine, for the balancer."`
 	Certs       certsCommand       `cmd:"" help:"Make the certificates of a cluster's nodes."`
 	Credentials credentialsCommand `cmd:"" help:"Make, list and revoke the tokens of clients."`
 	Import      importCommand      `cmd:"" help:"Load a CSV, JSON, Parquet or Arrow file into a table."`

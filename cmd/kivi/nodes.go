@@ -29,13 +29,16 @@ type clusterReport struct {
 }
 
 type nodeReport struct {
-	ID         int    `json:"id"`
-	Address    string `json:"address"`
-	State      string `json:"state"`
-	Leader     bool   `json:"leader"`
-	Voter      bool   `json:"voter"`
-	Partitions int    `json:"partitions"`
-	Replicas   int    `json:"replicas"`
+	ID         int     `json:"id"`
+	Address    string  `json:"address"`
+	State      string  `json:"state"`
+	Leader     bool    `json:"leader"`
+	Voter      bool    `json:"voter"`
+	Partitions int     `json:"partitions"`
+	Replicas   int     `json:"replicas"`
+	Clients    int     `json:"clients"`
+	Load       float64 `json:"load"`
+	CPU        float64 `json:"cpu"`
 }
 
 func (f nodesCommand) Run(ctx context.Context, c *console) error {
@@ -46,7 +49,7 @@ func (f nodesCommand) Run(ctx context.Context, c *console) error {
 		}
 		report := clusterReport{Replicas: cluster.Replicas, Short: cluster.Short, Offline: cluster.Offline, Problems: problemsOf(cluster)}
 		for _, n := range cluster.Nodes {
-			report.Nodes = append(report.Nodes, nodeReport{n.ID, n.Address, n.State, n.Leader, n.Voter, n.Partitions, n.Replicas})
+			report.Nodes = append(report.Nodes, nodeReport{n.ID, n.Address, n.State, n.Leader, n.Voter, n.Partitions, n.Replicas, n.Clients, n.Load, n.CPU})
 		}
 		if f.JSON {
 			return c.printJSON(report)
@@ -58,6 +61,7 @@ func (f nodesCommand) Run(ctx context.Context, c *console) error {
 func (r clusterReport) print(c *console) error {
 	grid := render.NewGrid(c.stdout, []render.Heading{
 		{Name: "id", Right: true}, {Name: "address"}, {Name: "state"}, {Name: "roles"}, {Name: "partitions", Right: true}, {Name: "replicas", Right: true},
+		{Name: "clients", Right: true}, {Name: "load", Right: true}, {Name: "cpu", Right: true},
 	}...)
 	for _, n := range r.Nodes {
 		var roles []string
@@ -67,7 +71,8 @@ func (r clusterReport) print(c *console) error {
 		if n.Voter {
 			roles = append(roles, "voter")
 		}
-		grid.Add(fmt.Sprint(n.ID), cmp.Or(n.Address, "embedded"), n.State, strings.Join(roles, ", "), fmt.Sprint(n.Partitions), fmt.Sprint(n.Replicas))
+		grid.Add(fmt.Sprint(n.ID), cmp.Or(n.Address, "embedded"), n.State, strings.Join(roles, ", "), fmt.Sprint(n.Partitions), fmt.Sprint(n.Replicas),
+			fmt.Sprint(n.Clients), fmt.Sprintf("%.0f", n.Load), fmt.Sprintf("%.2f", n.CPU))
 	}
 	if err := grid.Flush(); err != nil {
 		return err
@@ -89,7 +94,7 @@ func problemsOf(cluster kivi.NodesReport) []string {
 	for _, n := range cluster.Nodes {
 		if n.State == string(backend.NodeUp) {
 			up++
-		} else {
+		} else if n.State != string(backend.NodeDrained) {
 			add("Node %d at %s is %s.", n.ID, n.Address, n.State)
 		}
 	}

@@ -21,10 +21,14 @@ type serveCommand struct {
 	Join           string        `placeholder:"ADDR" help:"The address of a node of the cluster to join."`
 	Etcd           []string      `placeholder:"URL" help:"The URLs of an etcd to keep the cluster's metadata, in place of the embedded one. Give them to every node, at every start."`
 	Replicas       int           `placeholder:"N" help:"The number of nodes that keep each partition, for the whole cluster. Without it the cluster keeps its setting, at first 1."`
+	ScaleCommand   string        `placeholder:"PROGRAM" help:"A program that the balancer runs, without a shell, with 'out ADDR' to get a node and 'in ADDR' to give up a drained one."`
+	ScaleArg       []string      `sep:"none" placeholder:"ARG" help:"An argument that goes before those two. Give it once for each."`
+	MinNodes       int           `placeholder:"N" help:"The fewest nodes to scale to."`
+	MaxNodes       int           `placeholder:"N" help:"The most nodes to scale to. --scale-command needs it."`
 	Certs          string        `placeholder:"DIR" help:"This node's directory from kivi certs, for TLS."`
 	Credentials    string        `placeholder:"FILE" help:"The file from kivi credentials. With it, clients need a token."`
 	Insecure       bool          `help:"Allow an address other than loopback without --certs and --credentials. Whoever reaches it can then do anything."`
-	HTTP           string        `name:"http" placeholder:"ADDR" help:"An address for /metrics, /healthz and /readyz."`
+	HTTP           string        `name:"http" placeholder:"ADDR" help:"An address for the status page, /metrics, /healthz and /readyz."`
 	Memory         byteSize      `default:"512MiB" help:"The budget for caches, transactions and queries."`
 	Retain         time.Duration `placeholder:"DURATION" help:"The history to keep for reads as of an earlier time, such as 1h."`
 	MaxConnections int           `default:"4096" help:"The most connections, and so open transactions, of all clients."`
@@ -44,10 +48,14 @@ func (serveCommand) Help() string {
 func (s serveCommand) Run(ctx context.Context, c *console) error {
 	limitMemory(int64(s.Memory))
 	logger := s.logger(c.stderr)
+	var scale []string
+	if s.ScaleCommand != "" || len(s.ScaleArg) > 0 {
+		scale = append([]string{s.ScaleCommand}, s.ScaleArg...)
+	}
 	node, err := server.Start(ctx, server.Options{
 		Dir: s.Dir, Listen: s.Listen, Join: strings.TrimPrefix(s.Join, scheme), MemoryBytes: int64(s.Memory), Retain: s.Retain,
 		Advertise: s.Advertise, Etcd: s.Etcd, Replicas: s.Replicas, Certs: s.Certs,
-		Credentials: s.Credentials, Insecure: s.Insecure,
+		Credentials: s.Credentials, Insecure: s.Insecure, ScaleCommand: scale, MinNodes: s.MinNodes, MaxNodes: s.MaxNodes,
 		HTTP: s.HTTP, MaxConnections: s.MaxConnections, IdleTimeout: s.IdleTimeout, Logger: logger,
 	})
 	if err != nil {

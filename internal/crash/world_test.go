@@ -99,6 +99,7 @@ func (w *world) start(ctx context.Context) error {
 func (w *world) startMember(ctx context.Context, m *member, opened func()) (err error) {
 	m.disk.starts++
 	defer setup.Tune(m.disk.dir, func(s *setup.Settings) {
+		s.NoBalancing = true
 		s.FS, s.Metadata = m.disk, &w.metadata
 		s.Shape = btree.Shape{LeafBytes: 2 << 10, LeafRows: 16, Fanout: 4}
 		s.MemoryBytes, s.SegmentBytes, s.SpillBytes = 1<<20, 4<<10, 2<<10

@@ -91,6 +91,10 @@ func Run(ctx context.Context, out io.Writer, options Options) (_ Report, err err
 	}
 	defer func() { err = errors.Join(err, second.Close()) }()
 	d.db, d.nodes = first.DB(), []string{first.Addr(), second.Addr()}
+	// The chart should show only the demo's own split and move.
+	if err := d.db.PauseBalancer(ctx, true); err != nil {
+		return Report{}, err
+	}
 	d.say("Started two nodes, on %s and %s.", first.Addr(), second.Addr())
 
 	if err := d.load(ctx, source); err != nil {

@@ -52,7 +52,9 @@ func (l *local) Usage(context.Context) (backend.Usage, error) {
 	if l.node.config.Cluster == nil {
 		return backend.Usage{}, nil
 	}
-	return l.node.config.Cluster.Usage(), nil
+	usage := l.node.config.Cluster.Usage()
+	usage.Recovering = l.node.recovering()
+	return usage, nil
 }
 
 func (l *local) Balancing(context.Context) (backend.Balancing, error) {

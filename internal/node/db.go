@@ -59,6 +59,13 @@ func (n *Node) Announce(ctx context.Context) { n.announce(ctx, 0) }
 // to be visible here. A node that is down is no error; this one having failed is.
 func (n *Node) Freshen(ctx context.Context) error { return n.briefly(ctx, n.manager.Settle) }
 
+// Lag returns how long a timestamp that is given out now takes to become visible here.
+func (n *Node) Lag(ctx context.Context) (time.Duration, error) {
+	start := time.Now()
+	err := n.manager.Settle(ctx)
+	return time.Since(start), err
+}
+
 // briefly gives up on a wait after a while, which is no error.
 func (n *Node) briefly(caller context.Context, wait func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(caller, announceTimeout)

@@ -40,7 +40,7 @@ func (n *Node) Drain(ctx context.Context, address string) error {
 			_, _ = n.config.Layouts.Refresh(ctx)
 		case <-ctx.Done():
 			return ctx.Err()
-		case <-n.closed:
+		case <-n.open.Done():
 			return fmt.Errorf("%w: the node that was asked has stopped", fault.ErrUnreachable)
 		}
 	}

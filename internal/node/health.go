@@ -71,7 +71,7 @@ func (n *Node) Census() backend.Health {
 			node.State = backend.NodeDown
 		case slices.Contains(misses, member.ID):
 			node.State = backend.NodeSilent
-		case member.ID == n.config.ID && n.config.Store.Recovering():
+		case member.ID == n.config.ID && n.recovering():
 			node.State = backend.NodeRecovering
 		}
 		health.Nodes = append(health.Nodes, node)

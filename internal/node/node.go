@@ -72,8 +72,9 @@ type Node struct {
 	stop context.CancelCauseFunc
 	// rejoined is closed once the node has the layout.
 	rejoined, stopped chan struct{}
-	// closed is closed by Stop.
-	closed chan struct{}
+	// open ends only at Stop.
+	open  context.Context
+	close context.CancelCauseFunc
 }
 
 var (
@@ -83,8 +84,9 @@ var (
 
 // Start returns at once, and recovers in the background: nodes need each other for that.
 func Start(config Config) *Node {
-	n := &Node{config: config, rejoined: make(chan struct{}), stopped: make(chan struct{}), closed: make(chan struct{})}
-	n.ctx, n.stop = context.WithCancelCause(context.Background())
+	n := &Node{config: config, rejoined: make(chan struct{}), stopped: make(chan struct{})}
+	n.open, n.close = context.WithCancelCause(context.Background())
+	n.ctx, n.stop = context.WithCancelCause(n.open)
 	n.local = &local{Owner: config.Store, node: n}
 	life := layout.Life(config.Log.Opening())
 	n.manager = txn.NewManager(txn.Config{
@@ -190,8 +192,7 @@ func (n *Node) takePart(ctx context.Context) {
 // Stop returns once the node's commits are applied and flushed and its roles are handed
 // over, or it has given up on that. It closes none of the parts.
 func (n *Node) Stop() (err error) {
-	n.stop(errClosed)
-	close(n.closed)
+	n.close(errClosed)
 	<-n.stopped
 	if lone := n.lone.Load(); lone != nil {
 		_, err = lone.Close()

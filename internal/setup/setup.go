@@ -15,6 +15,7 @@ import (
 
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/balance"
+	"github.com/kivi-engine/kivi/internal/heat"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/split"
 )
@@ -66,6 +67,8 @@ type Settings struct {
 	NoBalancing bool
 	// Now is the time of day, from which timestamps are taken.
 	Now func() time.Time
+	// CPUTime is the processor time that the node has used.
+	CPUTime func() time.Duration
 	// Opened, if it is set, is given the store's controls at each open.
 	Opened func(Controls)
 }
@@ -105,7 +108,7 @@ func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logge
 		Dir: dir, MemoryBytes: max(memoryBytes, leastMemoryBytes), Retain: retain, Logger: logger,
 		FS: vfs.Default, Shape: btree.DefaultShape, Split: split.DefaultPolicy, SegmentBytes: 32 << 20,
 		Lease: 1500 * time.Millisecond, Beat: 200 * time.Millisecond, ReplaceAfter: 10 * time.Second, Now: time.Now,
-		BalancePace: time.Second, Scaling: balance.DefaultScaling,
+		BalancePace: time.Second, Scaling: balance.DefaultScaling, CPUTime: heat.ProcessTime,
 	}
 	if tune, ok := tuned.Load(dir); ok {
 		tune.(func(*Settings))(&s)
