@@ -128,6 +128,19 @@ func (tx *Txn) get(table string, key []any, lock bool) (Row, error) {
 	return foundRow(t, found), nil
 }
 
+// Prefetch says that a [Txn.Get] of this key will follow, and changes no result. On a remote DB,
+// the next Get that goes to the node brings the rows of all such keys, from any tables, in its one round trip.
+func (tx *Txn) Prefetch(table string, key ...any) error {
+	t, err := tx.table(table, false)
+	if err == nil {
+		err = tx.encodeKey(t, key)
+	}
+	if remote, ok := tx.backend.(backend.Prefetcher); ok && err == nil {
+		remote.Prefetch(t, tx.key)
+	}
+	return err
+}
+
 // Scan returns the rows in r, in the order of the key or the index. They include this transaction's writes so far.
 func (tx *Txn) Scan(table string, r Range) (*Rows, error) {
 	t, err := tx.table(table, false)

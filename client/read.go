@@ -76,14 +76,23 @@ func (tx *txn) Snapshot() (mvcc.Timestamp, error) {
 }
 
 func (tx *txn) Get(table *row.Format, k []byte, lock bool) (row.Ref, error) {
-	outcome, err := tx.step(wire.Get, wire.Step{Table: table.ID, Key: k, Lock: lock})
-	if err != nil || len(outcome.Row) == 0 {
-		return row.Ref{}, err
+	data, known := tx.ahead.find(table.ID, k)
+	if !known || lock || tx.broken != nil {
+		keys, encoded := tx.ahead.take(table.ID, k)
+		outcome, err := tx.step(wire.Get, wire.Step{Table: table.ID, Key: k, Lock: lock, Ahead: encoded})
+		if err != nil {
+			return row.Ref{}, err
+		}
+		tx.ahead.keep(keys, outcome.Ahead)
+		data = outcome.Row
 	}
-	if table.Check(outcome.Row) != nil {
+	if len(data) == 0 {
+		return row.Ref{}, nil
+	}
+	if table.Check(data) != nil {
 		return row.Ref{}, errBadReply
 	}
-	return row.Ref{Data: outcome.Row}, nil
+	return row.Ref{Data: data}, nil
 }
 
 func (tx *txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error) {

@@ -28,6 +28,7 @@ type txn struct {
 	// revision is that of its schemas, once the node has said so.
 	revision layout.Revision
 	inserts  insertRun
+	ahead    prefetched
 	// unlogged says that it may commit without a record in the log, by a load or by naming a table.
 	unlogged bool
 }

@@ -55,6 +55,7 @@ func (tx *txn) Put(table *row.Format, k, data []byte) error {
 		return tx.broken
 	}
 	tx.inserts.pass(table.ID, k)
+	tx.ahead.forget(table.ID, k)
 	if mayBeRefused(table, data) {
 		_, err := tx.step(wire.Put, wire.Step{Table: table.ID, Key: k, Row: data})
 		return err
@@ -73,6 +74,7 @@ func (tx *txn) Erase(table *row.Format, keys key.Range) error {
 	if tx.broken != nil {
 		return tx.broken
 	}
+	tx.ahead.forgetAll()
 	return tx.putOff(mvcc.Erasure(table.ID, mvcc.Stretch{Keys: keys}))
 }
 
@@ -88,6 +90,7 @@ func (tx *txn) Insert(table *row.Format, k, data []byte) error {
 	if tx.inserts.pass(table.ID, k) {
 		return tx.Put(table, k, data)
 	}
+	tx.ahead.forget(table.ID, k)
 	wantGap := tx.options.Deferred && tx.inserts.note(table.ID, k)
 	outcome, err := tx.step(wire.Insert, wire.Step{Table: table.ID, Key: k, Row: data, WantGap: wantGap})
 	tx.inserts.gap = outcome.Gap
@@ -101,6 +104,7 @@ func (tx *txn) Create(table *schema.Table) (*row.Format, error) {
 
 func (tx *txn) Load(table *row.Format, b *vector.Batch) (accepted int, _ error) {
 	tx.inserts.gap, tx.unlogged = nil, true
+	tx.ahead.forgetAll()
 	data, _, err := arrowconv.Encode(table.Columns, &vector.Batches{b}, math.MaxInt)
 	if err != nil {
 		return -1, err

@@ -10,6 +10,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/secure"
@@ -121,8 +122,32 @@ func (s *session) get(step wire.Step, outcome *wire.Outcome) error {
 		return err
 	}
 	found, err := s.tx.Get(table, step.Key, step.Lock && !s.readOnly)
-	outcome.Row = found.Encoded(table)
+	if outcome.Row = found.Encoded(table); err == nil && len(step.Ahead) > 0 {
+		err = step.Ahead.Check()
+	}
+	if err == nil {
+		outcome.Ahead = s.getAhead(step.Ahead)
+	}
 	return err
+}
+
+// getAhead stops at a key that it can't read. The client hears why if it does get that one.
+func (s *session) getAhead(keys mvcc.Writes) (rows [][]byte) {
+	const mostBytes, mostRows = 1 << 20, 4096
+	size := 0
+	for w := range keys.All() {
+		table, err := s.table(w.Table)
+		if err != nil {
+			break
+		}
+		found, err := s.tx.Get(table, w.Key, false)
+		data := found.Encoded(table)
+		if size += len(data); err != nil || size > mostBytes || len(rows) == mostRows {
+			break
+		}
+		rows = append(rows, data)
+	}
+	return rows
 }
 
 func (s *session) scan(step wire.Step, outcome *wire.Outcome) error {

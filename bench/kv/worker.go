@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sync/atomic"
 	"time"
+
+	"github.com/kivi-engine/kivi/internal/bench/drive"
 )
 
 // Work is something that a worker does. Most give one figure.
@@ -62,7 +64,7 @@ type worker struct {
 	writtenBefore int64
 
 	seeds   uint64
-	popular *zipf
+	popular *drive.Zipf
 	inserts inserts
 	// increments counts those of record 0.
 	increments atomic.Int64

@@ -2,18 +2,15 @@ package kv
 
 import (
 	"fmt"
-	"math"
-	"math/rand/v2"
 	"sync/atomic"
 	"time"
+
+	"github.com/kivi-engine/kivi/internal/bench/drive"
 )
 
 // The mixes and the skew are those of "Benchmarking Cloud Serving Systems with YCSB",
 // by Cooper, Silberstein, Tam, Ramakrishnan and Sears.
-const (
-	ycsbClients = 16
-	skew        = 0.99
-)
+const ycsbClients = 16
 
 // mix is a share of reads, and writes for the rest.
 type mix struct {
@@ -32,7 +29,7 @@ var mixes = map[Work]mix{
 
 func (w *worker) ycsb(work Work, duration time.Duration) (float64, error) {
 	if w.popular == nil {
-		w.popular = newZipf(w.rows)
+		w.popular = drive.NewZipf(w.rows)
 	}
 	var before, after record
 	w.increments.Store(0)
@@ -55,16 +52,16 @@ func (w *worker) ycsb(work Work, duration time.Duration) (float64, error) {
 	return rate, err
 }
 
-func (c *client) readPopular() error   { return c.read(c.popular.draw(c.random)) }
-func (c *client) updatePopular() error { return c.write(c.popular.draw(c.random)) }
+func (c *client) readPopular() error   { return c.read(c.popular.Draw(c.random)) }
+func (c *client) updatePopular() error { return c.write(c.popular.Draw(c.random)) }
 
 func (c *client) scanPopular() error {
-	place := Scatter(uint64(c.popular.draw(c.random))+1) % uint64(c.rows)
+	place := Scatter(uint64(c.popular.Draw(c.random))+1) % uint64(c.rows)
 	return c.scan(int(place), 1+c.random.IntN(scanRecords))
 }
 
 func (c *client) incrementPopular() error {
-	number := c.popular.draw(c.random)
+	number := c.popular.Draw(c.random)
 	if number == 0 {
 		c.increments.Add(1)
 	}
@@ -88,32 +85,9 @@ func (c *client) insert() error {
 
 func (c *client) readLatest() error {
 	in := &c.inserts
-	age, ended := c.popular.draw(c.random), in.ended.Load()
+	age, ended := c.popular.Draw(c.random), in.ended.Load()
 	if age < min(ended, int64(len(in.latest))) {
 		return c.read(in.latest[(ended-1-age)%int64(len(in.latest))].Load())
 	}
 	return c.read(c.rows - 1 - age)
-}
-
-// zipf draws ranks as in "Quickly Generating Billion-Record Synthetic Databases", by Gray, Sundaresan, Englert, Baclawski and Weinberger.
-type zipf struct{ items, zeta, second, eta float64 }
-
-func newZipf(items int64) *zipf {
-	z := &zipf{items: float64(items), second: 1 + math.Pow(0.5, skew)}
-	for i := range items {
-		z.zeta += math.Pow(float64(i+1), -skew)
-	}
-	z.eta = (1 - math.Pow(2/z.items, 1-skew)) / (1 - z.second/z.zeta)
-	return z
-}
-
-func (z *zipf) draw(random *rand.Rand) int64 {
-	switch u := random.Float64(); {
-	case u*z.zeta < 1:
-		return 0
-	case u*z.zeta < z.second:
-		return 1
-	default:
-		return int64(min(z.items*math.Pow(z.eta*u-z.eta+1, math.Round(1/(1-skew))), z.items-1))
-	}
 }

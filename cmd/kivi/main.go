@@ -40,6 +40,7 @@ type commands struct {
 	Merge       mergeCommand       `cmd:"" help:"Merge a partition with its right neighbour."`
 	Move        moveCommand        `cmd:"" help:"Move a partition to another node."`
 	Compact     compactCommand     `cmd:"" help:"Drop old versions and give their space back."`
+	Bench       benchCommand       `cmd:"" help:"Measure splits, moves, YCSB, TPC-C or a cluster that grows and shrinks."`
 	Fuzz        fuzzCommand        `cmd:"" help:"Look for wrong answers with random transactions, splits, moves and crashes."`
 	Check       checkCommand       `cmd:"" help:"Verify every checksum and tree."`
 	Backup      backupCommand      `cmd:"" help:"Copy a snapshot of every table to a directory."`

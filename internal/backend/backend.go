@@ -95,6 +95,12 @@ type Txn interface {
 	Rollback()
 }
 
+// Prefetcher is a Txn for which each Get is a round trip.
+type Prefetcher interface {
+	// Prefetch says that a Get of this key will follow.
+	Prefetch(table *row.Format, k []byte)
+}
+
 // Scan selects rows by key.
 type Scan struct {
 	Range   key.Range `cbor:"1,keyasint"`

@@ -34,7 +34,7 @@ func TestChart(t *testing.T) {
 		"\np99 latency\n" +
 		"   200 ms ┤" + spike + strings.Repeat("          │"+spike, 2) + "   100 ms ┤" + spike + "          │" + spike +
 		"          │▁▁▁▁▁▁▁▁▁▁█████▁▁▁▁▁\n" + axis
-	if got := chart(steps, phases); got != want {
+	if got := draw(steps, phases); got != want {
 		t.Errorf("got\n%s\nwant\n%s", got, want)
 	}
 }

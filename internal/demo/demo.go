@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/bench/report"
 	"github.com/kivi-engine/kivi/internal/ingest"
 	"github.com/kivi-engine/kivi/internal/render"
 	"github.com/kivi-engine/kivi/server"
@@ -40,17 +41,17 @@ type Options struct {
 
 // Report holds the figures that the demo prints.
 type Report struct {
-	Table        string   `json:"table"`
-	Rows         int64    `json:"rows"`
-	Notices      []string `json:"notices,omitempty"`
-	LoadSeconds  float64  `json:"load_seconds"`
-	Query        string   `json:"query"`
-	QuerySeconds float64  `json:"query_seconds"`
-	Kernels      string   `json:"kernels"`
-	Commits      int64    `json:"commits"`
-	Phases       []Span   `json:"phases"`
-	Timeline     []Span   `json:"timeline"`
-	Checks       []Check  `json:"checks"`
+	Table        string         `json:"table"`
+	Rows         int64          `json:"rows"`
+	Notices      []string       `json:"notices,omitempty"`
+	LoadSeconds  float64        `json:"load_seconds"`
+	Query        string         `json:"query"`
+	QuerySeconds float64        `json:"query_seconds"`
+	Kernels      string         `json:"kernels"`
+	Commits      int64          `json:"commits"`
+	Phases       []Span         `json:"phases"`
+	Timeline     []Span         `json:"timeline"`
+	Checks       []report.Check `json:"checks"`
 }
 
 type demo struct {
@@ -65,7 +66,7 @@ type demo struct {
 }
 
 // Run tells its story to out as it goes, and leaves nothing behind.
-// If the data at the end differs from what was loaded, it returns [ErrMismatch] with the whole report.
+// If the data at the end differs from what was loaded, it returns [report.ErrMismatch] with the whole report.
 func Run(ctx context.Context, out io.Writer, options Options) (_ Report, err error) {
 	d := &demo{Options: options, out: out}
 	d.Orders, d.Pause = cmp.Or(d.Orders, 1_000_000), cmp.Or(d.Pause, 2*time.Second)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/bench/report"
 	"github.com/kivi-engine/kivi/internal/kernel"
 )
 
@@ -124,7 +125,7 @@ func TestCheckCanFail(t *testing.T) {
 
 			must(t, db.Update(t.Context(), func(tx *kivi.Txn) error { return c.harm(tx, w) }))
 			err = d.verify(t.Context())
-			if !errors.Is(err, ErrMismatch) || !slices.ContainsFunc(d.report.Checks, func(k Check) bool { return k.Name == c.fails && !k.OK }) {
+			if !errors.Is(err, report.ErrMismatch) || !slices.ContainsFunc(d.report.Checks, func(k report.Check) bool { return k.Name == c.fails && !k.OK }) {
 				t.Errorf("got %v and %+v, want %q to fail", err, d.report.Checks, c.fails)
 			}
 		})

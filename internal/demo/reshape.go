@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/chart"
 	"github.com/kivi-engine/kivi/internal/render"
 )
 
@@ -53,9 +54,9 @@ func (d *demo) reshape(ctx context.Context) error {
 		d.expected.placement += w.shift
 	}
 	d.report.Commits = int64(len(t.commits))
-	d.report.Phases, d.report.Timeline = t.spans(chartColumns)
+	d.report.Phases, d.report.Timeline = t.spans(chart.Columns)
 	d.say("")
-	fmt.Fprintln(d.out, chart(d.report.Timeline, d.report.Phases))
+	fmt.Fprintln(d.out, draw(d.report.Timeline, d.report.Phases))
 	return printPhases(d.out, d.report.Phases)
 }
 

@@ -101,6 +101,8 @@ type Step struct {
 	// Arrow is the rows of a load, as in a Page.
 	Arrow  []byte          `cbor:"14,keyasint,omitempty"`
 	Ticket *backend.Ticket `cbor:"20,keyasint,omitempty"`
+	// Ahead has more keys for a get, as writes without rows.
+	Ahead mvcc.Writes `cbor:"21,keyasint,omitempty"`
 }
 
 // Outcome answers a Step.
@@ -121,4 +123,6 @@ type Outcome struct {
 	// Refusal is the error of a load at the row after those that it accepted.
 	Accepted int      `cbor:"10,keyasint,omitempty"`
 	Refusal  *Failure `cbor:"11,keyasint,omitempty"`
+	// Ahead has the rows of the first keys of Step.Ahead, or of none. That of a missing row is empty.
+	Ahead [][]byte `cbor:"13,keyasint,omitempty"`
 }

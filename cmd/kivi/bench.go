@@ -1,0 +1,100 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/bench/report"
+	"github.com/kivi-engine/kivi/internal/bench/site"
+	"github.com/kivi-engine/kivi/internal/render"
+)
+
+// The bounds of the flags keep a slip of the hand from using up the machine.
+const (
+	mostBenchClients = 4000
+	mostBenchRows    = 1_000_000_000
+	mostWarehouses   = 10_000
+	leastBenchRate   = 0.1
+	mostBenchRate    = 10_000_000
+)
+
+// benchFlags is part of every benchmark.
+type benchFlags struct {
+	Clients int     `default:"16" help:"The transactions that may be open at once."`
+	Rate    float64 `placeholder:"N" help:"The transactions a second to offer. Default: a share of the peak, which is measured first."`
+	// DB does not come from KIVI_DB, so that nobody's database is loaded by accident.
+	DB *location `placeholder:"DB" help:"Run on this database, in tables of its own: kivi://host:port[,host:port], or a directory. Default: nodes that are started on loopback."`
+	accessFlags
+	HTML string `name:"html" placeholder:"FILE" help:"Also write the report as one page."`
+	jsonFlag
+}
+
+func (f benchFlags) validate(duration time.Duration, sizes ...int64) error {
+	for _, rows := range sizes {
+		if rows < 100 || rows > mostBenchRows {
+			return fmt.Errorf("--rows must be from 100 to %d", mostBenchRows)
+		}
+	}
+	switch {
+	case f.Clients < 1 || f.Clients > mostBenchClients:
+		return fmt.Errorf("--clients must be from 1 to %d", mostBenchClients)
+	case f.Rate != 0 && !(f.Rate >= leastBenchRate && f.Rate <= mostBenchRate):
+		return fmt.Errorf("--rate must be from %v to %d", leastBenchRate, mostBenchRate)
+	case duration < 10*time.Millisecond:
+		return errors.New("--duration must be 10ms or more")
+	default:
+		return nil
+	}
+}
+
+// checkPage tries the place of the page before a run that may be long.
+func (f benchFlags) checkPage() error {
+	if f.HTML == "" {
+		return nil
+	}
+	if info, err := os.Stat(f.HTML); err == nil && info.IsDir() {
+		return fmt.Errorf("--html: %s is a directory; name a file", f.HTML)
+	}
+	if info, err := os.Stat(filepath.Dir(f.HTML)); err != nil || !info.IsDir() {
+		return fmt.Errorf("--html: there is no directory %s", filepath.Dir(f.HTML))
+	}
+	return nil
+}
+
+// bench runs a benchmark that would start so many nodes, and prints its report even if a check has failed.
+func (f benchFlags) bench(ctx context.Context, c *console, duration time.Duration, nodes int64, run func(site.Options) (*report.Report, error)) (err error) {
+	if err := f.checkPage(); err != nil {
+		return err
+	}
+	options := site.Options{Clients: f.Clients, Rate: f.Rate, Duration: duration}
+	if isTerminal(c.stderr) {
+		options.Progress = func(stage string) { fmt.Fprintln(c.stderr, render.Escape(stage)+"…") }
+	}
+	var found *report.Report
+	if f.DB == nil {
+		limitMemory(nodes * site.NodeMemoryBytes)
+		found, err = run(options)
+	} else {
+		err = dbFlag{*f.DB, f.accessFlags}.withDB(ctx, func(db *kivi.DB) (err error) {
+			options.DB, options.Where = db, string(*f.DB)
+			found, err = run(options)
+			return err
+		})
+	}
+	if found == nil {
+		return err
+	}
+	if f.HTML != "" {
+		err = errors.Join(err, render.ToFile(f.HTML, found.WriteHTML))
+	}
+	if f.JSON {
+		return cmp.Or(err, c.printJSON(found))
+	}
+	return cmp.Or(err, found.WriteText(c.stdout))
+}

@@ -1,0 +1,156 @@
+// Package drive offers transactions to a database, and records what they felt.
+//
+// Load is open-loop: transactions are due at a steady rate, whatever became of the earlier
+// ones, and a latency counts from when one was due. So a stall shows in every transaction
+// that it held up, and not only in the few that were open. Only a peak is measured closed-loop.
+package drive
+
+import (
+	"context"
+	"errors"
+	"math"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+)
+
+// patience is how long a transaction may be retried before it counts as failed.
+const patience = 30 * time.Second
+
+// A Client runs one transaction at a time.
+type Client struct {
+	Number int
+	Random *rand.Rand
+}
+
+// Outcome describes a transaction that has ended.
+type Outcome struct {
+	// Kind, unless it is empty, has figures of its own.
+	Kind string
+	// Aborts counts the attempts that met a conflict.
+	Aborts int
+}
+
+// A Transaction retries its own conflicts. An error means that it failed for good.
+type Transaction func(context.Context, *Client) (Outcome, error)
+
+// Load is what is offered.
+type Load struct {
+	Clients int
+	// Rate is nil for a closed loop, in which each client goes as fast as it can.
+	Rate *Rate
+	Run  Transaction
+}
+
+// Rate is transactions a second, and may be changed under way.
+type Rate struct{ bits atomic.Uint64 }
+
+// PerSecond returns a rate, which must be positive.
+func PerSecond(x float64) *Rate {
+	r := new(Rate)
+	r.Set(x)
+	return r
+}
+
+// Set takes effect after the transaction that is due next.
+func (r *Rate) Set(perSecond float64) { r.bits.Store(math.Float64bits(perSecond)) }
+
+func (r *Rate) interval() time.Duration {
+	return max(time.Duration(float64(time.Second)/math.Float64frombits(r.bits.Load())), 1)
+}
+
+// Drive offers load for as long as script runs, starting in the named phase.
+// It lets the open transactions end, so that the outcome of each is known.
+func (r *Recorder) Drive(ctx context.Context, phase string, load Load, script func() error) error {
+	alarm, err := newAlarm()
+	if err != nil {
+		return err
+	}
+	r.resume(phase)
+	defer r.suspend()
+	var workers sync.WaitGroup
+	var stopped atomic.Bool
+	due := make(chan time.Time)
+	for number := range load.Clients {
+		c := &Client{number, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))}
+		workers.Go(func() {
+			// Even the shortest closed loop has something to measure.
+			for again := load.Rate == nil; again; again = !stopped.Load() && ctx.Err() == nil {
+				r.run(ctx, load.Run, c, time.Now())
+			}
+			for at := range due {
+				r.run(ctx, load.Run, c, at)
+			}
+		})
+	}
+	workers.Go(func() {
+		if load.Rate != nil {
+			r.dispatch(load.Rate, alarm, due)
+		}
+		close(due)
+	})
+	err = func() error {
+		defer workers.Wait()
+		defer alarm.close()
+		defer stopped.Store(true)
+		return script()
+	}()
+	if err == nil {
+		err = ctx.Err()
+	}
+	return err
+}
+
+// dispatch hands out the times at which transactions are due, until the alarm is closed.
+func (r *Recorder) dispatch(rate *Rate, alarm *alarm, due chan<- time.Time) {
+	for next := time.Now(); ; {
+		due <- next
+		if next = next.Add(rate.interval()); !alarm.sleep(time.Until(next)) {
+			r.leave(int64(max(time.Since(next), 0) / rate.interval()))
+			return
+		}
+	}
+}
+
+func (r *Recorder) run(ctx context.Context, transaction Transaction, c *Client, due time.Time) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	outcome, err := guarded(ctx, transaction, c)
+	r.record(due, time.Now(), outcome, err)
+}
+
+func guarded(ctx context.Context, transaction Transaction, c *Client) (_ Outcome, err error) {
+	defer fault.Recover(&err)
+	return transaction(ctx, c)
+}
+
+// Hold offers a steady load for some time, as one phase, and returns the figures of that phase.
+func (r *Recorder) Hold(ctx context.Context, phase string, load Load, d time.Duration) (Phase, error) {
+	if err := r.Drive(ctx, phase, load, func() error { return Sleep(ctx, d) }); err != nil {
+		return Phase{}, err
+	}
+	result := r.Result()
+	p := result.Phase(phase)
+	if p.Transactions == 0 {
+		return p, errors.New("no transaction succeeded: " + result.FirstFailure)
+	}
+	return p, nil
+}
+
+// Peak returns the transactions a second that some clients reach in a closed loop.
+func Peak(ctx context.Context, clients int, run Transaction, d time.Duration) (float64, error) {
+	p, err := new(Recorder).Hold(ctx, "peak", Load{Clients: clients, Run: run}, d)
+	return p.PerSecond, err
+}
+
+// Sleep waits, unless ctx ends.
+func Sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+	return ctx.Err()
+}

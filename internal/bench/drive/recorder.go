@@ -1,0 +1,145 @@
+package drive
+
+import (
+	"slices"
+	"sort"
+	"sync"
+	"time"
+)
+
+// The steps of a timeline double in length whenever there would be too many, so memory does not grow with a run.
+const (
+	firstStep = 10 * time.Millisecond
+	mostSteps = 256
+)
+
+// A Recorder keeps the figures of a run, by phase and by step of time. Its clock stands still
+// between calls of Drive. The zero value is ready, and it is safe for many goroutines.
+//
+// A transaction adds to the throughput of the phase in which it ended, and to the latencies of the one in
+// which it was due. Taking all that were open in a short phase would favour the slow ones.
+type Recorder struct {
+	mu sync.Mutex
+	// origin is when the clock would have started, had it never stood still. It is zero while it does, at elapsed.
+	origin  time.Time
+	elapsed time.Duration
+
+	phases    []*phase
+	turns     []turn
+	steps     []tally
+	doublings int
+	events    []Event
+
+	unserved     int64
+	firstFailure error
+}
+
+type phase struct {
+	name string
+	tally
+	kinds map[string]*tally
+}
+
+// A turn is a stretch of one phase, which lasts until the next turn.
+type turn struct {
+	from  time.Duration
+	phase *phase
+}
+
+func (r *Recorder) now() time.Duration {
+	if r.origin.IsZero() {
+		return r.elapsed
+	}
+	return time.Since(r.origin)
+}
+
+// Now returns the time on the run's clock.
+func (r *Recorder) Now() time.Duration {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.now()
+}
+
+func (r *Recorder) resume(phase string) {
+	r.Enter(phase)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.origin = time.Now().Add(-r.elapsed)
+}
+
+func (r *Recorder) suspend() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.elapsed, r.origin = r.now(), time.Time{}
+}
+
+// Enter starts a phase, or goes on with an earlier one of that name.
+func (r *Recorder) Enter(name string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	i := slices.IndexFunc(r.phases, func(p *phase) bool { return p.name == name })
+	if i < 0 {
+		i, r.phases = len(r.phases), append(r.phases, &phase{name: name, kinds: map[string]*tally{}})
+	}
+	r.turns = append(r.turns, turn{r.now(), r.phases[i]})
+}
+
+// Mark notes an event, by the run's clock.
+func (r *Recorder) Mark(name, detail string, from, to time.Duration) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.events = append(r.events, Event{name, detail, from.Seconds(), to.Seconds()})
+}
+
+func (r *Recorder) leave(unserved int64) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.unserved += unserved
+}
+
+func (r *Recorder) record(due, ended time.Time, outcome Outcome, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.firstFailure == nil {
+		r.firstFailure = err
+	}
+	from, to := due.Sub(r.origin), ended.Sub(r.origin)
+	// The later step comes first, since it may change the length of all.
+	r.stepAt(to).end(err)
+	r.stepAt(from).feel(to-from, outcome.Aborts, err)
+	first, last := r.phaseAt(from), r.phaseAt(to)
+	last.end(err)
+	first.feel(to-from, outcome.Aborts, err)
+	if outcome.Kind != "" {
+		last.kind(outcome.Kind).end(err)
+		first.kind(outcome.Kind).feel(to-from, outcome.Aborts, err)
+	}
+}
+
+func (r *Recorder) phaseAt(at time.Duration) *phase {
+	return r.turns[max(sort.Search(len(r.turns), func(i int) bool { return r.turns[i].from > at })-1, 0)].phase
+}
+
+func (p *phase) kind(name string) *tally {
+	if p.kinds[name] == nil {
+		p.kinds[name] = new(tally)
+	}
+	return p.kinds[name]
+}
+
+func (r *Recorder) step() time.Duration { return firstStep << r.doublings }
+
+func (r *Recorder) stepAt(at time.Duration) *tally {
+	for ; at/r.step() >= mostSteps; r.doublings++ {
+		longer := make([]tally, (len(r.steps)+1)/2)
+		for i := range r.steps {
+			longer[i/2].add(&r.steps[i])
+		}
+		r.steps = longer
+	}
+	i := int(max(at, 0) / r.step())
+	for len(r.steps) <= i {
+		r.steps = append(r.steps, tally{})
+	}
+	return &r.steps[i]
+}

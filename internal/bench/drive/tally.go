@@ -1,0 +1,60 @@
+package drive
+
+import (
+	"time"
+
+	hdr "github.com/HdrHistogram/hdrhistogram-go"
+)
+
+// Latencies are kept in microseconds, to within a hundredth.
+const (
+	longestLatency = time.Hour
+	latencyDigits  = 2
+)
+
+// A tally counts the transactions of some stretch of time.
+type tally struct {
+	succeeded, aborts, failed int64
+	latencies                 *hdr.Histogram
+}
+
+func (t *tally) histogram() *hdr.Histogram {
+	if t.latencies == nil {
+		t.latencies = hdr.New(1, longestLatency.Microseconds(), latencyDigits)
+	}
+	return t.latencies
+}
+
+// end takes a transaction that ended in the stretch.
+func (t *tally) end(err error) {
+	if err == nil {
+		t.succeeded++
+	}
+}
+
+// feel takes a transaction that was due in the stretch. One that failed has kept its user waiting too.
+func (t *tally) feel(latency time.Duration, aborts int, err error) {
+	if t.aborts += int64(aborts); err != nil {
+		t.failed++
+	}
+	// Only a value out of range is refused.
+	_ = t.histogram().RecordValue(min(max(latency, time.Microsecond), longestLatency).Microseconds())
+}
+
+func (t *tally) add(other *tally) {
+	t.succeeded, t.aborts, t.failed = t.succeeded+other.succeeded, t.aborts+other.aborts, t.failed+other.failed
+	if other.latencies != nil {
+		t.histogram().Merge(other.latencies)
+	}
+}
+
+func (t *tally) figures(d time.Duration) Figures {
+	f := Figures{Seconds: d.Seconds(), Transactions: t.succeeded, Aborts: t.aborts, Failed: t.failed}
+	if d > 0 {
+		f.PerSecond = float64(t.succeeded) / d.Seconds()
+	}
+	if h := t.latencies; h != nil {
+		f.P50, f.P99, f.Max = float64(h.ValueAtQuantile(50))/1e6, float64(h.ValueAtQuantile(99))/1e6, float64(h.Max())/1e6
+	}
+	return f
+}
