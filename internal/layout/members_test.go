@@ -34,7 +34,7 @@ func withBucketsAtRest(l *Layout) *Layout {
 	return l.WithBucketsMoved(l.Buckets.Since, 0)
 }
 
-func partitionOf(l *Layout, table schema.TableID) *Partition { return &l.Table(table).Partitions[0] }
+func firstPartition(l *Layout) *Partition { return &l.Table(1).Partitions[0] }
 
 func TestANodeIsDownUntilItRegisters(t *testing.T) {
 	l := clusterOf(t, 2).WithNode("new", "host2")
@@ -67,24 +67,24 @@ func TestANewTermEndsEveryEpoch(t *testing.T) {
 
 func TestAReplicaTakesOverUntilNoneIsLeft(t *testing.T) {
 	l := clusterOf(t, 3)
-	check.Equal(t, partitionOf(l, 1).Copies(), []NodeID{1, 2})
+	check.Equal(t, firstPartition(l).Copies(), []NodeID{1, 2})
 	l = l.Evicted([]NodeID{1}, 50)
-	check.Equal(t, partitionOf(l, 1).Copies(), []NodeID{2, 1})
+	check.Equal(t, firstPartition(l).Copies(), []NodeID{2, 1})
 	check.Equal(t, l.HasOffline(), false)
-	check.Equal(t, l.Spare(partitionOf(l, 1)), 3)
+	check.Equal(t, l.Spare(firstPartition(l)), 3)
 	check.Equal(t, l.Evicted([]NodeID{1}, 60) == l, true)
 
 	l = l.Evicted([]NodeID{2}, 60)
 	check.Equal(t, l.HasOffline(), true)
-	check.Is(t, l.CheckOnline(l.Table(1), partitionOf(l, 1).Owner), fault.ErrUnavailable, `"t1"`)
-	check.Equal(t, partitionOf(l.Registered(1, 2, false, 70), 1).Copies(), []NodeID{1, 2})
+	check.Is(t, l.CheckOnline(l.Table(1), firstPartition(l).Owner), fault.ErrUnavailable, `"t1"`)
+	check.Equal(t, firstPartition(l.Registered(1, 2, false, 70)).Copies(), []NodeID{1, 2})
 }
 
 func TestLosingEitherEndCancelsAMove(t *testing.T) {
 	moving, err := clusterOf(t, 3).StartMove(1, 1, 3)
 	check.OK(t, err)
 	for id, want := range map[NodeID]NodeID{1: 0, 2: 3, 3: 0} {
-		check.Equal(t, partitionOf(moving.Evicted([]NodeID{id}, 0), 1).Destination, want)
+		check.Equal(t, firstPartition(moving.Evicted([]NodeID{id}, 0)).Destination, want)
 	}
 }
 

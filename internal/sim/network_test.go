@@ -58,6 +58,8 @@ type call struct {
 	serve func(context.Context, hash, *process) ([]byte, error)
 	// serving ends the context of the receiver's goroutine, while there is one.
 	serving context.CancelFunc
+	// held says that a trap has taken the request, to deliver it when it likes.
+	held bool
 
 	ended  bool
 	done   chan struct{}
@@ -127,7 +129,9 @@ func (w *world) send(c *call) {
 	}
 	w.traffic.calls[c.method]++
 	if w.trap != nil {
-		w.trap(c)
+		if w.trap(c); c.held {
+			return
+		}
 	}
 	w.carry(c, c.id, 0, func() {
 		w.deliver(c)
