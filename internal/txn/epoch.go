@@ -106,10 +106,11 @@ func (m *Manager) register(stop context.Context, whole bool) (*epoch, error) {
 	if e.Session, err = e.hub.Register(ctx, hub.Application{Node: m.Node, Life: m.Log.Life, Whole: whole, Report: m.report()}); err != nil {
 		return nil, err
 	}
-	if l, err = m.Layouts.Reach(ctx, layout.Revision(e.Epoch)); err != nil {
+	registered, err := m.Layouts.Reach(ctx, layout.Revision(e.Epoch))
+	if err != nil {
 		return nil, err
 	}
-	e.admitted, e.clustered = l.Node(m.Node).Admitted, e.Epoch != 0
+	e.admitted, e.clustered = registered.Node(m.Node).Admitted, e.Epoch != 0
 	e.ctx, e.end = context.WithCancelCause(m.ctx)
 	return e, nil
 }
