@@ -288,3 +288,40 @@ func TestAnExternalEtcd(t *testing.T) {
 		check.Is(t, err, nil, want)
 	}
 }
+
+func TestDrainsPassTheSeatsOnDownToOneNode(t *testing.T) {
+	t.Parallel()
+	c := newCouncil(t, Options{})
+	for i := range 4 {
+		c.start(i+1, i)
+	}
+	check.OK(t, createNumbered(c.ctx, c.nodes[1].DB(), 1))
+	drain := func(i int) {
+		check.OK(t, c.nodes[4].DB().Drain(c.ctx, c.nodes[i].Addr()))
+		c.stop(i)
+	}
+	drain(2)
+	c.agree(1, 1, 3, 4)
+	drain(3)
+	check.Equal(t, len(c.nodes[4].cluster.Voters()), 1)
+	drain(1)
+	c.agree(1, 4)
+	c.stop(4)
+	c.start(4, 0)
+	check.OK(t, createNumbered(c.ctx, c.nodes[4].DB(), 2))
+	c.start(1, 4)
+	c.start(2, 4)
+	c.agree(2, 1, 2, 4)
+}
+
+func TestTheFirstOfTwoNodesStartsAgainAfterItsDrain(t *testing.T) {
+	t.Parallel()
+	c := newCouncil(t, Options{})
+	c.start(1, 0)
+	c.start(2, 1)
+	check.OK(t, c.nodes[2].DB().Drain(c.ctx, c.nodes[1].Addr()))
+	c.stop(1)
+	c.start(1, 2)
+	check.OK(t, createNumbered(c.ctx, c.nodes[1].DB(), 1))
+	c.agree(1, 2)
+}

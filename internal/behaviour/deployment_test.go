@@ -56,7 +56,10 @@ func deploy(t *testing.T, m mode, tune func(*setup.Settings)) *deployment {
 	root := t.TempDir()
 	d := &deployment{T: t, ctx: ctx, mode: m, dirs: []string{filepath.Join(root, "a"), filepath.Join(root, "b")}}
 	for _, dir := range d.dirs {
-		t.Cleanup(setup.Tune(dir, tune))
+		t.Cleanup(setup.Tune(dir, func(s *setup.Settings) {
+			s.NoBalancing = true
+			tune(s)
+		}))
 	}
 	t.Cleanup(d.stop)
 	d.start()

@@ -29,6 +29,8 @@ type fleet struct {
 	*network
 	replicas int
 	machines []*machine
+	// tune, if it is set, changes the settings of the nodes that boot from then on.
+	tune func(*setup.Settings)
 	// usual is the settings of a node, for their pace.
 	usual   setup.Settings
 	clients []*kivi.DB
@@ -115,6 +117,10 @@ func (f *fleet) addMachine() *machine {
 	f.machines = append(f.machines, m)
 	f.Cleanup(setup.Tune(m.dir, func(s *setup.Settings) {
 		tiny(s)
+		s.NoBalancing = true
+		if f.tune != nil {
+			f.tune(s)
+		}
 		skew := m.skew
 		s.FS, s.Metadata, s.Now = m.disk, m.host, func() time.Time { return time.Now().Add(skew) }
 	}))
