@@ -34,6 +34,7 @@ var workloads = []workload{
 	{"scans", benchScans},
 	{"flights", benchFlights},
 	{"remote", benchRemote},
+	{"tpcc", benchTPCC},
 	{"split", benchSplit},
 	{"import", benchImport},
 }
@@ -48,11 +49,12 @@ type options struct {
 
 func main() {
 	kv.ServeIfAsked()
+	serveIfAsked()
 	var o options
 	flag.IntVar(&o.rounds, "rounds", 5, "measurements of each side, at least 1")
 	flag.Float64Var(&o.scale, "scale", 1, "share of the full number of rows, at least 0.001")
 	flag.BoolVar(&o.alone, "alone", false, "leave the key-value peers out")
-	flag.StringVar(&o.profiles, "profiles", "", "a `folder` for CPU profiles of the key-value work")
+	flag.StringVar(&o.profiles, "profiles", "", "a `folder` for CPU profiles of the key-value work and of the TPC-C server")
 	chart := flag.String("chart", "", "a `file` for the results as SVG")
 	flag.Parse()
 	chosen, err := choose(flag.Args())

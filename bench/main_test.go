@@ -11,6 +11,7 @@ import (
 
 func TestMain(m *testing.M) {
 	kv.ServeIfAsked()
+	serveIfAsked()
 	os.Exit(m.Run())
 }
 
