@@ -96,11 +96,18 @@ func (tx *txn) Get(table *row.Format, k []byte, lock bool) (row.Ref, error) {
 }
 
 func (tx *txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error) {
-	outcome, err := tx.step(wire.Scan, wire.Step{Table: table.ID, Scan: &scan})
+	outcome, err := tx.step(wire.Scan, wire.Step{Table: table.ID, Scan: &scan, TakesRows: true})
 	if err != nil {
 		return nil, err
 	}
-	return tx.result(scan.ColumnsOf(table), outcome.Page)
+	if outcome.Page != nil || scan.Stored {
+		return tx.result(scan.ColumnsOf(table), outcome.Page)
+	}
+	stream, err := wire.StreamOf(table, outcome.Rows)
+	if err != nil {
+		return nil, errBadReply
+	}
+	return stream, nil
 }
 
 func (tx *txn) Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error) {

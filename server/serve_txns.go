@@ -159,7 +159,10 @@ func (s *session) scan(step wire.Step, outcome *wire.Outcome) error {
 		return errors.New("the scan is malformed")
 	}
 	stream, err := s.tx.Scan(table, *step.Scan)
-	if err == nil {
+	if err == nil && step.TakesRows && !step.Scan.Stored {
+		outcome.Rows, stream = wire.ShortRows(table, stream)
+	}
+	if err == nil && stream != nil {
 		outcome.Page = new(s.cursors.Open(step.Scan.ColumnsOf(table), stream))
 	}
 	return err

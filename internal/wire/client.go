@@ -108,6 +108,8 @@ type Step struct {
 	Ticket *backend.Ticket `cbor:"20,keyasint,omitempty"`
 	// Ahead has more keys for a get, as writes without rows.
 	Ahead mvcc.Writes `cbor:"21,keyasint,omitempty"`
+	// TakesRows lets a scan answer with Outcome.Rows.
+	TakesRows bool `cbor:"22,keyasint,omitempty"`
 }
 
 // Outcome answers a Step.
@@ -130,4 +132,6 @@ type Outcome struct {
 	Refusal  *Failure `cbor:"11,keyasint,omitempty"`
 	// Ahead has the rows of the first keys of Step.Ahead, or of none. That of a missing row is empty.
 	Ahead [][]byte `cbor:"13,keyasint,omitempty"`
+	// Rows is the whole result of a scan that has no Page.
+	Rows [][]byte `cbor:"14,keyasint,omitempty"`
 }
