@@ -5,20 +5,57 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/bench/elastic"
 	"github.com/kivi-engine/kivi/internal/bench/report"
+	"github.com/kivi-engine/kivi/internal/bench/reshape"
 	"github.com/kivi-engine/kivi/internal/bench/site"
 	"github.com/kivi-engine/kivi/internal/bench/tpcc"
 	"github.com/kivi-engine/kivi/internal/bench/ycsb"
 )
 
 type benchCommand struct {
-	YCSB benchYCSBCommand `cmd:"" name:"ycsb" help:"Run YCSB's workloads A to F, with uniform and Zipfian keys."`
-	TPCC benchTPCCCommand `cmd:"" name:"tpcc" help:"Run a workload that is derived from TPC-C."`
+	Split   benchSplitCommand   `cmd:"" help:"Split a partition under load."`
+	Move    benchMoveCommand    `cmd:"" help:"Move a partition under load, beside a move that stops writes and a file copy."`
+	YCSB    benchYCSBCommand    `cmd:"" name:"ycsb" help:"Run YCSB's workloads A to F, with uniform and Zipfian keys."`
+	TPCC    benchTPCCCommand    `cmd:"" name:"tpcc" help:"Run a workload that is derived from TPC-C."`
+	Elastic benchElasticCommand `cmd:"" help:"Let the load rise and fall, and nodes come and go."`
 }
 
 func (benchCommand) Help() string {
 	return "Each takes about a minute, verifies its data at the end, and exits 1 if that differs from what was committed.\n\n" +
 		examples("kivi bench move --html move.html", "kivi bench tpcc --db kivi://127.0.0.1:7420 --json")
+}
+
+type benchSplitCommand struct {
+	Rows     []int64       `default:"100000,1000000,5000000" help:"The sizes of the partition."`
+	Duration time.Duration `default:"5s" help:"The length of each phase."`
+	benchFlags
+}
+
+func (benchSplitCommand) Help() string {
+	return examples("kivi bench split", "kivi bench split --rows 1000,1000000 --rate 2000")
+}
+
+func (b benchSplitCommand) Validate() error { return b.validate(b.Duration, b.Rows...) }
+
+func (b benchSplitCommand) Run(ctx context.Context, c *console) error {
+	return b.bench(ctx, c, b.Duration, 1, func(o site.Options) (*report.Report, error) { return reshape.Split(ctx, o, b.Rows) })
+}
+
+type benchMoveCommand struct {
+	Rows     []int64       `default:"100000,1000000" help:"The sizes of the partition."`
+	Duration time.Duration `default:"5s" help:"The length of each phase."`
+	benchFlags
+}
+
+func (benchMoveCommand) Help() string {
+	return examples("kivi bench move", "kivi bench move --rows 5000000 --html move.html")
+}
+
+func (b benchMoveCommand) Validate() error { return b.validate(b.Duration, b.Rows...) }
+
+func (b benchMoveCommand) Run(ctx context.Context, c *console) error {
+	return b.bench(ctx, c, b.Duration, 2, func(o site.Options) (*report.Report, error) { return reshape.Move(ctx, o, b.Rows) })
 }
 
 type benchYCSBCommand struct {
@@ -60,4 +97,21 @@ func (b benchTPCCCommand) Run(ctx context.Context, c *console) error {
 	return b.bench(ctx, c, b.Duration, 1, func(o site.Options) (*report.Report, error) {
 		return tpcc.Run(ctx, o, tpcc.Standard(b.Warehouses), b.Analytics)
 	})
+}
+
+type benchElasticCommand struct {
+	Rows     int64         `default:"200000" help:"The size of the table."`
+	Duration time.Duration `default:"1m" help:"The length of the whole run."`
+	benchFlags
+}
+
+func (benchElasticCommand) Help() string {
+	return "Its own cluster goes from one node to three and back. With --db it only varies the load, and marks the nodes that come and go.\n\n" +
+		examples("kivi bench elastic", "kivi bench elastic --duration 5m --html elastic.html")
+}
+
+func (b benchElasticCommand) Validate() error { return b.validate(b.Duration, b.Rows) }
+
+func (b benchElasticCommand) Run(ctx context.Context, c *console) error {
+	return b.bench(ctx, c, b.Duration, 3, func(o site.Options) (*report.Report, error) { return elastic.Run(ctx, o, b.Rows) })
 }

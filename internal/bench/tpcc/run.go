@@ -103,8 +103,19 @@ func (b *benchmark) besideQueries(ctx context.Context, load drive.Load, alone dr
 
 // perCore is called right after the load, while the nodes still report what it took.
 func (b *benchmark) perCore(ctx context.Context, perMinute float64) error {
-	cores, label := float64(b.Report.Hardware.Cores), "NewOrder a minute for each core, clients included"
-	_ = ctx
-	b.figures.AddRatio("new_order_per_minute_per_core", label, perMinute, cores, report.Count)
+	const key = "new_order_per_minute_per_core"
+	cluster, err := b.DB().Nodes(ctx)
+	if err != nil {
+		return err
+	}
+	if b.Owned() || cluster.Nodes[0].Address == "" {
+		b.figures.AddRatio(key, "NewOrder a minute for each core, clients included", perMinute, float64(b.Report.Hardware.Cores), report.Count)
+		return nil
+	}
+	var busy float64
+	for _, n := range cluster.Nodes {
+		busy += n.CPU
+	}
+	b.figures.AddRatio(key, "NewOrder a minute for each core that the nodes kept busy", perMinute, busy, report.Count)
 	return nil
 }

@@ -1,0 +1,160 @@
+package reshape
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/bench/drive"
+	"github.com/kivi-engine/kivi/internal/bench/report"
+	"github.com/kivi-engine/kivi/internal/bench/site"
+	"github.com/kivi-engine/kivi/internal/render"
+)
+
+const idleRounds = 3
+
+// Move measures the move of a partition of each size, to and fro: idle, under load, and with writes stopped.
+func Move(ctx context.Context, options site.Options, sizes []int64) (*report.Report, error) {
+	return site.Run(ctx, "move", options, 2, func(s *site.Site) error {
+		if _, err := destination(ctx, s.DB(), kivi.Partition{}); err != nil {
+			return err
+		}
+		if !s.Owned() {
+			s.Note("The file copy ran on this machine, not between the nodes. Bytes and changes include those of any other move to the same node at the time.")
+		}
+		return eachSize(ctx, s, sizes, func(s *subject) error { return s.measureMoves(ctx) })
+	})
+}
+
+// destination returns the first other node that is up. One without a copy comes first, since only it has to be sent the rows.
+func destination(ctx context.Context, db *kivi.DB, p kivi.Partition) (kivi.Node, error) {
+	cluster, err := db.Nodes(ctx)
+	if err != nil {
+		return kivi.Node{}, err
+	}
+	up := slices.DeleteFunc(cluster.Nodes, func(n kivi.Node) bool { return n.State != "up" })
+	if len(up) < 2 {
+		return kivi.Node{}, errors.New("a move needs two nodes that are up; add one with kivi serve --join, or leave out --db")
+	}
+	i := slices.IndexFunc(up, func(n kivi.Node) bool { return !slices.Contains(p.Replicas, n.Address) })
+	if i < 0 {
+		i = slices.IndexFunc(up, func(n kivi.Node) bool { return n.Address != p.Node })
+	}
+	return up[i], nil
+}
+
+// move moves the partition within around, and adds what arrived to totals.
+func (s *subject) move(ctx context.Context, totals *kivi.MoveTotals, around func(rows int64, move func() error) error) error {
+	p, err := s.largest(ctx)
+	if err != nil {
+		return err
+	}
+	to, err := destination(ctx, s.DB(), p)
+	if err != nil {
+		return err
+	}
+	if err := around(s.rowsOf(p), func() error { return s.DB().Move(ctx, p.ID, to.Address) }); err != nil {
+		return fmt.Errorf("moving partition %d to %s: %w", p.ID, to.Address, err)
+	}
+	now, err := s.received(ctx, to, !slices.Contains(p.Replicas, to.Address))
+	totals.Bytes += now.Bytes - to.Received.Bytes
+	totals.Buffered += now.Buffered - to.Received.Buffered
+	totals.Repeats += now.Repeats - to.Received.Repeats
+	return err
+}
+
+// received waits for a node's totals to have grown, if they must: the node that is asked hears of them a little later.
+func (s *subject) received(ctx context.Context, node kivi.Node, grown bool) (kivi.MoveTotals, error) {
+	const tries, pause = 3000, 10 * time.Millisecond
+	for range tries {
+		cluster, err := s.DB().Nodes(ctx)
+		for _, n := range cluster.Nodes {
+			if n.ID == node.ID && (!grown || n.Received.Bytes > node.Received.Bytes) {
+				return n.Received, nil
+			}
+		}
+		if err = cmp.Or(err, drive.Sleep(ctx, pause)); err != nil {
+			return kivi.MoveTotals{}, err
+		}
+	}
+	return kivi.MoveTotals{}, fmt.Errorf("%s has not reported the bytes of a move", node.Address)
+}
+
+func (s *subject) measureMoves(ctx context.Context) error {
+	var figures report.Figures
+	if err := s.measureIdle(ctx, &figures); err != nil {
+		return err
+	}
+	rate, err := s.Offer(ctx, s.transaction, s.Duration/2, 0.5, &figures)
+	if err != nil {
+		return err
+	}
+	name := "Move of " + render.Count(s.table.Rows, "row")
+	s.Stage("moving under load")
+	if err := s.measureLoaded(ctx, name, rate, s.Duration, figures, func(move func() error) error { return move() }); err != nil {
+		return err
+	}
+	s.Stage("moving with writes stopped")
+	return s.measureLoaded(ctx, name+", with writes stopped for the copy", rate, s.Duration/2, nil, func(move func() error) error {
+		s.writes.Lock()
+		defer s.writes.Unlock()
+		return move()
+	})
+}
+
+func (s *subject) measureLoaded(ctx context.Context, name string, rate float64, d time.Duration, figures report.Figures, how func(move func() error) error) error {
+	var totals kivi.MoveTotals
+	t, err := s.run(ctx, rate, d, func(t *trial) error {
+		err := s.move(ctx, &totals, func(rows int64, move func() error) error {
+			return t.measure("move", rows, func() error { return how(move) })
+		})
+		if err != nil {
+			return err
+		}
+		// At half of the peak, what a move has held up is worked off in as long again.
+		return drive.Sleep(ctx, min(t.took[len(t.took)-1]*3/2, d))
+	})
+	if err != nil {
+		return err
+	}
+	run, moves := t.sum(name, "move", rate, figures), float64(len(t.took))
+	run.Figures.Add("bytes_copied", "copied by a move", float64(totals.Bytes)/moves, report.Bytes)
+	run.Figures.Add("changes_buffered", "changes buffered by a move", float64(totals.Buffered)/moves, report.Count)
+	run.Figures.Add("duplicates_dropped", "duplicates dropped by a move", float64(totals.Repeats)/moves, report.Count)
+	s.Report.Runs = append(s.Report.Runs, run)
+	return nil
+}
+
+// measureIdle takes turns with a file copy of the same bytes.
+func (s *subject) measureIdle(ctx context.Context, figures *report.Figures) error {
+	s.Stage("moving without load, and copying a file")
+	var moves, copies []time.Duration
+	for range idleRounds {
+		var totals kivi.MoveTotals
+		err := s.move(ctx, &totals, func(_ int64, move func() error) error {
+			start := time.Now()
+			defer func() { moves = append(moves, time.Since(start)) }()
+			return move()
+		})
+		if err != nil {
+			return err
+		}
+		if totals.Bytes == 0 {
+			s.Note("Every node has a copy of the %s, so a move only changes their owner.", render.Count(s.table.Rows, "row"))
+			return nil
+		}
+		took, err := timeFileCopy(ctx, totals.Bytes)
+		if err != nil {
+			return fmt.Errorf("copying a file over loopback: %w", err)
+		}
+		copies = append(copies, took)
+	}
+	figures.Add("idle_move_seconds", "a move without load", median(moves).Seconds(), report.Seconds)
+	figures.Add("file_copy_seconds", "a durable file copy of its bytes", median(copies).Seconds(), report.Seconds)
+	figures.AddRatio("idle_speed_ratio", "speed of the idle move, over the file copy's", median(copies).Seconds(), median(moves).Seconds(), report.Times)
+	return nil
+}

@@ -1,0 +1,58 @@
+package reshape
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/bench/drive"
+	"github.com/kivi-engine/kivi/internal/bench/report"
+	"github.com/kivi-engine/kivi/internal/bench/site"
+	"github.com/kivi-engine/kivi/internal/render"
+)
+
+// The phase in which a split is undone, and the pauses after each of the two.
+const (
+	merging    = "merging"
+	splitPause = 20 * time.Millisecond
+)
+
+// Split measures the split of a partition of each size, which it merges again to repeat it.
+func Split(ctx context.Context, options site.Options, sizes []int64) (*report.Report, error) {
+	return site.Run(ctx, "split", options, 1, func(s *site.Site) error {
+		return eachSize(ctx, s, sizes, func(s *subject) error { return s.measureSplits(ctx) })
+	})
+}
+
+func (s *subject) measureSplits(ctx context.Context) error {
+	var figures report.Figures
+	rate, err := s.Offer(ctx, s.transaction, s.Duration/2, 0.5, &figures)
+	if err != nil {
+		return err
+	}
+	s.Stage("splitting under load")
+	t, err := s.run(ctx, rate, s.Duration, func(t *trial) error { return s.splitAndMerge(ctx, t) })
+	if err == nil {
+		s.Report.Runs = append(s.Report.Runs, t.sum("Split of "+render.Count(s.table.Rows, "row"), "split", rate, figures))
+	}
+	return err
+}
+
+func (s *subject) splitAndMerge(ctx context.Context, t *trial) error {
+	whole, err := s.largest(ctx)
+	if err != nil {
+		return err
+	}
+	if err := t.measure("split", s.rowsOf(whole), func() error { return s.DB().Split(ctx, whole.ID) }); err != nil {
+		return fmt.Errorf("splitting partition %d: %w", whole.ID, err)
+	}
+	if err := drive.Sleep(ctx, splitPause); err != nil {
+		return err
+	}
+	t.Enter(merging)
+	if err := s.DB().Merge(ctx, whole.ID); err != nil {
+		return fmt.Errorf("merging partition %d: %w", whole.ID, err)
+	}
+	// What the merge has held up must not count against the next split.
+	return drive.Sleep(ctx, splitPause)
+}
