@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/kivi-engine/kivi"
@@ -18,6 +19,7 @@ import (
 // The bounds of the flags keep a slip of the hand from using up the machine.
 const (
 	mostBenchClients = 4000
+	leastBenchRows   = 100
 	mostBenchRows    = 1_000_000_000
 	mostWarehouses   = 10_000
 	leastBenchRate   = 0.1
@@ -35,12 +37,14 @@ type benchFlags struct {
 	jsonFlag
 }
 
-func (f benchFlags) validate(duration time.Duration, sizes ...int64) error {
-	for _, rows := range sizes {
-		if rows < 100 || rows > mostBenchRows {
-			return fmt.Errorf("--rows must be from 100 to %d", mostBenchRows)
-		}
+func validateRows(sizes ...int64) error {
+	if len(sizes) == 0 || slices.Min(sizes) < leastBenchRows || slices.Max(sizes) > mostBenchRows {
+		return fmt.Errorf("--rows must be from %d to %d", leastBenchRows, mostBenchRows)
 	}
+	return nil
+}
+
+func (f benchFlags) validate(duration time.Duration) error {
 	switch {
 	case f.Clients < 1 || f.Clients > mostBenchClients:
 		return fmt.Errorf("--clients must be from 1 to %d", mostBenchClients)

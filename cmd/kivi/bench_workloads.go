@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -36,7 +37,9 @@ func (benchSplitCommand) Help() string {
 	return examples("kivi bench split", "kivi bench split --rows 1000,1000000 --rate 2000")
 }
 
-func (b benchSplitCommand) Validate() error { return b.validate(b.Duration, b.Rows...) }
+func (b benchSplitCommand) Validate() error {
+	return cmp.Or(validateRows(b.Rows...), b.validate(b.Duration))
+}
 
 func (b benchSplitCommand) Run(ctx context.Context, c *console) error {
 	return b.bench(ctx, c, b.Duration, 1, func(o site.Options) (*report.Report, error) { return reshape.Split(ctx, o, b.Rows) })
@@ -52,7 +55,9 @@ func (benchMoveCommand) Help() string {
 	return examples("kivi bench move", "kivi bench move --rows 5000000 --html move.html")
 }
 
-func (b benchMoveCommand) Validate() error { return b.validate(b.Duration, b.Rows...) }
+func (b benchMoveCommand) Validate() error {
+	return cmp.Or(validateRows(b.Rows...), b.validate(b.Duration))
+}
 
 func (b benchMoveCommand) Run(ctx context.Context, c *console) error {
 	return b.bench(ctx, c, b.Duration, 2, func(o site.Options) (*report.Report, error) { return reshape.Move(ctx, o, b.Rows) })
@@ -68,7 +73,9 @@ func (benchYCSBCommand) Help() string {
 	return examples("kivi bench ycsb", "kivi bench ycsb --rows 1000000 --rate 5000 --duration 10s")
 }
 
-func (b benchYCSBCommand) Validate() error { return b.validate(b.Duration, b.Rows) }
+func (b benchYCSBCommand) Validate() error {
+	return cmp.Or(validateRows(b.Rows), b.validate(b.Duration))
+}
 
 func (b benchYCSBCommand) Run(ctx context.Context, c *console) error {
 	return b.bench(ctx, c, b.Duration, 1, func(o site.Options) (*report.Report, error) { return ycsb.Run(ctx, o, b.Rows) })
@@ -110,7 +117,9 @@ func (benchElasticCommand) Help() string {
 		examples("kivi bench elastic", "kivi bench elastic --duration 5m --html elastic.html")
 }
 
-func (b benchElasticCommand) Validate() error { return b.validate(b.Duration, b.Rows) }
+func (b benchElasticCommand) Validate() error {
+	return cmp.Or(validateRows(b.Rows), b.validate(b.Duration))
+}
 
 func (b benchElasticCommand) Run(ctx context.Context, c *console) error {
 	return b.bench(ctx, c, b.Duration, 3, func(o site.Options) (*report.Report, error) { return elastic.Run(ctx, o, b.Rows) })

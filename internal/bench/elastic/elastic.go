@@ -55,6 +55,9 @@ func Run(ctx context.Context, options site.Options, rows int64) (*report.Report,
 			s.Report.Settings.Database = "1 to 3 nodes on loopback, in one process with the clients"
 			s.Note("The nodes share one machine, so this shows how the load is spread and what that costs, not what more machines would add.")
 		}
+		if _, err := s.DB().Balancer(ctx); err != nil {
+			return err
+		}
 		s.Stage("loading %s", render.Count(rows, "row"))
 		b := &benchmark{Site: s}
 		if b.table, err = ledger.Load(ctx, s, "rows", rows, letters); err != nil {

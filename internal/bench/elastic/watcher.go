@@ -65,8 +65,12 @@ func (w *watcher) look(ctx context.Context) error {
 func (w *watcher) note(now time.Duration, nodes []kivi.Node, actions []kivi.BalancerAction) {
 	loads, first := map[string]float64{}, len(w.shares) == 0
 	for _, n := range nodes {
-		if n.State == "up" {
-			loads[cmp.Or(n.Address, "embedded")] = n.Load
+		switch {
+		case n.State == "silent" && !first:
+			// Its load is not known, and is not zero.
+			return
+		case n.State != "down" && n.State != "drained":
+			loads[n.Address] = n.Load
 		}
 	}
 	var previous time.Duration

@@ -30,13 +30,27 @@ func Move(ctx context.Context, options site.Options, sizes []int64) (*report.Rep
 	})
 }
 
+// nodesUp first gives those that are slow to answer, or on their way back, some time.
+func nodesUp(ctx context.Context, db *kivi.DB) ([]kivi.Node, error) {
+	const patience, pause = 30 * time.Second, 50 * time.Millisecond
+	for start := time.Now(); ; {
+		cluster, err := db.Nodes(ctx)
+		unsure := slices.ContainsFunc(cluster.Nodes, func(n kivi.Node) bool { return n.State == "silent" || n.State == "recovering" })
+		if !unsure || time.Since(start) > patience {
+			return slices.DeleteFunc(cluster.Nodes, func(n kivi.Node) bool { return n.State != "up" }), err
+		}
+		if err := drive.Sleep(ctx, pause); err != nil {
+			return nil, err
+		}
+	}
+}
+
 // destination returns the first other node that is up. One without a copy comes first, since only it has to be sent the rows.
 func destination(ctx context.Context, db *kivi.DB, p kivi.Partition) (kivi.Node, error) {
-	cluster, err := db.Nodes(ctx)
+	up, err := nodesUp(ctx, db)
 	if err != nil {
 		return kivi.Node{}, err
 	}
-	up := slices.DeleteFunc(cluster.Nodes, func(n kivi.Node) bool { return n.State != "up" })
 	if len(up) < 2 {
 		return kivi.Node{}, errors.New("a move needs two nodes that are up; add one with kivi serve --join, or leave out --db")
 	}
@@ -60,28 +74,15 @@ func (s *subject) move(ctx context.Context, totals *kivi.MoveTotals, around func
 	if err := around(s.rowsOf(p), func() error { return s.DB().Move(ctx, p.ID, to.Address) }); err != nil {
 		return fmt.Errorf("moving partition %d to %s: %w", p.ID, to.Address, err)
 	}
-	now, err := s.received(ctx, to, !slices.Contains(p.Replicas, to.Address))
-	totals.Bytes += now.Bytes - to.Received.Bytes
-	totals.Buffered += now.Buffered - to.Received.Buffered
-	totals.Repeats += now.Repeats - to.Received.Repeats
-	return err
-}
-
-// received waits for a node's totals to have grown, if they must: the node that is asked hears of them a little later.
-func (s *subject) received(ctx context.Context, node kivi.Node, grown bool) (kivi.MoveTotals, error) {
-	const tries, pause = 3000, 10 * time.Millisecond
-	for range tries {
-		cluster, err := s.DB().Nodes(ctx)
-		for _, n := range cluster.Nodes {
-			if n.ID == node.ID && (!grown || n.Received.Bytes > node.Received.Bytes) {
-				return n.Received, nil
-			}
-		}
-		if err = cmp.Or(err, drive.Sleep(ctx, pause)); err != nil {
-			return kivi.MoveTotals{}, err
-		}
+	up, err := nodesUp(ctx, s.DB())
+	i := slices.IndexFunc(up, func(n kivi.Node) bool { return n.ID == to.ID })
+	if i < 0 {
+		return cmp.Or(err, fmt.Errorf("%s was lost after the move", to.Address))
 	}
-	return kivi.MoveTotals{}, fmt.Errorf("%s has not reported the bytes of a move", node.Address)
+	totals.Bytes += up[i].Received.Bytes - to.Received.Bytes
+	totals.Buffered += up[i].Received.Buffered - to.Received.Buffered
+	totals.Repeats += up[i].Received.Repeats - to.Received.Repeats
+	return nil
 }
 
 func (s *subject) measureMoves(ctx context.Context) error {

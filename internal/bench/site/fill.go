@@ -25,7 +25,10 @@ type Cell struct {
 func Fill(ctx context.Context, db *kivi.DB, schema kivi.Schema, rows iter.Seq[[]Cell]) error {
 	indexes := schema.Indexes
 	schema.Indexes = nil
-	err := db.CreateTable(ctx, schema)
+	// If it were given up, the table might appear after the others have been dropped.
+	creating, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanupTime)
+	defer cancel()
+	err := db.CreateTable(creating, schema)
 	if err == nil {
 		err = load(ctx, db, schema, rows)
 	}
