@@ -87,5 +87,5 @@ func (v view) LagText() string {
 	if v.Lag < 0 {
 		return "stalled"
 	}
-	return fmt.Sprintf("%.1f ms", v.Lag.Seconds()*1000)
+	return fmt.Sprintf("%.2f ms", v.Lag.Seconds()*1000)
 }
