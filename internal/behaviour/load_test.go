@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -136,5 +137,30 @@ func TestLoadConvertsKeepsIndexesAndCopiesAQuery(t *testing.T) {
 			return err
 		}))
 		check.Equal(d, d.query("SELECT * FROM copied"), d.query(odd))
+	})
+}
+
+func TestALoadIntoAnotherNodeAsksOnceForEachBatch(t *testing.T) {
+	simulate(t, 2, 1, func(f *fleet) {
+		indexed := loadSchema
+		indexed.Indexes = []kivi.Index{{Name: "by_n", Columns: []string{"n"}, Unique: true}}
+		check.OK(f, f.on(f.machines[1]).CreateTable(f.ctx, indexed))
+		var asked atomic.Int64
+		f.intercept(func(m message) fate {
+			if !m.reply && (m.call == "peer/Get" || m.call == "peer/Scan") {
+				asked.Add(1)
+			}
+			return delivered
+		})
+		load := func(arrays ...string) error {
+			_, err := f.Load(f.ctx, "t", f.records(loadFields, arrays...))
+			return err
+		}
+		check.OK(f, load(idsJSON(0, 1000, 2), idsJSON(999, -1, -2)))
+		check.Equal(f, asked.Load() <= 4, true)
+		check.Is(f, load(idsJSON(2000, 998, -1)), kivi.ErrDuplicateKey, "999")
+		check.Is(f, load(idsJSON(2000, 2010, 1), idsJSON(2009, 2020, 1)), kivi.ErrDuplicateKey, "2009")
+		check.Is(f, load(`[{"id": 3000, "n": 3000}, {"id": 3001, "n": 5}]`), kivi.ErrDuplicateKey, "by_n")
+		check.Equal(f, f.query("SELECT count(*) FROM t"), ints(1, 1000))
 	})
 }

@@ -44,7 +44,13 @@ func (tx *Txn) Load(table *row.Format, b *vector.Batch) (accepted int, err error
 // loadRows writes the rows of a stream one by one. With check, it looks for each key first.
 func (tx *Txn) loadRows(table *layout.Definition, rows vector.Stream, check bool) (accepted int, _ error) {
 	var k, data []byte
+	defer func() { tx.absent = nil }()
 	err := vector.EachRow(tx.ctx, rows, func(b *vector.Batch, at int) (_ bool, err error) {
+		if check && at == b.NextLive(0) {
+			if tx.absent, err = tx.surveyBatch(table, b); err != nil {
+				return false, err
+			}
+		}
 		data = table.At(data, b.Columns, at)
 		k = table.AppendKey(k[:0], data)
 		if err = table.CheckSize(k, data); err == nil && check {

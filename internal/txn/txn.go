@@ -30,8 +30,10 @@ type Txn struct {
 	usedSpace [2]*layout.Definition
 	writes    *writeSet
 	// bulk is a load that is all that the transaction has written so far, and draft a table that it has made.
-	bulk  *bulk
-	draft Draft
+	bulk *bulk
+	// absent is set only during a load.
+	absent absences
+	draft  Draft
 	// doom is the conflict or the failure that a write has met. Committing the other writes would be half a transaction.
 	doom error
 	// unwatch stops the rollback that the end of ctx would bring, if there is one.
@@ -206,6 +208,9 @@ func (tx *Txn) lookUp(table *layout.Definition, k []byte) (found row.Ref, err er
 	}
 	if data, written, err := tx.writes.get(table.ID, k); written || err != nil {
 		return row.Ref{Data: table.FromStored(data)}, err
+	}
+	if tx.absent != nil && tx.absent[table.ID][string(k)] {
+		return found, nil
 	}
 	err = tx.route(table, func(t *layout.Table, read Read) error {
 		site, err := tx.site(t, t.OwnerOf(k))
