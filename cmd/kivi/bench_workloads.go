@@ -29,7 +29,7 @@ func (benchCommand) Help() string {
 
 type benchSplitCommand struct {
 	Rows     []int64       `default:"100000,1000000,5000000" help:"The sizes of the partition."`
-	Duration time.Duration `default:"5s" help:"The length of each phase."`
+	Duration time.Duration `default:"4s" help:"The length of each phase."`
 	benchFlags
 }
 
@@ -47,7 +47,7 @@ func (b benchSplitCommand) Run(ctx context.Context, c *console) error {
 
 type benchMoveCommand struct {
 	Rows     []int64       `default:"100000,1000000" help:"The sizes of the partition."`
-	Duration time.Duration `default:"5s" help:"The length of each phase."`
+	Duration time.Duration `default:"4s" help:"The length of each phase."`
 	benchFlags
 }
 

@@ -109,7 +109,7 @@ func (r *Recorder) dispatch(rate *Rate, alarm *alarm, due chan<- time.Time) {
 	for next := time.Now(); ; {
 		due <- next
 		if next = next.Add(rate.interval()); !alarm.sleep(time.Until(next)) {
-			r.leave(int64(max(time.Since(next), 0) / rate.interval()))
+			r.leave(next, time.Now(), rate.interval())
 			return
 		}
 	}

@@ -89,6 +89,16 @@ func TestFiguresByPhaseAndStep(t *testing.T) {
 	}
 }
 
+func TestABacklogCountsWithItsWait(t *testing.T) {
+	var r Recorder
+	r.resume("all")
+	r.leave(r.origin, r.origin.Add(10*time.Second), 100*time.Microsecond)
+	result := r.Result()
+	check.Equal(t, []int64{result.Unserved, result.Phase("all").Transactions}, []int64{100_000, 0})
+	near(t, "the p50", result.Phase("all").P50, 5)
+	near(t, "the p99", result.Phase("all").P99, 9.9)
+}
+
 func TestALoadThatNeverSucceedsSaysWhy(t *testing.T) {
 	_, err := Peak(t.Context(), 2, func(context.Context, *Client) (Outcome, error) { panic("broken") }, time.Millisecond)
 	check.Is(t, err, nil, "no transaction succeeded", "broken")

@@ -91,10 +91,21 @@ func (r *Recorder) Mark(name, detail string, from, to time.Duration) {
 	r.events = append(r.events, Event{name, detail, from.Seconds(), to.Seconds()})
 }
 
-func (r *Recorder) leave(unserved int64) {
+// leave takes the transactions that were due from first on and will never begin. Each counts with the time that it
+// has waited, or the worst of a backlog would be missing from the latencies.
+func (r *Recorder) leave(first, now time.Time, interval time.Duration) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.unserved += unserved
+	// A long backlog is taken in groups.
+	const groups = 10_000
+	count := int64(max(now.Sub(first), 0) / interval)
+	r.unserved += count
+	r.stepAt(now.Sub(r.origin))
+	for i, group := int64(0), count/groups+1; i < count; i += group {
+		due := first.Add(time.Duration(i) * interval)
+		r.stepAt(due.Sub(r.origin)).wait(now.Sub(due), min(group, count-i))
+		r.phaseAt(due.Sub(r.origin)).wait(now.Sub(due), min(group, count-i))
+	}
 }
 
 func (r *Recorder) record(due, ended time.Time, outcome Outcome, err error) {

@@ -37,8 +37,12 @@ func (t *tally) feel(latency time.Duration, aborts int, err error) {
 	if t.aborts += int64(aborts); err != nil {
 		t.failed++
 	}
+	t.wait(latency, 1)
+}
+
+func (t *tally) wait(latency time.Duration, transactions int64) {
 	// Only a value out of range is refused.
-	_ = t.histogram().RecordValue(min(max(latency, time.Microsecond), longestLatency).Microseconds())
+	_ = t.histogram().RecordValues(min(max(latency, time.Microsecond), longestLatency).Microseconds(), transactions)
 }
 
 func (t *tally) add(other *tally) {

@@ -21,8 +21,8 @@ const (
 	letters = 100
 	// hotShare of the transactions go to the first hotRange of the rows.
 	hotShare, hotRange = 0.9, 0.1
-	// The high load is a share of one node's peak, and the low load a share of that.
-	highShare, lowShare = 0.5, 0.25
+	// The high load is a share of one node's peak, which three on the same cores can't reach. The low load is a share of that.
+	highShare, lowShare = 1.0 / 3, 0.25
 	addedNodes          = 2
 	// parts is what the duration is cut into. The high load has the most, for the balancer to settle in.
 	parts, highParts = 10, 6

@@ -17,7 +17,7 @@ const (
 	plotWidth  = 900
 	plotHeight = 130
 	// letterWidth is enough for any letter of a mark's name.
-	letterWidth = 6.5
+	letterWidth = 8
 	colours     = 6
 )
 

@@ -117,7 +117,7 @@ func (s *subject) measureLoaded(ctx context.Context, name string, rate float64, 
 			return err
 		}
 		// At half of the peak, what a move has held up is worked off in as long again.
-		return drive.Sleep(ctx, min(t.took[len(t.took)-1]*3/2, d))
+		return drive.Sleep(ctx, t.took[len(t.took)-1]*3/2)
 	})
 	if err != nil {
 		return err

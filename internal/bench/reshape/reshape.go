@@ -105,7 +105,21 @@ type trial struct {
 	rows int64
 }
 
-// run repeats round for some time, and at least once, between two calm phases of that length.
+// The events are repeated until there are enough for a median, with enough transactions for a p99.
+const (
+	enoughEvents       = 3
+	enoughTransactions = 1000
+)
+
+func (t *trial) enough(rate float64) bool {
+	var total time.Duration
+	for _, took := range t.took {
+		total += took
+	}
+	return len(t.took) >= enoughEvents && total.Seconds()*rate >= enoughTransactions
+}
+
+// run repeats round between two calm phases. It does so for as long as one of those, and up to three times that if it has not had enough.
 func (s *subject) run(ctx context.Context, rate float64, d time.Duration, round func(*trial) error) (*trial, error) {
 	t, load := &trial{rows: s.table.Rows}, drive.Load{Clients: s.Clients, Rate: drive.PerSecond(rate), Run: s.transaction}
 	// This opens the connections, and lets the flush that a peak has left behind go by.
@@ -114,7 +128,7 @@ func (s *subject) run(ctx context.Context, rate float64, d time.Duration, round 
 	}
 	return t, t.Drive(ctx, before, load, func() error {
 		err := drive.Sleep(ctx, d)
-		for start := time.Now(); err == nil && (len(t.took) == 0 || time.Since(start) < d); {
+		for start := time.Now(); err == nil && (len(t.took) == 0 || time.Since(start) < d || time.Since(start) < 3*d && !t.enough(rate)); {
 			err = round(t)
 		}
 		if err != nil {
@@ -137,21 +151,22 @@ func (t *trial) measure(name string, rows int64, event func() error) error {
 	return err
 }
 
-// sum adds to some figures what the load felt of the events.
-func (t *trial) sum(name, event string, rate float64, figures report.Figures) report.Run {
+// sum says what the load felt of the events, ahead of some other figures.
+func (t *trial) sum(name, event string, rate float64, others report.Figures) report.Run {
 	result := t.Result()
 	calm, busy := result.Phase(before), result.Phase(during)
-	figures.Add("offered_per_second", "transactions a second offered", rate, report.Count)
-	figures.Add("partition_rows", "rows in the partition", float64(t.rows), report.Count)
-	figures.Add("events", event+"s measured", float64(len(t.took)), report.Count)
-	figures.Add("median_seconds", "the median "+event, median(t.took).Seconds(), report.Seconds)
-	figures.Add("longest_seconds", "the longest "+event, slices.Max(t.took).Seconds(), report.Seconds)
+	var figures report.Figures
 	figures.AddRatio("throughput_kept", "of the throughput before is kept during", busy.PerSecond, calm.PerSecond, report.Percent)
 	if busy.P99 > 0 {
 		figures.AddRatio("p99_ratio", "p99 during, over p99 before", busy.P99, calm.P99, report.Times)
 	}
 	figures.Add("failed", "transactions failed", float64(result.Failed()), report.Count)
-	return report.Run{Name: name, Figures: figures, Result: result}
+	figures.Add("median_seconds", "the median "+event, median(t.took).Seconds(), report.Seconds)
+	figures.Add("longest_seconds", "the longest "+event, slices.Max(t.took).Seconds(), report.Seconds)
+	figures.Add("events", event+"s measured", float64(len(t.took)), report.Count)
+	figures.Add("partition_rows", "rows in the partition", float64(t.rows), report.Count)
+	figures.Add("offered_per_second", "transactions a second offered", rate, report.Count)
+	return report.Run{Name: name, Figures: append(figures, others...), Result: result}
 }
 
 func median(times []time.Duration) time.Duration {
