@@ -39,7 +39,7 @@ type Server struct {
 	dir     string
 	owner   *syscall.Credential
 	process *exec.Cmd
-	ended   chan error
+	ended   chan struct{}
 	pool    *pgxpool.Pool
 	statements
 }
@@ -117,16 +117,17 @@ func (s *Server) run(ctx context.Context, bin, password string, memoryBytes int6
 	if err := process.Start(); err != nil {
 		return err
 	}
-	s.process, s.ended = process, make(chan error, 1)
+	s.process, s.ended = process, make(chan struct{})
 	go func() {
-		s.ended <- process.Wait()
+		// Its log says more than its exit code.
+		_ = process.Wait()
 		close(s.ended)
 	}()
 	s.pool, err = pgxpool.New(ctx, fmt.Sprintf("postgres://bench:%s@127.0.0.1:%d/postgres?sslmode=disable&pool_max_conns=%d", password, port, connections))
 	for err == nil && s.pool.Ping(ctx) != nil {
 		select {
-		case cause := <-s.ended:
-			err = fmt.Errorf("postgres has ended: %w: %s", cause, &log)
+		case <-s.ended:
+			err = fmt.Errorf("postgres has ended: %s", &log)
 		case <-time.After(20 * time.Millisecond):
 			err = ctx.Err()
 		}
