@@ -2,6 +2,7 @@ package behaviour
 
 import (
 	"context"
+	"strings"
 	"testing"
 	"time"
 
@@ -111,5 +112,21 @@ func TestNoClockPutsACommitBelowWhatItHasRead(t *testing.T) {
 			f.boot(old)
 			survivor.awaitWhole()
 		}
+	})
+}
+
+func TestAReadWaitsForAnOnlyCopyThatStillAnswers(t *testing.T) {
+	simulate(t, 2, 1, func(f *fleet) {
+		slow := f.machines[1]
+		b := f.openBook(slow, slow)
+		f.intercept(func(m message) fate {
+			if m.caller == slow.host && strings.HasPrefix(m.call, "hub/") {
+				return lost
+			}
+			return delivered
+		})
+		f.awaitState(slow, "down")
+		time.AfterFunc(2*f.usual.Lease, f.heal)
+		b.compare(f.deployment)
 	})
 }

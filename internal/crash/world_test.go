@@ -8,6 +8,7 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cockroachdb/pebble/vfs"
 
@@ -100,6 +101,8 @@ func (w *world) startMember(ctx context.Context, m *member, opened func()) (err 
 	m.disk.starts++
 	defer setup.Tune(m.disk.dir, func(s *setup.Settings) {
 		s.FS, s.Metadata = m.disk, &w.metadata
+		// No node is taken for down because the machine is busy.
+		s.Lease = time.Hour
 		s.Shape = btree.Shape{LeafBytes: 2 << 10, LeafRows: 16, Fanout: 4}
 		s.MemoryBytes, s.SegmentBytes, s.SpillBytes = 1<<20, 4<<10, 2<<10
 		s.Opened = func(controls setup.Controls) {

@@ -63,8 +63,17 @@ func (h *Head) CheckUp(id NodeID) error {
 	if h.IsUp(id) {
 		return nil
 	}
-	return fmt.Errorf("%w: node %d at %s is down", fault.ErrUnavailable, id, h.Address(id))
+	return DownError{h.Node(id)}
 }
+
+// DownError is the fault.ErrUnavailable of a node that is down.
+type DownError struct{ Node }
+
+func (e DownError) Error() string {
+	return fmt.Sprintf("%v: node %d at %s is down", fault.ErrUnavailable, e.ID, e.Address)
+}
+
+func (DownError) Unwrap() error { return fault.ErrUnavailable }
 
 // Up returns the nodes that are up.
 func (h *Head) Up() (up []NodeID) {

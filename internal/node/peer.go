@@ -122,7 +122,7 @@ func (l *local) Withdraw(_ context.Context, ticket mvcc.Ticket) error {
 }
 
 func (l *local) Ping(context.Context) (Pulse, error) {
-	return Pulse{Recovering: l.node.recovering()}, nil
+	return Pulse{Recovering: l.node.recovering()}, l.node.Failure()
 }
 
 func (l *local) CatchUp(ctx context.Context, view hub.View) error {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
@@ -56,9 +57,14 @@ func (m *Manager) reroute(ctx context.Context, backoff *retry.Backoff, cause err
 }
 
 // confirm returns an error that a layout has given cause for, or a fault.ErrRedirect if there is a newer one.
+// A node that is down and still answers is waited for.
 func (m *Manager) confirm(ctx context.Context, l *layout.Layout, cause error) error {
 	if newest, err := m.Layouts.Refresh(ctx); err == nil && newest != l {
 		return fault.ErrRedirect
+	}
+	if down, ok := errors.AsType[layout.DownError](cause); ok && !slices.Contains(m.Misses(), down.ID) {
+		// It was only slow, or has just started, and is about to register.
+		return fmt.Errorf("%w: %s", fault.ErrUnreachable, cause.Error())
 	}
 	return cause
 }
