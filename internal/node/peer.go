@@ -117,7 +117,7 @@ func (l *local) Withdraw(_ context.Context, ticket mvcc.Ticket) error {
 	return nil
 }
 
-func (*local) Ping(context.Context) error { return nil }
+func (l *local) Ping(context.Context) error { return l.node.Failure() }
 
 func (l *local) CatchUp(ctx context.Context, view hub.View) error {
 	if _, err := l.node.config.Layouts.Reach(ctx, view.Revision); err != nil || view.Snapshot == 0 {

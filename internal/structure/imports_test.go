@@ -25,7 +25,7 @@ var layers = []string{
 	"internal/elastic internal/lead internal/plan internal/wire split migrate .",
 	"operators internal/status internal/script internal/setup internal/render client",
 	"internal/chart internal/bench/drive",
-	"internal/bench/report internal/ingest internal/model internal/scenario internal/txn",
+	"internal/bench/report internal/ingest internal/localnodes internal/model internal/scenario internal/txn",
 	"internal/node",
 	"engine",
 	"server",
