@@ -16,6 +16,9 @@ const branchBytes = 64 << 10
 // the blocks that it replaces, so a tree may be given to an Edit only once.
 // After an error, all that is left to do is Abort.
 type Edit struct {
+	// Rest, if it is set, is called before each block.
+	Rest func()
+
 	ctx     context.Context
 	forest  *Forest
 	blocks  *block.Batch
@@ -31,6 +34,9 @@ type Edit struct {
 func (f *Forest) Edit(ctx context.Context) *Edit {
 	return &Edit{ctx: ctx, forest: f, blocks: f.blocks.NewBatch()}
 }
+
+// StartSync has the disk begin on the blocks so far.
+func (e *Edit) StartSync() { e.blocks.StartSync() }
 
 // Sync makes the blocks so far durable.
 func (e *Edit) Sync() error { return e.blocks.Sync() }
@@ -48,6 +54,9 @@ func (e *Edit) Commit() {
 func (e *Edit) Abort() { e.blocks.Abort() }
 
 func (e *Edit) append(data []byte) (block.Ref, error) {
+	if e.Rest != nil {
+		e.Rest()
+	}
 	if e.ctx.Err() != nil {
 		return block.Ref{}, context.Cause(e.ctx)
 	}

@@ -114,3 +114,6 @@ func (c *pageCache) evict(pages []*page) {
 		}
 	}
 }
+
+// roomy reports whether an eighth of the cache is free.
+func (c *pageCache) roomy() bool { return c.bytes.Load() < c.limit/8*7 }

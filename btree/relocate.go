@@ -58,7 +58,7 @@ func (e *editor) relocateLeaf(c *child, segments map[block.SegmentID]bool) error
 		if !segments[ref.Segment] {
 			continue
 		}
-		data, err := e.forest.blocks.ReadEncoded(ref)
+		data, err := e.forest.blocks.AppendEncoded(nil, ref)
 		if err != nil {
 			return err
 		}

@@ -2,6 +2,9 @@ package btree
 
 import (
 	"bytes"
+	"cmp"
+	"context"
+	"encoding/binary"
 	"fmt"
 	"slices"
 
@@ -16,24 +19,38 @@ import (
 // its summary, its block and its deltas, each after its length.
 type Parcel []byte
 
-// Export calls send with each leaf in key order. The parcel is send's to keep.
+// Export calls send with each leaf in key order. The parcel is valid until send returns.
 func (t *Tree) Export(send func(Parcel) error) error {
 	if t.empty() {
 		return nil
 	}
-	return t.walk(&t.root, t.height, func(c *child, leaf bool) error {
+	var parcel Parcel
+	return t.walk(&t.root, t.height, func(c *child, leaf bool) (err error) {
 		if !leaf {
 			return nil
 		}
-		fields, err := Span{tree: t, leaf: c}.Stored()
-		if err != nil {
-			return err
-		}
-		var parcel Parcel
-		for _, field := range fields {
-			parcel = parcel.Append(field)
+		parcel = parcel[:0].Append(c.append(nil))
+		for _, ref := range c.blocks() {
+			if parcel, err = t.forest.blocks.AppendEncoded(binary.AppendUvarint(parcel, uint64(ref.Length)), ref); err != nil {
+				return err
+			}
 		}
 		return send(parcel)
+	})
+}
+
+// Warm loads leaves for as long as the page cache has room to spare, and calls rest after each.
+func (t *Tree) Warm(ctx context.Context, rest func()) error {
+	if t.empty() {
+		return nil
+	}
+	return t.walk(&t.root, t.height, func(c *child, leaf bool) error {
+		if !leaf || !t.forest.pages.roomy() {
+			return nil
+		}
+		_, err := t.leaf(c)
+		rest()
+		return cmp.Or(err, ctx.Err())
 	})
 }
 
@@ -44,7 +61,7 @@ func (p Parcel) Append(field []byte) Parcel { return binread.AppendBytes(p, fiel
 func (s Span) Stored() ([][]byte, error) {
 	fields := [][]byte{s.leaf.append(nil)}
 	for _, ref := range s.leaf.blocks() {
-		data, err := s.tree.forest.blocks.ReadEncoded(ref)
+		data, err := s.tree.forest.blocks.AppendEncoded(nil, ref)
 		if err != nil {
 			return nil, err
 		}

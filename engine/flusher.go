@@ -44,7 +44,7 @@ func (s *Store) keepFlushing() {
 			if cached == lastCached || s.state.Load().flushErr != nil {
 				through = s.newestCached()
 			}
-			err, lastCached = s.flushThrough(s.ctx, through, (*btree.Edit).Update), cached
+			err, lastCached = s.flushThrough(s.ctx, through, s.updateGently), cached
 		}
 		if err != nil && s.ctx.Err() == nil {
 			s.settings.Logger.Error("a flush failed", "cause", err)

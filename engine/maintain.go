@@ -15,18 +15,30 @@ import (
 // maintain runs work while nobody else replaces partitions. Its context also ends when the store closes.
 func (s *Store) maintain(ctx context.Context, work func(context.Context) error) (err error) {
 	defer fault.Recover(&err)
+	if err := s.awaitTurn(ctx); err != nil {
+		return err
+	}
+	defer func() { <-s.maintenance }()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(s.ctx, func() { cancel(errClosed) })()
+	return work(ctx)
+}
+
+func (s *Store) awaitTurn(ctx context.Context) error {
+	// Only the store's own background work runs under its context.
+	if ctx != s.ctx {
+		s.waiting.Add(1)
+		defer s.waiting.Add(-1)
+	}
 	select {
 	case s.maintenance <- struct{}{}:
-		defer func() { <-s.maintenance }()
+		return nil
 	case <-ctx.Done():
 		return ctx.Err()
 	case <-s.ctx.Done():
 		return errClosed
 	}
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	defer context.AfterFunc(s.ctx, func() { cancel(errClosed) })()
-	return work(ctx)
 }
 
 // eachPartition gives each partition a turn in maintain, and further ones while step asks for them.

@@ -6,6 +6,7 @@ import (
 	"maps"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/gentle"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/stack"
@@ -133,6 +134,17 @@ func (s *Store) Settle(ctx context.Context, epoch layout.Revision) error {
 		caughtUp := *arriving[0]
 		caughtUp.arriving = false
 		s.update(func(st *state) { st.replace(arriving, []*partition{&caughtUp}) })
-		return s.flush(ctx, []*partition{&caughtUp})
+		return s.flushAbove(ctx, []*partition{&caughtUp}, 0, s.updateGently)
 	})
+}
+
+// Warm implements migrate.Store.
+func (s *Store) Warm(ctx context.Context, epoch layout.Revision) error {
+	pin := s.blocks.Pin()
+	defer pin.Release()
+	arrived := s.state.Load().all(func(p *partition) bool { return p.epoch == epoch })
+	if len(arrived) == 0 {
+		return layout.ErrMoveCancelled
+	}
+	return arrived[0].Tree.Warm(ctx, gentle.Pacer(s.Busy))
 }

@@ -52,6 +52,9 @@ type Store struct {
 	borrowed atomic.Int64
 	// maintenance is held by whoever replaces partitions: a flush, a cut, a join or a drop.
 	maintenance chan struct{}
+	// waiting counts those who want it for more than upkeep.
+	waiting  atomic.Int32
+	activity activity
 	// reserved maps each partition that is being split, merged or moved to a channel that is closed afterwards.
 	reserved sync.Map
 	incoming incoming

@@ -39,7 +39,7 @@ func (m *Mover) Move(ctx context.Context, order layout.Move) error {
 		}, order.Partition))
 		return err
 	}
-	for _, step := range []func(context.Context) error{mv.record, mv.dualWrite, mv.pin, mv.copy, mv.drain, mv.settle, mv.switchOwner} {
+	for _, step := range []func(context.Context) error{mv.record, mv.dualWrite, mv.pin, mv.copy, mv.drain, mv.settle, mv.warm, mv.switchOwner} {
 		if err = ctx.Err(); err == nil {
 			err = step(ctx)
 		}
@@ -102,6 +102,14 @@ func (mv *move) dualWrite(ctx context.Context) error {
 func (mv *move) drain(ctx context.Context) error { return mv.ask(ctx, drainBuffer) }
 
 func (mv *move) settle(ctx context.Context) error { return mv.ask(ctx, settle) }
+
+// warm spares the readers a cold cache, if there have been more of them during the copy than leaves to load.
+func (mv *move) warm(ctx context.Context) error {
+	if from := mv.pinned; mv.order.AsReplica || from.Heat.Reads()-from.reads <= int64(from.leaves) {
+		return nil
+	}
+	return mv.ask(ctx, warmUp)
+}
 
 func (mv *move) switchOwner(ctx context.Context) error {
 	_, err := mv.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.CompleteMove(mv.epoch, mv.order) })

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -49,12 +50,9 @@ func (m *Mover) Receive(ctx context.Context, message Message) (Receipt, error) {
 	if t := l.Table(a.table); t != nil {
 		a.tree.Under(t.Format)
 	}
-	for _, leaf := range message.Leaves {
-		m.received.bytes.Add(int64(len(leaf)))
-	}
-	m.received.bytes.Add(int64(len(message.Versions)))
+	m.received.bytes.Add(int64(len(message.Leaves) + len(message.Versions)))
 	err = m.advance(ctx, a, message)
-	return Receipt{Hurry: m.store.Pressed()}, err
+	return Receipt{Hurry: m.store.Pressed(), Busy: m.store.Busy()}, err
 }
 
 var errNotReady = fmt.Errorf("the destination is still recovering: %w", fault.ErrRedirect)
@@ -132,24 +130,24 @@ func (m *Mover) advance(ctx context.Context, a *arrival, message Message) error 
 		return err
 	case what == settle && a.drained:
 		return m.store.Settle(ctx, message.Epoch)
+	case what == warmUp && a.drained:
+		return m.store.Warm(ctx, message.Epoch)
 	default:
 		return fmt.Errorf("a message of kind %d is out of turn: %w", what, layout.ErrMoveCancelled)
 	}
 }
 
-func (a *arrival) add(leaves []btree.Parcel) error {
-	for _, leaf := range leaves {
-		if err := a.tree.Add(leaf); err != nil {
+func (a *arrival) add(leaves parcels) error {
+	for r := binread.New(leaves); r.Len() > 0; {
+		if err := a.tree.Add(r.Bytes()); err != nil {
 			return err
 		}
 	}
+	a.edit.StartSync()
 	return nil
 }
 
 func (m *Mover) install(ctx context.Context, a *arrival, message Message) error {
-	if err := a.add(message.Leaves); err != nil {
-		return err
-	}
 	tree, err := a.tree.Finish(message.Horizon)
 	if err == nil {
 		// The long sync comes first, so that it holds up no flush.

@@ -9,8 +9,8 @@ import (
 	"github.com/kivi-engine/kivi/lsmcache"
 )
 
-// messageBytes is about what one message carries.
-const messageBytes = 1 << 20
+// messageBytes is about what one message carries. A larger one would keep a core from transactions for too long.
+const messageBytes = 256 << 10
 
 // kind is what a message asks of the destination. The numbers are sent: only append.
 type kind uint8
@@ -24,13 +24,14 @@ const (
 	settle
 	// areYouReady comes before the move has an epoch.
 	areYouReady
+	warmUp
 )
 
 // Message goes from the origin to the destination. None is sent twice: a lost one cancels the move.
 type Message struct {
 	Epoch     layout.Revision `cbor:"1,keyasint"`
 	Kind      kind            `cbor:"2,keyasint"`
-	Leaves    []btree.Parcel  `cbor:"3,keyasint,omitempty"`
+	Leaves    parcels         `cbor:"3,keyasint,omitempty"`
 	Horizon   mvcc.Timestamp  `cbor:"4,keyasint,omitempty"`
 	Mark      mvcc.Timestamp  `cbor:"5,keyasint,omitempty"`
 	Versions  mvcc.Writes     `cbor:"6,keyasint,omitempty"`
@@ -39,10 +40,21 @@ type Message struct {
 	Revision layout.Revision `cbor:"8,keyasint,omitempty"`
 }
 
+// parcels is leaves, each after its length.
+type parcels []byte
+
+// UnmarshalBinary spares a copy of every byte that is moved. The leaves are stored before the call that brought them returns.
+func (p *parcels) UnmarshalBinary(data []byte) error {
+	*p = data
+	return nil
+}
+
 // Receipt answers a message.
 type Receipt struct {
 	// Hurry says that the buffer is filling up.
 	Hurry bool `cbor:"1,keyasint,omitempty"`
+	// Busy says that the destination has transactions to make room for.
+	Busy bool `cbor:"2,keyasint,omitempty"`
 }
 
 // inParts calls use with the erasures and the versions that some caches have of some keys, a message's worth at a time.

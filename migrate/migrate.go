@@ -6,7 +6,7 @@
 //     epoch, so each write is either in what it pins next or sent to the destination.
 //  3. It pins its tree, caches and flush mark, and streams them.
 //  4. The destination drains its buffer, and drops only exact repeats.
-//  5. The destination flushes, and is a synchronous replica.
+//  5. The destination flushes, and is a synchronous replica. If it is to take over reads, it warms its page cache.
 //  6. One write of the layout switches the owner, or lists the destination as a replica.
 //
 // Until that write the origin has every commit, so a move can be cancelled at
@@ -32,6 +32,8 @@ type Store interface {
 	// Pin returns the origin's versions, and the timestamp through which its tree has every commit.
 	Pin(ctx context.Context, epoch layout.Revision) (s *stack.Stack, mark mvcc.Timestamp, release func(), err error)
 
+	// Busy reports whether the node has had transactions just now.
+	Busy() bool
 	// Recovering reports whether the node is still replaying what it has missed, when Pin and Edit fail.
 	Recovering() bool
 	// Edit starts the destination's tree.
@@ -45,6 +47,8 @@ type Store interface {
 	Backfill(ctx context.Context, epoch layout.Revision, writes mvcc.Writes, skipped func(mvcc.Version)) error
 	// Settle lets the mark go on, and makes the copy durable.
 	Settle(ctx context.Context, epoch layout.Revision) error
+	// Warm loads it into the page cache, as far as that has room.
+	Warm(ctx context.Context, epoch layout.Revision) error
 }
 
 // Network is the other nodes.

@@ -123,6 +123,22 @@ func (b *Batch) Sync() error {
 	return nil
 }
 
+// StartSync has the disk begin to write the blocks so far, so that Sync has no great burst left to hold up the log's.
+func (b *Batch) StartSync() {
+	for seg := range b.added {
+		seg.syncMu.Lock()
+		if written := seg.written.Load(); seg.syncErr == nil && written > seg.started {
+			seg.started = written
+			// The next sync must not succeed because this call has taken its error.
+			seg.syncErr = b.store.withFile(seg, func(file vfs.File) error {
+				_, err := file.SyncTo(written)
+				return err
+			})
+		}
+		seg.syncMu.Unlock()
+	}
+}
+
 func (s *Store) sync(seg *segment) error {
 	if err := s.drain(seg); err != nil {
 		return err

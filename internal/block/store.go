@@ -65,6 +65,8 @@ type segment struct {
 	// syncMu guards syncErr. A failed sync may have dropped any batch's bytes, so it sticks.
 	syncMu  sync.Mutex
 	syncErr error
+	// started is how far the disk has been told to begin writing.
+	started int64
 }
 
 // Open opens the segments that have live bytes, as the catalog lists them, and deletes the others.
@@ -133,16 +135,17 @@ func (s *Store) Read(ref Ref, buffer *Buffer) (*Block, error) {
 	return b, nil
 }
 
-// ReadEncoded returns a block as it is stored, having verified it.
-func (s *Store) ReadEncoded(ref Ref) ([]byte, error) {
-	data := make([]byte, ref.Length)
+// AppendEncoded appends a block as it is stored, having verified it.
+func (s *Store) AppendEncoded(dst []byte, ref Ref) ([]byte, error) {
+	dst = slices.Grow(dst, int(ref.Length))
+	data := dst[len(dst) : len(dst)+int(ref.Length)]
 	if err := s.read(ref, data); err != nil {
 		return nil, err
 	}
 	if err := Verify(data); err != nil {
 		return nil, s.Corrupt(ref, err)
 	}
-	return data, nil
+	return dst[:len(dst)+len(data)], nil
 }
 
 // BytesRead returns what has been read so far.

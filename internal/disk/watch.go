@@ -42,6 +42,11 @@ type watched struct {
 func (f watched) Sync() error     { return f.note(f.File.Sync()) }
 func (f watched) SyncData() error { return f.note(f.File.SyncData()) }
 
+func (f watched) SyncTo(length int64) (bool, error) {
+	whole, err := f.File.SyncTo(length)
+	return whole, f.note(err)
+}
+
 func (f watched) note(err error) error {
 	if err != nil {
 		f.watch.failure.CompareAndSwap(nil, new(fmt.Errorf("a sync has failed, so the store writes no more until it is opened again: %w", err)))

@@ -43,6 +43,14 @@ func (m *Meter) Read(k []byte) {
 	}
 }
 
+// Reads returns the reads so far.
+func (m *Meter) Reads() int64 {
+	if m == nil {
+		return 0
+	}
+	return m.reads.Load()
+}
+
 // Write counts a write of so many bytes.
 func (m *Meter) Write(k []byte, size int) {
 	if m != nil {

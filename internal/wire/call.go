@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"sync"
 	"time"
 
 	"storj.io/drpc"
@@ -38,6 +39,18 @@ const MaxMessageBytes = 1 << 30
 
 // smallBytes holds most messages.
 const smallBytes = 192
+
+// buffer holds a request until its call has ended.
+type buffer []byte
+
+var spareBuffers = sync.Pool{New: func() any { return new(buffer) }}
+
+func (b *buffer) release() {
+	const largestSpare = 2 << 20
+	if cap(*b) <= largestSpare {
+		spareBuffers.Put(b)
+	}
+}
 
 // ErrOversize says that a message was too large to be sent.
 var ErrOversize = fmt.Errorf("%w: a message", fault.ErrTooLarge)
@@ -138,7 +151,10 @@ func noReply(address string, cause error) error {
 
 // Call makes a call. If no reply comes, the error is the context's or a fault.ErrUnreachable.
 func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Request) (result Result, err error) {
-	message := codec.Append(binread.AppendBytes(make([]byte, 0, smallBytes), []byte(m)), request)
+	buffer := spareBuffers.Get().(*buffer)
+	defer buffer.release()
+	message := codec.Append(binread.AppendBytes((*buffer)[:0], []byte(m)), request)
+	*buffer = message
 	if err := cmp.Or(ctx.Err(), checkSize(message, cmp.Or(c.Greeting.RequestBytes, MaxMessageBytes))); err != nil {
 		return result, err
 	}

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"iter"
 	"net"
-	"slices"
 
 	"storj.io/drpc"
 	"storj.io/drpc/drpcserver"
@@ -101,17 +100,19 @@ func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
 		// A caller gives up by closing the connection.
 		context.AfterFunc(stream.Context(), cancel)
 		for {
-			var request []byte
+			var request *buffer
 			// It is copied, so that drpc reads on during the call, and sees the connection end.
 			err := stream.MsgRecv(decoder(func(data []byte) error {
-				request = slices.Clone(data)
+				request = spareBuffers.Get().(*buffer)
+				*request = append((*request)[:0], data...)
 				return nil
 			}), rawEncoding{})
 			if err != nil {
 				return conn.Close()
 			}
-			r := binread.New(request)
+			r := binread.New(*request)
 			reply := mux.Answer(ctx, session, r.Bytes(), r.Take(r.Len()))
+			request.release()
 			metered.allow(session.RequestBytes())
 			// The caller must not take this side's end for an answer.
 			if ctx.Err() != nil || stream.MsgSend(reply, rawEncoding{}) != nil {
