@@ -102,7 +102,7 @@ func (p *player) auditCopies() error {
 
 // onlyUnavailable reports whether each of some joined errors says that a node is down.
 func onlyUnavailable(err error) bool {
-	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // Only the outermost join counts.
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
 		return !slices.ContainsFunc(joined.Unwrap(), func(part error) bool { return !onlyUnavailable(part) })
 	}
 	return errors.Is(err, kivi.ErrUnavailable)

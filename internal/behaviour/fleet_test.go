@@ -209,10 +209,6 @@ func (f *fleet) layout() *layout.Layout {
 
 func (f *fleet) leader() *machine { return f.machines[f.layout().Leading()-1] }
 
-func (f *fleet) at(address string) *machine {
-	return f.machines[slices.IndexFunc(f.machines, func(m *machine) bool { return m.address == address })]
-}
-
 // except returns the other machines.
 func (f *fleet) except(some ...*machine) []*machine {
 	return slices.DeleteFunc(slices.Clone(f.machines), func(m *machine) bool { return slices.Contains(some, m) })
@@ -234,10 +230,10 @@ func (d *deployment) health() kivi.NodesReport {
 	return report
 }
 
-func (d *deployment) awaitState(m *machine, state string) {
+func (d *deployment) awaitDown(m *machine) {
 	d.Helper()
-	d.eventually(m.address+" to be "+state, func() bool {
-		return slices.ContainsFunc(d.health().Nodes, func(n kivi.Node) bool { return n.Address == m.address && n.State == state })
+	d.eventually(m.address+" to be down", func() bool {
+		return slices.ContainsFunc(d.health().Nodes, func(n kivi.Node) bool { return n.Address == m.address && n.State == "down" })
 	})
 }
 

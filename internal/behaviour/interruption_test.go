@@ -90,7 +90,7 @@ func interrupt(t *testing.T, at []step, victims []string, test func(f *fleet, s 
 func (f *fleet) revive(v variant, victims ...*machine) {
 	f.Helper()
 	if others := f.except(victims...); len(others) > 0 && !v.prompt {
-		f.on(others[0]).awaitState(victims[0], "down")
+		f.on(others[0]).awaitDown(victims[0])
 	}
 	f.boot(victims...)
 	for _, m := range f.machines {

@@ -125,7 +125,7 @@ func TestAReadWaitsForAnOnlyCopyThatStillAnswers(t *testing.T) {
 			}
 			return delivered
 		})
-		f.awaitState(slow, "down")
+		f.awaitDown(slow)
 		time.AfterFunc(2*f.usual.Lease, f.heal)
 		b.compare(f.deployment)
 	})

@@ -280,7 +280,8 @@ func (e *end) Write(p []byte) (int, error) {
 func (e *end) Close() error {
 	e.network.mu.Lock()
 	defer e.network.mu.Unlock()
-	e.closed, e.broken = true, true
+	// The other side of a stalled link never hears of it.
+	e.closed, e.broken = true, e.broken || !e.stalled
 	e.changed.Broadcast()
 	return nil
 }

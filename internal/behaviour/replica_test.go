@@ -50,7 +50,7 @@ func TestAReplicaTakesOverAndTheMissingCopyIsRebuilt(t *testing.T) {
 		before := f.partitions("book")[0]
 		defer b.keepEntering(f.deployment, 200*time.Millisecond)()
 		f.kill(victim)
-		f.awaitState(victim, "down")
+		f.awaitDown(victim)
 		check.Equal(f, f.partitions("book")[0].Replicas, before.Replicas[1:])
 		check.Equal(f, f.health().Short > 0, true)
 
@@ -83,6 +83,28 @@ func TestAReturningNodeCatchesUpFromTheLogs(t *testing.T) {
 	})
 }
 
+func TestANodeIsRecoveringWhileALogFromItsAbsenceIsOpen(t *testing.T) {
+	simulate(t, 2, 3, func(f *fleet) {
+		f.create("t", 1)
+		// The leader closes a log only once its writer reports that it has gone on to another.
+		f.intercept(func(m message) fate {
+			if m.caller == f.machines[1].host && m.call == "hub/Exchange" {
+				return held
+			}
+			return delivered
+		})
+		meanwhile := make(chan kivi.NodesReport, 1)
+		time.AfterFunc(f.usual.Lease/2, func() {
+			report, _ := f.Nodes(f.ctx)
+			f.heal()
+			meanwhile <- report
+		})
+		f.boot(f.addMachine())
+		check.Equal(f, (<-meanwhile).Nodes[2].State, "recovering")
+		f.awaitWhole()
+	})
+}
+
 func TestWithOneReplicaOnlyADeadNodesPartitionsAreUnavailable(t *testing.T) {
 	simulate(t, 3, 1, func(f *fleet) {
 		victim := f.machines[1]
@@ -95,7 +117,7 @@ func TestWithOneReplicaOnlyADeadNodesPartitionsAreUnavailable(t *testing.T) {
 			return delivered
 		})
 		check.OK(f, b.enter(f.deployment))
-		f.awaitState(victim, "down")
+		f.awaitDown(victim)
 		f.heal()
 		for range 2 {
 			check.Equal(f, f.query("SELECT n FROM book WHERE id = -4"), ints(1, 4))

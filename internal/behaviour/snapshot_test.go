@@ -99,7 +99,7 @@ func TestATransactionConflictsWithAnEarlierCommitThatItCannotSeeYet(t *testing.T
 func TestConflictsOutliveTheOwnerOfTheirBucket(t *testing.T) {
 	for name, then := range map[string]func(*fleet, *machine){
 		"it lives and forgets": func(f *fleet, _ *machine) { time.Sleep(f.usual.ReplaceAfter) },
-		"it dies":              func(f *fleet, m *machine) { f.kill(m); f.awaitState(m, "down") },
+		"it dies":              func(f *fleet, m *machine) { f.kill(m); f.awaitDown(m) },
 		"it restarts":          func(f *fleet, m *machine) { f.shutDown(m); f.boot(m) },
 	} {
 		t.Run(name, func(t *testing.T) {
