@@ -64,6 +64,6 @@ func TestProbesAreOpenAndMetricsNeedAToken(t *testing.T) {
 		return []int{s.status("/healthz", ""), s.status("/readyz", ""), s.status("/metrics", "wrong"), s.status("/metrics", s.tokens[secure.Read])}
 	}
 	check.Equal(t, statuses(), []int{http.StatusOK, http.StatusOK, http.StatusUnauthorized, http.StatusOK})
-	s.node.Stop()
+	check.OK(t, s.node.Stop())
 	check.Equal(t, statuses(), []int{http.StatusServiceUnavailable, http.StatusServiceUnavailable, http.StatusUnauthorized, http.StatusOK})
 }
