@@ -10,7 +10,7 @@ import (
 
 // trust is how long after the last reply the schemas are used unchecked. A busy
 // client never asks again, and a node refuses a table that was changed within that time.
-const trust = time.Millisecond
+const trust = 20 * time.Millisecond
 
 // schemas is the tables that a client has used, by the name that it used.
 type schemas struct {
@@ -57,4 +57,11 @@ func (s *schemas) forget() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.byName = nil
+}
+
+// distrust keeps the schemas only if the next reply has the same revision. Most conflicts are not about them.
+func (s *schemas) distrust() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.heard = time.Time{}
 }

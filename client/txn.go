@@ -66,7 +66,7 @@ func (tx *txn) send(ctx context.Context, m wire.Method[wire.Step, wire.Outcome],
 		tx.schemas.hear(outcome.Reached.Revision)
 		tx.progress.hear(outcome.Reached)
 	} else if errors.Is(err, fault.ErrConflict) && len(step.Assumes) > 0 {
-		tx.schemas.forget()
+		tx.schemas.distrust()
 	}
 	return outcome, err
 }

@@ -37,10 +37,7 @@ const streamName = "/kivi/Calls"
 // MaxMessageBytes bounds a request or a reply. The largest are a leaf with one key's many versions, and a batch of very large rows.
 const MaxMessageBytes = 1 << 30
 
-// smallBytes holds most messages.
-const smallBytes = 192
-
-// buffer holds a request until its call has ended.
+// buffer holds a message until it has been sent or answered.
 type buffer []byte
 
 var spareBuffers = sync.Pool{New: func() any { return new(buffer) }}

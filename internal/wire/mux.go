@@ -36,7 +36,7 @@ type Mux[S Session] map[string]handler[S]
 
 type handler[S Session] struct {
 	call   Call
-	answer func(S, context.Context, []byte) []byte
+	answer func(S, context.Context, []byte, []byte) []byte
 }
 
 // Handle adds a handler for callers with a right. Its context ends when the connection does, and outlasts the call.
@@ -58,12 +58,12 @@ func Handle[S Session, Request, Result any](mux Mux[S], m Method[Request, Result
 		}
 		return handle(session, ctx, request)
 	}
-	mux[call.Name] = handler[S]{call, func(session S, ctx context.Context, data []byte) []byte {
+	mux[call.Name] = handler[S]{call, func(session S, ctx context.Context, data, room []byte) []byte {
 		result, err := run(session, ctx, data)
 		if err != nil {
 			return failureReply(err)
 		}
-		message := codec.Append(append(make([]byte, 0, smallBytes), replyResult), result)
+		message := codec.Append(append(room[:0], replyResult), result)
 		if err := checkSize(message, MaxMessageBytes); err != nil {
 			return failureReply(err)
 		}
@@ -111,13 +111,15 @@ func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
 				return conn.Close()
 			}
 			r := binread.New(*request)
-			reply := mux.Answer(ctx, session, r.Bytes(), r.Take(r.Len()))
+			reply := spareBuffers.Get().(*buffer)
+			*reply = mux.answer(ctx, session, r.Bytes(), r.Take(r.Len()), *reply)
 			request.release()
 			metered.allow(session.RequestBytes())
 			// The caller must not take this side's end for an answer.
-			if ctx.Err() != nil || stream.MsgSend(reply, rawEncoding{}) != nil {
+			if ctx.Err() != nil || stream.MsgSend([]byte(*reply), rawEncoding{}) != nil {
 				return conn.Close()
 			}
+			reply.release()
 		}
 	})
 	// The error only says how the connection ended.
@@ -130,11 +132,16 @@ func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
 
 // Answer returns the reply to one call.
 func (mux Mux[S]) Answer(ctx context.Context, session S, name, request []byte) []byte {
+	return mux.answer(ctx, session, name, request, nil)
+}
+
+// answer may use the memory of room.
+func (mux Mux[S]) answer(ctx context.Context, session S, name, request, room []byte) []byte {
 	h, known := mux[string(name)]
 	if !known {
 		return failureReply(fault.Unsupported("the server does not know the call %.80q; upgrade it", name))
 	}
-	return h.answer(session, ctx, request)
+	return h.answer(session, ctx, request, room)
 }
 
 type handlerFunc func(drpc.Stream, string) error

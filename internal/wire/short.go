@@ -7,7 +7,7 @@ import (
 
 // A scan within these bounds is sent as rows, since the framing of a Page costs more than a round trip.
 const (
-	shortRows  = 32
+	shortRows  = 256
 	shortBytes = firstPageBytes
 )
 
