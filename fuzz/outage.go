@@ -53,6 +53,25 @@ func (p *player) startNode() error {
 	return p.auditCopies()
 }
 
+// drainNode audits the database without a node that has been drained and has lost its power, and again with it.
+func (p *player) drainNode(node int) error {
+	// An open snapshot would keep its buckets from moving.
+	if err := cmp.Or(p.endWriters(true), p.wait()); err != nil || !p.config.Replicated || p.rig.Down() {
+		return err
+	}
+	if err := p.rig.DrainNode(p.ctx, node); err != nil {
+		return err
+	}
+	p.tally.add("node drained", 1)
+	if err := p.auditCopies(); err != nil {
+		return err
+	}
+	if err := p.rig.StartNode(p.ctx); err != nil {
+		return err
+	}
+	return p.audit(p.rig.DB)
+}
+
 // endWriters rolls back the transactions that a change of the members may abort. The readers keep their snapshots, unless all must end.
 func (p *player) endWriters(all bool) error {
 	for _, tx := range p.open() {

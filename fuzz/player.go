@@ -101,6 +101,8 @@ func (p *player) step(s *script.Step) error {
 		return p.restart(s.Verb == script.Crash)
 	case script.Stop:
 		return p.stopNode(s)
+	case script.Drain:
+		return p.drainNode(s.Node)
 	case script.Start:
 		return p.startNode()
 	case script.Check:

@@ -57,7 +57,7 @@ func (s *shrinker) dropVerbs() {
 	for _, verbs := range [][]script.Verb{
 		{script.Crash, script.Reopen, script.Backup, script.Check}, {script.Get, script.Scan, script.Query, script.Resume},
 		{script.Backup, script.Check}, {script.Mark}, {script.Split, script.Merge, script.Move}, {script.Crash}, {script.Reopen},
-		{script.Stop, script.Start},
+		{script.Drain}, {script.Stop, script.Start},
 		{script.Move}, {script.Merge}, {script.Compact}, {script.Flush}, {script.View}, {script.Lock}, {script.Delete},
 		{script.Alter}, {script.Load}, {script.Erase}, {script.Set},
 	} {

@@ -32,6 +32,20 @@ func (r *Rig) StopNode(node int, cutPower bool) error {
 	return err
 }
 
+// DrainNode drains a node, cuts its power, and waits until the others lack no copy. StartNode brings it back.
+func (r *Rig) DrainNode(ctx context.Context, node int) error {
+	if err := r.DB.Drain(ctx, r.members[node].address); err != nil {
+		return err
+	}
+	if err := r.StopNode(node, true); err != nil {
+		return err
+	}
+	if err := r.Regroup(ctx); err != nil {
+		return err
+	}
+	return r.await(ctx, true)
+}
+
 // Regroup waits until the others go on without the stopped node, and moves DB away from that.
 func (r *Rig) Regroup(ctx context.Context) error {
 	if err := r.await(ctx, false); err != nil || r.home != r.down {
@@ -82,7 +96,7 @@ func (r *Rig) await(ctx context.Context, whole bool) error {
 
 func (r *Rig) agrees(report kivi.NodesReport) bool {
 	for i, node := range report.Nodes {
-		if down := r.members[i] == r.down; down && (node.State != "down" || node.Leader) || !down && node.State != "up" {
+		if down := r.members[i] == r.down; down && (node.State != "down" && node.State != "drained" || node.Leader) || !down && node.State != "up" {
 			return false
 		}
 	}

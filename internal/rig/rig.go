@@ -65,7 +65,7 @@ func New(config script.Config) *Rig {
 func (r *Rig) tune(s *setup.Settings, m *member) {
 	c := r.config
 	s.FS, s.Metadata, s.NoPruning = errorfs.Wrap(m.disk, &r.Turnstile), &r.metadata, c.NoPruning
-	s.ExpireOnlyAtCompact, s.NoBalancing = true, true
+	s.ExpireOnlyAtCompact, s.NoBalancing, s.BalancePace = true, true, 20*time.Millisecond
 	// The model knows of no failover that it has not asked for, however busy the machine is.
 	s.Lease, s.Beat, s.ReplaceAfter = time.Hour, 30*time.Millisecond, time.Hour
 	if c.Replicated {

@@ -75,6 +75,7 @@ func (a *author) actions() []action {
 		{30, func() { a.lines = append(a.lines, a.upkeep(a.table())) }},
 		{10, a.overlap},
 		{4, a.outage},
+		{1, a.drain},
 		{3, a.create},
 		{3, func() { a.say(script.Check) }},
 		{1, func() { a.say(pick(a.dice, script.Backup, script.Check)) }},
@@ -191,4 +192,11 @@ func (a *author) outage() {
 		a.say(script.Stop, a.IntN(a.config.Nodes()), a.sometimes(2, string(script.Crash)))
 	}
 	a.writers, a.down = nil, !a.down
+}
+
+func (a *author) drain() {
+	if a.config.Replicated {
+		a.say(script.Drain, a.IntN(a.config.Nodes()))
+		a.writers, a.readers = nil, nil
+	}
 }

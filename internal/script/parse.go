@@ -89,8 +89,8 @@ func (p *parser) operands(s *Step) {
 		s.Partition, s.Background = p.number(), p.take("&")
 	case Flush, Compact:
 		s.Background = p.take("&")
-	case Stop:
-		if s.Node, s.PowerCut = p.number(), p.take(string(Crash)); s.Node >= replicatedNodes {
+	case Stop, Drain:
+		if s.Node, s.PowerCut = p.number(), s.Verb == Stop && p.take(string(Crash)); s.Node >= replicatedNodes {
 			p.fail("there is no node %d; they count from 0", s.Node)
 		}
 	case Wait, Reopen, Crash, Start, Check, Backup:
@@ -136,7 +136,7 @@ func (p *parser) declare(s Step) {
 		p.txns[s.Txn] = s.Verb
 	case Commit, Rollback:
 		delete(p.txns, s.Txn)
-	case Reopen, Crash:
+	case Reopen, Crash, Drain:
 		clear(p.txns)
 	case Stop, Start:
 		maps.DeleteFunc(p.txns, func(_ string, began Verb) bool { return began.Writes() })

@@ -53,6 +53,7 @@ const (
 	Crash   Verb = "crash"
 	Stop    Verb = "stop"
 	Start   Verb = "start"
+	Drain   Verb = "drain"
 	Check   Verb = "check"
 	Backup  Verb = "backup"
 )
@@ -90,7 +91,7 @@ type Step struct {
 	Background bool
 	// Strict makes a transaction's commit wait until every node sees it.
 	Strict bool
-	// Node, from 0, is stopped, by a power cut if PowerCut is set.
+	// Node, from 0, is drained or stopped, by a power cut if PowerCut is set.
 	Node     int
 	PowerCut bool
 
