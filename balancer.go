@@ -49,19 +49,19 @@ func (db *DB) PauseBalancer(ctx context.Context, paused bool) error {
 	return db.backend.PauseBalancer(ctx, paused)
 }
 
-// Drain gives all the work of the node at nodeAddr to the others, while transactions go on, and returns when
+// Drain gives all the work of the node with this address or ID to the others, while transactions go on, and returns when
 // it can be switched off. The node may also be down for good. Cancelling ctx calls the drain off, unless the node is already empty.
-func (db *DB) Drain(ctx context.Context, nodeAddr string) error {
+func (db *DB) Drain(ctx context.Context, node string) error {
 	if err := db.check(ctx); err != nil {
 		return err
 	}
-	err := db.backend.Drain(ctx, nodeAddr)
+	err := db.backend.Drain(ctx, node)
 	if err != nil && ctx.Err() != nil {
 		const patience = 5 * time.Second
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
 		defer cancel()
 		// If this fails the drain goes on, as Nodes shows.
-		_ = db.backend.Undrain(ctx, nodeAddr)
+		_ = db.backend.Undrain(ctx, node)
 	}
 	return err
 }

@@ -10,7 +10,7 @@ import (
 )
 
 type drainCommand struct {
-	Node string `arg:"" name:"ADDR" help:"The node's address, as kivi nodes shows it."`
+	Node string `arg:"" name:"ADDR" help:"The node's address or id, as kivi nodes shows it."`
 	dbFlag
 	jsonFlag
 }

@@ -205,3 +205,13 @@ func TestManyNodesAndPartitions(t *testing.T) {
 	}
 	phase("the load of every tenth node doubles")
 }
+
+func TestSpaceStarvesNoNodeOfWork(t *testing.T) {
+	w := newWorld(t, 10, 1)
+	w.place(0, 2<<30, 1).ByHand = true
+	for i := range 400 {
+		w.place(0.01, 8<<20, layout.NodeID(1+i%10))
+	}
+	w.settle(50)
+	w.mustBeEven(CPU)
+}

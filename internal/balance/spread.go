@@ -86,7 +86,7 @@ func (p *planner) relieve(r Resource, busy *node, idle []*node) bool {
 		for _, to := range targets {
 			shift := part.shift(busy.ID, to.ID)
 			relief := shift[r] / busy.Capacity[r]
-			if relief == 0 || to.level(r) >= p.mean[r] || p.unbalances(r, to, shift) {
+			if relief == 0 || to.level(r) >= p.mean[r] || p.unbalances(r, busy, to, shift) {
 				continue
 			}
 			// A move that mostly swaps the places of the two could be undone by noise.
@@ -125,9 +125,13 @@ func (p *planner) allUp(part *Partition) bool {
 	return true
 }
 
-// unbalances reports whether a move would overload a node in a resource that is more pressing than r.
-func (p *planner) unbalances(r Resource, to *node, shift Load) bool {
+// unbalances reports whether a move would overload or starve a node in a resource that is more pressing than r.
+func (p *planner) unbalances(r Resource, from, to *node, shift Load) bool {
 	for above := range r {
+		left := from.level(above) - shift[above]/from.Capacity[above]
+		if shift[above] > 0 && left < even.low*p.mean[above] && p.mean[above]*from.Capacity[above] >= leastGap[above]/2 && (above != Memory || p.mean[above] > tolerated.low) {
+			return true
+		}
 		level := to.levelWith(above, shift)
 		if shift[above] > 0 && level > even.high*p.mean[above] && level*to.Capacity[above] >= leastGap[above] && (above != Memory || level > 1) {
 			return true

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -33,7 +34,7 @@ func TestFromOneNodeToThreeAndBackNoTransactionFails(t *testing.T) {
 					// The node that is asked is the one that goes.
 					check.OK(f, m.node.DB().Drain(f.ctx, m.address))
 					f.kill(m)
-					f.awaitState(m, "drained")
+					check.Equal(f, f.health().Nodes[slices.Index(f.machines, m)].State, "drained")
 					time.Sleep(time.Second)
 				}
 				for _, stop := range stops {
@@ -80,7 +81,7 @@ func TestADrainRemovesADeadNodeUnlessItHasAnOnlyCopy(t *testing.T) {
 			dead := f.machines[2]
 			b := f.openBook(f.machines[0], dead)
 			f.kill(dead)
-			f.awaitState(dead, "down")
+			f.awaitDown(dead)
 			if err := f.Drain(f.ctx, dead.address); replicas == 1 {
 				check.Is(f, err, kivi.ErrUnavailable, "book")
 			} else {

@@ -10,7 +10,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/balance"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/mvcc"
 )
 
 // carryOut returns when the actions on partitions have ended. Those of one node go one after the other.
@@ -34,13 +33,22 @@ func (b *Balancer) carryOut(ctx context.Context, l *layout.Layout, actions []bal
 	for _, queue := range queues {
 		nodes.Go(func() {
 			for _, a := range queue {
-				if b.Leads() && (a.Drains || !b.Layouts.Current().Paused) {
+				if b.Leads() && stillDue(b.Layouts.Current(), a) {
 					b.try(ctx, l, a)
 				}
 			}
 		})
 	}
 	nodes.Wait()
+}
+
+// stillDue reports whether an action that has waited for its turn is wanted. The layout itself refuses one on what was placed by hand.
+func stillDue(l *layout.Layout, a balance.Action) bool {
+	if !a.Drains {
+		return !l.Paused
+	}
+	t, i, err := l.Partition(a.Partition)
+	return err == nil && t.Partitions[i].HeldBy(a.From) && l.Node(a.From).Stage == layout.Draining
 }
 
 func (b *Balancer) try(ctx context.Context, l *layout.Layout, a balance.Action) {
@@ -51,7 +59,7 @@ func (b *Balancer) try(ctx context.Context, l *layout.Layout, a balance.Action) 
 
 func (b *Balancer) do(ctx context.Context, l *layout.Layout, a balance.Action) (err error) {
 	defer fault.Recover(&err)
-	mandate := layout.Mandate{By: layout.Balancer, At: mvcc.At(b.Now())}
+	mandate := layout.Mandate{By: layout.Balancer, At: b.Now()}
 	if a.Drains {
 		mandate.By = layout.Upkeep
 	}
@@ -119,5 +127,5 @@ func (b *Balancer) deed(l *layout.Layout, a balance.Action) backend.Deed {
 	case balance.RemoveNode:
 		what = fmt.Sprintf("drain and remove node %d", a.From)
 	}
-	return backend.Deed{At: mvcc.At(b.Now()), What: what, Why: a.Reason}
+	return backend.Deed{At: b.Now(), What: what, Why: a.Reason}
 }

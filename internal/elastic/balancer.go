@@ -44,7 +44,7 @@ type Config struct {
 	Layouts *layout.Keeper
 	// Leads reports whether this node has the single roles.
 	Leads func() bool
-	Now   func() time.Time
+	Now   func() mvcc.Timestamp
 	// Pace is the time between rounds. With Still, they only drain.
 	Pace  time.Duration
 	Still bool
@@ -58,20 +58,22 @@ type Config struct {
 type Balancer struct {
 	Config
 	past balance.Past
-	// rest is the rounds still to sit out, and draining since when each node has been seen at that.
-	rest     int
-	draining map[layout.NodeID]time.Time
+	// rest is the rounds still to sit out.
+	rest   int
+	drains map[layout.NodeID]*drain
 	// scaling is full while the command runs or a node is drained for it, which the rounds do not wait for.
 	scaling chan struct{}
 	tasks   sync.WaitGroup
 
 	mu           sync.Mutex
 	plan, recent []backend.Deed
+	// waits says what each drain is waiting for.
+	waits []backend.Deed
 }
 
 // New returns a balancer that does nothing until Run.
 func New(config Config) *Balancer {
-	return &Balancer{Config: config, draining: map[layout.NodeID]time.Time{}, scaling: make(chan struct{}, 1)}
+	return &Balancer{Config: config, drains: map[layout.NodeID]*drain{}, scaling: make(chan struct{}, 1)}
 }
 
 // Run does a round at each pace at which this node leads, until ctx ends.
@@ -79,7 +81,7 @@ func (b *Balancer) Run(ctx context.Context) {
 	defer b.tasks.Wait()
 	for {
 		pace := b.Pace
-		if leaving(b.Layouts.Current()) {
+		if b.hurried(b.Layouts.Current()) {
 			pace = min(pace, drainPace)
 		}
 		select {
@@ -92,31 +94,34 @@ func (b *Balancer) Run(ctx context.Context) {
 		} else {
 			b.past = balance.Past{}
 			b.propose(nil, nil)
+			b.await(nil)
 		}
 	}
 }
 
 func (b *Balancer) round(ctx context.Context) {
 	l := b.Layouts.Current()
-	if b.Still && !leaving(l) {
+	if b.Still && !slices.ContainsFunc(l.Nodes, leaves) {
+		b.await(nil)
 		return
 	}
 	survey := Ask(ctx, l, b.Usage)
 	b.advanceDrains(ctx, l, survey)
-	cluster := survey.cluster(l, mvcc.At(b.Now()), b.Pace)
+	cluster := survey.cluster(l, b.Now(), b.Pace)
 	if len(b.Command) > 0 && len(b.scaling) == 0 {
 		cluster.Scaling = b.Scaling
 	}
 	var actions []balance.Action
+	draining := b.hurried(l)
 	switch b.rest--; {
-	case leaving(l):
+	case draining:
 		b.past, actions = balance.Past{}, balance.Evacuation(cluster)
-	case b.rest >= 0 || !survey.whole(l):
+	case b.Still || b.rest >= 0 || !survey.whole(l):
 		return
 	default:
 		actions, b.past = balance.Plan(cluster, b.past)
 	}
-	if b.propose(l, actions); len(actions) > 0 && (leaving(l) || !l.Paused) {
+	if b.propose(l, actions); len(actions) > 0 && (draining || !l.Paused) {
 		b.carryOut(ctx, l, actions)
 		b.propose(nil, nil)
 		b.rest = restRounds
@@ -133,9 +138,15 @@ func (b *Balancer) propose(l *layout.Layout, actions []balance.Action) {
 	b.plan = plan
 }
 
+func (b *Balancer) await(waits []backend.Deed) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.waits = waits
+}
+
 // note records a deed that has been done, or tried. A failure that repeats itself is kept once.
 func (b *Balancer) note(d backend.Deed, err error) {
-	if d.At = mvcc.At(b.Now()); err != nil {
+	if d.At = b.Now(); err != nil {
 		d.Failure = err.Error()
 	}
 	b.mu.Lock()
@@ -155,5 +166,5 @@ func (b *Balancer) note(d backend.Deed, err error) {
 func (b *Balancer) Report() backend.Balancing {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return backend.Balancing{Paused: b.Layouts.Current().Paused, Plan: slices.Clone(b.plan), Recent: slices.Clone(b.recent)}
+	return backend.Balancing{Paused: b.Layouts.Current().Paused, Plan: slices.Concat(b.plan, b.waits), Recent: slices.Clone(b.recent)}
 }

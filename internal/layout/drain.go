@@ -3,6 +3,7 @@ package layout
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/kivi-engine/kivi/internal/fault"
@@ -49,10 +50,10 @@ func (h *Head) checkWorking(id NodeID) error {
 	return h.CheckUp(id)
 }
 
-// size counts the members, up or down, that have not begun to retire.
+// size counts the members, up or down, that have not begun to retire, nor lost their address to another.
 func (h *Head) size() (count int) {
 	for _, n := range h.Nodes {
-		if n.Stage < Retiring {
+		if n.Stage < Retiring && n.Address != "" {
 			count++
 		}
 	}
@@ -73,6 +74,14 @@ func (h *Head) At(address string) (Node, error) {
 	return Node{}, fmt.Errorf("node %q: %w; the cluster has %s", address, fault.ErrNotFound, strings.Join(known, ", "))
 }
 
+// Member is At that also takes a node's number, since a wiped node has lost its address to its successor.
+func (h *Head) Member(name string) (Node, error) {
+	if id, err := strconv.ParseUint(name, 10, 32); err == nil && h.Node(NodeID(id)).Store != "" {
+		return h.Node(NodeID(id)), nil
+	}
+	return h.At(name)
+}
+
 // Holds reports whether a node has a copy of a partition or is getting one, or checks conflicts.
 func (l *Layout) Holds(id NodeID) bool {
 	for _, t := range l.tables {
@@ -88,9 +97,9 @@ func (h *Head) LogsForOthers(id NodeID) bool {
 	return slices.ContainsFunc(h.Logs, func(g Log) bool { return !g.Closed && g.Writer != id && slices.Contains(g.Holders, id) })
 }
 
-// Stranded reports whether only nodes that are being drained have a log.
+// Stranded reports whether no node that is up, and stays, has a log.
 func (h *Head) Stranded(g Log) bool {
-	return !slices.ContainsFunc(g.Holders, func(id NodeID) bool { return h.Node(id).Stage == Working })
+	return !slices.ContainsFunc(g.Holders, func(id NodeID) bool { return h.IsUp(id) && h.Node(id).Stage == Working })
 }
 
 // Draining begins to empty a node, unless that would lose the last copy of something.
@@ -99,7 +108,13 @@ func (l *Layout) Draining(id NodeID) (*Layout, error) {
 	if n.Stage != Working {
 		return l, nil
 	}
-	if !slices.ContainsFunc(l.Working(), func(other NodeID) bool { return other != id }) {
+	others := slices.DeleteFunc(l.Working(), func(other NodeID) bool { return other == id })
+	down := slices.DeleteFunc(slices.Clone(l.Nodes), func(n Node) bool { return !n.Down || n.Stage != Working || n.Address == "" })
+	if len(others) == 1 && !n.Down && len(down) > 1 {
+		// Such a cluster would open no log.
+		return nil, fault.Unsupported("node %d at %s can't be drained while %d others are down; drain those first", id, n.Address, len(down))
+	}
+	if len(others) == 0 {
 		return nil, fault.Unsupported("node %d at %s can't be drained, since no other is up to take its work; join one first", id, n.Address)
 	}
 	for _, t := range l.Tables() {

@@ -10,6 +10,7 @@ package lead
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"log/slog"
 	"slices"
@@ -67,6 +68,15 @@ func (c *Candidate) Hub() hub.Hub {
 		return l
 	}
 	return nil
+}
+
+// Time returns the time of day that the nodes agree on, if this node leads and knows it, and else its own.
+func (c *Candidate) Time() mvcc.Timestamp {
+	var agreed mvcc.Timestamp
+	if l := c.leader.Load(); l != nil {
+		agreed = l.term.Now()
+	}
+	return cmp.Or(agreed, mvcc.At(c.Now()))
 }
 
 // Run leads whenever the lease can be had, until ctx ends. It then resigns.
@@ -149,11 +159,15 @@ func (c *Candidate) campaign(ctx context.Context, seen []byte, held record) {
 		c.leader.Store(l)
 		l.run()
 	})
+	reluctant := c.hasHeir(c.Layouts.Current())
 	duties.Go(func() {
-		// It leads for long enough to find out that its heirs are down, if they are.
-		if pace(during, 2*c.Lease, nil) {
-			_, _ = c.Layouts.Await(during, c.hasHeir)
-			end()
+		// One that has won in spite of its heirs leads for long enough to find out that they are down.
+		if !reluctant || pace(during, 2*c.Lease, nil) {
+			for pace(during, c.Beat, nil) {
+				if c.hasHeir(c.Layouts.Current()) {
+					end()
+				}
+			}
 		}
 	})
 	t.keepRenewing(during)

@@ -92,8 +92,9 @@ func (r *round) run(ctx context.Context) error {
 			}
 		}
 	}
-	if staying := slices.DeleteFunc(slices.Clone(r.listed), leaves); len(staying) < voterCount {
-		return r.shrink(ctx)
+	few := len(slices.DeleteFunc(slices.Clone(r.listed), leaves)) < voterCount
+	if err := r.shrink(ctx, few); err != nil || few {
+		return err
 	}
 	voters, overdue, err := r.review(ctx)
 	if err != nil || len(voters) >= voterCount && overdue == nil {
@@ -149,7 +150,7 @@ func (r *round) review(ctx context.Context) (voters []layout.NodeID, overdue *me
 			overdue = m
 		}
 		// Another node has taken its address, as a wiped one does, so it is hardly coming back.
-		if node.Address == "" && !answered || leaves(node) {
+		if node.Address == "" && !answered {
 			overdue = m
 		}
 	}

@@ -173,3 +173,13 @@ func TestALoneVoterStartsAgainAfterManyWrites(t *testing.T) {
 		check.OK(t, c.at(1).Failure())
 	}
 }
+
+func TestADrainBesideADeadVoterKeepsTheQuorum(t *testing.T) {
+	c := newChamber(t, 4)
+	c.tendUntil(1, 2, 3)
+	c.stop(2)
+	c.edit(1, func(head *layout.Head) { head.Nodes[1].Down, head.Nodes[2].Stage = true, layout.Draining })
+	c.tendUntil(1)
+	c.stop(3)
+	c.edit(1, func(*layout.Head) {})
+}

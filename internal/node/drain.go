@@ -22,7 +22,7 @@ func (n *Node) Drain(ctx context.Context, address string) error {
 	}
 	var id layout.NodeID
 	l, err := n.config.Layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
-		member, err := l.At(address)
+		member, err := l.Member(address)
 		if id = member.ID; err != nil {
 			return nil, err
 		}
@@ -53,7 +53,7 @@ func (n *Node) Undrain(ctx context.Context, address string) error {
 		return errEmbedded
 	}
 	_, err := n.config.Layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
-		member, err := l.At(address)
+		member, err := l.Member(address)
 		if err != nil {
 			return nil, err
 		}

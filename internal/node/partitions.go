@@ -80,11 +80,16 @@ func (n *Node) atOwner(ctx context.Context, id layout.PartitionID, run func(*lay
 
 // Split implements backend.DB.
 func (n *Node) Split(ctx context.Context, id layout.PartitionID) error {
-	return n.split(ctx, layout.Order{Partition: id, Mandate: n.byHand()})
+	return n.split(ctx, layout.Order{Partition: id, Mandate: n.byHand(ctx)})
 }
 
-func (n *Node) byHand() layout.Mandate {
-	return layout.Mandate{By: layout.Hand, At: mvcc.At(n.config.Now())}
+// byHand goes by the leader's time, as the balancer does, unless that can't be had.
+func (n *Node) byHand(ctx context.Context) layout.Mandate {
+	var agreed mvcc.Timestamp
+	if n.config.Layouts.Current().Clustered {
+		agreed, _ = n.manager.Reserve(ctx, 1)
+	}
+	return layout.Mandate{By: layout.Hand, At: cmp.Or(agreed, mvcc.At(n.config.Now()))}
 }
 
 func (n *Node) split(ctx context.Context, order layout.Order) error {
@@ -93,7 +98,7 @@ func (n *Node) split(ctx context.Context, order layout.Order) error {
 
 // Merge implements backend.DB.
 func (n *Node) Merge(ctx context.Context, id layout.PartitionID) error {
-	err := n.merge(ctx, layout.Order{Partition: id, Mandate: n.byHand()})
+	err := n.merge(ctx, layout.Order{Partition: id, Mandate: n.byHand(ctx)})
 	if err == nil {
 		n.tidy(ctx)
 	}
@@ -169,6 +174,6 @@ func (n *Node) move(ctx context.Context, id layout.PartitionID, address string) 
 		if err != nil {
 			return err
 		}
-		return n.peer(owner).Move(ctx, layout.Move{Partition: id, To: to.ID, Mandate: n.byHand()})
+		return n.peer(owner).Move(ctx, layout.Move{Partition: id, To: to.ID, Mandate: n.byHand(ctx)})
 	})
 }
