@@ -18,8 +18,8 @@ import (
 const balancePace = 200 * time.Millisecond
 
 // balanced is simulate with the balancer at work. Each node says that it keeps one core busy.
-func balanced(t *testing.T, nodes, replicas int, test func(*fleet)) {
-	simulate(t, 0, replicas, func(f *fleet) {
+func balanced(t *testing.T, nodes int, test func(*fleet)) {
+	simulate(t, 0, 1, func(f *fleet) {
 		start := time.Now()
 		f.tune = func(s *setup.Settings) {
 			s.NoBalancing, s.BalancePace, s.CPUTime = false, balancePace, func() time.Duration { return time.Since(start) }
@@ -38,7 +38,7 @@ func (d *deployment) heatUp(from, to, rate int) (stop func()) {
 	var reader sync.WaitGroup
 	reader.Go(func() {
 		for dice := rand.New(rand.NewPCG(1, 2)); ctx.Err() == nil; time.Sleep(batch * time.Second / time.Duration(rate)) {
-			err := d.DB.View(d.ctx, func(tx *kivi.Txn) (err error) {
+			err := d.View(d.ctx, func(tx *kivi.Txn) (err error) {
 				for i := 0; i < batch && err == nil; i++ {
 					_, err = tx.Get("t", from+dice.IntN(to-from))
 				}
@@ -76,7 +76,7 @@ func (d *deployment) awaitRest(calm time.Duration) []kivi.BalancerAction {
 }
 
 func TestAHotRangeIsSpreadOverNewNodesUntilTheMovesStop(t *testing.T) {
-	balanced(t, 1, 1, func(f *fleet) {
+	balanced(t, 1, func(f *fleet) {
 		f.create("t", 2000)
 		defer f.heatUp(1500, 1900, 3000)()
 		f.boot(f.addMachine())
@@ -99,7 +99,7 @@ func TestAHotRangeIsSpreadOverNewNodesUntilTheMovesStop(t *testing.T) {
 }
 
 func TestAPausedBalancerOnlyPlans(t *testing.T) {
-	balanced(t, 2, 1, func(f *fleet) {
+	balanced(t, 2, func(f *fleet) {
 		user, _ := f.connect(f.machines[1])
 		check.OK(f, user.PauseBalancer(f.ctx, true))
 		f.create("t", 100)
@@ -115,7 +115,7 @@ func TestAPausedBalancerOnlyPlans(t *testing.T) {
 }
 
 func TestWhatWasPlacedByHandStaysForTenMinutes(t *testing.T) {
-	balanced(t, 1, 1, func(f *fleet) {
+	balanced(t, 1, func(f *fleet) {
 		f.create("t", 100)
 		check.OK(f, f.Split(f.ctx, f.partitions("t")[0].ID))
 		merges := func(skew time.Duration) bool {
@@ -132,7 +132,7 @@ func TestWhatWasPlacedByHandStaysForTenMinutes(t *testing.T) {
 }
 
 func TestAUsersCallGoesBeforeTheBalancersMove(t *testing.T) {
-	balanced(t, 2, 1, func(f *fleet) {
+	balanced(t, 2, func(f *fleet) {
 		f.create("t", 100)
 		parts := 0
 		f.intercept(func(m message) fate {
@@ -165,7 +165,7 @@ func TestAUsersCallGoesBeforeTheBalancersMove(t *testing.T) {
 }
 
 func TestTheClientsOfABusyNodeMoveBetweenTransactions(t *testing.T) {
-	balanced(t, 2, 1, func(f *fleet) {
+	balanced(t, 2, func(f *fleet) {
 		f.create("t", 100)
 		check.OK(f, f.Move(f.ctx, f.partitions("t")[0].ID, f.machines[0].address))
 		var open []*kivi.Txn

@@ -61,7 +61,7 @@ func TestADrainedLeaderHandsOverAndCanComeBack(t *testing.T) {
 		stop()
 		check.Equal(f, f.leader() != old, true)
 		check.Equal(f, user.health().Short, 0)
-		check.Is(f, f.DB.View(f.ctx, func(*kivi.Txn) error { return nil }), kivi.ErrClosed, "drained")
+		check.Is(f, f.View(f.ctx, func(*kivi.Txn) error { return nil }), kivi.ErrClosed, "drained")
 		check.Is(f, user.Move(f.ctx, user.partitions("book")[0].ID, old.address), errors.ErrUnsupported, "drained")
 		late, _ := f.connect(old)
 		b.mustEnter(late, 1)

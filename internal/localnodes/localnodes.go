@@ -137,7 +137,8 @@ func (f folder) stop(ctx context.Context, address string) error {
 	if err == nil {
 		err = terminate(process)
 	}
-	for running := true; err == nil; time.Sleep(poll) {
+	for ; err == nil; time.Sleep(poll) {
+		var running bool
 		if running, err = f.runs(); err == nil && !running {
 			return os.RemoveAll(string(f))
 		}
