@@ -66,9 +66,9 @@ func (c Config) urlsOf(id layout.NodeID) types.URLs {
 func (c Config) etcd(dir string) config.ServerConfig {
 	settings := config.ServerConfig{
 		Name: nameOf(c.Self), DataDir: dir, PeerURLs: c.urlsOf(c.Self), InitialClusterToken: c.Cluster,
-		TickMs: 50, ElectionTicks: 10, PreVote: true, InitialElectionTickAdvance: true, MaxLearners: voterCount - 1,
-		// A start replays the entries since the last snapshot. If that cut the log, raft would panic at an early election.
-		SnapshotCount: 200, SnapshotCatchUpEntries: 500, MaxSnapFiles: 2, MaxWALFiles: 2,
+		// The first election is not brought forward, for the reason that campaignIfAlone gives.
+		TickMs: 50, ElectionTicks: 10, PreVote: true, MaxLearners: voterCount - 1,
+		SnapshotCount: 1000, SnapshotCatchUpEntries: 500, MaxSnapFiles: 2, MaxWALFiles: 2,
 		// The retention counts revisions.
 		AutoCompactionMode: "revision", AutoCompactionRetention: 100,
 		// Its log makes a write durable, so the backend need not sync for each.

@@ -12,6 +12,7 @@ import (
 	"go.etcd.io/etcd/server/v3/etcdserver"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/rafthttp"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
+	"go.etcd.io/raft/v3"
 	"go.etcd.io/raft/v3/raftpb"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
@@ -181,15 +182,18 @@ func (m *member) run() {
 	m.server.HardStop()
 }
 
-// campaignIfAlone spares a lone voter the wait for an election.
+// campaignIfAlone spares a lone voter the wait for an election. It waits until raft knows that its log
+// is applied: etcd cuts that log a moment before it says so, and an election in between panics.
 func (m *member) campaignIfAlone() {
 	self := uint64(m.server.MemberID())
-	for m.ctx.Err() == nil && m.server.Lead() == 0 {
+	node, known := rawbytes.Field[raft.Node](m.server, "r", "Node")
+	for known && m.ctx.Err() == nil && m.server.Lead() == 0 {
 		if members := m.server.Cluster().Members(); len(members) != 1 || members[0].ID != m.server.MemberID() {
 			return
 		}
-		// raft ignores this until it has applied its log.
-		_ = m.server.Process(m.ctx, &raftpb.Message{Type: raftpb.MsgTimeoutNow.Enum(), From: &self, To: &self})
+		if status := node.Status(); status.HardState != nil && status.Applied >= status.GetCommit() {
+			_ = m.server.Process(m.ctx, &raftpb.Message{Type: raftpb.MsgTimeoutNow.Enum(), From: &self, To: &self})
+		}
 		time.Sleep(10 * time.Millisecond)
 	}
 }
