@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -100,7 +101,11 @@ func TestTransfersKeepTheirTotalThroughSplitsAndMoves(t *testing.T) {
 			})
 		}
 		for _, db := range dbs {
-			repeat(func() error { return audit(ctx, db) })
+			repeat(func() error {
+				// An audit of local partitions never waits, and two of those would leave no core to poll the network.
+				time.Sleep(time.Millisecond)
+				return audit(ctx, db)
+			})
 		}
 		rng, shuffles := rand.New(rand.NewPCG(1, 1)), 0
 		repeat(func() error {

@@ -2,7 +2,9 @@ package behaviour
 
 import (
 	"context"
+	"os"
 	"path/filepath"
+	"runtime/pprof"
 	"testing"
 	"time"
 
@@ -53,6 +55,9 @@ func deploy(t *testing.T, m mode, tune func(*setup.Settings)) *deployment {
 	// A test that would hang fails instead.
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
 	t.Cleanup(cancel)
+	// It says what it was waiting for just before.
+	dump := time.AfterFunc(110*time.Second, func() { _ = pprof.Lookup("goroutine").WriteTo(os.Stderr, 1) })
+	t.Cleanup(func() { dump.Stop() })
 	root := t.TempDir()
 	d := &deployment{T: t, ctx: ctx, mode: m, dirs: []string{filepath.Join(root, "a"), filepath.Join(root, "b")}}
 	for _, dir := range d.dirs {
