@@ -2,6 +2,7 @@ package btree
 
 import (
 	"bytes"
+	"encoding/binary"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/binread"
@@ -20,16 +21,24 @@ type branch struct {
 	low, high uint64
 	// short says that each head is the whole key.
 	short bool
+	// digested says that the heads are digests, since the keys' first bytes don't tell the children apart.
+	digested bool
 }
 
 // childFootprint is what a child and its page take in memory, near enough.
-const childFootprint = 248
+const childFootprint = 256
 
 func newBranch(children []child) *branch {
 	b := &branch{children: children, slots: make([]slot, len(children)), short: true}
 	for i := range children {
 		copy(b.slots[i].start[:], children[i].first)
 		b.short = b.short && len(children[i].first) == key.IntBytes
+		b.digested = b.digested || i > 0 && b.slots[i].start == b.slots[i-1].start
+	}
+	if b.digested = b.digested && !b.short; b.digested {
+		for i := range children {
+			binary.BigEndian.PutUint64(b.slots[i].start[:], key.Digest(children[i].first))
+		}
 	}
 	if len(children) > 0 {
 		b.low, b.high = b.slots[0].head(), b.slots[len(children)-1].head()
@@ -41,9 +50,17 @@ func (b *branch) footprint(encodedBytes int) int {
 	return encodedBytes + len(b.children)*childFootprint
 }
 
+// head returns what the slots have of a key.
+func (b *branch) head(k []byte) uint64 {
+	if b.digested {
+		return key.Digest(k)
+	}
+	return key.Head(k)
+}
+
 // route returns the position of the child that has k.
 func (b *branch) route(k []byte) int {
-	head, last := key.Head(k), len(b.slots)-1
+	head, last := b.head(k), len(b.slots)-1
 	startsBy := func(i int) bool {
 		own := b.slots[i].head()
 		return own < head || own == head && bytes.Compare(b.first(i), k) <= 0

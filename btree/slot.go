@@ -11,7 +11,7 @@ import (
 // slot is all that a warm read needs of a child, in one place. In a large table each pointer that is
 // followed is a cache miss, and those are most of the time, so a slot lets the read start them all at once.
 type slot struct {
-	// start is that of the child's first key, padded with zeros.
+	// start is that of the child's first key, padded with zeros, or else its digest.
 	start [key.IntBytes]byte
 	// leaf is a shortcut past the child's page, which the page cache sets and clears.
 	leaf atomic.Pointer[Leaf]
@@ -37,7 +37,7 @@ func (s *slot) set(l *Leaf) {
 
 // share guesses how far through a child's keys k lies.
 func (b *branch) share(i int, k []byte) float64 {
-	from, head := b.slots[i].head(), key.Head(k)
+	from, head := b.slots[i].head(), b.head(k)
 	switch {
 	case head <= from:
 		return 0

@@ -2,6 +2,7 @@ package lsmcache
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -91,8 +92,11 @@ func TestManyKeysOfEveryShapeAreOrdered(t *testing.T) {
 	var caches [2]Cache
 	var all []mvcc.Version
 	for n := range 30_000 {
-		// Keys differ early, late, or only in their number of zero bytes.
+		// Keys differ early, late, or only in their number of zero bytes. Some have several numbers.
 		k := bytes.Repeat([]byte{byte(rng.IntN(2))}, []int{0, 7, 8, 20, 2 * deepestHead}[rng.IntN(5)])
+		for range rng.IntN(2) * rng.IntN(12) {
+			k = binary.BigEndian.AppendUint64(k, 1<<63+rng.Uint64N(3)<<(rng.IntN(3)*30))
+		}
 		for range rng.IntN(4) {
 			k = append(k, byte(rng.IntN(1+n%256)))
 		}

@@ -26,6 +26,7 @@ type order struct {
 }
 
 // levels is immutable. Each is the first versions of some keys, sorted, and the longest comes first.
+// Their heads are digests.
 type levels struct {
 	items [mostLevels][]item
 	count int
@@ -47,9 +48,9 @@ func (c *Cache) ordered() *levels {
 	keys := c.arrived()
 	added := make([]item, len(keys)-l.keys)
 	for i, first := range keys[l.keys:] {
-		added[i] = item{head: key.Head(c.arena.at(first).key()), ref: first}
+		added[i] = item{head: key.Digest(c.arena.at(first).key()), ref: first}
 	}
-	sources{c}.sort(added)
+	sources{c}.sortByDigests(added)
 	for ; len(added) > 0 && l.count > 0 && len(l.items[l.count-1]) < levelRatio*len(added)+levelSlack; l.count-- {
 		added, l.items[l.count-1] = c.merge(l.items[l.count-1], added), nil
 	}
@@ -80,7 +81,7 @@ func (c *Cache) below(i item, head uint64, k []byte) bool {
 
 // search returns the number of items below k.
 func (c *Cache) search(items []item, k []byte) int {
-	head, low, high := key.Head(k), 0, len(items)
+	head, low, high := key.Digest(k), 0, len(items)
 	for low < high {
 		if mid := int(uint(low+high) >> 1); c.below(items[mid], head, k) {
 			low = mid + 1
@@ -93,7 +94,7 @@ func (c *Cache) search(items []item, k []byte) int {
 
 // gallop is search for an answer that is likely to be small.
 func (c *Cache) gallop(items []item, k []byte) int {
-	head, low, high := key.Head(k), 0, 1
+	head, low, high := key.Digest(k), 0, 1
 	for high <= len(items) && c.below(items[high-1], head, k) {
 		low, high = high, 2*high
 	}

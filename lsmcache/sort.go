@@ -34,15 +34,19 @@ const (
 )
 
 // sort puts items in the order of mvcc.Compare, eight bytes of their keys at a time.
-func (s sources) sort(items []item) {
-	if len(items) > fewItems {
-		s.sortFrom(items, make([]item, len(items)), 0)
-	} else {
-		s.sortFrom(items, nil, 0)
+func (s sources) sort(items []item) { s.sortFrom(items, spareFor(items), headBytes) }
+
+// sortByDigests is sort for heads that are digests, which vouch for no byte when they are equal.
+func (s sources) sortByDigests(items []item) { s.sortFrom(items, spareFor(items), 0) }
+
+func spareFor(items []item) []item {
+	if len(items) <= fewItems {
+		return nil
 	}
+	return make([]item, len(items))
 }
 
-// sortFrom takes items whose keys are equal up to an offset, and whose heads are the bytes from there.
+// sortFrom takes items whose keys are equal up to an offset if their heads are.
 func (s sources) sortFrom(items, spare []item, offset int) {
 	sortHeads(items, spare)
 	for from, to := 0, 0; from < len(items); from = to {
@@ -51,7 +55,7 @@ func (s sources) sortFrom(items, spare []item, offset int) {
 			to++
 		}
 		if tied := items[from:to]; len(tied) > 1 {
-			s.breakTies(tied, spare, offset+headBytes)
+			s.breakTies(tied, spare, offset)
 			for i := range tied {
 				tied[i].head = head
 			}
@@ -69,7 +73,7 @@ func (s sources) breakTies(tied, spare []item, offset int) {
 		tied[i].head, longer = key.Head(k[min(offset, len(k)):]), longer || len(k) > offset
 	}
 	if longer && offset < deepestHead {
-		s.sortFrom(tied, spare, offset)
+		s.sortFrom(tied, spare, offset+headBytes)
 		return
 	}
 	slices.SortFunc(tied, func(a, b item) int { return mvcc.Compare(s.record(a).version(), s.record(b).version()) })
