@@ -33,14 +33,17 @@ func (l *Leaf) Seek(k []byte) (int, bool) {
 		// Keys without a gap need no search.
 		return int(n - l.firstInt), true
 	default:
-		i := seekInt(l.intKey, n, l.guess(n))
+		i := seekInt(l.intKey, n, l.guess(n), 0, l.Len-1)
 		return i, l.intKey.Int(i) == n
 	}
 }
 
 // guess returns where n would be if the keys were evenly spread. It must be above the first, and at most the last.
-func (l *Leaf) guess(n int64) int {
-	return max(1, int(float64(uint64(n-l.firstInt))/float64(uint64(l.lastInt-l.firstInt))*float64(l.Len-1)))
+func (l *Leaf) guess(n int64) int { return interpolate(n, l.firstInt, l.lastInt, l.Len-1) }
+
+// interpolate returns how many of the steps from first to last lead to n, and at least one.
+func interpolate(n, first, last int64, steps int) int {
+	return max(1, int(float64(uint64(n-first))/float64(uint64(last-first))*float64(steps)))
 }
 
 // expectedColumns bounds the columns that are fetched ahead: the processor follows only so many misses at once.
@@ -68,14 +71,15 @@ func (l *Leaf) ExpectRows(from, to int) {
 }
 
 // seekInt widens from a guess, so that it touches few cache lines and is never much worse than bisection.
-func seekInt(keys *vector.Vector, n int64, guess int) int {
+// The row first is below n, and the row last is not.
+func seekInt(keys *vector.Vector, n int64, guess, first, last int) int {
 	// The answer stays above low and at or below high.
 	low, high := guess-1, guess
 	for step := 2; keys.Int(high) < n; step *= 2 {
-		low, high = high, min(high+step, keys.Len-1)
+		low, high = high, min(high+step, last)
 	}
 	for step := 2; keys.Int(low) >= n; step *= 2 {
-		low, high = max(low-step, 0), low
+		low, high = max(low-step, first), low
 	}
 	for high-low > 1 {
 		if mid := (low + high) / 2; keys.Int(mid) < n {
@@ -85,6 +89,18 @@ func seekInt(keys *vector.Vector, n int64, guess int) int {
 		}
 	}
 	return high
+}
+
+// seekSorted returns the first of some rows that is at or above n, or else high. There is at least one, and they are in order.
+func seekSorted(v *vector.Vector, n int64, low, high int) int {
+	switch first, last := v.Int(low), v.Int(high-1); {
+	case n <= first:
+		return low
+	case n > last:
+		return high
+	default:
+		return seekInt(v, n, low+interpolate(n, first, last, high-1-low), low, high-1)
+	}
 }
 
 // seekColumns narrows the rows by one column after the other, for as long as k has plain values for them.
@@ -101,9 +117,9 @@ func (l *Leaf) seekColumns(k []byte) (int, bool) {
 			return low, false
 		case v.Type.Kind.Integral() && len(rest) >= key.IntBytes:
 			number := key.Int(rest)
-			low, rest = bisect(low, high, func(i int) bool { return v.Int(i) < number }), rest[key.IntBytes:]
-			if equal = low < high && v.Int(low) == number; equal && !last {
-				high = gallop(low, high, func(i int) bool { return v.Int(i) == number })
+			low, rest = seekSorted(v, number, low, high), rest[key.IntBytes:]
+			if equal = low < high && v.Int(low) == number; equal && !last && v.Int(high-1) > number {
+				high = seekSorted(v, number+1, low, high)
 			}
 		default:
 			text, after, plain := key.CutText(rest)

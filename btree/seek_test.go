@@ -16,14 +16,15 @@ import (
 
 func TestSeekAgreesWithTheOrderOfEncodedKeys(t *testing.T) {
 	rng := rand.New(rand.NewPCG(5, 6))
-	columns := []schema.Column{{Name: "n", Type: value.Type{Kind: value.Int64}}, {Name: "s", Type: value.Type{Kind: value.String}}, {Name: "f", Type: value.Type{Kind: value.Float64}}}
-	for _, names := range [][]string{{"n"}, {"s"}, {"n", "s"}, {"s", "n"}, {"n", "f", "s"}} {
+	columns := []schema.Column{{Name: "n", Type: value.Type{Kind: value.Int64}}, {Name: "s", Type: value.Type{Kind: value.String}}, {Name: "f", Type: value.Type{Kind: value.Float64}}, {Name: "m", Type: value.Type{Kind: value.Int64}}}
+	for _, names := range [][]string{{"n"}, {"s"}, {"n", "s"}, {"s", "n"}, {"n", "f", "s"}, {"n", "m"}, {"m", "n"}} {
 		definition, err := schema.New("t", columns, names)
 		check.OK(t, err)
 		table := row.NewFormat(definition)
 		draw := func(commit int) mvcc.Version {
 			data := table.Set(table.Start(nil, 0), 0, value.OfInt([]int64{math.MinInt64, math.MaxInt64, rng.Int64N(40)}[min(rng.IntN(50), 2)]))
 			data = table.Set(table.Set(data, 1, value.OfString("ab\x00\x01ba\x00"[rng.IntN(4):3+rng.IntN(5)])), 2, value.OfFloat(float64(rng.IntN(3))))
+			data = table.Set(data, 3, value.OfInt(rng.Int64N(7)*rng.Int64N(7)-3))
 			return mvcc.Version{Key: table.AppendKey(nil, data), Commit: mvcc.Timestamp(commit), Row: data}
 		}
 		for _, count := range []int{1, 2, 20, 300} {

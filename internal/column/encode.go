@@ -159,16 +159,33 @@ func scale(f float64, exponent int) (int64, bool) {
 func (e *Encoder) packStrings(v *vector.Vector, from, to int) (stats vector.Stats) {
 	var packed bool
 	if e.numbers, packed = e.dictionary.build(e.numbers[:0], v, from, to); !packed {
-		for i := from; i < to; i++ {
-			stats.Add(v.Value(i))
-		}
-		return stats
+		return boundStrings(v, from, to)
 	}
 	e.packNumbers()
 	if entries := e.dictionary.sorted; len(entries) > 0 {
 		stats.Min, stats.Max = v.Value(entries[0].row), v.Value(entries[len(entries)-1].row)
 	}
 	return stats
+}
+
+// boundStrings passes over most rows by their first byte.
+func boundStrings(v *vector.Vector, from, to int) (stats vector.Stats) {
+	var low, high byte
+	for i := from; i < to; i++ {
+		if text := v.Entry(i); len(text) > 0 && low < text[0] && text[0] < high {
+			continue
+		}
+		stats.Add(v.Value(i))
+		low, high = firstByte(stats.Min.Data), firstByte(stats.Max.Data)
+	}
+	return stats
+}
+
+func firstByte(text []byte) byte {
+	if len(text) == 0 {
+		return 0
+	}
+	return text[0]
 }
 
 func (e *Encoder) appendCodes(dst []byte) []byte {

@@ -68,8 +68,13 @@ func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 	if m.rows = slices.Grow(m.rows[:0], len(m.newer)); ordered {
 		r.places = make([]int, 0, len(m.newer))
 	}
+	place := 0
 	for _, v := range m.newer {
-		place, stored := leaf.Seek(v.Key)
+		// Appended rows all lie past the leaf's end.
+		stored := false
+		if place < leaf.Len {
+			place, stored = leaf.Seek(v.Key)
+		}
 		if cut && place >= r.to {
 			break
 		}
