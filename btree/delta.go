@@ -59,8 +59,10 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 	e.stale = append(e.stale, old)
 	c.page, c.deltas = new(page), append(slices.Clip(c.deltas), ref)
 	e.cover(&c, kept, int64(len(delta.Writes)))
-	if cached := old.leaf.Load(); cached != nil {
-		// What was warm stays warm.
+	// What was warm stays warm. Readers need the old leaf until the commit, so in a full cache the new one would evict others.
+	if cached := old.leaf.Load(); cached != nil && !e.forest.pages.roomy() {
+		e.successions = append(e.successions, succession{old, c.page, ref})
+	} else if cached != nil {
 		merged, err := mergeLeaf(e.table, cached, kept, e.horizon)
 		if err != nil {
 			return c, false, err

@@ -24,6 +24,8 @@ type Edit struct {
 	blocks  *block.Batch
 	encoder block.Encoder
 	stale   []*page
+	// successions has the warm leaves for which the page cache had no room twice.
+	successions []succession
 	// delta, kept and stats are reused for each delta.
 	delta mvcc.Builder
 	kept  versionList
@@ -47,6 +49,7 @@ func (e *Edit) Prepare() (map[block.SegmentID]int64, error) { return e.blocks.Pr
 // Commit follows the catalog write, once new readers find the new trees.
 func (e *Edit) Commit() {
 	e.blocks.Commit()
+	e.forest.pages.handDown(e.successions)
 	e.forest.pages.evict(e.stale)
 }
 

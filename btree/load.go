@@ -48,11 +48,24 @@ func (t *Tree) leaf(c *child) (*Leaf, error) {
 		c.page.touch()
 		return l, nil
 	}
-	l, err := t.readLeaf(c)
+	l, err := t.buildLeaf(c)
 	if err == nil {
 		t.forest.pages.admit(c.page, l, nil, l.footprint())
 	}
 	return l, err
+}
+
+// buildLeaf is readLeaf, but reads only the last delta if the page has the rest.
+func (t *Tree) buildLeaf(c *child) (*Leaf, error) {
+	earlier, last := c.page.earlier.Load(), len(c.deltas)-1
+	if earlier == nil || last < 0 || c.deltas[last] != earlier.delta {
+		return t.readLeaf(c)
+	}
+	versions, horizon, err := t.readDeltas(c.deltas[last:])
+	if err != nil {
+		return nil, err
+	}
+	return mergeLeaf(t.table, earlier.Leaf, versions, horizon)
 }
 
 // readLeaf returns a leaf with its deltas merged in.
@@ -73,14 +86,20 @@ func (t *Tree) readParts(c *child) (base *Leaf, versions versionList, horizon mv
 	if base, err = decodeLeaf(stored.Sections, t.table); err != nil {
 		return nil, nil, 0, t.forest.blocks.Corrupt(c.ref, err)
 	}
-	for _, ref := range c.deltas {
-		if stored, err = t.readBlock(ref, block.Delta, nil); err != nil {
-			return nil, nil, 0, err
+	versions, horizon, err = t.readDeltas(c.deltas)
+	return base, versions, horizon, err
+}
+
+func (t *Tree) readDeltas(deltas []block.Ref) (versions versionList, horizon mvcc.Timestamp, _ error) {
+	for _, ref := range deltas {
+		stored, err := t.readBlock(ref, block.Delta, nil)
+		if err != nil {
+			return nil, 0, err
 		}
 		if versions, horizon, err = decodeDelta(versions, stored, t.table); err != nil {
-			return nil, nil, 0, t.forest.blocks.Corrupt(ref, err)
+			return nil, 0, t.forest.blocks.Corrupt(ref, err)
 		}
 	}
 	slices.SortFunc(versions, mvcc.Compare)
-	return base, versions, horizon, nil
+	return versions, horizon, nil
 }

@@ -3,6 +3,8 @@ package btree
 import (
 	"sync"
 	"sync/atomic"
+
+	"github.com/kivi-engine/kivi/internal/block"
 )
 
 // page is where a node is kept while it is in memory. Its parent points to it,
@@ -10,13 +12,27 @@ import (
 type page struct {
 	leaf   atomic.Pointer[Leaf]
 	branch atomic.Pointer[branch]
-	used   atomic.Bool
+	// earlier stands in for leaf until the first read.
+	earlier atomic.Pointer[earlierLeaf]
+	used    atomic.Bool
 	// missed is when a point read last found it empty, by pageCache.misses, or zero.
 	missed atomic.Uint32
 	// Guarded by pageCache.mu. bytes is zero unless the page is in the ring, at position.
 	bytes, position int
 	// shortcut, also guarded by it, is the one slot that may have the leaf too.
 	shortcut *slot
+}
+
+// earlierLeaf is a leaf as it was before its last delta.
+type earlierLeaf struct {
+	*Leaf
+	delta block.Ref
+}
+
+// succession is a leaf that has got a further delta, and with it a new page.
+type succession struct {
+	from, to *page
+	delta    block.Ref
 }
 
 func (p *page) touch() {
@@ -41,7 +57,7 @@ type pageCache struct {
 // it was also missed a moment ago. Reads that are spread over far more than fits then evict little.
 func (c *pageCache) wants(p *page, bytes int64) bool {
 	const momentsPerRound, slack = 8, 2
-	if c.bytes.Load()+slack*bytes <= c.limit {
+	if c.bytes.Load()+slack*bytes <= c.limit || p.earlier.Load() != nil {
 		return true
 	}
 	now := c.misses.Add(1)
@@ -53,6 +69,9 @@ func (c *pageCache) wants(p *page, bytes int64) bool {
 func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if p.earlier.Load() != nil {
+		c.remove(p)
+	}
 	if p.bytes != 0 || int64(bytes) > c.limit {
 		return
 	}
@@ -67,10 +86,28 @@ func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
 	}
 	p.leaf.Store(leaf)
 	p.branch.Store(branch)
+	c.enter(p, bytes)
+}
+
+func (c *pageCache) enter(p *page, bytes int) {
 	p.bytes, p.position = bytes, len(c.ring)
 	c.ring = append(c.ring, p)
 	c.bytes.Add(int64(bytes))
 	c.pages.Add(1)
+}
+
+// handDown gives each new page the leaf and the memory of the old one.
+func (c *pageCache) handDown(successions []succession) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, s := range successions {
+		if l, bytes := s.from.leaf.Load(), s.from.bytes; l != nil && s.to.bytes == 0 {
+			c.remove(s.from)
+			s.to.earlier.Store(&earlierLeaf{l, s.delta})
+			s.to.touch()
+			c.enter(s.to, bytes)
+		}
+	}
 }
 
 // link gives a slot the leaf of its page. That is only for speed, so it does not wait.
@@ -103,6 +140,7 @@ func (c *pageCache) remove(p *page) {
 	c.ring, p.bytes = c.ring[:last], 0
 	p.leaf.Store(nil)
 	p.branch.Store(nil)
+	p.earlier.Store(nil)
 }
 
 func (c *pageCache) evict(pages []*page) {
