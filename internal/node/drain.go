@@ -12,8 +12,8 @@ import (
 
 const drainPoll = 50 * time.Millisecond
 
-// ErrDrained is the failure of a node that has left its cluster for a drain.
-var ErrDrained = fmt.Errorf("the node has been drained, so its database is %w", fault.ErrClosed)
+// errDrained is the failure of a node that has left its cluster for a drain.
+var errDrained = fmt.Errorf("the node has been drained, so its database is %w", fault.ErrClosed)
 
 // Drain implements backend.DB. The leader does the work, so this node may be the one that goes.
 func (n *Node) Drain(ctx context.Context, address string) error {
@@ -73,9 +73,9 @@ func (n *Node) retireWhenDue(ctx context.Context) {
 	})
 	if err == nil {
 		n.config.Logger.Info("the node has been drained, and leaves its cluster")
-		n.stop(ErrDrained)
+		n.stop(errDrained)
 	}
 }
 
 // Drained reports whether the node has left its cluster for a drain.
-func (n *Node) Drained() bool { return errors.Is(context.Cause(n.ctx), ErrDrained) }
+func (n *Node) Drained() bool { return errors.Is(context.Cause(n.ctx), errDrained) }
