@@ -67,7 +67,7 @@ func main() {
 		flag.PrintDefaults()
 		os.Exit(2)
 	}
-	fmt.Printf("%s/%s, %d cores, %s; medians of interleaved rounds (least to most)\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), runtime.Version())
+	fmt.Printf("%s/%s, %d cores, %s; medians (least to most) of rounds, which are interleaved except for tpcc\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), runtime.Version())
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	r := &report{out: os.Stdout}
 	for i := 0; i < len(chosen) && err == nil; i++ {

@@ -116,8 +116,7 @@ func (s *subject) measureLoaded(ctx context.Context, name string, rate float64, 
 		if err != nil {
 			return err
 		}
-		// At half of the peak, what a move has held up is worked off in as long again.
-		return drive.Sleep(ctx, t.took[len(t.took)-1]*3/2)
+		return drive.Sleep(ctx, catchUp(t.took[len(t.took)-1]))
 	})
 	if err != nil {
 		return err

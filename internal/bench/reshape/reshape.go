@@ -169,6 +169,9 @@ func (t *trial) sum(name, event string, rate float64, others report.Figures) rep
 	return report.Run{Name: name, Figures: append(figures, others...), Result: result}
 }
 
+// catchUp is the pause after an event. At half of the peak, what that has held up is worked off in as long again.
+func catchUp(took time.Duration) time.Duration { return took * 3 / 2 }
+
 func median(times []time.Duration) time.Duration {
 	return slices.Sorted(slices.Values(times))[len(times)/2]
 }

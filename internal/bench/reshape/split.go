@@ -50,9 +50,10 @@ func (s *subject) splitAndMerge(ctx context.Context, t *trial) error {
 		return err
 	}
 	t.Enter(merging)
+	start := time.Now()
 	if err := s.DB().Merge(ctx, whole.ID); err != nil {
 		return fmt.Errorf("merging partition %d: %w", whole.ID, err)
 	}
 	// What the merge has held up must not count against the next split.
-	return drive.Sleep(ctx, splitPause)
+	return drive.Sleep(ctx, splitPause+catchUp(time.Since(start)))
 }
