@@ -28,8 +28,9 @@ const (
 
 // benchFlags is part of every benchmark.
 type benchFlags struct {
-	Clients int     `default:"16" help:"The transactions that may be open at once."`
-	Rate    float64 `placeholder:"N" help:"The transactions a second to offer. Default: a share of the peak, which is measured first."`
+	Clients   int     `default:"16" help:"The transactions that may be open at once."`
+	Rate      float64 `placeholder:"N" help:"The transactions a second to offer. Default: a share of the peak, which is measured first."`
+	Isolation string  `default:"snapshot" enum:"snapshot,serializable,locking" help:"The isolation level of the load: ${enum}."`
 	// DB does not come from KIVI_DB, so that nobody's database is loaded by accident.
 	DB *location `placeholder:"DB" help:"Run on this database, in tables of its own: kivi://host:port[,host:port], or a directory. Default: nodes that are started on loopback."`
 	accessFlags
@@ -76,7 +77,7 @@ func (f benchFlags) bench(ctx context.Context, c *console, duration time.Duratio
 	if err := f.checkPage(); err != nil {
 		return err
 	}
-	options := site.Options{Clients: f.Clients, Rate: f.Rate, Duration: duration}
+	options := site.Options{Clients: f.Clients, Rate: f.Rate, Isolation: site.IsolationNamed(f.Isolation), Duration: duration}
 	if isTerminal(c.stderr) {
 		options.Progress = func(stage string) { fmt.Fprintln(c.stderr, render.Escape(stage)+"…") }
 	}

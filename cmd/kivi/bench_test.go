@@ -115,7 +115,7 @@ func TestBenchOnTheUsersNode(t *testing.T) {
 func TestBenchReportsAFailedCheckAndFails(t *testing.T) {
 	var stdout strings.Builder
 	err := benchFlags{}.bench(t.Context(), &console{stdout: &stdout}, time.Second, 1, func(o site.Options) (*report.Report, error) {
-		return site.Run(t.Context(), "test", o, 0, func(s *site.Site) error {
+		return site.Run(t.Context(), "test", o, 1, func(s *site.Site) error {
 			s.Report.Checks = []report.Check{report.None("lost rows", 1)}
 			return nil
 		})
@@ -128,6 +128,7 @@ func TestBenchRefusesBadFlags(t *testing.T) {
 	for line, want := range map[string]string{
 		"": "split", "split --rows 5": "--rows", "split --rows=": "--rows", "move --clients 0": "--clients", "ycsb --rate NaN": "--rate",
 		"ycsb --rate=-1": "--rate", "tpcc --warehouses 0": "--warehouses", "elastic --duration 0s": "--duration", "tpcc --db http://host": "kivi://",
+		"ycsb --isolation none": "serializable",
 	} {
 		contains(t, exits(t, exitUsage, strings.Fields("bench "+line)...), want)
 	}

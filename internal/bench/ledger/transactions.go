@@ -12,7 +12,7 @@ import (
 
 func (t *Table) run(ctx context.Context, c *drive.Client, readOnly bool, fn func(*kivi.Txn) error) (drive.Outcome, error) {
 	attempts := 0
-	err := t.site.DBOf(c).Run(ctx, kivi.TxnOptions{ReadOnly: readOnly}, func(tx *kivi.Txn) error {
+	err := t.site.DBOf(c).Run(ctx, kivi.TxnOptions{ReadOnly: readOnly, Isolation: t.site.Isolation}, func(tx *kivi.Txn) error {
 		attempts++
 		return fn(tx)
 	})
@@ -20,8 +20,12 @@ func (t *Table) run(ctx context.Context, c *drive.Client, readOnly bool, fn func
 }
 
 // get returns the version of a row that must be there.
-func (t *Table) get(tx *kivi.Txn, id int64) (int64, error) {
-	row, err := tx.Get(t.Name, id)
+func (t *Table) get(tx *kivi.Txn, id int64, toWrite bool) (int64, error) {
+	get := tx.Get
+	if toWrite && t.site.Isolation == kivi.Locking {
+		get = tx.GetForUpdate
+	}
+	row, err := get(t.Name, id)
 	if errors.Is(err, kivi.ErrNotFound) || err == nil && (row.Int64(idColumn) != id || !t.isWhole(row)) {
 		t.wrongReads.Add(1)
 	}
@@ -35,7 +39,7 @@ func (t *Table) put(tx *kivi.Txn, id, version int64) error {
 // Read reads a row that is present.
 func (t *Table) Read(ctx context.Context, c *drive.Client, id int64) (drive.Outcome, error) {
 	return t.run(ctx, c, true, func(tx *kivi.Txn) error {
-		_, err := t.get(tx, id)
+		_, err := t.get(tx, id, false)
 		return err
 	})
 }
@@ -62,7 +66,7 @@ func (t *Table) Scan(ctx context.Context, c *drive.Client, from int64, limit int
 // Increment reads a loaded row, and writes its next version.
 func (t *Table) Increment(ctx context.Context, c *drive.Client, id int64) (drive.Outcome, error) {
 	outcome, err := t.run(ctx, c, false, func(tx *kivi.Txn) error {
-		version, err := t.get(tx, id)
+		version, err := t.get(tx, id, true)
 		if err != nil {
 			return err
 		}

@@ -34,6 +34,7 @@ type Settings struct {
 	Database   string  `json:"database"`
 	Rows       []int64 `json:"rows,omitempty"`
 	Warehouses int     `json:"warehouses,omitempty"`
+	Isolation  string  `json:"isolation"`
 	Clients    int     `json:"clients"`
 	// Rate is zero if it was taken from the peak.
 	Rate    float64 `json:"rate,omitempty"`

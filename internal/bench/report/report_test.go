@@ -28,7 +28,7 @@ func sample() *Report {
 	run.Events = []drive.Event{{Name: "move", Detail: hostile, From: 2, To: 2.99}}
 	run.FirstFailure, run.Unserved = hostile, 50
 	return &Report{
-		Benchmark: "move", Settings: Settings{Database: hostile, Rows: []int64{5000}, Clients: 3}, Hardware: ThisMachine(),
+		Benchmark: "move", Settings: Settings{Database: hostile, Rows: []int64{5000}, Isolation: "locking", Clients: 3}, Hardware: ThisMachine(),
 		Notes: []string{hostile}, Runs: []Run{run}, Checks: []Check{Between("rows", 4, 5, 3)},
 	}
 }
@@ -47,7 +47,7 @@ func TestText(t *testing.T) {
 	check.OK(t, sample().WriteText(&out))
 	quarter := func(s string) string { return strings.Repeat(s, 16) }
 	contains(t, out.String(), "      100 ┤"+quarter("██")+quarter(" ")+quarter("█")+"\n", "└"+quarter("──")+quarter("▲")+quarter("─"),
-		"1.50× ┤", "50.0%  is kept", "2 transactions failed", "50 due transactions", "4 to 5      3  DIFFERS", "5,000")
+		"1.50× ┤", "50.0%  is kept", "2 transactions failed", "50 due transactions", "4 to 5      3  DIFFERS", "5,000", "Isolation   locking")
 	if strings.Contains(out.String(), "\x1b") {
 		t.Error("a control character has reached the terminal")
 	}
@@ -60,7 +60,7 @@ func TestJSON(t *testing.T) {
 }
 
 func checkPage(t *testing.T, page string) {
-	contains(t, page, "A check of the data failed", "Run &lt;img src=x", "<title>move: &lt;img", "<dd>5,000</dd>", "<dt>Processor</dt>",
+	contains(t, page, "A check of the data failed", "Run &lt;img src=x", "<title>move: &lt;img", "<dd>5,000</dd>", "<dd>locking</dd>", "<dt>Processor</dt>",
 		`points="112.5,65 337.5,65 562.5,130 787.5,0 "`, `<rect x="450" width="222.`)
 	check.Equal(t, strings.Count(page, "<svg"), 4)
 	check.Equal(t, regexp.MustCompile(`<img|<script|<link|href=|url\(|@import|NaN|Inf\b|ZgotmplZ`).FindString(page), "")

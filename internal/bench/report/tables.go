@@ -99,7 +99,7 @@ func (s Settings) facts() []fact {
 	if s.Rate > 0 {
 		rate = humanize.Commaf(s.Rate) + " a second"
 	}
-	return append(facts, fact{"Clients", fmt.Sprint(s.Clients)}, fact{"Rate", rate}, fact{"Duration", Seconds(s.Seconds)})
+	return append(facts, fact{"Isolation", s.Isolation}, fact{"Clients", fmt.Sprint(s.Clients)}, fact{"Rate", rate}, fact{"Duration", Seconds(s.Seconds)})
 }
 
 func (h Hardware) facts() []fact {

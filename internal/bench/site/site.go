@@ -34,6 +34,8 @@ type Options struct {
 	// Rate is transactions a second, or zero for a share of the peak.
 	Rate     float64
 	Duration time.Duration
+	// Isolation is that of the load. Tables are filled and checked under the default.
+	Isolation kivi.Isolation
 	// Progress, if it is set, hears of each stage as it begins.
 	Progress func(stage string)
 }
@@ -56,7 +58,7 @@ type Site struct {
 func Run(ctx context.Context, name string, options Options, nodes int, benchmark func(*Site) error) (_ *report.Report, err error) {
 	s := &Site{Options: options, Prefix: fmt.Sprintf("kivi_bench_%012x_", rand.Uint64()>>16)}
 	s.Report = report.Report{Benchmark: name, Started: time.Now(), Hardware: report.ThisMachine(), Settings: report.Settings{
-		Database: s.Where, Clients: s.Clients, Rate: s.Rate, Seconds: s.Duration.Seconds(),
+		Database: s.Where, Isolation: isolationNames[s.Isolation], Clients: s.Clients, Rate: s.Rate, Seconds: s.Duration.Seconds(),
 	}}
 	defer func() { err = errors.Join(err, s.close(ctx)) }()
 	if s.Owned() {
@@ -64,6 +66,9 @@ func Run(ctx context.Context, name string, options Options, nodes int, benchmark
 		err = s.start(ctx, nodes)
 	} else {
 		s.dbs = []*kivi.DB{s.Options.DB}
+	}
+	if err == nil {
+		err = s.tryIsolation(ctx)
 	}
 	if err == nil {
 		err = benchmark(s)

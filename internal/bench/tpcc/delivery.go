@@ -12,7 +12,7 @@ import (
 var anyID = site.Cell{Int: math.MaxInt32}
 
 var (
-	oldestNewOrder     = &View{Table: newOrders, Limit: 1}
+	oldestNewOrder     = &View{Table: newOrders, Deletes: true, Limit: 1}
 	orderCarrier       = &View{Table: orders, Reads: []Column{oCustomer, oLines}, Writes: []Column{oCarrier}}
 	lineDelivery       = &View{Table: orderLines, Reads: []Column{olAmount}, Writes: []Column{olDelivered}}
 	customerDeliveries = &View{Table: customers, Reads: []Column{cBalance, cDeliveries}, Writes: []Column{cBalance, cDeliveries}}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"iter"
 	"slices"
 
@@ -17,7 +18,8 @@ const indexName = "second"
 type KiVi struct {
 	DB *kivi.DB
 	// Prefix starts the name of each table.
-	Prefix string
+	Prefix    string
+	Isolation kivi.Isolation
 }
 
 // Load implements [Store].
@@ -43,18 +45,19 @@ func (k KiVi) Load(ctx context.Context, t *Table, rows iter.Seq[Row]) error {
 
 // Run implements [Store].
 func (k KiVi) Run(ctx context.Context, readOnly bool, fn func(Txn) error) error {
-	return k.DB.Run(ctx, kivi.TxnOptions{ReadOnly: readOnly}, func(inner *kivi.Txn) error {
-		tx := &kiviTxn{inner: inner, prefix: k.Prefix}
+	return k.DB.Run(ctx, kivi.TxnOptions{ReadOnly: readOnly, Isolation: k.Isolation}, func(inner *kivi.Txn) error {
+		tx := &kiviTxn{inner: inner, prefix: k.Prefix, locking: k.Isolation == kivi.Locking}
 		err := fn(tx)
 		return cmp.Or(tx.err, err)
 	})
 }
 
 type kiviTxn struct {
-	inner  *kivi.Txn
-	prefix string
-	reads  []func() error
-	values []any
+	inner   *kivi.Txn
+	prefix  string
+	locking bool
+	reads   []func() error
+	values  []any
 	// err is the first failure.
 	err error
 }
@@ -83,15 +86,36 @@ func decode(v *View, from kivi.Row) Row {
 	return row
 }
 
+// locks reports whether the rows of a view are locked as they are read.
+func (tx *kiviTxn) locks(v *View) bool { return tx.locking && (v.Writes != nil || v.Deletes) }
+
+// lockScanned reads rows again with their locks, since a scan takes none for writing.
+func (tx *kiviTxn) lockScanned(v *View, rows []Row) error {
+	for i, scanned := range rows {
+		row, err := tx.inner.GetForUpdate(tx.prefix+v.Table.Name, tx.valuesOf(v.Table, scanned[:v.Table.Key])...)
+		if errors.Is(err, kivi.ErrNotFound) {
+			return fmt.Errorf("%w: a row of %s was deleted before its lock came", kivi.ErrConflict, v.Table.Name)
+		} else if err != nil {
+			return err
+		}
+		rows[i] = decode(v, row)
+	}
+	return nil
+}
+
 func (tx *kiviTxn) Get(v *View, into *[]Row, keys ...Row) {
-	name := tx.prefix + v.Table.Name
-	for _, key := range keys {
-		tx.fail(tx.inner.Prefetch(name, tx.valuesOf(v.Table, key)...))
+	name, get := tx.prefix+v.Table.Name, tx.inner.Get
+	if tx.locks(v) {
+		get = tx.inner.GetForUpdate
+	} else {
+		for _, key := range keys {
+			tx.fail(tx.inner.Prefetch(name, tx.valuesOf(v.Table, key)...))
+		}
 	}
 	tx.reads = append(tx.reads, func() error {
 		*into = make([]Row, len(keys))
 		for i, key := range keys {
-			if row, err := tx.inner.Get(name, tx.valuesOf(v.Table, key)...); err == nil {
+			if row, err := get(name, tx.valuesOf(v.Table, key)...); err == nil {
 				(*into)[i] = decode(v, row)
 			} else if !errors.Is(err, kivi.ErrNotFound) {
 				return err
@@ -119,6 +143,9 @@ func (tx *kiviTxn) Scan(v *View, into *[]Row, from Row, to site.Cell) {
 		}
 		for *into = nil; rows.Next(); {
 			*into = append(*into, decode(v, rows.Row()))
+		}
+		if rows.Err() == nil && tx.locks(v) {
+			return tx.lockScanned(v, *into)
 		}
 		return rows.Err()
 	})

@@ -16,7 +16,7 @@ func Run(ctx context.Context, options site.Options, scale Scale, analytics bool)
 		s.Report.Settings.Warehouses = int(scale.Warehouses)
 		s.Note("This workload is derived from TPC-C. It is not audited, and its figures can't be compared with published TPC-C results.")
 		s.Stage("loading the warehouses")
-		store := KiVi{s.DB(), s.Prefix}
+		store := KiVi{s.DB(), s.Prefix, s.Isolation}
 		if err := Populate(ctx, store, scale); err != nil {
 			return err
 		}
@@ -26,6 +26,7 @@ func Run(ctx context.Context, options site.Options, scale Scale, analytics bool)
 		}
 		s.Report.Runs = []report.Run{{Name: "The standard mix", Figures: b.figures, Result: b.recorder.Result()}}
 		s.Stage("checking the consistency conditions")
+		b.workload.store = KiVi{DB: s.DB(), Prefix: s.Prefix}
 		s.Report.Checks, err = b.workload.Verify(ctx)
 		return err
 	})

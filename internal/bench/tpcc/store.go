@@ -19,7 +19,7 @@ type Row = []site.Cell
 type Store interface {
 	// Load creates a table, with its rows and its index. It keeps no row.
 	Load(ctx context.Context, t *Table, rows iter.Seq[Row]) error
-	// Run calls fn in a transaction that reads one snapshot, and commits unless fn fails. After a conflict it calls fn again.
+	// Run calls fn in a transaction, and commits unless fn fails. After a conflict it calls fn again.
 	Run(ctx context.Context, readOnly bool, fn func(Txn) error) error
 }
 
@@ -64,6 +64,8 @@ type View struct {
 	Table *Table
 	// Reads has the columns that are needed besides the key. Writes has those that Update changes.
 	Reads, Writes []Column
+	// Deletes says that the rows are read to be deleted.
+	Deletes bool
 	// The rest is for scans, which go by the key unless ByIndex is set.
 	ByIndex, Reverse bool
 	Limit            int
