@@ -8,7 +8,6 @@ package drive
 import (
 	"context"
 	"errors"
-	"math"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -43,23 +42,6 @@ type Load struct {
 	// Rate is nil for a closed loop, in which each client goes as fast as it can.
 	Rate *Rate
 	Run  Transaction
-}
-
-// Rate is transactions a second, and may be changed under way.
-type Rate struct{ bits atomic.Uint64 }
-
-// PerSecond returns a rate, which must be positive.
-func PerSecond(x float64) *Rate {
-	r := new(Rate)
-	r.Set(x)
-	return r
-}
-
-// Set takes effect after the transaction that is due next.
-func (r *Rate) Set(perSecond float64) { r.bits.Store(math.Float64bits(perSecond)) }
-
-func (r *Rate) interval() time.Duration {
-	return max(time.Duration(float64(time.Second)/math.Float64frombits(r.bits.Load())), 1)
 }
 
 // Drive offers load for as long as script runs, starting in the named phase.
@@ -108,8 +90,9 @@ func (r *Recorder) Drive(ctx context.Context, phase string, load Load, script fu
 func (r *Recorder) dispatch(rate *Rate, alarm *alarm, due chan<- time.Time) {
 	for next := time.Now(); ; {
 		due <- next
-		if next = next.Add(rate.interval()); !alarm.sleep(time.Until(next)) {
-			r.leave(next, time.Now(), rate.interval())
+		interval, _ := rate.at(next)
+		if next = next.Add(interval); !alarm.sleep(time.Until(next)) {
+			r.leave(next, time.Now(), rate)
 			return
 		}
 	}

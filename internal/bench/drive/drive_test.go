@@ -92,11 +92,38 @@ func TestFiguresByPhaseAndStep(t *testing.T) {
 func TestABacklogCountsWithItsWait(t *testing.T) {
 	var r Recorder
 	r.resume("all")
-	r.leave(r.origin, r.origin.Add(10*time.Second), 100*time.Microsecond)
+	r.leave(r.origin, r.origin.Add(10*time.Second), PerSecond(10_000))
 	result := r.Result()
 	check.Equal(t, []int64{result.Unserved, result.Phase("all").Transactions}, []int64{100_000, 0})
 	near(t, "the p50", result.Phase("all").P50, 5)
 	near(t, "the p99", result.Phase("all").P99, 9.9)
+}
+
+func TestABacklogKeepsTheRateAtWhichItWasDue(t *testing.T) {
+	var r Recorder
+	r.resume("all")
+	rate := PerSecond(1000)
+	rate.setFrom(r.origin.Add(time.Second), 10)
+	r.leave(r.origin, r.origin.Add(3*time.Second), rate)
+	check.Equal(t, r.Result().Unserved, 1000+20)
+
+	alarm, err := newAlarm()
+	check.OK(t, err)
+	rate, due := PerSecond(1000), make(chan time.Time)
+	go func() {
+		defer close(due)
+		r.dispatch(rate, alarm, due)
+	}()
+	first := <-due
+	time.Sleep(10 * time.Millisecond)
+	rate.Set(100)
+	for i := range time.Duration(10) {
+		check.Equal(t, (<-due).Sub(first), (i+1)*time.Millisecond)
+	}
+	alarm.close()
+	for open := true; open; {
+		_, open = <-due
+	}
 }
 
 func TestALoadThatNeverSucceedsSaysWhy(t *testing.T) {

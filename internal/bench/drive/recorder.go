@@ -93,18 +93,25 @@ func (r *Recorder) Mark(name, detail string, from, to time.Duration) {
 
 // leave takes the transactions that were due from first on and will never begin. Each counts with the time that it
 // has waited, or the worst of a backlog would be missing from the latencies.
-func (r *Recorder) leave(first, now time.Time, interval time.Duration) {
+func (r *Recorder) leave(first, now time.Time, rate *Rate) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	// A long backlog is taken in groups.
-	const groups = 10_000
-	count := int64(max(now.Sub(first), 0) / interval)
-	r.unserved += count
 	r.stepAt(now.Sub(r.origin))
-	for i, group := int64(0), count/groups+1; i < count; i += group {
-		due := first.Add(time.Duration(i) * interval)
-		r.stepAt(due.Sub(r.origin)).wait(now.Sub(due), min(group, count-i))
-		r.phaseAt(due.Sub(r.origin)).wait(now.Sub(due), min(group, count-i))
+	for first.Before(now) {
+		interval, until := rate.at(first)
+		if until.IsZero() || until.After(now) {
+			until = now
+		}
+		// A long backlog is taken in groups.
+		const groups = 10_000
+		count := int64((until.Sub(first) + interval - 1) / interval)
+		for i, group := int64(0), count/groups+1; i < count; i += group {
+			due := first.Add(time.Duration(i) * interval)
+			r.stepAt(due.Sub(r.origin)).wait(now.Sub(due), min(group, count-i))
+			r.phaseAt(due.Sub(r.origin)).wait(now.Sub(due), min(group, count-i))
+		}
+		r.unserved += count
+		first = first.Add(time.Duration(count) * interval)
 	}
 }
 

@@ -2,38 +2,53 @@ package ycsb
 
 import (
 	"context"
+	"math"
+	"math/big"
 	"math/bits"
 
 	"github.com/kivi-engine/kivi/internal/bench/drive"
 	"github.com/kivi-engine/kivi/internal/bench/ledger"
 )
 
-// keys chooses the rows of a table, uniformly if there is no skew.
+// keys chooses the rows of a table.
 type keys struct {
-	table *ledger.Table
-	skew  *drive.Zipf
+	table   *ledger.Table
+	ranks   *drive.Zipf
+	uniform bool
+	stride  int64
 }
 
-func (k keys) rank(c *drive.Client) int64 {
-	if k.skew == nil {
-		return c.Random.Int64N(k.table.Rows)
+// strideOf returns the step between the ids of two ranks. With no factor in common with rows it
+// reaches every id, and near their golden section it keeps the popular rows apart.
+func strideOf(rows int64) int64 {
+	stride := int64(float64(rows) / math.Phi)
+	for new(big.Int).GCD(nil, nil, big.NewInt(stride), big.NewInt(rows)).Int64() != 1 {
+		stride++
 	}
-	return k.skew.Draw(c.Random)
+	return stride
 }
 
-// choose scatters the ranks over the ids, one to one, so that the popular rows are not neighbours.
-func (k keys) choose(c *drive.Client) int64 {
-	const prime = 1<<61 - 1
-	high, low := bits.Mul64(uint64(k.rank(c)), prime)
+func (k keys) idOf(rank int64) int64 {
+	high, low := bits.Mul64(uint64(rank), uint64(k.stride))
 	return int64(bits.Rem64(high, low, uint64(k.table.Rows)))
 }
+
+func (k keys) choose(c *drive.Client) int64 {
+	if k.uniform {
+		return c.Random.Int64N(k.table.Rows)
+	}
+	return k.idOf(k.ranks.Draw(c.Random))
+}
+
+// latest is skewed even if the other keys are uniform, since that is what defines workload D.
+func (k keys) latest(c *drive.Client) int64 { return k.table.Present() - 1 - k.ranks.Draw(c.Random) }
 
 func (k keys) read(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
 	return k.table.Read(ctx, c, k.choose(c))
 }
 
 func (k keys) readLatest(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
-	return k.table.Read(ctx, c, k.table.Present()-1-k.rank(c))
+	return k.table.Read(ctx, c, k.latest(c))
 }
 
 func (k keys) scan(ctx context.Context, c *drive.Client) (drive.Outcome, error) {

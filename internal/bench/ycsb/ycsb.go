@@ -41,10 +41,11 @@ func Run(ctx context.Context, options site.Options, rows int64) (*report.Report,
 	return site.Run(ctx, "ycsb", options, 1, func(s *site.Site) error {
 		s.Report.Settings.Rows = []int64{rows}
 		var audit ledger.Audit
-		for _, skew := range []*drive.Zipf{nil, drive.NewZipf(rows)} {
-			b := benchmark{Site: s, audit: &audit, rows: rows, skew: skew, run: report.Run{Name: "Uniform keys"}}
-			if skew != nil {
-				b.run.Name = "Zipfian keys"
+		ranks := drive.NewZipf(rows)
+		for _, uniform := range []bool{true, false} {
+			b := benchmark{Site: s, audit: &audit, rows: rows, run: report.Run{Name: "Zipfian keys"}}
+			if b.keys = (keys{ranks: ranks, uniform: uniform, stride: strideOf(rows)}); uniform {
+				b.run.Name = "Uniform keys"
 			}
 			for _, w := range workloads {
 				if err := b.measure(ctx, w); err != nil {
@@ -63,7 +64,7 @@ type benchmark struct {
 	*site.Site
 	audit    *ledger.Audit
 	rows     int64
-	skew     *drive.Zipf
+	keys     keys
 	recorder drive.Recorder
 	run      report.Run
 }
@@ -74,12 +75,12 @@ func (b *benchmark) measure(ctx context.Context, w workload) error {
 	if err != nil {
 		return err
 	}
-	k := keys{table, b.skew}
+	b.keys.table = table
 	load := drive.Load{Clients: b.Clients, Run: func(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
 		if c.Random.Float64() < w.reads {
-			return w.read(k, ctx, c)
+			return w.read(b.keys, ctx, c)
 		}
-		return w.write(k, ctx, c)
+		return w.write(b.keys, ctx, c)
 	}}
 	b.recorder.Mark(w.name, w.about, b.recorder.Now(), b.recorder.Now())
 	rate, name := b.Rate, w.name
