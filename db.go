@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/retry"
 )
@@ -92,12 +91,13 @@ func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool) (*Tx
 	if err := db.check(ctx); err != nil {
 		return nil, err
 	}
-	if options.Isolation != Snapshot {
-		return nil, fault.Unsupported("only the Snapshot isolation level is supported yet")
-	}
 	start := backend.TxnOptions{ReadOnly: options.ReadOnly, Deferred: deferred, Strict: options.Strict, After: mvcc.Timestamp(db.lastCommit.Load())}
-	if !options.AsOf.IsZero() {
-		start.ReadOnly, start.AsOf = true, max(mvcc.At(options.AsOf), 1)
+	if start.Isolation = backend.Isolation(options.Isolation); !options.AsOf.IsZero() {
+		start.AsOf = max(mvcc.At(options.AsOf), 1)
+	}
+	start, err := start.Checked()
+	if err != nil {
+		return nil, err
 	}
 	inner, err := db.backend.Begin(ctx, start)
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/arrowconv"
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
@@ -91,7 +92,8 @@ func (tx *txn) Insert(table *row.Format, k, data []byte) error {
 		return tx.Put(table, k, data)
 	}
 	tx.ahead.forget(table.ID, k)
-	wantGap := tx.options.Deferred && tx.inserts.note(table.ID, k)
+	// At the other levels the gap would count as read.
+	wantGap := tx.options.Deferred && tx.options.Isolation == backend.Snapshot && tx.inserts.note(table.ID, k)
 	outcome, err := tx.step(wire.Insert, wire.Step{Table: table.ID, Key: k, Row: data, WantGap: wantGap})
 	tx.inserts.gap = outcome.Gap
 	return err

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -65,11 +66,9 @@ func handleStep(mux wire.Mux[*session], m wire.Method[wire.Step, wire.Outcome], 
 func (s *session) catchUp(ctx context.Context, step wire.Step) (err error) {
 	if step.Begin != nil {
 		s.rollback()
-		s.readOnly, s.deferred = step.Begin.ReadOnly || step.Begin.AsOf != 0, step.Begin.Deferred
-		if s.tx, err = s.node.BeginTxn(ctx, *step.Begin); err != nil {
+		if err := s.begin(ctx, *step.Begin); err != nil {
 			return err
 		}
-		s.began.Store(new(time.Now()))
 	}
 	if s.tx == nil {
 		return cmp.Or(s.doom, errNoTxn)
@@ -96,6 +95,21 @@ func (s *session) catchUp(ctx context.Context, step wire.Step) (err error) {
 	}
 	if err = s.write(step.Writes); s.deferred {
 		s.doom = err
+	}
+	return err
+}
+
+func (s *session) begin(ctx context.Context, options backend.TxnOptions) error {
+	options, err := options.Checked()
+	if err == nil && options.Isolation == backend.Locking {
+		err = s.need(secure.Write, "locking a row")
+	}
+	if err != nil {
+		return err
+	}
+	s.readOnly, s.deferred = options.ReadOnly, options.Deferred
+	if s.tx, err = s.node.BeginTxn(ctx, options); err == nil {
+		s.began.Store(new(time.Now()))
 	}
 	return err
 }

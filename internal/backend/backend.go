@@ -5,6 +5,7 @@ package backend
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/archive"
 	"github.com/kivi-engine/kivi/internal/key"
@@ -56,6 +57,30 @@ type TxnOptions struct {
 	AsOf mvcc.Timestamp `cbor:"4,keyasint,omitempty"`
 	// Strict makes the commit wait until every node sees it.
 	Strict bool `cbor:"5,keyasint,omitempty"`
+	// Isolation is Snapshot for a transaction that only reads.
+	Isolation Isolation `cbor:"6,keyasint,omitempty"`
+}
+
+// Isolation is kivi.Isolation.
+type Isolation uint8
+
+// The isolation levels.
+const (
+	Snapshot Isolation = iota
+	Serializable
+	Locking
+)
+
+// Checked returns the options that a transaction goes by.
+func (o TxnOptions) Checked() (TxnOptions, error) {
+	if o.Isolation > Serializable {
+		return o, fmt.Errorf("there is no isolation level %d", o.Isolation)
+	}
+	// A snapshot is a prefix of the serial order, so reading one is serializable as it is.
+	if o.ReadOnly = o.ReadOnly || o.AsOf != 0; o.ReadOnly {
+		o.Isolation = Snapshot
+	}
+	return o, nil
 }
 
 // Ticket is what a client needs to ask what became of a commit.
@@ -123,6 +148,17 @@ type Scan struct {
 // ScanOf returns the scan of some ranges.
 func ScanOf(keys key.Ranges, reverse bool) Scan {
 	return Scan{Range: keys.Hull(), Only: keys, Reverse: reverse}
+}
+
+// Within returns the keys of the scan that lie in a part of its range.
+func (s Scan) Within(part key.Range) (keys key.Ranges) {
+	if len(s.Only) == 0 {
+		return keys.Append(part)
+	}
+	for _, r := range s.Only.Meeting(part) {
+		keys = keys.Append(r.Intersect(part))
+	}
+	return keys
 }
 
 // ColumnsOf describes the batches of a scan of a table.

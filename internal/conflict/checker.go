@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -99,7 +100,10 @@ func (c *Local) Commit(ctx context.Context, revision layout.Revision, claims []C
 			if i%expectedClaims == 0 {
 				c.manager.expect(claims[i:min(i+expectedClaims, len(claims))])
 			}
-			conflicts[i] = c.manager.Commit(claim)
+			// The commits of a lone node come in order.
+			if conflicts[i] = c.manager.Commit(claim); conflicts[i] == nil && len(claim.Reads) > 0 && c.layouts.Current().Clustered {
+				c.manager.Stamp(claim)
+			}
 		}
 	})
 }
@@ -112,9 +116,24 @@ func (c *Local) Retract(_ context.Context, commit mvcc.Timestamp) error {
 	return nil
 }
 
-// Forget drops the commits that no snapshot at or above oldest can conflict with.
-func (c *Local) Forget(oldest mvcc.Timestamp) {
+// Forget drops what no transaction can conflict with, given the oldest snapshot in use and the newest.
+func (c *Local) Forget(oldest, newest mvcc.Timestamp) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.manager.Forget(oldest)
+	c.manager.Decided(newest)
+}
+
+// HoldBack makes the watermarks lag behind the snapshots.
+func (c *Local) HoldBack(lag time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.manager.lag = mvcc.Timestamp(lag)
+}
+
+// Tally returns the counts since the node started.
+func (c *Local) Tally() Tally {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.manager.tally
 }

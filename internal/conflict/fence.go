@@ -2,8 +2,6 @@ package conflict
 
 import (
 	"bytes"
-	"encoding/binary"
-	"math"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/key"
@@ -85,33 +83,6 @@ func (c *Manager) Fence(f Fence) (fenced Fenced) {
 		}
 	}
 	return fenced
-}
-
-// checkErasure is check for every key of a range.
-func (c *Manager) checkErasure(claim Claim, w mvcc.Write, barred []Bounds) *Conflict {
-	for _, bounds := range barred {
-		if r, ok := bounds[w.Table]; ok && r.Overlaps(*w.Erases) {
-			return &Conflict{Table: w.Table, Key: r.Intersect(*w.Erases).From, ByRange: true}
-		}
-	}
-	prefix := slices.Clip(binary.BigEndian.AppendUint32(nil, uint32(w.Table)))
-	names := key.Range{From: append(prefix, w.Erases.From...), To: append(prefix, w.Erases.To...)}
-	if len(w.Erases.To) == 0 {
-		names.To = key.PrefixEnd(prefix)
-	}
-	for name, writer := range c.writers {
-		if writer != claim.Txn && names.Contains([]byte(name)) {
-			return &Conflict{Table: w.Table, Key: []byte(name[len(prefix):])}
-		}
-	}
-	for _, generation := range c.unseen(claim.Snapshot) {
-		for _, v := range generation.Collect(nil, names, false, mvcc.Latest, math.MaxInt) {
-			if c.standing(generation, v) > claim.Snapshot {
-				return &Conflict{Table: w.Table, Key: v.Key[len(prefix):]}
-			}
-		}
-	}
-	return nil
 }
 
 // blurOldest keeps only the bounds of the oldest generation, so that a long

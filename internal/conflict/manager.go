@@ -4,6 +4,7 @@
 package conflict
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -31,6 +32,8 @@ type Claim struct {
 	Keys mvcc.Writes `cbor:"3,keyasint"`
 	// Commit is its timestamp, once it has one.
 	Commit mvcc.Timestamp `cbor:"4,keyasint,omitempty"`
+	// Reads is what must not have been written between the snapshot and the commit.
+	Reads mvcc.Writes `cbor:"5,keyasint,omitempty"`
 }
 
 // Conflict is the key that a claim failed on. It has no table if the snapshot is below the floor.
@@ -38,8 +41,21 @@ type Conflict struct {
 	Table schema.TableID `cbor:"1,keyasint,omitempty"`
 	Key   []byte         `cbor:"2,keyasint,omitempty"`
 	// ByRange says that the other transaction is known only by a range that has the key.
-	ByRange bool `cbor:"3,keyasint,omitempty"`
+	ByRange bool  `cbor:"3,keyasint,omitempty"`
+	Cause   Cause `cbor:"4,keyasint,omitempty"`
 }
+
+// Cause is what another transaction has done to the key.
+type Cause uint8
+
+const (
+	// Written says that it wrote or claimed the key first.
+	Written Cause = iota
+	// Overwritten says that it wrote a key that this one has read.
+	Overwritten
+	// Late says that it has read the key and has passed with a later timestamp. A new timestamp mends that.
+	Late
+)
 
 // Manager knows each key's last commit and its active writer: the first updater wins.
 type Manager struct {
@@ -57,12 +73,24 @@ type Manager struct {
 	spans  []span
 	// void has the commits that were noted, and then retracted.
 	void map[mvcc.Timestamp]bool
-	name []byte
+	// blamed counts the refusals that each commit has caused.
+	blamed map[mvcc.Timestamp]int64
+	tally  Tally
+	// stamps is in the order of the commits.
+	stamps []stamp
+	// lag holds the watermarks back, to show what they are good for.
+	lag mvcc.Timestamp
+
+	name  []byte
+	found []mvcc.Version
 }
 
 // NewManager remembers commits in about so much memory.
 func NewManager(memoryBytes int64) *Manager {
-	return &Manager{limit: memoryBytes, writers: map[string]ID{}, held: map[ID][]string{}, fences: map[ID]Bounds{}, void: map[mvcc.Timestamp]bool{}}
+	return &Manager{
+		limit: memoryBytes, writers: map[string]ID{}, held: map[ID][]string{}, fences: map[ID]Bounds{},
+		void: map[mvcc.Timestamp]bool{}, blamed: map[mvcc.Timestamp]int64{},
+	}
 }
 
 func (c *Manager) check(claim Claim) *Conflict {
@@ -74,26 +102,11 @@ func (c *Manager) check(claim Claim) *Conflict {
 		return nil
 	}
 	for w := range claim.Keys.All() {
-		if w.Erases != nil {
-			if conflict := c.checkErasure(claim, w, barred); conflict != nil {
-				return conflict
-			}
-			continue
+		if conflict := cmp.Or(among(barred, w), c.claimed(claim.Txn, w)); conflict != nil {
+			return conflict
 		}
-		for _, bounds := range barred {
-			if r, ok := bounds[w.Table]; ok && r.Contains(w.Key) {
-				return &Conflict{Table: w.Table, Key: w.Key, ByRange: true}
-			}
-		}
-		name := c.nameOf(w.Table, w.Key)
-		writer, claimed := c.writers[string(name)]
-		lost := claimed && writer != claim.Txn
-		for _, generation := range unseen {
-			last, _ := generation.Get(name, mvcc.Latest)
-			lost = lost || c.standing(generation, last) > claim.Snapshot
-		}
-		if lost {
-			return &Conflict{Table: w.Table, Key: w.Key}
+		if k, commit := c.written(unseen, w, claim.Snapshot, mvcc.Latest); commit != 0 {
+			return c.blame(commit, w.Table, k)
 		}
 	}
 	return nil
@@ -102,6 +115,7 @@ func (c *Manager) check(claim Claim) *Conflict {
 // Claim makes a transaction the active writer of all the keys, or of none.
 func (c *Manager) Claim(claim Claim) *Conflict {
 	if conflict := c.check(claim); conflict != nil {
+		c.tally.Refused++
 		return conflict
 	}
 	for w := range claim.Keys.All() {
@@ -121,7 +135,15 @@ func (c *Manager) Commit(claim Claim) *Conflict {
 	// Commits arrive out of order. One that has read nothing must not slip in under a later one that has.
 	commit := claim.Commit
 	claim.Snapshot = min(claim.Snapshot, commit-1)
-	if conflict := c.check(claim); conflict != nil {
+	conflict := c.check(claim)
+	if conflict == nil {
+		conflict = c.validate(claim)
+	}
+	if conflict != nil {
+		c.tally.Refused++
+		return conflict
+	}
+	if conflict := c.late(claim); conflict != nil {
 		return conflict
 	}
 	// If this check has had to look its keys up, so will the next, and the list of fresh keys would be a detour.
@@ -155,11 +177,15 @@ func (c *Manager) Retract(commit mvcc.Timestamp) {
 	if commit > c.floor {
 		c.void[commit] = true
 	}
+	c.tally.Spurious += c.blamed[commit]
+	delete(c.blamed, commit)
+	c.stamps = slices.Delete(c.stamps, c.stampsAbove(commit-1), c.stampsAbove(commit))
 	c.spans = slices.DeleteFunc(c.spans, func(s span) bool { return s.commit == commit && !s.blurred })
 }
 
 func (c *Manager) forgetVoid(through mvcc.Timestamp) {
 	maps.DeleteFunc(c.void, func(commit mvcc.Timestamp, _ bool) bool { return commit <= through })
+	maps.DeleteFunc(c.blamed, func(commit mvcc.Timestamp, _ int64) bool { return commit <= through })
 }
 
 // Release ends a transaction's claims.
@@ -183,6 +209,7 @@ func (c *Manager) ReleaseAll(ended func(ID) bool) {
 
 // Forget drops the generations that no snapshot at or above oldest can conflict with.
 func (c *Manager) Forget(oldest mvcc.Timestamp) {
+	oldest -= min(c.lag, oldest)
 	c.forgetVoid(oldest)
 	for len(c.commits) > 0 && c.commits[0].Newest() <= oldest {
 		c.floor, c.commits[0] = max(c.floor, c.commits[0].Newest()), nil

@@ -80,3 +80,9 @@ func PrefixEnd(prefix []byte) []byte {
 	}
 	return nil
 }
+
+// Single reports whether r is the range of one key alone.
+func (r Range) Single() bool {
+	n := len(r.From)
+	return n > 0 && len(r.To) == n+1 && r.To[n] == 0 && bytes.HasPrefix(r.To, r.From)
+}

@@ -2,6 +2,7 @@ package key
 
 import (
 	"bytes"
+	"slices"
 	"sort"
 )
 
@@ -22,6 +23,21 @@ func (rs Ranges) Append(r Range) Ranges {
 	default:
 		return append(rs, r)
 	}
+}
+
+// Union returns the keys of any of some ranges. It takes over the list.
+func Union(list []Range) Ranges {
+	slices.SortFunc(list, func(a, b Range) int { return bytes.Compare(a.From, b.From) })
+	union := Ranges(list[:0])
+	for _, r := range list {
+		switch last := len(union) - 1; {
+		case last < 0 || !union[last].EndsAfter(r.From):
+			union = union.Append(r)
+		case !r.Empty() && !union[last].Covers(r):
+			union[last].To = r.To
+		}
+	}
+	return union
 }
 
 // Hull returns the least range that covers them all.

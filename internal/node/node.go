@@ -108,6 +108,7 @@ func Start(config Config) *Node {
 		Scratch:    config.Store.Scratch(),
 		Logger:     config.Logger,
 	})
+	n.manager.Conflicts.HoldBack(config.WatermarkLag)
 	if config.ReadOnly {
 		n.manager.ReadOnly = errReadOnly
 	}

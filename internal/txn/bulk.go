@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
@@ -56,7 +57,8 @@ func (b *bulk) close() {
 
 // addToBulk reports whether a batch could go on from the rows so far, or start a bulk.
 func (tx *Txn) addToBulk(table *layout.Definition, batch *vector.Batch) (taken bool, err error) {
-	if tx.writes != nil || len(table.Indexes) > 0 || tx.bulk != nil && tx.bulk.table != table {
+	// A bulk may change its snapshot, which only a transaction without a read set can.
+	if tx.options.Isolation != backend.Snapshot || tx.writes != nil || len(table.Indexes) > 0 || tx.bulk != nil && tx.bulk.table != table {
 		return false, nil
 	}
 	keys, rising := risingKeys(table.Format, batch)

@@ -3,14 +3,12 @@ package txn
 import (
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"sync"
 
 	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 )
@@ -41,7 +39,10 @@ func (m *Manager) check(e *epoch, commits []*commit, revision layout.Revision) {
 			if s.err != nil || len(s.conflicts) != len(s.commits) {
 				c.err = errClaimsLost
 			} else if s.conflicts[i] != nil {
-				c.err = m.explain(s.conflicts[i])
+				// A new timestamp is of use only if no other manager objects.
+				if c.err == nil || s.conflicts[i].Cause != conflict.Late {
+					c.err = m.explain(s.conflicts[i])
+				}
 			} else if len(shares) > 1 {
 				c.passed = append(c.passed, id)
 			}
@@ -88,7 +89,8 @@ func shareOut(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, self
 		claimAt(id)
 	}
 	if checkers := l.Checkers(); len(checkers) == 1 && checkers[0] == self {
-		claimAt(self).Keys = c.Keys
+		claim := claimAt(self)
+		claim.Keys, claim.Reads = c.Keys, c.Reads
 		return
 	}
 	for w := range c.Keys.All() {
@@ -96,6 +98,12 @@ func shareOut(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, self
 		for _, id := range checkersOf(l, w) {
 			claim := claimAt(id)
 			claim.Keys = claim.Keys.Append(w)
+		}
+	}
+	for w := range c.Reads.All() {
+		for _, id := range checkersOf(l, w) {
+			claim := claimAt(id)
+			claim.Reads = claim.Reads.Append(w)
 		}
 	}
 }
@@ -118,9 +126,11 @@ func (m *Manager) outdated(l *layout.Layout, c *commit) error {
 		return nil
 	}
 	tables := slices.Collect(maps.Keys(c.holds.fenced))
-	for w := range c.Keys.All() {
-		if len(tables) == 0 || tables[len(tables)-1] != w.Table {
-			tables = append(tables, w.Table)
+	for _, set := range []mvcc.Writes{c.Keys, c.Reads} {
+		for w := range set.All() {
+			if len(tables) == 0 || tables[len(tables)-1] != w.Table {
+				tables = append(tables, w.Table)
+			}
 		}
 	}
 	for _, id := range tables {
@@ -131,21 +141,4 @@ func (m *Manager) outdated(l *layout.Layout, c *commit) error {
 		}
 	}
 	return nil
-}
-
-var errDropped = fmt.Errorf("%w: a table was dropped during the transaction", fault.ErrConflict)
-
-func (m *Manager) explain(c *conflict.Conflict) error {
-	t := m.Layouts.Current().Table(c.Table)
-	if t == nil && c.Table != 0 {
-		return errDropped
-	}
-	if t == nil {
-		return fmt.Errorf("%w: the snapshot is too old to be checked against later commits", fault.ErrConflict)
-	}
-	cause := "another transaction wrote it first"
-	if c.ByRange {
-		cause = "it lies among the keys of a large write, or of a deleted range, that came first"
-	}
-	return fmt.Errorf("table %q, key %s: %w: %s", t.Name, key.Format(t.Table, c.Key), fault.ErrConflict, cause)
 }

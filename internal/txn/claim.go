@@ -22,7 +22,7 @@ type holds struct {
 
 // claim makes the transaction the active writer of a key.
 func (tx *Txn) claim(table schema.TableID, k []byte) error {
-	l, w := tx.m.Layouts.Current(), mvcc.Write{Table: table, Version: mvcc.Version{Key: k}}
+	l, w := tx.m.Layouts.Current(), conflict.Key(table, k)
 	return tx.ask(checkersOf(l, w), func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
 		return checker.Claim(ctx, l.Revision, conflict.Claim{Txn: tx.id, Snapshot: tx.lease.Snapshot, Keys: mvcc.Writes(nil).Append(w)})
 	})

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"strings"
 
+	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -77,6 +78,12 @@ func (tx *Txn) checkWritable(c *commit, tables iter.Seq[schema.TableID]) error {
 			return err
 		}
 	}
+	// Nobody would write to an index that has been dropped, and so conflict with a read of it.
+	for i := 0; i < len(tx.used) && len(tx.reads.set) > 0; i++ {
+		if err := checkCurrent(l, tx.used[i]); err != nil {
+			return err
+		}
+	}
 	c.revision = l.Revision
 	return tx.m.Writable()
 }
@@ -101,14 +108,28 @@ func (tx *Txn) checkOnline(writes mvcc.Writes) error {
 	})
 }
 
+// mostResubmissions bounds the new timestamps of a commit that keeps coming late.
+const mostResubmissions = 8
+
 func (tx *Txn) submit(c *commit) (mvcc.Timestamp, error) {
-	c.Txn, c.Snapshot, c.holds, c.ticket = tx.id, tx.checkedFrom(), tx.holds, tx.ticket
-	timestamp, err := tx.m.submit(tx.ctx, c)
-	if err == nil {
-		// The check has released them.
-		tx.holds = holds{}
+	for tries := 0; ; tries++ {
+		c.Txn, c.Snapshot, c.Reads, c.holds, c.ticket = tx.id, tx.checkedFrom(), tx.reads.set, tx.holds, tx.ticket
+		timestamp, err := tx.m.submit(tx.ctx, c)
+		if err == nil {
+			// The check has released them.
+			tx.holds = holds{}
+		}
+		if _, late := errors.AsType[lateError](err); !late || c.holds.fenced != nil || tries == mostResubmissions {
+			return timestamp, err
+		}
+		// The keys that it writes are checked again anyway.
+		for w := range tx.claimed.All() {
+			if err := tx.claim(w.Table, w.Key); err != nil {
+				return 0, err
+			}
+		}
+		c = &commit{Claim: conflict.Claim{Keys: c.Keys}, revision: c.revision}
 	}
-	return timestamp, err
 }
 
 // Rollback implements backend.Txn.

@@ -106,6 +106,9 @@ func (l *lookups) Next() (*vector.Batch, error) {
 
 // fetch returns the row of each key, in key order.
 func (l *lookups) fetch(keys key.Ranges) (*vector.Batch, error) {
+	if err := l.rows.tx.willRead(l.rows.table.ID, keys); err != nil {
+		return nil, err
+	}
 	l.rows.rest.Scan, l.rows.more = backend.ScanOf(keys, false), true
 	sorted := vector.NewBatch(l.rows.table.Columns)
 	for {

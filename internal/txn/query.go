@@ -61,6 +61,9 @@ func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.St
 	if c.lookup != nil {
 		p, keys = p.With(c.lookup), c.keys(keys)
 	}
+	if err := tx.willRead(table.ID, keys); err != nil {
+		return nil, nil, err
+	}
 	partials, err := tx.pieces(table, backend.ScanOf(keys, p.Query().Reverse), p.PartialColumns(), &Query{p, sql, args})
 	if err != nil {
 		return nil, nil, err

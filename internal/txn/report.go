@@ -132,7 +132,7 @@ func (m *Manager) tell(ctx context.Context, e *epoch) (hub.Status, error) {
 
 // forget drops the conflicts and the log files that no node needs. A log that fails says so at the next commit.
 func (m *Manager) forget() {
-	m.Conflicts.Forget(mvcc.Timestamp(m.oldest.Load()))
+	m.Conflicts.Forget(mvcc.Timestamp(m.oldest.Load()), m.Snapshot())
 	_ = m.Log.Files.Cut(mvcc.Timestamp(m.durable.Load()))
 }
 

@@ -104,6 +104,15 @@ func (tx *Txn) eachRow(table *layout.Definition, keys key.Range, visit func(b *v
 }
 
 func (tx *Txn) scan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
+	stream, err := tx.openScan(table, scan)
+	if err == nil && tx.options.Isolation == backend.Serializable {
+		stream = &notedScan{stream, coverage{table: table, rest: scan}, tx}
+	}
+	return stream, err
+}
+
+// openScan takes no notice of the isolation level.
+func (tx *Txn) openScan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
 	var all pieces
 	if err := all.start(tx, table, Scan{Scan: scan, Columns: scan.ColumnsOf(table.Format)}); err != nil {
 		return nil, err

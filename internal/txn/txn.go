@@ -29,6 +29,9 @@ type Txn struct {
 	used      []*layout.Definition
 	usedSpace [2]*layout.Definition
 	writes    *writeSet
+	// reads stays empty under Snapshot. claimed is the keys that it has claimed with a read.
+	reads   readSet
+	claimed mvcc.Writes
 	// bulk is a load that is all that the transaction has written so far, and draft a table that it has made.
 	bulk *bulk
 	// absent is set only during a load.
@@ -187,7 +190,7 @@ func (tx *Txn) Get(table *row.Format, k []byte, lock bool) (row.Ref, error) {
 	d, err := tx.open(table)
 	if err == nil && lock {
 		if err = tx.takeSnapshot(); err == nil {
-			err = tx.claim(d.ID, k)
+			tx.claimed, err = tx.claimed.AppendWrite(d.ID, k, nil), tx.claim(d.ID, k)
 		}
 	}
 	if err != nil {
@@ -208,6 +211,9 @@ func (tx *Txn) lookUp(table *layout.Definition, k []byte) (found row.Ref, err er
 	}
 	if data, written, err := tx.writes.get(table.ID, k); written || err != nil {
 		return row.Ref{Data: table.FromStored(data)}, err
+	}
+	if tx.options.Isolation == backend.Serializable {
+		tx.reads.add(conflict.Key(table.ID, k))
 	}
 	if tx.absent != nil && tx.absent[table.ID][string(k)] {
 		return found, nil

@@ -51,6 +51,15 @@ func (b *Batch) NextLive(from int) int {
 	return b.Live.Next(from)
 }
 
+// LastLive returns the last live row, or -1.
+func (b *Batch) LastLive() int {
+	last := b.Len - 1
+	for last >= 0 && b.Live != nil && !b.Live.Has(last) {
+		last--
+	}
+	return last
+}
+
 // Head returns a batch of the first n live rows of b, which shares b's columns.
 func (b *Batch) Head(n int) *Batch {
 	if b.Rows() <= n {

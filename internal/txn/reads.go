@@ -1,0 +1,77 @@
+package txn
+
+import (
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/conflict"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// foldedBytes is what a read set is folded to once it has twice as much.
+const foldedBytes = 128 << 10
+
+// readSet is the keys and the ranges that a transaction has read, whether they had rows or not.
+type readSet struct {
+	set mvcc.Writes
+	// folded is its size after the last fold.
+	folded int
+}
+
+func (r *readSet) add(w mvcc.Write) {
+	if r.set = r.set.Append(w); len(r.set) > 2*max(foldedBytes, r.folded) {
+		r.set = conflict.Fold(r.set, foldedBytes)
+		r.folded = len(r.set)
+	}
+}
+
+// willRead comes before a read of some ranges of a table.
+func (tx *Txn) willRead(table schema.TableID, ranges key.Ranges) error {
+	if tx.options.Isolation == backend.Serializable {
+		for _, keys := range ranges {
+			tx.reads.add(conflict.Range(table, keys))
+		}
+	}
+	return nil
+}
+
+// coverage follows a scan, to tell which keys its rows so far depend on.
+type coverage struct {
+	table *layout.Definition
+	// rest is the scan beyond those keys.
+	rest backend.Scan
+	done bool
+}
+
+// pass takes the next batch, or nil at the end, and returns the further keys that the scan has covered.
+func (c *coverage) pass(b *vector.Batch) key.Ranges {
+	if c.done || b != nil && b.Rows() == 0 {
+		return nil
+	}
+	covered := c.rest.Range
+	if c.done = b == nil || c.rest.Stored; !c.done {
+		covered = covered.Through(key.Only(c.table.AppendKeyAt(nil, b.Columns, b.LastLive())), c.rest.Reverse)
+		var more bool
+		c.rest.Range, more = c.rest.Range.Beyond(covered, c.rest.Reverse)
+		c.done = !more || c.rest.Limit > 0 && c.rest.Limit <= b.Rows()
+		c.rest.Limit = max(c.rest.Limit-b.Rows(), 0)
+	}
+	return c.rest.Within(covered)
+}
+
+// notedScan adds to the read set as far as its rows are taken, so that a limit or an early close narrows that.
+type notedScan struct {
+	vector.Stream
+	coverage
+	tx *Txn
+}
+
+func (s *notedScan) Next() (*vector.Batch, error) {
+	b, err := s.Stream.Next()
+	if err == nil {
+		err = s.tx.willRead(s.table.ID, s.pass(b))
+	}
+	return b, err
+}
