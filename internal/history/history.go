@@ -1,158 +1,101 @@
-// Package history checks what concurrent transactions saw for snapshot isolation.
+// Package history checks what concurrent transactions saw against their isolation levels.
 //
 // Every write stores a value of its own, so a read names its writer. Every
 // writer reads the key first, so the versions of a key form a chain. That gives
-// the dependencies between transactions without a clock. By the theorem in
-// "Analysing Snapshot Isolation" by Cerone and Gotsman, the history is right just
-// when each cycle of them has two anti-dependencies in a row.
+// the dependencies between transactions without a clock: write-write, write-read
+// and read-write. A miss, or a row that a search passed over, names no writer, and
+// gets the predicate dependencies that hold whichever version it saw.
+//
+// A Serializable or Locking transaction is one point of the graph, and a Snapshot
+// one is two: where it reads, and where it writes. No cycle is allowed. With one point
+// each, that is serializability. With two it is snapshot isolation, under which each cycle of
+// transactions has two read-write edges in a row: see "Analysing Snapshot Isolation" by Cerone and Gotsman.
 package history
-
-import (
-	"errors"
-	"fmt"
-	"strings"
-)
 
 type (
 	// Key names a row.
 	Key int64
-	// Value names one write.
+	// Value names one write. A negative one names a delete.
 	Value int64
 )
 
 // Absent is what a read gives of a key that was never written.
 const Absent Value = 0
 
+// Exists reports whether the write left a row.
+func (v Value) Exists() bool { return v > 0 }
+
 // Op is a read and what it gave, or a write.
 type Op struct {
 	Write bool
 	Key   Key
 	Value Value
+	// Clue, in place of Value, is all that a read has learnt of the key.
+	Clue *Clue
+}
+
+// Clue is a fact about a version, such as that it is no row, or none that a scan would give.
+type Clue struct {
+	// Source names the read, as in "a scan of keys 3 to 7".
+	Source string
+	Fits   func(Key, Value) bool
 }
 
 // Outcome is how a transaction ended.
 type Outcome int
 
-// An Unknown transaction counts as committed if anyone has seen its writes.
+// An Unknown transaction counts as committed if anyone has read one of its values. Otherwise either outcome may explain a Clue.
 const (
 	Aborted Outcome = iota
 	Committed
 	Unknown
 )
 
-// Txn is a transaction. It reads each key before it writes it.
+// Level is what a transaction was promised.
+type Level int
+
+const (
+	// Snapshot reads at one point, and writes at a later one.
+	Snapshot Level = iota
+	// Serializable reads and writes at one point.
+	Serializable
+	// Locking does so too if it commits. Otherwise it only reads what was committed.
+	Locking
+)
+
+func (l Level) String() string { return [...]string{"Snapshot", "Serializable", "Locking"}[l] }
+
+// Txn is a transaction. It reads the value of each key before it writes it.
 type Txn struct {
 	// Session is who ran it. A session sees its own earlier commits.
 	Session int
+	Level   Level
 	Ops     []Op
 	Outcome Outcome
 }
 
-// version is a key with one of its values.
-type version struct {
-	key   Key
-	value Value
-}
-
-// checker knows transactions by their positions in the history.
-type checker struct {
-	txns []Txn
-	// reads has what each transaction read of others, and writes the last that it wrote to each key.
-	reads  [][]version
-	writes []map[Key]Value
-	// writer has the maker of each version, and successor the committed transaction that replaced it.
-	writer, successor map[version]int
-	committed         []bool
-}
-
 // Check returns an anomaly of the history, or nil. Each session's transactions must be in the order that they ran.
 func Check(txns []Txn) error {
-	c := &checker{
-		txns: txns, reads: make([][]version, len(txns)), writes: make([]map[Key]Value, len(txns)),
-		writer: map[version]int{}, successor: map[version]int{}, committed: make([]bool, len(txns)),
-	}
-	for _, pass := range []func(int) error{c.summarize, c.checkReads, c.chain} {
+	c := &checker{txns: txns, summaries: make([]summary, len(txns)), writer: map[version]int{}, successor: map[version]int{}}
+	for _, pass := range []func(int) error{c.summarize, c.checkReads, c.checkRepeats, c.chain} {
 		for t := range txns {
 			if err := pass(t); err != nil {
 				return err
 			}
 		}
 	}
-	return c.checkCycles()
-}
-
-// summarize checks a transaction against itself.
-func (c *checker) summarize(t int) error {
-	seen := map[Key]Value{}
-	c.writes[t], c.committed[t] = map[Key]Value{}, c.txns[t].Outcome == Committed
-	for _, op := range c.txns[t].Ops {
-		v := version{op.Key, op.Value}
-		last, known := seen[op.Key]
-		_, taken := c.writer[v]
-		switch {
-		case op.Write && (!known || taken || op.Value == Absent):
-			return c.anomaly("not a history that can be checked", op.Key, "is written unread, or with a value that is not new", t)
-		case op.Write:
-			c.writes[t][op.Key], c.writer[v] = op.Value, t
-		case !known:
-			c.reads[t] = append(c.reads[t], v)
-		case op.Value != last:
-			return c.anomaly("unrepeatable read", op.Key, "changed within a transaction", t)
-		}
-		seen[op.Key] = op.Value
+	g := c.graph()
+	guesses, err := c.guesses(g)
+	if err != nil {
+		return err
 	}
-	return nil
-}
-
-// checkReads wants each value to be the final one of a commit.
-func (c *checker) checkReads(t int) error {
-	for _, v := range c.reads[t] {
-		switch w, written := c.writer[v]; {
-		case v.value == Absent:
-		case !written || w == t:
-			return c.anomaly("garbage read", v.key, "has a value that nobody had written", t)
-		case c.txns[w].Outcome == Aborted:
-			return c.anomaly("aborted read", v.key, "has the value of a transaction that did not commit", t, w)
-		case c.writes[w][v.key] != v.value:
-			return c.anomaly("intermediate read", v.key, "has a value that its writer went on to replace", t, w)
-		default:
-			c.committed[w] = true
+	for {
+		order := g.sorted()
+		if len(order) < len(g) {
+			return c.explain(g.shortCycle(order))
+		}
+		if len(guesses) == 0 || !c.narrow(g, order, guesses) {
+			return nil
 		}
 	}
-	return nil
-}
-
-// chain lets only one commit replace a version.
-func (c *checker) chain(t int) error {
-	for _, v := range c.reads[t] {
-		if _, replaced := c.writes[t][v.key]; !replaced || !c.committed[t] {
-			continue
-		}
-		if other, taken := c.successor[v]; taken {
-			return c.anomaly("lost update", v.key, "had one version replaced by two commits", other, t)
-		}
-		c.successor[v] = t
-	}
-	return nil
-}
-
-func (c *checker) anomaly(name string, key Key, what string, txns ...int) error {
-	text := fmt.Sprintf("%s: key %d %s", name, key, what)
-	for _, t := range txns {
-		text += "; " + c.describe(t, key)
-	}
-	return errors.New(text)
-}
-
-// describe returns what a transaction did with a key.
-func (c *checker) describe(t int, key Key) string {
-	var did []string
-	for _, op := range c.txns[t].Ops {
-		if op.Key == key && op.Write {
-			did = append(did, fmt.Sprint("wrote ", op.Value))
-		} else if op.Key == key {
-			did = append(did, fmt.Sprint("read ", op.Value))
-		}
-	}
-	return fmt.Sprintf("T%d %s", t, strings.Join(did, ", "))
 }
