@@ -47,8 +47,8 @@ var bugs = []bug{
 	},
 	{
 		name: "missed write conflict", file: "internal/conflict/manager.go",
-		right: "lost = lost || c.standing(generation, last) > claim.Snapshot",
-		wrong: "_ = last",
+		right: "claim.Snapshot, mvcc.Latest); commit != 0",
+		wrong: "claim.Snapshot, mvcc.Latest); commit != 0 && w.Erases != nil",
 	},
 	{
 		name: "missed conflict of a large transaction", file: "internal/conflict/fence.go",
@@ -81,9 +81,9 @@ var bugs = []bug{
 		wrong: "false && !r.Empty()",
 	},
 	{
-		name: "missed conflict of a range delete", file: "internal/conflict/fence.go",
-		right: "writer != claim.Txn && names.Contains([]byte(name))",
-		wrong: "writer == claim.Txn && name == \"\"",
+		name: "missed conflict of a range delete", file: "internal/conflict/written.go",
+		right: "writer != txn && names.Contains([]byte(name))",
+		wrong: "writer != txn && names.Empty()",
 	},
 	{
 		name: "index build not retried, concurrently", file: "internal/txn/fill.go", concurrent: true,
@@ -92,8 +92,8 @@ var bugs = []bug{
 	},
 	{
 		name: "lost update, concurrently", file: "internal/conflict/manager.go", concurrent: true,
-		right: "lost = lost || c.standing(generation, last) > claim.Snapshot",
-		wrong: "_ = last",
+		right: "claim.Snapshot, mvcc.Latest); commit != 0",
+		wrong: "claim.Snapshot, mvcc.Latest); commit != 0 && w.Erases != nil",
 	},
 	{
 		name: "read past the snapshot, concurrently", file: "internal/stack/stack.go", concurrent: true,
