@@ -6,6 +6,7 @@
 package drive
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -123,10 +124,16 @@ func (r *Recorder) Hold(ctx context.Context, phase string, load Load, d time.Dur
 	return p, nil
 }
 
-// Peak returns the transactions a second that some clients reach in a closed loop.
-func Peak(ctx context.Context, clients int, run Transaction, d time.Duration) (float64, error) {
-	p, err := new(Recorder).Hold(ctx, "peak", Load{Clients: clients, Run: run}, d)
-	return p.PerSecond, err
+// Rehearse holds a load that is no part of the timeline, to warm up or to find the peak, and returns its figures.
+// The recorder keeps only its failures.
+func (r *Recorder) Rehearse(ctx context.Context, load Load, d time.Duration) (Phase, error) {
+	var apart Recorder
+	p, err := apart.Hold(ctx, "rehearsal", load, d)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.failedInRehearsal += apart.Result().Failed()
+	r.firstFailure = cmp.Or(r.firstFailure, apart.firstFailure)
+	return p, err
 }
 
 // Sleep waits, unless ctx ends.

@@ -127,8 +127,29 @@ func TestABacklogKeepsTheRateAtWhichItWasDue(t *testing.T) {
 }
 
 func TestALoadThatNeverSucceedsSaysWhy(t *testing.T) {
-	_, err := Peak(t.Context(), 2, func(context.Context, *Client) (Outcome, error) { panic("broken") }, time.Millisecond)
+	load := Load{Clients: 2, Run: func(context.Context, *Client) (Outcome, error) { panic("broken") }}
+	_, err := new(Recorder).Rehearse(t.Context(), load, time.Millisecond)
 	check.Is(t, err, nil, "no transaction succeeded", "broken")
+}
+
+func TestARehearsalLeavesOnlyItsFailures(t *testing.T) {
+	var r Recorder
+	var failures atomic.Int64
+	load := Load{Clients: 2, Run: func(_ context.Context, c *Client) (Outcome, error) {
+		if c.Number == 0 {
+			return Outcome{}, nil
+		}
+		failures.Add(1)
+		return Outcome{}, errors.New("early")
+	}}
+	for range 2 {
+		_, err := r.Rehearse(t.Context(), load, time.Millisecond)
+		check.OK(t, err)
+	}
+	result := r.Result()
+	check.Equal(t, []int64{result.Failed(), result.FailedInRehearsal}, []int64{failures.Load(), failures.Load()})
+	check.Equal(t, result.FirstFailure, "early")
+	check.Equal(t, len(result.Phases), 0)
 }
 
 func TestZipf(t *testing.T) {

@@ -30,8 +30,8 @@ type Recorder struct {
 	doublings int
 	events    []Event
 
-	unserved     int64
-	firstFailure error
+	unserved, failedInRehearsal int64
+	firstFailure                error
 }
 
 type phase struct {

@@ -50,15 +50,18 @@ type Result struct {
 	Timeline []Step  `json:"timeline"`
 	Events   []Event `json:"events,omitempty"`
 	// Unserved counts the transactions that were due and had not begun when the load ended.
-	Unserved     int64  `json:"unserved"`
-	FirstFailure string `json:"first_failure,omitempty"`
+	Unserved int64 `json:"unserved"`
+	// FailedInRehearsal counts the transactions that failed in a warm-up or in the search for the peak, which are in no phase.
+	FailedInRehearsal int64  `json:"failed_in_rehearsal"`
+	FirstFailure      string `json:"first_failure,omitempty"`
 }
 
 // Phase returns the figures of one phase, which are zero if there was none.
 func (r Result) Phase(name string) Phase { return named(r.Phases, name) }
 
-// Failed counts the transactions that failed, in all phases.
-func (r Result) Failed() (count int64) {
+// Failed counts the transactions that failed, in all phases and rehearsals.
+func (r Result) Failed() int64 {
+	count := r.FailedInRehearsal
 	for _, p := range r.Phases {
 		count += p.Failed
 	}
@@ -77,7 +80,7 @@ func (r *Recorder) Result() Result {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	now := r.now()
-	result := Result{Phases: r.sumPhases(now), Timeline: r.timeline(now), Events: slices.Clone(r.events), Unserved: r.unserved}
+	result := Result{Phases: r.sumPhases(now), Timeline: r.timeline(now), Events: slices.Clone(r.events), Unserved: r.unserved, FailedInRehearsal: r.failedInRehearsal}
 	slices.SortStableFunc(result.Events, func(a, b Event) int { return cmp.Compare(a.From, b.From) })
 	if r.firstFailure != nil {
 		result.FirstFailure = r.firstFailure.Error()

@@ -87,7 +87,7 @@ func (b *benchmark) transaction(ctx context.Context, c *drive.Client) (drive.Out
 
 func (b *benchmark) measure(ctx context.Context) (err error) {
 	var figures report.Figures
-	if b.top, err = b.Offer(ctx, b.transaction, min(b.Duration/parts, 2*time.Second), highShare, &figures); err != nil {
+	if b.top, err = b.Offer(ctx, &b.recorder, b.transaction, min(b.Duration/parts, 2*time.Second), highShare, &figures); err != nil {
 		return err
 	}
 	b.rate = drive.PerSecond(lowShare * b.top)

@@ -26,7 +26,7 @@ func sample() *Report {
 	}
 	run.Phases = []drive.Phase{{Name: "during", Figures: drive.Figures{Seconds: 4, Transactions: 400, Failed: 2}}}
 	run.Events = []drive.Event{{Name: "move", Detail: hostile, From: 2, To: 2.99}}
-	run.FirstFailure, run.Unserved = hostile, 50
+	run.FirstFailure, run.FailedInRehearsal, run.Unserved = hostile, 1, 50
 	return &Report{
 		Benchmark: "move", Settings: Settings{Database: hostile, Rows: []int64{5000}, Isolation: "locking", Clients: 3}, Hardware: ThisMachine(),
 		Notes: []string{hostile}, Runs: []Run{run}, Checks: []Check{Between("rows", 4, 5, 3)},
@@ -47,7 +47,7 @@ func TestText(t *testing.T) {
 	check.OK(t, sample().WriteText(&out))
 	quarter := func(s string) string { return strings.Repeat(s, 16) }
 	contains(t, out.String(), "      100 ┤"+quarter("██")+quarter(" ")+quarter("█")+"\n", "└"+quarter("──")+quarter("▲")+quarter("─"),
-		"1.50× ┤", "50.0%  is kept", "2 transactions failed", "50 due transactions", "4 to 5      3  DIFFERS", "5,000", "Isolation   locking")
+		"1.50× ┤", "50.0%  is kept", "3 transactions failed, 1 of them in a warm-up", "50 due transactions", "4 to 5      3  DIFFERS", "5,000", "Isolation   locking")
 	if strings.Contains(out.String(), "\x1b") {
 		t.Error("a control character has reached the terminal")
 	}

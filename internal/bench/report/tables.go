@@ -55,7 +55,11 @@ func (r Run) eventTable() table {
 
 func (r Run) warnings() (lines []string) {
 	if failed := r.Failed(); failed > 0 {
-		lines = append(lines, fmt.Sprintf("%s failed. The first: %s", render.Count(failed, "transaction"), r.FirstFailure))
+		line := render.Count(failed, "transaction") + " failed"
+		if r.FailedInRehearsal > 0 {
+			line += fmt.Sprintf(", %s of them in a warm-up or in the search for the peak", humanize.Comma(r.FailedInRehearsal))
+		}
+		lines = append(lines, line+". The first: "+r.FirstFailure)
 	}
 	var served int64
 	for _, p := range r.Phases {

@@ -90,26 +90,26 @@ func (s *subject) measureMoves(ctx context.Context) error {
 	if err := s.measureIdle(ctx, &figures); err != nil {
 		return err
 	}
-	rate, err := s.Offer(ctx, s.transaction, s.Duration/2, 0.5, &figures)
+	t := s.newTrial("Move of " + render.Count(s.table.Rows, "row"))
+	rate, err := s.Offer(ctx, &t.Recorder, s.transaction, s.Duration/2, 0.5, &figures)
 	if err != nil {
 		return err
 	}
-	name := "Move of " + render.Count(s.table.Rows, "row")
 	s.Stage("moving under load")
-	if err := s.measureLoaded(ctx, name, rate, s.Duration, figures, func(move func() error) error { return move() }); err != nil {
+	if err := s.measureLoaded(ctx, t, rate, s.Duration, figures, func(move func() error) error { return move() }); err != nil {
 		return err
 	}
 	s.Stage("moving with writes stopped")
-	return s.measureLoaded(ctx, name+", with writes stopped for the copy", rate, s.Duration/2, nil, func(move func() error) error {
+	return s.measureLoaded(ctx, s.newTrial(t.name+", with writes stopped for the copy"), rate, s.Duration/2, nil, func(move func() error) error {
 		s.writes.Lock()
 		defer s.writes.Unlock()
 		return move()
 	})
 }
 
-func (s *subject) measureLoaded(ctx context.Context, name string, rate float64, d time.Duration, figures report.Figures, how func(move func() error) error) error {
+func (s *subject) measureLoaded(ctx context.Context, t *trial, rate float64, d time.Duration, figures report.Figures, how func(move func() error) error) error {
 	var totals kivi.MoveTotals
-	t, err := s.run(ctx, rate, d, func(t *trial) error {
+	err := s.run(ctx, t, rate, d, func() error {
 		err := s.move(ctx, &totals, func(rows int64, move func() error) error {
 			return t.measure("move", rows, func() error { return how(move) })
 		})
@@ -121,7 +121,7 @@ func (s *subject) measureLoaded(ctx context.Context, name string, rate float64, 
 	if err != nil {
 		return err
 	}
-	run, moves := t.sum(name, "move", rate, figures), float64(len(t.took))
+	run, moves := t.sum("move", rate, figures), float64(len(t.took))
 	run.Figures.Add("bytes_copied", "copied by a move", float64(totals.Bytes)/moves, report.Bytes)
 	run.Figures.Add("changes_buffered", "changes buffered by a move", float64(totals.Buffered)/moves, report.Count)
 	run.Figures.Add("duplicates_dropped", "duplicates dropped by a move", float64(totals.Repeats)/moves, report.Count)

@@ -100,10 +100,13 @@ func (s *subject) rowsOf(p kivi.Partition) int64 {
 // A trial is a steady load, with a series of like events in its middle.
 type trial struct {
 	drive.Recorder
+	name string
 	// took has the length of each event, and rows the least size of its partition.
 	took []time.Duration
 	rows int64
 }
+
+func (s *subject) newTrial(name string) *trial { return &trial{name: name, rows: s.table.Rows} }
 
 // The events are repeated until there are enough for a median, with enough transactions for a p99.
 const (
@@ -120,16 +123,16 @@ func (t *trial) enough(rate float64) bool {
 }
 
 // run repeats round between two calm phases. It does so for as long as one of those, and up to three times that if it has not had enough.
-func (s *subject) run(ctx context.Context, rate float64, d time.Duration, round func(*trial) error) (*trial, error) {
-	t, load := &trial{rows: s.table.Rows}, drive.Load{Clients: s.Clients, Rate: drive.PerSecond(rate), Run: s.transaction}
+func (s *subject) run(ctx context.Context, t *trial, rate float64, d time.Duration, round func() error) error {
+	load := drive.Load{Clients: s.Clients, Rate: drive.PerSecond(rate), Run: s.transaction}
 	// This opens the connections, and lets the flush that a peak has left behind go by.
-	if _, err := new(drive.Recorder).Hold(ctx, before, load, d/5); err != nil {
-		return nil, err
+	if _, err := t.Rehearse(ctx, load, d/5); err != nil {
+		return err
 	}
-	return t, t.Drive(ctx, before, load, func() error {
+	return t.Drive(ctx, before, load, func() error {
 		err := drive.Sleep(ctx, d)
 		for start := time.Now(); err == nil && (len(t.took) == 0 || time.Since(start) < d || time.Since(start) < 3*d && !t.enough(rate)); {
-			err = round(t)
+			err = round()
 		}
 		if err != nil {
 			return err
@@ -152,7 +155,7 @@ func (t *trial) measure(name string, rows int64, event func() error) error {
 }
 
 // sum says what the load felt of the events, ahead of some other figures.
-func (t *trial) sum(name, event string, rate float64, others report.Figures) report.Run {
+func (t *trial) sum(event string, rate float64, others report.Figures) report.Run {
 	result := t.Result()
 	calm, busy := result.Phase(before), result.Phase(during)
 	var figures report.Figures
@@ -166,7 +169,7 @@ func (t *trial) sum(name, event string, rate float64, others report.Figures) rep
 	figures.Add("events", event+"s measured", float64(len(t.took)), report.Count)
 	figures.Add("partition_rows", "rows in the partition", float64(t.rows), report.Count)
 	figures.Add("offered_per_second", "transactions a second offered", rate, report.Count)
-	return report.Run{Name: name, Figures: append(figures, others...), Result: result}
+	return report.Run{Name: t.name, Figures: append(figures, others...), Result: result}
 }
 
 // catchUp is the pause after an event. At half of the peak, what that has held up is worked off in as long again.

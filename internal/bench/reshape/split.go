@@ -26,14 +26,15 @@ func Split(ctx context.Context, options site.Options, sizes []int64) (*report.Re
 
 func (s *subject) measureSplits(ctx context.Context) error {
 	var figures report.Figures
-	rate, err := s.Offer(ctx, s.transaction, s.Duration/2, 0.5, &figures)
+	t := s.newTrial("Split of " + render.Count(s.table.Rows, "row"))
+	rate, err := s.Offer(ctx, &t.Recorder, s.transaction, s.Duration/2, 0.5, &figures)
 	if err != nil {
 		return err
 	}
 	s.Stage("splitting under load")
-	t, err := s.run(ctx, rate, s.Duration, func(t *trial) error { return s.splitAndMerge(ctx, t) })
+	err = s.run(ctx, t, rate, s.Duration, func() error { return s.splitAndMerge(ctx, t) })
 	if err == nil {
-		s.Report.Runs = append(s.Report.Runs, t.sum("Split of "+render.Count(s.table.Rows, "row"), "split", rate, figures))
+		s.Report.Runs = append(s.Report.Runs, t.sum("split", rate, figures))
 	}
 	return err
 }

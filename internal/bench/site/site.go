@@ -102,14 +102,14 @@ func (s *Site) Note(format string, args ...any) {
 }
 
 // Offer returns the rate that was asked for. Failing that it measures the peak for some time, and returns a share of it.
-func (s *Site) Offer(ctx context.Context, run drive.Transaction, d time.Duration, share float64, figures *report.Figures) (float64, error) {
+func (s *Site) Offer(ctx context.Context, r *drive.Recorder, run drive.Transaction, d time.Duration, share float64, figures *report.Figures) (float64, error) {
 	if s.Rate > 0 {
 		return s.Rate, nil
 	}
 	s.Stage("measuring the peak")
-	peak, err := drive.Peak(ctx, s.Clients, run, d)
-	figures.Add("peak_per_second", "transactions a second at the peak", peak, report.Count)
-	return share * peak, err
+	peak, err := r.Rehearse(ctx, drive.Load{Clients: s.Clients, Run: run}, d)
+	figures.Add("peak_per_second", "transactions a second at the peak", peak.PerSecond, report.Count)
+	return share * peak.PerSecond, err
 }
 
 func (s *Site) close(ctx context.Context) error {

@@ -49,7 +49,7 @@ func (b *benchmark) measure(ctx context.Context, analytics bool) error {
 	if b.Rate > 0 {
 		load.Rate, name = drive.PerSecond(b.Rate), "steady"
 	}
-	if _, err := new(drive.Recorder).Hold(ctx, name, load, b.Duration/5); err != nil {
+	if _, err := b.recorder.Rehearse(ctx, load, b.Duration/5); err != nil {
 		return err
 	}
 	b.Stage("running the mix")
