@@ -2,15 +2,13 @@ package tpcc
 
 import (
 	"context"
-	"fmt"
-	"time"
 
 	"github.com/kivi-engine/kivi/internal/bench/drive"
 	"github.com/kivi-engine/kivi/internal/bench/report"
 	"github.com/kivi-engine/kivi/internal/bench/site"
 )
 
-// Run measures the mix on KiVi. With analytics it does so twice, the second time beside analytical queries.
+// Run measures the mix on KiVi. With analytics it repeats each phase beside analytical queries.
 func Run(ctx context.Context, options site.Options, scale Scale, analytics bool) (*report.Report, error) {
 	return site.Run(ctx, "tpcc", options, 1, func(s *site.Site) (err error) {
 		s.Report.Settings.Warehouses = int(scale.Warehouses)
@@ -20,8 +18,8 @@ func Run(ctx context.Context, options site.Options, scale Scale, analytics bool)
 		if err := Populate(ctx, store, scale); err != nil {
 			return err
 		}
-		b := &benchmark{Site: s, store: store, workload: NewWorkload(store, scale)}
-		if err := b.measure(ctx, analytics); err != nil {
+		b := &benchmark{Site: s, store: store, workload: NewWorkload(store, scale), analytics: analytics}
+		if err := b.measure(ctx); err != nil {
 			return err
 		}
 		s.Report.Runs = []report.Run{{Name: "The standard mix", Figures: b.figures, Result: b.recorder.Result()}}
@@ -34,72 +32,104 @@ func Run(ctx context.Context, options site.Options, scale Scale, analytics bool)
 
 type benchmark struct {
 	*site.Site
-	store    KiVi
-	workload *Workload
-	recorder drive.Recorder
-	figures  report.Figures
+	store     KiVi
+	workload  *Workload
+	analytics bool
+	recorder  drive.Recorder
+	figures   report.Figures
 }
 
 // PerMinute returns the NewOrder transactions a minute of a phase, with those that are meant to roll back.
 func PerMinute(p drive.Phase) float64 { return 60 * p.Kind(NewOrder).PerSecond }
 
-func (b *benchmark) measure(ctx context.Context, analytics bool) error {
-	load, name := drive.Load{Clients: b.Clients, Run: b.workload.Transaction(b.Clients)}, "peak"
-	b.Stage("warming up")
+// The phases. One that is repeated beside the queries has its name and withQueries.
+const (
+	peak        = "peak"
+	half        = "half"
+	steady      = "steady"
+	withQueries = " with queries"
+)
+
+func (b *benchmark) measure(ctx context.Context) error {
+	load := drive.Load{Clients: b.Clients, Run: b.workload.Transaction(b.Clients)}
 	if b.Rate > 0 {
-		load.Rate, name = drive.PerSecond(b.Rate), "steady"
+		load.Rate = drive.PerSecond(b.Rate)
 	}
+	b.Stage("warming up")
 	if _, err := b.recorder.Rehearse(ctx, load, b.Duration/5); err != nil {
 		return err
 	}
-	b.Stage("running the mix")
-	alone, err := b.recorder.Hold(ctx, name, load, b.Duration)
+	if b.Rate > 0 {
+		return b.atGivenRate(ctx, load)
+	}
+	top, err := b.atPeak(ctx, load)
 	if err != nil {
 		return err
 	}
-	b.figures.Add("new_order_per_minute", "NewOrder a minute", PerMinute(alone), report.Count)
-	if err := b.perCore(ctx, PerMinute(alone)); err != nil {
-		return err
-	}
-	if analytics {
-		if err := b.besideQueries(ctx, load, alone); err != nil {
-			return err
-		}
-	}
-	if load.Rate == nil {
-		b.Stage("running the mix at half of the peak")
-		b.recorder.Mark("half of the peak", "", b.recorder.Now(), b.recorder.Now())
-		load.Rate = drive.PerSecond(alone.PerSecond / 2)
-		_, err = b.recorder.Hold(ctx, "half", load, b.Duration)
-	}
-	return err
+	return b.atHalf(ctx, load, top.PerSecond/2)
 }
 
-func (b *benchmark) besideQueries(ctx context.Context, load drive.Load, alone drive.Phase) error {
-	b.Stage("running the mix beside analytical queries")
-	const name = "analytics"
-	b.recorder.Mark(name, "", b.recorder.Now(), b.recorder.Now())
-	var queries int
-	var took time.Duration
-	err := b.recorder.Drive(ctx, name, load, func() error {
-		for start := time.Now(); took < b.Duration || queries < len(analyses); queries++ {
-			if err := b.analyse(ctx, analyses[queries%len(analyses)]); err != nil {
-				return fmt.Errorf("an analytical query: %w", err)
-			}
-			took = time.Since(start)
-		}
-		return nil
-	})
+func (b *benchmark) atGivenRate(ctx context.Context, load drive.Load) error {
+	alone, err := b.hold(ctx, steady, load)
 	if err != nil {
 		return err
 	}
-	beside := b.recorder.Result().Phase(name)
-	b.figures.Add("analytics_new_order_per_minute", "NewOrder a minute beside the queries", PerMinute(beside), report.Count)
-	b.figures.AddRatio("analytics_throughput_kept", "of the NewOrder rate is kept", PerMinute(beside), PerMinute(alone), report.Percent)
-	b.figures.AddRatio("analytics_p99_ratio", "the p99 without the queries", beside.P99, alone.P99, report.Times)
-	b.figures.Add("analytics_queries", "analytical queries, one after the other", float64(queries), report.Count)
-	b.figures.Add("analytics_query_seconds", "a query, on average", took.Seconds()/float64(queries), report.Seconds)
+	b.figures.Add("offered_per_second", "transactions a second offered", b.Rate, report.Count)
+	b.figures.Add("steady_new_order_per_minute", "NewOrder a minute at that rate, which is not a peak", PerMinute(alone), report.Count)
+	return b.latencyBesideQueries(ctx, load, alone, "at that rate")
+}
+
+func (b *benchmark) atPeak(ctx context.Context, load drive.Load) (drive.Phase, error) {
+	alone, err := b.hold(ctx, peak, load)
+	if err != nil {
+		return alone, err
+	}
+	b.figures.Add("new_order_per_minute", "NewOrder a minute at the peak", PerMinute(alone), report.Count)
+	if err := b.perCore(ctx, PerMinute(alone)); err != nil || !b.analytics {
+		return alone, err
+	}
+	beside, _, err := b.besideQueries(ctx, peak, load)
+	if err != nil {
+		return alone, err
+	}
+	b.figures.Add("analytics_new_order_per_minute", "NewOrder a minute at the peak beside the queries", PerMinute(beside), report.Count)
+	b.figures.AddRatio("analytics_throughput_kept", "of the peak is kept beside the queries", PerMinute(beside), PerMinute(alone), report.Percent)
+	return alone, nil
+}
+
+func (b *benchmark) atHalf(ctx context.Context, load drive.Load, rate float64) error {
+	load.Rate = drive.PerSecond(rate)
+	alone, err := b.hold(ctx, half, load)
+	if err != nil {
+		return err
+	}
+	b.figures.Add("offered_per_second", "transactions a second offered at half of the peak", rate, report.Count)
+	return b.latencyBesideQueries(ctx, load, alone, "at half of the peak")
+}
+
+// latencyBesideQueries takes an open loop. In a closed one, a stall would show only in the few transactions that were open.
+func (b *benchmark) latencyBesideQueries(ctx context.Context, load drive.Load, alone drive.Phase, atRate string) error {
+	if !b.analytics {
+		return nil
+	}
+	beside, queries, err := b.besideQueries(ctx, alone.Name, load)
+	if err != nil {
+		return err
+	}
+	b.figures.AddRatio("analytics_p99_ratio", "p99 beside the queries, over p99 without, "+atRate, beside.P99, alone.P99, report.Times)
+	b.figures.Add("analytics_queries", "queries "+atRate+", one after the other", float64(queries.count), report.Count)
+	b.figures.Add("analytics_query_seconds", "one of them, on average", queries.took.Seconds()/float64(queries.count), report.Seconds)
 	return nil
+}
+
+func (b *benchmark) announce(phase string) {
+	b.Stage("running the mix: %s", phase)
+	b.recorder.Mark(phase, "", b.recorder.Now(), b.recorder.Now())
+}
+
+func (b *benchmark) hold(ctx context.Context, phase string, load drive.Load) (drive.Phase, error) {
+	b.announce(phase)
+	return b.recorder.Hold(ctx, phase, load, b.Duration)
 }
 
 // perCore is called right after the load, while the nodes still report what it took.

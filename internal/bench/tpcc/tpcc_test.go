@@ -1,6 +1,7 @@
 package tpcc
 
 import (
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -114,7 +115,16 @@ func TestRunThroughANodeBesideQueries(t *testing.T) {
 	figures := run.Figures.Values()
 	check.Equal(t, figures["new_order_per_minute"], PerMinute(run.Phase("peak")))
 	check.Equal(t, figures["new_order_per_minute_per_core"], PerMinute(run.Phase("peak"))/float64(found.Hardware.Cores))
-	if figures["analytics_queries"] < float64(len(analyses)) || len(run.Phases) != 3 || len(found.Checks) != 16 || !strings.Contains(found.Notes[0], "not audited") {
+	check.Equal(t, figures["offered_per_second"], run.Phase("peak").PerSecond/2)
+	check.Equal(t, figures["analytics_throughput_kept"], PerMinute(run.Phase("peak with queries"))/PerMinute(run.Phase("peak")))
+	check.Equal(t, figures["analytics_p99_ratio"], run.Phase("half with queries").P99/run.Phase("half").P99)
+	if figures["analytics_queries"] < float64(len(analyses)) || len(run.Phases) != 4 || len(found.Checks) != 16 || !strings.Contains(found.Notes[0], "not audited") {
 		t.Errorf("the report is %+v", found)
 	}
+}
+
+func TestAGivenRateIsNotReportedAsAPeak(t *testing.T) {
+	found, err := Run(t.Context(), site.Options{DB: open(t), Clients: 2, Rate: 500, Duration: 10 * time.Millisecond}, small, false)
+	check.OK(t, err)
+	check.Equal(t, slices.Sorted(maps.Keys(found.Runs[0].Figures.Values())), []string{"offered_per_second", "steady_new_order_per_minute"})
 }
