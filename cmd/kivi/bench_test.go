@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"io"
 	"os"
 	"path/filepath"
@@ -122,6 +123,24 @@ func TestBenchReportsAFailedCheckAndFails(t *testing.T) {
 	})
 	check.Is(t, err, report.ErrMismatch, "lost rows")
 	contains(t, stdout.String(), "DIFFERS")
+}
+
+func TestBenchReportsWhatItMeasuredBeforeAnError(t *testing.T) {
+	var stdout strings.Builder
+	late, flags := errors.New("the disk is full"), benchFlags{HTML: filepath.Join(t.TempDir(), "page.html")}
+	err := flags.bench(t.Context(), &console{stdout: &stdout}, time.Second, 1, func(o site.Options) (*report.Report, error) {
+		return site.Run(t.Context(), "test", o, 1, func(s *site.Site) error {
+			s.Report.Runs = []report.Run{{Name: "The first size", Result: new(drive.Recorder).Result()}}
+			return late
+		})
+	})
+	check.Is(t, err, late)
+	html, err := os.ReadFile(flags.HTML)
+	check.OK(t, err)
+	for _, text := range []string{stdout.String(), string(html)} {
+		contains(t, text, "The first size", "ended early", late.Error())
+		check.Equal(t, strings.Contains(text, "passed"), false)
+	}
 }
 
 func TestBenchRefusesBadFlags(t *testing.T) {

@@ -68,8 +68,9 @@ func Run(ctx context.Context, options site.Options, rows int64) (*report.Report,
 		}
 		s.Stage("checking the table")
 		var audit ledger.Audit
-		err = audit.Add(ctx, b.table)
-		s.Report.Checks = audit.Checks()
+		if err = audit.Add(ctx, b.table); err == nil {
+			s.Report.Checks = audit.Checks()
+		}
 		return err
 	})
 }

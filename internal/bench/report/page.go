@@ -12,7 +12,7 @@ var pageText string
 
 var page = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("page").Funcs(template.FuncMap{
-		"plots": Run.plots, "phases": Run.phaseTable, "events": Run.eventTable, "warnings": Run.warnings,
+		"plots": Run.plots, "phases": Run.phaseTable, "events": Run.eventTable, "warnings": Run.warnings, "endings": (*Report).warnings,
 		"settings": Settings.facts, "hardware": Hardware.facts, "checks": checkTable,
 		"passed": func(checks []Check) bool { return Verdict(checks) == nil },
 		"width":  func() int { return plotWidth }, "height": func() int { return plotHeight },

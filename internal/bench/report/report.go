@@ -27,6 +27,8 @@ type Report struct {
 	Notes     []string  `json:"notes,omitempty"`
 	Runs      []Run     `json:"runs"`
 	Checks    []Check   `json:"checks"`
+	// Error says why it ended early, in which case runs and checks may be missing.
+	Error string `json:"error,omitempty"`
 }
 
 // Settings is what was asked for.

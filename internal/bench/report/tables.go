@@ -53,6 +53,13 @@ func (r Run) eventTable() table {
 	return t
 }
 
+func (r *Report) warnings() []string {
+	if r.Error == "" {
+		return nil
+	}
+	return []string{"The benchmark ended early, so not all of its data was checked: " + r.Error}
+}
+
 func (r Run) warnings() (lines []string) {
 	if failed := r.Failed(); failed > 0 {
 		line := render.Count(failed, "transaction") + " failed"

@@ -21,8 +21,10 @@ func (r *Report) WriteText(w io.Writer) error {
 	for _, run := range r.Runs {
 		run.writeText(&out)
 	}
-	out.WriteString("\n" + checkTable(r.Checks).text())
-	for _, note := range r.Notes {
+	if len(r.Checks) > 0 {
+		out.WriteString("\n" + checkTable(r.Checks).text())
+	}
+	for _, note := range slices.Concat(r.Notes, r.warnings()) {
 		out.WriteString("\n")
 		say(&out, "%s", note)
 	}

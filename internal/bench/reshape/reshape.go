@@ -56,13 +56,13 @@ func eachSize(ctx context.Context, s *site.Site, sizes []int64, measure func(*su
 			err = audit.Add(ctx, table)
 		}
 		if err == nil {
+			s.Report.Checks = audit.Checks()
 			err = table.Drop(ctx)
 		}
 		if err != nil {
 			return fmt.Errorf("with %s: %w", render.Count(rows, "row"), err)
 		}
 	}
-	s.Report.Checks = audit.Checks()
 	return nil
 }
 

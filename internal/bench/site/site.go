@@ -55,6 +55,7 @@ type Site struct {
 
 // Run calls benchmark on the user's database, or else on so many nodes.
 // If a check has failed it returns [report.ErrMismatch], with the whole report.
+// After another error it returns the report too, if a run was finished.
 func Run(ctx context.Context, name string, options Options, nodes int, benchmark func(*Site) error) (_ *report.Report, err error) {
 	s := &Site{Options: options, Prefix: fmt.Sprintf("kivi_bench_%012x_", rand.Uint64()>>16)}
 	s.Report = report.Report{Benchmark: name, Started: time.Now(), Hardware: report.ThisMachine(), Settings: report.Settings{
@@ -75,9 +76,12 @@ func Run(ctx context.Context, name string, options Options, nodes int, benchmark
 	}
 	if err != nil {
 		// Whatever was cut short may not say why.
-		return nil, cmp.Or(ctx.Err(), err)
+		if err = cmp.Or(ctx.Err(), err); len(s.Report.Runs) == 0 {
+			return nil, err
+		}
+		s.Report.Error = err.Error()
 	}
-	return &s.Report, report.Verdict(s.Report.Checks)
+	return &s.Report, errors.Join(err, report.Verdict(s.Report.Checks))
 }
 
 // Owned reports whether the cluster is the benchmark's own.

@@ -42,6 +42,8 @@ type audit struct {
 	broken [len(conditions)]int64
 	// receipts sums the history.
 	receipts map[place]int64
+	// lasting counts the rows of warehouse, district, customer and stock, which the mix neither adds nor deletes.
+	lasting int64
 	// The rest leave out what was loaded.
 	orders, payments, sold, taken int64
 }
@@ -66,6 +68,8 @@ func (w *Workload) Verify(ctx context.Context) (checks []report.Check, _ error) 
 	committed := func(name string, c *commits, found int64) report.Check {
 		return report.Between(name, c.sure.Load(), c.sure.Load()+c.unknown.Load(), found)
 	}
+	loaded := a.Warehouses * (1 + districtsEach*(1+a.Customers) + a.Items)
+	checks = append(checks, report.Between("rows that were loaded to stay", loaded, loaded, a.lasting))
 	return append(checks, committed("orders committed", &w.ordered, a.orders), committed("payments committed", &w.paid, a.payments),
 		report.Between("stock taken for them", a.sold, a.sold, a.taken), report.None("wrong answers under load", w.wrongAnswers.Load())), nil
 }
@@ -94,9 +98,10 @@ func (a *audit) warehouse(tx Txn, id int64) error {
 	tx.Get(warehouseAudit, &warehouse, keyOf(id))
 	tx.Scan(districtAudit, &its, keyOf(id, 0), anyID)
 	tx.Scan(stockAudit, &stocked, keyOf(id, 0), anyID)
-	if err := await(tx, &warehouse); err != nil {
+	if err := tx.Wait(); err != nil {
 		return err
 	}
+	a.lasting += int64(len(its) + len(stocked))
 	for _, s := range stocked {
 		a.taken += s[sYTD].Int
 	}
@@ -107,8 +112,11 @@ func (a *audit) warehouse(tx Txn, id int64) error {
 			return err
 		}
 	}
-	a.require(1, warehouse[0][wYTD].Int == takings)
-	a.require(8, warehouse[0][wYTD].Int == a.receipts[place{warehouse: id}])
+	if row := warehouse[0]; row != nil {
+		a.lasting++
+		a.require(1, row[wYTD].Int == takings)
+		a.require(8, row[wYTD].Int == a.receipts[place{warehouse: id}])
+	}
 	return nil
 }
 
@@ -122,6 +130,7 @@ func (a *audit) district(tx Txn, district Row) error {
 	if err := tx.Wait(); err != nil {
 		return err
 	}
+	a.lasting += int64(len(buyers))
 	last := district[dNextOrder].Int - 1
 	a.orders += int64(len(all)) - a.Customers
 	a.require(2, len(all) > 0 && all[len(all)-1][oID].Int == last)

@@ -88,6 +88,24 @@ func TestTheMixKeepsTheConditionsAndDamageBreaksEach(t *testing.T) {
 		add(-1)
 	}
 
+	for _, table := range []*Table{warehouses, districts, customers, stock} {
+		var lost []Row
+		check.OK(t, store.Run(ctx, false, func(tx Txn) error {
+			tx.Scan(&View{Table: table, Writes: []Column{}, Limit: 1}, &lost, nil, site.Cell{})
+			check.OK(t, await(tx, &lost))
+			tx.Delete(table, lost[0][:table.Key])
+			return nil
+		}))
+		if found := failing(t, w); !slices.Contains(found, "rows that were loaded to stay") {
+			t.Errorf("without a row of %s, the failures are %q", table.Name, found)
+		}
+		check.OK(t, store.Run(ctx, false, func(tx Txn) error {
+			tx.Insert(table, lost...)
+			return nil
+		}))
+		check.Equal(t, failing(t, w), nil)
+	}
+
 	w.ordered.sure.Add(1)
 	w.paid.sure.Add(-1)
 	check.OK(t, store.Run(ctx, false, func(tx Txn) error {
@@ -118,7 +136,7 @@ func TestRunThroughANodeBesideQueries(t *testing.T) {
 	check.Equal(t, figures["offered_per_second"], run.Phase("peak").PerSecond/2)
 	check.Equal(t, figures["analytics_throughput_kept"], PerMinute(run.Phase("peak with queries"))/PerMinute(run.Phase("peak")))
 	check.Equal(t, figures["analytics_p99_ratio"], run.Phase("half with queries").P99/run.Phase("half").P99)
-	if figures["analytics_queries"] < float64(len(analyses)) || len(run.Phases) != 4 || len(found.Checks) != 16 || !strings.Contains(found.Notes[0], "not audited") {
+	if figures["analytics_queries"] < float64(len(analyses)) || len(run.Phases) != 4 || len(found.Checks) != 17 || !strings.Contains(found.Notes[0], "not audited") {
 		t.Errorf("the report is %+v", found)
 	}
 }

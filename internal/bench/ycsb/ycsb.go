@@ -47,15 +47,10 @@ func Run(ctx context.Context, options site.Options, rows int64) (*report.Report,
 			if b.keys = (keys{ranks: ranks, uniform: uniform, stride: strideOf(rows)}); uniform {
 				b.run.Name = "Uniform keys"
 			}
-			for _, w := range workloads {
-				if err := b.measure(ctx, w); err != nil {
-					return fmt.Errorf("workload %s: %w", w.name, err)
-				}
+			if err := b.measureAll(ctx); err != nil {
+				return err
 			}
-			b.run.Result = b.recorder.Result()
-			s.Report.Runs = append(s.Report.Runs, b.run)
 		}
-		s.Report.Checks = audit.Checks()
 		return nil
 	})
 }
@@ -67,6 +62,20 @@ type benchmark struct {
 	keys     keys
 	recorder drive.Recorder
 	run      report.Run
+}
+
+// measureAll reports the workloads that were measured, even if a later one fails.
+func (b *benchmark) measureAll(ctx context.Context) (err error) {
+	for _, w := range workloads {
+		if err = b.measure(ctx, w); err != nil {
+			err = fmt.Errorf("workload %s: %w", w.name, err)
+			break
+		}
+	}
+	if len(b.run.Phases) > 0 {
+		b.Report.Runs = append(b.Report.Runs, b.run)
+	}
+	return err
 }
 
 func (b *benchmark) measure(ctx context.Context, w workload) error {
@@ -96,8 +105,10 @@ func (b *benchmark) measure(ctx context.Context, w workload) error {
 	if _, err := b.recorder.Hold(ctx, name, load, b.Duration); err != nil {
 		return err
 	}
+	b.run.Result = b.recorder.Result()
 	if err := b.audit.Add(ctx, table); err != nil {
 		return err
 	}
+	b.Report.Checks = b.audit.Checks()
 	return table.Drop(ctx)
 }
