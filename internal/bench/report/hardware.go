@@ -17,6 +17,8 @@ type Hardware struct {
 	MemoryBytes int64  `json:"memory_bytes,omitempty"`
 	System      string `json:"system"`
 	Go          string `json:"go"`
+	// ClientsOnly says that the nodes were the user's, and may have run on other machines.
+	ClientsOnly bool `json:"clients_only,omitempty"`
 }
 
 // ThisMachine describes the one that the process runs on.

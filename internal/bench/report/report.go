@@ -33,7 +33,9 @@ type Report struct {
 
 // Settings is what was asked for.
 type Settings struct {
-	Database   string  `json:"database"`
+	Database string `json:"database"`
+	// Nodes counts those that were running at the start, if the cluster is the user's.
+	Nodes      int     `json:"nodes,omitempty"`
 	Rows       []int64 `json:"rows,omitempty"`
 	Warehouses int     `json:"warehouses,omitempty"`
 	Isolation  string  `json:"isolation"`

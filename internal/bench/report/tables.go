@@ -96,6 +96,9 @@ type fact struct{ Name, Value string }
 
 func (s Settings) facts() []fact {
 	facts := []fact{{"Database", s.Database}}
+	if s.Nodes > 0 {
+		facts = append(facts, fact{"Nodes", fmt.Sprint(s.Nodes, " at the start")})
+	}
 	var sizes []string
 	for _, rows := range s.Rows {
 		sizes = append(sizes, humanize.Comma(rows))
@@ -113,8 +116,11 @@ func (s Settings) facts() []fact {
 	return append(facts, fact{"Isolation", s.Isolation}, fact{"Clients", fmt.Sprint(s.Clients)}, fact{"Rate", rate}, fact{"Duration", Seconds(s.Seconds)})
 }
 
-func (h Hardware) facts() []fact {
-	facts := []fact{{"Processor", strings.TrimSuffix(render.Count(int64(h.Cores), "core")+", "+h.Processor, ", ")}}
+func (h Hardware) facts() (facts []fact) {
+	if h.ClientsOnly {
+		facts = append(facts, fact{"Machine", "that of the clients; the nodes may run on others"})
+	}
+	facts = append(facts, fact{"Processor", strings.TrimSuffix(render.Count(int64(h.Cores), "core")+", "+h.Processor, ", ")})
 	if h.MemoryBytes > 0 {
 		facts = append(facts, fact{"Memory", humanize.IBytes(uint64(h.MemoryBytes))})
 	}

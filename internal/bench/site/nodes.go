@@ -23,6 +23,18 @@ func (s *Site) start(ctx context.Context, nodes int) (err error) {
 	return s.Reconnect(ctx)
 }
 
+// describeCluster counts the user's nodes, whose machines the report knows nothing of. An embedded store has none.
+func (s *Site) describeCluster(ctx context.Context) error {
+	cluster, err := s.DB().Nodes(ctx)
+	for _, n := range cluster.Nodes {
+		if n.Address != "" && n.State != "down" && n.State != "drained" {
+			s.Report.Settings.Nodes++
+			s.Report.Hardware.ClientsOnly = true
+		}
+	}
+	return err
+}
+
 // AddNode starts a node of the benchmark's own cluster, and returns its address.
 func (s *Site) AddNode(ctx context.Context) (string, error) {
 	dir, err := os.MkdirTemp(s.dir, "node-")

@@ -67,6 +67,7 @@ func Run(ctx context.Context, name string, options Options, nodes int, benchmark
 		err = s.start(ctx, nodes)
 	} else {
 		s.dbs = []*kivi.DB{s.Options.DB}
+		err = s.describeCluster(ctx)
 	}
 	if err == nil {
 		err = s.tryIsolation(ctx)
@@ -79,7 +80,9 @@ func Run(ctx context.Context, name string, options Options, nodes int, benchmark
 		if err = cmp.Or(ctx.Err(), err); len(s.Report.Runs) == 0 {
 			return nil, err
 		}
-		s.Report.Error = err.Error()
+		if s.Report.Error = err.Error(); errors.Is(err, context.Canceled) {
+			s.Report.Error = "interrupted"
+		}
 	}
 	return &s.Report, errors.Join(err, report.Verdict(s.Report.Checks))
 }

@@ -145,4 +145,6 @@ func TestAGivenRateIsNotReportedAsAPeak(t *testing.T) {
 	found, err := Run(t.Context(), site.Options{DB: open(t), Clients: 2, Rate: 500, Duration: 10 * time.Millisecond}, small, false)
 	check.OK(t, err)
 	check.Equal(t, slices.Sorted(maps.Keys(found.Runs[0].Figures.Values())), []string{"offered_per_second", "steady_new_order_per_minute"})
+	// An embedded store runs on the clients' machine.
+	check.Equal(t, found.Hardware.ClientsOnly, false)
 }
