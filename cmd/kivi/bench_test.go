@@ -93,8 +93,12 @@ func TestBenchOnTheUsersNode(t *testing.T) {
 	runs = benchRuns(t, "ycsb --rows 100 --rate 5000 --duration 10ms"+db)
 	check.Equal(t, []string{runs[0].Name, runs[1].Name, phasesOf(runs[1])}, []string{"Uniform keys", "Zipfian keys", "A,B,C,D,E,F"})
 	contains(t, exits(t, exitFailure, strings.Fields("bench move"+db)...), "two nodes")
-	const brief = "bench elastic --rows 100 --rate 500 --duration 10ms"
-	contains(t, exits(t, exitOK, strings.Fields(brief+db)...), "Nodes       1 at the start", "that of the clients")
+	for _, paused := range []bool{true, false} {
+		check.OK(t, node.DB().PauseBalancer(t.Context(), paused))
+		text := exits(t, exitOK, strings.Fields("bench elastic --rows 100 --rate 500 --duration 10ms"+db)...)
+		contains(t, text, "Nodes       1 at the start", "that of the clients", "the whole cluster")
+		check.Equal(t, strings.Contains(text, "balancer was paused"), paused)
+	}
 
 	ctx, interrupt := context.WithCancel(t.Context())
 	defer interrupt()

@@ -54,6 +54,8 @@ func Run(ctx context.Context, options site.Options, rows int64) (*report.Report,
 		if s.Report.Settings.Rows = []int64{rows}; s.Owned() {
 			s.Report.Settings.Database = "1 to 3 nodes on loopback, in one process with the clients"
 			s.Note("The nodes share one machine, so this shows how the load is spread and what that costs, not what more machines would add.")
+		} else {
+			s.Note("The nodes' loads and the balancer's actions are those of the whole cluster, with any other work that it had.")
 		}
 		if _, err := s.DB().Balancer(ctx); err != nil {
 			return err
@@ -98,6 +100,9 @@ func (b *benchmark) measure(ctx context.Context) (err error) {
 	})
 	if err != nil {
 		return err
+	}
+	if w.paused {
+		b.Note("The balancer was paused for some or all of the run, and did not spread the load then. To let it act: kivi balancer resume")
 	}
 	run := report.Run{Name: "A hot range, as the load rises and falls", Result: b.recorder.Result(), Shares: w.shares}
 	figures.Add("offered_per_second", "transactions a second offered at the most", b.top, report.Count)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -24,6 +25,8 @@ type watcher struct {
 	seen map[string]bool
 	// acted has the times of the new ones, by the run's clock.
 	acted []time.Duration
+	// paused says that the balancer was, at any look.
+	paused bool
 }
 
 func newWatcher(db *kivi.DB, recorder *drive.Recorder) *watcher {
@@ -58,6 +61,7 @@ func (w *watcher) look(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	w.paused = w.paused || balancer.Paused
 	w.note(w.recorder.Now(), cluster.Nodes, balancer.Recent)
 	return nil
 }
@@ -128,10 +132,10 @@ func (w *watcher) sum(figures *report.Figures, from, to time.Duration) {
 		}
 	}
 	var lateActions float64
-	var settled time.Duration
+	var during []time.Duration
 	for _, at := range w.acted {
-		if at <= to {
-			settled = max(settled, at-from)
+		if at >= from && at <= to {
+			during = append(during, at-from)
 		}
 		if at >= lateFrom && at <= to {
 			lateActions++
@@ -143,5 +147,8 @@ func (w *watcher) sum(figures *report.Figures, from, to time.Duration) {
 	}
 	figures.Add("actions", "actions of the balancer", float64(len(w.acted)), report.Count)
 	figures.Add("late_actions", "of them in the last quarter of the high load", lateActions, report.Count)
-	figures.Add("settled_seconds", "into the high load, its last action there", settled.Seconds(), report.Seconds)
+	// Without an action, a zero would read as a cluster that was balanced at once.
+	if len(during) > 0 {
+		figures.Add("settled_seconds", "into the high load, its last action there", slices.Max(during).Seconds(), report.Seconds)
+	}
 }

@@ -34,4 +34,8 @@ func TestTheWatcherTellsWhatChanged(t *testing.T) {
 	var figures report.Figures
 	w.sum(&figures, time.Second, 8*time.Second)
 	check.Equal(t, figures.Values(), map[string]float64{"most_nodes": 2, "imbalance": 1.25, "actions": 2, "late_actions": 1, "settled_seconds": 6})
+
+	figures = nil
+	w.sum(&figures, 3*time.Second, 6*time.Second)
+	check.Equal(t, figures.Values(), map[string]float64{"most_nodes": 2, "actions": 2, "late_actions": 0})
 }
