@@ -43,18 +43,35 @@ type Load struct {
 	// Rate is nil for a closed loop, in which each client goes as fast as it can.
 	Rate *Rate
 	Run  Transaction
+	// Beside, if it is set, is offered too. It has its own clients and backlog, so neither load holds up the other.
+	Beside *Load
 }
 
 // Drive offers load for as long as script runs, starting in the named phase.
 // It lets the open transactions end, so that the outcome of each is known.
-func (r *Recorder) Drive(ctx context.Context, phase string, load Load, script func() error) error {
-	alarm, err := newAlarm()
-	if err != nil {
-		return err
-	}
+func (r *Recorder) Drive(ctx context.Context, phase string, load Load, script func() error) (err error) {
+	// This is last, since the context may end while the open transactions do.
+	defer func() { err = cmp.Or(err, ctx.Err()) }()
 	r.resume(phase)
 	defer r.suspend()
 	var workers sync.WaitGroup
+	defer workers.Wait()
+	for next := &load; next != nil; next = next.Beside {
+		stop, err := r.offer(ctx, *next, &workers)
+		if err != nil {
+			return err
+		}
+		defer stop()
+	}
+	return script()
+}
+
+// offer starts the clients of one load, which begin no more transactions once it is stopped.
+func (r *Recorder) offer(ctx context.Context, load Load, workers *sync.WaitGroup) (stop func(), _ error) {
+	alarm, err := newAlarm()
+	if err != nil {
+		return nil, err
+	}
 	var stopped atomic.Bool
 	due := make(chan time.Time)
 	for number := range load.Clients {
@@ -75,16 +92,10 @@ func (r *Recorder) Drive(ctx context.Context, phase string, load Load, script fu
 		}
 		close(due)
 	})
-	err = func() error {
-		defer workers.Wait()
-		defer alarm.close()
-		defer stopped.Store(true)
-		return script()
-	}()
-	if err == nil {
-		err = ctx.Err()
-	}
-	return err
+	return func() {
+		stopped.Store(true)
+		alarm.close()
+	}, nil
 }
 
 // dispatch hands out the times at which transactions are due, until the alarm is closed.

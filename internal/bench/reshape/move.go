@@ -96,22 +96,26 @@ func (s *subject) measureMoves(ctx context.Context) error {
 		return err
 	}
 	s.Stage("moving under load")
-	if err := s.measureLoaded(ctx, t, rate, s.Duration, figures, func(move func() error) error { return move() }); err != nil {
+	if err := s.measureLoaded(ctx, t, rate, s.Duration, figures); err != nil {
 		return err
 	}
 	s.Stage("moving with writes stopped")
-	return s.measureLoaded(ctx, s.newTrial(t.name+", with writes stopped for the copy"), rate, s.Duration/2, nil, func(move func() error) error {
-		s.writes.Lock()
-		defer s.writes.Unlock()
-		return move()
-	})
+	baseline := s.newTrial(t.name + ", with writes stopped for the copy")
+	baseline.stopsWrites = true
+	return s.measureLoaded(ctx, baseline, rate, s.Duration/2, nil)
 }
 
-func (s *subject) measureLoaded(ctx context.Context, t *trial, rate float64, d time.Duration, figures report.Figures, how func(move func() error) error) error {
+func (s *subject) measureLoaded(ctx context.Context, t *trial, rate float64, d time.Duration, figures report.Figures) error {
 	var totals kivi.MoveTotals
 	err := s.run(ctx, t, rate, d, func() error {
 		err := s.move(ctx, &totals, func(rows int64, move func() error) error {
-			return t.measure("move", rows, func() error { return how(move) })
+			return t.measure("move", rows, func() error {
+				if t.stopsWrites {
+					s.writes.Lock()
+					defer s.writes.Unlock()
+				}
+				return move()
+			})
 		})
 		if err != nil {
 			return err
