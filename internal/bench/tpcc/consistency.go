@@ -5,7 +5,6 @@ import (
 	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/bench/report"
-	"github.com/kivi-engine/kivi/internal/bench/site"
 )
 
 // conditions has those of clause 3.3.2, from 1. The eleventh allows for the deliveries that have been made.
@@ -81,16 +80,13 @@ func (a *audit) require(condition int, holds bool) {
 }
 
 func (a *audit) readHistory(tx Txn) error {
-	var rows []Row
-	tx.Scan(historyAudit, &rows, nil, site.Cell{})
-	err := tx.Wait()
-	for _, h := range rows {
+	a.payments = -a.Warehouses * districtsEach * a.Customers
+	return eachRow(tx, historyAudit, func(h Row) {
+		a.payments++
 		a.receipts[place{warehouse: h[wID].Int}] += h[hAmount].Int
 		a.receipts[place{warehouse: h[wID].Int, district: h[dID].Int}] += h[hAmount].Int
 		a.receipts[place{h[hCustomerWarehouse].Int, h[hCustomerDistrict].Int, h[hCustomer].Int}] += h[hAmount].Int
-	}
-	a.payments = int64(len(rows)) - a.Warehouses*districtsEach*a.Customers
-	return err
+	})
 }
 
 func (a *audit) warehouse(tx Txn, id int64) error {

@@ -137,18 +137,28 @@ func (tx *kiviTxn) Scan(v *View, into *[]Row, from Row, to site.Cell) {
 		}
 	}
 	tx.reads = append(tx.reads, func() error {
-		rows, err := tx.inner.Scan(tx.prefix+v.Table.Name, r)
-		if err != nil {
-			return err
-		}
-		for *into = nil; rows.Next(); {
-			*into = append(*into, decode(v, rows.Row()))
-		}
-		if rows.Err() == nil && tx.locks(v) {
+		*into = nil
+		err := tx.scan(v, r, func(row Row) { *into = append(*into, row) })
+		if err == nil && tx.locks(v) {
 			return tx.lockScanned(v, *into)
 		}
-		return rows.Err()
+		return err
 	})
+}
+
+var _ streamer = (*kiviTxn)(nil)
+
+func (tx *kiviTxn) each(v *View, visit func(Row)) error { return tx.scan(v, kivi.Range{}, visit) }
+
+func (tx *kiviTxn) scan(v *View, r kivi.Range, visit func(Row)) error {
+	rows, err := tx.inner.Scan(tx.prefix+v.Table.Name, r)
+	if err != nil {
+		return err
+	}
+	for rows.Next() {
+		visit(decode(v, rows.Row()))
+	}
+	return rows.Err()
 }
 
 func (tx *kiviTxn) Wait() error {

@@ -40,6 +40,25 @@ type Txn interface {
 	Delete(t *Table, keys ...Row)
 }
 
+// A streamer is a [Txn] that can go through a table without holding its rows.
+type streamer interface {
+	each(v *View, visit func(Row)) error
+}
+
+// eachRow visits all rows of a table, in constant memory if the store can.
+func eachRow(tx Txn, v *View, visit func(Row)) error {
+	if s, ok := tx.(streamer); ok {
+		return s.each(v, visit)
+	}
+	var rows []Row
+	tx.Scan(v, &rows, nil, site.Cell{})
+	err := tx.Wait()
+	for _, row := range rows {
+		visit(row)
+	}
+	return err
+}
+
 // Column is a place in a row.
 type Column int
 
