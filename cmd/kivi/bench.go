@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -58,16 +60,32 @@ func (f benchFlags) validate(duration time.Duration) error {
 	}
 }
 
-// checkPage tries the place of the page before a run that may be long.
+// checkPage tries to write the page before a run that may be long.
 func (f benchFlags) checkPage() error {
 	if f.HTML == "" {
 		return nil
 	}
-	if info, err := os.Stat(f.HTML); err == nil && info.IsDir() {
-		return fmt.Errorf("--html: %s is a directory; name a file", f.HTML)
-	}
 	if info, err := os.Stat(filepath.Dir(f.HTML)); err != nil || !info.IsDir() {
 		return fmt.Errorf("--html: there is no directory %s", filepath.Dir(f.HTML))
+	}
+	switch info, err := os.Stat(f.HTML); {
+	case errors.Is(err, fs.ErrNotExist):
+	case err != nil:
+		return fmt.Errorf("--html: %w", err)
+	case info.IsDir():
+		return fmt.Errorf("--html: %s is a directory; name a file", f.HTML)
+	case !info.Mode().IsRegular():
+		// The reader of a pipe would take the trial for the page.
+		return nil
+	}
+	// A write that fails leaves no draft, and an earlier page as it was.
+	tried := errors.New("only a trial")
+	err := render.ToFile(f.HTML, func(w io.Writer) error {
+		_, err := io.WriteString(w, "\n")
+		return cmp.Or(err, tried)
+	})
+	if !errors.Is(err, tried) {
+		return fmt.Errorf("--html: %w", err)
 	}
 	return nil
 }

@@ -149,6 +149,28 @@ func TestBenchReportsWhatItMeasuredBeforeAnError(t *testing.T) {
 	}
 }
 
+func TestBenchTriesThePageAndLeavesNoTrace(t *testing.T) {
+	dir := t.TempDir()
+	try := func(name string) error { return benchFlags{HTML: filepath.Join(dir, name)}.checkPage() }
+	check.OK(t, os.WriteFile(filepath.Join(dir, "old"), []byte("earlier"), 0o600))
+	check.OK(t, errors.Join(try("old"), try("new")))
+	check.Is(t, try(strings.Repeat("x", 300)), nil, "--html")
+	check.Is(t, try(""), nil, "is a directory")
+	left, err := os.ReadDir(dir)
+	check.OK(t, err)
+	old, err := os.ReadFile(filepath.Join(dir, "old"))
+	check.OK(t, err)
+	check.Equal(t, len(left), 1)
+	check.Equal(t, string(old), "earlier")
+
+	// Modes bind neither root nor, where the id is -1, Windows.
+	if os.Geteuid() > 0 {
+		check.OK(t, os.Chmod(dir, 0o500))
+		defer func() { check.OK(t, os.Chmod(dir, 0o700)) }()
+		check.Is(t, try("new"), nil, "can't write", "permission denied")
+	}
+}
+
 func TestBenchRefusesBadFlags(t *testing.T) {
 	for line, want := range map[string]string{
 		"": "split", "split --rows 5": "--rows", "split --rows=": "--rows", "move --clients 0": "--clients", "ycsb --rate NaN": "--rate",
