@@ -76,13 +76,17 @@ func (r Run) plots() []plot {
 	}
 	imbalance, byNode := series{}, map[string][]point{}
 	for _, s := range r.Shares {
-		imbalance.points = append(imbalance.points, point{s.At, s.Imbalance})
 		var total float64
 		for _, load := range s.Loads {
 			total += load
 		}
+		if total == 0 {
+			// There is nothing to have a share of, and a zero would read as one.
+			continue
+		}
+		imbalance.points = append(imbalance.points, point{s.At, s.Imbalance})
 		for node, load := range s.Loads {
-			byNode[node] = append(byNode[node], point{s.At, load / max(total, math.SmallestNonzeroFloat64)})
+			byNode[node] = append(byNode[node], point{s.At, load / total})
 		}
 	}
 	var nodes []series
@@ -126,11 +130,12 @@ func (r Run) plot(title string, scaleOf func(least, most float64) scale, unit Un
 		p.Times = append(p.Times, tick{x(i * step), humanize.Ftoa(i*step) + " s"})
 	}
 	var free float64
-	for i, m := range r.marks() {
-		e := r.Events[i]
-		b := band{X: x(m.From), Width: max(x(m.To)-x(m.From), 1), Hint: strings.TrimSuffix(e.Name+": "+e.Detail, ": ")}
-		if m.Name != "" && b.X >= free {
-			b.Label, free = m.Name, b.X+letterWidth*float64(len(m.Name)+1)
+	var named string
+	for _, e := range r.Events {
+		b := band{X: x(e.From), Width: max(x(e.To)-x(e.From), 2), Hint: strings.TrimSuffix(e.Name+": "+e.Detail, ": ")}
+		// A series of like events is named at the first that has room.
+		if e.Name != named && b.X >= free {
+			b.Label, named, free = e.Name, e.Name, b.X+letterWidth*float64(len(e.Name))
 		}
 		p.Bands = append(p.Bands, b)
 	}

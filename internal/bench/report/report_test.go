@@ -66,6 +66,18 @@ func checkPage(t *testing.T, page string) {
 	check.Equal(t, regexp.MustCompile(`<img|<script|<link|href=|url\(|@import|NaN|Inf\b|ZgotmplZ`).FindString(page), "")
 }
 
+func TestPlotsSkipIdleSamplesAndNameASeriesWhereThereIsRoom(t *testing.T) {
+	run := sample().Runs[0]
+	run.Events = []drive.Event{{Name: "move", From: 1}, {Name: "split", From: 1.01}, {Name: "split", From: 2}, {Name: "split", From: 3}}
+	imbalance := run.plots()[3]
+	check.Equal(t, len(strings.Fields(imbalance.Lines[0].Points)), 1)
+	var labels []string
+	for _, b := range imbalance.Bands {
+		labels = append(labels, b.Label)
+	}
+	check.Equal(t, labels, []string{"move", "", "split", ""})
+}
+
 func TestPage(t *testing.T) {
 	var page strings.Builder
 	check.OK(t, sample().WriteHTML(&page))
