@@ -16,7 +16,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/value"
 )
 
-// A history can't tell one delete from another, so range deletes and loads have a table of their own. Its rows come
+// A history needs each writer to read first, so loads and blind range deletes have a table of their own. Its rows come
 // and go in blocks. Each has its block's size and a stamp that no other write has, so any snapshot shows whether a block is whole.
 
 const (
@@ -99,7 +99,8 @@ func (m *mason) load(ctx context.Context, block, stamp int64) error {
 
 // replace deletes a block, and writes it anew unless the stamp is zero.
 func (m *mason) replace(ctx context.Context, block, stamp int64) error {
-	return m.settle("range delete", block, stamp, m.db.Update(ctx, func(tx *kivi.Txn) error {
+	options := kivi.TxnOptions{Isolation: pick(m.dice, m.levels...)}
+	return m.settle("range delete", block, stamp, m.db.Run(ctx, options, func(tx *kivi.Txn) error {
 		if err := tx.DeleteRange(blocks.Name, []any{block}, []any{block + 1}); err != nil || stamp == 0 {
 			return err
 		}

@@ -7,8 +7,8 @@ import (
 	"errors"
 	"fmt"
 	mathrand "math/rand/v2"
-	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -19,29 +19,35 @@ import (
 	"github.com/kivi-engine/kivi/internal/history"
 	"github.com/kivi-engine/kivi/internal/rig"
 	"github.com/kivi-engine/kivi/internal/scenario"
+	"github.com/kivi-engine/kivi/internal/script"
 )
 
-const (
-	sessions = 8
-	// mostPartitions keeps the fuzzer's table from crowding a cluster.
-	mostPartitions = 6
-)
+const sessions = 8
 
 // contest is a concurrent run: some sessions on one table, which is being split, merged and moved.
-// On a rig, masons write a second table, and the schemas of both change.
+// On a rig, either its nodes stop and start, or masons write a second table and the schemas of both change.
 type contest struct {
-	seed  uint64
-	table string
-	keys  int64
-	// handles are shared out among the sessions.
-	handles []*kivi.DB
-	nodes   []string
+	workload
+	seed   uint64
+	table  string
+	roster atomic.Pointer[roster]
 	// rig is nil for a user's database, which is spared the upkeep that would touch other tables.
-	rig   *rig.Rig
+	rig *rig.Rig
+	// clients outlast the nodes that they have dialled.
+	clients []*kivi.DB
+	// lost has the handles whose nodes were stopped, or are being stopped.
+	lost  sync.Map
 	tally *tally
 
 	opsLeft, lastValue atomic.Int64
 	reached            func(int) bool
+}
+
+func newContest(seed uint64, ops int, t *tally) *contest {
+	c := &contest{seed: seed, table: "kivi_fuzz_" + strings.ToLower(rand.Text()), tally: t}
+	c.workload = drawWorkload(c.dice(2 * sessions))
+	c.opsLeft.Store(int64(ops))
+	return c
 }
 
 func (c *campaign) runConcurrently(stop context.Context, seed uint64) error {
@@ -49,25 +55,16 @@ func (c *campaign) runConcurrently(stop context.Context, seed uint64) error {
 		return nil
 	}
 	c.tally.run("concurrent")
-	run := &contest{seed: seed, table: "kivi_fuzz_" + strings.ToLower(rand.Text()), tally: &c.tally}
-	run.opsLeft.Store(int64(c.Ops))
+	run := newContest(seed, c.Ops, &c.tally)
 	_, err := watch(stop, func(ctx context.Context, reached func(int) bool) (err error) {
+		var txns []history.Txn
 		if run.reached = reached; c.DB != nil {
-			run.handles, run.nodes = []*kivi.DB{c.DB}, c.Nodes
-			return run.hold(ctx)
+			txns, err = run.holdOn(ctx, c.DB, c.Nodes)
+		} else {
+			txns, err = run.holdOnRig(ctx, scenario.Config(seed))
 		}
-		config := scenario.Config(seed)
-		c.tally.configuration(config)
-		run.rig = rig.New(config)
-		defer func() { err = cmp.Or(err, run.rig.Close()) }()
-		if err := run.rig.Start(ctx); err != nil {
-			return fmt.Errorf("%w: %w", errSetup, err)
-		}
-		run.handles, run.nodes = run.rig.Handles(), run.rig.Addresses()
-		if err := run.rig.DB.CreateTable(ctx, blocks.Schema(time.Time{})); err != nil {
-			return err
-		}
-		return run.hold(ctx)
+		// An anomaly says more than the error that it may have led to.
+		return cmp.Or(history.Check(txns), err)
 	})
 	if err == nil || errors.Is(err, errSetup) {
 		return err
@@ -75,32 +72,52 @@ func (c *campaign) runConcurrently(stop context.Context, seed uint64) error {
 	return &Finding{Seed: seed, Problem: fmt.Sprintf("seed %d, concurrent: %v", seed, err)}
 }
 
-func (c *contest) hold(ctx context.Context) (err error) {
-	db := c.handles[0]
-	schema := kivi.Schema{Name: c.table, Columns: []kivi.Column{{Name: "k", Type: kivi.Int64}, {Name: "v", Type: kivi.Int64}}, Key: []string{"k"}}
-	if err := db.CreateTable(ctx, schema); err != nil {
-		return fmt.Errorf("%w: creating its table: %w", errSetup, err)
+func (c *contest) holdOn(ctx context.Context, db *kivi.DB, nodes []string) ([]history.Txn, error) {
+	c.outages = false
+	c.roster.Store(&roster{handles: []*kivi.DB{db}, nodes: nodes})
+	return c.hold(ctx)
+}
+
+func (c *contest) holdOnRig(ctx context.Context, config script.Config) (_ []history.Txn, err error) {
+	c.tally.configuration(config)
+	c.rig, c.outages = rig.New(config), c.outages && config.Replicated
+	defer func() { err = cmp.Or(err, c.closeClients(), c.rig.Close()) }()
+	if err = c.rig.Start(ctx); err == nil && config.Via == script.Client {
+		err = c.dialAll(ctx)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", errSetup, err)
+	}
+	c.enrol()
+	if err := c.rig.DB.CreateTable(ctx, blocks.Schema(time.Time{})); err != nil {
+		return nil, err
+	}
+	return c.hold(ctx)
+}
+
+// hold returns the history of all the sessions.
+func (c *contest) hold(ctx context.Context) (_ []history.Txn, err error) {
+	c.tell(c.tally)
+	_, db := c.handle(0)
+	if err := db.CreateTable(ctx, c.schema(c.table)); err != nil {
+		return nil, fmt.Errorf("%w: creating its table: %w", errSetup, err)
 	}
 	defer func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), grace)
 		defer cancel()
+		_, db := c.handle(0)
 		if dropErr := db.DropTable(ctx, c.table); dropErr != nil {
 			err = errors.Join(err, fmt.Errorf("table %s is left behind: %w", c.table, dropErr))
 		}
 	}()
-	txns, err := c.record(ctx)
-	// An anomaly says more than the error that it may have led to.
-	return cmp.Or(history.Check(txns), err)
+	return c.record(ctx)
 }
 
 func (c *contest) dice(stream uint64) *mathrand.Rand {
 	return mathrand.New(mathrand.NewPCG(c.seed, stream))
 }
 
-// record returns the history of all the sessions.
 func (c *contest) record(ctx context.Context) (txns []history.Txn, err error) {
-	dice := c.dice(sessions)
-	c.keys = []int64{8, 40, 200}[dice.IntN(3)]
 	var work, upkeep errgroup.Group
 	var done atomic.Bool
 	start := func(group *errgroup.Group, run func() error) {
@@ -113,18 +130,21 @@ func (c *contest) record(ctx context.Context) (txns []history.Txn, err error) {
 	}
 	all := make([]*session, sessions)
 	for i := range all {
-		all[i] = &session{contest: c, id: i, db: c.handles[i%len(c.handles)], dice: c.dice(uint64(i))}
+		all[i] = &session{contest: c, id: i, dice: c.dice(uint64(i))}
 		start(&work, func() error { return all[i].run(ctx, &done) })
 	}
 	start(&upkeep, func() (err error) {
-		for ; err == nil && !done.Load(); time.Sleep(time.Millisecond) {
+		for dice := c.dice(sessions); err == nil && !done.Load(); time.Sleep(time.Millisecond) {
 			err = c.disturb(ctx, dice)
 		}
 		return err
 	})
-	if c.rig != nil {
+	if c.outages {
+		start(&upkeep, func() error { return c.stopNodes(ctx, c.dice(sessions+1), &done) })
+	} else if c.rig != nil {
 		for i := range masons {
-			m := &mason{c, c.handles[i%len(c.handles)], c.dice(uint64(sessions + 2 + i)), map[int64]int64{}}
+			_, db := c.handle(i)
+			m := &mason{c, db, c.dice(uint64(sessions + 2 + i)), map[int64]int64{}}
 			start(&upkeep, func() error { return m.run(ctx, &done) })
 		}
 		start(&upkeep, func() (err error) {
@@ -136,55 +156,10 @@ func (c *contest) record(ctx context.Context) (txns []history.Txn, err error) {
 	}
 	err = cmp.Or(work.Wait(), upkeep.Wait())
 	for _, s := range all {
-		// A last look shows whether any of its commits has been lost.
 		if err == nil {
-			err = s.transact(ctx, s.readAll)
+			err = s.lookBack(ctx)
 		}
 		txns = append(txns, s.history...)
 	}
 	return txns, err
-}
-
-// disturb does one thing that no transaction may notice.
-func (c *contest) disturb(ctx context.Context, dice *mathrand.Rand) error {
-	db := c.handles[dice.IntN(len(c.handles))]
-	name := c.table
-	if c.rig != nil && dice.IntN(2) == 0 {
-		name = blocks.Name
-	}
-	partitions, err := db.Partitions(ctx, name+"."+indexName)
-	ofIndex := err == nil && dice.IntN(2) == 0
-	if !ofIndex {
-		partitions, err = db.Partitions(ctx, name)
-	}
-	if err != nil {
-		return err
-	}
-	var what string
-	i := dice.IntN(len(partitions))
-	others := slices.DeleteFunc(slices.Clone(c.nodes), func(address string) bool { return address == partitions[i].Node })
-	switch choice := dice.IntN(8); {
-	case choice < 2 && len(partitions) < mostPartitions:
-		what, err = "split", db.Split(ctx, partitions[i].ID)
-	case choice < 3 && i+1 < len(partitions):
-		what, err = "merge", db.Merge(ctx, partitions[i].ID)
-	case choice < 6 && len(others) > 0:
-		what, err = "move", db.Move(ctx, partitions[i].ID, others[dice.IntN(len(others))])
-	case choice == 6 && c.rig != nil:
-		what, err = "flush", c.rig.Flush(ctx)
-	case choice == 7 && c.rig != nil:
-		what, err = "compact", db.Compact(ctx)
-	default:
-		return nil
-	}
-	switch {
-	case err == nil:
-		c.tally.add("concurrent "+what, 1)
-	case (c.rig == nil || ofIndex) && errors.Is(err, kivi.ErrNotFound):
-		// An index may be dropped meanwhile. Others may reshape a user's table too, and a node may go by another address.
-		c.tally.add("concurrent "+what+" refused", 1)
-	case !isTooSmall(err):
-		return fmt.Errorf("%s: %w", what, err)
-	}
-	return nil
 }

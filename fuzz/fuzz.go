@@ -8,7 +8,7 @@
 // every conflict must agree. One that fails is shrunk to a few lines, which can be played again.
 //
 // In the concurrent mode many goroutines run transactions at once, and the
-// history of what they saw is checked for snapshot isolation.
+// history of what they saw is checked for what their isolation levels forbid.
 //
 // The stores live in memory, and nodes listen on the loopback address only.
 // Some seeds switch the whole process to the pure Go kernels while they run.

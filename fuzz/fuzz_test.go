@@ -81,7 +81,12 @@ func TestConcurrentHistoriesAreIsolated(t *testing.T) {
 	eachWayIn(t, []script.Config{{Via: script.Embedded}, {Via: script.FirstNode}, {Via: script.SecondNode, Replicated: true}, {Via: script.Client}}, func(t *testing.T, seed uint64) {
 		report, err := fuzz.Run(t.Context(), fuzz.Options{Seed: seed, Ops: 1500, Concurrent: true})
 		check.OK(t, err)
-		exercised(t, report, "concurrent commit", "concurrent abort", "concurrent range delete")
+		exercised(t, report, "concurrent commit", "concurrent abort")
+		if report.Exercised["run, concurrent, with outages"] > 0 {
+			exercised(t, report, "concurrent outage")
+		} else {
+			exercised(t, report, "concurrent range delete")
+		}
 	})
 }
 

@@ -17,7 +17,7 @@ const indexName = "x"
 
 // remodel changes a schema of a contest and changes it back, or tries a backup.
 func (c *contest) remodel(ctx context.Context, dice *rand.Rand) (err error) {
-	db := c.handles[dice.IntN(len(c.handles))]
+	db := c.anyHandle(dice)
 	pause := func() { time.Sleep(time.Duration(dice.IntN(20)) * time.Millisecond) }
 	defer pause()
 	table, index := blocks.Name, kivi.Index{Name: indexName, Columns: []string{"tag"}, Unique: true}

@@ -5,87 +5,156 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/history"
 )
 
+// errWrong marks an answer that no outage excuses.
+var errWrong = errors.New("wrong answer")
+
 // session is one goroutine of a contest. It writes down all that it sees.
 type session struct {
 	*contest
-	id      int
-	db      *kivi.DB
-	dice    *rand.Rand
+	id   int
+	dice *rand.Rand
+	db   *kivi.DB
+	// names has its number in the history for each handle that it has had, since a DB is sure to see only its own commits.
+	names   []int
 	history []history.Txn
+
+	// readOnly is the option of the present attempt, and claims says whether that has tried to write or to lock.
+	readOnly, claims bool
 }
 
 func (s *session) run(ctx context.Context, done *atomic.Bool) (err error) {
 	for err == nil && !done.Load() && s.opsLeft.Load() > 0 && s.reached(0) {
-		err = s.transact(ctx, s.work)
+		r := s.attach()
+		options := kivi.TxnOptions{Isolation: pick(s.dice, s.levels...), ReadOnly: s.dice.IntN(12) == 0}
+		if err = s.transact(ctx, r, options, s.work); s.isLost(s.db) {
+			<-r.replaced
+		}
 	}
 	return err
 }
 
-// transact runs body through Begin or through Update. Each attempt is a transaction of the history.
-func (s *session) transact(ctx context.Context, body func(*kivi.Txn) error) (err error) {
-	first := len(s.history)
-	attempt := func(tx *kivi.Txn) error {
-		s.history = append(s.history, history.Txn{Session: s.id})
-		return body(tx)
+// attach takes the session's present handle.
+func (s *session) attach() *roster {
+	r, db := s.handle(s.id)
+	if db != s.db {
+		s.db, s.names = db, append(s.names, s.id+sessions*len(s.names))
 	}
-	if s.dice.IntN(2) == 0 {
-		err = s.db.Update(ctx, attempt)
-	} else {
-		err = s.once(ctx, attempt)
-	}
-	attempts := s.history[first:]
-	switch {
-	case err == nil:
-		attempts[len(attempts)-1].Outcome = history.Committed
-		s.tally.add("concurrent commit", 1)
-		s.tally.add("concurrent abort", len(attempts)-1)
-	case errors.Is(err, kivi.ErrCommitUnknown):
-		attempts[len(attempts)-1].Outcome = history.Unknown
-		if s.rig != nil {
-			// Nothing fails on a rig, so nothing excuses it.
-			return err
-		}
-		s.tally.add("concurrent commit, unknown", 1)
-	case errors.Is(err, kivi.ErrConflict) || errors.Is(err, errGivenUp):
-		s.tally.add("concurrent abort", len(attempts))
-	default:
+	return r
+}
+
+// lookBack shows whether any of the session's commits has been lost.
+func (s *session) lookBack(ctx context.Context) error {
+	if err := s.transact(ctx, s.attach(), kivi.TxnOptions{ReadOnly: true}, s.readAll); err != nil {
 		return err
+	}
+	// Since an outage ended, every node has seen the commits from before it.
+	last := s.history[len(s.history)-1]
+	for _, last.Session = range s.names[:len(s.names)-1] {
+		s.history = append(s.history, last)
 	}
 	return nil
 }
 
-func (s *session) once(ctx context.Context, body func(*kivi.Txn) error) error {
-	tx, err := s.db.Begin(ctx, kivi.TxnOptions{})
+// transact runs body through Begin or through Run. Each attempt is a transaction of the history.
+func (s *session) transact(ctx context.Context, r *roster, options kivi.TxnOptions, body func(*kivi.Txn) error) (err error) {
+	first, level := len(s.history), promises[options.Isolation]
+	if s.readOnly = options.ReadOnly; s.readOnly {
+		level = history.Snapshot
+	}
+	attempt := func(tx *kivi.Txn) error {
+		s.history, s.claims = append(s.history, history.Txn{Session: s.names[len(s.names)-1], Level: level}), false
+		return body(tx)
+	}
+	if s.dice.IntN(2) == 0 {
+		err = s.db.Run(ctx, options, attempt)
+	} else {
+		err = s.once(ctx, options, attempt)
+	}
+	attempts := s.history[first:]
+	aborted := len(attempts)
+	// Only an outage can be in the way of one that neither writes nor locks.
+	mayConflict := s.claims || level == history.Locking || s.rig == nil || r.troubled.Load()
+	switch {
+	case err == nil:
+		aborted--
+		attempts[aborted].Outcome = history.Committed
+		s.tally.add("concurrent commit", 1)
+		s.tally.add("concurrent commit, "+level.String(), 1)
+	case errors.Is(err, kivi.ErrCommitUnknown):
+		aborted--
+		if attempts[aborted].Outcome = history.Unknown; s.rig != nil && !r.troubled.Load() {
+			return err
+		}
+		s.tally.add("concurrent commit, unknown", 1)
+	case errors.Is(err, errWrong) || errors.Is(err, kivi.ErrCorrupt):
+		return err
+	case errors.Is(err, errGivenUp) || errors.Is(err, kivi.ErrConflict) && mayConflict:
+	case s.isLost(s.db) || r.troubled.Load() && isPowerCut(err):
+	case r.troubled.Load() && s.clients != nil && errors.Is(err, kivi.ErrClosed):
+		// A node that stops may still tell a client so, before it sends it away.
+		s.tally.add("concurrent abort, by a node that closes", 1)
+	default:
+		return fmt.Errorf("a %v transaction of session %d: %w", level, s.id, err)
+	}
+	s.tally.add("concurrent abort", aborted)
+	s.tally.add("concurrent abort, "+level.String(), aborted)
+	return nil
+}
+
+func (s *session) once(ctx context.Context, options kivi.TxnOptions, body func(*kivi.Txn) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	tx, err := s.db.Begin(ctx, options)
 	if err != nil {
 		return err
 	}
-	if err := body(tx); err != nil {
+	switch err := body(tx); {
+	case err == nil:
+		return tx.Commit()
+	case s.dice.IntN(4) == 0:
+		// The end of its context must free what it holds.
+		return err
+	default:
 		return errors.Join(err, tx.Rollback())
 	}
-	return tx.Commit()
 }
 
 func (s *session) work(tx *kivi.Txn) (err error) {
 	for range 1 + s.dice.IntN(5) {
 		s.opsLeft.Add(-1)
 		s.tally.operation("concurrent operation")
-		switch k := s.dice.Int64N(s.keys); s.dice.IntN(8) {
-		case 0:
-			err = s.readRange(tx, k, k+1+s.dice.Int64N(s.keys))
-		case 1, 2:
-			_, err = s.get(tx.Get, k)
-		default:
+		const reads, all = 18, 40
+		choice := s.dice.IntN(all)
+		if s.readOnly {
+			choice %= reads
+		}
+		s.claims = s.claims || choice >= reads
+		switch k, end := s.place(); {
+		case choice < 9:
+			_, err = s.search(tx, s.anySearch(k, end))
+		case choice < reads:
+			err = s.peek(tx.Get, k)
+		case choice < 20:
+			err = s.peek(tx.GetForUpdate, k)
+		case choice < 24:
+			err = s.insert(tx, k)
+		case choice < all-1:
 			err = s.replace(tx, k)
+		default:
+			err = s.sweep(tx, k, end)
 		}
 		if err != nil {
 			return err
 		}
+		// On few cores, transactions would otherwise seldom overlap.
+		runtime.Gosched()
 	}
 	if s.dice.IntN(10) == 0 {
 		return errGivenUp
@@ -93,65 +162,19 @@ func (s *session) work(tx *kivi.Txn) (err error) {
 	return nil
 }
 
-func (s *session) note(write bool, k int64, v history.Value) {
+// place returns a key, and the end of a range from there.
+func (s *session) place() (k, end int64) {
+	const opsPerTurn = 300
+	from, count := int64(0), s.keys
+	if handles := int64(len(s.roster.Load().handles)); s.local && s.dice.IntN(10) > 0 {
+		count = max(s.keys/handles, 1)
+		from = (int64(s.id) + max(s.opsLeft.Load(), 0)/opsPerTurn) % handles * count
+	}
+	k = from + s.dice.Int64N(count)
+	return k, k + 1 + s.dice.Int64N(min(pick(s.dice, 3, count), from+count-k))
+}
+
+func (s *session) note(op history.Op) {
 	current := &s.history[len(s.history)-1]
-	current.Ops = append(current.Ops, history.Op{Write: write, Key: history.Key(k), Value: v})
-}
-
-func (s *session) get(call func(string, ...any) (kivi.Row, error), k int64) (history.Value, error) {
-	row, err := call(s.table, k)
-	if err != nil && !errors.Is(err, kivi.ErrNotFound) {
-		return history.Absent, err
-	}
-	v := history.Absent
-	if err == nil {
-		v = history.Value(row.Int64(1))
-	}
-	s.note(false, k, v)
-	return v, nil
-}
-
-// replace reads a key, and gives it a value that was never used.
-func (s *session) replace(tx *kivi.Txn, k int64) error {
-	read, write := tx.Get, tx.Put
-	if s.dice.IntN(4) == 0 {
-		read = tx.GetForUpdate
-	}
-	old, err := s.get(read, k)
-	if err != nil {
-		return err
-	}
-	if old == history.Absent {
-		write = tx.Insert
-	}
-	v := s.lastValue.Add(1)
-	s.note(true, k, history.Value(v))
-	return write(s.table, k, v)
-}
-
-func (s *session) readAll(tx *kivi.Txn) error { return s.readRange(tx, 0, s.keys) }
-
-// readRange reads each key of a range, those that are absent too.
-func (s *session) readRange(tx *kivi.Txn, from, to int64) (err error) {
-	var rows *kivi.Rows
-	if s.dice.IntN(2) == 0 {
-		rows, err = tx.Query("SELECT k, v FROM "+s.table+" WHERE k >= ? AND k < ? AND v > 0", from, to)
-	} else {
-		rows, err = tx.Scan(s.table, kivi.Range{From: []any{from}, To: []any{to}, Reverse: s.dice.IntN(2) == 0})
-	}
-	if err != nil {
-		return err
-	}
-	found := map[int64]history.Value{}
-	for rows.Next() {
-		k := rows.Row().Int64(0)
-		if _, twice := found[k]; twice || k < from || k >= to {
-			return fmt.Errorf("a read from key %d to %d gave key %d, which is outside or came twice", from, to, k)
-		}
-		found[k] = history.Value(rows.Row().Int64(1))
-	}
-	for k := from; k < min(to, s.keys) && rows.Err() == nil; k++ {
-		s.note(false, k, found[k])
-	}
-	return rows.Err()
+	current.Ops = append(current.Ops, op)
 }

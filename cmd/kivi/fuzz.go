@@ -26,7 +26,7 @@ type fuzzCommand struct {
 	Duration   time.Duration `placeholder:"30s" help:"Go through one seed after another for this long. Default: 30s, unless --seed or --ops asks for one run."`
 	Ops        int           `placeholder:"N" help:"The operations of one run. Default: 4,000."`
 	Replay     string        `placeholder:"FILE" help:"Play a script, such as one that a finding left."`
-	Concurrent bool          `help:"Only record histories from many goroutines, and check them for snapshot isolation."`
+	Concurrent bool          `help:"Only record histories from many goroutines, and check them against their isolation levels."`
 	// DB does not come from KIVI_DB, so that nobody's database is fuzzed by accident.
 	DB *location `placeholder:"DB" help:"Run --concurrent on this database, in tables of its own: a directory, or kivi://host:port[,host:port]."`
 	accessFlags

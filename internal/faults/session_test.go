@@ -12,6 +12,12 @@ import (
 	"github.com/kivi-engine/kivi/internal/history"
 )
 
+// levels is what each transaction of the history draws its own from.
+var levels = []struct {
+	isolation kivi.Isolation
+	promise   history.Level
+}{{kivi.Snapshot, history.Snapshot}, {kivi.Serializable, history.Serializable}}
+
 // sessions has what each client has seen of the registers, over all rounds.
 type sessions struct {
 	txns      [nodeCount][]history.Txn
@@ -37,8 +43,9 @@ func readsOf(found contents, from, to int64) (ops []history.Op) {
 
 // session runs one transaction of the history.
 func (w *worker) session(ctx context.Context) error {
-	txn := history.Txn{Session: int(w.home)}
-	err := w.attempt(ctx, kivi.TxnOptions{}, func(tx *kivi.Txn) error {
+	level := levels[w.dice.IntN(len(levels))]
+	txn := history.Txn{Session: int(w.home), Level: level.promise}
+	err := w.attempt(ctx, kivi.TxnOptions{Isolation: level.isolation}, func(tx *kivi.Txn) error {
 		for range 1 + w.dice.IntN(4) {
 			ops, err := w.operate(tx, w.dice.Int64N(registerCount))
 			if txn.Ops = append(txn.Ops, ops...); err != nil {

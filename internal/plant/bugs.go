@@ -100,4 +100,9 @@ var bugs = []bug{
 		right: "c.Get(k, snapshot); v.Commit > cached.Commit",
 		wrong: "c.Get(k, mvcc.Latest); v.Commit > cached.Commit",
 	},
+	{
+		name: "skipped range check, concurrently", file: "internal/conflict/validate.go", concurrent: true,
+		right: "for w := range claim.Reads.All() {",
+		wrong: "for w := range claim.Reads.All() { if w.Erases != nil { continue }",
+	},
 }

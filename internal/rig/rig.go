@@ -175,6 +175,12 @@ func (r *Rig) Stop() (err error) {
 	if r.DB != nil {
 		err, r.DB = r.DB.Close(), nil
 	}
+	// A handle that closes waits until all nodes have seen its commits, or for a lease, which never ends here.
+	for _, node := range r.running() {
+		if closeErr := node.DB().Close(); !errors.Is(closeErr, kivi.ErrClosed) {
+			err = errors.Join(err, closeErr)
+		}
+	}
 	for _, m := range slices.Backward(r.members) {
 		err = errors.Join(err, m.stop())
 	}
