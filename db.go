@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/lock"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/retry"
 )
@@ -84,14 +85,14 @@ func (db *DB) Tables(ctx context.Context) ([]Schema, error) {
 // Each write claims its key at once, so the first updater wins. On a remote DB
 // that costs a round trip a write: load many rows through [DB.Update] instead.
 func (db *DB) Begin(ctx context.Context, options TxnOptions) (*Txn, error) {
-	return db.begin(ctx, options, false)
+	return db.begin(ctx, options, false, 0)
 }
 
-func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool) (*Txn, error) {
+func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool, age lock.Age) (*Txn, error) {
 	if err := db.check(ctx); err != nil {
 		return nil, err
 	}
-	start := backend.TxnOptions{ReadOnly: options.ReadOnly, Deferred: deferred, Strict: options.Strict, After: mvcc.Timestamp(db.lastCommit.Load())}
+	start := backend.TxnOptions{ReadOnly: options.ReadOnly, Deferred: deferred, Strict: options.Strict, After: mvcc.Timestamp(db.lastCommit.Load()), Age: age}
 	if start.Isolation = backend.Isolation(options.Isolation); !options.AsOf.IsZero() {
 		start.AsOf = max(mvcc.At(options.AsOf), 1)
 	}
@@ -111,12 +112,17 @@ func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool) (*Tx
 // Run calls fn in a transaction, and commits if fn returns nil. It rolls back
 // if fn returns an error or panics. On [ErrConflict] it calls fn again,
 // after ever longer pauses, until ctx ends, so fn must be safe to repeat.
+// Under [Locking] each try keeps the age of the first, so in the end it waits instead of failing.
 func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) error {
 	var backoff retry.Backoff
 	// The commit that was in the way is often visible by now, and the shortest sleep takes several syncs.
 	const promptRetries = 4
+	var age lock.Age
+	if options.Isolation == Locking {
+		age = lock.NewAge()
+	}
 	for retries := 0; ; retries++ {
-		err := db.runOnce(ctx, options, fn)
+		err := db.runOnce(ctx, options, age, fn)
 		if err == nil || !errors.Is(err, ErrConflict) {
 			return err
 		}
@@ -129,8 +135,8 @@ func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) 
 	}
 }
 
-func (db *DB) runOnce(ctx context.Context, options TxnOptions, fn func(*Txn) error) error {
-	tx, err := db.begin(ctx, options, true)
+func (db *DB) runOnce(ctx context.Context, options TxnOptions, age lock.Age, fn func(*Txn) error) error {
+	tx, err := db.begin(ctx, options, true, age)
 	if err != nil {
 		return err
 	}

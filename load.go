@@ -41,7 +41,7 @@ func (db *DB) load(ctx context.Context, records array.RecordReader, table func(*
 	if records == nil {
 		return 0, errors.New("there are no records to load: the reader is nil")
 	}
-	tx, err := db.begin(ctx, TxnOptions{}, true)
+	tx, err := db.begin(ctx, TxnOptions{}, true, 0)
 	if err != nil {
 		return 0, err
 	}

@@ -16,13 +16,15 @@ import (
 // Isolation is how far a transaction is kept apart from the others.
 type Isolation uint8
 
-// The isolation levels. Only Snapshot is supported yet; the others are refused.
+// The isolation levels. Any mix of Serializable and Locking transactions is serializable.
+// A read-only transaction is the same at each: it reads one snapshot, and neither locks nor conflicts.
 const (
 	// Snapshot reads one snapshot, and conflicts only when two transactions write the same key.
 	Snapshot Isolation = iota
-	// Serializable also validates at commit what the transaction read.
+	// Serializable also fails at commit if a key or a range that it has read has been written since.
 	Serializable
-	// Locking waits for locks instead of failing on a conflict.
+	// Locking locks what it reads and writes until it ends, and reads the newest rows. It waits for a
+	// lock that a younger transaction holds, and gets ErrConflict for one that an older one holds.
 	Locking
 )
 

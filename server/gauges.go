@@ -20,6 +20,7 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	g.collectCallers(out)
 	g.collectStore(out)
 	g.collectCluster(out)
+	g.collectConcurrency(out)
 }
 
 // scrape takes the metrics of one Collect.
@@ -117,4 +118,13 @@ func (g gauges) collectCluster(s scrape) {
 	s.gauge("kivi_replicas_wanted", "The copies that each partition should have.", float64(health.Replicas))
 	s.gauge("kivi_partitions_short", "Partitions of the cluster with too few copies on nodes that are up.", float64(health.Short))
 	s.gauge("kivi_partitions_offline", "Partitions of the cluster with no copy on a node that is up.", float64(health.Offline))
+}
+
+func (g gauges) collectConcurrency(s scrape) {
+	c := g.node.Concurrency()
+	s.family(prometheus.CounterValue, "kivi_checks_refused_total", "What this node's conflict manager has refused. A spurious one lost to a commit that then failed.", "kind",
+		map[string]int64{"true": c.Refused - c.Spurious, "spurious": c.Spurious})
+	s.family(prometheus.CounterValue, "kivi_locking_calls_total", "Calls to other nodes for the locks and reads of Locking transactions, and to transfer rows.", "for",
+		map[string]int64{"lock": c.LockCalls, "read": c.ReadCalls, "transfer": c.TransferCalls})
+	s.gauge("kivi_owned_rows", "The rows that this node keeps with their locks.", float64(c.OwnedRows))
 }

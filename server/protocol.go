@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/owned"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -53,11 +54,14 @@ const (
 
 // The calls that mirror conflict.Checker.
 const (
-	claimCall   wire.Method[routed[conflict.Claim], *conflict.Conflict]     = "/kivi/conflict/Claim"
-	fenceCall   wire.Method[routed[conflict.Fence], conflict.Fenced]        = "/kivi/conflict/Fence"
-	releaseCall wire.Method[conflict.ID, wire.None]                         = "/kivi/conflict/Release"
-	commitCall  wire.Method[routed[[]conflict.Claim], []*conflict.Conflict] = "/kivi/conflict/Commit"
-	retractCall wire.Method[mvcc.Timestamp, wire.None]                      = "/kivi/conflict/Retract"
+	claimCall    wire.Method[routed[conflict.Claim], *conflict.Conflict]     = "/kivi/conflict/Claim"
+	fenceCall    wire.Method[routed[conflict.Fence], conflict.Fenced]        = "/kivi/conflict/Fence"
+	lockCall     wire.Method[routed[conflict.Ask], conflict.Locks]           = "/kivi/conflict/Lock"
+	cedeCall     wire.Method[[]conflict.Deed, wire.None]                     = "/kivi/conflict/Cede"
+	transferCall wire.Method[owned.Transfer, owned.Handover]                 = "/kivi/conflict/Transfer"
+	releaseCall  wire.Method[conflict.ID, wire.None]                         = "/kivi/conflict/Release"
+	commitCall   wire.Method[routed[[]conflict.Claim], []*conflict.Conflict] = "/kivi/conflict/Commit"
+	retractCall  wire.Method[mvcc.Timestamp, wire.None]                      = "/kivi/conflict/Retract"
 )
 
 // The calls that mirror logger.Holder.

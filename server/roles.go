@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/owned"
 	"github.com/kivi-engine/kivi/internal/wal"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
@@ -17,6 +18,7 @@ import (
 
 func (p *peer) Hub() (hub.Hub, error)     { return remoteHub{&p.pool}, nil }
 func (p *peer) Checker() conflict.Checker { return remoteChecker{&p.pool} }
+func (p *peer) Owned() owned.Owner        { return remoteOwner{&p.pool} }
 func (p *peer) Holder() logger.Holder     { return remoteHolder{&p.pool} }
 
 type remoteHub struct{ pool *wire.Pool }
@@ -63,6 +65,14 @@ func (c remoteChecker) Fence(ctx context.Context, revision layout.Revision, fenc
 	return fenceCall.Do(ctx, c.pool, routed[conflict.Fence]{revision, fence})
 }
 
+func (c remoteChecker) Lock(ctx context.Context, revision layout.Revision, ask conflict.Ask) (conflict.Locks, error) {
+	return lockCall.Do(ctx, c.pool, routed[conflict.Ask]{revision, ask})
+}
+
+func (c remoteChecker) Cede(ctx context.Context, ceded []conflict.Deed) error {
+	return onlyError(cedeCall.Do(ctx, c.pool, ceded))
+}
+
 func (c remoteChecker) Release(ctx context.Context, id conflict.ID) error {
 	return onlyError(releaseCall.Do(ctx, c.pool, id))
 }
@@ -73,6 +83,12 @@ func (c remoteChecker) Commit(ctx context.Context, revision layout.Revision, cla
 
 func (c remoteChecker) Retract(ctx context.Context, commit mvcc.Timestamp) error {
 	return onlyError(retractCall.Do(ctx, c.pool, commit))
+}
+
+type remoteOwner struct{ pool *wire.Pool }
+
+func (o remoteOwner) Transfer(ctx context.Context, t owned.Transfer) (owned.Handover, error) {
+	return transferCall.Do(ctx, o.pool, t)
 }
 
 type remoteHolder struct{ pool *wire.Pool }

@@ -7,6 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/owned"
 	"github.com/kivi-engine/kivi/internal/wal"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
@@ -50,6 +51,15 @@ func handleChecker(mux wire.Mux[*session]) {
 	})
 	handlePeer(mux, fenceCall, func(s *session, ctx context.Context, r routed[conflict.Fence]) (conflict.Fenced, error) {
 		return s.node.Local().Checker().Fence(ctx, r.Revision, r.Body)
+	})
+	handlePeer(mux, lockCall, func(s *session, ctx context.Context, r routed[conflict.Ask]) (conflict.Locks, error) {
+		return s.node.Local().Checker().Lock(ctx, r.Revision, r.Body)
+	})
+	handlePeer(mux, cedeCall, func(s *session, ctx context.Context, ceded []conflict.Deed) (wire.None, error) {
+		return wire.None{}, s.node.Local().Checker().Cede(ctx, ceded)
+	})
+	handlePeer(mux, transferCall, func(s *session, ctx context.Context, t owned.Transfer) (owned.Handover, error) {
+		return s.node.Local().Owned().Transfer(ctx, t)
 	})
 	handlePeer(mux, releaseCall, func(s *session, ctx context.Context, id conflict.ID) (wire.None, error) {
 		return wire.None{}, s.node.Local().Checker().Release(ctx, id)

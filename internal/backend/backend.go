@@ -10,6 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/archive"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/lock"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -59,6 +60,8 @@ type TxnOptions struct {
 	Strict bool `cbor:"5,keyasint,omitempty"`
 	// Isolation is Snapshot for a transaction that only reads.
 	Isolation Isolation `cbor:"6,keyasint,omitempty"`
+	// Age is the same for each try of a Locking transaction.
+	Age lock.Age `cbor:"7,keyasint,omitempty"`
 }
 
 // Isolation is kivi.Isolation.
@@ -73,12 +76,15 @@ const (
 
 // Checked returns the options that a transaction goes by.
 func (o TxnOptions) Checked() (TxnOptions, error) {
-	if o.Isolation > Serializable {
+	if o.Isolation > Locking {
 		return o, fmt.Errorf("there is no isolation level %d", o.Isolation)
 	}
 	// A snapshot is a prefix of the serial order, so reading one is serializable as it is.
 	if o.ReadOnly = o.ReadOnly || o.AsOf != 0; o.ReadOnly {
 		o.Isolation = Snapshot
+	}
+	if o.Isolation == Locking && o.Age == 0 {
+		o.Age = lock.NewAge()
 	}
 	return o, nil
 }

@@ -52,7 +52,7 @@ func benchmarkCommit(b *testing.B, keys int, age mvcc.Timestamp) {
 				b.Fatalf("commit %d of a group met %v", i, conflict)
 			}
 		}
-		checker.Forget(commit - age, 0)
+		checker.Forget(commit-age, 0)
 	}
 	b.ReportMetric(float64(b.N*(groupCommits-1)*keys)/b.Elapsed().Seconds(), "keys/s")
 }

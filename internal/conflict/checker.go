@@ -18,7 +18,11 @@ type Checker interface {
 	Claim(ctx context.Context, revision layout.Revision, claim Claim) (*Conflict, error)
 	// Fence claims the ranges of a large transaction.
 	Fence(ctx context.Context, revision layout.Revision, fence Fence) (Fenced, error)
+	// Lock may wait for as long as Poll.
+	Lock(ctx context.Context, revision layout.Revision, ask Ask) (Locks, error)
 	Release(ctx context.Context, txn ID) error
+	// Cede says that the owners of some rows have let them go.
+	Cede(ctx context.Context, ceded []Deed) error
 	// Commit checks a group of commits, and returns nil for each that passes.
 	Commit(ctx context.Context, revision layout.Revision, claims []Claim) ([]*Conflict, error)
 	// Retract takes back a commit that has passed here, and has been refused elsewhere.
@@ -51,11 +55,13 @@ func (c *Local) with(ctx context.Context, revision layout.Revision, txn ID, act 
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	defer c.manager.locks.Settle()
 	l := c.layouts.Current()
 	ended := func(txn ID) bool { return l.Clustered && (txn.Epoch == 0 || l.Node(txn.Node).Epoch != txn.Epoch) }
 	if c.swept != l.Revision {
 		c.swept = l.Revision
 		c.manager.ReleaseAll(ended)
+		c.manager.deeds.sweep(c.self, l.Buckets, ended)
 	}
 	switch {
 	case !l.Trusts(c.self, c.life, revision):
@@ -84,6 +90,7 @@ func (c *Local) Release(_ context.Context, txn ID) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.manager.Release(txn)
+	c.manager.locks.Settle()
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/lock"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
 )
@@ -17,11 +18,12 @@ type Fence struct {
 	Txn      ID             `cbor:"1,keyasint"`
 	Snapshot mvcc.Timestamp `cbor:"2,keyasint"`
 	Bounds   Bounds         `cbor:"3,keyasint"`
+	Locking  bool           `cbor:"4,keyasint,omitempty"`
 }
 
 // Fenced answers a Fence.
 type Fenced struct {
-	// Suspects is the keys within the bounds that others have claimed, or written since the
+	// Suspects is the keys within the bounds that others have claimed or locked, or written since the
 	// snapshot. The transaction may commit if it writes none of them, which only it can tell.
 	Suspects mvcc.Writes `cbor:"1,keyasint,omitempty"`
 	Conflict *Conflict   `cbor:"2,keyasint,omitempty"`
@@ -63,6 +65,9 @@ func (c *Manager) Fence(f Fence) (fenced Fenced) {
 			}
 		}
 	}
+	if fenced = c.lockedWithin(f); fenced.Conflict != nil {
+		return fenced
+	}
 	c.fences[f.Txn] = f.Bounds
 	suspect := func(name []byte) {
 		table, k := splitName(name)
@@ -82,6 +87,26 @@ func (c *Manager) Fence(f Fence) (fenced Fenced) {
 			}
 		}
 	}
+	return fenced
+}
+
+// lockedWithin answers a fence as far as locks and owners go.
+func (c *Manager) lockedWithin(f Fence) (fenced Fenced) {
+	var owned []Deed
+	for table, keys := range f.Bounds {
+		w := Range(table, keys)
+		for o := range c.locks.Against(f.Txn, lock.Exclusive, w) {
+			if o.Ranged {
+				return Fenced{Conflict: &Conflict{Table: table, Key: o.Key, ByRange: true, Cause: Locked}}
+			}
+			fenced.Suspects = fenced.Suspects.AppendWrite(table, o.Key, nil)
+		}
+		// A transaction with locks has had every row that it writes handed over.
+		if !f.Locking {
+			owned = c.deeds.appendWithin(owned, w)
+		}
+	}
+	fenced.Conflict = ownedBy(owned)
 	return fenced
 }
 

@@ -1,5 +1,5 @@
-// Package conflict lets the first updater of a key win. Each node has one [Manager], for the
-// keys of its buckets. A commit takes its timestamp first and is then checked by each of the managers that it concerns,
+// Package conflict lets the first updater of a key win, validates reads, and keeps locks and the owners of rows. Each node has one
+// [Manager], for the keys of its buckets. A commit takes its timestamp first and is then checked by each of the managers that it concerns,
 // with no talk between them. If one refuses it, it is retracted at the others before its caller hears of that.
 package conflict
 
@@ -9,52 +9,9 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/lock"
 	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/lsmcache"
-)
-
-// ID names a transaction that holds claims.
-type ID struct {
-	Node   layout.NodeID `cbor:"1,keyasint,omitempty"`
-	Number uint64        `cbor:"2,keyasint,omitempty"`
-	// Epoch is that of its manager, with which its claims end.
-	Epoch layout.Epoch `cbor:"3,keyasint,omitempty"`
-}
-
-// Claim is a transaction's wish to write some keys.
-type Claim struct {
-	Txn ID `cbor:"1,keyasint"`
-	// Snapshot is mvcc.Latest for a transaction that has read nothing, which no commit can be in the way of.
-	Snapshot mvcc.Timestamp `cbor:"2,keyasint"`
-	// Keys needs no rows.
-	Keys mvcc.Writes `cbor:"3,keyasint"`
-	// Commit is its timestamp, once it has one.
-	Commit mvcc.Timestamp `cbor:"4,keyasint,omitempty"`
-	// Reads is what must not have been written between the snapshot and the commit.
-	Reads mvcc.Writes `cbor:"5,keyasint,omitempty"`
-}
-
-// Conflict is the key that a claim failed on. It has no table if the snapshot is below the floor.
-type Conflict struct {
-	Table schema.TableID `cbor:"1,keyasint,omitempty"`
-	Key   []byte         `cbor:"2,keyasint,omitempty"`
-	// ByRange says that the other transaction is known only by a range that has the key.
-	ByRange bool  `cbor:"3,keyasint,omitempty"`
-	Cause   Cause `cbor:"4,keyasint,omitempty"`
-}
-
-// Cause is what another transaction has done to the key.
-type Cause uint8
-
-const (
-	// Written says that it wrote or claimed the key first.
-	Written Cause = iota
-	// Overwritten says that it wrote a key that this one has read.
-	Overwritten
-	// Late says that it has read the key and has passed with a later timestamp. A new timestamp mends that.
-	Late
 )
 
 // Manager knows each key's last commit and its active writer: the first updater wins.
@@ -79,7 +36,9 @@ type Manager struct {
 	// stamps is in the order of the commits.
 	stamps []stamp
 	// lag holds the watermarks back, to show what they are good for.
-	lag mvcc.Timestamp
+	lag   mvcc.Timestamp
+	locks lock.Table[ID]
+	deeds deeds
 
 	name  []byte
 	found []mvcc.Version
@@ -87,10 +46,12 @@ type Manager struct {
 
 // NewManager remembers commits in about so much memory.
 func NewManager(memoryBytes int64) *Manager {
-	return &Manager{
+	c := &Manager{
 		limit: memoryBytes, writers: map[string]ID{}, held: map[ID][]string{}, fences: map[ID]Bounds{},
-		void: map[mvcc.Timestamp]bool{}, blamed: map[mvcc.Timestamp]int64{},
+		void: map[mvcc.Timestamp]bool{}, blamed: map[mvcc.Timestamp]int64{}, deeds: newDeeds(),
 	}
+	c.locks.Barred = c.promised
+	return c
 }
 
 func (c *Manager) check(claim Claim) *Conflict {
@@ -99,7 +60,7 @@ func (c *Manager) check(claim Claim) *Conflict {
 	}
 	unseen, barred := c.unseen(claim.Snapshot), c.barred(claim.Txn, claim.Snapshot)
 	if len(unseen) == 0 && len(c.writers) == 0 && len(barred) == 0 {
-		return nil
+		return c.locked(claim)
 	}
 	for w := range claim.Keys.All() {
 		if conflict := cmp.Or(among(barred, w), c.claimed(claim.Txn, w)); conflict != nil {
@@ -109,7 +70,7 @@ func (c *Manager) check(claim Claim) *Conflict {
 			return c.blame(commit, w.Table, k)
 		}
 	}
-	return nil
+	return c.locked(claim)
 }
 
 // Claim makes a transaction the active writer of all the keys, or of none.
@@ -128,7 +89,7 @@ func (c *Manager) Claim(claim Claim) *Conflict {
 }
 
 // Commit checks the keys, and notes a commit of them and of the transaction's
-// earlier claims. It releases those either way: the snapshot can't pass the
+// earlier claims. It releases those, and its locks, either way: the snapshot can't pass the
 // timestamp before the writes are applied, so the timestamp guards them from here on.
 func (c *Manager) Commit(claim Claim) *Conflict {
 	defer c.Release(claim.Txn)
@@ -146,6 +107,7 @@ func (c *Manager) Commit(claim Claim) *Conflict {
 	if conflict := c.late(claim); conflict != nil {
 		return conflict
 	}
+	c.convey(claim)
 	// If this check has had to look its keys up, so will the next, and the list of fresh keys would be a detour.
 	var generation *lsmcache.Cache
 	if len(c.indexedAbove(claim.Snapshot)) > 0 {
@@ -188,8 +150,12 @@ func (c *Manager) forgetVoid(through mvcc.Timestamp) {
 	maps.DeleteFunc(c.blamed, func(commit mvcc.Timestamp, _ int64) bool { return commit <= through })
 }
 
-// Release ends a transaction's claims.
+// Release ends a transaction's claims and locks.
 func (c *Manager) Release(txn ID) {
+	if txn == (ID{}) {
+		return
+	}
+	c.locks.Release(txn)
 	for _, name := range c.held[txn] {
 		delete(c.writers, name)
 	}
@@ -197,8 +163,9 @@ func (c *Manager) Release(txn ID) {
 	delete(c.fences, txn)
 }
 
-// ReleaseAll ends the claims of the transactions that match.
+// ReleaseAll is Release for the transactions that match.
 func (c *Manager) ReleaseAll(ended func(ID) bool) {
+	c.locks.ReleaseAll(ended)
 	for txn := range maps.Keys(c.held) {
 		if ended(txn) {
 			c.Release(txn)

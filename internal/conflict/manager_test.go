@@ -59,9 +59,9 @@ func TestFences(t *testing.T) {
 	check.Equal(t, c.Claim(claimOf(3, 11, "d", "z")), nil)
 	check.Equal(t, c.Claim(claimOf(4, 10, "f")), nil)
 
-	check.Equal(t, c.Fence(Fence{ID{Node: 1, Number: 4}, 10, bounds("b", "m")}), Fenced{Suspects: claimOf(0, 0, "d", "e").Keys})
+	check.Equal(t, c.Fence(Fence{Txn: ID{Node: 1, Number: 4}, Snapshot: 10, Bounds: bounds("b", "m")}), Fenced{Suspects: claimOf(0, 0, "d", "e").Keys})
 	check.Equal(t, c.Commit(claimOf(5, mvcc.Latest, "g").at(12)), among("g"))
-	check.Equal(t, c.Fence(Fence{ID{Node: 1, Number: 6}, 11, bounds("k", "p")}), Fenced{Conflict: among("k")})
+	check.Equal(t, c.Fence(Fence{Txn: ID{Node: 1, Number: 6}, Snapshot: 11, Bounds: bounds("k", "p")}), Fenced{Conflict: among("k")})
 	check.Equal(t, c.Commit(claimOf(4, 10).at(13)), nil)
 
 	check.Equal(t, c.Claim(claimOf(7, 12, "g")), among("g"))
@@ -69,7 +69,7 @@ func TestFences(t *testing.T) {
 	check.Equal(t, c.Claim(claimOf(8, 13, "g")), nil)
 	c.Forget(13)
 	check.Equal(t, len(c.spans)+len(c.fences), 0)
-	check.Equal(t, c.Fence(Fence{ID{Node: 1, Number: 9}, 12, bounds("x", "y")}), Fenced{Conflict: &Conflict{}})
+	check.Equal(t, c.Fence(Fence{Txn: ID{Node: 1, Number: 9}, Snapshot: 12, Bounds: bounds("x", "y")}), Fenced{Conflict: &Conflict{}})
 }
 
 func TestCommitsThatNoCheckHasNeededStillConflict(t *testing.T) {
@@ -117,7 +117,7 @@ func TestARetractedCommitIsInNobodysWay(t *testing.T) {
 
 	// What it had hidden still counts.
 	check.Equal(t, c.Claim(claimOf(1, 9, "a")), &Conflict{Table: 1, Key: []byte("a")})
-	check.Equal(t, c.Fence(Fence{ID{Node: 1, Number: 1}, 9, Bounds{1: {}}}), Fenced{Suspects: claimOf(0, 0, "a").Keys})
+	check.Equal(t, c.Fence(Fence{Txn: ID{Node: 1, Number: 1}, Snapshot: 9, Bounds: Bounds{1: {}}}), Fenced{Suspects: claimOf(0, 0, "a").Keys})
 	c.Release(ID{Node: 1, Number: 1})
 	check.Equal(t, c.Commit(erasure(9, "b", "c").at(13)), nil)
 	check.Equal(t, c.Claim(claimOf(2, 10, "a", "y")), nil)

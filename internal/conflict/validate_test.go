@@ -36,7 +36,7 @@ func TestAReadConflictsWithWritesBetweenSnapshotAndCommit(t *testing.T) {
 	check.Equal(t, c.Claim(claimOf(1, 24, "c")), nil)
 	check.Equal(t, c.Commit(claimOf(0, 24).reading("c").at(25)), nil)
 	// A fence is, since its commit is never sent back.
-	c.Fence(Fence{ID{Node: 1, Number: 2}, 25, Bounds{1: {From: []byte("x")}}})
+	c.Fence(Fence{Txn: ID{Node: 1, Number: 2}, Snapshot: 25, Bounds: Bounds{1: {From: []byte("x")}}})
 	check.Equal(t, c.Commit(claimOf(0, 25).reading("y").at(26)), &Conflict{Table: 1, Key: []byte("y"), ByRange: true, Cause: Overwritten})
 }
 

@@ -1,9 +1,11 @@
 package hub
 
 import (
+	"context"
 	"maps"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 )
@@ -68,11 +70,30 @@ func (r *Roles) Status() Status {
 	return r.status()
 }
 
-// Last returns the newest timestamp that may have been given out. Every later one is for the current revision or a newer one.
-func (r *Roles) Last() mvcc.Timestamp {
+// Barrier returns a new timestamp. The commits above it, and the snapshots from it on, are for the current revision or a newer one.
+func (r *Roles) Barrier(ctx context.Context) (mvcc.Timestamp, error) {
+	for ceiling := mvcc.Timestamp(0); ; {
+		next, taken, err := r.skip(ceiling)
+		if err != nil || taken {
+			return next.Last, err
+		}
+		if ceiling, err = r.clock.Raise(ctx, next.Last); err != nil {
+			return 0, err
+		}
+	}
+}
+
+func (r *Roles) skip(ceiling mvcc.Timestamp) (next Range, taken bool, _ error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.sequencer.Last()
+	if r.paused || r.closed {
+		return next, false, fault.ErrFenced
+	}
+	r.sequencer.Raise(ceiling)
+	if next, taken = r.sequencer.Take(1, r.clock.Now()); taken {
+		r.giveBack(next)
+	}
+	return next, taken, nil
 }
 
 // Pause gives out no timestamp until resume is called, and returns the last that it has. Pauses must not overlap.

@@ -22,6 +22,8 @@ type Buckets struct {
 	Since Revision `cbor:"3,keyasint,omitempty"`
 	// Floor is the oldest snapshot that can be checked.
 	Floor mvcc.Timestamp `cbor:"4,keyasint,omitempty"`
+	// Lost is the revision in which a conflict manager was last lost, and with it the locks of earlier ones.
+	Lost Revision `cbor:"5,keyasint,omitempty"`
 }
 
 // Of returns the owner of a key's bucket, and the former one, which is the same unless the bucket is moving.
@@ -93,7 +95,7 @@ func (h *Head) spreading(revision Revision) (Buckets, bool) {
 	if slices.Equal(next, owners) {
 		return h.Buckets, false
 	}
-	return Buckets{Owners: next, Former: owners, Since: revision, Floor: h.Buckets.Floor}, true
+	return Buckets{Owners: next, Former: owners, Since: revision, Floor: h.Buckets.Floor, Lost: h.Buckets.Lost}, true
 }
 
 // WithBucketsSpread starts such a move.

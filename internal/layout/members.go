@@ -213,7 +213,7 @@ func (d draft) lose(id NodeID, floor mvcc.Timestamp) {
 	})
 	// The last node to go down has kept its buckets, and could check none during a move.
 	if slices.ContainsFunc(d.Buckets.Checkers(), func(checker NodeID) bool { return checker == id || !d.IsUp(checker) }) {
-		d.Buckets = Buckets{Owners: d.Buckets.Owners, Since: d.Revision, Floor: floor}
+		d.Buckets = Buckets{Owners: d.Buckets.Owners, Since: d.Revision, Floor: floor, Lost: d.Revision}
 	}
 }
 

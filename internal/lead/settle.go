@@ -139,7 +139,10 @@ func (s *settler) moveBuckets() {
 		_, _ = s.change((*layout.Layout).WithBucketsSpread)
 	case b.Former == nil:
 	case s.moving != b.Since:
-		s.moving, s.barrier = b.Since, s.Last()
+		// A new one, so that the move also outlasts the transactions that took their locks before it in an idle cluster.
+		if barrier, err := s.Barrier(s.ctx); err == nil {
+			s.moving, s.barrier = b.Since, barrier
+		}
 	case s.Status().Needs.Oldest >= s.barrier:
 		_, _ = s.change(func(old *layout.Layout) *layout.Layout { return old.WithBucketsMoved(s.moving, s.barrier) })
 	}

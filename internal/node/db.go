@@ -111,6 +111,9 @@ func (n *Node) BeginTxn(ctx context.Context, options backend.TxnOptions) (*txn.T
 	return n.manager.Begin(ctx, options)
 }
 
+// Concurrency returns the counts since the node started.
+func (n *Node) Concurrency() txn.Concurrency { return n.manager.Concurrency() }
+
 // ReserveRowIDs implements backend.DB. Row ids come from the sequencer, so they rise across all nodes.
 func (n *Node) ReserveRowIDs(ctx context.Context, count int) (int64, error) {
 	last, err := n.manager.Reserve(ctx, count)

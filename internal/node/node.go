@@ -105,6 +105,7 @@ func Start(config Config) *Node {
 		Writable:   config.Store.Writable,
 		Retain:     config.Retain,
 		SpillBytes: config.WriteSetBytes(),
+		OwnedBytes: config.OwnedBytes(),
 		Scratch:    config.Store.Scratch(),
 		Logger:     config.Logger,
 	})

@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/owned"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/scratch"
@@ -49,6 +50,7 @@ type Peer interface {
 	// Hub, or else its calls, gives fault.ErrFenced unless the node leads.
 	Hub() (hub.Hub, error)
 	Checker() conflict.Checker
+	Owned() owned.Owner
 	Holder() logger.Holder
 	Move(ctx context.Context, order layout.Move) error
 	// CatchUp returns once the node's new transactions see at least this view, and the hub has its report.

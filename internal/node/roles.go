@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/logger"
+	"github.com/kivi-engine/kivi/internal/owned"
 	"github.com/kivi-engine/kivi/internal/txn"
 )
 
@@ -35,6 +36,8 @@ func (r roles) Hub(id layout.NodeID) (hub.Hub, error) {
 
 func (r roles) Checker(id layout.NodeID) conflict.Checker { return r.peer(id).Checker() }
 
+func (r roles) Owner(id layout.NodeID) owned.Owner { return r.peer(id).Owned() }
+
 func (r roles) Holder(id layout.NodeID) logger.Holder { return r.peer(id).Holder() }
 
 func (r roles) Site(id layout.NodeID) txn.Site {
@@ -52,5 +55,7 @@ func (l *local) Hub() (hub.Hub, error) {
 }
 
 func (l *local) Checker() conflict.Checker { return l.node.manager.Conflicts }
+
+func (l *local) Owned() owned.Owner { return l.node.manager.Owned() }
 
 func (l *local) Holder() logger.Holder { return l.node.manager.Log }

@@ -67,6 +67,8 @@ type Settings struct {
 	NoBalancing bool
 	// WatermarkLag holds the watermarks of validation back.
 	WatermarkLag time.Duration
+	// NoOwnership keeps a node from owning rows.
+	NoOwnership bool
 	// Now is the time of day, from which timestamps are taken.
 	Now func() time.Time
 	// CPUTime is the processor time that the node has used.
@@ -144,4 +146,13 @@ func (s Settings) WriteSetBytes() int64 {
 // the write caches, which hold so many bytes now, leave idle.
 func (s Settings) QueryBytes(cached int64) int64 {
 	return cmp.Or(s.ScratchBytes, s.MemoryBytes/8+max(s.MemoryBytes/4-cached, 0))
+}
+
+// OwnedBytes is the rows that the node may keep after Locking commits.
+func (s Settings) OwnedBytes() int64 {
+	const share, most = 64, 16 << 20
+	if s.NoOwnership {
+		return 0
+	}
+	return min(s.MemoryBytes/share, most)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/owned"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/wal"
@@ -91,6 +92,7 @@ type (
 
 func (p *process) Hub(id layout.NodeID) (hub.Hub, error)     { return remoteHub{link{p, id}}, nil }
 func (p *process) Checker(id layout.NodeID) conflict.Checker { return remoteChecker{link: link{p, id}} }
+func (p *process) Owner(layout.NodeID) owned.Owner           { return nil }
 func (p *process) Holder(id layout.NodeID) logger.Holder     { return remoteHolder{link{p, id}} }
 func (p *process) Site(id layout.NodeID) txn.Site            { return remoteSite{link: link{p, id}} }
 

@@ -17,6 +17,10 @@ type absences map[schema.TableID]map[string]bool
 
 // surveyBatch finds the absences among the keys and the unique index entries of the rows of a batch.
 func (tx *Txn) surveyBatch(table *layout.Definition, b *vector.Batch) (absences, error) {
+	if tx.locking() {
+		// Its snapshot moves.
+		return nil, nil
+	}
 	l, found := tx.m.Layouts.Current(), absences{}
 	remote := func(id schema.TableID) {
 		t := l.Table(id)

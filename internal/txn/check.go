@@ -39,8 +39,8 @@ func (m *Manager) check(e *epoch, commits []*commit, revision layout.Revision) {
 			if s.err != nil || len(s.conflicts) != len(s.commits) {
 				c.err = errClaimsLost
 			} else if s.conflicts[i] != nil {
-				// A new timestamp is of use only if no other manager objects.
-				if c.err == nil || s.conflicts[i].Cause != conflict.Late {
+				// Another try is of use only if no other manager objects for good.
+				if cause := s.conflicts[i].Cause; c.err == nil || cause != conflict.Late && cause != conflict.Owned {
 					c.err = m.explain(s.conflicts[i])
 				}
 			} else if len(shares) > 1 {
@@ -81,7 +81,7 @@ func shareOut(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, self
 			shares[id] = s
 		}
 		if n := len(s.commits); n == 0 || s.commits[n-1] != c {
-			s.commits, s.claims = append(s.commits, c), append(s.claims, conflict.Claim{Txn: c.Txn, Snapshot: c.Snapshot, Commit: c.Commit})
+			s.commits, s.claims = append(s.commits, c), append(s.claims, conflict.Claim{Txn: c.Txn, Snapshot: c.Snapshot, Commit: c.Commit, Locking: c.Locking})
 		}
 		return &s.claims[len(s.claims)-1]
 	}
@@ -90,22 +90,21 @@ func shareOut(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, self
 	}
 	if checkers := l.Checkers(); len(checkers) == 1 && checkers[0] == self {
 		claim := claimAt(self)
-		claim.Keys, claim.Reads = c.Keys, c.Reads
+		claim.Keys, claim.Reads, claim.Keeps = c.Keys, c.Reads, c.Keeps
 		return
 	}
-	for w := range c.Keys.All() {
-		w.Row = nil
-		for _, id := range checkersOf(l, w) {
-			claim := claimAt(id)
-			claim.Keys = claim.Keys.Append(w)
+	deal := func(set mvcc.Writes, part func(*conflict.Claim) *mvcc.Writes) {
+		for w := range set.All() {
+			w.Row = nil
+			for _, id := range checkersOf(l, w) {
+				dealt := part(claimAt(id))
+				*dealt = dealt.Append(w)
+			}
 		}
 	}
-	for w := range c.Reads.All() {
-		for _, id := range checkersOf(l, w) {
-			claim := claimAt(id)
-			claim.Reads = claim.Reads.Append(w)
-		}
-	}
+	deal(c.Keys, func(claim *conflict.Claim) *mvcc.Writes { return &claim.Keys })
+	deal(c.Reads, func(claim *conflict.Claim) *mvcc.Writes { return &claim.Reads })
+	deal(c.Keeps, func(claim *conflict.Claim) *mvcc.Writes { return &claim.Keeps })
 }
 
 // checkersOf returns the nodes that must check a write. A range may have keys of any bucket.
@@ -119,7 +118,7 @@ func checkersOf(l *layout.Layout, w mvcc.Write) []layout.NodeID {
 
 // outdated returns why a commit was made for what a layout has replaced, if it was.
 func (m *Manager) outdated(l *layout.Layout, c *commit) error {
-	if min(c.Snapshot, c.Commit-1) < l.Buckets.Floor || c.holds.fenced != nil && c.holds.fencedAt < l.Buckets.Since {
+	if min(c.Snapshot, c.Commit-1) < l.Buckets.Floor || c.holds.fenced != nil && c.holds.fencedAt < l.Buckets.Since || c.holds.locksLost(l) {
 		return errClaimsLost
 	}
 	if c.revision >= l.Altered {

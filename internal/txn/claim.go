@@ -18,6 +18,14 @@ type holds struct {
 	// fenced is its ranges, which it has claimed at all the conflict managers of a revision.
 	fenced   conflict.Bounds
 	fencedAt layout.Revision
+	// pinned is its first snapshot, and lockedAt the revision that routed its first lock, if it has any.
+	pinned   mvcc.Timestamp
+	lockedAt layout.Revision
+}
+
+// locksLost reports whether a manager has been lost since the first lock, or a move of buckets has ended without waiting for it.
+func (h *holds) locksLost(l *layout.Layout) bool {
+	return h.pinned != 0 && (h.lockedAt < l.Buckets.Lost || h.pinned < l.Buckets.Floor)
 }
 
 // claim makes the transaction the active writer of a key.
@@ -33,33 +41,43 @@ func (tx *Txn) fence(bounds conflict.Bounds) (suspects mvcc.Writes, _ error) {
 	l := tx.m.Layouts.Current()
 	err := tx.ask(l.Checkers(), func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
 		tx.holds.fenced, tx.holds.fencedAt = bounds, l.Revision
-		fenced, err := checker.Fence(ctx, l.Revision, conflict.Fence{Txn: tx.id, Snapshot: tx.checkedFrom(), Bounds: bounds})
+		fenced, err := checker.Fence(ctx, l.Revision, conflict.Fence{Txn: tx.id, Snapshot: tx.checkedFrom(), Bounds: bounds, Locking: tx.locking()})
 		suspects = append(suspects, fenced.Suspects...)
 		return fenced.Conflict, err
 	})
 	return suspects, err
 }
 
-// ask makes a claim at some conflict managers, in order, and dooms the transaction if it fails. The call
-// gets the epoch's context, not the transaction's: one that is given up could arrive after the release.
-func (tx *Txn) ask(nodes []layout.NodeID, call func(context.Context, conflict.Checker) (*conflict.Conflict, error)) error {
+// enlist runs act under the mutex, once the transaction has its id.
+func (tx *Txn) enlist(act func() error) error {
 	if err := tx.m.AwaitLease(tx.ctx); err != nil {
-		return tx.doomBy(err)
+		return err
 	}
-	return tx.locked(func() (err error) {
+	return tx.locked(func() error {
 		if tx.holds.epoch == nil {
 			if tx.holds.epoch = tx.m.epoch.Load(); tx.holds.epoch != nil {
 				tx.id = conflict.ID{Node: tx.m.Node, Number: tx.m.lastTxn.Add(1), Epoch: tx.holds.epoch.Epoch}
 			}
 		}
-		for i := 0; i < len(nodes) && err == nil; i++ {
-			err = tx.askOne(nodes[i], call)
-		}
-		if err != nil && tx.m.ctx.Err() != nil {
-			err = context.Cause(tx.m.ctx)
-		}
-		return tx.doomBy(err)
+		return act()
 	})
+}
+
+// ask makes a claim at some conflict managers, in order, and dooms the transaction if it fails. The call
+// gets the epoch's context, not the transaction's: one that is given up could arrive after the release.
+func (tx *Txn) ask(nodes []layout.NodeID, call func(context.Context, conflict.Checker) (*conflict.Conflict, error)) (err error) {
+	for tries := 0; len(nodes) > 0 && err == nil; {
+		err = tx.enlist(func() error { return tx.askOne(nodes[0], call) })
+		if deeds := deedsOf(err); deeds != nil && tries < mostResubmissions {
+			tries, err = tries+1, tx.takeBack(deeds)
+		} else {
+			tries, nodes = 0, nodes[1:]
+		}
+	}
+	if err != nil && tx.m.ctx.Err() != nil {
+		err = context.Cause(tx.m.ctx)
+	}
+	return tx.doomBy(err)
 }
 
 func (tx *Txn) askOne(id layout.NodeID, call func(context.Context, conflict.Checker) (*conflict.Conflict, error)) error {
@@ -83,9 +101,15 @@ func (tx *Txn) askOne(id layout.NodeID, call func(context.Context, conflict.Chec
 }
 
 func (tx *Txn) releaseClaims() {
+	if e := tx.holds.epoch; tx.locking() && e != nil && e.clustered {
+		tx.m.owned.Release(tx.id)
+	}
 	for _, id := range tx.holds.nodes {
 		// The claims of an epoch that has ended go when the layout says so.
 		if e := tx.holds.epoch; e.ctx.Err() == nil || id == tx.m.Node {
+			if tx.locking() {
+				tx.m.count(&tx.m.traffic.locks, id)
+			}
 			if err := tx.m.Checker(id).Release(e.ctx, tx.id); err != nil {
 				e.end(err)
 			}

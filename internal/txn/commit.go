@@ -184,6 +184,9 @@ func (m *Manager) gather(e *epoch, commits []*commit, c *commit) []*commit {
 // grant gives each commit its timestamp.
 func (m *Manager) grant(e *epoch, commits []*commit) (hub.Grant, error) {
 	grant, err := e.hub.Grant(e.ctx, e.Session, len(commits))
+	if e.clustered {
+		m.owned.Granted(grant.Range.Last)
+	}
 	for i, c := range commits {
 		switch {
 		case err == nil:

@@ -42,11 +42,21 @@ func (tx *Txn) Commit() (timestamp mvcc.Timestamp, err error) {
 }
 
 func (tx *Txn) commitWrites() (mvcc.Timestamp, error) {
-	if tx.doom != nil || tx.writes == nil {
+	if tx.doom != nil {
 		return 0, tx.doom
 	}
-	c := new(commit)
-	err := tx.checkWritable(c, tx.writes.written())
+	if tx.writes == nil {
+		// It takes its place in the serial order at its snapshot, which must have the rows that came with its locks.
+		return 0, tx.catchUp()
+	}
+	if tx.locks != nil {
+		tx.reads.set = tx.locks.reads()
+	}
+	c, l := new(commit), tx.m.Layouts.Current()
+	changes, err := tx.changes(l)
+	if err == nil {
+		err = tx.checkWritable(c, tx.writes.written())
+	}
 	if err != nil {
 		return 0, err
 	}
@@ -61,7 +71,11 @@ func (tx *Txn) commitWrites() (mvcc.Timestamp, error) {
 	}
 	c.Keys = tx.writes.encode()
 	var timestamp mvcc.Timestamp
-	if err = tx.checkOnline(c.Keys); err == nil {
+	if err = tx.checkOnline(c.Keys); err == nil && tx.locking() && l.Clustered {
+		c.Keeps = tx.m.owned.Prepare(tx.id, l.Buckets.Since, changes)
+		timestamp, err = tx.submit(c)
+		tx.m.owned.Conclude(tx.id, timestamp, changes)
+	} else if err == nil {
 		timestamp, err = tx.submit(c)
 	}
 	if err != nil && c.large != nil {
@@ -108,19 +122,25 @@ func (tx *Txn) checkOnline(writes mvcc.Writes) error {
 	})
 }
 
-// mostResubmissions bounds the new timestamps of a commit that keeps coming late.
+// mostResubmissions bounds the new timestamps of a commit that keeps coming late, or finding rows that others own.
 const mostResubmissions = 8
 
 func (tx *Txn) submit(c *commit) (mvcc.Timestamp, error) {
 	for tries := 0; ; tries++ {
 		c.Txn, c.Snapshot, c.Reads, c.holds, c.ticket = tx.id, tx.checkedFrom(), tx.reads.set, tx.holds, tx.ticket
+		c.Locking = tx.locking()
 		timestamp, err := tx.m.submit(tx.ctx, c)
 		if err == nil {
 			// The check has released them.
 			tx.holds = holds{}
 		}
-		if _, late := errors.AsType[lateError](err); !late || c.holds.fenced != nil || tries == mostResubmissions {
+		// Locks and fences end with the check.
+		deeds := deedsOf(err)
+		if deeds == nil && !isCause(err, conflict.Late) || c.Locking || c.holds.fenced != nil || tries == mostResubmissions {
 			return timestamp, err
+		}
+		if err := tx.takeBack(deeds); err != nil {
+			return 0, err
 		}
 		// The keys that it writes are checked again anyway.
 		for w := range tx.claimed.All() {

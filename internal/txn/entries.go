@@ -63,7 +63,7 @@ func (tx *Txn) checkEntry(x *index.Index, e index.Entry, look bool) (existing []
 	if err != nil {
 		return nil, err
 	}
-	existing, err = tx.get(entries, e.Key)
+	existing, err = tx.getToWrite(entries, e.Key)
 	if existing != nil && !bytes.Equal(x.RowKey(existing), x.RowKey(e.Row)) {
 		err = x.Duplicate(e)
 	}

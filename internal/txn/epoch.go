@@ -140,6 +140,9 @@ func (m *Manager) serve(stop context.Context, e *epoch, last func()) error {
 			return nil
 		})
 	})
+	if e.clustered && m.OwnedBytes > 0 {
+		background.Go(func() { m.keepOwning(e) })
+	}
 	background.Go(func() {
 		_, _ = m.Layouts.Await(e.ctx, func(l *layout.Layout) bool { return l.Clustered != e.clustered || l.Node(m.Node).Epoch != e.Epoch })
 		e.end(fault.ErrFenced)

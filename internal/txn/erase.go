@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/lock"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -26,11 +27,21 @@ func (tx *Txn) Erase(table *row.Format, keys key.Range) error {
 	if t := tx.writes.find(d.ID); t != nil && len(t.erased) >= mostErasures {
 		return fmt.Errorf("table %q: %w: %d ranges deleted in one transaction", d.Name, fault.ErrTooLarge, mostErasures)
 	}
-	err = tx.eraseEntries(d, keys)
+	if err = tx.lockToErase(d.ID, keys); err == nil {
+		err = tx.eraseEntries(d, keys)
+	}
 	if err == nil {
 		err = tx.erase(d.ID, keys)
 	}
 	return tx.doomBy(err)
+}
+
+// lockToErase locks even a single key as a range, which takes it from this node's own rows too.
+func (tx *Txn) lockToErase(table schema.TableID, keys key.Range) error {
+	if !tx.locking() || keys.Empty() {
+		return nil
+	}
+	return tx.lock(lock.Exclusive, mvcc.Writes(nil).Append(mvcc.Erasure(table, mvcc.Stretch{Keys: keys})))
 }
 
 // doomBy keeps a transaction from committing if a change that takes several writes has failed.
@@ -55,6 +66,9 @@ func (tx *Txn) eraseEntries(table *layout.Definition, keys key.Range) error {
 	}
 	for _, x := range table.Indexes {
 		if _, err := tx.Definition(x.Table); err != nil {
+			return err
+		}
+		if err := tx.lockToErase(x.Table, keys); err != nil {
 			return err
 		}
 		if err := tx.erase(x.Table, keys); err != nil {

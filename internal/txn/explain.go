@@ -1,6 +1,7 @@
 package txn
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/conflict"
@@ -10,10 +11,26 @@ import (
 
 var errDropped = fmt.Errorf("%w: a table was dropped during the transaction", fault.ErrConflict)
 
-// lateError is a conflict that a later timestamp would not have had.
-type lateError struct{ error }
+// refusal is the error of a conflict.
+type refusal struct {
+	error
+	conflict *conflict.Conflict
+}
 
-func (e lateError) Unwrap() error { return e.error }
+func (e refusal) Unwrap() error { return e.error }
+
+func isCause(err error, cause conflict.Cause) bool {
+	r, ok := errors.AsType[refusal](err)
+	return ok && r.conflict.Cause == cause
+}
+
+// deedsOf returns the rows that must be taken back from their owners, if that is all that an error says.
+func deedsOf(err error) []conflict.Deed {
+	if r, ok := errors.AsType[refusal](err); ok {
+		return r.conflict.Deeds
+	}
+	return nil
+}
 
 // explain returns the error that a caller gets for a conflict.
 func (m *Manager) explain(c *conflict.Conflict) error {
@@ -24,17 +41,25 @@ func (m *Manager) explain(c *conflict.Conflict) error {
 	if t == nil {
 		return fmt.Errorf("%w: the snapshot is too old to be checked against later commits", fault.ErrConflict)
 	}
-	err := fmt.Errorf("table %q, key %s: %w: %s", t.Name, key.Format(t.Table, c.Key), fault.ErrConflict, causeOf(c))
-	if c.Cause == conflict.Late {
-		return lateError{err}
+	place := "key " + key.Format(t.Table, c.Key)
+	if len(c.Key) == 0 {
+		place = "from its first key"
 	}
-	return err
+	return refusal{fmt.Errorf("table %q, %s: %w: %s", t.Name, place, fault.ErrConflict, causeOf(c)), c}
 }
 
 func causeOf(c *conflict.Conflict) string {
 	switch {
 	case c.Cause == conflict.Late:
 		return "a transaction that committed later has read it"
+	case c.Cause == conflict.Locked:
+		return "another transaction has locked it, or a range around it"
+	case c.Cause == conflict.Younger && c.ByRange:
+		return "an older transaction holds or awaits a lock in the range that starts there"
+	case c.Cause == conflict.Younger:
+		return "an older transaction holds or awaits its lock"
+	case c.Cause == conflict.Owned:
+		return "the Locking transactions of a node keep taking it"
 	case c.Cause == conflict.Overwritten && c.ByRange:
 		return "it was read, and lies among the keys of a large write, or of a deleted range, that came since"
 	case c.Cause == conflict.Overwritten:

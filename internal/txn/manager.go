@@ -1,11 +1,11 @@
-// Package txn runs transactions under snapshot isolation, without a two-phase
+// Package txn runs transactions at three isolation levels, without a two-phase
 // commit. Five roles share the work, after "Elastic scalable transaction
 // processing in LeanXcale" by Jimenez-Peris, Burgos-Sancho, Ballesteros,
 // Patiño-Martinez and Valduriez:
 //
 //   - a [Manager] on each node runs its clients' transactions
 //   - the [hub.Sequencer] hands out commit timestamps
-//   - a [conflict.Manager] on each node lets the first updater of a key win
+//   - a [conflict.Manager] on each node lets the first updater of a key win, validates reads and keeps locks
 //   - a [logger.Logger] on each node makes write sets durable
 //   - the [hub.SnapshotServer] publishes the newest timestamp below which all is applied
 //
@@ -28,6 +28,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/owned"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/scratch"
@@ -38,6 +39,7 @@ type Roles interface {
 	// Hub, or else its calls, gives fault.ErrFenced for a node that does not lead.
 	Hub(layout.NodeID) (hub.Hub, error)
 	Checker(layout.NodeID) conflict.Checker
+	Owner(layout.NodeID) owned.Owner
 	Holder(layout.NodeID) logger.Holder
 	Site(layout.NodeID) Site
 }
@@ -69,6 +71,8 @@ type Config struct {
 	Retain time.Duration
 	// SpillBytes bounds the memory in one transaction's writes, and twice that in those of all.
 	SpillBytes int64
+	// OwnedBytes bounds the rows that the node keeps after Locking commits. With zero it keeps none.
+	OwnedBytes int64
 	// Scratch is where queries merge their partial results.
 	Scratch *scratch.Space
 	// ReadOnly, if it is set, is what a write fails with.
@@ -100,13 +104,16 @@ type Manager struct {
 	tenancy    tenancy
 	publisher  publisher
 	withdrawn  withdrawn
+	owned      *owned.Rows
+	retries    retries
+	traffic    traffic
 }
 
 var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
 
 // NewManager returns a manager whose transactions wait until Run has registered it.
 func NewManager(config Config) *Manager {
-	m := &Manager{Config: config, queue: make(chan *commit, largestGroup), exchanging: make(chan struct{}, 1)}
+	m := &Manager{Config: config, queue: make(chan *commit, largestGroup), exchanging: make(chan struct{}, 1), owned: owned.New(config.OwnedBytes)}
 	m.ctx, m.fail = context.WithCancelCause(context.Background())
 	m.tenancy.since, m.publisher.turn = time.Now(), make(chan struct{}, 1)
 	return m

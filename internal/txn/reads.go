@@ -5,6 +5,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/lock"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/vector"
@@ -29,12 +30,56 @@ func (r *readSet) add(w mvcc.Write) {
 
 // willRead comes before a read of some ranges of a table.
 func (tx *Txn) willRead(table schema.TableID, ranges key.Ranges) error {
-	if tx.options.Isolation == backend.Serializable {
+	switch tx.options.Isolation {
+	case backend.Serializable:
 		for _, keys := range ranges {
 			tx.reads.add(conflict.Range(table, keys))
 		}
+	case backend.Locking:
+		var set mvcc.Writes
+		for _, keys := range ranges {
+			set = set.Append(conflict.Range(table, keys))
+		}
+		if err := tx.lock(lock.Shared, set); err != nil {
+			return err
+		}
+		return tx.catchUp()
+	case backend.Snapshot:
 	}
 	return nil
+}
+
+// lockScan locks the keys that a scan will depend on. With a limit, only a look at the rows can tell how far those go.
+func (tx *Txn) lockScan(table *layout.Definition, scan backend.Scan) error {
+	if scan.Limit == 0 {
+		return tx.willRead(table.ID, scan.Within(scan.Range))
+	}
+	for {
+		covered, err := tx.peek(table, scan)
+		looked := tx.lease.Snapshot
+		if err == nil {
+			err = tx.willRead(table.ID, covered)
+		}
+		if err != nil || tx.lease.Snapshot == looked {
+			return err
+		}
+	}
+}
+
+func (tx *Txn) peek(table *layout.Definition, scan backend.Scan) (covered key.Ranges, _ error) {
+	stream, err := tx.openScan(table, scan)
+	if err != nil {
+		return nil, err
+	}
+	defer stream.Close()
+	for c := (coverage{table: table, rest: scan}); !c.done; {
+		b, err := stream.Next()
+		if err != nil {
+			return nil, err
+		}
+		covered = append(covered, c.pass(b)...)
+	}
+	return key.Union(covered), nil
 }
 
 // coverage follows a scan, to tell which keys its rows so far depend on.

@@ -104,6 +104,11 @@ func (tx *Txn) eachRow(table *layout.Definition, keys key.Range, visit func(b *v
 }
 
 func (tx *Txn) scan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
+	if tx.locking() {
+		if err := tx.lockScan(table, scan); err != nil {
+			return nil, err
+		}
+	}
 	stream, err := tx.openScan(table, scan)
 	if err == nil && tx.options.Isolation == backend.Serializable {
 		stream = &notedScan{stream, coverage{table: table, rest: scan}, tx}

@@ -14,7 +14,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/rawbytes"
-	"github.com/kivi-engine/kivi/internal/row"
 )
 
 // Txn is a backend.Txn.
@@ -24,14 +23,16 @@ type Txn struct {
 	options backend.TxnOptions
 	// lease.Snapshot is zero until the transaction first needs one.
 	lease lease
-	// layout is nil until it first names a table, and is fixed once it has a snapshot. used is what it has taken from there.
+	// layout is nil until it first names a table, and goes with its snapshot from then on. used is what it has taken from there.
 	layout    *layout.Layout
 	used      []*layout.Definition
 	usedSpace [2]*layout.Definition
 	writes    *writeSet
-	// reads stays empty under Snapshot. claimed is the keys that it has claimed with a read.
+	// reads is kept under Serializable. claimed is the keys that it has claimed with a read.
 	reads   readSet
 	claimed mvcc.Writes
+	// locks is nil until a Locking transaction first needs one.
+	locks *lockSet
 	// bulk is a load that is all that the transaction has written so far, and draft a table that it has made.
 	bulk *bulk
 	// absent is set only during a load.
@@ -68,10 +69,12 @@ func (m *Manager) Begin(ctx context.Context, options backend.TxnOptions) (*Txn, 
 		return nil, err
 	}
 	if ctx.Done() != nil {
-		tx.unwatch = context.AfterFunc(ctx, tx.release)
+		tx.watch()
 	}
 	return tx, nil
 }
+
+func (tx *Txn) watch() { tx.unwatch = context.AfterFunc(tx.ctx, tx.release) }
 
 // Lend is Begin for a deferred transaction that is not touched after its one call of Commit or Rollback.
 func (m *Manager) Lend(ctx context.Context, options backend.TxnOptions) *Txn {
@@ -153,6 +156,8 @@ func (m *Manager) pass(ctx context.Context, timestamp mvcc.Timestamp) error {
 	}
 }
 
+func (tx *Txn) locking() bool { return tx.options.Isolation == backend.Locking }
+
 // Snapshot implements backend.Txn.
 func (tx *Txn) Snapshot() (mvcc.Timestamp, error) {
 	err := tx.takeSnapshot()
@@ -182,50 +187,10 @@ func (tx *Txn) site(t *layout.Table, owner layout.NodeID) (Site, error) {
 		}
 		return nil, tx.m.confirm(tx.ctx, l, l.CheckOnline(t, owner))
 	}
+	if tx.locking() {
+		tx.m.count(&tx.m.traffic.reads, owner)
+	}
 	return tx.m.Site(owner), nil
-}
-
-// Get implements backend.Txn.
-func (tx *Txn) Get(table *row.Format, k []byte, lock bool) (row.Ref, error) {
-	d, err := tx.open(table)
-	if err == nil && lock {
-		if err = tx.takeSnapshot(); err == nil {
-			tx.claimed, err = tx.claimed.AppendWrite(d.ID, k, nil), tx.claim(d.ID, k)
-		}
-	}
-	if err != nil {
-		return row.Ref{}, err
-	}
-	return tx.lookUp(d, k)
-}
-
-// get returns an encoded row, or nil.
-func (tx *Txn) get(table *layout.Definition, k []byte) ([]byte, error) {
-	found, err := tx.lookUp(table, k)
-	return found.Encoded(table.Format), err
-}
-
-func (tx *Txn) lookUp(table *layout.Definition, k []byte) (found row.Ref, err error) {
-	if err = tx.takeSnapshot(); err != nil {
-		return found, err
-	}
-	if data, written, err := tx.writes.get(table.ID, k); written || err != nil {
-		return row.Ref{Data: table.FromStored(data)}, err
-	}
-	if tx.options.Isolation == backend.Serializable {
-		tx.reads.add(conflict.Key(table.ID, k))
-	}
-	if tx.absent != nil && tx.absent[table.ID][string(k)] {
-		return found, nil
-	}
-	err = tx.route(table, func(t *layout.Table, read Read) error {
-		site, err := tx.site(t, t.OwnerOf(k))
-		if err == nil {
-			found, err = site.Get(tx.ctx, read, k)
-		}
-		return err
-	})
-	return found, err
 }
 
 // locked runs act unless the transaction has ended, and keeps it from ending meanwhile.

@@ -64,7 +64,9 @@ type shard struct {
 
 // lease keeps the versions that a snapshot sees.
 type lease struct {
+	// View may move on. kept is the snapshot that it was opened with.
 	hub.View
+	kept mvcc.Timestamp
 	// shard is set while it is open, and is home.
 	shard, home    *shard
 	previous, next *lease
@@ -81,7 +83,7 @@ func (r *registry) open(l *lease, current *sharedView, asOf mvcc.Timestamp) {
 	if l.View = current.load(); asOf > 0 {
 		l.Snapshot = asOf
 	}
-	if l.shard, l.next, s.first = s, s.first, l; l.next != nil {
+	if l.kept, l.shard, l.next, s.first = l.Snapshot, s, s.first, l; l.next != nil {
 		l.next.previous = l
 	}
 	s.mu.Unlock()
@@ -112,7 +114,7 @@ func (r *registry) oldest() mvcc.Timestamp {
 		s := &r.shards[i]
 		s.mu.Lock()
 		for l := s.first; l != nil; l = l.next {
-			oldest = min(oldest, l.Snapshot)
+			oldest = min(oldest, l.kept)
 		}
 		s.mu.Unlock()
 	}

@@ -2,6 +2,7 @@ package txn
 
 import (
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/lock"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -20,7 +21,7 @@ func (tx *Txn) Insert(table *row.Format, k, data []byte) error {
 }
 
 func (tx *Txn) insert(table *layout.Definition, k, data []byte) error {
-	existing, err := tx.get(table, k)
+	existing, err := tx.getToWrite(table, k)
 	if err != nil {
 		return err
 	}
@@ -35,7 +36,7 @@ func (tx *Txn) Put(table *row.Format, k, data []byte) error {
 	d, err := tx.open(table)
 	var old []byte
 	if err == nil && len(d.Indexes) > 0 {
-		old, err = tx.get(d, k)
+		old, err = tx.getToWrite(d, k)
 	}
 	if err != nil {
 		return err
@@ -48,8 +49,15 @@ func (tx *Txn) write(table *layout.Definition, k, data []byte) error {
 	if tx.m.ReadOnly != nil {
 		return tx.m.ReadOnly
 	}
-	// Claims are kept in memory, so a large transaction stops making them.
-	if !tx.options.Deferred && !tx.writes.spilled() {
+	if tx.locking() {
+		if err := tx.lockKey(lock.Exclusive, table.ID, k); err != nil {
+			return err
+		}
+		if held := tx.locks.key(table.ID, k); held != nil {
+			held.written = true
+		}
+	} else if !tx.options.Deferred && !tx.writes.spilled() {
+		// Claims are kept in memory, so a large transaction stops making them.
 		if err := tx.claim(table.ID, k); err != nil {
 			return err
 		}
@@ -93,6 +101,10 @@ func (tx *Txn) charge(bytes int64) int64 {
 func (tx *Txn) checkedFrom() mvcc.Timestamp {
 	if tx.lease.Snapshot == 0 {
 		return mvcc.Latest
+	}
+	if tx.locks != nil {
+		// A write that needs no read does not wait for the snapshot.
+		return max(tx.lease.Snapshot, tx.locks.last)
 	}
 	return tx.lease.Snapshot
 }

@@ -1,0 +1,138 @@
+package txn
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/kivi-engine/kivi/internal/conflict"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/lock"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/owned"
+	"github.com/kivi-engine/kivi/internal/schema"
+)
+
+// mostLocks is the locks of one mode in one table beyond which a transaction locks all of the table.
+const mostLocks = 4096
+
+// lockSet is what a Locking transaction knows of its own locks.
+type lockSet struct {
+	keys   map[lock.Name]*heldKey
+	tables map[schema.TableID]*heldTable
+	// holding says that it has a lock somewhere.
+	holding bool
+	// last is at or above the commits of all that it has locked.
+	last      mvcc.Timestamp
+	contested contested
+}
+
+type heldKey struct {
+	mode lock.Mode
+	// here says that the lock is in this node's own rows, and row is the newest version if that came with the lock.
+	here bool
+	row  *owned.Row
+	// yielded is the holder of a deed whose owner has let go.
+	yielded conflict.ID
+	// found says that the transaction has read a row under the key.
+	found, written bool
+}
+
+type heldTable struct {
+	ranges lock.Ranges
+	counts [lock.Exclusive + 1]int
+}
+
+func (s *lockSet) table(id schema.TableID) *heldTable {
+	t := s.tables[id]
+	if t == nil {
+		t = new(heldTable)
+		s.tables[id] = t
+	}
+	return t
+}
+
+func (s *lockSet) key(table schema.TableID, k []byte) *heldKey {
+	return s.keys[lock.Name{Table: table, Key: string(k)}]
+}
+
+// missing returns what must be asked for to have some keys and ranges locked.
+func (s *lockSet) missing(mode lock.Mode, set mvcc.Writes) (missing mvcc.Writes) {
+	var escalated []schema.TableID
+	for w := range set.All() {
+		t := s.table(w.Table)
+		if held := s.key(w.Table, w.Key); w.Erases == nil && held != nil && held.mode >= mode || t.ranges.Cover(mode, w) {
+			continue
+		}
+		if t.counts[mode]++; t.counts[mode] <= mostLocks {
+			missing = missing.Append(w)
+		} else if !slices.Contains(escalated, w.Table) {
+			escalated, missing = append(escalated, w.Table), missing.Append(conflict.Range(w.Table, key.Range{}))
+		}
+	}
+	return missing
+}
+
+// add notes a lock, and returns it unless it is on a range.
+func (s *lockSet) add(mode lock.Mode, w mvcc.Write) *heldKey {
+	if w.Erases != nil {
+		s.table(w.Table).ranges.Add(mode, *w.Erases)
+		return nil
+	}
+	held := s.key(w.Table, w.Key)
+	if held == nil {
+		held = new(heldKey)
+		s.keys[lock.NameOf(w)] = held
+	}
+	held.mode, held.here = mode, false
+	return held
+}
+
+// reads returns all that is locked and not written.
+func (s *lockSet) reads() (set mvcc.Writes) {
+	for name, held := range s.keys {
+		if !held.written {
+			set = set.Append(name.Write())
+		}
+	}
+	for id, t := range s.tables {
+		for _, keys := range t.ranges.All {
+			set = set.Append(conflict.Range(id, keys))
+		}
+	}
+	return set
+}
+
+// contested is the locks that the earlier tries of a transaction have died of. The next one
+// takes them first, while it may still wait for anybody, and spares itself the upgrades.
+type contested struct {
+	mode lock.Mode
+	keys mvcc.Writes
+}
+
+// retries keeps that between the tries.
+type retries struct {
+	mu    sync.Mutex
+	byAge map[lock.Age]contested
+}
+
+const (
+	contestedBytes = 512
+	// mostRetries bounds what is kept for transactions that never come back.
+	mostRetries = 4096
+)
+
+func (r *retries) put(age lock.Age, c contested) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.byAge == nil || len(r.byAge) >= mostRetries {
+		r.byAge = map[lock.Age]contested{}
+	}
+	r.byAge[age] = c
+}
+
+func (r *retries) take(age lock.Age) contested {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	defer delete(r.byAge, age)
+	return r.byAge[age]
+}

@@ -1,0 +1,170 @@
+package txn
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/conflict"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/lock"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/schema"
+)
+
+// A Locking transaction locks before it reads or writes, and keeps its locks until its commit has been checked. Its
+// snapshot moves on whenever it has locked something that is newer: what it has read so far is the same in the later one.
+// Its first snapshot stays open, which keeps the managers from forgetting, and a move of buckets from ending.
+
+// lock takes locks on a set of keys and ranges. If it can't, the transaction is over.
+func (tx *Txn) lock(mode lock.Mode, set mvcc.Writes) error {
+	if tx.doom != nil {
+		return tx.doom
+	}
+	if err := tx.takeSnapshot(); err != nil {
+		return err
+	}
+	if tx.locks == nil {
+		earlier := tx.m.retries.take(tx.options.Age)
+		tx.locks = &lockSet{keys: map[lock.Name]*heldKey{}, tables: map[schema.TableID]*heldTable{}}
+		if err := tx.lock(earlier.mode, earlier.keys); err != nil {
+			return err
+		}
+		tx.locks.contested = earlier
+	}
+	missing := tx.locks.missing(mode, set)
+	if len(missing) == 0 {
+		return nil
+	}
+	err := tx.acquire(mode, missing)
+	if c := tx.locks.contested; tx.options.Deferred && isCause(err, conflict.Younger) {
+		if len(c.keys)+len(missing) <= contestedBytes {
+			c = contested{max(c.mode, mode), slices.Concat(c.keys, missing)}
+		}
+		tx.m.retries.put(tx.options.Age, c)
+	}
+	return tx.abandon(err)
+}
+
+// lockKey is lock for one key. It does nothing at the other levels.
+func (tx *Txn) lockKey(mode lock.Mode, table schema.TableID, k []byte) error {
+	if !tx.locking() {
+		return nil
+	}
+	if tx.locks != nil && tx.doom == nil {
+		if held := tx.locks.key(table, k); held != nil && held.mode >= mode {
+			return nil
+		}
+	}
+	return tx.lock(mode, mvcc.Writes(nil).AppendWrite(table, k, nil))
+}
+
+// abandon dooms the transaction if there is an error, and does not keep others waiting for its rollback.
+func (tx *Txn) abandon(err error) error {
+	if tx.doomBy(err) != nil {
+		_ = tx.locked(func() error {
+			tx.releaseClaims()
+			return nil
+		})
+	}
+	return err
+}
+
+func (tx *Txn) acquire(mode lock.Mode, set mvcc.Writes) error {
+	l := tx.m.Layouts.Current()
+	if err := tx.enlist(func() error {
+		if tx.holds.pinned == 0 {
+			tx.holds.pinned, tx.holds.lockedAt = tx.lease.kept, l.Revision
+		}
+		return nil
+	}); err != nil {
+		return err
+	}
+	shares := map[layout.NodeID]mvcc.Writes{}
+	for w := range set.All() {
+		if here, err := tx.lockHere(l, mode, w); err != nil {
+			return err
+		} else if !here {
+			tx.locks.add(mode, w)
+			for _, id := range checkersOf(l, w) {
+				shares[id] = shares[id].Append(w)
+			}
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(shares)) {
+		deeds, err := tx.lockAt(id, l.Revision, mode, shares[id])
+		if err == nil {
+			err = tx.takeOver(mode, deeds)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return tx.checkLocks()
+}
+
+// request needs the transaction's mutex.
+func (tx *Txn) request(mode lock.Mode, set mvcc.Writes) lock.Request[conflict.ID] {
+	// One that is retried anyway gains nothing by dying while nobody can be waiting for it.
+	return lock.Request[conflict.ID]{Txn: tx.id, Age: tx.options.Age, Mode: mode, Keys: set, Patient: tx.options.Deferred && !tx.locks.holding}
+}
+
+// lockAt waits for locks at one manager, and returns the deeds among them.
+func (tx *Txn) lockAt(id layout.NodeID, revision layout.Revision, mode lock.Mode, set mvcc.Writes) ([]conflict.Deed, error) {
+	// A rollback could only queue behind the call, so it is put off until that returns.
+	if tx.unwatch != nil && tx.unwatch() {
+		defer tx.watch()
+	}
+	for {
+		var locks conflict.Locks
+		err := tx.ask([]layout.NodeID{id}, func(ctx context.Context, checker conflict.Checker) (_ *conflict.Conflict, err error) {
+			tx.m.count(&tx.m.traffic.locks, id)
+			locks, err = checker.Lock(ctx, revision, conflict.Ask{Request: tx.request(mode, set), Snapshot: tx.lease.Snapshot})
+			return locks.Conflict, err
+		})
+		if err != nil {
+			return nil, err
+		}
+		if !locks.Queued {
+			tx.locks.holding, tx.locks.last = true, max(tx.locks.last, locks.Last)
+			return locks.Deeds, nil
+		}
+		if err := tx.ctx.Err(); err != nil {
+			return nil, errWaiting(err)
+		}
+	}
+}
+
+func errWaiting(cause error) error { return fmt.Errorf("waiting for a lock: %w", cause) }
+
+// checkLocks reports whether every manager that the transaction has asked still knows of it.
+func (tx *Txn) checkLocks() error {
+	return tx.locked(func() error {
+		l, e := tx.m.Layouts.Current(), tx.holds.epoch
+		if e == nil || e.ctx.Err() != nil || e.clustered && l.Node(tx.m.Node).Epoch != e.Epoch || tx.holds.locksLost(l) {
+			return errClaimsLost
+		}
+		return nil
+	})
+}
+
+// catchUp moves the snapshot past the commits of all that is locked.
+func (tx *Txn) catchUp() error {
+	if tx.locks == nil || tx.locks.last <= tx.lease.Snapshot {
+		return nil
+	}
+	err := tx.m.Await(tx.ctx, tx.locks.last)
+	view := tx.m.view.load()
+	if err == nil {
+		err = tx.m.Route(tx.ctx, view.Revision, tx.adopt)
+	}
+	if err == nil {
+		// Whoever has written under a lost lock has done so in a layout that says that it was lost.
+		err = tx.checkLocks()
+	}
+	if err == nil {
+		tx.lease.View = view
+	}
+	return tx.abandon(err)
+}
