@@ -14,8 +14,8 @@ var promises = map[kivi.Isolation]history.Level{
 
 // mixes has the sets of levels that a seed chooses from.
 var mixes = [][]kivi.Isolation{
-	{kivi.Snapshot}, {kivi.Serializable},
-	{kivi.Snapshot, kivi.Serializable},
+	{kivi.Snapshot}, {kivi.Serializable}, {kivi.Locking},
+	{kivi.Serializable, kivi.Locking}, {kivi.Snapshot, kivi.Serializable, kivi.Locking},
 }
 
 // workload is what a seed decides about a contest.

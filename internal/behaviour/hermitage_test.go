@@ -167,7 +167,7 @@ func atEachLevel(t *testing.T, anomalies []anomaly) {
 			for _, level := range []struct {
 				kivi.Isolation
 				name, ending string
-			}{{kivi.Snapshot, "Snapshot", a.snapshot}, {kivi.Serializable, "Serializable", a.serializable}} {
+			}{{kivi.Snapshot, "Snapshot", a.snapshot}, {kivi.Serializable, "Serializable", a.serializable}, {kivi.Locking, "Locking", a.locking}} {
 				want = cmp.Or(level.ending, want)
 				d.T.Run(a.name+"/"+level.name, func(t *testing.T) {
 					within := *d

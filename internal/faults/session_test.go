@@ -16,7 +16,7 @@ import (
 var levels = []struct {
 	isolation kivi.Isolation
 	promise   history.Level
-}{{kivi.Snapshot, history.Snapshot}, {kivi.Serializable, history.Serializable}}
+}{{kivi.Snapshot, history.Snapshot}, {kivi.Serializable, history.Serializable}, {kivi.Locking, history.Locking}}
 
 // sessions has what each client has seen of the registers, over all rounds.
 type sessions struct {
