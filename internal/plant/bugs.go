@@ -105,4 +105,9 @@ var bugs = []bug{
 		right: "for w := range claim.Reads.All() {",
 		wrong: "for w := range claim.Reads.All() { if w.Erases != nil { continue }",
 	},
+	{
+		name: "early unlock, concurrently", file: "internal/conflict/locks.go", concurrent: true,
+		right: "switch answer := c.locks.Ask(ask.Request);",
+		wrong: "if ask.Request.Mode == lock.Shared { c.locks.Release(ask.Request.Txn) }; switch answer := c.locks.Ask(ask.Request);",
+	},
 }
