@@ -1,9 +1,12 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"runtime"
 	"time"
+
+	"github.com/kivi-engine/kivi/internal/bench/drive"
 )
 
 // goal is a row of the table. Its ratios say how many times as good as the best peer the subject is.
@@ -24,6 +27,7 @@ var (
 	megabytes    = unit{"MB", false}
 	mebibytes    = unit{"MiB", false}
 	perSecond    = unit{"a second", true}
+	perMinute    = unit{"a minute", true}
 )
 
 // side is one party to a contest.
@@ -82,4 +86,14 @@ func (s *site) measure(rounds int, sides []side) ([]series, error) {
 		}
 	}
 	return all, nil
+}
+
+// peak runs a closed loop, for less time at a smaller scale.
+func (s *site) peak(clients int, d time.Duration, run drive.Transaction) (drive.Phase, error) {
+	var recorder drive.Recorder
+	phase, err := recorder.Hold(s.ctx, "peak", drive.Load{Clients: clients, Run: run}, time.Duration(float64(d)*min(s.scale, 1)))
+	if err == nil && phase.Failed > 0 {
+		err = errors.New(recorder.Result().FirstFailure)
+	}
+	return phase, err
 }

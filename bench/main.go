@@ -35,6 +35,10 @@ var workloads = []workload{
 	{"flights", benchFlights},
 	{"remote", benchRemote},
 	{"tpcc", benchTPCC},
+	{"levels", benchLevels},
+	{"hot", benchHotRows},
+	{"watermarks", benchWatermarks},
+	{"ownership", benchOwnership},
 	{"split", benchSplit},
 	{"import", benchImport},
 }

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/bench/postgres"
-	"github.com/kivi-engine/kivi/internal/bench/drive"
 	checks "github.com/kivi-engine/kivi/internal/bench/report"
 	"github.com/kivi-engine/kivi/internal/bench/tpcc"
 )
@@ -37,7 +37,7 @@ func benchTPCC(s *site) error {
 	default:
 		sides = append(sides, theirs)
 	}
-	s.report.add(goal{"NewOrder, derived from TPC-C", unit{"a minute", true}, 1.5, 3}, sides...)
+	s.report.add(goal{"NewOrder, derived from TPC-C", perMinute, 1.5, 3}, sides...)
 	fmt.Fprintf(s.report.out, "  %-16s %s a minute, clients included\n", "KiVi, each core", number(ours.median()/float64(runtime.GOMAXPROCS(0))))
 	return nil
 }
@@ -65,43 +65,86 @@ func (s *site) tpccOnPostgres() (_ series, err error) {
 	return s.tpcc("PostgreSQL", server, func() error { return server.Settle(s.ctx) })
 }
 
-// tpcc loads a store, settles it, measures it, and checks it. A smaller scale shrinks the warehouses and the rounds.
-func (s *site) tpcc(name string, store tpcc.Store, settle func() error) (series, error) {
-	scale, round := tpcc.Standard(tpccWarehouses), time.Duration(float64(tpccRound)*min(s.scale, 1))
+// populate loads a store. A smaller scale shrinks the warehouses.
+func (s *site) populate(store tpcc.Store) (*tpcc.Workload, error) {
+	scale := tpcc.Standard(tpccWarehouses)
 	scale.Customers, scale.Items = int64(s.rows(int(scale.Customers))), int64(s.rows(int(scale.Items)))
-	if err := tpcc.Populate(s.ctx, store, scale); err != nil {
+	return tpcc.NewWorkload(store, scale), tpcc.Populate(s.ctx, store, scale)
+}
+
+// tpcc loads a store, settles it, measures it, and checks it.
+func (s *site) tpcc(name string, store tpcc.Store, settle func() error) (series, error) {
+	workload, err := s.populate(store)
+	if err == nil {
+		err = settle()
+	}
+	if err != nil {
 		return series{}, err
 	}
-	if err := settle(); err != nil {
+	best, err := s.suitedSide(name, workload, func() {})
+	if err != nil {
 		return series{}, err
 	}
-	workload := tpcc.NewWorkload(store, scale)
+	figures, err := s.measure(s.rounds, []side{best})
+	if err != nil {
+		return series{}, err
+	}
+	return figures[0], s.audit(workload)
+}
+
+// suitedSide tries each number of clients, and returns a side with the best. It calls prepare before each measurement.
+func (s *site) suitedSide(name string, workload *tpcc.Workload, prepare func()) (side, error) {
 	measure := func(clients int, d time.Duration) (float64, error) {
-		var recorder drive.Recorder
-		phase, err := recorder.Hold(s.ctx, name, drive.Load{Clients: clients, Run: workload.Transaction(clients)}, d)
-		if err == nil && phase.Failed > 0 {
-			err = errors.New(recorder.Result().FirstFailure)
-		}
+		prepare()
+		phase, err := s.peak(clients, d, workload.Transaction(clients))
 		return tpcc.PerMinute(phase), err
 	}
 	// The first go, with the most clients, only warms the caches and the connections.
 	best, bestRate := 0, -1.0
 	for i, clients := range append([]int{slices.Max(tpccClients)}, tpccClients...) {
-		rate, err := measure(clients, round/2)
+		rate, err := measure(clients, tpccRound/2)
 		if err != nil {
-			return series{}, err
+			return side{}, err
 		}
 		if i > 0 && rate > bestRate {
 			best, bestRate = clients, rate
 		}
 	}
-	figures, err := s.measure(s.rounds, []side{{name: fmt.Sprintf("%s, %d clients", name, best), measure: func() (float64, error) { return measure(best, round) }}})
-	if err != nil {
-		return series{}, err
-	}
+	return side{name: fmt.Sprintf("%s, %d clients", name, best), measure: func() (float64, error) { return measure(best, tpccRound) }}, nil
+}
+
+func (s *site) audit(workload *tpcc.Workload) error {
 	found, err := workload.Verify(s.ctx)
 	if err != nil {
-		return series{}, err
+		return err
 	}
-	return figures[0], checks.Verdict(found)
+	return checks.Verdict(found)
+}
+
+// benchLevels runs the isolation levels by turns on one server.
+func benchLevels(s *site) error {
+	node, err := startNode(s.ctx, s.path("node"))
+	if err != nil {
+		return err
+	}
+	s.open = append(s.open, node)
+	store := &tpcc.KiVi{DB: node.db}
+	workload, err := s.populate(store)
+	if err == nil {
+		err = node.db.Compact(s.ctx)
+	}
+	sides := make([]side, len(levelNames))
+	for level := 0; level < len(sides) && err == nil; level++ {
+		sides[level], err = s.suitedSide(levelNames[level], workload, func() { store.Isolation = kivi.Isolation(level) })
+	}
+	if err != nil {
+		return err
+	}
+	figures, err := s.measure(s.rounds, sides)
+	if err != nil {
+		return err
+	}
+	s.report.add(goal{"NewOrder under Serializable", perMinute, 0.75, 0}, figures[kivi.Serializable], figures[kivi.Snapshot])
+	s.report.add(goal{"NewOrder under Locking", perMinute, 0, 0}, figures[kivi.Locking], figures[kivi.Snapshot])
+	return s.audit(workload)
 }

@@ -27,6 +27,16 @@ type Usage struct {
 	Copies map[layout.PartitionID]CopyUsage `cbor:"12,keyasint,omitempty"`
 }
 
+// Concurrency is what keeping transactions apart has cost a node since it started.
+type Concurrency struct {
+	// Refused is the claims and commits that its conflict manager has refused, and Spurious those that lost to a commit which then failed.
+	Refused, Spurious int64
+	// The calls to other nodes: by Locking transactions to take and release locks and to read, and by anybody to transfer or cede rows.
+	LockCalls, ReadCalls, TransferCalls int64
+	// OwnedRows is those that it keeps now.
+	OwnedRows int
+}
+
 // CopyUsage describes a node's copy of a partition.
 type CopyUsage struct {
 	Heat  heat.Reading `cbor:"1,keyasint,omitzero"`

@@ -52,7 +52,7 @@ func (c *Manager) validate(claim Claim) *Conflict {
 
 // leftover is the conflict that a watermark which lags behind the snapshot can't rule out: one with a retracted commit.
 func (c *Manager) leftover(w mvcc.Write, claim Claim) *Conflict {
-	watermark := claim.Snapshot - min(c.lag, claim.Snapshot)
+	watermark := min(claim.Snapshot, claim.Commit-min(c.lag, claim.Commit))
 	for _, generation := range c.unseen(watermark) {
 		for v := range c.versions(generation, w, claim.Commit-1) {
 			if c.void[v.Commit] && v.Commit > watermark {

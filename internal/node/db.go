@@ -112,7 +112,7 @@ func (n *Node) BeginTxn(ctx context.Context, options backend.TxnOptions) (*txn.T
 }
 
 // Concurrency returns the counts since the node started.
-func (n *Node) Concurrency() txn.Concurrency { return n.manager.Concurrency() }
+func (n *Node) Concurrency() backend.Concurrency { return n.manager.Concurrency() }
 
 // ReserveRowIDs implements backend.DB. Row ids come from the sequencer, so they rise across all nodes.
 func (n *Node) ReserveRowIDs(ctx context.Context, count int) (int64, error) {

@@ -110,6 +110,9 @@ func Start(config Config) *Node {
 		Logger:     config.Logger,
 	})
 	n.manager.Conflicts.HoldBack(config.WatermarkLag)
+	if config.Counted != nil {
+		config.Counted(n.manager.Concurrency)
+	}
 	if config.ReadOnly {
 		n.manager.ReadOnly = errReadOnly
 	}

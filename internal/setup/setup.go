@@ -14,6 +14,7 @@ import (
 	"github.com/cockroachdb/pebble/vfs"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/balance"
 	"github.com/kivi-engine/kivi/internal/heat"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -75,6 +76,8 @@ type Settings struct {
 	CPUTime func() time.Duration
 	// Opened, if it is set, is given the store's controls at each open.
 	Opened func(Controls)
+	// Counted, if it is set, is given the means to read the node's counts at each start.
+	Counted func(read func() backend.Concurrency)
 }
 
 // Controls does at once what a store otherwise does when it is due.

@@ -3,19 +3,11 @@ package txn
 import (
 	"sync/atomic"
 
-	"github.com/kivi-engine/kivi/internal/conflict"
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/layout"
 )
 
-// Concurrency is what keeping transactions apart has cost a node since it started.
-type Concurrency struct {
-	conflict.Tally
-	// The calls to other nodes: by Locking transactions to take and release locks and to read, and by anybody to transfer or cede rows.
-	LockCalls, ReadCalls, TransferCalls int64
-	// OwnedRows is those that it keeps now.
-	OwnedRows int
-}
-
+// traffic counts the calls that backend.Concurrency describes.
 type traffic struct{ locks, reads, transfers atomic.Int64 }
 
 func (m *Manager) count(calls *atomic.Int64, to layout.NodeID) {
@@ -24,7 +16,11 @@ func (m *Manager) count(calls *atomic.Int64, to layout.NodeID) {
 	}
 }
 
-// Concurrency returns the counts.
-func (m *Manager) Concurrency() Concurrency {
-	return Concurrency{m.Conflicts.Tally(), m.traffic.locks.Load(), m.traffic.reads.Load(), m.traffic.transfers.Load(), m.owned.Count()}
+// Concurrency returns the counts since the node started.
+func (m *Manager) Concurrency() backend.Concurrency {
+	tally := m.Conflicts.Tally()
+	return backend.Concurrency{
+		Refused: tally.Refused, Spurious: tally.Spurious, OwnedRows: m.owned.Count(),
+		LockCalls: m.traffic.locks.Load(), ReadCalls: m.traffic.reads.Load(), TransferCalls: m.traffic.transfers.Load(),
+	}
 }

@@ -1,0 +1,142 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/bench/drive"
+	"github.com/kivi-engine/kivi/internal/setup"
+)
+
+const isolationRound = 3 * time.Second
+
+var levelNames = []string{kivi.Snapshot: "Snapshot", kivi.Serializable: "Serializable", kivi.Locking: "Locking"}
+
+func benchHotRows(s *site) error {
+	const rows, clients = 10, 64
+	node, err := startNode(s.ctx, s.path("node"))
+	if err != nil {
+		return err
+	}
+	s.open = append(s.open, node)
+	embedded, err := engine.Open(s.path("embedded"), engine.Options{MemoryBytes: memoryBytes})
+	if err != nil {
+		return err
+	}
+	s.open = append(s.open, embedded)
+	for i, db := range []*kivi.DB{node.db, embedded} {
+		table, err := s.counters(db, rows)
+		if err != nil {
+			return err
+		}
+		for width := 1; width <= 2; width++ {
+			var sides []side
+			for _, level := range []kivi.Isolation{kivi.Locking, kivi.Snapshot, kivi.Serializable} {
+				sides = append(sides, side{name: levelNames[level], measure: func() (float64, error) {
+					phase, err := s.peak(clients, isolationRound, func(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
+						return table.add(ctx, db, level, nil, distinct(c, width, 0, rows))
+					})
+					return phase.PerSecond, err
+				}})
+			}
+			title := fmt.Sprintf("Commits to %d of %d hot rows, %d clients, %s", width, rows, clients, []string{"a server", "embedded"}[i])
+			if err := s.hold(goal{title, perSecond, 1, 0}, sides...); err != nil {
+				return err
+			}
+		}
+		if err := table.verify(s.ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// experiment counts something on a trio, for each try or each commit of a transaction on counters.
+type experiment struct {
+	goal
+	level         kivi.Isolation
+	rows, clients int
+	draw          func(*drive.Client) (read, raised []int)
+	count         func(backend.Concurrency) int64
+	per           func(*counters) float64
+}
+
+// variant is a way to set up the trio.
+type variant struct {
+	name string
+	tune func(*setup.Settings)
+}
+
+func (s *site) conduct(e experiment, variants ...variant) error {
+	var sides []side
+	var tables []*counters
+	for _, v := range variants {
+		t, err := s.startTrio(v.name, v.tune)
+		if err != nil {
+			return err
+		}
+		table, err := s.counters(t.nodes[0].DB(), e.rows)
+		if err == nil {
+			err = t.spread(s, countersTable)
+		}
+		if err != nil {
+			return err
+		}
+		tables, sides = append(tables, table), append(sides, side{name: v.name, measure: func() (float64, error) {
+			before, units := t.sum(e.count), e.per(table)
+			_, err := s.peak(e.clients, isolationRound, func(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
+				read, raised := e.draw(c)
+				return table.add(ctx, t.dbOf(c), e.level, read, raised)
+			})
+			return float64(t.sum(e.count)-before) / (e.per(table) - units), err
+		}})
+	}
+	err := s.hold(e.goal, sides...)
+	for i := 0; i < len(tables) && err == nil; i++ {
+		retries, commits := float64(tables[i].retries.Load()), float64(tables[i].commits.Load())
+		fmt.Fprintf(s.report.out, "  %-16s %s%% of all tries failed\n", variants[i].name, number(100*retries/(retries+commits)))
+		err = tables[i].verify(s.ctx)
+	}
+	return err
+}
+
+// benchWatermarks has transactions that read four rows and change four, as in the Centiman paper, among few enough to conflict.
+// A try that two managers refuse counts twice.
+func benchWatermarks(s *site) error {
+	const rows = 10_000
+	return s.conduct(experiment{
+		goal:  goal{title: "Spurious refusals under Serializable, 3 nodes", unit: unit{"in 100 tries", false}},
+		level: kivi.Serializable, rows: rows, clients: 24,
+		draw: func(c *drive.Client) (read, raised []int) {
+			ids := distinct(c, 8, 0, rows)
+			return ids[:4], ids[4:]
+		},
+		count: func(c backend.Concurrency) int64 { return c.Spurious },
+		per:   func(c *counters) float64 { return float64(c.commits.Load()+c.retries.Load()) / 100 },
+	}, variant{"watermarks", func(*setup.Settings) {}}, variant{"held back 20 ms", func(s *setup.Settings) { s.WatermarkLag = 20 * time.Millisecond }})
+}
+
+// benchOwnership gives each node's clients a third of the rows, which has nothing to do with where those are stored.
+// Nine transactions in ten change two of those, and the tenth any two.
+func benchOwnership(s *site) error {
+	const rows = 3000
+	return s.conduct(experiment{
+		goal:  goal{"Lock and read calls under Locking, 3 nodes, 90% locality", unit{"a commit", false}, 5, 0},
+		level: kivi.Locking, rows: rows, clients: 12,
+		draw: func(c *drive.Client) (_, raised []int) {
+			if c.Random.IntN(10) == 0 {
+				return nil, distinct(c, 2, 0, rows)
+			}
+			for _, i := range distinct(c, 2, 0, rows/trioNodes) {
+				raised = append(raised, i*trioNodes+c.Number%trioNodes)
+			}
+			return nil, raised
+		},
+		count: func(c backend.Concurrency) int64 { return c.LockCalls + c.ReadCalls + c.TransferCalls },
+		per:   func(c *counters) float64 { return float64(c.commits.Load()) },
+	}, variant{"ownership", func(*setup.Settings) {}}, variant{"without", func(s *setup.Settings) { s.NoOwnership = true }})
+}
