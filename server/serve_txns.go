@@ -208,9 +208,9 @@ func (s *session) commit(ctx context.Context, step wire.Step) (outcome wire.Outc
 
 func (n *Node) reached() wire.Reached { return wire.Reached(n.node.View()) }
 
-// elsewhere turns the errors of a node that has failed into conflicts, if the client can try again at another.
+// elsewhere turns the errors of a node that has failed or is stopping into conflicts, if the client can try again at another.
 func (n *Node) elsewhere(err error) error {
-	if err == nil || n.node.Failure() == nil || errors.Is(err, fault.ErrCommitUnknown) {
+	if err == nil || !n.node.Leaving() || errors.Is(err, fault.ErrCommitUnknown) {
 		return err
 	}
 	if !slices.ContainsFunc(n.layouts.Current().Up(), func(id layout.NodeID) bool { return id != n.cluster.self }) {

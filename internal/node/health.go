@@ -82,7 +82,10 @@ func (n *Node) Census() backend.Health {
 // Failure returns why the node can't work until it is started again, if it can't.
 func (n *Node) Failure() error { return n.manager.Failure() }
 
+// Leaving reports whether the node has failed, or is stopping.
+func (n *Node) Leaving() bool { return n.ctx.Err() != nil || n.Failure() != nil }
+
 // Serving reports whether a transaction could begin now without waiting.
 func (n *Node) Serving() bool {
-	return n.ctx.Err() == nil && n.Failure() == nil && n.manager.Snapshot() > 0 && n.manager.Leased()
+	return !n.Leaving() && n.manager.Snapshot() > 0 && n.manager.Leased()
 }
