@@ -22,28 +22,28 @@ func (d *deployment) beginLocking() *kivi.Txn {
 	return tx
 }
 
-// raise adds one to a row of a table of create. It reads before it writes, so its lock is upgraded.
-func raise(tx *kivi.Txn, table string, id int) error {
-	row, err := tx.Get(table, id)
+// raise adds one to a row of the table t. It reads before it writes, so its lock is upgraded.
+func raise(tx *kivi.Txn, id int) error {
+	row, err := tx.Get("t", id)
 	if err != nil {
 		return err
 	}
-	return tx.Put(table, id, row.Int64(1)+1)
+	return tx.Put("t", id, row.Int64(1)+1)
 }
 
-func (d *deployment) raiseLocked(table string, ids ...int) {
+func (d *deployment) raiseLocked(ids ...int) {
 	d.Helper()
 	check.OK(d, d.DB.Run(d.ctx, locking, func(tx *kivi.Txn) (err error) {
 		for i := 0; i < len(ids) && err == nil; i++ {
-			err = raise(tx, table, ids[i])
+			err = raise(tx, ids[i])
 		}
 		return err
 	}))
 }
 
-func (d *deployment) expect(tx *kivi.Txn, table string, id int, n int64) {
+func (d *deployment) expect(tx *kivi.Txn, id int, n int64) {
 	d.Helper()
-	row, err := tx.Get(table, id)
+	row, err := tx.Get("t", id)
 	check.OK(d, err)
 	check.Equal(d, row.Int64(1), n)
 }
@@ -66,11 +66,11 @@ func TestLockingReadsTheNewestRowsAndSharesItsReadLocks(t *testing.T) {
 		d.create("t", 100)
 		d.spread("t")
 		first, second := d.beginLocking(), d.beginLocking()
-		d.expect(first, "t", 1, 1)
-		d.expect(second, "t", 1, 1)
+		d.expect(first, 1, 1)
+		d.expect(second, 1, 1)
 		d.put("t", 90, -90)
 		d.put("t", 200, 200)
-		d.expect(first, "t", 90, -90)
+		d.expect(first, 90, -90)
 		d.put("t", 91, -91)
 		check.Equal(d, d.all(second.Query("SELECT n FROM t WHERE id > 89 AND n NOT BETWEEN 92 AND 99")), ints(1, -90, -91, 200))
 		check.Is(d, second.Put("t", 1, 0), kivi.ErrConflict, `table "t"`, "key (1)", "older")
@@ -119,7 +119,7 @@ func TestAScanLocksAsFarAsItsLimitAndEveryWriterRespectsThat(t *testing.T) {
 func TestALargeLockingTransactionLocksItsTable(t *testing.T) {
 	everywhere(t, flushOften, func(d *deployment) {
 		d.create("t", 10)
-		d.raiseLocked("t", 1, 2, 3, 4)
+		d.raiseLocked(1, 2, 3, 4)
 		const rows = 5000
 		check.OK(d, d.DB.Run(d.ctx, locking, func(tx *kivi.Txn) (err error) {
 			for id := 0; id < rows && err == nil; id++ {
@@ -132,7 +132,7 @@ func TestALargeLockingTransactionLocksItsTable(t *testing.T) {
 			check.Is(d, refused, kivi.ErrConflict)
 			return err
 		}))
-		d.raiseLocked("t", 1, 2, 3, 4)
+		d.raiseLocked(1, 2, 3, 4)
 		check.Equal(d, d.query("SELECT sum(n) FROM t"), ints(1, 4-rows))
 	})
 }
@@ -146,7 +146,7 @@ func TestHotRowsLoseNoUpdateAndStarveNobody(t *testing.T) {
 			d := f.on(f.machines[i%3])
 			all.Go(func() {
 				for round := range rounds {
-					d.raiseLocked("t", (i+round)%3, (i+round+1+i%2)%3)
+					d.raiseLocked((i+round)%3, (i+round+1+i%2)%3)
 				}
 			})
 		}
@@ -169,7 +169,7 @@ func TestTheOlderWaitsUntilTheLockOrItsContextEnds(t *testing.T) {
 			cancel()
 			check.Is(f, gaveUp(), context.Canceled)
 			time.Sleep(time.Second)
-			raised := f.blocked(func() error { return raise(older, "t", id) })
+			raised := f.blocked(func() error { return raise(older, id) })
 			check.OK(f, holder.Commit())
 			check.OK(f, errors.Join(raised(), older.Commit()))
 			check.Equal(f, user.query("SELECT n FROM t WHERE id = ?", id), ints(1, 51))
@@ -189,7 +189,7 @@ func TestARetryKeepsItsAge(t *testing.T) {
 					younger = f.beginLocking()
 					check.OK(f, younger.Put("t", 3, 30))
 				}
-				return errors.Join(raise(tx, "t", 1), raise(tx, "t", 2), raise(tx, "t", 3))
+				return errors.Join(raise(tx, 1), raise(tx, 2), raise(tx, 3))
 			})
 		})
 		check.OK(f, older.Commit())
@@ -206,7 +206,7 @@ func TestLocksFollowTheirBuckets(t *testing.T) {
 		f.create("t", rows)
 		holder := f.beginLocking()
 		for id := range rows {
-			check.OK(f, raise(holder, "t", id))
+			check.OK(f, raise(holder, id))
 		}
 		f.boot(f.addMachine())
 		time.Sleep(5 * time.Second)
@@ -232,7 +232,7 @@ func TestLocksEndWithTheirClientOrNode(t *testing.T) {
 		}
 		raiseAll := func() {
 			for id := range rows {
-				f.raiseLocked("t", id)
+				f.raiseLocked(id)
 			}
 		}
 		user, host := f.connect(f.machines[1])
@@ -256,8 +256,8 @@ func TestATransactionDoesNotOutliveTheManagerOfItsLocks(t *testing.T) {
 		f.create("t", rows+1)
 		reader, writer := f.beginLocking(), f.beginLocking()
 		for id := range rows {
-			f.expect(reader, "t", id, int64(id))
-			f.expect(writer, "t", id, int64(id))
+			f.expect(reader, id, int64(id))
+			f.expect(writer, id, int64(id))
 		}
 		f.kill(f.machines[2])
 		f.awaitDown(f.machines[2])

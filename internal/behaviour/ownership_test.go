@@ -26,7 +26,7 @@ func (f *fleet) own() (owner *deployment) {
 func (d *deployment) raiseEach() {
 	d.Helper()
 	for id := range ownedRows {
-		d.raiseLocked("t", id)
+		d.raiseLocked(id)
 	}
 }
 
@@ -68,9 +68,9 @@ func TestANodeThatOwnsItsRowsSendsNoLockOrReadMessage(t *testing.T) {
 		check.Equal(f, f.calls(owner.raiseEach, lockAndReadCalls...), 0)
 		// Each row comes with its lock.
 		var transfers int64
-		check.Equal(f, f.calls(func() { other.raiseLocked("t", 0) }, "peer/Get"), 0)
+		check.Equal(f, f.calls(func() { other.raiseLocked(0) }, "peer/Get"), 0)
 		for id := 1; id < ownedRows; id++ {
-			transfers += f.calls(func() { other.raiseLocked("t", id) }, "conflict/Transfer")
+			transfers += f.calls(func() { other.raiseLocked(id) }, "conflict/Transfer")
 		}
 		check.Equal(f, transfers, ownedRows-1)
 		check.Equal(f, f.calls(other.raiseEach, lockAndReadCalls...), 0)
@@ -135,14 +135,14 @@ func TestALockAtTheOwnerIsAsGoodAsOneAtTheManager(t *testing.T) {
 	simulate(t, 3, 1, func(f *fleet) {
 		owner, other := f.own(), f.on(f.machines[2])
 		older, holder, younger := other.beginLocking(), owner.beginLocking(), other.beginLocking()
-		f.expect(holder, "t", 1, 2)
-		f.expect(younger, "t", 1, 2)
-		check.OK(f, raise(holder, "t", 2))
+		f.expect(holder, 1, 2)
+		f.expect(younger, 1, 2)
+		check.OK(f, raise(holder, 2))
 		check.Is(f, other.begin().Put("t", 2, 0), kivi.ErrConflict, "locked")
 		_, err := younger.Get("t", 2)
 		check.Is(f, err, kivi.ErrConflict, "key (2)", "older")
-		raised := f.blocked(func() error { return raise(older, "t", 2) })
-		check.OK(f, errors.Join(raise(holder, "t", 1), holder.Commit(), raised(), older.Commit()))
+		raised := f.blocked(func() error { return raise(older, 2) })
+		check.OK(f, errors.Join(raise(holder, 1), holder.Commit(), raised(), older.Commit()))
 		check.Equal(f, other.query("SELECT n FROM t WHERE id IN (1, 2)"), ints(1, 3, 5))
 	})
 }

@@ -36,15 +36,15 @@ func lockHere(r *Rows, number uint64, k string) (Copy, bool) {
 	return kept, owned
 }
 
-func transferOf(holder uint64, k string) Transfer {
-	return Transfer{Txn: conflict.ID{Node: 2, Number: 1}, Age: 100, Mode: lock.Exclusive, Deeds: []conflict.Deed{{Table: 1, Key: []byte(k), Holder: txnOf(holder)}}}
+func transferOf(holder uint64) Transfer {
+	return Transfer{Txn: conflict.ID{Node: 2, Number: 1}, Age: 100, Mode: lock.Exclusive, Deeds: []conflict.Deed{{Table: 1, Key: []byte("a"), Holder: txnOf(holder)}}}
 }
 
 func TestARepeatedOrLateTransferChangesNothing(t *testing.T) {
 	r := started(1 << 20)
 	keep(r, 10, "a", "first")
 	keep(r, 11, "b", "other")
-	handover, err := r.Transfer(t.Context(), transferOf(10, "a"))
+	handover, err := r.Transfer(t.Context(), transferOf(10))
 	check.OK(t, err)
 	check.Equal(t, handover, Handover{Copy: Copy{&Row{Data: []byte("first")}, 10}})
 	_, owned := lockHere(r, 12, "a")
@@ -52,15 +52,15 @@ func TestARepeatedOrLateTransferChangesNothing(t *testing.T) {
 
 	// The row has come back under a new deed.
 	keep(r, 13, "a", "second")
-	handover, err = r.Transfer(t.Context(), transferOf(10, "a"))
+	handover, err = r.Transfer(t.Context(), transferOf(10))
 	check.OK(t, err)
 	check.Equal(t, handover, Handover{Copy: Copy{Last: 13}})
 	kept, owned := lockHere(r, 14, "a")
 	check.Equal(t, []any{owned, string(kept.Row.Data)}, []any{true, "second"})
-	check.Equal(t, r.Review(since), transferOf(10, "a").Deeds)
+	check.Equal(t, r.Review(since), transferOf(10).Deeds)
 
 	r.Reset(epoch + 1)
-	_, err = r.Transfer(t.Context(), transferOf(13, "a"))
+	_, err = r.Transfer(t.Context(), transferOf(13))
 	check.Is(t, err, fault.ErrFenced)
 }
 
@@ -71,7 +71,7 @@ func TestACommitInDoubtLeavesNoRowBehind(t *testing.T) {
 	r.Granted(11)
 	r.Conclude(txnOf(11), 0, []Change{{Name: lock.Name{Table: 1, Key: "a"}, Row: Row{Data: []byte("new")}}})
 	_, owned := lockHere(r, 12, "a")
-	handover, err := r.Transfer(t.Context(), transferOf(10, "a"))
+	handover, err := r.Transfer(t.Context(), transferOf(10))
 	check.OK(t, err)
 	check.Equal(t, []any{owned, handover}, []any{false, Handover{Copy: Copy{Last: 11}}})
 }
