@@ -132,6 +132,7 @@ func (tx *Txn) get(table string, key []any, lock bool) (Row, error) {
 
 // Prefetch says that a [Txn.Get] of this key will follow, and changes no result. On a remote DB,
 // the next Get that goes to the node brings the rows of all such keys, from any tables, in its one round trip.
+// Those count as read under [Serializable]. Under [Locking] it does nothing.
 func (tx *Txn) Prefetch(table string, key ...any) error {
 	t, err := tx.table(table, false)
 	if err == nil {

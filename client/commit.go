@@ -37,7 +37,11 @@ func (tx *txn) Commit() (mvcc.Timestamp, error) {
 		tx.Rollback()
 		return 0, nil
 	}
-	if err := tx.attach(); err != nil {
+	err := tx.takeLocks()
+	if err == nil {
+		err = tx.attach()
+	}
+	if err != nil {
 		tx.Rollback()
 		return 0, err
 	}
@@ -67,6 +71,14 @@ func (tx *txn) Commit() (mvcc.Timestamp, error) {
 	default:
 		return outcome.Commit, err
 	}
+}
+
+// takeLocks sends the writes that were put off, if they may have to wait. A commit can't be given up as a wait can.
+func (tx *txn) takeLocks() (err error) {
+	if tx.options.Isolation == backend.Locking && len(tx.pending.Writes) > 0 {
+		_, err = tx.step(wire.Write, wire.Step{})
+	}
+	return err
 }
 
 // resolve asks whichever node answers what became of a commit, and returns the doubt if none can tell.

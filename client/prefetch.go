@@ -1,6 +1,7 @@
 package client
 
 import (
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -29,6 +30,10 @@ type prefetched struct {
 
 // Prefetch implements backend.Prefetcher.
 func (tx *txn) Prefetch(table *row.Format, k []byte) {
+	if tx.options.Isolation == backend.Locking {
+		// A hint must neither wait nor conflict.
+		return
+	}
 	p := &tx.ahead
 	if _, known := p.find(table.ID, k); !known && p.wantedSize < wantedBytes {
 		p.wanted, p.wantedSize = append(p.wanted, rowKey{table.ID, string(k)}), p.wantedSize+len(k)+entryBytes

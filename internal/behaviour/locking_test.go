@@ -267,3 +267,34 @@ func TestATransactionDoesNotOutliveTheManagerOfItsLocks(t *testing.T) {
 		check.Is(f, errors.Join(writer.Put("t", rows, 0), writer.Commit()), kivi.ErrConflict)
 	})
 }
+
+func TestARemoteWriteGivesUpItsWaitAndAHintTakesNoLock(t *testing.T) {
+	simulate(t, 1, 1, func(f *fleet) {
+		f.create("t", 10)
+		user, _ := f.connect(f.machines[0])
+		holder := f.beginLocking()
+		check.OK(f, holder.Put("t", 1, 50))
+		tx := user.beginLocking()
+		check.OK(f, tx.Prefetch("t", 1))
+		check.OK(f, errors.Join(raise(tx, 2), tx.Commit()))
+
+		time.AfterFunc(500*time.Millisecond, func() { _ = holder.Rollback() })
+		ctx, cancel := context.WithTimeout(f.ctx, 100*time.Millisecond)
+		defer cancel()
+		check.Is(f, user.DB.Run(ctx, locking, func(tx *kivi.Txn) error { return tx.Put("t", 1, 7) }), context.DeadlineExceeded)
+		time.Sleep(time.Second)
+		check.Equal(f, f.query("SELECT n FROM t WHERE id = 1"), ints(1, 1))
+	})
+}
+
+func TestNewClaimsDoNotPassAWaitingScan(t *testing.T) {
+	simulate(t, 1, 1, func(f *fleet) {
+		f.create("t", 10)
+		claimer, reader := f.begin(), f.beginLocking()
+		check.OK(f, claimer.Put("t", 0, 5))
+		scanned := f.blocked(func() error { _, err := reader.Scan("t", kivi.Range{}); return err })
+		check.Is(f, f.begin().Put("t", 1, 0), kivi.ErrConflict, "waiting")
+		check.OK(f, errors.Join(claimer.Put("t", 2, 0), claimer.Commit(), scanned()))
+		f.expect(reader, 0, 5)
+	})
+}

@@ -9,7 +9,10 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/value"
 )
 
 const ownedRows = 12
@@ -206,5 +209,64 @@ func TestOwnershipEndsWhenBucketsMoveOrTheTableChanges(t *testing.T) {
 		row, err := tx.Get("t", 1)
 		check.OK(f, err)
 		check.Equal(f, []any{row.Value(1), row.Value(2)}, []any{int64(6), nil})
+	})
+}
+
+// The owner is kept from dropping its rows, and from hearing that the move has ended.
+func TestARowThatIsHandedOverAsBucketsMoveIsNotTrusted(t *testing.T) {
+	simulate(t, 2, 1, func(f *fleet) {
+		m := f.machines[1]
+		const rows = 60
+		f.create("t", rows)
+		owner, before := f.on(m), f.layout()
+		for id := range rows {
+			owner.raiseLocked(id)
+		}
+		moved := func() bool { b := f.layout().Buckets; return b.Since > before.Buckets.Since && b.Former == nil }
+		var ceding atomic.Bool
+		f.intercept(func(call message) fate {
+			news := call.reply && (call.call == "hub/Watch" || call.call == "hub/Exchange")
+			if call.caller == m.host && (call.call == "conflict/Cede" && !ceding.Swap(true) || news && moved()) {
+				return held
+			}
+			return delivered
+		})
+		for id := rows / 2; id < rows; id++ {
+			f.raiseLocked(id)
+		}
+		f.eventually("a stuck review", ceding.Load)
+		f.boot(f.addMachine())
+		f.eventually("the move", moved)
+		table, err := before.Named("t")
+		check.OK(f, err)
+		id := -1
+		for former, manager := layout.NodeID(0), layout.NodeID(0); former != 2 || manager != 3; {
+			id++
+			k := key.Append(nil, value.OfInt(int64(id)))
+			former, _ = before.Buckets.Of(table.ID, k)
+			manager, _ = f.layout().Buckets.Of(table.ID, k)
+		}
+		check.Equal(f, id < rows/2, true)
+		f.put("t", id, 1000)
+		time.AfterFunc(300*time.Millisecond, f.heal)
+		owner.raiseLocked(id)
+		check.Equal(f, owner.query("SELECT n FROM t WHERE id = ?", id), ints(1, 1001))
+	})
+}
+
+func TestALargeWriteTakesBackOnlyItsOwnRows(t *testing.T) {
+	simulate(t, 0, 1, func(f *fleet) {
+		f.tune = func(s *setup.Settings) { s.SpillBytes = 16 << 10 }
+		f.boot(f.addMachine())
+		f.boot(f.addMachine())
+		f.awaitBuckets()
+		f.expect(f.own().beginLocking(), 5, 6)
+		tx := f.begin()
+		for id := 1500; id >= 0; id-- {
+			if id != 5 {
+				check.OK(f, tx.Put("t", id, 0))
+			}
+		}
+		check.OK(f, tx.Commit())
 	})
 }

@@ -27,6 +27,8 @@ type Fenced struct {
 	// snapshot. The transaction may commit if it writes none of them, which only it can tell.
 	Suspects mvcc.Writes `cbor:"1,keyasint,omitempty"`
 	Conflict *Conflict   `cbor:"2,keyasint,omitempty"`
+	// Deeds is the rows within the bounds that nodes own. It must take back those that it writes.
+	Deeds []Deed `cbor:"3,keyasint,omitempty"`
 }
 
 // span is commits that are known only by their bounds and their newest timestamp.
@@ -92,7 +94,6 @@ func (c *Manager) Fence(f Fence) (fenced Fenced) {
 
 // lockedWithin answers a fence as far as locks and owners go.
 func (c *Manager) lockedWithin(f Fence) (fenced Fenced) {
-	var owned []Deed
 	for table, keys := range f.Bounds {
 		w := Range(table, keys)
 		for o := range c.locks.Against(f.Txn, lock.Exclusive, w) {
@@ -103,10 +104,9 @@ func (c *Manager) lockedWithin(f Fence) (fenced Fenced) {
 		}
 		// A transaction with locks has had every row that it writes handed over.
 		if !f.Locking {
-			owned = c.deeds.appendWithin(owned, w)
+			fenced.Deeds = c.deeds.appendWithin(fenced.Deeds, w)
 		}
 	}
-	fenced.Conflict = ownedBy(owned)
 	return fenced
 }
 

@@ -77,8 +77,21 @@ func (c *Manager) promised(txn ID, w mvcc.Write) bool {
 	return len(c.writers) > 0 && c.claimed(txn, w) != nil || len(c.fences) > 0 && among(c.barred(txn, mvcc.Latest), w) != nil
 }
 
-// locked returns the conflict of a claim's writes with the locks of others, or else with the nodes that own the rows.
-func (c *Manager) locked(claim Claim) *Conflict {
+// awaited keeps a stream of new claimers from starving a request for locks, which waits for their claims.
+func (c *Manager) awaited(claim Claim) *Conflict {
+	if len(c.held[claim.Txn]) > 0 {
+		return nil
+	}
+	for w := range claim.Keys.All() {
+		if c.locks.Awaited(w) {
+			return &Conflict{Table: w.Table, Key: w.Key, Cause: Locked}
+		}
+	}
+	return nil
+}
+
+// checkLocks returns the conflict of a claim's writes with the locks of others, or else with the nodes that own the rows.
+func (c *Manager) checkLocks(claim Claim) *Conflict {
 	if c.locks.Empty() && c.deeds.empty() {
 		return nil
 	}

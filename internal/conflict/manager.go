@@ -60,7 +60,7 @@ func (c *Manager) check(claim Claim) *Conflict {
 	}
 	unseen, barred := c.unseen(claim.Snapshot), c.barred(claim.Txn, claim.Snapshot)
 	if len(unseen) == 0 && len(c.writers) == 0 && len(barred) == 0 {
-		return c.locked(claim)
+		return c.checkLocks(claim)
 	}
 	for w := range claim.Keys.All() {
 		if conflict := cmp.Or(among(barred, w), c.claimed(claim.Txn, w)); conflict != nil {
@@ -70,12 +70,12 @@ func (c *Manager) check(claim Claim) *Conflict {
 			return c.blame(commit, w.Table, k)
 		}
 	}
-	return c.locked(claim)
+	return c.checkLocks(claim)
 }
 
 // Claim makes a transaction the active writer of all the keys, or of none.
 func (c *Manager) Claim(claim Claim) *Conflict {
-	if conflict := c.check(claim); conflict != nil {
+	if conflict := cmp.Or(c.check(claim), c.awaited(claim)); conflict != nil {
 		c.tally.Refused++
 		return conflict
 	}

@@ -15,7 +15,8 @@ type waiter[ID comparable] struct {
 func (t *Table[ID]) Ask(r Request[ID]) Answer {
 	answer := t.judge(r, t.waiters)
 	if answer.Verdict != Waits {
-		if t.dequeue(r.Txn); answer.Verdict == Granted {
+		t.dequeue(r.Txn)
+		if answer.Verdict == Granted {
 			t.grant(r)
 		}
 		return answer
@@ -56,13 +57,25 @@ func (t *Table[ID]) Settle() {
 	t.waiters, t.unsettled = still, false
 }
 
-// Dismiss ends the waits for a key.
-func (t *Table[ID]) Dismiss(w mvcc.Write) {
-	for _, waiting := range slices.Clone(t.waiters) {
-		for wanted := range waiting.Keys.All() {
-			if meet(wanted, w) {
-				t.dequeue(waiting.Txn)
-			}
+func (w *waiter[ID]) wants(keys mvcc.Write) bool {
+	for wanted := range w.Keys.All() {
+		if meet(wanted, keys) {
+			return true
+		}
+	}
+	return false
+}
+
+// Awaited reports whether anybody waits for some keys.
+func (t *Table[ID]) Awaited(keys mvcc.Write) bool {
+	return slices.ContainsFunc(t.waiters, func(w *waiter[ID]) bool { return w.wants(keys) })
+}
+
+// Dismiss ends the waits for some keys.
+func (t *Table[ID]) Dismiss(keys mvcc.Write) {
+	for _, w := range slices.Clone(t.waiters) {
+		if w.wants(keys) {
+			t.dequeue(w.Txn)
 		}
 	}
 }
@@ -85,7 +98,8 @@ func (t *Table[ID]) judge(r Request[ID], waiters []*waiter[ID]) (answer Answer) 
 		}
 		blocked, byOlder := t.Barred != nil && t.Barred(r.Txn, w), false
 		for o := range t.Against(r.Txn, r.Mode, w) {
-			if blocked, byOlder = true, o.age <= r.Age; byOlder {
+			blocked, byOlder = true, o.age <= r.Age
+			if byOlder {
 				break
 			}
 		}
@@ -108,13 +122,8 @@ func (t *Table[ID]) wantedByOlder(r Request[ID], w mvcc.Write, waiters []*waiter
 		if older.Age >= r.Age {
 			break
 		}
-		if !older.Mode.excludes(r.Mode) {
-			continue
-		}
-		for wanted := range older.Keys.All() {
-			if meet(wanted, w) && !t.waitsFor(older, r.Txn) {
-				return true
-			}
+		if older.Mode.excludes(r.Mode) && older.wants(w) && !t.waitsFor(older, r.Txn) {
+			return true
 		}
 	}
 	return false

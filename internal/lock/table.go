@@ -142,7 +142,8 @@ func (t *Table[ID]) add(h *holder[ID], mode Mode, w mvcc.Write) {
 		in = &intention[ID]{holder: h, table: w.Table}
 		h.intentions = append(h.intentions, in)
 	}
-	if in.mode, t.unsettled = max(in.mode, mode), true; w.Erases != nil {
+	in.mode, t.unsettled = max(in.mode, mode), true
+	if w.Erases != nil {
 		if !slices.Contains(t.ranged[w.Table], in) {
 			t.ranged[w.Table] = append(t.ranged[w.Table], in)
 		}

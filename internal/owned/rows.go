@@ -9,6 +9,10 @@
 //
 // A row here is only a copy: commits are checked, logged and applied like any other. A node uses
 // it only while the manager has its deed, and whoever else finds that deed must ask the node first.
+//
+// Deeds do not move with their buckets. A node stops using its rows when it hears that a move has begun, and
+// the move outlasts every transaction that began before it heard. Until the end, the former manager is asked too, so its
+// deeds still guard those transactions. But the end comes unannounced, so no row that is handed over during a move is trusted.
 package owned
 
 import (
@@ -96,7 +100,8 @@ func (r *Rows) Lock(request lock.Request[conflict.ID], w mvcc.Write, since layou
 	if e == nil || request.Txn.Epoch != r.epoch {
 		return Copy{}, lock.Answer{}, false
 	}
-	if e.idle = 0; e.since != since {
+	e.idle = 0
+	if e.since != since {
 		r.lapse(w, e)
 	}
 	// A lock that was handed to a waiter before the row lapsed is as good as any.
@@ -130,7 +135,8 @@ func (r *Rows) Release(txn conflict.ID) {
 }
 
 func (r *Rows) wake() {
-	if r.locks.Settle(); r.released != nil {
+	r.locks.Settle()
+	if r.released != nil {
 		close(r.released)
 		r.released = nil
 	}

@@ -36,16 +36,16 @@ func (tx *Txn) claim(table schema.TableID, k []byte) error {
 	})
 }
 
-// fence claims some ranges, and returns the keys in them that others have got to first.
-func (tx *Txn) fence(bounds conflict.Bounds) (suspects mvcc.Writes, _ error) {
+// fence claims some ranges, and returns the keys in them that others have got to first, or own.
+func (tx *Txn) fence(bounds conflict.Bounds) (suspects mvcc.Writes, deeds []conflict.Deed, _ error) {
 	l := tx.m.Layouts.Current()
 	err := tx.ask(l.Checkers(), func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
 		tx.holds.fenced, tx.holds.fencedAt = bounds, l.Revision
 		fenced, err := checker.Fence(ctx, l.Revision, conflict.Fence{Txn: tx.id, Snapshot: tx.checkedFrom(), Bounds: bounds, Locking: tx.locking()})
-		suspects = append(suspects, fenced.Suspects...)
+		suspects, deeds = append(suspects, fenced.Suspects...), append(deeds, fenced.Deeds...)
 		return fenced.Conflict, err
 	})
-	return suspects, err
+	return suspects, deeds, err
 }
 
 // enlist runs act under the mutex, once the transaction has its id.

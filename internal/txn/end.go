@@ -134,13 +134,14 @@ func (tx *Txn) submit(c *commit) (mvcc.Timestamp, error) {
 			// The check has released them.
 			tx.holds = holds{}
 		}
-		// Locks and fences end with the check.
 		deeds := deedsOf(err)
-		if deeds == nil && !isCause(err, conflict.Late) || c.Locking || c.holds.fenced != nil || tries == mostResubmissions {
-			return timestamp, err
-		}
 		if err := tx.takeBack(deeds); err != nil {
 			return 0, err
+		}
+		// Locks and fences end with the check.
+		mended, whole := deeds != nil || isCause(err, conflict.Late), !c.Locking && c.holds.fenced == nil
+		if !mended || !whole || tries == mostResubmissions {
+			return timestamp, err
 		}
 		// The keys that it writes are checked again anyway.
 		for w := range tx.claimed.All() {

@@ -53,7 +53,7 @@ func causeOf(c *conflict.Conflict) string {
 	case c.Cause == conflict.Late:
 		return "a transaction that committed later has read it"
 	case c.Cause == conflict.Locked:
-		return "another transaction has locked it, or a range around it"
+		return "another transaction has locked it, or a range around it, or is waiting to"
 	case c.Cause == conflict.Younger && c.ByRange:
 		return "an older transaction holds or awaits a lock in the range that starts there"
 	case c.Cause == conflict.Younger:

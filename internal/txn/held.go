@@ -55,8 +55,8 @@ func (s *lockSet) key(table schema.TableID, k []byte) *heldKey {
 	return s.keys[lock.Name{Table: table, Key: string(k)}]
 }
 
-// missing returns what must be asked for to have some keys and ranges locked.
-func (s *lockSet) missing(mode lock.Mode, set mvcc.Writes) (missing mvcc.Writes) {
+// request counts some keys and ranges towards escalation, and returns what must be asked for to have them locked.
+func (s *lockSet) request(mode lock.Mode, set mvcc.Writes) (missing mvcc.Writes) {
 	var escalated []schema.TableID
 	for w := range set.All() {
 		t := s.table(w.Table)

@@ -26,14 +26,11 @@ func (tx *Txn) lock(mode lock.Mode, set mvcc.Writes) error {
 		return err
 	}
 	if tx.locks == nil {
-		earlier := tx.m.retries.take(tx.options.Age)
-		tx.locks = &lockSet{keys: map[lock.Name]*heldKey{}, tables: map[schema.TableID]*heldTable{}}
-		if err := tx.lock(earlier.mode, earlier.keys); err != nil {
+		if err := tx.startLocking(); err != nil {
 			return err
 		}
-		tx.locks.contested = earlier
 	}
-	missing := tx.locks.missing(mode, set)
+	missing := tx.locks.request(mode, set)
 	if len(missing) == 0 {
 		return nil
 	}
@@ -45,6 +42,15 @@ func (tx *Txn) lock(mode lock.Mode, set mvcc.Writes) error {
 		tx.m.retries.put(tx.options.Age, c)
 	}
 	return tx.abandon(err)
+}
+
+// startLocking takes the locks that earlier tries have died of.
+func (tx *Txn) startLocking() error {
+	earlier := tx.m.retries.take(tx.options.Age)
+	tx.locks = &lockSet{keys: map[lock.Name]*heldKey{}, tables: map[schema.TableID]*heldTable{}}
+	err := tx.lock(earlier.mode, earlier.keys)
+	tx.locks.contested = earlier
+	return err
 }
 
 // lockKey is lock for one key. It does nothing at the other levels.
@@ -95,7 +101,7 @@ func (tx *Txn) acquire(mode lock.Mode, set mvcc.Writes) error {
 	for _, id := range slices.Sorted(maps.Keys(shares)) {
 		deeds, err := tx.lockAt(id, l.Revision, mode, shares[id])
 		if err == nil {
-			err = tx.takeOver(mode, deeds)
+			err = tx.takeOver(l, mode, deeds)
 		}
 		if err != nil {
 			return err

@@ -1,7 +1,6 @@
 package txn
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -44,7 +43,7 @@ func (tx *Txn) lockHere(l *layout.Layout, mode lock.Mode, w mvcc.Write) (here bo
 }
 
 // takeOver has the owners of some rows, which the transaction has locked at their manager, hand them over.
-func (tx *Txn) takeOver(mode lock.Mode, deeds []conflict.Deed) error {
+func (tx *Txn) takeOver(l *layout.Layout, mode lock.Mode, deeds []conflict.Deed) error {
 	deeds = slices.DeleteFunc(deeds, func(deed conflict.Deed) bool {
 		held := tx.locks.key(deed.Table, deed.Key)
 		return held != nil && held.yielded == deed.Holder
@@ -52,10 +51,16 @@ func (tx *Txn) takeOver(mode lock.Mode, deeds []conflict.Deed) error {
 	return tx.transfer(tx.options.Age, mode, deeds, func(from []conflict.Deed, handover owned.Handover) {
 		tx.locks.last = max(tx.locks.last, handover.Copy.Last)
 		for _, deed := range from {
-			if held := tx.locks.key(deed.Table, deed.Key); held != nil {
-				if held.row = cmp.Or(handover.Copy.Row, held.row); !handover.Sharing {
-					held.yielded = deed.Holder
-				}
+			held := tx.locks.key(deed.Table, deed.Key)
+			if held == nil {
+				continue
+			}
+			// The move may be over, and then others write the row without a look at its deed.
+			if handover.Copy.Row != nil && l.Buckets.Former == nil {
+				held.row = handover.Copy.Row
+			}
+			if !handover.Sharing {
+				held.yielded = deed.Holder
 			}
 		}
 	})
@@ -63,6 +68,9 @@ func (tx *Txn) takeOver(mode lock.Mode, deeds []conflict.Deed) error {
 
 // takeBack is for a transaction without locks, which therefore tells the managers itself.
 func (tx *Txn) takeBack(deeds []conflict.Deed) error {
+	if len(deeds) == 0 {
+		return nil
+	}
 	err := tx.transfer(lock.Optimistic, lock.Exclusive, deeds, func([]conflict.Deed, owned.Handover) {})
 	if err == nil && len(tx.m.cede(tx.ctx, deeds)) > 0 {
 		return errClaimsLost
@@ -125,9 +133,16 @@ func (m *Manager) cede(ctx context.Context, deeds []conflict.Deed) (owed []confl
 	}
 	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)
 	defer cancel()
+	var failed []layout.NodeID
 	for id, share := range shares {
-		if m.count(&m.traffic.transfers, id); m.Checker(id).Cede(ctx, share) != nil {
-			owed = append(owed, share...)
+		m.count(&m.traffic.transfers, id)
+		if m.Checker(id).Cede(ctx, share) != nil {
+			failed = append(failed, id)
+		}
+	}
+	for _, deed := range deeds {
+		if owner, former := l.Buckets.Of(deed.Table, deed.Key); slices.Contains(failed, owner) || slices.Contains(failed, former) {
+			owed = append(owed, deed)
 		}
 	}
 	return owed

@@ -142,7 +142,7 @@ func (m *Manager) unstage(s *staging) {
 
 // fenceRun claims the ranges of a run, and looks in it for the suspects.
 func (tx *Txn) fenceRun(run *spill.Run) error {
-	suspects, err := tx.fence(run.Bounds())
+	suspects, deeds, err := tx.fence(run.Bounds())
 	if err != nil {
 		return err
 	}
@@ -153,7 +153,15 @@ func (tx *Txn) fenceRun(run *spill.Run) error {
 			return tx.m.explain(&conflict.Conflict{Table: w.Table, Key: w.Key})
 		}
 	}
-	return nil
+	var needed []conflict.Deed
+	for _, deed := range deeds {
+		if _, written, err := run.Get(deed.Table, deed.Key); err != nil {
+			return err
+		} else if written {
+			needed = append(needed, deed)
+		}
+	}
+	return tx.takeBack(needed)
 }
 
 // applyStaged makes a logged large commit readable.
