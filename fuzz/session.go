@@ -97,9 +97,6 @@ func (s *session) transact(ctx context.Context, r *roster, options kivi.TxnOptio
 		return err
 	case errors.Is(err, errGivenUp) || errors.Is(err, kivi.ErrConflict) && mayConflict:
 	case s.isLost(s.db) || r.troubled.Load() && isPowerCut(err):
-	case r.troubled.Load() && s.clients != nil && errors.Is(err, kivi.ErrClosed):
-		// A node that stops may still tell a client so, before it sends it away.
-		s.tally.add("concurrent abort, by a node that closes", 1)
 	default:
 		return fmt.Errorf("a %v transaction of session %d: %w", level, s.id, err)
 	}
