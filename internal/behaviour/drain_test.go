@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/setup"
 )
 
 func TestFromOneNodeToThreeAndBackNoTransactionFails(t *testing.T) {
@@ -108,5 +110,22 @@ func TestADrainWaitsForAnOpenTransactionAndCanBeCalledOff(t *testing.T) {
 		check.Is(f, f.Drain(f.ctx, "nowhere:1"), kivi.ErrNotFound, second.address)
 		check.OK(f, f.Drain(f.ctx, second.address))
 		check.Is(f, f.Drain(f.ctx, f.machines[0].address), errors.ErrUnsupported, "no other")
+	})
+}
+
+func TestADrainDoesNotWaitOutTheLeaseOfANodeWhoseFarewellIsLost(t *testing.T) {
+	simulate(t, 0, 1, func(f *fleet) {
+		f.tune = func(s *setup.Settings) { s.Lease = time.Hour }
+		f.boot(f.addMachine())
+		f.boot(f.addMachine())
+		var farewells atomic.Int64
+		f.intercept(func(m message) fate {
+			if m.call == "hub/Leave" && !m.reply && farewells.Add(1) == 1 {
+				return lost
+			}
+			return delivered
+		})
+		check.OK(f, f.Drain(f.ctx, f.machines[1].address))
+		check.Equal(f, farewells.Load(), 2)
 	})
 }

@@ -88,6 +88,8 @@ func (m *Manager) Run(ctx context.Context, last func()) {
 		}
 		_ = backoff.Wait(ctx, err)
 	}
+	last()
+	m.retire()
 }
 
 func (m *Manager) register(stop context.Context, whole bool) (*epoch, error) {
@@ -170,16 +172,6 @@ func (m *Manager) serve(stop context.Context, e *epoch, last func()) error {
 	e.end(stop.Err())
 	background.Wait()
 	return context.Cause(e.ctx)
-}
-
-// leave spares the others the wait for the end of this node's lease.
-func (m *Manager) leave(e *epoch) {
-	m.tenancy.giveUp()
-	ctx, cancel := context.WithTimeout(context.Background(), exchangeTimeout)
-	defer cancel()
-	if err := e.hub.Leave(ctx, e.Session); err != nil {
-		m.Logger.Debug("the leader has not heard that the node leaves", "cause", err)
-	}
 }
 
 func (m *Manager) watch(e *epoch) error {
