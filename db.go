@@ -21,11 +21,14 @@ type DB struct {
 	closed uint32
 	// lastCommit is the newest commit made through this DB, which its later snapshots include.
 	lastCommit atomic.Uint64
-	rowIDs     rowIDs
+	rowIDs     backend.RowIDs
 }
 
 // NewDB is how packages engine, client and server make a DB. Programs call those instead.
 func NewDB(b backend.DB) *DB { return &DB{backend: b} }
+
+// BackendOf is the inverse of NewDB, for the SQL front. Programs have no use for it.
+func BackendOf(db *DB) backend.DB { return db.backend }
 
 // Close releases the DB. Once it returns, everyone sees this DB's commits.
 // Open transactions and rows then fail with [ErrClosed], and so does a second Close.

@@ -34,7 +34,7 @@ func (db *DB) CreateTableFrom(ctx context.Context, s Schema, records array.Recor
 	if err != nil {
 		return 0, err
 	}
-	return db.load(ctx, records, func(tx *Txn) (*row.Format, error) { return tx.backend.Create(table) })
+	return db.load(ctx, records, func(tx *Txn) (*row.Format, error) { return tx.backend.Create(table, 0) })
 }
 
 func (db *DB) load(ctx context.Context, records array.RecordReader, table func(*Txn) (*row.Format, error)) (int64, error) {
@@ -143,7 +143,7 @@ func (l *loader) insert(fields *vector.Batch) error {
 	if l.table.HiddenKey {
 		ids := &b.Columns[len(l.fields)]
 		ids.Len, ids.Ints = b.Len, make([]int64, b.Len)
-		if err := l.tx.db.rowIDs.fill(l.tx.ctx, l.tx.db.backend, ids.Ints); err != nil {
+		if err := l.tx.db.rowIDs.Fill(l.tx.ctx, l.tx.db.backend, ids.Ints); err != nil {
 			return err
 		}
 	}

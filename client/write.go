@@ -99,9 +99,9 @@ func (tx *txn) Insert(table *row.Format, k, data []byte) error {
 	return err
 }
 
-func (tx *txn) Create(table *schema.Table) (*row.Format, error) {
+func (tx *txn) Create(table *schema.Table, replaces schema.TableID) (*row.Format, error) {
 	tx.unlogged = true
-	return described(tx.step(wire.Create, wire.Step{Schema: table}))
+	return described(tx.step(wire.Create, wire.Step{Schema: table, Table: replaces}))
 }
 
 func (tx *txn) Load(table *row.Format, b *vector.Batch) (accepted int, _ error) {

@@ -78,7 +78,7 @@ func (s *session) create(step wire.Step, outcome *wire.Outcome) error {
 	if step.Schema == nil {
 		return errors.New("the table has no schema")
 	}
-	table, err := s.tx.Create(step.Schema)
+	table, err := s.tx.Create(step.Schema, step.Table)
 	if err == nil {
 		outcome.Table = table.Table
 	}

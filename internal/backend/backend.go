@@ -108,7 +108,8 @@ type Txn interface {
 	// Tables returns all that it can read, with the indexes that it can read.
 	Tables() ([]*schema.Table, error)
 	// Create makes a table that gets its name at Commit, and is dropped at Rollback.
-	Create(table *schema.Table) (*row.Format, error)
+	// If it replaces another, that takes no more writes, and goes at Commit. The snapshot then has all its rows.
+	Create(table *schema.Table, replaces schema.TableID) (*row.Format, error)
 	// Get returns a row, if there is one. With lock, it also claims the key as a write would.
 	Get(table *row.Format, k []byte, lock bool) (row.Ref, error)
 	// Put stores a row, or deletes the key when the row is empty.

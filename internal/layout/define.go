@@ -142,13 +142,21 @@ func (l *Layout) WithoutTable(name string) (*Layout, error) {
 	if err != nil {
 		return nil, err
 	}
-	return l.define(func(d draft) { d.remove(t.ID) }), nil
+	return l.define(func(d draft) {
+		if t.Successor != 0 {
+			d.remove(t.Successor)
+		}
+		d.remove(t.ID)
+	}), nil
 }
 
 // Changed gives a table its next definition, from a time on. A new index has the id l.LastTable+1, and waits for maker to fill it.
 func (l *Layout) Changed(c schema.Change, since mvcc.Timestamp, maker NodeID) (*Layout, error) {
 	t, err := l.Named(c.Table)
 	if err != nil {
+		return nil, err
+	}
+	if err := t.CheckOpen(); err != nil {
 		return nil, err
 	}
 	next, err := t.Definition().Changed(c, t.Table)
@@ -193,6 +201,12 @@ func (l *Layout) Filled(id schema.TableID, ready mvcc.Timestamp) (*Layout, error
 	if t == nil || t.Maker == 0 {
 		return nil, ErrAbandoned
 	}
+	if old := l.predecessor(id); old != nil {
+		return l.define(func(d draft) {
+			d.remove(old.ID)
+			d.restand(t, ready)
+		}), nil
+	}
 	if t.Parent == 0 {
 		if err := l.checkFree(t.Name, 0); err != nil {
 			return nil, err
@@ -210,7 +224,12 @@ func (l *Layout) Abandoned(id schema.TableID) *Layout {
 		return l
 	}
 	if t.Parent == 0 {
-		return l.define(func(d draft) { d.remove(id) })
+		return l.define(func(d draft) {
+			if old := l.predecessor(id); old != nil {
+				d.setSuccessor(old, 0)
+			}
+			d.remove(id)
+		})
 	}
 	return l.define(func(d draft) {
 		// Its table stays for the transactions that are still writing to it.

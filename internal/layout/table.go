@@ -50,6 +50,8 @@ type Standing struct {
 	Ready mvcc.Timestamp `cbor:"3,keyasint,omitempty"`
 	// Altered is the revision of its newest definition. Writes that were made for an earlier one can't commit.
 	Altered Revision `cbor:"4,keyasint,omitempty"`
+	// Successor is a table that is being filled to take its place, if one is. Until then nothing is written to this one.
+	Successor schema.TableID `cbor:"5,keyasint,omitempty"`
 }
 
 // Definition is one generation of a table's schema.

@@ -97,11 +97,14 @@ type draft struct {
 	published bool
 }
 
-func (n *Node) draft(ctx context.Context, table *schema.Table) (txn.Draft, error) {
+func (n *Node) draft(ctx context.Context, table, old *schema.Table) (txn.Draft, error) {
 	n.making.RLock()
 	d := &draft{node: n}
 	err := n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
 		d.id = l.LastTable + 1
+		if old != nil {
+			return l.WithSuccessor(table, old, n.config.ID)
+		}
 		return l.WithTable(table, n.config.ID, n.config.ID)
 	})
 	if err != nil {

@@ -22,6 +22,7 @@ const (
 	AddIndex                       // Name, Columns, Unique
 	DropIndex                      // Name
 	SetExpiry                      // Name, After
+	SetNote                        // Only Note
 )
 
 // Change is one change of a table's schema.
@@ -34,13 +35,24 @@ type Change struct {
 	Columns []string      `cbor:"6,keyasint,omitempty"`
 	Unique  bool          `cbor:"7,keyasint,omitempty"`
 	After   time.Duration `cbor:"8,keyasint,omitempty"`
+	// Note, if it is set, replaces the table's with any action. It was made for the table with the id Of, at a generation.
+	Note []byte     `cbor:"9,keyasint,omitempty"`
+	Of   TableID    `cbor:"10,keyasint,omitempty"`
+	At   Generation `cbor:"11,keyasint,omitempty"`
 }
 
 // Changed returns the next generation of t, given its stored schema. A new index is the last, and has no table yet.
 func (t *Table) Changed(c Change, stored *Table) (next *Table, err error) {
 	next = t.Clone()
 	next.Generation++
+	if c.Note != nil {
+		if c.Of != t.ID || c.At != t.Generation {
+			return nil, fmt.Errorf("table %q: %w: another change of its schema came first", t.Name, fault.ErrConflict)
+		}
+		next.Note = c.Note
+	}
 	switch c.Action {
+	case SetNote:
 	case AddColumn:
 		err = next.addColumn(Column{ID: ColumnID(len(stored.Columns) + 1), Name: c.Name, Type: c.Type})
 	case DropColumn:

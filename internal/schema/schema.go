@@ -33,6 +33,8 @@ const (
 	MaxColumns = 4096
 	// MaxNameBytes bounds the name of a table or a column.
 	MaxNameBytes = 1024
+	// MaxNoteBytes bounds a table's note, which is part of the layout.
+	MaxNoteBytes = 256 << 10
 	// RowID names the hidden key of a table that declares none.
 	RowID = "_rowid"
 )
@@ -66,6 +68,8 @@ type Table struct {
 	Generation Generation `cbor:"7,keyasint,omitempty"`
 	Indexes    []Index    `cbor:"8,keyasint,omitempty"`
 	Expiry     Expiry     `cbor:"9,keyasint,omitzero"`
+	// Note is what the SQL front has declared beyond this. The engine only keeps it.
+	Note []byte `cbor:"10,keyasint,omitempty"`
 }
 
 // New checks a definition and returns its first version, still without an id.
@@ -109,6 +113,9 @@ func (t *Table) validate() error {
 	}
 	if len(t.Visible()) > MaxColumns {
 		return fmt.Errorf("%w: %d columns, and the limit is %d", fault.ErrTooLarge, len(t.Visible()), MaxColumns)
+	}
+	if len(t.Note) > MaxNoteBytes {
+		return fmt.Errorf("%w: its SQL declaration takes %d bytes, and the limit is %d", fault.ErrTooLarge, len(t.Note), MaxNoteBytes)
 	}
 	names, ids := map[string]bool{}, map[ColumnID]bool{}
 	for i, c := range t.Columns {

@@ -38,7 +38,7 @@ func (tx *Txn) Commit() (timestamp mvcc.Timestamp, err error) {
 	if err != nil {
 		return 0, err
 	}
-	return timestamp, tx.draft.Publish(tx.ctx, timestamp)
+	return timestamp, tx.draft.Publish(tx.ctx, max(timestamp, tx.lease.Snapshot))
 }
 
 func (tx *Txn) commitWrites() (mvcc.Timestamp, error) {
@@ -89,6 +89,9 @@ func (tx *Txn) checkWritable(c *commit, tables iter.Seq[schema.TableID]) error {
 	l := tx.m.Layouts.Current()
 	for id := range tables {
 		if err := checkCurrent(l, tx.known(id)); err != nil {
+			return err
+		}
+		if err := l.Table(id).CheckOpen(); err != nil {
 			return err
 		}
 	}

@@ -77,7 +77,7 @@ func (tx *Txn) lookUpLocked(table *layout.Definition, k []byte) (found row.Ref, 
 
 // fetch reads a key from its partition.
 func (tx *Txn) fetch(table *layout.Definition, k []byte) (found row.Ref, err error) {
-	err = tx.route(table, func(t *layout.Table, read Read) error {
+	err = tx.route(tx.ctx, table, func(t *layout.Table, read Read) error {
 		site, err := tx.site(t, t.OwnerOf(k))
 		if err == nil {
 			found, err = site.Get(tx.ctx, read, k)

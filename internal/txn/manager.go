@@ -59,8 +59,8 @@ type Config struct {
 	// Load starts leaves in this node's store. A load of fewer than LoadRows small rows is not worth that.
 	Load     func(*row.View) Loader
 	LoadRows int
-	// Draft makes a table that has no name yet.
-	Draft func(context.Context, *schema.Table) (Draft, error)
+	// Draft makes a table that has no name yet. With old, it is that one's successor.
+	Draft func(ctx context.Context, table, old *schema.Table) (Draft, error)
 	// Unflushed returns the oldest timestamp that this node lacks on disk, or mvcc.Latest.
 	Unflushed func() mvcc.Timestamp
 	// Writable returns why this node's store wants no new commits, if it does not.

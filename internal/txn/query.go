@@ -29,12 +29,12 @@ const (
 // queryStream is the merged partial results of the pieces.
 type queryStream struct {
 	vector.Stream
-	partials *pieces
+	closePartials func()
 }
 
 func (s queryStream) Close() {
 	s.Stream.Close()
-	s.partials.close()
+	s.closePartials()
 }
 
 // Query implements backend.Txn.
@@ -68,7 +68,14 @@ func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.St
 	if err != nil {
 		return nil, nil, err
 	}
-	return p.Columns(), queryStream{p.Merge(tx.ctx, tx.m.Scratch, partials.next), partials}, nil
+	next, closePartials := partials.next, partials.close
+	// One that stops at its limit may never need the later pieces.
+	if q := p.Query(); q.Limit == plan.NoLimit || q.Aggregation != nil || len(q.Order) > 0 {
+		if f := partials.fanOut(); f != nil {
+			next, closePartials = f.next, f.close
+		}
+	}
+	return p.Columns(), queryStream{p.Merge(tx.ctx, tx.m.Scratch, next), closePartials}, nil
 }
 
 // chooser finds the index that leaves the fewest rows. It keeps no statistics that could
@@ -121,7 +128,7 @@ func (c *chooser) choose() error {
 // estimate returns the rows that a scan would read, and sets the limit by them.
 func (c *chooser) estimate() (rows int64, err error) {
 	for rest, more := c.query.Keys.Hull(), true; more && err == nil; {
-		err = c.tx.route(c.table, func(t *layout.Table, read Read) error {
+		err = c.tx.route(c.tx.ctx, c.table, func(t *layout.Table, read Read) error {
 			piece, owner := t.FirstPiece(rest, false)
 			site, err := c.tx.site(t, owner)
 			if err != nil {

@@ -1,6 +1,9 @@
 package txn
 
 import (
+	"cmp"
+	"context"
+
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -12,7 +15,9 @@ import (
 // pieces cuts a read of a key range into stretches that one node owns. Each is
 // routed when its turn comes, so partitions may move while earlier ones are read.
 type pieces struct {
-	tx    *Txn
+	tx *Txn
+	// ctx, if it is set, stands in for the transaction's.
+	ctx   context.Context
 	table *layout.Definition
 	// rest is what has not been opened, if there is more.
 	rest Scan
@@ -57,8 +62,8 @@ func (p *pieces) next() (stream vector.Stream, err error) {
 	if !p.more || p.rest.Range.Empty() {
 		return nil, nil
 	}
-	piece := p.rest
-	err = p.tx.route(p.table, func(t *layout.Table, read Read) error {
+	piece, ctx := p.rest, cmp.Or(p.ctx, p.tx.ctx)
+	err = p.tx.route(ctx, p.table, func(t *layout.Table, read Read) error {
 		var owner layout.NodeID
 		piece.Read = read
 		piece.Range, owner = t.FirstPiece(p.rest.Range, p.rest.Reverse)
@@ -70,7 +75,7 @@ func (p *pieces) next() (stream vector.Stream, err error) {
 		piece.Only = p.rest.Only.Meeting(piece.Range)
 		site, err := p.tx.site(t, owner)
 		if err == nil {
-			stream, err = site.Scan(p.tx.ctx, piece)
+			stream, err = site.Scan(ctx, piece)
 		}
 		return err
 	})

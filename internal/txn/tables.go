@@ -178,16 +178,28 @@ func (tx *Txn) Tables() (tables []*schema.Table, _ error) {
 }
 
 // Create implements backend.Txn.
-func (tx *Txn) Create(table *schema.Table) (*row.Format, error) {
-	if tx.draft != nil {
-		return nil, fault.Unsupported("a transaction can create only one table")
+func (tx *Txn) Create(table *schema.Table, replaces schema.TableID) (*row.Format, error) {
+	if tx.draft != nil || replaces != 0 && tx.lease.Snapshot != 0 {
+		return nil, fault.Unsupported("a transaction can create only one table, and replace one only before it reads")
+	}
+	var old *schema.Table
+	if replaces != 0 {
+		d, err := tx.Definition(replaces)
+		if err != nil {
+			return nil, err
+		}
+		old = d.Table
 	}
 	err := tx.locked(func() (err error) {
-		tx.draft, err = tx.m.Draft(tx.ctx, table)
+		tx.draft, err = tx.m.Draft(tx.ctx, table, old)
 		return err
 	})
+	if err == nil && old != nil {
+		// No commit above this writes to the old table.
+		tx.options.After, err = tx.m.Reserve(tx.ctx, 1)
+	}
 	if err != nil {
-		return nil, err
+		return nil, tx.doomBy(err)
 	}
 	d, err := tx.Definition(tx.draft.ID())
 	if err != nil {

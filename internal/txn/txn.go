@@ -165,8 +165,8 @@ func (tx *Txn) Snapshot() (mvcc.Timestamp, error) {
 }
 
 // route calls try with a table as the newest layout known has it, and with what a read of it says.
-func (tx *Txn) route(table *layout.Definition, try func(*layout.Table, Read) error) error {
-	return tx.m.Route(tx.ctx, tx.lease.Revision, func(l *layout.Layout) error {
+func (tx *Txn) route(ctx context.Context, table *layout.Definition, try func(*layout.Table, Read) error) error {
+	return tx.m.Route(ctx, tx.lease.Revision, func(l *layout.Layout) error {
 		t := l.Table(table.ID)
 		if t == nil {
 			return fmt.Errorf("%w %q: it has been dropped", fault.ErrNoTable, table.Name)

@@ -1,10 +1,8 @@
-package kivi
+package backend
 
 import (
 	"context"
 	"sync"
-
-	"github.com/kivi-engine/kivi/internal/backend"
 )
 
 // Reservations grow, so that a load's hidden keys are dense and pack well.
@@ -13,20 +11,21 @@ const (
 	largestReservation = 1 << 20
 )
 
-// rowIDs hands out rising hidden keys from blocks that the backend reserves.
-type rowIDs struct {
+// RowIDs hands out rising hidden keys from blocks that a DB reserves.
+type RowIDs struct {
 	mu          sync.Mutex
 	next, end   int64
 	reservation int
 }
 
-func (r *rowIDs) take(ctx context.Context, b backend.DB) (int64, error) {
+// Take returns one.
+func (r *RowIDs) Take(ctx context.Context, b DB) (int64, error) {
 	first, _, err := r.takeRun(ctx, b, 1)
 	return first, err
 }
 
-// fill gives each element of ids a hidden key.
-func (r *rowIDs) fill(ctx context.Context, b backend.DB, ids []int64) error {
+// Fill gives each element of ids a hidden key.
+func (r *RowIDs) Fill(ctx context.Context, b DB, ids []int64) error {
 	for len(ids) > 0 {
 		first, count, err := r.takeRun(ctx, b, len(ids))
 		if err != nil {
@@ -41,7 +40,7 @@ func (r *rowIDs) fill(ctx context.Context, b backend.DB, ids []int64) error {
 }
 
 // takeRun returns the first of some consecutive keys: at least one, and at most as many as are wanted.
-func (r *rowIDs) takeRun(ctx context.Context, b backend.DB, wanted int) (first int64, count int, _ error) {
+func (r *RowIDs) takeRun(ctx context.Context, b DB, wanted int) (first int64, count int, _ error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for r.next == r.end {

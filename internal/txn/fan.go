@@ -1,0 +1,97 @@
+package txn
+
+import (
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// fanWidth is the pieces that work ahead of their turn.
+const fanWidth = 8
+
+// fan has the nodes of a query work side by side, and gives their streams in order.
+type fan struct {
+	blades []*blade
+	cancel context.CancelFunc
+}
+
+// blade is what was one piece when the query began. A move may have made several of it since.
+type blade struct {
+	pieces
+	// opened is nil until it is started, and is closed once first and err are set.
+	opened chan struct{}
+	first  vector.Stream
+	err    error
+}
+
+// fanOut returns nil if there is one piece, or if the transaction has something that may change under the others.
+func (p *pieces) fanOut() *fan {
+	l := p.tx.m.Layouts.Current()
+	t := l.Table(p.table.ID)
+	if !l.Clustered || t == nil || p.holds || p.tx.locking() {
+		return nil
+	}
+	f := new(fan)
+	for rest, more := p.rest.Range, p.more; more; {
+		b := &blade{pieces: *p}
+		b.rest.Range, _ = t.FirstPiece(rest, p.rest.Reverse)
+		rest, more = rest.Beyond(b.rest.Range, p.rest.Reverse)
+		if len(b.rest.Within(b.rest.Range)) > 0 {
+			f.blades = append(f.blades, b)
+		}
+	}
+	if len(f.blades) < 2 {
+		return nil
+	}
+	ctx, cancel := context.WithCancel(p.tx.ctx)
+	f.cancel = cancel
+	for _, b := range f.blades {
+		b.ctx = ctx
+	}
+	return f
+}
+
+func (b *blade) start() {
+	if b.opened != nil {
+		return
+	}
+	b.opened = make(chan struct{})
+	go func() {
+		defer close(b.opened)
+		defer fault.Recover(&b.err)
+		b.first, b.err = b.next()
+	}()
+}
+
+// next is that of pieces.
+func (f *fan) next() (stream vector.Stream, err error) {
+	for ; len(f.blades) > 0; f.blades = f.blades[1:] {
+		for _, b := range f.blades[:min(fanWidth, len(f.blades))] {
+			b.start()
+		}
+		b := f.blades[0]
+		<-b.opened
+		stream, err, b.first = b.first, b.err, nil
+		if stream == nil && err == nil {
+			stream, err = b.next()
+		}
+		if stream != nil || err != nil {
+			break
+		}
+	}
+	return stream, err
+}
+
+func (f *fan) close() {
+	f.cancel()
+	for _, b := range f.blades {
+		if b.opened != nil {
+			<-b.opened
+		}
+		if b.first != nil {
+			b.first.Close()
+		}
+	}
+	f.blades = nil
+}
