@@ -1,6 +1,6 @@
 module github.com/kivi-engine/kivi/bench
 
-go 1.26.0
+go 1.26.2
 
 require (
 	github.com/apache/arrow/go/v17 v17.0.0

@@ -15,6 +15,7 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/bench/report"
 	"github.com/kivi-engine/kivi/internal/bench/site"
+	"github.com/kivi-engine/kivi/internal/cli"
 	"github.com/kivi-engine/kivi/internal/render"
 )
 
@@ -34,8 +35,8 @@ type benchFlags struct {
 	Rate      float64 `placeholder:"N" help:"The transactions a second to offer. Default: a share of the peak, which is measured first."`
 	Isolation string  `default:"snapshot" enum:"snapshot,serializable,locking" help:"The isolation level of the load: ${enum}."`
 	// DB does not come from KIVI_DB, so that nobody's database is loaded by accident.
-	DB *location `placeholder:"DB" help:"Run on this database, in tables of its own: kivi://host:port[,host:port], or a directory. Default: nodes that are started on loopback."`
-	accessFlags
+	DB *cli.Location `placeholder:"DB" help:"Run on this database, in tables of its own: kivi://host:port[,host:port], or a directory. Default: nodes that are started on loopback."`
+	cli.Access
 	HTML string `name:"html" placeholder:"FILE" help:"Also write the report as one page."`
 	jsonFlag
 }
@@ -104,7 +105,7 @@ func (f benchFlags) bench(ctx context.Context, c *console, duration time.Duratio
 		limitMemory(nodes * site.NodeMemoryBytes)
 		found, err = run(options)
 	} else {
-		err = dbFlag{*f.DB, f.accessFlags}.withDB(ctx, func(db *kivi.DB) (err error) {
+		err = dbFlag{*f.DB, f.Access}.withDB(ctx, func(db *kivi.DB) (err error) {
 			options.DB, options.Where = db, string(*f.DB)
 			found, err = run(options)
 			return err

@@ -16,6 +16,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/fuzz"
+	"github.com/kivi-engine/kivi/internal/cli"
 	"github.com/kivi-engine/kivi/internal/render"
 )
 
@@ -28,8 +29,8 @@ type fuzzCommand struct {
 	Replay     string        `placeholder:"FILE" help:"Play a script, such as one that a finding left."`
 	Concurrent bool          `help:"Only record histories from many goroutines, and check them against their isolation levels."`
 	// DB does not come from KIVI_DB, so that nobody's database is fuzzed by accident.
-	DB *location `placeholder:"DB" help:"Run --concurrent on this database, in tables of its own: a directory, or kivi://host:port[,host:port]."`
-	accessFlags
+	DB *cli.Location `placeholder:"DB" help:"Run --concurrent on this database, in tables of its own: a directory, or kivi://host:port[,host:port]."`
+	cli.Access
 	jsonFlag
 }
 
@@ -57,7 +58,7 @@ func (f fuzzCommand) Run(ctx context.Context, c *console) error {
 	if f.DB == nil {
 		return f.fuzz(ctx, c, options)
 	}
-	return dbFlag{*f.DB, f.accessFlags}.withDB(ctx, func(db *kivi.DB) error {
+	return dbFlag{*f.DB, f.Access}.withDB(ctx, func(db *kivi.DB) error {
 		options.DB = db
 		if addresses, remote := strings.CutPrefix(string(*f.DB), scheme); remote {
 			options.Nodes = strings.Split(strings.TrimSuffix(addresses, "/"), ",")

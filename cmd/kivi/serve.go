@@ -3,14 +3,12 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"strings"
 	"time"
 
-	"github.com/dustin/go-humanize"
-
+	"github.com/kivi-engine/kivi/internal/cli"
 	"github.com/kivi-engine/kivi/server"
 )
 
@@ -29,7 +27,7 @@ type serveCommand struct {
 	Credentials    string        `placeholder:"FILE" help:"The file from kivi credentials. With it, clients need a token."`
 	Insecure       bool          `help:"Allow an address other than loopback without --certs and --credentials. Whoever reaches it can then do anything."`
 	HTTP           string        `name:"http" placeholder:"ADDR" help:"An address for the status page, /metrics, /healthz and /readyz."`
-	Memory         byteSize      `default:"512MiB" help:"The budget for caches, transactions and queries."`
+	Memory         cli.Size      `default:"512MiB" help:"The budget for caches, transactions and queries."`
 	Retain         time.Duration `placeholder:"DURATION" help:"The history to keep for reads as of an earlier time, such as 1h."`
 	MaxConnections int           `default:"4096" help:"The most connections, and so open transactions, of all clients."`
 	IdleTimeout    time.Duration `default:"5m" help:"The time after which a transaction that makes no call is rolled back."`
@@ -78,17 +76,4 @@ func (s serveCommand) logger(w io.Writer) *slog.Logger {
 		return slog.New(slog.NewJSONHandler(w, options))
 	}
 	return slog.New(slog.NewTextHandler(w, options))
-}
-
-// A byteSize is written with a unit, such as 512MiB or 2GB.
-type byteSize int64
-
-func (b *byteSize) UnmarshalText(text []byte) error {
-	const smallest, largest = 1 << 20, 1 << 50
-	n, err := humanize.ParseBytes(string(text))
-	if err != nil || n < smallest || n > largest {
-		return fmt.Errorf("%q is not a size of memory, such as 512MiB or 2GiB", text)
-	}
-	*b = byteSize(n)
-	return nil
 }

@@ -20,20 +20,20 @@ var layers = []string{
 	"internal/mvcc",
 	"internal/archive internal/row internal/column internal/arrowconv internal/valueset internal/group internal/spill internal/scratch internal/lock lsmcache",
 	"internal/index",
-	"internal/layout internal/expr internal/wal btree",
+	"internal/sqltable internal/layout internal/expr internal/wal btree",
 	"internal/balance internal/conflict internal/hub internal/logger internal/backend internal/catalog internal/meta internal/memmeta internal/aggregate internal/stack",
 	"internal/elastic internal/lead internal/owned internal/plan internal/wire split migrate .",
-	"operators internal/status internal/script internal/setup internal/render client",
-	"internal/chart internal/bench/drive",
+	"internal/sqlfront operators internal/status internal/script internal/setup internal/render client",
+	"internal/sqlserve internal/chart internal/bench/drive",
 	"internal/bench/report internal/ingest internal/localnodes internal/model internal/scenario internal/txn",
 	"internal/node",
 	"engine",
 	"server",
-	"internal/demo internal/rig internal/bench/site",
+	"internal/cli internal/demo internal/rig internal/bench/site",
 	"internal/bench/ledger internal/bench/tpcc",
 	"internal/bench/ycsb internal/bench/reshape internal/bench/elastic",
 	"fuzz",
-	"cmd/kivi internal/plant",
+	"cmd/kivi cmd/kivi-sql internal/plant",
 }
 
 // barred has what a package must not link, however indirectly.
@@ -43,12 +43,12 @@ var barred = map[string][]string{
 	"lsmcache":  {module + "/internal/disk", module + "/internal/layout"},
 	"operators": {module + "/btree", module + "/lsmcache", module + "/internal/disk"},
 	"engine":    {"go.etcd.io", "storj.io/drpc", "github.com/prometheus/client_golang/prometheus/promhttp"},
-	"cmd/kivi":  {"github.com/duckdb", "github.com/dgraph-io"},
+	"cmd/kivi":  {"github.com/duckdb", "github.com/dgraph-io", "github.com/dolthub"},
 }
 
 // list maps each package of the module to one field of go list.
 func list(t *testing.T, field string) map[string][]string {
-	out, err := exec.CommandContext(t.Context(), "go", "list", "-f", `{{.ImportPath}} {{join .`+field+` " "}}`, module+"/...").Output()
+	out, err := exec.CommandContext(t.Context(), "go", "list", "-tags", "gms_pure_go", "-f", `{{.ImportPath}} {{join .`+field+` " "}}`, module+"/...").Output()
 	check.OK(t, err)
 	packages := map[string][]string{}
 	for line := range strings.Lines(string(out)) {

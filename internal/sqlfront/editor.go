@@ -1,0 +1,252 @@
+//go:build gms_pure_go
+
+package sqlfront
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/dolthub/go-mysql-server/sql"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/sqltable"
+	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// editor writes rows. A call that fails has changed nothing.
+type editor struct {
+	*table
+	// mark is the length of the undo log at the start of the engine's step, which is a statement or one row.
+	mark int
+}
+
+var (
+	_ sql.InsertableTable   = (*table)(nil)
+	_ sql.UpdatableTable    = (*table)(nil)
+	_ sql.DeletableTable    = (*table)(nil)
+	_ sql.ReplaceableTable  = (*table)(nil)
+	_ sql.TruncateableTable = (*table)(nil)
+)
+
+func (t *table) editor() *editor { return &editor{table: newTable(t.database, t.described)} }
+
+func (t *table) Inserter(*sql.Context) sql.RowInserter { return t.editor() }
+func (t *table) Updater(*sql.Context) sql.RowUpdater   { return t.editor() }
+func (t *table) Deleter(*sql.Context) sql.RowDeleter   { return t.editor() }
+func (t *table) Replacer(*sql.Context) sql.RowReplacer { return t.editor() }
+
+func (e *editor) StatementBegin(ctx *sql.Context)    { e.mark = sessionOf(ctx).tx.mark() }
+func (*editor) StatementComplete(*sql.Context) error { return nil }
+func (*editor) Close(*sql.Context) error             { return nil }
+
+func (e *editor) DiscardChanges(ctx *sql.Context, cause error) error {
+	if s := sessionOf(ctx); s.tx.mark() > e.mark && !s.tx.undone {
+		// The engine may still go on to commit.
+		s.tx.spoilt = cause
+	} else {
+		s.undoTo(e.mark)
+	}
+	return nil
+}
+
+func (e *editor) Insert(ctx *sql.Context, r sql.Row) error {
+	s := sessionOf(ctx)
+	tx, format, err := s.useToWrite(e.Definition)
+	if err != nil {
+		return err
+	}
+	k, data, err := s.front.encodeNew(ctx, e.Definition, r)
+	if err != nil {
+		return coded(err)
+	}
+	defer tx.watch(ctx, false)()
+	if err := insert(tx, format, k, data); err != nil {
+		return e.refused(ctx, err, k, data, nil)
+	}
+	tx.wrote(format, k, nil)
+	return nil
+}
+
+func (f *Front) encodeNew(ctx *sql.Context, d *sqltable.Definition, r sql.Row) (k, data []byte, err error) {
+	var id int64
+	if d.Format.HiddenKey {
+		if id, err = f.rowIDs.Take(ctx, f.backend); err != nil {
+			return nil, nil, err
+		}
+	}
+	return d.Encode(ctx, r, id)
+}
+
+func insert(tx backend.Txn, format *row.Format, k, data []byte) error {
+	if format.HiddenKey {
+		return tx.Put(format, k, data)
+	}
+	return tx.Insert(format, k, data)
+}
+
+// stored returns a row that the statement has read, as it is stored.
+func (e *editor) stored(ctx *sql.Context, r sql.Row) (k, data []byte, id int64, err error) {
+	if e.Format.HiddenKey {
+		if id, err = e.hiddenKeyOf(ctx, r); err != nil {
+			return nil, nil, 0, err
+		}
+	}
+	k, data, err = e.Encode(ctx, r, id)
+	return k, data, id, coded(err)
+}
+
+func (e *editor) Delete(ctx *sql.Context, r sql.Row) error {
+	s := sessionOf(ctx)
+	tx, format, err := s.useToWrite(e.Definition)
+	if err != nil {
+		return err
+	}
+	k, old, _, err := e.stored(ctx, r)
+	if err != nil {
+		return err
+	}
+	if s.statement.joins {
+		// A join may give a row more than once.
+		if at, err := e.fetch(ctx, k, false); at == nil {
+			return cmp.Or(err, error(sql.ErrDeleteRowNotFound.New()))
+		}
+	}
+	defer tx.watch(ctx, false)()
+	if err := tx.Put(format, k, nil); err != nil {
+		return s.fail(err)
+	}
+	tx.wrote(format, k, old)
+	return nil
+}
+
+func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
+	s := sessionOf(ctx)
+	tx, format, err := s.useToWrite(e.Definition)
+	if err != nil {
+		return err
+	}
+	oldKey, old, id, err := e.stored(ctx, before)
+	if err != nil {
+		return err
+	}
+	k, data, err := e.Encode(ctx, after, id)
+	if err != nil {
+		return coded(err)
+	}
+	defer tx.watch(ctx, false)()
+	if bytes.Equal(k, oldKey) {
+		if err := tx.Put(format, k, data); err != nil {
+			return e.refused(ctx, err, k, data, oldKey)
+		}
+		tx.wrote(format, k, old)
+		return nil
+	}
+	if err := tx.Put(format, oldKey, nil); err != nil {
+		return s.fail(err)
+	}
+	if err := tx.Insert(format, k, data); err != nil {
+		err = e.refused(ctx, err, k, data, oldKey)
+		if lost := tx.Put(format, oldKey, old); lost != nil {
+			return s.abort(s.fail(lost))
+		}
+		return err
+	}
+	tx.wrote(format, oldKey, old)
+	tx.wrote(format, k, nil)
+	return nil
+}
+
+// refused returns the error of a write. For a duplicate, that has the row which is in the way.
+func (e *editor) refused(ctx *sql.Context, cause error, k, data, own []byte) error {
+	if !errors.Is(cause, fault.ErrDuplicateKey) {
+		return sessionOf(ctx).fail(cause)
+	}
+	at := func(place int) value.Value { return e.Format.Value(data, place) }
+	for _, path := range e.Paths {
+		hasNull := slices.ContainsFunc(path.Parts, func(p sqltable.Part) bool { return at(p.Column.Place).IsNull() })
+		if hasNull || !path.IsUnique() && (!path.IsPrimary() || bytes.Equal(k, own)) {
+			continue
+		}
+		existing, err := e.rival(ctx, path, path.Prefix(len(path.Parts), at), own)
+		if err != nil {
+			return err
+		}
+		if existing != nil {
+			values := make([]string, len(path.Parts))
+			for i, part := range path.Parts {
+				values[i] = string(at(part.Column.Place).AppendText(nil))
+			}
+			return sql.NewUniqueKeyErr("["+strings.Join(values, ",")+"]", path.IsPrimary(), existing)
+		}
+	}
+	return coded(cause)
+}
+
+// rival returns the row that has an entry, unless that is the one with the own key.
+func (e *editor) rival(ctx *sql.Context, path *sqltable.Path, entry, own []byte) (existing sql.Row, _ error) {
+	scan := backend.Scan{Range: key.Range{From: entry, To: key.PrefixEnd(entry)}, Index: path.Entries}
+	found, err := e.scan(ctx, scan, func(at cells) (bool, error) {
+		var k []byte
+		for _, place := range e.Format.Key {
+			k = key.Append(k, at(place))
+		}
+		return !bytes.Equal(k, own), nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	defer found.close()
+	if existing, err = found.Next(ctx); errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return existing, err
+}
+
+// Truncate also serves a DELETE of all rows.
+func (t *table) Truncate(ctx *sql.Context) (count int, _ error) {
+	s := sessionOf(ctx)
+	tx, format, err := s.useToWrite(t.Definition)
+	if err != nil {
+		return 0, err
+	}
+	defer tx.watch(ctx, true)()
+	if len(s.savepoints) > 0 {
+		return t.deleteEach(ctx, tx, format)
+	}
+	_, counted, err := tx.Query("SELECT count(*) FROM "+quoted(format.Name), nil)
+	if err != nil {
+		return 0, s.fail(err)
+	}
+	err = vector.EachRow(ctx, counted, func(b *vector.Batch, at int) (bool, error) {
+		count = int(b.Columns[0].Int(at))
+		return true, nil
+	})
+	if counted.Close(); err == nil {
+		if err = tx.Erase(format, key.Range{}); err != nil {
+			return 0, s.abort(s.fail(err))
+		}
+	}
+	return count, s.fail(err)
+}
+
+func (t *table) deleteEach(ctx *sql.Context, tx *transaction, format *row.Format) (count int, _ error) {
+	stream, err := tx.Scan(format, backend.Scan{})
+	if err == nil {
+		defer stream.Close()
+		err = vector.EachRow(ctx, stream, func(b *vector.Batch, at int) (bool, error) {
+			k := format.AppendKeyAt(nil, b.Columns, at)
+			tx.wrote(format, k, format.At(nil, b.Columns, at))
+			count++
+			return true, tx.Put(format, k, nil)
+		})
+	}
+	return count, sessionOf(ctx).fail(err)
+}

@@ -1,0 +1,95 @@
+//go:build gms_pure_go
+
+package sqlfront
+
+import (
+	"context"
+	"strings"
+
+	"github.com/dolthub/go-mysql-server/sql"
+	ast "github.com/dolthub/vitess/go/vt/sqlparser"
+
+)
+
+// parser shows each statement to its session, which needs to know some things that the planner drops.
+type parser struct{ sql.Parser }
+
+func (p parser) Parse(ctx *sql.Context, query string, multi bool) (ast.Statement, string, string, error) {
+	return p.ParseWithOptions(ctx, query, ';', multi, sql.LoadSqlMode(ctx).ParserOptions())
+}
+
+func (p parser) ParseWithOptions(ctx context.Context, query string, delimiter rune, multi bool, options ast.ParserOptions) (parsed ast.Statement, text, rest string, err error) {
+	if parsed, text, rest, err = p.Parser.ParseWithOptions(ctx, query, delimiter, multi, options); err == nil {
+		show(ctx, parsed)
+	}
+	return parsed, text, rest, err
+}
+
+func (p parser) ParseOneWithOptions(ctx context.Context, query string, options ast.ParserOptions) (parsed ast.Statement, end int, err error) {
+	if parsed, end, err = p.Parser.ParseOneWithOptions(ctx, query, options); err == nil {
+		show(ctx, parsed)
+	}
+	return parsed, end, err
+}
+
+func show(ctx context.Context, parsed ast.Statement) {
+	if engine, ok := ctx.(*sql.Context); ok && engine != nil {
+		if s, ok := engine.Session.(*Session); ok {
+			s.inspect(parsed)
+		}
+	}
+}
+
+// GetPreparedQuery implements sql.Session.
+func (s *Session) GetPreparedQuery(query string) (ast.Statement, bool) {
+	parsed, ok := s.BaseSession.GetPreparedQuery(query)
+	if ok {
+		s.inspect(parsed)
+	}
+	return parsed, ok
+}
+
+// GetCachedQuery implements sql.Session.
+func (s *Session) GetCachedQuery(query string) (ast.Statement, bool) {
+	parsed, ok := s.BaseSession.GetCachedQuery(query)
+	if ok {
+		s.inspect(parsed)
+	}
+	return parsed, ok
+}
+
+// inspect takes the statement, and after it any views and defaults that it uses.
+func (s *Session) inspect(parsed ast.Statement) {
+	first := !s.statement.inspected
+	s.statement.inspected = true
+	switch parsed := parsed.(type) {
+	case *ast.Explain:
+		// The other format is a placeholder.
+		parsed.Plan = true
+	case *ast.Insert:
+		if source, ok := parsed.Rows.(ast.SelectStatement); ok {
+			s.findLocks(source)
+		}
+	case ast.SelectStatement:
+		if s.findLocks(parsed); first {
+			s.statement.onlyReads = !s.statement.forUpdate
+		}
+	}
+}
+
+func (s *Session) findLocks(query ast.SelectStatement) {
+	_ = ast.Walk(func(node ast.SQLNode) (bool, error) {
+		var lock *ast.Lock
+		switch node := node.(type) {
+		case *ast.Select:
+			lock = node.Lock
+		case *ast.SetOp:
+			lock = node.Lock
+		}
+		if lock != nil && lock.Type != "" {
+			s.statement.forUpdate = true
+			s.statement.skipsLocked = s.statement.skipsLocked || strings.HasSuffix(lock.Type, "skip locked")
+		}
+		return true, nil
+	}, query)
+}

@@ -1,0 +1,118 @@
+//go:build gms_pure_go
+
+package sqlserve
+
+import (
+	"cmp"
+	"context"
+	"net"
+	"time"
+
+	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
+	"github.com/dolthub/vitess/go/sqltypes"
+	querypb "github.com/dolthub/vitess/go/vt/proto/query"
+
+	"github.com/kivi-engine/kivi/internal/secure"
+	"github.com/kivi-engine/kivi/internal/sqlfront"
+)
+
+// greetingTimeout is how long a connection may take to prove who it is.
+const greetingTimeout = 10 * time.Second
+
+type client struct {
+	conn net.Conn
+	// greeting drops the connection unless it is stopped.
+	greeting *time.Timer
+	session  *sqlfront.Session
+}
+
+// handler runs each statement of the engine's handler as a statement of its session.
+type handler struct {
+	mysql.Handler
+	server *Server
+}
+
+func (s *Server) clientOf(c *mysql.Conn) *client {
+	found, _ := s.clients.Load(c.ConnectionID)
+	return found.(*client)
+}
+
+func (h handler) NewConnection(c *mysql.Conn) {
+	conn := c.Conn
+	h.server.clients.Store(c.ConnectionID, &client{conn: conn, greeting: time.AfterFunc(greetingTimeout, func() { _ = conn.Close() })})
+	h.Handler.NewConnection(c)
+}
+
+func (h handler) ConnectionClosed(c *mysql.Conn) {
+	h.Handler.ConnectionClosed(c)
+	h.server.clientOf(c).greeting.Stop()
+	h.server.clients.Delete(c.ConnectionID)
+}
+
+// newSession is also called for a connection that has been refused, as that is closed.
+func (s *Server) newSession(_ context.Context, c *mysql.Conn, address string) (sql.Session, error) {
+	who, admitted := c.UserData.(caller)
+	if !admitted {
+		who.right = func() secure.Right { return secure.Anyone }
+	}
+	host, _, _ := net.SplitHostPort(c.RemoteAddr().String())
+	base := sql.NewBaseSessionWithClientServer(address, sql.Client{User: who.name, Address: host, Capabilities: c.Capabilities}, c.ConnectionID)
+	base.SetCurrentDatabase(sqlfront.DatabaseName)
+	own := s.clientOf(c)
+	own.greeting.Stop()
+	own.session = s.front.NewSession(base, who.right)
+	return own.session, nil
+}
+
+// ComInitDB keeps the one database for a client that names none.
+func (h handler) ComInitDB(c *mysql.Conn, name string) error {
+	return h.Handler.ComInitDB(c, cmp.Or(name, sqlfront.DatabaseName))
+}
+
+// statement gives run the means to send results.
+func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.ResultSpoolFn, run func(mysql.ResultSpoolFn) error) error {
+	session := h.server.clientOf(c).session
+	err := session.Statement(ctx, func() (bool, error) {
+		silent := true
+		err := run(func(result *sqltypes.Result, more bool) error {
+			silent = false
+			// The engine may have overlooked a failed commit.
+			if err := session.Aborted(); err != nil {
+				return err
+			}
+			return send(result, more)
+		})
+		return silent, err
+	})
+	if err != nil && session.GetTransaction() == nil {
+		c.StatusFlags &^= mysql.ServerInTransaction
+	}
+	return err
+}
+
+func (h handler) ComQuery(ctx context.Context, c *mysql.Conn, query string, send mysql.ResultSpoolFn) error {
+	return h.statement(ctx, c, send, func(send mysql.ResultSpoolFn) error { return h.Handler.ComQuery(ctx, c, query, send) })
+}
+
+func (h handler) ComMultiQuery(ctx context.Context, c *mysql.Conn, query string, send mysql.ResultSpoolFn) (rest string, _ error) {
+	err := h.statement(ctx, c, send, func(send mysql.ResultSpoolFn) (err error) {
+		rest, err = h.Handler.ComMultiQuery(ctx, c, query, send)
+		return err
+	})
+	return rest, err
+}
+
+func (h handler) ComPrepare(ctx context.Context, c *mysql.Conn, query string, prepare *mysql.PrepareData) (fields []*querypb.Field, _ error) {
+	err := h.server.clientOf(c).session.Prepare(ctx, func() (err error) {
+		fields, err = h.Handler.ComPrepare(ctx, c, query, prepare)
+		return err
+	})
+	return fields, err
+}
+
+func (h handler) ComStmtExecute(ctx context.Context, c *mysql.Conn, prepare *mysql.PrepareData, send func(*sqltypes.Result) error) error {
+	return h.statement(ctx, c, func(result *sqltypes.Result, _ bool) error { return send(result) }, func(send mysql.ResultSpoolFn) error {
+		return h.Handler.ComStmtExecute(ctx, c, prepare, func(result *sqltypes.Result) error { return send(result, false) })
+	})
+}

@@ -1,0 +1,145 @@
+//go:build gms_pure_go
+
+// Package sqlserve serves the SQL front over the MySQL protocol.
+package sqlserve
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	gmsserver "github.com/dolthub/go-mysql-server/server"
+	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
+	vtlog "github.com/dolthub/vitess/go/vt/log"
+	"github.com/sirupsen/logrus"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/secure"
+	"github.com/kivi-engine/kivi/internal/sqlfront"
+)
+
+// DefaultListen is where MySQL's clients look.
+const DefaultListen = "127.0.0.1:3306"
+
+const (
+	mostConnections = 4096
+	// stopTimeout bounds the wait for statements that have been killed.
+	stopTimeout = 10 * time.Second
+)
+
+// Options says where a server listens, and for whom.
+type Options struct {
+	// Listen needs both Certs and Credentials, unless it is a loopback address.
+	Listen string
+	// Certs is a node's directory from kivi certs. With it, every connection uses TLS.
+	Certs string
+	// Credentials is a file from kivi credentials. With it, the password is a token. It needs Certs.
+	Credentials string
+}
+
+// Server is a running one.
+type Server struct {
+	front    *sqlfront.Front
+	inner    *gmsserver.Server
+	listener net.Listener
+	// clients maps the id of a connection to its *client.
+	clients sync.Map
+	stop    context.CancelFunc
+	running sync.WaitGroup
+}
+
+// Check refuses options that would leave a server open to others, or that are incomplete. It touches no network.
+func (o Options) Check() (address string, _ error) {
+	host, port, err := net.SplitHostPort(cmp.Or(o.Listen, DefaultListen))
+	if host == "localhost" {
+		host = "127.0.0.1"
+	}
+	switch {
+	case err != nil:
+		return "", fmt.Errorf("%q is not an address to listen on; give host:port, such as %s", o.Listen, DefaultListen)
+	case o.Credentials != "" && o.Certs == "":
+		return "", errors.New("--credentials needs --certs, or tokens would travel in the clear")
+	case o.Credentials == "" && !net.ParseIP(host).IsLoopback():
+		return "", fmt.Errorf("%s is not a loopback address, so it needs both --certs and --credentials", o.Listen)
+	}
+	return net.JoinHostPort(host, port), nil
+}
+
+// The libraries log each connection and each failed statement, with its text.
+var silence = sync.OnceFunc(func() {
+	logrus.SetLevel(logrus.FatalLevel)
+	quiet, quietly := func(...any) {}, func(string, ...any) {}
+	vtlog.Info, vtlog.Warning, vtlog.Error = quiet, quiet, quiet
+	vtlog.Infof, vtlog.Warningf, vtlog.Errorf = quietly, quietly, quietly
+})
+
+// Start serves a database until Close.
+func Start(ctx context.Context, db *kivi.DB, options Options) (*Server, error) {
+	address, err := options.Check()
+	if err != nil {
+		return nil, err
+	}
+	certs, err := secure.Load(options.Certs)
+	if err != nil {
+		return nil, err
+	}
+	keyring, err := secure.OpenKeyring(options.Credentials)
+	if err != nil {
+		return nil, err
+	}
+	silence()
+	s := &Server{front: sqlfront.New(db)}
+	if s.listener, err = new(net.ListenConfig).Listen(ctx, "tcp", address); err != nil {
+		return nil, err
+	}
+	config := gmsserver.Config{
+		Listener: s.listener, Address: s.Addr(), MaxConnections: mostConnections, TLSConfig: listening(certs), RequireSecureTransport: certs != nil,
+		ProtocolListenerFactory: func(config gmsserver.Config, protocol mysql.ListenerConfig, events gmsserver.ServerEventListener) (gmsserver.ProtocolListener, error) {
+			protocol.AuthServer = doorkeeper{keyring}
+			return gmsserver.MySQLProtocolListenerFactory(config, protocol, events)
+		},
+	}
+	wrap := func(inner mysql.Handler) (mysql.Handler, error) { return handler{inner, s}, nil }
+	if s.inner, err = gmsserver.NewServerWithHandler(config, s.front.Engine, sql.NewContext, s.newSession, nil, wrap); err != nil {
+		return nil, errors.Join(err, s.listener.Close())
+	}
+	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	s.running.Go(s.inner.Listener.Accept)
+	if keyring != nil {
+		s.running.Go(func() { keepReading(ctx, keyring) })
+	}
+	return s, nil
+}
+
+// Addr returns the host and the port.
+func (s *Server) Addr() string { return s.listener.Addr().String() }
+
+// Close drops the connections, which rolls their transactions back. It leaves the database open.
+func (s *Server) Close() error {
+	s.stop()
+	err := s.inner.Close()
+	s.running.Wait()
+	s.clients.Range(func(id, c any) bool {
+		s.front.Engine.ProcessList.Kill(id.(uint32))
+		_ = c.(*client).conn.Close()
+		return true
+	})
+	ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
+	defer cancel()
+	gone := make(chan struct{})
+	go func() {
+		s.inner.SessionManager().WaitForClosedConnections()
+		close(gone)
+	}()
+	select {
+	case <-gone:
+		return errors.Join(err, s.front.Close(ctx))
+	case <-ctx.Done():
+		return errors.Join(err, errors.New("some statements have not ended"))
+	}
+}
