@@ -62,7 +62,7 @@ func batchLookups(ctx *sql.Context, n *plan.JoinNode) sql.Node {
 // mayVary reports whether an expression could cost much, or give something else, if it is evaluated twice.
 func mayVary(e sql.Expression) bool {
 	switch e.(type) {
-	case *expression.GetField, *expression.Literal, *expression.Arithmetic:
+	case *expression.GetField, *expression.Literal, *expression.Arithmetic, *expression.Alias:
 		return slices.ContainsFunc(e.Children(), mayVary)
 	default:
 		return true

@@ -148,6 +148,8 @@ func pushDown(ctx *sql.Context, n sql.Node) sql.Node {
 		push = func() sql.Node { return pushLimit(ctx, n, n.Limit, n.SortConditions, n.CalcFoundRows) }
 	case *plan.Limit:
 		push = func() sql.Node { return pushLimit(ctx, n, n.Limit, nil, n.CalcFoundRows) }
+	case *plan.Distinct:
+		push = func() sql.Node { return pushDistinct(ctx, n) }
 	case *plan.JoinNode:
 		push = func() sql.Node { return batchLookups(ctx, n) }
 	}
@@ -166,6 +168,24 @@ func pushFilter(ctx *sql.Context, n *plan.Filter) sql.Node {
 		return over(ctx, s.above, q)
 	}
 	return nil
+}
+
+// pushDistinct has KiVi drop the rows that are the same in all the columns that are read. The engine still drops the rest.
+func pushDistinct(ctx *sql.Context, n *plan.Distinct) sql.Node {
+	above, below := []sql.Node{n}, n.Child
+	for project, ok := below.(*plan.Project); ok; project, ok = below.(*plan.Project) {
+		if slices.ContainsFunc(project.Projections, mayVary) {
+			return nil
+		}
+		above, below = append(above, project), project.Child
+	}
+	s := sourceOf(ctx, below)
+	if s == nil || s.left || !s.lookup.IsEmpty() || !sessionOf(ctx).statement.onlyReads {
+		return nil
+	}
+	q := s.query()
+	q.distinct = true
+	return over(ctx, append(above, s.above...), q)
 }
 
 // pushLimit has KiVi give only the rows that a limit will take. The engine still sorts and counts those.

@@ -21,7 +21,8 @@ type pushed struct {
 	where, group, order []string
 	args                []value.Value
 	// limit is zero if there is none.
-	limit int64
+	limit    int64
+	distinct bool
 }
 
 func quoted(name string) string { return `"` + strings.ReplaceAll(name, `"`, `""`) + `"` }
@@ -55,7 +56,11 @@ func (p *pushed) names(more []int) (names []string) {
 
 func (p *pushed) text(outputs []string) string {
 	var text strings.Builder
-	text.WriteString("SELECT " + cmp.Or(strings.Join(outputs, ", "), "0") + " FROM " + quoted(p.table.Format.Name))
+	text.WriteString("SELECT ")
+	if p.distinct {
+		text.WriteString("DISTINCT ")
+	}
+	text.WriteString(cmp.Or(strings.Join(outputs, ", "), "0") + " FROM " + quoted(p.table.Format.Name))
 	clause := func(word string, terms []string, between string) {
 		if len(terms) > 0 {
 			text.WriteString(word + strings.Join(terms, between))
