@@ -60,7 +60,7 @@ type generation struct {
 
 func (t *Table) record() tableRecord {
 	r := tableRecord{Stored: t.Table, Partitions: t.Partitions, Standing: t.Standing}
-	if d := t.Definition(); d.Generation > 0 || len(d.Indexes) > 0 || d.Expiry.Column != 0 {
+	if d := t.Definition(); d.Generation > 0 || len(d.Indexes) > 0 || d.Expiry.Column != 0 || d.Note != nil {
 		r.Generations = t.generations()
 	}
 	return r

@@ -14,8 +14,8 @@ import (
 
 // admit refuses what the engine would do by itself, and must not.
 func (s *Session) admit(ctx *sql.Context, n sql.Node) error {
-	if s.statement.skipsLocked {
-		return unsupported("SKIP LOCKED")
+	if s.statement.refusal != nil {
+		return s.statement.refusal
 	}
 	switch n := n.(type) {
 	case *plan.Into:
@@ -27,9 +27,8 @@ func (s *Session) admit(ctx *sql.Context, n sql.Node) error {
 		if s.statement.irrevocable = true; !n.Local {
 			return errFiles
 		}
-	case *plan.CreateUser, *plan.AlterUser, *plan.RenameUser, *plan.DropUser, *plan.CreateRole, *plan.DropRole,
-		*plan.Grant, *plan.GrantRole, *plan.GrantProxy, *plan.Revoke, *plan.RevokeRole, *plan.RevokeProxy:
-		return unsupported("users and grants in SQL; use kivi credentials")
+	case *plan.AlterUser:
+		return errUsers
 	case *plan.CreateForeignKey:
 		return unsupported("foreign keys")
 	case *plan.CreateTable:

@@ -6,6 +6,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/rowexec"
+	"github.com/dolthub/go-mysql-server/sql/transform"
 )
 
 // builder is asked for the iterator of each node of a plan, from the top down, and leaves most to the engine.
@@ -34,6 +35,13 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 		if !n.LiteralValueSource && rereads(ctx, n.Source, n.Destination) {
 			return b.plainly(ctx, n.WithSource(&settled{wrapper{n.Source}}), outer)
 		}
+	case *plan.Update:
+		transform.Inspect(n.Child, func(n sql.Node) bool {
+			if t := tableOf(n); t != nil {
+				t.compareBytes()
+			}
+			return true
+		})
 	case *plan.UpdateSource:
 		if s.statement.changes = true; rereads(ctx, n, nil) {
 			return drained(ctx, func() (sql.RowIter, error) { return b.plainly(ctx, n, outer) })

@@ -4,7 +4,6 @@ package sqlfront
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"io"
 	"slices"
@@ -110,14 +109,11 @@ func (e *editor) Delete(ctx *sql.Context, r sql.Row) error {
 		return err
 	}
 	k, old, _, err := e.stored(ctx, r)
-	if err != nil {
-		return err
-	}
-	if s.statement.joins {
+	if s.statement.joins && sql.ErrDeleteRowNotFound.Is(err) {
 		// A join may give a row more than once.
-		if at, err := e.fetch(ctx, k, false); at == nil {
-			return cmp.Or(err, error(sql.ErrDeleteRowNotFound.New()))
-		}
+		return nil
+	} else if err != nil {
+		return err
 	}
 	defer tx.watch(ctx, false)()
 	if err := tx.Put(format, k, nil); err != nil {

@@ -16,7 +16,10 @@ const codeDuringCommit = 1180
 
 var errFiles = mysql.NewSQLError(mysql.EROptionPreventsStatement, "", "statements can't read or write the server's files; use kivi import, or LOAD DATA LOCAL")
 
-var errIndexKind = unsupported("spatial, full-text, vector and partial indexes")
+var (
+	errIndexKind = unsupported("spatial, full-text, vector and partial indexes")
+	errUsers = unsupported("users and grants in SQL; use kivi credentials")
+)
 
 func unsupported(what string) error {
 	return mysql.NewSQLError(mysql.ERNotSupportedYet, mysql.SSClientError, "KiVi does not support %s", what)

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/key"
@@ -94,8 +95,33 @@ func pathOf(lookup sql.IndexLookup) (*sqltable.Path, sql.MySQLRangeCollection) {
 	return lookup.Index.(*pathIndex).path, ranges
 }
 
+// closed takes in the ends of ranges whose bounds the planner may have rounded to their column's type, as it does
+// with a time of day for a date. Such a lookup has its filter above it.
+func closed(ranges sql.MySQLRangeCollection) sql.MySQLRangeCollection {
+	rounds := func(c sql.MySQLRangeColumnExpr) bool {
+		return types.IsTime(c.Typ) || types.IsDecimal(c.Typ) || types.IsFloat(c.Typ)
+	}
+	if !slices.ContainsFunc(ranges, func(r sql.MySQLRange) bool { return slices.ContainsFunc(r, rounds) }) {
+		return ranges
+	}
+	ranges = slices.Clone(ranges)
+	for i := range ranges {
+		ranges[i] = slices.Clone(ranges[i])
+		for part, c := range ranges[i] {
+			if low, open := c.LowerBound.(sql.Above); open && rounds(c) {
+				ranges[i][part].LowerBound = sql.Below(low)
+			}
+			if high, open := c.UpperBound.(sql.Below); open && rounds(c) {
+				ranges[i][part].UpperBound = sql.Above(high)
+			}
+		}
+	}
+	return ranges
+}
+
 func (t *table) lookUp(ctx *sql.Context, lookup sql.IndexLookup, ahead map[string][]sql.Row) (sql.RowIter, error) {
 	path, ranges := pathOf(lookup)
+	ranges = closed(ranges)
 	seek := sqltable.Seek{Keys: key.Ranges{{}}, Loose: true}
 	if sessionOf(ctx).switchedOn(pushdownVariable) {
 		seek = path.Seek(ctx, ranges)

@@ -65,6 +65,9 @@ func (s *Session) inspect(parsed ast.Statement) {
 	case *ast.Explain:
 		// The other format is a placeholder.
 		parsed.Plan = true
+	case *ast.CreateUser, *ast.RenameUser, *ast.DropUser, *ast.CreateRole, *ast.DropRole,
+		*ast.GrantPrivilege, *ast.GrantRole, *ast.GrantProxy, *ast.RevokePrivilege, *ast.RevokeRole, *ast.RevokeProxy:
+		s.statement.refusal = errUsers
 	case *ast.Insert:
 		if source, ok := parsed.Rows.(ast.SelectStatement); ok {
 			s.findLocks(source)
@@ -87,7 +90,9 @@ func (s *Session) findLocks(query ast.SelectStatement) {
 		}
 		if lock != nil && lock.Type != "" {
 			s.statement.forUpdate = true
-			s.statement.skipsLocked = s.statement.skipsLocked || strings.HasSuffix(lock.Type, "skip locked")
+			if strings.HasSuffix(lock.Type, "skip locked") {
+				s.statement.refusal = unsupported("SKIP LOCKED")
+			}
 		}
 		return true, nil
 	}, query)

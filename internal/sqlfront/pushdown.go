@@ -62,7 +62,7 @@ func sourceOf(ctx *sql.Context, n sql.Node) *source {
 			if s.table = tableOf(n); s.table == nil || !node.IsStatic() {
 				return nil
 			}
-			if s.lookup, _, _ = node.GetLookup(ctx, nil); s.lookup.IsPointLookup || s.lookup.IsEmptyRange {
+			if s.lookup, _, _ = node.GetLookup(ctx, nil); s.lookup.IsEmptyRange || findsOne(ctx, s.lookup) {
 				return nil
 			}
 		default:
@@ -83,6 +83,12 @@ func sourceOf(ctx *sql.Context, n sql.Node) *source {
 		}
 	}
 	return s
+}
+
+// findsOne reports whether a lookup is of one entry of a key or a unique index.
+func findsOne(ctx *sql.Context, lookup sql.IndexLookup) bool {
+	path, ranges := pathOf(lookup)
+	return lookup.Index.IsUnique() && len(ranges) == 1 && path.Seek(ctx, ranges).Pinned == len(path.Parts)
 }
 
 // take translates the conditions of a filter, and returns one of those that are left, or nil.
@@ -180,7 +186,7 @@ func pushDistinct(ctx *sql.Context, n *plan.Distinct) sql.Node {
 		above, below = append(above, project), project.Child
 	}
 	s := sourceOf(ctx, below)
-	if s == nil || s.left || !s.lookup.IsEmpty() || !sessionOf(ctx).statement.onlyReads {
+	if s == nil || s.left || !s.lookup.IsEmpty() || sessionOf(ctx).statement.forUpdate {
 		return nil
 	}
 	q := s.query()

@@ -77,6 +77,9 @@ func (p *pushed) text(outputs []string) string {
 
 func (p *pushed) RowIter(ctx *sql.Context, _ sql.Row) (sql.RowIter, error) {
 	made := p.table.shape(sessionOf(ctx))
+	if p.distinct {
+		made.hidden, made.keyPlaces = nil, nil
+	}
 	outputs := p.names(made.keyPlaces)
 	all := make([]int, len(outputs))
 	for i := range all {

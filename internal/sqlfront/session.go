@@ -3,6 +3,7 @@
 package sqlfront
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -43,7 +44,8 @@ type statement struct {
 	inspected bool
 	// onlyReads says that it can't write, and forUpdate that it claims the rows that it reads.
 	onlyReads, forUpdate bool
-	skipsLocked          bool
+	// refusal is why it must not run, whatever the planner makes of it.
+	refusal error
 	// changes says that it is an UPDATE or a DELETE, and joins that it is a DELETE from a join.
 	changes, joins bool
 	// created and altered say what it has done to a table, and counted that it has taken an AUTO_INCREMENT value.
@@ -118,6 +120,10 @@ func guarded(run func() (bool, error)) (_ bool, err error) {
 
 func (s *Session) conclude(err error) error {
 	s.tx.closeStreams()
+	if err != nil {
+		s.checkFresh()
+		err = cmp.Or(s.statement.refusal, err)
+	}
 	if s.tx != nil && s.tx.copying {
 		s.rollback()
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/sqltable"
@@ -46,6 +47,9 @@ func (t *table) GetChecks(*sql.Context) ([]sql.CheckDefinition, error) {
 	return slices.Clone(t.Checks), nil
 }
 
+// IsTemporary is asked of every table in a read-only transaction.
+func (*table) IsTemporary() bool { return false }
+
 // PreciseMatch keeps the whole filter above a lookup, so that either can be pushed down.
 func (*table) PreciseMatch() bool { return false }
 
@@ -82,6 +86,18 @@ func (t *table) WithProjections(ctx *sql.Context, names []string) (sql.Table, er
 		narrow.schema[i], narrow.needed[i] = all[at], t.Columns[at]
 	}
 	return narrow, nil
+}
+
+// compareBytes keeps the engine from skipping an update that its collation can't tell from no change, such as one of case.
+// The expressions of the plan keep their types.
+func (t *table) compareBytes() {
+	for _, c := range t.schema {
+		if collated, ok := c.Type.(sql.TypeWithCollation); ok && types.IsTextOnly(c.Type) {
+			if bytewise, err := collated.WithNewCollation(collated.Collation().CharacterSet().BinaryCollation()); err == nil {
+				c.Type = bytewise
+			}
+		}
+	}
 }
 
 // piece is the one partition that the engine sees of a read. KiVi reads its own side by side.

@@ -149,7 +149,15 @@ func (s *Session) CommitTransaction(ctx *sql.Context, _ sql.Transaction) error {
 	if err := ctx.Err(); err != nil && s.tx != nil && s.tx.holding {
 		return s.abort(err)
 	}
+	s.checkFresh()
 	return s.commit()
+}
+
+// checkFresh ends a statement that has been planned by an outdated schema, and has yet to make the call that would say so.
+func (s *Session) checkFresh() {
+	if s.tx != nil && !s.tx.holding && !s.tx.copying && s.tx.Stale() {
+		_ = s.fail(fmt.Errorf("%w: a table was changed as the statement began", fault.ErrConflict))
+	}
 }
 
 func (s *Session) commit() error {

@@ -5,6 +5,7 @@ package sqlserve
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -12,6 +13,7 @@ import (
 	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/check"
 )
 
@@ -126,6 +128,13 @@ func TestFrontsShareViewsAndCounters(t *testing.T) {
 		[]*site{second, first}[i%2].expect("SELECT c FROM v", fmt.Sprint(2*i+2))
 	}
 	second.expect("SHOW FULL TABLES", "t BASE TABLE; v VIEW")
+	for i := range 5 {
+		first.do(fmt.Sprintf("ALTER TABLE t ADD c%d INT", i))
+		second.expect(fmt.Sprintf("SELECT count(c%d) FROM t", i), "0")
+		first.do(fmt.Sprintf("ALTER TABLE t MODIFY c%d INT COMMENT 'note %d'", i, i))
+		second.expectPart("SHOW CREATE TABLE t", fmt.Sprint("note ", i))
+		first.do(fmt.Sprintf("ALTER TABLE t DROP c%d", i))
+	}
 	second.do("TRUNCATE t")
 	first.do("INSERT INTO t (n) VALUES (1), (2), (3)", "DELETE FROM t WHERE id = 3")
 	first.stop()
@@ -162,4 +171,33 @@ func TestACopyOfATableLosesNoWrite(t *testing.T) {
 		writers.Wait()
 		s.expect("SELECT sum(n), max(note) FROM t", fmt.Sprint(acknowledged.Load(), " abcde"))
 	})
+}
+
+func TestDeclarationsOutlastARestartAndABackup(t *testing.T) {
+	dir := t.TempDir()
+	data, backup, restored := filepath.Join(dir, "data"), filepath.Join(dir, "backup"), filepath.Join(dir, "restored")
+	on := func(dir string, use func(*site)) {
+		db, err := engine.Open(dir, engine.Options{})
+		check.OK(t, err)
+		s := serve(t, db)
+		use(s)
+		s.stop()
+		check.OK(t, db.Close())
+	}
+	var before string
+	describe := func(s *site) string {
+		return s.text("SHOW CREATE TABLE plain") + s.text("SHOW CREATE TABLE changed") + s.text("SELECT * FROM v")
+	}
+	on(data, func(s *site) {
+		s.do("CREATE TABLE plain (a TINYINT DEFAULT 3 COMMENT 'c')", "CREATE TABLE changed (id INT AUTO_INCREMENT PRIMARY KEY, gone INT, CHECK (id < 9))",
+			"ALTER TABLE changed DROP gone, ADD e ENUM('x') COLLATE utf8mb4_0900_ai_ci", "INSERT INTO changed (e) VALUES ('X'), (NULL)", "CREATE VIEW v AS SELECT * FROM changed")
+		before = describe(s)
+	})
+	on(data, func(s *site) {
+		check.Equal(t, describe(s), before)
+		_, err := s.db.Backup(t.Context(), backup)
+		check.OK(t, err)
+	})
+	check.OK(t, engine.Restore(t.Context(), backup, restored))
+	on(restored, func(s *site) { check.Equal(t, describe(s), before) })
 }

@@ -134,7 +134,7 @@ func (c *Column) Decode(ctx *sql.Context, v value.Value) (any, error) {
 	}
 	converted, inRange, err := c.Type.Convert(ctx, x)
 	if err != nil || inRange != sql.InRange {
-		return nil, fmt.Errorf("column %q holds %.80v, which is no %s", c.Name, x, c.Type)
+		return nil, fmt.Errorf("column %q holds %.80s, which is no %s", c.Name, v, c.Type)
 	}
 	return converted, nil
 }
