@@ -11,14 +11,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/dolthub/go-mysql-server/sql"
-	"github.com/dolthub/go-mysql-server/sql/types"
-
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/sqltable"
-	"github.com/kivi-engine/kivi/internal/value"
 )
 
 // A front reserves AUTO_INCREMENT values in blocks, which grow while they are used up quickly. A block lapses
@@ -137,92 +131,3 @@ func (f *Front) dropCounter(ctx context.Context, d *sqltable.Definition) {
 		_ = f.db.Update(ctx, func(tx *kivi.Txn) error { return tx.Delete(systemTable, counterKind, counterKey(d.Counter)) })
 	}
 }
-
-var _ sql.AutoIncrementTable = (*table)(nil)
-
-func (t *table) PeekNextAutoIncrementValue(ctx *sql.Context) (next uint64, _ error) {
-	if autoColumn(&t.Declaration) == nil {
-		return 0, sql.ErrNoAutoIncrementCol
-	}
-	f := t.database.front
-	c := f.counterOf(t.Definition)
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	err := f.db.View(ctx, func(tx *kivi.Txn) (err error) {
-		next, err = c.free(tx, t.Definition)
-		return err
-	})
-	// A counter that is used up stays at its last value.
-	if !fits(ctx, autoColumn(&t.Declaration), next) && fits(ctx, autoColumn(&t.Declaration), next-1) {
-		next--
-	}
-	return next, coded(err)
-}
-
-func fits(ctx *sql.Context, column *sqltable.Column, n uint64) bool {
-	_, err := column.Encode(ctx, n)
-	return err == nil
-}
-
-func (t *table) GetNextAutoIncrementValue(ctx *sql.Context, given any) (uint64, error) {
-	s := sessionOf(ctx)
-	if err := s.need(secure.Write, "writing a row"); err != nil {
-		return 0, err
-	}
-	c := s.front.counterOf(t.Definition)
-	if given != nil {
-		x, _, err := types.Uint64.Convert(ctx, given)
-		n, _ := x.(uint64)
-		if column := autoColumn(&t.Declaration); column == nil || fits(ctx, column, n) {
-			c.pass(n)
-		}
-		return n, err
-	}
-	if s.tx != nil && s.tx.copying {
-		// No other front can write to the table meanwhile.
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.next++
-		return c.next - 1, nil
-	}
-	next, err := c.take(ctx, s.front, t.Definition, false)
-	if err == nil && !s.statement.counted && t.isTaken(ctx, next) {
-		next, err = c.take(ctx, s.front, t.Definition, true)
-	}
-	s.statement.counted = true
-	return next, s.fail(err)
-}
-
-// isTaken reports whether a value is the whole key of a row, which has then come from elsewhere.
-func (t *table) isTaken(ctx *sql.Context, n uint64) bool {
-	column := autoColumn(&t.Declaration)
-	if len(t.Key) != 1 || !column.PrimaryKey || column.Stored.Kind != value.Int64 {
-		return false
-	}
-	tx, format, err := sessionOf(ctx).use(t.Definition)
-	if err != nil || tx.waits {
-		return false
-	}
-	found, err := tx.Get(format, key.Append(nil, value.OfInt(int64(n))), false)
-	return err == nil && found.Exists()
-}
-
-func (t *table) AutoIncrementSetter(*sql.Context) sql.AutoIncrementSetter { return counterSetter{t} }
-
-type counterSetter struct{ *table }
-
-func (c counterSetter) SetAutoIncrementValue(ctx *sql.Context, start uint64) error {
-	old := c.Definition
-	err := c.alter(ctx, func(d *sqltable.Declaration) error {
-		d.Counter = sqltable.NewCounter(start)
-		return nil
-	})
-	if err == nil {
-		c.database.front.dropCounter(ctx, old)
-	}
-	return err
-}
-
-func (counterSetter) AcquireAutoIncrementLock(*sql.Context) (func(), error) { return func() {}, nil }
-
-func (counterSetter) Close(*sql.Context) error { return nil }

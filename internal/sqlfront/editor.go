@@ -4,20 +4,12 @@ package sqlfront
 
 import (
 	"bytes"
-	"errors"
-	"io"
-	"slices"
-	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
 
 	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/sqltable"
-	"github.com/kivi-engine/kivi/internal/value"
-	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 // editor writes rows. A call that fails has changed nothing.
@@ -158,91 +150,4 @@ func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
 	tx.wrote(format, oldKey, old)
 	tx.wrote(format, k, nil)
 	return nil
-}
-
-// refused returns the error of a write. For a duplicate, that has the row which is in the way.
-func (e *editor) refused(ctx *sql.Context, cause error, k, data, own []byte) error {
-	if !errors.Is(cause, fault.ErrDuplicateKey) {
-		return sessionOf(ctx).fail(cause)
-	}
-	at := func(place int) value.Value { return e.Format.Value(data, place) }
-	for _, path := range e.Paths {
-		hasNull := slices.ContainsFunc(path.Parts, func(p sqltable.Part) bool { return at(p.Column.Place).IsNull() })
-		if hasNull || !path.IsUnique() && (!path.IsPrimary() || bytes.Equal(k, own)) {
-			continue
-		}
-		existing, err := e.rival(ctx, path, path.Prefix(len(path.Parts), at), own)
-		if err != nil {
-			return err
-		}
-		if existing != nil {
-			values := make([]string, len(path.Parts))
-			for i, part := range path.Parts {
-				values[i] = string(at(part.Column.Place).AppendText(nil))
-			}
-			return sql.NewUniqueKeyErr("["+strings.Join(values, ",")+"]", path.IsPrimary(), existing)
-		}
-	}
-	return coded(cause)
-}
-
-// rival returns the row that has an entry, unless that is the one with the own key.
-func (e *editor) rival(ctx *sql.Context, path *sqltable.Path, entry, own []byte) (existing sql.Row, _ error) {
-	scan := backend.Scan{Range: key.Range{From: entry, To: key.PrefixEnd(entry)}, Index: path.Entries}
-	found, err := e.scan(ctx, scan, func(at cells) (bool, error) {
-		var k []byte
-		for _, place := range e.Format.Key {
-			k = key.Append(k, at(place))
-		}
-		return !bytes.Equal(k, own), nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	defer found.close()
-	if existing, err = found.Next(ctx); errors.Is(err, io.EOF) {
-		err = nil
-	}
-	return existing, err
-}
-
-// Truncate also serves a DELETE of all rows.
-func (t *table) Truncate(ctx *sql.Context) (count int, _ error) {
-	s := sessionOf(ctx)
-	tx, format, err := s.useToWrite(t.Definition)
-	if err != nil {
-		return 0, err
-	}
-	defer tx.watch(ctx, true)()
-	if len(s.savepoints) > 0 {
-		return t.deleteEach(ctx, tx, format)
-	}
-	_, counted, err := tx.Query("SELECT count(*) FROM "+quoted(format.Name), nil)
-	if err != nil {
-		return 0, s.fail(err)
-	}
-	err = vector.EachRow(ctx, counted, func(b *vector.Batch, at int) (bool, error) {
-		count = int(b.Columns[0].Int(at))
-		return true, nil
-	})
-	if counted.Close(); err == nil {
-		if err = tx.Erase(format, key.Range{}); err != nil {
-			return 0, s.abort(s.fail(err))
-		}
-	}
-	return count, s.fail(err)
-}
-
-func (t *table) deleteEach(ctx *sql.Context, tx *transaction, format *row.Format) (count int, _ error) {
-	stream, err := tx.Scan(format, backend.Scan{})
-	if err == nil {
-		defer stream.Close()
-		err = vector.EachRow(ctx, stream, func(b *vector.Batch, at int) (bool, error) {
-			k := format.AppendKeyAt(nil, b.Columns, at)
-			tx.wrote(format, k, format.At(nil, b.Columns, at))
-			count++
-			return true, tx.Put(format, k, nil)
-		})
-	}
-	return count, sessionOf(ctx).fail(err)
 }

@@ -37,7 +37,7 @@ func exactly(ctx *sql.Context, sum *aggregation.Sum) sql.Expression {
 func (s *exactSum) Type(*sql.Context) sql.Type { return s.result }
 func (*exactSum) IsNullable(*sql.Context) bool { return true }
 
-func (s *exactSum) WithId(id sql.ColumnId) sql.IdExpression { //nolint:staticcheck // The engine has named it.
+func (s *exactSum) WithId(id sql.ColumnId) sql.IdExpression { //nolint:revive // The engine has named it.
 	return &exactSum{s.Sum.WithId(id).(*aggregation.Sum), s.result}
 }
 

@@ -37,7 +37,7 @@ func newTable(d *database, found *described) *table {
 }
 
 func (t *table) Name() string                                 { return t.Declaration.Name }
-func (t *table) String() string                               { return t.Declaration.Name }
+func (t *table) String() string                               { return t.Name() }
 func (t *table) Comment() string                              { return t.Declaration.Comment }
 func (t *table) Collation() sql.CollationID                   { return t.Declaration.Collation }
 func (t *table) Schema(*sql.Context) sql.Schema               { return t.schema }
@@ -105,7 +105,7 @@ type piece struct{ lookup sql.IndexLookup }
 
 func (*piece) Key() []byte { return nil }
 
-func (t *table) Partitions(ctx *sql.Context) (sql.PartitionIter, error) {
+func (t *table) Partitions(*sql.Context) (sql.PartitionIter, error) {
 	return sql.PartitionsToPartitionIter(new(piece)), nil
 }
 

@@ -122,12 +122,12 @@ func (c *conn) fails(statement string, code int, words string) {
 }
 
 // read returns each row as its values with spaces between them.
-func (c *conn) read(query string, args ...any) (lines []string, _ error) {
-	rows, err := c.own.QueryContext(c.t.Context(), query, args...)
+func (c *conn) read(query string) (lines []string, _ error) {
+	rows, err := c.own.QueryContext(c.t.Context(), query)
 	if err != nil {
 		return nil, err
 	}
-	defer rows.Close()
+	defer func() { _ = rows.Close() }()
 	columns, err := rows.Columns()
 	for err == nil && rows.Next() {
 		values, texts := make([]any, len(columns)), make([]string, len(columns))
@@ -145,9 +145,9 @@ func (c *conn) read(query string, args ...any) (lines []string, _ error) {
 	return lines, cmp.Or(err, rows.Err())
 }
 
-func (c *conn) text(query string, args ...any) string {
+func (c *conn) text(query string) string {
 	c.t.Helper()
-	lines, err := c.read(query, args...)
+	lines, err := c.read(query)
 	if err != nil {
 		c.t.Fatalf("%s: %v", query, err)
 	}
