@@ -27,6 +27,8 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 	switch n := n.(type) {
 	case *plan.CreateTable:
 		return b.createTable(ctx, n, outer)
+	case *plan.ShowCreateTable:
+		return b.showCreate(ctx, n, outer)
 	case *plan.DescribeQuery:
 		shown := *n
 		shown.Child = explained(ctx, n.Child)

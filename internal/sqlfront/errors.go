@@ -18,7 +18,7 @@ var errFiles = mysql.NewSQLError(mysql.EROptionPreventsStatement, "", "statement
 
 var (
 	errIndexKind = unsupported("spatial, full-text, vector and partial indexes")
-	errUsers = unsupported("users and grants in SQL; use kivi credentials")
+	errUsers     = unsupported("users and grants in SQL; use kivi credentials")
 )
 
 func unsupported(what string) error {
@@ -65,7 +65,7 @@ func stated(err error) error {
 	if e, ok := errors.AsType[*mysql.SQLError](err); ok && states[e.Num] != "" && e.State != states[e.Num] {
 		return mysql.NewSQLError(e.Num, states[e.Num], "%s", e.Message)
 	}
-	return err
+	return numbered(err)
 }
 
 func deadlock(cause error) error {

@@ -58,7 +58,8 @@ func New(db *kivi.DB) *Front {
 
 func (f *Front) serve(databases sql.DatabaseProvider) {
 	declareVariables()
-	a := analyzer.NewBuilder(databases).AddOverrides(sql.EngineOverrides{Builder: sql.BuilderOverrides{Parser: parser{sql.NewMysqlParser()}}}).Build()
+	overrides := sql.EngineOverrides{Builder: sql.BuilderOverrides{Parser: parser{sql.NewMysqlParser()}}, SchemaFormatter: formatter{sql.DefaultMySQLSchemaFormatter}}
+	a := analyzer.NewBuilder(databases).AddOverrides(overrides).Build()
 	a.ExecBuilder.PriorityBuilder = builder{a.ExecBuilder}
 	f.Engine = gms.New(a, nil)
 }

@@ -18,14 +18,14 @@ func (p parser) Parse(ctx *sql.Context, query string, multi bool) (ast.Statement
 }
 
 func (p parser) ParseWithOptions(ctx context.Context, query string, delimiter rune, multi bool, options ast.ParserOptions) (parsed ast.Statement, text, rest string, err error) {
-	if parsed, text, rest, err = p.Parser.ParseWithOptions(ctx, query, delimiter, multi, options); err == nil {
+	if parsed, text, rest, err = p.Parser.ParseWithOptions(ctx, withoutMariaDB(query), delimiter, multi, options); err == nil {
 		show(ctx, parsed)
 	}
 	return parsed, text, rest, err
 }
 
 func (p parser) ParseOneWithOptions(ctx context.Context, query string, options ast.ParserOptions) (parsed ast.Statement, end int, err error) {
-	if parsed, end, err = p.Parser.ParseOneWithOptions(ctx, query, options); err == nil {
+	if parsed, end, err = p.Parser.ParseOneWithOptions(ctx, withoutMariaDB(query), options); err == nil {
 		show(ctx, parsed)
 	}
 	return parsed, end, err
@@ -68,6 +68,9 @@ func (s *Session) inspect(parsed ast.Statement) {
 	case *ast.CreateUser, *ast.RenameUser, *ast.DropUser, *ast.CreateRole, *ast.DropRole,
 		*ast.GrantPrivilege, *ast.GrantRole, *ast.GrantProxy, *ast.RevokePrivilege, *ast.RevokeRole, *ast.RevokeProxy:
 		s.statement.refusal = errUsers
+	case *ast.DDL:
+		// The engine plans a view's CREATE each time that it is read, and would commit as after any but a temporary one.
+		parsed.Temporary = parsed.Temporary || !first && parsed.ViewSpec != nil
 	case *ast.Insert:
 		if source, ok := parsed.Rows.(ast.SelectStatement); ok {
 			s.findLocks(source)

@@ -54,7 +54,12 @@ func (doorkeeper) UserEntryWithHash(_ *mysql.Conn, _ []byte, user string, respon
 	return caller{user, func() secure.Right { return secure.Admin }}, nil
 }
 
-func (doorkeeper) UserEntryWithCacheHash(*mysql.Conn, []byte, string, []byte, net.Addr) (mysql.Getter, mysql.CacheState, error) {
+func (d doorkeeper) UserEntryWithCacheHash(c *mysql.Conn, _ []byte, user string, response []byte, from net.Addr) (mysql.Getter, mysql.CacheState, error) {
+	// A client with no password expects the verdict now.
+	if len(response) <= 1 {
+		_, err := d.UserEntryWithPassword(c, user, "", from)
+		return nil, mysql.AuthRejected, err
+	}
 	return nil, mysql.AuthNeedMoreData, nil
 }
 

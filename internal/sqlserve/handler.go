@@ -71,16 +71,23 @@ func (h handler) ComInitDB(c *mysql.Conn, name string) error {
 }
 
 // statement gives run the means to send results.
-func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.ResultSpoolFn, run func(mysql.ResultSpoolFn) error) error {
+func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.ResultSpoolFn, run func(context.Context, mysql.ResultSpoolFn) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stopWatching := watch(ctx, c, cancel)
+	defer stopWatching()
 	session := h.server.clientOf(c).session
 	err := session.Statement(ctx, func() (bool, error) {
 		silent := true
-		err := run(func(result *sqltypes.Result, more bool) error {
+		err := run(ctx, func(result *sqltypes.Result, more bool) error {
+			// From now on a write finds out that the client has gone, and one with a cursor sends commands.
+			stopWatching()
 			silent = false
 			// The engine may have overlooked a failed commit.
 			if err := session.Aborted(); err != nil {
 				return err
 			}
+			dropShortInfo(result)
 			return send(result, more)
 		})
 		return silent, err
@@ -92,11 +99,13 @@ func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.Result
 }
 
 func (h handler) ComQuery(ctx context.Context, c *mysql.Conn, query string, send mysql.ResultSpoolFn) error {
-	return h.statement(ctx, c, send, func(send mysql.ResultSpoolFn) error { return h.Handler.ComQuery(ctx, c, query, send) })
+	return h.statement(ctx, c, send, func(ctx context.Context, send mysql.ResultSpoolFn) error {
+		return h.Handler.ComQuery(ctx, c, query, send)
+	})
 }
 
 func (h handler) ComMultiQuery(ctx context.Context, c *mysql.Conn, query string, send mysql.ResultSpoolFn) (rest string, _ error) {
-	err := h.statement(ctx, c, send, func(send mysql.ResultSpoolFn) (err error) {
+	err := h.statement(ctx, c, send, func(ctx context.Context, send mysql.ResultSpoolFn) (err error) {
 		rest, err = h.Handler.ComMultiQuery(ctx, c, query, send)
 		return err
 	})
@@ -112,7 +121,8 @@ func (h handler) ComPrepare(ctx context.Context, c *mysql.Conn, query string, pr
 }
 
 func (h handler) ComStmtExecute(ctx context.Context, c *mysql.Conn, prepare *mysql.PrepareData, send func(*sqltypes.Result) error) error {
-	return h.statement(ctx, c, func(result *sqltypes.Result, _ bool) error { return send(result) }, func(send mysql.ResultSpoolFn) error {
+	padMicroseconds(prepare)
+	return h.statement(ctx, c, func(result *sqltypes.Result, _ bool) error { return send(result) }, func(ctx context.Context, send mysql.ResultSpoolFn) error {
 		return h.Handler.ComStmtExecute(ctx, c, prepare, func(result *sqltypes.Result) error { return send(result, false) })
 	})
 }

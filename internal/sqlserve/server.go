@@ -78,6 +78,11 @@ var silence = sync.OnceFunc(func() {
 	vtlog.Infof, vtlog.Warningf, vtlog.Errorf = quietly, quietly, quietly
 })
 
+// setDefaults replaces some of the engine's global variables. A client still decides whether it sends any file.
+var setDefaults = sync.OnceValue(func() error {
+	return sql.SystemVariables.AssignValues(map[string]any{"version_comment": "KiVi", "local_infile": int8(1)})
+})
+
 // Start serves a database until Close.
 func Start(ctx context.Context, db *kivi.DB, options Options) (*Server, error) {
 	address, err := options.Check()
@@ -93,12 +98,16 @@ func Start(ctx context.Context, db *kivi.DB, options Options) (*Server, error) {
 		return nil, err
 	}
 	silence()
+	if err := setDefaults(); err != nil {
+		return nil, err
+	}
 	s := &Server{front: sqlfront.New(db)}
 	if s.listener, err = new(net.ListenConfig).Listen(ctx, "tcp", address); err != nil {
 		return nil, err
 	}
 	config := gmsserver.Config{
 		Listener: s.listener, Address: s.Addr(), MaxConnections: mostConnections, TLSConfig: listening(certs), RequireSecureTransport: certs != nil,
+		DisableConnectionWatcher: true,
 		ProtocolListenerFactory: func(config gmsserver.Config, protocol mysql.ListenerConfig, events gmsserver.ServerEventListener) (gmsserver.ProtocolListener, error) {
 			protocol.AuthServer = doorkeeper{keyring}
 			return gmsserver.MySQLProtocolListenerFactory(config, protocol, events)

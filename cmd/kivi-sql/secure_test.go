@@ -1,0 +1,59 @@
+//go:build gms_pure_go
+
+package main
+
+import (
+	"path/filepath"
+	"testing"
+
+	"github.com/kivi-engine/kivi/internal/secure"
+)
+
+// secured is a server with TLS and credentials.
+type secured struct {
+	running
+	ca     string
+	tokens map[secure.Right]string
+}
+
+func startSecured(t *testing.T) secured {
+	authority, err := secure.OpenAuthority(t.TempDir())
+	must(t, err)
+	certs, err := authority.MakeNode("127.0.0.1")
+	must(t, err)
+	s, credentials := secured{ca: authority.File, tokens: map[secure.Right]string{}}, filepath.Join(t.TempDir(), "credentials")
+	for _, right := range []secure.Right{secure.Read, secure.Write, secure.Admin} {
+		must(t, secure.Grant(credentials, right.String(), right, func(token string) error {
+			s.tokens[right] = token
+			return nil
+		}))
+	}
+	s.running = start(t, t.TempDir(), "--certs", certs, "--credentials", credentials)
+	return s
+}
+
+func (s secured) with(password string) []string {
+	return []string{"--ssl-ca=" + s.ca, "--ssl-verify-server-cert", "--password=" + password}
+}
+
+func TestSecuredMariaDBClient(t *testing.T) {
+	s := startSecured(t)
+	reader, writer, admin := s.with(s.tokens[secure.Read]), s.with(s.tokens[secure.Write]), s.with(s.tokens[secure.Admin])
+	s.ask(t, "CREATE TABLE t (id INT PRIMARY KEY); CREATE VIEW v AS SELECT id FROM t", admin...)
+	s.ask(t, "INSERT INTO t VALUES (7)", writer...)
+	s.refuses(t, "DROP TABLE t", "ERROR 1227", writer...)
+	s.refuses(t, "DELETE FROM t", "ERROR 1227", reader...)
+	s.refuses(t, "SELECT 1", "ERROR 1045", s.with("guess")...)
+	s.refuses(t, "SELECT 1", "ERROR 1045", s.with("")...)
+	s.refuses(t, "SELECT 1", "secure", "--skip-ssl", "--password="+s.tokens[secure.Admin])
+	restored := start(t, t.TempDir())
+	restored.ask(t, s.dump(t, reader...))
+	sameLines(t, "a reader's dump", restored.ask(t, "SELECT * FROM v"), "7\n")
+}
+
+func TestSecuredJDBC(t *testing.T) {
+	s := startSecured(t)
+	tls := "&useSsl=true&serverSslCert=" + s.ca + "&password="
+	got := s.jdbc(t, "Rights.java", tls+s.tokens[secure.Admin], tls+s.tokens[secure.Write], tls+s.tokens[secure.Read], tls+"guess", "&password="+s.tokens[secure.Admin])
+	sameLines(t, "creating, writing and reading", got, "ok ok ok\n1227 ok ok\n1227 1227 ok\nrefused 28000\nrefused HY000\n")
+}
