@@ -36,6 +36,13 @@ func benchFlights(s *site) error {
 	if r.duck, err = s.duckDB("CREATE TABLE flights AS FROM " + literal(file) + "; CHECKPOINT"); err != nil {
 		return err
 	}
+	return s.eachFlightsQuery(r, file, func(title, query string, want answer) error {
+		return s.race(goal{title, milliseconds, 1, 3}, r, query, want)
+	})
+}
+
+// eachFlightsQuery gives each query with its answer: the published one, or else DuckDB's.
+func (s *site) eachFlightsQuery(r rivals, file string, hold func(title, query string, want answer) error) error {
 	published, err := publishedAnswers(filepath.Dir(file))
 	for i := 0; i < len(flightsQueries) && err == nil; i++ {
 		title, query := flightsQueries[i].title, flightsQueries[i].sql
@@ -46,7 +53,7 @@ func benchFlights(s *site) error {
 			want, err = r.askDuckDB(s.ctx, query)
 		}
 		if err == nil {
-			err = s.race(goal{title, milliseconds, 1, 3}, r, query, want)
+			err = hold(title, query, want)
 		}
 	}
 	return err

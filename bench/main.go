@@ -33,6 +33,8 @@ var workloads = []workload{
 	{"ycsb", benchYCSB},
 	{"scans", benchScans},
 	{"flights", benchFlights},
+	{"sql", benchSQL},
+	{"sysbench", benchSysbench},
 	{"remote", benchRemote},
 	{"tpcc", benchTPCC},
 	{"levels", benchLevels},
@@ -58,7 +60,7 @@ func main() {
 	flag.IntVar(&o.rounds, "rounds", 5, "measurements of each side, at least 1")
 	flag.Float64Var(&o.scale, "scale", 1, "share of the full number of rows, at least 0.001")
 	flag.BoolVar(&o.alone, "alone", false, "leave the key-value peers out")
-	flag.StringVar(&o.profiles, "profiles", "", "a `folder` for CPU profiles of the key-value work and of the TPC-C server")
+	flag.StringVar(&o.profiles, "profiles", "", "a `folder` for CPU profiles of the key-value work, of the TPC-C server and of kivi-sql")
 	chart := flag.String("chart", "", "a `file` for the results as SVG")
 	flag.Parse()
 	chosen, err := choose(flag.Args())
@@ -71,7 +73,7 @@ func main() {
 		flag.PrintDefaults()
 		os.Exit(2)
 	}
-	fmt.Printf("%s/%s, %d cores, %s; medians (least to most) of rounds, which are interleaved except for tpcc\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), runtime.Version())
+	fmt.Printf("%s/%s, %d cores, %s; medians (least to most) of rounds, which are interleaved except for tpcc and sysbench\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), runtime.Version())
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	r := &report{out: os.Stdout}
 	for i := 0; i < len(chosen) && err == nil; i++ {

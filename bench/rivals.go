@@ -37,14 +37,16 @@ func (s *site) duckDB(statement string) (*sql.DB, error) {
 
 // race times a query in both engines, from its text to its last row.
 func (s *site) race(g goal, r rivals, query string, want answer) error {
-	checked := func(name string, ask func(context.Context, string) (answer, error)) side {
-		var got answer
-		return side{name: name, reset: func() error { return got.check(want) }, measure: timed(func() (err error) {
-			got, err = ask(s.ctx, query)
-			return err
-		})}
-	}
-	return s.hold(g, checked("KiVi", r.askKiVi), checked("DuckDB", r.askDuckDB))
+	return s.hold(g, s.asking("KiVi", r.askKiVi, query, want), s.asking("DuckDB", r.askDuckDB, query, want))
+}
+
+// asking is a side that times a query, and then checks its answer.
+func (s *site) asking(name string, ask func(context.Context, string) (answer, error), query string, want answer) side {
+	var got answer
+	return side{name: name, reset: func() error { return got.check(want) }, measure: timed(func() (err error) {
+		got, err = ask(s.ctx, query)
+		return err
+	})}
 }
 
 func (r rivals) askKiVi(ctx context.Context, query string) (got answer, err error) {
@@ -61,8 +63,12 @@ func (r rivals) askKiVi(ctx context.Context, query string) (got answer, err erro
 	return got, err
 }
 
-func (r rivals) askDuckDB(ctx context.Context, query string) (got answer, _ error) {
-	rows, err := r.duck.QueryContext(ctx, query)
+func (r rivals) askDuckDB(ctx context.Context, query string) (answer, error) {
+	return askSQL(ctx, r.duck, query)
+}
+
+func askSQL(ctx context.Context, db *sql.DB, query string) (got answer, _ error) {
+	rows, err := db.QueryContext(ctx, query)
 	if err != nil {
 		return nil, err
 	}
@@ -95,7 +101,14 @@ func (a *answer) scan(columns int, scan func(...any) error) error {
 		dest[i] = &row[i]
 	}
 	*a = append(*a, row)
-	return scan(dest...)
+	err := scan(dest...)
+	for i, x := range row {
+		// MySQL's driver gives text and decimals as bytes.
+		if text, ok := x.([]byte); ok {
+			row[i] = string(text)
+		}
+	}
+	return err
 }
 
 func (a answer) check(want answer) error {

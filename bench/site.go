@@ -29,6 +29,14 @@ func (s *site) rows(full int) int { return int(float64(full) * s.scale) }
 
 func (s *site) path(name string) string { return filepath.Join(s.dir, name) }
 
+// profile returns the file for a CPU profile, or nothing if none is wanted.
+func (s *site) profile(name string) string {
+	if s.profiles == "" {
+		return ""
+	}
+	return filepath.Join(s.profiles, name+".pprof")
+}
+
 func (s *site) close() (err error) {
 	for _, engine := range slices.Backward(s.open) {
 		err = errors.Join(err, engine.Close())
