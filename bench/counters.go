@@ -73,10 +73,10 @@ func (c *counters) verify(ctx context.Context) error {
 	})
 }
 
-// distinct draws some different numbers of a range.
-func distinct(c *drive.Client, count, from, to int) (drawn []int) {
+// distinct draws some different numbers below a limit.
+func distinct(c *drive.Client, count, limit int) (drawn []int) {
 	for len(drawn) < count {
-		if id := from + c.Random.IntN(to-from); !slices.Contains(drawn, id) {
+		if id := c.Random.IntN(limit); !slices.Contains(drawn, id) {
 			drawn = append(drawn, id)
 		}
 	}

@@ -38,7 +38,7 @@ func benchHotRows(s *site) error {
 			for _, level := range []kivi.Isolation{kivi.Locking, kivi.Snapshot, kivi.Serializable} {
 				sides = append(sides, side{name: levelNames[level], measure: func() (float64, error) {
 					phase, err := s.peak(clients, isolationRound, func(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
-						return table.add(ctx, db, level, nil, distinct(c, width, 0, rows))
+						return table.add(ctx, db, level, nil, distinct(c, width, rows))
 					})
 					return phase.PerSecond, err
 				}})
@@ -112,7 +112,7 @@ func benchWatermarks(s *site) error {
 		goal:  goal{title: "Spurious refusals under Serializable, 3 nodes", unit: unit{"in 100 tries", false}},
 		level: kivi.Serializable, rows: rows, clients: 24,
 		draw: func(c *drive.Client) (read, raised []int) {
-			ids := distinct(c, 8, 0, rows)
+			ids := distinct(c, 8, rows)
 			return ids[:4], ids[4:]
 		},
 		count: func(c backend.Concurrency) int64 { return c.Spurious },
@@ -129,9 +129,9 @@ func benchOwnership(s *site) error {
 		level: kivi.Locking, rows: rows, clients: 12,
 		draw: func(c *drive.Client) (_, raised []int) {
 			if c.Random.IntN(10) == 0 {
-				return nil, distinct(c, 2, 0, rows)
+				return nil, distinct(c, 2, rows)
 			}
-			for _, i := range distinct(c, 2, 0, rows/trioNodes) {
+			for _, i := range distinct(c, 2, rows/trioNodes) {
 				raised = append(raised, i*trioNodes+c.Number%trioNodes)
 			}
 			return nil, raised

@@ -33,7 +33,7 @@ var (
 )
 
 func newTable(d *database, found *described) *table {
-	return &table{described: found, database: d, schema: found.Declaration.Schema(d.name), needed: found.Columns}
+	return &table{described: found, database: d, schema: found.Schema(d.name), needed: found.Columns}
 }
 
 func (t *table) Name() string                                 { return t.Declaration.Name }
