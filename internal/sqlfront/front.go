@@ -61,6 +61,8 @@ func (f *Front) serve(databases sql.DatabaseProvider) {
 	overrides := sql.EngineOverrides{Builder: sql.BuilderOverrides{Parser: parser{sql.NewMysqlParser()}}, SchemaFormatter: formatter{sql.DefaultMySQLSchemaFormatter}}
 	a := analyzer.NewBuilder(databases).AddOverrides(overrides).Build()
 	a.ExecBuilder.PriorityBuilder = builder{a.ExecBuilder}
+	// Sessions check their own rights. The engine's handler would look for its table of users at each statement.
+	a.Catalog.AuthHandler = sql.NoopAuthorizationHandlerFactory{}.CreateHandler(a.Catalog)
 	f.Engine = gms.New(a, nil)
 }
 
