@@ -24,9 +24,12 @@ func (s *Session) admit(ctx *sql.Context, n sql.Node) error {
 		}
 	case *plan.LoadData:
 		// The client sends its file only once.
-		if s.statement.irrevocable = true; !n.Local {
+		s.statement.irrevocable = true
+		if !n.Local {
 			return errFiles
 		}
+	case *plan.CreateView:
+		s.statement.newView = n.Definition.TextDefinition
 	case *plan.AlterUser:
 		return errUsers
 	case *plan.CreateForeignKey:

@@ -54,6 +54,10 @@ func (t *table) GetNextAutoIncrementValue(ctx *sql.Context, given any) (uint64, 
 		return n, err
 	}
 	if s.tx != nil && s.tx.copying {
+		if autoColumn(&t.Declaration) != nil {
+			// The engine takes a stored 0 for a missing value.
+			return 0, nil
+		}
 		// No other front can write to the table meanwhile.
 		c.mu.Lock()
 		defer c.mu.Unlock()
@@ -64,7 +68,7 @@ func (t *table) GetNextAutoIncrementValue(ctx *sql.Context, given any) (uint64, 
 	if err == nil && !s.statement.counted && t.isTaken(ctx, next) {
 		next, err = c.take(ctx, s.front, t.Definition, true)
 	}
-	s.statement.counted = true
+	s.statement.counted, s.statement.ids.offered = true, next
 	return next, s.fail(err)
 }
 

@@ -25,8 +25,14 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 		return nil, err
 	}
 	switch n := n.(type) {
-	case *plan.CreateTable:
-		return b.createTable(ctx, n, outer)
+	case *plan.SetOp:
+		if mended := skipAfterSort(n); mended != nil {
+			return b.engine.Build(ctx, mended, outer)
+		}
+	case *plan.IndexedTableAccess:
+		if roundsKey(ctx, n, outer) {
+			return sql.RowsToRowIter(), nil
+		}
 	case *plan.ShowCreateTable:
 		return b.showCreate(ctx, n, outer)
 	case *plan.DescribeQuery:
@@ -34,9 +40,7 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 		shown.Child = explained(ctx, n.Child)
 		return b.plainly(ctx, &shown, outer)
 	case *plan.InsertInto:
-		if !n.LiteralValueSource && rereads(ctx, n.Source, n.Destination) {
-			return b.plainly(ctx, n.WithSource(&settled{wrapper{n.Source}}), outer)
-		}
+		return b.insert(ctx, *n, outer)
 	case *plan.Update:
 		transform.Inspect(n.Child, func(n sql.Node) bool {
 			if t := tableOf(n); t != nil {
@@ -45,11 +49,10 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 			return true
 		})
 	case *plan.UpdateSource:
-		if s.statement.changes = true; rereads(ctx, n, nil) {
-			return drained(ctx, func() (sql.RowIter, error) { return b.plainly(ctx, n, outer) })
-		}
+		return b.updateSource(ctx, *n, outer)
 	case *plan.DeleteFrom:
-		if s.statement.changes, s.statement.joins = true, n.HasExplicitTargets(); rereads(ctx, n.Child, nil) {
+		s.statement.changes, s.statement.joins = true, n.HasExplicitTargets()
+		if rereads(ctx, n.Child, nil) {
 			whole := *n
 			whole.Child = &settled{wrapper{n.Child}}
 			return b.plainly(ctx, &whole, outer)
@@ -62,18 +65,35 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 	return none, nil
 }
 
+// plainly has the engine build a node itself. It asks this builder first all the same, so the node is marked.
 func (b builder) plainly(ctx *sql.Context, n sql.Node, outer sql.Row) (sql.RowIter, error) {
 	sessionOf(ctx).statement.plain = n
 	return b.engine.Build(ctx, n, outer)
 }
 
-// createTable drops a table whose indexes or checks can't be made.
-func (b builder) createTable(ctx *sql.Context, n *plan.CreateTable, outer sql.Row) (sql.RowIter, error) {
-	s := sessionOf(ctx)
-	result, err := b.plainly(ctx, n, outer)
-	if dropper, ok := n.Db.(sql.TableDropper); ok && err != nil && s.statement.created {
-		s.rollback()
-		_ = dropper.DropTable(ctx, n.Name())
+func (b builder) insert(ctx *sql.Context, n plan.InsertInto, outer sql.Row) (_ sql.RowIter, err error) {
+	sessionOf(ctx).statement.ids.upserts = n.IsReplace || n.OnDupExprs.HasUpdates()
+	if n.OnDupExprs.HasUpdates() && !n.Ignore {
+		if n.OnDupExprs, err = guardAssignments(ctx, n.OnDupExprs); err != nil {
+			return nil, err
+		}
 	}
-	return result, err
+	if !n.LiteralValueSource && rereads(ctx, n.Source, n.Destination) {
+		n.Source = &settled{wrapper{n.Source}}
+	}
+	return b.plainly(ctx, &n, outer)
+}
+
+func (b builder) updateSource(ctx *sql.Context, n plan.UpdateSource, outer sql.Row) (_ sql.RowIter, err error) {
+	sessionOf(ctx).statement.changes = true
+	readsAgain := rereads(ctx, &n, nil)
+	if !n.Ignore {
+		if n.UpdateExprs, err = guardAssignments(ctx, n.UpdateExprs); err != nil {
+			return nil, err
+		}
+	}
+	if readsAgain {
+		return drained(ctx, func() (sql.RowIter, error) { return b.plainly(ctx, &n, outer) })
+	}
+	return b.plainly(ctx, &n, outer)
 }

@@ -3,14 +3,11 @@
 package sqlfront
 
 import (
-	"errors"
 	"regexp"
 	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/mysql_db"
-	"github.com/dolthub/go-mysql-server/sql/types"
-	"github.com/dolthub/vitess/go/mysql"
 )
 
 var seesViews = func() sql.PrivilegeSet {
@@ -45,38 +42,4 @@ func withoutMariaDB(query string) string {
 		}
 		return found
 	})
-}
-
-// unnumbered has common errors that the engine sends as 1105, which JDBC takes for a fault of the connection.
-// Only their text is left by then.
-var unnumbered = []struct {
-	text  *regexp.Regexp
-	code  int
-	state string
-}{
-	{madeBy("syntax error at position %v"), mysql.ERParseError, mysql.SSClientError},
-	{madeBy(sql.ErrColumnNotFound.Message), mysql.ERBadFieldError, "42S22"},
-	{madeBy(sql.ErrTableColumnNotFound.Message), mysql.ERBadFieldError, "42S22"},
-	{madeBy(sql.ErrAmbiguousColumnName.Message), mysql.ERNonUniq, mysql.SSDupKey},
-	{madeBy(sql.ErrTableAlreadyExists.Message), mysql.ERTableExists, "42S01"},
-	{madeBy(sql.ErrCheckConstraintViolated.Message), 3819, mysql.SSDupKey},
-	{madeBy(types.ErrLengthBeyondLimit.Message), mysql.ERDataTooLong, "22001"},
-	{madeBy(sql.ErrValueOutOfRange.Message), 1264, "22003"},
-}
-
-// madeBy matches what a format can print.
-func madeBy(format string) *regexp.Regexp {
-	return regexp.MustCompile("(?s)^" + regexp.MustCompile("%[a-z]").ReplaceAllString(regexp.QuoteMeta(format), ".*") + "$")
-}
-
-// numbered gives such an error MySQL's number.
-func numbered(err error) error {
-	if e, ok := errors.AsType[*mysql.SQLError](err); ok && e.Num == mysql.ERUnknownError {
-		for _, u := range unnumbered {
-			if u.text.MatchString(e.Message) {
-				return mysql.NewSQLError(u.code, u.state, "%s", e.Message)
-			}
-		}
-	}
-	return err
 }

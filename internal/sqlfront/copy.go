@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/sqltypes"
 
 	"github.com/kivi-engine/kivi/internal/backend"
@@ -19,6 +20,8 @@ import (
 type copier struct {
 	table     *table
 	successor *sqltable.Definition
+	// enum names a new ENUM column that is NOT NULL and has no default. The engine gives it no member, and MySQL the first.
+	enum string
 }
 
 var _ sql.RewritableTable = (*table)(nil)
@@ -48,6 +51,9 @@ func (t *table) startCopy(ctx *sql.Context, next sqltable.Declaration) (*copier,
 
 func (c *copier) Insert(ctx *sql.Context, r sql.Row) error {
 	s := sessionOf(ctx)
+	if c.enum != "" {
+		r[c.successor.Find(c.enum)] = uint16(1)
+	}
 	k, data, err := s.front.encodeNew(ctx, c.successor, r)
 	if err == nil {
 		err = insert(s.tx, c.successor.Format, k, data)
@@ -124,7 +130,17 @@ func (*table) ShouldRewriteTable(_ *sql.Context, _, _ sql.PrimaryKeySchema, befo
 	return !before.Type.Equals(after.Type)
 }
 
+// movesMembers reports whether the bits of one SET, which the engine would keep, mean other members in another.
+func movesMembers(before, after sql.Type) bool {
+	old, wasSet := before.(sql.SetType)
+	next, isSet := after.(sql.SetType)
+	return wasSet && isSet && !slices.Equal(old.Values(), next.Values()[:min(len(old.Values()), len(next.Values()))])
+}
+
 func (t *table) RewriteInserter(ctx *sql.Context, old, columns sql.PrimaryKeySchema, before, after *sql.Column, keyParts []sql.IndexColumn) (inserter sql.RowInserter, err error) {
+	if before != nil && after != nil && movesMembers(before.Type, after.Type) {
+		return nil, unsupported("a change of a SET other than adding members at its end")
+	}
 	err = changeSchema(ctx, func() error {
 		err := t.reload(ctx)
 		if err == nil && len(old.PkOrdinals) > 0 && len(columns.PkOrdinals) == 0 {
@@ -146,8 +162,15 @@ func (t *table) RewriteInserter(ctx *sql.Context, old, columns sql.PrimaryKeySch
 			next.Counter = sqltable.NewCounter(1)
 			sessionOf(ctx).front.counters.Delete(t.Counter)
 		}
-		inserter, err = t.startCopy(ctx, next)
-		return err
+		c, err := t.startCopy(ctx, next)
+		if err != nil {
+			return err
+		}
+		if before == nil && after != nil && types.IsEnum(after.Type) && !after.Nullable && after.Default == nil && after.Generated == nil {
+			c.enum = after.Name
+		}
+		inserter = c
+		return nil
 	})
 	return inserter, err
 }

@@ -153,7 +153,9 @@ func (d *database) CreateIndexedTable(ctx *sql.Context, name string, columns sql
 		if err == nil {
 			err = d.front.backend.CreateTable(ctx, made)
 		}
-		sessionOf(ctx).statement.created = err == nil
+		if err == nil {
+			sessionOf(ctx).statement.created = made.Name
+		}
 		return err
 	})
 }

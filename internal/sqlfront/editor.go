@@ -39,7 +39,7 @@ func (*editor) StatementComplete(*sql.Context) error { return nil }
 func (*editor) Close(*sql.Context) error             { return nil }
 
 func (e *editor) DiscardChanges(ctx *sql.Context, cause error) error {
-	if s := sessionOf(ctx); s.tx.mark() > e.mark && !s.tx.undone {
+	if s := sessionOf(ctx); s.tx.mark() > e.mark && !s.tx.undoable {
 		// The engine may still go on to commit.
 		s.tx.spoilt = cause
 	} else {
@@ -63,6 +63,7 @@ func (e *editor) Insert(ctx *sql.Context, r sql.Row) error {
 		return e.refused(ctx, err, k, data, nil)
 	}
 	tx.wrote(format, k, nil)
+	s.noteRow(ctx, e.Definition, r, true)
 	return nil
 }
 
@@ -129,6 +130,7 @@ func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
 	if err != nil {
 		return coded(err)
 	}
+	s.noteRow(ctx, e.Definition, after, false)
 	defer tx.watch(ctx, false)()
 	if bytes.Equal(k, oldKey) {
 		if err := tx.Put(format, k, data); err != nil {

@@ -3,16 +3,26 @@
 package sqlfront
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"regexp"
+	"strings"
 
+	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 )
 
-// codeDuringCommit is an error of MySQL that the protocol library has no name for.
-const codeDuringCommit = 1180
+// MySQL's errors that the protocol library has no name for.
+const (
+	codeDuringCommit  = 1180
+	codeNoDefault     = 1364
+	codeRecursiveView = 1462
+	codeCheckViolated = 3819
+)
 
 var errFiles = mysql.NewSQLError(mysql.EROptionPreventsStatement, "", "statements can't read or write the server's files; use kivi import, or LOAD DATA LOCAL")
 
@@ -60,12 +70,45 @@ func coded(err error) error {
 	return err
 }
 
-// stated gives an error that goes to a client the state of its number.
+// unnumbered has common errors that the engine sends as 1105, which JDBC takes for a fault of the connection.
+// Only their text is left by then.
+var unnumbered = []struct {
+	text  *regexp.Regexp
+	code  int
+	state string
+}{
+	{madeBy("syntax error at position %v"), mysql.ERParseError, mysql.SSClientError},
+	{madeBy(sql.ErrColumnNotFound.Message), mysql.ERBadFieldError, "42S22"},
+	{madeBy(sql.ErrTableColumnNotFound.Message), mysql.ERBadFieldError, "42S22"},
+	{madeBy(sql.ErrAmbiguousColumnName.Message), mysql.ERNonUniq, mysql.SSDupKey},
+	{madeBy(sql.ErrTableAlreadyExists.Message), mysql.ERTableExists, "42S01"},
+	{madeBy(sql.ErrCheckConstraintViolated.Message), codeCheckViolated, mysql.SSDupKey},
+	{madeBy(sql.ErrColumnExists.Message), mysql.ERDupFieldName, "42S21"},
+	{madeBy(sql.ErrDuplicateKey.Message), mysql.ERDupKeyName, mysql.SSClientError},
+	{madeBy(sql.ErrInsertIntoNonNullableDefaultNullColumn.Message), codeNoDefault, mysql.SSUnknownSQLState},
+	{madeBy(types.ErrLengthBeyondLimit.Message), mysql.ERDataTooLong, "22001"},
+	{madeBy(sql.ErrValueOutOfRange.Message), mysql.ERWarnDataOutOfRange, "22003"},
+}
+
+// madeBy matches what a format can print.
+func madeBy(format string) *regexp.Regexp {
+	return regexp.MustCompile("(?s)^" + regexp.MustCompile("%[a-z]").ReplaceAllString(regexp.QuoteMeta(format), ".*") + "$")
+}
+
+// stated gives an error that goes to a client its number and its state, and keeps a stack trace to itself.
 func stated(err error) error {
-	if e, ok := errors.AsType[*mysql.SQLError](err); ok && states[e.Num] != "" && e.State != states[e.Num] {
-		return mysql.NewSQLError(e.Num, states[e.Num], "%s", e.Message)
+	e, ok := errors.AsType[*mysql.SQLError](err)
+	if !ok {
+		return err
 	}
-	return numbered(err)
+	code, state := e.Num, cmp.Or(states[e.Num], e.State)
+	message, _, _ := strings.Cut(e.Message, "\ngoroutine ")
+	for _, u := range unnumbered {
+		if code == mysql.ERUnknownError && u.text.MatchString(message) {
+			code, state = u.code, u.state
+		}
+	}
+	return mysql.NewSQLError(code, state, "%s", message)
 }
 
 func deadlock(cause error) error {

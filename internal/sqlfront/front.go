@@ -102,6 +102,8 @@ func (provider) Function(_ *sql.Context, _, name string) (sql.Function, bool) {
 	switch strings.ToLower(name) {
 	case "sum":
 		return sql.Function1{Name: "sum", Fn: newSum}, true
+	case "avg":
+		return sql.Function1{Name: "avg", Fn: newMean}, true
 	case "load_file":
 		return sql.FunctionN{Name: "load_file", Fn: func(*sql.Context, ...sql.Expression) (sql.Expression, error) { return nil, errFiles }}, true
 	default:

@@ -11,6 +11,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/expression/function/aggregation"
 	"github.com/dolthub/go-mysql-server/sql/plan"
+	"github.com/dolthub/go-mysql-server/sql/types"
 
 	"github.com/kivi-engine/kivi/internal/sqltable"
 	"github.com/kivi-engine/kivi/internal/value"
@@ -95,6 +96,9 @@ func (g *pushedGroups) addAggregate(s *source, e sql.Expression) bool {
 	argument := e.Children()[0]
 	term := s.scalar(argument, 0)
 	kind, ordered := term.kind(), term.agreement == sqltable.OnOrder
+	if sum, ok := e.(*exactSum); ok && sum.result == types.Float64 {
+		e = sum.Sum
+	}
 	switch e.(type) {
 	case *aggregation.Count:
 		constant, isConstant := argument.(*expression.Literal)
@@ -118,8 +122,8 @@ func (g *pushedGroups) addAggregate(s *source, e sql.Expression) bool {
 	case *aggregation.Sum:
 		g.addComputed(func(sum, _ value.Value) any { return floatOf(sum) }, "sum("+term.text+")")
 		return kind == value.Int64 || kind == value.Float64
-	case *aggregation.Avg:
-		g.addComputed(func(mean, _ value.Value) any { return mean.Float() }, "avg("+term.text+")")
+	case *aggregation.Avg, *mean:
+		g.addComputed(func(average, _ value.Value) any { return average.Float() }, "avg("+term.text+")")
 		return kind == value.Int64 || kind == value.Float64
 	default:
 		return false

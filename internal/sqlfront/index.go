@@ -126,7 +126,8 @@ func (t *table) lookUp(ctx *sql.Context, lookup sql.IndexLookup, ahead map[strin
 	if sessionOf(ctx).switchedOn(pushdownVariable) {
 		seek = path.Seek(ctx, ranges)
 	}
-	if lookup.IsEmptyRange || len(seek.Keys) == 0 {
+	// The engine calls a join's lookup of NULL empty, even if it is by <=>.
+	if len(seek.Keys) == 0 || lookup.IsEmptyRange && len(path.Seek(ctx, ranges).Keys) == 0 {
 		return sql.RowsToRowIter(), nil
 	}
 	if seek.Pinned > 0 && !seek.Loose {

@@ -19,22 +19,22 @@ func (p parser) Parse(ctx *sql.Context, query string, multi bool) (ast.Statement
 
 func (p parser) ParseWithOptions(ctx context.Context, query string, delimiter rune, multi bool, options ast.ParserOptions) (parsed ast.Statement, text, rest string, err error) {
 	if parsed, text, rest, err = p.Parser.ParseWithOptions(ctx, withoutMariaDB(query), delimiter, multi, options); err == nil {
-		show(ctx, parsed)
+		show(ctx, parsed, text)
 	}
 	return parsed, text, rest, err
 }
 
 func (p parser) ParseOneWithOptions(ctx context.Context, query string, options ast.ParserOptions) (parsed ast.Statement, end int, err error) {
 	if parsed, end, err = p.Parser.ParseOneWithOptions(ctx, withoutMariaDB(query), options); err == nil {
-		show(ctx, parsed)
+		show(ctx, parsed, query)
 	}
 	return parsed, end, err
 }
 
-func show(ctx context.Context, parsed ast.Statement) {
+func show(ctx context.Context, parsed ast.Statement, text string) {
 	if engine, ok := ctx.(*sql.Context); ok && engine != nil {
 		if s, ok := engine.Session.(*Session); ok {
-			s.inspect(parsed)
+			s.inspect(parsed, text)
 		}
 	}
 }
@@ -43,7 +43,7 @@ func show(ctx context.Context, parsed ast.Statement) {
 func (s *Session) GetPreparedQuery(query string) (ast.Statement, bool) {
 	parsed, ok := s.BaseSession.GetPreparedQuery(query)
 	if ok {
-		s.inspect(parsed)
+		s.inspect(parsed, query)
 	}
 	return parsed, ok
 }
@@ -52,13 +52,14 @@ func (s *Session) GetPreparedQuery(query string) (ast.Statement, bool) {
 func (s *Session) GetCachedQuery(query string) (ast.Statement, bool) {
 	parsed, ok := s.BaseSession.GetCachedQuery(query)
 	if ok {
-		s.inspect(parsed)
+		s.inspect(parsed, query)
 	}
 	return parsed, ok
 }
 
 // inspect takes the statement, and after it any views and defaults that it uses.
-func (s *Session) inspect(parsed ast.Statement) {
+func (s *Session) inspect(parsed ast.Statement, text string) {
+	s.inspectText(parsed, text)
 	first := !s.statement.inspected
 	s.statement.inspected = true
 	switch parsed := parsed.(type) {
@@ -71,23 +72,28 @@ func (s *Session) inspect(parsed ast.Statement) {
 	case *ast.DDL:
 		// The engine plans a view's CREATE each time that it is read, and would commit as after any but a temporary one.
 		parsed.Temporary = parsed.Temporary || !first && parsed.ViewSpec != nil
+	case *ast.Update, *ast.Delete:
+		s.walk(parsed)
 	case *ast.Insert:
 		if source, ok := parsed.Rows.(ast.SelectStatement); ok {
-			s.findLocks(source)
+			s.walk(source)
 		}
 	case ast.SelectStatement:
-		if s.findLocks(parsed); first {
+		s.walk(parsed)
+		if first {
 			s.statement.onlyReads = !s.statement.forUpdate
 		}
 	}
 }
 
-func (s *Session) findLocks(query ast.SelectStatement) {
+func (s *Session) walk(query ast.SQLNode) {
 	_ = ast.Walk(func(node ast.SQLNode) (bool, error) {
 		var lock *ast.Lock
 		switch node := node.(type) {
 		case *ast.Select:
 			lock = node.Lock
+		case *ast.ComparisonExpr:
+			keepDigits(node)
 		case *ast.SetOp:
 			lock = node.Lock
 		}

@@ -31,6 +31,8 @@ type Session struct {
 	// tx is nil until a statement needs a table.
 	tx         *transaction
 	savepoints []savepoint
+	// usual has the variables as they were before a SET TRANSACTION, while that lasts.
+	usual map[string]any
 	// lastCommit is what its later snapshots include.
 	lastCommit mvcc.Timestamp
 
@@ -48,8 +50,17 @@ type statement struct {
 	refusal error
 	// changes says that it is an UPDATE or a DELETE, and joins that it is a DELETE from a join.
 	changes, joins bool
-	// created and altered say what it has done to a table, and counted that it has taken an AUTO_INCREMENT value.
-	created, altered, counted bool
+	// created is the table that it has made, which goes if it fails. altered says that it has changed one.
+	created string
+	altered bool
+	// newView is the query of a view that it makes, and views counts those that it has looked up.
+	newView string
+	views   int
+	// counted says that it has taken an AUTO_INCREMENT value.
+	counted bool
+	ids     insertIDs
+	// leadsIn says that it is a SET or a BEGIN, and snapshots that it is one WITH CONSISTENT SNAPSHOT.
+	leadsIn, snapshots bool
 	// mark is the length of the undo log at its start.
 	mark int
 	// abort is why the whole transaction has been rolled back. conflict says that it may be tried again.
@@ -90,7 +101,11 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 	for start, alone := time.Now(), s.alone(); ; {
 		s.statement = statement{mark: s.tx.mark()}
 		silent, err := guarded(run)
-		if err = s.conclude(err); !alone || !silent || !s.statement.conflict || s.statement.irrevocable || time.Since(start) > repeatFor {
+		err = s.conclude(err)
+		if err != nil && s.statement.created != "" {
+			_ = s.front.backend.DropTable(context.WithoutCancel(ctx), s.statement.created)
+		}
+		if !alone || !silent || !s.statement.conflict || s.statement.irrevocable || time.Since(start) > repeatFor {
 			return stated(err)
 		}
 		if backoff.Wait(ctx, err) != nil {
@@ -118,7 +133,12 @@ func guarded(run func() (bool, error)) (_ bool, err error) {
 	return run()
 }
 
+// conclude leaves the transaction as the next statement must find it: gone if it was aborted or was this statement's
+// own, and otherwise without the writes of a statement that has failed.
 func (s *Session) conclude(err error) error {
+	if err == nil && s.statement.snapshots {
+		_, err = s.open()
+	}
 	s.tx.closeStreams()
 	if err != nil {
 		s.checkFresh()

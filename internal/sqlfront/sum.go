@@ -11,10 +11,10 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/types"
 )
 
-// exactSum is SUM of integers or decimals. As in MySQL it is a decimal, where the engine's own is a float.
+// exactSum is SUM. As in MySQL that of integers or decimals is a decimal, where the engine's own is always a float.
 type exactSum struct {
 	*aggregation.Sum
-	result sql.DecimalType
+	result sql.Type
 }
 
 func newSum(ctx *sql.Context, e sql.Expression) sql.Expression {
@@ -29,7 +29,7 @@ func exactly(ctx *sql.Context, sum *aggregation.Sum) sql.Expression {
 	if t, ok := sum.Child.Type(ctx).(sql.DecimalType); ok {
 		scale = t.Scale()
 	} else if !types.IsInteger(sum.Child.Type(ctx)) {
-		return sum
+		return &exactSum{sum, types.Float64}
 	}
 	return &exactSum{sum, types.MustCreateDecimalType(types.DecimalTypeMaxPrecision, scale)}
 }
@@ -50,6 +50,9 @@ func (s *exactSum) WithChildren(ctx *sql.Context, children ...sql.Expression) (s
 }
 
 func (s *exactSum) NewBuffer(ctx *sql.Context) (sql.AggregationBuffer, error) {
+	if s.result == types.Float64 {
+		return s.Sum.NewBuffer(ctx)
+	}
 	term, err := transform.Clone(ctx, s.Child)
 	return &sumBuffer{term: term}, err
 }
@@ -65,16 +68,21 @@ func (b *sumBuffer) Update(ctx *sql.Context, r sql.Row) error {
 	if x == nil || err != nil {
 		return err
 	}
-	term, ok := x.(*apd.Decimal)
-	if !ok {
-		if term, err = types.InternalDecimalType.ConvertToDecimal(x); err != nil {
-			return err
-		}
-	}
 	if b.total == nil {
 		b.total = new(apd.Decimal)
 	}
-	_, err = sql.DecimalCtx.Add(b.total, b.total, term)
+	return add(b.total, x)
+}
+
+// add skips NULL.
+func add(total *apd.Decimal, x any) (err error) {
+	term, ok := x.(*apd.Decimal)
+	if !ok && x != nil {
+		term, err = types.InternalDecimalType.ConvertToDecimal(x)
+	}
+	if x != nil && err == nil {
+		_, err = sql.DecimalCtx.Add(total, total, term)
+	}
 	return err
 }
 

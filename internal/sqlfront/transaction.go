@@ -27,10 +27,10 @@ type transaction struct {
 	// copying says that it fills the successor of a table. spoilt is the error of a statement that it can't undo.
 	copying bool
 	spoilt  error
-	// undone says that single statements of it may be undone.
-	undone  bool
-	undo    undoLog
-	streams []*rows
+	// undoable says that single statements of it may be undone.
+	undoable bool
+	undo     undoLog
+	streams  []*rows
 }
 
 // mode is the engine's side.
@@ -77,7 +77,7 @@ func (s *Session) begin(options backend.TxnOptions) (*transaction, error) {
 		cancel()
 		return nil, s.fail(err)
 	}
-	s.tx = &transaction{Txn: inner, cancel: cancel, waits: options.Isolation == backend.Locking, undone: !options.Deferred}
+	s.tx = &transaction{Txn: inner, cancel: cancel, waits: options.Isolation == backend.Locking, undoable: !options.Deferred}
 	return s.tx, nil
 }
 
@@ -150,6 +150,7 @@ func (s *Session) CommitTransaction(ctx *sql.Context, _ sql.Transaction) error {
 		return s.abort(err)
 	}
 	s.checkFresh()
+	s.backToUsual()
 	return s.commit()
 }
 
@@ -162,7 +163,8 @@ func (s *Session) checkFresh() {
 
 func (s *Session) commit() error {
 	tx := s.tx
-	if s.savepoints = nil; tx == nil || s.statement.abort != nil {
+	s.savepoints = nil
+	if tx == nil || s.statement.abort != nil {
 		return s.statement.abort
 	}
 	if tx.spoilt != nil || tx.copying {
@@ -200,6 +202,7 @@ func (s *Session) leaveTransaction() {
 	s.savepoints = nil
 	s.SetIgnoreAutoCommit(false)
 	s.SetTransaction(nil)
+	s.backToUsual()
 }
 
 func (tx *transaction) closeStreams() {

@@ -134,13 +134,28 @@ func (x *translator) arithmetic(e *expression.Arithmetic, depth int) term {
 	return term{"(" + strings.Join(texts, " "+e.Op+" ") + ")", result, sqltable.OnOrder, result == integers}
 }
 
-// constant returns a literal as a value of a term's type, if that is what MySQL compares.
+func isConstant(e sql.Expression) bool {
+	switch e := e.(type) {
+	case *expression.Arithmetic:
+		return isConstant(e.LeftChild) && isConstant(e.RightChild)
+	case *expression.Literal:
+		return true
+	default:
+		return false
+	}
+}
+
+// constant returns a constant as a value of a term's type, if that is what MySQL compares.
 func (x *translator) constant(e sql.Expression, other term) (v value.Value, ok bool) {
-	literal, ok := e.(*expression.Literal)
-	if !ok || literal.Value() == nil {
+	if !isConstant(e) {
 		return v, false
 	}
-	given, t, stored := literal.Value(), literal.Type(x.ctx), value.Type{Kind: other.kind(), Scale: other.column.Stored.Scale}
+	given, failure := e.Eval(x.ctx, nil)
+	if given == nil || failure != nil {
+		return v, false
+	}
+	ok = true
+	t, stored := e.Type(x.ctx), value.Type{Kind: other.kind(), Scale: other.column.Stored.Scale}
 	switch stored.Kind {
 	case value.Int64, value.Decimal:
 		if decimal, isDecimal := given.(*apd.Decimal); isDecimal && stored.Kind == value.Decimal {

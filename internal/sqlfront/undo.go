@@ -45,7 +45,7 @@ func (tx *transaction) mark() int {
 func (tx *transaction) wrote(table *row.Format, k, old []byte) {
 	const entryBytes = 64
 	u := &tx.undo
-	if u.bytes += entryBytes + len(k) + len(old); tx.undone && u.bytes <= undoBytes {
+	if u.bytes += entryBytes + len(k) + len(old); tx.undoable && u.bytes <= undoBytes {
 		u.entries = append(u.entries, undoEntry{table, k, old})
 	} else {
 		*u = undoLog{dropped: tx.mark() + 1}

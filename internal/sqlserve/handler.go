@@ -88,6 +88,7 @@ func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.Result
 				return err
 			}
 			dropShortInfo(result)
+			result.InsertID = session.InsertID(result.InsertID)
 			return send(result, more)
 		})
 		return silent, err
@@ -109,7 +110,11 @@ func (h handler) ComMultiQuery(ctx context.Context, c *mysql.Conn, query string,
 		rest, err = h.Handler.ComMultiQuery(ctx, c, query, send)
 		return err
 	})
-	return rest, err
+	if err != nil {
+		// The protocol would go on to the next statement.
+		return "", err
+	}
+	return rest, nil
 }
 
 func (h handler) ComPrepare(ctx context.Context, c *mysql.Conn, query string, prepare *mysql.PrepareData) (fields []*querypb.Field, _ error) {

@@ -49,6 +49,7 @@ func serve(t *testing.T, db *kivi.DB) *site {
 	t.Cleanup(s.stop)
 	config := driver.NewConfig()
 	config.User, config.Addr, config.DBName, config.Logger = rootUser, server.Addr(), sqlfront.DatabaseName, &driver.NopLogger{}
+	config.MultiStatements = true
 	connector, err := driver.NewConnector(config)
 	check.OK(t, err)
 	s.pool = gosql.OpenDB(connector)

@@ -27,6 +27,9 @@ func (d Declaration) Table() (*schema.Table, error) {
 }
 
 func (d Declaration) lay() (t *schema.Table, shadows []*shadow, err error) {
+	if err := d.checkExpressions(); err != nil {
+		return nil, nil, err
+	}
 	var columns []schema.Column
 	for _, c := range d.Columns {
 		stored := c.Stored

@@ -98,6 +98,10 @@ func (p *Path) seekOne(ctx *sql.Context, r sql.MySQLRange, s *Seek) []key.Range 
 		if !slices.ContainsFunc(r[i:], isBounded) {
 			break
 		}
+		if low, ok := c.LowerBound.(sql.Below); ok && low.Key == nil {
+			// Nothing equals NULL.
+			return nil
+		}
 		part := p.Parts[i]
 		withNull := c.LowerBound == sql.BelowNull{} && c.UpperBound != sql.BelowNull{} && part.stored.Nullable
 		withValues := c.LowerBound != sql.AboveAll{} && c.UpperBound != sql.AboveNull{} && c.UpperBound != sql.BelowNull{}

@@ -6,6 +6,7 @@ package sqltable
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/types"
@@ -91,7 +92,8 @@ func declaredAs(t value.Type, indexed bool) sql.Type {
 // typeText is a declaration that needs no default of its table.
 func typeText(t sql.Type) string {
 	if collated, ok := t.(sql.TypeWithCollation); ok {
-		return collated.StringWithTableCollation(sql.Collation_Unspecified)
+		// The members of an ENUM or a SET come with their backslashes bare.
+		return strings.ReplaceAll(collated.StringWithTableCollation(sql.Collation_Unspecified), `\`, `\\`)
 	}
 	return t.String()
 }

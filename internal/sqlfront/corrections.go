@@ -1,0 +1,97 @@
+//go:build gms_pure_go
+
+package sqlfront
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+
+	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/expression"
+	"github.com/dolthub/go-mysql-server/sql/plan"
+	"github.com/dolthub/go-mysql-server/sql/types"
+	ast "github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/kivi-engine/kivi/internal/sqltable"
+)
+
+// Each function of this file mends a wrong answer of the engine.
+
+// keepDigits hides a decimal constant from the planner, which would round it to the scale of the column that it is compared with.
+func keepDigits(comparison *ast.ComparisonExpr) {
+	for _, side := range []*ast.Expr{&comparison.Left, &comparison.Right} {
+		if constant, ok := (*side).(*ast.SQLVal); ok && constant.Type == ast.FloatVal && !bytes.ContainsAny(constant.Val, "eE") {
+			*side = &ast.BinaryExpr{Left: constant, Operator: ast.PlusStr, Right: ast.NewIntVal([]byte("0"))}
+		}
+	}
+}
+
+// skipAfterSort returns a union that sorts before it skips its OFFSET, or nil if it needs no change.
+func skipAfterSort(n *plan.SetOp) (mended sql.Node) {
+	if n.Offset == nil || len(n.SortConditions) == 0 {
+		return nil
+	}
+	whole := *n
+	whole.Limit, whole.Offset = nil, nil
+	if mended = plan.NewOffset(n.Offset, &whole); n.Limit != nil {
+		mended = plan.NewLimit(n.Limit, mended)
+	}
+	return mended
+}
+
+// roundsKey reports whether a join's lookup is of a value that its column can't hold, such as 1.5 for an integer. The engine would look up 2.
+func roundsKey(ctx *sql.Context, n *plan.IndexedTableAccess, outer sql.Row) bool {
+	x, ok := n.Index().(*pathIndex)
+	if !ok || n.IsStatic() {
+		return false
+	}
+	for i, e := range n.Expressions() {
+		given, column := e.Type(ctx), x.parts[i].Type
+		if given.Equals(column) || types.IsInteger(given) && types.IsInteger(column) || !types.IsNumber(column) && !types.IsTime(column) {
+			continue
+		}
+		wanted, err := e.Eval(ctx, outer)
+		if wanted == nil || err != nil {
+			continue
+		}
+		held, _, err := column.Convert(ctx, wanted)
+		if err != nil {
+			continue
+		}
+		same, err := expression.NewEquals(expression.NewLiteral(wanted, given), expression.NewLiteral(held, column)).Eval(ctx, nil)
+		if err == nil && same == false {
+			return true
+		}
+	}
+	return false
+}
+
+// insertIDs follows the AUTO_INCREMENT values of a REPLACE or an upsert, for which the engine reports an earlier statement's.
+type insertIDs struct {
+	upserts bool
+	// offered is the last value that was generated, first the first of those that was inserted, and last that of the last row.
+	offered, first, last uint64
+}
+
+func (s *Session) noteRow(ctx *sql.Context, d *sqltable.Definition, r sql.Row, inserted bool) {
+	ids := &s.statement.ids
+	at := slices.IndexFunc(d.Columns, func(c *sqltable.Column) bool { return c.AutoIncrement })
+	if !ids.upserts || at < 0 {
+		return
+	}
+	x, _, _ := types.Uint64.Convert(ctx, r[at])
+	ids.last, _ = x.(uint64)
+	if inserted && ids.first == 0 && ids.last == ids.offered {
+		ids.first = ids.last
+		s.GetLastQueryInfo().LastInsertId.Store(int64(ids.first))
+	}
+}
+
+// InsertID returns the id that the client is told of, given the engine's.
+func (s *Session) InsertID(reported uint64) uint64 {
+	if ids := s.statement.ids; ids.upserts {
+		return cmp.Or(ids.first, ids.last)
+	}
+	return reported
+}
