@@ -21,8 +21,12 @@ import (
 // keepDigits hides a decimal constant from the planner, which would round it to the scale of the column that it is compared with.
 func keepDigits(comparison *ast.ComparisonExpr) {
 	for _, side := range []*ast.Expr{&comparison.Left, &comparison.Right} {
-		if constant, ok := (*side).(*ast.SQLVal); ok && constant.Type == ast.FloatVal && !bytes.ContainsAny(constant.Val, "eE") {
-			*side = &ast.BinaryExpr{Left: constant, Operator: ast.PlusStr, Right: ast.NewIntVal([]byte("0"))}
+		unsigned := *side
+		if signed, ok := unsigned.(*ast.UnaryExpr); ok && signed.Operator == ast.UMinusStr {
+			unsigned = signed.Expr
+		}
+		if constant, ok := unsigned.(*ast.SQLVal); ok && constant.Type == ast.FloatVal && !bytes.ContainsAny(constant.Val, "eE") {
+			*side = &ast.BinaryExpr{Left: *side, Operator: ast.PlusStr, Right: ast.NewIntVal([]byte("0"))}
 		}
 	}
 }

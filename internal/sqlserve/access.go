@@ -28,7 +28,10 @@ func (c caller) Get() *querypb.VTGateCallerID { return &querypb.VTGateCallerID{U
 
 // doorkeeper takes tokens for passwords. Only their hashes are known, so a token is sent whole, within TLS.
 // Without a keyring it lets root in with no password.
-type doorkeeper struct{ keyring *secure.Keyring }
+type doorkeeper struct {
+	keyring  *secure.Keyring
+	needsTLS bool
+}
 
 func (d doorkeeper) AuthMethods() []mysql.AuthMethod {
 	if d.keyring == nil {
@@ -47,7 +50,11 @@ func denied(user, remedy string) error {
 	return mysql.NewSQLError(mysql.ERAccessDeniedError, mysql.SSAccessDeniedError, "Access denied for user '%.80s'; %s", secure.Redact(user), remedy)
 }
 
-func (doorkeeper) UserEntryWithHash(_ *mysql.Conn, _ []byte, user string, response []byte, _ net.Addr) (mysql.Getter, error) {
+func (d doorkeeper) UserEntryWithHash(c *mysql.Conn, _ []byte, user string, response []byte, _ net.Addr) (mysql.Getter, error) {
+	// The protocol library says so too, but goes on.
+	if _, encrypted := c.Conn.(*tls.Conn); d.needsTLS && !encrypted {
+		return nil, denied(user, "connect with TLS")
+	}
 	if user != rootUser || len(response) > 0 {
 		return nil, denied(user, "connect as root, with no password")
 	}

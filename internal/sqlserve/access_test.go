@@ -3,6 +3,7 @@
 package sqlserve
 
 import (
+	"crypto/tls"
 	gosql "database/sql"
 	"io"
 	"os"
@@ -103,5 +104,26 @@ func TestATokenHasItsRights(t *testing.T) {
 	check.OK(t, secure.Revoke(options.Credentials, secure.Read.String()))
 	for codeOf(as[secure.Read].try("SELECT 1")) != mysql.ERSpecifiedAccessDenied {
 		time.Sleep(50 * time.Millisecond)
+	}
+}
+
+func TestCertificatesAloneAskForTLS(t *testing.T) {
+	authority, err := secure.OpenAuthority(t.TempDir())
+	check.OK(t, err)
+	certs, err := authority.MakeNode("127.0.0.1")
+	check.OK(t, err)
+	running, err := Start(t.Context(), openStore(t), Options{Listen: "127.0.0.1:0", Certs: certs})
+	check.OK(t, err)
+	defer func() { check.OK(t, running.Close()) }()
+	trusting, err := secure.Trusting(authority.File)
+	check.OK(t, err)
+	for _, encryption := range []*tls.Config{nil, trusting} {
+		config := driver.NewConfig()
+		config.User, config.Addr, config.TLS, config.Logger = rootUser, running.Addr(), encryption, &driver.NopLogger{}
+		connector, err := driver.NewConnector(config)
+		check.OK(t, err)
+		pool := gosql.OpenDB(connector)
+		check.Equal(t, pool.PingContext(t.Context()) == nil, encryption != nil)
+		check.OK(t, pool.Close())
 	}
 }

@@ -19,7 +19,7 @@ func TestWrongAnswersOfTheEngineAreMended(t *testing.T) {
 		s.fails("UPDATE t SET "+assignment, 1264, "out of range")
 		s.fails("INSERT INTO t (id) VALUES (1) ON DUPLICATE KEY UPDATE "+assignment, 1264, "out of range")
 	}
-	s.do("DELETE FROM t WHERE d = 1.254 OR -1.254 = d", "UPDATE t SET b = b - 1, u = u + 1 * 2")
+	s.do("DELETE FROM t WHERE d = 1.254 OR -1.254 = d OR d IN (1.254, 3.1) OR d BETWEEN 1.251 AND 2", "UPDATE t SET b = b - 1, u = u + 1 * 2")
 	for query, want := range map[string]string{
 		"SELECT id, u, b FROM t WHERE d > 1.246":                                                                                             "1 2 9223372036854775806",
 		"SELECT /*+ LOOKUP_JOIN(a, b) JOIN_ORDER(a, b) */ a.f, b.id FROM t a JOIN t b ON a.f = b.id":                                         "2 2",

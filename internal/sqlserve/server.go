@@ -109,7 +109,7 @@ func Start(ctx context.Context, db *kivi.DB, options Options) (*Server, error) {
 		Listener: s.listener, Address: s.Addr(), MaxConnections: mostConnections, TLSConfig: listening(certs), RequireSecureTransport: certs != nil,
 		DisableConnectionWatcher: true,
 		ProtocolListenerFactory: func(config gmsserver.Config, protocol mysql.ListenerConfig, events gmsserver.ServerEventListener) (gmsserver.ProtocolListener, error) {
-			protocol.AuthServer = doorkeeper{keyring}
+			protocol.AuthServer = doorkeeper{keyring, certs != nil}
 			return gmsserver.MySQLProtocolListenerFactory(config, protocol, events)
 		},
 	}

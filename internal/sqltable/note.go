@@ -8,6 +8,7 @@ import (
 
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/planbuilder"
+	"github.com/dolthub/go-mysql-server/sql/types"
 
 	"github.com/kivi-engine/kivi/internal/schema"
 )
@@ -110,6 +111,10 @@ func (n *note) declare(ctx *sql.Context, c *Column, stored schema.Column) error 
 	}
 	described := n.Columns[i]
 	declared, err := planbuilder.ParseColumnTypeString(ctx, described.Type)
+	if decimal, ok := declared.(sql.DecimalType); ok {
+		// The engine's type for a column would round whatever it is compared with.
+		declared = types.MustCreateDecimalType(decimal.Precision(), decimal.Scale())
+	}
 	if err == nil && holds(stored.Type, declared) {
 		c.Type, c.AutoIncrement, c.Comment, c.Extra = declared, described.AutoIncrement, described.Comment, described.Extra
 		c.Default, c.Generated, c.OnUpdate = expressionOf(described.Default), expressionOf(described.Generated), expressionOf(described.OnUpdate)

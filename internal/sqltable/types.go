@@ -73,7 +73,7 @@ func declaredAs(t value.Type, indexed bool) sql.Type {
 	case t.Kind == value.Float64:
 		return types.Float64
 	case t.Kind == value.Decimal:
-		return types.MustCreateColumnDecimalType(value.DecimalDigits, t.Scale)
+		return types.MustCreateDecimalType(value.DecimalDigits, t.Scale)
 	case t.Kind == value.Date:
 		return types.Date
 	case t.Kind == value.Timestamp:
