@@ -17,6 +17,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/check"
 )
 
+// strict commits are seen at once by every transaction, on any node.
+var strict = kivi.TxnOptions{Strict: true}
+
 func TestEachTypeComesBackAsDeclared(t *testing.T) {
 	cases := []struct{ declared, value, stored string }{
 		{"tinyint", "-128", "int64"}, {"tinyint(1)", "5", "int64"}, {"smallint unsigned", "65535", "int64"}, {"mediumint", "-8388608", "int64"},
@@ -72,14 +75,14 @@ func TestSQLAndTheGoAPIShareTheirTables(t *testing.T) {
 		check.OK(s, s.db.CreateTable(ctx, kivi.Schema{Name: name, Key: []string{"k"}, Columns: []kivi.Column{
 			{Name: "k", Type: kivi.String}, {Name: "a`b", Type: kivi.Bool}, {Name: "d", Type: kivi.Decimal, Scale: 2}, {Name: "s", Type: kivi.String},
 		}}))
-		check.OK(s, s.db.Update(ctx, func(tx *kivi.Txn) error { return tx.Insert(name, "x", true, "1.50", "long") }))
+		check.OK(s, s.db.Run(ctx, strict, func(tx *kivi.Txn) error { return tx.Insert(name, "x", true, "1.50", "long") }))
 		s.do("RENAME TABLE `"+name+"` TO `\"t`", "ALTER TABLE `\"t` ADD n TINYINT NOT NULL DEFAULT 7", "INSERT INTO `\"t` (k, `a``b`) VALUES ('y', FALSE)")
 		s.expect("SELECT * FROM `\"t` WHERE `a``b` = 1 OR k > 'x'", "x 1 1.50 long 7; y 0 NULL NULL 7")
 		s.fails("UPDATE `\"t` SET `a``b` = 2", mysql.ERNotSupportedYet, "bool")
 		s.do("CREATE INDEX by_s ON `\"t` (s(10))")
 
 		check.OK(s, errors.Join(s.db.RenameTable(ctx, `"t`, "t"), s.db.RenameColumn(ctx, "t", "n", "m"), s.db.DropColumn(ctx, "t", "d")))
-		check.OK(s, s.db.Update(ctx, func(tx *kivi.Txn) error {
+		check.OK(s, s.db.Run(ctx, strict, func(tx *kivi.Txn) error {
 			row, err := tx.Get("t", "y")
 			check.Equal(s, []any{row.Value(1), row.Value(3)}, []any{false, int64(7)})
 			return errors.Join(err, tx.Insert("t", "z", nil, "s", 300))
@@ -139,7 +142,7 @@ func TestFrontsShareViewsAndCounters(t *testing.T) {
 	first.do("INSERT INTO t (n) VALUES (1), (2), (3)", "DELETE FROM t WHERE id = 3")
 	first.stop()
 	second.do("INSERT INTO t (n) VALUES (4)", "INSERT INTO t (n) VALUES (5)")
-	check.OK(t, clients[1].Update(t.Context(), func(tx *kivi.Txn) error { return tx.Insert("t", 6, 6) }))
+	check.OK(t, clients[1].Run(t.Context(), strict, func(tx *kivi.Txn) error { return tx.Insert("t", 6, 6) }))
 	second.do("INSERT INTO t (n) VALUES (7)")
 	second.expect("SELECT id FROM t WHERE id = n", "1; 2; 4; 5; 6; 7")
 }
