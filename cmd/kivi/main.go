@@ -48,6 +48,7 @@ type commands struct {
 	Check       checkCommand       `cmd:"" help:"Verify every checksum and tree."`
 	Backup      backupCommand      `cmd:"" help:"Copy a snapshot of every table to a directory."`
 	Restore     restoreCommand     `cmd:"" help:"Make a store from a backup."`
+	Version     versionCommand     `cmd:"" help:"Print the release, and the versions of the stored format and the protocol."`
 }
 
 var description = "KiVi is a relational key-value storage engine.\n\n" + examples(

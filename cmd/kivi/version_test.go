@@ -1,0 +1,16 @@
+package main
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/disk"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+func TestVersion(t *testing.T) {
+	report := decode[versionReport](t, "version")
+	check.Equal(t, report, versionReport{Release: "(devel)", Format: disk.FormatVersion, Protocol: wire.Protocol})
+	check.Equal(t, exits(t, exitOK, "version"), fmt.Sprintf("kivi (devel), format %d, protocol %d\n", report.Format, report.Protocol))
+}
