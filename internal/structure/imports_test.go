@@ -33,17 +33,18 @@ var layers = []string{
 	"internal/bench/ledger internal/bench/tpcc",
 	"internal/bench/ycsb internal/bench/reshape internal/bench/elastic",
 	"fuzz",
-	"cmd/kivi cmd/kivi-sql internal/plant",
+	"cmd/kivi cmd/kivi-sql internal/plant examples/embed examples/move examples/fuzz",
 }
 
 // barred has what a package must not link, however indirectly.
 var barred = map[string][]string{
-	".":         {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "storj.io/drpc"},
-	"client":    {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "github.com/prometheus"},
-	"lsmcache":  {module + "/internal/disk", module + "/internal/layout"},
-	"operators": {module + "/btree", module + "/lsmcache", module + "/internal/disk"},
-	"engine":    {"go.etcd.io", "storj.io/drpc", "github.com/prometheus/client_golang/prometheus/promhttp"},
-	"cmd/kivi":  {"github.com/duckdb", "github.com/dgraph-io", "github.com/dolthub"},
+	".":              {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "storj.io/drpc"},
+	"client":         {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "github.com/prometheus"},
+	"lsmcache":       {module + "/internal/disk", module + "/internal/layout"},
+	"operators":      {module + "/btree", module + "/lsmcache", module + "/internal/disk"},
+	"engine":         {"go.etcd.io", "storj.io/drpc", "github.com/prometheus/client_golang/prometheus/promhttp"},
+	"cmd/kivi":       {"github.com/duckdb", "github.com/dgraph-io", "github.com/dolthub"},
+	"examples/embed": {"go.etcd.io", "github.com/dolthub"},
 }
 
 // list maps each package of the module to one field of go list.
