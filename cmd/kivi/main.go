@@ -48,6 +48,7 @@ type commands struct {
 	Check       checkCommand       `cmd:"" help:"Verify every checksum and tree."`
 	Backup      backupCommand      `cmd:"" help:"Copy a snapshot of every table to a directory."`
 	Restore     restoreCommand     `cmd:"" help:"Make a store from a backup."`
+	Completion  completionCommand  `cmd:"" help:"Print a script that makes a shell complete commands and flags."`
 	Version     versionCommand     `cmd:"" help:"Print the release, and the versions of the stored format and the protocol."`
 }
 
@@ -80,6 +81,11 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		parser.Stdout = stderr
 		_, _ = parser.Parse([]string{"--help"})
 		return exitUsage
+	case args[0] == completeWord:
+		for _, word := range completions(parser.Model.Node, args[1:]) {
+			fmt.Fprintln(stdout, word)
+		}
+		return exitOK
 	case args[0] == "help":
 		args = append(args[1:len(args):len(args)], "--help")
 	}

@@ -64,7 +64,7 @@ func enter(t *testing.T) {
 }
 
 func TestHelp(t *testing.T) {
-	for _, command := range strings.Fields("demo serve nodes drain balancer local-nodes certs credentials import query tables partitions split merge move compact version") {
+	for _, command := range strings.Fields("demo serve nodes drain balancer local-nodes certs credentials import query tables partitions split merge move compact completion version") {
 		contains(t, exits(t, exitOK, "--help"), "\n  "+command)
 		contains(t, exits(t, exitOK, command, "--help"), "Examples:", "  kivi "+command)
 	}
