@@ -1,0 +1,15 @@
+//go:build gms_pure_go
+
+package main
+
+import (
+	"testing"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/kivi-engine/kivi/internal/promise"
+)
+
+func TestTheFlagsAreKept(t *testing.T) {
+	promise.Keep(t, "../../compat/kivi-sql.txt", promise.Flags(kong.Must(&flags{}, kong.Name("kivi-sql")).Model.Node))
+}

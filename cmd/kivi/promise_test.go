@@ -1,0 +1,13 @@
+package main
+
+import (
+	"testing"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/kivi-engine/kivi/internal/promise"
+)
+
+func TestTheFlagsAreKept(t *testing.T) {
+	promise.Keep(t, "../../compat/kivi.txt", promise.Flags(kong.Must(&commands{}, kong.Name("kivi")).Model.Node))
+}
