@@ -261,6 +261,8 @@ func TestALargeWriteTakesBackOnlyItsOwnRows(t *testing.T) {
 		f.boot(f.addMachine())
 		f.awaitBuckets()
 		f.expect(f.own().beginLocking(), 5, 6)
+		// The first node has yet to see the owner's last commit, which would be a true conflict.
+		time.Sleep(time.Second)
 		tx := f.begin()
 		for id := 1500; id >= 0; id-- {
 			if id != 5 {
