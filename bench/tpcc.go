@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
 	"runtime"
 	"slices"
 	"time"
@@ -52,7 +51,7 @@ func (s *site) tpccOnKiVi() (_ series, err error) {
 		if err := node.db.Compact(s.ctx); err != nil || s.profiles == "" {
 			return err
 		}
-		return node.profile(filepath.Join(s.profiles, "tpcc.pprof"))
+		return node.profile(s.profile("tpcc"))
 	})
 }
 

@@ -9,19 +9,20 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/check"
 )
 
 // madeInGo returns a directory with a table that SQL has not declared.
 func madeInGo(t *testing.T) string {
 	dir := t.TempDir()
 	db, err := engine.Open(dir, engine.Options{})
-	must(t, err)
-	must(t, db.CreateTable(t.Context(), kivi.Schema{Name: "native", Key: []string{"name"}, Columns: []kivi.Column{
+	check.OK(t, err)
+	check.OK(t, db.CreateTable(t.Context(), kivi.Schema{Name: "native", Key: []string{"name"}, Columns: []kivi.Column{
 		{Name: "name", Type: kivi.String}, {Name: "n", Type: kivi.Int64}, {Name: "x", Type: kivi.Float64}, {Name: "flag", Type: kivi.Bool},
 		{Name: "note", Type: kivi.String}, {Name: "raw", Type: kivi.Bytes}, {Name: "at", Type: kivi.Timestamp},
 	}}))
 	at := time.Date(2024, 2, 29, 1, 2, 3, 4000, time.UTC)
-	must(t, db.Update(t.Context(), func(tx *kivi.Txn) (err error) {
+	check.OK(t, db.Update(t.Context(), func(tx *kivi.Txn) (err error) {
 		// Most of MySQL's collations would take some of these keys for the same.
 		for i, name := range []string{"", "E", "e", "e ", "é"} {
 			if err == nil {
@@ -30,7 +31,7 @@ func madeInGo(t *testing.T) string {
 		}
 		return err
 	}))
-	must(t, db.Close())
+	check.OK(t, db.Close())
 	return dir
 }
 
@@ -45,7 +46,7 @@ const (
 func (r running) dump(t *testing.T, flags ...string) string {
 	t.Helper()
 	text, err := r.tool(t, "", "mariadb-dump", append(flags, "kivi")...)
-	must(t, err)
+	check.OK(t, err)
 	text, _, complete := strings.Cut(text, "-- Dump completed")
 	if !complete {
 		t.Fatal("the dump is cut short")

@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/check"
 )
 
 const anyPort = "127.0.0.1:0"
@@ -53,13 +54,6 @@ func start(t *testing.T, db string, args ...string) running {
 	return r
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // finish runs a command that is to end by itself.
 func finish(t *testing.T, args ...string) (code int, stdout, stderr string) {
 	ctx, cancel := context.WithTimeout(t.Context(), clientTimeout)
@@ -82,7 +76,7 @@ func TestHelp(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	t.Setenv("KIVI_DB", "")
-	must(t, os.Unsetenv("KIVI_DB"))
+	check.OK(t, os.Unsetenv("KIVI_DB"))
 	busy, free, absent := t.TempDir(), t.TempDir(), filepath.Join(t.TempDir(), "absent")
 	other := start(t, busy)
 	for _, c := range []struct {
@@ -116,17 +110,17 @@ func TestStopDropsConnectionsAndFreesTheDirectory(t *testing.T) {
 	dir, profile := t.TempDir(), filepath.Join(t.TempDir(), "cpu")
 	server := start(t, dir, "--memory", "64MiB", "--cpu-profile", profile)
 	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", net.JoinHostPort(server.host, server.port))
-	must(t, err)
+	check.OK(t, err)
 	// The greeting shows that the connection has been taken.
 	_, err = conn.Read(make([]byte, 1))
-	must(t, err)
+	check.OK(t, err)
 	server.stop()
 	_, err = io.ReadAll(conn)
-	must(t, err)
-	must(t, conn.Close())
+	check.OK(t, err)
+	check.OK(t, conn.Close())
 	db, err := engine.Open(dir, engine.Options{})
-	must(t, err)
-	must(t, db.Close())
+	check.OK(t, err)
+	check.OK(t, db.Close())
 	if written, err := os.ReadFile(profile); len(written) == 0 {
 		t.Errorf("there is no profile: %v", err)
 	}

@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/kivi-engine/kivi/internal/check"
 )
 
 func (r running) refuses(t *testing.T, statement, complaint string, args ...string) {
@@ -18,7 +20,7 @@ func (r running) refuses(t *testing.T, statement, complaint string, args ...stri
 
 func TestMariaDBClient(t *testing.T) {
 	dir, file := t.TempDir(), filepath.Join(t.TempDir(), "pets.csv")
-	must(t, os.WriteFile(file, []byte("10,\"Rex, the dog\",2\n11,Tom,\\N\n"), 0o600))
+	check.OK(t, os.WriteFile(file, []byte("10,\"Rex, the dog\",2\n11,Tom,\\N\n"), 0o600))
 	server := start(t, dir)
 	// Each is a connection of its own.
 	for _, c := range []struct{ statements, want string }{

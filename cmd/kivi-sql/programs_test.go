@@ -11,6 +11,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/kivi-engine/kivi/internal/check"
 )
 
 const clientTimeout = 90 * time.Second
@@ -55,14 +57,14 @@ func (r running) tool(t *testing.T, input, program string, args ...string) (stri
 func (r running) ask(t *testing.T, statements string, args ...string) string {
 	t.Helper()
 	rows, err := r.tool(t, statements, "mariadb", append(args, "--default-character-set=utf8mb4", "--skip-column-names", "kivi")...)
-	must(t, err)
+	check.OK(t, err)
 	return rows
 }
 
 func testdata(t *testing.T, name string) string {
 	t.Helper()
 	text, err := os.ReadFile(filepath.Join("testdata", name))
-	must(t, err)
+	check.OK(t, err)
 	return string(text)
 }
 

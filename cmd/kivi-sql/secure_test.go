@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/kivi-engine/kivi/internal/check"
 	"github.com/kivi-engine/kivi/internal/secure"
 )
 
@@ -18,12 +19,12 @@ type secured struct {
 
 func startSecured(t *testing.T) secured {
 	authority, err := secure.OpenAuthority(t.TempDir())
-	must(t, err)
+	check.OK(t, err)
 	certs, err := authority.MakeNode("127.0.0.1")
-	must(t, err)
+	check.OK(t, err)
 	s, credentials := secured{ca: authority.File, tokens: map[secure.Right]string{}}, filepath.Join(t.TempDir(), "credentials")
 	for _, right := range []secure.Right{secure.Read, secure.Write, secure.Admin} {
-		must(t, secure.Grant(credentials, right.String(), right, func(token string) error {
+		check.OK(t, secure.Grant(credentials, right.String(), right, func(token string) error {
 			s.tokens[right] = token
 			return nil
 		}))

@@ -38,8 +38,8 @@ type Access struct {
 	TokenFile string `env:"KIVI_TOKEN_FILE" placeholder:"FILE" help:"A file with a token from kivi credentials. Without it, KIVI_TOKEN may hold the token."`
 }
 
-// Dial connects to some nodes, whose addresses have no scheme.
-func (f Access) Dial(ctx context.Context, addresses string) (_ *kivi.DB, err error) {
+// dial connects to some nodes, whose addresses have no scheme.
+func (f Access) dial(ctx context.Context, addresses string) (_ *kivi.DB, err error) {
 	options := client.Options{Token: strings.TrimSpace(os.Getenv("KIVI_TOKEN"))}
 	if f.TokenFile != "" {
 		if options.Token, err = secure.ReadToken(f.TokenFile); err != nil {
@@ -57,7 +57,7 @@ func (f Access) Dial(ctx context.Context, addresses string) (_ *kivi.DB, err err
 // Open dials a cluster, or opens a directory, which it creates if need be.
 func (f Access) Open(ctx context.Context, l Location, options engine.Options) (*kivi.DB, error) {
 	if addresses, remote := strings.CutPrefix(string(l), Scheme); remote {
-		return f.Dial(ctx, addresses)
+		return f.dial(ctx, addresses)
 	}
 	return engine.Open(string(l), options)
 }

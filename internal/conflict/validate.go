@@ -22,9 +22,9 @@ type stamp struct {
 
 // Tally counts the commits and claims that a manager has refused.
 type Tally struct {
-	Refused int64 `cbor:"1,keyasint,omitempty"`
+	Refused int64
 	// Spurious is those among them that lost to a commit which was itself refused elsewhere.
-	Spurious int64 `cbor:"2,keyasint,omitempty"`
+	Spurious int64
 }
 
 // validate returns a key that a transaction has read, and that has been written between its snapshot and its timestamp.

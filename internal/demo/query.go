@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/ingest"
 	"github.com/kivi-engine/kivi/internal/kernel"
 	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/sqlparse"
 )
 
 const (
@@ -91,15 +91,15 @@ func groupedQuery(schema kivi.Schema, distinct []int, rows int64) string {
 	measure, filter := "", ""
 	for i, c := range schema.Columns {
 		if i > 0 && i != group && (c.Type == kivi.Int64 || c.Type == kivi.Float64 || c.Type == kivi.Decimal) {
-			measure = fmt.Sprintf(", avg(%s)", ingest.Quote(c.Name))
+			measure = fmt.Sprintf(", avg(%s)", sqlparse.InQuotes(c.Name))
 			break
 		}
 	}
 	if !isCategory(group) && rows > groupedRows {
-		filter = fmt.Sprintf(" WHERE %s <= %d", ingest.Quote(schema.Key[0]), groupedRows)
+		filter = fmt.Sprintf(" WHERE %s <= %d", sqlparse.InQuotes(schema.Key[0]), groupedRows)
 	}
 	return fmt.Sprintf("SELECT %s, count(*)%s FROM %s%s GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 5",
-		ingest.Quote(schema.Columns[group].Name), measure, ingest.Quote(schema.Name), filter)
+		sqlparse.InQuotes(schema.Columns[group].Name), measure, sqlparse.InQuotes(schema.Name), filter)
 }
 
 func unless(condition bool) int {

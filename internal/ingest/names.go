@@ -26,9 +26,6 @@ func TableName(path string) string {
 	return name
 }
 
-// Quote returns a name as a query must spell it, whatever it holds.
-func Quote(name string) string { return `"` + strings.ReplaceAll(name, `"`, `""`) + `"` }
-
 // nameColumns gives s a column for each name in a header. Queries ignore case,
 // so the names are made to differ by more than that.
 func (s *Source) nameColumns(header []string) {

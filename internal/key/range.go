@@ -81,6 +81,9 @@ func PrefixEnd(prefix []byte) []byte {
 	return nil
 }
 
+// StartingWith returns the range of the keys that have a prefix.
+func StartingWith(prefix []byte) Range { return Range{From: prefix, To: PrefixEnd(prefix)} }
+
 // Single reports whether r is the range of one key alone.
 func (r Range) Single() bool {
 	n := len(r.From)

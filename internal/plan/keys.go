@@ -57,7 +57,7 @@ func access(table *schema.Table, filter *expr.Expr, parts []index.Part) (a Acces
 		prefixes = extend(prefixes, part, stretches)
 	}
 	for _, prefix := range prefixes {
-		a.Keys = a.Keys.Append(key.Range{From: prefix, To: key.PrefixEnd(prefix)})
+		a.Keys = a.Keys.Append(key.StartingWith(prefix))
 	}
 	a.Points = len(a.bounds) == len(parts)
 	return a
@@ -77,7 +77,7 @@ func rangesOf(prefixes [][]byte, part index.Part, stretches []valueset.Set) (key
 	for _, prefix := range prefixes {
 		prefix = slices.Clip(part.Present(slices.Clip(prefix)))
 		for _, stretch := range stretches {
-			r := key.Range{From: prefix, To: key.PrefixEnd(prefix)}
+			r := key.StartingWith(prefix)
 			from, to := stretch.Bounds()
 			if !from.IsNull() {
 				r.From = key.Append(prefix, from)

@@ -5,7 +5,6 @@ package sqlfront
 import (
 	"bytes"
 	"cmp"
-	"slices"
 
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
@@ -80,8 +79,11 @@ type insertIDs struct {
 
 func (s *Session) noteRow(ctx *sql.Context, d *sqltable.Definition, r sql.Row, inserted bool) {
 	ids := &s.statement.ids
-	at := slices.IndexFunc(d.Columns, func(c *sqltable.Column) bool { return c.AutoIncrement })
-	if !ids.upserts || at < 0 {
+	if !ids.upserts {
+		return
+	}
+	at := autoPosition(&d.Declaration)
+	if at < 0 {
 		return
 	}
 	x, _, _ := types.Uint64.Convert(ctx, r[at])

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/sqlparse"
 	"github.com/kivi-engine/kivi/internal/sqltable"
 )
 
@@ -41,8 +42,12 @@ func (f *Front) counterOf(d *sqltable.Definition) *counter {
 
 func counterKey(c sqltable.Counter) string { return strconv.FormatInt(c.ID, 10) }
 
+func autoPosition(d *sqltable.Declaration) int {
+	return slices.IndexFunc(d.Columns, func(c *sqltable.Column) bool { return c.AutoIncrement })
+}
+
 func autoColumn(d *sqltable.Declaration) *sqltable.Column {
-	if i := slices.IndexFunc(d.Columns, func(c *sqltable.Column) bool { return c.AutoIncrement }); i >= 0 {
+	if i := autoPosition(d); i >= 0 {
 		return d.Columns[i]
 	}
 	return nil
@@ -67,8 +72,8 @@ func (c *counter) free(tx *kivi.Txn, d *sqltable.Definition) (uint64, error) {
 	} else if end != c.end {
 		first = max(first, end)
 	}
-	column := quoted(autoColumn(&d.Declaration).Name)
-	highest, err := tx.Query("SELECT CAST(" + column + " AS BIGINT) FROM " + quoted(d.Format.Name) + " ORDER BY " + column + " DESC LIMIT 1")
+	column := sqlparse.InQuotes(autoColumn(&d.Declaration).Name)
+	highest, err := tx.Query("SELECT CAST(" + column + " AS BIGINT) FROM " + sqlparse.InQuotes(d.Format.Name) + " ORDER BY " + column + " DESC LIMIT 1")
 	if err != nil {
 		return 0, err
 	}

@@ -104,7 +104,7 @@ func (d *database) GetTableNames(ctx *sql.Context) (names []string, _ error) {
 // changeSchema runs something that is no part of a transaction. As in MySQL, the open one is committed first.
 func changeSchema(ctx *sql.Context, change func() error) error {
 	s := sessionOf(ctx)
-	if current := s.GetTransaction(); current != nil && current.IsReadOnly() {
+	if s.readOnly() {
 		return sql.ErrReadOnlyTransaction.New()
 	}
 	if err := s.need(secure.Admin, "changing a schema"); err != nil {

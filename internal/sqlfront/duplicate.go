@@ -46,13 +46,9 @@ func (e *editor) refused(ctx *sql.Context, cause error, k, data, own []byte) err
 
 // rival returns the row that has an entry, unless that is the one with the own key.
 func (e *editor) rival(ctx *sql.Context, path *sqltable.Path, entry, own []byte) (existing sql.Row, _ error) {
-	scan := backend.Scan{Range: key.Range{From: entry, To: key.PrefixEnd(entry)}, Index: path.Entries}
+	scan := backend.Scan{Range: key.StartingWith(entry), Index: path.Entries}
 	found, err := e.scan(ctx, scan, func(at cells) (bool, error) {
-		var k []byte
-		for _, place := range e.Format.Key {
-			k = key.Append(k, at(place))
-		}
-		return !bytes.Equal(k, own), nil
+		return !bytes.Equal(keyOf(at, e.Format.Key), own), nil
 	})
 	if err != nil {
 		return nil, err

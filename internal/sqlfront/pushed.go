@@ -11,6 +11,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql"
 
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/sqlparse"
 	"github.com/kivi-engine/kivi/internal/value"
 )
 
@@ -24,8 +25,6 @@ type pushed struct {
 	limit    int64
 	distinct bool
 }
-
-func quoted(name string) string { return `"` + strings.ReplaceAll(name, `"`, `""`) + `"` }
 
 func (p *pushed) Resolved() bool                 { return true }
 func (p *pushed) IsReadOnly() bool               { return true }
@@ -46,10 +45,10 @@ func (p *pushed) show(outputs []string) string {
 // names returns those of the columns that are needed, and then those at some places.
 func (p *pushed) names(more []int) (names []string) {
 	for _, c := range p.table.needed {
-		names = append(names, quoted(c.Name))
+		names = append(names, sqlparse.InQuotes(c.Name))
 	}
 	for _, place := range more {
-		names = append(names, quoted(p.table.Format.Columns[place].Name))
+		names = append(names, sqlparse.InQuotes(p.table.Format.Columns[place].Name))
 	}
 	return names
 }
@@ -60,7 +59,7 @@ func (p *pushed) text(outputs []string) string {
 	if p.distinct {
 		text.WriteString("DISTINCT ")
 	}
-	text.WriteString(cmp.Or(strings.Join(outputs, ", "), "0") + " FROM " + quoted(p.table.Format.Name))
+	text.WriteString(cmp.Or(strings.Join(outputs, ", "), "0") + " FROM " + sqlparse.InQuotes(p.table.Format.Name))
 	clause := func(word string, terms []string, between string) {
 		if len(terms) > 0 {
 			text.WriteString(word + strings.Join(terms, between))

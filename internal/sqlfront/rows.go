@@ -50,7 +50,7 @@ func (s *shape) row(ctx *sql.Context, at cells) (_ sql.Row, err error) {
 		s.hidden.last = at(s.keyPlaces[0]).Int
 	}
 	if s.claims {
-		if err := s.claim(ctx, at); err != nil {
+		if _, err := s.table.fetch(ctx, keyOf(at, s.keyPlaces), true); err != nil {
 			return nil, err
 		}
 	}
@@ -63,13 +63,11 @@ func (s *shape) row(ctx *sql.Context, at cells) (_ sql.Row, err error) {
 	return r, nil
 }
 
-func (s *shape) claim(ctx *sql.Context, at cells) error {
-	var k []byte
-	for _, place := range s.keyPlaces {
+func keyOf(at cells, places []int) (k []byte) {
+	for _, place := range places {
 		k = key.Append(k, at(place))
 	}
-	_, err := s.table.fetch(ctx, k, true)
-	return err
+	return k
 }
 
 // fetch returns nil for a key that has no row.

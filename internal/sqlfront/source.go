@@ -9,6 +9,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 
+	"github.com/kivi-engine/kivi/internal/sqlparse"
 	"github.com/kivi-engine/kivi/internal/sqltable"
 )
 
@@ -121,7 +122,7 @@ func (s *source) query() *pushed {
 		return nil
 	case s.lookup.IsReverse:
 		for _, place := range s.table.Format.Key {
-			q.order = append(q.order, quoted(s.table.Format.Columns[place].Name)+" DESC")
+			q.order = append(q.order, sqlparse.InQuotes(s.table.Format.Columns[place].Name)+" DESC")
 		}
 	}
 	return q

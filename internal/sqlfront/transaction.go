@@ -44,6 +44,12 @@ func (s *Session) StartTransaction(_ *sql.Context, characteristic sql.Transactio
 	return mode{characteristic == sql.ReadOnly || s.switchedOn("transaction_read_only")}, nil
 }
 
+// readOnly reports whether the client has declared its transaction so.
+func (s *Session) readOnly() bool {
+	current := s.GetTransaction()
+	return current != nil && current.IsReadOnly()
+}
+
 // open returns the transaction, which it begins if need be.
 func (s *Session) open() (*transaction, error) {
 	if s.tx != nil || s.statement.abort != nil {
@@ -57,8 +63,7 @@ func (s *Session) open() (*transaction, error) {
 	} else if level == "SERIALIZABLE" {
 		options.Isolation = backend.Serializable
 	}
-	current := s.GetTransaction()
-	options.ReadOnly = options.Deferred && s.statement.onlyReads || current != nil && current.IsReadOnly() || s.right() < secure.Write
+	options.ReadOnly = options.Deferred && s.statement.onlyReads || s.readOnly() || s.right() < secure.Write
 	tx, err := s.begin(options)
 	if err == nil {
 		tx.fleeting = options.Isolation == backend.Snapshot && (level == "READ-COMMITTED" || level == "READ-UNCOMMITTED")
@@ -96,7 +101,7 @@ func (s *Session) use(d *sqltable.Definition) (*transaction, *row.Format, error)
 
 // useToWrite is use for a change or a claim.
 func (s *Session) useToWrite(d *sqltable.Definition) (*transaction, *row.Format, error) {
-	if current := s.GetTransaction(); current != nil && current.IsReadOnly() {
+	if s.readOnly() {
 		return nil, nil, sql.ErrReadOnlyTransaction.New()
 	}
 	if err := s.need(secure.Write, "writing or locking a row"); err != nil {

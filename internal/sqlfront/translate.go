@@ -16,6 +16,7 @@ import (
 	"github.com/dolthub/vitess/go/sqltypes"
 	querypb "github.com/dolthub/vitess/go/vt/proto/query"
 
+	"github.com/kivi-engine/kivi/internal/sqlparse"
 	"github.com/kivi-engine/kivi/internal/sqltable"
 	"github.com/kivi-engine/kivi/internal/value"
 )
@@ -87,7 +88,7 @@ func (x *translator) scalar(e sql.Expression, depth int) term {
 		}
 		if at := x.table.Find(e.Name()); at >= 0 && x.ids.Contains(e.Id()) {
 			c := x.table.Columns[at]
-			return term{text: quoted(c.Name), column: c, agreement: c.Agreement()}
+			return term{text: sqlparse.InQuotes(c.Name), column: c, agreement: c.Agreement()}
 		}
 	case *function.Year:
 		return x.datePart("year", e.Child, depth)

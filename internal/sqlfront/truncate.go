@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/sqlparse"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
@@ -22,7 +23,7 @@ func (t *table) Truncate(ctx *sql.Context) (count int, _ error) {
 	if len(s.savepoints) > 0 {
 		return t.deleteEach(ctx, tx, format)
 	}
-	_, counted, err := tx.Query("SELECT count(*) FROM "+quoted(format.Name), nil)
+	_, counted, err := tx.Query("SELECT count(*) FROM "+sqlparse.InQuotes(format.Name), nil)
 	if err != nil {
 		return 0, s.fail(err)
 	}

@@ -39,8 +39,11 @@ func Quote(name string) string {
 	if plain {
 		return name
 	}
-	return `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
+	return InQuotes(name)
 }
+
+// InQuotes is Quote even for a name that needs none.
+func InQuotes(name string) string { return `"` + strings.ReplaceAll(name, `"`, `""`) + `"` }
 
 func unquote(token string) string {
 	if quote := token[:1]; quote == `"` || quote == "'" {

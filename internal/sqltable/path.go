@@ -81,8 +81,6 @@ func (p *Path) Seek(ctx *sql.Context, ranges sql.MySQLRangeCollection) (s Seek) 
 	return s
 }
 
-func startingWith(prefix []byte) key.Range { return key.Range{From: prefix, To: key.PrefixEnd(prefix)} }
-
 func isBounded(c sql.MySQLRangeColumnExpr) bool {
 	return c.LowerBound != sql.BelowNull{} || c.UpperBound != sql.AboveAll{}
 }
@@ -118,13 +116,13 @@ func (p *Path) seekOne(ctx *sql.Context, r sql.MySQLRange, s *Seek) []key.Range 
 			s.Loose, s.Pinned = s.Loose || slices.ContainsFunc(r[i+1:], isBounded), 0
 			keys := part.between(prefix, low, high, s)
 			if withNull {
-				keys = append(keys, startingWith(part.append(prefix, value.Value{})))
+				keys = append(keys, key.StartingWith(part.append(prefix, value.Value{})))
 			}
 			return keys
 		}
 		s.Pinned = i + 1
 	}
-	return []key.Range{startingWith(prefix)}
+	return []key.Range{key.StartingWith(prefix)}
 }
 
 // bound is a place before or after the entries that start with a key. Without a key it is open.
@@ -165,7 +163,7 @@ func (c *Column) keeps(ctx *sql.Context, x any, v value.Value) bool {
 }
 
 func (p Part) between(prefix []byte, low, high bound, s *Seek) []key.Range {
-	keys := startingWith(p.stored.Present(slices.Clip(prefix)))
+	keys := key.StartingWith(p.stored.Present(slices.Clip(prefix)))
 	if p.agreement() != OnOrder {
 		s.Loose = s.Loose || low.key != nil || high.key != nil
 		return []key.Range{keys}
