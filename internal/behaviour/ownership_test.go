@@ -23,6 +23,8 @@ func (f *fleet) own() (owner *deployment) {
 	owner = f.on(f.machines[1])
 	check.OK(f, f.Move(f.ctx, f.partitions("t")[0].ID, f.machines[0].address))
 	owner.raiseEach()
+	// Until the other nodes see those commits, a write there has a true conflict with them.
+	time.Sleep(time.Second)
 	return owner
 }
 
@@ -116,7 +118,6 @@ func TestEveryWriterTakesOwnershipBack(t *testing.T) {
 					owner := f.own()
 					options := kivi.TxnOptions{Isolation: level}
 					tries := 0
-					time.Sleep(time.Second)
 					check.OK(f, f.on(at).DB.Run(f.ctx, options, func(tx *kivi.Txn) error { tries++; return write(tx) }))
 					check.Equal(f, tries, 1)
 					if name == "range" {
@@ -261,8 +262,6 @@ func TestALargeWriteTakesBackOnlyItsOwnRows(t *testing.T) {
 		f.boot(f.addMachine())
 		f.awaitBuckets()
 		f.expect(f.own().beginLocking(), 5, 6)
-		// The first node has yet to see the owner's last commit, which would be a true conflict.
-		time.Sleep(time.Second)
 		tx := f.begin()
 		for id := 1500; id >= 0; id-- {
 			if id != 5 {
