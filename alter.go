@@ -14,7 +14,7 @@ func (db *DB) alter(ctx context.Context, change schema.Change) error {
 	if err := db.check(ctx); err != nil {
 		return err
 	}
-	return db.backend.Alter(ctx, change)
+	return db.backend().Alter(ctx, change)
 }
 
 // CreateIndex adds an index, and returns when it has every row. Writers go on meanwhile. If a unique

@@ -29,7 +29,7 @@ func (db *DB) Balancer(ctx context.Context) (BalancerReport, error) {
 	if err := db.check(ctx); err != nil {
 		return BalancerReport{}, err
 	}
-	state, err := db.backend.Balancing(ctx)
+	state, err := db.backend().Balancing(ctx)
 	return BalancerReport{state.Paused, actionsOf(state.Plan), actionsOf(state.Recent)}, err
 }
 
@@ -46,7 +46,7 @@ func (db *DB) PauseBalancer(ctx context.Context, paused bool) error {
 	if err := db.check(ctx); err != nil {
 		return err
 	}
-	return db.backend.PauseBalancer(ctx, paused)
+	return db.backend().PauseBalancer(ctx, paused)
 }
 
 // Drain gives all the work of the node with this address or ID to the others, while transactions go on, and returns when
@@ -55,13 +55,13 @@ func (db *DB) Drain(ctx context.Context, node string) error {
 	if err := db.check(ctx); err != nil {
 		return err
 	}
-	err := db.backend.Drain(ctx, node)
+	err := db.backend().Drain(ctx, node)
 	if err != nil && ctx.Err() != nil {
 		const patience = 5 * time.Second
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
 		defer cancel()
 		// If this fails the drain goes on, as Nodes shows.
-		_ = db.backend.Undrain(ctx, node)
+		_ = db.backend().Undrain(ctx, node)
 	}
 	return err
 }

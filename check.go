@@ -15,6 +15,6 @@ func (db *DB) Check(ctx context.Context) (CheckReport, error) {
 	if err := db.check(ctx); err != nil {
 		return CheckReport{}, err
 	}
-	checked, err := db.backend.Check(ctx)
+	checked, err := db.backend().Check(ctx)
 	return CheckReport(checked), err
 }

@@ -15,32 +15,23 @@ import (
 var errDBClosed = fmt.Errorf("the database is %w", ErrClosed)
 
 // DB is a database, in this process or across the network. It is safe for many goroutines.
-type DB struct {
-	backend backend.DB
-	// closed is 1 or 0. It is no atomic.Bool, with which Rows.Next would be too large to inline.
-	closed uint32
-	// lastCommit is the newest commit made through this DB, which its later snapshots include.
-	lastCommit atomic.Uint64
-	rowIDs     backend.RowIDs
-}
+type DB backend.Handle
 
-// NewDB is how packages engine, client and server make a DB. Programs call those instead.
-func NewDB(b backend.DB) *DB { return &DB{backend: b} }
+func (db *DB) handle() *backend.Handle { return (*backend.Handle)(db) }
 
-// BackendOf is the inverse of NewDB, for the SQL front. Programs have no use for it.
-func BackendOf(db *DB) backend.DB { return db.backend }
+func (db *DB) backend() backend.DB { return db.handle().DB() }
 
 // Close releases the DB. Once it returns, everyone sees this DB's commits.
 // Open transactions and rows then fail with [ErrClosed], and so does a second Close.
 func (db *DB) Close() error {
-	if atomic.SwapUint32(&db.closed, 1) != 0 {
+	if atomic.SwapUint32(db.handle().Closed(), 1) != 0 {
 		return errDBClosed
 	}
-	return db.backend.Close(mvcc.Timestamp(db.lastCommit.Load()))
+	return db.backend().Close(db.handle().LastCommit())
 }
 
 func (db *DB) check(ctx context.Context) error {
-	if atomic.LoadUint32(&db.closed) != 0 {
+	if atomic.LoadUint32(db.handle().Closed()) != 0 {
 		return errDBClosed
 	}
 	return ctx.Err()
@@ -55,7 +46,7 @@ func (db *DB) CreateTable(ctx context.Context, s Schema) error {
 	if err != nil {
 		return err
 	}
-	return db.backend.CreateTable(ctx, table)
+	return db.backend().CreateTable(ctx, table)
 }
 
 // DropTable removes a table and its rows. It is not part of any transaction.
@@ -63,7 +54,7 @@ func (db *DB) DropTable(ctx context.Context, name string) error {
 	if err := db.check(ctx); err != nil {
 		return err
 	}
-	return db.backend.DropTable(ctx, name)
+	return db.backend().DropTable(ctx, name)
 }
 
 // Tables returns the schema of every table, by name.
@@ -71,7 +62,7 @@ func (db *DB) Tables(ctx context.Context) ([]Schema, error) {
 	if err := db.check(ctx); err != nil {
 		return nil, err
 	}
-	tables, err := db.backend.Tables(ctx)
+	tables, err := db.backend().Tables(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -95,7 +86,7 @@ func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool, age 
 	if err := db.check(ctx); err != nil {
 		return nil, err
 	}
-	start := backend.TxnOptions{ReadOnly: options.ReadOnly, Deferred: deferred, Strict: options.Strict, After: mvcc.Timestamp(db.lastCommit.Load()), Age: age}
+	start := backend.TxnOptions{ReadOnly: options.ReadOnly, Deferred: deferred, Strict: options.Strict, After: db.handle().LastCommit(), Age: age}
 	if start.Isolation = backend.Isolation(options.Isolation); !options.AsOf.IsZero() {
 		start.AsOf = max(mvcc.At(options.AsOf), 1)
 	}
@@ -103,7 +94,7 @@ func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool, age 
 	if err != nil {
 		return nil, err
 	}
-	inner, err := db.backend.Begin(ctx, start)
+	inner, err := db.backend().Begin(ctx, start)
 	if err != nil {
 		return nil, err
 	}
@@ -163,13 +154,4 @@ func (db *DB) Update(ctx context.Context, fn func(*Txn) error) error {
 // View is [DB.Run] with a read-only transaction.
 func (db *DB) View(ctx context.Context, fn func(*Txn) error) error {
 	return db.Run(ctx, TxnOptions{ReadOnly: true}, fn)
-}
-
-func (db *DB) noteCommit(commit mvcc.Timestamp) {
-	for {
-		last := db.lastCommit.Load()
-		if last >= uint64(commit) || db.lastCommit.CompareAndSwap(last, uint64(commit)) {
-			return
-		}
-	}
 }

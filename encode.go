@@ -148,7 +148,7 @@ func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
 		tx.row = t.Set(tx.row, i, v)
 	}
 	if t.HiddenKey {
-		id, err := tx.db.rowIDs.Take(tx.ctx, tx.db.backend)
+		id, err := tx.db.handle().RowIDs().Take(tx.ctx, tx.db.backend())
 		if err != nil {
 			return nil, err
 		}

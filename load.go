@@ -143,7 +143,7 @@ func (l *loader) insert(fields *vector.Batch) error {
 	if l.table.HiddenKey {
 		ids := &b.Columns[len(l.fields)]
 		ids.Len, ids.Ints = b.Len, make([]int64, b.Len)
-		if err := l.tx.db.rowIDs.Fill(l.tx.ctx, l.tx.db.backend, ids.Ints); err != nil {
+		if err := l.tx.db.handle().RowIDs().Fill(l.tx.ctx, l.tx.db.backend(), ids.Ints); err != nil {
 			return err
 		}
 	}

@@ -38,7 +38,7 @@ func (db *DB) Nodes(ctx context.Context) (NodesReport, error) {
 	if err := db.check(ctx); err != nil {
 		return NodesReport{}, err
 	}
-	health, err := db.backend.Health(ctx)
+	health, err := db.backend().Health(ctx)
 	if err != nil {
 		return NodesReport{}, err
 	}

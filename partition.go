@@ -29,7 +29,7 @@ func (db *DB) Partitions(ctx context.Context, table string) ([]Partition, error)
 	if err := db.settle(ctx); err != nil {
 		return nil, err
 	}
-	t, listed, err := db.backend.Partitions(ctx, table)
+	t, listed, err := db.backend().Partitions(ctx, table)
 	if err != nil {
 		return nil, err
 	}
@@ -65,7 +65,7 @@ func (db *DB) Split(ctx context.Context, id PartitionID) error {
 	if err := db.settle(ctx); err != nil {
 		return err
 	}
-	return db.backend.Split(ctx, layout.PartitionID(id))
+	return db.backend().Split(ctx, layout.PartitionID(id))
 }
 
 // Merge joins a partition with its right neighbour, which it first moves to the same node.
@@ -73,7 +73,7 @@ func (db *DB) Merge(ctx context.Context, id PartitionID) error {
 	if err := db.settle(ctx); err != nil {
 		return err
 	}
-	return db.backend.Merge(ctx, layout.PartitionID(id))
+	return db.backend().Merge(ctx, layout.PartitionID(id))
 }
 
 // Move gives a partition to the node at nodeAddr, while transactions go on, and
@@ -82,7 +82,7 @@ func (db *DB) Move(ctx context.Context, id PartitionID, nodeAddr string) error {
 	if err := db.settle(ctx); err != nil {
 		return err
 	}
-	return db.backend.Move(ctx, layout.PartitionID(id), nodeAddr)
+	return db.backend().Move(ctx, layout.PartitionID(id), nodeAddr)
 }
 
 // Compact deletes the expired rows, flushes every cache, drops the versions that nobody can read, and gives the space back.
@@ -90,7 +90,7 @@ func (db *DB) Compact(ctx context.Context) error {
 	if err := db.settle(ctx); err != nil {
 		return err
 	}
-	return db.backend.Compact(ctx)
+	return db.backend().Compact(ctx)
 }
 
 // settle waits until this DB's commits are in their partitions, as taking a snapshot does.

@@ -29,7 +29,7 @@ type Rows struct {
 }
 
 func (tx *Txn) newRows(columns []schema.Column, stream vector.Stream) *Rows {
-	tx.open = &Rows{tx: tx, columns: columns, stream: stream, closed: &tx.db.closed, nextOpen: tx.open}
+	tx.open = &Rows{tx: tx, columns: columns, stream: stream, closed: tx.db.handle().Closed(), nextOpen: tx.open}
 	return tx.open
 }
 

@@ -209,7 +209,7 @@ func (tx *Txn) Commit() error {
 		return err
 	}
 	tx.committed = true
-	db.noteCommit(commit)
+	db.handle().NoteCommit(commit)
 	return nil
 }
 

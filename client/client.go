@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/retry"
@@ -68,7 +69,7 @@ func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, err
 		r.disconnect()
 		return nil, r.unavailable(err)
 	}
-	return kivi.NewDB(r), nil
+	return (*kivi.DB)(backend.NewHandle(r)), nil
 }
 
 // remote is a backend.DB.

@@ -12,12 +12,13 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/archive"
+	"github.com/kivi-engine/kivi/internal/btree"
 	"github.com/kivi-engine/kivi/internal/check"
 	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
 // Each folder testdata/formatN has a store and a backup as that format wrote them. They never change.
@@ -180,11 +181,11 @@ func TestANewerFormatSaysSo(t *testing.T) {
 	dir := t.TempDir()
 	settings, err := setup.New(dir, 0, 0, nil)
 	check.OK(t, err)
-	store, err := engine.OpenStore(settings)
+	s, err := store.Open(settings)
 	check.OK(t, err)
-	identity := store.Catalog().Identity()
+	identity := s.Catalog().Identity()
 	identity.Format++
-	check.OK(t, errors.Join(store.Catalog().SaveIdentity(identity), store.Close()))
+	check.OK(t, errors.Join(s.Catalog().SaveIdentity(identity), s.Close()))
 	before := contents(t, filepath.Join(dir, "log"))
 	_, err = engine.Open(dir, engine.Options{})
 	check.Is(t, err, errors.ErrUnsupported, fmt.Sprint("format version ", identity.Format), "use a newer KiVi")

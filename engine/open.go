@@ -1,14 +1,9 @@
-// Package engine is a node's store, and the way to embed KiVi:
+// Package engine embeds KiVi in a program:
 //
 //	db, err := engine.Open("data", engine.Options{})
 //
-// A store is some partitions, each a write cache in front of a B+tree. Commits
-// arrive in the caches, a background flush merges those into the trees, and one
-// synced write to the catalog commits the new roots. The layout says which
-// partitions a node should have, and the store follows it by cutting, joining
-// and dropping trees.
-//
-// Programs need only [Open], [Options] and [Restore]. The rest is exported for package server.
+// The database is a node with no peers. It opens no socket and starts no process, and links
+// neither etcd nor the SQL front. Its directory can be served by package server instead, by turns.
 package engine
 
 import (
@@ -21,9 +16,11 @@ import (
 	"github.com/cockroachdb/pebble/vfs"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
 // Options configures a store. The zero value works.
@@ -54,30 +51,30 @@ func Open(dir string, options Options) (*kivi.DB, error) {
 	if settings.ReadOnly = options.ReadOnly; options.InMemory {
 		settings.FS = vfs.NewMem()
 	}
-	store, err := OpenStore(settings)
+	s, err := store.Open(settings)
 	if err != nil {
 		return nil, err
 	}
 	ctx := context.Background()
-	layouts := layout.NewKeeper(store.catalog, store.Admit)
-	if err := standAlone(ctx, store, layouts); err != nil {
-		return nil, errors.Join(err, store.Close())
+	layouts := layout.NewKeeper(s.Catalog(), s.Admit)
+	if err := standAlone(ctx, dir, s, layouts); err != nil {
+		return nil, errors.Join(err, s.Close())
 	}
-	n := node.Start(node.Config{Settings: settings, ID: layout.FirstNode, Store: store, Layouts: layouts, Log: store.log, Ceilings: store.catalog})
-	closeAll := func() error { return errors.Join(n.Stop(), store.Close()) }
+	n := node.Start(node.Config{Settings: settings, ID: layout.FirstNode, Store: s, Layouts: layouts, Log: s.Log(), Ceilings: s.Catalog()})
+	closeAll := func() error { return errors.Join(n.Stop(), s.Close()) }
 	if err := n.Ready(ctx); err != nil {
 		return nil, errors.Join(fmt.Errorf("opening %s: %w", dir, err), closeAll())
 	}
-	return kivi.NewDB(node.DB{Node: n, OnClose: closeAll}), nil
+	return (*kivi.DB)(backend.NewHandle(node.DB{Node: n, OnClose: closeAll})), nil
 }
 
 // standAlone loads the layout of a store that no other node depends on.
-func standAlone(ctx context.Context, store *Store, layouts *layout.Keeper) error {
-	identity := store.catalog.Identity()
+func standAlone(ctx context.Context, dir string, s *store.Store, layouts *layout.Keeper) error {
+	identity := s.Catalog().Identity()
 	_, err := layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
 		switch {
 		case identity.Joined() || l.Clustered:
-			return nil, fmt.Errorf("%s is one node of a cluster; serve it, and connect with a client", store.settings.Dir)
+			return nil, fmt.Errorf("%s is one node of a cluster; serve it, and connect with a client", dir)
 		case len(l.Nodes) == 0:
 			return l.WithNode(identity.Store, ""), nil
 		default:

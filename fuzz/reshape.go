@@ -8,7 +8,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/script"
-	"github.com/kivi-engine/kivi/split"
+	"github.com/kivi-engine/kivi/internal/split"
 )
 
 // nameOf returns the name of a table, or of one of its indexes, as Partitions takes it.

@@ -11,9 +11,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/meta"
+	"github.com/kivi-engine/kivi/internal/migrate"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/wire"
-	"github.com/kivi-engine/kivi/migrate"
 )
 
 // cluster is a node's membership, and its way to the other members. It is a node.Cluster and a migrate.Network.

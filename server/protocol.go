@@ -7,6 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/logger"
+	"github.com/kivi-engine/kivi/internal/migrate"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/owned"
@@ -15,7 +16,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/wal"
 	"github.com/kivi-engine/kivi/internal/wire"
-	"github.com/kivi-engine/kivi/migrate"
 )
 
 // The calls that any node answers for another. Most mirror node.Peer.

@@ -8,15 +8,15 @@ import (
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/migrate"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/operators"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/stack"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/wire"
-	"github.com/kivi-engine/kivi/migrate"
-	"github.com/kivi-engine/kivi/operators"
 )
 
 var errNotPeer = errors.New("the call is only for nodes of this cluster")

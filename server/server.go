@@ -20,14 +20,15 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/migrate"
 	"github.com/kivi-engine/kivi/internal/node"
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/wire"
-	"github.com/kivi-engine/kivi/migrate"
 )
 
 // Options configures a node. Only Dir is required.
@@ -89,7 +90,7 @@ type Node struct {
 	keyring *secure.Keyring
 	metrics *metrics
 	certs   *secure.Certs
-	store   *engine.Store
+	store   *store.Store
 	cluster *cluster
 	// shared is the cluster's metadata, wherever that lives.
 	shared layout.Shared
@@ -151,7 +152,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	if err := n.listenForMonitors(endpoint.monitors); err != nil {
 		return err
 	}
-	if n.store, err = engine.OpenStore(n.settings); err != nil {
+	if n.store, err = store.Open(n.settings); err != nil {
 		return err
 	}
 	n.undo = append(n.undo, n.store.Close)
@@ -182,7 +183,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	if err := n.cluster.takePart(ctx); err != nil {
 		return err
 	}
-	n.db = kivi.NewDB(node.DB{Node: n.node})
+	n.db = (*kivi.DB)(backend.NewHandle(node.DB{Node: n.node}))
 	// The handle may have been closed already.
 	n.atClose(func() { _ = n.db.Close() })
 	if err := n.node.Join(ctx); err != nil {

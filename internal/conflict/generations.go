@@ -4,9 +4,9 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/lsmcache"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
-	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // generations is the parts in which commits are forgotten.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/lock"
+	"github.com/kivi-engine/kivi/internal/lsmcache"
 	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // Manager knows each key's last commit and its active writer: the first updater wins.

@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/lsmcache"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
-	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // namesOf is nameOf for a range.

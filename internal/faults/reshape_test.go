@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/split"
+	"github.com/kivi-engine/kivi/internal/split"
 )
 
 const mostPartitions = 4

@@ -11,10 +11,10 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/arrowconv"
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/operators"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/vector"
-	"github.com/kivi-engine/kivi/operators"
 )
 
 // Rows whose keys rise go straight to leaves, several times as fast as others. So a file

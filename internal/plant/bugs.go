@@ -11,17 +11,17 @@ type bug struct {
 
 var bugs = []bug{
 	{
-		name: "visibility off by one", file: "btree/visible.go",
+		name: "visibility off by one", file: "internal/btree/visible.go",
 		right: "l.newest > snapshot && l.Commit(i) > snapshot",
 		wrong: "l.newest >= snapshot && l.Commit(i) >= snapshot",
 	},
 	{
-		name: "tombstone collected early", file: "btree/builder.go",
+		name: "tombstone collected early", file: "internal/btree/builder.go",
 		right: "if deleted && commit <= b.horizon ||",
 		wrong: "if deleted ||",
 	},
 	{
-		name: "duplicate judged by key alone", file: "engine/move.go",
+		name: "duplicate judged by key alone", file: "internal/store/move.go",
 		right: "present, err := p.Has(w.Key, w.Commit)",
 		wrong: "found, err := p.Get(w.Key, mvcc.Latest); present := found.Exists()",
 	},
@@ -31,7 +31,7 @@ var bugs = []bug{
 		wrong: "",
 	},
 	{
-		name: "key on the wrong side of a split", file: "btree/cut.go",
+		name: "key on the wrong side of a split", file: "internal/btree/cut.go",
 		right: "at, _ := l.Seek(k)",
 		wrong: "at, found := l.Seek(k); if found { at = l.keyEnd(at) }",
 	},
@@ -41,7 +41,7 @@ var bugs = []bug{
 		wrong: "",
 	},
 	{
-		name: "stale leaf statistics", file: "btree/delta.go",
+		name: "stale leaf statistics", file: "internal/btree/delta.go",
 		right: "e.stats[i].Add(e.table.Value(v.Row, i))",
 		wrong: "_ = i",
 	},
@@ -71,12 +71,12 @@ var bugs = []bug{
 		wrong: "v.prefix = v.prefix && t.Columns[i].Type == stored.Columns[i].Type",
 	},
 	{
-		name: "range delete lost in a move", file: "migrate/destination.go",
+		name: "range delete lost in a move", file: "internal/migrate/destination.go",
 		right: "tree.With(message.Wholesale)",
 		wrong: "tree",
 	},
 	{
-		name: "load seen by an older snapshot", file: "btree/wholesale.go",
+		name: "load seen by an older snapshot", file: "internal/btree/wholesale.go",
 		right: "loaded.Commit > snapshot && !r.Empty()",
 		wrong: "false && !r.Empty()",
 	},

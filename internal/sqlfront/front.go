@@ -51,7 +51,7 @@ var declareVariables = sync.OnceFunc(func() {
 
 // New returns the front of a database.
 func New(db *kivi.DB) *Front {
-	f := &Front{db: db, backend: kivi.BackendOf(db)}
+	f := &Front{db: db, backend: (*backend.Handle)(db).DB()}
 	f.serve(provider{&database{front: f, name: DatabaseName}})
 	return f
 }

@@ -19,6 +19,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/check"
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/setup"
@@ -59,7 +60,7 @@ func (h *harness) NewContext() *sql.Context {
 
 func (h *harness) NewEngine(t *testing.T) (enginetest.QueryEngine, error) {
 	db := openStore(t)
-	h.front = &Front{db: db, backend: kivi.BackendOf(db)}
+	h.front = &Front{db: db, backend: (*backend.Handle)(db).DB()}
 	h.front.serve(&databases{front: h.front})
 	t.Cleanup(func() {
 		for _, s := range h.sessions {

@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/btree"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"

@@ -2,10 +2,10 @@ package stack
 
 import (
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/lsmcache"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/spill"
-	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // excerptBytes is about what a request carries of a transaction's writes.

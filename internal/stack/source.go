@@ -5,8 +5,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/block"
+	"github.com/kivi-engine/kivi/internal/btree"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/rawbytes"

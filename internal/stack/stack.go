@@ -5,13 +5,13 @@ package stack
 import (
 	"slices"
 
-	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/btree"
 	"github.com/kivi-engine/kivi/internal/heat"
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/lsmcache"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/spill"
-	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // Stack is the versions of a key range. It is immutable, but for what is added to its first cache.

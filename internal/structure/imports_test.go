@@ -18,15 +18,16 @@ var layers = []string{
 	"internal/schema internal/escape internal/kernel",
 	"internal/key internal/vector internal/block internal/fields",
 	"internal/mvcc",
-	"internal/archive internal/row internal/column internal/arrowconv internal/valueset internal/group internal/spill internal/scratch internal/lock lsmcache",
+	"internal/archive internal/row internal/column internal/arrowconv internal/valueset internal/group internal/spill internal/scratch internal/lock internal/lsmcache",
 	"internal/index",
-	"internal/sqltable internal/layout internal/expr internal/wal btree",
+	"internal/sqltable internal/layout internal/expr internal/wal internal/btree",
 	"internal/balance internal/conflict internal/hub internal/logger internal/backend internal/catalog internal/meta internal/memmeta internal/aggregate internal/stack",
-	"internal/elastic internal/lead internal/owned internal/plan internal/wire split migrate .",
-	"internal/sqlfront operators internal/status internal/script internal/setup internal/render client",
+	"internal/elastic internal/lead internal/owned internal/plan internal/wire internal/split internal/migrate .",
+	"internal/sqlfront internal/operators internal/status internal/script internal/setup internal/render client",
 	"internal/sqlserve internal/chart internal/bench/drive",
 	"internal/bench/report internal/ingest internal/localnodes internal/model internal/scenario internal/txn",
 	"internal/node",
+	"internal/store",
 	"engine",
 	"server",
 	"internal/cli internal/demo internal/rig internal/bench/site",
@@ -38,13 +39,13 @@ var layers = []string{
 
 // barred has what a package must not link, however indirectly.
 var barred = map[string][]string{
-	".":              {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "storj.io/drpc"},
-	"client":         {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "github.com/prometheus"},
-	"lsmcache":       {module + "/internal/disk", module + "/internal/layout"},
-	"operators":      {module + "/btree", module + "/lsmcache", module + "/internal/disk"},
-	"engine":         {"go.etcd.io", "storj.io/drpc", "github.com/prometheus/client_golang/prometheus/promhttp"},
-	"cmd/kivi":       {"github.com/duckdb", "github.com/dgraph-io", "github.com/dolthub"},
-	"examples/embed": {"go.etcd.io", "github.com/dolthub"},
+	".":                  {module + "/internal/btree", module + "/internal/lsmcache", module + "/internal/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "storj.io/drpc"},
+	"client":             {module + "/internal/btree", module + "/internal/lsmcache", module + "/internal/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "github.com/prometheus"},
+	"internal/lsmcache":  {module + "/internal/disk", module + "/internal/layout"},
+	"internal/operators": {module + "/internal/btree", module + "/internal/lsmcache", module + "/internal/disk"},
+	"engine":             {"go.etcd.io", "storj.io/drpc", "github.com/prometheus/client_golang/prometheus/promhttp"},
+	"cmd/kivi":           {"github.com/duckdb", "github.com/dgraph-io", "github.com/dolthub"},
+	"examples/embed":     {"go.etcd.io", "github.com/dolthub"},
 }
 
 // list maps each package of the module to one field of go list.

@@ -7,11 +7,11 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/lsmcache"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/spill"
 	"github.com/kivi-engine/kivi/internal/stack"
-	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // runsPerMerge is the runs of one level that become one of the next, which keeps them few.

@@ -1,0 +1,59 @@
+package store
+
+import (
+	"context"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/btree"
+	"github.com/kivi-engine/kivi/internal/lsmcache"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+)
+
+// flush merges the caches of some partitions into their trees, in one catalog write. The caller is in maintain.
+func (s *Store) flush(ctx context.Context, partitions []*partition) error {
+	return s.flushAbove(ctx, partitions, 0, (*btree.Edit).Update)
+}
+
+type merger = func(*btree.Edit, *btree.Tree, btree.Versions, mvcc.Timestamp) (*btree.Tree, error)
+
+// flushAbove is flush, given a timestamp through which every commit has arrived.
+func (s *Store) flushAbove(ctx context.Context, partitions []*partition, arrived mvcc.Timestamp, merge merger) error {
+	if len(partitions) == 0 {
+		return nil
+	}
+	horizon := s.clock.Horizon(ctx)
+	return s.rebuildEach(ctx, s.freeze(partitions, arrived), func(edit *btree.Edit, p *partition) (*partition, error) {
+		tree := p.Tree.WithErasures(lsmcache.Erasures(p.Range, mvcc.Latest, p.Caches[1:]...))
+		tree, err := merge(edit, tree, lsmcache.Sorted(p.Range, p.Caches[1:]...), min(horizon, p.mark))
+		flushed := p.withTree(tree)
+		flushed.Caches, flushed.flushed = []*lsmcache.Cache{p.Caches[0]}, p.mark
+		return flushed, err
+	})
+}
+
+// freeze puts a new cache in front of each partition, and raises its mark.
+func (s *Store) freeze(partitions []*partition, arrived mvcc.Timestamp) []*partition {
+	// Every commit through this snapshot is in the caches already.
+	snapshot := max(s.clock.Snapshot(), arrived)
+	frozen := make([]*partition, len(partitions))
+	s.update(func(st *state) {
+		for i, p := range partitions {
+			frozen[i] = p.withTree(st.newest(p))
+			if st.layout.Table(p.table().ID) == nil {
+				// Its rows may be of a schema that is gone.
+				frozen[i].Caches = []*lsmcache.Cache{{}}
+			} else if !p.Caches[0].Empty() {
+				frozen[i].Caches = slices.Insert(slices.Clone(p.Caches), 0, new(lsmcache.Cache))
+			}
+			mark := snapshot
+			for _, staged := range st.stagedIn(p.table().ID) {
+				mark = min(mark, staged.Commit-1)
+			}
+			if !p.arriving && !st.recovering {
+				frozen[i].mark = max(p.mark, mark)
+			}
+		}
+		st.replace(partitions, frozen)
+	})
+	return frozen
+}

@@ -1,0 +1,28 @@
+package store
+
+import (
+	"testing"
+
+	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/setup"
+)
+
+func TestALargerLoanWakesTheWritersThatWaitForRoom(t *testing.T) {
+	settings, err := setup.New("memory", 0, 0, nil)
+	check.OK(t, err)
+	settings.FS = vfs.NewMem()
+	s, err := Open(settings)
+	check.OK(t, err)
+	defer func() { check.OK(t, s.Close()) }()
+	awaited := s.state.Load().replaced
+	s.borrowed.Store(0)
+	s.cached.Store(s.cacheLimit() + 1)
+	s.borrow()
+	select {
+	case <-awaited:
+	default:
+		t.Fatal("they go on waiting")
+	}
+}

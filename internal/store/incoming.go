@@ -1,0 +1,94 @@
+package store
+
+import (
+	"sync"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/logger"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/spill"
+)
+
+// abandonedAfter is how long the copy of another node's run waits for its next step.
+const abandonedAfter = 10 * time.Minute
+
+// incoming is the runs that other nodes are copying here.
+type incoming struct {
+	mu   sync.Mutex
+	runs map[logger.RunID]*incomingRun
+}
+
+type incomingRun struct {
+	writer *spill.Writer
+	// run takes the writer's place once the copy is whole.
+	run   *spill.Run
+	parts int
+	heard time.Time
+}
+
+// take removes a run, so that only the caller has it. It returns nil if there is none.
+func (in *incoming) take(id logger.RunID) *incomingRun {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	r := in.runs[id]
+	delete(in.runs, id)
+	return r
+}
+
+func (in *incoming) keep(id logger.RunID, r *incomingRun) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if r.heard = time.Now(); in.runs == nil {
+		in.runs = map[logger.RunID]*incomingRun{}
+	}
+	in.runs[id] = r
+}
+
+func (in *incoming) dropAbandoned() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for id, r := range in.runs {
+		if time.Since(r.heard) > abandonedAfter {
+			r.drop()
+			delete(in.runs, id)
+		}
+	}
+}
+
+func (r *incomingRun) add(writes mvcc.Writes) error {
+	r.parts++
+	for w := range writes.All() {
+		if err := r.writer.Add(w); err != nil {
+			return err
+		}
+	}
+	return writes.Check()
+}
+
+func (r *incomingRun) finish() (err error) {
+	if writer := r.writer; writer != nil {
+		r.writer = nil
+		r.run, err = writer.Finish()
+	}
+	return err
+}
+
+func (r *incomingRun) drop() {
+	if r.writer != nil {
+		r.writer.Abort()
+	} else if r.run != nil {
+		r.run.Release()
+	}
+}
+
+// StagedRun implements node.Store.
+func (s *Store) StagedRun(id logger.RunID) *spill.File {
+	s.incoming.mu.Lock()
+	defer s.incoming.mu.Unlock()
+	r := s.incoming.runs[id]
+	if r == nil || r.run == nil {
+		return nil
+	}
+	r.run.Retain()
+	return r.run.File
+}

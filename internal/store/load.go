@@ -1,0 +1,120 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/btree"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/stack"
+	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+// loader writes rows straight to leaves, beside the partitions, and then grafts them into one.
+// Its commit is a write of the catalog, and is in no log.
+type loader struct {
+	store *Store
+	view  *row.View
+	edit  *btree.Edit
+	// bulk is set until there is a tree.
+	bulk *btree.Bulk
+	tree *btree.Tree
+	// release, if it is set, frees the partition that has been reserved.
+	release func()
+	id      layout.PartitionID
+	keys    key.Range
+	// spent says that the edit has gone into a commit.
+	spent bool
+}
+
+// Load implements node.Store.
+func (s *Store) Load(view *row.View) txn.Loader {
+	edit := s.forest.Edit(s.ctx)
+	return &loader{store: s, view: view, edit: edit, bulk: edit.Bulk(view.Stored)}
+}
+
+func (l *loader) Add(b *vector.Batch) error {
+	if err := l.store.disk.Err(); err != nil {
+		return err
+	}
+	return l.bulk.Add(l.view.StoredVectors(b.Columns, b.Len), b.Len)
+}
+
+func (l *loader) finish() (err error) {
+	if bulk := l.bulk; bulk != nil {
+		l.bulk = nil
+		l.tree, err = bulk.Finish()
+	}
+	return err
+}
+
+func (l *loader) Rows() (vector.Stream, error) {
+	l.unreserve()
+	if err := l.finish(); err != nil {
+		return nil, err
+	}
+	return stack.NewSource([]*stack.Stack{{Tree: l.tree}}, stack.Selection{View: l.view}, nil).Scan(0), nil
+}
+
+func (l *loader) Prepare(ctx context.Context, keys key.Range) error {
+	s := l.store
+	if err := cmp.Or(l.finish(), l.edit.Sync(), s.absorbed(ctx)); err != nil {
+		return err
+	}
+	t := s.state.Load().layout.Table(l.view.ID)
+	if t == nil {
+		return txn.ErrNoGraft
+	}
+	l.id, l.keys = t.Locate(keys.From).ID, keys
+	var err error
+	if l.release, err = s.reserve(ctx, l.id); err == nil {
+		_, err = s.settled(ctx)
+	}
+	return err
+}
+
+func (l *loader) Graft(commit mvcc.Timestamp) error {
+	s := l.store
+	return s.maintain(s.ctx, func(context.Context) error {
+		st := s.state.Load()
+		p, err := s.atRest(st, l.id)
+		if err != nil || !p.Range.Covers(l.keys) || len(st.layout.Table(l.view.ID).Locate(l.keys.From).Replicas) > 0 {
+			return txn.ErrNoGraft
+		}
+		if vacant, err := st.readable(p).Vacant(l.keys); err != nil || !vacant {
+			return cmp.Or(err, txn.ErrNoGraft)
+		}
+		if err := s.Writable(); err != nil {
+			return err
+		}
+		tree, err := l.edit.Graft(p.Tree, l.tree, mvcc.Stretch{Keys: l.keys, Commit: commit})
+		if err != nil {
+			return err
+		}
+		l.spent = true
+		if err = s.commit(l.edit, []*partition{p}, []*partition{p.withTree(tree)}); err != nil && s.catalog.Err() != nil {
+			return fmt.Errorf("%w: %w", fault.ErrCommitUnknown, err)
+		}
+		signal(s.upkeepDue)
+		return err
+	})
+}
+
+func (l *loader) unreserve() {
+	if l.release != nil {
+		l.release()
+		l.release = nil
+	}
+}
+
+func (l *loader) Close() {
+	if l.unreserve(); !l.spent {
+		l.edit.Abort()
+	}
+}

@@ -1,0 +1,167 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/block"
+	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/spill"
+	"github.com/kivi-engine/kivi/internal/stack"
+	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/internal/vector"
+)
+
+var errElsewhere = fmt.Errorf("the keys are on another node: %w", fault.ErrRedirect)
+
+// serving returns a state that has recovered, and has reached a revision.
+func (s *Store) serving(ctx context.Context, revision layout.Revision) (*state, error) {
+	if st := s.state.Load(); !st.recovering && st.layout.Revision >= revision {
+		return st, nil
+	}
+	if _, err := s.layouts.Reach(ctx, revision); err != nil {
+		return nil, err
+	}
+	return s.await(ctx, func(st *state) bool { return !st.recovering })
+}
+
+// Get implements txn.Site. It takes no lock and pins nothing.
+func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, error) {
+	for {
+		st, err := s.serving(ctx, read.View.Revision)
+		if err != nil {
+			return row.Ref{}, err
+		}
+		t := st.layout.Table(read.Table)
+		if t == nil || t.OwnerOf(k) != s.id {
+			return row.Ref{}, errElsewhere
+		}
+		p, err := st.find(t, k)
+		if err != nil {
+			return row.Ref{}, err
+		}
+		d, err := t.DefinitionOf(read.Generation)
+		if err != nil {
+			return row.Ref{}, err
+		}
+		p.Heat.Read(k)
+		found, err := st.readable(p).Get(k, read.View.Snapshot)
+		// A flush has overtaken the read, and the new tree has the same rows.
+		if err == nil || !errors.Is(err, block.ErrGone) && !errors.Is(err, spill.ErrGone) || s.state.Load() == st {
+			return d.Of(found), err
+		}
+	}
+}
+
+// Scan implements txn.Site. The stream keeps its roots through flushes, splits and moves.
+func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) {
+	if _, err := s.serving(ctx, scan.View.Revision); err != nil {
+		return nil, err
+	}
+	if scan.Stored && !s.settings.ReadOnly {
+		// Leaves can be used again by the next backup. If the flush fails, a backup is wanted all the more.
+		_ = s.Flush(ctx)
+	}
+	pin := s.blocks.Pin()
+	var space [2]*stack.Stack
+	stacks, d, err := s.selected(space[:0], s.state.Load(), &scan)
+	if err != nil {
+		pin.Release()
+		return nil, err
+	}
+	source := stack.NewSource(stacks, stack.Selection{
+		View: &d.View, Range: scan.Range, Only: scan.Only, Reverse: scan.Reverse,
+		Snapshot: scan.View.Snapshot, Own: scan.Own, NoPruning: s.settings.NoPruning,
+	}, pin)
+	switch {
+	case scan.Stored:
+		return source.Export(), nil
+	case scan.Query != nil:
+		return scan.Query.Plan.Partial(ctx, s.scratch, source), nil
+	default:
+		return source.Scan(scan.Limit), nil
+	}
+}
+
+// selected returns what a scan reads, and under which schema.
+func (s *Store) selected(dst []*stack.Stack, st *state, scan *txn.Scan) (stacks []*stack.Stack, d *layout.Definition, err error) {
+	stacks, err = s.stacks(dst, st, scan.Table, scan.Range)
+	for i := 0; err == nil && i < len(stacks); i++ {
+		err = stacks[i].Tree.CheckSnapshot(scan.View.Snapshot)
+	}
+	if err == nil {
+		d, err = st.layout.Table(scan.Table).DefinitionOf(scan.Generation)
+	}
+	return stacks, d, err
+}
+
+// Estimate implements txn.Site.
+func (s *Store) Estimate(ctx context.Context, read txn.Read, keys key.Range) (rows int64, _ error) {
+	if _, err := s.serving(ctx, read.View.Revision); err != nil {
+		return 0, err
+	}
+	pin := s.blocks.Pin()
+	defer pin.Release()
+	stacks, err := s.stacks(nil, s.state.Load(), read.Table, keys)
+	for i := 0; err == nil && i < len(stacks); i++ {
+		var some int64
+		some, err = stacks[i].RowsIn(keys)
+		rows += some
+	}
+	return rows, err
+}
+
+// stacks appends the copies of a key range, all of which this node must own.
+func (s *Store) stacks(stacks []*stack.Stack, st *state, table schema.TableID, r key.Range) ([]*stack.Stack, error) {
+	t := st.layout.Table(table)
+	if t == nil || r.Empty() {
+		return nil, errElsewhere
+	}
+	if piece, owner := t.FirstPiece(r, false); owner != s.id || !piece.Equal(r) {
+		return nil, errElsewhere
+	}
+	return st.copies(stacks, t, r)
+}
+
+// copies is stacks for a range that the node may also have as a replica.
+func (st *state) copies(stacks []*stack.Stack, t *layout.Table, r key.Range) ([]*stack.Stack, error) {
+	for from := r.From; ; {
+		p, err := st.find(t, from)
+		if err != nil {
+			return nil, err
+		}
+		if stacks, from = append(stacks, st.readable(p)), p.Range.To; len(from) == 0 || !r.EndsAfter(from) {
+			return stacks, nil
+		}
+	}
+}
+
+// Sizes implements node.Owner.
+func (s *Store) Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]node.Size, error) {
+	if err := s.absorbed(ctx); err != nil {
+		return nil, err
+	}
+	st, err := s.serving(ctx, revision)
+	if err == nil && len(s.misfit(st, table)) > 0 {
+		st, err = s.conformed(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	t := st.layout.Table(table)
+	if t == nil || st.layout.Revision != revision {
+		return nil, errElsewhere
+	}
+	sizes := map[layout.PartitionID]node.Size{}
+	for _, p := range st.tables[table] {
+		rows, bytes := p.Size()
+		sizes[t.Locate(p.Range.From).ID] = node.Size{Rows: rows, Bytes: bytes}
+	}
+	return sizes, nil
+}

@@ -1,0 +1,116 @@
+package store
+
+import (
+	"context"
+	"errors"
+
+	"github.com/kivi-engine/kivi/internal/archive"
+	"github.com/kivi-engine/kivi/internal/binread"
+	"github.com/kivi-engine/kivi/internal/btree"
+	"github.com/kivi-engine/kivi/internal/codec"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/lsmcache"
+	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/row"
+)
+
+var errOutOfTurn = errors.New("the part is out of turn")
+
+// restorePartition commits the tree that a range and the parts after it stand for.
+func (s *Store) restorePartition(ctx context.Context, r *archive.Reader, table *row.Format, parts []archive.Part) (keys key.Range, _ error) {
+	data, err := r.Read(parts[0])
+	if err != nil {
+		return keys, err
+	}
+	if parts[0].Kind != archive.Range || codec.Decode(data, &keys) != nil {
+		return keys, r.Corrupt(parts[0], errOutOfTurn)
+	}
+	var extra archive.Extra
+	if parts = parts[1:]; len(parts) > 0 && parts[0].Kind == archive.RangeExtra {
+		if extra, err = readExtra(r, parts[0]); err != nil {
+			return keys, err
+		}
+		parts = parts[1:]
+	}
+	return keys, s.rebuild(ctx, nil, func(edit *btree.Edit) ([]*partition, error) {
+		tree, rest, err := restoreLeaves(edit, r, table, parts)
+		if err == nil {
+			tree, err = edit.Erase(tree, extra.Hidden, r.Snapshot)
+		}
+		if err == nil {
+			tree, err = trim(edit, tree, keys)
+		}
+		for ; err == nil && len(rest) > 0; rest = rest[1:] {
+			tree, err = restoreVersions(edit, r, tree, rest[0])
+		}
+		if err != nil {
+			return nil, err
+		}
+		var census btree.Census
+		err = tree.Check(ctx, keys, &census)
+		return []*partition{newPartition(tree, keys, r.Snapshot, 0)}, errors.Join(append(census.Damage, err)...)
+	})
+}
+
+func readExtra(r *archive.Reader, part archive.Part) (extra archive.Extra, _ error) {
+	data, err := r.Read(part)
+	if err == nil && (codec.Decode(data, &extra) != nil || extra.Stored == nil) {
+		err = r.Corrupt(part, binread.ErrMalformed)
+	}
+	return extra, err
+}
+
+// restoreLeaves returns the tree of the leaves that parts start with, and the parts after those.
+func restoreLeaves(edit *btree.Edit, r *archive.Reader, table *row.Format, parts []archive.Part) (*btree.Tree, []archive.Part, error) {
+	importer := edit.Import(table)
+	for len(parts) > 0 && parts[0].Kind == archive.Summary {
+		var parcel btree.Parcel
+		for ; len(parcel) == 0 || len(parts) > 0 && parts[0].Kind == archive.Block; parts = parts[1:] {
+			field, err := r.Read(parts[0])
+			if err != nil {
+				return nil, nil, err
+			}
+			parcel = parcel.Append(field)
+		}
+		if err := importer.AddAsOf(parcel, r.Snapshot); err != nil {
+			return nil, nil, err
+		}
+	}
+	tree, err := importer.Finish(r.Snapshot)
+	return tree, parts, err
+}
+
+// trim drops the rows outside keys, which a leaf has if partitions were merged during the backup.
+func trim(edit *btree.Edit, tree *btree.Tree, keys key.Range) (*btree.Tree, error) {
+	below, tree, err := edit.Cut(tree, keys.From)
+	if err == nil {
+		err = edit.Drop(below)
+	}
+	if err != nil || len(keys.To) == 0 {
+		return tree, err
+	}
+	tree, above, err := edit.Cut(tree, keys.To)
+	if err != nil {
+		return nil, err
+	}
+	return tree, edit.Drop(above)
+}
+
+func restoreVersions(edit *btree.Edit, r *archive.Reader, tree *btree.Tree, part archive.Part) (*btree.Tree, error) {
+	data, err := r.Read(part)
+	if err != nil {
+		return nil, err
+	}
+	if part.Kind != archive.Versions || mvcc.Writes(data).Check() != nil {
+		return nil, r.Corrupt(part, errOutOfTurn)
+	}
+	versions := new(lsmcache.Cache)
+	for w := range mvcc.Writes(data).All() {
+		if w.Erases != nil || tree.Table().CheckWrite(w.Key, w.Row) != nil {
+			return nil, r.Corrupt(part, binread.ErrMalformed)
+		}
+		versions.Add(w.Version)
+	}
+	// No row of the tree is newer, and no key comes twice, so they may lie at the horizon itself.
+	return edit.Update(tree, lsmcache.Sorted(key.Range{}, versions), r.Snapshot)
+}

@@ -1,0 +1,15 @@
+package store
+
+import "github.com/kivi-engine/kivi/internal/scratch"
+
+// openScratch gives queries a place to spill. That of a read-only store lies outside its directory.
+func (s *Store) openScratch(dir string) (*scratch.Space, error) {
+	budget := func() int64 { return s.settings.QueryBytes(s.cached.Load()) }
+	if s.settings.ReadOnly {
+		return scratch.Temporary(budget), nil
+	}
+	return scratch.Open(s.settings.FS, s.settings.FS.PathJoin(dir, "spill"), budget)
+}
+
+// Scratch implements node.Store.
+func (s *Store) Scratch() *scratch.Space { return s.scratch }
