@@ -12,7 +12,6 @@ import (
 	"go.etcd.io/etcd/server/v3/config"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/membership"
 	"go.etcd.io/etcd/server/v3/features"
-	"go.etcd.io/etcd/server/v3/storage/backend"
 	"go.etcd.io/etcd/server/v3/storage/wal"
 	"go.uber.org/zap"
 
@@ -27,8 +26,9 @@ const (
 )
 
 func init() {
-	// etcd would allocate 144 MB of files ahead for a few records, and has no options for that.
-	wal.SegmentSizeBytes, backend.InitialMmapSize = 512<<10, 256<<10
+	// etcd would allocate 128 MB of log ahead for a few records, and has no option for that.
+	// Its backend keeps the large map: a small one can't grow while a snapshot is being sent, and all writes wait.
+	wal.SegmentSizeBytes = 512 << 10
 }
 
 // Config is what a seat knows of its node.
@@ -71,6 +71,8 @@ func (c Config) etcd(dir string) config.ServerConfig {
 		SnapshotCount: 1000, SnapshotCatchUpEntries: 500, MaxSnapFiles: 2, MaxWALFiles: 2,
 		// The retention counts revisions.
 		AutoCompactionMode: "revision", AutoCompactionRetention: 100,
+		// Above a quota it would take no write until an alarm is cleared, which nobody could reach it to do.
+		QuotaBackendBytes: -1,
 		// Its log makes a write durable, so the backend need not sync for each.
 		BackendBatchInterval: time.Second,
 		MaxTxnOps:            128, MaxRequestBytes: maxRequestBytes,
