@@ -83,20 +83,21 @@ func (c *Candidate) Time() mvcc.Timestamp {
 func (c *Candidate) Run(ctx context.Context) {
 	var seen []byte
 	var since time.Time
+	var failures trouble
 	for wait := time.Duration(0); pace(ctx, wait, nil); wait = c.Beat {
 		data, held, err := c.read(ctx)
 		if err != nil {
 			continue
 		}
 		if since.IsZero() || !bytes.Equal(data, seen) {
-			seen, since = data, time.Now()
+			seen, since, failures = data, time.Now(), trouble{}
 		}
 		if held.Term != c.Layouts.Current().Term {
 			// The node's manager finds the leader there.
 			_, _ = c.Layouts.Refresh(ctx)
 		}
 		if patience, may := c.patience(held); may && time.Since(since) >= patience {
-			c.campaign(ctx, data, held)
+			failures.note(&c.Config, metadataRefuses, c.campaign(ctx, data, held))
 		}
 	}
 }
@@ -137,15 +138,15 @@ func (c *Candidate) hasHeir(l *layout.Layout) bool {
 	return l.Node(c.Node).Stage != layout.Working && slices.ContainsFunc(l.Working(), func(id layout.NodeID) bool { return !slices.Contains(c.Misses(), id) })
 }
 
-// campaign leads until the lease is lost or ctx ends, if it can replace the one that it has seen.
-func (c *Candidate) campaign(ctx context.Context, seen []byte, held record) {
+// campaign leads until the lease is lost or ctx ends, or returns why it can't replace the one that it has seen.
+func (c *Candidate) campaign(ctx context.Context, seen []byte, held record) error {
 	first := record{Holder: c.Node, Term: held.Term + 1, Lease: c.Lease, Ceiling: held.Ceiling}
 	if held.Term == 0 {
 		first.Ceiling = c.LoneCeiling()
 	}
 	t := newTerm(&c.Config, seen)
-	if t.write(ctx, first) != nil {
-		return
+	if err := t.write(ctx, first); err != nil {
+		return err
 	}
 	during, end := context.WithCancel(ctx)
 	l := newLeader(during, &c.Config, t, held.Holder)
@@ -177,6 +178,7 @@ func (c *Candidate) campaign(ctx context.Context, seen []byte, held record) {
 	c.leader.Store(nil)
 	t.resign(last)
 	c.Logger.Info("this node no longer leads the cluster", "term", first.Term)
+	return nil
 }
 
 // pace returns after an interval, or at a nudge, and reports whether ctx has lasted.

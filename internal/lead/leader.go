@@ -51,6 +51,7 @@ func newLeader(ctx context.Context, config *Config, t *term, previous layout.Nod
 
 // insist repeats a change of the layout until its outcome is known, or the term ends.
 func (l *leader) insist(edit func(*layout.Layout) (*layout.Layout, error)) (*layout.Layout, error) {
+	var failures trouble
 	for backoff := new(retry.Backoff); ; {
 		next, err := l.Layouts.Change(l.ctx, edit)
 		if err == nil || errors.Is(err, errDeposed) {
@@ -59,6 +60,7 @@ func (l *leader) insist(edit func(*layout.Layout) (*layout.Layout, error)) (*lay
 		if backoff.Wait(l.ctx, err) != nil {
 			return nil, errDeposed
 		}
+		failures.note(l.Config, metadataRefuses, err)
 	}
 }
 

@@ -33,24 +33,15 @@ type settler struct {
 func newSettler(l *leader) *settler { return &settler{leader: l, closed: map[mvcc.LogID]time.Time{}} }
 
 func (s *settler) run() {
-	var failingSince time.Time
-	for told := false; s.ctx.Err() == nil; {
+	var failures trouble
+	for s.ctx.Err() == nil {
 		_, replaced := s.Layouts.Watch()
 		select {
 		case <-s.closeDue:
 			// This round answers it.
 		default:
 		}
-		err := errors.Join(s.closeLogs(), s.redoUnfinished())
-		switch {
-		case err == nil:
-			failingSince, told = time.Time{}, false
-		case failingSince.IsZero():
-			failingSince = time.Now()
-		case !told && time.Since(failingSince) > 2*s.Lease:
-			s.Logger.Warn("the commits of a lost node can't be settled yet", "cause", err)
-			told = true
-		}
+		failures.note(s.Config, "the commits of a lost node can't be settled yet", errors.Join(s.closeLogs(), s.redoUnfinished()))
 		s.moveBuckets()
 		s.forgetLogs()
 		select {

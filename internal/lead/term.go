@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/retry"
 )
 
 // record is the leader's lease, as it is stored.
@@ -73,13 +74,17 @@ func (t *term) write(ctx context.Context, next record) error {
 
 // keepRenewing returns when ctx ends, or another node has the lease.
 func (t *term) keepRenewing(ctx context.Context) {
+	var failures trouble
+	var backoff retry.Backoff
 	for pace(ctx, t.Beat, t.due) {
-		if t.write(context.WithoutCancel(ctx), t.next()) == nil {
+		refusal := t.write(context.WithoutCancel(ctx), t.next())
+		if failures.note(t.Config, metadataRefuses, refusal); refusal == nil {
+			backoff = retry.Backoff{}
 			continue
 		}
 		if ours, err := t.reread(ctx); err == nil && !ours {
 			return
-		} else if err == nil {
+		} else if err == nil && backoff.Wait(ctx, refusal) == nil {
 			nudge(t.due)
 		}
 	}
