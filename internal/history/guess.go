@@ -2,7 +2,7 @@ package history
 
 import "sort"
 
-// lineage is the committed versions of a key in their order, from Absent.
+// lineage is the committed versions of a key in their order, from the one at the start.
 type lineage struct {
 	key    Key
 	values []Value
@@ -32,7 +32,7 @@ func (s *guess) misfit(i int) *Clue {
 }
 
 func (c *checker) lineage(key Key) *lineage {
-	l := &lineage{key: key, values: []Value{Absent}, writers: []int{-1}}
+	l := &lineage{key: key, values: []Value{c.start[key]}, writers: []int{-1}}
 	for {
 		next, replaced := c.successor[version{key, l.values[len(l.values)-1]}]
 		if !replaced {

@@ -75,8 +75,12 @@ type Txn struct {
 }
 
 // Check returns an anomaly of the history, or nil. Each session's transactions must be in the order that they ran.
-func Check(txns []Txn) error {
-	c := &checker{txns: txns, summaries: make([]summary, len(txns)), writer: map[version]int{}, successor: map[version]int{}}
+func Check(txns []Txn) error { return CheckFrom(nil, txns) }
+
+// CheckFrom is Check for a history that begins with some keys written, once all earlier transactions have ended.
+// So a long one can be checked in parts. A read of anything older than start is an anomaly.
+func CheckFrom(start map[Key]Value, txns []Txn) error {
+	c := &checker{start: start, txns: txns, summaries: make([]summary, len(txns)), writer: map[version]int{}, successor: map[version]int{}}
 	for _, pass := range []func(int) error{c.summarize, c.checkReads, c.checkRepeats, c.chain} {
 		for t := range txns {
 			if err := pass(t); err != nil {

@@ -57,6 +57,23 @@ func TestSnapshotIsolationPasses(t *testing.T) {
 	}
 }
 
+func TestAHistoryGoesOnFromItsStart(t *testing.T) {
+	from := func(lines ...string) error { return CheckFrom(map[Key]Value{0: 5}, parse(t, lines)) }
+	check.OK(t, from("a: rx5 wx6 ry0 commit", "b: px commit", "b: rx6 commit"))
+	for want, lines := range map[string][]string{
+		"garbage read: key 0": {"a: rx0 commit"},
+		"read 4":              {"a: rx4 commit"},
+		"lost update":         {"a: rx5 wx6 commit", "b: rx5 wx7 commit"},
+		"did not see":         {"a: rx5 wx6 commit", "a: rx5 commit"},
+		"not new":             {"a: rx5 wx5 commit"},
+		"a miss":              {"a: mx commit"},
+	} {
+		if err := from(lines...); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q gives %v; want %q", lines, err, want)
+		}
+	}
+}
+
 func TestAnomaliesAreNamed(t *testing.T) {
 	const inconsistent = "inconsistent snapshot"
 	for name, c := range map[string]struct {

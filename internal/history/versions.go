@@ -28,6 +28,7 @@ type summary struct {
 
 // checker knows transactions by their positions in the history.
 type checker struct {
+	start     map[Key]Value
 	txns      []Txn
 	summaries []summary
 	// writer has the maker of each version, and successor the committed transaction that replaced it.
@@ -60,7 +61,7 @@ func (c *checker) summarize(t int) error {
 				contradicted(op.Key)
 			}
 			continue
-		case op.Write && (!known || taken || op.Value == Absent):
+		case op.Write && (!known || taken || op.Value == Absent || op.Value == c.start[op.Key]):
 			return c.anomaly("not a history that can be checked", op.Key, "is written unread, or with a value that is not new", t)
 		case op.Write:
 			s.writes[op.Key], c.writer[v] = op.Value, t
@@ -87,7 +88,7 @@ func (c *checker) summarize(t int) error {
 func (c *checker) checkReads(t int) error {
 	for _, v := range c.summaries[t].reads {
 		switch w, written := c.writer[v]; {
-		case v.value == Absent:
+		case v.value == c.start[v.key]:
 		case !written || w == t:
 			return c.anomaly("garbage read", v.key, "has a value that nobody had written", t)
 		case c.txns[w].Outcome == Aborted:
