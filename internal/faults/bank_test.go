@@ -4,35 +4,18 @@ package faults
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
-	"sync"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/history"
 )
-
-// entry is a transaction that writes a receipt: a transfer, or else a large one.
-type entry struct {
-	from, to, amount int64
-	large            bool
-	outcome          history.Outcome
-	// cause is the error that it ended with.
-	cause error
-}
-
-// ledger has every entry, by its receipt.
-type ledger struct {
-	mu      sync.Mutex
-	entries map[int64]*entry
-}
 
 // enter runs body with a receipt of its own, and records how it ended.
 func (w *worker) enter(ctx context.Context, e *entry, body func(tx *kivi.Txn, receipt int64) error) error {
 	w.ledger.mu.Lock()
+	w.ledger.issued++
 	// Each client's receipts rise in a range of their own.
-	receipt := int64(w.home)<<32 + int64(len(w.ledger.entries)) + 1
+	receipt := int64(w.home)<<32 + w.ledger.issued
 	w.ledger.entries[receipt] = e
 	w.ledger.mu.Unlock()
 	run := w.attempt
@@ -49,6 +32,11 @@ func (w *worker) enter(ctx context.Context, e *entry, body func(tx *kivi.Txn, re
 		return put(tx, receipts, receipt, e.amount)
 	})
 	e.outcome = outcomeOf(e.cause)
+	if e.cause == nil && e.large {
+		w.done.add("large transactions")
+	} else if e.cause == nil {
+		w.done.add("transfers")
+	}
 	return e.cause
 }
 
@@ -122,53 +110,4 @@ func auditBank(tx *kivi.Txn) error {
 		return wrong("the bank against its index: %s", difference)
 	}
 	return nil
-}
-
-// verify holds the tables against the ledger, while no load runs.
-// A commit that was in doubt counts as acknowledged from when it is first seen.
-func (l *ledger) verify(found map[string]contents) error {
-	want := contents{}
-	for account := range int64(accountCount) {
-		want[account] = openingBalance
-	}
-	for receipt := range found[receipts] {
-		if l.entries[receipt] == nil {
-			return wrong("nobody wrote the receipt %d", receipt)
-		}
-	}
-	block, err := found[blocks].uniform(blocks, blockRows)
-	if err != nil {
-		return err
-	}
-	if _, present := found[receipts][block]; !present && block != 0 {
-		return wrong("the block is that of the large transaction %d, whose receipt is missing", block)
-	}
-	var failures []error
-	for receipt, e := range l.entries {
-		_, present := found[receipts][receipt]
-		switch {
-		case !present && e.outcome == history.Committed:
-			failures = append(failures, wrong("the commit %d is lost: %+v", receipt, *e))
-		case present && e.outcome == history.Aborted:
-			failures = append(failures, wrong("the commit %d is present, though it failed with: %v", receipt, e.cause))
-		case e.large && e.cause == nil && serial(receipt) > serial(block) && l.isAcknowledged(block):
-			failures = append(failures, wrong("the block is that of %d, though %d came later", block, receipt))
-		case present:
-			e.outcome = history.Committed
-			want[e.from] -= e.amount
-			want[e.to] += e.amount
-		}
-	}
-	if difference := differ(found[bank], want); difference != "" && failures == nil {
-		return wrong("the bank against its receipts: %s", difference)
-	}
-	return errors.Join(failures[:min(len(failures), 10)]...)
-}
-
-// serial is the order in which entries began.
-func serial(receipt int64) int64 { return receipt % (1 << 32) }
-
-// isAcknowledged is false for an entry that was in doubt, which may take its turn after later ones.
-func (l *ledger) isAcknowledged(receipt int64) bool {
-	return receipt == 0 || l.entries[receipt].cause == nil
 }

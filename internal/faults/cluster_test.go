@@ -5,7 +5,6 @@ package faults
 import (
 	"context"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -31,7 +30,7 @@ type cluster struct {
 	dir string
 	// fail ends the run with a cause.
 	fail      context.CancelCauseFunc
-	logs      [nodeCount]*os.File
+	logs      [nodeCount]*logFile
 	processes [nodeCount]atomic.Pointer[process]
 }
 
@@ -48,7 +47,7 @@ func (c *cluster) form(ctx context.Context) (err error) {
 		return err
 	}
 	for _, node := range allNodes {
-		if c.logs[node], err = os.Create(filepath.Join(c.dir, fmt.Sprintf("node%d.log", node+1))); err != nil {
+		if c.logs[node], err = createLog(filepath.Join(c.dir, fmt.Sprintf("node%d.log", node+1))); err != nil {
 			return err
 		}
 		if err := c.start(ctx, node); err != nil {
@@ -57,6 +56,10 @@ func (c *cluster) form(ctx context.Context) (err error) {
 	}
 	_, err = c.awaitWhole(ctx)
 	return err
+}
+
+func (c *cluster) dirOf(node party) string {
+	return filepath.Join(c.dir, fmt.Sprint("node", int(node)+1))
 }
 
 func (c *cluster) process(node party) *process { return c.processes[node].Load() }
@@ -70,7 +73,7 @@ func (c *cluster) start(ctx context.Context, nodes ...party) error {
 		if node > 0 {
 			join = c.address(0)
 		}
-		p, err := spawn(c.logs[node], filepath.Join(c.dir, fmt.Sprint("node", int(node)+1)), c.address(node), join)
+		p, err := spawn(c.logs[node], c.dirOf(node), c.address(node), join)
 		if err != nil {
 			return err
 		}

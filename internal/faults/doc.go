@@ -6,5 +6,6 @@
 //
 // Each node advertises its proxy, so every connection passes through the test. A round starts the load,
 // strikes, heals, waits until the cluster is whole, stops the load, and verifies both copies of all the data.
+// The soak plays such rounds with imports, queries and backups, and measures each process between them.
 // docs/testing.md has the commands.
 package faults

@@ -41,6 +41,11 @@ var kinds = []kind{
 	{fullDisk, (*fault).fillDisk},
 }
 
+// isLethal reports whether the victim's process ends.
+func (k kind) isLethal() bool {
+	return strings.HasPrefix(k.name, "kill-") || k.name == "terminate" || k.name == fullDisk
+}
+
 // fault is one of a kind, while it is played.
 type fault struct {
 	*run

@@ -60,8 +60,7 @@ func (r *run) startLoad(ctx context.Context, kind string, dice *rand.Rand) (_ *l
 	}
 	// The pauses keep the load at what two cores carry with room to spare.
 	start := func(name string, home party, pause time.Duration, step func(*worker, context.Context) error) {
-		w := &worker{l, home, l.dbs[home], rand.New(rand.NewPCG(dice.Uint64(), 0))}
-		l.workers.Go(func() { w.repeat(ctx, name, pause, step) })
+		l.employ(ctx, name, &worker{home: home, db: l.dbs[home]}, dice, pause*time.Duration(r.slowdown), step)
 	}
 	for _, home := range allNodes {
 		start("pulse", home, 80*time.Millisecond, (*worker).pulse)
@@ -73,6 +72,12 @@ func (r *run) startLoad(ctx context.Context, kind string, dice *rand.Rand) (_ *l
 	start("strict transaction", party(dice.IntN(nodeCount)), 100*time.Millisecond, (*worker).raiseMark)
 	start("reshape", party(dice.IntN(nodeCount)), 100*time.Millisecond, (*worker).reshape)
 	return l, nil
+}
+
+// employ has a worker repeat a step until the load is finished.
+func (l *load) employ(ctx context.Context, name string, w *worker, dice *rand.Rand, pause time.Duration, step func(*worker, context.Context) error) {
+	w.load, w.dice = l, rand.New(rand.NewPCG(dice.Uint64(), 0))
+	l.workers.Go(func() { w.repeat(ctx, name, pause, step) })
 }
 
 // finish lets the transactions under way end, so that only faults leave a commit in doubt.

@@ -26,15 +26,15 @@ type process struct {
 }
 
 // spawn starts a child, whose standard error goes to log.
-func spawn(log *os.File, args ...string) (*process, error) {
+func spawn(log *logFile, args ...string) (*process, error) {
 	binary, err := os.Executable()
 	if err != nil {
 		return nil, err
 	}
 	p := &process{cmd: exec.Command(binary, args...), gone: make(chan struct{})}
 	p.cmd.Env = append(os.Environ(), childVariable+"=1")
-	// Hiding the file makes it a pipe, which a full disk leaves alone.
-	p.cmd.Stderr = pipes{WriteCloser: log}
+	// It goes through a pipe, which a full disk leaves alone.
+	p.cmd.Stderr = log
 	// If the test dies while the child is paused, the system ends it as an orphaned group.
 	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	requests, err := p.cmd.StdinPipe()

@@ -4,17 +4,17 @@ package faults
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
+	"sync"
 	"text/tabwriter"
 	"time"
-
-	"github.com/kivi-engine/kivi/internal/history"
 )
 
 // result is what one fault cost.
 type result struct {
-	kind                string
+	kind, story         string
 	atLeader, inReshape bool
 	// clusterGap is the longest time in which no client committed, and clientGap that in which one of them did not.
 	clusterGap, clientGap time.Duration
@@ -45,20 +45,40 @@ func (r *run) report() string {
 	row("single faults", func(r result) bool { return r.kind != killAll })
 	_ = table.Flush()
 
-	var entries, large int64
-	for _, e := range r.ledger.entries {
-		entries, large = entries+count(e.cause == nil), large+count(e.cause == nil && e.large)
-	}
-	txns := slices.Concat(r.sessions.txns[:]...)
-	var committed int64
-	for _, txn := range txns {
-		committed += count(txn.Outcome == history.Committed)
-	}
-	fmt.Fprintf(&text, "Gaps are in seconds. Acknowledged: %d transfers, %d large and %d strict transactions, with %d reads after those.\n",
-		entries-large, large, r.lastMark, r.strictReads.Load())
-	fmt.Fprintf(&text, "The history has %d transactions, %d committed. Done under load: %d splits, %d merges, %d moves.",
-		len(txns), committed, r.reshaped["split"], r.reshaped["merge"], r.reshaped["move"])
+	fmt.Fprintf(&text, "Gaps are in seconds. The history has %d transactions. Committed at Snapshot, Serializable and Locking: %v.\n", r.sessions.checked, r.sessions.committed)
+	fmt.Fprintf(&text, "Counted: %v.", &r.done)
 	return text.String()
+}
+
+// tally counts what a run has done, by name.
+type tally struct {
+	mu     sync.Mutex
+	counts map[string]int
+}
+
+func (t *tally) add(what string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.counts == nil {
+		t.counts = map[string]int{}
+	}
+	t.counts[what]++
+}
+
+func (t *tally) of(what string) int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.counts[what]
+}
+
+func (t *tally) String() string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	var parts []string
+	for _, what := range slices.Sorted(maps.Keys(t.counts)) {
+		parts = append(parts, fmt.Sprint(t.counts[what], " ", what))
+	}
+	return strings.Join(parts, ", ")
 }
 
 func count(condition bool) int64 {

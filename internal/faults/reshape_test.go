@@ -30,7 +30,10 @@ func (l *load) list(ctx context.Context, db *kivi.DB, tree string) ([]kivi.Parti
 
 // reshape makes one split, merge or move. A fault may cut it off with any error but one of damage.
 func (w *worker) reshape(ctx context.Context) error {
-	tree := trees[w.dice.IntN(len(trees))]
+	return w.reshapeTree(ctx, trees[w.dice.IntN(len(trees))])
+}
+
+func (w *worker) reshapeTree(ctx context.Context, tree string) error {
 	partitions, err := w.list(ctx, w.db, tree)
 	if err != nil {
 		return w.excuse("listing", err)
@@ -56,7 +59,7 @@ func (w *worker) reshape(ctx context.Context) error {
 	if w.reshaping.Store(nil); err != nil {
 		return w.excuse(fmt.Sprintf("the %s of partition %d of %s", what, p.ID, tree), err)
 	}
-	w.reshaped[what]++
+	w.done.add(what+"s")
 	_, err = w.list(ctx, w.db, tree)
 	return w.excuse("listing", err)
 }

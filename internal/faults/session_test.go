@@ -18,20 +18,41 @@ var levels = []struct {
 	promise   history.Level
 }{{kivi.Snapshot, history.Snapshot}, {kivi.Serializable, history.Serializable}, {kivi.Locking, history.Locking}}
 
-// sessions has what each client has seen of the registers, over all rounds.
+// sessions has what each client has seen of the registers in this round.
 type sessions struct {
+	// start is what the last round left.
+	start     map[history.Key]history.Value
 	txns      [nodeCount][]history.Txn
 	lastValue atomic.Int64
+	// checked counts the transactions of all rounds, and committed those that did, by level.
+	checked   int
+	committed [history.Locking + 1]int
 }
 
-func (s *sessions) check() error { return history.Check(slices.Concat(s.txns[:]...)) }
+// check looks for anomalies in the transactions since the last check, and forgets them.
+func (s *sessions) check() error {
+	txns := slices.Concat(s.txns[:]...)
+	s.txns, s.checked = [nodeCount][]history.Txn{}, s.checked+len(txns)
+	for _, txn := range txns {
+		if txn.Outcome == history.Committed {
+			s.committed[txn.Level]++
+		}
+	}
+	return history.CheckFrom(s.start, txns)
+}
 
-// witness adds a read of all registers to every session, none of whose commits it may miss.
-func (s *sessions) witness(found contents) {
+// endRound adds a read of all registers to every session, none of whose commits it may miss. The next round starts from that.
+func (s *sessions) endRound(found contents) error {
 	ops := readsOf(found, 0, registerCount)
 	for i := range s.txns {
 		s.txns[i] = append(s.txns[i], history.Txn{Session: i, Ops: ops, Outcome: history.Committed})
 	}
+	err := s.check()
+	s.start = map[history.Key]history.Value{}
+	for _, op := range ops {
+		s.start[op.Key] = op.Value
+	}
+	return err
 }
 
 func readsOf(found contents, from, to int64) (ops []history.Op) {

@@ -9,6 +9,8 @@ import (
 	"github.com/kivi-engine/kivi"
 )
 
+const strictReads = "reads after strict transactions"
+
 var strict = kivi.TxnOptions{Strict: true}
 
 // raiseMark counts up in a strict transaction, and then has every node and every client read the count.
@@ -28,13 +30,14 @@ func (w *worker) raiseMark(ctx context.Context) error {
 		return wrong("the count went to %d after it had been %d", mark, w.lastMark)
 	}
 	w.lastMark = mark
+	w.done.add("strict transactions")
 	expect := func(who string, read func() (int64, error)) {
 		w.workers.Go(func() {
 			// A read may wait or fail.
 			if found, err := read(); err == nil && found < mark {
 				w.fail(wrong("%s read the count %d after a strict commit of %d", who, found, mark))
 			} else if err == nil {
-				w.strictReads.Add(1)
+				w.done.add(strictReads)
 			}
 		})
 	}

@@ -28,8 +28,7 @@ func (r *run) verify(ctx context.Context, through party) error {
 	if err != nil {
 		return err
 	}
-	r.sessions.witness(owners[registers])
-	if err := r.ledger.verify(owners); err != nil {
+	if err := errors.Join(r.sessions.endRound(owners[registers]), r.ledger.verify(owners)); err != nil {
 		return err
 	}
 	if mark, err := owners[marks].uniform(marks, markCount); err != nil || mark < r.lastMark {
@@ -67,18 +66,24 @@ func (r *run) insist(ctx context.Context, what string, step func(context.Context
 	return errors.Join(final, err)
 }
 
-func (r *run) readAll(ctx context.Context, db *kivi.DB) (map[string]contents, error) {
-	found := map[string]contents{}
-	return found, r.insist(ctx, "a read of everything", func(ctx context.Context) error {
+func (r *run) readAll(ctx context.Context, db *kivi.DB) (found map[string]contents, _ error) {
+	err := r.insist(ctx, "a read of everything", func(ctx context.Context) error {
 		return db.View(ctx, func(tx *kivi.Txn) (err error) {
-			for _, table := range tables {
-				if found[table], err = collect(tx.Scan(table, kivi.Range{})); err != nil {
-					return err
-				}
-			}
-			return auditBank(tx)
+			found, err = readTables(tx)
+			return err
 		})
 	})
+	return found, err
+}
+
+func readTables(tx *kivi.Txn) (_ map[string]contents, err error) {
+	found := map[string]contents{}
+	for _, table := range tables {
+		if found[table], err = collect(tx.Scan(table, kivi.Range{})); err != nil {
+			return nil, err
+		}
+	}
+	return found, auditBank(tx)
 }
 
 // swapCopies moves each partition to its replica, which then serves the copy that it has.
