@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -10,6 +11,8 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
 var numbers = kivi.Schema{Name: "numbers", Columns: []kivi.Column{{Name: "n", Type: kivi.Int64}}, Key: []string{"n"}}
@@ -77,4 +80,19 @@ func TestStoresInMemoryAreApartAndTouchNoFile(t *testing.T) {
 		check.Is(t, get(t, db, 1-n), kivi.ErrNotFound)
 	}
 	check.Equal(t, len(contents(t, ".")), 0)
+}
+func TestANewerFormatSaysSo(t *testing.T) {
+	dir := t.TempDir()
+	settings, err := setup.New(dir, 0, 0, nil)
+	check.OK(t, err)
+	s, err := store.Open(settings)
+	check.OK(t, err)
+	identity := s.Catalog().Identity()
+	identity.Format++
+	check.OK(t, errors.Join(s.Catalog().SaveIdentity(identity), s.Close()))
+	before := contents(t, filepath.Join(dir, "log"))
+	_, err = engine.Open(dir, engine.Options{})
+	check.Is(t, err, errors.ErrUnsupported, fmt.Sprint("format version ", identity.Format), "use a newer KiVi")
+	check.Equal(t, errors.Is(err, kivi.ErrCorrupt), false)
+	check.Equal(t, contents(t, filepath.Join(dir, "log")), before)
 }

@@ -1,4 +1,4 @@
-// Package promise holds what programs rely on against the listings in compat/.
+// Package promise holds what programs rely on against the listings in compat/, and opens the stored data there.
 //
 // A listing has one line for each thing that is offered, so that an addition is a new line,
 // and a removal or a change is a missing one. The test flag -record adds lines, and never drops any.
@@ -14,7 +14,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/check"
 )
 
-var record = flag.Bool("record", false, "add what is new to the listings in compat/")
+var record = flag.Bool("record", false, "add what is new to compat/")
 
 // Keep fails unless the listing at path has exactly the lines that are offered.
 func Keep(t testing.TB, path string, offered []string) {

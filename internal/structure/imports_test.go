@@ -13,9 +13,9 @@ const module = "github.com/kivi-engine/kivi"
 
 // layers lists the packages from the bottom up. Each may import only those of earlier lines.
 var layers = []string{
-	"internal/binread internal/browser internal/history internal/overlay internal/check internal/codec internal/fault internal/gentle internal/heat internal/rawbytes internal/retry internal/behaviour internal/crash internal/sim internal/faults internal/structure",
-	"internal/promise internal/secure internal/value internal/disk internal/sqlparse",
-	"internal/schema internal/escape internal/kernel",
+	"internal/binread internal/browser internal/history internal/overlay internal/check internal/codec internal/fault internal/gentle internal/heat internal/rawbytes internal/retry internal/behaviour internal/crash internal/sim internal/faults internal/fixtures internal/structure",
+	"internal/secure internal/value internal/disk internal/sqlparse",
+	"internal/promise internal/schema internal/escape internal/kernel",
 	"internal/key internal/vector internal/block internal/fields",
 	"internal/mvcc",
 	"internal/archive internal/row internal/column internal/arrowconv internal/valueset internal/group internal/spill internal/scratch internal/lock internal/lsmcache",
