@@ -37,6 +37,9 @@ const streamName = "/kivi/Calls"
 // MaxMessageBytes bounds a request or a reply. The largest are a leaf with one key's many versions, and a batch of very large rows.
 const MaxMessageBytes = 1 << 30
 
+// swollenBytes is a message after which a connection is not kept. While that is idle, drpc holds on to the memory of the last one that it has read.
+const swollenBytes = 8 << 20
+
 // buffer holds a message until it has been sent or answered.
 type buffer []byte
 
@@ -102,6 +105,8 @@ type Conn struct {
 	era context.Context
 	// holding says that the other side may have a transaction for it that the caller is done with.
 	holding bool
+	// swollen says that it has carried a message of swollenBytes, either way.
+	swollen bool
 	// last says that it is closed when it next goes back to its pool, whose lock guards it.
 	last bool
 	// used is when it last went back to its pool.
@@ -164,7 +169,10 @@ func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Requ
 		}()
 	}
 	if err = c.calls.MsgSend(message, rawEncoding{}); err == nil {
-		err = c.calls.MsgRecv(decoder(func(reply []byte) error { return decodeReply(reply, &result) }), rawEncoding{})
+		err = c.calls.MsgRecv(decoder(func(reply []byte) error {
+			c.swollen = c.swollen || max(len(message), len(reply)) >= swollenBytes
+			return decodeReply(reply, &result)
+		}), rawEncoding{})
 	}
 	if answer := (answered{}); err == nil || errors.As(err, &answer) {
 		return result, answer.error

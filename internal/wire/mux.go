@@ -36,7 +36,7 @@ type Mux[S Session] map[string]handler[S]
 
 type handler[S Session] struct {
 	call   Call
-	answer func(S, context.Context, []byte, []byte) []byte
+	answer func(S, context.Context, []byte, []byte) ([]byte, error)
 }
 
 // Handle adds a handler for callers with a right. Its context ends when the connection does, and outlasts the call.
@@ -45,30 +45,25 @@ func Handle[S Session, Request, Result any](mux Mux[S], m Method[Request, Result
 	if right == secure.Node {
 		decode = codec.Decode[Request]
 	}
-	run := func(session S, ctx context.Context, data []byte) (result Result, err error) {
-		err = session.Enter(call)
+	run := func(session S, ctx context.Context, data, room []byte) (reply []byte, err error) {
 		defer func() { session.Leave(call, err) }()
-		if err != nil {
-			return result, err
-		}
+		// drpc would let a panic end the process.
 		defer fault.Recover(&err)
+		if err := session.Enter(call); err != nil {
+			return nil, err
+		}
 		var request Request
 		if err := decode(data, &request); err != nil {
-			return result, fmt.Errorf("reading the request: %w", err)
+			return nil, fmt.Errorf("reading the request: %w", err)
 		}
-		return handle(session, ctx, request)
-	}
-	mux[call.Name] = handler[S]{call, func(session S, ctx context.Context, data, room []byte) []byte {
-		result, err := run(session, ctx, data)
+		result, err := handle(session, ctx, request)
 		if err != nil {
-			return failureReply(err)
+			return nil, err
 		}
-		message := codec.Append(append(room[:0], replyResult), result)
-		if err := checkSize(message, MaxMessageBytes); err != nil {
-			return failureReply(err)
-		}
-		return message
-	}}
+		reply = codec.Append(append(room[:0], replyResult), result)
+		return reply, checkSize(reply, MaxMessageBytes)
+	}
+	mux[call.Name] = handler[S]{call, run}
 }
 
 // Calls returns every call that has a handler.
@@ -141,7 +136,11 @@ func (mux Mux[S]) answer(ctx context.Context, session S, name, request, room []b
 	if !known {
 		return failureReply(fault.Unsupported("the server does not know the call %.80q; upgrade it", name))
 	}
-	return h.answer(session, ctx, request, room)
+	reply, err := h.answer(session, ctx, request, room)
+	if err != nil {
+		return failureReply(err)
+	}
+	return reply
 }
 
 type handlerFunc func(drpc.Stream, string) error

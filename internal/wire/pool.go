@@ -113,7 +113,7 @@ func (p *Pool) takeIdle() (*Conn, context.Context, error) {
 func (p *Pool) Put(c *Conn) {
 	p.mu.Lock()
 	// One that a Reset is about to close is of an earlier era.
-	keep := c.era == p.era && !p.closed && !c.last && len(p.idle) < maxIdle && !c.closed()
+	keep := c.era == p.era && !p.closed && !c.last && !c.swollen && len(p.idle) < maxIdle && !c.closed()
 	if delete(p.busy, c); keep {
 		p.idle, c.used = append(p.idle, c), time.Now()
 	}

@@ -2,7 +2,6 @@ package wire
 
 import (
 	"context"
-	"net"
 	"sync"
 	"testing"
 
@@ -20,41 +19,29 @@ func (anybody) RequestBytes() int { return 100 }
 func TestResetEndsCallsAndDialsButNotThePool(t *testing.T) {
 	const hang Method[None, None] = "hang"
 	mux, hanging := Mux[anybody]{}, make(chan struct{})
-	Handle(mux, Hello, secure.Anyone, func(_ anybody, _ context.Context, g Greeting) (Greeting, error) { return g, nil })
 	Handle(mux, hang, secure.Anyone, func(_ anybody, ctx context.Context, _ None) (None, error) {
 		hanging <- struct{}{}
 		<-ctx.Done()
 		return None{}, nil
 	})
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	check.OK(t, err)
-	var serving sync.WaitGroup
-	serving.Go(func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			serving.Go(func() { _ = mux.Serve(t.Context(), conn, anybody{}) })
-		}
-	})
-	t.Cleanup(func() {
-		check.OK(t, listener.Close())
-		serving.Wait()
-	})
-
-	pool := Pool{Addresses: func() []string { return []string{listener.Addr().String()} }}
+	pool := poolOf(t, mux, anybody{})
+	var resets sync.WaitGroup
+	defer resets.Wait()
 	hangInGreeting := func(ctx context.Context, c *Conn) error {
 		_, err := hang.Call(ctx, c, None{})
 		return err
 	}
 	for _, pool.Greet = range []func(context.Context, *Conn) error{hangInGreeting, nil} {
-		serving.Go(func() {
+		resets.Go(func() {
 			<-hanging
 			pool.Reset()
 		})
-		_, err = hang.Do(t.Context(), &pool, None{})
+		_, err := hang.Do(t.Context(), pool, None{})
 		check.Is(t, err, fault.ErrUnreachable)
 	}
-	_, err = Hello.Do(t.Context(), &pool, Greeting{})
+	_, err := Hello.Do(t.Context(), pool, Greeting{})
 	check.OK(t, err)
 	pool.Close()
-	_, err = Hello.Do(t.Context(), &pool, Greeting{})
+	_, err = Hello.Do(t.Context(), pool, Greeting{})
 	check.Is(t, err, fault.ErrClosed)
 }
