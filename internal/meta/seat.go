@@ -156,13 +156,23 @@ func (s *Seat) clear(next uint64) error {
 		return errStopped
 	}
 	s.vacate()
-	// A crash must not leave half of the files.
-	trash := s.config.Dir + ".old"
-	if err := errors.Join(os.RemoveAll(trash), os.MkdirAll(s.config.Dir, 0o700), os.Rename(s.config.Dir, trash), os.RemoveAll(trash)); err != nil {
+	if err := discard(vfs.Default, s.config.Dir); err != nil {
 		return err
 	}
 	s.number = next
 	return disk.MakeDir(vfs.Default, s.dir())
+}
+
+// discard deletes a directory, if there is one, so that a crash leaves all of its files or none.
+func discard(files vfs.FS, dir string) error {
+	trash := dir + ".old"
+	if err := errors.Join(files.RemoveAll(trash), files.MkdirAll(dir, 0o700), files.Rename(dir, trash)); err != nil {
+		return err
+	}
+	if err := disk.SyncDir(files, files.PathDir(dir)); err != nil {
+		return err
+	}
+	return files.RemoveAll(trash)
 }
 
 func (s *Seat) vacate() {
