@@ -152,6 +152,54 @@ func (f *failOnce) MaybeError(errorfs.Op, string) error {
 	return nil
 }
 
+// dataSyncs asks an injector at each SyncData, which is how Pebble syncs its files, and which errorfs lets pass.
+type dataSyncs struct {
+	vfs.FS
+	errorfs.Injector
+}
+
+type dataSynced struct {
+	vfs.File
+	errorfs.Injector
+}
+
+func (d dataSyncs) Create(name string) (vfs.File, error) {
+	file, err := d.FS.Create(name)
+	return dataSynced{file, d}, err
+}
+
+func (d dataSyncs) ReuseForWrite(old, name string) (vfs.File, error) {
+	file, err := d.FS.ReuseForWrite(old, name)
+	return dataSynced{file, d}, err
+}
+
+func (f dataSynced) SyncData() error {
+	if err := f.MaybeError(errorfs.OpFileSync, ""); err != nil {
+		return err
+	}
+	return f.File.SyncData()
+}
+
+func TestASignalDuringASyncLosesNoWrite(t *testing.T) {
+	var syncs atomic.Int64
+	fs := vfs.NewStrictMem()
+	c, err := Open(dataSyncs{fs, errorfs.InjectorFunc(func(errorfs.Op, string) error {
+		if syncs.Add(1)%2 == 1 {
+			return syscall.EINTR
+		}
+		return nil
+	})}, dir, true, silent)
+	check.OK(t, err)
+	check.OK(t, c.SaveCeiling(7))
+	fs.SetIgnoreSyncs(true)
+	check.OK(t, c.Close())
+	fs.ResetToSyncedState()
+	c, err = Open(fs, dir, false, silent)
+	check.OK(t, err)
+	check.Equal(t, c.Ceiling(), 7)
+	check.OK(t, c.Close())
+}
+
 // The records are large, so that Pebble flushes, compacts and reuses its logs meanwhile.
 func TestAFailedIOStopsTheWritesAndLosesNone(t *testing.T) {
 	const writes, size = 24, 60 << 10
@@ -159,7 +207,7 @@ func TestAFailedIOStopsTheWritesAndLosesNone(t *testing.T) {
 		fs, failure := vfs.NewStrictMem(), new(failOnce)
 		failure.left.Store(at)
 		written := 0
-		c, err := Open(errorfs.Wrap(fs, failure), dir, true, silent)
+		c, err := Open(errorfs.Wrap(dataSyncs{fs, failure}, failure), dir, true, silent)
 		if err == nil {
 			for err = c.put(0, size); err == nil && written < writes; err = c.put(written, size) {
 				written++

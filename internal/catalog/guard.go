@@ -10,6 +10,8 @@ import (
 	"sync"
 
 	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/internal/disk"
 )
 
 // guard is the file system that Pebble sees. Told of a failed write, Pebble
@@ -184,8 +186,11 @@ func (f *guardedFile) WriteAt(p []byte, offset int64) (int, error) {
 	})
 }
 
-func (f *guardedFile) Sync() error     { return f.guard.change(f.File.Sync) }
-func (f *guardedFile) SyncData() error { return f.guard.change(f.File.SyncData) }
+func (f *guardedFile) Sync() error { return f.guard.change(f.File.Sync) }
+
+func (f *guardedFile) SyncData() error {
+	return f.guard.change(func() error { return disk.Uninterrupted(f.File.SyncData) })
+}
 
 // SyncTo and Preallocate are hints, which files this small don't need.
 func (f *guardedFile) SyncTo(int64) (bool, error)     { return false, nil }

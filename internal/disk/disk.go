@@ -2,6 +2,9 @@
 // the format version, a numbered name, a checksum, and a durable creation.
 //
 //	8 bytes magic | u32 format version | u32 file number | u32 checksum of those | u32 zero
+//
+// A store asks two things of a file system that vfs does not promise, and that its default and memory ones keep:
+// a file from Create takes WriteAt, and a file can be synced while it is written. Its wrapper for health checks panics at the second.
 package disk
 
 import (

@@ -1,8 +1,10 @@
 package disk
 
 import (
+	"errors"
 	"fmt"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/cockroachdb/pebble/vfs"
 )
@@ -40,11 +42,24 @@ type watched struct {
 }
 
 func (f watched) Sync() error     { return f.note(f.File.Sync()) }
-func (f watched) SyncData() error { return f.note(f.File.SyncData()) }
+func (f watched) SyncData() error { return f.note(Uninterrupted(f.File.SyncData)) }
 
-func (f watched) SyncTo(length int64) (bool, error) {
-	whole, err := f.File.SyncTo(length)
+func (f watched) SyncTo(length int64) (whole bool, err error) {
+	err = Uninterrupted(func() (err error) {
+		whole, err = f.File.SyncTo(length)
+		return err
+	})
 	return whole, f.note(err)
+}
+
+// Uninterrupted repeats a sync that a signal has cut short, as happens on network and FUSE file systems.
+// Package os does that itself, but on Linux vfs goes around it for SyncData and SyncTo.
+func Uninterrupted(sync func() error) error {
+	for {
+		if err := sync(); !errors.Is(err, syscall.EINTR) {
+			return err
+		}
+	}
 }
 
 func (f watched) note(err error) error {
