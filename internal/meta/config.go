@@ -69,8 +69,6 @@ func (c Config) etcd(dir string) config.ServerConfig {
 		// The first election is not brought forward, for the reason that campaignIfAlone gives.
 		TickMs: 50, ElectionTicks: 10, PreVote: true, MaxLearners: voterCount - 1,
 		SnapshotCount: 1000, SnapshotCatchUpEntries: 500, MaxSnapFiles: 2, MaxWALFiles: 2,
-		// The retention counts revisions.
-		AutoCompactionMode: "revision", AutoCompactionRetention: 100,
 		// Above a quota it would take no write until an alarm is cleared, which nobody could reach it to do.
 		QuotaBackendBytes: -1,
 		// Its log makes a write durable, so the backend need not sync for each.

@@ -31,7 +31,7 @@
 //
 // # Size
 //
-// The lease is written several times a second. An embedded etcd compacts itself every five minutes, and
+// The lease is written several times a second. The steward compacts an embedded etcd every hundred writes, so it
 // keeps a few MB in a sparse file. It has no quota. An external one may have other users, so its operator must turn on auto-compaction.
 // A change goes there in one request, which etcd by default limits to 1.5 MiB. The first has the whole layout, and so may the loss of a node.
 package meta

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/storage"
 
@@ -40,5 +41,15 @@ func TestWritesGoOnBesideAnOpenSnapshot(t *testing.T) {
 		return struct{}{}, nil
 	})
 	check.OK(t, err)
+	c.edit(1, func(*layout.Head) {})
+}
+
+// etcd's own compaction waits five minutes, and passes over a member that does not lead just then. Its file never shrinks.
+func TestARoundDropsOldRevisions(t *testing.T) {
+	c := newChamber(t, 1)
+	c.outrunLog()
+	m := c.tend().member.Load()
+	_, err := m.store.kv.Get(c.ctx, "filler", clientv3.WithRev(m.server.KV().Rev()-2*keptRevisions))
+	check.Is(t, err, rpctypes.ErrCompacted)
 	c.edit(1, func(*layout.Head) {})
 }

@@ -52,7 +52,7 @@ func NewSteward(seat *Seat, nodes Nodes) *Steward {
 	return &Steward{seat: seat, nodes: nodes, patience: absenceTime, turn: make(chan struct{}, 1)}
 }
 
-// Tend does all that can be done now for there to be three voters. It is called every second or so.
+// Tend compacts etcd, and does all that can be done now for there to be three voters. It is called every second or so.
 func (s *Steward) Tend(ctx context.Context) error {
 	m := s.seat.member.Load()
 	if m == nil || !m.leads() {
@@ -69,6 +69,9 @@ func (s *Steward) Tend(ctx context.Context) error {
 	head, err := m.head(reading)
 	if err != nil {
 		return err
+	}
+	if err := m.compact(ctx); err != nil {
+		return fmt.Errorf("compacting etcd: %w", err)
 	}
 	if term := m.server.Term(); term != s.term {
 		s.term, s.absent = term, map[types.ID]time.Time{}
