@@ -53,5 +53,7 @@ func TestALogKeepsOnlyItsEnd(t *testing.T) {
 	end, err := os.ReadFile(filepath.Join(dir, "log"))
 	check.OK(t, err)
 	check.Equal(t, string(end), "the end")
-	check.Equal(t, bytesIn(dir), int64(logBytes+len(end)))
+	old, err := os.ReadFile(filepath.Join(dir, "log.old"))
+	check.OK(t, err)
+	check.Equal(t, string(old) == strings.Repeat("b", logBytes), true)
 }

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"runtime/pprof"
+	"syscall"
 )
 
 // Usage is what a process holds, in the order of measures.
@@ -70,11 +71,11 @@ func residentBytes() int {
 	return resident * os.Getpagesize()
 }
 
-// bytesIn passes over the files that are deleted while it counts.
+// bytesIn counts blocks, since etcd has a sparse file. It passes over the files that are deleted while it counts.
 func bytesIn(dir string) (total int64) {
 	_ = filepath.Walk(dir, func(_ string, info fs.FileInfo, err error) error {
 		if err == nil && !info.IsDir() {
-			total += info.Size()
+			total += info.Sys().(*syscall.Stat_t).Blocks * 512
 		}
 		return nil
 	})
