@@ -2,6 +2,7 @@ package arrowconv
 
 import (
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/apache/arrow/go/v17/arrow"
@@ -81,7 +82,11 @@ func (b *Batches) Next() (_ *vector.Batch, err error) {
 
 func (b *Batches) nextRecord() error {
 	if b.ended = !b.records.Next(); b.ended {
-		return b.records.Err()
+		// Arrow's reader of Parquet reports its end so. An EOF that is wrapped is data cut short.
+		if err := b.records.Err(); err != io.EOF { //nolint:errorlint // See above.
+			return err
+		}
+		return nil
 	}
 	b.record, b.at = b.records.Record(), 0
 	sameName := func(a, b arrow.Field) bool { return a.Name == b.Name }

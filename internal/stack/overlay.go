@@ -10,8 +10,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/spill"
 )
 
-// overlayVersions bounds what an overlay takes from each layer.
-const overlayVersions = 4096
+// These bound what an overlay takes from each layer, and so the batch that is made of it.
+const (
+	overlayVersions = 4096
+	overlayBytes    = 4 << 20
+)
 
 // overlay gathers what lies on top of a tree at the start of some keys, or in reverse at their end.
 type overlay struct {
@@ -21,6 +24,8 @@ type overlay struct {
 	take    int
 	// versions has the newest of each key, in key order.
 	versions []mvcc.Version
+	// bytes counts the rows that the layers have given.
+	bytes int
 }
 
 // room returns memory for a layer's versions.
@@ -69,7 +74,15 @@ func stamp(versions []mvcc.Version, commit mvcc.Timestamp) []mvcc.Version {
 
 // add merges one layer's versions. Of two with one timestamp, the earlier layer's wins.
 func (o *overlay) add(versions []mvcc.Version, cutShort bool) {
-	if cutShort {
+	size := 0
+	for i := range versions {
+		if size >= overlayBytes {
+			versions, cutShort = versions[:i], true
+			break
+		}
+		size += len(versions[i].Row)
+	}
+	if o.bytes += size; cutShort {
 		if last := versions[len(versions)-1].Key; o.reverse {
 			o.keys.From = last
 		} else {

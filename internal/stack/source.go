@@ -159,7 +159,7 @@ func (s *Source) newer(room []mvcc.Version, stack *Stack, r key.Range) (versions
 		only = s.Only.Meeting(r)
 	}
 	parts := make([][]mvcc.Version, 0, 1)
-	for n, count := 0, 0; n < len(only); n++ {
+	for n, count, size := 0, 0, 0; n < len(only); n++ {
 		wanted := only[n].Intersect(r)
 		if s.Reverse {
 			wanted = only[len(only)-1-n].Intersect(r)
@@ -169,7 +169,8 @@ func (s *Source) newer(room []mvcc.Version, stack *Stack, r key.Range) (versions
 		if err := errors.Join(o.addStack(stack, s.Snapshot), o.addOwn(s.Own, s.View.ID)); err != nil {
 			return nil, r, err
 		}
-		if parts, count = append(parts, o.versions), count+len(o.versions); count >= s.take || !o.keys.Equal(wanted) {
+		parts, count, size = append(parts, o.versions), count+len(o.versions), size+o.bytes
+		if count >= s.take || size >= overlayBytes || !o.keys.Equal(wanted) {
 			r = r.Through(o.keys, s.Reverse)
 			break
 		}

@@ -2,6 +2,7 @@ package txn
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -17,7 +18,11 @@ const (
 	firstLookups   = 8
 	largestLookups = 4096
 	lookupBytes    = 1 << 20
+	// A step whose rows turn out to be larger than bulkyBytes is given up, and the steps start anew.
+	bulkyBytes = 4 * lookupBytes
 )
+
+var errBulky = errors.New("the rows are too large for one batch")
 
 // lookups is a scan in the order of an index.
 type lookups struct {
@@ -26,6 +31,8 @@ type lookups struct {
 	// batch has entries from at on that are still to be looked up.
 	batch *vector.Batch
 	at    int
+	// putOff has the keys of a step that was given up, which come first.
+	putOff [][]byte
 	// rows is opened with entries, so that both see the same writes of the transaction.
 	rows *pieces
 	take int
@@ -60,6 +67,10 @@ func (tx *Txn) scanIndex(table *layout.Definition, scan backend.Scan) (vector.St
 
 // nextKeys returns the keys of the rows of the next entries.
 func (l *lookups) nextKeys() (keys [][]byte, err error) {
+	if n := min(l.take, len(l.putOff)); n > 0 {
+		keys, l.putOff = l.putOff[:n], l.putOff[n:]
+		return keys, nil
+	}
 	for size := 0; len(keys) < l.take && size < lookupBytes; {
 		if l.batch != nil {
 			l.at = l.batch.NextLive(l.at)
@@ -92,15 +103,17 @@ func (l *lookups) Next() (*vector.Batch, error) {
 		only[place], places[i] = key.Only(keys[i]), int32(place)
 	}
 	sorted, err := l.fetch(only)
-	if err != nil {
+	if errors.Is(err, errBulky) {
+		l.putOff, l.take = slices.Concat(keys, l.putOff), 1
+		return l.Next()
+	} else if err != nil {
 		return nil, err
 	}
-	out, size := vector.NewBatch(l.rows.table.Columns), 0
+	out := vector.NewBatch(l.rows.table.Columns)
 	for c := range out.Columns {
 		out.Columns[c].AppendRows(&sorted.Columns[c], places)
-		size += out.Columns[c].Size()
 	}
-	out.Len, l.take = len(keys), max(1, min(4*l.take, largestLookups, len(keys)*lookupBytes/size))
+	out.Len, l.take = len(keys), max(1, min(4*l.take, largestLookups, len(keys)*lookupBytes/out.Size()))
 	return out, nil
 }
 
@@ -122,6 +135,10 @@ func (l *lookups) fetch(keys key.Ranges) (*vector.Batch, error) {
 		var b *vector.Batch
 		for b, err = stream.Next(); b != nil; b, err = stream.Next() {
 			sorted.AppendLive(b)
+			if len(keys) > 1 && sorted.Size() > bulkyBytes {
+				err = errBulky
+				break
+			}
 		}
 		if stream.Close(); err != nil {
 			return nil, err

@@ -40,6 +40,14 @@ func (b *Batch) Rows() int {
 	return b.Live.Count()
 }
 
+// Size returns the bytes of its columns.
+func (b *Batch) Size() (bytes int) {
+	for i := range b.Columns {
+		bytes += b.Columns[i].Size()
+	}
+	return bytes
+}
+
 // NextLive returns the first live row at or after from, or -1.
 func (b *Batch) NextLive(from int) int {
 	if from >= b.Len {

@@ -13,10 +13,4 @@ const (
 func (b *Batch) Step() int { return min(max(b.Len, 1), stepRows) }
 
 // IsFull reports whether b is as large as a batch for a load should be.
-func (b *Batch) IsFull() bool {
-	size := 0
-	for i := range b.Columns {
-		size += b.Columns[i].Size()
-	}
-	return b.Len >= LoadRows || size >= loadBytes
-}
+func (b *Batch) IsFull() bool { return b.Len >= LoadRows || b.Size() >= loadBytes }
