@@ -18,7 +18,8 @@ const (
 
 func writeParquet(w io.Writer, rows *kivi.Rows) error {
 	columns := rows.Columns()
-	file := parquet.NewWriter(w, parquetSchema(columns), parquet.Compression(&parquet.Snappy), parquet.DictionaryMaxBytes(dictionaryBytes))
+	// A page's header would hold its least and greatest value whole, and twice. The page index has them cut short.
+	file := parquet.NewWriter(w, parquetSchema(columns), parquet.Compression(&parquet.Snappy), parquet.DictionaryMaxBytes(dictionaryBytes), parquet.DataPageStatistics(false))
 	const present = 1 // The definition level of an optional value.
 	out, held := []parquet.Row{make(parquet.Row, len(columns))}, 0
 	for rows.Next() {

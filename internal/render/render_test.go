@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"math"
+	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -123,4 +124,20 @@ func TestFailedRowsAreAnError(t *testing.T) {
 
 func TestDistinctNames(t *testing.T) {
 	equal(t, strings.Join(distinctNames([]kivi.Column{{Name: "a"}, {Name: "a"}, {Name: "a_2"}, {Name: "a"}}), " "), "a a_3 a_2 a_4")
+}
+
+// By default the library puts the least and the greatest value in each page's header, whole and twice. Arrow's readers refuse one above 16 MiB.
+func TestParquetHoldsALongValueOnce(t *testing.T) {
+	const count, size = 16, 300 << 10
+	random, rows := rand.NewChaCha8([32]byte{}), make([][]any, count)
+	for i := range rows {
+		long := make([]byte, size)
+		_, _ = random.Read(long)
+		rows[i] = []any{long}
+	}
+	file := written(t, fill(t, []kivi.Column{{Name: "b", Type: kivi.Bytes}}, rows), "t", Options{Format: Parquet})
+	// The footer has the bounds of the row group.
+	if values := len(file) / size; values > count+2 {
+		t.Errorf("%d values take the room of %d", count, values)
+	}
 }
