@@ -121,11 +121,7 @@ func (n *Node) authenticate(token string) (secure.Right, *secure.Hash, error) {
 		return secure.Anyone, nil, errNoToken
 	}
 	hash := secure.HashOf(token)
-	if n.keyring.RightOf(hash) == secure.Anyone {
-		// It may be newer than the last tick, which also reports a file that can't be read.
-		_ = n.keyring.Reload()
-	}
-	if right := n.keyring.RightOf(hash); right != secure.Anyone {
+	if right := n.keyring.Admit(hash); right != secure.Anyone {
 		return right, &hash, nil
 	}
 	return secure.Anyone, nil, errBadToken

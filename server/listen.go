@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/secure"
 )
 
 const defaultListen = "127.0.0.1:7420"
@@ -53,17 +54,11 @@ func endpointOf(options Options) (e endpoint, err error) {
 
 // bindable returns an address as it is bound, unless the node is too open to be reached there.
 func bindable(address string, options Options) (string, error) {
-	host, port, err := net.SplitHostPort(address)
-	if err != nil {
-		return "", fmt.Errorf("%q is not an address to listen on; give host:port, such as %s", address, defaultListen)
-	}
-	if host == "localhost" {
-		host = "127.0.0.1"
-	}
-	if secured := options.Certs != "" && options.Credentials != ""; !secured && !options.Insecure && !net.ParseIP(host).IsLoopback() {
+	bound, exposed, err := secure.Bindable(address, defaultListen)
+	if secured := options.Certs != "" && options.Credentials != ""; exposed && !secured && !options.Insecure {
 		return "", fault.Unsupported("%s is not a loopback address, so it needs both --certs and --credentials, or else --insecure", address)
 	}
-	return net.JoinHostPort(host, port), nil
+	return bound, err
 }
 
 func isWildcard(host string) bool { return host == "" || net.ParseIP(host).IsUnspecified() }
@@ -161,9 +156,15 @@ func (p *peeked) Read(b []byte) (int, error) {
 
 // patrol ends what has been idle for too long, and follows the file of credentials.
 func (n *Node) patrol(ctx context.Context, running *sync.WaitGroup) {
+	if n.keyring != nil {
+		report := func(err error) {
+			n.settings.Logger.Error("the credentials that were last read stay in force", "cause", err)
+		}
+		running.Go(func() { n.keyring.Follow(ctx, n.gate.tick, report) })
+	}
 	ticker := time.NewTicker(n.gate.tick)
 	defer ticker.Stop()
-	for failing := false; ; {
+	for {
 		select {
 		case <-ticker.C:
 		case <-ctx.Done():
@@ -171,13 +172,5 @@ func (n *Node) patrol(ctx context.Context, running *sync.WaitGroup) {
 		}
 		// A rollback may wait for another node.
 		n.gate.sweep(func(s *session, calls uint64, why reason) { running.Go(func() { s.expire(calls, why) }) })
-		if n.keyring == nil {
-			continue
-		}
-		err := n.keyring.Reload()
-		if err != nil && !failing {
-			n.settings.Logger.Error("the credentials that were last read stay in force", "cause", err)
-		}
-		failing = err != nil
 	}
 }

@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"path/filepath"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/meta"
+	"github.com/kivi-engine/kivi/internal/secure"
 )
 
 // chooseEtcd connects to an external etcd if there is one. A member of a cluster is bound to the kind that it has had.
@@ -27,7 +27,7 @@ func (c *cluster) chooseEtcd(options Options, member bool) (err error) {
 		if err != nil {
 			return err
 		}
-		if local := u.Hostname() == "localhost" || net.ParseIP(u.Hostname()).IsLoopback(); u.Scheme != "https" && !local && !options.Insecure {
+		if u.Scheme != "https" && !secure.IsLoopback(u.Hostname()) && !options.Insecure {
 			return fault.Unsupported("the etcd at %s is not on loopback, so it needs https, or else --insecure", u.Host)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"os/signal"
 	"runtime/pprof"
@@ -59,15 +60,15 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		fmt.Fprintf(stderr, "kivi-sql: %s; see kivi-sql --help\n", secure.Redact(err.Error()))
 		return exitUsage
 	}
-	if err := f.serve(ctx, stdout); err != nil {
+	if err := f.serve(ctx, stdout, stderr); err != nil {
 		fmt.Fprintln(stderr, "kivi-sql:", secure.Redact(err.Error()))
 		return exitFailure
 	}
 	return exitOK
 }
 
-func (f flags) serve(ctx context.Context, stdout io.Writer) (err error) {
-	options := sqlserve.Options{Listen: f.Listen, Certs: f.Certs, Credentials: f.Credentials}
+func (f flags) serve(ctx context.Context, stdout, stderr io.Writer) (err error) {
+	options := sqlserve.Options{Listen: f.Listen, Certs: f.Certs, Credentials: f.Credentials, Logger: slog.New(slog.NewTextHandler(stderr, nil))}
 	if _, err := options.Check(); err != nil {
 		return err
 	}

@@ -1,8 +1,10 @@
 package secure
 
 import (
+	"context"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // Keyring is a file of credentials as a node last read it. It is safe for many goroutines.
@@ -36,6 +38,33 @@ func (k *Keyring) Reload() error {
 	}
 	k.rights.Store(&rights)
 	return nil
+}
+
+// Follow reloads the file at each tick until ctx ends. report hears of the first error of a series.
+func (k *Keyring) Follow(ctx context.Context, tick time.Duration, report func(error)) {
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	for failing := false; ; {
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+		err := k.Reload()
+		if err != nil && !failing {
+			report(err)
+		}
+		failing = err != nil
+	}
+}
+
+// Admit is RightOf for a client that connects, whose token may be newer than the last reading.
+func (k *Keyring) Admit(token Hash) Right {
+	if k.RightOf(token) == Anyone {
+		// Follow reports a file that can't be read.
+		_ = k.Reload()
+	}
+	return k.RightOf(token)
 }
 
 // RightOf returns the right of a token, which is Anyone if it is not listed.

@@ -3,11 +3,9 @@
 package sqlserve
 
 import (
-	"context"
 	"crypto/tls"
 	"fmt"
 	"net"
-	"time"
 
 	"github.com/dolthub/vitess/go/mysql"
 	querypb "github.com/dolthub/vitess/go/vt/proto/query"
@@ -72,7 +70,7 @@ func (d doorkeeper) UserEntryWithCacheHash(c *mysql.Conn, _ []byte, user string,
 
 func (d doorkeeper) UserEntryWithPassword(_ *mysql.Conn, user, password string, _ net.Addr) (mysql.Getter, error) {
 	token := secure.HashOf(password)
-	if d.keyring.RightOf(token) == secure.Anyone {
+	if d.keyring.Admit(token) == secure.Anyone {
 		return nil, denied(user, "the password must be a token from kivi credentials")
 	}
 	// Any name may be given, so the token decides whose connections are whose.
@@ -88,16 +86,4 @@ func listening(certs *secure.Certs) *tls.Config {
 	config := certs.Listening().Clone()
 	config.ClientAuth, config.NextProtos = tls.NoClientCert, nil
 	return config
-}
-
-// keepReading lets a change of the credentials take effect within a second. After an error the last ones stay in force.
-func keepReading(ctx context.Context, keyring *secure.Keyring) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(time.Second / 2):
-			_ = keyring.Reload()
-		}
-	}
 }

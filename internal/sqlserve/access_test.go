@@ -101,6 +101,10 @@ func TestATokenHasItsRights(t *testing.T) {
 		check.Equal(t, codeOf(err), mysql.ERSpecifiedAccessDenied)
 	}
 	as[secure.Read].expect("SELECT * FROM v", "1; 2")
+	var late string
+	check.OK(t, secure.Grant(options.Credentials, "late", secure.Read, func(token string) error { late = token; return nil }))
+	_, err = connect(late, true)
+	check.OK(t, err)
 	check.OK(t, secure.Revoke(options.Credentials, secure.Read.String()))
 	for codeOf(as[secure.Read].try("SELECT 1")) != mysql.ERSpecifiedAccessDenied {
 		time.Sleep(50 * time.Millisecond)

@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"sync"
 	"time"
@@ -30,6 +31,8 @@ const (
 	mostConnections = 4096
 	// stopTimeout bounds the wait for statements that have been killed.
 	stopTimeout = 10 * time.Second
+	// credentialsTick lets a change of the credentials take effect within a second.
+	credentialsTick = time.Second / 2
 )
 
 // Options says where a server listens, and for whom.
@@ -40,6 +43,14 @@ type Options struct {
 	Certs string
 	// Credentials is a file from kivi credentials. With it, the password is a token. It needs Certs.
 	Credentials string
+	// Logger hears of credentials that can no longer be read. It may be nil.
+	Logger *slog.Logger
+}
+
+func (o Options) reportStale(cause error) {
+	if o.Logger != nil {
+		o.Logger.Error("the credentials that were last read stay in force", "cause", cause)
+	}
 }
 
 // Server is a running one.
@@ -55,19 +66,16 @@ type Server struct {
 
 // Check refuses options that would leave a server open to others, or that are incomplete. It touches no network.
 func (o Options) Check() (address string, _ error) {
-	host, port, err := net.SplitHostPort(cmp.Or(o.Listen, DefaultListen))
-	if host == "localhost" {
-		host = "127.0.0.1"
-	}
+	address, exposed, err := secure.Bindable(cmp.Or(o.Listen, DefaultListen), DefaultListen)
 	switch {
 	case err != nil:
-		return "", fmt.Errorf("%q is not an address to listen on; give host:port, such as %s", o.Listen, DefaultListen)
+		return "", err
 	case o.Credentials != "" && o.Certs == "":
 		return "", errors.New("--credentials needs --certs, or tokens would travel in the clear")
-	case o.Credentials == "" && !net.ParseIP(host).IsLoopback():
+	case o.Credentials == "" && exposed:
 		return "", fmt.Errorf("%s is not a loopback address, so it needs both --certs and --credentials", o.Listen)
 	}
-	return net.JoinHostPort(host, port), nil
+	return address, nil
 }
 
 // The libraries log each connection and each failed statement, with its text.
@@ -120,7 +128,7 @@ func Start(ctx context.Context, db *kivi.DB, options Options) (*Server, error) {
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.running.Go(s.inner.Listener.Accept)
 	if keyring != nil {
-		s.running.Go(func() { keepReading(ctx, keyring) })
+		s.running.Go(func() { keyring.Follow(ctx, credentialsTick, options.reportStale) })
 	}
 	return s, nil
 }
