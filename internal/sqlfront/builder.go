@@ -24,6 +24,7 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 	if err := s.admit(ctx, n); err != nil {
 		return nil, err
 	}
+	s.giveWarnings(ctx)
 	switch n := n.(type) {
 	case *plan.SetOp:
 		if mended := skipAfterSort(n); mended != nil {

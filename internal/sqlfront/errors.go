@@ -56,7 +56,7 @@ var codes = []struct {
 // states has the SQL states by which drivers choose their exceptions.
 var states = map[int]string{
 	mysql.ERDupEntry: mysql.SSDupKey, mysql.ERBadNullError: mysql.SSDupKey, mysql.ERLockDeadlock: mysql.SSLockDeadlock,
-	mysql.ERNoSuchTable: "42S02", mysql.ERBadFieldError: "42S22",
+	mysql.ERNoSuchTable: "42S02", mysql.ERBadFieldError: "42S22", mysql.ERQueryInterrupted: "70100",
 	mysql.ERNotSupportedYet: mysql.SSClientError, mysql.ERSpecifiedAccessDenied: mysql.SSClientError,
 }
 
@@ -78,6 +78,7 @@ var unnumbered = []struct {
 	state string
 }{
 	{madeBy("syntax error at position %v"), mysql.ERParseError, mysql.SSClientError},
+	{madeBy(context.Canceled.Error()), mysql.ERQueryInterrupted, "70100"},
 	{madeBy(sql.ErrColumnNotFound.Message), mysql.ERBadFieldError, "42S22"},
 	{madeBy(sql.ErrTableColumnNotFound.Message), mysql.ERBadFieldError, "42S22"},
 	{madeBy(sql.ErrAmbiguousColumnName.Message), mysql.ERNonUniq, mysql.SSDupKey},

@@ -19,24 +19,30 @@ func (p parser) Parse(ctx *sql.Context, query string, multi bool) (ast.Statement
 
 func (p parser) ParseWithOptions(ctx context.Context, query string, delimiter rune, multi bool, options ast.ParserOptions) (parsed ast.Statement, text, rest string, err error) {
 	if parsed, text, rest, err = p.Parser.ParseWithOptions(ctx, withoutMariaDB(query), delimiter, multi, options); err == nil {
-		show(ctx, parsed, text)
+		parsed, err = show(ctx, parsed, text)
 	}
 	return parsed, text, rest, err
 }
 
 func (p parser) ParseOneWithOptions(ctx context.Context, query string, options ast.ParserOptions) (parsed ast.Statement, end int, err error) {
 	if parsed, end, err = p.Parser.ParseOneWithOptions(ctx, withoutMariaDB(query), options); err == nil {
-		show(ctx, parsed, query)
+		parsed, err = show(ctx, parsed, query)
 	}
 	return parsed, end, err
 }
 
-func show(ctx context.Context, parsed ast.Statement, text string) {
+// show returns no statement with an error, since the engine would run it all the same.
+func show(ctx context.Context, parsed ast.Statement, text string) (ast.Statement, error) {
 	if engine, ok := ctx.(*sql.Context); ok && engine != nil {
 		if s, ok := engine.Session.(*Session); ok {
+			if namesPartitions(parsed, text) {
+				s.statement.refusal = errPartitions
+				return nil, errPartitions
+			}
 			s.inspect(parsed, text)
 		}
 	}
+	return parsed, nil
 }
 
 // GetPreparedQuery implements sql.Session.
@@ -60,6 +66,7 @@ func (s *Session) GetCachedQuery(query string) (ast.Statement, bool) {
 // inspect takes the statement, and after it any views and defaults that it uses.
 func (s *Session) inspect(parsed ast.Statement, text string) {
 	s.inspectText(parsed, text)
+	s.inspectDeclaration(parsed, text)
 	first := !s.statement.inspected
 	s.statement.inspected = true
 	switch parsed := parsed.(type) {

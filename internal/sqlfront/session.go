@@ -48,6 +48,8 @@ type statement struct {
 	onlyReads, forUpdate bool
 	// refusal is why it must not run, whatever the planner makes of it.
 	refusal error
+	// warnings are given once it runs, since the engine clears the session's after it has parsed.
+	warnings []string
 	// changes says that it is an UPDATE or a DELETE, and joins that it is a DELETE from a join.
 	changes, joins bool
 	// created is the table that it has made, which goes if it fails. altered says that it has changed one.
@@ -139,7 +141,9 @@ func (s *Session) conclude(err error) error {
 	if err == nil && s.statement.snapshots {
 		_, err = s.open()
 	}
-	s.tx.closeStreams()
+	if s.tx.closeStreams(); err != nil && s.tx.interrupted() {
+		_ = s.abort(s.tx.interruption())
+	}
 	if err != nil {
 		s.checkFresh()
 		err = cmp.Or(s.statement.refusal, err)

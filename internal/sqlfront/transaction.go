@@ -4,7 +4,6 @@ package sqlfront
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/dolthub/go-mysql-server/sql"
@@ -19,6 +18,8 @@ import (
 // transaction is the KiVi side of a session's.
 type transaction struct {
 	backend.Txn
+	// life ends with cancel, which is the only way to interrupt one of its calls.
+	life   context.Context
 	cancel context.CancelFunc
 	// waits says that any call may wait for a lock.
 	waits bool
@@ -82,7 +83,7 @@ func (s *Session) begin(options backend.TxnOptions) (*transaction, error) {
 		cancel()
 		return nil, s.fail(err)
 	}
-	s.tx = &transaction{Txn: inner, cancel: cancel, waits: options.Isolation == backend.Locking, undoable: !options.Deferred}
+	s.tx = &transaction{Txn: inner, life: ctx, cancel: cancel, waits: options.Isolation == backend.Locking, undoable: !options.Deferred}
 	return s.tx, nil
 }
 
@@ -114,15 +115,6 @@ func (s *Session) useToWrite(d *sqltable.Definition) (*transaction, *row.Format,
 	return tx, format, err
 }
 
-// watch ends the transaction if the statement is killed, or its client goes, before stop is called.
-// Short calls go without that.
-func (tx *transaction) watch(ctx *sql.Context, long bool) (stop func() bool) {
-	if !long && !tx.waits {
-		return func() bool { return true }
-	}
-	return context.AfterFunc(ctx.Context, tx.cancel)
-}
-
 // fail returns an error of the transaction as the client is to see it, and notes whether that is over.
 func (s *Session) fail(err error) error {
 	switch {
@@ -133,8 +125,8 @@ func (s *Session) fail(err error) error {
 	case retryable(err):
 		s.statement.abort, s.statement.conflict = deadlock(err), true
 		return s.statement.abort
-	case errors.Is(err, context.Canceled):
-		return s.abort(err)
+	case s.tx.interrupted():
+		return s.abort(s.tx.interruption())
 	default:
 		return coded(err)
 	}

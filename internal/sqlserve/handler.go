@@ -83,6 +83,10 @@ func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.Result
 			// From now on a write finds out that the client has gone, and one with a cursor sends commands.
 			stopWatching()
 			silent = false
+			// While it sends many rows, another goroutine of the engine is still using the session.
+			if len(result.Rows) > 1 {
+				return send(result, more)
+			}
 			// The engine may have overlooked a failed commit.
 			if err := session.Aborted(); err != nil {
 				return err
