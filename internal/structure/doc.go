@@ -1,2 +1,2 @@
-// Package structure has only tests: of which package may import which, and of the README's example.
+// Package structure has only tests: of which package may import which, and of the Go in the docs.
 package structure

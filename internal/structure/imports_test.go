@@ -15,7 +15,7 @@ const module = "github.com/kivi-engine/kivi"
 var layers = []string{
 	"internal/binread internal/browser internal/history internal/overlay internal/check internal/codec internal/fault internal/gentle internal/heat internal/rawbytes internal/retry internal/behaviour internal/crash internal/sim internal/faults internal/fixtures internal/structure",
 	"internal/secure internal/value internal/disk internal/sqlparse",
-	"internal/promise internal/schema internal/escape internal/kernel",
+	"internal/manual internal/promise internal/schema internal/escape internal/kernel",
 	"internal/key internal/vector internal/block internal/fields",
 	"internal/mvcc",
 	"internal/archive internal/row internal/column internal/arrowconv internal/valueset internal/group internal/spill internal/scratch internal/lock internal/lsmcache",
