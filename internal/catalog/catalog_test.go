@@ -126,7 +126,7 @@ func TestADamagedCeilingIsNoticedAfterAPowerCut(t *testing.T) {
 }
 
 func TestCheckFindsDamageWhileOpen(t *testing.T) {
-	for _, kind := range []string{".log", ".sst", manifestPrefix, "CURRENT"} {
+	for _, kind := range []string{".log", ".sst", manifestPrefix} {
 		fs, c := aged(t)
 		check.OK(t, errors.Join(c.put(4, 20), c.Check()))
 		c.guard.changing.Lock()
@@ -141,6 +141,20 @@ func TestCheckFindsDamageWhileOpen(t *testing.T) {
 		check.Is(t, c.Check(), fault.ErrCorrupt, kind)
 		check.OK(t, c.Close())
 	}
+}
+
+// Pebble names its manifest by an empty file.
+func TestCheckFindsALostMarker(t *testing.T) {
+	fs, c := aged(t)
+	c.guard.changing.Lock()
+	for name := range files(t, fs) {
+		if strings.Contains(name, "marker.manifest") {
+			check.OK(t, fs.Remove(fs.PathJoin(dir, name)))
+		}
+	}
+	c.guard.changing.Unlock()
+	check.Is(t, c.Check(), fault.ErrCorrupt, dir)
+	check.OK(t, c.Close())
 }
 
 type failOnce struct{ left atomic.Int64 }

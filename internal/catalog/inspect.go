@@ -72,7 +72,7 @@ func blame(fs vfs.FS, dir string, cause error) error {
 		if err != nil {
 			continue
 		}
-		if offset, damaged := findDamage(name, data, names); damaged {
+		if offset, damaged := findDamage(name, data); damaged {
 			places = append(places, fault.Corrupt(path, offset, cause))
 		}
 	}
@@ -93,8 +93,8 @@ func readFile(fs vfs.FS, path string) ([]byte, error) {
 
 const manifestPrefix = "MANIFEST-"
 
-// findDamage checks one of a directory's files, whose names are sorted.
-func findDamage(name string, data []byte, names []string) (offset int64, damaged bool) {
+// findDamage checks one of Pebble's files.
+func findDamage(name string, data []byte) (offset int64, damaged bool) {
 	switch digits, isLog := strings.CutSuffix(name, ".log"); {
 	case isLog:
 		number, _ := strconv.ParseUint(digits, 10, 64)
@@ -103,14 +103,6 @@ func findDamage(name string, data []byte, names []string) (offset int64, damaged
 		return findBadRecord(data, 0)
 	case strings.HasSuffix(name, ".sst"):
 		return findBadBlock(data)
-	case name == "CURRENT":
-		var newest string
-		for _, other := range names {
-			if strings.HasPrefix(other, manifestPrefix) {
-				newest = other
-			}
-		}
-		return 0, string(data) != newest+"\n"
 	default:
 		return 0, false
 	}
