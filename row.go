@@ -1,11 +1,7 @@
 package kivi
 
 import (
-	"database/sql"
-	"errors"
-	"fmt"
 	"math"
-	"reflect"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/rawbytes"
@@ -171,63 +167,4 @@ func (r Row) Time(i int) time.Time {
 		return v.Time()
 	}
 	return time.Time{}
-}
-
-// Scan copies the columns into dest, which has a pointer for each, or nil to
-// skip it. A NULL needs a pointer to a pointer, to a slice or to any, or a [sql.Scanner].
-func (r Row) Scan(dest ...any) error {
-	columns := r.columns()
-	if len(dest) != len(columns) {
-		return fmt.Errorf("the row has %d columns, and %d destinations were given", len(columns), len(dest))
-	}
-	for i, d := range dest {
-		if d == nil {
-			continue
-		}
-		if err := r.scan(i, reflect.ValueOf(d)); err != nil {
-			return fmt.Errorf("column %q: %w", columns[i].Name, err)
-		}
-	}
-	return nil
-}
-
-var errNotPointer = errors.New("the destination is not a pointer to a variable")
-
-func (r Row) scan(i int, pointer reflect.Value) error {
-	if pointer.Kind() != reflect.Pointer || pointer.IsNil() {
-		return errNotPointer
-	}
-	v, dest := r.value(i), pointer.Elem()
-	if scanner, ok := pointer.Interface().(sql.Scanner); ok {
-		return scanner.Scan(v.Go())
-	}
-	isBytes := dest.Kind() == reflect.Slice && dest.Type().Elem().Kind() == reflect.Uint8
-	isAny := dest.Kind() == reflect.Interface && dest.NumMethod() == 0
-	whole := v.Kind == value.Int64 || v.Kind == value.Decimal && v.Int%value.Pow10[v.Scale] == 0
-	switch {
-	case v.IsNull() && (isBytes || isAny || dest.Kind() == reflect.Pointer):
-		dest.SetZero()
-	case v.IsNull():
-		return fmt.Errorf("NULL does not fit a %s; scan into a *%[1]s", dest.Type())
-	case dest.Kind() == reflect.Pointer:
-		dest.Set(reflect.New(dest.Type().Elem()))
-		return r.scan(i, dest)
-	case isAny || dest.Type() == reflect.TypeFor[time.Time]() && (v.Kind == value.Date || v.Kind == value.Timestamp):
-		dest.Set(reflect.ValueOf(v.Go()))
-	case dest.Kind() == reflect.String:
-		dest.SetString(r.Text(i))
-	case isBytes && v.Kind.Variable():
-		dest.SetBytes(r.Bytes(i))
-	case dest.Kind() == reflect.Bool && v.Kind == value.Bool:
-		dest.SetBool(r.Bool(i))
-	case dest.CanFloat() && (v.Kind == value.Float64 || v.Kind == value.Int64 || v.Kind == value.Decimal) && !dest.OverflowFloat(r.Float64(i)):
-		dest.SetFloat(r.Float64(i))
-	case dest.CanInt() && whole && !dest.OverflowInt(r.Int64(i)):
-		dest.SetInt(r.Int64(i))
-	case dest.CanUint() && whole && v.Int >= 0 && !dest.OverflowUint(uint64(r.Int64(i))):
-		dest.SetUint(uint64(r.Int64(i)))
-	default:
-		return fmt.Errorf("the %s %.60q does not fit a Go %s", v.Type, v.String(), dest.Type())
-	}
-	return nil
 }

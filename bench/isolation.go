@@ -14,8 +14,6 @@ import (
 
 const isolationRound = 3 * time.Second
 
-var levelNames = []string{kivi.Snapshot: "Snapshot", kivi.Serializable: "Serializable", kivi.Locking: "Locking"}
-
 func benchHotRows(s *site) error {
 	const rows, clients = 10, 64
 	node, err := startNode(s.ctx, s.path("node"))
@@ -36,7 +34,7 @@ func benchHotRows(s *site) error {
 		for width := 1; width <= 2; width++ {
 			var sides []side
 			for _, level := range []kivi.Isolation{kivi.Locking, kivi.Snapshot, kivi.Serializable} {
-				sides = append(sides, side{name: levelNames[level], measure: func() (float64, error) {
+				sides = append(sides, side{name: level.String(), measure: func() (float64, error) {
 					phase, err := s.peak(clients, isolationRound, func(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
 						return table.add(ctx, db, level, nil, distinct(c, width, rows))
 					})

@@ -132,9 +132,9 @@ func benchLevels(s *site) error {
 	if err == nil {
 		err = node.db.Compact(s.ctx)
 	}
-	sides := make([]side, len(levelNames))
+	sides := make([]side, kivi.Locking+1)
 	for level := 0; level < len(sides) && err == nil; level++ {
-		sides[level], err = s.suitedSide(levelNames[level], workload, func() { store.Isolation = kivi.Isolation(level) })
+		sides[level], err = s.suitedSide(kivi.Isolation(level).String(), workload, func() { store.Isolation = kivi.Isolation(level) })
 	}
 	if err != nil {
 		return err

@@ -7,6 +7,7 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/bench/drive"
+	"github.com/kivi-engine/kivi/internal/retry"
 	"github.com/kivi-engine/kivi/internal/setup"
 	"github.com/kivi-engine/kivi/server"
 )
@@ -37,7 +38,7 @@ func (s *site) startTrio(name string, tune func(*setup.Settings)) (*trio, error)
 		t.nodes, s.open = append(t.nodes, node), append(s.open, node)
 	}
 	// The conflict buckets spread meanwhile.
-	return t, drive.Sleep(s.ctx, time.Duration(min(s.scale, 1)*float64(2*time.Second)))
+	return t, retry.Sleep(s.ctx, time.Duration(min(s.scale, 1)*float64(2*time.Second)))
 }
 
 func (t *trio) dbOf(c *drive.Client) *kivi.DB { return t.nodes[c.Number%trioNodes].DB() }

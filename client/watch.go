@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/retry"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
@@ -55,14 +56,7 @@ func (n *nodes) watch(address string) {
 }
 
 // pause reports whether the client is still open after a gap.
-func (n *nodes) pause() bool {
-	select {
-	case <-time.After(n.pace.gap):
-		return true
-	case <-n.life.Done():
-		return false
-	}
-}
+func (n *nodes) pause() bool { return retry.Sleep(n.life, n.pace.gap) == nil }
 
 // uses reports whether a node is the home, or has calls or transactions from before. If not, it is no longer watched.
 func (n *nodes) uses(address string) bool {

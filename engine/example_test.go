@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"path/filepath"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
@@ -46,4 +47,29 @@ func ExampleOpen() {
 	// README end
 
 	// Output: 10.5
+}
+
+func ExampleRestore() {
+	ctx := context.Background()
+	dir, err := os.MkdirTemp("", "kivi")
+	must(err)
+	defer func() { must(os.RemoveAll(dir)) }()
+	backup, restored := filepath.Join(dir, "backup"), filepath.Join(dir, "restored")
+
+	db, err := engine.Open(filepath.Join(dir, "data"), engine.Options{})
+	must(err)
+	must(db.CreateTable(ctx, kivi.Schema{Name: "notes", Columns: []kivi.Column{{Name: "text", Type: kivi.String}}}))
+	_, err = db.Backup(ctx, backup)
+	must(err)
+	must(db.Close())
+
+	must(engine.Restore(ctx, backup, restored))
+	db, err = engine.Open(restored, engine.Options{ReadOnly: true})
+	must(err)
+	tables, err := db.Tables(ctx)
+	must(err)
+	fmt.Println(tables[0].Name)
+	must(db.Close())
+
+	// Output: notes
 }

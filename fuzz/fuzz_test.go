@@ -18,7 +18,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/script"
 )
 
-func Example() {
+func ExampleRun() {
 	report, err := fuzz.Run(context.Background(), fuzz.Options{Seed: 1, Ops: 500})
 	fmt.Println(report.Ops, err)
 	// Output: 500 <nil>

@@ -50,7 +50,7 @@ func TestEveryCallChecksItsRight(t *testing.T) {
 		}
 	}
 	for call := range handlers().Calls() {
-		reply := handlers().Answer(s.ctx, &session{Node: s.Node, visit: &visit{socket: nowhere{}}}, []byte(call.Name), nil)
+		reply := handlers().Answer(s.ctx, &session{Node: s.Node, visit: &visit{socket: nowhere{}}}, []byte(call.Name), nil, nil)
 		check.Equal(t, strings.Contains(string(reply), kivi.ErrDenied.Error()), call.Name != string(wire.Hello))
 	}
 }

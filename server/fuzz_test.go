@@ -93,9 +93,9 @@ func FuzzRequest(f *testing.F) {
 		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 		defer cancel()
 		s, name := &session{Node: n, access: access{right: secure.Node}, fromPeer: true}, calls[int(call)%len(calls)].name
-		reply := handlers().Answer(ctx, s, []byte(name), data)
+		reply := handlers().Answer(ctx, s, []byte(name), data, nil)
 		if name == string(wire.Load) || name == string(wire.Put) {
-			name, reply = string(wire.Commit), append(reply, handlers().Answer(ctx, s, []byte(wire.Commit), codec.Encode(wire.Step{}))...)
+			name, reply = string(wire.Commit), append(reply, handlers().Answer(ctx, s, []byte(wire.Commit), codec.Encode(wire.Step{}), nil)...)
 		}
 		if s.rollback(); strings.Contains(string(reply), "internal error, please report it") {
 			t.Fatalf("%s: %q", name, reply)

@@ -62,7 +62,7 @@ func (g gauges) collectCallers(s scrape) {
 }
 
 func (g gauges) collectStore(s scrape) {
-	s.gauge("kivi_failed", "1 if the node must be started again.", oneIf(g.failure() != nil && !g.node.Drained()))
+	s.gauge("kivi_failed", "1 if the node must be started again.", oneIf(!g.healthy()))
 	s.gauge("kivi_serving", "1 if a transaction could begin without waiting.", oneIf(g.ready()))
 	if snapshot := g.node.Snapshot(); snapshot > 0 {
 		s.gauge("kivi_snapshot_age_seconds", "The age of the newest visible timestamp. It also grows while nothing is committed.",

@@ -133,13 +133,8 @@ func (c *cluster) takePart(caller context.Context) error {
 }
 
 func every(ctx context.Context, do func()) {
-	for {
-		select {
-		case <-time.After(gossipPause):
-			do()
-		case <-ctx.Done():
-			return
-		}
+	for retry.Sleep(ctx, gossipPause) == nil {
+		do()
 	}
 }
 

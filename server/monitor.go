@@ -47,7 +47,7 @@ func (n *Node) serveMonitors() (stop func()) {
 	mux.Handle("GET /metrics", n.forReaders(promhttp.HandlerFor(n.metrics.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})))
 	mux.Handle("GET /{$}", n.forReaders(&statusPage{Node: n}))
 	// These two are open to all, so the cause is only in the log.
-	mux.Handle("GET /healthz", probe(func() bool { return n.failure() == nil || n.node.Drained() }, "the node has failed; see its log, and start it again"))
+	mux.Handle("GET /healthz", probe(n.healthy, "the node has failed; see its log, and start it again"))
 	mux.Handle("GET /readyz", probe(n.ready, "the node is not serving"))
 	server := &http.Server{
 		Handler: mux, ReadTimeout: monitorTimeout, WriteTimeout: monitorTimeout, MaxHeaderBytes: 16 << 10,
@@ -67,6 +67,9 @@ func (n *Node) serveMonitors() (stop func()) {
 
 // failure returns why the node takes no commits, if only its operator can change that.
 func (n *Node) failure() error { return cmp.Or(n.node.Failure(), n.store.Writable()) }
+
+// healthy reports whether the node needs no restart. One that has been drained takes no commits either, and is to stay so.
+func (n *Node) healthy() bool { return n.failure() == nil || n.node.Drained() }
 
 // ready reports whether clients should come to this node.
 func (n *Node) ready() bool { return n.failure() == nil && n.node.Serving() }

@@ -47,9 +47,6 @@ func (r *Reader) Take(n int) []byte {
 // Byte reads one byte.
 func (r *Reader) Byte() byte { return r.fixed(1)[0] }
 
-// Uint16 reads two bytes.
-func (r *Reader) Uint16() uint16 { return binary.LittleEndian.Uint16(r.fixed(2)) }
-
 // Uint32 reads four bytes.
 func (r *Reader) Uint32() uint32 { return binary.LittleEndian.Uint32(r.fixed(4)) }
 

@@ -157,9 +157,6 @@ func Verify(data []byte) error {
 	return err
 }
 
-// Decode returns a block that shares nothing with data, and whose sections are aligned for rawbytes.As.
-func Decode(data []byte) (*Block, error) { return new(Buffer).decode(data, true) }
-
 // decode returns a block in the buffer's memory, or else in its own.
 func (b *Buffer) decode(data []byte, own bool) (*Block, error) {
 	total, err := b.parse(data)

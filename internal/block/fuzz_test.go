@@ -43,12 +43,12 @@ func FuzzBlock(f *testing.F) {
 		if data = bytes.Clone(data); mend {
 			mendChecksums(data)
 		}
-		b, err := Decode(data)
+		b, err := decode(data)
 		if err != nil || b.Size() > 1<<20 {
 			return
 		}
 		check.OK(t, Verify(data))
-		again, err := Decode(new(Encoder).Encode(b))
+		again, err := decode(new(Encoder).Encode(b))
 		check.OK(t, err)
 		check.Equal(t, again, b)
 	})

@@ -23,7 +23,7 @@ func TestSmallNumbersAreStoredInTheirBits(t *testing.T) {
 		t.Helper()
 		b := &Block{Kind: Leaf, FirstKey: []byte("k"), Sections: [][]byte{section}}
 		stored := new(Encoder).Encode(b)
-		got, err := Decode(stored)
+		got, err := decode(stored)
 		check.OK(t, err)
 		check.Equal(t, got, b)
 		if most := len(section)*bits/(8*width) + 2*frameBytes; bits < 7*width && len(stored) > most {

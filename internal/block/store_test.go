@@ -15,7 +15,7 @@ var sample = &Block{Kind: Leaf, Table: 7, FirstKey: []byte("k"), Sections: [][]b
 
 func TestEveryByteOfABlockIsChecked(t *testing.T) {
 	data := new(Encoder).Encode(sample)
-	got, err := Decode(data)
+	got, err := decode(data)
 	check.OK(t, err)
 	check.Equal(t, got, sample)
 	check.Equal(t, len(data) < sample.Size()/4, true)
@@ -72,3 +72,5 @@ func TestASegmentGoesWithItsLastBlockAndReader(t *testing.T) {
 	check.OK(t, err)
 	check.Equal(t, got, sample)
 }
+
+func decode(data []byte) (*Block, error) { return new(Buffer).decode(data, true) }

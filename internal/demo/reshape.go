@@ -13,6 +13,7 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/chart"
 	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/retry"
 )
 
 const mostWriters = 8
@@ -60,14 +61,7 @@ func (d *demo) reshape(ctx context.Context) error {
 	return printPhases(d.out, d.report.Phases)
 }
 
-func (d *demo) pause(ctx context.Context) error {
-	select {
-	case <-time.After(d.Pause):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
+func (d *demo) pause(ctx context.Context) error { return retry.Sleep(ctx, d.Pause) }
 
 func (d *demo) split(ctx context.Context) error {
 	if d.report.Rows < 2 {

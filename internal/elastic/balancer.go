@@ -13,6 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/balance"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/retry"
 )
 
 const (
@@ -84,10 +85,8 @@ func (b *Balancer) Run(ctx context.Context) {
 		if b.hurried(b.Layouts.Current()) {
 			pace = min(pace, drainPace)
 		}
-		select {
-		case <-ctx.Done():
+		if retry.Sleep(ctx, pace) != nil {
 			return
-		case <-time.After(pace):
 		}
 		if b.Leads() {
 			b.round(ctx)

@@ -56,23 +56,6 @@ type member struct {
 	seen mvcc.Timestamp
 }
 
-// signal is a channel that is closed at the next event. It is nil if nobody waits.
-type signal struct{ next chan struct{} }
-
-func (s *signal) wait() <-chan struct{} {
-	if s.next == nil {
-		s.next = make(chan struct{})
-	}
-	return s.next
-}
-
-func (s *signal) send() {
-	if s.next != nil {
-		close(s.next)
-		s.next = nil
-	}
-}
-
 // NewRoles starts above a ceiling. It gives no snapshot until Open. A lone node's term is zero.
 func NewRoles(layouts *layout.Keeper, term layout.Term, ceiling mvcc.Timestamp, clock Clock) *Roles {
 	ceiling = max(ceiling, 1)

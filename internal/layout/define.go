@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"slices"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/index"
@@ -186,86 +185,5 @@ func (l *Layout) indexesOf(parent schema.TableID) (count int) {
 	return count
 }
 
-// slot returns the parent of an index's table, and the position of the index in its newest definition, or -1.
-func (l *Layout) slot(entries *Table) (*Table, int) {
-	parent := l.tables[entries.Parent]
-	return parent, slices.IndexFunc(parent.Definition().Indexes, func(x *index.Index) bool { return x.Table == entries.ID })
-}
-
 // ErrAbandoned says that a table or an index is no longer being filled.
 var ErrAbandoned = errors.New("it was dropped before it was complete")
-
-// Filled lets the snapshots from ready on read an index or a table that had a maker.
-func (l *Layout) Filled(id schema.TableID, ready mvcc.Timestamp) (*Layout, error) {
-	t := l.tables[id]
-	if t == nil || t.Maker == 0 {
-		return nil, ErrAbandoned
-	}
-	if old := l.predecessor(id); old != nil {
-		return l.define(func(d draft) {
-			d.remove(old.ID)
-			d.restand(t, ready)
-		}), nil
-	}
-	if t.Parent == 0 {
-		if err := l.checkFree(t.Name, 0); err != nil {
-			return nil, err
-		}
-	} else if _, i := l.slot(t); i < 0 {
-		return nil, ErrAbandoned
-	}
-	return l.define(func(d draft) { d.restand(t, ready) }), nil
-}
-
-// Abandoned drops an index or a table that has a maker.
-func (l *Layout) Abandoned(id schema.TableID) *Layout {
-	t := l.tables[id]
-	if t == nil || t.Maker == 0 {
-		return l
-	}
-	if t.Parent == 0 {
-		return l.define(func(d draft) {
-			if old := l.predecessor(id); old != nil {
-				d.setSuccessor(old, 0)
-			}
-			d.remove(id)
-		})
-	}
-	return l.define(func(d draft) {
-		// Its table stays for the transactions that are still writing to it.
-		d.restand(t, mvcc.Latest)
-		if parent, i := l.slot(t); i >= 0 {
-			next := parent.Definition().Clone()
-			next.Indexes, next.Generation = slices.Delete(next.Indexes, i, i+1), next.Generation+1
-			d.redefine(parent, generation{next, parent.Definition().Since})
-		}
-	})
-}
-
-// HasPast reports whether some table has more than one definition.
-func (l *Layout) HasPast() bool {
-	for _, t := range l.tables {
-		if len(t.Definitions) > 1 {
-			return true
-		}
-	}
-	return false
-}
-
-// Forgetting drops from one table the definitions that an earlier revision had replaced,
-// with the indexes and the columns that only those have.
-func (l *Layout) Forgetting(earlier *Table) *Layout {
-	t := l.tables[earlier.ID]
-	if t == nil || t.Definitions[0].Generation >= earlier.Definition().Generation {
-		return l
-	}
-	kept := slices.DeleteFunc(t.generations(), func(g generation) bool { return g.Schema.Generation < earlier.Definition().Generation })
-	return l.define(func(d draft) {
-		d.tables[t.ID] = t.withGenerations(kept)
-		maps.DeleteFunc(d.tables, func(id schema.TableID, other *Table) bool {
-			return other.Parent == t.ID && !slices.ContainsFunc(kept, func(g generation) bool {
-				return slices.ContainsFunc(g.Schema.Indexes, func(x schema.Index) bool { return x.Table == id })
-			})
-		})
-	})
-}

@@ -24,14 +24,19 @@ func (b *Backoff) Wait(ctx context.Context, cause error) error {
 	b.pause = min(max(2*b.pause, firstPause), longestPause)
 	// The jitter is a hash of the clock, so a run under a simulated clock repeats itself.
 	jitter := rand.NewPCG(uint64(time.Now().UnixNano()), uint64(b.pause)).Uint64() % uint64(b.pause/2)
-	timer := time.NewTimer(b.pause/2 + time.Duration(jitter))
+	if Sleep(ctx, b.pause/2+time.Duration(jitter)) == nil {
+		return nil
+	}
+	return fmt.Errorf("%w; gave up: %w", cause, context.Cause(ctx))
+}
+
+// Sleep waits for d, unless ctx ends first. It returns the error of ctx.
+func Sleep(ctx context.Context, d time.Duration) error {
+	timer := time.NewTimer(d)
 	defer timer.Stop()
 	select {
 	case <-timer.C:
-		if ctx.Err() == nil {
-			return nil
-		}
 	case <-ctx.Done():
 	}
-	return fmt.Errorf("%w; gave up: %w", cause, context.Cause(ctx))
+	return ctx.Err()
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/retry"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/spill"
 	"github.com/kivi-engine/kivi/internal/stack"
@@ -140,10 +141,7 @@ func (s *Store) keepAbsorbing() {
 			s.blocks.AfterReaders(first.Run.Release)
 		} else if s.ctx.Err() == nil {
 			s.settings.Logger.Error("a large commit could not be read", "cause", err)
-			select {
-			case <-s.ctx.Done():
-			case <-time.After(time.Second):
-			}
+			_ = retry.Sleep(s.ctx, time.Second)
 		}
 	}
 }

@@ -2,11 +2,9 @@ package txn
 
 import (
 	"cmp"
-	"context"
 	"iter"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/lsmcache"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -57,8 +55,6 @@ func (ws *writeSet) find(table schema.TableID) *tableWrites {
 	}
 	return nil
 }
-
-func (ws *writeSet) spilled() bool { return ws != nil && len(ws.runs) > 0 }
 
 // startScan returns the writes so far to a table, which stay readable until endScan.
 func (ws *writeSet) startScan(table schema.TableID) stack.Own {
@@ -139,81 +135,6 @@ func (ws *writeSet) get(table schema.TableID, k []byte) (data []byte, written bo
 		data, written, err = ws.runs[i].Get(table, k)
 	}
 	return data, written || t.erased.Hide(k, 0, mvcc.Latest), err
-}
-
-// spill moves the writes in memory to a run.
-func (ws *writeSet) spill(ctx context.Context, folder *spill.Folder) error {
-	ws.cache()
-	run, err := folder.Write(func(w *spill.Writer) error {
-		for _, t := range ws.tables {
-			for v := range lsmcache.Sorted(key.Range{}, t.cache).Newest() {
-				if err := w.Add(mvcc.Write{Table: t.table, Version: v}); err != nil {
-					return err
-				}
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	for _, t := range ws.tables {
-		t.cache = new(lsmcache.Cache)
-	}
-	ws.bytes, ws.encodedBytes, ws.spilledBytes = 0, 0, ws.spilledBytes+ws.bytes
-	ws.replaceNewest(0, run, 0)
-	for err == nil && len(ws.runs) >= runsPerMerge && ws.levels[runsPerMerge-1] == ws.levels[0] {
-		err = ws.mergeNewest(ctx, folder, runsPerMerge, false)
-	}
-	return err
-}
-
-func (ws *writeSet) mergeNewest(ctx context.Context, folder *spill.Folder, count int, last bool) error {
-	merged, err := folder.Merge(ctx, ws.runs[:count], last)
-	if err == nil {
-		ws.replaceNewest(count, merged, ws.levels[count-1]+1)
-	}
-	return err
-}
-
-func (ws *writeSet) replaceNewest(count int, run *spill.Run, level int) {
-	for _, old := range ws.runs[:count] {
-		old.Release()
-	}
-	ws.runs, ws.levels = append([]*spill.Run{run}, ws.runs[count:]...), append([]int{level}, ws.levels[count:]...)
-}
-
-// seal returns all the writes as one durable run.
-func (ws *writeSet) seal(ctx context.Context, folder *spill.Folder) (_ *spill.Run, err error) {
-	if ws.bytes > 0 {
-		err = ws.spill(ctx, folder)
-	}
-	if err == nil && len(ws.runs) > 1 {
-		err = ws.mergeNewest(ctx, folder, len(ws.runs), true)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return ws.runs[0], ws.runs[0].Sync()
-}
-
-// unspill brings the writes in the runs back into memory.
-func (ws *writeSet) unspill() error {
-	for _, run := range ws.runs {
-		err := run.EachPart(0, func(part mvcc.Writes) error {
-			for w := range part.All() {
-				t := ws.find(w.Table)
-				if _, newer := t.cache.Get(w.Key, mvcc.Latest); !newer {
-					ws.put(t.table, w.Key, w.Row)
-				}
-			}
-			return nil
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // release lets go of the runs. It must be called once.

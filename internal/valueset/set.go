@@ -167,12 +167,6 @@ func (s Set) Bounds() (from, to value.Value) {
 	return from, to
 }
 
-// Hull returns s, which must not be empty, with its holes filled.
-func (s Set) Hull() Set {
-	from, to := s.Bounds()
-	return Set{from.IsNull(), slices.DeleteFunc([]value.Value{from, to}, value.Value.IsNull)}
-}
-
 // Stretches returns the parts of s that have no hole, in order.
 func (s Set) Stretches() (stretches []Set) {
 	if s.startsIn {

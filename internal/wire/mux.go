@@ -107,7 +107,7 @@ func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
 			}
 			r := binread.New(*request)
 			reply := spareBuffers.Get().(*buffer)
-			*reply = mux.answer(ctx, session, r.Bytes(), r.Take(r.Len()), *reply)
+			*reply = mux.Answer(ctx, session, r.Bytes(), r.Take(r.Len()), *reply)
 			request.release()
 			metered.allow(session.RequestBytes())
 			// The caller must not take this side's end for an answer.
@@ -125,13 +125,8 @@ func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
 	return nil
 }
 
-// Answer returns the reply to one call.
-func (mux Mux[S]) Answer(ctx context.Context, session S, name, request []byte) []byte {
-	return mux.answer(ctx, session, name, request, nil)
-}
-
-// answer may use the memory of room.
-func (mux Mux[S]) answer(ctx context.Context, session S, name, request, room []byte) []byte {
+// Answer returns the reply to one call. It may use the memory of room.
+func (mux Mux[S]) Answer(ctx context.Context, session S, name, request, room []byte) []byte {
 	h, known := mux[string(name)]
 	if !known {
 		return failureReply(fault.Unsupported("the server does not know the call %.80q; upgrade it", name))

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/retry"
 )
 
 // patience is how long a transaction may be retried before it counts as failed.
@@ -124,7 +125,7 @@ func guarded(ctx context.Context, transaction Transaction, c *Client) (_ Outcome
 
 // Hold offers a steady load for some time, as one phase, and returns the figures of that phase.
 func (r *Recorder) Hold(ctx context.Context, phase string, load Load, d time.Duration) (Phase, error) {
-	if err := r.Drive(ctx, phase, load, func() error { return Sleep(ctx, d) }); err != nil {
+	if err := r.Drive(ctx, phase, load, func() error { return retry.Sleep(ctx, d) }); err != nil {
 		return Phase{}, err
 	}
 	result := r.Result()
@@ -145,13 +146,4 @@ func (r *Recorder) Rehearse(ctx context.Context, load Load, d time.Duration) (Ph
 	r.failedInRehearsal += apart.Result().Failed()
 	r.firstFailure = cmp.Or(r.firstFailure, apart.firstFailure)
 	return p, err
-}
-
-// Sleep waits, unless ctx ends.
-func Sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err()
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/bench/report"
 	"github.com/kivi-engine/kivi/internal/bench/site"
 	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/retry"
 )
 
 const (
@@ -116,7 +117,7 @@ func (b *benchmark) measure(ctx context.Context) (err error) {
 func (b *benchmark) script(ctx context.Context) error {
 	part := b.Duration / parts
 	b.Stage("low load")
-	if err := drive.Sleep(ctx, part); err != nil {
+	if err := retry.Sleep(ctx, part); err != nil {
 		return err
 	}
 	if err := b.ramp(ctx, rising, lowShare, 1, b.grow); err != nil {
@@ -136,7 +137,7 @@ func (b *benchmark) script(ctx context.Context) error {
 func (b *benchmark) hold(ctx context.Context, phase string, d time.Duration) error {
 	b.Stage("load %s", phase)
 	b.recorder.Enter(phase)
-	return drive.Sleep(ctx, d)
+	return retry.Sleep(ctx, d)
 }
 
 // ramp takes the load from one share of the top to another, and meanwhile resizes the cluster if that is its own.
@@ -148,7 +149,7 @@ func (b *benchmark) ramp(ctx context.Context, phase string, from, to float64, re
 	if b.Owned() {
 		resizing.Go(func() error { return resize(ctx) })
 	}
-	for step := 1.0; step <= steps && drive.Sleep(ctx, b.Duration/parts/steps) == nil; step++ {
+	for step := 1.0; step <= steps && retry.Sleep(ctx, b.Duration/parts/steps) == nil; step++ {
 		b.rate.Set(b.top * (from + (to-from)*step/steps))
 	}
 	return cmp.Or(resizing.Wait(), ctx.Err())

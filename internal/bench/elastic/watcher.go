@@ -13,6 +13,7 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/bench/drive"
 	"github.com/kivi-engine/kivi/internal/bench/report"
+	"github.com/kivi-engine/kivi/internal/retry"
 )
 
 // A watcher samples the load of each node, and marks the nodes that come and go and what the balancer does.
@@ -41,7 +42,7 @@ func (w *watcher) during(ctx context.Context, every time.Duration, script func()
 	var looking errgroup.Group
 	running, stop := context.WithCancel(ctx)
 	looking.Go(func() error {
-		for drive.Sleep(running, every) == nil {
+		for retry.Sleep(running, every) == nil {
 			// A node that is on its way out may not answer, which costs one sample.
 			_ = w.look(running)
 		}

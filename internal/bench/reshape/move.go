@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/bench/drive"
 	"github.com/kivi-engine/kivi/internal/bench/report"
 	"github.com/kivi-engine/kivi/internal/bench/site"
 	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/retry"
 )
 
 const idleRounds = 3
@@ -39,7 +39,7 @@ func nodesUp(ctx context.Context, db *kivi.DB) ([]kivi.Node, error) {
 		if !unsure || time.Since(start) > patience {
 			return slices.DeleteFunc(cluster.Nodes, func(n kivi.Node) bool { return n.State != "up" }), err
 		}
-		if err := drive.Sleep(ctx, pause); err != nil {
+		if err := retry.Sleep(ctx, pause); err != nil {
 			return nil, err
 		}
 	}
@@ -120,7 +120,7 @@ func (s *subject) measureLoaded(ctx context.Context, t *trial, rate float64, d t
 		if err != nil {
 			return err
 		}
-		return drive.Sleep(ctx, catchUp(t.took[len(t.took)-1]))
+		return retry.Sleep(ctx, catchUp(t.took[len(t.took)-1]))
 	})
 	if err != nil {
 		return err

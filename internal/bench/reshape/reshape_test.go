@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/bench/drive"
 	"github.com/kivi-engine/kivi/internal/bench/site"
 	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/retry"
 )
 
 func TestReadsGoOnWhileWritesAreStopped(t *testing.T) {
@@ -20,7 +20,7 @@ func TestReadsGoOnWhileWritesAreStopped(t *testing.T) {
 			return baseline.Drive(ctx, during, s.load(baseline, 5000), func() (err error) {
 				defer s.writes.Unlock()
 				for err == nil && baseline.Result().Phase(during).Transactions < 50 {
-					err = drive.Sleep(ctx, time.Millisecond)
+					err = retry.Sleep(ctx, time.Millisecond)
 				}
 				return err
 			})

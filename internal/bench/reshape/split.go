@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/bench/drive"
 	"github.com/kivi-engine/kivi/internal/bench/report"
 	"github.com/kivi-engine/kivi/internal/bench/site"
 	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/retry"
 )
 
 // The phase in which a split is undone, and the pauses after each of the two.
@@ -47,7 +47,7 @@ func (s *subject) splitAndMerge(ctx context.Context, t *trial) error {
 	if err := t.measure("split", s.rowsOf(whole), func() error { return s.DB().Split(ctx, whole.ID) }); err != nil {
 		return fmt.Errorf("splitting partition %d: %w", whole.ID, err)
 	}
-	if err := drive.Sleep(ctx, splitPause); err != nil {
+	if err := retry.Sleep(ctx, splitPause); err != nil {
 		return err
 	}
 	t.Enter(merging)
@@ -56,5 +56,5 @@ func (s *subject) splitAndMerge(ctx context.Context, t *trial) error {
 		return fmt.Errorf("merging partition %d: %w", whole.ID, err)
 	}
 	// What the merge has held up must not count against the next split.
-	return drive.Sleep(ctx, splitPause+catchUp(time.Since(start)))
+	return retry.Sleep(ctx, splitPause+catchUp(time.Since(start)))
 }

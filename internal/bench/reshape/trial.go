@@ -7,6 +7,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/bench/drive"
 	"github.com/kivi-engine/kivi/internal/bench/report"
+	"github.com/kivi-engine/kivi/internal/retry"
 )
 
 // The phases of a run. Between two events, and while one is undone, the load goes on.
@@ -52,7 +53,7 @@ func (s *subject) run(ctx context.Context, t *trial, rate float64, d time.Durati
 		return err
 	}
 	return t.Drive(ctx, before, load, func() error {
-		err := drive.Sleep(ctx, d)
+		err := retry.Sleep(ctx, d)
 		for start := time.Now(); err == nil && (len(t.took) == 0 || time.Since(start) < d || time.Since(start) < 3*d && !t.enough(rate)); {
 			err = round()
 		}
@@ -60,7 +61,7 @@ func (s *subject) run(ctx context.Context, t *trial, rate float64, d time.Durati
 			return err
 		}
 		t.Enter(after)
-		return drive.Sleep(ctx, d)
+		return retry.Sleep(ctx, d)
 	})
 }
 

@@ -59,7 +59,7 @@ type Site struct {
 func Run(ctx context.Context, name string, options Options, nodes int, benchmark func(*Site) error) (_ *report.Report, err error) {
 	s := &Site{Options: options, Prefix: fmt.Sprintf("kivi_bench_%012x_", rand.Uint64()>>16)}
 	s.Report = report.Report{Benchmark: name, Started: time.Now(), Hardware: report.ThisMachine(), Settings: report.Settings{
-		Database: s.Where, Isolation: isolationNames[s.Isolation], Clients: s.Clients, Rate: s.Rate, Seconds: s.Duration.Seconds(),
+		Database: s.Where, Isolation: strings.ToLower(s.Isolation.String()), Clients: s.Clients, Rate: s.Rate, Seconds: s.Duration.Seconds(),
 	}}
 	defer func() { err = errors.Join(err, s.close(ctx)) }()
 	if s.Owned() {

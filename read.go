@@ -1,0 +1,115 @@
+package kivi
+
+import (
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/value"
+)
+
+// Range selects rows by key. The zero value is the whole table.
+type Range struct {
+	// From is inclusive and To is exclusive. Each is some leading columns of the key or the index, and nil is open.
+	From, To []any
+	// Index names the index whose columns and order are meant, if it is not empty.
+	Index string
+	// Reverse gives the same rows from the last to the first.
+	Reverse bool
+	// Limit, unless it is zero, bounds the number of rows.
+	Limit int
+}
+
+// maxQueryBytes lets a parameter be as large as a row.
+const maxQueryBytes = 2 * row.MaxBytes
+
+// Get returns the row with this key, or [ErrNotFound]. The row stays valid after the transaction.
+// It may hold on to the leaf that it lies in, so scan its values to keep many rows for long.
+func (tx *Txn) Get(table string, key ...any) (Row, error) { return tx.get(table, key, false) }
+
+// GetForUpdate is [Txn.Get] that also claims the key, present or not, as a write would.
+func (tx *Txn) GetForUpdate(table string, key ...any) (Row, error) { return tx.get(table, key, true) }
+
+func (tx *Txn) get(table string, key []any, lock bool) (Row, error) {
+	t, err := tx.table(table, lock)
+	if err != nil {
+		return Row{}, err
+	}
+	if err := tx.encodeKey(t, key); err != nil {
+		return Row{}, err
+	}
+	found, err := tx.backend.Get(t, tx.key, lock)
+	if err != nil {
+		return Row{}, err
+	}
+	if !found.Exists() {
+		return Row{}, &missingRow{t.Table, string(tx.key)}
+	}
+	return foundRow(t, found), nil
+}
+
+// Prefetch says that a [Txn.Get] of this key will follow, and changes no result. On a remote DB,
+// the next Get that goes to the node brings the rows of all such keys, from any tables, in its one round trip.
+// Those count as read under [Serializable]. Under [Locking] it does nothing.
+func (tx *Txn) Prefetch(table string, key ...any) error {
+	t, err := tx.table(table, false)
+	if err == nil {
+		err = tx.encodeKey(t, key)
+	}
+	if remote, ok := tx.backend.(backend.Prefetcher); ok && err == nil {
+		remote.Prefetch(t, tx.key)
+	}
+	return err
+}
+
+// Scan returns the rows in r, in the order of the key or the index. They include this transaction's writes so far.
+func (tx *Txn) Scan(table string, r Range) (*Rows, error) {
+	t, err := tx.table(table, false)
+	if err != nil {
+		return nil, err
+	}
+	if r.Limit < 0 {
+		return nil, fmt.Errorf("table %q: the limit %d is negative", t.Name, r.Limit)
+	}
+	scan := backend.Scan{Reverse: r.Reverse, Limit: r.Limit}
+	appendPrefix := appendKeyPrefix
+	if r.Index != "" {
+		i, err := t.NeedIndex(r.Index)
+		if err != nil {
+			return nil, err
+		}
+		scan.Index, appendPrefix = t.Indexes[i].Table, indexPrefixes(t.Indexes[i])
+	}
+	if scan.Range, err = encodeRange(t, r.From, r.To, appendPrefix); err != nil {
+		return nil, err
+	}
+	stream, err := tx.backend.Scan(t, scan)
+	if err != nil {
+		return nil, err
+	}
+	return tx.newRows(t.Visible(), stream), nil
+}
+
+// Query runs a SELECT on one table, inside its partitions. Each ? in sql takes
+// the next of args. The result includes this transaction's writes so far.
+func (tx *Txn) Query(sql string, args ...any) (*Rows, error) {
+	if err := tx.check(); err != nil {
+		return nil, err
+	}
+	values, size := make([]value.Value, len(args)), len(sql)
+	for i, arg := range args {
+		v, err := value.Of(arg)
+		if size += len(v.Data); size > maxQueryBytes {
+			err = fmt.Errorf("%w: the query and its parameters pass %d bytes", ErrTooLarge, maxQueryBytes)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("parameter %d: %w", i+1, err)
+		}
+		values[i] = v.Clone()
+	}
+	columns, stream, err := tx.backend.Query(sql, values)
+	if err != nil {
+		return nil, err
+	}
+	return tx.newRows(columns, stream), nil
+}
