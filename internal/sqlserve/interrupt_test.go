@@ -26,7 +26,8 @@ func (s *site) killed(statement string) error {
 		_, err := s.read(statement)
 		result <- err
 	}()
-	for len(result) == 0 && killer.text("SELECT count(*) FROM information_schema.processlist WHERE command = 'Query' AND id = "+id) == "0" {
+	for running := false; !running && len(result) == 0; {
+		running = killer.text("SELECT count(*) FROM information_schema.processlist WHERE command = 'Query' AND id = "+id) == "1"
 	}
 	killer.do("SELECT count(*) FROM many a JOIN many b USING (id) WHERE a.id < 1000", "KILL QUERY "+id)
 	return <-result
