@@ -63,6 +63,19 @@ func TestVersionsInAnyOrderAndMoreThanOnce(t *testing.T) {
 	check.Equal(t, [2]mvcc.Timestamp{c.Oldest(), c.Newest()}, [2]mvcc.Timestamp{1, 20})
 }
 
+func TestASmallShareOfACacheIsSortedWithoutAPassOverIt(t *testing.T) {
+	var c Cache
+	for _, n := range rand.New(rand.NewPCG(1, 2)).Perm(20000) {
+		c.Add(mvcc.Version{Key: fmt.Appendf(nil, "%05d", n/2), Commit: mvcc.Timestamp(1 + n%2)})
+	}
+	run := Sorted(key.Range{From: []byte("00500"), To: []byte("00510")}, &c)
+	check.Equal(t, run.Len(), 20)
+	for i := range run.Len() {
+		check.Equal(t, fmt.Sprintf("%s@%d", run.At(i).Key, run.At(i).Commit), fmt.Sprintf("%05d@%d", 500+i/2, 2-i%2))
+	}
+	check.Equal(t, cap(run.items) < 100, true)
+}
+
 func TestReadersSeeWhatWasAddedWhileTheTableGrows(t *testing.T) {
 	const count = 5000
 	var c Cache

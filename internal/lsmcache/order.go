@@ -101,6 +101,25 @@ func (c *Cache) gallop(items []item, k []byte) int {
 	return low + c.search(items[low:min(high-1, len(items))], k)
 }
 
+// window returns the items of a level that lie in r.
+func (c *Cache) window(items []item, r key.Range) []item {
+	if items = items[c.search(items, r.From):]; len(r.To) > 0 {
+		return items[:c.gallop(items, r.To)]
+	}
+	return items
+}
+
+// keysIn returns the first version of each key in r.
+func (c *Cache) keysIn(r key.Range) (firsts []ref) {
+	l := c.ordered()
+	for _, items := range l.items[:l.count] {
+		for _, i := range c.window(items, r) {
+			firsts = append(firsts, i.ref)
+		}
+	}
+	return firsts
+}
+
 // Collect appends the newest version at or below snapshot of each key in r,
 // tombstones included, in key order or in reverse, and stops after limit of them.
 func (c *Cache) Collect(dst []mvcc.Version, r key.Range, reverse bool, snapshot mvcc.Timestamp, limit int) []mvcc.Version {
@@ -111,9 +130,7 @@ func (c *Cache) Collect(dst []mvcc.Version, r key.Range, reverse bool, snapshot 
 	var space [mostLevels][]item
 	windows, total := space[:0], 0
 	for _, items := range l.items[:l.count] {
-		if items = items[c.search(items, r.From):]; len(r.To) > 0 {
-			items = items[:c.gallop(items, r.To)]
-		}
+		items = c.window(items, r)
 		for i := range min(len(items), lookAhead) {
 			c.fetch(items, i, reverse)
 		}

@@ -45,8 +45,12 @@ func (r *Run) Newest() iter.Seq[mvcc.Version] {
 func Sorted(keys key.Range, caches ...*Cache) *Run {
 	r := &Run{sources: caches}
 	for n, c := range caches {
-		firsts := c.arrived()
-		r.items = slices.Grow(r.items, c.Len())
+		firsts, versions := c.arrived(), c.Len()
+		if c.hasLittleIn(keys) {
+			firsts = c.keysIn(keys)
+			versions = len(firsts)
+		}
+		r.items = slices.Grow(r.items, versions)
 		for i, first := range firsts {
 			if i+lookAhead < len(firsts) {
 				rawbytes.Prefetch(&c.arena.at(firsts[i+lookAhead])[recordHeaderBytes-1])
@@ -61,6 +65,14 @@ func Sorted(keys key.Range, caches ...*Cache) *Run {
 	}
 	r.sort(r.items)
 	return r
+}
+
+// hasLittleIn guesses whether the cache is shared by the partitions of many splits, of which r is one.
+// Then one sort of its keys for them all costs less than a pass over it for each.
+func (c *Cache) hasLittleIn(r key.Range) bool {
+	const probes, most = 64, 4
+	sample, _ := c.Sample(probes)
+	return len(sample) == probes && len(slices.DeleteFunc(sample, func(v mvcc.Version) bool { return !r.Contains(v.Key) })) <= most
 }
 
 // Latest yields the newest version of each key, in the order in which the keys arrived.
