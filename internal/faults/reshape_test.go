@@ -59,7 +59,7 @@ func (w *worker) reshapeTree(ctx context.Context, tree string) error {
 	if w.reshaping.Store(nil); err != nil {
 		return w.excuse(fmt.Sprintf("the %s of partition %d of %s", what, p.ID, tree), err)
 	}
-	w.done.add(what+"s")
+	w.done.add(what + "s")
 	_, err = w.list(ctx, w.db, tree)
 	return w.excuse("listing", err)
 }

@@ -7,6 +7,7 @@ package layout
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"strings"
@@ -181,6 +182,9 @@ func (l *Layout) IndexReady(id schema.TableID, snapshot mvcc.Timestamp) bool {
 func (l *Layout) Tables() []*Table {
 	return slices.SortedFunc(maps.Values(l.tables), func(a, b *Table) int { return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ID, b.ID)) })
 }
+
+// Unsorted is Tables in no order, which costs less.
+func (l *Layout) Unsorted() iter.Seq[*Table] { return maps.Values(l.tables) }
 
 // Partition returns the table of a partition and its position there.
 func (l *Layout) Partition(id PartitionID) (*Table, int, error) {

@@ -33,7 +33,7 @@ func (s *Store) prepareFor(st *state) {
 	old := st.buffers
 	st.buffers = map[layout.Revision]*lsmcache.Cache{}
 	var created []*partition
-	for _, t := range st.layout.Tables() {
+	for t := range st.layout.Unsorted() {
 		held := false
 		for _, placed := range t.Partitions {
 			held = held || placed.HeldBy(s.id)
@@ -71,14 +71,13 @@ func (s *Store) unwanted(st *state, p *partition) bool {
 	})
 }
 
-// misfit returns a table's first partition that the layout has split, or the first two that it has merged.
-func (s *Store) misfit(st *state, table schema.TableID) []*partition {
-	partitions := st.tables[table]
+// misfit returns the first of some neighbours that the layout has split, or the first two that it has merged.
+func (s *Store) misfit(st *state, partitions []*partition) []*partition {
 	for i, p := range partitions {
 		if s.unwanted(st, p) {
 			continue
 		}
-		switch placed := st.layout.Table(table).Locate(p.Range.From).Range; {
+		switch placed := st.layout.Table(p.table().ID).Locate(p.Range.From).Range; {
 		case !placed.Covers(p.Range):
 			return partitions[i : i+1]
 		case i+1 < len(partitions) && placed.Covers(partitions[i+1].Range):
@@ -105,14 +104,8 @@ func (s *Store) conformed(ctx context.Context) (st *state, err error) {
 func (s *Store) conform(ctx context.Context) (*state, error) {
 	for {
 		st := s.state.Load()
-		var misfit []*partition
-		for table := range st.tables {
-			if misfit = s.misfit(st, table); misfit != nil {
-				break
-			}
-		}
 		var err error
-		switch unwanted := st.all(func(p *partition) bool { return s.unwanted(st, p) }); {
+		switch unwanted, misfit := s.differences(st); {
 		case len(unwanted) > 0:
 			err = s.drop(ctx, unwanted)
 		case len(misfit) == 1:
@@ -126,6 +119,36 @@ func (s *Store) conform(ctx context.Context) (*state, error) {
 			return nil, err
 		}
 	}
+}
+
+// differences returns the unwanted partitions, and some table's misfit.
+func (s *Store) differences(st *state) (unwanted, misfits []*partition) {
+	for id, partitions := range st.tables {
+		if t := st.layout.Table(id); t != nil {
+			partitions = s.unlike(partitions, t.Partitions)
+		}
+		for _, p := range partitions {
+			if s.unwanted(st, p) {
+				unwanted = append(unwanted, p)
+			}
+		}
+		if misfits == nil {
+			misfits = s.misfit(st, partitions)
+		}
+	}
+	return unwanted, misfits
+}
+
+// unlike leaves out the partitions at either end that are just as the layout has them, which saves a search for each.
+func (s *Store) unlike(partitions []*partition, placed []layout.Partition) []*partition {
+	alike := func(i, j int) bool { return placed[j].HeldBy(s.id) && placed[j].Range.Equal(partitions[i].Range) }
+	for len(partitions) > 0 && len(placed) > 0 && alike(0, 0) {
+		partitions, placed = partitions[1:], placed[1:]
+	}
+	for i, j := len(partitions)-1, len(placed)-1; i >= 0 && j >= 0 && alike(i, j); i, j = i-1, j-1 {
+		partitions = partitions[:i]
+	}
+	return partitions
 }
 
 func (s *Store) drop(ctx context.Context, unwanted []*partition) error {

@@ -148,7 +148,7 @@ func (s *Store) Sizes(ctx context.Context, revision layout.Revision, table schem
 		return nil, err
 	}
 	st, err := s.serving(ctx, revision)
-	if err == nil && len(s.misfit(st, table)) > 0 {
+	if err == nil && len(s.misfit(st, st.tables[table])) > 0 {
 		st, err = s.conformed(ctx)
 	}
 	if err != nil {

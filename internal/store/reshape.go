@@ -101,7 +101,7 @@ func (s *Store) split(ctx context.Context, order layout.Order) error {
 func (s *Store) splitLarge() error {
 	st := s.state.Load()
 	var large []layout.Partition
-	for _, p := range st.all(func(p *partition) bool { return !s.unwanted(st, p) && s.settings.Split.Due(&p.Stack) }) {
+	for _, p := range st.all(func(p *partition) bool { return s.settings.Split.Due(&p.Stack) && !s.unwanted(st, p) }) {
 		large = append(large, *st.layout.Table(p.table().ID).Locate(p.Range.From))
 	}
 	for _, placed := range large {

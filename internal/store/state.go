@@ -154,6 +154,7 @@ func (s *Store) update(change func(*state)) {
 	next.replaced = make(chan struct{})
 	change(&next)
 	var cached int64
+	// Splits leave caches that many partitions share.
 	counted := map[*lsmcache.Cache]bool{}
 	for _, p := range next.all(nil) {
 		if p.Heat == nil && s.settings.Measured {
@@ -161,8 +162,8 @@ func (s *Store) update(change func(*state)) {
 			p.Heat = new(heat.Meter)
 		}
 		for _, c := range p.Caches {
-			if !counted[c] {
-				cached, counted[c] = cached+c.Bytes(), true
+			if size := c.Bytes(); size > 0 && !counted[c] {
+				cached, counted[c] = cached+size, true
 			}
 		}
 	}
