@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/kivi-engine/kivi"
@@ -95,4 +96,23 @@ func TestANewerFormatSaysSo(t *testing.T) {
 	check.Is(t, err, errors.ErrUnsupported, fmt.Sprint("format version ", identity.Format), "use a newer KiVi")
 	check.Equal(t, errors.Is(err, kivi.ErrCorrupt), false)
 	check.Equal(t, contents(t, filepath.Join(dir, "log")), before)
+}
+
+func TestAStoreIsNotMadeAmongOthersFiles(t *testing.T) {
+	for _, name := range []string{"catalog/000123.sst", "catalog/2024.log", "log/app.log", "segments/1.seg", "spill/1.spill", "etcd/notes"} {
+		dir := t.TempDir()
+		path := filepath.Join(dir, name)
+		check.OK(t, errors.Join(os.Mkdir(filepath.Dir(path), 0o700), os.WriteFile(path, []byte("mine"), 0o600)))
+		if _, err := engine.Open(dir, engine.Options{}); err == nil || !strings.Contains(err.Error(), "not a store") {
+			t.Errorf("beside %s, the open gave %v", name, err)
+		}
+		entries, err := os.ReadDir(dir)
+		check.OK(t, err)
+		check.Equal(t, len(entries), 1)
+		check.OK(t, os.Rename(filepath.Dir(path), filepath.Join(dir, "other")))
+		// Other folders are no obstacle, and nor is a lock that a copy has left out.
+		check.OK(t, open(t, dir, engine.Options{}).Close())
+		check.OK(t, os.Remove(filepath.Join(dir, "LOCK")))
+		check.OK(t, open(t, dir, engine.Options{}).Close())
+	}
 }

@@ -36,6 +36,12 @@ func findWitness(fs vfs.FS, dir string) (witness, error) {
 	return w, err
 }
 
+// IsWritten reports whether a directory holds a catalog that has been written to.
+func IsWritten(fs vfs.FS, dir string) (bool, error) {
+	w, err := findWitness(fs, dir)
+	return w.seen > 0, err
+}
+
 func (w *witness) path(fs vfs.FS, s sequence) string {
 	return fs.PathJoin(w.dir, fmt.Sprint(witnessPrefix, s))
 }

@@ -142,7 +142,14 @@ func reading[T any](d *disk, name string, do func(string) (T, error)) (result T,
 	return do(d.local(name))
 }
 
-func (d *disk) Lock(name string) (io.Closer, error)   { return reading(d, name, d.MemFS.Lock) }
+// Lock makes a file, which a crash can lose like any other.
+func (d *disk) Lock(name string) (io.Closer, error) {
+	if err := d.try(event{kind: create, path: name}); err != nil {
+		return nil, err
+	}
+	return d.MemFS.Lock(d.local(name))
+}
+
 func (d *disk) List(dir string) ([]string, error)     { return reading(d, dir, d.MemFS.List) }
 func (d *disk) Stat(name string) (os.FileInfo, error) { return reading(d, name, d.MemFS.Stat) }
 

@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"path/filepath"
@@ -9,8 +10,11 @@ import (
 	"github.com/cockroachdb/pebble/vfs"
 	"github.com/gofrs/flock"
 
+	"github.com/kivi-engine/kivi/internal/catalog"
 	"github.com/kivi-engine/kivi/internal/disk"
 )
+
+const lockFile = "LOCK"
 
 var errInUse = errors.New("the directory is in use; close the other user, or connect to it if it is a server")
 
@@ -25,6 +29,9 @@ func lockDir(files vfs.FS, dir string, readOnly bool) (_ string, _ io.Closer, er
 	if info, err := files.Stat(dir); err == nil && !info.IsDir() {
 		return "", nil, errors.New("it is a file, and a store is a directory")
 	}
+	if err := refuseForeign(files, dir); err != nil {
+		return "", nil, err
+	}
 	if !readOnly {
 		err = disk.MakeDir(files, dir)
 	} else if _, err = files.Stat(files.PathJoin(dir, "catalog")); errors.Is(err, fs.ErrNotExist) {
@@ -33,7 +40,7 @@ func lockDir(files vfs.FS, dir string, readOnly bool) (_ string, _ io.Closer, er
 	if err != nil {
 		return "", nil, err
 	}
-	path := files.PathJoin(dir, "LOCK")
+	path := files.PathJoin(dir, lockFile)
 	if files != vfs.Default {
 		lock, err := files.Lock(path)
 		return dir, lock, err
@@ -53,4 +60,23 @@ func lockDir(files vfs.FS, dir string, readOnly bool) (_ string, _ io.Closer, er
 		err = errInUse
 	}
 	return dir, lock, err
+}
+
+// refuseForeign keeps a new store out of folders that hold somebody else's files, which it might take for its own and delete.
+// A store has its lock before any other file, and a copy that was made without the lock has a catalog.
+func refuseForeign(files vfs.FS, dir string) error {
+	if _, err := files.Stat(files.PathJoin(dir, lockFile)); !errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	for _, folder := range []string{"catalog", "segments", "log", "spill", "etcd"} {
+		// Even an empty log would say that a catalog has been lost.
+		if names, err := files.List(files.PathJoin(dir, folder)); err != nil || len(names) == 0 && folder != "log" {
+			continue
+		}
+		if written, err := catalog.IsWritten(files, files.PathJoin(dir, "catalog")); written || err != nil {
+			return err
+		}
+		return fmt.Errorf("it is not a store, and has a folder %s, which a store needs for itself; give a new directory", folder)
+	}
+	return nil
 }

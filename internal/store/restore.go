@@ -75,7 +75,7 @@ func claimEmpty(files vfs.FS, dir string) (undo func() error, _ error) {
 		return nil, err
 	}
 	undo = func() (err error) {
-		for _, name := range []string{"log", "segments", "catalog", "LOCK", restoringFile} {
+		for _, name := range []string{"log", "segments", "catalog", lockFile, restoringFile} {
 			err = errors.Join(err, files.RemoveAll(files.PathJoin(dir, name)))
 		}
 		if missing && err == nil {
