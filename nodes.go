@@ -26,12 +26,7 @@ type Node struct {
 	Clients int
 	// Load is the point reads, writes and scanned leaves a second in its partitions, and CPU the cores that its process uses. Both look back a few seconds.
 	Load, CPU float64
-	// Received sums up the moves that have come to it since it started.
-	Received MoveTotals
 }
-
-// MoveTotals has the bytes that moves have copied, the changes that were buffered during the copies, and the repeats that were dropped.
-type MoveTotals struct{ Bytes, Buffered, Repeats int64 }
 
 // Nodes describes the members of the cluster. It takes no snapshot, so it answers while transactions wait.
 func (db *DB) Nodes(ctx context.Context) (NodesReport, error) {
@@ -46,7 +41,7 @@ func (db *DB) Nodes(ctx context.Context) (NodesReport, error) {
 	for _, n := range health.Nodes {
 		report.Nodes = append(report.Nodes, Node{
 			ID: int(n.ID), Address: n.Address, State: string(n.State), Leader: n.Leader, Voter: n.Voter, Partitions: n.Partitions, Replicas: n.Replicas,
-			Clients: n.Usage.Clients, Load: n.Usage.Work, CPU: n.Usage.CPU, Received: MoveTotals(n.Usage.Received),
+			Clients: n.Usage.Clients, Load: n.Usage.Work, CPU: n.Usage.CPU,
 		})
 	}
 	return report, nil

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/bench/report"
 	"github.com/kivi-engine/kivi/internal/bench/site"
 	"github.com/kivi-engine/kivi/internal/render"
@@ -31,13 +32,15 @@ func Move(ctx context.Context, options site.Options, sizes []int64) (*report.Rep
 }
 
 // nodesUp first gives those that are slow to answer, or on their way back, some time.
-func nodesUp(ctx context.Context, db *kivi.DB) ([]kivi.Node, error) {
+func nodesUp(ctx context.Context, db *kivi.DB) ([]backend.NodeHealth, error) {
 	const patience, pause = 30 * time.Second, 50 * time.Millisecond
 	for start := time.Now(); ; {
-		cluster, err := db.Nodes(ctx)
-		unsure := slices.ContainsFunc(cluster.Nodes, func(n kivi.Node) bool { return n.State == "silent" || n.State == "recovering" })
+		cluster, err := (*backend.Handle)(db).DB().Health(ctx)
+		unsure := slices.ContainsFunc(cluster.Nodes, func(n backend.NodeHealth) bool {
+			return n.State == backend.NodeSilent || n.State == backend.NodeRecovering
+		})
 		if !unsure || time.Since(start) > patience {
-			return slices.DeleteFunc(cluster.Nodes, func(n kivi.Node) bool { return n.State != "up" }), err
+			return slices.DeleteFunc(cluster.Nodes, func(n backend.NodeHealth) bool { return n.State != backend.NodeUp }), err
 		}
 		if err := retry.Sleep(ctx, pause); err != nil {
 			return nil, err
@@ -46,23 +49,23 @@ func nodesUp(ctx context.Context, db *kivi.DB) ([]kivi.Node, error) {
 }
 
 // destination returns the first other node that is up. One without a copy comes first, since only it has to be sent the rows.
-func destination(ctx context.Context, db *kivi.DB, p kivi.Partition) (kivi.Node, error) {
+func destination(ctx context.Context, db *kivi.DB, p kivi.Partition) (backend.NodeHealth, error) {
 	up, err := nodesUp(ctx, db)
 	if err != nil {
-		return kivi.Node{}, err
+		return backend.NodeHealth{}, err
 	}
 	if len(up) < 2 {
-		return kivi.Node{}, errors.New("a move needs two nodes that are up; add one with kivi serve --join, or leave out --db")
+		return backend.NodeHealth{}, errors.New("a move needs two nodes that are up; add one with kivi serve --join, or leave out --db")
 	}
-	i := slices.IndexFunc(up, func(n kivi.Node) bool { return !slices.Contains(p.Replicas, n.Address) })
+	i := slices.IndexFunc(up, func(n backend.NodeHealth) bool { return !slices.Contains(p.Replicas, n.Address) })
 	if i < 0 {
-		i = slices.IndexFunc(up, func(n kivi.Node) bool { return n.Address != p.Node })
+		i = slices.IndexFunc(up, func(n backend.NodeHealth) bool { return n.Address != p.Node })
 	}
 	return up[i], nil
 }
 
 // move moves the partition within around, and adds what arrived to totals.
-func (s *subject) move(ctx context.Context, totals *kivi.MoveTotals, around func(rows int64, move func() error) error) error {
+func (s *subject) move(ctx context.Context, totals *backend.MoveTotals, around func(rows int64, move func() error) error) error {
 	p, err := s.largest(ctx)
 	if err != nil {
 		return err
@@ -75,13 +78,13 @@ func (s *subject) move(ctx context.Context, totals *kivi.MoveTotals, around func
 		return fmt.Errorf("moving partition %d to %s: %w", p.ID, to.Address, err)
 	}
 	up, err := nodesUp(ctx, s.DB())
-	i := slices.IndexFunc(up, func(n kivi.Node) bool { return n.ID == to.ID })
+	i := slices.IndexFunc(up, func(n backend.NodeHealth) bool { return n.ID == to.ID })
 	if i < 0 {
 		return cmp.Or(err, fmt.Errorf("%s was lost after the move", to.Address))
 	}
-	totals.Bytes += up[i].Received.Bytes - to.Received.Bytes
-	totals.Buffered += up[i].Received.Buffered - to.Received.Buffered
-	totals.Repeats += up[i].Received.Repeats - to.Received.Repeats
+	totals.Bytes += up[i].Usage.Received.Bytes - to.Usage.Received.Bytes
+	totals.Buffered += up[i].Usage.Received.Buffered - to.Usage.Received.Buffered
+	totals.Repeats += up[i].Usage.Received.Repeats - to.Usage.Received.Repeats
 	return nil
 }
 
@@ -106,7 +109,7 @@ func (s *subject) measureMoves(ctx context.Context) error {
 }
 
 func (s *subject) measureLoaded(ctx context.Context, t *trial, rate float64, d time.Duration, figures report.Figures) error {
-	var totals kivi.MoveTotals
+	var totals backend.MoveTotals
 	err := s.run(ctx, t, rate, d, func() error {
 		err := s.move(ctx, &totals, func(rows int64, move func() error) error {
 			return t.measure("move", rows, func() error {
@@ -138,7 +141,7 @@ func (s *subject) measureIdle(ctx context.Context, figures *report.Figures) erro
 	s.Stage("moving without load, and copying a file")
 	var moves, copies []time.Duration
 	for range idleRounds {
-		var totals kivi.MoveTotals
+		var totals backend.MoveTotals
 		err := s.move(ctx, &totals, func(_ int64, move func() error) error {
 			start := time.Now()
 			defer func() { moves = append(moves, time.Since(start)) }()
