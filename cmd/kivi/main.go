@@ -109,9 +109,23 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	case ctx.Err() != nil && errors.Is(err, context.Canceled):
 		c.complain(strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted"))
 	default:
-		c.complain(err.Error())
+		c.complain(err.Error() + remedy(err))
 	}
 	return exitFailure
+}
+
+// remedy adds to the errors that come from too far down to know of commands and flags.
+func remedy(err error) string {
+	switch {
+	case errors.Is(err, fault.ErrNoTable):
+		return "; kivi tables lists them"
+	case errors.Is(err, syscall.EADDRINUSE):
+		return "; stop what listens there, or give another port"
+	case errors.Is(err, fault.ErrDenied) && strings.HasSuffix(err.Error(), " right"):
+		return "; kivi credentials add makes a token with more"
+	default:
+		return ""
+	}
 }
 
 // isClosedPipe tells a closed output from a lost connection, which gives the same errno.

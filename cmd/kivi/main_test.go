@@ -93,6 +93,13 @@ func TestWrongUsage(t *testing.T) {
 		"credentials add x --file f --right node": "read, write or admin",
 		"credentials add x --file f":              "kivi credentials add --help",
 		"serve --dir d --log-level loud":          "--log-level",
+		"import orders.csv --db 127.0.0.1:1":      "looks like an address",
+		"import orders.csv --db a:1,[::1]:2":      "looks like an address",
+		"import orders.csv --db kivi:/host:1":     "looks like an address",
+		"query x -o out.xlsx":                     "--format",
+		"query x -o out.csv.GZ":                   "--format",
+		"serve --dir d --listen foo":              "host:port",
+		"serve --dir d --replicas=-1":             "negative",
 		"tables --db=":                            "kivi://",
 	} {
 		contains(t, exits(t, exitUsage, strings.Fields(line)...), want)
@@ -137,6 +144,7 @@ func tour(t *testing.T) {
 
 	exits(t, exitOK, "query", "SELECT * FROM orders", "-o", "copy.parquet")
 	contains(t, exits(t, exitFailure, "query", "SELECT missing FROM orders", "-o", "copy.parquet"), "missing")
+	contains(t, exits(t, exitFailure, "query", "SELECT * FROM none", "-o", "copy.json", "--json"), "kivi tables lists them")
 	exits(t, exitOK, "import", "copy.parquet")
 	if got := exits(t, exitOK, "query", "SELECT * FROM copy", "--format", "csv"); got != orders {
 		t.Errorf("by way of Parquet, the file becomes:\n%s", got)

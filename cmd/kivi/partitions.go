@@ -51,7 +51,7 @@ func (f tableFlags) printPartitions(ctx context.Context, c *console, db *kivi.DB
 		return c.printJSON(reports)
 	}
 	grid := render.NewGrid(c.stdout, []render.Heading{
-		{Name: "id", Right: true}, {Name: "node"}, {Name: "replicas"}, {Name: "from"}, {Name: "to"}, {Name: "rows", Right: true}, {Name: "size", Right: true},
+		{Name: "id", Right: true}, {Name: "node"}, {Name: "also on"}, {Name: "from"}, {Name: "to"}, {Name: "rows", Right: true}, {Name: "size", Right: true},
 	}...)
 	for _, p := range reports {
 		others := slices.DeleteFunc(p.Replicas, func(address string) bool { return address == p.Node })

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/kivi-engine/kivi"
@@ -33,6 +34,16 @@ func (queryCommand) Help() string {
 var formatsByExtension = map[string]render.Format{
 	".csv": render.CSV, ".jsonl": render.JSONL, ".ndjson": render.JSONL,
 	".arrow": render.Arrow, ".arrows": render.Arrow, ".parquet": render.Parquet,
+}
+
+// otherFormats are the extensions of data that a table for the eye must not pass for.
+var otherFormats = []string{".json", ".tsv", ".tab", ".xls", ".xlsx", ".ods", ".xml", ".pq", ".feather", ".ipc", ".orc", ".avro", ".gz", ".zst", ".bz2", ".xz", ".zip"}
+
+func (q queryCommand) Validate() error {
+	if extension := filepath.Ext(q.Output); q.Format == nil && !q.JSON && slices.Contains(otherFormats, strings.ToLower(extension)) {
+		return fmt.Errorf("no format goes with %s; use .csv, .jsonl, .arrow or .parquet, or pass --format", extension)
+	}
+	return nil
 }
 
 func (q queryCommand) format() render.Format {

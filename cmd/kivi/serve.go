@@ -3,8 +3,10 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
+	"net"
 	"strings"
 	"time"
 
@@ -41,6 +43,16 @@ func (serveCommand) Help() string {
 		"kivi serve --dir second --listen 127.0.0.1:7421 --join 127.0.0.1:7420",
 		"kivi serve --dir data --listen db1.example.org:7420 --certs certs/db1.example.org --credentials credentials",
 	)
+}
+
+func (s serveCommand) Validate() error {
+	if _, _, err := net.SplitHostPort(s.Listen); err != nil && s.Listen != "" {
+		return fmt.Errorf("--listen takes host:port, and not %q", s.Listen)
+	}
+	if s.Replicas < 0 {
+		return errors.New("--replicas can't be negative")
+	}
+	return nil
 }
 
 func (s serveCommand) Run(ctx context.Context, c *console) error {

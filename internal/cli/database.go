@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"regexp"
 	"strings"
 
 	"github.com/kivi-engine/kivi"
@@ -29,8 +30,14 @@ func (l Location) Validate() error {
 	if addresses == "" || !remote && strings.Contains(addresses, "://") {
 		return fmt.Errorf("%q is neither a directory nor %shost:port", string(l), Scheme)
 	}
+	if _, err := os.Stat(string(l)); !remote && err != nil && addressLike.MatchString(addresses) {
+		return fmt.Errorf("%q looks like an address; write %shost:port for a cluster, or ./%s for a directory", string(l), Scheme, l)
+	}
 	return nil
 }
+
+// addressLike matches a scheme that lacks slashes, and addresses that lack the scheme.
+var addressLike = regexp.MustCompile(`^(?i:kivi):|^[^/\\]*:\d+/?$`)
 
 // Access is what a client of a secured cluster needs. No flag takes a token, since others can see a command line.
 type Access struct {
