@@ -4,7 +4,7 @@ import "github.com/kivi-engine/kivi/internal/fault"
 
 // Errors to test for with [errors.Is]. They are the same over the network.
 var (
-	// ErrNotFound says that no row has the key, or no partition has the id.
+	// ErrNotFound says that no row has the key, or that there is no such partition or node. An unknown table is another error.
 	ErrNotFound = fault.ErrNotFound
 	// ErrDuplicateKey says that a row with the key, or with the values of a unique index, exists. The transaction can go on.
 	ErrDuplicateKey = fault.ErrDuplicateKey

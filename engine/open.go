@@ -39,7 +39,7 @@ type Options struct {
 }
 
 // Open opens the database in a directory, which it creates if need be, and
-// recovers every acknowledged commit. One process at a time can have it open.
+// recovers every acknowledged commit. One writer has it alone; read-only opens can share it.
 func Open(dir string, options Options) (*kivi.DB, error) {
 	if options.InMemory {
 		dir = "memory"

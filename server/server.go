@@ -68,7 +68,7 @@ type Options struct {
 	MaxConnections int
 	// IdleTimeout ends a client's transaction that makes no call for so long. The default is 5 minutes.
 	IdleTimeout time.Duration
-	// MemoryBytes is one budget for caches, pages and transactions. The default is 512 MiB.
+	// MemoryBytes is one budget for caches, pages, transactions and queries. The default is 512 MiB.
 	MemoryBytes int64
 	// Retain is the history that is kept for [kivi.TxnOptions.AsOf]. The default is none. Give every node the same.
 	Retain time.Duration

@@ -65,7 +65,7 @@ func goTool(t *testing.T, args ...string) {
 
 // goFlags has those of the go command, by its verb, and whether each takes a value.
 var goFlags = map[string]map[string]bool{
-	"run": {"tags": true}, "build": {"tags": true, "o": true}, "doc": {"all": false},
+	"run": {"tags": true}, "build": {"tags": true, "o": true}, "install": {}, "doc": {"all": false},
 	"test": {
 		"tags": true, "run": true, "bench": true, "fuzz": true, "fuzztime": true, "benchtime": true, "timeout": true, "cpu": true, "count": true,
 		"v": false, "race": false, "short": false,
@@ -142,7 +142,7 @@ func (s *source) add(t *testing.T, dir, tags, verb string) {
 	if s.packages++; verb == "test" {
 		files = slices.Concat(p.TestGoFiles, p.XTestGoFiles)
 	}
-	if len(files) == 0 || verb == "run" && !p.IsCommand() || slices.Contains(files, "untagged.go") {
+	if len(files) == 0 || (verb == "run" || verb == "install") && !p.IsCommand() || slices.Contains(files, "untagged.go") {
 		t.Fatalf("with the tags %q, %s has nothing to %s", tags, dir, verb)
 	}
 	for _, name := range files {
