@@ -21,6 +21,8 @@ type page struct {
 	bytes, position int
 	// shortcut, also guarded by it, is the one slot that may have the leaf too.
 	shortcut *slot
+	// retired, also guarded by it, says that only readers of an old tree can still reach the page.
+	retired bool
 }
 
 // earlierLeaf is a leaf as it was before its last delta.
@@ -72,7 +74,8 @@ func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
 	if p.earlier.Load() != nil {
 		c.remove(p)
 	}
-	if p.bytes != 0 || int64(bytes) > c.limit {
+	// Nothing would evict a retired leaf before the cache is full. Its one reader may need a retired branch again and again.
+	if p.bytes != 0 || int64(bytes) > c.limit || p.retired && leaf != nil {
 		return
 	}
 	for c.bytes.Load()+int64(bytes) > c.limit {
@@ -147,7 +150,7 @@ func (c *pageCache) evict(pages []*page) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, p := range pages {
-		if p.bytes != 0 {
+		if p.retired = true; p.bytes != 0 {
 			c.remove(p)
 		}
 	}

@@ -34,3 +34,21 @@ func TestAFlushLeavesAFullCacheWarm(t *testing.T) {
 	}
 	check.Equal(t, len(w.scan(w.tree, w.now, false)), rows)
 }
+
+func TestAReaderOfAnOldTreeLeavesNoLeafInTheCache(t *testing.T) {
+	const rows = 1000
+	w := newWorld(t, 15)
+	w.forest.shape = Shape{LeafBytes: 64 << 10, LeafRows: 32, Fanout: 64}
+	w.load(rows)
+	old, pin := w.tree, w.forest.blocks.Pin()
+	defer pin.Release()
+	edit := w.forest.Edit(t.Context())
+	check.OK(t, edit.Drop(old))
+	_, err := edit.Prepare()
+	check.OK(t, err)
+	edit.Commit()
+	check.Equal(t, len(w.scan(old, w.now, false)), rows)
+	for _, p := range w.forest.pages.ring {
+		check.Equal(t, p.leaf.Load() == nil, true)
+	}
+}
