@@ -1,6 +1,8 @@
 package group
 
 import (
+	"bytes"
+
 	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -37,8 +39,10 @@ func (t *Table) assignByCodes(keys []*vector.Vector, rows vector.Mask) bool {
 	if !ok {
 		return false
 	}
-	t.byCode = resize(t.byCode, count)
-	clear(t.byCode)
+	t.byCode, t.lastByCode = resize(t.lastByCode, count), t.byCode
+	if clear(t.byCode); len(keys) == 1 && keys[0].Type.Kind.Variable() {
+		t.recall(keys[0])
+	}
 	if v := keys[0]; len(keys) == 1 && v.Width == 1 && v.Nulls == nil {
 		lookUp(t, v.Codes, keys, rows)
 	} else {
@@ -46,6 +50,26 @@ func (t *Table) assignByCodes(keys []*vector.Vector, rows vector.Mask) bool {
 	}
 	t.dropOthers(rows)
 	return true
+}
+
+// recall fills in the groups of the texts that the last dictionary had too. Both are sorted
+// and most often much alike, so a walk through the two costs less than a hash of each text.
+func (t *Table) recall(v *vector.Vector) {
+	known, code, end := &t.keys.Columns[0], 0, min(int(v.LastCode())+1, len(v.Offsets)-1)
+	for _, id := range t.lastByCode {
+		if id == None || known.IsNull(int(id)) {
+			continue
+		}
+		text, order := known.Entry(int(id)), -1
+		for ; code < end && order < 0; code++ {
+			order = bytes.Compare(v.Entry(code), text)
+		}
+		if order == 0 {
+			t.byCode[code-1] = id
+		} else if order > 0 {
+			code--
+		}
+	}
 }
 
 // lookUp finds the group of each number at its first row.

@@ -43,6 +43,8 @@ type Table struct {
 	room, mostRoom int
 	last           struct{ rows, added int }
 
+	// lastByCode is the byCode of the batch before.
+	lastByCode []ID
 	// These are reused from batch to batch.
 	ids, byCode     []ID
 	spelt           []uint32
