@@ -55,31 +55,30 @@ func appendKeyPrefix(dst []byte, t *row.Format, values []any) ([]byte, error) {
 	return dst, nil
 }
 
-// prefixEncoder appends some leading columns of a key.
-type prefixEncoder = func(dst []byte, t *row.Format, values []any) ([]byte, error)
-
-func indexPrefixes(x schema.Index) prefixEncoder {
-	return func(dst []byte, t *row.Format, values []any) ([]byte, error) {
-		if len(values) > len(x.Columns) {
-			return nil, fmt.Errorf("table %q: index %q has %d columns, and %d values were given", t.Name, x.Name, len(x.Columns), len(values))
-		}
-		for i, part := range index.PartsOf(t.Table, x)[:len(values)] {
-			v, err := value.From(t.Columns[part.Position].Type, values[i])
-			if err == nil && v.IsNull() && !part.Nullable {
-				err = errNull
-			}
-			if err != nil {
-				return nil, columnError(t, part.Position, err)
-			}
-			dst = part.Append(dst, t.Columns[part.Position].Type, v)
-		}
-		return dst, nil
+// encodeBound encodes some leading columns of an index, or of the key if that is nil.
+func encodeBound(t *row.Format, x *schema.Index, values []any) (bound []byte, _ error) {
+	if x == nil {
+		return appendKeyPrefix(nil, t, values)
 	}
+	if len(values) > len(x.Columns) {
+		return nil, fmt.Errorf("table %q: index %q has %d columns, and %d values were given", t.Name, x.Name, len(x.Columns), len(values))
+	}
+	for i, part := range index.PartsOf(t.Table, *x)[:len(values)] {
+		v, err := value.From(t.Columns[part.Position].Type, values[i])
+		if err == nil && v.IsNull() && !part.Nullable {
+			err = errNull
+		}
+		if err != nil {
+			return nil, columnError(t, part.Position, err)
+		}
+		bound = part.Append(bound, t.Columns[part.Position].Type, v)
+	}
+	return bound, nil
 }
 
-func encodeRange(t *row.Format, from, to []any, encode prefixEncoder) (r key.Range, err error) {
-	if r.From, err = encode(nil, t, from); err == nil {
-		r.To, err = encode(nil, t, to)
+func encodeRange(t *row.Format, x *schema.Index, from, to []any) (r key.Range, err error) {
+	if r.From, err = encodeBound(t, x, from); err == nil {
+		r.To, err = encodeBound(t, x, to)
 	}
 	return r, err
 }

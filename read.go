@@ -5,6 +5,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/value"
 )
 
@@ -45,7 +46,7 @@ func (tx *Txn) get(table string, key []any, lock bool) (Row, error) {
 	if !found.Exists() {
 		return Row{}, &missingRow{t.Table, string(tx.key)}
 	}
-	return foundRow(t, found), nil
+	return tx.foundRow(t, found), nil
 }
 
 // Prefetch says that a [Txn.Get] of this key will follow, and changes no result. On a remote DB,
@@ -72,15 +73,15 @@ func (tx *Txn) Scan(table string, r Range) (*Rows, error) {
 		return nil, fmt.Errorf("table %q: the limit %d is negative", t.Name, r.Limit)
 	}
 	scan := backend.Scan{Reverse: r.Reverse, Limit: r.Limit}
-	appendPrefix := appendKeyPrefix
+	var by *schema.Index
 	if r.Index != "" {
 		i, err := t.NeedIndex(r.Index)
 		if err != nil {
 			return nil, err
 		}
-		scan.Index, appendPrefix = t.Indexes[i].Table, indexPrefixes(t.Indexes[i])
+		scan.Index, by = t.Indexes[i].Table, &t.Indexes[i]
 	}
-	if scan.Range, err = encodeRange(t, r.From, r.To, appendPrefix); err != nil {
+	if scan.Range, err = encodeRange(t, by, r.From, r.To); err != nil {
 		return nil, err
 	}
 	stream, err := tx.backend.Scan(t, scan)

@@ -15,45 +15,50 @@ import (
 // the zero value for NULL, for a column of another type and for a column that
 // does not exist; [Row.Scan] reports those as errors. Strings and bytes are copies.
 type Row struct {
-	// It is kept to four words, which the compiler keeps in registers.
-	batch *vector.Batch
-	// at is its place in batch, if it has one, and width its number of columns.
-	at, width int32
-	origin    origin
+	// It is kept to four fields in four words, which the compiler keeps in registers.
+	origin  *origin
+	batch   *vector.Batch
+	numbers *numbers
+	place   place
 }
 
-// origin is where a row is from: a table, some Rows, or an encoded row.
-type origin interface {
-	Visible() []schema.Column
+// place is where a row is in its batch, and which of its numbers are filled in.
+type place struct {
+	at           int32
+	ints, floats columnSet
 }
 
-type encodedRow struct {
-	*row.Format
-	data []byte
+// origin is what a row is from: some Rows, or a table.
+type origin struct {
+	columns []schema.Column
+	// mapping is kept for Rows only, since the origin of a table's rows is shared and never changes.
+	mapping *lastMapping
+	table   *row.Format
+	// encoded is the row, if it has no batch.
+	encoded []byte
 }
 
-// rowsOrigin keeps the method from being one of Rows.
-type rowsOrigin Rows
-
-func (r *rowsOrigin) Visible() []schema.Column { return r.columns }
-
-func foundRow(t *row.Format, found row.Ref) Row {
-	r := Row{batch: found.Batch, at: int32(found.At), width: int32(len(t.Visible())), origin: t}
+func (tx *Txn) foundRow(t *row.Format, found row.Ref) Row {
 	if found.Batch == nil {
-		r.origin = &encodedRow{t, found.Data}
+		return Row{origin: &origin{columns: t.Visible(), table: t, encoded: found.Data}}
 	}
-	return r
+	if tx.origin == nil || tx.origin.table != t {
+		tx.origin = &origin{columns: t.Visible(), table: t}
+	}
+	return Row{origin: tx.origin, batch: found.Batch, place: place{at: int32(found.At)}}
 }
 
 func (r Row) columns() []schema.Column {
 	if r.origin == nil {
 		return nil
 	}
-	return r.origin.Visible()
+	return r.origin.columns
 }
 
+func (r Row) has(i int) bool { return uint(i) < uint(len(r.columns())) }
+
 func (r Row) value(i int) value.Value {
-	if uint(i) >= uint(r.width) {
+	if !r.has(i) {
 		return value.Value{}
 	}
 	return r.stored(i)
@@ -61,10 +66,10 @@ func (r Row) value(i int) value.Value {
 
 // stored also reads a hidden column.
 func (r Row) stored(i int) value.Value {
-	if encoded, ok := r.origin.(*encodedRow); ok {
-		return encoded.Value(encoded.data, i)
+	if r.batch == nil {
+		return r.origin.table.Value(r.origin.encoded, i)
 	}
-	return r.batch.Columns[i].Value(int(r.at))
+	return r.batch.Columns[i].Value(int(r.place.at))
 }
 
 // IsNull reports whether column i is NULL.
@@ -82,22 +87,23 @@ func (r Row) Bool(i int) bool {
 
 // Int64 returns an Int64 column, or the whole part of a Decimal.
 func (r Row) Int64(i int) int64 {
-	// Like Float64 it calls nothing, since a scan spends much of its time here.
-	if uint(i) >= uint(r.width) {
+	// Like Float64, it is just small enough to be inlined.
+	if r.place.ints>>uint(i)&1 != 0 {
+		return r.numbers.ints[i]
+	}
+	return r.decodeInt64(i)
+}
+
+func (r Row) decodeInt64(i int) int64 {
+	if !r.has(i) {
 		return 0
 	}
 	var t value.Type
 	var n int64
-	if r.batch != nil {
-		v := &r.batch.Columns[i]
-		if v.Type.Kind == value.Int64 && v.Nulls == nil {
-			return v.Int(int(r.at))
-		}
-		if v.Type.Kind.Integral() && !v.IsNull(int(r.at)) {
-			t, n = v.Type, v.Int(int(r.at))
-		}
-	} else if encoded, ok := r.origin.(*encodedRow); ok {
-		t, n = encoded.Number(encoded.data, i)
+	if at := int(r.place.at); r.batch == nil {
+		t, n = r.origin.table.Number(r.origin.encoded, i)
+	} else if v := &r.batch.Columns[i]; v.Type.Kind.Integral() && !v.IsNull(at) {
+		t, n = v.Type, v.Int(at)
 	}
 	switch t.Kind {
 	case value.Int64:
@@ -111,23 +117,26 @@ func (r Row) Int64(i int) int64 {
 
 // Float64 returns a Float64 column, or the float near an Int64 or a Decimal.
 func (r Row) Float64(i int) float64 {
-	if uint(i) >= uint(r.width) {
+	if r.place.floats>>uint(i)&1 != 0 {
+		return r.numbers.floats[i]
+	}
+	return r.decodeFloat64(i)
+}
+
+func (r Row) decodeFloat64(i int) float64 {
+	if !r.has(i) {
 		return 0
 	}
 	var t value.Type
 	var n int64
-	if r.batch != nil {
-		v := &r.batch.Columns[i]
-		switch t = v.Type; {
-		case v.IsNull(int(r.at)):
-			return 0
-		case t.Kind == value.Float64:
-			return v.Float(int(r.at))
-		case t.Kind.Integral():
-			n = v.Int(int(r.at))
-		}
-	} else if encoded, ok := r.origin.(*encodedRow); ok {
-		t, n = encoded.Number(encoded.data, i)
+	if at := int(r.place.at); r.batch == nil {
+		t, n = r.origin.table.Number(r.origin.encoded, i)
+	} else if v := &r.batch.Columns[i]; v.IsNull(at) {
+		return 0
+	} else if v.Type.Kind == value.Float64 {
+		return v.Float(at)
+	} else if v.Type.Kind.Integral() {
+		t, n = v.Type, v.Int(at)
 	}
 	switch t.Kind {
 	case value.Float64:
@@ -141,9 +150,8 @@ func (r Row) Float64(i int) float64 {
 
 // Text returns a String or Bytes column, or the exact text of any other.
 func (r Row) Text(i int) string {
-	v := r.value(i)
-	switch encoded, _ := r.origin.(*encodedRow); {
-	case v.Kind.Variable() && encoded != nil && 2*len(v.Data) >= len(encoded.data):
+	switch v := r.value(i); {
+	case v.Kind.Variable() && r.batch == nil && 2*len(v.Data) >= len(r.origin.encoded):
 		// The row's memory is its own and never changes, and the text holds on to little more than itself.
 		return rawbytes.String(v.Data)
 	case v.IsNull() || v.Kind.Variable():

@@ -14,27 +14,28 @@ import (
 // Rows is the result of a scan or a query, read as it is produced. It does not
 // see its transaction's later writes, and it ends with the transaction.
 type Rows struct {
-	tx      *Txn
-	columns []schema.Column
+	tx     *Txn
+	origin origin
 	// stream is nil once the rows have ended, and err then says why.
 	stream vector.Stream
 	err    error
 	batch  *vector.Batch
-	// The rows from at up to runEnd are all live.
-	at, runEnd int
-	closed     *uint32
-	mapping    *lastMapping
+	// The rows from runStart up to runEnd are all live, and window has their ints and floats.
+	runStart, at, runEnd int
+	window               *window
+	ints, floats         columnSet
+	closed               *uint32
 	// nextOpen links the open rows of the transaction.
 	nextOpen *Rows
 }
 
 func (tx *Txn) newRows(columns []schema.Column, stream vector.Stream) *Rows {
-	tx.open = &Rows{tx: tx, columns: columns, stream: stream, closed: tx.db.handle().Closed(), nextOpen: tx.open}
+	tx.open = &Rows{tx: tx, origin: origin{columns: columns}, stream: stream, window: noWindow, closed: tx.db.handle().Closed(), nextOpen: tx.open}
 	return tx.open
 }
 
 // Columns describes the result.
-func (r *Rows) Columns() []Column { return columnsOf(r.columns) }
+func (r *Rows) Columns() []Column { return columnsOf(r.origin.columns) }
 
 // Next moves to the next row. It returns false at the end or on an error: see [Rows.Err].
 func (r *Rows) Next() bool {
@@ -48,12 +49,21 @@ func (r *Rows) nextRun() bool {
 
 // startRun moves to the first live row at or after from, if the batch has one.
 func (r *Rows) startRun(from int) bool {
-	if r.at, r.runEnd = r.batch.NextLive(from), r.batch.Len; r.at < 0 {
+	if r.at = r.batch.NextLive(from); r.at < 0 {
 		r.runEnd = 0
-	} else if r.batch.Live != nil {
-		r.runEnd = r.batch.Live.RunEnd(r.at)
+		return false
 	}
-	return r.at >= 0
+	if r.runEnd = min(r.batch.Len, r.at+windowRows); r.batch.Live != nil {
+		r.runEnd = min(r.runEnd, r.batch.Live[:vector.MaskWords(r.runEnd)].RunEnd(r.at))
+	}
+	r.runStart, r.ints, r.floats = r.at, 0, 0
+	if r.runEnd-r.at >= leastWindowRows {
+		if r.window == noWindow {
+			r.window = spareWindows.Get().(*window)
+		}
+		r.ints, r.floats = r.window.fill(r.batch.Columns[:min(len(r.batch.Columns), len(r.origin.columns))], r.at, r.runEnd)
+	}
+	return true
 }
 
 // nextBatch moves to the first row of the next batch that has one.
@@ -69,6 +79,11 @@ func (r *Rows) nextBatch() bool {
 			return true
 		}
 	}
+	// Only Next ends the life of the last Row, so rows that are closed early keep their window.
+	if r.window != noWindow {
+		spareWindows.Put(r.window)
+		r.window = noWindow
+	}
 	return false
 }
 
@@ -77,7 +92,7 @@ func (r *Rows) Row() Row {
 	if r.batch == nil {
 		return Row{}
 	}
-	return Row{batch: r.batch, at: int32(r.at), width: int32(len(r.columns)), origin: (*rowsOrigin)(r)}
+	return Row{&r.origin, r.batch, &r.window[(r.at-r.runStart)&(windowRows-1)], place{int32(r.at), r.ints, r.floats}}
 }
 
 // All yields each row, which is valid until the next, and closes the rows. If they end early, it yields the error last.
@@ -121,7 +136,7 @@ func (r *Rows) finish(err error) {
 
 // Arrow returns the rows not yet read as Arrow record batches. Use it in place
 // of [Rows.Next], before the transaction ends. Releasing it closes the rows.
-func (r *Rows) Arrow() array.RecordReader { return arrowconv.NewReader(r.columns, unread{r}) }
+func (r *Rows) Arrow() array.RecordReader { return arrowconv.NewReader(r.origin.columns, unread{r}) }
 
 // unread is the rest of some Rows as a stream.
 type unread struct{ rows *Rows }

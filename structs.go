@@ -64,9 +64,9 @@ func (r Row) ScanStruct(dest any) error {
 		return fmt.Errorf("a pointer to a struct is needed, and got %T", dest)
 	}
 	last, columns := new(lastMapping), r.columns()
-	if rows, ok := r.origin.(*rowsOrigin); ok {
-		last = cmp.Or(rows.mapping, last)
-		rows.mapping = last
+	if from := r.origin; from != nil && from.table == nil {
+		last = cmp.Or(from.mapping, last)
+		from.mapping = last
 	}
 	m, err := last.of(v.Elem().Type(), columns)
 	if err != nil {

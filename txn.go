@@ -32,6 +32,8 @@ type txnState struct {
 	// key and row are reused by each call.
 	key, row []byte
 	mapping  *lastMapping
+	// origin is that of the table that was last read, and outlasts the transaction.
+	origin *origin
 
 	readOnly, ended bool
 	_               rawbytes.Gap
@@ -100,7 +102,7 @@ func (tx *Txn) end() backend.Txn {
 	const largestSpare = 16 << 10
 	state, inner := tx.txnState, tx.backend
 	if tx.txnState = endedState; cap(state.key)+cap(state.row) <= largestSpare {
-		*state = txnState{key: state.key, row: state.row}
+		*state = txnState{key: state.key, row: state.row, origin: state.origin}
 		spareStates.Put(state)
 	}
 	return inner

@@ -90,7 +90,7 @@ func (tx *Txn) DeleteRange(table string, from, to []any) error {
 	if err != nil {
 		return err
 	}
-	keys, err := encodeRange(t, from, to, appendKeyPrefix)
+	keys, err := encodeRange(t, nil, from, to)
 	if err != nil || keys.Empty() {
 		return err
 	}

@@ -18,6 +18,14 @@ func (s *Source) Scan(limit int) vector.Stream {
 type scan struct {
 	source *Source
 	left   int
+	// first is memory for the first bare batch, which is often the only one.
+	first bareBatch
+}
+
+// bareBatch has room for the mask of a leaf with few rows.
+type bareBatch struct {
+	vector.Batch
+	room [8]uint64
 }
 
 func (s *scan) Next() (*vector.Batch, error) {
@@ -69,7 +77,12 @@ func (s *scan) bare() *vector.Batch {
 	if s.left, keys.From = s.left-rows, next; keys.Empty() {
 		s.left = 0
 	}
-	return &vector.Batch{Len: leaf.Len, Columns: src.View.Vectors(leaf.Columns, leaf.Len), Live: leaf.Visible(from, from+rows, src.Snapshot)}
+	b := &s.first
+	if b.Len > 0 {
+		b = new(bareBatch)
+	}
+	b.Len, b.Columns, b.Live = leaf.Len, src.View.Vectors(leaf.Columns, leaf.Len), leaf.VisibleIn(b.room[:], from, from+rows, src.Snapshot)
+	return &b.Batch
 }
 
 func (s *scan) Close() {
@@ -78,5 +91,5 @@ func (s *scan) Close() {
 		*s.source = Source{}
 		spareSources.Put(s.source)
 	}
-	*s = scan{}
+	s.source, s.left = nil, 0
 }
