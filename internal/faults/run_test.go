@@ -139,11 +139,12 @@ func deal(t *testing.T, kinds []kind) iter.Seq[kind] {
 
 func (r *run) note(format string, args ...any) { r.schedule.Printf(format, args...) }
 
-// complain fails a timed run, which goes on all the same.
+// complain fails a timed run, which goes on all the same. Any other run only prints it.
 func (r *run) complain(format string, args ...any) {
 	r.done.add("complaints")
-	if r.note("complaint: "+format, args...); r.timed {
-		r.t.Errorf(time.Now().Format(time.TimeOnly)+" "+format, args...)
+	r.note("complaint: "+format, args...)
+	if r.t.Logf(time.Now().Format(time.TimeOnly)+" complaint: "+format, args...); r.timed {
+		r.t.Fail()
 	}
 }
 
