@@ -17,10 +17,10 @@ type Frame struct {
 	Rows vector.Mask
 
 	columns []vector.Vector
-	// Once compacted, row i of the frame is row picked[i] of columns, and kept is the mask of those.
+	// Once compacted, row i of the frame is the i-th of kept, which picker copies from columns.
 	compacted bool
 	kept      vector.Mask
-	picked    []int32
+	picker    kernel.Picker
 
 	// known holds what was computed for all of Rows, by its text.
 	known map[string]*vector.Vector
@@ -80,19 +80,21 @@ func (f *Frame) restart(rows int) {
 // Compact drops the rows that no longer count, if they are more than the given
 // share of all, so that later work is on short vectors. It ends the use of earlier results.
 func (f *Frame) Compact(share float64) {
-	if float64(f.Len-f.Rows.Count()) <= share*float64(f.Len) {
+	count := f.Rows.Count()
+	if float64(f.Len-count) <= share*float64(f.Len) {
 		return
 	}
 	if f.compacted {
+		picked := f.picker.Rows()
 		clear(f.kept)
 		for row := range f.Rows.All() {
-			f.kept.Set(int(f.picked[row]))
+			f.kept.Set(int(picked[row]))
 		}
 	} else {
 		f.kept, f.compacted = f.Mask(f.Rows), true
 	}
-	f.picked = kernel.Rows(f.picked, f.kept)
-	f.restart(len(f.picked))
+	f.picker.Reset(f.kept, count)
+	f.restart(count)
 }
 
 // Filter narrows Rows to those for which a condition is true. Nil is always true.

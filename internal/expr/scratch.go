@@ -152,7 +152,7 @@ func (f *Frame) gather(src *vector.Vector) *vector.Vector {
 		dst.Len, dst.Codes = f.Len, f.pick(src.Codes[:src.Len*int(src.Width)], int(src.Width))
 	case src.Type.Kind.Variable():
 		dst = f.empty(src.Type)
-		dst.AppendRows(src, f.picked)
+		dst.AppendRows(src, f.picker.Rows())
 		return dst
 	case src.Type.Kind == value.Float64:
 		dst = f.view(vector.Vector{Type: src.Type, Len: f.Len, Floats: rawbytes.As[float64](f.pick(rawbytes.Of(src.Floats[:src.Len]), 8))})
@@ -161,7 +161,7 @@ func (f *Frame) gather(src *vector.Vector) *vector.Vector {
 	}
 	if src.Nulls != nil {
 		dst.Nulls = f.Mask(nil)
-		for i, row := range f.picked {
+		for i, row := range f.picker.Rows() {
 			dst.Nulls[i>>6] |= kernel.Bit(src.Nulls.Has(int(row))) << (i & 63)
 		}
 	}
@@ -173,7 +173,7 @@ func (f *Frame) pick(data []byte, width int) []byte {
 	if width == 0 {
 		return nil
 	}
-	picked := rawbytes.Of(f.words(rawbytes.Padded(kernel.PickBytes(f.Len, width)) / 8))
-	kernel.Pick(picked, data, width, f.kept, f.picked)
+	picked := rawbytes.Of(f.words(rawbytes.Padded(f.picker.Room(width)) / 8))
+	f.picker.Pick(picked, data, width)
 	return picked[:f.Len*width]
 }

@@ -29,6 +29,18 @@ func andNotAVX2(dst []uint64, src []uint64)
 func orAVX2(dst []uint64, src []uint64)
 
 //go:noescape
+func listRowsAVX2(dst []int32, mask []uint64)
+
+//go:noescape
+func compress8AVX2(dst []byte, mask []uint64, data []byte)
+
+//go:noescape
+func compress16AVX2(dst []byte, mask []uint64, data []byte)
+
+//go:noescape
+func compress32AVX2(dst []byte, mask []uint64, data []byte)
+
+//go:noescape
 func sum8AVX2(mask []uint64, codes []byte) uint64
 
 //go:noescape

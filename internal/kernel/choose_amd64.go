@@ -6,10 +6,10 @@ import "golang.org/x/sys/cpu"
 
 func choose() []*set {
 	switch x := &cpu.X86; {
-	case !x.HasAVX2:
+	case !x.HasAVX2 || !x.HasFMA || !x.HasBMI1 || !x.HasPOPCNT:
 		return []*set{&portable}
 	// VBMI2 also rules out the early processors that AVX-512 slows down.
-	case x.HasAVX512F && x.HasAVX512BW && x.HasAVX512DQ && x.HasAVX512VL && x.HasAVX512VBMI2 && x.HasPOPCNT:
+	case x.HasAVX512F && x.HasAVX512BW && x.HasAVX512DQ && x.HasAVX512VL && x.HasAVX512VBMI2:
 		return []*set{&portable, avx2(), avx512()}
 	default:
 		return []*set{&portable, avx2()}
@@ -24,7 +24,8 @@ func avx2() *set {
 		and:        andAVX2,
 		andNot:     andNotAVX2,
 		or:         orAVX2,
-		listRows:   listRows,
+		listRows:   listRowsAVX2,
+		compress:   [9]func([]byte, []uint64, []byte){1: compress8AVX2, 2: compress16AVX2, 4: compress32AVX2},
 		sumCodes:   [...]func([]uint64, []byte) uint64{1: sum8AVX2, 2: sum16AVX2, 4: sum32AVX2},
 		sumInts:    sumIntsAVX2,
 		sumFloats:  sumFloatsAVX2,

@@ -30,7 +30,7 @@ func eachSample(t *testing.T, check func(s sample)) {
 		s := sample{Rand: rand.New(rand.NewPCG(seed, 0))}
 		s.rows = s.IntN(400)
 		s.mask = make([]uint64, (s.rows+63)/64)
-		density := []int{0, 1, 50, 100}[seed%4]
+		density := []int{0, 1, 10, 50, 100}[seed%5]
 		for i := range s.rows {
 			s.mask[i/64] |= Bit(s.IntN(100) < density) << (i % 64)
 		}
@@ -130,11 +130,13 @@ func TestPick(t *testing.T) {
 		if want := vector.Mask(s.mask).AppendRows(nil); !slices.Equal(rows, want) {
 			t.Errorf("got %v, want %v", rows, want)
 		}
+		var p Picker
 		for _, width := range []int{1, 2, 4, 8} {
-			data, room := s.codes(width), PickBytes(len(rows), width)
+			p.Reset(s.mask, len(rows))
+			data, room := s.codes(width), p.Room(width)
 			picked := agree(t, "Pick", func() []byte {
 				dst := rawbytes.Aligned(room + 64)
-				if Pick(dst, data, width, s.mask, rows); slices.Max(dst[room:]) != 0 {
+				if p.Pick(dst, data, width); slices.Max(dst[room:]) != 0 {
 					t.Errorf("Pick wrote past its room at width %d", width)
 				}
 				return dst[:len(rows)*width]

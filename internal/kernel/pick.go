@@ -15,26 +15,57 @@ const (
 )
 
 // Rows returns the rows of mask in rising order, in the memory of dst if it is large enough.
-func Rows(dst []int32, mask []uint64) []int32 {
-	count := Count(mask)
+func Rows(dst []int32, mask []uint64) []int32 { return list(dst, mask, Count(mask)) }
+
+func list(dst []int32, mask []uint64, count int) []int32 {
 	dst = slices.Grow(dst[:0], count+pickSlack/4)
 	active().listRows(dst[:count+pickSlack/4], mask)
 	return dst[:count]
 }
 
-// PickBytes returns the room that [Pick] needs.
-func PickBytes(rows, width int) int { return rows*width + pickSlack }
+// Picker copies the same rows of several columns. It lists them only if that is needed.
+type Picker struct {
+	mask  []uint64
+	count int
+	// rows is empty until they are listed.
+	rows []int32
+}
 
-// Pick copies the rows of mask to the start of dst, which is aligned. rows lists
-// the same rows, and data holds values of width 1, 2, 4 or 8 bytes.
-func Pick(dst, data []byte, width int, mask []uint64, rows []int32) {
-	dst = dst[:PickBytes(len(rows), width)]
-	if compress := active().compress[width]; compress != nil && len(rows)*sparseShare >= len(data)/width {
-		n := whole(len(data) / width)
-		compress(dst, mask[:n/blockRows], data[:n*width])
-		done := len(rows) - Count(mask[n/blockRows:])
-		dst, rows = dst[done*width:], rows[done:]
+// Reset makes p pick the count rows of mask, which must not change meanwhile.
+func (p *Picker) Reset(mask []uint64, count int) { p.mask, p.count, p.rows = mask, count, p.rows[:0] }
+
+// Rows returns them in rising order.
+func (p *Picker) Rows() []int32 {
+	if len(p.rows) != p.count {
+		p.rows = list(p.rows, p.mask, p.count)
 	}
+	return p.rows
+}
+
+// Room returns the bytes that Pick needs.
+func (p *Picker) Room(width int) int { return p.count*width + pickSlack }
+
+// Pick copies the rows to the start of dst, which is aligned. data holds values of width 1, 2, 4 or 8 bytes.
+func (p *Picker) Pick(dst, data []byte, width int) {
+	dst = dst[:p.Room(width)]
+	compress := active().compress[width]
+	if compress == nil || p.count*sparseShare < len(data)/width {
+		gatherAny(dst, data, width, p.Rows())
+		return
+	}
+	n := whole(len(data) / width)
+	compress(dst, p.mask[:n/blockRows], data[:n*width])
+	var room [blockRows]int32
+	rest := room[:0]
+	for _, word := range p.mask[n/blockRows:] {
+		for ; word != 0; word &= word - 1 {
+			rest = append(rest, int32(n+bits.TrailingZeros64(word)))
+		}
+	}
+	gatherAny(dst[(p.count-len(rest))*width:], data, width, rest)
+}
+
+func gatherAny(dst, data []byte, width int, rows []int32) {
 	switch width {
 	case 1:
 		gather[uint8](dst, data, rows)

@@ -13,22 +13,42 @@ import (
 // turnRows is the rows in one turn of a loop that takes no mask.
 const turnRows = 32
 
-const decodeFloatsSignature = "(dst []float64, codes []byte, base int64, divisor float64)"
-
 func decodeKernels() {
 	for _, width := range []int{1, 2, 4} {
 		decodeInts(width)
-
-		// Floats near 1.5 × 2^52 are one apart, so adding an integer to the bits of
-		// that number adds it to its value. AVX2 has no other way to convert an int64.
-		kernel(fmt.Sprint("decodeFloats", 8*width), decodeFloatsSignature)
-		magic, divisor := spreadConstant(math.Float64bits(3<<51)), YMM()
-		shifted := apply(VPADDQ, magic, spreadParameter("base", 8))
-		VBROADCASTSD(address(Param("divisor")), divisor)
-		decode(width, func(code VecVirtual) VecVirtual {
-			return apply(VDIVPD, divisor, apply(VSUBPD, magic, apply(VPADDQ, shifted, code)))
-		})
+		decodeFloats(width)
 	}
+}
+
+// decodeFloats multiplies by the reciprocal, and corrects that once by its exact remainder, which gives the rounded quotient.
+// See Brisebarre, Muller and Raina, "Accelerating Correctly Rounded Floating-Point Division when the Divisor Is Known in Advance".
+func decodeFloats(width int) {
+	kernel(fmt.Sprint("decodeFloats", 8*width), "(dst []float64, codes []byte, base int64, divisor float64)")
+	toFloat, divisor := converter(spreadParameter("base", 8)), spreadFrom(address(Param("divisor")), 8)
+	reciprocal := apply(VDIVPD, divisor, spreadConstant(math.Float64bits(1)))
+	decode(width, func(code VecVirtual) VecVirtual {
+		x := toFloat(code)
+		quotient := apply(VMULPD, reciprocal, x)
+		VFNMADD231PD(divisor, quotient, x)
+		VFMADD231PD(reciprocal, x, quotient)
+		return quotient
+	})
+}
+
+// converter returns a way to make floats of base + code.
+func converter(base VecVirtual) func(code VecVirtual) VecVirtual {
+	if *wide {
+		return func(code VecVirtual) VecVirtual {
+			x := vector()
+			VCVTQQ2PD(apply(VPADDQ, base, code), x)
+			return x
+		}
+	}
+	// Floats near 1.5 × 2^52 are one apart, so adding an integer to the bits of
+	// that number adds it to its value. AVX2 has no other way to convert an int64.
+	magic := spreadConstant(math.Float64bits(3 << 51))
+	shifted := apply(VPADDQ, magic, base)
+	return func(code VecVirtual) VecVirtual { return apply(VSUBPD, magic, apply(VPADDQ, shifted, code)) }
 }
 
 func decodeInts(width int) {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"math"
 
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
@@ -42,7 +41,7 @@ func avx512Kernels() {
 	sumCodesWide()
 	sumIntsWide()
 	sumFloatsWide()
-	decodeWide()
+	decodeKernels()
 	intsWide("add", VPADDQ)
 	intsWide("subtract", VPSUBQ)
 	intsWide("multiply", VPMULLQ)
@@ -113,7 +112,7 @@ func appendSelected(dst Mem, width int, x VecVirtual, rows Register) {
 }
 
 func compress(width int) {
-	kernel(fmt.Sprint("compress", 8*width), "(dst []byte, mask []uint64, data []byte)")
+	kernel(fmt.Sprint("compress", 8*width), compressSignature)
 	dst := walk("dst", 0)
 	everyBlock("data", width, func(mask, block Mem) {
 		eachRegister(mask, block, width, func(rows Register, values Mem) { appendSelected(dst.Mem, width, load(values), rows) })
@@ -123,7 +122,7 @@ func compress(width int) {
 
 // listRows picks a block's rows as bytes, and widens as many as there are.
 func listRows() {
-	kernel("listRows", "(dst []int32, mask []uint64)")
+	kernel("listRows", listRowsSignature)
 	var eights []uint64
 	for row := uint64(0); row < blockRows; row += 8 {
 		eights = append(eights, 0x07060504_03020100+row*0x01010101_01010101)
@@ -195,26 +194,6 @@ func sumFloatsWide() {
 			}
 		})
 	})
-}
-
-func decodeWide() {
-	for _, width := range []int{1, 2, 4} {
-		decodeInts(width)
-
-		// A product with the reciprocal, corrected once by its exact remainder, is the rounded quotient. See Brisebarre, Muller
-		// and Raina, "Accelerating Correctly Rounded Floating-Point Division when the Divisor Is Known in Advance".
-		kernel(fmt.Sprint("decodeFloats", 8*width), decodeFloatsSignature)
-		base, divisor := spreadParameter("base", 8), spreadFrom(address(Param("divisor")), 8)
-		reciprocal := apply(VDIVPD, divisor, spreadConstant(math.Float64bits(1)))
-		decode(width, func(code VecVirtual) VecVirtual {
-			x := vector()
-			VCVTQQ2PD(apply(VPADDQ, base, code), x)
-			quotient := apply(VMULPD, reciprocal, x)
-			VFNMADD231PD(divisor, quotient, x)
-			VFMADD231PD(reciprocal, x, quotient)
-			return quotient
-		})
-	}
 }
 
 func intsWide(name string, op instruction) {

@@ -50,6 +50,7 @@ func main() {
 	} else {
 		compareKernels()
 		maskKernels()
+		pickKernels()
 		sumKernels()
 		decodeKernels()
 		arithmeticKernels()
