@@ -3,87 +3,65 @@ package kivi
 import (
 	"sync"
 
+	"github.com/kivi-engine/kivi/internal/kernel"
 	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 const (
-	windowRows, windowColumns = 64, 8
+	windowRows, windowColumns = 128, 8
 	// leastWindowRows is the shortest run that repays the decoding.
 	leastWindowRows = 8
 )
 
-// numbers has a row's first columns, where those are Int64 or Float64 and have no NULLs.
-type numbers struct {
-	ints   [windowColumns]int64
-	floats [windowColumns]float64
+// window has the first columns of a run of rows, where those are Int64 or Float64 and have no NULLs.
+// They are decoded ahead, so that a getter is one load and no call. The last is spare, so that a view from any row fits.
+type window [windowColumns + 1]struct {
+	ints   [windowRows]int64
+	floats [windowRows]float64
 }
 
-// columnSet has a bit for each column of numbers.
-type columnSet uint8
+// numbers is a window as it looks from one of its rows.
+type numbers [windowColumns]struct {
+	asInt   int64
+	_       [windowRows - 1]int64
+	asFloat float64
+	_       [windowRows - 1]float64
+}
 
-// window is the numbers of a run of rows. They are decoded ahead, a column at a time, so that a getter is one load and no call.
-type window [windowRows]numbers
+func (w *window) row(at int) *numbers { return rawbytes.From[numbers](&w[0].ints[at&(windowRows-1)]) }
+
+// columnSet has a bit for each column of a window.
+type columnSet uint8
 
 var (
 	spareWindows = sync.Pool{New: func() any { return new(window) }}
 	// noWindow is never written, and stands in until a run is long enough.
-	noWindow  = new(window)
-	zeroCodes [windowRows]uint8
+	noWindow = new(window)
 )
 
 // fill decodes the rows from one up to another, and returns the columns that it has taken.
 func (w *window) fill(columns []vector.Vector, from, to int) (ints, floats columnSet) {
 	for i := range min(len(columns), windowColumns) {
 		v := &columns[i]
-		switch {
-		case v.Nulls != nil:
-			continue
-		case v.Type.Kind == value.Int64:
-			ints |= 1 << i
-		case v.Type.Kind == value.Float64:
-			floats |= 1 << i
-		default:
+		if v.Nulls != nil {
 			continue
 		}
-		switch data, width := v.Slots(); width {
-		case 0:
-			decodeColumn(w, i, v, zeroCodes[:to-from])
-		case 1:
-			decodeColumn(w, i, v, data[from:to])
-		case 2:
-			decodeColumn(w, i, v, rawbytes.As[uint16](data)[from:to])
-		case 4:
-			decodeColumn(w, i, v, rawbytes.As[uint32](data)[from:to])
-		default:
-			w.copyColumn(i, v, from, to)
+		switch width := int(v.Width); {
+		case v.Type.Kind == value.Int64 && v.Packed:
+			kernel.DecodeInts(w[i].ints[:to-from], v.Codes[from*width:], width, v.Base)
+			ints |= 1 << i
+		case v.Type.Kind == value.Int64:
+			copy(w[i].ints[:], v.Ints[from:to])
+			ints |= 1 << i
+		case v.Type.Kind == value.Float64 && v.Packed:
+			kernel.DecodeFloats(w[i].floats[:to-from], v.Codes[from*width:], width, v.Base, float64(value.Pow10[v.Exponent]))
+			floats |= 1 << i
+		case v.Type.Kind == value.Float64:
+			copy(w[i].floats[:], v.Floats[from:to])
+			floats |= 1 << i
 		}
 	}
 	return ints, floats
-}
-
-func decodeColumn[C uint8 | uint16 | uint32](w *window, column int, v *vector.Vector, codes []C) {
-	rows, base, divisor := w[:len(codes)], v.Base, float64(value.Pow10[v.Exponent])
-	if column &= windowColumns - 1; v.Type.Kind == value.Float64 {
-		for at, code := range codes {
-			rows[at].floats[column] = float64(base+int64(code)) / divisor
-		}
-		return
-	}
-	for at, code := range codes {
-		rows[at].ints[column] = base + int64(code)
-	}
-}
-
-func (w *window) copyColumn(column int, v *vector.Vector, from, to int) {
-	if column &= windowColumns - 1; v.Type.Kind == value.Float64 {
-		for at, x := range v.Floats[from:to] {
-			w[at].floats[column] = x
-		}
-		return
-	}
-	for at, n := range v.Ints[from:to] {
-		w[at].ints[column] = n
-	}
 }

@@ -89,7 +89,7 @@ func (r Row) Bool(i int) bool {
 func (r Row) Int64(i int) int64 {
 	// Like Float64, it is just small enough to be inlined.
 	if r.place.ints>>uint(i)&1 != 0 {
-		return r.numbers.ints[i]
+		return r.numbers[i].asInt
 	}
 	return r.decodeInt64(i)
 }
@@ -118,7 +118,7 @@ func (r Row) decodeInt64(i int) int64 {
 // Float64 returns a Float64 column, or the float near an Int64 or a Decimal.
 func (r Row) Float64(i int) float64 {
 	if r.place.floats>>uint(i)&1 != 0 {
-		return r.numbers.floats[i]
+		return r.numbers[i].asFloat
 	}
 	return r.decodeFloat64(i)
 }

@@ -92,7 +92,7 @@ func (r *Rows) Row() Row {
 	if r.batch == nil {
 		return Row{}
 	}
-	return Row{&r.origin, r.batch, &r.window[(r.at-r.runStart)&(windowRows-1)], place{int32(r.at), r.ints, r.floats}}
+	return Row{&r.origin, r.batch, r.window.row(r.at - r.runStart), place{int32(r.at), r.ints, r.floats}}
 }
 
 // All yields each row, which is valid until the next, and closes the rows. If they end early, it yields the error last.

@@ -50,3 +50,6 @@ func At[T Number](b []byte, i int) *T {
 	size := int(unsafe.Sizeof(*new(T)))
 	return (*T)(unsafe.Add(unsafe.Pointer(&b[i*size+size-1]), 1-size))
 }
+
+// From views the memory from a number on as a T, which has no pointers and must end within the same object.
+func From[T any, N Number](first *N) *T { return (*T)(unsafe.Pointer(first)) }
