@@ -29,6 +29,15 @@ type Cursor struct {
 	bottom *branch
 	bounds key.Range
 	stats  []vector.Stats
+	// unskipped counts the leaves since the last that was skipped.
+	unskipped int
+}
+
+// worthAsking reports whether to look at the statistics of a leaf that is in memory.
+// After a long run in which they ruled out nothing, only a few are looked at.
+func (cursor *Cursor) worthAsking() bool {
+	const longRun, sample = 16, 8
+	return cursor.unskipped < longRun || cursor.unskipped%sample == 0
 }
 
 // FirstSpan returns the span at the start of r, or in reverse at its end. r must not be empty.
@@ -63,15 +72,17 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (
 		if height == 0 {
 			warm = t.warmLeaf(b, first, b.share(first, r.From))
 		}
-		skipped := skips(c)
+		skipped := (warm == nil || cursor.worthAsking()) && skips(c)
 		for i := last + step; skipped && i >= 0 && i < len(b.children) && skips(&b.children[i]); i += step {
 			last = i
 		}
 		bounds = bounds.Intersect(b.bounds(min(first, last), max(first, last)))
 		switch {
 		case skipped:
+			cursor.unskipped = 0
 			return Span{Range: r.Intersect(bounds)}, nil
 		case height == 0:
+			cursor.unskipped++
 			return Span{r.Intersect(bounds), bounds.Intersect(key.Range{From: b.first(first)}), t, c, warm}, nil
 		}
 		b, err = t.branch(c)
