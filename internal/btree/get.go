@@ -27,8 +27,8 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 		return Found{}, err
 	}
 	c, share := &b.children[i], b.share(i, k)
-	b.slots[i].text.Prefetch(share, textMargin)
 	l := t.warmLeaf(b, i, share)
+	b.slots[i].text.Prefetch(share, textMargin)
 	if l == nil && !t.forest.pages.wants(c.page, c.bytes) {
 		return t.peek(c, k, snapshot)
 	}
@@ -38,7 +38,11 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 		}
 	}
 	l.Expect(k)
-	return l.find(k, snapshot), nil
+	found := l.find(k, snapshot)
+	if found.Batch != nil {
+		l.expectRow(found.At)
+	}
+	return found, nil
 }
 
 // locate returns the parent of the leaf that has k, and its place there. t must not be empty.

@@ -62,6 +62,13 @@ func (l *Leaf) Expect(k []byte) {
 	}
 }
 
+// expectRow starts to fetch the strings of a row, which then arrive while the read returns.
+func (l *Leaf) expectRow(i int) {
+	for c := range min(len(l.Columns), expectedColumns) {
+		l.Columns[c].PrefetchText(i)
+	}
+}
+
 // ExpectRows starts to fetch the first few of some rows, but for their strings.
 func (l *Leaf) ExpectRows(from, to int) {
 	const mostRows = 128

@@ -48,8 +48,9 @@ func (b *branch) share(i int, k []byte) float64 {
 	}
 }
 
-// The guess is some rows off if the keys are scattered.
-const keysMargin, textMargin = 96, 384
+// The guess is some rows off if the keys are scattered. For strings that is too many bytes
+// to fetch, so a read only has the processor find their page of memory.
+const keysMargin, textMargin = 160, 0
 
 // warmLeaf returns a child of a branch if it is in memory, and starts to fetch what a search there will need.
 func (t *Tree) warmLeaf(b *branch, i int, share float64) *Leaf {

@@ -26,6 +26,15 @@ func (v *Vector) Prefetch(i int) {
 	}
 }
 
+// PrefetchText starts to load the first bytes of row i, if that is a plain string.
+func (v *Vector) PrefetchText(i int) {
+	if !v.Packed && len(v.Data) > 0 {
+		if text := v.Entry(i); len(text) > 0 {
+			rawbytes.PrefetchRecord(&text[0])
+		}
+	}
+}
+
 // PrefetchRange starts to load some rows, but not the data of strings.
 func (v *Vector) PrefetchRange(from, to int) {
 	if data, width := v.Slots(); width > 0 && from < to {
