@@ -101,7 +101,8 @@ func (g generator) arithmetic(kind value.Kind, depth int) (_ term, ok bool) {
 	t := a.Type
 	switch op {
 	case "sign":
-		return derive(t, signed, pick(g.dice, "- ", "- ", "+")+a.within(signed), a).sized(a.size), true
+		// DuckDB computes a constant under a sign as it plans, so that fails even if no row reaches it.
+		return derive(t, signed, pick(g.dice, "- ", "- ", "+")+a.within(signed), a).sized(a.size), !a.constant || !a.fails
 	case "abs":
 		return call(t, op, a).sized(a.size), true
 	case "round":
