@@ -101,7 +101,25 @@ func benchLarge(s *site) error {
 	if err := f.prepare(max(int64(f.rows)*kv.RecordBytes/10, 4<<20), kv.Ready); err != nil {
 		return err
 	}
-	return s.hold(goal{"Point read, data 10 times the budget", perSecond, 0.5, 1}, f.sides(kv.Get, 0)...)
+	if err := s.hold(goal{"Point read, data 10 times the budget", perSecond, 0.5, 1}, f.readsAfter(kv.Fetch)...); err != nil {
+		return err
+	}
+	return s.hold(goal{title: "The same, from the disk", unit: perSecond}, f.readsAfter(kv.Evict)...)
+}
+
+// readsAfter does a step before each round of reads, so that the operating system's cache favours no side.
+func (f *field) readsAfter(step kv.Work) []side {
+	sides := f.sides(kv.Get, 0)
+	for i, first := range f.sides(step, 0) {
+		read := sides[i].measure
+		sides[i].measure = func() (float64, error) {
+			if _, err := first.measure(); err != nil {
+				return 0, err
+			}
+			return read()
+		}
+	}
+	return sides
 }
 
 func (s *site) warmField(engines ...kv.Engine) (*field, error) {

@@ -25,6 +25,9 @@ const (
 	Ready Work = "ready"
 	// Warm reads every record.
 	Warm Work = "warm"
+	// Fetch brings the store's files into the operating system's cache, and Evict takes them out.
+	Fetch Work = "fetch"
+	Evict Work = "evict"
 	// Peak gives the most resident memory so far, in MiB.
 	Peak    Work = "peak"
 	Get     Work = "get"
@@ -92,6 +95,10 @@ func (w *worker) do(r Request) (figure float64, err error) {
 			err = c.read(number)
 		}
 		return 0, err
+	case Fetch:
+		return 0, eachFile(w.dir, fetch)
+	case Evict:
+		return 0, eachFile(w.dir, evict)
 	case Peak:
 		return peakMiB()
 	case Get:
