@@ -165,5 +165,5 @@ func (b *Balancer) note(d backend.Deed, err error) {
 func (b *Balancer) Report() backend.Balancing {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return backend.Balancing{Paused: b.Layouts.Current().Paused, Plan: slices.Concat(b.plan, b.waits), Recent: slices.Clone(b.recent)}
+	return backend.Balancing{Plan: slices.Concat(b.plan, b.waits), Recent: slices.Clone(b.recent)}
 }

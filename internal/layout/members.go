@@ -3,6 +3,7 @@ package layout
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/fault"
@@ -77,14 +78,7 @@ func (e DownError) Error() string {
 func (DownError) Unwrap() error { return fault.ErrUnavailable }
 
 // Up returns the nodes that are up.
-func (h *Head) Up() (up []NodeID) {
-	for _, n := range h.Nodes {
-		if !n.Down {
-			up = append(up, n.ID)
-		}
-	}
-	return up
-}
+func (h *Head) Up() []NodeID { return h.upBefore(math.MaxUint8) }
 
 // OnlyUp returns those of some nodes that are up.
 func (h *Head) OnlyUp(nodes []NodeID) []NodeID {
