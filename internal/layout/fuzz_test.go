@@ -25,7 +25,7 @@ func FuzzRecords(f *testing.F) {
 	records := l.Changes(New())
 	f.Add(records[0].Value, records[1].Value, middle)
 	f.Fuzz(func(t *testing.T, head, table, k []byte) {
-		l, err := Decode([]Record{{HeadKey, head}, {tableKey(1), table}})
+		l, _, err := decode([]Record{{HeadKey, head}, {tableKey(1), table}}, nil)
 		if err != nil {
 			check.Is(t, err, fault.ErrCorrupt)
 			return
@@ -35,13 +35,13 @@ func FuzzRecords(f *testing.F) {
 		l.Address(p.Owner)
 		_, _, err = l.Partition(p.ID)
 		check.OK(t, err)
-		_, err = Decode(l.Changes(New()))
+		_, _, err = decode(l.Changes(New()), nil)
 		check.OK(t, err)
 	})
 }
 
 // history returns a layout with one table, and a change of each kind that can be made to it in turn.
-func history(f *testing.F) (*Layout, []schema.Change) {
+func history(f testing.TB) (*Layout, []schema.Change) {
 	table, err := schema.New("t", []schema.Column{{Name: "n", Type: value.Type{Kind: value.Int64}}, {Name: "s", Type: value.Type{Kind: value.String}}}, nil)
 	check.OK(f, err)
 	l, err := New().WithNode("a", "first").WithTable(table, FirstNode, 0)
@@ -89,7 +89,7 @@ func FuzzChanges(f *testing.F) {
 			}
 		}
 		for _, l := range []*Layout{l, l.Forgetting(l.Table(1)), l.Abandoned(l.LastTable)} {
-			stored, err := Decode(l.Changes(New()))
+			stored, _, err := decode(l.Changes(New()), nil)
 			check.OK(t, err)
 			useSchemas(t, stored)
 		}
@@ -106,7 +106,7 @@ func FuzzDefinitions(f *testing.F) {
 	}
 	f.Add(codec.Encode(l.Table(1).record()), codec.Encode(l.Table(2).record()))
 	f.Fuzz(func(t *testing.T, table, entries []byte) {
-		l, err := Decode([]Record{{HeadKey, codec.Encode(l.Head)}, {tableKey(1), table}, {tableKey(2), entries}})
+		l, _, err := decode([]Record{{HeadKey, codec.Encode(l.Head)}, {tableKey(1), table}, {tableKey(2), entries}}, nil)
 		if err != nil {
 			check.Is(t, err, fault.ErrCorrupt)
 			return

@@ -19,6 +19,8 @@ type Keeper struct {
 	latest  atomic.Uint64
 	// doubtful is the newest revision that this keeper has tried to write, with an unknown outcome.
 	doubtful atomic.Uint64
+	// decoded is what the last Refresh has made of the records.
+	decoded atomic.Pointer[decoded]
 }
 
 type known struct {
@@ -30,6 +32,7 @@ type known struct {
 func NewKeeper(records Records, admit func(*Layout)) *Keeper {
 	k := &Keeper{records: records, admit: admit}
 	k.current.Store(&known{New(), make(chan struct{})})
+	k.decoded.Store(new(decoded))
 	return k
 }
 
@@ -63,10 +66,11 @@ func (k *Keeper) Refresh(ctx context.Context) (*Layout, error) {
 		return nil, err
 	}
 	if len(records) > 0 {
-		l, err := Decode(records)
+		l, tables, err := decode(records, *k.decoded.Load())
 		if err != nil {
 			return nil, err
 		}
+		k.decoded.Store(&tables)
 		k.install(l)
 	}
 	return k.Current(), nil

@@ -94,22 +94,36 @@ func HeadOf(records []Record) (head Head, err error) {
 	return head, nil
 }
 
-// Decode builds a layout from all its records.
-func Decode(records []Record) (*Layout, error) {
+// decoded has the tables of some records, by the key of each. It is immutable.
+type decoded map[string]decodedTable
+
+type decodedTable struct {
+	record []byte
+	*Table
+}
+
+// decode builds a layout from all its records. It takes from earlier the tables whose records are the same, as most are.
+func decode(records []Record, earlier decoded) (*Layout, decoded, error) {
 	head, err := HeadOf(records)
-	tables := map[schema.TableID]*Table{}
-	for _, r := range records {
-		if r.Key != HeadKey && err == nil {
-			var t *Table
-			if t, err = decodeTable(r.Value); err == nil {
-				tables[t.ID] = t
-			}
+	tables, all := make(map[schema.TableID]*Table, len(records)), make(decoded, len(records))
+	for i := 0; i < len(records) && err == nil; i++ {
+		r := records[i]
+		if r.Key == HeadKey {
+			continue
+		}
+		t, known := earlier[r.Key]
+		if !known || !bytes.Equal(t.record, r.Value) {
+			t.record = bytes.Clone(r.Value)
+			t.Table, err = decodeTable(r.Value)
+		}
+		if err == nil {
+			tables[t.ID], all[r.Key] = t.Table, t
 		}
 	}
 	if err = cmp.Or(err, checkIndexes(tables)); err != nil {
-		return nil, fmt.Errorf("%w: the layout: %w", fault.ErrCorrupt, err)
+		return nil, nil, fmt.Errorf("%w: the layout: %w", fault.ErrCorrupt, err)
 	}
-	return build(head, tables), nil
+	return build(head, tables), all, nil
 }
 
 var errGap = errors.New("a table's partitions do not cover its keys")
