@@ -204,7 +204,11 @@ func (d *deployment) strictly(fn func(*kivi.Txn) error) {
 
 func (f *fleet) layout() *layout.Layout {
 	f.Helper()
-	l, err := layout.NewKeeper(&f.metadata, func(*layout.Layout) {}).Refresh(f.ctx)
+	records, err := f.metadata.Load(f.ctx, 0)
+	if check.OK(f, err); len(records) == 0 {
+		return layout.New()
+	}
+	l, err := layout.Decode(records)
 	check.OK(f, err)
 	return l
 }

@@ -25,7 +25,7 @@ func FuzzRecords(f *testing.F) {
 	records := l.Changes(New())
 	f.Add(records[0].Value, records[1].Value, middle)
 	f.Fuzz(func(t *testing.T, head, table, k []byte) {
-		l, _, err := decode([]Record{{HeadKey, head}, {tableKey(1), table}}, nil)
+		l, err := Decode([]Record{{HeadKey, head}, {tableKey(1), table}})
 		if err != nil {
 			check.Is(t, err, fault.ErrCorrupt)
 			return
@@ -35,7 +35,7 @@ func FuzzRecords(f *testing.F) {
 		l.Address(p.Owner)
 		_, _, err = l.Partition(p.ID)
 		check.OK(t, err)
-		_, _, err = decode(l.Changes(New()), nil)
+		_, err = Decode(l.Changes(New()))
 		check.OK(t, err)
 	})
 }
@@ -89,7 +89,7 @@ func FuzzChanges(f *testing.F) {
 			}
 		}
 		for _, l := range []*Layout{l, l.Forgetting(l.Table(1)), l.Abandoned(l.LastTable)} {
-			stored, _, err := decode(l.Changes(New()), nil)
+			stored, err := Decode(l.Changes(New()))
 			check.OK(t, err)
 			useSchemas(t, stored)
 		}
@@ -106,7 +106,7 @@ func FuzzDefinitions(f *testing.F) {
 	}
 	f.Add(codec.Encode(l.Table(1).record()), codec.Encode(l.Table(2).record()))
 	f.Fuzz(func(t *testing.T, table, entries []byte) {
-		l, _, err := decode([]Record{{HeadKey, codec.Encode(l.Head)}, {tableKey(1), table}, {tableKey(2), entries}}, nil)
+		l, err := Decode([]Record{{HeadKey, codec.Encode(l.Head)}, {tableKey(1), table}, {tableKey(2), entries}})
 		if err != nil {
 			check.Is(t, err, fault.ErrCorrupt)
 			return

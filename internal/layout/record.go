@@ -94,6 +94,12 @@ func HeadOf(records []Record) (head Head, err error) {
 	return head, nil
 }
 
+// Decode builds a layout from all its records.
+func Decode(records []Record) (*Layout, error) {
+	l, _, err := decode(records, nil)
+	return l, err
+}
+
 // decoded has the tables of some records, by the key of each. It is immutable.
 type decoded map[string]decodedTable
 
@@ -102,7 +108,7 @@ type decodedTable struct {
 	*Table
 }
 
-// decode builds a layout from all its records. It takes from earlier the tables whose records are the same, as most are.
+// decode is Decode that takes from earlier the tables whose records are the same, as most are.
 func decode(records []Record, earlier decoded) (*Layout, decoded, error) {
 	head, err := HeadOf(records)
 	tables, all := make(map[schema.TableID]*Table, len(records)), make(decoded, len(records))
