@@ -45,7 +45,15 @@ func spell(t types.Type) string {
 	if s, ok := t.(*types.Signature); ok {
 		t = types.NewSignatureType(nil, nil, nil, unnamed(s.Params()), unnamed(s.Results()), s.Variadic())
 	}
-	return types.TypeString(t, (*types.Package).Name)
+	return types.TypeString(t, qualifier)
+}
+
+// qualifier gives a library's whole path, since another major version has the same names and other types.
+func qualifier(p *types.Package) string {
+	if _, own := ours(p.Path()); own || !strings.Contains(p.Path(), ".") {
+		return p.Name()
+	}
+	return p.Path()
 }
 
 func unnamed(tuple *types.Tuple) *types.Tuple {
