@@ -23,7 +23,11 @@ func (db *DB) backend() backend.DB { return db.handle().DB() }
 
 // Close releases the DB. Once it returns, everyone sees this DB's commits.
 // Open transactions and rows then fail with [ErrClosed], and so does a second Close.
+// It does nothing to the nil of a failed open.
 func (db *DB) Close() error {
+	if db == nil {
+		return nil
+	}
 	if atomic.SwapUint32(db.handle().Closed(), 1) != 0 {
 		return errDBClosed
 	}
@@ -108,6 +112,9 @@ func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool, age 
 // after ever longer pauses, until ctx ends, so fn must be safe to repeat.
 // Under [Locking] each try keeps the age of the first, so in the end it waits instead of failing.
 func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) error {
+	if fn == nil {
+		return errors.New("the transaction's function is nil")
+	}
 	var backoff retry.Backoff
 	// The commit that was in the way is often visible by now, and the shortest sleep takes several syncs.
 	const promptRetries = 4

@@ -33,6 +33,7 @@ type TxnOptions struct {
 	ReadOnly  bool
 	Isolation Isolation
 	// AsOf reads the tables as they were at that time, and implies ReadOnly.
+	// A future time waits, and one before the retained history gives [ErrSnapshotTooOld].
 	AsOf time.Time
 	// Strict makes Commit return only once every transaction that begins later, on any node, sees it.
 	// Without it that is sure only of this DB's own, and the others lag by about a round trip.

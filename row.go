@@ -14,6 +14,8 @@ import (
 // Row is one row, whose columns are numbered from 0. The typed getters return
 // the zero value for NULL, for a column of another type and for a column that
 // does not exist; [Row.Scan] reports those as errors. Strings and bytes are copies.
+//
+// One from [Rows] is valid until their next Next, and may then show another row. To keep its values, scan them.
 type Row struct {
 	// It is kept to four fields in four words, which the compiler keeps in registers.
 	origin  *origin

@@ -115,9 +115,11 @@ func (r *Rows) All() iter.Seq2[Row, error] {
 // Err returns the error that ended the rows early, if any.
 func (r *Rows) Err() error { return r.err }
 
-// Close frees the rows before their end. It may be called more than once.
+// Close frees the rows before their end. It may be called more than once, and on the nil of a failed call.
 func (r *Rows) Close() error {
-	r.finish(nil)
+	if r != nil {
+		r.finish(nil)
+	}
 	return nil
 }
 

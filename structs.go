@@ -37,7 +37,7 @@ func (tx *Txn) valuesOf(table string, source any) ([]any, error) {
 	}
 	v := reflect.Indirect(reflect.ValueOf(source))
 	if v.Kind() != reflect.Struct {
-		return nil, fmt.Errorf("table %q: a struct or a pointer to one is needed, and got %T", t.Name, source)
+		return nil, fmt.Errorf("table %q: a struct or a pointer to one is needed, and got %s", t.Name, describe(source))
 	}
 	if tx.mapping == nil {
 		tx.mapping = new(lastMapping)
@@ -56,12 +56,19 @@ func (tx *Txn) valuesOf(table string, source any) ([]any, error) {
 	return values, nil
 }
 
+func describe(argument any) string {
+	if v := reflect.ValueOf(argument); v.Kind() == reflect.Pointer && v.IsNil() {
+		return fmt.Sprintf("a nil %T", argument)
+	}
+	return fmt.Sprintf("%T", argument)
+}
+
 // ScanStruct is [Row.Scan] into the fields of the struct that dest points to. Each field needs
 // a column. A column without a field is skipped, so a column may be added under a running program.
 func (r Row) ScanStruct(dest any) error {
 	v := reflect.ValueOf(dest)
 	if v.Kind() != reflect.Pointer || v.Elem().Kind() != reflect.Struct {
-		return fmt.Errorf("a pointer to a struct is needed, and got %T", dest)
+		return fmt.Errorf("a pointer to a struct is needed, and got %s", describe(dest))
 	}
 	last, columns := new(lastMapping), r.columns()
 	if from := r.origin; from != nil && from.table == nil {

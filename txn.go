@@ -82,9 +82,11 @@ func (tx *Txn) Commit() error {
 }
 
 // Rollback ends the transaction and discards its writes. It does nothing once
-// the transaction has ended, so it can be deferred.
+// the transaction has ended, or to the nil of a failed Begin, so it can be deferred.
 func (tx *Txn) Rollback() error {
-	tx.rollback()
+	if tx != nil {
+		tx.rollback()
+	}
 	return nil
 }
 

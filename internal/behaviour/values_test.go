@@ -1,6 +1,7 @@
 package behaviour
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"strings"
@@ -216,5 +217,19 @@ func TestLimits(t *testing.T) {
 			_, err := d.tryQuery(sql)
 			check.Is(d, err, kivi.ErrTooLarge)
 		}
+	})
+}
+
+func TestNilsOfFailedCallsAndNilArguments(t *testing.T) {
+	check.OK(t, errors.Join((*kivi.DB)(nil).Close(), (*kivi.Txn)(nil).Rollback(), (*kivi.Rows)(nil).Close()))
+	everywhere(t, standard, func(d *deployment) {
+		d.create("t", 1)
+		check.Is(d, d.Update(d.ctx, nil), nil, "function is nil")
+		var nobody *struct{ ID int64 }
+		tx := d.begin()
+		check.Is(d, tx.InsertStruct("t", nobody), nil, "got a nil *struct")
+		row, err := tx.Get("t", 0)
+		check.OK(d, err)
+		check.Is(d, row.ScanStruct(nobody), nil, "got a nil *struct")
 	})
 }
