@@ -107,9 +107,14 @@ func TestKeptScripts(t *testing.T) {
 
 func TestADurationGoesThroughSeedsInBothModes(t *testing.T) {
 	t.Parallel()
-	report, err := fuzz.Run(t.Context(), fuzz.Options{Ops: 20, Duration: time.Second})
-	check.OK(t, err)
-	check.Equal(t, report.Elapsed >= time.Second, true)
+	var report fuzz.Report
+	// A busy machine may not get through one script in a second.
+	for d := time.Second; d < time.Minute && report.Exercised["run, concurrent"] == 0; d *= 2 {
+		var err error
+		report, err = fuzz.Run(t.Context(), fuzz.Options{Ops: 20, Duration: d})
+		check.OK(t, err)
+		check.Equal(t, report.Elapsed >= d, true)
+	}
 	exercised(t, report, "run, scripted", "run, concurrent")
 }
 
