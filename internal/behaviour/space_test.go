@@ -87,10 +87,10 @@ func TestAQuietPartitionDropsItsOldVersionsByItself(t *testing.T) {
 		old := d.begin()
 		d.fill(rows, 2)
 		d.deleteBlobs(rows, 2)
-		// The old snapshot makes this keep everything.
+		// The old snapshot makes this keep all the first rows, beside the half of the second that is left.
 		check.OK(d, d.Compact(d.ctx))
 		check.Equal(d, d.all(old.Query("SELECT count(*) FROM blobs")), ints(1, rows))
-		check.Equal(d, d.size(".seg") > 2*rows*blobBytes, true)
+		check.Equal(d, d.size(".seg") > (rows+rows/2)*blobBytes, true)
 		check.OK(d, old.Rollback())
 		d.eventually("old versions to go", func() bool { return d.size(".seg") < rows*blobBytes })
 

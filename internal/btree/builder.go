@@ -10,16 +10,24 @@ import (
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
-// builder gathers the rows of future leaves as plain columns. It is where
-// versions are collected: it keeps those above the horizon, and of the others
-// each key's newest, unless that is a tombstone.
+// builder gathers the rows of future leaves as plain columns. It is where versions are
+// collected: it leaves out those that its pruner drops, and tombstones that hide nothing.
 type builder struct {
 	table   *row.Format
-	horizon mvcc.Timestamp
+	pruner  *pruner
 	columns []vector.Vector
 	rows    []rowMeta
 	spare   vector.Vector
 	encoder leafEncoder
+	// kept is reused for each key.
+	kept []keptVersion
+}
+
+// keptVersion is a row of a leaf if it is stored, or else a place among further versions.
+type keptVersion struct {
+	commit          mvcc.Timestamp
+	at              int
+	deleted, stored bool
 }
 
 type rowMeta struct {
@@ -29,12 +37,12 @@ type rowMeta struct {
 
 var builders = sync.Pool{New: func() any { return new(builder) }}
 
-func newBuilder(table *row.Format, horizon mvcc.Timestamp) *builder {
+func newBuilder(table *row.Format, p *pruner) *builder {
 	b := builders.Get().(*builder)
 	if b.table != table {
 		b.table, b.columns = table, vector.NewBatch(table.Columns).Columns
 	}
-	b.horizon = horizon
+	b.pruner = p
 	return b
 }
 
@@ -65,7 +73,7 @@ func (b *builder) dataBytes() (size int) {
 }
 
 func (b *builder) addMeta(commit mvcc.Timestamp, deleted, older bool) {
-	if commit <= b.horizon {
+	if commit <= b.pruner.Horizon {
 		commit = 0
 	}
 	b.rows = append(b.rows, rowMeta{commit, deleted, older})
@@ -83,14 +91,17 @@ func (b *builder) addColumns(l *Leaf, from, to int) {
 
 // addRows adds some whole keys of a leaf.
 func (b *builder) addRows(l *Leaf, from, to int) {
-	for i := from; i < to; i++ {
-		commit, deleted, older := l.Commit(i), l.isDeleted(i), l.isOlder(i)
-		if deleted && commit <= b.horizon || older && l.Commit(i-1) <= b.horizon {
-			b.addColumns(l, from, i)
-			from = i + 1
+	for i := from; i < to; {
+		end := min(l.keyEnd(i), to)
+		if end == i+1 && !l.isDeleted(i) {
+			b.addMeta(l.Commit(i), false, false)
 		} else {
-			b.addMeta(commit, deleted, older)
+			b.addColumns(l, from, i)
+			// Only further versions can be malformed.
+			_ = b.addKey(l, i, end, window{})
+			from = end
 		}
+		i = end
 	}
 	b.addColumns(l, from, to)
 }
@@ -121,32 +132,43 @@ func (b *builder) addVersion(v mvcc.Version) error {
 	return nil
 }
 
-// addKey adds one key from its rows in a leaf and its further versions, and drops repeats.
+// addKey adds one key from its rows in a leaf and its further versions.
 func (b *builder) addKey(l *Leaf, from, to int, versions window) error {
-	for previous := mvcc.Latest; previous > b.horizon && (from < to || versions.Len() > 0); {
-		var v mvcc.Version
-		if versions.Len() > 0 {
-			v = versions.At(0)
+	for i, v := range b.choose(l, from, to, versions) {
+		if b.addMeta(v.commit, v.deleted, i > 0); v.stored {
+			b.addColumns(l, v.at, v.at+1)
+		} else if err := b.addVersion(versions.At(v.at)); err != nil {
+			return err
 		}
-		stored := from < to && (versions.Len() == 0 || l.Commit(from) >= v.Commit)
-		commit, deleted := v.Commit, v.Deleted()
-		if stored {
-			commit, deleted = l.Commit(from), l.isDeleted(from)
-			from++
-		} else {
-			versions.from++
-		}
-		if commit != previous && (!deleted || commit > b.horizon) {
-			b.addMeta(commit, deleted, previous != mvcc.Latest)
-			if stored {
-				b.addColumns(l, from-1, from)
-			} else if err := b.addVersion(v); err != nil {
-				return err
-			}
-		}
-		previous = commit
 	}
 	return nil
+}
+
+// choose returns the versions of one key that are kept, newest first. The list is valid until the next call.
+func (b *builder) choose(l *Leaf, from, to int, versions window) []keptVersion {
+	kept, next := b.kept[:0], 0
+	for replaced := mvcc.Latest; replaced > b.pruner.Horizon && (from < to || next < versions.Len()); {
+		var v keptVersion
+		if next < versions.Len() {
+			further := versions.At(next)
+			v = keptVersion{commit: further.Commit, at: next, deleted: further.Deleted()}
+		}
+		if from < to && l.Commit(from) >= v.commit {
+			v = keptVersion{commit: l.Commit(from), at: from, deleted: l.isDeleted(from), stored: true}
+			from++
+		} else {
+			next++
+		}
+		if !b.pruner.drops(v.commit, replaced) {
+			kept = append(kept, v)
+		}
+		replaced = v.commit
+	}
+	for len(kept) > 0 && kept[len(kept)-1].deleted && kept[len(kept)-1].commit <= b.pruner.Complete {
+		kept = kept[:len(kept)-1]
+	}
+	b.kept = kept
+	return kept
 }
 
 // merge adds a leaf and further versions, and calls added, if it is not nil, between keys.
@@ -176,7 +198,7 @@ func (b *builder) merge(l *Leaf, versions window, added func() error) error {
 
 // mergeLeaf returns a leaf and further versions as one leaf, of any size.
 func mergeLeaf(table *row.Format, l *Leaf, versions versionList, horizon mvcc.Timestamp) (*Leaf, error) {
-	b := newBuilder(table, horizon)
+	b := newBuilder(table, &pruner{Retention: Retention{Horizon: horizon, Complete: horizon}})
 	defer b.release()
 	if err := b.merge(l, whole(versions), nil); err != nil || len(b.rows) == 0 {
 		return &Leaf{table: table}, err

@@ -14,7 +14,7 @@ type Bulk struct {
 
 // Bulk starts a tree.
 func (e *Edit) Bulk(table *row.Format) *Bulk {
-	return &Bulk{e.on(e.forest.Empty(table), 0).newLeafWriter()}
+	return &Bulk{e.on(e.forest.Empty(table)).newLeafWriter()}
 }
 
 // Add takes rows whose keys lie above those so far. It keeps nothing of the columns.
@@ -76,7 +76,7 @@ func (e *Edit) Graft(t, loaded *Tree, load mvcc.Stretch) (*Tree, error) {
 		err = e.Drop(empty)
 	}
 	if err == nil {
-		below, err = e.Join(below, loaded.With(Wholesale{Loaded: mvcc.Stretches{load}}))
+		below, err = e.Join(below, loaded.with(Wholesale{Loaded: mvcc.Stretches{load}}))
 	}
 	if err != nil {
 		return nil, err

@@ -11,7 +11,7 @@ import (
 // path and at most one leaf, whatever the size of t.
 func (e *Edit) Cut(t *Tree, k []byte) (left, right *Tree, err error) {
 	if left, right = t, t; !t.empty() {
-		ed := e.on(t, 0)
+		ed := e.on(t)
 		below, above, err := ed.cut(&t.root, t.height, k)
 		if err == nil {
 			left, err = ed.finish(below, t.height)
@@ -23,7 +23,7 @@ func (e *Edit) Cut(t *Tree, k []byte) (left, right *Tree, err error) {
 			return nil, nil, err
 		}
 	}
-	return left.With(t.wholesale.within(key.Range{To: k})), right.With(t.wholesale.within(key.Range{From: k})), nil
+	return left.with(t.wholesale.within(key.Range{To: k})), right.with(t.wholesale.within(key.Range{From: k})), nil
 }
 
 // cut frees a branch, and returns its children on either side of k.
@@ -81,7 +81,7 @@ func (e *Edit) Join(left, right *Tree) (joined *Tree, err error) {
 	case right.empty():
 		joined = left
 	default:
-		ed := e.on(left, horizon)
+		ed := e.pruning(left, Retention{Horizon: horizon})
 		children, err := ed.join(&left.root, left.height, &right.root, right.height)
 		if err == nil {
 			joined, err = ed.finish(children, max(left.height, right.height))
@@ -90,7 +90,7 @@ func (e *Edit) Join(left, right *Tree) (joined *Tree, err error) {
 			return nil, err
 		}
 	}
-	joined = joined.With(left.wholesale.and(right.wholesale))
+	joined = joined.with(left.wholesale.and(right.wholesale))
 	joined.horizon = horizon
 	return joined, nil
 }

@@ -39,9 +39,11 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 	rowsLeft, bytesLeft := c.rows/2-c.deltaRows, (c.bytes-c.deltaBytes)/2-c.deltaBytes
 	delta, kept := mvcc.Builder{Writes: e.delta.Writes[:0]}, e.kept[:0]
 	defer func() { e.delta, e.kept = delta, kept }()
+	var newer mvcc.Version
 	for i := range versions.Len() {
 		v := versions.At(i)
-		if n := len(kept); n > 0 && kept[n-1].Commit <= e.horizon && bytes.Equal(kept[n-1].Key, v.Key) {
+		dropped := i > 0 && bytes.Equal(newer.Key, v.Key) && e.pruner.drops(v.Commit, newer.Commit)
+		if newer = v; dropped {
 			continue
 		}
 		kept = append(kept, v)
@@ -50,7 +52,7 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 			return c, false, nil
 		}
 	}
-	horizon := binary.LittleEndian.AppendUint64(nil, uint64(e.horizon))
+	horizon := binary.LittleEndian.AppendUint64(nil, uint64(e.pruner.Horizon))
 	ref, err := e.write(block.Delta, kept[0].Key, horizon, delta.Writes)
 	if err != nil {
 		return c, false, err
@@ -63,7 +65,7 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 	if cached := old.leaf.Load(); cached != nil && !e.forest.pages.roomy() {
 		e.successions = append(e.successions, succession{old, c.page, ref})
 	} else if cached != nil {
-		merged, err := mergeLeaf(e.table, cached, kept, e.horizon)
+		merged, err := mergeLeaf(e.table, cached, kept, e.pruner.Horizon)
 		if err != nil {
 			return c, false, err
 		}

@@ -72,13 +72,14 @@ type editor struct {
 	*Edit
 	*Tree
 	forest *Forest
-	// horizon is that of the new tree.
-	horizon mvcc.Timestamp
+	// pruner has the horizon of the new tree.
+	pruner *pruner
 }
 
-func (e *Edit) on(t *Tree, horizon mvcc.Timestamp) *editor {
-	return &editor{e, t, e.forest, max(horizon, t.horizon)}
-}
+// on returns an editor that keeps all that can be read of t.
+func (e *Edit) on(t *Tree) *editor { return e.pruning(t, Retention{}) }
+
+func (e *Edit) pruning(t *Tree, r Retention) *editor { return &editor{e, t, e.forest, newPruner(t, r)} }
 
 func (e *editor) write(kind block.Kind, first []byte, sections ...[]byte) (block.Ref, error) {
 	return e.append(e.encoder.Encode(&block.Block{Kind: kind, Table: e.table.ID, FirstKey: first, Sections: sections}))
@@ -139,7 +140,8 @@ func (e *editor) finish(children []child, height int) (t *Tree, err error) {
 			return nil, err
 		}
 	}
-	t = &Tree{forest: e.forest, table: e.table, horizon: e.horizon, wholesale: e.wholesale}
+	t = &Tree{forest: e.forest, table: e.table, horizon: e.pruner.Horizon, wholesale: e.wholesale}
+	t.wholesale.pruned = e.pruner.after(t.wholesale.pruned)
 	for ; len(children) > 0; height++ {
 		if children, err = e.pack(nil, children); err != nil {
 			return nil, err
@@ -157,7 +159,7 @@ func (e *Edit) Drop(t *Tree) error {
 	if t.empty() {
 		return nil
 	}
-	return e.on(t, 0).freeAll(&t.root, t.height)
+	return e.on(t).freeAll(&t.root, t.height)
 }
 
 // freeAll frees a node whose children have this height, and all below it. It reads no leaf.

@@ -20,7 +20,7 @@ func (e *Edit) Settle(t *Tree, horizon mvcc.Timestamp) (*Tree, error) {
 	if err != nil {
 		return nil, err
 	}
-	return t.With(rest), nil
+	return t.with(rest), nil
 }
 
 // Erase returns t without the versions that some erasures hide, and with its horizon raised.
@@ -28,7 +28,7 @@ func (e *Edit) Settle(t *Tree, horizon mvcc.Timestamp) (*Tree, error) {
 func (e *Edit) Erase(t *Tree, erasures mvcc.Stretches, horizon mvcc.Timestamp) (*Tree, error) {
 	if !t.empty() && len(erasures) > 0 {
 		// The leaves that it rewrites keep their timestamps and tombstones, since older versions may still be merged in.
-		ed := e.on(t, 0)
+		ed := e.on(t)
 		children, err := ed.erase(&t.root, t.height, key.Range{}, erasures)
 		if err == nil {
 			t, err = ed.finish(children, t.height)
@@ -78,8 +78,10 @@ func (e *editor) eraseLeaf(out []child, c *child, erasures mvcc.Stretches) ([]ch
 	e.free(c)
 	w := e.newLeafWriter()
 	defer w.rows.release()
-	for i := range kept.All() {
-		w.rows.addRows(l, i, i+1)
+	// An erasure hides the oldest versions of a key, so what is left of each key is still a whole one.
+	for from, to := kept.Next(0), 0; from >= 0; from = kept.Next(to) {
+		to = kept.RunEnd(from)
+		w.rows.addRows(l, from, to)
 	}
 	err = w.writeAll()
 	return append(out, w.out...), err

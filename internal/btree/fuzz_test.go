@@ -53,7 +53,7 @@ func newSpecimen(f *testing.F) specimen {
 	forest := NewForest(blocks, Shape{LeafBytes: 4 << 10, LeafRows: 16, Fanout: 4}, 0)
 	s, edit := specimen{Tree: forest.Empty(table), blocks: map[block.Kind][][]byte{}}, forest.Edit(f.Context())
 	for _, versions := range []versionList{first, {version(7, 8)}} {
-		s.Tree, err = edit.Update(s.Tree, versions, 1)
+		s.Tree, err = edit.Update(s.Tree, versions, Retention{Horizon: 1})
 		check.OK(f, err)
 	}
 	check.OK(f, s.walk(&s.root, s.height, func(c *child, leaf bool) error {

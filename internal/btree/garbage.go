@@ -42,10 +42,10 @@ func (t *Tree) FindGarbage(horizon mvcc.Timestamp, thorough bool, bytes int64) (
 }
 
 // Collect returns t settled, with the leaves of g rewritten, and its horizon raised.
-func (e *Edit) Collect(t *Tree, g Garbage, horizon mvcc.Timestamp) (*Tree, error) {
-	t, err := e.Settle(t, horizon)
+func (e *Edit) Collect(t *Tree, g Garbage, r Retention) (*Tree, error) {
+	t, err := e.Settle(t, r.Horizon)
 	if err != nil || t.empty() || !g.Found() {
 		return t, err
 	}
-	return updater{editor: e.on(t, horizon), collecting: true}.run(whole(g.leaves))
+	return updater{editor: e.pruning(t, r), collecting: true}.run(whole(g.leaves))
 }

@@ -11,7 +11,7 @@ func (e *Edit) Relocate(t *Tree, segments map[block.SegmentID]bool) (*Tree, erro
 	if t.empty() {
 		return t, nil
 	}
-	ed := e.on(t, 0)
+	ed := e.on(t)
 	children, err := ed.relocate(&t.root, t.height, segments)
 	if err != nil || children == nil {
 		return t, err

@@ -78,7 +78,7 @@ type Importer struct {
 
 // Import starts a tree.
 func (e *Edit) Import(table *row.Format) *Importer {
-	return &Importer{editor: e.on(e.forest.Empty(table), 0)}
+	return &Importer{editor: e.on(e.forest.Empty(table))}
 }
 
 // Add stores the next leaf.
@@ -137,6 +137,6 @@ func (im *Importer) AddAsOf(parcel Parcel, snapshot mvcc.Timestamp) error {
 
 // Finish returns the tree, given the horizon of the one that was exported.
 func (im *Importer) Finish(horizon mvcc.Timestamp) (*Tree, error) {
-	im.editor.horizon = horizon
+	im.editor.pruner.Horizon = horizon
 	return im.editor.finish(im.leaves, 0)
 }

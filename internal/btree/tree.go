@@ -86,12 +86,20 @@ func (t *Tree) Newest() mvcc.Timestamp { return t.root.newest }
 // Horizon returns the oldest snapshot that can be read.
 func (t *Tree) Horizon() mvcc.Timestamp { return t.horizon }
 
-// CheckSnapshot returns a fault.ErrSnapshotTooOld for a snapshot below the horizon.
+func (t *Tree) readable(snapshot mvcc.Timestamp) bool {
+	return snapshot >= t.horizon && !t.wholesale.pruned.Contain(snapshot)
+}
+
+// CheckSnapshot returns a fault.ErrSnapshotTooOld for a snapshot below the horizon, or in a gap that has been pruned.
 func (t *Tree) CheckSnapshot(snapshot mvcc.Timestamp) error {
-	if snapshot < t.horizon {
+	switch {
+	case t.readable(snapshot):
+		return nil
+	case snapshot < t.horizon:
 		return fmt.Errorf("table %q: %w: it is %v, and history starts at %v", t.table.Name, fault.ErrSnapshotTooOld, snapshot, t.horizon)
+	default:
+		return fmt.Errorf("table %q: %w: it is %v, and the versions of that time were dropped when nobody read them", t.table.Name, fault.ErrSnapshotTooOld, snapshot)
 	}
-	return nil
 }
 
 // Encode returns what the catalog keeps of a tree, but for its Wholesale:

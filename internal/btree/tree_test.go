@@ -99,7 +99,7 @@ func (w *world) update() {
 	}
 	slices.SortFunc(batch, mvcc.Compare)
 	w.horizon += mvcc.Timestamp(w.rng.IntN(2) * w.rng.IntN(int(w.now-w.horizon)+1))
-	w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, w.horizon) })
+	w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, Retention{Horizon: w.horizon}) })
 }
 
 func (w *world) cutAndJoin(e *Edit) (*Tree, error) {
@@ -116,7 +116,7 @@ func (w *world) collect(e *Edit) (*Tree, error) {
 	if err != nil || !garbage.Found() {
 		return w.tree, err
 	}
-	return e.Collect(w.tree, garbage, w.horizon)
+	return e.Collect(w.tree, garbage, Retention{Horizon: w.horizon})
 }
 
 func (w *world) transfer(e *Edit) (*Tree, error) {
@@ -181,7 +181,7 @@ func TestTreeAgreesWithItsHistory(t *testing.T) {
 			for range 60 {
 				switch w.rng.IntN(12) {
 				case 0:
-					w.edit(func(e *Edit) (*Tree, error) { return e.Compact(w.tree, w.horizon) })
+					w.edit(func(e *Edit) (*Tree, error) { return e.Compact(w.tree, Retention{Horizon: w.horizon}) })
 				case 1, 2:
 					w.edit(w.cutAndJoin)
 				case 3:
@@ -201,7 +201,7 @@ func TestTreeAgreesWithItsHistory(t *testing.T) {
 				}
 			}
 			w.horizon = w.now
-			w.edit(func(e *Edit) (*Tree, error) { return e.Compact(w.tree, w.horizon) })
+			w.edit(func(e *Edit) (*Tree, error) { return e.Compact(w.tree, Retention{Horizon: w.horizon}) })
 			check.Equal(t, w.tree.Rows(), int64(len(w.scan(w.tree, w.now, false))))
 			check.Equal(t, w.tree.root.dirty, false)
 			w.edit(func(e *Edit) (*Tree, error) { return nil, e.Drop(w.tree) })
@@ -221,7 +221,7 @@ func (w *world) load(rows int) {
 		batch[i] = w.version(i)
 	}
 	slices.SortFunc(batch, mvcc.Compare)
-	w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, w.now) })
+	w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, Retention{Horizon: w.now}) })
 }
 
 func (w *world) written(change func(*Edit) (*Tree, error)) (blocks int) {
@@ -246,7 +246,7 @@ func TestSmallChangesWriteOnePath(t *testing.T) {
 	w.load(20_000)
 	path := w.tree.height + 2
 	w.now++
-	check.Equal(t, w.written(func(e *Edit) (*Tree, error) { return e.Update(w.tree, versionList{w.version(777)}, 0) }), path)
+	check.Equal(t, w.written(func(e *Edit) (*Tree, error) { return e.Update(w.tree, versionList{w.version(777)}, Retention{}) }), path)
 
 	middle, err := w.tree.KeyAt(10_000)
 	check.OK(t, err)
@@ -278,9 +278,9 @@ func TestCheckFindsWhatChecksumsCannot(t *testing.T) {
 		for i := range 12 {
 			batch = append(batch, w.version(i))
 		}
-		w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, 0) })
+		w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, Retention{}) })
 		w.edit(func(e *Edit) (*Tree, error) {
-			ed := e.on(w.tree, 0)
+			ed := e.on(w.tree)
 			leaves, err := ed.open(&w.tree.root)
 			check.OK(t, err)
 			if spoil != nil {

@@ -1,34 +1,32 @@
 package btree
 
-import "github.com/kivi-engine/kivi/internal/mvcc"
-
 // Update returns t with versions merged in, and its horizon raised. The
 // versions must lie above t's horizon. Those that t has already are ignored.
-func (e *Edit) Update(t *Tree, versions Versions, horizon mvcc.Timestamp) (*Tree, error) {
-	return e.merge(t, versions, horizon, true)
+func (e *Edit) Update(t *Tree, versions Versions, r Retention) (*Tree, error) {
+	return e.merge(t, versions, r, true)
 }
 
 // Rewrite is Update without deltas, for when a compaction is to follow.
-func (e *Edit) Rewrite(t *Tree, versions Versions, horizon mvcc.Timestamp) (*Tree, error) {
-	return e.merge(t, versions, horizon, false)
+func (e *Edit) Rewrite(t *Tree, versions Versions, r Retention) (*Tree, error) {
+	return e.merge(t, versions, r, false)
 }
 
-func (e *Edit) merge(t *Tree, versions Versions, horizon mvcc.Timestamp, attaching bool) (*Tree, error) {
-	versions = without(versions, t.wholesale.due(horizon))
-	t, err := e.Settle(t, horizon)
+func (e *Edit) merge(t *Tree, versions Versions, r Retention, attaching bool) (*Tree, error) {
+	versions = without(versions, t.wholesale.due(r.Horizon))
+	t, err := e.Settle(t, r.Horizon)
 	if err != nil || versions.Len() == 0 {
 		return t, err
 	}
-	return updater{editor: e.on(t, horizon), attaching: attaching}.run(whole(versions))
+	return updater{editor: e.pruning(t, r), attaching: attaching}.run(whole(versions))
 }
 
-// Compact returns t without deltas, forgotten columns, and the versions that no snapshot at or above horizon sees.
-func (e *Edit) Compact(t *Tree, horizon mvcc.Timestamp) (*Tree, error) {
-	t, err := e.Settle(t, horizon)
+// Compact returns t without deltas, forgotten columns, and the versions that r lets go.
+func (e *Edit) Compact(t *Tree, r Retention) (*Tree, error) {
+	t, err := e.Settle(t, r.Horizon)
 	if err != nil {
 		return nil, err
 	}
-	u := updater{editor: e.on(t, horizon), compacting: true}
+	u := updater{editor: e.pruning(t, r), compacting: true}
 	if !u.touches(&t.root, window{}) {
 		return t, nil
 	}

@@ -16,13 +16,35 @@ type Wholesale struct {
 	Erased mvcc.Stretches `cbor:"1,keyasint,omitempty"`
 	// Loaded is ranges that had no version before. Their rows are stored with the timestamp zero.
 	Loaded mvcc.Stretches `cbor:"2,keyasint,omitempty"`
+	// pruned is the snapshots whose versions may have been dropped. Outside a tree, they are listed in Erased.
+	pruned mvcc.Gaps
 }
 
-// Wholesale returns what the horizon has yet to pass.
-func (t *Tree) Wholesale() Wholesale { return t.wholesale }
+// Wholesale returns what the horizon has yet to pass, as it is stored and sent.
+func (t *Tree) Wholesale() Wholesale {
+	w := Wholesale{Erased: slices.Clip(t.wholesale.Erased), Loaded: t.wholesale.Loaded}
+	for _, g := range t.wholesale.pruned {
+		w.Erased = append(w.Erased, gapAsErasure(g))
+	}
+	return w
+}
 
-// With returns a copy of t that has w in place of its own.
-func (t *Tree) With(w Wholesale) *Tree {
+// With returns a copy of t that has the result of another tree's Wholesale in place of its own.
+func (t *Tree) With(stored Wholesale) *Tree {
+	w := Wholesale{Loaded: stored.Loaded}
+	var pruned mvcc.Gaps
+	for _, s := range stored.Erased {
+		if g, ok := erasureAsGap(s); ok {
+			pruned = append(pruned, g)
+		} else {
+			w.Erased = append(w.Erased, s)
+		}
+	}
+	w.pruned = w.pruned.Union(pruned)
+	return t.with(w)
+}
+
+func (t *Tree) with(w Wholesale) *Tree {
 	changed := *t
 	changed.wholesale = w
 	return &changed
@@ -33,7 +55,7 @@ func (t *Tree) WithErasures(erasures mvcc.Stretches) *Tree {
 	if len(erasures) == 0 {
 		return t
 	}
-	return t.With(t.wholesale.and(Wholesale{Erased: slices.DeleteFunc(slices.Clone(erasures), t.wholesale.Erased.Has)}))
+	return t.with(t.wholesale.and(Wholesale{Erased: slices.DeleteFunc(slices.Clone(erasures), t.wholesale.Erased.Has)}))
 }
 
 // Hidden appends, as erasures, what a snapshot must not see of some keys.
@@ -48,7 +70,7 @@ func (t *Tree) Hidden(dst mvcc.Stretches, keys key.Range, snapshot mvcc.Timestam
 
 // Plain reports whether a snapshot can be read from the leaves alone.
 func (t *Tree) Plain(snapshot mvcc.Timestamp) bool {
-	return snapshot >= t.horizon && len(t.wholesale.Erased)+len(t.wholesale.Loaded) == 0
+	return t.readable(snapshot) && len(t.wholesale.Erased)+len(t.wholesale.Loaded) == 0
 }
 
 // Hides is Hidden for one version.
@@ -67,16 +89,16 @@ func (w Wholesale) Newest() (newest mvcc.Timestamp) {
 }
 
 func (w Wholesale) within(keys key.Range) Wholesale {
-	return Wholesale{w.Erased.Within(keys), w.Loaded.Within(keys)}
+	return Wholesale{w.Erased.Within(keys), w.Loaded.Within(keys), w.pruned}
 }
 
 func (w Wholesale) and(other Wholesale) Wholesale {
-	return Wholesale{slices.Concat(w.Erased, other.Erased), slices.Concat(w.Loaded, other.Loaded)}
+	return Wholesale{slices.Concat(w.Erased, other.Erased), slices.Concat(w.Loaded, other.Loaded), w.pruned.Union(other.pruned)}
 }
 
 func (w Wholesale) above(horizon mvcc.Timestamp) Wholesale {
 	passed := func(s mvcc.Stretch) bool { return s.Commit <= horizon }
-	return Wholesale{slices.DeleteFunc(slices.Clone(w.Erased), passed), slices.DeleteFunc(slices.Clone(w.Loaded), passed)}
+	return Wholesale{slices.DeleteFunc(slices.Clone(w.Erased), passed), slices.DeleteFunc(slices.Clone(w.Loaded), passed), w.pruned}
 }
 
 // due returns the erasures at or below a horizon, but for most of those that a later one of them covers.

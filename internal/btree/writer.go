@@ -30,7 +30,7 @@ type leafWriter struct {
 func (e *editor) newLeafWriter() *leafWriter {
 	shape := e.forest.shape
 	leafBytes := shape.LeafBytes * max(1, len(e.table.Columns)*leafBytesPerColumn/DefaultShape.LeafBytes)
-	return &leafWriter{editor: e, rows: newBuilder(e.table, e.horizon), leafBytes: leafBytes, rowsPerLeaf: shape.LeafRows}
+	return &leafWriter{editor: e, rows: newBuilder(e.table, e.pruner), leafBytes: leafBytes, rowsPerLeaf: shape.LeafRows}
 }
 
 // weight is a leaf's size as it counts against the limit.

@@ -29,11 +29,11 @@ func (r *Roles) End(id layout.NodeID) {
 }
 
 func (r *Roles) end(id layout.NodeID) {
-	if m := r.members[id]; m != nil {
+	if m := r.members[id]; m != nil && m.granted != nil {
 		if len(m.granted) > 0 {
 			r.orphans[m.epoch] = m.granted
 		}
-		m.granted = nil
+		m.granted, m.ended = nil, r.sequencer.Last()
 	}
 	r.moved.send()
 	r.heard.send()

@@ -76,6 +76,9 @@ type Needs struct {
 	Oldest mvcc.Timestamp `cbor:"1,keyasint,omitempty"`
 	// Durable is the timestamp through which the trees have every commit, so that no log need.
 	Durable mvcc.Timestamp `cbor:"2,keyasint,omitempty"`
+	// Gaps has no snapshot that is open or may yet be. A node's own starts with all that lies below
+	// Oldest. One of a release without gaps reports none, which leaves the whole cluster none.
+	Gaps mvcc.Gaps `cbor:"3,keyasint,omitempty"`
 }
 
 // Report is what a node says of itself.

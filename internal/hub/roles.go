@@ -54,6 +54,8 @@ type member struct {
 	needs   Needs
 	// seen is the newest snapshot that it has said it has.
 	seen mvcc.Timestamp
+	// ended is the last timestamp at the end of its epoch, and so bounds its snapshots.
+	ended mvcc.Timestamp
 }
 
 // NewRoles starts above a ceiling. It gives no snapshot until Open. A lone node's term is zero.
@@ -206,12 +208,15 @@ func (r *Roles) Exchange(ctx context.Context, s Session, report Report) (status 
 func (r *Roles) status() Status {
 	l, view := r.layouts.Current(), r.snapshots.View()
 	view.Revision = max(view.Revision, l.Revision)
-	least := Needs{view.Snapshot, view.Snapshot}
+	least := Needs{view.Snapshot, view.Snapshot, mvcc.Gaps{{To: view.Snapshot}}}
 	for _, n := range l.Nodes {
-		if m := r.members[n.ID]; !n.Down && m == nil {
+		switch m := r.members[n.ID]; {
+		case n.Down:
+			least.Gaps = least.Gaps.Within(r.unguardedBelow(m), mvcc.Latest)
+		case m == nil:
 			least = Needs{}
-		} else if !n.Down {
-			least = Needs{min(least.Oldest, m.needs.Oldest), min(least.Durable, m.needs.Durable)}
+		default:
+			least = Needs{min(least.Oldest, m.needs.Oldest), min(least.Durable, m.needs.Durable), least.Gaps.Intersect(m.needs.Gaps)}
 		}
 	}
 	if r.absent.revision != l.Revision {
@@ -225,4 +230,17 @@ func (r *Roles) status() Status {
 		least.Durable = 0
 	}
 	return Status{Needs: least, View: view}
+}
+
+// unguardedBelow bounds the snapshots that a node that is down might read unchecked when it returns. A tree refuses a
+// snapshot in a gap that it has pruned, but not on a node whose release has no gaps. m is nil if this term has not heard of it.
+func (r *Roles) unguardedBelow(m *member) mvcc.Timestamp {
+	switch {
+	case m == nil:
+		return r.past.Last + 1
+	case len(m.needs.Gaps) == 0:
+		return m.ended + 1
+	default:
+		return 0
+	}
 }

@@ -175,6 +175,10 @@ func (c *Cache) visible(last ref, snapshot mvcc.Timestamp) (best record, found b
 
 // Get returns the newest version of k at or below snapshot, which may be a tombstone.
 func (c *Cache) Get(k []byte, snapshot mvcc.Timestamp) (mvcc.Version, bool) {
+	// An old reader is spared the walk over every version of a hot key.
+	if c.Oldest() > snapshot {
+		return mvcc.Version{}, false
+	}
 	r, found := c.visible(c.lastVersion(k), snapshot)
 	if !found {
 		return mvcc.Version{}, false

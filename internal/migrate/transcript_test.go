@@ -130,6 +130,8 @@ func (s *story) say(format string, args ...any) { fmt.Fprintf(&s.out, format+"\n
 
 func (s *story) Snapshot() mvcc.Timestamp               { return mvcc.Timestamp(s.now.Load()) }
 func (s *story) Horizon(context.Context) mvcc.Timestamp { return s.Snapshot() }
+
+func (s *story) Gaps() mvcc.Gaps { return nil }
 func (s *story) Announce(context.Context)               {}
 
 func (s *story) Deliver(ctx context.Context, to layout.NodeID, m Message) (Receipt, error) {

@@ -98,6 +98,8 @@ type Clock interface {
 	Snapshot() mvcc.Timestamp
 	// Horizon returns a timestamp below which nobody will read.
 	Horizon(ctx context.Context) mvcc.Timestamp
+	// Gaps returns all the timestamps at which nobody will read, as far as Horizon has last heard.
+	Gaps() mvcc.Gaps
 }
 
 type local struct {

@@ -17,8 +17,18 @@ var bugs = []bug{
 	},
 	{
 		name: "tombstone collected early", file: "internal/btree/builder.go",
-		right: "if deleted && commit <= b.horizon ||",
-		wrong: "if deleted ||",
+		right: "for len(kept) > 0 && kept[len(kept)-1].deleted && kept[len(kept)-1].commit <= b.pruner.Complete {",
+		wrong: "for len(kept) > 0 && kept[0].deleted { kept = kept[1:] }; for false {",
+	},
+	{
+		name: "version pruned across a snapshot", file: "internal/btree/retention.go",
+		right: "!p.Gaps.Cover(commit, replaced)",
+		wrong: "!p.Gaps.Contain(commit)",
+	},
+	{
+		name: "another node's snapshot pruned", file: "internal/hub/roles.go",
+		right: "least.Gaps.Intersect(m.needs.Gaps)",
+		wrong: "least.Gaps.Union(m.needs.Gaps)",
 	},
 	{
 		name: "duplicate judged by key alone", file: "internal/store/move.go",

@@ -6,7 +6,6 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/btree"
 	"github.com/kivi-engine/kivi/internal/gentle"
-	"github.com/kivi-engine/kivi/internal/mvcc"
 )
 
 // calmTime is how long after its last transaction a node counts as idle.
@@ -39,9 +38,9 @@ func (s *Store) Busy() bool {
 
 // updateGently is the merger of a flush that is in no hurry. On a served node it makes way for
 // transactions, until the caches fill up or somebody waits for it.
-func (s *Store) updateGently(edit *btree.Edit, t *btree.Tree, versions btree.Versions, horizon mvcc.Timestamp) (*btree.Tree, error) {
+func (s *Store) updateGently(edit *btree.Edit, t *btree.Tree, versions btree.Versions, r btree.Retention) (*btree.Tree, error) {
 	if s.settings.Measured {
 		edit.Rest = gentle.Pacer(func() bool { return s.waiting.Load() == 0 && !s.halfFull() && s.Busy() })
 	}
-	return edit.Update(t, versions, horizon)
+	return edit.Update(t, versions, r)
 }

@@ -47,9 +47,11 @@ func (s *Store) Compact(ctx context.Context, effort node.Effort) error {
 	if err != nil {
 		return err
 	}
-	horizon := s.clock.Horizon(ctx)
+	retention := s.retention(ctx)
 	err = s.eachPartition(ctx, func(ctx context.Context, p *partition) (bool, error) {
-		return false, s.rewrite(ctx, p, func(edit *btree.Edit) (*btree.Tree, error) { return edit.Compact(p.Tree, min(horizon, p.flushed)) })
+		return false, s.rewrite(ctx, p, func(edit *btree.Edit) (*btree.Tree, error) {
+			return edit.Compact(p.Tree, upToMark(retention, p.flushed))
+		})
 	})
 	if err != nil {
 		return err
@@ -61,7 +63,7 @@ func (s *Store) Compact(ctx context.Context, effort node.Effort) error {
 func (s *Store) tidy(ctx context.Context) error {
 	var damage error
 	if len(s.state.Load().all(func(p *partition) bool { return p.Tree.Dirty() })) > 0 {
-		c := collector{Store: s, horizon: s.clock.Horizon(ctx)}
+		c := collector{Store: s, retention: s.retention(ctx)}
 		// A leaf that can't be read is no reason to keep the space of the others.
 		damage = s.eachPartition(ctx, c.step)
 	}
@@ -71,7 +73,7 @@ func (s *Store) tidy(ctx context.Context) error {
 // collector is one pass over the partitions.
 type collector struct {
 	*Store
-	horizon mvcc.Timestamp
+	retention btree.Retention
 	// thoroughDone says that the pass has had its step on light garbage.
 	thoroughDone bool
 }
@@ -82,18 +84,18 @@ func (c *collector) step(ctx context.Context, p *partition) (again bool, _ error
 		return false, nil
 	}
 	idle := !p.hasCached() && !p.arriving && len(c.state.Load().staged) == 0
-	if idle && p.flushed < min(c.horizon, max(p.Tree.Newest(), p.Tree.Wholesale().Newest())) {
+	if idle && p.flushed < min(c.retention.Horizon, max(p.Tree.Newest(), p.Tree.Wholesale().Newest())) {
 		// It raises the mark, for the next pass.
 		return false, c.flush(ctx, []*partition{p})
 	}
-	horizon := min(c.horizon, p.flushed)
+	retention := upToMark(c.retention, p.flushed)
 	thorough := idle && !c.thoroughDone && p.Tree.Newest() < mvcc.At(time.Now().Add(-quietAfter))
-	garbage, err := p.Tree.FindGarbage(horizon, thorough, collectBytes)
+	garbage, err := p.Tree.FindGarbage(retention.Horizon, thorough, collectBytes)
 	if err != nil {
 		return false, err
 	}
 	c.thoroughDone = c.thoroughDone || thorough && garbage.Bytes() >= collectBytes
-	return garbage.Found(), c.rewrite(ctx, p, func(edit *btree.Edit) (*btree.Tree, error) { return edit.Collect(p.Tree, garbage, horizon) })
+	return garbage.Found(), c.rewrite(ctx, p, func(edit *btree.Edit) (*btree.Tree, error) { return edit.Collect(p.Tree, garbage, retention) })
 }
 
 // reclaim copies the live blocks out of sparse segments, which are then deleted.

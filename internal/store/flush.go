@@ -14,21 +14,33 @@ func (s *Store) flush(ctx context.Context, partitions []*partition) error {
 	return s.flushAbove(ctx, partitions, 0, (*btree.Edit).Update)
 }
 
-type merger = func(*btree.Edit, *btree.Tree, btree.Versions, mvcc.Timestamp) (*btree.Tree, error)
+type merger = func(*btree.Edit, *btree.Tree, btree.Versions, btree.Retention) (*btree.Tree, error)
 
 // flushAbove is flush, given a timestamp through which every commit has arrived.
 func (s *Store) flushAbove(ctx context.Context, partitions []*partition, arrived mvcc.Timestamp, merge merger) error {
 	if len(partitions) == 0 {
 		return nil
 	}
-	horizon := s.clock.Horizon(ctx)
+	retention := s.retention(ctx)
 	return s.rebuildEach(ctx, s.freeze(partitions, arrived), func(edit *btree.Edit, p *partition) (*partition, error) {
 		tree := p.Tree.WithErasures(lsmcache.Erasures(p.Range, mvcc.Latest, p.Caches[1:]...))
-		tree, err := merge(edit, tree, lsmcache.Sorted(p.Range, p.Caches[1:]...), min(horizon, p.mark))
+		tree, err := merge(edit, tree, lsmcache.Sorted(p.Range, p.Caches[1:]...), upToMark(retention, p.mark))
 		flushed := p.withTree(tree)
 		flushed.Caches, flushed.flushed = []*lsmcache.Cache{p.Caches[0]}, p.mark
 		return flushed, err
 	})
+}
+
+// retention returns what the cluster's readers let go of.
+func (s *Store) retention(ctx context.Context) btree.Retention {
+	horizon := s.clock.Horizon(ctx)
+	return btree.Retention{Horizon: horizon, Gaps: s.clock.Gaps()}
+}
+
+// upToMark fits a retention to a tree that has every commit through a mark.
+func upToMark(r btree.Retention, mark mvcc.Timestamp) btree.Retention {
+	r.Horizon, r.Complete = min(r.Horizon, mark), mark
+	return r
 }
 
 // freeze puts a new cache in front of each partition, and raises its mark.

@@ -112,5 +112,5 @@ func restoreVersions(edit *btree.Edit, r *archive.Reader, tree *btree.Tree, part
 		versions.Add(w.Version)
 	}
 	// No row of the tree is newer, and no key comes twice, so they may lie at the horizon itself.
-	return edit.Update(tree, lsmcache.Sorted(key.Range{}, versions), r.Snapshot)
+	return edit.Update(tree, lsmcache.Sorted(key.Range{}, versions), btree.Retention{Horizon: r.Snapshot})
 }

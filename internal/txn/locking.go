@@ -161,7 +161,7 @@ func (tx *Txn) catchUp() error {
 		return nil
 	}
 	err := tx.m.Await(tx.ctx, tx.locks.last)
-	view := tx.m.view.load()
+	view := tx.lease.keepCurrent(&tx.m.view)
 	if err == nil {
 		err = tx.m.Route(tx.ctx, view.Revision, tx.adopt)
 	}

@@ -97,8 +97,9 @@ type Manager struct {
 	writeSetBytes atomic.Int64
 	// epoch is nil between registrations.
 	epoch atomic.Pointer[epoch]
-	// oldest and durable are the hub.Needs of the whole cluster.
+	// oldest, durable and gaps are the hub.Needs of the whole cluster.
 	oldest, durable atomic.Uint64
+	gaps            atomic.Pointer[mvcc.Gaps]
 	// exchanging is held by whoever sends a report, which keeps those in order.
 	exchanging chan struct{}
 	tenancy    tenancy

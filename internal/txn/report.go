@@ -3,6 +3,7 @@ package txn
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,6 +17,8 @@ const (
 	reportInterval = 100 * time.Millisecond
 	// exchangeTimeout keeps a flush, or the next report, from waiting long for a hub that is gone.
 	exchangeTimeout = time.Second
+	// mostGaps bounds a report. With more snapshots open, the versions between those that lie closest together are kept.
+	mostGaps = 128
 )
 
 // tenancy is the node's lease. While it lasts, the cluster does not go on without the node.
@@ -84,18 +87,32 @@ func (m *Manager) Horizon(ctx context.Context) mvcc.Timestamp {
 		_ = m.exchange(ctx, e)
 		m.forget()
 	}
-	horizon := mvcc.Timestamp(m.oldest.Load())
-	if m.Retain > 0 {
-		horizon = min(horizon, mvcc.At(time.Now().Add(-m.Retain)))
+	return min(mvcc.Timestamp(m.oldest.Load()), m.retainedFrom())
+}
+
+// Gaps returns timestamps at which no node will read, as of the last report that got through.
+func (m *Manager) Gaps() mvcc.Gaps {
+	gaps := m.gaps.Load()
+	if gaps == nil {
+		return nil
 	}
-	return horizon
+	return gaps.Within(0, m.retainedFrom())
+}
+
+// retainedFrom returns the start of the history that is kept for snapshots by time, or mvcc.Latest if none is.
+func (m *Manager) retainedFrom() mvcc.Timestamp {
+	if m.Retain == 0 {
+		return mvcc.Latest
+	}
+	return mvcc.At(time.Now().Add(-m.Retain))
 }
 
 func (m *Manager) report() hub.Report {
 	// The snapshot is read first: whatever begins or arrives later lies above it.
 	snapshot := m.Snapshot()
+	open := append(m.snapshots.all(), snapshot)
 	return hub.Report{
-		Needs:    hub.Needs{Oldest: min(snapshot, m.snapshots.oldest()), Durable: min(snapshot, m.Unflushed()-1)},
+		Needs:    hub.Needs{Oldest: slices.Min(open), Durable: min(snapshot, m.Unflushed()-1), Gaps: mvcc.GapsBetween(open, snapshot, mostGaps)},
 		Revision: m.Layouts.Current().Revision,
 		Misses:   m.Misses(),
 		Clock:    mvcc.At(m.Now()),
@@ -126,6 +143,7 @@ func (m *Manager) tell(ctx context.Context, e *epoch) (hub.Status, error) {
 	if err == nil {
 		m.oldest.Store(uint64(status.Needs.Oldest))
 		m.durable.Store(uint64(status.Needs.Durable))
+		m.gaps.Store(&status.Needs.Gaps)
 	}
 	return status, err
 }

@@ -67,6 +67,8 @@ type lease struct {
 	// View may move on. kept is the snapshot that it was opened with.
 	hub.View
 	kept mvcc.Timestamp
+	// moving has the snapshots that View last moved from and to, if it has moved. The lock of home guards it.
+	moving [2]mvcc.Timestamp
 	// shard is set while it is open, and is home.
 	shard, home    *shard
 	previous, next *lease
@@ -79,7 +81,7 @@ func (r *registry) open(l *lease, current *sharedView, asOf mvcc.Timestamp) {
 	}
 	s := l.home
 	s.mu.Lock()
-	// Under the lock, so that oldest finds either this lease or ran at an earlier snapshot.
+	// Under the lock, so that all finds either this lease or ran at an earlier snapshot.
 	if l.View = current.load(); asOf > 0 {
 		l.Snapshot = asOf
 	}
@@ -87,6 +89,15 @@ func (r *registry) open(l *lease, current *sharedView, asOf mvcc.Timestamp) {
 		l.next.previous = l
 	}
 	s.mu.Unlock()
+}
+
+// keepCurrent returns the current view, and keeps its versions too, so that the lease's View may move there.
+func (l *lease) keepCurrent(current *sharedView) hub.View {
+	l.home.mu.Lock()
+	defer l.home.mu.Unlock()
+	view := current.load()
+	l.moving = [...]mvcc.Timestamp{l.Snapshot, view.Snapshot}
+	return view
 }
 
 func (l *lease) close() {
@@ -107,16 +118,17 @@ func (l *lease) close() {
 	s.mu.Unlock()
 }
 
-// oldest returns the least open snapshot, or mvcc.Latest.
-func (r *registry) oldest() mvcc.Timestamp {
-	oldest := mvcc.Latest
+// all returns the open snapshots, in no order and with repeats.
+func (r *registry) all() (open []mvcc.Timestamp) {
 	for i := range r.shards {
 		s := &r.shards[i]
 		s.mu.Lock()
 		for l := s.first; l != nil; l = l.next {
-			oldest = min(oldest, l.kept)
+			if open = append(open, l.kept); l.moving[0] != 0 {
+				open = append(open, l.moving[:]...)
+			}
 		}
 		s.mu.Unlock()
 	}
-	return oldest
+	return open
 }
