@@ -18,7 +18,10 @@ import (
 const clientTimeout = 90 * time.Second
 
 // packages has the Debian package of each program.
-var packages = map[string]string{"mariadb": "mariadb-client", "mariadb-dump": "mariadb-client", "java": "default-jdk-headless", "sysbench": "sysbench"}
+var packages = map[string]string{
+	"mariadb": "mariadb-client", "mariadb-dump": "mariadb-client", "java": "default-jdk-headless", "sysbench": "sysbench",
+	debianPython: "python3-pymysql, python3-mysqldb and python3-sqlalchemy",
+}
 
 // lacks skips the test, or fails it where the clients are known to be installed.
 func lacks(t *testing.T, what, debian string) {

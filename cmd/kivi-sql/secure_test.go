@@ -3,7 +3,10 @@
 package main
 
 import (
+	"fmt"
+	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/kivi-engine/kivi/internal/check"
@@ -50,6 +53,35 @@ func TestSecuredMariaDBClient(t *testing.T) {
 	restored := start(t, t.TempDir())
 	restored.ask(t, s.dump(t, reader...))
 	sameLines(t, "a reader's dump", restored.ask(t, "SELECT * FROM v"), "7\n")
+}
+
+// MySQL 9 has mysql_native_password only as a plugin, which many of its packages leave out.
+func TestMySQL9Client(t *testing.T) {
+	program := os.Getenv("KIVI_MYSQL")
+	if program == "" {
+		t.Skip("KIVI_MYSQL does not name a mysql program")
+	}
+	open, s, password := start(t, t.TempDir()), startSecured(t), filepath.Join(t.TempDir(), "password")
+	check.OK(t, os.WriteFile(password, []byte("[client]\npassword="+s.tokens[secure.Read]), 0o600))
+	for _, c := range []struct {
+		server        running
+		options, want string
+	}{
+		{open, "--no-defaults", "kivi"},
+		{open, "--no-defaults --ssl-mode=disabled", "kivi"},
+		{s.running, "--defaults-file=" + password + " --ssl-mode=verify_identity --ssl-ca=" + s.ca, "kivi"},
+		{s.running, "--defaults-file=" + password + " --ssl-mode=disabled", "ERROR 3159"},
+		{s.running, "--no-defaults", "ERROR 1045"},
+	} {
+		args := append(strings.Fields(c.options), "--plugin-dir="+t.TempDir(), "--protocol=tcp", "--host="+c.server.host, "--port="+c.server.port, "--user=root")
+		if got := fmt.Sprint(execute(t, "SELECT database()", program, args...)); !strings.Contains(got, c.want) {
+			t.Errorf("%s: got %s, want %s", c.options, got, c.want)
+		}
+	}
+}
+
+func TestCachingSHA2NeedsNoTLSWithoutCredentials(t *testing.T) {
+	sameLines(t, "the logins", start(t, t.TempDir()).python(t, "sha2.py"), "caching_sha2_password\n1045\n")
 }
 
 func TestSecuredJDBC(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/dolthub/go-mysql-server/sql"
@@ -31,6 +32,8 @@ type Session struct {
 	// tx is nil until a statement needs a table.
 	tx         *transaction
 	savepoints []savepoint
+	// begun says that the client's transaction has used a table or a savepoint, even if tx has ended with its statement.
+	begun atomic.Bool
 	// usual has the variables as they were before a SET TRANSACTION, while that lasts.
 	usual map[string]any
 	// lastCommit is what its later snapshots include.
@@ -120,6 +123,7 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 func (s *Session) Prepare(ctx context.Context, run func() error) error {
 	return s.Statement(ctx, func() (bool, error) {
 		if s.tx == nil {
+			defer s.begun.Store(s.begun.Load())
 			defer s.rollback()
 			defer s.SetTransaction(s.GetTransaction())
 		}

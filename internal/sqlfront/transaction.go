@@ -84,6 +84,7 @@ func (s *Session) begin(options backend.TxnOptions) (*transaction, error) {
 		return nil, s.fail(err)
 	}
 	s.tx = &transaction{Txn: inner, life: ctx, cancel: cancel, waits: options.Isolation == backend.Locking, undoable: !options.Deferred}
+	s.begun.Store(true)
 	return s.tx, nil
 }
 
@@ -161,6 +162,7 @@ func (s *Session) checkFresh() {
 func (s *Session) commit() error {
 	tx := s.tx
 	s.savepoints = nil
+	s.begun.Store(false)
 	if tx == nil || s.statement.abort != nil {
 		return s.statement.abort
 	}
@@ -197,6 +199,7 @@ func (s *Session) rollback() {
 func (s *Session) leaveTransaction() {
 	s.rollback()
 	s.savepoints = nil
+	s.begun.Store(false)
 	s.SetIgnoreAutoCommit(false)
 	s.SetTransaction(nil)
 	s.backToUsual()

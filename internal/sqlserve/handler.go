@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"context"
 	"net"
-	"time"
 
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
@@ -16,16 +15,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/sqlfront"
 )
-
-// greetingTimeout is how long a connection may take to prove who it is.
-const greetingTimeout = 10 * time.Second
-
-type client struct {
-	conn net.Conn
-	// greeting drops the connection unless it is stopped.
-	greeting *time.Timer
-	session  *sqlfront.Session
-}
 
 // handler runs each statement of the engine's handler as a statement of its session.
 type handler struct {
@@ -39,14 +28,13 @@ func (s *Server) clientOf(c *mysql.Conn) *client {
 }
 
 func (h handler) NewConnection(c *mysql.Conn) {
-	conn := c.Conn
-	h.server.clients.Store(c.ConnectionID, &client{conn: conn, greeting: time.AfterFunc(greetingTimeout, func() { _ = conn.Close() })})
+	h.server.clients.Store(c.ConnectionID, h.server.newClient(c))
 	h.Handler.NewConnection(c)
 }
 
 func (h handler) ConnectionClosed(c *mysql.Conn) {
 	h.Handler.ConnectionClosed(c)
-	h.server.clientOf(c).greeting.Stop()
+	h.server.clientOf(c).loginTimer.Stop()
 	h.server.clients.Delete(c.ConnectionID)
 }
 
@@ -60,8 +48,9 @@ func (s *Server) newSession(_ context.Context, c *mysql.Conn, address string) (s
 	base := sql.NewBaseSessionWithClientServer(address, sql.Client{User: who.name, Address: host, Capabilities: c.Capabilities}, c.ConnectionID)
 	base.SetCurrentDatabase(sqlfront.DatabaseName)
 	own := s.clientOf(c)
-	own.greeting.Stop()
+	own.loginTimer.Stop()
 	own.session = s.front.NewSession(base, who.right)
+	own.setStatus(own.session.Status())
 	return own.session, nil
 }
 
@@ -74,14 +63,22 @@ func (h handler) ComInitDB(c *mysql.Conn, name string) error {
 func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.ResultSpoolFn, run func(context.Context, mysql.ResultSpoolFn) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	stopWatching := watch(ctx, c, cancel)
+	own := h.server.clientOf(c)
+	stopWatching := own.wire.watch(cancel)
 	defer stopWatching()
-	session := h.server.clientOf(c).session
-	err := session.Statement(ctx, func() (bool, error) {
+	session := own.session
+	defer func() { own.setStatus(session.Status()) }()
+	return session.Statement(ctx, func() (bool, error) {
 		silent := true
 		err := run(ctx, func(result *sqltypes.Result, more bool) error {
 			// From now on a write finds out that the client has gone, and one with a cursor sends commands.
-			stopWatching()
+			if silent {
+				stopWatching()
+				own.setStatus(session.Status())
+				if own.applyStatus(); more {
+					c.StatusFlags |= mysql.ServerMoreResultsExists
+				}
+			}
 			silent = false
 			// While it sends many rows, another goroutine of the engine is still using the session.
 			if len(result.Rows) > 1 {
@@ -97,10 +94,16 @@ func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.Result
 		})
 		return silent, err
 	})
-	if err != nil && session.GetTransaction() == nil {
-		c.StatusFlags &^= mysql.ServerInTransaction
+}
+
+// WarningCount is the library's last call before it ends a result, and so the place to set that packet's flags.
+func (h handler) WarningCount(c *mysql.Conn) uint16 {
+	own := h.server.clientOf(c)
+	own.applyStatus()
+	if own.fetching && c.StatusFlags&mysql.ServerCursorLastRowSent == 0 {
+		c.StatusFlags |= mysql.ServerCursorExists
 	}
-	return err
+	return h.Handler.WarningCount(c)
 }
 
 func (h handler) ComQuery(ctx context.Context, c *mysql.Conn, query string, send mysql.ResultSpoolFn) error {

@@ -6,6 +6,7 @@ package sqlserve
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -58,6 +59,11 @@ type Server struct {
 	front    *sqlfront.Front
 	inner    *gmsserver.Server
 	listener net.Listener
+	// engine is go-mysql-server's own handler.
+	engine        mysql.Handler
+	authenticator authenticator
+	// tls is nil without certificates.
+	tls *tls.Config
 	// clients maps the id of a connection to its *client.
 	clients sync.Map
 	stop    context.CancelFunc
@@ -88,7 +94,7 @@ var silence = sync.OnceFunc(func() {
 
 // setDefaults replaces some of the engine's global variables. A client still decides whether it sends any file.
 var setDefaults = sync.OnceValue(func() error {
-	return sql.SystemVariables.AssignValues(map[string]any{"version_comment": "KiVi", "local_infile": int8(1)})
+	return sql.SystemVariables.AssignValues(map[string]any{"version_comment": "KiVi", "local_infile": int8(1), "max_allowed_packet": uint64(sqlfront.MaxPacketBytes)})
 })
 
 // Start serves a database until Close.
@@ -109,19 +115,22 @@ func Start(ctx context.Context, db *kivi.DB, options Options) (*Server, error) {
 	if err := setDefaults(); err != nil {
 		return nil, err
 	}
-	s := &Server{front: sqlfront.New(db)}
+	s := &Server{front: sqlfront.New(db), tls: listening(certs)}
+	s.authenticator = newAuthenticator(s, keyring)
 	if s.listener, err = new(net.ListenConfig).Listen(ctx, "tcp", address); err != nil {
 		return nil, err
 	}
 	config := gmsserver.Config{
-		Listener: s.listener, Address: s.Addr(), MaxConnections: mostConnections, TLSConfig: listening(certs), RequireSecureTransport: certs != nil,
-		DisableConnectionWatcher: true,
+		Listener: wireListener{s.listener}, Address: s.Addr(), MaxConnections: mostConnections, DisableConnectionWatcher: true,
 		ProtocolListenerFactory: func(config gmsserver.Config, protocol mysql.ListenerConfig, events gmsserver.ServerEventListener) (gmsserver.ProtocolListener, error) {
-			protocol.AuthServer = doorkeeper{keyring, certs != nil}
+			protocol.AuthServer = s.authenticator
 			return gmsserver.MySQLProtocolListenerFactory(config, protocol, events)
 		},
 	}
-	wrap := func(inner mysql.Handler) (mysql.Handler, error) { return handler{inner, s}, nil }
+	wrap := func(inner mysql.Handler) (mysql.Handler, error) {
+		s.engine = inner
+		return handler{inner, s}, nil
+	}
 	if s.inner, err = gmsserver.NewServerWithHandler(config, s.front.Engine, sql.NewContext, s.newSession, nil, wrap); err != nil {
 		return nil, errors.Join(err, s.listener.Close())
 	}
@@ -143,7 +152,7 @@ func (s *Server) Close() error {
 	s.running.Wait()
 	s.clients.Range(func(id, c any) bool {
 		s.front.Engine.ProcessList.Kill(id.(uint32))
-		_ = c.(*client).conn.Close()
+		_ = c.(*client).wire.Close()
 		return true
 	})
 	ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
