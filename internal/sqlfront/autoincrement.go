@@ -44,12 +44,16 @@ func (t *table) GetNextAutoIncrementValue(ctx *sql.Context, given any) (uint64, 
 	if err := s.need(secure.Write, "writing a row"); err != nil {
 		return 0, err
 	}
-	c := s.front.counterOf(t.Definition)
+	c, ids := s.front.counterOf(t.Definition), &s.statement.ids
+	// Any of the rows to come may need a value, this one included.
+	wanted := uint64(max(ids.rowsLeft, 1))
+	ids.rowsLeft--
 	if given != nil {
 		x, _, err := types.Uint64.Convert(ctx, given)
 		n, _ := x.(uint64)
 		if column := autoColumn(&t.Declaration); column == nil || fits(ctx, column, n) {
 			c.pass(n)
+			ids.pass(n)
 		}
 		return n, err
 	}
@@ -64,12 +68,17 @@ func (t *table) GetNextAutoIncrementValue(ctx *sql.Context, given any) (uint64, 
 		c.next++
 		return c.next - 1, nil
 	}
-	next, err := c.take(ctx, s.front, t.Definition, false)
-	if err == nil && !s.statement.counted && t.isTaken(ctx, next) {
-		next, err = c.take(ctx, s.front, t.Definition, true)
+	if ids.reserved.next >= ids.reserved.end {
+		reserved, err := c.take(ctx, s.front, t.Definition, wanted, false)
+		if err == nil && ids.counter == nil && t.isTaken(ctx, reserved.next) {
+			reserved, err = c.take(ctx, s.front, t.Definition, wanted, true)
+		}
+		if err != nil {
+			return 0, s.fail(err)
+		}
+		ids.counter, ids.reserved = c, reserved
 	}
-	s.statement.counted, s.statement.ids.offered = true, next
-	return next, s.fail(err)
+	return ids.generate(), nil
 }
 
 // isTaken reports whether a value is the whole key of a row, which has then come from elsewhere.

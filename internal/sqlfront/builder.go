@@ -73,7 +73,7 @@ func (b builder) plainly(ctx *sql.Context, n sql.Node, outer sql.Row) (sql.RowIt
 }
 
 func (b builder) insert(ctx *sql.Context, n plan.InsertInto, outer sql.Row) (_ sql.RowIter, err error) {
-	sessionOf(ctx).statement.ids.upserts = n.IsReplace || n.OnDupExprs.HasUpdates()
+	sessionOf(ctx).statement.ids.expect(&n)
 	if n.OnDupExprs.HasUpdates() && !n.Ignore {
 		if n.OnDupExprs, err = guardAssignments(ctx, n.OnDupExprs); err != nil {
 			return nil, err

@@ -4,15 +4,12 @@ package sqlfront
 
 import (
 	"bytes"
-	"cmp"
 
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/types"
 	ast "github.com/dolthub/vitess/go/vt/sqlparser"
-
-	"github.com/kivi-engine/kivi/internal/sqltable"
 )
 
 // Each function of this file mends a wrong answer of the engine.
@@ -68,36 +65,4 @@ func roundsKey(ctx *sql.Context, n *plan.IndexedTableAccess, outer sql.Row) bool
 		}
 	}
 	return false
-}
-
-// insertIDs follows the AUTO_INCREMENT values of a REPLACE or an upsert, for which the engine reports an earlier statement's.
-type insertIDs struct {
-	upserts bool
-	// offered is the last value that was generated, first the first of those that was inserted, and last that of the last row.
-	offered, first, last uint64
-}
-
-func (s *Session) noteRow(ctx *sql.Context, d *sqltable.Definition, r sql.Row, inserted bool) {
-	ids := &s.statement.ids
-	if !ids.upserts {
-		return
-	}
-	at := autoPosition(&d.Declaration)
-	if at < 0 {
-		return
-	}
-	x, _, _ := types.Uint64.Convert(ctx, r[at])
-	ids.last, _ = x.(uint64)
-	if inserted && ids.first == 0 && ids.last == ids.offered {
-		ids.first = ids.last
-		s.GetLastQueryInfo().LastInsertId.Store(int64(ids.first))
-	}
-}
-
-// InsertID returns the id that the client is told of, given the engine's.
-func (s *Session) InsertID(reported uint64) uint64 {
-	if ids := s.statement.ids; ids.upserts {
-		return cmp.Or(ids.first, ids.last)
-	}
-	return reported
 }

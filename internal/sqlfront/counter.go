@@ -28,8 +28,10 @@ type counter struct {
 	mu sync.Mutex
 	// next is above all that the front has given out or seen. The values from there up to end are its own.
 	next, end uint64
-	size      uint64
-	reserved  time.Time
+	// passed is above all the values that statements have given themselves.
+	passed   uint64
+	size     uint64
+	reserved time.Time
 }
 
 func (f *Front) counterOf(d *sqltable.Definition) *counter {
@@ -83,13 +85,16 @@ func (c *counter) free(tx *kivi.Txn, d *sqltable.Definition) (uint64, error) {
 	return first, errors.Join(highest.Err(), highest.Close())
 }
 
-// take gives out a value. With renew it does not trust its block.
-func (c *counter) take(ctx context.Context, f *Front, d *sqltable.Definition, renew bool) (uint64, error) {
+// idRange has the consecutive values from next up to end.
+type idRange struct{ next, end uint64 }
+
+// take gives out n consecutive values. With renew it does not trust its block.
+func (c *counter) take(ctx context.Context, f *Front, d *sqltable.Definition, n uint64, renew bool) (idRange, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if lapsed := time.Since(c.reserved) > blockLife; lapsed || renew || c.next >= c.end {
-		if c.size = min(4*c.size, largestBlock); lapsed {
-			c.size = 1
+	if lapsed := time.Since(c.reserved) > blockLife; lapsed || renew || c.next+n > c.end {
+		if c.size = max(n, min(4*c.size, largestBlock)); lapsed {
+			c.size = n
 		}
 		var first uint64
 		err := f.updateSystem(ctx, func(tx *kivi.Txn) (err error) {
@@ -99,19 +104,29 @@ func (c *counter) take(ctx context.Context, f *Front, d *sqltable.Definition, re
 			return tx.Put(systemTable, counterKind, counterKey(d.Counter), strconv.FormatUint(first+c.size, 10))
 		})
 		if err != nil {
-			return 0, err
+			return idRange{}, err
 		}
 		c.next, c.end, c.reserved = first, first+c.size, time.Now()
 	}
-	c.next++
-	return c.next - 1, nil
+	c.next += n
+	return idRange{c.next - n, c.next}, nil
+}
+
+// giveBack takes back what a statement has not used, unless later values have been given out.
+func (c *counter) giveBack(unused idRange) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.next == unused.end {
+		c.next = max(unused.next, c.passed)
+	}
 }
 
 // pass notes a value that a statement has given itself.
 func (c *counter) pass(given uint64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.next = max(c.next, min(given, math.MaxInt64)+1)
+	c.passed = max(c.passed, min(given, math.MaxInt64)+1)
+	c.next = max(c.next, c.passed)
 }
 
 // returnCounters gives back the rest of each block that is still the last, so that a restart leaves no gap.

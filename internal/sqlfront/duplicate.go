@@ -19,7 +19,7 @@ import (
 )
 
 // refused returns the error of a write. For a duplicate, that has the row which is in the way.
-func (e *editor) refused(ctx *sql.Context, cause error, k, data, own []byte) error {
+func (e *editor) refused(ctx *sql.Context, cause error, r sql.Row, k, data, own []byte) error {
 	if !errors.Is(cause, fault.ErrDuplicateKey) {
 		return sessionOf(ctx).fail(cause)
 	}
@@ -34,6 +34,9 @@ func (e *editor) refused(ctx *sql.Context, cause error, k, data, own []byte) err
 			return err
 		}
 		if existing != nil {
+			if own == nil {
+				sessionOf(ctx).noteDuplicate(ctx, e.Definition, r, existing)
+			}
 			values := make([]string, len(path.Parts))
 			for i, part := range path.Parts {
 				values[i] = string(at(part.Column.Place).AppendText(nil))

@@ -60,7 +60,7 @@ func (e *editor) Insert(ctx *sql.Context, r sql.Row) error {
 	}
 	defer tx.watch(ctx, false)()
 	if err := insert(tx, format, k, data); err != nil {
-		return e.refused(ctx, err, k, data, nil)
+		return e.refused(ctx, err, r, k, data, nil)
 	}
 	tx.wrote(format, k, nil)
 	s.noteRow(ctx, e.Definition, r, true)
@@ -134,7 +134,7 @@ func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
 	defer tx.watch(ctx, false)()
 	if bytes.Equal(k, oldKey) {
 		if err := tx.Put(format, k, data); err != nil {
-			return e.refused(ctx, err, k, data, oldKey)
+			return e.refused(ctx, err, after, k, data, oldKey)
 		}
 		tx.wrote(format, k, old)
 		return nil
@@ -143,7 +143,7 @@ func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
 		return s.fail(err)
 	}
 	if err := tx.Insert(format, k, data); err != nil {
-		err = e.refused(ctx, err, k, data, oldKey)
+		err = e.refused(ctx, err, after, k, data, oldKey)
 		if lost := tx.Put(format, oldKey, old); lost != nil {
 			return s.abort(s.fail(lost))
 		}

@@ -61,8 +61,6 @@ type statement struct {
 	// newView is the query of a view that it makes, and views counts those that it has looked up.
 	newView string
 	views   int
-	// counted says that it has taken an AUTO_INCREMENT value.
-	counted bool
 	ids     insertIDs
 	// leadsIn says that it is a SET or a BEGIN, and snapshots that it is one WITH CONSISTENT SNAPSHOT.
 	leadsIn, snapshots bool
@@ -107,6 +105,7 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 		s.statement = statement{mark: s.tx.mark()}
 		silent, err := guarded(run)
 		err = s.conclude(err)
+		s.finishIDs(err == nil)
 		if err != nil && s.statement.created != "" {
 			_ = s.front.backend.DropTable(context.WithoutCancel(ctx), s.statement.created)
 		}
