@@ -95,3 +95,9 @@ func TestTablesShowIndexesAndExpiry(t *testing.T) {
 	check.Equal(t, report.Indexes, []indexReport{{"by_page", []string{"page", "at"}, true}})
 	check.Equal(t, report.Expiry, &expiryReport{Column: "at", AfterSeconds: 3600})
 }
+
+func TestEndlessStatementIsRefused(t *testing.T) {
+	enter(t)
+	exits(t, exitOK, "import", "orders.csv")
+	contains(t, piped(t, "SELECT '"+strings.Repeat(strings.Repeat("x", 1<<20)+"\n", 17), exitFailure, "query"), "more than 16 MiB")
+}

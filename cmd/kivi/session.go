@@ -69,7 +69,7 @@ func (s *session) runScript(ctx context.Context, script io.Reader) error {
 	defer stop()
 	lines, statements := bufio.NewReader(listen(ctx, script, nil)), splitter{}
 	for ended := false; !ended; {
-		line, err := lines.ReadString('\n')
+		line, err := readLine(lines, maxPendingBytes-statements.pending.Len())
 		if ended = errors.Is(err, io.EOF); err != nil && !ended {
 			return err
 		}
@@ -89,6 +89,24 @@ func (s *session) runScript(ctx context.Context, script io.Reader) error {
 		}
 	}
 	return nil
+}
+
+// maxPendingBytes bounds a line of a script, together with the statement that it continues.
+// It is far above the limit of a query, since a line may hold many.
+const maxPendingBytes = 16 << 20
+
+// readLine is r.ReadString for a line of at most so many bytes.
+func readLine(r *bufio.Reader, most int) (string, error) {
+	var line []byte
+	for {
+		part, err := r.ReadSlice('\n')
+		if line = append(line, part...); len(line) > most {
+			return "", fmt.Errorf("%w: a line or a statement has more than %d MiB; look for a quote that never closes", kivi.ErrTooLarge, maxPendingBytes>>20)
+		}
+		if !errors.Is(err, bufio.ErrBufferFull) {
+			return string(line), err
+		}
+	}
 }
 
 // A listener reads ahead on a goroutine, so that a wait for input ends with its context.

@@ -28,6 +28,9 @@ func (s *splitter) add(line string) (whole []string) {
 	if s.isEmpty() && commandIn(line) != "" {
 		return []string{strings.TrimSpace(line)}
 	}
+	if s.isEmpty() {
+		s.pending.Reset() // Or isEmpty would pass over every blank line so far, for each line.
+	}
 	if s.closer == "" && startOfQuery.MatchString(line) && !onlyExplain.MatchString(s.pending.String()) {
 		whole = s.flush()
 	}

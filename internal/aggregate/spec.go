@@ -25,6 +25,15 @@ type Spec struct {
 	Keys   []*expr.Expr
 	states []state
 	calls  []call
+	// These have the position of each state, and that of each call by its text.
+	statePositions map[stateKey]int
+	callPositions  map[string]int
+}
+
+type stateKey struct {
+	kind     stateKind
+	arg      string
+	distinct bool
 }
 
 // state describes an accumulator.
@@ -89,22 +98,23 @@ func (s *Spec) Call(name string, arg *expr.Expr, distinct bool) (*expr.Expr, err
 	if kind == sumState {
 		c.count = s.share(state{countState, arg, distinct})
 	}
-	position := intern(&s.calls, c, func(other call) bool { return other.text == text })
+	position := intern(&s.calls, &s.callPositions, text, c)
 	return expr.Column(len(s.Keys)+position, result, text), nil
 }
 
 func (s *Spec) share(st state) int {
-	return intern(&s.states, st, func(other state) bool {
-		return other.kind == st.kind && other.distinct == st.distinct && other.arg.String() == st.arg.String()
-	})
+	return intern(&s.states, &s.statePositions, stateKey{st.kind, st.arg.String(), st.distinct}, st)
 }
 
-// intern returns the position in list of what matches, after adding item if nothing does.
-func intern[T any](list *[]T, item T, matches func(T) bool) int {
-	if i := slices.IndexFunc(*list, matches); i >= 0 {
+// intern returns the position in list of the item with a key, after adding item if there is none.
+func intern[K comparable, T any](list *[]T, positions *map[K]int, key K, item T) int {
+	if i, ok := (*positions)[key]; ok {
 		return i
 	}
-	*list = append(*list, item)
+	if *positions == nil {
+		*positions = map[K]int{}
+	}
+	(*positions)[key], *list = len(*list), append(*list, item)
 	return len(*list) - 1
 }
 

@@ -6,7 +6,6 @@ import (
 	"math/bits"
 
 	"github.com/kivi-engine/kivi/internal/kernel"
-	"github.com/kivi-engine/kivi/internal/rawbytes"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/valueset"
 	"github.com/kivi-engine/kivi/internal/vector"
@@ -72,10 +71,6 @@ type strips struct {
 	room []int64
 }
 
-func (f *Frame) strips(v *vector.Vector) strips {
-	return strips{v, rawbytes.As[int64](rawbytes.Of(f.words(min(stripRows, f.Len))))}
-}
-
 // next must be given the strips in order.
 func (s strips) next(from, to int) []int64 {
 	if !s.Packed {
@@ -88,7 +83,10 @@ func (s strips) next(from, to int) []int64 {
 }
 
 func (op arithmetic) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
-	a, b := f.strips(f.eval(e.args[0], rows)), f.strips(f.eval(e.args[1], rows))
+	if f.rooms == nil {
+		f.rooms = new([2][stripRows]int64)
+	}
+	a, b := strips{f.eval(e.args[0], rows), f.rooms[0][:]}, strips{f.eval(e.args[1], rows), f.rooms[1][:]}
 	result, size := f.numbers(e.Type, f.either(a.Nulls, b.Nulls)), 0
 	for from := 0; from < f.Len; from += stripRows {
 		to := min(from+stripRows, f.Len)

@@ -12,11 +12,12 @@ import (
 
 // Cast returns e converted to type t.
 func Cast(e *Expr, t value.Type) (*Expr, error) {
+	if e.Type == t {
+		return e, nil
+	}
 	from, text := e.Type, castText(e, t)
 	_, related := wider(from, t)
 	switch {
-	case from == t:
-		return e, nil
 	case e.isNull():
 		return constantOf(t, value.Value{}), nil
 	case t.Kind == value.String:

@@ -39,15 +39,16 @@ func (choice) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	f.branches++
 	defer func() { f.branches-- }()
 	var branches []branch
-	open, args := f.Mask(rows), e.args
-	for ; len(args) > 1; args = args[2:] {
-		taken := f.Mask(open)
-		if f.test(args[0], taken, nil); kernel.Any(taken) {
+	open, passed, args := f.Mask(rows), f.Mask(nil), e.args
+	for ; len(args) > 1 && kernel.Any(open); args = args[2:] {
+		copy(passed, open)
+		if f.test(args[0], passed, nil); kernel.Any(passed) {
+			taken := f.Mask(passed)
 			branches = append(branches, branch{taken, f.eval(args[1], taken)})
 			kernel.AndNot(open, taken)
 		}
 	}
-	return f.weave(e.Type, append(branches, branch{open, f.eval(args[0], open)}))
+	return f.weave(e.Type, append(branches, branch{open, f.eval(args[len(args)-1], open)}))
 }
 
 // firstValue is coalesce.
@@ -106,6 +107,14 @@ func (f *Frame) weave(t value.Type, branches []branch) *vector.Vector {
 	// The last branch is often the widest, so it is copied whole and the others over it.
 	copy(dst, bitsOf(f.Plain(branches[len(branches)-1].values)))
 	for _, b := range branches[:len(branches)-1] {
+		if b.values.Packed && b.values.Width == 0 {
+			// A CASE may have thousands of constants, which are not worth a vector each.
+			x := b.values.Decode(0).Int
+			for row := range b.rows.All() {
+				dst[row] = x
+			}
+			continue
+		}
 		src := bitsOf(f.Plain(b.values))
 		for row := range b.rows.All() {
 			dst[row] = src[row]

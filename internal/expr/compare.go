@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/kivi-engine/kivi/internal/kernel"
 	"github.com/kivi-engine/kivi/internal/rawbytes"
@@ -103,13 +104,17 @@ func compare(r relation, a, b *Expr) (*Expr, error) {
 	if !ok {
 		return comparePair(r, widen(a, t), widen(b, t)), nil
 	}
-	// The constant comes to the operand's type, so that a column is tested as it is stored.
-	set := r.to(bound)
-	if a.Type != t && !t.Kind.Variable() {
-		convert := widening(a.Type, t)
-		set = set.Preimage(a.Type, func(x int64) value.Value { return value.Value{Type: t, Int: convert(x)} })
+	return memberAs(a, t, r.to(bound)), nil
+}
+
+// memberAs tests whether operand, widened to the type t, is in a set of that type.
+// The set comes to the operand's type, so that a column is tested as it is stored.
+func memberAs(operand *Expr, t value.Type, set valueset.Set) *Expr {
+	if operand.Type != t && !t.Kind.Variable() {
+		convert := widening(operand.Type, t)
+		set = set.Preimage(operand.Type, func(x int64) value.Value { return value.Value{Type: t, Int: convert(x)} })
 	}
-	return memberOf(a, set), nil
+	return memberOf(operand, set)
 }
 
 func between(args []*Expr) (*Expr, error) {
@@ -125,32 +130,35 @@ func between(args []*Expr) (*Expr, error) {
 	return join(false, low, high), nil
 }
 
-func in(args []*Expr) (*Expr, error) {
-	args, err := readStrings(args)
-	if err != nil {
-		return nil, err
-	}
-	args = alike(args)
-	terms := make([]*Expr, len(args)-1)
-	for i, candidate := range args[1:] {
-		if terms[i], err = compare(equal, args[0], candidate); err != nil {
-			return nil, err
-		}
-	}
-	return join(true, terms...), nil
-}
-
 // member tests whether its operand is in a set of constants.
 type member struct {
 	asValue
 	set valueset.Set
+	// setText is the set as Format words it.
+	setText string
 }
 
 func memberOf(operand *Expr, set valueset.Set) *Expr {
-	return build(boolType, &member{set: set}, "("+operand.text+" "+set.Format(Literal)+")", operand)
+	return (&member{set: set, setText: set.Format(Literal)}).of(operand)
 }
 
-func (m *member) negate(e *Expr) *Expr { return memberOf(e.args[0], m.set.Complement()) }
+func (m *member) of(operand *Expr) *Expr {
+	return build(boolType, m, "("+operand.text+" "+m.setText+")", operand)
+}
+
+// negate does not word a list again, since that may be long.
+func (m *member) negate(e *Expr) *Expr {
+	opposite := &member{set: m.set.Complement()}
+	switch {
+	case strings.HasPrefix(m.setText, "IN {"):
+		opposite.setText = "NOT " + m.setText
+	case strings.HasPrefix(m.setText, "NOT IN {"):
+		opposite.setText = m.setText[len("NOT "):]
+	default:
+		opposite.setText = opposite.set.Format(Literal)
+	}
+	return opposite.of(e.args[0])
+}
 
 func (m *member) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
 	v := f.eval(e.args[0], rows)

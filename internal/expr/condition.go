@@ -24,6 +24,10 @@ type predicate interface {
 var trueSet = valueset.Only(value.OfBool(true))
 
 func (f *Frame) test(e *Expr, rows, unknown vector.Mask) {
+	if f.stopped() {
+		clear(rows)
+		return
+	}
 	f.branches++
 	if p, ok := e.op.(predicate); ok {
 		p.test(f, e, rows, unknown)
@@ -130,11 +134,12 @@ func join(or bool, terms ...*Expr) *Expr {
 	case 1:
 		return kept[0]
 	}
-	slices.SortStableFunc(kept, func(a, b *Expr) int { return cmp.Compare(a.cost(), b.cost()) })
+	slices.SortStableFunc(kept, func(a, b *Expr) int { return cmp.Compare(a.rank(), b.rank()) })
 	return build(boolType, junction{or: or}, infixText(name, kept...), kept...)
 }
 
-func (e *Expr) cost() int {
+// rank orders the terms of a junction.
+func (e *Expr) rank() int {
 	if _, _, ok := e.columnSet(); ok {
 		return 0
 	}

@@ -22,7 +22,11 @@ func constantOf(t value.Type, v value.Value) *Expr {
 	if v.IsNull() && t.Kind != value.Null {
 		text = fmt.Sprintf("CAST(NULL AS %s)", t)
 	}
-	return &Expr{Type: t, op: constant{v}, text: text}
+	cost := Cost{Nodes: 1, LongestConstant: len(v.Data)}
+	if t.Kind == value.Float64 {
+		cost.Numbers = 1 // Repeat can't pack every float.
+	}
+	return &Expr{Type: t, op: constant{v}, text: text, cost: cost}
 }
 
 // Constant returns the value of e, if e is a constant.

@@ -12,22 +12,29 @@ const (
 	almanacDays = 1 << 12
 	// Fewer rows than almanacRows do not pay for an almanac.
 	almanacRows = 256
+	// A frame that has fullAlmanacs, of 64 KiB each, gives any further one only shortAlmanacDays.
+	fullAlmanacs     = 64
+	shortAlmanacDays = 1 << 7
 )
 
 // daily is a unary of a date or a timestamp that gives one result all day, so the calendar is asked once for each day.
 type daily unary
 
 // almanac holds a daily's results so far, each in the place that the low bits of its day choose.
-type almanac [almanacDays]struct{ day, result int64 }
+type almanac []struct{ day, result int64 }
 
-func (f *Frame) almanac(e *Expr) *almanac {
+func (f *Frame) almanac(e *Expr) almanac {
 	a := f.almanacs[e]
 	if a == nil {
-		a = new(almanac)
+		if len(f.almanacs) < fullAlmanacs {
+			a = make(almanac, almanacDays)
+		} else {
+			a = make(almanac, shortAlmanacDays)
+		}
 		// An empty place seems to hold day 0, which only the first is asked for.
 		a[0].day = math.MinInt64
 		if f.almanacs == nil {
-			f.almanacs = map[*Expr]*almanac{}
+			f.almanacs = map[*Expr]almanac{}
 		}
 		f.almanacs[e] = a
 	}
@@ -47,7 +54,7 @@ func (op daily) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 		if !isDate {
 			day = floorDivide(day, value.MicrosPerDay)
 		}
-		entry := &known[day&(almanacDays-1)]
+		entry := &known[day&int64(len(known)-1)]
 		if entry.day != day {
 			x, fits := op(src[i])
 			if !fits {

@@ -37,6 +37,7 @@ type Expr struct {
 	text string
 	// mayFail says that some row could raise an error in it.
 	mayFail bool
+	cost    Cost
 }
 
 // operator is what an expression does with its arguments.
@@ -49,14 +50,22 @@ type operator interface {
 // read the same are the same.
 func (e *Expr) String() string { return e.text }
 
-// build returns an expression that raises no error of its own.
-func build(t value.Type, op operator, text string, args ...*Expr) *Expr {
+// unfolded is build, but leaves even a constant to be computed when the query runs.
+func unfolded(t value.Type, op operator, text string, args ...*Expr) *Expr {
 	e := &Expr{Type: t, op: op, args: args, text: text}
 	e.mayFail = slices.ContainsFunc(args, func(arg *Expr) bool { return arg.mayFail })
+	e.cost = costOf(e)
+	return e
+}
+
+// build returns an expression that raises no error of its own.
+func build(t value.Type, op operator, text string, args ...*Expr) *Expr {
+	e := unfolded(t, op, text, args...)
 	if !allConstant(args) {
 		return e
 	}
-	f := Frame{memory: new(memory)}
+	var f Frame
+	defer f.Release()
 	f.Load(&vector.Batch{Len: 1})
 	v, err := f.Eval(e)
 	if err != nil {
@@ -88,7 +97,7 @@ type column int
 
 // Column returns the column at a position of the batch. Columns of one batch need different texts.
 func Column(position int, t value.Type, text string) *Expr {
-	return &Expr{Type: t, op: column(position), text: text}
+	return &Expr{Type: t, op: column(position), text: text, cost: Cost{Nodes: 1}}
 }
 
 // Position returns the position of the column, if e is just a column.
@@ -104,17 +113,24 @@ func (c column) eval(f *Frame, _ *Expr, _ vector.Mask) *vector.Vector {
 	return &f.columns[c]
 }
 
-// Columns returns the positions of the columns that the expressions read, in rising order.
+// Columns returns the positions of the columns that the expressions read, in rising order. Nil reads none.
 func Columns(exprs ...*Expr) []int {
-	positions := []int{}
+	positions := appendColumns([]int{}, exprs)
+	slices.Sort(positions)
+	return slices.Compact(positions)
+}
+
+func appendColumns(positions []int, exprs []*Expr) []int {
 	for _, e := range exprs {
+		if e == nil {
+			continue
+		}
 		if position, ok := e.Position(); ok {
 			positions = append(positions, position)
 		}
-		positions = append(positions, Columns(e.args...)...)
+		positions = appendColumns(positions, e.args)
 	}
-	slices.Sort(positions)
-	return slices.Compact(positions)
+	return positions
 }
 
 // Types returns the type of each expression.

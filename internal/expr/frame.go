@@ -1,11 +1,20 @@
 package expr
 
 import (
+	"context"
+	"fmt"
 	"sync"
 
+	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/kernel"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
+
+// maxRowTextBytes bounds the strings that are computed for one row. Callers
+// bound those of a batch, by giving a frame fewer rows: see [Cost].
+const maxRowTextBytes = 128 << 20
+
+var errRowText = fmt.Errorf("%w: the query computes more than %d MiB of strings for one row", fault.ErrTooLarge, maxRowTextBytes>>20)
 
 // Frame computes expressions over one batch after another, reusing its memory:
 // what it returns is valid until the next Load. It is for one goroutine, and
@@ -16,6 +25,8 @@ type Frame struct {
 	// Rows holds the rows that still count. The caller may narrow it.
 	Rows vector.Mask
 
+	// ctx is nil if nothing can interrupt the work.
+	ctx     context.Context
 	columns []vector.Vector
 	// Once compacted, row i of the frame is the i-th of kept, which picker copies from columns.
 	compacted bool
@@ -28,8 +39,10 @@ type Frame struct {
 	branches int
 	decoded  map[*vector.Vector]*vector.Vector
 	// almanacs outlast a batch.
-	almanacs map[*Expr]*almanac
-	// err is the first error. Operators go on after it, with values that mean nothing.
+	almanacs map[*Expr]almanac
+	// textBytes counts the strings that have been computed, if the frame has one row.
+	textBytes int
+	// err is the first error. The operators that have begun go on after it, with values that mean nothing.
 	err error
 
 	*memory
@@ -40,10 +53,16 @@ type memory struct {
 	// vectors own their values, and views do not.
 	vectors, views pool[vector.Vector]
 	buffers        pool[[]uint64]
+	// These are for one operator at a time, once its arguments are computed.
+	answers vector.Vector
+	rooms   *[2][stripRows]int64
 }
 
 // memories spares a query the faults of fresh pages, which can cost more than its kernels.
 var memories = sync.Pool{New: func() any { return new(memory) }}
+
+// NewFrame returns a frame that stops with ctx's error, even in the middle of a batch.
+func NewFrame(ctx context.Context) Frame { return Frame{ctx: ctx} }
 
 // Release empties f, and leaves its memory to another frame. It ends the use of earlier results.
 func (f *Frame) Release() {
@@ -51,7 +70,7 @@ func (f *Frame) Release() {
 		f.views = pool[vector.Vector]{}
 		memories.Put(f.memory)
 	}
-	*f = Frame{}
+	*f = Frame{ctx: f.ctx}
 }
 
 // Load starts on the live rows of b.
@@ -59,7 +78,7 @@ func (f *Frame) Load(b *vector.Batch) {
 	if f.memory == nil {
 		f.memory = memories.Get().(*memory)
 	}
-	f.columns, f.compacted, f.err = b.Columns, false, nil
+	f.columns, f.compacted, f.textBytes, f.err = b.Columns, false, 0, nil
 	f.vectors.used, f.views.used, f.buffers.used = 0, 0, 0
 	if f.restart(b.Len); b.Live != nil {
 		copy(f.Rows, b.Live)
@@ -114,7 +133,9 @@ func (f *Frame) Eval(e *Expr) (*vector.Vector, error) {
 // EvalAll appends the result of each expression to dst.
 func (f *Frame) EvalAll(dst []*vector.Vector, exprs []*Expr) ([]*vector.Vector, error) {
 	for _, e := range exprs {
-		dst = append(dst, f.eval(e, f.Rows))
+		v := f.eval(e, f.Rows)
+		f.countText(v) // The caller copies it.
+		dst = append(dst, v)
 	}
 	return dst, f.err
 }
@@ -123,7 +144,13 @@ func (f *Frame) eval(e *Expr, rows vector.Mask) *vector.Vector {
 	if v := f.known[e.text]; v != nil {
 		return v
 	}
+	if len(e.args) > 0 && f.stopped() {
+		return f.view(vector.AllNull(e.Type, f.Len))
+	}
 	v := e.op.eval(f, e, rows)
+	if len(e.args) > 0 {
+		f.countText(v)
+	}
 	if f.branches == 0 || len(e.args) == 0 {
 		if f.known == nil {
 			f.known = map[string]*vector.Vector{}
@@ -131,6 +158,22 @@ func (f *Frame) eval(e *Expr, rows vector.Mask) *vector.Vector {
 		f.known[e.text] = v
 	}
 	return v
+}
+
+func (f *Frame) countText(v *vector.Vector) {
+	if f.Len == 1 && v.Type.Kind.Variable() && !v.IsNull(0) {
+		if f.textBytes += len(v.Bytes(0)); f.textBytes > maxRowTextBytes {
+			f.fail(errRowText)
+		}
+	}
+}
+
+// stopped reports whether the work has failed or has been interrupted.
+func (f *Frame) stopped() bool {
+	if f.err == nil && f.ctx != nil {
+		f.err = f.ctx.Err()
+	}
+	return f.err != nil
 }
 
 func (f *Frame) fail(err error) {

@@ -13,6 +13,9 @@ import (
 // anyCharacter stands for _ in a pattern. No UTF-8 holds this byte.
 const anyCharacter = 0xFF
 
+// quickSteps is how many comparisons of bytes are too few to need interrupting.
+const quickSteps = 1 << 16
+
 // pattern is a LIKE pattern, as the pieces between its % signs.
 type pattern [][]byte
 
@@ -34,7 +37,9 @@ func compilePattern(args []value.Value) (pattern, error) {
 			}
 			*piece = append(*piece, text[0])
 		case text[0] == '%':
-			p = append(p, nil)
+			if len(p) == 1 || len(*piece) > 0 { // Several in a row are as one.
+				p = append(p, nil)
+			}
 		case text[0] == '_':
 			*piece = append(*piece, anyCharacter)
 		default:
@@ -44,18 +49,21 @@ func compilePattern(args []value.Value) (pattern, error) {
 	return p, nil
 }
 
-// matches takes each piece at its earliest place, which never needs undoing.
-func (p pattern) matches(text []byte) bool {
+// matches takes each piece at its earliest place, which never needs undoing. It gives up if f is stopped.
+func (p pattern) matches(f *Frame, text []byte) bool {
 	text, ok := cutPiece(text, p[0])
 	if !ok || len(p) == 1 {
 		return ok && len(text) == 0
 	}
 	for _, piece := range p[1 : len(p)-1] {
-		if text, ok = findPiece(text, piece); !ok {
+		if text, ok = findPiece(f, text, piece); !ok {
 			return false
 		}
 	}
 	last, start := p[len(p)-1], len(text)
+	if len(last) > len(text) {
+		return false
+	}
 	for range utf8.RuneCount(last) {
 		_, size := utf8.DecodeLastRune(text[:start])
 		start -= size
@@ -80,12 +88,17 @@ func cutPiece(text, piece []byte) ([]byte, bool) {
 }
 
 // findPiece returns what follows the first place at which text has piece.
-func findPiece(text, piece []byte) ([]byte, bool) {
+func findPiece(f *Frame, text, piece []byte) ([]byte, bool) {
+	if len(piece) > len(text) {
+		return nil, false
+	}
 	if bytes.IndexByte(piece, anyCharacter) < 0 {
 		_, rest, ok := bytes.Cut(text, piece)
 		return rest, ok
 	}
-	for ; len(text) > 0; text = skipCharacters(text, 1) {
+	// This can take the product of both lengths, so a long search can be interrupted.
+	interruptible := len(text)*len(piece) > quickSteps
+	for ; len(text) >= len(piece) && (!interruptible || !f.stopped()); text = skipCharacters(text, 1) {
 		if rest, ok := cutPiece(text, piece); ok {
 			return rest, true
 		}
@@ -106,7 +119,7 @@ func like(args []*Expr) (*Expr, error) {
 		return nil, err
 	}
 	if !allConstant(args[1:]) {
-		return memberOf(fallible(build(boolType, rowwise(matchRow), callText("like", args), args...)), trueSet), nil
+		return memberOf(fallible(build(boolType, rowMatch{}, callText("like", args), args...)), trueSet), nil
 	}
 	var constants []value.Value
 	for _, arg := range args[1:] {
@@ -134,9 +147,14 @@ func like(args []*Expr) (*Expr, error) {
 	}
 }
 
-func matchRow(args []value.Value, _ []byte) (value.Value, error) {
-	p, err := compilePattern(args[1:])
-	return value.OfBool(err == nil && p.matches(args[0].Data)), err
+// rowMatch is LIKE with a pattern that differs from row to row.
+type rowMatch struct{}
+
+func (rowMatch) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+	return rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		p, err := compilePattern(args[1:])
+		return value.OfBool(err == nil && p.matches(f, args[0].Data)), err
+	}).eval(f, e, rows)
 }
 
 func matchOf(p pattern, not bool, args []*Expr) *Expr {
@@ -144,7 +162,13 @@ func matchOf(p pattern, not bool, args []*Expr) *Expr {
 	if not {
 		name = " NOT LIKE "
 	}
-	return build(boolType, &match{pattern: p, not: not}, "("+args[0].text+name+joinTexts(args[1:], " ESCAPE ")+")", args...)
+	op, text := &match{pattern: p, not: not}, "("+args[0].text+name+joinTexts(args[1:], " ESCAPE ")+")"
+	// Nothing can interrupt the folding of constants.
+	subject, _ := args[0].Constant()
+	if written, _ := args[1].Constant(); len(subject.Data)*len(written.Data) > quickSteps {
+		return unfolded(boolType, op, text, args...)
+	}
+	return build(boolType, op, text, args...)
 }
 
 func (m *match) negate(e *Expr) *Expr { return matchOf(m.pattern, !m.not, e.args) }
@@ -152,5 +176,5 @@ func (m *match) negate(e *Expr) *Expr { return matchOf(m.pattern, !m.not, e.args
 func (m *match) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
 	v := f.eval(e.args[0], rows)
 	f.dropNulls(v.Nulls, rows, unknown)
-	valueset.KeepIf(v, rows, func(x value.Value) bool { return m.pattern.matches(x.Data) != m.not })
+	valueset.KeepIf(v, rows, func(x value.Value) bool { return m.pattern.matches(f, x.Data) != m.not })
 }

@@ -45,10 +45,14 @@ func (op rowwise) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 		vectors[i] = f.eval(arg, rows)
 		nulls = f.either(nulls, vectors[i].Nulls)
 	}
-	rows = f.Without(rows, nulls)
+	if rows = f.Without(rows, nulls); f.stopped() {
+		return f.view(vector.AllNull(e.Type, f.Len))
+	}
 
 	// Row i of the result is row picks[i] of answers, whose row 0 is a filler.
-	answers, picks, buffer := f.empty(e.Type), Zeros[int32](f, f.Len), rawbytes.Of(f.words(128))[:0]
+	answers, picks, buffer := &f.answers, Zeros[int32](f, f.Len), rawbytes.Of(f.words(128))[:0]
+	answers.Type = e.Type
+	answers.Reset()
 	answers.Append(value.Value{Type: e.Type})
 	// Where few codes decide the answer, each is computed at its first row only.
 	var byCode []int32

@@ -16,7 +16,7 @@ type grouper struct {
 }
 
 func (j job) newGrouper(spec *aggregate.Spec) *grouper {
-	return &grouper{Aggregator: aggregate.New(spec, j.Share()), grant: j.Grant()}
+	return &grouper{Aggregator: aggregate.New(spec, j.Share()), grant: j.Grant(), frame: expr.NewFrame(j.ctx)}
 }
 
 func (g *grouper) merge(partial *vector.Batch) error { return g.Merge(&g.frame, partial) }

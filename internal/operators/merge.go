@@ -129,8 +129,10 @@ func (j job) finalGroups(spec *aggregate.Spec, in *partials) batches {
 
 // finishGroups takes merged groups through HAVING, the select list and ORDER BY.
 func (j job) finishGroups(q *plan.Plan, groups batches) batches {
+	read := expr.Columns(append([]*expr.Expr{q.Having}, q.Outputs...)...)
+	groups = newSlicer(q.Having, q.Outputs, read).all(groups)
 	if len(q.Order) == 0 {
-		return apply(groups, (&projector{query: q, filter: q.Having}).project)
+		return apply(groups, (&projector{query: q, filter: q.Having, frame: expr.NewFrame(j.ctx)}).project)
 	}
 	runs := j.newRuns(q.Order, expr.Types(q.Outputs))
 	s := newSorter(q, q.Having, newThreshold(q), runs)

@@ -14,6 +14,8 @@ const aheadPerWorker = 8
 type outcome struct {
 	batch *vector.Batch
 	err   error
+	// deferred says that batch has not been transformed, since its result would be too large to queue.
+	deferred bool
 }
 
 // inOrder transforms each morsel, and gives the results in key order. Each worker
@@ -21,21 +23,36 @@ type outcome struct {
 func (s *scan) inOrder(start func() transform) batches {
 	solo, taken := start(), 0
 	var queue <-chan chan outcome
-	return func() (*vector.Batch, error) {
+	next := func() outcome {
 		if taken++; taken <= soloMorsels || queue == nil && runtime.GOMAXPROCS(0) == 1 {
 			m, err := s.take()
-			o := s.process(m, err, solo)
-			return o.batch, o.err
+			return s.process(m, err, solo)
 		}
 		if queue == nil {
 			queue = s.readAhead(start)
 		}
 		select {
 		case place := <-queue:
-			o := <-place
-			return o.batch, o.err
+			return <-place
 		case <-s.ctx.Done():
-			return nil, s.ctx.Err()
+			return outcome{err: s.ctx.Err()}
+		}
+	}
+	// parts is what is left of a deferred batch, which the reader transforms as it goes.
+	var parts batches
+	return func() (*vector.Batch, error) {
+		for {
+			if parts != nil {
+				if b, err := parts(); b != nil || err != nil {
+					return b, err
+				}
+				parts = nil
+			}
+			o := next()
+			if !o.deferred {
+				return o.batch, o.err
+			}
+			parts = apply(s.slicer.parts(o.batch), solo)
 		}
 	}
 }
@@ -77,7 +94,10 @@ func (s *scan) process(m vector.Morsel, taking error, t transform) (o outcome) {
 	defer fault.Recover(&o.err)
 	b, err := m.ReadOrdered(s.columns)
 	if b == nil || err != nil {
-		return outcome{&vector.Batch{}, err}
+		return outcome{batch: &vector.Batch{}, err: err}
+	}
+	if !s.slicer.fits(b) {
+		return outcome{batch: b, deferred: true}
 	}
 	o.batch, o.err = t(b)
 	return o

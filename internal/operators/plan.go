@@ -16,6 +16,7 @@
 package operators
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
@@ -36,11 +37,16 @@ type Plan struct {
 	lookup *plan.Lookup
 }
 
-// Compile parses a query and binds it to its parameters, and to the table that
+// Compile is [CompileContext] for a caller that has no deadline.
+func Compile(sql string, args []value.Value, lookup func(name string) (*schema.Table, error)) (*Plan, error) {
+	return CompileContext(context.Background(), sql, args, lookup)
+}
+
+// CompileContext parses a query and binds it to its parameters, and to the table that
 // lookup gives. The same inputs give the same plan on every node.
-func Compile(sql string, args []value.Value, lookup func(name string) (*schema.Table, error)) (p *Plan, err error) {
+func CompileContext(ctx context.Context, sql string, args []value.Value, lookup func(name string) (*schema.Table, error)) (p *Plan, err error) {
 	defer fault.Recover(&err)
-	parsed, err := sqlparse.Parse(sql)
+	parsed, err := sqlparse.Parse(ctx, sql)
 	if err != nil {
 		return nil, err
 	}
@@ -48,7 +54,7 @@ func Compile(sql string, args []value.Value, lookup func(name string) (*schema.T
 	if err != nil {
 		return nil, err
 	}
-	query, err := plan.New(parsed, table, args)
+	query, err := plan.New(ctx, parsed, table, args)
 	if err != nil {
 		return nil, err
 	}

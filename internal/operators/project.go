@@ -21,7 +21,7 @@ type projector struct {
 }
 
 func (j job) newProjector(q *plan.Plan, filter *expr.Expr) *projector {
-	p := &projector{query: q, filter: filter}
+	p := &projector{query: q, filter: filter, frame: expr.NewFrame(j.ctx)}
 	if q.Distinct {
 		p.seen = j.newSeen(q)
 	}

@@ -30,6 +30,7 @@ type scan struct {
 	stop     context.CancelFunc
 	table    []schema.Column
 	columns  []int
+	slicer   slicer
 	mayMatch func([]vector.Stats) bool
 	workers  sync.WaitGroup
 	// paused makes consumeAll return before the rows have ended.
@@ -44,6 +45,11 @@ type scan struct {
 
 func newScan(ctx context.Context, source vector.Source, q *plan.Plan) *scan {
 	s := &scan{source: source, table: q.Table.Columns, columns: q.Reads}
+	results := q.Outputs
+	if q.Aggregation != nil {
+		results = q.Aggregation.Inputs()
+	}
+	s.slicer = newSlicer(q.Filter, results, q.Reads)
 	if q.Filter != nil {
 		s.mayMatch = q.Filter.MayMatch
 	}
@@ -157,7 +163,7 @@ func consumeAll[C consumer](s *scan, start func() C, consumers ...C) ([]C, error
 
 func (s *scan) feed(c consumer, onMorsel func()) (err error) {
 	defer fault.Recover(&err)
-	f := feeder{consumer: c, columns: s.columns, newer: vector.NewBatch(s.table)}
+	f := feeder{consumer: c, scan: s, newer: vector.NewBatch(s.table)}
 	var room [handMorsels]vector.Morsel
 	var hand []vector.Morsel
 	for read := 0; !s.paused.Load(); read++ {
@@ -185,15 +191,15 @@ func (s *scan) feed(c consumer, onMorsel func()) (err error) {
 // feeder gives a consumer each leaf as it comes, and the newer versions of many leaves in one batch.
 type feeder struct {
 	consumer consumer
-	columns  []int
+	scan     *scan
 	newer    *vector.Batch
 }
 
 func (f *feeder) read(m vector.Morsel) error {
 	before := f.newer.Len
-	leaf, err := m.Read(f.columns, f.newer)
+	leaf, err := m.Read(f.scan.columns, f.newer)
 	if err == nil && leaf != nil && leaf.NextLive(0) >= 0 {
-		err = f.consumer.consume(leaf)
+		err = f.consume(leaf)
 	}
 	if err == nil && f.newer.Len > before && (f.newer.Len >= batchRows || sizeOf(f.newer) >= gatheredBytes) {
 		err = f.flush()
@@ -206,7 +212,11 @@ func (f *feeder) flush() error {
 		return nil
 	}
 	defer f.newer.Reset()
-	return f.consumer.consume(f.newer)
+	return f.consume(f.newer)
+}
+
+func (f *feeder) consume(b *vector.Batch) error {
+	return f.scan.slicer.each(f.scan.ctx, b, f.consumer.consume)
 }
 
 func (f *feeder) finish() error {

@@ -1,36 +1,32 @@
 package plan
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/kivi-engine/kivi/internal/aggregate"
 	"github.com/kivi-engine/kivi/internal/expr"
-	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/sqlparse"
 	"github.com/kivi-engine/kivi/internal/value"
 )
 
-// Aliases and BETWEEN repeat an expression, so a short query can stand for a
-// huge one. These bound what it may stand for, and so the memory of a worker.
-const (
-	maxTextBytes = 64 << 20
-	maxOperators = 10_000
-)
-
 // binder builds a plan, clause by clause.
 type binder struct {
+	ctx   context.Context
 	query *sqlparse.Query
 	args  []value.Value
 	plan  *Plan
 	// items is the select list with * spelt out.
-	items []sqlparse.Item
-	bound map[boundKey]binding
-
-	textBytes, operators int
+	items   []sqlparse.Item
+	aliases aliasIndex
+	// columns has nil for a name that the table lacks.
+	columns map[string]*expr.Expr
+	// groupKeys has the position of each key of the aggregation, by its text.
+	groupKeys map[string]int
+	bound     map[boundKey]binding
+	budget    budget
 }
 
 // scope says what an expression can see.
@@ -51,12 +47,27 @@ type binding struct {
 	err  error
 }
 
-func newBinder(q *sqlparse.Query, table *schema.Table, args []value.Value) *binder {
-	return &binder{query: q, args: args, plan: &Plan{Table: table, Distinct: q.Distinct}, bound: map[boundKey]binding{}}
+func newBinder(ctx context.Context, q *sqlparse.Query, table *schema.Table, args []value.Value) *binder {
+	return &binder{
+		ctx: ctx, query: q, args: args, plan: &Plan{Table: table, Distinct: q.Distinct},
+		columns: map[string]*expr.Expr{}, bound: map[boundKey]binding{},
+	}
+}
+
+// bindRoot is bind for an expression that a clause or an aggregate computes.
+func (b *binder) bindRoot(n *sqlparse.Node, s scope) (*expr.Expr, error) {
+	e, err := b.bind(n, s)
+	if err != nil {
+		return nil, err
+	}
+	return e, place(n, b.budget.addRoot(e))
 }
 
 // bind returns the expression that a node stands for. It binds no node twice.
 func (b *binder) bind(n *sqlparse.Node, s scope) (*expr.Expr, error) {
+	if err := b.ctx.Err(); err != nil {
+		return nil, err
+	}
 	k := boundKey{n, s.grouped}
 	known, ok := b.bound[k]
 	if !ok {
@@ -81,13 +92,19 @@ func (b *binder) bindAfresh(n *sqlparse.Node, s scope) (*expr.Expr, error) {
 		return nil, n.At.Errorf("* can stand only in the select list and in count(*)")
 	case n.Distinct:
 		return nil, n.At.Errorf("%s is not an aggregate, so it can't take DISTINCT", n.Text)
-	case n.Kind != sqlparse.Operator && n.Kind != sqlparse.Function && n.Kind != sqlparse.Cast:
+	case n.IsLiteral():
 		return expr.Const(b.literal(n)), nil
 	}
 	args := make([]*expr.Expr, len(n.Args))
 	for i, arg := range n.Args {
 		var err error
-		if args[i], err = b.bind(arg, s); err != nil {
+		if n.Text == "IN" && arg.IsLiteral() {
+			// A list may be long, and nothing else refers to its items, so they are not remembered.
+			args[i], err = expr.Const(b.literal(arg)), b.ctx.Err()
+		} else {
+			args[i], err = b.bind(arg, s)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -95,19 +112,15 @@ func (b *binder) bindAfresh(n *sqlparse.Node, s scope) (*expr.Expr, error) {
 }
 
 func (b *binder) apply(n *sqlparse.Node, args []*expr.Expr) (e *expr.Expr, err error) {
-	b.operators++
-	for _, arg := range args {
-		if b.textBytes += len(arg.String()); n.Text == "IN" {
-			b.textBytes += len(args[0].String())
-		}
-	}
-	switch {
-	case b.operators > maxOperators || b.textBytes > maxTextBytes:
-		err = fmt.Errorf("%w: the query is too complex", fault.ErrTooLarge)
+	switch err = b.budget.addOperator(n.Text, args); {
+	case err != nil:
 	case n.Kind == sqlparse.Cast:
 		e, err = cast(n.Text, args[0], args[1:])
 	default:
 		e, err = expr.Apply(n.Text, args)
+	}
+	if err == nil {
+		err = b.budget.addResult(e)
 	}
 	return e, place(n, err)
 }
@@ -128,51 +141,10 @@ func (b *binder) asGroupKey(n *sqlparse.Node, s scope) *expr.Expr {
 	if _, ok := e.Constant(); ok {
 		return e
 	}
-	if i := indexOf(b.plan.Aggregation.Keys, e); i >= 0 {
+	if i, ok := b.groupKeys[e.String()]; ok {
 		return expr.Column(i, e.Type, e.String())
 	}
 	return nil
-}
-
-func indexOf(list []*expr.Expr, e *expr.Expr) int {
-	return slices.IndexFunc(list, func(other *expr.Expr) bool { return other.String() == e.String() })
-}
-
-// name prefers a column to an alias.
-func (b *binder) name(n *sqlparse.Node, s scope) (*expr.Expr, error) {
-	table := b.plan.Table
-	position := table.Find(n.Text)
-	if position >= 0 && !s.grouped {
-		c := table.Columns[position]
-		return expr.Column(position, c.Type, sqlparse.Quote(c.Name)), nil
-	}
-	if i := b.alias(n.Text, s.aliases); i >= 0 {
-		return b.bind(b.items[i].Node, scope{s.grouped, i})
-	}
-	if position >= 0 {
-		return nil, n.At.Errorf("column %q must be in GROUP BY or inside an aggregate", n.Text)
-	}
-	var names []string
-	for _, c := range table.Visible() {
-		names = append(names, sqlparse.Quote(c.Name))
-	}
-	return nil, n.At.Errorf("unknown column %.80q; table %q has %s", n.Text, table.Name, abridge(names))
-}
-
-func abridge(names []string) string {
-	const shown = 20
-	if len(names) > shown {
-		names = append(names[:shown:shown], fmt.Sprintf("and %d more", len(names)-shown))
-	}
-	return strings.Join(names, ", ")
-}
-
-// alias returns the position of the item with this alias among the first few, or -1.
-func (b *binder) alias(name string, visible int) int {
-	if i := slices.IndexFunc(b.items[:visible], func(item sqlparse.Item) bool { return item.Alias == name }); i >= 0 {
-		return i
-	}
-	return slices.IndexFunc(b.items[:visible], func(item sqlparse.Item) bool { return strings.EqualFold(item.Alias, name) })
 }
 
 func isAggregate(n *sqlparse.Node) bool { return n.Kind == sqlparse.Function && aggregate.Has(n.Text) }
@@ -186,7 +158,7 @@ func (b *binder) aggregate(n *sqlparse.Node, s scope) (e *expr.Expr, err error) 
 	case n.Text == "count" && n.Args[0].Kind == sqlparse.Star && !n.Distinct:
 		e, err = b.plan.Aggregation.Call(n.Text, nil, false)
 	default:
-		if e, err = b.bind(n.Args[0], scope{aliases: s.aliases}); err != nil {
+		if e, err = b.bindRoot(n.Args[0], scope{aliases: s.aliases}); err != nil {
 			return nil, err
 		}
 		e, err = b.plan.Aggregation.Call(n.Text, e, n.Distinct)

@@ -14,9 +14,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/value"
 )
 
-// maxListLength bounds the select list, GROUP BY and ORDER BY.
-const maxListLength = 2 * schema.MaxColumns
-
 func (b *binder) expandItems() error {
 	for _, item := range b.query.Items {
 		if item.Kind != sqlparse.Star {
@@ -26,10 +23,11 @@ func (b *binder) expandItems() error {
 				b.items = append(b.items, sqlparse.Item{Node: &sqlparse.Node{Kind: sqlparse.Name, Text: c.Name, At: item.At}})
 			}
 		}
-		if max(len(b.items), len(b.query.GroupBy), len(b.query.OrderBy)) > maxListLength {
-			return fmt.Errorf("%w: a list in the query has more than %d entries", fault.ErrTooLarge, maxListLength)
+		if len(b.items) > sqlparse.MaxListLength {
+			return fmt.Errorf("%w: a list in the query has more than %d entries", fault.ErrTooLarge, sqlparse.MaxListLength)
 		}
 	}
+	b.aliases = indexAliases(b.items)
 	return nil
 }
 
@@ -53,7 +51,7 @@ func (b *binder) condition(n *sqlparse.Node, s scope) (*expr.Expr, error) {
 	if n == nil {
 		return nil, nil
 	}
-	e, err := b.bind(n, s)
+	e, err := b.bindRoot(n, s)
 	if err != nil {
 		return nil, err
 	}
@@ -67,6 +65,7 @@ func (b *binder) groupBy() error {
 		return nil
 	}
 	spec := &aggregate.Spec{}
+	b.groupKeys = map[string]int{}
 	for _, n := range q.GroupBy {
 		s := b.rowScope()
 		i, err := b.position(n)
@@ -76,12 +75,13 @@ func (b *binder) groupBy() error {
 		if i >= 0 {
 			n, s.aliases = b.items[i].Node, i
 		}
-		e, err := b.bind(n, s)
+		e, err := b.bindRoot(n, s)
 		if err != nil {
 			return err
 		}
-		if e = expr.Typed(e); indexOf(spec.Keys, e) < 0 {
-			spec.Keys = append(spec.Keys, e)
+		e = expr.Typed(e)
+		if _, repeated := b.groupKeys[e.String()]; !repeated {
+			b.groupKeys[e.String()], spec.Keys = len(spec.Keys), append(spec.Keys, e)
 		}
 	}
 	b.plan.Aggregation = spec
@@ -103,13 +103,14 @@ func (b *binder) position(n *sqlparse.Node) (int, error) {
 func (b *binder) outputs() error {
 	p := b.plan
 	for i, item := range b.items {
-		e, err := b.bind(item.Node, b.resultScope(i))
+		e, err := b.bindRoot(item.Node, b.resultScope(i))
 		if err != nil {
 			return err
 		}
 		e = expr.Typed(e)
 		column := schema.Column{Name: item.Source, Type: e.Type}
-		if position := p.Table.Find(item.Text); item.Kind == sqlparse.Name && position >= 0 {
+		if item.Kind == sqlparse.Name && b.column(item.Text) != nil {
+			position, _ := b.column(item.Text).Position()
 			column.Name = p.Table.Columns[position].Name
 		}
 		if position, ok := e.Position(); ok && p.Aggregation == nil {
@@ -122,7 +123,13 @@ func (b *binder) outputs() error {
 }
 
 func (b *binder) orderBy() error {
-	p := b.plan
+	if len(b.query.OrderBy) == 0 {
+		return nil
+	}
+	p, outputs := b.plan, map[string]int{}
+	for i, e := range slices.Backward(p.Outputs) {
+		outputs[e.String()] = i
+	}
 	for _, order := range b.query.OrderBy {
 		e, err := b.sortValue(order.Node)
 		if err != nil {
@@ -131,9 +138,10 @@ func (b *binder) orderBy() error {
 		if _, constant := e.Constant(); constant {
 			continue
 		}
-		output := indexOf(p.Outputs, e)
-		if output < 0 {
+		output, computed := outputs[e.String()]
+		if !computed {
 			output, p.Outputs = len(p.Outputs), append(p.Outputs, e)
+			outputs[e.String()] = output
 		}
 		p.Order = append(p.Order, SortKey{output, order.Descending, order.NullsFirst})
 	}
@@ -144,17 +152,17 @@ func (b *binder) orderBy() error {
 func (b *binder) sortValue(n *sqlparse.Node) (*expr.Expr, error) {
 	i, err := b.position(n)
 	if n.Kind == sqlparse.Name {
-		i = b.alias(n.Text, len(b.items))
+		i = b.aliases.find(n.Text, len(b.items))
 	}
 	switch {
 	case err != nil:
 		return nil, err
 	case i >= 0:
-		return b.plan.Outputs[i], nil
+		return b.plan.Outputs[i], place(n, b.budget.addRoot(b.plan.Outputs[i]))
 	case n.Kind == sqlparse.String || n.Kind == sqlparse.Parameter:
 		return nil, n.At.Errorf("ORDER BY a constant does nothing; name a column, in double quotes if it needs them")
 	default:
-		return b.bind(n, b.resultScope(len(b.items)))
+		return b.bindRoot(n, b.resultScope(len(b.items)))
 	}
 }
 

@@ -7,6 +7,7 @@
 package plan
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -59,11 +60,11 @@ func (p *Plan) Wanted() int64 {
 }
 
 // New binds a query to its table and its parameters.
-func New(q *sqlparse.Query, table *schema.Table, args []value.Value) (*Plan, error) {
+func New(ctx context.Context, q *sqlparse.Query, table *schema.Table, args []value.Value) (*Plan, error) {
 	if len(args) != q.Parameters {
 		return nil, fmt.Errorf("wrong number of parameters: the query has %d, and got %d", q.Parameters, len(args))
 	}
-	b := newBinder(q, table, args)
+	b := newBinder(ctx, q, table, args)
 	for _, clause := range []func() error{b.expandItems, b.where, b.groupBy, b.outputs, b.having, b.orderBy, b.limit} {
 		if err := clause(); err != nil {
 			return nil, err
@@ -75,9 +76,6 @@ func New(q *sqlparse.Query, table *schema.Table, args []value.Value) (*Plan, err
 	if p.Aggregation != nil {
 		inputs = p.Aggregation.Inputs()
 	}
-	if p.Filter != nil {
-		inputs = append(inputs, p.Filter)
-	}
-	p.Reads = expr.Columns(inputs...)
+	p.Reads = expr.Columns(append(inputs, p.Filter)...)
 	return p, nil
 }

@@ -2,95 +2,175 @@ package sqlparse
 
 import (
 	"errors"
-	"slices"
-	"strconv"
 	"strings"
-
-	"github.com/alecthomas/participle/v2/lexer"
-
-	"github.com/kivi-engine/kivi/internal/fault"
+	"unicode"
+	"unicode/utf8"
 )
 
-var tokenRules = lexer.MustSimple([]lexer.SimpleRule{
-	{Name: "Space", Pattern: `\s+|--[^\n]*|/\*(?s:.*?)\*/`},
-	{Name: "Ident", Pattern: `[\pL_][\pL\pM\pN_]*`},
-	{Name: "Number", Pattern: `(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?`},
-	{Name: "Symbol", Pattern: `<>|!=|<=|>=|==|[-+*/%=<>(),;]`},
-	{Name: "String", Pattern: `'(?:[^']|'')*'`},
-	{Name: "Quoted", Pattern: `"(?:[^"]|"")+"`},
-	{Name: "Parameter", Pattern: `\?`},
-	{Name: "Unknown", Pattern: `(?s).`},
-	// No text reaches this rule: the tokenizer gives its type to reserved words.
-	{Name: "Keyword", Pattern: `SELECT`},
-})
+type tokenKind uint8
 
-var tokenTypes = tokenRules.Symbols()
+const (
+	endToken tokenKind = iota
+	// wordToken is a word that is not reserved.
+	wordToken
+	// keywordToken is a reserved word. Its text is in capitals.
+	keywordToken
+	// symbolToken is an operator, a punctuation mark, or a character that the language has no use for.
+	symbolToken
+	numberToken
+	// The text of a stringToken or a quotedNameToken includes its quotes.
+	stringToken
+	quotedNameToken
+	parameterToken
+)
 
-// reserved is the words that need double quotes to be names.
-var reserved = strings.Fields(`AND AS ASC BETWEEN BY CASE CAST DESC DISTINCT ELSE END FALSE FROM GROUP HAVING
-	IN IS LIKE LIMIT NOT NULL OFFSET OR ORDER SELECT THEN TRUE WHEN WHERE`)
-
-// Quote returns a name as a query would write it.
-func Quote(name string) string {
-	plain := name != "" && !slices.Contains(reserved, strings.ToUpper(name))
-	for i, c := range name {
-		plain = plain && (c == '_' || 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || i > 0 && '0' <= c && c <= '9')
-	}
-	if plain {
-		return name
-	}
-	return InQuotes(name)
+type token struct {
+	kind tokenKind
+	text string
+	at   Position
+	// offset counts the bytes of the query before it.
+	offset int
 }
 
-// InQuotes is Quote even for a name that needs none.
-func InQuotes(name string) string { return `"` + strings.ReplaceAll(name, `"`, `""`) + `"` }
-
-func unquote(token string) string {
-	if quote := token[:1]; quote == `"` || quote == "'" {
-		return strings.ReplaceAll(token[1:len(token)-1], quote+quote, quote)
-	}
-	return token
+// is reports whether t is a symbol, or a word in any case.
+func (t token) is(text string) bool {
+	return t.text == text || t.kind == wordToken && strings.EqualFold(t.text, text)
 }
 
-// tokenizer stands between the rules and the parser. It drops spaces, marks
-// reserved words, numbers the parameters, and refuses deep nesting before the
-// parser can recurse on it.
-type tokenizer struct {
-	lexer.Lexer
-	nesting, parameters int
+// unquoted returns the name or the string that t stands for.
+func (t token) unquoted() string {
+	if t.kind != stringToken && t.kind != quotedNameToken {
+		return t.text
+	}
+	quote := t.text[:1]
+	return strings.ReplaceAll(t.text[1:len(t.text)-1], quote+quote, quote)
 }
 
-func (t *tokenizer) Next() (lexer.Token, error) {
-	token, err := t.Lexer.Next()
-	for err == nil && token.Type == tokenTypes["Space"] {
-		token, err = t.Lexer.Next()
+// A lexer cuts valid UTF-8 into tokens, one at a time.
+type lexer struct {
+	sql string
+	// offset and at are the start of what has not been read.
+	offset int
+	at     Position
+}
+
+func (l *lexer) next() (token, error) {
+	if err := l.skipSpace(); err != nil {
+		return token{}, err
 	}
+	rest := l.sql[l.offset:]
+	kind, length, err := scanToken(rest)
 	if err != nil {
-		return token, err
+		return token{}, syntaxError(l.at, err)
 	}
-	switch token.Type {
-	case tokenTypes["Ident"]:
-		if upper := strings.ToUpper(token.Value); slices.Contains(reserved, upper) && len(upper) == len(token.Value) {
-			token.Type, token.Value = tokenTypes["Keyword"], upper
-		}
-	case tokenTypes["Parameter"]:
-		token.Value = "?" + strconv.Itoa(t.parameters)
-		t.parameters++
-	case tokenTypes["Unknown"]:
-		if token.Value == "'" || token.Value == `"` {
-			return token, syntaxError(token.Pos, errors.New("this quote is never closed, or holds an empty name"))
+	t := token{kind, rest[:length], l.at, l.offset}
+	if kind == wordToken {
+		if keyword := keywordOf(t.text); keyword != "" {
+			t.kind, t.text = keywordToken, keyword
 		}
 	}
-	switch token.Value {
-	case "(", "CASE":
-		t.nesting++
-	case ")", "END":
-		t.nesting--
-	}
-	if t.nesting > maxNesting {
-		return token, position(token.Pos).Errorf("%w: nested more than %d deep", fault.ErrTooLarge, maxNesting)
-	}
-	return token, nil
+	l.skip(length)
+	return t, nil
 }
 
-func position(p lexer.Position) Position { return Position{p.Line, p.Column} }
+func (l *lexer) skip(bytes int) {
+	for _, c := range l.sql[l.offset : l.offset+bytes] {
+		if l.at.Column++; c == '\n' {
+			l.at = Position{l.at.Line + 1, 1}
+		}
+	}
+	l.offset += bytes
+}
+
+// skipSpace passes over white space and comments.
+func (l *lexer) skipSpace() error {
+	for {
+		switch rest := l.sql[l.offset:]; {
+		case rest != "" && strings.IndexByte(" \t\n\f\r", rest[0]) >= 0:
+			l.skip(1)
+		case strings.HasPrefix(rest, "--"):
+			comment, _, _ := strings.Cut(rest, "\n")
+			l.skip(len(comment))
+		case strings.HasPrefix(rest, "/*"):
+			_, after, closed := strings.Cut(rest[len("/*"):], "*/")
+			if !closed {
+				return syntaxError(l.at, errors.New("this comment is never closed"))
+			}
+			l.skip(len(rest) - len(after))
+		default:
+			return nil
+		}
+	}
+}
+
+// scanToken returns the kind and the length of the token that text starts with.
+func scanToken(text string) (kind tokenKind, length int, err error) {
+	switch c, size := utf8.DecodeRuneInString(text); {
+	case text == "":
+		return endToken, 0, nil
+	case countDigits(text[:1]) > 0 || c == '.' && countDigits(text[1:]) > 0:
+		return numberToken, numberLength(text), nil
+	case c == '_' || unicode.IsLetter(c):
+		return wordToken, len(text) - len(strings.TrimLeftFunc(text, continuesWord)), nil
+	case c == '\'':
+		length, err = quotedLength(text)
+		return stringToken, length, err
+	case c == '"':
+		if length, err = quotedLength(text); length == len(`""`) {
+			err = errors.New("a name can't be empty; write a string in single quotes")
+		}
+		return quotedNameToken, length, err
+	case c == '?':
+		return parameterToken, 1, nil
+	default:
+		switch text[:min(len(text), 2)] {
+		case "<>", "!=", "<=", ">=", "==":
+			size = 2
+		}
+		return symbolToken, size, nil
+	}
+}
+
+func continuesWord(c rune) bool {
+	return c == '_' || unicode.IsLetter(c) || unicode.IsNumber(c) || c >= utf8.RuneSelf && unicode.IsMark(c)
+}
+
+func countDigits(text string) (n int) {
+	for n < len(text) && '0' <= text[n] && text[n] <= '9' {
+		n++
+	}
+	return n
+}
+
+func numberLength(text string) int {
+	n := countDigits(text)
+	if strings.HasPrefix(text[n:], ".") {
+		n += 1 + countDigits(text[n+1:])
+	}
+	if n == len(text) || text[n] != 'e' && text[n] != 'E' {
+		return n
+	}
+	exponent := n + 1
+	if exponent < len(text) && (text[exponent] == '+' || text[exponent] == '-') {
+		exponent++
+	}
+	if digits := countDigits(text[exponent:]); digits > 0 {
+		return exponent + digits
+	}
+	return n
+}
+
+// quotedLength finds the end of text that starts with a quote. A doubled quote does not end it.
+func quotedLength(text string) (int, error) {
+	for n := 1; ; n++ {
+		inside := strings.IndexByte(text[n:], text[0])
+		if inside < 0 {
+			return 0, errors.New("this quote is never closed")
+		}
+		if n += inside + 1; n == len(text) || text[n] != text[0] {
+			return n, nil
+		}
+	}
+}
+
+func syntaxError(at Position, cause error) error { return at.Errorf("syntax error: %w", cause) }

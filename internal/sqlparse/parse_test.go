@@ -38,7 +38,7 @@ func TestExpressions(t *testing.T) {
 		`"from""s" = 'it''s'`:                    `(= from"s it's)`,
 		"größe < .5 + ?":                         "(< größe (+ .5 ?0))",
 	} {
-		q, err := Parse("SELECT " + source + " -- note\nFROM t;")
+		q, err := Parse(t.Context(), "SELECT "+source+" -- note\nFROM t;")
 		if err != nil {
 			t.Errorf("%s: %v", source, err)
 		} else if got := q.Items[0]; show(got.Node) != want || got.Source != source {
@@ -48,7 +48,7 @@ func TestExpressions(t *testing.T) {
 }
 
 func TestClauses(t *testing.T) {
-	q, err := Parse(`explain select distinct *, a x, b as "y z" from "t 1" where ? group by 1, a having b
+	q, err := Parse(t.Context(), `explain select distinct *, a x, b as "y z" from "t 1" where ? group by 1, a having b
 		order by a desc nulls first, b asc nulls last limit ? offset 2`)
 	if err != nil {
 		t.Fatal(err)
@@ -73,9 +73,15 @@ func TestSyntaxErrors(t *testing.T) {
 		"SELECT a FROM t WHERE a # 1":   `line 1, column 25: syntax error: unexpected "#"`,
 		"SELECT 'a FROM t":              `line 1, column 8: syntax error: this quote is never closed`,
 		"SELECT CASE a END FROM t":      `line 1, column 15: syntax error`,
+		"SELECT a /* b FROM t":          `line 1, column 10: syntax error: this comment is never closed`,
+		`SELECT "" FROM t`:              `line 1, column 8: syntax error: a name can't be empty`,
+		"SELECT 'é\né', é é é":          `line 2, column 9: syntax error: unexpected "é" (expected "FROM")`,
+		"SELECT a FROM t JOIN u":        `a query reads one table`,
+		"SELECT a < b < c FROM t":       `line 1, column 14: syntax error: unexpected "<"`,
+		"SELECT a NOT b FROM t":         `unexpected "b" (expected "BETWEEN", "IN" or "LIKE")`,
 		"SELECT '\xff' FROM t":          "not valid UTF-8",
 	} {
-		if _, err := Parse(sql); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Parse(t.Context(), sql); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", sql, err, want)
 		}
 	}
@@ -83,17 +89,20 @@ func TestSyntaxErrors(t *testing.T) {
 
 func TestLimits(t *testing.T) {
 	nested := func(depth int) string { return strings.Repeat("abs(", depth) + "1" + strings.Repeat(")", depth) }
-	if _, err := Parse("SELECT " + nested(maxNesting) + " FROM t"); err != nil {
+	if _, err := Parse(t.Context(), "SELECT "+nested(maxNesting)+" FROM t"); err != nil {
 		t.Error(err)
 	}
 	for _, source := range []string{
 		nested(maxNesting + 1),
 		strings.Repeat("CASE WHEN ", 10_000),
 		strings.Repeat("NOT ", 2*maxDepth) + "a",
+		strings.Repeat("- ", 2*maxDepth) + "a",
+		"a" + strings.Repeat(" IS NULL", 2*maxDepth),
+		strings.Repeat("a, ", MaxListLength) + "a",
 		strings.Repeat("a + ", 2*maxDepth) + "a",
-		"'" + strings.Repeat("a", maxBytes) + "'",
+		"'" + strings.Repeat("a", MaxBytes) + "'",
 	} {
-		if _, err := Parse("SELECT " + source + " FROM t"); !errors.Is(err, fault.ErrTooLarge) {
+		if _, err := Parse(t.Context(), "SELECT "+source+" FROM t"); !errors.Is(err, fault.ErrTooLarge) {
 			t.Errorf("%.20s…: got %v, want ErrTooLarge", source, err)
 		}
 	}
@@ -101,8 +110,8 @@ func TestLimits(t *testing.T) {
 
 func TestRepeatedQueryIsNotParsedAgain(t *testing.T) {
 	const sql = "SELECT a FROM t WHERE b = ?"
-	first, err := Parse(sql)
-	if again, _ := Parse(strings.Clone(sql)); err != nil || again != first {
+	first, err := Parse(t.Context(), sql)
+	if again, _ := Parse(t.Context(), strings.Clone(sql)); err != nil || again != first {
 		t.Errorf("the second call gave another tree: %v", err)
 	}
 }

@@ -1,8 +1,9 @@
 // Package sqlparse turns the text of a query into a tree. It knows the syntax
 // alone: names, types and parameters get their meaning in package plan.
 //
-// The grammar is the struct tags of grammar.go, with one struct for each level
-// of precedence. Those structs are then folded into the single type [Node].
+// The parser is recursive descent with one token of lookahead, and precedence
+// climbing for operators. It takes linear time, and stops at the first token that
+// is wrong or passes a limit, without reading the rest.
 package sqlparse
 
 import (
@@ -68,22 +69,19 @@ const (
 // Node is an expression. One node may have several parents.
 type Node struct {
 	Kind Kind
-	Text string
-	Args []*Node
 	// Distinct is set in count(DISTINCT x).
 	Distinct bool
-	Index    int
-	At       Position
-
-	depth int
+	// depth counts the nodes on the longest path below it.
+	depth int32
+	Text  string
+	Args  []*Node
+	Index int
+	At    Position
 }
 
-func newNode(kind Kind, text string, at Position, args ...*Node) *Node {
-	n := &Node{Kind: kind, Text: text, Args: args, At: at}
-	for _, arg := range args {
-		n.depth = max(n.depth, arg.depth+1)
-	}
-	return n
+// IsLiteral reports whether n is a literal or a parameter.
+func (n *Node) IsLiteral() bool {
+	return n.Kind == Number || n.Kind == String || n.Kind == Word || n.Kind == Parameter
 }
 
 // roots returns the expressions of q that have no parent.

@@ -65,6 +65,23 @@ func Below(v value.Value) Set { return AtLeast(v).Complement() }
 // Only returns v alone.
 func Only(v value.Value) Set { return Intersection(AtLeast(v), Above(v).Complement()) }
 
+// Of returns the given values, which are of one type. It sorts them in place.
+func Of(values []value.Value) Set {
+	slices.SortFunc(values, value.Compare)
+	values = slices.CompactFunc(values, func(a, b value.Value) bool { return value.Compare(a, b) == 0 })
+	s := Set{edges: make([]value.Value, 0, 2*len(values))}
+	for _, v := range values {
+		only := Only(v)
+		s.startsIn = s.startsIn || only.startsIn
+		if n := len(s.edges); n > 0 && len(only.edges) > 0 && value.Compare(s.edges[n-1], only.edges[0]) == 0 {
+			// The last stretch ends at v, and so goes on.
+			s.edges, only.edges = s.edges[:n-1], only.edges[1:]
+		}
+		s.edges = append(s.edges, only.edges...)
+	}
+	return s
+}
+
 // WithPrefix returns the strings that start with v.
 func WithPrefix(v value.Value) Set {
 	end := key.PrefixEnd(v.Data)
@@ -135,6 +152,9 @@ func (s Set) after(n int) Set { return Set{s.startsIn != (n&1 == 1), s.edges[n:]
 
 // passed counts the edges at or below v.
 func (s Set) passed(v value.Value) int {
+	if len(s.edges) > 0 && s.edges[0].Kind.Integral() {
+		return sort.Search(len(s.edges), func(i int) bool { return s.edges[i].Int > v.Int })
+	}
 	return sort.Search(len(s.edges), func(i int) bool { return value.Compare(s.edges[i], v) > 0 })
 }
 

@@ -20,7 +20,7 @@ func (s Set) Format(show func(value.Value) string) string {
 		bound, inclusive := lowerBound(s.edges[0], show)
 		return pick(s.startsIn, pick(inclusive, "< ", "<= "), pick(inclusive, ">= ", "> ")) + bound
 	}
-	var parts []string
+	parts := make([]string, 0, (len(s.edges)+1)/2)
 	for i := 0; i < len(s.edges); i += 2 {
 		parts = append(parts, Set{edges: s.edges[i:min(i+2, len(s.edges))]}.formatStretch(show))
 	}
