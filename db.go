@@ -110,6 +110,7 @@ func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool, age 
 // Run calls fn in a transaction, and commits if fn returns nil. It rolls back
 // if fn returns an error or panics. On [ErrConflict] it calls fn again,
 // after ever longer pauses, until ctx ends, so fn must be safe to repeat.
+// It is never repeated once it has itself committed the transaction, or may have.
 // Under [Locking] each try keeps the age of the first, so in the end it waits instead of failing.
 func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) error {
 	if fn == nil {
@@ -123,8 +124,8 @@ func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) 
 		age = lock.NewAge()
 	}
 	for retries := 0; ; retries++ {
-		err := db.runOnce(ctx, options, age, fn)
-		if err == nil || !errors.Is(err, ErrConflict) {
+		maybeCommitted, err := db.runOnce(ctx, options, age, fn)
+		if err == nil || maybeCommitted || !errors.Is(err, ErrConflict) {
 			return err
 		}
 		if retries < promptRetries && ctx.Err() == nil {
@@ -136,20 +137,21 @@ func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) 
 	}
 }
 
-func (db *DB) runOnce(ctx context.Context, options TxnOptions, age lock.Age, fn func(*Txn) error) error {
+func (db *DB) runOnce(ctx context.Context, options TxnOptions, age lock.Age, fn func(*Txn) error) (maybeCommitted bool, _ error) {
 	tx, err := db.begin(ctx, options, true, age)
 	if err != nil {
-		return err
+		return false, err
 	}
 	defer tx.rollback()
 	switch err := fn(tx); {
 	case err != nil && !tx.ended && tx.backend.Stale():
 		// Its values may be right for the new schema.
-		return fmt.Errorf("%w: a table was changed as the transaction began: %s", ErrConflict, err.Error())
+		return false, fmt.Errorf("%w: a table was changed as the transaction began: %s", ErrConflict, err.Error())
 	case err != nil || tx.committed:
-		return err
+		return tx.committed || tx.inDoubt, err
 	default:
-		return tx.Commit()
+		err := tx.Commit()
+		return tx.committed || tx.inDoubt, err
 	}
 }
 

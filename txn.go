@@ -19,7 +19,8 @@ var (
 // Txn is a transaction, for one goroutine. It uses the context that it began with.
 type Txn struct {
 	*txnState
-	committed bool
+	// inDoubt says that Commit has returned ErrCommitUnknown.
+	committed, inDoubt bool
 }
 
 // txnState is used again by a later transaction, so that a short one allocates next to nothing.
@@ -74,6 +75,7 @@ func (tx *Txn) Commit() error {
 	db := tx.db
 	commit, err := tx.end().Commit()
 	if err != nil {
+		tx.inDoubt = errors.Is(err, ErrCommitUnknown)
 		return err
 	}
 	tx.committed = true
