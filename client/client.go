@@ -39,6 +39,7 @@ type Options struct {
 }
 
 // Dial connects to the first node that answers. addresses is "host:port", or several with commas between them.
+// It fails if those lead to different clusters, and waits up to a second for a silent one to find that out.
 // The client learns of the other members from that node. It moves to one of them when its own is
 // lost, is silent for 2 s, or does not serve while another does, and between
 // transactions when its node refers it to another. The DB must be closed.
@@ -60,7 +61,11 @@ func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, err
 	r := &remote{nodes: newNodes(list, options, usualPace)}
 	r.network = wire.NetworkOf(ctx)
 	// Only once a node has answered is it worth waiting for one.
-	c, err := r.pool.Get(ctx)
+	var c *wire.Conn
+	err := r.survey(ctx)
+	if err == nil {
+		c, err = r.pool.Get(ctx)
+	}
 	if err == nil {
 		r.pool.Put(c)
 		_, err = repeat(ctx, r, wire.Freshen, wire.None{})

@@ -96,12 +96,16 @@ func (n *nodes) dial(ctx context.Context) (*wire.Conn, error) {
 		n.settle(home, c.Address())
 		return c, nil
 	}
-	var all error
+	return nil, explain(home, failures)
+}
+
+// explain returns the error for dials that have all failed.
+func explain(home string, failures []error) (all error) {
 	for _, err := range failures {
 		// Waiting mends neither. But what answers at an old address of another node must not end the wait for the home.
 		if refusal, ok := errors.AsType[*wire.Refusal](err); ok && (home == "" || refusal.Address == home) &&
 			(errors.Is(err, fault.ErrDenied) || errors.Is(err, errors.ErrUnsupported)) {
-			return nil, fmt.Errorf("%s: %w", refusal.Address, refusal.Cause)
+			return fmt.Errorf("%s: %w", refusal.Address, refusal.Cause)
 		}
 		if all == nil {
 			all = err
@@ -109,7 +113,7 @@ func (n *nodes) dial(ctx context.Context) (*wire.Conn, error) {
 			all = fmt.Errorf("%w; %w", all, err)
 		}
 	}
-	return nil, all
+	return all
 }
 
 // race returns the first connection that it gets, to a serving node if it must be, or else every failure.
