@@ -10,7 +10,8 @@ type CheckReport struct {
 }
 
 // Check reads every node's trees, log and catalog from the disk, while transactions go on, and verifies each
-// checksum and each invariant of the trees. Damage gives an [ErrCorrupt] that lists the files and offsets.
+// checksum and each invariant of the trees. It also compares the rows of the copies of each partition.
+// Damage gives an [ErrCorrupt] that lists the files and offsets.
 func (db *DB) Check(ctx context.Context) (CheckReport, error) {
 	if err := db.check(ctx); err != nil {
 		return CheckReport{}, err

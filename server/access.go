@@ -41,7 +41,10 @@ func (s *session) permit(call wire.Call) error {
 	if s.token != nil && s.keyring.RightOf(*s.token) != s.right {
 		return s.refuse(badCredential, errBadToken)
 	}
-	return s.need(call.Right, call.Name)
+	if err := s.need(call.Right, call.Name); err != nil || call.Name == string(wire.Hello) || call.Name == string(probeCall) {
+		return err
+	}
+	return s.awaitAssembly()
 }
 
 func (s *session) need(right secure.Right, what string) error {
@@ -74,9 +77,13 @@ func (s *session) hello(_ context.Context, g wire.Greeting) (wire.Greeting, erro
 	if s.right == secure.Node {
 		return reply, nil
 	}
+	reply.Idle, reply.RequestBytes = s.gate.idleConn, clientRequestBytes
+	if s.cluster.halted() != nil {
+		// It names no cluster, so that clients go to the nodes that are in the right one.
+		return reply, nil
+	}
 	reply.Cluster, reply.Serving = s.cluster.name, s.ready()
 	reply.Node, reply.Reached = s.cluster.self, s.reached()
-	reply.Idle, reply.RequestBytes = s.gate.idleConn, clientRequestBytes
 	l := s.layouts.Current()
 	for _, member := range l.Nodes {
 		if member.Stage != layout.Drained {
@@ -98,6 +105,9 @@ func (s *session) letIn(g wire.Greeting) error {
 		s.gate.admitPeer(s.visit)
 		s.right = secure.Node
 		return nil
+	}
+	if err := s.awaitAssembly(); err != nil {
+		return err
 	}
 	right, token, err := s.authenticate(g.Token)
 	if err != nil {

@@ -4,9 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -19,7 +22,9 @@ import (
 // cluster is a node's membership, and its way to the other members. It is a node.Cluster and a migrate.Network.
 type cluster struct {
 	*Node
-	self layout.NodeID
+	standing
+	process processID
+	self    layout.NodeID
 	// name is the store of the first node.
 	name      string
 	directory *directory
@@ -29,6 +34,11 @@ type cluster struct {
 	external *meta.External
 	// handover is nil unless this is the first node.
 	handover *meta.Handover
+	// resumed says that the seat has been given the member that its files hold.
+	resumed bool
+	// founder says that the directory is that of a first node. founded is when this run found no cluster to join.
+	founder atomic.Bool
+	founded time.Time
 	// joining says that the node is new to the cluster in this run.
 	joining   bool
 	meters    meters
@@ -39,7 +49,25 @@ type cluster struct {
 	closed bool
 }
 
+// newCluster must come before any write to the store. It also returns the layout in the store's catalog.
+func newCluster(ctx context.Context, n *Node, options Options) (c *cluster, own layout.Head, err error) {
+	c = &cluster{Node: n, process: processID(rand.Uint64() | 1), peers: map[layout.NodeID]*peer{}}
+	c.acceptsLoss = options.AcceptDataLoss
+	if c.lineage, err = n.store.TrackLineage(); err != nil {
+		return nil, own, err
+	}
+	records, err := n.store.Catalog().Load(ctx, 0)
+	if err == nil {
+		own, err = layout.HeadOf(records)
+	}
+	c.founder.Store(own.Clustered || own.LastTable > 0)
+	return c, own, err
+}
+
 func (c *cluster) Rejoin(ctx context.Context) error {
+	if err := c.verify(ctx); err != nil {
+		return err
+	}
 	if err := c.list(ctx); err != nil {
 		return err
 	}
@@ -58,7 +86,7 @@ func (c *cluster) addresses(id layout.NodeID) []string {
 // newPool returns connections to a node that follow its address.
 func (c *cluster) newPool(id layout.NodeID) wire.Pool {
 	greet := func(ctx context.Context, conn *wire.Conn) error {
-		_, err := helloCall.Call(ctx, conn, peerGreeting{Cluster: c.name, From: c.self, To: id, Contact: c.directory.own()})
+		_, err := helloCall.Call(ctx, conn, c.greeting(id))
 		if err != nil && ctx.Err() == nil && !errors.Is(err, fault.ErrUnreachable) {
 			return fmt.Errorf("%w from node %d at %s: %w", fault.ErrUnreachable, id, strings.Join(c.addresses(id), " or "), err)
 		}
@@ -86,7 +114,9 @@ func (c *cluster) Abandon(id layout.NodeID) { c.peer(id).pool.Reset() }
 func (c *cluster) Move(ctx context.Context, order layout.Move) error { return c.mover.Move(ctx, order) }
 
 func (c *cluster) Deliver(ctx context.Context, to layout.NodeID, m migrate.Message) (migrate.Receipt, error) {
-	return deliverCall.Do(ctx, &c.peer(to).pool, m)
+	reply, err := deliverCall.Do(ctx, &c.peer(to).pool, m)
+	c.witness(to, reply.Stamp)
+	return reply.Receipt, err
 }
 
 func (c *cluster) Announce(ctx context.Context) { c.node.Announce(ctx) }

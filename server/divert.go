@@ -19,7 +19,7 @@ func (n *Node) divert(conn net.Conn, v *visit) net.Conn {
 		}
 		return seen
 	}
-	if err == nil && n.cluster.seat != nil && n.accessOf(conn).mayBeNode {
+	if err == nil && n.awaitAssembly() == nil && n.cluster.seat != nil && n.accessOf(conn).mayBeNode {
 		n.gate.admitPeer(v)
 		n.cluster.seat.Serve(bareClose{seen, v.socket})
 	} else {

@@ -83,7 +83,7 @@ func FuzzRequest(f *testing.F) {
 		{string(wire.Create), codec.Encode(wire.Step{Begin: begin, Schema: draft})},
 		{string(wire.TxnTables), codec.Encode(wire.Step{Begin: begin})},
 		{string(scanCall), codec.Encode(scanRequest{Read: read, Scan: backend.ScanOf(key.Ranges{key.Only(k)}, false), Own: erasure})},
-		{string(estimateCall), codec.Encode(estimateRequest{read, scan.Range})},
+		{string(estimateCall), codec.Encode(rangeRequest{read, scan.Range})},
 	}
 	for i, call := range calls {
 		f.Add(uint8(i), call.seed)
@@ -92,7 +92,7 @@ func FuzzRequest(f *testing.F) {
 		// A request may ask to wait for a time that is far off.
 		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 		defer cancel()
-		s, name := &session{Node: n, access: access{right: secure.Node}, fromPeer: true}, calls[int(call)%len(calls)].name
+		s, name := &session{Node: n, access: access{right: secure.Node}, peer: new(peerGreeting)}, calls[int(call)%len(calls)].name
 		reply := handlers().Answer(ctx, s, []byte(name), data, nil)
 		if name == string(wire.Load) || name == string(wire.Put) {
 			name, reply = string(wire.Commit), append(reply, handlers().Answer(ctx, s, []byte(wire.Commit), codec.Encode(wire.Step{}), nil)...)

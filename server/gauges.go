@@ -21,6 +21,7 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	g.collectStore(out)
 	g.collectCluster(out)
 	g.collectConcurrency(out)
+	g.collectDamage(out)
 }
 
 // scrape takes the metrics of one Collect.
@@ -28,6 +29,10 @@ type scrape chan<- prometheus.Metric
 
 func (s scrape) gauge(name, help string, value float64) {
 	s <- prometheus.MustNewConstMetric(prometheus.NewDesc(name, help, nil, nil), prometheus.GaugeValue, value)
+}
+
+func (s scrape) counter(name, help string, value float64) {
+	s <- prometheus.MustNewConstMetric(prometheus.NewDesc(name, help, nil, nil), prometheus.CounterValue, value)
 }
 
 func (s scrape) family(kind prometheus.ValueType, name, help, label string, values map[string]int64) {
@@ -66,7 +71,7 @@ func (g gauges) collectStore(s scrape) {
 	s.gauge("kivi_serving", "1 if a transaction could begin without waiting.", oneIf(g.ready()))
 	if snapshot := g.node.Snapshot(); snapshot > 0 {
 		s.gauge("kivi_snapshot_age_seconds", "The age of the newest visible timestamp. It also grows while nothing is committed.",
-			time.Since(time.Unix(0, int64(snapshot))).Seconds())
+			g.node.Time().Sub(time.Unix(0, int64(snapshot))).Seconds())
 	}
 	writes, pages := g.store.CachedBytes()
 	s.family(prometheus.GaugeValue, "kivi_cache_bytes", "Memory in the caches.", "cache", map[string]int64{"write": writes, "page": pages})
@@ -127,4 +132,13 @@ func (g gauges) collectConcurrency(s scrape) {
 	s.family(prometheus.CounterValue, "kivi_locking_calls_total", "Calls to other nodes for the locks and reads of Locking transactions, and to transfer rows.", "for",
 		map[string]int64{"lock": c.LockCalls, "read": c.ReadCalls, "transfer": c.TransferCalls})
 	s.gauge("kivi_owned_rows", "The rows that this node keeps with their locks.", float64(c.OwnedRows))
+}
+
+func (g gauges) collectDamage(s scrape) {
+	repairs := g.node.Repairs()
+	s.gauge("kivi_damaged_blocks", "The blocks of this node that are damaged now. They stay while no other node has a good copy.", float64(repairs.Damaged))
+	s.counter("kivi_damaged_blocks_found_total", "The damaged blocks that reads and the scrub have found on this node.", float64(repairs.Found))
+	s.counter("kivi_damaged_copies_dropped_total", "The damaged copies of partitions that this node has given up, so that they are rebuilt.", float64(repairs.Dropped))
+	s.counter("kivi_scrubbed_bytes_total", "What the background scrub has read.", float64(g.store.ScrubbedBytes()))
+	s.gauge("kivi_directory_stale", "1 if this node was started on an older copy of its directory.", oneIf(g.cluster.discarded.Load()))
 }

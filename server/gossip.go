@@ -11,8 +11,10 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/catalog"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/lineage"
 	"github.com/kivi-engine/kivi/internal/meta"
 	"github.com/kivi-engine/kivi/internal/retry"
+	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
@@ -36,12 +38,20 @@ type news struct {
 	Roster  meta.Roster `cbor:"2,keyasint,omitzero"`
 	// Standing is the teller's.
 	Standing meta.Standing `cbor:"3,keyasint,omitzero"`
+	// From and Stamp are the teller's too, and Seen has what it knows of all nodes.
+	From  layout.NodeID  `cbor:"4,keyasint,omitempty"`
+	Stamp lineage.Stamp  `cbor:"5,keyasint,omitzero"`
+	Seen  lineage.Stamps `cbor:"6,keyasint,omitempty"`
 }
 
 func handleGossip(mux wire.Mux[*session]) {
-	handlePeer(mux, gossipCall, func(s *session, _ context.Context, heard news) (news, error) {
+	// A node that is not trusted takes part too, since this is how it finds out.
+	wire.Handle(mux, gossipCall, secure.Node, func(s *session, _ context.Context, heard news) (news, error) {
+		if s.peer == nil {
+			return news{}, errNotPeer
+		}
 		s.cluster.hear(heard)
-		return s.cluster.news(), nil
+		return s.cluster.news(), s.cluster.halted()
 	})
 	handleSeat(mux, offerCall, func(seat *meta.Seat, ctx context.Context, offer meta.Offer) (wire.None, error) {
 		return wire.None{}, seat.Take(ctx, offer)
@@ -53,14 +63,23 @@ func handleGossip(mux wire.Mux[*session]) {
 }
 
 func (c *cluster) news() news {
-	told := news{Members: c.directory.contacts(), Roster: c.roster()}
+	told := news{Members: c.directory.contacts(), Roster: c.roster(), From: c.self, Stamp: c.lineage.Stamp(), Seen: c.lineage.Seen()}
 	if c.seat != nil {
+		// A member that has not been resumed must not seem to have lost its files.
+		unverified := c.checkTrusted() != nil
 		told.Standing = c.seat.Standing()
+		told.Standing.Failed = told.Standing.Failed || unverified
 	}
 	return told
 }
 
 func (c *cluster) hear(heard news) {
+	if !c.witness(heard.From, heard.Stamp) {
+		return
+	}
+	if c.observe(heard.Seen); c.halted() != nil {
+		return
+	}
 	c.directory.newest(heard.Roster)
 	moved := c.directory.learn(heard.Members)
 	if c.seat == nil {
@@ -99,7 +118,9 @@ func (c *cluster) takePart(caller context.Context) error {
 	c.atClose(func() {
 		cancel()
 		running.Wait()
+		c.record()
 	})
+	running.Go(func() { every(ctx, c.record) })
 	running.Go(func() { c.gossip(ctx, c.directory.others()) })
 	running.Go(func() {
 		every(ctx, func() {
@@ -132,6 +153,24 @@ func (c *cluster) takePart(caller context.Context) error {
 	return c.settle(caller)
 }
 
+// record writes down what the next start must know before it can reach the metadata.
+func (c *cluster) record() {
+	if c.checkTrusted() != nil || len(c.directory.others()) == 0 {
+		return
+	}
+	// If this fails the store takes no more writes, and says so.
+	_ = c.lineage.Save()
+	voters, l := c.Voters(), c.layouts.Current()
+	c.directory.amend(func(identity *catalog.Identity) {
+		if len(voters) > 0 {
+			identity.Voters = voters
+		}
+		if l.Clustered {
+			identity.Drained = l.Drained()
+		}
+	})
+}
+
 func every(ctx context.Context, do func()) {
 	for retry.Sleep(ctx, gossipPause) == nil {
 		do()
@@ -153,6 +192,7 @@ func (c *cluster) tend(ctx context.Context) error {
 	before := c.Voters()
 	err := c.steward.Tend(ctx)
 	if !errors.Is(err, meta.ErrNotLeader) && !slices.Equal(before, c.Voters()) {
+		c.record()
 		c.gossip(ctx, c.directory.others())
 	}
 	return err

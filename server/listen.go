@@ -70,7 +70,8 @@ func (n *Node) listen(e endpoint) (err error) {
 	}
 	n.atClose(func() { _ = n.listener.Close() })
 	_, port, _ := net.SplitHostPort(n.listener.Addr().String())
-	n.address = net.JoinHostPort(e.host, cmp.Or(e.port, port))
+	_, asked, _ := net.SplitHostPort(e.bind)
+	n.address, n.anyPort = net.JoinHostPort(e.host, cmp.Or(e.port, port)), e.port == "" && asked != port
 	return n.certs.Covers(e.host)
 }
 

@@ -4,148 +4,125 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/catalog"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/lineage"
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
-const (
-	helloCall wire.Method[peerGreeting, wire.None] = "/kivi/peer/Hello"
-	joinCall  wire.Method[application, admission]  = "/kivi/peer/Join"
-)
+const helloCall wire.Method[peerGreeting, wire.None] = "/kivi/peer/Hello"
 
-// joinTime bounds the application of a new node.
-const joinTime = 30 * time.Second
+// newClusterTime is how long a cluster of several nodes counts as new, and gives way to one that lists its first node's address.
+const newClusterTime = time.Hour
 
 type peerGreeting struct {
 	Cluster string        `cbor:"1,keyasint"`
 	From    layout.NodeID `cbor:"2,keyasint"`
 	To      layout.NodeID `cbor:"3,keyasint"`
-	// Contact is the caller's.
+	// Contact and Stamp are the caller's.
 	Contact catalog.Contact `cbor:"4,keyasint"`
-}
-
-type application struct {
-	Store string `cbor:"1,keyasint"`
-	// Cluster and Node are empty for a new node.
-	Cluster string          `cbor:"2,keyasint,omitempty"`
-	Node    layout.NodeID   `cbor:"3,keyasint,omitempty"`
-	Contact catalog.Contact `cbor:"4,keyasint"`
-	// Etcd is the ID of a new node's external etcd, if it has one.
-	Etcd uint64 `cbor:"5,keyasint,omitempty"`
-}
-
-type admission struct {
-	Cluster string        `cbor:"1,keyasint"`
-	Node    layout.NodeID `cbor:"2,keyasint"`
-	News    news          `cbor:"3,keyasint"`
+	Stamp   lineage.Stamp   `cbor:"5,keyasint,omitzero"`
+	// Drained says that the node which is meant has left the caller's cluster, so its address is free.
+	Drained bool `cbor:"6,keyasint,omitempty"`
 }
 
 func handleMembership(mux wire.Mux[*session]) {
 	wire.Handle(mux, helloCall, secure.Node, func(s *session, _ context.Context, g peerGreeting) (wire.None, error) {
 		err := s.cluster.welcome(g)
-		s.fromPeer = err == nil
+		if err == nil {
+			s.peer = &g
+		}
 		return wire.None{}, err
 	})
 	wire.Handle(mux, joinCall, secure.Node, func(s *session, ctx context.Context, a application) (admission, error) {
 		return s.cluster.admit(ctx, a)
 	})
+	handleProbe(mux)
 	handleGossip(mux)
 }
 
 // enter makes the node the first of a cluster, or another member, and sets up its way to the metadata.
-func (c *cluster) enter(ctx context.Context, options Options) error {
-	identity, join := c.store.Catalog().Identity(), options.Join
-	records, err := c.store.Catalog().Load(ctx, 0)
-	if err != nil {
-		return err
-	}
-	own, err := layout.HeadOf(records)
-	if err != nil {
-		return err
-	}
-	first := !identity.Joined() && (join == "" || join == c.Addr() || own.Clustered)
-	if c.joining = !identity.Joined() && !first; c.joining && own.LastTable > 0 {
-		return fmt.Errorf("%s has tables of its own, so it can only be a first node; join with an empty directory", c.settings.Dir)
-	}
+// own is the layout in its catalog.
+func (c *cluster) enter(ctx context.Context, options Options, own layout.Head) error {
+	identity, list := c.store.Catalog().Identity(), splitAddresses(options.Join)
+	member := identity.Joined() || own.Clustered || len(identity.Members) > 1
 	if err := c.chooseEtcd(options, identity.Joined() || own.Clustered); err != nil {
 		return err
 	}
 	var granted admission
-	if join != "" && join != c.Addr() && (!first || own.Clustered) {
-		granted, err = c.apply(ctx, join, own.Clustered)
-		// A member that can't reach its cluster now goes on trying while it recovers.
-		down := errors.Is(err, fault.ErrUnreachable) || errors.Is(err, fault.ErrUnavailable)
-		if err != nil && (c.joining || !down) {
-			return fmt.Errorf("joining the cluster at %s: %w", join, err)
+	if !member {
+		found, err := c.discover(ctx, list)
+		c.joining = len(found) > 0 && found[0].Cluster != identity.Store
+		if err == nil && c.joining && own.LastTable > 0 {
+			return fmt.Errorf("%s has tables of its own, so it can only be a first node; join with an empty directory", c.settings.Dir)
+		}
+		if err == nil && c.joining {
+			granted, err = c.join(ctx, found)
+		}
+		if err != nil {
+			return joinError(list, err)
+		}
+		if len(found) == 0 {
+			list, c.founded = nil, time.Now()
 		}
 	}
 	identity = c.store.Catalog().Identity()
-	if c.self, c.name = identity.Node, identity.Cluster; first {
+	if c.self, c.name = identity.Node, identity.Cluster; !identity.Joined() {
 		c.self, c.name = layout.FirstNode, identity.Store
+		c.founder.Store(true)
+	}
+	listed, sightings := c.survey(ctx, list)
+	if err := c.checkSingle(sightings); err != nil {
+		return err
 	}
 	c.directory = newDirectory(c.self, c.Addr(), c.store.Catalog(), c.settings.Logger)
 	c.hear(granted.News)
-	return c.openMetadata(ctx, own.Clustered)
+	if err := c.introduce(ctx, listed); err != nil {
+		return joinError(list, err)
+	}
+	c.consider(sightings)
+	if c.lineage.Check(c.self) != nil && c.self == layout.FirstNode && !own.Clustered {
+		// The copy is from before the second node joined.
+		keeper := layout.NewKeeper(c.store.Catalog(), func(*layout.Layout) {})
+		if _, err := keeper.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.AsCluster(), nil }); err != nil {
+			return err
+		}
+		own.Clustered = true
+	}
+	c.openMetadata(own.Clustered)
+	if !c.vouched || c.lineage.Check(c.self) != nil {
+		// Rejoin goes on from here.
+		return nil
+	}
+	return c.begin(ctx)
 }
 
-// apply asks any member to let the node in, or tells it where the node is now.
-func (c *cluster) apply(caller context.Context, address string, founder bool) (granted admission, err error) {
+// survey probes a list and every member's last address, this node's own too. It returns the results of the list, and all results.
+func (c *cluster) survey(ctx context.Context, list []string) (listed, all []sighting) {
+	addresses := slices.Clone(list)
+	add := func(contact catalog.Contact) {
+		if contact.Address != "" && !slices.Contains(addresses, contact.Address) {
+			addresses = append(addresses, contact.Address)
+		}
+	}
 	identity := c.store.Catalog().Identity()
-	a := application{Store: identity.Store, Cluster: identity.Cluster, Node: identity.Node}
-	if founder {
-		a.Cluster, a.Node = identity.Store, layout.FirstNode
-	}
-	a.Contact = nextContact(identity.Members[a.Node], c.Addr())
-	patience := gossipTime
-	if c.joining {
-		patience = joinTime
-	}
-	ctx, cancel := context.WithTimeout(caller, patience)
-	defer cancel()
-	if c.joining && c.external != nil {
-		if a.Etcd, err = c.external.ID(ctx); err != nil {
-			return granted, err
+	for id, contact := range identity.Members {
+		if !slices.Contains(identity.Drained, id) {
+			add(contact)
 		}
 	}
-	pool := wire.Pool{Addresses: func() []string { return []string{address} }, TLS: c.certs.Dialing(), Network: c.network}
-	defer pool.Close()
-	granted, err = joinCall.Do(ctx, &pool, a)
-	if err != nil && ctx.Err() != nil && caller.Err() == nil {
-		err = fmt.Errorf("%w within %v", fault.ErrUnreachable, patience)
-	}
-	if err != nil || !c.joining {
-		return granted, err
-	}
-	identity.Cluster, identity.Node, identity.Members = granted.Cluster, granted.Node, granted.News.Members
-	return granted, c.store.Catalog().SaveIdentity(identity)
-}
-
-// admit adds a new node to the layout. Of a member it only notes the address, for which it needs no quorum.
-func (c *cluster) admit(ctx context.Context, a application) (admission, error) {
-	if a.Cluster != "" && a.Cluster != c.name {
-		return admission{}, errors.New("the directory belongs to another cluster")
-	}
-	if a.Cluster == "" {
-		if err := c.checkEtcd(ctx, a.Etcd); err != nil {
-			return admission{}, err
+	all = c.probe(ctx, addresses)
+	for _, s := range all {
+		if s.Cluster == c.name {
+			add(s.Members[c.self])
 		}
-		l, err := c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithNode(a.Store, a.Contact.Address), nil })
-		if err != nil {
-			return admission{}, err
-		}
-		member, _ := l.NodeOf(a.Store)
-		a.Node = member.ID
 	}
-	if a.Node == c.self {
-		return admission{}, errors.New("the directory is a copy of that node's own")
-	}
-	c.hear(news{Members: contacts{a.Node: a.Contact}})
-	return admission{Cluster: c.name, Node: a.Node, News: c.news()}, nil
+	return all[:len(list)], append(all, c.probe(ctx, addresses[len(all):])...)
 }
 
 // list puts this node's address in the layout. With an external etcd, a first node hands the layout over at once.
@@ -160,7 +137,7 @@ func (c *cluster) list(ctx context.Context) error {
 
 // announceSelf is list for a node that does not serve yet, and so does nothing that needs another node. Rejoin makes up for that.
 func (c *cluster) announceSelf(ctx context.Context) error {
-	if c.seat != nil && !c.votesAlone() {
+	if c.checkTrusted() != nil || c.seat != nil && !c.votesAlone() {
 		return nil
 	}
 	err := c.list(ctx)
@@ -170,11 +147,29 @@ func (c *cluster) announceSelf(ctx context.Context) error {
 	return err
 }
 
+func (c *cluster) greeting(to layout.NodeID) peerGreeting {
+	return peerGreeting{
+		Cluster: c.name, From: c.self, To: to, Contact: c.directory.own(), Stamp: c.lineage.Stamp(),
+		Drained: slices.Contains(c.store.Catalog().Identity().Drained, to),
+	}
+}
+
 // welcome checks that a peer has reached the node that it meant to.
 func (c *cluster) welcome(g peerGreeting) error {
+	if g.Cluster != c.name && !g.Drained && c.isNew() {
+		c.halt(fmt.Errorf("node %d at %s is of another cluster, which lists %s as its node %d. If this node is meant to be that one, "+
+			"start it with --join %s and an empty directory; if not, give it another address, or drain node %d there",
+			g.From, g.Contact.Address, c.Addr(), g.To, g.Contact.Address, g.To))
+	}
 	if g.Cluster != c.name || g.To != c.self {
 		return errors.New("another node listens there now")
 	}
-	c.hear(news{Members: contacts{g.From: g.Contact}})
-	return nil
+	c.hear(news{From: g.From, Stamp: g.Stamp, Members: contacts{g.From: g.Contact}})
+	return c.halted()
+}
+
+// isNew reports whether this node may have founded its cluster by mistake, in the place of a member that has lost its disk.
+// A port that the system has picked was nobody's place.
+func (c *cluster) isNew() bool {
+	return c.self == layout.FirstNode && !c.anyPort && (len(c.directory.others()) == 0 || time.Since(c.founded) < newClusterTime)
 }

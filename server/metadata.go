@@ -14,13 +14,15 @@ import (
 )
 
 // chooseEtcd connects to an external etcd if there is one. A member of a cluster is bound to the kind that it has had.
-func (c *cluster) chooseEtcd(options Options, member bool) (err error) {
+func (c *cluster) chooseEtcd(options Options, member bool) error {
 	identity, external := c.store.Catalog().Identity(), len(options.Etcd) > 0
 	switch {
 	case member && identity.ExternalEtcd && !external:
 		return fmt.Errorf("%s belongs to a cluster with an external etcd; start it with --etcd", c.settings.Dir)
 	case member && !identity.ExternalEtcd && external:
 		return fmt.Errorf("%s belongs to a cluster with embedded etcd; start it without --etcd", c.settings.Dir)
+	case !external && options.EtcdCA+options.EtcdCert+options.EtcdKey != "":
+		return errors.New("--etcd-ca, --etcd-cert and --etcd-key are for an external etcd, and need --etcd")
 	}
 	for _, endpoint := range options.Etcd {
 		u, err := meta.ParseEndpoint(endpoint)
@@ -32,7 +34,11 @@ func (c *cluster) chooseEtcd(options Options, member bool) (err error) {
 		}
 	}
 	if external {
-		if c.external, err = meta.Connect(options.Etcd, c.certs.Dialing()); err != nil {
+		secured, err := secure.Overriding(c.certs.Dialing(), options.EtcdCA, options.EtcdCert, options.EtcdKey)
+		if err != nil {
+			return fmt.Errorf("the certificates for etcd: %w", err)
+		}
+		if c.external, err = meta.Connect(options.Etcd, secured); err != nil {
 			return err
 		}
 		c.atClose(c.external.Close)
@@ -59,7 +65,7 @@ func (c *cluster) checkEtcd(ctx context.Context, theirs uint64) error {
 }
 
 // openMetadata sets n.shared. handedOver says that this is a first node whose layout has left its catalog.
-func (c *cluster) openMetadata(ctx context.Context, handedOver bool) error {
+func (c *cluster) openMetadata(handedOver bool) {
 	// A catalog that has failed may have committed the last hand-over, which another would then destroy.
 	prepare := func(context.Context) error { return c.store.Catalog().Err() }
 	switch {
@@ -68,9 +74,7 @@ func (c *cluster) openMetadata(ctx context.Context, handedOver bool) error {
 	case c.settings.Metadata != nil:
 		c.shared = c.settings.Metadata
 	default:
-		if err := c.embedEtcd(ctx, handedOver); err != nil {
-			return err
-		}
+		c.embedEtcd()
 		prepare = func(ctx context.Context) error {
 			if err := c.store.Catalog().Err(); err != nil {
 				return err
@@ -82,12 +86,12 @@ func (c *cluster) openMetadata(ctx context.Context, handedOver bool) error {
 		c.handover = meta.NewHandover(c.store.Catalog(), handedOver, c.shared, prepare)
 		c.shared = c.handover
 	}
-	return nil
 }
 
-func (c *cluster) embedEtcd(ctx context.Context, handedOver bool) error {
-	dir := filepath.Join(c.settings.Dir, "etcd")
-	c.seat = meta.NewSeat(meta.Config{Dir: dir, Cluster: c.name, Self: c.self, Address: c.directory.address, Certs: c.certs, Logger: c.settings.Logger})
+func (c *cluster) etcdDir() string { return filepath.Join(c.settings.Dir, "etcd") }
+
+func (c *cluster) embedEtcd() {
+	c.seat = meta.NewSeat(meta.Config{Dir: c.etcdDir(), Cluster: c.name, Self: c.self, Address: c.directory.address, Certs: c.certs, Logger: c.settings.Logger})
 	c.atClose(c.seat.Close)
 	c.steward = meta.NewSteward(c.seat, seats{c})
 	c.shared = &meta.Router{Own: c.seat, Others: func() (voters []meta.Voter) {
@@ -96,23 +100,28 @@ func (c *cluster) embedEtcd(ctx context.Context, handedOver bool) error {
 		}
 		return voters
 	}}
-	if c.self == layout.FirstNode && !handedOver {
+}
+
+// resumeEtcd starts the member of the embedded etcd that the node has had, if it has had one.
+func (c *cluster) resumeEtcd(ctx context.Context) error {
+	if c.seat == nil || c.resumed || c.handover != nil && !c.handover.Done() {
 		return nil
 	}
+	c.resumed = true
 	found, err := c.seat.Resume(ctx)
 	if !c.votesAlone() {
 		// The other voters serve a node whose own etcd fails.
 		return ctx.Err()
 	}
 	if err == nil && !found {
-		return fault.Corrupt(dir, 0, errors.New("the cluster's metadata is missing"))
+		return fault.Corrupt(c.etcdDir(), 0, errors.New("the cluster's metadata is missing"))
 	}
 	return err
 }
 
 // votesAlone reports whether no other node can have a seat.
 func (c *cluster) votesAlone() bool {
-	return c.self == layout.FirstNode && len(c.directory.others()) < 2 && !c.store.Catalog().Identity().Unseated
+	return c.self == layout.FirstNode && len(c.directory.others()) < 2 && !c.needsOthers() && !c.store.Catalog().Identity().Unseated
 }
 
 func (c *cluster) roster() meta.Roster {

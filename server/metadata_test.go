@@ -325,3 +325,25 @@ func TestTheFirstOfTwoNodesStartsAgainAfterItsDrain(t *testing.T) {
 	check.OK(t, createNumbered(c.ctx, c.nodes[1].DB(), 1))
 	c.agree(1, 2)
 }
+
+func TestAnExternalEtcdWithACAOfItsOwn(t *testing.T) {
+	t.Parallel()
+	dir, _ := certsForLoopback(t)
+	_, theirs := certsForLoopback(t)
+	etcd := startEtcd(t, theirs)
+	for _, certs := range []string{dir, ""} {
+		c := newCouncil(t, Options{Certs: certs, Etcd: etcd, EtcdCA: theirs.CAFile, EtcdCert: theirs.CertFile, EtcdKey: theirs.KeyFile})
+		c.start(1, 0)
+		c.start(2, 1)
+		check.OK(t, createNumbered(c.ctx, c.nodes[2].DB(), 1))
+		c.agree(1)
+	}
+	for want, options := range map[string]Options{
+		"need --etcd":          {EtcdCA: theirs.CAFile},
+		"given together":       {Etcd: etcd, EtcdCert: theirs.CertFile},
+		"holds no certificate": {Etcd: etcd, EtcdCA: theirs.KeyFile},
+	} {
+		_, err := Start(t.Context(), newCouncil(t, options).optionsOf(1, 0))
+		check.Is(t, err, nil, want)
+	}
+}

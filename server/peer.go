@@ -21,11 +21,13 @@ import (
 
 // peer is a node.Peer across the network.
 type peer struct {
-	pool wire.Pool
+	pool    wire.Pool
+	id      layout.NodeID
+	cluster *cluster
 }
 
 func (c *cluster) newPeer(id layout.NodeID) *peer {
-	return &peer{c.newPool(id)}
+	return &peer{c.newPool(id), id, c}
 }
 
 // onlyError drops the result of a call that has none.
@@ -68,7 +70,7 @@ func (p *peer) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) {
 }
 
 func (p *peer) Estimate(ctx context.Context, read txn.Read, keys key.Range) (int64, error) {
-	return estimateCall.Do(ctx, &p.pool, estimateRequest{read, keys})
+	return estimateCall.Do(ctx, &p.pool, rangeRequest{read, keys})
 }
 
 func (p *peer) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {
@@ -103,12 +105,22 @@ func (p *peer) Check(ctx context.Context) (backend.Checked, error) {
 	return checkCall.Do(ctx, &p.pool, wire.None{})
 }
 
+func (p *peer) Verify(ctx context.Context, revision layout.Revision, table schema.TableID, keys key.Range) error {
+	return onlyError(verifyCall.Do(ctx, &p.pool, verifyRequest{revision, table, keys}))
+}
+
+func (p *peer) Digest(ctx context.Context, read txn.Read, keys key.Range) (node.Digest, error) {
+	return digestCall.Do(ctx, &p.pool, rangeRequest{read, keys})
+}
+
 func (p *peer) Withdraw(ctx context.Context, ticket mvcc.Ticket) error {
 	return onlyError(withdrawCall.Do(ctx, &p.pool, ticket))
 }
 
 func (p *peer) Ping(ctx context.Context) error {
-	return onlyError(pingCall.Do(ctx, &p.pool, wire.None{}))
+	stamp, err := pingCall.Do(ctx, &p.pool, wire.None{})
+	p.cluster.witness(p.id, stamp)
+	return err
 }
 
 func (p *peer) Usage(ctx context.Context) (backend.Usage, error) {

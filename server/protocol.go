@@ -6,6 +6,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/lineage"
 	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/migrate"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -22,18 +23,20 @@ import (
 const (
 	getCall      wire.Method[getRequest, []byte]                             = "/kivi/peer/Get"
 	scanCall     wire.Method[scanRequest, wire.Page]                         = "/kivi/peer/Scan"
-	estimateCall wire.Method[estimateRequest, int64]                         = "/kivi/peer/Estimate"
+	estimateCall wire.Method[rangeRequest, int64]                            = "/kivi/peer/Estimate"
 	applyCall    wire.Method[routed[mvcc.Writes], wire.None]                 = "/kivi/peer/Apply"
 	stageCall    wire.Method[txn.Staging, wire.None]                         = "/kivi/peer/Stage"
 	sizesCall    wire.Method[sizesRequest, map[layout.PartitionID]node.Size] = "/kivi/peer/Sizes"
 	splitCall    wire.Method[layout.Order, wire.None]                        = "/kivi/peer/Split"
 	mergeCall    wire.Method[layout.Order, wire.None]                        = "/kivi/peer/Merge"
 	moveCall     wire.Method[layout.Move, wire.None]                         = "/kivi/peer/Move"
-	deliverCall  wire.Method[migrate.Message, migrate.Receipt]               = "/kivi/peer/Deliver"
+	deliverCall  wire.Method[migrate.Message, stampedReceipt]                = "/kivi/peer/Deliver"
 	checkCall    wire.Method[wire.None, backend.Checked]                     = "/kivi/peer/Check"
+	verifyCall   wire.Method[verifyRequest, wire.None]                       = "/kivi/peer/Verify"
+	digestCall   wire.Method[rangeRequest, node.Digest]                      = "/kivi/peer/Digest"
 	compactCall  wire.Method[node.Effort, wire.None]                         = "/kivi/peer/Compact"
 	withdrawCall wire.Method[mvcc.Ticket, wire.None]                         = "/kivi/peer/Withdraw"
-	pingCall     wire.Method[wire.None, wire.None]                           = "/kivi/peer/Ping"
+	pingCall     wire.Method[wire.None, lineage.Stamp]                       = "/kivi/peer/Ping"
 	catchUpCall  wire.Method[hub.View, wire.None]                            = "/kivi/peer/CatchUp"
 	usageCall    wire.Method[wire.None, backend.Usage]                       = "/kivi/peer/Usage"
 	referCall    wire.Method[backend.Referral, wire.None]                    = "/kivi/peer/Refer"
@@ -48,7 +51,7 @@ const (
 	reserveCall  wire.Method[hubRequest[hub.Reservation], mvcc.Timestamp] = "/kivi/hub/Reserve"
 	watchCall    wire.Method[hubRequest[mvcc.Timestamp], hub.View]        = "/kivi/hub/Watch"
 	publishCall  wire.Method[hubRequest[mvcc.Timestamp], wire.None]       = "/kivi/hub/Publish"
-	exchangeCall wire.Method[hubRequest[hub.Report], hub.Status]          = "/kivi/hub/Exchange"
+	exchangeCall wire.Method[hubRequest[stampedReport], stampedStatus]    = "/kivi/hub/Exchange"
 	leaveCall    wire.Method[hubRequest[wire.None], wire.None]            = "/kivi/hub/Leave"
 )
 
@@ -72,6 +75,22 @@ const (
 	findCall    wire.Method[mvcc.Ticket, wal.Search]  = "/kivi/log/Find"
 )
 
+// After these messages another node lets go of a log or a copy, so they also say how far their sender's files have got.
+type (
+	stampedReport struct {
+		hub.Report
+		Stamp lineage.Stamp `cbor:"30,keyasint,omitzero"`
+	}
+	stampedStatus struct {
+		hub.Status
+		Stamp lineage.Stamp `cbor:"30,keyasint,omitzero"`
+	}
+	stampedReceipt struct {
+		migrate.Receipt
+		Stamp lineage.Stamp `cbor:"30,keyasint,omitzero"`
+	}
+)
+
 type getRequest struct {
 	Read txn.Read `cbor:"1,keyasint"`
 	Key  []byte   `cbor:"2,keyasint"`
@@ -87,9 +106,15 @@ type scanRequest struct {
 	Args []value.Value `cbor:"5,keyasint,omitempty"`
 }
 
-type estimateRequest struct {
+type rangeRequest struct {
 	Read txn.Read  `cbor:"1,keyasint"`
 	Keys key.Range `cbor:"2,keyasint"`
+}
+
+type verifyRequest struct {
+	Revision layout.Revision `cbor:"1,keyasint"`
+	Table    schema.TableID  `cbor:"2,keyasint"`
+	Keys     key.Range       `cbor:"3,keyasint"`
 }
 
 // routed is a request with the revision that has sent it here.

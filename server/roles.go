@@ -16,43 +16,48 @@ import (
 
 // The roles of another node. Each call has a long-lived stream to itself while it runs, and carries a whole group.
 
-func (p *peer) Hub() (hub.Hub, error)     { return remoteHub{&p.pool}, nil }
+func (p *peer) Hub() (hub.Hub, error)     { return remoteHub{p}, nil }
 func (p *peer) Checker() conflict.Checker { return remoteChecker{&p.pool} }
 func (p *peer) Owned() owned.Owner        { return remoteOwner{&p.pool} }
 func (p *peer) Holder() logger.Holder     { return remoteHolder{&p.pool} }
 
-type remoteHub struct{ pool *wire.Pool }
+type remoteHub struct{ leader *peer }
 
 func (h remoteHub) Register(ctx context.Context, a hub.Application) (hub.Session, error) {
-	return registerCall.Do(ctx, h.pool, a)
+	return registerCall.Do(ctx, &h.leader.pool, a)
 }
 
 func (h remoteHub) Grant(ctx context.Context, s hub.Session, count int) (hub.Grant, error) {
-	return grantCall.Do(ctx, h.pool, hubRequest[int]{s, count})
+	return grantCall.Do(ctx, &h.leader.pool, hubRequest[int]{s, count})
 }
 
 func (h remoteHub) Finish(ctx context.Context, s hub.Session, done hub.Done) (hub.View, error) {
-	return finishCall.Do(ctx, h.pool, hubRequest[hub.Done]{s, done})
+	return finishCall.Do(ctx, &h.leader.pool, hubRequest[hub.Done]{s, done})
 }
 
 func (h remoteHub) Reserve(ctx context.Context, s hub.Session, r hub.Reservation) (mvcc.Timestamp, error) {
-	return reserveCall.Do(ctx, h.pool, hubRequest[hub.Reservation]{s, r})
+	return reserveCall.Do(ctx, &h.leader.pool, hubRequest[hub.Reservation]{s, r})
 }
 
 func (h remoteHub) Watch(ctx context.Context, s hub.Session, snapshot mvcc.Timestamp) (hub.View, error) {
-	return watchCall.Do(ctx, h.pool, hubRequest[mvcc.Timestamp]{s, snapshot})
+	return watchCall.Do(ctx, &h.leader.pool, hubRequest[mvcc.Timestamp]{s, snapshot})
 }
 
 func (h remoteHub) Publish(ctx context.Context, s hub.Session, snapshot mvcc.Timestamp) error {
-	return onlyError(publishCall.Do(ctx, h.pool, hubRequest[mvcc.Timestamp]{s, snapshot}))
+	return onlyError(publishCall.Do(ctx, &h.leader.pool, hubRequest[mvcc.Timestamp]{s, snapshot}))
 }
 
 func (h remoteHub) Exchange(ctx context.Context, s hub.Session, report hub.Report) (hub.Status, error) {
-	return exchangeCall.Do(ctx, h.pool, hubRequest[hub.Report]{s, report})
+	c := h.leader.cluster
+	reply, err := exchangeCall.Do(ctx, &h.leader.pool, hubRequest[stampedReport]{s, stampedReport{report, c.lineage.Stamp()}})
+	if !c.witness(h.leader.id, reply.Stamp) {
+		return hub.Status{}, errSuperseded
+	}
+	return reply.Status, err
 }
 
 func (h remoteHub) Leave(ctx context.Context, s hub.Session) error {
-	return onlyError(leaveCall.Do(ctx, h.pool, hubRequest[wire.None]{Session: s}))
+	return onlyError(leaveCall.Do(ctx, &h.leader.pool, hubRequest[wire.None]{Session: s}))
 }
 
 type remoteChecker struct{ pool *wire.Pool }

@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/lineage"
 	"github.com/kivi-engine/kivi/internal/migrate"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
@@ -19,7 +20,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
-var errNotPeer = errors.New("the call is only for nodes of this cluster")
+var (
+	errNotPeer    = errors.New("the call is only for nodes of this cluster")
+	errSuperseded = fmt.Errorf("%w: the node has been started again, from another copy of its directory", fault.ErrFenced)
+)
 
 // handlePeers answers the calls of other nodes.
 func handlePeers(mux wire.Mux[*session]) {
@@ -39,16 +43,19 @@ func handlePeers(mux wire.Mux[*session]) {
 		return found.Encoded(d.Format), nil
 	})
 	handlePeer(mux, scanCall, (*session).scanHere)
-	handlePeer(mux, estimateCall, func(s *session, ctx context.Context, r estimateRequest) (int64, error) {
+	handlePeer(mux, estimateCall, func(s *session, ctx context.Context, r rangeRequest) (int64, error) {
 		return s.store.Estimate(ctx, r.Read, r.Keys)
 	})
 	handlePeer(mux, sizesCall, func(s *session, ctx context.Context, r sizesRequest) (map[layout.PartitionID]node.Size, error) {
 		return s.store.Sizes(ctx, r.Revision, r.Table)
 	})
-	handlePeer(mux, deliverCall, func(s *session, ctx context.Context, m migrate.Message) (migrate.Receipt, error) {
-		return s.mover.Receive(ctx, m)
+	handlePeer(mux, deliverCall, func(s *session, ctx context.Context, m migrate.Message) (stampedReceipt, error) {
+		receipt, err := s.mover.Receive(ctx, m)
+		return stampedReceipt{receipt, s.cluster.lineage.Stamp()}, err
 	})
-	handlePeerOrder(mux, pingCall, func(p node.Peer, ctx context.Context, _ wire.None) error { return p.Ping(ctx) })
+	handlePeer(mux, pingCall, func(s *session, ctx context.Context, _ wire.None) (lineage.Stamp, error) {
+		return s.cluster.lineage.Stamp(), s.node.Local().Ping(ctx)
+	})
 	handlePeer(mux, usageCall, func(s *session, ctx context.Context, _ wire.None) (backend.Usage, error) {
 		return s.node.Local().Usage(ctx)
 	})
@@ -69,16 +76,34 @@ func handlePeers(mux wire.Mux[*session]) {
 	handlePeerOrder(mux, moveCall, node.Peer.Move)
 	handlePeerOrder(mux, compactCall, node.Peer.Compact)
 	handlePeer(mux, checkCall, func(s *session, ctx context.Context, _ wire.None) (backend.Checked, error) { return s.store.Check(ctx) })
+	handlePeerOrder(mux, verifyCall, func(p node.Peer, ctx context.Context, r verifyRequest) error {
+		return p.Verify(ctx, r.Revision, r.Table, r.Keys)
+	})
+	handlePeer(mux, digestCall, func(s *session, ctx context.Context, r rangeRequest) (node.Digest, error) {
+		return s.store.Digest(ctx, r.Read, r.Keys)
+	})
 	handlePeerOrder(mux, catchUpCall, node.Peer.CatchUp)
 }
 
 func handlePeer[Request, Result any](mux wire.Mux[*session], m wire.Method[Request, Result], handler func(*session, context.Context, Request) (Result, error)) {
 	wire.Handle(mux, m, secure.Node, func(s *session, ctx context.Context, request Request) (result Result, err error) {
-		if !s.fromPeer {
-			return result, errNotPeer
+		if err := s.checkPeer(); err != nil {
+			return result, err
 		}
 		return handler(s, ctx, request)
 	})
+}
+
+// checkPeer refuses a call unless both ends are the present runs of members.
+func (s *session) checkPeer() error {
+	switch {
+	case s.peer == nil:
+		return errNotPeer
+	case s.cluster.lineage.Superseded(s.peer.From, s.peer.Stamp.Run):
+		return errSuperseded
+	default:
+		return s.cluster.checkTrusted()
+	}
 }
 
 func handlePeerOrder[Request any](mux wire.Mux[*session], m wire.Method[Request, wire.None], order func(node.Peer, context.Context, Request) error) {

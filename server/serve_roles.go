@@ -25,7 +25,15 @@ func handleHub(mux wire.Mux[*session]) {
 	handleRole(mux, finishCall, hub.Hub.Finish)
 	handleRole(mux, reserveCall, hub.Hub.Reserve)
 	handleRole(mux, watchCall, hub.Hub.Watch)
-	handleRole(mux, exchangeCall, hub.Hub.Exchange)
+	handlePeer(mux, exchangeCall, func(s *session, ctx context.Context, r hubRequest[stampedReport]) (stampedStatus, error) {
+		h, err := s.node.Local().Hub()
+		if err != nil {
+			return stampedStatus{}, err
+		}
+		s.cluster.witness(s.peer.From, r.Body.Stamp)
+		status, err := h.Exchange(ctx, r.Session, r.Body.Report)
+		return stampedStatus{status, s.cluster.lineage.Stamp()}, err
+	})
 	handleRole(mux, publishCall, func(h hub.Hub, ctx context.Context, s hub.Session, snapshot mvcc.Timestamp) (wire.None, error) {
 		return wire.None{}, h.Publish(ctx, s, snapshot)
 	})

@@ -40,11 +40,17 @@ type Options struct {
 	Listen string
 	// Advertise is the host:port that other nodes and clients dial. The default is Listen, with the port that was bound.
 	Advertise string
-	// Join is the address of any node of the cluster. A node that has joined before remembers it.
+	// Join is the address of any node of the cluster, or several with commas between them. A node that has joined before remembers it.
+	// The list may name the node itself, so that all can be given the same. The first of it founds a cluster if no other is in one.
 	Join string
+	// AcceptDataLoss starts a node whose directory is an older copy, although the cluster has no other of some of its data.
+	// Commits that the copy lacks are lost. Give it for one start only.
+	AcceptDataLoss bool
 	// Etcd has the URLs of an etcd that keeps the cluster's metadata, in place of the embedded one.
 	// Give them to every node, at every start. Over https the node shows the certificate in Certs, and trusts its CA.
 	Etcd []string
+	// EtcdCA, EtcdCert and EtcdKey are PEM files that stand in for those, for an etcd that has a CA of its own.
+	EtcdCA, EtcdCert, EtcdKey string
 	// Replicas sets the number of nodes that keep each partition, for the whole cluster.
 	// The default keeps the cluster's setting, which starts at 1.
 	Replicas int
@@ -84,8 +90,12 @@ type Node struct {
 	// monitors is the HTTP port, if there is one.
 	monitors net.Listener
 	address  string
-	gate     *gate
-	refusals *refusals
+	// anyPort says that the system has picked the port of the address.
+	anyPort bool
+	// assembled is closed once all parts of the node are there, or its start has failed. Until then it answers only probes.
+	assembled chan struct{}
+	gate      *gate
+	refusals  *refusals
 	// certs, keyring and metrics are nil without the options that ask for them.
 	keyring *secure.Keyring
 	metrics *metrics
@@ -129,9 +139,10 @@ func startWithin(ctx context.Context, options Options, limits limits) (*Node, er
 	if err := scale(&settings, options); err != nil {
 		return nil, err
 	}
-	settings.Measured = true
+	settings.Served = true
 	settings.Replicas = cmp.Or(options.Replicas, settings.Replicas)
 	n := &Node{settings: settings, network: wire.NetworkOf(ctx), gate: newGate(limits), refusals: newRefusals(settings.Logger), undo: []func() error{}}
+	n.assembled = make(chan struct{})
 	if err := n.start(ctx, options); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -156,9 +167,15 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	n.undo = append(n.undo, n.store.Close)
-	n.cluster = &cluster{Node: n, peers: map[layout.NodeID]*peer{}}
+	var own layout.Head
+	if n.cluster, own, err = newCluster(ctx, n, options); err != nil {
+		return err
+	}
 	n.atClose(n.cluster.close)
-	if err := n.cluster.enter(ctx, options); err != nil {
+	stopServing, assembled := sync.OnceFunc(n.serve()), sync.OnceFunc(func() { close(n.assembled) })
+	n.atClose(stopServing)
+	defer assembled()
+	if err := n.cluster.enter(ctx, options, own); err != nil {
 		return err
 	}
 	n.layouts = layout.NewKeeper(n.shared, n.store.Admit)
@@ -175,7 +192,8 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	n.atClose(n.mover.Close)
 	var dismissClients context.CancelFunc
 	n.closing, dismissClients = context.WithCancel(context.Background())
-	n.atClose(n.serve())
+	n.atClose(stopServing)
+	assembled()
 	// Other nodes are served until this one has handed over its roles.
 	n.undo = append(n.undo, n.node.Stop)
 	n.atClose(dismissClients)
@@ -188,6 +206,14 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	n.atClose(func() { _ = n.db.Close() })
 	if err := n.node.Join(ctx); err != nil {
 		return fmt.Errorf("starting the node in %s: %w", n.settings.Dir, err)
+	}
+	return nil
+}
+
+// awaitAssembly returns once the node can answer any call, or else why it never will.
+func (n *Node) awaitAssembly() error {
+	if <-n.assembled; n.node == nil {
+		return fmt.Errorf("%w: the node has failed to start", fault.ErrUnavailable)
 	}
 	return nil
 }

@@ -25,9 +25,9 @@ type session struct {
 	// busy is held during a call, and guards the rest.
 	busy sync.Mutex
 	access
-	// fromPeer says that the caller, which has the right of a node, has shown itself to be of this cluster.
-	fromPeer bool
-	cursors  wire.Cursors
+	// peer is set once the caller, which has the right of a node, has shown itself to be of this cluster.
+	peer    *peerGreeting
+	cursors wire.Cursors
 	// entered is when the call did, if there are metrics.
 	entered time.Time
 

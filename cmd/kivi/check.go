@@ -17,14 +17,14 @@ type checkCommand struct {
 }
 
 func (checkCommand) Help() string {
-	return "It changes nothing. Damage exits 1, with the files and offsets.\n\n" + examples("kivi check --db data")
+	return "It changes nothing. It also compares the copies of each partition. Damage exits 1, with the files and offsets.\n\n" + examples("kivi check --db data")
 }
 
 func (f checkCommand) Run(ctx context.Context, c *console) error {
 	return f.readingDB(ctx, func(db *kivi.DB) error {
 		report, err := db.Check(ctx)
 		if errors.Is(err, kivi.ErrCorrupt) {
-			return fmt.Errorf("%w; restore a backup with kivi restore", err)
+			return fmt.Errorf("%w; a cluster replaces a damaged copy by itself if it has a good one, so check again in a minute; otherwise restore a backup with kivi restore", err)
 		}
 		if err != nil {
 			return err

@@ -7,7 +7,6 @@ import (
 	"io"
 	"log/slog"
 	"net"
-	"strings"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/cli"
@@ -18,8 +17,12 @@ type serveCommand struct {
 	Dir            string        `required:"" placeholder:"DIR" help:"The node's directory, which is created if need be."`
 	Listen         string        `default:"127.0.0.1:7420" help:"The address to listen on. Port 0 picks a free one. Other than loopback, it needs --certs and --credentials."`
 	Advertise      string        `placeholder:"ADDR" help:"The host:port that others dial, if it is not the one listened on."`
-	Join           string        `placeholder:"ADDR" help:"The address of a node of the cluster to join."`
+	Join           string        `placeholder:"ADDR,..." help:"The addresses of nodes of the cluster to join. The list may name this node; its first founds a cluster if no other is in one."`
+	AcceptDataLoss bool          `help:"Start from an older copy of the directory, although no other node has some of its data. Commits that it lacks are lost."`
 	Etcd           []string      `placeholder:"URL" help:"The URLs of an etcd to keep the cluster's metadata, in place of the embedded one. Give them to every node, at every start."`
+	EtcdCA         string        `name:"etcd-ca" placeholder:"FILE" help:"The certificate of that etcd's CA, if it is not the one in --certs."`
+	EtcdCert       string        `placeholder:"FILE" help:"The certificate to show to that etcd, if it is not the one in --certs."`
+	EtcdKey        string        `placeholder:"FILE" help:"The key of --etcd-cert."`
 	Replicas       int           `placeholder:"N" help:"The number of nodes that keep each partition, for the whole cluster. Without it the cluster keeps its setting, at first 1."`
 	ScaleCommand   string        `placeholder:"PROGRAM" help:"A program that the balancer runs, without a shell, with 'out ADDR' to get a node and 'in ADDR' to give up a drained one."`
 	ScaleArg       []string      `sep:"none" placeholder:"ARG" help:"An argument that goes before those two. Give it once for each."`
@@ -63,8 +66,9 @@ func (s serveCommand) Run(ctx context.Context, c *console) error {
 		scale = append([]string{s.ScaleCommand}, s.ScaleArg...)
 	}
 	node, err := server.Start(ctx, server.Options{
-		Dir: s.Dir, Listen: s.Listen, Join: strings.TrimPrefix(s.Join, scheme), MemoryBytes: int64(s.Memory), Retain: s.Retain,
-		Advertise: s.Advertise, Etcd: s.Etcd, Replicas: s.Replicas, Certs: s.Certs,
+		Dir: s.Dir, Listen: s.Listen, Join: s.Join, MemoryBytes: int64(s.Memory), Retain: s.Retain,
+		Advertise: s.Advertise, Replicas: s.Replicas, Certs: s.Certs, AcceptDataLoss: s.AcceptDataLoss,
+		Etcd: s.Etcd, EtcdCA: s.EtcdCA, EtcdCert: s.EtcdCert, EtcdKey: s.EtcdKey,
 		Credentials: s.Credentials, Insecure: s.Insecure, ScaleCommand: scale, MinNodes: s.MinNodes, MaxNodes: s.MaxNodes,
 		HTTP: s.HTTP, MaxConnections: s.MaxConnections, IdleTimeout: s.IdleTimeout, Logger: logger,
 	})

@@ -120,7 +120,8 @@ func TestWhatWasPlacedByHandStaysForTenMinutes(t *testing.T) {
 		check.OK(f, f.Split(f.ctx, f.partitions("t")[0].ID))
 		merges := func(skew time.Duration) bool {
 			f.shutDown(f.machines[0])
-			f.machines[0].skew, f.DB = skew, nil
+			f.machines[0].skew.Store(int64(skew))
+			f.DB = nil
 			f.boot(f.machines[0])
 			time.Sleep(150 * balancePace)
 			return len(f.partitions("t")) == 1

@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -29,6 +30,9 @@ type fleet struct {
 	*network
 	replicas int
 	machines []*machine
+	// join, if it is set, is given to every node, and so is retain.
+	join   string
+	retain time.Duration
 	// tune, if it is set, changes the settings of the nodes that boot from then on.
 	tune func(*setup.Settings)
 	// usual is the settings of a node, for their pace.
@@ -42,8 +46,9 @@ type machine struct {
 	dir, address string
 	disk         *vfs.MemFS
 	// skew is what its clock is ahead by.
-	skew time.Duration
-	host *host
+	skew        atomic.Int64
+	acceptsLoss bool
+	host        *host
 	// node is nil once it is closed.
 	node *server.Node
 }
@@ -121,8 +126,7 @@ func (f *fleet) addMachine() *machine {
 		if f.tune != nil {
 			f.tune(s)
 		}
-		skew := m.skew
-		s.FS, s.Metadata, s.Now = m.disk, m.host, func() time.Time { return time.Now().Add(skew) }
+		s.FS, s.Metadata, s.Now = m.disk, m.host, func() time.Time { return time.Now().Add(time.Duration(m.skew.Load())) }
 	}))
 	return m
 }
@@ -133,21 +137,7 @@ func (f *fleet) boot(machines ...*machine) {
 	failures := make([]error, len(machines))
 	var starts sync.WaitGroup
 	for i, m := range machines {
-		starts.Go(func() {
-			if m.node != nil {
-				// It has good reason to complain.
-				_ = m.node.Close()
-			}
-			m.disk.ResetToSyncedState()
-			m.disk.SetIgnoreSyncs(false)
-			options := server.Options{Dir: m.dir, Listen: m.address, Replicas: f.replicas}
-			options.Logger = slog.New(slog.NewTextHandler(&f.log, nil)).With("at", m.address)
-			if m.host == nil && m != f.machines[0] {
-				options.Join = f.machines[0].address
-			}
-			f.change(func() { m.host = &host{network: f.network} })
-			m.node, failures[i] = server.Start(wire.Over(f.ctx, m.host), options)
-		})
+		starts.Go(func() { failures[i] = f.start(m) })
 	}
 	starts.Wait()
 	for _, err := range failures {
@@ -156,6 +146,23 @@ func (f *fleet) boot(machines ...*machine) {
 	if f.DB == nil {
 		f.DB = machines[0].node.DB()
 	}
+}
+
+func (f *fleet) start(m *machine) (err error) {
+	if m.node != nil {
+		// It has good reason to complain.
+		_ = m.node.Close()
+	}
+	m.disk.ResetToSyncedState()
+	m.disk.SetIgnoreSyncs(false)
+	options := server.Options{Dir: m.dir, Listen: m.address, Replicas: f.replicas, Join: f.join, Retain: f.retain, AcceptDataLoss: m.acceptsLoss}
+	options.Logger = slog.New(slog.NewTextHandler(&f.log, nil)).With("at", m.address)
+	if f.join == "" && m.host == nil && m != f.machines[0] {
+		options.Join = f.machines[0].address
+	}
+	f.change(func() { m.host = &host{network: f.network} })
+	m.node, err = server.Start(wire.Over(f.ctx, m.host), options)
+	return err
 }
 
 // kill cuts the power of some machines at one instant. It does not wait, so a trap may call it.

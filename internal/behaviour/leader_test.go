@@ -92,7 +92,7 @@ func TestNoClockPutsACommitBelowWhatItHasRead(t *testing.T) {
 	simulate(t, 0, 2, func(f *fleet) {
 		for _, skew := range []time.Duration{time.Hour, 0, -time.Hour} {
 			m := f.addMachine()
-			m.skew = skew
+			m.skew.Store(int64(skew))
 			f.boot(m)
 		}
 		f.create("t", 1)
@@ -108,7 +108,7 @@ func TestNoClockPutsACommitBelowWhatItHasRead(t *testing.T) {
 			survivor.update(increment)
 			count++
 			check.Equal(f, survivor.query("SELECT n FROM t"), ints(1, count))
-			next.skew -= time.Hour
+			next.skew.Add(-int64(time.Hour))
 			f.boot(old)
 			survivor.awaitWhole()
 		}

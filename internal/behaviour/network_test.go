@@ -23,6 +23,8 @@ type network struct {
 	listeners map[string]*listener
 	links     map[*link]bool
 	trap      func(message) fate
+	// garble, if it is set, replaces what is sent by as many other bytes.
+	garble func(message, []byte) []byte
 }
 
 // message is a call or its reply. A write of the layout is a call to nobody.
@@ -273,6 +275,9 @@ func (e *end) Write(p []byte) (int, error) {
 	}
 	if e.down() {
 		return len(p), nil
+	}
+	if e.network.garble != nil {
+		p = e.network.garble(e.last, p)
 	}
 	return e.out.Write(p)
 }

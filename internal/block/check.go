@@ -32,11 +32,7 @@ func (s *Store) CheckSegments(live, found map[SegmentID]int64) error {
 		if found[id] != bytes {
 			return fault.Corrupt(s.path(id), 0, fmt.Errorf("the trees have %d bytes in it, and the catalog says %d", found[id], bytes))
 		}
-		file, err := s.folder.Open(uint32(id))
-		if err == nil {
-			err = file.Close()
-		}
-		if err != nil {
+		if err := s.checkHeader(id); err != nil {
 			return err
 		}
 	}

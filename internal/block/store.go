@@ -3,6 +3,7 @@ package block
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -25,6 +26,8 @@ type Ref struct {
 // ErrGone says that a block was freed while a reader without a Pin was on its way to it.
 var ErrGone = fmt.Errorf("the segment is %w", fault.ErrClosed)
 
+var errMissing = errors.New("the file is missing")
+
 // Store is a node's segments. It is safe for many goroutines.
 type Store struct {
 	folder       disk.Folder
@@ -33,6 +36,7 @@ type Store struct {
 	files     sync.Map
 	current   atomic.Pointer[era]
 	bytesRead atomic.Int64
+	suspects  suspects
 
 	erasMu sync.Mutex
 	// past is the eras that are over and still have pins, or follow one that has, oldest first.
@@ -93,7 +97,7 @@ func Open(fs vfs.FS, dir string, live map[SegmentID]int64, segmentBytes int64) (
 	}
 	for id := range live {
 		if s.segments[id] == nil {
-			return nil, fault.Corrupt(s.path(id), 0, errors.New("the file is missing"))
+			return nil, fault.Corrupt(s.path(id), 0, errMissing)
 		}
 	}
 	for _, number := range numbers {
@@ -114,7 +118,7 @@ func (s *Store) add(seg *segment) {
 
 // Corrupt returns the error for a block whose content is wrong.
 func (s *Store) Corrupt(ref Ref, cause error) error {
-	return fault.Corrupt(s.path(ref.Segment), int64(ref.Offset), cause)
+	return s.suspect(ref.Segment, fault.Corrupt(s.path(ref.Segment), int64(ref.Offset), cause))
 }
 
 // Read returns a block that is valid until the buffer's next use, or with a nil buffer for good.
@@ -163,9 +167,13 @@ func (s *Store) read(ref Ref, dst []byte) error {
 			return err
 		}
 	}
-	return s.withFile(seg, func(file vfs.File) error {
+	err := s.withFile(seg, func(file vfs.File) error {
 		return disk.ReadAt(file, seg.path, dst, int64(ref.Offset))
 	})
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fault.Corrupt(seg.path, 0, errMissing)
+	}
+	return s.suspect(ref.Segment, err)
 }
 
 // withFile opens a segment at its first use, and keeps it open while use runs.

@@ -3,6 +3,7 @@
 //
 //	identity                      the format version, and who the node is
 //	ceiling                       above every timestamp given out
+//	lineage                       the runs of a served node, and what it has seen of the others
 //	layout/KEY                    the layout, for as long as the node is alone
 //	partition/TABLE FROM          a partition's bounds, schema, root and flush mark
 //	segment/ID                    a segment's live bytes
@@ -20,6 +21,7 @@ import (
 	"log/slog"
 	"reflect"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cockroachdb/pebble"
 	"github.com/cockroachdb/pebble/vfs"
@@ -52,6 +54,9 @@ type Identity struct {
 	ExternalEtcd bool `cbor:"7,keyasint,omitempty"`
 	// Unseated says that the node has been drained at some time, so that even a first node may have no etcd.
 	Unseated bool `cbor:"8,keyasint,omitempty"`
+	// Voters and Drained are the members that were last known to vote in the embedded etcd, and to have left.
+	Voters  []layout.NodeID `cbor:"9,keyasint,omitempty"`
+	Drained []layout.NodeID `cbor:"10,keyasint,omitempty"`
 }
 
 // Contact is an address of a node.
@@ -69,6 +74,8 @@ func (i Identity) Joined() bool { return i.Cluster != "" }
 type Catalog struct {
 	dir   string
 	guard *guard
+	// writes is the sequence of the seal.
+	writes atomic.Uint64
 
 	mu sync.Mutex
 	// db is nil after Close or a failure.
@@ -122,6 +129,7 @@ func (c *Catalog) open(create bool) (err error) {
 	if err := c.guard.explain(err); err != nil {
 		return fmt.Errorf("opening the catalog: %w", err)
 	}
+	c.writes.Store(uint64(c.contents.seal.Sequence))
 	if c.identity.Store == "" {
 		return c.saveIdentity(Identity{Format: disk.FormatVersion, Store: rand.Text()})
 	}
@@ -149,6 +157,7 @@ func (c *Catalog) write(changes ...change) error {
 		return c.Err()
 	}
 	c.contents.apply(changes, next)
+	c.writes.Store(uint64(next.Sequence))
 	return nil
 }
 

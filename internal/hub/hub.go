@@ -100,4 +100,6 @@ type Status struct {
 	View View `cbor:"2,keyasint"`
 	// Lease is how long, from when it sent the report, the node will surely not be taken for down.
 	Lease time.Duration `cbor:"3,keyasint,omitempty"`
+	// Time is the time of day that the nodes agree on, if they do yet.
+	Time mvcc.Timestamp `cbor:"4,keyasint,omitempty"`
 }

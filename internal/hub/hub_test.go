@@ -5,6 +5,7 @@ import (
 	"errors"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/kivi-engine/kivi/internal/check"
 	"github.com/kivi-engine/kivi/internal/fault"
@@ -53,7 +54,7 @@ func TestTimestampsFollowTheClockAndNeverGoBack(t *testing.T) {
 
 func TestALoneCeilingIsDurableBeforeUse(t *testing.T) {
 	ctx, disk := t.Context(), &ceiling{err: errors.New("full")}
-	lone := NewLone(layout.NewKeeper(nil, nil), disk)
+	lone := NewLone(layout.NewKeeper(nil, nil), disk, time.Now)
 	s, err := lone.Register(ctx, Application{Node: 1})
 	check.OK(t, err)
 	_, err = lone.Grant(ctx, s, 1)

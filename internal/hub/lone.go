@@ -24,6 +24,7 @@ type Ceilings interface {
 // Lone is the Hub of a node that is no cluster.
 type Lone struct {
 	*Roles
+	now func() time.Time
 
 	mu       sync.Mutex
 	ceilings Ceilings
@@ -31,10 +32,10 @@ type Lone struct {
 }
 
 // NewLone starts above every timestamp that was given out before.
-func NewLone(layouts *layout.Keeper, ceilings Ceilings) *Lone {
+func NewLone(layouts *layout.Keeper, ceilings Ceilings, now func() time.Time) *Lone {
 	// Commits ahead of the clock would be missing from a snapshot taken by the time of day.
-	time.Sleep(min(time.Until(time.Unix(0, int64(ceilings.Ceiling()))), CeilingLead))
-	l := &Lone{ceilings: ceilings}
+	time.Sleep(min(time.Unix(0, int64(ceilings.Ceiling())).Sub(now()), CeilingLead))
+	l := &Lone{ceilings: ceilings, now: now}
 	l.Roles = NewRoles(layouts, 0, ceilings.Ceiling(), loneClock{l})
 	return l
 }
@@ -69,7 +70,7 @@ func (l *Lone) save(ceiling mvcc.Timestamp) error {
 
 type loneClock struct{ *Lone }
 
-func (loneClock) Now() mvcc.Timestamp { return mvcc.At(time.Now()) }
+func (c loneClock) Now() mvcc.Timestamp { return mvcc.At(c.now()) }
 
 func (c loneClock) Raise(_ context.Context, needed mvcc.Timestamp) (mvcc.Timestamp, error) {
 	c.mu.Lock()

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/schema"
 )
 
@@ -90,6 +91,25 @@ func (l *Layout) Promoted(id PartitionID, owner, replica NodeID) (*Layout, error
 	}
 	p.promote(replica)
 	return l.replace(t, i, i+1, p), nil
+}
+
+// WithoutCopy takes a partition away from a node whose copy is damaged, provided that a node with a good one still has it.
+// The partition must have no keys beyond those that were verified there.
+func (l *Layout) WithoutCopy(id PartitionID, damaged, good NodeID, verified key.Range) *Layout {
+	t, i, err := l.Partition(id)
+	if err != nil {
+		return l
+	}
+	p := t.Partitions[i]
+	if !p.HeldBy(damaged) || !p.HeldBy(good) || !l.IsUp(good) || !verified.Covers(p.Range) {
+		return l
+	}
+	if p.Owner == damaged {
+		p.promote(good)
+		p.Destination = 0
+	}
+	p.Replicas = slices.DeleteFunc(slices.Clone(p.Replicas), func(replica NodeID) bool { return replica == damaged })
+	return l.replace(t, i, i+1, p)
 }
 
 // WithoutReplicas drops the replicas that surplus returns for each partition.

@@ -35,6 +35,16 @@ func (h *Head) upBefore(stage Stage) (ids []NodeID) {
 	return ids
 }
 
+// Drained returns the nodes that have left.
+func (h *Head) Drained() (ids []NodeID) {
+	for _, n := range h.Nodes {
+		if n.Stage == Drained {
+			ids = append(ids, n.ID)
+		}
+	}
+	return ids
+}
+
 // takers returns the nodes to give work to. If only those that are being drained are up, they have to do.
 func (h *Head) takers() []NodeID {
 	if working := h.Working(); len(working) > 0 {
@@ -50,8 +60,8 @@ func (h *Head) checkWorking(id NodeID) error {
 	return h.CheckUp(id)
 }
 
-// size counts the members, up or down, that have not begun to retire, nor lost their address to another.
-func (h *Head) size() (count int) {
+// Size counts the members, up or down, that have not begun to retire, nor lost their address to another.
+func (h *Head) Size() (count int) {
 	for _, n := range h.Nodes {
 		if n.Stage < Retiring && n.Address != "" {
 			count++

@@ -69,7 +69,7 @@ func (h *Head) HasThinLog(id NodeID, snapshot mvcc.Timestamp) bool {
 // Only a cluster of two goes on with one holder: a larger one must be able to do without any node.
 func (d draft) assignLogs() {
 	usable := d.upBefore(Retiring)
-	if len(usable) < 2 && d.size() > 2 {
+	if len(usable) < 2 && d.Size() > 2 {
 		return
 	}
 	retiring := func(id NodeID) bool { return d.Node(id).Stage >= Retiring }

@@ -10,7 +10,6 @@ package lead
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"log/slog"
 	"slices"
@@ -42,6 +41,8 @@ type Config struct {
 	Logs    logger.Logs
 	// Now is the time of day, which may be wrong.
 	Now func() time.Time
+	// Agreed is the time of day by the last leader that this node has heard, or zero.
+	Agreed func() mvcc.Timestamp
 	// LoneCeiling ends the timestamps of a first node that was alone, and returns the last.
 	LoneCeiling func() mvcc.Timestamp
 	// Apply sends committed writes to their partitions.
@@ -68,15 +69,6 @@ func (c *Candidate) Hub() hub.Hub {
 		return l
 	}
 	return nil
-}
-
-// Time returns the time of day that the nodes agree on, if this node leads and knows it, and else its own.
-func (c *Candidate) Time() mvcc.Timestamp {
-	var agreed mvcc.Timestamp
-	if l := c.leader.Load(); l != nil {
-		agreed = l.term.Now()
-	}
-	return cmp.Or(agreed, mvcc.At(c.Now()))
 }
 
 // Run leads whenever the lease can be had, until ctx ends. It then resigns.

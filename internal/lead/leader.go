@@ -192,6 +192,7 @@ func (l *leader) Exchange(ctx context.Context, s hub.Session, report hub.Report)
 	if err = l.roll.hear(s.Node, report, time.Now()); err == nil && status.View.Snapshot > 0 {
 		status.Lease = l.term.left()
 	}
+	status.Time = l.term.Now()
 	return status, err
 }
 
@@ -213,9 +214,12 @@ func (l *leader) keepCallingRoll() {
 	for pace(l.ctx, l.Beat/4, l.rollDue) {
 		current := l.Layouts.Current()
 		l.mu.Lock()
-		gone, readings := l.roll.call(&current.Head, time.Now()), l.roll.readings(&current.Head)
+		gone, agreed := l.roll.call(&current.Head, time.Now()), l.roll.median(&current.Head)
 		l.mu.Unlock()
-		if len(readings) > 0 && l.term.clock.agree(readings) {
+		if agreed == 0 && l.term.Now() == 0 {
+			agreed = l.Agreed()
+		}
+		if agreed > 0 && l.term.clock.Set(agreed) {
 			nudge(l.term.due)
 		}
 		if len(gone) == 0 {

@@ -82,6 +82,12 @@ func (l *leader) keepRepairing() {
 		if current = l.Layouts.Current(); trim(current) != current {
 			_, _ = l.change(trim)
 		}
+		for id, away := range absent(current) {
+			// Another node has taken its address, as one with a new disk does. Should it return, it works again.
+			if n := current.Node(id); n.Address == "" && n.Stage == layout.Working && away >= l.ReplaceAfter && !current.Holds(id) {
+				_, _ = l.change(func(old *layout.Layout) *layout.Layout { return old.Staged(id, layout.Working, layout.Retiring) })
+			}
+		}
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
 )
 
 // roll decides which nodes are taken for down. It has no lock and no clock of its own.
@@ -150,16 +151,19 @@ func (r *roll) judgeCuts(h *layout.Head, now time.Time) {
 	}
 }
 
-// readings returns the clocks of the nodes that are up, or none unless most of those have been heard.
-func (r *roll) readings(h *layout.Head) (readings []reading) {
+// median returns the middle of the clocks of the nodes that are up, or of two the lower. It returns zero unless
+// most of those have been heard, and two if the cluster commits on no fewer.
+func (r *roll) median(h *layout.Head) mvcc.Timestamp {
+	var times []mvcc.Timestamp
 	up := h.Up()
 	for _, id := range up {
 		if p := r.presenceOf(id); p.report.Clock != 0 {
-			readings = append(readings, reading{p.report.Clock, p.heard})
+			times = append(times, hub.Reading{Said: p.report.Clock, At: p.heard}.Now())
 		}
 	}
-	if 2*len(readings) <= len(up) {
-		return nil
+	if 2*len(times) <= len(up) || len(times) < 2 && h.Size() > 2 {
+		return 0
 	}
-	return readings
+	slices.Sort(times)
+	return times[(len(times)-1)/2]
 }

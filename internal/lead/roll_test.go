@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/mvcc"
 )
 
 const (
@@ -99,8 +100,18 @@ func TestANodeThatIsCutOffReturnsOnlyWhenBothEndsAgree(t *testing.T) {
 
 func TestTheTimeNeedsMostNodes(t *testing.T) {
 	m := newMeeting(4)
-	for i, want := range []int{0, 0, 3, 4} {
-		check.OK(t, m.hear(layout.NodeID(i+1), hub.Report{Clock: 1}, m.now))
-		check.Equal(t, len(m.readings(&m.head)), want)
+	const day = mvcc.Timestamp(24 * time.Hour)
+	for i, want := range []mvcc.Timestamp{0, 0, 3, 2} {
+		check.OK(t, m.hear(layout.NodeID(i+1), hub.Report{Clock: mvcc.Timestamp(4-i) * day}, time.Now()))
+		check.Equal(t, m.median(&m.head)/day, want)
 	}
+}
+
+func TestOneNodeOfThreeDoesNotSetTheTime(t *testing.T) {
+	m := newMeeting(3)
+	for i := range m.head.Nodes {
+		m.head.Nodes[i].Address, m.head.Nodes[i].Down = "somewhere", i > 0
+	}
+	check.OK(t, m.hear(1, hub.Report{Clock: 1}, time.Now()))
+	check.Equal(t, m.median(&m.head), 0)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/hub"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/retry"
@@ -27,7 +28,7 @@ type record struct {
 // term is a lease that this node holds. It is the sequencer's hub.Clock.
 type term struct {
 	*Config
-	clock clock
+	clock hub.WallClock
 	// stored is only for the goroutine that renews.
 	stored     []byte
 	due, ended chan struct{}
@@ -43,11 +44,11 @@ type term struct {
 }
 
 func newTerm(config *Config, stored []byte) *term {
-	return &term{Config: config, clock: clock{own: config.Now}, stored: stored, due: make(chan struct{}, 1), ended: make(chan struct{}), renewed: make(chan struct{})}
+	return &term{Config: config, clock: hub.WallClock{Own: config.Now}, stored: stored, due: make(chan struct{}, 1), ended: make(chan struct{}), renewed: make(chan struct{})}
 }
 
 // Now implements hub.Clock.
-func (t *term) Now() mvcc.Timestamp { return t.clock.now() }
+func (t *term) Now() mvcc.Timestamp { return t.clock.Now() }
 
 // lead is how far the ceiling runs ahead, and so how long commits go on while the metadata does not answer.
 func (t *term) lead() time.Duration { return min(t.Lease, 8*t.Beat) }

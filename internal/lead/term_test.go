@@ -27,7 +27,7 @@ func inTerm(t *testing.T, run func(*testing.T, *term)) {
 	synctest.Test(t, func(t *testing.T) {
 		held := newTerm(&Config{Timing: Timing{Lease: lease, Beat: tick}, Shared: new(memmeta.Store), Now: time.Now}, nil)
 		check.OK(t, held.write(t.Context(), record{Holder: 1, Term: 1}))
-		held.clock.agree([]reading{{mvcc.At(time.Now()), time.Now()}})
+		held.clock.Set(mvcc.At(time.Now()))
 		run(t, held)
 	})
 }
@@ -90,20 +90,5 @@ func TestARenewalInDoubtGivesNoTimeButAllowsResigning(t *testing.T) {
 		check.Equal(t, held.left(), 0)
 		held.resign(5)
 		check.Equal(t, stored(t, held), record{Term: 1, Ceiling: 5})
-	})
-}
-
-func TestTheMiddleClockOverrulesAWrongOne(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var skew time.Duration
-		c := clock{own: func() time.Time { return time.Now().Add(skew) }}
-		check.Equal(t, c.now(), 0)
-		off := func(d time.Duration) reading { return reading{mvcc.At(time.Now().Add(d)), time.Now()} }
-		c.agree([]reading{off(time.Hour), off(-time.Hour), off(0)})
-		time.Sleep(time.Minute)
-		for own, want := range map[time.Duration]time.Duration{tolerance: tolerance, time.Hour: 0, -time.Hour: 0} {
-			skew = own
-			check.Equal(t, c.now(), off(want).said)
-		}
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"slices"
 	"sync"
 
 	"github.com/kivi-engine/kivi/internal/fault"
@@ -125,12 +126,22 @@ func (g *Logger) Seal(_ context.Context, id mvcc.LogID) (wal.Tail, error) {
 	maps.DeleteFunc(g.sealed, func(id mvcc.LogID, _ bool) bool { return closed(id) })
 	g.Files.Forget(closed)
 	g.sealed[id] = true
-	return g.Files.Tail(id)
+	tail, err := g.Files.Tail(id)
+	tail.Reopened = g.reopened(id)
+	return tail, err
+}
+
+func (g *Logger) reopened(id mvcc.LogID) bool {
+	l := g.Layouts.Current()
+	log, known := l.Log(id)
+	return !known || !l.Trusts(g.Node, g.Life, log.Opened)
 }
 
 // Read implements Holder.
 func (g *Logger) Read(_ context.Context, at wal.Position, wanted wal.Wanted) (wal.Page, error) {
-	return g.Files.Read(at, wanted)
+	page, err := g.Files.Read(at, wanted)
+	page.Reopened = slices.DeleteFunc(slices.Sorted(maps.Keys(wanted.Through)), func(id mvcc.LogID) bool { return !g.reopened(id) })
+	return page, err
 }
 
 // Find implements Holder.

@@ -32,8 +32,8 @@ func (s Logs) holders(log layout.Log) ([]layout.NodeID, error) {
 	return up, nil
 }
 
-// Close seals a log at every holder that is up, and returns what the layout should say of it. It ends at the last
-// group that all of those have: no later one was acknowledged or applied. It takes and returns a snapshot that has been reached.
+// Close seals a log at every holder that is up, and returns what the layout should say of it.
+// It takes and returns a snapshot that has been reached.
 func (s Logs) Close(ctx context.Context, log layout.Log, visible mvcc.Timestamp) (layout.Log, mvcc.Timestamp, error) {
 	up, err := s.holders(log)
 	if err != nil {
@@ -45,51 +45,77 @@ func (s Logs) Close(ctx context.Context, log layout.Log, visible mvcc.Timestamp)
 		calls.Go(func() { tails[i], failures[i] = s.Holder(id).Seal(ctx, log.ID) })
 	}
 	calls.Wait()
-	end := mvcc.Latest
 	for _, tail := range tails {
-		end, visible = min(end, tail.Newest), max(visible, tail.Visible)
+		visible = max(visible, tail.Visible)
 	}
+	end := endOf(tails)
 	if log.Closed, log.End = true, max(end, visible); end > visible {
 		// The others may lack its last group.
-		log.Holders = up
+		log.Holders = nil
+		for i, tail := range tails {
+			if tail.Newest >= end {
+				log.Holders = append(log.Holders, up[i])
+			}
+		}
 	}
 	return log, visible, errors.Join(failures...)
+}
+
+// endOf returns a timestamp above which no group of a log was acknowledged or applied. A group needs all holders, so the
+// shortest tail will do. But a holder that has been started again may have lost groups, and counts only if all have been.
+func endOf(tails []wal.Tail) mvcc.Timestamp {
+	shortest, longest := mvcc.Latest, mvcc.Timestamp(0)
+	for _, tail := range tails {
+		if longest = max(longest, tail.Newest); !tail.Reopened {
+			shortest = min(shortest, tail.Newest)
+		}
+	}
+	return min(shortest, longest)
 }
 
 // Replay calls apply with the commits of some logs above one timestamp and through another, at least once
 // each and in any order. Each log must be closed, or through must be a snapshot. If a log can't be read
 // from any holder, the error is a fault.ErrUnreachable, and a later call may succeed.
+//
+// A holder that has been up since a log was opened has all of it. Without one, every holder is read,
+// since any may have returned from an older copy of its files.
 func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc.Timestamp, apply func(mvcc.Writes) error) error {
 	above = max(above, s.Layouts.Current().Durable)
 	logs = slices.DeleteFunc(slices.Clone(logs), func(log layout.Log) bool { return log.Closed && log.End <= above })
-	failed := map[layout.NodeID]error{}
+	read, failed := map[layout.NodeID]bool{}, map[layout.NodeID]error{}
 	for len(logs) > 0 {
 		holders, err := s.holders(logs[0])
 		if err != nil {
 			return err
 		}
-		i := slices.IndexFunc(holders, func(id layout.NodeID) bool { return failed[id] == nil })
+		i := slices.IndexFunc(holders, func(id layout.NodeID) bool { return !read[id] && failed[id] == nil })
+		if i < 0 && slices.ContainsFunc(holders, func(id layout.NodeID) bool { return read[id] }) {
+			logs = logs[1:]
+			continue
+		}
 		if i < 0 {
 			return fmt.Errorf("%w: reading the log of node %d: %s", fault.ErrUnreachable, holders[0], failed[holders[0]].Error())
 		}
 		id, wanted := holders[i], wal.Wanted{Above: above, Through: map[mvcc.LogID]mvcc.Timestamp{}}
-		held := func(log layout.Log) bool { return slices.Contains(log.Holders, id) }
 		for _, log := range logs {
-			if held(log) {
+			if slices.Contains(log.Holders, id) {
 				if wanted.Through[log.ID] = through; log.Closed {
 					wanted.Through[log.ID] = min(through, log.End)
 				}
 			}
 		}
-		err = wal.Replay(func(at wal.Position) (page wal.Page, _ error) {
+		var page wal.Page
+		err = wal.Replay(func(at wal.Position) (wal.Page, error) {
 			page, failed[id] = s.Holder(id).Read(ctx, at, wanted)
 			return page, failed[id]
 		}, apply)
-		if err == nil {
-			logs = slices.DeleteFunc(logs, held)
-		} else if failed[id] == nil {
+		if err != nil && failed[id] == nil {
 			return err
 		}
+		read[id] = err == nil
+		logs = slices.DeleteFunc(logs, func(log layout.Log) bool {
+			return read[id] && slices.Contains(log.Holders, id) && !slices.Contains(page.Reopened, log.ID)
+		})
 	}
 	return nil
 }

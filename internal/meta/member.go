@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"sync"
 	"time"
 
@@ -35,6 +36,8 @@ var (
 	errStopped = errors.New("the node's etcd has stopped")
 	errRemoved = errors.New("the node's seat has gone to another")
 	errFailed  = errors.New("the node's etcd has failed")
+	// errForgetful is an errFailed that no restart mends.
+	errForgetful = errors.New("its log lacks entries that it has acknowledged")
 )
 
 // running maps a directory to the member that has its files open, which a stop does not always wait for.
@@ -151,6 +154,9 @@ func (m *member) takeTransport() error {
 // OnWrite is called where etcd would exit or panic. It must not return, and to unwind would let other goroutines see half a change.
 func (m *member) OnWrite(entry *zapcore.CheckedEntry, fields []zapcore.Field) {
 	err := fmt.Errorf("%w: %s", errFailed, entry.Message)
+	if strings.Contains(entry.Message, "is out of range [lastIndex(") {
+		err = fmt.Errorf("%w: %w", err, errForgetful)
+	}
 	for _, field := range fields {
 		if cause, ok := field.Interface.(error); ok {
 			err = fmt.Errorf("%w: %s", err, cause.Error())

@@ -149,6 +149,13 @@ func (s *Seat) Take(ctx context.Context, offer Offer) (err error) {
 	}
 }
 
+// Discard deletes the files of a member that has not been resumed, and must not be: it may have forgotten its votes.
+func (s *Seat) Discard() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return discard(vfs.Default, s.config.Dir)
+}
+
 // clear stops the member, deletes its files, and makes a directory for the next.
 func (s *Seat) clear(next uint64) error {
 	if s.closed {
@@ -196,21 +203,21 @@ func (s *Seat) start(ctx context.Context, settings config.ServerConfig) (*member
 	m.since = s.number
 	s.member.Store(m)
 	context.AfterFunc(m.ctx, func() {
-		if cause := context.Cause(m.ctx); errors.Is(cause, errFailed) {
-			_ = s.fail(cause)
-		} else if errors.Is(cause, errRemoved) {
+		if cause := context.Cause(m.ctx); errors.Is(cause, errRemoved) || errors.Is(cause, errForgetful) {
 			s.leave(m)
+		} else if errors.Is(cause, errFailed) {
+			_ = s.fail(cause)
 		}
 	})
 	return m, nil
 }
 
-// leave deletes the files of a member that has been removed.
+// leave deletes the files of a member that has been removed, or can never vote again.
 func (s *Seat) leave(m *member) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.member.Load() == m {
-		s.config.Logger.Info("this node is no longer a voter of the metadata")
+		s.config.Logger.Info("this node is no longer a voter of the metadata", "cause", context.Cause(m.ctx))
 		// If this fails, the member finds out again at the next start.
 		_ = s.clear(s.number)
 	}

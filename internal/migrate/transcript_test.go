@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/cockroachdb/datadriven"
 	"github.com/cockroachdb/pebble/vfs"
@@ -115,7 +116,7 @@ func (s *story) start(id layout.NodeID, settings setup.Settings) {
 		s.say("%s: %s@%v is a repeat, skipped", nameOf(id), key.Format(s.table.Table, v.Key), v.Commit)
 	}
 	s.nodes[nameOf(id)] = n
-	opened.Start(id, layouts, s)
+	opened.Start(id, layouts, s, nil)
 	check.OK(s, n.Recover(s.Context()))
 	check.OK(s, opened.Restore(s.Context(), s.log.Writes))
 	opened.Recovered(layouts.Current().Node(id).Admitted)
@@ -128,11 +129,13 @@ func (s *story) stop(n *actor) {
 
 func (s *story) say(format string, args ...any) { fmt.Fprintf(&s.out, format+"\n", args...) }
 
-func (s *story) Snapshot() mvcc.Timestamp               { return mvcc.Timestamp(s.now.Load()) }
+func (s *story) Snapshot() mvcc.Timestamp { return mvcc.Timestamp(s.now.Load()) }
+func (*story) Time() mvcc.Timestamp       { return mvcc.At(time.Now()) }
+
 func (s *story) Horizon(context.Context) mvcc.Timestamp { return s.Snapshot() }
 
-func (s *story) Gaps() mvcc.Gaps { return nil }
-func (s *story) Announce(context.Context)               {}
+func (s *story) Gaps() mvcc.Gaps          { return nil }
+func (s *story) Announce(context.Context) {}
 
 func (s *story) Deliver(ctx context.Context, to layout.NodeID, m Message) (Receipt, error) {
 	return s.nodes[nameOf(to)].Receive(ctx, m)

@@ -28,6 +28,9 @@ func At(t time.Time) Timestamp {
 	return Timestamp(t.UnixNano())
 }
 
+// Before returns the timestamp that lies d earlier, or 0.
+func (t Timestamp) Before(d time.Duration) Timestamp { return t - min(t, Timestamp(d)) }
+
 func (t Timestamp) String() string { return strconv.FormatUint(uint64(t), 10) }
 
 // LogID names the log that has a commit.

@@ -15,7 +15,7 @@ var errEmbedded = fault.Unsupported("an embedded store has no balancer and no no
 func (n *Node) newBalancer() *elastic.Balancer {
 	c := &n.config
 	return elastic.New(elastic.Config{
-		Nodes: hands{n}, Self: c.ID, Layouts: c.Layouts, Now: n.candidate.Time, Logger: c.Logger,
+		Nodes: hands{n}, Self: c.ID, Layouts: c.Layouts, Now: n.manager.Time, Logger: c.Logger,
 		Pace: c.BalancePace, Still: c.NoBalancing, Command: c.ScaleCommand, Scaling: c.Scaling,
 		Leads: func() bool { return n.Serving() && (!c.Layouts.Current().Clustered || n.candidate.Hub() != nil) },
 	})

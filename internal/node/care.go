@@ -65,7 +65,7 @@ func (n *Node) Check(ctx context.Context) (total backend.Checked, failures error
 		failures = errors.Join(failures, err)
 	}
 	if failures == nil {
-		_, failures = n.manager.Do(ctx, 0, (*txn.Txn).CheckIndexes)
+		_, failures = n.manager.Do(ctx, 0, func(tx *txn.Txn) error { return errors.Join(n.compareCopies(ctx, tx), tx.CheckIndexes()) })
 	}
 	return total, failures
 }

@@ -86,6 +86,9 @@ func (n *Node) Resolve(ctx context.Context, ticket backend.Ticket, strict bool) 
 	return commit, err
 }
 
+// Time returns the time of day that the cluster goes by.
+func (n *Node) Time() time.Time { return time.Unix(0, int64(n.manager.Time())) }
+
 // View returns what the node has reached.
 func (n *Node) View() hub.View {
 	return hub.View{Snapshot: n.manager.Snapshot(), Revision: n.config.Layouts.Current().Revision}
@@ -152,6 +155,9 @@ func (n *Node) DropTable(ctx context.Context, name string) error {
 func (n *Node) change(ctx context.Context, edit func(*layout.Layout) (*layout.Layout, error)) error {
 	if n.config.ReadOnly {
 		return errReadOnly
+	}
+	if err := context.Cause(n.ctx); err != nil {
+		return err
 	}
 	// A node that is down must not make itself the owner of anything.
 	if err := n.manager.AwaitLease(ctx); err != nil {

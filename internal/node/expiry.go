@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
@@ -50,7 +49,7 @@ func (n *Node) expireTable(ctx context.Context, id schema.TableID) error {
 		}
 		column := d.Columns[d.Position(d.Expiry.Column)]
 		sql := fmt.Sprintf("SELECT %s FROM %s WHERE %s <= ?", strings.Join(names, ", "), sqlparse.Quote(d.Name), sqlparse.Quote(column.Name))
-		_, found, err := tx.Query(sql, []value.Value{{Type: column.Type, Int: cutoff(d)}})
+		_, found, err := tx.Query(sql, []value.Value{{Type: column.Type, Int: n.cutoff(d)}})
 		if err != nil {
 			return err
 		}
@@ -74,7 +73,7 @@ func (n *Node) expireTable(ctx context.Context, id schema.TableID) error {
 }
 
 // cutoff returns the newest time that has expired.
-func cutoff(d *layout.Definition) int64 { return time.Now().Add(-d.Expiry.After).UnixMicro() }
+func (n *Node) cutoff(d *layout.Definition) int64 { return n.Time().Add(-d.Expiry.After).UnixMicro() }
 
 func keysOf(b *vector.Batch) (keys [][]byte) {
 	for at := b.NextLive(0); at >= 0; at = b.NextLive(at + 1) {
@@ -95,7 +94,7 @@ func (n *Node) deleteExpired(ctx context.Context, id schema.TableID, keys [][]by
 		if err != nil || d.Expiry.Column == 0 {
 			return err
 		}
-		position, newest := d.Position(d.Expiry.Column), cutoff(d)
+		position, newest := d.Position(d.Expiry.Column), n.cutoff(d)
 		for i := 0; i < len(keys) && err == nil; i++ {
 			var found row.Ref
 			if found, err = tx.Get(d.Format, keys[i], false); found.Exists() {

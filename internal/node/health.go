@@ -79,6 +79,12 @@ func (n *Node) Census() backend.Health {
 	return health
 }
 
+// Halt ends the node's part in the cluster and refuses all transactions, also those that only read, until it is started again.
+func (n *Node) Halt(cause error) {
+	n.manager.Fail(cause)
+	n.stop(cause)
+}
+
 // Failure returns why the node can't work until it is started again, if it can't.
 func (n *Node) Failure() error { return n.manager.Failure() }
 

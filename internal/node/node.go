@@ -64,6 +64,7 @@ type Node struct {
 	lone     atomic.Pointer[hub.Lone]
 	local    *local
 	watchdog watchdog
+	repairer repairer
 	// making is shared by whoever fills an index or a draft here.
 	making sync.RWMutex
 	past   past
@@ -123,6 +124,7 @@ func Start(config Config) *Node {
 		Shared:      config.Shared,
 		Logs:        n.manager.Logs(),
 		Now:         config.Now,
+		Agreed:      n.manager.AgreedTime,
 		LoneCeiling: n.loneCeiling,
 		Apply:       n.manager.Apply,
 		Move: func(ctx context.Context, owner layout.NodeID, order layout.Move) error {
@@ -132,7 +134,7 @@ func Start(config Config) *Node {
 		Logger: config.Logger,
 	})
 	n.balancer = n.newBalancer()
-	config.Store.Start(config.ID, config.Layouts, n.manager)
+	config.Store.Start(config.ID, config.Layouts, n.manager, roles{n}.Site)
 	go n.run()
 	return n
 }
@@ -160,9 +162,10 @@ func (n *Node) run() {
 	defer end()
 	if n.config.Cluster != nil {
 		background.Go(func() { n.takePart(ctx) })
-		balancing, stop := context.WithCancel(n.ctx)
+		serving, stop := context.WithCancel(n.ctx)
 		defer stop()
-		background.Go(func() { n.balancer.Run(balancing) })
+		background.Go(func() { n.balancer.Run(serving) })
+		background.Go(func() { n.keepRepairing(serving) })
 	}
 	if !n.config.ReadOnly {
 		// No writer must meet an index that was left unfinished. If this fails, the janitor tries again.

@@ -8,7 +8,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/schema"
 )
 
@@ -60,6 +59,7 @@ func (n *Node) atOwner(ctx context.Context, id layout.PartitionID, run func(*lay
 	if n.config.ReadOnly {
 		return errReadOnly
 	}
+	outlast := n.outlastDamage(ctx)
 	err := n.withNewest(ctx, func(l *layout.Layout) error {
 		t, i, err := l.Partition(id)
 		if err != nil {
@@ -68,7 +68,7 @@ func (n *Node) atOwner(ctx context.Context, id layout.PartitionID, run func(*lay
 		if err := l.CheckOnline(t, t.Partitions[i].Owner); err != nil {
 			return err
 		}
-		return final(run(l, t.Partitions[i].Owner))
+		return final(outlast(run(l, t.Partitions[i].Owner)))
 	})
 	if err == nil {
 		if _, err := n.config.Layouts.Refresh(ctx); err == nil {
@@ -80,17 +80,10 @@ func (n *Node) atOwner(ctx context.Context, id layout.PartitionID, run func(*lay
 
 // Split implements backend.DB.
 func (n *Node) Split(ctx context.Context, id layout.PartitionID) error {
-	return n.split(ctx, layout.Order{Partition: id, Mandate: n.byHand(ctx)})
+	return n.split(ctx, layout.Order{Partition: id, Mandate: n.byHand()})
 }
 
-// byHand goes by the leader's time, as the balancer does, unless that can't be had.
-func (n *Node) byHand(ctx context.Context) layout.Mandate {
-	var agreed mvcc.Timestamp
-	if n.config.Layouts.Current().Clustered {
-		agreed, _ = n.manager.Reserve(ctx, 1)
-	}
-	return layout.Mandate{By: layout.Hand, At: cmp.Or(agreed, mvcc.At(n.config.Now()))}
-}
+func (n *Node) byHand() layout.Mandate { return layout.Mandate{By: layout.Hand, At: n.manager.Time()} }
 
 func (n *Node) split(ctx context.Context, order layout.Order) error {
 	return n.atOwner(ctx, order.Partition, func(_ *layout.Layout, owner layout.NodeID) error { return n.peer(owner).Split(ctx, order) })
@@ -98,7 +91,7 @@ func (n *Node) split(ctx context.Context, order layout.Order) error {
 
 // Merge implements backend.DB.
 func (n *Node) Merge(ctx context.Context, id layout.PartitionID) error {
-	err := n.merge(ctx, layout.Order{Partition: id, Mandate: n.byHand(ctx)})
+	err := n.merge(ctx, layout.Order{Partition: id, Mandate: n.byHand()})
 	if err == nil {
 		n.tidy(ctx)
 	}
@@ -174,6 +167,6 @@ func (n *Node) move(ctx context.Context, id layout.PartitionID, address string) 
 		if err != nil {
 			return err
 		}
-		return n.peer(owner).Move(ctx, layout.Move{Partition: id, To: to.ID, Mandate: n.byHand(ctx)})
+		return n.peer(owner).Move(ctx, layout.Move{Partition: id, To: to.ID, Mandate: n.byHand()})
 	})
 }

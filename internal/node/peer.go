@@ -6,6 +6,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/hub"
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -26,6 +27,9 @@ type Owner interface {
 	Merge(ctx context.Context, order layout.Order) error
 	Compact(ctx context.Context, effort Effort) error
 	Check(ctx context.Context) (backend.Checked, error)
+	// Verify tests the checksums of the node's copy of some keys, and Digest sums up its rows. It may be a replica.
+	Verify(ctx context.Context, revision layout.Revision, table schema.TableID, keys key.Range) error
+	Digest(ctx context.Context, read txn.Read, keys key.Range) (Digest, error)
 }
 
 // Effort is how far a compaction goes. The numbers are sent: only append.
@@ -68,7 +72,9 @@ type Peer interface {
 type Store interface {
 	Owner
 	// Start begins the background work. Until Recovered, the store takes writes and serves nothing.
-	Start(id layout.NodeID, layouts *layout.Keeper, clock Clock)
+	Start(id layout.NodeID, layouts *layout.Keeper, clock Clock, sites func(layout.NodeID) txn.Site)
+	// Damaged returns the damage that reads have met, as far as it is still there.
+	Damaged(ctx context.Context) []Damage
 	// Mark returns the timestamp at or below which no partition needs a replay.
 	Mark() mvcc.Timestamp
 	// Restore adds the logged writes that belong to this node.
@@ -94,6 +100,8 @@ type Store interface {
 
 // Clock is what a store needs to know of transactions.
 type Clock interface {
+	// Time returns the time of day.
+	Time() mvcc.Timestamp
 	// Snapshot returns a timestamp through which every commit has been applied.
 	Snapshot() mvcc.Timestamp
 	// Horizon returns a timestamp below which nobody will read.

@@ -40,7 +40,7 @@ func (n *Node) rejoin() (err error) {
 	if err := wal.Replay(read, func(writes mvcc.Writes) error { return store.Restore(n.ctx, writes) }); err != nil {
 		return fmt.Errorf("replaying the log: %w", err)
 	}
-	n.lone.Store(hub.NewLone(n.config.Layouts, n.config.Ceilings))
+	n.lone.Store(hub.NewLone(n.config.Layouts, n.config.Ceilings, n.config.Now))
 	store.Recovered(0)
 	return nil
 }

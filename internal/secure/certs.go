@@ -8,6 +8,7 @@ package secure
 import (
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -66,7 +67,7 @@ func readAuthority(path string) (*x509.CertPool, error) {
 	}
 	pool := x509.NewCertPool()
 	if !pool.AppendCertsFromPEM(text) {
-		return nil, fmt.Errorf("%s holds no certificate; give the %s that kivi certs made", path, caName)
+		return nil, fmt.Errorf("%s holds no certificate; give a PEM file, such as the %s that kivi certs made", path, caName)
 	}
 	return pool, nil
 }
@@ -111,6 +112,31 @@ func Trusting(caFile string) (*tls.Config, error) {
 		return nil, err
 	}
 	return &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: authority}, nil
+}
+
+// Overriding returns the configuration of a client, which may be nil, with another CA or another certificate. Empty paths change nothing.
+func Overriding(config *tls.Config, caFile, certFile, keyFile string) (_ *tls.Config, err error) {
+	if caFile+certFile+keyFile == "" {
+		return config, nil
+	}
+	if config = config.Clone(); config == nil {
+		config = new(tls.Config)
+	}
+	// The other side is not KiVi's, and may be older.
+	config.MinVersion = tls.VersionTLS12
+	if caFile != "" {
+		if config.RootCAs, err = readAuthority(caFile); err != nil {
+			return nil, err
+		}
+	}
+	if (certFile == "") != (keyFile == "") {
+		return nil, errors.New("a certificate and its key must be given together")
+	}
+	if certFile != "" {
+		config.Certificates = make([]tls.Certificate, 1)
+		config.Certificates[0], err = tls.LoadX509KeyPair(certFile, keyFile)
+	}
+	return config, err
 }
 
 // IsNode reports whether the other end of a connection, whose handshake is over, has shown a node's certificate.

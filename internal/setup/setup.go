@@ -41,8 +41,8 @@ type Settings struct {
 	ReadOnly bool
 	// Replicas, unless it is zero, becomes the cluster's number of copies of each partition.
 	Replicas int
-	// Measured counts the work of each partition, for the balancer.
-	Measured bool
+	// Served counts the work of each partition, for the balancer, and scrubs the trees in the background.
+	Served bool
 	// ScaleCommand, if there is one, adds and removes nodes as Scaling says.
 	ScaleCommand []string
 	Scaling      balance.Scaling
@@ -70,7 +70,7 @@ type Settings struct {
 	WatermarkLag time.Duration
 	// NoOwnership keeps a node from owning rows.
 	NoOwnership bool
-	// Now is the time of day, from which timestamps are taken.
+	// Now is the time of day. Nothing else in a node reads the system's, so a test can make it wrong.
 	Now func() time.Time
 	// CPUTime is the processor time that the node has used.
 	CPUTime func() time.Duration

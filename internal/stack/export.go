@@ -2,6 +2,7 @@ package stack
 
 import (
 	"github.com/kivi-engine/kivi/internal/archive"
+	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -18,6 +19,9 @@ type export struct {
 	stack                    *Stack
 	leaves, versions         key.Range
 	moreLeaves, moreVersions bool
+	// damaged is the keys of that stack whose leaves were left out, and whose rows must come from another copy.
+	damaged key.Ranges
+	damage  error
 }
 
 func (e *export) Next() (b *vector.Batch, err error) {
@@ -26,6 +30,8 @@ func (e *export) Next() (b *vector.Batch, err error) {
 		switch {
 		case e.moreLeaves:
 			err = e.nextLeaf(b)
+		case e.moreVersions && len(e.damaged) > 0 && e.damaged[0].Contains(e.versions.From):
+			err = e.nextFetched(b)
 		case e.moreVersions:
 			err = e.nextVersions(b)
 		case len(s.stacks) > 0:
@@ -54,10 +60,16 @@ func addPart(b *vector.Batch, kind archive.Kind, data []byte) {
 
 func (e *export) nextLeaf(b *vector.Batch) error {
 	span, err := e.stack.Tree.FirstSpan(e.leaves, false)
-	if e.leaves, e.moreLeaves = e.leaves.Beyond(span.Range, false); err != nil || !span.HasLeaf() {
-		return err
+	var fields [][]byte
+	if err != nil {
+		span.Range = e.leaves
+	} else if span.HasLeaf() {
+		fields, err = span.Stored()
 	}
-	fields, err := span.Stored()
+	if e.leaves, e.moreLeaves = e.leaves.Beyond(span.Range, false); block.IsDamage(err) && e.source.Fallback != nil {
+		e.damaged, e.damage = e.damaged.Append(span.Range), err
+		return nil
+	}
 	kind := archive.Summary
 	for _, field := range fields {
 		addPart(b, kind, field)
@@ -70,6 +82,9 @@ func (e *export) nextLeaf(b *vector.Batch) error {
 func (e *export) nextVersions(b *vector.Batch) error {
 	tree, snapshot := e.stack.Tree, e.source.Snapshot
 	o := overlay{keys: e.versions, take: overlayVersions}
+	if len(e.damaged) > 0 {
+		o.keys.To = e.damaged[0].From
+	}
 	if err := o.addStack(e.stack, snapshot); err != nil {
 		return err
 	}
@@ -89,6 +104,26 @@ func (e *export) nextVersions(b *vector.Batch) error {
 		}
 		v.Commit = snapshot
 		part.Add(mvcc.Write{Table: tree.Table().ID, Version: v})
+	}
+	if len(part.Writes) > 0 {
+		addPart(b, archive.Versions, part.Writes)
+	}
+	return nil
+}
+
+// nextFetched adds the next rows of the damaged keys.
+func (e *export) nextFetched(b *vector.Batch) error {
+	rows, keys, err := e.source.fetch(e.versions.Intersect(e.damaged[0]), e.damage)
+	if err != nil {
+		return err
+	}
+	e.versions, e.moreVersions = e.versions.Beyond(keys, false)
+	if _, more := e.damaged[0].Beyond(keys, false); !more {
+		e.damaged = e.damaged[1:]
+	}
+	var part mvcc.Builder
+	for _, v := range rows {
+		part.Add(mvcc.Write{Table: e.source.View.ID, Version: v})
 	}
 	if len(part.Writes) > 0 {
 		addPart(b, archive.Versions, part.Writes)

@@ -16,7 +16,9 @@ import (
 // morsel is a span of the tree, and for some of its keys the version that the snapshot sees in the caches.
 type morsel struct {
 	view *row.View
-	span btree.Span
+	// selection is set if it has a fallback. Its Range is not the morsel's.
+	selection *Selection
+	span      btree.Span
 	// keys is those of the span that are wanted, but for the gaps in only, if that has several ranges.
 	keys     key.Range
 	only     key.Ranges
@@ -45,7 +47,10 @@ type resolved struct {
 func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 	leaf, err := m.span.Leaf()
 	if err != nil {
-		return r, err
+		if err = m.replaceLeaf(err); err != nil {
+			return r, err
+		}
+		leaf = new(btree.Leaf)
 	}
 	if r.to = leaf.Len; !m.whole {
 		r.from, r.to = m.bounds(leaf)

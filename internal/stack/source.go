@@ -29,6 +29,8 @@ type Selection struct {
 	Own      Own
 	// NoPruning ignores what parents say of their leaves.
 	NoPruning bool
+	// Fallback is nil if there is no other copy.
+	Fallback Fallback
 }
 
 // Source is a vector.Source over neighbouring stacks. Leaves are taken as they
@@ -122,7 +124,11 @@ func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vec
 		}
 	}
 	*m = morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse, newer: m.newer[:0], rows: m.rows[:0], room: m.room}
+	if s.Fallback != nil {
+		m.selection = &s.Selection
+	}
 	if m.span, err = s.cursor.FirstSpan(stack.Tree, r, s.Reverse, skip); err != nil {
+		m.newer, m.span.Range, err = s.fetch(r, err)
 		return err
 	}
 	if m.newer, m.span.Range, err = s.newer(m.newer, stack, m.span.Range); err != nil {

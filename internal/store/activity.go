@@ -39,7 +39,7 @@ func (s *Store) Busy() bool {
 // updateGently is the merger of a flush that is in no hurry. On a served node it makes way for
 // transactions, until the caches fill up or somebody waits for it.
 func (s *Store) updateGently(edit *btree.Edit, t *btree.Tree, versions btree.Versions, r btree.Retention) (*btree.Tree, error) {
-	if s.settings.Measured {
+	if s.settings.Served {
 		edit.Rest = gentle.Pacer(func() bool { return s.waiting.Load() == 0 && !s.halfFull() && s.Busy() })
 	}
 	return edit.Update(t, versions, r)

@@ -5,10 +5,16 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/btree"
 	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/key"
+	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 // Check implements node.Owner. Transactions, flushes and moves go on meanwhile.
@@ -55,4 +61,29 @@ func (s *Store) Check(ctx context.Context) (checked backend.Checked, err error) 
 		err = s.blocks.CheckSegments(live, census.Bytes)
 	}
 	return checked, errors.Join(err, s.log.Check(), s.catalog.Check())
+}
+
+// Digest implements node.Owner.
+func (s *Store) Digest(ctx context.Context, read txn.Read, keys key.Range) (digest node.Digest, err error) {
+	read.AnyCopy = true
+	rows, err := s.Scan(ctx, txn.Scan{Read: read, Scan: backend.Scan{Range: keys}})
+	if err != nil {
+		return digest, err
+	}
+	defer rows.Close()
+	t := s.layouts.Current().Table(read.Table)
+	if t == nil {
+		return digest, errElsewhere
+	}
+	d, err := t.DefinitionOf(read.Generation)
+	if err != nil {
+		return digest, err
+	}
+	var data []byte
+	err = vector.EachRow(ctx, rows, func(b *vector.Batch, at int) (bool, error) {
+		data = d.At(data[:0], b.Columns, at)
+		digest.Rows, digest.Sum = digest.Rows+1, digest.Sum+xxhash.Sum64(data)
+		return true, nil
+	})
+	return digest, err
 }

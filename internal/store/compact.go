@@ -9,7 +9,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/btree"
 	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/node"
 )
 
@@ -89,7 +88,7 @@ func (c *collector) step(ctx context.Context, p *partition) (again bool, _ error
 		return false, c.flush(ctx, []*partition{p})
 	}
 	retention := upToMark(c.retention, p.flushed)
-	thorough := idle && !c.thoroughDone && p.Tree.Newest() < mvcc.At(time.Now().Add(-quietAfter))
+	thorough := idle && !c.thoroughDone && p.Tree.Newest() < c.clock.Time().Before(quietAfter)
 	garbage, err := p.Tree.FindGarbage(retention.Horizon, thorough, collectBytes)
 	if err != nil {
 		return false, err

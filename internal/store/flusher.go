@@ -40,7 +40,7 @@ func (s *Store) keepFlushing() {
 			_, err = s.flushOldest(s.ctx, mvcc.Latest, (*btree.Edit).Update)
 			lastCached = 0
 		case <-ticker.C:
-			through, cached := mvcc.At(time.Now().Add(-oldestFlush)), s.cached.Load()
+			through, cached := s.clock.Time().Before(oldestFlush), s.cached.Load()
 			if cached == lastCached || s.state.Load().flushErr != nil {
 				through = s.newestCached()
 			}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/fault"
@@ -39,7 +40,7 @@ func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, erro
 			return row.Ref{}, err
 		}
 		t := st.layout.Table(read.Table)
-		if t == nil || t.OwnerOf(k) != s.id {
+		if t == nil || t.OwnerOf(k) != s.id && (!read.AnyCopy || !t.Locate(k).HeldBy(s.id)) {
 			return row.Ref{}, errElsewhere
 		}
 		p, err := st.find(t, k)
@@ -52,6 +53,10 @@ func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, erro
 		}
 		p.Heat.Read(k)
 		found, err := st.readable(p).Get(k, read.View.Snapshot)
+		if err != nil && block.IsDamage(err) && st.layout.Copies() > 1 && !read.AnyCopy {
+			found, cause := s.getElsewhere(ctx, read, k)
+			return found, stack.Unreadable(err, cause)
+		}
 		// A flush has overtaken the read, and the new tree has the same rows.
 		if err == nil || !errors.Is(err, block.ErrGone) && !errors.Is(err, spill.ErrGone) || s.state.Load() == st {
 			return d.Of(found), err
@@ -70,15 +75,20 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 	}
 	pin := s.blocks.Pin()
 	var space [2]*stack.Stack
-	stacks, d, err := s.selected(space[:0], s.state.Load(), &scan)
+	st := s.state.Load()
+	stacks, d, err := s.selected(space[:0], st, &scan)
 	if err != nil {
 		pin.Release()
 		return nil, err
 	}
-	source := stack.NewSource(stacks, stack.Selection{
+	selection := stack.Selection{
 		View: &d.View, Range: scan.Range, Only: scan.Only, Reverse: scan.Reverse,
 		Snapshot: scan.View.Snapshot, Own: scan.Own, NoPruning: s.settings.NoPruning,
-	}, pin)
+	}
+	if st.layout.Copies() > 1 && !scan.AnyCopy {
+		selection.Fallback = s.fallback(ctx, scan, d)
+	}
+	source := stack.NewSource(stacks, selection, pin)
 	switch {
 	case scan.Stored:
 		return source.Export(), nil
@@ -91,7 +101,7 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 
 // selected returns what a scan reads, and under which schema.
 func (s *Store) selected(dst []*stack.Stack, st *state, scan *txn.Scan) (stacks []*stack.Stack, d *layout.Definition, err error) {
-	stacks, err = s.stacks(dst, st, scan.Table, scan.Range)
+	stacks, err = s.stacks(dst, st, scan.Read, scan.Range)
 	for i := 0; err == nil && i < len(stacks); i++ {
 		err = stacks[i].Tree.CheckSnapshot(scan.View.Snapshot)
 	}
@@ -108,22 +118,28 @@ func (s *Store) Estimate(ctx context.Context, read txn.Read, keys key.Range) (ro
 	}
 	pin := s.blocks.Pin()
 	defer pin.Release()
-	stacks, err := s.stacks(nil, s.state.Load(), read.Table, keys)
+	stacks, err := s.stacks(nil, s.state.Load(), read, keys)
 	for i := 0; err == nil && i < len(stacks); i++ {
 		var some int64
-		some, err = stacks[i].RowsIn(keys)
+		if some, err = stacks[i].RowsIn(keys); block.IsDamage(err) {
+			some, err = stacks[i].Tree.Rows(), nil
+		}
 		rows += some
 	}
 	return rows, err
 }
 
-// stacks appends the copies of a key range, all of which this node must own.
-func (s *Store) stacks(stacks []*stack.Stack, st *state, table schema.TableID, r key.Range) ([]*stack.Stack, error) {
-	t := st.layout.Table(table)
+// stacks appends the copies of a key range, all of which this node must own, or for a read of any copy hold.
+func (s *Store) stacks(stacks []*stack.Stack, st *state, read txn.Read, r key.Range) ([]*stack.Stack, error) {
+	t := st.layout.Table(read.Table)
 	if t == nil || r.Empty() {
 		return nil, errElsewhere
 	}
-	if piece, owner := t.FirstPiece(r, false); owner != s.id || !piece.Equal(r) {
+	if read.AnyCopy {
+		if slices.ContainsFunc(t.Overlapping(r), func(placed layout.Partition) bool { return !placed.HeldBy(s.id) }) {
+			return nil, errElsewhere
+		}
+	} else if piece, owner := t.FirstPiece(r, false); owner != s.id || !piece.Equal(r) {
 		return nil, errElsewhere
 	}
 	return st.copies(stacks, t, r)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/split"
 )
@@ -54,10 +55,14 @@ func (s *Store) settled(ctx context.Context) (*state, error) {
 
 // reshape commits a split or a merge by writing the layout, and then makes the trees follow.
 func (s *Store) reshape(ctx context.Context, edit func(*layout.Layout) (*layout.Layout, error)) error {
-	if _, err := s.layouts.Change(ctx, edit); err != nil {
+	l, err := s.layouts.Change(ctx, edit)
+	if err != nil {
 		return err
 	}
-	_, err := s.conformed(context.WithoutCancel(ctx))
+	if _, err = s.conformed(context.WithoutCancel(ctx)); block.IsDamage(err) && l.Copies() > 1 {
+		// The change is made and must not be repeated. The copy that can't follow it is replaced.
+		return nil
+	}
 	return err
 }
 

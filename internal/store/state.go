@@ -157,7 +157,7 @@ func (s *Store) update(change func(*state)) {
 	// Splits leave caches that many partitions share.
 	counted := map[*lsmcache.Cache]bool{}
 	for _, p := range next.all(nil) {
-		if p.Heat == nil && s.settings.Measured {
+		if p.Heat == nil && s.settings.Served {
 			// Only a partition that nobody has seen yet is without one.
 			p.Heat = new(heat.Meter)
 		}

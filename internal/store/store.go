@@ -26,6 +26,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/overlay"
 	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/wal"
 )
 
@@ -48,6 +49,7 @@ type Store struct {
 	id      layout.NodeID
 	layouts *layout.Keeper
 	clock   node.Clock
+	sites   func(layout.NodeID) txn.Site
 
 	// Readers only load the state. Writes to the caches share mu, and a new state excludes them.
 	state atomic.Pointer[state]
@@ -65,6 +67,7 @@ type Store struct {
 	reserved sync.Map
 	incoming incoming
 	throttle throttle
+	scrubbed atomic.Int64
 
 	ctx        context.Context
 	stop       context.CancelCauseFunc
@@ -138,15 +141,18 @@ func (s *Store) Catalog() *catalog.Catalog { return s.catalog }
 func (s *Store) Log() *wal.Log { return s.log }
 
 // Start implements node.Store.
-func (s *Store) Start(id layout.NodeID, layouts *layout.Keeper, clock node.Clock) {
+func (s *Store) Start(id layout.NodeID, layouts *layout.Keeper, clock node.Clock, sites func(layout.NodeID) txn.Site) {
 	s.update(func(st *state) {
-		s.id, s.layouts, s.clock = id, layouts, clock
+		s.id, s.layouts, s.clock, s.sites = id, layouts, clock, sites
 		s.prepareFor(st)
 	})
 	s.background.Go(s.keepFlushing)
 	if !s.settings.ReadOnly {
 		s.background.Go(s.keepUp)
 		s.background.Go(s.keepAbsorbing)
+	}
+	if s.settings.Served {
+		s.background.Go(s.keepScrubbing)
 	}
 	if s.settings.Opened != nil {
 		s.settings.Opened(s)

@@ -21,6 +21,7 @@ var layers = []string{
 	"internal/archive internal/row internal/column internal/arrowconv internal/valueset internal/group internal/spill internal/scratch internal/lock internal/lsmcache",
 	"internal/index",
 	"internal/sqltable internal/layout internal/expr internal/wal internal/btree",
+	"internal/lineage",
 	"internal/balance internal/conflict internal/hub internal/logger internal/backend internal/catalog internal/meta internal/memmeta internal/aggregate internal/stack",
 	"internal/elastic internal/lead internal/owned internal/plan internal/wire internal/split internal/migrate .",
 	"internal/sqlfront internal/operators internal/status internal/script internal/setup internal/render client",

@@ -103,6 +103,7 @@ type Manager struct {
 	// exchanging is held by whoever sends a report, which keeps those in order.
 	exchanging chan struct{}
 	tenancy    tenancy
+	wallClock  hub.WallClock
 	publisher  publisher
 	withdrawn  withdrawn
 	owned      *owned.Rows
@@ -116,6 +117,7 @@ var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
 func NewManager(config Config) *Manager {
 	m := &Manager{Config: config, queue: make(chan *commit, largestGroup), exchanging: make(chan struct{}, 1), owned: owned.New(config.OwnedBytes)}
 	m.ctx, m.fail = context.WithCancelCause(context.Background())
+	m.wallClock.Own = config.Now
 	m.tenancy.since, m.publisher.turn = time.Now(), make(chan struct{}, 1)
 	return m
 }

@@ -99,14 +99,6 @@ func (m *Manager) Gaps() mvcc.Gaps {
 	return gaps.Within(0, m.retainedFrom())
 }
 
-// retainedFrom returns the start of the history that is kept for snapshots by time, or mvcc.Latest if none is.
-func (m *Manager) retainedFrom() mvcc.Timestamp {
-	if m.Retain == 0 {
-		return mvcc.Latest
-	}
-	return mvcc.At(time.Now().Add(-m.Retain))
-}
-
 func (m *Manager) report() hub.Report {
 	// The snapshot is read first: whatever begins or arrives later lies above it.
 	snapshot := m.Snapshot()
@@ -127,6 +119,9 @@ func (m *Manager) exchange(ctx context.Context, e *epoch) error {
 	status, err := m.tell(ctx, e)
 	if err == nil {
 		err = m.advance(ctx, status.View)
+	}
+	if err == nil && status.Time > 0 {
+		m.wallClock.Set(status.Time)
 	}
 	if err == nil && status.Lease > 0 {
 		m.tenancy.extend(sent.Add(status.Lease))

@@ -37,6 +37,8 @@ type Read struct {
 	View  hub.View       `cbor:"2,keyasint"`
 	// Generation names the schema in which the rows are wanted.
 	Generation schema.Generation `cbor:"3,keyasint,omitempty"`
+	// AnyCopy lets a replica answer, and asks for the rows of that very copy, even if it is damaged.
+	AnyCopy bool `cbor:"4,keyasint,omitempty"`
 }
 
 // Scan is a read of a key range that one node owns.

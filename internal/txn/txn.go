@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"time"
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/conflict"
@@ -98,9 +97,6 @@ func (tx *Txn) takeSnapshot() error {
 	if tx.lease.Snapshot != 0 {
 		return nil
 	}
-	if err := tx.m.checkRetained(tx.options.AsOf); err != nil {
-		return err
-	}
 	// Below the floor, no write could commit.
 	needed := max(tx.options.After, tx.m.Layouts.Current().Buckets.Floor, 1)
 	if asOf := tx.options.AsOf; asOf > tx.m.Snapshot() {
@@ -111,6 +107,9 @@ func (tx *Txn) takeSnapshot() error {
 	}
 	// The lease is checked first, so the snapshot is no older than the last moment at which the node surely had one.
 	if err := tx.m.AwaitLease(tx.ctx); err != nil {
+		return err
+	}
+	if err := tx.m.checkRetained(tx.options.AsOf); err != nil {
 		return err
 	}
 	if err := tx.m.Await(tx.ctx, needed); err != nil {
@@ -129,33 +128,6 @@ func (tx *Txn) dropSnapshot() {
 	tx.lease.View = hub.View{}
 }
 
-// checkRetained refuses a time whose history need not have been kept, even if no flush has dropped it yet.
-func (m *Manager) checkRetained(asOf mvcc.Timestamp) error {
-	// The present must stay readable for as long as it takes to ask for it.
-	const moment = 100 * time.Millisecond
-	if asOf == 0 || asOf >= mvcc.At(time.Now().Add(-max(m.Retain, moment))) {
-		return nil
-	}
-	at := time.Unix(0, int64(asOf)).UTC().Format(time.RFC3339Nano)
-	return fmt.Errorf("%w: %s is before the history that is retained, which is %v; open the store with a longer Retain", fault.ErrSnapshotTooOld, at, m.Retain)
-}
-
-// pass waits for a time, and makes sure that no later commit lies at or below it.
-func (m *Manager) pass(ctx context.Context, timestamp mvcc.Timestamp) error {
-	for {
-		select {
-		case <-time.After(time.Until(time.Unix(0, int64(timestamp)))):
-		case <-ctx.Done():
-			return fmt.Errorf("waiting for the time of the snapshot, which is in the future: %w", ctx.Err())
-		case <-m.ctx.Done():
-			return context.Cause(m.ctx)
-		}
-		if reserved, err := m.Reserve(ctx, 1); err != nil || reserved >= timestamp {
-			return err
-		}
-	}
-}
-
 func (tx *Txn) locking() bool { return tx.options.Isolation == backend.Locking }
 
 // Snapshot implements backend.Txn.
@@ -171,7 +143,7 @@ func (tx *Txn) route(ctx context.Context, table *layout.Definition, try func(*la
 		if t == nil {
 			return fmt.Errorf("%w %q: it has been dropped", fault.ErrNoTable, table.Name)
 		}
-		err := try(t, Read{table.ID, hub.View{Snapshot: tx.lease.Snapshot, Revision: l.Revision}, table.Generation})
+		err := try(t, Read{Table: table.ID, View: hub.View{Snapshot: tx.lease.Snapshot, Revision: l.Revision}, Generation: table.Generation})
 		if err != nil && tx.options.AsOf == 0 && errors.Is(err, fault.ErrSnapshotTooOld) && l.Clustered {
 			return fmt.Errorf("%w: the cluster went on without this node, and let the snapshot go", fault.ErrConflict)
 		}

@@ -21,6 +21,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/vfs"
 
@@ -47,6 +48,9 @@ var errClosed = fmt.Errorf("the log is %w", fault.ErrClosed)
 type Log struct {
 	folder disk.Folder
 	runs   *spill.Folder
+	// end and endAtOpen are what End and EndAtOpen return.
+	end       atomic.Uint64
+	endAtOpen uint64
 
 	mu sync.Mutex
 	// files have consecutive numbers, and the last is active.
@@ -71,6 +75,8 @@ type file struct {
 	// staged is the runs that its frames name, which it holds.
 	staged []Staged
 }
+
+func (f *file) end() uint64 { return uint64(f.number)<<32 | uint64(f.length) }
 
 // Staged is a commit whose writes are in a durable run.
 type Staged struct {
@@ -151,6 +157,7 @@ func (l *Log) write(f frame, writes []mvcc.Writes) error {
 		return fmt.Errorf("writing the log: %w", err)
 	}
 	last.length, last.newest = last.length+int64(len(data)), max(last.newest, f.newest)
+	l.end.Store(last.end())
 	return nil
 }
 
@@ -222,13 +229,15 @@ type Tail struct {
 	Newest mvcc.Timestamp `cbor:"1,keyasint,omitempty"`
 	// Visible is a snapshot that has been reached.
 	Visible mvcc.Timestamp `cbor:"2,keyasint,omitempty"`
+	// Reopened says that the node has been started since the log began. Its files may then be an older copy.
+	Reopened bool `cbor:"3,keyasint,omitempty"`
 }
 
 // Tail returns where a log ends.
 func (l *Log) Tail(log mvcc.LogID) (Tail, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return Tail{l.newest[log], l.visible}, l.err
+	return Tail{Newest: l.newest[log], Visible: l.visible}, l.err
 }
 
 // Forget drops what is remembered of the logs that will take no more groups, and that nobody will ask about.
@@ -240,6 +249,12 @@ func (l *Log) Forget(gone func(mvcc.LogID) bool) {
 
 // Opening returns a number that is higher at each Open.
 func (l *Log) Opening() uint32 { return l.first }
+
+// End returns a number that rises with each durable write, also across opens. It takes no lock.
+func (l *Log) End() uint64 { return l.end.Load() }
+
+// EndAtOpen returns the End that Open found.
+func (l *Log) EndAtOpen() uint64 { return l.endAtOpen }
 
 // Err returns why the log takes no more groups, if it does not.
 func (l *Log) Err() error {

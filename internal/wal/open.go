@@ -42,6 +42,9 @@ func (l *Log) recover() error {
 	if err := l.syncLast(); err != nil {
 		return err
 	}
+	if len(l.files) > 0 {
+		l.endAtOpen = l.last().end()
+	}
 	// A frame that was left out can't come back once the next file has sealed its own.
 	if err := l.rotate(); err != nil {
 		return err

@@ -33,6 +33,8 @@ type Page struct {
 	// Next is where to read on, unless this is the last page.
 	Next Position `cbor:"2,keyasint,omitempty"`
 	Last bool     `cbor:"3,keyasint,omitempty"`
+	// Reopened has the wanted logs that began before the node was last started. Its files may then be an older copy.
+	Reopened []mvcc.LogID `cbor:"4,keyasint,omitempty"`
 }
 
 // Read returns the page at a position, or the first one after it. Its groups are durable.
