@@ -64,16 +64,12 @@ func (c *cluster) dirOf(node party) string {
 
 func (c *cluster) process(node party) *process { return c.processes[node].Load() }
 
-// start runs some nodes, each with the arguments that it always has, and waits until they take requests.
+// start runs some nodes, all with the same list to join, and waits until they take requests.
 func (c *cluster) start(ctx context.Context, nodes ...party) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	for _, node := range nodes {
-		join := ""
-		if node > 0 {
-			join = c.address(0)
-		}
-		p, err := spawn(c.logs[node], c.dirOf(node), c.address(node), join)
+		p, err := spawn(c.logs[node], c.dirOf(node), c.address(node), c.addressesFrom(0))
 		if err != nil {
 			return err
 		}
@@ -161,11 +157,35 @@ func (c *cluster) findDialler(ctx context.Context, s Socket) (party, bool) {
 
 // dial returns a client that knows every node, and begins with one of them.
 func (c *cluster) dial(ctx context.Context, home party) (*kivi.DB, error) {
+	return client.Dial(ctx, c.addressesFrom(home), client.Options{})
+}
+
+func (c *cluster) addressesFrom(first party) string {
 	var addresses []string
 	for i := range party(nodeCount) {
-		addresses = append(addresses, c.address((home+i)%nodeCount))
+		addresses = append(addresses, c.address((first+i)%nodeCount))
 	}
-	return client.Dial(ctx, strings.Join(addresses, ","), client.Options{})
+	return strings.Join(addresses, ",")
+}
+
+// report returns what a node says of the members, in the order of their addresses. Those that wiped nodes have replaced must be drained.
+func (c *cluster) report(ctx context.Context, asked party) (kivi.NodesReport, error) {
+	report, err := ask[kivi.NodesReport](ctx, c.process(asked), "Nodes", none{})
+	if err != nil {
+		return report, fmt.Errorf("%v: %w", asked, err)
+	}
+	listed := slices.DeleteFunc(slices.Clone(report.Nodes), func(n kivi.Node) bool { return n.State == "drained" && n.Address == "" })
+	var members []kivi.Node
+	for _, node := range allNodes {
+		if i := slices.IndexFunc(listed, func(n kivi.Node) bool { return n.Address == c.address(node) }); i >= 0 {
+			members = append(members, listed[i])
+		}
+	}
+	if len(members) != nodeCount || len(listed) != nodeCount {
+		return report, fmt.Errorf("%v reports %+v", asked, report)
+	}
+	report.Nodes = members
+	return report, nil
 }
 
 // eventually repeats try until it succeeds, and otherwise returns its last error.
@@ -187,13 +207,13 @@ func eventually(ctx context.Context, what string, try func(context.Context) erro
 func (c *cluster) awaitWhole(ctx context.Context) (leader party, _ error) {
 	err := eventually(ctx, "a whole cluster", func(ctx context.Context) error {
 		for _, node := range allNodes {
-			report, err := ask[kivi.NodesReport](ctx, c.process(node), "Nodes", none{})
+			report, err := c.report(ctx, node)
 			if err != nil {
-				return fmt.Errorf("%v: %w", node, err)
+				return err
 			}
 			leads := party(slices.IndexFunc(report.Nodes, func(n kivi.Node) bool { return n.Leader }))
 			ailing := slices.ContainsFunc(report.Nodes, func(n kivi.Node) bool { return n.State != "up" || !n.Voter })
-			if len(report.Nodes) != nodeCount || ailing || report.Replicas != copies || report.Short+report.Offline > 0 || leads < 0 || node > 0 && leads != leader {
+			if ailing || report.Replicas != copies || report.Short+report.Offline > 0 || leads < 0 || node > 0 && leads != leader {
 				return fmt.Errorf("%v reports %+v", node, report)
 			}
 			leader = leads
@@ -206,7 +226,7 @@ func (c *cluster) awaitWhole(ctx context.Context) (leader party, _ error) {
 // awaitRebuilt waits until the others have replaced the copies of a node that is down.
 func (c *cluster) awaitRebuilt(ctx context.Context, lost party) error {
 	return eventually(ctx, "new copies", func(ctx context.Context) error {
-		report, err := ask[kivi.NodesReport](ctx, c.process((lost+1)%nodeCount), "Nodes", none{})
+		report, err := c.report(ctx, (lost+1)%nodeCount)
 		if err == nil && (report.Nodes[lost].State != "down" || report.Short+report.Offline > 0) {
 			return fmt.Errorf("the report is %+v", report)
 		}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -18,8 +19,10 @@ type kind struct {
 }
 
 const (
-	killAll  = "kill-all"
-	fullDisk = "disk-full"
+	killAll   = "kill-all"
+	fullDisk  = "disk-full"
+	staleDisk = "disk-stale"
+	wipedDisk = "disk-wiped"
 )
 
 var kinds = []kind{
@@ -39,11 +42,14 @@ var kinds = []kind{
 	{"clock-ahead", func(f *fault, ctx context.Context) error { return f.skew(ctx, time.Hour) }},
 	{"clock-behind", func(f *fault, ctx context.Context) error { return f.skew(ctx, -time.Hour) }},
 	{fullDisk, (*fault).fillDisk},
+	{staleDisk, (*fault).restoreOldCopy},
+	{wipedDisk, (*fault).wipe},
+	{"disk-damaged", (*fault).damage},
 }
 
 // isLethal reports whether the victim's process ends.
 func (k kind) isLethal() bool {
-	return strings.HasPrefix(k.name, "kill-") || k.name == "terminate" || k.name == fullDisk
+	return strings.HasPrefix(k.name, "kill-") || slices.Contains([]string{"terminate", fullDisk, staleDisk, wipedDisk}, k.name)
 }
 
 // fault is one of a kind, while it is played.
@@ -143,37 +149,3 @@ func (f *fault) trouble(ctx context.Context, t trouble, ways []way) error {
 	defer f.note("healing")
 	return f.last(ctx)
 }
-
-// skew makes a clock jump, and jump back.
-func (f *fault) skew(ctx context.Context, wrongBy time.Duration) error {
-	if _, err := ask[none](ctx, f.process(f.victim), "SetClock", wrongBy); err != nil {
-		return err
-	}
-	if err := f.last(ctx); err != nil {
-		return err
-	}
-	f.note("setting the clock right")
-	_, err := ask[none](ctx, f.process(f.victim), "SetClock", time.Duration(0))
-	// Harm from the jump back needs a moment to show.
-	sleep(ctx, 500*time.Millisecond)
-	return err
-}
-
-// fillDisk ends with a restart, since a store takes no writes after one has failed.
-func (f *fault) fillDisk(ctx context.Context) error {
-	if _, err := ask[none](ctx, f.process(f.victim), "FillDisk", true); err != nil {
-		return err
-	}
-	if err := f.last(ctx); err != nil {
-		return err
-	}
-	if _, err := ask[none](ctx, f.process(f.victim), "FillDisk", false); err != nil {
-		return err
-	}
-	s := []syscall.Signal{syscall.SIGTERM, syscall.SIGKILL}[f.dice.IntN(2)]
-	f.note("space is back; sending the signal %q", s)
-	return f.restart(ctx, s, nil, f.victim)
-}
-
-// isOutOfSpace reads the text, which is all that is left of a system's error once it has crossed the network.
-func isOutOfSpace(err error) bool { return strings.Contains(err.Error(), syscall.EFBIG.Error()) }

@@ -27,7 +27,7 @@ var (
 )
 
 // few is the kinds of the short run.
-var few = []string{"kill-long", "pause-long", "isolate-from-nodes", killAll}
+var few = []string{"kill-long", "pause-long", "isolate-from-nodes", killAll, staleDisk}
 
 // run is a cluster, and all that its clients have been told.
 type run struct {
@@ -156,5 +156,5 @@ func (r *run) prepare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(createTables(ctx, db), db.Close())
+	return errors.Join(createTables(ctx, db), createExpiring(ctx, db), db.Close())
 }
