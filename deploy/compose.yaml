@@ -15,7 +15,8 @@ x-node: &node
     dockerfile: deploy/Dockerfile
   # Only their owner can read the keys.
   user: ${KIVI_USER:?set KIVI_USER to the uid:gid that owns certs and data}
-  # This also repeats a join that came before the first node was up.
+  # The health check's wget leaves a child behind for TLS, which process 1 must reap.
+  init: true
   restart: unless-stopped
   stop_grace_period: 60s
   read_only: true
@@ -28,12 +29,13 @@ x-node: &node
     timeout: 3s
     start_period: 30s
 
+# All have the same --join, so a node that has lost its disk joins the others, and founds no second cluster.
 # The folder access is mounted, not its file, since kivi credentials replaces that.
 services:
   kivi1:
     <<: *node
     command: >-
-      serve --dir /data --listen 0.0.0.0:7420 --advertise kivi1:7420 --replicas 2
+      serve --dir /data --listen 0.0.0.0:7420 --advertise kivi1:7420 --join kivi1:7420,kivi2:7420,kivi3:7420 --replicas 2
       --certs /certs --credentials /access/credentials --http 0.0.0.0:7421 --log-format json
     volumes: ["./data/kivi1:/data", "./certs/kivi1:/certs:ro", "./access:/access:ro"]
     ports: ["127.0.0.1:7401:7420", "127.0.0.1:7411:7421"]
@@ -41,17 +43,15 @@ services:
   kivi2:
     <<: *node
     command: >-
-      serve --dir /data --listen 0.0.0.0:7420 --advertise kivi2:7420 --join kivi1:7420
+      serve --dir /data --listen 0.0.0.0:7420 --advertise kivi2:7420 --join kivi1:7420,kivi2:7420,kivi3:7420 --replicas 2
       --certs /certs --credentials /access/credentials --http 0.0.0.0:7421 --log-format json
     volumes: ["./data/kivi2:/data", "./certs/kivi2:/certs:ro", "./access:/access:ro"]
     ports: ["127.0.0.1:7402:7420", "127.0.0.1:7412:7421"]
-    depends_on: [kivi1]
 
   kivi3:
     <<: *node
     command: >-
-      serve --dir /data --listen 0.0.0.0:7420 --advertise kivi3:7420 --join kivi1:7420
+      serve --dir /data --listen 0.0.0.0:7420 --advertise kivi3:7420 --join kivi1:7420,kivi2:7420,kivi3:7420 --replicas 2
       --certs /certs --credentials /access/credentials --http 0.0.0.0:7421 --log-format json
     volumes: ["./data/kivi3:/data", "./certs/kivi3:/certs:ro", "./access:/access:ro"]
     ports: ["127.0.0.1:7403:7420", "127.0.0.1:7413:7421"]
-    depends_on: [kivi1]
