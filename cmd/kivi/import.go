@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/cli"
 	"github.com/kivi-engine/kivi/internal/ingest"
 	"github.com/kivi-engine/kivi/internal/render"
 )
@@ -25,6 +27,7 @@ type importCommand struct {
 	HeaderLine    uint32          `placeholder:"N" help:"The line of a CSV file on which the table starts. Default: the first that is not a title."`
 	NoHeader      bool            `help:"Take the first row of a CSV file for data."`
 	KeepEmptyRows bool            `help:"Read a CSV row of bare separators as a row of NULLs, and do not skip it."`
+	Memory        cli.Size        `placeholder:"SIZE" help:"The budget of memory, of which a page or a batch of the file may take half. Default: 256MiB, and more for a large file with large batches."`
 	jsonFlag
 }
 
@@ -59,13 +62,16 @@ func (i importCommand) load(ctx context.Context, c *console) (result ingest.Resu
 	options := ingest.Options{
 		Table: i.Table, Append: i.Append, Key: i.Key, Types: map[string]ingest.Type{}, Text: i.Text,
 		Encoding: i.Encoding, HeaderLine: int64(i.HeaderLine), NoHeader: i.NoHeader, KeepEmptyRows: i.KeepEmptyRows,
-		Stdin: c.stdin, Progress: c.progress,
+		MemoryBytes: int64(i.Memory), Stdin: c.stdin, Progress: c.progress,
 	}
 	for _, t := range i.Type {
 		options.Types[t.column] = t.Type
 	}
+	budget := engine.Options{MemoryBytes: cmp.Or(options.MemoryBytes, ingest.DefaultMemoryBytes)}
+	// Unlike a node's, the process is to stay well under twice its budget.
+	limitMemory(budget.MemoryBytes * 3 / 4)
 	if i.Append {
-		err = i.withDB(ctx, func(db *kivi.DB) (err error) {
+		err = i.withExistingDB(ctx, budget, func(db *kivi.DB) (err error) {
 			result, err = ingest.File(ctx, db, i.File, options)
 			return err
 		})
@@ -77,7 +83,7 @@ func (i importCommand) load(ctx context.Context, c *console) (result ingest.Resu
 		return result, err
 	}
 	defer source.Close()
-	err = i.withAnyDB(ctx, engine.Options{}, func(db *kivi.DB) (err error) {
+	err = i.withAnyDB(ctx, budget, func(db *kivi.DB) (err error) {
 		result, err = ingest.Load(ctx, db, source, options)
 		return err
 	})

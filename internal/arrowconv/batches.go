@@ -8,6 +8,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow"
 	"github.com/apache/arrow/go/v17/arrow/array"
 
+	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -37,6 +38,8 @@ type Batches struct {
 
 	records array.RecordReader
 	columns []schema.Column
+	// texts lists the columns of strings and bytes.
+	texts []int
 	// own is the stream behind records, if it has the wanted types.
 	own vector.Stream
 	// record has been read up to the row at. done counts the rows of earlier batches.
@@ -49,6 +52,11 @@ type Batches struct {
 // NewBatches converts each field of records to the type of the column at its position, exactly or not at all.
 func NewBatches(records array.RecordReader, columns []schema.Column) *Batches {
 	b := &Batches{records: records, columns: columns}
+	for i, c := range columns {
+		if c.Type.Kind.Variable() {
+			b.texts = append(b.texts, i)
+		}
+	}
 	sameType := func(a, b schema.Column) bool { return a.Type == b.Type }
 	if r, ok := records.(*reader); ok && slices.EqualFunc(r.columns, columns, sameType) {
 		b.own = r.stream
@@ -96,19 +104,49 @@ func (b *Batches) nextRecord() error {
 	return nil
 }
 
+// stepBytes ends a step early. A dictionary makes a small record stand for a great deal.
+const stepBytes = 4 << 20
+
+var errLongRow = fmt.Errorf("%w: the row is longer than %d MiB", fault.ErrTooLarge, maxValueBytes>>20)
+
+// appendStep adds strings row by row, to see how many rows fit, and then the numbers column by column.
 func (b *Batches) appendStep(batch *vector.Batch) error {
 	to := min(b.at+batch.Step(), int(b.record.NumRows()))
-	for i := range batch.Columns {
-		var cutNanos func()
-		if b.CutNanos != nil {
-			cutNanos = func() { b.CutNanos(i) }
+	for at, bytes := b.at, 0; at < to && len(b.texts) > 0; at++ {
+		rowBytes := 0
+		for _, i := range b.texts {
+			v := &batch.Columns[i]
+			before := len(v.Data)
+			if err := b.appendColumn(v, i, at, at+1); err != nil {
+				return err
+			}
+			if rowBytes += len(v.Data) - before; rowBytes > maxValueBytes {
+				return &RowError{Row: b.done + int64(v.Len), Err: errLongRow}
+			}
 		}
-		v := &batch.Columns[i]
-		if err := appendRows(v, b.record.Column(i), b.at, to, cutNanos); err != nil {
-			return &RowError{b.done + int64(v.Len) + 1, b.columns[i].Name, err}
+		if bytes += rowBytes; bytes >= stepBytes {
+			to = at + 1
+		}
+	}
+	for i := range batch.Columns {
+		if v := &batch.Columns[i]; !v.Type.Kind.Variable() {
+			if err := b.appendColumn(v, i, b.at, to); err != nil {
+				return err
+			}
 		}
 	}
 	batch.Len, b.at = batch.Len+to-b.at, to
+	return nil
+}
+
+func (b *Batches) appendColumn(v *vector.Vector, column, from, to int) error {
+	var cutNanos func()
+	if b.CutNanos != nil {
+		cutNanos = func() { b.CutNanos(column) }
+	}
+	if err := appendRows(v, b.record.Column(column), from, to, cutNanos); err != nil {
+		return &RowError{b.done + int64(v.Len) + 1, b.columns[column].Name, err}
+	}
 	return nil
 }
 

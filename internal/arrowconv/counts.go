@@ -79,7 +79,9 @@ func checkCounts(metadata []byte) error {
 	message, sound := tableAt(metadata, 0), false
 	switch header := message.child(messageHeader); message.tag(messageKind) {
 	case kindSchema:
-		sound = soundSchema(header)
+		if sound = soundSchema(header); sound {
+			return checkTypes(header)
+		}
 	case kindBatch:
 		sound = soundBatch(header)
 	case kindDictionary:
@@ -100,6 +102,9 @@ func checkFooter(data []byte) (blocks []block, _ error) {
 	footer := tableAt(data, 0)
 	if !soundSchema(footer.child(footerSchema)) {
 		return nil, errFalseCount
+	}
+	if err := checkTypes(footer.child(footerSchema)); err != nil {
+		return nil, err
 	}
 	for _, slot := range []flatbuffers.VOffsetT{footerDictionaries, footerBatches} {
 		for i := range footer.length(slot) {

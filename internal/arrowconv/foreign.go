@@ -17,9 +17,6 @@ const FileMagic = "ARROW1"
 
 const continuation = 0xFFFFFFFF
 
-// foreignAllocator bounds a buffer, whose length once it is unpacked can't be checked against its file.
-var foreignAllocator = ipc.WithAllocator(cappedAllocator{memory.DefaultAllocator, 1<<31 - 1})
-
 var (
 	errNoEnd    = errors.New("the stream ends without its end marker")
 	errAfterEnd = errors.New("more data follows the end of the stream")
@@ -28,11 +25,21 @@ var (
 
 // ReadStream reads an IPC stream that any program wrote. Unlike Arrow's own
 // reader, it never takes a stream that was cut short for a whole one.
-func ReadStream(r io.Reader) (array.RecordReader, error) {
-	return ipc.NewReaderFromMessageReader(messages{r}, foreignAllocator)
+// A batch that takes more than batchBytes, as it is stored or once it is unpacked, is [ErrLargeBatch].
+func ReadStream(r io.Reader, batchBytes int64) (array.RecordReader, error) {
+	b := &budget{limit: batchBytes}
+	records, err := ipc.NewReaderFromMessageReader(messages{r, batchBytes}, ipc.WithAllocator(b))
+	if err != nil {
+		return nil, err
+	}
+	return budgeted{records, b}, nil
 }
 
-type messages struct{ io.Reader }
+type messages struct {
+	io.Reader
+	// longest bounds each part of a message.
+	longest int64
+}
 
 func (messages) Retain()  {}
 func (messages) Release() {}
@@ -76,30 +83,36 @@ func (m messages) word() (uint32, error) {
 // take grows with what it reads, so that a false length costs little.
 func (m messages) take(length int64) ([]byte, error) {
 	const trustedBytes = 16 << 20
-	data := bytes.NewBuffer(make([]byte, 0, min(max(length, 0), trustedBytes)+bytes.MinRead))
-	_, err := io.CopyN(data, m, length)
+	data := bytes.NewBuffer(make([]byte, 0, min(max(length, 0), m.longest, trustedBytes)+bytes.MinRead))
+	_, err := io.CopyN(data, m, min(length, m.longest))
 	if errors.Is(err, io.EOF) {
 		err = errNoEnd
+	} else if err == nil && length > m.longest {
+		err = ErrLargeBatch
 	}
 	return data.Bytes(), err
 }
 
-// ReadFile reads an IPC file that any program wrote.
-func ReadFile(file *io.SectionReader) (_ array.RecordReader, err error) {
+// ReadFile reads an IPC file that any program wrote. batchBytes is as for [ReadStream].
+func ReadFile(file *io.SectionReader, batchBytes int64) (_ array.RecordReader, err error) {
+	b := &budget{limit: batchBytes}
+	defer func() { err = b.explain(err) }()
 	defer recoverMalformed(&err)
-	if err := checkFile(file); err != nil {
+	if err := checkFile(file, batchBytes); err != nil {
 		return nil, err
 	}
-	r, err := ipc.NewFileReader(file, foreignAllocator)
+	r, err := ipc.NewFileReader(file, ipc.WithAllocator(b))
 	if err != nil {
 		return nil, err
 	}
-	return &fileRecords{file: r}, nil
+	return budgeted{&fileRecords{file: r}, b}, nil
 }
 
 // checkFile holds the counts and lengths in a file's metadata to the size of the file.
-func checkFile(file *io.SectionReader) error {
-	from := func(offset int64) messages { return messages{io.NewSectionReader(file, offset, file.Size()-offset)} }
+func checkFile(file *io.SectionReader, batchBytes int64) error {
+	from := func(offset int64) messages {
+		return messages{io.NewSectionReader(file, offset, file.Size()-offset), batchBytes}
+	}
 	end := file.Size() - int64(4+len(FileMagic))
 	tail, err := from(max(end, 0)).take(int64(4 + len(FileMagic)))
 	if err != nil || string(tail[4:]) != FileMagic || int64(binary.LittleEndian.Uint32(tail)) > end {
@@ -114,6 +127,9 @@ func checkFile(file *io.SectionReader) error {
 	for _, b := range blocks {
 		if min(b.offset, b.metadata, b.body) < 0 || max(b.offset, b.metadata, b.body) > end || b.offset+b.metadata+b.body > end {
 			return errCutShort
+		}
+		if b.body > batchBytes {
+			return ErrLargeBatch
 		}
 		metadata, err := from(b.offset).take(b.metadata)
 		if err != nil {

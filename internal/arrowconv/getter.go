@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/big"
+	"slices"
 	"strconv"
 	"time"
 
@@ -52,6 +53,18 @@ func TypeOf(t arrow.DataType) (nearest value.Type, wider bool) {
 func IsNested(t arrow.DataType) bool {
 	_, nested := plainType(t).(arrow.NestedType)
 	return nested
+}
+
+// HasZonelessTimestamps reports whether t, or a type within it, is a timestamp that names no time zone.
+func HasZonelessTimestamps(t arrow.DataType) bool {
+	switch t := plainType(t).(type) {
+	case *arrow.TimestampType:
+		return t.TimeZone == ""
+	case arrow.NestedType:
+		return slices.ContainsFunc(t.Fields(), func(f arrow.Field) bool { return HasZonelessTimestamps(f.Type) })
+	default:
+		return false
+	}
 }
 
 // plainType sees through the types that only wrap or encode another.

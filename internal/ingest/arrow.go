@@ -23,7 +23,7 @@ type arrowFile struct {
 }
 
 func openArrow(ctx context.Context, in *input, isFile bool, options Options) (*Source, error) {
-	f := &arrowFile{typedFile{Source: &Source{Name: in.name, Unit: "row"}}, in, isFile}
+	f := &arrowFile{newTypedFile(in, options), in, isFile}
 	f.Scan = func(ctx context.Context, visit func(Batch) error) error {
 		return f.withRecords(ctx, nil, func(records array.RecordReader) error { return f.scan(records, visit) })
 	}
@@ -34,6 +34,12 @@ func openArrow(ctx context.Context, in *input, isFile bool, options Options) (*S
 func (f *arrowFile) damaged(cause error) error {
 	if bad, ok := errors.AsType[*arrowconv.RowError](cause); ok {
 		return f.namedCellError(bad.Row, bad.Column, bad.Err)
+	}
+	if unsupported, ok := errors.AsType[*arrowconv.UnsupportedError](cause); ok {
+		return fmt.Errorf("%s, %w", f.Name, unsupported)
+	}
+	if errors.Is(cause, arrowconv.ErrLargeBatch) {
+		return fmt.Errorf("%s: %w", f.Name, f.allowance.exceededBy("a batch", "fewer rows in each batch"))
 	}
 	if cause == nil || errors.Is(cause, context.Canceled) {
 		return cause
@@ -50,13 +56,13 @@ func (f *arrowFile) withRecords(ctx context.Context, progress Progress, use func
 		return use(records)
 	}
 	if !f.isFile {
-		return f.in.read(ctx, progress, func(r io.Reader) error { return opened(arrowconv.ReadStream(bufio.NewReader(r))) })
+		return f.in.read(ctx, progress, func(r io.Reader) error { return opened(arrowconv.ReadStream(bufio.NewReader(r), f.allowance.largest)) })
 	}
 	file, err := f.in.section(ctx)
 	if err != nil {
 		return err
 	}
-	return opened(arrowconv.ReadFile(file))
+	return opened(arrowconv.ReadFile(file, f.allowance.largest))
 }
 
 func (f *arrowFile) survey(ctx context.Context, records array.RecordReader, options Options) error {
@@ -77,6 +83,9 @@ func (f *arrowFile) survey(ctx context.Context, records array.RecordReader, opti
 		}
 		if f.readAs(i, t); arrowconv.IsNested(field.Type) {
 			f.noticeNested(i)
+		}
+		if arrowconv.HasZonelessTimestamps(field.Type) {
+			f.noticeZoneless(i)
 		}
 	}
 	for ctx.Err() == nil && records.Next() {

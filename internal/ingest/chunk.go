@@ -19,6 +19,8 @@ import (
 const (
 	// chunkBytes keeps a chunk and its cells in a core's cache, and makes a batch of a good size.
 	chunkBytes = 512 << 10
+	// A chunk that a long record has made larger than this is worked on alone.
+	largeChunkBytes = 8 * chunkBytes
 	// mostWorkers can parse all that one goroutine can read and cut.
 	mostWorkers = 8
 )
@@ -88,17 +90,26 @@ func eachChunk(ctx context.Context, c *cutter, work func(chunk, *sheet) (then fu
 	// turn is closed once the last chunk that was dealt out is done with.
 	turn := make(chan struct{})
 	close(turn)
+	group, ctx := errgroup.WithContext(ctx)
+	afterLarge := false
 	deal := func(buffer []byte) (next chunk, mine, following chan struct{}, err error) {
 		mu.Lock()
 		defer mu.Unlock()
 		if !c.ended {
 			mine, following = turn, make(chan struct{})
 			turn = following
+			if afterLarge {
+				select {
+				case <-mine:
+				case <-ctx.Done():
+					return next, mine, following, ctx.Err()
+				}
+			}
 			next, err = c.next(buffer)
+			afterLarge = cap(next.data) > largeChunkBytes
 		}
 		return next, mine, following, err
 	}
-	group, ctx := errgroup.WithContext(ctx)
 	// The one more keeps the cores busy while a worker waits for its turn.
 	for range min(runtime.GOMAXPROCS(0)+1, mostWorkers) {
 		group.Go(func() (err error) {
@@ -123,6 +134,9 @@ func eachChunk(ctx context.Context, c *cutter, work func(chunk, *sheet) (then fu
 				}
 				if err != nil {
 					return err
+				}
+				if cap(s.data) > largeChunkBytes {
+					s = new(sheet)
 				}
 				close(following)
 			}

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/kivi-engine/kivi/internal/escape"
+	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/schema"
 )
 
@@ -29,7 +31,7 @@ func surveyCSV(ctx context.Context, in *input, options Options) (*Source, error)
 	retry := func(q quoting, notice string) {
 		other := &csvFile{textFile: newTextFile(in, options)}
 		other.notice("%s", notice)
-		if otherErr := other.survey(ctx, q); otherErr == nil || errors.Is(otherErr, ErrAmbiguous) || ctx.Err() != nil {
+		if otherErr := other.survey(ctx, q); otherErr == nil || errors.Is(otherErr, ErrAmbiguous) || errors.Is(otherErr, errNotUTF8) || ctx.Err() != nil {
 			f, err = other, otherErr
 		}
 	}
@@ -38,6 +40,9 @@ func surveyCSV(ctx context.Context, in *input, options Options) (*Source, error)
 	}
 	if errors.Is(err, errAfterQuote) && f.separator == '\t' {
 		retry(literal, "quotes were kept as part of the text, since they do not enclose whole fields")
+	}
+	if errors.Is(err, errAfterQuote) {
+		retry(lenient, "a field starts with a quote and goes on after the closing one, so its quotes were kept as part of the text")
 	}
 	return f.Source, err
 }
@@ -69,6 +74,9 @@ func (f *csvFile) survey(ctx context.Context, q quoting) error {
 	if err != nil {
 		return err
 	}
+	if err := f.findRespellings(ctx, guesses); err != nil {
+		return err
+	}
 	if totalsLine != 0 {
 		f.notice("line %d looks like a row of totals, and was imported as a row", totalsLine)
 	}
@@ -81,16 +89,21 @@ func (f *csvFile) survey(ctx context.Context, q quoting) error {
 		f.notice("line %d was taken for the header, though it names few columns; if it is a title, pass --header-line", f.headerLine)
 	}
 	f.parsers, err = f.settle(guesses, f.separator)
-	f.allQuoted = !someBare && slices.ContainsFunc(f.parsers, func(p parser) bool { return !p.Kind.Variable() })
+	f.allQuoted = !someBare && !f.options.Text && slices.ContainsFunc(f.parsers, func(p parser) bool { return !p.Kind.Variable() })
 	return err
 }
 
-func (f *csvFile) readHeader(ctx context.Context, q quoting) error {
-	head, mark, err := f.head(ctx)
-	if err != nil {
-		return err
+func (f *csvFile) readHeader(ctx context.Context, q quoting) (err error) {
+	var head []byte
+	var mark string
+	for _, size := range []int{sampleBytes, row.MaxBytes} {
+		if head, mark, err = f.head(ctx, size); err != nil {
+			return err
+		}
+		if f.dialect = sniff(head, q, f.options); len(head) < size || !f.cut || len(f.header) > schema.MaxColumns {
+			break
+		}
 	}
-	f.dialect = sniff(head, q, f.options)
 	f.guarded = mark == utf8Mark && f.separator == ',' && strings.Contains(string(head), "\r\n") && !f.options.Text
 	switch names := strings.Join(f.header, ""); {
 	case f.fault != nil:
@@ -98,24 +111,18 @@ func (f *csvFile) readHeader(ctx context.Context, q quoting) error {
 	case f.header == nil:
 		return fmt.Errorf("%s has no header; put the names of the columns on its first line", f.Name)
 	case len(f.header) > schema.MaxColumns:
-		return f.rowError(f.headerLine, fmt.Errorf("there are %d columns, and a table has at most %d", len(f.header), schema.MaxColumns))
+		return f.rowError(f.headerLine, errManyColumns)
 	case f.options.NoHeader:
 		f.inventHeader()
 		return nil
 	case strings.ContainsRune(names, 0):
-		return f.rowError(f.headerLine, errors.New("the header has NUL bytes, so this is not CSV in a known encoding; if it is text, pass --encoding"))
+		return f.rowError(f.headerLine, errNUL)
 	case !utf8.ValidString(names):
 		return f.rowError(f.headerLine, errNotUTF8)
+	case slices.ContainsFunc(f.header, isLongName):
+		return f.rowError(f.headerLine, fmt.Errorf("%w; if the line is data, pass --no-header", errLongName))
 	}
-	if f.titled {
-		f.notice("the header is on line %d, and the lines above it were skipped; if it is not, pass --header-line", f.headerLine)
-	}
-	if f.rowNames {
-		f.notice("the header is one field short, so the first field of each row was taken for its name")
-	}
-	if i := slices.IndexFunc(f.header, func(name string) bool { return isTyped([]byte(name)) }); i >= 0 {
-		f.notice("line %d was taken for the header, though %q looks like data; if it is, pass --no-header", f.headerLine, f.header[i])
-	}
+	f.noticeLayout()
 	for i, name := range f.header {
 		if f.guarded && escape.IsGuarded([]byte(name)) {
 			f.header[i] = name[len(escape.Guard):]
@@ -123,6 +130,25 @@ func (f *csvFile) readHeader(ctx context.Context, q quoting) error {
 	}
 	f.nameColumns(f.header)
 	return nil
+}
+
+// noticeLayout tells what was guessed of the header.
+func (f *csvFile) noticeLayout() {
+	if f.titled {
+		f.notice("the header is on line %d, and the lines above it were skipped; if it is not, pass --header-line", cmp.Or(f.upperLine, f.headerLine))
+	}
+	if f.upperLine != 0 {
+		f.notice("lines %d and %d together name the columns; to start the table on one of them, pass --header-line", f.upperLine, f.headerLine)
+	}
+	if f.aboveWords && f.options.HeaderLine == 0 && looksLikeComment([]byte(f.header[0])) {
+		f.notice("line %d was taken for the header, though it starts with #; if it is a comment, pass --header-line", f.headerLine)
+	}
+	if f.rowNames {
+		f.notice("the header is one field short, so the first field of each row was taken for its name")
+	}
+	if i := slices.IndexFunc(f.header, func(name string) bool { return isTyped([]byte(name)) }); i >= 0 {
+		f.notice("line %d was taken for the header, though %q looks like data; if it is, pass --no-header", f.headerLine, f.header[i])
+	}
 }
 
 // inventHeader numbers the columns, or names them as those of the table that is appended to.

@@ -81,7 +81,7 @@ func TestBadFiles(t *testing.T) {
 		"a,b\n\"x\ny\",2\n3":                {"f.csv line 4", "has 2 fields, and this row has 1"},
 		"a,b\r\n1,2\r\n3,4,5\r\n":           {"line 3", "put quotes"},
 		"a,b\n1,\"cut sh":                   {`line 2, column "b"`, "never closes"},
-		"a,b\n\"x\"y,2\n":                   {`line 2, column "a"`, "closing quote"},
+		"a,b\n\"x,\"y,2\n":                  {`line 2, column "a"`, "closing quote"},
 		"a,b\né,1\n2,\xe9\n":                {`line 3, column "b"`, "--encoding"},
 		"a,b\n1,\xcf\xf0\xe8\xe2\xe5\xf2\n": {`line 2, column "b"`, "--encoding"},
 		"a\x00\x00,b\x00":                   {"NUL bytes"},

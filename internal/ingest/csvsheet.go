@@ -28,10 +28,10 @@ func (f *csvFile) split(c chunk, s *sheet) error {
 			column = len(r.cells)
 		case r.line < f.headerLine || r.line == f.headerLine && !f.options.NoHeader:
 			continue
-		case r.areEmpty(r.cells):
+		case r.isEmptyFrom(0):
 			f.addEmptyRow(s, r)
 			continue
-		case len(r.cells) < least || len(r.cells) > width && !r.areEmpty(r.cells[width:]):
+		case len(r.cells) < least || len(r.cells) > width && !r.isEmptyFrom(width):
 			err = f.widthError(r)
 		case !valid:
 			if column = slices.IndexFunc(r.cells, func(c cell) bool { return !utf8.Valid(r.text(c)) }); column >= 0 {
@@ -51,6 +51,9 @@ func (f *csvFile) split(c chunk, s *sheet) error {
 func (f *csvFile) addRow(s *sheet, line int64, cells []cell) {
 	row, columns := int32(len(s.lines)), s.columns[:len(cells)]
 	s.lines = append(s.lines, line)
+	if len(cells) > 0 && cells[0].form == bare && looksLikeComment(s.text(cells[0])) {
+		s.notice("a line below the header starts with # as a comment does, and was imported as a row")
+	}
 	for i, c := range cells {
 		if f.guarded && escape.IsGuarded(s.text(c)) {
 			c.start += int32(len(escape.Guard))
@@ -81,9 +84,12 @@ func (f *csvFile) addEmptyRow(s *sheet, r *records) {
 func (f *csvFile) widthError(r *records) error {
 	remedy := "the row may be cut short, or lack a separator for an empty field"
 	if len(r.cells) > len(f.header) {
-		remedy = fmt.Sprintf("put quotes around a field that holds %q, or give each column a name, or pass --header-line if a title stands above the header", f.separator)
+		remedy = fmt.Sprintf("put quotes around a field that holds %q, or give each column a name", f.separator)
+		if f.options.HeaderLine == 0 {
+			remedy += ", or pass --header-line if a title stands above the header"
+		}
 	} else if len(r.cells) == 1 {
 		remedy = fmt.Sprintf("if %.40q is a note or a footer, remove the line", r.text(r.cells[0]))
 	}
-	return fmt.Errorf("line %d has %d %w, and this row has %d; %s", f.headerLine, len(f.header), errWidth, len(r.cells), remedy)
+	return fmt.Errorf("line %d has %d %w, and this row has %d; %s", f.headerLine, len(f.header), errWidth, len(r.cells)+r.dropped, remedy)
 }

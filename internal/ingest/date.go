@@ -17,6 +17,8 @@ type moment struct {
 	day, micros int64
 	// timed says that it has a time of day, and cut that nanoseconds were dropped from it.
 	timed, cut bool
+	// zoneless says that it has a time of day and no zone.
+	zoneless bool
 }
 
 // instant returns the microseconds since 1970, if a timestamp holds them.
@@ -140,7 +142,7 @@ func readClock(text []byte) (m moment, ok bool) {
 	}
 	offset, ok := readZone(text)
 	m.micros += ((hour*60+minute-offset)*60 + second) * 1_000_000
-	m.timed = true
+	m.timed, m.zoneless = true, len(trim(text)) == 0
 	return m, ok
 }
 

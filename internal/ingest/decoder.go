@@ -37,6 +37,8 @@ type decoder struct {
 	spell  func(n int64, data []byte) string
 	// exact spells every value, if the Parquet type is a wider number than Type.
 	exact func(n int64, data []byte) string
+	// zoneless says that the values are timestamps on the clock of no known zone.
+	zoneless bool
 }
 
 // asText returns a decoder that gives every value exactly.

@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"bytes"
+	"errors"
 	"regexp"
 	"slices"
 	"strings"
@@ -22,6 +23,12 @@ type dialect struct {
 	// headerLine is where the header starts, and titled says that there is text above it.
 	headerLine int64
 	titled     bool
+	// upperLine, unless it is zero, is the first of two rows that the header is made of. headerLine is then the second.
+	upperLine int64
+	// aboveWords says that the record after the header has no number or date, and so could be the header too.
+	aboveWords bool
+	// cut says that the header reaches the end of the sample, and may go on.
+	cut bool
 	// rowNames says that the header leaves the first column out, as R writes it.
 	rowNames bool
 }
@@ -43,6 +50,8 @@ type sampled struct {
 	filled, typed int
 	// quoted says that its first cell is.
 	afterGap, quoted bool
+	// last says that nothing follows it in the sample.
+	last bool
 }
 
 var separatorLine = regexp.MustCompile(`^"?(?i:sep)=([\t -~])"?[\r\n]`)
@@ -58,7 +67,8 @@ func sniff(head []byte, q quoting, options Options) dialect {
 	var best dialect
 	bestFit := -1.0
 	for i, separator := range separators {
-		p := punctuation{separator: separator, quoting: q}
+		// A stray quote must not speak against the right separator.
+		p := punctuation{separator: separator, quoting: q, tolerant: true}
 		d, fit := try(head, p, firstLine, options)
 		if p.spaced = isSpaced(d.header); p.spaced {
 			d, fit = try(head, p, firstLine, options)
@@ -69,6 +79,7 @@ func sniff(head []byte, q quoting, options Options) dialect {
 			best, bestFit = d, fit
 		}
 	}
+	best.tolerant = q == lenient
 	return best
 }
 
@@ -77,18 +88,18 @@ func try(head []byte, p punctuation, firstLine int64, options Options) (d dialec
 	r := &records{punctuation: p, data: bytes.Clone(head)}
 	sample, fault := readSample(r, firstLine)
 	if d.punctuation = p; len(sample) == 0 {
-		d.fault, d.headerLine = fault, r.line
+		d.fault, d.headerLine, d.cut = fault, r.line, errors.Is(fault, errOpenQuote)
 		return d, -1
 	}
 	if !options.NoHeader {
 		if options.HeaderLine == 0 {
-			title := max(countTitle(sample, p.separator), countComments(sample))
-			sample, d.titled = sample[title:], title > 0
+			sample = d.skipTitle(sample)
 		}
 		if d.rowNames = hasRowNames(sample, p.separator); d.rowNames {
 			sample[0].cells = slices.Insert(sample[0].cells, 0, "")
 		}
 	}
+	d.cut, d.aboveWords = sample[0].last, len(sample) > 1 && sample[1].typed == 0
 	if d.header, d.headerLine = sample[0].cells, sample[0].line; len(d.header) == 1 {
 		return d, 0
 	}
@@ -103,14 +114,25 @@ func try(head []byte, p punctuation, firstLine int64, options Options) (d dialec
 	return d, fit / float64(len(sample))
 }
 
+// skipTitle returns the sample from its header on.
+func (d *dialect) skipTitle(sample []sampled) []sampled {
+	comments := countComments(sample)
+	title := max(countTitle(sample, d.separator), comments)
+	if d.titled = title > 0; title > comments && isUpperHeader(sample[title-1], sample[title]) {
+		d.upperLine, d.titled = sample[title-1].line, title > 1
+		sample[title].cells = joinHeaders(sample[title-1].cells, sample[title].cells)
+	}
+	return sample[title:]
+}
+
 // readSample returns the first records that are not empty, and the fault that ended them, if any.
 func readSample(r *records, firstLine int64) (sample []sampled, fault error) {
 	for gap := false; len(sample) < sampleRecords && r.more(); {
 		if err := r.next(); err != nil {
 			return sample, err
 		}
-		s := sampled{line: r.line, afterGap: gap, quoted: r.cells[0].form == quoted}
-		if gap = r.areEmpty(r.cells); gap || r.line < firstLine {
+		s := sampled{line: r.line, afterGap: gap, quoted: r.cells[0].form == quoted, last: r.at > len(r.data)}
+		if gap = r.isEmptyFrom(0); gap || r.line < firstLine {
 			continue
 		}
 		for _, c := range r.cells {

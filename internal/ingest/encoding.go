@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/ianaindex"
 	"golang.org/x/text/encoding/unicode"
@@ -17,10 +18,30 @@ import (
 	"golang.org/x/text/transform"
 )
 
-var errNotUTF8 = errors.New("the text is not valid in the file's encoding, which is UTF-8 unless you name it: pass one such as --encoding windows-1251")
+// adviseEncoding adds the remedy to these.
+var (
+	errNotUTF8 = errors.New("the text is not valid in the file's encoding")
+	errNUL     = errors.New("the header has NUL bytes, so this is not CSV in the encoding that it was read in")
+)
+
+// adviseEncoding says what to do about an error of the encoding, and returns any other as it is.
+func adviseEncoding(err error, given Encoding) error {
+	switch {
+	case !errors.Is(err, errNotUTF8) && !errors.Is(err, errNUL):
+		return err
+	case given.name != "":
+		return fmt.Errorf("%w; the file is damaged, or is not in %s", err, given.name)
+	default:
+		return fmt.Errorf("%w; name its encoding, as in --encoding windows-1251", err)
+	}
+}
 
 // Encoding is a character encoding. The zero value leaves it to the file.
-type Encoding struct{ charset encoding.Encoding }
+type Encoding struct {
+	charset encoding.Encoding
+	// name is how the user wrote it.
+	name string
+}
 
 // UnmarshalText reads a name such as windows-1251, cp850, shift_jis or utf-16le.
 func (e *Encoding) UnmarshalText(text []byte) (err error) {
@@ -34,6 +55,7 @@ func (e *Encoding) UnmarshalText(text []byte) (err error) {
 	if err != nil || e.charset == nil || e.charset == encoding.Replacement {
 		return fmt.Errorf("%q is not an encoding; use one such as utf-8, utf-16le, windows-1251, cp850, shift_jis, gbk or euc-kr", text)
 	}
+	e.name = string(text)
 	return nil
 }
 
@@ -85,7 +107,9 @@ func decode(file io.Reader, given Encoding) decoded {
 		}
 	}
 	// The decoder of UTF-8 would hide bad bytes behind U+FFFD.
-	if charset != unicode.UTF8 {
+	if page, ok := charset.(*charmap.Charmap); ok && given.name != "" {
+		text.Reader = transform.NewReader(buffered, withControls{page: page})
+	} else if charset != unicode.UTF8 {
 		genuine, _ := charset.NewEncoder().Bytes(replacement) // Most code pages have no such character.
 		text.Reader = transform.NewReader(buffered, unforgiving{charset.NewDecoder(), genuine})
 	}
@@ -131,6 +155,31 @@ func (u unforgiving) Transform(dst, src []byte, atEOF bool) (written, read int, 
 		}
 		dst[i] = 0xff
 	}
+}
+
+// withControls decodes a code page of single bytes. Those from 0x80 to 0x9F that it has no character for are the
+// control characters of ISO 8859, as in browsers and Windows. Any other that it lacks becomes bad UTF-8.
+type withControls struct {
+	transform.NopResetter
+	page *charmap.Charmap
+}
+
+func (w withControls) Transform(dst, src []byte, _ bool) (written, read int, err error) {
+	for ; read < len(src); read++ {
+		if len(dst)-written < utf8.UTFMax {
+			return written, read, transform.ErrShortDst
+		}
+		switch c := w.page.DecodeByte(src[read]); {
+		case c != utf8.RuneError:
+			written += utf8.EncodeRune(dst[written:], c)
+		case src[read] <= 0x9f:
+			written += utf8.EncodeRune(dst[written:], rune(src[read]))
+		default:
+			dst[written] = 0xff
+			written++
+		}
+	}
+	return written, read, nil
 }
 
 // looksWestern reports whether a file that is not UTF-8 can be taken for

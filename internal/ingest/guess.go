@@ -45,11 +45,18 @@ type guess struct {
 	sure, fractions, loose, commas bool
 	// truthWords and scales have a bit for each spelling of a bool, and for each decimalScale.
 	truthWords, scales uint32
+	lengths            fractionLengths
+	// unsigned says that some value does not start with a plus, as a dialling code does.
+	unsigned bool
+	// typedByFile says that the file tells numbers from strings, as JSON does, so that no number is a code.
+	typedByFile bool
 
 	// last struck out the last reading, and twoWays means two things to two styles.
 	last, twoWays witness
 	// missing is a word for NULL, and padded has spaces around it.
 	missing, padded witness
+	// respelled is a number that the column has in another spelling too.
+	respelled witness
 }
 
 // newGuess leaves out decimal commas where commas separate the fields: "1,2" is a list there.
@@ -80,6 +87,8 @@ func (g *guess) merge(next *guess) {
 			}
 		}
 	}
+	g.lengths.merge(&next.lengths)
+	g.unsigned = g.unsigned || next.unsigned
 	g.sampled, g.typed = g.sampled+next.sampled, g.typed+next.typed
 	g.sure, g.fractions, g.loose = g.sure || next.sure, g.fractions || next.fractions, g.loose || next.loose
 	g.truthWords, g.scales, g.commas = g.truthWords|next.truthWords, g.scales|next.scales, g.commas || next.commas
@@ -117,7 +126,8 @@ func (g *guess) countUneventful(s *sheet, cells []cell) (n int) {
 			if !ok || max(unscaled, -unscaled) >= value.Pow10[safeDigits] || scale > 0 && !fractions {
 				break
 			}
-			g.scales |= 1 << scale
+			g.scales, g.unsigned = g.scales|1<<scale, true
+			g.lengths.add(s.text(cells[n]), scale)
 		}
 	case value.Date, value.Timestamp:
 		for ; n < len(cells); n++ {
@@ -177,5 +187,11 @@ func (g *guess) try(line int64, text []byte, isString bool) {
 		g.truthWords |= 1 << truthWord(text)
 	}
 	g.sure, g.commas = g.sure || isSure(first.Kind, text), g.commas || bytes.ContainsRune(text, ',')
-	g.fractions = g.fractions || bytes.ContainsAny(text, ".,eEnN") || string(text) == "-0"
+	// 12E3 is more often a code than a number, unless other values are floats too.
+	exponent := bytes.ContainsAny(text, "eE") && (g.typedByFile || bytes.ContainsAny(text[1:], "+-"))
+	g.fractions = g.fractions || exponent || bytes.ContainsAny(text, ".,nN") || string(text) == "-0"
+	g.unsigned = g.unsigned || text[0] != '+'
+	if length, plain := fractionLength(text, firstStyle.point()); plain && (first.Kind == value.Int64 || first.Kind == value.Float64) {
+		g.lengths.add(text, length)
+	}
 }

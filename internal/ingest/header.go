@@ -55,20 +55,39 @@ func countPeriods(cells []string) (n int) {
 	return n
 }
 
-// countComments returns how many lines of "# comment" open the sample. A header
-// may start that way too, so they count only if a table of another width follows.
-func countComments(sample []sampled) int {
-	n := slices.IndexFunc(sample, func(s sampled) bool { return s.cells[0] != "#" && !strings.HasPrefix(s.cells[0], "# ") })
-	if n <= 0 || n+1 == len(sample) {
-		return 0
+// isUpperHeader reports whether the record just above a header is its first row, and not a title:
+// it names columns or groups of them, as in the export of a survey.
+func isUpperHeader(upper, lower sampled) bool {
+	if lower.afterGap || len(upper.cells) != len(lower.cells) || upper.filled < 2 {
+		return false
 	}
-	comment, header, first := sample[n-1], sample[n], sample[n+1]
-	width := len(header.cells)
-	if len(comment.cells) == width || len(first.cells) != width || header.typed > 0 || first.typed == 0 {
-		return 0
+	// "Exported,2024-01-31" is a note, whatever follows.
+	isNote := upper.filled == 2 && !isBlank(upper.cells[0]) && !isBlank(upper.cells[1])
+	seen := map[string]bool{}
+	for i, name := range lower.cells {
+		switch {
+		case isBlank(name) && !isBlank(upper.cells[i]) && (!isNote || upper.typed == 0), seen[name] && !isNote:
+			return true
+		case !isBlank(name):
+			seen[name] = true
+		}
 	}
-	return n
+	return upper.filled > 2 && upper.typed == countPeriods(upper.cells)
 }
+
+// joinHeaders names each column by both rows. An upper name spans the empty cells that follow it.
+func joinHeaders(upper, lower []string) []string {
+	names, group := make([]string, len(lower)), ""
+	for i, name := range lower {
+		if !isBlank(upper[i]) || isBlank(name) {
+			group = upper[i]
+		}
+		names[i] = strings.TrimSpace(strings.TrimSpace(group) + " " + strings.TrimSpace(name))
+	}
+	return names
+}
+
+func isBlank(cell string) bool { return strings.TrimSpace(cell) == "" }
 
 // hasRowNames reports whether every row has one field more than the header, and a first field of its own.
 // A comma that lacks its quotes looks the same, so with commas it takes the quotes that R puts around the names.

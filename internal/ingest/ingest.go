@@ -44,6 +44,8 @@ type Options struct {
 	NoHeader bool
 	// KeepEmptyRows takes a CSV row of bare separators for a row of NULLs.
 	KeepEmptyRows bool
+	// MemoryBytes, unless it is zero, is a budget that no page or batch of a file may break.
+	MemoryBytes int64
 
 	Stdin io.Reader
 	// Progress, unless it is nil, hears how far each stage has come.

@@ -42,5 +42,6 @@ func readISO(t []byte) (m moment, ok bool) {
 			m.micros, rest = m.micros+unit*int64(rest[0]-'0'), rest[1:]
 		}
 	}
+	m.zoneless = len(rest) == 0
 	return m, hour <= 23 && minute <= 59 && second <= 59 && (len(rest) == 0 || len(rest) == 1 && rest[0] == 'Z')
 }

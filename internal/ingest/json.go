@@ -11,9 +11,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/schema"
 )
 
-// batchCells bounds a batch of objects that each have few of many keys.
-const batchCells = 1 << 20
-
 var errManyKeys = fmt.Errorf("the objects have more than %d different keys, which is the limit of a table's columns", schema.MaxColumns)
 
 // A member names a column of JSON: a key, and how often its object has had that key before.
@@ -37,6 +34,9 @@ func (k *keys) find(m member) (int, error) {
 	if len(k.members) == schema.MaxColumns {
 		return 0, errManyKeys
 	}
+	if isLongName(m.key) {
+		return 0, errLongName
+	}
 	k.positions[m] = len(k.members)
 	k.members, k.nested = append(k.members, m), append(k.nested, false)
 	return len(k.members) - 1, nil
@@ -56,7 +56,7 @@ type jsonFile struct {
 
 func surveyJSON(ctx context.Context, in *input, options Options) (*Source, error) {
 	f := &jsonFile{textFile: newTextFile(in, options), known: keys{positions: map[member]int{}}}
-	head, _, err := f.head(ctx)
+	head, _, err := f.head(ctx, sampleBytes)
 	if err != nil {
 		return nil, err
 	}
@@ -113,8 +113,7 @@ func (f *jsonFile) survey(ctx context.Context, given []Type) ([]guess, error) {
 
 // lastEnd counts the braces outside strings. A chunk ends just after an object.
 func (f *jsonFile) lastEnd(data []byte) (end int) {
-	room := batchCells / max(len(f.known.members), 1)
-	for at, depth := 0, 0; at < len(data) && room > 0; at++ {
+	for at, depth := 0, 0; at < len(data); at++ {
 		switch data[at] {
 		case '"':
 			if at, _ = endOfString(data, at+1); at == len(data) {
@@ -124,7 +123,7 @@ func (f *jsonFile) lastEnd(data []byte) (end int) {
 			depth++
 		case '}':
 			if depth--; depth <= 0 {
-				end, depth, room = at+1, 0, room-1
+				end, depth = at+1, 0
 			}
 		}
 	}

@@ -16,6 +16,9 @@ var (
 	errBadEscape  = errors.New(`a string has a backslash that starts no escape, or half of a surrogate pair; write a backslash as \\`)
 )
 
+// deepestJSON is the limit of package json, which checks nested values.
+const deepestJSON = 10_000
+
 // isJSONWord reports whether word is a value that needs no quotes.
 func isJSONWord(word []byte) bool {
 	switch string(word) {
@@ -126,7 +129,9 @@ func (o *objects) readNested() (cell, error) {
 			}
 			o.at++
 		case c == '{' || c == '[':
-			depth++
+			if depth++; depth > deepestJSON {
+				return cell{}, fmt.Errorf("the value is nested more than %d deep", deepestJSON)
+			}
 		case c == '}' || c == ']':
 			depth--
 		case len(word) < len(o.data)-from:

@@ -2,10 +2,13 @@ package ingest
 
 import (
 	"errors"
+	"fmt"
 	"io"
 
 	"github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/encoding"
 
+	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -27,6 +30,8 @@ type leaf struct {
 	values     vector.Vector
 	dictionary parquet.Dictionary
 	indexes    []int32
+	// longest is the bytes of the longest of values.
+	longest int
 	// definitions is nil if every entry of the page is a value.
 	definitions, repetitions []byte
 	// at counts the entries that have been read of the page's total, and taken the values among them.
@@ -68,13 +73,25 @@ func (l *leaf) nextPage() (err error) {
 	case count == 0:
 	case dictionary == nil:
 		l.dictionary = nil
-		l.values, err = storedValues(data, count)
+		err = l.setValues(data, count)
 	case dictionary != l.dictionary:
 		l.dictionary = dictionary
-		l.values, err = storedValues(dictionary.Page().Data(), dictionary.Len())
+		err = l.setValues(dictionary.Page().Data(), dictionary.Len())
 		fallthrough
 	default:
 		l.indexes = data.Int32()[:count:count]
+	}
+	return err
+}
+
+func (l *leaf) setValues(data encoding.Values, count int) (err error) {
+	l.values, err = storedValues(data, count)
+	l.longest = 0
+	for i := 1; i < len(l.values.Offsets); i++ {
+		l.longest = max(l.longest, int(l.values.Offsets[i]-l.values.Offsets[i-1]))
+	}
+	if l.longest > row.MaxBytes && err == nil {
+		err = valueError{fmt.Errorf("a value from here on is longer than %d MiB, the limit of a row", row.MaxBytes>>20)}
 	}
 	return err
 }

@@ -72,7 +72,9 @@ func logicalDecoder(logical any, physical parquet.Kind) (decoder, error) {
 	case *format.DateType:
 		return numbers(value.Date, func(n int64, _ []byte) (int64, loss) { return n, lossOf(false, value.ValidDate(n)) }), nil
 	case *format.TimestampType:
-		return timestampDecoder(t.Unit.Value.Duration()), nil
+		d := timestampDecoder(t.Unit.Value.Duration())
+		d.zoneless = !t.IsAdjustedToUTC
+		return d, nil
 	case *format.TimeType:
 		return texts(func(n int64, _ []byte) string { return value.ClockText(time.Duration(n) * t.Unit.Value.Duration()) }), nil
 	}
@@ -84,7 +86,10 @@ func physicalDecoder(kind parquet.Kind) decoder {
 	case parquet.Boolean:
 		return unchanged(value.Bool)
 	case parquet.Int96:
-		return numbers(value.Timestamp, decodeInt96)
+		// Spark writes these in UTC, and Impala in local time.
+		d := numbers(value.Timestamp, decodeInt96)
+		d.zoneless = true
+		return d
 	default:
 		return unchanged(storedType(kind).Kind)
 	}

@@ -8,7 +8,15 @@ import (
 	"unicode"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/schema"
 )
+
+var (
+	errManyColumns = fmt.Errorf("there are more than %d columns, which is the limit of a table", schema.MaxColumns)
+	errLongName    = fmt.Errorf("the name of a column is longer than %d bytes", schema.MaxNameBytes)
+)
+
+func isLongName(name string) bool { return len(strings.TrimSpace(name)) > schema.MaxNameBytes }
 
 // TableName makes a name from a file's: flights-3m.parquet gives flights_3m.
 func TableName(path string) string {
@@ -31,6 +39,8 @@ func TableName(path string) string {
 func (s *Source) nameColumns(header []string) {
 	s.Columns = nil
 	inHeader, taken := map[string]bool{}, map[string]bool{}
+	// suffixes has the last number that was tried for each stem.
+	suffixes := map[string]int{}
 	for _, given := range header {
 		inHeader[strings.ToLower(strings.TrimSpace(given))] = true
 	}
@@ -43,8 +53,8 @@ func (s *Source) nameColumns(header []string) {
 				stem = fmt.Sprintf("column%d", i+1)
 			}
 			name = stem
-			for n := 2; inHeader[strings.ToLower(name)] || taken[strings.ToLower(name)]; n++ {
-				name = fmt.Sprintf("%s_%d", stem, n)
+			for n := max(suffixes[stem], 2); inHeader[strings.ToLower(name)] || taken[strings.ToLower(name)]; n++ {
+				name, suffixes[stem] = fmt.Sprintf("%s_%d", stem, n), n
 			}
 		}
 		taken[strings.ToLower(name)] = true

@@ -124,8 +124,11 @@ func (o *objects) readObject() error {
 func (o *objects) findColumn(key []byte, likely int, row int32) (column int, err error) {
 	s := o.sheet
 	isFree := func(i int) bool { return len(s.columns[i]) == 0 || s.columns[i][len(s.columns[i])-1].row != row }
-	if likely < len(s.columns) && s.keys.members[likely].key == string(key) && isFree(likely) && s.keys.members[likely].repeat == 0 {
-		return likely, nil
+	if likely < len(s.columns) && s.keys.members[likely].key == string(key) && isFree(likely) {
+		// A repeat is next if the one before it is taken.
+		if m := s.keys.members[likely]; m.repeat == 0 || s.keys.members[likely-1] == (member{m.key, m.repeat - 1}) && !isFree(likely-1) {
+			return likely, nil
+		}
 	}
 	for m := (member{key: string(key)}); ; m.repeat++ {
 		if column, err = s.keys.find(m); err != nil {

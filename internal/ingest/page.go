@@ -2,13 +2,11 @@ package ingest
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/encoding"
 
 	"github.com/kivi-engine/kivi/internal/rawbytes"
-	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -63,11 +61,6 @@ func storedValues(data encoding.Values, count int) (vector.Vector, error) {
 		v.Type.Kind, v.Offsets = value.Bytes, v.Offsets[:count+1]
 	default:
 		return v, errShortPage
-	}
-	for i := 0; len(v.Data) > row.MaxBytes && i < count; i++ {
-		if len(v.Entry(i)) > row.MaxBytes {
-			return v, valueError{fmt.Errorf("a value from here on is longer than %d MiB, the limit of a row", row.MaxBytes>>20)}
-		}
 	}
 	return v, nil
 }

@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/format"
 
+	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/value"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -20,10 +22,12 @@ type parquetFile struct {
 	file *parquet.File
 	// decoders has one for each leaf.
 	decoders []decoder
+	// bands has those of each row group.
+	bands [][]band
 }
 
 func openParquet(ctx context.Context, in *input, options Options) (*Source, error) {
-	f := &parquetFile{typedFile: typedFile{Source: &Source{Name: in.name, Unit: "row"}}}
+	f := &parquetFile{typedFile: newTypedFile(in, options)}
 	f.Scan = f.scan
 	content, err := in.section(ctx)
 	if err == nil {
@@ -31,6 +35,8 @@ func openParquet(ctx context.Context, in *input, options Options) (*Source, erro
 	}
 	return f.Source, err
 }
+
+func (f *parquetFile) column(position int) *parquet.Column { return f.file.Root().Columns()[position] }
 
 func (f *parquetFile) damaged(cause any) error {
 	return fmt.Errorf("%s is not Parquet, or is damaged or cut short (%v); copy or export it again", f.Name, cause)
@@ -46,7 +52,14 @@ func (f *parquetFile) recoverDamage(err *error) {
 // survey settles the columns from the footer.
 func (f *parquetFile) survey(ctx context.Context, content *io.SectionReader, options Options) (err error) {
 	defer f.recoverDamage(&err)
+	if err := f.checkFooter(content); err != nil {
+		return err
+	}
 	if f.file, err = parquet.OpenFile(content, content.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true)); err != nil {
+		// The library has no error value for its own limits.
+		if _, limit, found := strings.Cut(err.Error(), "cannot represent parquet "); found {
+			return fmt.Errorf("%s: %w: Parquet %.80s; leave some columns out of the file", f.Name, kivi.ErrTooLarge, limit)
+		}
 		return f.damaged(err)
 	}
 	for _, group := range f.file.RowGroups() {
@@ -69,12 +82,19 @@ func (f *parquetFile) survey(ctx context.Context, content *io.SectionReader, opt
 	for i, c := range f.file.Root().Columns() {
 		err := eachLeaf(c, func(c *parquet.Column) error {
 			d, err := decoderFor(c, &elements[c.Index()])
-			f.decoders = append(f.decoders, d)
+			if f.decoders = append(f.decoders, d); d.zoneless {
+				f.noticeZoneless(i)
+			}
 			return cmp.Or(err, checkCodec(f.file.Metadata().RowGroups, c.Index()))
 		})
 		if err != nil {
 			return fmt.Errorf("%s, column %q: %w", f.Name, f.Columns[i].Name, err)
 		}
+	}
+	if err := f.planBands(ctx, content); err != nil {
+		return err
+	}
+	for i, c := range f.file.Root().Columns() {
 		if isNested(c) {
 			f.readAs(i, value.Type{Kind: value.String})
 			f.noticeNested(i)

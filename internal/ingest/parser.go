@@ -21,7 +21,9 @@ type parser struct {
 	cutNanos bool
 	// shortYears says that some date was given its century.
 	shortYears bool
-	scratch    []byte
+	// zoneless says that some timestamp was taken as UTC for want of a zone.
+	zoneless bool
+	scratch  []byte
 }
 
 func isOneOf(text []byte, words ...string) bool {
@@ -70,7 +72,7 @@ func (p *parser) parse(v *value.Value, text []byte) (ok bool) {
 	case value.Timestamp:
 		m, ok := p.moment(text)
 		micros, fits := m.instant()
-		v.Int, p.cutNanos = micros, p.cutNanos || m.cut
+		v.Int, p.cutNanos, p.zoneless = micros, p.cutNanos || m.cut, p.zoneless || m.zoneless
 		return ok && fits
 	}
 	switch unscaled, scale, short := shortNumber(text, p.style.point()); {

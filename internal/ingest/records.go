@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"math/bits"
+
+	"github.com/kivi-engine/kivi/internal/schema"
 )
 
 var (
@@ -18,6 +20,8 @@ type punctuation struct {
 	// spaced says that a space after a separator belongs to it.
 	spaced  bool
 	quoting quoting
+	// tolerant reads a field with text after its closing quote as it stands.
+	tolerant bool
 }
 
 // quoting is how a quote is written within a field.
@@ -29,7 +33,12 @@ const (
 	backslashed
 	// literal has no quoted fields, as in plain TSV.
 	literal
+	// lenient is doubled, in a file that also has fields such as "Ada" II.
+	lenient
 )
+
+// mostCells is how many cells of a record are kept. It is enough to tell that they are too many for a table.
+const mostCells = schema.MaxColumns + 1
 
 // records splits CSV text into cells, which it unescapes in place. Unlike encoding/csv it tells ""
 // from an empty field, takes CR for a line end, and leaves line ends in quotes as they are.
@@ -40,6 +49,9 @@ type records struct {
 	// cells is the current record, valid until the next, and line is where it starts.
 	cells           []cell
 	line, linesRead int64
+	// dropped counts the cells past mostCells, and droppedText says that one of them was not empty.
+	dropped     int
+	droppedText bool
 }
 
 func (r *records) more() bool { return r.at < len(r.data) }
@@ -50,7 +62,7 @@ func (r *records) text(c cell) []byte { return r.data[c.start:c.end] }
 func (r *records) next() (err error) {
 	data, at, cells := r.data, r.at, r.cells[:0]
 	r.linesRead++
-	r.line = r.linesRead
+	r.line, r.dropped, r.droppedText = r.linesRead, 0, false
 	for {
 		c := cell{start: int32(at)}
 		if at < len(data) && data[at] == '"' && r.quoting != literal {
@@ -62,7 +74,12 @@ func (r *records) next() (err error) {
 			at = endOfCell(data, at, r.separator)
 			c.end = int32(at)
 		}
-		if cells = append(cells, c); at == len(data) || data[at] != r.separator {
+		if len(cells) < mostCells {
+			cells = append(cells, c)
+		} else {
+			r.dropped, r.droppedText = r.dropped+1, r.droppedText || !r.isEmpty(c)
+		}
+		if at == len(data) || data[at] != r.separator {
 			break
 		}
 		if at++; r.spaced && at < len(data) && data[at] == ' ' {
@@ -101,6 +118,16 @@ func (r *records) quoted(start int) (c cell, end int, err error) {
 	if closing < 0 {
 		return c, 0, errOpenQuote
 	}
+	for end = closing + 1; end < len(data) && data[end] != r.separator && data[end] != '\n' && data[end] != '\r'; end++ {
+		if data[end] == ' ' {
+			continue
+		}
+		// With a separator or a line end between the quotes, there is no telling where the field ends.
+		if end = endOfCell(data, start, r.separator); !r.tolerant || end < closing {
+			return c, 0, errAfterQuote
+		}
+		return cell{start: int32(start - 1), end: int32(end)}, end, nil
+	}
 	if endOfCell(data, start, '\n') < closing {
 		r.linesRead += countLineEnds(data[start:closing])
 	}
@@ -112,11 +139,6 @@ func (r *records) quoted(start int) (c cell, end int, err error) {
 			}
 			data[c.end] = data[i]
 			c.end++
-		}
-	}
-	for end = closing + 1; end < len(data) && data[end] != r.separator && data[end] != '\n' && data[end] != '\r'; end++ {
-		if data[end] != ' ' {
-			return c, 0, errAfterQuote
 		}
 	}
 	return c, end, nil
@@ -167,12 +189,15 @@ func (p punctuation) lastEnd(data []byte) (end int) {
 	return end
 }
 
-// areEmpty reports whether cells hold nothing but spaces. A pair of quotes is something.
-func (r *records) areEmpty(cells []cell) bool {
-	for _, c := range cells {
-		if c.form == quoted || len(trim(r.text(c))) > 0 {
+// isEmpty reports whether a cell holds nothing but spaces. A pair of quotes is something.
+func (r *records) isEmpty(c cell) bool { return c.form != quoted && len(trim(r.text(c))) == 0 }
+
+// isEmptyFrom reports whether the cells of the record are empty from some position on.
+func (r *records) isEmptyFrom(first int) bool {
+	for _, c := range r.cells[first:] {
+		if !r.isEmpty(c) {
 			return false
 		}
 	}
-	return true
+	return !r.droppedText
 }

@@ -3,11 +3,10 @@ package ingest
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 
 	"github.com/parquet-go/parquet-go"
 
+	"github.com/kivi-engine/kivi/internal/scratch"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
@@ -22,92 +21,87 @@ type parquetScan struct {
 
 func (f *parquetFile) scan(ctx context.Context, visit func(Batch) error) (err error) {
 	defer f.recoverDamage(&err)
-	s := &parquetScan{parquetFile: f, visit: visit}
-	s.startBatch(nil)
-	for _, group := range f.file.RowGroups() {
-		if err := s.scanGroup(ctx, group); err != nil {
+	s := &parquetScan{parquetFile: f, visit: visit, batch: f.newBatch()}
+	for i, group := range f.file.RowGroups() {
+		if err := s.scanGroup(ctx, group, f.bands[i]); err != nil {
 			return err
 		}
 	}
 	return s.flush()
 }
 
+// newBatch returns a batch for stored values.
+func (f *parquetFile) newBatch() *vector.Batch {
+	b := vector.NewBatch(f.read)
+	for i, c := range f.file.Root().Columns() {
+		if !isNested(c) {
+			b.Columns[i].Type = f.decoders[c.Index()].stored
+		}
+	}
+	return b
+}
+
 // startBatch reserves as much as the last batch took.
 func (s *parquetScan) startBatch(last *vector.Batch) {
-	s.batch = vector.NewBatch(s.read)
-	for i, c := range s.file.Root().Columns() {
+	s.batch = s.newBatch()
+	for i := range s.batch.Columns {
 		v := &s.batch.Columns[i]
-		if !isNested(c) {
-			v.Type = s.decoders[c.Index()].stored
-		}
-		if last != nil {
-			v.Reserve(last.Len)
-			v.Data = make([]byte, 0, len(last.Columns[i].Data))
-		}
+		v.Reserve(last.Len)
+		v.Data = make([]byte, 0, min(len(last.Columns[i].Data), stepBytes))
 	}
 }
 
-func (s *parquetScan) scanGroup(ctx context.Context, group parquet.RowGroup) error {
+func (s *parquetScan) scanGroup(ctx context.Context, group parquet.RowGroup, bands []band) error {
 	if group.NumRows() == 0 {
 		return nil
 	}
-	columns, chunks := s.file.Root().Columns(), group.ColumnChunks()
-	a := assembler{leaves: make([]leaf, len(s.decoders)), decoders: s.decoders}
-	for _, c := range columns {
-		_ = eachLeaf(c, func(c *parquet.Column) error {
-			a.leaves[c.Index()] = leaf{pages: chunks[c.Index()].Pages(), defined: byte(c.MaxDefinitionLevel())}
-			return nil
-		})
+	done := s.done + int64(s.batch.Len)
+	lease := scratch.Temporary(func() int64 { return s.allowance.usual }).Lease(ctx)
+	defer lease.Close()
+	var spooled []*spooledBand
+	for _, b := range bands[1:] {
+		file, err := lease.Create()
+		if err != nil {
+			return err
+		}
+		band, err := s.spool(ctx, file, group, b, done)
+		if err != nil {
+			return err
+		}
+		spooled = append(spooled, band)
 	}
-	defer func() {
-		for i := range a.leaves {
-			a.leaves[i].close()
+	first := s.openBand(group, bands[0], done)
+	defer first.close()
+	for end := done + group.NumRows(); first.done < end; {
+		if err := s.appendStep(first, spooled, int(min(end-first.done, int64(s.batch.Step())))); err != nil {
+			return err
 		}
-	}()
-	for left := group.NumRows(); left > 0; {
-		step := int(min(left, int64(s.batch.Step())))
-		left -= int64(step)
-		for i, c := range columns {
-			if err := s.appendRows(&a, i, c, step); err != nil {
-				return s.pageError(s.done+int64(s.batch.Columns[i].Len)+1, i, err)
-			}
-		}
-		if s.batch.Len += step; s.batch.IsFull() {
+		if s.batch.IsFull() {
 			if err := cmp.Or(ctx.Err(), s.flush()); err != nil {
 				return err
 			}
 		}
 	}
-	for i, c := range columns {
-		err := eachLeaf(c, func(c *parquet.Column) error {
-			if more, err := a.leaves[c.Index()].more(); !more {
-				return err
-			}
-			return errMoreRows
-		})
-		if err != nil {
-			return s.pageError(s.done+int64(s.batch.Len), i, err)
-		}
-	}
-	return nil
+	return first.expectEnd()
 }
 
-func (s *parquetScan) appendRows(a *assembler, column int, c *parquet.Column, rows int) error {
-	v := &s.batch.Columns[column]
-	if !isNested(c) {
-		return a.leaves[c.Index()].appendTo(v, rows)
-	}
-	a.cutNanos = false
-	for range rows {
-		x, err := a.row(c)
+// appendStep adds at least one row to the batch, and at most so many.
+func (s *parquetScan) appendStep(first *bandReader, spooled []*spooledBand, most int) error {
+	for _, band := range spooled {
+		ready, err := band.ready()
 		if err != nil {
 			return err
 		}
-		v.Append(x)
+		most = min(most, ready)
 	}
-	if a.cutNanos {
-		s.noticeCutNanos(column)
+	rows, err := first.appendTo(s.batch.Columns, most)
+	if err != nil {
+		return err
 	}
+	for _, band := range spooled {
+		band.appendTo(s.batch.Columns, rows)
+	}
+	s.batch.Len += rows
 	return nil
 }
 
@@ -134,11 +128,4 @@ func (s *parquetScan) flush() error {
 	}
 	s.done += int64(b.Len)
 	return s.visit(Batch{Batch: b})
-}
-
-func (f *parquetFile) pageError(row int64, column int, cause error) error {
-	if _, ok := errors.AsType[valueError](cause); !ok {
-		cause = fmt.Errorf("the file is damaged (%w); copy or export it again", cause)
-	}
-	return f.cellError(row, column, cause)
 }

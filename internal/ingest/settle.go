@@ -41,12 +41,19 @@ func (s *Source) settleColumn(i int, g *guess, shown map[style]bool, separator b
 		return g.given, nil
 	case g.given.Kind != value.Null && len(g.left) == 0:
 		return Type{}, s.cellError(g.last.line, i, misfit(name, g.given, []byte(g.last.text)))
+	case g.respelled.line != 0:
+		s.notice("column %q is text, because %q on line %d differs from an earlier value only in trailing zeros; for numbers, pass %s",
+			name, g.respelled.text, g.respelled.line, typeFlag(name, typeOf(value.Float64, anyStyle)))
+		return typeOf(value.String, anyStyle), nil
 	case g.isText() && g.isDecimal():
 		s.noticeMissing(name, g)
 		return Type{Type: value.Type{Kind: value.Decimal, Scale: uint8(bits.TrailingZeros32(g.scales))}}, nil
 	case g.isText():
 		if g.last.line != 0 && 2*g.typed > g.sampled {
 			s.notice("column %q is text, because of %.60q on line %d%s", name, g.last.text, g.last.line, whyText(name, g.last))
+		}
+		if len(g.left) > 0 && g.sure {
+			s.notice("column %q is text, because its values look like codes; for numbers, pass %s", name, typeFlag(name, typeOf(g.left[0].Kind, anyStyle)))
 		}
 		if g.padded.line != 0 {
 			s.notice("column %q keeps the spaces around its values, as in %.60q on line %d", name, g.padded.text, g.padded.line)
@@ -119,7 +126,7 @@ const (
 )
 
 // isText reports whether nothing speaks for one of the readings. Whole numbers that
-// no int64 holds are ids, and a column of only "NO", or only "F", holds codes.
+// no int64 holds are ids, and a column of only "NO", only "F", or only such as +44, holds codes.
 func (g *guess) isText() bool {
 	if len(g.left) == 0 || g.given.Kind != value.Null {
 		return len(g.left) == 0 || g.given.Kind.Variable()
@@ -127,6 +134,8 @@ func (g *guess) isText() bool {
 	switch words := g.truthWords; g.left[0].Kind {
 	case value.Bool:
 		return words&(trueOrFalse|yes) == 0 && words&yAndN != yAndN && words&tAndF != tAndF
+	case value.Int64:
+		return !g.sure || !g.unsigned
 	case value.Float64:
 		return !g.sure || !g.fractions
 	case value.Bytes:

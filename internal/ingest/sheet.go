@@ -42,9 +42,31 @@ type sheet struct {
 
 func (s *sheet) reset(data []byte) {
 	s.data, s.lines, s.notices = data, s.lines[:0], nil
+	room := 0
 	for i := range s.columns {
-		s.columns[i] = s.columns[i][:0]
+		s.columns[i], room = s.columns[i][:0], room+cap(s.columns[i])
 	}
+	// Each column would keep room for the most that any chunk had of it.
+	if room > 2*chunkBytes {
+		clear(s.columns)
+	}
+}
+
+// rows returns some rows as a sheet of their own. It takes their cells off
+// the front of rest, which has the cells of each column from that row on.
+func (s *sheet) rows(rest [][]cell, from, count int) *sheet {
+	if from == 0 && count >= len(s.lines) {
+		return s
+	}
+	part := &sheet{data: s.data, lines: s.lines[from:min(from+count, len(s.lines))], columns: make([][]cell, len(rest))}
+	for i, cells := range rest {
+		n := 0
+		for ; n < len(cells) && int(cells[n].row) < from+count; n++ {
+			cells[n].row -= int32(from)
+		}
+		part.columns[i], rest[i] = cells[:n], cells[n:]
+	}
+	return part
 }
 
 func (s *sheet) text(c cell) []byte { return s.data[c.start:c.end] }
@@ -142,6 +164,7 @@ func (s *sheet) fillCommon(v *vector.Vector, cells []cell, p *parser) int {
 		case value.Timestamp:
 			m, iso := readISO(s.text(c))
 			v.Ints[c.row], ok = m.day*value.MicrosPerDay+m.micros, iso
+			p.zoneless = p.zoneless || iso && m.zoneless
 		}
 		if !ok {
 			// The slot of a NULL must hold a valid value too.

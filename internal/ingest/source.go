@@ -3,7 +3,6 @@ package ingest
 import (
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -30,7 +29,8 @@ type Source struct {
 	// Notices is complete once Scan has finished.
 	Notices []string
 
-	input *input
+	noticed map[string]bool
+	input   *input
 }
 
 // Close releases the file, or the copy that was made of a pipe.
@@ -50,8 +50,11 @@ func (s *Source) BatchColumns() []schema.Column {
 }
 
 func (s *Source) notice(format string, args ...any) {
-	if text := fmt.Sprintf(format, args...); !slices.Contains(s.Notices, text) {
-		s.Notices = append(s.Notices, text)
+	if text := fmt.Sprintf(format, args...); !s.noticed[text] {
+		if s.noticed == nil {
+			s.noticed = map[string]bool{}
+		}
+		s.Notices, s.noticed[text] = append(s.Notices, text), true
 	}
 }
 
@@ -59,8 +62,21 @@ func (s *Source) noticeCutNanos(column int) {
 	s.notice("column %q: nanoseconds were dropped, since a timestamp holds microseconds", s.Columns[column].Name)
 }
 
-func (s *Source) noticeShortYears(column int) {
-	s.notice("column %q: years of two digits were read as %d to %d", s.Columns[column].Name, firstShortYear, firstShortYear+99)
+func (s *Source) noticeZoneless(column int) {
+	s.notice("column %q: timestamps without a time zone were taken as UTC", s.Columns[column].Name)
+}
+
+// noticeChanges tells what a parser has dropped from the values of a column, or added to them.
+func (s *Source) noticeChanges(column int, p *parser) {
+	if p.cutNanos {
+		s.noticeCutNanos(column)
+	}
+	if p.zoneless {
+		s.noticeZoneless(column)
+	}
+	if p.shortYears {
+		s.notice("column %q: years of two digits were read as %d to %d", s.Columns[column].Name, firstShortYear, firstShortYear+99)
+	}
 }
 
 func (s *Source) noticeNested(column int) {

@@ -36,13 +36,14 @@ func newTextFile(in *input, options Options) *textFile {
 }
 
 // openText surveys a file, and again as Windows-1252 if it turns out to be that.
-func openText(ctx context.Context, in *input, options Options, survey func(context.Context, *input, Options) (*Source, error)) (*Source, error) {
+func openText(ctx context.Context, in *input, options Options, survey func(context.Context, *input, Options) (*Source, error)) (_ *Source, err error) {
+	defer func() { err = adviseEncoding(err, options.Encoding) }()
 	source, notUTF8 := survey(ctx, in, options)
 	if !errors.Is(notUTF8, errNotUTF8) || options.Encoding.charset != nil {
 		return source, notUTF8
 	}
 	western := false
-	err := in.read(ctx, nil, func(r io.Reader) (err error) {
+	err = in.read(ctx, nil, func(r io.Reader) (err error) {
 		western, err = looksWestern(r)
 		return err
 	})
@@ -56,12 +57,12 @@ func openText(ctx context.Context, in *input, options Options, survey func(conte
 	return source, err
 }
 
-// head returns the start of the text, and its byte-order mark.
-func (f *textFile) head(ctx context.Context) (head []byte, mark string, err error) {
+// head returns the first bytes of the text, and its byte-order mark.
+func (f *textFile) head(ctx context.Context, size int) (head []byte, mark string, err error) {
 	err = f.in.read(ctx, nil, func(r io.Reader) (err error) {
 		text := decode(r, f.options.Encoding)
 		mark = text.mark
-		head, err = io.ReadAll(io.LimitReader(text, sampleBytes))
+		head, err = io.ReadAll(io.LimitReader(text, int64(size)))
 		return err
 	})
 	return head, mark, err
@@ -98,6 +99,7 @@ func (f *textFile) guess(ctx context.Context, given []Type, separator byte, plac
 		found := make([]guess, len(s.columns))
 		for i, cells := range s.columns {
 			found[i] = start(i)
+			found[i].typedByFile = s.keys.positions != nil
 			found[i].observe(s, cells)
 		}
 		return func() error {
@@ -116,32 +118,42 @@ func (f *textFile) guess(ctx context.Context, given []Type, separator byte, plac
 	return guesses, err
 }
 
+// batchCells bounds a batch. A chunk may stand for far more, if its rows have few of many columns.
+const batchCells = 1 << 20
+
 func (f *textFile) scan(ctx context.Context, visit func(Batch) error) error {
+	step := max(batchCells/len(f.parsers), 1)
 	return f.eachSheet(ctx, nil, func(s *sheet) (func() error, error) {
-		parsers := slices.Clone(f.parsers)
-		b := &vector.Batch{Len: len(s.lines), Columns: make([]vector.Vector, len(parsers))}
-		for i := range parsers {
-			var refused *cell
-			if b.Columns[i], refused = s.vector(s.columns[i], &parsers[i]); refused != nil {
-				return nil, f.cellError(s.line(*refused), i, misfit(f.Columns[i].Name, parsers[i].Type, trim(s.text(*refused))))
-			}
-		}
-		return func() error {
-			for i, p := range parsers {
-				if p.cutNanos {
-					f.noticeCutNanos(i)
-				}
-				if p.shortYears {
-					f.noticeShortYears(i)
-				}
-			}
+		// The first batch is made while other workers have their turn. It is usually the only one.
+		parsers, rest := slices.Clone(f.parsers), slices.Clone(s.columns)
+		b, err := f.batch(s.rows(rest, 0, step), parsers)
+		return func() (err error) {
 			f.adoptNotices(s)
-			if b.Len == 0 {
-				return nil
+			for from := 0; from < len(s.lines) && err == nil; from += step {
+				if from > 0 {
+					b, err = f.batch(s.rows(rest, from, step), parsers)
+				}
+				if err == nil {
+					err = visit(b)
+				}
 			}
-			return visit(Batch{b, s.lines})
-		}, nil
+			for i := range parsers {
+				f.noticeChanges(i, &parsers[i])
+			}
+			return err
+		}, err
 	})
+}
+
+func (f *textFile) batch(s *sheet, parsers []parser) (Batch, error) {
+	b := &vector.Batch{Len: len(s.lines), Columns: make([]vector.Vector, len(parsers))}
+	for i := range parsers {
+		var refused *cell
+		if b.Columns[i], refused = s.vector(s.columns[i], &parsers[i]); refused != nil {
+			return Batch{}, f.cellError(s.line(*refused), i, misfit(f.Columns[i].Name, parsers[i].Type, trim(s.text(*refused))))
+		}
+	}
+	return Batch{b, s.lines}, nil
 }
 
 func (f *textFile) adoptNotices(s *sheet) {

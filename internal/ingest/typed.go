@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"fmt"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/kivi-engine/kivi/internal/schema"
@@ -13,13 +14,24 @@ import (
 type typedFile struct {
 	*Source
 	// given has the types that the user asked for, and read those that the file is read as.
-	given []Type
-	read  []schema.Column
+	given     []Type
+	read      []schema.Column
+	allowance allowance
+}
+
+func newTypedFile(in *input, options Options) typedFile {
+	return typedFile{Source: &Source{Name: in.name, Unit: "row"}, allowance: allowanceFor(in, options)}
 }
 
 func (f *typedFile) setHeader(header []string, options Options) (err error) {
 	if len(header) == 0 {
 		return fmt.Errorf("%s has no columns; export it again", f.Name)
+	}
+	if len(header) > schema.MaxColumns {
+		return fmt.Errorf("%s: %w", f.Name, errManyColumns)
+	}
+	if slices.ContainsFunc(header, isLongName) {
+		return fmt.Errorf("%s: %w", f.Name, errLongName)
 	}
 	f.nameColumns(header)
 	f.noticeRenames(header)
@@ -81,12 +93,8 @@ func (f *typedFile) cast(v *vector.Vector, column int, done int64) error {
 		}
 		out.Append(x)
 	}
-	if p.shortYears {
-		f.noticeShortYears(column)
-	}
-	if *v = out; p.cutNanos {
-		f.noticeCutNanos(column)
-	}
+	*v = out
+	f.noticeChanges(column, &p)
 	return nil
 }
 

@@ -1,0 +1,55 @@
+package arrowconv
+
+import (
+	"fmt"
+
+	flatbuffers "github.com/google/flatbuffers/go"
+)
+
+// Slots and union tags that tell a field's type.
+const (
+	fieldName                 = 0
+	typeDecimal, decimalWidth = 7, 2
+	// lastKnownType is LargeListView.
+	lastKnownType = 26
+)
+
+// An UnsupportedError says that a valid file has a type that is newer than the Arrow library.
+type UnsupportedError struct{ Column, Type, Remedy string }
+
+func (e *UnsupportedError) Error() string {
+	return fmt.Sprintf("column %q: %s is not supported; %s", e.Column, e.Type, e.Remedy)
+}
+
+// checkTypes takes a schema whose counts have been checked.
+func checkTypes(schema flatTable) error {
+	for i := range schema.length(schemaFields) {
+		column := tableAt(schema.Bytes, schema.element(schemaFields, i, flatbuffers.SizeUOffsetT))
+		if err := unsupportedIn(column); err != nil {
+			if at := column.at(fieldName); at != 0 {
+				err.Column = string(column.ByteVector(column.Pos + at))
+			}
+			return err
+		}
+	}
+	return nil
+}
+
+// unsupportedIn returns nil if a field and all those within it can be read.
+func unsupportedIn(field flatTable) *UnsupportedError {
+	switch tag := field.tag(fieldType); {
+	case tag > lastKnownType:
+		return &UnsupportedError{Type: fmt.Sprint("Arrow's type number ", tag), Remedy: "cast it to a string, or write the file as Parquet"}
+	case tag == typeDecimal:
+		decimal := field.child(fieldTypeTable)
+		if bits := decimal.GetInt32Slot(4+2*decimalWidth, 128); bits == 32 || bits == 64 {
+			return &UnsupportedError{Type: fmt.Sprint("the type decimal", bits), Remedy: "cast it to decimal128, or write the file as Parquet"}
+		}
+	}
+	for i := range field.length(fieldChildren) {
+		if err := unsupportedIn(tableAt(field.Bytes, field.element(fieldChildren, i, flatbuffers.SizeUOffsetT))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
