@@ -17,7 +17,7 @@ import (
 type queryCommand struct {
 	SQL *string `arg:"" optional:"" help:"A SELECT on one table. Default: a prompt, or the statements on standard input."`
 	dbFlag
-	Format *render.Format `enum:"table,csv,jsonl,arrow,parquet,excel" xor:"format" placeholder:"FORMAT" help:"One of ${enum}. Default: by the extension of -o, or else table."`
+	Format *render.Format `enum:"table,csv,jsonl,arrow,feather,parquet,excel" xor:"format" placeholder:"FORMAT" help:"One of ${enum}. Default: by the extension of -o, or else table."`
 	Output string         `short:"o" placeholder:"FILE" help:"Write to a file, which appears only once it is whole."`
 	JSON   bool           `xor:"format" help:"The same as --format jsonl."`
 }
@@ -33,15 +33,15 @@ func (queryCommand) Help() string {
 
 var formatsByExtension = map[string]render.Format{
 	".csv": render.CSV, ".jsonl": render.JSONL, ".ndjson": render.JSONL,
-	".arrow": render.Arrow, ".arrows": render.Arrow, ".parquet": render.Parquet,
+	".arrow": render.Arrow, ".arrows": render.Arrow, ".feather": render.Feather, ".parquet": render.Parquet,
 }
 
 // otherFormats are the extensions of data that a table for the eye must not pass for.
-var otherFormats = []string{".json", ".tsv", ".tab", ".xls", ".xlsx", ".ods", ".xml", ".pq", ".feather", ".ipc", ".orc", ".avro", ".gz", ".zst", ".bz2", ".xz", ".zip"}
+var otherFormats = []string{".json", ".tsv", ".tab", ".xls", ".xlsx", ".ods", ".xml", ".pq", ".ipc", ".orc", ".avro", ".gz", ".zst", ".bz2", ".xz", ".zip"}
 
 func (q queryCommand) Validate() error {
 	if extension := filepath.Ext(q.Output); q.Format == nil && !q.JSON && slices.Contains(otherFormats, strings.ToLower(extension)) {
-		return fmt.Errorf("no format goes with %s; use .csv, .jsonl, .arrow or .parquet, or pass --format", extension)
+		return fmt.Errorf("no format goes with %s; use .csv, .jsonl, .arrows, .feather or .parquet, or pass --format", extension)
 	}
 	return nil
 }
@@ -57,6 +57,14 @@ func (q queryCommand) format() render.Format {
 	default:
 		return render.Table
 	}
+}
+
+// notices warns of a file whose name leads other programs to expect Arrow's other format.
+func (q queryCommand) notices() []string {
+	if extension := strings.ToLower(filepath.Ext(q.Output)); q.format() != render.Arrow || extension != ".arrow" && extension != ".feather" {
+		return nil
+	}
+	return []string{q.Output + " is an Arrow IPC stream, which the file readers of pyarrow and Polars refuse; for the file format, pass --format feather or name it .feather, and for a stream, name it .arrows"}
 }
 
 func (q queryCommand) Run(ctx context.Context, c *console) error {
@@ -81,9 +89,13 @@ func (q queryCommand) Run(ctx context.Context, c *console) error {
 				return s.runScript(ctx, c.stdin)
 			}
 		}
-		if toFile {
-			return render.ToFile(q.Output, write)
+		if !toFile {
+			return write(c.stdout)
 		}
-		return write(c.stdout)
+		err := render.ToFile(q.Output, write)
+		if err == nil {
+			c.notify(q.notices())
+		}
+		return err
 	})
 }

@@ -29,12 +29,14 @@ const (
 	JSONL Format = "jsonl"
 	// Arrow is an Arrow IPC stream.
 	Arrow Format = "arrow"
+	// Feather is an Arrow IPC file, which is the stream with a footer that lists its batches.
+	Feather Format = "feather"
 	// Parquet is a Parquet file, compressed with Snappy.
 	Parquet Format = "parquet"
 )
 
 // Binary reports whether f is unfit for a terminal.
-func (f Format) Binary() bool { return f == Arrow || f == Parquet }
+func (f Format) Binary() bool { return f == Arrow || f == Feather || f == Parquet }
 
 // Options says how a result is written.
 type Options struct {
@@ -55,6 +57,8 @@ func Write(w io.Writer, rows *kivi.Rows, options Options) (err error) {
 		err = writeJSONL(out, rows)
 	case Arrow:
 		err = writeArrow(out, rows)
+	case Feather:
+		err = writeFeather(out, rows)
 	case Parquet:
 		err = writeParquet(out, rows)
 	default:
@@ -97,11 +101,12 @@ func distinctNames(columns []kivi.Column) []string {
 	for i := len(columns) - 1; i >= 0; i-- {
 		owner[columns[i].Name] = i + 1
 	}
-	names := make([]string, len(columns))
+	// suffixes has the last number that was tried for each name.
+	names, suffixes := make([]string, len(columns)), map[string]int{}
 	for i, c := range columns {
 		names[i] = c.Name
-		for n := 2; owner[names[i]] != 0 && owner[names[i]] != i+1; n++ {
-			names[i] = fmt.Sprintf("%s_%d", c.Name, n)
+		for n := max(suffixes[c.Name], 2); owner[names[i]] != 0 && owner[names[i]] != i+1; n++ {
+			names[i], suffixes[c.Name] = fmt.Sprintf("%s_%d", c.Name, n), n
 		}
 		owner[names[i]] = i + 1
 	}

@@ -110,7 +110,7 @@ func TestArrow(t *testing.T) {
 
 func TestFailedRowsAreAnError(t *testing.T) {
 	db := fill(t, everyType, everyValue)
-	for _, format := range []Format{Table, CSV, Excel, JSONL, Arrow, Parquet} {
+	for _, format := range []Format{Table, CSV, Excel, JSONL, Arrow, Feather, Parquet} {
 		tx, err := db.Begin(t.Context(), kivi.TxnOptions{ReadOnly: true})
 		must(t, err)
 		rows, err := tx.Scan("t", kivi.Range{})

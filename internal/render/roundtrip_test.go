@@ -13,7 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/ingest"
 )
 
-var importable = []Format{CSV, Excel, JSONL, Arrow, Parquet}
+var importable = []Format{CSV, Excel, JSONL, Arrow, Feather, Parquet}
 
 func randomRow(random *rand.Rand) []any {
 	pick := func(values ...any) any { return append(values, nil)[random.IntN(len(values)+1)] }
