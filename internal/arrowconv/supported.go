@@ -9,12 +9,13 @@ import (
 // Slots and union tags that tell a field's type.
 const (
 	fieldName                 = 0
+	typeInt, intWidth         = 2, 0
 	typeDecimal, decimalWidth = 7, 2
 	// lastKnownType is LargeListView.
 	lastKnownType = 26
 )
 
-// An UnsupportedError says that a valid file has a type that is newer than the Arrow library.
+// An UnsupportedError says that a file is not damaged, but has a type that the Arrow library lacks.
 type UnsupportedError struct{ Column, Type, Remedy string }
 
 func (e *UnsupportedError) Error() string {
@@ -40,6 +41,11 @@ func unsupportedIn(field flatTable) *UnsupportedError {
 	switch tag := field.tag(fieldType); {
 	case tag > lastKnownType:
 		return &UnsupportedError{Type: fmt.Sprint("Arrow's type number ", tag), Remedy: "cast it to a string, or write the file as Parquet"}
+	case tag == typeInt:
+		// Polars writes these, though the format has no such type.
+		if integer := field.child(fieldTypeTable); integer.GetInt32Slot(4+2*intWidth, 0) == 128 {
+			return &UnsupportedError{Type: "an integer of 128 bits", Remedy: "cast it to a decimal or a string"}
+		}
 	case tag == typeDecimal:
 		decimal := field.child(fieldTypeTable)
 		if bits := decimal.GetInt32Slot(4+2*decimalWidth, 128); bits == 32 || bits == 64 {

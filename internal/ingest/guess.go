@@ -48,6 +48,8 @@ type guess struct {
 	lengths            fractionLengths
 	// unsigned says that some value does not start with a plus, as a dialling code does.
 	unsigned bool
+	// notSerial says that some value that was tried is no spreadsheet's count of days.
+	notSerial bool
 	// typedByFile says that the file tells numbers from strings, as JSON does, so that no number is a code.
 	typedByFile bool
 
@@ -88,7 +90,7 @@ func (g *guess) merge(next *guess) {
 		}
 	}
 	g.lengths.merge(&next.lengths)
-	g.unsigned = g.unsigned || next.unsigned
+	g.unsigned, g.notSerial = g.unsigned || next.unsigned, g.notSerial || next.notSerial
 	g.sampled, g.typed = g.sampled+next.sampled, g.typed+next.typed
 	g.sure, g.fractions, g.loose = g.sure || next.sure, g.fractions || next.fractions, g.loose || next.loose
 	g.truthWords, g.scales, g.commas = g.truthWords|next.truthWords, g.scales|next.scales, g.commas || next.commas
@@ -190,7 +192,7 @@ func (g *guess) try(line int64, text []byte, isString bool) {
 	// 12E3 is more often a code than a number, unless other values are floats too.
 	exponent := bytes.ContainsAny(text, "eE") && (g.typedByFile || bytes.ContainsAny(text[1:], "+-"))
 	g.fractions = g.fractions || exponent || bytes.ContainsAny(text, ".,nN") || string(text) == "-0"
-	g.unsigned = g.unsigned || text[0] != '+'
+	g.unsigned, g.notSerial = g.unsigned || text[0] != '+', g.notSerial || !isSerialDate(first)
 	if length, plain := fractionLength(text, firstStyle.point()); plain && (first.Kind == value.Int64 || first.Kind == value.Float64) {
 		g.lengths.add(text, length)
 	}

@@ -48,6 +48,11 @@ func TestTwoSpellingsStayTwoValues(t *testing.T) {
 	}
 }
 
+func TestSpreadsheetDayCountsAreTold(t *testing.T) {
+	expect(t, writeFile(t, "f.csv", "due date\n45300\n"), Options{}, table{"due date int64", []string{"45300"}, "counts of days"})
+	expect(t, writeFile(t, "f.csv", "day,salary\n7,45300\n"), Options{}, table{"day int64, salary int64", []string{"7|45300"}, ""})
+}
+
 func TestQuotesInsideAField(t *testing.T) {
 	for content, want := range map[string]table{
 		"n;ship\n1;\"Ada\" II\n2;\"a;b\"\n":  {"n int64, ship string", []string{`1|"Ada" II`, "2|a;b"}, "quotes were kept"},
@@ -116,6 +121,13 @@ func TestNarrowArrowDecimalIsNotCalledDamaged(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestWideArrowIntegerIsNotCalledDamaged(t *testing.T) {
+	content := arrowStream(t, arrowRecord(t, arrow.PrimitiveTypes.Int64, `[1]`))
+	const signed64, signed128 = "\x01\x40\x00\x00\x00", "\x01\x80\x00\x00\x00"
+	_, err := read(t, writeFile(t, "f.arrow", strings.Replace(content, signed64, signed128, 1)), Options{})
+	expectError(t, err, `column "v": an integer of 128 bits is not supported`)
 }
 
 func TestTimestampsWithoutAZoneAreTold(t *testing.T) {

@@ -49,6 +49,18 @@ func isSure(kind value.Kind, text []byte) bool {
 	}
 }
 
+// dateName matches the name of a column that is likely to hold dates.
+var dateName = regexp.MustCompile(`(?i:(^|[^\pL])(date|day|datum|fecha|dob|time|timestamp)($|[^\pL])|_(at|on)$)|\p{Ll}Date$`)
+
+// isSerialDate reports whether v could be a day from 1927 to 2064 as spreadsheets count them.
+func isSerialDate(v value.Value) bool {
+	const first, last = 10_000, 60_000
+	if v.Kind == value.Float64 {
+		return first <= v.Float() && v.Float() <= last
+	}
+	return v.Kind == value.Int64 && first <= v.Int && v.Int <= last
+}
+
 // isWrittenAsString reports whether JSON has no other way to write v.
 func isWrittenAsString(v value.Value) bool {
 	if v.Kind == value.Float64 {

@@ -65,6 +65,9 @@ func (s *Source) settleColumn(i int, g *guess, shown map[style]bool, separator b
 	if best.Kind == value.Bool && g.given.Kind == value.Null && g.truthWords > trueOrFalse {
 		s.notice("column %q: words such as yes and no are read as true and false; to keep them, pass %s", name, typeFlag(name, typeOf(value.String, anyStyle)))
 	}
+	if g.given.Kind == value.Null && !g.notSerial && dateName.MatchString(name) {
+		s.notice("column %q was read as numbers, which may be a spreadsheet's counts of days; for dates, format them as dates and export the file again", name)
+	}
 	rival, found := g.rival()
 	fraction, other := rival, best
 	if best.style == decimalPoint {
