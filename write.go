@@ -10,6 +10,10 @@ import (
 
 // Insert adds a row, given a value for each column in order, or fails with [ErrDuplicateKey].
 func (tx *Txn) Insert(table string, values ...any) error {
+	return tx.withRoom(dataBytes(values...), func() error { return tx.insert(table, values) })
+}
+
+func (tx *Txn) insert(table string, values []any) error {
 	t, err := tx.encodeRow(table, values)
 	if err != nil {
 		return err
@@ -23,6 +27,10 @@ func (tx *Txn) Insert(table string, values ...any) error {
 // Put adds a row, or replaces the row with the same key. It reads that only if the table
 // has indexes, and can then fail with [ErrDuplicateKey].
 func (tx *Txn) Put(table string, values ...any) error {
+	return tx.withRoom(dataBytes(values...), func() error { return tx.put(table, values) })
+}
+
+func (tx *Txn) put(table string, values []any) error {
 	t, err := tx.encodeRow(table, values)
 	if err != nil {
 		return err
@@ -68,17 +76,23 @@ func (tx *Txn) Set(table string, key []any, columns map[string]any) error {
 		}
 		named[position] = true
 	}
-	tx.row = t.Start(tx.row, 0)
-	for i, v := range values {
+	bytes := 0
+	for i := range values {
 		if !named[i] {
-			v = old.stored(i)
+			values[i] = old.stored(i)
 		}
-		tx.row = t.Set(tx.row, i, v)
+		bytes += len(values[i].Data)
 	}
-	if err := t.CheckSize(nil, tx.row); err != nil {
-		return err
-	}
-	return tx.backend.Put(t, tx.key, tx.row)
+	return tx.withRoom(bytes, func() error {
+		tx.row = t.Start(tx.row, 0)
+		for i, v := range values {
+			tx.row = t.Set(tx.row, i, v)
+		}
+		if err := t.CheckSize(nil, tx.row); err != nil {
+			return err
+		}
+		return tx.backend.Put(t, tx.key, tx.row)
+	})
 }
 
 // DeleteRange removes the rows from from, inclusive, to to, exclusive. Each is some leading columns

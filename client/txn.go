@@ -59,7 +59,9 @@ func (tx *txn) attach() (err error) {
 
 func (tx *txn) send(ctx context.Context, m wire.Method[wire.Step, wire.Outcome], step wire.Step) (wire.Outcome, error) {
 	step.Begin, step.Assumes, step.Writes, step.Close = tx.pending.Begin, tx.pending.Assumes, tx.pending.Writes, tx.pending.Close
-	tx.pending = wire.Step{Writes: step.Writes[:0]}
+	if tx.pending = (wire.Step{}); cap(step.Writes) <= 2*pendingBytes {
+		tx.pending.Writes = step.Writes[:0]
+	}
 	outcome, err := m.Call(ctx, tx.conn, step)
 	// A step that fails may have taken the snapshot, and does not say of which revision.
 	if tx.revision = outcome.Revision; err == nil {

@@ -6,6 +6,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/fault"
@@ -37,8 +38,8 @@ type visit struct {
 	// greeting runs while it is a stranger's.
 	greeting *time.Timer
 
-	// The gate's lock guards the rest.
-	peer   bool
+	// The gate's lock guards the rest, but peer may be read without it.
+	peer   atomic.Bool
 	client *caller
 	// calls is the session's count at the last tick, and quiet how long that has stood still.
 	calls uint64
@@ -93,9 +94,10 @@ func (g *gate) forget(stranger *visit) {
 func (g *gate) admitPeer(v *visit) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if !v.peer && v.client == nil {
+	if !v.peer.Load() && v.client == nil {
 		g.forget(v)
-		v.peer, g.peers = true, g.peers+1
+		v.peer.Store(true)
+		g.peers++
 	}
 }
 
@@ -105,7 +107,7 @@ func (g *gate) seat(s *session, id wire.ClientID) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	v, client := s.visit, g.clients[id]
-	if v.peer || v.client != nil {
+	if v.peer.Load() || v.client != nil {
 		return nil
 	}
 	if client == nil {
@@ -127,7 +129,7 @@ func (g *gate) leave(v *visit) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	switch {
-	case v.peer:
+	case v.peer.Load():
 		g.peers--
 	case v.client == nil:
 		g.forget(v)
@@ -151,7 +153,7 @@ func (g *gate) sweep(expire func(s *session, calls uint64, why reason)) {
 	for v, s := range g.seated {
 		if calls := s.calls.Load(); calls != v.calls {
 			v.calls, v.quiet, v.client.quiet = calls, 0, 0
-		} else if calls%2 == 0 {
+		} else if calls%2 == 0 && !s.admitting.Load() {
 			v.quiet += g.tick
 		}
 	}

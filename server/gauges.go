@@ -56,6 +56,10 @@ func (g gauges) collectCallers(s scrape) {
 	s.gauge("kivi_connections_limit", "The connections that clients may have.", float64(g.gate.seats))
 	s.gauge("kivi_transactions_open", "Open transactions of clients.", float64(c.transactions))
 	s.gauge("kivi_transaction_age_seconds", "The age of the oldest of those, whose snapshot keeps old versions alive.", c.oldest.Seconds())
+	b := g.budget
+	s.family(prometheus.GaugeValue, "kivi_request_bytes", "Memory in long requests and replies, and in large writes.", "state",
+		map[string]int64{"arriving": b.clientInbox.Held() + b.peerInbox.Held(), "admitted": b.large.Held() + b.medium.Held() + b.peers.Held()})
+	s.gauge("kivi_requests_waiting", "Those that wait for their share of the memory budget.", float64(b.large.Waiting()+b.medium.Waiting()+b.peers.Waiting()))
 	refused := map[string]int64{}
 	for _, why := range reasons {
 		refused[string(why)] = g.refusals.count(why)

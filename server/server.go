@@ -96,6 +96,7 @@ type Node struct {
 	assembled chan struct{}
 	gate      *gate
 	refusals  *refusals
+	budget    *budget
 	// certs, keyring and metrics are nil without the options that ask for them.
 	keyring *secure.Keyring
 	metrics *metrics
@@ -190,6 +191,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 		Cluster: n.cluster, Shared: n.shared,
 	})
 	n.atClose(n.mover.Close)
+	n.budget = n.newBudget()
 	var dismissClients context.CancelFunc
 	n.closing, dismissClients = context.WithCancel(context.Background())
 	n.atClose(stopServing)

@@ -8,19 +8,23 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/wire"
 )
 
-// session is what a node holds for one connection, whose calls come one at a time. It is a wire.Session.
+// session is what a node holds for one connection, whose calls come one at a time. It is a wire.Session and a wire.Budget.
 type session struct {
 	*Node
 	visit *visit
 	// calls counts each call as it enters and as it leaves, and began is when the open transaction did. The gate reads them.
 	calls atomic.Uint64
 	began atomic.Pointer[time.Time]
+	// admitting says that a request waits for its pass.
+	admitting atomic.Bool
+	pass      admit.Pass
 
 	// busy is held during a call, and guards the rest.
 	busy sync.Mutex
@@ -55,7 +59,8 @@ var handlers = sync.OnceValue(func() wire.Mux[*session] {
 func (n *Node) converse(ctx context.Context, conn net.Conn, v *visit) {
 	s := &session{Node: n, visit: v, access: n.accessOf(conn)}
 	s.cursors.Refused = func(err error) { _ = s.refuse(noCursor, err) }
-	ctx, cancel := context.WithCancel(ctx)
+	s.pass.RoomFor = s.roomFor
+	ctx, cancel := context.WithCancel(admit.WithPass(ctx, &s.pass))
 	defer cancel()
 	defer context.AfterFunc(v.cutOff, cancel)()
 	err := handlers().Serve(ctx, conn, s)

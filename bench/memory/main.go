@@ -6,6 +6,10 @@
 //	go -C bench run ./memory table          3 GB under 256 MiB: load, update, scan, reopen
 //	go -C bench run ./memory transaction    1 GB in one transaction under 64 MiB, beside small commits
 //	go -C bench run ./memory queries        sorts, groups and DISTINCT of 460 MB under 64 MiB
+//	go -C bench run ./memory reader         32,000 updates of a 10 KB row under 256 MiB, beside an old reader
+//	go -C bench run ./memory puts           twelve 30 MB puts at once under 256 MiB, embedded
+//	go -C bench run ./memory requests       the same from clients of a node, and then gets, scans, parameters and loads
+//	go -C bench run ./memory replicated     those through both nodes of a cluster with two copies; the first is measured
 package main
 
 import (
@@ -26,14 +30,23 @@ type scenario struct {
 	run    func(*store) error
 }
 
-var scenarios = map[string]scenario{"table": {256 << 20, largeTable}, "transaction": {64 << 20, largeTransaction}, "queries": {64 << 20, largeQueries}}
+var scenarios = map[string]scenario{
+	"table": {256 << 20, largeTable}, "transaction": {64 << 20, largeTransaction}, "queries": {64 << 20, largeQueries},
+	"reader": {256 << 20, oldReader}, "puts": {256 << 20, largePuts}, "requests": {256 << 20, largeRequests}, "replicated": {256 << 20, largeReplicated},
+}
 
 func main() {
-	if len(os.Args) != 2 || scenarios[os.Args[1]].run == nil {
-		fmt.Fprintln(os.Stderr, "usage: memory table|transaction|queries")
+	var err error
+	switch {
+	case len(os.Args) > 2 && os.Args[1] == callersCommand:
+		err = runCallers(context.Background(), os.Args[2], os.Args[3:])
+	case len(os.Args) == 2 && scenarios[os.Args[1]].run != nil:
+		err = scenarios[os.Args[1]].measure()
+	default:
+		fmt.Fprintln(os.Stderr, "usage: memory table|transaction|queries|reader|puts|requests|replicated")
 		os.Exit(2)
 	}
-	if err := scenarios[os.Args[1]].measure(); err != nil {
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "memory:", err)
 		os.Exit(1)
 	}

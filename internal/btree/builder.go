@@ -1,6 +1,7 @@
 package btree
 
 import (
+	"slices"
 	"sync"
 
 	"github.com/kivi-engine/kivi/internal/key"
@@ -35,6 +36,9 @@ type rowMeta struct {
 	deleted, older bool
 }
 
+// largestKeptBytes bounds the buffers that are used again. Only large rows need more.
+const largestKeptBytes = 8 << 20
+
 var builders = sync.Pool{New: func() any { return new(builder) }}
 
 func newBuilder(table *row.Format, p *pruner) *builder {
@@ -51,10 +55,19 @@ func (b *builder) release() {
 	builders.Put(b)
 }
 
-// discard removes the first rows.
+// discard removes the first rows, and lets go of the memory that large ones have taken.
 func (b *builder) discard(rows int) {
+	if cap(b.encoder.data) > largestKeptBytes {
+		b.encoder = leafEncoder{}
+	}
 	for i := range b.columns {
 		v := &b.columns[i]
+		if cap(v.Data) > largestKeptBytes {
+			rest := vector.Vector{Type: v.Type}
+			rest.AppendRange(v, rows, v.Len)
+			*v = rest
+			continue
+		}
 		b.spare.Type = v.Type
 		b.spare.Reset()
 		b.spare.AppendRange(v, rows, v.Len)
@@ -112,7 +125,7 @@ func (b *builder) addVersion(v mvcc.Version) error {
 			if b.table.Columns[i].Forgotten {
 				b.columns[i].Append(value.Value{})
 			} else {
-				b.columns[i].Append(b.table.Value(v.Row, i))
+				appendValue(&b.columns[i], b.table.Value(v.Row, i))
 			}
 		}
 		return nil
@@ -130,6 +143,17 @@ func (b *builder) addVersion(v mvcc.Version) error {
 		}
 	}
 	return nil
+}
+
+// appendValue is Append, but a large string that comes first is not copied. Nothing writes to
+// it through the vector, since it leaves no capacity to append to, and discard does not use it again.
+func appendValue(v *vector.Vector, x value.Value) {
+	if len(x.Data) <= largestKeptBytes || v.Len > 0 {
+		v.Append(x)
+		return
+	}
+	v.AppendBytes(nil)
+	v.Data, v.Offsets[1] = slices.Clip(x.Data), uint32(len(x.Data))
 }
 
 // addKey adds one key from its rows in a leaf and its further versions.

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -28,6 +29,9 @@ type child struct {
 	dirty bool
 	stats statistics
 }
+
+// isLargeRow reports whether c is a leaf with only one version, which is large, and has the key first.
+func (c *child) isLargeRow() bool { return c.rows == 1 && !c.dirty && c.bytes > admit.LargeBytes }
 
 func (c *child) blocks() []block.Ref { return append([]block.Ref{c.ref}, c.deltas...) }
 

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/disk"
@@ -45,6 +46,9 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 		dropped := i > 0 && bytes.Equal(newer.Key, v.Key) && e.pruner.drops(v.Commit, newer.Commit)
 		if newer = v; dropped {
 			continue
+		}
+		if int64(len(v.Row)) > bytesLeft || len(v.Row) > admit.LargeBytes {
+			return c, false, nil
 		}
 		kept = append(kept, v)
 		delta.Add(mvcc.Write{Table: e.table.ID, Version: v})

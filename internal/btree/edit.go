@@ -82,7 +82,11 @@ func (e *Edit) on(t *Tree) *editor { return e.pruning(t, Retention{}) }
 func (e *Edit) pruning(t *Tree, r Retention) *editor { return &editor{e, t, e.forest, newPruner(t, r)} }
 
 func (e *editor) write(kind block.Kind, first []byte, sections ...[]byte) (block.Ref, error) {
-	return e.append(e.encoder.Encode(&block.Block{Kind: kind, Table: e.table.ID, FirstKey: first, Sections: sections}))
+	data := e.encoder.Encode(&block.Block{Kind: kind, Table: e.table.ID, FirstKey: first, Sections: sections})
+	if len(data) > largestKeptBytes {
+		e.encoder = block.Encoder{}
+	}
+	return e.append(data)
 }
 
 func (e *editor) free(c *child) {

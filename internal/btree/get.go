@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/mvcc"
 	"github.com/kivi-engine/kivi/internal/row"
@@ -45,6 +46,18 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 	return found, nil
 }
 
+// LeafBytes returns the size of the leaf that Get would read. It leaves it to Get to report an error.
+func (t *Tree) LeafBytes(k []byte) int64 {
+	if t.empty() {
+		return 0
+	}
+	b, i, err := t.locate(k)
+	if err != nil {
+		return 0
+	}
+	return b.children[i].bytes
+}
+
 // locate returns the parent of the leaf that has k, and its place there. t must not be empty.
 func (t *Tree) locate(k []byte) (*branch, int, error) {
 	for c, height := &t.root, t.height; ; height-- {
@@ -83,7 +96,9 @@ var peekers = sync.Pool{New: func() any { return new(peeker) }}
 // peek is Get in a leaf that the page cache does not want. It merges no deltas, and allocates only the row.
 func (t *Tree) peek(c *child, k []byte, snapshot mvcc.Timestamp) (best Found, _ error) {
 	p := peekers.Get().(*peeker)
-	defer peekers.Put(p)
+	if c.bytes <= admit.LargeBytes {
+		defer peekers.Put(p)
+	}
 	stored, err := t.readBlock(c.ref, block.Leaf, &p.blocks)
 	if err != nil {
 		return Found{}, err

@@ -120,6 +120,9 @@ func decodeMask(section []byte, rows int) (vector.Mask, error) {
 	return m, r.Err()
 }
 
+// Bytes returns its size in memory.
+func (l *Leaf) Bytes() int { return l.bytes }
+
 func (l *Leaf) footprint() int { return l.bytes + (2+cap(l.Columns))*vectorFootprint }
 
 func (l *Leaf) textBytes() (size int) {

@@ -49,7 +49,7 @@ func (t *Tree) leaf(c *child) (*Leaf, error) {
 		return l, nil
 	}
 	l, err := t.buildLeaf(c)
-	if err == nil {
+	if err == nil && t.forest.pages.takes(c) {
 		t.forest.pages.admit(c.page, l, nil, l.footprint())
 	}
 	return l, err

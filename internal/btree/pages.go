@@ -158,3 +158,6 @@ func (c *pageCache) evict(pages []*page) {
 
 // roomy reports whether an eighth of the cache is free.
 func (c *pageCache) roomy() bool { return c.bytes.Load() < c.limit/8*7 }
+
+// takes reports whether a leaf may be kept at all. One large row is not worth evicting an eighth of the others.
+func (pc *pageCache) takes(leaf *child) bool { return !leaf.isLargeRow() || leaf.bytes <= pc.limit/8 }

@@ -33,8 +33,7 @@ type pruner struct {
 func newPruner(t *Tree, r Retention) *pruner {
 	r.Horizon = max(r.Horizon, t.horizon)
 	r.Complete = max(r.Complete, r.Horizon)
-	// Timestamps at or below the horizon may have been stored as zero.
-	r.Gaps = r.Gaps.Within(r.Horizon+1, mvcc.Latest)
+	r.Gaps = r.Gaps.Within(r.Horizon, mvcc.Latest)
 	if pruned := t.wholesale.pruned; len(pruned) >= mostPruned {
 		r.Gaps = slices.DeleteFunc(r.Gaps, func(g mvcc.Gap) bool { return !pruned.Overlap(g) })
 	}
@@ -46,7 +45,8 @@ func (p *pruner) drops(commit, replaced mvcc.Timestamp) bool {
 	if replaced <= p.Horizon || commit == replaced {
 		return true
 	}
-	if replaced == mvcc.Latest || !p.Gaps.Cover(commit, replaced) {
+	// Nobody reads below the horizon, where a timestamp may have been stored as zero.
+	if replaced == mvcc.Latest || !p.Gaps.Cover(max(commit, p.Horizon), replaced) {
 		return false
 	}
 	p.dropped = true

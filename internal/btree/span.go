@@ -107,6 +107,14 @@ func (b *branch) edge(r key.Range, reverse bool) (first, step int) {
 // HasLeaf reports whether there is a leaf to read.
 func (s Span) HasLeaf() bool { return s.leaf != nil }
 
+// Bytes returns the size of its leaf, or zero.
+func (s Span) Bytes() int64 {
+	if s.leaf == nil {
+		return 0
+	}
+	return s.leaf.bytes
+}
+
 // Newest bounds the timestamps in the leaf, which there must be.
 func (s Span) Newest() mvcc.Timestamp { return s.leaf.newest }
 

@@ -102,6 +102,14 @@ func (u updater) updateLeaf(w *leafWriter, c child, versions window) error {
 	if u.collecting {
 		versions = window{}
 	}
+	if c.isLargeRow() && (kept || versions.Len() > 0) {
+		switch next, written := versions.oldestOf(c.first); {
+		case !written:
+			return w.surround(c, versions)
+		case next > c.newest && u.pruner.drops(c.newest, next):
+			return w.discard(&c, versions)
+		}
+	}
 	// What little is left of a leaf joins its neighbour.
 	if w.underfull() {
 		return w.replace(&c, versions)

@@ -32,11 +32,26 @@ func (w window) At(i int) mvcc.Version { return w.all.At(w.from + i) }
 func (w *window) take(children []child, i int) window {
 	taken := *w
 	if i+1 < len(children) {
-		bound := children[i+1].first
-		taken.to = gallop(w.from, w.to, func(n int) bool { return bytes.Compare(w.all.At(n).Key, bound) < 0 })
+		return w.takeBelow(children[i+1].first)
 	}
 	w.from = taken.to
 	return taken
+}
+
+// takeBelow removes and returns the versions of the keys below a bound.
+func (w *window) takeBelow(bound []byte) window {
+	taken := window{w.all, w.from, gallop(w.from, w.to, func(n int) bool { return bytes.Compare(w.all.At(n).Key, bound) < 0 })}
+	w.from = taken.to
+	return taken
+}
+
+// oldestOf returns the least timestamp among the versions of a key, if there are any.
+func (w window) oldestOf(k []byte) (mvcc.Timestamp, bool) {
+	if w.takeBelow(k); w.Len() == 0 || !bytes.Equal(w.At(0).Key, k) {
+		return 0, false
+	}
+	own := w.takeKey(k)
+	return own.At(own.Len() - 1).Commit, true
 }
 
 // takeKey removes and returns the versions of the first key.

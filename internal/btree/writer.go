@@ -64,6 +64,27 @@ func (w *leafWriter) replace(c *child, versions window) (err error) {
 	return w.rows.merge(l, versions, w.writeSome)
 }
 
+// discard is replace for a leaf of which no row would be kept. It does not read it.
+func (w *leafWriter) discard(c *child, versions window) error {
+	w.free(c)
+	w.warm = false
+	return w.rows.merge(&Leaf{}, versions, w.writeSome)
+}
+
+// surround keeps the leaf of a large row as it is, and takes in the versions of other keys on either side of it.
+func (w *leafWriter) surround(c child, versions window) error {
+	w.warm = false
+	err := w.rows.merge(&Leaf{}, versions.takeBelow(c.first), w.writeSome)
+	if err == nil {
+		err = w.writeAll()
+	}
+	if err != nil {
+		return err
+	}
+	w.out = append(w.out, c)
+	return w.rows.merge(&Leaf{}, versions, w.writeSome)
+}
+
 func (l versionList) merge(other window) versionList {
 	merged := make(versionList, 0, len(l)+other.Len())
 	for i := range other.Len() {
@@ -138,7 +159,7 @@ func (w *leafWriter) keyBoundary(from, at int) int {
 
 func (w *leafWriter) store(c child) (err error) {
 	encoder := &w.rows.encoder
-	if w.warm {
+	if w.warm && w.forest.pages.takes(&c) {
 		l, err := encoder.leaf(w.table)
 		if err != nil {
 			return err

@@ -32,7 +32,7 @@ type Cache struct {
 	// table is open-addressed. A slot is a key's hash above the ref of its last version, or zero.
 	table atomic.Pointer[[]uint64]
 
-	bytes, versions, keyCount atomic.Int64
+	bytes, versions, keyCount, largest atomic.Int64
 	// notOldest is the complement of the oldest timestamp, so that zero means none.
 	notOldest, newest atomic.Uint64
 
@@ -51,6 +51,9 @@ func Footprint(k, row []byte) int64 {
 
 // Bytes returns the memory that the versions take.
 func (c *Cache) Bytes() int64 { return c.bytes.Load() }
+
+// Largest returns the memory that the largest version takes.
+func (c *Cache) Largest() int64 { return c.largest.Load() }
 
 // Len returns the number of versions.
 func (c *Cache) Len() int { return int(c.versions.Load()) }
@@ -85,6 +88,9 @@ func (c *Cache) Add(v mvcc.Version) int64 {
 		c.keys = append(c.keys, added)
 		c.keyCount.Add(1)
 		size += keyOverhead
+	}
+	if size > c.Largest() {
+		c.largest.Store(size)
 	}
 	c.cover(v.Commit)
 	atomic.StoreUint64(slot, uint64(hash)<<32|uint64(added))

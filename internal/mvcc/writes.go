@@ -74,7 +74,12 @@ func (ws Writes) AppendWrite(table schema.TableID, k, row []byte) Writes {
 	if len(row) == 0 {
 		return binread.AppendBytes(binary.AppendUvarint(append(ws, itemDelete), uint64(table)), k)
 	}
-	return binread.AppendBytes(binread.AppendBytes(binary.AppendUvarint(append(ws, itemPut), uint64(table)), k), row)
+	return append(ws.AppendPutHead(table, k, len(row)), row...)
+}
+
+// AppendPutHead adds all of a put but the bytes of its row, which must follow.
+func (ws Writes) AppendPutHead(table schema.TableID, k []byte, rowBytes int) Writes {
+	return binary.AppendUvarint(binread.AppendBytes(binary.AppendUvarint(append(ws, itemPut), uint64(table)), k), uint64(rowBytes))
 }
 
 // Append adds a write or an erasure, without its timestamp.

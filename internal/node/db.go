@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/hub"
@@ -113,6 +114,9 @@ func (n *Node) BeginTxn(ctx context.Context, options backend.TxnOptions) (*txn.T
 	}
 	return n.manager.Begin(ctx, options)
 }
+
+// Room returns where large writes wait their turn.
+func (n *Node) Room() *admit.Room { return n.manager.Room }
 
 // Concurrency returns the counts since the node started.
 func (n *Node) Concurrency() backend.Concurrency { return n.manager.Concurrency() }

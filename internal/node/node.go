@@ -10,6 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/elastic"
@@ -106,6 +107,7 @@ func Start(config Config) *Node {
 		Writable:   config.Store.Writable,
 		Retain:     config.Retain,
 		SpillBytes: config.WriteSetBytes(),
+		Room:       admit.NewRoom(config.RequestBytes()),
 		OwnedBytes: config.OwnedBytes(),
 		Scratch:    config.Store.Scratch(),
 		Logger:     config.Logger,

@@ -22,7 +22,7 @@ var bugs = []bug{
 	},
 	{
 		name: "version pruned across a snapshot", file: "internal/btree/retention.go",
-		right: "!p.Gaps.Cover(commit, replaced)",
+		right: "!p.Gaps.Cover(max(commit, p.Horizon), replaced)",
 		wrong: "!p.Gaps.Contain(commit)",
 	},
 	{

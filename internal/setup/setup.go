@@ -29,6 +29,7 @@ const (
 	// A commit that is not staged is one frame of the log, and holds the snapshot back while it is applied.
 	leastWriteSetBytes = 1 << 20
 	mostWriteSetBytes  = 32 << 20
+	leastRequestBytes  = 8 << 20
 )
 
 // Settings is everything that a node is told.
@@ -144,6 +145,9 @@ func (s Settings) ConflictBytes() int64 { return min(s.MemoryBytes/16, mostCache
 func (s Settings) WriteSetBytes() int64 {
 	return cmp.Or(s.SpillBytes, min(max(s.MemoryBytes/16, leastWriteSetBytes), mostWriteSetBytes))
 }
+
+// RequestBytes bounds the large requests, replies and rows that are worked on at once.
+func (s Settings) RequestBytes() int64 { return max(s.MemoryBytes/8, leastRequestBytes) }
 
 // QueryBytes bounds the groups and sorted rows of all queries. They borrow what
 // the write caches, which hold so many bytes now, leave idle.

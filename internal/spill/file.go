@@ -15,6 +15,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
 	"sync"
 
 	"github.com/cockroachdb/pebble/vfs"
@@ -161,24 +162,43 @@ func (f *File) readAt(dst []byte, offset int64) error {
 	return f.with(func(file vfs.File) error { return disk.ReadAt(file, f.path(), dst, offset) })
 }
 
-// readPage returns the page at an offset, in memory of its own, and the offset of the next.
-func (f *File) readPage(offset int64) (mvcc.Writes, int64, error) {
+// pageEnd returns the end of the page at an offset.
+func (f *File) pageEnd(offset int64) (int64, error) {
 	var header [pageHeaderBytes]byte
 	if err := f.readAt(header[:], offset); err != nil {
-		return nil, 0, err
+		return 0, err
 	}
 	end := offset + pageHeaderBytes + int64(binary.LittleEndian.Uint32(header[4:]))
 	if end > f.Name.Length {
-		return nil, 0, fault.Corrupt(f.path(), offset, io.ErrUnexpectedEOF)
+		return 0, fault.Corrupt(f.path(), offset, io.ErrUnexpectedEOF)
 	}
-	data := make([]byte, end-offset)
+	return end, nil
+}
+
+// appendPage appends the writes of the page from offset to end.
+func (f *File) appendPage(dst mvcc.Writes, offset, end int64) (mvcc.Writes, error) {
+	start := len(dst)
+	dst = slices.Grow(dst, int(end-offset))
+	data := dst[start : start+int(end-offset)]
 	if err := f.readAt(data, offset); err != nil {
-		return nil, 0, err
+		return nil, err
 	}
 	if binary.LittleEndian.Uint32(data) != disk.Checksum(data[4:]) {
-		return nil, 0, fault.Corrupt(f.path(), offset, disk.ErrChecksum)
+		return nil, fault.Corrupt(f.path(), offset, disk.ErrChecksum)
 	}
-	return data[pageHeaderBytes:], end, nil
+	if start == 0 {
+		return data[pageHeaderBytes:], nil
+	}
+	return append(dst, data[pageHeaderBytes:]...), nil
+}
+
+// readPage returns the page at an offset, in memory of its own.
+func (f *File) readPage(offset int64) (mvcc.Writes, error) {
+	end, err := f.pageEnd(offset)
+	if err != nil {
+		return nil, err
+	}
+	return f.appendPage(nil, offset, end)
 }
 
 // ReadPart returns some pages as writes of a commit. The first offset is zero, and so is the one after the last part.
@@ -188,15 +208,19 @@ func (f *File) ReadPart(offset int64, commit mvcc.Timestamp) (part mvcc.Writes, 
 		if len(part) >= partBytes {
 			return part, offset, nil
 		}
-		page, next, err := f.readPage(offset)
+		start := len(part)
+		end, err := f.pageEnd(offset)
+		if err == nil {
+			part, err = f.appendPage(part, offset, end)
+		}
 		if err != nil {
 			return nil, 0, err
 		}
 		// Those who apply a part would stop at a malformed write without a word.
-		if err := page.Check(); err != nil {
+		if err := part[start:].Check(); err != nil {
 			return nil, 0, fault.Corrupt(f.path(), offset, err)
 		}
-		part, offset = append(part, page...), next
+		offset = end
 	}
 	return part, 0, nil
 }

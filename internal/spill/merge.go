@@ -4,30 +4,54 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"maps"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/schema"
 )
 
-// cursor reads a run from start to end.
+// cursor reads a run from start to end. It reads a page only when its first key is
+// the next of all runs, so that a merge never holds the large rows of many at once.
 type cursor struct {
 	run *Run
 	// age is lower for a newer run.
-	age    int
-	offset int64
-	// page has the writes that are left of the current one.
-	page []mvcc.Write
+	age int
+	// page has the writes that are left of the current one. If that is unread, it has only the first key.
+	page   []mvcc.Write
+	unread *page
+	// tables has those that are still to come, and pages what is left of the current one.
+	tables []schema.TableID
+	table  schema.TableID
+	pages  []page
 }
 
-// refill reads on if the page is used up. It leaves it empty at the end.
-func (c *cursor) refill() error {
-	if len(c.page) > 0 || c.offset == c.run.Name.Length {
-		return nil
+// turn goes on to the next page if this one is used up. It leaves it empty at the end.
+func (c *cursor) turn() {
+	if len(c.page) > 0 {
+		return
 	}
-	writes, next, err := c.run.readPage(c.offset)
-	c.page, c.offset = slices.Collect(writes.All()), next
-	return err
+	if c.page = nil; len(c.pages) == 0 && len(c.tables) > 0 {
+		c.table, c.pages, c.tables = c.tables[0], c.run.tables[c.tables[0]].pages, c.tables[1:]
+	}
+	if len(c.pages) > 0 {
+		c.unread, c.pages = &c.pages[0], c.pages[1:]
+		c.page = []mvcc.Write{{Table: c.table, Version: mvcc.Version{Key: c.unread.first}}}
+	}
+}
+
+// next removes and returns the first write.
+func (c *cursor) next() (mvcc.Write, error) {
+	if c.unread != nil {
+		writes, err := c.run.readPage(c.unread.offset)
+		if err != nil {
+			return mvcc.Write{}, err
+		}
+		c.page, c.unread = slices.Collect(writes.All()), nil
+	}
+	write := c.page[0]
+	c.page = c.page[1:]
+	return write, nil
 }
 
 func compareKeys(a, b *mvcc.Write) int {
@@ -45,32 +69,26 @@ func (f *Folder) Merge(ctx context.Context, runs []*Run, last bool) (*Run, error
 		w.durable = last
 		// queue is in order. Runs are few, so that is cheaper than a heap.
 		var queue []*cursor
-		enqueue := func(c *cursor) error {
-			if err := c.refill(); err != nil || len(c.page) == 0 {
-				return err
+		enqueue := func(c *cursor) {
+			if c.turn(); len(c.page) > 0 {
+				at, _ := slices.BinarySearchFunc(queue, c, compareCursors)
+				queue = slices.Insert(queue, at, c)
 			}
-			at, _ := slices.BinarySearchFunc(queue, c, compareCursors)
-			queue = slices.Insert(queue, at, c)
-			return ctx.Err()
 		}
 		for age, run := range runs {
-			if err := enqueue(&cursor{run: run, age: age, offset: disk.HeaderBytes}); err != nil {
-				return err
-			}
+			enqueue(&cursor{run: run, age: age, tables: slices.Sorted(maps.Keys(run.tables))})
 		}
-		var previous *mvcc.Write
-		for len(queue) > 0 {
+		for first := true; len(queue) > 0; first = false {
 			c := queue[0]
-			if write := &c.page[0]; previous == nil || compareKeys(write, previous) != 0 {
-				if err := w.Add(*write); err != nil {
-					return err
-				}
-				previous = write
+			write, err := c.next()
+			if err == nil && (first || write.Table != w.table || !bytes.Equal(write.Key, w.last)) {
+				err = w.Add(write)
 			}
-			queue, c.page = slices.Delete(queue, 0, 1), c.page[1:]
-			if err := enqueue(c); err != nil {
+			if err = cmp.Or(err, ctx.Err()); err != nil {
 				return err
 			}
+			queue = slices.Delete(queue, 0, 1)
+			enqueue(c)
 		}
 		return nil
 	})

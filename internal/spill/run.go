@@ -28,6 +28,7 @@ type section struct {
 type page struct {
 	first, filter []byte
 	offset        int64
+	bytes         int
 }
 
 // Bounds returns, for each table, the least range that holds its keys.
@@ -57,20 +58,41 @@ func (s *section) after(k []byte) int {
 	return sort.Search(len(s.pages), func(i int) bool { return bytes.Compare(s.pages[i].first, k) > 0 })
 }
 
-// Get returns the row, which is nil for a delete, and whether the key is written.
-func (r *Run) Get(table schema.TableID, k []byte) (row []byte, written bool, _ error) {
+// pageOf returns the page that may have a key, or nil.
+func (r *Run) pageOf(table schema.TableID, k []byte) *page {
 	s := r.tables[table]
 	if s == nil || bytes.Compare(k, s.end) >= 0 {
-		return nil, false, nil
+		return nil
 	}
 	i, hash := s.after(k)-1, filterKey(k)
 	if i < 0 || !filters.MayContain(pebble.TableFilter, s.pages[i].filter, hash[:]) {
+		return nil
+	}
+	return &s.pages[i]
+}
+
+// GetBytes returns what a Get would read.
+func (r *Run) GetBytes(table schema.TableID, k []byte) int {
+	if p := r.pageOf(table, k); p != nil {
+		return p.bytes
+	}
+	return 0
+}
+
+// Get returns the row, which is nil for a delete, and whether the key is written.
+func (r *Run) Get(table schema.TableID, k []byte) (row []byte, written bool, _ error) {
+	p := r.pageOf(table, k)
+	if p == nil {
 		return nil, false, nil
 	}
-	writes, _, err := r.readPage(s.pages[i].offset)
+	writes, err := r.readPage(p.offset)
 	for w := range writes.All() {
 		if bytes.Equal(w.Key, k) {
-			return slices.Clone(w.Row), true, nil
+			if len(w.Row) < partBytes {
+				// A view would hold on to the other rows of the page.
+				w.Row = slices.Clone(w.Row)
+			}
+			return w.Row, true, nil
 		}
 	}
 	return nil, false, err
@@ -87,7 +109,7 @@ func (r *Run) Collect(table schema.TableID, keys key.Range, reverse bool, enough
 		} else {
 			p, pages = pages[0], pages[1:]
 		}
-		writes, _, err := r.readPage(p.offset)
+		writes, err := r.readPage(p.offset)
 		if err != nil {
 			return nil, false, err
 		}

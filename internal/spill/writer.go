@@ -3,6 +3,7 @@ package spill
 import (
 	"encoding/binary"
 	"fmt"
+	"hash/crc32"
 	"hash/maphash"
 	"slices"
 
@@ -70,9 +71,11 @@ func (f *Folder) Create() (*Writer, error) {
 func (w *Writer) SyncOnTheWay() { w.durable = true }
 
 // Add takes the next write in the order of table and key. It ignores the timestamp.
+// A large row has a page of its own, and is not copied.
 func (w *Writer) Add(write mvcc.Write) error {
-	if len(w.page) >= pageBytes || write.Table != w.table {
-		if err := w.endPage(); err != nil {
+	large := len(write.Row) >= partBytes
+	if large || len(w.page) >= pageBytes || write.Table != w.table {
+		if err := w.endPage(nil); err != nil {
 			return err
 		}
 	}
@@ -83,25 +86,36 @@ func (w *Writer) Add(write mvcc.Write) error {
 		s := w.run.tables[w.table]
 		s.pages = append(s.pages, page{first: slices.Clone(write.Key), offset: w.run.Name.Length})
 	}
-	w.page, w.last = w.page.AppendWrite(write.Table, write.Key, write.Row), append(w.last[:0], write.Key...)
-	w.hash = filterKey(write.Key)
-	w.filter.AddKey(w.hash[:])
+	w.last, w.hash = append(w.last[:0], write.Key...), filterKey(write.Key)
+	if w.filter.AddKey(w.hash[:]); large {
+		w.page = w.page.AppendPutHead(write.Table, write.Key, len(write.Row))
+		return w.endPage(write.Row)
+	}
+	w.page = w.page.AppendWrite(write.Table, write.Key, write.Row)
 	return nil
 }
 
-func (w *Writer) endPage() error {
+// endPage writes the page in hand, which goes on with some further bytes.
+func (w *Writer) endPage(rest []byte) error {
 	if len(w.page) == pageHeaderBytes {
 		return nil
 	}
 	s := w.run.tables[w.table]
-	s.pages[len(s.pages)-1].filter, s.end = slices.Clone(w.filter.Finish(nil)), key.Next(w.last)
-	binary.LittleEndian.PutUint32(w.page[4:], uint32(len(w.page)-pageHeaderBytes))
-	binary.LittleEndian.PutUint32(w.page, disk.Checksum(w.page[4:]))
-	w.run.Name.Length += int64(len(w.page))
+	last := &s.pages[len(s.pages)-1]
+	last.filter, last.bytes, s.end = slices.Clone(w.filter.Finish(nil)), len(w.page)+len(rest), key.Next(w.last)
+	binary.LittleEndian.PutUint32(w.page[4:], uint32(len(w.page)+len(rest)-pageHeaderBytes))
+	binary.LittleEndian.PutUint32(w.page, crc32.Update(disk.Checksum(w.page[4:]), crc32.MakeTable(crc32.Castagnoli), rest))
+	w.run.Name.Length += int64(len(w.page) + len(rest))
 	data := w.page
 	w.page = w.page[:pageHeaderBytes]
 	err := w.run.with(func(file vfs.File) error {
 		_, err := file.Write(data)
+		// A file may change what it is given to write, so the caller's row goes through the page's memory.
+		for piece := range slices.Chunk(rest, cap(data)) {
+			if err == nil {
+				_, err = file.Write(append(data[:0], piece...))
+			}
+		}
 		if err == nil && w.durable && w.run.Name.Length >= w.synced+syncBytes {
 			w.synced, err = w.run.Name.Length, file.SyncData()
 		}
@@ -115,7 +129,7 @@ func (w *Writer) endPage() error {
 
 // Finish returns the run, which the caller holds. It is not durable yet.
 func (w *Writer) Finish() (*Run, error) {
-	if err := w.endPage(); err != nil {
+	if err := w.endPage(nil); err != nil {
 		w.Abort()
 		return nil, err
 	}

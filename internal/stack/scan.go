@@ -3,6 +3,7 @@ package stack
 import (
 	"math"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
 
@@ -63,7 +64,7 @@ func (s *scan) bare() *vector.Batch {
 		return nil
 	}
 	leaf, from, next := stack.Tree.WarmAt(keys.From, s.left)
-	if leaf == nil || !leaf.AllVisible(src.Snapshot) {
+	if leaf == nil || !leaf.AllVisible(src.Snapshot) || leaf.Bytes() > admit.LargeBytes {
 		return nil
 	}
 	rows := min(leaf.Len-from, s.left)

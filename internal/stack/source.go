@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/btree"
 	"github.com/kivi-engine/kivi/internal/key"
@@ -31,6 +32,8 @@ type Selection struct {
 	NoPruning bool
 	// Fallback is nil if there is no other copy.
 	Fallback Fallback
+	// Admit, if it is set, waits until a large leaf or row may be read.
+	Admit func(bytes int64) error
 }
 
 // Source is a vector.Source over neighbouring stacks. Leaves are taken as they
@@ -104,10 +107,25 @@ func (s *Source) next(m *morsel, mayMatch func([]vector.Stats) bool) (found bool
 		}
 		if m.span.HasLeaf() || len(m.newer) > 0 {
 			stack.Heat.Read(m.span.Range.From)
-			return true, nil
+			err := s.admit(m)
+			return err == nil, err
 		}
 	}
 	return false, nil
+}
+
+func (s *Source) admit(m *morsel) error {
+	if s.Admit == nil {
+		return nil
+	}
+	largest := m.span.Bytes()
+	for i := range m.newer {
+		largest = max(largest, int64(len(m.newer[i].Row)))
+	}
+	if largest <= admit.LargeBytes {
+		return nil
+	}
+	return s.Admit(largest)
 }
 
 // first makes m the morsel at the start of r, where there are keys to read.

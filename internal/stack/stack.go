@@ -5,6 +5,7 @@ package stack
 import (
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/btree"
 	"github.com/kivi-engine/kivi/internal/heat"
 	"github.com/kivi-engine/kivi/internal/key"
@@ -67,8 +68,26 @@ func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) (row.Ref, error) {
 			return s.unlessHidden(stored, k, snapshot), err
 		}
 	}
-	// A view would hold on to a whole chunk of the cache.
-	return s.unlessHidden(btree.Found{Commit: cached.Commit, Ref: row.Ref{Data: slices.Clone(cached.Row)}}, k, snapshot), nil
+	if len(cached.Row) <= admit.LargeBytes {
+		// A view would hold on to a whole chunk of the cache. A large row has a chunk of its own.
+		cached.Row = slices.Clone(cached.Row)
+	}
+	return s.unlessHidden(btree.Found{Commit: cached.Commit, Ref: row.Ref{Data: cached.Row}}, k, snapshot), nil
+}
+
+// GetBytes returns the size of the largest row, page or leaf that Get may read, if that is large, and else may return less.
+func (s *Stack) GetBytes(k []byte, snapshot mvcc.Timestamp) int64 {
+	bytes := s.Tree.LeafBytes(k)
+	for _, c := range s.Caches {
+		if c.Largest() > admit.LargeBytes {
+			v, _ := c.Get(k, snapshot)
+			bytes = max(bytes, int64(len(v.Row)))
+		}
+	}
+	for _, staged := range s.Staged {
+		bytes = max(bytes, int64(staged.Run.GetBytes(s.Tree.Table().ID, k)))
+	}
+	return bytes
 }
 
 func (s *Stack) unlessHidden(v btree.Found, k []byte, snapshot mvcc.Timestamp) row.Ref {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -57,12 +58,18 @@ func (st *state) expect(writes mvcc.Writes) {
 
 // Restore implements node.Store.
 func (s *Store) Restore(ctx context.Context, writes mvcc.Writes) error {
-	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, placed *layout.Partition, w mvcc.Write) error {
+	edits, large := s.state.Load().edits, len(writes) > int(s.settings.RequestBytes()/2)
+	err := s.eachWrite(ctx, writes, func(st *state, t *layout.Table, placed *layout.Partition, w mvcc.Write) error {
 		if !placed.HeldBy(s.id) {
 			return nil
 		}
 		return s.add(st, t, w)
 	})
+	if err == nil && large {
+		// The caller's next large row should wait on disk, and not in memory beside the copies that the flush makes.
+		_, err = s.await(ctx, func(st *state) bool { return st.edits != edits || !s.halfFull() || st.flushErr != nil })
+	}
+	return err
 }
 
 // Recovered implements node.Store.
@@ -93,6 +100,9 @@ func (s *Store) add(st *state, t *layout.Table, w mvcc.Write) error {
 		if w.Commit > p.mark {
 			if !p.arriving && !st.recovering {
 				p.Heat.Write(w.Key, len(w.Key)+len(w.Row))
+			}
+			if len(w.Row) > admit.LargeBytes {
+				s.largeRow.Store(int64(len(w.Row)))
 			}
 			s.cached.Add(p.Caches[0].Take(w))
 		}

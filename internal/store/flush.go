@@ -3,10 +3,13 @@ package store
 import (
 	"context"
 	"slices"
+	"time"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/btree"
 	"github.com/kivi-engine/kivi/internal/lsmcache"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/retry"
 )
 
 // flush merges the caches of some partitions into their trees, in one catalog write. The caller is in maintain.
@@ -21,8 +24,12 @@ func (s *Store) flushAbove(ctx context.Context, partitions []*partition, arrived
 	if len(partitions) == 0 {
 		return nil
 	}
+	frozen := s.freeze(partitions, arrived)
 	retention := s.retention(ctx)
-	return s.rebuildEach(ctx, s.freeze(partitions, arrived), func(edit *btree.Edit, p *partition) (*partition, error) {
+	if slices.ContainsFunc(frozen, (*partition).hasLargeRow) {
+		retention = s.awaitReports(ctx, retention)
+	}
+	return s.rebuildEach(ctx, frozen, func(edit *btree.Edit, p *partition) (*partition, error) {
 		tree := p.Tree.WithErasures(lsmcache.Erasures(p.Range, mvcc.Latest, p.Caches[1:]...))
 		tree, err := merge(edit, tree, lsmcache.Sorted(p.Range, p.Caches[1:]...), upToMark(retention, p.mark))
 		flushed := p.withTree(tree)
@@ -35,6 +42,24 @@ func (s *Store) flushAbove(ctx context.Context, partitions []*partition, arrived
 func (s *Store) retention(ctx context.Context) btree.Retention {
 	horizon := s.clock.Horizon(ctx)
 	return btree.Retention{Horizon: horizon, Gaps: s.clock.Gaps()}
+}
+
+// awaitReports gives the other nodes a moment to report that they have reached the present snapshot. Until they
+// have, a row that was just replaced must be written again beside its successor, which for a large one costs more than the wait.
+func (s *Store) awaitReports(ctx context.Context, r btree.Retention) btree.Retention {
+	const tries, pause = 10, 25 * time.Millisecond
+	snapshot := s.clock.Snapshot()
+	for range tries {
+		if len(r.Gaps) == 0 || r.Gaps[len(r.Gaps)-1].To >= snapshot || retry.Sleep(ctx, pause) != nil {
+			break
+		}
+		r = s.retention(ctx)
+	}
+	return r
+}
+
+func (p *partition) hasLargeRow() bool {
+	return slices.ContainsFunc(p.Caches, func(c *lsmcache.Cache) bool { return c.Largest() > admit.LargeBytes })
 }
 
 // upToMark fits a retention to a tree that has every commit through a mark.

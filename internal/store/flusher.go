@@ -61,12 +61,19 @@ func (s *Store) keepFlushing() {
 
 func (s *Store) halfFull() bool { return s.cached.Load() > s.cacheLimit()/2 }
 
-func (s *Store) cacheLimit() int64 { return s.settings.CacheBytes() + s.borrowed.Load() }
+// cacheLimit leaves out of the loan what the flush of a large row needs for its copies.
+func (s *Store) cacheLimit() int64 {
+	const copies = 8
+	return s.settings.CacheBytes() + max(s.borrowed.Load()-copies*s.largeRow.Load(), 0)
+}
 
 // borrow lends the write caches what the page cache leaves idle, as in a load, since larger flushes write less.
 // That changes only between flushes, so that writers do not stall when reads take it back.
 func (s *Store) borrow() {
 	before := s.cacheLimit()
+	if s.largeRow.Load() > 0 && !slices.ContainsFunc(s.state.Load().all(nil), (*partition).hasLargeRow) {
+		s.largeRow.Store(0)
+	}
 	s.borrowed.Store(s.settings.LoanBytes(s.forest.CachedBytes()))
 	if s.cacheLimit() > before && s.cached.Load() > before {
 		// Writers may be waiting for a flush that is no longer due.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/block"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/key"
@@ -34,7 +35,7 @@ func (s *Store) serving(ctx context.Context, revision layout.Revision) (*state, 
 
 // Get implements txn.Site. It takes no lock and pins nothing.
 func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, error) {
-	for {
+	for admitted := false; ; {
 		st, err := s.serving(ctx, read.View.Revision)
 		if err != nil {
 			return row.Ref{}, err
@@ -50,6 +51,16 @@ func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, erro
 		d, err := t.DefinitionOf(read.Generation)
 		if err != nil {
 			return row.Ref{}, err
+		}
+		if pass := s.passOf(ctx); pass != nil && !admitted {
+			if bytes := st.readable(p).GetBytes(k, read.View.Snapshot); bytes > admit.LargeBytes {
+				if err := pass.Need(ctx, bytes); err != nil {
+					return row.Ref{}, err
+				}
+				// An old state would keep its caches in memory during the wait.
+				admitted = true
+				continue
+			}
 		}
 		p.Heat.Read(k)
 		found, err := st.readable(p).Get(k, read.View.Snapshot)
@@ -83,7 +94,7 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 	}
 	selection := stack.Selection{
 		View: &d.View, Range: scan.Range, Only: scan.Only, Reverse: scan.Reverse,
-		Snapshot: scan.View.Snapshot, Own: scan.Own, NoPruning: s.settings.NoPruning,
+		Snapshot: scan.View.Snapshot, Own: scan.Own, NoPruning: s.settings.NoPruning, Admit: s.admitter(ctx),
 	}
 	if st.layout.Copies() > 1 && !scan.AnyCopy {
 		selection.Fallback = s.fallback(ctx, scan, d)

@@ -58,6 +58,8 @@ type Store struct {
 	cached atomic.Int64
 	// borrowed is what they may take beyond their own share.
 	borrowed atomic.Int64
+	// largeRow is the size of a large row in them, or zero if they had none at the end of the last flush.
+	largeRow atomic.Int64
 	// maintenance is held by whoever replaces partitions: a flush, a cut, a join or a drop.
 	maintenance chan struct{}
 	// waiting counts those who want it for more than upkeep.

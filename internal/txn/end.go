@@ -5,6 +5,7 @@ import (
 	"iter"
 	"strings"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
@@ -60,7 +61,22 @@ func (tx *Txn) commitWrites() (mvcc.Timestamp, error) {
 	if err != nil {
 		return 0, err
 	}
-	if ws := tx.writes; ws.spilledBytes+ws.bytes > tx.m.SpillBytes {
+	ws := tx.writes
+	large := ws.spilledBytes+ws.bytes > tx.m.SpillBytes
+	// A large commit reads its runs a row at a time. Any other is in memory until it has been applied, and what it reads back twice.
+	bytes := ws.bytes + 2*ws.spilledBytes
+	if large {
+		bytes = int64(ws.largestRow)
+	}
+	var timestamp mvcc.Timestamp
+	if bytes > admit.LargeBytes {
+		leave, err := tx.AwaitRoom(bytes)
+		if err != nil {
+			return 0, err
+		}
+		defer func() { go tx.m.onceVisible(timestamp, leave) }()
+	}
+	if large {
 		c.large, err = tx.stage()
 	} else {
 		// If it has spilled, that was only to make room for others. It keeps the exact conflicts of a small transaction.
@@ -70,7 +86,6 @@ func (tx *Txn) commitWrites() (mvcc.Timestamp, error) {
 		return 0, err
 	}
 	c.Keys = tx.writes.encode()
-	var timestamp mvcc.Timestamp
 	if err = tx.checkOnline(c.Keys); err == nil && tx.locking() && l.Clustered {
 		c.Keeps = tx.m.owned.Prepare(tx.id, l.Buckets.Since, changes)
 		timestamp, err = tx.submit(c)
@@ -82,6 +97,12 @@ func (tx *Txn) commitWrites() (mvcc.Timestamp, error) {
 		tx.m.unstage(c.large)
 	}
 	return timestamp, err
+}
+
+// onceVisible calls then when the snapshot has passed a commit, or the manager has stopped.
+func (m *Manager) onceVisible(commit mvcc.Timestamp, then func()) {
+	_ = m.Await(m.ctx, commit)
+	then()
 }
 
 // checkWritable reports whether the tables are still those that the rows were made for, and notes in c as of when.

@@ -25,6 +25,15 @@ func (tx *Txn) Load(table *row.Format, b *vector.Batch) (accepted int, err error
 			return at, fmt.Errorf("table %q, column %q: a key column can't be NULL", d.Name, d.Columns[position].Name)
 		}
 	}
+	bytes := 0
+	for c := range b.Columns {
+		bytes += b.Columns[c].Size()
+	}
+	leave, err := tx.AwaitRoom(int64(bytes))
+	if err != nil {
+		return -1, err
+	}
+	defer leave()
 	switch taken, err := tx.addToBulk(d, b); {
 	case err != nil:
 		return -1, tx.doomBy(err)

@@ -22,6 +22,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/conflict"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/hub"
@@ -71,6 +72,8 @@ type Config struct {
 	Retain time.Duration
 	// SpillBytes bounds the memory in one transaction's writes, and twice that in those of all.
 	SpillBytes int64
+	// Room is where large writes, and the commits that bring them back into memory, wait their turn.
+	Room *admit.Room
 	// OwnedBytes bounds the rows that the node keeps after Locking commits. With zero it keeps none.
 	OwnedBytes int64
 	// Scratch is where queries merge their partial results.

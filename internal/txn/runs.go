@@ -31,6 +31,26 @@ func (ws *writeSet) spill(ctx context.Context, folder *spill.Folder) error {
 		t.cache = new(lsmcache.Cache)
 	}
 	ws.bytes, ws.encodedBytes, ws.spilledBytes = 0, 0, ws.spilledBytes+ws.bytes
+	return ws.addRun(ctx, folder, run)
+}
+
+// putOnDisk is put and spill for a large row, which it does not copy.
+func (ws *writeSet) putOnDisk(ctx context.Context, folder *spill.Folder, write mvcc.Write) error {
+	if ws.cache(); ws.bytes > 0 {
+		if err := ws.spill(ctx, folder); err != nil {
+			return err
+		}
+	}
+	run, err := folder.Write(func(w *spill.Writer) error { return w.Add(write) })
+	if err != nil {
+		return err
+	}
+	ws.need(write.Table)
+	ws.spilledBytes, ws.largestRow = ws.spilledBytes+lsmcache.Footprint(write.Key, write.Row), max(ws.largestRow, len(write.Row))
+	return ws.addRun(ctx, folder, run)
+}
+
+func (ws *writeSet) addRun(ctx context.Context, folder *spill.Folder, run *spill.Run) (err error) {
 	ws.replaceNewest(0, run, 0)
 	for err == nil && len(ws.runs) >= runsPerMerge && ws.levels[runsPerMerge-1] == ws.levels[0] {
 		err = ws.mergeNewest(ctx, folder, runsPerMerge, false)

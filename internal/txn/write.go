@@ -1,6 +1,7 @@
 package txn
 
 import (
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/lock"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -71,10 +72,14 @@ func (tx *Txn) keep(table schema.TableID, k, data []byte) error {
 		if tx.writes == nil {
 			tx.writes = new(writeSet)
 		}
-		if tx.writes.put(table, k, data); !tx.overBudget() {
+		var err error
+		if len(data) > admit.LargeBytes && tx.exceeds(tx.writes.bytes+int64(len(data))) {
+			err = tx.writes.putOnDisk(tx.ctx, tx.m.Log.Files.Runs(), mvcc.Write{Table: table, Version: mvcc.Version{Key: k, Row: data}})
+		} else if tx.writes.put(table, k, data); tx.exceeds(tx.writes.bytes) {
+			err = tx.writes.spill(tx.ctx, tx.m.Log.Files.Runs())
+		} else {
 			return nil
 		}
-		err := tx.writes.spill(tx.ctx, tx.m.Log.Files.Runs())
 		if tx.charge(tx.writes.bytes); err != nil {
 			tx.doom = err
 		}
@@ -82,9 +87,16 @@ func (tx *Txn) keep(table schema.TableID, k, data []byte) error {
 	})
 }
 
-// overBudget reports whether the writes take too much memory, alone or with those of others.
-func (tx *Txn) overBudget() bool {
-	bytes := tx.writes.bytes
+// AwaitRoom implements backend.Budgeted.
+func (tx *Txn) AwaitRoom(bytes int64) (leave func(), _ error) {
+	if bytes <= admit.LargeBytes {
+		return func() {}, nil
+	}
+	return tx.m.Room.Enter(tx.ctx, bytes)
+}
+
+// exceeds reports whether writes of some size take too much memory, alone or with those of others.
+func (tx *Txn) exceeds(bytes int64) bool {
 	return bytes > tx.m.SpillBytes || bytes >= tx.charged+chargeBytes && tx.charge(bytes) > 2*tx.m.SpillBytes
 }
 

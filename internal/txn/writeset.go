@@ -32,6 +32,8 @@ type writeSet struct {
 	levels []int
 	// spilledBytes is the memory that the runs have saved.
 	spilledBytes int64
+	// largestRow is the length of the longest row so far.
+	largestRow int
 	// scanned has the runs that the open scans may be reading, each with a hold of its own.
 	scanned []*spill.Run
 	scans   int
@@ -96,6 +98,7 @@ func (ws *writeSet) need(table schema.TableID) *tableWrites {
 
 func (ws *writeSet) put(table schema.TableID, k, data []byte) {
 	t := ws.need(table)
+	ws.largestRow = max(ws.largestRow, len(data))
 	if ws.encodedBytes += int64(len(k) + len(data) + writeItemBytes); !ws.cached {
 		ws.unread.add(table, k, data)
 		ws.bytes += lsmcache.Footprint(k, data)

@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -21,6 +22,7 @@ import (
 	"storj.io/drpc/drpcstream"
 	"storj.io/drpc/drpcwire"
 
+	"github.com/kivi-engine/kivi/internal/admit"
 	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/fault"
@@ -37,7 +39,7 @@ const streamName = "/kivi/Calls"
 // MaxMessageBytes bounds a request or a reply. The largest are a leaf with one key's many versions, and a batch of very large rows.
 const MaxMessageBytes = 1 << 30
 
-// swollenBytes is a message after which a connection is not kept. While that is idle, drpc holds on to the memory of the last one that it has read.
+// swollenBytes is a request after which a connection is not kept. While that is idle, a node of the first release holds on to its memory.
 const swollenBytes = 8 << 20
 
 // buffer holds a message until it has been sent or answered.
@@ -45,9 +47,11 @@ type buffer []byte
 
 var spareBuffers = sync.Pool{New: func() any { return new(buffer) }}
 
+// large reports whether it is too large to be kept for another message.
+func (b *buffer) large() bool { return cap(*b) > 2<<20 }
+
 func (b *buffer) release() {
-	const largestSpare = 2 << 20
-	if cap(*b) <= largestSpare {
+	if !b.large() {
 		spareBuffers.Put(b)
 	}
 }
@@ -62,8 +66,9 @@ func checkSize(message []byte, limit int) error {
 	return nil
 }
 
+// connection has no need of large buffers, since no long message gets past a receiver.
 var connection = drpcmanager.Options{
-	Reader: drpcwire.ReaderOptions{MaximumBufferSize: MaxMessageBytes + 1<<20},
+	Reader: drpcwire.ReaderOptions{MaximumBufferSize: 2 * chunkBytes},
 	Stream: drpcstream.Options{MaximumBufferSize: 1 << 20},
 }
 
@@ -97,15 +102,16 @@ type Conn struct {
 	// Greeting is what the other side answered to the first Hello.
 	Greeting Greeting
 
-	socket  net.Conn
-	rpc     *drpcconn.Conn
-	calls   drpc.Stream
-	address string
+	socket   net.Conn
+	receiver *receiver
+	rpc      *drpcconn.Conn
+	calls    drpc.Stream
+	address  string
 	// era is that of its pool when it was dialled.
 	era context.Context
 	// holding says that the other side may have a transaction for it that the caller is done with.
 	holding bool
-	// swollen says that it has carried a message of swollenBytes, either way.
+	// swollen says that it has carried a request of swollenBytes.
 	swollen bool
 	// last says that it is closed when it next goes back to its pool, whose lock guards it.
 	last bool
@@ -121,6 +127,7 @@ func (c *Conn) Close() {
 	// The socket goes first, or TLS would wait to say goodbye to a side that doesn't read.
 	_ = c.socket.Close()
 	_ = c.rpc.Close()
+	c.receiver.take().discard()
 }
 
 func (c *Conn) closed() bool {
@@ -155,7 +162,7 @@ func noReply(address string, cause error) error {
 func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Request) (result Result, err error) {
 	buffer := spareBuffers.Get().(*buffer)
 	defer buffer.release()
-	message := codec.Append(binread.AppendBytes((*buffer)[:0], []byte(m)), request)
+	message := appendPayload(binread.AppendBytes((*buffer)[:0], []byte(m)), &request)
 	*buffer = message
 	if err := cmp.Or(ctx.Err(), checkSize(message, cmp.Or(c.Greeting.RequestBytes, MaxMessageBytes))); err != nil {
 		return result, err
@@ -168,17 +175,59 @@ func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Requ
 			}
 		}()
 	}
+	c.receiver.inbox.Store(budgetOf(ctx).Inbox())
 	if err = c.calls.MsgSend(message, rawEncoding{}); err == nil {
-		err = c.calls.MsgRecv(decoder(func(reply []byte) error {
-			c.swollen = c.swollen || max(len(message), len(reply)) >= swollenBytes
-			return decodeReply(reply, &result)
-		}), rawEncoding{})
+		c.swollen = c.swollen || len(message) >= swollenBytes
+		err = c.receive(ctx, buffer, func(reply []byte) error { return decodeReply(reply, &result) })
 	}
 	if answer := (answered{}); err == nil || errors.As(err, &answer) {
 		return result, answer.error
 	}
 	c.Close()
 	return result, unreachable(ctx, c.address, err)
+}
+
+// receive decodes the reply to a call, for which it may use the memory of the request.
+func (c *Conn) receive(ctx context.Context, request *buffer, decode decoder) error {
+	if request.large() {
+		*request = nil
+	}
+	long, err := c.receiver.receive(c.calls, decode)
+	if long == nil {
+		return err
+	}
+	defer long.discard()
+	if long.size > admit.LargeBytes {
+		if err := budgetOf(ctx).Admit(ctx, long.size); err != nil {
+			return err
+		}
+	}
+	if *request, err = long.join(*request); err != nil {
+		return err
+	}
+	return decode(*request)
+}
+
+// appendPayload is codec.Append, which would copy a large record once more if dst had no room for it.
+func appendPayload[T any](dst []byte, record *T) []byte {
+	const otherBytes = 4 << 10
+	var bytes int
+	switch r := any(record).(type) {
+	case *[]byte:
+		bytes = len(*r)
+	case *Page:
+		bytes = len(r.Arrow)
+	case *Step:
+		bytes = len(r.Writes) + len(r.Row) + len(r.Arrow)
+	case *Outcome:
+		if bytes = len(r.Row); r.Page != nil {
+			bytes += len(r.Page.Arrow)
+		}
+	}
+	if bytes > chunkBytes {
+		dst = slices.Grow(dst, bytes+otherBytes)
+	}
+	return codec.Append(dst, *record)
 }
 
 func decodeReply[Result any](reply []byte, result *Result) error {
@@ -210,5 +259,8 @@ type decoder func([]byte) error
 type rawEncoding struct{}
 
 func (rawEncoding) Marshal(m drpc.Message) ([]byte, error) { return m.([]byte), nil }
+
+// MarshalAppend spares drpc a copy. That passes an empty buffer, and writes to it only by this method.
+func (rawEncoding) MarshalAppend(_ []byte, m drpc.Message) ([]byte, error) { return m.([]byte), nil }
 
 func (rawEncoding) Unmarshal(data []byte, m drpc.Message) error { return m.(decoder)(data) }

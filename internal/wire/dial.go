@@ -65,7 +65,8 @@ func open(ctx context.Context, address string, config *tls.Config) (_ *Conn, err
 		}
 		transport = secured
 	}
-	c.rpc = drpcconn.NewWithOptions(transport, drpcconn.Options{Manager: connection})
+	c.receiver = newReceiver(transport)
+	c.rpc = drpcconn.NewWithOptions(c.receiver, drpcconn.Options{Manager: connection})
 	if c.calls, err = c.rpc.NewStream(context.Background(), streamName, rawEncoding{}); err != nil {
 		c.Close()
 		return nil, noReply(address, err)

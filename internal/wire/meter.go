@@ -7,8 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/fault"
 )
 
-// meter bounds what a connection receives between two replies. drpc's own limit is
-// fixed before it is known who calls. Its buffers grow only as bytes arrive.
+// meter bounds what a connection receives between two replies. The limit depends on who calls.
 type meter struct {
 	net.Conn
 	left     atomic.Int64

@@ -4,12 +4,7 @@ import (
 	"context"
 	"fmt"
 	"iter"
-	"net"
 
-	"storj.io/drpc"
-	"storj.io/drpc/drpcserver"
-
-	"github.com/kivi-engine/kivi/internal/binread"
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/secure"
@@ -60,7 +55,7 @@ func Handle[S Session, Request, Result any](mux Mux[S], m Method[Request, Result
 		if err != nil {
 			return nil, err
 		}
-		reply = codec.Append(append(room[:0], replyResult), result)
+		reply = appendPayload(append(room[:0], replyResult), &result)
 		return reply, checkSize(reply, MaxMessageBytes)
 	}
 	mux[call.Name] = handler[S]{call, run}
@@ -81,50 +76,6 @@ func failureReply(err error) []byte {
 	return codec.Append([]byte{replyFailure}, FailureOf(err))
 }
 
-// Serve answers the calls on a connection, one after the other, until it or ctx ends.
-// It returns a fault.ErrTooLarge if it has cut off a request, and else nil.
-func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	metered := &meter{Conn: conn}
-	metered.allow(session.RequestBytes())
-	answer := handlerFunc(func(stream drpc.Stream, name string) error {
-		if name != streamName {
-			return fmt.Errorf("the server does not know the method %.80q", name)
-		}
-		// A caller gives up by closing the connection.
-		context.AfterFunc(stream.Context(), cancel)
-		for {
-			var request *buffer
-			// It is copied, so that drpc reads on during the call, and sees the connection end.
-			err := stream.MsgRecv(decoder(func(data []byte) error {
-				request = spareBuffers.Get().(*buffer)
-				*request = append((*request)[:0], data...)
-				return nil
-			}), rawEncoding{})
-			if err != nil {
-				return conn.Close()
-			}
-			r := binread.New(*request)
-			reply := spareBuffers.Get().(*buffer)
-			*reply = mux.Answer(ctx, session, r.Bytes(), r.Take(r.Len()), *reply)
-			request.release()
-			metered.allow(session.RequestBytes())
-			// The caller must not take this side's end for an answer.
-			if ctx.Err() != nil || stream.MsgSend([]byte(*reply), rawEncoding{}) != nil {
-				return conn.Close()
-			}
-			reply.release()
-		}
-	})
-	// The error only says how the connection ended.
-	_ = drpcserver.NewWithOptions(answer, drpcserver.Options{Manager: connection}).ServeOne(ctx, metered)
-	if metered.exceeded.Load() {
-		return fmt.Errorf("%w: a request of more than %d bytes", fault.ErrTooLarge, session.RequestBytes())
-	}
-	return nil
-}
-
 // Answer returns the reply to one call. It may use the memory of room.
 func (mux Mux[S]) Answer(ctx context.Context, session S, name, request, room []byte) []byte {
 	h, known := mux[string(name)]
@@ -137,7 +88,3 @@ func (mux Mux[S]) Answer(ctx context.Context, session S, name, request, room []b
 	}
 	return reply
 }
-
-type handlerFunc func(drpc.Stream, string) error
-
-func (f handlerFunc) HandleRPC(stream drpc.Stream, name string) error { return f(stream, name) }

@@ -1,6 +1,8 @@
 package wire
 
 import (
+	"slices"
+
 	"github.com/kivi-engine/kivi/internal/row"
 	"github.com/kivi-engine/kivi/internal/vector"
 )
@@ -27,12 +29,24 @@ func ShortRows(table *row.Format, stream vector.Stream) (rows [][]byte, long vec
 			return nil, again
 		}
 		for at := b.NextLive(0); at >= 0; at = b.NextLive(at + 1) {
+			if textBytes(b, at) > shortBytes {
+				return nil, again
+			}
 			data := table.At(nil, b.Columns, at)
 			if rows, size = append(rows, data), size+len(data); size > shortBytes {
 				return nil, again
 			}
 		}
 	}
+}
+
+func textBytes(b *vector.Batch, at int) (bytes int) {
+	for c := range b.Columns {
+		if v := &b.Columns[c]; v.Type.Kind.Variable() {
+			bytes += len(v.Bytes(at))
+		}
+	}
+	return bytes
 }
 
 // rewound gives what was taken from a stream, and then the rest.
@@ -45,7 +59,10 @@ type rewound struct {
 func (r *rewound) Next() (*vector.Batch, error) {
 	switch {
 	case len(r.taken) > 0:
-		return r.taken.Next()
+		// An open result must not hold on to the rows that it has sent.
+		b := r.taken[0]
+		r.taken = slices.Delete(r.taken, 0, 1)
+		return b, nil
 	case r.err != nil:
 		return nil, r.err
 	default:

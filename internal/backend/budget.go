@@ -1,0 +1,7 @@
+package backend
+
+// Budgeted is a Txn whose memory budget is in this process.
+type Budgeted interface {
+	// AwaitRoom waits until the transaction may make a large write. The caller must call leave after that.
+	AwaitRoom(bytes int64) (leave func(), _ error)
+}

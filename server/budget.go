@@ -1,0 +1,60 @@
+package server
+
+import (
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/admit"
+	"github.com/kivi-engine/kivi/internal/wire"
+)
+
+// largePeerBytes lies above a group of ordinary commits and a message of a move, which must never wait.
+const largePeerBytes = 8 << 20
+
+// budget is the memory of the calls that a node is receiving or answering. Clients and other nodes each
+// have their own, since a client's call may hold its place while it waits for another node's answer.
+type budget struct {
+	clientInbox, peerInbox wire.Inbox
+	// large is shared with the large writes of the node's own DB. medium keeps clients' lesser calls from queueing behind those.
+	large, medium, peers *admit.Room
+}
+
+func (n *Node) newBudget() *budget {
+	newSpool := func() wire.Spool { return n.store.Scratch().Spool(context.Background()) }
+	bytes := n.settings.RequestBytes()
+	return &budget{
+		clientInbox: wire.Inbox{Limit: bytes / 2, NewSpool: newSpool}, peerInbox: wire.Inbox{Limit: bytes / 2, NewSpool: newSpool},
+		large: n.node.Room(), medium: admit.NewRoom(bytes / 2), peers: admit.NewRoom(bytes),
+	}
+}
+
+// roomFor is that of the session's admit.Pass.
+func (s *session) roomFor(bytes int64) *admit.Room {
+	switch peer := s.visit.peer.Load(); {
+	case peer && bytes > largePeerBytes:
+		return s.budget.peers
+	case peer:
+		return nil
+	case bytes > admit.LargeBytes:
+		return s.budget.large
+	default:
+		return s.budget.medium
+	}
+}
+
+// Inbox implements wire.Budget.
+func (s *session) Inbox() *wire.Inbox {
+	if s.visit.peer.Load() {
+		return &s.budget.peerInbox
+	}
+	return &s.budget.clientInbox
+}
+
+// Admit implements wire.Budget. The gate does not take the wait for idleness.
+func (s *session) Admit(ctx context.Context, bytes int) error {
+	s.admitting.Store(true)
+	defer s.admitting.Store(false)
+	return s.pass.Need(ctx, int64(bytes))
+}
+
+// Replied implements wire.Budget.
+func (s *session) Replied() { s.pass.End() }
