@@ -25,7 +25,7 @@ import (
 
 // Options configures a store. The zero value works.
 type Options struct {
-	// MemoryBytes is one budget for caches, pages, transactions and queries. The default is 512 MiB.
+	// MemoryBytes is one budget for caches, pages, transactions and queries. The default is 512 MiB, or what fits a container's limit.
 	MemoryBytes int64
 	// Retain is the history that is kept for [kivi.TxnOptions.AsOf]. The default is none.
 	// It is not stored: an open with less, unless it is read-only, lets the rest go.

@@ -14,8 +14,8 @@ const largePeerBytes = 8 << 20
 // have their own, since a client's call may hold its place while it waits for another node's answer.
 type budget struct {
 	clientInbox, peerInbox wire.Inbox
-	// large is shared with the large writes of the node's own DB. medium keeps clients' lesser calls from queueing behind those.
-	large, medium, peers *admit.Room
+	// Clients' large calls share the node's own Room with the writes of its DB. medium keeps their lesser calls from queueing behind those.
+	medium, peers *admit.Room
 }
 
 func (n *Node) newBudget() *budget {
@@ -23,7 +23,7 @@ func (n *Node) newBudget() *budget {
 	bytes := n.settings.RequestBytes()
 	return &budget{
 		clientInbox: wire.Inbox{Limit: bytes / 2, NewSpool: newSpool}, peerInbox: wire.Inbox{Limit: bytes / 2, NewSpool: newSpool},
-		large: n.node.Room(), medium: admit.NewRoom(bytes / 2), peers: admit.NewRoom(bytes),
+		medium: admit.NewRoom(bytes / 2), peers: admit.NewRoom(bytes),
 	}
 }
 
@@ -35,7 +35,7 @@ func (s *session) roomFor(bytes int64) *admit.Room {
 	case peer:
 		return nil
 	case bytes > admit.LargeBytes:
-		return s.budget.large
+		return s.node.Room()
 	default:
 		return s.budget.medium
 	}

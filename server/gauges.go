@@ -56,10 +56,10 @@ func (g gauges) collectCallers(s scrape) {
 	s.gauge("kivi_connections_limit", "The connections that clients may have.", float64(g.gate.seats))
 	s.gauge("kivi_transactions_open", "Open transactions of clients.", float64(c.transactions))
 	s.gauge("kivi_transaction_age_seconds", "The age of the oldest of those, whose snapshot keeps old versions alive.", c.oldest.Seconds())
-	b := g.budget
+	b, large := g.budget, g.node.Room()
 	s.family(prometheus.GaugeValue, "kivi_request_bytes", "Memory in long requests and replies, and in large writes.", "state",
-		map[string]int64{"arriving": b.clientInbox.Held() + b.peerInbox.Held(), "admitted": b.large.Held() + b.medium.Held() + b.peers.Held()})
-	s.gauge("kivi_requests_waiting", "Those that wait for their share of the memory budget.", float64(b.large.Waiting()+b.medium.Waiting()+b.peers.Waiting()))
+		map[string]int64{"arriving": b.clientInbox.Held() + b.peerInbox.Held(), "admitted": large.Held() + b.medium.Held() + b.peers.Held()})
+	s.gauge("kivi_requests_waiting", "Those that wait for their share of the memory budget.", float64(large.Waiting()+b.medium.Waiting()+b.peers.Waiting()))
 	refused := map[string]int64{}
 	for _, why := range reasons {
 		refused[string(why)] = g.refusals.count(why)
@@ -122,7 +122,10 @@ func (g gauges) collectCluster(s scrape) {
 	s.family(prometheus.GaugeValue, "kivi_partitions", "The partitions on this node.", "role",
 		map[string]int64{"owner": int64(self.Partitions), "replica": int64(self.Replicas)})
 	received := g.mover.Received()
-	s.family(prometheus.CounterValue, "kivi_moved_in_total", "What the moves to this node have copied, buffered, and dropped as repeats.", "what",
+	s.counter("kivi_moved_in_bytes_total", "What the moves to this node have copied.", float64(received.Bytes))
+	s.counter("kivi_moved_in_buffered_versions_total", "The writes that those moves have buffered during their copy.", float64(received.Buffered))
+	s.counter("kivi_moved_in_repeated_versions_total", "The writes that they have dropped as repeats.", float64(received.Repeats))
+	s.family(prometheus.CounterValue, "kivi_moved_in_total", "Deprecated, since its series have different units. Use the other kivi_moved_in metrics.", "what",
 		map[string]int64{"bytes": received.Bytes, "buffered": received.Buffered, "repeats": received.Repeats})
 	s.gauge("kivi_replicas_wanted", "The copies that each partition should have.", float64(health.Replicas))
 	s.gauge("kivi_partitions_short", "Partitions of the cluster with too few copies on nodes that are up.", float64(health.Short))
@@ -131,8 +134,9 @@ func (g gauges) collectCluster(s scrape) {
 
 func (g gauges) collectConcurrency(s scrape) {
 	c := g.node.Concurrency()
-	s.family(prometheus.CounterValue, "kivi_checks_refused_total", "What this node's conflict manager has refused. A spurious one lost to a commit that then failed.", "kind",
-		map[string]int64{"true": c.Refused - c.Spurious, "spurious": c.Spurious})
+	s.counter("kivi_check_refusals_total", "The claims and commits that this node's conflict manager has refused.", float64(c.Refused))
+	s.family(prometheus.CounterValue, "kivi_checks_refused_total", "The refusals whose kind is known. A spurious one lost to a commit that then failed.", "kind",
+		map[string]int64{"true": c.Refused - c.Spurious - c.Undecided, "spurious": c.Spurious})
 	s.family(prometheus.CounterValue, "kivi_locking_calls_total", "Calls to other nodes for the locks and reads of Locking transactions, and to transfer rows.", "for",
 		map[string]int64{"lock": c.LockCalls, "read": c.ReadCalls, "transfer": c.TransferCalls})
 	s.gauge("kivi_owned_rows", "The rows that this node keeps with their locks.", float64(c.OwnedRows))

@@ -74,7 +74,7 @@ type Options struct {
 	MaxConnections int
 	// IdleTimeout ends a client's transaction that makes no call for so long. The default is 5 minutes.
 	IdleTimeout time.Duration
-	// MemoryBytes is one budget for caches, pages, transactions and queries. The default is 512 MiB.
+	// MemoryBytes is one budget for caches, pages, transactions and queries. The default is 512 MiB, or what fits a container's limit.
 	MemoryBytes int64
 	// Retain is the history that is kept for [kivi.TxnOptions.AsOf]. The default is none. Give every node the same.
 	Retain time.Duration
@@ -143,7 +143,7 @@ func startWithin(ctx context.Context, options Options, limits limits) (*Node, er
 	settings.Served = true
 	settings.Replicas = cmp.Or(options.Replicas, settings.Replicas)
 	n := &Node{settings: settings, network: wire.NetworkOf(ctx), gate: newGate(limits), refusals: newRefusals(settings.Logger), undo: []func() error{}}
-	n.assembled = make(chan struct{})
+	n.assembled, n.budget = make(chan struct{}), n.newBudget()
 	if err := n.start(ctx, options); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -191,7 +191,6 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 		Cluster: n.cluster, Shared: n.shared,
 	})
 	n.atClose(n.mover.Close)
-	n.budget = n.newBudget()
 	var dismissClients context.CancelFunc
 	n.closing, dismissClients = context.WithCancel(context.Background())
 	n.atClose(stopServing)

@@ -19,7 +19,7 @@ func (c *cluster) Usage() backend.Usage {
 	now, callers := time.Now(), c.gate.census()
 	writes, pages := c.store.CachedBytes()
 	u := backend.Usage{
-		Cores: runtime.GOMAXPROCS(0), Cached: writes + pages, Budget: c.settings.MemoryBytes,
+		Cores: runtime.GOMAXPROCS(0), Quota: c.settings.Container.Cores, Cached: writes + pages, Budget: c.settings.MemoryBytes,
 		Clients: callers.callers, Transactions: callers.transactions, Received: backend.MoveTotals(c.mover.Received()), Copies: c.store.Copies(now),
 	}
 	for _, one := range u.Copies {

@@ -21,6 +21,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/client"
+	"github.com/kivi-engine/kivi/internal/cli"
 	"github.com/kivi-engine/kivi/server"
 )
 
@@ -146,6 +147,8 @@ func (s *store) serveCallers(replicas int) (err error) {
 	if err, s.DB = s.Close(), nil; err != nil {
 		return err
 	}
+	// As in kivi serve.
+	cli.LimitMemory(s.budget)
 	node, err := server.Start(s.ctx, server.Options{Dir: s.dir, Listen: "127.0.0.1:0", MemoryBytes: s.budget, Replicas: replicas})
 	if err != nil {
 		return err

@@ -17,6 +17,7 @@ import (
 
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/cli"
+	"github.com/kivi-engine/kivi/internal/container"
 	"github.com/kivi-engine/kivi/internal/secure"
 	"github.com/kivi-engine/kivi/internal/sqlserve"
 )
@@ -44,6 +45,8 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal asks for a clean stop, and a second one ends the process at once.
 	context.AfterFunc(ctx, stop)
+	// Joins take memory beyond the budget, so only a container bounds the heap.
+	cli.LimitMemory(0)
 	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 
@@ -51,7 +54,8 @@ func main() {
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	var f flags
 	helped := false
-	parser := kong.Must(&f, kong.Name("kivi-sql"), kong.Description(description), kong.Writers(stdout, stderr), kong.Exit(func(int) { helped = true }))
+	parser := kong.Must(&f, kong.Name("kivi-sql"), kong.Description(description), kong.Writers(stdout, stderr),
+		cli.FitMemoryFlag(container.Own()), kong.Exit(func(int) { helped = true }))
 	_, err := parser.Parse(args)
 	if helped {
 		return exitOK
@@ -72,7 +76,7 @@ func (f flags) serve(ctx context.Context, stdout, stderr io.Writer) (err error) 
 	if _, err := options.Check(); err != nil {
 		return err
 	}
-	db, err := f.Open(ctx, f.DB, engine.Options{MemoryBytes: int64(f.Memory)})
+	db, err := f.Open(ctx, f.DB, engine.Options{MemoryBytes: int64(f.Memory), Logger: options.Logger})
 	if err != nil {
 		return err
 	}

@@ -102,7 +102,7 @@ func (f benchFlags) bench(ctx context.Context, c *console, duration time.Duratio
 	}
 	var found *report.Report
 	if f.DB == nil {
-		limitMemory(nodes * site.NodeMemoryBytes)
+		cli.LimitMemory(nodes * site.NodeMemoryBytes)
 		found, err = run(options)
 	} else {
 		err = dbFlag{*f.DB, f.Access}.withDB(ctx, func(db *kivi.DB) (err error) {

@@ -4,9 +4,8 @@ import (
 	"context"
 	"errors"
 	"io"
-	"os"
-	"runtime/debug"
 
+	"github.com/kivi-engine/kivi/internal/cli"
 	"github.com/kivi-engine/kivi/internal/demo"
 )
 
@@ -21,7 +20,7 @@ func (demoCommand) Help() string {
 }
 
 func (d demoCommand) Run(ctx context.Context, c *console) error {
-	limitMemory(2 * demo.NodeMemoryBytes)
+	cli.LimitMemory(2 * demo.NodeMemoryBytes)
 	story := c.stdout
 	if d.JSON {
 		story = io.Discard
@@ -33,13 +32,4 @@ func (d demoCommand) Run(ctx context.Context, c *console) error {
 		return errors.Join(err, c.printJSON(report))
 	}
 	return err
-}
-
-// limitMemory makes the collector work harder as the process outgrows its
-// budget, instead of letting the heap double. GOMEMLIMIT overrules it.
-func limitMemory(budget int64) {
-	const runtimeBytes = 128 << 20
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(budget + budget/2 + runtimeBytes)
-	}
 }

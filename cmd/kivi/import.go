@@ -69,7 +69,7 @@ func (i importCommand) load(ctx context.Context, c *console) (result ingest.Resu
 	}
 	budget := engine.Options{MemoryBytes: cmp.Or(options.MemoryBytes, ingest.DefaultMemoryBytes)}
 	// Unlike a node's, the process is to stay well under twice its budget.
-	limitMemory(budget.MemoryBytes * 3 / 4)
+	cli.LimitMemory(budget.MemoryBytes * 3 / 4)
 	if i.Append {
 		err = i.withExistingDB(ctx, budget, func(db *kivi.DB) (err error) {
 			result, err = ingest.File(ctx, db, i.File, options)

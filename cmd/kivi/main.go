@@ -17,6 +17,8 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/kivi-engine/kivi/internal/cli"
+	"github.com/kivi-engine/kivi/internal/container"
 	"github.com/kivi-engine/kivi/internal/fault"
 )
 
@@ -67,13 +69,14 @@ func main() {
 	context.AfterFunc(ctx, stop)
 	// A closed pipe becomes an error, so that kivi demo | head still cleans up.
 	signal.Ignore(syscall.SIGPIPE)
+	cli.LimitMemory(0)
 	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
 }
 
 // run carries out one command line, and returns its exit code.
 func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	helped := false
-	parser := kong.Must(&commands{}, kong.Name("kivi"), kong.Description(description), kong.Writers(stdout, stderr),
+	parser := kong.Must(&commands{}, kong.Name("kivi"), kong.Description(description), kong.Writers(stdout, stderr), cli.FitMemoryFlag(container.Own()),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}), kong.Exit(func(int) { helped = true }))
 	c := &console{stdin: stdin, stdout: stdout, stderr: stderr}
 	switch {

@@ -59,7 +59,7 @@ func (s serveCommand) Validate() error {
 }
 
 func (s serveCommand) Run(ctx context.Context, c *console) error {
-	limitMemory(int64(s.Memory))
+	cli.LimitMemory(int64(s.Memory))
 	logger := s.logger(c.stderr)
 	var scale []string
 	if s.ScaleCommand != "" || len(s.ScaleArg) > 0 {

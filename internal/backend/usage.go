@@ -12,6 +12,8 @@ type Usage struct {
 	// CPU is the cores that its process uses, of so many.
 	CPU   float64 `cbor:"2,keyasint,omitempty"`
 	Cores int     `cbor:"3,keyasint,omitempty"`
+	// Quota, unless it is zero, is the cores that its container may use.
+	Quota float64 `cbor:"20,keyasint,omitempty"`
 	// Cached is the bytes in its caches, and Budget its memory.
 	Cached int64 `cbor:"4,keyasint,omitempty"`
 	Budget int64 `cbor:"5,keyasint,omitempty"`
@@ -27,10 +29,21 @@ type Usage struct {
 	Copies map[layout.PartitionID]CopyUsage `cbor:"12,keyasint,omitempty"`
 }
 
+// Capacity returns the cores that the node can keep busy.
+func (u Usage) Capacity() float64 {
+	cores := float64(max(u.Cores, 1))
+	if u.Quota > 0 {
+		return min(u.Quota, cores)
+	}
+	return cores
+}
+
 // Concurrency is what keeping transactions apart has cost a node since it started.
 type Concurrency struct {
 	// Refused is the claims and commits that its conflict manager has refused, and Spurious those that lost to a commit which then failed.
 	Refused, Spurious int64
+	// Undecided is those that may yet turn out to be spurious.
+	Undecided int64
 	// The calls to other nodes: by Locking transactions to take and release locks and to read, and by anybody to transfer or cede rows.
 	LockCalls, ReadCalls, TransferCalls int64
 	// OwnedRows is those that it keeps now.

@@ -2,6 +2,7 @@ package balance
 
 import (
 	"fmt"
+	"math"
 	"slices"
 )
 
@@ -33,7 +34,7 @@ func (p *planner) scale(past *Past) {
 	}
 	if lasting(&past.crowded, count < s.MaxNodes && (count < least || busy > s.High*cores), s.Soon) {
 		past.crowded = 0
-		reason := fmt.Sprintf("%.0f%% of the cluster's %.0f cores are busy", 100*busy/cores, cores)
+		reason := fmt.Sprintf("%.0f%% of the cluster's %g cores are busy", 100*busy/cores, math.Round(100*cores)/100)
 		if count < least {
 			reason = fmt.Sprintf("the cluster should have at least %d nodes, and has %d up", least, count)
 		}

@@ -142,5 +142,5 @@ func (c *Local) HoldBack(lag time.Duration) {
 func (c *Local) Tally() Tally {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.manager.tally
+	return c.manager.Tally()
 }

@@ -25,6 +25,17 @@ type Tally struct {
 	Refused int64
 	// Spurious is those among them that lost to a commit which was itself refused elsewhere.
 	Spurious int64
+	// Undecided is those that lost to a commit which may yet be. The rest can only grow.
+	Undecided int64
+}
+
+// Tally returns the counts so far.
+func (c *Manager) Tally() Tally {
+	tally := c.tally
+	for _, refusals := range c.blamed {
+		tally.Undecided += refusals
+	}
+	return tally
 }
 
 // validate returns a key that a transaction has read, and that has been written between its snapshot and its timestamp.

@@ -70,7 +70,7 @@ func (s Survey) cluster(l *layout.Layout, now mvcc.Timestamp, pace time.Duration
 		if u, answered := s[n.ID]; answered && n.Stage == layout.Working || n.Stage == layout.Draining {
 			c.Nodes = append(c.Nodes, balance.Node{
 				ID: n.ID, Leaving: n.Stage == layout.Draining, Leader: n.ID == l.Leading(), Busy: u.CPU, Clients: u.Clients, Calls: u.Calls,
-				Capacity: balance.Load{balance.CPU: float64(max(u.Cores, 1)), balance.IO: 1, balance.Memory: float64(max(u.Budget, 1)), balance.Space: 1},
+				Capacity: balance.Load{balance.CPU: u.Capacity(), balance.IO: 1, balance.Memory: float64(max(u.Budget, 1)), balance.Space: 1},
 			})
 		}
 	}

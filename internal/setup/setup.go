@@ -12,10 +12,12 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/vfs"
+	"github.com/dustin/go-humanize"
 
 	"github.com/kivi-engine/kivi/internal/backend"
 	"github.com/kivi-engine/kivi/internal/balance"
 	"github.com/kivi-engine/kivi/internal/btree"
+	"github.com/kivi-engine/kivi/internal/container"
 	"github.com/kivi-engine/kivi/internal/heat"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/split"
@@ -38,6 +40,8 @@ type Settings struct {
 	MemoryBytes int64
 	Retain      time.Duration
 	Logger      *slog.Logger
+	// Container is the limits of the process.
+	Container container.Limits
 	// ReadOnly refuses writes, and keeps in memory the few that recovery makes.
 	ReadOnly bool
 	// Replicas, unless it is zero, becomes the cluster's number of copies of each partition.
@@ -106,20 +110,25 @@ func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logge
 		return Settings{}, fmt.Errorf("the memory budget is negative: %d", memoryBytes)
 	case retain < 0:
 		return Settings{}, fmt.Errorf("the time to retain history is negative: %v", retain)
-	case memoryBytes == 0:
-		memoryBytes = defaultMemoryBytes
 	}
 	if logger == nil {
 		logger = slog.New(slog.DiscardHandler)
 	}
 	s := Settings{
-		Dir: dir, MemoryBytes: max(memoryBytes, leastMemoryBytes), Retain: retain, Logger: logger,
+		Dir: dir, MemoryBytes: max(cmp.Or(memoryBytes, defaultMemoryBytes), leastMemoryBytes), Retain: retain, Logger: logger, Container: container.Own(),
 		FS: vfs.Default, Shape: btree.DefaultShape, Split: split.DefaultPolicy, SegmentBytes: 32 << 20,
 		Lease: 1500 * time.Millisecond, Beat: 200 * time.Millisecond, ReplaceAfter: 10 * time.Second, Now: time.Now,
 		BalancePace: time.Second, Scaling: balance.DefaultScaling, CPUTime: heat.ProcessTime,
 	}
 	if tune, ok := tuned.Load(dir); ok {
 		tune.(func(*Settings))(&s)
+	}
+	if fitting := s.Container.Budget(s.MemoryBytes); memoryBytes == 0 {
+		s.MemoryBytes = fitting
+	} else if fitting < s.MemoryBytes {
+		size := func(bytes int64) string { return humanize.IBytes(uint64(bytes)) }
+		s.Logger.Warn("the memory budget does not fit the container's limit, so the process may be killed under load",
+			"budget", size(s.MemoryBytes), "limit", size(s.Container.MemoryBytes), "fits", size(fitting))
 	}
 	return s, nil
 }

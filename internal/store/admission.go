@@ -8,7 +8,7 @@ import (
 
 // passOf returns the pass of the call that a read is for, or nil if it is for this process, whose results are its own memory.
 func (s *Store) passOf(ctx context.Context) *admit.Pass {
-	if !s.settings.Measured {
+	if !s.settings.Served {
 		return nil
 	}
 	return admit.PassOf(ctx)

@@ -13,7 +13,7 @@ const module = "github.com/kivi-engine/kivi"
 
 // layers lists the packages from the bottom up. Each may import only those of earlier lines.
 var layers = []string{
-	"internal/admit internal/binread internal/browser internal/history internal/overlay internal/check internal/codec internal/fault internal/gentle internal/heat internal/rawbytes internal/retry internal/behaviour internal/crash internal/sim internal/faults internal/fixtures internal/structure",
+	"internal/admit internal/container internal/binread internal/browser internal/history internal/overlay internal/check internal/codec internal/fault internal/gentle internal/heat internal/rawbytes internal/retry internal/behaviour internal/crash internal/sim internal/faults internal/fixtures internal/structure",
 	"internal/secure internal/value internal/disk internal/sqlparse",
 	"internal/manual internal/promise internal/schema internal/escape internal/kernel",
 	"internal/key internal/vector internal/block internal/fields",

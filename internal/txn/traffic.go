@@ -20,7 +20,7 @@ func (m *Manager) count(calls *atomic.Int64, to layout.NodeID) {
 func (m *Manager) Concurrency() backend.Concurrency {
 	tally := m.Conflicts.Tally()
 	return backend.Concurrency{
-		Refused: tally.Refused, Spurious: tally.Spurious, OwnedRows: m.owned.Count(),
+		Refused: tally.Refused, Spurious: tally.Spurious, Undecided: tally.Undecided, OwnedRows: m.owned.Count(),
 		LockCalls: m.traffic.locks.Load(), ReadCalls: m.traffic.reads.Load(), TransferCalls: m.traffic.transfers.Load(),
 	}
 }
