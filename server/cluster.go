@@ -39,6 +39,8 @@ type cluster struct {
 	// founder says that the directory is that of a first node. founded is when this run found no cluster to join.
 	founder atomic.Bool
 	founded time.Time
+	// listed is set once the node has read the layout, and has found it no older than the last one it knew.
+	listed atomic.Bool
 	// joining says that the node is new to the cluster in this run.
 	joining   bool
 	meters    meters

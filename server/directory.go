@@ -95,7 +95,7 @@ func (d *directory) amend(change func(*catalog.Identity)) {
 	defer d.saving.Unlock()
 	identity := d.catalog.Identity()
 	change(&identity)
-	if identity.Members = d.contacts(); len(identity.Members) == 1 {
+	if identity.Members = d.contacts(); len(identity.Members) == 1 && identity.Revision == 0 {
 		return
 	}
 	if err := d.catalog.SaveIdentity(identity); err != nil {

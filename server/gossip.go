@@ -155,18 +155,18 @@ func (c *cluster) takePart(caller context.Context) error {
 
 // record writes down what the next start must know before it can reach the metadata.
 func (c *cluster) record() {
-	if c.checkTrusted() != nil || len(c.directory.others()) == 0 {
+	voters, l := c.Voters(), c.layouts.Current()
+	if c.checkTrusted() != nil || !l.Clustered {
 		return
 	}
 	// If this fails the store takes no more writes, and says so.
 	_ = c.lineage.Save()
-	voters, l := c.Voters(), c.layouts.Current()
 	c.directory.amend(func(identity *catalog.Identity) {
 		if len(voters) > 0 {
 			identity.Voters = voters
 		}
-		if l.Clustered {
-			identity.Drained = l.Drained()
+		if identity.Drained = l.Drained(); c.listed.Load() {
+			identity.Revision = l.Revision
 		}
 	})
 }

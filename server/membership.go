@@ -127,9 +127,15 @@ func (c *cluster) survey(ctx context.Context, list []string) (listed, all []sigh
 
 // list puts this node's address in the layout. With an external etcd, a first node hands the layout over at once.
 func (c *cluster) list(ctx context.Context) error {
-	store := c.store.Catalog().Identity().Store
-	_, err := c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithNode(store, c.Addr()), nil })
-	if err == nil && c.external != nil {
+	identity := c.store.Catalog().Identity()
+	_, err := c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
+		if l.Revision < identity.Revision && !c.acceptsLoss {
+			return nil, fmt.Errorf("%w: the cluster's metadata is an older copy: it has revision %d of the layout, and this node has known %d; "+
+				"bring back the newest, or start all nodes once with --accept-data-loss", fault.ErrCorrupt, l.Revision, identity.Revision)
+		}
+		return l.WithNode(identity.Store, c.Addr()), nil
+	})
+	if c.listed.Store(err == nil); err == nil && c.external != nil {
 		_, err = c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.AsCluster(), nil })
 	}
 	return err

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -124,7 +125,9 @@ func TestAStaleOnlyVoterIsRefusedUntilTheLossIsAccepted(t *testing.T) {
 	_, err := Start(c.ctx, c.optionsOf(1, 2))
 	check.Is(t, err, kivi.ErrCorrupt, "only copy of the cluster's metadata")
 
+	c.stop(2)
 	c.options.AcceptDataLoss = true
+	c.start(2, 0)
 	c.start(1, 2)
 	c.insert(1, 100, 110)
 	c.eventually(func() error {
@@ -132,4 +135,26 @@ func TestAStaleOnlyVoterIsRefusedUntilTheLossIsAccepted(t *testing.T) {
 		return err
 	})
 	check.Equal(t, strings.Contains(log.String(), "accepted_loss=true"), true)
+}
+
+func TestMetadataFromAnOlderCopyDropsNoTable(t *testing.T) {
+	t.Parallel()
+	c := newCouncil(t, Options{})
+	c.start(1, 0)
+	c.start(2, 1)
+	c.stop(2, 1)
+	etcd := filepath.Join(c.dir(1), "etcd")
+	check.OK(t, os.CopyFS(etcd+".copy", os.DirFS(etcd)))
+	c.start(1, 0)
+	c.start(2, 1)
+	check.OK(t, createNumbered(c.ctx, c.nodes[1].DB(), 1))
+	c.stop(2, 1)
+	check.OK(t, errors.Join(os.Rename(etcd, etcd+".newest"), os.Rename(etcd+".copy", etcd)))
+	_, err := Start(c.ctx, c.optionsOf(1, 0))
+	check.Is(t, err, kivi.ErrCorrupt, "metadata is an older copy")
+
+	check.OK(t, errors.Join(os.RemoveAll(etcd), os.Rename(etcd+".newest", etcd)))
+	c.start(1, 0)
+	c.start(2, 1)
+	c.agree(1, 1)
 }

@@ -57,6 +57,8 @@ type Identity struct {
 	// Voters and Drained are the members that were last known to vote in the embedded etcd, and to have left.
 	Voters  []layout.NodeID `cbor:"9,keyasint,omitempty"`
 	Drained []layout.NodeID `cbor:"10,keyasint,omitempty"`
+	// Revision is one that the cluster's layout has reached.
+	Revision layout.Revision `cbor:"11,keyasint,omitempty"`
 }
 
 // Contact is an address of a node.
