@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"runtime/pprof"
 	"syscall"
 
@@ -34,7 +35,7 @@ type flags struct {
 	Listen      string   `default:"127.0.0.1:3306" placeholder:"ADDR" help:"Where MySQL clients connect. Any but a loopback address needs --certs and --credentials."`
 	Certs       string   `placeholder:"DIR" help:"A node's directory from kivi certs. With it, every connection uses TLS."`
 	Credentials string   `placeholder:"FILE" help:"A file from kivi credentials. With it, a client's password is its token."`
-	Memory      cli.Size `default:"512MiB" placeholder:"SIZE" help:"The memory budget, if the database is a directory."`
+	Memory      cli.Size `default:"512MiB" placeholder:"SIZE" help:"The memory budget: that of the store, if the database is a directory, and the base of the limit on statements."`
 	CPUProfile  string   `name:"cpu-profile" hidden:""`
 }
 
@@ -45,8 +46,6 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal asks for a clean stop, and a second one ends the process at once.
 	context.AfterFunc(ctx, stop)
-	// Joins take memory beyond the budget, so only a container bounds the heap.
-	cli.LimitMemory(0)
 	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 
@@ -71,11 +70,22 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	return exitOK
 }
 
+// limitMemory sets Go's soft limit, unless GOMEMLIMIT has, and returns the live heap at which statements are stopped.
+// Both leave room under twice the budget: for the program itself, for garbage, and for the time that stopping takes.
+func limitMemory(budget int64) (heapBytes int64) {
+	const smallestBudget, slackBytes = 256 << 20, 128 << 20
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(min(2*max(budget, smallestBudget)-slackBytes, container.Own().SoftLimit(0)))
+	}
+	return debug.SetMemoryLimit(-1) / 8 * 7
+}
+
 func (f flags) serve(ctx context.Context, stdout, stderr io.Writer) (err error) {
 	options := sqlserve.Options{Listen: f.Listen, Certs: f.Certs, Credentials: f.Credentials, Logger: slog.New(slog.NewTextHandler(stderr, nil))}
 	if _, err := options.Check(); err != nil {
 		return err
 	}
+	options.HeapBytes = limitMemory(int64(f.Memory))
 	db, err := f.Open(ctx, f.DB, engine.Options{MemoryBytes: int64(f.Memory), Logger: options.Logger})
 	if err != nil {
 		return err

@@ -24,7 +24,7 @@ func (s *Session) admit(ctx *sql.Context, n sql.Node) error {
 		}
 	case *plan.LoadData:
 		// The client sends its file only once.
-		s.statement.irrevocable = true
+		s.statement.irrevocable, s.statement.lineEnd = true, n.LinesTerminatedBy
 		if !n.Local {
 			return errFiles
 		}

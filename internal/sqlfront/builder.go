@@ -24,8 +24,18 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 	if err := s.admit(ctx, n); err != nil {
 		return nil, err
 	}
+	// A join builds its right side for each row, so this also ends loops that read no table.
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
 	s.giveWarnings(ctx)
+	if s.statement.queries && s.statement.result == nil {
+		return b.result(ctx, n, outer)
+	}
 	switch n := n.(type) {
+	case *plan.RecursiveTable:
+		rows, err := b.plainly(ctx, n, outer)
+		return interruptible{rows}, err
 	case *plan.SetOp:
 		if mended := skipAfterSort(n); mended != nil {
 			return b.engine.Build(ctx, mended, outer)
@@ -62,8 +72,31 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 		if faster := pushDown(ctx, n); faster != nil {
 			return b.engine.Build(ctx, faster, outer)
 		}
+		return b.aggregates(ctx, n, outer)
 	}
 	return none, nil
+}
+
+func (b builder) result(ctx *sql.Context, n sql.Node, outer sql.Row) (_ sql.RowIter, err error) {
+	result := new(resultRows)
+	sessionOf(ctx).statement.result = result
+	if result.RowIter, err = b.engine.Build(ctx, n, outer); err != nil {
+		return nil, err
+	}
+	return result, nil
+}
+
+func (b builder) aggregates(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.RowIter, _ error) {
+	switch n.(type) {
+	case *plan.GroupBy, *plan.Window:
+		metered, err := sessionOf(ctx).meterAggregates(ctx, n)
+		if metered == nil || err != nil {
+			return none, err
+		}
+		return b.plainly(ctx, metered, outer)
+	default:
+		return none, nil
+	}
 }
 
 // plainly has the engine build a node itself. It asks this builder first all the same, so the node is marked.

@@ -4,6 +4,7 @@ package sqlfront
 
 import (
 	"bytes"
+	"cmp"
 
 	"github.com/dolthub/go-mysql-server/sql"
 
@@ -68,6 +69,9 @@ func (e *editor) Insert(ctx *sql.Context, r sql.Row) error {
 }
 
 func (f *Front) encodeNew(ctx *sql.Context, d *sqltable.Definition, r sql.Row) (k, data []byte, err error) {
+	if err := f.memory.makeRoom(2 * rowBytes(r)); err != nil {
+		return nil, nil, err
+	}
 	var id int64
 	if d.Format.HiddenKey {
 		if id, err = f.rowIDs.Take(ctx, f.backend); err != nil {
@@ -123,7 +127,7 @@ func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
 		return err
 	}
 	oldKey, old, id, err := e.stored(ctx, before)
-	if err != nil {
+	if err = cmp.Or(err, makeRoom(ctx, 2*rowBytes(after))); err != nil {
 		return err
 	}
 	k, data, err := e.Encode(ctx, after, id)

@@ -78,6 +78,8 @@ var unnumbered = []struct {
 	state string
 }{
 	{madeBy("syntax error at position %v"), mysql.ERParseError, mysql.SSClientError},
+	{madeBy("max nesting level reached at position %v"), codeStackOverrun, mysql.SSUnknownSQLState},
+	{madeBy(sql.ErrCteRecursionLimitExceeded.Message), codeRecursionLimit, mysql.SSUnknownSQLState},
 	{madeBy(context.Canceled.Error()), mysql.ERQueryInterrupted, "70100"},
 	{madeBy(sql.ErrColumnNotFound.Message), mysql.ERBadFieldError, "42S22"},
 	{madeBy(sql.ErrTableColumnNotFound.Message), mysql.ERBadFieldError, "42S22"},
@@ -109,7 +111,8 @@ func stated(err error) error {
 			code, state = u.code, u.state
 		}
 	}
-	return mysql.NewSQLError(code, state, "%s", message)
+	// A message may quote a value of any size.
+	return mysql.NewSQLError(code, state, "%.4096s", message)
 }
 
 func deadlock(cause error) error {

@@ -40,6 +40,7 @@ type Front struct {
 	definitions sync.Map
 	// counters maps a sqltable.Counter to its *counter.
 	counters sync.Map
+	memory   memoryGuard
 }
 
 var declareVariables = sync.OnceFunc(func() {
@@ -60,6 +61,7 @@ func (f *Front) serve(databases sql.DatabaseProvider) {
 	declareVariables()
 	overrides := sql.EngineOverrides{Builder: sql.BuilderOverrides{Parser: parser{sql.NewMysqlParser()}}, SchemaFormatter: formatter{sql.DefaultMySQLSchemaFormatter}}
 	a := analyzer.NewBuilder(databases).AddOverrides(overrides).Build()
+	guardRules(a)
 	a.ExecBuilder.PriorityBuilder = builder{a.ExecBuilder}
 	// Sessions check their own rights. The engine's handler would look for its table of users at each statement.
 	a.Catalog.AuthHandler = sql.NoopAuthorizationHandlerFactory{}.CreateHandler(a.Catalog)
@@ -107,6 +109,6 @@ func (provider) Function(_ *sql.Context, _, name string) (sql.Function, bool) {
 	case "load_file":
 		return sql.FunctionN{Name: "load_file", Fn: func(*sql.Context, ...sql.Expression) (sql.Expression, error) { return nil, errFiles }}, true
 	default:
-		return nil, false
+		return guardedFunction(name)
 	}
 }

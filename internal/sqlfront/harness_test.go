@@ -86,6 +86,10 @@ type databases struct {
 
 func (p *databases) AllDatabases(*sql.Context) []sql.Database { return slices.Clone(p.all) }
 
+func (*databases) Function(_ *sql.Context, _, name string) (sql.Function, bool) {
+	return guardedFunction(name)
+}
+
 func (p *databases) find(name string) int {
 	return slices.IndexFunc(p.all, func(d sql.Database) bool { return strings.EqualFold(d.Name(), name) })
 }

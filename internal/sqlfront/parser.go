@@ -4,6 +4,7 @@ package sqlfront
 
 import (
 	"context"
+	"errors"
 	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
@@ -18,29 +19,81 @@ func (p parser) Parse(ctx *sql.Context, query string, multi bool) (ast.Statement
 }
 
 func (p parser) ParseWithOptions(ctx context.Context, query string, delimiter rune, multi bool, options ast.ParserOptions) (parsed ast.Statement, text, rest string, err error) {
-	if parsed, text, rest, err = p.Parser.ParseWithOptions(ctx, withoutMariaDB(query), delimiter, multi, options); err == nil {
-		parsed, err = show(ctx, parsed, text)
+	s := sessionIn(ctx)
+	size, err := s.measure(query, options, multi)
+	if err != nil {
+		return nil, "", "", err
 	}
-	return parsed, text, rest, err
+	// The parser is given only what has been measured.
+	later := query[size.end:]
+	if parsed, text, rest, err = p.Parser.ParseWithOptions(ctx, withoutMariaDB(query[:size.end]), delimiter, multi, options); err == nil {
+		parsed, err = s.show(parsed, text, size)
+	}
+	if rest != "" {
+		later = rest + string(delimiter) + later
+	}
+	return parsed, text, sql.RemoveSpaceAndDelimiter(later, delimiter), err
 }
 
 func (p parser) ParseOneWithOptions(ctx context.Context, query string, options ast.ParserOptions) (parsed ast.Statement, end int, err error) {
+	s := sessionIn(ctx)
+	size, err := s.measure(query, options, false)
+	if err != nil {
+		return nil, 0, err
+	}
 	if parsed, end, err = p.Parser.ParseOneWithOptions(ctx, withoutMariaDB(query), options); err == nil {
-		parsed, err = show(ctx, parsed, query)
+		parsed, err = s.show(parsed, query, size)
 	}
 	return parsed, end, err
 }
 
-// show returns no statement with an error, since the engine would run it all the same.
-func show(ctx context.Context, parsed ast.Statement, text string) (ast.Statement, error) {
+// sessionIn returns nil if the engine parses something for itself.
+func sessionIn(ctx context.Context) (s *Session) {
 	if engine, ok := ctx.(*sql.Context); ok && engine != nil {
-		if s, ok := engine.Session.(*Session); ok {
-			if namesPartitions(parsed, text) {
-				s.statement.refusal = errPartitions
-				return nil, errPartitions
-			}
-			s.inspect(parsed, text)
+		s, _ = engine.Session.(*Session)
+	}
+	return s
+}
+
+// measure refuses a statement that is beyond the limits, or for which there is no memory.
+func (s *Session) measure(text string, options ast.ParserOptions, onlyFirst bool) (measurement, error) {
+	size, err := measure(text, options.AnsiQuotes, onlyFirst)
+	if s == nil {
+		return size, err
+	}
+	if err == nil {
+		err = s.front.memory.makeRoom(size.bytes)
+	}
+	return size, s.refuse(err)
+}
+
+// refuse keeps the number of an error, which the engine would report as one of syntax.
+func (s *Session) refuse(err error) error {
+	if err != nil {
+		s.statement.refusal = err
+	}
+	return err
+}
+
+// show returns no statement with an error, since the engine would run it all the same.
+func (s *Session) show(parsed ast.Statement, text string, size measurement) (ast.Statement, error) {
+	if s == nil {
+		return parsed, nil
+	}
+	if namesPartitions(parsed, text) {
+		return nil, s.refuse(errPartitions)
+	}
+	if size.mayExpand {
+		if err := checkExpansion(parsed); err != nil {
+			return nil, s.refuse(err)
 		}
+	}
+	// What a table or a view declares is stored as it was written.
+	if _, declares := parsed.(*ast.DDL); size.matches && !declares {
+		meterMatches(parsed)
+	}
+	if s.inspect(parsed, text); errors.Is(s.statement.refusal, errTooManyTables) {
+		return nil, errTooManyTables
 	}
 	return parsed, nil
 }
@@ -70,6 +123,9 @@ func (s *Session) inspect(parsed ast.Statement, text string) {
 	first := !s.statement.inspected
 	s.statement.inspected = true
 	switch parsed := parsed.(type) {
+	case *ast.Execute:
+		// The statement that it names takes its place.
+		s.statement.inspected = false
 	case *ast.Explain:
 		// The other format is a placeholder.
 		parsed.Plan = true
@@ -88,7 +144,7 @@ func (s *Session) inspect(parsed ast.Statement, text string) {
 	case ast.SelectStatement:
 		s.walk(parsed)
 		if first {
-			s.statement.onlyReads = !s.statement.forUpdate
+			s.statement.queries, s.statement.onlyReads = true, !s.statement.forUpdate
 		}
 	}
 }
@@ -98,7 +154,17 @@ func (s *Session) walk(query ast.SQLNode) {
 		var lock *ast.Lock
 		switch node := node.(type) {
 		case *ast.Select:
-			lock = node.Lock
+			if lock = node.Lock; tablesJoined(node.From...) > maxJoinTables {
+				s.statement.refusal = errTooManyTables
+			}
+		case *ast.Where:
+			if node != nil {
+				s.statement.conditions = append(s.statement.conditions, node.Expr)
+			}
+		case *ast.JoinTableExpr:
+			s.statement.conditions = append(s.statement.conditions, node.Condition.On)
+		case *ast.GroupConcatExpr:
+			s.statement.separatorBytes = max(s.statement.separatorBytes, len(node.Separator.SeparatorString))
 		case *ast.ComparisonExpr:
 			keepDigits(node)
 		case *ast.SetOp:

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/dolthub/go-mysql-server/sql"
+	ast "github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/mvcc"
@@ -42,6 +43,8 @@ type Session struct {
 	// busy is set during a statement. One with a cursor goes on while the client sends others.
 	busy      sync.Mutex
 	statement statement
+	// warned counts the warnings of the statement.
+	warned atomic.Int64
 }
 
 // statement is what is known of the one that is running.
@@ -58,7 +61,7 @@ type statement struct {
 	// created is the table that it has made, which goes if it fails. altered says that it has changed one.
 	created string
 	altered bool
-	// newView is the query of a view that it makes, and views counts those that it has looked up.
+	// newView is the query of a view that it makes, and views counts the SELECTs of those that it has looked up.
 	newView string
 	views   int
 	ids     insertIDs
@@ -73,6 +76,15 @@ type statement struct {
 	irrevocable bool
 	// plain is a node that the engine is to build as it would by itself.
 	plain sql.Node
+	// conditions are its WHERE and ON clauses, and separatorBytes is the longest separator of a GROUP_CONCAT.
+	conditions     []ast.Expr
+	separatorBytes int
+	// lineEnd ends the lines of the file that it loads, and lineBytes is the length of the current one so far.
+	lineEnd   string
+	lineBytes int
+	// queries says that it is a SELECT, and result has its rows once it runs.
+	queries bool
+	result  *resultRows
 	// hidden has what is known of the hidden keys of each table that it reads.
 	hidden map[schema.TableID]*hiddenKeys
 }
@@ -103,6 +115,7 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 	var backoff retry.Backoff
 	for start, alone := time.Now(), s.alone(); ; {
 		s.statement = statement{mark: s.tx.mark()}
+		s.warned.Store(0)
 		silent, err := guarded(run)
 		err = s.conclude(err)
 		s.finishIDs(err == nil)

@@ -36,12 +36,15 @@ func newTable(d *database, found *described) *table {
 	return &table{described: found, database: d, schema: found.Schema(d.name), needed: found.Columns}
 }
 
-func (t *table) Name() string                                 { return t.Declaration.Name }
-func (t *table) String() string                               { return t.Name() }
-func (t *table) Comment() string                              { return t.Declaration.Comment }
-func (t *table) Collation() sql.CollationID                   { return t.Declaration.Collation }
-func (t *table) Schema(*sql.Context) sql.Schema               { return t.schema }
-func (t *table) GetIndexes(*sql.Context) ([]sql.Index, error) { return slices.Clone(t.indexes), nil }
+func (t *table) Name() string                   { return t.Declaration.Name }
+func (t *table) String() string                 { return t.Name() }
+func (t *table) Comment() string                { return t.Declaration.Comment }
+func (t *table) Collation() sql.CollationID     { return t.Declaration.Collation }
+func (t *table) Schema(*sql.Context) sql.Schema { return t.schema }
+
+func (t *table) GetIndexes(ctx *sql.Context) ([]sql.Index, error) {
+	return sessionOf(ctx).usableIndexes(t.indexes), nil
+}
 
 func (t *table) GetChecks(*sql.Context) ([]sql.CheckDefinition, error) {
 	return slices.Clone(t.Checks), nil

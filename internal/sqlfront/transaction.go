@@ -32,6 +32,7 @@ type transaction struct {
 	undoable bool
 	undo     undoLog
 	streams  []*rows
+	memory   *memoryGuard
 }
 
 // mode is the engine's side.
@@ -83,7 +84,7 @@ func (s *Session) begin(options backend.TxnOptions) (*transaction, error) {
 		cancel()
 		return nil, s.fail(err)
 	}
-	s.tx = &transaction{Txn: inner, life: ctx, cancel: cancel, waits: options.Isolation == backend.Locking, undoable: !options.Deferred}
+	s.tx = &transaction{Txn: inner, life: ctx, cancel: cancel, waits: options.Isolation == backend.Locking, undoable: !options.Deferred, memory: &s.front.memory}
 	s.begun.Store(true)
 	return s.tx, nil
 }

@@ -13,6 +13,7 @@ import (
 )
 
 // undoBytes bounds what is kept to undo a statement, or to go back to a savepoint.
+// A large log is also given up when memory is short, which is better than to stop the statement.
 const undoBytes = 256 << 20
 
 // undoLog has the rows as they were before a transaction's writes. KiVi has no savepoints, so those are written again.
@@ -45,7 +46,7 @@ func (tx *transaction) mark() int {
 func (tx *transaction) wrote(table *row.Format, k, old []byte) {
 	const entryBytes = 64
 	u := &tx.undo
-	if u.bytes += entryBytes + len(k) + len(old); tx.undoable && u.bytes <= undoBytes {
+	if u.bytes += entryBytes + len(k) + len(old); tx.undoable && u.bytes <= undoBytes && (u.bytes < suspectBytes || !tx.memory.nearlyFull()) {
 		u.entries = append(u.entries, undoEntry{table, k, old})
 	} else {
 		*u = undoLog{dropped: tx.mark() + 1}

@@ -89,6 +89,9 @@ func (d *database) GetViewDefinition(ctx *sql.Context, name string) (view sql.Vi
 	if absent(err) {
 		return view, false, nil
 	}
+	// The parser will refuse a text that is beyond the limits.
+	size, _ := measure(view.TextDefinition, false, false)
+	s.statement.views += max(size.selects-1, 0)
 	return view, err == nil, coded(err)
 }
 

@@ -42,6 +42,8 @@ type client struct {
 	fetching bool
 	// longData has the bytes that each prepared statement has been sent ahead of its execution.
 	longData map[uint32]int
+	// turnBytes is what the current command holds of the server's turns.
+	turnBytes int64
 }
 
 func (s *Server) newClient(conn *mysql.Conn) *client {
@@ -117,7 +119,7 @@ func (c *client) ask(payload []byte) ([]byte, error) {
 	return c.receiveLogin()
 }
 
-// drop tells the client why its connection ends. It returns the error that makes the library close it.
+// drop tells the client why its connection ends, and closes it. It returns the error for the library.
 func (c *client) drop(cause error) error {
-	return errors.Join(c.wire.refuse(cause), net.ErrClosed)
+	return errors.Join(c.wire.refuse(cause), c.wire.Close(), net.ErrClosed)
 }

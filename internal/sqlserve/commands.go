@@ -7,7 +7,9 @@ import (
 	"cmp"
 	"encoding/binary"
 	"net"
+	"strings"
 
+	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/kivi-engine/kivi/internal/sqlfront"
@@ -22,16 +24,71 @@ var errMalformed = mysql.NewSQLError(mysql.ERUnknownComError, mysql.SSUnknownCom
 func (c *client) nextCommand() (net.Buffers, error) {
 	if c.wire.yieldWatch() {
 		// A statement reads nothing but the file of a LOAD DATA LOCAL.
-		return c.wire.receive(sqlfront.MaxPacketBytes)
+		return c.receiveFile()
+	}
+	for {
+		packets, err := c.receiveCommand()
+		if err != nil {
+			return nil, c.drop(err)
+		}
+		refusal := c.admit(packets)
+		if refusal == nil {
+			return packets, nil
+		}
+		if err := c.wire.refuse(refusal); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// receiveFile returns a piece of a file. If that is refused, the rest is skipped, so that the client gets to read the error.
+func (c *client) receiveFile() (net.Buffers, error) {
+	var refusal error
+	for {
+		packets, err := c.wire.receive(sqlfront.MaxPacketBytes)
+		if err != nil {
+			return nil, c.drop(err)
+		}
+		if refusal != nil && len(packets[0]) == headerBytes {
+			return nil, c.drop(refusal)
+		}
+		for _, packet := range packets {
+			if refusal == nil && len(packet) > headerBytes {
+				refusal = c.session.AdmitFile(packet[headerBytes:])
+			}
+		}
+		if refusal == nil {
+			return packets, nil
+		}
+	}
+}
+
+func (c *client) receiveCommand() (net.Buffers, error) {
+	if err := c.awaitTurn(); err != nil {
+		return nil, err
 	}
 	packets, err := c.wire.receive(sqlfront.MaxPacketBytes)
-	if err == nil {
-		packets, err = c.screen(packets)
-	}
 	if err != nil {
-		return nil, c.drop(err)
+		return nil, err
 	}
-	return packets, nil
+	return c.screen(packets)
+}
+
+// admit returns why a command is refused before the library sees it, if it is.
+func (c *client) admit(packets net.Buffers) error {
+	command := packets[0][headerBytes]
+	if command != mysql.ComQuery && command != mysql.ComPrepare && command != mysql.ComStmtExecute {
+		return nil
+	}
+	if err := c.session.AdmitMessage(sizeOf(packets)); err != nil || command != mysql.ComPrepare {
+		return err
+	}
+	// The library parses this one before any handler is called.
+	var message strings.Builder
+	for _, packet := range packets {
+		message.Write(packet[headerBytes:])
+	}
+	return c.session.AdmitPrepared(message.String()[1:])
 }
 
 // screen does the server's own part of a command. After an error, the connection must end.
@@ -60,15 +117,17 @@ func (c *client) screen(packets net.Buffers) (net.Buffers, error) {
 	return packets, nil
 }
 
-// trackStatement bounds the parameters that are sent in pieces, which the library would gather without end.
+// trackStatement bounds what prepared statements hold. The library would gather the pieces of a parameter without end.
 func (c *client) trackStatement(command byte, id uint32, packets net.Buffers) error {
+	if prepared := c.conn.PrepareData[id]; prepared != nil && command == mysql.ComStmtClose {
+		// The engine would keep its parsed form for the life of the session. If it is still needed, it is parsed again.
+		c.session.UnprepareQuery(sql.RemoveSpaceAndDelimiter(prepared.PrepareStmt, ';'))
+	}
 	if command != mysql.ComStmtSendLongData {
 		delete(c.longData, id)
 		return nil
 	}
-	for _, packet := range packets {
-		c.longData[id] += len(packet)
-	}
+	c.longData[id] += sizeOf(packets)
 	total := 0
 	for _, size := range c.longData {
 		total += size

@@ -34,7 +34,9 @@ func (h handler) NewConnection(c *mysql.Conn) {
 
 func (h handler) ConnectionClosed(c *mysql.Conn) {
 	h.Handler.ConnectionClosed(c)
-	h.server.clientOf(c).loginTimer.Stop()
+	own := h.server.clientOf(c)
+	own.loginTimer.Stop()
+	own.endTurn()
 	h.server.clients.Delete(c.ConnectionID)
 }
 
@@ -68,7 +70,8 @@ func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.Result
 	defer stopWatching()
 	session := own.session
 	defer func() { own.setStatus(session.Status()) }()
-	return session.Statement(ctx, func() (bool, error) {
+	ctx, finish := h.server.front.Track(ctx)
+	return finish(session.Statement(ctx, func() (bool, error) {
 		silent := true
 		err := run(ctx, func(result *sqltypes.Result, more bool) error {
 			// From now on a write finds out that the client has gone, and one with a cursor sends commands.
@@ -82,6 +85,7 @@ func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.Result
 			silent = false
 			// While it sends many rows, another goroutine of the engine is still using the session.
 			if len(result.Rows) > 1 {
+				defer session.Sent(len(result.Rows))
 				return send(result, more)
 			}
 			// The engine may have overlooked a failed commit.
@@ -93,7 +97,7 @@ func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.Result
 			return send(result, more)
 		})
 		return silent, err
-	})
+	}))
 }
 
 // WarningCount is the library's last call before it ends a result, and so the place to set that packet's flags.
@@ -129,10 +133,19 @@ func (h handler) ComPrepare(ctx context.Context, c *mysql.Conn, query string, pr
 		fields, err = h.Handler.ComPrepare(ctx, c, query, prepare)
 		return err
 	})
+	if err != nil {
+		// The client never learns its id, and so cannot close it.
+		delete(c.PrepareData, prepare.StatementID)
+	}
 	return fields, err
 }
 
 func (h handler) ComStmtExecute(ctx context.Context, c *mysql.Conn, prepare *mysql.PrepareData, send func(*sqltypes.Result) error) error {
+	for _, bound := range prepare.BindVars {
+		if err := h.server.clientOf(c).session.AdmitParameter(bound.GetValue()); err != nil {
+			return err
+		}
+	}
 	padMicroseconds(prepare)
 	return h.statement(ctx, c, func(result *sqltypes.Result, _ bool) error { return send(result) }, func(ctx context.Context, send mysql.ResultSpoolFn) error {
 		return h.Handler.ComStmtExecute(ctx, c, prepare, func(result *sqltypes.Result) error { return send(result, false) })

@@ -19,6 +19,7 @@ import (
 	"github.com/dolthub/vitess/go/mysql"
 	vtlog "github.com/dolthub/vitess/go/vt/log"
 	"github.com/sirupsen/logrus"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/secure"
@@ -44,6 +45,8 @@ type Options struct {
 	Certs string
 	// Credentials is a file from kivi credentials. With it, the password is a token. It needs Certs.
 	Credentials string
+	// HeapBytes is the live heap of the process above which statements are refused or stopped. Zero means no limit.
+	HeapBytes int64
 	// Logger hears of credentials that can no longer be read. It may be nil.
 	Logger *slog.Logger
 }
@@ -66,6 +69,10 @@ type Server struct {
 	tls *tls.Config
 	// clients maps the id of a connection to its *client.
 	clients sync.Map
+	// turns has the bytes that large commands may still take.
+	turns *semaphore.Weighted
+	// life ends with stop.
+	life    context.Context
 	stop    context.CancelFunc
 	running sync.WaitGroup
 }
@@ -92,6 +99,12 @@ var silence = sync.OnceFunc(func() {
 	vtlog.Infof, vtlog.Warningf, vtlog.Errorf = quietly, quietly, quietly
 })
 
+// dropResultBuffers keeps the engine from holding all of a result until its last row has been sent.
+// It doubles its buffer whenever that is full, which leaves an empty one empty.
+var dropResultBuffers = sync.OnceFunc(func() {
+	sql.ByteBufPool.New = func() any { return sql.NewByteBuffer(0) }
+})
+
 // setDefaults replaces some of the engine's global variables. A client still decides whether it sends any file.
 var setDefaults = sync.OnceValue(func() error {
 	return sql.SystemVariables.AssignValues(map[string]any{"version_comment": "KiVi", "local_infile": int8(1), "max_allowed_packet": uint64(sqlfront.MaxPacketBytes)})
@@ -112,10 +125,11 @@ func Start(ctx context.Context, db *kivi.DB, options Options) (*Server, error) {
 		return nil, err
 	}
 	silence()
+	dropResultBuffers()
 	if err := setDefaults(); err != nil {
 		return nil, err
 	}
-	s := &Server{front: sqlfront.New(db), tls: listening(certs)}
+	s := &Server{front: sqlfront.New(db), tls: listening(certs), turns: semaphore.NewWeighted(concurrentBytes)}
 	s.authenticator = newAuthenticator(s, keyring)
 	if s.listener, err = new(net.ListenConfig).Listen(ctx, "tcp", address); err != nil {
 		return nil, err
@@ -134,10 +148,13 @@ func Start(ctx context.Context, db *kivi.DB, options Options) (*Server, error) {
 	if s.inner, err = gmsserver.NewServerWithHandler(config, s.front.Engine, sql.NewContext, s.newSession, nil, wrap); err != nil {
 		return nil, errors.Join(err, s.listener.Close())
 	}
-	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	s.life, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	if options.HeapBytes > 0 {
+		s.running.Go(func() { s.front.GuardMemory(s.life, options.HeapBytes) })
+	}
 	s.running.Go(s.inner.Listener.Accept)
 	if keyring != nil {
-		s.running.Go(func() { keyring.Follow(ctx, credentialsTick, options.reportStale) })
+		s.running.Go(func() { keyring.Follow(s.life, credentialsTick, options.reportStale) })
 	}
 	return s, nil
 }

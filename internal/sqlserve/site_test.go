@@ -42,8 +42,11 @@ func openStore(t *testing.T) *kivi.DB {
 
 func embedded(t *testing.T) *site { return serve(t, openStore(t)) }
 
-func serve(t *testing.T, db *kivi.DB) *site {
-	server, err := Start(t.Context(), db, Options{Listen: "127.0.0.1:0"})
+func serve(t *testing.T, db *kivi.DB) *site { return serveWith(t, db, Options{}) }
+
+func serveWith(t *testing.T, db *kivi.DB, options Options) *site {
+	options.Listen = "127.0.0.1:0"
+	server, err := Start(t.Context(), db, options)
 	check.OK(t, err)
 	s := &site{T: t, db: db, server: server}
 	t.Cleanup(s.stop)

@@ -88,6 +88,13 @@ func packetOf(sequence uint8, payload []byte) []byte {
 	return append(binary.LittleEndian.AppendUint32(nil, uint32(sequence)<<24|uint32(len(payload))), payload...)
 }
 
+func sizeOf(packets net.Buffers) (bytes int) {
+	for _, packet := range packets {
+		bytes += len(packet)
+	}
+	return bytes
+}
+
 // nextPayloadBytes waits for a packet and returns its length, without consuming it.
 func (w *wire) nextPayloadBytes() (int, error) {
 	header, err := w.in.Peek(headerBytes)
