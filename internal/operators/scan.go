@@ -3,6 +3,7 @@ package operators
 import (
 	"context"
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -47,7 +48,8 @@ func newScan(ctx context.Context, source vector.Source, q *plan.Plan) *scan {
 	s := &scan{source: source, table: q.Table.Columns, columns: q.Reads}
 	results := q.Outputs
 	if q.Aggregation != nil {
-		results = q.Aggregation.Inputs()
+		// A sum and its count have one input, which is computed once.
+		results = slices.Compact(q.Aggregation.Inputs())
 	}
 	s.slicer = newSlicer(q.Filter, results, q.Reads)
 	if q.Filter != nil {
