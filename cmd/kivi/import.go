@@ -10,6 +10,7 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/cli"
+	"github.com/kivi-engine/kivi/internal/container"
 	"github.com/kivi-engine/kivi/internal/ingest"
 	"github.com/kivi-engine/kivi/internal/render"
 )
@@ -67,9 +68,9 @@ func (i importCommand) load(ctx context.Context, c *console) (result ingest.Resu
 	for _, t := range i.Type {
 		options.Types[t.column] = t.Type
 	}
-	budget := engine.Options{MemoryBytes: cmp.Or(options.MemoryBytes, ingest.DefaultMemoryBytes)}
+	budget := engine.Options{MemoryBytes: cmp.Or(options.MemoryBytes, container.Own().Budget(ingest.DefaultMemoryBytes))}
 	// Unlike a node's, the process is to stay well under twice its budget.
-	cli.LimitMemory(budget.MemoryBytes * 3 / 4)
+	cli.LimitMemory(budget.MemoryBytes * 7 / 8)
 	if i.Append {
 		err = i.withExistingDB(ctx, budget, func(db *kivi.DB) (err error) {
 			result, err = ingest.File(ctx, db, i.File, options)

@@ -17,8 +17,8 @@ var bugs = []bug{
 	},
 	{
 		name: "tombstone collected early", file: "internal/btree/builder.go",
-		right: "for len(kept) > 0 && kept[len(kept)-1].deleted && kept[len(kept)-1].commit <= b.pruner.Complete {",
-		wrong: "for len(kept) > 0 && kept[0].deleted { kept = kept[1:] }; for false {",
+		right: "if !b.pruner.drops(v.commit, replaced) {",
+		wrong: "if !b.pruner.drops(v.commit, replaced) && !(v.deleted && v.stored) {",
 	},
 	{
 		name: "version pruned across a snapshot", file: "internal/btree/retention.go",

@@ -26,6 +26,11 @@ func (s *Store) Apply(ctx context.Context, revision layout.Revision, writes mvcc
 	if _, err := s.await(ctx, func(st *state) bool { return st.buffered() <= s.settings.BufferBytes() }); err != nil {
 		return err
 	}
+	if s.bringsLargeRows(writes) {
+		if err := s.awaitDueFlush(ctx); err != nil {
+			return err
+		}
+	}
 	s.state.Load().expect(writes)
 	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, placed *layout.Partition, w mvcc.Write) error {
 		switch {
@@ -58,7 +63,7 @@ func (st *state) expect(writes mvcc.Writes) {
 
 // Restore implements node.Store.
 func (s *Store) Restore(ctx context.Context, writes mvcc.Writes) error {
-	edits, large := s.state.Load().edits, len(writes) > int(s.settings.RequestBytes()/2)
+	large := s.bringsLargeRows(writes)
 	err := s.eachWrite(ctx, writes, func(st *state, t *layout.Table, placed *layout.Partition, w mvcc.Write) error {
 		if !placed.HeldBy(s.id) {
 			return nil
@@ -66,9 +71,31 @@ func (s *Store) Restore(ctx context.Context, writes mvcc.Writes) error {
 		return s.add(st, t, w)
 	})
 	if err == nil && large {
-		// The caller's next large row should wait on disk, and not in memory beside the copies that the flush makes.
-		_, err = s.await(ctx, func(st *state) bool { return st.edits != edits || !s.halfFull() || st.flushErr != nil })
+		// The caller's next large row should wait on disk, and not in memory.
+		err = s.awaitDueFlush(ctx)
 	}
+	return err
+}
+
+// bringsLargeRows reports whether some writes have a row that takes a good part of the caches.
+func (s *Store) bringsLargeRows(writes mvcc.Writes) bool {
+	if large := int(s.settings.RequestBytes() / 4); len(writes) > large {
+		for w := range writes.All() {
+			if len(w.Row) > large {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// awaitDueFlush waits for one flush if one is due. Large rows must not fill the caches while that makes its copies of others.
+func (s *Store) awaitDueFlush(ctx context.Context) error {
+	edits := s.state.Load().edits
+	if s.halfFull() {
+		signal(s.flushDue)
+	}
+	_, err := s.await(ctx, func(st *state) bool { return st.edits != edits || !s.halfFull() || st.flushErr != nil })
 	return err
 }
 

@@ -75,7 +75,7 @@ func (s *Store) borrow() {
 		s.largeRow.Store(0)
 	}
 	s.borrowed.Store(s.settings.LoanBytes(s.forest.CachedBytes()))
-	if s.cacheLimit() > before && s.cached.Load() > before {
+	if s.cacheLimit() > before && s.cached.Load() > before/2 {
 		// Writers may be waiting for a flush that is no longer due.
 		s.update(func(*state) {})
 	}

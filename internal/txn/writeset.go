@@ -159,6 +159,7 @@ func (ws *writeSet) written() iter.Seq[schema.TableID] {
 }
 
 // encode returns the erasures and each key's last write in memory, after a commit item that still needs its timestamp.
+// The writes can't be read afterwards, so that they are not in memory twice while the commit waits.
 func (ws *writeSet) encode() mvcc.Writes {
 	erases := slices.ContainsFunc(ws.tables, func(t *tableWrites) bool { return len(t.erased) > 0 })
 	if ws.unread.count > 0 && !erases && ws.unread.distinct() {
@@ -173,6 +174,7 @@ func (ws *writeSet) encode() mvcc.Writes {
 		for v := range t.cache.Latest() {
 			writes = writes.AppendWrite(t.table, v.Key, v.Row)
 		}
+		t.cache = nil
 	}
 	return writes
 }
