@@ -57,7 +57,7 @@ func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, erro
 				if err := pass.Need(ctx, bytes); err != nil {
 					return row.Ref{}, err
 				}
-				// An old state would keep its caches in memory during the wait.
+				// The state may be old after the wait.
 				admitted = true
 				continue
 			}

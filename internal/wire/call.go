@@ -252,10 +252,7 @@ func (m Method[Request, Result]) Do(ctx context.Context, p *Pool, request Reques
 
 type answered struct{ error }
 
-// decoder reads a message while drpc's buffer is valid.
-type decoder func([]byte) error
-
-// rawEncoding sends a []byte, and receives into a decoder.
+// rawEncoding sends a []byte, and receives for a receiver.
 type rawEncoding struct{}
 
 func (rawEncoding) Marshal(m drpc.Message) ([]byte, error) { return m.([]byte), nil }
@@ -263,4 +260,4 @@ func (rawEncoding) Marshal(m drpc.Message) ([]byte, error) { return m.([]byte), 
 // MarshalAppend spares drpc a copy. That passes an empty buffer, and writes to it only by this method.
 func (rawEncoding) MarshalAppend(_ []byte, m drpc.Message) ([]byte, error) { return m.([]byte), nil }
 
-func (rawEncoding) Unmarshal(data []byte, m drpc.Message) error { return m.(decoder)(data) }
+func (rawEncoding) Unmarshal(data []byte, m drpc.Message) error { return m.(*received).fill(data) }

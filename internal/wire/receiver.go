@@ -24,6 +24,8 @@ type receiver struct {
 	// inbox is where the next long message goes. whole is the one that the last empty message stands for.
 	inbox atomic.Pointer[Inbox]
 	whole atomic.Pointer[longMessage]
+	// received is here to spare each call an allocation.
+	received received
 
 	// header and then data bytes of in are what is left to give of the current frame.
 	header      []byte
@@ -55,14 +57,29 @@ func (r *receiver) Read(p []byte) (int, error) {
 func (r *receiver) take() *longMessage { return r.whole.Swap(nil) }
 
 // receive calls short with the next message of a stream, in drpc's memory. A long one it returns instead, for the caller to discard.
-func (r *receiver) receive(stream drpc.Stream, short decoder) (long *longMessage, _ error) {
-	err := stream.MsgRecv(decoder(func(data []byte) error {
-		if long = r.take(); long != nil {
-			return nil
-		}
-		return short(data)
-	}), rawEncoding{})
+func (r *receiver) receive(stream drpc.Stream, short decoder) (*longMessage, error) {
+	r.received = received{receiver: r, short: short}
+	err := stream.MsgRecv(&r.received, rawEncoding{})
+	long := r.received.long
+	r.received = received{}
 	return long, err
+}
+
+// decoder reads a message while drpc's buffer is valid.
+type decoder func([]byte) error
+
+// received is a call of receive, as the message that drpc fills.
+type received struct {
+	receiver *receiver
+	short    decoder
+	long     *longMessage
+}
+
+func (m *received) fill(data []byte) error {
+	if m.long = m.receiver.take(); m.long != nil {
+		return nil
+	}
+	return m.short(data)
 }
 
 func (r *receiver) nextFrame() (err error) {
