@@ -171,14 +171,14 @@ where the transaction is:
 	}
 }
 
-// Parentheses are work for the parser alone, so allocations show whether it ran. The test is not parallel, to count only its own.
+// The parser allocates a node for each item of a list, so allocations show whether it ran. The test is not parallel, to count only its own.
 func TestARepeatedQueryIsNotParsedAgain(t *testing.T) {
 	for _, m := range []mode{embedded, remote} {
 		d := deploy(t, m, standard)
 		d.create("t", 10)
 		d.spread("t")
-		nested := strings.Repeat("(", 90) + "?" + strings.Repeat(")", 90)
-		sql, id := "SELECT * FROM t WHERE n = "+nested+" OR n = -"+nested, int64(0)
+		const items = 1000
+		sql, id := "SELECT * FROM t WHERE n = ? OR n IN (-?"+strings.Repeat(", -1", items)+")", int64(0)
 		allocations := func(text func() string) float64 {
 			return testing.AllocsPerRun(20, func() {
 				id++
@@ -186,7 +186,7 @@ func TestARepeatedQueryIsNotParsedAgain(t *testing.T) {
 			})
 		}
 		fresh := allocations(func() string { return fmt.Sprint(sql, " -- ", m, id) })
-		if repeated := allocations(func() string { return sql }); repeated > fresh/4 {
+		if repeated := allocations(func() string { return sql }); repeated > fresh-items {
 			t.Errorf("%s: a repeated query makes %v allocations, and a new one %v", m, repeated, fresh)
 		}
 
