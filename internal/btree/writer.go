@@ -13,6 +13,9 @@ const (
 	gatheredLeaves = 16
 	// textWeight makes a leaf of long strings smaller. A scan gains little from its few rows in any case, and a cold point read pays for each byte.
 	textWeight = 4
+	// leafCells bounds the rows of a leaf times its columns. A writer holds several leaves
+	// decoded, in which a NULL or a constant takes as much memory as any other value.
+	leafCells = 1 << 20
 )
 
 // leafWriter cuts a stream of rows into leaves. It can't know how well rows
@@ -22,6 +25,7 @@ type leafWriter struct {
 	rows        *builder
 	leafBytes   int
 	rowsPerLeaf int
+	mostRows    int
 	// warm says that the rows come from a leaf that was in memory.
 	warm bool
 	out  []child
@@ -30,14 +34,15 @@ type leafWriter struct {
 func (e *editor) newLeafWriter() *leafWriter {
 	shape := e.forest.shape
 	leafBytes := shape.LeafBytes * max(1, len(e.table.Columns)*leafBytesPerColumn/DefaultShape.LeafBytes)
-	return &leafWriter{editor: e, rows: newBuilder(e.table, e.pruner), leafBytes: leafBytes, rowsPerLeaf: shape.LeafRows}
+	mostRows := min(shape.LeafRows, leafCells/len(e.table.Columns))
+	return &leafWriter{editor: e, rows: newBuilder(e.table, e.pruner), leafBytes: leafBytes, rowsPerLeaf: mostRows, mostRows: mostRows}
 }
 
 // weight is a leaf's size as it counts against the limit.
 func weight(bytes, textBytes int) int { return bytes + (textWeight-1)*textBytes }
 
 func (w *leafWriter) estimate(rows, bytes int) {
-	w.rowsPerLeaf = min(max(rows*w.leafBytes/max(bytes, 1), 1), w.forest.shape.LeafRows)
+	w.rowsPerLeaf = min(max(rows*w.leafBytes/max(bytes, 1), 1), w.mostRows)
 }
 
 // underfull says that the rows in hand are too few to end a leaf with.
@@ -58,7 +63,7 @@ func (w *leafWriter) replace(c *child, versions window) (err error) {
 		}
 	}
 	w.free(c)
-	if size := weight(l.bytes, l.textBytes()); l.Len > w.forest.shape.LeafRows/8 || size > w.leafBytes/8 {
+	if size := weight(l.bytes, l.textBytes()); l.Len > w.mostRows/8 || size > w.leafBytes/8 {
 		w.estimate(l.Len, size)
 	}
 	return w.rows.merge(l, versions, w.writeSome)
