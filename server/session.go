@@ -63,6 +63,8 @@ func (n *Node) converse(ctx context.Context, conn net.Conn, v *visit) {
 	ctx, cancel := context.WithCancel(admit.WithPass(ctx, &s.pass))
 	defer cancel()
 	defer context.AfterFunc(v.cutOff, cancel)()
+	// A scan that works ahead may take the pass after the last reply.
+	defer s.pass.End()
 	err := handlers().Serve(ctx, conn, s)
 	s.busy.Lock()
 	defer s.busy.Unlock()
