@@ -54,7 +54,7 @@ type cluster struct {
 // newCluster must come before any write to the store. It also returns the layout in the store's catalog.
 func newCluster(ctx context.Context, n *Node, options Options) (c *cluster, own layout.Head, err error) {
 	c = &cluster{Node: n, process: processID(rand.Uint64() | 1), peers: map[layout.NodeID]*peer{}}
-	c.acceptsLoss = options.AcceptDataLoss
+	c.acceptsLoss, c.sound = options.AcceptDataLoss, map[layout.NodeID]bool{}
 	if c.lineage, err = n.store.TrackLineage(); err != nil {
 		return nil, own, err
 	}

@@ -126,7 +126,7 @@ func (c *cluster) apply(ctx context.Context, address string, a application) (adm
 }
 
 // introduce tells a member's address to the listed nodes that may not know it. It fails only if the whole
-// list leads to other clusters, since a member must be able to start while one listed node is in the wrong one.
+// list leads to other clusters, or the node is alone in its own, since a member must be able to start while one listed node is in the wrong one.
 func (c *cluster) introduce(caller context.Context, listed []sighting) error {
 	ctx, cancel := context.WithTimeout(caller, gossipTime)
 	defer cancel()
@@ -143,7 +143,7 @@ func (c *cluster) introduce(caller context.Context, listed []sighting) error {
 			refusals = append(refusals, errOtherCluster)
 		}
 	}
-	if len(refusals) < len(listed) {
+	if len(refusals) < len(listed) && len(c.directory.others()) > 0 {
 		return nil
 	}
 	return cmp.Or(refusals...)

@@ -85,16 +85,11 @@ func (c *cluster) enter(ctx context.Context, options Options, own layout.Head) e
 	if err := c.introduce(ctx, listed); err != nil {
 		return joinError(list, err)
 	}
-	c.consider(sightings)
-	if c.lineage.Check(c.self) != nil && c.self == layout.FirstNode && !own.Clustered {
-		// The copy is from before the second node joined.
-		keeper := layout.NewKeeper(c.store.Catalog(), func(*layout.Layout) {})
-		if _, err := keeper.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.AsCluster(), nil }); err != nil {
-			return err
-		}
-		own.Clustered = true
+	if err := c.consider(sightings); err != nil {
+		return err
 	}
-	c.openMetadata(own.Clustered)
+	c.predatesCluster = c.self == layout.FirstNode && !own.Clustered && c.lineage.Check(c.self) != nil
+	c.openMetadata(own.Clustered || c.predatesCluster)
 	if !c.vouched || c.lineage.Check(c.self) != nil {
 		// Rejoin goes on from here.
 		return nil
@@ -171,7 +166,10 @@ func (c *cluster) welcome(g peerGreeting) error {
 		return errors.New("another node listens there now")
 	}
 	c.hear(news{From: g.From, Stamp: g.Stamp, Members: contacts{g.From: g.Contact}})
-	return c.halted()
+	if cause := c.halted(); cause != nil {
+		return errors.New(cause.Error())
+	}
+	return nil
 }
 
 // isNew reports whether this node may have founded its cluster by mistake, in the place of a member that has lost its disk.

@@ -20,7 +20,7 @@ import (
 const probeCall wire.Method[wire.None, profile] = "/kivi/peer/Probe"
 
 // probeTime is how long a starting node waits for one that is frozen or cut off.
-const probeTime = time.Second
+const probeTime = 2 * time.Second
 
 // processID is drawn at random by each start of a node, which can so tell that an address leads back to itself.
 type processID uint64
@@ -37,6 +37,8 @@ type profile struct {
 	Seen    lineage.Stamps  `cbor:"6,keyasint,omitempty"`
 	// Stale says that it knows its own directory to be an older copy.
 	Stale bool `cbor:"7,keyasint,omitempty"`
+	// Stamp is its own.
+	Stamp lineage.Stamp `cbor:"8,keyasint,omitzero"`
 }
 
 func handleProbe(mux wire.Mux[*session]) {
@@ -54,6 +56,7 @@ func (c *cluster) profile() profile {
 		p.Cluster, p.Node = identity.Store, layout.FirstNode
 	}
 	p.Members, p.Voters, p.Seen, p.Stale = identity.Members, identity.Voters, c.lineage.Seen(), c.lineage.Check(p.Node) != nil
+	p.Stamp = c.lineage.Stamp()
 	return p
 }
 

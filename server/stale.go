@@ -1,10 +1,10 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -16,9 +16,6 @@ import (
 
 // A node takes no part in its cluster until the other nodes have said how far its directory had got, and the
 // directory reaches that (see package lineage). One that does not gives up all its copies, and gets new ones.
-
-// quorumTime is how long a node that accepts the loss of data waits for the other voters, before it uses its own stale etcd.
-const quorumTime = 10 * time.Second
 
 var errUnverified = fmt.Errorf("%w: the node has yet to learn that its directory is up to date", fault.ErrFenced)
 
@@ -35,15 +32,17 @@ type standing struct {
 	acceptsLoss bool
 	// vouched says that another node has told what it has seen of this one, or that the cluster may have no other that is up.
 	vouched bool
-	// sound has the nodes that have answered the last probes, and are not stale themselves.
-	sound      []layout.NodeID
+	// sound has the nodes that have answered a probe, and says of each that it is not stale itself.
+	sound      map[layout.NodeID]bool
 	staleSince time.Time
+	// predatesCluster says that the directory is a copy of the first node from when that was alone.
+	predatesCluster bool
 }
 
 // halted returns why the node has stopped taking part, if it has.
 func (s *standing) halted() error {
 	if cause := s.haltCause.Load(); cause != nil {
-		return fmt.Errorf("%w: %w", fault.ErrFenced, *cause)
+		return *cause
 	}
 	return nil
 }
@@ -53,12 +52,15 @@ func (s *standing) checkTrusted() error {
 	if !s.trusted.Load() {
 		return errUnverified
 	}
-	return s.halted()
+	if cause := s.halted(); cause != nil {
+		return fmt.Errorf("%w: %s", fault.ErrFenced, cause.Error())
+	}
+	return nil
 }
 
-// halt stops the node's transactions, its votes and its answers to other nodes.
+// halt stops the node's transactions, its votes and its answers to other nodes. Before the node is trusted, it fails the start.
 func (c *cluster) halt(cause error) {
-	if !c.haltCause.CompareAndSwap(nil, &cause) {
+	if !c.haltCause.CompareAndSwap(nil, &cause) || !c.trusted.Load() || c.awaitAssembly() != nil {
 		return
 	}
 	c.node.Halt(cause)
@@ -80,21 +82,25 @@ func (c *cluster) checkSingle(sightings []sighting) error {
 }
 
 // consider takes in what the members that have answered a probe know.
-func (c *cluster) consider(sightings []sighting) {
-	c.sound = nil
+func (c *cluster) consider(sightings []sighting) error {
 	for _, s := range sightings {
-		if s.Cluster == c.name && s.Node != c.self {
-			c.hear(news{Members: s.Members, Seen: s.Seen})
-			if c.vouched = true; s.Stale {
-				continue
-			}
-			if c.sound = append(c.sound, s.Node); len(s.Voters) > 0 && c.lineage.Check(c.self) != nil {
-				c.directory.amend(func(identity *catalog.Identity) { identity.Voters = s.Voters })
+		for id, contact := range c.directory.contacts() {
+			if s.earlierRelease() && contact.Address == s.address {
+				c.vouched, c.sound[id] = true, true
 			}
 		}
-		c.vouched = c.vouched || s.earlierRelease()
+		if s.Cluster != c.name || s.Node == c.self {
+			continue
+		}
+		c.observe(lineage.Stamps{s.Node: s.Stamp})
+		c.hear(news{Members: s.Members, Seen: s.Seen})
+		c.vouched, c.sound[s.Node] = true, !s.Stale
+		if !s.Stale && len(s.Voters) > 0 && c.lineage.Check(c.self) != nil {
+			c.directory.amend(func(identity *catalog.Identity) { identity.Voters = s.Voters })
+		}
 	}
 	c.vouched = c.vouched || !c.needsOthers()
+	return c.halted()
 }
 
 // needsOthers reports whether the node could commit nothing without another, and so loses nothing by waiting for one.
@@ -112,7 +118,10 @@ func (c *cluster) verify(ctx context.Context) error {
 		return nil
 	}
 	_, sightings := c.survey(ctx, nil)
-	if c.consider(sightings); !c.vouched && !c.acceptsLoss {
+	if err := cmp.Or(c.checkSingle(sightings), c.consider(sightings)); err != nil {
+		return err
+	}
+	if !c.vouched && !c.acceptsLoss {
 		return fmt.Errorf("%w from any other node, so it is not known whether the directory is up to date", fault.ErrUnreachable)
 	}
 	if cause := c.lineage.Check(c.self); cause != nil {
@@ -120,12 +129,12 @@ func (c *cluster) verify(ctx context.Context) error {
 			return err
 		}
 	}
-	err := c.begin(ctx)
-	if err == nil {
-		// Gossip has gone on meanwhile.
-		c.haltIfStale()
+	if err := c.begin(ctx); err != nil {
+		return err
 	}
-	return err
+	// Gossip has gone on meanwhile.
+	c.haltIfStale()
+	return c.halted()
 }
 
 // begin starts the node's run, and with it its votes and its answers to other nodes.
@@ -144,56 +153,15 @@ func (c *cluster) begin(ctx context.Context) error {
 	return nil
 }
 
-// discard makes the cluster expect nothing more of a stale directory. It gives up no data that it can't get back, unless the operator accepts that.
-func (c *cluster) discard(ctx context.Context, stale error) error {
-	if c.staleSince.IsZero() {
-		c.staleSince = time.Now()
-		c.discarded.Store(true)
-		c.settings.Logger.Error("the directory is stale, so the node serves nothing until it has given up its copies", "cause", stale)
-	}
-	refuse := func(what string) error {
-		return fmt.Errorf("%w: %w. It has the only copy of %.200s; start the node on its newest directory, or once with --accept-data-loss", fault.ErrCorrupt, stale, what)
-	}
-	onlyVoter := c.seat != nil && slices.Equal(c.store.Catalog().Identity().Voters, []layout.NodeID{c.self})
-	if onlyVoter && !c.acceptsLoss {
-		return refuse("the cluster's metadata")
-	}
-	if c.acceptsLoss && (onlyVoter || time.Since(c.staleSince) > quorumTime) {
-		if err := c.resumeEtcd(ctx); err != nil {
-			return err
-		}
-	}
-	_, err := c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
-		if c.acceptsLoss {
-			return l.WithoutCopiesOn(c.self, func(id layout.NodeID) bool { return slices.Contains(c.sound, id) }), nil
-		}
-		if tables := l.OnlyCopies(c.self); len(tables) > 0 {
-			return nil, refuse("rows of " + strings.Join(tables, ", "))
-		}
-		return l.WithoutCopiesOn(c.self, l.IsUp), l.CheckSpare(c.self)
-	})
-	if err != nil {
-		return err
-	}
-	// Only without those copies does the cluster let go of any log.
-	_, err = c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
-		if err := l.CheckLogsSpare(c.self); err != nil && !c.acceptsLoss {
-			return nil, err
-		}
-		return l.Reset(c.self), nil
-	})
-	if err == nil && c.seat != nil && !c.resumed {
-		err = c.seat.Discard()
-	}
-	if err == nil {
-		c.settings.Logger.Warn("the node has given up the copies of its stale directory, and gets new ones", "accepted_loss", c.acceptsLoss)
-	}
-	return err
-}
-
 // observe takes in stamps of any nodes. That a node has been started again is written down at once.
 func (c *cluster) observe(stamps lineage.Stamps) {
-	if c.lineage.Observe(stamps) && c.checkTrusted() == nil {
+	restarted, forked := c.lineage.Observe(stamps)
+	if forked != 0 && forked != c.self && (!c.trusted.Load() || c.awaitAssembly() == nil && !c.node.Serving()) {
+		// To go on would have its copies replaced by those of the stale node.
+		c.halt(fmt.Errorf("%w: node %d has run from an older copy of its directory while this node was away, so %s may hold commits that the cluster lacks; "+
+			"to go on without them, keep that directory and start this node on an empty one", fault.ErrCorrupt, forked, c.settings.Dir))
+	}
+	if restarted && c.checkTrusted() == nil {
 		// If this fails the store takes no more writes, and says so.
 		_ = c.lineage.Save()
 		c.haltIfStale()

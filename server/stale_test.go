@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/check"
 )
 
@@ -157,4 +158,23 @@ func TestMetadataFromAnOlderCopyDropsNoTable(t *testing.T) {
 	c.start(1, 0)
 	c.start(2, 1)
 	c.agree(1, 1)
+}
+
+func TestARefusedCopyFromBeforeTheClusterStillOpensEmbedded(t *testing.T) {
+	t.Parallel()
+	c := newCouncil(t, Options{})
+	c.start(1, 0)
+	restore := c.keepCopy(1)
+	c.start(1, 0)
+	c.start(2, 1)
+	restore()
+	c.stop(2)
+	c.start(2, 0)
+	for _, c.options.AcceptDataLoss = range []bool{false, true} {
+		_, err := Start(c.ctx, c.optionsOf(1, 2))
+		check.Is(t, err, kivi.ErrCorrupt, "from before there was a cluster")
+	}
+	db, err := engine.Open(c.dir(1), engine.Options{})
+	check.OK(t, err)
+	check.OK(t, db.Close())
 }

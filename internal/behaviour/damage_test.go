@@ -47,11 +47,8 @@ func (f *fleet) coldTable() (owner, replica *machine) {
 	f.boot(f.machines...)
 	f.DB = f.machines[0].node.DB()
 	f.awaitWhole()
-	at := func(address string) *machine {
-		return f.machines[slices.IndexFunc(f.machines, func(m *machine) bool { return m.address == address })]
-	}
 	copies := f.partitions("t")[0].Replicas
-	return at(copies[0]), at(copies[1])
+	return f.at(copies[0]), f.at(copies[1])
 }
 
 func allRows(n func(id int64) int64) (rows table) {
@@ -200,6 +197,32 @@ func TestTwoDamagedCopiesAreKeptAndMakeUpForEachOther(t *testing.T) {
 		f.on(owner).awaitDown(replica)
 		_, err := f.on(owner).tryQuery("SELECT sum(n) FROM t")
 		check.Is(f, err, kivi.ErrCorrupt, ".seg", "no other copy")
+	})
+}
+
+func TestAQueryAndABackupGoOnWheneverEachRowHasAGoodCopy(t *testing.T) {
+	// The branches lie at the end of a segment.
+	for _, place := range []float64{0.82, 0.84, 0.86, 0.88, 0.96} {
+		dir := t.TempDir()
+		simulate(t, 2, 2, func(f *fleet) {
+			owner, replica := f.coldTable()
+			f.rot(owner, place)
+			f.rot(replica, 0.5)
+			f.readEveryWay(f.deployment)
+			f.backup(dir)
+		})
+	}
+}
+
+func TestTheGoodCopyOfANodeThatIsDownIsNeverGivenUp(t *testing.T) {
+	simulate(t, 3, 2, func(f *fleet) {
+		owner, replica := f.coldTable()
+		f.DB = owner.node.DB()
+		f.kill(replica)
+		f.rot(owner, 0.5)
+		time.Sleep(6 * time.Minute)
+		f.boot(replica)
+		f.awaitRepair()
 	})
 }
 

@@ -222,6 +222,10 @@ func (f *fleet) layout() *layout.Layout {
 
 func (f *fleet) leader() *machine { return f.machines[f.layout().Leading()-1] }
 
+func (f *fleet) at(address string) *machine {
+	return f.machines[slices.IndexFunc(f.machines, func(m *machine) bool { return m.address == address })]
+}
+
 // except returns the other machines.
 func (f *fleet) except(some ...*machine) []*machine {
 	return slices.DeleteFunc(slices.Clone(f.machines), func(m *machine) bool { return slices.Contains(some, m) })

@@ -2,8 +2,8 @@ package behaviour
 
 import (
 	"fmt"
-	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -141,7 +141,7 @@ func TestAStaleNodeWaitsWhileTheOtherCopyIsDown(t *testing.T) {
 	simulate(t, 3, 2, func(f *fleet) {
 		stale := f.machines[1]
 		b := f.openBook(stale, stale)
-		good := f.machines[slices.IndexFunc(f.machines, func(m *machine) bool { return m.address == f.partitions("book")[0].Replicas[1] })]
+		good := f.at(f.partitions("book")[0].Replicas[1])
 		rest := f.except(stale, good)[0]
 		old := f.snapshot(stale)
 		f.outdate(f.on(rest), b)
@@ -220,4 +220,107 @@ func (f *fleet) twinOf(m *machine) *machine {
 	check.OK(f, twin.disk.Rename(m.dir, twin.dir))
 	check.OK(f, disk.SyncDir(twin.disk, "/"))
 	return twin
+}
+
+// loseProbe loses one of the probes that a node is sent from now on, counting from 1.
+func (f *fleet) loseProbe(to *machine, number int32) {
+	var probes atomic.Int32
+	f.intercept(func(m message) fate {
+		if m.call == "peer/Probe" && !m.reply && m.callee == to.host && probes.Add(1) == number {
+			return lost
+		}
+		return delivered
+	})
+}
+
+func TestATwinWhoseFirstProbeIsLostStillStops(t *testing.T) {
+	simulate(t, 3, 2, func(f *fleet) {
+		original := f.machines[1]
+		b := f.openBook(original, original)
+		twin := f.twinOf(original)
+		time.Sleep(3 * time.Second)
+		f.loseProbe(original, 1)
+		check.Is(f, f.start(twin), nil, "which is running at "+original.address)
+		f.checkCopies(f.deployment, b)
+	})
+}
+
+func TestAcceptingLossKeepsTheCopyOfANodeThatIsSlowToAnswer(t *testing.T) {
+	for probe := range int32(3) {
+		simulate(t, 3, 2, func(f *fleet) {
+			stale := f.machines[1]
+			b := f.openBook(stale, stale)
+			good := f.at(f.partitions("book")[0].Replicas[1])
+			old := f.snapshot(stale)
+			f.outdate(f.on(good), b)
+			f.kill(stale)
+			f.restore(stale, old)
+			f.loseProbe(good, probe+1)
+			stale.acceptsLoss = true
+			f.boot(stale)
+			f.checkCopies(f.on(good), b)
+		})
+	}
+}
+
+func TestAcceptingLossEmptiesAPartitionThatCameAfterTheCopy(t *testing.T) {
+	simulate(t, 3, 1, func(f *fleet) {
+		stale := f.machines[1]
+		b := f.openBook(stale, f.machines[2])
+		old, right := f.snapshot(stale), f.partitions("book")[1]
+		check.OK(f, f.Move(f.ctx, right.ID, stale.address))
+		f.outdate(f.deployment, b)
+		f.shutDown(stale)
+		f.restore(stale, old)
+		for _, stale.acceptsLoss = range []bool{true, false} {
+			f.boot(stale)
+			f.awaitWhole()
+			check.Equal(f, f.query("SELECT count(*) FROM book WHERE id >= 0 AND id < ?", bookRows), ints(1, right.From[0].(int64)))
+			f.put("book", farSide, 1)
+			f.shutDown(stale)
+		}
+	})
+}
+
+func TestAStaleOnlyHolderOfALogIsRefused(t *testing.T) {
+	simulate(t, 2, 2, func(f *fleet) {
+		stale, other := f.machines[0], f.machines[1]
+		b := f.openBook(stale, stale)
+		old := f.snapshot(stale)
+		time.Sleep(3 * time.Second)
+		f.kill(other)
+		f.awaitDown(other)
+		b.mustEnter(f.deployment, 3)
+		f.kill(stale)
+		f.restore(stale, old)
+		f.boot(other)
+		check.Is(f, f.start(stale), kivi.ErrCorrupt, "only copy of the last commits", "--accept-data-loss")
+	})
+}
+
+// No node that runs has seen the lost commits, so the stale one serves. The directory that has them must stay as it is.
+func TestTheNodeThatKnowsBetterKeepsItsDirectory(t *testing.T) {
+	for starts := 1; starts <= 3; starts++ {
+		simulate(t, 3, 2, func(f *fleet) {
+			stale := f.machines[0]
+			b := f.openBook(stale, stale)
+			good := f.at(f.partitions("book")[0].Replicas[1])
+			ignorant := f.except(stale, good)[0]
+			f.kill(ignorant)
+			f.awaitDown(ignorant)
+			old := f.snapshot(stale)
+			b.mustEnter(f.deployment, 3)
+			time.Sleep(3 * time.Second)
+			f.kill(stale, good)
+			f.restore(stale, old)
+			f.boot(ignorant)
+			for range starts {
+				f.boot(stale)
+				time.Sleep(3 * f.usual.ReplaceAfter)
+			}
+			for range 2 {
+				check.Is(f, f.start(good), kivi.ErrCorrupt, "node 1 has run from an older copy", "may hold commits that the cluster lacks")
+			}
+		})
+	}
 }

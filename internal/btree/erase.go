@@ -79,9 +79,10 @@ func (e *editor) eraseLeaf(out []child, c *child, erasures mvcc.Stretches) ([]ch
 	w := e.newLeafWriter()
 	defer w.rows.release()
 	// An erasure hides the oldest versions of a key, so what is left of each key is still a whole one.
-	for from, to := kept.Next(0), 0; from >= 0; from = kept.Next(to) {
-		to = kept.RunEnd(from)
+	for from := kept.Next(0); from >= 0; {
+		to := kept.RunEnd(from)
 		w.rows.addRows(l, from, to)
+		from = kept.Next(to)
 	}
 	err = w.writeAll()
 	return append(out, w.out...), err

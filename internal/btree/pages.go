@@ -160,4 +160,4 @@ func (c *pageCache) evict(pages []*page) {
 func (c *pageCache) roomy() bool { return c.bytes.Load() < c.limit/8*7 }
 
 // takes reports whether a leaf may be kept at all. One large row is not worth evicting an eighth of the others.
-func (pc *pageCache) takes(leaf *child) bool { return !leaf.isLargeRow() || leaf.bytes <= pc.limit/8 }
+func (c *pageCache) takes(leaf *child) bool { return !leaf.isLargeRow() || leaf.bytes <= c.limit/8 }

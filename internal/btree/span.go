@@ -41,6 +41,7 @@ func (cursor *Cursor) worthAsking() bool {
 }
 
 // FirstSpan returns the span at the start of r, or in reverse at its end. r must not be empty.
+// With an error, the span has the keys under the branch that could not be read.
 func (t *Tree) FirstSpan(r key.Range, reverse bool) (Span, error) {
 	return new(Cursor).FirstSpan(t, r, reverse, nil)
 }
@@ -87,7 +88,7 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (
 		}
 		b, err = t.branch(c)
 	}
-	return Span{}, err
+	return Span{Range: r.Intersect(bounds)}, err
 }
 
 // edge returns the child where a scan of r starts, and the step to the next.

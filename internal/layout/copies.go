@@ -52,10 +52,14 @@ func (p *Partition) promote(id NodeID) {
 
 // eachPartition lets change edit a copy of each partition, and keeps those that it says it has.
 func (d draft) eachPartition(change func(*Partition) bool) {
+	d.eachPartitionOf(func(_ *Table, p *Partition) bool { return change(p) })
+}
+
+func (d draft) eachPartitionOf(change func(*Table, *Partition) bool) {
 	for id, t := range d.tables {
 		partitions, changed := slices.Clone(t.Partitions), false
 		for i := range partitions {
-			changed = change(&partitions[i]) || changed
+			changed = change(t, &partitions[i]) || changed
 		}
 		if changed {
 			next := *t

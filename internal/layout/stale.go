@@ -38,6 +38,11 @@ func (l *Layout) CheckSpare(id NodeID) error {
 	return nil
 }
 
+// OnlyHoldsOpenLog reports whether no other node could tell where one of a node's logs ends.
+func (h *Head) OnlyHoldsOpenLog(id NodeID) bool {
+	return slices.ContainsFunc(h.Logs, func(g Log) bool { return !g.Closed && slices.Equal(g.Holders, []NodeID{id}) })
+}
+
 // CheckLogsSpare returns a fault.ErrUnreachable while a node holds a log that is open, or is the only holder of one that is needed.
 func (h *Head) CheckLogsSpare(id NodeID) error {
 	for _, g := range h.Logs {
@@ -50,15 +55,15 @@ func (h *Head) CheckLogsSpare(id NodeID) error {
 
 // WithoutCopiesOn takes each partition away from a node, if a usable node has a copy too.
 // Otherwise the node's copy becomes the only one, since it may differ from the others.
-func (l *Layout) WithoutCopiesOn(id NodeID, usable func(NodeID) bool) *Layout {
+func (l *Layout) WithoutCopiesOn(id NodeID, usable func(t *Table, p *Partition, other NodeID) bool) *Layout {
 	changed := false
 	next := l.define(func(d draft) {
-		d.eachPartition(func(p *Partition) bool {
+		d.eachPartitionOf(func(t *Table, p *Partition) bool {
 			others := slices.DeleteFunc(p.Copies(), func(other NodeID) bool { return other == id })
 			if !p.HeldBy(id) || len(others) == 0 {
 				return false
 			}
-			if i := slices.IndexFunc(others, usable); i >= 0 {
+			if i := slices.IndexFunc(others, func(other NodeID) bool { return usable(t, p, other) }); i >= 0 {
 				owner := others[i]
 				p.Owner, p.Replicas = owner, slices.Delete(others, i, i+1)
 			} else {

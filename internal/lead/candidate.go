@@ -19,9 +19,11 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/codec"
 	"github.com/kivi-engine/kivi/internal/hub"
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/schema"
 )
 
 // Timing is the pace of a cluster.
@@ -49,6 +51,8 @@ type Config struct {
 	Apply func(context.Context, ...mvcc.Writes) error
 	// Move has a partition's owner carry out an order.
 	Move func(ctx context.Context, owner layout.NodeID, m layout.Move) error
+	// Verify has a node test the checksums of its copy of some keys.
+	Verify func(ctx context.Context, on layout.NodeID, revision layout.Revision, table schema.TableID, keys key.Range) error
 	// Misses returns the nodes that do not answer this one.
 	Misses func() []layout.NodeID
 	Logger *slog.Logger

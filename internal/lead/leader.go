@@ -1,6 +1,7 @@
 package lead
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -213,11 +214,12 @@ func (l *leader) Leave(ctx context.Context, s hub.Session) error {
 func (l *leader) keepCallingRoll() {
 	for pace(l.ctx, l.Beat/4, l.rollDue) {
 		current := l.Layouts.Current()
+		soFar := cmp.Or(l.term.Now(), l.Agreed())
 		l.mu.Lock()
-		gone, agreed := l.roll.call(&current.Head, time.Now()), l.roll.median(&current.Head)
+		gone, agreed := l.roll.call(&current.Head, time.Now()), l.roll.median(&current.Head, soFar)
 		l.mu.Unlock()
 		if agreed == 0 && l.term.Now() == 0 {
-			agreed = l.Agreed()
+			agreed = soFar
 		}
 		if agreed > 0 && l.term.clock.Set(agreed) {
 			nudge(l.term.due)

@@ -2,9 +2,12 @@ package lead
 
 import (
 	"cmp"
+	"errors"
+	"maps"
 	"slices"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/layout"
 )
 
@@ -52,50 +55,98 @@ func surplus(l *layout.Layout, p *layout.Partition, away absences, patience time
 	return append(gone, up[min(wanted, len(up)):]...)
 }
 
-// keepRepairing gives each partition its number of copies, one move at a time. It adds before it drops.
+// repairer gives each partition its number of copies, one move at a time. It adds before it drops.
+type repairer struct {
+	*leader
+	downSince map[layout.NodeID]time.Time
+	// damaged has when the owner's copy of a partition was last found damaged. It is left alone for a while.
+	damaged map[layout.PartitionID]time.Time
+}
+
 func (l *leader) keepRepairing() {
-	downSince := map[layout.NodeID]time.Time{}
-	absent := func(current *layout.Layout) absences {
-		away := absences{}
-		for _, n := range current.Nodes {
-			if n.Down {
-				downSince[n.ID] = cmp.Or(downSince[n.ID], time.Now())
-				away[n.ID] = time.Since(downSince[n.ID])
-			} else {
-				delete(downSince, n.ID)
-			}
-		}
-		return away
-	}
-	trim := func(old *layout.Layout) *layout.Layout {
-		away := absent(old)
-		return old.WithoutReplicas(func(p *layout.Partition) []layout.NodeID { return surplus(old, p, away, l.ReplaceAfter) })
-	}
+	r := repairer{l, map[layout.NodeID]time.Time{}, map[layout.PartitionID]time.Time{}}
 	for pace(l.ctx, l.Beat, nil) {
-		current := l.Layouts.Current()
-		for _, id := range shortfalls(current, absent(current), l.ReplaceAfter) {
-			current = l.Layouts.Current()
-			if t, i, err := current.Partition(id); err == nil && l.ctx.Err() == nil && lacks(current, &t.Partitions[i], absent(current), l.ReplaceAfter) {
-				l.rebuild(current, &t.Partitions[i])
-			}
+		maps.DeleteFunc(r.damaged, func(_ layout.PartitionID, found time.Time) bool { return time.Since(found) >= l.ReplaceAfter })
+		r.addCopies()
+		r.dropCopies()
+		r.retireReplaced()
+	}
+}
+
+func (r repairer) absences(current *layout.Layout) absences {
+	away := absences{}
+	for _, n := range current.Nodes {
+		if n.Down {
+			r.downSince[n.ID] = cmp.Or(r.downSince[n.ID], time.Now())
+			away[n.ID] = time.Since(r.downSince[n.ID])
+		} else {
+			delete(r.downSince, n.ID)
 		}
-		if current = l.Layouts.Current(); trim(current) != current {
-			_, _ = l.change(trim)
+	}
+	return away
+}
+
+func (r repairer) addCopies() {
+	current := r.Layouts.Current()
+	for _, id := range shortfalls(current, r.absences(current), r.ReplaceAfter) {
+		current = r.Layouts.Current()
+		t, i, err := current.Partition(id)
+		if err != nil || r.ctx.Err() != nil || !r.damaged[id].IsZero() || !lacks(current, &t.Partitions[i], r.absences(current), r.ReplaceAfter) {
+			continue
 		}
-		for id, away := range absent(current) {
-			// Another node has taken its address, as one with a new disk does. Should it return, it works again.
-			if n := current.Node(id); n.Address == "" && n.Stage == layout.Working && away >= l.ReplaceAfter && !current.Holds(id) {
-				_, _ = l.change(func(old *layout.Layout) *layout.Layout { return old.Staged(id, layout.Working, layout.Retiring) })
-			}
+		p := &t.Partitions[i]
+		order := layout.Move{Partition: id, To: current.Spare(p), AsReplica: true}
+		if err := r.Move(r.ctx, p.Owner, order); err == nil {
+			r.Logger.Info("a partition has one more copy", "partition", id, "node", order.To)
+		} else if r.noteDamage(id, err); r.ctx.Err() == nil {
+			r.Logger.Warn("a partition could not be copied yet", "partition", id, "node", order.To, "cause", err)
 		}
 	}
 }
 
-func (l *leader) rebuild(current *layout.Layout, p *layout.Partition) {
-	order := layout.Move{Partition: p.ID, To: current.Spare(p), AsReplica: true}
-	if err := l.Move(l.ctx, p.Owner, order); err == nil {
-		l.Logger.Info("a partition has one more copy", "partition", p.ID, "node", order.To)
-	} else if l.ctx.Err() == nil {
-		l.Logger.Warn("a partition could not be copied yet", "partition", p.ID, "node", order.To, "cause", err)
+func (r repairer) noteDamage(id layout.PartitionID, err error) {
+	if errors.Is(err, fault.ErrCorrupt) {
+		r.damaged[id] = time.Now()
+	}
+}
+
+// dropCopies leaves a partition short of copies only once its owner has verified its own. The one that is down may be the only good one.
+func (r repairer) dropCopies() {
+	current := r.Layouts.Current()
+	leavesShort := func(l *layout.Layout, p *layout.Partition) bool { return len(l.OnlyUp(p.Copies())) < l.Copies() }
+	away, verified := r.absences(current), map[layout.PartitionID]layout.Partition{}
+	for t := range current.Unsorted() {
+		for _, p := range t.Partitions {
+			if !leavesShort(current, &p) || len(surplus(current, &p, away, r.ReplaceAfter)) == 0 || !r.damaged[p.ID].IsZero() {
+				continue
+			}
+			// A node of the first release can't verify.
+			err := r.Verify(r.ctx, p.Owner, current.Revision, t.ID, p.Range)
+			if r.noteDamage(p.ID, err); err == nil || errors.Is(err, errors.ErrUnsupported) {
+				verified[p.ID] = p
+			}
+		}
+	}
+	trim := func(old *layout.Layout) *layout.Layout {
+		away := r.absences(old)
+		return old.WithoutReplicas(func(p *layout.Partition) []layout.NodeID {
+			if v := verified[p.ID]; leavesShort(old, p) && (v.Owner != p.Owner || !v.Range.Covers(p.Range)) {
+				return nil
+			}
+			return surplus(old, p, away, r.ReplaceAfter)
+		})
+	}
+	if current = r.Layouts.Current(); trim(current) != current {
+		_, _ = r.change(trim)
+	}
+}
+
+// retireReplaced drains the members whose address another has taken, as one with a new disk does. Should one return, it works again.
+func (r repairer) retireReplaced() {
+	current := r.Layouts.Current()
+	for id, away := range r.absences(current) {
+		if n := current.Node(id); n.Address == "" && n.Stage == layout.Working && away >= r.ReplaceAfter && !current.Holds(id) {
+			_, _ = r.change(func(old *layout.Layout) *layout.Layout { return old.Staged(id, layout.Working, layout.Retiring) })
+		}
 	}
 }

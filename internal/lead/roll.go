@@ -151,9 +151,10 @@ func (r *roll) judgeCuts(h *layout.Head, now time.Time) {
 	}
 }
 
-// median returns the middle of the clocks of the nodes that are up, or of two the lower. It returns zero unless
-// most of those have been heard, and two if the cluster commits on no fewer.
-func (r *roll) median(h *layout.Head) mvcc.Timestamp {
+// median returns the middle of the clocks of the nodes that are up. Of two in the middle it takes the lower, or in a cluster of more
+// than two nodes the one nearer to the time so far, if that is not zero. It returns zero unless most of those nodes have been
+// heard, and two if the cluster commits on no fewer.
+func (r *roll) median(h *layout.Head, soFar mvcc.Timestamp) mvcc.Timestamp {
 	var times []mvcc.Timestamp
 	up := h.Up()
 	for _, id := range up {
@@ -165,5 +166,9 @@ func (r *roll) median(h *layout.Head) mvcc.Timestamp {
 		return 0
 	}
 	slices.Sort(times)
-	return times[(len(times)-1)/2]
+	lower, higher := times[(len(times)-1)/2], times[len(times)/2]
+	if h.Size() > 2 && soFar > lower+(higher-lower)/2 {
+		return higher
+	}
+	return lower
 }

@@ -103,7 +103,7 @@ func TestTheTimeNeedsMostNodes(t *testing.T) {
 	const day = mvcc.Timestamp(24 * time.Hour)
 	for i, want := range []mvcc.Timestamp{0, 0, 3, 2} {
 		check.OK(t, m.hear(layout.NodeID(i+1), hub.Report{Clock: mvcc.Timestamp(4-i) * day}, time.Now()))
-		check.Equal(t, m.median(&m.head)/day, want)
+		check.Equal(t, m.median(&m.head, 0)/day, want)
 	}
 }
 
@@ -113,5 +113,17 @@ func TestOneNodeOfThreeDoesNotSetTheTime(t *testing.T) {
 		m.head.Nodes[i].Address, m.head.Nodes[i].Down = "somewhere", i > 0
 	}
 	check.OK(t, m.hear(1, hub.Report{Clock: 1}, time.Now()))
-	check.Equal(t, m.median(&m.head), 0)
+	check.Equal(t, m.median(&m.head, 0), 0)
+}
+
+func TestOfTwoClocksInAClusterOfThreeTheSteadyOneCounts(t *testing.T) {
+	const day = mvcc.Timestamp(24 * time.Hour)
+	m := newMeeting(3)
+	for i := range m.head.Nodes {
+		m.head.Nodes[i].Address, m.head.Nodes[i].Down = "somewhere", i == 2
+		check.OK(t, m.hear(layout.NodeID(i+1), hub.Report{Clock: mvcc.Timestamp(i+1) * day}, time.Now()))
+	}
+	for soFar, want := range []mvcc.Timestamp{1, 1, 2} {
+		check.Equal(t, m.median(&m.head, mvcc.Timestamp(soFar)*day)/day, want)
+	}
 }

@@ -94,8 +94,11 @@ func TestACopyThatRanUnseenIsFoundOutLater(t *testing.T) {
 		d.position.Log++
 		absent.Observe(Stamps{self: tracker.Stamp()})
 
-		tracker = old.run(t, ignorant)
-		ignorant.Observe(absent.Seen())
+		for range 3 {
+			tracker = old.run(t, ignorant)
+		}
+		_, forked := ignorant.Observe(absent.Seen())
+		check.Equal(t, forked, self)
 		check.Equal(t, ignorant.Superseded(self, tracker.Stamp().Run), true)
 		tracker.Observe(ignorant.Seen())
 		check.Is(t, tracker.Check(self), errForked)

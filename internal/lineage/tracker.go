@@ -40,7 +40,7 @@ type Tracker struct {
 func Open(files Files, stored Record, found Position) (*Tracker, error) {
 	t := &Tracker{files: files}
 	t.record.Store(&Record{stored.History.close(found), stored.Seen})
-	if stored.History.Current == (Run{}) {
+	if stored.History.Run == (Run{}) {
 		return t, nil
 	}
 	return t, t.Save()
@@ -65,9 +65,9 @@ func (t *Tracker) Begin(self layout.NodeID, afresh bool) error {
 	defer t.saving.Unlock()
 	r := *t.record.Load()
 	if afresh {
-		r.History = history{Current: newRun(max(r.History.lastNumber(), r.Seen[self].Run.Number) + rebuildGap)}
+		r.History = history{Run: newRun(max(r.History.lastNumber(), r.Seen[self].Run.Number) + rebuildGap)}
 	} else {
-		r.History.Current = newRun(r.History.lastNumber() + 1)
+		r.History.Run = newRun(r.History.lastNumber() + 1)
 	}
 	// Nobody may hear of a run that the next start would not find.
 	if err := t.files.SaveLineage(r); err != nil {
@@ -82,36 +82,41 @@ func (t *Tracker) Begin(self layout.NodeID, afresh bool) error {
 // Stamp returns the node's own, which is zero before Begin.
 func (t *Tracker) Stamp() Stamp {
 	h := t.record.Load().History
-	if h.Current == (Run{}) {
+	if h.Run == (Run{}) {
 		return Stamp{}
 	}
-	return Stamp{h.Current, t.files.Position(), h.lastEnd()}
+	return Stamp{h, t.files.Position()}
 }
 
 // Seen returns what has been seen of each node.
 func (t *Tracker) Seen() Stamps { return t.record.Load().Seen }
 
-// Observe merges stamps into what has been seen, and reports whether some node is in another run than before.
-func (t *Tracker) Observe(stamps Stamps) (restarted bool) {
+// Observe merges stamps into what has been seen. It reports whether some node is in another run than before,
+// and returns a node, if there is one, whose new stamp shows that it has run without what was seen of it here.
+func (t *Tracker) Observe(stamps Stamps) (restarted bool, forked layout.NodeID) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	old := t.record.Load()
 	var seen Stamps
 	for id, stamp := range stamps {
-		merged := merge(old.Seen[id], stamp)
-		if merged == old.Seen[id] {
+		held := old.Seen[id]
+		merged := merge(held, stamp)
+		if merged.Run == held.Run && merged.Position == held.Position {
 			continue
+		}
+		if merged.forked() && !held.forked() && !stamp.forked() {
+			forked = id
 		}
 		if seen == nil {
 			seen = Stamps{}
 			maps.Copy(seen, old.Seen)
 		}
-		seen[id], restarted = merged, restarted || merged.Run != old.Seen[id].Run
+		seen[id], restarted = merged, restarted || merged.Run != held.Run
 	}
 	if seen != nil {
 		t.record.Store(&Record{old.History, seen})
 	}
-	return restarted
+	return restarted, forked
 }
 
 // Superseded reports whether a node has been seen in a later run than this one, or in a rival one.

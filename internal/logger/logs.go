@@ -77,7 +77,7 @@ func endOf(tails []wal.Tail) mvcc.Timestamp {
 // each and in any order. Each log must be closed, or through must be a snapshot. If a log can't be read
 // from any holder, the error is a fault.ErrUnreachable, and a later call may succeed.
 //
-// A holder that has been up since a log was opened has all of it. Without one, every holder is read,
+// A holder that has been up since a log was opened has all of it. Without one, every holder that is up is read,
 // since any may have returned from an older copy of its files.
 func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc.Timestamp, apply func(mvcc.Writes) error) error {
 	above = max(above, s.Layouts.Current().Durable)
@@ -89,12 +89,12 @@ func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc
 			return err
 		}
 		i := slices.IndexFunc(holders, func(id layout.NodeID) bool { return !read[id] && failed[id] == nil })
-		if i < 0 && slices.ContainsFunc(holders, func(id layout.NodeID) bool { return read[id] }) {
+		if i < 0 {
+			if err := checkRead(holders, failed); err != nil {
+				return err
+			}
 			logs = logs[1:]
 			continue
-		}
-		if i < 0 {
-			return fmt.Errorf("%w: reading the log of node %d: %s", fault.ErrUnreachable, holders[0], failed[holders[0]].Error())
 		}
 		id, wanted := holders[i], wal.Wanted{Above: above, Through: map[mvcc.LogID]mvcc.Timestamp{}}
 		for _, log := range logs {
@@ -116,6 +116,17 @@ func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc
 		logs = slices.DeleteFunc(logs, func(log layout.Log) bool {
 			return read[id] && slices.Contains(log.Holders, id) && !slices.Contains(page.Reopened, log.ID)
 		})
+	}
+	return nil
+}
+
+// checkRead returns a fault.ErrUnreachable unless some holder of a log has been read, and every other is damaged, which no wait mends.
+func checkRead(holders []layout.NodeID, failed map[layout.NodeID]error) error {
+	anyRead := slices.ContainsFunc(holders, func(id layout.NodeID) bool { return failed[id] == nil })
+	for _, id := range holders {
+		if err := failed[id]; err != nil && (!anyRead || !errors.Is(err, fault.ErrCorrupt)) {
+			return fmt.Errorf("%w: reading the log of node %d: %s", fault.ErrUnreachable, id, err.Error())
+		}
 	}
 	return nil
 }
@@ -148,19 +159,25 @@ func (s Logs) Outcome(ctx context.Context, writer layout.NodeID, ticket mvcc.Tic
 	return 0, doubt
 }
 
-// find asks the holders of a log until one has a ticket, or surely never had it.
+// find asks the holders of a log until one has a ticket. Any of them may have returned from an older copy of its files.
 func (s Logs) find(ctx context.Context, log layout.Log, ticket mvcc.Ticket, since mvcc.Timestamp) (wal.Receipt, error) {
 	holders, doubt := s.holders(log)
+	absent := false
 	for _, id := range holders {
 		search, err := s.Holder(id).Find(ctx, ticket)
 		switch {
 		case err != nil:
 			doubt = err
-		case search.Commit != 0 || search.Above <= since:
+		case search.Commit != 0:
 			return search.Receipt, nil
+		case search.Above <= since:
+			absent = true
 		case doubt == nil:
 			doubt = errForgotten
 		}
+	}
+	if absent {
+		return wal.Receipt{}, nil
 	}
 	return wal.Receipt{}, doubt
 }

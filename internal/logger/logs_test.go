@@ -83,3 +83,16 @@ func TestAnOutcomeIsNeverGuessed(t *testing.T) {
 	_, err = c.Outcome(t.Context(), 1, 10, 0)
 	check.Is(t, err, fault.ErrCommitUnknown)
 }
+
+func TestAReplayOfRestartedHoldersWaitsForEach(t *testing.T) {
+	c := newCluster(t)
+	c.append(10, 1, 2)
+	c.append(11, 2)
+	c.change(func(l *layout.Layout) *layout.Layout { return l.Registered(1, 2, false, 0).Registered(2, 2, false, 0) })
+	c.close()
+	check.Equal(t, c.log.End, 11)
+	c.log.Holders = []layout.NodeID{1, 2}
+	c.silent[2] = true
+	_, err := c.replay(0, mvcc.Latest)
+	check.Is(t, err, fault.ErrUnreachable)
+}

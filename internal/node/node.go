@@ -16,10 +16,12 @@ import (
 	"github.com/kivi-engine/kivi/internal/elastic"
 	"github.com/kivi-engine/kivi/internal/fault"
 	"github.com/kivi-engine/kivi/internal/hub"
+	"github.com/kivi-engine/kivi/internal/key"
 	"github.com/kivi-engine/kivi/internal/layout"
 	"github.com/kivi-engine/kivi/internal/lead"
 	"github.com/kivi-engine/kivi/internal/logger"
 	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/schema"
 	"github.com/kivi-engine/kivi/internal/setup"
 	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/wal"
@@ -131,6 +133,9 @@ func Start(config Config) *Node {
 		Apply:       n.manager.Apply,
 		Move: func(ctx context.Context, owner layout.NodeID, order layout.Move) error {
 			return n.peer(owner).Move(ctx, order)
+		},
+		Verify: func(ctx context.Context, on layout.NodeID, revision layout.Revision, table schema.TableID, keys key.Range) error {
+			return n.peer(on).Verify(ctx, revision, table, keys)
 		},
 		Misses: n.misses,
 		Logger: config.Logger,

@@ -61,9 +61,7 @@ func addPart(b *vector.Batch, kind archive.Kind, data []byte) {
 func (e *export) nextLeaf(b *vector.Batch) error {
 	span, err := e.stack.Tree.FirstSpan(e.leaves, false)
 	var fields [][]byte
-	if err != nil {
-		span.Range = e.leaves
-	} else if span.HasLeaf() {
+	if span.HasLeaf() {
 		fields, err = span.Stored()
 	}
 	if e.leaves, e.moreLeaves = e.leaves.Beyond(span.Range, false); block.IsDamage(err) && e.source.Fallback != nil {

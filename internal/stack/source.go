@@ -146,7 +146,7 @@ func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vec
 		m.selection = &s.Selection
 	}
 	if m.span, err = s.cursor.FirstSpan(stack.Tree, r, s.Reverse, skip); err != nil {
-		m.newer, m.span.Range, err = s.fetch(r, err)
+		m.newer, m.span.Range, err = s.fetch(m.span.Range, err)
 		return err
 	}
 	if m.newer, m.span.Range, err = s.newer(m.newer, stack, m.span.Range); err != nil {
