@@ -128,7 +128,7 @@ func (s *session) scanHere(ctx context.Context, r scanRequest) (wire.Page, error
 	}
 	scan := txn.Scan{Read: r.Read, Scan: r.Scan, Own: stack.OwnOf(r.Own), Columns: r.Scan.ColumnsOf(table.Format)}
 	if r.SQL != "" {
-		plan, err := operators.CompileContext(ctx, r.SQL, r.Args, func(string) (*schema.Table, error) { return table.Table, nil })
+		plan, err := operators.Compile(ctx, r.SQL, r.Args, func(string) (*schema.Table, error) { return table.Table, nil })
 		if err != nil {
 			return wire.Page{}, err
 		}

@@ -81,7 +81,7 @@ func sortBy(ctx context.Context, in vector.Stream, columns []schema.Column, keyC
 	var plan *operators.Plan
 	if err == nil {
 		sql := fmt.Sprintf("SELECT *, %[1]s FROM t ORDER BY %[2]s%[1]s", schema.RowID, &order)
-		plan, err = operators.CompileContext(ctx, sql, nil, func(string) (*schema.Table, error) { return table, nil })
+		plan, err = operators.Compile(ctx, sql, nil, func(string) (*schema.Table, error) { return table, nil })
 	}
 	if err != nil {
 		in.Close()

@@ -27,14 +27,14 @@ func (c *expiring) Err() error {
 func TestParsingAndPlanningStopWithTheContext(t *testing.T) {
 	f, sql := orders(t), "SELECT id FROM t WHERE n IN (0"+strings.Repeat(", 1", 10_000)+")"
 	ctx := &expiring{t.Context(), 100}
-	_, err := CompileContext(ctx, sql, nil, func(string) (*schema.Table, error) {
+	_, err := Compile(ctx, sql, nil, func(string) (*schema.Table, error) {
 		t.Error("the parser went on to the end")
 		return f.table, nil
 	})
 	check.Is(t, err, context.DeadlineExceeded)
 
 	ctx.left = len(sql)
-	_, err = CompileContext(ctx, sql, nil, func(string) (*schema.Table, error) {
+	_, err = Compile(ctx, sql, nil, func(string) (*schema.Table, error) {
 		ctx.left = 100
 		return f.table, nil
 	})

@@ -37,14 +37,9 @@ type Plan struct {
 	lookup *plan.Lookup
 }
 
-// Compile is [CompileContext] for a caller that has no deadline.
-func Compile(sql string, args []value.Value, lookup func(name string) (*schema.Table, error)) (*Plan, error) {
-	return CompileContext(context.Background(), sql, args, lookup)
-}
-
-// CompileContext parses a query and binds it to its parameters, and to the table that
+// Compile parses a query and binds it to its parameters, and to the table that
 // lookup gives. The same inputs give the same plan on every node.
-func CompileContext(ctx context.Context, sql string, args []value.Value, lookup func(name string) (*schema.Table, error)) (p *Plan, err error) {
+func Compile(ctx context.Context, sql string, args []value.Value, lookup func(name string) (*schema.Table, error)) (p *Plan, err error) {
 	defer fault.Recover(&err)
 	parsed, err := sqlparse.Parse(ctx, sql)
 	if err != nil {

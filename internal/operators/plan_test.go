@@ -63,7 +63,7 @@ func TestColumns(t *testing.T) {
 }
 
 func TestUnknownTable(t *testing.T) {
-	_, err := Compile("SELECT * FROM nowhere", nil, func(string) (*schema.Table, error) { return nil, fault.ErrNoTable })
+	_, err := Compile(t.Context(), "SELECT * FROM nowhere", nil, func(string) (*schema.Table, error) { return nil, fault.ErrNoTable })
 	if !errors.Is(err, fault.ErrNoTable) {
 		t.Errorf("got %v", err)
 	}

@@ -179,7 +179,7 @@ type fixture struct {
 }
 
 func (f *fixture) compile(sql string, args ...value.Value) (*Plan, error) {
-	return Compile(sql, args, func(string) (*schema.Table, error) { return f.table, nil })
+	return Compile(context.Background(), sql, args, func(string) (*schema.Table, error) { return f.table, nil })
 }
 
 func (f *fixture) newLeaf(rows []row, l layout) *leaf {

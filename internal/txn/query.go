@@ -40,7 +40,7 @@ func (s queryStream) Close() {
 // Query implements backend.Txn.
 func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error) {
 	var table *layout.Definition
-	p, err := operators.CompileContext(tx.ctx, sql, args, func(name string) (*schema.Table, error) {
+	p, err := operators.Compile(tx.ctx, sql, args, func(name string) (*schema.Table, error) {
 		format, err := tx.Table(name)
 		if err == nil {
 			table, err = tx.open(format)
