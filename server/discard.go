@@ -46,10 +46,15 @@ func (c *cluster) discard(ctx context.Context, stale error) error {
 	if err == nil {
 		err = c.resetFiles(ctx)
 	}
-	if err == nil {
-		c.settings.Logger.Warn("the node has given up the copies of its stale directory, and gets new ones", "accepted_loss", c.acceptsLoss)
+	if err != nil {
+		return err
 	}
-	return err
+	if kept := c.layouts.Current().OnlyCopies(c.self); len(kept) > 0 {
+		c.settings.Logger.Warn("stale copies are now the only ones, and the commits that they lack are lost", "tables", kept)
+	} else {
+		c.settings.Logger.Warn("the node has given up the copies of its stale directory, and gets new ones")
+	}
+	return nil
 }
 
 func errOnlyCopy(stale error, of string) error {
@@ -64,7 +69,7 @@ func (c *cluster) findMetadata(ctx context.Context, stale error) error {
 		return fmt.Errorf("%w: %w. It is from before there was a cluster, whose metadata no other node has; start the node on its newest directory, "+
 			"or stop the other nodes and serve this one alone", fault.ErrCorrupt, stale)
 	case onlyVoter && !c.acceptsLoss:
-		return errOnlyCopy(stale, "the cluster's metadata")
+		return fmt.Errorf("%w, which all other nodes then need too", errOnlyCopy(stale, "the cluster's metadata"))
 	case c.acceptsLoss && !c.predatesCluster && (onlyVoter || time.Since(c.staleSince) > quorumTime):
 		return c.resumeEtcd(ctx)
 	default:

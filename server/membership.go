@@ -130,6 +130,9 @@ func (c *cluster) list(ctx context.Context) error {
 		}
 		return l.WithNode(identity.Store, c.Addr()), nil
 	})
+	if l := c.layouts.Current(); err == nil && l.Revision < identity.Revision {
+		c.settings.Logger.Warn("the node goes on with older metadata, and drops the tables that this lacks", "tables", c.store.Unlisted())
+	}
 	if c.listed.Store(err == nil); err == nil && c.external != nil {
 		_, err = c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.AsCluster(), nil })
 	}
@@ -159,8 +162,8 @@ func (c *cluster) greeting(to layout.NodeID) peerGreeting {
 func (c *cluster) welcome(g peerGreeting) error {
 	if g.Cluster != c.name && !g.Drained && c.isNew() {
 		c.halt(fmt.Errorf("node %d at %s is of another cluster, which lists %s as its node %d. If this node is meant to be that one, "+
-			"start it with --join %s and an empty directory; if not, give it another address, or drain node %d there",
-			g.From, g.Contact.Address, c.Addr(), g.To, g.Contact.Address, g.To))
+			"start it again on an empty directory, with a --join that lists that node; if not, give it another address, or drain node %d there",
+			g.From, g.Contact.Address, c.Addr(), g.To, g.To))
 	}
 	if g.Cluster != c.name || g.To != c.self {
 		return errors.New("another node listens there now")

@@ -135,7 +135,7 @@ func TestAStaleOnlyVoterIsRefusedUntilTheLossIsAccepted(t *testing.T) {
 		_, err := c.nodes[1].DB().Check(c.ctx)
 		return err
 	})
-	check.Equal(t, strings.Contains(log.String(), "accepted_loss=true"), true)
+	check.Equal(t, strings.Contains(log.String(), "has given up the copies"), true)
 }
 
 func TestMetadataFromAnOlderCopyDropsNoTable(t *testing.T) {

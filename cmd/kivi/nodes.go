@@ -71,7 +71,11 @@ func (r clusterReport) print(c *console) error {
 		if n.Voter {
 			roles = append(roles, "voter")
 		}
-		grid.Add(fmt.Sprint(n.ID), cmp.Or(n.Address, "embedded"), n.State, strings.Join(roles, ", "), fmt.Sprint(n.Partitions), fmt.Sprint(n.Replicas),
+		nowhere := "replaced"
+		if len(r.Nodes) == 1 {
+			nowhere = "embedded"
+		}
+		grid.Add(fmt.Sprint(n.ID), cmp.Or(n.Address, nowhere), n.State, strings.Join(roles, ", "), fmt.Sprint(n.Partitions), fmt.Sprint(n.Replicas),
 			fmt.Sprint(n.Clients), fmt.Sprintf("%.0f", n.Load), fmt.Sprintf("%.2f", n.CPU))
 	}
 	if err := grid.Flush(); err != nil {
@@ -87,14 +91,21 @@ func (r clusterReport) print(c *console) error {
 func problemsOf(cluster kivi.NodesReport) []string {
 	problems := []string{}
 	add := func(format string, args ...any) { problems = append(problems, fmt.Sprintf(format, args...)) }
+	if len(cluster.Nodes) == 0 {
+		return append(problems, "The node has not reached the cluster's metadata yet; see its log.")
+	}
 	if cluster.Offline > 0 {
 		add("Offline: %s, with no copy on a node that is up.", render.Count(int64(cluster.Offline), "partition"))
 	}
 	up := 0
 	for _, n := range cluster.Nodes {
-		if n.State == string(backend.NodeUp) {
+		switch {
+		case n.State == string(backend.NodeUp):
 			up++
-		} else if n.State != string(backend.NodeDrained) {
+		case n.State == string(backend.NodeDrained):
+		case n.Address == "":
+			add("Node %d is %s, and another has taken its address.", n.ID, n.State)
+		default:
 			add("Node %d at %s is %s.", n.ID, n.Address, n.State)
 		}
 	}

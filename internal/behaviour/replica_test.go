@@ -187,3 +187,22 @@ func TestTheBackupOfAClusterRestoresOntoAnyNumberOfNodes(t *testing.T) {
 		})
 	}
 }
+
+func TestAfterACleanStopAnyTwoNodesOfThreeGoOn(t *testing.T) {
+	for _, order := range [][3]int{{0, 1, 2}, {0, 2, 1}, {1, 0, 2}, {1, 2, 0}} {
+		simulate(t, 3, 2, func(f *fleet) {
+			b := f.openBook(f.machines[1], f.machines[2])
+			for _, m := range f.machines {
+				b.mustEnter(f.on(m), 1)
+			}
+			time.Sleep(2 * time.Second)
+			for _, i := range order {
+				f.shutDown(f.machines[i])
+				time.Sleep(f.usual.Lease / 2)
+			}
+			first, second := f.machines[order[0]], f.machines[order[1]]
+			f.boot(first, second)
+			b.verify(f.on(first))
+		})
+	}
+}

@@ -72,6 +72,9 @@ func (h *Head) CheckUp(id NodeID) error {
 type DownError struct{ Node }
 
 func (e DownError) Error() string {
+	if e.Address == "" {
+		return fmt.Sprintf("%v: node %d is down, and another has taken its address", fault.ErrUnavailable, e.ID)
+	}
 	return fmt.Sprintf("%v: node %d at %s is down", fault.ErrUnavailable, e.ID, e.Address)
 }
 

@@ -45,6 +45,8 @@ type Config struct {
 	Now func() time.Time
 	// Agreed is the time of day by the last leader that this node has heard, or zero.
 	Agreed func() mvcc.Timestamp
+	// Snapshot is the newest that this node has heard of, in whichever term.
+	Snapshot func() mvcc.Timestamp
 	// LoneCeiling ends the timestamps of a first node that was alone, and returns the last.
 	LoneCeiling func() mvcc.Timestamp
 	// Apply sends committed writes to their partitions.

@@ -68,7 +68,8 @@ func (s *settler) idle(l *layout.Layout) (idle []layout.Log) {
 }
 
 func (s *settler) closeLogs() error {
-	s.visible = max(s.visible, s.Status().View.Snapshot)
+	// A log that ends above this loses the holders that are down, so what an earlier leader has made visible counts too.
+	s.visible = max(s.visible, s.Status().View.Snapshot, s.Snapshot())
 	l := s.Layouts.Current()
 	logs := s.idle(l)
 	if len(logs) == 0 {

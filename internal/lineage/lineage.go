@@ -38,7 +38,7 @@ const (
 )
 
 var (
-	errForked = errors.New("the node has run from another copy of it since")
+	errForked = errors.New("the node has been started since, and not from this copy")
 	errBehind = errors.New("the node has written more than it holds")
 )
 

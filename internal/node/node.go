@@ -129,6 +129,7 @@ func Start(config Config) *Node {
 		Logs:        n.manager.Logs(),
 		Now:         config.Now,
 		Agreed:      n.manager.AgreedTime,
+		Snapshot:    n.manager.Snapshot,
 		LoneCeiling: n.loneCeiling,
 		Apply:       n.manager.Apply,
 		Move: func(ctx context.Context, owner layout.NodeID, order layout.Move) error {

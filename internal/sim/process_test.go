@@ -72,7 +72,7 @@ func (w *world) start(id layout.NodeID) {
 		Unflushed: p.unflushed, Writable: func() error { return nil }, SpillBytes: 1 << 20,
 	})
 	p.candidate = lead.New(lead.Config{
-		Timing: timing, Node: id, Layouts: p.layouts, Shared: shared, Logs: p.manager.Logs(), Agreed: p.manager.AgreedTime, Misses: p.misses, Now: time.Now, Logger: silent,
+		Timing: timing, Node: id, Layouts: p.layouts, Shared: shared, Logs: p.manager.Logs(), Agreed: p.manager.AgreedTime, Snapshot: p.manager.Snapshot, Misses: p.misses, Now: time.Now, Logger: silent,
 		LoneCeiling: func() mvcc.Timestamp { return 0 }, Apply: p.manager.Apply,
 	})
 	w.processes[id] = p

@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/schema"
 )
 
-// Only an older copy of a directory lacks a partition that the layout gives to its node.
+// Only an older copy of a directory lacks a partition that the layout gives to its node, and only an older layout lacks a table that was never dropped.
 
 // missing returns those of some keys that no tree has.
 func (st *state) missing(table schema.TableID, keys key.Range) (gaps []key.Range) {
@@ -54,4 +54,15 @@ func (s *Store) FillMissing(ctx context.Context) error {
 		}
 		return s.rebuild(ctx, nil, func(*btree.Edit) ([]*partition, error) { return empty, nil })
 	})
+}
+
+// Unlisted names the tables of which the store has trees, and which the layout lacks.
+func (s *Store) Unlisted() (names []string) {
+	st := s.state.Load()
+	for id, partitions := range st.tables {
+		if st.layout.Table(id) == nil {
+			names = append(names, partitions[0].table().Name)
+		}
+	}
+	return names
 }
