@@ -88,6 +88,8 @@ func TestHugeQueriesAreRefusedCheaply(t *testing.T) {
 func TestLargeQueriesStaySmall(t *testing.T) {
 	const rows = 3000
 	db := numbersTable(t, rows, "x")
+	// In one leaf the rows go to one worker, so what is allocated depends neither on the cores nor on a flush.
+	check.OK(t, db.Compact(t.Context()))
 	parameters := make([]any, 100_000)
 	for i := range parameters {
 		parameters[i] = 2 * i
