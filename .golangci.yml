@@ -26,7 +26,7 @@ linters:
   exclusions:
     rules:
       # avo is meant to be imported so, to read like assembly.
-      - path: internal/kernel/gen/
+      - path: internal/base/kernel/gen/
         linters: [revive]
         text: dot-imports
 issues:

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
 // The methods of this file change a schema while transactions go on, and none rewrites a row. A transaction

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/archive"
-	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/index"
-	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/index"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/disk/backup"
 )
 
 // BackupReport describes a backup.

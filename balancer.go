@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/base/backend"
 )
 
 // BalancerReport is the state of a cluster's balancer.

@@ -7,7 +7,7 @@ import (
 	"reflect"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // Scan copies the columns into dest, which has a pointer for each, or nil to

@@ -1,6 +1,6 @@
 package kivi
 
-import "github.com/kivi-engine/kivi/internal/fault"
+import "github.com/kivi-engine/kivi/internal/base/errs"
 
 // Errors to test for with [errors.Is]. They are the same over the network.
 var (

@@ -1,8 +1,8 @@
 package kivi
 
 import (
-	"github.com/kivi-engine/kivi/internal/admit"
-	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/backend"
 )
 
 // dataBytes returns the size of the strings among some values.

@@ -3,10 +3,10 @@ package kivi
 import (
 	"sync"
 
-	"github.com/kivi-engine/kivi/internal/kernel"
-	"github.com/kivi-engine/kivi/internal/rawbytes"
-	"github.com/kivi-engine/kivi/internal/value"
-	"github.com/kivi-engine/kivi/internal/vector"
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
 const (

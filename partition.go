@@ -3,9 +3,9 @@ package kivi
 import (
 	"context"
 
-	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
 // PartitionID names a partition, in whichever table and on whichever node.

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/schema"
-	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // Type is the type of a column.

@@ -7,8 +7,8 @@ import (
 	"iter"
 	"reflect"
 
-	"github.com/kivi-engine/kivi/internal/fields"
-	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/base/fields"
+	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
 // InsertStruct is [Txn.Insert] with the fields of a struct, or of a pointer to one. Each field needs a column.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // Insert adds a row, given a value for each column in order, or fails with [ErrDuplicateKey].

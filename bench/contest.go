@@ -6,7 +6,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/bench/drive"
+	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 )
 
 // goal is a row of the table. Its ratios say how many times as good as the best peer the subject is.

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/bench/drive"
+	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 )
 
 // counters is a table whose transactions read some rows and add one to others.

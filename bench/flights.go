@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/ingest"
+	"github.com/kivi-engine/kivi/internal/tools/importer"
 )
 
 // flightsQueries are those of answers.json, which comes with the public flights.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/ingest"
+	"github.com/kivi-engine/kivi/internal/tools/importer"
 )
 
 const flightRows = 3_000_000

@@ -11,9 +11,9 @@ import (
 	"testing"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/ingest"
-	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/internal/tools/importer"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 const manyTypes = `SELECT i, i % 2 = 0 AS even, (i - 500)::SMALLINT AS small, hash(i) AS unsigned, CASE WHEN i % 3 > 0 THEN i / 7 END AS ratio,

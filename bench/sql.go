@@ -11,7 +11,7 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/bench/mysqlserver"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/ingest"
+	"github.com/kivi-engine/kivi/internal/tools/importer"
 )
 
 // A query through kivi-sql may take this many times as long as through the Go API, and these milliseconds more.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/bench/postgres"
-	checks "github.com/kivi-engine/kivi/internal/bench/report"
-	"github.com/kivi-engine/kivi/internal/bench/tpcc"
+	checks "github.com/kivi-engine/kivi/internal/tools/workload/report"
+	"github.com/kivi-engine/kivi/internal/tools/workload/tpcc"
 )
 
 const (

@@ -17,12 +17,12 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/retry"
-	"github.com/kivi-engine/kivi/internal/secure"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
 // farewell bounds the calls that outlast their caller's context.

@@ -7,9 +7,9 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/secure"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 // mock is a server that greets as it is told to, and answers the rest by its mux.

@@ -10,8 +10,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
 // headStart is how long a dial may take before the next node is tried beside it.

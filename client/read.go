@@ -5,15 +5,15 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/binread"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/row"
-	"github.com/kivi-engine/kivi/internal/schema"
-	"github.com/kivi-engine/kivi/internal/value"
-	"github.com/kivi-engine/kivi/internal/vector"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
 var errBadReply = fmt.Errorf("the server's reply: %w", binread.ErrMalformed)

@@ -4,8 +4,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/row"
 )
 
 // trust is how long after the last reply the schemas are used unchecked. A busy

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
 // survey greets all the addresses that the client was given, and binds the client to their cluster.

@@ -10,10 +10,10 @@ import (
 	"github.com/cockroachdb/pebble/vfs"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/btree"
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/cluster/config"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 // fill makes the same rows in small leaves of two partitions, or in one piece with pruning off.

@@ -16,10 +16,10 @@ import (
 	"github.com/cockroachdb/pebble/vfs"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/node"
-	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/cluster/config"
+	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/store"
 )
 

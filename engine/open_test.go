@@ -11,9 +11,9 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/store"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 var numbers = kivi.Schema{Name: "numbers", Columns: []kivi.Column{{Name: "n", Type: kivi.Int64}}, Key: []string{"n"}}

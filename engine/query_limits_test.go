@@ -10,7 +10,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 // numbersTable has the rows (id, a = 3 × id, s = text) in the table t.

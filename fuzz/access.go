@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/history"
+	"github.com/kivi-engine/kivi/internal/txn/history"
 )
 
 // A writer must name the version that it replaces, and a missing row has no value. So a delete leaves its

@@ -12,8 +12,8 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/script"
-	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // A history needs each writer to read first, so loads and blind range deletes have a table of their own. Its rows come

@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/scenario"
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/generator"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
 )
 
 // concurrentEvery is the seeds of a timed call for each one that also gets a concurrent run.

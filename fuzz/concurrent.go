@@ -15,11 +15,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/history"
-	"github.com/kivi-engine/kivi/internal/rig"
-	"github.com/kivi-engine/kivi/internal/scenario"
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/generator"
+	"github.com/kivi-engine/kivi/fuzz/internal/harness"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/txn/history"
 )
 
 const sessions = 8

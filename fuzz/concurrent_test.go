@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/history"
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
+	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/internal/txn/history"
 )
 
 // recorded returns a history that keeps the promises of its levels, and the counts of its run.

@@ -12,10 +12,10 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/fuzz"
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/rig"
-	"github.com/kivi-engine/kivi/internal/scenario"
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/generator"
+	"github.com/kivi-engine/kivi/fuzz/internal/harness"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 func ExampleRun() {

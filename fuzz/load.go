@@ -8,10 +8,10 @@ import (
 	"github.com/apache/arrow/go/v17/arrow/array"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/arrowconv"
-	"github.com/kivi-engine/kivi/internal/schema"
-	"github.com/kivi-engine/kivi/internal/script"
-	"github.com/kivi-engine/kivi/internal/vector"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
+	"github.com/kivi-engine/kivi/internal/base/arrowconv"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
 // recordsOf returns rows as Arrow, in batches of some size unless that is zero.

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
 )
 
 // stopNode takes one node out, also in the middle of a chore. It plays nothing while another is out, or without replicas.

@@ -8,9 +8,9 @@ import (
 	"os"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/model"
-	"github.com/kivi-engine/kivi/internal/rig"
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/harness"
+	"github.com/kivi-engine/kivi/fuzz/internal/model"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
 )
 
 // player plays one script on the engine and on the model, side by side.

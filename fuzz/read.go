@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/model"
-	"github.com/kivi-engine/kivi/internal/script"
-	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/fuzz/internal/model"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 func (p *player) get(tx *txn, s *script.Step) error {

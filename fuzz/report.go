@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
 )
 
 // Report says what a call of [Run] did.

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/script"
-	"github.com/kivi-engine/kivi/internal/split"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
+	"github.com/kivi-engine/kivi/split"
 )
 
 // nameOf returns the name of a table, or of one of its indexes, as Partitions takes it.

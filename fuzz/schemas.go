@@ -6,8 +6,8 @@ import (
 	"fmt"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
+	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
 func (p *player) create(s *script.Step) error {

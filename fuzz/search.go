@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/history"
+	"github.com/kivi-engine/kivi/internal/txn/history"
 )
 
 // way is how a search is made.

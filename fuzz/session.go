@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/history"
+	"github.com/kivi-engine/kivi/internal/txn/history"
 )
 
 // errWrong marks an answer that no outage excuses.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
 )
 
 // shrinkTime bounds the search for a shorter script.

@@ -5,9 +5,9 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/scenario"
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/generator"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 // scanAfterDeleteAndFlush stands for an engine with a fault.

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/model"
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/model"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
 )
 
 // txn is one transaction, in the engine and in the model.

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
+	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
 // chore is a step that runs in the background. Its err is set once done is closed.

@@ -6,7 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 func TestAHangIsAFinding(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/history"
+	"github.com/kivi-engine/kivi/internal/txn/history"
 )
 
 // promises has what the history is held to at each level.

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
 )
 
 func (p *player) write(tx *txn, s *script.Step) error {

@@ -3,8 +3,8 @@ package server
 import (
 	"context"
 
-	"github.com/kivi-engine/kivi/internal/admit"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
 // largePeerBytes lies above a group of ordinary commits and a message of a move, which must never wait.

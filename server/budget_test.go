@@ -10,11 +10,11 @@ import (
 	"storj.io/drpc/drpcwire"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/binread"
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/codec"
-	"github.com/kivi-engine/kivi/internal/secure"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 func smallBudget(s *site, _ *limits) { s.options.MemoryBytes = 16 << 20 }

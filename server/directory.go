@@ -6,9 +6,9 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/kivi-engine/kivi/internal/catalog"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/meta"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/cluster/etcd"
+	"github.com/kivi-engine/kivi/internal/store/catalog"
 )
 
 type contacts = map[layout.NodeID]catalog.Contact

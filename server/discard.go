@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
 )
 
 // A node that accepts the loss of data waits quorumTime for the other voters before it uses its own stale etcd,

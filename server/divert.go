@@ -5,7 +5,7 @@ import (
 	"io"
 	"net"
 
-	"github.com/kivi-engine/kivi/internal/meta"
+	"github.com/kivi-engine/kivi/internal/cluster/etcd"
 )
 
 // divert gives a connection from another node's etcd to this node's, closes any other that speaks HTTP, and then returns nil.

@@ -7,7 +7,7 @@ import (
 	"github.com/cockroachdb/pebble/vfs"
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/kivi-engine/kivi/internal/backend"
+	"github.com/kivi-engine/kivi/internal/base/backend"
 )
 
 // gauges is a prometheus.Collector of what is looked up at each scrape.

@@ -9,13 +9,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/catalog"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/lineage"
-	"github.com/kivi-engine/kivi/internal/meta"
-	"github.com/kivi-engine/kivi/internal/retry"
-	"github.com/kivi-engine/kivi/internal/secure"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/cluster/etcd"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
+	"github.com/kivi-engine/kivi/internal/store/catalog"
+	"github.com/kivi-engine/kivi/internal/store/lineage"
 )
 
 const (

@@ -9,11 +9,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/catalog"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/retry"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
+	"github.com/kivi-engine/kivi/internal/store/catalog"
 )
 
 const joinCall wire.Method[application, admission] = "/kivi/peer/Join"

@@ -12,8 +12,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/secure"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
 )
 
 const defaultListen = "127.0.0.1:7420"

@@ -7,12 +7,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/catalog"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/lineage"
-	"github.com/kivi-engine/kivi/internal/secure"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
+	"github.com/kivi-engine/kivi/internal/store/catalog"
+	"github.com/kivi-engine/kivi/internal/store/lineage"
 )
 
 const helloCall wire.Method[peerGreeting, wire.None] = "/kivi/peer/Hello"

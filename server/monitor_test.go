@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/secure"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 func (s *site) get(path, token string) (status int, body string) {

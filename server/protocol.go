@@ -1,22 +1,22 @@
 package server
 
 import (
-	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/conflict"
-	"github.com/kivi-engine/kivi/internal/hub"
-	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/lineage"
-	"github.com/kivi-engine/kivi/internal/logger"
-	"github.com/kivi-engine/kivi/internal/migrate"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/node"
-	"github.com/kivi-engine/kivi/internal/owned"
-	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/cluster/node"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
+	"github.com/kivi-engine/kivi/internal/disk/wal"
+	"github.com/kivi-engine/kivi/internal/store/lineage"
 	"github.com/kivi-engine/kivi/internal/txn"
-	"github.com/kivi-engine/kivi/internal/value"
-	"github.com/kivi-engine/kivi/internal/wal"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/txn/conflict"
+	"github.com/kivi-engine/kivi/internal/txn/logger"
+	"github.com/kivi-engine/kivi/internal/txn/ownership"
+	"github.com/kivi-engine/kivi/internal/txn/sequencer"
+	"github.com/kivi-engine/kivi/migrate"
 )
 
 // The calls that any node answers for another. Most mirror node.Peer.

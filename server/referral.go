@@ -3,9 +3,9 @@ package server
 import (
 	"sync"
 
-	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
 // referrals is the clients that the balancer wants elsewhere. A newer order replaces what is left of the last.

@@ -4,14 +4,14 @@ import (
 	"context"
 	"errors"
 
-	"github.com/kivi-engine/kivi/internal/conflict"
-	"github.com/kivi-engine/kivi/internal/hub"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/logger"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/owned"
-	"github.com/kivi-engine/kivi/internal/wal"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
+	"github.com/kivi-engine/kivi/internal/disk/wal"
+	"github.com/kivi-engine/kivi/internal/txn/conflict"
+	"github.com/kivi-engine/kivi/internal/txn/logger"
+	"github.com/kivi-engine/kivi/internal/txn/ownership"
+	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
 // The roles of another node. Each call has a long-lived stream to itself while it runs, and carries a whole group.

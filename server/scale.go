@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"os/exec"
 
-	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/cluster/config"
 )
 
 // scale checks the options for scaling now, rather than when the cluster first needs a node.

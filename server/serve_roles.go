@@ -3,13 +3,13 @@ package server
 import (
 	"context"
 
-	"github.com/kivi-engine/kivi/internal/conflict"
-	"github.com/kivi-engine/kivi/internal/hub"
-	"github.com/kivi-engine/kivi/internal/logger"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/owned"
-	"github.com/kivi-engine/kivi/internal/wal"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
+	"github.com/kivi-engine/kivi/internal/disk/wal"
+	"github.com/kivi-engine/kivi/internal/txn/conflict"
+	"github.com/kivi-engine/kivi/internal/txn/logger"
+	"github.com/kivi-engine/kivi/internal/txn/ownership"
+	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
 // handleHub answers the calls to the leader.

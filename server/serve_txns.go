@@ -8,14 +8,14 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/row"
-	"github.com/kivi-engine/kivi/internal/schema"
-	"github.com/kivi-engine/kivi/internal/secure"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
 var (

@@ -20,15 +20,15 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/migrate"
-	"github.com/kivi-engine/kivi/internal/node"
-	"github.com/kivi-engine/kivi/internal/secure"
-	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/cluster/config"
+	"github.com/kivi-engine/kivi/internal/cluster/node"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
 	"github.com/kivi-engine/kivi/internal/store"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/migrate"
 )
 
 // Options configures a node. Only Dir is required.

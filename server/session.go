@@ -8,11 +8,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/admit"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/secure"
+	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
 	"github.com/kivi-engine/kivi/internal/txn"
-	"github.com/kivi-engine/kivi/internal/wire"
 )
 
 // session is what a node holds for one connection, whose calls come one at a time. It is a wire.Session and a wire.Budget.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 // These tests have the embedded etcd, whose files are as stale as the rest. Package behaviour has the other cases.

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/status"
+	"github.com/kivi-engine/kivi/internal/cluster/status"
 )
 
 const (

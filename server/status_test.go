@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/browser"
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/secure"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/test/browser"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 // markup would add an element to the page if it were not kept as text.

@@ -5,8 +5,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/heat"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/loadstats"
 )
 
 // meters is the rates of a whole node.

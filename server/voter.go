@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/meta"
-	"github.com/kivi-engine/kivi/internal/wire"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/cluster/etcd"
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
 // The calls to a voter. They mirror meta.Voter.

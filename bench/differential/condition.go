@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 var relations = []string{"=", "=", "=", "<>", "!=", "<", "<=", ">", ">="}

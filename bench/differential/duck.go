@@ -12,7 +12,7 @@ import (
 	"github.com/duckdb/duckdb-go/v2"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // duck is a DuckDB in memory.

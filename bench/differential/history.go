@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // The methods of this file change KiVi's table and the trial's copy of it alike.

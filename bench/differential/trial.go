@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/rig"
-	"github.com/kivi-engine/kivi/internal/script"
+	"github.com/kivi-engine/kivi/fuzz/internal/harness"
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
 )
 
 // queriesPerRound is few, so that a round's writes are still in the caches when it ends.

@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"strings"
 
-	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 type dice struct{ *rand.Rand }

@@ -14,7 +14,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow/memory"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 var flightsSchema = kivi.Schema{Name: "flights", Columns: []kivi.Column{

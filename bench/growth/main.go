@@ -21,8 +21,8 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/ingest"
-	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/tools/importer"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 const factor = 10

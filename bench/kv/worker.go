@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/bench/drive"
+	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 )
 
 // Work is something that a worker does. Most give one figure.

@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/bench/drive"
+	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 )
 
 // The mixes and the skew are those of "Benchmarking Cloud Serving Systems with YCSB",

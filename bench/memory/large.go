@@ -21,7 +21,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/client"
-	"github.com/kivi-engine/kivi/internal/cli"
+	"github.com/kivi-engine/kivi/internal/tools/cli"
 	"github.com/kivi-engine/kivi/server"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/kivi-engine/kivi/internal/bench/tpcc"
+	"github.com/kivi-engine/kivi/internal/tools/workload/tpcc"
 )
 
 // wide has the columns of times and of sums of money, which don't fit in four bytes.

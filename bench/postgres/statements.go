@@ -9,7 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgtype"
 
-	"github.com/kivi-engine/kivi/internal/bench/tpcc"
+	"github.com/kivi-engine/kivi/internal/tools/workload/tpcc"
 )
 
 type verb int

@@ -8,8 +8,8 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/kivi-engine/kivi/internal/bench/site"
-	"github.com/kivi-engine/kivi/internal/bench/tpcc"
+	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/tpcc"
 )
 
 // The codes of the errors after which a transaction is tried again.

@@ -17,10 +17,10 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/cli"
-	"github.com/kivi-engine/kivi/internal/container"
-	"github.com/kivi-engine/kivi/internal/secure"
-	"github.com/kivi-engine/kivi/internal/sqlserve"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/cluster/cgroup"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlserve"
+	"github.com/kivi-engine/kivi/internal/tools/cli"
 )
 
 const (

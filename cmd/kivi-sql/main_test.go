@@ -14,7 +14,7 @@ import (
 	"testing"
 
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 const anyPort = "127.0.0.1:0"

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 func (r running) refuses(t *testing.T, statement, complaint string, args ...string) {

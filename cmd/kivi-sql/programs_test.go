@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 const clientTimeout = 90 * time.Second

@@ -7,7 +7,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/kivi-engine/kivi/internal/promise"
+	"github.com/kivi-engine/kivi/internal/test/compat"
 )
 
 func TestTheFlagsAreKept(t *testing.T) {

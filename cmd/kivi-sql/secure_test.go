@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/secure"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 // secured is a server with TLS and credentials.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 type backupCommand struct {

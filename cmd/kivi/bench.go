@@ -13,10 +13,10 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/bench/report"
-	"github.com/kivi-engine/kivi/internal/bench/site"
-	"github.com/kivi-engine/kivi/internal/cli"
-	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/tools/cli"
+	"github.com/kivi-engine/kivi/internal/tools/render"
+	"github.com/kivi-engine/kivi/internal/tools/workload/report"
+	"github.com/kivi-engine/kivi/internal/tools/workload/site"
 )
 
 // The bounds of the flags keep a slip of the hand from using up the machine.

@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/bench/drive"
-	"github.com/kivi-engine/kivi/internal/bench/report"
-	"github.com/kivi-engine/kivi/internal/bench/site"
-	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
+	"github.com/kivi-engine/kivi/internal/tools/workload/report"
+	"github.com/kivi-engine/kivi/internal/tools/workload/site"
 	"github.com/kivi-engine/kivi/server"
 )
 

@@ -6,12 +6,12 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/bench/elastic"
-	"github.com/kivi-engine/kivi/internal/bench/report"
-	"github.com/kivi-engine/kivi/internal/bench/reshape"
-	"github.com/kivi-engine/kivi/internal/bench/site"
-	"github.com/kivi-engine/kivi/internal/bench/tpcc"
-	"github.com/kivi-engine/kivi/internal/bench/ycsb"
+	"github.com/kivi-engine/kivi/internal/tools/workload/elastic"
+	"github.com/kivi-engine/kivi/internal/tools/workload/report"
+	"github.com/kivi-engine/kivi/internal/tools/workload/reshape"
+	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/tpcc"
+	"github.com/kivi-engine/kivi/internal/tools/workload/ycsb"
 )
 
 type benchCommand struct {

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 func TestCompletion(t *testing.T) {

@@ -11,9 +11,9 @@ import (
 	"github.com/vbauerster/mpb/v8/decor"
 	"golang.org/x/term"
 
-	"github.com/kivi-engine/kivi/internal/escape"
-	"github.com/kivi-engine/kivi/internal/render"
-	"github.com/kivi-engine/kivi/internal/secure"
+	"github.com/kivi-engine/kivi/internal/base/escape"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 // A console sends results to standard output, and all else to standard error.

@@ -1,8 +1,8 @@
 package main
 
 import (
-	"github.com/kivi-engine/kivi/internal/render"
-	"github.com/kivi-engine/kivi/internal/secure"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 type credentialsCommand struct {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/cli"
+	"github.com/kivi-engine/kivi/internal/tools/cli"
 )
 
 const scheme = cli.Scheme

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"io"
 
-	"github.com/kivi-engine/kivi/internal/cli"
-	"github.com/kivi-engine/kivi/internal/demo"
+	"github.com/kivi-engine/kivi/internal/tools/cli"
+	"github.com/kivi-engine/kivi/internal/tools/demo"
 )
 
 type demoCommand struct {

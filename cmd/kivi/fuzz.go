@@ -16,8 +16,8 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/fuzz"
-	"github.com/kivi-engine/kivi/internal/cli"
-	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/tools/cli"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 const defaultFuzzTime = 30 * time.Second

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/kivi-engine/kivi/fuzz"
-	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 func TestFuzz(t *testing.T) {

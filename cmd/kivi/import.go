@@ -9,10 +9,10 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/cli"
-	"github.com/kivi-engine/kivi/internal/container"
-	"github.com/kivi-engine/kivi/internal/ingest"
-	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/cluster/cgroup"
+	"github.com/kivi-engine/kivi/internal/tools/cli"
+	"github.com/kivi-engine/kivi/internal/tools/importer"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 type importCommand struct {

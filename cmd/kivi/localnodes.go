@@ -4,7 +4,7 @@ import (
 	"context"
 	"os"
 
-	"github.com/kivi-engine/kivi/internal/localnodes"
+	"github.com/kivi-engine/kivi/internal/tools/localnodes"
 )
 
 type localNodesCommand struct {

@@ -17,9 +17,9 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/kivi-engine/kivi/internal/cli"
-	"github.com/kivi-engine/kivi/internal/container"
-	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/cluster/cgroup"
+	"github.com/kivi-engine/kivi/internal/tools/cli"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 type nodesCommand struct {

@@ -10,9 +10,9 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/ingest"
-	"github.com/kivi-engine/kivi/internal/render"
-	"github.com/kivi-engine/kivi/internal/value"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/tools/importer"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 // tableFlags is part of every command on the partitions of a table.

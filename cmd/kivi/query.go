@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 type queryCommand struct {

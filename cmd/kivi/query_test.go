@@ -8,8 +8,8 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 func TestStatementsAreSplit(t *testing.T) {

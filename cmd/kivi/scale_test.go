@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/cluster/config"
+	"github.com/kivi-engine/kivi/internal/test/check"
 	"github.com/kivi-engine/kivi/server"
 )
 

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 func TestASecuredCluster(t *testing.T) {

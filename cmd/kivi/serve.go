@@ -9,7 +9,7 @@ import (
 	"net"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/cli"
+	"github.com/kivi-engine/kivi/internal/tools/cli"
 	"github.com/kivi-engine/kivi/server"
 )
 

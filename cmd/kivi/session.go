@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 const promptHelp = `End a query with ; or an empty line. "tables" lists the tables. Ctrl-C cancels, and Ctrl-D or "exit" leaves.`

@@ -10,8 +10,8 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/manual"
+	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/internal/test/manual"
 )
 
 // enterVisits makes the table of the docs' queries.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/kivi-engine/kivi/internal/manual"
+	"github.com/kivi-engine/kivi/internal/test/manual"
 )
 
 var (

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/ingest"
-	"github.com/kivi-engine/kivi/internal/render"
+	"github.com/kivi-engine/kivi/internal/tools/importer"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 type tablesCommand struct {

@@ -3,8 +3,8 @@ package main
 import (
 	"runtime/debug"
 
+	"github.com/kivi-engine/kivi/internal/cluster/wire"
 	"github.com/kivi-engine/kivi/internal/disk"
-	"github.com/kivi-engine/kivi/internal/wire"
 )
 
 type versionCommand struct {

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 func TestItReportsAMove(t *testing.T) {

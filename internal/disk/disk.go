@@ -21,7 +21,7 @@ import (
 
 	"github.com/cockroachdb/pebble/vfs"
 
-	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
 // FormatVersion is the version of everything that a store writes.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/cockroachdb/pebble/vfs"
 
-	"github.com/kivi-engine/kivi/internal/check"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 // scripted is a file whose syncs have these outcomes.

@@ -4,8 +4,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/btree"
-	"github.com/kivi-engine/kivi/internal/gentle"
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/gentle"
 )
 
 // calmTime is how long after its last transaction a node counts as idle.

@@ -3,7 +3,7 @@ package store
 import (
 	"context"
 
-	"github.com/kivi-engine/kivi/internal/admit"
+	"github.com/kivi-engine/kivi/internal/base/admission"
 )
 
 // passOf returns the pass of the call that a read is for, or nil if it is for this process, whose results are its own memory.

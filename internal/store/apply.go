@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/admit"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
 // writesPerTurn is how many writes go in between checks for room, and chances for a new state.

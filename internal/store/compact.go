@@ -6,10 +6,10 @@ import (
 	"errors"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/block"
-	"github.com/kivi-engine/kivi/internal/btree"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/node"
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/cluster/node"
+	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
 const (

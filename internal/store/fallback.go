@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/row"
-	"github.com/kivi-engine/kivi/internal/stack"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/partition"
 	"github.com/kivi-engine/kivi/internal/txn"
-	"github.com/kivi-engine/kivi/internal/vector"
 )
 
 // A read that meets a damaged block takes those rows from another copy. Every copy that is up has all commits through a snapshot.

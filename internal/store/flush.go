@@ -5,11 +5,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/admit"
-	"github.com/kivi-engine/kivi/internal/btree"
-	"github.com/kivi-engine/kivi/internal/lsmcache"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/retry"
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // flush merges the caches of some partitions into their trees, in one catalog write. The caller is in maintain.

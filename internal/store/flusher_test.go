@@ -5,8 +5,8 @@ import (
 
 	"github.com/cockroachdb/pebble/vfs"
 
-	"github.com/kivi-engine/kivi/internal/check"
-	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/cluster/config"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 func TestALargerLoanWakesTheWritersThatWaitForRoom(t *testing.T) {

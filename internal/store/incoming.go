@@ -4,9 +4,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/logger"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/spill"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
+	"github.com/kivi-engine/kivi/internal/txn/logger"
 )
 
 // abandonedAfter is how long the copy of another node's run waits for its next step.

@@ -1,6 +1,6 @@
 package store
 
-import "github.com/kivi-engine/kivi/internal/lineage"
+import "github.com/kivi-engine/kivi/internal/store/lineage"
 
 // TrackLineage returns the tracker of the store's directory. It must come before any write to the store.
 func (s *Store) TrackLineage() (*lineage.Tracker, error) {

@@ -10,8 +10,8 @@ import (
 	"github.com/cockroachdb/pebble/vfs"
 	"github.com/gofrs/flock"
 
-	"github.com/kivi-engine/kivi/internal/catalog"
 	"github.com/kivi-engine/kivi/internal/disk"
+	"github.com/kivi-engine/kivi/internal/store/catalog"
 )
 
 const lockFile = "LOCK"

@@ -8,8 +8,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/btree"
-	"github.com/kivi-engine/kivi/internal/fault"
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
 // maintain runs work while nobody else replaces partitions. Its context also ends when the store closes.

@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"context"
 
-	"github.com/kivi-engine/kivi/internal/btree"
-	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
 // Only an older copy of a directory lacks a partition that the layout gives to its node, and only an older layout lacks a table that was never dropped.

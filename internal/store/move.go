@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"maps"
 
-	"github.com/kivi-engine/kivi/internal/btree"
-	"github.com/kivi-engine/kivi/internal/gentle"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/lsmcache"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/stack"
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/gentle"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/partition"
+	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // The methods of this file implement migrate.Store, which documents them.

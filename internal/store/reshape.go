@@ -5,9 +5,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/kivi-engine/kivi/internal/block"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/split"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+	"github.com/kivi-engine/kivi/split"
 )
 
 // reserve waits until nobody else splits, merges or moves a partition.

@@ -4,14 +4,14 @@ import (
 	"context"
 	"errors"
 
-	"github.com/kivi-engine/kivi/internal/archive"
-	"github.com/kivi-engine/kivi/internal/binread"
-	"github.com/kivi-engine/kivi/internal/btree"
-	"github.com/kivi-engine/kivi/internal/codec"
-	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/lsmcache"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/row"
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/disk/backup"
+	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 var errOutOfTurn = errors.New("the part is out of turn")

@@ -1,6 +1,6 @@
 package store
 
-import "github.com/kivi-engine/kivi/internal/scratch"
+import "github.com/kivi-engine/kivi/internal/disk/tempfile"
 
 // openScratch gives queries a place to spill. That of a read-only store lies outside its directory.
 func (s *Store) openScratch(dir string) (*scratch.Space, error) {

@@ -8,17 +8,17 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/kivi-engine/kivi/internal/btree"
-	"github.com/kivi-engine/kivi/internal/catalog"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/heat"
-	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/lsmcache"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/row"
-	"github.com/kivi-engine/kivi/internal/schema"
-	"github.com/kivi-engine/kivi/internal/stack"
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/loadstats"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/partition"
+	"github.com/kivi-engine/kivi/internal/store/catalog"
+	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // partition is this node's copy of a key range. It is immutable, but for its first cache.

@@ -16,18 +16,18 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/kivi-engine/kivi/internal/block"
-	"github.com/kivi-engine/kivi/internal/btree"
-	"github.com/kivi-engine/kivi/internal/catalog"
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/cluster/config"
+	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/disk"
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/node"
-	"github.com/kivi-engine/kivi/internal/overlay"
-	"github.com/kivi-engine/kivi/internal/scratch"
-	"github.com/kivi-engine/kivi/internal/setup"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+	"github.com/kivi-engine/kivi/internal/disk/overlay"
+	"github.com/kivi-engine/kivi/internal/disk/tempfile"
+	"github.com/kivi-engine/kivi/internal/disk/wal"
+	"github.com/kivi-engine/kivi/internal/store/catalog"
 	"github.com/kivi-engine/kivi/internal/txn"
-	"github.com/kivi-engine/kivi/internal/wal"
 )
 
 var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)

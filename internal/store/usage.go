@@ -3,8 +3,8 @@ package store
 import (
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/layout"
 )
 
 // CachedBytes returns the memory in the write caches and in the page cache.

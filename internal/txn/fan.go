@@ -3,8 +3,8 @@ package txn
 import (
 	"context"
 
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/vector"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
 // fanWidth is the pieces that work ahead of their turn.

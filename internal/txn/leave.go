@@ -3,9 +3,9 @@ package txn
 import (
 	"context"
 
-	"github.com/kivi-engine/kivi/internal/hub"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/retry"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
 // leave spares the others the wait for the end of this node's lease.

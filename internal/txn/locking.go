@@ -6,11 +6,11 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/conflict"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/lock"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/schema"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/txn/conflict"
+	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
 // A Locking transaction locks before it reads or writes, and keeps its locks until its commit has been checked. Its

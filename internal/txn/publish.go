@@ -4,8 +4,8 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
 // publisher lets one call to the hub serve all the commits that wait to be seen everywhere.

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/retry"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
 // patience is how long a request waits for a node that does not answer.

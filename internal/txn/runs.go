@@ -3,10 +3,10 @@ package txn
 import (
 	"context"
 
-	"github.com/kivi-engine/kivi/internal/key"
-	"github.com/kivi-engine/kivi/internal/lsmcache"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/spill"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
+	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 func (ws *writeSet) spilled() bool { return ws != nil && len(ws.runs) > 0 }

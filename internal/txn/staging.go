@@ -6,11 +6,11 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/conflict"
-	"github.com/kivi-engine/kivi/internal/layout"
-	"github.com/kivi-engine/kivi/internal/logger"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/spill"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
+	"github.com/kivi-engine/kivi/internal/txn/conflict"
+	"github.com/kivi-engine/kivi/internal/txn/logger"
 )
 
 // A large transaction does all its slow work before it takes a timestamp, so that it does not hold

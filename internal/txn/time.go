@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/fault"
-	"github.com/kivi-engine/kivi/internal/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
 // Time returns the time of day: in a cluster, the one that its nodes agree on. Until the leader has told

@@ -3,8 +3,8 @@ package txn
 import (
 	"sync/atomic"
 
-	"github.com/kivi-engine/kivi/internal/backend"
-	"github.com/kivi-engine/kivi/internal/layout"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/layout"
 )
 
 // traffic counts the calls that backend.Concurrency describes.

@@ -5,11 +5,11 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/lsmcache"
-	"github.com/kivi-engine/kivi/internal/mvcc"
-	"github.com/kivi-engine/kivi/internal/schema"
-	"github.com/kivi-engine/kivi/internal/spill"
-	"github.com/kivi-engine/kivi/internal/stack"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
+	"github.com/kivi-engine/kivi/internal/partition"
+	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // runsPerMerge is the runs of one level that become one of the next, which keeps them few.

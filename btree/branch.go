@@ -1,0 +1,115 @@
+package btree
+
+import (
+	"bytes"
+	"encoding/binary"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+)
+
+// branch is an interior node. Its block has one section: its children, one after the other.
+// A child has the keys from its first up to the next child's, and the outer two have the rest.
+type branch struct {
+	children []child
+	// slots has one for each child.
+	slots []slot
+	// low and high are the heads of the first and the last.
+	low, high uint64
+	// short says that each head is the whole key.
+	short bool
+	// digested says that the heads are digests, since the keys' first bytes don't tell the children apart.
+	digested bool
+}
+
+// childFootprint is what a child and its page take in memory, near enough.
+const childFootprint = 256
+
+func newBranch(children []child) *branch {
+	b := &branch{children: children, slots: make([]slot, len(children)), short: true}
+	for i := range children {
+		copy(b.slots[i].start[:], children[i].first)
+		b.short = b.short && len(children[i].first) == key.IntBytes
+		b.digested = b.digested || i > 0 && b.slots[i].start == b.slots[i-1].start
+	}
+	if b.digested = b.digested && !b.short; b.digested {
+		for i := range children {
+			binary.BigEndian.PutUint64(b.slots[i].start[:], key.Digest(children[i].first))
+		}
+	}
+	if len(children) > 0 {
+		b.low, b.high = b.slots[0].head(), b.slots[len(children)-1].head()
+	}
+	return b
+}
+
+func (b *branch) footprint(encodedBytes int) int {
+	return encodedBytes + len(b.children)*childFootprint
+}
+
+// head returns what the slots have of a key.
+func (b *branch) head(k []byte) uint64 {
+	if b.digested {
+		return key.Digest(k)
+	}
+	return key.Head(k)
+}
+
+// route returns the position of the child that has k.
+func (b *branch) route(k []byte) int {
+	head, last := b.head(k), len(b.slots)-1
+	startsBy := func(i int) bool {
+		own := b.slots[i].head()
+		return own < head || own == head && bytes.Compare(b.first(i), k) <= 0
+	}
+	if head <= b.low || head >= b.high {
+		if startsBy(last) {
+			return last
+		}
+		return bisect(1, last+1, startsBy) - 1
+	}
+	// It widens from where k would be if the children were evenly spread, which touches few cache lines.
+	low := min(int(float64((head-b.low)>>1)/float64((b.high-b.low)>>1+1)*float64(last)), last-1)
+	high := low + 1
+	for step := 1; high < last && startsBy(high); step *= 4 {
+		low, high = high, min(high+step, last)
+	}
+	for step := 1; low > 0 && !startsBy(low); step *= 4 {
+		low, high = max(low-step, 0), low
+	}
+	return bisect(low+1, high, startsBy) - 1
+}
+
+// first returns the first key of a child.
+func (b *branch) first(i int) []byte {
+	if b.short {
+		return b.slots[i].start[:]
+	}
+	return b.children[i].first
+}
+
+// bounds returns the keys of the children from first to last, as far as this branch knows.
+func (b *branch) bounds(first, last int) (r key.Range) {
+	if first > 0 {
+		r.From = b.first(first)
+	}
+	if last+1 < len(b.children) {
+		r.To = b.first(last + 1)
+	}
+	return r
+}
+
+func decodeBranch(b *block.Block, table *row.Format) (*branch, error) {
+	if len(b.Sections) != 1 || len(b.Sections[0]) == 0 {
+		return nil, binread.ErrMalformed
+	}
+	var children []child
+	r := binread.New(b.Sections[0])
+	for r.Len() > 0 {
+		children = append(children, decodeChild(&r, table))
+	}
+	return newBranch(slices.Clone(children)), r.Err()
+}

@@ -1,0 +1,232 @@
+package btree
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// builder gathers the rows of future leaves as plain columns. It is where versions are
+// collected: it leaves out those that its pruner drops, and tombstones that hide nothing.
+type builder struct {
+	table   *row.Format
+	pruner  *pruner
+	columns []vector.Vector
+	rows    []rowMeta
+	spare   vector.Vector
+	encoder leafEncoder
+	// kept is reused for each key.
+	kept []keptVersion
+}
+
+// keptVersion is a row of a leaf if it is stored, or else a place among further versions.
+type keptVersion struct {
+	commit          mvcc.Timestamp
+	at              int
+	deleted, stored bool
+}
+
+type rowMeta struct {
+	commit         mvcc.Timestamp
+	deleted, older bool
+}
+
+// largestKeptBytes bounds the buffers that are used again. Only large rows need more.
+const largestKeptBytes = 8 << 20
+
+var builders = sync.Pool{New: func() any { return new(builder) }}
+
+func newBuilder(table *row.Format, p *pruner) *builder {
+	b := builders.Get().(*builder)
+	if b.table != table {
+		b.table, b.columns = table, vector.NewBatch(table.Columns).Columns
+	}
+	b.pruner = p
+	return b
+}
+
+func (b *builder) release() {
+	b.discard(len(b.rows))
+	builders.Put(b)
+}
+
+// discard removes the first rows, and lets go of the memory that large ones have taken.
+func (b *builder) discard(rows int) {
+	if cap(b.encoder.data) > largestKeptBytes {
+		b.encoder = leafEncoder{}
+	}
+	for i := range b.columns {
+		v := &b.columns[i]
+		if cap(v.Data) > largestKeptBytes {
+			rest := vector.Vector{Type: v.Type}
+			rest.AppendRange(v, rows, v.Len)
+			*v = rest
+			continue
+		}
+		b.spare.Type = v.Type
+		b.spare.Reset()
+		b.spare.AppendRange(v, rows, v.Len)
+		v.Reset()
+		v.AppendRange(&b.spare, 0, b.spare.Len)
+	}
+	b.rows = b.rows[:copy(b.rows, b.rows[rows:])]
+}
+
+// dataBytes returns the size of the strings.
+func (b *builder) dataBytes() (size int) {
+	for i := range b.columns {
+		size += len(b.columns[i].Data)
+	}
+	return size
+}
+
+func (b *builder) addMeta(commit mvcc.Timestamp, deleted, older bool) {
+	if commit <= b.pruner.Horizon {
+		commit = 0
+	}
+	b.rows = append(b.rows, rowMeta{commit, deleted, older})
+}
+
+func (b *builder) addColumns(l *Leaf, from, to int) {
+	for i := 0; from < to && i < len(b.columns); i++ {
+		if i < len(l.Columns) && !b.table.Columns[i].Forgotten {
+			b.columns[i].AppendRange(&l.Columns[i], from, to)
+		} else {
+			b.columns[i].AppendRange(new(vector.AllNull(b.columns[i].Type, to-from)), 0, to-from)
+		}
+	}
+}
+
+// addRows adds some whole keys of a leaf.
+func (b *builder) addRows(l *Leaf, from, to int) {
+	for i := from; i < to; {
+		end := min(l.keyEnd(i), to)
+		if end == i+1 && !l.isDeleted(i) {
+			b.addMeta(l.Commit(i), false, false)
+		} else {
+			b.addColumns(l, from, i)
+			// Only further versions can be malformed.
+			_ = b.addKey(l, i, end, window{})
+			from = end
+		}
+		i = end
+	}
+	b.addColumns(l, from, to)
+}
+
+func (b *builder) addVersion(v mvcc.Version) error {
+	if !v.Deleted() {
+		for i := range b.columns {
+			if b.table.Columns[i].Forgotten {
+				b.columns[i].Append(value.Value{})
+			} else {
+				appendValue(&b.columns[i], b.table.Value(v.Row, i))
+			}
+		}
+		return nil
+	}
+	parts, err := key.Decode(b.table.Table, v.Key)
+	if err != nil {
+		return err
+	}
+	for i, part := range parts {
+		b.columns[b.table.Key[i]].Append(part)
+	}
+	for i := range b.columns {
+		if b.columns[i].Len < len(b.rows) {
+			b.columns[i].Append(value.Value{})
+		}
+	}
+	return nil
+}
+
+// appendValue is Append, but a large string that comes first is not copied. Nothing writes to
+// it through the vector, since it leaves no capacity to append to, and discard does not use it again.
+func appendValue(v *vector.Vector, x value.Value) {
+	if len(x.Data) <= largestKeptBytes || v.Len > 0 {
+		v.Append(x)
+		return
+	}
+	v.AppendBytes(nil)
+	v.Data, v.Offsets[1] = slices.Clip(x.Data), uint32(len(x.Data))
+}
+
+// addKey adds one key from its rows in a leaf and its further versions.
+func (b *builder) addKey(l *Leaf, from, to int, versions window) error {
+	for i, v := range b.choose(l, from, to, versions) {
+		if b.addMeta(v.commit, v.deleted, i > 0); v.stored {
+			b.addColumns(l, v.at, v.at+1)
+		} else if err := b.addVersion(versions.At(v.at)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// choose returns the versions of one key that are kept, newest first. The list is valid until the next call.
+func (b *builder) choose(l *Leaf, from, to int, versions window) []keptVersion {
+	kept, next := b.kept[:0], 0
+	for replaced := mvcc.Latest; replaced > b.pruner.Horizon && (from < to || next < versions.Len()); {
+		var v keptVersion
+		if next < versions.Len() {
+			further := versions.At(next)
+			v = keptVersion{commit: further.Commit, at: next, deleted: further.Deleted()}
+		}
+		if from < to && l.Commit(from) >= v.commit {
+			v = keptVersion{commit: l.Commit(from), at: from, deleted: l.isDeleted(from), stored: true}
+			from++
+		} else {
+			next++
+		}
+		if !b.pruner.drops(v.commit, replaced) {
+			kept = append(kept, v)
+		}
+		replaced = v.commit
+	}
+	for len(kept) > 0 && kept[len(kept)-1].deleted && kept[len(kept)-1].commit <= b.pruner.Complete {
+		kept = kept[:len(kept)-1]
+	}
+	b.kept = kept
+	return kept
+}
+
+// merge adds a leaf and further versions, and calls added, if it is not nil, between keys.
+func (b *builder) merge(l *Leaf, versions window, added func() error) error {
+	next := 0
+	for versions.Len() > 0 {
+		k := versions.At(0).Key
+		from, found := l.Len, false
+		if next < l.Len {
+			from, found = l.Seek(k)
+		}
+		b.addRows(l, next, from)
+		if next = from; found {
+			next = l.keyEnd(from)
+		}
+		err := b.addKey(l, from, next, versions.takeKey(k))
+		if err == nil && added != nil {
+			err = added()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	b.addRows(l, next, l.Len)
+	return nil
+}
+
+// mergeLeaf returns a leaf and further versions as one leaf, of any size.
+func mergeLeaf(table *row.Format, l *Leaf, versions versionList, horizon mvcc.Timestamp) (*Leaf, error) {
+	b := newBuilder(table, &pruner{Retention: Retention{Horizon: horizon, Complete: horizon}})
+	defer b.release()
+	if err := b.merge(l, whole(versions), nil); err != nil || len(b.rows) == 0 {
+		return &Leaf{table: table}, err
+	}
+	b.encode(0, len(b.rows))
+	return b.encoder.leaf(table)
+}

@@ -1,0 +1,85 @@
+package btree
+
+import (
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// Bulk builds a tree from columns whose keys rise. It never makes a row.
+type Bulk struct {
+	writer *leafWriter
+}
+
+// Bulk starts a tree.
+func (e *Edit) Bulk(table *row.Format) *Bulk {
+	return &Bulk{e.on(e.forest.Empty(table)).newLeafWriter()}
+}
+
+// Add takes rows whose keys lie above those so far. It keeps nothing of the columns.
+func (b *Bulk) Add(columns []vector.Vector, rows int) error {
+	w, source := b.writer, &Leaf{Batch: vector.Batch{Columns: columns}}
+	for from := 0; from < rows; {
+		to := min(from+w.rowsPerLeaf, rows)
+		w.rows.rows = append(w.rows.rows, make([]rowMeta, to-from)...)
+		w.rows.addColumns(source, from, to)
+		if err := w.writeSome(); err != nil {
+			return err
+		}
+		from = to
+	}
+	return nil
+}
+
+// Finish returns the tree, whose rows have the timestamp zero. It must be called once at most.
+func (b *Bulk) Finish() (*Tree, error) {
+	w := b.writer
+	defer w.rows.release()
+	if err := w.writeAll(); err != nil {
+		return nil, err
+	}
+	return w.finish(w.out, 0)
+}
+
+// Vacant reports whether t has neither a version nor an erasure among some keys.
+func (t *Tree) Vacant(keys key.Range) (bool, error) {
+	if len(t.wholesale.Erased.Within(keys)) > 0 {
+		return false, nil
+	}
+	for more := true; more; {
+		span, err := t.FirstSpan(keys, false)
+		if err != nil {
+			return false, err
+		}
+		l, err := span.Leaf()
+		if err != nil {
+			return false, err
+		}
+		if from, to := l.Rows(span.Range); from < to {
+			return false, nil
+		}
+		keys, more = keys.Beyond(span.Range, false)
+	}
+	return true, nil
+}
+
+// Graft returns t with the tree of a Bulk in it, as one commit above t's horizon. The keys of that must be vacant in t.
+func (e *Edit) Graft(t, loaded *Tree, load mvcc.Stretch) (*Tree, error) {
+	below, above, err := e.Cut(t, load.Keys.From)
+	if err != nil {
+		return nil, err
+	}
+	// A leaf that has lost its first rows may still start among the keys.
+	empty, above, err := e.Cut(above, load.Keys.To)
+	if err == nil {
+		err = e.Drop(empty)
+	}
+	if err == nil {
+		below, err = e.Join(below, loaded.with(Wholesale{Loaded: mvcc.Stretches{load}}))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return e.Join(below, above)
+}

@@ -1,0 +1,122 @@
+package btree
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+)
+
+// child is a pointer to a node, and a summary of everything below it, deltas included.
+type child struct {
+	page *page
+	// first is at most every key below, and above every key to the left.
+	first []byte
+	ref   block.Ref
+	// deltas belong to a leaf, and are oldest first.
+	deltas                []block.Ref
+	deltaRows, deltaBytes int64
+
+	// dead counts the tombstones and the versions that are known to be replaced.
+	rows, dead, bytes int64
+	newest            mvcc.Timestamp
+	// dirty says that there are deltas, tombstones or old versions.
+	dirty bool
+	stats statistics
+}
+
+// isLargeRow reports whether c is a leaf with only one version, which is large, and has the key first.
+func (c *child) isLargeRow() bool { return c.rows == 1 && !c.dirty && c.bytes > admit.LargeBytes }
+
+func (c *child) blocks() []block.Ref { return append([]block.Ref{c.ref}, c.deltas...) }
+
+// Flags that this release does not know are refused.
+const childDirty = 1
+
+// append encodes a child:
+//
+//	u8 flags | bytes first key | uvarint blocks | each: uvarint segment, offset, length
+//	uvarint delta rows, delta bytes, rows, dead rows, bytes, newest timestamp | statistics
+func (c *child) append(dst []byte) []byte {
+	var flags byte
+	if c.dirty {
+		flags = childDirty
+	}
+	dst = appendRef(appendUvarints(binread.AppendBytes(append(dst, flags), c.first), int64(1+len(c.deltas))), c.ref)
+	for _, ref := range c.deltas {
+		dst = appendRef(dst, ref)
+	}
+	return append(appendUvarints(dst, c.deltaRows, c.deltaBytes, c.rows, c.dead, c.bytes, int64(c.newest)), c.stats...)
+}
+
+// view lets go of the child's memory, in favour of its encoding.
+func (c *child) view(encoded []byte) {
+	r := binread.New(encoded[1:])
+	c.first, c.stats = r.Bytes(), slices.Clip(encoded[len(encoded)-len(c.stats):])
+}
+
+func appendRef(dst []byte, ref block.Ref) []byte {
+	return appendUvarints(dst, int64(ref.Segment), int64(ref.Offset), int64(ref.Length))
+}
+
+func decodeRef(r *binread.Reader) block.Ref {
+	return block.Ref{Segment: block.SegmentID(r.Uvarint()), Offset: uint32(r.Uvarint()), Length: uint32(r.Uvarint())}
+}
+
+func appendUvarints(dst []byte, numbers ...int64) []byte {
+	for _, n := range numbers {
+		dst = binary.AppendUvarint(dst, uint64(n))
+	}
+	return dst
+}
+
+// decodeChild returns a child that views the reader's bytes.
+func decodeChild(r *binread.Reader, table *row.Format) child {
+	flags := r.Byte()
+	c := child{page: new(page), dirty: flags == childDirty, first: r.Bytes()}
+	blocks := r.Count()
+	if c.ref = decodeRef(r); flags > childDirty || blocks == 0 {
+		r.Fail()
+	}
+	for range blocks - 1 {
+		c.deltas = append(c.deltas, decodeRef(r))
+	}
+	for _, count := range [...]*int64{&c.deltaRows, &c.deltaBytes, &c.rows, &c.dead, &c.bytes} {
+		*count = int64(r.Uvarint())
+	}
+	c.newest, c.stats = mvcc.Timestamp(r.Uvarint()), takeStats(r, table)
+	return c
+}
+
+// summarize returns a parent's pointer to some children, still without a block.
+func summarize(children []child, table *row.Format) child {
+	sum := child{page: new(page), first: slices.Clone(children[0].first)}
+	all := make([]vector.Stats, len(table.Columns))
+	var own []vector.Stats
+	for i := range children {
+		c := &children[i]
+		sum.rows, sum.dead, sum.bytes = sum.rows+c.rows, sum.dead+c.dead, sum.bytes+c.bytes
+		sum.newest, sum.dirty = max(sum.newest, c.newest), sum.dirty || c.dirty
+		own = c.stats.decode(own, table)
+		for column := range all {
+			all[column].Merge(&own[column])
+		}
+	}
+	sum.stats = encodeStats(all, table)
+	return sum
+}
+
+// hasForgotten reports whether there are values of a column that nobody can read.
+func (c *child) hasForgotten(table *row.Format) bool {
+	for i, s := range c.stats.decode(nil, table) {
+		if table.Columns[i].Forgotten && !s.Min.IsNull() {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,124 @@
+package btree
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/key"
+)
+
+// Cut returns a tree of the keys below k and a tree of the rest. It copies one
+// path and at most one leaf, whatever the size of t.
+func (e *Edit) Cut(t *Tree, k []byte) (left, right *Tree, err error) {
+	if left, right = t, t; !t.empty() {
+		ed := e.on(t)
+		below, above, err := ed.cut(&t.root, t.height, k)
+		if err == nil {
+			left, err = ed.finish(below, t.height)
+		}
+		if err == nil {
+			right, err = ed.finish(above, t.height)
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+	}
+	return left.with(t.wholesale.within(key.Range{To: k})), right.with(t.wholesale.within(key.Range{From: k})), nil
+}
+
+// cut frees a branch, and returns its children on either side of k.
+func (e *editor) cut(parent *child, height int, k []byte) (left, right []child, err error) {
+	children, err := e.open(parent)
+	if err != nil {
+		return nil, nil, err
+	}
+	i := newBranch(children).route(k)
+	if height == 0 {
+		left, right, err = e.cutLeaf(children[i], k)
+	} else if left, right, err = e.cut(&children[i], height-1, k); err == nil {
+		if left, err = e.pack(nil, left); err == nil {
+			right, err = e.pack(nil, right)
+		}
+	}
+	return slices.Concat(children[:i], left), slices.Concat(right, children[i+1:]), err
+}
+
+func (e *editor) cutLeaf(c child, k []byte) (left, right []child, err error) {
+	if bytes.Compare(k, c.first) <= 0 {
+		return nil, []child{c}, nil
+	}
+	l, err := e.leaf(&c)
+	if err != nil {
+		return nil, nil, err
+	}
+	e.free(&c)
+	w := e.newLeafWriter()
+	defer w.rows.release()
+	w.warm = true
+	at, _ := l.Seek(k)
+	w.rows.addRows(l, 0, at)
+	if err := w.writeAll(); err != nil {
+		return nil, nil, err
+	}
+	left, w.out = w.out, nil
+	w.rows.addRows(l, at, l.Len)
+	err = w.writeAll()
+	return left, w.out, err
+}
+
+// Join returns one tree of two, of any heights. Every key of left must lie below every key of right.
+func (e *Edit) Join(left, right *Tree) (joined *Tree, err error) {
+	horizon := max(left.horizon, right.horizon)
+	if left, err = e.Settle(left.Under(right.table), horizon); err != nil {
+		return nil, err
+	}
+	if right, err = e.Settle(right.Under(left.table), horizon); err != nil {
+		return nil, err
+	}
+	switch {
+	case left.empty():
+		joined = right
+	case right.empty():
+		joined = left
+	default:
+		ed := e.pruning(left, Retention{Horizon: horizon})
+		children, err := ed.join(&left.root, left.height, &right.root, right.height)
+		if err == nil {
+			joined, err = ed.finish(children, max(left.height, right.height))
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	joined = joined.with(left.wholesale.and(right.wholesale))
+	joined.horizon = horizon
+	return joined, nil
+}
+
+// join frees two branches, and returns the children of the taller with the shorter hung at its edge.
+func (e *editor) join(left *child, leftHeight int, right *child, rightHeight int) (children []child, err error) {
+	var before, after []child
+	if leftHeight >= rightHeight {
+		if before, err = e.open(left); err != nil {
+			return nil, err
+		}
+	}
+	if rightHeight >= leftHeight {
+		if after, err = e.open(right); err != nil {
+			return nil, err
+		}
+	}
+	switch last := len(before) - 1; {
+	case leftHeight > rightHeight:
+		children, err = e.join(&before[last], leftHeight-1, right, rightHeight)
+		before = before[:last]
+	case rightHeight > leftHeight:
+		children, err = e.join(left, leftHeight, &after[0], rightHeight-1)
+		after = after[1:]
+	}
+	if err != nil {
+		return nil, err
+	}
+	children, err = e.pack(before, children)
+	return append(children, after...), err
+}

@@ -1,0 +1,107 @@
+package btree
+
+import (
+	"bytes"
+	"encoding/binary"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/disk"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+)
+
+// maxDeltas bounds the blocks that a cold read of a leaf adds. It is 3, 4 or 5, so
+// that evenly spread writes do not have one flush rewrite every leaf.
+func (c *child) maxDeltas() int { return 3 + int(disk.Checksum(c.first)%3) }
+
+// decodeDelta appends the versions of a delta, whose sections are a u64 horizon and mvcc.Writes.
+func decodeDelta(versions versionList, b *block.Block, table *row.Format) (versionList, mvcc.Timestamp, error) {
+	if len(b.Sections) != 2 || len(b.Sections[0]) != 8 || mvcc.Writes(b.Sections[1]).Check() != nil {
+		return nil, 0, binread.ErrMalformed
+	}
+	for w := range mvcc.Writes(b.Sections[1]).All() {
+		if w.Erases != nil || table.CheckWrite(w.Key, w.Row) != nil {
+			return nil, 0, binread.ErrMalformed
+		}
+		versions = append(versions, w.Version)
+	}
+	return versions, mvcc.Timestamp(binary.LittleEndian.Uint64(b.Sections[0])), nil
+}
+
+// attach returns c with some versions as a further delta, unless the deltas
+// would then pass half of the leaf, and rewriting it is the better deal.
+func (e *editor) attach(c child, versions window) (child, bool, error) {
+	if len(c.deltas) >= c.maxDeltas() {
+		return c, false, nil
+	}
+	rowsLeft, bytesLeft := c.rows/2-c.deltaRows, (c.bytes-c.deltaBytes)/2-c.deltaBytes
+	delta, kept := mvcc.Builder{Writes: e.delta.Writes[:0]}, e.kept[:0]
+	defer func() { e.delta, e.kept = delta, kept }()
+	var newer mvcc.Version
+	for i := range versions.Len() {
+		v := versions.At(i)
+		dropped := i > 0 && bytes.Equal(newer.Key, v.Key) && e.pruner.drops(v.Commit, newer.Commit)
+		if newer = v; dropped {
+			continue
+		}
+		if int64(len(v.Row)) > bytesLeft || len(v.Row) > admit.LargeBytes {
+			return c, false, nil
+		}
+		kept = append(kept, v)
+		delta.Add(mvcc.Write{Table: e.table.ID, Version: v})
+		if int64(len(kept)) > rowsLeft || int64(len(delta.Writes)) > bytesLeft {
+			return c, false, nil
+		}
+	}
+	horizon := binary.LittleEndian.AppendUint64(nil, uint64(e.pruner.Horizon))
+	ref, err := e.write(block.Delta, kept[0].Key, horizon, delta.Writes)
+	if err != nil {
+		return c, false, err
+	}
+	old := c.page
+	e.stale = append(e.stale, old)
+	c.page, c.deltas = new(page), append(slices.Clip(c.deltas), ref)
+	e.cover(&c, kept, int64(len(delta.Writes)))
+	// What was warm stays warm. Readers need the old leaf until the commit, so in a full cache the new one would evict others.
+	if cached := old.leaf.Load(); cached != nil && !e.forest.pages.roomy() {
+		e.successions = append(e.successions, succession{old, c.page, ref})
+	} else if cached != nil {
+		merged, err := mergeLeaf(e.table, cached, kept, e.pruner.Horizon)
+		if err != nil {
+			return c, false, err
+		}
+		c.rows = int64(merged.liveRows())
+		e.forest.pages.admit(c.page, merged, nil, merged.footprint())
+	}
+	return c, true, nil
+}
+
+// cover widens a summary for a delta.
+func (e *editor) cover(c *child, versions versionList, size int64) {
+	c.dirty, e.stats = true, c.stats.decode(e.stats, e.table)
+	c.deltaRows, c.deltaBytes, c.bytes = c.deltaRows+int64(len(versions)), c.deltaBytes+size, c.bytes+size
+	if bytes.Compare(versions[0].Key, c.first) < 0 {
+		c.first = slices.Clone(versions[0].Key)
+	}
+	for _, v := range versions {
+		if c.newest = max(c.newest, v.Commit); v.Deleted() {
+			c.rows, c.dead = c.rows-1, c.dead+2
+			continue
+		}
+		c.rows++
+		for i := range e.stats {
+			e.stats[i].Add(e.table.Value(v.Row, i))
+		}
+	}
+	c.stats = encodeStats(e.stats, e.table)
+}
+
+func (l *Leaf) liveRows() int {
+	if live := l.Visible(0, l.Len, mvcc.Latest); live != nil {
+		return live.Count()
+	}
+	return l.Len
+}

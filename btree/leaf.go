@@ -1,0 +1,163 @@
+package btree
+
+import (
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/column"
+)
+
+// Leaf is versions in the order of mvcc.Compare, a row for each, held as
+// columns. A key is stored only as its columns, and all its versions are in one leaf.
+type Leaf struct {
+	// Batch has a vector for each column that the table had when the leaf was written, and no mask.
+	vector.Batch
+	// intKey is the key, if that is one integral column, from firstInt to lastInt.
+	intKey            *vector.Vector
+	firstInt, lastInt int64
+	newest            mvcc.Timestamp
+	// deleted holds the tombstones, and older the rows with the key of the row before. Either may be nil.
+	deleted, older vector.Mask
+	table          *row.Format
+	bytes          int
+	// commits is NULL for a timestamp at or below the horizon.
+	commits vector.Vector
+}
+
+// The sections of a leaf's block. A mask's section is empty when the mask is.
+const (
+	// uvarint schema version, rows, newest timestamp, and the id of each column
+	sectionHeader = iota
+	sectionCommits
+	sectionDeleted
+	sectionOlder
+	sectionFirstColumn
+)
+
+const (
+	vectorFootprint = 192
+	fewColumns      = 5
+	// leafHeadBytes covers a Leaf and its first columns.
+	leafHeadBytes = (2 + fewColumns) * vectorFootprint
+)
+
+var commitType = value.Type{Kind: value.Int64}
+
+// decodeLeaf returns a view of aligned sections.
+func decodeLeaf(sections [][]byte, table *row.Format) (*Leaf, error) {
+	l := newLeaf(len(sections) - sectionFirstColumn)
+	return l, l.decode(sections, table)
+}
+
+// newLeaf puts a few columns right behind the leaf, which spares each read a cache miss.
+func newLeaf(columns int) *Leaf {
+	switch {
+	case columns <= fewColumns:
+		both := new(struct {
+			Leaf
+			space [fewColumns]vector.Vector
+		})
+		both.Columns = both.space[:0]
+		return &both.Leaf
+	case columns <= 2*fewColumns:
+		both := new(struct {
+			Leaf
+			space [2 * fewColumns]vector.Vector
+		})
+		both.Columns = both.space[:0]
+		return &both.Leaf
+	default:
+		return new(Leaf)
+	}
+}
+
+func (l *Leaf) decode(sections [][]byte, table *row.Format) (err error) {
+	if len(sections) <= sectionFirstColumn || len(sections) > sectionFirstColumn+len(table.Columns) {
+		return binread.ErrMalformed
+	}
+	header, columns := binread.New(sections[sectionHeader]), len(sections)-sectionFirstColumn
+	version := schema.Version(header.Uvarint())
+	*l = Leaf{Batch: vector.Batch{Len: int(int32(header.Uvarint())), Columns: slices.Grow(l.Columns[:0], columns)[:columns]}, table: table}
+	l.newest = mvcc.Timestamp(header.Uvarint())
+	for i, c := range table.Columns[:columns] {
+		if version == 0 || table.ColumnsAt(version) != columns || schema.ColumnID(header.Uvarint()) != c.ID {
+			return binread.ErrMalformed
+		}
+		if l.Columns[i], err = column.Decode(c.Type, l.Len, sections[sectionFirstColumn+i]); err != nil {
+			return err
+		}
+	}
+	if l.commits, err = column.Decode(commitType, l.Len, sections[sectionCommits]); err != nil {
+		return err
+	}
+	if l.deleted, err = decodeMask(sections[sectionDeleted], l.Len); err != nil {
+		return err
+	}
+	if l.older, err = decodeMask(sections[sectionOlder], l.Len); err != nil || l.isOlder(0) {
+		return binread.ErrMalformed
+	}
+	if len(table.Key) == 1 && table.KeyType(0).Kind.Integral() {
+		l.intKey = &l.Columns[table.Key[0]]
+		l.firstInt, l.lastInt = l.intKey.Int(0), l.intKey.Int(l.Len-1)
+	}
+	for _, section := range sections {
+		l.bytes += len(section)
+	}
+	return nil
+}
+
+func decodeMask(section []byte, rows int) (vector.Mask, error) {
+	if len(section) == 0 {
+		return nil, nil
+	}
+	r := binread.New(section)
+	m := column.DecodeMask(&r, rows)
+	return m, r.Err()
+}
+
+// Bytes returns its size in memory.
+func (l *Leaf) Bytes() int { return l.bytes }
+
+func (l *Leaf) footprint() int { return l.bytes + (2+cap(l.Columns))*vectorFootprint }
+
+func (l *Leaf) textBytes() (size int) {
+	for i := range l.Columns {
+		size += len(l.Columns[i].Data)
+	}
+	return size
+}
+
+func (l *Leaf) isOlder(i int) bool   { return l.older != nil && l.older.Has(i) }
+func (l *Leaf) isDeleted(i int) bool { return l.deleted != nil && l.deleted.Has(i) }
+
+// Commit returns the timestamp of row i, which may be zero if it is at or below the horizon.
+func (l *Leaf) Commit(i int) mvcc.Timestamp {
+	if l.newest == 0 || l.commits.IsNull(i) {
+		return 0
+	}
+	return mvcc.Timestamp(l.commits.Int(i))
+}
+
+// Key returns the key of row i.
+func (l *Leaf) Key(i int) []byte { return l.table.AppendKeyAt(nil, l.Columns, i) }
+
+// keyEnd returns the row after the last version of row i's key.
+func (l *Leaf) keyEnd(i int) int {
+	for i++; i < l.Len && l.isOlder(i); {
+		i++
+	}
+	return i
+}
+
+// row returns row i, or no row for a tombstone.
+func (l *Leaf) row(i int) row.Ref {
+	if l.isDeleted(i) {
+		return row.Ref{}
+	}
+	return row.Ref{Batch: &l.Batch, At: i}
+}

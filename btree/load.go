@@ -1,0 +1,105 @@
+package btree
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+)
+
+var errWrongBlock = errors.New("the block belongs elsewhere")
+
+// readBlock returns a block in a buffer, or with nil in memory of its own.
+func (t *Tree) readBlock(ref block.Ref, kind block.Kind, buffer *block.Buffer) (*block.Block, error) {
+	b, err := t.forest.blocks.Read(ref, buffer)
+	if err == nil && (b.Kind != kind || b.Table != t.table.ID) {
+		return nil, t.forest.blocks.Corrupt(ref, errWrongBlock)
+	}
+	return b, err
+}
+
+func (t *Tree) branch(c *child) (*branch, error) {
+	if b := c.page.branch.Load(); b != nil {
+		c.page.touch()
+		return b, nil
+	}
+	b, size, err := t.readBranch(c)
+	if err == nil {
+		t.forest.pages.admit(c.page, nil, b, b.footprint(size))
+	}
+	return b, err
+}
+
+func (t *Tree) readBranch(c *child) (_ *branch, size int, _ error) {
+	stored, err := t.readBlock(c.ref, block.Branch, nil)
+	if err != nil {
+		return nil, 0, err
+	}
+	b, err := decodeBranch(stored, t.table)
+	if err != nil {
+		return nil, 0, t.forest.blocks.Corrupt(c.ref, err)
+	}
+	return b, stored.Size(), nil
+}
+
+func (t *Tree) leaf(c *child) (*Leaf, error) {
+	if l := c.page.leaf.Load(); l != nil {
+		c.page.touch()
+		return l, nil
+	}
+	l, err := t.buildLeaf(c)
+	if err == nil && t.forest.pages.takes(c) {
+		t.forest.pages.admit(c.page, l, nil, l.footprint())
+	}
+	return l, err
+}
+
+// buildLeaf is readLeaf, but reads only the last delta if the page has the rest.
+func (t *Tree) buildLeaf(c *child) (*Leaf, error) {
+	earlier, last := c.page.earlier.Load(), len(c.deltas)-1
+	if earlier == nil || last < 0 || c.deltas[last] != earlier.delta {
+		return t.readLeaf(c)
+	}
+	versions, horizon, err := t.readDeltas(c.deltas[last:])
+	if err != nil {
+		return nil, err
+	}
+	return mergeLeaf(t.table, earlier.Leaf, versions, horizon)
+}
+
+// readLeaf returns a leaf with its deltas merged in.
+func (t *Tree) readLeaf(c *child) (*Leaf, error) {
+	base, versions, horizon, err := t.readParts(c)
+	if err != nil || len(versions) == 0 {
+		return base, err
+	}
+	return mergeLeaf(t.table, base, versions, horizon)
+}
+
+// readParts returns a leaf as it was written, its deltas' versions, and the horizon of the last delta.
+func (t *Tree) readParts(c *child) (base *Leaf, versions versionList, horizon mvcc.Timestamp, err error) {
+	stored, err := t.readBlock(c.ref, block.Leaf, nil)
+	if err != nil {
+		return nil, nil, 0, err
+	}
+	if base, err = decodeLeaf(stored.Sections, t.table); err != nil {
+		return nil, nil, 0, t.forest.blocks.Corrupt(c.ref, err)
+	}
+	versions, horizon, err = t.readDeltas(c.deltas)
+	return base, versions, horizon, err
+}
+
+func (t *Tree) readDeltas(deltas []block.Ref) (versions versionList, horizon mvcc.Timestamp, _ error) {
+	for _, ref := range deltas {
+		stored, err := t.readBlock(ref, block.Delta, nil)
+		if err != nil {
+			return nil, 0, err
+		}
+		if versions, horizon, err = decodeDelta(versions, stored, t.table); err != nil {
+			return nil, 0, t.forest.blocks.Corrupt(ref, err)
+		}
+	}
+	slices.SortFunc(versions, mvcc.Compare)
+	return versions, horizon, nil
+}

@@ -1,0 +1,183 @@
+package btree
+
+import (
+	"bytes"
+	"sort"
+
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// Rows returns the rows whose keys lie in r: from from, inclusive, to to, exclusive.
+func (l *Leaf) Rows(r key.Range) (from, to int) {
+	if len(r.From) > 0 {
+		from, _ = l.Seek(r.From)
+	}
+	if to = l.Len; len(r.To) > 0 {
+		to, _ = l.Seek(r.To)
+	}
+	return from, to
+}
+
+// Seek returns the first row whose key is at or above k, and whether that key is k.
+func (l *Leaf) Seek(k []byte) (int, bool) {
+	if l.intKey == nil || len(k) != key.IntBytes {
+		return l.seekColumns(k)
+	}
+	switch n := key.Int(k); {
+	case n <= l.firstInt:
+		return 0, n == l.firstInt
+	case n > l.lastInt:
+		return l.Len, false
+	case l.older == nil && l.lastInt-l.firstInt == int64(l.Len-1):
+		// Keys without a gap need no search.
+		return int(n - l.firstInt), true
+	default:
+		i := seekInt(l.intKey, n, l.guess(n), 0, l.Len-1)
+		return i, l.intKey.Int(i) == n
+	}
+}
+
+// guess returns where n would be if the keys were evenly spread. It must be above the first, and at most the last.
+func (l *Leaf) guess(n int64) int { return interpolate(n, l.firstInt, l.lastInt, l.Len-1) }
+
+// interpolate returns how many of the steps from first to last lead to n, and at least one.
+func interpolate(n, first, last int64, steps int) int {
+	return max(1, int(float64(uint64(n-first))/float64(uint64(last-first))*float64(steps)))
+}
+
+// expectedColumns bounds the columns that are fetched ahead: the processor follows only so many misses at once.
+const expectedColumns = 12
+
+// Expect starts to fetch the values that probably belong to k, so that those cache misses overlap with the search.
+func (l *Leaf) Expect(k []byte) {
+	if l.intKey == nil || len(k) != key.IntBytes {
+		return
+	}
+	if n := key.Int(k); n > l.firstInt && n <= l.lastInt {
+		i := l.guess(n)
+		for c := range min(len(l.Columns), expectedColumns) {
+			l.Columns[c].Prefetch(i)
+		}
+	}
+}
+
+// expectRow starts to fetch the strings of a row, which then arrive while the read returns.
+func (l *Leaf) expectRow(i int) {
+	for c := range min(len(l.Columns), expectedColumns) {
+		l.Columns[c].PrefetchText(i)
+	}
+}
+
+// ExpectRows starts to fetch the first few of some rows, but for their strings.
+func (l *Leaf) ExpectRows(from, to int) {
+	const mostRows = 128
+	for c := range min(len(l.Columns), expectedColumns) {
+		l.Columns[c].PrefetchRange(from, min(to, from+mostRows))
+	}
+}
+
+// seekInt widens from a guess, so that it touches few cache lines and is never much worse than bisection.
+// The row first is below n, and the row last is not.
+func seekInt(keys *vector.Vector, n int64, guess, first, last int) int {
+	// The answer stays above low and at or below high.
+	low, high := guess-1, guess
+	for step := 2; keys.Int(high) < n; step *= 2 {
+		low, high = high, min(high+step, last)
+	}
+	for step := 2; keys.Int(low) >= n; step *= 2 {
+		low, high = max(low-step, first), low
+	}
+	for high-low > 1 {
+		if mid := (low + high) / 2; keys.Int(mid) < n {
+			low = mid
+		} else {
+			high = mid
+		}
+	}
+	return high
+}
+
+// seekSorted returns the first of some rows that is at or above n, or else high. There is at least one, and they are in order.
+func seekSorted(v *vector.Vector, n int64, low, high int) int {
+	switch first, last := v.Int(low), v.Int(high-1); {
+	case n <= first:
+		return low
+	case n > last:
+		return high
+	default:
+		return seekInt(v, n, low+interpolate(n, first, last, high-1-low), low, high-1)
+	}
+}
+
+// seekColumns narrows the rows by one column after the other, for as long as k has plain values for them.
+func (l *Leaf) seekColumns(k []byte) (int, bool) {
+	if l.Len == 0 {
+		return 0, false
+	}
+	low, high, rest := 0, l.Len, k
+	for n, position := range l.table.Key {
+		v, last := &l.Columns[position], n == len(l.table.Key)-1
+		var equal bool
+		switch {
+		case len(rest) == 0:
+			return low, false
+		case v.Type.Kind.Integral() && len(rest) >= key.IntBytes:
+			number := key.Int(rest)
+			low, rest = seekSorted(v, number, low, high), rest[key.IntBytes:]
+			if equal = low < high && v.Int(low) == number; equal && !last && v.Int(high-1) > number {
+				high = seekSorted(v, number+1, low, high)
+			}
+		default:
+			text, after, plain := key.CutText(rest)
+			if !plain || !v.Type.Kind.Variable() {
+				return l.seekEncoded(k, low, high)
+			}
+			low, rest = bisect(low, high, func(i int) bool { return bytes.Compare(v.Bytes(i), text) < 0 }), after
+			if equal = low < high && bytes.Equal(v.Bytes(low), text); equal && !last {
+				high = gallop(low, high, func(i int) bool { return bytes.Equal(v.Bytes(i), text) })
+			}
+		}
+		if !equal {
+			return low, false
+		}
+	}
+	if len(rest) > 0 {
+		return l.keyEnd(low), false
+	}
+	return low, true
+}
+
+func (l *Leaf) seekEncoded(k []byte, low, high int) (int, bool) {
+	var space [64]byte
+	scratch := space[:0]
+	i, found := sort.Find(high-low, func(i int) int {
+		scratch = l.table.AppendKeyAt(scratch[:0], l.Columns, low+i)
+		return bytes.Compare(k, scratch)
+	})
+	return low + i, found
+}
+
+// bisect returns the first number from low on that is not before the answer, or else high.
+func bisect(low, high int, before func(int) bool) int {
+	for low < high {
+		if mid := int(uint(low+high) >> 1); before(mid) {
+			low = mid + 1
+		} else {
+			high = mid
+		}
+	}
+	return low
+}
+
+// gallop is bisect for an answer that is likely to be near low.
+func gallop(low, high int, before func(int) bool) int {
+	for step := 1; low+step <= high; step *= 2 {
+		if !before(low + step - 1) {
+			high = low + step - 1
+			break
+		}
+		low += step
+	}
+	return bisect(low, high, before)
+}

@@ -1,0 +1,52 @@
+package btree
+
+import (
+	"bytes"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/test/check"
+)
+
+func TestSeekAgreesWithTheOrderOfEncodedKeys(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 6))
+	columns := []schema.Column{{Name: "n", Type: value.Type{Kind: value.Int64}}, {Name: "s", Type: value.Type{Kind: value.String}}, {Name: "f", Type: value.Type{Kind: value.Float64}}, {Name: "m", Type: value.Type{Kind: value.Int64}}}
+	for _, names := range [][]string{{"n"}, {"s"}, {"n", "s"}, {"s", "n"}, {"n", "f", "s"}, {"n", "m"}, {"m", "n"}} {
+		definition, err := schema.New("t", columns, names)
+		check.OK(t, err)
+		table := row.NewFormat(definition)
+		draw := func(commit int) mvcc.Version {
+			data := table.Set(table.Start(nil, 0), 0, value.OfInt([]int64{math.MinInt64, math.MaxInt64, rng.Int64N(40)}[min(rng.IntN(50), 2)]))
+			data = table.Set(table.Set(data, 1, value.OfString("ab\x00\x01ba\x00"[rng.IntN(4):3+rng.IntN(5)])), 2, value.OfFloat(float64(rng.IntN(3))))
+			data = table.Set(data, 3, value.OfInt(rng.Int64N(7)*rng.Int64N(7)-3))
+			return mvcc.Version{Key: table.AppendKey(nil, data), Commit: mvcc.Timestamp(commit), Row: data}
+		}
+		for _, count := range []int{1, 2, 20, 300} {
+			versions := make(versionList, count)
+			for i := range versions {
+				versions[i] = draw(1 + i)
+			}
+			slices.SortFunc(versions, mvcc.Compare)
+			l, err := mergeLeaf(table, &Leaf{}, versions, 0)
+			check.OK(t, err)
+			for range 1000 {
+				// A bound may be cut anywhere, and go on with any byte.
+				k := draw(0).Key
+				if rng.IntN(2) == 0 {
+					k = append(k[:rng.IntN(len(k)+1)], []byte{0, 1, 0xFF}[rng.IntN(3)])
+					k = k[:len(k)-rng.IntN(2)]
+				}
+				want, present := slices.BinarySearchFunc(versions, k, func(v mvcc.Version, k []byte) int { return bytes.Compare(v.Key, k) })
+				if got, found := l.Seek(k); got != want || found != present {
+					t.Fatalf("key %v: %q is at %d, %v; want %d, %v", names, k, got, found, want, present)
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,147 @@
+package btree
+
+import (
+	"bytes"
+
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// Span is a step of a scan: some keys, and the one leaf that has them, if any need be read.
+type Span struct {
+	Range key.Range
+	// Bounds is the keys that the leaf may have.
+	Bounds key.Range
+	tree   *Tree
+	leaf   *child
+	// warm is the leaf, if that was in memory.
+	warm *Leaf
+}
+
+// Skip says whether a scan can do without the rows that have these statistics and no timestamp above newest.
+type Skip func(stats []vector.Stats, newest mvcc.Timestamp) bool
+
+// Cursor remembers where the last span was, so that the next one seldom takes a walk from the root. Its zero value is ready.
+type Cursor struct {
+	tree *Tree
+	// bottom is the parent of the last leaf, and has these keys.
+	bottom *branch
+	bounds key.Range
+	stats  []vector.Stats
+	// unskipped counts the leaves since the last that was skipped.
+	unskipped int
+}
+
+// worthAsking reports whether to look at the statistics of a leaf that is in memory.
+// After a long run in which they ruled out nothing, only a few are looked at.
+func (cursor *Cursor) worthAsking() bool {
+	const longRun, sample = 16, 8
+	return cursor.unskipped < longRun || cursor.unskipped%sample == 0
+}
+
+// FirstSpan returns the span at the start of r, or in reverse at its end. r must not be empty.
+// With an error, the span has the keys under the branch that could not be read.
+func (t *Tree) FirstSpan(r key.Range, reverse bool) (Span, error) {
+	return new(Cursor).FirstSpan(t, r, reverse, nil)
+}
+
+// FirstSpan is Tree.FirstSpan, with a skip that may be nil.
+func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (_ Span, err error) {
+	skips := func(c *child) bool {
+		if skip == nil {
+			return false
+		}
+		cursor.stats = c.stats.decode(cursor.stats, t.table)
+		return skip(cursor.stats, c.newest)
+	}
+	b, bounds, height := cursor.bottom, cursor.bounds, 0
+	if cursor.tree != t || !bounds.Starts(r, reverse) {
+		if t.empty() || skips(&t.root) {
+			return Span{Range: r}, nil
+		}
+		bounds, height = key.Range{}, t.height
+		b, err = t.branch(&t.root)
+	}
+	for ; err == nil; height-- {
+		if height == 0 {
+			cursor.tree, cursor.bottom, cursor.bounds = t, b, bounds
+		}
+		first, step := b.edge(r, reverse)
+		c, last := &b.children[first], first
+		var warm *Leaf
+		if height == 0 {
+			warm = t.warmLeaf(b, first, b.share(first, r.From))
+		}
+		skipped := (warm == nil || cursor.worthAsking()) && skips(c)
+		for i := last + step; skipped && i >= 0 && i < len(b.children) && skips(&b.children[i]); i += step {
+			last = i
+		}
+		bounds = bounds.Intersect(b.bounds(min(first, last), max(first, last)))
+		switch {
+		case skipped:
+			cursor.unskipped = 0
+			return Span{Range: r.Intersect(bounds)}, nil
+		case height == 0:
+			cursor.unskipped++
+			return Span{r.Intersect(bounds), bounds.Intersect(key.Range{From: b.first(first)}), t, c, warm}, nil
+		}
+		b, err = t.branch(c)
+	}
+	return Span{Range: r.Intersect(bounds)}, err
+}
+
+// edge returns the child where a scan of r starts, and the step to the next.
+func (b *branch) edge(r key.Range, reverse bool) (first, step int) {
+	if !reverse {
+		return b.route(r.From), 1
+	}
+	if len(r.To) == 0 {
+		return len(b.children) - 1, -1
+	}
+	if first = b.route(r.To); first > 0 && bytes.Equal(b.children[first].first, r.To) {
+		first--
+	}
+	return first, -1
+}
+
+// HasLeaf reports whether there is a leaf to read.
+func (s Span) HasLeaf() bool { return s.leaf != nil }
+
+// Bytes returns the size of its leaf, or zero.
+func (s Span) Bytes() int64 {
+	if s.leaf == nil {
+		return 0
+	}
+	return s.leaf.bytes
+}
+
+// Newest bounds the timestamps in the leaf, which there must be.
+func (s Span) Newest() mvcc.Timestamp { return s.leaf.newest }
+
+// Count returns the rows that a snapshot sees in the whole leaf, if its parent can tell.
+func (s Span) Count(snapshot mvcc.Timestamp) (rows int, known bool) {
+	if s.leaf == nil || s.leaf.dirty || s.leaf.newest > snapshot {
+		return 0, false
+	}
+	return int(s.leaf.rows), true
+}
+
+// Cached returns the leaf if it is in memory, or else nil.
+func (s Span) Cached() *Leaf {
+	if s.leaf == nil {
+		return nil
+	}
+	return s.leaf.page.leaf.Load()
+}
+
+// Leaf returns the leaf, which may also have keys outside the span. It is safe for many goroutines.
+func (s Span) Leaf() (*Leaf, error) {
+	if s.leaf == nil {
+		return &Leaf{}, nil
+	}
+	if s.warm != nil {
+		return s.warm, nil
+	}
+	return s.tree.leaf(s.leaf)
+}

@@ -1,0 +1,100 @@
+package btree
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// statistics bounds each column. It stays encoded, which keeps branches a small part of the page cache:
+//
+//	uvarint columns | each: uvarint id | u8 flags | min and max, as varints or bytes, if it has bounds
+type statistics []byte
+
+const (
+	statsHaveNull = 1 << iota
+	statsHaveBounds
+)
+
+// boundBytes is what statistics keep of a string.
+const boundBytes = 32
+
+// encodeStats widens long strings to short bounds.
+func encodeStats(stats []vector.Stats, table *row.Format) statistics {
+	var space [256]byte
+	data := binary.AppendUvarint(space[:0], uint64(len(stats)))
+	for i, s := range stats {
+		var flags byte
+		if s.HasNull {
+			flags = statsHaveNull
+		}
+		switch data = binary.AppendUvarint(data, uint64(table.Columns[i].ID)); {
+		case s.Min.IsNull():
+			data = append(data, flags)
+		case s.Min.Kind.Variable():
+			data = binread.AppendBytes(append(data, flags|statsHaveBounds), s.Min.Data[:min(len(s.Min.Data), boundBytes)])
+			data = binread.AppendBytes(data, shortMax(s.Max.Data))
+		default:
+			data = binary.AppendVarint(binary.AppendVarint(append(data, flags|statsHaveBounds), s.Min.Int), s.Max.Int)
+		}
+	}
+	return slices.Clone(data)
+}
+
+func shortMax(text []byte) []byte {
+	if len(text) > boundBytes {
+		if above := key.PrefixEnd(text[:boundBytes]); above != nil {
+			return above
+		}
+	}
+	return text
+}
+
+// takeStats checks the statistics that r is at, and returns a view of them.
+func takeStats(r *binread.Reader, table *row.Format) statistics {
+	start := *r
+	columns := r.Count()
+	if columns < table.ColumnsAt(1) || columns > len(table.Columns) {
+		r.Fail()
+		return nil
+	}
+	for i := range columns {
+		if schema.ColumnID(r.Uvarint()) != table.Columns[i].ID {
+			r.Fail()
+		}
+		readStats(r, table.Columns[i].Type, new(vector.Stats))
+	}
+	return start.Take(start.Len() - r.Len())
+}
+
+// decode returns one for each column of the table, in buffer's memory if there is room. They view s.
+func (s statistics) decode(buffer []vector.Stats, table *row.Format) []vector.Stats {
+	stats := slices.Grow(buffer[:0], len(table.Columns))[:len(table.Columns)]
+	r := binread.New(s)
+	columns := r.Count()
+	for i := range stats {
+		// A column that was added later is all NULL.
+		if stats[i] = (vector.Stats{HasNull: true}); i < columns {
+			r.Uvarint()
+			readStats(&r, table.Columns[i].Type, &stats[i])
+		}
+	}
+	return stats
+}
+
+func readStats(r *binread.Reader, t value.Type, s *vector.Stats) {
+	flags := r.Byte()
+	switch s.HasNull = flags&statsHaveNull != 0; {
+	case flags&statsHaveBounds == 0:
+	case t.Kind.Variable():
+		s.Min.Type, s.Max.Type, s.Min.Data, s.Max.Data = t, t, r.Bytes(), r.Bytes()
+	default:
+		s.Min.Type, s.Max.Type, s.Min.Int, s.Max.Int = t, t, r.Varint(), r.Varint()
+	}
+}

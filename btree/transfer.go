@@ -1,0 +1,142 @@
+package btree
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+)
+
+// Parcel is a leaf on its way to another node or to a backup, never decoded:
+// its summary, its block and its deltas, each after its length.
+type Parcel []byte
+
+// Export calls send with each leaf in key order. The parcel is valid until send returns.
+func (t *Tree) Export(send func(Parcel) error) error {
+	if t.empty() {
+		return nil
+	}
+	var parcel Parcel
+	return t.walk(&t.root, t.height, func(c *child, leaf bool) (err error) {
+		if !leaf {
+			return nil
+		}
+		parcel = parcel[:0].Append(c.append(nil))
+		for _, ref := range c.blocks() {
+			if parcel, err = t.forest.blocks.AppendEncoded(binary.AppendUvarint(parcel, uint64(ref.Length)), ref); err != nil {
+				return err
+			}
+		}
+		return send(parcel)
+	})
+}
+
+// Warm loads leaves for as long as the page cache has room to spare, and calls rest after each.
+func (t *Tree) Warm(ctx context.Context, rest func()) error {
+	if t.empty() {
+		return nil
+	}
+	return t.walk(&t.root, t.height, func(c *child, leaf bool) error {
+		if !leaf || !t.forest.pages.roomy() {
+			return nil
+		}
+		_, err := t.leaf(c)
+		rest()
+		return cmp.Or(err, ctx.Err())
+	})
+}
+
+// Append adds the next field.
+func (p Parcel) Append(field []byte) Parcel { return binread.AppendBytes(p, field) }
+
+// Stored returns the fields of the parcel of a span that has a leaf.
+func (s Span) Stored() ([][]byte, error) {
+	fields := [][]byte{s.leaf.append(nil)}
+	for _, ref := range s.leaf.blocks() {
+		data, err := s.tree.forest.blocks.AppendEncoded(nil, ref)
+		if err != nil {
+			return nil, err
+		}
+		fields = append(fields, data)
+	}
+	return fields, nil
+}
+
+// Importer builds a tree from the parcels of another.
+type Importer struct {
+	editor *editor
+	leaves []child
+}
+
+// Import starts a tree.
+func (e *Edit) Import(table *row.Format) *Importer {
+	return &Importer{editor: e.on(e.forest.Empty(table))}
+}
+
+// Add stores the next leaf.
+func (im *Importer) Add(parcel Parcel) (err error) {
+	r := binread.New(parcel)
+	summary := binread.New(r.Bytes())
+	c := decodeChild(&summary, im.editor.table)
+	if n := len(im.leaves); summary.Err() != nil || n > 0 && bytes.Compare(c.first, im.leaves[n-1].first) <= 0 {
+		return fmt.Errorf("a leaf's summary: %w", binread.ErrMalformed)
+	}
+	c.first, c.stats = slices.Clone(c.first), slices.Clone(c.stats)
+	refs := c.blocks()
+	for i := range refs {
+		data := r.Bytes()
+		if err := block.Verify(data); err != nil {
+			return fmt.Errorf("a leaf was damaged on its way: %w", err)
+		}
+		if refs[i], err = im.editor.append(data); err != nil {
+			return err
+		}
+	}
+	c.ref, c.deltas = refs[0], refs[1:]
+	im.leaves = append(im.leaves, c)
+	return nil
+}
+
+// Under lets the further leaves be of a later schema.
+func (im *Importer) Under(table *row.Format) { im.editor.Tree = im.editor.Under(table) }
+
+// AddAsOf is Add for only the rows that a snapshot sees. That snapshot must become the tree's horizon.
+func (im *Importer) AddAsOf(parcel Parcel, snapshot mvcc.Timestamp) error {
+	if err := im.Add(parcel); err != nil {
+		return err
+	}
+	last := len(im.leaves) - 1
+	c := &im.leaves[last]
+	if c.newest <= snapshot {
+		return nil
+	}
+	l, err := im.editor.readLeaf(c)
+	if err != nil {
+		return err
+	}
+	im.editor.free(c)
+	w := im.editor.newLeafWriter()
+	defer w.rows.release()
+	seen := vector.Batch{Len: l.Len, Live: l.Visible(0, l.Len, snapshot)}
+	for i := seen.NextLive(0); i >= 0; i = seen.NextLive(i + 1) {
+		w.rows.addMeta(l.Commit(i), false, false)
+		w.rows.addColumns(l, i, i+1)
+	}
+	err = w.writeAll()
+	im.leaves = append(im.leaves[:last], w.out...)
+	return err
+}
+
+// Finish returns the tree, given the horizon of the one that was exported.
+func (im *Importer) Finish(horizon mvcc.Timestamp) (*Tree, error) {
+	im.editor.pruner.Horizon = horizon
+	return im.editor.finish(im.leaves, 0)
+}

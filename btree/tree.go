@@ -1,0 +1,125 @@
+// Package btree is the immutable multiversion B+tree of a partition.
+//
+// A [Tree] is a value. An [Edit] makes a new one by copying the paths that
+// change, so readers keep a root and take no lock. Leaves are columnar and
+// serve both point reads and scans. A branch sums up each child, which lets a
+// scan skip it and a split find the middle. A few changes to a leaf are
+// attached as a delta, and merged when the leaf is read.
+package btree
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+)
+
+// Shape bounds the nodes of a tree. It is not stored, and may change between runs.
+type Shape struct {
+	LeafBytes, LeafRows, Fanout int
+}
+
+// DefaultShape keeps a leaf within the processor's cache while a query works on it.
+var DefaultShape = Shape{LeafBytes: 128 << 10, LeafRows: 8192, Fanout: 128}
+
+// Forest is what the trees of a node share: the blocks and the page cache.
+type Forest struct {
+	blocks *block.Store
+	pages  pageCache
+	shape  Shape
+}
+
+// NewForest returns a forest that keeps at most cacheBytes of pages in memory.
+func NewForest(blocks *block.Store, shape Shape, cacheBytes int64) *Forest {
+	return &Forest{blocks: blocks, shape: shape, pages: pageCache{limit: cacheBytes}}
+}
+
+// CachedBytes returns the memory in pages.
+func (f *Forest) CachedBytes() int64 { return f.pages.bytes.Load() }
+
+// Tree is the versions of a key range of one table. It is safe for many goroutines.
+type Tree struct {
+	forest *Forest
+	table  *row.Format
+	// root is a branch, or is zero if the tree is empty.
+	root child
+	// height is the levels of branches below the root.
+	height int
+	// horizon is the oldest snapshot that can be read. At or below it, only a
+	// key's newest version is kept, and its timestamp may be stored as zero.
+	horizon mvcc.Timestamp
+	// wholesale lies above the horizon.
+	wholesale Wholesale
+}
+
+// Empty returns a tree with no rows.
+func (f *Forest) Empty(table *row.Format) *Tree { return &Tree{forest: f, table: table} }
+
+func (t *Tree) empty() bool { return t.root.page == nil }
+
+// Table returns the schema that the rows are stored under. Leaves may lack its last columns, which are then NULL.
+func (t *Tree) Table() *row.Format { return t.table }
+
+// Under returns the same tree under a later schema.
+func (t *Tree) Under(table *row.Format) *Tree {
+	if table == t.table || table.Version < t.table.Version {
+		return t
+	}
+	later := *t
+	later.table = table
+	return &later
+}
+
+// Rows estimates the live rows. An update that is still a delta counts twice.
+func (t *Tree) Rows() int64 { return t.root.rows }
+
+// Bytes returns the size of the leaves and deltas before compression.
+func (t *Tree) Bytes() int64 { return t.root.bytes }
+
+// Newest bounds the timestamps above the horizon.
+func (t *Tree) Newest() mvcc.Timestamp { return t.root.newest }
+
+// Horizon returns the oldest snapshot that can be read.
+func (t *Tree) Horizon() mvcc.Timestamp { return t.horizon }
+
+func (t *Tree) readable(snapshot mvcc.Timestamp) bool {
+	return snapshot >= t.horizon && !t.wholesale.pruned.Contain(snapshot)
+}
+
+// CheckSnapshot returns a fault.ErrSnapshotTooOld for a snapshot below the horizon, or in a gap that has been pruned.
+func (t *Tree) CheckSnapshot(snapshot mvcc.Timestamp) error {
+	switch {
+	case t.readable(snapshot):
+		return nil
+	case snapshot < t.horizon:
+		return fmt.Errorf("table %q: %w: it is %v, and history starts at %v", t.table.Name, fault.ErrSnapshotTooOld, snapshot, t.horizon)
+	default:
+		return fmt.Errorf("table %q: %w: it is %v, and the versions of that time were dropped when nobody read them", t.table.Name, fault.ErrSnapshotTooOld, snapshot)
+	}
+}
+
+// Encode returns what the catalog keeps of a tree, but for its Wholesale:
+//
+//	u64 horizon | nothing if it is empty, or else: u8 height | the root, as a child
+func (t *Tree) Encode() []byte {
+	data := binary.LittleEndian.AppendUint64(nil, uint64(t.horizon))
+	if t.empty() {
+		return data
+	}
+	return t.root.append(append(data, byte(t.height)))
+}
+
+// Decode is the inverse of Encode.
+func (f *Forest) Decode(table *row.Format, data []byte) (*Tree, error) {
+	r := binread.New(data)
+	t := &Tree{forest: f, table: table, horizon: mvcc.Timestamp(r.Uint64())}
+	if r.Len() > 0 {
+		t.height = int(r.Byte())
+		t.root = decodeChild(&r, table)
+	}
+	return t, r.Err()
+}

@@ -1,0 +1,64 @@
+package btree
+
+import (
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// VersionAt returns the row that snapshot sees of the key whose first row is i.
+func (l *Leaf) VersionAt(i int, snapshot mvcc.Timestamp) (int, bool) {
+	for l.newest > snapshot && l.Commit(i) > snapshot {
+		if i++; i == l.Len || !l.isOlder(i) {
+			return 0, false
+		}
+	}
+	return i, true
+}
+
+// AllVisible reports whether a snapshot sees every row.
+func (l *Leaf) AllVisible(snapshot mvcc.Timestamp) bool {
+	return l.newest <= snapshot && l.deleted == nil && l.older == nil
+}
+
+// Visible returns the live rows that snapshot sees among some whole keys, or nil if that is every row of the leaf.
+func (l *Leaf) Visible(from, to int, snapshot mvcc.Timestamp) vector.Mask {
+	return l.VisibleIn(nil, from, to, snapshot)
+}
+
+// VisibleIn is Visible in the memory of room, if that is large enough.
+func (l *Leaf) VisibleIn(room vector.Mask, from, to int, snapshot mvcc.Timestamp) vector.Mask {
+	if from == 0 && to == l.Len && l.AllVisible(snapshot) {
+		return nil
+	}
+	live := room.Renew(l.Len)
+	if l.newest <= snapshot {
+		live.SetRange(from, to)
+		for w, word := range l.older {
+			live[w] &^= word
+		}
+	} else {
+		for i := from; i < to; i = l.keyEnd(i) {
+			if seen, ok := l.VersionAt(i, snapshot); ok {
+				live.Set(seen)
+			}
+		}
+	}
+	for w, word := range l.deleted {
+		live[w] &^= word
+	}
+	return live
+}
+
+// Hide takes out of some rows those that erasures hide, and reports whether there were any.
+func (l *Leaf) Hide(rows vector.Mask, erasures mvcc.Stretches) (hid bool) {
+	for _, e := range erasures {
+		from, to := l.Rows(e.Keys)
+		for i := rows.Next(from); i >= 0 && i < to; i = rows.Next(i + 1) {
+			if l.Commit(i) < e.Commit {
+				rows.Clear(i)
+				hid = true
+			}
+		}
+	}
+	return hid
+}

@@ -1,0 +1,177 @@
+package btree
+
+import (
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+)
+
+const (
+	// leafBytesPerColumn lets a leaf of a very wide table hold more than a row or two.
+	leafBytesPerColumn = 1 << 10
+	// gatheredLeaves bounds, in leaves, the strings that a writer holds. That
+	// also bounds what a dictionary expands to when its leaf is rewritten.
+	gatheredLeaves = 16
+	// textWeight makes a leaf of long strings smaller. A scan gains little from its few rows in any case, and a cold point read pays for each byte.
+	textWeight = 4
+	// leafCells bounds the rows of a leaf times its columns. A writer holds several leaves
+	// decoded, in which a NULL or a constant takes as much memory as any other value.
+	leafCells = 1 << 20
+)
+
+// leafWriter cuts a stream of rows into leaves. It can't know how well rows
+// pack until it has encoded them, so it goes by the leaf before.
+type leafWriter struct {
+	*editor
+	rows        *builder
+	leafBytes   int
+	rowsPerLeaf int
+	mostRows    int
+	// warm says that the rows come from a leaf that was in memory.
+	warm bool
+	out  []child
+}
+
+func (e *editor) newLeafWriter() *leafWriter {
+	shape := e.forest.shape
+	leafBytes := shape.LeafBytes * max(1, len(e.table.Columns)*leafBytesPerColumn/DefaultShape.LeafBytes)
+	mostRows := min(shape.LeafRows, leafCells/len(e.table.Columns))
+	return &leafWriter{editor: e, rows: newBuilder(e.table, e.pruner), leafBytes: leafBytes, rowsPerLeaf: mostRows, mostRows: mostRows}
+}
+
+// weight is a leaf's size as it counts against the limit.
+func weight(bytes, textBytes int) int { return bytes + (textWeight-1)*textBytes }
+
+func (w *leafWriter) estimate(rows, bytes int) {
+	w.rowsPerLeaf = min(max(rows*w.leafBytes/max(bytes, 1), 1), w.mostRows)
+}
+
+// underfull says that the rows in hand are too few to end a leaf with.
+func (w *leafWriter) underfull() bool {
+	return len(w.rows.rows) > 0 && len(w.rows.rows) < w.rowsPerLeaf/4
+}
+
+// replace frees a leaf, and takes in its rows and further versions.
+func (w *leafWriter) replace(c *child, versions window) (err error) {
+	l := c.page.leaf.Load()
+	if w.warm = l != nil; !w.warm {
+		var deltas versionList
+		if l, deltas, _, err = w.readParts(c); err != nil {
+			return err
+		}
+		if len(deltas) > 0 {
+			versions = whole(deltas.merge(versions))
+		}
+	}
+	w.free(c)
+	if size := weight(l.bytes, l.textBytes()); l.Len > w.mostRows/8 || size > w.leafBytes/8 {
+		w.estimate(l.Len, size)
+	}
+	return w.rows.merge(l, versions, w.writeSome)
+}
+
+// discard is replace for a leaf of which no row would be kept. It does not read it.
+func (w *leafWriter) discard(c *child, versions window) error {
+	w.free(c)
+	w.warm = false
+	return w.rows.merge(&Leaf{}, versions, w.writeSome)
+}
+
+// surround keeps the leaf of a large row as it is, and takes in the versions of other keys on either side of it.
+func (w *leafWriter) surround(c child, versions window) error {
+	w.warm = false
+	err := w.rows.merge(&Leaf{}, versions.takeBelow(c.first), w.writeSome)
+	if err == nil {
+		err = w.writeAll()
+	}
+	if err != nil {
+		return err
+	}
+	w.out = append(w.out, c)
+	return w.rows.merge(&Leaf{}, versions, w.writeSome)
+}
+
+func (l versionList) merge(other window) versionList {
+	merged := make(versionList, 0, len(l)+other.Len())
+	for i := range other.Len() {
+		v := other.At(i)
+		for len(l) > 0 && mvcc.Compare(l[0], v) < 0 {
+			merged, l = append(merged, l[0]), l[1:]
+		}
+		merged = append(merged, v)
+	}
+	return append(merged, l...)
+}
+
+// writeSome writes full leaves once there are several, and keeps enough rows for the last one.
+func (w *leafWriter) writeSome() (err error) {
+	if w.rows.dataBytes() > gatheredLeaves*w.leafBytes {
+		return w.writeAll()
+	}
+	if len(w.rows.rows) < 4*w.rowsPerLeaf {
+		return nil
+	}
+	from := 0
+	for err == nil && len(w.rows.rows)-from >= w.rowsPerLeaf*3/2 {
+		from, err = w.writeLeaf(from, false)
+	}
+	w.rows.discard(from)
+	return err
+}
+
+// writeAll writes the rows in hand as leaves of equal size.
+func (w *leafWriter) writeAll() (err error) {
+	for from := 0; err == nil && from < len(w.rows.rows); {
+		from, err = w.writeLeaf(from, true)
+	}
+	w.rows.discard(len(w.rows.rows))
+	return err
+}
+
+// writeLeaf writes the leaf that starts at a row, and returns its end.
+func (w *leafWriter) writeLeaf(from int, even bool) (int, error) {
+	rest := len(w.rows.rows) - from
+	for retried := false; ; retried = true {
+		guess := w.rowsPerLeaf
+		count := min(guess, rest)
+		if even {
+			leaves := (rest + guess - 1) / guess
+			count = (rest + leaves - 1) / leaves
+		}
+		to := w.keyBoundary(from, from+count)
+		c := w.rows.encode(from, to)
+		size := weight(int(c.bytes), w.rows.encoder.textBytes)
+		w.estimate(to-from, size)
+		tooLarge := size > w.leafBytes*5/4 && w.keyBoundary(from, to-1) < to
+		tooSmall := !retried && w.rowsPerLeaf > 2*guess && to-from < rest
+		if !tooLarge && !tooSmall {
+			return to, w.store(c)
+		}
+	}
+}
+
+// keyBoundary returns the last start of a key after from and at or before at, or else the first after at.
+func (w *leafWriter) keyBoundary(from, at int) int {
+	rows := w.rows.rows
+	inside := func(i int) bool { return i < len(rows) && rows[i].older }
+	for at > from && inside(at) {
+		at--
+	}
+	for at == from || inside(at) {
+		at++
+	}
+	return at
+}
+
+func (w *leafWriter) store(c child) (err error) {
+	encoder := &w.rows.encoder
+	if w.warm && w.forest.pages.takes(&c) {
+		l, err := encoder.leaf(w.table)
+		if err != nil {
+			return err
+		}
+		w.forest.pages.admit(c.page, l, nil, l.footprint())
+	}
+	c.ref, err = w.write(block.Leaf, c.first, encoder.sections(encoder.data)...)
+	w.out = append(w.out, c)
+	return err
+}

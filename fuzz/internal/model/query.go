@@ -1,0 +1,189 @@
+package model
+
+import (
+	"math"
+	"math/big"
+	"slices"
+	"strings"
+
+	"github.com/kivi-engine/kivi/fuzz/internal/script"
+	"github.com/kivi-engine/kivi/internal/base/value"
+)
+
+// Query filters, groups, sorts and cuts the rows of a table.
+func (tx *Txn) Query(t *script.Table, q *script.Select) Answer {
+	rows := tx.Scan(t, "", script.Range{}).Rows
+	if q.Where != nil {
+		rows = filter(rows, q.Where)
+	}
+	a := Answer{table: t, query: q, slack: make([]float64, len(q.Items))}
+	for _, group := range groups(rows, q) {
+		row := make(script.Row, len(q.Items))
+		for i := range q.Items {
+			row[i] = a.evaluate(i, group)
+		}
+		a.uncut = append(a.uncut, row)
+	}
+	slices.SortStableFunc(a.uncut, a.order)
+	if a.Rows = a.uncut[min(q.Offset, len(a.uncut)):]; q.Limit >= 0 {
+		a.Rows = a.Rows[:min(q.Limit, len(a.Rows))]
+	}
+	return a
+}
+
+// truth is ordered so that AND is min, OR is max and NOT is negation.
+type truth int
+
+const no, unknown, yes truth = -1, 0, 1
+
+func truthOf(b bool) truth {
+	if b {
+		return yes
+	}
+	return no
+}
+
+func filter(rows []script.Row, where [][]script.Condition) []script.Row {
+	return slices.DeleteFunc(rows, func(row script.Row) bool {
+		return !slices.ContainsFunc(where, func(all []script.Condition) bool {
+			return !slices.ContainsFunc(all, func(c script.Condition) bool {
+				result := test(row[c.Column], c.Op, c.Values...)
+				return c.Not && result != no || !c.Not && result != yes
+			})
+		})
+	})
+}
+
+func test(v value.Value, op string, constants ...value.Value) truth {
+	switch {
+	case op == "is":
+		return truthOf(v.IsNull())
+	case op == "between":
+		return min(test(v, ">=", constants[0]), test(v, "<=", constants[1]))
+	case op == "in":
+		result := no
+		for _, constant := range constants {
+			result = max(result, test(v, "=", constant))
+		}
+		return result
+	case v.IsNull() || constants[0].IsNull():
+		return unknown
+	case op == "like":
+		return truthOf(like([]rune(v.String()), []rune(constants[0].String())))
+	default:
+		// Each comparison is spelt with the signs that satisfy it.
+		return truthOf(strings.Contains(op, [...]string{"<", "=", ">"}[compare(v, constants[0])+1]))
+	}
+}
+
+func like(text, pattern []rune) bool {
+	switch {
+	case len(pattern) == 0:
+		return len(text) == 0
+	case pattern[0] == '%':
+		return like(text, pattern[1:]) || len(text) > 0 && like(text[1:], pattern)
+	default:
+		return len(text) > 0 && (pattern[0] == '_' || pattern[0] == text[0]) && like(text[1:], pattern[1:])
+	}
+}
+
+// groups returns the rows that make each row of the result.
+func groups(rows []script.Row, q *script.Select) (groups [][]script.Row) {
+	if !q.Grouped {
+		return slices.Collect(slices.Chunk(rows, 1))
+	}
+	plain := slices.DeleteFunc(slices.Clone(q.Items), func(item script.Item) bool { return item.Func != "" })
+	if len(plain) == 0 {
+		return [][]script.Row{rows}
+	}
+	positions := map[string]int{}
+	for _, row := range rows {
+		var key script.Row
+		for _, item := range plain {
+			key = append(key, row[item.Column])
+		}
+		id := identity(key)
+		if _, seen := positions[id]; !seen {
+			positions[id], groups = len(groups), append(groups, nil)
+		}
+		groups[positions[id]] = append(groups[positions[id]], row)
+	}
+	return groups
+}
+
+// evaluate returns the i-th item of a group.
+func (a *Answer) evaluate(i int, group []script.Row) value.Value {
+	item := a.query.Items[i]
+	if item.Func == "" {
+		return group[0][item.Column]
+	}
+	var values script.Row
+	for _, row := range group {
+		if v := row[item.Column]; !v.IsNull() {
+			values = append(values, v)
+		}
+	}
+	slices.SortFunc(values, compare)
+	switch {
+	case item.Func == script.CountRows:
+		return value.OfInt(int64(len(group)))
+	case item.Func == script.CountDistinct:
+		return value.OfInt(int64(len(slices.CompactFunc(values, func(a, b value.Value) bool { return compare(a, b) == 0 }))))
+	case item.Func == "count":
+		return value.OfInt(int64(len(values)))
+	case len(values) == 0:
+		return value.Value{}
+	case item.Func == "min":
+		return values[0]
+	case item.Func == "max":
+		return values[len(values)-1]
+	case !a.table.Inexact(item):
+		return a.sumExactly(values)
+	case item.Func == "avg":
+		return value.OfFloat(a.sumFloats(i, values) / float64(len(values)))
+	default:
+		return value.OfFloat(a.sumFloats(i, values))
+	}
+}
+
+func (a *Answer) sumExactly(values script.Row) value.Value {
+	sum := new(big.Int)
+	for _, v := range values {
+		sum.Add(sum, big.NewInt(v.Int))
+	}
+	if !sum.IsInt64() || values[0].Kind == value.Decimal && sum.CmpAbs(big.NewInt(value.MaxDecimal)) > 0 {
+		a.Overflows = true
+	}
+	return value.Value{Type: values[0].Type, Int: sum.Int64()}
+}
+
+// sumFloats widens the item's slack to what another order of additions could change.
+func (a *Answer) sumFloats(i int, values script.Row) (sum float64) {
+	const roundingError = 0x1p-51
+	var size float64
+	for _, v := range values {
+		f := float64(v.Int) / math.Pow10(int(v.Scale))
+		if v.Kind == value.Float64 {
+			f = v.Float()
+		}
+		if sum += f; math.Abs(f) <= math.MaxFloat64 {
+			size += math.Abs(f)
+		}
+	}
+	a.slack[i] = max(a.slack[i], size*roundingError*float64(len(values)+1))
+	return sum
+}
+
+// order is the query's ORDER BY.
+func (a *Answer) order(x, y script.Row) int {
+	for _, o := range a.query.OrderBy {
+		order, null := compare(x[o.Item], y[o.Item]), x[o.Item].IsNull() || y[o.Item].IsNull()
+		if null && o.NullsFirst || !null && o.Descending {
+			order = -order
+		}
+		if order != 0 {
+			return order
+		}
+	}
+	return 0
+}

@@ -1,0 +1,123 @@
+package main
+
+// bug is one substitution in one file.
+type bug struct {
+	name string
+	// file is relative to the root of the module, and has right exactly once.
+	file, right, wrong string
+	// concurrent asks the concurrent mode alone to catch it.
+	concurrent bool
+}
+
+var bugs = []bug{
+	{
+		name: "visibility off by one", file: "btree/visible.go",
+		right: "l.newest > snapshot && l.Commit(i) > snapshot",
+		wrong: "l.newest >= snapshot && l.Commit(i) >= snapshot",
+	},
+	{
+		name: "tombstone collected early", file: "btree/builder.go",
+		right: "if !b.pruner.drops(v.commit, replaced) {",
+		wrong: "if !b.pruner.drops(v.commit, replaced) && !(v.deleted && v.stored) {",
+	},
+	{
+		name: "version pruned across a snapshot", file: "btree/retention.go",
+		right: "!p.Gaps.Cover(max(commit, p.Horizon), replaced)",
+		wrong: "!p.Gaps.Contain(commit)",
+	},
+	{
+		name: "another node's snapshot pruned", file: "internal/txn/sequencer/roles.go",
+		right: "least.Gaps.Intersect(m.needs.Gaps)",
+		wrong: "least.Gaps.Union(m.needs.Gaps)",
+	},
+	{
+		name: "duplicate judged by key alone", file: "internal/store/move.go",
+		right: "present, err := p.Has(w.Key, w.Commit)",
+		wrong: "found, err := p.Get(w.Key, mvcc.Latest); present := found.Exists()",
+	},
+	{
+		name: "lost dual write", file: "internal/txn/apply.go",
+		right: "add(p.Destination, w)",
+		wrong: "",
+	},
+	{
+		name: "key on the wrong side of a split", file: "btree/cut.go",
+		right: "at, _ := l.Seek(k)",
+		wrong: "at, found := l.Seek(k); if found { at = l.keyEnd(at) }",
+	},
+	{
+		name: "skipped log sync", file: "internal/disk/wal/log.go",
+		right: "err = l.active.SyncData()",
+		wrong: "",
+	},
+	{
+		name: "stale leaf statistics", file: "btree/delta.go",
+		right: "e.stats[i].Add(e.table.Value(v.Row, i))",
+		wrong: "_ = i",
+	},
+	{
+		name: "missed write conflict", file: "internal/txn/conflict/manager.go",
+		right: "claim.Snapshot, mvcc.Latest); commit != 0",
+		wrong: "claim.Snapshot, mvcc.Latest); commit != 0 && w.Erases != nil",
+	},
+	{
+		name: "missed conflict of a large transaction", file: "internal/txn/conflict/fence.go",
+		right: "suspect(v.Key)",
+		wrong: "",
+	},
+	{
+		name: "pruning forgets NULLs", file: "internal/query/expr/prune.go",
+		right: "!op.not && stats[position].HasNull",
+		wrong: "!op.not && stats[position].Min.IsNull()",
+	},
+	{
+		name: "stale index entry", file: "internal/txn/entries.go",
+		right: "err == nil && c.removed.Key != nil",
+		wrong: "err == nil && c.removed.Key != nil && !c.added.Exclusive",
+	},
+	{
+		name: "a dropped column's values come back", file: "internal/base/row/view.go",
+		right: "v.prefix = v.prefix && t.Columns[i].Place() == i",
+		wrong: "v.prefix = v.prefix && t.Columns[i].Type == stored.Columns[i].Type",
+	},
+	{
+		name: "range delete lost in a move", file: "migrate/destination.go",
+		right: "tree.With(message.Wholesale)",
+		wrong: "tree",
+	},
+	{
+		name: "load seen by an older snapshot", file: "btree/wholesale.go",
+		right: "loaded.Commit > snapshot && !r.Empty()",
+		wrong: "false && !r.Empty()",
+	},
+	{
+		name: "missed conflict of a range delete", file: "internal/txn/conflict/written.go",
+		right: "writer != txn && names.Contains([]byte(name))",
+		wrong: "writer != txn && names.Empty()",
+	},
+	{
+		name: "index build not retried, concurrently", file: "internal/txn/fill.go", concurrent: true,
+		right: "f.bytes, f.careful = f.bytes/4, true",
+		wrong: "f.rest, f.more = next.rest, next.more",
+	},
+	{
+		name: "lost update, concurrently", file: "internal/txn/conflict/manager.go", concurrent: true,
+		right: "claim.Snapshot, mvcc.Latest); commit != 0",
+		wrong: "claim.Snapshot, mvcc.Latest); commit != 0 && w.Erases != nil",
+	},
+	{
+		name: "read past the snapshot, concurrently", file: "internal/partition/stack.go", concurrent: true,
+		right: "c.Get(k, snapshot); v.Commit > cached.Commit",
+		wrong: "c.Get(k, mvcc.Latest); v.Commit > cached.Commit",
+	},
+	{
+		name: "skipped range check, concurrently", file: "internal/txn/conflict/validate.go", concurrent: true,
+		right: "for w := range claim.Reads.All() {",
+		wrong: "for w := range claim.Reads.All() { if w.Erases != nil { continue }",
+	},
+	{
+		name: "early unlock, concurrently", file: "internal/txn/conflict/locks.go", concurrent: true,
+		right: "switch answer := c.locks.Ask(ask.Request);",
+		wrong: "if ask.Request.Mode == lock.Shared { c.locks.Release(ask.Request.Txn) }; switch answer := c.locks.Ask(ask.Request);",
+	},
+}

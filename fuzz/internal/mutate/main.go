@@ -1,0 +1,134 @@
+// Plant proves that the fuzzer can fail. It builds kivi once as it is, and then
+// once with each of some bugs, and wants kivi fuzz to pass the first and to
+// catch each of the others within a minute. The source is never changed.
+//
+//	go run ./fuzz/internal/mutate [-v] [part of a bug's name]
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/kivi-engine/kivi/fuzz"
+)
+
+const (
+	// searchTime leaves the rest of timeLimit for shrinking.
+	searchTime = 35 * time.Second
+	timeLimit  = time.Minute
+	// soundTime is how long the build without a bug is fuzzed.
+	soundTime = 15 * time.Second
+)
+
+// trial is one call of the command.
+type trial struct {
+	root, scratch string
+	verbose       bool
+}
+
+func main() {
+	verbose := flag.Bool("v", false, "print each finding, and its script")
+	flag.Parse()
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	err := run(ctx, strings.Join(flag.Args(), " "), *verbose)
+	if stop(); err != nil {
+		fmt.Fprintln(os.Stderr, "plant:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, name string, verbose bool) (err error) {
+	chosen := slices.DeleteFunc(slices.Clone(bugs), func(b bug) bool { return !strings.Contains(b.name, name) })
+	if len(chosen) == 0 {
+		return fmt.Errorf("no bug has %q in its name", name)
+	}
+	t := trial{verbose: verbose}
+	if t.root, err = moduleRoot(ctx); err != nil {
+		return err
+	}
+	if t.scratch, err = os.MkdirTemp("", "kivi-plant-"); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(t.scratch)) }()
+	if err := t.passSound(ctx); err != nil {
+		return fmt.Errorf("without a bug: %w", err)
+	}
+	missed := 0
+	for _, b := range chosen {
+		if err := t.catch(ctx, b); ctx.Err() != nil {
+			return ctx.Err()
+		} else if err != nil {
+			fmt.Printf("%-40s FAILED: %v\n", b.name, err)
+			missed++
+		}
+	}
+	if missed > 0 {
+		return fmt.Errorf("%d of %d bugs were not caught", missed, len(chosen))
+	}
+	return nil
+}
+
+func (t trial) passSound(ctx context.Context) error {
+	program, err := build(ctx, t.root, t.scratch)
+	if err != nil {
+		return err
+	}
+	report, err := t.fuzz(ctx, program, soundTime, false)
+	if err != nil {
+		return err
+	}
+	if report.Finding != nil {
+		return report.Finding
+	}
+	fmt.Printf("%-40s passed %d operations\n", "no bug", report.Ops)
+	return nil
+}
+
+func (t trial) catch(ctx context.Context, b bug) error {
+	program, err := build(ctx, t.root, t.scratch, b)
+	if err != nil {
+		return err
+	}
+	report, err := t.fuzz(ctx, program, searchTime, b.concurrent)
+	if err != nil {
+		return err
+	}
+	if report.Finding == nil {
+		return fmt.Errorf("it survived %d operations", report.Ops)
+	}
+	evidence := "by its history"
+	if script := report.Finding.Script; script != "" {
+		evidence = fmt.Sprintf("shrunk to %d lines", strings.Count(script, "\n"))
+	}
+	fmt.Printf("%-40s caught in %4.1f s, after %6d operations, %s\n", b.name, report.Elapsed.Seconds(), report.Ops, evidence)
+	if t.verbose {
+		fmt.Println(report.Finding)
+	}
+	return nil
+}
+
+// fuzz runs the program as a user would, from the same seed each time.
+func (t trial) fuzz(ctx context.Context, program string, duration time.Duration, concurrent bool) (report fuzz.Report, err error) {
+	ctx, cancel := context.WithTimeout(ctx, timeLimit)
+	defer cancel()
+	var stderr strings.Builder
+	command := exec.CommandContext(ctx, program, "fuzz", "--json", "--seed=1", "--duration="+duration.String(), "--concurrent="+strconv.FormatBool(concurrent))
+	// The scripts that it saves go with the scratch folder.
+	command.Env, command.Stderr = append(os.Environ(), "TMPDIR="+t.scratch, "TMP="+t.scratch), &stderr
+	// A finding makes it exit 1, so the report is what counts.
+	out, err := command.Output()
+	if json.Unmarshal(out, &report) != nil {
+		return report, fmt.Errorf("no report within %v: %w\n%.2000s", timeLimit, err, &stderr)
+	}
+	return report, nil
+}

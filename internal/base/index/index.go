@@ -1,0 +1,161 @@
+// Package index says what the entries of a secondary index are. They are the rows of a hidden table,
+// so they are stored, split, moved and checked for conflicts as any others. An entry has these columns:
+//
+//	each indexed column, after a Bool that says whether it is NULL if it can be
+//	the rest of the row's key, as a tie-break, if the index is unique and can hold NULL
+//	the rest of the row's key
+//
+// The key of a unique index leaves out the last part, so two rows with equal values want one key.
+// The tie-break is zero unless a value is NULL, so NULLs never collide. They sort last.
+package index
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// Index makes and reads the entries of one index of one schema. It is immutable.
+type Index struct {
+	schema.Index
+	// Entries is the hidden table.
+	Entries *row.Format
+	// Parts is the indexed columns.
+	Parts []Part
+
+	table *row.Format
+	// sources has one for each column of an entry.
+	sources []source
+	// rowKey has the column of an entry for each of the table's key.
+	rowKey []int
+}
+
+type source struct {
+	position int
+	role     role
+}
+
+type role uint8
+
+const (
+	copied role = iota
+	nullFlag
+	tieBreak
+)
+
+// New returns an index of a table, whose schema must be valid with it.
+func New(table *row.Format, definition schema.Index) *Index {
+	x := &Index{Index: definition, Parts: PartsOf(table.Table, definition), table: table}
+	for _, part := range x.Parts {
+		if part.Nullable {
+			x.sources = append(x.sources, source{part.Position, nullFlag})
+		}
+		x.sources = append(x.sources, source{part.Position, copied})
+	}
+	if x.Unique && slices.ContainsFunc(x.Parts, func(p Part) bool { return p.Nullable }) {
+		x.addRestOfKey(tieBreak)
+	}
+	keyColumns := len(x.sources)
+	if x.addRestOfKey(copied); !x.Unique {
+		keyColumns = len(x.sources)
+	}
+	for _, position := range table.Key {
+		x.rowKey = append(x.rowKey, slices.Index(x.sources, source{position, copied}))
+	}
+	x.Entries = row.NewFormat(x.entrySchema(keyColumns))
+	return x
+}
+
+func (x *Index) addRestOfKey(r role) {
+	for _, position := range x.table.Key {
+		if !slices.Contains(x.Columns, x.table.Columns[position].ID) {
+			x.sources = append(x.sources, source{position, r})
+		}
+	}
+}
+
+func (x *Index) entrySchema(keyColumns int) *schema.Table {
+	t := &schema.Table{ID: x.Table, Version: 1, Name: fmt.Sprintf("%.120s.%.120s", x.table.Name, x.Name)}
+	for i, s := range x.sources {
+		c := schema.Column{ID: schema.ColumnID(i + 1), Name: fmt.Sprint("c", i+1), Type: x.table.Columns[s.position].Type}
+		if s.role == nullFlag {
+			c.Type = value.Type{Kind: value.Bool}
+		}
+		if t.Columns = append(t.Columns, c); i < keyColumns {
+			t.Key = append(t.Key, i)
+		}
+	}
+	return t
+}
+
+// Entry is a row of the hidden table.
+type Entry struct {
+	Key, Row []byte
+	// Exclusive says that no other row may have an entry with this key.
+	Exclusive bool
+}
+
+// Of returns the entry of a row.
+func (x *Index) Of(data []byte) Entry {
+	return x.of(func(position int) value.Value { return x.table.Value(data, position) })
+}
+
+// At returns the entry of a row of a batch.
+func (x *Index) At(b *vector.Batch, at int) Entry {
+	return x.of(func(position int) value.Value { return b.Columns[position].Value(at) })
+}
+
+func (x *Index) of(valueAt func(position int) value.Value) Entry {
+	e := Entry{Row: x.Entries.Start(nil, 0), Exclusive: x.Unique}
+	for i, s := range x.sources {
+		v := valueAt(s.position)
+		switch {
+		case s.role == nullFlag:
+			v, e.Exclusive = value.OfBool(v.IsNull()), e.Exclusive && !v.IsNull()
+		case v.IsNull() || s.role == tieBreak && e.Exclusive:
+			v = value.Value{Type: x.Entries.Columns[i].Type}
+		}
+		e.Row = x.Entries.Set(e.Row, i, v)
+	}
+	e.Key = x.Entries.AppendKey(make([]byte, 0, len(e.Row)+key.IntBytes*len(x.Parts)), e.Row)
+	return e
+}
+
+// CheckSize reports whether an entry is within the limit of a key.
+func (x *Index) CheckSize(e Entry) error {
+	if len(e.Key) > key.MaxBytes {
+		return fmt.Errorf("table %q, index %q: %w: an entry of %d bytes, and the limit is %d", x.table.Name, x.Name, fault.ErrTooLarge, len(e.Key), key.MaxBytes)
+	}
+	return nil
+}
+
+// Duplicate returns the error for an exclusive entry whose key is taken.
+func (x *Index) Duplicate(e Entry) error {
+	values := make([]value.Value, len(x.Parts))
+	for i, part := range x.Parts {
+		values[i] = x.Entries.Value(e.Row, slices.Index(x.sources, source{part.Position, copied}))
+	}
+	return fmt.Errorf("table %q, index %q: %w %s", x.table.Name, x.Name, fault.ErrDuplicateKey, key.FormatValues(values))
+}
+
+// RowKey returns the key of the row that an entry stands for.
+func (x *Index) RowKey(entry []byte) (k []byte) {
+	for _, i := range x.rowKey {
+		k = key.Append(k, x.Entries.Value(entry, i))
+	}
+	return k
+}
+
+// AppendRowKeyAt is RowKey for a row of a batch of entries.
+func (x *Index) AppendRowKeyAt(dst []byte, entries *vector.Batch, at int) []byte {
+	for _, i := range x.rowKey {
+		dst = key.Append(dst, entries.Columns[i].Value(at))
+	}
+	return dst
+}

@@ -1,0 +1,36 @@
+package layout
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/schema"
+)
+
+// HasPast reports whether some table has more than one definition.
+func (l *Layout) HasPast() bool {
+	for _, t := range l.tables {
+		if len(t.Definitions) > 1 {
+			return true
+		}
+	}
+	return false
+}
+
+// Forgetting drops from one table the definitions that an earlier revision had replaced,
+// with the indexes and the columns that only those have.
+func (l *Layout) Forgetting(earlier *Table) *Layout {
+	t := l.tables[earlier.ID]
+	if t == nil || t.Definitions[0].Generation >= earlier.Definition().Generation {
+		return l
+	}
+	kept := slices.DeleteFunc(t.generations(), func(g generation) bool { return g.Schema.Generation < earlier.Definition().Generation })
+	return l.define(func(d draft) {
+		d.tables[t.ID] = t.withGenerations(kept)
+		maps.DeleteFunc(d.tables, func(id schema.TableID, other *Table) bool {
+			return other.Parent == t.ID && !slices.ContainsFunc(kept, func(g generation) bool {
+				return slices.ContainsFunc(g.Schema.Indexes, func(x schema.Index) bool { return x.Table == id })
+			})
+		})
+	})
+}

@@ -1,0 +1,146 @@
+package layout
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"sort"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/index"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+)
+
+// Table is a stored schema and its partitions, which cover every key, in key order.
+type Table struct {
+	*row.Format
+	Standing
+	Partitions []Partition
+	// Definitions is the schemas that can still be read, oldest first. There is always one.
+	Definitions []*Definition
+	// soleOwner is the node that has every partition, if one has. It spares most reads a search.
+	soleOwner NodeID
+}
+
+func (t *Table) setPartitions(partitions []Partition) {
+	t.Partitions, t.soleOwner = partitions, 0
+	if len(partitions) > 0 && !slices.ContainsFunc(partitions, func(p Partition) bool { return p.Owner != partitions[0].Owner }) {
+		t.soleOwner = partitions[0].Owner
+	}
+}
+
+// OwnerOf returns the node that has k.
+func (t *Table) OwnerOf(k []byte) NodeID {
+	if t.soleOwner != 0 {
+		return t.soleOwner
+	}
+	return t.Locate(k).Owner
+}
+
+// Standing is what a table is for, and whether it can be used yet.
+type Standing struct {
+	// Parent is the table that this one is an index of, if it is one.
+	Parent schema.TableID `cbor:"1,keyasint,omitempty"`
+	// Maker is the node that is still filling it, if one is. Until then an index is not read, and a table has no name.
+	Maker NodeID `cbor:"2,keyasint,omitempty"`
+	// Ready is the oldest snapshot that sees it filled.
+	Ready mvcc.Timestamp `cbor:"3,keyasint,omitempty"`
+	// Altered is the revision of its newest definition. Writes that were made for an earlier one can't commit.
+	Altered Revision `cbor:"4,keyasint,omitempty"`
+	// Successor is a table that is being filled to take its place, if one is. Until then nothing is written to this one.
+	Successor schema.TableID `cbor:"5,keyasint,omitempty"`
+}
+
+// Definition is one generation of a table's schema.
+type Definition struct {
+	row.View
+	// Since is the time from which it holds for a snapshot by time.
+	Since   mvcc.Timestamp
+	Indexes []*index.Index
+}
+
+// Definition returns the newest.
+func (t *Table) Definition() *Definition { return t.Definitions[len(t.Definitions)-1] }
+
+// DefinitionAt returns the one that held at a time.
+func (t *Table) DefinitionAt(at mvcc.Timestamp) *Definition {
+	i := len(t.Definitions) - 1
+	for i > 0 && t.Definitions[i].Since > at {
+		i--
+	}
+	return t.Definitions[i]
+}
+
+// DefinitionOf returns the one that a read names.
+func (t *Table) DefinitionOf(generation schema.Generation) (*Definition, error) {
+	for _, d := range slices.Backward(t.Definitions) {
+		if d.Generation == generation {
+			return d, nil
+		}
+	}
+	return nil, fmt.Errorf("table %q: %w: its schema has changed since", t.Name, fault.ErrSnapshotTooOld)
+}
+
+// Listed reports whether users know the table by its name.
+func (t *Table) Listed() bool { return t.Parent == 0 && t.Maker == 0 }
+
+// ReadyAt reports whether a snapshot sees it filled.
+func (t *Table) ReadyAt(snapshot mvcc.Timestamp) bool { return t.Maker == 0 && t.Ready <= snapshot }
+
+// MovedSince reports whether some partition is moving, or began a move after a revision.
+func (t *Table) MovedSince(revision Revision) bool {
+	return slices.ContainsFunc(t.Partitions, func(p Partition) bool { return p.Destination != 0 || p.Epoch > revision })
+}
+
+// Locate returns the partition that holds k.
+func (t *Table) Locate(k []byte) *Partition { return &t.Partitions[t.search(k)] }
+
+func (t *Table) search(k []byte) int {
+	return sort.Search(len(t.Partitions)-1, func(i int) bool { return bytes.Compare(k, t.Partitions[i].Range.To) < 0 })
+}
+
+// Overlapping returns the partitions that have keys of r.
+func (t *Table) Overlapping(r key.Range) []Partition {
+	rest := t.Partitions[t.search(r.From):]
+	return rest[:sort.Search(len(rest), func(i int) bool { return !r.EndsAfter(rest[i].Range.From) })]
+}
+
+// FirstPiece returns the longest stretch at the start of r, or in reverse at
+// its end, that one node owns. r must not be empty.
+func (t *Table) FirstPiece(r key.Range, reverse bool) (key.Range, NodeID) {
+	if t.soleOwner != 0 {
+		return r, t.soleOwner
+	}
+	first, last := t.search(r.From), len(t.Partitions)-1
+	if len(r.To) > 0 {
+		if last = t.search(r.To); bytes.Equal(t.Partitions[last].Range.From, r.To) {
+			last--
+		}
+	}
+	i, end, step := first, last, 1
+	if reverse {
+		i, end, step = last, first, -1
+	}
+	start, owner := i, t.Partitions[i].Owner
+	for i != end && t.Partitions[i+step].Owner == owner {
+		i += step
+	}
+	return r.Intersect(key.Range{From: t.Partitions[min(start, i)].Range.From, To: t.Partitions[max(start, i)].Range.To}), owner
+}
+
+// Divide yields a write, or the piece of an erasure in each partition, with that partition.
+func (t *Table) Divide(w mvcc.Write, yield func(mvcc.Write, *Partition) error) error {
+	if w.Erases == nil {
+		return yield(w, t.Locate(w.Key))
+	}
+	for i := t.search(w.Key); i < len(t.Partitions) && t.Partitions[i].Range.Overlaps(*w.Erases); i++ {
+		p := &t.Partitions[i]
+		if err := yield(mvcc.Erasure(t.ID, mvcc.Stretch{Keys: p.Range.Intersect(*w.Erases), Commit: w.Commit}), p); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,101 @@
+package row
+
+import (
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// View is a schema as users see it, over the one that its table's rows are stored under.
+type View struct {
+	*Format
+	Stored *Format
+	// prefix says that each column is in its stored place, and same that no other was stored at this version.
+	prefix, same bool
+}
+
+// NewView returns the view of a schema that stored holds.
+func NewView(t *schema.Table, stored *Format) View {
+	v := View{Format: NewFormat(t), Stored: stored, prefix: true}
+	for i := range t.Columns {
+		v.prefix = v.prefix && t.Columns[i].Place() == i
+	}
+	v.same = v.prefix && stored.ColumnsAt(t.Version) == len(t.Columns)
+	return v
+}
+
+// Whole returns the view of every stored column.
+func (f *Format) Whole() *View { return &View{Format: f, Stored: f, prefix: true, same: true} }
+
+// FromStored returns a stored row as the view has it, which may be the same bytes. No row stays no row.
+func (v *View) FromStored(stored []byte) []byte {
+	if len(stored) == 0 || v.same && versionOf(stored) == v.Version {
+		return stored
+	}
+	row := v.Start(nil, len(stored))
+	for i := range v.Columns {
+		row = v.Set(row, i, v.Stored.Value(stored, v.Columns[i].Place()))
+	}
+	return row
+}
+
+// ToStored is the inverse of FromStored.
+func (v *View) ToStored(row []byte) []byte {
+	if len(row) == 0 || v.same {
+		return row
+	}
+	var space [16]value.Value
+	values := append(space[:0], make([]value.Value, len(v.Stored.Columns))...)
+	for i := range v.Columns {
+		values[v.Columns[i].Place()] = v.Value(row, i)
+	}
+	stored := v.Stored.Start(nil, len(row))
+	for i, x := range values {
+		stored = v.Stored.Set(stored, i, x)
+	}
+	return stored
+}
+
+// Vectors picks the view's columns from stored ones, which may lack those that were added later.
+func (v *View) Vectors(stored []vector.Vector, rows int) []vector.Vector {
+	if v.prefix && len(stored) >= len(v.Columns) {
+		return stored[:len(v.Columns):len(v.Columns)]
+	}
+	vectors := make([]vector.Vector, len(v.Columns))
+	for i := range v.Columns {
+		if c := &v.Columns[i]; c.Place() < len(stored) {
+			vectors[i] = stored[c.Place()]
+		} else {
+			vectors[i] = vector.AllNull(c.Type, rows)
+		}
+	}
+	return vectors
+}
+
+// StoredVectors is the inverse of Vectors.
+func (v *View) StoredVectors(vectors []vector.Vector, rows int) []vector.Vector {
+	if v.same {
+		return vectors
+	}
+	stored := make([]vector.Vector, len(v.Stored.Columns))
+	for i, c := range v.Stored.Columns {
+		if position := v.Position(c.ID); position >= 0 {
+			stored[i] = vectors[position]
+		} else {
+			stored[i] = vector.AllNull(c.Type, rows)
+		}
+	}
+	return stored
+}
+
+// Stats is Vectors for statistics.
+func (v *View) Stats(stored []vector.Stats) []vector.Stats {
+	if v.prefix && len(stored) >= len(v.Columns) {
+		return stored
+	}
+	stats := make([]vector.Stats, len(v.Columns))
+	for i := range stats {
+		stats[i] = vector.StatsAt(stored, v.Columns[i].Place())
+	}
+	return stats
+}

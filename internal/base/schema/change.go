@@ -1,0 +1,139 @@
+package schema
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/value"
+)
+
+// Action is a kind of change. The numbers are sent: only append.
+type Action uint8
+
+// The actions, and what each reads of a Change.
+const (
+	AddColumn    Action = 1 + iota // Name, Type
+	DropColumn                     // Name
+	RenameColumn                   // Name, NewName
+	RenameTable                    // NewName
+	AddIndex                       // Name, Columns, Unique
+	DropIndex                      // Name
+	SetExpiry                      // Name, After
+	SetNote                        // Only Note
+)
+
+// Change is one change of a table's schema.
+type Change struct {
+	Table   string        `cbor:"1,keyasint"`
+	Action  Action        `cbor:"2,keyasint"`
+	Name    string        `cbor:"3,keyasint,omitempty"`
+	NewName string        `cbor:"4,keyasint,omitempty"`
+	Type    value.Type    `cbor:"5,keyasint,omitzero"`
+	Columns []string      `cbor:"6,keyasint,omitempty"`
+	Unique  bool          `cbor:"7,keyasint,omitempty"`
+	After   time.Duration `cbor:"8,keyasint,omitempty"`
+	// Note, if it is set, replaces the table's with any action. It was made for the table with the id Of, at a generation.
+	Note []byte     `cbor:"9,keyasint,omitempty"`
+	Of   TableID    `cbor:"10,keyasint,omitempty"`
+	At   Generation `cbor:"11,keyasint,omitempty"`
+}
+
+// Changed returns the next generation of t, given its stored schema. A new index is the last, and has no table yet.
+func (t *Table) Changed(c Change, stored *Table) (next *Table, err error) {
+	next = t.Clone()
+	next.Generation++
+	if c.Note != nil {
+		if c.Of != t.ID || c.At != t.Generation {
+			return nil, fmt.Errorf("table %q: %w: another change of its schema came first", t.Name, fault.ErrConflict)
+		}
+		next.Note = c.Note
+	}
+	switch c.Action {
+	case SetNote:
+	case AddColumn:
+		err = next.addColumn(Column{ID: ColumnID(len(stored.Columns) + 1), Name: c.Name, Type: c.Type})
+	case DropColumn:
+		err = next.dropColumn(c.Name)
+	case RenameColumn:
+		var position int
+		if position, err = t.needVisible(c.Name); err == nil {
+			next.Columns[position].Name = c.NewName
+		}
+	case RenameTable:
+		next.Name = c.NewName
+	case AddIndex:
+		var index Index
+		index, err = t.NewIndex(c.Name, c.Columns, c.Unique)
+		next.Indexes = append(next.Indexes, index)
+	case DropIndex:
+		var i int
+		if i, err = t.NeedIndex(c.Name); err == nil {
+			next.Indexes = slices.Delete(next.Indexes, i, i+1)
+		}
+	case SetExpiry:
+		next.Expiry, err = t.NewExpiry(c.Name, c.After)
+	default:
+		err = fault.Unsupported("the schema change of kind %d is unknown here; upgrade the server", c.Action)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return next, next.Validate()
+}
+
+func (t *Table) needVisible(name string) (int, error) {
+	position, err := t.Need(name)
+	if err == nil && position == len(t.Visible()) {
+		err = fmt.Errorf("table %q: %q is its hidden key, which can't be changed", t.Name, name)
+	}
+	return position, err
+}
+
+func (t *Table) addColumn(c Column) error {
+	if c.ID > MaxColumns {
+		return fmt.Errorf("table %q: %w: it has had %d columns, which is the limit; copy it to a new table", t.Name, fault.ErrTooLarge, MaxColumns)
+	}
+	t.Columns, t.Version = slices.Insert(t.Columns, len(t.Visible()), c), t.Version+1
+	if t.HiddenKey {
+		t.Key[0]++
+	}
+	return nil
+}
+
+func (t *Table) dropColumn(name string) error {
+	position, err := t.needVisible(name)
+	if err != nil {
+		return err
+	}
+	if err := t.checkUnused(position); err != nil {
+		return fmt.Errorf("table %q: column %q can't be dropped: %w", t.Name, t.Columns[position].Name, err)
+	}
+	t.Columns = slices.Delete(t.Columns, position, position+1)
+	for i := range t.Key {
+		if t.Key[i] > position {
+			t.Key[i]--
+		}
+	}
+	return nil
+}
+
+func (t *Table) checkUnused(position int) error {
+	id := t.Columns[position].ID
+	for _, index := range t.Indexes {
+		if slices.Contains(index.Columns, id) {
+			return fmt.Errorf("index %q has it; drop that first", index.Name)
+		}
+	}
+	switch {
+	case slices.Contains(t.Key, position):
+		return errors.New("it is part of the key")
+	case t.Expiry.Column == id:
+		return errors.New("rows expire by it; end that first")
+	case len(t.Visible()) == 1:
+		return errors.New("it is the only one")
+	}
+	return nil
+}

@@ -1,0 +1,210 @@
+package vector
+
+import (
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/value"
+)
+
+// The methods of this file build a plain vector that is not shared yet,
+// starting from Vector{Type: t}.
+
+// Reset empties v and keeps its memory.
+func (v *Vector) Reset() {
+	*v = Vector{Type: v.Type, Ints: v.Ints[:0], Floats: v.Floats[:0], Offsets: v.Offsets[:0], Data: v.Data[:0]}
+}
+
+// Append adds a value of the vector's type, or NULL.
+func (v *Vector) Append(x value.Value) {
+	switch {
+	case v.Type.Kind.Variable():
+		v.appendEntry(x.Data)
+	case v.Type.Kind == value.Float64:
+		v.Floats = append(v.Floats, x.Float())
+	default:
+		v.Ints = append(v.Ints, x.Int)
+	}
+	v.grow(1)
+	if x.IsNull() {
+		v.setNull(v.Len - 1)
+	}
+}
+
+// AppendBytes adds a string, or bytes.
+func (v *Vector) AppendBytes(data []byte) {
+	v.appendEntry(data)
+	v.grow(1)
+}
+
+// Extend adds so many numbers, and returns them for the caller to set as value.Value.Int holds them.
+func (v *Vector) Extend(rows int) []int64 {
+	from := v.Len
+	v.Reserve(rows)
+	if v.grow(rows); v.Type.Kind == value.Float64 {
+		v.Floats = v.Floats[:v.Len]
+		return rawbytes.As[int64](rawbytes.Of(v.Floats[from:]))
+	}
+	v.Ints = v.Ints[:v.Len]
+	return v.Ints[from:]
+}
+
+// AppendRange adds the rows of src from from, inclusive, to to, exclusive.
+func (v *Vector) AppendRange(src *Vector, from, to int) {
+	switch {
+	case from == to:
+		return
+	case v.Type.Kind.Variable():
+		v.appendEntries(src, from, to)
+	case v.Type.Kind == value.Float64 && src.Packed:
+		start := len(v.Floats)
+		v.Floats = appendCodes(v.Floats, src, from, to)
+		if src.Exponent > 0 {
+			divisor := float64(value.Pow10[src.Exponent])
+			for i := start; i < len(v.Floats); i++ {
+				v.Floats[i] /= divisor
+			}
+		}
+	case v.Type.Kind == value.Float64:
+		v.Floats = append(v.Floats, src.Floats[from:to]...)
+	case src.Packed:
+		v.Ints = appendCodes(v.Ints, src, from, to)
+	default:
+		v.Ints = append(v.Ints, src.Ints[from:to]...)
+	}
+	shift := v.Len - from
+	v.grow(to - from)
+	if src.Nulls != nil {
+		for i := from; i < to; i++ {
+			if src.Nulls.Has(i) {
+				v.setNull(i + shift)
+			}
+		}
+	}
+}
+
+// AppendRows adds the listed rows of src, in the order of the list.
+func (v *Vector) AppendRows(src *Vector, rows []int32) {
+	switch {
+	case v.Type.Kind.Variable():
+		for _, i := range rows {
+			v.appendEntry(src.Bytes(int(i)))
+		}
+	case v.Type.Kind == value.Float64:
+		v.Floats = slices.Grow(v.Floats, len(rows))
+		for _, i := range rows {
+			v.Floats = append(v.Floats, src.Float(int(i)))
+		}
+	default:
+		v.Ints = slices.Grow(v.Ints, len(rows))
+		for _, i := range rows {
+			v.Ints = append(v.Ints, src.Int(int(i)))
+		}
+	}
+	start := v.Len
+	v.grow(len(rows))
+	if src.Nulls != nil {
+		for n, i := range rows {
+			if src.Nulls.Has(int(i)) {
+				v.setNull(start + n)
+			}
+		}
+	}
+}
+
+func (v *Vector) appendEntry(data []byte) {
+	if len(v.Offsets) == 0 {
+		v.Offsets = append(v.Offsets, 0)
+	}
+	v.Data = append(v.Data, data...)
+	v.Offsets = append(v.Offsets, uint32(len(v.Data)))
+}
+
+func (v *Vector) appendEntries(src *Vector, from, to int) {
+	if src.Packed {
+		for i := from; i < to; i++ {
+			v.appendEntry(src.Bytes(i))
+		}
+		return
+	}
+	if len(v.Offsets) == 0 {
+		v.Offsets = append(v.Offsets, 0)
+	}
+	shift := uint32(len(v.Data)) - src.Offsets[from]
+	v.Data = append(v.Data, src.Data[src.Offsets[from]:src.Offsets[to]]...)
+	for _, end := range src.Offsets[from+1 : to+1] {
+		v.Offsets = append(v.Offsets, end+shift)
+	}
+}
+
+func (v *Vector) grow(rows int) {
+	v.Len += rows
+	for v.Nulls != nil && len(v.Nulls) < MaskWords(v.Len) {
+		v.Nulls = append(v.Nulls, 0)
+	}
+}
+
+func (v *Vector) setNull(i int) {
+	if v.Nulls == nil {
+		v.Nulls = NewMask(v.Len)
+	}
+	v.Nulls.Set(i)
+}
+
+// appendCodes appends Base + code for some rows of a packed vector.
+func appendCodes[T int64 | float64](dst []T, src *Vector, from, to int) []T {
+	dst = slices.Grow(dst, to-from)
+	out := dst[len(dst) : len(dst)+to-from]
+	switch src.Width {
+	case 0:
+		for i := range out {
+			out[i] = T(src.Base)
+		}
+	case 1:
+		widen(out, src.Codes[from:to], src.Base)
+	case 2:
+		widen(out, rawbytes.As[uint16](src.Codes)[from:to], src.Base)
+	default:
+		widen(out, rawbytes.As[uint32](src.Codes)[from:to], src.Base)
+	}
+	return dst[:len(dst)+len(out)]
+}
+
+func widen[T int64 | float64, C uint8 | uint16 | uint32](dst []T, codes []C, base int64) {
+	dst = dst[:len(codes)]
+	for i, code := range codes {
+		dst[i] = T(base + int64(code))
+	}
+}
+
+// WithRoom returns an empty plain vector that has reserved so many rows.
+func WithRoom(t value.Type, rows int) Vector {
+	v := Vector{Type: t}
+	v.Reserve(rows)
+	return v
+}
+
+// Reserve makes room for so many more rows, but for their Data. It doubles, so
+// a vector that grows large is copied less than append would.
+func (v *Vector) Reserve(rows int) { v.reserve(rows, v.Len) }
+
+// ReserveExactly is Reserve for a caller that plans the growth itself.
+func (v *Vector) ReserveExactly(rows int) { v.reserve(rows, 0) }
+
+func (v *Vector) reserve(rows, spare int) {
+	switch {
+	case v.Type.Kind.Variable():
+		v.Offsets = reserve(v.Offsets, rows+1, spare)
+	case v.Type.Kind == value.Float64:
+		v.Floats = reserve(v.Floats, rows, spare)
+	default:
+		v.Ints = reserve(v.Ints, rows, spare)
+	}
+}
+
+func reserve[T rawbytes.Number](s []T, more, spare int) []T {
+	if len(s)+more <= cap(s) {
+		return s
+	}
+	return append(make([]T, 0, len(s)+more+spare), s...)
+}

@@ -1,0 +1,42 @@
+package vector
+
+import "github.com/kivi-engine/kivi/internal/base/value"
+
+// Stats bounds the values of one column over some rows.
+type Stats struct {
+	// No value lies outside Min and Max by value.Compare, but neither need occur.
+	// Both are NULL when every row is.
+	Min, Max value.Value
+	HasNull  bool
+}
+
+// Add widens s to cover v. It keeps a view of v's Data.
+func (s *Stats) Add(v value.Value) {
+	switch {
+	case v.IsNull():
+		s.HasNull = true
+	case s.Min.IsNull():
+		s.Min, s.Max = v, v
+	case value.Compare(v, s.Min) < 0:
+		s.Min = v
+	case value.Compare(v, s.Max) > 0:
+		s.Max = v
+	}
+}
+
+// Merge widens s to cover other.
+func (s *Stats) Merge(other *Stats) {
+	s.HasNull = s.HasNull || other.HasNull
+	if !other.Min.IsNull() {
+		s.Add(other.Min)
+		s.Add(other.Max)
+	}
+}
+
+// StatsAt returns the statistics of a column. One that was added after they were taken is all NULL.
+func StatsAt(stats []Stats, position int) Stats {
+	if position >= len(stats) {
+		return Stats{HasNull: true}
+	}
+	return stats[position]
+}

@@ -1,0 +1,121 @@
+// Package vector holds columns of values in memory. A leaf's columns are
+// vectors over the leaf's own bytes, still encoded, so the same type serves
+// point reads, kernels and results.
+package vector
+
+import (
+	"encoding/binary"
+	"math"
+
+	"github.com/kivi-engine/kivi/internal/base/value"
+)
+
+// Vector is Len values of one type. It is immutable once shared.
+//
+// A plain vector keeps its values in Ints, in Floats, or in Offsets and Data.
+// A packed vector keeps a small unsigned code for each row, which stands for:
+//
+//	integral kinds  Base + code
+//	Float64         float64(Base + code) / 10^Exponent, never NaN, infinite or -0
+//	String, Bytes   entry number code of Offsets and Data, which are sorted and distinct
+//
+// The slot of a NULL holds some valid value, which means nothing.
+type Vector struct {
+	Type value.Type
+	Len  int
+	// Nulls has a bit set for each NULL. It is nil, or covers Len rows.
+	Nulls Mask
+
+	Ints   []int64
+	Floats []float64
+	// Entry i is Data[Offsets[i]:Offsets[i+1]].
+	Offsets []uint32
+	Data    []byte
+
+	Packed bool
+	// Width is the bytes in a code: 1, 2 or 4, or 0 when every code is 0.
+	Width    uint8
+	Exponent uint8
+	// MaxCode bounds every code, and Base + MaxCode does not overflow.
+	MaxCode uint32
+	Base    int64
+	// Codes is little-endian and aligned for rawbytes.As.
+	Codes []byte
+}
+
+// AllNull returns a vector of so many NULLs.
+func AllNull(t value.Type, rows int) Vector {
+	v := Vector{Type: t, Len: rows, Nulls: NewMask(rows), Packed: true}
+	if v.Nulls.SetRange(0, rows); t.Kind.Variable() {
+		v.Offsets = []uint32{0, 0}
+	}
+	return v
+}
+
+// IsNull reports whether row i is NULL.
+func (v *Vector) IsNull(i int) bool { return v.Nulls != nil && v.Nulls.Has(i) }
+
+// Code returns the code of row i of a packed vector.
+func (v *Vector) Code(i int) uint32 {
+	switch codes := v.Codes; v.Width {
+	case 0:
+		return 0
+	case 1:
+		return uint32(codes[i])
+	case 2:
+		return uint32(codes[2*i]) | uint32(codes[2*i+1])<<8
+	default:
+		return binary.LittleEndian.Uint32(codes[4*i : 4*i+4])
+	}
+}
+
+// Int returns row i of a vector of an integral kind.
+func (v *Vector) Int(i int) int64 {
+	if v.Packed {
+		return v.Base + int64(v.Code(i))
+	}
+	return v.Ints[i]
+}
+
+// divisors has one for each Exponent.
+var divisors = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18}
+
+// Float returns row i of a Float64 vector.
+func (v *Vector) Float(i int) float64 {
+	if v.Packed {
+		return float64(v.Base+int64(v.Code(i))) / divisors[v.Exponent]
+	}
+	return v.Floats[i]
+}
+
+// Bytes returns a view of row i of a String or Bytes vector.
+func (v *Vector) Bytes(i int) []byte {
+	if v.Packed {
+		i = int(v.Code(i))
+	}
+	return v.Entry(i)
+}
+
+// Entry returns a view of entry i of Offsets and Data.
+func (v *Vector) Entry(i int) []byte {
+	return v.Data[v.Offsets[i]:v.Offsets[i+1]:v.Offsets[i+1]]
+}
+
+// Value returns row i. Its Data is a view of the vector.
+func (v *Vector) Value(i int) value.Value {
+	switch {
+	case v.IsNull(i):
+		return value.Value{}
+	case v.Type.Kind.Variable():
+		return value.Value{Type: v.Type, Data: v.Bytes(i)}
+	case v.Type.Kind == value.Float64:
+		return value.Value{Type: v.Type, Int: int64(math.Float64bits(v.Float(i)))}
+	default:
+		return value.Value{Type: v.Type, Int: v.Int(i)}
+	}
+}
+
+// Size returns the bytes that the values take.
+func (v *Vector) Size() int {
+	return 8*(len(v.Nulls)+len(v.Ints)+len(v.Floats)) + 4*len(v.Offsets) + len(v.Data) + len(v.Codes)
+}

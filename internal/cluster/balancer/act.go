@@ -1,0 +1,131 @@
+package elastic
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/cluster/balance"
+)
+
+// carryOut returns when the actions on partitions have ended. Those of one node go one after the other.
+func (b *Balancer) carryOut(ctx context.Context, l *layout.Layout, actions []balance.Action) {
+	queues := map[layout.NodeID][]balance.Action{}
+	for _, a := range actions {
+		if a.Kind != balance.AddNode && a.Kind != balance.RemoveNode {
+			queues[a.From] = append(queues[a.From], a)
+			continue
+		}
+		select {
+		case b.scaling <- struct{}{}:
+			b.tasks.Go(func() {
+				defer func() { <-b.scaling }()
+				b.try(ctx, l, a)
+			})
+		default:
+		}
+	}
+	var nodes sync.WaitGroup
+	for _, queue := range queues {
+		nodes.Go(func() {
+			for _, a := range queue {
+				if b.Leads() && stillDue(b.Layouts.Current(), a) {
+					b.try(ctx, l, a)
+				}
+			}
+		})
+	}
+	nodes.Wait()
+}
+
+// stillDue reports whether an action that has waited for its turn is wanted. The layout itself refuses one on what was placed by hand.
+func stillDue(l *layout.Layout, a balance.Action) bool {
+	if !a.Drains {
+		return !l.Paused
+	}
+	t, i, err := l.Partition(a.Partition)
+	return err == nil && t.Partitions[i].HeldBy(a.From) && l.Node(a.From).Stage == layout.Draining
+}
+
+func (b *Balancer) try(ctx context.Context, l *layout.Layout, a balance.Action) {
+	if err := b.do(ctx, l, a); ctx.Err() == nil {
+		b.note(b.deed(l, a), err)
+	}
+}
+
+func (b *Balancer) do(ctx context.Context, l *layout.Layout, a balance.Action) (err error) {
+	defer fault.Recover(&err)
+	mandate := layout.Mandate{By: layout.Balancer, At: b.Now()}
+	if a.Drains {
+		mandate.By = layout.Upkeep
+	}
+	switch order := (layout.Order{Partition: a.Partition, Mandate: mandate, ByLoad: a.Kind == balance.SplitByLoad}); a.Kind {
+	case balance.SplitByLoad, balance.SplitByRows:
+		return b.Split(ctx, order)
+	case balance.Merge:
+		return b.Merge(ctx, order)
+	case balance.Move:
+		move := layout.Move{Partition: a.Partition, To: a.To, Mandate: mandate}
+		if t, i, _ := l.Partition(a.Partition); t.Partitions[i].Owner != a.From {
+			move.AsReplica, move.Instead = true, a.From
+		}
+		return b.Move(ctx, move)
+	case balance.Drop:
+		return b.drop(ctx, a)
+	case balance.Refer:
+		return b.Refer(ctx, a.From, backend.Referral{To: a.To, Clients: a.Clients})
+	case balance.AddNode:
+		return b.run(ctx, "out", l.Address(b.Self))
+	case balance.RemoveNode:
+		if err := b.Drain(ctx, l.Address(a.From)); err != nil {
+			return err
+		}
+		return b.run(ctx, "in", l.Address(a.From))
+	default:
+		return errors.ErrUnsupported
+	}
+}
+
+// drop gives up a replica, unless the owner has gone down meanwhile.
+func (b *Balancer) drop(ctx context.Context, a balance.Action) error {
+	_, err := b.Layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
+		return l.WithoutReplicas(func(p *layout.Partition) []layout.NodeID {
+			if p.ID == a.Partition && l.IsUp(p.Owner) && p.Owner != a.From {
+				return []layout.NodeID{a.From}
+			}
+			return nil
+		}), nil
+	})
+	return err
+}
+
+// deed puts an action of a plan for l into words.
+func (b *Balancer) deed(l *layout.Layout, a balance.Action) backend.Deed {
+	var partition, what string
+	if t, _, err := l.Partition(a.Partition); err == nil {
+		partition = fmt.Sprintf("partition %d of %q", a.Partition, l.Title(t))
+	}
+	switch a.Kind {
+	case balance.Move:
+		what = fmt.Sprintf("move %s from node %d to node %d", partition, a.From, a.To)
+	case balance.Drop:
+		what = fmt.Sprintf("drop the copy of %s on node %d", partition, a.From)
+	case balance.SplitByLoad:
+		what = "split " + partition + " at the middle of its load"
+	case balance.SplitByRows:
+		what = "split " + partition + " at its middle row"
+	case balance.Merge:
+		what = "merge " + partition + " with its right neighbour"
+	case balance.Refer:
+		what = fmt.Sprintf("send %d of the clients of node %d to node %d", a.Clients, a.From, a.To)
+	case balance.AddNode:
+		what = "add a node"
+	case balance.RemoveNode:
+		what = fmt.Sprintf("drain and remove node %d", a.From)
+	}
+	return backend.Deed{At: b.Now(), What: what, Why: a.Reason}
+}

@@ -1,0 +1,239 @@
+package lead
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/internal/txn/sequencer"
+)
+
+// leader is the hub.Hub of one term.
+type leader struct {
+	*Config
+	*hub.Roles
+	// ctx ends with the term.
+	ctx    context.Context
+	term   *term
+	number layout.Term
+	// first is the term's first revision.
+	first layout.Revision
+	// regrouping is held by whoever admits or evicts a node.
+	regrouping chan struct{}
+	// rollDue hurries the next roll call, and closeDue the closing of logs.
+	rollDue, closeDue chan struct{}
+
+	mu   sync.Mutex
+	roll roll
+}
+
+var errDeposed = fmt.Errorf("%w: another node leads", fault.ErrFenced)
+
+// newLeader follows one whose lease has run out, or zero.
+func newLeader(ctx context.Context, config *Config, t *term, previous layout.NodeID) *leader {
+	l := &leader{
+		Config: config, Roles: hub.NewRoles(config.Layouts, t.held.Term, t.held.Ceiling, t), ctx: ctx, term: t, number: t.held.Term,
+		regrouping: make(chan struct{}, 1), rollDue: make(chan struct{}, 1), closeDue: make(chan struct{}, 1),
+		roll: roll{self: config.Node, lease: config.Lease},
+	}
+	if previous != config.Node && slices.Contains(config.Misses(), previous) {
+		l.roll.presenceOf(previous).dismiss(time.Now(), causeSilence)
+	}
+	return l
+}
+
+// insist repeats a change of the layout until its outcome is known, or the term ends.
+func (l *leader) insist(edit func(*layout.Layout) (*layout.Layout, error)) (*layout.Layout, error) {
+	var failures trouble
+	for backoff := new(retry.Backoff); ; {
+		next, err := l.Layouts.Change(l.ctx, edit)
+		if err == nil || errors.Is(err, errDeposed) {
+			return next, err
+		}
+		if backoff.Wait(l.ctx, err) != nil {
+			return nil, errDeposed
+		}
+		failures.note(l.Config, metadataRefuses, err)
+	}
+}
+
+// change is insist for as long as no later leader has written the layout.
+func (l *leader) change(edit func(*layout.Layout) *layout.Layout) (*layout.Layout, error) {
+	return l.insist(func(old *layout.Layout) (*layout.Layout, error) {
+		if old.Term != l.number {
+			return nil, errDeposed
+		}
+		return edit(old), nil
+	})
+}
+
+// takeOver writes the term into the layout, which no earlier leader can change from then on.
+func (l *leader) takeOver() error {
+	next, err := l.insist(func(old *layout.Layout) (*layout.Layout, error) {
+		if old.Term > l.number {
+			return nil, errDeposed
+		}
+		return old.InTerm(l.number, l.Node), nil
+	})
+	if err == nil {
+		l.first = next.Revision
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.roll.awake, l.roll.called = time.Now(), time.Now()
+	}
+	return err
+}
+
+// run does the duties until the term ends. Each may wait for a node that only the first can give up on.
+func (l *leader) run() {
+	var duties sync.WaitGroup
+	duties.Go(l.keepCallingRoll)
+	duties.Go(newSettler(l).run)
+	duties.Go(l.keepRepairing)
+	duties.Wait()
+	l.regrouping <- struct{}{}
+}
+
+// regrouping is an edit of who is up. The floor is above every commit that may have gone by an older layout.
+type regrouping func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout
+
+// regroup makes such an edit. Once begun it outlasts ctx, since it may wait for a quorum for as long as the term lasts.
+func (l *leader) regroup(ctx context.Context, ending []layout.NodeID, edit regrouping, then func(*layout.Layout)) error {
+	select {
+	case l.regrouping <- struct{}{}:
+	case <-l.ctx.Done():
+		return errDeposed
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	done := make(chan error, 1)
+	go func() {
+		defer func() { <-l.regrouping }()
+		done <- l.changePaused(ending, edit, then)
+	}()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (l *leader) changePaused(ending []layout.NodeID, edit regrouping, then func(*layout.Layout)) error {
+	for _, id := range ending {
+		l.End(id)
+	}
+	floor, resume := l.Pause()
+	next, err := l.change(func(old *layout.Layout) *layout.Layout { return edit(old, floor) })
+	if err != nil {
+		// The change may yet be made, so the roles must not go on.
+		l.Close()
+		return err
+	}
+	then(next)
+	resume()
+	return nil
+}
+
+// Register implements hub.Hub.
+func (l *leader) Register(ctx context.Context, a hub.Application) (none hub.Session, _ error) {
+	current, err := l.Layouts.Reach(ctx, a.Report.Revision)
+	if err != nil {
+		return none, err
+	}
+	if n := current.Node(a.Node); n.Store == "" || a.Life < n.Life {
+		return none, fmt.Errorf("%w: node %d is no member, or has been started again since", fault.ErrFenced, a.Node)
+	}
+	l.mu.Lock()
+	err = l.roll.apply(&current.Head, a, time.Now())
+	l.mu.Unlock()
+	if err != nil {
+		return none, err
+	}
+	admit := func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout {
+		return old.Registered(a.Node, a.Life, a.Whole, floor)
+	}
+	var s hub.Session
+	err = l.regroup(ctx, []layout.NodeID{a.Node}, admit, func(next *layout.Layout) {
+		n := next.Node(a.Node)
+		s = hub.Session{Node: a.Node, Epoch: n.Epoch}
+		l.Admit(s, a.Report.Needs)
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.roll.presenceOf(a.Node).heard = time.Now()
+		if n.Admitted == next.Revision {
+			l.Logger.Info("a node is up", "node", n.ID, "address", n.Address)
+		}
+	})
+	if nudge(l.rollDue); err != nil {
+		return none, err
+	}
+	return s, nil
+}
+
+// Exchange implements hub.Hub.
+func (l *leader) Exchange(ctx context.Context, s hub.Session, report hub.Report) (hub.Status, error) {
+	status, err := l.Roles.Exchange(ctx, s, report)
+	if err != nil {
+		return status, err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if report.Log != l.roll.presenceOf(s.Node).report.Log {
+		nudge(l.closeDue)
+	}
+	if err = l.roll.hear(s.Node, report, time.Now()); err == nil && status.View.Snapshot > 0 {
+		status.Lease = l.term.left()
+	}
+	status.Time = l.term.Now()
+	return status, err
+}
+
+// Leave implements hub.Hub. The last node that is up has nobody to leave its work to.
+func (l *leader) Leave(ctx context.Context, s hub.Session) error {
+	if current := l.Layouts.Current(); current.Node(s.Node).Epoch != s.Epoch || len(current.Up()) == 1 {
+		return nil
+	}
+	l.mu.Lock()
+	l.roll.presenceOf(s.Node).dismiss(time.Now(), causeLeft)
+	l.mu.Unlock()
+	nudge(l.rollDue)
+	_, err := l.Layouts.Await(ctx, func(next *layout.Layout) bool { return next.Node(s.Node).Epoch != s.Epoch })
+	return err
+}
+
+// keepCallingRoll evicts the nodes whose leases have ended, and keeps the clock.
+func (l *leader) keepCallingRoll() {
+	for pace(l.ctx, l.Beat/4, l.rollDue) {
+		current := l.Layouts.Current()
+		soFar := cmp.Or(l.term.Now(), l.Agreed())
+		l.mu.Lock()
+		gone, agreed := l.roll.call(&current.Head, time.Now()), l.roll.median(&current.Head, soFar)
+		l.mu.Unlock()
+		if agreed == 0 && l.term.Now() == 0 {
+			agreed = soFar
+		}
+		if agreed > 0 && l.term.clock.Set(agreed) {
+			nudge(l.term.due)
+		}
+		if len(gone) == 0 {
+			continue
+		}
+		evict := func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout { return old.Evicted(gone, floor) }
+		_ = l.regroup(l.ctx, gone, evict, func(next *layout.Layout) {
+			l.mu.Lock()
+			defer l.mu.Unlock()
+			for _, id := range gone {
+				l.Logger.Warn("a node is down", "node", id, "address", next.Address(id), "cause", l.roll.evicted(id))
+			}
+		})
+	}
+}

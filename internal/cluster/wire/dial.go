@@ -1,0 +1,121 @@
+package wire
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+
+	"storj.io/drpc/drpcconn"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+)
+
+// Refusal is the error of a dial that got an answer, but no connection. It is a fault.ErrUnreachable too.
+type Refusal struct {
+	Address string
+	Cause   error
+}
+
+func (r *Refusal) Error() string { return r.Address + ": " + r.Cause.Error() }
+
+func (r *Refusal) Unwrap() []error { return []error{fault.ErrUnreachable, r.Cause} }
+
+// Dial returns a connection on which Hello has succeeded. config is nil for a plain one.
+// The error is always a fault.ErrUnreachable, even if ctx has ended.
+func Dial(ctx context.Context, address string, config *tls.Config, hello Greeting) (*Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	c, err := open(ctx, address, config)
+	if err != nil {
+		return nil, err
+	}
+	if c.Greeting, err = Hello.Call(ctx, c, hello); err == nil {
+		return c, nil
+	}
+	c.Close()
+	switch {
+	case ctx.Err() != nil:
+		return nil, noReply(address, errSilent)
+	case errors.Is(err, fault.ErrUnreachable):
+		return nil, err
+	default:
+		return nil, &Refusal{address, err}
+	}
+}
+
+var errSilent = errors.New("it does not answer as a KiVi server")
+
+func open(ctx context.Context, address string, config *tls.Config) (_ *Conn, err error) {
+	c := &Conn{address: address}
+	if c.socket, err = NetworkOf(ctx).Dial(ctx, address); err != nil {
+		return nil, noReply(address, err)
+	}
+	transport := c.socket
+	if config != nil {
+		if config.ServerName == "" {
+			config = config.Clone()
+			config.ServerName, _, _ = net.SplitHostPort(address)
+		}
+		secured := tls.Client(c.socket, config)
+		if err := secured.HandshakeContext(ctx); err != nil {
+			_ = c.socket.Close()
+			return nil, handshakeError(address, err)
+		}
+		transport = secured
+	}
+	c.receiver = newReceiver(transport)
+	c.rpc = drpcconn.NewWithOptions(c.receiver, drpcconn.Options{Manager: connection})
+	if c.calls, err = c.rpc.NewStream(context.Background(), streamName, rawEncoding{}); err != nil {
+		c.Close()
+		return nil, noReply(address, err)
+	}
+	return c, nil
+}
+
+func handshakeError(address string, err error) error {
+	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return &Refusal{address, fmt.Errorf("%w: %w; check the CA, and the hosts that were given to kivi certs", fault.ErrDenied, err)}
+	}
+	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
+		return &Refusal{address, fault.Unsupported("it does not use TLS; start it with --certs, or call it without a CA")}
+	}
+	return noReply(address, err)
+}
+
+// dialAny dials as a node does: it tries each address in turn.
+func (p *Pool) dialAny(ctx context.Context) (*Conn, error) {
+	var err error
+	for _, address := range p.Addresses() {
+		c, dialErr := p.dial(ctx, address)
+		if !errors.Is(dialErr, fault.ErrUnreachable) {
+			return c, dialErr
+		}
+		if err == nil {
+			err = dialErr
+		} else {
+			err = fmt.Errorf("%w; %w", err, dialErr)
+		}
+	}
+	if err == nil {
+		err = fmt.Errorf("%w: no node's address is known", fault.ErrUnreachable)
+	}
+	return nil, err
+}
+
+func (p *Pool) dial(ctx context.Context, address string) (*Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	c, err := Dial(Over(ctx, p.Network), address, p.TLS, Greeting{Protocol: Protocol})
+	if err != nil || p.Greet == nil {
+		return c, err
+	}
+	if err = p.Greet(ctx, c); err == nil {
+		return c, nil
+	}
+	if c.Close(); ctx.Err() != nil {
+		err = noReply(address, errSilent)
+	}
+	return nil, err
+}

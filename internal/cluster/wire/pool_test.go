@@ -1,0 +1,47 @@
+package wire
+
+import (
+	"context"
+	"sync"
+	"testing"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/test/check"
+)
+
+type anybody struct{}
+
+func (anybody) Enter(Call) error  { return nil }
+func (anybody) Leave(Call, error) {}
+func (anybody) RequestBytes() int { return 100 }
+
+func TestResetEndsCallsAndDialsButNotThePool(t *testing.T) {
+	const hang Method[None, None] = "hang"
+	mux, hanging := Mux[anybody]{}, make(chan struct{})
+	Handle(mux, hang, secure.Anyone, func(_ anybody, ctx context.Context, _ None) (None, error) {
+		hanging <- struct{}{}
+		<-ctx.Done()
+		return None{}, nil
+	})
+	pool := poolOf(t, mux, anybody{})
+	var resets sync.WaitGroup
+	defer resets.Wait()
+	hangInGreeting := func(ctx context.Context, c *Conn) error {
+		_, err := hang.Call(ctx, c, None{})
+		return err
+	}
+	for _, pool.Greet = range []func(context.Context, *Conn) error{hangInGreeting, nil} {
+		resets.Go(func() {
+			<-hanging
+			pool.Reset()
+		})
+		_, err := hang.Do(t.Context(), pool, None{})
+		check.Is(t, err, fault.ErrUnreachable)
+	}
+	_, err := Hello.Do(t.Context(), pool, Greeting{})
+	check.OK(t, err)
+	pool.Close()
+	_, err = Hello.Do(t.Context(), pool, Greeting{})
+	check.Is(t, err, fault.ErrClosed)
+}

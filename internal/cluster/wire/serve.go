@@ -1,0 +1,132 @@
+package wire
+
+import (
+	"context"
+	"fmt"
+	"net"
+
+	"storj.io/drpc"
+	"storj.io/drpc/drpcserver"
+
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+)
+
+// Budget is what a Session may also be, to count its calls against a server's memory.
+// So are the large replies to the calls that it makes in turn.
+type Budget interface {
+	// Inbox returns the place for the next long message.
+	Inbox() *Inbox
+	// Admit waits until a long message, which has arrived whole, may be brought into memory.
+	Admit(ctx context.Context, bytes int) error
+	// Replied follows each call, once its reply has been sent or is lost.
+	Replied()
+}
+
+type budgetKey struct{}
+
+// budgetOf returns that of the call on whose behalf a further call is made.
+func budgetOf(ctx context.Context) Budget {
+	if budget, ok := ctx.Value(budgetKey{}).(Budget); ok {
+		return budget
+	}
+	return unlimited{}
+}
+
+type unlimited struct{}
+
+func (unlimited) Inbox() *Inbox                    { return nil }
+func (unlimited) Admit(context.Context, int) error { return nil }
+func (unlimited) Replied()                         {}
+
+// served is a connection whose calls a Mux answers.
+type served[S Session] struct {
+	mux      Mux[S]
+	session  S
+	budget   Budget
+	meter    *meter
+	receiver *receiver
+}
+
+// Serve answers the calls on a connection, one after the other, until it or ctx ends.
+// It returns a fault.ErrTooLarge if it has cut off a request, and else nil.
+func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	s := &served[S]{mux: mux, session: session, budget: unlimited{}, meter: &meter{Conn: conn}}
+	if budget, ok := Session(session).(Budget); ok {
+		s.budget, ctx = budget, context.WithValue(ctx, budgetKey{}, budget)
+	}
+	s.receiver = newReceiver(s.meter)
+	s.expectRequest()
+	answer := handlerFunc(func(stream drpc.Stream, name string) error {
+		if name != streamName {
+			return fmt.Errorf("the server does not know the method %.80q", name)
+		}
+		// A caller gives up by closing the connection.
+		context.AfterFunc(stream.Context(), cancel)
+		for {
+			if err := s.answerNext(ctx, stream); err != nil {
+				return conn.Close()
+			}
+		}
+	})
+	// The error only says how the connection ended.
+	_ = drpcserver.NewWithOptions(answer, drpcserver.Options{Manager: connection}).ServeOne(ctx, s.receiver)
+	s.receiver.take().discard()
+	if s.meter.exceeded.Load() {
+		return fmt.Errorf("%w: a request of more than %d bytes", fault.ErrTooLarge, session.RequestBytes())
+	}
+	return nil
+}
+
+func (s *served[S]) expectRequest() {
+	s.receiver.inbox.Store(s.budget.Inbox())
+	s.meter.allow(s.session.RequestBytes())
+}
+
+// answerNext answers one call. An error ends the connection.
+func (s *served[S]) answerNext(ctx context.Context, stream drpc.Stream) error {
+	defer s.budget.Replied()
+	request, err := s.receive(ctx, stream)
+	if err != nil {
+		return err
+	}
+	r := binread.New(*request)
+	if request.large() {
+		// It is garbage as soon as it has been decoded.
+		*request = nil
+	}
+	reply := spareBuffers.Get().(*buffer)
+	defer reply.release()
+	*reply = s.mux.Answer(ctx, s.session, r.Bytes(), r.Take(r.Len()), *reply)
+	request.release()
+	s.expectRequest()
+	// The caller must not take this side's end for an answer.
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return stream.MsgSend([]byte(*reply), rawEncoding{})
+}
+
+func (s *served[S]) receive(ctx context.Context, stream drpc.Stream) (request *buffer, _ error) {
+	// It is copied, so that drpc reads on during the call, and sees the connection end.
+	long, err := s.receiver.receive(stream, func(data []byte) error {
+		request = spareBuffers.Get().(*buffer)
+		*request = append((*request)[:0], data...)
+		return nil
+	})
+	if long == nil {
+		return request, err
+	}
+	defer long.discard()
+	if err = s.budget.Admit(ctx, long.size); err == nil {
+		request = spareBuffers.Get().(*buffer)
+		*request, err = long.join(*request)
+	}
+	return request, err
+}
+
+type handlerFunc func(drpc.Stream, string) error
+
+func (f handlerFunc) HandleRPC(stream drpc.Stream, name string) error { return f(stream, name) }

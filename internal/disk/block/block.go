@@ -1,0 +1,197 @@
+// Package block stores immutable, checksummed blocks in append-only segment
+// files. Segments belong to the node, so a split or a merge copies no blocks.
+//
+// A block is a header and some sections, each compressed and checksummed alone:
+//
+//	u32 checksum of the rest of the header | u32 length of the header
+//	u8 kind | uvarint table | bytes first key | uvarint sections
+//	each section: u8 codec | uvarint stored length | uvarint length | u32 checksum
+//	the sections' stored bytes
+package block
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/klauspost/compress/s2"
+
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/disk"
+)
+
+// Kind says what a block holds. The numbers are stored: only append.
+type Kind uint8
+
+// The kinds of block.
+const (
+	Leaf Kind = 1 + iota
+	Delta
+	Branch
+)
+
+// MaxBytes bounds a block, stored or not.
+const MaxBytes = 1 << 30
+
+const (
+	codecRaw = iota
+	codecS2
+	codecNarrow
+)
+
+const (
+	prefixBytes = 8
+	// A section is compressed if it has this many bytes and loses an eighth of them.
+	smallestCompressed = 64
+)
+
+// Block is a decoded block.
+type Block struct {
+	Kind     Kind
+	Table    schema.TableID
+	FirstKey []byte
+	Sections [][]byte
+}
+
+// Size returns the bytes in the sections.
+func (b *Block) Size() int {
+	size := 0
+	for _, section := range b.Sections {
+		size += len(section)
+	}
+	return size
+}
+
+// Encoder encodes blocks in memory that it reuses.
+type Encoder struct {
+	header, body []byte
+	plan         []framing
+}
+
+// Encode returns b as it is stored, valid until the next call.
+func (e *Encoder) Encode(b *Block) []byte {
+	header := append(append(e.header[:0], make([]byte, prefixBytes)...), byte(b.Kind))
+	header = binread.AppendBytes(binary.AppendUvarint(header, uint64(b.Table)), b.FirstKey)
+	header = binary.AppendUvarint(header, uint64(len(b.Sections)))
+	e.body = e.body[:0]
+	for _, section := range b.Sections {
+		codec, stored := e.compress(section)
+		header = binary.AppendUvarint(append(header, codec), uint64(len(stored)))
+		header = binary.AppendUvarint(header, uint64(len(section)))
+		header = binary.LittleEndian.AppendUint32(header, disk.Checksum(stored))
+		e.body = append(e.body, stored...)
+	}
+	binary.LittleEndian.PutUint32(header[4:], uint32(len(header)))
+	binary.LittleEndian.PutUint32(header, disk.Checksum(header[4:]))
+	e.header = append(header, e.body...)
+	return e.header
+}
+
+// compress returns the best form of a section, which may lie in the room after the body.
+func (e *Encoder) compress(section []byte) (codec byte, stored []byte) {
+	if len(section) < smallestCompressed {
+		return codecRaw, section
+	}
+	e.body = slices.Grow(e.body, s2.MaxEncodedLen(len(section)))
+	room, worthwhile := e.body[len(e.body):], len(section)-len(section)/8
+	var narrowed int
+	e.plan, narrowed = planFrames(e.plan[:0], section)
+	switch packed := s2.Encode(room, section); {
+	case min(narrowed, len(packed)) > worthwhile:
+		return codecRaw, section
+	case len(packed) < narrowed:
+		return codecS2, packed
+	default:
+		return codecNarrow, appendNarrowed(room, section, e.plan)
+	}
+}
+
+type storedSection struct {
+	codec  byte
+	length int
+	data   []byte
+}
+
+// Buffer is memory in which one block after the other is read. Its zero value is ready.
+type Buffer struct {
+	block    Block
+	sections []storedSection
+	// stored has the encoded block, and space its sections.
+	stored, space []byte
+}
+
+var buffers = sync.Pool{New: func() any { return new(Buffer) }}
+
+// parse checks every checksum, and leaves views of data. It returns the padded length of the sections.
+func (b *Buffer) parse(data []byte) (total int, _ error) {
+	prefix := binread.New(data)
+	sum, length := prefix.Uint32(), int(prefix.Uint32())
+	if length < prefixBytes || length > len(data) || sum != disk.Checksum(data[4:length]) {
+		return 0, disk.ErrChecksum
+	}
+	header, body := binread.New(data[prefixBytes:length]), binread.New(data[length:])
+	b.block.Kind, b.block.Table, b.block.FirstKey = Kind(header.Byte()), schema.TableID(header.Uvarint()), header.Bytes()
+	b.sections = b.sections[:0]
+	for i := range header.Count() {
+		codec, stored, length := header.Byte(), body.Take(int(header.Uvarint())), header.Uvarint()
+		if header.Uint32() != disk.Checksum(stored) {
+			return 0, fmt.Errorf("section %d: %w", i, disk.ErrChecksum)
+		}
+		if total += rawbytes.Padded(int(length)); length > MaxBytes || total > MaxBytes {
+			return 0, binread.ErrMalformed
+		}
+		b.sections = append(b.sections, storedSection{codec, int(length), stored})
+	}
+	if header.Err() != nil || body.Err() != nil || body.Len() > 0 {
+		return 0, binread.ErrMalformed
+	}
+	return total, nil
+}
+
+// Verify checks an encoded block without decompressing it.
+func Verify(data []byte) error {
+	_, err := new(Buffer).parse(data)
+	return err
+}
+
+// decode returns a block in the buffer's memory, or else in its own.
+func (b *Buffer) decode(data []byte, own bool) (*Block, error) {
+	total, err := b.parse(data)
+	if err != nil {
+		return nil, err
+	}
+	out, space := &b.block, b.space
+	switch {
+	case own:
+		out, space = &Block{Kind: out.Kind, Table: out.Table, FirstKey: slices.Clone(out.FirstKey)}, rawbytes.Aligned(total)
+	case len(space) < total:
+		b.space = rawbytes.Aligned(total + total/4)
+		space = b.space
+	}
+	out.Sections = slices.Grow(out.Sections[:0], len(b.sections))[:len(b.sections)]
+	for i, s := range b.sections {
+		out.Sections[i], space = space[:s.length:s.length], space[rawbytes.Padded(s.length):]
+		if !s.expand(out.Sections[i]) {
+			return nil, fmt.Errorf("section %d: %w", i, binread.ErrMalformed)
+		}
+	}
+	return out, nil
+}
+
+func (s storedSection) expand(dst []byte) bool {
+	switch s.codec {
+	case codecRaw:
+		copy(dst, s.data)
+		return len(s.data) == len(dst)
+	case codecNarrow:
+		return widen(dst, s.data)
+	}
+	if length, err := s2.DecodedLen(s.data); s.codec != codecS2 || err != nil || length != len(dst) {
+		return false
+	}
+	_, err := s2.Decode(dst, s.data)
+	return err == nil
+}

@@ -1,0 +1,153 @@
+package scratch
+
+import (
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"os"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+)
+
+var (
+	errClosed  = fmt.Errorf("the database is %w", fault.ErrClosed)
+	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+)
+
+// File holds the chunks of some runs, and goes away when the last of those has
+// been read. It is never synced. It is safe for many goroutines.
+type File struct {
+	lease *Lease
+	path  string
+	// unread counts the runs that have not been read to their end.
+	unread atomic.Int64
+
+	mu sync.Mutex
+	// file is nil once it is removed.
+	file vfs.File
+	size int64
+	// names lists what is still to be removed, in order.
+	names []string
+}
+
+// extent says where some bytes were written, and what they were.
+type extent struct {
+	offset   int64
+	size     int
+	checksum uint32
+}
+
+// Create returns an empty file.
+func (l *Lease) Create() (*File, error) {
+	s := l.space
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return nil, errClosed
+	}
+	s.lastFile++
+	f := &File{lease: l}
+	if err := f.create(fmt.Sprintf("%08d%s", s.lastFile, suffix)); err != nil {
+		return nil, spillError(err)
+	}
+	s.files[f] = true
+	l.spilled.Store(true)
+	return f, nil
+}
+
+func (f *File) create(name string) (err error) {
+	s := f.lease.space
+	dir := s.dir
+	if dir != "" {
+		err = s.fs.MkdirAll(dir, 0o755)
+	} else {
+		// Other users can't look into a directory made so.
+		dir, err = os.MkdirTemp("", "kivi-query")
+		f.names = []string{dir}
+	}
+	if err != nil {
+		return err
+	}
+	f.path = s.fs.PathJoin(dir, name)
+	if f.file, err = s.fs.Create(f.path); err == nil {
+		f.names = append([]string{f.path}, f.names...)
+	}
+	if s.dir == "" {
+		// No open tidies up here after a crash, so the names go now, where the system allows that.
+		_ = f.unlink()
+	}
+	return err
+}
+
+func (f *File) unlink() error {
+	for ; len(f.names) > 0; f.names = f.names[1:] {
+		if err := f.lease.space.fs.Remove(f.names[0]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func spillError(cause error) error {
+	return fmt.Errorf("the query outgrew its memory and can't spill to disk; make room there, or give it more memory: %w", cause)
+}
+
+func (f *File) usable() error {
+	if f.file == nil {
+		return errClosed
+	}
+	return f.lease.ctx.Err()
+}
+
+func (f *File) write(data []byte) (extent, error) {
+	e := extent{size: len(data), checksum: crc32.Checksum(data, castagnoli)}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err := f.usable(); err != nil {
+		return e, err
+	}
+	n, err := f.file.Write(data)
+	if e.offset, f.size = f.size, f.size+int64(n); err != nil {
+		return e, spillError(err)
+	}
+	return e, nil
+}
+
+// read returns new memory, aligned for numbers.
+func (f *File) read(e extent) ([]byte, error) {
+	data := rawbytes.Aligned(e.size)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err := f.usable(); err != nil {
+		return nil, err
+	}
+	switch n, err := f.file.ReadAt(data, e.offset); {
+	case n < e.size && err != nil && !errors.Is(err, io.EOF):
+		return nil, fmt.Errorf("reading %s at offset %d: %w", f.path, e.offset, err)
+	case n < e.size:
+		return nil, fault.Corrupt(f.path, e.offset, io.ErrUnexpectedEOF)
+	case crc32.Checksum(data, castagnoli) != e.checksum:
+		return nil, fault.Corrupt(f.path, e.offset, errors.New("the checksum does not match"))
+	}
+	return data, nil
+}
+
+// remove may be called more than once.
+func (f *File) remove() (err error) {
+	f.mu.Lock()
+	if f.file != nil {
+		err, f.file = errors.Join(f.file.Close(), f.unlink()), nil
+	}
+	f.mu.Unlock()
+	s := f.lease.space
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.files, f)
+	return err
+}

@@ -1,0 +1,138 @@
+package scratch
+
+import (
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+const (
+	// chunksPerShare lets a holder write or read many runs at once.
+	chunksPerShare = 256
+	mostChunkBytes = 256 << 10
+	// leastChunkBytes keeps writes worth their cost, unless the whole budget is hardly more.
+	leastChunkBytes = 8 << 10
+)
+
+// Run is some rows on disk, which are all written and then read once, in the
+// same order. It is for one goroutine at a time.
+type Run struct {
+	file       *File
+	types      []value.Type
+	chunks     []chunk
+	chunkBytes int
+
+	// pending has the rows of the next chunk.
+	pending vector.Batch
+	// bytes is the size of pending.
+	bytes int
+}
+
+type chunk struct {
+	extent
+	rows int
+}
+
+// NewRun starts a run with columns of the given types. No run of the file may have been read yet.
+func (f *File) NewRun(types []value.Type) *Run {
+	f.unread.Add(1)
+	least := min(leastChunkBytes, f.lease.space.budget()/2)
+	r := &Run{file: f, types: types, chunkBytes: int(min(max(f.lease.Share()/chunksPerShare, least), mostChunkBytes))}
+	r.pending.Columns = make([]vector.Vector, len(types))
+	for i, t := range types {
+		r.pending.Columns[i].Type = t
+	}
+	return r
+}
+
+// File returns the file that has the run.
+func (r *Run) File() *File { return r.file }
+
+// BufferBytes returns about the most memory that writing or reading the run takes.
+func (r *Run) BufferBytes() int64 {
+	most := r.chunkBytes
+	for _, c := range r.chunks {
+		most = max(most, c.size)
+	}
+	return int64(most)
+}
+
+// Add appends the listed rows of some columns.
+func (r *Run) Add(columns []*vector.Vector, rows []int32) error {
+	for len(rows) > 0 {
+		count, bytes := Fit(columns, rows, r.chunkBytes-r.bytes)
+		for i, v := range columns {
+			r.pending.Columns[i].AppendRows(v, rows[:count])
+		}
+		r.pending.Len, r.bytes, rows = r.pending.Len+count, r.bytes+bytes, rows[count:]
+		if r.bytes >= r.chunkBytes {
+			if err := r.flush(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// Fit returns how many of the listed rows, from the first, it takes to fill so
+// many bytes once they are decoded, and the bytes in them. That is a row at least, and all at most.
+func Fit(columns []*vector.Vector, rows []int32, room int) (count, bytes int) {
+	fixed := 8 * len(columns)
+	texts := make([]*vector.Vector, 0, 8)
+	for _, v := range columns {
+		if v.Type.Kind.Variable() {
+			texts = append(texts, v)
+		}
+	}
+	if len(texts) == 0 {
+		count = min(max(room, 0)/fixed+1, len(rows))
+		return count, count * fixed
+	}
+	for ; count < len(rows) && (count == 0 || bytes < room); count++ {
+		bytes += fixed
+		for _, v := range texts {
+			bytes += len(v.Bytes(int(rows[count])))
+		}
+	}
+	return count, bytes
+}
+
+func (r *Run) flush() error {
+	written, err := r.file.write(encode(&r.pending))
+	r.chunks = append(r.chunks, chunk{written, r.pending.Len})
+	for i := range r.pending.Columns {
+		v := &r.pending.Columns[i]
+		if v.Reset(); r.bytes > 2*r.chunkBytes {
+			// The room for one very wide row is not worth keeping.
+			v.Data = nil
+		}
+	}
+	r.pending.Len, r.bytes = 0, 0
+	return err
+}
+
+// Finish ends the writing.
+func (r *Run) Finish() (err error) {
+	if r.pending.Len > 0 {
+		err = r.flush()
+	}
+	r.pending = vector.Batch{}
+	return err
+}
+
+// Next returns the next rows, which stay valid for good, or nil at the end. It is not called again after that.
+func (r *Run) Next() (*vector.Batch, error) {
+	if len(r.chunks) == 0 {
+		if r.file.unread.Add(-1) == 0 {
+			// A file that stays is removed at the next open.
+			_ = r.file.remove()
+		}
+		return nil, nil
+	}
+	c := r.chunks[0]
+	r.chunks = r.chunks[1:]
+	data, err := r.file.read(c.extent)
+	if err != nil {
+		return nil, err
+	}
+	return decode(data, r.types, c.rows), nil
+}

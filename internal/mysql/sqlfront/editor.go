@@ -1,0 +1,159 @@
+//go:build gms_pure_go
+
+package sqlfront
+
+import (
+	"bytes"
+	"cmp"
+
+	"github.com/dolthub/go-mysql-server/sql"
+
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
+)
+
+// editor writes rows. A call that fails has changed nothing.
+type editor struct {
+	*table
+	// mark is the length of the undo log at the start of the engine's step, which is a statement or one row.
+	mark int
+}
+
+var (
+	_ sql.InsertableTable   = (*table)(nil)
+	_ sql.UpdatableTable    = (*table)(nil)
+	_ sql.DeletableTable    = (*table)(nil)
+	_ sql.ReplaceableTable  = (*table)(nil)
+	_ sql.TruncateableTable = (*table)(nil)
+)
+
+func (t *table) editor() *editor { return &editor{table: newTable(t.database, t.described)} }
+
+func (t *table) Inserter(*sql.Context) sql.RowInserter { return t.editor() }
+func (t *table) Updater(*sql.Context) sql.RowUpdater   { return t.editor() }
+func (t *table) Deleter(*sql.Context) sql.RowDeleter   { return t.editor() }
+func (t *table) Replacer(*sql.Context) sql.RowReplacer { return t.editor() }
+
+func (e *editor) StatementBegin(ctx *sql.Context)    { e.mark = sessionOf(ctx).tx.mark() }
+func (*editor) StatementComplete(*sql.Context) error { return nil }
+func (*editor) Close(*sql.Context) error             { return nil }
+
+func (e *editor) DiscardChanges(ctx *sql.Context, cause error) error {
+	if s := sessionOf(ctx); s.tx.mark() > e.mark && !s.tx.undoable {
+		// The engine may still go on to commit.
+		s.tx.spoilt = cause
+	} else {
+		s.undoTo(e.mark)
+	}
+	return nil
+}
+
+func (e *editor) Insert(ctx *sql.Context, r sql.Row) error {
+	s := sessionOf(ctx)
+	tx, format, err := s.useToWrite(e.Definition)
+	if err != nil {
+		return err
+	}
+	k, data, err := s.front.encodeNew(ctx, e.Definition, r)
+	if err != nil {
+		return coded(err)
+	}
+	defer tx.watch(ctx, false)()
+	if err := insert(tx, format, k, data); err != nil {
+		return e.refused(ctx, err, r, k, data, nil)
+	}
+	tx.wrote(format, k, nil)
+	s.noteRow(ctx, e.Definition, r, true)
+	return nil
+}
+
+func (f *Front) encodeNew(ctx *sql.Context, d *sqltable.Definition, r sql.Row) (k, data []byte, err error) {
+	if err := f.memory.makeRoom(2 * rowBytes(r)); err != nil {
+		return nil, nil, err
+	}
+	var id int64
+	if d.Format.HiddenKey {
+		if id, err = f.rowIDs.Take(ctx, f.backend); err != nil {
+			return nil, nil, err
+		}
+	}
+	return d.Encode(ctx, r, id)
+}
+
+func insert(tx backend.Txn, format *row.Format, k, data []byte) error {
+	if format.HiddenKey {
+		return tx.Put(format, k, data)
+	}
+	return tx.Insert(format, k, data)
+}
+
+// stored returns a row that the statement has read, as it is stored.
+func (e *editor) stored(ctx *sql.Context, r sql.Row) (k, data []byte, id int64, err error) {
+	if e.Format.HiddenKey {
+		if id, err = e.hiddenKeyOf(ctx, r); err != nil {
+			return nil, nil, 0, err
+		}
+	}
+	k, data, err = e.Encode(ctx, r, id)
+	return k, data, id, coded(err)
+}
+
+func (e *editor) Delete(ctx *sql.Context, r sql.Row) error {
+	s := sessionOf(ctx)
+	tx, format, err := s.useToWrite(e.Definition)
+	if err != nil {
+		return err
+	}
+	k, old, _, err := e.stored(ctx, r)
+	if s.statement.joins && sql.ErrDeleteRowNotFound.Is(err) {
+		// A join may give a row more than once.
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer tx.watch(ctx, false)()
+	if err := tx.Put(format, k, nil); err != nil {
+		return s.fail(err)
+	}
+	tx.wrote(format, k, old)
+	return nil
+}
+
+func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
+	s := sessionOf(ctx)
+	tx, format, err := s.useToWrite(e.Definition)
+	if err != nil {
+		return err
+	}
+	oldKey, old, id, err := e.stored(ctx, before)
+	if err = cmp.Or(err, makeRoom(ctx, 2*rowBytes(after))); err != nil {
+		return err
+	}
+	k, data, err := e.Encode(ctx, after, id)
+	if err != nil {
+		return coded(err)
+	}
+	s.noteRow(ctx, e.Definition, after, false)
+	defer tx.watch(ctx, false)()
+	if bytes.Equal(k, oldKey) {
+		if err := tx.Put(format, k, data); err != nil {
+			return e.refused(ctx, err, after, k, data, oldKey)
+		}
+		tx.wrote(format, k, old)
+		return nil
+	}
+	if err := tx.Put(format, oldKey, nil); err != nil {
+		return s.fail(err)
+	}
+	if err := tx.Insert(format, k, data); err != nil {
+		err = e.refused(ctx, err, after, k, data, oldKey)
+		if lost := tx.Put(format, oldKey, old); lost != nil {
+			return s.abort(s.fail(lost))
+		}
+		return err
+	}
+	tx.wrote(format, oldKey, old)
+	tx.wrote(format, k, nil)
+	return nil
+}

@@ -1,0 +1,120 @@
+//go:build gms_pure_go
+
+package sqlfront
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"regexp"
+	"strings"
+
+	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/mysql"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+)
+
+// MySQL's errors that the protocol library has no name for.
+const (
+	codeDuringCommit  = 1180
+	codeNoDefault     = 1364
+	codeRecursiveView = 1462
+	codeCheckViolated = 3819
+)
+
+var errFiles = mysql.NewSQLError(mysql.EROptionPreventsStatement, "", "statements can't read or write the server's files; use kivi import, or LOAD DATA LOCAL")
+
+var (
+	errIndexKind = unsupported("spatial, full-text, vector and partial indexes")
+	errUsers     = unsupported("users and grants in SQL; use kivi credentials")
+)
+
+func unsupported(what string) error {
+	return mysql.NewSQLError(mysql.ERNotSupportedYet, mysql.SSClientError, "KiVi does not support %s", what)
+}
+
+// retryable reports whether a transaction has failed in a way that another try need not.
+func retryable(err error) bool {
+	return errors.Is(err, fault.ErrConflict) || errors.Is(err, fault.ErrSnapshotTooOld) || errors.Is(err, fault.ErrNoTable)
+}
+
+// codes has the errors of KiVi that drivers tell apart, but for conflicts.
+var codes = []struct {
+	class error
+	code  int
+}{
+	{fault.ErrCommitUnknown, codeDuringCommit},
+	{fault.ErrDuplicateKey, mysql.ERDupEntry},
+	{fault.ErrNoTable, mysql.ERNoSuchTable},
+	{fault.ErrDenied, mysql.ERSpecifiedAccessDenied},
+	{errors.ErrUnsupported, mysql.ERNotSupportedYet},
+	{context.Canceled, mysql.ERQueryInterrupted},
+}
+
+// states has the SQL states by which drivers choose their exceptions.
+var states = map[int]string{
+	mysql.ERDupEntry: mysql.SSDupKey, mysql.ERBadNullError: mysql.SSDupKey, mysql.ERLockDeadlock: mysql.SSLockDeadlock,
+	mysql.ERNoSuchTable: "42S02", mysql.ERBadFieldError: "42S22", mysql.ERQueryInterrupted: "70100",
+	mysql.ERNotSupportedYet: mysql.SSClientError, mysql.ERSpecifiedAccessDenied: mysql.SSClientError,
+}
+
+// coded gives an error of KiVi its number. Others stay as they are, since the engine looks for its own kinds.
+func coded(err error) error {
+	for _, c := range codes {
+		if errors.Is(err, c.class) {
+			return mysql.NewSQLError(c.code, states[c.code], "%s", err.Error())
+		}
+	}
+	return err
+}
+
+// unnumbered has common errors that the engine sends as 1105, which JDBC takes for a fault of the connection.
+// Only their text is left by then.
+var unnumbered = []struct {
+	text  *regexp.Regexp
+	code  int
+	state string
+}{
+	{madeBy("syntax error at position %v"), mysql.ERParseError, mysql.SSClientError},
+	{madeBy("max nesting level reached at position %v"), codeStackOverrun, mysql.SSUnknownSQLState},
+	{madeBy(sql.ErrCteRecursionLimitExceeded.Message), codeRecursionLimit, mysql.SSUnknownSQLState},
+	{madeBy(context.Canceled.Error()), mysql.ERQueryInterrupted, "70100"},
+	{madeBy(sql.ErrColumnNotFound.Message), mysql.ERBadFieldError, "42S22"},
+	{madeBy(sql.ErrTableColumnNotFound.Message), mysql.ERBadFieldError, "42S22"},
+	{madeBy(sql.ErrAmbiguousColumnName.Message), mysql.ERNonUniq, mysql.SSDupKey},
+	{madeBy(sql.ErrTableAlreadyExists.Message), mysql.ERTableExists, "42S01"},
+	{madeBy(sql.ErrCheckConstraintViolated.Message), codeCheckViolated, mysql.SSDupKey},
+	{madeBy(sql.ErrColumnExists.Message), mysql.ERDupFieldName, "42S21"},
+	{madeBy(sql.ErrDuplicateKey.Message), mysql.ERDupKeyName, mysql.SSClientError},
+	{madeBy(sql.ErrInsertIntoNonNullableDefaultNullColumn.Message), codeNoDefault, mysql.SSUnknownSQLState},
+	{madeBy(types.ErrLengthBeyondLimit.Message), mysql.ERDataTooLong, "22001"},
+	{madeBy(sql.ErrValueOutOfRange.Message), mysql.ERWarnDataOutOfRange, "22003"},
+}
+
+// madeBy matches what a format can print.
+func madeBy(format string) *regexp.Regexp {
+	return regexp.MustCompile("(?s)^" + regexp.MustCompile("%[a-z]").ReplaceAllString(regexp.QuoteMeta(format), ".*") + "$")
+}
+
+// stated gives an error that goes to a client its number and its state, and keeps a stack trace to itself.
+func stated(err error) error {
+	e, ok := errors.AsType[*mysql.SQLError](err)
+	if !ok {
+		return err
+	}
+	code, state := e.Num, cmp.Or(states[e.Num], e.State)
+	message, _, _ := strings.Cut(e.Message, "\ngoroutine ")
+	for _, u := range unnumbered {
+		if code == mysql.ERUnknownError && u.text.MatchString(message) {
+			code, state = u.code, u.state
+		}
+	}
+	// A message may quote a value of any size.
+	return mysql.NewSQLError(code, state, "%.4096s", message)
+}
+
+func deadlock(cause error) error {
+	return mysql.NewSQLError(mysql.ERLockDeadlock, mysql.SSLockDeadlock, "%s; try restarting transaction", cause.Error())
+}

@@ -1,0 +1,114 @@
+//go:build gms_pure_go
+
+// Package sqlfront makes a KiVi database the storage of go-mysql-server, which parses, plans and joins.
+// As much of each query as means the same in both is pushed down into KiVi's own queries.
+// A front keeps nothing but caches, so several can share a cluster.
+package sqlfront
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"sync"
+
+	gms "github.com/dolthub/go-mysql-server"
+	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/analyzer"
+	"github.com/dolthub/go-mysql-server/sql/types"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+)
+
+// DatabaseName is that of the one database.
+const DatabaseName = "kivi"
+
+// The session variables of KiVi's own.
+const (
+	pushdownVariable = "kivi_pushdown"
+	lockingVariable  = "kivi_locking"
+)
+
+// Front is an engine on a database. It is safe for many goroutines.
+type Front struct {
+	Engine *gms.Engine
+
+	db      *kivi.DB
+	backend backend.DB
+	rowIDs  backend.RowIDs
+	// definitions maps a table's id to its newest *described.
+	definitions sync.Map
+	// counters maps a sqltable.Counter to its *counter.
+	counters sync.Map
+	memory   memoryGuard
+}
+
+var declareVariables = sync.OnceFunc(func() {
+	switched := func(name string, on int8) sql.SystemVariable {
+		return &sql.MysqlSystemVariable{Name: name, Scope: sql.GetMysqlScope(sql.SystemVariableScope_Both), Dynamic: true, Type: types.NewSystemBoolType(name), Default: on}
+	}
+	sql.SystemVariables.AddSystemVariables([]sql.SystemVariable{switched(pushdownVariable, 1), switched(lockingVariable, 0)})
+})
+
+// New returns the front of a database.
+func New(db *kivi.DB) *Front {
+	f := &Front{db: db, backend: (*backend.Handle)(db).DB()}
+	f.serve(provider{&database{front: f, name: DatabaseName}})
+	return f
+}
+
+func (f *Front) serve(databases sql.DatabaseProvider) {
+	declareVariables()
+	overrides := sql.EngineOverrides{Builder: sql.BuilderOverrides{Parser: parser{sql.NewMysqlParser()}}, SchemaFormatter: formatter{sql.DefaultMySQLSchemaFormatter}}
+	a := analyzer.NewBuilder(databases).AddOverrides(overrides).Build()
+	guardRules(a)
+	a.ExecBuilder.PriorityBuilder = builder{a.ExecBuilder}
+	// Sessions check their own rights. The engine's handler would look for its table of users at each statement.
+	a.Catalog.AuthHandler = sql.NoopAuthorizationHandlerFactory{}.CreateHandler(a.Catalog)
+	f.Engine = gms.New(a, nil)
+}
+
+// Close follows the end of every session. It leaves the database open.
+func (f *Front) Close(ctx context.Context) error {
+	return errors.Join(f.Engine.Close(), f.returnCounters(ctx))
+}
+
+// provider has the one database, and the functions that differ from go-mysql-server's.
+type provider struct{ database *database }
+
+var (
+	_ sql.MutableDatabaseProvider = provider{}
+	_ sql.FunctionProvider        = provider{}
+)
+
+func (p provider) HasDatabase(_ *sql.Context, name string) bool {
+	return strings.EqualFold(name, p.database.name)
+}
+
+func (p provider) Database(ctx *sql.Context, name string) (sql.Database, error) {
+	if !p.HasDatabase(ctx, name) {
+		return nil, sql.ErrDatabaseNotFound.New(name)
+	}
+	return p.database, nil
+}
+
+func (p provider) AllDatabases(*sql.Context) []sql.Database { return []sql.Database{p.database} }
+
+func (provider) CreateDatabase(*sql.Context, string) error {
+	return unsupported("a database other than " + DatabaseName)
+}
+
+func (provider) DropDatabase(*sql.Context, string) error { return unsupported("dropping the database") }
+
+func (provider) Function(_ *sql.Context, _, name string) (sql.Function, bool) {
+	switch strings.ToLower(name) {
+	case "sum":
+		return sql.Function1{Name: "sum", Fn: newSum}, true
+	case "avg":
+		return sql.Function1{Name: "avg", Fn: newMean}, true
+	case "load_file":
+		return sql.FunctionN{Name: "load_file", Fn: func(*sql.Context, ...sql.Expression) (sql.Expression, error) { return nil, errFiles }}, true
+	default:
+		return guardedFunction(name)
+	}
+}

@@ -1,0 +1,143 @@
+//go:build gms_pure_go
+
+package sqlfront
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/cockroachdb/pebble/vfs"
+	gms "github.com/dolthub/go-mysql-server"
+	"github.com/dolthub/go-mysql-server/enginetest"
+	fixtures "github.com/dolthub/go-mysql-server/enginetest/scriptgen/setup"
+	"github.com/dolthub/go-mysql-server/sql"
+	ast "github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/cluster/config"
+	"github.com/kivi-engine/kivi/internal/test/check"
+)
+
+// harness gives go-mysql-server's suites an engine on a new store in memory for each case.
+type harness struct {
+	data    []fixtures.SetupScript
+	front   *Front
+	session *Session
+	// sessions has all that must be ended.
+	sessions []*Session
+}
+
+var _ enginetest.TransactionHarness = (*harness)(nil)
+
+func openStore(t *testing.T) *kivi.DB {
+	dir := fmt.Sprint("/memory-", rand.Uint64())
+	defer setup.Tune(dir, func(s *setup.Settings) { s.FS = vfs.NewMem() })()
+	db, err := engine.Open(dir, engine.Options{})
+	check.OK(t, err)
+	t.Cleanup(func() { check.OK(t, db.Close()) })
+	return db
+}
+
+func (h *harness) Setup(data ...[]fixtures.SetupScript) { h.data = slices.Concat(data...) }
+
+func (h *harness) NewSession() *sql.Context {
+	h.session = h.front.NewSession(enginetest.NewBaseSession(), func() secure.Right { return secure.Admin })
+	h.session.SetCurrentDatabase("mydb")
+	h.sessions = append(h.sessions, h.session)
+	return h.NewContext()
+}
+
+func (h *harness) NewContext() *sql.Context {
+	return sql.NewContext(context.Background(), sql.WithSession(h.session))
+}
+
+func (h *harness) NewEngine(t *testing.T) (enginetest.QueryEngine, error) {
+	db := openStore(t)
+	h.front = &Front{db: db, backend: (*backend.Handle)(db).DB()}
+	h.front.serve(&databases{front: h.front})
+	t.Cleanup(func() {
+		for _, s := range h.sessions {
+			s.SessionEnd()
+		}
+	})
+	e, ctx := statements{h.front.Engine}, h.NewSession()
+	for _, query := range slices.Concat(h.data...) {
+		// The common tables have a foreign key and a vector, which no case here needs.
+		if _, _, _, err := e.Query(ctx, query); err != nil && !strings.Contains(query, "FOREIGN KEY") && !strings.Contains(query, "comp_vector") {
+			return nil, fmt.Errorf("%s: %w", query, err)
+		}
+	}
+	h.NewSession()
+	return e, nil
+}
+
+// databases is as many as the suites want, in one store. It keeps the engine's own SUM, whose floats they expect.
+type databases struct {
+	front *Front
+	all   []sql.Database
+}
+
+func (p *databases) AllDatabases(*sql.Context) []sql.Database { return slices.Clone(p.all) }
+
+func (*databases) Function(_ *sql.Context, _, name string) (sql.Function, bool) {
+	return guardedFunction(name)
+}
+
+func (p *databases) find(name string) int {
+	return slices.IndexFunc(p.all, func(d sql.Database) bool { return strings.EqualFold(d.Name(), name) })
+}
+
+func (p *databases) HasDatabase(_ *sql.Context, name string) bool { return p.find(name) >= 0 }
+
+func (p *databases) Database(_ *sql.Context, name string) (sql.Database, error) {
+	if i := p.find(name); i >= 0 {
+		return p.all[i], nil
+	}
+	return nil, sql.ErrDatabaseNotFound.New(name)
+}
+
+func (p *databases) CreateDatabase(_ *sql.Context, name string) error {
+	p.all = append(p.all, &database{p.front, name, fmt.Sprintf("%x/", rand.Uint32())})
+	return nil
+}
+
+func (p *databases) DropDatabase(_ *sql.Context, name string) error {
+	p.all = slices.Delete(p.all, p.find(name), p.find(name)+1)
+	return nil
+}
+
+// statements runs each query to its end as a statement of its session, as the server does.
+type statements struct{ *gms.Engine }
+
+func (e statements) Query(ctx *sql.Context, query string) (sql.Schema, sql.RowIter, *sql.QueryFlags, error) {
+	return e.QueryWithBindings(ctx, query, nil, nil, nil)
+}
+
+func (e statements) QueryWithBindings(ctx *sql.Context, query string, parsed ast.Statement, bindings map[string]ast.Expr, given *sql.QueryFlags) (
+	columns sql.Schema, _ sql.RowIter, flags *sql.QueryFlags, _ error,
+) {
+	var all []sql.Row
+	err := sessionOf(ctx).Statement(ctx, func() (_ bool, err error) {
+		var result sql.RowIter
+		if columns, result, flags, err = e.Engine.QueryWithBindings(ctx, query, parsed, bindings, given); err == nil {
+			all, err = sql.RowIterToRows(ctx, result)
+		}
+		return false, err
+	})
+	return columns, sql.RowsToRowIter(all...), flags, err
+}
+
+func (e statements) AnalyzeQuery(ctx *sql.Context, query string) (n sql.Node, _ error) {
+	err := sessionOf(ctx).Prepare(ctx, func() (err error) {
+		n, err = e.Engine.AnalyzeQuery(ctx, query)
+		return err
+	})
+	return n, err
+}

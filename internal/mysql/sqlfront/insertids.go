@@ -1,0 +1,109 @@
+//go:build gms_pure_go
+
+package sqlfront
+
+import (
+	"cmp"
+
+	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/plan"
+	"github.com/dolthub/go-mysql-server/sql/transform"
+	"github.com/dolthub/go-mysql-server/sql/types"
+
+	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
+)
+
+// insertIDs has the AUTO_INCREMENT values of one statement. Clients are told only the first, and count on from it,
+// so the values for all the rows of a VALUES list are reserved at once.
+type insertIDs struct {
+	// rowsLeft counts the rows that have yet to get a value. It is not positive if that is unknown.
+	rowsLeft int
+	// reserved is what is left of the values that were taken from counter.
+	counter  *counter
+	reserved idRange
+	// lowest and highest are the bounds of the values that have been generated.
+	lowest, highest uint64
+
+	// inserts says that it is an INSERT or its like, and replaces that a duplicate is inserted all the same.
+	inserts, replaces bool
+	// first is the first generated value that was inserted, and last the value of the last row that was written.
+	first, last uint64
+}
+
+// expect prepares for the rows of a statement. It takes LAST_INSERT_ID over from the engine, which picks a row by its place.
+func (ids *insertIDs) expect(n *plan.InsertInto) {
+	ids.inserts, ids.replaces, n.FirstGeneratedAutoIncRowIdx = true, n.IsReplace, -1
+	transform.Inspect(n.Source, func(n sql.Node) bool {
+		if values, ok := n.(*plan.Values); ok {
+			ids.rowsLeft = len(values.ExpressionTuples)
+		}
+		return true
+	})
+}
+
+// generate uses a reserved value.
+func (ids *insertIDs) generate() uint64 {
+	ids.lowest, ids.highest = cmp.Or(ids.lowest, ids.reserved.next), ids.reserved.next
+	ids.reserved.next++
+	return ids.highest
+}
+
+// pass keeps later values above one that a row has given itself.
+func (ids *insertIDs) pass(given uint64) {
+	if given >= ids.reserved.next {
+		ids.reserved.next = min(given, ids.reserved.end) + 1
+	}
+}
+
+// finishIDs ends the statement's use of values. Until then, LAST_INSERT_ID() is that of an earlier statement.
+func (s *Session) finishIDs(succeeded bool) {
+	ids := &s.statement.ids
+	if ids.reserved.next < ids.reserved.end {
+		ids.counter.giveBack(ids.reserved)
+	}
+	if succeeded && ids.first != 0 {
+		s.GetLastQueryInfo().LastInsertId.Store(int64(ids.first))
+	}
+}
+
+// autoValue returns 0 for a table that has no such column.
+func autoValue(ctx *sql.Context, d *sqltable.Definition, r sql.Row) uint64 {
+	at := autoPosition(&d.Declaration)
+	if at < 0 {
+		return 0
+	}
+	x, _, _ := types.Uint64.Convert(ctx, r[at])
+	n, _ := x.(uint64)
+	return n
+}
+
+// noteRow is told of each row that has been written.
+func (s *Session) noteRow(ctx *sql.Context, d *sqltable.Definition, r sql.Row, inserted bool) {
+	ids := &s.statement.ids
+	if !ids.inserts {
+		return
+	}
+	ids.last = autoValue(ctx, d, r)
+	if inserted && ids.first == 0 && ids.lowest != 0 && ids.lowest <= ids.last && ids.last <= ids.highest {
+		ids.first = ids.last
+	}
+}
+
+// noteDuplicate leaves the value of a row that was not inserted to the next row, unless that value was itself the duplicate.
+func (s *Session) noteDuplicate(ctx *sql.Context, d *sqltable.Definition, r, existing sql.Row) {
+	ids := &s.statement.ids
+	if ids.replaces || ids.highest == 0 || ids.reserved.next != ids.highest+1 {
+		return
+	}
+	if autoValue(ctx, d, r) == ids.highest && autoValue(ctx, d, existing) != ids.highest {
+		ids.reserved.next--
+	}
+}
+
+// InsertID returns the id that the client is told of, given the engine's.
+func (s *Session) InsertID(reported uint64) uint64 {
+	if ids := s.statement.ids; ids.inserts {
+		return cmp.Or(ids.first, ids.last)
+	}
+	return reported
+}

@@ -1,0 +1,231 @@
+//go:build gms_pure_go
+
+package sqlfront
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/dolthub/go-mysql-server/sql"
+	ast "github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+)
+
+// repeatFor is how long a statement that is its own transaction is tried again after conflicts.
+const repeatFor = 2 * time.Second
+
+// Session is a client's connection.
+type Session struct {
+	*sql.BaseSession
+	front *Front
+	right func() secure.Right
+
+	// tx is nil until a statement needs a table.
+	tx         *transaction
+	savepoints []savepoint
+	// begun says that the client's transaction has used a table or a savepoint, even if tx has ended with its statement.
+	begun atomic.Bool
+	// usual has the variables as they were before a SET TRANSACTION, while that lasts.
+	usual map[string]any
+	// lastCommit is what its later snapshots include.
+	lastCommit mvcc.Timestamp
+
+	// busy is set during a statement. One with a cursor goes on while the client sends others.
+	busy      sync.Mutex
+	statement statement
+	// warned counts the warnings of the statement.
+	warned atomic.Int64
+}
+
+// statement is what is known of the one that is running.
+type statement struct {
+	inspected bool
+	// onlyReads says that it can't write, and forUpdate that it claims the rows that it reads.
+	onlyReads, forUpdate bool
+	// refusal is why it must not run, whatever the planner makes of it.
+	refusal error
+	// warnings are given once it runs, since the engine clears the session's after it has parsed.
+	warnings []string
+	// changes says that it is an UPDATE or a DELETE, and joins that it is a DELETE from a join.
+	changes, joins bool
+	// created is the table that it has made, which goes if it fails. altered says that it has changed one.
+	created string
+	altered bool
+	// newView is the query of a view that it makes, and views counts the SELECTs of those that it has looked up.
+	newView string
+	views   int
+	ids     insertIDs
+	// leadsIn says that it is a SET or a BEGIN, and snapshots that it is one WITH CONSISTENT SNAPSHOT.
+	leadsIn, snapshots bool
+	// mark is the length of the undo log at its start.
+	mark int
+	// abort is why the whole transaction has been rolled back. conflict says that it may be tried again.
+	abort    error
+	conflict bool
+	// irrevocable says that it has done something that a rollback does not undo.
+	irrevocable bool
+	// plain is a node that the engine is to build as it would by itself.
+	plain sql.Node
+	// conditions are its WHERE and ON clauses, and separatorBytes is the longest separator of a GROUP_CONCAT.
+	conditions     []ast.Expr
+	separatorBytes int
+	// lineEnd ends the lines of the file that it loads, and lineBytes is the length of the current one so far.
+	lineEnd   string
+	lineBytes int
+	// queries says that it is a SELECT, and result has its rows once it runs.
+	queries bool
+	result  *resultRows
+	// hidden has what is known of the hidden keys of each table that it reads.
+	hidden map[schema.TableID]*hiddenKeys
+}
+
+var (
+	_ sql.TransactionSession    = (*Session)(nil)
+	_ sql.LifecycleAwareSession = (*Session)(nil)
+)
+
+// NewSession returns a session whose right is looked up at each use.
+func (f *Front) NewSession(base *sql.BaseSession, right func() secure.Right) *Session {
+	return &Session{BaseSession: base, front: f, right: right}
+}
+
+func sessionOf(ctx *sql.Context) *Session { return ctx.Session.(*Session) }
+
+// Statement runs one, and undoes it if it fails. The engine leaves that undone, and some of its iterators open.
+// run says whether it has yet to send anything, so that it may be repeated.
+func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ error)) error {
+	if !s.busy.TryLock() {
+		return unsupported("a statement while a cursor is open")
+	}
+	defer s.busy.Unlock()
+	if err := s.need(secure.Read, "connecting"); err != nil {
+		s.leaveTransaction()
+		return err
+	}
+	var backoff retry.Backoff
+	for start, alone := time.Now(), s.alone(); ; {
+		s.statement = statement{mark: s.tx.mark()}
+		s.warned.Store(0)
+		silent, err := guarded(run)
+		err = s.conclude(err)
+		s.finishIDs(err == nil)
+		if err != nil && s.statement.created != "" {
+			_ = s.front.backend.DropTable(context.WithoutCancel(ctx), s.statement.created)
+		}
+		if !alone || !silent || !s.statement.conflict || s.statement.irrevocable || time.Since(start) > repeatFor {
+			return stated(err)
+		}
+		if backoff.Wait(ctx, err) != nil {
+			return err
+		}
+	}
+}
+
+// Prepare is Statement for one that is only planned. That starts no transaction, and takes no snapshot for one.
+func (s *Session) Prepare(ctx context.Context, run func() error) error {
+	return s.Statement(ctx, func() (bool, error) {
+		if s.tx == nil {
+			defer s.begun.Store(s.begun.Load())
+			defer s.rollback()
+			defer s.SetTransaction(s.GetTransaction())
+		}
+		return true, run()
+	})
+}
+
+// Aborted returns why the running statement's transaction can't commit, if that is so.
+func (s *Session) Aborted() error { return s.statement.abort }
+
+func guarded(run func() (bool, error)) (_ bool, err error) {
+	defer fault.Recover(&err)
+	return run()
+}
+
+// conclude leaves the transaction as the next statement must find it: gone if it was aborted or was this statement's
+// own, and otherwise without the writes of a statement that has failed.
+func (s *Session) conclude(err error) error {
+	if err == nil && s.statement.snapshots {
+		_, err = s.open()
+	}
+	if s.tx.closeStreams(); err != nil && s.tx.interrupted() {
+		_ = s.abort(s.tx.interruption())
+	}
+	if err != nil {
+		s.checkFresh()
+		err = cmp.Or(s.statement.refusal, err)
+	}
+	if s.tx != nil && s.tx.copying {
+		s.rollback()
+	}
+	if err != nil && s.statement.abort == nil && !s.alone() {
+		s.undoTo(s.statement.mark)
+	}
+	switch {
+	case s.statement.abort != nil:
+		s.leaveTransaction()
+		return s.statement.abort
+	case s.alone():
+		// The engine has committed it, if it was to be.
+		s.leaveTransaction()
+	case s.tx != nil && s.tx.fleeting && !s.tx.holding:
+		s.rollback()
+	case s.tx != nil && len(s.savepoints) == 0:
+		s.tx.undo = undoLog{}
+	}
+	return err
+}
+
+// alone reports whether each statement is its own transaction.
+func (s *Session) alone() bool {
+	return !s.GetIgnoreAutoCommit() && s.switchedOn(sql.AutoCommitSessionVar)
+}
+
+func (s *Session) switchedOn(variable string) bool {
+	x, err := s.GetSessionVariable(nil, variable)
+	return err == nil && x == int8(1)
+}
+
+// twins has the variables that go by two names.
+var twins = map[string]string{
+	"tx_isolation": "transaction_isolation", "transaction_isolation": "tx_isolation",
+	"tx_read_only": "transaction_read_only", "transaction_read_only": "tx_read_only",
+}
+
+// SetSessionVariable implements sql.Session.
+func (s *Session) SetSessionVariable(ctx *sql.Context, name string, x any) error {
+	err := s.BaseSession.SetSessionVariable(ctx, name, x)
+	if twin := twins[strings.ToLower(name)]; twin != "" && err == nil {
+		err = s.BaseSession.SetSessionVariable(ctx, twin, x)
+	}
+	return err
+}
+
+func (s *Session) need(right secure.Right, what string) error {
+	if has := s.right(); has < right {
+		return coded(fmt.Errorf("%w: %s needs a token with the right %s", fault.ErrDenied, what, right))
+	}
+	return nil
+}
+
+// CommandBegin implements sql.LifecycleAwareSession.
+func (*Session) CommandBegin() error { return nil }
+
+// CommandEnd implements sql.LifecycleAwareSession.
+func (*Session) CommandEnd() {}
+
+// SessionEnd implements sql.LifecycleAwareSession.
+func (s *Session) SessionEnd() {
+	s.busy.Lock()
+	defer s.busy.Unlock()
+	s.leaveTransaction()
+}

@@ -1,0 +1,153 @@
+//go:build gms_pure_go
+
+package sqlserve
+
+import (
+	"cmp"
+	"context"
+	"net"
+
+	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
+	"github.com/dolthub/vitess/go/sqltypes"
+	querypb "github.com/dolthub/vitess/go/vt/proto/query"
+
+	"github.com/kivi-engine/kivi/internal/cluster/auth"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlfront"
+)
+
+// handler runs each statement of the engine's handler as a statement of its session.
+type handler struct {
+	mysql.Handler
+	server *Server
+}
+
+func (s *Server) clientOf(c *mysql.Conn) *client {
+	found, _ := s.clients.Load(c.ConnectionID)
+	return found.(*client)
+}
+
+func (h handler) NewConnection(c *mysql.Conn) {
+	h.server.clients.Store(c.ConnectionID, h.server.newClient(c))
+	h.Handler.NewConnection(c)
+}
+
+func (h handler) ConnectionClosed(c *mysql.Conn) {
+	h.Handler.ConnectionClosed(c)
+	own := h.server.clientOf(c)
+	own.loginTimer.Stop()
+	own.endTurn()
+	h.server.clients.Delete(c.ConnectionID)
+}
+
+// newSession is also called for a connection that has been refused, as that is closed.
+func (s *Server) newSession(_ context.Context, c *mysql.Conn, address string) (sql.Session, error) {
+	who, admitted := c.UserData.(caller)
+	if !admitted {
+		who.right = func() secure.Right { return secure.Anyone }
+	}
+	host, _, _ := net.SplitHostPort(c.RemoteAddr().String())
+	base := sql.NewBaseSessionWithClientServer(address, sql.Client{User: who.name, Address: host, Capabilities: c.Capabilities}, c.ConnectionID)
+	base.SetCurrentDatabase(sqlfront.DatabaseName)
+	own := s.clientOf(c)
+	own.loginTimer.Stop()
+	own.session = s.front.NewSession(base, who.right)
+	own.setStatus(own.session.Status())
+	return own.session, nil
+}
+
+// ComInitDB keeps the one database for a client that names none.
+func (h handler) ComInitDB(c *mysql.Conn, name string) error {
+	return h.Handler.ComInitDB(c, cmp.Or(name, sqlfront.DatabaseName))
+}
+
+// statement gives run the means to send results.
+func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.ResultSpoolFn, run func(context.Context, mysql.ResultSpoolFn) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	own := h.server.clientOf(c)
+	stopWatching := own.wire.watch(cancel)
+	defer stopWatching()
+	session := own.session
+	defer func() { own.setStatus(session.Status()) }()
+	ctx, finish := h.server.front.Track(ctx)
+	return finish(session.Statement(ctx, func() (bool, error) {
+		silent := true
+		err := run(ctx, func(result *sqltypes.Result, more bool) error {
+			// From now on a write finds out that the client has gone, and one with a cursor sends commands.
+			if silent {
+				stopWatching()
+				own.setStatus(session.Status())
+				if own.applyStatus(); more {
+					c.StatusFlags |= mysql.ServerMoreResultsExists
+				}
+			}
+			silent = false
+			// While it sends many rows, another goroutine of the engine is still using the session.
+			if len(result.Rows) > 1 {
+				defer session.Sent(len(result.Rows))
+				return send(result, more)
+			}
+			// The engine may have overlooked a failed commit.
+			if err := session.Aborted(); err != nil {
+				return err
+			}
+			dropShortInfo(result)
+			result.InsertID = session.InsertID(result.InsertID)
+			return send(result, more)
+		})
+		return silent, err
+	}))
+}
+
+// WarningCount is the library's last call before it ends a result, and so the place to set that packet's flags.
+func (h handler) WarningCount(c *mysql.Conn) uint16 {
+	own := h.server.clientOf(c)
+	own.applyStatus()
+	if own.fetching && c.StatusFlags&mysql.ServerCursorLastRowSent == 0 {
+		c.StatusFlags |= mysql.ServerCursorExists
+	}
+	return h.Handler.WarningCount(c)
+}
+
+func (h handler) ComQuery(ctx context.Context, c *mysql.Conn, query string, send mysql.ResultSpoolFn) error {
+	return h.statement(ctx, c, send, func(ctx context.Context, send mysql.ResultSpoolFn) error {
+		return h.Handler.ComQuery(ctx, c, query, send)
+	})
+}
+
+func (h handler) ComMultiQuery(ctx context.Context, c *mysql.Conn, query string, send mysql.ResultSpoolFn) (rest string, _ error) {
+	err := h.statement(ctx, c, send, func(ctx context.Context, send mysql.ResultSpoolFn) (err error) {
+		rest, err = h.Handler.ComMultiQuery(ctx, c, query, send)
+		return err
+	})
+	if err != nil {
+		// The protocol would go on to the next statement.
+		return "", err
+	}
+	return rest, nil
+}
+
+func (h handler) ComPrepare(ctx context.Context, c *mysql.Conn, query string, prepare *mysql.PrepareData) (fields []*querypb.Field, _ error) {
+	err := h.server.clientOf(c).session.Prepare(ctx, func() (err error) {
+		fields, err = h.Handler.ComPrepare(ctx, c, query, prepare)
+		return err
+	})
+	if err != nil {
+		// The client never learns its id, and so cannot close it.
+		delete(c.PrepareData, prepare.StatementID)
+	}
+	return fields, err
+}
+
+func (h handler) ComStmtExecute(ctx context.Context, c *mysql.Conn, prepare *mysql.PrepareData, send func(*sqltypes.Result) error) error {
+	for _, bound := range prepare.BindVars {
+		if err := h.server.clientOf(c).session.AdmitParameter(bound.GetValue()); err != nil {
+			return err
+		}
+	}
+	padMicroseconds(prepare)
+	return h.statement(ctx, c, func(result *sqltypes.Result, _ bool) error { return send(result) }, func(ctx context.Context, send mysql.ResultSpoolFn) error {
+		return h.Handler.ComStmtExecute(ctx, c, prepare, func(result *sqltypes.Result) error { return send(result, false) })
+	})
+}

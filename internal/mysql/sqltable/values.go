@@ -1,0 +1,180 @@
+//go:build gms_pure_go
+
+package sqltable
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math"
+	"time"
+	"unicode/utf8"
+
+	"github.com/cockroachdb/apd/v3"
+	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/sqltypes"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
+)
+
+// Column is a declared column. Its expressions may be unresolved.
+type Column struct {
+	sql.Column
+	// Stored is zero for a column that is still to be made.
+	Stored value.Type
+	// Place is its position in the KiVi table.
+	Place int
+	id    schema.ColumnID
+}
+
+// Encode returns a value of the declared type as it is stored.
+func (c *Column) Encode(ctx *sql.Context, x any) (v value.Value, err error) {
+	if x == nil {
+		return v, nil
+	}
+	if v, err = c.encode(ctx, x); err != nil {
+		return v, fmt.Errorf("column %q: %w", c.Name, err)
+	}
+	return v, nil
+}
+
+func (c *Column) encode(ctx *sql.Context, x any) (value.Value, error) {
+	// Text has been checked for its length, and the bound of a lookup need not fit.
+	if text, ok := x.(string); ok && types.IsTextOnly(c.Type) {
+		return value.From(c.Stored, text)
+	}
+	converted, inRange, err := c.Type.Convert(ctx, x)
+	if err == nil && inRange != sql.InRange {
+		err = sql.ErrValueOutOfRange.New(x, c.Type)
+	}
+	if err == nil {
+		x, err = c.plain(ctx, converted)
+	}
+	if err != nil {
+		return value.Value{}, err
+	}
+	if n, ok := x.(int8); ok && c.Stored.Kind == value.Bool {
+		if n != 0 && n != 1 {
+			return value.Value{}, fault.Unsupported("it is stored as a bool, which can't be %d", n)
+		}
+		return value.OfBool(n == 1), nil
+	}
+	return value.From(c.Stored, x)
+}
+
+// plain returns a value of the declared type as the Go API would be given it.
+func (c *Column) plain(ctx *sql.Context, x any) (any, error) {
+	switch x := x.(type) {
+	case uint16:
+		if enum, ok := c.Type.(sql.EnumType); ok {
+			text, _ := enum.At(int(x))
+			return text, nil
+		}
+	case uint64:
+		if set, ok := c.Type.(sql.SetType); ok && c.Stored.Kind == value.String {
+			return set.BitsToString(x)
+		}
+		if x > math.MaxInt64 {
+			return nil, fault.Unsupported("%d is not supported: KiVi's integers end at %d", x, math.MaxInt64)
+		}
+	case float32:
+		return float64(x), nil
+	case *apd.Decimal:
+		return c.decimalText(x)
+	case time.Time:
+		if x.Year() < 0 {
+			return nil, fault.Unsupported("the zero date is not supported; use NULL")
+		}
+	case types.Timespan:
+		return x.AsMicroseconds(), nil
+	case sql.JSONWrapper:
+		return types.JsonToMySqlString(ctx, x)
+	}
+	return x, nil
+}
+
+// decimalText is the same for equal numbers.
+func (c *Column) decimalText(x *apd.Decimal) (string, error) {
+	var scaled apd.Decimal
+	_, err := apd.BaseContext.WithPrecision(types.DecimalTypeMaxPrecision).Quantize(&scaled, x, -int32(c.Type.(sql.DecimalType).Scale()))
+	scaled.Negative = scaled.Negative && !scaled.IsZero()
+	return scaled.Text('f'), err
+}
+
+// Decode is the inverse of Encode. It fails for what the Go API has stored beyond the declared type.
+func (c *Column) Decode(ctx *sql.Context, v value.Value) (any, error) {
+	var x any
+	switch kind := c.Type.Type(); {
+	case v.IsNull():
+		return nil, nil //nolint:nilnil // That is NULL.
+	case kind == sqltypes.Int64:
+		return v.Int, nil
+	case kind == sqltypes.Int32 && int64(int32(v.Int)) == v.Int:
+		return int32(v.Int), nil
+	case kind == sqltypes.Float64:
+		return v.Float(), nil
+	case kind == sqltypes.VarChar || kind == sqltypes.Char || kind == sqltypes.Text:
+		return string(v.Data), nil
+	case kind == sqltypes.Time:
+		return types.Timespan(v.Int), nil
+	case kind == sqltypes.Enum && len(v.Data) == 0:
+		return uint16(max(c.Type.(sql.EnumType).IndexOf(""), 0)), nil
+	case v.Kind == value.Bytes:
+		return append([]byte{}, v.Data...), nil
+	case v.Kind == value.Decimal:
+		return apd.New(v.Int, -int32(v.Scale)), nil
+	case v.Kind == value.Date || v.Kind == value.Timestamp:
+		return v.Time(), nil
+	case v.Kind == value.Bool:
+		x = v.Int
+	default:
+		x = v.Go()
+	}
+	converted, inRange, err := c.Type.Convert(ctx, x)
+	if err != nil || inRange != sql.InRange {
+		return nil, fmt.Errorf("column %q holds %.80s, which is no %s", c.Name, v, c.Type)
+	}
+	return converted, nil
+}
+
+// shadow is a further KiVi column, which a key or an index has in place of a string that must not be compared by its bytes.
+type shadow struct {
+	of *Column
+	// prefix, unless it is zero, is the characters that count.
+	prefix int
+	place  int
+}
+
+func (s *shadow) name() string {
+	if s.prefix > 0 {
+		return fmt.Sprint(s.of.Name, "$key", s.prefix)
+	}
+	return s.of.Name + "$key"
+}
+
+// valueOf returns bytes that compare as the strings do.
+func (s *shadow) valueOf(v value.Value) value.Value {
+	if v.IsNull() {
+		return v
+	}
+	out := value.Value{Type: value.Type{Kind: value.Bytes}}
+	if v.Kind == value.Bytes {
+		out.Data = v.Data[:min(len(v.Data), s.prefix)]
+		return out
+	}
+	collation, special := collationOf(s.of.Type)
+	count := 0
+	for _, r := range string(v.Data) {
+		if count++; count > s.prefix && s.prefix > 0 {
+			break
+		}
+		if special {
+			out.Data = binary.BigEndian.AppendUint32(out.Data, uint32(collation.Sorter()(r))^1<<31)
+		} else {
+			out.Data = utf8.AppendRune(out.Data, r)
+		}
+	}
+	return out
+}

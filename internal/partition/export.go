@@ -1,0 +1,132 @@
+package stack
+
+import (
+	"github.com/kivi-engine/kivi/internal/base/codec"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/backup"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+)
+
+// Export turns s into a stream of the parts of a backup, in the batches of archive.Columns.
+func (s *Source) Export() vector.Stream { return &export{source: s} }
+
+type export struct {
+	source *Source
+	// stack is the one in hand, if any. leaves and versions are the keys that are left of it.
+	stack                    *Stack
+	leaves, versions         key.Range
+	moreLeaves, moreVersions bool
+	// damaged is the keys of that stack whose leaves were left out, and whose rows must come from another copy.
+	damaged key.Ranges
+	damage  error
+}
+
+func (e *export) Next() (b *vector.Batch, err error) {
+	b = vector.NewBatch(archive.Columns)
+	for s := e.source; b.Len == 0 && err == nil; {
+		switch {
+		case e.moreLeaves:
+			err = e.nextLeaf(b)
+		case e.moreVersions && len(e.damaged) > 0 && e.damaged[0].Contains(e.versions.From):
+			err = e.nextFetched(b)
+		case e.moreVersions:
+			err = e.nextVersions(b)
+		case len(s.stacks) > 0:
+			e.stack, s.stacks = s.stacks[0], s.stacks[1:]
+			keys := s.Range.Intersect(e.stack.Range)
+			e.leaves, e.versions, e.moreLeaves, e.moreVersions = keys, keys, true, true
+			addPart(b, archive.Range, codec.Encode(keys))
+			if extra := (archive.Extra{Stored: s.View.Stored.Table, Hidden: e.stack.Hidden(keys, s.Snapshot)}); extra.Needed() {
+				addPart(b, archive.RangeExtra, codec.Encode(extra))
+			}
+		default:
+			return nil, nil
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return b, nil
+}
+
+func addPart(b *vector.Batch, kind archive.Kind, data []byte) {
+	b.Columns[0].Append(value.OfInt(int64(kind)))
+	b.Columns[1].Append(value.Value{Type: archive.Columns[1].Type, Data: data})
+	b.Len++
+}
+
+func (e *export) nextLeaf(b *vector.Batch) error {
+	span, err := e.stack.Tree.FirstSpan(e.leaves, false)
+	var fields [][]byte
+	if span.HasLeaf() {
+		fields, err = span.Stored()
+	}
+	if e.leaves, e.moreLeaves = e.leaves.Beyond(span.Range, false); block.IsDamage(err) && e.source.Fallback != nil {
+		e.damaged, e.damage = e.damaged.Append(span.Range), err
+		return nil
+	}
+	kind := archive.Summary
+	for _, field := range fields {
+		addPart(b, kind, field)
+		kind = archive.Block
+	}
+	return err
+}
+
+// nextVersions adds the next versions that the snapshot sees on top of the tree, under the snapshot's own timestamp.
+func (e *export) nextVersions(b *vector.Batch) error {
+	tree, snapshot := e.stack.Tree, e.source.Snapshot
+	o := overlay{keys: e.versions, take: overlayVersions}
+	if len(e.damaged) > 0 {
+		o.keys.To = e.damaged[0].From
+	}
+	if err := o.addStack(e.stack, snapshot); err != nil {
+		return err
+	}
+	e.versions, e.moreVersions = e.versions.Beyond(o.keys, false)
+	var part mvcc.Builder
+	hidden := e.stack.Hidden(o.keys, snapshot)
+	for _, v := range o.versions {
+		if hidden.Hide(v.Key, v.Commit, mvcc.Latest) {
+			continue
+		}
+		if v.Commit <= tree.Newest() {
+			if stored, err := tree.Get(v.Key, snapshot); err != nil {
+				return err
+			} else if stored.Commit >= v.Commit {
+				continue
+			}
+		}
+		v.Commit = snapshot
+		part.Add(mvcc.Write{Table: tree.Table().ID, Version: v})
+	}
+	if len(part.Writes) > 0 {
+		addPart(b, archive.Versions, part.Writes)
+	}
+	return nil
+}
+
+// nextFetched adds the next rows of the damaged keys.
+func (e *export) nextFetched(b *vector.Batch) error {
+	rows, keys, err := e.source.fetch(e.versions.Intersect(e.damaged[0]), e.damage)
+	if err != nil {
+		return err
+	}
+	e.versions, e.moreVersions = e.versions.Beyond(keys, false)
+	if _, more := e.damaged[0].Beyond(keys, false); !more {
+		e.damaged = e.damaged[1:]
+	}
+	var part mvcc.Builder
+	for _, v := range rows {
+		part.Add(mvcc.Write{Table: e.source.View.ID, Version: v})
+	}
+	if len(part.Writes) > 0 {
+		addPart(b, archive.Versions, part.Writes)
+	}
+	return nil
+}
+
+func (e *export) Close() { e.source.Close() }

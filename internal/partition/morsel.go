@@ -1,0 +1,224 @@
+package stack
+
+import (
+	"bytes"
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// morsel is a span of the tree, and for some of its keys the version that the snapshot sees in the caches.
+type morsel struct {
+	view *row.View
+	// selection is set if it has a fallback. Its Range is not the morsel's.
+	selection *Selection
+	span      btree.Span
+	// keys is those of the span that are wanted, but for the gaps in only, if that has several ranges.
+	keys     key.Range
+	only     key.Ranges
+	snapshot mvcc.Timestamp
+	reverse  bool
+	newer    []mvcc.Version
+	hidden   mvcc.Stretches
+	// whole says that the morsel is its leaf, no more and no less.
+	whole bool
+	// rows is what resolve has left of newer.
+	rows [][]byte
+	// room is memory for the leaf's live rows, which only Read leaves behind.
+	room vector.Mask
+}
+
+// resolved is a morsel's rows, once each key has one winner.
+type resolved struct {
+	// leaf has no live row outside from and to.
+	leaf     *vector.Batch
+	from, to int
+	// The morsel's row i goes before the leaf's row places[i].
+	places []int
+}
+
+// resolve may leave out the rows that come after a limit. It notes places only for an ordered read.
+func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
+	leaf, err := m.span.Leaf()
+	if err != nil {
+		if err = m.replaceLeaf(err); err != nil {
+			return r, err
+		}
+		leaf = new(btree.Leaf)
+	}
+	if r.to = leaf.Len; !m.whole {
+		r.from, r.to = m.bounds(leaf)
+	}
+	// Each newer version takes at most one row away.
+	cut := r.to-r.from-len(m.newer) > limit && !m.reverse && len(m.only) <= 1 && len(m.hidden) == 0 && leaf.AllVisible(m.snapshot)
+	if cut {
+		r.to = r.from + limit + len(m.newer)
+	}
+	if limit < math.MaxInt && !m.reverse {
+		leaf.ExpectRows(r.from, r.to)
+	}
+	if r.from < r.to {
+		r.leaf = &vector.Batch{Len: leaf.Len, Columns: m.view.Vectors(leaf.Columns, leaf.Len), Live: leaf.VisibleIn(m.room, r.from, r.to, m.snapshot)}
+		m.narrow(r.leaf, leaf)
+	}
+	if len(m.newer) == 0 {
+		return r, nil
+	}
+	if m.rows = slices.Grow(m.rows[:0], len(m.newer)); ordered {
+		r.places = make([]int, 0, len(m.newer))
+	}
+	place := 0
+	for _, v := range m.newer {
+		// Appended rows all lie past the leaf's end.
+		stored := false
+		if place < leaf.Len {
+			place, stored = leaf.Seek(v.Key)
+		}
+		if cut && place >= r.to {
+			break
+		}
+		if stored {
+			if seen, ok := leaf.VersionAt(place, m.snapshot); ok && m.span.Newest() >= v.Commit && leaf.Commit(seen) >= v.Commit {
+				continue
+			} else if ok {
+				m.mask(r.leaf).Clear(seen)
+			}
+		}
+		if v.Deleted() {
+			continue
+		}
+		if m.rows = append(m.rows, v.Row); ordered {
+			r.places = append(r.places, place)
+		}
+	}
+	return r, nil
+}
+
+// bounds returns the rows of the leaf that lie within the morsel's keys.
+func (m *morsel) bounds(leaf *btree.Leaf) (from, to int) {
+	keys := m.keys
+	if len(keys.To) > 0 && bytes.Equal(keys.To, m.span.Bounds.To) {
+		keys.To = nil
+	}
+	leaf.Expect(keys.From)
+	return leaf.Rows(keys)
+}
+
+// narrow leaves out the rows between the ranges, and those that are erased.
+func (m *morsel) narrow(b *vector.Batch, leaf *btree.Leaf) {
+	if len(m.only) > 1 {
+		wanted := vector.NewMask(b.Len)
+		for _, r := range m.only {
+			wanted.SetRange(leaf.Rows(r))
+		}
+		for w := range m.mask(b) {
+			b.Live[w] &= wanted[w]
+		}
+	}
+	if len(m.hidden) > 0 {
+		leaf.Hide(m.mask(b), m.hidden)
+	}
+}
+
+// mask returns the live rows of b, to be changed.
+func (m *morsel) mask(b *vector.Batch) vector.Mask {
+	if b.Live == nil {
+		b.Live = m.room.Renew(b.Len)
+		b.Live.SetRange(0, b.Len)
+	}
+	return b.Live
+}
+
+func (m *morsel) appendRows(b *vector.Batch, columns []int) {
+	for _, c := range columns {
+		m.view.Stored.AppendColumn(&b.Columns[c], m.rows, m.view.Columns[c].Place())
+	}
+	b.Len += len(m.rows)
+}
+
+// Expect implements vector.Morsel.
+func (m *morsel) Expect(columns []int) {
+	if leaf := m.span.Cached(); leaf != nil && leaf.Len > 0 {
+		for _, c := range columns {
+			if place := m.view.Columns[c].Place(); place < len(leaf.Columns) {
+				leaf.Columns[place].PrefetchPages()
+			}
+		}
+	}
+}
+
+// Read implements vector.Morsel.
+func (m *morsel) Read(columns []int, newer *vector.Batch) (*vector.Batch, error) {
+	if rows, known := m.span.Count(m.snapshot); known && m.whole && len(columns) == 0 {
+		return &vector.Batch{Len: rows, Columns: newer.Columns}, nil
+	}
+	r, err := m.resolve(false, math.MaxInt)
+	if r.leaf != nil && r.leaf.Live != nil {
+		m.room = r.leaf.Live
+	}
+	if len(m.rows) > 0 {
+		m.appendRows(newer, columns)
+	}
+	return r.leaf, err
+}
+
+// ReadOrdered implements vector.Morsel.
+func (m *morsel) ReadOrdered(columns []int) (*vector.Batch, error) {
+	return m.ordered(columns, math.MaxInt)
+}
+
+// ordered returns the first rows in key order or in reverse, or nil.
+func (m *morsel) ordered(columns []int, limit int) (*vector.Batch, error) {
+	r, err := m.resolve(true, limit)
+	if err != nil || r.leaf == nil && len(m.rows) == 0 {
+		return nil, err
+	}
+	var newer *vector.Batch
+	if len(m.rows) > 0 {
+		newer = vector.NewBatch(m.view.Columns)
+		m.appendRows(newer, columns)
+	}
+	first, second := cmp.Or(r.leaf, newer), cmp.Or(newer, r.leaf)
+	if first == second && !m.reverse {
+		if r.to-r.from+len(m.rows) <= limit {
+			return first, nil
+		}
+		return first.Head(limit), nil
+	}
+	var space [128]int32
+	picks := r.interleave(space[:0], m.reverse, limit)
+	out := vector.NewBatch(m.view.Columns)
+	out.Len = len(picks)
+	for _, c := range columns {
+		out.Columns[c] = vector.Mix(&first.Columns[c], &second.Columns[c], picks)
+	}
+	return out, nil
+}
+
+// interleave appends the first live rows in order, as picks for vector.Mix.
+func (r *resolved) interleave(picks []int32, reverse bool, limit int) []int32 {
+	i, n, step := r.from, 0, 1
+	if reverse {
+		i, n, step = r.to-1, len(r.places)-1, -1
+	}
+	for picks = slices.Grow(picks, min(limit, max(r.to-r.from, 0)+len(r.places))); len(picks) < limit; {
+		inLeaf, inNewer := i >= r.from && i < r.to, n >= 0 && n < len(r.places)
+		switch {
+		case inNewer && (!inLeaf || r.places[n] <= i != reverse):
+			picks, n = append(picks, ^int32(n)), n+step
+		case !inLeaf:
+			return picks
+		case r.leaf.Live == nil || r.leaf.Live.Has(i):
+			picks, i = append(picks, int32(i)), i+step
+		default:
+			i += step
+		}
+	}
+	return picks
+}

@@ -1,0 +1,61 @@
+package stack
+
+import (
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
+	"github.com/kivi-engine/kivi/lsmcache"
+)
+
+// excerptBytes is about what a request carries of a transaction's writes.
+const excerptBytes = 4 << 20
+
+// Own is a transaction's writes to one table, up to a write number. The zero value is none.
+type Own struct {
+	Cache *lsmcache.Cache
+	UpTo  mvcc.Timestamp
+	// Runs has the earlier writes, newest first.
+	Runs []*spill.Run
+	// Erased has the timestamp mvcc.Latest. It hides what others wrote, and none of these writes.
+	Erased mvcc.Stretches
+}
+
+// Excerpt returns the writes at the start of r, or in reverse at its end, and the keys that they stand for.
+func (own Own) Excerpt(table schema.TableID, r key.Range, reverse bool) (writes mvcc.Writes, _ key.Range, _ error) {
+	for rest := r; ; {
+		o := overlay{keys: rest, reverse: reverse, take: overlayVersions}
+		if err := o.addOwn(own, table); err != nil {
+			return nil, r, err
+		}
+		for _, v := range o.versions {
+			writes = writes.AppendWrite(table, v.Key, v.Row)
+		}
+		var more bool
+		if rest, more = rest.Beyond(o.keys, reverse); more && len(writes) < excerptBytes {
+			continue
+		}
+		r = r.Through(o.keys, reverse)
+		for _, s := range own.Erased.Within(r) {
+			writes = writes.Append(mvcc.Erasure(table, s))
+		}
+		return writes, r, nil
+	}
+}
+
+// OwnOf is the inverse of Excerpt.
+func OwnOf(excerpt mvcc.Writes) Own {
+	if len(excerpt) == 0 {
+		return Own{}
+	}
+	own := Own{Cache: new(lsmcache.Cache), UpTo: 1}
+	for w := range excerpt.All() {
+		if w.Erases != nil {
+			own.Erased = append(own.Erased, mvcc.Stretch{Keys: *w.Erases, Commit: mvcc.Latest})
+			continue
+		}
+		w.Commit = own.UpTo
+		own.Cache.Add(w.Version)
+	}
+	return own
+}

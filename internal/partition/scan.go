@@ -1,0 +1,96 @@
+package stack
+
+import (
+	"math"
+
+	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// Scan turns s into a stream of every column, in key order or in reverse. A limit of zero is none.
+func (s *Source) Scan(limit int) vector.Stream {
+	if limit == 0 {
+		limit = math.MaxInt
+	}
+	s.take, s.scanning = min(limit, s.take), true
+	return &scan{source: s, left: limit}
+}
+
+type scan struct {
+	source *Source
+	left   int
+	// first is memory for the first bare batch, which is often the only one.
+	first bareBatch
+}
+
+// bareBatch has room for the mask of a leaf with few rows.
+type bareBatch struct {
+	vector.Batch
+	room [8]uint64
+}
+
+func (s *scan) Next() (*vector.Batch, error) {
+	for s.left > 0 {
+		if b := s.bare(); b != nil {
+			return b, nil
+		}
+		var m morsel
+		if found, err := s.source.next(&m, nil); !found {
+			return nil, err
+		}
+		b, err := m.ordered(m.view.Positions(), s.left)
+		if err != nil {
+			return nil, err
+		}
+		if b == nil {
+			continue
+		}
+		if rows := b.Rows(); rows > 0 {
+			s.left -= rows
+			return b, nil
+		}
+	}
+	return nil, nil
+}
+
+// bare is the short way to the next rows, for when they are in a warm leaf with nothing on top. Otherwise it returns nil.
+func (s *scan) bare() *vector.Batch {
+	src := s.source
+	if src.Reverse || src.NoPruning || src.Own.Cache != nil || len(src.Only) > 0 || len(src.stacks) == 0 {
+		return nil
+	}
+	stack, keys := src.stacks[0], &src.Range
+	if stack.Oldest() <= src.Snapshot || !stack.Tree.Plain(src.Snapshot) {
+		return nil
+	}
+	leaf, from, next := stack.Tree.WarmAt(keys.From, s.left)
+	if leaf == nil || !leaf.AllVisible(src.Snapshot) || leaf.Bytes() > admit.LargeBytes {
+		return nil
+	}
+	rows := min(leaf.Len-from, s.left)
+	if len(keys.To) > 0 && (next == nil || !keys.EndsAfter(next)) {
+		end, _ := leaf.Seek(keys.To)
+		rows = min(rows, end-from)
+	}
+	if rows <= 0 || rows < s.left && next == nil {
+		return nil
+	}
+	if s.left, keys.From = s.left-rows, next; keys.Empty() {
+		s.left = 0
+	}
+	b := &s.first
+	if b.Len > 0 {
+		b = new(bareBatch)
+	}
+	b.Len, b.Columns, b.Live = leaf.Len, src.View.Vectors(leaf.Columns, leaf.Len), leaf.VisibleIn(b.room[:], from, from+rows, src.Snapshot)
+	return &b.Batch
+}
+
+func (s *scan) Close() {
+	if s.source != nil {
+		s.source.Close()
+		*s.source = Source{}
+		spareSources.Put(s.source)
+	}
+	s.source, s.left = nil, 0
+}

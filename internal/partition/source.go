@@ -1,0 +1,209 @@
+package stack
+
+import (
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+)
+
+// firstTake is small, since many reads are given up after a few rows.
+const firstTake = 128
+
+// Selection is what a source reads.
+type Selection struct {
+	// View gives the columns. It knows every version of a row that the snapshot can see.
+	View *row.View
+	// The keys lie in Range, and also in Only unless that is empty.
+	Range    key.Range
+	Only     key.Ranges
+	Reverse  bool
+	Snapshot mvcc.Timestamp
+	Own      Own
+	// NoPruning ignores what parents say of their leaves.
+	NoPruning bool
+	// Fallback is nil if there is no other copy.
+	Fallback Fallback
+	// Admit, if it is set, waits until a large leaf or row may be read.
+	Admit func(bytes int64) error
+}
+
+// Source is a vector.Source over neighbouring stacks. Leaves are taken as they
+// are, and the versions in the caches are laid over them.
+type Source struct {
+	// Selection.Range and stacks are what is still to be read.
+	Selection
+	stacks []*Stack
+	// take is the versions that the next morsel may take from a cache.
+	take     int
+	pin      *block.Pin
+	cursor   btree.Cursor
+	scanning bool
+
+	// stackSpace spares a short scan an allocation.
+	stackSpace [2]*Stack
+	_          rawbytes.Gap
+}
+
+// spareSources has those that scans are done with.
+var spareSources = sync.Pool{New: func() any { return new(Source) }}
+
+// NewSource reads stacks, which are in key order. Close releases the pin, which may be nil.
+func NewSource(stacks []*Stack, selection Selection, pin *block.Pin) *Source {
+	s := spareSources.Get().(*Source)
+	*s = Source{Selection: selection, take: firstTake, pin: pin}
+	if s.stacks = append(s.stackSpace[:0], stacks...); len(s.Only) == 1 {
+		s.Range, s.Only = s.Range.Intersect(s.Only[0]), nil
+	}
+	return s
+}
+
+// Close implements vector.Source.
+func (s *Source) Close() {
+	s.pin.Release()
+	s.stacks, s.stackSpace, s.pin, s.cursor = nil, [2]*Stack{}, nil, btree.Cursor{}
+}
+
+// Next implements vector.Source.
+func (s *Source) Next(mayMatch func([]vector.Stats) bool, spent vector.Morsel) (vector.Morsel, error) {
+	m, ok := spent.(*morsel)
+	if !ok {
+		m = new(morsel)
+	}
+	if found, err := s.next(m, mayMatch); !found {
+		return nil, err
+	}
+	return m, nil
+}
+
+func (s *Source) next(m *morsel, mayMatch func([]vector.Stats) bool) (found bool, _ error) {
+	for len(s.stacks) > 0 {
+		stack, others := s.stacks[0], s.stacks[1:]
+		if last := len(s.stacks) - 1; s.Reverse {
+			stack, others = s.stacks[last], s.stacks[:last]
+		}
+		r := s.Range.Intersect(stack.Range)
+		if len(s.Only) > 0 {
+			r = r.Intersect(s.Only.Meeting(r).Hull())
+		}
+		if r.Empty() {
+			s.stacks = others
+			continue
+		}
+		if err := s.first(m, stack, r, mayMatch); err != nil {
+			return false, err
+		}
+		var more bool
+		if s.Range, more = s.Range.Beyond(m.span.Range, s.Reverse); !more {
+			s.stacks = nil
+		}
+		if m.span.HasLeaf() || len(m.newer) > 0 {
+			stack.Heat.Read(m.span.Range.From)
+			err := s.admit(m)
+			return err == nil, err
+		}
+	}
+	return false, nil
+}
+
+func (s *Source) admit(m *morsel) error {
+	if s.Admit == nil {
+		return nil
+	}
+	largest := m.span.Bytes()
+	for i := range m.newer {
+		largest = max(largest, int64(len(m.newer[i].Row)))
+	}
+	if largest <= admit.LargeBytes {
+		return nil
+	}
+	return s.Admit(largest)
+}
+
+// first makes m the morsel at the start of r, where there are keys to read.
+func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vector.Stats) bool) (err error) {
+	if err := stack.Tree.CheckSnapshot(s.Snapshot); err != nil {
+		return err
+	}
+	var skip btree.Skip
+	if mayMatch != nil && !s.NoPruning {
+		// A row that does not match is still needed if it may hide an older version in a cache.
+		oldest := stack.Oldest()
+		skip = func(stats []vector.Stats, newest mvcc.Timestamp) bool {
+			return newest <= oldest && !mayMatch(s.View.Stats(stats))
+		}
+	}
+	*m = morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse, newer: m.newer[:0], rows: m.rows[:0], room: m.room}
+	if s.Fallback != nil {
+		m.selection = &s.Selection
+	}
+	if m.span, err = s.cursor.FirstSpan(stack.Tree, r, s.Reverse, skip); err != nil {
+		m.newer, m.span.Range, err = s.fetch(m.span.Range, err)
+		return err
+	}
+	if m.newer, m.span.Range, err = s.newer(m.newer, stack, m.span.Range); err != nil {
+		return err
+	}
+	if s.take, m.keys = min(2*s.take, overlayVersions), m.span.Range; len(s.Only) > 0 {
+		m.only = s.Only.Meeting(m.keys)
+		m.keys = m.keys.Intersect(m.only.Hull())
+	}
+	m.hidden = s.Own.Erased.AppendWithin(stack.Hidden(m.span.Range, s.Snapshot), m.span.Range, mvcc.Latest)
+	if len(m.hidden) > 0 || s.Snapshot == mvcc.Latest {
+		// A read of the very newest may meet a row of a schema that came after it began.
+		m.newer = slices.DeleteFunc(m.newer, func(v mvcc.Version) bool {
+			return m.hidden.Hide(v.Key, v.Commit, mvcc.Latest) || !s.View.Stored.Knows(v.Row)
+		})
+	}
+	if len(m.hidden) > 0 && m.span.HasLeaf() && m.hidden.HideAll(m.span.Range, m.span.Newest()) {
+		m.span = btree.Span{Range: m.span.Range}
+	}
+	if len(m.only) <= 1 && len(m.hidden)+len(m.newer) == 0 && !s.NoPruning && !s.scanning {
+		m.whole = m.keys.Covers(m.span.Bounds.Intersect(stack.Range))
+	}
+	return nil
+}
+
+// newer returns what lies on top of the tree at the start of r, in key order, and the keys that it stands for.
+// It may use the memory of room.
+func (s *Source) newer(room []mvcc.Version, stack *Stack, r key.Range) (versions []mvcc.Version, _ key.Range, _ error) {
+	if stack.Oldest() > s.Snapshot && s.Own.Cache == nil {
+		return nil, r, nil
+	}
+	only := key.Ranges{r}
+	if len(s.Only) > 0 {
+		only = s.Only.Meeting(r)
+	}
+	parts := make([][]mvcc.Version, 0, 1)
+	for n, count, size := 0, 0, 0; n < len(only); n++ {
+		wanted := only[n].Intersect(r)
+		if s.Reverse {
+			wanted = only[len(only)-1-n].Intersect(r)
+		}
+		o := overlay{keys: wanted, reverse: s.Reverse, take: s.take, versions: room}
+		room = nil
+		if err := errors.Join(o.addStack(stack, s.Snapshot), o.addOwn(s.Own, s.View.ID)); err != nil {
+			return nil, r, err
+		}
+		parts, count, size = append(parts, o.versions), count+len(o.versions), size+o.bytes
+		if count >= s.take || size >= overlayBytes || !o.keys.Equal(wanted) {
+			r = r.Through(o.keys, s.Reverse)
+			break
+		}
+	}
+	if s.Reverse {
+		slices.Reverse(parts)
+	}
+	if len(parts) == 1 {
+		return parts[0], r, nil
+	}
+	return slices.Concat(parts...), r, nil
+}

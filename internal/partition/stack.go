@@ -1,0 +1,129 @@
+// Package stack reads a partition: some write caches on top of a tree. Versions
+// arrive out of order, so no layer wins by its place, only by its timestamp.
+package stack
+
+import (
+	"slices"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/loadstats"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
+	"github.com/kivi-engine/kivi/lsmcache"
+)
+
+// Stack is the versions of a key range. It is immutable, but for what is added to its first cache.
+type Stack struct {
+	Range key.Range
+	Tree  *btree.Tree
+	// Caches are newest first. After a split, the older ones also have keys outside Range.
+	Caches []*lsmcache.Cache
+	// Staged is large commits that the caches have not taken in yet. Only reads look at it.
+	Staged []Staged
+	// Heat is nil unless the work is measured. A split or a join starts without one.
+	Heat *heat.Meter
+}
+
+// Staged is a commit whose writes are in a run.
+type Staged struct {
+	Run    *spill.Run
+	Commit mvcc.Timestamp
+}
+
+// Hidden returns, as erasures, what a snapshot must not see of some keys.
+func (s *Stack) Hidden(keys key.Range, snapshot mvcc.Timestamp) mvcc.Stretches {
+	return s.Tree.Hidden(lsmcache.Erasures(keys, snapshot, s.Caches...), keys, snapshot)
+}
+
+// Get returns the stored row that snapshot sees, if any.
+func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) (row.Ref, error) {
+	if err := s.Tree.CheckSnapshot(snapshot); err != nil {
+		return row.Ref{}, err
+	}
+	var cached mvcc.Version
+	for _, c := range s.Caches {
+		if c.Newest() > cached.Commit {
+			if v, _ := c.Get(k, snapshot); v.Commit > cached.Commit {
+				cached = v
+			}
+		}
+	}
+	for _, staged := range s.Staged {
+		if staged.Commit <= snapshot && staged.Commit > cached.Commit {
+			data, written, err := staged.Run.Get(s.Tree.Table().ID, k)
+			if err != nil {
+				return row.Ref{}, err
+			}
+			if written {
+				cached = mvcc.Version{Commit: staged.Commit, Row: data}
+			}
+		}
+	}
+	if cached.Commit <= s.Tree.Newest() {
+		stored, err := s.Tree.Get(k, snapshot)
+		if err != nil || stored.Commit >= cached.Commit {
+			return s.unlessHidden(stored, k, snapshot), err
+		}
+	}
+	if len(cached.Row) <= admit.LargeBytes {
+		// A view would hold on to a whole chunk of the cache. A large row has a chunk of its own.
+		cached.Row = slices.Clone(cached.Row)
+	}
+	return s.unlessHidden(btree.Found{Commit: cached.Commit, Ref: row.Ref{Data: cached.Row}}, k, snapshot), nil
+}
+
+// GetBytes returns the size of the largest row, page or leaf that Get may read, if that is large, and else may return less.
+func (s *Stack) GetBytes(k []byte, snapshot mvcc.Timestamp) int64 {
+	bytes := s.Tree.LeafBytes(k)
+	for _, c := range s.Caches {
+		if c.Largest() > admit.LargeBytes {
+			v, _ := c.Get(k, snapshot)
+			bytes = max(bytes, int64(len(v.Row)))
+		}
+	}
+	for _, staged := range s.Staged {
+		bytes = max(bytes, int64(staged.Run.GetBytes(s.Tree.Table().ID, k)))
+	}
+	return bytes
+}
+
+func (s *Stack) unlessHidden(v btree.Found, k []byte, snapshot mvcc.Timestamp) row.Ref {
+	if s.Tree.Hides(k, v.Commit, snapshot) {
+		return row.Ref{}
+	}
+	for _, c := range s.Caches {
+		if c.Erasures().Hide(k, v.Commit, snapshot) {
+			return row.Ref{}
+		}
+	}
+	return v.Ref
+}
+
+// Oldest returns the least timestamp on top of the tree, or mvcc.Latest.
+func (s *Stack) Oldest() mvcc.Timestamp {
+	oldest := mvcc.Latest
+	for _, c := range s.Caches {
+		oldest = min(oldest, c.Oldest())
+	}
+	for _, staged := range s.Staged {
+		oldest = min(oldest, staged.Commit)
+	}
+	return oldest
+}
+
+// Has reports whether exactly this version is present, given that it lies above the tree's horizon.
+func (s *Stack) Has(k []byte, commit mvcc.Timestamp) (bool, error) {
+	for _, c := range s.Caches {
+		if v, _ := c.Get(k, commit); v.Commit == commit {
+			return true, nil
+		}
+	}
+	if commit > s.Tree.Newest() {
+		return false, nil
+	}
+	v, err := s.Tree.Get(k, commit)
+	return v.Commit == commit, err
+}

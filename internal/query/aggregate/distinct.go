@@ -1,0 +1,83 @@
+package aggregate
+
+import (
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/expr"
+	"github.com/kivi-engine/kivi/internal/query/group"
+)
+
+// distinct passes each value of a group to another accumulator, once. Its
+// state is the values themselves: see [Aggregator.Partial].
+type distinct struct {
+	// seen is keyed by the value and, if there is a GROUP BY, by its group.
+	seen  *group.Table
+	inner accumulator
+	// scattered is to inner what the aggregator's is to the others.
+	scattered []int64
+}
+
+func newDistinct(st state, grouped bool, roomBytes int64) *distinct {
+	types := []value.Type{st.arg.Type}
+	if grouped {
+		types = append(types, intType)
+	}
+	d := &distinct{seen: group.NewTable(types, roomBytes)}
+	d.inner = st.start(&d.scattered)
+	return d
+}
+
+func (d *distinct) grow(end int) {
+	d.scattered = extend(d.scattered, end)
+	d.inner.grow(end)
+}
+
+func (d *distinct) size() int { return d.seen.Size() + 8*len(d.scattered) + d.inner.size() }
+
+func (d *distinct) add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
+	fresh := f.Mask(rows.mask)
+	if err := d.keepNew(v, expr.Repeat(intType, value.OfInt(int64(id)), v.Len), fresh); err != nil || !kernel.Any(fresh) {
+		return err
+	}
+	return d.inner.add(f, id, v, counted(fresh))
+}
+
+func (d *distinct) scatter(f *expr.Frame, ids []group.ID, v *vector.Vector) error {
+	owners := vector.Vector{
+		Type: intType, Len: len(ids), Packed: true, Width: 4, MaxCode: uint32(len(d.scattered) - 1), Codes: rawbytes.Of(ids),
+	}
+	rows := f.Mask(f.Rows)
+	kernel.AndNot(rows, v.Nulls)
+	if err := d.keepNew(v, owners, rows); err != nil || !kernel.Any(rows) {
+		return err
+	}
+	fresh := expr.Zeros[group.ID](f, len(ids))
+	for row := range rows.All() {
+		fresh[row] = ids[row]
+		d.scattered[ids[row]]++
+	}
+	return d.inner.scatter(f, fresh, v)
+}
+
+func (d *distinct) keepNew(v *vector.Vector, owners vector.Vector, rows vector.Mask) error {
+	keys := []*vector.Vector{v, &owners}
+	return d.seen.KeepNew(keys[:len(d.seen.Keys())], rows)
+}
+
+func (d *distinct) merge(f *expr.Frame, ids []group.ID, states []vector.Vector) error {
+	return d.scatter(f, ids, &states[0])
+}
+
+func (d *distinct) export(from, to int) []vector.Vector {
+	return []vector.Vector{expr.Repeat(d.seen.Keys()[0].Type, value.Value{}, to-from)}
+}
+
+// settled returns the accumulator whose states give the result.
+func settled(acc accumulator) accumulator {
+	if d, ok := acc.(*distinct); ok {
+		return d.inner
+	}
+	return acc
+}

@@ -1,0 +1,186 @@
+package expr
+
+import (
+	"fmt"
+	"math"
+	"math/bits"
+
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/valueset"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+var arithmeticNames = [...]string{kernel.Add: "+", kernel.Subtract: "-", kernel.Multiply: "*", kernel.Divide: "/"}
+
+// arithmetic is + - * or / of two floats, or of two integers whose scales suit it.
+type arithmetic kernel.Op
+
+func calculate(op kernel.Op, a, b *Expr) (*Expr, error) {
+	name := arithmeticNames[op]
+	if t, ok := dateArithmetic(op, a.Type.Kind, b.Type.Kind); ok {
+		return fallible(build(t, arithmetic(op), infixText(name, a, b), a, b)), nil
+	}
+	args, t, err := numbers(name, a, b)
+	if err != nil {
+		return nil, err
+	}
+	switch {
+	case op == kernel.Divide || t == floatType:
+		a, b = toFloat(args[0]), toFloat(args[1])
+		return build(floatType, arithmetic(op), infixText(name, a, b), a, b), nil
+	case op == kernel.Multiply:
+		if t.Scale = args[0].Type.Scale + args[1].Type.Scale; t.Scale > value.DecimalDigits {
+			return nil, fmt.Errorf("%.60s * %.60s needs %d digits after the point, and a decimal has at most %d; CAST one to DOUBLE",
+				a, b, t.Scale, value.DecimalDigits)
+		}
+	default:
+		return aligned(name, arithmetic(op), args)
+	}
+	return fallible(build(t, arithmetic(op), infixText(name, args...), args...)), nil
+}
+
+// dateArithmetic returns the type of a date plus or minus days, or of the days between two dates.
+func dateArithmetic(op kernel.Op, a, b value.Kind) (value.Type, bool) {
+	switch {
+	case op == kernel.Subtract && a == value.Date && b == value.Date:
+		return intType, true
+	case op == kernel.Add && a == value.Int64 && b == value.Date:
+		return dateType, true
+	default:
+		return dateType, op <= kernel.Subtract && a == value.Date && b == value.Int64
+	}
+}
+
+// numbers reconciles the arguments of something that takes only numbers.
+func numbers(name string, args ...*Expr) ([]*Expr, value.Type, error) {
+	for _, arg := range args {
+		if !numeric(arg.Type) && arg.Type.Kind != value.Null {
+			return nil, arg.Type, wrongType(name, "numbers", arg)
+		}
+	}
+	return reconcile(args...)
+}
+
+// stripRows of both operands and of the result fit the processor's first cache.
+const stripRows = 512
+
+// strips gives the numbers of a vector a strip at a time, so that a packed one is never decoded whole.
+type strips struct {
+	*vector.Vector
+	room []int64
+}
+
+// next must be given the strips in order.
+func (s strips) next(from, to int) []int64 {
+	if !s.Packed {
+		return bitsOf(s.Vector)[from:to]
+	}
+	if s.Width > 0 || from == 0 {
+		decode(s.room[:to-from], s.Vector, from)
+	}
+	return s.room[:to-from]
+}
+
+func (op arithmetic) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+	if f.rooms == nil {
+		f.rooms = new([2][stripRows]int64)
+	}
+	a, b := strips{f.eval(e.args[0], rows), f.rooms[0][:]}, strips{f.eval(e.args[1], rows), f.rooms[1][:]}
+	result, size := f.numbers(e.Type, f.either(a.Nulls, b.Nulls)), 0
+	for from := 0; from < f.Len; from += stripRows {
+		to := min(from+stripRows, f.Len)
+		if x, y := a.next(from, to), b.next(from, to); e.Type == floatType {
+			kernel.Floats(kernel.Op(op), result.Floats[from:to], asFloats(x), asFloats(y))
+		} else {
+			size = max(size, kernel.Ints(kernel.Op(op), result.Ints[from:to], x, y))
+		}
+	}
+	least, greatest := valueset.Limits(e.Type.Kind)
+	if size < bits.Len64(uint64(greatest)) {
+		return result
+	}
+	for i := range f.Without(rows, result.Nulls).All() {
+		if n, fits := op.exact(a.Int(i), b.Int(i)).Int64(); !fits || n < least || n > greatest {
+			f.fail(fmt.Errorf("overflow in %.200s: %s %s %s does not fit the type %s",
+				e, a.Value(i), arithmeticNames[op], b.Value(i), e.Type))
+			break
+		}
+	}
+	return result
+}
+
+func (op arithmetic) exact(a, b int64) kernel.Int128 {
+	switch kernel.Op(op) {
+	case kernel.Add:
+		return kernel.Wide(a).Add(kernel.Wide(b))
+	case kernel.Subtract:
+		return kernel.Wide(a).Add(kernel.Product(b, -1))
+	default:
+		return kernel.Product(a, b)
+	}
+}
+
+// remainder is %, whose result has the sign of its left operand.
+type remainder struct{}
+
+func modulo(args []*Expr) (*Expr, error) {
+	args, _, err := numbers("%", args...)
+	if err != nil {
+		return nil, err
+	}
+	return aligned("%", remainder{}, args)
+}
+
+func (remainder) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+	a, b := f.Plain(f.eval(e.args[0], rows)), f.Plain(f.eval(e.args[1], rows))
+	result := f.numbers(e.Type, f.either(a.Nulls, b.Nulls))
+	clear(bitsOf(result))
+	for i := range f.Without(rows, result.Nulls).All() {
+		switch {
+		case e.Type == floatType:
+			result.Floats[i] = math.Mod(a.Floats[i], b.Floats[i])
+		case b.Ints[i] == 0:
+			f.fail(fmt.Errorf("division by zero in %.200s", e))
+			return result
+		default:
+			result.Ints[i] = a.Ints[i] % b.Ints[i]
+		}
+	}
+	return result
+}
+
+// changeSign builds a function of one number from what it does to a float and to an integer.
+func changeSign(name string, arg *Expr, onFloat func(float64) float64, onInt func(int64) int64) (*Expr, error) {
+	args, t, err := numbers(name, arg)
+	if err != nil {
+		return nil, err
+	}
+	op := unary(func(x int64) (int64, bool) { return onInt(x), x != math.MinInt64 })
+	if t == floatType {
+		op = func(x int64) (int64, bool) { return floatBits(onFloat(floatOf(x))), true }
+	}
+	return fallible(build(t, op, callText(name, args), args...)), nil
+}
+
+func abs(args []*Expr) (*Expr, error) {
+	return changeSign("abs", args[0], math.Abs, func(x int64) int64 { return max(x, -x) })
+}
+
+func minus(args []*Expr) (*Expr, error) {
+	if len(args) == 2 {
+		return calculate(kernel.Subtract, args[0], args[1])
+	}
+	return changeSign("-", args[0], func(x float64) float64 { return -x }, func(x int64) int64 { return -x })
+}
+
+func plus(args []*Expr) (*Expr, error) {
+	if len(args) == 2 {
+		return calculate(kernel.Add, args[0], args[1])
+	}
+	args, _, err := numbers("+", args...)
+	if err != nil {
+		return nil, err
+	}
+	return args[0], nil
+}

@@ -1,0 +1,119 @@
+package expr
+
+import (
+	"fmt"
+	"math"
+	"math/bits"
+
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// Cast returns e converted to type t.
+func Cast(e *Expr, t value.Type) (*Expr, error) {
+	if e.Type == t {
+		return e, nil
+	}
+	from, text := e.Type, castText(e, t)
+	_, related := wider(from, t)
+	switch {
+	case e.isNull():
+		return constantOf(t, value.Value{}), nil
+	case t.Kind == value.String:
+		return build(t, rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+			return value.Value{Type: t, Data: appendText(buffer, args[0])}, nil
+		}), text, e), nil
+	case from.Kind == value.String:
+		return fallible(build(t, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+			return fromText(string(args[0].Data), t)
+		}), text, e)), nil
+	case !related:
+		return nil, fmt.Errorf("%.60s is of type %s, which can't be cast to %s", e, from, t)
+	case t.Kind == value.Float64:
+		return toFloat(e), nil
+	}
+	if narrow := narrowing(from, t); narrow != nil {
+		return fallible(build(t, narrow, text, e)), nil
+	}
+	factor := Const(value.OfInt(wideningFactor(from, t)))
+	return fallible(build(t, arithmetic(kernel.Multiply), text, e, factor)), nil
+}
+
+func castText(e *Expr, t value.Type) string { return "CAST(" + e.text + " AS " + t.String() + ")" }
+
+// narrowing returns the conversion to an integral type that holds less, or nil if it holds more.
+func narrowing(from, to value.Type) unary {
+	switch {
+	case from.Kind == value.Float64 && to.Kind == value.Bool:
+		return func(x int64) (int64, bool) { return int64(kernel.Bit(floatOf(x) != 0)), true }
+	case to.Kind == value.Bool:
+		return func(x int64) (int64, bool) { return int64(kernel.Bit(x != 0)), true }
+	case from.Kind == value.Float64 && to.Kind == value.Int64:
+		return func(x int64) (int64, bool) {
+			whole := math.RoundToEven(floatOf(x))
+			return int64(whole), whole >= -1<<63 && whole < 1<<63
+		}
+	case from.Kind == value.Float64:
+		return func(x int64) (int64, bool) {
+			unscaled := math.Round(floatOf(x) * float64(value.Pow10[to.Scale]))
+			return int64(unscaled), math.Abs(unscaled) < value.MaxDecimal+1
+		}
+	case to.Kind == value.Date:
+		return func(x int64) (int64, bool) { return floorDivide(x, value.MicrosPerDay), true }
+	case from.Scale > to.Scale:
+		return func(x int64) (int64, bool) { return roundDivide(x, value.Pow10[from.Scale-to.Scale]), true }
+	}
+	return nil
+}
+
+// WithPrecision returns a decimal that is an error in the rows where it has more digits than given.
+func WithPrecision(e *Expr, digits int) *Expr {
+	if digits >= value.DecimalDigits {
+		return e
+	}
+	limit := value.Pow10[digits]
+	check := unary(func(x int64) (int64, bool) { return x, -limit < x && x < limit })
+	return fallible(build(e.Type, check, fmt.Sprintf("CAST(%s AS decimal(%d,%d))", e, digits, e.Type.Scale), e))
+}
+
+// floating converts an integral operand to a float.
+type floating struct{}
+
+func toFloat(e *Expr) *Expr {
+	if e.Type == floatType {
+		return e
+	}
+	return build(floatType, floating{}, castText(e, floatType), e)
+}
+
+func (floating) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+	v := f.eval(e.args[0], rows)
+	if v.Packed && (v.Type.Scale == 0 || -exactFloats <= v.Base && v.Base <= exactFloats-math.MaxUint32) {
+		// The same codes stand for the floats.
+		scaled := *v
+		scaled.Type, scaled.Exponent = floatType, v.Type.Scale
+		return &scaled
+	}
+	v = f.Plain(v)
+	result, unit := f.numbers(floatType, v.Nulls), value.Pow10[v.Type.Scale]
+	for i := range result.Floats {
+		result.Floats[i] = unscale(v.Ints[i], unit)
+	}
+	return result
+}
+
+// exactFloats is the size up to which a float holds every integer.
+const exactFloats = 1 << 53
+
+// unscale returns the float that is nearest to x / unit, a power of ten.
+func unscale(x, unit int64) float64 {
+	if unit == 1 || -exactFloats <= x && x <= exactFloats || x == math.MinInt64 {
+		return float64(x) / float64(unit)
+	}
+	// x as a float would be rounded once too often. The quotient has 63 bits or more, and its last says whether any follow.
+	size := uint64(max(x, -x))
+	up, down := bits.LeadingZeros64(size)-1, bits.LeadingZeros64(uint64(unit))
+	quotient, rest := bits.Div64(size<<up, 0, uint64(unit)<<down)
+	return math.Copysign(math.Ldexp(float64(quotient|min(rest, 1)), down-up-64), float64(x))
+}

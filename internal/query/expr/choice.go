@@ -1,0 +1,130 @@
+package expr
+
+import (
+	"strings"
+
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// choice is CASE. Its arguments are pairs of a condition and a result, and then the ELSE.
+type choice struct{}
+
+func choose(args []*Expr) (*Expr, error) {
+	last := len(args) - 1
+	var results []*Expr
+	for i := 1; i < last; i += 2 {
+		results = append(results, args[i])
+	}
+	results, t, err := unify(append(results, args[last])...)
+	if err != nil {
+		return nil, err
+	}
+	var typed []*Expr
+	var text strings.Builder
+	for i := 0; i < last; i += 2 {
+		condition, err := Condition(args[i])
+		if err != nil {
+			return nil, err
+		}
+		typed = append(typed, condition, results[i/2])
+		text.WriteString(" WHEN " + condition.text + " THEN " + results[i/2].text)
+	}
+	otherwise := results[last/2]
+	return build(t, choice{}, "CASE"+text.String()+" ELSE "+otherwise.text+" END", append(typed, otherwise)...), nil
+}
+
+func (choice) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+	f.branches++
+	defer func() { f.branches-- }()
+	var branches []branch
+	open, passed, args := f.Mask(rows), f.Mask(nil), e.args
+	for ; len(args) > 1 && kernel.Any(open); args = args[2:] {
+		copy(passed, open)
+		if f.test(args[0], passed, nil); kernel.Any(passed) {
+			taken := f.Mask(passed)
+			branches = append(branches, branch{taken, f.eval(args[1], taken)})
+			kernel.AndNot(open, taken)
+		}
+	}
+	return f.weave(e.Type, append(branches, branch{open, f.eval(args[len(args)-1], open)}))
+}
+
+// firstValue is coalesce.
+type firstValue struct{}
+
+func coalesce(args []*Expr) (*Expr, error) {
+	args, t, err := unify(args...)
+	if err != nil {
+		return nil, err
+	}
+	return build(t, firstValue{}, callText("coalesce", args), args...), nil
+}
+
+func (firstValue) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+	f.branches++
+	defer func() { f.branches-- }()
+	var branches []branch
+	open := f.Mask(rows)
+	for i, arg := range e.args {
+		b := branch{f.Mask(open), f.eval(arg, open)}
+		if kernel.And(open, b.values.Nulls); i == len(e.args)-1 || !kernel.Any(open) {
+			branches = append(branches, b)
+			break
+		}
+		kernel.AndNot(b.rows, open)
+		branches = append(branches, b)
+	}
+	return f.weave(e.Type, branches)
+}
+
+// branch is the values that some rows take.
+type branch struct {
+	rows   vector.Mask
+	values *vector.Vector
+}
+
+// weave makes one vector of branches that share no row.
+func (f *Frame) weave(t value.Type, branches []branch) *vector.Vector {
+	if len(branches) == 1 {
+		return branches[0].values
+	}
+	if t.Kind.Variable() {
+		result, owners := f.empty(t), Zeros[int32](f, f.Len)
+		for i, b := range branches {
+			for row := range b.rows.All() {
+				owners[row] = int32(i)
+			}
+		}
+		for row, owner := range owners {
+			result.Append(branches[owner].values.Value(row))
+		}
+		return result
+	}
+	result := f.numbers(t, f.Mask(nil))
+	dst := bitsOf(result)
+	// The last branch is often the widest, so it is copied whole and the others over it.
+	copy(dst, bitsOf(f.Plain(branches[len(branches)-1].values)))
+	for _, b := range branches[:len(branches)-1] {
+		if b.values.Packed && b.values.Width == 0 {
+			// A CASE may have thousands of constants, which are not worth a vector each.
+			x := b.values.Decode(0).Int
+			for row := range b.rows.All() {
+				dst[row] = x
+			}
+			continue
+		}
+		src := bitsOf(f.Plain(b.values))
+		for row := range b.rows.All() {
+			dst[row] = src[row]
+		}
+	}
+	for _, b := range branches {
+		f.dropNulls(b.values.Nulls, b.rows, result.Nulls)
+	}
+	if !kernel.Any(result.Nulls) {
+		result.Nulls = nil
+	}
+	return result
+}

@@ -1,0 +1,223 @@
+package expr
+
+import (
+	"bytes"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/valueset"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// relation is the outcomes of a comparison that make it true.
+type relation uint8
+
+const (
+	less relation = 1 << iota
+	equal
+	greater
+	anyOutcome = less | equal | greater
+)
+
+var relationNames = [...]string{
+	less: "<", equal: "=", greater: ">", less | equal: "<=", greater | equal: ">=", less | greater: "<>",
+}
+
+// mirror returns the relation with its sides swapped.
+func (r relation) mirror() relation { return r&equal | r&less<<2 | r&greater>>2 }
+
+// holds returns 1 if x stands in relation r to y, and else 0.
+func (r relation) holds(x, y int64) uint64 {
+	return uint64(r) >> (kernel.Bit(x >= y) + kernel.Bit(x > y)) & 1
+}
+
+// differences returns the range of x - y in which x stands in relation r to y. It may wrap around.
+func (r relation) differences() (first, last int64) {
+	bounds := [...][2]int64{
+		less: {math.MinInt64, -1}, equal: {0, 0}, greater: {1, math.MaxInt64},
+		less | equal: {math.MinInt64, 0}, greater | equal: {0, math.MaxInt64}, less | greater: {1, -1},
+	}
+	return bounds[r][0], bounds[r][1]
+}
+
+// to returns the values that stand in relation r to v.
+func (r relation) to(v value.Value) valueset.Set {
+	switch r {
+	case less:
+		return valueset.Below(v)
+	case equal:
+		return valueset.Only(v)
+	case greater:
+		return valueset.Above(v)
+	default:
+		return (r ^ anyOutcome).to(v).Complement()
+	}
+}
+
+// readStrings casts the strings among the operands of an equality to the type of the others, if there are others.
+func readStrings(args []*Expr) ([]*Expr, error) {
+	isText := func(e *Expr) bool { return e.Type == stringType && !e.adapts() }
+	others := slices.DeleteFunc(slices.Clone(args), func(e *Expr) bool { return e.Type.Kind.Variable() || e.adapts() })
+	if len(others) == 0 || !slices.ContainsFunc(args, isText) {
+		return args, nil
+	}
+	_, t, err := reconcile(others...)
+	args = slices.Clone(args)
+	for i := 0; i < len(args) && err == nil; i++ {
+		if isText(args[i]) {
+			args[i], err = Cast(args[i], t)
+		}
+	}
+	return args, err
+}
+
+// alike makes the comparisons of BETWEEN or IN agree on a type: one float among the operands makes them all compare as floats.
+// What has no common type is left for each comparison to settle, or to refuse.
+func alike(operands []*Expr) []*Expr {
+	args, t, err := reconcile(operands...)
+	if err != nil {
+		return operands
+	}
+	for i := 1; i < len(args) && t == floatType; i++ {
+		args[i] = toFloat(args[i])
+	}
+	return args
+}
+
+func compare(r relation, a, b *Expr) (*Expr, error) {
+	if _, ok := a.Constant(); ok {
+		r, a, b = r.mirror(), b, a
+	}
+	args, t, err := reconcile(a, b)
+	if err != nil {
+		return nil, err
+	}
+	a, b = args[0], args[1]
+	if a.isNull() || b.isNull() {
+		return constantOf(boolType, value.Value{}), nil
+	}
+	bound, ok := widen(b, t).Constant()
+	if !ok {
+		return comparePair(r, widen(a, t), widen(b, t)), nil
+	}
+	return memberAs(a, t, r.to(bound)), nil
+}
+
+// memberAs tests whether operand, widened to the type t, is in a set of that type.
+// The set comes to the operand's type, so that a column is tested as it is stored.
+func memberAs(operand *Expr, t value.Type, set valueset.Set) *Expr {
+	if operand.Type != t && !t.Kind.Variable() {
+		convert := widening(operand.Type, t)
+		set = set.Preimage(operand.Type, func(x int64) value.Value { return value.Value{Type: t, Int: convert(x)} })
+	}
+	return memberOf(operand, set)
+}
+
+func between(args []*Expr) (*Expr, error) {
+	args = alike(args)
+	low, err := compare(greater|equal, args[0], args[1])
+	if err != nil {
+		return nil, err
+	}
+	high, err := compare(less|equal, args[0], args[2])
+	if err != nil {
+		return nil, err
+	}
+	return join(false, low, high), nil
+}
+
+// member tests whether its operand is in a set of constants.
+type member struct {
+	asValue
+	set valueset.Set
+	// setText is the set as Format words it.
+	setText string
+}
+
+func memberOf(operand *Expr, set valueset.Set) *Expr {
+	return (&member{set: set, setText: set.Format(Literal)}).of(operand)
+}
+
+func (m *member) of(operand *Expr) *Expr {
+	return build(boolType, m, "("+operand.text+" "+m.setText+")", operand)
+}
+
+// negate does not word a list again, since that may be long.
+func (m *member) negate(e *Expr) *Expr {
+	opposite := &member{set: m.set.Complement()}
+	switch {
+	case strings.HasPrefix(m.setText, "IN {"):
+		opposite.setText = "NOT " + m.setText
+	case strings.HasPrefix(m.setText, "NOT IN {"):
+		opposite.setText = m.setText[len("NOT "):]
+	default:
+		opposite.setText = opposite.set.Format(Literal)
+	}
+	return opposite.of(e.args[0])
+}
+
+func (m *member) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
+	v := f.eval(e.args[0], rows)
+	f.dropNulls(v.Nulls, rows, unknown)
+	m.set.Keep(v, rows)
+}
+
+// pair compares two operands of one type.
+type pair struct {
+	asValue
+	relation
+}
+
+func comparePair(r relation, a, b *Expr) *Expr {
+	return build(boolType, pair{relation: r}, infixText(relationNames[r], a, b), a, b)
+}
+
+func (p pair) negate(e *Expr) *Expr { return comparePair(p.relation^anyOutcome, e.args[0], e.args[1]) }
+
+func (p pair) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
+	a, b := f.eval(e.args[0], rows), f.eval(e.args[1], rows)
+	f.dropNulls(f.either(a.Nulls, b.Nulls), rows, unknown)
+	if a.Type.Kind.Variable() {
+		for i := range rows.All() {
+			if p.holds(int64(bytes.Compare(a.Bytes(i), b.Bytes(i))), 0) == 0 {
+				rows.Clear(i)
+			}
+		}
+		return
+	}
+	if comparableCodes(a, b) {
+		a, b = f.unscaled(a), f.unscaled(b)
+	}
+	x, y := f.Ranks(a)[:f.Len], f.Ranks(b)[:f.Len]
+	if differences := f.numbers(intType, nil).Ints; a.Type != floatType && kernel.Ints(kernel.Subtract, differences, x, y) < 63 {
+		first, last := p.differences()
+		kernel.Keep(rows, rawbytes.Of(differences), 8, uint64(first), uint64(last))
+		return
+	}
+	for w := range rows {
+		var passed uint64
+		for i := min(w*64+63, f.Len-1); i >= w*64 && rows[w] != 0; i-- {
+			passed = passed<<1 | p.holds(x[i], y[i])
+		}
+		rows[w] &= passed
+	}
+}
+
+// comparableCodes reports whether two vectors of floats compare as the integers that they are packed as.
+func comparableCodes(a, b *vector.Vector) bool {
+	// Up to here, no two integers stand for the same float.
+	const distinct = 1 << 50
+	small := func(v *vector.Vector) bool { return v.Packed && -distinct < v.Base && v.Base < distinct }
+	return a.Type == floatType && small(a) && small(b) && a.Exponent == b.Exponent
+}
+
+// unscaled returns the integers that some floats are packed as.
+func (f *Frame) unscaled(v *vector.Vector) *vector.Vector {
+	ints := f.view(*v)
+	ints.Type, ints.Exponent = intType, 0
+	return ints
+}

@@ -1,0 +1,143 @@
+// Package expr holds typed expressions, and computes them a batch at a time.
+//
+// An [Expr] is built from its arguments up. Building checks types, adds the
+// casts that SQL implies, folds constants, and turns every comparison with
+// constants into a set of values (package valueset). NOT is pushed down to the
+// comparisons, so no expression holds one.
+//
+// A [Frame] computes expressions over one batch. A value is a vector as long as
+// the batch, and a condition narrows a mask. Both are given the rows that
+// matter: a kernel may compute the others too, but they never raise an error.
+package expr
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+var (
+	boolType      = value.Type{Kind: value.Bool}
+	intType       = value.Type{Kind: value.Int64}
+	floatType     = value.Type{Kind: value.Float64}
+	stringType    = value.Type{Kind: value.String}
+	dateType      = value.Type{Kind: value.Date}
+	timestampType = value.Type{Kind: value.Timestamp}
+)
+
+// Expr is an immutable expression.
+type Expr struct {
+	// Type is of kind Null only for a bare NULL, which takes the type that its place asks for.
+	Type value.Type
+
+	op   operator
+	args []*Expr
+	text string
+	// mayFail says that some row could raise an error in it.
+	mayFail bool
+	cost    Cost
+}
+
+// operator is what an expression does with its arguments.
+type operator interface {
+	// eval returns a vector of f.Len values, which are right for rows. It leaves rows as it is.
+	eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector
+}
+
+// String returns e for people to read. Over the same columns, expressions that
+// read the same are the same.
+func (e *Expr) String() string { return e.text }
+
+// unfolded is build, but leaves even a constant to be computed when the query runs.
+func unfolded(t value.Type, op operator, text string, args ...*Expr) *Expr {
+	e := &Expr{Type: t, op: op, args: args, text: text}
+	e.mayFail = slices.ContainsFunc(args, func(arg *Expr) bool { return arg.mayFail })
+	e.cost = costOf(e)
+	return e
+}
+
+// build returns an expression that raises no error of its own.
+func build(t value.Type, op operator, text string, args ...*Expr) *Expr {
+	e := unfolded(t, op, text, args...)
+	if !allConstant(args) {
+		return e
+	}
+	var f Frame
+	defer f.Release()
+	f.Load(&vector.Batch{Len: 1})
+	v, err := f.Eval(e)
+	if err != nil {
+		return e // The error is raised if a row gets there.
+	}
+	return constantOf(t, v.Value(0).Clone())
+}
+
+// fallible marks a new expression as one that can raise an error.
+func fallible(e *Expr) *Expr {
+	_, folded := e.Constant()
+	e.mayFail = !folded
+	return e
+}
+
+func callText(name string, args []*Expr) string { return name + "(" + joinTexts(args, ", ") + ")" }
+
+func infixText(name string, args ...*Expr) string { return "(" + joinTexts(args, " "+name+" ") + ")" }
+
+func joinTexts(args []*Expr, separator string) string {
+	texts := make([]string, len(args))
+	for i, arg := range args {
+		texts[i] = arg.text
+	}
+	return strings.Join(texts, separator)
+}
+
+type column int
+
+// Column returns the column at a position of the batch. Columns of one batch need different texts.
+func Column(position int, t value.Type, text string) *Expr {
+	return &Expr{Type: t, op: column(position), text: text, cost: Cost{Nodes: 1}}
+}
+
+// Position returns the position of the column, if e is just a column.
+func (e *Expr) Position() (int, bool) {
+	c, ok := e.op.(column)
+	return int(c), ok
+}
+
+func (c column) eval(f *Frame, _ *Expr, _ vector.Mask) *vector.Vector {
+	if f.compacted {
+		return f.gather(&f.columns[c])
+	}
+	return &f.columns[c]
+}
+
+// Columns returns the positions of the columns that the expressions read, in rising order. Nil reads none.
+func Columns(exprs ...*Expr) []int {
+	positions := appendColumns([]int{}, exprs)
+	slices.Sort(positions)
+	return slices.Compact(positions)
+}
+
+func appendColumns(positions []int, exprs []*Expr) []int {
+	for _, e := range exprs {
+		if e == nil {
+			continue
+		}
+		if position, ok := e.Position(); ok {
+			positions = append(positions, position)
+		}
+		positions = appendColumns(positions, e.args)
+	}
+	return positions
+}
+
+// Types returns the type of each expression.
+func Types(exprs []*Expr) []value.Type {
+	types := make([]value.Type, len(exprs))
+	for i, e := range exprs {
+		types[i] = e.Type
+	}
+	return types
+}

@@ -1,0 +1,183 @@
+package expr
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// maxRowTextBytes bounds the strings that are computed for one row. Callers
+// bound those of a batch, by giving a frame fewer rows: see [Cost].
+const maxRowTextBytes = 128 << 20
+
+var errRowText = fmt.Errorf("%w: the query computes more than %d MiB of strings for one row", fault.ErrTooLarge, maxRowTextBytes>>20)
+
+// Frame computes expressions over one batch after another, reusing its memory:
+// what it returns is valid until the next Load. It is for one goroutine, and
+// ready at its zero value.
+type Frame struct {
+	// Len is the length of every vector.
+	Len int
+	// Rows holds the rows that still count. The caller may narrow it.
+	Rows vector.Mask
+
+	// ctx is nil if nothing can interrupt the work.
+	ctx     context.Context
+	columns []vector.Vector
+	// Once compacted, row i of the frame is the i-th of kept, which picker copies from columns.
+	compacted bool
+	kept      vector.Mask
+	picker    kernel.Picker
+
+	// known holds what was computed for all of Rows, by its text.
+	known map[string]*vector.Vector
+	// branches counts the enclosing operators that compute for only some of Rows.
+	branches int
+	decoded  map[*vector.Vector]*vector.Vector
+	// almanacs outlast a batch.
+	almanacs map[*Expr]almanac
+	// textBytes counts the strings that have been computed, if the frame has one row.
+	textBytes int
+	// err is the first error. The operators that have begun go on after it, with values that mean nothing.
+	err error
+
+	*memory
+}
+
+// memory is what a frame lends out.
+type memory struct {
+	// vectors own their values, and views do not.
+	vectors, views pool[vector.Vector]
+	buffers        pool[[]uint64]
+	// These are for one operator at a time, once its arguments are computed.
+	answers vector.Vector
+	rooms   *[2][stripRows]int64
+}
+
+// memories spares a query the faults of fresh pages, which can cost more than its kernels.
+var memories = sync.Pool{New: func() any { return new(memory) }}
+
+// NewFrame returns a frame that stops with ctx's error, even in the middle of a batch.
+func NewFrame(ctx context.Context) Frame { return Frame{ctx: ctx} }
+
+// Release empties f, and leaves its memory to another frame. It ends the use of earlier results.
+func (f *Frame) Release() {
+	if f.memory != nil {
+		f.views = pool[vector.Vector]{}
+		memories.Put(f.memory)
+	}
+	*f = Frame{ctx: f.ctx}
+}
+
+// Load starts on the live rows of b.
+func (f *Frame) Load(b *vector.Batch) {
+	if f.memory == nil {
+		f.memory = memories.Get().(*memory)
+	}
+	f.columns, f.compacted, f.textBytes, f.err = b.Columns, false, 0, nil
+	f.vectors.used, f.views.used, f.buffers.used = 0, 0, 0
+	if f.restart(b.Len); b.Live != nil {
+		copy(f.Rows, b.Live)
+	}
+}
+
+func (f *Frame) restart(rows int) {
+	clear(f.known)
+	clear(f.decoded)
+	f.Len = rows
+	f.Rows = f.words(vector.MaskWords(rows))
+	kernel.Fill(f.Rows, ^uint64(0))
+	if spare := -rows & 63; spare > 0 {
+		f.Rows[len(f.Rows)-1] >>= spare
+	}
+}
+
+// Compact drops the rows that no longer count, if they are more than the given
+// share of all, so that later work is on short vectors. It ends the use of earlier results.
+func (f *Frame) Compact(share float64) {
+	count := f.Rows.Count()
+	if float64(f.Len-count) <= share*float64(f.Len) {
+		return
+	}
+	if f.compacted {
+		picked := f.picker.Rows()
+		clear(f.kept)
+		for row := range f.Rows.All() {
+			f.kept.Set(int(picked[row]))
+		}
+	} else {
+		f.kept, f.compacted = f.Mask(f.Rows), true
+	}
+	f.picker.Reset(f.kept, count)
+	f.restart(count)
+}
+
+// Filter narrows Rows to those for which a condition is true. Nil is always true.
+func (f *Frame) Filter(condition *Expr) error {
+	if condition != nil {
+		f.test(condition, f.Rows, nil)
+	}
+	return f.err
+}
+
+// Eval computes e for Rows.
+func (f *Frame) Eval(e *Expr) (*vector.Vector, error) {
+	v := f.eval(e, f.Rows)
+	return v, f.err
+}
+
+// EvalAll appends the result of each expression to dst.
+func (f *Frame) EvalAll(dst []*vector.Vector, exprs []*Expr) ([]*vector.Vector, error) {
+	for _, e := range exprs {
+		v := f.eval(e, f.Rows)
+		f.countText(v) // The caller copies it.
+		dst = append(dst, v)
+	}
+	return dst, f.err
+}
+
+func (f *Frame) eval(e *Expr, rows vector.Mask) *vector.Vector {
+	if v := f.known[e.text]; v != nil {
+		return v
+	}
+	if len(e.args) > 0 && f.stopped() {
+		return f.view(vector.AllNull(e.Type, f.Len))
+	}
+	v := e.op.eval(f, e, rows)
+	if len(e.args) > 0 {
+		f.countText(v)
+	}
+	if f.branches == 0 || len(e.args) == 0 {
+		if f.known == nil {
+			f.known = map[string]*vector.Vector{}
+		}
+		f.known[e.text] = v
+	}
+	return v
+}
+
+func (f *Frame) countText(v *vector.Vector) {
+	if f.Len == 1 && v.Type.Kind.Variable() && !v.IsNull(0) {
+		if f.textBytes += len(v.Bytes(0)); f.textBytes > maxRowTextBytes {
+			f.fail(errRowText)
+		}
+	}
+}
+
+// stopped reports whether the work has failed or has been interrupted.
+func (f *Frame) stopped() bool {
+	if f.err == nil && f.ctx != nil {
+		f.err = f.ctx.Err()
+	}
+	return f.err != nil
+}
+
+func (f *Frame) fail(err error) {
+	if f.err == nil {
+		f.err = err
+	}
+}

@@ -1,0 +1,180 @@
+package expr
+
+import (
+	"bytes"
+	"errors"
+	"unicode/utf8"
+
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/valueset"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// anyCharacter stands for _ in a pattern. No UTF-8 holds this byte.
+const anyCharacter = 0xFF
+
+// quickSteps is how many comparisons of bytes are too few to need interrupting.
+const quickSteps = 1 << 16
+
+// pattern is a LIKE pattern, as the pieces between its % signs.
+type pattern [][]byte
+
+// compilePattern takes the text of a pattern and, perhaps, its escape character.
+func compilePattern(args []value.Value) (pattern, error) {
+	var escape []byte
+	if len(args) > 1 {
+		if escape = args[1].Data; utf8.RuneCount(escape) > 1 {
+			return nil, errors.New("ESCAPE takes one character")
+		}
+	}
+	p := pattern{nil}
+	for text := args[0].Data; len(text) > 0; text = text[1:] {
+		piece := &p[len(p)-1]
+		switch {
+		case len(escape) > 0 && bytes.HasPrefix(text, escape):
+			if text = text[len(escape):]; len(text) == 0 {
+				return nil, errors.New("a LIKE pattern can't end with its escape character")
+			}
+			*piece = append(*piece, text[0])
+		case text[0] == '%':
+			if len(p) == 1 || len(*piece) > 0 { // Several in a row are as one.
+				p = append(p, nil)
+			}
+		case text[0] == '_':
+			*piece = append(*piece, anyCharacter)
+		default:
+			*piece = append(*piece, text[0])
+		}
+	}
+	return p, nil
+}
+
+// matches takes each piece at its earliest place, which never needs undoing. It gives up if f is stopped.
+func (p pattern) matches(f *Frame, text []byte) bool {
+	text, ok := cutPiece(text, p[0])
+	if !ok || len(p) == 1 {
+		return ok && len(text) == 0
+	}
+	for _, piece := range p[1 : len(p)-1] {
+		if text, ok = findPiece(f, text, piece); !ok {
+			return false
+		}
+	}
+	last, start := p[len(p)-1], len(text)
+	if len(last) > len(text) {
+		return false
+	}
+	for range utf8.RuneCount(last) {
+		_, size := utf8.DecodeLastRune(text[:start])
+		start -= size
+	}
+	_, ok = cutPiece(text[start:], last)
+	return ok
+}
+
+// cutPiece returns what follows piece, if text starts with it.
+func cutPiece(text, piece []byte) ([]byte, bool) {
+	for _, b := range piece {
+		if len(text) == 0 || b != anyCharacter && b != text[0] {
+			return nil, false
+		}
+		size := 1
+		if b == anyCharacter {
+			_, size = utf8.DecodeRune(text)
+		}
+		text = text[size:]
+	}
+	return text, true
+}
+
+// findPiece returns what follows the first place at which text has piece.
+func findPiece(f *Frame, text, piece []byte) ([]byte, bool) {
+	if len(piece) > len(text) {
+		return nil, false
+	}
+	if bytes.IndexByte(piece, anyCharacter) < 0 {
+		_, rest, ok := bytes.Cut(text, piece)
+		return rest, ok
+	}
+	// This can take the product of both lengths, so a long search can be interrupted.
+	interruptible := len(text)*len(piece) > quickSteps
+	for ; len(text) >= len(piece) && (!interruptible || !f.stopped()); text = skipCharacters(text, 1) {
+		if rest, ok := cutPiece(text, piece); ok {
+			return rest, true
+		}
+	}
+	return nil, false
+}
+
+// match is LIKE, or NOT LIKE, with a constant pattern.
+type match struct {
+	asValue
+	pattern pattern
+	not     bool
+}
+
+func like(args []*Expr) (*Expr, error) {
+	args, err := expectAll("LIKE", args, stringType, stringType, stringType)
+	if err != nil {
+		return nil, err
+	}
+	if !allConstant(args[1:]) {
+		return memberOf(fallible(build(boolType, rowMatch{}, callText("like", args), args...)), trueSet), nil
+	}
+	var constants []value.Value
+	for _, arg := range args[1:] {
+		v, _ := arg.Constant()
+		if constants = append(constants, v); v.IsNull() {
+			return constantOf(boolType, v), nil
+		}
+	}
+	p, err := compilePattern(constants)
+	if err != nil {
+		return nil, err
+	}
+	// What the pattern starts with is a set, which skips leaves and bounds keys.
+	prefix, _, wild := bytes.Cut(p[0], []byte{anyCharacter})
+	start := value.Value{Type: stringType, Data: prefix}
+	switch {
+	case !wild && len(p) == 1:
+		return memberOf(args[0], valueset.Only(start)), nil
+	case !wild && len(p) == 2 && len(p[1]) == 0:
+		return memberOf(args[0], valueset.WithPrefix(start)), nil
+	case len(prefix) == 0:
+		return matchOf(p, false, args), nil
+	default:
+		return join(false, memberOf(args[0], valueset.WithPrefix(start)), matchOf(p, false, args)), nil
+	}
+}
+
+// rowMatch is LIKE with a pattern that differs from row to row.
+type rowMatch struct{}
+
+func (rowMatch) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+	return rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		p, err := compilePattern(args[1:])
+		return value.OfBool(err == nil && p.matches(f, args[0].Data)), err
+	}).eval(f, e, rows)
+}
+
+func matchOf(p pattern, not bool, args []*Expr) *Expr {
+	name := " LIKE "
+	if not {
+		name = " NOT LIKE "
+	}
+	op, text := &match{pattern: p, not: not}, "("+args[0].text+name+joinTexts(args[1:], " ESCAPE ")+")"
+	// Nothing can interrupt the folding of constants.
+	subject, _ := args[0].Constant()
+	if written, _ := args[1].Constant(); len(subject.Data)*len(written.Data) > quickSteps {
+		return unfolded(boolType, op, text, args...)
+	}
+	return build(boolType, op, text, args...)
+}
+
+func (m *match) negate(e *Expr) *Expr { return matchOf(m.pattern, !m.not, e.args) }
+
+func (m *match) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
+	v := f.eval(e.args[0], rows)
+	f.dropNulls(v.Nulls, rows, unknown)
+	valueset.KeepIf(v, rows, func(x value.Value) bool { return m.pattern.matches(f, x.Data) != m.not })
+}

@@ -1,0 +1,68 @@
+package expr
+
+import (
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/base/value"
+)
+
+// appendDay appends a date as a cast to a string gives it. The year before 1 is 1 BC.
+func appendDay(dst []byte, t time.Time) []byte {
+	year, month, day := t.Date()
+	if year < 1 {
+		return fmt.Appendf(dst, "%04d-%02d-%02d (BC)", 1-year, month, day)
+	}
+	return t.AppendFormat(dst, time.DateOnly)
+}
+
+var (
+	dayPattern   = regexp.MustCompile(`^(-?\d{1,7})([-/ ])(\d\d?)([-/ ])(\d\d?)( \(BC\))?(?:(?:T|\s+)(.+))?$`)
+	clockPattern = regexp.MustCompile(`^(\d\d?):([0-5]?\d)(?::([0-5]?\d)(?:\.(\d{0,6})\d*)?)?\s*(?:Z|UTC|([-+])(\d\d)(?::?([0-5]\d))?)?$`)
+)
+
+// parseMoment reads a date or a timestamp of any year, whose fields need no leading zeros.
+func parseMoment(text string, kind value.Kind) (int64, bool) {
+	fields := dayPattern.FindStringSubmatch(text)
+	if fields == nil || fields[2] != fields[4] {
+		return 0, false
+	}
+	year, month, day := digits(fields[1]), time.Month(digits(fields[3])), digits(fields[5])
+	if fields[6] != "" {
+		if year = 1 - year; year > 0 {
+			return 0, false
+		}
+	}
+	t := time.Date(year, month, day, 0, 0, 0, 0, time.UTC)
+	sinceMidnight, ok := parseClock(fields[7])
+	if !ok || t.Month() != month {
+		return 0, false
+	}
+	if kind == value.Timestamp {
+		t = t.Add(sinceMidnight)
+	}
+	v, err := value.OfTime(kind, t)
+	return v.Int, err == nil
+}
+
+// parseClock returns how long after midnight in UTC a time of day is. It may be empty.
+func parseClock(text string) (time.Duration, bool) {
+	fields := clockPattern.FindStringSubmatch(text)
+	if fields == nil {
+		return 0, text == ""
+	}
+	span := func(field string, unit time.Duration) time.Duration { return time.Duration(digits(field)) * unit }
+	micros := fields[4] + strings.Repeat("0", 6-len(fields[4]))
+	local := span(fields[1], time.Hour) + span(fields[2], time.Minute) + span(fields[3], time.Second) + span(micros, time.Microsecond)
+	offset := span(fields[5]+fields[6], time.Hour) + span(fields[5]+fields[7], time.Minute)
+	return local - offset, local <= 24*time.Hour
+}
+
+// digits returns the number in a field that a pattern has matched, or 0 if it has none.
+func digits(field string) int {
+	n, _ := strconv.Atoi(field)
+	return n
+}

@@ -1,0 +1,62 @@
+package demo
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/tools/render"
+	"github.com/kivi-engine/kivi/internal/tools/workload/report"
+)
+
+// verify reads the whole table back, and compares it with the expected digest.
+func (d *demo) verify(ctx context.Context) error {
+	found, err := d.digestTable(ctx)
+	if err != nil {
+		return fmt.Errorf("reading the table back: %w", err)
+	}
+	d.report.Checks = d.compare(found)
+	d.say("")
+	if err := cmp.Or(report.WriteChecks(d.out, d.report.Checks), report.Verdict(d.report.Checks)); err != nil {
+		return err
+	}
+	d.say("")
+	d.say("Passed: the row count and every column's checksum match the source, after %s.", render.Count(d.report.Commits, "commit"))
+	return nil
+}
+
+func (d *demo) digestTable(ctx context.Context) (found *digest, err error) {
+	const progressRows = 1 << 14
+	values := make([]value.Value, len(d.schema.Columns))
+	err = d.db.View(ctx, func(tx *kivi.Txn) error {
+		found = newDigest(len(values))
+		rows, err := tx.Scan(d.schema.Name, kivi.Range{})
+		if err != nil {
+			return err
+		}
+		for rows.Next() {
+			if err := readRow(values, d.schema.Columns, rows.Row()); err != nil {
+				return err
+			}
+			if found.add(values); found.rows%progressRows == 0 && found.rows < d.expected.rows {
+				d.Progress.Report("checking", found.rows, d.expected.rows)
+			}
+		}
+		return rows.Err()
+	})
+	d.Progress.Report("checking", d.expected.rows, d.expected.rows)
+	return found, err
+}
+
+func (d *demo) compare(found *digest) []report.Check {
+	sums := func(name string, expected, found uint64) report.Check {
+		return report.Check{Name: name, Expected: fmt.Sprintf("%016x", expected), Found: fmt.Sprintf("%016x", found), OK: expected == found}
+	}
+	checks := []report.Check{report.Between("rows", d.expected.rows, d.expected.rows, found.rows)}
+	for i, c := range d.schema.Columns {
+		checks = append(checks, sums("column "+c.Name, d.expected.columns[i], found.columns[i]))
+	}
+	return append(checks, sums("every swap in place", d.expected.placement, found.placement))
+}

@@ -1,0 +1,143 @@
+package ingest
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/base/arrowconv"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/tempfile"
+	"github.com/kivi-engine/kivi/operators"
+)
+
+// Rows whose keys rise go straight to leaves, several times as fast as others. So a file
+// that turns out to be in another order is sorted first, by the operators of a query.
+
+// sortBytes is the memory of that sort. What does not fit goes to the temporary directory.
+const sortBytes = 64 << 20
+
+var errUnsorted = errors.New("the keys do not rise")
+
+// rising passes batches on, and fails at a key that is not above the last.
+type rising struct {
+	vector.Stream
+	key           []int
+	last, current []byte
+	rows          int64
+}
+
+func (r *rising) Next() (*vector.Batch, error) {
+	b, err := r.Stream.Next()
+	if b == nil || len(r.key) == 0 {
+		return b, err
+	}
+	for i := range b.Len {
+		r.rows, r.current = r.rows+1, r.current[:0]
+		for _, column := range r.key {
+			if b.Columns[column].IsNull(i) {
+				return b, nil // The load refuses it.
+			}
+			r.current = key.Append(r.current, b.Columns[column].Value(i))
+		}
+		switch bytes.Compare(r.current, r.last) {
+		case 0:
+			return nil, &arrowconv.RowError{Row: r.rows, Err: kivi.ErrDuplicateKey}
+		case -1:
+			return nil, errUnsorted
+		}
+		r.last, r.current = r.current, r.last
+	}
+	return b, nil
+}
+
+// sorted is the rows of a file in the order of a key, and among equal keys in that of the file.
+type sorted struct {
+	vector.Stream
+	// columns ends with the number of a row in the file.
+	columns []schema.Column
+	// numbers is that column of the last batch, and before counts the rows of the earlier ones.
+	numbers []int64
+	before  int64
+}
+
+// sortBy takes over in.
+func sortBy(ctx context.Context, in vector.Stream, columns []schema.Column, keyColumns []int) (*sorted, error) {
+	columns = slices.Clone(columns)
+	for i := range columns {
+		columns[i].Name = fmt.Sprint("c", i)
+	}
+	var order strings.Builder
+	for _, column := range keyColumns {
+		fmt.Fprintf(&order, "%s NULLS FIRST, ", columns[column].Name)
+	}
+	table, err := schema.New("t", columns, nil)
+	var plan *operators.Plan
+	if err == nil {
+		sql := fmt.Sprintf("SELECT *, %[1]s FROM t ORDER BY %[2]s%[1]s", schema.RowID, &order)
+		plan, err = operators.Compile(ctx, sql, nil, func(string) (*schema.Table, error) { return table, nil })
+	}
+	if err != nil {
+		in.Close()
+		return nil, err
+	}
+	space := scratch.Temporary(func() int64 { return sortBytes })
+	return &sorted{Stream: plan.Partial(ctx, space, &numbering{Stream: in, table: table}), columns: table.Columns}, nil
+}
+
+func (s *sorted) Next() (*vector.Batch, error) {
+	out := vector.NewBatch(s.columns)
+	for !out.IsFull() {
+		b, err := s.Stream.Next()
+		if err != nil || b == nil && out.Len == 0 {
+			return nil, err
+		} else if b == nil {
+			break
+		}
+		out.AppendLive(b)
+	}
+	last := len(s.columns) - 1
+	s.before += int64(len(s.numbers))
+	s.numbers, out.Columns = out.Columns[last].Ints, out.Columns[:last]
+	return out, nil
+}
+
+// renumber makes an error in the last batch count its row as the file does.
+func (s *sorted) renumber(err error) error {
+	if bad, ok := errors.AsType[*arrowconv.RowError](err); ok && bad.Row > s.before {
+		bad.Row = s.numbers[bad.Row-s.before-1]
+	}
+	return err
+}
+
+// numbering is a stream as the source of a query, with the number of each row for a hidden key.
+type numbering struct {
+	vector.Stream
+	table *schema.Table
+	rows  int64
+}
+
+func (n *numbering) Next(func([]vector.Stats) bool, vector.Morsel) (vector.Morsel, error) {
+	b, err := n.Stream.Next()
+	if b == nil {
+		return nil, err
+	}
+	numbers := vector.Vector{Type: n.table.Columns[len(b.Columns)].Type, Len: b.Len, Ints: make([]int64, b.Len)}
+	for i := range numbers.Ints {
+		n.rows++
+		numbers.Ints[i] = n.rows
+	}
+	return morsel{&vector.Batch{Len: b.Len, Columns: append(slices.Clip(b.Columns), numbers)}}, nil
+}
+
+type morsel struct{ batch *vector.Batch }
+
+func (m morsel) Expect([]int)                                     {}
+func (m morsel) Read([]int, *vector.Batch) (*vector.Batch, error) { return m.batch, nil }
+func (m morsel) ReadOrdered([]int) (*vector.Batch, error)         { return m.batch, nil }

@@ -1,0 +1,146 @@
+package conflict
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+)
+
+// Checker is a node's conflict manager, as a transaction reaches it. Each call names the revision that routed it.
+type Checker interface {
+	// Claim returns nil if the claim holds.
+	Claim(ctx context.Context, revision layout.Revision, claim Claim) (*Conflict, error)
+	// Fence claims the ranges of a large transaction.
+	Fence(ctx context.Context, revision layout.Revision, fence Fence) (Fenced, error)
+	// Lock may wait for as long as Poll.
+	Lock(ctx context.Context, revision layout.Revision, ask Ask) (Locks, error)
+	Release(ctx context.Context, txn ID) error
+	// Cede says that the owners of some rows have let them go.
+	Cede(ctx context.Context, ceded []Deed) error
+	// Commit checks a group of commits, and returns nil for each that passes.
+	Commit(ctx context.Context, revision layout.Revision, claims []Claim) ([]*Conflict, error)
+	// Retract takes back a commit that has passed here, and has been refused elsewhere.
+	Retract(ctx context.Context, commit mvcc.Timestamp) error
+}
+
+var errForgetful = fmt.Errorf("%w: the node of a conflict bucket has restarted", fault.ErrFenced)
+
+// Local is the Checker itself. It gives a Manager a lock, and keeps it from answering for what it has missed.
+type Local struct {
+	self    layout.NodeID
+	life    layout.Life
+	layouts *layout.Keeper
+
+	mu      sync.Mutex
+	manager *Manager
+	// swept is the last revision whose ended epochs have lost their claims.
+	swept layout.Revision
+}
+
+// NewLocal returns the checker of a node in one of its lives.
+func NewLocal(self layout.NodeID, life layout.Life, layouts *layout.Keeper, memoryBytes int64) *Local {
+	return &Local{self: self, life: life, layouts: layouts, manager: NewManager(memoryBytes)}
+}
+
+// with runs act under the lock, for a transaction whose epoch has not ended, or for none.
+func (c *Local) with(ctx context.Context, revision layout.Revision, txn ID, act func()) error {
+	if _, err := c.layouts.Reach(ctx, revision); err != nil {
+		return err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	defer c.manager.locks.Settle()
+	l := c.layouts.Current()
+	ended := func(txn ID) bool { return l.Clustered && (txn.Epoch == 0 || l.Node(txn.Node).Epoch != txn.Epoch) }
+	if c.swept != l.Revision {
+		c.swept = l.Revision
+		c.manager.ReleaseAll(ended)
+		c.manager.deeds.sweep(c.self, l.Buckets, ended)
+	}
+	switch {
+	case !l.Trusts(c.self, c.life, revision):
+		return errForgetful
+	case txn != ID{} && ended(txn):
+		return fault.ErrFenced
+	}
+	act()
+	return nil
+}
+
+// Claim implements Checker.
+func (c *Local) Claim(ctx context.Context, revision layout.Revision, claim Claim) (conflict *Conflict, err error) {
+	err = c.with(ctx, revision, claim.Txn, func() { conflict = c.manager.Claim(claim) })
+	return conflict, err
+}
+
+// Fence implements Checker.
+func (c *Local) Fence(ctx context.Context, revision layout.Revision, fence Fence) (fenced Fenced, err error) {
+	err = c.with(ctx, revision, fence.Txn, func() { fenced = c.manager.Fence(fence) })
+	return fenced, err
+}
+
+// Release implements Checker.
+func (c *Local) Release(_ context.Context, txn ID) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.manager.Release(txn)
+	c.manager.locks.Settle()
+	return nil
+}
+
+// Commit implements Checker.
+func (c *Local) Commit(ctx context.Context, revision layout.Revision, claims []Claim) ([]*Conflict, error) {
+	var holder ID
+	for _, claim := range claims {
+		// A group is of one epoch. If that has ended, what its transactions had claimed is no longer theirs.
+		holder = cmp.Or(holder, claim.Txn)
+	}
+	conflicts := make([]*Conflict, len(claims))
+	return conflicts, c.with(ctx, revision, holder, func() {
+		for i, claim := range claims {
+			if i%expectedClaims == 0 {
+				c.manager.expect(claims[i:min(i+expectedClaims, len(claims))])
+			}
+			// The commits of a lone node come in order.
+			if conflicts[i] = c.manager.Commit(claim); conflicts[i] == nil && len(claim.Reads) > 0 && c.layouts.Current().Clustered {
+				c.manager.Stamp(claim)
+			}
+		}
+	})
+}
+
+// Retract implements Checker.
+func (c *Local) Retract(_ context.Context, commit mvcc.Timestamp) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.manager.Retract(commit)
+	return nil
+}
+
+// Forget drops what no transaction can conflict with, given the oldest snapshot in use and the newest.
+func (c *Local) Forget(oldest, newest mvcc.Timestamp) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.manager.Forget(oldest)
+	c.manager.Decided(newest)
+}
+
+// HoldBack makes the watermarks lag behind the snapshots.
+func (c *Local) HoldBack(lag time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.manager.lag = mvcc.Timestamp(lag)
+}
+
+// Tally returns the counts since the node started.
+func (c *Local) Tally() Tally {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.manager.Tally()
+}

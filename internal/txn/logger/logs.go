@@ -1,0 +1,183 @@
+package logger
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/disk/wal"
+)
+
+// Logs is the logs of a cluster, as one node reaches them.
+type Logs struct {
+	Node    layout.NodeID
+	Layouts *layout.Keeper
+	Holder  func(layout.NodeID) Holder
+}
+
+// holders returns those of a log that are up, this node first.
+func (s Logs) holders(log layout.Log) ([]layout.NodeID, error) {
+	up := s.Layouts.Current().OnlyUp(log.Holders)
+	if len(up) == 0 {
+		return nil, fmt.Errorf("%w: commits of node %d are only on the nodes %v, which are down", fault.ErrUnreachable, log.Writer, log.Holders)
+	}
+	if i := slices.Index(up, s.Node); i > 0 {
+		up[0], up[i] = up[i], up[0]
+	}
+	return up, nil
+}
+
+// Close seals a log at every holder that is up, and returns what the layout should say of it.
+// It takes and returns a snapshot that has been reached.
+func (s Logs) Close(ctx context.Context, log layout.Log, visible mvcc.Timestamp) (layout.Log, mvcc.Timestamp, error) {
+	up, err := s.holders(log)
+	if err != nil {
+		return log, visible, err
+	}
+	tails, failures := make([]wal.Tail, len(up)), make([]error, len(up))
+	var calls sync.WaitGroup
+	for i, id := range up {
+		calls.Go(func() { tails[i], failures[i] = s.Holder(id).Seal(ctx, log.ID) })
+	}
+	calls.Wait()
+	for _, tail := range tails {
+		visible = max(visible, tail.Visible)
+	}
+	end := endOf(tails)
+	if log.Closed, log.End = true, max(end, visible); end > visible {
+		// The others may lack its last group.
+		log.Holders = nil
+		for i, tail := range tails {
+			if tail.Newest >= end {
+				log.Holders = append(log.Holders, up[i])
+			}
+		}
+	}
+	return log, visible, errors.Join(failures...)
+}
+
+// endOf returns a timestamp above which no group of a log was acknowledged or applied. A group needs all holders, so the
+// shortest tail will do. But a holder that has been started again may have lost groups, and counts only if all have been.
+func endOf(tails []wal.Tail) mvcc.Timestamp {
+	shortest, longest := mvcc.Latest, mvcc.Timestamp(0)
+	for _, tail := range tails {
+		if longest = max(longest, tail.Newest); !tail.Reopened {
+			shortest = min(shortest, tail.Newest)
+		}
+	}
+	return min(shortest, longest)
+}
+
+// Replay calls apply with the commits of some logs above one timestamp and through another, at least once
+// each and in any order. Each log must be closed, or through must be a snapshot. If a log can't be read
+// from any holder, the error is a fault.ErrUnreachable, and a later call may succeed.
+//
+// A holder that has been up since a log was opened has all of it. Without one, every holder that is up is read,
+// since any may have returned from an older copy of its files.
+func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc.Timestamp, apply func(mvcc.Writes) error) error {
+	above = max(above, s.Layouts.Current().Durable)
+	logs = slices.DeleteFunc(slices.Clone(logs), func(log layout.Log) bool { return log.Closed && log.End <= above })
+	read, failed := map[layout.NodeID]bool{}, map[layout.NodeID]error{}
+	for len(logs) > 0 {
+		holders, err := s.holders(logs[0])
+		if err != nil {
+			return err
+		}
+		i := slices.IndexFunc(holders, func(id layout.NodeID) bool { return !read[id] && failed[id] == nil })
+		if i < 0 {
+			if err := checkRead(holders, failed); err != nil {
+				return err
+			}
+			logs = logs[1:]
+			continue
+		}
+		id, wanted := holders[i], wal.Wanted{Above: above, Through: map[mvcc.LogID]mvcc.Timestamp{}}
+		for _, log := range logs {
+			if slices.Contains(log.Holders, id) {
+				if wanted.Through[log.ID] = through; log.Closed {
+					wanted.Through[log.ID] = min(through, log.End)
+				}
+			}
+		}
+		var page wal.Page
+		err = wal.Replay(func(at wal.Position) (wal.Page, error) {
+			page, failed[id] = s.Holder(id).Read(ctx, at, wanted)
+			return page, failed[id]
+		}, apply)
+		if err != nil && failed[id] == nil {
+			return err
+		}
+		read[id] = err == nil
+		logs = slices.DeleteFunc(logs, func(log layout.Log) bool {
+			return read[id] && slices.Contains(log.Holders, id) && !slices.Contains(page.Reopened, log.ID)
+		})
+	}
+	return nil
+}
+
+// checkRead returns a fault.ErrUnreachable unless some holder of a log has been read, and every other is damaged, which no wait mends.
+func checkRead(holders []layout.NodeID, failed map[layout.NodeID]error) error {
+	anyRead := slices.ContainsFunc(holders, func(id layout.NodeID) bool { return failed[id] == nil })
+	for _, id := range holders {
+		if err := failed[id]; err != nil && (!anyRead || !errors.Is(err, fault.ErrCorrupt)) {
+			return fmt.Errorf("%w: reading the log of node %d: %s", fault.ErrUnreachable, id, err.Error())
+		}
+	}
+	return nil
+}
+
+var errForgotten = fmt.Errorf("%w: the logs no longer go back that far", fault.ErrCommitUnknown)
+
+// Outcome returns the timestamp of a ticket's commit, or zero if it has not been made. Whatever its manager
+// was granted for it must be visible by now, and lie above since. After a fault.ErrCommitUnknown, asking again is of no use.
+func (s Logs) Outcome(ctx context.Context, writer layout.NodeID, ticket mvcc.Ticket, since mvcc.Timestamp) (mvcc.Timestamp, error) {
+	l := s.Layouts.Current()
+	logs := l.Logs
+	if lone, ok := l.Log(0); ok && !l.Clustered {
+		logs = []layout.Log{lone}
+	}
+	var doubt error
+	if since < l.Forgotten {
+		doubt = errForgotten
+	}
+	for _, log := range logs {
+		if log.Writer != writer || log.Closed && log.End <= since {
+			continue
+		}
+		switch found, err := s.find(ctx, log, ticket, since); {
+		case err != nil:
+			doubt = err
+		case found.Commit != 0 && found.Log == log.ID && (!log.Closed || found.Commit <= log.End):
+			return found.Commit, nil
+		}
+	}
+	return 0, doubt
+}
+
+// find asks the holders of a log until one has a ticket. Any of them may have returned from an older copy of its files.
+func (s Logs) find(ctx context.Context, log layout.Log, ticket mvcc.Ticket, since mvcc.Timestamp) (wal.Receipt, error) {
+	holders, doubt := s.holders(log)
+	absent := false
+	for _, id := range holders {
+		search, err := s.Holder(id).Find(ctx, ticket)
+		switch {
+		case err != nil:
+			doubt = err
+		case search.Commit != 0:
+			return search.Receipt, nil
+		case search.Above <= since:
+			absent = true
+		case doubt == nil:
+			doubt = errForgotten
+		}
+	}
+	if absent {
+		return wal.Receipt{}, nil
+	}
+	return wal.Receipt{}, doubt
+}

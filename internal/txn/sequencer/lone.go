@@ -1,0 +1,86 @@
+package hub
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+)
+
+// CeilingLead is how far a lone node's ceiling runs ahead. It costs a sync this often
+// while there are commits, and a start after a crash waits at most this long for the clock.
+const CeilingLead = 250 * time.Millisecond
+
+// Ceilings keeps a lone node's ceiling on disk.
+type Ceilings interface {
+	Ceiling() mvcc.Timestamp
+	SaveCeiling(mvcc.Timestamp) error
+}
+
+// Lone is the Hub of a node that is no cluster.
+type Lone struct {
+	*Roles
+	now func() time.Time
+
+	mu       sync.Mutex
+	ceilings Ceilings
+	closed   bool
+}
+
+// NewLone starts above every timestamp that was given out before.
+func NewLone(layouts *layout.Keeper, ceilings Ceilings, now func() time.Time) *Lone {
+	// Commits ahead of the clock would be missing from a snapshot taken by the time of day.
+	time.Sleep(min(time.Unix(0, int64(ceilings.Ceiling())).Sub(now()), CeilingLead))
+	l := &Lone{ceilings: ceilings, now: now}
+	l.Roles = NewRoles(layouts, 0, ceilings.Ceiling(), loneClock{l})
+	return l
+}
+
+// Register implements Hub. The node has replayed its log by now.
+func (l *Lone) Register(_ context.Context, a Application) (Session, error) {
+	l.Admit(Session{Node: a.Node}, a.Report.Needs)
+	l.Open()
+	return Session{Node: a.Node}, nil
+}
+
+// Leave implements Hub.
+func (l *Lone) Leave(context.Context, Session) error { return nil }
+
+// Close lowers the ceiling to what was used, which it returns. It may be called again.
+func (l *Lone) Close() (mvcc.Timestamp, error) {
+	last := l.Roles.Close()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed = true; l.ceilings.Ceiling() <= last {
+		return last, nil
+	}
+	return last, l.save(last)
+}
+
+func (l *Lone) save(ceiling mvcc.Timestamp) error {
+	if err := l.ceilings.SaveCeiling(ceiling); err != nil {
+		return fmt.Errorf("saving the timestamp ceiling: %w", err)
+	}
+	return nil
+}
+
+type loneClock struct{ *Lone }
+
+func (c loneClock) Now() mvcc.Timestamp { return mvcc.At(c.now()) }
+
+func (c loneClock) Raise(_ context.Context, needed mvcc.Timestamp) (mvcc.Timestamp, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closed {
+		return 0, fault.ErrFenced
+	}
+	if ceiling := c.ceilings.Ceiling(); ceiling >= needed {
+		return ceiling, nil
+	}
+	needed += mvcc.Timestamp(CeilingLead)
+	return needed, c.save(needed)
+}

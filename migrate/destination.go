@@ -1,0 +1,163 @@
+package migrate
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/lsmcache"
+)
+
+// arrival is one move, at its destination.
+type arrival struct {
+	table schema.TableID
+
+	mu sync.Mutex
+	// edit and tree are set until the tree is installed, and buffer from then until it is drained.
+	edit    *btree.Edit
+	tree    *btree.Importer
+	buffer  *lsmcache.Cache
+	drained bool
+}
+
+// Receive takes a message from the origin.
+func (m *Mover) Receive(ctx context.Context, message Message) (Receipt, error) {
+	if message.Kind == areYouReady {
+		return Receipt{}, m.ready(ctx, message.Revision)
+	}
+	if message.Kind == startBuffering {
+		return Receipt{}, m.expect(ctx, message.Epoch)
+	}
+	m.mu.Lock()
+	a := m.arrivals[message.Epoch]
+	m.mu.Unlock()
+	if a == nil {
+		return Receipt{}, layout.ErrMoveCancelled
+	}
+	l, err := m.layouts.Reach(ctx, message.Revision)
+	if err != nil {
+		return Receipt{}, err
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if t := l.Table(a.table); t != nil {
+		a.tree.Under(t.Format)
+	}
+	m.received.bytes.Add(int64(len(message.Leaves) + len(message.Versions)))
+	err = m.advance(ctx, a, message)
+	return Receipt{Hurry: m.store.Pressed(), Busy: m.store.Busy()}, err
+}
+
+var errNotReady = fmt.Errorf("the destination is still recovering: %w", fault.ErrRedirect)
+
+func (m *Mover) ready(ctx context.Context, revision layout.Revision) error {
+	l, err := m.layouts.Reach(ctx, revision)
+	if err == nil && l.IsUp(m.self) && m.store.Recovering() {
+		return errNotReady
+	}
+	return err
+}
+
+// expect starts an arrival. The store buffers from the moment that it knows the epoch.
+func (m *Mover) expect(ctx context.Context, epoch layout.Revision) error {
+	l, err := m.layouts.Reach(ctx, epoch)
+	if err != nil {
+		return err
+	}
+	t, _, err := l.Moving(epoch)
+	if err != nil {
+		return err
+	}
+	edit, err := m.store.Edit(ctx)
+	if err != nil {
+		return err
+	}
+	a := &arrival{table: t.ID, edit: edit, tree: edit.Import(t.Format)}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.arrivals[epoch] = a
+	m.background.Go(func() { m.forgetAfter(epoch, a) })
+	return nil
+}
+
+// forgetAfter frees what an arrival holds once its move is over, however that came about.
+func (m *Mover) forgetAfter(epoch layout.Revision, a *arrival) {
+	for m.ctx.Err() == nil {
+		l, replaced := m.layouts.Watch()
+		if _, _, err := l.Moving(epoch); err != nil {
+			break
+		}
+		select {
+		case <-replaced:
+		case <-m.ctx.Done():
+		}
+	}
+	m.mu.Lock()
+	delete(m.arrivals, epoch)
+	m.mu.Unlock()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.edit != nil {
+		a.edit.Abort()
+	}
+	a.edit, a.buffer, a.drained = nil, nil, false
+}
+
+func (m *Mover) advance(ctx context.Context, a *arrival, message Message) error {
+	backfill := func(writes mvcc.Writes) error { return m.store.Backfill(ctx, message.Epoch, writes, m.skipped) }
+	switch what := message.Kind; {
+	case what == addLeaves && a.edit != nil:
+		return a.add(message.Leaves)
+	case what == installTree && a.edit != nil:
+		return m.install(ctx, a, message)
+	case what == addVersions && a.buffer != nil:
+		if err := message.Versions.Check(); err != nil {
+			return err
+		}
+		return backfill(message.Versions)
+	case what == drainBuffer && a.buffer != nil:
+		// New writes go to the copy by now, so one pass catches up.
+		m.received.buffered.Add(int64(a.buffer.Len()))
+		err := inParts(a.table, key.Range{}, []*lsmcache.Cache{a.buffer}, backfill)
+		a.buffer, a.drained = nil, err == nil
+		return err
+	case what == settle && a.drained:
+		return m.store.Settle(ctx, message.Epoch)
+	case what == warmUp && a.drained:
+		return m.store.Warm(ctx, message.Epoch)
+	default:
+		return fmt.Errorf("a message of kind %d is out of turn: %w", what, layout.ErrMoveCancelled)
+	}
+}
+
+func (a *arrival) add(leaves parcels) error {
+	for r := binread.New(leaves); r.Len() > 0; {
+		if err := a.tree.Add(r.Bytes()); err != nil {
+			return err
+		}
+	}
+	a.edit.StartSync()
+	return nil
+}
+
+func (m *Mover) install(ctx context.Context, a *arrival, message Message) error {
+	tree, err := a.tree.Finish(message.Horizon)
+	if err == nil {
+		// The long sync comes first, so that it holds up no flush.
+		err = a.edit.Sync()
+	}
+	if err != nil {
+		return err
+	}
+	edit := a.edit
+	a.edit = nil
+	a.buffer, err = m.store.Install(ctx, message.Epoch, edit, tree.With(message.Wholesale), message.Mark)
+	return err
+}

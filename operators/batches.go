@@ -1,0 +1,130 @@
+package operators
+
+import (
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/tempfile"
+)
+
+// A batch that is built, and not passed on as it came, ends once it has reached either of these.
+const (
+	batchRows  = 2048
+	batchBytes = 256 << 10
+)
+
+// job is what every step of one half of a query works with.
+type job struct {
+	ctx context.Context
+	*scratch.Lease
+}
+
+// batches gives one batch after another, and then nil. A batch stays valid for
+// good, and one with no live row may lack its columns. It is not called again after nil or an error.
+type batches = func() (*vector.Batch, error)
+
+// transform makes one batch of another.
+type transform func(*vector.Batch) (*vector.Batch, error)
+
+func replay(list []*vector.Batch) batches {
+	return func() (b *vector.Batch, _ error) {
+		if len(list) > 0 {
+			b, list[0], list = list[0], nil, list[1:]
+		}
+		return b, nil
+	}
+}
+
+func failure(err error) batches { return func() (*vector.Batch, error) { return nil, err } }
+
+// concat gives the batches of one part after another, until next gives no part.
+func concat(next func() batches) batches {
+	part := replay(nil)
+	return func() (*vector.Batch, error) {
+		for ; part != nil; part = next() {
+			if b, err := part(); b != nil || err != nil {
+				return b, err
+			}
+			part = nil // What it holds is garbage while the next one is made.
+		}
+		return nil, nil
+	}
+}
+
+// then gives the batches of first, and then those of the part that rest gives, if any.
+func then(first batches, rest func() batches) batches {
+	return func() (*vector.Batch, error) {
+		b, err := first()
+		if b != nil || err != nil || rest == nil {
+			return b, err
+		}
+		start := rest
+		first, rest = nil, nil
+		if first = start(); first == nil {
+			return nil, nil
+		}
+		return first()
+	}
+}
+
+// releasing gives back a grant when the batches that it is for have ended.
+func releasing(grant *scratch.Grant, in batches) batches {
+	return then(in, func() batches {
+		grant.Set(0)
+		return nil
+	})
+}
+
+// apply transforms the batches that have a row.
+func apply(in batches, t transform) batches {
+	return func() (*vector.Batch, error) {
+		b, err := in()
+		if b == nil || err != nil || b.Rows() == 0 {
+			return b, err
+		}
+		return t(b)
+	}
+}
+
+// drain passes every batch that has a row to consume.
+func drain(ctx context.Context, in batches, consume func(*vector.Batch) error) error {
+	for ctx.Err() == nil {
+		b, err := in()
+		if b == nil || err != nil {
+			return err
+		}
+		if b.Rows() == 0 {
+			continue
+		}
+		if err := consume(b); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// limit skips some rows and gives at most count of the rest. It then asks for no more.
+func limit(in batches, skip, count int64) batches {
+	cut := apply(in, func(b *vector.Batch) (*vector.Batch, error) {
+		rows := int64(b.Rows())
+		from := min(skip, rows)
+		to := from + min(count, rows-from)
+		skip, count = skip-from, count-(to-from)
+		if to-from == rows {
+			return b, nil
+		}
+		live := vector.NewMask(b.Len)
+		for n, row := int64(0), b.NextLive(0); n < to && from < to; n, row = n+1, b.NextLive(row+1) {
+			if n >= from {
+				live.Set(row)
+			}
+		}
+		return &vector.Batch{Len: b.Len, Columns: b.Columns, Live: live}, nil
+	})
+	return func() (*vector.Batch, error) {
+		if count == 0 {
+			return nil, nil
+		}
+		return cut()
+	}
+}

@@ -1,0 +1,54 @@
+package operators
+
+import (
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/tempfile"
+	"github.com/kivi-engine/kivi/internal/query/group"
+)
+
+const bucketCount = 32
+
+// deal writes rows to buckets on disk, so that those that agree in the
+// identity columns share one. It returns the buckets that have rows.
+func (j job) deal(in batches, types []value.Type, identity []int, round int) ([]*scratch.Run, error) {
+	file, err := j.Create()
+	if err != nil {
+		return nil, err
+	}
+	buckets, dealt, keys := make([]*scratch.Run, bucketCount), make([][]int32, bucketCount), make([]*vector.Vector, len(identity))
+	grant, bufferBytes := j.Grant(), int64(0)
+	defer grant.Set(0)
+	err = drain(j.ctx, in, func(b *vector.Batch) error {
+		columns := b.Vectors()
+		for i, position := range identity {
+			keys[i] = columns[position]
+		}
+		for row := b.NextLive(0); row >= 0; row = b.NextLive(row + 1) {
+			i := group.Bucket(keys, row, round, bucketCount)
+			dealt[i] = append(dealt[i], int32(row))
+		}
+		for i, rows := range dealt {
+			if len(rows) == 0 {
+				continue
+			}
+			if buckets[i] == nil {
+				buckets[i] = file.NewRun(types)
+				bufferBytes += buckets[i].BufferBytes()
+				grant.Set(bufferBytes)
+			}
+			if err := buckets[i].Add(columns, rows); err != nil {
+				return err
+			}
+			dealt[i] = rows[:0]
+		}
+		return nil
+	})
+	buckets = slices.DeleteFunc(buckets, func(bucket *scratch.Run) bool { return bucket == nil })
+	for i := 0; i < len(buckets) && err == nil; i++ {
+		err = buckets[i].Finish()
+	}
+	return buckets, err
+}

@@ -1,0 +1,104 @@
+package operators
+
+import (
+	"runtime"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// aheadPerWorker bounds the morsels that are done before the reader asks for them.
+const aheadPerWorker = 8
+
+// outcome is what became of a morsel. It is empty at the end of the source.
+type outcome struct {
+	batch *vector.Batch
+	err   error
+	// deferred says that batch has not been transformed, since its result would be too large to queue.
+	deferred bool
+}
+
+// inOrder transforms each morsel, and gives the results in key order. Each worker
+// gets its own transform from start, and sees its morsels in key order too.
+func (s *scan) inOrder(start func() transform) batches {
+	solo, taken := start(), 0
+	var queue <-chan chan outcome
+	next := func() outcome {
+		if taken++; taken <= soloMorsels || queue == nil && runtime.GOMAXPROCS(0) == 1 {
+			m, err := s.take()
+			return s.process(m, err, solo)
+		}
+		if queue == nil {
+			queue = s.readAhead(start)
+		}
+		select {
+		case place := <-queue:
+			return <-place
+		case <-s.ctx.Done():
+			return outcome{err: s.ctx.Err()}
+		}
+	}
+	// parts is what is left of a deferred batch, which the reader transforms as it goes.
+	var parts batches
+	return func() (*vector.Batch, error) {
+		for {
+			if parts != nil {
+				if b, err := parts(); b != nil || err != nil {
+					return b, err
+				}
+				parts = nil
+			}
+			o := next()
+			if !o.deferred {
+				return o.batch, o.err
+			}
+			parts = apply(s.slicer.parts(o.batch), solo)
+		}
+	}
+}
+
+// readAhead starts workers. Each queues a place for a morsel as it takes it, and fills that place later.
+func (s *scan) readAhead(start func() transform) <-chan chan outcome {
+	workers := runtime.GOMAXPROCS(0)
+	queue := make(chan chan outcome, aheadPerWorker*workers)
+	turn := make(chan struct{}, 1)
+	step := func(t transform) (more bool) {
+		place := make(chan outcome, 1)
+		turn <- struct{}{}
+		select {
+		case queue <- place:
+		case <-s.ctx.Done():
+		}
+		m, err := s.take()
+		<-turn
+		o := s.process(m, err, t)
+		place <- o
+		return o.batch != nil && o.err == nil
+	}
+	for range workers {
+		t := start()
+		s.workers.Go(func() {
+			for more := true; more; {
+				more = step(t)
+			}
+		})
+	}
+	return queue
+}
+
+// process finishes what take returned.
+func (s *scan) process(m vector.Morsel, taking error, t transform) (o outcome) {
+	if m == nil || taking != nil {
+		return outcome{err: taking}
+	}
+	defer fault.Recover(&o.err)
+	b, err := m.ReadOrdered(s.columns)
+	if b == nil || err != nil {
+		return outcome{batch: &vector.Batch{}, err: err}
+	}
+	if !s.slicer.fits(b) {
+		return outcome{batch: b, deferred: true}
+	}
+	o.batch, o.err = t(b)
+	return o
+}

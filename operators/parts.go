@@ -1,0 +1,112 @@
+package operators
+
+import (
+	"context"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/expr"
+)
+
+// frameBytes bounds the values that a worker computes at once. No grant covers them.
+const frameBytes = 32 << 20
+
+// A slicer cuts a batch into parts when its rows would take more than frameBytes to compute:
+// a query may have thousands of expressions, or copy a long string into every row.
+// The batches of most queries stay whole.
+type slicer struct {
+	cost expr.Cost
+	// columns lists those of a batch that the expressions read, in rising order.
+	columns []int
+}
+
+// newSlicer takes a filter, which may be nil, and what is computed for the rows that pass it.
+func newSlicer(filter *expr.Expr, results []*expr.Expr, columns []int) slicer {
+	s := slicer{filter.Cost(), columns}
+	copied := make([]bool, len(columns))
+	for _, e := range results {
+		cost := e.Cost()
+		if position, bare := e.Position(); bare {
+			// The first copy of a column is no larger than the batch.
+			if i, _ := slices.BinarySearch(columns, position); !copied[i] {
+				copied[i] = true
+				continue
+			}
+		}
+		// A column, a constant or a condition costs nothing until it is a result.
+		if cost.Numbers = max(cost.Numbers, 1); e.Type.Kind.Variable() {
+			cost.Strings = max(cost.Strings, 1)
+		}
+		s.cost = s.cost.Plus(cost)
+	}
+	return s
+}
+
+// rowsAtOnce returns how many rows of b may be computed together.
+func (s slicer) rowsAtOnce(b *vector.Batch) int {
+	rowBytes := 8 * s.cost.Numbers
+	if s.cost.Strings > 0 {
+		// No string function makes a result much longer than its longest argument, or than a number's text.
+		const numberText = 32
+		longest := max(s.cost.LongestConstant, numberText)
+		for _, c := range s.columns {
+			longest = max(longest, longestEntry(&b.Columns[c]))
+		}
+		rowBytes += s.cost.Strings * longest
+	}
+	return max(frameBytes/max(rowBytes, 1), 1)
+}
+
+func longestEntry(v *vector.Vector) int {
+	var longest uint32
+	for i := 1; i < len(v.Offsets); i++ {
+		longest = max(longest, v.Offsets[i]-v.Offsets[i-1])
+	}
+	return int(longest)
+}
+
+func (s slicer) fits(b *vector.Batch) bool { return b.Len <= s.rowsAtOnce(b) }
+
+// parts gives the live rows of b, in order, as batches that fit.
+func (s slicer) parts(b *vector.Batch) batches {
+	step := s.rowsAtOnce(b)
+	if b.Len <= step {
+		return replay([]*vector.Batch{b})
+	}
+	rows := liveRows(nil, b)
+	return func() (*vector.Batch, error) {
+		if len(rows) == 0 {
+			return nil, nil
+		}
+		part := &vector.Batch{Len: min(step, len(rows)), Columns: make([]vector.Vector, len(b.Columns))}
+		for _, c := range s.columns {
+			part.Columns[c] = detach(&b.Columns[c], rows[:part.Len])
+		}
+		rows = rows[part.Len:]
+		return part, nil
+	}
+}
+
+// each passes b to consume, whole or in parts.
+func (s slicer) each(ctx context.Context, b *vector.Batch, consume func(*vector.Batch) error) error {
+	if s.fits(b) {
+		return consume(b)
+	}
+	return drain(ctx, s.parts(b), consume)
+}
+
+// all gives the batches of in, each whole or in parts.
+func (s slicer) all(in batches) batches {
+	return concat(func() batches {
+		switch b, err := in(); {
+		case err != nil:
+			return failure(err)
+		case b == nil:
+			return nil
+		case b.Rows() == 0:
+			return replay([]*vector.Batch{b})
+		default:
+			return s.parts(b)
+		}
+	})
+}

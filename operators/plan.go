@@ -1,0 +1,104 @@
+// Package operators runs a query on column batches, in two halves.
+//
+// [Plan.Partial] runs where the rows are. Its workers share out the leaves, skip
+// those that statistics rule out, and filter, aggregate or sort the rest while
+// they are still encoded. [Plan.Merge] runs where the transaction is, and
+// combines the partial results of consecutive key ranges. Only partial results
+// cross the network:
+//
+//	query             a partial result is        merged by
+//	with aggregates   the state of each group    adding up states
+//	with ORDER BY     the first rows, sorted     merging sorted runs
+//	any other         the rows, in key order     concatenation
+//
+// Both halves keep within the memory of a scratch.Space. What does not fit goes
+// to disk: rows to be sorted as runs, and groups in buckets by their hash.
+package operators
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/query/expr"
+	"github.com/kivi-engine/kivi/internal/query/plan"
+	"github.com/kivi-engine/kivi/internal/query/sqlparse"
+)
+
+// Plan is a bound query. It is immutable, and may run many times at once.
+type Plan struct {
+	query   *plan.Plan
+	explain bool
+	// lookup is only for the explanation.
+	lookup *plan.Lookup
+}
+
+// Compile parses a query and binds it to its parameters, and to the table that
+// lookup gives. The same inputs give the same plan on every node.
+func Compile(ctx context.Context, sql string, args []value.Value, lookup func(name string) (*schema.Table, error)) (p *Plan, err error) {
+	defer fault.Recover(&err)
+	parsed, err := sqlparse.Parse(ctx, sql)
+	if err != nil {
+		return nil, err
+	}
+	table, err := lookup(parsed.Table)
+	if err != nil {
+		return nil, err
+	}
+	query, err := plan.New(ctx, parsed, table, args)
+	if err != nil {
+		return nil, err
+	}
+	return &Plan{query: query, explain: parsed.Explain}, nil
+}
+
+// Table returns the table that the query reads.
+func (p *Plan) Table() *schema.Table { return p.query.Table }
+
+// Query returns what the query means, which says what to read.
+func (p *Plan) Query() *plan.Plan { return p.query }
+
+// Keys returns exactly the keys to read, unless an index narrows them. It is empty if the query needs no row.
+func (p *Plan) Keys() key.Ranges {
+	if p.readsNothing() {
+		return nil
+	}
+	return p.query.Keys
+}
+
+// With returns the plan of a run that gets its keys from an index.
+func (p *Plan) With(lookup *plan.Lookup) *Plan {
+	with := *p
+	with.lookup = lookup
+	return &with
+}
+
+func (p *Plan) readsNothing() bool { return p.explain || p.query.Limit == 0 }
+
+// Columns describes the final result.
+func (p *Plan) Columns() []schema.Column {
+	if p.explain {
+		return []schema.Column{{Name: "plan", Type: value.Type{Kind: value.String}, NotNull: true}}
+	}
+	return slices.Clone(p.query.Columns)
+}
+
+// PartialColumns describes a partial result.
+func (p *Plan) PartialColumns() []schema.Column {
+	if spec := p.query.Aggregation; spec != nil {
+		return numbered(spec.PartialTypes())
+	}
+	return numbered(expr.Types(p.query.Outputs))
+}
+
+func numbered(types []value.Type) []schema.Column {
+	columns := make([]schema.Column, len(types))
+	for i, t := range types {
+		columns[i] = schema.Column{Name: fmt.Sprint("c", i), Type: t}
+	}
+	return columns
+}

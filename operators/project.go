@@ -1,0 +1,112 @@
+package operators
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/expr"
+	"github.com/kivi-engine/kivi/internal/query/plan"
+)
+
+// projector filters batches and computes the outputs of a plan. Under DISTINCT
+// it may also drop rows that it has given before, which saves later steps their work.
+type projector struct {
+	query  *plan.Plan
+	filter *expr.Expr
+	frame  expr.Frame
+	seen   *seen
+}
+
+func (j job) newProjector(q *plan.Plan, filter *expr.Expr) *projector {
+	p := &projector{query: q, filter: filter, frame: expr.NewFrame(j.ctx)}
+	if q.Distinct {
+		p.seen = j.newSeen(q)
+	}
+	return p
+}
+
+// load starts on a batch, and reports whether any row passes the filter.
+func (p *projector) load(b *vector.Batch) (bool, error) {
+	p.frame.Load(b)
+	err := p.frame.Filter(p.filter)
+	return err == nil && kernel.Any(p.frame.Rows), err
+}
+
+// outputs computes the outputs, of which the frame's rows count.
+func (p *projector) outputs() ([]*vector.Vector, error) {
+	p.frame.Compact(0.5)
+	outputs, err := p.frame.EvalAll(nil, p.query.Outputs)
+	if err == nil && p.seen != nil {
+		err = p.seen.KeepNew(outputs[:len(p.query.Columns)], p.frame.Rows)
+	}
+	return outputs, err
+}
+
+// project is the transform of a query that does not sort.
+func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
+	if ok, err := p.load(b); !ok {
+		return &vector.Batch{}, err
+	}
+	f := &p.frame
+	if wanted := p.query.Wanted(); !p.query.Distinct && wanted < int64(f.Len) {
+		f.Rows = (&vector.Batch{Len: f.Len, Live: f.Rows}).Head(int(wanted)).Live
+	}
+	if p.seen != nil && !p.seen.fits() {
+		p.seen.forget()
+	}
+	outputs, err := p.outputs()
+	if err != nil {
+		return nil, err
+	}
+	result := &vector.Batch{Len: f.Rows.Count(), Columns: make([]vector.Vector, len(outputs))}
+	var rows []int32
+	if result.Len < f.Len {
+		rows = f.Rows.AppendRows(make([]int32, 0, result.Len))
+	}
+	for i, v := range outputs {
+		result.Columns[i] = detach(v, rows)
+	}
+	return result, nil
+}
+
+// detach copies the listed rows of v, or all for nil, so that they outlive the frame and the source.
+func detach(v *vector.Vector, rows []int32) vector.Vector {
+	// Codes are smaller than what they stand for.
+	switch {
+	case rows == nil && v.Packed && len(v.Offsets) <= v.Len:
+		copied := *v
+		copied.Nulls, copied.Offsets, copied.Data = slices.Clone(v.Nulls), slices.Clone(v.Offsets), bytes.Clone(v.Data)
+		copied.Codes = rawbytes.Aligned(len(v.Codes))
+		copy(copied.Codes, v.Codes)
+		return copied
+	case rows == nil:
+		copied := vector.WithRoom(v.Type, v.Len)
+		copied.AppendRange(v, 0, v.Len)
+		return copied
+	case v.Packed && v.Type.Kind.Variable() && len(v.Offsets) <= len(rows):
+		return pickCodes(v, rows)
+	default:
+		copied := vector.WithRoom(v.Type, len(rows))
+		copied.AppendRows(v, rows)
+		return copied
+	}
+}
+
+// pickCodes copies a dictionary, and the codes of the listed rows.
+func pickCodes(v *vector.Vector, rows []int32) vector.Vector {
+	copied, codes := *v, make([]uint32, len(rows))
+	copied.Len, copied.Width, copied.MaxCode, copied.Codes = len(rows), 4, v.LastCode(), rawbytes.Of(codes)
+	copied.Offsets, copied.Data = slices.Clone(v.Offsets), bytes.Clone(v.Data)
+	if v.Nulls != nil {
+		copied.Nulls = vector.NewMask(len(rows))
+	}
+	for i, row := range rows {
+		if codes[i] = v.Code(int(row)); v.IsNull(int(row)) {
+			copied.Nulls.Set(i)
+		}
+	}
+	return copied
+}

@@ -1,0 +1,132 @@
+package operators
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/tempfile"
+	"github.com/kivi-engine/kivi/internal/query/plan"
+)
+
+// maxFanIn bounds the runs on disk that are merged at once.
+const maxFanIn = 128
+
+// runs is sorted runs that wait to be merged, in memory and on disk. Many goroutines may add to it.
+type runs struct {
+	job
+	keys  []plan.SortKey
+	types []value.Type
+
+	mu     sync.Mutex
+	held   []batches
+	stored []*scratch.Run
+	// file takes new runs. It is nil until there is one.
+	file *scratch.File
+}
+
+func (j job) newRuns(keys []plan.SortKey, types []value.Type) *runs {
+	return &runs{job: j, keys: keys, types: types}
+}
+
+// hold adds a run in memory, and takes over its grant.
+func (r *runs) hold(run []*vector.Batch, grant *scratch.Grant) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.held = append(r.held, releasing(grant, replay(run)))
+}
+
+// create adds an empty run on disk, for the caller to write.
+func (r *runs) create() (_ *scratch.Run, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.file == nil {
+		if r.file, err = r.Create(); err != nil {
+			return nil, err
+		}
+	}
+	run := r.file.NewRun(r.types)
+	r.stored = append(r.stored, run)
+	return run, nil
+}
+
+// store adds a run on disk.
+func (r *runs) store(in batches) error {
+	run, err := r.create()
+	if err != nil {
+		return err
+	}
+	var rows []int32
+	err = drain(r.ctx, in, func(b *vector.Batch) error {
+		rows = liveRows(rows, b)
+		return run.Add(b.Vectors(), rows)
+	})
+	if err != nil {
+		return err
+	}
+	return run.Finish()
+}
+
+// add adds a run: in memory if it fits, and else on disk.
+func (r *runs) add(in batches) error {
+	var run []*vector.Batch
+	grant := r.Grant()
+	for bytes := int64(0); grant.Grow(bytes); {
+		b, err := in()
+		if b == nil || err != nil {
+			r.hold(run, grant)
+			return err
+		}
+		run, bytes = append(run, b), bytes+sizeOf(b)
+	}
+	return r.store(then(releasing(grant, replay(run)), func() batches { return in }))
+}
+
+// merge makes one run of all. Nothing is added after it.
+func (r *runs) merge() batches {
+	if len(r.stored) == 0 {
+		return mergeRuns(r.keys, r.held)
+	}
+	// Each run that is being read has a chunk in memory, and a chunk has a row at least.
+	var chunkBytes int64
+	for _, run := range r.stored {
+		chunkBytes = max(chunkBytes, run.BufferBytes())
+	}
+	fanIn := int(min(max(r.Share()/2/max(chunkBytes, 1), 2), maxFanIn))
+	grant := r.Grant()
+	grant.Set(int64(min(fanIn, len(r.stored))) * chunkBytes)
+	for len(r.stored) > fanIn {
+		if err := r.store(mergeRuns(r.keys, r.take(min(fanIn, len(r.stored)-fanIn+1)))); err != nil {
+			return failure(err)
+		}
+	}
+	return releasing(grant, mergeRuns(r.keys, append(r.take(len(r.stored)), r.held...)))
+}
+
+// take removes the oldest runs on disk, to be read. A file that is read takes no more runs, so that it can go away.
+func (r *runs) take(count int) (taken []batches) {
+	for _, run := range r.stored[:count] {
+		if taken = append(taken, run.Next); run.File() == r.file {
+			r.file = nil
+		}
+	}
+	r.stored = slices.Delete(r.stored, 0, count)
+	return taken
+}
+
+// liveRows lists the live rows of b, in the memory of rows.
+func liveRows(rows []int32, b *vector.Batch) []int32 {
+	rows = rows[:0]
+	for row := b.NextLive(0); row >= 0; row = b.NextLive(row + 1) {
+		rows = append(rows, int32(row))
+	}
+	return rows
+}
+
+func sizeOf(b *vector.Batch) (bytes int64) {
+	for i := range b.Columns {
+		bytes += int64(b.Columns[i].Size())
+	}
+	return bytes
+}

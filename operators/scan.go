@@ -1,0 +1,229 @@
+package operators
+
+import (
+	"context"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/plan"
+)
+
+// soloMorsels is how many morsels the caller's goroutine takes before it starts
+// others, so that a small query never pays for them.
+const soloMorsels = 3
+
+// handMorsels is the most that a worker takes at once. Each turn at the source moves its state to another core,
+// which costs as much as a simple query's work on a leaf.
+const handMorsels = 16
+
+// gatheredBytes bounds the newer versions that a worker holds back, which no grant covers.
+const gatheredBytes = 64 << 10
+
+// scan shares out the morsels of a source among workers.
+type scan struct {
+	// ctx also ends at a worker's error, and at close.
+	ctx      context.Context
+	stop     context.CancelFunc
+	table    []schema.Column
+	columns  []int
+	slicer   slicer
+	mayMatch func([]vector.Stats) bool
+	workers  sync.WaitGroup
+	// paused makes consumeAll return before the rows have ended.
+	paused atomic.Bool
+
+	mu     sync.Mutex
+	source vector.Source
+	ended  bool
+	// returned is what workers had in hand when they paused.
+	returned []vector.Morsel
+}
+
+func newScan(ctx context.Context, source vector.Source, q *plan.Plan) *scan {
+	s := &scan{source: source, table: q.Table.Columns, columns: q.Reads}
+	results := q.Outputs
+	if q.Aggregation != nil {
+		// A sum and its count have one input, which is computed once.
+		results = slices.Compact(q.Aggregation.Inputs())
+	}
+	s.slicer = newSlicer(q.Filter, results, q.Reads)
+	if q.Filter != nil {
+		s.mayMatch = q.Filter.MayMatch
+	}
+	s.ctx, s.stop = context.WithCancel(ctx)
+	return s
+}
+
+// take returns the next morsel, or nil.
+func (s *scan) take() (vector.Morsel, error) {
+	var hand [1]vector.Morsel
+	if taken, err := s.fill(hand[:]); len(taken) == 0 {
+		return nil, err
+	}
+	return hand[0], nil
+}
+
+// fill replaces the spent morsels of a hand with the next ones, and returns those. There are none at the end, or with an error.
+func (s *scan) fill(hand []vector.Morsel) (taken []vector.Morsel, err error) {
+	s.lock()
+	defer s.mu.Unlock()
+	defer fault.Recover(&err)
+	if err := s.ctx.Err(); err != nil {
+		return nil, err
+	}
+	n := copy(hand, s.returned)
+	for s.returned = s.returned[n:]; n < len(hand) && !s.ended; n++ {
+		s.ended = true // An error or a panic leaves it so.
+		if hand[n], err = s.source.Next(s.mayMatch, hand[n]); err != nil {
+			return nil, err
+		} else if hand[n] == nil {
+			break
+		}
+		s.ended = false
+	}
+	return hand[:n], nil
+}
+
+// lock yields for a while before it sleeps, since to wake a thread takes longer than to fill a hand.
+func (s *scan) lock() {
+	const yields = 1000
+	for range yields {
+		if s.mu.TryLock() {
+			return
+		}
+		runtime.Gosched()
+	}
+	s.mu.Lock()
+}
+
+func (s *scan) giveBack(morsels []vector.Morsel) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.returned = append(s.returned, morsels...)
+}
+
+// done reports whether every morsel has been taken. No worker may be running.
+func (s *scan) done() bool { return s.ended && len(s.returned) == 0 }
+
+// close stops the workers, and then closes the source. It may be called more than once.
+func (s *scan) close() {
+	s.stop()
+	s.workers.Wait()
+	s.closeSource()
+}
+
+func (s *scan) closeSource() {
+	if s.source != nil {
+		s.source.Close()
+		s.source = nil
+	}
+}
+
+// consumer is a worker that sees all its rows before it gives any.
+type consumer interface {
+	// consume keeps nothing of the batch.
+	consume(*vector.Batch) error
+	finish() error
+}
+
+// consumeAll shares out every row, in no order, among the given consumers and as
+// many more as are of use. After a pause, another call goes on where it stopped.
+func consumeAll[C consumer](s *scan, start func() C, consumers ...C) ([]C, error) {
+	if len(consumers) == 0 {
+		consumers = append(consumers, start())
+	}
+	s.paused.Store(false)
+	failures := make(chan error, max(runtime.GOMAXPROCS(0), len(consumers)))
+	work := func(c C, onMorsel func()) {
+		if err := s.feed(c, onMorsel); err != nil {
+			failures <- err // Before the others fail for being stopped.
+			s.stop()
+		}
+	}
+	for _, c := range consumers[1:] {
+		s.workers.Go(func() { work(c, func() {}) })
+	}
+	taken := 0
+	work(consumers[0], func() {
+		for taken++; taken > soloMorsels && len(consumers) < cap(failures); {
+			c := start()
+			consumers = append(consumers, c)
+			s.workers.Go(func() { work(c, func() {}) })
+		}
+	})
+	if s.workers.Wait(); s.done() {
+		s.closeSource()
+	}
+	close(failures)
+	return consumers, <-failures
+}
+
+func (s *scan) feed(c consumer, onMorsel func()) (err error) {
+	defer fault.Recover(&err)
+	f := feeder{consumer: c, scan: s, newer: vector.NewBatch(s.table)}
+	var room [handMorsels]vector.Morsel
+	var hand []vector.Morsel
+	for read := 0; !s.paused.Load(); read++ {
+		if len(hand) == 0 {
+			// Hands start small, so that a short scan is shared too, and a top-N has its threshold in time.
+			if hand, err = s.fill(room[:min(1+read/4, len(room))]); err != nil {
+				return err
+			} else if len(hand) == 0 {
+				return f.finish()
+			}
+			for _, m := range hand {
+				m.Expect(s.columns)
+			}
+		}
+		onMorsel()
+		if err := f.read(hand[0]); err != nil {
+			return err
+		}
+		hand = hand[1:]
+	}
+	s.giveBack(hand)
+	return f.flush()
+}
+
+// feeder gives a consumer each leaf as it comes, and the newer versions of many leaves in one batch.
+type feeder struct {
+	consumer consumer
+	scan     *scan
+	newer    *vector.Batch
+}
+
+func (f *feeder) read(m vector.Morsel) error {
+	before := f.newer.Len
+	leaf, err := m.Read(f.scan.columns, f.newer)
+	if err == nil && leaf != nil && leaf.NextLive(0) >= 0 {
+		err = f.consume(leaf)
+	}
+	if err == nil && f.newer.Len > before && (f.newer.Len >= batchRows || sizeOf(f.newer) >= gatheredBytes) {
+		err = f.flush()
+	}
+	return err
+}
+
+func (f *feeder) flush() error {
+	if f.newer.Len == 0 {
+		return nil
+	}
+	defer f.newer.Reset()
+	return f.consume(f.newer)
+}
+
+func (f *feeder) consume(b *vector.Batch) error {
+	return f.scan.slicer.each(f.scan.ctx, b, f.consumer.consume)
+}
+
+func (f *feeder) finish() error {
+	if err := f.flush(); err != nil {
+		return err
+	}
+	return f.consumer.finish()
+}

@@ -1,0 +1,368 @@
+package operators
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/tempfile"
+)
+
+type row = []value.Value
+
+// leaf is a morsel in memory.
+type leaf struct {
+	stored, newer, ordered *vector.Batch
+	stats                  []vector.Stats
+}
+
+// source is a vector.Source that counts how it is used.
+type source struct {
+	leaves        []*leaf
+	prune         bool
+	space         *scratch.Space
+	reads, closes atomic.Int64
+	// onRead runs before each read, and may fail it.
+	onRead func(n int64) error
+}
+
+func (s *source) Next(mayMatch func([]vector.Stats) bool, _ vector.Morsel) (vector.Morsel, error) {
+	for len(s.leaves) > 0 {
+		l := s.leaves[0]
+		if s.leaves = s.leaves[1:]; !s.prune || mayMatch == nil || mayMatch(l.stats) {
+			return morsel{s, l}, nil
+		}
+	}
+	return nil, nil
+}
+
+func (s *source) Close() { s.closes.Add(1) }
+
+type morsel struct {
+	*source
+	*leaf
+}
+
+func (m morsel) note() error {
+	if m.closes.Load() > 0 {
+		panic("a morsel was read after its source was closed")
+	}
+	if n := m.reads.Add(1); m.onRead != nil {
+		return m.onRead(n)
+	}
+	return nil
+}
+
+func (m morsel) Expect([]int) {}
+
+func (m morsel) Read(columns []int, newer *vector.Batch) (*vector.Batch, error) {
+	if m.newer != nil {
+		rows := liveRows(nil, m.newer)
+		for _, c := range columns {
+			newer.Columns[c].AppendRows(&m.newer.Columns[c], rows)
+		}
+		newer.Len += len(rows)
+	}
+	return only(m.stored, columns), m.note()
+}
+
+func (m morsel) ReadOrdered(columns []int) (*vector.Batch, error) {
+	return only(m.ordered, columns), m.note()
+}
+
+// only leaves the other columns unfilled, as storage does.
+func only(b *vector.Batch, columns []int) *vector.Batch {
+	if b == nil {
+		return nil
+	}
+	some := &vector.Batch{Len: b.Len, Live: b.Live, Columns: make([]vector.Vector, len(b.Columns))}
+	for _, c := range columns {
+		some.Columns[c] = b.Columns[c]
+	}
+	return some
+}
+
+func batchOf(columns []schema.Column, rows []row) *vector.Batch {
+	b := vector.NewBatch(columns)
+	for _, r := range rows {
+		for c, v := range r {
+			b.Columns[c].Append(v)
+		}
+		b.Len++
+	}
+	return b
+}
+
+func statsOf(batches ...*vector.Batch) []vector.Stats {
+	stats := make([]vector.Stats, len(batches[0].Columns))
+	for _, b := range batches {
+		for c := range b.Columns {
+			for i := range b.Len {
+				stats[c].Add(b.Columns[c].Value(i))
+			}
+		}
+	}
+	return stats
+}
+
+// pack encodes a plain vector, with codes of at least some width, if its values allow.
+func pack(v *vector.Vector, width uint8) vector.Vector {
+	p := vector.Vector{Type: v.Type, Len: v.Len, Nulls: v.Nulls, Packed: true}
+	numbers := v.Ints
+	switch {
+	case v.Type.Kind.Variable():
+		var entries [][]byte
+		for i := range v.Len {
+			if at, found := slices.BinarySearchFunc(entries, v.Bytes(i), bytes.Compare); !found {
+				entries = slices.Insert(entries, at, v.Bytes(i))
+			}
+		}
+		p.Offsets = []uint32{0}
+		for _, entry := range entries {
+			p.Data = append(p.Data, entry...)
+			p.Offsets = append(p.Offsets, uint32(len(p.Data)))
+		}
+		for i := range v.Len {
+			code, _ := slices.BinarySearchFunc(entries, v.Bytes(i), bytes.Compare)
+			numbers = append(numbers, int64(code))
+		}
+	case v.Type.Kind == value.Float64:
+		p.Exponent = 2
+		for _, x := range v.Floats {
+			n := int64(math.Round(x * 100))
+			if numbers = append(numbers, n); math.Float64bits(float64(n)/100) != math.Float64bits(x) {
+				return *v
+			}
+		}
+	}
+	p.Base = slices.Min(numbers)
+	span := uint64(slices.Max(numbers) - p.Base)
+	if span > math.MaxUint32 {
+		return *v
+	}
+	for p.MaxCode, p.Width = uint32(span), width; span>>(8*p.Width) > 0; {
+		p.Width = max(1, 2*p.Width)
+	}
+	p.Codes = rawbytes.Aligned(v.Len*int(p.Width) + 4)[:0]
+	for _, n := range numbers {
+		p.Codes = binary.LittleEndian.AppendUint32(p.Codes, uint32(n-p.Base))[:len(p.Codes)+int(p.Width)]
+	}
+	return p
+}
+
+// layout says how a table's rows are stored and reached.
+type layout struct {
+	partitions, leafRows int
+	prune, packed        bool
+	// chance, if set, adds dead rows and newer rows, and varies the encodings.
+	chance *rand.Rand
+	// space, unless it is set, has memory for anything.
+	space *scratch.Space
+}
+
+// fixture is a table and its rows, in key order.
+type fixture struct {
+	table *schema.Table
+	rows  []row
+}
+
+func (f *fixture) compile(sql string, args ...value.Value) (*Plan, error) {
+	return Compile(context.Background(), sql, args, func(string) (*schema.Table, error) { return f.table, nil })
+}
+
+func (f *fixture) newLeaf(rows []row, l layout) *leaf {
+	var stored, newer []row
+	var live []int
+	for _, r := range rows {
+		if l.chance != nil && l.chance.IntN(8) == 0 {
+			stored = append(stored, f.rows[l.chance.IntN(len(f.rows))])
+		}
+		if l.chance != nil && l.chance.IntN(8) == 0 {
+			newer = append(newer, r)
+		} else {
+			live, stored = append(live, len(stored)), append(stored, r)
+		}
+	}
+	result := &leaf{stored: batchOf(f.table.Columns, stored), newer: batchOf(f.table.Columns, newer)}
+	result.stats = statsOf(result.stored, result.newer)
+	for c := range result.stored.Columns {
+		switch v := &result.stored.Columns[c]; {
+		case !l.packed || v.Len == 0:
+		case l.chance == nil:
+			*v = pack(v, 0)
+		case l.chance.IntN(5) > 0:
+			*v = pack(v, []uint8{0, 0, 1, 2, 4}[l.chance.IntN(5)])
+		}
+	}
+	if len(live) < len(stored) {
+		result.stored.Live = vector.NewMask(len(stored))
+		for _, i := range live {
+			result.stored.Live.Set(i)
+		}
+	}
+	if result.ordered = batchOf(f.table.Columns, rows); newer == nil {
+		result.newer, result.ordered = nil, result.stored
+	}
+	return result
+}
+
+// sources stores the rows that lie in a key range.
+func (f *fixture) sources(keys key.Range, l layout) []*source {
+	return f.sourcesOf(key.Ranges{keys}, false, l)
+}
+
+func (f *fixture) sourcesOf(keys key.Ranges, reverse bool, l layout) []*source {
+	rows := slices.DeleteFunc(slices.Clone(f.rows), func(r row) bool {
+		var k []byte
+		for _, c := range f.table.Key {
+			k = key.Append(k, r[c])
+		}
+		return !keys.Contains(k)
+	})
+	if reverse {
+		slices.Reverse(rows)
+	}
+	sources := make([]*source, l.partitions)
+	for i := range sources {
+		sources[i] = &source{prune: l.prune, space: l.space}
+		for chunk := range slices.Chunk(rows[i*len(rows)/len(sources):(i+1)*len(rows)/len(sources)], l.leafRows) {
+			sources[i].leaves = append(sources[i].leaves, f.newLeaf(chunk, l))
+		}
+	}
+	return sources
+}
+
+// remote gives a partial result as the network would: as plain vectors of the promised columns.
+type remote struct {
+	vector.Stream
+	columns []schema.Column
+}
+
+func (r remote) Next() (*vector.Batch, error) {
+	b, err := r.Stream.Next()
+	if b == nil {
+		return nil, err
+	}
+	return batchOf(r.columns, rowsOf(b, r.columns)), nil
+}
+
+func rowsOf(b *vector.Batch, columns []schema.Column) (rows []row) {
+	if !slices.EqualFunc(b.Columns, columns, func(v vector.Vector, c schema.Column) bool {
+		return v.Type == c.Type && v.Len == b.Len && c.Type.Kind.Valid()
+	}) {
+		panic("a batch does not have the promised columns")
+	}
+	for i := b.NextLive(0); i >= 0; i = b.NextLive(i + 1) {
+		r := make(row, len(columns))
+		for c := range r {
+			r[c] = b.Columns[c].Value(i)
+		}
+		rows = append(rows, r)
+	}
+	return rows
+}
+
+var plenty = scratch.Temporary(func() int64 { return 1 << 40 })
+
+// open runs both halves of a plan. Every second source is remote.
+func open(ctx context.Context, p *Plan, sources ...*source) vector.Stream {
+	opened, space := 0, plenty
+	if len(sources) > 0 {
+		space = cmp.Or(sources[0].space, plenty)
+	}
+	return p.Merge(ctx, space, func() (vector.Stream, error) {
+		if opened++; opened > len(sources) {
+			return nil, nil
+		}
+		partial := p.Partial(ctx, space, sources[opened-1])
+		if opened%2 == 0 {
+			return remote{partial, p.PartialColumns()}, nil
+		}
+		return partial, nil
+	})
+}
+
+// collect looks at no batch before it has them all, since they must stay valid.
+func collect(ctx context.Context, p *Plan, sources ...*source) (rows []row, err error) {
+	stream := open(ctx, p, sources...)
+	defer stream.Close()
+	var all []*vector.Batch
+	err = drain(context.Background(), stream.Next, func(b *vector.Batch) error {
+		all = append(all, b)
+		return nil
+	})
+	for _, b := range all {
+		rows = append(rows, rowsOf(b, p.Columns())...)
+	}
+	return rows, err
+}
+
+func (f *fixture) run(ctx context.Context, l layout, sql string, args ...value.Value) ([]row, error) {
+	p, err := f.compile(sql, args...)
+	if err != nil {
+		return nil, err
+	}
+	return collect(ctx, p, f.sourcesOf(p.Keys(), p.Query().Reverse, l)...)
+}
+
+var typesByName = map[string]value.Type{
+	"bool": {Kind: value.Bool}, "int": {Kind: value.Int64}, "float": {Kind: value.Float64},
+	"money": {Kind: value.Decimal, Scale: 2}, "string": {Kind: value.String}, "bytes": {Kind: value.Bytes},
+	"date": {Kind: value.Date}, "timestamp": {Kind: value.Timestamp},
+}
+
+// newFixture takes columns such as "id int key, name string", and rows such as "1|north" and "2|NULL".
+func newFixture(t testing.TB, columns string, rows ...string) *fixture {
+	t.Helper()
+	var definitions []schema.Column
+	var keyNames []string
+	for column := range strings.SplitSeq(columns, ",") {
+		words := strings.Fields(column)
+		if definitions = append(definitions, schema.Column{Name: words[0], Type: typesByName[words[1]]}); len(words) > 2 {
+			keyNames = append(keyNames, words[0])
+		}
+	}
+	table, err := schema.New("t", definitions, keyNames)
+	if err != nil {
+		t.Fatal(err)
+	}
+	f := &fixture{table: table}
+	for i, line := range rows {
+		r := make(row, len(table.Columns))
+		r[len(r)-1] = value.OfInt(int64(i)) // The hidden key, if there is one.
+		for c, text := range strings.Split(line, "|") {
+			if r[c], err = value.Parse(table.Columns[c].Type, text); text == "NULL" {
+				r[c] = value.Value{}
+			} else if err != nil {
+				t.Fatal(err)
+			}
+		}
+		f.rows = append(f.rows, r)
+	}
+	return f
+}
+
+// show writes rows as "1|north; 2|NULL".
+func show(rows ...row) string {
+	lines := make([]string, len(rows))
+	for i, r := range rows {
+		texts := make([]string, len(r))
+		for c, v := range r {
+			texts[c] = v.String()
+		}
+		lines[i] = strings.Join(texts, "|")
+	}
+	return strings.Join(lines, "; ")
+}

@@ -1,0 +1,96 @@
+package operators
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/tempfile"
+)
+
+// stream is the edge of the package. It starts the work at the first call,
+// passes over empty batches, cuts up wide ones, turns a panic into an error, and frees what the
+// work holds as soon as it ends.
+type stream struct {
+	ctx   context.Context
+	start func() batches
+	next  batches
+	// release is nil once the stream has ended, and err then says why.
+	release func()
+	err     error
+}
+
+func guard(ctx context.Context, release func(), start func() batches) vector.Stream {
+	return &stream{ctx: ctx, start: start, release: release}
+}
+
+func (s *stream) Next() (*vector.Batch, error) {
+	for s.release != nil {
+		if b, err := s.pull(); b == nil || err != nil {
+			s.end(err)
+		} else if b.Rows() > 0 {
+			return b, nil
+		}
+	}
+	return nil, s.err
+}
+
+func (s *stream) pull() (b *vector.Batch, err error) {
+	defer fault.Recover(&err)
+	if err := s.ctx.Err(); err != nil {
+		return nil, err
+	}
+	if s.next == nil {
+		s.next = narrow(s.start())
+	}
+	return s.next()
+}
+
+var errClosed = fmt.Errorf("the query is %w", fault.ErrClosed)
+
+func (s *stream) Close() { s.end(errClosed) }
+
+func (s *stream) end(err error) {
+	if release := s.release; release != nil {
+		*s = stream{err: err}
+		release()
+	}
+}
+
+// widestBytes bounds the strings of a batch that leaves the package, but for its last row.
+const widestBytes = 1 << 20
+
+// narrow gives a wide batch in parts, since whoever sends or converts it decodes all its rows at once.
+func narrow(in batches) batches {
+	var wide *vector.Batch
+	var rows []int32
+	return func() (*vector.Batch, error) {
+		if len(rows) == 0 {
+			b, err := in()
+			if wide = nil; b == nil || err != nil || mostTextBytes(b) <= widestBytes || b.Rows() == 0 {
+				return b, err
+			}
+			wide, rows = b, liveRows(nil, b)
+		}
+		count, _ := scratch.Fit(wide.Vectors(), rows, widestBytes)
+		part := &vector.Batch{Len: wide.Len, Columns: wide.Columns, Live: vector.NewMask(wide.Len)}
+		for _, row := range rows[:count] {
+			part.Live.Set(int(row))
+		}
+		rows = rows[count:]
+		return part, nil
+	}
+}
+
+// mostTextBytes bounds the bytes in the strings of b, once they are decoded.
+func mostTextBytes(b *vector.Batch) (bytes int) {
+	for i := range b.Columns {
+		v, longest := &b.Columns[i], 0
+		for entry := 0; v.Packed && entry < len(v.Offsets)-1; entry++ {
+			longest = max(longest, len(v.Entry(entry)))
+		}
+		bytes += max(len(v.Data), longest*v.Len)
+	}
+	return bytes
+}
