@@ -36,7 +36,7 @@ func (db *DB) Backup(ctx context.Context, dir string) (report BackupReport, err 
 		return report, err
 	}
 	defer tx.rollback()
-	w, err := archive.Create(dir)
+	w, err := backup.Create(dir)
 	if err != nil {
 		return report, err
 	}
@@ -56,8 +56,8 @@ func (db *DB) Backup(ctx context.Context, dir string) (report BackupReport, err 
 	return report, nil
 }
 
-func (tx *Txn) copyTables(w *archive.Writer) (m *archive.Manifest, err error) {
-	m = new(archive.Manifest)
+func (tx *Txn) copyTables(w *backup.Writer) (m *backup.Manifest, err error) {
+	m = new(backup.Manifest)
 	if m.Snapshot, err = tx.backend.Snapshot(); err != nil {
 		return nil, err
 	}
@@ -69,25 +69,25 @@ func (tx *Txn) copyTables(w *archive.Writer) (m *archive.Manifest, err error) {
 		copies, err := tx.copyWithIndexes(w, row.NewFormat(table))
 		if err == nil {
 			m.Tables = append(m.Tables, copies...)
-		} else if !errors.Is(err, fault.ErrNoTable) {
+		} else if !errors.Is(err, errs.ErrNoTable) {
 			return nil, err
 		}
 	}
 	return m, nil
 }
 
-func (tx *Txn) copyWithIndexes(w *archive.Writer, table *row.Format) ([]archive.Table, error) {
+func (tx *Txn) copyWithIndexes(w *backup.Writer, table *row.Format) ([]backup.Table, error) {
 	parts, err := tx.copyTable(w, table)
-	copies := []archive.Table{{Schema: table.Table, Parts: parts}}
+	copies := []backup.Table{{Schema: table.Table, Parts: parts}}
 	for i := 0; i < len(table.Indexes) && err == nil; i++ {
 		entries := index.New(table, table.Indexes[i]).Entries
 		parts, err = tx.copyTable(w, entries)
-		copies = append(copies, archive.Table{Schema: entries.Table, Parts: parts, Parent: table.ID})
+		copies = append(copies, backup.Table{Schema: entries.Table, Parts: parts, Parent: table.ID})
 	}
 	return copies, err
 }
 
-func (tx *Txn) copyTable(w *archive.Writer, table *row.Format) (parts []archive.Part, _ error) {
+func (tx *Txn) copyTable(w *backup.Writer, table *row.Format) (parts []backup.Part, _ error) {
 	stream, err := tx.backend.Scan(table, backend.Scan{Stored: true})
 	if err != nil {
 		return nil, err
@@ -102,7 +102,7 @@ func (tx *Txn) copyTable(w *archive.Writer, table *row.Format) (parts []archive.
 			return parts, err
 		}
 		for i := range b.Len {
-			part, err := w.Add(archive.Kind(b.Columns[0].Int(i)), b.Columns[1].Bytes(i))
+			part, err := w.Add(backup.Kind(b.Columns[0].Int(i)), b.Columns[1].Bytes(i))
 			if err != nil {
 				return nil, err
 			}

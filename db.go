@@ -116,7 +116,7 @@ func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) 
 	if fn == nil {
 		return errors.New("the transaction's function is nil")
 	}
-	var backoff retry.Backoff
+	var backoff wait.Backoff
 	// The commit that was in the way is often visible by now, and the shortest sleep takes several syncs.
 	const promptRetries = 4
 	var age lock.Age

@@ -5,23 +5,23 @@ import "github.com/kivi-engine/kivi/internal/base/errs"
 // Errors to test for with [errors.Is]. They are the same over the network.
 var (
 	// ErrNotFound says that no row has the key, or that there is no such partition or node. An unknown table is another error.
-	ErrNotFound = fault.ErrNotFound
+	ErrNotFound = errs.ErrNotFound
 	// ErrDuplicateKey says that a row with the key, or with the values of a unique index, exists. The transaction can go on.
-	ErrDuplicateKey = fault.ErrDuplicateKey
+	ErrDuplicateKey = errs.ErrDuplicateKey
 	// ErrConflict says that the transaction did not commit, and is safe to retry.
-	ErrConflict = fault.ErrConflict
+	ErrConflict = errs.ErrConflict
 	// ErrCommitUnknown says that a commit may or may not have taken place.
-	ErrCommitUnknown = fault.ErrCommitUnknown
+	ErrCommitUnknown = errs.ErrCommitUnknown
 	// ErrUnavailable says that no node that has the data can be reached.
-	ErrUnavailable = fault.ErrUnavailable
+	ErrUnavailable = errs.ErrUnavailable
 	// ErrSnapshotTooOld says that the versions that a read needs are gone.
-	ErrSnapshotTooOld = fault.ErrSnapshotTooOld
+	ErrSnapshotTooOld = errs.ErrSnapshotTooOld
 	// ErrTooLarge says that a key, row, transaction or query is past its limit.
-	ErrTooLarge = fault.ErrTooLarge
+	ErrTooLarge = errs.ErrTooLarge
 	// ErrCorrupt says that a file is damaged, and names it and the offset.
-	ErrCorrupt = fault.ErrCorrupt
+	ErrCorrupt = errs.ErrCorrupt
 	// ErrClosed says that the DB is closed or the transaction has ended.
-	ErrClosed = fault.ErrClosed
+	ErrClosed = errs.ErrClosed
 	// ErrDenied says that a token or a certificate was refused, or lacks the right for a call.
-	ErrDenied = fault.ErrDenied
+	ErrDenied = errs.ErrDenied
 )

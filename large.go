@@ -21,7 +21,7 @@ func dataBytes(values ...any) (bytes int) {
 // withRoom runs a write that encodes a row of about some size. A large row waits for
 // its turn first, if the memory budget is in this process, and is not kept for the next write.
 func (tx *Txn) withRoom(bytes int, write func() error) error {
-	if bytes <= admit.LargeBytes || tx.ended {
+	if bytes <= admission.LargeBytes || tx.ended {
 		return write()
 	}
 	if local, ok := tx.backend.(backend.Budgeted); ok {

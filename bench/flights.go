@@ -30,7 +30,7 @@ func benchFlights(s *site) error {
 		return err
 	}
 	s.open = append(s.open, r.kivi)
-	if _, err := ingest.File(s.ctx, r.kivi, file, ingest.Options{Table: "flights"}); err != nil {
+	if _, err := importer.File(s.ctx, r.kivi, file, importer.Options{Table: "flights"}); err != nil {
 		return err
 	}
 	if r.duck, err = s.duckDB("CREATE TABLE flights AS FROM " + literal(file) + "; CHECKPOINT"); err != nil {

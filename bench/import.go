@@ -48,7 +48,7 @@ func raceImport(ctx context.Context, s *site, format string) error {
 	store, duck := s.path("kivi"), s.path("duckdb")
 	subject := side{name: "KiVi", measure: timed(func() error {
 		return withKiVi(store, func(db *kivi.DB) error {
-			_, err := ingest.File(ctx, db, file, ingest.Options{Table: "flights"})
+			_, err := importer.File(ctx, db, file, importer.Options{Table: "flights"})
 			return err
 		})
 	}), reset: func() error {

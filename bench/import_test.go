@@ -50,7 +50,7 @@ func TestParquetAgreesWithDuckDB(t *testing.T) {
 }
 
 func compareImport(ctx context.Context, db *kivi.DB, duck *sql.DB, file, exported string) (differing int, _ error) {
-	result, err := ingest.File(ctx, db, file, ingest.Options{})
+	result, err := importer.File(ctx, db, file, importer.Options{})
 	if err != nil {
 		return 0, err
 	}

@@ -66,7 +66,7 @@ type experiment struct {
 // variant is a way to set up the trio.
 type variant struct {
 	name string
-	tune func(*setup.Settings)
+	tune func(*config.Settings)
 }
 
 func (s *site) conduct(e experiment, variants ...variant) error {
@@ -115,7 +115,7 @@ func benchWatermarks(s *site) error {
 		},
 		count: func(c backend.Concurrency) int64 { return c.Spurious },
 		per:   func(c *counters) float64 { return float64(c.commits.Load()+c.retries.Load()) / 100 },
-	}, variant{"watermarks", func(*setup.Settings) {}}, variant{"held back 20 ms", func(s *setup.Settings) { s.WatermarkLag = 20 * time.Millisecond }})
+	}, variant{"watermarks", func(*config.Settings) {}}, variant{"held back 20 ms", func(s *config.Settings) { s.WatermarkLag = 20 * time.Millisecond }})
 }
 
 // benchOwnership gives each node's clients a third of the rows, which has nothing to do with where those are stored.
@@ -136,5 +136,5 @@ func benchOwnership(s *site) error {
 		},
 		count: func(c backend.Concurrency) int64 { return c.LockCalls + c.ReadCalls + c.TransferCalls },
 		per:   func(c *counters) float64 { return float64(c.commits.Load()) },
-	}, variant{"ownership", func(*setup.Settings) {}}, variant{"without", func(s *setup.Settings) { s.NoOwnership = true }})
+	}, variant{"ownership", func(*config.Settings) {}}, variant{"without", func(s *config.Settings) { s.NoOwnership = true }})
 }

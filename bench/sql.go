@@ -83,8 +83,8 @@ func (s *site) serveFlights(flights string) (r rivals, _ *mysqlserver.Server, er
 		return r, nil, err
 	}
 	err = withKiVi(s.path("served"), func(db *kivi.DB) error {
-		_, first := ingest.File(s.ctx, db, flights, ingest.Options{Table: "flights"})
-		_, second := ingest.File(s.ctx, db, airports, ingest.Options{Table: "airports", Key: []string{"iata"}})
+		_, first := importer.File(s.ctx, db, flights, importer.Options{Table: "flights"})
+		_, second := importer.File(s.ctx, db, airports, importer.Options{Table: "airports", Key: []string{"iata"}})
 		return errors.Join(first, second)
 	})
 	if err == nil {

@@ -20,14 +20,14 @@ type trio struct {
 	counts []func() backend.Concurrency
 }
 
-func (s *site) startTrio(name string, tune func(*setup.Settings)) (*trio, error) {
+func (s *site) startTrio(name string, tune func(*config.Settings)) (*trio, error) {
 	t := new(trio)
 	for i := range trioNodes {
 		options := server.Options{Dir: s.path(fmt.Sprint(name, i)), Listen: loopback}
 		if i > 0 {
 			options.Join = t.nodes[0].Addr()
 		}
-		undo := setup.Tune(options.Dir, func(settings *setup.Settings) {
+		undo := config.Tune(options.Dir, func(settings *config.Settings) {
 			settings.NoBalancing, settings.Counted = true, func(read func() backend.Concurrency) { t.counts = append(t.counts, read) }
 			tune(settings)
 		})
@@ -38,7 +38,7 @@ func (s *site) startTrio(name string, tune func(*setup.Settings)) (*trio, error)
 		t.nodes, s.open = append(t.nodes, node), append(s.open, node)
 	}
 	// The conflict buckets spread meanwhile.
-	return t, retry.Sleep(s.ctx, time.Duration(min(s.scale, 1)*float64(2*time.Second)))
+	return t, wait.Sleep(s.ctx, time.Duration(min(s.scale, 1)*float64(2*time.Second)))
 }
 
 func (t *trio) dbOf(c *drive.Client) *kivi.DB { return t.nodes[c.Number%trioNodes].DB() }

@@ -58,7 +58,7 @@ func (k checker) check(c *child, height int, keys key.Range) (err error) {
 	default:
 		err = k.checkBranch(c, height, keys)
 	}
-	if errors.Is(err, fault.ErrCorrupt) {
+	if errors.Is(err, errs.ErrCorrupt) {
 		k.census.Damage = append(k.census.Damage, fmt.Errorf("table %q: %w", k.table.Name, err))
 		return nil
 	}

@@ -31,7 +31,7 @@ type child struct {
 }
 
 // isLargeRow reports whether c is a leaf with only one version, which is large, and has the key first.
-func (c *child) isLargeRow() bool { return c.rows == 1 && !c.dirty && c.bytes > admit.LargeBytes }
+func (c *child) isLargeRow() bool { return c.rows == 1 && !c.dirty && c.bytes > admission.LargeBytes }
 
 func (c *child) blocks() []block.Ref { return append([]block.Ref{c.ref}, c.deltas...) }
 

@@ -47,7 +47,7 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 		if newer = v; dropped {
 			continue
 		}
-		if int64(len(v.Row)) > bytesLeft || len(v.Row) > admit.LargeBytes {
+		if int64(len(v.Row)) > bytesLeft || len(v.Row) > admission.LargeBytes {
 			return c, false, nil
 		}
 		kept = append(kept, v)

@@ -96,7 +96,7 @@ var peekers = sync.Pool{New: func() any { return new(peeker) }}
 // peek is Get in a leaf that the page cache does not want. It merges no deltas, and allocates only the row.
 func (t *Tree) peek(c *child, k []byte, snapshot mvcc.Timestamp) (best Found, _ error) {
 	p := peekers.Get().(*peeker)
-	if c.bytes <= admit.LargeBytes {
+	if c.bytes <= admission.LargeBytes {
 		defer peekers.Put(p)
 	}
 	stored, err := t.readBlock(c.ref, block.Leaf, &p.blocks)

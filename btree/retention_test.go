@@ -60,7 +60,7 @@ func TestASnapshotIsReadRightOrRefusedAndAnOpenOneIsNeverRefused(t *testing.T) {
 				}
 				for snapshot := range w.now + 1 {
 					if err := w.tree.CheckSnapshot(snapshot); err != nil {
-						check.Is(t, err, fault.ErrSnapshotTooOld)
+						check.Is(t, err, errs.ErrSnapshotTooOld)
 						check.Equal(t, snapshot == w.now || slices.Contains(open, snapshot) || w.tree.Plain(snapshot), false)
 						if snapshot > r.Horizon {
 							refusals++

@@ -90,15 +90,15 @@ func (t *Tree) readable(snapshot mvcc.Timestamp) bool {
 	return snapshot >= t.horizon && !t.wholesale.pruned.Contain(snapshot)
 }
 
-// CheckSnapshot returns a fault.ErrSnapshotTooOld for a snapshot below the horizon, or in a gap that has been pruned.
+// CheckSnapshot returns a errs.ErrSnapshotTooOld for a snapshot below the horizon, or in a gap that has been pruned.
 func (t *Tree) CheckSnapshot(snapshot mvcc.Timestamp) error {
 	switch {
 	case t.readable(snapshot):
 		return nil
 	case snapshot < t.horizon:
-		return fmt.Errorf("table %q: %w: it is %v, and history starts at %v", t.table.Name, fault.ErrSnapshotTooOld, snapshot, t.horizon)
+		return fmt.Errorf("table %q: %w: it is %v, and history starts at %v", t.table.Name, errs.ErrSnapshotTooOld, snapshot, t.horizon)
 	default:
-		return fmt.Errorf("table %q: %w: it is %v, and the versions of that time were dropped when nobody read them", t.table.Name, fault.ErrSnapshotTooOld, snapshot)
+		return fmt.Errorf("table %q: %w: it is %v, and the versions of that time were dropped when nobody read them", t.table.Name, errs.ErrSnapshotTooOld, snapshot)
 	}
 }
 

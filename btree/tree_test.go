@@ -293,6 +293,6 @@ func TestCheckFindsWhatChecksumsCannot(t *testing.T) {
 		}
 		var census Census
 		check.OK(t, w.tree.Check(t.Context(), key.Range{}, &census))
-		check.Is(t, errors.Join(census.Damage...), fault.ErrCorrupt, want)
+		check.Is(t, errors.Join(census.Damage...), errs.ErrCorrupt, want)
 	}
 }

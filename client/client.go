@@ -28,7 +28,7 @@ import (
 // farewell bounds the calls that outlast their caller's context.
 const farewell = 5 * time.Second
 
-var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
+var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
 
 // Options configures a client. The zero value works.
 type Options struct {
@@ -52,7 +52,7 @@ func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, err
 	for i := range list {
 		list[i] = strings.TrimSpace(list[i])
 		if _, _, err := net.SplitHostPort(list[i]); err != nil {
-			return nil, fmt.Errorf("%q is not a node's address; give host:port", secure.Redact(list[i]))
+			return nil, fmt.Errorf("%q is not a node's address; give host:port", auth.Redact(list[i]))
 		}
 	}
 	if options.Token != "" && options.TLS == nil {
@@ -86,21 +86,21 @@ type remote struct {
 
 func (r *remote) unavailable(err error) error {
 	switch {
-	case !errors.Is(err, fault.ErrUnreachable):
+	case !errors.Is(err, errs.ErrUnreachable):
 		return err
 	case r.closed.Load():
 		return errClosed
 	default:
-		return fmt.Errorf("%w: %s; check that the server is running", fault.ErrUnavailable, err.Error())
+		return fmt.Errorf("%w: %s; check that the server is running", errs.ErrUnavailable, err.Error())
 	}
 }
 
 // persist calls try until it reaches a node, or none has been reached for too long.
 func (r *remote) persist(ctx context.Context, try func() error) error {
-	var backoff retry.Backoff
+	var backoff wait.Backoff
 	for firstLoss := (time.Time{}); ; {
 		err := try()
-		if !errors.Is(err, fault.ErrUnreachable) {
+		if !errors.Is(err, errs.ErrUnreachable) {
 			return err
 		}
 		if firstLoss.IsZero() {
@@ -142,7 +142,7 @@ func attempt[Request, Result any](ctx context.Context, r *remote, m wire.Method[
 func call[Request, Result any](ctx context.Context, r *remote, m wire.Method[Request, Result], request Request) (result Result, _ error) {
 	err := r.persist(ctx, func() (err error) {
 		var sent bool
-		if result, sent, err = attempt(ctx, r, m, request); sent && errors.Is(err, fault.ErrUnreachable) {
+		if result, sent, err = attempt(ctx, r, m, request); sent && errors.Is(err, errs.ErrUnreachable) {
 			return r.unavailable(fmt.Errorf("the call may or may not have run: %w", err))
 		}
 		return err

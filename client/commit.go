@@ -63,10 +63,10 @@ func (tx *txn) Commit() (mvcc.Timestamp, error) {
 	tx.pool.Put(tx.conn)
 	switch {
 	case errors.Is(err, context.Canceled) && ctx.Err() != nil:
-		return 0, fmt.Errorf("%w: %w", fault.ErrCommitUnknown, tx.ctx.Err())
-	case errors.Is(err, fault.ErrUnreachable):
-		return tx.resolve(ctx, ticket, fmt.Errorf("%w: %s", fault.ErrCommitUnknown, err.Error()))
-	case errors.Is(err, fault.ErrCommitUnknown) && tx.hasOthers():
+		return 0, fmt.Errorf("%w: %w", errs.ErrCommitUnknown, tx.ctx.Err())
+	case errors.Is(err, errs.ErrUnreachable):
+		return tx.resolve(ctx, ticket, fmt.Errorf("%w: %s", errs.ErrCommitUnknown, err.Error()))
+	case errors.Is(err, errs.ErrCommitUnknown) && tx.hasOthers():
 		return tx.resolve(ctx, ticket, err)
 	default:
 		return outcome.Commit, err
@@ -89,9 +89,9 @@ func (tx *txn) resolve(ctx context.Context, ticket backend.Ticket, doubt error) 
 	var commit mvcc.Timestamp
 	err := tx.persist(ctx, func() (err error) {
 		commit, _, err = attempt(ctx, tx.remote, wire.Resolve, wire.Inquiry{Ticket: ticket, Strict: tx.options.Strict})
-		if err != nil && ctx.Err() == nil && !errors.Is(err, fault.ErrCommitUnknown) && !tx.closed.Load() && tx.hasOthers() {
+		if err != nil && ctx.Err() == nil && !errors.Is(err, errs.ErrCommitUnknown) && !tx.closed.Load() && tx.hasOthers() {
 			// The client soon leaves a node that has failed.
-			return fmt.Errorf("%w: %s", fault.ErrUnreachable, err.Error())
+			return fmt.Errorf("%w: %s", errs.ErrUnreachable, err.Error())
 		}
 		return err
 	})
@@ -99,7 +99,7 @@ func (tx *txn) resolve(ctx context.Context, ticket backend.Ticket, doubt error) 
 	case err != nil:
 		return 0, doubt
 	case commit == 0:
-		return 0, fmt.Errorf("%w: the node was lost before it made the commit", fault.ErrConflict)
+		return 0, fmt.Errorf("%w: the node was lost before it made the commit", errs.ErrConflict)
 	default:
 		return commit, nil
 	}

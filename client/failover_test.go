@@ -53,16 +53,16 @@ func (p *pair) mux(number int64) wire.Mux[*mockSession] {
 		}
 	}
 	mux := wire.Mux[*mockSession]{}
-	wire.Handle(mux, wire.Check, secure.Read, func(_ *mockSession, ctx context.Context, _ wire.None) (backend.Checked, error) {
+	wire.Handle(mux, wire.Check, auth.Read, func(_ *mockSession, ctx context.Context, _ wire.None) (backend.Checked, error) {
 		wait(ctx)
 		return backend.Checked{Leaves: number}, nil
 	})
-	wire.Handle(mux, wire.DropTable, secure.Read, func(_ *mockSession, ctx context.Context, _ string) (wire.None, error) {
+	wire.Handle(mux, wire.DropTable, auth.Read, func(_ *mockSession, ctx context.Context, _ string) (wire.None, error) {
 		wait(ctx)
 		return wire.None{}, nil
 	})
-	wire.Handle(mux, wire.Write, secure.Read, func(*mockSession, context.Context, wire.Step) (wire.Outcome, error) { return wire.Outcome{}, nil })
-	wire.Handle(mux, wire.Snapshot, secure.Read, func(_ *mockSession, ctx context.Context, step wire.Step) (wire.Outcome, error) {
+	wire.Handle(mux, wire.Write, auth.Read, func(*mockSession, context.Context, wire.Step) (wire.Outcome, error) { return wire.Outcome{}, nil })
+	wire.Handle(mux, wire.Snapshot, auth.Read, func(_ *mockSession, ctx context.Context, step wire.Step) (wire.Outcome, error) {
 		if wait(ctx); step.Begin == nil {
 			return wire.Outcome{}, nil
 		}

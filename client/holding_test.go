@@ -23,25 +23,25 @@ type snapshots struct {
 
 func serveSnapshots(t *testing.T, ending func(context.Context)) (*snapshots, *remote) {
 	s, mux := &snapshots{seen: make(chan int64, 1), ending: ending}, wire.Mux[*mockSession]{}
-	wire.Handle(mux, wire.Write, secure.Read, func(m *mockSession, _ context.Context, _ wire.Step) (wire.Outcome, error) {
+	wire.Handle(mux, wire.Write, auth.Read, func(m *mockSession, _ context.Context, _ wire.Step) (wire.Outcome, error) {
 		if !m.begun {
 			s.open.Add(1)
 		}
 		m.begun = true
 		return wire.Outcome{}, nil
 	})
-	wire.Handle(mux, wire.Rollback, secure.Read, func(m *mockSession, ctx context.Context, _ wire.None) (wire.None, error) {
+	wire.Handle(mux, wire.Rollback, auth.Read, func(m *mockSession, ctx context.Context, _ wire.None) (wire.None, error) {
 		if s.ending(ctx); m.begun {
 			s.open.Add(-1)
 		}
 		m.begun = false
 		return wire.None{}, nil
 	})
-	wire.Handle(mux, wire.Compact, secure.Read, func(*mockSession, context.Context, wire.None) (wire.None, error) {
+	wire.Handle(mux, wire.Compact, auth.Read, func(*mockSession, context.Context, wire.None) (wire.None, error) {
 		s.seen <- s.open.Load()
 		return wire.None{}, nil
 	})
-	wire.Handle(mux, wire.Check, secure.Read, func(m *mockSession, _ context.Context, _ wire.None) (backend.Checked, error) {
+	wire.Handle(mux, wire.Check, auth.Read, func(m *mockSession, _ context.Context, _ wire.None) (backend.Checked, error) {
 		if m.begun {
 			t.Error("a call runs on a connection that has a snapshot")
 		}

@@ -49,7 +49,7 @@ func serveMock(t *testing.T, mux wire.Mux[*mockSession], greeting *wire.Greeting
 		greeting = &wire.Greeting{Cluster: t.Name(), Serving: true}
 	}
 	m.greeting.Store(greeting)
-	wire.Handle(mux, wire.Hello, secure.Anyone, func(s *mockSession, _ context.Context, _ wire.Greeting) (wire.Greeting, error) {
+	wire.Handle(mux, wire.Hello, auth.Anyone, func(s *mockSession, _ context.Context, _ wire.Greeting) (wire.Greeting, error) {
 		defer s.pings.Add(1)
 		return *s.greeting.Load(), nil
 	})

@@ -104,7 +104,7 @@ func explain(home string, failures []error) (all error) {
 	for _, err := range failures {
 		// Waiting mends neither. But what answers at an old address of another node must not end the wait for the home.
 		if refusal, ok := errors.AsType[*wire.Refusal](err); ok && (home == "" || refusal.Address == home) &&
-			(errors.Is(err, fault.ErrDenied) || errors.Is(err, errors.ErrUnsupported)) {
+			(errors.Is(err, errs.ErrDenied) || errors.Is(err, errors.ErrUnsupported)) {
 			return fmt.Errorf("%s: %w", refusal.Address, refusal.Cause)
 		}
 		if all == nil {
@@ -148,7 +148,7 @@ func (n *nodes) race(ctx context.Context, addresses []string, lead time.Duration
 		case a := <-attempts:
 			if a.err == nil && serving && !a.conn.Greeting.Serving {
 				a.conn.Close()
-				a.err = fault.ErrUnavailable
+				a.err = errs.ErrUnavailable
 			}
 			if a.err == nil {
 				return a.conn, nil

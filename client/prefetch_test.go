@@ -18,7 +18,7 @@ func TestPrefetchSavesRoundTrips(t *testing.T) {
 	for further, want := range map[int]int64{0: 6, 2: 2, 100: 1} {
 		var trips atomic.Int64
 		mux := wire.Mux[*mockSession]{}
-		wire.Handle(mux, wire.Get, secure.Read, func(_ *mockSession, _ context.Context, step wire.Step) (outcome wire.Outcome, _ error) {
+		wire.Handle(mux, wire.Get, auth.Read, func(_ *mockSession, _ context.Context, step wire.Step) (outcome wire.Outcome, _ error) {
 			trips.Add(1)
 			for range step.Ahead.All() {
 				if len(outcome.Ahead) < further {

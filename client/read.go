@@ -49,7 +49,7 @@ func (tx *txn) Stale() bool {
 	}
 	tx.pending.Writes = nil
 	_, err := tx.step(wire.Write, wire.Step{})
-	return errors.Is(err, fault.ErrConflict) && tx.broken == nil
+	return errors.Is(err, errs.ErrConflict) && tx.broken == nil
 }
 
 func described(outcome wire.Outcome, err error) (*row.Format, error) {

@@ -67,7 +67,7 @@ func (tx *txn) send(ctx context.Context, m wire.Method[wire.Step, wire.Outcome],
 	if tx.revision = outcome.Revision; err == nil {
 		tx.schemas.hear(outcome.Reached.Revision)
 		tx.progress.hear(outcome.Reached)
-	} else if errors.Is(err, fault.ErrConflict) && len(step.Assumes) > 0 {
+	} else if errors.Is(err, errs.ErrConflict) && len(step.Assumes) > 0 {
 		tx.schemas.distrust()
 	}
 	return outcome, err
@@ -92,7 +92,7 @@ func (tx *txn) firstStep(m wire.Method[wire.Step, wire.Outcome], step wire.Step)
 			return err
 		}
 		tx.unwatch = context.AfterFunc(tx.ctx, tx.conn.Close)
-		if outcome, err = tx.send(tx.ctx, m, step); errors.Is(err, fault.ErrUnreachable) {
+		if outcome, err = tx.send(tx.ctx, m, step); errors.Is(err, errs.ErrUnreachable) {
 			tx.unwatch()
 			tx.conn.Close()
 			tx.pool.Put(tx.conn)
@@ -109,14 +109,14 @@ func (tx *txn) checkLost(err error) error {
 	case errors.Is(err, wire.ErrOversize):
 		// What was put off has been dropped with it.
 		tx.broken = err
-	case !errors.Is(err, fault.ErrUnreachable):
+	case !errors.Is(err, errs.ErrUnreachable):
 		return err
 	case tx.ctx.Err() != nil:
 		tx.broken = tx.ctx.Err()
 	case tx.closed.Load():
 		tx.broken = errClosed
 	default:
-		tx.broken = fmt.Errorf("%w: the connection was lost: %s", fault.ErrConflict, err.Error())
+		tx.broken = fmt.Errorf("%w: the connection was lost: %s", errs.ErrConflict, err.Error())
 	}
 	return tx.broken
 }

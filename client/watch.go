@@ -56,7 +56,7 @@ func (n *nodes) watch(address string) {
 }
 
 // pause reports whether the client is still open after a gap.
-func (n *nodes) pause() bool { return retry.Sleep(n.life, n.pace.gap) == nil }
+func (n *nodes) pause() bool { return wait.Sleep(n.life, n.pace.gap) == nil }
 
 // uses reports whether a node is the home, or has calls or transactions from before. If not, it is no longer watched.
 func (n *nodes) uses(address string) bool {
@@ -131,7 +131,7 @@ func (p *pinger) greet(ctx context.Context) (g wire.Greeting, err error) {
 			return g, nil
 		}
 		if p.hangUp(); ctx.Err() != nil {
-			return g, fault.ErrUnreachable
+			return g, errs.ErrUnreachable
 		}
 	}
 	if p.conn, err = p.connectTo(ctx, p.address); err != nil {

@@ -19,7 +19,7 @@ import (
 // fill makes the same rows in small leaves of two partitions, or in one piece with pruning off.
 func fill(f *testing.F, flushed bool) *kivi.DB {
 	dir := fmt.Sprint("/fuzz-", flushed)
-	defer setup.Tune(dir, func(s *setup.Settings) {
+	defer config.Tune(dir, func(s *config.Settings) {
 		s.FS, s.NoPruning = vfs.NewMem(), !flushed
 		if flushed {
 			s.Shape = btree.Shape{LeafBytes: 4 << 10, LeafRows: 8, Fanout: 3}

@@ -44,7 +44,7 @@ func Open(dir string, options Options) (*kivi.DB, error) {
 	if options.InMemory {
 		dir = "memory"
 	}
-	settings, err := setup.New(dir, options.MemoryBytes, options.Retain, options.Logger)
+	settings, err := config.New(dir, options.MemoryBytes, options.Retain, options.Logger)
 	if err != nil {
 		return nil, err
 	}

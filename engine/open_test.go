@@ -84,7 +84,7 @@ func TestStoresInMemoryAreApartAndTouchNoFile(t *testing.T) {
 }
 func TestANewerFormatSaysSo(t *testing.T) {
 	dir := t.TempDir()
-	settings, err := setup.New(dir, 0, 0, nil)
+	settings, err := config.New(dir, 0, 0, nil)
 	check.OK(t, err)
 	s, err := store.Open(settings)
 	check.OK(t, err)

@@ -88,7 +88,7 @@ func (c *campaign) workers() int {
 
 func (c *campaign) runSeed(ctx context.Context, seed uint64) error {
 	if !c.Concurrent {
-		s, err := script.Parse(scenario.Script(seed, c.Ops))
+		s, err := script.Parse(generator.Script(seed, c.Ops))
 		if err != nil {
 			return fmt.Errorf("internal error, please report it: the script of seed %d: %w", seed, err)
 		}

@@ -32,7 +32,7 @@ type contest struct {
 	table  string
 	roster atomic.Pointer[roster]
 	// rig is nil for a user's database, which is spared the upkeep that would touch other tables.
-	rig *rig.Rig
+	rig *harness.Rig
 	// clients outlast the nodes that they have dialled.
 	clients []*kivi.DB
 	// lost has the handles whose nodes were stopped, or are being stopped.
@@ -61,7 +61,7 @@ func (c *campaign) runConcurrently(stop context.Context, seed uint64) error {
 		if run.reached = reached; c.DB != nil {
 			txns, err = run.holdOn(ctx, c.DB, c.Nodes)
 		} else {
-			txns, err = run.holdOnRig(ctx, scenario.Config(seed))
+			txns, err = run.holdOnRig(ctx, generator.Config(seed))
 		}
 		// An anomaly says more than the error that it may have led to.
 		return cmp.Or(history.Check(txns), err)
@@ -80,7 +80,7 @@ func (c *contest) holdOn(ctx context.Context, db *kivi.DB, nodes []string) ([]hi
 
 func (c *contest) holdOnRig(ctx context.Context, config script.Config) (_ []history.Txn, err error) {
 	c.tally.configuration(config)
-	c.rig, c.outages = rig.New(config), c.outages && config.Replicated
+	c.rig, c.outages = harness.New(config), c.outages && config.Replicated
 	defer func() { err = cmp.Or(err, c.closeClients(), c.rig.Close()) }()
 	if err = c.rig.Start(ctx); err == nil && config.Via == script.Client {
 		err = c.dialAll(ctx)
@@ -124,7 +124,7 @@ func (c *contest) record(ctx context.Context) (txns []history.Txn, err error) {
 		group.Go(func() (err error) {
 			// The first to end, for whatever reason, ends the others.
 			defer done.Store(true)
-			defer fault.Recover(&err)
+			defer errs.Recover(&err)
 			return run()
 		})
 	}

@@ -37,7 +37,7 @@ func eachWayIn(t *testing.T, ways []script.Config, test func(t *testing.T, seed 
 	taken := map[uint64]bool{}
 	for _, way := range ways {
 		var seed uint64
-		for ; taken[seed] || wayOf(scenario.Config(seed)) != way; seed++ {
+		for ; taken[seed] || wayOf(generator.Config(seed)) != way; seed++ {
 			continue
 		}
 		taken[seed] = true
@@ -71,7 +71,7 @@ func TestSeedsAgreeWithTheModel(t *testing.T) {
 		check.OK(t, err)
 		check.Equal(t, report.Ops, ops)
 		exercised(t, report, "put", "commit", "scan", "query", "flush", "rows checked", "commit, strict")
-		if scenario.Config(seed).Replicated {
+		if generator.Config(seed).Replicated {
 			exercised(t, report, "stop", "replicas read")
 		}
 	})
@@ -120,7 +120,7 @@ func TestADurationGoesThroughSeedsInBothModes(t *testing.T) {
 
 func TestAUsersDatabaseIsLeftAsItWas(t *testing.T) {
 	t.Parallel()
-	ctx, cluster := t.Context(), rig.New(script.Config{Via: script.Client})
+	ctx, cluster := t.Context(), harness.New(script.Config{Via: script.Client})
 	defer func() { check.OK(t, cluster.Close()) }()
 	check.OK(t, cluster.Start(ctx))
 	db, own := cluster.DB, kivi.Schema{Name: "own", Columns: []kivi.Column{{Name: "n", Type: kivi.Int64}}, Key: []string{"n"}}

@@ -17,7 +17,7 @@ import (
 type player struct {
 	ctx    context.Context
 	config script.Config
-	rig    *rig.Rig
+	rig    *harness.Rig
 	model  *model.Model
 	tally  *tally
 
@@ -47,7 +47,7 @@ type failure struct {
 func play(ctx context.Context, s *script.Script, counts *tally) *failure {
 	step, err := watch(ctx, func(ctx context.Context, reached func(int) bool) (err error) {
 		p := &player{
-			ctx: ctx, config: s.Config, rig: rig.New(s.Config), model: model.New(leewayOf(s.Config)), tally: counts,
+			ctx: ctx, config: s.Config, rig: harness.New(s.Config), model: model.New(leewayOf(s.Config)), tally: counts,
 			started: time.Now(), txns: map[string]*txn{}, marks: map[string]mark{},
 		}
 		defer func() { err = cmp.Or(err, p.close()) }()

@@ -50,7 +50,7 @@ func (p *player) decideAllBut(t *script.Table) (err error) {
 // outdate checks that a transaction can't commit what it has written for a table that is gone or has changed, and begins it anew.
 func (p *player) outdate(tx *txn) error {
 	tx.model.Rollback()
-	if err := tx.commit(); !errors.Is(err, fault.ErrNoTable) && !errors.Is(err, kivi.ErrConflict) {
+	if err := tx.commit(); !errors.Is(err, errs.ErrNoTable) && !errors.Is(err, kivi.ErrConflict) {
 		return fmt.Errorf("committing %s, which has written to the table: %w", tx.began.Txn, expect(err, kivi.ErrConflict))
 	}
 	return p.begin(tx.began)

@@ -25,7 +25,7 @@ func scanAfterDeleteAndFlush(_ context.Context, s *script.Script) *failure {
 }
 
 func TestAFailureShrinksToWhatItNeeds(t *testing.T) {
-	long, err := script.Parse(scenario.Script(1, 2000))
+	long, err := script.Parse(generator.Script(1, 2000))
 	check.OK(t, err)
 	s := &shrinker{ctx: t.Context(), play: scanAfterDeleteAndFlush, script: long, failure: scanAfterDeleteAndFlush(t.Context(), long)}
 	s.shrink()

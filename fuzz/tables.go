@@ -101,7 +101,7 @@ func auditBackup(ctx context.Context, source *kivi.DB, scratch string, audit fun
 	if err := engine.Restore(ctx, backup, restored); err != nil {
 		return err
 	}
-	defer setup.Tune(restored, func(s *setup.Settings) { s.ExpireOnlyAtCompact = true })()
+	defer config.Tune(restored, func(s *config.Settings) { s.ExpireOnlyAtCompact = true })()
 	db, err := engine.Open(restored, engine.Options{})
 	if err == nil {
 		_, err = db.Check(ctx)

@@ -50,7 +50,7 @@ func (p *player) upkeep(s *script.Step) error {
 	p.rig.Engage(true)
 	go func() {
 		defer close(c.done)
-		defer fault.Recover(&c.err)
+		defer errs.Recover(&c.err)
 		c.err = p.maintain(s)
 	}()
 	return nil

@@ -32,7 +32,7 @@ func watch(stop context.Context, run work) (step int, err error) {
 	defer stuck.Stop()
 	go func() {
 		defer close(done)
-		defer fault.Recover(&outcome)
+		defer errs.Recover(&outcome)
 		outcome = run(ctx, func(step int) bool {
 			latest.Store(int64(step))
 			stuck.Reset(patience)

@@ -129,7 +129,7 @@ func (mv *move) end() bool {
 	} else {
 		mv.background.Go(func() {
 			defer mv.unreserve()
-			for backoff := new(retry.Backoff); err != nil && backoff.Wait(mv.ctx, err) == nil; {
+			for backoff := new(wait.Backoff); err != nil && backoff.Wait(mv.ctx, err) == nil; {
 				err = mv.cancel(mv.ctx, ours)
 			}
 		})

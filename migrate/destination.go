@@ -55,7 +55,7 @@ func (m *Mover) Receive(ctx context.Context, message Message) (Receipt, error) {
 	return Receipt{Hurry: m.store.Pressed(), Busy: m.store.Busy()}, err
 }
 
-var errNotReady = fmt.Errorf("the destination is still recovering: %w", fault.ErrRedirect)
+var errNotReady = fmt.Errorf("the destination is still recovering: %w", errs.ErrRedirect)
 
 func (m *Mover) ready(ctx context.Context, revision layout.Revision) error {
 	l, err := m.layouts.Reach(ctx, revision)

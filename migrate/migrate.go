@@ -30,7 +30,7 @@ type Store interface {
 	// Reserve keeps other splits, merges and moves away from a partition that this node owns.
 	Reserve(ctx context.Context, id layout.PartitionID) (release func(), err error)
 	// Pin returns the origin's versions, and the timestamp through which its tree has every commit.
-	Pin(ctx context.Context, epoch layout.Revision) (s *stack.Stack, mark mvcc.Timestamp, release func(), err error)
+	Pin(ctx context.Context, epoch layout.Revision) (s *partition.Stack, mark mvcc.Timestamp, release func(), err error)
 
 	// Busy reports whether the node has had transactions just now.
 	Busy() bool

@@ -15,7 +15,7 @@ import (
 
 // origin is what a move copies.
 type origin struct {
-	*stack.Stack
+	*partition.Stack
 	mark    mvcc.Timestamp
 	release func()
 	// reads is the partition's count when it was pinned, and leaves those that have been read for the copy.
@@ -61,7 +61,7 @@ func (o *origin) stream(ctx context.Context, send func(parcels) error) error {
 	var reader errgroup.Group
 	reader.Go(func() (err error) {
 		defer close(full)
-		defer fault.Recover(&err)
+		defer errs.Recover(&err)
 		return o.read(ctx, full)
 	})
 	for leaves := range full {

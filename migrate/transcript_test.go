@@ -68,18 +68,18 @@ type story struct {
 
 type actor struct {
 	*Mover
-	settings setup.Settings
+	settings config.Settings
 	store    *store.Store
 }
 
-const partition layout.PartitionID = 1
+const movedPartition layout.PartitionID = 1
 
 func nameOf(id layout.NodeID) string { return string(rune('a' + id - 1)) }
 
 func newStory(t *testing.T) *story {
 	s := &story{T: t, nodes: map[string]*actor{}}
-	settings := func() setup.Settings {
-		settings, err := setup.New("store", 0, 0, nil)
+	settings := func() config.Settings {
+		settings, err := config.New("store", 0, 0, nil)
 		check.OK(t, err)
 		settings.FS = vfs.NewMem()
 		return settings
@@ -107,7 +107,7 @@ func newStory(t *testing.T) *story {
 	return s
 }
 
-func (s *story) start(id layout.NodeID, settings setup.Settings) {
+func (s *story) start(id layout.NodeID, settings config.Settings) {
 	opened, err := store.Open(settings)
 	check.OK(s, err)
 	layouts := layout.NewKeeper(s.records, opened.Admit)
@@ -192,7 +192,7 @@ func (s *story) play(command string, args []string) (err error) {
 		err = n.store.Restore(ctx, s.log.Writes)
 		n.store.Recovered(n.layouts.Current().Node(n.self).Admitted)
 	case "prepare":
-		s.move, err = s.nodes[nameOf(p.Owner)].prepare(ctx, layout.Move{Partition: partition, To: 3 - p.Owner})
+		s.move, err = s.nodes[nameOf(p.Owner)].prepare(ctx, layout.Move{Partition: movedPartition, To: 3 - p.Owner})
 	case "snapshot":
 		s.now.Store(uint64(s.timestamp(args[0])))
 	case "flush":
@@ -204,7 +204,7 @@ func (s *story) play(command string, args []string) (err error) {
 	case "read":
 		s.read(args[0], args[1:], revision)
 	case "record":
-		if s.move, err = s.nodes[nameOf(p.Owner)].prepare(ctx, layout.Move{Partition: partition, To: 3 - p.Owner}); err == nil {
+		if s.move, err = s.nodes[nameOf(p.Owner)].prepare(ctx, layout.Move{Partition: movedPartition, To: 3 - p.Owner}); err == nil {
 			err = s.move.record(ctx)
 		}
 	case "end":
@@ -223,7 +223,7 @@ func (s *story) read(k string, snapshots []string, revision layout.Revision) {
 	for _, name := range []string{"a", "b"} {
 		var answers []string
 		for _, word := range snapshots {
-			read := txn.Read{Table: s.table.ID, View: hub.View{Snapshot: s.timestamp(word), Revision: revision}}
+			read := txn.Read{Table: s.table.ID, View: sequencer.View{Snapshot: s.timestamp(word), Revision: revision}}
 			data, err := s.nodes[name].store.Get(s.Context(), read, key.Append(nil, value.OfString(k)))
 			switch {
 			case err != nil && strings.Contains(err.Error(), "another node"):

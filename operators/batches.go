@@ -16,7 +16,7 @@ const (
 // job is what every step of one half of a query works with.
 type job struct {
 	ctx context.Context
-	*scratch.Lease
+	*tempfile.Lease
 }
 
 // batches gives one batch after another, and then nil. A batch stays valid for
@@ -68,7 +68,7 @@ func then(first batches, rest func() batches) batches {
 }
 
 // releasing gives back a grant when the batches that it is for have ended.
-func releasing(grant *scratch.Grant, in batches) batches {
+func releasing(grant *tempfile.Grant, in batches) batches {
 	return then(in, func() batches {
 		grant.Set(0)
 		return nil

@@ -13,12 +13,12 @@ const bucketCount = 32
 
 // deal writes rows to buckets on disk, so that those that agree in the
 // identity columns share one. It returns the buckets that have rows.
-func (j job) deal(in batches, types []value.Type, identity []int, round int) ([]*scratch.Run, error) {
+func (j job) deal(in batches, types []value.Type, identity []int, round int) ([]*tempfile.Run, error) {
 	file, err := j.Create()
 	if err != nil {
 		return nil, err
 	}
-	buckets, dealt, keys := make([]*scratch.Run, bucketCount), make([][]int32, bucketCount), make([]*vector.Vector, len(identity))
+	buckets, dealt, keys := make([]*tempfile.Run, bucketCount), make([][]int32, bucketCount), make([]*vector.Vector, len(identity))
 	grant, bufferBytes := j.Grant(), int64(0)
 	defer grant.Set(0)
 	err = drain(j.ctx, in, func(b *vector.Batch) error {
@@ -46,7 +46,7 @@ func (j job) deal(in batches, types []value.Type, identity []int, round int) ([]
 		}
 		return nil
 	})
-	buckets = slices.DeleteFunc(buckets, func(bucket *scratch.Run) bool { return bucket == nil })
+	buckets = slices.DeleteFunc(buckets, func(bucket *tempfile.Run) bool { return bucket == nil })
 	for i := 0; i < len(buckets) && err == nil; i++ {
 		err = buckets[i].Finish()
 	}

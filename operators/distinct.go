@@ -17,7 +17,7 @@ type seen struct {
 	*group.Table
 	job   job
 	types []value.Type
-	grant *scratch.Grant
+	grant *tempfile.Grant
 	// outgrown says that whileItFits has ended before its input.
 	outgrown bool
 }
@@ -64,7 +64,7 @@ func (s *seen) rows() batches {
 			s.forget()
 			return nil, nil
 		}
-		count, _ := scratch.Fit(all.Vectors(), rows, batchBytes)
+		count, _ := tempfile.Fit(all.Vectors(), rows, batchBytes)
 		next += int32(count)
 		return pick(all, rows[:count]), nil
 	}

@@ -11,7 +11,7 @@ import (
 // grouper is an aggregator and its memory.
 type grouper struct {
 	*aggregate.Aggregator
-	grant *scratch.Grant
+	grant *tempfile.Grant
 	frame expr.Frame
 }
 

@@ -14,7 +14,7 @@ import (
 // Merge runs where the transaction is, and gives batches of [Plan.Columns].
 // next gives the partial results of consecutive key ranges, in key order, and then
 // nil. Merge asks for no more than it needs, and has at most two of them open.
-func (p *Plan) Merge(ctx context.Context, space *scratch.Space, next func() (vector.Stream, error)) vector.Stream {
+func (p *Plan) Merge(ctx context.Context, space *tempfile.Space, next func() (vector.Stream, error)) vector.Stream {
 	q, in, j := p.query, &partials{open: next}, job{ctx, space.Lease(ctx)}
 	release := func() {
 		in.close()

@@ -91,7 +91,7 @@ func (s *scan) process(m vector.Morsel, taking error, t transform) (o outcome) {
 	if m == nil || taking != nil {
 		return outcome{err: taking}
 	}
-	defer fault.Recover(&o.err)
+	defer errs.Recover(&o.err)
 	b, err := m.ReadOrdered(s.columns)
 	if b == nil || err != nil {
 		return outcome{batch: &vector.Batch{}, err: err}

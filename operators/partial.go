@@ -12,7 +12,7 @@ import (
 // Partial runs where the rows are, and gives batches of [Plan.PartialColumns].
 // Work starts at the first Next. The stream owns source: by the time it has ended or
 // its Close returns, no worker is left, source is closed, and it holds nothing of space.
-func (p *Plan) Partial(ctx context.Context, space *scratch.Space, source vector.Source) vector.Stream {
+func (p *Plan) Partial(ctx context.Context, space *tempfile.Space, source vector.Source) vector.Stream {
 	q := p.query
 	s := newScan(ctx, source, q)
 	j := job{s.ctx, space.Lease(s.ctx)}

@@ -11,7 +11,7 @@
 //	with ORDER BY     the first rows, sorted     merging sorted runs
 //	any other         the rows, in key order     concatenation
 //
-// Both halves keep within the memory of a scratch.Space. What does not fit goes
+// Both halves keep within the memory of a tempfile.Space. What does not fit goes
 // to disk: rows to be sorted as runs, and groups in buckets by their hash.
 package operators
 
@@ -40,7 +40,7 @@ type Plan struct {
 // Compile parses a query and binds it to its parameters, and to the table that
 // lookup gives. The same inputs give the same plan on every node.
 func Compile(ctx context.Context, sql string, args []value.Value, lookup func(name string) (*schema.Table, error)) (p *Plan, err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	parsed, err := sqlparse.Parse(ctx, sql)
 	if err != nil {
 		return nil, err

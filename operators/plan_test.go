@@ -63,8 +63,8 @@ func TestColumns(t *testing.T) {
 }
 
 func TestUnknownTable(t *testing.T) {
-	_, err := Compile(t.Context(), "SELECT * FROM nowhere", nil, func(string) (*schema.Table, error) { return nil, fault.ErrNoTable })
-	if !errors.Is(err, fault.ErrNoTable) {
+	_, err := Compile(t.Context(), "SELECT * FROM nowhere", nil, func(string) (*schema.Table, error) { return nil, errs.ErrNoTable })
+	if !errors.Is(err, errs.ErrNoTable) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -21,9 +21,9 @@ type runs struct {
 
 	mu     sync.Mutex
 	held   []batches
-	stored []*scratch.Run
+	stored []*tempfile.Run
 	// file takes new runs. It is nil until there is one.
-	file *scratch.File
+	file *tempfile.File
 }
 
 func (j job) newRuns(keys []plan.SortKey, types []value.Type) *runs {
@@ -31,14 +31,14 @@ func (j job) newRuns(keys []plan.SortKey, types []value.Type) *runs {
 }
 
 // hold adds a run in memory, and takes over its grant.
-func (r *runs) hold(run []*vector.Batch, grant *scratch.Grant) {
+func (r *runs) hold(run []*vector.Batch, grant *tempfile.Grant) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.held = append(r.held, releasing(grant, replay(run)))
 }
 
 // create adds an empty run on disk, for the caller to write.
-func (r *runs) create() (_ *scratch.Run, err error) {
+func (r *runs) create() (_ *tempfile.Run, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.file == nil {

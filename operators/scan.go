@@ -72,7 +72,7 @@ func (s *scan) take() (vector.Morsel, error) {
 func (s *scan) fill(hand []vector.Morsel) (taken []vector.Morsel, err error) {
 	s.lock()
 	defer s.mu.Unlock()
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	if err := s.ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -164,7 +164,7 @@ func consumeAll[C consumer](s *scan, start func() C, consumers ...C) ([]C, error
 }
 
 func (s *scan) feed(c consumer, onMorsel func()) (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	f := feeder{consumer: c, scan: s, newer: vector.NewBatch(s.table)}
 	var room [handMorsels]vector.Morsel
 	var hand []vector.Morsel

@@ -20,7 +20,7 @@ type sorter struct {
 	*projector
 	threshold *threshold
 	runs      *runs
-	grant     *scratch.Grant
+	grant     *tempfile.Grant
 	held      *vector.Batch
 	picked    []int32
 }
@@ -49,7 +49,7 @@ func (s *sorter) consume(b *vector.Batch) error {
 	s.picked = kernel.Rows(s.picked, f.Rows)
 	// A dictionary can make a small batch stand for a great deal, so it is taken a part at a time.
 	for rows := s.picked; len(rows) > 0 && err == nil; {
-		count, _ := scratch.Fit(outputs, rows, batchBytes)
+		count, _ := tempfile.Fit(outputs, rows, batchBytes)
 		err, rows = s.add(outputs, rows[:count]), rows[count:]
 	}
 	if err == nil && s.seen != nil && !s.seen.fits() {
@@ -120,7 +120,7 @@ func (s *sorter) finish() error {
 	var run []*vector.Batch
 	var bytes int64
 	for columns := s.held.Vectors(); len(order) > 0 && err == nil; err = s.runs.ctx.Err() {
-		count, size := scratch.Fit(columns, order[:min(len(order), batchRows)], batchBytes)
+		count, size := tempfile.Fit(columns, order[:min(len(order), batchRows)], batchBytes)
 		run, order, bytes = append(run, pick(s.held, order[:count])), order[count:], bytes+int64(size)
 	}
 	s.held = nil

@@ -32,7 +32,7 @@ type leaf struct {
 type source struct {
 	leaves        []*leaf
 	prune         bool
-	space         *scratch.Space
+	space         *tempfile.Space
 	reads, closes atomic.Int64
 	// onRead runs before each read, and may fail it.
 	onRead func(n int64) error
@@ -169,7 +169,7 @@ type layout struct {
 	// chance, if set, adds dead rows and newer rows, and varies the encodings.
 	chance *rand.Rand
 	// space, unless it is set, has memory for anything.
-	space *scratch.Space
+	space *tempfile.Space
 }
 
 // fixture is a table and its rows, in key order.
@@ -274,7 +274,7 @@ func rowsOf(b *vector.Batch, columns []schema.Column) (rows []row) {
 	return rows
 }
 
-var plenty = scratch.Temporary(func() int64 { return 1 << 40 })
+var plenty = tempfile.Temporary(func() int64 { return 1 << 40 })
 
 // open runs both halves of a plan. Every second source is remote.
 func open(ctx context.Context, p *Plan, sources ...*source) vector.Stream {

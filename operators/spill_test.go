@@ -24,7 +24,7 @@ import (
 
 // disk is a scratch space in memory that counts its I/O, and can fail it.
 type disk struct {
-	*scratch.Space
+	*tempfile.Space
 	files    vfs.FS
 	calls    atomic.Int64
 	mostHeld atomic.Int64
@@ -35,7 +35,7 @@ type disk struct {
 func newDisk(t *testing.T, budget int64) *disk {
 	d := &disk{files: vfs.NewMem()}
 	var err error
-	d.Space, err = scratch.Open(errorfs.Wrap(d.files, d), "spill", func() int64 { return budget })
+	d.Space, err = tempfile.Open(errorfs.Wrap(d.files, d), "spill", func() int64 { return budget })
 	check.OK(t, err)
 	return d
 }

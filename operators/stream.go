@@ -37,7 +37,7 @@ func (s *stream) Next() (*vector.Batch, error) {
 }
 
 func (s *stream) pull() (b *vector.Batch, err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	if err := s.ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -47,7 +47,7 @@ func (s *stream) pull() (b *vector.Batch, err error) {
 	return s.next()
 }
 
-var errClosed = fmt.Errorf("the query is %w", fault.ErrClosed)
+var errClosed = fmt.Errorf("the query is %w", errs.ErrClosed)
 
 func (s *stream) Close() { s.end(errClosed) }
 
@@ -73,7 +73,7 @@ func narrow(in batches) batches {
 			}
 			wide, rows = b, liveRows(nil, b)
 		}
-		count, _ := scratch.Fit(wide.Vectors(), rows, widestBytes)
+		count, _ := tempfile.Fit(wide.Vectors(), rows, widestBytes)
 		part := &vector.Batch{Len: wide.Len, Columns: wide.Columns, Live: vector.NewMask(wide.Len)}
 		for _, row := range rows[:count] {
 			part.Live.Set(int(row))

@@ -94,7 +94,7 @@ func TestInterruptions(t *testing.T) {
 	f := countdown(t)
 	leaves := f.sources(key.Range{}, tens)[0].leaves
 	for want, interrupt := range map[string]func(cancel func()) error{
-		"corrupt data":     func(func()) error { return fault.ErrCorrupt },
+		"corrupt data":     func(func()) error { return errs.ErrCorrupt },
 		"internal error":   func(func()) error { panic("a bug") },
 		"context canceled": func(cancel func()) error { cancel(); return nil },
 	} {
@@ -139,7 +139,7 @@ func TestClose(t *testing.T) {
 				synctest.Wait()
 				stream.Close()
 				stream.Close()
-				if b, err := stream.Next(); b != nil || !errors.Is(err, fault.ErrClosed) || s.closes.Load() != 1 {
+				if b, err := stream.Next(); b != nil || !errors.Is(err, errs.ErrClosed) || s.closes.Load() != 1 {
 					t.Errorf("%s: got %v, and %d closes", sql, err, s.closes.Load())
 				}
 			})

@@ -14,9 +14,9 @@ import (
 )
 
 var (
-	errNoTLS    = fmt.Errorf("%w: the node needs TLS; give a client the cluster's ca.crt (--ca), and a node its certificate (--certs)", fault.ErrDenied)
-	errNoToken  = fmt.Errorf("%w: the node needs a token from kivi credentials (--token-file or KIVI_TOKEN)", fault.ErrDenied)
-	errBadToken = fmt.Errorf("%w: the token is not among the node's credentials; it may have been revoked", fault.ErrDenied)
+	errNoTLS    = fmt.Errorf("%w: the node needs TLS; give a client the cluster's ca.crt (--ca), and a node its certificate (--certs)", errs.ErrDenied)
+	errNoToken  = fmt.Errorf("%w: the node needs a token from kivi credentials (--token-file or KIVI_TOKEN)", errs.ErrDenied)
+	errBadToken = fmt.Errorf("%w: the token is not among the node's credentials; it may have been revoked", errs.ErrDenied)
 )
 
 // access is who calls on a connection.
@@ -25,15 +25,15 @@ type access struct {
 	lacksTLS bool
 	// mayBeNode says that it has shown a node's certificate, or that nodes have none.
 	mayBeNode bool
-	// right is secure.Anyone until Hello has succeeded.
-	right secure.Right
+	// right is auth.Anyone until Hello has succeeded.
+	right auth.Right
 	// token is set if that is where the right comes from.
-	token *secure.Hash
+	token *auth.Hash
 }
 
 func (n *Node) accessOf(conn net.Conn) access {
 	_, secured := conn.(interface{ ConnectionState() tls.ConnectionState })
-	return access{lacksTLS: n.certs != nil && !secured, mayBeNode: n.certs == nil || secure.IsNode(conn)}
+	return access{lacksTLS: n.certs != nil && !secured, mayBeNode: n.certs == nil || auth.IsNode(conn)}
 }
 
 // permit checks a call against the credentials as they are now.
@@ -47,19 +47,19 @@ func (s *session) permit(call wire.Call) error {
 	return s.awaitAssembly()
 }
 
-func (s *session) need(right secure.Right, what string) error {
+func (s *session) need(right auth.Right, what string) error {
 	switch {
 	case s.right >= right:
 		return nil
-	case right == secure.Node:
-		return s.refuse(lacksRight, fmt.Errorf("%w: %s is only for nodes of this cluster", fault.ErrDenied, what))
+	case right == auth.Node:
+		return s.refuse(lacksRight, fmt.Errorf("%w: %s is only for nodes of this cluster", errs.ErrDenied, what))
 	default:
-		return s.refuse(lacksRight, fmt.Errorf("%w: %s needs the %v right, and the caller has %v right", fault.ErrDenied, what, right, withArticle(s.right)))
+		return s.refuse(lacksRight, fmt.Errorf("%w: %s needs the %v right, and the caller has %v right", errs.ErrDenied, what, right, withArticle(s.right)))
 	}
 }
 
-func withArticle(right secure.Right) string {
-	if right == secure.Anyone {
+func withArticle(right auth.Right) string {
+	if right == auth.Anyone {
 		return "no"
 	}
 	return "the " + right.String()
@@ -67,14 +67,14 @@ func withArticle(right secure.Right) string {
 
 // hello settles the caller's right, for as long as the connection lasts, and tells a client how the node is.
 func (s *session) hello(_ context.Context, g wire.Greeting) (wire.Greeting, error) {
-	ping := s.right != secure.Anyone
+	ping := s.right != auth.Anyone
 	if !ping {
 		if err := s.letIn(g); err != nil {
 			return wire.Greeting{}, err
 		}
 	}
 	reply := wire.Greeting{Protocol: wire.Protocol}
-	if s.right == secure.Node {
+	if s.right == auth.Node {
 		return reply, nil
 	}
 	reply.Idle, reply.RequestBytes = s.gate.idleConn, clientRequestBytes
@@ -103,7 +103,7 @@ func (s *session) letIn(g wire.Greeting) error {
 	}
 	if g.Client == 0 && s.mayBeNode {
 		s.gate.admitPeer(s.visit)
-		s.right = secure.Node
+		s.right = auth.Node
 		return nil
 	}
 	if err := s.awaitAssembly(); err != nil {
@@ -123,18 +123,18 @@ func (s *session) letIn(g wire.Greeting) error {
 	return nil
 }
 
-func (n *Node) authenticate(token string) (secure.Right, *secure.Hash, error) {
+func (n *Node) authenticate(token string) (auth.Right, *auth.Hash, error) {
 	switch {
 	case n.keyring == nil:
-		return secure.Admin, nil, nil
+		return auth.Admin, nil, nil
 	case token == "":
-		return secure.Anyone, nil, errNoToken
+		return auth.Anyone, nil, errNoToken
 	}
-	hash := secure.HashOf(token)
-	if right := n.keyring.Admit(hash); right != secure.Anyone {
+	hash := auth.HashOf(token)
+	if right := n.keyring.Admit(hash); right != auth.Anyone {
 		return right, &hash, nil
 	}
-	return secure.Anyone, nil, errBadToken
+	return auth.Anyone, nil, errBadToken
 }
 
 // loadSecrets reads the node's certificate and its clients' credentials.
@@ -142,8 +142,8 @@ func (n *Node) loadSecrets(options Options) (err error) {
 	if options.Credentials != "" && options.Certs == "" {
 		return errors.New("--credentials needs --certs: without TLS, tokens would travel in the clear and anyone could pass for a node")
 	}
-	if n.certs, err = secure.Load(options.Certs); err == nil {
-		n.keyring, err = secure.OpenKeyring(options.Credentials)
+	if n.certs, err = auth.Load(options.Certs); err == nil {
+		n.keyring, err = auth.OpenKeyring(options.Credentials)
 	}
 	return err
 }

@@ -20,26 +20,26 @@ import (
 )
 
 // clientCalls has the least right of each call that a client may make. Every other is for nodes.
-var clientCalls = map[secure.Right]string{
-	secure.Anyone: "Hello",
-	secure.Read:   "Balancing Fetch Freshen Health Partitions Tables txn/Commit txn/Get txn/Query txn/Rollback txn/Scan txn/Snapshot txn/Table txn/Tables txn/Write",
-	secure.Write:  "Publish ReserveRowIDs Resolve txn/Insert txn/Load txn/Put",
-	secure.Admin:  "Alter Check Compact CreateTable Drain DropTable Merge Move Moved PauseBalancer Split txn/Create Undrain",
+var clientCalls = map[auth.Right]string{
+	auth.Anyone: "Hello",
+	auth.Read:   "Balancing Fetch Freshen Health Partitions Tables txn/Commit txn/Get txn/Query txn/Rollback txn/Scan txn/Snapshot txn/Table txn/Tables txn/Write",
+	auth.Write:  "Publish ReserveRowIDs Resolve txn/Insert txn/Load txn/Put",
+	auth.Admin:  "Alter Check Compact CreateTable Drain DropTable Merge Move Moved PauseBalancer Split txn/Create Undrain",
 }
 
 func TestEveryCallChecksItsRight(t *testing.T) {
 	s := newSite(t, secured)
-	needs := map[string]secure.Right{}
+	needs := map[string]auth.Right{}
 	for right, names := range clientCalls {
 		for name := range strings.FieldsSeq(names) {
 			needs["/kivi/"+name] = right
 		}
 	}
-	for right := secure.Read; right <= secure.Admin; right++ {
+	for right := auth.Read; right <= auth.Admin; right++ {
 		for call := range handlers().Calls() {
 			needed, listed := needs[call.Name]
 			if !listed {
-				needed = secure.Node
+				needed = auth.Node
 			}
 			c := s.connect(1, right)
 			// No handler takes this request, so one that is allowed does nothing.
@@ -60,7 +60,7 @@ func TestAReaderWritesThroughNoStep(t *testing.T) {
 	table, k := s.layouts.Current().Tables()[0], key.Append(nil, value.OfInt(1))
 	deletion := mvcc.Writes(nil).AppendWrite(table.ID, k, nil)
 	erasure := mvcc.Writes(nil).Append(mvcc.Erasure(table.ID, mvcc.Stretch{}))
-	c := s.connect(1, secure.Read)
+	c := s.connect(1, auth.Read)
 	for call := range handlers().Calls() {
 		if !strings.HasPrefix(call.Name, "/kivi/txn/") || call.Name == string(wire.Rollback) {
 			continue
@@ -74,7 +74,7 @@ func TestAReaderWritesThroughNoStep(t *testing.T) {
 			}
 		}
 	}
-	reader := s.dial(secure.Read)
+	reader := s.dial(auth.Read)
 	check.Is(t, s.put(reader, 2), kivi.ErrDenied, "write right")
 	check.Is(t, reader.Update(s.ctx, func(tx *kivi.Txn) error {
 		// A refusal that is ignored still fails the commit.
@@ -82,7 +82,7 @@ func TestAReaderWritesThroughNoStep(t *testing.T) {
 		return nil
 	}), kivi.ErrDenied)
 	check.Equal(t, s.count(reader), 1)
-	writer := s.dial(secure.Write)
+	writer := s.dial(auth.Write)
 	check.OK(t, s.put(writer, 2))
 	check.Is(t, writer.DropTable(s.ctx, "t"), kivi.ErrDenied, "admin right")
 	check.Equal(t, s.count(writer), 2)
@@ -93,41 +93,41 @@ func TestCredentialsChangeWithoutARestart(t *testing.T) {
 		secured(s, l)
 		l.tick = time.Millisecond
 	})
-	old, token := s.dial(secure.Write), s.tokens[secure.Write]
+	old, token := s.dial(auth.Write), s.tokens[auth.Write]
 	tx, err := old.Begin(s.ctx, kivi.TxnOptions{})
 	check.OK(t, err)
 	check.OK(t, tx.Put("t", 2, ""))
 
-	s.tokens[secure.Write] = s.grant("next", secure.Write)
-	next := s.dial(secure.Write)
-	check.OK(t, secure.Revoke(s.options.Credentials, "write"))
-	s.eventually("the revocation", func() bool { return s.keyring.RightOf(secure.HashOf(token)) == secure.Anyone })
+	s.tokens[auth.Write] = s.grant("next", auth.Write)
+	next := s.dial(auth.Write)
+	check.OK(t, auth.Revoke(s.options.Credentials, "write"))
+	s.eventually("the revocation", func() bool { return s.keyring.RightOf(auth.HashOf(token)) == auth.Anyone })
 	check.Is(t, tx.Commit(), kivi.ErrDenied, "revoked")
 	_, err = old.Tables(s.ctx)
 	check.Is(t, err, kivi.ErrDenied)
 	check.Equal(t, s.count(next), 1)
 	check.OK(t, s.put(next, 2))
-	if log := s.log.String(); !strings.Contains(log, "revoked") || secure.Redact(log) != log {
+	if log := s.log.String(); !strings.Contains(log, "revoked") || auth.Redact(log) != log {
 		t.Errorf("the log must have the refusal, and no token:\n%s", log)
 	}
 }
 
 func TestWhoIsLetIn(t *testing.T) {
 	s := newSite(t, secured)
-	foreign, err := secure.OpenAuthority(t.TempDir())
+	foreign, err := auth.OpenAuthority(t.TempDir())
 	check.OK(t, err)
-	distrust, err := secure.Trusting(foreign.File)
+	distrust, err := auth.Trusting(foreign.File)
 	check.OK(t, err)
 	for want, options := range map[string]client.Options{
 		"needs TLS":     {},
 		"needs a token": {TLS: s.tls},
 		"not among":     {TLS: s.tls, Token: "wrong"},
-		"check the CA":  {TLS: distrust, Token: s.tokens[secure.Admin]},
+		"check the CA":  {TLS: distrust, Token: s.tokens[auth.Admin]},
 	} {
 		_, err := client.Dial(s.ctx, s.Addr(), options)
 		check.Is(t, err, kivi.ErrDenied, want)
 	}
-	_, err = client.Dial(s.ctx, s.Addr(), client.Options{Token: s.tokens[secure.Admin]})
+	_, err = client.Dial(s.ctx, s.Addr(), client.Options{Token: s.tokens[auth.Admin]})
 	check.Is(t, err, nil, "only sent over TLS")
 
 	join := func(certs string) (*Node, error) {
@@ -141,7 +141,7 @@ func TestWhoIsLetIn(t *testing.T) {
 	check.Is(t, err, kivi.ErrDenied, "certificate")
 
 	// Neither an admin's token nor another CA's certificate makes a node.
-	strangerCerts, err := secure.Load(stranger)
+	strangerCerts, err := auth.Load(stranger)
 	check.OK(t, err)
 	posing := s.tls.Clone()
 	posing.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
@@ -149,7 +149,7 @@ func TestWhoIsLetIn(t *testing.T) {
 	}
 	_, err = wire.Dial(s.ctx, s.Addr(), posing, wire.Greeting{Protocol: wire.Protocol})
 	check.Is(t, err, nil)
-	_, err = wire.Method[wire.None, wire.None](joinCall).Call(s.ctx, s.connect(0, secure.Admin), wire.None{})
+	_, err = wire.Method[wire.None, wire.None](joinCall).Call(s.ctx, s.connect(0, auth.Admin), wire.None{})
 	check.Is(t, err, kivi.ErrDenied, "only for nodes")
 	check.Equal(t, len(s.layouts.Current().Nodes), 1)
 }

@@ -15,7 +15,7 @@ const largePeerBytes = 8 << 20
 type budget struct {
 	clientInbox, peerInbox wire.Inbox
 	// Clients' large calls share the node's own Room with the writes of its DB. medium keeps their lesser calls from queueing behind those.
-	medium, peers *admit.Room
+	medium, peers *admission.Room
 }
 
 func (n *Node) newBudget() *budget {
@@ -23,18 +23,18 @@ func (n *Node) newBudget() *budget {
 	bytes := n.settings.RequestBytes()
 	return &budget{
 		clientInbox: wire.Inbox{Limit: bytes / 2, NewSpool: newSpool}, peerInbox: wire.Inbox{Limit: bytes / 2, NewSpool: newSpool},
-		medium: admit.NewRoom(bytes / 2), peers: admit.NewRoom(bytes),
+		medium: admission.NewRoom(bytes / 2), peers: admission.NewRoom(bytes),
 	}
 }
 
-// roomFor is that of the session's admit.Pass.
-func (s *session) roomFor(bytes int64) *admit.Room {
+// roomFor is that of the session's admission.Pass.
+func (s *session) roomFor(bytes int64) *admission.Room {
 	switch peer := s.visit.peer.Load(); {
 	case peer && bytes > largePeerBytes:
 		return s.budget.peers
 	case peer:
 		return nil
-	case bytes > admit.LargeBytes:
+	case bytes > admission.LargeBytes:
 		return s.node.Room()
 	default:
 		return s.budget.medium

@@ -36,7 +36,7 @@ func (s *site) spooled() int {
 func TestWaitingRequestsLieOnDiskAndHoldUpNoLesserOnes(t *testing.T) {
 	const callers, size = 4, 3 << 20
 	s := newSite(t, smallBudget)
-	db := s.dial(secure.Admin)
+	db := s.dial(auth.Admin)
 	s.createBlobs(db)
 	// Each of these fills the room, and the next steps in when one is overdue.
 	var holders errgroup.Group
@@ -93,7 +93,7 @@ func (s *site) admitting() (count int) {
 
 func TestAStalledSenderHoldsUpNobodyAndLeavesNothing(t *testing.T) {
 	s := newSite(t, smallBudget)
-	db := s.dial(secure.Admin)
+	db := s.dial(auth.Admin)
 	s.createBlobs(db)
 	conn := s.socket()
 	send := func(id uint64, kind drpcwire.Kind, data []byte, done bool) {

@@ -29,11 +29,11 @@ type cluster struct {
 	name      string
 	directory *directory
 	// seat and steward are nil unless etcd is embedded, and external is nil unless it is the operator's.
-	seat     *meta.Seat
-	steward  *meta.Steward
-	external *meta.External
+	seat     *etcd.Seat
+	steward  *etcd.Steward
+	external *etcd.External
 	// handover is nil unless this is the first node.
-	handover *meta.Handover
+	handover *etcd.Handover
 	// resumed says that the seat has been given the member that its files hold.
 	resumed bool
 	// founder says that the directory is that of a first node. founded is when this run found no cluster to join.
@@ -89,8 +89,8 @@ func (c *cluster) addresses(id layout.NodeID) []string {
 func (c *cluster) newPool(id layout.NodeID) wire.Pool {
 	greet := func(ctx context.Context, conn *wire.Conn) error {
 		_, err := helloCall.Call(ctx, conn, c.greeting(id))
-		if err != nil && ctx.Err() == nil && !errors.Is(err, fault.ErrUnreachable) {
-			return fmt.Errorf("%w from node %d at %s: %w", fault.ErrUnreachable, id, strings.Join(c.addresses(id), " or "), err)
+		if err != nil && ctx.Err() == nil && !errors.Is(err, errs.ErrUnreachable) {
+			return fmt.Errorf("%w from node %d at %s: %w", errs.ErrUnreachable, id, strings.Join(c.addresses(id), " or "), err)
 		}
 		return err
 	}

@@ -26,7 +26,7 @@ type directory struct {
 	mu sync.Mutex
 	// members is replaced, never changed.
 	members contacts
-	roster  meta.Roster
+	roster  etcd.Roster
 }
 
 // nextContact returns that of a node which now has this address.
@@ -104,7 +104,7 @@ func (d *directory) amend(change func(*catalog.Identity)) {
 }
 
 // newest returns the newer of the roster that it has and another, and keeps it.
-func (d *directory) newest(heard meta.Roster) meta.Roster {
+func (d *directory) newest(heard etcd.Roster) etcd.Roster {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if len(heard.Voters) > 0 && heard.Index >= d.roster.Index {

@@ -19,7 +19,7 @@ const (
 )
 
 // discard makes the cluster expect nothing more of a stale directory. It gives up no data that it can't
-// get back, unless the operator accepts that. It gives a fault.ErrUnreachable while it has to wait for other nodes.
+// get back, unless the operator accepts that. It gives a errs.ErrUnreachable while it has to wait for other nodes.
 func (c *cluster) discard(ctx context.Context, stale error) error {
 	if c.staleSince.IsZero() {
 		c.staleSince = time.Now()
@@ -58,7 +58,7 @@ func (c *cluster) discard(ctx context.Context, stale error) error {
 }
 
 func errOnlyCopy(stale error, of string) error {
-	return fmt.Errorf("%w: %w. It has the only copy of %.200s; start the node on its newest directory, or once with --accept-data-loss", fault.ErrCorrupt, stale, of)
+	return fmt.Errorf("%w: %w. It has the only copy of %.200s; start the node on its newest directory, or once with --accept-data-loss", errs.ErrCorrupt, stale, of)
 }
 
 // findMetadata starts the node's stale etcd if the cluster has no quorum without it, and the operator accepts that.
@@ -67,7 +67,7 @@ func (c *cluster) findMetadata(ctx context.Context, stale error) error {
 	switch {
 	case onlyVoter && c.predatesCluster:
 		return fmt.Errorf("%w: %w. It is from before there was a cluster, whose metadata no other node has; start the node on its newest directory, "+
-			"or stop the other nodes and serve this one alone", fault.ErrCorrupt, stale)
+			"or stop the other nodes and serve this one alone", errs.ErrCorrupt, stale)
 	case onlyVoter && !c.acceptsLoss:
 		return fmt.Errorf("%w, which all other nodes then need too", errOnlyCopy(stale, "the cluster's metadata"))
 	case c.acceptsLoss && !c.predatesCluster && (onlyVoter || time.Since(c.staleSince) > quorumTime):
@@ -92,7 +92,7 @@ func (c *cluster) withoutCopies(l *layout.Layout, stale error) (*layout.Layout, 
 func (c *cluster) withoutSpareCopies(l *layout.Layout) (*layout.Layout, error) {
 	for _, id := range l.Up() {
 		if _, answered := c.sound[id]; !answered && id != c.self && time.Since(c.staleSince) < answerTime {
-			return nil, fmt.Errorf("%w from node %d, which may have newer copies", fault.ErrUnreachable, id)
+			return nil, fmt.Errorf("%w from node %d, which may have newer copies", errs.ErrUnreachable, id)
 		}
 	}
 	return l.WithoutCopiesOn(c.self, func(t *layout.Table, p *layout.Partition, other layout.NodeID) bool {

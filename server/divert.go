@@ -13,7 +13,7 @@ import (
 func (n *Node) divert(conn net.Conn, v *visit) net.Conn {
 	seen := &peeked{Conn: conn, first: make([]byte, 1)}
 	_, err := io.ReadFull(conn, seen.first)
-	if err == nil && !meta.IsPeerTraffic(seen.first[0]) {
+	if err == nil && !etcd.IsPeerTraffic(seen.first[0]) {
 		if secured, ok := conn.(*tls.Conn); ok {
 			return peekedTLS{seen, secured}
 		}

@@ -30,7 +30,7 @@ import (
 // Any request gets a result or a reason, and leaves a node that still flushes and reads.
 // The calls that name an address are left out, since the node would dial it.
 func FuzzRequest(f *testing.F) {
-	defer setup.Tune("/fuzz", func(s *setup.Settings) { s.FS = vfs.NewMem() })()
+	defer config.Tune("/fuzz", func(s *config.Settings) { s.FS = vfs.NewMem() })()
 	n, err := Start(f.Context(), Options{Dir: "/fuzz", Listen: "127.0.0.1:0"})
 	check.OK(f, err)
 	f.Cleanup(func() { check.OK(f, n.Close()) })
@@ -48,7 +48,7 @@ func FuzzRequest(f *testing.F) {
 	const sql = "SELECT s, count(*), max(?) FROM t WHERE k < ? GROUP BY s"
 	args := []value.Value{value.OfString("x"), value.OfInt(7)}
 	begin := &backend.TxnOptions{Deferred: true}
-	read := txn.Read{Table: table.ID, View: hub.View{Snapshot: mvcc.Latest}}
+	read := txn.Read{Table: table.ID, View: sequencer.View{Snapshot: mvcc.Latest}}
 	erasure := mvcc.Writes(nil).AppendWrite(indexed.ID, k, row).Append(mvcc.Erasure(indexed.ID, mvcc.Stretch{Keys: key.Range{From: k}}))
 	batch := vector.NewBatch(table.Columns)
 	batch.Columns[0].Append(value.OfInt(3))
@@ -92,7 +92,7 @@ func FuzzRequest(f *testing.F) {
 		// A request may ask to wait for a time that is far off.
 		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 		defer cancel()
-		s, name := &session{Node: n, access: access{right: secure.Node}, peer: new(peerGreeting)}, calls[int(call)%len(calls)].name
+		s, name := &session{Node: n, access: access{right: auth.Node}, peer: new(peerGreeting)}, calls[int(call)%len(calls)].name
 		reply := handlers().Answer(ctx, s, []byte(name), data, nil)
 		if name == string(wire.Load) || name == string(wire.Put) {
 			name, reply = string(wire.Commit), append(reply, handlers().Answer(ctx, s, []byte(wire.Commit), codec.Encode(wire.Step{}), nil)...)

@@ -116,7 +116,7 @@ func (g *gate) seat(s *session, id wire.ClientID) error {
 	client.quiet = 0
 	if free := g.seats - len(g.seated); free <= 0 || free <= g.seats/8 && client.seats >= few {
 		return fmt.Errorf("%w: the node has %d of its %d connections in use, %d of them by this client; raise --max-connections",
-			fault.ErrUnavailable, len(g.seated), g.seats, client.seats)
+			errs.ErrUnavailable, len(g.seated), g.seats, client.seats)
 	}
 	g.forget(v)
 	client.seats++

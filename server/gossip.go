@@ -20,7 +20,7 @@ import (
 
 const (
 	gossipCall wire.Method[news, news]            = "/kivi/peer/Gossip"
-	offerCall  wire.Method[meta.Offer, wire.None] = "/kivi/meta/Offer"
+	offerCall  wire.Method[etcd.Offer, wire.None] = "/kivi/meta/Offer"
 	tendCall   wire.Method[wire.None, news]       = "/kivi/meta/Tend"
 )
 
@@ -35,9 +35,9 @@ const (
 // news is what nodes tell each other without the help of etcd.
 type news struct {
 	Members contacts    `cbor:"1,keyasint"`
-	Roster  meta.Roster `cbor:"2,keyasint,omitzero"`
+	Roster  etcd.Roster `cbor:"2,keyasint,omitzero"`
 	// Standing is the teller's.
-	Standing meta.Standing `cbor:"3,keyasint,omitzero"`
+	Standing etcd.Standing `cbor:"3,keyasint,omitzero"`
 	// From and Stamp are the teller's too, and Seen has what it knows of all nodes.
 	From  layout.NodeID  `cbor:"4,keyasint,omitempty"`
 	Stamp lineage.Stamp  `cbor:"5,keyasint,omitzero"`
@@ -46,14 +46,14 @@ type news struct {
 
 func handleGossip(mux wire.Mux[*session]) {
 	// A node that is not trusted takes part too, since this is how it finds out.
-	wire.Handle(mux, gossipCall, secure.Node, func(s *session, _ context.Context, heard news) (news, error) {
+	wire.Handle(mux, gossipCall, auth.Node, func(s *session, _ context.Context, heard news) (news, error) {
 		if s.peer == nil {
 			return news{}, errNotPeer
 		}
 		s.cluster.hear(heard)
 		return s.cluster.news(), s.cluster.halted()
 	})
-	handleSeat(mux, offerCall, func(seat *meta.Seat, ctx context.Context, offer meta.Offer) (wire.None, error) {
+	handleSeat(mux, offerCall, func(seat *etcd.Seat, ctx context.Context, offer etcd.Offer) (wire.None, error) {
 		return wire.None{}, seat.Take(ctx, offer)
 	})
 	handlePeer(mux, tendCall, func(s *session, ctx context.Context, _ wire.None) (news, error) {
@@ -91,12 +91,12 @@ func (c *cluster) hear(heard news) {
 }
 
 // gossip trades news with some nodes, and returns the standings of those that answer.
-func (c *cluster) gossip(ctx context.Context, ids []layout.NodeID) map[layout.NodeID]meta.Standing {
+func (c *cluster) gossip(ctx context.Context, ids []layout.NodeID) map[layout.NodeID]etcd.Standing {
 	ctx, cancel := context.WithTimeout(ctx, gossipTime)
 	defer cancel()
 	var calls sync.WaitGroup
 	var mu sync.Mutex
-	told, standings := c.news(), map[layout.NodeID]meta.Standing{}
+	told, standings := c.news(), map[layout.NodeID]etcd.Standing{}
 	for _, id := range ids {
 		calls.Go(func() {
 			if heard, err := gossipCall.Do(ctx, &c.peer(id).pool, told); err == nil {
@@ -140,7 +140,7 @@ func (c *cluster) takePart(caller context.Context) error {
 		failing := false
 		every(ctx, func() {
 			err := c.tend(ctx)
-			failed := err != nil && ctx.Err() == nil && !errors.Is(err, meta.ErrNotLeader)
+			failed := err != nil && ctx.Err() == nil && !errors.Is(err, etcd.ErrNotLeader)
 			if failed && !failing {
 				c.settings.Logger.Warn("the voters of the metadata could not be brought up to date; trying again", "cause", err)
 			}
@@ -172,7 +172,7 @@ func (c *cluster) record() {
 }
 
 func every(ctx context.Context, do func()) {
-	for retry.Sleep(ctx, gossipPause) == nil {
+	for wait.Sleep(ctx, gossipPause) == nil {
 		do()
 	}
 }
@@ -187,11 +187,11 @@ func anyOf(ids []layout.NodeID) []layout.NodeID {
 // tend runs a round of the steward, and tells every node if the voters have changed.
 func (c *cluster) tend(ctx context.Context) error {
 	if c.steward == nil {
-		return meta.ErrNotLeader
+		return etcd.ErrNotLeader
 	}
 	before := c.Voters()
 	err := c.steward.Tend(ctx)
-	if !errors.Is(err, meta.ErrNotLeader) && !slices.Equal(before, c.Voters()) {
+	if !errors.Is(err, etcd.ErrNotLeader) && !slices.Equal(before, c.Voters()) {
 		c.record()
 		c.gossip(ctx, c.directory.others())
 	}
@@ -205,7 +205,7 @@ func (c *cluster) settle(caller context.Context) error {
 	var askers sync.WaitGroup
 	for _, id := range append(c.directory.others(), c.self) {
 		askers.Go(func() {
-			for backoff := new(retry.Backoff); ; {
+			for backoff := new(wait.Backoff); ; {
 				err := c.tendAt(ctx, id)
 				if err == nil {
 					cancel()
@@ -231,20 +231,20 @@ func (c *cluster) tendAt(ctx context.Context, id layout.NodeID) error {
 		return c.tend(ctx)
 	}
 	if !slices.Contains(c.otherVoters(), id) {
-		return meta.ErrNotLeader
+		return etcd.ErrNotLeader
 	}
 	heard, err := tendCall.Do(ctx, &c.peer(id).pool, wire.None{})
 	c.hear(heard)
 	return err
 }
 
-// seats is the meta.Nodes of a cluster.
+// seats is the etcd.Nodes of a cluster.
 type seats struct{ *cluster }
 
-func (s seats) Standings(ctx context.Context, ids []layout.NodeID) map[layout.NodeID]meta.Standing {
+func (s seats) Standings(ctx context.Context, ids []layout.NodeID) map[layout.NodeID]etcd.Standing {
 	return s.gossip(ctx, ids)
 }
 
-func (s seats) Offer(ctx context.Context, to layout.NodeID, offer meta.Offer) error {
+func (s seats) Offer(ctx context.Context, to layout.NodeID, offer etcd.Offer) error {
 	return onlyError(offerCall.Do(ctx, &s.peer(to).pool, offer))
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/store/catalog"
 )
 
-const joinCall wire.Method[application, admission] = "/kivi/peer/Join"
+const joinCall wire.Method[application, joinReply] = "/kivi/peer/Join"
 
 const (
 	// joinTime bounds a new node's search for its cluster, and its application.
@@ -37,7 +37,7 @@ type application struct {
 	Etcd uint64 `cbor:"5,keyasint,omitempty"`
 }
 
-type admission struct {
+type joinReply struct {
 	Cluster string        `cbor:"1,keyasint"`
 	Node    layout.NodeID `cbor:"2,keyasint"`
 	News    news          `cbor:"3,keyasint"`
@@ -50,7 +50,7 @@ func (c *cluster) discover(ctx context.Context, list []string) (members []sighti
 		return nil, nil
 	}
 	start, told := time.Now(), false
-	for backoff := new(retry.Backoff); ; {
+	for backoff := new(wait.Backoff); ; {
 		sightings := c.probe(ctx, list)
 		members = slices.DeleteFunc(slices.Clone(sightings), func(s sighting) bool { return s.Cluster == "" && !s.earlierRelease() })
 		if len(members) > 0 {
@@ -86,7 +86,7 @@ func checkOneCluster(members []sighting) error {
 }
 
 // join has one of some members let the node in, and writes its new identity down.
-func (c *cluster) join(caller context.Context, members []sighting) (granted admission, err error) {
+func (c *cluster) join(caller context.Context, members []sighting) (granted joinReply, err error) {
 	identity := c.store.Catalog().Identity()
 	a := application{Store: identity.Store, Contact: nextContact(catalog.Contact{}, c.Addr())}
 	ctx, cancel := context.WithTimeout(caller, joinTime)
@@ -97,7 +97,7 @@ func (c *cluster) join(caller context.Context, members []sighting) (granted admi
 		}
 	}
 	// A repeat gets the same number, and the cluster may lack a quorum while its nodes start.
-	for tries, backoff := 0, new(retry.Backoff); ; tries++ {
+	for tries, backoff := 0, new(wait.Backoff); ; tries++ {
 		if granted, err = c.apply(ctx, members[tries%len(members)].address, a); !isOutage(err) {
 			break
 		}
@@ -106,7 +106,7 @@ func (c *cluster) join(caller context.Context, members []sighting) (granted admi
 		}
 	}
 	if err != nil && ctx.Err() != nil && caller.Err() == nil {
-		err = fmt.Errorf("%w within %v: %s", fault.ErrUnreachable, joinTime, err.Error())
+		err = fmt.Errorf("%w within %v: %s", errs.ErrUnreachable, joinTime, err.Error())
 	}
 	if err != nil {
 		return granted, err
@@ -116,10 +116,10 @@ func (c *cluster) join(caller context.Context, members []sighting) (granted admi
 }
 
 func isOutage(err error) bool {
-	return errors.Is(err, fault.ErrUnreachable) || errors.Is(err, fault.ErrUnavailable)
+	return errors.Is(err, errs.ErrUnreachable) || errors.Is(err, errs.ErrUnavailable)
 }
 
-func (c *cluster) apply(ctx context.Context, address string, a application) (admission, error) {
+func (c *cluster) apply(ctx context.Context, address string, a application) (joinReply, error) {
 	pool := c.poolTo(address)
 	defer pool.Close()
 	return joinCall.Do(ctx, pool, a)
@@ -150,34 +150,34 @@ func (c *cluster) introduce(caller context.Context, listed []sighting) error {
 }
 
 // admit adds a new node to the layout. Of a member it only notes the address, for which it needs no quorum.
-func (c *cluster) admit(ctx context.Context, a application) (admission, error) {
+func (c *cluster) admit(ctx context.Context, a application) (joinReply, error) {
 	if a.Cluster != "" && a.Cluster != c.name {
-		return admission{}, errOtherCluster
+		return joinReply{}, errOtherCluster
 	}
 	if a.Cluster == "" {
 		if err := c.checkEtcd(ctx, a.Etcd); err != nil {
-			return admission{}, err
+			return joinReply{}, err
 		}
 		err := c.checkTrusted()
 		var l *layout.Layout
 		if err == nil {
 			l, err = c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithNode(a.Store, a.Contact.Address), nil })
 		}
-		if errors.Is(err, fault.ErrUnreachable) || errors.Is(err, fault.ErrFenced) {
+		if errors.Is(err, errs.ErrUnreachable) || errors.Is(err, errs.ErrFenced) {
 			// Of the classes that say "try again", this one crosses the network.
-			err = fmt.Errorf("%w: %s", fault.ErrUnavailable, err.Error())
+			err = fmt.Errorf("%w: %s", errs.ErrUnavailable, err.Error())
 		}
 		if err != nil {
-			return admission{}, err
+			return joinReply{}, err
 		}
 		member, _ := l.NodeOf(a.Store)
 		a.Node = member.ID
 	}
 	if a.Node == c.self {
-		return admission{}, errors.New("the directory is a copy of that node's own")
+		return joinReply{}, errors.New("the directory is a copy of that node's own")
 	}
 	c.hear(news{Members: contacts{a.Node: a.Contact}})
-	return admission{Cluster: c.name, Node: a.Node, News: c.news()}, nil
+	return joinReply{Cluster: c.name, Node: a.Node, News: c.news()}, nil
 }
 
 func joinError(list []string, err error) error {

@@ -70,9 +70,9 @@ func (s *site) fillWithLargeRows() {
 
 func TestTheTransactionsOfALostClientEnd(t *testing.T) {
 	s := newSite(t, plain)
-	lost, living, pings := s.connect(1, secure.Admin), s.connect(2, secure.Admin), s.connect(2, secure.Admin)
+	lost, living, pings := s.connect(1, auth.Admin), s.connect(2, auth.Admin), s.connect(2, auth.Admin)
 	check.OK(t, errors.Join(s.claim(lost, 1), s.claim(living, 2)))
-	check.Is(t, s.claim(s.connect(3, secure.Admin), 1), kivi.ErrConflict)
+	check.Is(t, s.claim(s.connect(3, auth.Admin), 1), kivi.ErrConflict)
 	for range 3 {
 		_, err := wire.Hello.Call(s.ctx, pings, wire.Greeting{})
 		check.OK(t, err)
@@ -88,7 +88,7 @@ func TestTheTransactionsOfALostClientEnd(t *testing.T) {
 func TestAnIdleTransactionEndsWithItsResults(t *testing.T) {
 	s := newSite(t, func(_ *site, l *limits) { l.lostClient = 100 * l.tick })
 	s.fillWithLargeRows()
-	db := s.dial(secure.Admin)
+	db := s.dial(auth.Admin)
 	tx, err := db.Begin(s.ctx, kivi.TxnOptions{})
 	check.OK(t, err)
 	check.OK(t, tx.Put("t", 1, "idle"))
@@ -108,13 +108,13 @@ func TestAnIdleTransactionEndsWithItsResults(t *testing.T) {
 
 func TestTheNodeEndsIdleTransactionsByItself(t *testing.T) {
 	s := newSite(t, func(_ *site, l *limits) { l.tick, l.idleTxn = time.Millisecond, 5*time.Millisecond })
-	check.OK(t, s.claim(s.connect(1, secure.Admin), 1))
+	check.OK(t, s.claim(s.connect(1, auth.Admin), 1))
 	s.eventually("the rollback", func() bool { return s.refusals.count(idleTxn) == 1 })
 }
 
 func TestALongCallIsNotIdle(t *testing.T) {
 	s := newSite(t, plain)
-	c := s.connect(1, secure.Admin)
+	c := s.connect(1, auth.Admin)
 	check.OK(t, s.claim(c, 1))
 	s.gate.mu.Lock()
 	var running *session
@@ -131,7 +131,7 @@ func TestALongCallIsNotIdle(t *testing.T) {
 func TestAClientDoesNotNoticeThatIdleConnectionsAreClosed(t *testing.T) {
 	const idle = 4 * time.Millisecond
 	s := newSite(t, func(_ *site, l *limits) { l.idleConn = idle })
-	db, bare := s.dial(secure.Admin), s.connect(1, secure.Admin)
+	db, bare := s.dial(auth.Admin), s.connect(1, auth.Admin)
 	for k := range 10 {
 		// A commit as the first step is the one call that could not just be repeated.
 		check.OK(t, s.put(db, k))
@@ -140,28 +140,28 @@ func TestAClientDoesNotNoticeThatIdleConnectionsAreClosed(t *testing.T) {
 	}
 	check.Equal(t, s.count(db), 10)
 	_, err := wire.Tables.Call(s.ctx, bare, wire.None{})
-	check.Is(t, err, fault.ErrUnreachable)
+	check.Is(t, err, errs.ErrUnreachable)
 }
 
 func TestOneClientCannotTakeEverySeat(t *testing.T) {
 	s := newSite(t, func(_ *site, l *limits) { l.seats = 16 })
-	first := s.connect(1, secure.Admin)
+	first := s.connect(1, auth.Admin)
 	for range 13 {
-		s.connect(1, secure.Admin)
+		s.connect(1, auth.Admin)
 	}
-	_, err := s.greet(1, secure.Admin)
+	_, err := s.greet(1, auth.Admin)
 	check.Is(t, err, kivi.ErrUnavailable, "--max-connections")
-	s.connect(2, secure.Admin)
-	s.connect(2, secure.Admin)
-	_, err = s.greet(3, secure.Admin)
+	s.connect(2, auth.Admin)
+	s.connect(2, auth.Admin)
+	_, err = s.greet(3, auth.Admin)
 	check.Is(t, err, kivi.ErrUnavailable, "16 of its 16")
 	check.Equal(t, s.refusals.count(noSeat), 2)
 
 	// Nodes need no seat.
-	s.connect(0, secure.Node)
+	s.connect(0, auth.Node)
 	first.Close()
 	s.eventually("a free seat", func() bool { return s.gate.census().clients == 15 })
-	s.connect(3, secure.Admin)
+	s.connect(3, auth.Admin)
 }
 
 func TestSilentCallersMakeWay(t *testing.T) {
@@ -170,7 +170,7 @@ func TestSilentCallersMakeWay(t *testing.T) {
 	for range 7 {
 		s.socket()
 	}
-	s.connect(0, secure.Node)
+	s.connect(0, auth.Node)
 	s.awaitEnd(oldest)
 	check.Equal(t, s.gate.census().strangers, 3)
 }
@@ -201,14 +201,14 @@ func TestMalformedCallersCostOnlyTheirConnection(t *testing.T) {
 	}
 	s.eventually("the count", func() bool { return s.refusals.count(tooLarge) > 0 && s.gate.census().strangers == 0 })
 
-	c := s.connect(1, secure.Admin)
+	c := s.connect(1, auth.Admin)
 	_, err := wire.Method[map[int][]bool, wire.None](wire.Query).Call(s.ctx, c, map[int][]bool{11: make([]bool, 1<<20+1)})
 	check.Is(t, err, nil, "number of elements")
 	check.Equal(t, c.Greeting.RequestBytes, clientRequestBytes)
 	c.Greeting.RequestBytes = 100
 	_, err = wire.Partitions.Call(s.ctx, c, strings.Repeat("x", 100))
 	check.Is(t, err, kivi.ErrTooLarge)
-	check.Equal(t, s.count(s.dial(secure.Admin)), 1)
+	check.Equal(t, s.count(s.dial(auth.Admin)), 1)
 }
 
 func TestALoadIsSentInPartsThatFit(t *testing.T) {
@@ -222,14 +222,14 @@ func TestALoadIsSentInPartsThatFit(t *testing.T) {
 	}
 	records, err := array.NewRecordReader(fields, []arrow.Record{builder.NewRecord()})
 	check.OK(t, err)
-	_, err = s.dial(secure.Admin).Load(s.ctx, "t", records)
+	_, err = s.dial(auth.Admin).Load(s.ctx, "t", records)
 	check.Is(t, err, kivi.ErrDuplicateKey, "row 7")
 }
 
 func TestOpenResultsAreBounded(t *testing.T) {
 	s := newSite(t, plain)
 	s.fillWithLargeRows()
-	err := s.dial(secure.Admin).View(s.ctx, func(tx *kivi.Txn) error {
+	err := s.dial(auth.Admin).View(s.ctx, func(tx *kivi.Txn) error {
 		for range 257 {
 			rows, err := tx.Scan("t", kivi.Range{From: []any{18}})
 			if check.OK(t, err); !rows.Next() {

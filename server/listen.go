@@ -54,9 +54,9 @@ func endpointOf(options Options) (e endpoint, err error) {
 
 // bindable returns an address as it is bound, unless the node is too open to be reached there.
 func bindable(address string, options Options) (string, error) {
-	bound, exposed, err := secure.Bindable(address, defaultListen)
+	bound, exposed, err := auth.Bindable(address, defaultListen)
 	if secured := options.Certs != "" && options.Credentials != ""; exposed && !secured && !options.Insecure {
-		return "", fault.Unsupported("%s is not a loopback address, so it needs both --certs and --credentials, or else --insecure", address)
+		return "", errs.Unsupported("%s is not a loopback address, so it needs both --certs and --credentials, or else --insecure", address)
 	}
 	return bound, err
 }

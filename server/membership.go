@@ -32,14 +32,14 @@ type peerGreeting struct {
 }
 
 func handleMembership(mux wire.Mux[*session]) {
-	wire.Handle(mux, helloCall, secure.Node, func(s *session, _ context.Context, g peerGreeting) (wire.None, error) {
+	wire.Handle(mux, helloCall, auth.Node, func(s *session, _ context.Context, g peerGreeting) (wire.None, error) {
 		err := s.cluster.welcome(g)
 		if err == nil {
 			s.peer = &g
 		}
 		return wire.None{}, err
 	})
-	wire.Handle(mux, joinCall, secure.Node, func(s *session, ctx context.Context, a application) (admission, error) {
+	wire.Handle(mux, joinCall, auth.Node, func(s *session, ctx context.Context, a application) (joinReply, error) {
 		return s.cluster.admit(ctx, a)
 	})
 	handleProbe(mux)
@@ -54,7 +54,7 @@ func (c *cluster) enter(ctx context.Context, options Options, own layout.Head) e
 	if err := c.chooseEtcd(options, identity.Joined() || own.Clustered); err != nil {
 		return err
 	}
-	var granted admission
+	var granted joinReply
 	if !member {
 		found, err := c.discover(ctx, list)
 		c.joining = len(found) > 0 && found[0].Cluster != identity.Store
@@ -126,7 +126,7 @@ func (c *cluster) list(ctx context.Context) error {
 	_, err := c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
 		if l.Revision < identity.Revision && !c.acceptsLoss {
 			return nil, fmt.Errorf("%w: the cluster's metadata is an older copy: it has revision %d of the layout, and this node has known %d; "+
-				"bring back the newest, or start all nodes once with --accept-data-loss", fault.ErrCorrupt, l.Revision, identity.Revision)
+				"bring back the newest, or start all nodes once with --accept-data-loss", errs.ErrCorrupt, l.Revision, identity.Revision)
 		}
 		return l.WithNode(identity.Store, c.Addr()), nil
 	})
@@ -145,7 +145,7 @@ func (c *cluster) announceSelf(ctx context.Context) error {
 		return nil
 	}
 	err := c.list(ctx)
-	if errors.Is(err, fault.ErrUnreachable) && ctx.Err() == nil && (c.handover == nil || c.handover.Done()) {
+	if errors.Is(err, errs.ErrUnreachable) && ctx.Err() == nil && (c.handover == nil || c.handover.Done()) {
 		return nil
 	}
 	return err

@@ -25,20 +25,20 @@ func (c *cluster) chooseEtcd(options Options, member bool) error {
 		return errors.New("--etcd-ca, --etcd-cert and --etcd-key are for an external etcd, and need --etcd")
 	}
 	for _, endpoint := range options.Etcd {
-		u, err := meta.ParseEndpoint(endpoint)
+		u, err := etcd.ParseEndpoint(endpoint)
 		if err != nil {
 			return err
 		}
-		if u.Scheme != "https" && !secure.IsLoopback(u.Hostname()) && !options.Insecure {
-			return fault.Unsupported("the etcd at %s is not on loopback, so it needs https, or else --insecure", u.Host)
+		if u.Scheme != "https" && !auth.IsLoopback(u.Hostname()) && !options.Insecure {
+			return errs.Unsupported("the etcd at %s is not on loopback, so it needs https, or else --insecure", u.Host)
 		}
 	}
 	if external {
-		secured, err := secure.Overriding(c.certs.Dialing(), options.EtcdCA, options.EtcdCert, options.EtcdKey)
+		secured, err := auth.Overriding(c.certs.Dialing(), options.EtcdCA, options.EtcdCert, options.EtcdKey)
 		if err != nil {
 			return fmt.Errorf("the certificates for etcd: %w", err)
 		}
-		if c.external, err = meta.Connect(options.Etcd, secured); err != nil {
+		if c.external, err = etcd.Connect(options.Etcd, secured); err != nil {
 			return err
 		}
 		c.atClose(c.external.Close)
@@ -83,7 +83,7 @@ func (c *cluster) openMetadata(handedOver bool) {
 		}
 	}
 	if c.self == layout.FirstNode {
-		c.handover = meta.NewHandover(c.store.Catalog(), handedOver, c.shared, prepare)
+		c.handover = etcd.NewHandover(c.store.Catalog(), handedOver, c.shared, prepare)
 		c.shared = c.handover
 	}
 }
@@ -91,10 +91,10 @@ func (c *cluster) openMetadata(handedOver bool) {
 func (c *cluster) etcdDir() string { return filepath.Join(c.settings.Dir, "etcd") }
 
 func (c *cluster) embedEtcd() {
-	c.seat = meta.NewSeat(meta.Config{Dir: c.etcdDir(), Cluster: c.name, Self: c.self, Address: c.directory.address, Certs: c.certs, Logger: c.settings.Logger})
+	c.seat = etcd.NewSeat(etcd.Config{Dir: c.etcdDir(), Cluster: c.name, Self: c.self, Address: c.directory.address, Certs: c.certs, Logger: c.settings.Logger})
 	c.atClose(c.seat.Close)
-	c.steward = meta.NewSteward(c.seat, seats{c})
-	c.shared = &meta.Router{Own: c.seat, Others: func() (voters []meta.Voter) {
+	c.steward = etcd.NewSteward(c.seat, seats{c})
+	c.shared = &etcd.Router{Own: c.seat, Others: func() (voters []etcd.Voter) {
 		for _, id := range c.otherVoters() {
 			voters = append(voters, remoteVoter{&c.peer(id).pool})
 		}
@@ -114,7 +114,7 @@ func (c *cluster) resumeEtcd(ctx context.Context) error {
 		return ctx.Err()
 	}
 	if err == nil && !found {
-		return fault.Corrupt(c.etcdDir(), 0, errors.New("the cluster's metadata is missing"))
+		return errs.Corrupt(c.etcdDir(), 0, errors.New("the cluster's metadata is missing"))
 	}
 	return err
 }
@@ -124,8 +124,8 @@ func (c *cluster) votesAlone() bool {
 	return c.self == layout.FirstNode && len(c.directory.others()) < 2 && !c.needsOthers() && !c.store.Catalog().Identity().Unseated
 }
 
-func (c *cluster) roster() meta.Roster {
-	var own meta.Roster
+func (c *cluster) roster() etcd.Roster {
+	var own etcd.Roster
 	if c.seat != nil {
 		own = c.seat.Roster()
 	}

@@ -74,7 +74,7 @@ func (c *council) stop(ids ...int) {
 
 func (c *council) eventually(try func() error) {
 	c.Helper()
-	for backoff := new(retry.Backoff); ; {
+	for backoff := new(wait.Backoff); ; {
 		err := try()
 		if err == nil {
 			return
@@ -112,12 +112,12 @@ func createNumbered(ctx context.Context, db *kivi.DB, number int) error {
 	return db.CreateTable(ctx, kivi.Schema{Name: fmt.Sprint("t", number), Columns: []kivi.Column{{Name: "k", Type: kivi.Int64}}, Key: []string{"k"}})
 }
 
-func certsForLoopback(t *testing.T) (dir string, certs *secure.Certs) {
-	authority, err := secure.OpenAuthority(t.TempDir())
+func certsForLoopback(t *testing.T) (dir string, certs *auth.Certs) {
+	authority, err := auth.OpenAuthority(t.TempDir())
 	check.OK(t, err)
 	dir, err = authority.MakeNode("127.0.0.1")
 	check.OK(t, err)
-	certs, err = secure.Load(dir)
+	certs, err = auth.Load(dir)
 	check.OK(t, err)
 	return dir, certs
 }
@@ -143,7 +143,7 @@ func TestEtcdGrowsToThreeVotersOverTLS(t *testing.T) {
 		check.Equal(t, reply.StatusCode, http.StatusOK)
 		return reply.Body.Close()
 	}
-	client, err := secure.Trusting(certs.CAFile)
+	client, err := auth.Trusting(certs.CAFile)
 	check.OK(t, err)
 	check.OK(t, members("https", certs.Dialing()))
 	check.Is(t, members("https", client), nil)
@@ -153,7 +153,7 @@ func TestEtcdGrowsToThreeVotersOverTLS(t *testing.T) {
 	c.agree(1, 1, 2, 3)
 	c.stop(2)
 	_, err = c.nodes[4].shared.Lease(c.ctx)
-	check.Is(t, err, fault.ErrUnreachable, "quorum")
+	check.Is(t, err, errs.ErrUnreachable, "quorum")
 }
 
 func TestVotersFindEachOtherAtNewAddresses(t *testing.T) {
@@ -219,7 +219,7 @@ func TestAFirstNodeWithoutItsEtcdSaysSo(t *testing.T) {
 }
 
 // startEtcd runs an etcd with its default limits, which with certs takes only clients of their CA.
-func startEtcd(t *testing.T, certs *secure.Certs) []string {
+func startEtcd(t *testing.T, certs *auth.Certs) []string {
 	config, scheme := embed.NewConfig(), "http"
 	if certs != nil {
 		scheme = "https"

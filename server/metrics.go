@@ -45,8 +45,8 @@ func newMetrics(n *Node) *metrics {
 func (m *metrics) observe(call wire.Call, took time.Duration, err error) {
 	m.callSeconds.WithLabelValues(strings.TrimPrefix(call.Name, "/kivi/")).Observe(took.Seconds())
 	switch {
-	case call.Right == secure.Node:
-	case errors.Is(err, fault.ErrConflict):
+	case call.Right == auth.Node:
+	case errors.Is(err, errs.ErrConflict):
 		m.conflicts.Inc()
 	case call.Name != string(wire.Commit):
 	case err != nil:

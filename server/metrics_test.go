@@ -14,7 +14,7 @@ import (
 
 func TestMetricsFollowTheConventionsOfPrometheus(t *testing.T) {
 	s := newSite(t, func(s *site, _ *limits) { s.options.HTTP = "127.0.0.1:0" })
-	check.OK(t, s.put(s.dial(secure.Admin), 2))
+	check.OK(t, s.put(s.dial(auth.Admin), 2))
 	_, text := s.get("/metrics", "")
 	problems, err := promlint.New(strings.NewReader(text)).Lint()
 	check.OK(t, err)
@@ -34,7 +34,7 @@ func TestTheCapacityOfANodeIsItsCPUQuota(t *testing.T) {
 	for name, c := range map[string]struct{ quota, want float64 }{"half": {0.5, 0.5}, "none": {0, all}, "more than it can use": {all + 1, all}} {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t, func(s *site, _ *limits) {
-				t.Cleanup(setup.Tune(s.options.Dir, func(s *setup.Settings) { s.Container.Cores = c.quota }))
+				t.Cleanup(config.Tune(s.options.Dir, func(s *config.Settings) { s.Container.Cores = c.quota }))
 			})
 			check.Equal(t, s.cluster.Usage().Capacity(), c.want)
 		})

@@ -91,7 +91,7 @@ func (n *Node) forReaders(next http.Handler) http.HandlerFunc {
 		if _, password, basic := r.BasicAuth(); basic {
 			token = password
 		}
-		if right, _, _ := n.authenticate(token); right >= secure.Read {
+		if right, _, _ := n.authenticate(token); right >= auth.Read {
 			next.ServeHTTP(w, r)
 			return
 		}

@@ -34,11 +34,11 @@ func (s *site) status(path, token string) int {
 
 func TestMetricsCountWhatClientsDo(t *testing.T) {
 	s := newSite(t, func(s *site, _ *limits) { s.options.HTTP = "127.0.0.1:0" })
-	db := s.dial(secure.Admin)
+	db := s.dial(auth.Admin)
 	check.OK(t, s.put(db, 2))
 	check.OK(t, s.put(db, 3))
-	check.OK(t, s.claim(s.connect(1, secure.Admin), 1))
-	check.Is(t, s.claim(s.connect(2, secure.Admin), 1), kivi.ErrConflict)
+	check.OK(t, s.claim(s.connect(1, auth.Admin), 1))
+	check.Is(t, s.claim(s.connect(2, auth.Admin), 1), kivi.ErrConflict)
 
 	status, text := s.get("/metrics", "")
 	check.Equal(t, status, http.StatusOK)
@@ -61,7 +61,7 @@ func TestProbesAreOpenAndMetricsNeedAToken(t *testing.T) {
 		s.options.HTTP = "127.0.0.1:0"
 	})
 	statuses := func() []int {
-		return []int{s.status("/healthz", ""), s.status("/readyz", ""), s.status("/metrics", "wrong"), s.status("/metrics", s.tokens[secure.Read])}
+		return []int{s.status("/healthz", ""), s.status("/readyz", ""), s.status("/metrics", "wrong"), s.status("/metrics", s.tokens[auth.Read])}
 	}
 	check.Equal(t, statuses(), []int{http.StatusOK, http.StatusOK, http.StatusUnauthorized, http.StatusOK})
 	check.OK(t, s.node.Stop())

@@ -61,8 +61,8 @@ func (p *peer) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) {
 	}
 	fetch := func(id wire.CursorID) (wire.Page, error) {
 		page, err := wire.Fetch.Call(ctx, conn, id)
-		if errors.Is(err, fault.ErrUnreachable) {
-			err = fmt.Errorf("%w: a node was lost during the scan: %s", fault.ErrConflict, err.Error())
+		if errors.Is(err, errs.ErrUnreachable) {
+			err = fmt.Errorf("%w: a node was lost during the scan: %s", errs.ErrConflict, err.Error())
 		}
 		return page, err
 	}
@@ -135,6 +135,6 @@ func (p *peer) Balancing(ctx context.Context) (backend.Balancing, error) {
 	return balancerCall.Do(ctx, &p.pool, wire.None{})
 }
 
-func (p *peer) CatchUp(ctx context.Context, view hub.View) error {
+func (p *peer) CatchUp(ctx context.Context, view sequencer.View) error {
 	return onlyError(catchUpCall.Do(ctx, &p.pool, view))
 }

@@ -42,7 +42,7 @@ type profile struct {
 }
 
 func handleProbe(mux wire.Mux[*session]) {
-	wire.Handle(mux, probeCall, secure.Node, func(s *session, _ context.Context, _ wire.None) (profile, error) { return s.cluster.profile(), nil })
+	wire.Handle(mux, probeCall, auth.Node, func(s *session, _ context.Context, _ wire.None) (profile, error) { return s.cluster.profile(), nil })
 }
 
 func (c *cluster) profile() profile {
@@ -71,7 +71,7 @@ type sighting struct {
 
 // earlierRelease reports whether a node has answered that it does not know probes. It is in some cluster.
 func (s sighting) earlierRelease() bool {
-	return errors.Is(s.err, errors.ErrUnsupported) && !errors.Is(s.err, fault.ErrUnreachable)
+	return errors.Is(s.err, errors.ErrUnsupported) && !errors.Is(s.err, errs.ErrUnreachable)
 }
 
 // refused reports whether something has answered that will never let this node in, as for lack of a certificate.
@@ -100,7 +100,7 @@ func (c *cluster) probe(ctx context.Context, addresses []string) []sighting {
 			pool := c.poolTo(address)
 			defer pool.Close()
 			if s.profile, s.err = probeCall.Do(ctx, pool, wire.None{}); s.err != nil && ctx.Err() != nil {
-				s.silent, s.err = true, fmt.Errorf("%w from %s within %v", fault.ErrUnreachable, address, probeTime)
+				s.silent, s.err = true, fmt.Errorf("%w from %s within %v", errs.ErrUnreachable, address, probeTime)
 			}
 		})
 	}
@@ -115,7 +115,7 @@ func (c *cluster) whyNone(sightings []sighting) error {
 		if s.err != nil {
 			causes = append(causes, s.err)
 		} else if s.Process != c.process {
-			causes = append(causes, fmt.Errorf("%w: %s is in no cluster, or has stopped serving", fault.ErrUnreachable, s.address))
+			causes = append(causes, fmt.Errorf("%w: %s is in no cluster, or has stopped serving", errs.ErrUnreachable, s.address))
 		}
 	}
 	return errors.Join(causes...)

@@ -37,22 +37,22 @@ const (
 	compactCall  wire.Method[node.Effort, wire.None]                         = "/kivi/peer/Compact"
 	withdrawCall wire.Method[mvcc.Ticket, wire.None]                         = "/kivi/peer/Withdraw"
 	pingCall     wire.Method[wire.None, lineage.Stamp]                       = "/kivi/peer/Ping"
-	catchUpCall  wire.Method[hub.View, wire.None]                            = "/kivi/peer/CatchUp"
+	catchUpCall  wire.Method[sequencer.View, wire.None]                      = "/kivi/peer/CatchUp"
 	usageCall    wire.Method[wire.None, backend.Usage]                       = "/kivi/peer/Usage"
 	referCall    wire.Method[backend.Referral, wire.None]                    = "/kivi/peer/Refer"
 	balancerCall wire.Method[wire.None, backend.Balancing]                   = "/kivi/peer/Balancing"
 )
 
-// The calls to the leader. They mirror hub.Hub.
+// The calls to the leader. They mirror sequencer.Hub.
 const (
-	registerCall wire.Method[hub.Application, hub.Session]                = "/kivi/hub/Register"
-	grantCall    wire.Method[hubRequest[int], hub.Grant]                  = "/kivi/hub/Grant"
-	finishCall   wire.Method[hubRequest[hub.Done], hub.View]              = "/kivi/hub/Finish"
-	reserveCall  wire.Method[hubRequest[hub.Reservation], mvcc.Timestamp] = "/kivi/hub/Reserve"
-	watchCall    wire.Method[hubRequest[mvcc.Timestamp], hub.View]        = "/kivi/hub/Watch"
-	publishCall  wire.Method[hubRequest[mvcc.Timestamp], wire.None]       = "/kivi/hub/Publish"
-	exchangeCall wire.Method[hubRequest[stampedReport], stampedStatus]    = "/kivi/hub/Exchange"
-	leaveCall    wire.Method[hubRequest[wire.None], wire.None]            = "/kivi/hub/Leave"
+	registerCall wire.Method[sequencer.Application, sequencer.Session]          = "/kivi/hub/Register"
+	grantCall    wire.Method[hubRequest[int], sequencer.Grant]                  = "/kivi/hub/Grant"
+	finishCall   wire.Method[hubRequest[sequencer.Done], sequencer.View]        = "/kivi/hub/Finish"
+	reserveCall  wire.Method[hubRequest[sequencer.Reservation], mvcc.Timestamp] = "/kivi/hub/Reserve"
+	watchCall    wire.Method[hubRequest[mvcc.Timestamp], sequencer.View]        = "/kivi/hub/Watch"
+	publishCall  wire.Method[hubRequest[mvcc.Timestamp], wire.None]             = "/kivi/hub/Publish"
+	exchangeCall wire.Method[hubRequest[stampedReport], stampedStatus]          = "/kivi/hub/Exchange"
+	leaveCall    wire.Method[hubRequest[wire.None], wire.None]                  = "/kivi/hub/Leave"
 )
 
 // The calls that mirror conflict.Checker.
@@ -61,7 +61,7 @@ const (
 	fenceCall    wire.Method[routed[conflict.Fence], conflict.Fenced]        = "/kivi/conflict/Fence"
 	lockCall     wire.Method[routed[conflict.Ask], conflict.Locks]           = "/kivi/conflict/Lock"
 	cedeCall     wire.Method[[]conflict.Deed, wire.None]                     = "/kivi/conflict/Cede"
-	transferCall wire.Method[owned.Transfer, owned.Handover]                 = "/kivi/conflict/Transfer"
+	transferCall wire.Method[ownership.Transfer, ownership.Handover]         = "/kivi/conflict/Transfer"
 	releaseCall  wire.Method[conflict.ID, wire.None]                         = "/kivi/conflict/Release"
 	commitCall   wire.Method[routed[[]conflict.Claim], []*conflict.Conflict] = "/kivi/conflict/Commit"
 	retractCall  wire.Method[mvcc.Timestamp, wire.None]                      = "/kivi/conflict/Retract"
@@ -78,11 +78,11 @@ const (
 // After these messages another node lets go of a log or a copy, so they also say how far their sender's files have got.
 type (
 	stampedReport struct {
-		hub.Report
+		sequencer.Report
 		Stamp lineage.Stamp `cbor:"30,keyasint,omitzero"`
 	}
 	stampedStatus struct {
-		hub.Status
+		sequencer.Status
 		Stamp lineage.Stamp `cbor:"30,keyasint,omitzero"`
 	}
 	stampedReceipt struct {
@@ -134,6 +134,6 @@ type readLogRequest struct {
 }
 
 type hubRequest[T any] struct {
-	Session hub.Session `cbor:"1,keyasint"`
-	Body    T           `cbor:"2,keyasint"`
+	Session sequencer.Session `cbor:"1,keyasint"`
+	Body    T                 `cbor:"2,keyasint"`
 }

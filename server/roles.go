@@ -16,47 +16,47 @@ import (
 
 // The roles of another node. Each call has a long-lived stream to itself while it runs, and carries a whole group.
 
-func (p *peer) Hub() (hub.Hub, error)     { return remoteHub{p}, nil }
-func (p *peer) Checker() conflict.Checker { return remoteChecker{&p.pool} }
-func (p *peer) Owned() owned.Owner        { return remoteOwner{&p.pool} }
-func (p *peer) Holder() logger.Holder     { return remoteHolder{&p.pool} }
+func (p *peer) Hub() (sequencer.Hub, error) { return remoteHub{p}, nil }
+func (p *peer) Checker() conflict.Checker   { return remoteChecker{&p.pool} }
+func (p *peer) Owned() ownership.Owner      { return remoteOwner{&p.pool} }
+func (p *peer) Holder() logger.Holder       { return remoteHolder{&p.pool} }
 
 type remoteHub struct{ leader *peer }
 
-func (h remoteHub) Register(ctx context.Context, a hub.Application) (hub.Session, error) {
+func (h remoteHub) Register(ctx context.Context, a sequencer.Application) (sequencer.Session, error) {
 	return registerCall.Do(ctx, &h.leader.pool, a)
 }
 
-func (h remoteHub) Grant(ctx context.Context, s hub.Session, count int) (hub.Grant, error) {
+func (h remoteHub) Grant(ctx context.Context, s sequencer.Session, count int) (sequencer.Grant, error) {
 	return grantCall.Do(ctx, &h.leader.pool, hubRequest[int]{s, count})
 }
 
-func (h remoteHub) Finish(ctx context.Context, s hub.Session, done hub.Done) (hub.View, error) {
-	return finishCall.Do(ctx, &h.leader.pool, hubRequest[hub.Done]{s, done})
+func (h remoteHub) Finish(ctx context.Context, s sequencer.Session, done sequencer.Done) (sequencer.View, error) {
+	return finishCall.Do(ctx, &h.leader.pool, hubRequest[sequencer.Done]{s, done})
 }
 
-func (h remoteHub) Reserve(ctx context.Context, s hub.Session, r hub.Reservation) (mvcc.Timestamp, error) {
-	return reserveCall.Do(ctx, &h.leader.pool, hubRequest[hub.Reservation]{s, r})
+func (h remoteHub) Reserve(ctx context.Context, s sequencer.Session, r sequencer.Reservation) (mvcc.Timestamp, error) {
+	return reserveCall.Do(ctx, &h.leader.pool, hubRequest[sequencer.Reservation]{s, r})
 }
 
-func (h remoteHub) Watch(ctx context.Context, s hub.Session, snapshot mvcc.Timestamp) (hub.View, error) {
+func (h remoteHub) Watch(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (sequencer.View, error) {
 	return watchCall.Do(ctx, &h.leader.pool, hubRequest[mvcc.Timestamp]{s, snapshot})
 }
 
-func (h remoteHub) Publish(ctx context.Context, s hub.Session, snapshot mvcc.Timestamp) error {
+func (h remoteHub) Publish(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) error {
 	return onlyError(publishCall.Do(ctx, &h.leader.pool, hubRequest[mvcc.Timestamp]{s, snapshot}))
 }
 
-func (h remoteHub) Exchange(ctx context.Context, s hub.Session, report hub.Report) (hub.Status, error) {
+func (h remoteHub) Exchange(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
 	c := h.leader.cluster
 	reply, err := exchangeCall.Do(ctx, &h.leader.pool, hubRequest[stampedReport]{s, stampedReport{report, c.lineage.Stamp()}})
 	if !c.witness(h.leader.id, reply.Stamp) {
-		return hub.Status{}, errSuperseded
+		return sequencer.Status{}, errSuperseded
 	}
 	return reply.Status, err
 }
 
-func (h remoteHub) Leave(ctx context.Context, s hub.Session) error {
+func (h remoteHub) Leave(ctx context.Context, s sequencer.Session) error {
 	return onlyError(leaveCall.Do(ctx, &h.leader.pool, hubRequest[wire.None]{Session: s}))
 }
 
@@ -92,7 +92,7 @@ func (c remoteChecker) Retract(ctx context.Context, commit mvcc.Timestamp) error
 
 type remoteOwner struct{ pool *wire.Pool }
 
-func (o remoteOwner) Transfer(ctx context.Context, t owned.Transfer) (owned.Handover, error) {
+func (o remoteOwner) Transfer(ctx context.Context, t ownership.Transfer) (ownership.Handover, error) {
 	return transferCall.Do(ctx, o.pool, t)
 }
 

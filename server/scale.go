@@ -9,7 +9,7 @@ import (
 )
 
 // scale checks the options for scaling now, rather than when the cluster first needs a node.
-func scale(settings *setup.Settings, options Options) error {
+func scale(settings *config.Settings, options Options) error {
 	switch {
 	case len(options.ScaleCommand) == 0 && options.MinNodes == 0 && options.MaxNodes == 0:
 		return nil

@@ -22,7 +22,7 @@ import (
 
 var (
 	errNotPeer    = errors.New("the call is only for nodes of this cluster")
-	errSuperseded = fmt.Errorf("%w: the node has been started again, from another copy of its directory", fault.ErrFenced)
+	errSuperseded = fmt.Errorf("%w: the node has been started again, from another copy of its directory", errs.ErrFenced)
 )
 
 // handlePeers answers the calls of other nodes.
@@ -34,7 +34,7 @@ func handlePeers(mux wire.Mux[*session]) {
 		}
 		t := s.layouts.Current().Table(r.Read.Table)
 		if t == nil {
-			return nil, fault.ErrRedirect
+			return nil, errs.ErrRedirect
 		}
 		d, err := t.DefinitionOf(r.Read.Generation)
 		if err != nil {
@@ -86,7 +86,7 @@ func handlePeers(mux wire.Mux[*session]) {
 }
 
 func handlePeer[Request, Result any](mux wire.Mux[*session], m wire.Method[Request, Result], handler func(*session, context.Context, Request) (Result, error)) {
-	wire.Handle(mux, m, secure.Node, func(s *session, ctx context.Context, request Request) (result Result, err error) {
+	wire.Handle(mux, m, auth.Node, func(s *session, ctx context.Context, request Request) (result Result, err error) {
 		if err := s.checkPeer(); err != nil {
 			return result, err
 		}
@@ -120,13 +120,13 @@ func (s *session) scanHere(ctx context.Context, r scanRequest) (wire.Page, error
 	}
 	t := l.Table(r.Read.Table)
 	if t == nil {
-		return wire.Page{}, fmt.Errorf("%w: it has been dropped", fault.ErrNoTable)
+		return wire.Page{}, fmt.Errorf("%w: it has been dropped", errs.ErrNoTable)
 	}
 	table, err := t.DefinitionOf(r.Read.Generation)
 	if err != nil {
 		return wire.Page{}, err
 	}
-	scan := txn.Scan{Read: r.Read, Scan: r.Scan, Own: stack.OwnOf(r.Own), Columns: r.Scan.ColumnsOf(table.Format)}
+	scan := txn.Scan{Read: r.Read, Scan: r.Scan, Own: partition.OwnOf(r.Own), Columns: r.Scan.ColumnsOf(table.Format)}
 	if r.SQL != "" {
 		plan, err := operators.Compile(ctx, r.SQL, r.Args, func(string) (*schema.Table, error) { return table.Table, nil })
 		if err != nil {

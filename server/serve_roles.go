@@ -14,17 +14,17 @@ import (
 
 // handleHub answers the calls to the leader.
 func handleHub(mux wire.Mux[*session]) {
-	handlePeer(mux, registerCall, func(s *session, ctx context.Context, a hub.Application) (hub.Session, error) {
+	handlePeer(mux, registerCall, func(s *session, ctx context.Context, a sequencer.Application) (sequencer.Session, error) {
 		h, err := s.node.Local().Hub()
 		if err != nil {
-			return hub.Session{}, err
+			return sequencer.Session{}, err
 		}
 		return h.Register(ctx, a)
 	})
-	handleRole(mux, grantCall, hub.Hub.Grant)
-	handleRole(mux, finishCall, hub.Hub.Finish)
-	handleRole(mux, reserveCall, hub.Hub.Reserve)
-	handleRole(mux, watchCall, hub.Hub.Watch)
+	handleRole(mux, grantCall, sequencer.Hub.Grant)
+	handleRole(mux, finishCall, sequencer.Hub.Finish)
+	handleRole(mux, reserveCall, sequencer.Hub.Reserve)
+	handleRole(mux, watchCall, sequencer.Hub.Watch)
 	handlePeer(mux, exchangeCall, func(s *session, ctx context.Context, r hubRequest[stampedReport]) (stampedStatus, error) {
 		h, err := s.node.Local().Hub()
 		if err != nil {
@@ -34,15 +34,15 @@ func handleHub(mux wire.Mux[*session]) {
 		status, err := h.Exchange(ctx, r.Session, r.Body.Report)
 		return stampedStatus{status, s.cluster.lineage.Stamp()}, err
 	})
-	handleRole(mux, publishCall, func(h hub.Hub, ctx context.Context, s hub.Session, snapshot mvcc.Timestamp) (wire.None, error) {
+	handleRole(mux, publishCall, func(h sequencer.Hub, ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (wire.None, error) {
 		return wire.None{}, h.Publish(ctx, s, snapshot)
 	})
-	handleRole(mux, leaveCall, func(h hub.Hub, ctx context.Context, s hub.Session, _ wire.None) (wire.None, error) {
+	handleRole(mux, leaveCall, func(h sequencer.Hub, ctx context.Context, s sequencer.Session, _ wire.None) (wire.None, error) {
 		return wire.None{}, h.Leave(ctx, s)
 	})
 }
 
-func handleRole[Body, Result any](mux wire.Mux[*session], m wire.Method[hubRequest[Body], Result], role func(hub.Hub, context.Context, hub.Session, Body) (Result, error)) {
+func handleRole[Body, Result any](mux wire.Mux[*session], m wire.Method[hubRequest[Body], Result], role func(sequencer.Hub, context.Context, sequencer.Session, Body) (Result, error)) {
 	handlePeer(mux, m, func(s *session, ctx context.Context, r hubRequest[Body]) (result Result, _ error) {
 		h, err := s.node.Local().Hub()
 		if err != nil {
@@ -66,7 +66,7 @@ func handleChecker(mux wire.Mux[*session]) {
 	handlePeer(mux, cedeCall, func(s *session, ctx context.Context, ceded []conflict.Deed) (wire.None, error) {
 		return wire.None{}, s.node.Local().Checker().Cede(ctx, ceded)
 	})
-	handlePeer(mux, transferCall, func(s *session, ctx context.Context, t owned.Transfer) (owned.Handover, error) {
+	handlePeer(mux, transferCall, func(s *session, ctx context.Context, t ownership.Transfer) (ownership.Handover, error) {
 		return s.node.Local().Owned().Transfer(ctx, t)
 	})
 	handlePeer(mux, releaseCall, func(s *session, ctx context.Context, id conflict.ID) (wire.None, error) {

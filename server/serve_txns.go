@@ -19,38 +19,38 @@ import (
 )
 
 var (
-	errNoTxn       = fmt.Errorf("the transaction is %w", fault.ErrClosed)
-	errStaleSchema = fmt.Errorf("%w: a table was dropped or changed as the transaction began", fault.ErrConflict)
+	errNoTxn       = fmt.Errorf("the transaction is %w", errs.ErrClosed)
+	errStaleSchema = fmt.Errorf("%w: a table was dropped or changed as the transaction began", errs.ErrConflict)
 	errReadOnly    = errors.New("the transaction is read-only")
 )
 
 // handleTransactions answers the calls of a client's transaction. Keys and rows come encoded, and are checked here.
 func handleTransactions(mux wire.Mux[*session]) {
-	handleStep(mux, wire.Write, secure.Read, func(*session, wire.Step, *wire.Outcome) error { return nil })
-	handleStep(mux, wire.Table, secure.Read, (*session).describe)
-	handleStep(mux, wire.Get, secure.Read, (*session).get)
-	handleStep(mux, wire.Insert, secure.Write, (*session).insert)
-	handleStep(mux, wire.Put, secure.Write, (*session).put)
-	handleStep(mux, wire.Create, secure.Admin, (*session).create)
-	handleStep(mux, wire.Load, secure.Write, (*session).load)
-	handleStep(mux, wire.TxnTables, secure.Read, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {
+	handleStep(mux, wire.Write, auth.Read, func(*session, wire.Step, *wire.Outcome) error { return nil })
+	handleStep(mux, wire.Table, auth.Read, (*session).describe)
+	handleStep(mux, wire.Get, auth.Read, (*session).get)
+	handleStep(mux, wire.Insert, auth.Write, (*session).insert)
+	handleStep(mux, wire.Put, auth.Write, (*session).put)
+	handleStep(mux, wire.Create, auth.Admin, (*session).create)
+	handleStep(mux, wire.Load, auth.Write, (*session).load)
+	handleStep(mux, wire.TxnTables, auth.Read, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {
 		outcome.Tables, err = s.tx.Tables()
 		return err
 	})
-	handleStep(mux, wire.Scan, secure.Read, (*session).scan)
-	handleStep(mux, wire.Query, secure.Read, (*session).query)
-	handleStep(mux, wire.Snapshot, secure.Read, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {
+	handleStep(mux, wire.Scan, auth.Read, (*session).scan)
+	handleStep(mux, wire.Query, auth.Read, (*session).query)
+	handleStep(mux, wire.Snapshot, auth.Read, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {
 		outcome.Snapshot, err = s.tx.Snapshot()
 		return err
 	})
-	wire.Handle(mux, wire.Commit, secure.Read, (*session).commit)
-	wire.Handle(mux, wire.Rollback, secure.Read, func(s *session, _ context.Context, _ wire.None) (wire.None, error) {
+	wire.Handle(mux, wire.Commit, auth.Read, (*session).commit)
+	wire.Handle(mux, wire.Rollback, auth.Read, func(s *session, _ context.Context, _ wire.None) (wire.None, error) {
 		s.rollback()
 		return wire.None{}, nil
 	})
 }
 
-func handleStep(mux wire.Mux[*session], m wire.Method[wire.Step, wire.Outcome], right secure.Right, run func(*session, wire.Step, *wire.Outcome) error) {
+func handleStep(mux wire.Mux[*session], m wire.Method[wire.Step, wire.Outcome], right auth.Right, run func(*session, wire.Step, *wire.Outcome) error) {
 	wire.Handle(mux, m, right, func(s *session, ctx context.Context, step wire.Step) (wire.Outcome, error) {
 		var outcome wire.Outcome
 		if err := s.catchUp(ctx, step); err != nil {
@@ -75,7 +75,7 @@ func (s *session) catchUp(ctx context.Context, step wire.Step) (err error) {
 	}
 	// Any step can carry writes, or claim a key.
 	if len(step.Writes) > 0 || step.Lock && !s.readOnly {
-		if err := s.need(secure.Write, "writing or locking a row"); err != nil {
+		if err := s.need(auth.Write, "writing or locking a row"); err != nil {
 			s.abort(err)
 			return err
 		}
@@ -84,7 +84,7 @@ func (s *session) catchUp(ctx context.Context, step wire.Step) (err error) {
 		s.cursors.Close(id)
 	}
 	for id, generation := range step.Assumes {
-		if d, err := s.tx.Definition(id); errors.Is(err, fault.ErrNoTable) || err == nil && d.Generation != generation {
+		if d, err := s.tx.Definition(id); errors.Is(err, errs.ErrNoTable) || err == nil && d.Generation != generation {
 			s.doom = errStaleSchema
 		} else if err != nil {
 			s.doom = err
@@ -102,7 +102,7 @@ func (s *session) catchUp(ctx context.Context, step wire.Step) (err error) {
 func (s *session) begin(ctx context.Context, options backend.TxnOptions) error {
 	options, err := options.Checked()
 	if err == nil && options.Isolation == backend.Locking {
-		err = s.need(secure.Write, "locking a row")
+		err = s.need(auth.Write, "locking a row")
 	}
 	if err != nil {
 		return err
@@ -210,11 +210,11 @@ func (n *Node) reached() wire.Reached { return wire.Reached(n.node.View()) }
 
 // elsewhere turns the errors of a node that has failed or is stopping into conflicts, if the client can try again at another.
 func (n *Node) elsewhere(err error) error {
-	if err == nil || !n.node.Leaving() || errors.Is(err, fault.ErrCommitUnknown) {
+	if err == nil || !n.node.Leaving() || errors.Is(err, errs.ErrCommitUnknown) {
 		return err
 	}
 	if !slices.ContainsFunc(n.layouts.Current().Up(), func(id layout.NodeID) bool { return id != n.cluster.self }) {
 		return err
 	}
-	return fmt.Errorf("%w: the node has left its cluster: %s", fault.ErrConflict, err.Error())
+	return fmt.Errorf("%w: the node has left its cluster: %s", errs.ErrConflict, err.Error())
 }

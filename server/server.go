@@ -84,7 +84,7 @@ type Options struct {
 
 // Node is a running node.
 type Node struct {
-	settings setup.Settings
+	settings config.Settings
 	network  wire.Network
 	listener net.Listener
 	// monitors is the HTTP port, if there is one.
@@ -98,9 +98,9 @@ type Node struct {
 	refusals  *refusals
 	budget    *budget
 	// certs, keyring and metrics are nil without the options that ask for them.
-	keyring *secure.Keyring
+	keyring *auth.Keyring
 	metrics *metrics
-	certs   *secure.Certs
+	certs   *auth.Certs
 	store   *store.Store
 	cluster *cluster
 	// shared is the cluster's metadata, wherever that lives.
@@ -130,7 +130,7 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 }
 
 func startWithin(ctx context.Context, options Options, limits limits) (*Node, error) {
-	settings, err := setup.New(options.Dir, options.MemoryBytes, options.Retain, options.Logger)
+	settings, err := config.New(options.Dir, options.MemoryBytes, options.Retain, options.Logger)
 	if err != nil {
 		return nil, err
 	}
@@ -214,7 +214,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 // awaitAssembly returns once the node can answer any call, or else why it never will.
 func (n *Node) awaitAssembly() error {
 	if <-n.assembled; n.node == nil {
-		return fmt.Errorf("%w: the node has failed to start", fault.ErrUnavailable)
+		return fmt.Errorf("%w: the node has failed to start", errs.ErrUnavailable)
 	}
 	return nil
 }
@@ -238,7 +238,7 @@ func (n *Node) Close() (err error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.undo == nil {
-		return fmt.Errorf("the node is %w", fault.ErrClosed)
+		return fmt.Errorf("the node is %w", errs.ErrClosed)
 	}
 	for _, undo := range slices.Backward(n.undo) {
 		err = errors.Join(err, undo())

@@ -24,7 +24,7 @@ type session struct {
 	began atomic.Pointer[time.Time]
 	// admitting says that a request waits for its pass.
 	admitting atomic.Bool
-	pass      admit.Pass
+	pass      admission.Pass
 
 	// busy is held during a call, and guards the rest.
 	busy sync.Mutex
@@ -43,8 +43,8 @@ type session struct {
 
 var handlers = sync.OnceValue(func() wire.Mux[*session] {
 	mux := wire.Mux[*session]{}
-	wire.Handle(mux, wire.Hello, secure.Anyone, (*session).hello)
-	wire.Handle(mux, wire.Fetch, secure.Read, (*session).fetch)
+	wire.Handle(mux, wire.Hello, auth.Anyone, (*session).hello)
+	wire.Handle(mux, wire.Fetch, auth.Read, (*session).fetch)
 	handleClients(mux)
 	handleTransactions(mux)
 	handleMembership(mux)
@@ -60,7 +60,7 @@ func (n *Node) converse(ctx context.Context, conn net.Conn, v *visit) {
 	s := &session{Node: n, visit: v, access: n.accessOf(conn)}
 	s.cursors.Refused = func(err error) { _ = s.refuse(noCursor, err) }
 	s.pass.RoomFor = s.roomFor
-	ctx, cancel := context.WithCancel(admit.WithPass(ctx, &s.pass))
+	ctx, cancel := context.WithCancel(admission.WithPass(ctx, &s.pass))
 	defer cancel()
 	defer context.AfterFunc(v.cutOff, cancel)()
 	// A scan that works ahead may take the pass after the last reply.
@@ -97,9 +97,9 @@ func (s *session) Leave(call wire.Call, err error) {
 
 func (s *session) RequestBytes() int {
 	switch s.right {
-	case secure.Anyone:
+	case auth.Anyone:
 		return greetingBytes
-	case secure.Node:
+	case auth.Node:
 		return wire.MaxMessageBytes
 	default:
 		return clientRequestBytes
@@ -141,9 +141,9 @@ func (s *session) expire(calls uint64, why reason) {
 	if s.calls.Load() != calls || s.began.Load() == nil {
 		return
 	}
-	cause := fmt.Errorf("%w: the node ended the transaction, which was idle for %v; see --idle-timeout", fault.ErrConflict, s.gate.idleTxn)
+	cause := fmt.Errorf("%w: the node ended the transaction, which was idle for %v; see --idle-timeout", errs.ErrConflict, s.gate.idleTxn)
 	if why == lostClient {
-		cause = fmt.Errorf("%w: the node ended the transaction, since it did not hear from the client for %v", fault.ErrConflict, s.gate.lostClient)
+		cause = fmt.Errorf("%w: the node ended the transaction, since it did not hear from the client for %v", errs.ErrConflict, s.gate.lostClient)
 	}
 	s.abort(s.refuse(why, cause))
 }

@@ -23,9 +23,9 @@ type site struct {
 	*Node
 	ctx       context.Context
 	options   Options
-	authority *secure.Authority
+	authority *auth.Authority
 	tls       *tls.Config
-	tokens    map[secure.Right]string
+	tokens    map[auth.Right]string
 	log       transcript
 }
 
@@ -50,14 +50,14 @@ func plain(*site, *limits) {}
 
 func secured(s *site, _ *limits) {
 	var err error
-	s.authority, err = secure.OpenAuthority(s.TempDir())
+	s.authority, err = auth.OpenAuthority(s.TempDir())
 	check.OK(s, err)
 	s.options.Certs, err = s.authority.MakeNode("a")
 	check.OK(s, err)
-	s.tls, err = secure.Trusting(s.authority.File)
+	s.tls, err = auth.Trusting(s.authority.File)
 	check.OK(s, err)
 	s.options.Credentials = filepath.Join(s.TempDir(), "credentials")
-	for right := secure.Read; right <= secure.Admin; right++ {
+	for right := auth.Read; right <= auth.Admin; right++ {
 		s.tokens[right] = s.grant(right.String(), right)
 	}
 }
@@ -68,7 +68,7 @@ func newSite(t *testing.T, prepare func(*site, *limits)) *site {
 	// A test that would hang fails instead.
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
-	s := &site{T: t, ctx: ctx, tokens: map[secure.Right]string{}}
+	s := &site{T: t, ctx: ctx, tokens: map[auth.Right]string{}}
 	s.options = Options{Dir: t.TempDir(), Listen: "127.0.0.1:0", Logger: slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelDebug}))}
 	l, err := limitsOf(s.options)
 	check.OK(t, err)
@@ -82,15 +82,15 @@ func newSite(t *testing.T, prepare func(*site, *limits)) *site {
 	return s
 }
 
-func (s *site) grant(name string, right secure.Right) (token string) {
-	check.OK(s, secure.Grant(s.options.Credentials, name, right, func(made string) error {
+func (s *site) grant(name string, right auth.Right) (token string) {
+	check.OK(s, auth.Grant(s.options.Credentials, name, right, func(made string) error {
 		token = made
 		return nil
 	}))
 	return token
 }
 
-func (s *site) dial(right secure.Right) *kivi.DB {
+func (s *site) dial(right auth.Right) *kivi.DB {
 	db, err := client.Dial(s.ctx, s.Addr(), client.Options{TLS: s.tls, Token: s.tokens[right]})
 	check.OK(s, err)
 	s.Cleanup(func() { _ = db.Close() })
@@ -98,7 +98,7 @@ func (s *site) dial(right secure.Right) *kivi.DB {
 }
 
 // greet returns a bare connection of a client, which makes no call by itself.
-func (s *site) greet(id wire.ClientID, right secure.Right) (*wire.Conn, error) {
+func (s *site) greet(id wire.ClientID, right auth.Right) (*wire.Conn, error) {
 	c, err := wire.Dial(s.ctx, s.Addr(), s.tls, wire.Greeting{Protocol: wire.Protocol, Client: id, Token: s.tokens[right]})
 	if err == nil {
 		s.Cleanup(c.Close)
@@ -106,7 +106,7 @@ func (s *site) greet(id wire.ClientID, right secure.Right) (*wire.Conn, error) {
 	return c, err
 }
 
-func (s *site) connect(id wire.ClientID, right secure.Right) *wire.Conn {
+func (s *site) connect(id wire.ClientID, right auth.Right) *wire.Conn {
 	c, err := s.greet(id, right)
 	check.OK(s, err)
 	return c

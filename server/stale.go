@@ -17,7 +17,7 @@ import (
 // A node takes no part in its cluster until the other nodes have said how far its directory had got, and the
 // directory reaches that (see package lineage). One that does not gives up all its copies, and gets new ones.
 
-var errUnverified = fmt.Errorf("%w: the node has yet to learn that its directory is up to date", fault.ErrFenced)
+var errUnverified = fmt.Errorf("%w: the node has yet to learn that its directory is up to date", errs.ErrFenced)
 
 // standing is how far a node's directory is trusted.
 type standing struct {
@@ -47,13 +47,13 @@ func (s *standing) halted() error {
 	return nil
 }
 
-// checkTrusted returns a fault.ErrFenced unless other nodes may rely on this one.
+// checkTrusted returns a errs.ErrFenced unless other nodes may rely on this one.
 func (s *standing) checkTrusted() error {
 	if !s.trusted.Load() {
 		return errUnverified
 	}
 	if cause := s.halted(); cause != nil {
-		return fmt.Errorf("%w: %s", fault.ErrFenced, cause.Error())
+		return fmt.Errorf("%w: %s", errs.ErrFenced, cause.Error())
 	}
 	return nil
 }
@@ -112,7 +112,7 @@ func (c *cluster) needsOthers() bool {
 	return slices.ContainsFunc(identity.Voters, func(id layout.NodeID) bool { return id != c.self })
 }
 
-// verify ends what enter could not. It gives a fault.ErrUnreachable while it has to wait for other nodes.
+// verify ends what enter could not. It gives a errs.ErrUnreachable while it has to wait for other nodes.
 func (c *cluster) verify(ctx context.Context) error {
 	if c.trusted.Load() {
 		return nil
@@ -122,7 +122,7 @@ func (c *cluster) verify(ctx context.Context) error {
 		return err
 	}
 	if !c.vouched && !c.acceptsLoss {
-		return fmt.Errorf("%w from any other node, so it is not known whether the directory is up to date", fault.ErrUnreachable)
+		return fmt.Errorf("%w from any other node, so it is not known whether the directory is up to date", errs.ErrUnreachable)
 	}
 	if cause := c.lineage.Check(c.self); cause != nil {
 		if err := c.discard(ctx, fmt.Errorf("%s is an older copy of the directory of node %d: %w", c.settings.Dir, c.self, cause)); err != nil {
@@ -159,7 +159,7 @@ func (c *cluster) observe(stamps lineage.Stamps) {
 	if forked != 0 && forked != c.self && (!c.trusted.Load() || c.awaitAssembly() == nil && !c.node.Serving()) {
 		// To go on would have its copies replaced by those of the stale node.
 		c.halt(fmt.Errorf("%w: node %d has run from an older copy of its directory while this node was away, so %s may hold commits that the cluster lacks; "+
-			"to go on without them, keep that directory and start this node on an empty one", fault.ErrCorrupt, forked, c.settings.Dir))
+			"to go on without them, keep that directory and start this node on an empty one", errs.ErrCorrupt, forked, c.settings.Dir))
 	}
 	if restarted && c.checkTrusted() == nil {
 		// If this fails the store takes no more writes, and says so.
@@ -171,7 +171,7 @@ func (c *cluster) observe(stamps lineage.Stamps) {
 func (c *cluster) haltIfStale() {
 	if cause := c.lineage.Check(c.self); cause != nil {
 		c.halt(fmt.Errorf("%w: %s is not the newest copy of the directory of node %d: %w; start the node again, and it gets new copies of its data",
-			fault.ErrCorrupt, c.settings.Dir, c.self, cause))
+			errs.ErrCorrupt, c.settings.Dir, c.self, cause))
 	}
 }
 

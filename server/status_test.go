@@ -63,8 +63,8 @@ func TestTheStatusPageNeedsATokenAndOnlyReads(t *testing.T) {
 	}
 	check.Equal(t, s.status("/", ""), http.StatusUnauthorized)
 	check.Equal(t, asBrowser(http.MethodGet, "wrong"), http.StatusUnauthorized)
-	check.Equal(t, asBrowser(http.MethodGet, s.tokens[secure.Read]), http.StatusOK)
-	check.Equal(t, asBrowser(http.MethodPost, s.tokens[secure.Admin]), http.StatusMethodNotAllowed)
+	check.Equal(t, asBrowser(http.MethodGet, s.tokens[auth.Read]), http.StatusOK)
+	check.Equal(t, asBrowser(http.MethodPost, s.tokens[auth.Admin]), http.StatusMethodNotAllowed)
 	check.OK(t, s.node.Stop())
-	check.Equal(t, s.status("/", s.tokens[secure.Read]), http.StatusOK)
+	check.Equal(t, s.status("/", s.tokens[auth.Read]), http.StatusOK)
 }

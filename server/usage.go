@@ -12,7 +12,7 @@ import (
 // meters is the rates of a whole node.
 type meters struct {
 	mu               sync.Mutex
-	cpu, read, calls heat.Rate
+	cpu, read, calls loadstats.Rate
 }
 
 func (c *cluster) Usage() backend.Usage {

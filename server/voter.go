@@ -9,10 +9,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
-// The calls to a voter. They mirror meta.Voter.
+// The calls to a voter. They mirror etcd.Voter.
 const (
 	loadCall      wire.Method[layout.Revision, []layout.Record] = "/kivi/meta/Load"
-	swapCall      wire.Method[meta.Change, wire.None]           = "/kivi/meta/Swap"
+	swapCall      wire.Method[etcd.Change, wire.None]           = "/kivi/meta/Swap"
 	leaseCall     wire.Method[wire.None, []byte]                = "/kivi/meta/Lease"
 	swapLeaseCall wire.Method[swapLeaseRequest, wire.None]      = "/kivi/meta/SwapLease"
 )
@@ -23,17 +23,17 @@ type swapLeaseRequest struct {
 }
 
 func handleMetadata(mux wire.Mux[*session]) {
-	handleSeat(mux, loadCall, (*meta.Seat).Load)
-	handleSeat(mux, swapCall, func(seat *meta.Seat, ctx context.Context, change meta.Change) (wire.None, error) {
+	handleSeat(mux, loadCall, (*etcd.Seat).Load)
+	handleSeat(mux, swapCall, func(seat *etcd.Seat, ctx context.Context, change etcd.Change) (wire.None, error) {
 		return wire.None{}, seat.Swap(ctx, change)
 	})
-	handleSeat(mux, leaseCall, func(seat *meta.Seat, ctx context.Context, _ wire.None) ([]byte, error) { return seat.Lease(ctx) })
-	handleSeat(mux, swapLeaseCall, func(seat *meta.Seat, ctx context.Context, r swapLeaseRequest) (wire.None, error) {
+	handleSeat(mux, leaseCall, func(seat *etcd.Seat, ctx context.Context, _ wire.None) ([]byte, error) { return seat.Lease(ctx) })
+	handleSeat(mux, swapLeaseCall, func(seat *etcd.Seat, ctx context.Context, r swapLeaseRequest) (wire.None, error) {
 		return wire.None{}, seat.SwapLease(ctx, r.Old, r.Next)
 	})
 }
 
-func handleSeat[Request, Result any](mux wire.Mux[*session], m wire.Method[Request, Result], call func(*meta.Seat, context.Context, Request) (Result, error)) {
+func handleSeat[Request, Result any](mux wire.Mux[*session], m wire.Method[Request, Result], call func(*etcd.Seat, context.Context, Request) (Result, error)) {
 	handlePeer(mux, m, func(s *session, ctx context.Context, request Request) (result Result, err error) {
 		if s.cluster.seat == nil {
 			return result, errors.New("the node has no embedded etcd")
@@ -42,14 +42,14 @@ func handleSeat[Request, Result any](mux wire.Mux[*session], m wire.Method[Reque
 	})
 }
 
-// remoteVoter is the meta.Voter of another node.
+// remoteVoter is the etcd.Voter of another node.
 type remoteVoter struct{ pool *wire.Pool }
 
 func (r remoteVoter) Load(ctx context.Context, known layout.Revision) ([]layout.Record, error) {
 	return loadCall.Do(ctx, r.pool, known)
 }
 
-func (r remoteVoter) Swap(ctx context.Context, change meta.Change) error {
+func (r remoteVoter) Swap(ctx context.Context, change etcd.Change) error {
 	return onlyError(swapCall.Do(ctx, r.pool, change))
 }
 

@@ -15,7 +15,7 @@ import (
 var ErrTooSmall = errors.New("it has fewer than two rows")
 
 // Middle returns a key near the middle row of s, with a live row on either side of the cut.
-func Middle(s *stack.Stack) ([]byte, error) {
+func Middle(s *partition.Stack) ([]byte, error) {
 	k, err := estimateMiddle(s)
 	if err != nil {
 		return nil, err
@@ -41,7 +41,7 @@ func Middle(s *stack.Stack) ([]byte, error) {
 var errNoMiddle = errors.New("its work has no middle")
 
 // MiddleOfLoad returns the key of a row that about halves the recent work on s.
-func MiddleOfLoad(s *stack.Stack) ([]byte, error) {
+func MiddleOfLoad(s *partition.Stack) ([]byte, error) {
 	// A sample may be only the beginning of a key, which can't be shown as a bound.
 	sample := s.Heat.Middle()
 	if bytes.Compare(sample, s.Range.From) <= 0 || !s.Range.Contains(sample) {
@@ -55,9 +55,9 @@ func MiddleOfLoad(s *stack.Stack) ([]byte, error) {
 }
 
 // estimateMiddle weighs the tree's row counts against samples of the caches.
-func estimateMiddle(s *stack.Stack) (k []byte, err error) {
+func estimateMiddle(s *partition.Stack) (k []byte, err error) {
 	samples := s.Samples()
-	slices.SortFunc(samples, func(a, b stack.Sample) int { return bytes.Compare(a.Key, b.Key) })
+	slices.SortFunc(samples, func(a, b partition.Sample) int { return bytes.Compare(a.Key, b.Key) })
 	cachedBelow := make([]float64, len(samples)+1)
 	for i, sample := range samples {
 		cachedBelow[i+1] = cachedBelow[i] + sample.Weight
@@ -78,10 +78,10 @@ func estimateMiddle(s *stack.Stack) (k []byte, err error) {
 }
 
 // walk counts the live rows in r up to a limit, or zero for none, and returns the key of the last.
-func walk(s *stack.Stack, r key.Range, limit int) (rows int, last []byte, err error) {
+func walk(s *partition.Stack, r key.Range, limit int) (rows int, last []byte, err error) {
 	unmeasured := *s
 	unmeasured.Heat = nil
-	scan := stack.NewSource([]*stack.Stack{&unmeasured}, stack.Selection{View: s.Tree.Table().Whole(), Range: r, Snapshot: mvcc.Latest}, nil).Scan(limit)
+	scan := partition.NewSource([]*partition.Stack{&unmeasured}, partition.Selection{View: s.Tree.Table().Whole(), Range: r, Snapshot: mvcc.Latest}, nil).Scan(limit)
 	defer scan.Close()
 	for {
 		b, err := scan.Next()

@@ -25,7 +25,7 @@ type trial struct {
 
 	dice
 	config script.Config
-	rig    *rig.Rig
+	rig    *harness.Rig
 	duck   *duck
 	table  *table
 }
@@ -38,7 +38,7 @@ func (t *trial) run(queries int) (err error) {
 		LeafRows: pick(t.dice, 0, t.table.target/3+2, t.table.target/20+2), Fanout: pick(t.dice, 0, 4),
 		SpillBytes: pick(t.dice, 0, 0, 0, 1<<10+64*t.table.target), NoKernels: t.percent(15),
 	}
-	t.rig = rig.New(t.config)
+	t.rig = harness.New(t.config)
 	defer func() { err = errors.Join(err, t.rig.Close()) }()
 	if t.duck, err = openDuck(t.ctx); err != nil {
 		return err

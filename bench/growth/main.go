@@ -123,7 +123,7 @@ func importOnce(ctx context.Context, file string) (err error) {
 		return err
 	}
 	var rows int64
-	if _, err = ingest.File(ctx, db, file, ingest.Options{Table: "flights"}); err == nil {
+	if _, err = importer.File(ctx, db, file, importer.Options{Table: "flights"}); err == nil {
 		rows, err = countFlights(ctx, db)
 	}
 	if err := errors.Join(err, db.Close()); err != nil {

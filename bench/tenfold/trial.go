@@ -90,9 +90,9 @@ func (t *trial) rest() error {
 	const idle = 2 * time.Second
 	t.memory()
 	t.time("Compact", 1, func(int) error { return t.db.Compact(t.ctx) })
-	before := heat.ProcessTime()
-	t.err = errors.Join(t.err, retry.Sleep(t.ctx, idle))
-	t.figures = append(t.figures, figure{"Processor time in an idle second", "ms", 1000 * float64(heat.ProcessTime()-before) / float64(idle)})
+	before := loadstats.ProcessTime()
+	t.err = errors.Join(t.err, wait.Sleep(t.ctx, idle))
+	t.figures = append(t.figures, figure{"Processor time in an idle second", "ms", 1000 * float64(loadstats.ProcessTime()-before) / float64(idle)})
 	if t.nodes == nil {
 		t.time("Close and open", 1, func(int) error { return errors.Join(t.close(), t.open(0)) })
 	}

@@ -54,17 +54,17 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	var f flags
 	helped := false
 	parser := kong.Must(&f, kong.Name("kivi-sql"), kong.Description(description), kong.Writers(stdout, stderr),
-		cli.FitMemoryFlag(container.Own()), kong.Exit(func(int) { helped = true }))
+		cli.FitMemoryFlag(cgroup.Own()), kong.Exit(func(int) { helped = true }))
 	_, err := parser.Parse(args)
 	if helped {
 		return exitOK
 	}
 	if err != nil {
-		fmt.Fprintf(stderr, "kivi-sql: %s; see kivi-sql --help\n", secure.Redact(err.Error()))
+		fmt.Fprintf(stderr, "kivi-sql: %s; see kivi-sql --help\n", auth.Redact(err.Error()))
 		return exitUsage
 	}
 	if err := f.serve(ctx, stdout, stderr); err != nil {
-		fmt.Fprintln(stderr, "kivi-sql:", secure.Redact(err.Error()))
+		fmt.Fprintln(stderr, "kivi-sql:", auth.Redact(err.Error()))
 		return exitFailure
 	}
 	return exitOK
@@ -75,7 +75,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 func limitMemory(budget int64) (heapBytes int64) {
 	const smallestBudget, slackBytes = 256 << 20, 128 << 20
 	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(min(2*max(budget, smallestBudget)-slackBytes, container.Own().SoftLimit(0)))
+		debug.SetMemoryLimit(min(2*max(budget, smallestBudget)-slackBytes, cgroup.Own().SoftLimit(0)))
 	}
 	return debug.SetMemoryLimit(-1) / 8 * 7
 }

@@ -11,5 +11,5 @@ import (
 )
 
 func TestTheFlagsAreKept(t *testing.T) {
-	promise.Keep(t, "../../compat/kivi-sql.txt", promise.Flags(kong.Must(&flags{}, kong.Name("kivi-sql")).Model.Node))
+	compat.Keep(t, "../../compat/kivi-sql.txt", compat.Flags(kong.Must(&flags{}, kong.Name("kivi-sql")).Model.Node))
 }

@@ -36,6 +36,6 @@ func TestStatusFlagsAreThoseOfMariaDB(t *testing.T) {
 
 func TestChangingTheUserChangesTheRights(t *testing.T) {
 	s := startSecured(t)
-	got := s.python(t, "change_user.py", s.ca, s.tokens[secure.Admin], s.tokens[secure.Read], "guess", "", s.tokens[secure.Admin])
+	got := s.python(t, "change_user.py", s.ca, s.tokens[auth.Admin], s.tokens[auth.Read], "guess", "", s.tokens[auth.Admin])
 	sameLines(t, "making a table", got, "1227\n1045\n1045\nok\n")
 }

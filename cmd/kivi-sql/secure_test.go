@@ -17,17 +17,17 @@ import (
 type secured struct {
 	running
 	ca     string
-	tokens map[secure.Right]string
+	tokens map[auth.Right]string
 }
 
 func startSecured(t *testing.T) secured {
-	authority, err := secure.OpenAuthority(t.TempDir())
+	authority, err := auth.OpenAuthority(t.TempDir())
 	check.OK(t, err)
 	certs, err := authority.MakeNode("127.0.0.1")
 	check.OK(t, err)
-	s, credentials := secured{ca: authority.File, tokens: map[secure.Right]string{}}, filepath.Join(t.TempDir(), "credentials")
-	for _, right := range []secure.Right{secure.Read, secure.Write, secure.Admin} {
-		check.OK(t, secure.Grant(credentials, right.String(), right, func(token string) error {
+	s, credentials := secured{ca: authority.File, tokens: map[auth.Right]string{}}, filepath.Join(t.TempDir(), "credentials")
+	for _, right := range []auth.Right{auth.Read, auth.Write, auth.Admin} {
+		check.OK(t, auth.Grant(credentials, right.String(), right, func(token string) error {
 			s.tokens[right] = token
 			return nil
 		}))
@@ -42,14 +42,14 @@ func (s secured) with(password string) []string {
 
 func TestSecuredMariaDBClient(t *testing.T) {
 	s := startSecured(t)
-	reader, writer, admin := s.with(s.tokens[secure.Read]), s.with(s.tokens[secure.Write]), s.with(s.tokens[secure.Admin])
+	reader, writer, admin := s.with(s.tokens[auth.Read]), s.with(s.tokens[auth.Write]), s.with(s.tokens[auth.Admin])
 	s.ask(t, "CREATE TABLE t (id INT PRIMARY KEY); CREATE VIEW v AS SELECT id FROM t", admin...)
 	s.ask(t, "INSERT INTO t VALUES (7)", writer...)
 	s.refuses(t, "DROP TABLE t", "ERROR 1227", writer...)
 	s.refuses(t, "DELETE FROM t", "ERROR 1227", reader...)
 	s.refuses(t, "SELECT 1", "ERROR 1045", s.with("guess")...)
 	s.refuses(t, "SELECT 1", "ERROR 1045", s.with("")...)
-	s.refuses(t, "SELECT 1", "secure", "--skip-ssl", "--password="+s.tokens[secure.Admin])
+	s.refuses(t, "SELECT 1", "secure", "--skip-ssl", "--password="+s.tokens[auth.Admin])
 	restored := start(t, t.TempDir())
 	restored.ask(t, s.dump(t, reader...))
 	sameLines(t, "a reader's dump", restored.ask(t, "SELECT * FROM v"), "7\n")
@@ -62,7 +62,7 @@ func TestMySQL9Client(t *testing.T) {
 		t.Skip("KIVI_MYSQL does not name a mysql program")
 	}
 	open, s, password := start(t, t.TempDir()), startSecured(t), filepath.Join(t.TempDir(), "password")
-	check.OK(t, os.WriteFile(password, []byte("[client]\npassword="+s.tokens[secure.Read]), 0o600))
+	check.OK(t, os.WriteFile(password, []byte("[client]\npassword="+s.tokens[auth.Read]), 0o600))
 	for _, c := range []struct {
 		server        running
 		options, want string
@@ -87,6 +87,6 @@ func TestCachingSHA2NeedsNoTLSWithoutCredentials(t *testing.T) {
 func TestSecuredJDBC(t *testing.T) {
 	s := startSecured(t)
 	tls := "&useSsl=true&serverSslCert=" + s.ca + "&password="
-	got := s.jdbc(t, "Rights.java", tls+s.tokens[secure.Admin], tls+s.tokens[secure.Write], tls+s.tokens[secure.Read], tls+"guess", "&password="+s.tokens[secure.Admin])
+	got := s.jdbc(t, "Rights.java", tls+s.tokens[auth.Admin], tls+s.tokens[auth.Write], tls+s.tokens[auth.Read], tls+"guess", "&password="+s.tokens[auth.Admin])
 	sameLines(t, "creating, writing and reading", got, "ok ok ok\n1227 ok ok\n1227 1227 ok\nrefused 28000\nrefused HY000\n")
 }

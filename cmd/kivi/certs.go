@@ -24,7 +24,7 @@ func (certsCommand) Help() string {
 func (f certsCommand) Validate() error {
 	for _, hosts := range f.Nodes {
 		for host := range strings.SplitSeq(hosts, ",") {
-			if err := secure.CheckHost(host); err != nil {
+			if err := auth.CheckHost(host); err != nil {
 				return err
 			}
 		}
@@ -38,7 +38,7 @@ type certsReport struct {
 }
 
 func (f certsCommand) Run(c *console) error {
-	authority, err := secure.OpenAuthority(f.Dir)
+	authority, err := auth.OpenAuthority(f.Dir)
 	if err != nil {
 		return err
 	}

@@ -33,7 +33,7 @@ func isTerminal(stream any) bool {
 
 // complain prints a failure as one line.
 func (c *console) complain(message string) {
-	fmt.Fprintln(c.stderr, "kivi:", render.Escape(strings.ReplaceAll(secure.Redact(message), "\n", "; ")))
+	fmt.Fprintln(c.stderr, "kivi:", render.Escape(strings.ReplaceAll(auth.Redact(message), "\n", "; ")))
 }
 
 func (c *console) notify(notices []string) {

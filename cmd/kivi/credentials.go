@@ -30,17 +30,17 @@ type credentialReport struct {
 }
 
 type addCredentialCommand struct {
-	Name   string       `arg:"" help:"A name to revoke it by."`
-	Right  secure.Right `required:"" placeholder:"read|write|admin" help:"read queries and backs up, write also changes rows, and admin also changes schemas and partitions."`
-	Output string       `short:"o" placeholder:"FILE" help:"A new file for the token, which only you can read. The default is standard output."`
+	Name   string     `arg:"" help:"A name to revoke it by."`
+	Right  auth.Right `required:"" placeholder:"read|write|admin" help:"read queries and backs up, write also changes rows, and admin also changes schemas and partitions."`
+	Output string     `short:"o" placeholder:"FILE" help:"A new file for the token, which only you can read. The default is standard output."`
 	credentialsFlags
 }
 
 func (f addCredentialCommand) Run(c *console) error {
 	report := credentialReport{Name: f.Name, Right: f.Right.String()}
-	err := secure.Grant(f.File, f.Name, f.Right, func(token string) error {
+	err := auth.Grant(f.File, f.Name, f.Right, func(token string) error {
 		if f.Output != "" {
-			return secure.WriteToken(f.Output, token)
+			return auth.WriteToken(f.Output, token)
 		}
 		report.Token = token
 		return nil
@@ -63,7 +63,7 @@ type revokeCredentialCommand struct {
 }
 
 func (f revokeCredentialCommand) Run(c *console) error {
-	if err := secure.Revoke(f.File, f.Name); err != nil {
+	if err := auth.Revoke(f.File, f.Name); err != nil {
 		return err
 	}
 	if f.JSON {
@@ -75,7 +75,7 @@ func (f revokeCredentialCommand) Run(c *console) error {
 type listCredentialsCommand struct{ credentialsFlags }
 
 func (f listCredentialsCommand) Run(c *console) error {
-	list, err := secure.ReadCredentials(f.File)
+	list, err := auth.ReadCredentials(f.File)
 	if err != nil {
 		return err
 	}

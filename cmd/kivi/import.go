@@ -24,11 +24,11 @@ type importCommand struct {
 	Type   []columnType `placeholder:"COLUMN=TYPE" sep:"none" help:"Set a column's type. May be repeated."`
 	Text   bool         `xor:"text" help:"Read every column that --type does not name as text."`
 
-	Encoding      ingest.Encoding `placeholder:"NAME" help:"The encoding of a text file, such as windows-1251 or shift_jis. Default: UTF-8, UTF-16 or Windows-1252, by the content."`
-	HeaderLine    uint32          `placeholder:"N" help:"The line of a CSV file on which the table starts. Default: the first that is not a title."`
-	NoHeader      bool            `help:"Take the first row of a CSV file for data."`
-	KeepEmptyRows bool            `help:"Read a CSV row of bare separators as a row of NULLs, and do not skip it."`
-	Memory        cli.Size        `placeholder:"SIZE" help:"The budget of memory, of which a page or a batch of the file may take half. Default: 256MiB, and more for a large file with large batches."`
+	Encoding      importer.Encoding `placeholder:"NAME" help:"The encoding of a text file, such as windows-1251 or shift_jis. Default: UTF-8, UTF-16 or Windows-1252, by the content."`
+	HeaderLine    uint32            `placeholder:"N" help:"The line of a CSV file on which the table starts. Default: the first that is not a title."`
+	NoHeader      bool              `help:"Take the first row of a CSV file for data."`
+	KeepEmptyRows bool              `help:"Read a CSV row of bare separators as a row of NULLs, and do not skip it."`
+	Memory        cli.Size          `placeholder:"SIZE" help:"The budget of memory, of which a page or a batch of the file may take half. Default: 256MiB, and more for a large file with large batches."`
 	jsonFlag
 }
 
@@ -46,7 +46,7 @@ func (importCommand) Help() string {
 // A columnType is one COLUMN=TYPE. The name of the column may hold an equals sign too.
 type columnType struct {
 	column string
-	ingest.Type
+	importer.Type
 }
 
 func (t *columnType) UnmarshalText(text []byte) (err error) {
@@ -55,37 +55,37 @@ func (t *columnType) UnmarshalText(text []byte) (err error) {
 		return fmt.Errorf("%q is not COLUMN=TYPE", text)
 	}
 	t.column = string(text[:equals])
-	t.Type, err = ingest.ParseType(string(text[equals+1:]))
+	t.Type, err = importer.ParseType(string(text[equals+1:]))
 	return err
 }
 
-func (i importCommand) load(ctx context.Context, c *console) (result ingest.Result, err error) {
-	options := ingest.Options{
-		Table: i.Table, Append: i.Append, Key: i.Key, Types: map[string]ingest.Type{}, Text: i.Text,
+func (i importCommand) load(ctx context.Context, c *console) (result importer.Result, err error) {
+	options := importer.Options{
+		Table: i.Table, Append: i.Append, Key: i.Key, Types: map[string]importer.Type{}, Text: i.Text,
 		Encoding: i.Encoding, HeaderLine: int64(i.HeaderLine), NoHeader: i.NoHeader, KeepEmptyRows: i.KeepEmptyRows,
 		MemoryBytes: int64(i.Memory), Stdin: c.stdin, Progress: c.progress,
 	}
 	for _, t := range i.Type {
 		options.Types[t.column] = t.Type
 	}
-	budget := engine.Options{MemoryBytes: cmp.Or(options.MemoryBytes, container.Own().Budget(ingest.DefaultMemoryBytes))}
+	budget := engine.Options{MemoryBytes: cmp.Or(options.MemoryBytes, cgroup.Own().Budget(importer.DefaultMemoryBytes))}
 	// Unlike a node's, the process is to stay well under twice its budget.
 	cli.LimitMemory(budget.MemoryBytes * 7 / 8)
 	if i.Append {
 		err = i.withExistingDB(ctx, budget, func(db *kivi.DB) (err error) {
-			result, err = ingest.File(ctx, db, i.File, options)
+			result, err = importer.File(ctx, db, i.File, options)
 			return err
 		})
 		return result, err
 	}
 	// The file comes first, so that a bad one does not leave a new directory behind.
-	source, err := ingest.Open(ctx, i.File, options)
+	source, err := importer.Open(ctx, i.File, options)
 	if err != nil {
 		return result, err
 	}
 	defer source.Close()
 	err = i.withAnyDB(ctx, budget, func(db *kivi.DB) (err error) {
-		result, err = ingest.Load(ctx, db, source, options)
+		result, err = importer.Load(ctx, db, source, options)
 		return err
 	})
 	return result, err

@@ -76,7 +76,7 @@ func main() {
 // run carries out one command line, and returns its exit code.
 func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	helped := false
-	parser := kong.Must(&commands{}, kong.Name("kivi"), kong.Description(description), kong.Writers(stdout, stderr), cli.FitMemoryFlag(container.Own()),
+	parser := kong.Must(&commands{}, kong.Name("kivi"), kong.Description(description), kong.Writers(stdout, stderr), cli.FitMemoryFlag(cgroup.Own()),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}), kong.Exit(func(int) { helped = true }))
 	c := &console{stdin: stdin, stdout: stdout, stderr: stderr}
 	switch {
@@ -120,11 +120,11 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 // remedy adds to the errors that come from too far down to know of commands and flags.
 func remedy(err error) string {
 	switch {
-	case errors.Is(err, fault.ErrNoTable):
+	case errors.Is(err, errs.ErrNoTable):
 		return "; kivi tables lists them"
 	case errors.Is(err, syscall.EADDRINUSE):
 		return "; stop what listens there, or give another port"
-	case errors.Is(err, fault.ErrDenied) && strings.HasSuffix(err.Error(), " right"):
+	case errors.Is(err, errs.ErrDenied) && strings.HasSuffix(err.Error(), " right"):
 		return "; kivi credentials add makes a token with more"
 	default:
 		return ""
@@ -138,7 +138,7 @@ func isClosedPipe(err error) bool {
 }
 
 func runParsed(parsed *kong.Context, c *console) (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	return parsed.Run(c)
 }
 

@@ -88,7 +88,7 @@ func boundText(schema kivi.Schema, bound []any) (texts []string) {
 		text := fmt.Sprint(x)
 		for _, c := range schema.Columns {
 			if i < len(schema.Key) && c.Name == schema.Key[i] {
-				if v, err := value.From(ingest.ValueType(c), x); err == nil {
+				if v, err := value.From(importer.ValueType(c), x); err == nil {
 					text = v.String()
 				}
 			}

@@ -9,5 +9,5 @@ import (
 )
 
 func TestTheFlagsAreKept(t *testing.T) {
-	promise.Keep(t, "../../compat/kivi.txt", promise.Flags(kong.Must(&commands{}, kong.Name("kivi")).Model.Node))
+	compat.Keep(t, "../../compat/kivi.txt", compat.Flags(kong.Must(&commands{}, kong.Name("kivi")).Model.Node))
 }

@@ -39,7 +39,7 @@ func TestLocalNodesComeAndGoWithTheLoad(t *testing.T) {
 
 	var busy atomic.Bool
 	var used atomic.Int64
-	defer setup.Tune(first, func(s *setup.Settings) {
+	defer config.Tune(first, func(s *config.Settings) {
 		s.BalancePace, s.Scaling.Soon, s.Scaling.Late, s.Scaling.Low, s.Scaling.High = 50*time.Millisecond, 2, 2, 1e3, 1e4
 		s.CPUTime = func() time.Duration {
 			if busy.Load() {

@@ -71,7 +71,7 @@ type columnReport struct {
 func describeTable(s kivi.Schema) tableReport {
 	t := tableReport{Name: s.Name, Key: append([]string{}, s.Key...), Indexes: []indexReport{}}
 	for _, c := range s.Columns {
-		t.Columns = append(t.Columns, columnReport{c.Name, ingest.ValueType(c).String(), c.NotNull || slices.Contains(s.Key, c.Name)})
+		t.Columns = append(t.Columns, columnReport{c.Name, importer.ValueType(c).String(), c.NotNull || slices.Contains(s.Key, c.Name)})
 	}
 	for _, x := range s.Indexes {
 		t.Indexes = append(t.Indexes, indexReport{x.Name, x.Columns, x.Unique})

@@ -41,7 +41,7 @@ var ErrChecksum = errors.New("the checksum does not match")
 // CheckVersion refuses the format of a later release, which is not corruption.
 func CheckVersion(path string, version uint32) error {
 	if version > FormatVersion {
-		return fault.NewerFormat(path, version, FormatVersion)
+		return errs.NewerFormat(path, version, FormatVersion)
 	}
 	return nil
 }
@@ -119,10 +119,10 @@ func (f Folder) checkHeader(file vfs.File, number uint32) error {
 		return err
 	}
 	if binary.LittleEndian.Uint64(header[16:]) != uint64(Checksum(header[:16])) {
-		return fault.Corrupt(path, 0, ErrChecksum)
+		return errs.Corrupt(path, 0, ErrChecksum)
 	}
 	if string(header[:8]) != f.Magic || binary.LittleEndian.Uint32(header[12:]) != number {
-		return fault.Corrupt(path, 0, errors.New("the header belongs to another file"))
+		return errs.Corrupt(path, 0, errors.New("the header belongs to another file"))
 	}
 	return CheckVersion(path, binary.LittleEndian.Uint32(header[8:]))
 }
@@ -134,7 +134,7 @@ func ReadAt(file vfs.File, path string, dst []byte, offset int64) error {
 	case n == len(dst):
 		return nil
 	case err == nil || errors.Is(err, io.EOF):
-		return fault.Corrupt(path, offset, io.ErrUnexpectedEOF)
+		return errs.Corrupt(path, offset, io.ErrUnexpectedEOF)
 	default:
 		return fmt.Errorf("reading %s at offset %d: %w", path, offset, err)
 	}

@@ -1,4 +1,4 @@
-package stack
+package partition
 
 import (
 	"github.com/kivi-engine/kivi/internal/base/codec"
@@ -10,7 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// Export turns s into a stream of the parts of a backup, in the batches of archive.Columns.
+// Export turns s into a stream of the parts of a backup, in the batches of backup.Columns.
 func (s *Source) Export() vector.Stream { return &export{source: s} }
 
 type export struct {
@@ -25,7 +25,7 @@ type export struct {
 }
 
 func (e *export) Next() (b *vector.Batch, err error) {
-	b = vector.NewBatch(archive.Columns)
+	b = vector.NewBatch(backup.Columns)
 	for s := e.source; b.Len == 0 && err == nil; {
 		switch {
 		case e.moreLeaves:
@@ -38,9 +38,9 @@ func (e *export) Next() (b *vector.Batch, err error) {
 			e.stack, s.stacks = s.stacks[0], s.stacks[1:]
 			keys := s.Range.Intersect(e.stack.Range)
 			e.leaves, e.versions, e.moreLeaves, e.moreVersions = keys, keys, true, true
-			addPart(b, archive.Range, codec.Encode(keys))
-			if extra := (archive.Extra{Stored: s.View.Stored.Table, Hidden: e.stack.Hidden(keys, s.Snapshot)}); extra.Needed() {
-				addPart(b, archive.RangeExtra, codec.Encode(extra))
+			addPart(b, backup.Range, codec.Encode(keys))
+			if extra := (backup.Extra{Stored: s.View.Stored.Table, Hidden: e.stack.Hidden(keys, s.Snapshot)}); extra.Needed() {
+				addPart(b, backup.RangeExtra, codec.Encode(extra))
 			}
 		default:
 			return nil, nil
@@ -52,9 +52,9 @@ func (e *export) Next() (b *vector.Batch, err error) {
 	return b, nil
 }
 
-func addPart(b *vector.Batch, kind archive.Kind, data []byte) {
+func addPart(b *vector.Batch, kind backup.Kind, data []byte) {
 	b.Columns[0].Append(value.OfInt(int64(kind)))
-	b.Columns[1].Append(value.Value{Type: archive.Columns[1].Type, Data: data})
+	b.Columns[1].Append(value.Value{Type: backup.Columns[1].Type, Data: data})
 	b.Len++
 }
 
@@ -68,10 +68,10 @@ func (e *export) nextLeaf(b *vector.Batch) error {
 		e.damaged, e.damage = e.damaged.Append(span.Range), err
 		return nil
 	}
-	kind := archive.Summary
+	kind := backup.Summary
 	for _, field := range fields {
 		addPart(b, kind, field)
-		kind = archive.Block
+		kind = backup.Block
 	}
 	return err
 }
@@ -104,7 +104,7 @@ func (e *export) nextVersions(b *vector.Batch) error {
 		part.Add(mvcc.Write{Table: tree.Table().ID, Version: v})
 	}
 	if len(part.Writes) > 0 {
-		addPart(b, archive.Versions, part.Writes)
+		addPart(b, backup.Versions, part.Writes)
 	}
 	return nil
 }
@@ -124,7 +124,7 @@ func (e *export) nextFetched(b *vector.Batch) error {
 		part.Add(mvcc.Write{Table: e.source.View.ID, Version: v})
 	}
 	if len(part.Writes) > 0 {
-		addPart(b, archive.Versions, part.Writes)
+		addPart(b, backup.Versions, part.Writes)
 	}
 	return nil
 }

@@ -1,4 +1,4 @@
-package stack
+package partition
 
 import (
 	"bytes"
@@ -59,7 +59,7 @@ func (o *overlay) addOwn(own Own, table schema.TableID) error {
 	return nil
 }
 
-func (o *overlay) addRun(run *spill.Run, table schema.TableID, commit mvcc.Timestamp) error {
+func (o *overlay) addRun(run *sortedrun.Run, table schema.TableID, commit mvcc.Timestamp) error {
 	versions, more, err := run.Collect(table, o.keys, o.reverse, o.take)
 	o.add(stamp(versions, commit), more)
 	return err

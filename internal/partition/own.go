@@ -1,4 +1,4 @@
-package stack
+package partition
 
 import (
 	"github.com/kivi-engine/kivi/internal/base/key"
@@ -16,7 +16,7 @@ type Own struct {
 	Cache *lsmcache.Cache
 	UpTo  mvcc.Timestamp
 	// Runs has the earlier writes, newest first.
-	Runs []*spill.Run
+	Runs []*sortedrun.Run
 	// Erased has the timestamp mvcc.Latest. It hides what others wrote, and none of these writes.
 	Erased mvcc.Stretches
 }

@@ -1,4 +1,4 @@
-package stack
+package partition
 
 import (
 	"math"
@@ -64,7 +64,7 @@ func (s *scan) bare() *vector.Batch {
 		return nil
 	}
 	leaf, from, next := stack.Tree.WarmAt(keys.From, s.left)
-	if leaf == nil || !leaf.AllVisible(src.Snapshot) || leaf.Bytes() > admit.LargeBytes {
+	if leaf == nil || !leaf.AllVisible(src.Snapshot) || leaf.Bytes() > admission.LargeBytes {
 		return nil
 	}
 	rows := min(leaf.Len-from, s.left)

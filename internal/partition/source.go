@@ -1,4 +1,4 @@
-package stack
+package partition
 
 import (
 	"errors"
@@ -122,7 +122,7 @@ func (s *Source) admit(m *morsel) error {
 	for i := range m.newer {
 		largest = max(largest, int64(len(m.newer[i].Row)))
 	}
-	if largest <= admit.LargeBytes {
+	if largest <= admission.LargeBytes {
 		return nil
 	}
 	return s.Admit(largest)

@@ -1,6 +1,6 @@
-// Package stack reads a partition: some write caches on top of a tree. Versions
+// Package partition reads a partition: some write caches on top of a tree. Versions
 // arrive out of order, so no layer wins by its place, only by its timestamp.
-package stack
+package partition
 
 import (
 	"slices"
@@ -24,12 +24,12 @@ type Stack struct {
 	// Staged is large commits that the caches have not taken in yet. Only reads look at it.
 	Staged []Staged
 	// Heat is nil unless the work is measured. A split or a join starts without one.
-	Heat *heat.Meter
+	Heat *loadstats.Meter
 }
 
 // Staged is a commit whose writes are in a run.
 type Staged struct {
-	Run    *spill.Run
+	Run    *sortedrun.Run
 	Commit mvcc.Timestamp
 }
 
@@ -68,7 +68,7 @@ func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) (row.Ref, error) {
 			return s.unlessHidden(stored, k, snapshot), err
 		}
 	}
-	if len(cached.Row) <= admit.LargeBytes {
+	if len(cached.Row) <= admission.LargeBytes {
 		// A view would hold on to a whole chunk of the cache. A large row has a chunk of its own.
 		cached.Row = slices.Clone(cached.Row)
 	}
@@ -79,7 +79,7 @@ func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) (row.Ref, error) {
 func (s *Stack) GetBytes(k []byte, snapshot mvcc.Timestamp) int64 {
 	bytes := s.Tree.LeafBytes(k)
 	for _, c := range s.Caches {
-		if c.Largest() > admit.LargeBytes {
+		if c.Largest() > admission.LargeBytes {
 			v, _ := c.Get(k, snapshot)
 			bytes = max(bytes, int64(len(v.Row)))
 		}

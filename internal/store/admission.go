@@ -7,14 +7,14 @@ import (
 )
 
 // passOf returns the pass of the call that a read is for, or nil if it is for this process, whose results are its own memory.
-func (s *Store) passOf(ctx context.Context) *admit.Pass {
+func (s *Store) passOf(ctx context.Context) *admission.Pass {
 	if !s.settings.Served {
 		return nil
 	}
-	return admit.PassOf(ctx)
+	return admission.PassOf(ctx)
 }
 
-// admitter returns the stack.Selection.Admit of a scan.
+// admitter returns the partition.Selection.Admit of a scan.
 func (s *Store) admitter(ctx context.Context) func(bytes int64) error {
 	pass := s.passOf(ctx)
 	if pass == nil {

@@ -15,7 +15,7 @@ import (
 // writesPerTurn is how many writes go in between checks for room, and chances for a new state.
 const writesPerTurn = 1024
 
-var errOldEpoch = fmt.Errorf("the partition has started to move: %w", fault.ErrRedirect)
+var errOldEpoch = fmt.Errorf("the partition has started to move: %w", errs.ErrRedirect)
 
 // Apply implements txn.Site. It waits while the caches are full.
 func (s *Store) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {
@@ -128,7 +128,7 @@ func (s *Store) add(st *state, t *layout.Table, w mvcc.Write) error {
 			if !p.arriving && !st.recovering {
 				p.Heat.Write(w.Key, len(w.Key)+len(w.Row))
 			}
-			if len(w.Row) > admit.LargeBytes {
+			if len(w.Row) > admission.LargeBytes {
 				s.largeRow.Store(int64(len(w.Row)))
 			}
 			s.cached.Add(p.Caches[0].Take(w))

@@ -19,7 +19,7 @@ import (
 
 // Check implements node.Owner. Transactions, flushes and moves go on meanwhile.
 func (s *Store) Check(ctx context.Context) (checked backend.Checked, err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	if _, err := s.serving(ctx, 0); err != nil {
 		return checked, err
 	}
@@ -40,7 +40,7 @@ func (s *Store) Check(ctx context.Context) (checked backend.Checked, err error) 
 			return checked, err
 		}
 		if p.Tree.Horizon() > p.flushed {
-			census.Damage = append(census.Damage, fmt.Errorf("table %q: %w: a tree's horizon lies above its flush mark", p.table().Name, fault.ErrCorrupt))
+			census.Damage = append(census.Damage, fmt.Errorf("table %q: %w: a tree's horizon lies above its flush mark", p.table().Name, errs.ErrCorrupt))
 		}
 	}
 	for _, t := range st.layout.Tables() {

@@ -47,7 +47,7 @@ func (s *Store) Compact(ctx context.Context, effort node.Effort) error {
 		return err
 	}
 	retention := s.retention(ctx)
-	err = s.eachPartition(ctx, func(ctx context.Context, p *partition) (bool, error) {
+	err = s.eachPartition(ctx, func(ctx context.Context, p *replica) (bool, error) {
 		return false, s.rewrite(ctx, p, func(edit *btree.Edit) (*btree.Tree, error) {
 			return edit.Compact(p.Tree, upToMark(retention, p.flushed))
 		})
@@ -61,7 +61,7 @@ func (s *Store) Compact(ctx context.Context, effort node.Effort) error {
 // tidy collects the garbage that is worth it, and gives the space back.
 func (s *Store) tidy(ctx context.Context) error {
 	var damage error
-	if len(s.state.Load().all(func(p *partition) bool { return p.Tree.Dirty() })) > 0 {
+	if len(s.state.Load().all(func(p *replica) bool { return p.Tree.Dirty() })) > 0 {
 		c := collector{Store: s, retention: s.retention(ctx)}
 		// A leaf that can't be read is no reason to keep the space of the others.
 		damage = s.eachPartition(ctx, c.step)
@@ -78,14 +78,14 @@ type collector struct {
 }
 
 // step rewrites some leaves of p, and reports whether there may be more.
-func (c *collector) step(ctx context.Context, p *partition) (again bool, _ error) {
+func (c *collector) step(ctx context.Context, p *replica) (again bool, _ error) {
 	if !p.Tree.Dirty() {
 		return false, nil
 	}
 	idle := !p.hasCached() && !p.arriving && len(c.state.Load().staged) == 0
 	if idle && p.flushed < min(c.retention.Horizon, max(p.Tree.Newest(), p.Tree.Wholesale().Newest())) {
 		// It raises the mark, for the next pass.
-		return false, c.flush(ctx, []*partition{p})
+		return false, c.flush(ctx, []*replica{p})
 	}
 	retention := upToMark(c.retention, p.flushed)
 	thorough := idle && !c.thoroughDone && p.Tree.Newest() < c.clock.Time().Before(quietAfter)
@@ -109,7 +109,7 @@ func (s *Store) reclaim(ctx context.Context, share float64, slack int64) (damage
 			}
 			return s.vacate(ctx, sparse)
 		})
-		if err != nil && !errors.Is(err, fault.ErrCorrupt) {
+		if err != nil && !errors.Is(err, errs.ErrCorrupt) {
 			return err
 		}
 		damage = cmp.Or(damage, err)
@@ -119,11 +119,11 @@ func (s *Store) reclaim(ctx context.Context, share float64, slack int64) (damage
 
 // vacate moves every block out of some segments. The caller is in maintain.
 func (s *Store) vacate(ctx context.Context, segments map[block.SegmentID]bool) error {
-	err := s.rebuildEach(ctx, s.state.Load().all(nil), func(edit *btree.Edit, p *partition) (*partition, error) {
+	err := s.rebuildEach(ctx, s.state.Load().all(nil), func(edit *btree.Edit, p *replica) (*replica, error) {
 		tree, err := edit.Relocate(p.Tree, segments)
 		return p.withTree(tree), err
 	})
-	if errors.Is(err, fault.ErrCorrupt) {
+	if errors.Is(err, errs.ErrCorrupt) {
 		// The healthy partitions still leave, and what stays is not tried again.
 		for _, p := range s.state.Load().all(nil) {
 			_ = s.rewrite(ctx, p, func(edit *btree.Edit) (*btree.Tree, error) { return edit.Relocate(p.Tree, segments) })

@@ -32,7 +32,7 @@ func (s *Store) prepareFor(st *state) {
 	s.checkReplayed(st)
 	old := st.buffers
 	st.buffers = map[layout.Revision]*lsmcache.Cache{}
-	var created []*partition
+	var created []*replica
 	for t := range st.layout.Unsorted() {
 		held := false
 		for _, placed := range t.Partitions {
@@ -52,7 +52,7 @@ func (s *Store) prepareFor(st *state) {
 }
 
 // arrived returns the copy that a partition's current move has brought here, or nil.
-func (st *state) arrived(table schema.TableID, placed layout.Partition) *partition {
+func (st *state) arrived(table schema.TableID, placed layout.Partition) *replica {
 	if partitions := st.from(table, placed.Range.From); len(partitions) > 0 && partitions[0].epoch == placed.Epoch {
 		return partitions[0]
 	}
@@ -60,7 +60,7 @@ func (st *state) arrived(table schema.TableID, placed layout.Partition) *partiti
 }
 
 // unwanted reports whether p belongs to a dropped table, has moved away, or is left from a cancelled move.
-func (s *Store) unwanted(st *state, p *partition) bool {
+func (s *Store) unwanted(st *state, p *replica) bool {
 	t := st.layout.Table(p.table().ID)
 	if t == nil {
 		return true
@@ -72,7 +72,7 @@ func (s *Store) unwanted(st *state, p *partition) bool {
 }
 
 // misfit returns the first of some neighbours that the layout has split, or the first two that it has merged.
-func (s *Store) misfit(st *state, partitions []*partition) []*partition {
+func (s *Store) misfit(st *state, partitions []*replica) []*replica {
 	for i, p := range partitions {
 		if s.unwanted(st, p) {
 			continue
@@ -122,7 +122,7 @@ func (s *Store) conform(ctx context.Context) (*state, error) {
 }
 
 // differences returns the unwanted partitions, and some table's misfit.
-func (s *Store) differences(st *state) (unwanted, misfits []*partition) {
+func (s *Store) differences(st *state) (unwanted, misfits []*replica) {
 	for id, partitions := range st.tables {
 		if t := st.layout.Table(id); t != nil {
 			partitions = s.unlike(partitions, t.Partitions)
@@ -140,7 +140,7 @@ func (s *Store) differences(st *state) (unwanted, misfits []*partition) {
 }
 
 // unlike leaves out the partitions at either end that are just as the layout has them, which saves a search for each.
-func (s *Store) unlike(partitions []*partition, placed []layout.Partition) []*partition {
+func (s *Store) unlike(partitions []*replica, placed []layout.Partition) []*replica {
 	alike := func(i, j int) bool { return placed[j].HeldBy(s.id) && placed[j].Range.Equal(partitions[i].Range) }
 	for len(partitions) > 0 && len(placed) > 0 && alike(0, 0) {
 		partitions, placed = partitions[1:], placed[1:]
@@ -151,43 +151,43 @@ func (s *Store) unlike(partitions []*partition, placed []layout.Partition) []*pa
 	return partitions
 }
 
-func (s *Store) drop(ctx context.Context, unwanted []*partition) error {
+func (s *Store) drop(ctx context.Context, unwanted []*replica) error {
 	s.blocks.ForgetSpared()
-	err := s.rebuildEach(ctx, unwanted, func(edit *btree.Edit, p *partition) (*partition, error) { return nil, edit.Drop(p.Tree) })
-	if !errors.Is(err, fault.ErrCorrupt) {
+	err := s.rebuildEach(ctx, unwanted, func(edit *btree.Edit, p *replica) (*replica, error) { return nil, edit.Drop(p.Tree) })
+	if !errors.Is(err, errs.ErrCorrupt) {
 		return err
 	}
 	var kept []*btree.Tree
-	for _, p := range s.state.Load().all(func(p *partition) bool { return !slices.Contains(unwanted, p) }) {
+	for _, p := range s.state.Load().all(func(p *replica) bool { return !slices.Contains(unwanted, p) }) {
 		kept = append(kept, p.Tree)
 	}
-	return s.rebuild(ctx, unwanted, func(edit *btree.Edit) ([]*partition, error) {
+	return s.rebuild(ctx, unwanted, func(edit *btree.Edit) ([]*replica, error) {
 		// If one of those is damaged too, the space comes back when that is dropped.
-		if err := edit.DropAllBut(kept); !errors.Is(err, fault.ErrCorrupt) {
+		if err := edit.DropAllBut(kept); !errors.Is(err, errs.ErrCorrupt) {
 			return nil, err
 		}
 		return nil, nil
 	})
 }
 
-func (s *Store) cut(ctx context.Context, p *partition, k []byte) error {
-	return s.rebuild(ctx, []*partition{p}, func(edit *btree.Edit) (_ []*partition, err error) {
+func (s *Store) cut(ctx context.Context, p *replica, k []byte) error {
+	return s.rebuild(ctx, []*replica{p}, func(edit *btree.Edit) (_ []*replica, err error) {
 		left, right := *p, *p
 		left.Stack, right.Stack, err = split.Halves(edit, &p.Stack, k)
-		return []*partition{&left, &right}, err
+		return []*replica{&left, &right}, err
 	})
 }
 
-func (s *Store) join(ctx context.Context, pair []*partition) error {
+func (s *Store) join(ctx context.Context, pair []*replica) error {
 	// The higher mark was once a snapshot, so it holds for both.
 	if err := s.flushAbove(ctx, pair, max(pair[0].mark, pair[1].mark), (*btree.Edit).Update); err != nil {
 		return err
 	}
 	pair = s.state.Load().from(pair[0].table().ID, pair[0].Range.From)[:2]
-	return s.rebuild(ctx, pair, func(edit *btree.Edit) (_ []*partition, err error) {
-		joined := &partition{mark: pair[0].mark, flushed: pair[0].mark}
+	return s.rebuild(ctx, pair, func(edit *btree.Edit) (_ []*replica, err error) {
+		joined := &replica{mark: pair[0].mark, flushed: pair[0].mark}
 		joined.Stack, err = split.Join(edit, &pair[0].Stack, &pair[1].Stack)
-		return []*partition{joined}, err
+		return []*replica{joined}, err
 	})
 }
 

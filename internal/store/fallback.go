@@ -23,7 +23,7 @@ func (s *Store) otherCopies(ctx context.Context, read txn.Read, locate func(*lay
 	for l := s.layouts.Current(); ; {
 		t := l.Table(read.Table)
 		if t == nil {
-			return fault.ErrNoTable
+			return errs.ErrNoTable
 		}
 		placed, err := locate(t), errNoOtherCopy
 		read.View.Revision = l.Revision
@@ -52,7 +52,7 @@ func (s *Store) getElsewhere(ctx context.Context, read txn.Read, k []byte) (foun
 }
 
 // fallback returns that of a scan under a definition.
-func (s *Store) fallback(ctx context.Context, scan txn.Scan, d *layout.Definition) stack.Fallback {
+func (s *Store) fallback(ctx context.Context, scan txn.Scan, d *layout.Definition) partition.Fallback {
 	scan.Query, scan.Stored, scan.Limit, scan.Columns = nil, false, 0, d.Columns
 	return func(keys key.Range) (rows vector.Stream, covered key.Range, err error) {
 		first := func(t *layout.Table) layout.Partition {

@@ -13,23 +13,23 @@ import (
 )
 
 // flush merges the caches of some partitions into their trees, in one catalog write. The caller is in maintain.
-func (s *Store) flush(ctx context.Context, partitions []*partition) error {
+func (s *Store) flush(ctx context.Context, partitions []*replica) error {
 	return s.flushAbove(ctx, partitions, 0, (*btree.Edit).Update)
 }
 
 type merger = func(*btree.Edit, *btree.Tree, btree.Versions, btree.Retention) (*btree.Tree, error)
 
 // flushAbove is flush, given a timestamp through which every commit has arrived.
-func (s *Store) flushAbove(ctx context.Context, partitions []*partition, arrived mvcc.Timestamp, merge merger) error {
+func (s *Store) flushAbove(ctx context.Context, partitions []*replica, arrived mvcc.Timestamp, merge merger) error {
 	if len(partitions) == 0 {
 		return nil
 	}
 	frozen := s.freeze(partitions, arrived)
 	retention := s.retention(ctx)
-	if slices.ContainsFunc(frozen, (*partition).hasLargeRow) {
+	if slices.ContainsFunc(frozen, (*replica).hasLargeRow) {
 		retention = s.awaitReports(ctx, retention)
 	}
-	return s.rebuildEach(ctx, frozen, func(edit *btree.Edit, p *partition) (*partition, error) {
+	return s.rebuildEach(ctx, frozen, func(edit *btree.Edit, p *replica) (*replica, error) {
 		tree := p.Tree.WithErasures(lsmcache.Erasures(p.Range, mvcc.Latest, p.Caches[1:]...))
 		tree, err := merge(edit, tree, lsmcache.Sorted(p.Range, p.Caches[1:]...), upToMark(retention, p.mark))
 		flushed := p.withTree(tree)
@@ -50,7 +50,7 @@ func (s *Store) awaitReports(ctx context.Context, r btree.Retention) btree.Reten
 	const tries, pause = 10, 25 * time.Millisecond
 	snapshot := s.clock.Snapshot()
 	for range tries {
-		if len(r.Gaps) == 0 || r.Gaps[len(r.Gaps)-1].To >= snapshot || retry.Sleep(ctx, pause) != nil {
+		if len(r.Gaps) == 0 || r.Gaps[len(r.Gaps)-1].To >= snapshot || wait.Sleep(ctx, pause) != nil {
 			break
 		}
 		r = s.retention(ctx)
@@ -58,8 +58,8 @@ func (s *Store) awaitReports(ctx context.Context, r btree.Retention) btree.Reten
 	return r
 }
 
-func (p *partition) hasLargeRow() bool {
-	return slices.ContainsFunc(p.Caches, func(c *lsmcache.Cache) bool { return c.Largest() > admit.LargeBytes })
+func (p *replica) hasLargeRow() bool {
+	return slices.ContainsFunc(p.Caches, func(c *lsmcache.Cache) bool { return c.Largest() > admission.LargeBytes })
 }
 
 // upToMark fits a retention to a tree that has every commit through a mark.
@@ -69,10 +69,10 @@ func upToMark(r btree.Retention, mark mvcc.Timestamp) btree.Retention {
 }
 
 // freeze puts a new cache in front of each partition, and raises its mark.
-func (s *Store) freeze(partitions []*partition, arrived mvcc.Timestamp) []*partition {
+func (s *Store) freeze(partitions []*replica, arrived mvcc.Timestamp) []*replica {
 	// Every commit through this snapshot is in the caches already.
 	snapshot := max(s.clock.Snapshot(), arrived)
-	frozen := make([]*partition, len(partitions))
+	frozen := make([]*replica, len(partitions))
 	s.update(func(st *state) {
 		for i, p := range partitions {
 			frozen[i] = p.withTree(st.newest(p))

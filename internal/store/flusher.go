@@ -71,7 +71,7 @@ func (s *Store) cacheLimit() int64 {
 // That changes only between flushes, so that writers do not stall when reads take it back.
 func (s *Store) borrow() {
 	before := s.cacheLimit()
-	if s.largeRow.Load() > 0 && !slices.ContainsFunc(s.state.Load().all(nil), (*partition).hasLargeRow) {
+	if s.largeRow.Load() > 0 && !slices.ContainsFunc(s.state.Load().all(nil), (*replica).hasLargeRow) {
 		s.largeRow.Store(0)
 	}
 	s.borrowed.Store(s.settings.LoanBytes(s.forest.CachedBytes()))
@@ -109,8 +109,8 @@ func (s *Store) flushThrough(ctx context.Context, through mvcc.Timestamp, merge 
 // flushOldest takes one step of flushThrough, and reports whether there is more to do.
 func (s *Store) flushOldest(ctx context.Context, through mvcc.Timestamp, merge merger) (more bool, _ error) {
 	err := s.maintain(ctx, func(ctx context.Context) error {
-		due := s.state.Load().all(func(p *partition) bool { return p.hasCached() && p.Oldest() <= through })
-		slices.SortFunc(due, func(a, b *partition) int { return cmp.Compare(a.Oldest(), b.Oldest()) })
+		due := s.state.Load().all(func(p *replica) bool { return p.hasCached() && p.Oldest() <= through })
+		slices.SortFunc(due, func(a, b *replica) int { return cmp.Compare(a.Oldest(), b.Oldest()) })
 		count, bytes, step := 0, int64(0), s.settings.CacheBytes()/flushSteps
 		for ; count < len(due) && bytes < step; count++ {
 			for _, c := range due[count].Caches {
@@ -123,10 +123,10 @@ func (s *Store) flushOldest(ctx context.Context, through mvcc.Timestamp, merge m
 		if err == nil && bytes >= step {
 			s.throttle.measure(bytes, time.Since(start))
 		}
-		if errors.Is(err, fault.ErrCorrupt) || errors.Is(err, fault.ErrTooLarge) {
+		if errors.Is(err, errs.ErrCorrupt) || errors.Is(err, errs.ErrTooLarge) {
 			// The fault lies in one table, and must not keep the others in memory.
 			for _, partitions := range s.state.Load().tables {
-				if slices.ContainsFunc(partitions, (*partition).hasCached) {
+				if slices.ContainsFunc(partitions, (*replica).hasCached) {
 					_ = s.flush(ctx, partitions)
 				}
 			}

@@ -10,7 +10,7 @@ import (
 )
 
 func TestALargerLoanWakesTheWritersThatWaitForRoom(t *testing.T) {
-	settings, err := setup.New("memory", 0, 0, nil)
+	settings, err := config.New("memory", 0, 0, nil)
 	check.OK(t, err)
 	settings.FS = vfs.NewMem()
 	s, err := Open(settings)

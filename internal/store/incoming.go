@@ -19,9 +19,9 @@ type incoming struct {
 }
 
 type incomingRun struct {
-	writer *spill.Writer
+	writer *sortedrun.Writer
 	// run takes the writer's place once the copy is whole.
-	run   *spill.Run
+	run   *sortedrun.Run
 	parts int
 	heard time.Time
 }
@@ -82,7 +82,7 @@ func (r *incomingRun) drop() {
 }
 
 // StagedRun implements node.Store.
-func (s *Store) StagedRun(id logger.RunID) *spill.File {
+func (s *Store) StagedRun(id logger.RunID) *sortedrun.File {
 	s.incoming.mu.Lock()
 	defer s.incoming.mu.Unlock()
 	r := s.incoming.runs[id]

@@ -59,7 +59,7 @@ func (l *loader) Rows() (vector.Stream, error) {
 	if err := l.finish(); err != nil {
 		return nil, err
 	}
-	return stack.NewSource([]*stack.Stack{{Tree: l.tree}}, stack.Selection{View: l.view}, nil).Scan(0), nil
+	return partition.NewSource([]*partition.Stack{{Tree: l.tree}}, partition.Selection{View: l.view}, nil).Scan(0), nil
 }
 
 func (l *loader) Prepare(ctx context.Context, keys key.Range) error {
@@ -98,8 +98,8 @@ func (l *loader) Graft(commit mvcc.Timestamp) error {
 			return err
 		}
 		l.spent = true
-		if err = s.commit(l.edit, []*partition{p}, []*partition{p.withTree(tree)}); err != nil && s.catalog.Err() != nil {
-			return fmt.Errorf("%w: %w", fault.ErrCommitUnknown, err)
+		if err = s.commit(l.edit, []*replica{p}, []*replica{p.withTree(tree)}); err != nil && s.catalog.Err() != nil {
+			return fmt.Errorf("%w: %w", errs.ErrCommitUnknown, err)
 		}
 		signal(s.upkeepDue)
 		return err

@@ -14,7 +14,7 @@ import (
 
 // maintain runs work while nobody else replaces partitions. Its context also ends when the store closes.
 func (s *Store) maintain(ctx context.Context, work func(context.Context) error) (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	if err := s.awaitTurn(ctx); err != nil {
 		return err
 	}
@@ -43,7 +43,7 @@ func (s *Store) awaitTurn(ctx context.Context) error {
 
 // eachPartition gives each partition a turn in maintain, and further ones while step asks for them.
 // Flushes and splits go on between the turns. After an error it goes on with the next table.
-func (s *Store) eachPartition(ctx context.Context, step func(context.Context, *partition) (again bool, _ error)) (failures error) {
+func (s *Store) eachPartition(ctx context.Context, step func(context.Context, *replica) (again bool, _ error)) (failures error) {
 	// Only the ids are kept, since an old state would keep its caches in memory.
 	for _, table := range slices.Collect(maps.Keys(s.state.Load().tables)) {
 		var from []byte
@@ -68,7 +68,7 @@ func (s *Store) eachPartition(ctx context.Context, step func(context.Context, *p
 
 // commit swaps some partitions for those that an edit has made, in one synced
 // catalog write, and ends the edit. The caller is in maintain.
-func (s *Store) commit(edit *btree.Edit, removed, added []*partition) error {
+func (s *Store) commit(edit *btree.Edit, removed, added []*replica) error {
 	live, err := edit.Prepare()
 	if err != nil {
 		edit.Abort()
@@ -87,7 +87,7 @@ func (s *Store) commit(edit *btree.Edit, removed, added []*partition) error {
 }
 
 // rebuild commits what an edit makes of some partitions. The caller is in maintain.
-func (s *Store) rebuild(ctx context.Context, old []*partition, build func(*btree.Edit) ([]*partition, error)) error {
+func (s *Store) rebuild(ctx context.Context, old []*replica, build func(*btree.Edit) ([]*replica, error)) error {
 	if err := s.disk.Err(); err != nil {
 		return err
 	}
@@ -101,11 +101,11 @@ func (s *Store) rebuild(ctx context.Context, old []*partition, build func(*btree
 }
 
 // rebuildEach is rebuild for a change of each partition by itself.
-func (s *Store) rebuildEach(ctx context.Context, old []*partition, build func(*btree.Edit, *partition) (*partition, error)) error {
+func (s *Store) rebuildEach(ctx context.Context, old []*replica, build func(*btree.Edit, *replica) (*replica, error)) error {
 	if len(old) == 0 {
 		return nil
 	}
-	return s.rebuild(ctx, old, func(edit *btree.Edit) (added []*partition, _ error) {
+	return s.rebuild(ctx, old, func(edit *btree.Edit) (added []*replica, _ error) {
 		for _, p := range old {
 			changed, err := build(edit, p)
 			if err != nil {
@@ -122,8 +122,8 @@ func (s *Store) rebuildEach(ctx context.Context, old []*partition, build func(*b
 var errUnchanged = errors.New("there is nothing to commit")
 
 // rewrite commits what an edit makes of one partition's tree, if that is another tree. The caller is in maintain.
-func (s *Store) rewrite(ctx context.Context, p *partition, build func(*btree.Edit) (*btree.Tree, error)) error {
-	err := s.rebuildEach(ctx, []*partition{p}, func(edit *btree.Edit, p *partition) (*partition, error) {
+func (s *Store) rewrite(ctx context.Context, p *replica, build func(*btree.Edit) (*btree.Tree, error)) error {
+	err := s.rebuildEach(ctx, []*replica{p}, func(edit *btree.Edit, p *replica) (*replica, error) {
 		tree, err := build(edit)
 		if err == nil && tree == p.Tree {
 			err = errUnchanged

@@ -37,7 +37,7 @@ func (s *Store) Has(table schema.TableID, keys key.Range) bool {
 // FillMissing gives the keys that the node should have, and lacks, empty trees.
 func (s *Store) FillMissing(ctx context.Context) error {
 	return s.maintain(ctx, func(ctx context.Context) error {
-		var empty []*partition
+		var empty []*replica
 		st := s.state.Load()
 		for t := range st.layout.Unsorted() {
 			for _, placed := range t.Partitions {
@@ -52,7 +52,7 @@ func (s *Store) FillMissing(ctx context.Context) error {
 		if len(empty) == 0 {
 			return nil
 		}
-		return s.rebuild(ctx, nil, func(*btree.Edit) ([]*partition, error) { return empty, nil })
+		return s.rebuild(ctx, nil, func(*btree.Edit) ([]*replica, error) { return empty, nil })
 	})
 }
 

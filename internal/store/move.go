@@ -34,14 +34,14 @@ func (s *Store) Reserve(ctx context.Context, id layout.PartitionID) (release fun
 }
 
 // Pin implements migrate.Store.
-func (s *Store) Pin(ctx context.Context, epoch layout.Revision) (_ *stack.Stack, mark mvcc.Timestamp, release func(), err error) {
+func (s *Store) Pin(ctx context.Context, epoch layout.Revision) (_ *partition.Stack, mark mvcc.Timestamp, release func(), err error) {
 	// A copy is made of caches and leaves alone. No run of the table is attached once the epoch is known.
 	if err := s.absorbed(ctx); err != nil {
 		return nil, 0, nil, err
 	}
 	pin := s.blocks.Pin()
 	st := s.state.Load()
-	var p *partition
+	var p *replica
 	t, i, err := st.layout.Moving(epoch)
 	if err == nil && st.recovering {
 		err = errRecovering
@@ -87,7 +87,7 @@ func (s *Store) Install(ctx context.Context, epoch layout.Revision, edit *btree.
 		}
 		p := newPartition(tree, t.Partitions[i].Range, mark, epoch)
 		p.arriving, committing = true, true
-		if err := s.commit(edit, nil, []*partition{p}); err != nil {
+		if err := s.commit(edit, nil, []*replica{p}); err != nil {
 			return err
 		}
 		s.update(func(st *state) {
@@ -127,14 +127,14 @@ func (s *Store) Backfill(ctx context.Context, epoch layout.Revision, writes mvcc
 // Settle implements migrate.Store.
 func (s *Store) Settle(ctx context.Context, epoch layout.Revision) error {
 	return s.maintain(ctx, func(ctx context.Context) error {
-		arriving := s.state.Load().all(func(p *partition) bool { return p.arriving && p.epoch == epoch })
+		arriving := s.state.Load().all(func(p *replica) bool { return p.arriving && p.epoch == epoch })
 		if len(arriving) == 0 {
 			return layout.ErrMoveCancelled
 		}
 		caughtUp := *arriving[0]
 		caughtUp.arriving = false
-		s.update(func(st *state) { st.replace(arriving, []*partition{&caughtUp}) })
-		return s.flushAbove(ctx, []*partition{&caughtUp}, 0, s.updateGently)
+		s.update(func(st *state) { st.replace(arriving, []*replica{&caughtUp}) })
+		return s.flushAbove(ctx, []*replica{&caughtUp}, 0, s.updateGently)
 	})
 }
 
@@ -142,7 +142,7 @@ func (s *Store) Settle(ctx context.Context, epoch layout.Revision) error {
 func (s *Store) Warm(ctx context.Context, epoch layout.Revision) error {
 	pin := s.blocks.Pin()
 	defer pin.Release()
-	arrived := s.state.Load().all(func(p *partition) bool { return p.epoch == epoch })
+	arrived := s.state.Load().all(func(p *replica) bool { return p.epoch == epoch })
 	if len(arrived) == 0 {
 		return layout.ErrMoveCancelled
 	}

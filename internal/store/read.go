@@ -20,7 +20,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn"
 )
 
-var errElsewhere = fmt.Errorf("the keys are on another node: %w", fault.ErrRedirect)
+var errElsewhere = fmt.Errorf("the keys are on another node: %w", errs.ErrRedirect)
 
 // serving returns a state that has recovered, and has reached a revision.
 func (s *Store) serving(ctx context.Context, revision layout.Revision) (*state, error) {
@@ -53,7 +53,7 @@ func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, erro
 			return row.Ref{}, err
 		}
 		if pass := s.passOf(ctx); pass != nil && !admitted {
-			if bytes := st.readable(p).GetBytes(k, read.View.Snapshot); bytes > admit.LargeBytes {
+			if bytes := st.readable(p).GetBytes(k, read.View.Snapshot); bytes > admission.LargeBytes {
 				if err := pass.Need(ctx, bytes); err != nil {
 					return row.Ref{}, err
 				}
@@ -66,10 +66,10 @@ func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, erro
 		found, err := st.readable(p).Get(k, read.View.Snapshot)
 		if err != nil && block.IsDamage(err) && st.layout.Copies() > 1 && !read.AnyCopy {
 			found, cause := s.getElsewhere(ctx, read, k)
-			return found, stack.Unreadable(err, cause)
+			return found, partition.Unreadable(err, cause)
 		}
 		// A flush has overtaken the read, and the new tree has the same rows.
-		if err == nil || !errors.Is(err, block.ErrGone) && !errors.Is(err, spill.ErrGone) || s.state.Load() == st {
+		if err == nil || !errors.Is(err, block.ErrGone) && !errors.Is(err, sortedrun.ErrGone) || s.state.Load() == st {
 			return d.Of(found), err
 		}
 	}
@@ -85,21 +85,21 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 		_ = s.Flush(ctx)
 	}
 	pin := s.blocks.Pin()
-	var space [2]*stack.Stack
+	var space [2]*partition.Stack
 	st := s.state.Load()
 	stacks, d, err := s.selected(space[:0], st, &scan)
 	if err != nil {
 		pin.Release()
 		return nil, err
 	}
-	selection := stack.Selection{
+	selection := partition.Selection{
 		View: &d.View, Range: scan.Range, Only: scan.Only, Reverse: scan.Reverse,
 		Snapshot: scan.View.Snapshot, Own: scan.Own, NoPruning: s.settings.NoPruning, Admit: s.admitter(ctx),
 	}
 	if st.layout.Copies() > 1 && !scan.AnyCopy {
 		selection.Fallback = s.fallback(ctx, scan, d)
 	}
-	source := stack.NewSource(stacks, selection, pin)
+	source := partition.NewSource(stacks, selection, pin)
 	switch {
 	case scan.Stored:
 		return source.Export(), nil
@@ -111,7 +111,7 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 }
 
 // selected returns what a scan reads, and under which schema.
-func (s *Store) selected(dst []*stack.Stack, st *state, scan *txn.Scan) (stacks []*stack.Stack, d *layout.Definition, err error) {
+func (s *Store) selected(dst []*partition.Stack, st *state, scan *txn.Scan) (stacks []*partition.Stack, d *layout.Definition, err error) {
 	stacks, err = s.stacks(dst, st, scan.Read, scan.Range)
 	for i := 0; err == nil && i < len(stacks); i++ {
 		err = stacks[i].Tree.CheckSnapshot(scan.View.Snapshot)
@@ -141,7 +141,7 @@ func (s *Store) Estimate(ctx context.Context, read txn.Read, keys key.Range) (ro
 }
 
 // stacks appends the copies of a key range, all of which this node must own, or for a read of any copy hold.
-func (s *Store) stacks(stacks []*stack.Stack, st *state, read txn.Read, r key.Range) ([]*stack.Stack, error) {
+func (s *Store) stacks(stacks []*partition.Stack, st *state, read txn.Read, r key.Range) ([]*partition.Stack, error) {
 	t := st.layout.Table(read.Table)
 	if t == nil || r.Empty() {
 		return nil, errElsewhere
@@ -157,7 +157,7 @@ func (s *Store) stacks(stacks []*stack.Stack, st *state, read txn.Read, r key.Ra
 }
 
 // copies is stacks for a range that the node may also have as a replica.
-func (st *state) copies(stacks []*stack.Stack, t *layout.Table, r key.Range) ([]*stack.Stack, error) {
+func (st *state) copies(stacks []*partition.Stack, t *layout.Table, r key.Range) ([]*partition.Stack, error) {
 	for from := r.From; ; {
 		p, err := st.find(t, from)
 		if err != nil {

@@ -37,7 +37,7 @@ func (s *Store) tryReserve(id layout.PartitionID) (release func(), busy <-chan s
 }
 
 // atRest returns the copy of a partition that this node owns and is not moving.
-func (s *Store) atRest(st *state, id layout.PartitionID) (*partition, error) {
+func (s *Store) atRest(st *state, id layout.PartitionID) (*replica, error) {
 	t, i, err := st.layout.AtRest(id, s.id)
 	if err != nil {
 		return nil, err
@@ -106,7 +106,7 @@ func (s *Store) split(ctx context.Context, order layout.Order) error {
 func (s *Store) splitLarge() error {
 	st := s.state.Load()
 	var large []layout.Partition
-	for _, p := range st.all(func(p *partition) bool { return s.settings.Split.Due(&p.Stack) && !s.unwanted(st, p) }) {
+	for _, p := range st.all(func(p *replica) bool { return s.settings.Split.Due(&p.Stack) && !s.unwanted(st, p) }) {
 		large = append(large, *st.layout.Table(p.table().ID).Locate(p.Range.From))
 	}
 	for _, placed := range large {

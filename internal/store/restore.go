@@ -23,17 +23,17 @@ import (
 const restoringFile = "RESTORING"
 
 // FromBackup is the Restore of package engine.
-func FromBackup(ctx context.Context, backup, dir string) (err error) {
+func FromBackup(ctx context.Context, backupDir, dir string) (err error) {
 	defer func() {
 		if err != nil {
-			err = fmt.Errorf("restoring %s to %s: %w", backup, dir, err)
+			err = fmt.Errorf("restoring %s to %s: %w", backupDir, dir, err)
 		}
 	}()
-	settings, err := setup.New(dir, 0, 0, nil)
+	settings, err := config.New(dir, 0, 0, nil)
 	if err != nil {
 		return err
 	}
-	r, err := archive.Open(backup)
+	r, err := backup.Open(backupDir)
 	if err != nil {
 		return err
 	}
@@ -86,8 +86,8 @@ func claimEmpty(files vfs.FS, dir string) (undo func() error, _ error) {
 	return undo, errors.Join(marker.Close(), disk.SyncDir(files, dir))
 }
 
-func (s *Store) restore(ctx context.Context, r *archive.Reader) (err error) {
-	defer fault.Recover(&err)
+func (s *Store) restore(ctx context.Context, r *backup.Reader) (err error) {
+	defer errs.Recover(&err)
 	restored := layout.New()
 	for _, table := range r.Tables {
 		if restored, err = s.restoreTable(ctx, r, table, restored); err != nil {
@@ -105,7 +105,7 @@ func (s *Store) restore(ctx context.Context, r *archive.Reader) (err error) {
 }
 
 // restoreTable commits the partitions of a table, and adds it to a layout.
-func (s *Store) restoreTable(ctx context.Context, r *archive.Reader, table archive.Table, l *layout.Layout) (*layout.Layout, error) {
+func (s *Store) restoreTable(ctx context.Context, r *backup.Reader, table backup.Table, l *layout.Layout) (*layout.Layout, error) {
 	stored, definition, err := schemasOf(r, table)
 	if err != nil {
 		return nil, err
@@ -113,7 +113,7 @@ func (s *Store) restoreTable(ctx context.Context, r *archive.Reader, table archi
 	format := row.NewFormat(stored)
 	var ranges []key.Range
 	for parts := table.Parts; len(parts) > 0; {
-		length := 1 + slices.IndexFunc(parts[1:], func(p archive.Part) bool { return p.Kind == archive.Range })
+		length := 1 + slices.IndexFunc(parts[1:], func(p backup.Part) bool { return p.Kind == backup.Range })
 		if length == 0 {
 			length = len(parts)
 		}
@@ -127,10 +127,10 @@ func (s *Store) restoreTable(ctx context.Context, r *archive.Reader, table archi
 }
 
 // schemasOf returns the schema that can read all the parts of a table, which may have had columns added during the backup, and its definition.
-func schemasOf(r *archive.Reader, table archive.Table) (stored, definition *schema.Table, _ error) {
+func schemasOf(r *backup.Reader, table backup.Table) (stored, definition *schema.Table, _ error) {
 	stored, definition = table.Schema, table.Schema.Clone()
 	for _, part := range table.Parts {
-		if part.Kind != archive.RangeExtra {
+		if part.Kind != backup.RangeExtra {
 			continue
 		}
 		extra, err := readExtra(r, part)
@@ -142,7 +142,7 @@ func schemasOf(r *archive.Reader, table archive.Table) (stored, definition *sche
 		}
 	}
 	if err := stored.ValidateStored(definition); err != nil {
-		return nil, nil, fmt.Errorf("%w: %w", fault.ErrCorrupt, err)
+		return nil, nil, fmt.Errorf("%w: %w", errs.ErrCorrupt, err)
 	}
 	definition.Version = stored.Version
 	return stored.Holding(definition), definition, nil

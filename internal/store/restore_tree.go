@@ -17,22 +17,22 @@ import (
 var errOutOfTurn = errors.New("the part is out of turn")
 
 // restorePartition commits the tree that a range and the parts after it stand for.
-func (s *Store) restorePartition(ctx context.Context, r *archive.Reader, table *row.Format, parts []archive.Part) (keys key.Range, _ error) {
+func (s *Store) restorePartition(ctx context.Context, r *backup.Reader, table *row.Format, parts []backup.Part) (keys key.Range, _ error) {
 	data, err := r.Read(parts[0])
 	if err != nil {
 		return keys, err
 	}
-	if parts[0].Kind != archive.Range || codec.Decode(data, &keys) != nil {
+	if parts[0].Kind != backup.Range || codec.Decode(data, &keys) != nil {
 		return keys, r.Corrupt(parts[0], errOutOfTurn)
 	}
-	var extra archive.Extra
-	if parts = parts[1:]; len(parts) > 0 && parts[0].Kind == archive.RangeExtra {
+	var extra backup.Extra
+	if parts = parts[1:]; len(parts) > 0 && parts[0].Kind == backup.RangeExtra {
 		if extra, err = readExtra(r, parts[0]); err != nil {
 			return keys, err
 		}
 		parts = parts[1:]
 	}
-	return keys, s.rebuild(ctx, nil, func(edit *btree.Edit) ([]*partition, error) {
+	return keys, s.rebuild(ctx, nil, func(edit *btree.Edit) ([]*replica, error) {
 		tree, rest, err := restoreLeaves(edit, r, table, parts)
 		if err == nil {
 			tree, err = edit.Erase(tree, extra.Hidden, r.Snapshot)
@@ -48,11 +48,11 @@ func (s *Store) restorePartition(ctx context.Context, r *archive.Reader, table *
 		}
 		var census btree.Census
 		err = tree.Check(ctx, keys, &census)
-		return []*partition{newPartition(tree, keys, r.Snapshot, 0)}, errors.Join(append(census.Damage, err)...)
+		return []*replica{newPartition(tree, keys, r.Snapshot, 0)}, errors.Join(append(census.Damage, err)...)
 	})
 }
 
-func readExtra(r *archive.Reader, part archive.Part) (extra archive.Extra, _ error) {
+func readExtra(r *backup.Reader, part backup.Part) (extra backup.Extra, _ error) {
 	data, err := r.Read(part)
 	if err == nil && (codec.Decode(data, &extra) != nil || extra.Stored == nil) {
 		err = r.Corrupt(part, binread.ErrMalformed)
@@ -61,11 +61,11 @@ func readExtra(r *archive.Reader, part archive.Part) (extra archive.Extra, _ err
 }
 
 // restoreLeaves returns the tree of the leaves that parts start with, and the parts after those.
-func restoreLeaves(edit *btree.Edit, r *archive.Reader, table *row.Format, parts []archive.Part) (*btree.Tree, []archive.Part, error) {
+func restoreLeaves(edit *btree.Edit, r *backup.Reader, table *row.Format, parts []backup.Part) (*btree.Tree, []backup.Part, error) {
 	importer := edit.Import(table)
-	for len(parts) > 0 && parts[0].Kind == archive.Summary {
+	for len(parts) > 0 && parts[0].Kind == backup.Summary {
 		var parcel btree.Parcel
-		for ; len(parcel) == 0 || len(parts) > 0 && parts[0].Kind == archive.Block; parts = parts[1:] {
+		for ; len(parcel) == 0 || len(parts) > 0 && parts[0].Kind == backup.Block; parts = parts[1:] {
 			field, err := r.Read(parts[0])
 			if err != nil {
 				return nil, nil, err
@@ -96,12 +96,12 @@ func trim(edit *btree.Edit, tree *btree.Tree, keys key.Range) (*btree.Tree, erro
 	return tree, edit.Drop(above)
 }
 
-func restoreVersions(edit *btree.Edit, r *archive.Reader, tree *btree.Tree, part archive.Part) (*btree.Tree, error) {
+func restoreVersions(edit *btree.Edit, r *backup.Reader, tree *btree.Tree, part backup.Part) (*btree.Tree, error) {
 	data, err := r.Read(part)
 	if err != nil {
 		return nil, err
 	}
-	if part.Kind != archive.Versions || mvcc.Writes(data).Check() != nil {
+	if part.Kind != backup.Versions || mvcc.Writes(data).Check() != nil {
 		return nil, r.Corrupt(part, errOutOfTurn)
 	}
 	versions := new(lsmcache.Cache)

@@ -3,13 +3,13 @@ package store
 import "github.com/kivi-engine/kivi/internal/disk/tempfile"
 
 // openScratch gives queries a place to spill. That of a read-only store lies outside its directory.
-func (s *Store) openScratch(dir string) (*scratch.Space, error) {
+func (s *Store) openScratch(dir string) (*tempfile.Space, error) {
 	budget := func() int64 { return s.settings.QueryBytes(s.cached.Load()) }
 	if s.settings.ReadOnly {
-		return scratch.Temporary(budget), nil
+		return tempfile.Temporary(budget), nil
 	}
-	return scratch.Open(s.settings.FS, s.settings.FS.PathJoin(dir, "spill"), budget)
+	return tempfile.Open(s.settings.FS, s.settings.FS.PathJoin(dir, "spill"), budget)
 }
 
 // Scratch implements node.Store.
-func (s *Store) Scratch() *scratch.Space { return s.scratch }
+func (s *Store) Scratch() *tempfile.Space { return s.scratch }

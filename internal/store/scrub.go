@@ -45,9 +45,9 @@ func (how scrubbing) wants(ref block.Ref) bool {
 func (s *Store) keepScrubbing() {
 	paced := scrubbing{rest: func(bytes int64) {
 		s.scrubbed.Add(bytes)
-		_ = retry.Sleep(s.ctx, time.Duration(bytes)*time.Second/scrubBytesPerSecond)
+		_ = wait.Sleep(s.ctx, time.Duration(bytes)*time.Second/scrubBytesPerSecond)
 	}}
-	for pause := firstScrub; retry.Sleep(s.ctx, pause) == nil; pause = scrubPause {
+	for pause := firstScrub; wait.Sleep(s.ctx, pause) == nil; pause = scrubPause {
 		if _, err := s.scrubAll(s.ctx, paced); err != nil && s.ctx.Err() == nil {
 			s.settings.Logger.Warn("the scrub could not read every block", "cause", err)
 		}
@@ -65,7 +65,7 @@ func (s *Store) scrubAll(ctx context.Context, how scrubbing) (all []node.Damage,
 // scrub returns the damage in the copies that the node is meant to have of some keys. It holds nothing
 // between its steps, so that it keeps no space from being freed.
 func (s *Store) scrub(ctx context.Context, table schema.TableID, keys key.Range, how scrubbing) (all []node.Damage, err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	for more := true; more && ctx.Err() == nil; {
 		tree, whole := s.firstTree(table, keys)
 		if tree == nil {

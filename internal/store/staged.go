@@ -20,7 +20,7 @@ import (
 // fed to the caches like a replay, while the marks of its tables stand still below it. Like a cache,
 // it is lost in a crash and comes back from the log.
 
-var errNotStaged = fmt.Errorf("the large transaction is not staged here, or one of its partitions has moved: %w", fault.ErrRedirect)
+var errNotStaged = fmt.Errorf("the large transaction is not staged here, or one of its partitions has moved: %w", errs.ErrRedirect)
 
 // Stage implements txn.Site.
 func (s *Store) Stage(ctx context.Context, step txn.Staging) (err error) {
@@ -71,11 +71,11 @@ func (s *Store) Stage(ctx context.Context, step txn.Staging) (err error) {
 
 // attach makes a run readable, unless a move could miss it. One that comes late, after the leader has
 // redone its commit, must not lie over later versions whose timestamps have been collected.
-func (s *Store) attach(ctx context.Context, run *spill.Run, step txn.Staging) (err error) {
+func (s *Store) attach(ctx context.Context, run *sortedrun.Run, step txn.Staging) (err error) {
 	if _, err := s.layouts.Reach(ctx, step.Revision); err != nil {
 		return err
 	}
-	passed := func(p *partition) bool { return step.Commit <= p.mark }
+	passed := func(p *replica) bool { return step.Commit <= p.mark }
 	s.update(func(st *state) {
 		for id := range run.Bounds() {
 			if t := st.layout.Table(id); st.recovering || t != nil && t.MovedSince(step.Revision) || slices.ContainsFunc(st.tables[id], passed) {
@@ -84,13 +84,13 @@ func (s *Store) attach(ctx context.Context, run *spill.Run, step txn.Staging) (e
 			}
 		}
 		run.Retain()
-		st.staged = append(slices.Clip(st.staged), stack.Staged{Run: run, Commit: step.Commit})
+		st.staged = append(slices.Clip(st.staged), partition.Staged{Run: run, Commit: step.Commit})
 	})
 	return err
 }
 
 // stagedIn returns the runs that have keys of a table.
-func (st *state) stagedIn(table schema.TableID) (staged []stack.Staged) {
+func (st *state) stagedIn(table schema.TableID) (staged []partition.Staged) {
 	for _, one := range st.staged {
 		if one.Run.Writes(table) {
 			staged = append(staged, one)
@@ -100,7 +100,7 @@ func (st *state) stagedIn(table schema.TableID) (staged []stack.Staged) {
 }
 
 // readable returns a partition with the runs that lie over it.
-func (st *state) readable(p *partition) *stack.Stack {
+func (st *state) readable(p *replica) *partition.Stack {
 	if len(st.staged) == 0 {
 		return &p.Stack
 	}
@@ -141,13 +141,13 @@ func (s *Store) keepAbsorbing() {
 			s.blocks.AfterReaders(first.Run.Release)
 		} else if s.ctx.Err() == nil {
 			s.settings.Logger.Error("a large commit could not be read", "cause", err)
-			_ = retry.Sleep(s.ctx, time.Second)
+			_ = wait.Sleep(s.ctx, time.Second)
 		}
 	}
 }
 
-func (s *Store) absorb(staged stack.Staged) (err error) {
-	defer fault.Recover(&err)
+func (s *Store) absorb(staged partition.Staged) (err error) {
+	defer errs.Recover(&err)
 	// Other commits get most of the room, so that they never wait for this one. It has a share of each flush, so that it ends.
 	var share int64
 	return staged.Run.EachPart(staged.Commit, func(part mvcc.Writes) error {

@@ -21,10 +21,10 @@ import (
 	"github.com/kivi-engine/kivi/lsmcache"
 )
 
-// partition is this node's copy of a key range. It is immutable, but for its first cache.
+// replica is this node's copy of a key range. It is immutable, but for its first cache.
 // Its bounds follow the layout's after a moment; reads and writes go by key and don't mind.
-type partition struct {
-	stack.Stack
+type replica struct {
+	partition.Stack
 	// mark is the timestamp through which everything had arrived when the caches
 	// last froze. What comes at or below it is a repeat. flushed is the same for the tree alone.
 	mark, flushed mvcc.Timestamp
@@ -34,21 +34,21 @@ type partition struct {
 	arriving bool
 }
 
-func newPartition(tree *btree.Tree, r key.Range, mark mvcc.Timestamp, epoch layout.Revision) *partition {
-	return &partition{Stack: stack.Stack{Range: r, Tree: tree, Caches: []*lsmcache.Cache{{}}}, mark: mark, flushed: mark, epoch: epoch}
+func newPartition(tree *btree.Tree, r key.Range, mark mvcc.Timestamp, epoch layout.Revision) *replica {
+	return &replica{Stack: partition.Stack{Range: r, Tree: tree, Caches: []*lsmcache.Cache{{}}}, mark: mark, flushed: mark, epoch: epoch}
 }
 
-func (p *partition) table() *row.Format { return p.Tree.Table() }
+func (p *replica) table() *row.Format { return p.Tree.Table() }
 
-func (p *partition) hasCached() bool { return p.Oldest() != mvcc.Latest }
+func (p *replica) hasCached() bool { return p.Oldest() != mvcc.Latest }
 
-func (p *partition) withTree(tree *btree.Tree) *partition {
+func (p *replica) withTree(tree *btree.Tree) *replica {
 	changed := *p
 	changed.Tree = tree
 	return &changed
 }
 
-func records(partitions []*partition) []catalog.Partition {
+func records(partitions []*replica) []catalog.Partition {
 	list := make([]catalog.Partition, len(partitions))
 	for i, p := range partitions {
 		list[i] = catalog.Partition{Schema: p.table().Table, Range: p.Range, Tree: p.Tree.Encode(), Mark: p.flushed, Epoch: p.epoch, Wholesale: p.Tree.Wholesale()}
@@ -60,11 +60,11 @@ func records(partitions []*partition) []catalog.Partition {
 type state struct {
 	layout *layout.Layout
 	// tables has each table's partitions in key order.
-	tables map[schema.TableID][]*partition
+	tables map[schema.TableID][]*replica
 	// buffers holds the writes to each partition that is on its way here, by the epoch of its move.
 	buffers map[layout.Revision]*lsmcache.Cache
 	// staged is the large commits that the caches have yet to take in, in the order in which they came.
-	staged []stack.Staged
+	staged []partition.Staged
 	// edits counts the changes of trees.
 	edits uint64
 	// replayed is the admission before which the store has replayed everything, if it has. Unless that is the layout's, it is recovering.
@@ -76,7 +76,7 @@ type state struct {
 }
 
 func (s *Store) firstState(records []catalog.Partition) (*state, error) {
-	st := &state{layout: layout.New(), tables: map[schema.TableID][]*partition{}, recovering: true, replaced: make(chan struct{})}
+	st := &state{layout: layout.New(), tables: map[schema.TableID][]*replica{}, recovering: true, replaced: make(chan struct{})}
 	var format *row.Format
 	for _, r := range records {
 		if format == nil || format.ID != r.Schema.ID || format.Version != r.Schema.Version {
@@ -84,7 +84,7 @@ func (s *Store) firstState(records []catalog.Partition) (*state, error) {
 		}
 		tree, err := s.forest.Decode(format, r.Tree)
 		if err != nil {
-			return nil, fmt.Errorf("%w: the catalog's root for table %q: %w", fault.ErrCorrupt, format.Name, err)
+			return nil, fmt.Errorf("%w: the catalog's root for table %q: %w", errs.ErrCorrupt, format.Name, err)
 		}
 		st.tables[format.ID] = append(st.tables[format.ID], newPartition(tree.With(r.Wholesale), r.Range, r.Mark, r.Epoch))
 	}
@@ -92,7 +92,7 @@ func (s *Store) firstState(records []catalog.Partition) (*state, error) {
 }
 
 // all returns the partitions that keep accepts, or every one if it is nil.
-func (st *state) all(keep func(*partition) bool) (kept []*partition) {
+func (st *state) all(keep func(*replica) bool) (kept []*replica) {
 	for _, partitions := range st.tables {
 		for _, p := range partitions {
 			if keep == nil || keep(p) {
@@ -104,21 +104,21 @@ func (st *state) all(keep func(*partition) bool) (kept []*partition) {
 }
 
 // from returns the partitions of a table from the one that has k, or would be next after it.
-func (st *state) from(table schema.TableID, k []byte) []*partition {
+func (st *state) from(table schema.TableID, k []byte) []*replica {
 	partitions := st.tables[table]
 	return partitions[sort.Search(len(partitions), func(i int) bool { return partitions[i].Range.EndsAfter(k) }):]
 }
 
 // find returns the copy of a key that the layout gives to this node.
-func (st *state) find(t *layout.Table, k []byte) (*partition, error) {
+func (st *state) find(t *layout.Table, k []byte) (*replica, error) {
 	if partitions := st.from(t.ID, k); len(partitions) > 0 && bytes.Compare(partitions[0].Range.From, k) <= 0 {
 		return partitions[0], nil
 	}
-	return nil, fmt.Errorf("%w: table %q: this node owns partition %d, and its catalog has no copy of it", fault.ErrCorrupt, t.Name, t.Locate(k).ID)
+	return nil, fmt.Errorf("%w: table %q: this node owns partition %d, and its catalog has no copy of it", errs.ErrCorrupt, t.Name, t.Locate(k).ID)
 }
 
 // newest returns a partition's tree under the schema that the layout has, which can read all that its caches have so far.
-func (st *state) newest(p *partition) *btree.Tree {
+func (st *state) newest(p *replica) *btree.Tree {
 	if t := st.layout.Table(p.table().ID); t != nil {
 		return p.Tree.Under(t.Format)
 	}
@@ -126,9 +126,9 @@ func (st *state) newest(p *partition) *btree.Tree {
 }
 
 // replace swaps some partitions for others.
-func (st *state) replace(removed, added []*partition) {
-	changed := map[schema.TableID][]*partition{}
-	gone := map[*partition]bool{}
+func (st *state) replace(removed, added []*replica) {
+	changed := map[schema.TableID][]*replica{}
+	gone := map[*replica]bool{}
 	for _, p := range removed {
 		gone[p], changed[p.table().ID] = true, nil
 	}
@@ -137,8 +137,8 @@ func (st *state) replace(removed, added []*partition) {
 	}
 	st.tables = maps.Clone(st.tables)
 	for id, partitions := range changed {
-		partitions = append(partitions, slices.DeleteFunc(slices.Clone(st.tables[id]), func(p *partition) bool { return gone[p] })...)
-		slices.SortFunc(partitions, func(a, b *partition) int { return bytes.Compare(a.Range.From, b.Range.From) })
+		partitions = append(partitions, slices.DeleteFunc(slices.Clone(st.tables[id]), func(p *replica) bool { return gone[p] })...)
+		slices.SortFunc(partitions, func(a, b *replica) int { return bytes.Compare(a.Range.From, b.Range.From) })
 		if st.tables[id] = partitions; len(partitions) == 0 {
 			delete(st.tables, id)
 		}
@@ -159,7 +159,7 @@ func (s *Store) update(change func(*state)) {
 	for _, p := range next.all(nil) {
 		if p.Heat == nil && s.settings.Served {
 			// Only a partition that nobody has seen yet is without one.
-			p.Heat = new(heat.Meter)
+			p.Heat = new(loadstats.Meter)
 		}
 		for _, c := range p.Caches {
 			if size := c.Bytes(); size > 0 && !counted[c] {

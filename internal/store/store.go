@@ -30,16 +30,16 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn"
 )
 
-var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
+var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
 
 // Store is an open directory. It is safe for many goroutines.
 type Store struct {
-	settings setup.Settings
+	settings config.Settings
 	catalog  *catalog.Catalog
 	log      *wal.Log
 	blocks   *block.Store
 	forest   *btree.Forest
-	scratch  *scratch.Space
+	scratch  *tempfile.Space
 	// disk has the segments and the log. The catalog watches its own files.
 	disk disk.Watch
 	// files is what Close closes, last first.
@@ -79,9 +79,9 @@ type Store struct {
 }
 
 // Open locks a directory and opens its files. Admit must give it a layout before Start.
-func Open(settings setup.Settings) (*Store, error) { return openStore(settings, false) }
+func Open(settings config.Settings) (*Store, error) { return openStore(settings, false) }
 
-func openStore(settings setup.Settings, restoring bool) (*Store, error) {
+func openStore(settings config.Settings, restoring bool) (*Store, error) {
 	s := &Store{settings: settings, maintenance: make(chan struct{}, 1), flushDue: make(chan struct{}, 1), upkeepDue: make(chan struct{}, 1)}
 	s.ctx, s.stop = context.WithCancelCause(context.Background())
 	if err := s.open(restoring); err != nil {

@@ -17,7 +17,7 @@ import (
 // applyGroups finishes logged groups. It returns an error only when the manager can't go on.
 func (m *Manager) applyGroups(e *epoch, logged <-chan group) error {
 	for g := range logged {
-		ranges := []hub.Range{g.granted}
+		ranges := []sequencer.Range{g.granted}
 		for range len(logged) {
 			next := <-logged
 			ranges, g.writes, g.large = append(ranges, next.granted), append(g.writes, next.writes...), append(g.large, next.large...)
@@ -30,8 +30,8 @@ func (m *Manager) applyGroups(e *epoch, logged <-chan group) error {
 }
 
 // finish makes logged commits readable, and tells the snapshot server of their ranges, unless the epoch ends first.
-func (m *Manager) finish(e *epoch, g group, ranges []hub.Range) (err error) {
-	defer fault.Recover(&err)
+func (m *Manager) finish(e *epoch, g group, ranges []sequencer.Range) (err error) {
+	defer errs.Recover(&err)
 	err = m.Apply(e.ctx, g.writes...)
 	for i := 0; i < len(g.large) && err == nil; i++ {
 		err = m.applyStaged(e.ctx, g.large[i])
@@ -45,7 +45,7 @@ func (m *Manager) finish(e *epoch, g group, ranges []hub.Range) (err error) {
 	for _, writes := range g.writes {
 		recycle(writes)
 	}
-	view, err := e.hub.Finish(e.ctx, e.Session, hub.Done{Ranges: ranges, Revision: m.Layouts.Current().Revision})
+	view, err := e.hub.Finish(e.ctx, e.Session, sequencer.Done{Ranges: ranges, Revision: m.Layouts.Current().Revision})
 	if err == nil {
 		err = m.advance(e.ctx, view)
 	}
@@ -58,7 +58,7 @@ func (m *Manager) finish(e *epoch, g group, ranges []hub.Range) (err error) {
 // Apply sends committed writes to every copy of their partitions that is up. They can't be aborted
 // any more, so it routes them again until they arrive, or this node's own store fails.
 func (m *Manager) Apply(ctx context.Context, writes ...mvcc.Writes) error {
-	for backoff := new(retry.Backoff); ; {
+	for backoff := new(wait.Backoff); ; {
 		err := m.send(ctx, m.Layouts.Current(), writes)
 		var local localFailure
 		if err == nil || errors.As(err, &local) {
@@ -83,7 +83,7 @@ func (m *Manager) send(ctx context.Context, l *layout.Layout, writes []mvcc.Writ
 	var sends errgroup.Group
 	for node, messages := range divide(l, writes) {
 		sends.Go(func() (err error) {
-			defer fault.Recover(&err)
+			defer errs.Recover(&err)
 			lists := make([]mvcc.Writes, len(messages))
 			for i := range messages {
 				lists[i] = messages[i].Writes

@@ -175,7 +175,7 @@ func (tx *Txn) graft(b *bulk) (mvcc.Timestamp, error) {
 	if err := tx.checkWritable(c, slices.Values([]schema.TableID{b.table.ID})); err != nil {
 		return 0, err
 	}
-	if suspects, deeds, err := tx.fence(conflict.Bounds{b.table.ID: b.keys}); len(suspects)+len(deeds) > 0 || errors.Is(err, fault.ErrConflict) {
+	if suspects, deeds, err := tx.fence(conflict.Bounds{b.table.ID: b.keys}); len(suspects)+len(deeds) > 0 || errors.Is(err, errs.ErrConflict) {
 		return 0, ErrNoGraft
 	} else if err != nil {
 		return 0, err

@@ -52,7 +52,7 @@ func (m *Manager) check(e *epoch, commits []*commit, revision layout.Revision) {
 
 // retract takes back a commit that has surely failed. One that stays costs others a needless conflict, and no more.
 func (m *Manager) retract(ctx context.Context, c *commit) {
-	if len(c.passed) == 0 || errors.Is(c.err, fault.ErrCommitUnknown) {
+	if len(c.passed) == 0 || errors.Is(c.err, errs.ErrCommitUnknown) {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)

@@ -53,7 +53,7 @@ func (c *commit) answer(err error) {
 
 // group is logged commits on their way to their partitions.
 type group struct {
-	granted hub.Range
+	granted sequencer.Range
 	writes  []mvcc.Writes
 	bytes   int
 	large   []*staging
@@ -61,7 +61,7 @@ type group struct {
 	doubt error
 }
 
-var errClaimsLost = fmt.Errorf("%w: a node of the cluster was lost", fault.ErrConflict)
+var errClaimsLost = fmt.Errorf("%w: a node of the cluster was lost", errs.ErrConflict)
 
 // submit returns once c is durable or has failed.
 func (m *Manager) submit(ctx context.Context, c *commit) (mvcc.Timestamp, error) {
@@ -96,7 +96,7 @@ func (m *Manager) submit(ctx context.Context, c *commit) (mvcc.Timestamp, error)
 		case <-c.done:
 			return m.outcome(ctx, c)
 		case <-patience:
-			return 0, fmt.Errorf("%w: %w", fault.ErrCommitUnknown, cause)
+			return 0, fmt.Errorf("%w: %w", errs.ErrCommitUnknown, cause)
 		}
 	}
 }
@@ -104,7 +104,7 @@ func (m *Manager) submit(ctx context.Context, c *commit) (mvcc.Timestamp, error)
 // commitGroups logs what has queued up while the last group was being synced.
 // It returns an error only when the manager can't go on.
 func (m *Manager) commitGroups(stop context.Context, e *epoch, logged chan<- group) (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	var commits []*commit
 	var pace linger
 	for e.ctx.Err() == nil && err == nil {
@@ -124,7 +124,7 @@ func (m *Manager) commitGroups(stop context.Context, e *epoch, logged chan<- gro
 		if len(commits) == 0 {
 			continue
 		}
-		var grant hub.Grant
+		var grant sequencer.Grant
 		if grant, err = m.grant(e, commits); err == nil {
 			m.check(e, commits, grant.Revision)
 			err = m.conclude(e, commits, grant.Range, &pace, logged)
@@ -137,7 +137,7 @@ func (m *Manager) commitGroups(stop context.Context, e *epoch, logged chan<- gro
 }
 
 // conclude logs a granted group, answers its commits, and sees it on its way to the partitions.
-func (m *Manager) conclude(e *epoch, commits []*commit, granted hub.Range, pace *linger, logged chan<- group) error {
+func (m *Manager) conclude(e *epoch, commits []*commit, granted sequencer.Range, pace *linger, logged chan<- group) error {
 	start := time.Now()
 	g, due, err := m.log(e, commits, granted)
 	pace.note(len(commits)+len(m.queue), time.Since(start))
@@ -145,7 +145,7 @@ func (m *Manager) conclude(e *epoch, commits []*commit, granted hub.Range, pace 
 	// Whoever is answered before the snapshot has moved would only wait again, at its next read or retry.
 	quick := err == nil && e.ctx.Err() == nil && g.bytes <= quickBytes && len(g.large) == 0 && !e.clustered && m.Roomy()
 	if quick {
-		err = m.finish(e, g, []hub.Range{g.granted})
+		err = m.finish(e, g, []sequencer.Range{g.granted})
 	}
 	handed := err != nil || quick || e.ctx.Err() != nil
 	if !handed {
@@ -182,7 +182,7 @@ func (m *Manager) gather(e *epoch, commits []*commit, c *commit) []*commit {
 }
 
 // grant gives each commit its timestamp.
-func (m *Manager) grant(e *epoch, commits []*commit) (hub.Grant, error) {
+func (m *Manager) grant(e *epoch, commits []*commit) (sequencer.Grant, error) {
 	grant, err := e.hub.Grant(e.ctx, e.Session, len(commits))
 	if e.clustered {
 		m.owned.Granted(grant.Range.Last)

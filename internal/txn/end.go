@@ -32,9 +32,9 @@ func (tx *Txn) Commit() (timestamp mvcc.Timestamp, err error) {
 	if tx.draft == nil {
 		return timestamp, err
 	}
-	if errors.Is(err, fault.ErrCommitUnknown) {
+	if errors.Is(err, errs.ErrCommitUnknown) {
 		// The table is dropped whatever became of its rows.
-		return 0, errors.New(strings.TrimPrefix(err.Error(), fault.ErrCommitUnknown.Error()+": "))
+		return 0, errors.New(strings.TrimPrefix(err.Error(), errs.ErrCommitUnknown.Error()+": "))
 	}
 	if err != nil {
 		return 0, err
@@ -69,7 +69,7 @@ func (tx *Txn) commitWrites() (mvcc.Timestamp, error) {
 		bytes = int64(ws.largestRow)
 	}
 	var timestamp mvcc.Timestamp
-	if bytes > admit.LargeBytes {
+	if bytes > admission.LargeBytes {
 		leave, err := tx.AwaitRoom(bytes)
 		if err != nil {
 			return 0, err

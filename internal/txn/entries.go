@@ -82,10 +82,10 @@ func (tx *Txn) removeEntry(x *index.Index, e index.Entry) error {
 	if !tx.canRead(x) {
 		// The row may be one that the index has yet to be filled with, and can't be.
 		switch existing, err := tx.checkEntry(x, e, e.Exclusive); {
-		case errors.Is(err, fault.ErrDuplicateKey):
+		case errors.Is(err, errs.ErrDuplicateKey):
 			// The key is another row's. It is written as it is, since that row may go and the build then give the key to this one.
 			return tx.writeEntry(x, e.Key, existing)
-		case errors.Is(err, fault.ErrTooLarge):
+		case errors.Is(err, errs.ErrTooLarge):
 			return nil
 		case err != nil:
 			return err
@@ -117,7 +117,7 @@ func (tx *Txn) CheckIndexes() (damage error) {
 	for _, t := range tables {
 		for _, x := range t.Indexes {
 			table := tx.known(t.ID)
-			if err := tx.checkIndex(table, indexOf(table, x.Table)); !errors.Is(err, fault.ErrNoTable) {
+			if err := tx.checkIndex(table, indexOf(table, x.Table)); !errors.Is(err, errs.ErrNoTable) {
 				damage = errors.Join(damage, err)
 			}
 		}
@@ -150,5 +150,5 @@ func (tx *Txn) checkIndex(table *layout.Definition, x *index.Index) error {
 }
 
 func errIndexDiffers(table *layout.Definition, x *index.Index) error {
-	return fmt.Errorf("table %q: %w: index %q does not agree with the rows; drop it and create it again", table.Name, fault.ErrCorrupt, x.Name)
+	return fmt.Errorf("table %q: %w: index %q does not agree with the rows; drop it and create it again", table.Name, errs.ErrCorrupt, x.Name)
 }

@@ -22,13 +22,13 @@ const (
 	registerTimeout = 2 * time.Second
 )
 
-var errUnregistered = fmt.Errorf("%w: the node has no contact with a leader", fault.ErrFenced)
+var errUnregistered = fmt.Errorf("%w: the node has no contact with a leader", errs.ErrFenced)
 
 // epoch is a registration. It ends at the first call whose effect is unknown, and
 // gives up all that it has in flight: the leader settles that from its logs.
 type epoch struct {
-	hub.Session
-	hub       hub.Hub
+	sequencer.Session
+	hub       sequencer.Hub
 	clustered bool
 	// admitted is the node's layout.Node.Admitted.
 	admitted layout.Revision
@@ -74,7 +74,7 @@ func (m *Manager) Run(ctx context.Context, last func()) {
 	last = sync.OnceFunc(last)
 	defer last()
 	whole := !m.Layouts.Current().Clustered
-	for backoff := new(retry.Backoff); ctx.Err() == nil && m.ctx.Err() == nil; {
+	for backoff := new(wait.Backoff); ctx.Err() == nil && m.ctx.Err() == nil; {
 		start := time.Now()
 		e, err := m.register(ctx, whole)
 		if err == nil {
@@ -84,7 +84,7 @@ func (m *Manager) Run(ctx context.Context, last func()) {
 			}
 		}
 		if time.Since(start) > registerTimeout {
-			backoff = new(retry.Backoff)
+			backoff = new(wait.Backoff)
 		}
 		_ = backoff.Wait(ctx, err)
 	}
@@ -105,7 +105,7 @@ func (m *Manager) register(stop context.Context, whole bool) (*epoch, error) {
 		return nil, err
 	}
 	e := &epoch{hub: h}
-	if e.Session, err = e.hub.Register(ctx, hub.Application{Node: m.Node, Life: m.Log.Life, Whole: whole, Report: m.report()}); err != nil {
+	if e.Session, err = e.hub.Register(ctx, sequencer.Application{Node: m.Node, Life: m.Log.Life, Whole: whole, Report: m.report()}); err != nil {
 		return nil, err
 	}
 	registered, err := m.Layouts.Reach(ctx, layout.Revision(e.Epoch))
@@ -147,7 +147,7 @@ func (m *Manager) serve(stop context.Context, e *epoch, last func()) error {
 	}
 	background.Go(func() {
 		_, _ = m.Layouts.Await(e.ctx, func(l *layout.Layout) bool { return l.Clustered != e.clustered || l.Node(m.Node).Epoch != e.Epoch })
-		e.end(fault.ErrFenced)
+		e.end(errs.ErrFenced)
 	})
 
 	logged, applied := make(chan group, appliesInFlight), make(chan struct{})

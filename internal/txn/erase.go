@@ -25,7 +25,7 @@ func (tx *Txn) Erase(table *row.Format, keys key.Range) error {
 		return err
 	}
 	if t := tx.writes.find(d.ID); t != nil && len(t.erased) >= mostErasures {
-		return fmt.Errorf("table %q: %w: %d ranges deleted in one transaction", d.Name, fault.ErrTooLarge, mostErasures)
+		return fmt.Errorf("table %q: %w: %d ranges deleted in one transaction", d.Name, errs.ErrTooLarge, mostErasures)
 	}
 	if err = tx.lockToErase(d.ID, keys); err == nil {
 		err = tx.eraseEntries(d, keys)

@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 )
 
-var errDropped = fmt.Errorf("%w: a table was dropped during the transaction", fault.ErrConflict)
+var errDropped = fmt.Errorf("%w: a table was dropped during the transaction", errs.ErrConflict)
 
 // refusal is the error of a conflict.
 type refusal struct {
@@ -39,13 +39,13 @@ func (m *Manager) explain(c *conflict.Conflict) error {
 		return errDropped
 	}
 	if t == nil {
-		return fmt.Errorf("%w: the snapshot is too old to be checked against later commits", fault.ErrConflict)
+		return fmt.Errorf("%w: the snapshot is too old to be checked against later commits", errs.ErrConflict)
 	}
 	place := "key " + key.Format(t.Table, c.Key)
 	if len(c.Key) == 0 {
 		place = "from its first key"
 	}
-	return refusal{fmt.Errorf("table %q, %s: %w: %s", t.Name, place, fault.ErrConflict, causeOf(c)), c}
+	return refusal{fmt.Errorf("table %q, %s: %w: %s", t.Name, place, errs.ErrConflict, causeOf(c)), c}
 }
 
 func causeOf(c *conflict.Conflict) string {

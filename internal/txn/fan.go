@@ -59,7 +59,7 @@ func (b *blade) start() {
 	b.opened = make(chan struct{})
 	go func() {
 		defer close(b.opened)
-		defer fault.Recover(&b.err)
+		defer errs.Recover(&b.err)
 		b.first, b.err = b.next()
 	}()
 }

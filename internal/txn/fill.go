@@ -40,14 +40,14 @@ type filling struct {
 // that a step adds, so one of the two is retried. It returns the timestamp from which the index is whole.
 func (m *Manager) Fill(ctx context.Context, table, entries schema.TableID, after mvcc.Timestamp) (mvcc.Timestamp, error) {
 	f := filling{table: table, entries: entries, more: true, bytes: min(firstFillBytes, m.SpillBytes/2)}
-	for backoff := new(retry.Backoff); f.more; {
+	for backoff := new(wait.Backoff); f.more; {
 		next := f
 		commit, err := m.Do(ctx, after, next.step)
 		switch {
 		case err == nil:
-			f, after, backoff = next, max(after, commit), new(retry.Backoff)
+			f, after, backoff = next, max(after, commit), new(wait.Backoff)
 			f.bytes, f.careful = min(2*f.bytes+1, m.SpillBytes), false
-		case errors.Is(err, fault.ErrConflict):
+		case errors.Is(err, errs.ErrConflict):
 			f.bytes, f.careful = f.bytes/4, true
 			err = backoff.Wait(ctx, err)
 		}

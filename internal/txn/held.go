@@ -30,7 +30,7 @@ type heldKey struct {
 	mode lock.Mode
 	// here says that the lock is in this node's own rows, and row is the newest version if that came with the lock.
 	here bool
-	row  *owned.Row
+	row  *ownership.Row
 	// yielded is the holder of a deed whose owner has let go.
 	yielded conflict.ID
 	// found says that the transaction has read a row under the key.

@@ -22,7 +22,7 @@ func (m *Manager) leave(e *epoch) {
 func (m *Manager) retire() {
 	ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
 	defer cancel()
-	for backoff := new(retry.Backoff); ; {
+	for backoff := new(wait.Backoff); ; {
 		l := m.Layouts.Current()
 		self := l.Node(m.Node)
 		if self.Stage != layout.Retiring || self.Down || self.Life != m.Log.Life {
@@ -31,7 +31,7 @@ func (m *Manager) retire() {
 		m.tenancy.giveUp()
 		leader, err := m.Hub(l.Leading())
 		if err == nil {
-			err = leader.Leave(ctx, hub.Session{Node: m.Node, Epoch: self.Epoch})
+			err = leader.Leave(ctx, sequencer.Session{Node: m.Node, Epoch: self.Epoch})
 		}
 		if backoff.Wait(ctx, err) != nil {
 			return

@@ -44,7 +44,7 @@ func (tx *Txn) Load(table *row.Format, b *vector.Batch) (accepted int, err error
 		return -1, err
 	}
 	accepted, err = tx.loadRows(d, &vector.Batches{b}, true)
-	if err != nil && !errors.Is(err, fault.ErrDuplicateKey) && !errors.Is(err, fault.ErrTooLarge) {
+	if err != nil && !errors.Is(err, errs.ErrDuplicateKey) && !errors.Is(err, errs.ErrTooLarge) {
 		accepted = -1
 	}
 	return accepted, err

@@ -17,7 +17,7 @@ import (
 
 // log makes the commits that passed durable. It returns those that have their outcome, and are still
 // to be told. It ends the epoch if another node fails it, and returns an error if this one does.
-func (m *Manager) log(e *epoch, commits []*commit, granted hub.Range) (g group, due []*commit, err error) {
+func (m *Manager) log(e *epoch, commits []*commit, granted sequencer.Range) (g group, due []*commit, err error) {
 	log, open := e.takeLog(m.Layouts)
 	defer e.putLog()
 	g.granted, g.writes, due = granted, make([]mvcc.Writes, 0, len(commits)), commits[:0]
@@ -25,11 +25,11 @@ func (m *Manager) log(e *epoch, commits []*commit, granted hub.Range) (g group, 
 	defer func() {
 		for _, c := range due {
 			if err != nil && c.err == nil {
-				c.err = fmt.Errorf("%w: %w", fault.ErrCommitUnknown, err)
+				c.err = fmt.Errorf("%w: %w", errs.ErrCommitUnknown, err)
 			}
 		}
 	}()
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	for _, c := range commits {
 		if c.err == nil && (!open || m.withdrawn.has(c.ticket.Name) || c.large != nil && !c.large.durableOn(log.Holders)) {
 			c.err = errClaimsLost
@@ -73,11 +73,11 @@ func (g *group) add(c *commit, record *logger.Record) {
 // graft commits a load. The snapshot must not pass it half way, which it could once the log is sealed.
 func (m *Manager) graft(log mvcc.LogID, c *commit, g *group) {
 	err := m.Log.Unsealed(log, func() error { return c.graft(c.Commit) })
-	if errors.Is(err, fault.ErrFenced) {
+	if errors.Is(err, errs.ErrFenced) {
 		err = errClaimsLost
 	}
 	// Like a group that the log may or may not have, it holds the snapshot back until a restart decides.
-	if c.answer(err); errors.Is(err, fault.ErrCommitUnknown) {
+	if c.answer(err); errors.Is(err, errs.ErrCommitUnknown) {
 		g.doubt = fmt.Errorf("a load failed: %s", err.Error())
 	}
 }
@@ -91,7 +91,7 @@ func (m *Manager) append(ctx context.Context, log layout.Log, record logger.Reco
 		}
 	}
 	// Either way the epoch ends now, and with it the other calls.
-	if err := m.Log.Append(ctx, record); errors.Is(err, fault.ErrFenced) {
+	if err := m.Log.Append(ctx, record); errors.Is(err, errs.ErrFenced) {
 		return err, nil
 	} else if err != nil {
 		return nil, err
@@ -101,9 +101,9 @@ func (m *Manager) append(ctx context.Context, log layout.Log, record logger.Reco
 
 // appendOn insists until the holder has the record, or the cluster has given up on it.
 func (m *Manager) appendOn(ctx context.Context, id layout.NodeID, log layout.Log, record logger.Record) error {
-	for backoff := new(retry.Backoff); ; {
+	for backoff := new(wait.Backoff); ; {
 		err := m.Holder(id).Append(ctx, record)
-		if err == nil || errors.Is(err, fault.ErrFenced) || !m.Layouts.Current().Intact(log) {
+		if err == nil || errors.Is(err, errs.ErrFenced) || !m.Layouts.Current().Intact(log) {
 			return err
 		}
 		if err := backoff.Wait(ctx, err); err != nil {
@@ -122,14 +122,14 @@ func (m *Manager) outcome(ctx context.Context, c *commit) (mvcc.Timestamp, error
 		l, replaced := m.Layouts.Watch()
 		switch log, known := l.Log(c.doubt.ID); {
 		case !known:
-			return 0, fmt.Errorf("%w: the node was cut off from its cluster for too long", fault.ErrCommitUnknown)
+			return 0, fmt.Errorf("%w: the node was cut off from its cluster for too long", errs.ErrCommitUnknown)
 		case log.Closed && c.Commit > log.End:
 			return 0, errClaimsLost
 		case log.Closed:
 			return c.Commit, nil
 		}
 		if err := m.wait(ctx, replaced, "the cluster to recover"); err != nil {
-			return 0, fmt.Errorf("%w: %w", fault.ErrCommitUnknown, err)
+			return 0, fmt.Errorf("%w: %w", errs.ErrCommitUnknown, err)
 		}
 	}
 	return c.Commit, nil

@@ -4,10 +4,10 @@
 // Patiño-Martinez and Valduriez:
 //
 //   - a [Manager] on each node runs its clients' transactions
-//   - the [hub.Sequencer] hands out commit timestamps
+//   - the [sequencer.Sequencer] hands out commit timestamps
 //   - a [conflict.Manager] on each node lets the first updater of a key win, validates reads and keeps locks
 //   - a [logger.Logger] on each node makes write sets durable
-//   - the [hub.SnapshotServer] publishes the newest timestamp below which all is applied
+//   - the [sequencer.SnapshotServer] publishes the newest timestamp below which all is applied
 //
 // A commit gets its timestamp, is checked, is logged and acknowledged, is
 // applied to its partitions, and becomes visible when the snapshot passes it.
@@ -37,10 +37,10 @@ import (
 
 // Roles finds the roles of any node, this one too.
 type Roles interface {
-	// Hub, or else its calls, gives fault.ErrFenced for a node that does not lead.
-	Hub(layout.NodeID) (hub.Hub, error)
+	// Hub, or else its calls, gives errs.ErrFenced for a node that does not lead.
+	Hub(layout.NodeID) (sequencer.Hub, error)
 	Checker(layout.NodeID) conflict.Checker
-	Owner(layout.NodeID) owned.Owner
+	Owner(layout.NodeID) ownership.Owner
 	Holder(layout.NodeID) logger.Holder
 	Site(layout.NodeID) Site
 }
@@ -73,11 +73,11 @@ type Config struct {
 	// SpillBytes bounds the memory in one transaction's writes, and twice that in those of all.
 	SpillBytes int64
 	// Room is where large writes, and the commits that bring them back into memory, wait their turn.
-	Room *admit.Room
+	Room *admission.Room
 	// OwnedBytes bounds the rows that the node keeps after Locking commits. With zero it keeps none.
 	OwnedBytes int64
 	// Scratch is where queries merge their partial results.
-	Scratch *scratch.Space
+	Scratch *tempfile.Space
 	// ReadOnly, if it is set, is what a write fails with.
 	ReadOnly error
 	Logger   *slog.Logger
@@ -100,25 +100,25 @@ type Manager struct {
 	writeSetBytes atomic.Int64
 	// epoch is nil between registrations.
 	epoch atomic.Pointer[epoch]
-	// oldest, durable and gaps are the hub.Needs of the whole cluster.
+	// oldest, durable and gaps are the sequencer.Needs of the whole cluster.
 	oldest, durable atomic.Uint64
 	gaps            atomic.Pointer[mvcc.Gaps]
 	// exchanging is held by whoever sends a report, which keeps those in order.
 	exchanging chan struct{}
 	tenancy    tenancy
-	wallClock  hub.WallClock
+	wallClock  sequencer.WallClock
 	publisher  publisher
 	withdrawn  withdrawn
-	owned      *owned.Rows
+	owned      *ownership.Rows
 	retries    retries
 	traffic    traffic
 }
 
-var errClosed = fmt.Errorf("the database is %w", fault.ErrClosed)
+var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
 
 // NewManager returns a manager whose transactions wait until Run has registered it.
 func NewManager(config Config) *Manager {
-	m := &Manager{Config: config, queue: make(chan *commit, largestGroup), exchanging: make(chan struct{}, 1), owned: owned.New(config.OwnedBytes)}
+	m := &Manager{Config: config, queue: make(chan *commit, largestGroup), exchanging: make(chan struct{}, 1), owned: ownership.New(config.OwnedBytes)}
 	m.ctx, m.fail = context.WithCancelCause(context.Background())
 	m.wallClock.Own = config.Now
 	m.tenancy.since, m.publisher.turn = time.Now(), make(chan struct{}, 1)
@@ -127,7 +127,7 @@ func NewManager(config Config) *Manager {
 
 // Fail ends every wait and every later commit with err.
 func (m *Manager) Fail(err error) {
-	if !errors.Is(err, fault.ErrClosed) && m.ctx.Err() == nil {
+	if !errors.Is(err, errs.ErrClosed) && m.ctx.Err() == nil {
 		m.Logger.Error("no more commits until the store is opened again", "cause", err)
 	}
 	m.fail(err)
@@ -140,7 +140,7 @@ func (m *Manager) Failure() error { return context.Cause(m.ctx) }
 func (m *Manager) Snapshot() mvcc.Timestamp { return m.view.load().Snapshot }
 
 // advance takes a view from the hub. The store must hear first of a revision in which it was left out.
-func (m *Manager) advance(ctx context.Context, view hub.View) error {
+func (m *Manager) advance(ctx context.Context, view sequencer.View) error {
 	_, err := m.Layouts.Reach(ctx, view.Revision)
 	if err == nil {
 		m.view.advance(view)
@@ -197,7 +197,7 @@ func (m *Manager) withEpoch(ctx context.Context, call func(context.Context, *epo
 // The commits above it, and the snapshots from it on, have the layout that this node has now.
 func (m *Manager) Reserve(ctx context.Context, count int) (last mvcc.Timestamp, err error) {
 	err = m.withEpoch(ctx, func(ctx context.Context, e *epoch) error {
-		last, err = e.hub.Reserve(ctx, e.Session, hub.Reservation{Count: count, Revision: m.Layouts.Current().Revision})
+		last, err = e.hub.Reserve(ctx, e.Session, sequencer.Reservation{Count: count, Revision: m.Layouts.Current().Revision})
 		return err
 	})
 	return last, err

@@ -18,7 +18,7 @@ func (tx *Txn) lockHere(l *layout.Layout, mode lock.Mode, w mvcc.Write) (here bo
 		return false, nil
 	}
 	for set := mvcc.Writes(nil).Append(w); ; {
-		var kept owned.Copy
+		var kept ownership.Copy
 		var answer lock.Answer
 		err := tx.locked(func() error {
 			kept, answer, here = tx.m.owned.Lock(tx.request(mode, set), w, l.Buckets.Since)
@@ -48,7 +48,7 @@ func (tx *Txn) takeOver(l *layout.Layout, mode lock.Mode, deeds []conflict.Deed)
 		held := tx.locks.key(deed.Table, deed.Key)
 		return held != nil && held.yielded == deed.Holder
 	})
-	return tx.transfer(tx.options.Age, mode, deeds, func(from []conflict.Deed, handover owned.Handover) {
+	return tx.transfer(tx.options.Age, mode, deeds, func(from []conflict.Deed, handover ownership.Handover) {
 		tx.locks.last = max(tx.locks.last, handover.Copy.Last)
 		for _, deed := range from {
 			held := tx.locks.key(deed.Table, deed.Key)
@@ -71,18 +71,18 @@ func (tx *Txn) takeBack(deeds []conflict.Deed) error {
 	if len(deeds) == 0 {
 		return nil
 	}
-	err := tx.transfer(lock.Optimistic, lock.Exclusive, deeds, func([]conflict.Deed, owned.Handover) {})
+	err := tx.transfer(lock.Optimistic, lock.Exclusive, deeds, func([]conflict.Deed, ownership.Handover) {})
 	if err == nil && len(tx.m.cede(tx.ctx, deeds)) > 0 {
 		return errClaimsLost
 	}
 	return err
 }
 
-func (tx *Txn) transfer(age lock.Age, mode lock.Mode, deeds []conflict.Deed, take func([]conflict.Deed, owned.Handover)) error {
+func (tx *Txn) transfer(age lock.Age, mode lock.Mode, deeds []conflict.Deed, take func([]conflict.Deed, ownership.Handover)) error {
 	if len(deeds) == 0 {
 		return nil
 	}
-	t := owned.Transfer{Age: age, Mode: mode}
+	t := ownership.Transfer{Age: age, Mode: mode}
 	if err := tx.locked(func() error { t.Txn = tx.id; return nil }); err != nil {
 		return err
 	}
@@ -101,7 +101,7 @@ func (tx *Txn) transfer(age lock.Age, mode lock.Mode, deeds []conflict.Deed, tak
 	return nil
 }
 
-func (m *Manager) transfer(ctx context.Context, id layout.NodeID, t owned.Transfer) (owned.Handover, error) {
+func (m *Manager) transfer(ctx context.Context, id layout.NodeID, t ownership.Transfer) (ownership.Handover, error) {
 	for {
 		m.count(&m.traffic.transfers, id)
 		call, cancel := context.WithTimeout(ctx, exchangeTimeout)
@@ -152,7 +152,7 @@ func (m *Manager) cede(ctx context.Context, deeds []conflict.Deed) (owed []confl
 func (m *Manager) keepOwning(e *epoch) {
 	m.owned.Reset(e.Epoch)
 	defer m.owned.Reset(0)
-	_ = e.every(owned.ReviewInterval, func() error {
+	_ = e.every(ownership.ReviewInterval, func() error {
 		if ceded := m.owned.Review(m.Layouts.Current().Buckets.Since); len(ceded) > 0 {
 			m.owned.Owe(m.cede(e.ctx, ceded))
 		}
@@ -161,7 +161,7 @@ func (m *Manager) keepOwning(e *epoch) {
 }
 
 // changes returns the rows that the transaction has written and that its node owns, or would gain by owning.
-func (tx *Txn) changes(l *layout.Layout) (changes []owned.Change, _ error) {
+func (tx *Txn) changes(l *layout.Layout) (changes []ownership.Change, _ error) {
 	if tx.locks == nil || !l.Clustered {
 		return nil, nil
 	}
@@ -178,8 +178,8 @@ func (tx *Txn) changes(l *layout.Layout) (changes []owned.Change, _ error) {
 			return nil, err
 		}
 		table := tx.known(name.Table)
-		row := owned.Row{Data: table.FromStored(data), Generation: table.Generation}
-		changes = append(changes, owned.Change{Name: name, Row: row, Wanted: wanted && len(data) > 0})
+		row := ownership.Row{Data: table.FromStored(data), Generation: table.Generation}
+		changes = append(changes, ownership.Change{Name: name, Row: row, Wanted: wanted && len(data) > 0})
 	}
 	return changes, nil
 }
@@ -195,4 +195,4 @@ func (m *Manager) gainsBy(l *layout.Layout, name lock.Name) bool {
 }
 
 // Owned returns the rows that the node owns, for its peers.
-func (m *Manager) Owned() owned.Owner { return m.owned }
+func (m *Manager) Owned() ownership.Owner { return m.owned }

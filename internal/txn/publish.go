@@ -42,7 +42,7 @@ func (m *Manager) Publish(ctx context.Context, commit mvcc.Timestamp) error {
 // strictly is Publish for a commit that must not be acknowledged before.
 func (m *Manager) strictly(ctx context.Context, commit mvcc.Timestamp) error {
 	if err := m.Publish(ctx, commit); err != nil {
-		return fmt.Errorf("%w: it is durable, but not every node may see it yet: %s", fault.ErrCommitUnknown, err.Error())
+		return fmt.Errorf("%w: it is durable, but not every node may see it yet: %s", errs.ErrCommitUnknown, err.Error())
 	}
 	return nil
 }

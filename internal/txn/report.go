@@ -99,12 +99,12 @@ func (m *Manager) Gaps() mvcc.Gaps {
 	return gaps.Within(0, m.retainedFrom())
 }
 
-func (m *Manager) report() hub.Report {
+func (m *Manager) report() sequencer.Report {
 	// The snapshot is read first: whatever begins or arrives later lies above it.
 	snapshot := m.Snapshot()
 	open := append(m.snapshots.all(), snapshot)
-	return hub.Report{
-		Needs:    hub.Needs{Oldest: slices.Min(open), Durable: min(snapshot, m.Unflushed()-1), Gaps: mvcc.GapsBetween(open, snapshot, mostGaps)},
+	return sequencer.Report{
+		Needs:    sequencer.Needs{Oldest: slices.Min(open), Durable: min(snapshot, m.Unflushed()-1), Gaps: mvcc.GapsBetween(open, snapshot, mostGaps)},
 		Revision: m.Layouts.Current().Revision,
 		Misses:   m.Misses(),
 		Clock:    mvcc.At(m.Now()),
@@ -129,7 +129,7 @@ func (m *Manager) exchange(ctx context.Context, e *epoch) error {
 	return err
 }
 
-func (m *Manager) tell(ctx context.Context, e *epoch) (hub.Status, error) {
+func (m *Manager) tell(ctx context.Context, e *epoch) (sequencer.Status, error) {
 	m.exchanging <- struct{}{}
 	defer func() { <-m.exchanging }()
 	report := m.report()
@@ -168,7 +168,7 @@ func (e *epoch) every(interval time.Duration, step func() error) error {
 // keepReporting touches no file, so that a slow disk costs no lease.
 func (m *Manager) keepReporting(e *epoch) error {
 	return e.every(reportInterval, func() error {
-		if err := m.exchange(e.ctx, e); errors.Is(err, fault.ErrFenced) {
+		if err := m.exchange(e.ctx, e); errors.Is(err, errs.ErrFenced) {
 			return err
 		}
 		return nil

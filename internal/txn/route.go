@@ -17,13 +17,13 @@ const patience = 15 * time.Second
 
 // transient reports whether another try, by a newer layout, may succeed.
 func transient(err error) bool {
-	return errors.Is(err, fault.ErrRedirect) || errors.Is(err, fault.ErrUnreachable) || errors.Is(err, fault.ErrFenced)
+	return errors.Is(err, errs.ErrRedirect) || errors.Is(err, errs.ErrUnreachable) || errors.Is(err, errs.ErrFenced)
 }
 
 // Route calls try with a layout at or above a revision, and again with newer
 // ones for as long as it is redirected, or for a while if a node does not answer.
 func (m *Manager) Route(ctx context.Context, revision layout.Revision, try func(*layout.Layout) error) error {
-	var backoff retry.Backoff
+	var backoff wait.Backoff
 	var silentSince time.Time
 	for {
 		l, err := m.Layouts.Reach(ctx, revision)
@@ -35,10 +35,10 @@ func (m *Manager) Route(ctx context.Context, revision layout.Revision, try func(
 			return err
 		case m.ctx.Err() != nil:
 			return context.Cause(m.ctx)
-		case errors.Is(err, fault.ErrRedirect) || silentSince.IsZero():
+		case errors.Is(err, errs.ErrRedirect) || silentSince.IsZero():
 			silentSince = time.Now()
 		case time.Since(silentSince) > patience:
-			return fmt.Errorf("%w: %s", fault.ErrUnavailable, err.Error())
+			return fmt.Errorf("%w: %s", errs.ErrUnavailable, err.Error())
 		}
 		if err := m.reroute(ctx, &backoff, err); err != nil {
 			return err
@@ -47,7 +47,7 @@ func (m *Manager) Route(ctx context.Context, revision layout.Revision, try func(
 }
 
 // reroute looks for a newer layout, and pauses if there is none.
-func (m *Manager) reroute(ctx context.Context, backoff *retry.Backoff, cause error) error {
+func (m *Manager) reroute(ctx context.Context, backoff *wait.Backoff, cause error) error {
 	old := m.Layouts.Current()
 	if l, err := m.Layouts.Refresh(ctx); err == nil && l != old {
 		return nil
@@ -56,15 +56,15 @@ func (m *Manager) reroute(ctx context.Context, backoff *retry.Backoff, cause err
 	return backoff.Wait(ctx, errors.New(cause.Error()))
 }
 
-// confirm returns an error that a layout has given cause for, or a fault.ErrRedirect if there is a newer one.
+// confirm returns an error that a layout has given cause for, or a errs.ErrRedirect if there is a newer one.
 // A node that is down and still answers is waited for.
 func (m *Manager) confirm(ctx context.Context, l *layout.Layout, cause error) error {
 	if newest, err := m.Layouts.Refresh(ctx); err == nil && newest != l {
-		return fault.ErrRedirect
+		return errs.ErrRedirect
 	}
 	if down, ok := errors.AsType[layout.DownError](cause); ok && !slices.Contains(m.Misses(), down.ID) {
 		// It was only slow, or has just started, and is about to register.
-		return fmt.Errorf("%w: %s", fault.ErrUnreachable, cause.Error())
+		return fmt.Errorf("%w: %s", errs.ErrUnreachable, cause.Error())
 	}
 	return cause
 }

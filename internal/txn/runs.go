@@ -12,9 +12,9 @@ import (
 func (ws *writeSet) spilled() bool { return ws != nil && len(ws.runs) > 0 }
 
 // spill moves the writes in memory to a run.
-func (ws *writeSet) spill(ctx context.Context, folder *spill.Folder) error {
+func (ws *writeSet) spill(ctx context.Context, folder *sortedrun.Folder) error {
 	ws.cache()
-	run, err := folder.Write(func(w *spill.Writer) error {
+	run, err := folder.Write(func(w *sortedrun.Writer) error {
 		for _, t := range ws.tables {
 			for v := range lsmcache.Sorted(key.Range{}, t.cache).Newest() {
 				if err := w.Add(mvcc.Write{Table: t.table, Version: v}); err != nil {
@@ -35,13 +35,13 @@ func (ws *writeSet) spill(ctx context.Context, folder *spill.Folder) error {
 }
 
 // putOnDisk is put and spill for a large row, which it does not copy.
-func (ws *writeSet) putOnDisk(ctx context.Context, folder *spill.Folder, write mvcc.Write) error {
+func (ws *writeSet) putOnDisk(ctx context.Context, folder *sortedrun.Folder, write mvcc.Write) error {
 	if ws.cache(); ws.bytes > 0 {
 		if err := ws.spill(ctx, folder); err != nil {
 			return err
 		}
 	}
-	run, err := folder.Write(func(w *spill.Writer) error { return w.Add(write) })
+	run, err := folder.Write(func(w *sortedrun.Writer) error { return w.Add(write) })
 	if err != nil {
 		return err
 	}
@@ -50,7 +50,7 @@ func (ws *writeSet) putOnDisk(ctx context.Context, folder *spill.Folder, write m
 	return ws.addRun(ctx, folder, run)
 }
 
-func (ws *writeSet) addRun(ctx context.Context, folder *spill.Folder, run *spill.Run) (err error) {
+func (ws *writeSet) addRun(ctx context.Context, folder *sortedrun.Folder, run *sortedrun.Run) (err error) {
 	ws.replaceNewest(0, run, 0)
 	for err == nil && len(ws.runs) >= runsPerMerge && ws.levels[runsPerMerge-1] == ws.levels[0] {
 		err = ws.mergeNewest(ctx, folder, runsPerMerge, false)
@@ -58,7 +58,7 @@ func (ws *writeSet) addRun(ctx context.Context, folder *spill.Folder, run *spill
 	return err
 }
 
-func (ws *writeSet) mergeNewest(ctx context.Context, folder *spill.Folder, count int, last bool) error {
+func (ws *writeSet) mergeNewest(ctx context.Context, folder *sortedrun.Folder, count int, last bool) error {
 	merged, err := folder.Merge(ctx, ws.runs[:count], last)
 	if err == nil {
 		ws.replaceNewest(count, merged, ws.levels[count-1]+1)
@@ -66,15 +66,15 @@ func (ws *writeSet) mergeNewest(ctx context.Context, folder *spill.Folder, count
 	return err
 }
 
-func (ws *writeSet) replaceNewest(count int, run *spill.Run, level int) {
+func (ws *writeSet) replaceNewest(count int, run *sortedrun.Run, level int) {
 	for _, old := range ws.runs[:count] {
 		old.Release()
 	}
-	ws.runs, ws.levels = append([]*spill.Run{run}, ws.runs[count:]...), append([]int{level}, ws.levels[count:]...)
+	ws.runs, ws.levels = append([]*sortedrun.Run{run}, ws.runs[count:]...), append([]int{level}, ws.levels[count:]...)
 }
 
 // seal returns all the writes as one durable run.
-func (ws *writeSet) seal(ctx context.Context, folder *spill.Folder) (_ *spill.Run, err error) {
+func (ws *writeSet) seal(ctx context.Context, folder *sortedrun.Folder) (_ *sortedrun.Run, err error) {
 	if ws.bytes > 0 {
 		err = ws.spill(ctx, folder)
 	}

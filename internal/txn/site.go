@@ -18,7 +18,7 @@ import (
 
 // Site is a node's store, as a manager reaches it. A request names keys and the
 // revision that routed it, never a partition, so a split can't be in its way. The
-// site catches up to that revision, and gives fault.ErrRedirect if the keys are elsewhere.
+// site catches up to that revision, and gives errs.ErrRedirect if the keys are elsewhere.
 type Site interface {
 	Get(ctx context.Context, read Read, k []byte) (row.Ref, error)
 	// Scan returns every column of some rows, or with a query its partial result.
@@ -34,7 +34,7 @@ type Site interface {
 // Read is what every read says.
 type Read struct {
 	Table schema.TableID `cbor:"1,keyasint"`
-	View  hub.View       `cbor:"2,keyasint"`
+	View  sequencer.View `cbor:"2,keyasint"`
 	// Generation names the schema in which the rows are wanted.
 	Generation schema.Generation `cbor:"3,keyasint,omitempty"`
 	// AnyCopy lets a replica answer, and asks for the rows of that very copy, even if it is damaged.
@@ -46,7 +46,7 @@ type Scan struct {
 	Read
 	backend.Scan
 	// Own is the transaction's writes. A site on another node gets Excerpt instead, which has all of them in the range.
-	Own     stack.Own
+	Own     partition.Own
 	Excerpt mvcc.Writes
 	// Columns describes the batches.
 	Columns []schema.Column

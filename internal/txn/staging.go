@@ -32,7 +32,7 @@ type Staging struct {
 	// Sync ends a copy and makes it durable, on a node that holds the manager's log.
 	Sync bool `cbor:"6,keyasint,omitempty"`
 	// Run is the run itself, for the site on the manager's own node.
-	Run *spill.Run `cbor:"-"`
+	Run *sortedrun.Run `cbor:"-"`
 }
 
 // staging is a large commit at its manager.
@@ -141,7 +141,7 @@ func (m *Manager) unstage(s *staging) {
 }
 
 // fenceRun claims the ranges of a run, and looks in it for the suspects.
-func (tx *Txn) fenceRun(run *spill.Run) error {
+func (tx *Txn) fenceRun(run *sortedrun.Run) error {
 	suspects, deeds, err := tx.fence(run.Bounds())
 	if err != nil {
 		return err

@@ -31,7 +31,7 @@ func checkCurrent(l *layout.Layout, d *layout.Definition) error {
 }
 
 func errAltered(table string) error {
-	return fmt.Errorf("table %q: %w: it was dropped or changed during the transaction", table, fault.ErrConflict)
+	return fmt.Errorf("table %q: %w: it was dropped or changed during the transaction", table, errs.ErrConflict)
 }
 
 // adopt moves on to a layout that is no older. Only a transaction that is retried has used a table before its snapshot.
@@ -104,7 +104,7 @@ func (tx *Txn) use(t *layout.Table) (*layout.Definition, error) {
 	}
 	if t.Parent == 0 && t.Ready != 0 {
 		if tx.lease.Snapshot != 0 && t.Ready > tx.lease.Snapshot {
-			return nil, fmt.Errorf("%w %q: it was created after the snapshot", fault.ErrNoTable, t.Name)
+			return nil, fmt.Errorf("%w %q: it was created after the snapshot", errs.ErrNoTable, t.Name)
 		}
 		tx.options.After = max(tx.options.After, t.Ready)
 	}
@@ -146,7 +146,7 @@ func (tx *Txn) Definition(id schema.TableID) (*layout.Definition, error) {
 		if t := l.Table(id); t != nil && (t.Parent != 0 || t.Maker == 0 || tx.draft != nil && tx.draft.ID() == id) {
 			return t, nil
 		}
-		return nil, fmt.Errorf("%w: it has been dropped", fault.ErrNoTable)
+		return nil, fmt.Errorf("%w: it has been dropped", errs.ErrNoTable)
 	})
 }
 
@@ -180,7 +180,7 @@ func (tx *Txn) Tables() (tables []*schema.Table, _ error) {
 // Create implements backend.Txn.
 func (tx *Txn) Create(table *schema.Table, replaces schema.TableID) (*row.Format, error) {
 	if tx.draft != nil || replaces != 0 && tx.lease.Snapshot != 0 {
-		return nil, fault.Unsupported("a transaction can create only one table, and replace one only before it reads")
+		return nil, errs.Unsupported("a transaction can create only one table, and replace one only before it reads")
 	}
 	var old *schema.Table
 	if replaces != 0 {

@@ -38,7 +38,7 @@ func (m *Manager) checkRetained(asOf mvcc.Timestamp) error {
 		return nil
 	}
 	at := time.Unix(0, int64(asOf)).UTC().Format(time.RFC3339Nano)
-	return fmt.Errorf("%w: %s is before the history that is retained, which is %v; open the store with a longer Retain", fault.ErrSnapshotTooOld, at, m.Retain)
+	return fmt.Errorf("%w: %s is before the history that is retained, which is %v; open the store with a longer Retain", errs.ErrSnapshotTooOld, at, m.Retain)
 }
 
 // pass waits for a time, and makes sure that no later commit lies at or below it.

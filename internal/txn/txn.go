@@ -125,7 +125,7 @@ func (tx *Txn) takeSnapshot() error {
 
 func (tx *Txn) dropSnapshot() {
 	tx.lease.close()
-	tx.lease.View = hub.View{}
+	tx.lease.View = sequencer.View{}
 }
 
 func (tx *Txn) locking() bool { return tx.options.Isolation == backend.Locking }
@@ -141,11 +141,11 @@ func (tx *Txn) route(ctx context.Context, table *layout.Definition, try func(*la
 	return tx.m.Route(ctx, tx.lease.Revision, func(l *layout.Layout) error {
 		t := l.Table(table.ID)
 		if t == nil {
-			return fmt.Errorf("%w %q: it has been dropped", fault.ErrNoTable, table.Name)
+			return fmt.Errorf("%w %q: it has been dropped", errs.ErrNoTable, table.Name)
 		}
-		err := try(t, Read{Table: table.ID, View: hub.View{Snapshot: tx.lease.Snapshot, Revision: l.Revision}, Generation: table.Generation})
-		if err != nil && tx.options.AsOf == 0 && errors.Is(err, fault.ErrSnapshotTooOld) && l.Clustered {
-			return fmt.Errorf("%w: the cluster went on without this node, and let the snapshot go", fault.ErrConflict)
+		err := try(t, Read{Table: table.ID, View: sequencer.View{Snapshot: tx.lease.Snapshot, Revision: l.Revision}, Generation: table.Generation})
+		if err != nil && tx.options.AsOf == 0 && errors.Is(err, errs.ErrSnapshotTooOld) && l.Clustered {
+			return fmt.Errorf("%w: the cluster went on without this node, and let the snapshot go", errs.ErrConflict)
 		}
 		return err
 	})
@@ -155,7 +155,7 @@ func (tx *Txn) route(ctx context.Context, table *layout.Definition, try func(*la
 func (tx *Txn) site(t *layout.Table, owner layout.NodeID) (Site, error) {
 	if l := tx.m.Layouts.Current(); owner != tx.m.Node && !l.IsUp(owner) {
 		if l.Table(t.ID) != t {
-			return nil, fault.ErrRedirect
+			return nil, errs.ErrRedirect
 		}
 		return nil, tx.m.confirm(tx.ctx, l, l.CheckOnline(t, owner))
 	}
@@ -181,5 +181,5 @@ func (tx *Txn) endError() error {
 	if err := tx.ctx.Err(); err != nil {
 		return err
 	}
-	return fmt.Errorf("the transaction is %w", fault.ErrClosed)
+	return fmt.Errorf("the transaction is %w", errs.ErrClosed)
 }

@@ -19,12 +19,12 @@ type sharedView struct {
 	waiting chan struct{}
 }
 
-func (v *sharedView) load() hub.View {
+func (v *sharedView) load() sequencer.View {
 	snapshot := mvcc.Timestamp(v.snapshot.Load())
-	return hub.View{Snapshot: snapshot, Revision: layout.Revision(v.revision.Load())}
+	return sequencer.View{Snapshot: snapshot, Revision: layout.Revision(v.revision.Load())}
 }
 
-func (v *sharedView) advance(to hub.View) {
+func (v *sharedView) advance(to sequencer.View) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if uint64(to.Snapshot) <= v.snapshot.Load() {
@@ -65,7 +65,7 @@ type shard struct {
 // lease keeps the versions that a snapshot sees.
 type lease struct {
 	// View may move on. kept is the snapshot that it was opened with.
-	hub.View
+	sequencer.View
 	kept mvcc.Timestamp
 	// moving has the snapshots that View last moved from and to, if it has moved. The lock of home guards it.
 	moving [2]mvcc.Timestamp
@@ -92,7 +92,7 @@ func (r *registry) open(l *lease, current *sharedView, asOf mvcc.Timestamp) {
 }
 
 // keepCurrent returns the current view, and keeps its versions too, so that the lease's View may move there.
-func (l *lease) keepCurrent(current *sharedView) hub.View {
+func (l *lease) keepCurrent(current *sharedView) sequencer.View {
 	l.home.mu.Lock()
 	defer l.home.mu.Unlock()
 	view := current.load()

@@ -73,7 +73,7 @@ func (tx *Txn) keep(table schema.TableID, k, data []byte) error {
 			tx.writes = new(writeSet)
 		}
 		var err error
-		if len(data) > admit.LargeBytes && tx.exceeds(tx.writes.bytes+int64(len(data))) {
+		if len(data) > admission.LargeBytes && tx.exceeds(tx.writes.bytes+int64(len(data))) {
 			err = tx.writes.putOnDisk(tx.ctx, tx.m.Log.Files.Runs(), mvcc.Write{Table: table, Version: mvcc.Version{Key: k, Row: data}})
 		} else if tx.writes.put(table, k, data); tx.exceeds(tx.writes.bytes) {
 			err = tx.writes.spill(tx.ctx, tx.m.Log.Files.Runs())
@@ -89,7 +89,7 @@ func (tx *Txn) keep(table schema.TableID, k, data []byte) error {
 
 // AwaitRoom implements backend.Budgeted.
 func (tx *Txn) AwaitRoom(bytes int64) (leave func(), _ error) {
-	if bytes <= admit.LargeBytes {
+	if bytes <= admission.LargeBytes {
 		return func() {}, nil
 	}
 	return tx.m.Room.Enter(tx.ctx, bytes)

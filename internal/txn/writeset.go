@@ -28,14 +28,14 @@ type writeSet struct {
 	bytes, encodedBytes int64
 
 	// runs is newest first, and levels counts the merges that made each.
-	runs   []*spill.Run
+	runs   []*sortedrun.Run
 	levels []int
 	// spilledBytes is the memory that the runs have saved.
 	spilledBytes int64
 	// largestRow is the length of the longest row so far.
 	largestRow int
 	// scanned has the runs that the open scans may be reading, each with a hold of its own.
-	scanned []*spill.Run
+	scanned []*sortedrun.Run
 	scans   int
 }
 
@@ -59,11 +59,11 @@ func (ws *writeSet) find(table schema.TableID) *tableWrites {
 }
 
 // startScan returns the writes so far to a table, which stay readable until endScan.
-func (ws *writeSet) startScan(table schema.TableID) stack.Own {
+func (ws *writeSet) startScan(table schema.TableID) partition.Own {
 	ws.scans++
 	t := ws.find(table)
 	if t == nil {
-		return stack.Own{}
+		return partition.Own{}
 	}
 	ws.cache()
 	for _, run := range ws.runs {
@@ -72,7 +72,7 @@ func (ws *writeSet) startScan(table schema.TableID) stack.Own {
 			ws.scanned = append(ws.scanned, run)
 		}
 	}
-	return stack.Own{Cache: t.cache, UpTo: ws.last, Runs: ws.runs, Erased: t.erased}
+	return partition.Own{Cache: t.cache, UpTo: ws.last, Runs: ws.runs, Erased: t.erased}
 }
 
 func (ws *writeSet) endScan() {

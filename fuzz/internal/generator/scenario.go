@@ -1,8 +1,8 @@
-// Package scenario turns a seed into a script: a configuration, some tables,
+// Package generator turns a seed into a script: a configuration, some tables,
 // and transactions that interleave with each other and with upkeep. It never
 // sees the engine, so a seed always gives the same script, and a longer script
 // starts with the shorter.
-package scenario
+package generator
 
 import (
 	"fmt"

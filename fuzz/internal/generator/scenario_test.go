@@ -1,4 +1,4 @@
-package scenario
+package generator
 
 import (
 	"strings"

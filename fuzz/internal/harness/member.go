@@ -1,4 +1,4 @@
-package rig
+package harness
 
 import (
 	"cmp"
@@ -21,7 +21,7 @@ type member struct {
 	address string
 	// node is nil while it is down. Background work may look while it is being stopped.
 	node     atomic.Pointer[server.Node]
-	controls setup.Controls
+	controls config.Controls
 }
 
 func (m *member) serve(ctx context.Context, join string) error {

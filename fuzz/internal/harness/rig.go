@@ -1,6 +1,6 @@
-// Package rig runs a database to be fuzzed: up to three nodes on disks in
+// Package harness runs a database to be fuzzed: up to three nodes on disks in
 // memory, whose power can be cut and whose background work can be held up.
-package rig
+package harness
 
 import (
 	"cmp"
@@ -30,7 +30,7 @@ import (
 // Retention is the history that a configuration with Retain keeps. It outlasts any run.
 const Retention = 24 * time.Hour
 
-// rigs numbers the directories, since setup.Tune goes by their names.
+// rigs numbers the directories, since config.Tune goes by their names.
 var rigs atomic.Int64
 
 // Rig is a database, which is down until Start.
@@ -49,20 +49,20 @@ type Rig struct {
 }
 
 // New returns a rig with empty disks. The caller closes it.
-func New(config script.Config) *Rig {
-	r := &Rig{config: config, Turnstile: Turnstile{waiting: make(chan chan struct{})}}
+func New(c script.Config) *Rig {
+	r := &Rig{config: c, Turnstile: Turnstile{waiting: make(chan chan struct{})}}
 	number := rigs.Add(1)
-	for node := range config.Nodes() {
+	for node := range c.Nodes() {
 		m := &member{dir: fmt.Sprintf("/kivi-fuzz-%d-%d", number, node), disk: &disk{MemFS: vfs.NewStrictMem(), mains: &r.mains}}
-		r.members, r.undo = append(r.members, m), append(r.undo, setup.Tune(m.dir, func(s *setup.Settings) { r.tune(s, m) }))
+		r.members, r.undo = append(r.members, m), append(r.undo, config.Tune(m.dir, func(s *config.Settings) { r.tune(s, m) }))
 	}
-	if config.NoKernels {
+	if c.NoKernels {
 		r.undo = append(r.undo, kernel.UsePortable())
 	}
 	return r
 }
 
-func (r *Rig) tune(s *setup.Settings, m *member) {
+func (r *Rig) tune(s *config.Settings, m *member) {
 	c := r.config
 	s.FS, s.Metadata, s.NoPruning = errorfs.Wrap(m.disk, &r.Turnstile), &r.metadata, c.NoPruning
 	s.ExpireOnlyAtCompact, s.NoBalancing, s.BalancePace = true, true, 20*time.Millisecond
@@ -74,7 +74,7 @@ func (r *Rig) tune(s *setup.Settings, m *member) {
 	if c.Replace {
 		s.ReplaceAfter = s.Beat
 	}
-	s.Opened = func(controls setup.Controls) { m.controls = controls }
+	s.Opened = func(controls config.Controls) { m.controls = controls }
 	s.Shape = btree.Shape{
 		LeafBytes: cmp.Or(c.LeafBytes, s.Shape.LeafBytes), LeafRows: cmp.Or(c.LeafRows, s.Shape.LeafRows), Fanout: cmp.Or(c.Fanout, s.Shape.Fanout),
 	}

@@ -1,5 +1,5 @@
-// Package admit bounds the memory of large requests, replies and rows by making them wait their turn.
-package admit
+// Package admission bounds the memory of large requests, replies and rows by making them wait their turn.
+package admission
 
 import (
 	"context"

@@ -107,7 +107,7 @@ func (b *Batches) nextRecord() error {
 // stepBytes ends a step early. A dictionary makes a small record stand for a great deal.
 const stepBytes = 4 << 20
 
-var errLongRow = fmt.Errorf("%w: the row is longer than %d MiB", fault.ErrTooLarge, maxValueBytes>>20)
+var errLongRow = fmt.Errorf("%w: the row is longer than %d MiB", errs.ErrTooLarge, maxValueBytes>>20)
 
 // appendStep adds strings row by row, to see how many rows fit, and then the numbers column by column.
 func (b *Batches) appendStep(batch *vector.Batch) error {

@@ -20,7 +20,7 @@ import (
 // maxValueBytes is the limit of a whole row, and keeps a batch's offsets from overflowing.
 const maxValueBytes = 32 << 20
 
-var errLongValue = fmt.Errorf("%w: the value is longer than %d MiB", fault.ErrTooLarge, maxValueBytes>>20)
+var errLongValue = fmt.Errorf("%w: the value is longer than %d MiB", errs.ErrTooLarge, maxValueBytes>>20)
 
 // appendRows adds some rows of a to v. On an error, v.Len tells how far it came.
 // It refuses nanoseconds unless there is a cutNanos to call.

@@ -44,7 +44,7 @@ func Encode(columns []schema.Column, stream vector.Stream, limit int) (data []by
 
 // Decode returns what Encode wrote as one batch.
 func Decode(columns []schema.Column, data []byte) (batch *vector.Batch, err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	batch = vector.NewBatch(columns)
 	if len(data) == 0 {
 		return batch, nil

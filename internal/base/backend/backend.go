@@ -171,7 +171,7 @@ func (s Scan) Within(part key.Range) (keys key.Ranges) {
 // ColumnsOf describes the batches of a scan of a table.
 func (s Scan) ColumnsOf(table *row.Format) []schema.Column {
 	if s.Stored {
-		return archive.Columns
+		return backup.Columns
 	}
 	return table.Columns
 }

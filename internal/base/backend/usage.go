@@ -52,9 +52,9 @@ type Concurrency struct {
 
 // CopyUsage describes a node's copy of a partition.
 type CopyUsage struct {
-	Heat  heat.Reading `cbor:"1,keyasint,omitzero"`
-	Rows  int64        `cbor:"2,keyasint,omitempty"`
-	Bytes int64        `cbor:"3,keyasint,omitempty"`
+	Heat  loadstats.Reading `cbor:"1,keyasint,omitzero"`
+	Rows  int64             `cbor:"2,keyasint,omitempty"`
+	Bytes int64             `cbor:"3,keyasint,omitempty"`
 }
 
 // MoveTotals sums up the moves that have come to a node since it started.

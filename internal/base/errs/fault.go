@@ -1,6 +1,6 @@
-// Package fault holds the classes of error that callers test with errors.Is,
+// Package errs holds the classes of error that callers test with errors.Is,
 // and the codes under which those classes cross the network.
-package fault
+package errs
 
 import (
 	"context"

@@ -130,7 +130,7 @@ func (x *Index) of(valueAt func(position int) value.Value) Entry {
 // CheckSize reports whether an entry is within the limit of a key.
 func (x *Index) CheckSize(e Entry) error {
 	if len(e.Key) > key.MaxBytes {
-		return fmt.Errorf("table %q, index %q: %w: an entry of %d bytes, and the limit is %d", x.table.Name, x.Name, fault.ErrTooLarge, len(e.Key), key.MaxBytes)
+		return fmt.Errorf("table %q, index %q: %w: an entry of %d bytes, and the limit is %d", x.table.Name, x.Name, errs.ErrTooLarge, len(e.Key), key.MaxBytes)
 	}
 	return nil
 }
@@ -141,7 +141,7 @@ func (x *Index) Duplicate(e Entry) error {
 	for i, part := range x.Parts {
 		values[i] = x.Entries.Value(e.Row, slices.Index(x.sources, source{part.Position, copied}))
 	}
-	return fmt.Errorf("table %q, index %q: %w %s", x.table.Name, x.Name, fault.ErrDuplicateKey, key.FormatValues(values))
+	return fmt.Errorf("table %q, index %q: %w %s", x.table.Name, x.Name, errs.ErrDuplicateKey, key.FormatValues(values))
 }
 
 // RowKey returns the key of the row that an entry stands for.

@@ -36,7 +36,7 @@ func (l *Layout) Spare(p *Partition) NodeID {
 	return 0
 }
 
-// CheckOnline returns a fault.ErrUnavailable if no copy of a table's partition is on a node that is up.
+// CheckOnline returns a errs.ErrUnavailable if no copy of a table's partition is on a node that is up.
 func (h *Head) CheckOnline(t *Table, owner NodeID) error {
 	if err := h.CheckUp(owner); err != nil {
 		return fmt.Errorf("table %q: %w, and no other node that is up has these rows", t.Name, err)
@@ -88,7 +88,7 @@ func (l *Layout) Promoted(id PartitionID, owner, replica NodeID) (*Layout, error
 	}
 	p := t.Partitions[i]
 	if !slices.Contains(p.Replicas, replica) {
-		return nil, fmt.Errorf("partition %d has changed: %w", id, fault.ErrRedirect)
+		return nil, fmt.Errorf("partition %d has changed: %w", id, errs.ErrRedirect)
 	}
 	if err := l.checkWorking(replica); err != nil {
 		return nil, err

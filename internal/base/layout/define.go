@@ -163,7 +163,7 @@ func (l *Layout) Changed(c schema.Change, since mvcc.Timestamp, maker NodeID) (*
 		err = l.checkFree(next.Name, t.ID)
 	}
 	if err == nil && c.Action == schema.AddIndex && l.indexesOf(t.ID) >= schema.MaxIndexes {
-		err = fmt.Errorf("table %q: %w: %d indexes, with the dropped ones that old snapshots can still read", t.Name, fault.ErrTooLarge, schema.MaxIndexes)
+		err = fmt.Errorf("table %q: %w: %d indexes, with the dropped ones that old snapshots can still read", t.Name, errs.ErrTooLarge, schema.MaxIndexes)
 	}
 	if err = cmp.Or(err, l.checkOwner(maker)); err != nil {
 		return nil, err

@@ -55,7 +55,7 @@ func (h *Head) takers() []NodeID {
 
 func (h *Head) checkWorking(id NodeID) error {
 	if n := h.Node(id); n.Stage != Working {
-		return fault.Unsupported("node %d at %s is drained, or being drained, and takes no partitions", id, n.Address)
+		return errs.Unsupported("node %d at %s is drained, or being drained, and takes no partitions", id, n.Address)
 	}
 	return h.CheckUp(id)
 }
@@ -81,7 +81,7 @@ func (h *Head) At(address string) (Node, error) {
 			known = append(known, n.Address)
 		}
 	}
-	return Node{}, fmt.Errorf("node %q: %w; the cluster has %s", address, fault.ErrNotFound, strings.Join(known, ", "))
+	return Node{}, fmt.Errorf("node %q: %w; the cluster has %s", address, errs.ErrNotFound, strings.Join(known, ", "))
 }
 
 // Member is At that also takes a node's number, since a wiped node has lost its address to its successor.
@@ -122,10 +122,10 @@ func (l *Layout) Draining(id NodeID) (*Layout, error) {
 	down := slices.DeleteFunc(slices.Clone(l.Nodes), func(n Node) bool { return !n.Down || n.Stage != Working || n.Address == "" })
 	if len(others) == 1 && !n.Down && len(down) > 1 {
 		// Such a cluster would open no log.
-		return nil, fault.Unsupported("node %d at %s can't be drained while %d others are down; drain those first", id, n.Address, len(down))
+		return nil, errs.Unsupported("node %d at %s can't be drained while %d others are down; drain those first", id, n.Address, len(down))
 	}
 	if len(others) == 0 {
-		return nil, fault.Unsupported("node %d at %s can't be drained, since no other is up to take its work; join one first", id, n.Address)
+		return nil, errs.Unsupported("node %d at %s can't be drained, since no other is up to take its work; join one first", id, n.Address)
 	}
 	for _, t := range l.Tables() {
 		for _, p := range t.Partitions {

@@ -38,11 +38,11 @@ func (l *Layout) replace(t *Table, from, to int, with ...Partition) *Layout {
 	})
 }
 
-// AtRest returns a partition's table and position, or a fault.ErrRedirect unless owner has it and it is not moving.
+// AtRest returns a partition's table and position, or a errs.ErrRedirect unless owner has it and it is not moving.
 func (l *Layout) AtRest(id PartitionID, owner NodeID) (*Table, int, error) {
 	t, i, err := l.Partition(id)
 	if err == nil && (t.Partitions[i].Owner != owner || t.Partitions[i].Destination != 0) {
-		err = fmt.Errorf("partition %d is moving or has moved: %w", id, fault.ErrRedirect)
+		err = fmt.Errorf("partition %d is moving or has moved: %w", id, errs.ErrRedirect)
 	}
 	return t, i, err
 }
@@ -55,7 +55,7 @@ func (l *Layout) Split(id PartitionID, owner NodeID, k []byte) (*Layout, error) 
 	}
 	left, right := t.Partitions[i], t.Partitions[i]
 	if !left.Range.Contains(k) || bytes.Equal(k, left.Range.From) {
-		return nil, fmt.Errorf("partition %d has changed: %w", id, fault.ErrRedirect)
+		return nil, fmt.Errorf("partition %d has changed: %w", id, errs.ErrRedirect)
 	}
 	left.Range.To, right.Range.From, right.ID = k, k, l.LastPartition+1
 	return l.replace(t, i, i+1, left, right), nil
@@ -90,7 +90,7 @@ func (l *Layout) Merge(id PartitionID, owner NodeID) (*Layout, error) {
 	left.Placed = max(left.Placed, right.Placed)
 	left.Range, left.Epoch = key.Range{From: left.Range.From, To: right.Range.To}, max(left.Epoch, right.Epoch)
 	if slices.ContainsFunc(l.OnlyUp(left.Replicas), func(id NodeID) bool { return !right.HeldBy(id) }) {
-		return nil, fmt.Errorf("partition %d has replicas where its neighbour has none: %w", id, fault.ErrRedirect)
+		return nil, fmt.Errorf("partition %d has replicas where its neighbour has none: %w", id, errs.ErrRedirect)
 	}
 	left.Replicas = slices.DeleteFunc(slices.Clone(left.Replicas), func(id NodeID) bool { return !right.HeldBy(id) })
 	return l.replace(t, i, i+2, left), nil
@@ -107,7 +107,7 @@ func (l *Layout) StartMove(id PartitionID, origin, destination NodeID) (*Layout,
 		return nil, err
 	}
 	if p.HeldBy(destination) {
-		return nil, fmt.Errorf("partition %d has changed: %w", id, fault.ErrRedirect)
+		return nil, fmt.Errorf("partition %d has changed: %w", id, errs.ErrRedirect)
 	}
 	p.Destination, p.Epoch = destination, l.Revision+1
 	return l.replace(t, i, i+1, p), nil

@@ -27,7 +27,7 @@ func FuzzRecords(f *testing.F) {
 	f.Fuzz(func(t *testing.T, head, table, k []byte) {
 		l, err := Decode([]Record{{HeadKey, head}, {tableKey(1), table}})
 		if err != nil {
-			check.Is(t, err, fault.ErrCorrupt)
+			check.Is(t, err, errs.ErrCorrupt)
 			return
 		}
 		p := l.Tables()[0].Locate(k)
@@ -108,7 +108,7 @@ func FuzzDefinitions(f *testing.F) {
 	f.Fuzz(func(t *testing.T, table, entries []byte) {
 		l, err := Decode([]Record{{HeadKey, codec.Encode(l.Head)}, {tableKey(1), table}, {tableKey(2), entries}})
 		if err != nil {
-			check.Is(t, err, fault.ErrCorrupt)
+			check.Is(t, err, errs.ErrCorrupt)
 			return
 		}
 		useSchemas(t, l)

@@ -120,12 +120,12 @@ func (k *Keeper) Change(ctx context.Context, edit func(*Layout) (*Layout, error)
 			k.install(next)
 			return next, nil
 		}
-		if errors.Is(err, fault.ErrUnreachable) {
+		if errors.Is(err, errs.ErrUnreachable) {
 			k.mu.Lock()
 			k.doubtful.Store(max(k.doubtful.Load(), uint64(next.Revision)))
 			k.mu.Unlock()
 		}
-		if !errors.Is(err, fault.ErrRedirect) {
+		if !errors.Is(err, errs.ErrRedirect) {
 			return nil, err
 		}
 	}

@@ -21,14 +21,14 @@ func (s *stalling) Swap(ctx context.Context, from layout.Revision, changes []lay
 		return s.Store.Swap(ctx, from, changes)
 	}
 	s.late = func() error { return s.Store.Swap(ctx, from, changes) }
-	return fault.ErrUnreachable
+	return errs.ErrUnreachable
 }
 
 func TestAChangeOfNothingRulesOutOneThatIsStillOnItsWay(t *testing.T) {
 	records := new(stalling)
 	keeper := layout.NewKeeper(records, func(*layout.Layout) {})
 	_, err := keeper.Change(t.Context(), func(l *layout.Layout) (*layout.Layout, error) { return l.WithNode("a", "a"), nil })
-	check.Is(t, err, fault.ErrUnreachable)
+	check.Is(t, err, errs.ErrUnreachable)
 	for range 2 {
 		l, err := keeper.Change(t.Context(), func(l *layout.Layout) (*layout.Layout, error) { return l, nil })
 		check.OK(t, err)

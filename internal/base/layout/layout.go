@@ -111,7 +111,7 @@ func (l *Layout) HasOffline() bool { return l.offline }
 // Table returns the table with this id, or nil.
 func (l *Layout) Table(id schema.TableID) *Table { return l.tables[id] }
 
-// Named returns the table with this name in any case, or a fault.ErrNoTable.
+// Named returns the table with this name in any case, or a errs.ErrNoTable.
 func (l *Layout) Named(name string) (*Table, error) {
 	if t := l.byName[name]; t != nil {
 		return t, nil
@@ -119,7 +119,7 @@ func (l *Layout) Named(name string) (*Table, error) {
 	if t := l.byName[strings.ToLower(name)]; t != nil {
 		return t, nil
 	}
-	return nil, fmt.Errorf("%w %.80q", fault.ErrNoTable, name)
+	return nil, fmt.Errorf("%w %.80q", errs.ErrNoTable, name)
 }
 
 // NamedAt is Named for the names that the tables had at a time.
@@ -132,7 +132,7 @@ func (l *Layout) NamedAt(name string, at mvcc.Timestamp) (*Table, error) {
 		}
 	}
 	if found == nil {
-		return nil, fmt.Errorf("%w %.80q", fault.ErrNoTable, name)
+		return nil, fmt.Errorf("%w %.80q", errs.ErrNoTable, name)
 	}
 	return found, nil
 }
@@ -193,5 +193,5 @@ func (l *Layout) Partition(id PartitionID) (*Table, int, error) {
 			return t, i, nil
 		}
 	}
-	return nil, 0, fmt.Errorf("partition %d: %w", id, fault.ErrNotFound)
+	return nil, 0, fmt.Errorf("partition %d: %w", id, errs.ErrNotFound)
 }

@@ -60,7 +60,7 @@ func (h *Head) IsUp(id NodeID) bool {
 	return id > 0 && int(id) <= len(h.Nodes) && !h.Nodes[id-1].Down
 }
 
-// CheckUp returns a fault.ErrUnavailable unless a node is up.
+// CheckUp returns a errs.ErrUnavailable unless a node is up.
 func (h *Head) CheckUp(id NodeID) error {
 	if h.IsUp(id) {
 		return nil
@@ -68,17 +68,17 @@ func (h *Head) CheckUp(id NodeID) error {
 	return DownError{h.Node(id)}
 }
 
-// DownError is the fault.ErrUnavailable of a node that is down.
+// DownError is the errs.ErrUnavailable of a node that is down.
 type DownError struct{ Node }
 
 func (e DownError) Error() string {
 	if e.Address == "" {
-		return fmt.Sprintf("%v: node %d is down, and another has taken its address", fault.ErrUnavailable, e.ID)
+		return fmt.Sprintf("%v: node %d is down, and another has taken its address", errs.ErrUnavailable, e.ID)
 	}
-	return fmt.Sprintf("%v: node %d at %s is down", fault.ErrUnavailable, e.ID, e.Address)
+	return fmt.Sprintf("%v: node %d at %s is down", errs.ErrUnavailable, e.ID, e.Address)
 }
 
-func (DownError) Unwrap() error { return fault.ErrUnavailable }
+func (DownError) Unwrap() error { return errs.ErrUnavailable }
 
 // Up returns the nodes that are up.
 func (h *Head) Up() []NodeID { return h.upBefore(math.MaxUint8) }

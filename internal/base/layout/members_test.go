@@ -38,7 +38,7 @@ func firstPartition(l *Layout) *Partition { return &l.Table(1).Partitions[0] }
 
 func TestANodeIsDownUntilItRegisters(t *testing.T) {
 	l := clusterOf(t, 2).WithNode("new", "host2")
-	check.Is(t, l.CheckUp(3), fault.ErrUnavailable, "node 3 at host2")
+	check.Is(t, l.CheckUp(3), errs.ErrUnavailable, "node 3 at host2")
 	check.Equal(t, l.Address(2), "")
 	check.Equal(t, l.Trusts(3, 1, l.Revision), false)
 	l = l.Registered(3, 1, false, 0)
@@ -76,7 +76,7 @@ func TestAReplicaTakesOverUntilNoneIsLeft(t *testing.T) {
 
 	l = l.Evicted([]NodeID{2}, 60)
 	check.Equal(t, l.HasOffline(), true)
-	check.Is(t, l.CheckOnline(l.Table(1), firstPartition(l).Owner), fault.ErrUnavailable, `"t1"`)
+	check.Is(t, l.CheckOnline(l.Table(1), firstPartition(l).Owner), errs.ErrUnavailable, `"t1"`)
 	check.Equal(t, firstPartition(l.Registered(1, 2, false, 70)).Copies(), []NodeID{1, 2})
 }
 

@@ -25,7 +25,7 @@ type Record struct {
 const HeadKey = "head"
 
 // ErrStale says that another change came first.
-var ErrStale = fmt.Errorf("the layout has changed: %w", fault.ErrRedirect)
+var ErrStale = fmt.Errorf("the layout has changed: %w", errs.ErrRedirect)
 
 // Records is where a layout is written down: a lone node's catalog, or a cluster's etcd.
 type Records interface {
@@ -36,7 +36,7 @@ type Records interface {
 }
 
 // Shared is what the nodes of a cluster agree on. Every call is linearizable, and
-// gives a fault.ErrUnreachable if no quorum answers; a swap may then have been made or not.
+// gives a errs.ErrUnreachable if no quorum answers; a swap may then have been made or not.
 type Shared interface {
 	Records
 	// Lease returns the leader's lease, which is empty until it is first written.
@@ -127,7 +127,7 @@ func decode(records []Record, earlier decoded) (*Layout, decoded, error) {
 		}
 	}
 	if err = cmp.Or(err, checkIndexes(tables)); err != nil {
-		return nil, nil, fmt.Errorf("%w: the layout: %w", fault.ErrCorrupt, err)
+		return nil, nil, fmt.Errorf("%w: the layout: %w", errs.ErrCorrupt, err)
 	}
 	return build(head, tables), all, nil
 }

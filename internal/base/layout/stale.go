@@ -21,10 +21,10 @@ func (l *Layout) OnlyCopies(id NodeID) (tables []string) {
 	return tables
 }
 
-// CheckSpare returns a fault.ErrUnreachable unless a node is down, and nodes that are up have all its partitions.
+// CheckSpare returns a errs.ErrUnreachable unless a node is down, and nodes that are up have all its partitions.
 func (l *Layout) CheckSpare(id NodeID) error {
 	if l.IsUp(id) {
-		return fmt.Errorf("%w: the other nodes have yet to take over from node %d", fault.ErrUnreachable, id)
+		return fmt.Errorf("%w: the other nodes have yet to take over from node %d", errs.ErrUnreachable, id)
 	}
 	var offline []string
 	for _, t := range l.Tables() {
@@ -33,7 +33,7 @@ func (l *Layout) CheckSpare(id NodeID) error {
 		}
 	}
 	if len(offline) > 0 {
-		return fmt.Errorf("%w: the other copies of %.200s are on nodes that are down", fault.ErrUnreachable, strings.Join(offline, ", "))
+		return fmt.Errorf("%w: the other copies of %.200s are on nodes that are down", errs.ErrUnreachable, strings.Join(offline, ", "))
 	}
 	return nil
 }
@@ -43,11 +43,11 @@ func (h *Head) OnlyHoldsOpenLog(id NodeID) bool {
 	return slices.ContainsFunc(h.Logs, func(g Log) bool { return !g.Closed && slices.Equal(g.Holders, []NodeID{id}) })
 }
 
-// CheckLogsSpare returns a fault.ErrUnreachable while a node holds a log that is open, or is the only holder of one that is needed.
+// CheckLogsSpare returns a errs.ErrUnreachable while a node holds a log that is open, or is the only holder of one that is needed.
 func (h *Head) CheckLogsSpare(id NodeID) error {
 	for _, g := range h.Logs {
 		if slices.Contains(g.Holders, id) && (!g.Closed || len(g.Holders) == 1 && g.End > h.Durable) {
-			return fmt.Errorf("%w: the cluster still needs the commits of node %d that node %d has logged", fault.ErrUnreachable, g.Writer, id)
+			return fmt.Errorf("%w: the cluster still needs the commits of node %d that node %d has logged", errs.ErrUnreachable, g.Writer, id)
 		}
 	}
 	return nil

@@ -11,7 +11,7 @@ import (
 // CheckOpen refuses changes to a table that is being copied.
 func (t *Table) CheckOpen() error {
 	if t.Successor != 0 {
-		return fmt.Errorf("table %q: %w: it is being copied for a change of its schema", t.Name, fault.ErrConflict)
+		return fmt.Errorf("table %q: %w: it is being copied for a change of its schema", t.Name, errs.ErrConflict)
 	}
 	return nil
 }
@@ -21,7 +21,7 @@ func (t *Table) CheckOpen() error {
 func (l *Layout) WithSuccessor(definition, old *schema.Table, maker NodeID) (*Layout, error) {
 	t := l.tables[old.ID]
 	if t == nil || !t.Listed() || t.Definition().Generation != old.Generation {
-		return nil, fmt.Errorf("table %q: %w: it was dropped or changed meanwhile", old.Name, fault.ErrConflict)
+		return nil, fmt.Errorf("table %q: %w: it was dropped or changed meanwhile", old.Name, errs.ErrConflict)
 	}
 	definition = definition.Clone()
 	definition.Name = old.Name

@@ -81,7 +81,7 @@ func (t *Table) DefinitionOf(generation schema.Generation) (*Definition, error) 
 			return d, nil
 		}
 	}
-	return nil, fmt.Errorf("table %q: %w: its schema has changed since", t.Name, fault.ErrSnapshotTooOld)
+	return nil, fmt.Errorf("table %q: %w: its schema has changed since", t.Name, errs.ErrSnapshotTooOld)
 }
 
 // Listed reports whether users know the table by its name.

@@ -1,6 +1,6 @@
 //go:build unix
 
-package heat
+package loadstats
 
 import (
 	"syscall"

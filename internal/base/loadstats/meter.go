@@ -1,6 +1,6 @@
-// Package heat measures the work that a partition does, and where among its keys.
+// Package loadstats measures the work that a partition does, and where among its keys.
 // One unit of work is a point read, a write, or a scan's visit to a leaf.
-package heat
+package loadstats
 
 import (
 	"bytes"

@@ -1,4 +1,4 @@
-package heat
+package loadstats
 
 import (
 	"encoding/binary"

@@ -33,7 +33,7 @@ func (w *Write) Stretch() Stretch { return Stretch{*w.Erases, w.Commit} }
 //	2 put      uvarint table, bytes key, bytes row
 //	3 delete   uvarint table, bytes key
 //	4 erase    uvarint table, bytes from, bytes to
-//	5 run      uvarint file number, uvarint length: the writes in a file of package spill
+//	5 run      uvarint file number, uvarint length: the writes in a file of package sortedrun
 //	6 ticket   u64 ticket of the commit
 //
 // Lists that start with a commit item can be joined by appending them.

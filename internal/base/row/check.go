@@ -75,14 +75,14 @@ func (f *Format) CheckWrite(k, row []byte) error {
 func (f *Format) CheckSize(k, row []byte) error {
 	switch {
 	case len(k) > key.MaxBytes:
-		return fmt.Errorf("table %q: %w: a key of %d bytes, and the limit is %d", f.Name, fault.ErrTooLarge, len(k), key.MaxBytes)
+		return fmt.Errorf("table %q: %w: a key of %d bytes, and the limit is %d", f.Name, errs.ErrTooLarge, len(k), key.MaxBytes)
 	case len(row) > MaxBytes:
-		return fmt.Errorf("table %q: %w: a row of %d bytes, and the limit is %d", f.Name, fault.ErrTooLarge, len(row), MaxBytes)
+		return fmt.Errorf("table %q: %w: a row of %d bytes, and the limit is %d", f.Name, errs.ErrTooLarge, len(row), MaxBytes)
 	}
 	return nil
 }
 
 // Duplicate returns the error for an insert of a key that is there.
 func (f *Format) Duplicate(k []byte) error {
-	return fmt.Errorf("table %q: %w %s", f.Name, fault.ErrDuplicateKey, key.Format(f.Table, k))
+	return fmt.Errorf("table %q: %w %s", f.Name, errs.ErrDuplicateKey, key.Format(f.Table, k))
 }

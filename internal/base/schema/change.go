@@ -47,7 +47,7 @@ func (t *Table) Changed(c Change, stored *Table) (next *Table, err error) {
 	next.Generation++
 	if c.Note != nil {
 		if c.Of != t.ID || c.At != t.Generation {
-			return nil, fmt.Errorf("table %q: %w: another change of its schema came first", t.Name, fault.ErrConflict)
+			return nil, fmt.Errorf("table %q: %w: another change of its schema came first", t.Name, errs.ErrConflict)
 		}
 		next.Note = c.Note
 	}
@@ -76,7 +76,7 @@ func (t *Table) Changed(c Change, stored *Table) (next *Table, err error) {
 	case SetExpiry:
 		next.Expiry, err = t.NewExpiry(c.Name, c.After)
 	default:
-		err = fault.Unsupported("the schema change of kind %d is unknown here; upgrade the server", c.Action)
+		err = errs.Unsupported("the schema change of kind %d is unknown here; upgrade the server", c.Action)
 	}
 	if err != nil {
 		return nil, err
@@ -94,7 +94,7 @@ func (t *Table) needVisible(name string) (int, error) {
 
 func (t *Table) addColumn(c Column) error {
 	if c.ID > MaxColumns {
-		return fmt.Errorf("table %q: %w: it has had %d columns, which is the limit; copy it to a new table", t.Name, fault.ErrTooLarge, MaxColumns)
+		return fmt.Errorf("table %q: %w: it has had %d columns, which is the limit; copy it to a new table", t.Name, errs.ErrTooLarge, MaxColumns)
 	}
 	t.Columns, t.Version = slices.Insert(t.Columns, len(t.Visible()), c), t.Version+1
 	if t.HiddenKey {

@@ -49,7 +49,7 @@ func (t *Table) NeedIndex(name string) (int, error) {
 
 func (t *Table) validateIndexes() error {
 	if len(t.Indexes) > MaxIndexes {
-		return fmt.Errorf("%w: %d indexes, and the limit is %d", fault.ErrTooLarge, len(t.Indexes), MaxIndexes)
+		return fmt.Errorf("%w: %d indexes, and the limit is %d", errs.ErrTooLarge, len(t.Indexes), MaxIndexes)
 	}
 	for i, index := range t.Indexes {
 		if err := t.validateIndex(index); err != nil {

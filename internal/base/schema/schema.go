@@ -112,10 +112,10 @@ func (t *Table) validate() error {
 		return errors.New("it needs at least one column")
 	}
 	if len(t.Visible()) > MaxColumns {
-		return fmt.Errorf("%w: %d columns, and the limit is %d", fault.ErrTooLarge, len(t.Visible()), MaxColumns)
+		return fmt.Errorf("%w: %d columns, and the limit is %d", errs.ErrTooLarge, len(t.Visible()), MaxColumns)
 	}
 	if len(t.Note) > MaxNoteBytes {
-		return fmt.Errorf("%w: its SQL declaration takes %d bytes, and the limit is %d", fault.ErrTooLarge, len(t.Note), MaxNoteBytes)
+		return fmt.Errorf("%w: its SQL declaration takes %d bytes, and the limit is %d", errs.ErrTooLarge, len(t.Note), MaxNoteBytes)
 	}
 	names, ids := map[string]bool{}, map[ColumnID]bool{}
 	for i, c := range t.Columns {
@@ -155,7 +155,7 @@ func checkName(name string) error {
 	case name == "":
 		return errors.New("the name is empty")
 	case len(name) > MaxNameBytes:
-		return fmt.Errorf("%w: the name is longer than %d bytes", fault.ErrTooLarge, MaxNameBytes)
+		return fmt.Errorf("%w: the name is longer than %d bytes", errs.ErrTooLarge, MaxNameBytes)
 	case !utf8.ValidString(name):
 		return errors.New("the name is not valid UTF-8")
 	}

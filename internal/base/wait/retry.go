@@ -1,5 +1,5 @@
-// Package retry paces repeated attempts.
-package retry
+// Package wait paces repeated attempts.
+package wait
 
 import (
 	"context"

@@ -1,9 +1,9 @@
-// Package secure has the certificates by which nodes know each other and
+// Package auth has the certificates by which nodes know each other and
 // clients know them, and the credentials by which nodes know clients.
 //
 // A cluster has a certificate authority (CA) of its own, which signs only nodes.
 // So whoever shows a certificate of that CA is a node.
-package secure
+package auth
 
 import (
 	"crypto/tls"

@@ -1,4 +1,4 @@
-package secure
+package auth
 
 import (
 	"fmt"

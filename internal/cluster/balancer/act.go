@@ -1,4 +1,4 @@
-package elastic
+package balancer
 
 import (
 	"context"
@@ -58,7 +58,7 @@ func (b *Balancer) try(ctx context.Context, l *layout.Layout, a balance.Action) 
 }
 
 func (b *Balancer) do(ctx context.Context, l *layout.Layout, a balance.Action) (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	mandate := layout.Mandate{By: layout.Balancer, At: b.Now()}
 	if a.Drains {
 		mandate.By = layout.Upkeep

@@ -1,6 +1,6 @@
-// Package elastic is the leader's balancer: in each round it surveys the nodes, asks package
+// Package balancer is the leader's balancer: in each round it surveys the nodes, asks package
 // balance for a plan, and carries that out. It also takes a drained node through its stages.
-package elastic
+package balancer
 
 import (
 	"context"
@@ -85,7 +85,7 @@ func (b *Balancer) Run(ctx context.Context) {
 		if b.hurried(b.Layouts.Current()) {
 			pace = min(pace, drainPace)
 		}
-		if retry.Sleep(ctx, pace) != nil {
+		if wait.Sleep(ctx, pace) != nil {
 			return
 		}
 		if b.Leads() {

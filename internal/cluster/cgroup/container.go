@@ -1,6 +1,6 @@
-// Package container reads the limits that Linux's control groups, of version 1 or 2, put on this process.
+// Package cgroup reads the limits that Linux's control groups, of version 1 or 2, put on this process.
 // Elsewhere, and wherever they can't be read, there are none.
-package container
+package cgroup
 
 import (
 	"math"

@@ -1,4 +1,4 @@
-package container
+package cgroup
 
 import (
 	"io/fs"

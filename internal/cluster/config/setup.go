@@ -1,6 +1,6 @@
-// Package setup turns a user's options into the settings of a node: the shares
+// Package config turns a user's options into the settings of a node: the shares
 // of the memory budget, and the knobs that only tests turn.
-package setup
+package config
 
 import (
 	"cmp"
@@ -41,7 +41,7 @@ type Settings struct {
 	Retain      time.Duration
 	Logger      *slog.Logger
 	// Container is the limits of the process.
-	Container container.Limits
+	Container cgroup.Limits
 	// ReadOnly refuses writes, and keeps in memory the few that recovery makes.
 	ReadOnly bool
 	// Replicas, unless it is zero, becomes the cluster's number of copies of each partition.
@@ -66,7 +66,7 @@ type Settings struct {
 	ExpireOnlyAtCompact bool
 	// Metadata, if it is set, stands in for the embedded etcd. Give every node of a cluster the same.
 	Metadata layout.Shared
-	// Lease, Beat and ReplaceAfter are the pace of a cluster, as package lead describes them.
+	// Lease, Beat and ReplaceAfter are the pace of a cluster, as package leader describes them.
 	Lease, Beat, ReplaceAfter time.Duration
 	// BalancePace is the time between the balancer's rounds. With NoBalancing it only drains nodes, so that a run can be repeated.
 	BalancePace time.Duration
@@ -115,10 +115,10 @@ func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logge
 		logger = slog.New(slog.DiscardHandler)
 	}
 	s := Settings{
-		Dir: dir, MemoryBytes: max(cmp.Or(memoryBytes, defaultMemoryBytes), leastMemoryBytes), Retain: retain, Logger: logger, Container: container.Own(),
+		Dir: dir, MemoryBytes: max(cmp.Or(memoryBytes, defaultMemoryBytes), leastMemoryBytes), Retain: retain, Logger: logger, Container: cgroup.Own(),
 		FS: vfs.Default, Shape: btree.DefaultShape, Split: split.DefaultPolicy, SegmentBytes: 32 << 20,
 		Lease: 1500 * time.Millisecond, Beat: 200 * time.Millisecond, ReplaceAfter: 10 * time.Second, Now: time.Now,
-		BalancePace: time.Second, Scaling: balance.DefaultScaling, CPUTime: heat.ProcessTime,
+		BalancePace: time.Second, Scaling: balance.DefaultScaling, CPUTime: loadstats.ProcessTime,
 	}
 	if tune, ok := tuned.Load(dir); ok {
 		tune.(func(*Settings))(&s)

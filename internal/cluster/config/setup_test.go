@@ -1,4 +1,4 @@
-package setup
+package config
 
 import (
 	"log/slog"
@@ -10,7 +10,7 @@ import (
 )
 
 func TestTheDefaultBudgetFitsAContainerAndALargerOneGetsAWarning(t *testing.T) {
-	defer Tune("small", func(s *Settings) { s.Container = container.Limits{MemoryBytes: 512 << 20} })()
+	defer Tune("small", func(s *Settings) { s.Container = cgroup.Limits{MemoryBytes: 512 << 20} })()
 	for asked, want := range map[int64]int64{0: 224 << 20, 100 << 20: 100 << 20, 400 << 20: 400 << 20} {
 		var log strings.Builder
 		s, err := New("small", asked, 0, slog.New(slog.NewTextHandler(&log, nil)))

@@ -1,4 +1,4 @@
-package meta
+package etcd
 
 import (
 	"context"
@@ -141,7 +141,7 @@ func (c *chamber) Offer(ctx context.Context, to layout.NodeID, offer Offer) erro
 
 func (c *chamber) eventually(try func() error) {
 	c.Helper()
-	for backoff := new(retry.Backoff); ; {
+	for backoff := new(wait.Backoff); ; {
 		err := try()
 		if err == nil {
 			return

@@ -1,4 +1,4 @@
-package meta
+package etcd
 
 import (
 	"log/slog"
@@ -40,7 +40,7 @@ type Config struct {
 	// Address returns where a node was last heard of, or nothing.
 	Address func(layout.NodeID) string
 	// Certs is nil without TLS.
-	Certs  *secure.Certs
+	Certs  *auth.Certs
 	Logger *slog.Logger
 }
 

@@ -1,4 +1,4 @@
-// Package meta keeps what the nodes of a cluster agree on, the layout and the
+// Package etcd keeps what the nodes of a cluster agree on, the layout and the
 // leader's lease, in etcd. No transaction writes there.
 //
 // A [Router] is the layout.Shared of any node. It reaches etcd through voters: the
@@ -34,4 +34,4 @@
 // The lease is written several times a second. The steward compacts an embedded etcd every hundred writes, so it
 // keeps a few MB in a sparse file. It has no quota. An external one may have other users, so its operator must turn on auto-compaction.
 // A change goes there in one request, which etcd by default limits to 1.5 MiB. The first has the whole layout, and so may the loss of a node.
-package meta
+package etcd

@@ -1,4 +1,4 @@
-package meta
+package etcd
 
 import (
 	"context"
@@ -108,7 +108,7 @@ func awaitFiles(ctx context.Context, dir string) error {
 }
 
 func (m *member) boot(settings config.ServerConfig) (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	if m.server, err = etcdserver.NewServer(settings); err != nil {
 		return err
 	}
@@ -260,7 +260,7 @@ func guard[T any](ctx context.Context, m *member, call func(context.Context) (T,
 	go func() {
 		var got reply[T]
 		defer func() { done <- got }()
-		defer fault.Recover(&got.err)
+		defer errs.Recover(&got.err)
 		got.result, got.err = call(ctx)
 	}()
 	select {

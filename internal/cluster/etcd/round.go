@@ -1,4 +1,4 @@
-package meta
+package etcd
 
 import (
 	"context"
@@ -199,7 +199,7 @@ func (r *round) offer(ctx context.Context, learners map[layout.NodeID]types.ID) 
 // promote insists, since the leader may not have heard yet that the learner has caught up.
 func (r *round) promote(ctx context.Context, learner types.ID) error {
 	_, err := r.change(ctx, func(ctx context.Context) ([]*membership.Member, error) {
-		for backoff := new(retry.Backoff); r.leads(); {
+		for backoff := new(wait.Backoff); r.leads(); {
 			members, err := r.server.PromoteMember(ctx, uint64(learner))
 			if err == nil || backoff.Wait(ctx, err) != nil {
 				return members, err

@@ -1,4 +1,4 @@
-package meta
+package etcd
 
 import (
 	"bytes"
@@ -22,7 +22,7 @@ const (
 	hedgeTime = 200 * time.Millisecond
 )
 
-var errNoLayout = fmt.Errorf("%w: etcd does not have this cluster's layout; is it the etcd that the cluster was started with?", fault.ErrCorrupt)
+var errNoLayout = fmt.Errorf("%w: etcd does not have this cluster's layout; is it the etcd that the cluster was started with?", errs.ErrCorrupt)
 
 // Voter is one way to etcd, whose calls mirror layout.Shared and end with their contexts. Its values are comparable.
 type Voter interface {
@@ -65,7 +65,7 @@ func (r *Router) voters() (voters []Voter) {
 
 // isAnswer reports whether a voter has reached etcd, so that another would say the same.
 func isAnswer(err error) bool {
-	return err == nil || errors.Is(err, fault.ErrRedirect) || errors.Is(err, fault.ErrTooLarge) || errors.Is(err, fault.ErrCorrupt)
+	return err == nil || errors.Is(err, errs.ErrRedirect) || errors.Is(err, errs.ErrTooLarge) || errors.Is(err, errs.ErrCorrupt)
 }
 
 type reply[T any] struct {
@@ -115,14 +115,14 @@ func ask[T any](caller context.Context, r *Router, call func(context.Context, Vo
 // explain turns the error of a voter, which may have crossed the network, into that of a layout.Shared.
 func explain(caller context.Context, err error) error {
 	switch {
-	case errors.Is(err, fault.ErrRedirect):
+	case errors.Is(err, errs.ErrRedirect):
 		return layout.ErrStale
 	case isAnswer(err):
 		return err
 	case caller.Err() != nil:
-		return fmt.Errorf("%w from a quorum of etcd: %w", fault.ErrUnreachable, caller.Err())
+		return fmt.Errorf("%w from a quorum of etcd: %w", errs.ErrUnreachable, caller.Err())
 	default:
-		return fmt.Errorf("%w from a quorum of etcd: %s", fault.ErrUnreachable, err.Error())
+		return fmt.Errorf("%w from a quorum of etcd: %s", errs.ErrUnreachable, err.Error())
 	}
 }
 

@@ -1,4 +1,4 @@
-package meta
+package etcd
 
 import (
 	"context"
@@ -41,7 +41,7 @@ func TestASwapWhoseReplyIsLost(t *testing.T) {
 	check.Is(t, r.Swap(c.ctx, 1, recordsOf(layout.Head{Revision: 2})), layout.ErrStale)
 
 	r.Others = func() []Voter { return []Voter{lossy} }
-	check.Is(t, r.SwapLease(c.ctx, nil, []byte("a")), fault.ErrUnreachable, "lost")
+	check.Is(t, r.SwapLease(c.ctx, nil, []byte("a")), errs.ErrUnreachable, "lost")
 	check.Equal(t, lossy.leaseSwaps.Load(), 1)
 }
 
@@ -58,7 +58,7 @@ func TestSwapsAreMadeOnceThroughAnElection(t *testing.T) {
 			for r, made := c.router(id), 0; made < rounds && c.ctx.Err() == nil; {
 				name, err := countOn(c.ctx, r, made%2 == 0)
 				if err != nil {
-					if !errors.Is(err, layout.ErrStale) && !errors.Is(err, fault.ErrUnreachable) {
+					if !errors.Is(err, layout.ErrStale) && !errors.Is(err, errs.ErrUnreachable) {
 						t.Error(err)
 					}
 					continue

@@ -1,4 +1,4 @@
-package meta
+package etcd
 
 import (
 	"context"
@@ -126,7 +126,7 @@ func (s *Seat) Take(ctx context.Context, offer Offer) (err error) {
 			return err
 		}
 	}
-	for backoff := new(retry.Backoff); ; {
+	for backoff := new(wait.Backoff); ; {
 		if err := s.clear(offer.Number); err != nil {
 			return err
 		}

@@ -1,4 +1,4 @@
-package meta
+package etcd
 
 import (
 	"bytes"
@@ -69,7 +69,7 @@ func (s *store) once(ctx context.Context, request func(context.Context) error) e
 	}
 	err := request(ctx)
 	if errors.Is(err, rpctypes.ErrRequestTooLarge) || errors.Is(err, rpctypes.ErrTooManyOps) || status.Code(err) == codes.ResourceExhausted {
-		return fmt.Errorf("%w: etcd refuses the layout; raise its --max-request-bytes or --max-txn-ops: %w", fault.ErrTooLarge, err)
+		return fmt.Errorf("%w: etcd refuses the layout; raise its --max-request-bytes or --max-txn-ops: %w", errs.ErrTooLarge, err)
 	}
 	return err
 }
@@ -77,7 +77,7 @@ func (s *store) once(ctx context.Context, request func(context.Context) error) e
 // insist repeats a request that can safely be repeated, until etcd answers or ctx ends.
 func (s *store) insist(ctx context.Context, request func(context.Context) error) error {
 	var cause error
-	for backoff := new(retry.Backoff); ; {
+	for backoff := new(wait.Backoff); ; {
 		err := s.once(ctx, request)
 		if isAnswer(err) || errors.Is(err, errForgotten) {
 			return err
@@ -104,7 +104,7 @@ func positionOf(found []*mvccpb.KeyValue) (position, error) {
 	}
 	head, err := layout.HeadOf([]layout.Record{{Key: layout.HeadKey, Value: found[0].Value}})
 	if err != nil {
-		err = fmt.Errorf("%w: the layout in etcd: %w", fault.ErrCorrupt, err)
+		err = fmt.Errorf("%w: the layout in etcd: %w", errs.ErrCorrupt, err)
 	}
 	return position{head, found[0].ModRevision}, err
 }
@@ -121,7 +121,7 @@ func (s *store) Load(ctx context.Context, known layout.Revision) (records []layo
 	err = s.insist(ctx, func(ctx context.Context) error {
 		head, err := s.head(ctx)
 		if err == nil && head.Revision < known {
-			err = fmt.Errorf("%w: etcd has revision %d of the layout, and this node has seen %d", fault.ErrCorrupt, head.Revision, known)
+			err = fmt.Errorf("%w: etcd has revision %d of the layout, and this node has seen %d", errs.ErrCorrupt, head.Revision, known)
 		}
 		if err != nil || head.Revision == known {
 			return err

@@ -1,4 +1,4 @@
-// Package lead elects the node that runs a cluster's single roles, and does that node's duties:
+// Package leader elects the node that runs a cluster's single roles, and does that node's duties:
 // it admits nodes and takes them for down, settles what ended epochs have left in their logs,
 // moves conflict buckets, and has missing copies rebuilt.
 //
@@ -6,7 +6,7 @@
 // with it the sequencer's ceiling. Another node may take it once it has seen it unchanged for the
 // length of a lease. The leader in turn gives each node a lease that ends before its own. Only
 // monotonic clocks measure those, so they hold as long as no clock runs a tenth faster than another.
-package lead
+package leader
 
 import (
 	"bytes"
@@ -70,7 +70,7 @@ type Candidate struct {
 func New(config Config) *Candidate { return &Candidate{Config: config} }
 
 // Hub returns the single roles, or nil unless this node leads.
-func (c *Candidate) Hub() hub.Hub {
+func (c *Candidate) Hub() sequencer.Hub {
 	if l := c.leader.Load(); l != nil {
 		return l
 	}

@@ -1,4 +1,4 @@
-package lead
+package leader
 
 import (
 	"cmp"
@@ -16,10 +16,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
-// leader is the hub.Hub of one term.
+// leader is the sequencer.Hub of one term.
 type leader struct {
 	*Config
-	*hub.Roles
+	*sequencer.Roles
 	// ctx ends with the term.
 	ctx    context.Context
 	term   *term
@@ -35,12 +35,12 @@ type leader struct {
 	roll roll
 }
 
-var errDeposed = fmt.Errorf("%w: another node leads", fault.ErrFenced)
+var errDeposed = fmt.Errorf("%w: another node leads", errs.ErrFenced)
 
 // newLeader follows one whose lease has run out, or zero.
 func newLeader(ctx context.Context, config *Config, t *term, previous layout.NodeID) *leader {
 	l := &leader{
-		Config: config, Roles: hub.NewRoles(config.Layouts, t.held.Term, t.held.Ceiling, t), ctx: ctx, term: t, number: t.held.Term,
+		Config: config, Roles: sequencer.NewRoles(config.Layouts, t.held.Term, t.held.Ceiling, t), ctx: ctx, term: t, number: t.held.Term,
 		regrouping: make(chan struct{}, 1), rollDue: make(chan struct{}, 1), closeDue: make(chan struct{}, 1),
 		roll: roll{self: config.Node, lease: config.Lease},
 	}
@@ -53,7 +53,7 @@ func newLeader(ctx context.Context, config *Config, t *term, previous layout.Nod
 // insist repeats a change of the layout until its outcome is known, or the term ends.
 func (l *leader) insist(edit func(*layout.Layout) (*layout.Layout, error)) (*layout.Layout, error) {
 	var failures trouble
-	for backoff := new(retry.Backoff); ; {
+	for backoff := new(wait.Backoff); ; {
 		next, err := l.Layouts.Change(l.ctx, edit)
 		if err == nil || errors.Is(err, errDeposed) {
 			return next, err
@@ -143,14 +143,14 @@ func (l *leader) changePaused(ending []layout.NodeID, edit regrouping, then func
 	return nil
 }
 
-// Register implements hub.Hub.
-func (l *leader) Register(ctx context.Context, a hub.Application) (none hub.Session, _ error) {
+// Register implements sequencer.Hub.
+func (l *leader) Register(ctx context.Context, a sequencer.Application) (none sequencer.Session, _ error) {
 	current, err := l.Layouts.Reach(ctx, a.Report.Revision)
 	if err != nil {
 		return none, err
 	}
 	if n := current.Node(a.Node); n.Store == "" || a.Life < n.Life {
-		return none, fmt.Errorf("%w: node %d is no member, or has been started again since", fault.ErrFenced, a.Node)
+		return none, fmt.Errorf("%w: node %d is no member, or has been started again since", errs.ErrFenced, a.Node)
 	}
 	l.mu.Lock()
 	err = l.roll.apply(&current.Head, a, time.Now())
@@ -161,10 +161,10 @@ func (l *leader) Register(ctx context.Context, a hub.Application) (none hub.Sess
 	admit := func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout {
 		return old.Registered(a.Node, a.Life, a.Whole, floor)
 	}
-	var s hub.Session
+	var s sequencer.Session
 	err = l.regroup(ctx, []layout.NodeID{a.Node}, admit, func(next *layout.Layout) {
 		n := next.Node(a.Node)
-		s = hub.Session{Node: a.Node, Epoch: n.Epoch}
+		s = sequencer.Session{Node: a.Node, Epoch: n.Epoch}
 		l.Admit(s, a.Report.Needs)
 		l.mu.Lock()
 		defer l.mu.Unlock()
@@ -179,8 +179,8 @@ func (l *leader) Register(ctx context.Context, a hub.Application) (none hub.Sess
 	return s, nil
 }
 
-// Exchange implements hub.Hub.
-func (l *leader) Exchange(ctx context.Context, s hub.Session, report hub.Report) (hub.Status, error) {
+// Exchange implements sequencer.Hub.
+func (l *leader) Exchange(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
 	status, err := l.Roles.Exchange(ctx, s, report)
 	if err != nil {
 		return status, err
@@ -197,8 +197,8 @@ func (l *leader) Exchange(ctx context.Context, s hub.Session, report hub.Report)
 	return status, err
 }
 
-// Leave implements hub.Hub. The last node that is up has nobody to leave its work to.
-func (l *leader) Leave(ctx context.Context, s hub.Session) error {
+// Leave implements sequencer.Hub. The last node that is up has nobody to leave its work to.
+func (l *leader) Leave(ctx context.Context, s sequencer.Session) error {
 	if current := l.Layouts.Current(); current.Node(s.Node).Epoch != s.Epoch || len(current.Up()) == 1 {
 		return nil
 	}

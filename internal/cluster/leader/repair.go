@@ -1,4 +1,4 @@
-package lead
+package leader
 
 import (
 	"cmp"
@@ -105,7 +105,7 @@ func (r repairer) addCopies() {
 }
 
 func (r repairer) noteDamage(id layout.PartitionID, err error) {
-	if errors.Is(err, fault.ErrCorrupt) {
+	if errors.Is(err, errs.ErrCorrupt) {
 		r.damaged[id] = time.Now()
 	}
 }

@@ -1,4 +1,4 @@
-package lead
+package leader
 
 import (
 	"cmp"
@@ -38,7 +38,7 @@ const (
 type presence struct {
 	// heard is when it last reported, and was given a lease.
 	heard  time.Time
-	report hub.Report
+	report sequencer.Report
 	// dismissed, if it is set, says that it gets no more leases, and goes is when it has none.
 	dismissed cause
 	goes      time.Time
@@ -52,7 +52,7 @@ func (p *presence) dismiss(goes time.Time, why cause) {
 	}
 }
 
-var errDismissed = fmt.Errorf("%w: the node is being taken for down", fault.ErrFenced)
+var errDismissed = fmt.Errorf("%w: the node is being taken for down", errs.ErrFenced)
 
 func (r *roll) presenceOf(id layout.NodeID) *presence {
 	if r.nodes[id] == nil {
@@ -65,7 +65,7 @@ func (r *roll) presenceOf(id layout.NodeID) *presence {
 }
 
 // hear takes a report, and returns nil if the node may have a lease from now on.
-func (r *roll) hear(id layout.NodeID, report hub.Report, now time.Time) error {
+func (r *roll) hear(id layout.NodeID, report sequencer.Report, now time.Time) error {
 	p := r.presenceOf(id)
 	if p.dismissed != "" {
 		return errDismissed
@@ -75,14 +75,14 @@ func (r *roll) hear(id layout.NodeID, report hub.Report, now time.Time) error {
 }
 
 // apply is hear for a node that asks for an epoch.
-func (r *roll) apply(h *layout.Head, a hub.Application, now time.Time) error {
+func (r *roll) apply(h *layout.Head, a sequencer.Application, now time.Time) error {
 	p := r.presenceOf(a.Node)
 	if p.cutOff {
 		apart := func(id layout.NodeID) bool {
 			return slices.Contains(a.Report.Misses, id) || slices.Contains(r.presenceOf(id).report.Misses, a.Node)
 		}
 		if i := slices.IndexFunc(h.Up(), apart); i >= 0 {
-			return fmt.Errorf("%w: it and node %d can't reach each other", fault.ErrFenced, h.Up()[i])
+			return fmt.Errorf("%w: it and node %d can't reach each other", errs.ErrFenced, h.Up()[i])
 		}
 	}
 	p.cutOff = false
@@ -159,7 +159,7 @@ func (r *roll) median(h *layout.Head, soFar mvcc.Timestamp) mvcc.Timestamp {
 	up := h.Up()
 	for _, id := range up {
 		if p := r.presenceOf(id); p.report.Clock != 0 {
-			times = append(times, hub.Reading{Said: p.report.Clock, At: p.heard}.Now())
+			times = append(times, sequencer.Reading{Said: p.report.Clock, At: p.heard}.Now())
 		}
 	}
 	if 2*len(times) <= len(up) || len(times) < 2 && h.Size() > 2 {

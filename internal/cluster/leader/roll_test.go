@@ -1,4 +1,4 @@
-package lead
+package leader
 
 import (
 	"testing"
@@ -40,7 +40,7 @@ func (m *meeting) untilGone(reports speakers) (gone []layout.NodeID, after time.
 	for ; len(gone) == 0 && after < 10*lease; after += tick {
 		m.now = m.now.Add(tick)
 		for id, misses := range reports {
-			_ = m.hear(id, hub.Report{Misses: misses}, m.now)
+			_ = m.hear(id, sequencer.Report{Misses: misses}, m.now)
 		}
 		gone = m.call(&m.head, m.now)
 	}
@@ -55,9 +55,9 @@ func TestASilentNodeGoesWhenItsLeaseEnds(t *testing.T) {
 	check.Equal(t, gone, []layout.NodeID{3})
 	check.Equal(t, after, lease)
 
-	check.Is(t, m.hear(3, hub.Report{}, m.now), fault.ErrFenced)
+	check.Is(t, m.hear(3, sequencer.Report{}, m.now), errs.ErrFenced)
 	check.Equal(t, m.evicted(3), causeSilence)
-	check.OK(t, m.apply(&m.head, hub.Application{Node: 3}, m.now))
+	check.OK(t, m.apply(&m.head, sequencer.Application{Node: 3}, m.now))
 }
 
 func TestALeaderThatWasPausedWaitsAWholeLease(t *testing.T) {
@@ -92,17 +92,17 @@ func TestANodeThatIsCutOffReturnsOnlyWhenBothEndsAgree(t *testing.T) {
 	m.untilGone(speakers{1: nil, 2: {3}, 3: {2}})
 	m.head.Nodes[2].Down = true
 	check.Equal(t, m.evicted(3), causeCut)
-	check.Is(t, m.apply(&m.head, hub.Application{Node: 3}, m.now), fault.ErrFenced, "node 2")
-	check.OK(t, m.hear(2, hub.Report{}, m.now))
-	check.Is(t, m.apply(&m.head, hub.Application{Node: 3, Report: hub.Report{Misses: []layout.NodeID{2}}}, m.now), fault.ErrFenced, "node 2")
-	check.OK(t, m.apply(&m.head, hub.Application{Node: 3}, m.now))
+	check.Is(t, m.apply(&m.head, sequencer.Application{Node: 3}, m.now), errs.ErrFenced, "node 2")
+	check.OK(t, m.hear(2, sequencer.Report{}, m.now))
+	check.Is(t, m.apply(&m.head, sequencer.Application{Node: 3, Report: sequencer.Report{Misses: []layout.NodeID{2}}}, m.now), errs.ErrFenced, "node 2")
+	check.OK(t, m.apply(&m.head, sequencer.Application{Node: 3}, m.now))
 }
 
 func TestTheTimeNeedsMostNodes(t *testing.T) {
 	m := newMeeting(4)
 	const day = mvcc.Timestamp(24 * time.Hour)
 	for i, want := range []mvcc.Timestamp{0, 0, 3, 2} {
-		check.OK(t, m.hear(layout.NodeID(i+1), hub.Report{Clock: mvcc.Timestamp(4-i) * day}, time.Now()))
+		check.OK(t, m.hear(layout.NodeID(i+1), sequencer.Report{Clock: mvcc.Timestamp(4-i) * day}, time.Now()))
 		check.Equal(t, m.median(&m.head, 0)/day, want)
 	}
 }
@@ -112,7 +112,7 @@ func TestOneNodeOfThreeDoesNotSetTheTime(t *testing.T) {
 	for i := range m.head.Nodes {
 		m.head.Nodes[i].Address, m.head.Nodes[i].Down = "somewhere", i > 0
 	}
-	check.OK(t, m.hear(1, hub.Report{Clock: 1}, time.Now()))
+	check.OK(t, m.hear(1, sequencer.Report{Clock: 1}, time.Now()))
 	check.Equal(t, m.median(&m.head, 0), 0)
 }
 
@@ -121,7 +121,7 @@ func TestOfTwoClocksInAClusterOfThreeTheSteadyOneCounts(t *testing.T) {
 	m := newMeeting(3)
 	for i := range m.head.Nodes {
 		m.head.Nodes[i].Address, m.head.Nodes[i].Down = "somewhere", i == 2
-		check.OK(t, m.hear(layout.NodeID(i+1), hub.Report{Clock: mvcc.Timestamp(i+1) * day}, time.Now()))
+		check.OK(t, m.hear(layout.NodeID(i+1), sequencer.Report{Clock: mvcc.Timestamp(i+1) * day}, time.Now()))
 	}
 	for soFar, want := range []mvcc.Timestamp{1, 1, 2} {
 		check.Equal(t, m.median(&m.head, mvcc.Timestamp(soFar)*day)/day, want)

@@ -1,4 +1,4 @@
-package lead
+package leader
 
 import (
 	"context"
@@ -25,10 +25,10 @@ type record struct {
 	Ceiling mvcc.Timestamp `cbor:"5,keyasint"`
 }
 
-// term is a lease that this node holds. It is the sequencer's hub.Clock.
+// term is a lease that this node holds. It is the sequencer's sequencer.Clock.
 type term struct {
 	*Config
-	clock hub.WallClock
+	clock sequencer.WallClock
 	// stored is only for the goroutine that renews.
 	stored     []byte
 	due, ended chan struct{}
@@ -44,10 +44,10 @@ type term struct {
 }
 
 func newTerm(config *Config, stored []byte) *term {
-	return &term{Config: config, clock: hub.WallClock{Own: config.Now}, stored: stored, due: make(chan struct{}, 1), ended: make(chan struct{}), renewed: make(chan struct{})}
+	return &term{Config: config, clock: sequencer.WallClock{Own: config.Now}, stored: stored, due: make(chan struct{}, 1), ended: make(chan struct{}), renewed: make(chan struct{})}
 }
 
-// Now implements hub.Clock.
+// Now implements sequencer.Clock.
 func (t *term) Now() mvcc.Timestamp { return t.clock.Now() }
 
 // lead is how far the ceiling runs ahead, and so how long commits go on while the metadata does not answer.
@@ -76,11 +76,11 @@ func (t *term) write(ctx context.Context, next record) error {
 // keepRenewing returns when ctx ends, or another node has the lease.
 func (t *term) keepRenewing(ctx context.Context) {
 	var failures trouble
-	var backoff retry.Backoff
+	var backoff wait.Backoff
 	for pace(ctx, t.Beat, t.due) {
 		refusal := t.write(context.WithoutCancel(ctx), t.next())
 		if failures.note(t.Config, metadataRefuses, refusal); refusal == nil {
-			backoff = retry.Backoff{}
+			backoff = wait.Backoff{}
 			continue
 		}
 		if ours, err := t.reread(ctx); err == nil && !ours {
@@ -118,7 +118,7 @@ func (t *term) next() record {
 	return next
 }
 
-// Raise implements hub.Clock.
+// Raise implements sequencer.Clock.
 func (t *term) Raise(ctx context.Context, needed mvcc.Timestamp) (mvcc.Timestamp, error) {
 	for {
 		t.mu.Lock()
@@ -137,7 +137,7 @@ func (t *term) Raise(ctx context.Context, needed mvcc.Timestamp) (mvcc.Timestamp
 		select {
 		case <-renewed:
 		case <-t.ended:
-			return 0, fault.ErrFenced
+			return 0, errs.ErrFenced
 		case <-ctx.Done():
 			return 0, ctx.Err()
 		}

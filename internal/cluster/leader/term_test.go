@@ -1,4 +1,4 @@
-package lead
+package leader
 
 import (
 	"context"
@@ -19,7 +19,7 @@ type forgetful struct{ layout.Shared }
 
 func (f forgetful) SwapLease(ctx context.Context, old, next []byte) error {
 	_ = f.Shared.SwapLease(ctx, old, next)
-	return fault.ErrUnreachable
+	return errs.ErrUnreachable
 }
 
 // inTerm runs under a virtual clock, with a lease that has just been taken.
@@ -78,7 +78,7 @@ func TestATermEndsWhenAnotherHasTheLease(t *testing.T) {
 		held.resign(5)
 		check.Equal(t, stored(t, held), next)
 		_, err := held.Raise(ctx, mvcc.At(time.Now()))
-		check.Is(t, err, fault.ErrFenced)
+		check.Is(t, err, errs.ErrFenced)
 	})
 }
 
@@ -86,7 +86,7 @@ func TestARenewalInDoubtGivesNoTimeButAllowsResigning(t *testing.T) {
 	inTerm(t, func(t *testing.T, held *term) {
 		held.Shared = forgetful{held.Shared}
 		time.Sleep(lease)
-		check.Is(t, held.write(t.Context(), held.next()), fault.ErrUnreachable)
+		check.Is(t, held.write(t.Context(), held.next()), errs.ErrUnreachable)
 		check.Equal(t, held.left(), 0)
 		held.resign(5)
 		check.Equal(t, stored(t, held), record{Term: 1, Ceiling: 5})

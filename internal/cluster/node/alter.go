@@ -78,7 +78,7 @@ func (n *Node) publish(ctx context.Context, id schema.TableID, ready mvcc.Timest
 	})
 	if err != nil && written {
 		// A write of the layout that has failed, on whichever node, may yet be found.
-		return fmt.Errorf("%w: %w", fault.ErrCommitUnknown, err)
+		return fmt.Errorf("%w: %w", errs.ErrCommitUnknown, err)
 	}
 	return err
 }

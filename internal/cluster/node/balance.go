@@ -10,11 +10,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/balancer"
 )
 
-var errEmbedded = fault.Unsupported("an embedded store has no balancer and no nodes to drain; serve the directory")
+var errEmbedded = errs.Unsupported("an embedded store has no balancer and no nodes to drain; serve the directory")
 
-func (n *Node) newBalancer() *elastic.Balancer {
+func (n *Node) newBalancer() *balancer.Balancer {
 	c := &n.config
-	return elastic.New(elastic.Config{
+	return balancer.New(balancer.Config{
 		Nodes: hands{n}, Self: c.ID, Layouts: c.Layouts, Now: n.manager.Time, Logger: c.Logger,
 		Pace: c.BalancePace, Still: c.NoBalancing, Command: c.ScaleCommand, Scaling: c.Scaling,
 		Leads: func() bool { return n.Serving() && (!c.Layouts.Current().Clustered || n.candidate.Hub() != nil) },
@@ -43,9 +43,9 @@ func (n *Node) PauseBalancer(ctx context.Context, paused bool) error {
 }
 
 // Survey returns the layout, and what the nodes that answer have measured.
-func (n *Node) Survey(ctx context.Context) (*layout.Layout, elastic.Survey) {
+func (n *Node) Survey(ctx context.Context) (*layout.Layout, balancer.Survey) {
 	l := n.config.Layouts.Current()
-	return l, elastic.Ask(ctx, l, hands{n}.Usage)
+	return l, balancer.Ask(ctx, l, hands{n}.Usage)
 }
 
 func (l *local) Usage(context.Context) (backend.Usage, error) {
@@ -69,7 +69,7 @@ func (l *local) Refer(_ context.Context, r backend.Referral) error {
 	return nil
 }
 
-// hands is elastic.Nodes.
+// hands is balancer.Nodes.
 type hands struct{ *Node }
 
 func (h hands) Usage(ctx context.Context, id layout.NodeID) (backend.Usage, error) {

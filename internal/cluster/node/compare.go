@@ -21,7 +21,7 @@ type Digest struct {
 	Sum uint64 `cbor:"2,keyasint,omitempty"`
 }
 
-// compareCopies returns a fault.ErrCorrupt for each partition whose copies give a transaction different rows.
+// compareCopies returns a errs.ErrCorrupt for each partition whose copies give a transaction different rows.
 func (n *Node) compareCopies(ctx context.Context, tx *txn.Txn) (differences error) {
 	snapshot, err := tx.Snapshot()
 	if err != nil {
@@ -33,14 +33,14 @@ func (n *Node) compareCopies(ctx context.Context, tx *txn.Txn) (differences erro
 			err = n.manager.Route(ctx, 0, func(l *layout.Layout) error {
 				t := l.Table(t.ID)
 				if t == nil {
-					return fault.ErrNoTable
+					return errs.ErrNoTable
 				}
 				p := *t.Locate(rest.From)
 				p.Range = p.Range.Intersect(rest)
-				read := txn.Read{Table: t.ID, View: hub.View{Snapshot: snapshot, Revision: l.Revision}, Generation: d.Generation}
+				read := txn.Read{Table: t.ID, View: sequencer.View{Snapshot: snapshot, Revision: l.Revision}, Generation: d.Generation}
 				difference, err := n.compare(ctx, l, read, p)
 				if err == nil && difference != "" {
-					differences = errors.Join(differences, fmt.Errorf("%w: table %q: the copies of partition %d differ: %s", fault.ErrCorrupt, l.Title(t), p.ID, difference))
+					differences = errors.Join(differences, fmt.Errorf("%w: table %q: the copies of partition %d differ: %s", errs.ErrCorrupt, l.Title(t), p.ID, difference))
 				}
 				if err == nil {
 					rest, more = rest.Beyond(p.Range, false)
@@ -52,7 +52,7 @@ func (n *Node) compareCopies(ctx context.Context, tx *txn.Txn) (differences erro
 			n.config.Logger.Warn("the copies of partitions are not compared while a node runs an earlier release")
 			break
 		}
-		if err != nil && !errors.Is(err, fault.ErrNoTable) {
+		if err != nil && !errors.Is(err, errs.ErrNoTable) {
 			return errors.Join(differences, err)
 		}
 	}
@@ -69,7 +69,7 @@ func (n *Node) compare(ctx context.Context, l *layout.Layout, read txn.Read, p l
 	var calls errgroup.Group
 	for i, id := range copies {
 		calls.Go(func() (err error) {
-			defer fault.Recover(&err)
+			defer errs.Recover(&err)
 			digests[i], err = n.peer(id).Digest(ctx, read, p.Range)
 			return err
 		})

@@ -48,7 +48,7 @@ func (n *Node) announce(ctx context.Context, snapshot mvcc.Timestamp) {
 	l := n.config.Layouts.Current()
 	var calls sync.WaitGroup
 	for _, id := range l.Up() {
-		calls.Go(func() { _ = n.peer(id).CatchUp(ctx, hub.View{Snapshot: snapshot, Revision: l.Revision}) })
+		calls.Go(func() { _ = n.peer(id).CatchUp(ctx, sequencer.View{Snapshot: snapshot, Revision: l.Revision}) })
 	}
 	calls.Wait()
 }
@@ -91,8 +91,8 @@ func (n *Node) Resolve(ctx context.Context, ticket backend.Ticket, strict bool) 
 func (n *Node) Time() time.Time { return time.Unix(0, int64(n.manager.Time())) }
 
 // View returns what the node has reached.
-func (n *Node) View() hub.View {
-	return hub.View{Snapshot: n.manager.Snapshot(), Revision: n.config.Layouts.Current().Revision}
+func (n *Node) View() sequencer.View {
+	return sequencer.View{Snapshot: n.manager.Snapshot(), Revision: n.config.Layouts.Current().Revision}
 }
 
 // Begin implements backend.DB.
@@ -116,7 +116,7 @@ func (n *Node) BeginTxn(ctx context.Context, options backend.TxnOptions) (*txn.T
 }
 
 // Room returns where large writes wait their turn.
-func (n *Node) Room() *admit.Room { return n.manager.Room }
+func (n *Node) Room() *admission.Room { return n.manager.Room }
 
 // Concurrency returns the counts since the node started.
 func (n *Node) Concurrency() backend.Concurrency { return n.manager.Concurrency() }
@@ -179,8 +179,8 @@ func (n *Node) change(ctx context.Context, edit func(*layout.Layout) (*layout.La
 
 // final keeps a call that must not run twice from being repeated after a lost reply.
 func final(err error) error {
-	if errors.Is(err, fault.ErrUnreachable) {
-		return fmt.Errorf("%w: %s", fault.ErrUnavailable, err.Error())
+	if errors.Is(err, errs.ErrUnreachable) {
+		return fmt.Errorf("%w: %s", errs.ErrUnavailable, err.Error())
 	}
 	return err
 }

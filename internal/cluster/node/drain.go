@@ -13,7 +13,7 @@ import (
 const drainPoll = 50 * time.Millisecond
 
 // errDrained is the failure of a node that has left its cluster for a drain.
-var errDrained = fmt.Errorf("the node has been drained, so its database is %w", fault.ErrClosed)
+var errDrained = fmt.Errorf("the node has been drained, so its database is %w", errs.ErrClosed)
 
 // Drain implements backend.DB. The leader does the work, so this node may be the one that goes.
 func (n *Node) Drain(ctx context.Context, address string) error {
@@ -41,7 +41,7 @@ func (n *Node) Drain(ctx context.Context, address string) error {
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-n.open.Done():
-			return fmt.Errorf("%w: the node that was asked has stopped", fault.ErrUnreachable)
+			return fmt.Errorf("%w: the node that was asked has stopped", errs.ErrUnreachable)
 		}
 	}
 	return nil

@@ -27,7 +27,7 @@ func (n *Node) expire(ctx context.Context, l *layout.Layout) (failures error) {
 	for _, t := range l.Tables() {
 		if t.Listed() && t.Definition().Expiry.Column != 0 {
 			err := n.expireTable(ctx, t.ID)
-			if err != nil && !errors.Is(err, fault.ErrNoTable) {
+			if err != nil && !errors.Is(err, errs.ErrNoTable) {
 				failures = errors.Join(failures, fmt.Errorf("deleting the expired rows of table %q: %w", t.Name, err))
 			}
 		}
@@ -106,7 +106,7 @@ func (n *Node) deleteExpired(ctx context.Context, id schema.TableID, keys [][]by
 		return err
 	})
 	switch half := len(keys) / 2; {
-	case !errors.Is(err, fault.ErrConflict):
+	case !errors.Is(err, errs.ErrConflict):
 		return max(last, commit), err
 	case half == 0:
 		return last, nil

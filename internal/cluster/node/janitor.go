@@ -37,7 +37,7 @@ func (n *Node) keepHouse(running context.Context) {
 }
 
 func (n *Node) houseRound() (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	if err = n.dropAbandoned(n.ctx); n.config.ID != n.config.Layouts.Current().Leading() {
 		return err
 	}

@@ -29,12 +29,12 @@ import (
 
 // Config is the parts of a node.
 type Config struct {
-	setup.Settings
+	config.Settings
 	ID       layout.NodeID
 	Store    Store
 	Layouts  *layout.Keeper
 	Log      *wal.Log
-	Ceilings hub.Ceilings
+	Ceilings sequencer.Ceilings
 	// Cluster and Shared are nil for an embedded store.
 	Cluster Cluster
 	Shared  layout.Shared
@@ -61,10 +61,10 @@ type Cluster interface {
 type Node struct {
 	config    Config
 	manager   *txn.Manager
-	candidate *lead.Candidate
-	balancer  *elastic.Balancer
+	candidate *leader.Candidate
+	balancer  *balancer.Balancer
 	// lone is the hub while the node is no cluster.
-	lone     atomic.Pointer[hub.Lone]
+	lone     atomic.Pointer[sequencer.Lone]
 	local    *local
 	watchdog watchdog
 	repairer repairer
@@ -82,7 +82,7 @@ type Node struct {
 }
 
 var (
-	errClosed   = fmt.Errorf("the database is %w", fault.ErrClosed)
+	errClosed   = fmt.Errorf("the database is %w", errs.ErrClosed)
 	errReadOnly = errors.New("the store was opened read-only")
 )
 
@@ -109,7 +109,7 @@ func Start(config Config) *Node {
 		Writable:   config.Store.Writable,
 		Retain:     config.Retain,
 		SpillBytes: config.WriteSetBytes(),
-		Room:       admit.NewRoom(config.RequestBytes()),
+		Room:       admission.NewRoom(config.RequestBytes()),
 		OwnedBytes: config.OwnedBytes(),
 		Scratch:    config.Store.Scratch(),
 		Logger:     config.Logger,
@@ -121,8 +121,8 @@ func Start(config Config) *Node {
 	if config.ReadOnly {
 		n.manager.ReadOnly = errReadOnly
 	}
-	n.candidate = lead.New(lead.Config{
-		Timing:      lead.Timing{Lease: config.Lease, Beat: config.Beat, ReplaceAfter: config.ReplaceAfter},
+	n.candidate = leader.New(leader.Config{
+		Timing:      leader.Timing{Lease: config.Lease, Beat: config.Beat, ReplaceAfter: config.ReplaceAfter},
 		Node:        config.ID,
 		Layouts:     config.Layouts,
 		Shared:      config.Shared,

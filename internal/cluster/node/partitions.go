@@ -130,7 +130,7 @@ func (n *Node) align(ctx context.Context, l *layout.Layout, id layout.PartitionI
 		return err
 	}
 	// The next step is worked out from the next layout.
-	return cmp.Or(n.peer(right.Owner).Move(ctx, order), fault.ErrRedirect)
+	return cmp.Or(n.peer(right.Owner).Move(ctx, order), errs.ErrRedirect)
 }
 
 // Move implements backend.DB.
@@ -161,7 +161,7 @@ func (n *Node) move(ctx context.Context, id layout.PartitionID, address string) 
 			return nil
 		}
 		if n.config.Cluster == nil {
-			return fault.Unsupported("an embedded store has no node at %q to move to; serve the directory and join a second node", address)
+			return errs.Unsupported("an embedded store has no node at %q to move to; serve the directory and join a second node", address)
 		}
 		to, err := l.At(address)
 		if err != nil {

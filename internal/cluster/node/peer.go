@@ -18,7 +18,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
-// Owner is what a node does for the partitions that it owns. For others it gives fault.ErrRedirect.
+// Owner is what a node does for the partitions that it owns. For others it gives errs.ErrRedirect.
 type Owner interface {
 	txn.Site
 	// Sizes estimates the partitions of a table that the node owns at a revision.
@@ -51,14 +51,14 @@ type Size struct {
 // Peer is a node as other nodes reach it, and as it reaches itself.
 type Peer interface {
 	Owner
-	// Hub, or else its calls, gives fault.ErrFenced unless the node leads.
-	Hub() (hub.Hub, error)
+	// Hub, or else its calls, gives errs.ErrFenced unless the node leads.
+	Hub() (sequencer.Hub, error)
 	Checker() conflict.Checker
-	Owned() owned.Owner
+	Owned() ownership.Owner
 	Holder() logger.Holder
 	Move(ctx context.Context, order layout.Move) error
 	// CatchUp returns once the node's new transactions see at least this view, and the hub has its report.
-	CatchUp(ctx context.Context, view hub.View) error
+	CatchUp(ctx context.Context, view sequencer.View) error
 	// Withdraw keeps the commit of a ticket from being made, unless it has its timestamp already.
 	Withdraw(ctx context.Context, ticket mvcc.Ticket) error
 	Ping(ctx context.Context) error
@@ -84,11 +84,11 @@ type Store interface {
 	// Recovering reports whether it has yet to hear that of the node's present admission.
 	Recovering() bool
 	// StagedRun returns a hold on the durable copy of another node's run, or nil.
-	StagedRun(id logger.RunID) *spill.File
+	StagedRun(id logger.RunID) *sortedrun.File
 	// Load starts leaves that a transaction may graft into a partition.
 	Load(view *row.View) txn.Loader
 	// Scratch returns the memory and the disk that the node's queries share.
-	Scratch() *scratch.Space
+	Scratch() *tempfile.Space
 	// Unflushed returns the oldest timestamp that the trees may lack, or mvcc.Latest.
 	Unflushed() mvcc.Timestamp
 	// Writable returns why the store wants no new commits, if it does not.
@@ -131,7 +131,7 @@ func (l *local) Withdraw(_ context.Context, ticket mvcc.Ticket) error {
 
 func (l *local) Ping(context.Context) error { return l.node.Failure() }
 
-func (l *local) CatchUp(ctx context.Context, view hub.View) error {
+func (l *local) CatchUp(ctx context.Context, view sequencer.View) error {
 	if _, err := l.node.config.Layouts.Reach(ctx, view.Revision); err != nil || view.Snapshot == 0 {
 		return err
 	}

@@ -17,7 +17,7 @@ import (
 
 // rejoin gets the layout. A node that is alone also replays its log.
 func (n *Node) rejoin() (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	if cluster := n.config.Cluster; cluster != nil {
 		err := n.insist(n.ctx, func() error {
 			if err := cluster.Rejoin(n.ctx); err != nil || n.config.Replicas == 0 {
@@ -40,7 +40,7 @@ func (n *Node) rejoin() (err error) {
 	if err := wal.Replay(read, func(writes mvcc.Writes) error { return store.Restore(n.ctx, writes) }); err != nil {
 		return fmt.Errorf("replaying the log: %w", err)
 	}
-	n.lone.Store(hub.NewLone(n.config.Layouts, n.config.Ceilings, n.config.Now))
+	n.lone.Store(sequencer.NewLone(n.config.Layouts, n.config.Ceilings, n.config.Now))
 	store.Recovered(0)
 	return nil
 }
@@ -75,7 +75,7 @@ func (n *Node) recovering() bool {
 func (n *Node) outlastThinLogs(ctx context.Context) error {
 	return n.manager.Route(ctx, 0, func(l *layout.Layout) error {
 		if l.HasThinLog(n.config.ID, n.manager.Snapshot()) {
-			return fault.ErrRedirect
+			return errs.ErrRedirect
 		}
 		return nil
 	})
@@ -83,7 +83,7 @@ func (n *Node) outlastThinLogs(ctx context.Context) error {
 
 // replay adds the commits that the store may have missed. Later ones are sent to it, as it is up.
 func (n *Node) replay(ctx context.Context) (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	store := n.config.Store
 	mark := store.Mark()
 	if mark == mvcc.Latest {
@@ -92,7 +92,7 @@ func (n *Node) replay(ctx context.Context) (err error) {
 	}
 	// Only below a snapshot is it known which records are void.
 	if err := n.manager.Settle(ctx); err != nil {
-		return fmt.Errorf("%w: %w", fault.ErrUnreachable, err)
+		return fmt.Errorf("%w: %w", errs.ErrUnreachable, err)
 	}
 	through := n.manager.Snapshot()
 	return n.manager.Logs().Replay(ctx, n.config.Layouts.Current().Logs, mark, through, func(writes mvcc.Writes) error { return store.Restore(ctx, writes) })
@@ -101,12 +101,12 @@ func (n *Node) replay(ctx context.Context) (err error) {
 // insist repeats a call until the other nodes answer.
 func (n *Node) insist(ctx context.Context, call func() error) error {
 	start := time.Now()
-	for backoff, told := new(retry.Backoff), false; ; {
+	for backoff, told := new(wait.Backoff), false; ; {
 		err := call()
 		if ctx.Err() != nil {
 			return errClosed
 		}
-		if !errors.Is(err, fault.ErrUnreachable) {
+		if !errors.Is(err, errs.ErrUnreachable) {
 			return err
 		}
 		if !told && time.Since(start) > n.config.Lease {

@@ -48,7 +48,7 @@ func (n *Node) Repairs() Repairs {
 
 func (n *Node) keepRepairing(ctx context.Context) {
 	var known map[string]bool
-	for pause := repairPause; retry.Sleep(ctx, pause) == nil; {
+	for pause := repairPause; wait.Sleep(ctx, pause) == nil; {
 		causes := map[string]bool{}
 		start, stuck := time.Now(), false
 		// tried keeps a partition with many damaged blocks from being verified for each.
@@ -60,7 +60,7 @@ func (n *Node) keepRepairing(ctx context.Context) {
 				n.config.Logger.Error("a block is damaged", "cause", d.Cause)
 			}
 			err := n.repair(ctx, d, tried)
-			if err == nil || errors.Is(err, fault.ErrRedirect) {
+			if err == nil || errors.Is(err, errs.ErrRedirect) {
 				continue
 			}
 			if stuck = true; fresh && ctx.Err() == nil {
@@ -118,16 +118,16 @@ func (n *Node) dropCopy(ctx context.Context, l *layout.Layout, t *layout.Table, 
 	return err
 }
 
-// outlastDamage returns a function that turns a fault.ErrCorrupt into a fault.ErrRedirect, for as long as a repair may take.
+// outlastDamage returns a function that turns a errs.ErrCorrupt into a errs.ErrRedirect, for as long as a repair may take.
 func (n *Node) outlastDamage(ctx context.Context) func(error) error {
 	var since time.Time
 	return func(err error) error {
-		if !errors.Is(err, fault.ErrCorrupt) || n.config.Layouts.Current().Copies() == 1 {
+		if !errors.Is(err, errs.ErrCorrupt) || n.config.Layouts.Current().Copies() == 1 {
 			return err
 		}
-		if since = cmp.Or(since, time.Now()); time.Since(since) > repairTime || retry.Sleep(ctx, repairPause) != nil {
+		if since = cmp.Or(since, time.Now()); time.Since(since) > repairTime || wait.Sleep(ctx, repairPause) != nil {
 			return err
 		}
-		return fault.ErrRedirect
+		return errs.ErrRedirect
 	}
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
-var errNotLeading = fmt.Errorf("%w: the node does not lead", fault.ErrFenced)
+var errNotLeading = fmt.Errorf("%w: the node does not lead", errs.ErrFenced)
 
 // roles is txn.Roles.
 type roles struct{ *Node }
@@ -27,7 +27,7 @@ func (n *Node) peer(id layout.NodeID) Peer {
 // Local returns this node as its peers see it.
 func (n *Node) Local() Peer { return n.local }
 
-func (r roles) Hub(id layout.NodeID) (hub.Hub, error) {
+func (r roles) Hub(id layout.NodeID) (sequencer.Hub, error) {
 	if lone := r.lone.Load(); lone != nil && !r.config.Layouts.Current().Clustered {
 		return lone, nil
 	}
@@ -36,7 +36,7 @@ func (r roles) Hub(id layout.NodeID) (hub.Hub, error) {
 
 func (r roles) Checker(id layout.NodeID) conflict.Checker { return r.peer(id).Checker() }
 
-func (r roles) Owner(id layout.NodeID) owned.Owner { return r.peer(id).Owned() }
+func (r roles) Owner(id layout.NodeID) ownership.Owner { return r.peer(id).Owned() }
 
 func (r roles) Holder(id layout.NodeID) logger.Holder { return r.peer(id).Holder() }
 
@@ -47,7 +47,7 @@ func (r roles) Site(id layout.NodeID) txn.Site {
 	return r.config.Cluster.Peer(id)
 }
 
-func (l *local) Hub() (hub.Hub, error) {
+func (l *local) Hub() (sequencer.Hub, error) {
 	if h := l.node.candidate.Hub(); h != nil {
 		return h, nil
 	}
@@ -56,6 +56,6 @@ func (l *local) Hub() (hub.Hub, error) {
 
 func (l *local) Checker() conflict.Checker { return l.node.manager.Conflicts }
 
-func (l *local) Owned() owned.Owner { return l.node.manager.Owned() }
+func (l *local) Owned() ownership.Owner { return l.node.manager.Owned() }
 
 func (l *local) Holder() logger.Holder { return l.node.manager.Log }

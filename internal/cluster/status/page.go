@@ -24,7 +24,7 @@ type Facts struct {
 	Now    time.Time
 	Layout *layout.Layout
 	Health backend.Health
-	Survey elastic.Survey
+	Survey balancer.Survey
 	// Lag is how long a timestamp given out just now took to become visible on this node. It is negative if it has not.
 	Lag time.Duration
 	// Balancing is nil if the leader did not answer.

@@ -57,7 +57,7 @@ func (b *buffer) release() {
 }
 
 // ErrOversize says that a message was too large to be sent.
-var ErrOversize = fmt.Errorf("%w: a message", fault.ErrTooLarge)
+var ErrOversize = fmt.Errorf("%w: a message", errs.ErrTooLarge)
 
 func checkSize(message []byte, limit int) error {
 	if len(message) >= limit {
@@ -74,22 +74,22 @@ var connection = drpcmanager.Options{
 
 // Failure is an error on the wire.
 type Failure struct {
-	Code    fault.Code `cbor:"1,keyasint,omitempty"`
-	Message string     `cbor:"2,keyasint"`
+	Code    errs.Code `cbor:"1,keyasint,omitempty"`
+	Message string    `cbor:"2,keyasint"`
 }
 
 // FailureOf returns an error as it is sent.
 func FailureOf(err error) *Failure {
-	code := fault.CodeOf(err)
-	if errors.Is(err, fault.ErrUnreachable) {
+	code := errs.CodeOf(err)
+	if errors.Is(err, errs.ErrUnreachable) {
 		// It is a further node that did not answer, not the one that the caller has reached.
-		code |= fault.CodeOf(fault.ErrUnavailable)
+		code |= errs.CodeOf(errs.ErrUnavailable)
 	}
 	return &Failure{code, err.Error()}
 }
 
 // Err is the inverse of FailureOf.
-func (f *Failure) Err() error { return fault.FromCode(f.Code, f.Message) }
+func (f *Failure) Err() error { return errs.FromCode(f.Code, f.Message) }
 
 // None is the request or the result that says nothing.
 type None struct{}
@@ -155,10 +155,10 @@ func unreachable(ctx context.Context, address string, cause error) error {
 
 func noReply(address string, cause error) error {
 	// The cause's own class must not show: drpc reports a closed connection as a cancelled context.
-	return fmt.Errorf("%w from %s: %s", fault.ErrUnreachable, address, cause.Error())
+	return fmt.Errorf("%w from %s: %s", errs.ErrUnreachable, address, cause.Error())
 }
 
-// Call makes a call. If no reply comes, the error is the context's or a fault.ErrUnreachable.
+// Call makes a call. If no reply comes, the error is the context's or a errs.ErrUnreachable.
 func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Request) (result Result, err error) {
 	buffer := spareBuffers.Get().(*buffer)
 	defer buffer.release()
@@ -197,7 +197,7 @@ func (c *Conn) receive(ctx context.Context, request *buffer, decode decoder) err
 		return err
 	}
 	defer long.discard()
-	if long.size > admit.LargeBytes {
+	if long.size > admission.LargeBytes {
 		if err := budgetOf(ctx).Admit(ctx, long.size); err != nil {
 			return err
 		}

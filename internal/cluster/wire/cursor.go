@@ -59,7 +59,7 @@ func (c *Cursors) Open(columns []schema.Column, stream vector.Stream) Page {
 		return first
 	}
 	c.Close(c.last)
-	err := fmt.Errorf("%w: a transaction may have %d results open; close the Rows that are done with", fault.ErrTooLarge, maxCursors)
+	err := fmt.Errorf("%w: a transaction may have %d results open; close the Rows that are done with", errs.ErrTooLarge, maxCursors)
 	if c.Refused != nil {
 		c.Refused(err)
 	}
@@ -69,7 +69,7 @@ func (c *Cursors) Open(columns []schema.Column, stream vector.Stream) Page {
 // Next returns the next page.
 func (c *Cursors) Next(id CursorID) (Page, error) {
 	if _, ok := c.open[id]; !ok {
-		return Page{}, fmt.Errorf("the result is %w", fault.ErrClosed)
+		return Page{}, fmt.Errorf("the result is %w", errs.ErrClosed)
 	}
 	return c.page(id, pageBytes), nil
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
-// Refusal is the error of a dial that got an answer, but no connection. It is a fault.ErrUnreachable too.
+// Refusal is the error of a dial that got an answer, but no connection. It is a errs.ErrUnreachable too.
 type Refusal struct {
 	Address string
 	Cause   error
@@ -20,10 +20,10 @@ type Refusal struct {
 
 func (r *Refusal) Error() string { return r.Address + ": " + r.Cause.Error() }
 
-func (r *Refusal) Unwrap() []error { return []error{fault.ErrUnreachable, r.Cause} }
+func (r *Refusal) Unwrap() []error { return []error{errs.ErrUnreachable, r.Cause} }
 
 // Dial returns a connection on which Hello has succeeded. config is nil for a plain one.
-// The error is always a fault.ErrUnreachable, even if ctx has ended.
+// The error is always a errs.ErrUnreachable, even if ctx has ended.
 func Dial(ctx context.Context, address string, config *tls.Config, hello Greeting) (*Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
@@ -38,7 +38,7 @@ func Dial(ctx context.Context, address string, config *tls.Config, hello Greetin
 	switch {
 	case ctx.Err() != nil:
 		return nil, noReply(address, errSilent)
-	case errors.Is(err, fault.ErrUnreachable):
+	case errors.Is(err, errs.ErrUnreachable):
 		return nil, err
 	default:
 		return nil, &Refusal{address, err}
@@ -76,10 +76,10 @@ func open(ctx context.Context, address string, config *tls.Config) (_ *Conn, err
 
 func handshakeError(address string, err error) error {
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return &Refusal{address, fmt.Errorf("%w: %w; check the CA, and the hosts that were given to kivi certs", fault.ErrDenied, err)}
+		return &Refusal{address, fmt.Errorf("%w: %w; check the CA, and the hosts that were given to kivi certs", errs.ErrDenied, err)}
 	}
 	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
-		return &Refusal{address, fault.Unsupported("it does not use TLS; start it with --certs, or call it without a CA")}
+		return &Refusal{address, errs.Unsupported("it does not use TLS; start it with --certs, or call it without a CA")}
 	}
 	return noReply(address, err)
 }
@@ -89,7 +89,7 @@ func (p *Pool) dialAny(ctx context.Context) (*Conn, error) {
 	var err error
 	for _, address := range p.Addresses() {
 		c, dialErr := p.dial(ctx, address)
-		if !errors.Is(dialErr, fault.ErrUnreachable) {
+		if !errors.Is(dialErr, errs.ErrUnreachable) {
 			return c, dialErr
 		}
 		if err == nil {
@@ -99,7 +99,7 @@ func (p *Pool) dialAny(ctx context.Context) (*Conn, error) {
 		}
 	}
 	if err == nil {
-		err = fmt.Errorf("%w: no node's address is known", fault.ErrUnreachable)
+		err = fmt.Errorf("%w: no node's address is known", errs.ErrUnreachable)
 	}
 	return nil, err
 }

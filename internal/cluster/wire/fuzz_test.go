@@ -17,7 +17,7 @@ import (
 // Whatever arrives, nothing panics, and the end of the context ends the connection.
 func FuzzServe(f *testing.F) {
 	mux := Mux[anybody]{}
-	Handle(mux, Hello, secure.Anyone, func(_ anybody, _ context.Context, g Greeting) (Greeting, error) { return g, nil })
+	Handle(mux, Hello, auth.Anyone, func(_ anybody, _ context.Context, g Greeting) (Greeting, error) { return g, nil })
 	frame := func(dst []byte, kind drpcwire.Kind, message uint64, data []byte) []byte {
 		return drpcwire.AppendFrame(dst, drpcwire.Frame{ID: drpcwire.ID{Stream: 1, Message: message}, Kind: kind, Data: data, Done: true})
 	}

@@ -46,9 +46,9 @@ type Greeting struct {
 func (g Greeting) CheckProtocol() error {
 	switch {
 	case g.Client == 0 && g.Protocol != Protocol:
-		return fault.Unsupported("the calling node speaks protocol %d, and the called one %d; run the same release on all nodes", g.Protocol, Protocol)
+		return errs.Unsupported("the calling node speaks protocol %d, and the called one %d; run the same release on all nodes", g.Protocol, Protocol)
 	case g.Protocol > Protocol:
-		return fault.Unsupported("the client speaks protocol %d, and the server up to %d; upgrade the server", g.Protocol, Protocol)
+		return errs.Unsupported("the client speaks protocol %d, and the server up to %d; upgrade the server", g.Protocol, Protocol)
 	}
 	return nil
 }

@@ -21,7 +21,7 @@ func (m *meter) Read(p []byte) (int, error) {
 	left := m.left.Load()
 	if left <= 0 {
 		m.exceeded.Store(true)
-		return 0, fault.ErrTooLarge
+		return 0, errs.ErrTooLarge
 	}
 	n, err := m.Conn.Read(p[:min(int64(len(p)), left)])
 	m.left.Add(-int64(n))

@@ -14,7 +14,7 @@ import (
 type Call struct {
 	Name string
 	// Right is what the caller needs.
-	Right secure.Right
+	Right auth.Right
 }
 
 // Session is what a server keeps for a connection.
@@ -35,15 +35,15 @@ type handler[S Session] struct {
 }
 
 // Handle adds a handler for callers with a right. Its context ends when the connection does, and outlasts the call.
-func Handle[S Session, Request, Result any](mux Mux[S], m Method[Request, Result], right secure.Right, handle func(S, context.Context, Request) (Result, error)) {
+func Handle[S Session, Request, Result any](mux Mux[S], m Method[Request, Result], right auth.Right, handle func(S, context.Context, Request) (Result, error)) {
 	call, decode := Call{string(m), right}, codec.DecodeShort[Request]
-	if right == secure.Node {
+	if right == auth.Node {
 		decode = codec.Decode[Request]
 	}
 	run := func(session S, ctx context.Context, data, room []byte) (reply []byte, err error) {
 		defer func() { session.Leave(call, err) }()
 		// drpc would let a panic end the process.
-		defer fault.Recover(&err)
+		defer errs.Recover(&err)
 		if err := session.Enter(call); err != nil {
 			return nil, err
 		}
@@ -80,7 +80,7 @@ func failureReply(err error) []byte {
 func (mux Mux[S]) Answer(ctx context.Context, session S, name, request, room []byte) []byte {
 	h, known := mux[string(name)]
 	if !known {
-		return failureReply(fault.Unsupported("the server does not know the call %.80q; upgrade it", name))
+		return failureReply(errs.Unsupported("the server does not know the call %.80q; upgrade it", name))
 	}
 	reply, err := h.answer(session, ctx, request, room)
 	if err != nil {

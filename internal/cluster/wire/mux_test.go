@@ -16,7 +16,7 @@ import (
 
 // poolOf serves a mux, with Hello added, on loopback.
 func poolOf[S Session](t *testing.T, mux Mux[S], session S) *Pool {
-	Handle(mux, Hello, secure.Anyone, func(_ S, _ context.Context, g Greeting) (Greeting, error) { return g, nil })
+	Handle(mux, Hello, auth.Anyone, func(_ S, _ context.Context, g Greeting) (Greeting, error) { return g, nil })
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	check.OK(t, err)
 	var serving sync.WaitGroup
@@ -57,7 +57,7 @@ func TestAPanicInAnyPartOfACallIsItsAnswer(t *testing.T) {
 	mux := Mux[*brittle]{}
 	methods := []Method[None, unsendable]{"enter", "handle", "encode"}
 	for _, m := range methods {
-		Handle(mux, m, secure.Anyone, func(*brittle, context.Context, None) (unsendable, error) {
+		Handle(mux, m, auth.Anyone, func(*brittle, context.Context, None) (unsendable, error) {
 			if m == "handle" {
 				panic("broken")
 			}
@@ -84,8 +84,8 @@ func TestAnIdleConnectionKeepsNoLargeMessage(t *testing.T) {
 	const large = 16 << 20
 	const send, fetch = Method[[]byte, None]("send"), Method[None, []byte]("fetch")
 	mux := Mux[*brittle]{}
-	Handle(mux, send, secure.Anyone, func(*brittle, context.Context, []byte) (None, error) { return None{}, nil })
-	Handle(mux, fetch, secure.Anyone, func(*brittle, context.Context, None) ([]byte, error) { return make([]byte, large), nil })
+	Handle(mux, send, auth.Anyone, func(*brittle, context.Context, []byte) (None, error) { return None{}, nil })
+	Handle(mux, fetch, auth.Anyone, func(*brittle, context.Context, None) ([]byte, error) { return make([]byte, large), nil })
 	for name, call := range map[string]func(*Pool) error{
 		"request": func(p *Pool) error { _, err := send.Do(t.Context(), p, make([]byte, large)); return err },
 		"reply":   func(p *Pool) error { _, err := fetch.Do(t.Context(), p, None{}); return err },
@@ -95,7 +95,7 @@ func TestAnIdleConnectionKeepsNoLargeMessage(t *testing.T) {
 			defer cancel()
 			pool, before := poolOf(t, mux, new(brittle)), liveBytes()
 			check.OK(t, call(pool))
-			for backoff := new(retry.Backoff); liveBytes()-before > large/2; {
+			for backoff := new(wait.Backoff); liveBytes()-before > large/2; {
 				check.OK(t, backoff.Wait(ctx, fmt.Errorf("%d bytes are kept", liveBytes()-before)))
 			}
 		})

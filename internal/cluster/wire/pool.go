@@ -20,8 +20,8 @@ const (
 )
 
 var (
-	errPoolClosed = fmt.Errorf("the connection is %w", fault.ErrClosed)
-	errGivenUp    = fmt.Errorf("%w: the node was given up", fault.ErrUnreachable)
+	errPoolClosed = fmt.Errorf("the connection is %w", errs.ErrClosed)
+	errGivenUp    = fmt.Errorf("%w: the node was given up", errs.ErrUnreachable)
 )
 
 // Pool has the connections to one server, or to any of several. Only the idle ones
@@ -159,7 +159,7 @@ func (p *Pool) Trim(address string, keep bool) (busy bool) {
 }
 
 // Reset closes every connection, idle or not, and ends the dials that are under way.
-// Their calls fail with fault.ErrUnreachable, and later ones dial anew.
+// Their calls fail with errs.ErrUnreachable, and later ones dial anew.
 func (p *Pool) Reset() {
 	p.mu.Lock()
 	conns := slices.AppendSeq(p.idle, maps.Keys(p.busy))

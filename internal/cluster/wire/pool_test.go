@@ -19,7 +19,7 @@ func (anybody) RequestBytes() int { return 100 }
 func TestResetEndsCallsAndDialsButNotThePool(t *testing.T) {
 	const hang Method[None, None] = "hang"
 	mux, hanging := Mux[anybody]{}, make(chan struct{})
-	Handle(mux, hang, secure.Anyone, func(_ anybody, ctx context.Context, _ None) (None, error) {
+	Handle(mux, hang, auth.Anyone, func(_ anybody, ctx context.Context, _ None) (None, error) {
 		hanging <- struct{}{}
 		<-ctx.Done()
 		return None{}, nil
@@ -37,11 +37,11 @@ func TestResetEndsCallsAndDialsButNotThePool(t *testing.T) {
 			pool.Reset()
 		})
 		_, err := hang.Do(t.Context(), pool, None{})
-		check.Is(t, err, fault.ErrUnreachable)
+		check.Is(t, err, errs.ErrUnreachable)
 	}
 	_, err := Hello.Do(t.Context(), pool, Greeting{})
 	check.OK(t, err)
 	pool.Close()
 	_, err = Hello.Do(t.Context(), pool, Greeting{})
-	check.Is(t, err, fault.ErrClosed)
+	check.Is(t, err, errs.ErrClosed)
 }

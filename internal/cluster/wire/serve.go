@@ -49,7 +49,7 @@ type served[S Session] struct {
 }
 
 // Serve answers the calls on a connection, one after the other, until it or ctx ends.
-// It returns a fault.ErrTooLarge if it has cut off a request, and else nil.
+// It returns a errs.ErrTooLarge if it has cut off a request, and else nil.
 func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -75,7 +75,7 @@ func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
 	_ = drpcserver.NewWithOptions(answer, drpcserver.Options{Manager: connection}).ServeOne(ctx, s.receiver)
 	s.receiver.take().discard()
 	if s.meter.exceeded.Load() {
-		return fmt.Errorf("%w: a request of more than %d bytes", fault.ErrTooLarge, session.RequestBytes())
+		return fmt.Errorf("%w: a request of more than %d bytes", errs.ErrTooLarge, session.RequestBytes())
 	}
 	return nil
 }

@@ -1,4 +1,4 @@
-// Package archive is the format of a backup: the stored parts of every table as of one
+// Package backup is the format of a backup: the stored parts of every table as of one
 // snapshot. A later backup into the same directory adds only the parts that are new.
 //
 //	manifest   header | u32 checksum | CBOR: the snapshot, and each table's schema and parts
@@ -7,7 +7,7 @@
 //
 // Packs never change, and replacing the manifest commits a backup. The package uses
 // the files of the operating system, since a thin client writes backups too.
-package archive
+package backup
 
 import (
 	"encoding/binary"
@@ -158,10 +158,10 @@ func readManifest(dir string) (*Manifest, error) {
 func decodeManifest(path string, data []byte) (*Manifest, error) {
 	const bodyOffset = headerBytes + 4
 	if len(data) < bodyOffset || binary.LittleEndian.Uint32(data[headerBytes:]) != checksum(data[:headerBytes], data[bodyOffset:]) {
-		return nil, fault.Corrupt(path, 0, errors.New("the checksum does not match"))
+		return nil, errs.Corrupt(path, 0, errors.New("the checksum does not match"))
 	}
 	if version := binary.LittleEndian.Uint32(data[len(magic):]); version > FormatVersion {
-		return nil, fault.NewerFormat(path, version, FormatVersion)
+		return nil, errs.NewerFormat(path, version, FormatVersion)
 	}
 	m := new(Manifest)
 	err := codec.Decode(data[bodyOffset:], m)
@@ -173,7 +173,7 @@ func decodeManifest(path string, data []byte) (*Manifest, error) {
 		}
 	}
 	if err != nil {
-		return nil, fault.Corrupt(path, int64(bodyOffset), err)
+		return nil, errs.Corrupt(path, int64(bodyOffset), err)
 	}
 	return m, nil
 }

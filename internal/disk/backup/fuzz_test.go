@@ -1,4 +1,4 @@
-package archive
+package backup
 
 import (
 	"encoding/binary"
@@ -22,7 +22,7 @@ func FuzzManifest(f *testing.F) {
 		_, _ = decodeManifest(manifestFile, body)
 		m, err := decodeManifest(manifestFile, append(binary.LittleEndian.AppendUint32(header(), checksum(header(), body)), body...))
 		if err != nil {
-			check.Is(t, err, fault.ErrCorrupt, manifestFile)
+			check.Is(t, err, errs.ErrCorrupt, manifestFile)
 			return
 		}
 		for _, table := range m.Tables {

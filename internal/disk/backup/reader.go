@@ -1,4 +1,4 @@
-package archive
+package backup
 
 import (
 	"errors"
@@ -62,7 +62,7 @@ func (r *Reader) pack(id packID) (*pack, error) {
 	}
 	file, err := os.Open(packPath(r.dir, id))
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fault.Corrupt(packPath(r.dir, id), 0, errors.New("the file is missing"))
+		return nil, errs.Corrupt(packPath(r.dir, id), 0, errors.New("the file is missing"))
 	}
 	if err != nil {
 		return nil, err
@@ -96,7 +96,7 @@ func (r *Reader) Read(part Part) ([]byte, error) {
 
 // Corrupt returns the error for a part whose content is wrong.
 func (r *Reader) Corrupt(part Part, cause error) error {
-	return fault.Corrupt(packPath(r.dir, part.Pack), part.Offset, cause)
+	return errs.Corrupt(packPath(r.dir, part.Pack), part.Offset, cause)
 }
 
 func (r *Reader) closePacks() (err error) {

@@ -1,4 +1,4 @@
-package archive
+package backup
 
 import (
 	"bytes"
@@ -72,7 +72,7 @@ func (w *Writer) open(dir string) error {
 	switch {
 	case errors.Is(err, errNoBackup):
 		return nil
-	case errors.Is(err, fault.ErrCorrupt):
+	case errors.Is(err, errs.ErrCorrupt):
 		return fmt.Errorf("%w; back up to a new directory", err)
 	case err != nil:
 		return err

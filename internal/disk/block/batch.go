@@ -29,7 +29,7 @@ func (s *Store) NewBatch() *Batch {
 // Append writes an encoded block, which can be read at once. It may overwrite data.
 func (b *Batch) Append(data []byte) (Ref, error) {
 	if len(data) > MaxBytes {
-		return Ref{}, fmt.Errorf("%w: a block of %d bytes; end the old transactions that keep one key's versions", fault.ErrTooLarge, len(data))
+		return Ref{}, fmt.Errorf("%w: a block of %d bytes; end the old transactions that keep one key's versions", errs.ErrTooLarge, len(data))
 	}
 	s := b.store
 	s.mu.Lock()

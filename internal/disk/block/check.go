@@ -25,12 +25,12 @@ func (s *Store) Live() map[SegmentID]int64 {
 func (s *Store) CheckSegments(live, found map[SegmentID]int64) error {
 	for id := range found {
 		if live[id] == 0 {
-			return fault.Corrupt(s.path(id), 0, errors.New("a tree has blocks in it, and the catalog says that it is empty"))
+			return errs.Corrupt(s.path(id), 0, errors.New("a tree has blocks in it, and the catalog says that it is empty"))
 		}
 	}
 	for id, bytes := range live {
 		if found[id] != bytes {
-			return fault.Corrupt(s.path(id), 0, fmt.Errorf("the trees have %d bytes in it, and the catalog says %d", found[id], bytes))
+			return errs.Corrupt(s.path(id), 0, fmt.Errorf("the trees have %d bytes in it, and the catalog says %d", found[id], bytes))
 		}
 		if err := s.checkHeader(id); err != nil {
 			return err

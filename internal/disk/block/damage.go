@@ -11,7 +11,7 @@ import (
 )
 
 // IsDamage reports whether the error of a read says that the stored bytes are wrong or lost, so that only another copy can help.
-func IsDamage(err error) bool { return errors.Is(err, fault.ErrCorrupt) || errors.Is(err, syscall.EIO) }
+func IsDamage(err error) bool { return errors.Is(err, errs.ErrCorrupt) || errors.Is(err, syscall.EIO) }
 
 // suspects is the segments in which some read has met damage, since they were last asked for.
 type suspects struct {
@@ -76,7 +76,7 @@ func (s *Store) checkHeader(id SegmentID) error {
 		return ErrGone
 	}
 	if errors.Is(err, fs.ErrNotExist) {
-		err = fault.Corrupt(s.path(id), 0, errMissing)
+		err = errs.Corrupt(s.path(id), 0, errMissing)
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -24,7 +24,7 @@ type Ref struct {
 }
 
 // ErrGone says that a block was freed while a reader without a Pin was on its way to it.
-var ErrGone = fmt.Errorf("the segment is %w", fault.ErrClosed)
+var ErrGone = fmt.Errorf("the segment is %w", errs.ErrClosed)
 
 var errMissing = errors.New("the file is missing")
 
@@ -97,7 +97,7 @@ func Open(fs vfs.FS, dir string, live map[SegmentID]int64, segmentBytes int64) (
 	}
 	for id := range live {
 		if s.segments[id] == nil {
-			return nil, fault.Corrupt(s.path(id), 0, errMissing)
+			return nil, errs.Corrupt(s.path(id), 0, errMissing)
 		}
 	}
 	for _, number := range numbers {
@@ -118,7 +118,7 @@ func (s *Store) add(seg *segment) {
 
 // Corrupt returns the error for a block whose content is wrong.
 func (s *Store) Corrupt(ref Ref, cause error) error {
-	return s.suspect(ref.Segment, fault.Corrupt(s.path(ref.Segment), int64(ref.Offset), cause))
+	return s.suspect(ref.Segment, errs.Corrupt(s.path(ref.Segment), int64(ref.Offset), cause))
 }
 
 // Read returns a block that is valid until the buffer's next use, or with a nil buffer for good.
@@ -171,7 +171,7 @@ func (s *Store) read(ref Ref, dst []byte) error {
 		return disk.ReadAt(file, seg.path, dst, int64(ref.Offset))
 	})
 	if errors.Is(err, fs.ErrNotExist) {
-		err = fault.Corrupt(seg.path, 0, errMissing)
+		err = errs.Corrupt(seg.path, 0, errMissing)
 	}
 	return s.suspect(ref.Segment, err)
 }

@@ -64,7 +64,7 @@ func TestASegmentGoesWithItsLastBlockAndReader(t *testing.T) {
 	check.OK(t, s.Close())
 
 	_, err = Open(fs, "s", map[SegmentID]int64{freed.Segment: 1}, 1)
-	check.Is(t, err, fault.ErrCorrupt, "missing")
+	check.Is(t, err, errs.ErrCorrupt, "missing")
 	s, err = Open(fs, "s", map[SegmentID]int64{kept.Segment: int64(kept.Length)}, 1)
 	check.OK(t, err)
 	check.Equal(t, files(), 1)

@@ -1,4 +1,4 @@
-// Package spill keeps the writes of a large transaction on disk, as sorted runs.
+// Package sortedrun keeps the writes of a large transaction on disk, as sorted runs.
 // The transaction reads them there. Its last run then becomes the body of its
 // log record, and partitions read it too, until they have taken it in.
 //
@@ -7,7 +7,7 @@
 //	u32 checksum of the rest | u32 length | mvcc.Writes, with no commit item
 //
 // The index of a run is only in memory, since a replay reads from start to end.
-package spill
+package sortedrun
 
 import (
 	"encoding/binary"
@@ -32,7 +32,7 @@ const (
 )
 
 // ErrGone says that a run was released while a reader was on its way to it.
-var ErrGone = fmt.Errorf("the run is %w", fault.ErrClosed)
+var ErrGone = fmt.Errorf("the run is %w", errs.ErrClosed)
 
 // Folder is the runs in a directory. It is safe for many goroutines.
 type Folder struct {
@@ -53,7 +53,7 @@ func NewFolder(files vfs.FS, dir string) *Folder {
 func (f *Folder) Open(name mvcc.Run) (*File, error) {
 	file, err := f.folder.Open(name.Number)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fault.Corrupt(f.folder.Path(name.Number), 0, errors.New("the file is missing"))
+		return nil, errs.Corrupt(f.folder.Path(name.Number), 0, errors.New("the file is missing"))
 	}
 	if err != nil {
 		return nil, err
@@ -170,7 +170,7 @@ func (f *File) pageEnd(offset int64) (int64, error) {
 	}
 	end := offset + pageHeaderBytes + int64(binary.LittleEndian.Uint32(header[4:]))
 	if end > f.Name.Length {
-		return 0, fault.Corrupt(f.path(), offset, io.ErrUnexpectedEOF)
+		return 0, errs.Corrupt(f.path(), offset, io.ErrUnexpectedEOF)
 	}
 	return end, nil
 }
@@ -184,7 +184,7 @@ func (f *File) appendPage(dst mvcc.Writes, offset, end int64) (mvcc.Writes, erro
 		return nil, err
 	}
 	if binary.LittleEndian.Uint32(data) != disk.Checksum(data[4:]) {
-		return nil, fault.Corrupt(f.path(), offset, disk.ErrChecksum)
+		return nil, errs.Corrupt(f.path(), offset, disk.ErrChecksum)
 	}
 	if start == 0 {
 		return data[pageHeaderBytes:], nil
@@ -218,7 +218,7 @@ func (f *File) ReadPart(offset int64, commit mvcc.Timestamp) (part mvcc.Writes, 
 		}
 		// Those who apply a part would stop at a malformed write without a word.
 		if err := part[start:].Check(); err != nil {
-			return nil, 0, fault.Corrupt(f.path(), offset, err)
+			return nil, 0, errs.Corrupt(f.path(), offset, err)
 		}
 		offset = end
 	}

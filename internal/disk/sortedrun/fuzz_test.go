@@ -1,4 +1,4 @@
-package spill
+package sortedrun
 
 import (
 	"bytes"
@@ -43,7 +43,7 @@ func FuzzRun(f *testing.F) {
 			return nil
 		})
 		if err != nil {
-			check.Is(t, err, fault.ErrCorrupt, "00000001.run at offset")
+			check.Is(t, err, errs.ErrCorrupt, "00000001.run at offset")
 		}
 		check.OK(t, runs.Close())
 	})

@@ -1,4 +1,4 @@
-package spill
+package sortedrun
 
 import (
 	"encoding/binary"

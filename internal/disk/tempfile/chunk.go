@@ -1,4 +1,4 @@
-package scratch
+package tempfile
 
 import (
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"

@@ -1,4 +1,4 @@
-package scratch
+package tempfile
 
 import (
 	"errors"
@@ -16,7 +16,7 @@ import (
 )
 
 var (
-	errClosed  = fmt.Errorf("the database is %w", fault.ErrClosed)
+	errClosed  = fmt.Errorf("the database is %w", errs.ErrClosed)
 	castagnoli = crc32.MakeTable(crc32.Castagnoli)
 )
 
@@ -131,9 +131,9 @@ func (f *File) read(e extent) ([]byte, error) {
 	case n < e.size && err != nil && !errors.Is(err, io.EOF):
 		return nil, fmt.Errorf("reading %s at offset %d: %w", f.path, e.offset, err)
 	case n < e.size:
-		return nil, fault.Corrupt(f.path, e.offset, io.ErrUnexpectedEOF)
+		return nil, errs.Corrupt(f.path, e.offset, io.ErrUnexpectedEOF)
 	case crc32.Checksum(data, castagnoli) != e.checksum:
-		return nil, fault.Corrupt(f.path, e.offset, errors.New("the checksum does not match"))
+		return nil, errs.Corrupt(f.path, e.offset, errors.New("the checksum does not match"))
 	}
 	return data, nil
 }

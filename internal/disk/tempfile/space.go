@@ -1,9 +1,9 @@
-// Package scratch is where the queries of a node work: one budget of memory for
+// Package tempfile is where the queries of a node work: one budget of memory for
 // all of them, and files for what does not fit. Nothing in it outlives a query.
 //
 // A query takes a [Lease] on the node's [Space]. Each of its tables and buffers
 // reports its size to a [Grant], and moves to a [Run] on disk when that says no.
-package scratch
+package tempfile
 
 import (
 	"errors"

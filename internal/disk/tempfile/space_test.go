@@ -1,4 +1,4 @@
-package scratch
+package tempfile
 
 import (
 	"os"
@@ -46,7 +46,7 @@ func TestDamageIsFound(t *testing.T) {
 		check.OK(t, err)
 		check.OK(t, os.WriteFile(run.file.path, damage(data), 0o600))
 		_, err = run.Next()
-		check.Is(t, err, fault.ErrCorrupt, "00000001.spill at offset 0")
+		check.Is(t, err, errs.ErrCorrupt, "00000001.spill at offset 0")
 		check.OK(t, s.Close())
 	}
 }
@@ -65,9 +65,9 @@ func TestOpenAndCloseRemoveOnlySpills(t *testing.T) {
 	check.OK(t, s.Close())
 	check.Equal(t, names(t, dir), []string{"notes.txt"})
 	_, err = run.Next()
-	check.Is(t, err, fault.ErrClosed)
+	check.Is(t, err, errs.ErrClosed)
 	_, err = l.Create()
-	check.Is(t, err, fault.ErrClosed)
+	check.Is(t, err, errs.ErrClosed)
 	l.Close()
 }
 

@@ -41,7 +41,7 @@ func FuzzLogFile(f *testing.F) {
 		overwrite(t, fs, firstFile, data)
 		l, err := Open(fs, "log")
 		if err != nil {
-			check.Is(t, err, fault.ErrCorrupt)
+			check.Is(t, err, errs.ErrCorrupt)
 			return
 		}
 		check.Equal(t, history(t, l, 0)[0], 2)

@@ -42,12 +42,12 @@ const (
 	mostZeros       = 256 << 10
 )
 
-var errClosed = fmt.Errorf("the log is %w", fault.ErrClosed)
+var errClosed = fmt.Errorf("the log is %w", errs.ErrClosed)
 
 // Log is safe for many goroutines.
 type Log struct {
 	folder disk.Folder
-	runs   *spill.Folder
+	runs   *sortedrun.Folder
 	// end and endAtOpen are what End and EndAtOpen return.
 	end       atomic.Uint64
 	endAtOpen uint64
@@ -80,13 +80,13 @@ func (f *file) end() uint64 { return uint64(f.number)<<32 | uint64(f.length) }
 
 // Staged is a commit whose writes are in a durable run.
 type Staged struct {
-	Run    *spill.File
+	Run    *sortedrun.File
 	Commit mvcc.Timestamp
 	log    mvcc.LogID
 }
 
 // Runs returns the folder in which large write sets are staged.
-func (l *Log) Runs() *spill.Folder { return l.runs }
+func (l *Log) Runs() *sortedrun.Folder { return l.runs }
 
 // Group is some commits that become durable together.
 type Group struct {

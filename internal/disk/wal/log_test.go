@@ -108,7 +108,7 @@ func TestDamageToWhatWasSyncedIsCorruption(t *testing.T) {
 				data[at] ^= 0x10
 				overwrite(t, fs, firstFile, data)
 				_, err := Open(fs, "log")
-				check.Is(t, err, fault.ErrCorrupt, firstFile, "offset")
+				check.Is(t, err, errs.ErrCorrupt, firstFile, "offset")
 				data[at] ^= 0x10
 			}
 		})
@@ -125,7 +125,7 @@ func TestCutKeepsWhatIsNotDurableElsewhere(t *testing.T) {
 
 	check.OK(t, fs.Rename("log/00000002.log", "aside"))
 	_, err := Open(fs, "log")
-	check.Is(t, err, fault.ErrCorrupt, "00000002.log", "missing")
+	check.Is(t, err, errs.ErrCorrupt, "00000002.log", "missing")
 	check.OK(t, fs.Rename("aside", "log/00000002.log"))
 
 	check.OK(t, l.Cut(1))
@@ -146,7 +146,7 @@ func TestANewerFormatIsNotCalledCorrupt(t *testing.T) {
 	overwrite(t, fs, firstFile, data)
 	_, err := Open(fs, "log")
 	check.Is(t, err, errors.ErrUnsupported, "format version 2")
-	check.Equal(t, errors.Is(err, fault.ErrCorrupt), false)
+	check.Equal(t, errors.Is(err, errs.ErrCorrupt), false)
 }
 
 // Zeros are ahead of a file's last group only once the file has some length.
@@ -182,5 +182,5 @@ func TestZerosAfterTheLastGroup(t *testing.T) {
 	clear(data[lastGroup:end])
 	overwrite(t, fs, firstFile, data)
 	_, err := Open(fs, "log")
-	check.Is(t, err, fault.ErrCorrupt, firstFile)
+	check.Is(t, err, errs.ErrCorrupt, firstFile)
 }

@@ -18,7 +18,7 @@ var (
 
 // Open checks the whole log, leaves out a torn tail, and starts a new file.
 func Open(fs vfs.FS, dir string) (*Log, error) {
-	l := &Log{folder: disk.Folder{FS: fs, Dir: dir, Magic: "KiVi log", Suffix: ".log"}, runs: spill.NewFolder(fs, dir), newest: map[mvcc.LogID]mvcc.Timestamp{}}
+	l := &Log{folder: disk.Folder{FS: fs, Dir: dir, Magic: "KiVi log", Suffix: ".log"}, runs: sortedrun.NewFolder(fs, dir), newest: map[mvcc.LogID]mvcc.Timestamp{}}
 	if err := l.recover(); err != nil {
 		l.err = err
 		return nil, errors.Join(err, l.Close())
@@ -33,7 +33,7 @@ func (l *Log) recover() error {
 	}
 	for i, number := range numbers {
 		if i > 0 && number != numbers[i-1]+1 {
-			return fault.Corrupt(l.folder.Path(numbers[i-1]+1), 0, errMissing)
+			return errs.Corrupt(l.folder.Path(numbers[i-1]+1), 0, errMissing)
 		}
 		if err := l.recoverFile(number, i == len(numbers)-1); err != nil {
 			return err
@@ -77,7 +77,7 @@ func (l *Log) recoverFile(number uint32, last bool) error {
 		// The crash came while the file was being started.
 		return l.folder.FS.Remove(path)
 	default:
-		return fault.Corrupt(path, f.length, errDamaged)
+		return errs.Corrupt(path, f.length, errDamaged)
 	}
 }
 
@@ -91,7 +91,7 @@ func (l *Log) recoverFrames(f *file, data []byte) error {
 			return err
 		}
 		if f.length == disk.HeaderBytes && len(l.files) > 0 && l.last().length != frame.previous {
-			return fault.Corrupt(l.folder.Path(l.last().number), l.last().length, errDamaged)
+			return errs.Corrupt(l.folder.Path(l.last().number), l.last().length, errDamaged)
 		}
 		if f.length == disk.HeaderBytes && len(l.files) == 0 {
 			// The files before it were cut, so every partition had stored all that they held.
@@ -100,7 +100,7 @@ func (l *Log) recoverFrames(f *file, data []byte) error {
 		f.length, f.newest, l.visible = f.length+frame.size(), max(f.newest, frame.newest), max(l.visible, frame.visible)
 	}
 	if wasSynced(data, f.number, f.length) {
-		return fault.Corrupt(l.folder.Path(f.number), f.length, errDamaged)
+		return errs.Corrupt(l.folder.Path(f.number), f.length, errDamaged)
 	}
 	return nil
 }
@@ -112,7 +112,7 @@ func (l *Log) takeNotes(f *file, frame frame) (err error) {
 		f.staged, err = append(f.staged, Staged{run, commit, frame.log}), errors.Join(err, openErr)
 	}, l.tickets.adder(frame.log))
 	if malformed != nil {
-		return fault.Corrupt(l.folder.Path(f.number), f.length, malformed)
+		return errs.Corrupt(l.folder.Path(f.number), f.length, malformed)
 	}
 	if len(frame.writes) > 0 {
 		l.newest[frame.log] = frame.newest

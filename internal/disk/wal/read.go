@@ -84,7 +84,7 @@ func (l *Log) readWrites(f file, wanted Wanted) (mvcc.Writes, error) {
 	for offset := int64(disk.HeaderBytes); offset < f.length; {
 		frame, ok := decodeFrame(data[offset:], f.number)
 		if !ok {
-			return nil, fault.Corrupt(l.folder.Path(f.number), offset, errDamaged)
+			return nil, errs.Corrupt(l.folder.Path(f.number), offset, errDamaged)
 		}
 		if offset += frame.size(); wanted.has(frame.log, frame.newest) {
 			writes = append(writes, frame.writes...)

@@ -49,11 +49,11 @@ func (s *Session) admit(ctx *sql.Context, n sql.Node) error {
 		return unsupported("triggers, procedures, events, the binary log and spatial systems")
 	case *plan.Kill:
 		if n.ConnID != s.ID() && !s.sharesUser(ctx, n.ConnID) {
-			return s.need(secure.Admin, "killing another user's statement")
+			return s.need(auth.Admin, "killing another user's statement")
 		}
 	case *plan.Set:
 		if slices.ContainsFunc(n.Exprs, setsGlobal) {
-			return s.need(secure.Admin, "setting a global variable")
+			return s.need(auth.Admin, "setting a global variable")
 		}
 	}
 	return nil

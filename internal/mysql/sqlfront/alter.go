@@ -59,7 +59,7 @@ func (t *table) alter(ctx *sql.Context, change func(*sqltable.Declaration) error
 		for i := 0; i < len(changes) && err == nil; i++ {
 			err = t.database.front.backend.Alter(ctx, changes[i])
 		}
-		if errors.Is(err, fault.ErrDuplicateKey) {
+		if errors.Is(err, errs.ErrDuplicateKey) {
 			return sql.ErrUniqueKeyViolation.Wrap(err)
 		}
 		return cmp.Or(err, t.reload(ctx))

@@ -41,7 +41,7 @@ func fits(ctx *sql.Context, column *sqltable.Column, n uint64) bool {
 
 func (t *table) GetNextAutoIncrementValue(ctx *sql.Context, given any) (uint64, error) {
 	s := sessionOf(ctx)
-	if err := s.need(secure.Write, "writing a row"); err != nil {
+	if err := s.need(auth.Write, "writing a row"); err != nil {
 		return 0, err
 	}
 	c, ids := s.front.counterOf(t.Definition), &s.statement.ids

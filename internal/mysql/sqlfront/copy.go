@@ -58,9 +58,9 @@ func (c *copier) Insert(ctx *sql.Context, r sql.Row) error {
 	if err == nil {
 		err = insert(s.tx, c.successor.Format, k, data)
 	}
-	if errors.Is(err, fault.ErrDuplicateKey) && !c.successor.Format.HiddenKey && len(c.table.Key) == 0 {
+	if errors.Is(err, errs.ErrDuplicateKey) && !c.successor.Format.HiddenKey && len(c.table.Key) == 0 {
 		return sql.ErrPrimaryKeyViolation.Wrap(err)
-	} else if errors.Is(err, fault.ErrDuplicateKey) {
+	} else if errors.Is(err, errs.ErrDuplicateKey) {
 		return sql.ErrUniqueKeyViolation.Wrap(err)
 	}
 	return s.fail(err)

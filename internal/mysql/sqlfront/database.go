@@ -71,7 +71,7 @@ func (d *database) find(ctx *sql.Context, name string) (found *described, _ erro
 	if err == nil {
 		return d.describe(ctx, format)
 	}
-	if !errors.Is(err, fault.ErrNoTable) {
+	if !errors.Is(err, errs.ErrNoTable) {
 		return nil, s.fail(err)
 	}
 	return found, nil
@@ -107,7 +107,7 @@ func changeSchema(ctx *sql.Context, change func() error) error {
 	if s.readOnly() {
 		return sql.ErrReadOnlyTransaction.New()
 	}
-	if err := s.need(secure.Admin, "changing a schema"); err != nil {
+	if err := s.need(auth.Admin, "changing a schema"); err != nil {
 		return err
 	}
 	if err := s.commit(); err != nil {
@@ -116,7 +116,7 @@ func changeSchema(ctx *sql.Context, change func() error) error {
 	s.SetIgnoreAutoCommit(false)
 	err := change()
 	s.statement.irrevocable = true
-	if errors.Is(err, fault.ErrConflict) {
+	if errors.Is(err, errs.ErrConflict) {
 		return deadlock(err)
 	}
 	return coded(err)

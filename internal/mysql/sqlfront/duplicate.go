@@ -20,7 +20,7 @@ import (
 
 // refused returns the error of a write. For a duplicate, that has the row which is in the way.
 func (e *editor) refused(ctx *sql.Context, cause error, r sql.Row, k, data, own []byte) error {
-	if !errors.Is(cause, fault.ErrDuplicateKey) {
+	if !errors.Is(cause, errs.ErrDuplicateKey) {
 		return sessionOf(ctx).fail(cause)
 	}
 	at := func(place int) value.Value { return e.Format.Value(data, place) }

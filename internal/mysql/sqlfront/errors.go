@@ -37,7 +37,7 @@ func unsupported(what string) error {
 
 // retryable reports whether a transaction has failed in a way that another try need not.
 func retryable(err error) bool {
-	return errors.Is(err, fault.ErrConflict) || errors.Is(err, fault.ErrSnapshotTooOld) || errors.Is(err, fault.ErrNoTable)
+	return errors.Is(err, errs.ErrConflict) || errors.Is(err, errs.ErrSnapshotTooOld) || errors.Is(err, errs.ErrNoTable)
 }
 
 // codes has the errors of KiVi that drivers tell apart, but for conflicts.
@@ -45,10 +45,10 @@ var codes = []struct {
 	class error
 	code  int
 }{
-	{fault.ErrCommitUnknown, codeDuringCommit},
-	{fault.ErrDuplicateKey, mysql.ERDupEntry},
-	{fault.ErrNoTable, mysql.ERNoSuchTable},
-	{fault.ErrDenied, mysql.ERSpecifiedAccessDenied},
+	{errs.ErrCommitUnknown, codeDuringCommit},
+	{errs.ErrDuplicateKey, mysql.ERDupEntry},
+	{errs.ErrNoTable, mysql.ERNoSuchTable},
+	{errs.ErrDenied, mysql.ERSpecifiedAccessDenied},
 	{errors.ErrUnsupported, mysql.ERNotSupportedYet},
 	{context.Canceled, mysql.ERQueryInterrupted},
 }

@@ -38,7 +38,7 @@ var _ enginetest.TransactionHarness = (*harness)(nil)
 
 func openStore(t *testing.T) *kivi.DB {
 	dir := fmt.Sprint("/memory-", rand.Uint64())
-	defer setup.Tune(dir, func(s *setup.Settings) { s.FS = vfs.NewMem() })()
+	defer config.Tune(dir, func(s *config.Settings) { s.FS = vfs.NewMem() })()
 	db, err := engine.Open(dir, engine.Options{})
 	check.OK(t, err)
 	t.Cleanup(func() { check.OK(t, db.Close()) })
@@ -48,7 +48,7 @@ func openStore(t *testing.T) *kivi.DB {
 func (h *harness) Setup(data ...[]fixtures.SetupScript) { h.data = slices.Concat(data...) }
 
 func (h *harness) NewSession() *sql.Context {
-	h.session = h.front.NewSession(enginetest.NewBaseSession(), func() secure.Right { return secure.Admin })
+	h.session = h.front.NewSession(enginetest.NewBaseSession(), func() auth.Right { return auth.Admin })
 	h.session.SetCurrentDatabase("mydb")
 	h.sessions = append(h.sessions, h.session)
 	return h.NewContext()

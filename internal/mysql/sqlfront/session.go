@@ -28,7 +28,7 @@ const repeatFor = 2 * time.Second
 type Session struct {
 	*sql.BaseSession
 	front *Front
-	right func() secure.Right
+	right func() auth.Right
 
 	// tx is nil until a statement needs a table.
 	tx         *transaction
@@ -95,7 +95,7 @@ var (
 )
 
 // NewSession returns a session whose right is looked up at each use.
-func (f *Front) NewSession(base *sql.BaseSession, right func() secure.Right) *Session {
+func (f *Front) NewSession(base *sql.BaseSession, right func() auth.Right) *Session {
 	return &Session{BaseSession: base, front: f, right: right}
 }
 
@@ -108,11 +108,11 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 		return unsupported("a statement while a cursor is open")
 	}
 	defer s.busy.Unlock()
-	if err := s.need(secure.Read, "connecting"); err != nil {
+	if err := s.need(auth.Read, "connecting"); err != nil {
 		s.leaveTransaction()
 		return err
 	}
-	var backoff retry.Backoff
+	var backoff wait.Backoff
 	for start, alone := time.Now(), s.alone(); ; {
 		s.statement = statement{mark: s.tx.mark()}
 		s.warned.Store(0)
@@ -147,7 +147,7 @@ func (s *Session) Prepare(ctx context.Context, run func() error) error {
 func (s *Session) Aborted() error { return s.statement.abort }
 
 func guarded(run func() (bool, error)) (_ bool, err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	return run()
 }
 
@@ -210,9 +210,9 @@ func (s *Session) SetSessionVariable(ctx *sql.Context, name string, x any) error
 	return err
 }
 
-func (s *Session) need(right secure.Right, what string) error {
+func (s *Session) need(right auth.Right, what string) error {
 	if has := s.right(); has < right {
-		return coded(fmt.Errorf("%w: %s needs a token with the right %s", fault.ErrDenied, what, right))
+		return coded(fmt.Errorf("%w: %s needs a token with the right %s", errs.ErrDenied, what, right))
 	}
 	return nil
 }

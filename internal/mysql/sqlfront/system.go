@@ -29,12 +29,12 @@ var systemSchema = kivi.Schema{
 // updateSystem commits a change of the table, apart from any session's transaction.
 func (f *Front) updateSystem(ctx context.Context, change func(*kivi.Txn) error) error {
 	err := f.db.Run(ctx, kivi.TxnOptions{Strict: true}, change)
-	if !errors.Is(err, fault.ErrNoTable) {
+	if !errors.Is(err, errs.ErrNoTable) {
 		return err
 	}
 	// Another front may be making it too.
 	unmade := f.db.CreateTable(ctx, systemSchema)
-	if err = f.db.Run(ctx, kivi.TxnOptions{Strict: true}, change); errors.Is(err, fault.ErrNoTable) {
+	if err = f.db.Run(ctx, kivi.TxnOptions{Strict: true}, change); errors.Is(err, errs.ErrNoTable) {
 		return cmp.Or(unmade, err)
 	}
 	return err
@@ -42,5 +42,5 @@ func (f *Front) updateSystem(ctx context.Context, change func(*kivi.Txn) error) 
 
 // absent reports whether a read of the table has found nothing.
 func absent(err error) bool {
-	return errors.Is(err, fault.ErrNoTable) || errors.Is(err, kivi.ErrNotFound)
+	return errors.Is(err, errs.ErrNoTable) || errors.Is(err, kivi.ErrNotFound)
 }

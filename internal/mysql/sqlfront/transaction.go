@@ -65,7 +65,7 @@ func (s *Session) open() (*transaction, error) {
 	} else if level == "SERIALIZABLE" {
 		options.Isolation = backend.Serializable
 	}
-	options.ReadOnly = options.Deferred && s.statement.onlyReads || s.readOnly() || s.right() < secure.Write
+	options.ReadOnly = options.Deferred && s.statement.onlyReads || s.readOnly() || s.right() < auth.Write
 	tx, err := s.begin(options)
 	if err == nil {
 		tx.fleeting = options.Isolation == backend.Snapshot && (level == "READ-COMMITTED" || level == "READ-UNCOMMITTED")
@@ -97,7 +97,7 @@ func (s *Session) use(d *sqltable.Definition) (*transaction, *row.Format, error)
 	}
 	format, err := tx.Table(d.Format.Name)
 	if err == nil && (format.ID != d.Format.ID || format.Generation != d.Format.Generation) {
-		err = fmt.Errorf("table %q: %w: it was changed during the statement", d.Name, fault.ErrConflict)
+		err = fmt.Errorf("table %q: %w: it was changed during the statement", d.Name, errs.ErrConflict)
 	}
 	return tx, format, s.fail(err)
 }
@@ -107,7 +107,7 @@ func (s *Session) useToWrite(d *sqltable.Definition) (*transaction, *row.Format,
 	if s.readOnly() {
 		return nil, nil, sql.ErrReadOnlyTransaction.New()
 	}
-	if err := s.need(secure.Write, "writing or locking a row"); err != nil {
+	if err := s.need(auth.Write, "writing or locking a row"); err != nil {
 		return nil, nil, err
 	}
 	tx, format, err := s.use(d)
@@ -156,7 +156,7 @@ func (s *Session) CommitTransaction(ctx *sql.Context, _ sql.Transaction) error {
 // checkFresh ends a statement that has been planned by an outdated schema, and has yet to make the call that would say so.
 func (s *Session) checkFresh() {
 	if s.tx != nil && !s.tx.holding && !s.tx.copying && s.tx.Stale() {
-		_ = s.fail(fmt.Errorf("%w: a table was changed as the statement began", fault.ErrConflict))
+		_ = s.fail(fmt.Errorf("%w: a table was changed as the statement began", errs.ErrConflict))
 	}
 }
 

@@ -21,7 +21,7 @@ const rootUser = "root"
 // caller is who has connected.
 type caller struct {
 	name  string
-	right func() secure.Right
+	right func() auth.Right
 }
 
 func (c caller) Get() *querypb.VTGateCallerID { return &querypb.VTGateCallerID{Username: c.name} }
@@ -29,12 +29,12 @@ func (c caller) Get() *querypb.VTGateCallerID { return &querypb.VTGateCallerID{U
 // authenticator takes tokens for passwords. Only their hashes are known, so a token is sent whole, within TLS.
 // Without a keyring it lets root in with no password.
 type authenticator struct {
-	keyring *secure.Keyring
+	keyring *auth.Keyring
 	// methods starts with the one that the greeting names.
 	methods []authMethod
 }
 
-func newAuthenticator(s *Server, keyring *secure.Keyring) authenticator {
+func newAuthenticator(s *Server, keyring *auth.Keyring) authenticator {
 	if keyring == nil {
 		// Old clients know only the first, and MySQL 9 only the second.
 		return authenticator{nil, []authMethod{{s, mysql.MysqlNativePassword}, {s, mysql.CachingSha2Password}}}
@@ -59,7 +59,7 @@ func (a authenticator) methodFor(name mysql.AuthMethodDescription) authMethod {
 }
 
 func denied(user, remedy string) error {
-	return mysql.NewSQLError(mysql.ERAccessDeniedError, mysql.SSAccessDeniedError, "Access denied for user '%.80s'; %s", secure.Redact(user), remedy)
+	return mysql.NewSQLError(mysql.ERAccessDeniedError, mysql.SSAccessDeniedError, "Access denied for user '%.80s'; %s", auth.Redact(user), remedy)
 }
 
 // admit checks a password. Without a keyring, a scrambled one will do, since it has to be empty.
@@ -68,15 +68,15 @@ func (a authenticator) admit(user, password string) (mysql.Getter, error) {
 		if user != rootUser || password != "" {
 			return nil, denied(user, "connect as root, with no password")
 		}
-		return caller{user, func() secure.Right { return secure.Admin }}, nil
+		return caller{user, func() auth.Right { return auth.Admin }}, nil
 	}
-	token := secure.HashOf(password)
-	if a.keyring.Admit(token) == secure.Anyone {
+	token := auth.HashOf(password)
+	if a.keyring.Admit(token) == auth.Anyone {
 		return nil, denied(user, "the password must be a token from kivi credentials")
 	}
 	// Any name may be given, so the token decides whose connections are whose.
-	name := fmt.Sprintf("%.32s#%x", secure.Redact(user), token[:4])
-	return caller{name, func() secure.Right { return a.keyring.RightOf(token) }}, nil
+	name := fmt.Sprintf("%.32s#%x", auth.Redact(user), token[:4])
+	return caller{name, func() auth.Right { return a.keyring.RightOf(token) }}, nil
 }
 
 // authMethod is one of MySQL's authentication plugins. The library's own serve neither COM_CHANGE_USER nor,
@@ -124,7 +124,7 @@ func (m authMethod) challenge(c *client, user string) (mysql.Getter, error) {
 }
 
 // listening returns nil without certificates.
-func listening(certs *secure.Certs) *tls.Config {
+func listening(certs *auth.Certs) *tls.Config {
 	if certs == nil {
 		return nil
 	}

@@ -53,13 +53,13 @@ func TestOnlyLoopbackGoesWithoutCredentials(t *testing.T) {
 
 func TestATokenHasItsRights(t *testing.T) {
 	dir := t.TempDir()
-	authority, err := secure.OpenAuthority(dir)
+	authority, err := auth.OpenAuthority(dir)
 	check.OK(t, err)
-	options, tokens := Options{Listen: "127.0.0.1:0", Credentials: filepath.Join(dir, "credentials")}, map[secure.Right]string{}
+	options, tokens := Options{Listen: "127.0.0.1:0", Credentials: filepath.Join(dir, "credentials")}, map[auth.Right]string{}
 	options.Certs, err = authority.MakeNode("127.0.0.1")
 	check.OK(t, err)
-	for _, right := range []secure.Right{secure.Read, secure.Write, secure.Admin} {
-		check.OK(t, secure.Grant(options.Credentials, right.String(), right, func(token string) error { tokens[right] = token; return nil }))
+	for _, right := range []auth.Right{auth.Read, auth.Write, auth.Admin} {
+		check.OK(t, auth.Grant(options.Credentials, right.String(), right, func(token string) error { tokens[right] = token; return nil }))
 	}
 	running, err := Start(t.Context(), openStore(t), options)
 	check.OK(t, err)
@@ -68,7 +68,7 @@ func TestATokenHasItsRights(t *testing.T) {
 		config := driver.NewConfig()
 		config.User, config.Passwd, config.Addr, config.Logger = rootUser, password, running.Addr(), &driver.NopLogger{}
 		if encrypted {
-			config.TLS, err = secure.Trusting(authority.File)
+			config.TLS, err = auth.Trusting(authority.File)
 			check.OK(t, err)
 		}
 		connector, err := driver.NewConnector(config)
@@ -82,44 +82,44 @@ func TestATokenHasItsRights(t *testing.T) {
 		_, err = connect(password, true)
 		check.Equal(t, codeOf(err), mysql.ERAccessDeniedError)
 	}
-	_, err = connect(tokens[secure.Admin], false)
+	_, err = connect(tokens[auth.Admin], false)
 	check.Equal(t, err != nil, true)
 
-	as := map[secure.Right]*conn{}
+	as := map[auth.Right]*conn{}
 	for right, token := range tokens {
 		as[right], err = connect(token, true)
 		check.OK(t, err)
 	}
-	as[secure.Admin].do("CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY)", "CREATE VIEW v AS SELECT * FROM t")
-	kill := "KILL " + as[secure.Admin].text("SELECT connection_id()")
+	as[auth.Admin].do("CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY)", "CREATE VIEW v AS SELECT * FROM t")
+	kill := "KILL " + as[auth.Admin].text("SELECT connection_id()")
 	for _, statement := range []string{"DROP TABLE t", "ALTER TABLE t ADD n INT NOT NULL", "CREATE INDEX i ON t (id)", "DROP VIEW v", "SET GLOBAL kivi_pushdown = 0", kill} {
-		as[secure.Write].fails(statement, mysql.ERSpecifiedAccessDenied, "admin")
+		as[auth.Write].fails(statement, mysql.ERSpecifiedAccessDenied, "admin")
 	}
-	as[secure.Write].do("INSERT INTO t VALUES (), ()")
+	as[auth.Write].do("INSERT INTO t VALUES (), ()")
 	for _, statement := range []string{"INSERT INTO t VALUES ()", "DELETE FROM t", "UPDATE t SET id = -id", "SELECT * FROM t FOR UPDATE"} {
-		_, err := as[secure.Read].read(statement)
+		_, err := as[auth.Read].read(statement)
 		check.Equal(t, codeOf(err), mysql.ERSpecifiedAccessDenied)
 	}
-	as[secure.Read].expect("SELECT * FROM v", "1; 2")
+	as[auth.Read].expect("SELECT * FROM v", "1; 2")
 	var late string
-	check.OK(t, secure.Grant(options.Credentials, "late", secure.Read, func(token string) error { late = token; return nil }))
+	check.OK(t, auth.Grant(options.Credentials, "late", auth.Read, func(token string) error { late = token; return nil }))
 	_, err = connect(late, true)
 	check.OK(t, err)
-	check.OK(t, secure.Revoke(options.Credentials, secure.Read.String()))
-	for codeOf(as[secure.Read].try("SELECT 1")) != mysql.ERSpecifiedAccessDenied {
+	check.OK(t, auth.Revoke(options.Credentials, auth.Read.String()))
+	for codeOf(as[auth.Read].try("SELECT 1")) != mysql.ERSpecifiedAccessDenied {
 		time.Sleep(50 * time.Millisecond)
 	}
 }
 
 func TestCertificatesAloneAskForTLS(t *testing.T) {
-	authority, err := secure.OpenAuthority(t.TempDir())
+	authority, err := auth.OpenAuthority(t.TempDir())
 	check.OK(t, err)
 	certs, err := authority.MakeNode("127.0.0.1")
 	check.OK(t, err)
 	running, err := Start(t.Context(), openStore(t), Options{Listen: "127.0.0.1:0", Certs: certs})
 	check.OK(t, err)
 	defer func() { check.OK(t, running.Close()) }()
-	trusting, err := secure.Trusting(authority.File)
+	trusting, err := auth.Trusting(authority.File)
 	check.OK(t, err)
 	for _, encryption := range []*tls.Config{nil, trusting} {
 		config := driver.NewConfig()

@@ -29,7 +29,7 @@ func TestTablesOfEveryFormatKeepWhatSQLDeclared(t *testing.T) {
 			(41, 'Écrou', 'b,a', 9223372036854775807, 12345678901234567890123.4567, '2001-02-03 04:05:06.000007', '-10:11:12', '{"k": [1]}', 'brass')`,
 			"CREATE VIEW names AS SELECT name FROM parts")
 	}
-	promise.Stored(t, "../../../compat", "sql", write, func(t *testing.T, dir string) {
+	compat.Stored(t, "../../../compat", "sql", write, func(t *testing.T, dir string) {
 		s := serveDir(t, dir)
 		s.expect("SELECT * FROM parts WHERE name = 'ECROU' AND about = 'brass'",
 			`41 Écrou m a,b 9223372036854775807 12345678901234567890123.4567 2001-02-03 04:05:06.000007 -10:11:12.000000 {"k": [1]} 3 6 brass`)

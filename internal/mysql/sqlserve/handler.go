@@ -44,7 +44,7 @@ func (h handler) ConnectionClosed(c *mysql.Conn) {
 func (s *Server) newSession(_ context.Context, c *mysql.Conn, address string) (sql.Session, error) {
 	who, admitted := c.UserData.(caller)
 	if !admitted {
-		who.right = func() secure.Right { return secure.Anyone }
+		who.right = func() auth.Right { return auth.Anyone }
 	}
 	host, _, _ := net.SplitHostPort(c.RemoteAddr().String())
 	base := sql.NewBaseSessionWithClientServer(address, sql.Client{User: who.name, Address: host, Capabilities: c.Capabilities}, c.ConnectionID)

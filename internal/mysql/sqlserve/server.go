@@ -79,7 +79,7 @@ type Server struct {
 
 // Check refuses options that would leave a server open to others, or that are incomplete. It touches no network.
 func (o Options) Check() (address string, _ error) {
-	address, exposed, err := secure.Bindable(cmp.Or(o.Listen, DefaultListen), DefaultListen)
+	address, exposed, err := auth.Bindable(cmp.Or(o.Listen, DefaultListen), DefaultListen)
 	switch {
 	case err != nil:
 		return "", err
@@ -116,11 +116,11 @@ func Start(ctx context.Context, db *kivi.DB, options Options) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	certs, err := secure.Load(options.Certs)
+	certs, err := auth.Load(options.Certs)
 	if err != nil {
 		return nil, err
 	}
-	keyring, err := secure.OpenKeyring(options.Credentials)
+	keyring, err := auth.OpenKeyring(options.Credentials)
 	if err != nil {
 		return nil, err
 	}

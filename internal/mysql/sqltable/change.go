@@ -34,7 +34,7 @@ func (d Declaration) lay() (t *schema.Table, shadows []*shadow, err error) {
 	for _, c := range d.Columns {
 		stored := c.Stored
 		if c.Virtual || c.Hidden {
-			err = fault.Unsupported("virtual and invisible columns, and indexes on expressions, are not supported; use a STORED column")
+			err = errs.Unsupported("virtual and invisible columns, and indexes on expressions, are not supported; use a STORED column")
 		} else if stored.Kind == value.Null {
 			stored, err = storedAs(c.Type)
 		}

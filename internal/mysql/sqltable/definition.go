@@ -144,7 +144,7 @@ func (d *Definition) Encode(ctx *sql.Context, r sql.Row, id int64) (k, data []by
 		size += len(values[c.Place].Data)
 	}
 	if size > row.MaxBytes {
-		return nil, nil, fmt.Errorf("table %q: %w: a row of %d bytes, and the limit is %d", d.Name, fault.ErrTooLarge, size, row.MaxBytes)
+		return nil, nil, fmt.Errorf("table %q: %w: a row of %d bytes, and the limit is %d", d.Name, errs.ErrTooLarge, size, row.MaxBytes)
 	}
 	for _, s := range d.shadows {
 		values[s.place] = s.valueOf(values[s.of.Place])

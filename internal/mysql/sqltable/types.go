@@ -53,7 +53,7 @@ func storedAs(t sql.Type) (value.Type, error) {
 	case types.IsTextOnly(t) || kind == sqltypes.Enum || kind == sqltypes.Set || kind == sqltypes.TypeJSON:
 		return value.Type{Kind: value.String}, nil
 	default:
-		return value.Type{}, fault.Unsupported("the type %s is not supported", t)
+		return value.Type{}, errs.Unsupported("the type %s is not supported", t)
 	}
 }
 

@@ -57,7 +57,7 @@ func (c *Column) encode(ctx *sql.Context, x any) (value.Value, error) {
 	}
 	if n, ok := x.(int8); ok && c.Stored.Kind == value.Bool {
 		if n != 0 && n != 1 {
-			return value.Value{}, fault.Unsupported("it is stored as a bool, which can't be %d", n)
+			return value.Value{}, errs.Unsupported("it is stored as a bool, which can't be %d", n)
 		}
 		return value.OfBool(n == 1), nil
 	}
@@ -77,7 +77,7 @@ func (c *Column) plain(ctx *sql.Context, x any) (any, error) {
 			return set.BitsToString(x)
 		}
 		if x > math.MaxInt64 {
-			return nil, fault.Unsupported("%d is not supported: KiVi's integers end at %d", x, math.MaxInt64)
+			return nil, errs.Unsupported("%d is not supported: KiVi's integers end at %d", x, math.MaxInt64)
 		}
 	case float32:
 		return float64(x), nil
@@ -85,7 +85,7 @@ func (c *Column) plain(ctx *sql.Context, x any) (any, error) {
 		return c.decimalText(x)
 	case time.Time:
 		if x.Year() < 0 {
-			return nil, fault.Unsupported("the zero date is not supported; use NULL")
+			return nil, errs.Unsupported("the zero date is not supported; use NULL")
 		}
 	case types.Timespan:
 		return x.AsMicroseconds(), nil

@@ -14,7 +14,7 @@ import (
 // bound those of a batch, by giving a frame fewer rows: see [Cost].
 const maxRowTextBytes = 128 << 20
 
-var errRowText = fmt.Errorf("%w: the query computes more than %d MiB of strings for one row", fault.ErrTooLarge, maxRowTextBytes>>20)
+var errRowText = fmt.Errorf("%w: the query computes more than %d MiB of strings for one row", errs.ErrTooLarge, maxRowTextBytes>>20)
 
 // Frame computes expressions over one batch after another, reusing its memory:
 // what it returns is valid until the next Load. It is for one goroutine, and

@@ -184,7 +184,7 @@ func (t *Table) decode(v *vector.Vector) []int64 {
 // checkSize refuses keys before their 32-bit offsets could wrap. A table that spills in time never gets there.
 func (t *Table) checkSize() error {
 	if slices.ContainsFunc(t.keys.Columns, func(v vector.Vector) bool { return int64(len(v.Data)) > 3<<30 }) {
-		return fmt.Errorf("%w: one batch of rows adds over 1 GiB of keys", fault.ErrTooLarge)
+		return fmt.Errorf("%w: one batch of rows adds over 1 GiB of keys", errs.ErrTooLarge)
 	}
 	return nil
 }

@@ -24,7 +24,7 @@ func (b *binder) expandItems() error {
 			}
 		}
 		if len(b.items) > sqlparse.MaxListLength {
-			return fmt.Errorf("%w: a list in the query has more than %d entries", fault.ErrTooLarge, sqlparse.MaxListLength)
+			return fmt.Errorf("%w: a list in the query has more than %d entries", errs.ErrTooLarge, sqlparse.MaxListLength)
 		}
 	}
 	b.aliases = indexAliases(b.items)

@@ -25,7 +25,7 @@ const (
 type budget struct{ operators, nodes, textBytes, foldedBytes int }
 
 func tooComplex(what string, limit int) error {
-	return fmt.Errorf("%w: the query is too complex: it has more than %d %s", fault.ErrTooLarge, limit, what)
+	return fmt.Errorf("%w: the query is too complex: it has more than %d %s", errs.ErrTooLarge, limit, what)
 }
 
 // addOperator is called before an operator is built, since building takes time in proportion to its arguments.

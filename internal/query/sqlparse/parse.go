@@ -31,7 +31,7 @@ func Parse(ctx context.Context, sql string) (*Query, error) {
 		return q, nil
 	}
 	if len(sql) > MaxBytes {
-		return nil, fmt.Errorf("%w: the query has %d bytes, and the limit is %d", fault.ErrTooLarge, len(sql), MaxBytes)
+		return nil, fmt.Errorf("%w: the query has %d bytes, and the limit is %d", errs.ErrTooLarge, len(sql), MaxBytes)
 	}
 	if !utf8.ValidString(sql) {
 		return nil, errors.New("the query is not valid UTF-8; pass bytes as a parameter")
@@ -123,7 +123,7 @@ func (p *parser) unexpected(wanted string) {
 // open takes the "(" or the CASE that starts a nested part, and close takes what ends it.
 func (p *parser) open(text string) {
 	if p.nesting++; p.nesting > maxNesting {
-		p.fail(p.token.at.Errorf("%w: nested more than %d deep", fault.ErrTooLarge, maxNesting))
+		p.fail(p.token.at.Errorf("%w: nested more than %d deep", errs.ErrTooLarge, maxNesting))
 	}
 	p.expect(text)
 }
@@ -144,6 +144,6 @@ func (p *parser) node(kind Kind, text string, at Position, args ...*Node) *Node 
 
 func (p *parser) checkDepth(depth int, at Position) {
 	if depth > maxDepth && p.err == nil {
-		p.fail(at.Errorf("%w: an expression is more than %d operators deep", fault.ErrTooLarge, maxDepth))
+		p.fail(at.Errorf("%w: an expression is more than %d operators deep", errs.ErrTooLarge, maxDepth))
 	}
 }

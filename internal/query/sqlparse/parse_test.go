@@ -102,7 +102,7 @@ func TestLimits(t *testing.T) {
 		strings.Repeat("a + ", 2*maxDepth) + "a",
 		"'" + strings.Repeat("a", MaxBytes) + "'",
 	} {
-		if _, err := Parse(t.Context(), "SELECT "+source+" FROM t"); !errors.Is(err, fault.ErrTooLarge) {
+		if _, err := Parse(t.Context(), "SELECT "+source+" FROM t"); !errors.Is(err, errs.ErrTooLarge) {
 			t.Errorf("%.20s…: got %v, want ErrTooLarge", source, err)
 		}
 	}

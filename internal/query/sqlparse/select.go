@@ -37,7 +37,7 @@ func clauseList[T any](p *parser, entry func() T) []T {
 	list := []T{entry()}
 	for p.accept(",") {
 		if len(list) == MaxListLength {
-			p.fail(p.token.at.Errorf("%w: a list in the query has more than %d entries", fault.ErrTooLarge, MaxListLength))
+			p.fail(p.token.at.Errorf("%w: a list in the query has more than %d entries", errs.ErrTooLarge, MaxListLength))
 		}
 		list = append(list, entry())
 	}

@@ -38,7 +38,7 @@ const (
 	ceilingKey  = "ceiling"
 )
 
-var errClosed = fmt.Errorf("the catalog is %w", fault.ErrClosed)
+var errClosed = fmt.Errorf("the catalog is %w", errs.ErrClosed)
 
 // Identity says who a node is.
 type Identity struct {
@@ -103,7 +103,7 @@ func Open(fs vfs.FS, dir string, create bool, logger *slog.Logger) (*Catalog, er
 }
 
 func (c *Catalog) open(create bool) (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	if c.contents, c.witness, err = inspect(c.guard.FS, c.dir, c.guard.logger); err != nil {
 		return err
 	}
@@ -233,7 +233,7 @@ func (c *Catalog) SaveCeiling(ceiling mvcc.Timestamp) error {
 
 // Close closes the catalog. Every write is durable already.
 func (c *Catalog) Close() (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	defer c.guard.stop(errClosed)

@@ -81,7 +81,7 @@ func TestDamageIsNamedAndLeftAsItIs(t *testing.T) {
 			return
 		}
 		refused++
-		check.Is(t, err, fault.ErrCorrupt, words...)
+		check.Is(t, err, errs.ErrCorrupt, words...)
 		check.Equal(t, files(t, fs), damaged)
 	}
 	for name, data := range whole {
@@ -122,7 +122,7 @@ func TestADamagedCeilingIsNoticedAfterAPowerCut(t *testing.T) {
 		}
 	}
 	_, err = Open(restore(t, vfs.NewMem(), damaged), dir, false, silent)
-	check.Is(t, err, fault.ErrCorrupt, ".log")
+	check.Is(t, err, errs.ErrCorrupt, ".log")
 }
 
 func TestCheckFindsDamageWhileOpen(t *testing.T) {
@@ -138,7 +138,7 @@ func TestCheckFindsDamageWhileOpen(t *testing.T) {
 		}
 		restore(t, fs, damaged)
 		c.guard.changing.Unlock()
-		check.Is(t, c.Check(), fault.ErrCorrupt, kind)
+		check.Is(t, c.Check(), errs.ErrCorrupt, kind)
 		check.OK(t, c.Close())
 	}
 }
@@ -153,7 +153,7 @@ func TestCheckFindsALostMarker(t *testing.T) {
 		}
 	}
 	c.guard.changing.Unlock()
-	check.Is(t, c.Check(), fault.ErrCorrupt, dir)
+	check.Is(t, c.Check(), errs.ErrCorrupt, dir)
 	check.OK(t, c.Close())
 }
 
@@ -231,7 +231,7 @@ func TestAFailedIOStopsTheWritesAndLosesNone(t *testing.T) {
 			}
 			check.OK(t, c.Close())
 		}
-		if err != nil && (!errors.Is(err, syscall.EIO) || errors.Is(err, fault.ErrCorrupt)) {
+		if err != nil && (!errors.Is(err, syscall.EIO) || errors.Is(err, errs.ErrCorrupt)) {
 			t.Fatalf("I/O %d: %v", at, err)
 		}
 		fs.ResetToSyncedState()

@@ -84,7 +84,7 @@ func each[T any](c *Catalog, prefix string, visit func(suffix string, record T))
 	for _, key := range keys {
 		var record T
 		if err := codec.Decode(c.contents.records[key], &record); err != nil {
-			return fault.Corrupt(c.dir, 0, err)
+			return errs.Corrupt(c.dir, 0, err)
 		}
 		visit(key[len(prefix):], record)
 	}

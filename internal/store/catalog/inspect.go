@@ -73,11 +73,11 @@ func blame(fs vfs.FS, dir string, cause error) error {
 			continue
 		}
 		if offset, damaged := findDamage(name, data); damaged {
-			places = append(places, fault.Corrupt(path, offset, cause))
+			places = append(places, errs.Corrupt(path, offset, cause))
 		}
 	}
 	if len(places) == 0 {
-		return fault.Corrupt(dir, 0, cause)
+		return errs.Corrupt(dir, 0, cause)
 	}
 	return errors.Join(places...)
 }
@@ -126,7 +126,7 @@ func findBadRecord(data []byte, log pebble.FileNum) (offset int64, damaged bool)
 
 func findBadBlock(data []byte) (offset int64, damaged bool) {
 	err := func() (err error) {
-		defer fault.Recover(&err)
+		defer errs.Recover(&err)
 		file, err := sstable.NewSimpleReadable(vfs.NewMemFile(data))
 		if err != nil {
 			return err

@@ -15,7 +15,7 @@ import (
 const memoryBytes = 256 << 10
 
 func (g *guard) openPebble(dir string) (_ *pebble.DB, err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	cache := pebble.NewCache(memoryBytes)
 	defer cache.Unref()
 	options := &pebble.Options{
@@ -39,7 +39,7 @@ func (g *guard) Infof(format string, args ...any) {
 func (g *guard) Fatalf(format string, args ...any) { g.stop(fmt.Errorf(format, args...)) }
 
 func commit(db *pebble.DB, changes []change) (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	batch := db.NewBatch()
 	for _, change := range changes {
 		if len(change.value) == 0 {
@@ -56,7 +56,7 @@ func commit(db *pebble.DB, changes []change) (err error) {
 
 // readAll adds every record of a database, if there is one, to records.
 func (g *guard) readAll(dir string, records map[string][]byte) (err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	db, err := g.openPebble(dir)
 	if errors.Is(err, pebble.ErrDBDoesNotExist) {
 		return nil

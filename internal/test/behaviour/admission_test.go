@@ -96,7 +96,7 @@ func (f largeRowFile) ReadAt(p []byte, offset int64) (int, error) {
 
 func deployForLargeRows(t *testing.T, m mode) (*deployment, *largeRowSteps) {
 	steps := new(largeRowSteps)
-	d := deploy(t, m, func(s *setup.Settings) { s.MemoryBytes, s.FS = 32<<20, largeRowDisk{s.FS, steps} })
+	d := deploy(t, m, func(s *config.Settings) { s.MemoryBytes, s.FS = 32<<20, largeRowDisk{s.FS, steps} })
 	d.fill(0, 0)
 	return d, steps
 }
@@ -197,7 +197,7 @@ func TestOneTransactionMergesLargeRowsWithSmallOnes(t *testing.T) {
 
 func TestALargeWriteThatWaitsForALockDoesNotBlockItsHolderForGood(t *testing.T) {
 	simulate(t, 0, 1, func(f *fleet) {
-		f.tune = func(s *setup.Settings) { s.MemoryBytes = 32 << 20 }
+		f.tune = func(s *config.Settings) { s.MemoryBytes = 32 << 20 }
 		f.boot(f.addMachine())
 		f.fill(0, 0)
 		locking := kivi.TxnOptions{Isolation: kivi.Locking}

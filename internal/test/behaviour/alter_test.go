@@ -66,7 +66,7 @@ func TestASchemaChangeWritesNoLeaf(t *testing.T) {
 }
 
 func TestOldSnapshotsKeepTheirSchema(t *testing.T) {
-	everywhere(t, func(s *setup.Settings) { s.Retain = time.Hour }, func(d *deployment) {
+	everywhere(t, func(s *config.Settings) { s.Retain = time.Hour }, func(d *deployment) {
 		d.create("t", 2)
 		d.spread("t")
 		then, reader, writer := time.Now(), d.begin(), d.begin()

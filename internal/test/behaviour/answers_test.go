@@ -64,7 +64,7 @@ func TestPublicDataGivesDuckDBsAnswers(t *testing.T) {
 		t.Run(string(m), func(t *testing.T) {
 			d := deploy(t, m, standard)
 			for _, a := range files {
-				_, err := ingest.File(d.ctx, d.DB, filepath.Join(dir, a.File), ingest.Options{Table: a.Table})
+				_, err := importer.File(d.ctx, d.DB, filepath.Join(dir, a.File), importer.Options{Table: a.Table})
 				check.OK(t, err)
 				a.verify(d)
 				check.OK(t, d.Split(d.ctx, d.partitions(a.Table)[0].ID))

@@ -21,7 +21,7 @@ const balancePace = 200 * time.Millisecond
 func balanced(t *testing.T, nodes int, test func(*fleet)) {
 	simulate(t, 0, 1, func(f *fleet) {
 		start := time.Now()
-		f.tune = func(s *setup.Settings) {
+		f.tune = func(s *config.Settings) {
 			s.NoBalancing, s.BalancePace, s.CPUTime = false, balancePace, func() time.Duration { return time.Since(start) }
 		}
 		for range nodes {

@@ -17,7 +17,7 @@ import (
 func TestAMillionRowsAreLoadedIndexedAndDroppedIn64MiB(t *testing.T) {
 	t.Parallel()
 	const rows, batchRows = 1_000_000, 50_000
-	d := deploy(t, embedded, func(s *setup.Settings) { s.MemoryBytes = 64 << 20 })
+	d := deploy(t, embedded, func(s *config.Settings) { s.MemoryBytes = 64 << 20 })
 	fields := arrow.NewSchema([]arrow.Field{{Name: "n", Type: arrow.PrimitiveTypes.Int64}}, nil)
 	builder := array.NewRecordBuilder(memory.DefaultAllocator, fields)
 	var batches []arrow.Record
@@ -45,7 +45,7 @@ func TestAMillionRowsAreLoadedIndexedAndDroppedIn64MiB(t *testing.T) {
 func TestAGigabyteIsWrittenInOneTransactionIn64MiB(t *testing.T) {
 	skipIfShort(t)
 	const rows, rowBytes = 100_000, 10_000
-	d := deploy(t, embedded, func(s *setup.Settings) { s.MemoryBytes = 64 << 20 })
+	d := deploy(t, embedded, func(s *config.Settings) { s.MemoryBytes = 64 << 20 })
 	check.OK(t, d.CreateTable(d.ctx, kivi.Schema{Name: "t", Key: []string{"id"}, Columns: []kivi.Column{{Name: "id", Type: kivi.Int64}, {Name: "s", Type: kivi.String}}}))
 	padding := strings.Repeat("x", rowBytes-6)
 	d.update(func(tx *kivi.Txn) (err error) {

@@ -40,18 +40,18 @@ type deployment struct {
 }
 
 // tiny makes a few hundred rows a deep tree over several segments.
-func tiny(s *setup.Settings) {
+func tiny(s *config.Settings) {
 	s.Shape, s.SegmentBytes = btree.Shape{LeafBytes: 2 << 10, LeafRows: 32, Fanout: 4}, 64<<10
 }
 
-func flushOften(s *setup.Settings) {
+func flushOften(s *config.Settings) {
 	tiny(s)
 	s.MemoryBytes = 128 << 10
 }
 
-func standard(*setup.Settings) {}
+func standard(*config.Settings) {}
 
-func deploy(t *testing.T, m mode, tune func(*setup.Settings)) *deployment {
+func deploy(t *testing.T, m mode, tune func(*config.Settings)) *deployment {
 	// A test that would hang fails instead.
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
 	t.Cleanup(cancel)
@@ -61,7 +61,7 @@ func deploy(t *testing.T, m mode, tune func(*setup.Settings)) *deployment {
 	root := t.TempDir()
 	d := &deployment{T: t, ctx: ctx, mode: m, dirs: []string{filepath.Join(root, "a"), filepath.Join(root, "b")}}
 	for _, dir := range d.dirs {
-		t.Cleanup(setup.Tune(dir, func(s *setup.Settings) {
+		t.Cleanup(config.Tune(dir, func(s *config.Settings) {
 			s.NoBalancing = true
 			tune(s)
 		}))
@@ -72,7 +72,7 @@ func deploy(t *testing.T, m mode, tune func(*setup.Settings)) *deployment {
 }
 
 // everywhere runs a test against each kind of DB.
-func everywhere(t *testing.T, tune func(*setup.Settings), test func(*deployment)) {
+func everywhere(t *testing.T, tune func(*config.Settings), test func(*deployment)) {
 	t.Parallel()
 	for _, m := range []mode{embedded, onNode, remote} {
 		t.Run(string(m), func(t *testing.T) { test(deploy(t, m, tune)) })

@@ -115,7 +115,7 @@ func TestADrainWaitsForAnOpenTransactionAndCanBeCalledOff(t *testing.T) {
 
 func TestADrainDoesNotWaitOutTheLeaseOfANodeWhoseFarewellIsLost(t *testing.T) {
 	simulate(t, 0, 1, func(f *fleet) {
-		f.tune = func(s *setup.Settings) { s.Lease = time.Hour }
+		f.tune = func(s *config.Settings) { s.Lease = time.Hour }
 		f.boot(f.addMachine())
 		f.boot(f.addMachine())
 		var farewells atomic.Int64

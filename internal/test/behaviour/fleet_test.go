@@ -34,9 +34,9 @@ type fleet struct {
 	join   string
 	retain time.Duration
 	// tune, if it is set, changes the settings of the nodes that boot from then on.
-	tune func(*setup.Settings)
+	tune func(*config.Settings)
 	// usual is the settings of a node, for their pace.
-	usual   setup.Settings
+	usual   config.Settings
 	clients []*kivi.DB
 	log     transcript
 }
@@ -79,7 +79,7 @@ func simulate(t *testing.T, nodes, replicas int, test func(*fleet)) {
 			network: &network{listeners: map[string]*listener{}, links: map[*link]bool{}},
 		}
 		var err error
-		f.usual, err = setup.New("usual", 0, 0, nil)
+		f.usual, err = config.New("usual", 0, 0, nil)
 		check.OK(t, err)
 		defer f.end()
 		for range nodes {
@@ -120,7 +120,7 @@ func (f *fleet) addMachine() *machine {
 	number := len(f.machines) + 1
 	m := &machine{dir: fmt.Sprint("/fleet-", number), address: fmt.Sprint("127.0.0.1:", number), disk: vfs.NewStrictMem()}
 	f.machines = append(f.machines, m)
-	f.Cleanup(setup.Tune(m.dir, func(s *setup.Settings) {
+	f.Cleanup(config.Tune(m.dir, func(s *config.Settings) {
 		tiny(s)
 		s.NoBalancing = true
 		if f.tune != nil {

@@ -47,7 +47,7 @@ func TestMain(m *testing.M) {
 }
 
 func runChild(args []string) error {
-	setup.Tune(args[1], flushOften)
+	config.Tune(args[1], flushOften)
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
 	defer cancel()
 	if args[0] == "serve" {

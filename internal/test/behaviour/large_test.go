@@ -17,7 +17,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-func spillOften(s *setup.Settings) {
+func spillOften(s *config.Settings) {
 	s.MemoryBytes, s.SpillBytes, s.Shape.LeafRows = 1<<20, 32<<10, 512
 }
 
@@ -101,7 +101,7 @@ func TestOtherCommitsDoNotWaitForALargeOne(t *testing.T) {
 	for _, m := range []mode{embedded, remote} {
 		flushes := new(gate)
 		files, metadata := errorfs.Wrap(vfs.NewMem(), flushes), new(memmeta.Store)
-		d := deploy(t, m, func(s *setup.Settings) {
+		d := deploy(t, m, func(s *config.Settings) {
 			s.FS, s.Metadata, s.MemoryBytes, s.SpillBytes = files, metadata, 64<<20, 1<<20
 		})
 		d.create("t", 1000)
@@ -129,7 +129,7 @@ func TestOtherCommitsDoNotWaitForALargeOne(t *testing.T) {
 func TestTransactionsThatSpillForEachOthersSakeKeepExactConflicts(t *testing.T) {
 	t.Parallel()
 	const writers, rows = 6, 4000
-	d := deploy(t, embedded, func(s *setup.Settings) { s.SpillBytes = 512 << 10 })
+	d := deploy(t, embedded, func(s *config.Settings) { s.SpillBytes = 512 << 10 })
 	d.create("t", 0)
 	var open []*kivi.Txn
 	for w := range writers {

@@ -127,7 +127,7 @@ func (h *host) reachMetadata() error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.dead || h.isolated {
-		return fmt.Errorf("%w from the metadata", fault.ErrUnreachable)
+		return fmt.Errorf("%w from the metadata", errs.ErrUnreachable)
 	}
 	return nil
 }

@@ -94,7 +94,7 @@ func TestOldReadersKeepOnlyTheVersionsThatTheySee(t *testing.T) {
 
 func TestFlushesPruneAHotRowUnderAnOldReader(t *testing.T) {
 	const memory = 1 << 20
-	everywhere(t, func(s *setup.Settings) { s.MemoryBytes = memory }, func(d *deployment) {
+	everywhere(t, func(s *config.Settings) { s.MemoryBytes = memory }, func(d *deployment) {
 		check.OK(d, d.CreateTable(d.ctx, hotSchema))
 		d.updateHot(1, 0, 1)
 		old := d.reader(kivi.TxnOptions{ReadOnly: true})
@@ -149,7 +149,7 @@ func TestALockingTransactionKeepsTheSnapshotThatItHasMovedTo(t *testing.T) {
 func TestRetainedHistoryIsNotPrunedAndPrunedHistoryIsRefused(t *testing.T) {
 	for _, retain := range []time.Duration{time.Hour, 0} {
 		simulate(t, 0, 1, func(f *fleet) {
-			f.tune = func(s *setup.Settings) { s.Retain = retain }
+			f.tune = func(s *config.Settings) { s.Retain = retain }
 			f.boot(f.addMachine())
 			f.boot(f.addMachine())
 			d := f.on(f.machines[0])
@@ -167,7 +167,7 @@ func TestRetainedHistoryIsNotPrunedAndPrunedHistoryIsRefused(t *testing.T) {
 
 			// The nodes come back with a Retain that covers that time.
 			f.kill(f.machines...)
-			f.tune = func(s *setup.Settings) { s.Retain = time.Hour }
+			f.tune = func(s *config.Settings) { s.Retain = time.Hour }
 			f.boot(f.machines...)
 			err := f.on(f.machines[0]).DB.Run(f.ctx, kivi.TxnOptions{AsOf: between}, func(tx *kivi.Txn) error {
 				result, err := collect(tx.Query("SELECT n FROM hot"))

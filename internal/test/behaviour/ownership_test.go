@@ -107,7 +107,7 @@ func TestEveryWriterTakesOwnershipBack(t *testing.T) {
 		"range": func(tx *kivi.Txn) error { return tx.DeleteRange("t", nil, nil) },
 	}
 	simulate(t, 0, 1, func(f *fleet) {
-		f.tune = func(s *setup.Settings) { s.SpillBytes = 16 << 10 }
+		f.tune = func(s *config.Settings) { s.SpillBytes = 16 << 10 }
 		for range 3 {
 			f.boot(f.addMachine())
 		}
@@ -257,7 +257,7 @@ func TestARowThatIsHandedOverAsBucketsMoveIsNotTrusted(t *testing.T) {
 
 func TestALargeWriteTakesBackOnlyItsOwnRows(t *testing.T) {
 	simulate(t, 0, 1, func(f *fleet) {
-		f.tune = func(s *setup.Settings) { s.SpillBytes = 16 << 10 }
+		f.tune = func(s *config.Settings) { s.SpillBytes = 16 << 10 }
 		f.boot(f.addMachine())
 		f.boot(f.addMachine())
 		f.awaitBuckets()

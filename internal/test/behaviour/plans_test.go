@@ -43,7 +43,7 @@ func (v *visits) MaybeError(op errorfs.Op, path string) error {
 func newVisits(t *testing.T, m mode) *visits {
 	v := &visits{}
 	metadata := new(memmeta.Store)
-	v.deployment = deploy(t, m, func(s *setup.Settings) {
+	v.deployment = deploy(t, m, func(s *config.Settings) {
 		s.FS, s.Metadata = errorfs.Wrap(vfs.Default, v), metadata
 		s.Shape.LeafRows, s.Shape.Fanout = visitRows/visitLeaves, 2*visitLeaves
 	})

@@ -29,7 +29,7 @@ func (d *deployment) busyUntil(acknowledged func(int, int64), happened func() bo
 func TestAPowerCutLosesNoCommit(t *testing.T) {
 	t.Parallel()
 	files := vfs.NewStrictMem()
-	d := deploy(t, embedded, func(s *setup.Settings) {
+	d := deploy(t, embedded, func(s *config.Settings) {
 		flushOften(s)
 		s.FS = files
 	})

@@ -11,7 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-func smallMemory(s *setup.Settings) { s.MemoryBytes, s.SegmentBytes = 4<<20, 1<<20 }
+func smallMemory(s *config.Settings) { s.MemoryBytes, s.SegmentBytes = 4<<20, 1<<20 }
 
 // deleteBlobs deletes every step-th row.
 func (d *deployment) deleteBlobs(rows, step int) {
@@ -58,7 +58,7 @@ func TestDeletingAllAndCompactingEmptiesTheDirectory(t *testing.T) {
 func TestOverwritesLevelOff(t *testing.T) {
 	skipIfShort(t)
 	const memory, rows, rowBytes = 64 << 20, 100_000, 48
-	d := deploy(t, embedded, func(s *setup.Settings) { s.MemoryBytes = memory })
+	d := deploy(t, embedded, func(s *config.Settings) { s.MemoryBytes = memory })
 	d.fill(0, 0)
 	source, data := rand.NewChaCha8([32]byte{}), make([]byte, rowBytes-8)
 	levelled := func() bool { return d.size(".seg") < 3*rows*rowBytes && d.size(".log") < memory/2 }
@@ -132,7 +132,7 @@ func TestHistoryOutlivesRestartsUntilItIsTooOld(t *testing.T) {
 	t.Parallel()
 	for _, m := range []mode{embedded, remote} {
 		retain := time.Hour
-		d := deploy(t, m, func(s *setup.Settings) { s.Retain = retain })
+		d := deploy(t, m, func(s *config.Settings) { s.Retain = retain })
 		d.create("t", 2)
 		first := time.Now()
 		d.spread("t")

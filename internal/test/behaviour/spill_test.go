@@ -40,15 +40,15 @@ func (w *spillWatch) MaybeError(op errorfs.Op, path string) error {
 	return nil
 }
 
-func (w *spillWatch) deploy(t *testing.T, m mode, tune func(*setup.Settings)) *deployment {
+func (w *spillWatch) deploy(t *testing.T, m mode, tune func(*config.Settings)) *deployment {
 	metadata := new(memmeta.Store)
-	return deploy(t, m, func(s *setup.Settings) {
+	return deploy(t, m, func(s *config.Settings) {
 		s.FS, s.Metadata = errorfs.Wrap(vfs.Default, w), metadata
 		tune(s)
 	})
 }
 
-func littleScratch(s *setup.Settings) { s.Shape.LeafRows, s.ScratchBytes = 256, 64<<10 }
+func littleScratch(s *config.Settings) { s.Shape.LeafRows, s.ScratchBytes = 256, 64<<10 }
 
 func (d *deployment) spillFiles() []string {
 	files, err := filepath.Glob(filepath.Join(filepath.Dir(d.dirs[0]), "*", "spill", "*"))
@@ -62,7 +62,7 @@ func TestWideGroupsSpill(t *testing.T) {
 	padding := strings.Repeat("x", 10_000)
 	text := func(id int64) string { return fmt.Sprintf("%06d", id) + padding }
 	var watch spillWatch
-	d := watch.deploy(t, embedded, func(s *setup.Settings) { s.MemoryBytes = 64 << 20 })
+	d := watch.deploy(t, embedded, func(s *config.Settings) { s.MemoryBytes = 64 << 20 })
 	check.OK(t, d.CreateTable(d.ctx, kivi.Schema{Name: "t", Key: []string{"id"}, Columns: []kivi.Column{{Name: "id", Type: kivi.Int64}, {Name: "s", Type: kivi.String}}}))
 	// The first thousand groups have a second row.
 	for from := int64(0); from <= groups; from += 1000 {
@@ -171,7 +171,7 @@ func running(code string) bool {
 // query would compute for minutes, or make some hundreds of writes.
 func TestCancelledQueryStopsOnEveryNode(t *testing.T) {
 	var watch spillWatch
-	d := watch.deploy(t, remote, func(s *setup.Settings) { s.Shape.LeafRows, s.ScratchBytes = 16, 8<<10 })
+	d := watch.deploy(t, remote, func(s *config.Settings) { s.Shape.LeafRows, s.ScratchBytes = 16, 8<<10 })
 	d.create("t", 50_000)
 	check.OK(t, d.Move(d.ctx, d.partitions("t")[0].ID, d.addresses[0]))
 	check.OK(t, d.Compact(d.ctx))
@@ -207,7 +207,7 @@ func TestCancelledQueryStopsOnEveryNode(t *testing.T) {
 
 // The last row is an error, which only a reader that gets there meets.
 func TestResultsStream(t *testing.T) {
-	everywhere(t, func(s *setup.Settings) { s.Shape.LeafRows = 64 }, func(d *deployment) {
+	everywhere(t, func(s *config.Settings) { s.Shape.LeafRows = 64 }, func(d *deployment) {
 		const count = 20_000
 		d.create("t", count)
 		d.spread("t")

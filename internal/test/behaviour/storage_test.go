@@ -48,7 +48,7 @@ func (d *deployment) size(suffix string) (total int64) {
 
 func TestPartitionsSplitBySize(t *testing.T) {
 	const splitBytes = 128 << 10
-	tune := func(s *setup.Settings) { s.MemoryBytes, s.Split.MaxBytes, s.Shape.LeafRows = 2<<20, splitBytes, 1024 }
+	tune := func(s *config.Settings) { s.MemoryBytes, s.Split.MaxBytes, s.Shape.LeafRows = 2<<20, splitBytes, 1024 }
 	everywhere(t, tune, func(d *deployment) {
 		const rows = 200_000
 		d.create("t", 0)

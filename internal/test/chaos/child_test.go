@@ -1,6 +1,6 @@
 //go:build unix
 
-package faults
+package chaos
 
 import (
 	"context"
@@ -66,7 +66,7 @@ func runChild(dir, advertise, join string) error {
 		return err
 	}
 	go rpc.ServeConn(pipes{lifeline{os.Stdin}, os.Stdout})
-	setup.Tune(dir, c.tune)
+	config.Tune(dir, c.tune)
 	node, err := server.Start(ctx, server.Options{
 		Dir: dir, Listen: "127.0.0.1:0", Advertise: advertise, Join: join, Replicas: copies, MemoryBytes: 32 << 20,
 		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug})),
@@ -92,12 +92,12 @@ func (l lifeline) Read(b []byte) (int, error) {
 }
 
 // tune makes a few hundred rows a deep tree, and a transaction of some kilobytes a large one.
-func (c *Child) tune(s *setup.Settings) {
+func (c *Child) tune(s *config.Settings) {
 	s.Shape, s.SegmentBytes, s.SpillBytes = btree.Shape{LeafBytes: 4 << 10, LeafRows: 64, Fanout: 8}, 256<<10, 16<<10
 	// A wrong clock leaves the monotonic one alone, so the result has no reading of that.
 	s.Now = func() time.Time { return time.Now().Round(0).Add(time.Duration(c.clockError.Load())) }
 	s.ReplaceAfter = replaceAfter
-	s.Opened = func(setup.Controls) {
+	s.Opened = func(config.Controls) {
 		// The peers may need the listener before Start returns.
 		for socket := range ownSockets {
 			if socket.Remote == 0 {

@@ -1,6 +1,6 @@
 //go:build unix
 
-package faults
+package chaos
 
 import (
 	"context"
@@ -49,7 +49,7 @@ func (s *shelf) add(ctx context.Context, w *worker) error {
 	if err != nil {
 		return err
 	}
-	result, err := ingest.File(ctx, w.db, path, ingest.Options{Table: b.String(), Key: []string{"id"}})
+	result, err := importer.File(ctx, w.db, path, importer.Options{Table: b.String(), Key: []string{"id"}})
 	if errors.Is(err, kivi.ErrCommitUnknown) {
 		s.doubtful = append(s.doubtful, b)
 	}

@@ -1,8 +1,8 @@
-// Package promise holds what programs rely on against the listings in compat/, and opens the stored data there.
+// Package compat holds what programs rely on against the listings in compat/, and opens the stored data there.
 //
 // A listing has one line for each thing that is offered, so that an addition is a new line,
 // and a removal or a change is a missing one. The test flag -record adds lines, and never drops any.
-package promise
+package compat
 
 import (
 	"flag"

@@ -64,7 +64,7 @@ type disk struct {
 	*vfs.MemFS
 	*recorder
 	node int
-	// dir is the node's directory. Each has its own, for setup.Tune, and is home on the disk.
+	// dir is the node's directory. Each has its own, for config.Tune, and is home on the disk.
 	dir  string
 	open map[handle]vfs.File
 	// starts counts the times that a node has begun to start on it.

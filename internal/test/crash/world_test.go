@@ -32,7 +32,7 @@ type member struct {
 	disk     *disk
 	address  string
 	db       *kivi.DB
-	controls setup.Controls
+	controls config.Controls
 	close    func() error
 }
 
@@ -99,14 +99,14 @@ func (w *world) start(ctx context.Context) error {
 
 func (w *world) startMember(ctx context.Context, m *member, opened func()) (err error) {
 	m.disk.starts++
-	defer setup.Tune(m.disk.dir, func(s *setup.Settings) {
+	defer config.Tune(m.disk.dir, func(s *config.Settings) {
 		s.NoBalancing = true
 		s.FS, s.Metadata = m.disk, &w.metadata
 		// No node is taken for down because the machine is busy.
 		s.Lease = time.Hour
 		s.Shape = btree.Shape{LeafBytes: 2 << 10, LeafRows: 16, Fanout: 4}
 		s.MemoryBytes, s.SegmentBytes, s.SpillBytes = 1<<20, 4<<10, 2<<10
-		s.Opened = func(controls setup.Controls) {
+		s.Opened = func(controls config.Controls) {
 			m.controls = controls
 			opened()
 		}

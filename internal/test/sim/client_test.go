@@ -156,7 +156,7 @@ func (c *client) conclude(r *record, err error) {
 	case err == nil:
 		r.outcome = committed
 		c.seen.commits++
-	case errors.Is(err, fault.ErrCommitUnknown):
+	case errors.Is(err, errs.ErrCommitUnknown):
 		c.doubts = append(c.doubts, r)
 	default:
 		r.outcome = failed

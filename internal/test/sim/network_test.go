@@ -28,8 +28,8 @@ const (
 const metadata layout.NodeID = 0
 
 var (
-	errBroken = fmt.Errorf("%w: the connection broke", fault.ErrUnreachable)
-	errDead   = fmt.Errorf("%w: the process is gone", fault.ErrUnreachable)
+	errBroken = fmt.Errorf("%w: the connection broke", errs.ErrUnreachable)
+	errDead   = fmt.Errorf("%w: the process is gone", errs.ErrUnreachable)
 )
 
 // weather is the chances of each message between two nodes.
@@ -256,7 +256,7 @@ func classOf(err error) string {
 	if err == nil {
 		return "ok"
 	}
-	for _, class := range []error{fault.ErrCommitUnknown, fault.ErrConflict, fault.ErrFenced, fault.ErrRedirect, fault.ErrUnreachable, fault.ErrUnavailable} {
+	for _, class := range []error{errs.ErrCommitUnknown, errs.ErrConflict, errs.ErrFenced, errs.ErrRedirect, errs.ErrUnreachable, errs.ErrUnavailable} {
 		if errors.Is(err, class) {
 			return class.Error()
 		}

@@ -26,7 +26,7 @@ const (
 )
 
 // timing is that of a real cluster, but no copy is ever rebuilt elsewhere.
-var timing = lead.Timing{Lease: 1500 * time.Millisecond, Beat: 200 * time.Millisecond, ReplaceAfter: time.Hour}
+var timing = leader.Timing{Lease: 1500 * time.Millisecond, Beat: 200 * time.Millisecond, ReplaceAfter: time.Hour}
 
 // process is a node in one of its lives. It puts the roles together as package node does.
 type process struct {
@@ -42,7 +42,7 @@ type process struct {
 	store     store
 	layouts   *layout.Keeper
 	manager   *txn.Manager
-	candidate *lead.Candidate
+	candidate *leader.Candidate
 	// calls has those that it waits for.
 	calls map[*call]bool
 
@@ -71,7 +71,7 @@ func (w *world) start(id layout.NodeID) {
 		Conflicts: conflict.NewLocal(id, p.life, p.layouts, 1<<20),
 		Unflushed: p.unflushed, Writable: func() error { return nil }, SpillBytes: 1 << 20,
 	})
-	p.candidate = lead.New(lead.Config{
+	p.candidate = leader.New(leader.Config{
 		Timing: timing, Node: id, Layouts: p.layouts, Shared: shared, Logs: p.manager.Logs(), Agreed: p.manager.AgreedTime, Snapshot: p.manager.Snapshot, Misses: p.misses, Now: time.Now, Logger: silent,
 		LoneCeiling: func() mvcc.Timestamp { return 0 }, Apply: p.manager.Apply,
 	})

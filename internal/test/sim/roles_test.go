@@ -55,7 +55,7 @@ var (
 	pingCall     = &method{role: rolePings, name: "Ping"}
 )
 
-var errNotLeading = fmt.Errorf("%w: the node does not lead", fault.ErrFenced)
+var errNotLeading = fmt.Errorf("%w: the node does not lead", errs.ErrFenced)
 
 // link is the way from a process to a node, which may be its own.
 type link struct {
@@ -90,11 +90,11 @@ type (
 	}
 )
 
-func (p *process) Hub(id layout.NodeID) (hub.Hub, error)     { return remoteHub{link{p, id}}, nil }
-func (p *process) Checker(id layout.NodeID) conflict.Checker { return remoteChecker{link: link{p, id}} }
-func (p *process) Owner(layout.NodeID) owned.Owner           { return nil }
-func (p *process) Holder(id layout.NodeID) logger.Holder     { return remoteHolder{link{p, id}} }
-func (p *process) Site(id layout.NodeID) txn.Site            { return remoteSite{link: link{p, id}} }
+func (p *process) Hub(id layout.NodeID) (sequencer.Hub, error) { return remoteHub{link{p, id}}, nil }
+func (p *process) Checker(id layout.NodeID) conflict.Checker   { return remoteChecker{link: link{p, id}} }
+func (p *process) Owner(layout.NodeID) ownership.Owner         { return nil }
+func (p *process) Holder(id layout.NodeID) logger.Holder       { return remoteHolder{link{p, id}} }
+func (p *process) Site(id layout.NodeID) txn.Site              { return remoteSite{link: link{p, id}} }
 
 func onlyError(_ none, err error) error { return err }
 
@@ -116,10 +116,10 @@ var impatient = func() context.Context {
 	return ctx
 }()
 
-func askHub[Request, Answer any](ctx context.Context, h remoteHub, m *method, how waiting, s hub.Session, request Request,
-	serve func(hub.Hub, context.Context, hub.Session, Request) (Answer, error),
+func askHub[Request, Answer any](ctx context.Context, h remoteHub, m *method, how waiting, s sequencer.Session, request Request,
+	serve func(sequencer.Hub, context.Context, sequencer.Session, Request) (Answer, error),
 ) (Answer, error) {
-	return ask(ctx, h.link, m, pair[hub.Session, Request]{A: s, B: request}, func(ctx context.Context, p *process, r pair[hub.Session, Request]) (answer Answer, err error) {
+	return ask(ctx, h.link, m, pair[sequencer.Session, Request]{A: s, B: request}, func(ctx context.Context, p *process, r pair[sequencer.Session, Request]) (answer Answer, err error) {
 		leader, id := p.candidate.Hub(), ctx.Value(callerKey{}).(hash)
 		if leader == nil {
 			return answer, errNotLeading
@@ -141,40 +141,40 @@ func askHub[Request, Answer any](ctx context.Context, h remoteHub, m *method, ho
 	})
 }
 
-func (h remoteHub) Register(ctx context.Context, a hub.Application) (hub.Session, error) {
-	return askHub(ctx, h, registerCall, inside, hub.Session{}, a, func(h hub.Hub, ctx context.Context, _ hub.Session, a hub.Application) (hub.Session, error) {
+func (h remoteHub) Register(ctx context.Context, a sequencer.Application) (sequencer.Session, error) {
+	return askHub(ctx, h, registerCall, inside, sequencer.Session{}, a, func(h sequencer.Hub, ctx context.Context, _ sequencer.Session, a sequencer.Application) (sequencer.Session, error) {
 		return h.Register(ctx, a)
 	})
 }
 
-func (h remoteHub) Grant(ctx context.Context, s hub.Session, count int) (hub.Grant, error) {
-	return askHub(ctx, h, grantCall, polling, s, count, hub.Hub.Grant)
+func (h remoteHub) Grant(ctx context.Context, s sequencer.Session, count int) (sequencer.Grant, error) {
+	return askHub(ctx, h, grantCall, polling, s, count, sequencer.Hub.Grant)
 }
 
-func (h remoteHub) Finish(ctx context.Context, s hub.Session, done hub.Done) (hub.View, error) {
-	return askHub(ctx, h, finishCall, inside, s, done, hub.Hub.Finish)
+func (h remoteHub) Finish(ctx context.Context, s sequencer.Session, done sequencer.Done) (sequencer.View, error) {
+	return askHub(ctx, h, finishCall, inside, s, done, sequencer.Hub.Finish)
 }
 
-func (h remoteHub) Reserve(ctx context.Context, s hub.Session, r hub.Reservation) (mvcc.Timestamp, error) {
-	return askHub(ctx, h, reserveCall, polling, s, r, hub.Hub.Reserve)
+func (h remoteHub) Reserve(ctx context.Context, s sequencer.Session, r sequencer.Reservation) (mvcc.Timestamp, error) {
+	return askHub(ctx, h, reserveCall, polling, s, r, sequencer.Hub.Reserve)
 }
 
-func (h remoteHub) Watch(ctx context.Context, s hub.Session, snapshot mvcc.Timestamp) (hub.View, error) {
-	return askHub(ctx, h, watchCall, askingAgain, s, snapshot, hub.Hub.Watch)
+func (h remoteHub) Watch(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (sequencer.View, error) {
+	return askHub(ctx, h, watchCall, askingAgain, s, snapshot, sequencer.Hub.Watch)
 }
 
-func (h remoteHub) Publish(ctx context.Context, s hub.Session, snapshot mvcc.Timestamp) error {
-	return onlyError(askHub(ctx, h, publishCall, askingAgain, s, snapshot, func(h hub.Hub, ctx context.Context, s hub.Session, snapshot mvcc.Timestamp) (none, error) {
+func (h remoteHub) Publish(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) error {
+	return onlyError(askHub(ctx, h, publishCall, askingAgain, s, snapshot, func(h sequencer.Hub, ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (none, error) {
 		return none{}, h.Publish(ctx, s, snapshot)
 	}))
 }
 
-func (h remoteHub) Exchange(ctx context.Context, s hub.Session, report hub.Report) (hub.Status, error) {
-	return askHub(ctx, h, exchangeCall, inside, s, report, hub.Hub.Exchange)
+func (h remoteHub) Exchange(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
+	return askHub(ctx, h, exchangeCall, inside, s, report, sequencer.Hub.Exchange)
 }
 
 // Leave is only called by a process that has been killed.
-func (remoteHub) Leave(context.Context, hub.Session) error { return errDead }
+func (remoteHub) Leave(context.Context, sequencer.Session) error { return errDead }
 
 func (c remoteChecker) Claim(ctx context.Context, revision layout.Revision, claim conflict.Claim) (*conflict.Conflict, error) {
 	type request = pair[layout.Revision, conflict.Claim]

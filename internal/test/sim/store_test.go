@@ -16,7 +16,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn"
 )
 
-var errElsewhere = fmt.Errorf("the keys are on another node: %w", fault.ErrRedirect)
+var errElsewhere = fmt.Errorf("the keys are on another node: %w", errs.ErrRedirect)
 
 // cell names a row.
 type cell struct {

@@ -110,5 +110,5 @@ func TestTheGoAPIIsKept(t *testing.T) {
 			}
 		}
 	}
-	promise.Keep(t, "../../../compat/api.txt", lines)
+	compat.Keep(t, "../../../compat/api.txt", lines)
 }

@@ -28,11 +28,11 @@ func TestTheGoBlocksOfTheDocsRun(t *testing.T) {
 	dir := t.TempDir()
 	program, credentials := filepath.Join(dir, "main.go"), filepath.Join(dir, "credentials")
 	check.OK(t, os.WriteFile(program, stage, 0o600))
-	authority, err := secure.OpenAuthority(dir)
+	authority, err := auth.OpenAuthority(dir)
 	check.OK(t, err)
 	certs, err := authority.MakeNode("127.0.0.1")
 	check.OK(t, err)
-	check.OK(t, secure.Grant(credentials, "reader", secure.Admin, func(token string) error { return secure.WriteToken(filepath.Join(dir, "token"), token) }))
+	check.OK(t, auth.Grant(credentials, "reader", auth.Admin, func(token string) error { return auth.WriteToken(filepath.Join(dir, "token"), token) }))
 	goTool(t, "run", program, dir, certs)
 }
 

@@ -78,10 +78,10 @@ func TestTheCallsOfClientsAreKept(t *testing.T) {
 			p.add("%s takes %s gives %s", constant.StringVal(call.Val()), p.shape(method.TypeArgs().At(0)), p.shape(method.TypeArgs().At(1)))
 		}
 	}
-	for code := fault.Code(1); code != 0; code <<= 1 {
-		for _, class := range fault.FromCode(code, "").(interface{ Unwrap() []error }).Unwrap() {
+	for code := errs.Code(1); code != 0; code <<= 1 {
+		for _, class := range errs.FromCode(code, "").(interface{ Unwrap() []error }).Unwrap() {
 			p.add("fault.Code %#x is %v", uint64(code), class)
 		}
 	}
-	promise.Keep(t, "../../../compat/wire.txt", p.lines)
+	compat.Keep(t, "../../../compat/wire.txt", p.lines)
 }

@@ -49,12 +49,12 @@ type Access struct {
 func (f Access) dial(ctx context.Context, addresses string) (_ *kivi.DB, err error) {
 	options := client.Options{Token: strings.TrimSpace(os.Getenv("KIVI_TOKEN"))}
 	if f.TokenFile != "" {
-		if options.Token, err = secure.ReadToken(f.TokenFile); err != nil {
+		if options.Token, err = auth.ReadToken(f.TokenFile); err != nil {
 			return nil, err
 		}
 	}
 	if f.CA != "" {
-		if options.TLS, err = secure.Trusting(f.CA); err != nil {
+		if options.TLS, err = auth.Trusting(f.CA); err != nil {
 			return nil, err
 		}
 	}

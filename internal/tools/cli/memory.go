@@ -14,12 +14,12 @@ import (
 // nears the limit of its container, instead of letting the heap double. A budget may be zero. GOMEMLIMIT overrules it.
 func LimitMemory(budget int64) {
 	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(container.Own().SoftLimit(budget))
+		debug.SetMemoryLimit(cgroup.Own().SoftLimit(budget))
 	}
 }
 
 // FitMemoryFlag lowers the default of --memory to what fits some limits.
-func FitMemoryFlag(limits container.Limits) kong.Option {
+func FitMemoryFlag(limits cgroup.Limits) kong.Option {
 	return kong.Resolvers(kong.ResolverFunc(func(_ *kong.Context, _ *kong.Path, flag *kong.Flag) (value any, err error) {
 		if flag.Name == "memory" && flag.HasDefault {
 			var usual Size

@@ -17,7 +17,7 @@ func TestOnlyTheDefaultOfMemoryIsFittedToAContainer(t *testing.T) {
 				Memory Size `default:"512MiB"`
 			} `cmd:""`
 		}
-		_, err := kong.Must(&commands, FitMemoryFlag(container.Limits{MemoryBytes: 512 << 20})).Parse(strings.Fields(line))
+		_, err := kong.Must(&commands, FitMemoryFlag(cgroup.Limits{MemoryBytes: 512 << 20})).Parse(strings.Fields(line))
 		check.OK(t, err)
 		check.Equal(t, commands.Serve.Memory, want)
 	}

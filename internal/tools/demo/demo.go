@@ -36,7 +36,7 @@ type Options struct {
 	Orders int64
 	// Pause is how long the writers run before, between and after the split and the move, by default 2 s.
 	Pause    time.Duration
-	Progress ingest.Progress
+	Progress importer.Progress
 }
 
 // Report holds the figures that the demo prints.
@@ -118,14 +118,14 @@ func (d *demo) say(format string, args ...any) {
 	fmt.Fprintln(d.out, render.Escape(fmt.Sprintf(format, args...)))
 }
 
-func (d *demo) open(ctx context.Context) (*ingest.Source, error) {
+func (d *demo) open(ctx context.Context) (*importer.Source, error) {
 	if d.File == "" {
 		return orders(d.Orders), nil
 	}
-	source, err := ingest.Open(ctx, d.File, ingest.Options{Progress: d.Progress})
-	if errors.Is(err, ingest.ErrAmbiguous) {
+	source, err := importer.Open(ctx, d.File, importer.Options{Progress: d.Progress})
+	if errors.Is(err, importer.ErrAmbiguous) {
 		// The demo has no flag to settle it, and text keeps every value.
-		if source, err = ingest.Open(ctx, d.File, ingest.Options{Progress: d.Progress, Text: true}); err == nil {
+		if source, err = importer.Open(ctx, d.File, importer.Options{Progress: d.Progress, Text: true}); err == nil {
 			source.Notices = append(source.Notices, "every column is text, because a date or a number can be read in two ways")
 		}
 	}
@@ -136,11 +136,11 @@ func (d *demo) open(ctx context.Context) (*ingest.Source, error) {
 	return source, err
 }
 
-func (d *demo) load(ctx context.Context, source *ingest.Source) error {
+func (d *demo) load(ctx context.Context, source *importer.Source) error {
 	start := time.Now()
 	d.expected = newDigest(len(source.Columns) + 1)
 	keyed := numbered(source, d.expected)
-	result, err := ingest.Load(ctx, d.db, keyed, ingest.Options{Key: []string{keyed.Columns[0].Name}, Progress: d.Progress})
+	result, err := importer.Load(ctx, d.db, keyed, importer.Options{Key: []string{keyed.Columns[0].Name}, Progress: d.Progress})
 	if err != nil {
 		return err
 	}

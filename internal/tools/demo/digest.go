@@ -55,7 +55,7 @@ func mix(x uint64) uint64 {
 // readRow fills values from a row of the database.
 func readRow(values []value.Value, columns []kivi.Column, row kivi.Row) (err error) {
 	for i, c := range columns {
-		if values[i], err = value.From(ingest.ValueType(c), row.Value(i)); err != nil {
+		if values[i], err = value.From(importer.ValueType(c), row.Value(i)); err != nil {
 			return err
 		}
 	}

@@ -61,7 +61,7 @@ func (d *demo) reshape(ctx context.Context) error {
 	return printPhases(d.out, d.report.Phases)
 }
 
-func (d *demo) pause(ctx context.Context) error { return retry.Sleep(ctx, d.Pause) }
+func (d *demo) pause(ctx context.Context) error { return wait.Sleep(ctx, d.Pause) }
 
 func (d *demo) split(ctx context.Context) error {
 	if d.report.Rows < 2 {

@@ -14,7 +14,7 @@ import (
 )
 
 // orders makes up a year of orders, the same on every run.
-func orders(count int64) *ingest.Source {
+func orders(count int64) *importer.Source {
 	columns := []kivi.Column{
 		{Name: "placed", Type: kivi.Timestamp},
 		{Name: "region", Type: kivi.String},
@@ -28,16 +28,16 @@ func orders(count int64) *ingest.Source {
 		regions = append(regions, value.OfString(name))
 	}
 	start, year := time.Date(2025, time.January, 1, 0, 0, 0, 0, time.UTC), 365*24*time.Hour
-	source := &ingest.Source{Name: "orders", Table: "orders", Unit: "row", Columns: columns, Rows: count}
-	source.Scan = func(_ context.Context, visit func(ingest.Batch) error) error {
+	source := &importer.Source{Name: "orders", Table: "orders", Unit: "row", Columns: columns, Rows: count}
+	source.Scan = func(_ context.Context, visit func(importer.Batch) error) error {
 		random := rand.New(rand.NewPCG(1, 2))
 		row, b := make([]value.Value, len(columns)), vector.NewBatch(source.BatchColumns())
 		for n := range count {
 			placed := start.Add(year / time.Duration(count) * time.Duration(n)).Truncate(time.Second)
 			region, quantity := min(random.IntN(len(regions)), random.IntN(len(regions))), 1+random.Int64N(12)
-			row[0] = value.Value{Type: ingest.ValueType(columns[0]), Int: placed.UnixMicro()}
+			row[0] = value.Value{Type: importer.ValueType(columns[0]), Int: placed.UnixMicro()}
 			row[1] = regions[region]
-			row[2] = value.Value{Type: ingest.ValueType(columns[2]), Int: quantity * (199 + random.Int64N(int64(4000+500*region)))}
+			row[2] = value.Value{Type: importer.ValueType(columns[2]), Int: quantity * (199 + random.Int64N(int64(4000+500*region)))}
 			row[3] = value.OfInt(quantity)
 			if row[4] = (value.Value{}); random.IntN(4) == 0 {
 				row[4] = value.OfFloat(float64(1+random.IntN(6)) / 20)
@@ -47,7 +47,7 @@ func orders(count int64) *ingest.Source {
 				b.Columns[i].Append(v)
 			}
 			if b.Len++; b.Len == vector.LoadRows || n+1 == count {
-				if err := visit(ingest.Batch{Batch: b}); err != nil {
+				if err := visit(importer.Batch{Batch: b}); err != nil {
 					return err
 				}
 				b = vector.NewBatch(source.BatchColumns())
@@ -60,17 +60,17 @@ func orders(count int64) *ingest.Source {
 
 // numbered puts a row number, from 1, before the columns of source. Each scan
 // leaves a digest of the rows in seen, before the database has met them.
-func numbered(source *ingest.Source, seen *digest) *ingest.Source {
+func numbered(source *importer.Source, seen *digest) *importer.Source {
 	name := "row_id"
 	for slices.ContainsFunc(source.Columns, func(c kivi.Column) bool { return strings.EqualFold(c.Name, name) }) {
 		name += "_"
 	}
 	keyed := *source
 	keyed.Columns = append([]kivi.Column{{Name: name, Type: kivi.Int64}}, source.Columns...)
-	keyed.Scan = func(ctx context.Context, visit func(ingest.Batch) error) error {
+	keyed.Scan = func(ctx context.Context, visit func(importer.Batch) error) error {
 		*seen = *newDigest(len(keyed.Columns))
 		row := make([]value.Value, len(keyed.Columns))
-		return source.Scan(ctx, func(b ingest.Batch) error {
+		return source.Scan(ctx, func(b importer.Batch) error {
 			numbers := vector.WithRoom(value.Type{Kind: value.Int64}, b.Len)
 			for r := range b.Len {
 				row[0] = value.OfInt(seen.rows + 1)

@@ -1,4 +1,4 @@
-package ingest
+package importer
 
 import (
 	"bytes"
@@ -113,7 +113,7 @@ func eachChunk(ctx context.Context, c *cutter, work func(chunk, *sheet) (then fu
 	// The one more keeps the cores busy while a worker waits for its turn.
 	for range min(runtime.GOMAXPROCS(0)+1, mostWorkers) {
 		group.Go(func() (err error) {
-			defer fault.Recover(&err)
+			defer errs.Recover(&err)
 			for s := new(sheet); ; {
 				next, mine, following, err := deal(s.data)
 				if mine == nil {

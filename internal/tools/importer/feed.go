@@ -1,4 +1,4 @@
-package ingest
+package importer
 
 import (
 	"context"
@@ -21,7 +21,7 @@ func startFeed(ctx context.Context, source *Source) *feed {
 	ctx, f.stop = context.WithCancel(ctx)
 	go func() {
 		defer close(f.batches)
-		defer fault.Recover(&f.err)
+		defer errs.Recover(&f.err)
 		var rows int64
 		f.err = source.Scan(ctx, func(b Batch) error {
 			select {

@@ -1,4 +1,4 @@
-// Package ingest loads CSV, JSON, Parquet and Arrow files into tables.
+// Package importer loads CSV, JSON, Parquet and Arrow files into tables.
 //
 // [Open] turns a file into a [Source]: columns of settled types, and batches that
 // can be read more than once. Parquet and Arrow declare their types. Text is read
@@ -9,7 +9,7 @@
 //
 // Memory does not grow with the file. Whatever is skipped, renamed or cut on
 // the way is told in a notice, and a value that could mean two things is an error.
-package ingest
+package importer
 
 import (
 	"cmp"

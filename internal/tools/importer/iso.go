@@ -1,4 +1,4 @@
-package ingest
+package importer
 
 // daysBefore counts the days before each month of a common year.
 var daysBefore = [13]int64{0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365}

@@ -1,4 +1,4 @@
-package ingest
+package importer
 
 import (
 	"bytes"
@@ -87,7 +87,7 @@ func sortBy(ctx context.Context, in vector.Stream, columns []schema.Column, keyC
 		in.Close()
 		return nil, err
 	}
-	space := scratch.Temporary(func() int64 { return sortBytes })
+	space := tempfile.Temporary(func() int64 { return sortBytes })
 	return &sorted{Stream: plan.Partial(ctx, space, &numbering{Stream: in, table: table}), columns: table.Columns}, nil
 }
 

@@ -1,4 +1,4 @@
-package ingest
+package importer
 
 import (
 	"cmp"
@@ -56,7 +56,7 @@ func (s *parquetScan) scanGroup(ctx context.Context, group parquet.RowGroup, ban
 		return nil
 	}
 	done := s.done + int64(s.batch.Len)
-	lease := scratch.Temporary(func() int64 { return s.allowance.usual }).Lease(ctx)
+	lease := tempfile.Temporary(func() int64 { return s.allowance.usual }).Lease(ctx)
 	defer lease.Close()
 	var spooled []*spooledBand
 	for _, b := range bands[1:] {

@@ -1,4 +1,4 @@
-package ingest
+package importer
 
 import (
 	"cmp"
@@ -14,14 +14,14 @@ import (
 // A spooledBand is a band of a row group in a temporary file, from which it is read a few rows at a time.
 type spooledBand struct {
 	band band
-	run  *scratch.Run
+	run  *tempfile.Run
 	// rows has a vector for each column of the band, and has been read up to at.
 	rows *vector.Batch
 	at   int
 }
 
 // spool copies a band to a file. done counts the rows before the group.
-func (f *parquetFile) spool(ctx context.Context, file *scratch.File, group parquet.RowGroup, b band, done int64) (*spooledBand, error) {
+func (f *parquetFile) spool(ctx context.Context, file *tempfile.File, group parquet.RowGroup, b band, done int64) (*spooledBand, error) {
 	const stepRows = 256
 	r := f.openBand(group, b, done)
 	defer r.close()

@@ -36,11 +36,11 @@ func randomRow(random *rand.Rand) []any {
 }
 
 // comesBack exports the table t, imports that, and compares the two tables in a format that has their types.
-func comesBack(t *testing.T, db *kivi.DB, format Format, options ingest.Options) {
+func comesBack(t *testing.T, db *kivi.DB, format Format, options importer.Options) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), string(format))
 	must(t, os.WriteFile(path, []byte(written(t, db, "t", Options{Format: format})), 0o600))
-	result, err := ingest.File(t.Context(), db, path, options)
+	result, err := importer.File(t.Context(), db, path, options)
 	must(t, err)
 	want, got := strings.Split(written(t, db, "t", Options{Format: JSONL}), "\n"), strings.Split(written(t, db, string(format), Options{Format: JSONL}), "\n")
 	for i := range min(len(got), len(want)) {
@@ -69,7 +69,7 @@ func TestEveryFormatComesBackEqual(t *testing.T) {
 	}
 	db := fill(t, everyType, append(rows, rows[0]))
 	for _, format := range importable {
-		comesBack(t, db, format, ingest.Options{KeepEmptyRows: true})
+		comesBack(t, db, format, importer.Options{KeepEmptyRows: true})
 	}
 }
 
@@ -79,11 +79,11 @@ func TestSmallResultsComeBackEqual(t *testing.T) {
 	for range 12 {
 		t.Run("", func(t *testing.T) {
 			var columns []kivi.Column
-			options := ingest.Options{Types: map[string]ingest.Type{}, KeepEmptyRows: true}
+			options := importer.Options{Types: map[string]importer.Type{}, KeepEmptyRows: true}
 			rows := make([][]any, random.IntN(4))
 			for _, i := range append([]int{4}, random.Perm(4)[:random.IntN(3)]...) {
 				columns = append(columns, everyType[i])
-				options.Types[everyType[i].Name] = ingest.Type{Type: ingest.ValueType(everyType[i])}
+				options.Types[everyType[i].Name] = importer.Type{Type: importer.ValueType(everyType[i])}
 				for r := range rows {
 					rows[r] = append(rows[r], randomRow(random)[i])
 				}

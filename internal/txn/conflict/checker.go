@@ -29,7 +29,7 @@ type Checker interface {
 	Retract(ctx context.Context, commit mvcc.Timestamp) error
 }
 
-var errForgetful = fmt.Errorf("%w: the node of a conflict bucket has restarted", fault.ErrFenced)
+var errForgetful = fmt.Errorf("%w: the node of a conflict bucket has restarted", errs.ErrFenced)
 
 // Local is the Checker itself. It gives a Manager a lock, and keeps it from answering for what it has missed.
 type Local struct {
@@ -67,7 +67,7 @@ func (c *Local) with(ctx context.Context, revision layout.Revision, txn ID, act 
 	case !l.Trusts(c.self, c.life, revision):
 		return errForgetful
 	case txn != ID{} && ended(txn):
-		return fault.ErrFenced
+		return errs.ErrFenced
 	}
 	act()
 	return nil

@@ -22,6 +22,6 @@ func TestAReplayDoesWithoutALostLogThatEveryTreeHasPassed(t *testing.T) {
 		lone := l.Logs[0]
 		lone.Closed, lone.End = true, 100
 		return l.WithClosed([]layout.Log{lone}).WithDurable(99)
-	}), fault.ErrUnreachable)
+	}), errs.ErrUnreachable)
 	check.OK(t, replayAfter(func(l *layout.Layout) *layout.Layout { return l.WithDurable(100) }))
 }

@@ -19,7 +19,7 @@ import (
 
 // Holder is a node's logger, as others reach it.
 type Holder interface {
-	// Append returns once a record is durable. It may be repeated. After fault.ErrFenced the log takes no more.
+	// Append returns once a record is durable. It may be repeated. After errs.ErrFenced the log takes no more.
 	Append(ctx context.Context, r Record) error
 	// Seal makes the node refuse a log from now on, and returns where that ends there.
 	Seal(ctx context.Context, log mvcc.LogID) (wal.Tail, error)
@@ -48,7 +48,7 @@ type Large struct {
 	ID     RunID          `cbor:"1,keyasint"`
 	Commit mvcc.Timestamp `cbor:"2,keyasint"`
 	// Run is the run itself, on the manager's own node.
-	Run *spill.File `cbor:"-"`
+	Run *sortedrun.File `cbor:"-"`
 }
 
 // Check reports whether a record from the network is well formed.
@@ -60,7 +60,7 @@ func (r *Record) Check() error {
 	return err
 }
 
-var errSealed = fmt.Errorf("%w: its log is sealed", fault.ErrFenced)
+var errSealed = fmt.Errorf("%w: its log is sealed", errs.ErrFenced)
 
 // Config is what a logger works with.
 type Config struct {
@@ -69,7 +69,7 @@ type Config struct {
 	Layouts *layout.Keeper
 	Files   *wal.Log
 	// Run returns a hold on the durable copy of another node's run, or nil.
-	Run func(RunID) *spill.File
+	Run func(RunID) *sortedrun.File
 }
 
 // Logger is the Holder itself. It is safe for many goroutines.
@@ -104,7 +104,7 @@ func (g *Logger) Append(ctx context.Context, r Record) error {
 	for _, large := range r.Large {
 		if large.Run == nil {
 			if large.Run = g.Run(large.ID); large.Run == nil {
-				return fmt.Errorf("%w: a holder of its log has lost the copy of a large transaction", fault.ErrFenced)
+				return fmt.Errorf("%w: a holder of its log has lost the copy of a large transaction", errs.ErrFenced)
 			}
 			defer large.Run.Release()
 		}

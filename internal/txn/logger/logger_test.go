@@ -34,7 +34,7 @@ func newCluster(t *testing.T) *cluster {
 		c.change(func(l *layout.Layout) *layout.Layout { return l.Registered(id, 1, true, 0) })
 		files, err := wal.Open(vfs.NewMem(), "log")
 		check.OK(t, err)
-		c.loggers[id] = New(Config{Node: id, Life: 1, Layouts: c.Layouts, Files: files, Run: func(RunID) *spill.File { return nil }})
+		c.loggers[id] = New(Config{Node: id, Life: 1, Layouts: c.Layouts, Files: files, Run: func(RunID) *sortedrun.File { return nil }})
 	}
 	l := c.Layouts.Current()
 	c.log, _ = l.LogOf(l.Node(1).Epoch)
@@ -61,15 +61,15 @@ func (c *cluster) holder(id layout.NodeID) Holder {
 type silentHolder struct{ Holder }
 
 func (silentHolder) Seal(context.Context, mvcc.LogID) (wal.Tail, error) {
-	return wal.Tail{}, fault.ErrUnreachable
+	return wal.Tail{}, errs.ErrUnreachable
 }
 
 func (silentHolder) Read(context.Context, wal.Position, wal.Wanted) (wal.Page, error) {
-	return wal.Page{}, fault.ErrUnreachable
+	return wal.Page{}, errs.ErrUnreachable
 }
 
 func (silentHolder) Find(context.Context, mvcc.Ticket) (wal.Search, error) {
-	return wal.Search{}, fault.ErrUnreachable
+	return wal.Search{}, errs.ErrUnreachable
 }
 
 // record has one commit, whose ticket is its timestamp.
@@ -144,7 +144,7 @@ func TestALoggerRefusesWhatItCannotVouchFor(t *testing.T) {
 			c.append(10, 2)
 			r := c.record(11)
 			spoil(c, &r)
-			check.Is(t, c.loggers[2].Append(t.Context(), r), fault.ErrFenced)
+			check.Is(t, c.loggers[2].Append(t.Context(), r), errs.ErrFenced)
 			tail, err := c.loggers[2].Files.Tail(c.log.ID)
 			check.OK(t, err)
 			check.Equal(t, tail.Newest, 10)

@@ -24,7 +24,7 @@ type Logs struct {
 func (s Logs) holders(log layout.Log) ([]layout.NodeID, error) {
 	up := s.Layouts.Current().OnlyUp(log.Holders)
 	if len(up) == 0 {
-		return nil, fmt.Errorf("%w: commits of node %d are only on the nodes %v, which are down", fault.ErrUnreachable, log.Writer, log.Holders)
+		return nil, fmt.Errorf("%w: commits of node %d are only on the nodes %v, which are down", errs.ErrUnreachable, log.Writer, log.Holders)
 	}
 	if i := slices.Index(up, s.Node); i > 0 {
 		up[0], up[i] = up[i], up[0]
@@ -75,7 +75,7 @@ func endOf(tails []wal.Tail) mvcc.Timestamp {
 
 // Replay calls apply with the commits of some logs above one timestamp and through another, at least once
 // each and in any order. Each log must be closed, or through must be a snapshot. If a log can't be read
-// from any holder, the error is a fault.ErrUnreachable, and a later call may succeed.
+// from any holder, the error is a errs.ErrUnreachable, and a later call may succeed.
 //
 // A holder that has been up since a log was opened has all of it. Without one, every holder that is up is read,
 // since any may have returned from an older copy of its files.
@@ -120,21 +120,21 @@ func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc
 	return nil
 }
 
-// checkRead returns a fault.ErrUnreachable unless some holder of a log has been read, and every other is damaged, which no wait mends.
+// checkRead returns a errs.ErrUnreachable unless some holder of a log has been read, and every other is damaged, which no wait mends.
 func checkRead(holders []layout.NodeID, failed map[layout.NodeID]error) error {
 	anyRead := slices.ContainsFunc(holders, func(id layout.NodeID) bool { return failed[id] == nil })
 	for _, id := range holders {
-		if err := failed[id]; err != nil && (!anyRead || !errors.Is(err, fault.ErrCorrupt)) {
-			return fmt.Errorf("%w: reading the log of node %d: %s", fault.ErrUnreachable, id, err.Error())
+		if err := failed[id]; err != nil && (!anyRead || !errors.Is(err, errs.ErrCorrupt)) {
+			return fmt.Errorf("%w: reading the log of node %d: %s", errs.ErrUnreachable, id, err.Error())
 		}
 	}
 	return nil
 }
 
-var errForgotten = fmt.Errorf("%w: the logs no longer go back that far", fault.ErrCommitUnknown)
+var errForgotten = fmt.Errorf("%w: the logs no longer go back that far", errs.ErrCommitUnknown)
 
 // Outcome returns the timestamp of a ticket's commit, or zero if it has not been made. Whatever its manager
-// was granted for it must be visible by now, and lie above since. After a fault.ErrCommitUnknown, asking again is of no use.
+// was granted for it must be visible by now, and lie above since. After a errs.ErrCommitUnknown, asking again is of no use.
 func (s Logs) Outcome(ctx context.Context, writer layout.NodeID, ticket mvcc.Ticket, since mvcc.Timestamp) (mvcc.Timestamp, error) {
 	l := s.Layouts.Current()
 	logs := l.Logs

@@ -44,10 +44,10 @@ func TestALogStaysOpenUntilEveryHolderThatIsUpAnswers(t *testing.T) {
 	c := newCluster(t)
 	c.silent[2] = true
 	_, _, err := c.Close(t.Context(), c.log, 0)
-	check.Is(t, err, fault.ErrUnreachable)
+	check.Is(t, err, errs.ErrUnreachable)
 	c.evict(1, 2)
 	_, _, err = c.Close(t.Context(), c.log, 0)
-	check.Is(t, err, fault.ErrUnreachable, "[1 2]")
+	check.Is(t, err, errs.ErrUnreachable, "[1 2]")
 }
 
 func TestAReplayKeepsToItsBoundsAndTriesEachHolder(t *testing.T) {
@@ -63,7 +63,7 @@ func TestAReplayKeepsToItsBoundsAndTriesEachHolder(t *testing.T) {
 	c.replays(10, 12, 11, 12)
 	c.silent[2] = true
 	_, err := c.replay(10, 12)
-	check.Is(t, err, fault.ErrUnreachable)
+	check.Is(t, err, errs.ErrUnreachable)
 }
 
 func TestAnOutcomeIsNeverGuessed(t *testing.T) {
@@ -74,14 +74,14 @@ func TestAnOutcomeIsNeverGuessed(t *testing.T) {
 	c.outcomeIs(10, 10)
 	c.silent[2] = true
 	_, err := c.Outcome(t.Context(), 1, 10, 0)
-	check.Is(t, err, fault.ErrUnreachable)
+	check.Is(t, err, errs.ErrUnreachable)
 
 	clear(c.silent)
 	c.change(func(l *layout.Layout) *layout.Layout {
 		return l.WithoutLogs(func(log layout.Log) bool { return log.Closed })
 	})
 	_, err = c.Outcome(t.Context(), 1, 10, 0)
-	check.Is(t, err, fault.ErrCommitUnknown)
+	check.Is(t, err, errs.ErrCommitUnknown)
 }
 
 func TestAReplayOfRestartedHoldersWaitsForEach(t *testing.T) {
@@ -94,5 +94,5 @@ func TestAReplayOfRestartedHoldersWaitsForEach(t *testing.T) {
 	c.log.Holders = []layout.NodeID{1, 2}
 	c.silent[2] = true
 	_, err := c.replay(0, mvcc.Latest)
-	check.Is(t, err, fault.ErrUnreachable)
+	check.Is(t, err, errs.ErrUnreachable)
 }

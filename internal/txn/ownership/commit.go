@@ -1,4 +1,4 @@
-package owned
+package ownership
 
 import (
 	"github.com/kivi-engine/kivi/internal/base/layout"

@@ -1,4 +1,4 @@
-// Package owned keeps the rows that a node's Locking transactions have changed, with their locks, so that the next
+// Package ownership keeps the rows that a node's Locking transactions have changed, with their locks, so that the next
 // ones need no messages for either. It follows "Towards a Non-2PC Transaction Management in Distributed Database
 // Systems" by Lin, Chang, Chen, Ooi, Tan and Wang. Its four messages are:
 //
@@ -13,7 +13,7 @@
 // Deeds do not move with their buckets. A node stops using its rows when it hears that a move has begun, and
 // the move outlasts every transaction that began before it heard. Until the end, the former manager is asked too, so its
 // deeds still guard those transactions. But the end comes unannounced, so no row that is handed over during a move is trusted.
-package owned
+package ownership
 
 import (
 	"sync"

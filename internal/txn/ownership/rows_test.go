@@ -1,4 +1,4 @@
-package owned
+package ownership
 
 import (
 	"fmt"
@@ -61,7 +61,7 @@ func TestARepeatedOrLateTransferChangesNothing(t *testing.T) {
 
 	r.Reset(epoch + 1)
 	_, err = r.Transfer(t.Context(), transferOf(13))
-	check.Is(t, err, fault.ErrFenced)
+	check.Is(t, err, errs.ErrFenced)
 }
 
 func TestACommitInDoubtLeavesNoRowBehind(t *testing.T) {

@@ -1,4 +1,4 @@
-package owned
+package ownership
 
 import (
 	"context"
@@ -38,7 +38,7 @@ type Handover struct {
 }
 
 // Only the manager knows what the node has committed in an earlier epoch.
-var errEnded = fmt.Errorf("%w: the owner of a row has restarted", fault.ErrFenced)
+var errEnded = fmt.Errorf("%w: the owner of a row has restarted", errs.ErrFenced)
 
 // Transfer implements Owner.
 func (r *Rows) Transfer(ctx context.Context, t Transfer) (Handover, error) {

@@ -1,4 +1,4 @@
-package hub
+package sequencer
 
 import (
 	"context"
@@ -87,7 +87,7 @@ func (r *Roles) skip(ceiling mvcc.Timestamp) (next Range, taken bool, _ error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.paused || r.closed {
-		return next, false, fault.ErrFenced
+		return next, false, errs.ErrFenced
 	}
 	r.sequencer.Raise(ceiling)
 	if next, taken = r.sequencer.Take(1, r.clock.Now()); taken {

@@ -1,7 +1,7 @@
-// Package hub has the two roles of which a cluster has only one: the [Sequencer] and the
+// Package sequencer has the two roles of which a cluster has only one: the [Sequencer] and the
 // [SnapshotServer]. They never see a key. A manager has one call of each kind under way, for all
 // the commits that it has gathered meanwhile, so their load grows with the nodes and not with the transactions.
-package hub
+package sequencer
 
 import (
 	"context"

@@ -1,4 +1,4 @@
-package hub
+package sequencer
 
 import (
 	"context"
@@ -67,7 +67,7 @@ func TestALoneCeilingIsDurableBeforeUse(t *testing.T) {
 	check.OK(t, err)
 	check.Equal(t, disk.saved, g.Range.Last)
 	_, err = lone.Grant(ctx, s, 1)
-	check.Is(t, err, fault.ErrFenced)
+	check.Is(t, err, errs.ErrFenced)
 }
 
 // fixed is layout.Records that never change.
@@ -115,7 +115,7 @@ func TestALostManagerLeavesAGapUntilItIsSettled(t *testing.T) {
 
 	r.End(b.Node)
 	_, err = r.Finish(ctx, b, Done{Ranges: []Range{lost.Range}})
-	check.Is(t, err, fault.ErrFenced)
+	check.Is(t, err, errs.ErrFenced)
 	check.Equal(t, r.Orphans(), []layout.Epoch{b.Epoch})
 	r.Release(b.Epoch)
 	status, err := r.Exchange(ctx, a, Report{Needs: Needs{Oldest: 6, Durable: 9}})

@@ -1,4 +1,4 @@
-package hub
+package sequencer
 
 import (
 	"context"
@@ -76,7 +76,7 @@ func (c loneClock) Raise(_ context.Context, needed mvcc.Timestamp) (mvcc.Timesta
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.closed {
-		return 0, fault.ErrFenced
+		return 0, errs.ErrFenced
 	}
 	if ceiling := c.ceilings.Ceiling(); ceiling >= needed {
 		return ceiling, nil

@@ -1,4 +1,4 @@
-package hub
+package sequencer
 
 import (
 	"context"
@@ -88,7 +88,7 @@ func (r *Roles) try(s Session, try func(*member) *signal) (<-chan struct{}, erro
 	defer r.mu.Unlock()
 	m, l := r.members[s.Node], r.layouts.Current()
 	if m == nil || m.granted == nil || m.epoch != s.Epoch || l.Term != r.term || l.Clustered != (r.term != 0) {
-		return nil, fault.ErrFenced
+		return nil, errs.ErrFenced
 	}
 	if event := try(m); event != nil {
 		return event.wait(), nil
@@ -126,7 +126,7 @@ func (r *Roles) Publish(ctx context.Context, s Session, snapshot mvcc.Timestamp)
 // take calls use with the next range, under the lock.
 func (r *Roles) take(ctx context.Context, s Session, count int, use func(*member, Range)) error {
 	if count < 1 || count > largestReservation {
-		return fmt.Errorf("%w: %d timestamps at once", fault.ErrTooLarge, count)
+		return fmt.Errorf("%w: %d timestamps at once", errs.ErrTooLarge, count)
 	}
 	for ceiling := mvcc.Timestamp(0); ; {
 		var next Range

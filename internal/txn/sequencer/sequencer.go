@@ -1,4 +1,4 @@
-package hub
+package sequencer
 
 import "github.com/kivi-engine/kivi/internal/base/mvcc"
 

@@ -1,4 +1,4 @@
-package hub
+package sequencer
 
 // signal is a channel that is closed at the next event. It is nil if nobody waits.
 type signal struct{ next chan struct{} }

@@ -1,4 +1,4 @@
-package hub
+package sequencer
 
 import (
 	"sync/atomic"

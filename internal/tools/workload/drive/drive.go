@@ -119,13 +119,13 @@ func (r *Recorder) run(ctx context.Context, transaction Transaction, c *Client, 
 }
 
 func guarded(ctx context.Context, transaction Transaction, c *Client) (_ Outcome, err error) {
-	defer fault.Recover(&err)
+	defer errs.Recover(&err)
 	return transaction(ctx, c)
 }
 
 // Hold offers a steady load for some time, as one phase, and returns the figures of that phase.
 func (r *Recorder) Hold(ctx context.Context, phase string, load Load, d time.Duration) (Phase, error) {
-	if err := r.Drive(ctx, phase, load, func() error { return retry.Sleep(ctx, d) }); err != nil {
+	if err := r.Drive(ctx, phase, load, func() error { return wait.Sleep(ctx, d) }); err != nil {
 		return Phase{}, err
 	}
 	result := r.Result()

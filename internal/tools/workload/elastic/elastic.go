@@ -1,4 +1,4 @@
-// Package elastic measures a cluster whose load rises and falls, and whose nodes come and go, while one range of keys is hot.
+// Package balancer measures a cluster whose load rises and falls, and whose nodes come and go, while one range of keys is hot.
 package elastic
 
 import (
@@ -117,7 +117,7 @@ func (b *benchmark) measure(ctx context.Context) (err error) {
 func (b *benchmark) script(ctx context.Context) error {
 	part := b.Duration / parts
 	b.Stage("low load")
-	if err := retry.Sleep(ctx, part); err != nil {
+	if err := wait.Sleep(ctx, part); err != nil {
 		return err
 	}
 	if err := b.ramp(ctx, rising, lowShare, 1, b.grow); err != nil {
@@ -137,7 +137,7 @@ func (b *benchmark) script(ctx context.Context) error {
 func (b *benchmark) hold(ctx context.Context, phase string, d time.Duration) error {
 	b.Stage("load %s", phase)
 	b.recorder.Enter(phase)
-	return retry.Sleep(ctx, d)
+	return wait.Sleep(ctx, d)
 }
 
 // ramp takes the load from one share of the top to another, and meanwhile resizes the cluster if that is its own.
@@ -149,7 +149,7 @@ func (b *benchmark) ramp(ctx context.Context, phase string, from, to float64, re
 	if b.Owned() {
 		resizing.Go(func() error { return resize(ctx) })
 	}
-	for step := 1.0; step <= steps && retry.Sleep(ctx, b.Duration/parts/steps) == nil; step++ {
+	for step := 1.0; step <= steps && wait.Sleep(ctx, b.Duration/parts/steps) == nil; step++ {
 		b.rate.Set(b.top * (from + (to-from)*step/steps))
 	}
 	return cmp.Or(resizing.Wait(), ctx.Err())

@@ -42,7 +42,7 @@ func (w *watcher) during(ctx context.Context, every time.Duration, script func()
 	var looking errgroup.Group
 	running, stop := context.WithCancel(ctx)
 	looking.Go(func() error {
-		for retry.Sleep(running, every) == nil {
+		for wait.Sleep(running, every) == nil {
 			// A node that is on its way out may not answer, which costs one sample.
 			_ = w.look(running)
 		}

@@ -42,7 +42,7 @@ func nodesUp(ctx context.Context, db *kivi.DB) ([]backend.NodeHealth, error) {
 		if !unsure || time.Since(start) > patience {
 			return slices.DeleteFunc(cluster.Nodes, func(n backend.NodeHealth) bool { return n.State != backend.NodeUp }), err
 		}
-		if err := retry.Sleep(ctx, pause); err != nil {
+		if err := wait.Sleep(ctx, pause); err != nil {
 			return nil, err
 		}
 	}
@@ -123,7 +123,7 @@ func (s *subject) measureLoaded(ctx context.Context, t *trial, rate float64, d t
 		if err != nil {
 			return err
 		}
-		return retry.Sleep(ctx, catchUp(t.took[len(t.took)-1]))
+		return wait.Sleep(ctx, catchUp(t.took[len(t.took)-1]))
 	})
 	if err != nil {
 		return err

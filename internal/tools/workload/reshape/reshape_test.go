@@ -20,7 +20,7 @@ func TestReadsGoOnWhileWritesAreStopped(t *testing.T) {
 			return baseline.Drive(ctx, during, s.load(baseline, 5000), func() (err error) {
 				defer s.writes.Unlock()
 				for err == nil && baseline.Result().Phase(during).Transactions < 50 {
-					err = retry.Sleep(ctx, time.Millisecond)
+					err = wait.Sleep(ctx, time.Millisecond)
 				}
 				return err
 			})

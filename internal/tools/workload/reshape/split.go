@@ -47,7 +47,7 @@ func (s *subject) splitAndMerge(ctx context.Context, t *trial) error {
 	if err := t.measure("split", s.rowsOf(whole), func() error { return s.DB().Split(ctx, whole.ID) }); err != nil {
 		return fmt.Errorf("splitting partition %d: %w", whole.ID, err)
 	}
-	if err := retry.Sleep(ctx, splitPause); err != nil {
+	if err := wait.Sleep(ctx, splitPause); err != nil {
 		return err
 	}
 	t.Enter(merging)
@@ -56,5 +56,5 @@ func (s *subject) splitAndMerge(ctx context.Context, t *trial) error {
 		return fmt.Errorf("merging partition %d: %w", whole.ID, err)
 	}
 	// What the merge has held up must not count against the next split.
-	return retry.Sleep(ctx, splitPause+catchUp(time.Since(start)))
+	return wait.Sleep(ctx, splitPause+catchUp(time.Since(start)))
 }

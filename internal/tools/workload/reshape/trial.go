@@ -53,7 +53,7 @@ func (s *subject) run(ctx context.Context, t *trial, rate float64, d time.Durati
 		return err
 	}
 	return t.Drive(ctx, before, load, func() error {
-		err := retry.Sleep(ctx, d)
+		err := wait.Sleep(ctx, d)
 		for start := time.Now(); err == nil && (len(t.took) == 0 || time.Since(start) < d || time.Since(start) < 3*d && !t.enough(rate)); {
 			err = round()
 		}
@@ -61,7 +61,7 @@ func (s *subject) run(ctx context.Context, t *trial, rate float64, d time.Durati
 			return err
 		}
 		t.Enter(after)
-		return retry.Sleep(ctx, d)
+		return wait.Sleep(ctx, d)
 	})
 }
 
