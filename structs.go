@@ -7,7 +7,6 @@ import (
 	"iter"
 	"reflect"
 
-	"github.com/kivi-engine/kivi/internal/base/fields"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
@@ -43,15 +42,15 @@ func (tx *Txn) valuesOf(table string, source any) ([]any, error) {
 		tx.mapping = new(lastMapping)
 	}
 	m, err := tx.mapping.of(v.Type(), t.Visible())
-	if err == nil && m.Unmatched != "" {
-		err = fmt.Errorf("the field %s has no column; tag it `kivi:\"name\"`, or `kivi:\"-\"` to leave it out", m.Unmatched)
+	if err == nil && m.unmatched != "" {
+		err = fmt.Errorf("the field %s has no column; tag it `kivi:\"name\"`, or `kivi:\"-\"` to leave it out", m.unmatched)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("table %q: %w", t.Name, err)
 	}
-	values := make([]any, len(m.Paths))
-	for i, path := range m.Paths {
-		values[i] = fields.Get(v, path)
+	values := make([]any, len(m.paths))
+	for i, path := range m.paths {
+		values[i] = fieldValue(v, path)
 	}
 	return values, nil
 }
@@ -79,12 +78,12 @@ func (r Row) ScanStruct(dest any) error {
 	if err != nil {
 		return err
 	}
-	if m.Unmatched != "" {
-		return fmt.Errorf("the field %s has no column in the row; select one, or tag it `kivi:\"-\"`", m.Unmatched)
+	if m.unmatched != "" {
+		return fmt.Errorf("the field %s has no column in the row; select one, or tag it `kivi:\"-\"`", m.unmatched)
 	}
-	for i, path := range m.Paths {
+	for i, path := range m.paths {
 		if path != nil {
-			if err := r.scan(i, fields.Pointer(v.Elem(), path)); err != nil {
+			if err := r.scan(i, fieldPointer(v.Elem(), path)); err != nil {
 				return fmt.Errorf("column %q: %w", columns[i].Name, err)
 			}
 		}
@@ -111,22 +110,22 @@ func Structs[T any](rows *Rows) iter.Seq2[T, error] {
 
 // lastMapping spares a loop the matching of fields with columns.
 type lastMapping struct {
-	fields.Mapping
+	fieldMapping
 	structType reflect.Type
 	// first stands for the columns, which never change.
 	first *schema.Column
 }
 
-func (l *lastMapping) of(structType reflect.Type, columns []schema.Column) (_ *fields.Mapping, err error) {
+func (l *lastMapping) of(structType reflect.Type, columns []schema.Column) (_ *fieldMapping, err error) {
 	if len(columns) == 0 {
 		return nil, errors.New("there is no row")
 	}
 	if l.structType != structType || l.first != &columns[0] {
 		*l = lastMapping{}
-		if l.Mapping, err = fields.Match(structType, columns); err != nil {
+		if l.fieldMapping, err = matchFields(structType, columns); err != nil {
 			return nil, err
 		}
 		l.structType, l.first = structType, &columns[0]
 	}
-	return &l.Mapping, nil
+	return &l.fieldMapping, nil
 }

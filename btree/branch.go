@@ -5,7 +5,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/disk/block"
@@ -104,10 +104,10 @@ func (b *branch) bounds(first, last int) (r key.Range) {
 
 func decodeBranch(b *block.Block, table *row.Format) (*branch, error) {
 	if len(b.Sections) != 1 || len(b.Sections[0]) == 0 {
-		return nil, binread.ErrMalformed
+		return nil, codec.ErrMalformed
 	}
 	var children []child
-	r := binread.New(b.Sections[0])
+	r := codec.NewReader(b.Sections[0])
 	for r.Len() > 0 {
 		children = append(children, decodeChild(&r, table))
 	}

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/admission"
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -47,7 +47,7 @@ func (c *child) append(dst []byte) []byte {
 	if c.dirty {
 		flags = childDirty
 	}
-	dst = appendRef(appendUvarints(binread.AppendBytes(append(dst, flags), c.first), int64(1+len(c.deltas))), c.ref)
+	dst = appendRef(appendUvarints(codec.AppendBytes(append(dst, flags), c.first), int64(1+len(c.deltas))), c.ref)
 	for _, ref := range c.deltas {
 		dst = appendRef(dst, ref)
 	}
@@ -56,7 +56,7 @@ func (c *child) append(dst []byte) []byte {
 
 // view lets go of the child's memory, in favour of its encoding.
 func (c *child) view(encoded []byte) {
-	r := binread.New(encoded[1:])
+	r := codec.NewReader(encoded[1:])
 	c.first, c.stats = r.Bytes(), slices.Clip(encoded[len(encoded)-len(c.stats):])
 }
 
@@ -64,7 +64,7 @@ func appendRef(dst []byte, ref block.Ref) []byte {
 	return appendUvarints(dst, int64(ref.Segment), int64(ref.Offset), int64(ref.Length))
 }
 
-func decodeRef(r *binread.Reader) block.Ref {
+func decodeRef(r *codec.Reader) block.Ref {
 	return block.Ref{Segment: block.SegmentID(r.Uvarint()), Offset: uint32(r.Uvarint()), Length: uint32(r.Uvarint())}
 }
 
@@ -76,7 +76,7 @@ func appendUvarints(dst []byte, numbers ...int64) []byte {
 }
 
 // decodeChild returns a child that views the reader's bytes.
-func decodeChild(r *binread.Reader, table *row.Format) child {
+func decodeChild(r *codec.Reader, table *row.Format) child {
 	flags := r.Byte()
 	c := child{page: new(page), dirty: flags == childDirty, first: r.Bytes()}
 	blocks := r.Count()

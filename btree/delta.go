@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/admission"
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/disk"
@@ -20,11 +20,11 @@ func (c *child) maxDeltas() int { return 3 + int(disk.Checksum(c.first)%3) }
 // decodeDelta appends the versions of a delta, whose sections are a u64 horizon and mvcc.Writes.
 func decodeDelta(versions versionList, b *block.Block, table *row.Format) (versionList, mvcc.Timestamp, error) {
 	if len(b.Sections) != 2 || len(b.Sections[0]) != 8 || mvcc.Writes(b.Sections[1]).Check() != nil {
-		return nil, 0, binread.ErrMalformed
+		return nil, 0, codec.ErrMalformed
 	}
 	for w := range mvcc.Writes(b.Sections[1]).All() {
 		if w.Erases != nil || table.CheckWrite(w.Key, w.Row) != nil {
-			return nil, 0, binread.ErrMalformed
+			return nil, 0, codec.ErrMalformed
 		}
 		versions = append(versions, w.Version)
 	}

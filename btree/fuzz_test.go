@@ -7,7 +7,7 @@ import (
 
 	"github.com/cockroachdb/pebble/vfs"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
@@ -62,7 +62,7 @@ func newSpecimen(f *testing.F) specimen {
 			check.OK(f, err)
 			var joined []byte
 			for _, section := range b.Sections {
-				joined = binread.AppendBytes(joined, section)
+				joined = codec.AppendBytes(joined, section)
 			}
 			s.blocks[b.Kind] = append(s.blocks[b.Kind], joined)
 		}
@@ -81,7 +81,7 @@ func (s specimen) fuzz(f *testing.F, kind block.Kind, decode func(*testing.T, *b
 	}
 	f.Fuzz(func(t *testing.T, joined []byte) {
 		b := &block.Block{Kind: kind}
-		for r := binread.New(joined); r.Len() > 0; {
+		for r := codec.NewReader(joined); r.Len() > 0; {
 			section := r.Bytes()
 			b.Sections = append(b.Sections, append(rawbytes.Aligned(len(section))[:0], section...))
 		}
@@ -143,7 +143,7 @@ func FuzzBranch(f *testing.F) {
 		for _, c := range decoded.children {
 			at := decoded.route(c.first)
 			decoded.bounds(at, at)
-			r := binread.New(c.append(nil))
+			r := codec.NewReader(c.append(nil))
 			check.Equal(t, decodeChild(&r, s.table), c)
 		}
 	})

@@ -3,7 +3,7 @@ package btree
 import (
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
@@ -78,15 +78,15 @@ func newLeaf(columns int) *Leaf {
 
 func (l *Leaf) decode(sections [][]byte, table *row.Format) (err error) {
 	if len(sections) <= sectionFirstColumn || len(sections) > sectionFirstColumn+len(table.Columns) {
-		return binread.ErrMalformed
+		return codec.ErrMalformed
 	}
-	header, columns := binread.New(sections[sectionHeader]), len(sections)-sectionFirstColumn
+	header, columns := codec.NewReader(sections[sectionHeader]), len(sections)-sectionFirstColumn
 	version := schema.Version(header.Uvarint())
 	*l = Leaf{Batch: vector.Batch{Len: int(int32(header.Uvarint())), Columns: slices.Grow(l.Columns[:0], columns)[:columns]}, table: table}
 	l.newest = mvcc.Timestamp(header.Uvarint())
 	for i, c := range table.Columns[:columns] {
 		if version == 0 || table.ColumnsAt(version) != columns || schema.ColumnID(header.Uvarint()) != c.ID {
-			return binread.ErrMalformed
+			return codec.ErrMalformed
 		}
 		if l.Columns[i], err = column.Decode(c.Type, l.Len, sections[sectionFirstColumn+i]); err != nil {
 			return err
@@ -99,7 +99,7 @@ func (l *Leaf) decode(sections [][]byte, table *row.Format) (err error) {
 		return err
 	}
 	if l.older, err = decodeMask(sections[sectionOlder], l.Len); err != nil || l.isOlder(0) {
-		return binread.ErrMalformed
+		return codec.ErrMalformed
 	}
 	if len(table.Key) == 1 && table.KeyType(0).Kind.Integral() {
 		l.intKey = &l.Columns[table.Key[0]]
@@ -115,7 +115,7 @@ func decodeMask(section []byte, rows int) (vector.Mask, error) {
 	if len(section) == 0 {
 		return nil, nil
 	}
-	r := binread.New(section)
+	r := codec.NewReader(section)
 	m := column.DecodeMask(&r, rows)
 	return m, r.Err()
 }

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
@@ -38,8 +38,8 @@ func encodeStats(stats []vector.Stats, table *row.Format) statistics {
 		case s.Min.IsNull():
 			data = append(data, flags)
 		case s.Min.Kind.Variable():
-			data = binread.AppendBytes(append(data, flags|statsHaveBounds), s.Min.Data[:min(len(s.Min.Data), boundBytes)])
-			data = binread.AppendBytes(data, shortMax(s.Max.Data))
+			data = codec.AppendBytes(append(data, flags|statsHaveBounds), s.Min.Data[:min(len(s.Min.Data), boundBytes)])
+			data = codec.AppendBytes(data, shortMax(s.Max.Data))
 		default:
 			data = binary.AppendVarint(binary.AppendVarint(append(data, flags|statsHaveBounds), s.Min.Int), s.Max.Int)
 		}
@@ -57,7 +57,7 @@ func shortMax(text []byte) []byte {
 }
 
 // takeStats checks the statistics that r is at, and returns a view of them.
-func takeStats(r *binread.Reader, table *row.Format) statistics {
+func takeStats(r *codec.Reader, table *row.Format) statistics {
 	start := *r
 	columns := r.Count()
 	if columns < table.ColumnsAt(1) || columns > len(table.Columns) {
@@ -76,7 +76,7 @@ func takeStats(r *binread.Reader, table *row.Format) statistics {
 // decode returns one for each column of the table, in buffer's memory if there is room. They view s.
 func (s statistics) decode(buffer []vector.Stats, table *row.Format) []vector.Stats {
 	stats := slices.Grow(buffer[:0], len(table.Columns))[:len(table.Columns)]
-	r := binread.New(s)
+	r := codec.NewReader(s)
 	columns := r.Count()
 	for i := range stats {
 		// A column that was added later is all NULL.
@@ -88,7 +88,7 @@ func (s statistics) decode(buffer []vector.Stats, table *row.Format) []vector.St
 	return stats
 }
 
-func readStats(r *binread.Reader, t value.Type, s *vector.Stats) {
+func readStats(r *codec.Reader, t value.Type, s *vector.Stats) {
 	flags := r.Byte()
 	switch s.HasNull = flags&statsHaveNull != 0; {
 	case flags&statsHaveBounds == 0:

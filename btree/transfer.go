@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -55,7 +55,7 @@ func (t *Tree) Warm(ctx context.Context, rest func()) error {
 }
 
 // Append adds the next field.
-func (p Parcel) Append(field []byte) Parcel { return binread.AppendBytes(p, field) }
+func (p Parcel) Append(field []byte) Parcel { return codec.AppendBytes(p, field) }
 
 // Stored returns the fields of the parcel of a span that has a leaf.
 func (s Span) Stored() ([][]byte, error) {
@@ -83,11 +83,11 @@ func (e *Edit) Import(table *row.Format) *Importer {
 
 // Add stores the next leaf.
 func (im *Importer) Add(parcel Parcel) (err error) {
-	r := binread.New(parcel)
-	summary := binread.New(r.Bytes())
+	r := codec.NewReader(parcel)
+	summary := codec.NewReader(r.Bytes())
 	c := decodeChild(&summary, im.editor.table)
 	if n := len(im.leaves); summary.Err() != nil || n > 0 && bytes.Compare(c.first, im.leaves[n-1].first) <= 0 {
-		return fmt.Errorf("a leaf's summary: %w", binread.ErrMalformed)
+		return fmt.Errorf("a leaf's summary: %w", codec.ErrMalformed)
 	}
 	c.first, c.stats = slices.Clone(c.first), slices.Clone(c.stats)
 	refs := c.blocks()

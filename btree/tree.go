@@ -11,7 +11,7 @@ import (
 	"encoding/binary"
 	"fmt"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
@@ -115,7 +115,7 @@ func (t *Tree) Encode() []byte {
 
 // Decode is the inverse of Encode.
 func (f *Forest) Decode(table *row.Format, data []byte) (*Tree, error) {
-	r := binread.New(data)
+	r := codec.NewReader(data)
 	t := &Tree{forest: f, table: table, horizon: mvcc.Timestamp(r.Uint64())}
 	if r.Len() > 0 {
 		t.height = int(r.Byte())

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
@@ -16,7 +16,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
-var errBadReply = fmt.Errorf("the server's reply: %w", binread.ErrMalformed)
+var errBadReply = fmt.Errorf("the server's reply: %w", codec.ErrMalformed)
 
 func (tx *txn) Table(name string) (*row.Format, error) {
 	if table := tx.tables[name]; table != nil {

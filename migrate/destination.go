@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"github.com/kivi-engine/kivi/btree"
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
@@ -138,7 +138,7 @@ func (m *Mover) advance(ctx context.Context, a *arrival, message Message) error 
 }
 
 func (a *arrival) add(leaves parcels) error {
-	for r := binread.New(leaves); r.Len() > 0; {
+	for r := codec.NewReader(leaves); r.Len() > 0; {
 		if err := a.tree.Add(r.Bytes()); err != nil {
 			return err
 		}

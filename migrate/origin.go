@@ -6,10 +6,10 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/kivi-engine/kivi/btree"
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
-	"github.com/kivi-engine/kivi/internal/base/gentle"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/partition"
 )
 
@@ -36,7 +36,7 @@ func (mv *move) pin(ctx context.Context) error {
 func (mv *move) copy(ctx context.Context) error {
 	from := mv.pinned
 	var last Receipt
-	rest := gentle.Pacer(func() bool { return !last.Hurry && (last.Busy || mv.store.Busy()) })
+	rest := wait.Pacer(func() bool { return !last.Hurry && (last.Busy || mv.store.Busy()) })
 	send := func(m Message) (err error) {
 		last, err = mv.send(ctx, m)
 		rest()
@@ -87,7 +87,7 @@ func (o *origin) read(ctx context.Context, full chan<- parcels) error {
 		}
 	}
 	err := o.Tree.Export(func(leaf btree.Parcel) error {
-		if filling, o.leaves = binread.AppendBytes(filling, leaf), o.leaves+1; len(filling) < messageBytes {
+		if filling, o.leaves = codec.AppendBytes(filling, leaf), o.leaves+1; len(filling) < messageBytes {
 			return nil
 		}
 		return hand()

@@ -6,7 +6,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
-	"github.com/kivi-engine/kivi/internal/query/group"
+	"github.com/kivi-engine/kivi/internal/query/aggregate"
 )
 
 const bucketCount = 32
@@ -27,7 +27,7 @@ func (j job) deal(in batches, types []value.Type, identity []int, round int) ([]
 			keys[i] = columns[position]
 		}
 		for row := b.NextLive(0); row >= 0; row = b.NextLive(row + 1) {
-			i := group.Bucket(keys, row, round, bucketCount)
+			i := aggregate.Bucket(keys, row, round, bucketCount)
 			dealt[i] = append(dealt[i], int32(row))
 		}
 		for i, rows := range dealt {

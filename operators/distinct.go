@@ -8,13 +8,12 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/query/aggregate"
 	"github.com/kivi-engine/kivi/internal/query/expr"
-	"github.com/kivi-engine/kivi/internal/query/group"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
 // seen is the rows of a SELECT DISTINCT so far.
 type seen struct {
-	*group.Table
+	*aggregate.Groups
 	job   job
 	types []value.Type
 	grant *tempfile.Grant
@@ -31,7 +30,7 @@ func (j job) newSeen(q *plan.Plan) *seen {
 func (s *seen) fits() bool { return s.grant.Grow(int64(s.Size())) }
 
 func (s *seen) forget() {
-	s.Table = group.NewTable(s.types, s.job.Share())
+	s.Groups = aggregate.NewGroups(s.types, s.job.Share())
 	s.grant.Set(0)
 }
 

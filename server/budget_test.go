@@ -10,7 +10,6 @@ import (
 	"storj.io/drpc/drpcwire"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/base/binread"
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/cluster/auth"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
@@ -101,7 +100,7 @@ func TestAStalledSenderHoldsUpNobodyAndLeavesNothing(t *testing.T) {
 		check.OK(t, err)
 	}
 	send(1, drpcwire.KindInvoke, []byte("/kivi/Calls"), true)
-	send(2, drpcwire.KindMessage, codec.Append(binread.AppendBytes(nil, []byte(wire.Hello)), wire.Greeting{Protocol: wire.Protocol, Client: 1}), true)
+	send(2, drpcwire.KindMessage, codec.Append(codec.AppendBytes(nil, []byte(wire.Hello)), wire.Greeting{Protocol: wire.Protocol, Client: 1}), true)
 	_, err := drpcwire.NewReader(conn).ReadPacket()
 	check.OK(t, err)
 	send(3, drpcwire.KindMessage, make([]byte, 10<<20), false)

@@ -11,7 +11,7 @@ import (
 	"github.com/vbauerster/mpb/v8/decor"
 	"golang.org/x/term"
 
-	"github.com/kivi-engine/kivi/internal/base/escape"
+	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/cluster/auth"
 	"github.com/kivi-engine/kivi/internal/tools/render"
 )
@@ -58,7 +58,7 @@ func (c *console) printJSON(report any) error {
 	}
 	// Package json leaves the control characters from DEL up in its strings.
 	for _, r := range text.String() {
-		if r >= ' ' && escape.IsControl(r) {
+		if r >= ' ' && value.IsControl(r) {
 			fmt.Fprintf(&safe, `\u%04x`, r)
 		} else {
 			safe.WriteRune(r)

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi/btree"
-	"github.com/kivi-engine/kivi/internal/base/gentle"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
 // calmTime is how long after its last transaction a node counts as idle.
@@ -40,7 +40,7 @@ func (s *Store) Busy() bool {
 // transactions, until the caches fill up or somebody waits for it.
 func (s *Store) updateGently(edit *btree.Edit, t *btree.Tree, versions btree.Versions, r btree.Retention) (*btree.Tree, error) {
 	if s.settings.Served {
-		edit.Rest = gentle.Pacer(func() bool { return s.waiting.Load() == 0 && !s.halfFull() && s.Busy() })
+		edit.Rest = wait.Pacer(func() bool { return s.waiting.Load() == 0 && !s.halfFull() && s.Busy() })
 	}
 	return edit.Update(t, versions, r)
 }

@@ -6,9 +6,9 @@ import (
 	"maps"
 
 	"github.com/kivi-engine/kivi/btree"
-	"github.com/kivi-engine/kivi/internal/base/gentle"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/partition"
 	"github.com/kivi-engine/kivi/lsmcache"
 )
@@ -146,5 +146,5 @@ func (s *Store) Warm(ctx context.Context, epoch layout.Revision) error {
 	if len(arrived) == 0 {
 		return layout.ErrMoveCancelled
 	}
-	return arrived[0].Tree.Warm(ctx, gentle.Pacer(s.Busy))
+	return arrived[0].Tree.Warm(ctx, wait.Pacer(s.Busy))
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 
 	"github.com/kivi-engine/kivi/btree"
-	"github.com/kivi-engine/kivi/internal/base/binread"
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
@@ -55,7 +54,7 @@ func (s *Store) restorePartition(ctx context.Context, r *backup.Reader, table *r
 func readExtra(r *backup.Reader, part backup.Part) (extra backup.Extra, _ error) {
 	data, err := r.Read(part)
 	if err == nil && (codec.Decode(data, &extra) != nil || extra.Stored == nil) {
-		err = r.Corrupt(part, binread.ErrMalformed)
+		err = r.Corrupt(part, codec.ErrMalformed)
 	}
 	return extra, err
 }
@@ -107,7 +106,7 @@ func restoreVersions(edit *btree.Edit, r *backup.Reader, tree *btree.Tree, part 
 	versions := new(lsmcache.Cache)
 	for w := range mvcc.Writes(data).All() {
 		if w.Erases != nil || tree.Table().CheckWrite(w.Key, w.Row) != nil {
-			return nil, r.Corrupt(part, binread.ErrMalformed)
+			return nil, r.Corrupt(part, codec.ErrMalformed)
 		}
 		versions.Add(w.Version)
 	}

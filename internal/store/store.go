@@ -23,7 +23,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/disk/block"
-	"github.com/kivi-engine/kivi/internal/disk/overlay"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/disk/wal"
 	"github.com/kivi-engine/kivi/internal/store/catalog"
@@ -102,7 +101,7 @@ func (s *Store) open(restoring bool) error {
 	}
 	if s.settings.ReadOnly {
 		// The upper layer knows only slashes, which every system takes.
-		fs, dir = overlay.New(fs), filepath.ToSlash(dir)
+		fs, dir = disk.NewOverlay(fs), filepath.ToSlash(dir)
 	}
 	// The log is made last, so without it there is no data that a lost catalog would hide.
 	_, noLog := fs.Stat(fs.PathJoin(dir, "log"))

@@ -8,7 +8,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow/ipc"
 	"github.com/apache/arrow/go/v17/arrow/memory"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -91,7 +91,7 @@ type cappedMessages struct {
 }
 
 func (m cappedMessages) Message() (*ipc.Message, error) {
-	rest := binread.New(m.data[len(m.data)-m.source.Len():])
+	rest := codec.NewReader(m.data[len(m.data)-m.source.Len():])
 	marker, metadata := rest.Uint32(), rest.Take(int(rest.Uint32()))
 	if rest.Err() != nil || marker != continuation {
 		return nil, errCutShort

@@ -8,7 +8,6 @@ import (
 	"github.com/apache/arrow/go/v17/arrow"
 	"github.com/apache/arrow/go/v17/arrow/array"
 
-	"github.com/kivi-engine/kivi/internal/base/escape"
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
@@ -28,7 +27,7 @@ func appendJSON(dst []byte, a arrow.Array, i int) ([]byte, error) {
 			if err != nil {
 				return nil, err
 			}
-			return appendJSON(escape.EndJSONKey(keyed, len(dst)), a.Items(), n)
+			return appendJSON(value.EndJSONKey(keyed, len(dst)), a.Items(), n)
 		})
 	case array.ListLike:
 		from, to := a.ValueOffsets(i)
@@ -38,7 +37,7 @@ func appendJSON(dst []byte, a arrow.Array, i int) ([]byte, error) {
 	case *array.Struct:
 		return appendMembers(dst, "{}", 0, a.NumField(), func(dst []byte, n int) ([]byte, error) {
 			name := a.DataType().(*arrow.StructType).Field(n).Name
-			return appendJSON(append(escape.AppendJSONString(dst, name), ':'), a.Field(n), i)
+			return appendJSON(append(value.AppendJSONString(dst, name), ':'), a.Field(n), i)
 		})
 	case *array.DenseUnion:
 		return appendJSON(dst, a.Field(a.ChildID(i)), int(a.ValueOffset(i)))
@@ -48,7 +47,7 @@ func appendJSON(dst []byte, a arrow.Array, i int) ([]byte, error) {
 	switch v, err := get(a, i); {
 	case errors.Is(err, errNanos):
 		instant := time.Unix(0, int64(a.(*array.Timestamp).Value(i)))
-		return escape.AppendJSONString(dst, instant.UTC().Format(time.RFC3339Nano)), nil
+		return value.AppendJSONString(dst, instant.UTC().Format(time.RFC3339Nano)), nil
 	case err != nil:
 		return nil, err
 	case isNumber(a.DataType()):
@@ -56,7 +55,7 @@ func appendJSON(dst []byte, a arrow.Array, i int) ([]byte, error) {
 	case v.Kind == value.String && !utf8.Valid(v.Data):
 		return nil, errNotUTF8
 	default:
-		return escape.AppendJSON(dst, v), nil
+		return value.AppendJSON(dst, v), nil
 	}
 }
 

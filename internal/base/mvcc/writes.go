@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"iter"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
@@ -72,14 +72,14 @@ func (ws Writes) AppendCommit(commit Timestamp) Writes {
 // AppendWrite adds a write, which is a delete when row is empty.
 func (ws Writes) AppendWrite(table schema.TableID, k, row []byte) Writes {
 	if len(row) == 0 {
-		return binread.AppendBytes(binary.AppendUvarint(append(ws, itemDelete), uint64(table)), k)
+		return codec.AppendBytes(binary.AppendUvarint(append(ws, itemDelete), uint64(table)), k)
 	}
 	return append(ws.AppendPutHead(table, k, len(row)), row...)
 }
 
 // AppendPutHead adds all of a put but the bytes of its row, which must follow.
 func (ws Writes) AppendPutHead(table schema.TableID, k []byte, rowBytes int) Writes {
-	return binary.AppendUvarint(binread.AppendBytes(binary.AppendUvarint(append(ws, itemPut), uint64(table)), k), uint64(rowBytes))
+	return binary.AppendUvarint(codec.AppendBytes(binary.AppendUvarint(append(ws, itemPut), uint64(table)), k), uint64(rowBytes))
 }
 
 // Append adds a write or an erasure, without its timestamp.
@@ -87,7 +87,7 @@ func (ws Writes) Append(w Write) Writes {
 	if w.Erases == nil {
 		return ws.AppendWrite(w.Table, w.Key, w.Row)
 	}
-	return binread.AppendBytes(binread.AppendBytes(binary.AppendUvarint(append(ws, itemErase), uint64(w.Table)), w.Erases.From), w.Erases.To)
+	return codec.AppendBytes(codec.AppendBytes(binary.AppendUvarint(append(ws, itemErase), uint64(w.Table)), w.Erases.From), w.Erases.To)
 }
 
 // Restamp replaces the timestamp of the commit item that ws starts with.
@@ -112,7 +112,7 @@ func (ws Writes) Notes(visitRun func(Run, Timestamp), visitTicket func(Ticket, T
 }
 
 func (ws Writes) decode(yield func(Write) bool, visitRun func(Run, Timestamp), visitTicket func(Ticket, Timestamp)) error {
-	r := binread.New(ws)
+	r := codec.NewReader(ws)
 	var w Write
 	for r.Len() > 0 {
 		switch kind := r.Byte(); kind {
@@ -140,7 +140,7 @@ func (ws Writes) decode(yield func(Write) bool, visitRun func(Run, Timestamp), v
 				visitTicket(ticket, w.Commit)
 			}
 		default:
-			return fmt.Errorf("%w: a write of unknown kind %d", binread.ErrMalformed, kind)
+			return fmt.Errorf("%w: a write of unknown kind %d", codec.ErrMalformed, kind)
 		}
 	}
 	return r.Err()

@@ -9,14 +9,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/cluster/balance"
 )
 
 // carryOut returns when the actions on partitions have ended. Those of one node go one after the other.
-func (b *Balancer) carryOut(ctx context.Context, l *layout.Layout, actions []balance.Action) {
-	queues := map[layout.NodeID][]balance.Action{}
+func (b *Balancer) carryOut(ctx context.Context, l *layout.Layout, actions []Action) {
+	queues := map[layout.NodeID][]Action{}
 	for _, a := range actions {
-		if a.Kind != balance.AddNode && a.Kind != balance.RemoveNode {
+		if a.Kind != AddNode && a.Kind != RemoveNode {
 			queues[a.From] = append(queues[a.From], a)
 			continue
 		}
@@ -43,7 +42,7 @@ func (b *Balancer) carryOut(ctx context.Context, l *layout.Layout, actions []bal
 }
 
 // stillDue reports whether an action that has waited for its turn is wanted. The layout itself refuses one on what was placed by hand.
-func stillDue(l *layout.Layout, a balance.Action) bool {
+func stillDue(l *layout.Layout, a Action) bool {
 	if !a.Drains {
 		return !l.Paused
 	}
@@ -51,36 +50,36 @@ func stillDue(l *layout.Layout, a balance.Action) bool {
 	return err == nil && t.Partitions[i].HeldBy(a.From) && l.Node(a.From).Stage == layout.Draining
 }
 
-func (b *Balancer) try(ctx context.Context, l *layout.Layout, a balance.Action) {
+func (b *Balancer) try(ctx context.Context, l *layout.Layout, a Action) {
 	if err := b.do(ctx, l, a); ctx.Err() == nil {
 		b.note(b.deed(l, a), err)
 	}
 }
 
-func (b *Balancer) do(ctx context.Context, l *layout.Layout, a balance.Action) (err error) {
+func (b *Balancer) do(ctx context.Context, l *layout.Layout, a Action) (err error) {
 	defer errs.Recover(&err)
 	mandate := layout.Mandate{By: layout.Balancer, At: b.Now()}
 	if a.Drains {
 		mandate.By = layout.Upkeep
 	}
-	switch order := (layout.Order{Partition: a.Partition, Mandate: mandate, ByLoad: a.Kind == balance.SplitByLoad}); a.Kind {
-	case balance.SplitByLoad, balance.SplitByRows:
+	switch order := (layout.Order{Partition: a.Partition, Mandate: mandate, ByLoad: a.Kind == SplitByLoad}); a.Kind {
+	case SplitByLoad, SplitByRows:
 		return b.Split(ctx, order)
-	case balance.Merge:
+	case Merge:
 		return b.Merge(ctx, order)
-	case balance.Move:
+	case Move:
 		move := layout.Move{Partition: a.Partition, To: a.To, Mandate: mandate}
 		if t, i, _ := l.Partition(a.Partition); t.Partitions[i].Owner != a.From {
 			move.AsReplica, move.Instead = true, a.From
 		}
 		return b.Move(ctx, move)
-	case balance.Drop:
+	case Drop:
 		return b.drop(ctx, a)
-	case balance.Refer:
+	case Refer:
 		return b.Refer(ctx, a.From, backend.Referral{To: a.To, Clients: a.Clients})
-	case balance.AddNode:
+	case AddNode:
 		return b.run(ctx, "out", l.Address(b.Self))
-	case balance.RemoveNode:
+	case RemoveNode:
 		if err := b.Drain(ctx, l.Address(a.From)); err != nil {
 			return err
 		}
@@ -91,7 +90,7 @@ func (b *Balancer) do(ctx context.Context, l *layout.Layout, a balance.Action) (
 }
 
 // drop gives up a replica, unless the owner has gone down meanwhile.
-func (b *Balancer) drop(ctx context.Context, a balance.Action) error {
+func (b *Balancer) drop(ctx context.Context, a Action) error {
 	_, err := b.Layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
 		return l.WithoutReplicas(func(p *layout.Partition) []layout.NodeID {
 			if p.ID == a.Partition && l.IsUp(p.Owner) && p.Owner != a.From {
@@ -104,27 +103,27 @@ func (b *Balancer) drop(ctx context.Context, a balance.Action) error {
 }
 
 // deed puts an action of a plan for l into words.
-func (b *Balancer) deed(l *layout.Layout, a balance.Action) backend.Deed {
+func (b *Balancer) deed(l *layout.Layout, a Action) backend.Deed {
 	var partition, what string
 	if t, _, err := l.Partition(a.Partition); err == nil {
 		partition = fmt.Sprintf("partition %d of %q", a.Partition, l.Title(t))
 	}
 	switch a.Kind {
-	case balance.Move:
+	case Move:
 		what = fmt.Sprintf("move %s from node %d to node %d", partition, a.From, a.To)
-	case balance.Drop:
+	case Drop:
 		what = fmt.Sprintf("drop the copy of %s on node %d", partition, a.From)
-	case balance.SplitByLoad:
+	case SplitByLoad:
 		what = "split " + partition + " at the middle of its load"
-	case balance.SplitByRows:
+	case SplitByRows:
 		what = "split " + partition + " at its middle row"
-	case balance.Merge:
+	case Merge:
 		what = "merge " + partition + " with its right neighbour"
-	case balance.Refer:
+	case Refer:
 		what = fmt.Sprintf("send %d of the clients of node %d to node %d", a.Clients, a.From, a.To)
-	case balance.AddNode:
+	case AddNode:
 		what = "add a node"
-	case balance.RemoveNode:
+	case RemoveNode:
 		what = fmt.Sprintf("drain and remove node %d", a.From)
 	}
 	return backend.Deed{At: b.Now(), What: what, Why: a.Reason}

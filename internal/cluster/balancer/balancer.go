@@ -1,5 +1,11 @@
-// Package balancer is the leader's balancer: in each round it surveys the nodes, asks package
-// balance for a plan, and carries that out. It also takes a drained node through its stages.
+// Package balancer decides on the leader what to split, merge and move, and when to ask for a node or give
+// one up. In each round a [Balancer] measures the nodes, calls [Plan], and carries the plan out. It also
+// takes a drained node through its stages.
+//
+// Plan does no I/O and has no clock. It evens out four resources, the more pressing first, by the move that
+// most lowers the busiest node. A partition that is too heavy for any move to help is split. Three things keep
+// a steady load at rest: a resource must be uneven for some rounds, spreading starts further from the mean
+// than where it stops, and no move for one resource may unbalance a more pressing one.
 package balancer
 
 import (
@@ -13,7 +19,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/wait"
-	"github.com/kivi-engine/kivi/internal/cluster/balance"
 )
 
 const (
@@ -51,14 +56,14 @@ type Config struct {
 	Still bool
 	// Command starts and stops nodes, within Scaling.
 	Command []string
-	Scaling balance.Scaling
+	Scaling Scaling
 	Logger  *slog.Logger
 }
 
 // Balancer is safe for many goroutines.
 type Balancer struct {
 	Config
-	past balance.Past
+	past Past
 	// rest is the rounds still to sit out.
 	rest   int
 	drains map[layout.NodeID]*drain
@@ -91,7 +96,7 @@ func (b *Balancer) Run(ctx context.Context) {
 		if b.Leads() {
 			b.round(ctx)
 		} else {
-			b.past = balance.Past{}
+			b.past = Past{}
 			b.propose(nil, nil)
 			b.await(nil)
 		}
@@ -110,15 +115,15 @@ func (b *Balancer) round(ctx context.Context) {
 	if len(b.Command) > 0 && len(b.scaling) == 0 {
 		cluster.Scaling = b.Scaling
 	}
-	var actions []balance.Action
+	var actions []Action
 	draining := b.hurried(l)
 	switch b.rest--; {
 	case draining:
-		b.past, actions = balance.Past{}, balance.Evacuation(cluster)
+		b.past, actions = Past{}, Evacuation(cluster)
 	case b.Still || b.rest >= 0 || !survey.whole(l):
 		return
 	default:
-		actions, b.past = balance.Plan(cluster, b.past)
+		actions, b.past = Plan(cluster, b.past)
 	}
 	if b.propose(l, actions); len(actions) > 0 && (draining || !l.Paused) {
 		b.carryOut(ctx, l, actions)
@@ -127,7 +132,7 @@ func (b *Balancer) round(ctx context.Context) {
 	}
 }
 
-func (b *Balancer) propose(l *layout.Layout, actions []balance.Action) {
+func (b *Balancer) propose(l *layout.Layout, actions []Action) {
 	var plan []backend.Deed
 	for _, a := range actions {
 		plan = append(plan, b.deed(l, a))

@@ -8,7 +8,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/cluster/balance"
 )
 
 const (
@@ -64,13 +63,13 @@ func (s Survey) coresPerWork() float64 {
 }
 
 // cluster returns what the policy goes by.
-func (s Survey) cluster(l *layout.Layout, now mvcc.Timestamp, pace time.Duration) balance.Cluster {
-	c, price := balance.Cluster{Replicas: l.Copies()}, s.coresPerWork()
+func (s Survey) cluster(l *layout.Layout, now mvcc.Timestamp, pace time.Duration) Cluster {
+	c, price := Cluster{Replicas: l.Copies()}, s.coresPerWork()
 	for _, n := range l.Nodes {
 		if u, answered := s[n.ID]; answered && n.Stage == layout.Working || n.Stage == layout.Draining {
-			c.Nodes = append(c.Nodes, balance.Node{
+			c.Nodes = append(c.Nodes, Node{
 				ID: n.ID, Leaving: n.Stage == layout.Draining, Leader: n.ID == l.Leading(), Busy: u.CPU, Clients: u.Clients, Calls: u.Calls,
-				Capacity: balance.Load{balance.CPU: u.Capacity(), balance.IO: 1, balance.Memory: float64(max(u.Budget, 1)), balance.Space: 1},
+				Capacity: Load{CPU: u.Capacity(), IO: 1, Memory: float64(max(u.Budget, 1)), Space: 1},
 			})
 		}
 	}
@@ -78,14 +77,14 @@ func (s Survey) cluster(l *layout.Layout, now mvcc.Timestamp, pace time.Duration
 		for _, p := range t.Partitions {
 			owner := s[p.Owner]
 			u := owner.Copies[p.ID]
-			part := balance.Partition{
+			part := Partition{
 				ID: p.ID, Table: t.ID, Copies: p.Copies(), Bytes: u.Bytes, Divisible: u.Heat.Divisible, Cold: u.Heat.Cold >= coldAfter*pace,
 				ByHand: p.ByHandAt(now), Unsettled: p.Destination != 0 || t.Maker != 0 || u.Heat.Age < pace/2,
-				Keeping: balance.Load{balance.CPU: price * u.Heat.Writes, balance.IO: u.Heat.Written, balance.Space: float64(u.Bytes + allowance)},
-				Serving: balance.Load{balance.CPU: price * u.Heat.Reads},
+				Keeping: Load{CPU: price * u.Heat.Writes, IO: u.Heat.Written, Space: float64(u.Bytes + allowance)},
+				Serving: Load{CPU: price * u.Heat.Reads},
 			}
 			if u.Heat.Reads > 0 {
-				part.Serving[balance.IO], part.Serving[balance.Memory] = owner.Read*u.Heat.Reads/owner.Work, float64(u.Bytes)
+				part.Serving[IO], part.Serving[Memory] = owner.Read*u.Heat.Reads/owner.Work, float64(u.Bytes)
 			}
 			c.Partitions = append(c.Partitions, part)
 		}

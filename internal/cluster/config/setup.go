@@ -18,7 +18,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/loadstats"
-	"github.com/kivi-engine/kivi/internal/cluster/balance"
+	"github.com/kivi-engine/kivi/internal/cluster/balancer"
 	"github.com/kivi-engine/kivi/internal/cluster/cgroup"
 	"github.com/kivi-engine/kivi/split"
 )
@@ -50,7 +50,7 @@ type Settings struct {
 	Served bool
 	// ScaleCommand, if there is one, adds and removes nodes as Scaling says.
 	ScaleCommand []string
-	Scaling      balance.Scaling
+	Scaling      balancer.Scaling
 
 	FS           vfs.FS
 	Shape        btree.Shape
@@ -118,7 +118,7 @@ func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logge
 		Dir: dir, MemoryBytes: max(cmp.Or(memoryBytes, defaultMemoryBytes), leastMemoryBytes), Retain: retain, Logger: logger, Container: cgroup.Own(),
 		FS: vfs.Default, Shape: btree.DefaultShape, Split: split.DefaultPolicy, SegmentBytes: 32 << 20,
 		Lease: 1500 * time.Millisecond, Beat: 200 * time.Millisecond, ReplaceAfter: 10 * time.Second, Now: time.Now,
-		BalancePace: time.Second, Scaling: balance.DefaultScaling, CPUTime: loadstats.ProcessTime,
+		BalancePace: time.Second, Scaling: balancer.DefaultScaling, CPUTime: loadstats.ProcessTime,
 	}
 	if tune, ok := tuned.Load(dir); ok {
 		tune.(func(*Settings))(&s)

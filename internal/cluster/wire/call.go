@@ -23,7 +23,6 @@ import (
 	"storj.io/drpc/drpcwire"
 
 	"github.com/kivi-engine/kivi/internal/base/admission"
-	"github.com/kivi-engine/kivi/internal/base/binread"
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 )
@@ -162,7 +161,7 @@ func noReply(address string, cause error) error {
 func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Request) (result Result, err error) {
 	buffer := spareBuffers.Get().(*buffer)
 	defer buffer.release()
-	message := appendPayload(binread.AppendBytes((*buffer)[:0], []byte(m)), &request)
+	message := appendPayload(codec.AppendBytes((*buffer)[:0], []byte(m)), &request)
 	*buffer = message
 	if err := cmp.Or(ctx.Err(), checkSize(message, cmp.Or(c.Greeting.RequestBytes, MaxMessageBytes))); err != nil {
 		return result, err

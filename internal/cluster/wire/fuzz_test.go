@@ -9,7 +9,6 @@ import (
 
 	"storj.io/drpc/drpcwire"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/cluster/auth"
 )
@@ -21,7 +20,7 @@ func FuzzServe(f *testing.F) {
 	frame := func(dst []byte, kind drpcwire.Kind, message uint64, data []byte) []byte {
 		return drpcwire.AppendFrame(dst, drpcwire.Frame{ID: drpcwire.ID{Stream: 1, Message: message}, Kind: kind, Data: data, Done: true})
 	}
-	hello := codec.Append(binread.AppendBytes(nil, []byte(Hello)), Greeting{Protocol: Protocol})
+	hello := codec.Append(codec.AppendBytes(nil, []byte(Hello)), Greeting{Protocol: Protocol})
 	f.Add(frame(frame(nil, drpcwire.KindInvoke, 1, []byte(streamName)), drpcwire.KindMessage, 2, hello))
 	f.Add(frame(nil, drpcwire.KindMessage, 1, hello))
 	f.Add(frame(nil, drpcwire.KindInvokeMetadata, 1, []byte{10, 6, 10, 1, 'k', 18, 1, 'v'}))

@@ -8,7 +8,7 @@ import (
 	"storj.io/drpc"
 	"storj.io/drpc/drpcserver"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
@@ -92,7 +92,7 @@ func (s *served[S]) answerNext(ctx context.Context, stream drpc.Stream) error {
 	if err != nil {
 		return err
 	}
-	r := binread.New(*request)
+	r := codec.NewReader(*request)
 	if request.large() {
 		// It is garbage as soon as it has been decoded.
 		*request = nil

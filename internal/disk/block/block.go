@@ -17,7 +17,7 @@ import (
 
 	"github.com/klauspost/compress/s2"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/disk"
@@ -74,7 +74,7 @@ type Encoder struct {
 // Encode returns b as it is stored, valid until the next call.
 func (e *Encoder) Encode(b *Block) []byte {
 	header := append(append(e.header[:0], make([]byte, prefixBytes)...), byte(b.Kind))
-	header = binread.AppendBytes(binary.AppendUvarint(header, uint64(b.Table)), b.FirstKey)
+	header = codec.AppendBytes(binary.AppendUvarint(header, uint64(b.Table)), b.FirstKey)
 	header = binary.AppendUvarint(header, uint64(len(b.Sections)))
 	e.body = e.body[:0]
 	for _, section := range b.Sections {
@@ -127,26 +127,26 @@ var buffers = sync.Pool{New: func() any { return new(Buffer) }}
 
 // parse checks every checksum, and leaves views of data. It returns the padded length of the sections.
 func (b *Buffer) parse(data []byte) (total int, _ error) {
-	prefix := binread.New(data)
+	prefix := codec.NewReader(data)
 	sum, length := prefix.Uint32(), int(prefix.Uint32())
 	if length < prefixBytes || length > len(data) || sum != disk.Checksum(data[4:length]) {
 		return 0, disk.ErrChecksum
 	}
-	header, body := binread.New(data[prefixBytes:length]), binread.New(data[length:])
+	header, body := codec.NewReader(data[prefixBytes:length]), codec.NewReader(data[length:])
 	b.block.Kind, b.block.Table, b.block.FirstKey = Kind(header.Byte()), schema.TableID(header.Uvarint()), header.Bytes()
 	b.sections = b.sections[:0]
 	for i := range header.Count() {
-		codec, stored, length := header.Byte(), body.Take(int(header.Uvarint())), header.Uvarint()
+		method, stored, length := header.Byte(), body.Take(int(header.Uvarint())), header.Uvarint()
 		if header.Uint32() != disk.Checksum(stored) {
 			return 0, fmt.Errorf("section %d: %w", i, disk.ErrChecksum)
 		}
 		if total += rawbytes.Padded(int(length)); length > MaxBytes || total > MaxBytes {
-			return 0, binread.ErrMalformed
+			return 0, codec.ErrMalformed
 		}
-		b.sections = append(b.sections, storedSection{codec, int(length), stored})
+		b.sections = append(b.sections, storedSection{method, int(length), stored})
 	}
 	if header.Err() != nil || body.Err() != nil || body.Len() > 0 {
-		return 0, binread.ErrMalformed
+		return 0, codec.ErrMalformed
 	}
 	return total, nil
 }
@@ -175,7 +175,7 @@ func (b *Buffer) decode(data []byte, own bool) (*Block, error) {
 	for i, s := range b.sections {
 		out.Sections[i], space = space[:s.length:s.length], space[rawbytes.Padded(s.length):]
 		if !s.expand(out.Sections[i]) {
-			return nil, fmt.Errorf("section %d: %w", i, binread.ErrMalformed)
+			return nil, fmt.Errorf("section %d: %w", i, codec.ErrMalformed)
 		}
 	}
 	return out, nil

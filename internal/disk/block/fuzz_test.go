@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
@@ -20,7 +20,7 @@ func mendChecksums(data []byte) {
 	if length < prefixBytes || length > len(data) {
 		return
 	}
-	header, body := binread.New(data[prefixBytes:length]), binread.New(data[length:])
+	header, body := codec.NewReader(data[prefixBytes:length]), codec.NewReader(data[length:])
 	_, _, _ = header.Byte(), header.Uvarint(), header.Bytes()
 	for range header.Count() {
 		_, stored, _ := header.Byte(), body.Take(int(header.Uvarint())), header.Uvarint()

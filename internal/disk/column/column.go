@@ -14,7 +14,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -30,7 +30,7 @@ const maxExponent = 15
 
 // Decode returns a view of an aligned chunk.
 func Decode(t value.Type, rows int, chunk []byte) (vector.Vector, error) {
-	r := binread.New(chunk)
+	r := codec.NewReader(chunk)
 	flags := r.Byte()
 	v := vector.Vector{Type: t, Len: rows, Packed: flags&flagPacked != 0, Width: r.Byte(), Exponent: r.Byte()}
 	r.Byte()
@@ -56,13 +56,13 @@ func Decode(t value.Type, rows int, chunk []byte) (vector.Vector, error) {
 		v.Ints = rawbytes.As[int64](r.Take(8 * rows))
 	}
 	if rows <= 0 || r.Err() != nil || r.Len() > 0 || !wellFormed(&v) {
-		return vector.Vector{}, binread.ErrMalformed
+		return vector.Vector{}, codec.ErrMalformed
 	}
 	return v, nil
 }
 
 // DecodeMask returns a view of a mask over so many rows.
-func DecodeMask(r *binread.Reader, rows int) vector.Mask {
+func DecodeMask(r *codec.Reader, rows int) vector.Mask {
 	m := vector.Mask(rawbytes.As[uint64](r.Take(8 * vector.MaskWords(rows))))
 	if m.Next(rows) >= 0 {
 		r.Fail()

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 
-	"github.com/kivi-engine/kivi/internal/base/binread"
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/disk"
 )
@@ -50,7 +50,7 @@ func (f *frame) encode(buffer []byte, file uint32, writes []mvcc.Writes) []byte 
 
 // decodeFrame returns a view of the frame that data starts with, if that is whole and of this file.
 func decodeFrame(data []byte, file uint32) (f frame, ok bool) {
-	r := binread.New(data)
+	r := codec.NewReader(data)
 	ours := string(r.Take(len(frameMagic))) == frameMagic && r.Uint32() == file
 	sum, length := r.Uint32(), r.Uint32()
 	f.synced, f.previous, f.log = int64(r.Uint64()), int64(r.Uint64()), mvcc.LogID(r.Uint64())

@@ -4,7 +4,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
-	"github.com/kivi-engine/kivi/internal/query/group"
 )
 
 // maxMaskedGroups is where one pass that scatters rows gets cheaper than a kernel's pass for each group.
@@ -18,11 +17,11 @@ type accumulator interface {
 	// size bounds the bytes that it holds.
 	size() int
 	// add takes rows that are all of one group, and not NULL.
-	add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error
+	add(f *expr.Frame, id GroupID, v *vector.Vector, rows rowSet) error
 	// scatter takes each row, unless it is NULL, into its own group.
-	scatter(f *expr.Frame, ids []group.ID, v *vector.Vector) error
+	scatter(f *expr.Frame, ids []GroupID, v *vector.Vector) error
 	// merge is scatter for the columns that export gives.
-	merge(f *expr.Frame, ids []group.ID, states []vector.Vector) error
+	merge(f *expr.Frame, ids []GroupID, states []vector.Vector) error
 	// export returns the states of the groups from from, inclusive, to to, exclusive.
 	export(from, to int) []vector.Vector
 }
@@ -39,7 +38,7 @@ func counted(rows vector.Mask) rowSet { return rowSet{rows, int64(rows.Count())}
 type Aggregator struct {
 	spec         *Spec
 	inputs       []*expr.Expr
-	groups       *group.Table
+	groups       *Groups
 	accumulators []accumulator
 	// scattered counts each group's rows that went through scatter, once for all counts.
 	scattered []int64
@@ -47,9 +46,9 @@ type Aggregator struct {
 	vectors []*vector.Vector
 }
 
-// New returns an aggregator that has seen no rows. roomBytes is as for [group.NewTable].
+// New returns an aggregator that has seen no rows. roomBytes is as for [NewTable].
 func New(spec *Spec, roomBytes int64) *Aggregator {
-	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: group.NewTable(expr.Types(spec.Keys), roomBytes)}
+	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: NewGroups(expr.Types(spec.Keys), roomBytes)}
 	for _, st := range spec.states {
 		if st.distinct {
 			a.accumulators = append(a.accumulators, newDistinct(st, len(spec.Keys) > 0, roomBytes))
@@ -105,7 +104,7 @@ func (a *Aggregator) Consume(f *expr.Frame) (err error) {
 		return err
 	}
 	keys, args := a.vectors[:len(a.spec.Keys)], a.vectors[len(a.spec.Keys):]
-	if _, few := group.Combinations(keys, maxMaskedGroups); few {
+	if _, few := Combinations(keys, maxMaskedGroups); few {
 		return a.split(f, keys, f.Rows)
 	}
 	ids, err := a.groups.Assign(keys, f.Rows)
@@ -155,13 +154,13 @@ func (a *Aggregator) addGroup(f *expr.Frame, rows vector.Mask) error {
 }
 
 // withoutNulls returns ids with the rows that are NULL in v in no group.
-func withoutNulls(f *expr.Frame, ids []group.ID, v *vector.Vector) []group.ID {
+func withoutNulls(f *expr.Frame, ids []GroupID, v *vector.Vector) []GroupID {
 	if v.Nulls == nil {
 		return ids
 	}
-	ids = append(expr.Zeros[group.ID](f, len(ids))[:0], ids...)
+	ids = append(expr.Zeros[GroupID](f, len(ids))[:0], ids...)
 	for row := range v.Nulls.All() {
-		ids[row] = group.None
+		ids[row] = NoGroup
 	}
 	return ids
 }
@@ -169,12 +168,12 @@ func withoutNulls(f *expr.Frame, ids []group.ID, v *vector.Vector) []group.ID {
 // Merge adds a batch of a partial result. It uses f for its work.
 func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) (err error) {
 	f.Load(partial)
-	var ids []group.ID
+	var ids []GroupID
 	if keys := partial.Vectors()[:len(a.spec.Keys)]; len(keys) > 0 {
 		ids, err = a.groups.Assign(keys, f.Rows)
 		a.grow()
 	} else {
-		ids = expr.Zeros[group.ID](f, f.Len)
+		ids = expr.Zeros[GroupID](f, f.Len)
 		for row := range f.Rows.All() {
 			ids[row] = 1
 		}

@@ -3,7 +3,6 @@ package aggregate
 import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
-	"github.com/kivi-engine/kivi/internal/query/group"
 )
 
 // counts is count. Its state is the count.
@@ -14,7 +13,7 @@ type counts struct {
 	own       []int64
 }
 
-func tally(counts []int64, ids []group.ID) {
+func tally(counts []int64, ids []GroupID) {
 	for _, id := range ids {
 		counts[id]++
 	}
@@ -30,12 +29,12 @@ func (c *counts) owned() []int64 {
 	return c.own
 }
 
-func (c *counts) add(_ *expr.Frame, id group.ID, _ *vector.Vector, rows rowSet) error {
+func (c *counts) add(_ *expr.Frame, id GroupID, _ *vector.Vector, rows rowSet) error {
 	c.owned()[id] += rows.count
 	return nil
 }
 
-func (c *counts) scatter(_ *expr.Frame, ids []group.ID, v *vector.Vector) error {
+func (c *counts) scatter(_ *expr.Frame, ids []GroupID, v *vector.Vector) error {
 	if v.Nulls == nil {
 		return nil
 	}
@@ -46,7 +45,7 @@ func (c *counts) scatter(_ *expr.Frame, ids []group.ID, v *vector.Vector) error 
 	return nil
 }
 
-func (c *counts) merge(f *expr.Frame, ids []group.ID, states []vector.Vector) error {
+func (c *counts) merge(f *expr.Frame, ids []GroupID, states []vector.Vector) error {
 	addTo(c.owned(), ids, f.Plain(&states[0]).Ints)
 	return nil
 }

@@ -6,14 +6,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
-	"github.com/kivi-engine/kivi/internal/query/group"
 )
 
 // distinct passes each value of a group to another accumulator, once. Its
 // state is the values themselves: see [Aggregator.Partial].
 type distinct struct {
 	// seen is keyed by the value and, if there is a GROUP BY, by its group.
-	seen  *group.Table
+	seen  *Groups
 	inner accumulator
 	// scattered is to inner what the aggregator's is to the others.
 	scattered []int64
@@ -24,7 +23,7 @@ func newDistinct(st state, grouped bool, roomBytes int64) *distinct {
 	if grouped {
 		types = append(types, intType)
 	}
-	d := &distinct{seen: group.NewTable(types, roomBytes)}
+	d := &distinct{seen: NewGroups(types, roomBytes)}
 	d.inner = st.start(&d.scattered)
 	return d
 }
@@ -36,7 +35,7 @@ func (d *distinct) grow(end int) {
 
 func (d *distinct) size() int { return d.seen.Size() + 8*len(d.scattered) + d.inner.size() }
 
-func (d *distinct) add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
+func (d *distinct) add(f *expr.Frame, id GroupID, v *vector.Vector, rows rowSet) error {
 	fresh := f.Mask(rows.mask)
 	if err := d.keepNew(v, expr.Repeat(intType, value.OfInt(int64(id)), v.Len), fresh); err != nil || !kernel.Any(fresh) {
 		return err
@@ -44,7 +43,7 @@ func (d *distinct) add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet
 	return d.inner.add(f, id, v, counted(fresh))
 }
 
-func (d *distinct) scatter(f *expr.Frame, ids []group.ID, v *vector.Vector) error {
+func (d *distinct) scatter(f *expr.Frame, ids []GroupID, v *vector.Vector) error {
 	owners := vector.Vector{
 		Type: intType, Len: len(ids), Packed: true, Width: 4, MaxCode: uint32(len(d.scattered) - 1), Codes: rawbytes.Of(ids),
 	}
@@ -53,7 +52,7 @@ func (d *distinct) scatter(f *expr.Frame, ids []group.ID, v *vector.Vector) erro
 	if err := d.keepNew(v, owners, rows); err != nil || !kernel.Any(rows) {
 		return err
 	}
-	fresh := expr.Zeros[group.ID](f, len(ids))
+	fresh := expr.Zeros[GroupID](f, len(ids))
 	for row := range rows.All() {
 		fresh[row] = ids[row]
 		d.scattered[ids[row]]++
@@ -66,7 +65,7 @@ func (d *distinct) keepNew(v *vector.Vector, owners vector.Vector, rows vector.M
 	return d.seen.KeepNew(keys[:len(d.seen.Keys())], rows)
 }
 
-func (d *distinct) merge(f *expr.Frame, ids []group.ID, states []vector.Vector) error {
+func (d *distinct) merge(f *expr.Frame, ids []GroupID, states []vector.Vector) error {
 	return d.scatter(f, ids, &states[0])
 }
 

@@ -8,7 +8,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/valueset"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
-	"github.com/kivi-engine/kivi/internal/query/group"
 )
 
 // The state of min and of max is the best value so far.
@@ -63,7 +62,7 @@ func (n *numberExtremes) grow(end int) { n.groups = extend(n.groups, end) }
 
 func (n *numberExtremes) size() int { return 16 * len(n.groups) }
 
-func (n *numberExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
+func (n *numberExtremes) add(f *expr.Frame, id GroupID, v *vector.Vector, rows rowSet) error {
 	better := challengers(f, v, rows.mask, n.best(int(id)), n.flip != 0)
 	if !kernel.Any(better) {
 		return nil
@@ -77,7 +76,7 @@ func (n *numberExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows 
 	return nil
 }
 
-func (n *numberExtremes) scatter(f *expr.Frame, ids []group.ID, v *vector.Vector) error {
+func (n *numberExtremes) scatter(f *expr.Frame, ids []GroupID, v *vector.Vector) error {
 	groups, ranks := n.groups, f.Ranks(v)[:len(ids)]
 	for i, id := range withoutNulls(f, ids, v) {
 		groups[id].offer(ranks[i] ^ n.flip)
@@ -85,7 +84,7 @@ func (n *numberExtremes) scatter(f *expr.Frame, ids []group.ID, v *vector.Vector
 	return nil
 }
 
-func (n *numberExtremes) merge(f *expr.Frame, ids []group.ID, states []vector.Vector) error {
+func (n *numberExtremes) merge(f *expr.Frame, ids []GroupID, states []vector.Vector) error {
 	return n.scatter(f, ids, &states[0])
 }
 
@@ -112,7 +111,7 @@ type stringExtremes struct {
 	textBytes int
 }
 
-func (s *stringExtremes) offer(id group.ID, data []byte) {
+func (s *stringExtremes) offer(id GroupID, data []byte) {
 	best := &s.groups[id]
 	if order := bytes.Compare(data, best.Data); best.IsNull() || order != 0 && order > 0 == s.greatest {
 		s.textBytes -= cap(best.Data)
@@ -125,23 +124,23 @@ func (s *stringExtremes) grow(end int) { s.groups = extend(s.groups, end) }
 
 func (s *stringExtremes) size() int { return 40*len(s.groups) + s.textBytes }
 
-func (s *stringExtremes) add(f *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
+func (s *stringExtremes) add(f *expr.Frame, id GroupID, v *vector.Vector, rows rowSet) error {
 	for row := range challengers(f, v, rows.mask, s.groups[id], s.greatest).All() {
 		s.offer(id, v.Bytes(row))
 	}
 	return nil
 }
 
-func (s *stringExtremes) scatter(_ *expr.Frame, ids []group.ID, v *vector.Vector) error {
+func (s *stringExtremes) scatter(_ *expr.Frame, ids []GroupID, v *vector.Vector) error {
 	for row, id := range ids {
-		if id != group.None && !v.IsNull(row) {
+		if id != NoGroup && !v.IsNull(row) {
 			s.offer(id, v.Bytes(row))
 		}
 	}
 	return nil
 }
 
-func (s *stringExtremes) merge(f *expr.Frame, ids []group.ID, states []vector.Vector) error {
+func (s *stringExtremes) merge(f *expr.Frame, ids []GroupID, states []vector.Vector) error {
 	return s.scatter(f, ids, &states[0])
 }
 

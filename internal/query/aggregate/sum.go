@@ -7,7 +7,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
-	"github.com/kivi-engine/kivi/internal/query/group"
 )
 
 // intSums adds up integers or decimals in 128 bits, so that only a final result
@@ -18,7 +17,7 @@ func (s *intSums) grow(end int) { s.wraps, s.low = extend(s.wraps, end), extend(
 
 func (s *intSums) size() int { return 16 * len(s.low) }
 
-func (s *intSums) add(_ *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
+func (s *intSums) add(_ *expr.Frame, id GroupID, v *vector.Vector, rows rowSet) error {
 	var sum kernel.Int128
 	if v.Packed {
 		sum = sumPacked(v, rows)
@@ -26,7 +25,7 @@ func (s *intSums) add(_ *expr.Frame, id group.ID, v *vector.Vector, rows rowSet)
 		sum = kernel.SumInts(rows.mask, v.Ints[:v.Len])
 	}
 	s.wraps[id] += sum.High + int64(sum.Low>>63)
-	s.addLow([]group.ID{id}, []int64{int64(sum.Low)})
+	s.addLow([]GroupID{id}, []int64{int64(sum.Low)})
 	return nil
 }
 
@@ -39,7 +38,7 @@ func sumPacked(v *vector.Vector, rows rowSet) kernel.Int128 {
 	return sum.Add(kernel.Int128{Low: kernel.SumCodes(rows.mask, v.Codes[:v.Len*int(v.Width)], int(v.Width))})
 }
 
-func (s *intSums) addLow(ids []group.ID, values []int64) {
+func (s *intSums) addLow(ids []GroupID, values []int64) {
 	low := s.low
 	for i, x := range values[:len(ids)] {
 		before := low[ids[i]]
@@ -50,12 +49,12 @@ func (s *intSums) addLow(ids []group.ID, values []int64) {
 	}
 }
 
-func (s *intSums) scatter(f *expr.Frame, ids []group.ID, v *vector.Vector) error {
+func (s *intSums) scatter(f *expr.Frame, ids []GroupID, v *vector.Vector) error {
 	s.addLow(withoutNulls(f, ids, v), f.Plain(v).Ints)
 	return nil
 }
 
-func (s *intSums) merge(f *expr.Frame, ids []group.ID, states []vector.Vector) error {
+func (s *intSums) merge(f *expr.Frame, ids []GroupID, states []vector.Vector) error {
 	addTo(s.wraps, ids, f.Plain(&states[0]).Ints)
 	s.addLow(ids, f.Plain(&states[1]).Ints)
 	return nil
@@ -72,7 +71,7 @@ func (s *floatSums) grow(end int) { s.sums = extend(s.sums, end) }
 
 func (s *floatSums) size() int { return 8 * len(s.sums) }
 
-func (s *floatSums) add(_ *expr.Frame, id group.ID, v *vector.Vector, rows rowSet) error {
+func (s *floatSums) add(_ *expr.Frame, id GroupID, v *vector.Vector, rows rowSet) error {
 	if v.Packed {
 		s.sums[id] += sumPacked(v, rows).Float64() / float64(value.Pow10[v.Exponent])
 	} else {
@@ -81,12 +80,12 @@ func (s *floatSums) add(_ *expr.Frame, id group.ID, v *vector.Vector, rows rowSe
 	return nil
 }
 
-func (s *floatSums) scatter(f *expr.Frame, ids []group.ID, v *vector.Vector) error {
+func (s *floatSums) scatter(f *expr.Frame, ids []GroupID, v *vector.Vector) error {
 	addTo(s.sums, withoutNulls(f, ids, v), f.Plain(v).Floats)
 	return nil
 }
 
-func (s *floatSums) merge(f *expr.Frame, ids []group.ID, states []vector.Vector) error {
+func (s *floatSums) merge(f *expr.Frame, ids []GroupID, states []vector.Vector) error {
 	addTo(s.sums, ids, f.Plain(&states[0]).Floats)
 	return nil
 }
@@ -95,7 +94,7 @@ func (s *floatSums) export(from, to int) []vector.Vector {
 	return []vector.Vector{{Type: floatType, Len: to - from, Floats: slices.Clone(s.sums[from:to])}}
 }
 
-func addTo[T int64 | float64](sums []T, ids []group.ID, values []T) {
+func addTo[T int64 | float64](sums []T, ids []GroupID, values []T) {
 	for i, x := range values[:len(ids)] {
 		sums[ids[i]] += x
 	}

@@ -6,7 +6,6 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/kivi-engine/kivi/internal/tools/chart"
 	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
@@ -16,14 +15,14 @@ func draw(steps, phases []Span) string {
 	for i, s := range steps {
 		rates[i], latencies[i] = s.CommitsPerSecond, s.P99Seconds
 	}
-	var marks []chart.Mark
+	var marks []render.ChartPhase
 	for _, p := range phases {
 		if p.Name == splitPhase || p.Name == movePhase {
-			marks = append(marks, chart.Mark{Name: p.Name, From: p.From, To: p.To})
+			marks = append(marks, render.ChartPhase{Name: p.Name, From: p.From, To: p.To})
 		}
 	}
-	axis := chart.Axis(len(steps), steps[len(steps)-1].To, marks)
-	return fmt.Sprintf("Commits a second\n%s%s\np99 latency\n%s%s", chart.Bars(rates, chart.Whole), axis, chart.Bars(latencies, chart.Seconds), axis)
+	axis := render.ChartAxis(len(steps), steps[len(steps)-1].To, marks)
+	return fmt.Sprintf("Commits a second\n%s%s\np99 latency\n%s%s", render.BarChart(rates, render.Whole), axis, render.BarChart(latencies, render.Seconds), axis)
 }
 
 func printPhases(w io.Writer, phases []Span) error {
@@ -33,7 +32,7 @@ func printPhases(w io.Writer, phases []Span) error {
 	}
 	grid := render.NewGrid(w, headings...)
 	for _, p := range phases {
-		grid.Add(p.Name, chart.Seconds(p.To-p.From), humanize.Comma(int64(p.Commits)), chart.Whole(p.CommitsPerSecond), chart.Seconds(p.P99Seconds))
+		grid.Add(p.Name, render.Seconds(p.To-p.From), humanize.Comma(int64(p.Commits)), render.Whole(p.CommitsPerSecond), render.Seconds(p.P99Seconds))
 	}
 	return grid.Flush()
 }

@@ -12,7 +12,6 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/base/wait"
-	"github.com/kivi-engine/kivi/internal/tools/chart"
 	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
@@ -55,7 +54,7 @@ func (d *demo) reshape(ctx context.Context) error {
 		d.expected.placement += w.shift
 	}
 	d.report.Commits = int64(len(t.commits))
-	d.report.Phases, d.report.Timeline = t.spans(chart.Columns)
+	d.report.Phases, d.report.Timeline = t.spans(render.ChartColumns)
 	d.say("")
 	fmt.Fprintln(d.out, draw(d.report.Timeline, d.report.Phases))
 	return printPhases(d.out, d.report.Phases)

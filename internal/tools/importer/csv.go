@@ -9,9 +9,9 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/kivi-engine/kivi/internal/base/escape"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 type csvFile struct {
@@ -124,8 +124,8 @@ func (f *csvFile) readHeader(ctx context.Context, q quoting) (err error) {
 	}
 	f.noticeLayout()
 	for i, name := range f.header {
-		if f.guarded && escape.IsGuarded([]byte(name)) {
-			f.header[i] = name[len(escape.Guard):]
+		if f.guarded && render.HasFormulaGuard([]byte(name)) {
+			f.header[i] = name[len(render.FormulaGuard):]
 		}
 	}
 	f.nameColumns(f.header)

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"unicode/utf8"
 
-	"github.com/kivi-engine/kivi/internal/base/escape"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 // errWidth is a word of the error for a row that has too few or too many fields.
@@ -55,8 +55,8 @@ func (f *csvFile) addRow(s *sheet, line int64, cells []cell) {
 		s.notice("a line below the header starts with # as a comment does, and was imported as a row")
 	}
 	for i, c := range cells {
-		if f.guarded && escape.IsGuarded(s.text(c)) {
-			c.start += int32(len(escape.Guard))
+		if f.guarded && render.HasFormulaGuard(s.text(c)) {
+			c.start += int32(len(render.FormulaGuard))
 			s.notice("the apostrophes that keep a spreadsheet from taking text for a formula were removed; to keep them, pass --text")
 		}
 		switch c.row, s.someBare = row, s.someBare || c.form == bare; {

@@ -8,7 +8,6 @@ import (
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/format"
 
-	"github.com/kivi-engine/kivi/internal/base/escape"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
@@ -123,7 +122,7 @@ func (a *assembler) value(c *parquet.Column) error {
 	}
 	opening := byte('{')
 	for _, f := range fields {
-		a.json, opening = append(escape.AppendJSONString(append(a.json, opening), f.Name()), ':'), ','
+		a.json, opening = append(value.AppendJSONString(append(a.json, opening), f.Name()), ':'), ','
 		if err := a.field(f); err != nil {
 			return err
 		}
@@ -143,7 +142,7 @@ func (a *assembler) pair(c *parquet.Column) error {
 	if err := a.field(c.Columns()[0]); err != nil {
 		return err
 	}
-	a.json = escape.EndJSONKey(a.json, start)
+	a.json = value.EndJSONKey(a.json, start)
 	return a.field(c.Columns()[1])
 }
 
@@ -161,7 +160,7 @@ func (a *assembler) scalar(index int) error {
 	case x.Kind == value.String && !utf8.Valid(x.Data):
 		return valueError{errors.New("some text in it is not UTF-8; correct it")}
 	default:
-		a.json, a.cutNanos = escape.AppendJSON(a.json, x), a.cutNanos || lost == nanoseconds
+		a.json, a.cutNanos = value.AppendJSON(a.json, x), a.cutNanos || lost == nanoseconds
 	}
 	return nil
 }

@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/base/escape"
 )
 
 // writeCSV does not use encoding/csv, which can't write the empty string apart from NULL.
@@ -43,8 +42,8 @@ func writeCSV(w io.Writer, rows *kivi.Rows, options Options) error {
 }
 
 func appendField(dst []byte, text, special string, options Options) []byte {
-	if options.Format == Excel && escape.NeedsGuard(text) {
-		text = escape.Guard + text
+	if options.Format == Excel && NeedsFormulaGuard(text) {
+		text = FormulaGuard + text
 	}
 	if options.Terminal {
 		text = Escape(text)

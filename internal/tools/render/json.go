@@ -4,7 +4,7 @@ import (
 	"io"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/base/escape"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // writeJSONL keeps the order of the columns and every digit of a number.
@@ -13,7 +13,7 @@ func writeJSONL(w io.Writer, rows *kivi.Rows) error {
 	columns := rows.Columns()
 	keys := make([][]byte, len(columns))
 	for i, name := range distinctNames(columns) {
-		keys[i] = append(escape.AppendJSONString(nil, name), ':')
+		keys[i] = append(value.AppendJSONString(nil, name), ':')
 	}
 	return writeLines(w, rows, func(line []byte, row kivi.Row) []byte {
 		line = append(line, '{')
@@ -25,7 +25,7 @@ func writeJSONL(w io.Writer, rows *kivi.Rows) error {
 			case c.Type == kivi.Bool || isNumber(c.Type) && !isNonFinite(text):
 				line = append(line, text...)
 			default:
-				line = escape.AppendJSONString(line, text)
+				line = value.AppendJSONString(line, text)
 			}
 			line = append(line, ',')
 		}

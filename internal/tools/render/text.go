@@ -8,18 +8,18 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/kivi-engine/kivi/internal/base/escape"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // Escape returns text as one line that is safe to show, with control characters spelt as in Go.
 func Escape(text string) string {
 	text = strings.ToValidUTF8(text, "\ufffd")
-	if !strings.ContainsFunc(text, escape.IsControl) {
+	if !strings.ContainsFunc(text, value.IsControl) {
 		return text
 	}
 	var escaped strings.Builder
 	for _, r := range text {
-		if escape.IsControl(r) {
+		if value.IsControl(r) {
 			escaped.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
 		} else {
 			escaped.WriteRune(r)

@@ -1,4 +1,4 @@
-// Package balancer measures a cluster whose load rises and falls, and whose nodes come and go, while one range of keys is hot.
+// Package elastic measures a cluster whose load rises and falls, and whose nodes come and go, while one range of keys is hot.
 package elastic
 
 import (

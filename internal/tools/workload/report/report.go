@@ -11,7 +11,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/kivi-engine/kivi/internal/tools/chart"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 )
 
@@ -66,8 +66,8 @@ type Unit func(float64) string
 
 // The units of figures.
 var (
-	Count   Unit = chart.Whole
-	Seconds Unit = chart.Seconds
+	Count   Unit = render.Whole
+	Seconds Unit = render.Seconds
 	Bytes   Unit = func(x float64) string { return humanize.Bytes(uint64(x)) }
 	Times   Unit = func(x float64) string { return fmt.Sprintf("%.2f×", x) }
 	Percent Unit = func(x float64) string { return fmt.Sprintf("%.1f%%", 100*x) }

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/kivi-engine/kivi/internal/tools/chart"
 	"github.com/kivi-engine/kivi/internal/tools/render"
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 )
@@ -56,12 +55,12 @@ func (t table) text() string {
 func (r Run) writeText(out *strings.Builder) {
 	out.WriteString("\n")
 	say(out, "== %s ==", r.Name)
-	axis := chart.Axis(chart.Columns, r.seconds(), r.marks())
+	axis := render.ChartAxis(render.ChartColumns, r.seconds(), r.marks())
 	rates := columnsOf(r.Timeline, func(s drive.Step) float64 { return s.PerSecond }, mean)
 	latencies := columnsOf(r.Timeline, func(s drive.Step) float64 { return s.P99 }, slices.Max)
-	fmt.Fprintf(out, "\nTransactions a second\n%s%s\np99 latency\n%s%s", chart.Bars(rates, Count), axis, chart.Bars(latencies, Seconds), axis)
+	fmt.Fprintf(out, "\nTransactions a second\n%s%s\np99 latency\n%s%s", render.BarChart(rates, Count), axis, render.BarChart(latencies, Seconds), axis)
 	if len(r.Shares) > 0 {
-		fmt.Fprintf(out, "\nGreatest load of a node, over the mean\n%s%s", chart.Bars(r.imbalances(), Times), axis)
+		fmt.Fprintf(out, "\nGreatest load of a node, over the mean\n%s%s", render.BarChart(r.imbalances(), Times), axis)
 	}
 	out.WriteString("\n" + r.phaseTable().text())
 	if len(r.Figures) > 0 {
@@ -89,10 +88,10 @@ func (r Run) seconds() float64 {
 }
 
 // marks names only the first of each series of like events.
-func (r Run) marks() []chart.Mark {
-	marks := make([]chart.Mark, len(r.Events))
+func (r Run) marks() []render.ChartPhase {
+	marks := make([]render.ChartPhase, len(r.Events))
 	for i, e := range r.Events {
-		if marks[i] = (chart.Mark{From: e.From, To: e.To}); i == 0 || r.Events[i-1].Name != e.Name {
+		if marks[i] = (render.ChartPhase{From: e.From, To: e.To}); i == 0 || r.Events[i-1].Name != e.Name {
 			marks[i].Name = render.Escape(e.Name)
 		}
 	}
@@ -101,9 +100,9 @@ func (r Run) marks() []chart.Mark {
 
 // imbalances has, for each column, the first sample that is not before it.
 func (r Run) imbalances() []float64 {
-	values := make([]float64, chart.Columns)
+	values := make([]float64, render.ChartColumns)
 	for i := range values {
-		at, _ := slices.BinarySearchFunc(r.Shares, r.seconds()*float64(i)/chart.Columns, func(s Shares, t float64) int { return cmp.Compare(s.At, t) })
+		at, _ := slices.BinarySearchFunc(r.Shares, r.seconds()*float64(i)/render.ChartColumns, func(s Shares, t float64) int { return cmp.Compare(s.At, t) })
 		values[i] = r.Shares[min(at, len(r.Shares)-1)].Imbalance
 	}
 	return values
@@ -111,7 +110,7 @@ func (r Run) imbalances() []float64 {
 
 // columnsOf stretches or squeezes some steps to the width of a chart.
 func columnsOf(steps []drive.Step, value func(drive.Step) float64, combine func([]float64) float64) []float64 {
-	columns := make([]float64, chart.Columns)
+	columns := make([]float64, render.ChartColumns)
 	for i := range columns {
 		from := i * len(steps) / len(columns)
 		var values []float64

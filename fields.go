@@ -1,0 +1,117 @@
+package kivi
+
+import (
+	"cmp"
+	"database/sql"
+	"database/sql/driver"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/base/schema"
+)
+
+// fieldPath leads to a field, as for reflect.Value.FieldByIndex.
+type fieldPath []int
+
+// fieldMapping is the field of each column, or nil.
+type fieldMapping struct {
+	paths []fieldPath
+	// unmatched names a field that has no column, if there is one.
+	unmatched string
+}
+
+type structField struct {
+	// column is the tag, or else the name.
+	name, column string
+	path         fieldPath
+}
+
+// knownFields maps a struct type to its fields.
+var knownFields sync.Map
+
+func fieldsOf(t reflect.Type) []structField {
+	if fields, ok := knownFields.Load(t); ok {
+		return fields.([]structField)
+	}
+	var fields []structField
+	// The fields below one that is left out, or that is a value itself, don't count.
+	var closed []fieldPath
+	for _, f := range reflect.VisibleFields(t) {
+		tag := f.Tag.Get("kivi")
+		switch {
+		case slices.ContainsFunc(closed, func(p fieldPath) bool { return len(p) < len(f.Index) && slices.Equal(p, f.Index[:len(p)]) }):
+			continue
+		case f.Anonymous && tag == "" && isColumnGroup(f.Type) && (f.IsExported() || f.Type.Kind() != reflect.Pointer):
+			continue
+		case tag != "-" && f.IsExported():
+			fields = append(fields, structField{t.Name() + "." + f.Name, cmp.Or(tag, f.Name), f.Index})
+		}
+		closed = append(closed, f.Index)
+	}
+	knownFields.Store(t, fields)
+	return fields
+}
+
+// isColumnGroup reports whether a type is a struct of columns, and not the value of one.
+func isColumnGroup(t reflect.Type) bool {
+	if t.Kind() == reflect.Pointer {
+		t = t.Elem()
+	}
+	pointer := reflect.PointerTo(t)
+	return t.Kind() == reflect.Struct && t != reflect.TypeFor[time.Time]() &&
+		!pointer.Implements(reflect.TypeFor[sql.Scanner]()) && !pointer.Implements(reflect.TypeFor[driver.Valuer]())
+}
+
+// matchFields gives each field of a struct type the column of its name: the same, or else but for case, or else but for underscores too.
+func matchFields(t reflect.Type, columns []schema.Column) (fieldMapping, error) {
+	m := fieldMapping{paths: make([]fieldPath, len(columns))}
+	for _, f := range fieldsOf(t) {
+		switch i := findColumn(columns, f.column); {
+		case i < 0:
+			m.unmatched = cmp.Or(m.unmatched, f.name)
+		case m.paths[i] != nil:
+			return fieldMapping{}, fmt.Errorf("the field %s and an earlier one both stand for column %q", f.name, columns[i].Name)
+		default:
+			m.paths[i] = f.path
+		}
+	}
+	return m, nil
+}
+
+func findColumn(columns []schema.Column, name string) int {
+	if i := (&schema.Table{Columns: columns}).Find(name); i >= 0 {
+		return i
+	}
+	bare := func(s string) string { return strings.ReplaceAll(s, "_", "") }
+	return slices.IndexFunc(columns, func(c schema.Column) bool { return strings.EqualFold(bare(c.Name), bare(name)) })
+}
+
+// fieldValue returns the value of a field, which is nil if there is no path or it leads through a nil pointer.
+func fieldValue(v reflect.Value, path fieldPath) any {
+	if path == nil {
+		return nil
+	}
+	field, err := v.FieldByIndexErr(path)
+	if err != nil {
+		return nil
+	}
+	return field.Interface()
+}
+
+// fieldPointer returns the address of a field of an addressable struct, and makes the embedded structs on the way.
+func fieldPointer(v reflect.Value, path fieldPath) reflect.Value {
+	for _, i := range path {
+		if v.Kind() == reflect.Pointer {
+			if v.IsNil() {
+				v.Set(reflect.New(v.Type().Elem()))
+			}
+			v = v.Elem()
+		}
+		v = v.Field(i)
+	}
+	return v.Addr()
+}

@@ -1,0 +1,51 @@
+package balancer
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/layout"
+)
+
+// evacuate takes copies off the nodes that are being drained.
+func (p *planner) evacuate() {
+	for _, given := range p.Nodes {
+		n := p.byID[given.ID]
+		for _, part := range n.copies {
+			if n.Leaving && n.steps < stepsPerNode && !p.touched[part.ID] {
+				p.evict(n, part)
+			}
+		}
+	}
+}
+
+func (p *planner) evict(from *node, part *Partition) {
+	var holders, others []*node
+	for _, n := range p.nodes {
+		if slices.Contains(part.Copies, n.ID) {
+			holders = append(holders, n)
+		} else {
+			others = append(others, n)
+		}
+	}
+	r := Space
+	if part.costAt(from.ID)[CPU] >= leastGap[CPU]/stepsPerNode {
+		r = CPU
+	}
+	idler := func(a, b *node) int { return cmp.Or(cmp.Compare(a.level(r), b.level(r)), byLevel(Space)(a, b)) }
+	reason := fmt.Sprintf("node %d is being drained", from.ID)
+	switch owned := part.Copies[0] == from.ID; {
+	case len(holders) < p.Replicas && len(others) > 0:
+		p.move(part, from, slices.MinFunc(others, idler), reason)
+	case len(holders) > 0 && owned:
+		p.move(part, from, slices.MinFunc(holders, idler), reason)
+	case len(holders) > 0:
+		p.add(Action{Kind: Drop, Partition: part.ID, From: from.ID, Drains: true, Reason: reason + ", and no other needs to take its copy"})
+	}
+}
+
+// holdsByHand reports whether a user has placed a partition on a node.
+func (p *planner) holdsByHand(id layout.NodeID) bool {
+	return slices.ContainsFunc(p.byID[id].copies, func(part *Partition) bool { return part.ByHand })
+}

@@ -1,0 +1,199 @@
+package aggregate
+
+import (
+	"bytes"
+	"hash/maphash"
+	"math/bits"
+
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// Hashes differ from process to process, so that no data can be made to collide.
+var (
+	seed       = maphash.MakeSeed()
+	firstHash  = maphash.String(seed, "first")
+	nullDigest = maphash.String(seed, "null")
+)
+
+// hashIndex is an open-addressed table, at most half full.
+type hashIndex struct {
+	slots []slot
+	// entered counts the groups that it knows.
+	entered int
+}
+
+// slot is small, so that many fit a cache. The low bits of hash choose the first slot to try.
+type slot struct {
+	hash uint32
+	id   GroupID
+}
+
+// mix adds one column's digest to a hash.
+func mix(hash, digest uint64) uint64 {
+	x := (hash ^ digest) * 0x9E3779B97F4A7C15
+	x = (x ^ x>>32) * 0x9E3779B97F4A7C15
+	return x ^ x>>32
+}
+
+// digest returns the same number for equal values, and for numbers no other.
+func digest(v *vector.Vector, row int) uint64 {
+	switch {
+	case v.IsNull(row):
+		return nullDigest
+	case v.Type.Kind.Variable():
+		return maphash.Bytes(seed, v.Bytes(row))
+	case v.Type.Kind == value.Float64:
+		return uint64(value.FloatRank(v.Float(row)))
+	default:
+		return uint64(v.Int(row))
+	}
+}
+
+func hashRow(keys []*vector.Vector, row int) uint32 {
+	hash := firstHash
+	for _, v := range keys {
+		hash = mix(hash, digest(v, row))
+	}
+	return uint32(hash)
+}
+
+// Bucket deals a row's key into one of so many buckets. Each round deals in a way of its own.
+func Bucket(keys []*vector.Vector, row, round, buckets int) int {
+	hash := mix(firstHash, uint64(round))
+	for _, v := range keys {
+		hash = mix(hash, digest(v, row))
+	}
+	return int(hash >> 32 * uint64(buckets) >> 32)
+}
+
+// hashColumn mixes one column into the hashes of rows.
+func (t *Groups) hashColumn(v *vector.Vector, rows vector.Mask) {
+	switch hashes := t.hashes; {
+	case v.Type.Kind.Integral() && v.Nulls == nil:
+		for row, x := range t.decode(v)[:len(hashes)] {
+			hashes[row] = mix(hashes[row], uint64(x))
+		}
+	case v.Type.Kind.Variable() && v.Packed && v.Nulls == nil && int(v.LastCode()) < rows.Count():
+		t.digests = t.digests[:0]
+		for code := range int(v.LastCode()) + 1 {
+			t.digests = append(t.digests, maphash.Bytes(seed, v.Entry(code)))
+		}
+		for row := range hashes {
+			hashes[row] = mix(hashes[row], t.digests[v.Code(row)])
+		}
+	default:
+		for row := range rows.All() {
+			hashes[row] = mix(hashes[row], digest(v, row))
+		}
+	}
+}
+
+func (t *Groups) assignByHash(keys []*vector.Vector, rows vector.Mask) {
+	t.hashes = resize(t.hashes, len(t.ids))
+	kernel.Fill(t.hashes, firstHash)
+	for _, v := range keys {
+		t.hashColumn(v, rows)
+	}
+	t.reserve(rows.Count())
+	// Guess from two slots, and check column by column. Those passes have no
+	// branch on what they read, so their cache misses overlap.
+	slots, ids := t.index.slots, t.ids[:len(t.hashes)]
+	wrap := uint32(len(slots) - 1)
+	for row, wide := range t.hashes {
+		hash := uint32(wide)
+		first, second := slots[hash&wrap], slots[(hash+1)&wrap]
+		ids[row] = max(idIf(first.hash == hash, first.id), idIf(second.hash == hash, second.id))
+	}
+	for i, v := range keys {
+		t.checkGuesses(&t.keys.Columns[i], v, rows)
+	}
+	for row := range t.unsettled(rows, nil).All() {
+		ids[row] = t.probe(keys, row, uint32(t.hashes[row]))
+	}
+}
+
+func idIf(condition bool, id GroupID) GroupID { return id & -GroupID(kernel.Bit(condition)) }
+
+// checkGuesses drops the guesses that one column shows to be wrong.
+func (t *Groups) checkGuesses(stored, v *vector.Vector, rows vector.Mask) {
+	ids := t.ids
+	if !v.Type.Kind.Integral() || v.Nulls != nil || stored.Nulls != nil {
+		for row := range rows.All() {
+			ids[row] = idIf(same(stored, ids[row], v, row), ids[row])
+		}
+		return
+	}
+	known := stored.Ints
+	for row, x := range t.decode(v)[:len(ids)] {
+		ids[row] = idIf(known[ids[row]] == x, ids[row])
+	}
+}
+
+// probe finds or adds the group of a row. There must be room for it.
+func (t *Groups) probe(keys []*vector.Vector, row int, hash uint32) GroupID {
+	index := &t.index
+	for at := hash; ; at++ {
+		s := &index.slots[at&uint32(len(index.slots)-1)]
+		if s.id == NoGroup {
+			*s = slot{hash, t.add(keys, row)}
+			index.entered++
+			return s.id
+		}
+		if s.hash == hash && t.holds(s.id, keys, row) {
+			return s.id
+		}
+	}
+}
+
+// holds reports whether a row has the key of a group.
+func (t *Groups) holds(id GroupID, keys []*vector.Vector, row int) bool {
+	for i, v := range keys {
+		if !same(&t.keys.Columns[i], id, v, row) {
+			return false
+		}
+	}
+	return true
+}
+
+func same(stored *vector.Vector, id GroupID, v *vector.Vector, row int) bool {
+	switch null := v.IsNull(row); {
+	case null || stored.IsNull(int(id)):
+		return null == stored.IsNull(int(id))
+	case v.Type.Kind.Variable():
+		return bytes.Equal(v.Bytes(row), stored.Entry(int(id)))
+	default:
+		return digest(v, row) == digest(stored, int(id))
+	}
+}
+
+// reserve makes the index know every group, with room for so many more.
+func (t *Groups) reserve(more int) {
+	index := &t.index
+	if needed := 2 * (t.End() + more); needed > len(index.slots) {
+		old := index.slots
+		index.slots = make([]slot, 1<<bits.Len(uint(max(needed, t.room))))
+		for _, s := range old {
+			if s.id != NoGroup {
+				index.place(s)
+			}
+		}
+	}
+	if index.entered == t.End()-1 {
+		return
+	}
+	stored := t.keys.Vectors()
+	for ; index.entered < t.End()-1; index.entered++ {
+		index.place(slot{hashRow(stored, index.entered+1), GroupID(index.entered + 1)})
+	}
+}
+
+func (h *hashIndex) place(s slot) {
+	wrap := uint32(len(h.slots) - 1)
+	at := s.hash & wrap
+	for h.slots[at].id != NoGroup {
+		at = (at + 1) & wrap
+	}
+	h.slots[at] = s
+}

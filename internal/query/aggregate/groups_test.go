@@ -1,0 +1,93 @@
+package aggregate
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/column"
+	"github.com/kivi-engine/kivi/internal/test/check"
+)
+
+// randomKey returns a column of so many different values, so far apart, which is packed as a leaf's is or else plain.
+func randomKey(t *testing.T, random *rand.Rand, of value.Type, rows, values int, step int64) *vector.Vector {
+	v, nulls := vector.Vector{Type: of}, random.IntN(3) == 0
+	for range rows {
+		switch n := step * int64(random.IntN(values)-values/3); {
+		case nulls && random.IntN(10) == 0:
+			v.Append(value.Value{})
+		case of.Kind == value.String:
+			v.Append(value.OfString(fmt.Sprint(n)))
+		case of.Kind == value.Float64:
+			v.Append(value.OfFloat(float64(n) / 100))
+		default:
+			v.Append(value.OfInt(n))
+		}
+	}
+	if random.IntN(4) == 0 {
+		return &v
+	}
+	chunk, _ := new(column.Encoder).Append(make([]byte, 0, 64), &v, 0, rows)
+	packed, err := column.Decode(of, rows, chunk)
+	check.OK(t, err)
+	return &packed
+}
+
+// Batches of all sizes and spreads take every way to their groups, by turns, and a map must agree.
+func TestEveryWayGivesTheSameGroups(t *testing.T) {
+	kinds := []value.Kind{value.Int64, value.Int64, value.String, value.Float64}
+	for seed := range uint64(60) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		types := make([]value.Type, 1+random.IntN(3))
+		for i := range types {
+			types[i].Kind = kinds[random.IntN(len(kinds))]
+		}
+		table, want := NewGroups(types, 1<<(16+random.IntN(13))), map[string]GroupID{}
+		spread, step := 2+random.IntN(15), int64(1)<<(random.IntN(2)*35)
+		for range 10 {
+			count, keys := 1+random.IntN(3000), make([]*vector.Vector, len(types))
+			for i, of := range types {
+				keys[i] = randomKey(t, random, of, count, 1<<random.IntN(spread), step)
+			}
+			rows, density := vector.NewMask(count), 1+random.IntN(3)
+			for row := range count {
+				if random.IntN(3) < density {
+					rows.Set(row)
+				}
+			}
+			ids := make([]GroupID, count)
+			if random.IntN(5) == 0 {
+				for row := range rows.All() {
+					ids[row] = table.Find(keys, row)
+				}
+			} else {
+				var err error
+				ids, err = table.Assign(keys, rows)
+				check.OK(t, err)
+			}
+			for row, id := range ids {
+				text := ""
+				if rows.Has(row) {
+					if text = keyText(keys, row); want[text] == NoGroup {
+						want[text] = GroupID(len(want) + 1)
+					}
+				}
+				if id != want[text] || id != NoGroup && keyText(table.keys.Vectors(), int(id)) != text {
+					t.Fatalf("seed %d: the key %q is in group %d, want %d", seed, text, id, want[text])
+				}
+			}
+			if table.Room() < table.End() {
+				t.Fatalf("seed %d: room for %d of %d groups", seed, table.Room(), table.End())
+			}
+		}
+	}
+}
+
+func keyText(keys []*vector.Vector, row int) (text string) {
+	for _, v := range keys {
+		text += v.Value(row).String() + ","
+	}
+	return text
+}
