@@ -9,7 +9,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/wait"
-	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
 var errDBClosed = fmt.Errorf("the database is %w", ErrClosed)
@@ -86,7 +85,7 @@ func (db *DB) Begin(ctx context.Context, options TxnOptions) (*Txn, error) {
 	return db.begin(ctx, options, false, 0)
 }
 
-func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool, age lock.Age) (*Txn, error) {
+func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool, age backend.Age) (*Txn, error) {
 	if err := db.check(ctx); err != nil {
 		return nil, err
 	}
@@ -119,9 +118,9 @@ func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) 
 	var backoff wait.Backoff
 	// The commit that was in the way is often visible by now, and the shortest sleep takes several syncs.
 	const promptRetries = 4
-	var age lock.Age
+	var age backend.Age
 	if options.Isolation == Locking {
-		age = lock.NewAge()
+		age = backend.NewAge()
 	}
 	for retries := 0; ; retries++ {
 		maybeCommitted, err := db.runOnce(ctx, options, age, fn)
@@ -137,7 +136,7 @@ func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) 
 	}
 }
 
-func (db *DB) runOnce(ctx context.Context, options TxnOptions, age lock.Age, fn func(*Txn) error) (maybeCommitted bool, _ error) {
+func (db *DB) runOnce(ctx context.Context, options TxnOptions, age backend.Age, fn func(*Txn) error) (maybeCommitted bool, _ error) {
 	tx, err := db.begin(ctx, options, true, age)
 	if err != nil {
 		return false, err

@@ -9,13 +9,12 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
-	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
 // maxDeltas bounds the blocks that a cold read of a leaf adds. It is 3, 4 or 5, so
 // that evenly spread writes do not have one flush rewrite every leaf.
-func (c *child) maxDeltas() int { return 3 + int(disk.Checksum(c.first)%3) }
+func (c *child) maxDeltas() int { return 3 + int(codec.Checksum(c.first)%3) }
 
 // decodeDelta appends the versions of a delta, whose sections are a u64 horizon and mvcc.Writes.
 func decodeDelta(versions versionList, b *block.Block, table *row.Format) (versionList, mvcc.Timestamp, error) {

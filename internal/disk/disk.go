@@ -11,7 +11,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io"
 	"os"
 	"slices"
@@ -21,6 +20,7 @@ import (
 
 	"github.com/cockroachdb/pebble/vfs"
 
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
@@ -29,11 +29,6 @@ const FormatVersion = 1
 
 // HeaderBytes is the length of a file's header.
 const HeaderBytes = 24
-
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
-// Checksum is CRC-32C.
-func Checksum(data []byte) uint32 { return crc32.Checksum(data, castagnoli) }
 
 // ErrChecksum is the cause of most corruption.
 var ErrChecksum = errors.New("the checksum does not match")
@@ -98,7 +93,7 @@ func (f Folder) Create(number uint32) (vfs.File, error) {
 func (f Folder) header(number uint32) []byte {
 	header := binary.LittleEndian.AppendUint32([]byte(f.Magic), FormatVersion)
 	header = binary.LittleEndian.AppendUint32(header, number)
-	return binary.LittleEndian.AppendUint64(header, uint64(Checksum(header)))
+	return binary.LittleEndian.AppendUint64(header, uint64(codec.Checksum(header)))
 }
 
 // Open opens a file for reading, and checks its header.
@@ -118,7 +113,7 @@ func (f Folder) checkHeader(file vfs.File, number uint32) error {
 	if err := ReadAt(file, path, header, 0); err != nil {
 		return err
 	}
-	if binary.LittleEndian.Uint64(header[16:]) != uint64(Checksum(header[:16])) {
+	if binary.LittleEndian.Uint64(header[16:]) != uint64(codec.Checksum(header[:16])) {
 		return errs.Corrupt(path, 0, ErrChecksum)
 	}
 	if string(header[:8]) != f.Magic || binary.LittleEndian.Uint32(header[12:]) != number {

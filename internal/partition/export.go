@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
@@ -10,7 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// Export turns s into a stream of the parts of a backup, in the batches of backup.Columns.
+// Export turns s into a stream of the parts of a backup, in the batches of backend.BackupColumns.
 func (s *Source) Export() vector.Stream { return &export{source: s} }
 
 type export struct {
@@ -25,7 +26,7 @@ type export struct {
 }
 
 func (e *export) Next() (b *vector.Batch, err error) {
-	b = vector.NewBatch(backup.Columns)
+	b = vector.NewBatch(backend.BackupColumns)
 	for s := e.source; b.Len == 0 && err == nil; {
 		switch {
 		case e.moreLeaves:
@@ -54,7 +55,7 @@ func (e *export) Next() (b *vector.Batch, err error) {
 
 func addPart(b *vector.Batch, kind backup.Kind, data []byte) {
 	b.Columns[0].Append(value.OfInt(int64(kind)))
-	b.Columns[1].Append(value.Value{Type: backup.Columns[1].Type, Data: data})
+	b.Columns[1].Append(value.Value{Type: backend.BackupColumns[1].Type, Data: data})
 	b.Len++
 }
 

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
@@ -112,7 +113,7 @@ type contested struct {
 // retries keeps that between the tries.
 type retries struct {
 	mu    sync.Mutex
-	byAge map[lock.Age]contested
+	byAge map[backend.Age]contested
 }
 
 const (
@@ -121,16 +122,16 @@ const (
 	mostRetries = 4096
 )
 
-func (r *retries) put(age lock.Age, c contested) {
+func (r *retries) put(age backend.Age, c contested) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.byAge == nil || len(r.byAge) >= mostRetries {
-		r.byAge = map[lock.Age]contested{}
+		r.byAge = map[backend.Age]contested{}
 	}
 	r.byAge[age] = c
 }
 
-func (r *retries) take(age lock.Age) contested {
+func (r *retries) take(age backend.Age) contested {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	defer delete(r.byAge, age)

@@ -151,7 +151,7 @@ func (m *Manager) advance(ctx context.Context, view sequencer.View) error {
 // Await waits until the manager's snapshot includes a timestamp that has been given out.
 func (m *Manager) Await(ctx context.Context, timestamp mvcc.Timestamp) error {
 	for m.Snapshot() < timestamp {
-		advanced := m.view.advanced()
+		advanced := m.view.advanced.Next()
 		if m.Snapshot() >= timestamp {
 			break
 		}

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
@@ -71,14 +72,14 @@ func (tx *Txn) takeBack(deeds []conflict.Deed) error {
 	if len(deeds) == 0 {
 		return nil
 	}
-	err := tx.transfer(lock.Optimistic, lock.Exclusive, deeds, func([]conflict.Deed, ownership.Handover) {})
+	err := tx.transfer(backend.Optimistic, lock.Exclusive, deeds, func([]conflict.Deed, ownership.Handover) {})
 	if err == nil && len(tx.m.cede(tx.ctx, deeds)) > 0 {
 		return errClaimsLost
 	}
 	return err
 }
 
-func (tx *Txn) transfer(age lock.Age, mode lock.Mode, deeds []conflict.Deed, take func([]conflict.Deed, ownership.Handover)) error {
+func (tx *Txn) transfer(age backend.Age, mode lock.Mode, deeds []conflict.Deed, take func([]conflict.Deed, ownership.Handover)) error {
 	if len(deeds) == 0 {
 		return nil
 	}
@@ -113,7 +114,7 @@ func (m *Manager) transfer(ctx context.Context, id layout.NodeID, t ownership.Tr
 			// The deeds end with the owner's epoch, if it stays away.
 			return handover, errClaimsLost
 		case handover.Conflict != nil:
-			if t.Age == lock.Optimistic {
+			if t.Age == backend.Optimistic {
 				handover.Conflict.Cause = conflict.Locked
 			}
 			return handover, m.explain(handover.Conflict)

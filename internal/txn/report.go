@@ -10,6 +10,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
@@ -27,9 +28,9 @@ type tenancy struct {
 	since time.Time
 	end   atomic.Int64
 
-	mu      sync.Mutex
-	waiting chan struct{}
-	givenUp bool
+	mu       sync.Mutex
+	givenUp  bool
+	extended wait.Signal
 }
 
 func (t *tenancy) holds() bool { return time.Since(t.since) < time.Duration(t.end.Load()) }
@@ -40,10 +41,8 @@ func (t *tenancy) extend(end time.Time) {
 	if t.givenUp {
 		return
 	}
-	if t.end.Store(max(t.end.Load(), int64(end.Sub(t.since)))); t.waiting != nil {
-		close(t.waiting)
-		t.waiting = nil
-	}
+	t.end.Store(max(t.end.Load(), int64(end.Sub(t.since))))
+	t.extended.Notify()
 }
 
 func (t *tenancy) giveUp() {
@@ -53,23 +52,13 @@ func (t *tenancy) giveUp() {
 	t.end.Store(0)
 }
 
-// extended returns a channel that the next extension closes.
-func (t *tenancy) extended() <-chan struct{} {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.waiting == nil {
-		t.waiting = make(chan struct{})
-	}
-	return t.waiting
-}
-
 // Leased reports whether the node is alone or has a lease. Without one its snapshot may be of any age.
 func (m *Manager) Leased() bool { return !m.Layouts.Current().Clustered || m.tenancy.holds() }
 
 // AwaitLease waits until it is.
 func (m *Manager) AwaitLease(ctx context.Context) error {
 	for !m.Leased() {
-		extended := m.tenancy.extended()
+		extended := m.tenancy.extended.Next()
 		if m.Leased() {
 			break
 		}

@@ -7,6 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
@@ -15,8 +16,8 @@ type sharedView struct {
 	// The revision is stored before the snapshot and loaded after it, so it is never too old.
 	snapshot, revision atomic.Uint64
 
-	mu      sync.Mutex
-	waiting chan struct{}
+	mu       sync.Mutex
+	advanced wait.Signal
 }
 
 func (v *sharedView) load() sequencer.View {
@@ -32,20 +33,7 @@ func (v *sharedView) advance(to sequencer.View) {
 	}
 	v.revision.Store(max(v.revision.Load(), uint64(to.Revision)))
 	v.snapshot.Store(uint64(to.Snapshot))
-	if v.waiting != nil {
-		close(v.waiting)
-		v.waiting = nil
-	}
-}
-
-// advanced returns a channel that the next advance closes.
-func (v *sharedView) advanced() <-chan struct{} {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if v.waiting == nil {
-		v.waiting = make(chan struct{})
-	}
-	return v.waiting
+	v.advanced.Notify()
 }
 
 // registry is the open snapshots, spread over shards so that readers rarely meet.

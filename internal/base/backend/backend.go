@@ -14,8 +14,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
-	"github.com/kivi-engine/kivi/internal/disk/backup"
-	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
 // DB is a database. It is safe for many goroutines.
@@ -61,7 +59,7 @@ type TxnOptions struct {
 	// Isolation is Snapshot for a transaction that only reads.
 	Isolation Isolation `cbor:"6,keyasint,omitempty"`
 	// Age is the same for each try of a Locking transaction.
-	Age lock.Age `cbor:"7,keyasint,omitempty"`
+	Age Age `cbor:"7,keyasint,omitempty"`
 }
 
 // Isolation is kivi.Isolation.
@@ -84,7 +82,7 @@ func (o TxnOptions) Checked() (TxnOptions, error) {
 		o.Isolation = Snapshot
 	}
 	if o.Isolation == Locking && o.Age == 0 {
-		o.Age = lock.NewAge()
+		o.Age = NewAge()
 	}
 	return o, nil
 }
@@ -168,10 +166,13 @@ func (s Scan) Within(part key.Range) (keys key.Ranges) {
 	return keys
 }
 
+// BackupColumns describes the batches in which a node sends the parts of a backup.
+var BackupColumns = []schema.Column{{Name: "kind", Type: value.Type{Kind: value.Int64}}, {Name: "data", Type: value.Type{Kind: value.Bytes}}}
+
 // ColumnsOf describes the batches of a scan of a table.
 func (s Scan) ColumnsOf(table *row.Format) []schema.Column {
 	if s.Stored {
-		return backup.Columns
+		return BackupColumns
 	}
 	return table.Columns
 }

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
 // Keeper holds the newest layout that a node knows. It is safe for many goroutines.
@@ -15,7 +16,8 @@ type Keeper struct {
 	admit   func(*Layout)
 
 	mu      sync.Mutex
-	current atomic.Pointer[known]
+	current atomic.Pointer[Layout]
+	changed wait.Signal
 	latest  atomic.Uint64
 	// doubtful is the newest revision that this keeper has tried to write, with an unknown outcome.
 	doubtful atomic.Uint64
@@ -23,39 +25,34 @@ type Keeper struct {
 	decoded atomic.Pointer[decoded]
 }
 
-type known struct {
-	*Layout
-	replaced chan struct{}
-}
-
 // NewKeeper starts at revision zero. It calls admit with each newer layout before anyone else sees it.
 func NewKeeper(records Records, admit func(*Layout)) *Keeper {
 	k := &Keeper{records: records, admit: admit}
-	k.current.Store(&known{New(), make(chan struct{})})
+	k.current.Store(New())
 	k.decoded.Store(new(decoded))
 	return k
 }
 
 // Current takes no lock.
-func (k *Keeper) Current() *Layout { return k.current.Load().Layout }
+func (k *Keeper) Current() *Layout { return k.current.Load() }
 
 // Latest returns a revision at or above any that has been admitted, which Current may lag by a moment.
 func (k *Keeper) Latest() Revision { return Revision(k.latest.Load()) }
 
 // Watch returns the current layout, and a channel that is closed when it is replaced.
 func (k *Keeper) Watch() (*Layout, <-chan struct{}) {
-	current := k.current.Load()
-	return current.Layout, current.replaced
+	changed := k.changed.Next()
+	return k.Current(), changed
 }
 
 func (k *Keeper) install(l *Layout) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if old := k.current.Load(); l.Revision > old.Revision {
+	if l.Revision > k.Current().Revision {
 		k.latest.Store(uint64(l.Revision))
 		k.admit(l)
-		k.current.Store(&known{l, make(chan struct{})})
-		close(old.replaced)
+		k.current.Store(l)
+		k.changed.Notify()
 	}
 }
 

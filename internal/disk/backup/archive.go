@@ -13,7 +13,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -23,7 +22,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
-	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 const (
@@ -66,9 +64,6 @@ type Extra struct {
 func (e Extra) Needed() bool {
 	return len(e.Hidden) > 0 || e.Stored.Version > 1 || slices.ContainsFunc(e.Stored.Columns, func(c schema.Column) bool { return c.Dropped })
 }
-
-// Columns describes the batches in which a node sends parts.
-var Columns = []schema.Column{{Name: "kind", Type: value.Type{Kind: value.Int64}}, {Name: "data", Type: value.Type{Kind: value.Bytes}}}
 
 // Manifest is the contents of a backup.
 type Manifest struct {
@@ -130,10 +125,8 @@ func packPath(dir string, id packID) string {
 
 func header() []byte { return binary.LittleEndian.AppendUint32([]byte(magic), FormatVersion) }
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
 func checksum(head, body []byte) uint32 {
-	return crc32.Update(crc32.Checksum(head, castagnoli), castagnoli, body)
+	return codec.ExtendChecksum(codec.Checksum(head), body)
 }
 
 func (m *Manifest) encode() []byte {

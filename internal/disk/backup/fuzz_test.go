@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"testing"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/schema"
@@ -12,7 +13,7 @@ import (
 
 // A manifest with the right checksum has valid schemas and survives being written again, or is ErrCorrupt.
 func FuzzManifest(f *testing.F) {
-	table, err := schema.New("t", Columns, []string{"kind"})
+	table, err := schema.New("t", backend.BackupColumns, []string{"kind"})
 	check.OK(f, err)
 	parts := []Part{{Kind: Range, Pack: 1, Offset: 12, Length: 3, Hash: 1 << 60}, {Kind: Block, Pack: 2, Offset: 15, Length: 900}}
 	f.Add(codec.Encode(Manifest{Snapshot: 7, Tables: []Table{{Schema: table, Parts: parts}}}))

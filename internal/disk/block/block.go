@@ -78,14 +78,14 @@ func (e *Encoder) Encode(b *Block) []byte {
 	header = binary.AppendUvarint(header, uint64(len(b.Sections)))
 	e.body = e.body[:0]
 	for _, section := range b.Sections {
-		codec, stored := e.compress(section)
-		header = binary.AppendUvarint(append(header, codec), uint64(len(stored)))
+		method, stored := e.compress(section)
+		header = binary.AppendUvarint(append(header, method), uint64(len(stored)))
 		header = binary.AppendUvarint(header, uint64(len(section)))
-		header = binary.LittleEndian.AppendUint32(header, disk.Checksum(stored))
+		header = binary.LittleEndian.AppendUint32(header, codec.Checksum(stored))
 		e.body = append(e.body, stored...)
 	}
 	binary.LittleEndian.PutUint32(header[4:], uint32(len(header)))
-	binary.LittleEndian.PutUint32(header, disk.Checksum(header[4:]))
+	binary.LittleEndian.PutUint32(header, codec.Checksum(header[4:]))
 	e.header = append(header, e.body...)
 	return e.header
 }
@@ -129,7 +129,7 @@ var buffers = sync.Pool{New: func() any { return new(Buffer) }}
 func (b *Buffer) parse(data []byte) (total int, _ error) {
 	prefix := codec.NewReader(data)
 	sum, length := prefix.Uint32(), int(prefix.Uint32())
-	if length < prefixBytes || length > len(data) || sum != disk.Checksum(data[4:length]) {
+	if length < prefixBytes || length > len(data) || sum != codec.Checksum(data[4:length]) {
 		return 0, disk.ErrChecksum
 	}
 	header, body := codec.NewReader(data[prefixBytes:length]), codec.NewReader(data[length:])
@@ -137,7 +137,7 @@ func (b *Buffer) parse(data []byte) (total int, _ error) {
 	b.sections = b.sections[:0]
 	for i := range header.Count() {
 		method, stored, length := header.Byte(), body.Take(int(header.Uvarint())), header.Uvarint()
-		if header.Uint32() != disk.Checksum(stored) {
+		if header.Uint32() != codec.Checksum(stored) {
 			return 0, fmt.Errorf("section %d: %w", i, disk.ErrChecksum)
 		}
 		if total += rawbytes.Padded(int(length)); length > MaxBytes || total > MaxBytes {

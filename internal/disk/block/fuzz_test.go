@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"github.com/kivi-engine/kivi/internal/base/codec"
-	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
@@ -25,10 +24,10 @@ func mendChecksums(data []byte) {
 	for range header.Count() {
 		_, stored, _ := header.Byte(), body.Take(int(header.Uvarint())), header.Uvarint()
 		if sum := header.Take(4); header.Err() == nil {
-			binary.LittleEndian.PutUint32(sum, disk.Checksum(stored))
+			binary.LittleEndian.PutUint32(sum, codec.Checksum(stored))
 		}
 	}
-	binary.LittleEndian.PutUint32(data, disk.Checksum(data[4:length]))
+	binary.LittleEndian.PutUint32(data, codec.Checksum(data[4:length]))
 }
 
 // A block that decodes also verifies, and is the same once it has been stored again.

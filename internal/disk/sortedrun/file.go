@@ -20,6 +20,7 @@ import (
 
 	"github.com/cockroachdb/pebble/vfs"
 
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/disk"
@@ -183,7 +184,7 @@ func (f *File) appendPage(dst mvcc.Writes, offset, end int64) (mvcc.Writes, erro
 	if err := f.readAt(data, offset); err != nil {
 		return nil, err
 	}
-	if binary.LittleEndian.Uint32(data) != disk.Checksum(data[4:]) {
+	if binary.LittleEndian.Uint32(data) != codec.Checksum(data[4:]) {
 		return nil, errs.Corrupt(f.path(), offset, disk.ErrChecksum)
 	}
 	if start == 0 {

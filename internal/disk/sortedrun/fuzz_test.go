@@ -8,6 +8,7 @@ import (
 
 	"github.com/cockroachdb/pebble/vfs"
 
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/disk"
@@ -16,7 +17,7 @@ import (
 
 func pageOf(writes []byte) []byte {
 	rest := append(binary.LittleEndian.AppendUint32(nil, uint32(len(writes))), writes...)
-	return append(binary.LittleEndian.AppendUint32(nil, disk.Checksum(rest)), rest...)
+	return append(binary.LittleEndian.AppendUint32(nil, codec.Checksum(rest)), rest...)
 }
 
 // A run of a page with any content, and then any bytes, reads as well-formed writes or is ErrCorrupt.

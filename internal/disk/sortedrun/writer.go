@@ -3,7 +3,6 @@ package sortedrun
 import (
 	"encoding/binary"
 	"fmt"
-	"hash/crc32"
 	"hash/maphash"
 	"slices"
 
@@ -11,6 +10,7 @@ import (
 	"github.com/cockroachdb/pebble/bloom"
 	"github.com/cockroachdb/pebble/vfs"
 
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
@@ -104,7 +104,7 @@ func (w *Writer) endPage(rest []byte) error {
 	last := &s.pages[len(s.pages)-1]
 	last.filter, last.bytes, s.end = slices.Clone(w.filter.Finish(nil)), len(w.page)+len(rest), key.Next(w.last)
 	binary.LittleEndian.PutUint32(w.page[4:], uint32(len(w.page)+len(rest)-pageHeaderBytes))
-	binary.LittleEndian.PutUint32(w.page, crc32.Update(disk.Checksum(w.page[4:]), crc32.MakeTable(crc32.Castagnoli), rest))
+	binary.LittleEndian.PutUint32(w.page, codec.ExtendChecksum(codec.Checksum(w.page[4:]), rest))
 	w.run.Name.Length += int64(len(w.page) + len(rest))
 	data := w.page
 	w.page = w.page[:pageHeaderBytes]

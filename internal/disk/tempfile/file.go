@@ -3,7 +3,6 @@ package tempfile
 import (
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io"
 	"os"
 	"sync"
@@ -11,13 +10,13 @@ import (
 
 	"github.com/cockroachdb/pebble/vfs"
 
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 )
 
 var (
-	errClosed  = fmt.Errorf("the database is %w", errs.ErrClosed)
-	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+	errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
 )
 
 // File holds the chunks of some runs, and goes away when the last of those has
@@ -106,7 +105,7 @@ func (f *File) usable() error {
 }
 
 func (f *File) write(data []byte) (extent, error) {
-	e := extent{size: len(data), checksum: crc32.Checksum(data, castagnoli)}
+	e := extent{size: len(data), checksum: codec.Checksum(data)}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if err := f.usable(); err != nil {
@@ -132,7 +131,7 @@ func (f *File) read(e extent) ([]byte, error) {
 		return nil, fmt.Errorf("reading %s at offset %d: %w", f.path, e.offset, err)
 	case n < e.size:
 		return nil, errs.Corrupt(f.path, e.offset, io.ErrUnexpectedEOF)
-	case crc32.Checksum(data, castagnoli) != e.checksum:
+	case codec.Checksum(data) != e.checksum:
 		return nil, errs.Corrupt(f.path, e.offset, errors.New("the checksum does not match"))
 	}
 	return data, nil

@@ -6,7 +6,6 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/disk"
 )
 
 const (
@@ -44,7 +43,7 @@ func (f *frame) encode(buffer []byte, file uint32, writes []mvcc.Writes) []byte 
 		data = append(data, w...)
 	}
 	binary.LittleEndian.PutUint32(data[lengthOffset:], uint32(len(data)-frameHeaderBytes))
-	binary.LittleEndian.PutUint32(data[checksumOffset:], disk.Checksum(data[lengthOffset:]))
+	binary.LittleEndian.PutUint32(data[checksumOffset:], codec.Checksum(data[lengthOffset:]))
 	return data
 }
 
@@ -56,7 +55,7 @@ func decodeFrame(data []byte, file uint32) (f frame, ok bool) {
 	f.synced, f.previous, f.log = int64(r.Uint64()), int64(r.Uint64()), mvcc.LogID(r.Uint64())
 	f.visible, f.newest = mvcc.Timestamp(r.Uint64()), mvcc.Timestamp(r.Uint64())
 	f.writes = r.Take(int(length))
-	return f, ours && r.Err() == nil && sum == disk.Checksum(data[lengthOffset:f.size()])
+	return f, ours && r.Err() == nil && sum == codec.Checksum(data[lengthOffset:f.size()])
 }
 
 // wasSynced reports whether a later frame says that the byte at offset had been durable.

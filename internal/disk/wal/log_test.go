@@ -8,9 +8,9 @@ import (
 
 	"github.com/cockroachdb/pebble/vfs"
 
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
@@ -141,7 +141,7 @@ func TestANewerFormatIsNotCalledCorrupt(t *testing.T) {
 	fs, _, _ := threeCommits(t)
 	data := contents(t, fs, firstFile)
 	data[8]++
-	sum := disk.Checksum(data[:16])
+	sum := codec.Checksum(data[:16])
 	copy(data[16:], []byte{byte(sum), byte(sum >> 8), byte(sum >> 16), byte(sum >> 24)})
 	overwrite(t, fs, firstFile, data)
 	_, err := Open(fs, "log")

@@ -4,10 +4,7 @@
 package lock
 
 import (
-	"math"
-	"sync/atomic"
-	"time"
-
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
@@ -23,32 +20,14 @@ const (
 
 func (m Mode) excludes(other Mode) bool { return max(m, other) == Exclusive && min(m, other) != 0 }
 
-// Age is when a transaction was first tried: the lower, the older. Clocks that differ cost only fairness.
-type Age uint64
-
-const (
-	youngest Age = math.MaxUint64
-	// Optimistic waits only for transactions that are finishing.
-	Optimistic = youngest - 1
-)
-
-var lastAge atomic.Uint64
-
-// NewAge returns one that is younger than all that the process has given out.
-func NewAge() Age {
-	for {
-		last := lastAge.Load()
-		if next := max(last+1, uint64(time.Now().UnixNano())); lastAge.CompareAndSwap(last, next) {
-			return Age(next)
-		}
-	}
-}
+// youngest is the age of no transaction.
+const youngest = backend.Optimistic + 1
 
 // Request asks for all of some locks, or none.
 type Request[ID comparable] struct {
-	Txn  ID   `cbor:"1,keyasint"`
-	Age  Age  `cbor:"2,keyasint"`
-	Mode Mode `cbor:"3,keyasint"`
+	Txn  ID          `cbor:"1,keyasint"`
+	Age  backend.Age `cbor:"2,keyasint"`
+	Mode Mode        `cbor:"3,keyasint"`
 	// Keys has no rows, and an erasure for each range.
 	Keys mvcc.Writes `cbor:"4,keyasint"`
 	// Patient lets it wait for older transactions too. That is safe for one that holds no lock anywhere.

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
@@ -24,7 +25,7 @@ type Table[ID comparable] struct {
 
 type holder[ID comparable] struct {
 	id         ID
-	age        Age
+	age        backend.Age
 	intentions []*intention[ID]
 }
 
@@ -80,7 +81,7 @@ func (t *Table[ID]) Holds(txn ID, mode Mode, w mvcc.Write) bool {
 // Obstacle is a lock that is in the way.
 type Obstacle[ID comparable] struct {
 	Txn ID
-	age Age
+	age backend.Age
 	// Key is the first that it has in common with what was asked for. Ranged says that it locks a range.
 	Key    []byte
 	Ranged bool

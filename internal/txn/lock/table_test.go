@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/test/check"
@@ -21,7 +22,7 @@ func (s span) write() mvcc.Write {
 
 // request is of a transaction whose id is its age.
 func request(txn int, mode Mode, s span) Request[int] {
-	return Request[int]{Txn: txn, Age: Age(txn), Mode: mode, Keys: mvcc.Writes(nil).Append(s.write())}
+	return Request[int]{Txn: txn, Age: backend.Age(txn), Mode: mode, Keys: mvcc.Writes(nil).Append(s.write())}
 }
 
 func due(turn <-chan struct{}) bool {

@@ -1,6 +1,7 @@
 package ownership
 
 import (
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
@@ -39,7 +40,7 @@ func (r *Rows) Prepare(txn conflict.ID, since layout.Revision, changes []Change)
 			continue
 		}
 		w := c.Name.Write()
-		request := lock.Request[conflict.ID]{Txn: txn, Age: lock.Optimistic, Mode: lock.Exclusive, Keys: mvcc.Writes(nil).Append(w)}
+		request := lock.Request[conflict.ID]{Txn: txn, Age: backend.Optimistic, Mode: lock.Exclusive, Keys: mvcc.Writes(nil).Append(w)}
 		if r.locks.Probe(request).Verdict != lock.Granted {
 			continue
 		}

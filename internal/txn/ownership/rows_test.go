@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/test/check"
@@ -32,7 +33,7 @@ func keep(r *Rows, number uint64, k, data string) bool {
 
 func lockHere(r *Rows, number uint64, k string) (Copy, bool) {
 	w := conflict.Key(1, []byte(k))
-	kept, _, owned := r.Lock(lock.Request[conflict.ID]{Txn: txnOf(number), Age: lock.Age(number), Mode: lock.Exclusive, Keys: mvcc.Writes(nil).Append(w)}, w, since)
+	kept, _, owned := r.Lock(lock.Request[conflict.ID]{Txn: txnOf(number), Age: backend.Age(number), Mode: lock.Exclusive, Keys: mvcc.Writes(nil).Append(w)}, w, since)
 	return kept, owned
 }
 

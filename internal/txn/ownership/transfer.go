@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
@@ -19,9 +20,9 @@ type Owner interface {
 
 // Transfer asks a node to stop using some rows.
 type Transfer struct {
-	// Txn has locked them at their managers, unless its age is lock.Optimistic.
+	// Txn has locked them at their managers, unless its age is backend.Optimistic.
 	Txn   conflict.ID     `cbor:"1,keyasint"`
-	Age   lock.Age        `cbor:"2,keyasint"`
+	Age   backend.Age     `cbor:"2,keyasint"`
 	Mode  lock.Mode       `cbor:"3,keyasint"`
 	Deeds []conflict.Deed `cbor:"4,keyasint"`
 }

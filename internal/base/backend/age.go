@@ -1,0 +1,26 @@
+package backend
+
+import (
+	"math"
+	"sync/atomic"
+	"time"
+)
+
+// Age is a transaction's priority for locks: the time at which it was first tried. The lower
+// one is the older and wins. Clocks that differ cost only fairness.
+type Age uint64
+
+// Optimistic is the age of a transaction that takes no locks. It waits only for transactions that are committing.
+const Optimistic Age = math.MaxUint64 - 1
+
+var lastAge atomic.Uint64
+
+// NewAge returns an age that is younger than all that the process has given out.
+func NewAge() Age {
+	for {
+		last := lastAge.Load()
+		if next := max(last+1, uint64(time.Now().UnixNano())); lastAge.CompareAndSwap(last, next) {
+			return Age(next)
+		}
+	}
+}

@@ -1,0 +1,11 @@
+package codec
+
+import "hash/crc32"
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// Checksum is the CRC-32C of data.
+func Checksum(data []byte) uint32 { return ExtendChecksum(0, data) }
+
+// ExtendChecksum returns the checksum of the bytes that sum stands for, followed by data.
+func ExtendChecksum(sum uint32, data []byte) uint32 { return crc32.Update(sum, castagnoli, data) }
