@@ -51,7 +51,7 @@ func Open(dir string, options Options) (*kivi.DB, error) {
 	if settings.ReadOnly = options.ReadOnly; options.InMemory {
 		settings.FS = vfs.NewMem()
 	}
-	s, err := store.Open(settings)
+	s, err := store.Open(settings.Options)
 	if err != nil {
 		return nil, err
 	}

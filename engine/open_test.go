@@ -86,7 +86,7 @@ func TestANewerFormatSaysSo(t *testing.T) {
 	dir := t.TempDir()
 	settings, err := config.New(dir, 0, 0, nil)
 	check.OK(t, err)
-	s, err := store.Open(settings)
+	s, err := store.Open(settings.Options)
 	check.OK(t, err)
 	identity := s.Catalog().Identity()
 	identity.Format++

@@ -20,8 +20,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/test/check"
-	"github.com/kivi-engine/kivi/internal/txn"
-	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
 // TestTranscripts plays the stories in testdata. Each starts with two real
@@ -85,7 +83,7 @@ func newStory(t *testing.T) *story {
 		return settings
 	}
 	// A third store lends its catalog to the layout, so that it outlasts restarts.
-	keeper, err := store.Open(settings())
+	keeper, err := store.Open(settings().Options)
 	check.OK(t, err)
 	t.Cleanup(func() { check.OK(t, keeper.Close()) })
 	s.records = keeper.Catalog()
@@ -108,7 +106,7 @@ func newStory(t *testing.T) *story {
 }
 
 func (s *story) start(id layout.NodeID, settings config.Settings) {
-	opened, err := store.Open(settings)
+	opened, err := store.Open(settings.Options)
 	check.OK(s, err)
 	layouts := layout.NewKeeper(s.records, opened.Admit)
 	n := &actor{New(id, opened, layouts, s), settings, opened}
@@ -179,8 +177,8 @@ func (s *story) play(command string, args []string) (err error) {
 	case "stale":
 		err = s.nodes["a"].store.Apply(ctx, p.Epoch-1, s.write(args))
 	case "attach":
-		if err = s.nodes["a"].store.Stage(ctx, txn.Staging{ID: 1, Writes: s.write(args)}); err == nil {
-			err = s.nodes["a"].store.Stage(ctx, txn.Staging{ID: 1, Parts: 1, Commit: s.timestamp(args[2]), Revision: revision})
+		if err = s.nodes["a"].store.Stage(ctx, store.Staging{ID: 1, Writes: s.write(args)}); err == nil {
+			err = s.nodes["a"].store.Stage(ctx, store.Staging{ID: 1, Parts: 1, Commit: s.timestamp(args[2]), Revision: revision})
 		}
 	case "readmit":
 		n := s.nodes[args[0]]
@@ -223,7 +221,7 @@ func (s *story) read(k string, snapshots []string, revision layout.Revision) {
 	for _, name := range []string{"a", "b"} {
 		var answers []string
 		for _, word := range snapshots {
-			read := txn.Read{Table: s.table.ID, View: sequencer.View{Snapshot: s.timestamp(word), Revision: revision}}
+			read := store.Read{Table: s.table.ID, View: layout.View{Snapshot: s.timestamp(word), Revision: revision}}
 			data, err := s.nodes[name].store.Get(s.Context(), read, key.Append(nil, value.OfString(k)))
 			switch {
 			case err != nil && strings.Contains(err.Error(), "another node"):

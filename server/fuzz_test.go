@@ -14,6 +14,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
@@ -22,9 +23,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 	"github.com/kivi-engine/kivi/internal/disk/wal"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/test/check"
-	"github.com/kivi-engine/kivi/internal/txn"
-	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
 // Any request gets a result or a reason, and leaves a node that still flushes and reads.
@@ -48,7 +48,7 @@ func FuzzRequest(f *testing.F) {
 	const sql = "SELECT s, count(*), max(?) FROM t WHERE k < ? GROUP BY s"
 	args := []value.Value{value.OfString("x"), value.OfInt(7)}
 	begin := &backend.TxnOptions{Deferred: true}
-	read := txn.Read{Table: table.ID, View: sequencer.View{Snapshot: mvcc.Latest}}
+	read := store.Read{Table: table.ID, View: layout.View{Snapshot: mvcc.Latest}}
 	erasure := mvcc.Writes(nil).AppendWrite(indexed.ID, k, row).Append(mvcc.Erasure(indexed.ID, mvcc.Stretch{Keys: key.Range{From: k}}))
 	batch := vector.NewBatch(table.Columns)
 	batch.Columns[0].Append(value.OfInt(3))

@@ -13,10 +13,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
-	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
-	"github.com/kivi-engine/kivi/internal/txn"
-	"github.com/kivi-engine/kivi/internal/txn/sequencer"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
 // peer is a node.Peer across the network.
@@ -33,13 +31,13 @@ func (c *cluster) newPeer(id layout.NodeID) *peer {
 // onlyError drops the result of a call that has none.
 func onlyError(_ wire.None, err error) error { return err }
 
-func (p *peer) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, error) {
+func (p *peer) Get(ctx context.Context, read store.Read, k []byte) (row.Ref, error) {
 	data, err := getCall.Do(ctx, &p.pool, getRequest{read, k})
 	return row.Ref{Data: data}, err
 }
 
 // Scan keeps a connection until the result has been read.
-func (p *peer) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) {
+func (p *peer) Scan(ctx context.Context, scan store.Scan) (vector.Stream, error) {
 	request := scanRequest{Read: scan.Read, Scan: scan.Scan, Own: scan.Excerpt}
 	if scan.Query != nil {
 		request.SQL, request.Args = scan.Query.SQL, scan.Query.Args
@@ -69,7 +67,7 @@ func (p *peer) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) {
 	return &wire.Result{Columns: scan.Columns, Page: first, Fetch: fetch, Done: done}, nil
 }
 
-func (p *peer) Estimate(ctx context.Context, read txn.Read, keys key.Range) (int64, error) {
+func (p *peer) Estimate(ctx context.Context, read store.Read, keys key.Range) (int64, error) {
 	return estimateCall.Do(ctx, &p.pool, rangeRequest{read, keys})
 }
 
@@ -77,11 +75,11 @@ func (p *peer) Apply(ctx context.Context, revision layout.Revision, writes mvcc.
 	return onlyError(applyCall.Do(ctx, &p.pool, routed[mvcc.Writes]{revision, writes}))
 }
 
-func (p *peer) Stage(ctx context.Context, step txn.Staging) error {
+func (p *peer) Stage(ctx context.Context, step store.Staging) error {
 	return onlyError(stageCall.Do(ctx, &p.pool, step))
 }
 
-func (p *peer) Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]node.Size, error) {
+func (p *peer) Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]store.Size, error) {
 	return sizesCall.Do(ctx, &p.pool, sizesRequest{revision, table})
 }
 
@@ -97,7 +95,7 @@ func (p *peer) Move(ctx context.Context, order layout.Move) error {
 	return onlyError(moveCall.Do(ctx, &p.pool, order))
 }
 
-func (p *peer) Compact(ctx context.Context, effort node.Effort) error {
+func (p *peer) Compact(ctx context.Context, effort store.Effort) error {
 	return onlyError(compactCall.Do(ctx, &p.pool, effort))
 }
 
@@ -109,7 +107,7 @@ func (p *peer) Verify(ctx context.Context, revision layout.Revision, table schem
 	return onlyError(verifyCall.Do(ctx, &p.pool, verifyRequest{revision, table, keys}))
 }
 
-func (p *peer) Digest(ctx context.Context, read txn.Read, keys key.Range) (node.Digest, error) {
+func (p *peer) Digest(ctx context.Context, read store.Read, keys key.Range) (store.Digest, error) {
 	return digestCall.Do(ctx, &p.pool, rangeRequest{read, keys})
 }
 
@@ -135,6 +133,6 @@ func (p *peer) Balancing(ctx context.Context) (backend.Balancing, error) {
 	return balancerCall.Do(ctx, &p.pool, wire.None{})
 }
 
-func (p *peer) CatchUp(ctx context.Context, view sequencer.View) error {
+func (p *peer) CatchUp(ctx context.Context, view layout.View) error {
 	return onlyError(catchUpCall.Do(ctx, &p.pool, view))
 }

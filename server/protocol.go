@@ -7,11 +7,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
-	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 	"github.com/kivi-engine/kivi/internal/disk/wal"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/store/lineage"
-	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 	"github.com/kivi-engine/kivi/internal/txn/logger"
 	"github.com/kivi-engine/kivi/internal/txn/ownership"
@@ -21,35 +20,35 @@ import (
 
 // The calls that any node answers for another. Most mirror node.Peer.
 const (
-	getCall      wire.Method[getRequest, []byte]                             = "/kivi/peer/Get"
-	scanCall     wire.Method[scanRequest, wire.Page]                         = "/kivi/peer/Scan"
-	estimateCall wire.Method[rangeRequest, int64]                            = "/kivi/peer/Estimate"
-	applyCall    wire.Method[routed[mvcc.Writes], wire.None]                 = "/kivi/peer/Apply"
-	stageCall    wire.Method[txn.Staging, wire.None]                         = "/kivi/peer/Stage"
-	sizesCall    wire.Method[sizesRequest, map[layout.PartitionID]node.Size] = "/kivi/peer/Sizes"
-	splitCall    wire.Method[layout.Order, wire.None]                        = "/kivi/peer/Split"
-	mergeCall    wire.Method[layout.Order, wire.None]                        = "/kivi/peer/Merge"
-	moveCall     wire.Method[layout.Move, wire.None]                         = "/kivi/peer/Move"
-	deliverCall  wire.Method[migrate.Message, stampedReceipt]                = "/kivi/peer/Deliver"
-	checkCall    wire.Method[wire.None, backend.Checked]                     = "/kivi/peer/Check"
-	verifyCall   wire.Method[verifyRequest, wire.None]                       = "/kivi/peer/Verify"
-	digestCall   wire.Method[rangeRequest, node.Digest]                      = "/kivi/peer/Digest"
-	compactCall  wire.Method[node.Effort, wire.None]                         = "/kivi/peer/Compact"
-	withdrawCall wire.Method[mvcc.Ticket, wire.None]                         = "/kivi/peer/Withdraw"
-	pingCall     wire.Method[wire.None, lineage.Stamp]                       = "/kivi/peer/Ping"
-	catchUpCall  wire.Method[sequencer.View, wire.None]                      = "/kivi/peer/CatchUp"
-	usageCall    wire.Method[wire.None, backend.Usage]                       = "/kivi/peer/Usage"
-	referCall    wire.Method[backend.Referral, wire.None]                    = "/kivi/peer/Refer"
-	balancerCall wire.Method[wire.None, backend.Balancing]                   = "/kivi/peer/Balancing"
+	getCall      wire.Method[getRequest, []byte]                              = "/kivi/peer/Get"
+	scanCall     wire.Method[scanRequest, wire.Page]                          = "/kivi/peer/Scan"
+	estimateCall wire.Method[rangeRequest, int64]                             = "/kivi/peer/Estimate"
+	applyCall    wire.Method[routed[mvcc.Writes], wire.None]                  = "/kivi/peer/Apply"
+	stageCall    wire.Method[store.Staging, wire.None]                        = "/kivi/peer/Stage"
+	sizesCall    wire.Method[sizesRequest, map[layout.PartitionID]store.Size] = "/kivi/peer/Sizes"
+	splitCall    wire.Method[layout.Order, wire.None]                         = "/kivi/peer/Split"
+	mergeCall    wire.Method[layout.Order, wire.None]                         = "/kivi/peer/Merge"
+	moveCall     wire.Method[layout.Move, wire.None]                          = "/kivi/peer/Move"
+	deliverCall  wire.Method[migrate.Message, stampedReceipt]                 = "/kivi/peer/Deliver"
+	checkCall    wire.Method[wire.None, backend.Checked]                      = "/kivi/peer/Check"
+	verifyCall   wire.Method[verifyRequest, wire.None]                        = "/kivi/peer/Verify"
+	digestCall   wire.Method[rangeRequest, store.Digest]                      = "/kivi/peer/Digest"
+	compactCall  wire.Method[store.Effort, wire.None]                         = "/kivi/peer/Compact"
+	withdrawCall wire.Method[mvcc.Ticket, wire.None]                          = "/kivi/peer/Withdraw"
+	pingCall     wire.Method[wire.None, lineage.Stamp]                        = "/kivi/peer/Ping"
+	catchUpCall  wire.Method[layout.View, wire.None]                          = "/kivi/peer/CatchUp"
+	usageCall    wire.Method[wire.None, backend.Usage]                        = "/kivi/peer/Usage"
+	referCall    wire.Method[backend.Referral, wire.None]                     = "/kivi/peer/Refer"
+	balancerCall wire.Method[wire.None, backend.Balancing]                    = "/kivi/peer/Balancing"
 )
 
 // The calls to the leader. They mirror sequencer.Hub.
 const (
 	registerCall wire.Method[sequencer.Application, sequencer.Session]          = "/kivi/hub/Register"
 	grantCall    wire.Method[hubRequest[int], sequencer.Grant]                  = "/kivi/hub/Grant"
-	finishCall   wire.Method[hubRequest[sequencer.Done], sequencer.View]        = "/kivi/hub/Finish"
+	finishCall   wire.Method[hubRequest[sequencer.Done], layout.View]           = "/kivi/hub/Finish"
 	reserveCall  wire.Method[hubRequest[sequencer.Reservation], mvcc.Timestamp] = "/kivi/hub/Reserve"
-	watchCall    wire.Method[hubRequest[mvcc.Timestamp], sequencer.View]        = "/kivi/hub/Watch"
+	watchCall    wire.Method[hubRequest[mvcc.Timestamp], layout.View]           = "/kivi/hub/Watch"
 	publishCall  wire.Method[hubRequest[mvcc.Timestamp], wire.None]             = "/kivi/hub/Publish"
 	exchangeCall wire.Method[hubRequest[stampedReport], stampedStatus]          = "/kivi/hub/Exchange"
 	leaveCall    wire.Method[hubRequest[wire.None], wire.None]                  = "/kivi/hub/Leave"
@@ -92,12 +91,12 @@ type (
 )
 
 type getRequest struct {
-	Read txn.Read `cbor:"1,keyasint"`
-	Key  []byte   `cbor:"2,keyasint"`
+	Read store.Read `cbor:"1,keyasint"`
+	Key  []byte     `cbor:"2,keyasint"`
 }
 
 type scanRequest struct {
-	Read txn.Read     `cbor:"1,keyasint"`
+	Read store.Read   `cbor:"1,keyasint"`
 	Scan backend.Scan `cbor:"2,keyasint"`
 	// Own is the transaction's writes in the range.
 	Own mvcc.Writes `cbor:"3,keyasint,omitempty"`
@@ -107,8 +106,8 @@ type scanRequest struct {
 }
 
 type rangeRequest struct {
-	Read txn.Read  `cbor:"1,keyasint"`
-	Keys key.Range `cbor:"2,keyasint"`
+	Read store.Read `cbor:"1,keyasint"`
+	Keys key.Range  `cbor:"2,keyasint"`
 }
 
 type verifyRequest struct {

@@ -31,7 +31,7 @@ func (h remoteHub) Grant(ctx context.Context, s sequencer.Session, count int) (s
 	return grantCall.Do(ctx, &h.leader.pool, hubRequest[int]{s, count})
 }
 
-func (h remoteHub) Finish(ctx context.Context, s sequencer.Session, done sequencer.Done) (sequencer.View, error) {
+func (h remoteHub) Finish(ctx context.Context, s sequencer.Session, done sequencer.Done) (layout.View, error) {
 	return finishCall.Do(ctx, &h.leader.pool, hubRequest[sequencer.Done]{s, done})
 }
 
@@ -39,7 +39,7 @@ func (h remoteHub) Reserve(ctx context.Context, s sequencer.Session, r sequencer
 	return reserveCall.Do(ctx, &h.leader.pool, hubRequest[sequencer.Reservation]{s, r})
 }
 
-func (h remoteHub) Watch(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (sequencer.View, error) {
+func (h remoteHub) Watch(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (layout.View, error) {
 	return watchCall.Do(ctx, &h.leader.pool, hubRequest[mvcc.Timestamp]{s, snapshot})
 }
 

@@ -14,8 +14,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 	"github.com/kivi-engine/kivi/internal/partition"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/store/lineage"
-	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/migrate"
 	"github.com/kivi-engine/kivi/operators"
 )
@@ -46,7 +46,7 @@ func handlePeers(mux wire.Mux[*session]) {
 	handlePeer(mux, estimateCall, func(s *session, ctx context.Context, r rangeRequest) (int64, error) {
 		return s.store.Estimate(ctx, r.Read, r.Keys)
 	})
-	handlePeer(mux, sizesCall, func(s *session, ctx context.Context, r sizesRequest) (map[layout.PartitionID]node.Size, error) {
+	handlePeer(mux, sizesCall, func(s *session, ctx context.Context, r sizesRequest) (map[layout.PartitionID]store.Size, error) {
 		return s.store.Sizes(ctx, r.Revision, r.Table)
 	})
 	handlePeer(mux, deliverCall, func(s *session, ctx context.Context, m migrate.Message) (stampedReceipt, error) {
@@ -79,7 +79,7 @@ func handlePeers(mux wire.Mux[*session]) {
 	handlePeerOrder(mux, verifyCall, func(p node.Peer, ctx context.Context, r verifyRequest) error {
 		return p.Verify(ctx, r.Revision, r.Table, r.Keys)
 	})
-	handlePeer(mux, digestCall, func(s *session, ctx context.Context, r rangeRequest) (node.Digest, error) {
+	handlePeer(mux, digestCall, func(s *session, ctx context.Context, r rangeRequest) (store.Digest, error) {
 		return s.store.Digest(ctx, r.Read, r.Keys)
 	})
 	handlePeerOrder(mux, catchUpCall, node.Peer.CatchUp)
@@ -126,13 +126,13 @@ func (s *session) scanHere(ctx context.Context, r scanRequest) (wire.Page, error
 	if err != nil {
 		return wire.Page{}, err
 	}
-	scan := txn.Scan{Read: r.Read, Scan: r.Scan, Own: partition.OwnOf(r.Own), Columns: r.Scan.ColumnsOf(table.Format)}
+	scan := store.Scan{Read: r.Read, Scan: r.Scan, Own: partition.OwnOf(r.Own), Columns: r.Scan.ColumnsOf(table.Format)}
 	if r.SQL != "" {
 		plan, err := operators.Compile(ctx, r.SQL, r.Args, func(string) (*schema.Table, error) { return table.Table, nil })
 		if err != nil {
 			return wire.Page{}, err
 		}
-		scan.Query, scan.Columns = &txn.Query{Plan: plan}, plan.PartialColumns()
+		scan.Query, scan.Columns = &store.Query{Plan: plan}, plan.PartialColumns()
 	}
 	stream, err := s.store.Scan(ctx, scan)
 	if err != nil {

@@ -164,7 +164,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	if err := n.listenForMonitors(endpoint.monitors); err != nil {
 		return err
 	}
-	if n.store, err = store.Open(n.settings); err != nil {
+	if n.store, err = store.Open(n.settings.Options); err != nil {
 		return err
 	}
 	n.undo = append(n.undo, n.store.Close)

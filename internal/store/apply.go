@@ -17,7 +17,7 @@ const writesPerTurn = 1024
 
 var errOldEpoch = fmt.Errorf("the partition has started to move: %w", errs.ErrRedirect)
 
-// Apply implements txn.Site. It waits while the caches are full.
+// Apply implements Site. It waits while the caches are full.
 func (s *Store) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {
 	if _, err := s.layouts.Reach(ctx, revision); err != nil {
 		return err

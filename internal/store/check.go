@@ -12,9 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/vector"
-	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/disk/block"
-	"github.com/kivi-engine/kivi/internal/txn"
 )
 
 // Check implements node.Owner. Transactions, flushes and moves go on meanwhile.
@@ -63,10 +61,17 @@ func (s *Store) Check(ctx context.Context) (checked backend.Checked, err error) 
 	return checked, errors.Join(err, s.log.Check(), s.catalog.Check())
 }
 
+// Digest sums up the rows that a snapshot sees in one copy, however they are stored.
+type Digest struct {
+	Rows int64 `cbor:"1,keyasint,omitempty"`
+	// Sum adds up a hash of each.
+	Sum uint64 `cbor:"2,keyasint,omitempty"`
+}
+
 // Digest implements node.Owner.
-func (s *Store) Digest(ctx context.Context, read txn.Read, keys key.Range) (digest node.Digest, err error) {
+func (s *Store) Digest(ctx context.Context, read Read, keys key.Range) (digest Digest, err error) {
 	read.AnyCopy = true
-	rows, err := s.Scan(ctx, txn.Scan{Read: read, Scan: backend.Scan{Range: keys}})
+	rows, err := s.Scan(ctx, Scan{Read: read, Scan: backend.Scan{Range: keys}})
 	if err != nil {
 		return digest, err
 	}

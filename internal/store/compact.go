@@ -8,7 +8,6 @@ import (
 
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/base/errs"
-	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
@@ -24,12 +23,22 @@ const (
 	collectBytes = 16 << 20
 )
 
+// Effort is how far a compaction goes. The numbers are sent: only append.
+type Effort uint8
+
+const (
+	// Thorough drops all that nobody can read.
+	Thorough Effort = iota
+	// Light does now what the background work would do soon.
+	Light
+)
+
 // Compact implements node.Owner.
-func (s *Store) Compact(ctx context.Context, effort node.Effort) error {
+func (s *Store) Compact(ctx context.Context, effort Effort) error {
 	if _, err := s.conformed(ctx); err != nil {
 		return err
 	}
-	if effort == node.Light {
+	if effort == Light {
 		if err := s.Flush(ctx); err != nil {
 			return err
 		}

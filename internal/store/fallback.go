@@ -10,7 +10,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/partition"
-	"github.com/kivi-engine/kivi/internal/txn"
 )
 
 // A read that meets a damaged block takes those rows from another copy. Every copy that is up has all commits through a snapshot.
@@ -18,7 +17,7 @@ import (
 var errNoOtherCopy = errors.New("none is on a node that is up")
 
 // otherCopies calls try with the other nodes that have a key, until one succeeds. It follows partitions that move meanwhile.
-func (s *Store) otherCopies(ctx context.Context, read txn.Read, locate func(*layout.Table) layout.Partition, try func(txn.Site, txn.Read, layout.Partition) error) error {
+func (s *Store) otherCopies(ctx context.Context, read Read, locate func(*layout.Table) layout.Partition, try func(Site, Read, layout.Partition) error) error {
 	read.AnyCopy = true
 	for l := s.layouts.Current(); ; {
 		t := l.Table(read.Table)
@@ -43,8 +42,8 @@ func (s *Store) otherCopies(ctx context.Context, read txn.Read, locate func(*lay
 	}
 }
 
-func (s *Store) getElsewhere(ctx context.Context, read txn.Read, k []byte) (found row.Ref, err error) {
-	err = s.otherCopies(ctx, read, func(t *layout.Table) layout.Partition { return *t.Locate(k) }, func(site txn.Site, read txn.Read, _ layout.Partition) error {
+func (s *Store) getElsewhere(ctx context.Context, read Read, k []byte) (found row.Ref, err error) {
+	err = s.otherCopies(ctx, read, func(t *layout.Table) layout.Partition { return *t.Locate(k) }, func(site Site, read Read, _ layout.Partition) error {
 		found, err = site.Get(ctx, read, k)
 		return err
 	})
@@ -52,7 +51,7 @@ func (s *Store) getElsewhere(ctx context.Context, read txn.Read, k []byte) (foun
 }
 
 // fallback returns that of a scan under a definition.
-func (s *Store) fallback(ctx context.Context, scan txn.Scan, d *layout.Definition) partition.Fallback {
+func (s *Store) fallback(ctx context.Context, scan Scan, d *layout.Definition) partition.Fallback {
 	scan.Query, scan.Stored, scan.Limit, scan.Columns = nil, false, 0, d.Columns
 	return func(keys key.Range) (rows vector.Stream, covered key.Range, err error) {
 		first := func(t *layout.Table) layout.Partition {
@@ -62,7 +61,7 @@ func (s *Store) fallback(ctx context.Context, scan txn.Scan, d *layout.Definitio
 			}
 			return overlapping[0]
 		}
-		err = s.otherCopies(ctx, scan.Read, first, func(site txn.Site, read txn.Read, placed layout.Partition) error {
+		err = s.otherCopies(ctx, scan.Read, first, func(site Site, read Read, placed layout.Partition) error {
 			piece := scan
 			if piece.Excerpt, covered, err = scan.Own.Excerpt(scan.Table, keys.Intersect(placed.Range), scan.Reverse); err != nil {
 				return err

@@ -5,13 +5,11 @@ import (
 
 	"github.com/cockroachdb/pebble/vfs"
 
-	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 func TestALargerLoanWakesTheWritersThatWaitForRoom(t *testing.T) {
-	settings, err := config.New("memory", 0, 0, nil)
-	check.OK(t, err)
+	settings := DefaultOptions("memory")
 	settings.FS = vfs.NewMem()
 	s, err := Open(settings)
 	check.OK(t, err)

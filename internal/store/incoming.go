@@ -6,7 +6,6 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
-	"github.com/kivi-engine/kivi/internal/txn/logger"
 )
 
 // abandonedAfter is how long the copy of another node's run waits for its next step.
@@ -15,7 +14,7 @@ const abandonedAfter = 10 * time.Minute
 // incoming is the runs that other nodes are copying here.
 type incoming struct {
 	mu   sync.Mutex
-	runs map[logger.RunID]*incomingRun
+	runs map[sortedrun.ID]*incomingRun
 }
 
 type incomingRun struct {
@@ -27,7 +26,7 @@ type incomingRun struct {
 }
 
 // take removes a run, so that only the caller has it. It returns nil if there is none.
-func (in *incoming) take(id logger.RunID) *incomingRun {
+func (in *incoming) take(id sortedrun.ID) *incomingRun {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	r := in.runs[id]
@@ -35,11 +34,11 @@ func (in *incoming) take(id logger.RunID) *incomingRun {
 	return r
 }
 
-func (in *incoming) keep(id logger.RunID, r *incomingRun) {
+func (in *incoming) keep(id sortedrun.ID, r *incomingRun) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if r.heard = time.Now(); in.runs == nil {
-		in.runs = map[logger.RunID]*incomingRun{}
+		in.runs = map[sortedrun.ID]*incomingRun{}
 	}
 	in.runs[id] = r
 }
@@ -82,7 +81,7 @@ func (r *incomingRun) drop() {
 }
 
 // StagedRun implements node.Store.
-func (s *Store) StagedRun(id logger.RunID) *sortedrun.File {
+func (s *Store) StagedRun(id sortedrun.ID) *sortedrun.File {
 	s.incoming.mu.Lock()
 	defer s.incoming.mu.Unlock()
 	r := s.incoming.runs[id]

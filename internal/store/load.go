@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/kivi-engine/kivi/btree"
@@ -13,8 +14,22 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/partition"
-	"github.com/kivi-engine/kivi/internal/txn"
 )
+
+// Loader builds leaves in a node's own store, for one goroutine at a time.
+type Loader interface {
+	Add(b *vector.Batch) error
+	// Prepare makes the leaves durable, and keeps the partition that has their keys in its place.
+	Prepare(ctx context.Context, keys key.Range) error
+	// Graft commits them. After ErrNoGraft, from either call, nothing has changed.
+	Graft(commit mvcc.Timestamp) error
+	// Rows reads them back instead.
+	Rows() (vector.Stream, error)
+	Close()
+}
+
+// ErrNoGraft says that leaves can't be grafted: their partition has changed, or has other versions among them.
+var ErrNoGraft = errors.New("the keys of a load are not vacant")
 
 // loader writes rows straight to leaves, beside the partitions, and then grafts them into one.
 // Its commit is a write of the catalog, and is in no log.
@@ -34,7 +49,7 @@ type loader struct {
 }
 
 // Load implements node.Store.
-func (s *Store) Load(view *row.View) txn.Loader {
+func (s *Store) Load(view *row.View) Loader {
 	edit := s.forest.Edit(s.ctx)
 	return &loader{store: s, view: view, edit: edit, bulk: edit.Bulk(view.Stored)}
 }
@@ -69,7 +84,7 @@ func (l *loader) Prepare(ctx context.Context, keys key.Range) error {
 	}
 	t := s.state.Load().layout.Table(l.view.ID)
 	if t == nil {
-		return txn.ErrNoGraft
+		return ErrNoGraft
 	}
 	l.id, l.keys = t.Locate(keys.From).ID, keys
 	var err error
@@ -85,10 +100,10 @@ func (l *loader) Graft(commit mvcc.Timestamp) error {
 		st := s.state.Load()
 		p, err := s.atRest(st, l.id)
 		if err != nil || !p.Range.Covers(l.keys) || len(st.layout.Table(l.view.ID).Locate(l.keys.From).Replicas) > 0 {
-			return txn.ErrNoGraft
+			return ErrNoGraft
 		}
 		if vacant, err := st.readable(p).Vacant(l.keys); err != nil || !vacant {
-			return cmp.Or(err, txn.ErrNoGraft)
+			return cmp.Or(err, ErrNoGraft)
 		}
 		if err := s.Writable(); err != nil {
 			return err

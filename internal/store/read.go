@@ -13,11 +13,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
-	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/disk/block"
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 	"github.com/kivi-engine/kivi/internal/partition"
-	"github.com/kivi-engine/kivi/internal/txn"
 )
 
 var errElsewhere = fmt.Errorf("the keys are on another node: %w", errs.ErrRedirect)
@@ -33,8 +31,8 @@ func (s *Store) serving(ctx context.Context, revision layout.Revision) (*state, 
 	return s.await(ctx, func(st *state) bool { return !st.recovering })
 }
 
-// Get implements txn.Site. It takes no lock and pins nothing.
-func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, error) {
+// Get implements Site. It takes no lock and pins nothing.
+func (s *Store) Get(ctx context.Context, read Read, k []byte) (row.Ref, error) {
 	for admitted := false; ; {
 		st, err := s.serving(ctx, read.View.Revision)
 		if err != nil {
@@ -75,8 +73,8 @@ func (s *Store) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, erro
 	}
 }
 
-// Scan implements txn.Site. The stream keeps its roots through flushes, splits and moves.
-func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) {
+// Scan implements Site. The stream keeps its roots through flushes, splits and moves.
+func (s *Store) Scan(ctx context.Context, scan Scan) (vector.Stream, error) {
 	if _, err := s.serving(ctx, scan.View.Revision); err != nil {
 		return nil, err
 	}
@@ -111,7 +109,7 @@ func (s *Store) Scan(ctx context.Context, scan txn.Scan) (vector.Stream, error) 
 }
 
 // selected returns what a scan reads, and under which schema.
-func (s *Store) selected(dst []*partition.Stack, st *state, scan *txn.Scan) (stacks []*partition.Stack, d *layout.Definition, err error) {
+func (s *Store) selected(dst []*partition.Stack, st *state, scan *Scan) (stacks []*partition.Stack, d *layout.Definition, err error) {
 	stacks, err = s.stacks(dst, st, scan.Read, scan.Range)
 	for i := 0; err == nil && i < len(stacks); i++ {
 		err = stacks[i].Tree.CheckSnapshot(scan.View.Snapshot)
@@ -122,8 +120,8 @@ func (s *Store) selected(dst []*partition.Stack, st *state, scan *txn.Scan) (sta
 	return stacks, d, err
 }
 
-// Estimate implements txn.Site.
-func (s *Store) Estimate(ctx context.Context, read txn.Read, keys key.Range) (rows int64, _ error) {
+// Estimate implements Site.
+func (s *Store) Estimate(ctx context.Context, read Read, keys key.Range) (rows int64, _ error) {
 	if _, err := s.serving(ctx, read.View.Revision); err != nil {
 		return 0, err
 	}
@@ -141,7 +139,7 @@ func (s *Store) Estimate(ctx context.Context, read txn.Read, keys key.Range) (ro
 }
 
 // stacks appends the copies of a key range, all of which this node must own, or for a read of any copy hold.
-func (s *Store) stacks(stacks []*partition.Stack, st *state, read txn.Read, r key.Range) ([]*partition.Stack, error) {
+func (s *Store) stacks(stacks []*partition.Stack, st *state, read Read, r key.Range) ([]*partition.Stack, error) {
 	t := st.layout.Table(read.Table)
 	if t == nil || r.Empty() {
 		return nil, errElsewhere
@@ -169,8 +167,14 @@ func (st *state) copies(stacks []*partition.Stack, t *layout.Table, r key.Range)
 	}
 }
 
+// Size is an estimate.
+type Size struct {
+	Rows  int64 `cbor:"1,keyasint,omitempty"`
+	Bytes int64 `cbor:"2,keyasint,omitempty"`
+}
+
 // Sizes implements node.Owner.
-func (s *Store) Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]node.Size, error) {
+func (s *Store) Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]Size, error) {
 	if err := s.absorbed(ctx); err != nil {
 		return nil, err
 	}
@@ -185,10 +189,10 @@ func (s *Store) Sizes(ctx context.Context, revision layout.Revision, table schem
 	if t == nil || st.layout.Revision != revision {
 		return nil, errElsewhere
 	}
-	sizes := map[layout.PartitionID]node.Size{}
+	sizes := map[layout.PartitionID]Size{}
 	for _, p := range st.tables[table] {
 		rows, bytes := p.Size()
-		sizes[t.Locate(p.Range.From).ID] = node.Size{Rows: rows, Bytes: bytes}
+		sizes[t.Locate(p.Range.From).ID] = Size{Rows: rows, Bytes: bytes}
 	}
 	return sizes, nil
 }

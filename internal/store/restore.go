@@ -14,7 +14,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
-	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/disk/backup"
 )
@@ -29,10 +28,10 @@ func FromBackup(ctx context.Context, backupDir, dir string) (err error) {
 			err = fmt.Errorf("restoring %s to %s: %w", backupDir, dir, err)
 		}
 	}()
-	settings, err := config.New(dir, 0, 0, nil)
-	if err != nil {
-		return err
+	if dir == "" {
+		return errors.New("no directory was given for the store")
 	}
+	settings := DefaultOptions(dir)
 	r, err := backup.Open(backupDir)
 	if err != nil {
 		return err

@@ -15,9 +15,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/wait"
-	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/disk/block"
-	"github.com/kivi-engine/kivi/internal/txn"
 )
 
 const (
@@ -27,6 +25,14 @@ const (
 	firstScrub = 5 * time.Second
 	scrubPause = 30 * time.Second
 )
+
+// Damage is a damaged block, and the keys of the tree that has it. That tree may not be cut or joined either.
+type Damage struct {
+	Table schema.TableID
+	Keys  key.Range
+	// Cause names the file and the offset, and so tells one damaged block from another.
+	Cause error
+}
 
 // ScrubbedBytes returns what the background scrub has read so far.
 func (s *Store) ScrubbedBytes() int64 { return s.scrubbed.Load() }
@@ -54,7 +60,7 @@ func (s *Store) keepScrubbing() {
 	}
 }
 
-func (s *Store) scrubAll(ctx context.Context, how scrubbing) (all []node.Damage, failure error) {
+func (s *Store) scrubAll(ctx context.Context, how scrubbing) (all []Damage, failure error) {
 	for _, table := range slices.Collect(maps.Keys(s.state.Load().tables)) {
 		found, err := s.scrub(ctx, table, key.Range{}, how)
 		all, failure = append(all, found...), cmp.Or(failure, err)
@@ -64,7 +70,7 @@ func (s *Store) scrubAll(ctx context.Context, how scrubbing) (all []node.Damage,
 
 // scrub returns the damage in the copies that the node is meant to have of some keys. It holds nothing
 // between its steps, so that it keeps no space from being freed.
-func (s *Store) scrub(ctx context.Context, table schema.TableID, keys key.Range, how scrubbing) (all []node.Damage, err error) {
+func (s *Store) scrub(ctx context.Context, table schema.TableID, keys key.Range, how scrubbing) (all []Damage, err error) {
 	defer errs.Recover(&err)
 	for more := true; more && ctx.Err() == nil; {
 		tree, whole := s.firstTree(table, keys)
@@ -79,7 +85,7 @@ func (s *Store) scrub(ctx context.Context, table schema.TableID, keys key.Range,
 			return all, err
 		}
 		for _, cause := range step.Damage {
-			all = append(all, node.Damage{Table: table, Keys: whole, Cause: fmt.Errorf("table %q: %w", tree.Table().Name, cause)})
+			all = append(all, Damage{Table: table, Keys: whole, Cause: fmt.Errorf("table %q: %w", tree.Table().Name, cause)})
 		}
 		if keys, more = keys.Beyond(step.Keys, false); how.rest != nil {
 			how.rest(step.Bytes)
@@ -103,7 +109,7 @@ func (s *Store) firstTree(table schema.TableID, keys key.Range) (*btree.Tree, ke
 }
 
 // Damaged implements node.Store.
-func (s *Store) Damaged(ctx context.Context) (found []node.Damage) {
+func (s *Store) Damaged(ctx context.Context) (found []Damage) {
 	suspects := s.blocks.TakeSuspects()
 	if len(suspects) > 0 {
 		// Known damage makes its segment a suspect again at each call, so this also finds out when it is gone.
@@ -116,7 +122,7 @@ func (s *Store) Damaged(ctx context.Context) (found []node.Damage) {
 func (s *Store) Verify(ctx context.Context, revision layout.Revision, table schema.TableID, keys key.Range) error {
 	st, err := s.serving(ctx, revision)
 	if err == nil {
-		_, err = s.stacks(nil, st, txn.Read{Table: table, AnyCopy: true}, keys)
+		_, err = s.stacks(nil, st, Read{Table: table, AnyCopy: true}, keys)
 	}
 	if err != nil {
 		return err

@@ -13,7 +13,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 	"github.com/kivi-engine/kivi/internal/partition"
-	"github.com/kivi-engine/kivi/internal/txn"
 )
 
 // A large commit becomes readable at once, as a run that reads lay over the partitions. It is then
@@ -22,8 +21,8 @@ import (
 
 var errNotStaged = fmt.Errorf("the large transaction is not staged here, or one of its partitions has moved: %w", errs.ErrRedirect)
 
-// Stage implements txn.Site.
-func (s *Store) Stage(ctx context.Context, step txn.Staging) (err error) {
+// Stage implements Site.
+func (s *Store) Stage(ctx context.Context, step Staging) (err error) {
 	if step.Commit == 0 && step.Parts == 0 && (step.Run != nil || len(step.Writes) > 0) {
 		// Large commits must not come faster than they are taken in.
 		if err := s.absorbed(ctx); err != nil || step.Run != nil {
@@ -71,7 +70,7 @@ func (s *Store) Stage(ctx context.Context, step txn.Staging) (err error) {
 
 // attach makes a run readable, unless a move could miss it. One that comes late, after the leader has
 // redone its commit, must not lie over later versions whose timestamps have been collected.
-func (s *Store) attach(ctx context.Context, run *sortedrun.Run, step txn.Staging) (err error) {
+func (s *Store) attach(ctx context.Context, run *sortedrun.Run, step Staging) (err error) {
 	if _, err := s.layouts.Reach(ctx, step.Revision); err != nil {
 		return err
 	}

@@ -19,21 +19,31 @@ import (
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/cluster/config"
-	"github.com/kivi-engine/kivi/internal/cluster/node"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/disk/block"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/disk/wal"
 	"github.com/kivi-engine/kivi/internal/store/catalog"
-	"github.com/kivi-engine/kivi/internal/txn"
 )
 
 var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
 
+// Clock is what a store needs to know of transactions.
+type Clock interface {
+	// Time returns the time of day.
+	Time() mvcc.Timestamp
+	// Snapshot returns a timestamp through which every commit has been applied.
+	Snapshot() mvcc.Timestamp
+	// Horizon returns a timestamp below which nobody will read.
+	Horizon(ctx context.Context) mvcc.Timestamp
+	// Gaps returns all the timestamps at which nobody will read, as far as Horizon has last heard.
+	Gaps() mvcc.Gaps
+}
+
 // Store is an open directory. It is safe for many goroutines.
 type Store struct {
-	settings config.Settings
+	settings Options
 	catalog  *catalog.Catalog
 	log      *wal.Log
 	blocks   *block.Store
@@ -47,8 +57,8 @@ type Store struct {
 	// Start sets these.
 	id      layout.NodeID
 	layouts *layout.Keeper
-	clock   node.Clock
-	sites   func(layout.NodeID) txn.Site
+	clock   Clock
+	sites   func(layout.NodeID) Site
 
 	// Readers only load the state. Writes to the caches share mu, and a new state excludes them.
 	state atomic.Pointer[state]
@@ -78,9 +88,9 @@ type Store struct {
 }
 
 // Open locks a directory and opens its files. Admit must give it a layout before Start.
-func Open(settings config.Settings) (*Store, error) { return openStore(settings, false) }
+func Open(settings Options) (*Store, error) { return openStore(settings, false) }
 
-func openStore(settings config.Settings, restoring bool) (*Store, error) {
+func openStore(settings Options, restoring bool) (*Store, error) {
 	s := &Store{settings: settings, maintenance: make(chan struct{}, 1), flushDue: make(chan struct{}, 1), upkeepDue: make(chan struct{}, 1)}
 	s.ctx, s.stop = context.WithCancelCause(context.Background())
 	if err := s.open(restoring); err != nil {
@@ -142,7 +152,7 @@ func (s *Store) Catalog() *catalog.Catalog { return s.catalog }
 func (s *Store) Log() *wal.Log { return s.log }
 
 // Start implements node.Store.
-func (s *Store) Start(id layout.NodeID, layouts *layout.Keeper, clock node.Clock, sites func(layout.NodeID) txn.Site) {
+func (s *Store) Start(id layout.NodeID, layouts *layout.Keeper, clock Clock, sites func(layout.NodeID) Site) {
 	s.update(func(st *state) {
 		s.id, s.layouts, s.clock, s.sites = id, layouts, clock, sites
 		s.prepareFor(st)
@@ -154,9 +164,6 @@ func (s *Store) Start(id layout.NodeID, layouts *layout.Keeper, clock node.Clock
 	}
 	if s.settings.Served {
 		s.background.Go(s.keepScrubbing)
-	}
-	if s.settings.Opened != nil {
-		s.settings.Opened(s)
 	}
 }
 

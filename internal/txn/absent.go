@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
 // absences has keys that the snapshot is known not to have. A load learns those of
@@ -71,7 +72,7 @@ func (tx *Txn) dropStored(id schema.TableID, keys map[string]bool) error {
 	if err := tx.takeSnapshot(); err != nil {
 		return err
 	}
-	stream := &scanStream{pieces: pieces{tx: tx, table: table, rest: Scan{Scan: backend.ScanOf(only, false), Columns: table.Columns}, more: true}}
+	stream := &scanStream{pieces: pieces{tx: tx, table: table, rest: store.Scan{Scan: backend.ScanOf(only, false), Columns: table.Columns}, more: true}}
 	defer stream.Close()
 	if stream.current, err = stream.next(); err != nil {
 		return err

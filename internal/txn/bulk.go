@@ -2,7 +2,6 @@ package txn
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"slices"
 
@@ -14,27 +13,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 )
 
 // A load whose keys rise through a gap in one of this node's partitions goes straight from columns to leaves.
 // It fences its keys and takes its turn in a group as any commit does, but is made durable by the catalog write
 // that grafts the leaves into the tree. Whenever that can't be, its rows are read back and become ordinary writes.
-
-// Loader builds leaves in a node's own store, for one goroutine at a time.
-type Loader interface {
-	Add(b *vector.Batch) error
-	// Prepare makes the leaves durable, and keeps the partition that has their keys in its place.
-	Prepare(ctx context.Context, keys key.Range) error
-	// Graft commits them. After ErrNoGraft, from either call, nothing has changed.
-	Graft(commit mvcc.Timestamp) error
-	// Rows reads them back instead.
-	Rows() (vector.Stream, error)
-	Close()
-}
-
-// ErrNoGraft says that leaves can't be grafted: their partition has changed, or has other versions among them.
-var ErrNoGraft = errors.New("the keys of a load are not vacant")
 
 // heldBytes bounds the rows that wait until it is clear whether they are worth leaves of their own.
 const heldBytes = 256 << 10
@@ -46,7 +31,7 @@ type bulk struct {
 	// held has the rows until there is a loader.
 	held        vector.Batches
 	rows, bytes int
-	loader      Loader
+	loader      store.Loader
 }
 
 func (b *bulk) close() {
@@ -154,7 +139,7 @@ func (tx *Txn) commitBulk() (mvcc.Timestamp, error) {
 		return 0, tx.unbulk(false)
 	}
 	timestamp, err := tx.graft(tx.bulk)
-	if !errors.Is(err, ErrNoGraft) {
+	if !errors.Is(err, store.ErrNoGraft) {
 		return timestamp, err
 	}
 	// The hub may have noted the commit that did not happen. The rows depend on nothing that was read, so any snapshot will do.
@@ -176,7 +161,7 @@ func (tx *Txn) graft(b *bulk) (mvcc.Timestamp, error) {
 		return 0, err
 	}
 	if suspects, deeds, err := tx.fence(conflict.Bounds{b.table.ID: b.keys}); len(suspects)+len(deeds) > 0 || errors.Is(err, errs.ErrConflict) {
-		return 0, ErrNoGraft
+		return 0, store.ErrNoGraft
 	} else if err != nil {
 		return 0, err
 	}

@@ -6,6 +6,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
@@ -77,7 +78,7 @@ func (tx *Txn) lookUpLocked(table *layout.Definition, k []byte) (found row.Ref, 
 
 // fetch reads a key from its partition.
 func (tx *Txn) fetch(table *layout.Definition, k []byte) (found row.Ref, err error) {
-	err = tx.route(tx.ctx, table, func(t *layout.Table, read Read) error {
+	err = tx.route(tx.ctx, table, func(t *layout.Table, read store.Read) error {
 		site, err := tx.site(t, t.OwnerOf(k))
 		if err == nil {
 			found, err = site.Get(tx.ctx, read, k)

@@ -29,6 +29,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 	"github.com/kivi-engine/kivi/internal/txn/logger"
 	"github.com/kivi-engine/kivi/internal/txn/ownership"
@@ -42,7 +43,7 @@ type Roles interface {
 	Checker(layout.NodeID) conflict.Checker
 	Owner(layout.NodeID) ownership.Owner
 	Holder(layout.NodeID) logger.Holder
-	Site(layout.NodeID) Site
+	Site(layout.NodeID) store.Site
 }
 
 // Config is what a manager works with.
@@ -58,7 +59,7 @@ type Config struct {
 	// Now is the time of day, which may be wrong.
 	Now func() time.Time
 	// Load starts leaves in this node's store. A load of fewer than LoadRows small rows is not worth that.
-	Load     func(*row.View) Loader
+	Load     func(*row.View) store.Loader
 	LoadRows int
 	// Draft makes a table that has no name yet. With old, it is that one's successor.
 	Draft func(ctx context.Context, table, old *schema.Table) (Draft, error)
@@ -140,7 +141,7 @@ func (m *Manager) Failure() error { return context.Cause(m.ctx) }
 func (m *Manager) Snapshot() mvcc.Timestamp { return m.view.load().Snapshot }
 
 // advance takes a view from the hub. The store must hear first of a revision in which it was left out.
-func (m *Manager) advance(ctx context.Context, view sequencer.View) error {
+func (m *Manager) advance(ctx context.Context, view layout.View) error {
 	_, err := m.Layouts.Reach(ctx, view.Revision)
 	if err == nil {
 		m.view.advance(view)

@@ -13,6 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/plan"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/operators"
 )
 
@@ -64,7 +65,7 @@ func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.St
 	if err := tx.willRead(table.ID, keys); err != nil {
 		return nil, nil, err
 	}
-	partials, err := tx.pieces(table, backend.ScanOf(keys, p.Query().Reverse), p.PartialColumns(), &Query{p, sql, args})
+	partials, err := tx.pieces(table, backend.ScanOf(keys, p.Query().Reverse), p.PartialColumns(), &store.Query{p, sql, args})
 	if err != nil {
 		return nil, nil, err
 	}
@@ -128,7 +129,7 @@ func (c *chooser) choose() error {
 // estimate returns the rows that a scan would read, and sets the limit by them.
 func (c *chooser) estimate() (rows int64, err error) {
 	for rest, more := c.query.Keys.Hull(), true; more && err == nil; {
-		err = c.tx.route(c.tx.ctx, c.table, func(t *layout.Table, read Read) error {
+		err = c.tx.route(c.tx.ctx, c.table, func(t *layout.Table, read store.Read) error {
 			piece, owner := t.FirstPiece(rest, false)
 			site, err := c.tx.site(t, owner)
 			if err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
 // pieces cuts a read of a key range into stretches that one node owns. Each is
@@ -20,18 +21,18 @@ type pieces struct {
 	ctx   context.Context
 	table *layout.Definition
 	// rest is what has not been opened, if there is more.
-	rest Scan
+	rest store.Scan
 	more bool
 	// holds says that it keeps the transaction's runs.
 	holds bool
 }
 
-func (tx *Txn) pieces(table *layout.Definition, scan backend.Scan, columns []schema.Column, query *Query) (*pieces, error) {
+func (tx *Txn) pieces(table *layout.Definition, scan backend.Scan, columns []schema.Column, query *store.Query) (*pieces, error) {
 	p := new(pieces)
-	return p, p.start(tx, table, Scan{Scan: scan, Columns: columns, Query: query})
+	return p, p.start(tx, table, store.Scan{Scan: scan, Columns: columns, Query: query})
 }
 
-func (p *pieces) start(tx *Txn, table *layout.Definition, scan Scan) error {
+func (p *pieces) start(tx *Txn, table *layout.Definition, scan store.Scan) error {
 	*p = pieces{tx: tx, table: table, rest: scan, more: !scan.Range.Empty()}
 	if err := tx.takeSnapshot(); err != nil || tx.writes == nil {
 		return err
@@ -63,7 +64,7 @@ func (p *pieces) next() (stream vector.Stream, err error) {
 		return nil, nil
 	}
 	piece, ctx := p.rest, cmp.Or(p.ctx, p.tx.ctx)
-	err = p.tx.route(ctx, p.table, func(t *layout.Table, read Read) error {
+	err = p.tx.route(ctx, p.table, func(t *layout.Table, read store.Read) error {
 		var owner layout.NodeID
 		piece.Read = read
 		piece.Range, owner = t.FirstPiece(p.rest.Range, p.rest.Reverse)
@@ -124,7 +125,7 @@ func (tx *Txn) scan(table *layout.Definition, scan backend.Scan) (vector.Stream,
 // openScan takes no notice of the isolation level.
 func (tx *Txn) openScan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
 	var all pieces
-	if err := all.start(tx, table, Scan{Scan: scan, Columns: scan.ColumnsOf(table.Format)}); err != nil {
+	if err := all.start(tx, table, store.Scan{Scan: scan, Columns: scan.ColumnsOf(table.Format)}); err != nil {
 		return nil, err
 	}
 	first, err := all.next()

@@ -9,8 +9,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
-	"github.com/kivi-engine/kivi/internal/txn/logger"
 )
 
 // A large transaction does all its slow work before it takes a timestamp, so that it does not hold
@@ -18,26 +18,9 @@ import (
 // its keys or its log, and fences its key ranges. Its log record only names the run, and applying it only
 // tells each node the timestamp. If a node refuses, the run is applied as ordinary writes.
 
-// Staging is a step of a large commit at a site. If the last one fails, the commit does without it.
-type Staging struct {
-	ID logger.RunID `cbor:"1,keyasint"`
-	// Writes, if there are any, are the next part of the run.
-	Writes mvcc.Writes `cbor:"2,keyasint,omitempty"`
-	// Commit, if it is set, makes the run readable, unless its tables have had a move since Revision.
-	// A step with none of these, nor Sync, drops a copy, or with Run waits until the site has room for one more run.
-	Commit   mvcc.Timestamp  `cbor:"3,keyasint,omitempty"`
-	Revision layout.Revision `cbor:"4,keyasint,omitempty"`
-	// Parts counts the earlier steps with writes.
-	Parts int `cbor:"5,keyasint,omitempty"`
-	// Sync ends a copy and makes it durable, on a node that holds the manager's log.
-	Sync bool `cbor:"6,keyasint,omitempty"`
-	// Run is the run itself, for the site on the manager's own node.
-	Run *sortedrun.Run `cbor:"-"`
-}
-
 // staging is a large commit at its manager.
 type staging struct {
-	Staging
+	store.Staging
 	// sites have its keys. It is empty if one of its partitions is moving.
 	sites []layout.NodeID
 	// holders have its log.
@@ -55,7 +38,7 @@ func (tx *Txn) stage() (*staging, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := tx.m.Site(tx.m.Node).Stage(tx.ctx, Staging{Run: run}); err != nil {
+	if err := tx.m.Site(tx.m.Node).Stage(tx.ctx, store.Staging{Run: run}); err != nil {
 		return nil, err
 	}
 	if err := tx.m.AwaitLease(tx.ctx); err != nil {
@@ -71,7 +54,7 @@ func (tx *Txn) stage() (*staging, error) {
 		if err != nil {
 			return tx.m.confirm(tx.ctx, l, err)
 		}
-		s = &staging{Staging{ID: logger.RunID(rand.Uint64()), Revision: l.Revision, Run: run}, sites, log.Holders}
+		s = &staging{store.Staging{ID: sortedrun.ID(rand.Uint64()), Revision: l.Revision, Run: run}, sites, log.Holders}
 		if err = tx.m.copyRun(tx.ctx, s); err != nil {
 			tx.m.unstage(s)
 		}
@@ -116,7 +99,7 @@ func (m *Manager) copyRun(ctx context.Context, s *staging) error {
 	}
 	err := s.Run.EachPart(0, func(part mvcc.Writes) error {
 		for _, node := range others {
-			if err := m.Site(node).Stage(ctx, Staging{ID: s.ID, Writes: part, Parts: s.Parts}); err != nil {
+			if err := m.Site(node).Stage(ctx, store.Staging{ID: s.ID, Writes: part, Parts: s.Parts}); err != nil {
 				return err
 			}
 		}
@@ -125,7 +108,7 @@ func (m *Manager) copyRun(ctx context.Context, s *staging) error {
 	})
 	for _, node := range m.others(s.holders) {
 		if err == nil {
-			err = m.Site(node).Stage(ctx, Staging{ID: s.ID, Parts: s.Parts, Sync: true})
+			err = m.Site(node).Stage(ctx, store.Staging{ID: s.ID, Parts: s.Parts, Sync: true})
 		}
 	}
 	return err
@@ -136,7 +119,7 @@ func (m *Manager) unstage(s *staging) {
 	ctx, cancel := context.WithTimeout(m.ctx, exchangeTimeout)
 	defer cancel()
 	for _, node := range m.Layouts.Current().OnlyUp(m.others(s.sites, s.holders)) {
-		_ = m.Site(node).Stage(ctx, Staging{ID: s.ID})
+		_ = m.Site(node).Stage(ctx, store.Staging{ID: s.ID})
 	}
 }
 

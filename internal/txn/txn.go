@@ -11,8 +11,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
-	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
 // Txn is a backend.Txn.
@@ -125,7 +125,7 @@ func (tx *Txn) takeSnapshot() error {
 
 func (tx *Txn) dropSnapshot() {
 	tx.lease.close()
-	tx.lease.View = sequencer.View{}
+	tx.lease.View = layout.View{}
 }
 
 func (tx *Txn) locking() bool { return tx.options.Isolation == backend.Locking }
@@ -137,13 +137,13 @@ func (tx *Txn) Snapshot() (mvcc.Timestamp, error) {
 }
 
 // route calls try with a table as the newest layout known has it, and with what a read of it says.
-func (tx *Txn) route(ctx context.Context, table *layout.Definition, try func(*layout.Table, Read) error) error {
+func (tx *Txn) route(ctx context.Context, table *layout.Definition, try func(*layout.Table, store.Read) error) error {
 	return tx.m.Route(ctx, tx.lease.Revision, func(l *layout.Layout) error {
 		t := l.Table(table.ID)
 		if t == nil {
 			return fmt.Errorf("%w %q: it has been dropped", errs.ErrNoTable, table.Name)
 		}
-		err := try(t, Read{Table: table.ID, View: sequencer.View{Snapshot: tx.lease.Snapshot, Revision: l.Revision}, Generation: table.Generation})
+		err := try(t, store.Read{Table: table.ID, View: layout.View{Snapshot: tx.lease.Snapshot, Revision: l.Revision}, Generation: table.Generation})
 		if err != nil && tx.options.AsOf == 0 && errors.Is(err, errs.ErrSnapshotTooOld) && l.Clustered {
 			return fmt.Errorf("%w: the cluster went on without this node, and let the snapshot go", errs.ErrConflict)
 		}
@@ -152,7 +152,7 @@ func (tx *Txn) route(ctx context.Context, table *layout.Definition, try func(*la
 }
 
 // site returns the owner of some rows of a table, unless that is down.
-func (tx *Txn) site(t *layout.Table, owner layout.NodeID) (Site, error) {
+func (tx *Txn) site(t *layout.Table, owner layout.NodeID) (store.Site, error) {
 	if l := tx.m.Layouts.Current(); owner != tx.m.Node && !l.IsUp(owner) {
 		if l.Table(t.ID) != t {
 			return nil, errs.ErrRedirect

@@ -8,7 +8,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/wait"
-	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
 // sharedView is a View that only advances, and that is read without a lock.
@@ -20,12 +19,12 @@ type sharedView struct {
 	advanced wait.Signal
 }
 
-func (v *sharedView) load() sequencer.View {
+func (v *sharedView) load() layout.View {
 	snapshot := mvcc.Timestamp(v.snapshot.Load())
-	return sequencer.View{Snapshot: snapshot, Revision: layout.Revision(v.revision.Load())}
+	return layout.View{Snapshot: snapshot, Revision: layout.Revision(v.revision.Load())}
 }
 
-func (v *sharedView) advance(to sequencer.View) {
+func (v *sharedView) advance(to layout.View) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if uint64(to.Snapshot) <= v.snapshot.Load() {
@@ -53,7 +52,7 @@ type shard struct {
 // lease keeps the versions that a snapshot sees.
 type lease struct {
 	// View may move on. kept is the snapshot that it was opened with.
-	sequencer.View
+	layout.View
 	kept mvcc.Timestamp
 	// moving has the snapshots that View last moved from and to, if it has moved. The lock of home guards it.
 	moving [2]mvcc.Timestamp
@@ -80,7 +79,7 @@ func (r *registry) open(l *lease, current *sharedView, asOf mvcc.Timestamp) {
 }
 
 // keepCurrent returns the current view, and keeps its versions too, so that the lease's View may move there.
-func (l *lease) keepCurrent(current *sharedView) sequencer.View {
+func (l *lease) keepCurrent(current *sharedView) layout.View {
 	l.home.mu.Lock()
 	defer l.home.mu.Unlock()
 	view := current.load()

@@ -82,7 +82,7 @@ func (r *Rig) tune(s *config.Settings, m *member) {
 	s.MemoryBytes = cmp.Or(int64(c.MemoryBytes), s.MemoryBytes)
 	s.Split.MaxBytes = cmp.Or(int64(c.SplitBytes), s.Split.MaxBytes)
 	// Where writes go to disk early, or memory is small, queries go there after a few rows.
-	s.SpillBytes, s.ScratchBytes = int64(c.SpillBytes), int64(cmp.Or(c.SpillBytes/4, c.MemoryBytes/64))
+	s.SpillBytes, s.QueryLimit = int64(c.SpillBytes), int64(cmp.Or(c.SpillBytes/4, c.MemoryBytes/64))
 	if c.Retain {
 		s.Retain = Retention
 	}

@@ -27,6 +27,12 @@ type (
 	NodeID uint32
 )
 
+// View is a snapshot, and a revision at least as new as any that routed its commits.
+type View struct {
+	Snapshot mvcc.Timestamp `cbor:"1,keyasint,omitempty"`
+	Revision Revision       `cbor:"2,keyasint,omitempty"`
+}
+
 // FirstNode is the node that a cluster starts from, and the only node of an embedded store.
 const FirstNode NodeID = 1
 

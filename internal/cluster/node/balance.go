@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/cluster/balancer"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
 var errEmbedded = errs.Unsupported("an embedded store has no balancer and no nodes to drain; serve the directory")
@@ -89,7 +90,7 @@ func (h hands) Refer(ctx context.Context, from layout.NodeID, r backend.Referral
 }
 
 func (h hands) Flush(ctx context.Context) error {
-	return h.compact(ctx, h.config.Layouts.Current(), Light)
+	return h.compact(ctx, h.config.Layouts.Current(), store.Light)
 }
 
 func (h hands) Voters() []layout.NodeID { return h.config.Cluster.Voters() }

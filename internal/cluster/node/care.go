@@ -7,6 +7,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn"
 )
 
@@ -19,14 +20,14 @@ func (n *Node) Compact(ctx context.Context) error {
 		if err := errors.Join(n.expire(ctx, l), n.forget(ctx)); err != nil {
 			return err
 		}
-		return n.compact(ctx, l, Thorough)
+		return n.compact(ctx, l, store.Thorough)
 	})
 }
 
 // tidy gives back the space that a drop or a merge has freed. Where it fails, the background work does so later.
-func (n *Node) tidy(ctx context.Context) { _ = n.compact(ctx, n.config.Layouts.Current(), Light) }
+func (n *Node) tidy(ctx context.Context) { _ = n.compact(ctx, n.config.Layouts.Current(), store.Light) }
 
-func (n *Node) compact(ctx context.Context, l *layout.Layout, effort Effort) (err error) {
+func (n *Node) compact(ctx context.Context, l *layout.Layout, effort store.Effort) (err error) {
 	// A commit that is acknowledged and not yet visible would keep its log file.
 	if err := n.Freshen(ctx); err != nil {
 		return err

@@ -10,16 +10,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn"
-	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
-
-// Digest sums up the rows that a snapshot sees in one copy, however they are stored.
-type Digest struct {
-	Rows int64 `cbor:"1,keyasint,omitempty"`
-	// Sum adds up a hash of each.
-	Sum uint64 `cbor:"2,keyasint,omitempty"`
-}
 
 // compareCopies returns a errs.ErrCorrupt for each partition whose copies give a transaction different rows.
 func (n *Node) compareCopies(ctx context.Context, tx *txn.Txn) (differences error) {
@@ -37,7 +30,7 @@ func (n *Node) compareCopies(ctx context.Context, tx *txn.Txn) (differences erro
 				}
 				p := *t.Locate(rest.From)
 				p.Range = p.Range.Intersect(rest)
-				read := txn.Read{Table: t.ID, View: sequencer.View{Snapshot: snapshot, Revision: l.Revision}, Generation: d.Generation}
+				read := store.Read{Table: t.ID, View: layout.View{Snapshot: snapshot, Revision: l.Revision}, Generation: d.Generation}
 				difference, err := n.compare(ctx, l, read, p)
 				if err == nil && difference != "" {
 					differences = errors.Join(differences, fmt.Errorf("%w: table %q: the copies of partition %d differ: %s", errs.ErrCorrupt, l.Title(t), p.ID, difference))
@@ -60,12 +53,12 @@ func (n *Node) compareCopies(ctx context.Context, tx *txn.Txn) (differences erro
 }
 
 // compare says how the first replica that differs from the owner does so, if one does.
-func (n *Node) compare(ctx context.Context, l *layout.Layout, read txn.Read, p layout.Partition) (difference string, _ error) {
+func (n *Node) compare(ctx context.Context, l *layout.Layout, read store.Read, p layout.Partition) (difference string, _ error) {
 	copies := l.OnlyUp(p.Copies())
 	if len(copies) < 2 {
 		return "", nil
 	}
-	digests := make([]Digest, len(copies))
+	digests := make([]store.Digest, len(copies))
 	var calls errgroup.Group
 	for i, id := range copies {
 		calls.Go(func() (err error) {

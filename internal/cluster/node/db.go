@@ -14,7 +14,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/txn"
-	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
 // announceTimeout bounds the wait for a node that is down, which catches up when it is back.
@@ -48,7 +47,7 @@ func (n *Node) announce(ctx context.Context, snapshot mvcc.Timestamp) {
 	l := n.config.Layouts.Current()
 	var calls sync.WaitGroup
 	for _, id := range l.Up() {
-		calls.Go(func() { _ = n.peer(id).CatchUp(ctx, sequencer.View{Snapshot: snapshot, Revision: l.Revision}) })
+		calls.Go(func() { _ = n.peer(id).CatchUp(ctx, layout.View{Snapshot: snapshot, Revision: l.Revision}) })
 	}
 	calls.Wait()
 }
@@ -91,8 +90,8 @@ func (n *Node) Resolve(ctx context.Context, ticket backend.Ticket, strict bool) 
 func (n *Node) Time() time.Time { return time.Unix(0, int64(n.manager.Time())) }
 
 // View returns what the node has reached.
-func (n *Node) View() sequencer.View {
-	return sequencer.View{Snapshot: n.manager.Snapshot(), Revision: n.config.Layouts.Current().Revision}
+func (n *Node) View() layout.View {
+	return layout.View{Snapshot: n.manager.Snapshot(), Revision: n.config.Layouts.Current().Revision}
 }
 
 // Begin implements backend.DB.

@@ -143,6 +143,9 @@ func Start(config Config) *Node {
 	})
 	n.balancer = n.newBalancer()
 	config.Store.Start(config.ID, config.Layouts, n.manager, roles{n}.Site)
+	if config.Opened != nil {
+		config.Opened(config.Store)
+	}
 	go n.run()
 	return n
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
 // withNewest is Manager.Route from the newest layout.
@@ -28,7 +29,7 @@ func (n *Node) Partitions(ctx context.Context, name string) (table *schema.Table
 			return err
 		}
 		table, partitions = t.Table, nil
-		sizes := map[layout.NodeID]map[layout.PartitionID]Size{}
+		sizes := map[layout.NodeID]map[layout.PartitionID]store.Size{}
 		for _, p := range t.Partitions {
 			if sizes[p.Owner] == nil && l.IsUp(p.Owner) {
 				if sizes[p.Owner], err = n.peer(p.Owner).Sizes(ctx, l.Revision, t.ID); err != nil {

@@ -11,7 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
-	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 	"github.com/kivi-engine/kivi/internal/txn/logger"
 	"github.com/kivi-engine/kivi/internal/txn/ownership"
@@ -20,32 +20,16 @@ import (
 
 // Owner is what a node does for the partitions that it owns. For others it gives errs.ErrRedirect.
 type Owner interface {
-	txn.Site
+	store.Site
 	// Sizes estimates the partitions of a table that the node owns at a revision.
-	Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]Size, error)
+	Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]store.Size, error)
 	Split(ctx context.Context, order layout.Order) error
 	Merge(ctx context.Context, order layout.Order) error
-	Compact(ctx context.Context, effort Effort) error
+	Compact(ctx context.Context, effort store.Effort) error
 	Check(ctx context.Context) (backend.Checked, error)
 	// Verify tests the checksums of the node's copy of some keys, and Digest sums up its rows. It may be a replica.
 	Verify(ctx context.Context, revision layout.Revision, table schema.TableID, keys key.Range) error
-	Digest(ctx context.Context, read txn.Read, keys key.Range) (Digest, error)
-}
-
-// Effort is how far a compaction goes. The numbers are sent: only append.
-type Effort uint8
-
-const (
-	// Thorough drops all that nobody can read.
-	Thorough Effort = iota
-	// Light does now what the background work would do soon.
-	Light
-)
-
-// Size is an estimate.
-type Size struct {
-	Rows  int64 `cbor:"1,keyasint,omitempty"`
-	Bytes int64 `cbor:"2,keyasint,omitempty"`
+	Digest(ctx context.Context, read store.Read, keys key.Range) (store.Digest, error)
 }
 
 // Peer is a node as other nodes reach it, and as it reaches itself.
@@ -58,7 +42,7 @@ type Peer interface {
 	Holder() logger.Holder
 	Move(ctx context.Context, order layout.Move) error
 	// CatchUp returns once the node's new transactions see at least this view, and the hub has its report.
-	CatchUp(ctx context.Context, view sequencer.View) error
+	CatchUp(ctx context.Context, view layout.View) error
 	// Withdraw keeps the commit of a ticket from being made, unless it has its timestamp already.
 	Withdraw(ctx context.Context, ticket mvcc.Ticket) error
 	Ping(ctx context.Context) error
@@ -72,9 +56,9 @@ type Peer interface {
 type Store interface {
 	Owner
 	// Start begins the background work. Until Recovered, the store takes writes and serves nothing.
-	Start(id layout.NodeID, layouts *layout.Keeper, clock Clock, sites func(layout.NodeID) txn.Site)
+	Start(id layout.NodeID, layouts *layout.Keeper, clock store.Clock, sites func(layout.NodeID) store.Site)
 	// Damaged returns the damage that reads have met, as far as it is still there.
-	Damaged(ctx context.Context) []Damage
+	Damaged(ctx context.Context) []store.Damage
 	// Mark returns the timestamp at or below which no partition needs a replay.
 	Mark() mvcc.Timestamp
 	// Restore adds the logged writes that belong to this node.
@@ -84,9 +68,9 @@ type Store interface {
 	// Recovering reports whether it has yet to hear that of the node's present admission.
 	Recovering() bool
 	// StagedRun returns a hold on the durable copy of another node's run, or nil.
-	StagedRun(id logger.RunID) *sortedrun.File
+	StagedRun(id sortedrun.ID) *sortedrun.File
 	// Load starts leaves that a transaction may graft into a partition.
-	Load(view *row.View) txn.Loader
+	Load(view *row.View) store.Loader
 	// Scratch returns the memory and the disk that the node's queries share.
 	Scratch() *tempfile.Space
 	// Unflushed returns the oldest timestamp that the trees may lack, or mvcc.Latest.
@@ -96,18 +80,6 @@ type Store interface {
 	// Roomy reports whether Apply would take some writes without a pause.
 	Roomy() bool
 	Flush(ctx context.Context) error
-}
-
-// Clock is what a store needs to know of transactions.
-type Clock interface {
-	// Time returns the time of day.
-	Time() mvcc.Timestamp
-	// Snapshot returns a timestamp through which every commit has been applied.
-	Snapshot() mvcc.Timestamp
-	// Horizon returns a timestamp below which nobody will read.
-	Horizon(ctx context.Context) mvcc.Timestamp
-	// Gaps returns all the timestamps at which nobody will read, as far as Horizon has last heard.
-	Gaps() mvcc.Gaps
 }
 
 type local struct {
@@ -131,7 +103,7 @@ func (l *local) Withdraw(_ context.Context, ticket mvcc.Ticket) error {
 
 func (l *local) Ping(context.Context) error { return l.node.Failure() }
 
-func (l *local) CatchUp(ctx context.Context, view sequencer.View) error {
+func (l *local) CatchUp(ctx context.Context, view layout.View) error {
 	if _, err := l.node.config.Layouts.Reach(ctx, view.Revision); err != nil || view.Snapshot == 0 {
 		return err
 	}

@@ -9,10 +9,9 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
-	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
 // A node gives up a damaged copy once another node has verified its own. The partition
@@ -25,14 +24,6 @@ const (
 	// repairTime bounds the wait of a split, a merge or a move for a damaged copy to be replaced.
 	repairTime = 15 * time.Second
 )
-
-// Damage is a damaged block, and the keys of the tree that has it. That tree may not be cut or joined either.
-type Damage struct {
-	Table schema.TableID
-	Keys  key.Range
-	// Cause names the file and the offset, and so tells one damaged block from another.
-	Cause error
-}
 
 // Repairs counts damaged blocks: those that there are, and all that were found. Dropped counts the copies that were given up for them.
 type Repairs struct{ Damaged, Found, Dropped int64 }
@@ -75,7 +66,7 @@ func (n *Node) keepRepairing(ctx context.Context) {
 }
 
 // repair gives up the node's copies of the partitions that have some damaged keys.
-func (n *Node) repair(ctx context.Context, d Damage, tried map[layout.PartitionID]error) (failures error) {
+func (n *Node) repair(ctx context.Context, d store.Damage, tried map[layout.PartitionID]error) (failures error) {
 	l := n.config.Layouts.Current()
 	t := l.Table(d.Table)
 	if t == nil {

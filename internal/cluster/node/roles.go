@@ -5,7 +5,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 	"github.com/kivi-engine/kivi/internal/txn/logger"
 	"github.com/kivi-engine/kivi/internal/txn/ownership"
@@ -40,7 +40,7 @@ func (r roles) Owner(id layout.NodeID) ownership.Owner { return r.peer(id).Owned
 
 func (r roles) Holder(id layout.NodeID) logger.Holder { return r.peer(id).Holder() }
 
-func (r roles) Site(id layout.NodeID) txn.Site {
+func (r roles) Site(id layout.NodeID) store.Site {
 	if id == r.config.ID {
 		return r.config.Store
 	}

@@ -238,3 +238,6 @@ func (f *File) EachPart(commit mvcc.Timestamp, use func(mvcc.Writes) error) erro
 		}
 	}
 }
+
+// ID names a large transaction's run on the nodes that have a copy of it.
+type ID uint64

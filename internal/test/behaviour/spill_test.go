@@ -48,7 +48,7 @@ func (w *spillWatch) deploy(t *testing.T, m mode, tune func(*config.Settings)) *
 	})
 }
 
-func littleScratch(s *config.Settings) { s.Shape.LeafRows, s.ScratchBytes = 256, 64<<10 }
+func littleScratch(s *config.Settings) { s.Shape.LeafRows, s.QueryLimit = 256, 64<<10 }
 
 func (d *deployment) spillFiles() []string {
 	files, err := filepath.Glob(filepath.Join(filepath.Dir(d.dirs[0]), "*", "spill", "*"))
@@ -171,7 +171,7 @@ func running(code string) bool {
 // query would compute for minutes, or make some hundreds of writes.
 func TestCancelledQueryStopsOnEveryNode(t *testing.T) {
 	var watch spillWatch
-	d := watch.deploy(t, remote, func(s *config.Settings) { s.Shape.LeafRows, s.ScratchBytes = 16, 8<<10 })
+	d := watch.deploy(t, remote, func(s *config.Settings) { s.Shape.LeafRows, s.QueryLimit = 16, 8<<10 })
 	d.create("t", 50_000)
 	check.OK(t, d.Move(d.ctx, d.partitions("t")[0].ID, d.addresses[0]))
 	check.OK(t, d.Compact(d.ctx))

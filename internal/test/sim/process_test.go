@@ -39,7 +39,7 @@ type process struct {
 	dead bool
 
 	fs        vfs.FS
-	store     store
+	store     fakeStore
 	layouts   *layout.Keeper
 	manager   *txn.Manager
 	candidate *leader.Candidate
@@ -54,7 +54,7 @@ type process struct {
 
 // start runs a node on what its last process has left on the disk.
 func (w *world) start(id layout.NodeID) {
-	p := &process{world: w, id: id, fs: vfs.NewMem(), store: store{rows: map[cell]chain{}}, calls: map[*call]bool{}, missed: map[layout.NodeID]layout.Revision{}}
+	p := &process{world: w, id: id, fs: vfs.NewMem(), store: fakeStore{rows: map[cell]chain{}}, calls: map[*call]bool{}, missed: map[layout.NodeID]layout.Revision{}}
 	if last := w.processes[id]; last != nil {
 		p.fs, p.store = last.fs, last.store.afterCrash()
 	}

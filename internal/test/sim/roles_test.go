@@ -10,7 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/disk/wal"
-	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 	"github.com/kivi-engine/kivi/internal/txn/logger"
 	"github.com/kivi-engine/kivi/internal/txn/ownership"
@@ -85,7 +85,7 @@ type (
 		link
 	}
 	remoteSite struct {
-		txn.Site
+		store.Site
 		link
 	}
 )
@@ -94,7 +94,7 @@ func (p *process) Hub(id layout.NodeID) (sequencer.Hub, error) { return remoteHu
 func (p *process) Checker(id layout.NodeID) conflict.Checker   { return remoteChecker{link: link{p, id}} }
 func (p *process) Owner(layout.NodeID) ownership.Owner         { return nil }
 func (p *process) Holder(id layout.NodeID) logger.Holder       { return remoteHolder{link{p, id}} }
-func (p *process) Site(id layout.NodeID) txn.Site              { return remoteSite{link: link{p, id}} }
+func (p *process) Site(id layout.NodeID) store.Site            { return remoteSite{link: link{p, id}} }
 
 func onlyError(_ none, err error) error { return err }
 
@@ -151,7 +151,7 @@ func (h remoteHub) Grant(ctx context.Context, s sequencer.Session, count int) (s
 	return askHub(ctx, h, grantCall, polling, s, count, sequencer.Hub.Grant)
 }
 
-func (h remoteHub) Finish(ctx context.Context, s sequencer.Session, done sequencer.Done) (sequencer.View, error) {
+func (h remoteHub) Finish(ctx context.Context, s sequencer.Session, done sequencer.Done) (layout.View, error) {
 	return askHub(ctx, h, finishCall, inside, s, done, sequencer.Hub.Finish)
 }
 
@@ -159,7 +159,7 @@ func (h remoteHub) Reserve(ctx context.Context, s sequencer.Session, r sequencer
 	return askHub(ctx, h, reserveCall, polling, s, r, sequencer.Hub.Reserve)
 }
 
-func (h remoteHub) Watch(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (sequencer.View, error) {
+func (h remoteHub) Watch(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (layout.View, error) {
 	return askHub(ctx, h, watchCall, askingAgain, s, snapshot, sequencer.Hub.Watch)
 }
 
@@ -228,8 +228,8 @@ func (h remoteHolder) Find(ctx context.Context, ticket mvcc.Ticket) (wal.Search,
 	})
 }
 
-func (s remoteSite) Get(ctx context.Context, read txn.Read, k []byte) (row.Ref, error) {
-	type request = pair[txn.Read, []byte]
+func (s remoteSite) Get(ctx context.Context, read store.Read, k []byte) (row.Ref, error) {
+	type request = pair[store.Read, []byte]
 	data, err := ask(ctx, s.link, getCall, request{A: read, B: k}, func(ctx context.Context, p *process, r request) ([]byte, error) {
 		return p.get(ctx, r.A, r.B)
 	})

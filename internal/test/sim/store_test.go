@@ -13,7 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
-	"github.com/kivi-engine/kivi/internal/txn"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
 var errElsewhere = fmt.Errorf("the keys are on another node: %w", errs.ErrRedirect)
@@ -59,7 +59,7 @@ func (c chain) last() version {
 }
 
 // store stands in for a node's trees and caches.
-type store struct {
+type fakeStore struct {
 	rows map[cell]chain
 	// flushed is the timestamp through which the rows outlast a crash.
 	flushed mvcc.Timestamp
@@ -67,8 +67,8 @@ type store struct {
 	replayed layout.Revision
 }
 
-func (s *store) afterCrash() store {
-	kept := store{rows: map[cell]chain{}, flushed: s.flushed}
+func (s *fakeStore) afterCrash() fakeStore {
+	kept := fakeStore{rows: map[cell]chain{}, flushed: s.flushed}
 	for c, versions := range s.rows {
 		kept.rows[c] = slices.Clone(versions.through(s.flushed))
 	}
@@ -76,7 +76,7 @@ func (s *store) afterCrash() store {
 }
 
 // add reports whether a version is new. Like the real store it takes any at or below its mark for a repeat.
-func (s *store) add(w mvcc.Write) bool {
+func (s *fakeStore) add(w mvcc.Write) bool {
 	c := cell{w.Table, key.Int(w.Key)}
 	older := s.rows[c].through(w.Commit)
 	if older.last().commit == w.Commit {
@@ -98,7 +98,7 @@ func (p *process) holds(w mvcc.Write) bool {
 	return t != nil && t.Locate(w.Key).HeldBy(p.id)
 }
 
-func (p *process) get(ctx context.Context, read txn.Read, k []byte) ([]byte, error) {
+func (p *process) get(ctx context.Context, read store.Read, k []byte) ([]byte, error) {
 	if _, err := p.layouts.Reach(ctx, read.View.Revision); err != nil {
 		return nil, err
 	}

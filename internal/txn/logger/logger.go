@@ -27,9 +27,6 @@ type Holder interface {
 	Find(ctx context.Context, ticket mvcc.Ticket) (wal.Search, error)
 }
 
-// RunID names a large transaction's run on the nodes that have a copy of it.
-type RunID uint64
-
 // Record is a group of commits.
 type Record struct {
 	Log mvcc.LogID `cbor:"1,keyasint,omitempty"`
@@ -45,7 +42,7 @@ type Record struct {
 
 // Large is a commit whose writes are in a run that each holder has made durable.
 type Large struct {
-	ID     RunID          `cbor:"1,keyasint"`
+	ID     sortedrun.ID   `cbor:"1,keyasint"`
 	Commit mvcc.Timestamp `cbor:"2,keyasint"`
 	// Run is the run itself, on the manager's own node.
 	Run *sortedrun.File `cbor:"-"`
@@ -69,7 +66,7 @@ type Config struct {
 	Layouts *layout.Keeper
 	Files   *wal.Log
 	// Run returns a hold on the durable copy of another node's run, or nil.
-	Run func(RunID) *sortedrun.File
+	Run func(sortedrun.ID) *sortedrun.File
 }
 
 // Logger is the Holder itself. It is safe for many goroutines.

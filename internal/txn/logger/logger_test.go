@@ -34,7 +34,7 @@ func newCluster(t *testing.T) *cluster {
 		c.change(func(l *layout.Layout) *layout.Layout { return l.Registered(id, 1, true, 0) })
 		files, err := wal.Open(vfs.NewMem(), "log")
 		check.OK(t, err)
-		c.loggers[id] = New(Config{Node: id, Life: 1, Layouts: c.Layouts, Files: files, Run: func(RunID) *sortedrun.File { return nil }})
+		c.loggers[id] = New(Config{Node: id, Life: 1, Layouts: c.Layouts, Files: files, Run: func(sortedrun.ID) *sortedrun.File { return nil }})
 	}
 	l := c.Layouts.Current()
 	c.log, _ = l.LogOf(l.Node(1).Epoch)

@@ -21,12 +21,12 @@ type Hub interface {
 	// Grant gives out timestamps for a group of commits.
 	Grant(ctx context.Context, s Session, count int) (Grant, error)
 	// Finish says that the commits in some granted ranges are applied, or will never be.
-	Finish(ctx context.Context, s Session, done Done) (View, error)
+	Finish(ctx context.Context, s Session, done Done) (layout.View, error)
 	// Reserve returns the last of some timestamps that no commit will have, above all given out before.
 	// It is a barrier: snapshots from there on have the revision, and so have the commits that follow.
 	Reserve(ctx context.Context, s Session, r Reservation) (mvcc.Timestamp, error)
 	// Watch waits for a snapshot above the one that the manager has.
-	Watch(ctx context.Context, s Session, snapshot mvcc.Timestamp) (View, error)
+	Watch(ctx context.Context, s Session, snapshot mvcc.Timestamp) (layout.View, error)
 	// Publish waits until every node that is up has a snapshot that this one has.
 	Publish(ctx context.Context, s Session, snapshot mvcc.Timestamp) error
 	// Exchange takes a node's report, and renews its lease.
@@ -97,7 +97,7 @@ type Status struct {
 	// Needs is those of the whole cluster.
 	Needs Needs `cbor:"1,keyasint"`
 	// View has the newest revision.
-	View View `cbor:"2,keyasint"`
+	View layout.View `cbor:"2,keyasint"`
 	// Lease is how long, from when it sent the report, the node will surely not be taken for down.
 	Lease time.Duration `cbor:"3,keyasint,omitempty"`
 	// Time is the time of day that the nodes agree on, if they do yet.

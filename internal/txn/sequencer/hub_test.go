@@ -14,7 +14,7 @@ import (
 )
 
 func TestTheSnapshotFollowsTheGapFreePrefix(t *testing.T) {
-	s := NewSnapshotServer(View{Snapshot: 10})
+	s := NewSnapshotServer(layout.View{Snapshot: 10})
 	var snapshots []mvcc.Timestamp
 	for _, heard := range []mvcc.Timestamp{11, 15, 12, 14, 13, 12} {
 		s.Finish(Range{heard - 1, heard}, layout.Revision(heard))
@@ -120,7 +120,7 @@ func TestALostManagerLeavesAGapUntilItIsSettled(t *testing.T) {
 	r.Release(b.Epoch)
 	status, err := r.Exchange(ctx, a, Report{Needs: Needs{Oldest: 6, Durable: 9}})
 	check.OK(t, err)
-	check.Equal(t, status, Status{Needs: Needs{Oldest: 6, Durable: 5}, View: View{later.Range.Last, 5}})
+	check.Equal(t, status, Status{Needs: Needs{Oldest: 6, Durable: 5}, View: layout.View{later.Range.Last, 5}})
 }
 
 func TestPublishWaitsForEveryNode(t *testing.T) {

@@ -63,7 +63,7 @@ func NewRoles(layouts *layout.Keeper, term layout.Term, ceiling mvcc.Timestamp, 
 	ceiling = max(ceiling, 1)
 	return &Roles{
 		layouts: layouts, clock: clock, term: term, past: Range{Last: ceiling},
-		sequencer: NewSequencer(ceiling), snapshots: NewSnapshotServer(View{}),
+		sequencer: NewSequencer(ceiling), snapshots: NewSnapshotServer(layout.View{}),
 		members: map[layout.NodeID]*member{}, orphans: map[layout.Epoch]ranges{},
 	}
 }
@@ -97,7 +97,7 @@ func (r *Roles) try(s Session, try func(*member) *signal) (<-chan struct{}, erro
 }
 
 // Watch implements Hub.
-func (r *Roles) Watch(ctx context.Context, s Session, snapshot mvcc.Timestamp) (view View, err error) {
+func (r *Roles) Watch(ctx context.Context, s Session, snapshot mvcc.Timestamp) (view layout.View, err error) {
 	err = r.until(ctx, s, func(m *member) *signal {
 		if snapshot > m.seen {
 			m.seen = snapshot
@@ -160,7 +160,7 @@ func (r *Roles) Grant(ctx context.Context, s Session, count int) (g Grant, err e
 }
 
 // Finish implements Hub.
-func (r *Roles) Finish(ctx context.Context, s Session, done Done) (view View, err error) {
+func (r *Roles) Finish(ctx context.Context, s Session, done Done) (view layout.View, err error) {
 	err = r.until(ctx, s, func(m *member) *signal {
 		before := r.snapshots.View().Snapshot
 		for _, finished := range done.Ranges {

@@ -5,27 +5,21 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
-// View is a snapshot, and a revision at least as new as any that routed its commits.
-type View struct {
-	Snapshot mvcc.Timestamp  `cbor:"1,keyasint,omitempty"`
-	Revision layout.Revision `cbor:"2,keyasint,omitempty"`
-}
-
 // SnapshotServer advances the snapshot over the gap-free prefix of the
 // timestamps that are readable or were given back.
 type SnapshotServer struct {
-	view View
+	view layout.View
 	// ahead maps the start of each finished range above the snapshot to its end.
 	ahead map[mvcc.Timestamp]mvcc.Timestamp
 }
 
 // NewSnapshotServer starts from a view below which nothing is in flight.
-func NewSnapshotServer(start View) *SnapshotServer {
+func NewSnapshotServer(start layout.View) *SnapshotServer {
 	return &SnapshotServer{view: start, ahead: map[mvcc.Timestamp]mvcc.Timestamp{}}
 }
 
 // View returns the current view.
-func (s *SnapshotServer) View() View { return s.view }
+func (s *SnapshotServer) View() layout.View { return s.view }
 
 // Finish takes a range whose commits were applied under this revision. A repeat does nothing.
 func (s *SnapshotServer) Finish(r Range, revision layout.Revision) {

@@ -1,4 +1,4 @@
-package txn
+package store
 
 import (
 	"context"
@@ -11,8 +11,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 	"github.com/kivi-engine/kivi/internal/partition"
-	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 	"github.com/kivi-engine/kivi/operators"
 )
 
@@ -34,7 +34,7 @@ type Site interface {
 // Read is what every read says.
 type Read struct {
 	Table schema.TableID `cbor:"1,keyasint"`
-	View  sequencer.View `cbor:"2,keyasint"`
+	View  layout.View    `cbor:"2,keyasint"`
 	// Generation names the schema in which the rows are wanted.
 	Generation schema.Generation `cbor:"3,keyasint,omitempty"`
 	// AnyCopy lets a replica answer, and asks for the rows of that very copy, even if it is damaged.
@@ -59,4 +59,21 @@ type Query struct {
 	Plan *operators.Plan
 	SQL  string
 	Args []value.Value
+}
+
+// Staging is a step of a large commit at a site. If the last one fails, the commit does without it.
+type Staging struct {
+	ID sortedrun.ID `cbor:"1,keyasint"`
+	// Writes, if there are any, are the next part of the run.
+	Writes mvcc.Writes `cbor:"2,keyasint,omitempty"`
+	// Commit, if it is set, makes the run readable, unless its tables have had a move since Revision.
+	// A step with none of these, nor Sync, drops a copy, or with Run waits until the site has room for one more run.
+	Commit   mvcc.Timestamp  `cbor:"3,keyasint,omitempty"`
+	Revision layout.Revision `cbor:"4,keyasint,omitempty"`
+	// Parts counts the earlier steps with writes.
+	Parts int `cbor:"5,keyasint,omitempty"`
+	// Sync ends a copy and makes it durable, on a node that holds the manager's log.
+	Sync bool `cbor:"6,keyasint,omitempty"`
+	// Run is the run itself, for the site on the manager's own node.
+	Run *sortedrun.Run `cbor:"-"`
 }

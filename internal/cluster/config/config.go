@@ -11,57 +11,31 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cockroachdb/pebble/vfs"
 	"github.com/dustin/go-humanize"
 
-	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/loadstats"
 	"github.com/kivi-engine/kivi/internal/cluster/balancer"
 	"github.com/kivi-engine/kivi/internal/cluster/cgroup"
-	"github.com/kivi-engine/kivi/split"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
-const (
-	defaultMemoryBytes = 512 << 20
-	leastMemoryBytes   = 1 << 20
-	// mostCacheBytes keeps a flush to seconds, and a cache within what it can address.
-	mostCacheBytes = 2 << 30
-	// A commit that is not staged is one frame of the log, and holds the snapshot back while it is applied.
-	leastWriteSetBytes = 1 << 20
-	mostWriteSetBytes  = 32 << 20
-	leastRequestBytes  = 8 << 20
-)
+const leastMemoryBytes = 1 << 20
 
 // Settings is everything that a node is told.
 type Settings struct {
-	Dir         string
-	MemoryBytes int64
-	Retain      time.Duration
-	Logger      *slog.Logger
+	store.Options
+	// Retain is the history that is kept for snapshots by time.
+	Retain time.Duration
 	// Container is the limits of the process.
 	Container cgroup.Limits
-	// ReadOnly refuses writes, and keeps in memory the few that recovery makes.
-	ReadOnly bool
 	// Replicas, unless it is zero, becomes the cluster's number of copies of each partition.
 	Replicas int
-	// Served counts the work of each partition, for the balancer, and scrubs the trees in the background.
-	Served bool
 	// ScaleCommand, if there is one, adds and removes nodes as Scaling says.
 	ScaleCommand []string
 	Scaling      balancer.Scaling
 
-	FS           vfs.FS
-	Shape        btree.Shape
-	Split        split.Policy
-	SegmentBytes int64
-	// SpillBytes, unless it is zero, is the size at which a transaction's writes go to disk.
-	SpillBytes int64
-	// ScratchBytes, unless it is zero, is what all queries may hold before they go to disk.
-	ScratchBytes int64
-	// NoPruning makes queries read the leaves that statistics rule out.
-	NoPruning bool
 	// ExpireOnlyAtCompact keeps expired rows until a compaction, so that a run can be repeated.
 	ExpireOnlyAtCompact bool
 	// Metadata, if it is set, stands in for the embedded etcd. Give every node of a cluster the same.
@@ -73,8 +47,6 @@ type Settings struct {
 	NoBalancing bool
 	// WatermarkLag holds the watermarks of validation back.
 	WatermarkLag time.Duration
-	// NoOwnership keeps a node from owning rows.
-	NoOwnership bool
 	// Now is the time of day. Nothing else in a node reads the system's, so a test can make it wrong.
 	Now func() time.Time
 	// CPUTime is the processor time that the node has used.
@@ -111,15 +83,12 @@ func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logge
 	case retain < 0:
 		return Settings{}, fmt.Errorf("the time to retain history is negative: %v", retain)
 	}
-	if logger == nil {
-		logger = slog.New(slog.DiscardHandler)
-	}
 	s := Settings{
-		Dir: dir, MemoryBytes: max(cmp.Or(memoryBytes, defaultMemoryBytes), leastMemoryBytes), Retain: retain, Logger: logger, Container: cgroup.Own(),
-		FS: vfs.Default, Shape: btree.DefaultShape, Split: split.DefaultPolicy, SegmentBytes: 32 << 20,
+		Options: store.DefaultOptions(dir), Retain: retain, Container: cgroup.Own(),
 		Lease: 1500 * time.Millisecond, Beat: 200 * time.Millisecond, ReplaceAfter: 10 * time.Second, Now: time.Now,
 		BalancePace: time.Second, Scaling: balancer.DefaultScaling, CPUTime: loadstats.ProcessTime,
 	}
+	s.MemoryBytes, s.Logger = max(cmp.Or(memoryBytes, s.MemoryBytes), leastMemoryBytes), cmp.Or(logger, s.Logger)
 	if tune, ok := tuned.Load(dir); ok {
 		tune.(func(*Settings))(&s)
 	}
@@ -131,44 +100,4 @@ func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logge
 			"budget", size(s.MemoryBytes), "limit", size(s.Container.MemoryBytes), "fits", size(fitting))
 	}
 	return s, nil
-}
-
-// PageBytes bounds the page cache.
-func (s Settings) PageBytes() int64 { return s.MemoryBytes / 8 * 3 }
-
-// CacheBytes bounds the write caches. A flush starts at half of it.
-func (s Settings) CacheBytes() int64 { return min(s.MemoryBytes/4, mostCacheBytes) }
-
-// LoanBytes is what the write caches may borrow from a page cache that holds so many bytes.
-func (s Settings) LoanBytes(paged int64) int64 {
-	return min(max(s.PageBytes()-paged, 0), mostCacheBytes-s.CacheBytes())
-}
-
-// BufferBytes bounds what the destination of a move buffers before writes pause.
-func (s Settings) BufferBytes() int64 { return min(s.MemoryBytes/16, mostCacheBytes) }
-
-// ConflictBytes bounds the conflict manager's memory of commits.
-func (s Settings) ConflictBytes() int64 { return min(s.MemoryBytes/16, mostCacheBytes) }
-
-// WriteSetBytes bounds what one transaction's writes take of memory.
-func (s Settings) WriteSetBytes() int64 {
-	return cmp.Or(s.SpillBytes, min(max(s.MemoryBytes/16, leastWriteSetBytes), mostWriteSetBytes))
-}
-
-// RequestBytes bounds the large requests, replies and rows that are worked on at once.
-func (s Settings) RequestBytes() int64 { return max(s.MemoryBytes/8, leastRequestBytes) }
-
-// QueryBytes bounds the groups and sorted rows of all queries. They borrow what
-// the write caches, which hold so many bytes now, leave idle.
-func (s Settings) QueryBytes(cached int64) int64 {
-	return cmp.Or(s.ScratchBytes, s.MemoryBytes/8+max(s.MemoryBytes/4-cached, 0))
-}
-
-// OwnedBytes is the rows that the node may keep after Locking commits.
-func (s Settings) OwnedBytes() int64 {
-	const share, most = 64, 16 << 20
-	if s.NoOwnership {
-		return 0
-	}
-	return min(s.MemoryBytes/share, most)
 }

@@ -1,0 +1,63 @@
+package admission
+
+import "cmp"
+
+const (
+	// mostCacheBytes keeps a flush to seconds, and a cache within what it can address.
+	mostCacheBytes = 2 << 30
+	// A commit that is not staged is one frame of the log, and holds the snapshot back while it is applied.
+	leastWriteSetBytes = 1 << 20
+	mostWriteSetBytes  = 32 << 20
+	leastRequestBytes  = 8 << 20
+)
+
+// Budget divides a node's memory among its uses.
+type Budget struct {
+	MemoryBytes int64
+	// SpillBytes, unless it is zero, is the size at which a transaction's writes go to disk.
+	SpillBytes int64
+	// QueryLimit, unless it is zero, is the bytes that all queries may hold before they go to disk.
+	QueryLimit int64
+	// NoOwnership keeps a node from owning rows.
+	NoOwnership bool
+}
+
+// PageBytes bounds the page cache.
+func (b Budget) PageBytes() int64 { return b.MemoryBytes / 8 * 3 }
+
+// CacheBytes bounds the write caches. A flush starts at half of it.
+func (b Budget) CacheBytes() int64 { return min(b.MemoryBytes/4, mostCacheBytes) }
+
+// LoanBytes is what the write caches may borrow from a page cache that holds so many bytes.
+func (b Budget) LoanBytes(paged int64) int64 {
+	return min(max(b.PageBytes()-paged, 0), mostCacheBytes-b.CacheBytes())
+}
+
+// BufferBytes bounds what the destination of a move buffers before writes pause.
+func (b Budget) BufferBytes() int64 { return min(b.MemoryBytes/16, mostCacheBytes) }
+
+// ConflictBytes bounds the conflict manager's memory of commits.
+func (b Budget) ConflictBytes() int64 { return min(b.MemoryBytes/16, mostCacheBytes) }
+
+// WriteSetBytes bounds what one transaction's writes take of memory.
+func (b Budget) WriteSetBytes() int64 {
+	return cmp.Or(b.SpillBytes, min(max(b.MemoryBytes/16, leastWriteSetBytes), mostWriteSetBytes))
+}
+
+// RequestBytes bounds the large requests, replies and rows that are worked on at once.
+func (b Budget) RequestBytes() int64 { return max(b.MemoryBytes/8, leastRequestBytes) }
+
+// QueryBytes bounds the groups and sorted rows of all queries. They borrow what
+// the write caches, which hold so many bytes now, leave idle.
+func (b Budget) QueryBytes(cached int64) int64 {
+	return cmp.Or(b.QueryLimit, b.MemoryBytes/8+max(b.MemoryBytes/4-cached, 0))
+}
+
+// OwnedBytes is the rows that the node may keep after Locking commits.
+func (b Budget) OwnedBytes() int64 {
+	const share, most = 64, 16 << 20
+	if b.NoOwnership {
+		return 0
+	}
+	return min(b.MemoryBytes/share, most)
+}
