@@ -33,8 +33,8 @@ func (db *DB) Balancer(ctx context.Context) (BalancerReport, error) {
 	return BalancerReport{state.Paused, actionsOf(state.Plan), actionsOf(state.Recent)}, err
 }
 
-func actionsOf(deeds []backend.Deed) (actions []BalancerAction) {
-	for _, d := range deeds {
+func actionsOf(taken []backend.BalancerAction) (actions []BalancerAction) {
+	for _, d := range taken {
 		actions = append(actions, BalancerAction{time.Unix(0, int64(d.At)), d.What, d.Why, d.Failure})
 	}
 	return actions

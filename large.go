@@ -25,7 +25,7 @@ func (tx *Txn) withRoom(bytes int, write func() error) error {
 		return write()
 	}
 	if local, ok := tx.backend.(backend.Budgeted); ok {
-		leave, err := local.AwaitRoom(int64(bytes))
+		leave, err := local.Admit(int64(bytes))
 		if err != nil {
 			return err
 		}

@@ -111,5 +111,5 @@ func (tx *Txn) DeleteRange(table string, from, to []any) error {
 	if err := cmp.Or(t.CheckSize(keys.From, nil), t.CheckSize(keys.To, nil)); err != nil {
 		return err
 	}
-	return tx.backend.Erase(t, keys)
+	return tx.backend.DeleteRange(t, keys)
 }

@@ -86,7 +86,7 @@ func (b *builder) dataBytes() (size int) {
 }
 
 func (b *builder) addMeta(commit mvcc.Timestamp, deleted, older bool) {
-	if commit <= b.pruner.Horizon {
+	if commit <= b.pruner.GCWatermark {
 		commit = 0
 	}
 	b.rows = append(b.rows, rowMeta{commit, deleted, older})
@@ -171,7 +171,7 @@ func (b *builder) addKey(l *Leaf, from, to int, versions window) error {
 // choose returns the versions of one key that are kept, newest first. The list is valid until the next call.
 func (b *builder) choose(l *Leaf, from, to int, versions window) []keptVersion {
 	kept, next := b.kept[:0], 0
-	for replaced := mvcc.Latest; replaced > b.pruner.Horizon && (from < to || next < versions.Len()); {
+	for replaced := mvcc.Latest; replaced > b.pruner.GCWatermark && (from < to || next < versions.Len()); {
 		var v keptVersion
 		if next < versions.Len() {
 			further := versions.At(next)
@@ -221,8 +221,8 @@ func (b *builder) merge(l *Leaf, versions window, added func() error) error {
 }
 
 // mergeLeaf returns a leaf and further versions as one leaf, of any size.
-func mergeLeaf(table *row.Format, l *Leaf, versions versionList, horizon mvcc.Timestamp) (*Leaf, error) {
-	b := newBuilder(table, &pruner{Retention: Retention{Horizon: horizon, Complete: horizon}})
+func mergeLeaf(table *row.Format, l *Leaf, versions versionList, watermark mvcc.Timestamp) (*Leaf, error) {
+	b := newBuilder(table, &pruner{Retention: Retention{GCWatermark: watermark, Complete: watermark}})
 	defer b.release()
 	if err := b.merge(l, whole(versions), nil); err != nil || len(b.rows) == 0 {
 		return &Leaf{table: table}, err

@@ -44,7 +44,7 @@ func (b *Bulk) Finish() (*Tree, error) {
 
 // Vacant reports whether t has neither a version nor an erasure among some keys.
 func (t *Tree) Vacant(keys key.Range) (bool, error) {
-	if len(t.wholesale.Erased.Within(keys)) > 0 {
+	if len(t.ranges.Deleted.Within(keys)) > 0 {
 		return false, nil
 	}
 	for more := true; more; {
@@ -64,8 +64,8 @@ func (t *Tree) Vacant(keys key.Range) (bool, error) {
 	return true, nil
 }
 
-// Graft returns t with the tree of a Bulk in it, as one commit above t's horizon. The keys of that must be vacant in t.
-func (e *Edit) Graft(t, loaded *Tree, load mvcc.Stretch) (*Tree, error) {
+// Ingest returns t with the tree of a Bulk in it, as one commit above t's horizon. The keys of that must be vacant in t.
+func (e *Edit) Ingest(t, loaded *Tree, load mvcc.RangeTombstone) (*Tree, error) {
 	below, above, err := e.Cut(t, load.Keys.From)
 	if err != nil {
 		return nil, err
@@ -76,7 +76,7 @@ func (e *Edit) Graft(t, loaded *Tree, load mvcc.Stretch) (*Tree, error) {
 		err = e.Drop(empty)
 	}
 	if err == nil {
-		below, err = e.Join(below, loaded.with(Wholesale{Loaded: mvcc.Stretches{load}}))
+		below, err = e.Join(below, loaded.with(RangeChanges{Ingested: mvcc.RangeTombstones{load}}))
 	}
 	if err != nil {
 		return nil, err

@@ -16,8 +16,8 @@ import (
 // mostDamage ends a check whose further findings would only repeat themselves.
 const mostDamage = 20
 
-// Census is what a check has read, of any number of trees.
-type Census struct {
+// CheckReport is what a check has read, of any number of trees.
+type CheckReport struct {
 	Leaves int64
 	// Bytes has the stored bytes in each segment.
 	Bytes map[block.SegmentID]int64
@@ -27,7 +27,7 @@ type Census struct {
 
 // Check reads every block of t from the disk, past the page cache, and tests all that readers assume
 // of a tree of these keys. It notes damage in the census, and fails only if it can't go on.
-func (t *Tree) Check(ctx context.Context, keys key.Range, census *Census) error {
+func (t *Tree) Check(ctx context.Context, keys key.Range, census *CheckReport) error {
 	if census.Bytes == nil {
 		census.Bytes = map[block.SegmentID]int64{}
 	}
@@ -40,7 +40,7 @@ func (t *Tree) Check(ctx context.Context, keys key.Range, census *Census) error 
 type checker struct {
 	*Tree
 	ctx    context.Context
-	census *Census
+	census *CheckReport
 }
 
 func (k checker) check(c *child, height int, keys key.Range) (err error) {

@@ -23,7 +23,7 @@ func (e *Edit) Cut(t *Tree, k []byte) (left, right *Tree, err error) {
 			return nil, nil, err
 		}
 	}
-	return left.with(t.wholesale.within(key.Range{To: k})), right.with(t.wholesale.within(key.Range{From: k})), nil
+	return left.with(t.ranges.within(key.Range{To: k})), right.with(t.ranges.within(key.Range{From: k})), nil
 }
 
 // cut frees a branch, and returns its children on either side of k.
@@ -68,11 +68,11 @@ func (e *editor) cutLeaf(c child, k []byte) (left, right []child, err error) {
 
 // Join returns one tree of two, of any heights. Every key of left must lie below every key of right.
 func (e *Edit) Join(left, right *Tree) (joined *Tree, err error) {
-	horizon := max(left.horizon, right.horizon)
-	if left, err = e.Settle(left.Under(right.table), horizon); err != nil {
+	watermark := max(left.watermark, right.watermark)
+	if left, err = e.Settle(left.WithFormat(right.table), watermark); err != nil {
 		return nil, err
 	}
-	if right, err = e.Settle(right.Under(left.table), horizon); err != nil {
+	if right, err = e.Settle(right.WithFormat(left.table), watermark); err != nil {
 		return nil, err
 	}
 	switch {
@@ -81,7 +81,7 @@ func (e *Edit) Join(left, right *Tree) (joined *Tree, err error) {
 	case right.empty():
 		joined = left
 	default:
-		ed := e.pruning(left, Retention{Horizon: horizon})
+		ed := e.pruning(left, Retention{GCWatermark: watermark})
 		children, err := ed.join(&left.root, left.height, &right.root, right.height)
 		if err == nil {
 			joined, err = ed.finish(children, max(left.height, right.height))
@@ -90,8 +90,8 @@ func (e *Edit) Join(left, right *Tree) (joined *Tree, err error) {
 			return nil, err
 		}
 	}
-	joined = joined.with(left.wholesale.and(right.wholesale))
-	joined.horizon = horizon
+	joined = joined.with(left.ranges.and(right.ranges))
+	joined.watermark = watermark
 	return joined, nil
 }
 

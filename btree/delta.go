@@ -22,7 +22,7 @@ func decodeDelta(versions versionList, b *block.Block, table *row.Format) (versi
 		return nil, 0, codec.ErrMalformed
 	}
 	for w := range mvcc.Writes(b.Sections[1]).All() {
-		if w.Erases != nil || table.CheckWrite(w.Key, w.Row) != nil {
+		if w.Range != nil || table.CheckWrite(w.Key, w.Row) != nil {
 			return nil, 0, codec.ErrMalformed
 		}
 		versions = append(versions, w.Version)
@@ -55,8 +55,8 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 			return c, false, nil
 		}
 	}
-	horizon := binary.LittleEndian.AppendUint64(nil, uint64(e.pruner.Horizon))
-	ref, err := e.write(block.Delta, kept[0].Key, horizon, delta.Writes)
+	watermark := binary.LittleEndian.AppendUint64(nil, uint64(e.pruner.GCWatermark))
+	ref, err := e.write(block.Delta, kept[0].Key, watermark, delta.Writes)
 	if err != nil {
 		return c, false, err
 	}
@@ -68,7 +68,7 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 	if cached := old.leaf.Load(); cached != nil && !e.forest.pages.roomy() {
 		e.successions = append(e.successions, succession{old, c.page, ref})
 	} else if cached != nil {
-		merged, err := mergeLeaf(e.table, cached, kept, e.pruner.Horizon)
+		merged, err := mergeLeaf(e.table, cached, kept, e.pruner.GCWatermark)
 		if err != nil {
 			return c, false, err
 		}

@@ -16,8 +16,8 @@ const branchBytes = 64 << 10
 // the blocks that it replaces, so a tree may be given to an Edit only once.
 // After an error, all that is left to do is Abort.
 type Edit struct {
-	// Rest, if it is set, is called before each block.
-	Rest func()
+	// Yield, if it is set, is called before each block.
+	Yield func()
 
 	ctx     context.Context
 	forest  *Forest
@@ -57,8 +57,8 @@ func (e *Edit) Commit() {
 func (e *Edit) Abort() { e.blocks.Abort() }
 
 func (e *Edit) append(data []byte) (block.Ref, error) {
-	if e.Rest != nil {
-		e.Rest()
+	if e.Yield != nil {
+		e.Yield()
 	}
 	if e.ctx.Err() != nil {
 		return block.Ref{}, context.Cause(e.ctx)
@@ -144,8 +144,8 @@ func (e *editor) finish(children []child, height int) (t *Tree, err error) {
 			return nil, err
 		}
 	}
-	t = &Tree{forest: e.forest, table: e.table, horizon: e.pruner.Horizon, wholesale: e.wholesale}
-	t.wholesale.pruned = e.pruner.after(t.wholesale.pruned)
+	t = &Tree{forest: e.forest, table: e.table, watermark: e.pruner.GCWatermark, ranges: e.ranges}
+	t.ranges.pruned = e.pruner.after(t.ranges.pruned)
 	for ; len(children) > 0; height++ {
 		if children, err = e.pack(nil, children); err != nil {
 			return nil, err

@@ -11,25 +11,25 @@ import (
 
 // Settle returns t without the versions that its erasures at or below a horizon hide, and without all that is
 // wholesale up to there. Every edit that raises the horizon does this first, since it loses the timestamps.
-func (e *Edit) Settle(t *Tree, horizon mvcc.Timestamp) (*Tree, error) {
-	rest := t.wholesale.above(horizon)
-	if len(rest.Erased)+len(rest.Loaded) == len(t.wholesale.Erased)+len(t.wholesale.Loaded) {
+func (e *Edit) Settle(t *Tree, watermark mvcc.Timestamp) (*Tree, error) {
+	rest := t.ranges.above(watermark)
+	if len(rest.Deleted)+len(rest.Ingested) == len(t.ranges.Deleted)+len(t.ranges.Ingested) {
 		return t, nil
 	}
-	t, err := e.Erase(t, t.wholesale.due(horizon), horizon)
+	t, err := e.DeleteRange(t, t.ranges.due(watermark), watermark)
 	if err != nil {
 		return nil, err
 	}
 	return t.with(rest), nil
 }
 
-// Erase returns t without the versions that some erasures hide, and with its horizon raised.
+// DeleteRange returns t without the versions that some erasures hide, and with its horizon raised.
 // It reads only the leaves that keep a part of their rows, or may do so.
-func (e *Edit) Erase(t *Tree, erasures mvcc.Stretches, horizon mvcc.Timestamp) (*Tree, error) {
-	if !t.empty() && len(erasures) > 0 {
+func (e *Edit) DeleteRange(t *Tree, tombstones mvcc.RangeTombstones, watermark mvcc.Timestamp) (*Tree, error) {
+	if !t.empty() && len(tombstones) > 0 {
 		// The leaves that it rewrites keep their timestamps and tombstones, since older versions may still be merged in.
 		ed := e.on(t)
-		children, err := ed.erase(&t.root, t.height, key.Range{}, erasures)
+		children, err := ed.erase(&t.root, t.height, key.Range{}, tombstones)
 		if err == nil {
 			t, err = ed.finish(children, t.height)
 		}
@@ -38,17 +38,17 @@ func (e *Edit) Erase(t *Tree, erasures mvcc.Stretches, horizon mvcc.Timestamp) (
 		}
 	}
 	raised := *t
-	raised.horizon = max(t.horizon, horizon)
+	raised.watermark = max(t.watermark, watermark)
 	return &raised, nil
 }
 
 // erase frees a branch that has these keys, and returns what is left of its children.
-func (e *editor) erase(parent *child, height int, keys key.Range, erasures mvcc.Stretches) (out []child, _ error) {
+func (e *editor) erase(parent *child, height int, keys key.Range, tombstones mvcc.RangeTombstones) (out []child, _ error) {
 	children, err := e.open(parent)
 	b := branch{children: children}
 	for i := 0; err == nil && i < len(children); i++ {
 		c, bounds := &children[i], keys.Intersect(key.Range{From: children[i].first, To: b.bounds(i, i).To})
-		switch own := erasures.Within(bounds); {
+		switch own := tombstones.Within(bounds); {
 		case len(own) == 0:
 			out = append(out, *c)
 		case own.HideAll(bounds, c.newest):
@@ -66,13 +66,13 @@ func (e *editor) erase(parent *child, height int, keys key.Range, erasures mvcc.
 }
 
 // eraseLeaf appends what is left of a leaf.
-func (e *editor) eraseLeaf(out []child, c *child, erasures mvcc.Stretches) ([]child, error) {
+func (e *editor) eraseLeaf(out []child, c *child, tombstones mvcc.RangeTombstones) ([]child, error) {
 	l, err := e.leaf(c)
 	if err != nil {
 		return nil, err
 	}
 	kept := vector.NewMask(l.Len)
-	if kept.SetRange(0, l.Len); !l.Hide(kept, erasures) {
+	if kept.SetRange(0, l.Len); !l.Hide(kept, tombstones) {
 		return append(out, *c), nil
 	}
 	e.free(c)
@@ -98,13 +98,13 @@ func (s sifted) Len() int              { return len(s.kept) }
 func (s sifted) At(i int) mvcc.Version { return s.all.At(int(s.kept[i])) }
 
 // without returns the versions that some erasures do not hide.
-func without(versions Versions, erasures mvcc.Stretches) Versions {
-	if len(erasures) == 0 {
+func without(versions Versions, tombstones mvcc.RangeTombstones) Versions {
+	if len(tombstones) == 0 {
 		return versions
 	}
 	kept := vector.NewMask(versions.Len())
 	kept.SetRange(0, versions.Len())
-	for _, e := range erasures {
+	for _, e := range tombstones {
 		i := sort.Search(versions.Len(), func(i int) bool { return bytes.Compare(versions.At(i).Key, e.Keys.From) >= 0 })
 		for ; i < versions.Len() && e.Keys.EndsAfter(versions.At(i).Key); i++ {
 			if versions.At(i).Commit < e.Commit {

@@ -53,7 +53,7 @@ func newSpecimen(f *testing.F) specimen {
 	forest := NewForest(blocks, Shape{LeafBytes: 4 << 10, LeafRows: 16, Fanout: 4}, 0)
 	s, edit := specimen{Tree: forest.Empty(table), blocks: map[block.Kind][][]byte{}}, forest.Edit(f.Context())
 	for _, versions := range []versionList{first, {version(7, 8)}} {
-		s.Tree, err = edit.Update(s.Tree, versions, Retention{Horizon: 1})
+		s.Tree, err = edit.Update(s.Tree, versions, Retention{GCWatermark: 1})
 		check.OK(f, err)
 	}
 	check.OK(f, s.walk(&s.root, s.height, func(c *child, leaf bool) error {
@@ -119,12 +119,12 @@ func FuzzLeaf(f *testing.F) {
 func FuzzDelta(f *testing.F) {
 	s := newSpecimen(f)
 	s.fuzz(f, block.Delta, func(t *testing.T, b *block.Block) {
-		versions, horizon, err := decodeDelta(nil, b, s.table)
+		versions, watermark, err := decodeDelta(nil, b, s.table)
 		if err != nil {
 			return
 		}
 		slices.SortFunc(versions, mvcc.Compare)
-		merged, err := mergeLeaf(s.table, s.leaf, versions, horizon)
+		merged, err := mergeLeaf(s.table, s.leaf, versions, watermark)
 		check.OK(t, err)
 		if merged.Len > 0 {
 			readEveryValue(t, merged)

@@ -15,18 +15,18 @@ func (g Garbage) Found() bool { return len(g.leaves) > 0 }
 func (g Garbage) Bytes() int64 { return g.bytes }
 
 // Dirty reports whether there are deltas, tombstones, old versions or anything wholesale.
-func (t *Tree) Dirty() bool { return t.root.dirty || t.wholesale.Newest() != 0 }
+func (t *Tree) Dirty() bool { return t.root.dirty || t.ranges.Newest() != 0 }
 
 // FindGarbage returns about so many bytes of the leaves that a rewrite at horizon would
 // leave clean: all such, if it is thorough, or else those in which a fifth of the rows are dead.
-func (t *Tree) FindGarbage(horizon mvcc.Timestamp, thorough bool, bytes int64) (g Garbage, _ error) {
+func (t *Tree) FindGarbage(watermark mvcc.Timestamp, thorough bool, bytes int64) (g Garbage, _ error) {
 	var search func(c *child, height int) error
 	search = func(c *child, height int) error {
 		if !c.dirty || !thorough && c.dead == 0 || g.bytes >= bytes {
 			return nil
 		}
 		if height < 0 {
-			if c.newest <= horizon && (thorough || 4*c.dead >= c.rows) {
+			if c.newest <= watermark && (thorough || 4*c.dead >= c.rows) {
 				g.leaves, g.bytes = append(g.leaves, mvcc.Version{Key: c.first}), g.bytes+c.bytes
 			}
 			return nil
@@ -43,7 +43,7 @@ func (t *Tree) FindGarbage(horizon mvcc.Timestamp, thorough bool, bytes int64) (
 
 // Collect returns t settled, with the leaves of g rewritten, and its horizon raised.
 func (e *Edit) Collect(t *Tree, g Garbage, r Retention) (*Tree, error) {
-	t, err := e.Settle(t, r.Horizon)
+	t, err := e.Settle(t, r.GCWatermark)
 	if err != nil || t.empty() || !g.Found() {
 		return t, err
 	}

@@ -38,7 +38,7 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 			return Found{}, err
 		}
 	}
-	l.Expect(k)
+	l.Prefetch(k)
 	found := l.find(k, snapshot)
 	if found.Batch != nil {
 		l.expectRow(found.At)

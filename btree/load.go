@@ -61,24 +61,24 @@ func (t *Tree) buildLeaf(c *child) (*Leaf, error) {
 	if earlier == nil || last < 0 || c.deltas[last] != earlier.delta {
 		return t.readLeaf(c)
 	}
-	versions, horizon, err := t.readDeltas(c.deltas[last:])
+	versions, watermark, err := t.readDeltas(c.deltas[last:])
 	if err != nil {
 		return nil, err
 	}
-	return mergeLeaf(t.table, earlier.Leaf, versions, horizon)
+	return mergeLeaf(t.table, earlier.Leaf, versions, watermark)
 }
 
 // readLeaf returns a leaf with its deltas merged in.
 func (t *Tree) readLeaf(c *child) (*Leaf, error) {
-	base, versions, horizon, err := t.readParts(c)
+	base, versions, watermark, err := t.readParts(c)
 	if err != nil || len(versions) == 0 {
 		return base, err
 	}
-	return mergeLeaf(t.table, base, versions, horizon)
+	return mergeLeaf(t.table, base, versions, watermark)
 }
 
 // readParts returns a leaf as it was written, its deltas' versions, and the horizon of the last delta.
-func (t *Tree) readParts(c *child) (base *Leaf, versions versionList, horizon mvcc.Timestamp, err error) {
+func (t *Tree) readParts(c *child) (base *Leaf, versions versionList, watermark mvcc.Timestamp, err error) {
 	stored, err := t.readBlock(c.ref, block.Leaf, nil)
 	if err != nil {
 		return nil, nil, 0, err
@@ -86,20 +86,20 @@ func (t *Tree) readParts(c *child) (base *Leaf, versions versionList, horizon mv
 	if base, err = decodeLeaf(stored.Sections, t.table); err != nil {
 		return nil, nil, 0, t.forest.blocks.Corrupt(c.ref, err)
 	}
-	versions, horizon, err = t.readDeltas(c.deltas)
-	return base, versions, horizon, err
+	versions, watermark, err = t.readDeltas(c.deltas)
+	return base, versions, watermark, err
 }
 
-func (t *Tree) readDeltas(deltas []block.Ref) (versions versionList, horizon mvcc.Timestamp, _ error) {
+func (t *Tree) readDeltas(deltas []block.Ref) (versions versionList, watermark mvcc.Timestamp, _ error) {
 	for _, ref := range deltas {
 		stored, err := t.readBlock(ref, block.Delta, nil)
 		if err != nil {
 			return nil, 0, err
 		}
-		if versions, horizon, err = decodeDelta(versions, stored, t.table); err != nil {
+		if versions, watermark, err = decodeDelta(versions, stored, t.table); err != nil {
 			return nil, 0, t.forest.blocks.Corrupt(ref, err)
 		}
 	}
 	slices.SortFunc(versions, mvcc.Compare)
-	return versions, horizon, nil
+	return versions, watermark, nil
 }

@@ -25,7 +25,7 @@ func TestAFlushLeavesAFullCacheWarm(t *testing.T) {
 		batch = append(batch, w.version(i))
 	}
 	slices.SortFunc(batch, mvcc.Compare)
-	w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, Retention{Horizon: w.now}) })
+	w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, Retention{GCWatermark: w.now}) })
 	check.Equal(t, pages.pages.Load(), warm)
 	for _, v := range batch {
 		got, err := w.tree.Get(v.Key, w.now)

@@ -13,10 +13,10 @@ import (
 
 // reopen does to the tree what a restart does.
 func (w *world) reopen(*Edit) (*Tree, error) {
-	var stored Wholesale
-	check.OK(w, codec.Decode(codec.Encode(w.tree.Wholesale()), &stored))
+	var stored RangeChanges
+	check.OK(w, codec.Decode(codec.Encode(w.tree.RangeChanges()), &stored))
 	tree, err := w.forest.Decode(w.table, w.tree.Encode())
-	return tree.With(stored), err
+	return tree.WithRangeChanges(stored), err
 }
 
 func TestASnapshotIsReadRightOrRefusedAndAnOpenOneIsNeverRefused(t *testing.T) {
@@ -41,7 +41,7 @@ func TestASnapshotIsReadRightOrRefusedAndAnOpenOneIsNeverRefused(t *testing.T) {
 				}
 				slices.SortFunc(batch, mvcc.Compare)
 				open = slices.DeleteFunc(open, func(mvcc.Timestamp) bool { return w.rng.IntN(8) == 0 })
-				r := Retention{Horizon: slices.Min(append(open, w.now)), Gaps: mvcc.GapsBetween(open, w.now, 100), Complete: w.now}
+				r := Retention{GCWatermark: slices.Min(append(open, w.now)), Gaps: mvcc.GapsBetween(open, w.now, 100), Complete: w.now}
 				w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, r) })
 				switch w.rng.IntN(4) {
 				case 0:
@@ -62,7 +62,7 @@ func TestASnapshotIsReadRightOrRefusedAndAnOpenOneIsNeverRefused(t *testing.T) {
 					if err := w.tree.CheckSnapshot(snapshot); err != nil {
 						check.Is(t, err, errs.ErrSnapshotTooOld)
 						check.Equal(t, snapshot == w.now || slices.Contains(open, snapshot) || w.tree.Plain(snapshot), false)
-						if snapshot > r.Horizon {
+						if snapshot > r.GCWatermark {
 							refusals++
 						}
 						continue
@@ -91,7 +91,7 @@ func TestATreeRemembersABoundedNumberOfGaps(t *testing.T) {
 		r := Retention{Gaps: mvcc.Gaps{{From: older.Commit, To: w.now}}}
 		w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, versionList{w.version(1), older}, r) })
 	}
-	check.Equal(t, len(w.tree.wholesale.pruned), mostPruned)
-	w.edit(func(e *Edit) (*Tree, error) { return e.Compact(w.tree, Retention{Horizon: w.now}) })
-	check.Equal(t, len(w.tree.Wholesale().Erased), 0)
+	check.Equal(t, len(w.tree.ranges.pruned), mostPruned)
+	w.edit(func(e *Edit) (*Tree, error) { return e.Compact(w.tree, Retention{GCWatermark: w.now}) })
+	check.Equal(t, len(w.tree.RangeChanges().Deleted), 0)
 }

@@ -49,8 +49,8 @@ func interpolate(n, first, last int64, steps int) int {
 // expectedColumns bounds the columns that are fetched ahead: the processor follows only so many misses at once.
 const expectedColumns = 12
 
-// Expect starts to fetch the values that probably belong to k, so that those cache misses overlap with the search.
-func (l *Leaf) Expect(k []byte) {
+// Prefetch starts to fetch the values that probably belong to k, so that those cache misses overlap with the search.
+func (l *Leaf) Prefetch(k []byte) {
 	if l.intKey == nil || len(k) != key.IntBytes {
 		return
 	}
@@ -69,8 +69,8 @@ func (l *Leaf) expectRow(i int) {
 	}
 }
 
-// ExpectRows starts to fetch the first few of some rows, but for their strings.
-func (l *Leaf) ExpectRows(from, to int) {
+// PrefetchRows starts to fetch the first few of some rows, but for their strings.
+func (l *Leaf) PrefetchRows(from, to int) {
 	const mostRows = 128
 	for c := range min(len(l.Columns), expectedColumns) {
 		l.Columns[c].PrefetchRange(from, min(to, from+mostRows))

@@ -90,11 +90,11 @@ func (t *Tree) WarmAt(k []byte, rows int) (l *Leaf, at int, next []byte) {
 			following = t.warmLeaf(b, i+1, 0)
 		}
 	}
-	l.Expect(k)
+	l.Prefetch(k)
 	at, _ = l.Seek(k)
 	here := min(rows, l.Len-at)
-	if l.ExpectRows(at, at+here); following != nil {
-		following.ExpectRows(0, min(rows-here, following.Len))
+	if l.PrefetchRows(at, at+here); following != nil {
+		following.PrefetchRows(0, min(rows-here, following.Len))
 	}
 	return l, at, next
 }

@@ -15,16 +15,16 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// Parcel is a leaf on its way to another node or to a backup, never decoded:
+// EncodedLeaf is a leaf on its way to another node or to a backup, never decoded:
 // its summary, its block and its deltas, each after its length.
-type Parcel []byte
+type EncodedLeaf []byte
 
 // Export calls send with each leaf in key order. The parcel is valid until send returns.
-func (t *Tree) Export(send func(Parcel) error) error {
+func (t *Tree) Export(send func(EncodedLeaf) error) error {
 	if t.empty() {
 		return nil
 	}
-	var parcel Parcel
+	var parcel EncodedLeaf
 	return t.walk(&t.root, t.height, func(c *child, leaf bool) (err error) {
 		if !leaf {
 			return nil
@@ -55,7 +55,7 @@ func (t *Tree) Warm(ctx context.Context, rest func()) error {
 }
 
 // Append adds the next field.
-func (p Parcel) Append(field []byte) Parcel { return codec.AppendBytes(p, field) }
+func (p EncodedLeaf) Append(field []byte) EncodedLeaf { return codec.AppendBytes(p, field) }
 
 // Stored returns the fields of the parcel of a span that has a leaf.
 func (s Span) Stored() ([][]byte, error) {
@@ -82,7 +82,7 @@ func (e *Edit) Import(table *row.Format) *Importer {
 }
 
 // Add stores the next leaf.
-func (im *Importer) Add(parcel Parcel) (err error) {
+func (im *Importer) Add(parcel EncodedLeaf) (err error) {
 	r := codec.NewReader(parcel)
 	summary := codec.NewReader(r.Bytes())
 	c := decodeChild(&summary, im.editor.table)
@@ -105,11 +105,11 @@ func (im *Importer) Add(parcel Parcel) (err error) {
 	return nil
 }
 
-// Under lets the further leaves be of a later schema.
-func (im *Importer) Under(table *row.Format) { im.editor.Tree = im.editor.Under(table) }
+// SetFormat lets the further leaves be of a later schema.
+func (im *Importer) SetFormat(table *row.Format) { im.editor.Tree = im.editor.WithFormat(table) }
 
 // AddAsOf is Add for only the rows that a snapshot sees. That snapshot must become the tree's horizon.
-func (im *Importer) AddAsOf(parcel Parcel, snapshot mvcc.Timestamp) error {
+func (im *Importer) AddAsOf(parcel EncodedLeaf, snapshot mvcc.Timestamp) error {
 	if err := im.Add(parcel); err != nil {
 		return err
 	}
@@ -136,7 +136,7 @@ func (im *Importer) AddAsOf(parcel Parcel, snapshot mvcc.Timestamp) error {
 }
 
 // Finish returns the tree, given the horizon of the one that was exported.
-func (im *Importer) Finish(horizon mvcc.Timestamp) (*Tree, error) {
-	im.editor.pruner.Horizon = horizon
+func (im *Importer) Finish(watermark mvcc.Timestamp) (*Tree, error) {
+	im.editor.pruner.GCWatermark = watermark
 	return im.editor.finish(im.leaves, 0)
 }

@@ -49,11 +49,11 @@ type Tree struct {
 	root child
 	// height is the levels of branches below the root.
 	height int
-	// horizon is the oldest snapshot that can be read. At or below it, only a
+	// watermark is the oldest snapshot that can be read. At or below it, only a
 	// key's newest version is kept, and its timestamp may be stored as zero.
-	horizon mvcc.Timestamp
-	// wholesale lies above the horizon.
-	wholesale Wholesale
+	watermark mvcc.Timestamp
+	// ranges lies above the horizon.
+	ranges RangeChanges
 }
 
 // Empty returns a tree with no rows.
@@ -64,8 +64,8 @@ func (t *Tree) empty() bool { return t.root.page == nil }
 // Table returns the schema that the rows are stored under. Leaves may lack its last columns, which are then NULL.
 func (t *Tree) Table() *row.Format { return t.table }
 
-// Under returns the same tree under a later schema.
-func (t *Tree) Under(table *row.Format) *Tree {
+// WithFormat returns the same tree under a later schema.
+func (t *Tree) WithFormat(table *row.Format) *Tree {
 	if table == t.table || table.Version < t.table.Version {
 		return t
 	}
@@ -83,11 +83,11 @@ func (t *Tree) Bytes() int64 { return t.root.bytes }
 // Newest bounds the timestamps above the horizon.
 func (t *Tree) Newest() mvcc.Timestamp { return t.root.newest }
 
-// Horizon returns the oldest snapshot that can be read.
-func (t *Tree) Horizon() mvcc.Timestamp { return t.horizon }
+// GCWatermark returns the oldest snapshot that can be read.
+func (t *Tree) GCWatermark() mvcc.Timestamp { return t.watermark }
 
 func (t *Tree) readable(snapshot mvcc.Timestamp) bool {
-	return snapshot >= t.horizon && !t.wholesale.pruned.Contain(snapshot)
+	return snapshot >= t.watermark && !t.ranges.pruned.Contain(snapshot)
 }
 
 // CheckSnapshot returns a errs.ErrSnapshotTooOld for a snapshot below the horizon, or in a gap that has been pruned.
@@ -95,8 +95,8 @@ func (t *Tree) CheckSnapshot(snapshot mvcc.Timestamp) error {
 	switch {
 	case t.readable(snapshot):
 		return nil
-	case snapshot < t.horizon:
-		return fmt.Errorf("table %q: %w: it is %v, and history starts at %v", t.table.Name, errs.ErrSnapshotTooOld, snapshot, t.horizon)
+	case snapshot < t.watermark:
+		return fmt.Errorf("table %q: %w: it is %v, and history starts at %v", t.table.Name, errs.ErrSnapshotTooOld, snapshot, t.watermark)
 	default:
 		return fmt.Errorf("table %q: %w: it is %v, and the versions of that time were dropped when nobody read them", t.table.Name, errs.ErrSnapshotTooOld, snapshot)
 	}
@@ -106,7 +106,7 @@ func (t *Tree) CheckSnapshot(snapshot mvcc.Timestamp) error {
 //
 //	u64 horizon | nothing if it is empty, or else: u8 height | the root, as a child
 func (t *Tree) Encode() []byte {
-	data := binary.LittleEndian.AppendUint64(nil, uint64(t.horizon))
+	data := binary.LittleEndian.AppendUint64(nil, uint64(t.watermark))
 	if t.empty() {
 		return data
 	}
@@ -116,7 +116,7 @@ func (t *Tree) Encode() []byte {
 // Decode is the inverse of Encode.
 func (f *Forest) Decode(table *row.Format, data []byte) (*Tree, error) {
 	r := codec.NewReader(data)
-	t := &Tree{forest: f, table: table, horizon: mvcc.Timestamp(r.Uint64())}
+	t := &Tree{forest: f, table: table, watermark: mvcc.Timestamp(r.Uint64())}
 	if r.Len() > 0 {
 		t.height = int(r.Byte())
 		t.root = decodeChild(&r, table)

@@ -31,8 +31,8 @@ type world struct {
 	tree   *Tree
 	live   map[block.SegmentID]int64
 
-	history      map[string][]mvcc.Version
-	now, horizon mvcc.Timestamp
+	history        map[string][]mvcc.Version
+	now, watermark mvcc.Timestamp
 }
 
 const keySpace = 600
@@ -93,13 +93,13 @@ func (w *world) update() {
 		}
 		versions := append(w.history[string(v.Key)], v)
 		w.history[string(v.Key)], batch = versions, append(batch, v)
-		if again := versions[w.rng.IntN(len(versions))]; again.Commit > w.horizon {
+		if again := versions[w.rng.IntN(len(versions))]; again.Commit > w.watermark {
 			batch = append(batch, again)
 		}
 	}
 	slices.SortFunc(batch, mvcc.Compare)
-	w.horizon += mvcc.Timestamp(w.rng.IntN(2) * w.rng.IntN(int(w.now-w.horizon)+1))
-	w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, Retention{Horizon: w.horizon}) })
+	w.watermark += mvcc.Timestamp(w.rng.IntN(2) * w.rng.IntN(int(w.now-w.watermark)+1))
+	w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, Retention{GCWatermark: w.watermark}) })
 }
 
 func (w *world) cutAndJoin(e *Edit) (*Tree, error) {
@@ -112,18 +112,18 @@ func (w *world) cutAndJoin(e *Edit) (*Tree, error) {
 }
 
 func (w *world) collect(e *Edit) (*Tree, error) {
-	garbage, err := w.tree.FindGarbage(w.horizon, w.rng.IntN(2) == 0, 8<<10)
+	garbage, err := w.tree.FindGarbage(w.watermark, w.rng.IntN(2) == 0, 8<<10)
 	if err != nil || !garbage.Found() {
 		return w.tree, err
 	}
-	return e.Collect(w.tree, garbage, Retention{Horizon: w.horizon})
+	return e.Collect(w.tree, garbage, Retention{GCWatermark: w.watermark})
 }
 
 func (w *world) transfer(e *Edit) (*Tree, error) {
 	importer := e.Import(w.table)
 	check.OK(w, w.tree.Export(importer.Add))
 	check.OK(w, e.Drop(w.tree))
-	return importer.Finish(w.tree.Horizon())
+	return importer.Finish(w.tree.GCWatermark())
 }
 
 func (w *world) seen(k string, snapshot mvcc.Timestamp) (data []byte) {
@@ -137,9 +137,9 @@ func (w *world) seen(k string, snapshot mvcc.Timestamp) (data []byte) {
 
 // verify checks that a tree has exactly the keys in r, by point reads and by scans in both directions.
 func (w *world) verify(tree *Tree, r key.Range) {
-	var census Census
+	var census CheckReport
 	check.OK(w, errors.Join(tree.Check(w.Context(), r, &census), errors.Join(census.Damage...)))
-	snapshot := w.horizon + mvcc.Timestamp(w.rng.IntN(int(w.now-w.horizon)+1))
+	snapshot := w.watermark + mvcc.Timestamp(w.rng.IntN(int(w.now-w.watermark)+1))
 	want := map[string][]byte{}
 	for k := range w.history {
 		if data := w.seen(k, snapshot); data != nil && r.Contains([]byte(k)) {
@@ -181,7 +181,7 @@ func TestTreeAgreesWithItsHistory(t *testing.T) {
 			for range 60 {
 				switch w.rng.IntN(12) {
 				case 0:
-					w.edit(func(e *Edit) (*Tree, error) { return e.Compact(w.tree, Retention{Horizon: w.horizon}) })
+					w.edit(func(e *Edit) (*Tree, error) { return e.Compact(w.tree, Retention{GCWatermark: w.watermark}) })
 				case 1, 2:
 					w.edit(w.cutAndJoin)
 				case 3:
@@ -200,8 +200,8 @@ func TestTreeAgreesWithItsHistory(t *testing.T) {
 					t.Fatalf("the page cache holds %d bytes of %d", pages.bytes.Load(), pages.limit)
 				}
 			}
-			w.horizon = w.now
-			w.edit(func(e *Edit) (*Tree, error) { return e.Compact(w.tree, Retention{Horizon: w.horizon}) })
+			w.watermark = w.now
+			w.edit(func(e *Edit) (*Tree, error) { return e.Compact(w.tree, Retention{GCWatermark: w.watermark}) })
 			check.Equal(t, w.tree.Rows(), int64(len(w.scan(w.tree, w.now, false))))
 			check.Equal(t, w.tree.root.dirty, false)
 			w.edit(func(e *Edit) (*Tree, error) { return nil, e.Drop(w.tree) })
@@ -221,7 +221,7 @@ func (w *world) load(rows int) {
 		batch[i] = w.version(i)
 	}
 	slices.SortFunc(batch, mvcc.Compare)
-	w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, Retention{Horizon: w.now}) })
+	w.edit(func(e *Edit) (*Tree, error) { return e.Update(w.tree, batch, Retention{GCWatermark: w.now}) })
 }
 
 func (w *world) written(change func(*Edit) (*Tree, error)) (blocks int) {
@@ -291,7 +291,7 @@ func TestCheckFindsWhatChecksumsCannot(t *testing.T) {
 		if spoil == nil {
 			w.tree.root.rows++
 		}
-		var census Census
+		var census CheckReport
 		check.OK(t, w.tree.Check(t.Context(), key.Range{}, &census))
 		check.Is(t, errors.Join(census.Damage...), errs.ErrCorrupt, want)
 	}

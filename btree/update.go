@@ -12,8 +12,8 @@ func (e *Edit) Rewrite(t *Tree, versions Versions, r Retention) (*Tree, error) {
 }
 
 func (e *Edit) merge(t *Tree, versions Versions, r Retention, attaching bool) (*Tree, error) {
-	versions = without(versions, t.wholesale.due(r.Horizon))
-	t, err := e.Settle(t, r.Horizon)
+	versions = without(versions, t.ranges.due(r.GCWatermark))
+	t, err := e.Settle(t, r.GCWatermark)
 	if err != nil || versions.Len() == 0 {
 		return t, err
 	}
@@ -22,7 +22,7 @@ func (e *Edit) merge(t *Tree, versions Versions, r Retention, attaching bool) (*
 
 // Compact returns t without deltas, forgotten columns, and the versions that r lets go.
 func (e *Edit) Compact(t *Tree, r Retention) (*Tree, error) {
-	t, err := e.Settle(t, r.Horizon)
+	t, err := e.Settle(t, r.GCWatermark)
 	if err != nil {
 		return nil, err
 	}

@@ -50,8 +50,8 @@ func (l *Leaf) VisibleIn(room vector.Mask, from, to int, snapshot mvcc.Timestamp
 }
 
 // Hide takes out of some rows those that erasures hide, and reports whether there were any.
-func (l *Leaf) Hide(rows vector.Mask, erasures mvcc.Stretches) (hid bool) {
-	for _, e := range erasures {
+func (l *Leaf) Hide(rows vector.Mask, tombstones mvcc.RangeTombstones) (hid bool) {
+	for _, e := range tombstones {
 		from, to := l.Rows(e.Keys)
 		for i := rows.Next(from); i >= 0 && i < to; i = rows.Next(i + 1) {
 			if l.Commit(i) < e.Commit {

@@ -27,8 +27,8 @@ type nodes struct {
 	network wire.Network
 	hello   wire.Greeting
 	pace    pace
-	// life ends when the client closes.
-	life     context.Context
+	// lifetime ends when the client closes.
+	lifetime context.Context
 	end      context.CancelFunc
 	watchers sync.WaitGroup
 	progress progress
@@ -46,7 +46,7 @@ func newNodes(seeds []string, options Options, pace pace) *nodes {
 		seeds: seeds, tls: options.TLS, pace: pace, watched: map[string]bool{},
 		hello: wire.Greeting{Protocol: wire.Protocol, Client: wire.ClientID(rand.Uint64() | 1), Token: options.Token},
 	}
-	n.life, n.end = context.WithCancel(context.Background())
+	n.lifetime, n.end = context.WithCancel(context.Background())
 	n.pool.Dial = n.dial
 	return n
 }
@@ -204,7 +204,7 @@ func (n *nodes) settle(old, address string) {
 	if n.home == old {
 		n.home = address
 	}
-	if !n.watched[address] && n.life.Err() == nil {
+	if !n.watched[address] && n.lifetime.Err() == nil {
 		n.watched[address] = true
 		n.watchers.Go(func() { n.watch(address) })
 	}

@@ -56,7 +56,7 @@ func (n *nodes) watch(address string) {
 }
 
 // pause reports whether the client is still open after a gap.
-func (n *nodes) pause() bool { return wait.Sleep(n.life, n.pace.gap) == nil }
+func (n *nodes) pause() bool { return wait.Sleep(n.lifetime, n.pace.gap) == nil }
 
 // uses reports whether a node is the home, or has calls or transactions from before. If not, it is no longer watched.
 func (n *nodes) uses(address string) bool {
@@ -85,7 +85,7 @@ func (n *nodes) standIn(address string, found condition) string {
 
 // withinSilence times a ping in two parts, so that a reply which came while this process was paused is still read.
 func (n *nodes) withinSilence() (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(n.life)
+	ctx, cancel := context.WithCancel(n.lifetime)
 	last := n.pace.silence / 4
 	first := time.AfterFunc(n.pace.silence-last, func() { time.AfterFunc(last, cancel) })
 	return ctx, func() {
@@ -105,7 +105,7 @@ func (p *pinger) ping() condition {
 	ctx, cancel := p.withinSilence()
 	defer cancel()
 	g, err := p.greet(ctx)
-	if c := p.follow(p.life, g); c != nil {
+	if c := p.follow(p.lifetime, g); c != nil {
 		c.Close()
 		// The transactions that are open end where they are.
 		p.settle(p.address, c.Address())

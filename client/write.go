@@ -71,12 +71,12 @@ func mayBeRefused(table *row.Format, data []byte) bool {
 	return len(data) > 0 && slices.ContainsFunc(table.Indexes, func(x schema.Index) bool { return x.Unique || len(data) > key.MaxBytes/growth })
 }
 
-func (tx *txn) Erase(table *row.Format, keys key.Range) error {
+func (tx *txn) DeleteRange(table *row.Format, keys key.Range) error {
 	if tx.broken != nil {
 		return tx.broken
 	}
 	tx.ahead.forgetAll()
-	return tx.putOff(mvcc.Erasure(table.ID, mvcc.Stretch{Keys: keys}))
+	return tx.putOff(mvcc.DeleteRange(table.ID, mvcc.RangeTombstone{Keys: keys}))
 }
 
 func (tx *txn) putOff(w mvcc.Write) error {

@@ -56,7 +56,7 @@ func Open(dir string, options Options) (*kivi.DB, error) {
 		return nil, err
 	}
 	ctx := context.Background()
-	layouts := layout.NewKeeper(s.Catalog(), s.Admit)
+	layouts := layout.NewKeeper(s.Catalog(), s.SetLayout)
 	if err := standAlone(ctx, dir, s, layouts); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}

@@ -40,8 +40,8 @@ type Cache struct {
 	// keys has the first version of each key, as they arrived.
 	keys []ref
 
-	order    order
-	erasures atomic.Pointer[mvcc.Stretches]
+	order      order
+	tombstones atomic.Pointer[mvcc.RangeTombstones]
 }
 
 // Footprint returns what Add counts for the first version of a key.
@@ -106,8 +106,8 @@ func (c *Cache) arrived() []ref {
 	return c.keys
 }
 
-// Expect starts to fetch what an Add of k will need, so that the cache misses of many overlap.
-func (c *Cache) Expect(k []byte) {
+// Prefetch starts to fetch what an Add of k will need, so that the cache misses of many overlap.
+func (c *Cache) Prefetch(k []byte) {
 	if table := c.table.Load(); table != nil {
 		rawbytes.Prefetch(&rawbytes.Of(*table)[8*(int(hashOf(k))&(len(*table)-1))])
 	}

@@ -28,10 +28,10 @@ func (m *Mover) Move(ctx context.Context, order layout.Move) error {
 	}
 	if p := mv.placed(); p != nil && p.HeldBy(order.To) {
 		defer mv.unreserve()
-		if order.DoneIn(p) && order.Mandate.By != layout.Hand {
+		if order.DoneIn(p) && order.Initiator.Kind != layout.ByUser {
 			return nil
 		}
-		_, err = m.layouts.Change(ctx, order.Mandate.Over(func(l *layout.Layout) (*layout.Layout, error) {
+		_, err = m.layouts.Change(ctx, order.Initiator.Authorize(func(l *layout.Layout) (*layout.Layout, error) {
 			if order.DoneIn(p) {
 				return l, nil
 			}
@@ -68,7 +68,7 @@ func (mv *move) placed() *layout.Partition {
 }
 
 func (mv *move) send(ctx context.Context, m Message) (Receipt, error) {
-	m.Epoch, m.Revision = mv.epoch, mv.layouts.Latest()
+	m.Move, m.Revision = mv.epoch, mv.layouts.Latest()
 	return mv.network.Deliver(ctx, mv.order.To, m)
 }
 
@@ -83,7 +83,7 @@ func (mv *move) record(ctx context.Context) error {
 			return err
 		}
 	}
-	l, err := mv.layouts.Change(ctx, mv.order.Mandate.Over(func(l *layout.Layout) (*layout.Layout, error) {
+	l, err := mv.layouts.Change(ctx, mv.order.Initiator.Authorize(func(l *layout.Layout) (*layout.Layout, error) {
 		return l.StartMove(mv.order.Partition, mv.self, mv.order.To)
 	}, mv.order.Partition))
 	if err != nil {
@@ -105,7 +105,7 @@ func (mv *move) settle(ctx context.Context) error { return mv.ask(ctx, settle) }
 
 // warm spares the readers a cold cache, if there have been more of them during the copy than leaves to load.
 func (mv *move) warm(ctx context.Context) error {
-	if from := mv.pinned; mv.order.AsReplica || from.Heat.Reads()-from.reads <= int64(from.leaves) {
+	if from := mv.pinned; mv.order.AsReplica || from.Load.Reads()-from.reads <= int64(from.leaves) {
 		return nil
 	}
 	return mv.ask(ctx, warmUp)

@@ -33,10 +33,10 @@ func (m *Mover) Receive(ctx context.Context, message Message) (Receipt, error) {
 		return Receipt{}, m.ready(ctx, message.Revision)
 	}
 	if message.Kind == startBuffering {
-		return Receipt{}, m.expect(ctx, message.Epoch)
+		return Receipt{}, m.expect(ctx, message.Move)
 	}
 	m.mu.Lock()
-	a := m.arrivals[message.Epoch]
+	a := m.arrivals[message.Move]
 	m.mu.Unlock()
 	if a == nil {
 		return Receipt{}, layout.ErrMoveCancelled
@@ -48,7 +48,7 @@ func (m *Mover) Receive(ctx context.Context, message Message) (Receipt, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if t := l.Table(a.table); t != nil {
-		a.tree.Under(t.Format)
+		a.tree.SetFormat(t.Format)
 	}
 	m.received.bytes.Add(int64(len(message.Leaves) + len(message.Versions)))
 	err = m.advance(ctx, a, message)
@@ -111,7 +111,7 @@ func (m *Mover) forgetAfter(epoch layout.Revision, a *arrival) {
 }
 
 func (m *Mover) advance(ctx context.Context, a *arrival, message Message) error {
-	backfill := func(writes mvcc.Writes) error { return m.store.Backfill(ctx, message.Epoch, writes, m.skipped) }
+	backfill := func(writes mvcc.Writes) error { return m.store.Backfill(ctx, message.Move, writes, m.skipped) }
 	switch what := message.Kind; {
 	case what == addLeaves && a.edit != nil:
 		return a.add(message.Leaves)
@@ -129,15 +129,15 @@ func (m *Mover) advance(ctx context.Context, a *arrival, message Message) error 
 		a.buffer, a.drained = nil, err == nil
 		return err
 	case what == settle && a.drained:
-		return m.store.Settle(ctx, message.Epoch)
+		return m.store.Settle(ctx, message.Move)
 	case what == warmUp && a.drained:
-		return m.store.Warm(ctx, message.Epoch)
+		return m.store.Warm(ctx, message.Move)
 	default:
 		return fmt.Errorf("a message of kind %d is out of turn: %w", what, layout.ErrMoveCancelled)
 	}
 }
 
-func (a *arrival) add(leaves parcels) error {
+func (a *arrival) add(leaves encodedLeaves) error {
 	for r := codec.NewReader(leaves); r.Len() > 0; {
 		if err := a.tree.Add(r.Bytes()); err != nil {
 			return err
@@ -148,7 +148,7 @@ func (a *arrival) add(leaves parcels) error {
 }
 
 func (m *Mover) install(ctx context.Context, a *arrival, message Message) error {
-	tree, err := a.tree.Finish(message.Horizon)
+	tree, err := a.tree.Finish(message.GCWatermark)
 	if err == nil {
 		// The long sync comes first, so that it holds up no flush.
 		err = a.edit.Sync()
@@ -158,6 +158,6 @@ func (m *Mover) install(ctx context.Context, a *arrival, message Message) error 
 	}
 	edit := a.edit
 	a.edit = nil
-	a.buffer, err = m.store.Install(ctx, message.Epoch, edit, tree.With(message.Wholesale), message.Mark)
+	a.buffer, err = m.store.Install(ctx, message.Move, edit, tree.WithRangeChanges(message.RangeChanges), message.Flushed)
 	return err
 }

@@ -29,22 +29,22 @@ const (
 
 // Message goes from the origin to the destination. None is sent twice: a lost one cancels the move.
 type Message struct {
-	Epoch     layout.Revision `cbor:"1,keyasint"`
-	Kind      kind            `cbor:"2,keyasint"`
-	Leaves    parcels         `cbor:"3,keyasint,omitempty"`
-	Horizon   mvcc.Timestamp  `cbor:"4,keyasint,omitempty"`
-	Mark      mvcc.Timestamp  `cbor:"5,keyasint,omitempty"`
-	Versions  mvcc.Writes     `cbor:"6,keyasint,omitempty"`
-	Wholesale btree.Wholesale `cbor:"7,keyasint,omitzero"`
+	Move         layout.Revision    `cbor:"1,keyasint"`
+	Kind         kind               `cbor:"2,keyasint"`
+	Leaves       encodedLeaves      `cbor:"3,keyasint,omitempty"`
+	GCWatermark  mvcc.Timestamp     `cbor:"4,keyasint,omitempty"`
+	Flushed      mvcc.Timestamp     `cbor:"5,keyasint,omitempty"`
+	Versions     mvcc.Writes        `cbor:"6,keyasint,omitempty"`
+	RangeChanges btree.RangeChanges `cbor:"7,keyasint,omitzero"`
 	// Revision has a schema that can read the leaves and the versions.
 	Revision layout.Revision `cbor:"8,keyasint,omitempty"`
 }
 
-// parcels is leaves, each after its length.
-type parcels []byte
+// encodedLeaves is leaves, each after its length.
+type encodedLeaves []byte
 
 // UnmarshalBinary spares a copy of every byte that is moved. The leaves are stored before the call that brought them returns.
-func (p *parcels) UnmarshalBinary(data []byte) error {
+func (p *encodedLeaves) UnmarshalBinary(data []byte) error {
 	*p = data
 	return nil
 }
@@ -59,11 +59,11 @@ type Receipt struct {
 
 // inParts calls use with the erasures and the versions that some caches have of some keys, a message's worth at a time.
 func inParts(table schema.TableID, keys key.Range, caches []*lsmcache.Cache, use func(mvcc.Writes) error) error {
-	erasures, run := lsmcache.Erasures(keys, mvcc.Latest, caches...), lsmcache.Sorted(keys, caches...)
-	for i := 0; i < run.Len() || len(erasures) > 0; {
+	tombstones, run := lsmcache.RangeTombstones(keys, mvcc.Latest, caches...), lsmcache.Sorted(keys, caches...)
+	for i := 0; i < run.Len() || len(tombstones) > 0; {
 		var part mvcc.Builder
-		for ; len(erasures) > 0 && len(part.Writes) < messageBytes; erasures = erasures[1:] {
-			part.Add(mvcc.Erasure(table, erasures[0]))
+		for ; len(tombstones) > 0 && len(part.Writes) < messageBytes; tombstones = tombstones[1:] {
+			part.Add(mvcc.DeleteRange(table, tombstones[0]))
 		}
 		for ; i < run.Len() && len(part.Writes) < messageBytes; i++ {
 			part.Add(mvcc.Write{Table: table, Version: run.At(i)})

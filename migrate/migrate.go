@@ -30,7 +30,7 @@ type Store interface {
 	// Reserve keeps other splits, merges and moves away from a partition that this node owns.
 	Reserve(ctx context.Context, id layout.PartitionID) (release func(), err error)
 	// Pin returns the origin's versions, and the timestamp through which its tree has every commit.
-	Pin(ctx context.Context, epoch layout.Revision) (s *partition.Stack, mark mvcc.Timestamp, release func(), err error)
+	Pin(ctx context.Context, epoch layout.Revision) (s *partition.Partition, mark mvcc.Timestamp, release func(), err error)
 
 	// Busy reports whether the node has had transactions just now.
 	Busy() bool
@@ -110,7 +110,7 @@ func (m *Mover) cancel(ctx context.Context, matches func(layout.Partition) bool)
 		for _, t := range l.Tables() {
 			for _, p := range t.Partitions {
 				if p.Destination != 0 && matches(p) {
-					l = l.CancelMove(p.Epoch)
+					l = l.CancelMove(p.MoveRevision)
 				}
 			}
 		}

@@ -15,7 +15,7 @@ import (
 
 // origin is what a move copies.
 type origin struct {
-	*partition.Stack
+	*partition.Partition
 	mark    mvcc.Timestamp
 	release func()
 	// reads is the partition's count when it was pinned, and leaves those that have been read for the copy.
@@ -26,7 +26,7 @@ type origin struct {
 func (mv *move) pin(ctx context.Context) error {
 	s, mark, release, err := mv.store.Pin(ctx, mv.epoch)
 	if err == nil {
-		mv.pinned = &origin{Stack: s, mark: mark, release: release, reads: s.Heat.Reads()}
+		mv.pinned = &origin{Partition: s, mark: mark, release: release, reads: s.Load.Reads()}
 	}
 	return err
 }
@@ -42,10 +42,10 @@ func (mv *move) copy(ctx context.Context) error {
 		rest()
 		return err
 	}
-	if err := from.stream(ctx, func(leaves parcels) error { return send(Message{Kind: addLeaves, Leaves: leaves}) }); err != nil {
+	if err := from.stream(ctx, func(leaves encodedLeaves) error { return send(Message{Kind: addLeaves, Leaves: leaves}) }); err != nil {
 		return err
 	}
-	if err := send(Message{Kind: installTree, Horizon: from.Tree.Horizon(), Wholesale: from.Tree.Wholesale(), Mark: from.mark}); err != nil {
+	if err := send(Message{Kind: installTree, GCWatermark: from.Tree.GCWatermark(), RangeChanges: from.Tree.RangeChanges(), Flushed: from.mark}); err != nil {
 		return err
 	}
 	return inParts(from.Tree.Table().ID, from.Range, from.Caches, func(part mvcc.Writes) error {
@@ -54,10 +54,10 @@ func (mv *move) copy(ctx context.Context) error {
 }
 
 // stream calls send with a message's worth of leaves at a time, and reads the next meanwhile.
-func (o *origin) stream(ctx context.Context, send func(parcels) error) error {
+func (o *origin) stream(ctx context.Context, send func(encodedLeaves) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	full := make(chan parcels)
+	full := make(chan encodedLeaves)
 	var reader errgroup.Group
 	reader.Go(func() (err error) {
 		defer close(full)
@@ -75,8 +75,8 @@ func (o *origin) stream(ctx context.Context, send func(parcels) error) error {
 }
 
 // read fills two buffers by turns. Once one has been taken, the other has been sent.
-func (o *origin) read(ctx context.Context, full chan<- parcels) error {
-	var filling, sent parcels
+func (o *origin) read(ctx context.Context, full chan<- encodedLeaves) error {
+	var filling, sent encodedLeaves
 	hand := func() error {
 		select {
 		case full <- filling:
@@ -86,7 +86,7 @@ func (o *origin) read(ctx context.Context, full chan<- parcels) error {
 			return ctx.Err()
 		}
 	}
-	err := o.Tree.Export(func(leaf btree.Parcel) error {
+	err := o.Tree.Export(func(leaf btree.EncodedLeaf) error {
 		if filling, o.leaves = codec.AppendBytes(filling, leaf), o.leaves+1; len(filling) < messageBytes {
 			return nil
 		}

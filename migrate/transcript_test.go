@@ -108,7 +108,7 @@ func newStory(t *testing.T) *story {
 func (s *story) start(id layout.NodeID, settings config.Settings) {
 	opened, err := store.Open(settings.Options)
 	check.OK(s, err)
-	layouts := layout.NewKeeper(s.records, opened.Admit)
+	layouts := layout.NewKeeper(s.records, opened.SetLayout)
 	n := &actor{New(id, opened, layouts, s), settings, opened}
 	n.skipped = func(v mvcc.Version) {
 		s.say("%s: %s@%v is a repeat, skipped", nameOf(id), key.Format(s.table.Table, v.Key), v.Commit)
@@ -116,8 +116,8 @@ func (s *story) start(id layout.NodeID, settings config.Settings) {
 	s.nodes[nameOf(id)] = n
 	opened.Start(id, layouts, s, nil)
 	check.OK(s, n.Recover(s.Context()))
-	check.OK(s, opened.Restore(s.Context(), s.log.Writes))
-	opened.Recovered(layouts.Current().Node(id).Admitted)
+	check.OK(s, opened.Replay(s.Context(), s.log.Writes))
+	opened.Recovered(layouts.Current().Node(id).JoinRevision)
 }
 
 func (s *story) stop(n *actor) {
@@ -130,7 +130,7 @@ func (s *story) say(format string, args ...any) { fmt.Fprintf(&s.out, format+"\n
 func (s *story) Snapshot() mvcc.Timestamp { return mvcc.Timestamp(s.now.Load()) }
 func (*story) Time() mvcc.Timestamp       { return mvcc.At(time.Now()) }
 
-func (s *story) Horizon(context.Context) mvcc.Timestamp { return s.Snapshot() }
+func (s *story) GCWatermark(context.Context) mvcc.Timestamp { return s.Snapshot() }
 
 func (s *story) Gaps() mvcc.Gaps          { return nil }
 func (s *story) Announce(context.Context) {}
@@ -175,20 +175,20 @@ func (s *story) play(command string, args []string) (err error) {
 			}
 		}
 	case "stale":
-		err = s.nodes["a"].store.Apply(ctx, p.Epoch-1, s.write(args))
+		err = s.nodes["a"].store.Apply(ctx, p.MoveRevision-1, s.write(args))
 	case "attach":
-		if err = s.nodes["a"].store.Stage(ctx, store.Staging{ID: 1, Writes: s.write(args)}); err == nil {
-			err = s.nodes["a"].store.Stage(ctx, store.Staging{ID: 1, Parts: 1, Commit: s.timestamp(args[2]), Revision: revision})
+		if err = s.nodes["a"].store.Stage(ctx, store.StageStep{ID: 1, Writes: s.write(args)}); err == nil {
+			err = s.nodes["a"].store.Stage(ctx, store.StageStep{ID: 1, Parts: 1, Commit: s.timestamp(args[2]), Revision: revision})
 		}
 	case "readmit":
 		n := s.nodes[args[0]]
 		_, err = n.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
-			return l.Registered(n.self, l.Node(n.self).Life+1, false, 0), nil
+			return l.Registered(n.self, l.Node(n.self).Incarnation+1, false, 0), nil
 		})
 	case "recover":
 		n := s.nodes[args[0]]
-		err = n.store.Restore(ctx, s.log.Writes)
-		n.store.Recovered(n.layouts.Current().Node(n.self).Admitted)
+		err = n.store.Replay(ctx, s.log.Writes)
+		n.store.Recovered(n.layouts.Current().Node(n.self).JoinRevision)
 	case "prepare":
 		s.move, err = s.nodes[nameOf(p.Owner)].prepare(ctx, layout.Move{Partition: movedPartition, To: 3 - p.Owner})
 	case "snapshot":

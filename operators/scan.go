@@ -177,7 +177,7 @@ func (s *scan) feed(c consumer, onMorsel func()) (err error) {
 				return f.finish()
 			}
 			for _, m := range hand {
-				m.Expect(s.columns)
+				m.Prefetch(s.columns)
 			}
 		}
 		onMorsel()

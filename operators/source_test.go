@@ -65,7 +65,7 @@ func (m morsel) note() error {
 	return nil
 }
 
-func (m morsel) Expect([]int) {}
+func (m morsel) Prefetch([]int) {}
 
 func (m morsel) Read(columns []int, newer *vector.Batch) (*vector.Batch, error) {
 	if m.newer != nil {

@@ -59,7 +59,7 @@ func TestAReaderWritesThroughNoStep(t *testing.T) {
 	s := newSite(t, secured)
 	table, k := s.layouts.Current().Tables()[0], key.Append(nil, value.OfInt(1))
 	deletion := mvcc.Writes(nil).AppendWrite(table.ID, k, nil)
-	erasure := mvcc.Writes(nil).Append(mvcc.Erasure(table.ID, mvcc.Stretch{}))
+	erasure := mvcc.Writes(nil).Append(mvcc.DeleteRange(table.ID, mvcc.RangeTombstone{}))
 	c := s.connect(1, auth.Read)
 	for call := range handlers().Calls() {
 		if !strings.HasPrefix(call.Name, "/kivi/txn/") || call.Name == string(wire.Rollback) {

@@ -15,27 +15,27 @@ const largePeerBytes = 8 << 20
 type budget struct {
 	clientInbox, peerInbox wire.Inbox
 	// Clients' large calls share the node's own Room with the writes of its DB. medium keeps their lesser calls from queueing behind those.
-	medium, peers *admission.Room
+	medium, peers *admission.Queue
 }
 
 func (n *Node) newBudget() *budget {
-	newSpool := func() wire.Spool { return n.store.Scratch().Spool(context.Background()) }
+	newSpool := func() wire.Spool { return n.store.TempSpace().Spool(context.Background()) }
 	bytes := n.settings.RequestBytes()
 	return &budget{
 		clientInbox: wire.Inbox{Limit: bytes / 2, NewSpool: newSpool}, peerInbox: wire.Inbox{Limit: bytes / 2, NewSpool: newSpool},
-		medium: admission.NewRoom(bytes / 2), peers: admission.NewRoom(bytes),
+		medium: admission.NewQueue(bytes / 2), peers: admission.NewQueue(bytes),
 	}
 }
 
 // roomFor is that of the session's admission.Pass.
-func (s *session) roomFor(bytes int64) *admission.Room {
+func (s *session) roomFor(bytes int64) *admission.Queue {
 	switch peer := s.visit.peer.Load(); {
 	case peer && bytes > largePeerBytes:
 		return s.budget.peers
 	case peer:
 		return nil
 	case bytes > admission.LargeBytes:
-		return s.node.Room()
+		return s.node.AdmissionQueue()
 	default:
 		return s.budget.medium
 	}

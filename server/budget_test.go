@@ -42,14 +42,14 @@ func TestWaitingRequestsLieOnDiskAndHoldUpNoLesserOnes(t *testing.T) {
 	proceed := make(chan struct{})
 	for range 10 {
 		holders.Go(func() error {
-			leave, err := s.node.Room().Enter(s.ctx, 1<<30)
+			leave, err := s.node.AdmissionQueue().Enter(s.ctx, 1<<30)
 			if <-proceed; err == nil {
 				leave()
 			}
 			return err
 		})
 	}
-	s.eventually("the room to be taken", func() bool { return s.node.Room().Waiting() == 9 })
+	s.eventually("the room to be taken", func() bool { return s.node.AdmissionQueue().Waiting() == 9 })
 	var puts errgroup.Group
 	for k := range callers {
 		puts.Go(func() error { return s.putBlob(db, k, size) })
@@ -74,7 +74,7 @@ func TestWaitingRequestsLieOnDiskAndHoldUpNoLesserOnes(t *testing.T) {
 		return nil
 	}))
 	s.eventually("all to be given back", func() bool {
-		return s.node.Room().Held()+s.budget.medium.Held()+s.budget.clientInbox.Held() == 0 && s.spooled() == 0
+		return s.node.AdmissionQueue().Held()+s.budget.medium.Held()+s.budget.clientInbox.Held() == 0 && s.spooled() == 0
 	})
 }
 

@@ -29,7 +29,7 @@ type cluster struct {
 	name      string
 	directory *directory
 	// seat and steward are nil unless etcd is embedded, and external is nil unless it is the operator's.
-	seat     *etcd.Seat
+	seat     *etcd.Member
 	steward  *etcd.Steward
 	external *etcd.External
 	// handover is nil unless this is the first node.

@@ -49,7 +49,7 @@ func FuzzRequest(f *testing.F) {
 	args := []value.Value{value.OfString("x"), value.OfInt(7)}
 	begin := &backend.TxnOptions{Deferred: true}
 	read := store.Read{Table: table.ID, View: layout.View{Snapshot: mvcc.Latest}}
-	erasure := mvcc.Writes(nil).AppendWrite(indexed.ID, k, row).Append(mvcc.Erasure(indexed.ID, mvcc.Stretch{Keys: key.Range{From: k}}))
+	erasure := mvcc.Writes(nil).AppendWrite(indexed.ID, k, row).Append(mvcc.DeleteRange(indexed.ID, mvcc.RangeTombstone{Keys: key.Range{From: k}}))
 	batch := vector.NewBatch(table.Columns)
 	batch.Columns[0].Append(value.OfInt(3))
 	batch.Columns[1].Append(value.OfString("three"))

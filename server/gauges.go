@@ -56,7 +56,7 @@ func (g gauges) collectCallers(s scrape) {
 	s.gauge("kivi_connections_limit", "The connections that clients may have.", float64(g.gate.seats))
 	s.gauge("kivi_transactions_open", "Open transactions of clients.", float64(c.transactions))
 	s.gauge("kivi_transaction_age_seconds", "The age of the oldest of those, whose snapshot keeps old versions alive.", c.oldest.Seconds())
-	b, large := g.budget, g.node.Room()
+	b, large := g.budget, g.node.AdmissionQueue()
 	s.family(prometheus.GaugeValue, "kivi_request_bytes", "Memory in long requests and replies, and in large writes.", "state",
 		map[string]int64{"arriving": b.clientInbox.Held() + b.peerInbox.Held(), "admitted": large.Held() + b.medium.Held() + b.peers.Held()})
 	s.gauge("kivi_requests_waiting", "Those that wait for their share of the memory budget.", float64(large.Waiting()+b.medium.Waiting()+b.peers.Waiting()))
@@ -108,7 +108,7 @@ func bytesUnder(fs vfs.FS, dir string) (bytes int64) {
 }
 
 func (g gauges) collectCluster(s scrape) {
-	health := g.node.Census()
+	health := g.node.LocalHealth()
 	states := map[string]int64{string(backend.NodeUp): 0, string(backend.NodeRecovering): 0, string(backend.NodeSilent): 0, string(backend.NodeDown): 0, string(backend.NodeDraining): 0}
 	var self backend.NodeHealth
 	for _, node := range health.Nodes {

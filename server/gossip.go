@@ -53,7 +53,7 @@ func handleGossip(mux wire.Mux[*session]) {
 		s.cluster.hear(heard)
 		return s.cluster.news(), s.cluster.halted()
 	})
-	handleSeat(mux, offerCall, func(seat *etcd.Seat, ctx context.Context, offer etcd.Offer) (wire.None, error) {
+	handleSeat(mux, offerCall, func(seat *etcd.Member, ctx context.Context, offer etcd.Offer) (wire.None, error) {
 		return wire.None{}, seat.Take(ctx, offer)
 	})
 	handlePeer(mux, tendCall, func(s *session, ctx context.Context, _ wire.None) (news, error) {
@@ -133,7 +133,7 @@ func (c *cluster) takePart(caller context.Context) error {
 	}
 	running.Go(func() {
 		if _, err := c.layouts.Await(ctx, func(l *layout.Layout) bool { return l.Node(c.self).Stage != layout.Working }); err == nil {
-			c.directory.amend(func(identity *catalog.Identity) { identity.Unseated = true })
+			c.directory.amend(func(identity *catalog.Identity) { identity.NoEtcdMember = true })
 		}
 	})
 	running.Go(func() {

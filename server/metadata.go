@@ -91,7 +91,7 @@ func (c *cluster) openMetadata(handedOver bool) {
 func (c *cluster) etcdDir() string { return filepath.Join(c.settings.Dir, "etcd") }
 
 func (c *cluster) embedEtcd() {
-	c.seat = etcd.NewSeat(etcd.Config{Dir: c.etcdDir(), Cluster: c.name, Self: c.self, Address: c.directory.address, Certs: c.certs, Logger: c.settings.Logger})
+	c.seat = etcd.NewMember(etcd.Config{Dir: c.etcdDir(), Cluster: c.name, Self: c.self, Address: c.directory.address, Certs: c.certs, Logger: c.settings.Logger})
 	c.atClose(c.seat.Close)
 	c.steward = etcd.NewSteward(c.seat, seats{c})
 	c.shared = &etcd.Router{Own: c.seat, Others: func() (voters []etcd.Voter) {
@@ -121,7 +121,7 @@ func (c *cluster) resumeEtcd(ctx context.Context) error {
 
 // votesAlone reports whether no other node can have a seat.
 func (c *cluster) votesAlone() bool {
-	return c.self == layout.FirstNode && len(c.directory.others()) < 2 && !c.needsOthers() && !c.store.Catalog().Identity().Unseated
+	return c.self == layout.FirstNode && len(c.directory.others()) < 2 && !c.needsOthers() && !c.store.Catalog().Identity().NoEtcdMember
 }
 
 func (c *cluster) roster() etcd.Roster {

@@ -75,7 +75,7 @@ func (p *peer) Apply(ctx context.Context, revision layout.Revision, writes mvcc.
 	return onlyError(applyCall.Do(ctx, &p.pool, routed[mvcc.Writes]{revision, writes}))
 }
 
-func (p *peer) Stage(ctx context.Context, step store.Staging) error {
+func (p *peer) Stage(ctx context.Context, step store.StageStep) error {
 	return onlyError(stageCall.Do(ctx, &p.pool, step))
 }
 

@@ -24,7 +24,7 @@ const (
 	scanCall     wire.Method[scanRequest, wire.Page]                          = "/kivi/peer/Scan"
 	estimateCall wire.Method[rangeRequest, int64]                             = "/kivi/peer/Estimate"
 	applyCall    wire.Method[routed[mvcc.Writes], wire.None]                  = "/kivi/peer/Apply"
-	stageCall    wire.Method[store.Staging, wire.None]                        = "/kivi/peer/Stage"
+	stageCall    wire.Method[store.StageStep, wire.None]                      = "/kivi/peer/Stage"
 	sizesCall    wire.Method[sizesRequest, map[layout.PartitionID]store.Size] = "/kivi/peer/Sizes"
 	splitCall    wire.Method[layout.Order, wire.None]                         = "/kivi/peer/Split"
 	mergeCall    wire.Method[layout.Order, wire.None]                         = "/kivi/peer/Merge"
@@ -42,9 +42,9 @@ const (
 	balancerCall wire.Method[wire.None, backend.Balancing]                    = "/kivi/peer/Balancing"
 )
 
-// The calls to the leader. They mirror sequencer.Hub.
+// The calls to the leader. They mirror sequencer.Service.
 const (
-	registerCall wire.Method[sequencer.Application, sequencer.Session]          = "/kivi/hub/Register"
+	registerCall wire.Method[sequencer.Registration, sequencer.Session]         = "/kivi/hub/Register"
 	grantCall    wire.Method[hubRequest[int], sequencer.Grant]                  = "/kivi/hub/Grant"
 	finishCall   wire.Method[hubRequest[sequencer.Done], layout.View]           = "/kivi/hub/Finish"
 	reserveCall  wire.Method[hubRequest[sequencer.Reservation], mvcc.Timestamp] = "/kivi/hub/Reserve"
@@ -59,7 +59,7 @@ const (
 	claimCall    wire.Method[routed[conflict.Claim], *conflict.Conflict]     = "/kivi/conflict/Claim"
 	fenceCall    wire.Method[routed[conflict.Fence], conflict.Fenced]        = "/kivi/conflict/Fence"
 	lockCall     wire.Method[routed[conflict.Ask], conflict.Locks]           = "/kivi/conflict/Lock"
-	cedeCall     wire.Method[[]conflict.Deed, wire.None]                     = "/kivi/conflict/Cede"
+	cedeCall     wire.Method[[]conflict.OwnershipRecord, wire.None]          = "/kivi/conflict/Cede"
 	transferCall wire.Method[ownership.Transfer, ownership.Handover]         = "/kivi/conflict/Transfer"
 	releaseCall  wire.Method[conflict.ID, wire.None]                         = "/kivi/conflict/Release"
 	commitCall   wire.Method[routed[[]conflict.Claim], []*conflict.Conflict] = "/kivi/conflict/Commit"

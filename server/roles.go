@@ -16,14 +16,14 @@ import (
 
 // The roles of another node. Each call has a long-lived stream to itself while it runs, and carries a whole group.
 
-func (p *peer) Hub() (sequencer.Hub, error) { return remoteHub{p}, nil }
-func (p *peer) Checker() conflict.Checker   { return remoteChecker{&p.pool} }
-func (p *peer) Owned() ownership.Owner      { return remoteOwner{&p.pool} }
-func (p *peer) Holder() logger.Holder       { return remoteHolder{&p.pool} }
+func (p *peer) Sequencer() (sequencer.Service, error) { return remoteHub{p}, nil }
+func (p *peer) Checker() conflict.Checker             { return remoteChecker{&p.pool} }
+func (p *peer) Owned() ownership.Owner                { return remoteOwner{&p.pool} }
+func (p *peer) LogReplica() logger.Replica            { return remoteHolder{&p.pool} }
 
 type remoteHub struct{ leader *peer }
 
-func (h remoteHub) Register(ctx context.Context, a sequencer.Application) (sequencer.Session, error) {
+func (h remoteHub) Register(ctx context.Context, a sequencer.Registration) (sequencer.Session, error) {
 	return registerCall.Do(ctx, &h.leader.pool, a)
 }
 
@@ -47,7 +47,7 @@ func (h remoteHub) Publish(ctx context.Context, s sequencer.Session, snapshot mv
 	return onlyError(publishCall.Do(ctx, &h.leader.pool, hubRequest[mvcc.Timestamp]{s, snapshot}))
 }
 
-func (h remoteHub) Exchange(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
+func (h remoteHub) Heartbeat(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
 	c := h.leader.cluster
 	reply, err := exchangeCall.Do(ctx, &h.leader.pool, hubRequest[stampedReport]{s, stampedReport{report, c.lineage.Stamp()}})
 	if !c.witness(h.leader.id, reply.Stamp) {
@@ -74,7 +74,7 @@ func (c remoteChecker) Lock(ctx context.Context, revision layout.Revision, ask c
 	return lockCall.Do(ctx, c.pool, routed[conflict.Ask]{revision, ask})
 }
 
-func (c remoteChecker) Cede(ctx context.Context, ceded []conflict.Deed) error {
+func (c remoteChecker) Cede(ctx context.Context, ceded []conflict.OwnershipRecord) error {
 	return onlyError(cedeCall.Do(ctx, c.pool, ceded))
 }
 

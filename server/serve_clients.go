@@ -13,7 +13,7 @@ import (
 
 // handleClients answers the calls of a client outside transactions.
 func handleClients(mux wire.Mux[*session]) {
-	handleOrder(mux, wire.Freshen, auth.Read, func(n *node.Node, ctx context.Context, _ wire.None) error { return n.Freshen(ctx) })
+	handleOrder(mux, wire.Freshen, auth.Read, func(n *node.Node, ctx context.Context, _ wire.None) error { return n.AwaitCommits(ctx) })
 	handleOrder(mux, wire.Publish, auth.Write, func(n *node.Node, _ context.Context, last mvcc.Timestamp) error { return node.DB{Node: n}.Close(last) })
 	handleOrder(mux, wire.CreateTable, auth.Admin, func(n *node.Node, ctx context.Context, t schema.Table) error { return n.CreateTable(ctx, &t) })
 	handleOrder(mux, wire.DropTable, auth.Admin, (*node.Node).DropTable)

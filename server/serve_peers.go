@@ -126,7 +126,7 @@ func (s *session) scanHere(ctx context.Context, r scanRequest) (wire.Page, error
 	if err != nil {
 		return wire.Page{}, err
 	}
-	scan := store.Scan{Read: r.Read, Scan: r.Scan, Own: partition.OwnOf(r.Own), Columns: r.Scan.ColumnsOf(table.Format)}
+	scan := store.Scan{Read: r.Read, Scan: r.Scan, Private: partition.PrivateWritesOf(r.Own), Columns: r.Scan.ColumnsOf(table.Format)}
 	if r.SQL != "" {
 		plan, err := operators.Compile(ctx, r.SQL, r.Args, func(string) (*schema.Table, error) { return table.Table, nil })
 		if err != nil {

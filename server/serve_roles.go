@@ -14,37 +14,37 @@ import (
 
 // handleHub answers the calls to the leader.
 func handleHub(mux wire.Mux[*session]) {
-	handlePeer(mux, registerCall, func(s *session, ctx context.Context, a sequencer.Application) (sequencer.Session, error) {
-		h, err := s.node.Local().Hub()
+	handlePeer(mux, registerCall, func(s *session, ctx context.Context, a sequencer.Registration) (sequencer.Session, error) {
+		h, err := s.node.Local().Sequencer()
 		if err != nil {
 			return sequencer.Session{}, err
 		}
 		return h.Register(ctx, a)
 	})
-	handleRole(mux, grantCall, sequencer.Hub.Grant)
-	handleRole(mux, finishCall, sequencer.Hub.Finish)
-	handleRole(mux, reserveCall, sequencer.Hub.Reserve)
-	handleRole(mux, watchCall, sequencer.Hub.Watch)
+	handleRole(mux, grantCall, sequencer.Service.Grant)
+	handleRole(mux, finishCall, sequencer.Service.Finish)
+	handleRole(mux, reserveCall, sequencer.Service.Reserve)
+	handleRole(mux, watchCall, sequencer.Service.Watch)
 	handlePeer(mux, exchangeCall, func(s *session, ctx context.Context, r hubRequest[stampedReport]) (stampedStatus, error) {
-		h, err := s.node.Local().Hub()
+		h, err := s.node.Local().Sequencer()
 		if err != nil {
 			return stampedStatus{}, err
 		}
 		s.cluster.witness(s.peer.From, r.Body.Stamp)
-		status, err := h.Exchange(ctx, r.Session, r.Body.Report)
+		status, err := h.Heartbeat(ctx, r.Session, r.Body.Report)
 		return stampedStatus{status, s.cluster.lineage.Stamp()}, err
 	})
-	handleRole(mux, publishCall, func(h sequencer.Hub, ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (wire.None, error) {
+	handleRole(mux, publishCall, func(h sequencer.Service, ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (wire.None, error) {
 		return wire.None{}, h.Publish(ctx, s, snapshot)
 	})
-	handleRole(mux, leaveCall, func(h sequencer.Hub, ctx context.Context, s sequencer.Session, _ wire.None) (wire.None, error) {
+	handleRole(mux, leaveCall, func(h sequencer.Service, ctx context.Context, s sequencer.Session, _ wire.None) (wire.None, error) {
 		return wire.None{}, h.Leave(ctx, s)
 	})
 }
 
-func handleRole[Body, Result any](mux wire.Mux[*session], m wire.Method[hubRequest[Body], Result], role func(sequencer.Hub, context.Context, sequencer.Session, Body) (Result, error)) {
+func handleRole[Body, Result any](mux wire.Mux[*session], m wire.Method[hubRequest[Body], Result], role func(sequencer.Service, context.Context, sequencer.Session, Body) (Result, error)) {
 	handlePeer(mux, m, func(s *session, ctx context.Context, r hubRequest[Body]) (result Result, _ error) {
-		h, err := s.node.Local().Hub()
+		h, err := s.node.Local().Sequencer()
 		if err != nil {
 			return result, err
 		}
@@ -63,7 +63,7 @@ func handleChecker(mux wire.Mux[*session]) {
 	handlePeer(mux, lockCall, func(s *session, ctx context.Context, r routed[conflict.Ask]) (conflict.Locks, error) {
 		return s.node.Local().Checker().Lock(ctx, r.Revision, r.Body)
 	})
-	handlePeer(mux, cedeCall, func(s *session, ctx context.Context, ceded []conflict.Deed) (wire.None, error) {
+	handlePeer(mux, cedeCall, func(s *session, ctx context.Context, ceded []conflict.OwnershipRecord) (wire.None, error) {
 		return wire.None{}, s.node.Local().Checker().Cede(ctx, ceded)
 	})
 	handlePeer(mux, transferCall, func(s *session, ctx context.Context, t ownership.Transfer) (ownership.Handover, error) {
@@ -86,15 +86,15 @@ func handleHolder(mux wire.Mux[*session]) {
 		if err := r.Check(); err != nil {
 			return wire.None{}, err
 		}
-		return wire.None{}, s.node.Local().Holder().Append(ctx, r)
+		return wire.None{}, s.node.Local().LogReplica().Append(ctx, r)
 	})
 	handlePeer(mux, sealCall, func(s *session, ctx context.Context, log mvcc.LogID) (wal.Tail, error) {
-		return s.node.Local().Holder().Seal(ctx, log)
+		return s.node.Local().LogReplica().Seal(ctx, log)
 	})
 	handlePeer(mux, readLogCall, func(s *session, ctx context.Context, r readLogRequest) (wal.Page, error) {
-		return s.node.Local().Holder().Read(ctx, r.At, r.Wanted)
+		return s.node.Local().LogReplica().Read(ctx, r.At, r.Wanted)
 	})
 	handlePeer(mux, findCall, func(s *session, ctx context.Context, ticket mvcc.Ticket) (wal.Search, error) {
-		return s.node.Local().Holder().Find(ctx, ticket)
+		return s.node.Local().LogReplica().Find(ctx, ticket)
 	})
 }

@@ -43,10 +43,10 @@ func (s *session) write(writes mvcc.Writes) error {
 		if err != nil {
 			break
 		}
-		if w.Erases == nil {
+		if w.Range == nil {
 			err = s.put(wire.Step{Table: w.Table, Key: w.Key, Row: w.Row}, nil)
 		} else {
-			err = s.erase(w.Table, *w.Erases)
+			err = s.erase(w.Table, *w.Range)
 		}
 	}
 	return err
@@ -68,7 +68,7 @@ func (s *session) erase(id schema.TableID, keys key.Range) error {
 	if err := cmp.Or(table.CheckSize(keys.From, nil), table.CheckSize(keys.To, nil)); err != nil {
 		return err
 	}
-	return s.tx.Erase(table, keys)
+	return s.tx.DeleteRange(table, keys)
 }
 
 func (s *session) create(step wire.Step, outcome *wire.Outcome) error {

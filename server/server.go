@@ -179,7 +179,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	if err := n.cluster.enter(ctx, options, own); err != nil {
 		return err
 	}
-	n.layouts = layout.NewKeeper(n.shared, n.store.Admit)
+	n.layouts = layout.NewKeeper(n.shared, n.store.SetLayout)
 	if n.cluster.self == layout.FirstNode {
 		if err := n.cluster.announceSelf(ctx); err != nil {
 			return err

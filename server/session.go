@@ -24,7 +24,7 @@ type session struct {
 	began atomic.Pointer[time.Time]
 	// admitting says that a request waits for its pass.
 	admitting atomic.Bool
-	pass      admission.Pass
+	pass      admission.Reservation
 
 	// busy is held during a call, and guards the rest.
 	busy sync.Mutex
@@ -59,8 +59,8 @@ var handlers = sync.OnceValue(func() wire.Mux[*session] {
 func (n *Node) converse(ctx context.Context, conn net.Conn, v *visit) {
 	s := &session{Node: n, visit: v, access: n.accessOf(conn)}
 	s.cursors.Refused = func(err error) { _ = s.refuse(noCursor, err) }
-	s.pass.RoomFor = s.roomFor
-	ctx, cancel := context.WithCancel(admission.WithPass(ctx, &s.pass))
+	s.pass.QueueFor = s.roomFor
+	ctx, cancel := context.WithCancel(admission.WithReservation(ctx, &s.pass))
 	defer cancel()
 	defer context.AfterFunc(v.cutOff, cancel)()
 	// A scan that works ahead may take the pass after the last reply.

@@ -53,7 +53,7 @@ func (p *statusPage) current() ([]byte, error) {
 func (p *statusPage) facts() status.Facts {
 	ctx, cancel := context.WithTimeout(p.closing, statusTime)
 	defer cancel()
-	f := status.Facts{Self: p.cluster.self, Now: p.settings.Now(), Health: p.node.Census(), Lag: -1}
+	f := status.Facts{Self: p.cluster.self, Now: p.settings.Now(), Health: p.node.LocalHealth(), Lag: -1}
 	var asking sync.WaitGroup
 	asking.Go(func() { f.Layout, f.Survey = p.node.Survey(ctx) })
 	asking.Go(func() {

@@ -23,7 +23,7 @@ func (c *cluster) Usage() backend.Usage {
 		Clients: callers.callers, Transactions: callers.transactions, Received: backend.MoveTotals(c.mover.Received()), Copies: c.store.Copies(now),
 	}
 	for _, one := range u.Copies {
-		u.Work += one.Heat.Reads + one.Heat.Writes
+		u.Work += one.Load.Reads + one.Load.Writes
 	}
 	m := &c.meters
 	m.mu.Lock()

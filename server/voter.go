@@ -23,17 +23,17 @@ type swapLeaseRequest struct {
 }
 
 func handleMetadata(mux wire.Mux[*session]) {
-	handleSeat(mux, loadCall, (*etcd.Seat).Load)
-	handleSeat(mux, swapCall, func(seat *etcd.Seat, ctx context.Context, change etcd.Change) (wire.None, error) {
+	handleSeat(mux, loadCall, (*etcd.Member).Load)
+	handleSeat(mux, swapCall, func(seat *etcd.Member, ctx context.Context, change etcd.Change) (wire.None, error) {
 		return wire.None{}, seat.Swap(ctx, change)
 	})
-	handleSeat(mux, leaseCall, func(seat *etcd.Seat, ctx context.Context, _ wire.None) ([]byte, error) { return seat.Lease(ctx) })
-	handleSeat(mux, swapLeaseCall, func(seat *etcd.Seat, ctx context.Context, r swapLeaseRequest) (wire.None, error) {
+	handleSeat(mux, leaseCall, func(seat *etcd.Member, ctx context.Context, _ wire.None) ([]byte, error) { return seat.Lease(ctx) })
+	handleSeat(mux, swapLeaseCall, func(seat *etcd.Member, ctx context.Context, r swapLeaseRequest) (wire.None, error) {
 		return wire.None{}, seat.SwapLease(ctx, r.Old, r.Next)
 	})
 }
 
-func handleSeat[Request, Result any](mux wire.Mux[*session], m wire.Method[Request, Result], call func(*etcd.Seat, context.Context, Request) (Result, error)) {
+func handleSeat[Request, Result any](mux wire.Mux[*session], m wire.Method[Request, Result], call func(*etcd.Member, context.Context, Request) (Result, error)) {
 	handlePeer(mux, m, func(s *session, ctx context.Context, request Request) (result Result, err error) {
 		if s.cluster.seat == nil {
 			return result, errors.New("the node has no embedded etcd")

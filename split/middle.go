@@ -15,7 +15,7 @@ import (
 var ErrTooSmall = errors.New("it has fewer than two rows")
 
 // Middle returns a key near the middle row of s, with a live row on either side of the cut.
-func Middle(s *partition.Stack) ([]byte, error) {
+func Middle(s *partition.Partition) ([]byte, error) {
 	k, err := estimateMiddle(s)
 	if err != nil {
 		return nil, err
@@ -41,9 +41,9 @@ func Middle(s *partition.Stack) ([]byte, error) {
 var errNoMiddle = errors.New("its work has no middle")
 
 // MiddleOfLoad returns the key of a row that about halves the recent work on s.
-func MiddleOfLoad(s *partition.Stack) ([]byte, error) {
+func MiddleOfLoad(s *partition.Partition) ([]byte, error) {
 	// A sample may be only the beginning of a key, which can't be shown as a bound.
-	sample := s.Heat.Middle()
+	sample := s.Load.Middle()
 	if bytes.Compare(sample, s.Range.From) <= 0 || !s.Range.Contains(sample) {
 		return nil, errNoMiddle
 	}
@@ -55,7 +55,7 @@ func MiddleOfLoad(s *partition.Stack) ([]byte, error) {
 }
 
 // estimateMiddle weighs the tree's row counts against samples of the caches.
-func estimateMiddle(s *partition.Stack) (k []byte, err error) {
+func estimateMiddle(s *partition.Partition) (k []byte, err error) {
 	samples := s.Samples()
 	slices.SortFunc(samples, func(a, b partition.Sample) int { return bytes.Compare(a.Key, b.Key) })
 	cachedBelow := make([]float64, len(samples)+1)
@@ -78,10 +78,10 @@ func estimateMiddle(s *partition.Stack) (k []byte, err error) {
 }
 
 // walk counts the live rows in r up to a limit, or zero for none, and returns the key of the last.
-func walk(s *partition.Stack, r key.Range, limit int) (rows int, last []byte, err error) {
+func walk(s *partition.Partition, r key.Range, limit int) (rows int, last []byte, err error) {
 	unmeasured := *s
-	unmeasured.Heat = nil
-	scan := partition.NewSource([]*partition.Stack{&unmeasured}, partition.Selection{View: s.Tree.Table().Whole(), Range: r, Snapshot: mvcc.Latest}, nil).Scan(limit)
+	unmeasured.Load = nil
+	scan := partition.NewSource([]*partition.Partition{&unmeasured}, partition.Selection{View: s.Tree.Table().Whole(), Range: r, Snapshot: mvcc.Latest}, nil).Scan(limit)
 	defer scan.Close()
 	for {
 		b, err := scan.Next()

@@ -23,19 +23,21 @@ type Policy struct {
 var DefaultPolicy = Policy{MaxBytes: 256 << 20}
 
 // Due reports whether s should split. Caches don't count, since their rows may replace the tree's.
-func (p Policy) Due(s *partition.Stack) bool { return s.Tree.Bytes() > p.MaxBytes && s.Tree.Rows() > 1 }
+func (p Policy) Due(s *partition.Partition) bool {
+	return s.Tree.Bytes() > p.MaxBytes && s.Tree.Rows() > 1
+}
 
 // Halves returns the keys of s below k, and the rest. Each starts a cache of its own.
-func Halves(edit *btree.Edit, s *partition.Stack, k []byte) (left, right partition.Stack, err error) {
-	left = partition.Stack{Range: key.Range{From: s.Range.From, To: k}, Caches: underNewCache(s.Caches)}
-	right = partition.Stack{Range: key.Range{From: k, To: s.Range.To}, Caches: underNewCache(s.Caches)}
+func Halves(edit *btree.Edit, s *partition.Partition, k []byte) (left, right partition.Partition, err error) {
+	left = partition.Partition{Range: key.Range{From: s.Range.From, To: k}, Caches: underNewCache(s.Caches)}
+	right = partition.Partition{Range: key.Range{From: k, To: s.Range.To}, Caches: underNewCache(s.Caches)}
 	left.Tree, right.Tree, err = edit.Cut(s.Tree, k)
 	return left, right, err
 }
 
 // Join returns one stack of two neighbours. Both must be flushed to one mark, so that neither shares a cache.
-func Join(edit *btree.Edit, left, right *partition.Stack) (joined partition.Stack, err error) {
-	joined = partition.Stack{Range: key.Range{From: left.Range.From, To: right.Range.To}, Caches: underNewCache(left.Caches, right.Caches)}
+func Join(edit *btree.Edit, left, right *partition.Partition) (joined partition.Partition, err error) {
+	joined = partition.Partition{Range: key.Range{From: left.Range.From, To: right.Range.To}, Caches: underNewCache(left.Caches, right.Caches)}
 	joined.Tree, err = edit.Join(left.Tree, right.Tree)
 	return joined, err
 }

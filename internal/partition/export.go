@@ -17,7 +17,7 @@ func (s *Source) Export() vector.Stream { return &export{source: s} }
 type export struct {
 	source *Source
 	// stack is the one in hand, if any. leaves and versions are the keys that are left of it.
-	stack                    *Stack
+	stack                    *Partition
 	leaves, versions         key.Range
 	moreLeaves, moreVersions bool
 	// damaged is the keys of that stack whose leaves were left out, and whose rows must come from another copy.

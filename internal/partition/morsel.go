@@ -25,7 +25,7 @@ type morsel struct {
 	snapshot mvcc.Timestamp
 	reverse  bool
 	newer    []mvcc.Version
-	hidden   mvcc.Stretches
+	hidden   mvcc.RangeTombstones
 	// whole says that the morsel is its leaf, no more and no less.
 	whole bool
 	// rows is what resolve has left of newer.
@@ -61,7 +61,7 @@ func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 		r.to = r.from + limit + len(m.newer)
 	}
 	if limit < math.MaxInt && !m.reverse {
-		leaf.ExpectRows(r.from, r.to)
+		leaf.PrefetchRows(r.from, r.to)
 	}
 	if r.from < r.to {
 		r.leaf = &vector.Batch{Len: leaf.Len, Columns: m.view.Vectors(leaf.Columns, leaf.Len), Live: leaf.VisibleIn(m.room, r.from, r.to, m.snapshot)}
@@ -106,7 +106,7 @@ func (m *morsel) bounds(leaf *btree.Leaf) (from, to int) {
 	if len(keys.To) > 0 && bytes.Equal(keys.To, m.span.Bounds.To) {
 		keys.To = nil
 	}
-	leaf.Expect(keys.From)
+	leaf.Prefetch(keys.From)
 	return leaf.Rows(keys)
 }
 
@@ -142,8 +142,8 @@ func (m *morsel) appendRows(b *vector.Batch, columns []int) {
 	b.Len += len(m.rows)
 }
 
-// Expect implements vector.Morsel.
-func (m *morsel) Expect(columns []int) {
+// Prefetch implements vector.Morsel.
+func (m *morsel) Prefetch(columns []int) {
 	if leaf := m.span.Cached(); leaf != nil && leaf.Len > 0 {
 		for _, c := range columns {
 			if place := m.view.Columns[c].Place(); place < len(leaf.Columns) {

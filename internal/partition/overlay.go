@@ -31,7 +31,7 @@ type overlay struct {
 // room returns memory for a layer's versions.
 func (o *overlay) room() []mvcc.Version { return o.versions[len(o.versions):] }
 
-func (o *overlay) addStack(s *Stack, snapshot mvcc.Timestamp) error {
+func (o *overlay) addStack(s *Partition, snapshot mvcc.Timestamp) error {
 	for _, c := range s.Caches {
 		versions := c.Collect(o.room(), o.keys, o.reverse, snapshot, o.take)
 		o.add(versions, len(versions) == o.take)
@@ -46,7 +46,7 @@ func (o *overlay) addStack(s *Stack, snapshot mvcc.Timestamp) error {
 	return nil
 }
 
-func (o *overlay) addOwn(own Own, table schema.TableID) error {
+func (o *overlay) addOwn(own PrivateWrites, table schema.TableID) error {
 	if own.Cache != nil {
 		versions := own.Cache.Collect(o.room(), o.keys, o.reverse, own.UpTo, o.take)
 		o.add(stamp(versions, mvcc.Latest), len(versions) == o.take)

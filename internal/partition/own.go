@@ -11,18 +11,18 @@ import (
 // excerptBytes is about what a request carries of a transaction's writes.
 const excerptBytes = 4 << 20
 
-// Own is a transaction's writes to one table, up to a write number. The zero value is none.
-type Own struct {
+// PrivateWrites is a transaction's writes to one table, up to a write number. The zero value is none.
+type PrivateWrites struct {
 	Cache *lsmcache.Cache
 	UpTo  mvcc.Timestamp
 	// Runs has the earlier writes, newest first.
 	Runs []*sortedrun.Run
-	// Erased has the timestamp mvcc.Latest. It hides what others wrote, and none of these writes.
-	Erased mvcc.Stretches
+	// Deleted has the timestamp mvcc.Latest. It hides what others wrote, and none of these writes.
+	Deleted mvcc.RangeTombstones
 }
 
 // Excerpt returns the writes at the start of r, or in reverse at its end, and the keys that they stand for.
-func (own Own) Excerpt(table schema.TableID, r key.Range, reverse bool) (writes mvcc.Writes, _ key.Range, _ error) {
+func (own PrivateWrites) Excerpt(table schema.TableID, r key.Range, reverse bool) (writes mvcc.Writes, _ key.Range, _ error) {
 	for rest := r; ; {
 		o := overlay{keys: rest, reverse: reverse, take: overlayVersions}
 		if err := o.addOwn(own, table); err != nil {
@@ -36,22 +36,22 @@ func (own Own) Excerpt(table schema.TableID, r key.Range, reverse bool) (writes 
 			continue
 		}
 		r = r.Through(o.keys, reverse)
-		for _, s := range own.Erased.Within(r) {
-			writes = writes.Append(mvcc.Erasure(table, s))
+		for _, s := range own.Deleted.Within(r) {
+			writes = writes.Append(mvcc.DeleteRange(table, s))
 		}
 		return writes, r, nil
 	}
 }
 
-// OwnOf is the inverse of Excerpt.
-func OwnOf(excerpt mvcc.Writes) Own {
+// PrivateWritesOf is the inverse of Excerpt.
+func PrivateWritesOf(excerpt mvcc.Writes) PrivateWrites {
 	if len(excerpt) == 0 {
-		return Own{}
+		return PrivateWrites{}
 	}
-	own := Own{Cache: new(lsmcache.Cache), UpTo: 1}
+	own := PrivateWrites{Cache: new(lsmcache.Cache), UpTo: 1}
 	for w := range excerpt.All() {
-		if w.Erases != nil {
-			own.Erased = append(own.Erased, mvcc.Stretch{Keys: *w.Erases, Commit: mvcc.Latest})
+		if w.Range != nil {
+			own.Deleted = append(own.Deleted, mvcc.RangeTombstone{Keys: *w.Range, Commit: mvcc.Latest})
 			continue
 		}
 		w.Commit = own.UpTo

@@ -56,7 +56,7 @@ func (s *scan) Next() (*vector.Batch, error) {
 // bare is the short way to the next rows, for when they are in a warm leaf with nothing on top. Otherwise it returns nil.
 func (s *scan) bare() *vector.Batch {
 	src := s.source
-	if src.Reverse || src.NoPruning || src.Own.Cache != nil || len(src.Only) > 0 || len(src.stacks) == 0 {
+	if src.Reverse || src.NoPruning || src.Private.Cache != nil || len(src.Only) > 0 || len(src.stacks) == 0 {
 		return nil
 	}
 	stack, keys := src.stacks[0], &src.Range

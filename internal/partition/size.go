@@ -18,7 +18,7 @@ type Sample struct {
 }
 
 // Samples returns some of the rows in the caches.
-func (s *Stack) Samples() []Sample {
+func (s *Partition) Samples() []Sample {
 	var samples []Sample
 	hidden := s.Hidden(s.Range, mvcc.Latest)
 	for _, c := range s.Caches {
@@ -33,7 +33,7 @@ func (s *Stack) Samples() []Sample {
 }
 
 // Size estimates the rows and their bytes.
-func (s *Stack) Size() (rows, bytes int64) {
+func (s *Partition) Size() (rows, bytes int64) {
 	var cachedRows, cachedBytes float64
 	for _, sample := range s.Samples() {
 		cachedRows += sample.Weight
@@ -43,7 +43,7 @@ func (s *Stack) Size() (rows, bytes int64) {
 }
 
 // RowsIn estimates the rows among some keys, roughly and at little cost.
-func (s *Stack) RowsIn(keys key.Range) (rows int64, err error) {
+func (s *Partition) RowsIn(keys key.Range) (rows int64, err error) {
 	const samples = 32
 	var below int64
 	if rows = s.Tree.Rows(); s.Range.EndsAfter(keys.To) && len(keys.To) > 0 {
@@ -62,9 +62,9 @@ func (s *Stack) RowsIn(keys key.Range) (rows int64, err error) {
 }
 
 // Vacant reports whether no layer has a version or an erasure among some keys.
-func (s *Stack) Vacant(keys key.Range) (bool, error) {
+func (s *Partition) Vacant(keys key.Range) (bool, error) {
 	for _, c := range s.Caches {
-		if len(c.Collect(nil, keys, false, mvcc.Latest, 1))+len(c.Erasures().Within(keys)) > 0 {
+		if len(c.Collect(nil, keys, false, mvcc.Latest, 1))+len(c.RangeTombstones().Within(keys)) > 0 {
 			return false, nil
 		}
 	}

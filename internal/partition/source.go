@@ -27,7 +27,7 @@ type Selection struct {
 	Only     key.Ranges
 	Reverse  bool
 	Snapshot mvcc.Timestamp
-	Own      Own
+	Private  PrivateWrites
 	// NoPruning ignores what parents say of their leaves.
 	NoPruning bool
 	// Fallback is nil if there is no other copy.
@@ -41,7 +41,7 @@ type Selection struct {
 type Source struct {
 	// Selection.Range and stacks are what is still to be read.
 	Selection
-	stacks []*Stack
+	stacks []*Partition
 	// take is the versions that the next morsel may take from a cache.
 	take     int
 	pin      *block.Pin
@@ -49,7 +49,7 @@ type Source struct {
 	scanning bool
 
 	// stackSpace spares a short scan an allocation.
-	stackSpace [2]*Stack
+	stackSpace [2]*Partition
 	_          rawbytes.Gap
 }
 
@@ -57,7 +57,7 @@ type Source struct {
 var spareSources = sync.Pool{New: func() any { return new(Source) }}
 
 // NewSource reads stacks, which are in key order. Close releases the pin, which may be nil.
-func NewSource(stacks []*Stack, selection Selection, pin *block.Pin) *Source {
+func NewSource(stacks []*Partition, selection Selection, pin *block.Pin) *Source {
 	s := spareSources.Get().(*Source)
 	*s = Source{Selection: selection, take: firstTake, pin: pin}
 	if s.stacks = append(s.stackSpace[:0], stacks...); len(s.Only) == 1 {
@@ -69,7 +69,7 @@ func NewSource(stacks []*Stack, selection Selection, pin *block.Pin) *Source {
 // Close implements vector.Source.
 func (s *Source) Close() {
 	s.pin.Release()
-	s.stacks, s.stackSpace, s.pin, s.cursor = nil, [2]*Stack{}, nil, btree.Cursor{}
+	s.stacks, s.stackSpace, s.pin, s.cursor = nil, [2]*Partition{}, nil, btree.Cursor{}
 }
 
 // Next implements vector.Source.
@@ -106,7 +106,7 @@ func (s *Source) next(m *morsel, mayMatch func([]vector.Stats) bool) (found bool
 			s.stacks = nil
 		}
 		if m.span.HasLeaf() || len(m.newer) > 0 {
-			stack.Heat.Read(m.span.Range.From)
+			stack.Load.Read(m.span.Range.From)
 			err := s.admit(m)
 			return err == nil, err
 		}
@@ -129,7 +129,7 @@ func (s *Source) admit(m *morsel) error {
 }
 
 // first makes m the morsel at the start of r, where there are keys to read.
-func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vector.Stats) bool) (err error) {
+func (s *Source) first(m *morsel, stack *Partition, r key.Range, mayMatch func([]vector.Stats) bool) (err error) {
 	if err := stack.Tree.CheckSnapshot(s.Snapshot); err != nil {
 		return err
 	}
@@ -156,7 +156,7 @@ func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vec
 		m.only = s.Only.Meeting(m.keys)
 		m.keys = m.keys.Intersect(m.only.Hull())
 	}
-	m.hidden = s.Own.Erased.AppendWithin(stack.Hidden(m.span.Range, s.Snapshot), m.span.Range, mvcc.Latest)
+	m.hidden = s.Private.Deleted.AppendWithin(stack.Hidden(m.span.Range, s.Snapshot), m.span.Range, mvcc.Latest)
 	if len(m.hidden) > 0 || s.Snapshot == mvcc.Latest {
 		// A read of the very newest may meet a row of a schema that came after it began.
 		m.newer = slices.DeleteFunc(m.newer, func(v mvcc.Version) bool {
@@ -174,8 +174,8 @@ func (s *Source) first(m *morsel, stack *Stack, r key.Range, mayMatch func([]vec
 
 // newer returns what lies on top of the tree at the start of r, in key order, and the keys that it stands for.
 // It may use the memory of room.
-func (s *Source) newer(room []mvcc.Version, stack *Stack, r key.Range) (versions []mvcc.Version, _ key.Range, _ error) {
-	if stack.Oldest() > s.Snapshot && s.Own.Cache == nil {
+func (s *Source) newer(room []mvcc.Version, stack *Partition, r key.Range) (versions []mvcc.Version, _ key.Range, _ error) {
+	if stack.Oldest() > s.Snapshot && s.Private.Cache == nil {
 		return nil, r, nil
 	}
 	only := key.Ranges{r}
@@ -190,7 +190,7 @@ func (s *Source) newer(room []mvcc.Version, stack *Stack, r key.Range) (versions
 		}
 		o := overlay{keys: wanted, reverse: s.Reverse, take: s.take, versions: room}
 		room = nil
-		if err := errors.Join(o.addStack(stack, s.Snapshot), o.addOwn(s.Own, s.View.ID)); err != nil {
+		if err := errors.Join(o.addStack(stack, s.Snapshot), o.addOwn(s.Private, s.View.ID)); err != nil {
 			return nil, r, err
 		}
 		parts, count, size = append(parts, o.versions), count+len(o.versions), size+o.bytes

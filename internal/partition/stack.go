@@ -15,31 +15,31 @@ import (
 	"github.com/kivi-engine/kivi/lsmcache"
 )
 
-// Stack is the versions of a key range. It is immutable, but for what is added to its first cache.
-type Stack struct {
+// Partition is the versions of a key range. It is immutable, but for what is added to its first cache.
+type Partition struct {
 	Range key.Range
 	Tree  *btree.Tree
 	// Caches are newest first. After a split, the older ones also have keys outside Range.
 	Caches []*lsmcache.Cache
 	// Staged is large commits that the caches have not taken in yet. Only reads look at it.
-	Staged []Staged
-	// Heat is nil unless the work is measured. A split or a join starts without one.
-	Heat *loadstats.Meter
+	Staged []StagedCommit
+	// Load is nil unless the work is measured. A split or a join starts without one.
+	Load *loadstats.Meter
 }
 
-// Staged is a commit whose writes are in a run.
-type Staged struct {
+// StagedCommit is a commit whose writes are in a run.
+type StagedCommit struct {
 	Run    *sortedrun.Run
 	Commit mvcc.Timestamp
 }
 
 // Hidden returns, as erasures, what a snapshot must not see of some keys.
-func (s *Stack) Hidden(keys key.Range, snapshot mvcc.Timestamp) mvcc.Stretches {
-	return s.Tree.Hidden(lsmcache.Erasures(keys, snapshot, s.Caches...), keys, snapshot)
+func (s *Partition) Hidden(keys key.Range, snapshot mvcc.Timestamp) mvcc.RangeTombstones {
+	return s.Tree.Hidden(lsmcache.RangeTombstones(keys, snapshot, s.Caches...), keys, snapshot)
 }
 
 // Get returns the stored row that snapshot sees, if any.
-func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) (row.Ref, error) {
+func (s *Partition) Get(k []byte, snapshot mvcc.Timestamp) (row.Ref, error) {
 	if err := s.Tree.CheckSnapshot(snapshot); err != nil {
 		return row.Ref{}, err
 	}
@@ -76,7 +76,7 @@ func (s *Stack) Get(k []byte, snapshot mvcc.Timestamp) (row.Ref, error) {
 }
 
 // GetBytes returns the size of the largest row, page or leaf that Get may read, if that is large, and else may return less.
-func (s *Stack) GetBytes(k []byte, snapshot mvcc.Timestamp) int64 {
+func (s *Partition) GetBytes(k []byte, snapshot mvcc.Timestamp) int64 {
 	bytes := s.Tree.LeafBytes(k)
 	for _, c := range s.Caches {
 		if c.Largest() > admission.LargeBytes {
@@ -90,12 +90,12 @@ func (s *Stack) GetBytes(k []byte, snapshot mvcc.Timestamp) int64 {
 	return bytes
 }
 
-func (s *Stack) unlessHidden(v btree.Found, k []byte, snapshot mvcc.Timestamp) row.Ref {
+func (s *Partition) unlessHidden(v btree.Found, k []byte, snapshot mvcc.Timestamp) row.Ref {
 	if s.Tree.Hides(k, v.Commit, snapshot) {
 		return row.Ref{}
 	}
 	for _, c := range s.Caches {
-		if c.Erasures().Hide(k, v.Commit, snapshot) {
+		if c.RangeTombstones().Hide(k, v.Commit, snapshot) {
 			return row.Ref{}
 		}
 	}
@@ -103,7 +103,7 @@ func (s *Stack) unlessHidden(v btree.Found, k []byte, snapshot mvcc.Timestamp) r
 }
 
 // Oldest returns the least timestamp on top of the tree, or mvcc.Latest.
-func (s *Stack) Oldest() mvcc.Timestamp {
+func (s *Partition) Oldest() mvcc.Timestamp {
 	oldest := mvcc.Latest
 	for _, c := range s.Caches {
 		oldest = min(oldest, c.Oldest())
@@ -115,7 +115,7 @@ func (s *Stack) Oldest() mvcc.Timestamp {
 }
 
 // Has reports whether exactly this version is present, given that it lies above the tree's horizon.
-func (s *Stack) Has(k []byte, commit mvcc.Timestamp) (bool, error) {
+func (s *Partition) Has(k []byte, commit mvcc.Timestamp) (bool, error) {
 	for _, c := range s.Caches {
 		if v, _ := c.Get(k, commit); v.Commit == commit {
 			return true, nil

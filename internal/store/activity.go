@@ -23,7 +23,7 @@ func (s *Store) Busy() bool {
 	count, now := uint64(s.clock.Snapshot()), time.Now()
 	for _, partitions := range s.state.Load().tables {
 		for _, p := range partitions {
-			count += uint64(p.Heat.Reads())
+			count += uint64(p.Load.Reads())
 		}
 	}
 	a := &s.activity
@@ -40,7 +40,7 @@ func (s *Store) Busy() bool {
 // transactions, until the caches fill up or somebody waits for it.
 func (s *Store) updateGently(edit *btree.Edit, t *btree.Tree, versions btree.Versions, r btree.Retention) (*btree.Tree, error) {
 	if s.settings.Served {
-		edit.Rest = wait.Pacer(func() bool { return s.waiting.Load() == 0 && !s.halfFull() && s.Busy() })
+		edit.Yield = wait.Pacer(func() bool { return s.waiting.Load() == 0 && !s.halfFull() && s.Busy() })
 	}
 	return edit.Update(t, versions, r)
 }

@@ -7,11 +7,11 @@ import (
 )
 
 // passOf returns the pass of the call that a read is for, or nil if it is for this process, whose results are its own memory.
-func (s *Store) passOf(ctx context.Context) *admission.Pass {
+func (s *Store) passOf(ctx context.Context) *admission.Reservation {
 	if !s.settings.Served {
 		return nil
 	}
-	return admission.PassOf(ctx)
+	return admission.ReservationOf(ctx)
 }
 
 // admitter returns the partition.Selection.Admit of a scan.

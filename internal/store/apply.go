@@ -34,11 +34,11 @@ func (s *Store) Apply(ctx context.Context, revision layout.Revision, writes mvcc
 	s.state.Load().expect(writes)
 	return s.eachWrite(ctx, writes, func(st *state, t *layout.Table, placed *layout.Partition, w mvcc.Write) error {
 		switch {
-		case revision < placed.Epoch:
+		case revision < placed.MoveRevision:
 			// Its sender may have left the destination out.
 			return errOldEpoch
-		case placed.Destination == s.id && st.buffers[placed.Epoch] != nil:
-			st.buffers[placed.Epoch].Take(w)
+		case placed.Destination == s.id && st.buffers[placed.MoveRevision] != nil:
+			st.buffers[placed.MoveRevision].Apply(w)
 			return nil
 		case placed.HeldBy(s.id) || placed.Destination == s.id:
 			return s.add(st, t, w)
@@ -53,7 +53,7 @@ func (st *state) expect(writes mvcc.Writes) {
 	count := 0
 	for w := range writes.All() {
 		if partitions := st.from(w.Table, w.Key); len(partitions) > 0 {
-			partitions[0].Caches[0].Expect(w.Key)
+			partitions[0].Caches[0].Prefetch(w.Key)
 		}
 		if count++; count == writesPerTurn {
 			return
@@ -61,8 +61,8 @@ func (st *state) expect(writes mvcc.Writes) {
 	}
 }
 
-// Restore implements node.Store.
-func (s *Store) Restore(ctx context.Context, writes mvcc.Writes) error {
+// Replay implements node.Store.
+func (s *Store) Replay(ctx context.Context, writes mvcc.Writes) error {
 	large := s.bringsLargeRows(writes)
 	err := s.eachWrite(ctx, writes, func(st *state, t *layout.Table, placed *layout.Partition, w mvcc.Write) error {
 		if !placed.HeldBy(s.id) {
@@ -111,7 +111,7 @@ func (s *Store) Recovered(admitted layout.Revision) {
 // checkReplayed stops the reads and the marks while the node may have missed a write.
 func (s *Store) checkReplayed(st *state) {
 	n := st.layout.Node(s.id)
-	st.recovering = st.replayed == nil || n.Down || n.Admitted != *st.replayed
+	st.recovering = st.replayed == nil || n.Down || n.JoinRevision != *st.replayed
 }
 
 // Recovering implements node.Store.
@@ -126,22 +126,22 @@ func (s *Store) add(st *state, t *layout.Table, w mvcc.Write) error {
 		}
 		if w.Commit > p.mark {
 			if !p.arriving && !st.recovering {
-				p.Heat.Write(w.Key, len(w.Key)+len(w.Row))
+				p.Load.Write(w.Key, len(w.Key)+len(w.Row))
 			}
 			if len(w.Row) > admission.LargeBytes {
 				s.largeRow.Store(int64(len(w.Row)))
 			}
-			s.cached.Add(p.Caches[0].Take(w))
+			s.cached.Add(p.Caches[0].Apply(w))
 		}
-		if w.Erases == nil {
+		if w.Range == nil {
 			return nil
 		}
 		// The layout may have merged partitions whose trees are still apart.
-		rest, more := w.Erases.Beyond(p.Range, false)
+		rest, more := w.Range.Beyond(p.Range, false)
 		if !more {
 			return nil
 		}
-		w = mvcc.Erasure(t.ID, mvcc.Stretch{Keys: rest, Commit: w.Commit})
+		w = mvcc.DeleteRange(t.ID, mvcc.RangeTombstone{Keys: rest, Commit: w.Commit})
 	}
 }
 
@@ -199,8 +199,8 @@ func (s *Store) awaitRoom(ctx context.Context) error {
 	return err
 }
 
-// Roomy implements node.Store.
-func (s *Store) Roomy() bool {
+// HasCapacity implements node.Store.
+func (s *Store) HasCapacity() bool {
 	return float64(s.cached.Load()) < throttleFrom*float64(s.cacheLimit())
 }
 
@@ -220,8 +220,8 @@ func (st *state) buffered() (bytes int64) {
 	return bytes
 }
 
-// Mark implements node.Store.
-func (s *Store) Mark() mvcc.Timestamp {
+// Flushed implements node.Store.
+func (s *Store) Flushed() mvcc.Timestamp {
 	mark := mvcc.Latest
 	for _, p := range s.state.Load().all(nil) {
 		mark = min(mark, p.flushed)

@@ -32,12 +32,12 @@ func (s *Store) Check(ctx context.Context) (checked backend.Checked, err error) 
 	if err != nil {
 		return checked, err
 	}
-	var census btree.Census
+	var census btree.CheckReport
 	for _, p := range st.all(nil) {
 		if err := p.Tree.Check(ctx, p.Range, &census); err != nil {
 			return checked, err
 		}
-		if p.Tree.Horizon() > p.flushed {
+		if p.Tree.GCWatermark() > p.flushed {
 			census.Damage = append(census.Damage, fmt.Errorf("table %q: %w: a tree's horizon lies above its flush mark", p.table().Name, errs.ErrCorrupt))
 		}
 	}

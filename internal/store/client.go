@@ -16,10 +16,10 @@ import (
 	"github.com/kivi-engine/kivi/operators"
 )
 
-// Site is a node's store, as a manager reaches it. A request names keys and the
+// StoreClient is a node's store, as a manager reaches it. A request names keys and the
 // revision that routed it, never a partition, so a split can't be in its way. The
 // site catches up to that revision, and gives errs.ErrRedirect if the keys are elsewhere.
-type Site interface {
+type StoreClient interface {
 	Get(ctx context.Context, read Read, k []byte) (row.Ref, error)
 	// Scan returns every column of some rows, or with a query its partial result.
 	Scan(ctx context.Context, scan Scan) (vector.Stream, error)
@@ -28,7 +28,7 @@ type Site interface {
 	// Apply adds committed versions. It may be repeated, and may fail half way.
 	Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error
 	// Stage takes the next step of a large commit.
-	Stage(ctx context.Context, step Staging) error
+	Stage(ctx context.Context, step StageStep) error
 }
 
 // Read is what every read says.
@@ -45,8 +45,8 @@ type Read struct {
 type Scan struct {
 	Read
 	backend.Scan
-	// Own is the transaction's writes. A site on another node gets Excerpt instead, which has all of them in the range.
-	Own     partition.Own
+	// Private is the transaction's writes. A site on another node gets Excerpt instead, which has all of them in the range.
+	Private partition.PrivateWrites
 	Excerpt mvcc.Writes
 	// Columns describes the batches.
 	Columns []schema.Column
@@ -61,8 +61,8 @@ type Query struct {
 	Args []value.Value
 }
 
-// Staging is a step of a large commit at a site. If the last one fails, the commit does without it.
-type Staging struct {
+// StageStep is a step of a large commit at a site. If the last one fails, the commit does without it.
+type StageStep struct {
 	ID sortedrun.ID `cbor:"1,keyasint"`
 	// Writes, if there are any, are the next part of the run.
 	Writes mvcc.Writes `cbor:"2,keyasint,omitempty"`

@@ -92,13 +92,13 @@ func (c *collector) step(ctx context.Context, p *replica) (again bool, _ error) 
 		return false, nil
 	}
 	idle := !p.hasCached() && !p.arriving && len(c.state.Load().staged) == 0
-	if idle && p.flushed < min(c.retention.Horizon, max(p.Tree.Newest(), p.Tree.Wholesale().Newest())) {
+	if idle && p.flushed < min(c.retention.GCWatermark, max(p.Tree.Newest(), p.Tree.RangeChanges().Newest())) {
 		// It raises the mark, for the next pass.
 		return false, c.flush(ctx, []*replica{p})
 	}
 	retention := upToMark(c.retention, p.flushed)
 	thorough := idle && !c.thoroughDone && p.Tree.Newest() < c.clock.Time().Before(quietAfter)
-	garbage, err := p.Tree.FindGarbage(retention.Horizon, thorough, collectBytes)
+	garbage, err := p.Tree.FindGarbage(retention.GCWatermark, thorough, collectBytes)
 	if err != nil {
 		return false, err
 	}

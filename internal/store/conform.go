@@ -15,8 +15,8 @@ import (
 	"github.com/kivi-engine/kivi/split"
 )
 
-// Admit makes the store go by a newer layout. It touches no file: the trees follow in the background.
-func (s *Store) Admit(l *layout.Layout) {
+// SetLayout makes the store go by a newer layout. It touches no file: the trees follow in the background.
+func (s *Store) SetLayout(l *layout.Layout) {
 	s.update(func(st *state) {
 		st.layout = l
 		s.prepareFor(st)
@@ -38,8 +38,8 @@ func (s *Store) prepareFor(st *state) {
 		for _, placed := range t.Partitions {
 			held = held || placed.HeldBy(s.id)
 			if placed.Destination == s.id && st.arrived(t.ID, placed) == nil {
-				if st.buffers[placed.Epoch] = old[placed.Epoch]; old[placed.Epoch] == nil {
-					st.buffers[placed.Epoch] = new(lsmcache.Cache)
+				if st.buffers[placed.MoveRevision] = old[placed.MoveRevision]; old[placed.MoveRevision] == nil {
+					st.buffers[placed.MoveRevision] = new(lsmcache.Cache)
 				}
 			}
 		}
@@ -53,7 +53,7 @@ func (s *Store) prepareFor(st *state) {
 
 // arrived returns the copy that a partition's current move has brought here, or nil.
 func (st *state) arrived(table schema.TableID, placed layout.Partition) *replica {
-	if partitions := st.from(table, placed.Range.From); len(partitions) > 0 && partitions[0].epoch == placed.Epoch {
+	if partitions := st.from(table, placed.Range.From); len(partitions) > 0 && partitions[0].epoch == placed.MoveRevision {
 		return partitions[0]
 	}
 	return nil
@@ -67,7 +67,7 @@ func (s *Store) unwanted(st *state, p *replica) bool {
 	}
 	// While the node was down, the layout may have split it and taken only some parts away.
 	return !slices.ContainsFunc(t.Overlapping(p.Range), func(placed layout.Partition) bool {
-		return placed.HeldBy(s.id) || placed.Destination == s.id && placed.Epoch == p.epoch
+		return placed.HeldBy(s.id) || placed.Destination == s.id && placed.MoveRevision == p.epoch
 	})
 }
 
@@ -173,7 +173,7 @@ func (s *Store) drop(ctx context.Context, unwanted []*replica) error {
 func (s *Store) cut(ctx context.Context, p *replica, k []byte) error {
 	return s.rebuild(ctx, []*replica{p}, func(edit *btree.Edit) (_ []*replica, err error) {
 		left, right := *p, *p
-		left.Stack, right.Stack, err = split.Halves(edit, &p.Stack, k)
+		left.Partition, right.Partition, err = split.Halves(edit, &p.Partition, k)
 		return []*replica{&left, &right}, err
 	})
 }
@@ -186,7 +186,7 @@ func (s *Store) join(ctx context.Context, pair []*replica) error {
 	pair = s.state.Load().from(pair[0].table().ID, pair[0].Range.From)[:2]
 	return s.rebuild(ctx, pair, func(edit *btree.Edit) (_ []*replica, err error) {
 		joined := &replica{mark: pair[0].mark, flushed: pair[0].mark}
-		joined.Stack, err = split.Join(edit, &pair[0].Stack, &pair[1].Stack)
+		joined.Partition, err = split.Join(edit, &pair[0].Partition, &pair[1].Partition)
 		return []*replica{joined}, err
 	})
 }

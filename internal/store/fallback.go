@@ -17,7 +17,7 @@ import (
 var errNoOtherCopy = errors.New("none is on a node that is up")
 
 // otherCopies calls try with the other nodes that have a key, until one succeeds. It follows partitions that move meanwhile.
-func (s *Store) otherCopies(ctx context.Context, read Read, locate func(*layout.Table) layout.Partition, try func(Site, Read, layout.Partition) error) error {
+func (s *Store) otherCopies(ctx context.Context, read Read, locate func(*layout.Table) layout.Partition, try func(StoreClient, Read, layout.Partition) error) error {
 	read.AnyCopy = true
 	for l := s.layouts.Current(); ; {
 		t := l.Table(read.Table)
@@ -43,7 +43,7 @@ func (s *Store) otherCopies(ctx context.Context, read Read, locate func(*layout.
 }
 
 func (s *Store) getElsewhere(ctx context.Context, read Read, k []byte) (found row.Ref, err error) {
-	err = s.otherCopies(ctx, read, func(t *layout.Table) layout.Partition { return *t.Locate(k) }, func(site Site, read Read, _ layout.Partition) error {
+	err = s.otherCopies(ctx, read, func(t *layout.Table) layout.Partition { return *t.Locate(k) }, func(site StoreClient, read Read, _ layout.Partition) error {
 		found, err = site.Get(ctx, read, k)
 		return err
 	})
@@ -61,9 +61,9 @@ func (s *Store) fallback(ctx context.Context, scan Scan, d *layout.Definition) p
 			}
 			return overlapping[0]
 		}
-		err = s.otherCopies(ctx, scan.Read, first, func(site Site, read Read, placed layout.Partition) error {
+		err = s.otherCopies(ctx, scan.Read, first, func(site StoreClient, read Read, placed layout.Partition) error {
 			piece := scan
-			if piece.Excerpt, covered, err = scan.Own.Excerpt(scan.Table, keys.Intersect(placed.Range), scan.Reverse); err != nil {
+			if piece.Excerpt, covered, err = scan.Private.Excerpt(scan.Table, keys.Intersect(placed.Range), scan.Reverse); err != nil {
 				return err
 			}
 			piece.Read, piece.Range, piece.Only = read, covered, scan.Only.Meeting(covered)

@@ -30,7 +30,7 @@ func (s *Store) flushAbove(ctx context.Context, partitions []*replica, arrived m
 		retention = s.awaitReports(ctx, retention)
 	}
 	return s.rebuildEach(ctx, frozen, func(edit *btree.Edit, p *replica) (*replica, error) {
-		tree := p.Tree.WithErasures(lsmcache.Erasures(p.Range, mvcc.Latest, p.Caches[1:]...))
+		tree := p.Tree.WithRangeTombstones(lsmcache.RangeTombstones(p.Range, mvcc.Latest, p.Caches[1:]...))
 		tree, err := merge(edit, tree, lsmcache.Sorted(p.Range, p.Caches[1:]...), upToMark(retention, p.mark))
 		flushed := p.withTree(tree)
 		flushed.Caches, flushed.flushed = []*lsmcache.Cache{p.Caches[0]}, p.mark
@@ -40,8 +40,8 @@ func (s *Store) flushAbove(ctx context.Context, partitions []*replica, arrived m
 
 // retention returns what the cluster's readers let go of.
 func (s *Store) retention(ctx context.Context) btree.Retention {
-	horizon := s.clock.Horizon(ctx)
-	return btree.Retention{Horizon: horizon, Gaps: s.clock.Gaps()}
+	watermark := s.clock.GCWatermark(ctx)
+	return btree.Retention{GCWatermark: watermark, Gaps: s.clock.Gaps()}
 }
 
 // awaitReports gives the other nodes a moment to report that they have reached the present snapshot. Until they
@@ -64,7 +64,7 @@ func (p *replica) hasLargeRow() bool {
 
 // upToMark fits a retention to a tree that has every commit through a mark.
 func upToMark(r btree.Retention, mark mvcc.Timestamp) btree.Retention {
-	r.Horizon, r.Complete = min(r.Horizon, mark), mark
+	r.GCWatermark, r.Complete = min(r.GCWatermark, mark), mark
 	return r
 }
 

@@ -21,15 +21,15 @@ type Loader interface {
 	Add(b *vector.Batch) error
 	// Prepare makes the leaves durable, and keeps the partition that has their keys in its place.
 	Prepare(ctx context.Context, keys key.Range) error
-	// Graft commits them. After ErrNoGraft, from either call, nothing has changed.
-	Graft(commit mvcc.Timestamp) error
+	// Ingest commits them. After ErrNoGraft, from either call, nothing has changed.
+	Ingest(commit mvcc.Timestamp) error
 	// Rows reads them back instead.
 	Rows() (vector.Stream, error)
 	Close()
 }
 
-// ErrNoGraft says that leaves can't be grafted: their partition has changed, or has other versions among them.
-var ErrNoGraft = errors.New("the keys of a load are not vacant")
+// ErrNotIngested says that leaves can't be grafted: their partition has changed, or has other versions among them.
+var ErrNotIngested = errors.New("the keys of a load are not vacant")
 
 // loader writes rows straight to leaves, beside the partitions, and then grafts them into one.
 // Its commit is a write of the catalog, and is in no log.
@@ -74,7 +74,7 @@ func (l *loader) Rows() (vector.Stream, error) {
 	if err := l.finish(); err != nil {
 		return nil, err
 	}
-	return partition.NewSource([]*partition.Stack{{Tree: l.tree}}, partition.Selection{View: l.view}, nil).Scan(0), nil
+	return partition.NewSource([]*partition.Partition{{Tree: l.tree}}, partition.Selection{View: l.view}, nil).Scan(0), nil
 }
 
 func (l *loader) Prepare(ctx context.Context, keys key.Range) error {
@@ -84,7 +84,7 @@ func (l *loader) Prepare(ctx context.Context, keys key.Range) error {
 	}
 	t := s.state.Load().layout.Table(l.view.ID)
 	if t == nil {
-		return ErrNoGraft
+		return ErrNotIngested
 	}
 	l.id, l.keys = t.Locate(keys.From).ID, keys
 	var err error
@@ -94,21 +94,21 @@ func (l *loader) Prepare(ctx context.Context, keys key.Range) error {
 	return err
 }
 
-func (l *loader) Graft(commit mvcc.Timestamp) error {
+func (l *loader) Ingest(commit mvcc.Timestamp) error {
 	s := l.store
 	return s.maintain(s.ctx, func(context.Context) error {
 		st := s.state.Load()
 		p, err := s.atRest(st, l.id)
 		if err != nil || !p.Range.Covers(l.keys) || len(st.layout.Table(l.view.ID).Locate(l.keys.From).Replicas) > 0 {
-			return ErrNoGraft
+			return ErrNotIngested
 		}
 		if vacant, err := st.readable(p).Vacant(l.keys); err != nil || !vacant {
-			return cmp.Or(err, ErrNoGraft)
+			return cmp.Or(err, ErrNotIngested)
 		}
 		if err := s.Writable(); err != nil {
 			return err
 		}
-		tree, err := l.edit.Graft(p.Tree, l.tree, mvcc.Stretch{Keys: l.keys, Commit: commit})
+		tree, err := l.edit.Ingest(p.Tree, l.tree, mvcc.RangeTombstone{Keys: l.keys, Commit: commit})
 		if err != nil {
 			return err
 		}

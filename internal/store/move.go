@@ -34,7 +34,7 @@ func (s *Store) Reserve(ctx context.Context, id layout.PartitionID) (release fun
 }
 
 // Pin implements migrate.Store.
-func (s *Store) Pin(ctx context.Context, epoch layout.Revision) (_ *partition.Stack, mark mvcc.Timestamp, release func(), err error) {
+func (s *Store) Pin(ctx context.Context, epoch layout.Revision) (_ *partition.Partition, mark mvcc.Timestamp, release func(), err error) {
 	// A copy is made of caches and leaves alone. No run of the table is attached once the epoch is known.
 	if err := s.absorbed(ctx); err != nil {
 		return nil, 0, nil, err
@@ -53,7 +53,7 @@ func (s *Store) Pin(ctx context.Context, epoch layout.Revision) (_ *partition.St
 		pin.Release()
 		return nil, 0, nil, err
 	}
-	return &p.Stack, p.flushed, pin.Release, nil
+	return &p.Partition, p.flushed, pin.Release, nil
 }
 
 // Edit implements migrate.Store.
@@ -111,7 +111,7 @@ func (s *Store) Backfill(ctx context.Context, epoch layout.Revision, writes mvcc
 		if p == nil || p.epoch != epoch {
 			return layout.ErrMoveCancelled
 		}
-		if w.Erases != nil {
+		if w.Range != nil {
 			return s.add(st, t, w)
 		}
 		present, err := p.Has(w.Key, w.Commit)

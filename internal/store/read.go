@@ -60,7 +60,7 @@ func (s *Store) Get(ctx context.Context, read Read, k []byte) (row.Ref, error) {
 				continue
 			}
 		}
-		p.Heat.Read(k)
+		p.Load.Read(k)
 		found, err := st.readable(p).Get(k, read.View.Snapshot)
 		if err != nil && block.IsDamage(err) && st.layout.Copies() > 1 && !read.AnyCopy {
 			found, cause := s.getElsewhere(ctx, read, k)
@@ -83,7 +83,7 @@ func (s *Store) Scan(ctx context.Context, scan Scan) (vector.Stream, error) {
 		_ = s.Flush(ctx)
 	}
 	pin := s.blocks.Pin()
-	var space [2]*partition.Stack
+	var space [2]*partition.Partition
 	st := s.state.Load()
 	stacks, d, err := s.selected(space[:0], st, &scan)
 	if err != nil {
@@ -92,7 +92,7 @@ func (s *Store) Scan(ctx context.Context, scan Scan) (vector.Stream, error) {
 	}
 	selection := partition.Selection{
 		View: &d.View, Range: scan.Range, Only: scan.Only, Reverse: scan.Reverse,
-		Snapshot: scan.View.Snapshot, Own: scan.Own, NoPruning: s.settings.NoPruning, Admit: s.admitter(ctx),
+		Snapshot: scan.View.Snapshot, Private: scan.Private, NoPruning: s.settings.NoPruning, Admit: s.admitter(ctx),
 	}
 	if st.layout.Copies() > 1 && !scan.AnyCopy {
 		selection.Fallback = s.fallback(ctx, scan, d)
@@ -109,7 +109,7 @@ func (s *Store) Scan(ctx context.Context, scan Scan) (vector.Stream, error) {
 }
 
 // selected returns what a scan reads, and under which schema.
-func (s *Store) selected(dst []*partition.Stack, st *state, scan *Scan) (stacks []*partition.Stack, d *layout.Definition, err error) {
+func (s *Store) selected(dst []*partition.Partition, st *state, scan *Scan) (stacks []*partition.Partition, d *layout.Definition, err error) {
 	stacks, err = s.stacks(dst, st, scan.Read, scan.Range)
 	for i := 0; err == nil && i < len(stacks); i++ {
 		err = stacks[i].Tree.CheckSnapshot(scan.View.Snapshot)
@@ -139,7 +139,7 @@ func (s *Store) Estimate(ctx context.Context, read Read, keys key.Range) (rows i
 }
 
 // stacks appends the copies of a key range, all of which this node must own, or for a read of any copy hold.
-func (s *Store) stacks(stacks []*partition.Stack, st *state, read Read, r key.Range) ([]*partition.Stack, error) {
+func (s *Store) stacks(stacks []*partition.Partition, st *state, read Read, r key.Range) ([]*partition.Partition, error) {
 	t := st.layout.Table(read.Table)
 	if t == nil || r.Empty() {
 		return nil, errElsewhere
@@ -155,7 +155,7 @@ func (s *Store) stacks(stacks []*partition.Stack, st *state, read Read, r key.Ra
 }
 
 // copies is stacks for a range that the node may also have as a replica.
-func (st *state) copies(stacks []*partition.Stack, t *layout.Table, r key.Range) ([]*partition.Stack, error) {
+func (st *state) copies(stacks []*partition.Partition, t *layout.Table, r key.Range) ([]*partition.Partition, error) {
 	for from := r.From; ; {
 		p, err := st.find(t, from)
 		if err != nil {

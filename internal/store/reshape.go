@@ -38,7 +38,7 @@ func (s *Store) tryReserve(id layout.PartitionID) (release func(), busy <-chan s
 
 // atRest returns the copy of a partition that this node owns and is not moving.
 func (s *Store) atRest(st *state, id layout.PartitionID) (*replica, error) {
-	t, i, err := st.layout.AtRest(id, s.id)
+	t, i, err := st.layout.Stationary(id, s.id)
 	if err != nil {
 		return nil, err
 	}
@@ -95,18 +95,18 @@ func (s *Store) split(ctx context.Context, order layout.Order) error {
 	if order.ByLoad {
 		middle = split.MiddleOfLoad
 	}
-	k, err := middle(&p.withTree(st.newest(p)).Stack)
+	k, err := middle(&p.withTree(st.newest(p)).Partition)
 	if err != nil {
 		return fmt.Errorf("partition %d of table %q can't be split: %w", id, p.table().Name, err)
 	}
-	return s.reshape(ctx, order.Mandate.Over(func(l *layout.Layout) (*layout.Layout, error) { return l.Split(id, s.id, k) }, id))
+	return s.reshape(ctx, order.Initiator.Authorize(func(l *layout.Layout) (*layout.Layout, error) { return l.Split(id, s.id, k) }, id))
 }
 
 // splitLarge splits one partition that is due. The new layout brings upkeep back for the next.
 func (s *Store) splitLarge() error {
 	st := s.state.Load()
 	var large []layout.Partition
-	for _, p := range st.all(func(p *replica) bool { return s.settings.Split.Due(&p.Stack) && !s.unwanted(st, p) }) {
+	for _, p := range st.all(func(p *replica) bool { return s.settings.Split.Due(&p.Partition) && !s.unwanted(st, p) }) {
 		large = append(large, *st.layout.Table(p.table().ID).Locate(p.Range.From))
 	}
 	for _, placed := range large {
@@ -146,5 +146,5 @@ func (s *Store) Merge(ctx context.Context, order layout.Order) error {
 		return err
 	}
 	defer release()
-	return s.reshape(ctx, order.Mandate.Over(func(l *layout.Layout) (*layout.Layout, error) { return l.Merge(id, s.id) }, id, right.ID))
+	return s.reshape(ctx, order.Initiator.Authorize(func(l *layout.Layout) (*layout.Layout, error) { return l.Merge(id, s.id) }, id, right.ID))
 }

@@ -34,7 +34,7 @@ func (s *Store) restorePartition(ctx context.Context, r *backup.Reader, table *r
 	return keys, s.rebuild(ctx, nil, func(edit *btree.Edit) ([]*replica, error) {
 		tree, rest, err := restoreLeaves(edit, r, table, parts)
 		if err == nil {
-			tree, err = edit.Erase(tree, extra.Hidden, r.Snapshot)
+			tree, err = edit.DeleteRange(tree, extra.Hidden, r.Snapshot)
 		}
 		if err == nil {
 			tree, err = trim(edit, tree, keys)
@@ -45,7 +45,7 @@ func (s *Store) restorePartition(ctx context.Context, r *backup.Reader, table *r
 		if err != nil {
 			return nil, err
 		}
-		var census btree.Census
+		var census btree.CheckReport
 		err = tree.Check(ctx, keys, &census)
 		return []*replica{newPartition(tree, keys, r.Snapshot, 0)}, errors.Join(append(census.Damage, err)...)
 	})
@@ -63,7 +63,7 @@ func readExtra(r *backup.Reader, part backup.Part) (extra backup.Extra, _ error)
 func restoreLeaves(edit *btree.Edit, r *backup.Reader, table *row.Format, parts []backup.Part) (*btree.Tree, []backup.Part, error) {
 	importer := edit.Import(table)
 	for len(parts) > 0 && parts[0].Kind == backup.Summary {
-		var parcel btree.Parcel
+		var parcel btree.EncodedLeaf
 		for ; len(parcel) == 0 || len(parts) > 0 && parts[0].Kind == backup.Block; parts = parts[1:] {
 			field, err := r.Read(parts[0])
 			if err != nil {
@@ -105,11 +105,11 @@ func restoreVersions(edit *btree.Edit, r *backup.Reader, tree *btree.Tree, part 
 	}
 	versions := new(lsmcache.Cache)
 	for w := range mvcc.Writes(data).All() {
-		if w.Erases != nil || tree.Table().CheckWrite(w.Key, w.Row) != nil {
+		if w.Range != nil || tree.Table().CheckWrite(w.Key, w.Row) != nil {
 			return nil, r.Corrupt(part, codec.ErrMalformed)
 		}
 		versions.Add(w.Version)
 	}
 	// No row of the tree is newer, and no key comes twice, so they may lie at the horizon itself.
-	return edit.Update(tree, lsmcache.Sorted(key.Range{}, versions), btree.Retention{Horizon: r.Snapshot})
+	return edit.Update(tree, lsmcache.Sorted(key.Range{}, versions), btree.Retention{GCWatermark: r.Snapshot})
 }

@@ -11,5 +11,5 @@ func (s *Store) openScratch(dir string) (*tempfile.Space, error) {
 	return tempfile.Open(s.settings.FS, s.settings.FS.PathJoin(dir, "spill"), budget)
 }
 
-// Scratch implements node.Store.
-func (s *Store) Scratch() *tempfile.Space { return s.scratch }
+// TempSpace implements node.Store.
+func (s *Store) TempSpace() *tempfile.Space { return s.scratch }

@@ -22,7 +22,7 @@ import (
 var errNotStaged = fmt.Errorf("the large transaction is not staged here, or one of its partitions has moved: %w", errs.ErrRedirect)
 
 // Stage implements Site.
-func (s *Store) Stage(ctx context.Context, step Staging) (err error) {
+func (s *Store) Stage(ctx context.Context, step StageStep) (err error) {
 	if step.Commit == 0 && step.Parts == 0 && (step.Run != nil || len(step.Writes) > 0) {
 		// Large commits must not come faster than they are taken in.
 		if err := s.absorbed(ctx); err != nil || step.Run != nil {
@@ -70,7 +70,7 @@ func (s *Store) Stage(ctx context.Context, step Staging) (err error) {
 
 // attach makes a run readable, unless a move could miss it. One that comes late, after the leader has
 // redone its commit, must not lie over later versions whose timestamps have been collected.
-func (s *Store) attach(ctx context.Context, run *sortedrun.Run, step Staging) (err error) {
+func (s *Store) attach(ctx context.Context, run *sortedrun.Run, step StageStep) (err error) {
 	if _, err := s.layouts.Reach(ctx, step.Revision); err != nil {
 		return err
 	}
@@ -83,13 +83,13 @@ func (s *Store) attach(ctx context.Context, run *sortedrun.Run, step Staging) (e
 			}
 		}
 		run.Retain()
-		st.staged = append(slices.Clip(st.staged), partition.Staged{Run: run, Commit: step.Commit})
+		st.staged = append(slices.Clip(st.staged), partition.StagedCommit{Run: run, Commit: step.Commit})
 	})
 	return err
 }
 
 // stagedIn returns the runs that have keys of a table.
-func (st *state) stagedIn(table schema.TableID) (staged []partition.Staged) {
+func (st *state) stagedIn(table schema.TableID) (staged []partition.StagedCommit) {
 	for _, one := range st.staged {
 		if one.Run.Writes(table) {
 			staged = append(staged, one)
@@ -99,11 +99,11 @@ func (st *state) stagedIn(table schema.TableID) (staged []partition.Staged) {
 }
 
 // readable returns a partition with the runs that lie over it.
-func (st *state) readable(p *replica) *partition.Stack {
+func (st *state) readable(p *replica) *partition.Partition {
 	if len(st.staged) == 0 {
-		return &p.Stack
+		return &p.Partition
 	}
-	covered := p.Stack
+	covered := p.Partition
 	covered.Staged = st.stagedIn(p.table().ID)
 	return &covered
 }
@@ -145,7 +145,7 @@ func (s *Store) keepAbsorbing() {
 	}
 }
 
-func (s *Store) absorb(staged partition.Staged) (err error) {
+func (s *Store) absorb(staged partition.StagedCommit) (err error) {
 	defer errs.Recover(&err)
 	// Other commits get most of the room, so that they never wait for this one. It has a share of each flush, so that it ends.
 	var share int64
@@ -158,6 +158,6 @@ func (s *Store) absorb(staged partition.Staged) (err error) {
 			share = s.settings.CacheBytes() / flushSteps / 4
 		}
 		share -= int64(len(part))
-		return s.Restore(s.ctx, part)
+		return s.Replay(s.ctx, part)
 	})
 }

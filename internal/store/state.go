@@ -24,7 +24,7 @@ import (
 // replica is this node's copy of a key range. It is immutable, but for its first cache.
 // Its bounds follow the layout's after a moment; reads and writes go by key and don't mind.
 type replica struct {
-	partition.Stack
+	partition.Partition
 	// mark is the timestamp through which everything had arrived when the caches
 	// last froze. What comes at or below it is a repeat. flushed is the same for the tree alone.
 	mark, flushed mvcc.Timestamp
@@ -35,7 +35,7 @@ type replica struct {
 }
 
 func newPartition(tree *btree.Tree, r key.Range, mark mvcc.Timestamp, epoch layout.Revision) *replica {
-	return &replica{Stack: partition.Stack{Range: r, Tree: tree, Caches: []*lsmcache.Cache{{}}}, mark: mark, flushed: mark, epoch: epoch}
+	return &replica{Partition: partition.Partition{Range: r, Tree: tree, Caches: []*lsmcache.Cache{{}}}, mark: mark, flushed: mark, epoch: epoch}
 }
 
 func (p *replica) table() *row.Format { return p.Tree.Table() }
@@ -51,7 +51,7 @@ func (p *replica) withTree(tree *btree.Tree) *replica {
 func records(partitions []*replica) []catalog.Partition {
 	list := make([]catalog.Partition, len(partitions))
 	for i, p := range partitions {
-		list[i] = catalog.Partition{Schema: p.table().Table, Range: p.Range, Tree: p.Tree.Encode(), Mark: p.flushed, Epoch: p.epoch, Wholesale: p.Tree.Wholesale()}
+		list[i] = catalog.Partition{Schema: p.table().Table, Range: p.Range, Tree: p.Tree.Encode(), Flushed: p.flushed, MoveRevision: p.epoch, RangeChanges: p.Tree.RangeChanges()}
 	}
 	return list
 }
@@ -64,7 +64,7 @@ type state struct {
 	// buffers holds the writes to each partition that is on its way here, by the epoch of its move.
 	buffers map[layout.Revision]*lsmcache.Cache
 	// staged is the large commits that the caches have yet to take in, in the order in which they came.
-	staged []partition.Staged
+	staged []partition.StagedCommit
 	// edits counts the changes of trees.
 	edits uint64
 	// replayed is the admission before which the store has replayed everything, if it has. Unless that is the layout's, it is recovering.
@@ -86,7 +86,7 @@ func (s *Store) firstState(records []catalog.Partition) (*state, error) {
 		if err != nil {
 			return nil, fmt.Errorf("%w: the catalog's root for table %q: %w", errs.ErrCorrupt, format.Name, err)
 		}
-		st.tables[format.ID] = append(st.tables[format.ID], newPartition(tree.With(r.Wholesale), r.Range, r.Mark, r.Epoch))
+		st.tables[format.ID] = append(st.tables[format.ID], newPartition(tree.WithRangeChanges(r.RangeChanges), r.Range, r.Flushed, r.MoveRevision))
 	}
 	return st, nil
 }
@@ -120,7 +120,7 @@ func (st *state) find(t *layout.Table, k []byte) (*replica, error) {
 // newest returns a partition's tree under the schema that the layout has, which can read all that its caches have so far.
 func (st *state) newest(p *replica) *btree.Tree {
 	if t := st.layout.Table(p.table().ID); t != nil {
-		return p.Tree.Under(t.Format)
+		return p.Tree.WithFormat(t.Format)
 	}
 	return p.Tree
 }
@@ -157,9 +157,9 @@ func (s *Store) update(change func(*state)) {
 	// Splits leave caches that many partitions share.
 	counted := map[*lsmcache.Cache]bool{}
 	for _, p := range next.all(nil) {
-		if p.Heat == nil && s.settings.Served {
+		if p.Load == nil && s.settings.Served {
 			// Only a partition that nobody has seen yet is without one.
-			p.Heat = new(loadstats.Meter)
+			p.Load = new(loadstats.Meter)
 		}
 		for _, c := range p.Caches {
 			if size := c.Bytes(); size > 0 && !counted[c] {

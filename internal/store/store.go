@@ -35,8 +35,8 @@ type Clock interface {
 	Time() mvcc.Timestamp
 	// Snapshot returns a timestamp through which every commit has been applied.
 	Snapshot() mvcc.Timestamp
-	// Horizon returns a timestamp below which nobody will read.
-	Horizon(ctx context.Context) mvcc.Timestamp
+	// GCWatermark returns a timestamp below which nobody will read.
+	GCWatermark(ctx context.Context) mvcc.Timestamp
 	// Gaps returns all the timestamps at which nobody will read, as far as Horizon has last heard.
 	Gaps() mvcc.Gaps
 }
@@ -58,7 +58,7 @@ type Store struct {
 	id      layout.NodeID
 	layouts *layout.Keeper
 	clock   Clock
-	sites   func(layout.NodeID) Site
+	sites   func(layout.NodeID) StoreClient
 
 	// Readers only load the state. Writes to the caches share mu, and a new state excludes them.
 	state atomic.Pointer[state]
@@ -152,7 +152,7 @@ func (s *Store) Catalog() *catalog.Catalog { return s.catalog }
 func (s *Store) Log() *wal.Log { return s.log }
 
 // Start implements node.Store.
-func (s *Store) Start(id layout.NodeID, layouts *layout.Keeper, clock Clock, sites func(layout.NodeID) Site) {
+func (s *Store) Start(id layout.NodeID, layouts *layout.Keeper, clock Clock, sites func(layout.NodeID) StoreClient) {
 	s.update(func(st *state) {
 		s.id, s.layouts, s.clock, s.sites = id, layouts, clock, sites
 		s.prepareFor(st)

@@ -19,7 +19,7 @@ func (s *Store) Copies(now time.Time) map[layout.PartitionID]backend.CopyUsage {
 	for _, p := range st.all(func(p *replica) bool { return !s.unwanted(st, p) }) {
 		if placed := st.layout.Table(p.table().ID).Locate(p.Range.From); placed.Range.Equal(p.Range) && placed.HeldBy(s.id) {
 			rows, bytes := p.Size()
-			copies[placed.ID] = backend.CopyUsage{Heat: p.Heat.Reading(now, placed.Owner == s.id), Rows: rows, Bytes: bytes}
+			copies[placed.ID] = backend.CopyUsage{Load: p.Load.Reading(now, placed.Owner == s.id), Rows: rows, Bytes: bytes}
 		}
 	}
 	return copies

@@ -95,7 +95,7 @@ func (m *Manager) send(ctx context.Context, l *layout.Layout, writes []mvcc.Writ
 }
 
 func (m *Manager) sendTo(ctx context.Context, node layout.NodeID, revision layout.Revision, lists []mvcc.Writes) error {
-	for site := m.Site(node); len(lists) > 0; lists = lists[1:] {
+	for site := m.StoreClient(node); len(lists) > 0; lists = lists[1:] {
 		err := site.Apply(ctx, revision, lists[0])
 		if err != nil && node == m.Node && !transient(err) {
 			return localFailure{err}

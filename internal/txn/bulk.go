@@ -139,7 +139,7 @@ func (tx *Txn) commitBulk() (mvcc.Timestamp, error) {
 		return 0, tx.unbulk(false)
 	}
 	timestamp, err := tx.graft(tx.bulk)
-	if !errors.Is(err, store.ErrNoGraft) {
+	if !errors.Is(err, store.ErrNotIngested) {
 		return timestamp, err
 	}
 	// The hub may have noted the commit that did not happen. The rows depend on nothing that was read, so any snapshot will do.
@@ -156,12 +156,12 @@ func (tx *Txn) graft(b *bulk) (mvcc.Timestamp, error) {
 	if err := b.loader.Prepare(tx.ctx, b.keys); err != nil {
 		return 0, err
 	}
-	c := &commit{Claim: conflict.Claim{Keys: mvcc.Writes(nil).AppendCommit(0)}, graft: b.loader.Graft}
+	c := &commit{Claim: conflict.Claim{Keys: mvcc.Writes(nil).AppendCommit(0)}, graft: b.loader.Ingest}
 	if err := tx.checkWritable(c, slices.Values([]schema.TableID{b.table.ID})); err != nil {
 		return 0, err
 	}
-	if suspects, deeds, err := tx.fence(conflict.Bounds{b.table.ID: b.keys}); len(suspects)+len(deeds) > 0 || errors.Is(err, errs.ErrConflict) {
-		return 0, store.ErrNoGraft
+	if suspects, owners, err := tx.fence(conflict.Bounds{b.table.ID: b.keys}); len(suspects)+len(owners) > 0 || errors.Is(err, errs.ErrConflict) {
+		return 0, store.ErrNotIngested
 	} else if err != nil {
 		return 0, err
 	}

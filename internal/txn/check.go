@@ -109,7 +109,7 @@ func shareOut(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, self
 
 // checkersOf returns the nodes that must check a write. A range may have keys of any bucket.
 func checkersOf(l *layout.Layout, w mvcc.Write) []layout.NodeID {
-	if w.Erases != nil {
+	if w.Range != nil {
 		return l.Checkers()
 	}
 	owner, former := l.Buckets.Of(w.Table, w.Key)

@@ -37,15 +37,15 @@ func (tx *Txn) claim(table schema.TableID, k []byte) error {
 }
 
 // fence claims some ranges, and returns the keys in them that others have got to first, or own.
-func (tx *Txn) fence(bounds conflict.Bounds) (suspects mvcc.Writes, deeds []conflict.Deed, _ error) {
+func (tx *Txn) fence(bounds conflict.Bounds) (suspects mvcc.Writes, owners []conflict.OwnershipRecord, _ error) {
 	l := tx.m.Layouts.Current()
 	err := tx.ask(l.Checkers(), func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
 		tx.holds.fenced, tx.holds.fencedAt = bounds, l.Revision
 		fenced, err := checker.Fence(ctx, l.Revision, conflict.Fence{Txn: tx.id, Snapshot: tx.checkedFrom(), Bounds: bounds, Locking: tx.locking()})
-		suspects, deeds = append(suspects, fenced.Suspects...), append(deeds, fenced.Deeds...)
+		suspects, owners = append(suspects, fenced.Suspects...), append(owners, fenced.Owners...)
 		return fenced.Conflict, err
 	})
-	return suspects, deeds, err
+	return suspects, owners, err
 }
 
 // enlist runs act under the mutex, once the transaction has its id.
@@ -68,8 +68,8 @@ func (tx *Txn) enlist(act func() error) error {
 func (tx *Txn) ask(nodes []layout.NodeID, call func(context.Context, conflict.Checker) (*conflict.Conflict, error)) (err error) {
 	for tries := 0; len(nodes) > 0 && err == nil; {
 		err = tx.enlist(func() error { return tx.askOne(nodes[0], call) })
-		if deeds := deedsOf(err); deeds != nil && tries < mostResubmissions {
-			tries, err = tries+1, tx.takeBack(deeds)
+		if owners := deedsOf(err); owners != nil && tries < mostResubmissions {
+			tries, err = tries+1, tx.takeBack(owners)
 		} else {
 			tries, nodes = 0, nodes[1:]
 		}
@@ -83,7 +83,7 @@ func (tx *Txn) ask(nodes []layout.NodeID, call func(context.Context, conflict.Ch
 func (tx *Txn) askOne(id layout.NodeID, call func(context.Context, conflict.Checker) (*conflict.Conflict, error)) error {
 	e := tx.holds.epoch
 	// While a node that is about to be taken for down has the bucket, each try would cost an epoch.
-	if e == nil || e.ctx.Err() != nil || id != tx.m.Node && slices.Contains(tx.m.Misses(), id) {
+	if e == nil || e.ctx.Err() != nil || id != tx.m.Node && slices.Contains(tx.m.Unreachable(), id) {
 		return errClaimsLost
 	}
 	if !slices.Contains(tx.holds.nodes, id) {

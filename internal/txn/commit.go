@@ -143,7 +143,7 @@ func (m *Manager) conclude(e *epoch, commits []*commit, granted sequencer.Range,
 	pace.note(len(commits)+len(m.queue), time.Since(start))
 	err = cmp.Or(err, g.doubt)
 	// Whoever is answered before the snapshot has moved would only wait again, at its next read or retry.
-	quick := err == nil && e.ctx.Err() == nil && g.bytes <= quickBytes && len(g.large) == 0 && !e.clustered && m.Roomy()
+	quick := err == nil && e.ctx.Err() == nil && g.bytes <= quickBytes && len(g.large) == 0 && !e.clustered && m.HasCapacity()
 	if quick {
 		err = m.finish(e, g, []sequencer.Range{g.granted})
 	}

@@ -70,7 +70,7 @@ func (tx *Txn) commitWrites() (mvcc.Timestamp, error) {
 	}
 	var timestamp mvcc.Timestamp
 	if bytes > admission.LargeBytes {
-		leave, err := tx.AwaitRoom(bytes)
+		leave, err := tx.Admit(bytes)
 		if err != nil {
 			return 0, err
 		}
@@ -158,12 +158,12 @@ func (tx *Txn) submit(c *commit) (mvcc.Timestamp, error) {
 			// The check has released them.
 			tx.holds = holds{}
 		}
-		deeds := deedsOf(err)
-		if err := tx.takeBack(deeds); err != nil {
+		owners := deedsOf(err)
+		if err := tx.takeBack(owners); err != nil {
 			return 0, err
 		}
 		// Locks and fences end with the check.
-		mended, whole := deeds != nil || isCause(err, conflict.Late), !c.Locking && c.holds.fenced == nil
+		mended, whole := owners != nil || isCause(err, conflict.Late), !c.Locking && c.holds.fenced == nil
 		if !mended || !whole || tries == mostResubmissions {
 			return timestamp, err
 		}

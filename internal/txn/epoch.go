@@ -28,7 +28,7 @@ var errUnregistered = fmt.Errorf("%w: the node has no contact with a leader", er
 // gives up all that it has in flight: the leader settles that from its logs.
 type epoch struct {
 	sequencer.Session
-	hub       sequencer.Hub
+	hub       sequencer.Service
 	clustered bool
 	// admitted is the node's layout.Node.Admitted.
 	admitted layout.Revision
@@ -100,19 +100,19 @@ func (m *Manager) register(stop context.Context, whole bool) (*epoch, error) {
 		_, _ = m.Layouts.Await(ctx, func(next *layout.Layout) bool { return next.Term != l.Term })
 		cancel()
 	}()
-	h, err := m.Hub(l.Leading())
+	h, err := m.Sequencer(l.CurrentLeader())
 	if err != nil {
 		return nil, err
 	}
 	e := &epoch{hub: h}
-	if e.Session, err = e.hub.Register(ctx, sequencer.Application{Node: m.Node, Life: m.Log.Life, Whole: whole, Report: m.report()}); err != nil {
+	if e.Session, err = e.hub.Register(ctx, sequencer.Registration{Node: m.Node, Incarnation: m.Log.Incarnation, WasStandalone: whole, Report: m.report()}); err != nil {
 		return nil, err
 	}
 	registered, err := m.Layouts.Reach(ctx, layout.Revision(e.Epoch))
 	if err != nil {
 		return nil, err
 	}
-	e.admitted, e.clustered = registered.Node(m.Node).Admitted, e.Epoch != 0
+	e.admitted, e.clustered = registered.Node(m.Node).JoinRevision, e.Epoch != 0
 	e.ctx, e.end = context.WithCancelCause(m.ctx)
 	return e, nil
 }

@@ -18,8 +18,8 @@ import (
 // mostErasures bounds the ranges that a transaction deletes in one table, since each of its reads looks at them all.
 const mostErasures = 10_000
 
-// Erase implements backend.Txn. It visits the rows only to find their index entries, and claims the range at commit.
-func (tx *Txn) Erase(table *row.Format, keys key.Range) error {
+// DeleteRange implements backend.Txn. It visits the rows only to find their index entries, and claims the range at commit.
+func (tx *Txn) DeleteRange(table *row.Format, keys key.Range) error {
 	d, err := tx.open(table)
 	if err = cmp.Or(tx.m.ReadOnly, err); err != nil {
 		return err
@@ -41,7 +41,7 @@ func (tx *Txn) lockToErase(table schema.TableID, keys key.Range) error {
 	if !tx.locking() || keys.Empty() {
 		return nil
 	}
-	return tx.lock(lock.Exclusive, mvcc.Writes(nil).Append(mvcc.Erasure(table, mvcc.Stretch{Keys: keys})))
+	return tx.lock(lock.Exclusive, mvcc.Writes(nil).Append(mvcc.DeleteRange(table, mvcc.RangeTombstone{Keys: keys})))
 }
 
 // doomBy keeps a transaction from committing if a change that takes several writes has failed.
@@ -103,7 +103,7 @@ func (tx *Txn) erase(table schema.TableID, keys key.Range) error {
 	}
 	return tx.locked(func() error {
 		t := tx.writes.need(table)
-		t.erased = append(t.erased, mvcc.Stretch{Keys: keys, Commit: mvcc.Latest})
+		t.erased = append(t.erased, mvcc.RangeTombstone{Keys: keys, Commit: mvcc.Latest})
 		return nil
 	})
 }

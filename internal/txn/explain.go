@@ -25,9 +25,9 @@ func isCause(err error, cause conflict.Cause) bool {
 }
 
 // deedsOf returns the rows that must be taken back from their owners, if that is all that an error says.
-func deedsOf(err error) []conflict.Deed {
+func deedsOf(err error) []conflict.OwnershipRecord {
 	if r, ok := errors.AsType[refusal](err); ok {
-		return r.conflict.Deeds
+		return r.conflict.Owners
 	}
 	return nil
 }

@@ -12,12 +12,12 @@ const fanWidth = 8
 
 // fan has the nodes of a query work side by side, and gives their streams in order.
 type fan struct {
-	blades []*blade
-	cancel context.CancelFunc
+	fragments []*fragment
+	cancel    context.CancelFunc
 }
 
-// blade is what was one piece when the query began. A move may have made several of it since.
-type blade struct {
+// fragment is what was one piece when the query began. A move may have made several of it since.
+type fragment struct {
 	pieces
 	// opened is nil until it is started, and is closed once first and err are set.
 	opened chan struct{}
@@ -34,25 +34,25 @@ func (p *pieces) fanOut() *fan {
 	}
 	f := new(fan)
 	for rest, more := p.rest.Range, p.more; more; {
-		b := &blade{pieces: *p}
+		b := &fragment{pieces: *p}
 		b.rest.Range, _ = t.FirstPiece(rest, p.rest.Reverse)
 		rest, more = rest.Beyond(b.rest.Range, p.rest.Reverse)
 		if len(b.rest.Within(b.rest.Range)) > 0 {
-			f.blades = append(f.blades, b)
+			f.fragments = append(f.fragments, b)
 		}
 	}
-	if len(f.blades) < 2 {
+	if len(f.fragments) < 2 {
 		return nil
 	}
 	ctx, cancel := context.WithCancel(p.tx.ctx)
 	f.cancel = cancel
-	for _, b := range f.blades {
+	for _, b := range f.fragments {
 		b.ctx = ctx
 	}
 	return f
 }
 
-func (b *blade) start() {
+func (b *fragment) start() {
 	if b.opened != nil {
 		return
 	}
@@ -66,11 +66,11 @@ func (b *blade) start() {
 
 // next is that of pieces.
 func (f *fan) next() (stream vector.Stream, err error) {
-	for ; len(f.blades) > 0; f.blades = f.blades[1:] {
-		for _, b := range f.blades[:min(fanWidth, len(f.blades))] {
+	for ; len(f.fragments) > 0; f.fragments = f.fragments[1:] {
+		for _, b := range f.fragments[:min(fanWidth, len(f.fragments))] {
 			b.start()
 		}
-		b := f.blades[0]
+		b := f.fragments[0]
 		<-b.opened
 		stream, err, b.first = b.first, b.err, nil
 		if stream == nil && err == nil {
@@ -85,7 +85,7 @@ func (f *fan) next() (stream vector.Stream, err error) {
 
 func (f *fan) close() {
 	f.cancel()
-	for _, b := range f.blades {
+	for _, b := range f.fragments {
 		if b.opened != nil {
 			<-b.opened
 		}
@@ -93,5 +93,5 @@ func (f *fan) close() {
 			b.first.Close()
 		}
 	}
-	f.blades = nil
+	f.fragments = nil
 }

@@ -61,7 +61,7 @@ func (s *lockSet) request(mode lock.Mode, set mvcc.Writes) (missing mvcc.Writes)
 	var escalated []schema.TableID
 	for w := range set.All() {
 		t := s.table(w.Table)
-		if held := s.key(w.Table, w.Key); w.Erases == nil && held != nil && held.mode >= mode || t.ranges.Cover(mode, w) {
+		if held := s.key(w.Table, w.Key); w.Range == nil && held != nil && held.mode >= mode || t.ranges.Cover(mode, w) {
 			continue
 		}
 		if t.counts[mode]++; t.counts[mode] <= mostLocks {
@@ -75,8 +75,8 @@ func (s *lockSet) request(mode lock.Mode, set mvcc.Writes) (missing mvcc.Writes)
 
 // add notes a lock, and returns it unless it is on a range.
 func (s *lockSet) add(mode lock.Mode, w mvcc.Write) *heldKey {
-	if w.Erases != nil {
-		s.table(w.Table).ranges.Add(mode, *w.Erases)
+	if w.Range != nil {
+		s.table(w.Table).ranges.Add(mode, *w.Range)
 		return nil
 	}
 	held := s.key(w.Table, w.Key)

@@ -10,7 +10,7 @@ import (
 
 // leave spares the others the wait for the end of this node's lease.
 func (m *Manager) leave(e *epoch) {
-	m.tenancy.giveUp()
+	m.lease.giveUp()
 	ctx, cancel := context.WithTimeout(context.Background(), exchangeTimeout)
 	defer cancel()
 	if err := e.hub.Leave(ctx, e.Session); err != nil {
@@ -25,11 +25,11 @@ func (m *Manager) retire() {
 	for backoff := new(wait.Backoff); ; {
 		l := m.Layouts.Current()
 		self := l.Node(m.Node)
-		if self.Stage != layout.Retiring || self.Down || self.Life != m.Log.Life {
+		if self.Stage != layout.Retiring || self.Down || self.Incarnation != m.Log.Incarnation {
 			return
 		}
-		m.tenancy.giveUp()
-		leader, err := m.Hub(l.Leading())
+		m.lease.giveUp()
+		leader, err := m.Sequencer(l.CurrentLeader())
 		if err == nil {
 			err = leader.Leave(ctx, sequencer.Session{Node: m.Node, Epoch: self.Epoch})
 		}

@@ -29,7 +29,7 @@ func (tx *Txn) Load(table *row.Format, b *vector.Batch) (accepted int, err error
 	for c := range b.Columns {
 		bytes += b.Columns[c].Size()
 	}
-	leave, err := tx.AwaitRoom(int64(bytes))
+	leave, err := tx.Admit(int64(bytes))
 	if err != nil {
 		return -1, err
 	}

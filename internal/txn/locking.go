@@ -99,9 +99,9 @@ func (tx *Txn) acquire(mode lock.Mode, set mvcc.Writes) error {
 		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(shares)) {
-		deeds, err := tx.lockAt(id, l.Revision, mode, shares[id])
+		owners, err := tx.lockAt(id, l.Revision, mode, shares[id])
 		if err == nil {
-			err = tx.takeOver(l, mode, deeds)
+			err = tx.takeOver(l, mode, owners)
 		}
 		if err != nil {
 			return err
@@ -117,7 +117,7 @@ func (tx *Txn) request(mode lock.Mode, set mvcc.Writes) lock.Request[conflict.ID
 }
 
 // lockAt waits for locks at one manager, and returns the deeds among them.
-func (tx *Txn) lockAt(id layout.NodeID, revision layout.Revision, mode lock.Mode, set mvcc.Writes) ([]conflict.Deed, error) {
+func (tx *Txn) lockAt(id layout.NodeID, revision layout.Revision, mode lock.Mode, set mvcc.Writes) ([]conflict.OwnershipRecord, error) {
 	// A rollback could only queue behind the call, so it is put off until that returns.
 	if tx.unwatch != nil && tx.unwatch() {
 		defer tx.watch()
@@ -134,7 +134,7 @@ func (tx *Txn) lockAt(id layout.NodeID, revision layout.Revision, mode lock.Mode
 		}
 		if !locks.Queued {
 			tx.locks.holding, tx.locks.last = true, max(tx.locks.last, locks.Last)
-			return locks.Deeds, nil
+			return locks.Owners, nil
 		}
 		if err := tx.ctx.Err(); err != nil {
 			return nil, errWaiting(err)

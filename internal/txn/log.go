@@ -31,7 +31,7 @@ func (m *Manager) log(e *epoch, commits []*commit, granted sequencer.Range) (g g
 	}()
 	defer errs.Recover(&err)
 	for _, c := range commits {
-		if c.err == nil && (!open || m.withdrawn.has(c.ticket.Name) || c.large != nil && !c.large.durableOn(log.Holders)) {
+		if c.err == nil && (!open || m.withdrawn.has(c.ticket.Name) || c.large != nil && !c.large.durableOn(log.Replicas)) {
 			c.err = errClaimsLost
 		}
 		switch {
@@ -85,7 +85,7 @@ func (m *Manager) graft(log mvcc.LogID, c *commit, g *group) {
 // append writes a record on all the holders of a log at once. lost says that the log has ended, with or without it.
 func (m *Manager) append(ctx context.Context, log layout.Log, record logger.Record) (lost, failure error) {
 	var others errgroup.Group
-	for _, id := range log.Holders {
+	for _, id := range log.Replicas {
 		if id != m.Node {
 			others.Go(func() error { return m.appendOn(ctx, id, log, record) })
 		}
@@ -102,7 +102,7 @@ func (m *Manager) append(ctx context.Context, log layout.Log, record logger.Reco
 // appendOn insists until the holder has the record, or the cluster has given up on it.
 func (m *Manager) appendOn(ctx context.Context, id layout.NodeID, log layout.Log, record logger.Record) error {
 	for backoff := new(wait.Backoff); ; {
-		err := m.Holder(id).Append(ctx, record)
+		err := m.LogReplica(id).Append(ctx, record)
 		if err == nil || errors.Is(err, errs.ErrFenced) || !m.Layouts.Current().Intact(log) {
 			return err
 		}

@@ -38,12 +38,12 @@ import (
 
 // Roles finds the roles of any node, this one too.
 type Roles interface {
-	// Hub, or else its calls, gives errs.ErrFenced for a node that does not lead.
-	Hub(layout.NodeID) (sequencer.Hub, error)
+	// Sequencer, or else its calls, gives errs.ErrFenced for a node that does not lead.
+	Sequencer(layout.NodeID) (sequencer.Service, error)
 	Checker(layout.NodeID) conflict.Checker
 	Owner(layout.NodeID) ownership.Owner
-	Holder(layout.NodeID) logger.Holder
-	Site(layout.NodeID) store.Site
+	LogReplica(layout.NodeID) logger.Replica
+	StoreClient(layout.NodeID) store.StoreClient
 }
 
 // Config is what a manager works with.
@@ -54,8 +54,8 @@ type Config struct {
 	// Log and Conflicts are this node's own, which the manager tells what is no longer needed.
 	Log       *logger.Logger
 	Conflicts *conflict.Local
-	// Misses returns the nodes that do not answer this one.
-	Misses func() []layout.NodeID
+	// Unreachable returns the nodes that do not answer this one.
+	Unreachable func() []layout.NodeID
 	// Now is the time of day, which may be wrong.
 	Now func() time.Time
 	// Load starts leaves in this node's store. A load of fewer than LoadRows small rows is not worth that.
@@ -67,18 +67,18 @@ type Config struct {
 	Unflushed func() mvcc.Timestamp
 	// Writable returns why this node's store wants no new commits, if it does not.
 	Writable func() error
-	// Roomy reports whether this node's store would take some writes without a pause.
-	Roomy func() bool
+	// HasCapacity reports whether this node's store would take some writes without a pause.
+	HasCapacity func() bool
 	// Retain is the history to keep for snapshots by time.
 	Retain time.Duration
 	// SpillBytes bounds the memory in one transaction's writes, and twice that in those of all.
 	SpillBytes int64
-	// Room is where large writes, and the commits that bring them back into memory, wait their turn.
-	Room *admission.Room
+	// Admission is where large writes, and the commits that bring them back into memory, wait their turn.
+	Admission *admission.Queue
 	// OwnedBytes bounds the rows that the node keeps after Locking commits. With zero it keeps none.
 	OwnedBytes int64
-	// Scratch is where queries merge their partial results.
-	Scratch *tempfile.Space
+	// TempSpace is where queries merge their partial results.
+	TempSpace *tempfile.Space
 	// ReadOnly, if it is set, is what a write fails with.
 	ReadOnly error
 	Logger   *slog.Logger
@@ -106,7 +106,7 @@ type Manager struct {
 	gaps            atomic.Pointer[mvcc.Gaps]
 	// exchanging is held by whoever sends a report, which keeps those in order.
 	exchanging chan struct{}
-	tenancy    tenancy
+	lease      nodeLease
 	wallClock  sequencer.WallClock
 	publisher  publisher
 	withdrawn  withdrawn
@@ -122,7 +122,7 @@ func NewManager(config Config) *Manager {
 	m := &Manager{Config: config, queue: make(chan *commit, largestGroup), exchanging: make(chan struct{}, 1), owned: ownership.New(config.OwnedBytes)}
 	m.ctx, m.fail = context.WithCancelCause(context.Background())
 	m.wallClock.Own = config.Now
-	m.tenancy.since, m.publisher.turn = time.Now(), make(chan struct{}, 1)
+	m.lease.since, m.publisher.turn = time.Now(), make(chan struct{}, 1)
 	return m
 }
 
@@ -204,8 +204,8 @@ func (m *Manager) Reserve(ctx context.Context, count int) (last mvcc.Timestamp, 
 	return last, err
 }
 
-// Settle waits until every commit that has a timestamp by now is visible here, or is void.
-func (m *Manager) Settle(ctx context.Context) error {
+// Barrier waits until every commit that has a timestamp by now is visible here, or is void.
+func (m *Manager) Barrier(ctx context.Context) error {
 	last, err := m.Reserve(ctx, 1)
 	if err != nil {
 		return err

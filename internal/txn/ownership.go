@@ -15,7 +15,7 @@ import (
 
 // lockHere locks a key among the rows that this node owns, if it is one of them.
 func (tx *Txn) lockHere(l *layout.Layout, mode lock.Mode, w mvcc.Write) (here bool, _ error) {
-	if !l.Clustered || w.Erases != nil {
+	if !l.Clustered || w.Range != nil {
 		return false, nil
 	}
 	for set := mvcc.Writes(nil).Append(w); ; {
@@ -44,12 +44,12 @@ func (tx *Txn) lockHere(l *layout.Layout, mode lock.Mode, w mvcc.Write) (here bo
 }
 
 // takeOver has the owners of some rows, which the transaction has locked at their manager, hand them over.
-func (tx *Txn) takeOver(l *layout.Layout, mode lock.Mode, deeds []conflict.Deed) error {
-	deeds = slices.DeleteFunc(deeds, func(deed conflict.Deed) bool {
+func (tx *Txn) takeOver(l *layout.Layout, mode lock.Mode, owners []conflict.OwnershipRecord) error {
+	owners = slices.DeleteFunc(owners, func(deed conflict.OwnershipRecord) bool {
 		held := tx.locks.key(deed.Table, deed.Key)
 		return held != nil && held.yielded == deed.Holder
 	})
-	return tx.transfer(tx.options.Age, mode, deeds, func(from []conflict.Deed, handover ownership.Handover) {
+	return tx.transfer(tx.options.Age, mode, owners, func(from []conflict.OwnershipRecord, handover ownership.Handover) {
 		tx.locks.last = max(tx.locks.last, handover.Copy.Last)
 		for _, deed := range from {
 			held := tx.locks.key(deed.Table, deed.Key)
@@ -68,36 +68,36 @@ func (tx *Txn) takeOver(l *layout.Layout, mode lock.Mode, deeds []conflict.Deed)
 }
 
 // takeBack is for a transaction without locks, which therefore tells the managers itself.
-func (tx *Txn) takeBack(deeds []conflict.Deed) error {
-	if len(deeds) == 0 {
+func (tx *Txn) takeBack(owners []conflict.OwnershipRecord) error {
+	if len(owners) == 0 {
 		return nil
 	}
-	err := tx.transfer(backend.Optimistic, lock.Exclusive, deeds, func([]conflict.Deed, ownership.Handover) {})
-	if err == nil && len(tx.m.cede(tx.ctx, deeds)) > 0 {
+	err := tx.transfer(backend.Optimistic, lock.Exclusive, owners, func([]conflict.OwnershipRecord, ownership.Handover) {})
+	if err == nil && len(tx.m.cede(tx.ctx, owners)) > 0 {
 		return errClaimsLost
 	}
 	return err
 }
 
-func (tx *Txn) transfer(age backend.Age, mode lock.Mode, deeds []conflict.Deed, take func([]conflict.Deed, ownership.Handover)) error {
-	if len(deeds) == 0 {
+func (tx *Txn) transfer(age backend.Age, mode lock.Mode, owners []conflict.OwnershipRecord, take func([]conflict.OwnershipRecord, ownership.Handover)) error {
+	if len(owners) == 0 {
 		return nil
 	}
 	t := ownership.Transfer{Age: age, Mode: mode}
 	if err := tx.locked(func() error { t.Txn = tx.id; return nil }); err != nil {
 		return err
 	}
-	byOwner := map[layout.NodeID][]conflict.Deed{}
-	for _, deed := range deeds {
+	byOwner := map[layout.NodeID][]conflict.OwnershipRecord{}
+	for _, deed := range owners {
 		byOwner[deed.Holder.Node] = append(byOwner[deed.Holder.Node], deed)
 	}
 	for _, id := range slices.Sorted(maps.Keys(byOwner)) {
-		t.Deeds = byOwner[id]
+		t.Owners = byOwner[id]
 		handover, err := tx.m.transfer(tx.ctx, id, t)
 		if err != nil {
 			return err
 		}
-		take(t.Deeds, handover)
+		take(t.Owners, handover)
 	}
 	return nil
 }
@@ -125,9 +125,9 @@ func (m *Manager) transfer(ctx context.Context, id layout.NodeID, t ownership.Tr
 }
 
 // cede tells the managers of some deeds that those have ended, and returns the ones that it could not.
-func (m *Manager) cede(ctx context.Context, deeds []conflict.Deed) (owed []conflict.Deed) {
-	l, shares := m.Layouts.Current(), map[layout.NodeID][]conflict.Deed{}
-	for _, deed := range deeds {
+func (m *Manager) cede(ctx context.Context, owners []conflict.OwnershipRecord) (owed []conflict.OwnershipRecord) {
+	l, shares := m.Layouts.Current(), map[layout.NodeID][]conflict.OwnershipRecord{}
+	for _, deed := range owners {
 		for _, id := range checkersOf(l, conflict.Key(deed.Table, deed.Key)) {
 			shares[id] = append(shares[id], deed)
 		}
@@ -141,7 +141,7 @@ func (m *Manager) cede(ctx context.Context, deeds []conflict.Deed) (owed []confl
 			failed = append(failed, id)
 		}
 	}
-	for _, deed := range deeds {
+	for _, deed := range owners {
 		if owner, former := l.Buckets.Of(deed.Table, deed.Key); slices.Contains(failed, owner) || slices.Contains(failed, former) {
 			owed = append(owed, deed)
 		}

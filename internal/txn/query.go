@@ -76,7 +76,7 @@ func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.St
 			next, closePartials = f.next, f.close
 		}
 	}
-	return p.Columns(), queryStream{p.Merge(tx.ctx, tx.m.Scratch, next), closePartials}, nil
+	return p.Columns(), queryStream{p.Merge(tx.ctx, tx.m.TempSpace, next), closePartials}, nil
 }
 
 // chooser finds the index that leaves the fewest rows. It keeps no statistics that could

@@ -22,8 +22,8 @@ const (
 	mostGaps = 128
 )
 
-// tenancy is the node's lease. While it lasts, the cluster does not go on without the node.
-type tenancy struct {
+// nodeLease is the node's lease. While it lasts, the cluster does not go on without the node.
+type nodeLease struct {
 	// end is the time after since, by the monotonic clock.
 	since time.Time
 	end   atomic.Int64
@@ -33,9 +33,9 @@ type tenancy struct {
 	extended wait.Signal
 }
 
-func (t *tenancy) holds() bool { return time.Since(t.since) < time.Duration(t.end.Load()) }
+func (t *nodeLease) holds() bool { return time.Since(t.since) < time.Duration(t.end.Load()) }
 
-func (t *tenancy) extend(end time.Time) {
+func (t *nodeLease) extend(end time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.givenUp {
@@ -45,7 +45,7 @@ func (t *tenancy) extend(end time.Time) {
 	t.extended.Notify()
 }
 
-func (t *tenancy) giveUp() {
+func (t *nodeLease) giveUp() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.givenUp = true
@@ -53,12 +53,12 @@ func (t *tenancy) giveUp() {
 }
 
 // Leased reports whether the node is alone or has a lease. Without one its snapshot may be of any age.
-func (m *Manager) Leased() bool { return !m.Layouts.Current().Clustered || m.tenancy.holds() }
+func (m *Manager) Leased() bool { return !m.Layouts.Current().Clustered || m.lease.holds() }
 
 // AwaitLease waits until it is.
 func (m *Manager) AwaitLease(ctx context.Context) error {
 	for !m.Leased() {
-		extended := m.tenancy.extended.Next()
+		extended := m.lease.extended.Next()
 		if m.Leased() {
 			break
 		}
@@ -69,8 +69,8 @@ func (m *Manager) AwaitLease(ctx context.Context) error {
 	return nil
 }
 
-// Horizon returns a timestamp at or below every snapshot that any node may still read. It also cuts the log.
-func (m *Manager) Horizon(ctx context.Context) mvcc.Timestamp {
+// GCWatermark returns a timestamp at or below every snapshot that any node may still read. It also cuts the log.
+func (m *Manager) GCWatermark(ctx context.Context) mvcc.Timestamp {
 	if e := m.epoch.Load(); e != nil {
 		// The last report that got through is still true.
 		_ = m.exchange(ctx, e)
@@ -93,10 +93,10 @@ func (m *Manager) report() sequencer.Report {
 	snapshot := m.Snapshot()
 	open := append(m.snapshots.all(), snapshot)
 	return sequencer.Report{
-		Needs:    sequencer.Needs{Oldest: slices.Min(open), Durable: min(snapshot, m.Unflushed()-1), Gaps: mvcc.GapsBetween(open, snapshot, mostGaps)},
-		Revision: m.Layouts.Current().Revision,
-		Misses:   m.Misses(),
-		Clock:    mvcc.At(m.Now()),
+		Needs:       sequencer.Needs{Oldest: slices.Min(open), Durable: min(snapshot, m.Unflushed()-1), Gaps: mvcc.GapsBetween(open, snapshot, mostGaps)},
+		Revision:    m.Layouts.Current().Revision,
+		Unreachable: m.Unreachable(),
+		Clock:       mvcc.At(m.Now()),
 	}
 }
 
@@ -113,7 +113,7 @@ func (m *Manager) exchange(ctx context.Context, e *epoch) error {
 		m.wallClock.Set(status.Time)
 	}
 	if err == nil && status.Lease > 0 {
-		m.tenancy.extend(sent.Add(status.Lease))
+		m.lease.extend(sent.Add(status.Lease))
 	}
 	return err
 }
@@ -123,7 +123,7 @@ func (m *Manager) tell(ctx context.Context, e *epoch) (sequencer.Status, error) 
 	defer func() { <-m.exchanging }()
 	report := m.report()
 	report.Log = e.oldestLog(m.Layouts)
-	status, err := e.hub.Exchange(ctx, e.Session, report)
+	status, err := e.hub.Heartbeat(ctx, e.Session, report)
 	if err == nil {
 		m.oldest.Store(uint64(status.Needs.Oldest))
 		m.durable.Store(uint64(status.Needs.Durable))

@@ -62,15 +62,15 @@ func (m *Manager) confirm(ctx context.Context, l *layout.Layout, cause error) er
 	if newest, err := m.Layouts.Refresh(ctx); err == nil && newest != l {
 		return errs.ErrRedirect
 	}
-	if down, ok := errors.AsType[layout.DownError](cause); ok && !slices.Contains(m.Misses(), down.ID) {
+	if down, ok := errors.AsType[layout.DownError](cause); ok && !slices.Contains(m.Unreachable(), down.ID) {
 		// It was only slow, or has just started, and is about to register.
 		return fmt.Errorf("%w: %s", errs.ErrUnreachable, cause.Error())
 	}
 	return cause
 }
 
-// Newest returns a layout that has every change made before the call.
-func (m *Manager) Newest(ctx context.Context) (l *layout.Layout, err error) {
+// NewestLayout returns a layout that has every change made before the call.
+func (m *Manager) NewestLayout(ctx context.Context) (l *layout.Layout, err error) {
 	err = m.Route(ctx, 0, func(*layout.Layout) error {
 		l, err = m.Layouts.Refresh(ctx)
 		return err

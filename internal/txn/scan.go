@@ -38,7 +38,7 @@ func (p *pieces) start(tx *Txn, table *layout.Definition, scan store.Scan) error
 		return err
 	}
 	return tx.locked(func() error {
-		p.rest.Own, p.holds = tx.writes.startScan(table.ID), true
+		p.rest.Private, p.holds = tx.writes.startScan(table.ID), true
 		return nil
 	})
 }
@@ -69,7 +69,7 @@ func (p *pieces) next() (stream vector.Stream, err error) {
 		piece.Read = read
 		piece.Range, owner = t.FirstPiece(p.rest.Range, p.rest.Reverse)
 		if owner != p.tx.m.Node {
-			if piece.Excerpt, piece.Range, err = piece.Own.Excerpt(t.ID, piece.Range, piece.Reverse); err != nil {
+			if piece.Excerpt, piece.Range, err = piece.Private.Excerpt(t.ID, piece.Range, piece.Reverse); err != nil {
 				return err
 			}
 		}

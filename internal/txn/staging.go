@@ -20,7 +20,7 @@ import (
 
 // staging is a large commit at its manager.
 type staging struct {
-	store.Staging
+	store.StageStep
 	// sites have its keys. It is empty if one of its partitions is moving.
 	sites []layout.NodeID
 	// holders have its log.
@@ -38,7 +38,7 @@ func (tx *Txn) stage() (*staging, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := tx.m.Site(tx.m.Node).Stage(tx.ctx, store.Staging{Run: run}); err != nil {
+	if err := tx.m.StoreClient(tx.m.Node).Stage(tx.ctx, store.StageStep{Run: run}); err != nil {
 		return nil, err
 	}
 	if err := tx.m.AwaitLease(tx.ctx); err != nil {
@@ -54,7 +54,7 @@ func (tx *Txn) stage() (*staging, error) {
 		if err != nil {
 			return tx.m.confirm(tx.ctx, l, err)
 		}
-		s = &staging{store.Staging{ID: sortedrun.ID(rand.Uint64()), Revision: l.Revision, Run: run}, sites, log.Holders}
+		s = &staging{store.StageStep{ID: sortedrun.ID(rand.Uint64()), Revision: l.Revision, Run: run}, sites, log.Replicas}
 		if err = tx.m.copyRun(tx.ctx, s); err != nil {
 			tx.m.unstage(s)
 		}
@@ -99,7 +99,7 @@ func (m *Manager) copyRun(ctx context.Context, s *staging) error {
 	}
 	err := s.Run.EachPart(0, func(part mvcc.Writes) error {
 		for _, node := range others {
-			if err := m.Site(node).Stage(ctx, store.Staging{ID: s.ID, Writes: part, Parts: s.Parts}); err != nil {
+			if err := m.StoreClient(node).Stage(ctx, store.StageStep{ID: s.ID, Writes: part, Parts: s.Parts}); err != nil {
 				return err
 			}
 		}
@@ -108,7 +108,7 @@ func (m *Manager) copyRun(ctx context.Context, s *staging) error {
 	})
 	for _, node := range m.others(s.holders) {
 		if err == nil {
-			err = m.Site(node).Stage(ctx, store.Staging{ID: s.ID, Parts: s.Parts, Sync: true})
+			err = m.StoreClient(node).Stage(ctx, store.StageStep{ID: s.ID, Parts: s.Parts, Sync: true})
 		}
 	}
 	return err
@@ -119,13 +119,13 @@ func (m *Manager) unstage(s *staging) {
 	ctx, cancel := context.WithTimeout(m.ctx, exchangeTimeout)
 	defer cancel()
 	for _, node := range m.Layouts.Current().OnlyUp(m.others(s.sites, s.holders)) {
-		_ = m.Site(node).Stage(ctx, store.Staging{ID: s.ID})
+		_ = m.StoreClient(node).Stage(ctx, store.StageStep{ID: s.ID})
 	}
 }
 
 // fenceRun claims the ranges of a run, and looks in it for the suspects.
 func (tx *Txn) fenceRun(run *sortedrun.Run) error {
-	suspects, deeds, err := tx.fence(run.Bounds())
+	suspects, owners, err := tx.fence(run.Bounds())
 	if err != nil {
 		return err
 	}
@@ -136,8 +136,8 @@ func (tx *Txn) fenceRun(run *sortedrun.Run) error {
 			return tx.m.explain(&conflict.Conflict{Table: w.Table, Key: w.Key})
 		}
 	}
-	var needed []conflict.Deed
-	for _, deed := range deeds {
+	var needed []conflict.OwnershipRecord
+	for _, deed := range owners {
 		if _, written, err := run.Get(deed.Table, deed.Key); err != nil {
 			return err
 		} else if written {
@@ -152,7 +152,7 @@ func (m *Manager) applyStaged(ctx context.Context, s *staging) error {
 	sites, _ := sitesOf(m.Layouts.Current(), s.Run.Bounds(), s.Revision)
 	attached := len(sites) > 0 && slices.Equal(sites, s.sites)
 	for _, node := range sites {
-		attached = attached && m.Site(node).Stage(ctx, s.Staging) == nil
+		attached = attached && m.StoreClient(node).Stage(ctx, s.StageStep) == nil
 	}
 	if m.unstage(s); attached {
 		return nil

@@ -72,7 +72,7 @@ func (tx *Txn) find(look func(*layout.Layout) (*layout.Table, error)) (*layout.D
 	if miss == nil {
 		return tx.use(t)
 	}
-	l, err := tx.m.Newest(tx.ctx)
+	l, err := tx.m.NewestLayout(tx.ctx)
 	if err == nil && tx.lease.Snapshot == 0 {
 		err = tx.adopt(l)
 	}
@@ -143,7 +143,7 @@ func (tx *Txn) Definition(id schema.TableID) (*layout.Definition, error) {
 		return d, nil
 	}
 	return tx.find(func(l *layout.Layout) (*layout.Table, error) {
-		if t := l.Table(id); t != nil && (t.Parent != 0 || t.Maker == 0 || tx.draft != nil && tx.draft.ID() == id) {
+		if t := l.Table(id); t != nil && (t.Parent != 0 || t.Builder == 0 || tx.draft != nil && tx.draft.ID() == id) {
 			return t, nil
 		}
 		return nil, fmt.Errorf("%w: it has been dropped", errs.ErrNoTable)

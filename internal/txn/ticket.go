@@ -58,7 +58,7 @@ func (tx *Txn) Name(ticket backend.Ticket) { tx.ticket = ticket }
 // Resolve returns the timestamp of a ticket's commit, or zero if that has not been made and never will be.
 func (m *Manager) Resolve(ctx context.Context, t backend.Ticket, withdraw func(context.Context) error) (commit mvcc.Timestamp, _ error) {
 	err := m.Route(ctx, t.Revision, func(l *layout.Layout) error {
-		if n := l.Node(t.Node); n.Down || n.Admitted > t.Revision {
+		if n := l.Node(t.Node); n.Down || n.JoinRevision > t.Revision {
 			return nil
 		}
 		return withdraw(ctx)
@@ -80,10 +80,10 @@ func (m *Manager) Resolve(ctx context.Context, t backend.Ticket, withdraw func(c
 func (m *Manager) settleInNewestTerm(ctx context.Context) error {
 	for {
 		term := m.Layouts.Current().Term
-		if err := m.Settle(ctx); err != nil {
+		if err := m.Barrier(ctx); err != nil {
 			return err
 		}
-		if l, err := m.Newest(ctx); err != nil || l.Term == term {
+		if l, err := m.NewestLayout(ctx); err != nil || l.Term == term {
 			return err
 		}
 	}
@@ -91,5 +91,5 @@ func (m *Manager) settleInNewestTerm(ctx context.Context) error {
 
 // Logs returns the logs of the cluster.
 func (m *Manager) Logs() logger.Logs {
-	return logger.Logs{Node: m.Node, Layouts: m.Layouts, Holder: m.Holder}
+	return logger.Logs{Node: m.Node, Layouts: m.Layouts, LogReplica: m.LogReplica}
 }

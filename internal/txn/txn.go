@@ -152,7 +152,7 @@ func (tx *Txn) route(ctx context.Context, table *layout.Definition, try func(*la
 }
 
 // site returns the owner of some rows of a table, unless that is down.
-func (tx *Txn) site(t *layout.Table, owner layout.NodeID) (store.Site, error) {
+func (tx *Txn) site(t *layout.Table, owner layout.NodeID) (store.StoreClient, error) {
 	if l := tx.m.Layouts.Current(); owner != tx.m.Node && !l.IsUp(owner) {
 		if l.Table(t.ID) != t {
 			return nil, errs.ErrRedirect
@@ -162,7 +162,7 @@ func (tx *Txn) site(t *layout.Table, owner layout.NodeID) (store.Site, error) {
 	if tx.locking() {
 		tx.m.count(&tx.m.traffic.reads, owner)
 	}
-	return tx.m.Site(owner), nil
+	return tx.m.StoreClient(owner), nil
 }
 
 // locked runs act unless the transaction has ended, and keeps it from ending meanwhile.

@@ -87,12 +87,12 @@ func (tx *Txn) keep(table schema.TableID, k, data []byte) error {
 	})
 }
 
-// AwaitRoom implements backend.Budgeted.
-func (tx *Txn) AwaitRoom(bytes int64) (leave func(), _ error) {
+// Admit implements backend.Budgeted.
+func (tx *Txn) Admit(bytes int64) (leave func(), _ error) {
 	if bytes <= admission.LargeBytes {
 		return func() {}, nil
 	}
-	return tx.m.Room.Enter(tx.ctx, bytes)
+	return tx.m.Admission.Enter(tx.ctx, bytes)
 }
 
 // exceeds reports whether writes of some size take too much memory, alone or with those of others.

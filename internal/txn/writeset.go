@@ -44,7 +44,7 @@ type tableWrites struct {
 	// cache is nil until writeSet.cached.
 	cache *lsmcache.Cache
 	// erased hides what others wrote. The earlier writes in those ranges have been followed by tombstones.
-	erased mvcc.Stretches
+	erased mvcc.RangeTombstones
 }
 
 func (ws *writeSet) find(table schema.TableID) *tableWrites {
@@ -59,11 +59,11 @@ func (ws *writeSet) find(table schema.TableID) *tableWrites {
 }
 
 // startScan returns the writes so far to a table, which stay readable until endScan.
-func (ws *writeSet) startScan(table schema.TableID) partition.Own {
+func (ws *writeSet) startScan(table schema.TableID) partition.PrivateWrites {
 	ws.scans++
 	t := ws.find(table)
 	if t == nil {
-		return partition.Own{}
+		return partition.PrivateWrites{}
 	}
 	ws.cache()
 	for _, run := range ws.runs {
@@ -72,7 +72,7 @@ func (ws *writeSet) startScan(table schema.TableID) partition.Own {
 			ws.scanned = append(ws.scanned, run)
 		}
 	}
-	return partition.Own{Cache: t.cache, UpTo: ws.last, Runs: ws.runs, Erased: t.erased}
+	return partition.PrivateWrites{Cache: t.cache, UpTo: ws.last, Runs: ws.runs, Deleted: t.erased}
 }
 
 func (ws *writeSet) endScan() {
@@ -169,7 +169,7 @@ func (ws *writeSet) encode() mvcc.Writes {
 	writes := make(mvcc.Writes, 0, commitItemBytes+ws.encodedBytes).AppendCommit(0)
 	for _, t := range ws.tables {
 		for _, s := range t.erased {
-			writes = writes.Append(mvcc.Erasure(t.table, s))
+			writes = writes.Append(mvcc.DeleteRange(t.table, s))
 		}
 		for v := range t.cache.Latest() {
 			writes = writes.AppendWrite(t.table, v.Key, v.Row)

@@ -5,34 +5,34 @@ import (
 	"sync"
 )
 
-// Pass is the place in a room of the call that a connection is answering. It travels in the connection's
+// Reservation is the place in a room of the call that a connection is answering. It travels in the connection's
 // context, so that a read can wait when it finds that its row is large, and keep its place until the reply is sent.
-type Pass struct {
-	// RoomFor returns the room for a call of some size, or nil if that need not wait.
-	RoomFor func(bytes int64) *Room
+type Reservation struct {
+	// QueueFor returns the room for a call of some size, or nil if that need not wait.
+	QueueFor func(bytes int64) *Queue
 
 	mu sync.Mutex
 	// room is the one that it is in or waits for, and leave is nil unless it is in one.
-	room  *Room
+	room  *Queue
 	leave func()
 }
 
 type passKey struct{}
 
-// WithPass returns a context that carries p.
-func WithPass(ctx context.Context, p *Pass) context.Context {
+// WithReservation returns a context that carries p.
+func WithReservation(ctx context.Context, p *Reservation) context.Context {
 	return context.WithValue(ctx, passKey{}, p)
 }
 
-// PassOf returns the pass in a context, or nil.
-func PassOf(ctx context.Context) *Pass {
-	p, _ := ctx.Value(passKey{}).(*Pass)
+// ReservationOf returns the pass in a context, or nil.
+func ReservationOf(ctx context.Context) *Reservation {
+	p, _ := ctx.Value(passKey{}).(*Reservation)
 	return p
 }
 
 // Need waits until the call has room for some bytes. A call waits only once for each room, and is in one at a time.
-func (p *Pass) Need(ctx context.Context, bytes int64) error {
-	room := p.RoomFor(bytes)
+func (p *Reservation) Need(ctx context.Context, bytes int64) error {
+	room := p.QueueFor(bytes)
 	if room == nil || p.isIn(room) {
 		return nil
 	}
@@ -46,9 +46,9 @@ func (p *Pass) Need(ctx context.Context, bytes int64) error {
 }
 
 // End gives up the call's place, if it has one.
-func (p *Pass) End() { p.move(nil, nil) }
+func (p *Reservation) End() { p.move(nil, nil) }
 
-func (p *Pass) move(room *Room, leave func()) {
+func (p *Reservation) move(room *Queue, leave func()) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.leave != nil {
@@ -57,7 +57,7 @@ func (p *Pass) move(room *Room, leave func()) {
 	p.room, p.leave = room, leave
 }
 
-func (p *Pass) isIn(room *Room) bool {
+func (p *Reservation) isIn(room *Queue) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.room == room

@@ -18,27 +18,27 @@ const LargeBytes = 2 << 20
 // as for a lock, or for a caller that has stopped reading. After that time its bytes no longer count.
 const Patience = 5 * time.Second
 
-// Room lets in work of a bounded total size, in the order of arrival. Work that is
+// Queue lets in work of a bounded total size, in the order of arrival. Work that is
 // larger than the whole room has it alone. It is safe for many goroutines.
-type Room struct {
+type Queue struct {
 	limit         int64
 	free          *semaphore.Weighted
 	held, waiting atomic.Int64
 }
 
-// NewRoom returns an empty room for so many bytes.
-func NewRoom(limit int64) *Room { return &Room{limit: limit, free: semaphore.NewWeighted(limit)} }
+// NewQueue returns an empty room for so many bytes.
+func NewQueue(limit int64) *Queue { return &Queue{limit: limit, free: semaphore.NewWeighted(limit)} }
 
 // Enter waits until there is room for some bytes. The caller must call leave when it has let go of them, and may do so twice.
 // Work within a call whose Pass is in the room already does not wait again.
-func (r *Room) Enter(ctx context.Context, bytes int64) (leave func(), _ error) {
-	if p := PassOf(ctx); p != nil && p.isIn(r) {
+func (r *Queue) Enter(ctx context.Context, bytes int64) (leave func(), _ error) {
+	if p := ReservationOf(ctx); p != nil && p.isIn(r) {
 		return func() {}, nil
 	}
 	return r.enter(ctx, bytes)
 }
 
-func (r *Room) enter(ctx context.Context, bytes int64) (leave func(), _ error) {
+func (r *Queue) enter(ctx context.Context, bytes int64) (leave func(), _ error) {
 	weight := min(bytes, r.limit)
 	r.waiting.Add(1)
 	err := r.free.Acquire(ctx, weight)
@@ -56,7 +56,7 @@ func (r *Room) enter(ctx context.Context, bytes int64) (leave func(), _ error) {
 }
 
 // Held returns the bytes of all who have entered and not left, overdue or not.
-func (r *Room) Held() int64 { return r.held.Load() }
+func (r *Queue) Held() int64 { return r.held.Load() }
 
 // Waiting returns the number of those who wait to enter.
-func (r *Room) Waiting() int64 { return r.waiting.Load() }
+func (r *Queue) Waiting() int64 { return r.waiting.Load() }

@@ -10,7 +10,7 @@ import (
 )
 
 // queue has work of some size wait for the room. The channel gets its leave once it is in.
-func queue(t *testing.T, r *Room, bytes int64) <-chan func() {
+func queue(t *testing.T, r *Queue, bytes int64) <-chan func() {
 	entered := make(chan func(), 1)
 	go func() {
 		if leave, err := r.Enter(t.Context(), bytes); err == nil {
@@ -23,7 +23,7 @@ func queue(t *testing.T, r *Room, bytes int64) <-chan func() {
 
 func TestWorkEntersInOrderAndTheOversizeAlone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := NewRoom(10)
+		r := NewQueue(10)
 		first, huge, small := queue(t, r, 6), queue(t, r, 30), queue(t, r, 1)
 		for _, step := range []struct {
 			in            <-chan func()
@@ -41,7 +41,7 @@ func TestWorkEntersInOrderAndTheOversizeAlone(t *testing.T) {
 
 func TestAHolderThatNeverLeavesLetsInOneMore(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := NewRoom(10)
+		r := NewQueue(10)
 		for range 3 {
 			queue(t, r, 10)
 		}
@@ -53,7 +53,7 @@ func TestAHolderThatNeverLeavesLetsInOneMore(t *testing.T) {
 
 func TestAWaitEndsWithItsContext(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := NewRoom(10)
+		r := NewQueue(10)
 		queue(t, r, 10)
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
@@ -64,9 +64,9 @@ func TestAWaitEndsWithItsContext(t *testing.T) {
 }
 
 func TestACallIsInOneRoomAndWaitsForItOnce(t *testing.T) {
-	rooms := map[int64]*Room{5: NewRoom(5), 50: NewRoom(50)}
-	p := &Pass{RoomFor: func(bytes int64) *Room { return rooms[bytes] }}
-	ctx := WithPass(t.Context(), p)
+	rooms := map[int64]*Queue{5: NewQueue(5), 50: NewQueue(50)}
+	p := &Reservation{QueueFor: func(bytes int64) *Queue { return rooms[bytes] }}
+	ctx := WithReservation(t.Context(), p)
 	for _, bytes := range []int64{5, 50, 50, 1} {
 		check.OK(t, p.Need(ctx, bytes))
 	}

@@ -117,8 +117,8 @@ type Txn interface {
 	// Load inserts the rows of a batch that has every column and no mask, and that it may keep. After an
 	// error, accepted is the row at fault, or negative. While keys rise, they go straight to leaves.
 	Load(table *row.Format, b *vector.Batch) (accepted int, err error)
-	// Erase deletes the rows of a range that is not empty.
-	Erase(table *row.Format, keys key.Range) error
+	// DeleteRange deletes the rows of a range that is not empty.
+	DeleteRange(table *row.Format, keys key.Range) error
 	// Scan returns every column of the table, hidden or not, in the order of its key or of an index.
 	Scan(table *row.Format, scan Scan) (vector.Stream, error)
 	Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error)

@@ -52,7 +52,7 @@ type Concurrency struct {
 
 // CopyUsage describes a node's copy of a partition.
 type CopyUsage struct {
-	Heat  loadstats.Reading `cbor:"1,keyasint,omitzero"`
+	Load  loadstats.Reading `cbor:"1,keyasint,omitzero"`
 	Rows  int64             `cbor:"2,keyasint,omitempty"`
 	Bytes int64             `cbor:"3,keyasint,omitempty"`
 }
@@ -68,12 +68,12 @@ type MoveTotals struct {
 type Balancing struct {
 	Paused bool `cbor:"1,keyasint,omitempty"`
 	// Plan is what it would do next, and Recent what it has done in this leader's term, oldest first.
-	Plan   []Deed `cbor:"2,keyasint,omitempty"`
-	Recent []Deed `cbor:"3,keyasint,omitempty"`
+	Plan   []BalancerAction `cbor:"2,keyasint,omitempty"`
+	Recent []BalancerAction `cbor:"3,keyasint,omitempty"`
 }
 
-// Deed is an action of the balancer, in words.
-type Deed struct {
+// BalancerAction is an action of the balancer, in words.
+type BalancerAction struct {
 	At      mvcc.Timestamp `cbor:"1,keyasint"`
 	What    string         `cbor:"2,keyasint"`
 	Why     string         `cbor:"3,keyasint"`

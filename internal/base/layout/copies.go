@@ -82,7 +82,7 @@ func (l *Layout) WithReplicas(count int) *Layout {
 
 // Promoted makes a replica the owner, and the owner a replica.
 func (l *Layout) Promoted(id PartitionID, owner, replica NodeID) (*Layout, error) {
-	t, i, err := l.AtRest(id, owner)
+	t, i, err := l.Stationary(id, owner)
 	if err != nil {
 		return nil, err
 	}

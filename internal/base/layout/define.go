@@ -27,8 +27,8 @@ func (l *Layout) define(change func(draft)) *Layout {
 }
 
 // newTable makes the parts that are derived. generations is oldest first.
-func newTable(stored *schema.Table, generations []generation, standing Standing, partitions []Partition) *Table {
-	t := &Table{Format: row.NewFormat(stored), Standing: standing}
+func newTable(stored *schema.Table, generations []generation, standing TableState, partitions []Partition) *Table {
+	t := &Table{Format: row.NewFormat(stored), TableState: standing}
 	t.setPartitions(partitions)
 	for _, g := range generations {
 		d := &Definition{View: row.NewView(g.Schema, t.Format), Since: g.Since}
@@ -57,11 +57,11 @@ func schemasOf(generations []generation) []*schema.Table {
 }
 
 func (t *Table) withGenerations(generations []generation) *Table {
-	return newTable(t.Holding(schemasOf(generations)...), generations, t.Standing, t.Partitions)
+	return newTable(t.Holding(schemasOf(generations)...), generations, t.TableState, t.Partitions)
 }
 
 // add adds a table of one partition, and gives s its id.
-func (d draft) add(s *schema.Table, standing Standing, owner NodeID) {
+func (d draft) add(s *schema.Table, standing TableState, owner NodeID) {
 	d.LastTable++
 	d.LastPartition++
 	s.ID = d.LastTable
@@ -78,7 +78,7 @@ func (d draft) add(s *schema.Table, standing Standing, owner NodeID) {
 
 // addIndex gives an index of s its table.
 func (d draft) addIndex(s *schema.Table, i int, maker, owner NodeID) {
-	d.add(index.New(row.NewFormat(s), s.Indexes[i]).Entries.Table, Standing{Parent: s.ID, Maker: maker}, owner)
+	d.add(index.New(row.NewFormat(s), s.Indexes[i]).Entries.Table, TableState{Parent: s.ID, Builder: maker}, owner)
 	s.Indexes[i].Table = d.LastTable
 }
 
@@ -94,7 +94,7 @@ func (d draft) remove(id schema.TableID) {
 
 func (d draft) restand(t *Table, ready mvcc.Timestamp) {
 	changed := *t
-	changed.Maker, changed.Ready = 0, ready
+	changed.Builder, changed.Ready = 0, ready
 	d.tables[t.ID] = &changed
 }
 
@@ -119,7 +119,7 @@ func (l *Layout) WithTable(definition *schema.Table, owner, maker NodeID) (*Layo
 	if err := cmp.Or(definition.Validate(), definition.ValidateStored(), l.checkFree(definition.Name, 0), l.checkOwner(owner)); err != nil {
 		return nil, err
 	}
-	return l.define(func(d draft) { d.add(definition.Clone(), Standing{Maker: maker}, owner) }), nil
+	return l.define(func(d draft) { d.add(definition.Clone(), TableState{Builder: maker}, owner) }), nil
 }
 
 // WithRestored adds a table under the id that it had, as these partitions of the first node.
@@ -131,7 +131,7 @@ func (l *Layout) WithRestored(stored, definition *schema.Table, parent schema.Ta
 			partitions = append(partitions, Partition{ID: d.LastPartition, Range: r, Owner: FirstNode})
 		}
 		d.LastTable = max(d.LastTable, stored.ID)
-		d.tables[stored.ID] = newTable(stored, []generation{{Schema: definition}}, Standing{Parent: parent}, partitions)
+		d.tables[stored.ID] = newTable(stored, []generation{{Schema: definition}}, TableState{Parent: parent}, partitions)
 	})
 }
 

@@ -104,12 +104,12 @@ func (l *Layout) Holds(id NodeID) bool {
 
 // LogsForOthers reports whether a node holds a log that another may still write to.
 func (h *Head) LogsForOthers(id NodeID) bool {
-	return slices.ContainsFunc(h.Logs, func(g Log) bool { return !g.Closed && g.Writer != id && slices.Contains(g.Holders, id) })
+	return slices.ContainsFunc(h.Logs, func(g Log) bool { return !g.Closed && g.Writer != id && slices.Contains(g.Replicas, id) })
 }
 
 // Stranded reports whether no node that is up, and stays, has a log.
 func (h *Head) Stranded(g Log) bool {
-	return !slices.ContainsFunc(g.Holders, func(id NodeID) bool { return h.IsUp(id) && h.Node(id).Stage == Working })
+	return !slices.ContainsFunc(g.Replicas, func(id NodeID) bool { return h.IsUp(id) && h.Node(id).Stage == Working })
 }
 
 // Draining begins to empty a node, unless that would lose the last copy of something.
@@ -134,11 +134,11 @@ func (l *Layout) Draining(id NodeID) (*Layout, error) {
 			}
 		}
 	}
-	return l.Staged(id, Working, Draining), nil
+	return l.WithStage(id, Working, Draining), nil
 }
 
-// Staged takes a node from one stage to another, if it is at the first.
-func (l *Layout) Staged(id NodeID, from, to Stage) *Layout {
+// WithStage takes a node from one stage to another, if it is at the first.
+func (l *Layout) WithStage(id NodeID, from, to Stage) *Layout {
 	if l.Node(id).Stage != from || to == Retiring && l.Holds(id) {
 		return l
 	}

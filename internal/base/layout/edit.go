@@ -38,8 +38,8 @@ func (l *Layout) replace(t *Table, from, to int, with ...Partition) *Layout {
 	})
 }
 
-// AtRest returns a partition's table and position, or a errs.ErrRedirect unless owner has it and it is not moving.
-func (l *Layout) AtRest(id PartitionID, owner NodeID) (*Table, int, error) {
+// Stationary returns a partition's table and position, or a errs.ErrRedirect unless owner has it and it is not moving.
+func (l *Layout) Stationary(id PartitionID, owner NodeID) (*Table, int, error) {
 	t, i, err := l.Partition(id)
 	if err == nil && (t.Partitions[i].Owner != owner || t.Partitions[i].Destination != 0) {
 		err = fmt.Errorf("partition %d is moving or has moved: %w", id, errs.ErrRedirect)
@@ -49,7 +49,7 @@ func (l *Layout) AtRest(id PartitionID, owner NodeID) (*Table, int, error) {
 
 // Split cuts a partition at k. The left half keeps the id.
 func (l *Layout) Split(id PartitionID, owner NodeID, k []byte) (*Layout, error) {
-	t, i, err := l.AtRest(id, owner)
+	t, i, err := l.Stationary(id, owner)
 	if err != nil {
 		return nil, err
 	}
@@ -79,16 +79,16 @@ func (l *Layout) Merge(id PartitionID, owner NodeID) (*Layout, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, _, err := l.AtRest(right.ID, owner); err != nil {
+	if _, _, err := l.Stationary(right.ID, owner); err != nil {
 		return nil, err
 	}
-	t, i, err := l.AtRest(id, owner)
+	t, i, err := l.Stationary(id, owner)
 	if err != nil {
 		return nil, err
 	}
 	left := t.Partitions[i]
-	left.Placed = max(left.Placed, right.Placed)
-	left.Range, left.Epoch = key.Range{From: left.Range.From, To: right.Range.To}, max(left.Epoch, right.Epoch)
+	left.UserPlacedAt = max(left.UserPlacedAt, right.UserPlacedAt)
+	left.Range, left.MoveRevision = key.Range{From: left.Range.From, To: right.Range.To}, max(left.MoveRevision, right.MoveRevision)
 	if slices.ContainsFunc(l.OnlyUp(left.Replicas), func(id NodeID) bool { return !right.HeldBy(id) }) {
 		return nil, fmt.Errorf("partition %d has replicas where its neighbour has none: %w", id, errs.ErrRedirect)
 	}
@@ -98,7 +98,7 @@ func (l *Layout) Merge(id PartitionID, owner NodeID) (*Layout, error) {
 
 // StartMove records a move, whose epoch is the new revision.
 func (l *Layout) StartMove(id PartitionID, origin, destination NodeID) (*Layout, error) {
-	t, i, err := l.AtRest(id, origin)
+	t, i, err := l.Stationary(id, origin)
 	if err != nil {
 		return nil, err
 	}
@@ -109,14 +109,14 @@ func (l *Layout) StartMove(id PartitionID, origin, destination NodeID) (*Layout,
 	if p.HeldBy(destination) {
 		return nil, fmt.Errorf("partition %d has changed: %w", id, errs.ErrRedirect)
 	}
-	p.Destination, p.Epoch = destination, l.Revision+1
+	p.Destination, p.MoveRevision = destination, l.Revision+1
 	return l.replace(t, i, i+1, p), nil
 }
 
 // Moving returns the table and position of the partition whose move has this epoch, if that is under way.
 func (l *Layout) Moving(epoch Revision) (*Table, int, error) {
 	for _, t := range l.tables {
-		if i := slices.IndexFunc(t.Partitions, func(p Partition) bool { return p.Epoch == epoch && p.Destination != 0 }); i >= 0 {
+		if i := slices.IndexFunc(t.Partitions, func(p Partition) bool { return p.MoveRevision == epoch && p.Destination != 0 }); i >= 0 {
 			return t, i, nil
 		}
 	}
@@ -128,9 +128,9 @@ type Move struct {
 	Partition PartitionID `cbor:"1,keyasint"`
 	To        NodeID      `cbor:"2,keyasint"`
 	// AsReplica keeps the owner, and drops the replica on Instead, if that is set.
-	AsReplica bool    `cbor:"3,keyasint,omitempty"`
-	Instead   NodeID  `cbor:"4,keyasint,omitempty"`
-	Mandate   Mandate `cbor:"5,keyasint,omitzero"`
+	AsReplica bool      `cbor:"3,keyasint,omitempty"`
+	Instead   NodeID    `cbor:"4,keyasint,omitempty"`
+	Initiator Initiator `cbor:"5,keyasint,omitzero"`
 }
 
 // DoneIn reports whether a partition is where the order wants it.

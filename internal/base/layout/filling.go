@@ -17,7 +17,7 @@ func (l *Layout) slot(entries *Table) (*Table, int) {
 // Filled lets the snapshots from ready on read an index or a table that had a maker.
 func (l *Layout) Filled(id schema.TableID, ready mvcc.Timestamp) (*Layout, error) {
 	t := l.tables[id]
-	if t == nil || t.Maker == 0 {
+	if t == nil || t.Builder == 0 {
 		return nil, ErrAbandoned
 	}
 	if old := l.predecessor(id); old != nil {
@@ -36,10 +36,10 @@ func (l *Layout) Filled(id schema.TableID, ready mvcc.Timestamp) (*Layout, error
 	return l.define(func(d draft) { d.restand(t, ready) }), nil
 }
 
-// Abandoned drops an index or a table that has a maker.
-func (l *Layout) Abandoned(id schema.TableID) *Layout {
+// WithoutUnfinished drops an index or a table that has a maker.
+func (l *Layout) WithoutUnfinished(id schema.TableID) *Layout {
 	t := l.tables[id]
-	if t == nil || t.Maker == 0 {
+	if t == nil || t.Builder == 0 {
 		return l
 	}
 	if t.Parent == 0 {

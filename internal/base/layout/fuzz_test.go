@@ -88,7 +88,7 @@ func FuzzChanges(f *testing.F) {
 				l = next
 			}
 		}
-		for _, l := range []*Layout{l, l.Forgetting(l.Table(1)), l.Abandoned(l.LastTable)} {
+		for _, l := range []*Layout{l, l.WithoutOldSchemas(l.Table(1)), l.WithoutUnfinished(l.LastTable)} {
 			stored, err := Decode(l.Changes(New()))
 			check.OK(t, err)
 			useSchemas(t, stored)

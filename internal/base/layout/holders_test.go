@@ -20,6 +20,6 @@ func TestOnlyAClusterOfTwoOpensALogWithOneHolder(t *testing.T) {
 		check.Equal(t, open, wanted)
 		l = l.Registered(2, 2, false, 0)
 		log, _ := l.LogOf(l.Node(FirstNode).Epoch)
-		check.Equal(t, log.Holders, []NodeID{1, 2})
+		check.Equal(t, log.Replicas, []NodeID{1, 2})
 	}
 }

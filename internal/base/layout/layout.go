@@ -82,13 +82,13 @@ type Partition struct {
 	Owner NodeID `cbor:"3,keyasint"`
 	// Destination is the node that the partition is being copied to, if any. Writes go there too.
 	Destination NodeID `cbor:"4,keyasint,omitempty"`
-	// Epoch is the revision at which its last move began, and names that move.
+	// MoveRevision is the revision at which its last move began, and names that move.
 	// Writes routed by an older revision are refused.
-	Epoch Revision `cbor:"5,keyasint,omitempty"`
+	MoveRevision Revision `cbor:"5,keyasint,omitempty"`
 	// Replicas has the further copies. One on a node that is down catches up from the logs when that returns.
 	Replicas []NodeID `cbor:"6,keyasint,omitempty"`
-	// Placed is when a user last split, merged or moved it.
-	Placed mvcc.Timestamp `cbor:"7,keyasint,omitempty"`
+	// UserPlacedAt is when a user last split, merged or moved it.
+	UserPlacedAt mvcc.Timestamp `cbor:"7,keyasint,omitempty"`
 }
 
 // Copies returns the nodes that have the partition, the owner first.

@@ -12,8 +12,8 @@ type Log struct {
 	ID    mvcc.LogID `cbor:"1,keyasint,omitempty"`
 	Epoch Epoch      `cbor:"2,keyasint,omitempty"`
 	// Writer is the manager's node, and one of the holders while the log is open.
-	Writer  NodeID   `cbor:"3,keyasint"`
-	Holders []NodeID `cbor:"4,keyasint"`
+	Writer   NodeID   `cbor:"3,keyasint"`
+	Replicas []NodeID `cbor:"4,keyasint"`
 	// Opened is the revision that made it.
 	Opened Revision `cbor:"5,keyasint,omitempty"`
 	// Closed says that its commits above End are void, wherever they are found.
@@ -21,13 +21,13 @@ type Log struct {
 	End    mvcc.Timestamp `cbor:"7,keyasint,omitempty"`
 }
 
-// loneLog is the log of a node that is no cluster yet.
-var loneLog = Log{Writer: FirstNode, Holders: []NodeID{FirstNode}}
+// standaloneLog is the log of a node that is no cluster yet.
+var standaloneLog = Log{Writer: FirstNode, Replicas: []NodeID{FirstNode}}
 
 // Log returns a log, unless it has been forgotten.
 func (h *Head) Log(id mvcc.LogID) (Log, bool) {
 	if !h.Clustered {
-		return loneLog, id == loneLog.ID
+		return standaloneLog, id == standaloneLog.ID
 	}
 	if i := slices.IndexFunc(h.Logs, func(g Log) bool { return g.ID == id }); i >= 0 {
 		return h.Logs[i], true
@@ -38,7 +38,7 @@ func (h *Head) Log(id mvcc.LogID) (Log, bool) {
 // LogOf returns the log that a manager should write to.
 func (h *Head) LogOf(epoch Epoch) (Log, bool) {
 	if !h.Clustered {
-		return loneLog, true
+		return standaloneLog, true
 	}
 	for _, g := range slices.Backward(h.Logs) {
 		if g.Epoch == epoch {
@@ -50,18 +50,18 @@ func (h *Head) LogOf(epoch Epoch) (Log, bool) {
 
 // Intact reports whether each holder of a log has been up since that was opened.
 func (h *Head) Intact(g Log) bool {
-	return !slices.ContainsFunc(g.Holders, func(id NodeID) bool { return !h.IsUp(id) || h.Node(id).Admitted > g.Opened })
+	return !slices.ContainsFunc(g.Replicas, func(id NodeID) bool { return !h.IsUp(id) || h.Node(id).JoinRevision > g.Opened })
 }
 
 // LogCopies returns on how many nodes a log should be.
 func (h *Head) LogCopies() int { return max(h.Replicas, 2) }
 
-// HasThinLog reports whether a log from before a node's admission lacks holders, and may have commits above a
+// HasUnderReplicatedLog reports whether a log from before a node's admission lacks holders, and may have commits above a
 // snapshot. If its few are lost, the cluster waits for them, however many copies the partitions have.
-func (h *Head) HasThinLog(id NodeID, snapshot mvcc.Timestamp) bool {
+func (h *Head) HasUnderReplicatedLog(id NodeID, snapshot mvcc.Timestamp) bool {
 	wanted := min(h.LogCopies(), len(h.Up()))
 	return slices.ContainsFunc(h.Logs, func(g Log) bool {
-		return g.Opened < h.Node(id).Admitted && len(g.Holders) < wanted && (!g.Closed || g.End > snapshot)
+		return g.Opened < h.Node(id).JoinRevision && len(g.Replicas) < wanted && (!g.Closed || g.End > snapshot)
 	})
 }
 
@@ -81,11 +81,11 @@ func (d draft) assignLogs() {
 		}
 		g, open := d.LogOf(n.Epoch)
 		// A node that retires has nothing more to write, and keeps the log that it has.
-		if !open || !d.Intact(g) || !retiring(n.ID) && (len(g.Holders) != min(d.LogCopies(), len(usable)) || slices.ContainsFunc(g.Holders, retiring)) {
+		if !open || !d.Intact(g) || !retiring(n.ID) && (len(g.Replicas) != min(d.LogCopies(), len(usable)) || slices.ContainsFunc(g.Replicas, retiring)) {
 			lacking = append(lacking, n)
 			continue
 		}
-		for _, id := range g.Holders[1:] {
+		for _, id := range g.Replicas[1:] {
 			load[id]++
 		}
 	}
@@ -95,7 +95,7 @@ func (d draft) assignLogs() {
 			load[id]++
 		}
 		d.LastLog++
-		d.Logs = append(d.Logs, Log{ID: d.LastLog, Epoch: n.Epoch, Writer: n.ID, Holders: holders, Opened: d.Revision})
+		d.Logs = append(d.Logs, Log{ID: d.LastLog, Epoch: n.Epoch, Writer: n.ID, Replicas: holders, Opened: d.Revision})
 	}
 }
 

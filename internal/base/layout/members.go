@@ -14,8 +14,8 @@ import (
 type (
 	// Term counts the elections of a leader.
 	Term uint64
-	// Life tells the runs of a node apart. It rises with each start.
-	Life uint32
+	// Incarnation tells the runs of a node apart. It rises with each start.
+	Incarnation uint32
 	// Epoch names a registration of a manager, and is the revision that made it. A lone node's is zero.
 	Epoch Revision
 )
@@ -28,9 +28,9 @@ type Node struct {
 	Address string `cbor:"3,keyasint"`
 	// Down says that its lease has ended, or that it has had none yet. The cluster goes on without it.
 	Down bool `cbor:"4,keyasint,omitempty"`
-	// Admitted is the revision since which it has been up in one Life. What came before, it must replay.
-	Admitted Revision `cbor:"5,keyasint,omitempty"`
-	Life     Life     `cbor:"6,keyasint,omitempty"`
+	// JoinRevision is the revision since which it has been up in one Life. What came before, it must replay.
+	JoinRevision Revision    `cbor:"5,keyasint,omitempty"`
+	Incarnation  Incarnation `cbor:"6,keyasint,omitempty"`
 	// Epoch is that of its manager, or zero if none is registered.
 	Epoch Epoch `cbor:"7,keyasint,omitempty"`
 	Stage Stage `cbor:"8,keyasint,omitempty"`
@@ -88,13 +88,13 @@ func (h *Head) OnlyUp(nodes []NodeID) []NodeID {
 	return slices.DeleteFunc(slices.Clone(nodes), func(id NodeID) bool { return !h.IsUp(id) })
 }
 
-// Leading returns the node that has the single roles, as far as this revision knows.
-func (h *Head) Leading() NodeID { return cmp.Or(h.Leader, FirstNode) }
+// CurrentLeader returns the node that has the single roles, as far as this revision knows.
+func (h *Head) CurrentLeader() NodeID { return cmp.Or(h.Leader, FirstNode) }
 
 // Trusts reports whether a node in this life has had all that was sent to it under a revision.
-func (h *Head) Trusts(id NodeID, life Life, since Revision) bool {
+func (h *Head) Trusts(id NodeID, incarnation Incarnation, since Revision) bool {
 	n := h.Node(id)
-	return !h.Clustered || !n.Down && n.Life == life && n.Admitted <= since
+	return !h.Clustered || !n.Down && n.Incarnation == incarnation && n.JoinRevision <= since
 }
 
 // fill adds nodes from a list that it may change, the least loaded first, until there are count or none is left.
@@ -151,7 +151,7 @@ func (l *Layout) AsCluster() *Layout {
 
 func (d draft) cluster() {
 	if !d.Clustered {
-		d.Clustered, d.Logs = true, []Log{loneLog}
+		d.Clustered, d.Logs = true, []Log{standaloneLog}
 	}
 }
 
@@ -167,18 +167,18 @@ func (l *Layout) InTerm(term Term, leader NodeID) *Layout {
 
 // Registered gives a node's manager a new epoch and a new log. A node that was down, or is in
 // a new life, is admitted anew, and floor must then be above every timestamp given out so far.
-func (l *Layout) Registered(id NodeID, life Life, whole bool, floor mvcc.Timestamp) *Layout {
+func (l *Layout) Registered(id NodeID, incarnation Incarnation, whole bool, floor mvcc.Timestamp) *Layout {
 	return l.amend(func(d draft) {
 		n := &d.Nodes[id-1]
 		// A first node that has just become a cluster has missed nothing, though no life of it is on record.
-		if n.Down || n.Life != life && (n.Life != 0 || !whole) {
+		if n.Down || n.Incarnation != incarnation && (n.Incarnation != 0 || !whole) {
 			d.lose(id, floor)
-			n.Down, n.Admitted = false, d.Revision
+			n.Down, n.JoinRevision = false, d.Revision
 		}
-		if n.Life != life && n.Stage >= Retiring {
+		if n.Incarnation != incarnation && n.Stage >= Retiring {
 			n.Stage = Working
 		}
-		n.Life, n.Epoch = life, Epoch(d.Revision)
+		n.Incarnation, n.Epoch = incarnation, Epoch(d.Revision)
 		d.regroup()
 	})
 }

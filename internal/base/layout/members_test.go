@@ -61,7 +61,7 @@ func TestOnlyANewLifeCostsANodeWhatItKnew(t *testing.T) {
 
 func TestANewTermEndsEveryEpoch(t *testing.T) {
 	l := clusterOf(t, 3).InTerm(4, 2)
-	check.Equal(t, l.Leading(), 2)
+	check.Equal(t, l.CurrentLeader(), 2)
 	check.Equal(t, slices.ContainsFunc(l.Nodes, func(n Node) bool { return n.Epoch != 0 || n.Down }), false)
 }
 
@@ -135,7 +135,7 @@ func TestAllWorkIsWithNodesThatAreUp(t *testing.T) {
 		stored := old.Changes(New())
 		switch random.IntN(3) {
 		case 0:
-			l = l.Registered(id, l.Node(id).Life+Life(random.IntN(2)), false, floor)
+			l = l.Registered(id, l.Node(id).Incarnation+Incarnation(random.IntN(2)), false, floor)
 		case 1:
 			l = withBucketsAtRest(l)
 		default:
@@ -157,7 +157,7 @@ func checkWork(t *testing.T, l *Layout) {
 		// The last node of a large cluster gets no log.
 		check.Equal(t, open && l.Intact(g), len(up) > 1)
 		if open {
-			check.Equal(t, len(g.Holders) == 2 && g.Holders[0] == id && g.Holders[1] != id, true)
+			check.Equal(t, len(g.Replicas) == 2 && g.Replicas[0] == id && g.Replicas[1] != id, true)
 		}
 	}
 	for _, table := range l.Tables() {

@@ -7,8 +7,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// HasPast reports whether some table has more than one definition.
-func (l *Layout) HasPast() bool {
+// HasOldSchemas reports whether some table has more than one definition.
+func (l *Layout) HasOldSchemas() bool {
 	for _, t := range l.tables {
 		if len(t.Definitions) > 1 {
 			return true
@@ -17,9 +17,9 @@ func (l *Layout) HasPast() bool {
 	return false
 }
 
-// Forgetting drops from one table the definitions that an earlier revision had replaced,
+// WithoutOldSchemas drops from one table the definitions that an earlier revision had replaced,
 // with the indexes and the columns that only those have.
-func (l *Layout) Forgetting(earlier *Table) *Layout {
+func (l *Layout) WithoutOldSchemas(earlier *Table) *Layout {
 	t := l.tables[earlier.ID]
 	if t == nil || t.Definitions[0].Generation >= earlier.Definition().Generation {
 		return l

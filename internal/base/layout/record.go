@@ -50,7 +50,7 @@ type tableRecord struct {
 	Stored      *schema.Table `cbor:"1,keyasint"`
 	Partitions  []Partition   `cbor:"2,keyasint"`
 	Generations []generation  `cbor:"3,keyasint,omitempty"`
-	Standing    Standing      `cbor:"4,keyasint,omitzero"`
+	Standing    TableState    `cbor:"4,keyasint,omitzero"`
 }
 
 type generation struct {
@@ -59,7 +59,7 @@ type generation struct {
 }
 
 func (t *Table) record() tableRecord {
-	r := tableRecord{Stored: t.Table, Partitions: t.Partitions, Standing: t.Standing}
+	r := tableRecord{Stored: t.Table, Partitions: t.Partitions, Standing: t.TableState}
 	if d := t.Definition(); d.Generation > 0 || len(d.Indexes) > 0 || d.Expiry.Column != 0 || d.Note != nil {
 		r.Generations = t.generations()
 	}

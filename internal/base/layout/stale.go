@@ -40,13 +40,13 @@ func (l *Layout) CheckSpare(id NodeID) error {
 
 // OnlyHoldsOpenLog reports whether no other node could tell where one of a node's logs ends.
 func (h *Head) OnlyHoldsOpenLog(id NodeID) bool {
-	return slices.ContainsFunc(h.Logs, func(g Log) bool { return !g.Closed && slices.Equal(g.Holders, []NodeID{id}) })
+	return slices.ContainsFunc(h.Logs, func(g Log) bool { return !g.Closed && slices.Equal(g.Replicas, []NodeID{id}) })
 }
 
 // CheckLogsSpare returns a errs.ErrUnreachable while a node holds a log that is open, or is the only holder of one that is needed.
 func (h *Head) CheckLogsSpare(id NodeID) error {
 	for _, g := range h.Logs {
-		if slices.Contains(g.Holders, id) && (!g.Closed || len(g.Holders) == 1 && g.End > h.Durable) {
+		if slices.Contains(g.Replicas, id) && (!g.Closed || len(g.Replicas) == 1 && g.End > h.Durable) {
 			return fmt.Errorf("%w: the cluster still needs the commits of node %d that node %d has logged", errs.ErrUnreachable, g.Writer, id)
 		}
 	}
@@ -82,10 +82,10 @@ func (l *Layout) WithoutCopiesOn(id NodeID, usable func(t *Table, p *Partition, 
 // Reset takes a node out of the closed logs that another holds too, and lets it register with any Life.
 func (l *Layout) Reset(id NodeID) *Layout {
 	return l.amend(func(d draft) {
-		d.Nodes[id-1].Life = 0
+		d.Nodes[id-1].Incarnation = 0
 		for i, g := range d.Logs {
-			if g.Closed && len(g.Holders) > 1 {
-				d.Logs[i].Holders = slices.DeleteFunc(slices.Clone(g.Holders), func(holder NodeID) bool { return holder == id })
+			if g.Closed && len(g.Replicas) > 1 {
+				d.Logs[i].Replicas = slices.DeleteFunc(slices.Clone(g.Replicas), func(holder NodeID) bool { return holder == id })
 			}
 		}
 	})

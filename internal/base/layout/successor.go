@@ -29,7 +29,7 @@ func (l *Layout) WithSuccessor(definition, old *schema.Table, maker NodeID) (*La
 		return nil, err
 	}
 	return l.define(func(d draft) {
-		d.add(definition, Standing{Maker: maker}, maker)
+		d.add(definition, TableState{Builder: maker}, maker)
 		d.setSuccessor(t, definition.ID)
 	}), nil
 }

@@ -17,7 +17,7 @@ import (
 // Table is a stored schema and its partitions, which cover every key, in key order.
 type Table struct {
 	*row.Format
-	Standing
+	TableState
 	Partitions []Partition
 	// Definitions is the schemas that can still be read, oldest first. There is always one.
 	Definitions []*Definition
@@ -40,12 +40,12 @@ func (t *Table) OwnerOf(k []byte) NodeID {
 	return t.Locate(k).Owner
 }
 
-// Standing is what a table is for, and whether it can be used yet.
-type Standing struct {
+// TableState is what a table is for, and whether it can be used yet.
+type TableState struct {
 	// Parent is the table that this one is an index of, if it is one.
 	Parent schema.TableID `cbor:"1,keyasint,omitempty"`
-	// Maker is the node that is still filling it, if one is. Until then an index is not read, and a table has no name.
-	Maker NodeID `cbor:"2,keyasint,omitempty"`
+	// Builder is the node that is still filling it, if one is. Until then an index is not read, and a table has no name.
+	Builder NodeID `cbor:"2,keyasint,omitempty"`
 	// Ready is the oldest snapshot that sees it filled.
 	Ready mvcc.Timestamp `cbor:"3,keyasint,omitempty"`
 	// Altered is the revision of its newest definition. Writes that were made for an earlier one can't commit.
@@ -85,14 +85,14 @@ func (t *Table) DefinitionOf(generation schema.Generation) (*Definition, error) 
 }
 
 // Listed reports whether users know the table by its name.
-func (t *Table) Listed() bool { return t.Parent == 0 && t.Maker == 0 }
+func (t *Table) Listed() bool { return t.Parent == 0 && t.Builder == 0 }
 
 // ReadyAt reports whether a snapshot sees it filled.
-func (t *Table) ReadyAt(snapshot mvcc.Timestamp) bool { return t.Maker == 0 && t.Ready <= snapshot }
+func (t *Table) ReadyAt(snapshot mvcc.Timestamp) bool { return t.Builder == 0 && t.Ready <= snapshot }
 
 // MovedSince reports whether some partition is moving, or began a move after a revision.
 func (t *Table) MovedSince(revision Revision) bool {
-	return slices.ContainsFunc(t.Partitions, func(p Partition) bool { return p.Destination != 0 || p.Epoch > revision })
+	return slices.ContainsFunc(t.Partitions, func(p Partition) bool { return p.Destination != 0 || p.MoveRevision > revision })
 }
 
 // Locate returns the partition that holds k.
@@ -133,12 +133,12 @@ func (t *Table) FirstPiece(r key.Range, reverse bool) (key.Range, NodeID) {
 
 // Divide yields a write, or the piece of an erasure in each partition, with that partition.
 func (t *Table) Divide(w mvcc.Write, yield func(mvcc.Write, *Partition) error) error {
-	if w.Erases == nil {
+	if w.Range == nil {
 		return yield(w, t.Locate(w.Key))
 	}
-	for i := t.search(w.Key); i < len(t.Partitions) && t.Partitions[i].Range.Overlaps(*w.Erases); i++ {
+	for i := t.search(w.Key); i < len(t.Partitions) && t.Partitions[i].Range.Overlaps(*w.Range); i++ {
 		p := &t.Partitions[i]
-		if err := yield(mvcc.Erasure(t.ID, mvcc.Stretch{Keys: p.Range.Intersect(*w.Erases), Commit: w.Commit}), p); err != nil {
+		if err := yield(mvcc.DeleteRange(t.ID, mvcc.RangeTombstone{Keys: p.Range.Intersect(*w.Range), Commit: w.Commit}), p); err != nil {
 			return err
 		}
 	}

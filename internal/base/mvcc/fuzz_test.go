@@ -12,7 +12,7 @@ import (
 func FuzzWrites(f *testing.F) {
 	f.Add([]byte(Writes(nil).AppendCommit(7).AppendWrite(1, []byte("k"), []byte("row")).AppendCommit(9).AppendWrite(300, []byte("gone"), nil)))
 	f.Add([]byte(Writes(nil).AppendCommit(7).AppendRun(Run{Number: 3, Length: 1 << 40})))
-	f.Add([]byte(Writes(nil).AppendCommit(7).Append(Erasure(1, Stretch{Keys: key.Range{From: []byte("a")}})).AppendWrite(1, []byte("k"), []byte("row"))))
+	f.Add([]byte(Writes(nil).AppendCommit(7).Append(DeleteRange(1, RangeTombstone{Keys: key.Range{From: []byte("a")}})).AppendWrite(1, []byte("k"), []byte("row"))))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_ = Writes(data).Check()
 		var again Builder

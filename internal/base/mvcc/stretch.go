@@ -6,18 +6,18 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/key"
 )
 
-// Stretch is a key range that one commit wrote as a whole. As a range tombstone, or erasure,
+// RangeTombstone is a key range that one commit wrote as a whole. As a range tombstone, or erasure,
 // it hides the versions of those keys that lie below its timestamp. Those of its own commit stay.
-type Stretch struct {
+type RangeTombstone struct {
 	Keys   key.Range `cbor:"1,keyasint"`
 	Commit Timestamp `cbor:"2,keyasint"`
 }
 
-// Stretches is in no order, and is immutable once shared.
-type Stretches []Stretch
+// RangeTombstones is in no order, and is immutable once shared.
+type RangeTombstones []RangeTombstone
 
 // Hide reports whether they hide a version from a snapshot, as erasures.
-func (ss Stretches) Hide(k []byte, commit, snapshot Timestamp) bool {
+func (ss RangeTombstones) Hide(k []byte, commit, snapshot Timestamp) bool {
 	for i := range ss {
 		if s := &ss[i]; commit < s.Commit && s.Commit <= snapshot && s.Keys.Contains(k) {
 			return true
@@ -27,17 +27,17 @@ func (ss Stretches) Hide(k []byte, commit, snapshot Timestamp) bool {
 }
 
 // HideAll reports whether one of them hides every version in r up to a timestamp.
-func (ss Stretches) HideAll(r key.Range, newest Timestamp) bool {
-	return slices.ContainsFunc(ss, func(s Stretch) bool { return newest < s.Commit && s.Keys.Covers(r) })
+func (ss RangeTombstones) HideAll(r key.Range, newest Timestamp) bool {
+	return slices.ContainsFunc(ss, func(s RangeTombstone) bool { return newest < s.Commit && s.Keys.Covers(r) })
 }
 
 // Has reports whether s adds nothing to them.
-func (ss Stretches) Has(s Stretch) bool {
-	return slices.ContainsFunc(ss, func(other Stretch) bool { return other.Commit == s.Commit && other.Keys.Covers(s.Keys) })
+func (ss RangeTombstones) Has(s RangeTombstone) bool {
+	return slices.ContainsFunc(ss, func(other RangeTombstone) bool { return other.Commit == s.Commit && other.Keys.Covers(s.Keys) })
 }
 
 // AppendWithin appends what lies in r of those at or below a snapshot.
-func (ss Stretches) AppendWithin(dst Stretches, r key.Range, snapshot Timestamp) Stretches {
+func (ss RangeTombstones) AppendWithin(dst RangeTombstones, r key.Range, snapshot Timestamp) RangeTombstones {
 	for _, s := range ss {
 		if s.Keys = s.Keys.Intersect(r); s.Commit <= snapshot && !s.Keys.Empty() {
 			dst = append(dst, s)
@@ -47,4 +47,4 @@ func (ss Stretches) AppendWithin(dst Stretches, r key.Range, snapshot Timestamp)
 }
 
 // Within returns what lies in r.
-func (ss Stretches) Within(r key.Range) Stretches { return ss.AppendWithin(nil, r, Latest) }
+func (ss RangeTombstones) Within(r key.Range) RangeTombstones { return ss.AppendWithin(nil, r, Latest) }

@@ -14,17 +14,17 @@ import (
 type Write struct {
 	Table schema.TableID
 	Version
-	// Erases is set for an erasure, whose Key is then the start of that range.
-	Erases *key.Range
+	// Range is set for an erasure, whose Key is then the start of that range.
+	Range *key.Range
 }
 
-// Erasure returns the write that stands for one.
-func Erasure(table schema.TableID, s Stretch) Write {
-	return Write{Table: table, Version: Version{Key: s.Keys.From, Commit: s.Commit}, Erases: &s.Keys}
+// DeleteRange returns the write that stands for one.
+func DeleteRange(table schema.TableID, s RangeTombstone) Write {
+	return Write{Table: table, Version: Version{Key: s.Keys.From, Commit: s.Commit}, Range: &s.Keys}
 }
 
-// Stretch is the inverse of Erasure.
-func (w *Write) Stretch() Stretch { return Stretch{*w.Erases, w.Commit} }
+// RangeTombstone is the inverse of Erasure.
+func (w *Write) RangeTombstone() RangeTombstone { return RangeTombstone{*w.Range, w.Commit} }
 
 // Writes is a list of writes in the one encoding that the log, leaf deltas and
 // the network share. Each item starts with its kind:
@@ -43,7 +43,7 @@ const (
 	itemCommit = 1 + iota
 	itemPut
 	itemDelete
-	itemErase
+	itemDeleteRange
 	itemRun
 	itemTicket
 )
@@ -84,10 +84,10 @@ func (ws Writes) AppendPutHead(table schema.TableID, k []byte, rowBytes int) Wri
 
 // Append adds a write or an erasure, without its timestamp.
 func (ws Writes) Append(w Write) Writes {
-	if w.Erases == nil {
+	if w.Range == nil {
 		return ws.AppendWrite(w.Table, w.Key, w.Row)
 	}
-	return codec.AppendBytes(codec.AppendBytes(binary.AppendUvarint(append(ws, itemErase), uint64(w.Table)), w.Erases.From), w.Erases.To)
+	return codec.AppendBytes(codec.AppendBytes(binary.AppendUvarint(append(ws, itemDeleteRange), uint64(w.Table)), w.Range.From), w.Range.To)
 }
 
 // Restamp replaces the timestamp of the commit item that ws starts with.
@@ -126,9 +126,9 @@ func (ws Writes) decode(yield func(Write) bool, visitRun func(Run, Timestamp), v
 			if r.Err() == nil && !yield(w) {
 				return nil
 			}
-		case itemErase:
+		case itemDeleteRange:
 			table, keys := schema.TableID(r.Uvarint()), key.Range{From: r.Bytes(), To: r.Bytes()}
-			if r.Err() == nil && !yield(Erasure(table, Stretch{keys, w.Commit})) {
+			if r.Err() == nil && !yield(DeleteRange(table, RangeTombstone{keys, w.Commit})) {
 				return nil
 			}
 		case itemRun:

@@ -18,8 +18,8 @@ type Source interface {
 // Morsel is about one leaf's worth of rows. Its batches have a vector for each
 // column of the table, but only those at the listed positions need be filled.
 type Morsel interface {
-	// Expect says that Read will follow soon, so that the cache misses of several morsels can overlap.
-	Expect(columns []int)
+	// Prefetch says that Read will follow soon, so that the cache misses of several morsels can overlap.
+	Prefetch(columns []int)
 	// Read gives the rows in any order. It returns a leaf as it is stored, or nil. The newer versions that
 	// replace some of its rows are few, so it appends them to a batch from NewBatch. No column is listed twice.
 	Read(columns []int, newer *Batch) (leaf *Batch, err error)

@@ -58,17 +58,17 @@ func (b *Balancer) try(ctx context.Context, l *layout.Layout, a Action) {
 
 func (b *Balancer) do(ctx context.Context, l *layout.Layout, a Action) (err error) {
 	defer errs.Recover(&err)
-	mandate := layout.Mandate{By: layout.Balancer, At: b.Now()}
+	initiator := layout.Initiator{Kind: layout.ByBalancer, At: b.Now()}
 	if a.Drains {
-		mandate.By = layout.Upkeep
+		initiator.Kind = layout.BySystem
 	}
-	switch order := (layout.Order{Partition: a.Partition, Mandate: mandate, ByLoad: a.Kind == SplitByLoad}); a.Kind {
+	switch order := (layout.Order{Partition: a.Partition, Initiator: initiator, ByLoad: a.Kind == SplitByLoad}); a.Kind {
 	case SplitByLoad, SplitByRows:
 		return b.Split(ctx, order)
 	case Merge:
 		return b.Merge(ctx, order)
 	case Move:
-		move := layout.Move{Partition: a.Partition, To: a.To, Mandate: mandate}
+		move := layout.Move{Partition: a.Partition, To: a.To, Initiator: initiator}
 		if t, i, _ := l.Partition(a.Partition); t.Partitions[i].Owner != a.From {
 			move.AsReplica, move.Instead = true, a.From
 		}
@@ -103,7 +103,7 @@ func (b *Balancer) drop(ctx context.Context, a Action) error {
 }
 
 // deed puts an action of a plan for l into words.
-func (b *Balancer) deed(l *layout.Layout, a Action) backend.Deed {
+func (b *Balancer) deed(l *layout.Layout, a Action) backend.BalancerAction {
 	var partition, what string
 	if t, _, err := l.Partition(a.Partition); err == nil {
 		partition = fmt.Sprintf("partition %d of %q", a.Partition, l.Title(t))
@@ -126,5 +126,5 @@ func (b *Balancer) deed(l *layout.Layout, a Action) backend.Deed {
 	case RemoveNode:
 		what = fmt.Sprintf("drain and remove node %d", a.From)
 	}
-	return backend.Deed{At: b.Now(), What: what, Why: a.Reason}
+	return backend.BalancerAction{At: b.Now(), What: what, Why: a.Reason}
 }

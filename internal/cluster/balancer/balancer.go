@@ -72,9 +72,9 @@ type Balancer struct {
 	tasks   sync.WaitGroup
 
 	mu           sync.Mutex
-	plan, recent []backend.Deed
+	plan, recent []backend.BalancerAction
 	// waits says what each drain is waiting for.
-	waits []backend.Deed
+	waits []backend.BalancerAction
 }
 
 // New returns a balancer that does nothing until Run.
@@ -133,7 +133,7 @@ func (b *Balancer) round(ctx context.Context) {
 }
 
 func (b *Balancer) propose(l *layout.Layout, actions []Action) {
-	var plan []backend.Deed
+	var plan []backend.BalancerAction
 	for _, a := range actions {
 		plan = append(plan, b.deed(l, a))
 	}
@@ -142,20 +142,20 @@ func (b *Balancer) propose(l *layout.Layout, actions []Action) {
 	b.plan = plan
 }
 
-func (b *Balancer) await(waits []backend.Deed) {
+func (b *Balancer) await(waits []backend.BalancerAction) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.waits = waits
 }
 
 // note records a deed that has been done, or tried. A failure that repeats itself is kept once.
-func (b *Balancer) note(d backend.Deed, err error) {
+func (b *Balancer) note(d backend.BalancerAction, err error) {
 	if d.At = b.Now(); err != nil {
 		d.Failure = err.Error()
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	switch i := slices.IndexFunc(b.recent, func(old backend.Deed) bool { return old.What == d.What && old.Failure == d.Failure }); {
+	switch i := slices.IndexFunc(b.recent, func(old backend.BalancerAction) bool { return old.What == d.What && old.Failure == d.Failure }); {
 	case err == nil:
 		b.Logger.Info("the balancer has acted", "action", d.What, "reason", d.Why)
 	case i >= 0:

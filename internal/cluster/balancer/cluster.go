@@ -71,13 +71,13 @@ type Partition struct {
 	// Keeping is what each copy costs, and Serving what the owner's costs besides.
 	Keeping, Serving Load
 	Bytes            int64
-	// ByHand says that a user has placed it, and Unsettled that it is moving or has not been measured yet.
-	ByHand, Unsettled bool
+	// PlacedByUser says that a user has placed it, and Unsettled that it is moving or has not been measured yet.
+	PlacedByUser, Unsettled bool
 	// Divisible says that its work has a middle, and Cold that it has long had next to none.
 	Divisible, Cold bool
 }
 
-func (p *Partition) fixed() bool { return p.ByHand || p.Unsettled }
+func (p *Partition) fixed() bool { return p.PlacedByUser || p.Unsettled }
 
 // Cluster is all that the policy goes by.
 type Cluster struct {

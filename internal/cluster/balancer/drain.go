@@ -40,7 +40,7 @@ func (b *Balancer) hurried(l *layout.Layout) bool {
 // advanceDrains takes each node to its next stage, if it is ready for that. What fails is tried again in the next round.
 func (b *Balancer) advanceDrains(ctx context.Context, l *layout.Layout, survey Survey) {
 	maps.DeleteFunc(b.drains, func(id layout.NodeID, d *drain) bool { return l.Node(id).Stage != d.stage })
-	var waits []backend.Deed
+	var waits []backend.BalancerAction
 	for _, n := range l.Nodes {
 		if !leaves(n) {
 			continue
@@ -55,10 +55,10 @@ func (b *Balancer) advanceDrains(ctx context.Context, l *layout.Layout, survey S
 			awaited = b.keepsNeeded(ctx, l, n)
 		}
 		if awaited != "" {
-			waits = append(waits, backend.Deed{At: b.Now(), What: fmt.Sprint("drain node ", n.ID), Why: "it waits for " + awaited})
+			waits = append(waits, backend.BalancerAction{At: b.Now(), What: fmt.Sprint("drain node ", n.ID), Why: "it waits for " + awaited})
 			continue
 		}
-		_, _ = b.Layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.Staged(n.ID, n.Stage, n.Stage+1), nil })
+		_, _ = b.Layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithStage(n.ID, n.Stage, n.Stage+1), nil })
 		delete(b.drains, n.ID)
 		b.Announce(ctx)
 	}
@@ -87,7 +87,7 @@ func (b *Balancer) keepsWorking(l *layout.Layout, n layout.Node, survey Survey) 
 
 // keepsNeeded is the same for a node that is retiring, and works towards the end of that.
 func (b *Balancer) keepsNeeded(ctx context.Context, l *layout.Layout, n layout.Node) string {
-	held := slices.DeleteFunc(slices.Clone(l.Logs), func(g layout.Log) bool { return !slices.Contains(g.Holders, n.ID) })
+	held := slices.DeleteFunc(slices.Clone(l.Logs), func(g layout.Log) bool { return !slices.Contains(g.Replicas, n.ID) })
 	if !n.Down || slices.ContainsFunc(held, func(g layout.Log) bool { return !g.Closed }) {
 		return "its logs to be closed"
 	}

@@ -47,5 +47,5 @@ func (p *planner) evict(from *node, part *Partition) {
 
 // holdsByHand reports whether a user has placed a partition on a node.
 func (p *planner) holdsByHand(id layout.NodeID) bool {
-	return slices.ContainsFunc(p.byID[id].copies, func(part *Partition) bool { return part.ByHand })
+	return slices.ContainsFunc(p.byID[id].copies, func(part *Partition) bool { return part.PlacedByUser })
 }

@@ -45,7 +45,7 @@ func TestAShortBurstMovesNothing(t *testing.T) {
 func TestWhatCannotBeHelpedIsLeftAlone(t *testing.T) {
 	for name, setUp := range map[string]func(*world){
 		"one hot key":       func(w *world) { w.place(3, 1, 1).Divisible = false },
-		"placed by hand":    func(w *world) { w.place(3, 1<<30, 1).ByHand = true },
+		"placed by hand":    func(w *world) { w.place(3, 1<<30, 1).PlacedByUser = true },
 		"not measured yet":  func(w *world) { w.place(3, 1<<30, 1).Unsettled = true },
 		"a trickle":         func(w *world) { w.place(0.04, 1, 1) },
 		"a replica is down": func(w *world) { w.place(3, 1, 1, 9) },
@@ -109,7 +109,7 @@ func TestOnlySmallColdNeighboursOfOneTableMerge(t *testing.T) {
 	for range 9 {
 		w.place(0, 1<<20, 1).Cold = true
 	}
-	w.Partitions[3].Cold, w.Partitions[5].ByHand, w.Partitions[7].Bytes, w.Partitions[8].Table = false, true, 1<<30, 2
+	w.Partitions[3].Cold, w.Partitions[5].PlacedByUser, w.Partitions[7].Bytes, w.Partitions[8].Table = false, true, 1<<30, 2
 	w.settle(5)
 	var left []layout.PartitionID
 	for _, p := range w.Partitions {
@@ -122,7 +122,7 @@ func TestADrainEmptiesANodeAndKeepsTheCopiesThatItCan(t *testing.T) {
 	for nodes := 2; nodes <= 4; nodes++ {
 		w := newWorld(t, nodes, 2)
 		for i := range 20 {
-			w.place(0.1, 1, layout.NodeID(1+i%2), layout.NodeID(2-i%2)).ByHand = true
+			w.place(0.1, 1, layout.NodeID(1+i%2), layout.NodeID(2-i%2)).PlacedByUser = true
 		}
 		w.Nodes[0].Leaving = true
 		w.settle(1)
@@ -208,7 +208,7 @@ func TestManyNodesAndPartitions(t *testing.T) {
 
 func TestSpaceStarvesNoNodeOfWork(t *testing.T) {
 	w := newWorld(t, 10, 1)
-	w.place(0, 2<<30, 1).ByHand = true
+	w.place(0, 2<<30, 1).PlacedByUser = true
 	for i := range 400 {
 		w.place(0.01, 8<<20, layout.NodeID(1+i%10))
 	}

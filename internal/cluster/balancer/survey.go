@@ -68,7 +68,7 @@ func (s Survey) cluster(l *layout.Layout, now mvcc.Timestamp, pace time.Duration
 	for _, n := range l.Nodes {
 		if u, answered := s[n.ID]; answered && n.Stage == layout.Working || n.Stage == layout.Draining {
 			c.Nodes = append(c.Nodes, Node{
-				ID: n.ID, Leaving: n.Stage == layout.Draining, Leader: n.ID == l.Leading(), Busy: u.CPU, Clients: u.Clients, Calls: u.Calls,
+				ID: n.ID, Leaving: n.Stage == layout.Draining, Leader: n.ID == l.CurrentLeader(), Busy: u.CPU, Clients: u.Clients, Calls: u.Calls,
 				Capacity: Load{CPU: u.Capacity(), IO: 1, Memory: float64(max(u.Budget, 1)), Space: 1},
 			})
 		}
@@ -78,13 +78,13 @@ func (s Survey) cluster(l *layout.Layout, now mvcc.Timestamp, pace time.Duration
 			owner := s[p.Owner]
 			u := owner.Copies[p.ID]
 			part := Partition{
-				ID: p.ID, Table: t.ID, Copies: p.Copies(), Bytes: u.Bytes, Divisible: u.Heat.Divisible, Cold: u.Heat.Cold >= coldAfter*pace,
-				ByHand: p.ByHandAt(now), Unsettled: p.Destination != 0 || t.Maker != 0 || u.Heat.Age < pace/2,
-				Keeping: Load{CPU: price * u.Heat.Writes, IO: u.Heat.Written, Space: float64(u.Bytes + allowance)},
-				Serving: Load{CPU: price * u.Heat.Reads},
+				ID: p.ID, Table: t.ID, Copies: p.Copies(), Bytes: u.Bytes, Divisible: u.Load.Divisible, Cold: u.Load.Cold >= coldAfter*pace,
+				PlacedByUser: p.PlacedByUser(now), Unsettled: p.Destination != 0 || t.Builder != 0 || u.Load.Age < pace/2,
+				Keeping: Load{CPU: price * u.Load.Writes, IO: u.Load.Written, Space: float64(u.Bytes + allowance)},
+				Serving: Load{CPU: price * u.Load.Reads},
 			}
-			if u.Heat.Reads > 0 {
-				part.Serving[IO], part.Serving[Memory] = owner.Read*u.Heat.Reads/owner.Work, float64(u.Bytes)
+			if u.Load.Reads > 0 {
+				part.Serving[IO], part.Serving[Memory] = owner.Read*u.Load.Reads/owner.Work, float64(u.Bytes)
 			}
 			c.Partitions = append(c.Partitions, part)
 		}

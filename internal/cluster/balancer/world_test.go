@@ -62,7 +62,7 @@ func (w *world) round() []Action {
 	for i := 0; i < len(w.Partitions); i++ {
 		p := w.Partitions[i]
 		a, acts := of[p.ID]
-		if acts && p.ByHand && !a.Drains {
+		if acts && p.PlacedByUser && !a.Drains {
 			w.Fatalf("%+v is on a partition that was placed by hand", a)
 		}
 		switch {

@@ -35,7 +35,7 @@ type chamber struct {
 }
 
 type sitter struct {
-	*Seat
+	*Member
 	steward  *Steward
 	listener net.Listener
 }
@@ -79,7 +79,7 @@ func (c *chamber) dir(id layout.NodeID) string { return filepath.Join(c.root, na
 func (c *chamber) start(id layout.NodeID) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check.OK(c, err)
-	seat := NewSeat(Config{Dir: c.dir(id), Cluster: c.root, Self: id, Address: c.address, Logger: slog.New(slog.DiscardHandler)})
+	seat := NewMember(Config{Dir: c.dir(id), Cluster: c.root, Self: id, Address: c.address, Logger: slog.New(slog.DiscardHandler)})
 	c.mu.Lock()
 	c.seats[id], c.addresses[id] = &sitter{seat, NewSteward(seat, c), listener}, listener.Addr().String()
 	c.mu.Unlock()
@@ -179,9 +179,9 @@ func (c *chamber) tendUntil(voters ...layout.NodeID) (leader *sitter) {
 
 // router returns the metadata as a node sees it.
 func (c *chamber) router(id layout.NodeID) *Router {
-	return &Router{Own: c.at(id).Seat, Others: func() (voters []Voter) {
+	return &Router{Own: c.at(id).Member, Others: func() (voters []Voter) {
 		for _, s := range c.running() {
-			voters = append(voters, s.Seat)
+			voters = append(voters, s.Member)
 		}
 		return voters
 	}}

@@ -35,8 +35,8 @@ func (m mute) SwapLease(ctx context.Context, old, next []byte) error {
 
 func TestASwapWhoseReplyIsLost(t *testing.T) {
 	c := newChamber(t, 1)
-	lossy := mute{c.at(1).Seat, new(atomic.Int64)}
-	r := &Router{Own: lossy, Others: func() []Voter { return []Voter{c.at(1).Seat} }}
+	lossy := mute{c.at(1).Member, new(atomic.Int64)}
+	r := &Router{Own: lossy, Others: func() []Voter { return []Voter{c.at(1).Member} }}
 	check.OK(t, r.Swap(c.ctx, 1, recordsOf(layout.Head{Revision: 2})))
 	check.Is(t, r.Swap(c.ctx, 1, recordsOf(layout.Head{Revision: 2})), layout.ErrStale)
 

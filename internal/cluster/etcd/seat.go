@@ -52,9 +52,9 @@ type Roster struct {
 	Members []uint64 `cbor:"3,keyasint,omitempty"`
 }
 
-// Seat is a node's place for a member of the embedded etcd, and is vacant on most nodes.
+// Member is a node's place for a member of the embedded etcd, and is vacant on most nodes.
 // The member's files are in a directory that is named for the number of its offer. It is a Voter.
-type Seat struct {
+type Member struct {
 	config  Config
 	member  atomic.Pointer[member]
 	failure atomic.Pointer[error]
@@ -65,13 +65,13 @@ type Seat struct {
 	closed bool
 }
 
-// NewSeat returns a vacant seat.
-func NewSeat(config Config) *Seat { return &Seat{config: config} }
+// NewMember returns a vacant seat.
+func NewMember(config Config) *Member { return &Member{config: config} }
 
-func (s *Seat) dir() string { return filepath.Join(s.config.Dir, strconv.FormatUint(s.number, 10)) }
+func (s *Member) dir() string { return filepath.Join(s.config.Dir, strconv.FormatUint(s.number, 10)) }
 
 // Resume starts the member that the node has had, if it has had one. An error is also the seat's Failure.
-func (s *Seat) Resume(ctx context.Context) (found bool, err error) {
+func (s *Member) Resume(ctx context.Context) (found bool, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	entries, err := os.ReadDir(s.config.Dir)
@@ -97,7 +97,7 @@ func (s *Seat) Resume(ctx context.Context) (found bool, err error) {
 }
 
 // Found starts a new etcd with this node as its only voter, in place of whatever is there.
-func (s *Seat) Found(ctx context.Context) error {
+func (s *Member) Found(ctx context.Context) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err := s.clear(0); err != nil {
@@ -114,7 +114,7 @@ func (s *Seat) Found(ctx context.Context) error {
 }
 
 // Take gives up the node's member, if any, for a new one, and returns once that has caught up.
-func (s *Seat) Take(ctx context.Context, offer Offer) (err error) {
+func (s *Member) Take(ctx context.Context, offer Offer) (err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if offer.Number <= s.number {
@@ -150,14 +150,14 @@ func (s *Seat) Take(ctx context.Context, offer Offer) (err error) {
 }
 
 // Discard deletes the files of a member that has not been resumed, and must not be: it may have forgotten its votes.
-func (s *Seat) Discard() error {
+func (s *Member) Discard() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return discard(vfs.Default, s.config.Dir)
 }
 
 // clear stops the member, deletes its files, and makes a directory for the next.
-func (s *Seat) clear(next uint64) error {
+func (s *Member) clear(next uint64) error {
 	if s.closed {
 		return errStopped
 	}
@@ -181,21 +181,21 @@ func discard(files vfs.FS, dir string) error {
 	return files.RemoveAll(trash)
 }
 
-func (s *Seat) vacate() {
+func (s *Member) vacate() {
 	if m := s.member.Swap(nil); m != nil {
 		m.stop()
 	}
 }
 
 // settle waits for a new member to catch up, and syncs the directories that etcd does not.
-func (s *Seat) settle(ctx context.Context, m *member) error {
+func (s *Member) settle(ctx context.Context, m *member) error {
 	if _, err := m.head(ctx); err != nil {
 		return err
 	}
 	return errors.Join(disk.SyncDir(vfs.Default, datadir.ToSnapDir(m.dir)), disk.SyncDir(vfs.Default, m.dir))
 }
 
-func (s *Seat) start(ctx context.Context, settings config.ServerConfig) (*member, error) {
+func (s *Member) start(ctx context.Context, settings config.ServerConfig) (*member, error) {
 	m, err := startMember(ctx, s.config, settings)
 	if err != nil {
 		return nil, err
@@ -213,7 +213,7 @@ func (s *Seat) start(ctx context.Context, settings config.ServerConfig) (*member
 }
 
 // leave deletes the files of a member that has been removed, or can never vote again.
-func (s *Seat) leave(m *member) {
+func (s *Member) leave(m *member) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.member.Load() == m {
@@ -223,14 +223,14 @@ func (s *Seat) leave(m *member) {
 	}
 }
 
-func (s *Seat) fail(cause error) error {
+func (s *Member) fail(cause error) error {
 	s.failure.Store(&cause)
 	s.config.Logger.Error("this node can't vote on the metadata until it is restarted", "cause", cause)
 	return cause
 }
 
 // Failure returns why the node's etcd has failed, if it has.
-func (s *Seat) Failure() error {
+func (s *Member) Failure() error {
 	if cause := s.failure.Load(); cause != nil {
 		return *cause
 	}
@@ -238,7 +238,7 @@ func (s *Seat) Failure() error {
 }
 
 // Standing describes the seat.
-func (s *Seat) Standing() Standing {
+func (s *Member) Standing() Standing {
 	standing := Standing{Failed: s.Failure() != nil}
 	if m := s.member.Load(); m != nil {
 		standing.Member = uint64(m.server.MemberID())
@@ -247,7 +247,7 @@ func (s *Seat) Standing() Standing {
 }
 
 // Roster returns the voters as the node's member knows them, or none.
-func (s *Seat) Roster() (roster Roster) {
+func (s *Member) Roster() (roster Roster) {
 	m := s.member.Load()
 	if m == nil || m.ctx.Err() != nil {
 		return roster
@@ -263,7 +263,7 @@ func (s *Seat) Roster() (roster Roster) {
 }
 
 // Hear takes another node's roster. If that shows the member to have been removed, the seat is vacated.
-func (s *Seat) Hear(roster Roster) {
+func (s *Member) Hear(roster Roster) {
 	m := s.member.Load()
 	if m != nil && len(roster.Members) > 0 && roster.Index >= m.since && !slices.Contains(roster.Members, uint64(m.server.MemberID())) {
 		m.end(errRemoved)
@@ -271,14 +271,14 @@ func (s *Seat) Hear(roster Roster) {
 }
 
 // Readdress is called when a node has been heard of at a new address.
-func (s *Seat) Readdress() {
+func (s *Member) Readdress() {
 	if m := s.member.Load(); m != nil && m.ctx.Err() == nil {
 		go m.point()
 	}
 }
 
 // Serve takes over a connection from another node's member, and returns at once.
-func (s *Seat) Serve(conn net.Conn) {
+func (s *Member) Serve(conn net.Conn) {
 	if m := s.member.Load(); m != nil {
 		m.port.serve(conn)
 	} else {
@@ -287,7 +287,7 @@ func (s *Seat) Serve(conn net.Conn) {
 }
 
 // Close stops the member, after it has passed on the lead.
-func (s *Seat) Close() {
+func (s *Member) Close() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.closed = true

@@ -31,7 +31,7 @@ type Nodes interface {
 
 // Steward decides who has a seat, while its own leads etcd.
 type Steward struct {
-	seat     *Seat
+	seat     *Member
 	nodes    Nodes
 	patience time.Duration
 
@@ -43,7 +43,7 @@ type Steward struct {
 }
 
 // NewSteward returns the steward of a node.
-func NewSteward(seat *Seat, nodes Nodes) *Steward {
+func NewSteward(seat *Member, nodes Nodes) *Steward {
 	return &Steward{seat: seat, nodes: nodes, patience: absenceTime, turn: make(chan struct{}, 1)}
 }
 

@@ -7,7 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 )
 
-func through[T any](ctx context.Context, s *Seat, call func(context.Context, *store) (T, error)) (none T, _ error) {
+func through[T any](ctx context.Context, s *Member, call func(context.Context, *store) (T, error)) (none T, _ error) {
 	m := s.member.Load()
 	if m == nil || m.server.Cluster().Member(m.server.MemberID()) == nil {
 		return none, errVacant
@@ -20,23 +20,23 @@ func through[T any](ctx context.Context, s *Seat, call func(context.Context, *st
 }
 
 // Load implements Voter.
-func (s *Seat) Load(ctx context.Context, known layout.Revision) ([]layout.Record, error) {
+func (s *Member) Load(ctx context.Context, known layout.Revision) ([]layout.Record, error) {
 	return through(ctx, s, func(ctx context.Context, at *store) ([]layout.Record, error) { return at.Load(ctx, known) })
 }
 
 // Swap implements Voter.
-func (s *Seat) Swap(ctx context.Context, change Change) error {
+func (s *Member) Swap(ctx context.Context, change Change) error {
 	_, err := through(ctx, s, func(ctx context.Context, at *store) (struct{}, error) { return struct{}{}, at.Swap(ctx, change) })
 	return err
 }
 
 // Lease implements Voter.
-func (s *Seat) Lease(ctx context.Context) ([]byte, error) {
+func (s *Member) Lease(ctx context.Context) ([]byte, error) {
 	return through(ctx, s, func(ctx context.Context, at *store) ([]byte, error) { return at.Lease(ctx) })
 }
 
 // SwapLease implements Voter.
-func (s *Seat) SwapLease(ctx context.Context, old, next []byte) error {
+func (s *Member) SwapLease(ctx context.Context, old, next []byte) error {
 	_, err := through(ctx, s, func(ctx context.Context, at *store) (struct{}, error) {
 		return struct{}{}, at.SwapLease(ctx, old, next)
 	})

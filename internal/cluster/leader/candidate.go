@@ -47,17 +47,17 @@ type Config struct {
 	Agreed func() mvcc.Timestamp
 	// Snapshot is the newest that this node has heard of, in whichever term.
 	Snapshot func() mvcc.Timestamp
-	// LoneCeiling ends the timestamps of a first node that was alone, and returns the last.
-	LoneCeiling func() mvcc.Timestamp
+	// StandaloneCeiling ends the timestamps of a first node that was alone, and returns the last.
+	StandaloneCeiling func() mvcc.Timestamp
 	// Apply sends committed writes to their partitions.
 	Apply func(context.Context, ...mvcc.Writes) error
 	// Move has a partition's owner carry out an order.
 	Move func(ctx context.Context, owner layout.NodeID, m layout.Move) error
 	// Verify has a node test the checksums of its copy of some keys.
 	Verify func(ctx context.Context, on layout.NodeID, revision layout.Revision, table schema.TableID, keys key.Range) error
-	// Misses returns the nodes that do not answer this one.
-	Misses func() []layout.NodeID
-	Logger *slog.Logger
+	// Unreachable returns the nodes that do not answer this one.
+	Unreachable func() []layout.NodeID
+	Logger      *slog.Logger
 }
 
 // Candidate is a node's part in the elections.
@@ -69,8 +69,8 @@ type Candidate struct {
 // New returns a candidate that does nothing until Run.
 func New(config Config) *Candidate { return &Candidate{Config: config} }
 
-// Hub returns the single roles, or nil unless this node leads.
-func (c *Candidate) Hub() sequencer.Hub {
+// Sequencer returns the single roles, or nil unless this node leads.
+func (c *Candidate) Sequencer() sequencer.Service {
 	if l := c.leader.Load(); l != nil {
 		return l
 	}
@@ -123,7 +123,7 @@ func (c *Candidate) patience(held record) (wait time.Duration, may bool) {
 		return 0, true
 	case held.Holder == 0:
 		return wait, true
-	case !l.IsUp(held.Holder) || slices.Contains(c.Misses(), held.Holder):
+	case !l.IsUp(held.Holder) || slices.Contains(c.Unreachable(), held.Holder):
 		return wait + held.Lease, true
 	default:
 		// It answers, so it may only have been waiting for the metadata, as this node has.
@@ -133,14 +133,14 @@ func (c *Candidate) patience(held record) (wait time.Duration, may bool) {
 
 // hasHeir reports whether this node is being drained, and another could lead.
 func (c *Candidate) hasHeir(l *layout.Layout) bool {
-	return l.Node(c.Node).Stage != layout.Working && slices.ContainsFunc(l.Working(), func(id layout.NodeID) bool { return !slices.Contains(c.Misses(), id) })
+	return l.Node(c.Node).Stage != layout.Working && slices.ContainsFunc(l.Working(), func(id layout.NodeID) bool { return !slices.Contains(c.Unreachable(), id) })
 }
 
 // campaign leads until the lease is lost or ctx ends, or returns why it can't replace the one that it has seen.
 func (c *Candidate) campaign(ctx context.Context, seen []byte, held record) error {
 	first := record{Holder: c.Node, Term: held.Term + 1, Lease: c.Lease, Ceiling: held.Ceiling}
 	if held.Term == 0 {
-		first.Ceiling = c.LoneCeiling()
+		first.Ceiling = c.StandaloneCeiling()
 	}
 	t := newTerm(&c.Config, seen)
 	if err := t.write(ctx, first); err != nil {

@@ -44,7 +44,7 @@ func TestHowLongACandidateWaits(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			// The holder's length of a lease counts, and not its own.
-			candidate := New(Config{Timing: Timing{Lease: tick, Beat: tick}, Node: c.node, Layouts: layouts, Misses: func() []layout.NodeID { return []layout.NodeID{missed} }})
+			candidate := New(Config{Timing: Timing{Lease: tick, Beat: tick}, Node: c.node, Layouts: layouts, Unreachable: func() []layout.NodeID { return []layout.NodeID{missed} }})
 			wait, may := candidate.patience(c.held)
 			if !may {
 				wait = never

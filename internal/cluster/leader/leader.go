@@ -16,7 +16,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
-// leader is the sequencer.Hub of one term.
+// leader is the sequencer.Service of one term.
 type leader struct {
 	*Config
 	*sequencer.Roles
@@ -44,7 +44,7 @@ func newLeader(ctx context.Context, config *Config, t *term, previous layout.Nod
 		regrouping: make(chan struct{}, 1), rollDue: make(chan struct{}, 1), closeDue: make(chan struct{}, 1),
 		roll: roll{self: config.Node, lease: config.Lease},
 	}
-	if previous != config.Node && slices.Contains(config.Misses(), previous) {
+	if previous != config.Node && slices.Contains(config.Unreachable(), previous) {
 		l.roll.presenceOf(previous).dismiss(time.Now(), causeSilence)
 	}
 	return l
@@ -143,13 +143,13 @@ func (l *leader) changePaused(ending []layout.NodeID, edit regrouping, then func
 	return nil
 }
 
-// Register implements sequencer.Hub.
-func (l *leader) Register(ctx context.Context, a sequencer.Application) (none sequencer.Session, _ error) {
+// Register implements sequencer.Service.
+func (l *leader) Register(ctx context.Context, a sequencer.Registration) (none sequencer.Session, _ error) {
 	current, err := l.Layouts.Reach(ctx, a.Report.Revision)
 	if err != nil {
 		return none, err
 	}
-	if n := current.Node(a.Node); n.Store == "" || a.Life < n.Life {
+	if n := current.Node(a.Node); n.Store == "" || a.Incarnation < n.Incarnation {
 		return none, fmt.Errorf("%w: node %d is no member, or has been started again since", errs.ErrFenced, a.Node)
 	}
 	l.mu.Lock()
@@ -159,7 +159,7 @@ func (l *leader) Register(ctx context.Context, a sequencer.Application) (none se
 		return none, err
 	}
 	admit := func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout {
-		return old.Registered(a.Node, a.Life, a.Whole, floor)
+		return old.Registered(a.Node, a.Incarnation, a.WasStandalone, floor)
 	}
 	var s sequencer.Session
 	err = l.regroup(ctx, []layout.NodeID{a.Node}, admit, func(next *layout.Layout) {
@@ -169,7 +169,7 @@ func (l *leader) Register(ctx context.Context, a sequencer.Application) (none se
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		l.roll.presenceOf(a.Node).heard = time.Now()
-		if n.Admitted == next.Revision {
+		if n.JoinRevision == next.Revision {
 			l.Logger.Info("a node is up", "node", n.ID, "address", n.Address)
 		}
 	})
@@ -179,9 +179,9 @@ func (l *leader) Register(ctx context.Context, a sequencer.Application) (none se
 	return s, nil
 }
 
-// Exchange implements sequencer.Hub.
-func (l *leader) Exchange(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
-	status, err := l.Roles.Exchange(ctx, s, report)
+// Heartbeat implements sequencer.Service.
+func (l *leader) Heartbeat(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
+	status, err := l.Roles.Heartbeat(ctx, s, report)
 	if err != nil {
 		return status, err
 	}
@@ -197,7 +197,7 @@ func (l *leader) Exchange(ctx context.Context, s sequencer.Session, report seque
 	return status, err
 }
 
-// Leave implements sequencer.Hub. The last node that is up has nobody to leave its work to.
+// Leave implements sequencer.Service. The last node that is up has nobody to leave its work to.
 func (l *leader) Leave(ctx context.Context, s sequencer.Session) error {
 	if current := l.Layouts.Current(); current.Node(s.Node).Epoch != s.Epoch || len(current.Up()) == 1 {
 		return nil

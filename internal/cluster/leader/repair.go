@@ -146,7 +146,7 @@ func (r repairer) retireReplaced() {
 	current := r.Layouts.Current()
 	for id, away := range r.absences(current) {
 		if n := current.Node(id); n.Address == "" && n.Stage == layout.Working && away >= r.ReplaceAfter && !current.Holds(id) {
-			_, _ = r.change(func(old *layout.Layout) *layout.Layout { return old.Staged(id, layout.Working, layout.Retiring) })
+			_, _ = r.change(func(old *layout.Layout) *layout.Layout { return old.WithStage(id, layout.Working, layout.Retiring) })
 		}
 	}
 }

@@ -75,11 +75,11 @@ func (r *roll) hear(id layout.NodeID, report sequencer.Report, now time.Time) er
 }
 
 // apply is hear for a node that asks for an epoch.
-func (r *roll) apply(h *layout.Head, a sequencer.Application, now time.Time) error {
+func (r *roll) apply(h *layout.Head, a sequencer.Registration, now time.Time) error {
 	p := r.presenceOf(a.Node)
 	if p.cutOff {
 		apart := func(id layout.NodeID) bool {
-			return slices.Contains(a.Report.Misses, id) || slices.Contains(r.presenceOf(id).report.Misses, a.Node)
+			return slices.Contains(a.Report.Unreachable, id) || slices.Contains(r.presenceOf(id).report.Unreachable, a.Node)
 		}
 		if i := slices.IndexFunc(h.Up(), apart); i >= 0 {
 			return fmt.Errorf("%w: it and node %d can't reach each other", errs.ErrFenced, h.Up()[i])
@@ -131,7 +131,7 @@ func (r *roll) judgeCuts(h *layout.Head, now time.Time) {
 	cuts, counts := map[link]time.Time{}, map[layout.NodeID]int{}
 	var suspects []layout.NodeID
 	for _, from := range h.Up() {
-		for _, to := range r.presenceOf(from).report.Misses {
+		for _, to := range r.presenceOf(from).report.Unreachable {
 			if cut := (link{from, to}); present(from) && present(to) {
 				counts[from]++
 				counts[to]++
@@ -144,7 +144,7 @@ func (r *roll) judgeCuts(h *layout.Head, now time.Time) {
 	r.cuts = cuts
 	if suspects = slices.DeleteFunc(suspects, func(id layout.NodeID) bool { return id == r.self }); len(suspects) > 0 {
 		worst := slices.MaxFunc(suspects, func(a, b layout.NodeID) int {
-			return cmp.Or(cmp.Compare(counts[a], counts[b]), cmp.Compare(h.Node(a).Admitted, h.Node(b).Admitted), cmp.Compare(a, b))
+			return cmp.Or(cmp.Compare(counts[a], counts[b]), cmp.Compare(h.Node(a).JoinRevision, h.Node(b).JoinRevision), cmp.Compare(a, b))
 		})
 		p := r.presenceOf(worst)
 		p.dismiss(p.heard.Add(r.lease), causeCut)

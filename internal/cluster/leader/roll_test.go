@@ -40,7 +40,7 @@ func (m *meeting) untilGone(reports speakers) (gone []layout.NodeID, after time.
 	for ; len(gone) == 0 && after < 10*lease; after += tick {
 		m.now = m.now.Add(tick)
 		for id, misses := range reports {
-			_ = m.hear(id, sequencer.Report{Misses: misses}, m.now)
+			_ = m.hear(id, sequencer.Report{Unreachable: misses}, m.now)
 		}
 		gone = m.call(&m.head, m.now)
 	}
@@ -57,7 +57,7 @@ func TestASilentNodeGoesWhenItsLeaseEnds(t *testing.T) {
 
 	check.Is(t, m.hear(3, sequencer.Report{}, m.now), errs.ErrFenced)
 	check.Equal(t, m.evicted(3), causeSilence)
-	check.OK(t, m.apply(&m.head, sequencer.Application{Node: 3}, m.now))
+	check.OK(t, m.apply(&m.head, sequencer.Registration{Node: 3}, m.now))
 }
 
 func TestALeaderThatWasPausedWaitsAWholeLease(t *testing.T) {
@@ -92,10 +92,10 @@ func TestANodeThatIsCutOffReturnsOnlyWhenBothEndsAgree(t *testing.T) {
 	m.untilGone(speakers{1: nil, 2: {3}, 3: {2}})
 	m.head.Nodes[2].Down = true
 	check.Equal(t, m.evicted(3), causeCut)
-	check.Is(t, m.apply(&m.head, sequencer.Application{Node: 3}, m.now), errs.ErrFenced, "node 2")
+	check.Is(t, m.apply(&m.head, sequencer.Registration{Node: 3}, m.now), errs.ErrFenced, "node 2")
 	check.OK(t, m.hear(2, sequencer.Report{}, m.now))
-	check.Is(t, m.apply(&m.head, sequencer.Application{Node: 3, Report: sequencer.Report{Misses: []layout.NodeID{2}}}, m.now), errs.ErrFenced, "node 2")
-	check.OK(t, m.apply(&m.head, sequencer.Application{Node: 3}, m.now))
+	check.Is(t, m.apply(&m.head, sequencer.Registration{Node: 3, Report: sequencer.Report{Unreachable: []layout.NodeID{2}}}, m.now), errs.ErrFenced, "node 2")
+	check.OK(t, m.apply(&m.head, sequencer.Registration{Node: 3}, m.now))
 }
 
 func TestTheTimeNeedsMostNodes(t *testing.T) {

@@ -48,7 +48,7 @@ func TestWritesThatAreRefusedArePacedAndLoggedOnce(t *testing.T) {
 				shared := new(full)
 				try(ctx, Config{
 					Timing: Timing{Lease: lease, Beat: tick}, Node: layout.FirstNode, Shared: shared, Layouts: layout.NewKeeper(shared, func(*layout.Layout) {}),
-					Now: time.Now, LoneCeiling: func() mvcc.Timestamp { return 0 }, Logger: slog.New(slog.NewTextHandler(&log, nil)),
+					Now: time.Now, StandaloneCeiling: func() mvcc.Timestamp { return 0 }, Logger: slog.New(slog.NewTextHandler(&log, nil)),
 				})
 				if shared.refused < beats/2 || shared.refused > 2*beats {
 					t.Errorf("%d writes were tried in %d beats", shared.refused, beats)

@@ -87,7 +87,7 @@ func (n *Node) publish(ctx context.Context, id schema.TableID, ready mvcc.Timest
 func (n *Node) abandon(id schema.TableID) {
 	ctx, cancel := context.WithTimeout(n.ctx, announceTimeout)
 	defer cancel()
-	_ = n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.Abandoned(id), nil })
+	_ = n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithoutUnfinished(id), nil })
 }
 
 // draft is a txn.Draft.

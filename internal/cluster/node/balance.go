@@ -18,7 +18,7 @@ func (n *Node) newBalancer() *balancer.Balancer {
 	return balancer.New(balancer.Config{
 		Nodes: hands{n}, Self: c.ID, Layouts: c.Layouts, Now: n.manager.Time, Logger: c.Logger,
 		Pace: c.BalancePace, Still: c.NoBalancing, Command: c.ScaleCommand, Scaling: c.Scaling,
-		Leads: func() bool { return n.Serving() && (!c.Layouts.Current().Clustered || n.candidate.Hub() != nil) },
+		Leads: func() bool { return n.Serving() && (!c.Layouts.Current().Clustered || n.candidate.Sequencer() != nil) },
 	})
 }
 
@@ -28,7 +28,7 @@ func (n *Node) Balancing(ctx context.Context) (state backend.Balancing, err erro
 		return state, errEmbedded
 	}
 	err = n.withNewest(ctx, func(l *layout.Layout) error {
-		state, err = n.peer(l.Leading()).Balancing(ctx)
+		state, err = n.peer(l.CurrentLeader()).Balancing(ctx)
 		state.Paused = l.Paused
 		return err
 	})

@@ -29,7 +29,7 @@ func (n *Node) tidy(ctx context.Context) { _ = n.compact(ctx, n.config.Layouts.C
 
 func (n *Node) compact(ctx context.Context, l *layout.Layout, effort store.Effort) (err error) {
 	// A commit that is acknowledged and not yet visible would keep its log file.
-	if err := n.Freshen(ctx); err != nil {
+	if err := n.AwaitCommits(ctx); err != nil {
 		return err
 	}
 	// Each node's report holds the horizon back until it has caught up.
@@ -46,7 +46,7 @@ func (n *Node) compact(ctx context.Context, l *layout.Layout, effort store.Effor
 
 // Check implements backend.DB.
 func (n *Node) Check(ctx context.Context) (total backend.Checked, failures error) {
-	l, err := n.manager.Newest(ctx)
+	l, err := n.manager.NewestLayout(ctx)
 	if err != nil {
 		return total, err
 	}

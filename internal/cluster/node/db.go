@@ -55,14 +55,14 @@ func (n *Node) announce(ctx context.Context, snapshot mvcc.Timestamp) {
 // Announce tells every node that answers of this node's layout.
 func (n *Node) Announce(ctx context.Context) { n.announce(ctx, 0) }
 
-// Freshen waits a short while for the commits acknowledged so far, on any node,
+// AwaitCommits waits a short while for the commits acknowledged so far, on any node,
 // to be visible here. A node that is down is no error; this one having failed is.
-func (n *Node) Freshen(ctx context.Context) error { return n.briefly(ctx, n.manager.Settle) }
+func (n *Node) AwaitCommits(ctx context.Context) error { return n.briefly(ctx, n.manager.Barrier) }
 
 // Lag returns how long a timestamp that is given out now takes to become visible here.
 func (n *Node) Lag(ctx context.Context) (time.Duration, error) {
 	start := time.Now()
-	err := n.manager.Settle(ctx)
+	err := n.manager.Barrier(ctx)
 	return time.Since(start), err
 }
 
@@ -114,8 +114,8 @@ func (n *Node) BeginTxn(ctx context.Context, options backend.TxnOptions) (*txn.T
 	return n.manager.Begin(ctx, options)
 }
 
-// Room returns where large writes wait their turn.
-func (n *Node) Room() *admission.Room { return n.manager.Room }
+// AdmissionQueue returns where large writes wait their turn.
+func (n *Node) AdmissionQueue() *admission.Queue { return n.manager.Admission }
 
 // Concurrency returns the counts since the node started.
 func (n *Node) Concurrency() backend.Concurrency { return n.manager.Concurrency() }
@@ -128,7 +128,7 @@ func (n *Node) ReserveRowIDs(ctx context.Context, count int) (int64, error) {
 
 // Tables implements backend.DB.
 func (n *Node) Tables(ctx context.Context) ([]*schema.Table, error) {
-	l, err := n.manager.Newest(ctx)
+	l, err := n.manager.NewestLayout(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -166,7 +166,7 @@ func (n *Node) change(ctx context.Context, edit func(*layout.Layout) (*layout.La
 	if err := n.manager.AwaitLease(ctx); err != nil {
 		return err
 	}
-	if _, err := n.manager.Newest(ctx); err != nil {
+	if _, err := n.manager.NewestLayout(ctx); err != nil {
 		return err
 	}
 	if _, err := n.config.Layouts.Change(ctx, edit); err != nil {

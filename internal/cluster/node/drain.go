@@ -57,7 +57,7 @@ func (n *Node) Undrain(ctx context.Context, address string) error {
 		if err != nil {
 			return nil, err
 		}
-		return l.Staged(member.ID, layout.Draining, layout.Working), nil
+		return l.WithStage(member.ID, layout.Draining, layout.Working), nil
 	})
 	if err == nil {
 		n.Announce(ctx)
@@ -69,7 +69,7 @@ func (n *Node) Undrain(ctx context.Context, address string) error {
 func (n *Node) retireWhenDue(ctx context.Context) {
 	_, err := n.config.Layouts.Await(ctx, func(l *layout.Layout) bool {
 		self := l.Node(n.config.ID)
-		return self.Stage >= layout.Retiring && self.Life == n.manager.Log.Life && !l.LogsForOthers(self.ID)
+		return self.Stage >= layout.Retiring && self.Incarnation == n.manager.Log.Incarnation && !l.LogsForOthers(self.ID)
 	})
 	if err == nil {
 		n.config.Logger.Info("the node has been drained, and leaves its cluster")

@@ -17,7 +17,7 @@ func (n *Node) Health(ctx context.Context) (backend.Health, error) {
 			return err
 		})
 	}
-	health := n.Census()
+	health := n.LocalHealth()
 	_, survey := n.Survey(ctx)
 	for i := range health.Nodes {
 		node := &health.Nodes[i]
@@ -36,8 +36,8 @@ func (n *Node) Health(ctx context.Context) (backend.Health, error) {
 	return health, ctx.Err()
 }
 
-// Census is Health without asking anybody.
-func (n *Node) Census() backend.Health {
+// LocalHealth is Health without asking anybody.
+func (n *Node) LocalHealth() backend.Health {
 	l := n.config.Layouts.Current()
 	health := backend.Health{Replicas: l.Copies()}
 	owned, copies, buckets := map[layout.NodeID]int{}, l.CopyCounts(), l.Buckets.Counts()
@@ -59,7 +59,7 @@ func (n *Node) Census() backend.Health {
 	for _, member := range l.Nodes {
 		node := backend.NodeHealth{
 			ID: member.ID, Address: n.address(l, member.ID), State: backend.NodeUp,
-			Leader: member.ID == l.Leading(), Voter: slices.Contains(voters, member.ID),
+			Leader: member.ID == l.CurrentLeader(), Voter: slices.Contains(voters, member.ID),
 			Partitions: owned[member.ID], Replicas: copies[member.ID] - owned[member.ID], Buckets: buckets[member.ID],
 		}
 		switch {

@@ -38,7 +38,7 @@ func (n *Node) keepHouse(running context.Context) {
 
 func (n *Node) houseRound() (err error) {
 	defer errs.Recover(&err)
-	if err = n.dropAbandoned(n.ctx); n.config.ID != n.config.Layouts.Current().Leading() {
+	if err = n.dropAbandoned(n.ctx); n.config.ID != n.config.Layouts.Current().CurrentLeader() {
 		return err
 	}
 	if err = errors.Join(err, n.forget(n.ctx)); n.config.ExpireOnlyAtCompact {
@@ -56,8 +56,8 @@ func (n *Node) dropAbandoned(ctx context.Context) error {
 	}
 	l := n.config.Layouts.Current()
 	for _, t := range l.Tables() {
-		if t.Maker == n.config.ID && idle || t.Maker != 0 && !l.IsUp(t.Maker) && l.Leading() == n.config.ID {
-			if _, err := n.config.Layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.Abandoned(t.ID), nil }); err != nil {
+		if t.Builder == n.config.ID && idle || t.Builder != 0 && !l.IsUp(t.Builder) && l.CurrentLeader() == n.config.ID {
+			if _, err := n.config.Layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithoutUnfinished(t.ID), nil }); err != nil {
 				return err
 			}
 		}
@@ -80,7 +80,7 @@ type pastMark struct {
 // forget drops the schemas that nobody can read, with the indexes and the columns that only those have.
 func (n *Node) forget(ctx context.Context) error {
 	l := n.config.Layouts.Current()
-	if !l.HasPast() {
+	if !l.HasOldSchemas() {
 		return nil
 	}
 	p := &n.past
@@ -95,12 +95,12 @@ func (n *Node) forget(ctx context.Context) error {
 	}
 	// Each node's report holds the horizon back until it has caught up.
 	n.announce(ctx, p.marks[len(p.marks)-1].barrier)
-	for horizon := n.manager.Horizon(ctx); len(p.marks) > 0 && p.marks[0].barrier <= horizon; p.marks = p.marks[1:] {
+	for watermark := n.manager.GCWatermark(ctx); len(p.marks) > 0 && p.marks[0].barrier <= watermark; p.marks = p.marks[1:] {
 		for _, t := range p.marks[0].layout.Tables() {
 			if len(t.Definitions) == 1 {
 				continue
 			}
-			if err := n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.Forgetting(t), nil }); err != nil {
+			if err := n.change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithoutOldSchemas(t), nil }); err != nil {
 				return err
 			}
 		}

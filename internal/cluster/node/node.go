@@ -64,7 +64,7 @@ type Node struct {
 	candidate *leader.Candidate
 	balancer  *balancer.Balancer
 	// lone is the hub while the node is no cluster.
-	lone     atomic.Pointer[sequencer.Lone]
+	lone     atomic.Pointer[sequencer.Standalone]
 	local    *local
 	watchdog watchdog
 	repairer repairer
@@ -92,27 +92,27 @@ func Start(config Config) *Node {
 	n.open, n.close = context.WithCancelCause(context.Background())
 	n.ctx, n.stop = context.WithCancelCause(n.open)
 	n.local = &local{Owner: config.Store, node: n}
-	life := layout.Life(config.Log.Opening())
+	incarnation := layout.Incarnation(config.Log.Opening())
 	n.manager = txn.NewManager(txn.Config{
-		Roles:      roles{n},
-		Node:       config.ID,
-		Layouts:    config.Layouts,
-		Log:        logger.New(logger.Config{Node: config.ID, Life: life, Layouts: config.Layouts, Files: config.Log, Run: config.Store.StagedRun}),
-		Conflicts:  conflict.NewLocal(config.ID, life, config.Layouts, config.ConflictBytes()),
-		Misses:     n.misses,
-		Now:        config.Now,
-		Roomy:      config.Store.Roomy,
-		Load:       config.Store.Load,
-		LoadRows:   config.Shape.LeafRows / 2,
-		Draft:      n.draft,
-		Unflushed:  config.Store.Unflushed,
-		Writable:   config.Store.Writable,
-		Retain:     config.Retain,
-		SpillBytes: config.WriteSetBytes(),
-		Room:       admission.NewRoom(config.RequestBytes()),
-		OwnedBytes: config.OwnedBytes(),
-		Scratch:    config.Store.Scratch(),
-		Logger:     config.Logger,
+		Roles:       roles{n},
+		Node:        config.ID,
+		Layouts:     config.Layouts,
+		Log:         logger.New(logger.Config{Node: config.ID, Incarnation: incarnation, Layouts: config.Layouts, Files: config.Log, Run: config.Store.StagedRun}),
+		Conflicts:   conflict.NewLocal(config.ID, incarnation, config.Layouts, config.ConflictBytes()),
+		Unreachable: n.misses,
+		Now:         config.Now,
+		HasCapacity: config.Store.HasCapacity,
+		Load:        config.Store.Load,
+		LoadRows:    config.Shape.LeafRows / 2,
+		Draft:       n.draft,
+		Unflushed:   config.Store.Unflushed,
+		Writable:    config.Store.Writable,
+		Retain:      config.Retain,
+		SpillBytes:  config.WriteSetBytes(),
+		Admission:   admission.NewQueue(config.RequestBytes()),
+		OwnedBytes:  config.OwnedBytes(),
+		TempSpace:   config.Store.TempSpace(),
+		Logger:      config.Logger,
 	})
 	n.manager.Conflicts.HoldBack(config.WatermarkLag)
 	if config.Counted != nil {
@@ -122,27 +122,27 @@ func Start(config Config) *Node {
 		n.manager.ReadOnly = errReadOnly
 	}
 	n.candidate = leader.New(leader.Config{
-		Timing:      leader.Timing{Lease: config.Lease, Beat: config.Beat, ReplaceAfter: config.ReplaceAfter},
-		Node:        config.ID,
-		Layouts:     config.Layouts,
-		Shared:      config.Shared,
-		Logs:        n.manager.Logs(),
-		Now:         config.Now,
-		Agreed:      n.manager.AgreedTime,
-		Snapshot:    n.manager.Snapshot,
-		LoneCeiling: n.loneCeiling,
-		Apply:       n.manager.Apply,
+		Timing:            leader.Timing{Lease: config.Lease, Beat: config.Beat, ReplaceAfter: config.ReplaceAfter},
+		Node:              config.ID,
+		Layouts:           config.Layouts,
+		Shared:            config.Shared,
+		Logs:              n.manager.Logs(),
+		Now:               config.Now,
+		Agreed:            n.manager.AgreedTime,
+		Snapshot:          n.manager.Snapshot,
+		StandaloneCeiling: n.loneCeiling,
+		Apply:             n.manager.Apply,
 		Move: func(ctx context.Context, owner layout.NodeID, order layout.Move) error {
 			return n.peer(owner).Move(ctx, order)
 		},
 		Verify: func(ctx context.Context, on layout.NodeID, revision layout.Revision, table schema.TableID, keys key.Range) error {
 			return n.peer(on).Verify(ctx, revision, table, keys)
 		},
-		Misses: n.misses,
-		Logger: config.Logger,
+		Unreachable: n.misses,
+		Logger:      config.Logger,
 	})
 	n.balancer = n.newBalancer()
-	config.Store.Start(config.ID, config.Layouts, n.manager, roles{n}.Site)
+	config.Store.Start(config.ID, config.Layouts, n.manager, roles{n}.StoreClient)
 	if config.Opened != nil {
 		config.Opened(config.Store)
 	}
@@ -191,7 +191,7 @@ func (n *Node) run() {
 		if err := n.config.Store.Flush(ctx); err != nil {
 			n.config.Logger.Warn("the last flush failed; the log has every commit", "cause", err)
 		}
-		n.manager.Horizon(ctx)
+		n.manager.GCWatermark(ctx)
 	})
 }
 

@@ -14,7 +14,7 @@ import (
 
 // withNewest is Manager.Route from the newest layout.
 func (n *Node) withNewest(ctx context.Context, try func(*layout.Layout) error) error {
-	l, err := n.manager.Newest(ctx)
+	l, err := n.manager.NewestLayout(ctx)
 	if err != nil {
 		return err
 	}
@@ -81,10 +81,12 @@ func (n *Node) atOwner(ctx context.Context, id layout.PartitionID, run func(*lay
 
 // Split implements backend.DB.
 func (n *Node) Split(ctx context.Context, id layout.PartitionID) error {
-	return n.split(ctx, layout.Order{Partition: id, Mandate: n.byHand()})
+	return n.split(ctx, layout.Order{Partition: id, Initiator: n.byHand()})
 }
 
-func (n *Node) byHand() layout.Mandate { return layout.Mandate{By: layout.Hand, At: n.manager.Time()} }
+func (n *Node) byHand() layout.Initiator {
+	return layout.Initiator{Kind: layout.ByUser, At: n.manager.Time()}
+}
 
 func (n *Node) split(ctx context.Context, order layout.Order) error {
 	return n.atOwner(ctx, order.Partition, func(_ *layout.Layout, owner layout.NodeID) error { return n.peer(owner).Split(ctx, order) })
@@ -92,7 +94,7 @@ func (n *Node) split(ctx context.Context, order layout.Order) error {
 
 // Merge implements backend.DB.
 func (n *Node) Merge(ctx context.Context, id layout.PartitionID) error {
-	err := n.merge(ctx, layout.Order{Partition: id, Mandate: n.byHand()})
+	err := n.merge(ctx, layout.Order{Partition: id, Initiator: n.byHand()})
 	if err == nil {
 		n.tidy(ctx)
 	}
@@ -101,7 +103,7 @@ func (n *Node) Merge(ctx context.Context, id layout.PartitionID) error {
 
 func (n *Node) merge(ctx context.Context, order layout.Order) error {
 	return n.atOwner(ctx, order.Partition, func(l *layout.Layout, owner layout.NodeID) error {
-		if err := n.align(ctx, l, order.Partition, order.Mandate); err != nil {
+		if err := n.align(ctx, l, order.Partition, order.Initiator); err != nil {
 			return err
 		}
 		return n.peer(owner).Merge(ctx, order)
@@ -109,14 +111,14 @@ func (n *Node) merge(ctx context.Context, order layout.Order) error {
 }
 
 // align brings a partition's right neighbour to the same nodes, so that their merge loses no copy.
-func (n *Node) align(ctx context.Context, l *layout.Layout, id layout.PartitionID, mandate layout.Mandate) error {
+func (n *Node) align(ctx context.Context, l *layout.Layout, id layout.PartitionID, initiator layout.Initiator) error {
 	right, err := l.Right(id)
 	if err != nil {
 		return err
 	}
 	t, i, _ := l.Partition(id)
 	left := t.Partitions[i]
-	order := layout.Move{Partition: right.ID, To: left.Owner, Mandate: mandate}
+	order := layout.Move{Partition: right.ID, To: left.Owner, Initiator: initiator}
 	if right.Owner == left.Owner {
 		missing := slices.DeleteFunc(l.OnlyUp(left.Replicas), right.HeldBy)
 		if len(missing) == 0 {
@@ -168,6 +170,6 @@ func (n *Node) move(ctx context.Context, id layout.PartitionID, address string) 
 		if err != nil {
 			return err
 		}
-		return n.peer(owner).Move(ctx, layout.Move{Partition: id, To: to.ID, Mandate: n.byHand()})
+		return n.peer(owner).Move(ctx, layout.Move{Partition: id, To: to.ID, Initiator: n.byHand()})
 	})
 }

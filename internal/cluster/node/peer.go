@@ -20,7 +20,7 @@ import (
 
 // Owner is what a node does for the partitions that it owns. For others it gives errs.ErrRedirect.
 type Owner interface {
-	store.Site
+	store.StoreClient
 	// Sizes estimates the partitions of a table that the node owns at a revision.
 	Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]store.Size, error)
 	Split(ctx context.Context, order layout.Order) error
@@ -35,11 +35,11 @@ type Owner interface {
 // Peer is a node as other nodes reach it, and as it reaches itself.
 type Peer interface {
 	Owner
-	// Hub, or else its calls, gives errs.ErrFenced unless the node leads.
-	Hub() (sequencer.Hub, error)
+	// Sequencer, or else its calls, gives errs.ErrFenced unless the node leads.
+	Sequencer() (sequencer.Service, error)
 	Checker() conflict.Checker
 	Owned() ownership.Owner
-	Holder() logger.Holder
+	LogReplica() logger.Replica
 	Move(ctx context.Context, order layout.Move) error
 	// CatchUp returns once the node's new transactions see at least this view, and the hub has its report.
 	CatchUp(ctx context.Context, view layout.View) error
@@ -56,13 +56,13 @@ type Peer interface {
 type Store interface {
 	Owner
 	// Start begins the background work. Until Recovered, the store takes writes and serves nothing.
-	Start(id layout.NodeID, layouts *layout.Keeper, clock store.Clock, sites func(layout.NodeID) store.Site)
+	Start(id layout.NodeID, layouts *layout.Keeper, clock store.Clock, sites func(layout.NodeID) store.StoreClient)
 	// Damaged returns the damage that reads have met, as far as it is still there.
 	Damaged(ctx context.Context) []store.Damage
-	// Mark returns the timestamp at or below which no partition needs a replay.
-	Mark() mvcc.Timestamp
-	// Restore adds the logged writes that belong to this node.
-	Restore(ctx context.Context, writes mvcc.Writes) error
+	// Flushed returns the timestamp at or below which no partition needs a replay.
+	Flushed() mvcc.Timestamp
+	// Replay adds the logged writes that belong to this node.
+	Replay(ctx context.Context, writes mvcc.Writes) error
 	// Recovered says that the store has all that was committed before the node was admitted at a revision.
 	Recovered(admitted layout.Revision)
 	// Recovering reports whether it has yet to hear that of the node's present admission.
@@ -71,14 +71,14 @@ type Store interface {
 	StagedRun(id sortedrun.ID) *sortedrun.File
 	// Load starts leaves that a transaction may graft into a partition.
 	Load(view *row.View) store.Loader
-	// Scratch returns the memory and the disk that the node's queries share.
-	Scratch() *tempfile.Space
+	// TempSpace returns the memory and the disk that the node's queries share.
+	TempSpace() *tempfile.Space
 	// Unflushed returns the oldest timestamp that the trees may lack, or mvcc.Latest.
 	Unflushed() mvcc.Timestamp
 	// Writable returns why the store wants no new commits, if it does not.
 	Writable() error
-	// Roomy reports whether Apply would take some writes without a pause.
-	Roomy() bool
+	// HasCapacity reports whether Apply would take some writes without a pause.
+	HasCapacity() bool
 	Flush(ctx context.Context) error
 }
 
@@ -108,6 +108,6 @@ func (l *local) CatchUp(ctx context.Context, view layout.View) error {
 		return err
 	}
 	err := l.node.manager.Await(ctx, view.Snapshot)
-	l.node.manager.Horizon(ctx)
+	l.node.manager.GCWatermark(ctx)
 	return err
 }

@@ -35,12 +35,12 @@ func (n *Node) rejoin() (err error) {
 		return nil
 	}
 	store := n.config.Store
-	wanted := wal.Wanted{Above: store.Mark()}
+	wanted := wal.Wanted{Above: store.Flushed()}
 	read := func(at wal.Position) (wal.Page, error) { return n.config.Log.Read(at, wanted) }
-	if err := wal.Replay(read, func(writes mvcc.Writes) error { return store.Restore(n.ctx, writes) }); err != nil {
+	if err := wal.Replay(read, func(writes mvcc.Writes) error { return store.Replay(n.ctx, writes) }); err != nil {
 		return fmt.Errorf("replaying the log: %w", err)
 	}
-	n.lone.Store(sequencer.NewLone(n.config.Layouts, n.config.Ceilings, n.config.Now))
+	n.lone.Store(sequencer.NewStandalone(n.config.Layouts, n.config.Ceilings, n.config.Now))
 	store.Recovered(0)
 	return nil
 }
@@ -49,11 +49,11 @@ func (n *Node) rejoin() (err error) {
 func (n *Node) keepRecovered(ctx context.Context) {
 	var replayed layout.Revision
 	for {
-		l, err := n.config.Layouts.Await(ctx, func(l *layout.Layout) bool { return n.admittedIn(l) && l.Node(n.config.ID).Admitted != replayed })
+		l, err := n.config.Layouts.Await(ctx, func(l *layout.Layout) bool { return n.admittedIn(l) && l.Node(n.config.ID).JoinRevision != replayed })
 		if err != nil {
 			return
 		}
-		replayed = l.Node(n.config.ID).Admitted
+		replayed = l.Node(n.config.ID).JoinRevision
 		if err := n.insist(ctx, func() error { return n.replay(ctx) }); err != nil {
 			n.manager.Fail(err)
 			return
@@ -63,18 +63,18 @@ func (n *Node) keepRecovered(ctx context.Context) {
 }
 
 func (n *Node) admittedIn(l *layout.Layout) bool {
-	return l.Trusts(n.config.ID, n.manager.Log.Life, l.Revision)
+	return l.Trusts(n.config.ID, n.manager.Log.Incarnation, l.Revision)
 }
 
 // recovering reports whether the node could not yet stand in for another.
 func (n *Node) recovering() bool {
-	return n.config.Store.Recovering() || n.config.Layouts.Current().HasThinLog(n.config.ID, n.manager.Snapshot())
+	return n.config.Store.Recovering() || n.config.Layouts.Current().HasUnderReplicatedLog(n.config.ID, n.manager.Snapshot())
 }
 
 // outlastThinLogs waits until the cluster no longer depends on what was logged on too few nodes while this one was away.
 func (n *Node) outlastThinLogs(ctx context.Context) error {
 	return n.manager.Route(ctx, 0, func(l *layout.Layout) error {
-		if l.HasThinLog(n.config.ID, n.manager.Snapshot()) {
+		if l.HasUnderReplicatedLog(n.config.ID, n.manager.Snapshot()) {
 			return errs.ErrRedirect
 		}
 		return nil
@@ -85,17 +85,17 @@ func (n *Node) outlastThinLogs(ctx context.Context) error {
 func (n *Node) replay(ctx context.Context) (err error) {
 	defer errs.Recover(&err)
 	store := n.config.Store
-	mark := store.Mark()
+	mark := store.Flushed()
 	if mark == mvcc.Latest {
 		// A node without partitions need not wait for anyone.
 		return nil
 	}
 	// Only below a snapshot is it known which records are void.
-	if err := n.manager.Settle(ctx); err != nil {
+	if err := n.manager.Barrier(ctx); err != nil {
 		return fmt.Errorf("%w: %w", errs.ErrUnreachable, err)
 	}
 	through := n.manager.Snapshot()
-	return n.manager.Logs().Replay(ctx, n.config.Layouts.Current().Logs, mark, through, func(writes mvcc.Writes) error { return store.Restore(ctx, writes) })
+	return n.manager.Logs().Replay(ctx, n.config.Layouts.Current().Logs, mark, through, func(writes mvcc.Writes) error { return store.Replay(ctx, writes) })
 }
 
 // insist repeats a call until the other nodes answer.
@@ -149,7 +149,7 @@ func (n *Node) Join(caller context.Context) error {
 	}
 	if err == nil {
 		_ = n.briefly(caller, func(ctx context.Context) error {
-			return cmp.Or(n.manager.Settle(ctx), n.manager.AwaitLease(ctx), n.outlastThinLogs(ctx), n.manager.Publish(ctx, n.manager.Snapshot()))
+			return cmp.Or(n.manager.Barrier(ctx), n.manager.AwaitLease(ctx), n.outlastThinLogs(ctx), n.manager.Publish(ctx, n.manager.Snapshot()))
 		})
 	}
 	return cmp.Or(n.Failure(), caller.Err())

@@ -27,28 +27,28 @@ func (n *Node) peer(id layout.NodeID) Peer {
 // Local returns this node as its peers see it.
 func (n *Node) Local() Peer { return n.local }
 
-func (r roles) Hub(id layout.NodeID) (sequencer.Hub, error) {
+func (r roles) Sequencer(id layout.NodeID) (sequencer.Service, error) {
 	if lone := r.lone.Load(); lone != nil && !r.config.Layouts.Current().Clustered {
 		return lone, nil
 	}
-	return r.peer(id).Hub()
+	return r.peer(id).Sequencer()
 }
 
 func (r roles) Checker(id layout.NodeID) conflict.Checker { return r.peer(id).Checker() }
 
 func (r roles) Owner(id layout.NodeID) ownership.Owner { return r.peer(id).Owned() }
 
-func (r roles) Holder(id layout.NodeID) logger.Holder { return r.peer(id).Holder() }
+func (r roles) LogReplica(id layout.NodeID) logger.Replica { return r.peer(id).LogReplica() }
 
-func (r roles) Site(id layout.NodeID) store.Site {
+func (r roles) StoreClient(id layout.NodeID) store.StoreClient {
 	if id == r.config.ID {
 		return r.config.Store
 	}
 	return r.config.Cluster.Peer(id)
 }
 
-func (l *local) Hub() (sequencer.Hub, error) {
-	if h := l.node.candidate.Hub(); h != nil {
+func (l *local) Sequencer() (sequencer.Service, error) {
+	if h := l.node.candidate.Sequencer(); h != nil {
 		return h, nil
 	}
 	return nil, errNotLeading
@@ -58,4 +58,4 @@ func (l *local) Checker() conflict.Checker { return l.node.manager.Conflicts }
 
 func (l *local) Owned() ownership.Owner { return l.node.manager.Owned() }
 
-func (l *local) Holder() logger.Holder { return l.node.manager.Log }
+func (l *local) LogReplica() logger.Replica { return l.node.manager.Log }

@@ -26,7 +26,7 @@ func (n *Node) misses() []layout.NodeID {
 		return nil
 	}
 	l := n.config.Layouts.Current()
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(w.missed)), func(id layout.NodeID) bool { return l.Node(id).Admitted != w.missed[id] })
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(w.missed)), func(id layout.NodeID) bool { return l.Node(id).JoinRevision != w.missed[id] })
 }
 
 func (w *watchdog) note(member layout.Node, answered bool) {
@@ -35,7 +35,7 @@ func (w *watchdog) note(member layout.Node, answered bool) {
 	if w.missed == nil {
 		w.missed = map[layout.NodeID]layout.Revision{}
 	}
-	if w.missed[member.ID] = member.Admitted; answered {
+	if w.missed[member.ID] = member.JoinRevision; answered {
 		delete(w.missed, member.ID)
 	}
 }

@@ -51,7 +51,7 @@ type view struct {
 	// MoreTables counts those that are left out.
 	MoreTables int
 	Moves      []moveView
-	Recent     []backend.Deed
+	Recent     []backend.BalancerAction
 }
 
 type nodeView struct {

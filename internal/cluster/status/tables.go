@@ -46,7 +46,7 @@ func tablesOf(f Facts) (tables []tableView, moves []moveView) {
 	hottest := 1.0
 	for _, u := range f.Survey {
 		for _, c := range u.Copies {
-			hottest = max(hottest, c.Heat.Reads+c.Heat.Writes)
+			hottest = max(hottest, c.Load.Reads+c.Load.Writes)
 		}
 	}
 	for _, t := range f.Layout.Tables() {
@@ -54,10 +54,10 @@ func tablesOf(f Facts) (tables []tableView, moves []moveView) {
 		var all []partitionView
 		for _, p := range t.Partitions {
 			u := f.Survey[p.Owner].Copies[p.ID]
-			work := u.Heat.Reads + u.Heat.Writes
+			work := u.Load.Reads + u.Load.Writes
 			all = append(all, partitionView{
 				Partition: p, From: bound(t, p.Range.From, "first"), To: bound(t, p.Range.To, "last"),
-				Rows: u.Rows, Bytes: u.Bytes, Work: work, Heat: 100 * work / hottest, ByHand: p.ByHandAt(mvcc.At(f.Now)),
+				Rows: u.Rows, Bytes: u.Bytes, Work: work, Heat: 100 * work / hottest, ByHand: p.PlacedByUser(mvcc.At(f.Now)),
 			})
 			table.Rows, table.Bytes, table.Work = table.Rows+u.Rows, table.Bytes+u.Bytes, table.Work+work
 			if p.Destination != 0 {

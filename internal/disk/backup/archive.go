@@ -57,7 +57,7 @@ type Extra struct {
 	// Stored is the schema that they and the versions are stored under.
 	Stored *schema.Table `cbor:"1,keyasint"`
 	// Hidden is erasures of rows that the leaves still have.
-	Hidden mvcc.Stretches `cbor:"2,keyasint,omitempty"`
+	Hidden mvcc.RangeTombstones `cbor:"2,keyasint,omitempty"`
 }
 
 // Needed reports whether the table's schema alone would not do.

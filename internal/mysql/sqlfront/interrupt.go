@@ -42,7 +42,7 @@ func (tx *transaction) watch(ctx *sql.Context, long bool) (stop func() bool) {
 
 func (tx *transaction) outlastsStatement() bool { return tx.undoable && !tx.copying }
 
-func (tx *transaction) interrupted() bool { return tx != nil && tx.life.Err() != nil }
+func (tx *transaction) interrupted() bool { return tx != nil && tx.lifetime.Err() != nil }
 
 // interruption is the error of a transaction that was interrupted. Clients take only that of a deadlock to mean that one is over.
 func (tx *transaction) interruption() error {

@@ -18,9 +18,9 @@ import (
 // transaction is the KiVi side of a session's.
 type transaction struct {
 	backend.Txn
-	// life ends with cancel, which is the only way to interrupt one of its calls.
-	life   context.Context
-	cancel context.CancelFunc
+	// lifetime ends with cancel, which is the only way to interrupt one of its calls.
+	lifetime context.Context
+	cancel   context.CancelFunc
 	// waits says that any call may wait for a lock.
 	waits bool
 	// fleeting says that it lasts only for a statement, unless it is holding writes or claims.
@@ -84,7 +84,7 @@ func (s *Session) begin(options backend.TxnOptions) (*transaction, error) {
 		cancel()
 		return nil, s.fail(err)
 	}
-	s.tx = &transaction{Txn: inner, life: ctx, cancel: cancel, waits: options.Isolation == backend.Locking, undoable: !options.Deferred, memory: &s.front.memory}
+	s.tx = &transaction{Txn: inner, lifetime: ctx, cancel: cancel, waits: options.Isolation == backend.Locking, undoable: !options.Deferred, memory: &s.front.memory}
 	s.begun.Store(true)
 	return s.tx, nil
 }

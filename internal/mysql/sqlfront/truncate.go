@@ -32,7 +32,7 @@ func (t *table) Truncate(ctx *sql.Context) (count int, _ error) {
 		return true, nil
 	})
 	if counted.Close(); err == nil {
-		if err = tx.Erase(format, key.Range{}); err != nil {
+		if err = tx.DeleteRange(format, key.Range{}); err != nil {
 			return 0, s.abort(s.fail(err))
 		}
 	}

@@ -25,7 +25,7 @@ func (c *client) awaitTurn() error {
 	if err != nil || size < largeCommandBytes {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(c.server.life, turnTimeout)
+	ctx, cancel := context.WithTimeout(c.server.lifetime, turnTimeout)
 	defer cancel()
 	if c.server.turns.Acquire(ctx, int64(size)) == nil {
 		c.turnBytes = int64(size)

@@ -71,10 +71,10 @@ type Server struct {
 	clients sync.Map
 	// turns has the bytes that large commands may still take.
 	turns *semaphore.Weighted
-	// life ends with stop.
-	life    context.Context
-	stop    context.CancelFunc
-	running sync.WaitGroup
+	// lifetime ends with stop.
+	lifetime context.Context
+	stop     context.CancelFunc
+	running  sync.WaitGroup
 }
 
 // Check refuses options that would leave a server open to others, or that are incomplete. It touches no network.
@@ -148,13 +148,13 @@ func Start(ctx context.Context, db *kivi.DB, options Options) (*Server, error) {
 	if s.inner, err = gmsserver.NewServerWithHandler(config, s.front.Engine, sql.NewContext, s.newSession, nil, wrap); err != nil {
 		return nil, errors.Join(err, s.listener.Close())
 	}
-	s.life, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	s.lifetime, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	if options.HeapBytes > 0 {
-		s.running.Go(func() { s.front.GuardMemory(s.life, options.HeapBytes) })
+		s.running.Go(func() { s.front.GuardMemory(s.lifetime, options.HeapBytes) })
 	}
 	s.running.Go(s.inner.Listener.Accept)
 	if keyring != nil {
-		s.running.Go(func() { keyring.Follow(s.life, credentialsTick, options.reportStale) })
+		s.running.Go(func() { keyring.Follow(s.lifetime, credentialsTick, options.reportStale) })
 	}
 	return s, nil
 }

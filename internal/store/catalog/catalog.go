@@ -52,8 +52,8 @@ type Identity struct {
 	Members map[layout.NodeID]Contact `cbor:"6,keyasint,omitempty"`
 	// ExternalEtcd says that the cluster's metadata is in an etcd that the operator runs.
 	ExternalEtcd bool `cbor:"7,keyasint,omitempty"`
-	// Unseated says that the node has been drained at some time, so that even a first node may have no etcd.
-	Unseated bool `cbor:"8,keyasint,omitempty"`
+	// NoEtcdMember says that the node has been drained at some time, so that even a first node may have no etcd.
+	NoEtcdMember bool `cbor:"8,keyasint,omitempty"`
 	// Voters and Drained are the members that were last known to vote in the embedded etcd, and to have left.
 	Voters  []layout.NodeID `cbor:"9,keyasint,omitempty"`
 	Drained []layout.NodeID `cbor:"10,keyasint,omitempty"`

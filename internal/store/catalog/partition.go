@@ -24,11 +24,11 @@ type Partition struct {
 	Range  key.Range     `cbor:"2,keyasint"`
 	// Tree is from btree.Tree.Encode.
 	Tree []byte `cbor:"3,keyasint"`
-	// Mark is the timestamp through which the tree has every commit.
-	Mark mvcc.Timestamp `cbor:"4,keyasint"`
-	// Epoch is that of the move that brought the copy here, if one did.
-	Epoch     layout.Revision `cbor:"5,keyasint,omitempty"`
-	Wholesale btree.Wholesale `cbor:"6,keyasint,omitzero"`
+	// Flushed is the timestamp through which the tree has every commit.
+	Flushed mvcc.Timestamp `cbor:"4,keyasint"`
+	// MoveRevision is that of the move that brought the copy here, if one did.
+	MoveRevision layout.Revision    `cbor:"5,keyasint,omitempty"`
+	RangeChanges btree.RangeChanges `cbor:"6,keyasint,omitzero"`
 }
 
 func (p *Partition) key() string {

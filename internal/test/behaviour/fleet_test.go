@@ -220,7 +220,7 @@ func (f *fleet) layout() *layout.Layout {
 	return l
 }
 
-func (f *fleet) leader() *machine { return f.machines[f.layout().Leading()-1] }
+func (f *fleet) leader() *machine { return f.machines[f.layout().CurrentLeader()-1] }
 
 func (f *fleet) at(address string) *machine {
 	return f.machines[slices.IndexFunc(f.machines, func(m *machine) bool { return m.address == address })]

@@ -28,9 +28,9 @@ var (
 // A mishap strikes a node, and lasts until the next repair.
 var mishaps = []func(w *world, victim *process, luck hash){
 	(*world).crash,
-	func(w *world, _ *process, luck hash) { w.crash(w.processes[w.head.Leading()], luck) },
+	func(w *world, _ *process, luck hash) { w.crash(w.processes[w.head.CurrentLeader()], luck) },
 	(*world).isolate,
-	func(w *world, _ *process, luck hash) { w.isolate(w.processes[w.head.Leading()], luck) },
+	func(w *world, _ *process, luck hash) { w.isolate(w.processes[w.head.CurrentLeader()], luck) },
 	func(w *world, victim *process, luck hash) {
 		w.seen.cuts++
 		w.cut(victim.id, layout.NodeID(luck.below(len(w.processes))))

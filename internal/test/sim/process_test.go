@@ -31,12 +31,12 @@ var timing = leader.Timing{Lease: 1500 * time.Millisecond, Beat: 200 * time.Mill
 // process is a node in one of its lives. It puts the roles together as package node does.
 type process struct {
 	*world
-	id   layout.NodeID
-	life layout.Life
-	name hash
-	ctx  context.Context
-	stop context.CancelFunc
-	dead bool
+	id          layout.NodeID
+	incarnation layout.Incarnation
+	name        hash
+	ctx         context.Context
+	stop        context.CancelFunc
+	dead        bool
 
 	fs        vfs.FS
 	store     fakeStore
@@ -60,20 +60,20 @@ func (w *world) start(id layout.NodeID) {
 	}
 	files, err := wal.Open(p.fs, logDir)
 	check.OK(w.t, err)
-	p.life = layout.Life(files.Opening())
-	p.name = w.seed.with(uint64(id)).with(uint64(p.life))
+	p.incarnation = layout.Incarnation(files.Opening())
+	p.name = w.seed.with(uint64(id)).with(uint64(p.incarnation))
 	p.ctx, p.stop = context.WithCancel(context.Background())
 	shared, silent := remoteMetadata{link{p, metadata}}, slog.New(slog.DiscardHandler)
 	p.layouts = layout.NewKeeper(shared, func(*layout.Layout) {})
 	p.manager = txn.NewManager(txn.Config{
-		Roles: p, Node: id, Layouts: p.layouts, Misses: p.misses, Now: time.Now, Logger: silent,
-		Log:       logger.New(logger.Config{Node: id, Life: p.life, Layouts: p.layouts, Files: files}),
-		Conflicts: conflict.NewLocal(id, p.life, p.layouts, 1<<20),
+		Roles: p, Node: id, Layouts: p.layouts, Unreachable: p.misses, Now: time.Now, Logger: silent,
+		Log:       logger.New(logger.Config{Node: id, Incarnation: p.incarnation, Layouts: p.layouts, Files: files}),
+		Conflicts: conflict.NewLocal(id, p.incarnation, p.layouts, 1<<20),
 		Unflushed: p.unflushed, Writable: func() error { return nil }, SpillBytes: 1 << 20,
 	})
 	p.candidate = leader.New(leader.Config{
-		Timing: timing, Node: id, Layouts: p.layouts, Shared: shared, Logs: p.manager.Logs(), Agreed: p.manager.AgreedTime, Snapshot: p.manager.Snapshot, Misses: p.misses, Now: time.Now, Logger: silent,
-		LoneCeiling: func() mvcc.Timestamp { return 0 }, Apply: p.manager.Apply,
+		Timing: timing, Node: id, Layouts: p.layouts, Shared: shared, Logs: p.manager.Logs(), Agreed: p.manager.AgreedTime, Snapshot: p.manager.Snapshot, Unreachable: p.misses, Now: time.Now, Logger: silent,
+		StandaloneCeiling: func() mvcc.Timestamp { return 0 }, Apply: p.manager.Apply,
 	})
 	w.processes[id] = p
 	go p.run()
@@ -127,18 +127,18 @@ func (p *process) keepRecovered() {
 	ctx := context.WithValue(p.ctx, callerKey{}, id)
 	for p.rest(breakTime, id) {
 		l := p.layouts.Current()
-		if !p.recovering() || !l.Trusts(p.id, p.life, l.Revision) {
+		if !p.recovering() || !l.Trusts(p.id, p.incarnation, l.Revision) {
 			continue
 		}
 		if len(l.Tables()) > 0 && p.replay(ctx, id) != nil {
 			continue
 		}
-		p.locked(func() { p.store.replayed = l.Node(p.id).Admitted })
+		p.locked(func() { p.store.replayed = l.Node(p.id).JoinRevision })
 	}
 }
 
 func (p *process) replay(ctx context.Context, id hash) error {
-	err := p.manager.Settle(ctx)
+	err := p.manager.Barrier(ctx)
 	if p.pause(0, id); err != nil {
 		return err
 	}
@@ -175,7 +175,7 @@ func (p *process) keepWatching() {
 
 func (p *process) keepPinging(id layout.NodeID) {
 	for p.rest(timing.Beat*3/2, p.name.withText("ping").with(uint64(id))) {
-		admitted := p.layouts.Current().Node(id).Admitted
+		admitted := p.layouts.Current().Node(id).JoinRevision
 		ctx, cancel := context.WithTimeout(p.ctx, timing.Lease*2/3)
 		err := link{p, id}.ping(ctx)
 		if cancel(); p.dead {
@@ -196,5 +196,5 @@ func (p *process) misses() []layout.NodeID {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	l := p.layouts.Current()
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(p.missed)), func(id layout.NodeID) bool { return l.Node(id).Admitted != p.missed[id] })
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(p.missed)), func(id layout.NodeID) bool { return l.Node(id).JoinRevision != p.missed[id] })
 }

@@ -85,16 +85,20 @@ type (
 		link
 	}
 	remoteSite struct {
-		store.Site
+		store.StoreClient
 		link
 	}
 )
 
-func (p *process) Hub(id layout.NodeID) (sequencer.Hub, error) { return remoteHub{link{p, id}}, nil }
-func (p *process) Checker(id layout.NodeID) conflict.Checker   { return remoteChecker{link: link{p, id}} }
-func (p *process) Owner(layout.NodeID) ownership.Owner         { return nil }
-func (p *process) Holder(id layout.NodeID) logger.Holder       { return remoteHolder{link{p, id}} }
-func (p *process) Site(id layout.NodeID) store.Site            { return remoteSite{link: link{p, id}} }
+func (p *process) Sequencer(id layout.NodeID) (sequencer.Service, error) {
+	return remoteHub{link{p, id}}, nil
+}
+func (p *process) Checker(id layout.NodeID) conflict.Checker  { return remoteChecker{link: link{p, id}} }
+func (p *process) Owner(layout.NodeID) ownership.Owner        { return nil }
+func (p *process) LogReplica(id layout.NodeID) logger.Replica { return remoteHolder{link{p, id}} }
+func (p *process) StoreClient(id layout.NodeID) store.StoreClient {
+	return remoteSite{link: link{p, id}}
+}
 
 func onlyError(_ none, err error) error { return err }
 
@@ -117,10 +121,10 @@ var impatient = func() context.Context {
 }()
 
 func askHub[Request, Answer any](ctx context.Context, h remoteHub, m *method, how waiting, s sequencer.Session, request Request,
-	serve func(sequencer.Hub, context.Context, sequencer.Session, Request) (Answer, error),
+	serve func(sequencer.Service, context.Context, sequencer.Session, Request) (Answer, error),
 ) (Answer, error) {
 	return ask(ctx, h.link, m, pair[sequencer.Session, Request]{A: s, B: request}, func(ctx context.Context, p *process, r pair[sequencer.Session, Request]) (answer Answer, err error) {
-		leader, id := p.candidate.Hub(), ctx.Value(callerKey{}).(hash)
+		leader, id := p.candidate.Sequencer(), ctx.Value(callerKey{}).(hash)
 		if leader == nil {
 			return answer, errNotLeading
 		}
@@ -141,36 +145,36 @@ func askHub[Request, Answer any](ctx context.Context, h remoteHub, m *method, ho
 	})
 }
 
-func (h remoteHub) Register(ctx context.Context, a sequencer.Application) (sequencer.Session, error) {
-	return askHub(ctx, h, registerCall, inside, sequencer.Session{}, a, func(h sequencer.Hub, ctx context.Context, _ sequencer.Session, a sequencer.Application) (sequencer.Session, error) {
+func (h remoteHub) Register(ctx context.Context, a sequencer.Registration) (sequencer.Session, error) {
+	return askHub(ctx, h, registerCall, inside, sequencer.Session{}, a, func(h sequencer.Service, ctx context.Context, _ sequencer.Session, a sequencer.Registration) (sequencer.Session, error) {
 		return h.Register(ctx, a)
 	})
 }
 
 func (h remoteHub) Grant(ctx context.Context, s sequencer.Session, count int) (sequencer.Grant, error) {
-	return askHub(ctx, h, grantCall, polling, s, count, sequencer.Hub.Grant)
+	return askHub(ctx, h, grantCall, polling, s, count, sequencer.Service.Grant)
 }
 
 func (h remoteHub) Finish(ctx context.Context, s sequencer.Session, done sequencer.Done) (layout.View, error) {
-	return askHub(ctx, h, finishCall, inside, s, done, sequencer.Hub.Finish)
+	return askHub(ctx, h, finishCall, inside, s, done, sequencer.Service.Finish)
 }
 
 func (h remoteHub) Reserve(ctx context.Context, s sequencer.Session, r sequencer.Reservation) (mvcc.Timestamp, error) {
-	return askHub(ctx, h, reserveCall, polling, s, r, sequencer.Hub.Reserve)
+	return askHub(ctx, h, reserveCall, polling, s, r, sequencer.Service.Reserve)
 }
 
 func (h remoteHub) Watch(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (layout.View, error) {
-	return askHub(ctx, h, watchCall, askingAgain, s, snapshot, sequencer.Hub.Watch)
+	return askHub(ctx, h, watchCall, askingAgain, s, snapshot, sequencer.Service.Watch)
 }
 
 func (h remoteHub) Publish(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) error {
-	return onlyError(askHub(ctx, h, publishCall, askingAgain, s, snapshot, func(h sequencer.Hub, ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (none, error) {
+	return onlyError(askHub(ctx, h, publishCall, askingAgain, s, snapshot, func(h sequencer.Service, ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (none, error) {
 		return none{}, h.Publish(ctx, s, snapshot)
 	}))
 }
 
-func (h remoteHub) Exchange(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
-	return askHub(ctx, h, exchangeCall, inside, s, report, sequencer.Hub.Exchange)
+func (h remoteHub) Heartbeat(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
+	return askHub(ctx, h, exchangeCall, inside, s, report, sequencer.Service.Heartbeat)
 }
 
 // Leave is only called by a process that has been killed.

@@ -25,7 +25,7 @@ func (w *world) appendAfterSeal() (raced bool) {
 	for _, p := range w.nodes() {
 		p.startClients(workload{clientsPerNode: 1, rowsPerTable: contended.rowsPerTable, think: contended.think})
 	}
-	leader := w.head.Leading()
+	leader := w.head.CurrentLeader()
 	late := w.catch(func(c *call) bool {
 		c.held = c.method == appendCall && !slices.Contains([]layout.NodeID{c.from.id, c.to}, leader)
 		return c.held

@@ -90,7 +90,7 @@ func (s *fakeStore) add(w mvcc.Write) bool {
 
 func (p *process) recovering() bool {
 	n := p.layouts.Current().Node(p.id)
-	return n.Down || n.Life != p.life || n.Admitted != p.store.replayed
+	return n.Down || n.Incarnation != p.incarnation || n.JoinRevision != p.store.replayed
 }
 
 func (p *process) holds(w mvcc.Write) bool {
@@ -134,7 +134,7 @@ func (p *process) apply(ctx context.Context, revision layout.Revision, writes mv
 // current reports whether the process is truly up, whatever it thinks itself, and has replayed the logs.
 func (p *process) current() bool {
 	n := p.head.Node(p.id)
-	return !p.dead && !n.Down && n.Life == p.life && n.Admitted == p.store.replayed
+	return !p.dead && !n.Down && n.Incarnation == p.incarnation && n.JoinRevision == p.store.replayed
 }
 
 func (p *process) restore(writes mvcc.Writes) error {

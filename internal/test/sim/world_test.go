@@ -107,7 +107,7 @@ func (w *world) createTables() {
 		check.OK(w.t, err)
 	}
 	check.OK(w.t, w.swap(old.Revision, l.Changes(old)))
-	leader := w.processes[w.head.Leading()]
+	leader := w.processes[w.head.CurrentLeader()]
 	go func() { _, _ = leader.layouts.Refresh(leader.ctx) }()
 }
 

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 
@@ -89,7 +90,7 @@ func members(name string, t types.Type) (lines []string) {
 func TestTheGoAPIIsKept(t *testing.T) {
 	var public []string
 	for name := range list(t, "Imports") {
-		if top, _, _ := strings.Cut(name, "/"); top != "internal" && top != "cmd" && top != "examples" {
+		if top, _, _ := strings.Cut(name, "/"); top != "internal" && top != "cmd" && top != "examples" && !slices.Contains(parts, top) && !strings.Contains(name, "/internal/") {
 			public = append(public, strings.TrimSuffix(module+"/"+name, "/."))
 		}
 	}

@@ -14,10 +14,10 @@ import (
 func TestANodeTakesTheTimeOfDayOnlyFromItsSettings(t *testing.T) {
 	timeOfDay := regexp.MustCompile(`At\(time\.Now\(|time\.Now\(\).*\.Unix|time\.(Since|Until)\(time\.Unix`)
 	// These make a number that is only a priority, and a random pause.
-	harmless := map[string]bool{"internal/txn/lock": true, "internal/base/wait": true}
+	harmless := map[string]bool{"backend/age.go": true, "wait/backoff.go": true}
 	for _, path := range append(list(t, "Deps")["server"], module+"/server") {
 		name, ok := ours(path)
-		if !ok || harmless[name] {
+		if !ok {
 			continue
 		}
 		files, err := filepath.Glob(filepath.Join("../../..", name, "*.go"))
@@ -25,7 +25,7 @@ func TestANodeTakesTheTimeOfDayOnlyFromItsSettings(t *testing.T) {
 		for _, file := range files {
 			source, err := os.ReadFile(file)
 			check.OK(t, err)
-			if found := timeOfDay.Find(source); found != nil && !strings.HasSuffix(file, "_test.go") {
+			if found := timeOfDay.Find(source); found != nil && !harmless[filepath.Base(name)+"/"+filepath.Base(file)] && !strings.HasSuffix(file, "_test.go") {
 				t.Errorf("%s reads the system's time of day: %s", file, found)
 			}
 		}

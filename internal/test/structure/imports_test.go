@@ -11,39 +11,37 @@ import (
 
 const module = "github.com/kivi-engine/kivi"
 
-// layers lists the packages from the bottom up. Each may import only those of earlier lines.
-var layers = []string{
-	"internal/base/admission internal/cluster/cgroup internal/base/binread internal/test/browser internal/txn/history internal/disk/overlay internal/test/check internal/base/codec internal/base/errs internal/base/gentle internal/base/loadstats internal/base/rawbytes internal/base/wait internal/test/behaviour internal/test/crash internal/test/sim internal/test/chaos internal/test/fixtures internal/test/structure",
-	"internal/cluster/auth internal/base/value internal/disk internal/query/sqlparse",
-	"internal/test/manual internal/test/compat internal/base/schema internal/base/escape internal/base/kernel",
-	"internal/base/key internal/base/vector internal/disk/block internal/base/fields",
-	"internal/base/mvcc",
-	"internal/disk/backup internal/base/row internal/disk/column internal/base/arrowconv internal/base/valueset internal/query/group internal/disk/sortedrun internal/disk/tempfile internal/txn/lock lsmcache",
-	"internal/base/index",
-	"internal/mysql/sqltable internal/base/layout internal/query/expr internal/disk/wal btree",
-	"internal/store/lineage",
-	"internal/cluster/balance internal/txn/conflict internal/txn/sequencer internal/txn/logger internal/base/backend internal/store/catalog internal/cluster/etcd internal/cluster/memmeta internal/query/aggregate internal/partition",
-	"internal/cluster/balancer internal/cluster/leader internal/txn/ownership internal/query/plan internal/cluster/wire split migrate .",
-	"internal/mysql/sqlfront operators internal/cluster/status fuzz/internal/script internal/cluster/config internal/tools/render client",
-	"internal/mysql/sqlserve internal/tools/chart internal/tools/workload/drive",
-	"internal/tools/workload/report internal/tools/importer internal/tools/localnodes fuzz/internal/model fuzz/internal/generator internal/txn",
-	"internal/cluster/node",
-	"internal/store",
-	"engine",
-	"server",
-	"internal/tools/cli internal/tools/demo fuzz/internal/harness internal/tools/workload/site",
-	"internal/tools/workload/ledger internal/tools/workload/tpcc",
-	"internal/tools/workload/ycsb internal/tools/workload/reshape internal/tools/workload/elastic",
-	"fuzz",
-	"cmd/kivi cmd/kivi-sql fuzz/internal/mutate examples/embed examples/move examples/fuzz",
+// groups is the architecture, from the bottom up. A folder stands for the packages in and below it. Each
+// may import those of its own group and of earlier ones. Tests may import anything.
+var groups = []struct{ folders, job string }{
+	{"internal/base", "values and descriptions, with no I/O"},
+	{"internal/disk", "bytes in files"},
+	{"btree lsmcache", "the multiversion tree, and its write cache"},
+	{"internal/query", "from text to a plan"},
+	{"operators", "running a plan on column batches"},
+	{"internal/partition", "caches on a tree, read as one"},
+	{"split migrate", "the protocols that split, merge and move partitions"},
+	{"internal/store", "a node's directory"},
+	{"internal/txn", "transactions"},
+	{".", "the API"},
+	{"internal/cluster", "nodes, and what is between them"},
+	{"engine server client", "the ways in"},
+	{"internal/mysql", "the MySQL front"},
+	{"fuzz", "the fuzzer"},
+	{"internal/tools", "what the commands do"},
+	{"cmd examples", "programs"},
+	{"internal/test", "suites that span packages, and their support"},
 }
 
-// barred has what a package must not link, however indirectly.
+// parts are at the top level to be read. They are not offered to other programs, so compat/ does not list them.
+var parts = []string{"btree", "lsmcache", "operators", "split", "migrate"}
+
+// barred has the packages of the module, and the libraries, that a package must not link however indirectly.
 var barred = map[string][]string{
-	".":              {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "storj.io/drpc"},
-	"client":         {module + "/btree", module + "/lsmcache", module + "/operators", "github.com/cockroachdb/pebble", "go.etcd.io", "github.com/prometheus"},
-	"lsmcache":       {module + "/internal/disk", module + "/internal/base/layout"},
-	"operators":      {module + "/btree", module + "/lsmcache", module + "/internal/disk"},
+	".":              {"btree", "lsmcache", "operators", "github.com/cockroachdb/pebble", "go.etcd.io", "storj.io/drpc"},
+	"client":         {"btree", "lsmcache", "operators", "github.com/cockroachdb/pebble", "go.etcd.io", "github.com/prometheus"},
+	"lsmcache":       {"internal/disk", "internal/base/layout"},
+	"operators":      {"btree", "lsmcache", "internal/disk"},
 	"engine":         {"go.etcd.io", "storj.io/drpc", "github.com/prometheus/client_golang/prometheus/promhttp"},
 	"cmd/kivi":       {"github.com/duckdb", "github.com/dgraph-io", "github.com/dolthub"},
 	"examples/embed": {"go.etcd.io", "github.com/dolthub"},
@@ -69,19 +67,28 @@ func ours(path string) (name string, ok bool) {
 	return strings.CutPrefix(path, module+"/")
 }
 
-func layerOf(name string) int {
-	return slices.IndexFunc(layers, func(layer string) bool { return slices.Contains(strings.Fields(layer), name) })
+// groupOf returns the position in groups of a package of the module, or -1.
+func groupOf(name string) int {
+	for i, group := range groups {
+		for folder := range strings.FieldsSeq(group.folders) {
+			if name == folder || strings.HasPrefix(name, folder+"/") {
+				return i
+			}
+		}
+	}
+	return -1
 }
 
-func TestImportsPointDown(t *testing.T) {
+func TestImportsFollowTheOrderOfTheGroups(t *testing.T) {
 	for name, imports := range list(t, "Imports") {
-		if layerOf(name) < 0 {
-			t.Errorf("%s has no layer", name)
+		group := groupOf(name)
+		if group < 0 {
+			t.Errorf("%s is in no group", name)
 			continue
 		}
 		for _, path := range imports {
-			if imported, ok := ours(path); ok && layerOf(imported) >= layerOf(name) {
-				t.Errorf("%s imports %s, which is not below it", name, imported)
+			if imported, ok := ours(path); ok && groupOf(imported) > group {
+				t.Errorf("%s (%s) imports %s (%s), which comes later", name, groups[group].job, imported, groups[groupOf(imported)].job)
 			}
 			if path == "unsafe" && name != "internal/base/rawbytes" {
 				t.Errorf("%s imports unsafe", name)
@@ -97,7 +104,8 @@ func TestProgramsLinkOnlyWhatTheyUse(t *testing.T) {
 			t.Errorf("there is no package %s", name)
 		}
 		for _, path := range linked[name] {
-			if slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(path, prefix) }) {
+			own, isOurs := ours(path)
+			if slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(path, prefix) || isOurs && own == prefix }) {
 				t.Errorf("%s links %s", name, path)
 			}
 		}

@@ -138,6 +138,6 @@ func (n *numbering) Next(func([]vector.Stats) bool, vector.Morsel) (vector.Morse
 
 type morsel struct{ batch *vector.Batch }
 
-func (m morsel) Expect([]int)                                     {}
+func (m morsel) Prefetch([]int)                                   {}
 func (m morsel) Read([]int, *vector.Batch) (*vector.Batch, error) { return m.batch, nil }
 func (m morsel) ReadOrdered([]int) (*vector.Batch, error)         { return m.batch, nil }

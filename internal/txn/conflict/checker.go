@@ -22,7 +22,7 @@ type Checker interface {
 	Lock(ctx context.Context, revision layout.Revision, ask Ask) (Locks, error)
 	Release(ctx context.Context, txn ID) error
 	// Cede says that the owners of some rows have let them go.
-	Cede(ctx context.Context, ceded []Deed) error
+	Cede(ctx context.Context, ceded []OwnershipRecord) error
 	// Commit checks a group of commits, and returns nil for each that passes.
 	Commit(ctx context.Context, revision layout.Revision, claims []Claim) ([]*Conflict, error)
 	// Retract takes back a commit that has passed here, and has been refused elsewhere.
@@ -33,9 +33,9 @@ var errForgetful = fmt.Errorf("%w: the node of a conflict bucket has restarted",
 
 // Local is the Checker itself. It gives a Manager a lock, and keeps it from answering for what it has missed.
 type Local struct {
-	self    layout.NodeID
-	life    layout.Life
-	layouts *layout.Keeper
+	self        layout.NodeID
+	incarnation layout.Incarnation
+	layouts     *layout.Keeper
 
 	mu      sync.Mutex
 	manager *Manager
@@ -44,8 +44,8 @@ type Local struct {
 }
 
 // NewLocal returns the checker of a node in one of its lives.
-func NewLocal(self layout.NodeID, life layout.Life, layouts *layout.Keeper, memoryBytes int64) *Local {
-	return &Local{self: self, life: life, layouts: layouts, manager: NewManager(memoryBytes)}
+func NewLocal(self layout.NodeID, incarnation layout.Incarnation, layouts *layout.Keeper, memoryBytes int64) *Local {
+	return &Local{self: self, incarnation: incarnation, layouts: layouts, manager: NewManager(memoryBytes)}
 }
 
 // with runs act under the lock, for a transaction whose epoch has not ended, or for none.
@@ -61,10 +61,10 @@ func (c *Local) with(ctx context.Context, revision layout.Revision, txn ID, act 
 	if c.swept != l.Revision {
 		c.swept = l.Revision
 		c.manager.ReleaseAll(ended)
-		c.manager.deeds.sweep(c.self, l.Buckets, ended)
+		c.manager.owners.sweep(c.self, l.Buckets, ended)
 	}
 	switch {
-	case !l.Trusts(c.self, c.life, revision):
+	case !l.Trusts(c.self, c.incarnation, revision):
 		return errForgetful
 	case txn != ID{} && ended(txn):
 		return errs.ErrFenced

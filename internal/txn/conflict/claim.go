@@ -38,8 +38,8 @@ type Conflict struct {
 	// ByRange says that one of the transactions is known only by a range that has the key.
 	ByRange bool  `cbor:"3,keyasint,omitempty"`
 	Cause   Cause `cbor:"4,keyasint,omitempty"`
-	// Deeds goes with Owned.
-	Deeds []Deed `cbor:"5,keyasint,omitempty"`
+	// Owners goes with Owned.
+	Owners []OwnershipRecord `cbor:"5,keyasint,omitempty"`
 }
 
 // Cause is what another transaction has done to the key.

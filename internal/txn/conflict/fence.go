@@ -27,8 +27,8 @@ type Fenced struct {
 	// snapshot. The transaction may commit if it writes none of them, which only it can tell.
 	Suspects mvcc.Writes `cbor:"1,keyasint,omitempty"`
 	Conflict *Conflict   `cbor:"2,keyasint,omitempty"`
-	// Deeds is the rows within the bounds that nodes own. It must take back those that it writes.
-	Deeds []Deed `cbor:"3,keyasint,omitempty"`
+	// Owners is the rows within the bounds that nodes own. It must take back those that it writes.
+	Owners []OwnershipRecord `cbor:"3,keyasint,omitempty"`
 }
 
 // span is commits that are known only by their bounds and their newest timestamp.
@@ -104,7 +104,7 @@ func (c *Manager) lockedWithin(f Fence) (fenced Fenced) {
 		}
 		// A transaction with locks has had every row that it writes handed over.
 		if !f.Locking {
-			fenced.Deeds = c.deeds.appendWithin(fenced.Deeds, w)
+			fenced.Owners = c.owners.appendWithin(fenced.Owners, w)
 		}
 	}
 	return fenced

@@ -16,7 +16,7 @@ func Range(table schema.TableID, keys key.Range) mvcc.Write {
 	if keys.Single() {
 		return Key(table, keys.From)
 	}
-	return mvcc.Erasure(table, mvcc.Stretch{Keys: keys})
+	return mvcc.DeleteRange(table, mvcc.RangeTombstone{Keys: keys})
 }
 
 // Key returns the item that stands for one key.
@@ -26,8 +26,8 @@ func Key(table schema.TableID, k []byte) mvcc.Write {
 
 // KeysOf is the inverse of Range and of Key.
 func KeysOf(w mvcc.Write) key.Range {
-	if w.Erases != nil {
-		return *w.Erases
+	if w.Range != nil {
+		return *w.Range
 	}
 	return key.Only(w.Key)
 }
@@ -47,8 +47,8 @@ func footprintOf(set mvcc.Writes) footprint {
 }
 
 func (f footprint) meets(w mvcc.Write) bool {
-	if w.Erases != nil {
-		return len(f[w.Table].Meeting(*w.Erases)) > 0
+	if w.Range != nil {
+		return len(f[w.Table].Meeting(*w.Range)) > 0
 	}
 	return f[w.Table].Contains(w.Key)
 }

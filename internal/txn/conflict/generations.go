@@ -88,7 +88,7 @@ func (c *Manager) expect(claims []Claim) {
 		for w := range claim.Keys.All() {
 			name := c.nameOf(w.Table, w.Key)
 			for _, generation := range unseen {
-				generation.Expect(name)
+				generation.Prefetch(name)
 			}
 		}
 	}

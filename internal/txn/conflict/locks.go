@@ -25,8 +25,8 @@ type Locks struct {
 	Conflict *Conflict `cbor:"2,keyasint,omitempty"`
 	// Last is at or above the commits of the keys, if any of those lies above the snapshot.
 	Last mvcc.Timestamp `cbor:"3,keyasint,omitempty"`
-	// Deeds is the rows among the keys that some node owns. The locks are of no use until it has handed them over.
-	Deeds []Deed `cbor:"4,keyasint,omitempty"`
+	// Owners is the rows among the keys that some node owns. The locks are of no use until it has handed them over.
+	Owners []OwnershipRecord `cbor:"4,keyasint,omitempty"`
 }
 
 // Lock answers an Ask, and for one that is queued also returns what to wait for.
@@ -42,7 +42,7 @@ func (c *Manager) Lock(ask Ask) (Locks, <-chan struct{}) {
 	default:
 		var locks Locks
 		for w := range ask.Request.Keys.All() {
-			locks.Last, locks.Deeds = max(locks.Last, c.last(w, ask.Snapshot)), c.deeds.appendWithin(locks.Deeds, w)
+			locks.Last, locks.Owners = max(locks.Last, c.last(w, ask.Snapshot)), c.owners.appendWithin(locks.Owners, w)
 		}
 		return locks, nil
 	}
@@ -51,7 +51,7 @@ func (c *Manager) Lock(ask Ask) (Locks, <-chan struct{}) {
 // Died returns the conflict of a request that has died.
 func Died(answer lock.Answer) *Conflict {
 	w := answer.Contested
-	return &Conflict{Table: w.Table, Key: KeysOf(w).From, ByRange: w.Erases != nil, Cause: Younger}
+	return &Conflict{Table: w.Table, Key: KeysOf(w).From, ByRange: w.Range != nil, Cause: Younger}
 }
 
 // last returns a timestamp at or above the commits of a key or a range that a snapshot does not see, or zero.
@@ -59,7 +59,7 @@ func (c *Manager) last(w mvcc.Write, snapshot mvcc.Timestamp) (last mvcc.Timesta
 	unseen := c.unseen(snapshot)
 	for i, generation := range unseen {
 		_, commit := c.written(unseen[i:i+1], w, snapshot, mvcc.Latest)
-		if commit != 0 && w.Erases != nil {
+		if commit != 0 && w.Range != nil {
 			commit = generation.Newest()
 		}
 		last = max(last, commit)
@@ -92,19 +92,19 @@ func (c *Manager) awaited(claim Claim) *Conflict {
 
 // checkLocks returns the conflict of a claim's writes with the locks of others, or else with the nodes that own the rows.
 func (c *Manager) checkLocks(claim Claim) *Conflict {
-	if c.locks.Empty() && c.deeds.empty() {
+	if c.locks.Empty() && c.owners.empty() {
 		return nil
 	}
-	var owned []Deed
+	var owned []OwnershipRecord
 	for w := range claim.Keys.All() {
-		if claim.Locking && (c.locks.Holds(claim.Txn, lock.Exclusive, w) || c.deeds.belongs(w, claim.Txn)) {
+		if claim.Locking && (c.locks.Holds(claim.Txn, lock.Exclusive, w) || c.owners.belongs(w, claim.Txn)) {
 			// Whoever has locked a row of the claim's node is still waiting for that node.
 			continue
 		}
 		for o := range c.locks.Against(claim.Txn, lock.Exclusive, w) {
 			return &Conflict{Table: w.Table, Key: o.Key, Cause: Locked}
 		}
-		owned = c.deeds.appendWithin(owned, w)
+		owned = c.owners.appendWithin(owned, w)
 	}
 	return ownedBy(owned)
 }

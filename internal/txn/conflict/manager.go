@@ -36,9 +36,9 @@ type Manager struct {
 	// stamps is in the order of the commits.
 	stamps []stamp
 	// lag holds the watermarks back, to show what they are good for.
-	lag   mvcc.Timestamp
-	locks lock.Table[ID]
-	deeds deeds
+	lag    mvcc.Timestamp
+	locks  lock.Table[ID]
+	owners owners
 
 	name  []byte
 	found []mvcc.Version
@@ -48,7 +48,7 @@ type Manager struct {
 func NewManager(memoryBytes int64) *Manager {
 	c := &Manager{
 		limit: memoryBytes, writers: map[string]ID{}, held: map[ID][]string{}, fences: map[ID]Bounds{},
-		void: map[mvcc.Timestamp]bool{}, blamed: map[mvcc.Timestamp]int64{}, deeds: newDeeds(),
+		void: map[mvcc.Timestamp]bool{}, blamed: map[mvcc.Timestamp]int64{}, owners: newDeeds(),
 	}
 	c.locks.Barred = c.promised
 	return c
@@ -114,8 +114,8 @@ func (c *Manager) Commit(claim Claim) *Conflict {
 		generation = c.current()
 	}
 	for w := range claim.Keys.All() {
-		if w.Erases != nil {
-			keys := key.Range{From: slices.Clone(w.Erases.From), To: slices.Clone(w.Erases.To)}
+		if w.Range != nil {
+			keys := key.Range{From: slices.Clone(w.Range.From), To: slices.Clone(w.Range.To)}
 			c.spans = append(c.spans, span{bounds: Bounds{w.Table: keys}, commit: commit})
 		} else {
 			c.note(generation, w.Table, w.Key, commit)

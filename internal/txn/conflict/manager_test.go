@@ -107,7 +107,7 @@ func TestARetractedCommitIsInNobodysWay(t *testing.T) {
 	c := NewManager(1 << 20)
 	erasure := func(snapshot mvcc.Timestamp, from, to string) Claim {
 		keys := key.Range{From: []byte(from), To: []byte(to)}
-		return Claim{Snapshot: snapshot, Keys: mvcc.Writes(nil).Append(mvcc.Write{Table: 1, Erases: &keys})}
+		return Claim{Snapshot: snapshot, Keys: mvcc.Writes(nil).Append(mvcc.Write{Table: 1, Range: &keys})}
 	}
 	check.Equal(t, c.Commit(claimOf(0, 0, "a").at(10)), nil)
 	check.Equal(t, c.Commit(claimOf(0, 10, "a", "b").at(11)), nil)

@@ -41,7 +41,7 @@ func (c *Manager) versions(generation *lsmcache.Cache, w mvcc.Write, through mvc
 // written returns a standing commit of a key, or of a key of a range, above after and up to through. It is zero if there is none.
 func (c *Manager) written(unseen []*lsmcache.Cache, w mvcc.Write, after, through mvcc.Timestamp) (k []byte, commit mvcc.Timestamp) {
 	for _, generation := range unseen {
-		if w.Erases == nil {
+		if w.Range == nil {
 			last, _ := generation.Get(c.nameOf(w.Table, w.Key), through)
 			if commit := c.standing(generation, last); commit > after {
 				return w.Key, commit
@@ -72,10 +72,10 @@ func among(barred []Bounds, w mvcc.Write) *Conflict {
 	for _, bounds := range barred {
 		switch r, ok := bounds[w.Table]; {
 		case !ok:
-		case w.Erases == nil && r.Contains(w.Key):
+		case w.Range == nil && r.Contains(w.Key):
 			return &Conflict{Table: w.Table, Key: w.Key, ByRange: true}
-		case w.Erases != nil && r.Overlaps(*w.Erases):
-			return &Conflict{Table: w.Table, Key: r.Intersect(*w.Erases).From, ByRange: true}
+		case w.Range != nil && r.Overlaps(*w.Range):
+			return &Conflict{Table: w.Table, Key: r.Intersect(*w.Range).From, ByRange: true}
 		}
 	}
 	return nil
@@ -83,13 +83,13 @@ func among(barred []Bounds, w mvcc.Write) *Conflict {
 
 // claimed returns the conflict of a key or a range with the claim of another transaction.
 func (c *Manager) claimed(txn ID, w mvcc.Write) *Conflict {
-	if w.Erases == nil {
+	if w.Range == nil {
 		if writer, claimed := c.writers[string(c.nameOf(w.Table, w.Key))]; claimed && writer != txn {
 			return &Conflict{Table: w.Table, Key: w.Key}
 		}
 		return nil
 	}
-	names := namesOf(w.Table, *w.Erases)
+	names := namesOf(w.Table, *w.Range)
 	for name, writer := range c.writers {
 		if writer != txn && names.Contains([]byte(name)) {
 			_, k := splitName([]byte(name))

@@ -31,11 +31,11 @@ func (r *Ranges) atLeast(mode Mode) key.Ranges {
 
 // Cover reports whether they lock all of a key or a range in a mode.
 func (r *Ranges) Cover(mode Mode, w mvcc.Write) bool {
-	if w.Erases == nil {
+	if w.Range == nil {
 		return r.atLeast(mode).Contains(w.Key)
 	}
-	meeting := r.atLeast(mode).Meeting(*w.Erases)
-	return len(meeting) > 0 && meeting[0].Covers(*w.Erases)
+	meeting := r.atLeast(mode).Meeting(*w.Range)
+	return len(meeting) > 0 && meeting[0].Covers(*w.Range)
 }
 
 // exclude returns a part of them that keeps another transaction from locking a key or a range in a mode.
@@ -47,12 +47,12 @@ func (r *Ranges) exclude(mode Mode, w mvcc.Write) (key.Range, bool) {
 	if len(held) == 0 {
 		return key.Range{}, false
 	}
-	if w.Erases == nil {
+	if w.Range == nil {
 		if held.Contains(w.Key) {
 			return key.Only(w.Key), true
 		}
-	} else if meeting := held.Meeting(*w.Erases); len(meeting) > 0 {
-		return meeting[0].Intersect(*w.Erases), true
+	} else if meeting := held.Meeting(*w.Range); len(meeting) > 0 {
+		return meeting[0].Intersect(*w.Range), true
 	}
 	return key.Range{}, false
 }

@@ -72,12 +72,12 @@ func meet(a, b mvcc.Write) bool {
 	switch {
 	case a.Table != b.Table:
 		return false
-	case a.Erases != nil && b.Erases != nil:
-		return a.Erases.Overlaps(*b.Erases)
-	case a.Erases != nil:
-		return a.Erases.Contains(b.Key)
-	case b.Erases != nil:
-		return b.Erases.Contains(a.Key)
+	case a.Range != nil && b.Range != nil:
+		return a.Range.Overlaps(*b.Range)
+	case a.Range != nil:
+		return a.Range.Contains(b.Key)
+	case b.Range != nil:
+		return b.Range.Contains(a.Key)
 	default:
 		return string(a.Key) == string(b.Key)
 	}

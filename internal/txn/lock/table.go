@@ -75,7 +75,7 @@ func (t *Table[ID]) Holds(txn ID, mode Mode, w mvcc.Write) bool {
 		return false
 	}
 	in := h.intention(w.Table)
-	return in != nil && (in.ranges.Cover(mode, w) || w.Erases == nil && t.modeOf(h, NameOf(w)) >= mode)
+	return in != nil && (in.ranges.Cover(mode, w) || w.Range == nil && t.modeOf(h, NameOf(w)) >= mode)
 }
 
 // Obstacle is a lock that is in the way.
@@ -95,7 +95,7 @@ func (t *Table[ID]) Against(txn ID, mode Mode, w mvcc.Write) iter.Seq[Obstacle[I
 				return
 			}
 		}
-		if w.Erases != nil {
+		if w.Range != nil {
 			t.keysAgainst(txn, mode, w, yield)
 			return
 		}
@@ -114,7 +114,7 @@ func (t *Table[ID]) keysAgainst(txn ID, mode Mode, w mvcc.Write, yield func(Obst
 			continue
 		}
 		for _, k := range in.keys {
-			if w.Erases.Contains([]byte(k)) && t.modeOf(h, Name{w.Table, k}).excludes(mode) && !yield(Obstacle[ID]{id, h.age, []byte(k), false}) {
+			if w.Range.Contains([]byte(k)) && t.modeOf(h, Name{w.Table, k}).excludes(mode) && !yield(Obstacle[ID]{id, h.age, []byte(k), false}) {
 				return
 			}
 		}
@@ -144,11 +144,11 @@ func (t *Table[ID]) add(h *holder[ID], mode Mode, w mvcc.Write) {
 		h.intentions = append(h.intentions, in)
 	}
 	in.mode, t.unsettled = max(in.mode, mode), true
-	if w.Erases != nil {
+	if w.Range != nil {
 		if !slices.Contains(t.ranged[w.Table], in) {
 			t.ranged[w.Table] = append(t.ranged[w.Table], in)
 		}
-		in.ranges.Add(mode, *w.Erases)
+		in.ranges.Add(mode, *w.Range)
 		return
 	}
 	name := NameOf(w)

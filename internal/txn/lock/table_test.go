@@ -17,7 +17,7 @@ func (s span) write() mvcc.Write {
 	if s[0] == s[1] {
 		return Name{1, string(s[:1])}.Write()
 	}
-	return mvcc.Erasure(1, mvcc.Stretch{Keys: key.Range{From: s[:1], To: key.Next(s[1:])}})
+	return mvcc.DeleteRange(1, mvcc.RangeTombstone{Keys: key.Range{From: s[:1], To: key.Next(s[1:])}})
 }
 
 // request is of a transaction whose id is its age.

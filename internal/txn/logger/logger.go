@@ -17,8 +17,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/wal"
 )
 
-// Holder is a node's logger, as others reach it.
-type Holder interface {
+// Replica is a node's logger, as others reach it.
+type Replica interface {
 	// Append returns once a record is durable. It may be repeated. After errs.ErrFenced the log takes no more.
 	Append(ctx context.Context, r Record) error
 	// Seal makes the node refuse a log from now on, and returns where that ends there.
@@ -61,10 +61,10 @@ var errSealed = fmt.Errorf("%w: its log is sealed", errs.ErrFenced)
 
 // Config is what a logger works with.
 type Config struct {
-	Node    layout.NodeID
-	Life    layout.Life
-	Layouts *layout.Keeper
-	Files   *wal.Log
+	Node        layout.NodeID
+	Incarnation layout.Incarnation
+	Layouts     *layout.Keeper
+	Files       *wal.Log
 	// Run returns a hold on the durable copy of another node's run, or nil.
 	Run func(sortedrun.ID) *sortedrun.File
 }
@@ -86,7 +86,7 @@ func (g *Logger) Unsealed(id mvcc.LogID, write func() error) error {
 	g.mu.RLock()
 	defer g.mu.RUnlock()
 	l := g.Layouts.Current()
-	if log, known := l.Log(id); !known || log.Closed || g.sealed[id] || !l.Trusts(g.Node, g.Life, log.Opened) {
+	if log, known := l.Log(id); !known || log.Closed || g.sealed[id] || !l.Trusts(g.Node, g.Incarnation, log.Opened) {
 		return errSealed
 	}
 	return write()
@@ -131,7 +131,7 @@ func (g *Logger) Seal(_ context.Context, id mvcc.LogID) (wal.Tail, error) {
 func (g *Logger) reopened(id mvcc.LogID) bool {
 	l := g.Layouts.Current()
 	log, known := l.Log(id)
-	return !known || !l.Trusts(g.Node, g.Life, log.Opened)
+	return !known || !l.Trusts(g.Node, g.Incarnation, log.Opened)
 }
 
 // Read implements Holder.

@@ -28,17 +28,17 @@ type cluster struct {
 
 func newCluster(t *testing.T) *cluster {
 	c := &cluster{T: t, loggers: map[layout.NodeID]*Logger{}, silent: map[layout.NodeID]bool{}}
-	c.Logs = Logs{Node: 3, Layouts: layout.NewKeeper(new(memmeta.Store), func(*layout.Layout) {}), Holder: c.holder}
+	c.Logs = Logs{Node: 3, Layouts: layout.NewKeeper(new(memmeta.Store), func(*layout.Layout) {}), LogReplica: c.holder}
 	for id := layout.FirstNode; id <= 3; id++ {
 		c.change(func(l *layout.Layout) *layout.Layout { return l.WithNode(fmt.Sprint(id), fmt.Sprint(id)) })
 		c.change(func(l *layout.Layout) *layout.Layout { return l.Registered(id, 1, true, 0) })
 		files, err := wal.Open(vfs.NewMem(), "log")
 		check.OK(t, err)
-		c.loggers[id] = New(Config{Node: id, Life: 1, Layouts: c.Layouts, Files: files, Run: func(sortedrun.ID) *sortedrun.File { return nil }})
+		c.loggers[id] = New(Config{Node: id, Incarnation: 1, Layouts: c.Layouts, Files: files, Run: func(sortedrun.ID) *sortedrun.File { return nil }})
 	}
 	l := c.Layouts.Current()
 	c.log, _ = l.LogOf(l.Node(1).Epoch)
-	check.Equal(t, c.log.Holders, []layout.NodeID{1, 2})
+	check.Equal(t, c.log.Replicas, []layout.NodeID{1, 2})
 	return c
 }
 
@@ -51,14 +51,14 @@ func (c *cluster) evict(ids ...layout.NodeID) {
 	c.change(func(l *layout.Layout) *layout.Layout { return l.Evicted(ids, 0) })
 }
 
-func (c *cluster) holder(id layout.NodeID) Holder {
+func (c *cluster) holder(id layout.NodeID) Replica {
 	if c.silent[id] {
 		return silentHolder{}
 	}
 	return c.loggers[id]
 }
 
-type silentHolder struct{ Holder }
+type silentHolder struct{ Replica }
 
 func (silentHolder) Seal(context.Context, mvcc.LogID) (wal.Tail, error) {
 	return wal.Tail{}, errs.ErrUnreachable
@@ -133,7 +133,7 @@ func TestALoggerRefusesWhatItCannotVouchFor(t *testing.T) {
 		"an unknown log":            func(_ *cluster, r *Record) { r.Log = 99 },
 		"a run that it lacks":       func(_ *cluster, r *Record) { r.Large = []Large{{ID: 1, Commit: r.Newest}} },
 		"anything while it is down": func(c *cluster, _ *Record) { c.evict(2) },
-		"a log of its last life":    func(c *cluster, _ *Record) { c.loggers[2].Life++ },
+		"a log of its last life":    func(c *cluster, _ *Record) { c.loggers[2].Incarnation++ },
 		"a log from before its return": func(c *cluster, _ *Record) {
 			c.evict(2)
 			c.change(func(l *layout.Layout) *layout.Layout { return l.Registered(2, 1, false, 0) })

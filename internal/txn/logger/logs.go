@@ -15,16 +15,16 @@ import (
 
 // Logs is the logs of a cluster, as one node reaches them.
 type Logs struct {
-	Node    layout.NodeID
-	Layouts *layout.Keeper
-	Holder  func(layout.NodeID) Holder
+	Node       layout.NodeID
+	Layouts    *layout.Keeper
+	LogReplica func(layout.NodeID) Replica
 }
 
 // holders returns those of a log that are up, this node first.
 func (s Logs) holders(log layout.Log) ([]layout.NodeID, error) {
-	up := s.Layouts.Current().OnlyUp(log.Holders)
+	up := s.Layouts.Current().OnlyUp(log.Replicas)
 	if len(up) == 0 {
-		return nil, fmt.Errorf("%w: commits of node %d are only on the nodes %v, which are down", errs.ErrUnreachable, log.Writer, log.Holders)
+		return nil, fmt.Errorf("%w: commits of node %d are only on the nodes %v, which are down", errs.ErrUnreachable, log.Writer, log.Replicas)
 	}
 	if i := slices.Index(up, s.Node); i > 0 {
 		up[0], up[i] = up[i], up[0]
@@ -42,7 +42,7 @@ func (s Logs) Close(ctx context.Context, log layout.Log, visible mvcc.Timestamp)
 	tails, failures := make([]wal.Tail, len(up)), make([]error, len(up))
 	var calls sync.WaitGroup
 	for i, id := range up {
-		calls.Go(func() { tails[i], failures[i] = s.Holder(id).Seal(ctx, log.ID) })
+		calls.Go(func() { tails[i], failures[i] = s.LogReplica(id).Seal(ctx, log.ID) })
 	}
 	calls.Wait()
 	for _, tail := range tails {
@@ -51,10 +51,10 @@ func (s Logs) Close(ctx context.Context, log layout.Log, visible mvcc.Timestamp)
 	end := endOf(tails)
 	if log.Closed, log.End = true, max(end, visible); end > visible {
 		// The others may lack its last group.
-		log.Holders = nil
+		log.Replicas = nil
 		for i, tail := range tails {
 			if tail.Newest >= end {
-				log.Holders = append(log.Holders, up[i])
+				log.Replicas = append(log.Replicas, up[i])
 			}
 		}
 	}
@@ -98,7 +98,7 @@ func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc
 		}
 		id, wanted := holders[i], wal.Wanted{Above: above, Through: map[mvcc.LogID]mvcc.Timestamp{}}
 		for _, log := range logs {
-			if slices.Contains(log.Holders, id) {
+			if slices.Contains(log.Replicas, id) {
 				if wanted.Through[log.ID] = through; log.Closed {
 					wanted.Through[log.ID] = min(through, log.End)
 				}
@@ -106,7 +106,7 @@ func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc
 		}
 		var page wal.Page
 		err = wal.Replay(func(at wal.Position) (wal.Page, error) {
-			page, failed[id] = s.Holder(id).Read(ctx, at, wanted)
+			page, failed[id] = s.LogReplica(id).Read(ctx, at, wanted)
 			return page, failed[id]
 		}, apply)
 		if err != nil && failed[id] == nil {
@@ -114,7 +114,7 @@ func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc
 		}
 		read[id] = err == nil
 		logs = slices.DeleteFunc(logs, func(log layout.Log) bool {
-			return read[id] && slices.Contains(log.Holders, id) && !slices.Contains(page.Reopened, log.ID)
+			return read[id] && slices.Contains(log.Replicas, id) && !slices.Contains(page.Reopened, log.ID)
 		})
 	}
 	return nil
@@ -164,7 +164,7 @@ func (s Logs) find(ctx context.Context, log layout.Log, ticket mvcc.Ticket, sinc
 	holders, doubt := s.holders(log)
 	absent := false
 	for _, id := range holders {
-		search, err := s.Holder(id).Find(ctx, ticket)
+		search, err := s.LogReplica(id).Find(ctx, ticket)
 		switch {
 		case err != nil:
 			doubt = err

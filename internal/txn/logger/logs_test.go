@@ -91,7 +91,7 @@ func TestAReplayOfRestartedHoldersWaitsForEach(t *testing.T) {
 	c.change(func(l *layout.Layout) *layout.Layout { return l.Registered(1, 2, false, 0).Registered(2, 2, false, 0) })
 	c.close()
 	check.Equal(t, c.log.End, 11)
-	c.log.Holders = []layout.NodeID{1, 2}
+	c.log.Replicas = []layout.NodeID{1, 2}
 	c.silent[2] = true
 	_, err := c.replay(0, mvcc.Latest)
 	check.Is(t, err, errs.ErrUnreachable)

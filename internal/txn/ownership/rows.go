@@ -64,7 +64,7 @@ type Rows struct {
 	// granted is the last timestamp that the node has given to a commit.
 	granted mvcc.Timestamp
 	// ceded has the deeds that their managers are still to be told of.
-	ceded []conflict.Deed
+	ceded []conflict.OwnershipRecord
 	// crowded says that a row has found no room since the last review.
 	crowded bool
 	// released, unless it is nil, is closed when locks next end.

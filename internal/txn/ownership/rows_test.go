@@ -38,7 +38,7 @@ func lockHere(r *Rows, number uint64, k string) (Copy, bool) {
 }
 
 func transferOf(holder uint64) Transfer {
-	return Transfer{Txn: conflict.ID{Node: 2, Number: 1}, Age: 100, Mode: lock.Exclusive, Deeds: []conflict.Deed{{Table: 1, Key: []byte("a"), Holder: txnOf(holder)}}}
+	return Transfer{Txn: conflict.ID{Node: 2, Number: 1}, Age: 100, Mode: lock.Exclusive, Owners: []conflict.OwnershipRecord{{Table: 1, Key: []byte("a"), Holder: txnOf(holder)}}}
 }
 
 func TestARepeatedOrLateTransferChangesNothing(t *testing.T) {
@@ -58,7 +58,7 @@ func TestARepeatedOrLateTransferChangesNothing(t *testing.T) {
 	check.Equal(t, handover, Handover{Copy: Copy{Last: 13}})
 	kept, owned := lockHere(r, 14, "a")
 	check.Equal(t, []any{owned, string(kept.Row.Data)}, []any{true, "second"})
-	check.Equal(t, r.Review(since), transferOf(10).Deeds)
+	check.Equal(t, r.Review(since), transferOf(10).Owners)
 
 	r.Reset(epoch + 1)
 	_, err = r.Transfer(t.Context(), transferOf(13))

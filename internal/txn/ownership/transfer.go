@@ -21,10 +21,10 @@ type Owner interface {
 // Transfer asks a node to stop using some rows.
 type Transfer struct {
 	// Txn has locked them at their managers, unless its age is backend.Optimistic.
-	Txn   conflict.ID     `cbor:"1,keyasint"`
-	Age   backend.Age     `cbor:"2,keyasint"`
-	Mode  lock.Mode       `cbor:"3,keyasint"`
-	Deeds []conflict.Deed `cbor:"4,keyasint"`
+	Txn    conflict.ID                `cbor:"1,keyasint"`
+	Age    backend.Age                `cbor:"2,keyasint"`
+	Mode   lock.Mode                  `cbor:"3,keyasint"`
+	Owners []conflict.OwnershipRecord `cbor:"4,keyasint"`
 }
 
 // Handover answers a Transfer, once no lock at the owner is in its way.
@@ -63,7 +63,7 @@ func (r *Rows) Transfer(ctx context.Context, t Transfer) (Handover, error) {
 }
 
 // entryOf returns nil for a deed that the node has let go.
-func (r *Rows) entryOf(deed conflict.Deed) *entry {
+func (r *Rows) entryOf(deed conflict.OwnershipRecord) *entry {
 	if e := r.entries[lock.Name{Table: deed.Table, Key: string(deed.Key)}]; e != nil && e.holder == deed.Holder {
 		return e
 	}
@@ -75,7 +75,7 @@ func (r *Rows) transfer(t Transfer) (handover Handover, released <-chan struct{}
 	defer r.mu.Unlock()
 	defer r.locks.Settle()
 	request := lock.Request[conflict.ID]{Txn: t.Txn, Age: t.Age, Mode: t.Mode}
-	for _, deed := range t.Deeds {
+	for _, deed := range t.Owners {
 		if deed.Holder.Epoch != r.epoch {
 			return handover, nil, errEnded
 		}
@@ -95,10 +95,10 @@ func (r *Rows) transfer(t Transfer) (handover Handover, released <-chan struct{}
 		return handover, r.released, nil
 	case lock.Granted:
 	}
-	for _, deed := range t.Deeds {
+	for _, deed := range t.Owners {
 		e := r.entryOf(deed)
 		handed := r.copyOf(e)
-		if handover.Copy.Last = max(handover.Copy.Last, handed.Last); len(t.Deeds) == 1 {
+		if handover.Copy.Last = max(handover.Copy.Last, handed.Last); len(t.Owners) == 1 {
 			handover.Copy.Row = handed.Row
 		}
 		if name := (lock.Name{Table: deed.Table, Key: string(deed.Key)}); e != nil && !r.locks.Held(name) {
@@ -112,7 +112,7 @@ func (r *Rows) transfer(t Transfer) (handover Handover, released <-chan struct{}
 
 func (r *Rows) drop(name lock.Name, e *entry) {
 	delete(r.entries, name)
-	r.bytes, r.ceded = r.bytes-e.bytes, append(r.ceded, conflict.Deed{Table: name.Table, Key: []byte(name.Key), Holder: e.holder})
+	r.bytes, r.ceded = r.bytes-e.bytes, append(r.ceded, conflict.OwnershipRecord{Table: name.Table, Key: []byte(name.Key), Holder: e.holder})
 }
 
 // ReviewInterval is the time between calls of Review.
@@ -125,7 +125,7 @@ const (
 )
 
 // Review lets go of the rows that are of no more use, and returns the deeds that are to be ceded.
-func (r *Rows) Review(since layout.Revision) (ceded []conflict.Deed) {
+func (r *Rows) Review(since layout.Revision) (ceded []conflict.OwnershipRecord) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for name, e := range r.entries {
@@ -139,7 +139,7 @@ func (r *Rows) Review(since layout.Revision) (ceded []conflict.Deed) {
 }
 
 // Owe takes back deeds of Review that their manager has not heard of.
-func (r *Rows) Owe(ceded []conflict.Deed) {
+func (r *Rows) Owe(ceded []conflict.OwnershipRecord) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.ceded = append(r.ceded, ceded...)

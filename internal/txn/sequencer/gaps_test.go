@@ -15,11 +15,11 @@ func reading(end mvcc.Timestamp, snapshots ...mvcc.Timestamp) Needs {
 func TestTheClustersGapsAreThoseOfEveryNode(t *testing.T) {
 	r, a, b := twoNodes(t)
 	r.Open()
-	status, err := r.Exchange(t.Context(), a, Report{Needs: reading(100, 10)})
+	status, err := r.Heartbeat(t.Context(), a, Report{Needs: reading(100, 10)})
 	check.OK(t, err)
 	// The other has reported as a release without gaps does.
 	check.Equal(t, status.Needs.Gaps, nil)
-	status, err = r.Exchange(t.Context(), b, Report{Needs: reading(90, 40)})
+	status, err = r.Heartbeat(t.Context(), b, Report{Needs: reading(90, 40)})
 	check.OK(t, err)
 	check.Equal(t, status.Needs.Gaps, mvcc.Gaps{{From: 0, To: 10}, {From: 11, To: 40}, {From: 41, To: 90}})
 }

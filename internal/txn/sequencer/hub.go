@@ -11,13 +11,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
-// Hub is those roles as a manager reaches them: in this process, or on the leader.
+// Service is those roles as a manager reaches them: in this process, or on the leader.
 //
 // After a failed Grant or Finish a manager can't know what the hub thinks it holds.
 // It registers again, and the leader settles what it had in flight from its log.
-type Hub interface {
+type Service interface {
 	// Register starts an epoch, and ends the node's last one.
-	Register(ctx context.Context, a Application) (Session, error)
+	Register(ctx context.Context, a Registration) (Session, error)
 	// Grant gives out timestamps for a group of commits.
 	Grant(ctx context.Context, s Session, count int) (Grant, error)
 	// Finish says that the commits in some granted ranges are applied, or will never be.
@@ -29,19 +29,19 @@ type Hub interface {
 	Watch(ctx context.Context, s Session, snapshot mvcc.Timestamp) (layout.View, error)
 	// Publish waits until every node that is up has a snapshot that this one has.
 	Publish(ctx context.Context, s Session, snapshot mvcc.Timestamp) error
-	// Exchange takes a node's report, and renews its lease.
-	Exchange(ctx context.Context, s Session, report Report) (Status, error)
+	// Heartbeat takes a node's report, and renews its lease.
+	Heartbeat(ctx context.Context, s Session, report Report) (Status, error)
 	// Leave gives a node's work to others without waiting for its lease, which it has given up.
 	Leave(ctx context.Context, s Session) error
 }
 
-// Application asks for an epoch.
-type Application struct {
-	Node layout.NodeID `cbor:"1,keyasint"`
-	Life layout.Life   `cbor:"2,keyasint"`
-	// Whole says that the node has been running since it was alone.
-	Whole  bool   `cbor:"3,keyasint,omitempty"`
-	Report Report `cbor:"4,keyasint"`
+// Registration asks for an epoch.
+type Registration struct {
+	Node        layout.NodeID      `cbor:"1,keyasint"`
+	Incarnation layout.Incarnation `cbor:"2,keyasint"`
+	// WasStandalone says that the node has been running since it was alone.
+	WasStandalone bool   `cbor:"3,keyasint,omitempty"`
+	Report        Report `cbor:"4,keyasint"`
 }
 
 // Session is a manager in one of its epochs.
@@ -87,9 +87,9 @@ type Report struct {
 	Revision layout.Revision `cbor:"2,keyasint,omitempty"`
 	// Log is the oldest that it may still write to.
 	Log mvcc.LogID `cbor:"3,keyasint,omitempty"`
-	// Misses has the nodes that do not answer it.
-	Misses []layout.NodeID `cbor:"4,keyasint,omitempty"`
-	Clock  mvcc.Timestamp  `cbor:"5,keyasint,omitempty"`
+	// Unreachable has the nodes that do not answer it.
+	Unreachable []layout.NodeID `cbor:"4,keyasint,omitempty"`
+	Clock       mvcc.Timestamp  `cbor:"5,keyasint,omitempty"`
 }
 
 // Status answers a report.

@@ -54,8 +54,8 @@ func TestTimestampsFollowTheClockAndNeverGoBack(t *testing.T) {
 
 func TestALoneCeilingIsDurableBeforeUse(t *testing.T) {
 	ctx, disk := t.Context(), &ceiling{err: errors.New("full")}
-	lone := NewLone(layout.NewKeeper(nil, nil), disk, time.Now)
-	s, err := lone.Register(ctx, Application{Node: 1})
+	lone := NewStandalone(layout.NewKeeper(nil, nil), disk, time.Now)
+	s, err := lone.Register(ctx, Registration{Node: 1})
 	check.OK(t, err)
 	_, err = lone.Grant(ctx, s, 1)
 	check.Is(t, err, disk.err)
@@ -118,7 +118,7 @@ func TestALostManagerLeavesAGapUntilItIsSettled(t *testing.T) {
 	check.Is(t, err, errs.ErrFenced)
 	check.Equal(t, r.Orphans(), []layout.Epoch{b.Epoch})
 	r.Release(b.Epoch)
-	status, err := r.Exchange(ctx, a, Report{Needs: Needs{Oldest: 6, Durable: 9}})
+	status, err := r.Heartbeat(ctx, a, Report{Needs: Needs{Oldest: 6, Durable: 9}})
 	check.OK(t, err)
 	check.Equal(t, status, Status{Needs: Needs{Oldest: 6, Durable: 5}, View: layout.View{later.Range.Last, 5}})
 }

@@ -21,8 +21,8 @@ type Ceilings interface {
 	SaveCeiling(mvcc.Timestamp) error
 }
 
-// Lone is the Hub of a node that is no cluster.
-type Lone struct {
+// Standalone is the Hub of a node that is no cluster.
+type Standalone struct {
 	*Roles
 	now func() time.Time
 
@@ -31,27 +31,27 @@ type Lone struct {
 	closed   bool
 }
 
-// NewLone starts above every timestamp that was given out before.
-func NewLone(layouts *layout.Keeper, ceilings Ceilings, now func() time.Time) *Lone {
+// NewStandalone starts above every timestamp that was given out before.
+func NewStandalone(layouts *layout.Keeper, ceilings Ceilings, now func() time.Time) *Standalone {
 	// Commits ahead of the clock would be missing from a snapshot taken by the time of day.
 	time.Sleep(min(time.Unix(0, int64(ceilings.Ceiling())).Sub(now()), CeilingLead))
-	l := &Lone{ceilings: ceilings, now: now}
-	l.Roles = NewRoles(layouts, 0, ceilings.Ceiling(), loneClock{l})
+	l := &Standalone{ceilings: ceilings, now: now}
+	l.Roles = NewRoles(layouts, 0, ceilings.Ceiling(), standaloneClock{l})
 	return l
 }
 
 // Register implements Hub. The node has replayed its log by now.
-func (l *Lone) Register(_ context.Context, a Application) (Session, error) {
+func (l *Standalone) Register(_ context.Context, a Registration) (Session, error) {
 	l.Admit(Session{Node: a.Node}, a.Report.Needs)
 	l.Open()
 	return Session{Node: a.Node}, nil
 }
 
 // Leave implements Hub.
-func (l *Lone) Leave(context.Context, Session) error { return nil }
+func (l *Standalone) Leave(context.Context, Session) error { return nil }
 
 // Close lowers the ceiling to what was used, which it returns. It may be called again.
-func (l *Lone) Close() (mvcc.Timestamp, error) {
+func (l *Standalone) Close() (mvcc.Timestamp, error) {
 	last := l.Roles.Close()
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -61,18 +61,18 @@ func (l *Lone) Close() (mvcc.Timestamp, error) {
 	return last, l.save(last)
 }
 
-func (l *Lone) save(ceiling mvcc.Timestamp) error {
+func (l *Standalone) save(ceiling mvcc.Timestamp) error {
 	if err := l.ceilings.SaveCeiling(ceiling); err != nil {
 		return fmt.Errorf("saving the timestamp ceiling: %w", err)
 	}
 	return nil
 }
 
-type loneClock struct{ *Lone }
+type standaloneClock struct{ *Standalone }
 
-func (c loneClock) Now() mvcc.Timestamp { return mvcc.At(c.now()) }
+func (c standaloneClock) Now() mvcc.Timestamp { return mvcc.At(c.now()) }
 
-func (c loneClock) Raise(_ context.Context, needed mvcc.Timestamp) (mvcc.Timestamp, error) {
+func (c standaloneClock) Raise(_ context.Context, needed mvcc.Timestamp) (mvcc.Timestamp, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.closed {

@@ -195,8 +195,8 @@ func (r *Roles) giveBack(unused Range) {
 	r.moved.send()
 }
 
-// Exchange implements Hub, but gives no lease.
-func (r *Roles) Exchange(ctx context.Context, s Session, report Report) (status Status, err error) {
+// Heartbeat implements Hub, but gives no lease.
+func (r *Roles) Heartbeat(ctx context.Context, s Session, report Report) (status Status, err error) {
 	err = r.until(ctx, s, func(m *member) *signal {
 		m.needs = report.Needs
 		status = r.status()
