@@ -130,10 +130,8 @@ func (s *story) say(format string, args ...any) { fmt.Fprintf(&s.out, format+"\n
 func (s *story) Snapshot() mvcc.Timestamp { return mvcc.Timestamp(s.now.Load()) }
 func (*story) Time() mvcc.Timestamp       { return mvcc.At(time.Now()) }
 
-func (s *story) GCWatermark(context.Context) mvcc.Timestamp { return s.Snapshot() }
-
-func (s *story) Gaps() mvcc.Gaps          { return nil }
-func (s *story) Announce(context.Context) {}
+func (s *story) Unread() (mvcc.Timestamp, mvcc.Gaps) { return s.Snapshot(), nil }
+func (s *story) Announce(context.Context)            {}
 
 func (s *story) Deliver(ctx context.Context, to layout.NodeID, m Message) (Receipt, error) {
 	return s.nodes[nameOf(to)].Receive(ctx, m)

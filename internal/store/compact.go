@@ -55,7 +55,7 @@ func (s *Store) Compact(ctx context.Context, effort Effort) error {
 	if err != nil {
 		return err
 	}
-	retention := s.retention(ctx)
+	retention := s.retention()
 	err = s.eachPartition(ctx, func(ctx context.Context, p *replica) (bool, error) {
 		return false, s.rewrite(ctx, p, func(edit *btree.Edit) (*btree.Tree, error) {
 			return edit.Compact(p.Tree, upToMark(retention, p.flushed))
@@ -71,7 +71,7 @@ func (s *Store) Compact(ctx context.Context, effort Effort) error {
 func (s *Store) tidy(ctx context.Context) error {
 	var damage error
 	if len(s.state.Load().all(func(p *replica) bool { return p.Tree.Dirty() })) > 0 {
-		c := collector{Store: s, retention: s.retention(ctx)}
+		c := collector{Store: s, retention: s.retention()}
 		// A leaf that can't be read is no reason to keep the space of the others.
 		damage = s.eachPartition(ctx, c.step)
 	}

@@ -25,7 +25,7 @@ func (s *Store) flushAbove(ctx context.Context, partitions []*replica, arrived m
 		return nil
 	}
 	frozen := s.freeze(partitions, arrived)
-	retention := s.retention(ctx)
+	retention := s.retention()
 	if slices.ContainsFunc(frozen, (*replica).hasLargeRow) {
 		retention = s.awaitReports(ctx, retention)
 	}
@@ -39,9 +39,9 @@ func (s *Store) flushAbove(ctx context.Context, partitions []*replica, arrived m
 }
 
 // retention returns what the cluster's readers let go of.
-func (s *Store) retention(ctx context.Context) btree.Retention {
-	watermark := s.clock.GCWatermark(ctx)
-	return btree.Retention{GCWatermark: watermark, Gaps: s.clock.Gaps()}
+func (s *Store) retention() btree.Retention {
+	watermark, gaps := s.clock.Unread()
+	return btree.Retention{GCWatermark: watermark, Gaps: gaps}
 }
 
 // awaitReports gives the other nodes a moment to report that they have reached the present snapshot. Until they
@@ -53,7 +53,7 @@ func (s *Store) awaitReports(ctx context.Context, r btree.Retention) btree.Reten
 		if len(r.Gaps) == 0 || r.Gaps[len(r.Gaps)-1].To >= snapshot || wait.Sleep(ctx, pause) != nil {
 			break
 		}
-		r = s.retention(ctx)
+		r = s.retention()
 	}
 	return r
 }

@@ -35,10 +35,8 @@ type Clock interface {
 	Time() mvcc.Timestamp
 	// Snapshot returns a timestamp through which every commit has been applied.
 	Snapshot() mvcc.Timestamp
-	// GCWatermark returns a timestamp below which nobody will read.
-	GCWatermark(ctx context.Context) mvcc.Timestamp
-	// Gaps returns all the timestamps at which nobody will read, as far as Horizon has last heard.
-	Gaps() mvcc.Gaps
+	// Unread returns the GC watermark, below which nobody will read, and all the timestamps at which nobody will.
+	Unread() (watermark mvcc.Timestamp, gaps mvcc.Gaps)
 }
 
 // Store is an open directory. It is safe for many goroutines.

@@ -101,9 +101,8 @@ type Manager struct {
 	writeSetBytes atomic.Int64
 	// epoch is nil between registrations.
 	epoch atomic.Pointer[epoch]
-	// oldest, durable and gaps are the sequencer.Needs of the whole cluster.
-	oldest, durable atomic.Uint64
-	gaps            atomic.Pointer[mvcc.Gaps]
+	// needs is what the whole cluster needed at the last heartbeat.
+	needs atomic.Pointer[sequencer.Needs]
 	// exchanging is held by whoever sends a report, which keeps those in order.
 	exchanging chan struct{}
 	lease      nodeLease
@@ -121,6 +120,7 @@ var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
 func NewManager(config Config) *Manager {
 	m := &Manager{Config: config, queue: make(chan *commit, largestGroup), exchanging: make(chan struct{}, 1), owned: ownership.New(config.OwnedBytes)}
 	m.ctx, m.fail = context.WithCancelCause(context.Background())
+	m.needs.Store(new(sequencer.Needs))
 	m.wallClock.Own = config.Now
 	m.lease.since, m.publisher.turn = time.Now(), make(chan struct{}, 1)
 	return m

@@ -69,31 +69,40 @@ func (m *Manager) AwaitLease(ctx context.Context) error {
 	return nil
 }
 
-// GCWatermark returns a timestamp at or below every snapshot that any node may still read. It also cuts the log.
-func (m *Manager) GCWatermark(ctx context.Context) mvcc.Timestamp {
+// Heartbeat exchanges reports with the sequencer now, and drops the log files and the conflict history that no node needs.
+func (m *Manager) Heartbeat(ctx context.Context) {
 	if e := m.epoch.Load(); e != nil {
-		// The last report that got through is still true.
+		// If it fails, the last report that got through is still true.
 		_ = m.exchange(ctx, e)
 		m.forget()
 	}
-	return min(mvcc.Timestamp(m.oldest.Load()), m.retainedFrom())
 }
 
-// Gaps returns timestamps at which no node will read, as of the last report that got through.
-func (m *Manager) Gaps() mvcc.Gaps {
-	gaps := m.gaps.Load()
-	if gaps == nil {
-		return nil
+// Unread returns the GC watermark, below which no node will read, and all the timestamps at which none will.
+// It only looks: in a cluster, the answer is that of the last heartbeat.
+func (m *Manager) Unread() (watermark mvcc.Timestamp, gaps mvcc.Gaps) {
+	// The layout is read second: while it has no cluster, no other node has a snapshot below this node's.
+	needs := m.localNeeds()
+	if m.Layouts.Current().Clustered {
+		needs = *m.needs.Load()
 	}
-	return gaps.Within(0, m.retainedFrom())
+	retained := m.retainedFrom()
+	return min(needs.Oldest, retained), needs.Gaps.Within(0, retained)
 }
 
-func (m *Manager) report() sequencer.Report {
+// localNeeds returns what this node's readers need, with Durable at its snapshot.
+func (m *Manager) localNeeds() sequencer.Needs {
 	// The snapshot is read first: whatever begins or arrives later lies above it.
 	snapshot := m.Snapshot()
 	open := append(m.snapshots.all(), snapshot)
+	return sequencer.Needs{Oldest: slices.Min(open), Durable: snapshot, Gaps: mvcc.GapsBetween(open, snapshot, mostGaps)}
+}
+
+func (m *Manager) report() sequencer.Report {
+	needs := m.localNeeds()
+	needs.Durable = min(needs.Durable, m.Unflushed()-1)
 	return sequencer.Report{
-		Needs:       sequencer.Needs{Oldest: slices.Min(open), Durable: min(snapshot, m.Unflushed()-1), Gaps: mvcc.GapsBetween(open, snapshot, mostGaps)},
+		Needs:       needs,
 		Revision:    m.Layouts.Current().Revision,
 		Unreachable: m.Unreachable(),
 		Clock:       mvcc.At(m.Now()),
@@ -125,17 +134,16 @@ func (m *Manager) tell(ctx context.Context, e *epoch) (sequencer.Status, error) 
 	report.Log = e.oldestLog(m.Layouts)
 	status, err := e.hub.Heartbeat(ctx, e.Session, report)
 	if err == nil {
-		m.oldest.Store(uint64(status.Needs.Oldest))
-		m.durable.Store(uint64(status.Needs.Durable))
-		m.gaps.Store(&status.Needs.Gaps)
+		m.needs.Store(&status.Needs)
 	}
 	return status, err
 }
 
 // forget drops the conflicts and the log files that no node needs. A log that fails says so at the next commit.
 func (m *Manager) forget() {
-	m.Conflicts.Forget(mvcc.Timestamp(m.oldest.Load()), m.Snapshot())
-	_ = m.Log.Files.Cut(mvcc.Timestamp(m.durable.Load()))
+	needs := m.needs.Load()
+	m.Conflicts.Forget(needs.Oldest, m.Snapshot())
+	_ = m.Log.Files.Cut(needs.Durable)
 }
 
 // every calls step at each interval, until that fails or the epoch ends.

@@ -22,7 +22,7 @@ var bugs = []bug{
 	},
 	{
 		name: "version pruned across a snapshot", file: "btree/retention.go",
-		right: "!p.Gaps.Cover(max(commit, p.Horizon), replaced)",
+		right: "!p.Gaps.Cover(max(commit, p.GCWatermark), replaced)",
 		wrong: "!p.Gaps.Contain(commit)",
 	},
 	{
@@ -82,7 +82,7 @@ var bugs = []bug{
 	},
 	{
 		name: "range delete lost in a move", file: "migrate/destination.go",
-		right: "tree.With(message.Wholesale)",
+		right: "tree.WithRangeChanges(message.RangeChanges)",
 		wrong: "tree",
 	},
 	{

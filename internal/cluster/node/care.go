@@ -70,3 +70,15 @@ func (n *Node) Check(ctx context.Context) (total backend.Checked, failures error
 	}
 	return total, failures
 }
+
+// Flush merges this node's caches into its trees, and drops the versions that nobody can read by now.
+func (n *Node) Flush(ctx context.Context) error {
+	n.manager.Heartbeat(ctx)
+	return n.config.Store.Flush(ctx)
+}
+
+// Compact first learns the newest GC watermark.
+func (l *local) Compact(ctx context.Context, effort store.Effort) error {
+	l.node.manager.Heartbeat(ctx)
+	return l.Owner.Compact(ctx, effort)
+}

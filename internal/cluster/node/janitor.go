@@ -95,7 +95,8 @@ func (n *Node) forget(ctx context.Context) error {
 	}
 	// Each node's report holds the horizon back until it has caught up.
 	n.announce(ctx, p.marks[len(p.marks)-1].barrier)
-	for watermark := n.manager.GCWatermark(ctx); len(p.marks) > 0 && p.marks[0].barrier <= watermark; p.marks = p.marks[1:] {
+	n.manager.Heartbeat(ctx)
+	for watermark, _ := n.manager.Unread(); len(p.marks) > 0 && p.marks[0].barrier <= watermark; p.marks = p.marks[1:] {
 		for _, t := range p.marks[0].layout.Tables() {
 			if len(t.Definitions) == 1 {
 				continue

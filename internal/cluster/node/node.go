@@ -144,7 +144,7 @@ func Start(config Config) *Node {
 	n.balancer = n.newBalancer()
 	config.Store.Start(config.ID, config.Layouts, n.manager, roles{n}.StoreClient)
 	if config.Opened != nil {
-		config.Opened(config.Store)
+		config.Opened(n)
 	}
 	go n.run()
 	return n
@@ -191,7 +191,7 @@ func (n *Node) run() {
 		if err := n.config.Store.Flush(ctx); err != nil {
 			n.config.Logger.Warn("the last flush failed; the log has every commit", "cause", err)
 		}
-		n.manager.GCWatermark(ctx)
+		n.manager.Heartbeat(ctx)
 	})
 }
 

@@ -108,6 +108,6 @@ func (l *local) CatchUp(ctx context.Context, view layout.View) error {
 		return err
 	}
 	err := l.node.manager.Await(ctx, view.Snapshot)
-	l.node.manager.GCWatermark(ctx)
+	l.node.manager.Heartbeat(ctx)
 	return err
 }

@@ -17,7 +17,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/disk/backup"
 	"github.com/kivi-engine/kivi/internal/test/check"
-	"github.com/kivi-engine/kivi/internal/test/compat"
 	"github.com/kivi-engine/kivi/server"
 )
 
@@ -76,7 +75,7 @@ func checkWritable(t *testing.T, db *kivi.DB) {
 
 func TestAStoreWithAnUnflushedLogOpensWhole(t *testing.T) {
 	t.Parallel()
-	compat.Stored(t, listings, "store", writeStore, func(t *testing.T, dir string) {
+	Stored(t, listings, "store", writeStore, func(t *testing.T, dir string) {
 		for _, options := range []engine.Options{{Retain: forever, ReadOnly: true}, {Retain: forever}, {Retain: forever}} {
 			db := open(t, dir, options)
 			checkWhole(t, db)
@@ -98,7 +97,7 @@ func TestABackupRestoresWhole(t *testing.T) {
 		_, err := open(t, dir, engine.Options{ReadOnly: true}).Backup(t.Context(), fixture)
 		check.OK(t, err)
 	}
-	compat.Stored(t, listings, "backup", write, func(t *testing.T, backup string) {
+	Stored(t, listings, "backup", write, func(t *testing.T, backup string) {
 		dir := t.TempDir()
 		check.OK(t, engine.Restore(t.Context(), backup, dir))
 		db := open(t, dir, engine.Options{})
@@ -137,7 +136,7 @@ func writeCluster(t *testing.T, fixture string) {
 
 func TestTheNodesOfAClusterStartWhole(t *testing.T) {
 	t.Parallel()
-	compat.Stored(t, listings, "cluster", writeCluster, func(t *testing.T, dir string) {
+	Stored(t, listings, "cluster", writeCluster, func(t *testing.T, dir string) {
 		// Each waits for the other, so the first one's address must be known beforehand.
 		l, err := net.Listen("tcp", "127.0.0.1:0")
 		check.OK(t, err)
