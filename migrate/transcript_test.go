@@ -1,4 +1,4 @@
-package migrate
+package migrate_test
 
 import (
 	"context"
@@ -20,6 +20,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/migrate"
 )
 
 // TestTranscripts plays the stories in testdata. Each starts with two real
@@ -61,11 +62,13 @@ type story struct {
 	table   *row.Format
 	log     mvcc.Builder
 	now     atomic.Uint64
-	move    *move
+	move    migrate.Steps
 }
 
 type actor struct {
-	*Mover
+	*migrate.Mover
+	self     layout.NodeID
+	layouts  *layout.Keeper
 	settings config.Settings
 	store    *store.Store
 }
@@ -109,10 +112,10 @@ func (s *story) start(id layout.NodeID, settings config.Settings) {
 	opened, err := store.Open(settings.Options)
 	check.OK(s, err)
 	layouts := layout.NewKeeper(s.records, opened.SetLayout)
-	n := &actor{New(id, opened, layouts, s), settings, opened}
-	n.skipped = func(v mvcc.Version) {
+	n := &actor{migrate.New(id, opened, layouts, s), id, layouts, settings, opened}
+	n.OnRepeat(func(v mvcc.Version) {
 		s.say("%s: %s@%v is a repeat, skipped", nameOf(id), key.Format(s.table.Table, v.Key), v.Commit)
-	}
+	})
 	s.nodes[nameOf(id)] = n
 	opened.Start(id, layouts, s, nil)
 	check.OK(s, n.Recover(s.Context()))
@@ -133,7 +136,7 @@ func (*story) Time() mvcc.Timestamp       { return mvcc.At(time.Now()) }
 func (s *story) Unread() (mvcc.Timestamp, mvcc.Gaps) { return s.Snapshot(), nil }
 func (s *story) Announce(context.Context)            {}
 
-func (s *story) Deliver(ctx context.Context, to layout.NodeID, m Message) (Receipt, error) {
+func (s *story) Deliver(ctx context.Context, to layout.NodeID, m migrate.Message) (migrate.Receipt, error) {
 	return s.nodes[nameOf(to)].Receive(ctx, m)
 }
 
@@ -188,7 +191,7 @@ func (s *story) play(command string, args []string) (err error) {
 		err = n.store.Replay(ctx, s.log.Writes)
 		n.store.Recovered(n.layouts.Current().Node(n.self).JoinRevision)
 	case "prepare":
-		s.move, err = s.nodes[nameOf(p.Owner)].prepare(ctx, layout.Move{Partition: movedPartition, To: 3 - p.Owner})
+		s.move, err = s.nodes[nameOf(p.Owner)].Prepare(ctx, layout.Move{Partition: movedPartition, To: 3 - p.Owner})
 	case "snapshot":
 		s.now.Store(uint64(s.timestamp(args[0])))
 	case "flush":
@@ -200,16 +203,13 @@ func (s *story) play(command string, args []string) (err error) {
 	case "read":
 		s.read(args[0], args[1:], revision)
 	case "record":
-		if s.move, err = s.nodes[nameOf(p.Owner)].prepare(ctx, layout.Move{Partition: movedPartition, To: 3 - p.Owner}); err == nil {
-			err = s.move.record(ctx)
+		if s.move, err = s.nodes[nameOf(p.Owner)].Prepare(ctx, layout.Move{Partition: movedPartition, To: 3 - p.Owner}); err == nil {
+			err = s.move.Run(ctx, "record-prepared")
 		}
 	case "end":
-		s.say("switched: %v", s.move.end())
+		s.say("switched: %v", s.move.End())
 	default:
-		mv := s.move
-		err = map[string]func(context.Context) error{
-			"record-prepared": mv.record, "dual-write": mv.dualWrite, "pin": mv.pin, "copy": mv.copy, "drain": mv.drain, "settle": mv.settle, "switch": mv.switchOwner,
-		}[command](ctx)
+		err = s.move.Run(ctx, command)
 	}
 	return err
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/base/admission"
 	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/loadstats"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
@@ -25,6 +26,13 @@ type Partition struct {
 	Staged []StagedCommit
 	// Load is nil unless the work is measured. A split or a join starts without one.
 	Load *loadstats.Meter
+	// Flushed is the timestamp through which the tree has every commit. Frozen is the same for the tree together
+	// with the caches behind the first, so a write at or below it is a repeat. It runs ahead of Flushed during a flush.
+	Flushed, Frozen mvcc.Timestamp
+	// MoveRevision names the move that brought this copy to its node, if one did.
+	MoveRevision layout.Revision
+	// CatchingUp keeps both timestamps from advancing while that move still has older commits to add.
+	CatchingUp bool
 }
 
 // StagedCommit is a commit whose writes are in a run.

@@ -13,6 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 	"github.com/kivi-engine/kivi/internal/partition"
+	"github.com/kivi-engine/kivi/migrate"
 )
 
 // A large commit becomes readable at once, as a run that reads lay over the partitions. It is then
@@ -77,7 +78,7 @@ func (s *Store) attach(ctx context.Context, run *sortedrun.Run, step StageStep) 
 	passed := func(p *replica) bool { return step.Commit <= p.mark }
 	s.update(func(st *state) {
 		for id := range run.Bounds() {
-			if t := st.layout.Table(id); st.recovering || t != nil && t.MovedSince(step.Revision) || slices.ContainsFunc(st.tables[id], passed) {
+			if t := st.layout.Table(id); st.recovering || t != nil && migrate.CouldMiss(t, step.Revision) || slices.ContainsFunc(st.tables[id], passed) {
 				err = errNotStaged
 				return
 			}

@@ -12,6 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
+	"github.com/kivi-engine/kivi/migrate"
 )
 
 // applyGroups finishes logged groups. It returns an error only when the manager can't go on.
@@ -107,7 +108,7 @@ func (m *Manager) sendTo(ctx context.Context, node layout.NodeID, revision layou
 	return nil
 }
 
-// divide returns the messages for each node. This is also the dual write of a move. A node that is down replays the logs later.
+// divide returns the messages for each node. A node that is down replays the logs later.
 func divide(l *layout.Layout, writes []mvcc.Writes) map[layout.NodeID][]*mvcc.Builder {
 	messages := map[layout.NodeID][]*mvcc.Builder{}
 	add := func(node layout.NodeID, w mvcc.Write) {
@@ -122,10 +123,8 @@ func divide(l *layout.Layout, writes []mvcc.Writes) map[layout.NodeID][]*mvcc.Bu
 		list[len(list)-1].Add(w)
 	}
 	addPiece := func(w mvcc.Write, p *layout.Partition) error { //nolint:unparam // Divide's type has an error.
-		add(p.Owner, w)
-		add(p.Destination, w)
-		for _, replica := range p.Replicas {
-			add(replica, w)
+		for node := range migrate.Recipients(p) {
+			add(node, w)
 		}
 		return nil
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
+	"github.com/kivi-engine/kivi/migrate"
 )
 
 // A large transaction does all its slow work before it takes a timestamp, so that it does not hold
@@ -75,7 +76,7 @@ func (tx *Txn) stage() (*staging, error) {
 func sitesOf(l *layout.Layout, bounds conflict.Bounds, since layout.Revision) (nodes []layout.NodeID, offline error) {
 	for id, keys := range bounds {
 		t := l.Table(id)
-		if t == nil || t.MovedSince(since) {
+		if t == nil || migrate.CouldMiss(t, since) {
 			return nil, nil
 		}
 		for _, p := range t.Overlapping(keys) {

@@ -36,8 +36,8 @@ var bugs = []bug{
 		wrong: "found, err := p.Get(w.Key, mvcc.Latest); present := found.Exists()",
 	},
 	{
-		name: "lost dual write", file: "internal/txn/apply.go",
-		right: "add(p.Destination, w)",
+		name: "lost dual write", file: "migrate/writes.go",
+		right: " || p.Destination != 0 && !yield(p.Destination)",
 		wrong: "",
 	},
 	{

@@ -90,11 +90,6 @@ func (t *Table) Listed() bool { return t.Parent == 0 && t.Builder == 0 }
 // ReadyAt reports whether a snapshot sees it filled.
 func (t *Table) ReadyAt(snapshot mvcc.Timestamp) bool { return t.Builder == 0 && t.Ready <= snapshot }
 
-// MovedSince reports whether some partition is moving, or began a move after a revision.
-func (t *Table) MovedSince(revision Revision) bool {
-	return slices.ContainsFunc(t.Partitions, func(p Partition) bool { return p.Destination != 0 || p.MoveRevision > revision })
-}
-
 // Locate returns the partition that holds k.
 func (t *Table) Locate(k []byte) *Partition { return &t.Partitions[t.search(k)] }
 
