@@ -65,18 +65,18 @@ func (t *Tree) Vacant(keys key.Range) (bool, error) {
 }
 
 // Ingest returns t with the tree of a Bulk in it, as one commit above t's horizon. The keys of that must be vacant in t.
-func (e *Edit) Ingest(t, loaded *Tree, load mvcc.RangeTombstone) (*Tree, error) {
-	below, above, err := e.Cut(t, load.Keys.From)
+func (e *Edit) Ingest(t, loaded *Tree, keys key.Range, commit mvcc.Timestamp) (*Tree, error) {
+	below, above, err := e.Cut(t, keys.From)
 	if err != nil {
 		return nil, err
 	}
 	// A leaf that has lost its first rows may still start among the keys.
-	empty, above, err := e.Cut(above, load.Keys.To)
+	empty, above, err := e.Cut(above, keys.To)
 	if err == nil {
 		err = e.Drop(empty)
 	}
 	if err == nil {
-		below, err = e.Join(below, loaded.with(RangeChanges{Ingested: mvcc.RangeTombstones{load}}))
+		below, err = e.Join(below, loaded.with(RangeChanges{Ingested: []ingestedRange{{keys, commit}}}))
 	}
 	if err != nil {
 		return nil, err

@@ -23,7 +23,7 @@ func (e *Edit) Cut(t *Tree, k []byte) (left, right *Tree, err error) {
 			return nil, nil, err
 		}
 	}
-	return left.with(t.ranges.within(key.Range{To: k})), right.with(t.ranges.within(key.Range{From: k})), nil
+	return left.with(t.ranges.clip(key.Range{To: k}, 0)), right.with(t.ranges.clip(key.Range{From: k}, 0)), nil
 }
 
 // cut frees a branch, and returns its children on either side of k.

@@ -12,7 +12,7 @@ import (
 // Settle returns t without the versions that its erasures at or below a horizon hide, and without all that is
 // wholesale up to there. Every edit that raises the horizon does this first, since it loses the timestamps.
 func (e *Edit) Settle(t *Tree, watermark mvcc.Timestamp) (*Tree, error) {
-	rest := t.ranges.above(watermark)
+	rest := t.ranges.clip(key.Range{}, watermark)
 	if len(rest.Deleted)+len(rest.Ingested) == len(t.ranges.Deleted)+len(t.ranges.Ingested) {
 		return t, nil
 	}

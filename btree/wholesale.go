@@ -15,10 +15,14 @@ type RangeChanges struct {
 	// Deleted is range tombstones. The versions that they hide are still in the leaves.
 	Deleted mvcc.RangeTombstones `cbor:"1,keyasint,omitempty"`
 	// Ingested is ranges that had no version before. Their rows are stored with the timestamp zero.
-	Ingested mvcc.RangeTombstones `cbor:"2,keyasint,omitempty"`
+	Ingested []ingestedRange `cbor:"2,keyasint,omitempty"`
 	// pruned is the snapshots whose versions may have been dropped. Outside a tree, they are listed in Erased.
 	pruned mvcc.Gaps
 }
+
+// ingestedRange is a key range that one commit filled by [Edit.Ingest]. It is hidden from snapshots below that commit.
+// It has the fields, and therefore the stored encoding, of a range tombstone.
+type ingestedRange mvcc.RangeTombstone
 
 // RangeChanges returns what the horizon has yet to pass, as it is stored and sent.
 func (t *Tree) RangeChanges() RangeChanges {
@@ -75,30 +79,38 @@ func (t *Tree) Plain(snapshot mvcc.Timestamp) bool {
 
 // Hides is Hidden for one version.
 func (t *Tree) Hides(k []byte, commit, snapshot mvcc.Timestamp) bool {
-	return t.ranges.Deleted.Hide(k, commit, snapshot) || t.ranges.Ingested.Hide(k, snapshot, mvcc.Latest)
+	return t.ranges.Deleted.Hide(k, commit, snapshot) ||
+		slices.ContainsFunc(t.ranges.Ingested, func(r ingestedRange) bool { return r.Commit > snapshot && r.Keys.Contains(k) })
 }
 
 // Newest returns the greatest timestamp, or zero.
 func (w RangeChanges) Newest() (newest mvcc.Timestamp) {
-	for _, list := range [...]mvcc.RangeTombstones{w.Deleted, w.Ingested} {
-		for _, s := range list {
-			newest = max(newest, s.Commit)
-		}
+	for _, r := range w.Deleted {
+		newest = max(newest, r.Commit)
+	}
+	for _, r := range w.Ingested {
+		newest = max(newest, r.Commit)
 	}
 	return newest
 }
 
-func (w RangeChanges) within(keys key.Range) RangeChanges {
-	return RangeChanges{w.Deleted.Within(keys), w.Ingested.Within(keys), w.pruned}
+// clip returns the part of the changes that lies within keys and was committed above a timestamp.
+func (w RangeChanges) clip(keys key.Range, above mvcc.Timestamp) RangeChanges {
+	return RangeChanges{clipRanges(w.Deleted, keys, above), clipRanges(w.Ingested, keys, above), w.pruned}
+}
+
+func clipRanges[T mvcc.RangeTombstone | ingestedRange](ranges []T, keys key.Range, above mvcc.Timestamp) (kept []T) {
+	for _, each := range ranges {
+		r := mvcc.RangeTombstone(each)
+		if r.Keys = r.Keys.Intersect(keys); r.Commit > above && !r.Keys.Empty() {
+			kept = append(kept, T(r))
+		}
+	}
+	return kept
 }
 
 func (w RangeChanges) and(other RangeChanges) RangeChanges {
 	return RangeChanges{slices.Concat(w.Deleted, other.Deleted), slices.Concat(w.Ingested, other.Ingested), w.pruned.Union(other.pruned)}
-}
-
-func (w RangeChanges) above(watermark mvcc.Timestamp) RangeChanges {
-	passed := func(s mvcc.RangeTombstone) bool { return s.Commit <= watermark }
-	return RangeChanges{slices.DeleteFunc(slices.Clone(w.Deleted), passed), slices.DeleteFunc(slices.Clone(w.Ingested), passed), w.pruned}
 }
 
 // due returns the erasures at or below a horizon, but for most of those that a later one of them covers.

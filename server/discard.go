@@ -38,7 +38,7 @@ func (c *cluster) discard(ctx context.Context, stale error) error {
 	}
 	// Only without those copies does the cluster let go of any log.
 	_, err := c.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
-		if err := l.CheckLogsSpare(c.self); err != nil && !c.acceptsLoss {
+		if err := l.CheckLogsElsewhere(c.self); err != nil && !c.acceptsLoss {
 			return nil, fmt.Errorf("%w; if that lasts, only --accept-data-loss ends it", err)
 		}
 		return l.Reset(c.self), nil
@@ -85,7 +85,7 @@ func (c *cluster) withoutCopies(l *layout.Layout, stale error) (*layout.Layout, 
 	if l.OnlyHoldsOpenLog(c.self) {
 		return nil, errOnlyCopy(stale, "the last commits")
 	}
-	return l.WithoutCopiesOn(c.self, func(_ *layout.Table, _ *layout.Partition, other layout.NodeID) bool { return l.IsUp(other) }), l.CheckSpare(c.self)
+	return l.WithoutCopiesOn(c.self, func(_ *layout.Table, _ *layout.Partition, other layout.NodeID) bool { return l.IsUp(other) }), l.CheckCopiesElsewhere(c.self)
 }
 
 // withoutSpareCopies takes away the node's copies that a sound node has too, and those that its directory lacks altogether.

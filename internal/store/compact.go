@@ -137,7 +137,7 @@ func (s *Store) vacate(ctx context.Context, segments map[block.SegmentID]bool) e
 		for _, p := range s.state.Load().all(nil) {
 			_ = s.rewrite(ctx, p, func(edit *btree.Edit) (*btree.Tree, error) { return edit.Relocate(p.Tree, segments) })
 		}
-		s.blocks.Spare(segments)
+		s.blocks.Quarantine(segments)
 	}
 	return err
 }

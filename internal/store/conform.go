@@ -152,7 +152,7 @@ func (s *Store) unlike(partitions []*replica, placed []layout.Partition) []*repl
 }
 
 func (s *Store) drop(ctx context.Context, unwanted []*replica) error {
-	s.blocks.ForgetSpared()
+	s.blocks.ClearQuarantine()
 	err := s.rebuildEach(ctx, unwanted, func(edit *btree.Edit, p *replica) (*replica, error) { return nil, edit.Drop(p.Tree) })
 	if !errors.Is(err, errs.ErrCorrupt) {
 		return err

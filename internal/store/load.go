@@ -108,7 +108,7 @@ func (l *loader) Ingest(commit mvcc.Timestamp) error {
 		if err := s.Writable(); err != nil {
 			return err
 		}
-		tree, err := l.edit.Ingest(p.Tree, l.tree, mvcc.RangeTombstone{Keys: l.keys, Commit: commit})
+		tree, err := l.edit.Ingest(p.Tree, l.tree, l.keys, commit)
 		if err != nil {
 			return err
 		}

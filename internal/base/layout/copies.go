@@ -27,8 +27,8 @@ func copyCounts(tables map[schema.TableID]*Table) map[NodeID]int {
 // CopyCounts returns how many partitions each node has a copy of.
 func (l *Layout) CopyCounts() map[NodeID]int { return copyCounts(l.tables) }
 
-// Spare returns the node that should take one more copy of a partition, or zero if every working node has one.
-func (l *Layout) Spare(p *Partition) NodeID {
+// NextReplica returns the node that should take one more copy of a partition, or zero if every working node has one.
+func (l *Layout) NextReplica(p *Partition) NodeID {
 	copies := p.Copies()
 	if filled := fill(copies, l.Working(), len(copies)+1, l.CopyCounts()); len(filled) > len(copies) {
 		return filled[len(copies)]

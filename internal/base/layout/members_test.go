@@ -71,7 +71,7 @@ func TestAReplicaTakesOverUntilNoneIsLeft(t *testing.T) {
 	l = l.Evicted([]NodeID{1}, 50)
 	check.Equal(t, firstPartition(l).Copies(), []NodeID{2, 1})
 	check.Equal(t, l.HasOffline(), false)
-	check.Equal(t, l.Spare(firstPartition(l)), 3)
+	check.Equal(t, l.NextReplica(firstPartition(l)), 3)
 	check.Equal(t, l.Evicted([]NodeID{1}, 60) == l, true)
 
 	l = l.Evicted([]NodeID{2}, 60)

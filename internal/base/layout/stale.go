@@ -21,8 +21,8 @@ func (l *Layout) OnlyCopies(id NodeID) (tables []string) {
 	return tables
 }
 
-// CheckSpare returns a errs.ErrUnreachable unless a node is down, and nodes that are up have all its partitions.
-func (l *Layout) CheckSpare(id NodeID) error {
+// CheckCopiesElsewhere returns a errs.ErrUnreachable unless a node is down, and nodes that are up have all its partitions.
+func (l *Layout) CheckCopiesElsewhere(id NodeID) error {
 	if l.IsUp(id) {
 		return fmt.Errorf("%w: the other nodes have yet to take over from node %d", errs.ErrUnreachable, id)
 	}
@@ -43,8 +43,8 @@ func (h *Head) OnlyHoldsOpenLog(id NodeID) bool {
 	return slices.ContainsFunc(h.Logs, func(g Log) bool { return !g.Closed && slices.Equal(g.Replicas, []NodeID{id}) })
 }
 
-// CheckLogsSpare returns a errs.ErrUnreachable while a node holds a log that is open, or is the only holder of one that is needed.
-func (h *Head) CheckLogsSpare(id NodeID) error {
+// CheckLogsElsewhere returns a errs.ErrUnreachable while a node holds a log that is open, or is the only holder of one that is needed.
+func (h *Head) CheckLogsElsewhere(id NodeID) error {
 	for _, g := range h.Logs {
 		if slices.Contains(g.Replicas, id) && (!g.Closed || len(g.Replicas) == 1 && g.End > h.Durable) {
 			return fmt.Errorf("%w: the cluster still needs the commits of node %d that node %d has logged", errs.ErrUnreachable, g.Writer, id)

@@ -95,7 +95,7 @@ func (r repairer) addCopies() {
 			continue
 		}
 		p := &t.Partitions[i]
-		order := layout.Move{Partition: id, To: current.Spare(p), AsReplica: true}
+		order := layout.Move{Partition: id, To: current.NextReplica(p), AsReplica: true}
 		if err := r.Move(r.ctx, p.Owner, order); err == nil {
 			r.Logger.Info("a partition has one more copy", "partition", id, "node", order.To)
 		} else if r.noteDamage(id, err); r.ctx.Err() == nil {

@@ -46,7 +46,7 @@ func (s *Store) Sparse(share float64, slack int64) map[SegmentID]bool {
 	var live, dead int64
 	var candidates []*segment
 	for _, seg := range s.segments {
-		if seg.pending == 0 && !seg.spared {
+		if seg.pending == 0 && !seg.quarantined {
 			live, dead = live+seg.live, dead+seg.size-seg.live
 			candidates = append(candidates, seg)
 		}
@@ -71,20 +71,20 @@ func (s *Store) Sparse(share float64, slack int64) map[SegmentID]bool {
 	return sparse
 }
 
-// Spare keeps Sparse from picking these segments again, until ForgetSpared.
-func (s *Store) Spare(segments map[SegmentID]bool) {
+// Quarantine keeps Sparse from picking these segments again, until ForgetSpared.
+func (s *Store) Quarantine(segments map[SegmentID]bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for id, seg := range s.segments {
-		seg.spared = seg.spared || segments[id]
+		seg.quarantined = seg.quarantined || segments[id]
 	}
 }
 
-// ForgetSpared undoes Spare.
-func (s *Store) ForgetSpared() {
+// ClearQuarantine undoes Spare.
+func (s *Store) ClearQuarantine() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, seg := range s.segments {
-		seg.spared = false
+		seg.quarantined = false
 	}
 }

@@ -60,8 +60,8 @@ type segment struct {
 	writeErr error
 	// Guarded by Store.mu. Live bytes are in committed trees, pending ones in open batches.
 	size, live, pending int64
-	// spared says that it can't be emptied, for damage.
-	spared bool
+	// quarantined says that it can't be emptied, for damage.
+	quarantined bool
 
 	mu   sync.RWMutex
 	file vfs.File
