@@ -27,12 +27,12 @@ func (s *site) startTrio(name string, tune func(*config.Settings)) (*trio, error
 		if i > 0 {
 			options.Join = t.nodes[0].Addr()
 		}
-		undo := config.Tune(options.Dir, func(settings *config.Settings) {
+		ctx := config.WithOverride(s.ctx, func(settings *config.Settings) {
 			settings.NoBalancing, settings.Counted = true, func(read func() backend.Concurrency) { t.counts = append(t.counts, read) }
 			tune(settings)
 		})
-		node, err := server.Start(s.ctx, options)
-		if undo(); err != nil {
+		node, err := server.Start(ctx, options)
+		if err != nil {
 			return nil, err
 		}
 		t.nodes, s.open = append(t.nodes, node), append(s.open, node)

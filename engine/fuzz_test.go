@@ -1,7 +1,6 @@
 package engine_test
 
 import (
-	"fmt"
 	"math"
 	"strings"
 	"testing"
@@ -11,21 +10,19 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/btree"
-	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
+	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 // fill makes the same rows in small leaves of two partitions, or in one piece with pruning off.
 func fill(f *testing.F, flushed bool) *kivi.DB {
-	dir := fmt.Sprint("/fuzz-", flushed)
-	defer config.Tune(dir, func(s *config.Settings) {
-		s.FS, s.NoPruning = vfs.NewMem(), !flushed
-		if flushed {
-			s.Shape = btree.Shape{LeafBytes: 4 << 10, LeafRows: 8, Fanout: 3}
-		}
-	})()
-	db, err := engine.Open(dir, engine.Options{})
+	s := config.Defaults("/fuzz")
+	s.FS, s.NoPruning = vfs.NewMem(), !flushed
+	if flushed {
+		s.Shape = btree.Shape{LeafBytes: 4 << 10, LeafRows: 8, Fanout: 3}
+	}
+	db, err := node.OpenEmbedded(s)
 	check.OK(f, err)
 	f.Cleanup(func() { check.OK(f, db.Close()) })
 	check.OK(f, db.CreateTable(f.Context(), kivi.Schema{Name: "t", Key: []string{"k"}, Columns: []kivi.Column{

@@ -7,20 +7,14 @@
 package engine
 
 import (
-	"context"
-	"errors"
-	"fmt"
 	"log/slog"
 	"time"
 
 	"github.com/cockroachdb/pebble/vfs"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/base/backend"
-	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/cluster/node"
-	"github.com/kivi-engine/kivi/internal/store"
 )
 
 // Options configures a store. The zero value works.
@@ -51,35 +45,5 @@ func Open(dir string, options Options) (*kivi.DB, error) {
 	if settings.ReadOnly = options.ReadOnly; options.InMemory {
 		settings.FS = vfs.NewMem()
 	}
-	s, err := store.Open(settings.Options)
-	if err != nil {
-		return nil, err
-	}
-	ctx := context.Background()
-	layouts := layout.NewKeeper(s.Catalog(), s.SetLayout)
-	if err := standAlone(ctx, dir, s, layouts); err != nil {
-		return nil, errors.Join(err, s.Close())
-	}
-	n := node.Start(node.Config{Settings: settings, ID: layout.FirstNode, Store: s, Layouts: layouts, Log: s.Log(), Ceilings: s.Catalog()})
-	closeAll := func() error { return errors.Join(n.Stop(), s.Close()) }
-	if err := n.Ready(ctx); err != nil {
-		return nil, errors.Join(fmt.Errorf("opening %s: %w", dir, err), closeAll())
-	}
-	return (*kivi.DB)(backend.NewHandle(node.DB{Node: n, OnClose: closeAll})), nil
-}
-
-// standAlone loads the layout of a store that no other node depends on.
-func standAlone(ctx context.Context, dir string, s *store.Store, layouts *layout.Keeper) error {
-	identity := s.Catalog().Identity()
-	_, err := layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
-		switch {
-		case identity.Joined() || l.Clustered:
-			return nil, fmt.Errorf("%s is one node of a cluster; serve it, and connect with a client", dir)
-		case len(l.Nodes) == 0:
-			return l.WithNode(identity.Store, ""), nil
-		default:
-			return l, nil
-		}
-	})
-	return err
+	return node.OpenEmbedded(settings)
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
-	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
@@ -82,11 +81,10 @@ func TestStoresInMemoryAreApartAndTouchNoFile(t *testing.T) {
 	}
 	check.Equal(t, len(contents(t, ".")), 0)
 }
+
 func TestANewerFormatSaysSo(t *testing.T) {
 	dir := t.TempDir()
-	settings, err := config.New(dir, 0, 0, nil)
-	check.OK(t, err)
-	s, err := store.Open(settings.Options)
+	s, err := store.Open(store.DefaultOptions(dir))
 	check.OK(t, err)
 	identity := s.Catalog().Identity()
 	identity.Format++

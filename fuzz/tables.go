@@ -13,6 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/fuzz/internal/script"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
+	"github.com/kivi-engine/kivi/internal/cluster/node"
 )
 
 // audit compares all that a database has with the model.
@@ -101,8 +102,9 @@ func auditBackup(ctx context.Context, source *kivi.DB, scratch string, audit fun
 	if err := engine.Restore(ctx, backup, restored); err != nil {
 		return err
 	}
-	defer config.Tune(restored, func(s *config.Settings) { s.ExpireOnlyAtCompact = true })()
-	db, err := engine.Open(restored, engine.Options{})
+	settings := config.Defaults(restored)
+	settings.ExpireOnlyAtCompact = true
+	db, err := node.OpenEmbedded(settings)
 	if err == nil {
 		_, err = db.Check(ctx)
 		err = errors.Join(err, audit(db), db.Close(), os.RemoveAll(restored))

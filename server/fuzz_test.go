@@ -30,8 +30,8 @@ import (
 // Any request gets a result or a reason, and leaves a node that still flushes and reads.
 // The calls that name an address are left out, since the node would dial it.
 func FuzzRequest(f *testing.F) {
-	defer config.Tune("/fuzz", func(s *config.Settings) { s.FS = vfs.NewMem() })()
-	n, err := Start(f.Context(), Options{Dir: "/fuzz", Listen: "127.0.0.1:0"})
+	ctx := config.WithOverride(f.Context(), func(s *config.Settings) { s.FS = vfs.NewMem() })
+	n, err := Start(ctx, Options{Dir: "/fuzz", Listen: "127.0.0.1:0"})
 	check.OK(f, err)
 	f.Cleanup(func() { check.OK(f, n.Close()) })
 	columns := []kivi.Column{{Name: "k", Type: kivi.Int64}, {Name: "s", Type: kivi.String}}

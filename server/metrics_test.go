@@ -34,7 +34,7 @@ func TestTheCapacityOfANodeIsItsCPUQuota(t *testing.T) {
 	for name, c := range map[string]struct{ quota, want float64 }{"half": {0.5, 0.5}, "none": {0, all}, "more than it can use": {all + 1, all}} {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t, func(s *site, _ *limits) {
-				t.Cleanup(config.Tune(s.options.Dir, func(s *config.Settings) { s.Container.Cores = c.quota }))
+				s.ctx = config.WithOverride(s.ctx, func(s *config.Settings) { s.Container.Cores = c.quota })
 			})
 			check.Equal(t, s.cluster.Usage().Capacity(), c.want)
 		})

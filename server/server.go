@@ -134,6 +134,7 @@ func startWithin(ctx context.Context, options Options, limits limits) (*Node, er
 	if err != nil {
 		return nil, err
 	}
+	settings.ApplyOverride(ctx)
 	if options.Replicas < 0 {
 		return nil, fmt.Errorf("the number of replicas is negative: %d", options.Replicas)
 	}

@@ -74,7 +74,7 @@ func newSite(t *testing.T, prepare func(*site, *limits)) *site {
 	check.OK(t, err)
 	l.tick, l.lostClient, l.idleTxn, l.idleConn = time.Hour, 2*time.Hour, 4*time.Hour, 6*time.Hour
 	prepare(s, &l)
-	s.Node, err = startWithin(ctx, s.options, l)
+	s.Node, err = startWithin(s.ctx, s.options, l)
 	check.OK(t, err)
 	t.Cleanup(func() { check.OK(t, s.Close()) })
 	check.OK(t, s.db.CreateTable(ctx, kivi.Schema{Name: "t", Columns: []kivi.Column{{Name: "k", Type: kivi.Int64}, {Name: "s", Type: kivi.String}}, Key: []string{"k"}}))

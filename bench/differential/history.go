@@ -19,10 +19,10 @@ func (t *trial) create() error {
 	for range t.IntN(4) {
 		s.Indexes = append(s.Indexes, t.newIndex())
 	}
-	if err := t.rig.DB.CreateTable(t.ctx, s); err != nil {
+	if err := t.kivi.db.CreateTable(t.ctx, s); err != nil {
 		return err
 	}
-	return t.rig.DB.Update(t.ctx, func(tx *kivi.Txn) error { return t.add(tx, t.table.target) })
+	return t.kivi.db.Update(t.ctx, func(tx *kivi.Txn) error { return t.add(tx, t.table.target) })
 }
 
 func (t *trial) newIndex() kivi.Index {
@@ -105,7 +105,7 @@ func goValues(r row) (values []any) {
 
 // rearrange changes how the rows are stored.
 func (t *trial) rearrange() (err error) {
-	db := t.rig.DB
+	db := t.kivi.db
 	switch t.IntN(12) {
 	case 0:
 		err = db.CreateIndex(t.ctx, tableName, t.newIndex())
@@ -127,12 +127,12 @@ func (t *trial) flush() error {
 	if t.percent(50) {
 		return nil
 	}
-	return t.rig.Flush(t.ctx)
+	return t.kivi.flush(t.ctx)
 }
 
 // split cuts the largest partition, and moves its left half to any node.
 func (t *trial) split() error {
-	db, nodes := t.rig.DB, t.rig.Addresses()
+	db, nodes := t.kivi.db, t.kivi.addresses
 	partitions, err := db.Partitions(t.ctx, tableName)
 	if err != nil || len(t.table.rows) < 8*len(partitions) {
 		return err

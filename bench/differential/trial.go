@@ -9,8 +9,6 @@ import (
 	"strings"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/fuzz/internal/harness"
-	"github.com/kivi-engine/kivi/fuzz/internal/script"
 )
 
 // queriesPerRound is few, so that a round's writes are still in the caches when it ends.
@@ -24,27 +22,25 @@ type trial struct {
 	report io.Writer
 
 	dice
-	config script.Config
-	rig    *harness.Rig
-	duck   *duck
-	table  *table
+	kivi  deployment
+	duck  *duck
+	table *table
 }
 
 func (t *trial) run(queries int) (err error) {
 	t.dice = dice{rand.New(rand.NewPCG(t.seed, 0))}
 	t.table = newTable(t.dice)
-	t.config = script.Config{
-		Via:      pick(t.dice, script.Embedded, script.Embedded, script.Client, script.Client, script.FirstNode),
-		LeafRows: pick(t.dice, 0, t.table.target/3+2, t.table.target/20+2), Fanout: pick(t.dice, 0, 4),
-		SpillBytes: pick(t.dice, 0, 0, 0, 1<<10+64*t.table.target), NoKernels: t.percent(15),
+	t.kivi.setup = setup{
+		via:      pick(t.dice, viaEngine, viaEngine, viaClient, viaClient, viaNode),
+		leafRows: pick(t.dice, 0, t.table.target/3+2, t.table.target/20+2), fanout: pick(t.dice, 0, 4),
+		spillBytes: pick(t.dice, 0, 0, 0, 1<<10+64*t.table.target), portableKernels: t.percent(15),
 	}
-	t.rig = harness.New(t.config)
-	defer func() { err = errors.Join(err, t.rig.Close()) }()
+	defer func() { err = errors.Join(err, t.kivi.close()) }()
 	if t.duck, err = openDuck(t.ctx); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, t.duck.close()) }()
-	if err = t.rig.Start(t.ctx); err == nil {
+	if err = t.kivi.start(t.ctx); err == nil {
 		err = t.create()
 	}
 	t.counts.tables++
@@ -60,11 +56,11 @@ func (t *trial) run(queries int) (err error) {
 func (t *trial) round(queries int) (err error) {
 	when := pick(t.dice, "never", "before", "before", "within", "behind")
 	if when == "before" {
-		if err := t.rig.DB.Update(t.ctx, t.change); err != nil {
+		if err := t.kivi.db.Update(t.ctx, t.change); err != nil {
 			return err
 		}
 	}
-	tx, err := t.rig.DB.Begin(t.ctx, kivi.TxnOptions{ReadOnly: when != "within"})
+	tx, err := t.kivi.db.Begin(t.ctx, kivi.TxnOptions{ReadOnly: when != "within"})
 	if err != nil {
 		return err
 	}
@@ -76,16 +72,16 @@ func (t *trial) round(queries int) (err error) {
 	seen := t.table.clone()
 	if when == "behind" {
 		t.counts.old += queries
-		err = errors.Join(t.rig.DB.Update(t.ctx, t.change), t.flush())
+		err = errors.Join(t.kivi.db.Update(t.ctx, t.change), t.flush())
 	}
-	partitions, listing := t.rig.DB.Partitions(t.ctx, tableName)
+	partitions, listing := t.kivi.db.Partitions(t.ctx, tableName)
 	if err := errors.Join(err, listing, t.duck.load(t.ctx, seen)); err != nil {
 		return err
 	}
 	if len(partitions) > 1 {
 		t.counts.partitioned += queries
 	}
-	if t.config.Via != script.Embedded {
+	if t.kivi.via != viaEngine {
 		t.counts.remote += queries
 	}
 	columns := seen.terms()
@@ -109,7 +105,7 @@ func (t *trial) ask(tx *kivi.Txn, q *query) {
 	case t.ctx.Err() != nil:
 	case err != nil:
 		t.counts.disagreements++
-		fmt.Fprintf(t.report, "seed %d, %s: %v\n  KiVi:   %s\n  DuckDB: %s\n  with %#v\n", t.seed, t.config, err, sql, reference, args)
+		fmt.Fprintf(t.report, "seed %d, %+v: %v\n  KiVi:   %s\n  DuckDB: %s\n  with %#v\n", t.seed, t.kivi.setup, err, sql, reference, args)
 	case q.invalid:
 		t.counts.refused++
 	case got.err != nil:

@@ -39,7 +39,7 @@ func TestLocalNodesComeAndGoWithTheLoad(t *testing.T) {
 
 	var busy atomic.Bool
 	var used atomic.Int64
-	defer config.Tune(first, func(s *config.Settings) {
+	ctx = config.WithOverride(ctx, func(s *config.Settings) {
 		s.BalancePace, s.Scaling.Soon, s.Scaling.Late, s.Scaling.Low, s.Scaling.High = 50*time.Millisecond, 2, 2, 1e3, 1e4
 		s.CPUTime = func() time.Duration {
 			if busy.Load() {
@@ -48,7 +48,7 @@ func TestLocalNodesComeAndGoWithTheLoad(t *testing.T) {
 			// A counter that falls takes its rate down at once.
 			return 0
 		}
-	})()
+	})
 	node, err := server.Start(ctx, server.Options{Dir: first, Listen: "127.0.0.1:0", MaxNodes: 2, ScaleCommand: []string{program, "local-nodes", "--dir", nodes}})
 	check.OK(t, err)
 	defer func() { check.OK(t, node.Close()) }()

@@ -15,8 +15,9 @@ const anyPort = "127.0.0.1:0"
 
 // member is a node, or the embedded store.
 type member struct {
-	dir  string
-	disk *disk
+	dir      string
+	disk     *disk
+	override func(*config.Settings)
 	// address stays the same across restarts, if it can.
 	address string
 	// node is nil while it is down. Background work may look while it is being stopped.
@@ -25,6 +26,7 @@ type member struct {
 }
 
 func (m *member) serve(ctx context.Context, join string) error {
+	ctx = config.WithOverride(ctx, m.override)
 	node, err := server.Start(ctx, server.Options{Dir: m.dir, Listen: cmp.Or(m.address, anyPort), Join: join})
 	if isTaken(err) && m.address != "" {
 		node, err = server.Start(ctx, server.Options{Dir: m.dir, Listen: anyPort, Join: join})

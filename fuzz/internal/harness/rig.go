@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/cockroachdb/pebble/vfs"
@@ -19,19 +18,16 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/client"
-	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/fuzz/internal/script"
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/cluster/memmeta"
+	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/server"
 )
 
 // Retention is the history that a configuration with Retain keeps. It outlasts any run.
 const Retention = 24 * time.Hour
-
-// rigs numbers the directories, since config.Tune goes by their names.
-var rigs atomic.Int64
 
 // Rig is a database, which is down until Start.
 type Rig struct {
@@ -45,19 +41,20 @@ type Rig struct {
 	members  []*member
 	// home is the node that DB uses, and down the one that is stopped, if any is.
 	home, down *member
-	undo       []func()
+	// restoreKernels is set while the portable kernels are in use.
+	restoreKernels func()
 }
 
 // New returns a rig with empty disks. The caller closes it.
 func New(c script.Config) *Rig {
 	r := &Rig{config: c, Turnstile: Turnstile{waiting: make(chan chan struct{})}}
-	number := rigs.Add(1)
-	for node := range c.Nodes() {
-		m := &member{dir: fmt.Sprintf("/kivi-fuzz-%d-%d", number, node), disk: &disk{MemFS: vfs.NewStrictMem(), mains: &r.mains}}
-		r.members, r.undo = append(r.members, m), append(r.undo, config.Tune(m.dir, func(s *config.Settings) { r.tune(s, m) }))
+	for i := range c.Nodes() {
+		m := &member{dir: fmt.Sprintf("/kivi-fuzz-%d", i), disk: &disk{MemFS: vfs.NewStrictMem(), mains: &r.mains}}
+		m.override = func(s *config.Settings) { r.tune(s, m) }
+		r.members = append(r.members, m)
 	}
 	if c.NoKernels {
-		r.undo = append(r.undo, kernel.UsePortable())
+		r.restoreKernels = kernel.UsePortable()
 	}
 	return r
 }
@@ -91,7 +88,9 @@ func (r *Rig) tune(s *config.Settings, m *member) {
 // Start opens the database, and recovers it if it has run before.
 func (r *Rig) Start(ctx context.Context) (err error) {
 	if r.config.Via == script.Embedded {
-		r.DB, err = engine.Open(r.members[0].dir, engine.Options{})
+		settings := config.Defaults(r.members[0].dir)
+		r.members[0].override(&settings)
+		r.DB, err = node.OpenEmbedded(settings)
 		return err
 	}
 	if err := r.serveAll(ctx); err != nil {
@@ -194,8 +193,8 @@ func (r *Rig) Stop() (err error) {
 
 // Close stops the database for good.
 func (r *Rig) Close() error {
-	for _, undo := range r.undo {
-		defer undo()
+	if r.restoreKernels != nil {
+		defer r.restoreKernels()
 	}
 	return r.Stop()
 }

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"sync"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -63,17 +62,35 @@ type Controls interface {
 	Flush(ctx context.Context) error
 }
 
-// tuned maps a directory to what Tune was given.
-var tuned sync.Map
+type overrideKey struct{}
 
-// Tune changes the settings of whichever node is opened in dir, until undo is
-// called. It is the seam for small trees and for file systems that fail.
-func Tune(dir string, tune func(*Settings)) (undo func()) {
-	tuned.Store(dir, tune)
-	return func() { tuned.Delete(dir) }
+// WithOverride returns a context that makes server.Start call override on the settings of its node.
+// Tests use it for small trees, short timeouts and file systems that fail.
+func WithOverride(ctx context.Context, override func(*Settings)) context.Context {
+	return context.WithValue(ctx, overrideKey{}, override)
 }
 
-// New checks the options, and fills in the defaults.
+// ApplyOverride calls the function that WithOverride has put in ctx, if there is one.
+func (s *Settings) ApplyOverride(ctx context.Context) {
+	if override, ok := ctx.Value(overrideKey{}).(func(*Settings)); ok {
+		override(s)
+	}
+}
+
+// Defaults returns the settings of a node in dir whose user has set no option.
+func Defaults(dir string) Settings { return defaultsWithin(dir, cgroup.Own()) }
+
+func defaultsWithin(dir string, container cgroup.Limits) Settings {
+	s := Settings{
+		Options: store.DefaultOptions(dir), Container: container,
+		Lease: 1500 * time.Millisecond, Beat: 200 * time.Millisecond, ReplaceAfter: 10 * time.Second, Now: time.Now,
+		BalancePace: time.Second, Scaling: balancer.DefaultScaling, CPUTime: loadstats.ProcessTime,
+	}
+	s.MemoryBytes = container.Budget(s.MemoryBytes)
+	return s
+}
+
+// New checks a user's options, and lays them over the defaults.
 func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logger) (Settings, error) {
 	switch {
 	case dir == "":
@@ -83,21 +100,20 @@ func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logge
 	case retain < 0:
 		return Settings{}, fmt.Errorf("the time to retain history is negative: %v", retain)
 	}
-	s := Settings{
-		Options: store.DefaultOptions(dir), Retain: retain, Container: cgroup.Own(),
-		Lease: 1500 * time.Millisecond, Beat: 200 * time.Millisecond, ReplaceAfter: 10 * time.Second, Now: time.Now,
-		BalancePace: time.Second, Scaling: balancer.DefaultScaling, CPUTime: loadstats.ProcessTime,
+	s := Defaults(dir)
+	s.Retain, s.Logger = retain, cmp.Or(logger, s.Logger)
+	if memoryBytes > 0 {
+		s.setBudget(memoryBytes)
 	}
-	s.MemoryBytes, s.Logger = max(cmp.Or(memoryBytes, s.MemoryBytes), leastMemoryBytes), cmp.Or(logger, s.Logger)
-	if tune, ok := tuned.Load(dir); ok {
-		tune.(func(*Settings))(&s)
-	}
-	if fitting := s.Container.Budget(s.MemoryBytes); memoryBytes == 0 {
-		s.MemoryBytes = fitting
-	} else if fitting < s.MemoryBytes {
+	return s, nil
+}
+
+// setBudget takes the memory budget that the user asked for, with a warning if the container is too small for it.
+func (s *Settings) setBudget(memoryBytes int64) {
+	s.MemoryBytes = max(memoryBytes, leastMemoryBytes)
+	if fitting := s.Container.Budget(s.MemoryBytes); fitting < s.MemoryBytes {
 		size := func(bytes int64) string { return humanize.IBytes(uint64(bytes)) }
 		s.Logger.Warn("the memory budget does not fit the container's limit, so the process may be killed under load",
 			"budget", size(s.MemoryBytes), "limit", size(s.Container.MemoryBytes), "fits", size(fitting))
 	}
-	return s, nil
 }

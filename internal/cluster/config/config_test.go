@@ -10,12 +10,13 @@ import (
 )
 
 func TestTheDefaultBudgetFitsAContainerAndALargerOneGetsAWarning(t *testing.T) {
-	defer Tune("small", func(s *Settings) { s.Container = cgroup.Limits{MemoryBytes: 512 << 20} })()
-	for asked, want := range map[int64]int64{0: 224 << 20, 100 << 20: 100 << 20, 400 << 20: 400 << 20} {
+	s := defaultsWithin("small", cgroup.Limits{MemoryBytes: 512 << 20})
+	check.Equal(t, s.MemoryBytes, 224<<20)
+	for _, asked := range []int64{100 << 20, 400 << 20} {
 		var log strings.Builder
-		s, err := New("small", asked, 0, slog.New(slog.NewTextHandler(&log, nil)))
-		check.OK(t, err)
-		check.Equal(t, s.MemoryBytes, want)
+		s.Logger = slog.New(slog.NewTextHandler(&log, nil))
+		s.setBudget(asked)
+		check.Equal(t, s.MemoryBytes, asked)
 		check.Equal(t, strings.Contains(log.String(), `fits="224 MiB"`), asked == 400<<20)
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cockroachdb/pebble/vfs"
 	gms "github.com/dolthub/go-mysql-server"
 	"github.com/dolthub/go-mysql-server/enginetest"
 	fixtures "github.com/dolthub/go-mysql-server/enginetest/scriptgen/setup"
@@ -21,7 +20,6 @@ import (
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/cluster/auth"
-	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
@@ -37,9 +35,7 @@ type harness struct {
 var _ enginetest.TransactionHarness = (*harness)(nil)
 
 func openStore(t *testing.T) *kivi.DB {
-	dir := fmt.Sprint("/memory-", rand.Uint64())
-	defer config.Tune(dir, func(s *config.Settings) { s.FS = vfs.NewMem() })()
-	db, err := engine.Open(dir, engine.Options{})
+	db, err := engine.Open("", engine.Options{InMemory: true})
 	check.OK(t, err)
 	t.Cleanup(func() { check.OK(t, db.Close()) })
 	return db

@@ -11,8 +11,8 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/client"
-	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
+	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/test/check"
 	"github.com/kivi-engine/kivi/server"
 )
@@ -37,6 +37,8 @@ type deployment struct {
 	nodes []*server.Node
 	// addresses is those of the first two nodes.
 	addresses []string
+	// override changes the settings of every node.
+	override func(*config.Settings)
 }
 
 // tiny makes a few hundred rows a deep tree over several segments.
@@ -60,11 +62,9 @@ func deploy(t *testing.T, m mode, tune func(*config.Settings)) *deployment {
 	t.Cleanup(func() { dump.Stop() })
 	root := t.TempDir()
 	d := &deployment{T: t, ctx: ctx, mode: m, dirs: []string{filepath.Join(root, "a"), filepath.Join(root, "b")}}
-	for _, dir := range d.dirs {
-		t.Cleanup(config.Tune(dir, func(s *config.Settings) {
-			s.NoBalancing = true
-			tune(s)
-		}))
+	d.override = func(s *config.Settings) {
+		s.NoBalancing = true
+		tune(s)
 	}
 	t.Cleanup(d.stop)
 	d.start()
@@ -82,7 +82,7 @@ func everywhere(t *testing.T, tune func(*config.Settings), test func(*deployment
 func (d *deployment) start() {
 	var err error
 	if d.mode == embedded {
-		d.DB, err = engine.Open(d.dirs[0], engine.Options{})
+		d.DB, err = openEmbedded(d.dirs[0], d.override)
 		check.OK(d, err)
 		return
 	}
@@ -94,8 +94,14 @@ func (d *deployment) start() {
 	}
 }
 
+func openEmbedded(dir string, override func(*config.Settings)) (*kivi.DB, error) {
+	settings := config.Defaults(dir)
+	override(&settings)
+	return node.OpenEmbedded(settings)
+}
+
 func (d *deployment) serve(i int, join string) *server.Node {
-	n, err := server.Start(d.ctx, server.Options{Dir: d.dirs[i], Listen: "127.0.0.1:0", Join: join})
+	n, err := server.Start(config.WithOverride(d.ctx, d.override), server.Options{Dir: d.dirs[i], Listen: "127.0.0.1:0", Join: join})
 	check.OK(d, err)
 	return n
 }

@@ -75,12 +75,9 @@ func simulate(t *testing.T, nodes, replicas int, test func(*fleet)) {
 		ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute)
 		defer cancel()
 		f := &fleet{
-			deployment: &deployment{T: t, ctx: ctx}, replicas: replicas,
+			deployment: &deployment{T: t, ctx: ctx}, replicas: replicas, usual: config.Defaults("usual"),
 			network: &network{listeners: map[string]*listener{}, links: map[*link]bool{}},
 		}
-		var err error
-		f.usual, err = config.New("usual", 0, 0, nil)
-		check.OK(t, err)
 		defer f.end()
 		for range nodes {
 			f.boot(f.addMachine())
@@ -120,14 +117,6 @@ func (f *fleet) addMachine() *machine {
 	number := len(f.machines) + 1
 	m := &machine{dir: fmt.Sprint("/fleet-", number), address: fmt.Sprint("127.0.0.1:", number), disk: vfs.NewStrictMem()}
 	f.machines = append(f.machines, m)
-	f.Cleanup(config.Tune(m.dir, func(s *config.Settings) {
-		tiny(s)
-		s.NoBalancing = true
-		if f.tune != nil {
-			f.tune(s)
-		}
-		s.FS, s.Metadata, s.Now = m.disk, m.host, func() time.Time { return time.Now().Add(time.Duration(m.skew.Load())) }
-	}))
 	return m
 }
 
@@ -161,7 +150,15 @@ func (f *fleet) start(m *machine) (err error) {
 		options.Join = f.machines[0].address
 	}
 	f.change(func() { m.host = &host{network: f.network} })
-	m.node, err = server.Start(wire.Over(f.ctx, m.host), options)
+	ctx := config.WithOverride(wire.Over(f.ctx, m.host), func(s *config.Settings) {
+		tiny(s)
+		s.NoBalancing = true
+		if f.tune != nil {
+			f.tune(s)
+		}
+		s.FS, s.Metadata, s.Now = m.disk, m.host, func() time.Time { return time.Now().Add(time.Duration(m.skew.Load())) }
+	})
+	m.node, err = server.Start(ctx, options)
 	return err
 }
 

@@ -47,11 +47,10 @@ func TestMain(m *testing.M) {
 }
 
 func runChild(args []string) error {
-	config.Tune(args[1], flushOften)
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
 	defer cancel()
 	if args[0] == "serve" {
-		n, err := server.Start(ctx, server.Options{Dir: args[1], Listen: args[2], Join: args[3]})
+		n, err := server.Start(config.WithOverride(ctx, flushOften), server.Options{Dir: args[1], Listen: args[2], Join: args[3]})
 		if err != nil {
 			return err
 		}
@@ -59,7 +58,7 @@ func runChild(args []string) error {
 		<-ctx.Done()
 		return ctx.Err()
 	}
-	db, err := engine.Open(args[1], engine.Options{})
+	db, err := openEmbedded(args[1], flushOften)
 	if err != nil {
 		return err
 	}

@@ -17,7 +17,6 @@ import (
 	"github.com/cockroachdb/pebble/vfs/errorfs"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/cluster/memmeta"
 	"github.com/kivi-engine/kivi/internal/test/check"
@@ -130,7 +129,10 @@ func TestReadOnlyStoreSpillsElsewhere(t *testing.T) {
 	left := filepath.Join(d.dirs[0], "spill", "00000001.spill")
 	check.OK(t, errors.Join(os.MkdirAll(filepath.Dir(left), 0o755), os.WriteFile(left, nil, 0o600)))
 	var err error
-	d.DB, err = engine.Open(d.dirs[0], engine.Options{ReadOnly: true})
+	d.DB, err = openEmbedded(d.dirs[0], func(s *config.Settings) {
+		d.override(s)
+		s.ReadOnly = true
+	})
 	check.OK(t, err)
 	temporary := filepath.Join(t.TempDir(), "missing")
 	t.Setenv("TMPDIR", temporary)

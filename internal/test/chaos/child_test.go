@@ -66,8 +66,7 @@ func runChild(dir, advertise, join string) error {
 		return err
 	}
 	go rpc.ServeConn(pipes{lifeline{os.Stdin}, os.Stdout})
-	config.Tune(dir, c.tune)
-	node, err := server.Start(ctx, server.Options{
+	node, err := server.Start(config.WithOverride(ctx, c.tune), server.Options{
 		Dir: dir, Listen: "127.0.0.1:0", Advertise: advertise, Join: join, Replicas: copies, MemoryBytes: 32 << 20,
 		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug})),
 	})

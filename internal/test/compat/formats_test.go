@@ -14,6 +14,7 @@ import (
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
+	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/disk/backup"
 	"github.com/kivi-engine/kivi/internal/test/check"
@@ -30,14 +31,13 @@ func open(t *testing.T, dir string, options engine.Options) *kivi.DB {
 	return db
 }
 
-// shrink gives a store deep trees and stages its larger commits. It returns a function that flushes the store.
-func shrink(t *testing.T, dir string) (flush func()) {
+// shrink returns an override that gives a store deep trees and stages its larger commits, and a function that flushes that store.
+func shrink(t *testing.T) (override func(*config.Settings), flush func()) {
 	var controls config.Controls
-	t.Cleanup(config.Tune(dir, func(s *config.Settings) {
+	return func(s *config.Settings) {
 		s.Shape, s.SpillBytes = btree.Shape{LeafBytes: 4 << 10, LeafRows: 32, Fanout: 3}, 2<<10
 		s.Opened, s.NoBalancing = func(c config.Controls) { controls = c }, true
-	}))
-	return func() { check.OK(t, controls.Flush(t.Context())) }
+	}, func() { check.OK(t, controls.Flush(t.Context())) }
 }
 
 // writeStore copies a store while it is open, as a crash would leave it.
@@ -46,8 +46,13 @@ func writeStore(t *testing.T, fixture string) {
 	db := open(t, dir, engine.Options{Retain: forever})
 	writeAltered(t, db)
 	check.OK(t, db.Close())
-	flush := shrink(t, dir)
-	db = open(t, dir, engine.Options{Retain: forever})
+	override, flush := shrink(t)
+	settings := config.Defaults(dir)
+	settings.Retain = forever
+	override(&settings)
+	db, err := node.OpenEmbedded(settings)
+	check.OK(t, err)
+	t.Cleanup(func() { _ = db.Close() })
 	writeEverything(t, db, flush)
 	changeAltered(t, db)
 	check.OK(t, os.CopyFS(fixture, os.DirFS(dir)))
@@ -117,8 +122,9 @@ func writeCluster(t *testing.T, fixture string) {
 	var flushes []func()
 	for node, join := 1, ""; node <= 2; node++ {
 		options := nodeOptions(dir, node, "127.0.0.1:0", join)
-		options.Replicas, flushes = 2, append(flushes, shrink(t, options.Dir))
-		n, err := server.Start(t.Context(), options)
+		override, flush := shrink(t)
+		options.Replicas, flushes = 2, append(flushes, flush)
+		n, err := server.Start(config.WithOverride(t.Context(), override), options)
 		check.OK(t, err)
 		t.Cleanup(func() { _ = n.Close() })
 		nodes, join = append(nodes, n), n.Addr()

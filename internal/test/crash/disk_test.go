@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"io"
 	"os"
-	"strings"
 	"sync"
 	"syscall"
 
@@ -64,27 +63,19 @@ type disk struct {
 	*vfs.MemFS
 	*recorder
 	node int
-	// dir is the node's directory. Each has its own, for config.Tune, and is home on the disk.
-	dir  string
 	open map[handle]vfs.File
 	// starts counts the times that a node has begun to start on it.
 	starts int
 }
 
+// home is the directory of each node on its own disk.
 const home = "/store"
-
-func (d *disk) local(name string) string {
-	if rest, ok := strings.CutPrefix(name, d.dir); ok {
-		return home + rest
-	}
-	return name
-}
 
 // do does an I/O, and returns the file that it opens, if any.
 func (d *disk) do(e event) (vfs.File, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	e.node, e.path, e.from = d.node, d.local(e.path), d.local(e.from)
+	e.node = d.node
 	var refusal error
 	if d.failure.strikes(e, d.starts) {
 		refusal = &os.PathError{Op: string(e.kind), Path: e.path, Err: d.failure.errno}
@@ -139,7 +130,7 @@ func reading[T any](d *disk, name string, do func(string) (T, error)) (result T,
 	if err := d.try(event{kind: read, path: name}); err != nil {
 		return result, err
 	}
-	return do(d.local(name))
+	return do(name)
 }
 
 // Lock makes a file, which a crash can lose like any other.
@@ -147,7 +138,7 @@ func (d *disk) Lock(name string) (io.Closer, error) {
 	if err := d.try(event{kind: create, path: name}); err != nil {
 		return nil, err
 	}
-	return d.MemFS.Lock(d.local(name))
+	return d.MemFS.Lock(name)
 }
 
 func (d *disk) List(dir string) ([]string, error)     { return reading(d, dir, d.MemFS.List) }

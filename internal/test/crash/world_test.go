@@ -14,9 +14,9 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/btree"
-	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/cluster/memmeta"
+	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/server"
 )
 
@@ -51,11 +51,8 @@ func newWorld(nodes int, past journal) *world {
 	return w
 }
 
-var mounts atomic.Int64
-
 func (w *world) mount(node int) {
-	dir := fmt.Sprint("/node", mounts.Add(1))
-	w.members[node] = &member{disk: &disk{w.now().replay(node), w.recorder, node, dir, map[handle]vfs.File{}, 0}}
+	w.members[node] = &member{disk: &disk{w.now().replay(node), w.recorder, node, map[handle]vfs.File{}, 0}}
 }
 
 var lastHost = func() *atomic.Uint32 {
@@ -99,7 +96,7 @@ func (w *world) start(ctx context.Context) error {
 
 func (w *world) startMember(ctx context.Context, m *member, opened func()) (err error) {
 	m.disk.starts++
-	defer config.Tune(m.disk.dir, func(s *config.Settings) {
+	override := func(s *config.Settings) {
 		s.NoBalancing = true
 		s.FS, s.Metadata = m.disk, &w.metadata
 		// No node is taken for down because the machine is busy.
@@ -110,9 +107,11 @@ func (w *world) startMember(ctx context.Context, m *member, opened func()) (err 
 			m.controls = controls
 			opened()
 		}
-	})()
+	}
 	if len(w.members) == 1 {
-		if m.db, err = engine.Open(m.disk.dir, engine.Options{}); err == nil {
+		settings := config.Defaults(home)
+		override(&settings)
+		if m.db, err = node.OpenEmbedded(settings); err == nil {
 			m.close = m.db.Close
 		}
 		return err
@@ -120,13 +119,13 @@ func (w *world) startMember(ctx context.Context, m *member, opened func()) (err 
 	if m.address, err = freshAddress(); err != nil {
 		return err
 	}
-	options := server.Options{Dir: m.disk.dir, Listen: m.address}
+	options := server.Options{Dir: home, Listen: m.address}
 	if first := w.members[0]; m != first {
 		options.Join = first.address
 	}
-	node, err := server.Start(ctx, options)
+	n, err := server.Start(config.WithOverride(ctx, override), options)
 	if err == nil {
-		m.db, m.close = node.DB(), node.Close
+		m.db, m.close = n.DB(), n.Close
 	}
 	return err
 }
