@@ -5,7 +5,7 @@ import (
 	"cmp"
 	"context"
 
-	"github.com/tidwall/btree"
+	"github.com/google/btree"
 
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
@@ -30,11 +30,13 @@ type owners struct {
 	since layout.Revision
 }
 
+const treeDegree = 32
+
 func newDeeds() owners {
 	less := func(a, b OwnershipRecord) bool {
 		return cmp.Or(cmp.Compare(a.Table, b.Table), bytes.Compare(a.Key, b.Key)) < 0
 	}
-	return owners{tree: btree.NewBTreeGOptions(less, btree.Options{NoLocks: true})}
+	return owners{tree: btree.NewG(treeDegree, less)}
 }
 
 func (d *owners) empty() bool { return d.tree.Len() == 0 }
@@ -45,7 +47,7 @@ func (d *owners) appendWithin(found []OwnershipRecord, w mvcc.Write) []Ownership
 		return found
 	}
 	keys := KeysOf(w)
-	d.tree.Ascend(OwnershipRecord{Table: w.Table, Key: keys.From}, func(deed OwnershipRecord) bool {
+	d.tree.AscendGreaterOrEqual(OwnershipRecord{Table: w.Table, Key: keys.From}, func(deed OwnershipRecord) bool {
 		within := deed.Table == w.Table && keys.EndsAfter(deed.Key)
 		if within {
 			found = append(found, deed)
@@ -73,7 +75,7 @@ func (d *owners) cede(deed OwnershipRecord) {
 func (d *owners) sweep(self layout.NodeID, buckets layout.Buckets, ended func(ID) bool) {
 	d.since = buckets.Since
 	var void []OwnershipRecord
-	d.tree.Scan(func(deed OwnershipRecord) bool {
+	d.tree.Ascend(func(deed OwnershipRecord) bool {
 		manager, _ := buckets.Of(deed.Table, deed.Key)
 		if ended(deed.Holder) || buckets.Former == nil && (deed.since < buckets.Since || manager != self) {
 			void = append(void, deed)
@@ -89,7 +91,7 @@ func (d *owners) sweep(self layout.NodeID, buckets layout.Buckets, ended func(ID
 func (c *Manager) convey(claim Claim) {
 	for w := range claim.Keeps.All() {
 		if c.locks.Holds(claim.Txn, lock.Exclusive, w) {
-			c.owners.tree.Set(OwnershipRecord{w.Table, bytes.Clone(w.Key), claim.Txn, c.owners.since})
+			c.owners.tree.ReplaceOrInsert(OwnershipRecord{w.Table, bytes.Clone(w.Key), claim.Txn, c.owners.since})
 		}
 	}
 }
