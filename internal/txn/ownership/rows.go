@@ -21,6 +21,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
@@ -67,8 +68,8 @@ type Rows struct {
 	ceded []conflict.OwnershipRecord
 	// crowded says that a row has found no room since the last review.
 	crowded bool
-	// released, unless it is nil, is closed when locks next end.
-	released chan struct{}
+	// released wakes the transfers that wait for locks to end.
+	released wait.Signal
 }
 
 // New returns room for rows of about so many bytes.
@@ -136,10 +137,7 @@ func (r *Rows) Release(txn conflict.ID) {
 
 func (r *Rows) wake() {
 	r.locks.Settle()
-	if r.released != nil {
-		close(r.released)
-		r.released = nil
-	}
+	r.released.Notify()
 }
 
 // Count returns the number of rows.

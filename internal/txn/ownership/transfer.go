@@ -89,10 +89,7 @@ func (r *Rows) transfer(t Transfer) (handover Handover, released <-chan struct{}
 	case lock.Dies:
 		return Handover{Conflict: conflict.Died(answer)}, nil, nil
 	case lock.Waits:
-		if r.released == nil {
-			r.released = make(chan struct{})
-		}
-		return handover, r.released, nil
+		return handover, r.released.Next(), nil
 	case lock.Granted:
 	}
 	for _, deed := range t.Owners {

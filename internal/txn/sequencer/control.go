@@ -35,8 +35,8 @@ func (r *Roles) end(id layout.NodeID) {
 		}
 		m.granted, m.ended = nil, r.sequencer.Last()
 	}
-	r.moved.send()
-	r.heard.send()
+	r.moved.Notify()
+	r.heard.Notify()
 }
 
 // Orphans returns the ended epochs that have unfinished ranges, oldest first.
@@ -105,8 +105,8 @@ func (r *Roles) Pause() (last mvcc.Timestamp, resume func()) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.paused = false
-		r.moved.send()
-		r.heard.send()
+		r.moved.Notify()
+		r.heard.Notify()
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
 // Clock is the sequencer's time, and its ceiling.
@@ -42,7 +43,7 @@ type Roles struct {
 		holds    bool
 	}
 	// moved wakes those who wait for the snapshot or for a pause to end, and heard those who wait for the members.
-	moved, heard signal
+	moved, heard wait.Signal
 }
 
 type ranges map[Range]struct{}
@@ -69,7 +70,7 @@ func NewRoles(layouts *layout.Keeper, term layout.Term, ceiling mvcc.Timestamp, 
 }
 
 // until runs try under the lock, and again after each event that it returns, unless the session has ended.
-func (r *Roles) until(ctx context.Context, s Session, try func(*member) *signal) error {
+func (r *Roles) until(ctx context.Context, s Session, try func(*member) *wait.Signal) error {
 	for {
 		event, err := r.try(s, try)
 		if event == nil {
@@ -83,7 +84,7 @@ func (r *Roles) until(ctx context.Context, s Session, try func(*member) *signal)
 	}
 }
 
-func (r *Roles) try(s Session, try func(*member) *signal) (<-chan struct{}, error) {
+func (r *Roles) try(s Session, try func(*member) *wait.Signal) (<-chan struct{}, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	m, l := r.members[s.Node], r.layouts.Current()
@@ -91,17 +92,17 @@ func (r *Roles) try(s Session, try func(*member) *signal) (<-chan struct{}, erro
 		return nil, errs.ErrFenced
 	}
 	if event := try(m); event != nil {
-		return event.wait(), nil
+		return event.Next(), nil
 	}
 	return nil, nil
 }
 
 // Watch implements Hub.
 func (r *Roles) Watch(ctx context.Context, s Session, snapshot mvcc.Timestamp) (view layout.View, err error) {
-	err = r.until(ctx, s, func(m *member) *signal {
+	err = r.until(ctx, s, func(m *member) *wait.Signal {
 		if snapshot > m.seen {
 			m.seen = snapshot
-			r.heard.send()
+			r.heard.Notify()
 		}
 		if view = r.snapshots.View(); view.Snapshot <= snapshot {
 			return &r.moved
@@ -113,7 +114,7 @@ func (r *Roles) Watch(ctx context.Context, s Session, snapshot mvcc.Timestamp) (
 
 // Publish implements Hub.
 func (r *Roles) Publish(ctx context.Context, s Session, snapshot mvcc.Timestamp) error {
-	return r.until(ctx, s, func(*member) *signal {
+	return r.until(ctx, s, func(*member) *wait.Signal {
 		for _, id := range r.layouts.Current().Up() {
 			if m := r.members[id]; id != s.Node && (m == nil || m.seen < snapshot) {
 				return &r.heard
@@ -131,7 +132,7 @@ func (r *Roles) take(ctx context.Context, s Session, count int, use func(*member
 	for ceiling := mvcc.Timestamp(0); ; {
 		var next Range
 		var taken bool
-		err := r.until(ctx, s, func(m *member) *signal {
+		err := r.until(ctx, s, func(m *member) *wait.Signal {
 			if r.paused {
 				return &r.moved
 			}
@@ -161,7 +162,7 @@ func (r *Roles) Grant(ctx context.Context, s Session, count int) (g Grant, err e
 
 // Finish implements Hub.
 func (r *Roles) Finish(ctx context.Context, s Session, done Done) (view layout.View, err error) {
-	err = r.until(ctx, s, func(m *member) *signal {
+	err = r.until(ctx, s, func(m *member) *wait.Signal {
 		before := r.snapshots.View().Snapshot
 		for _, finished := range done.Ranges {
 			if _, ok := m.granted[finished]; ok {
@@ -171,7 +172,7 @@ func (r *Roles) Finish(ctx context.Context, s Session, done Done) (view layout.V
 		}
 		// The caller hears of it by the answer.
 		if view = r.snapshots.View(); view.Snapshot > before && len(r.members) > 1 {
-			r.moved.send()
+			r.moved.Notify()
 		}
 		return nil
 	})
@@ -192,12 +193,12 @@ func (r *Roles) Reserve(ctx context.Context, s Session, reservation Reservation)
 
 func (r *Roles) giveBack(unused Range) {
 	r.snapshots.Finish(unused, r.layouts.Current().Revision)
-	r.moved.send()
+	r.moved.Notify()
 }
 
 // Heartbeat implements Hub, but gives no lease.
 func (r *Roles) Heartbeat(ctx context.Context, s Session, report Report) (status Status, err error) {
-	err = r.until(ctx, s, func(m *member) *signal {
+	err = r.until(ctx, s, func(m *member) *wait.Signal {
 		m.needs = report.Needs
 		status = r.status()
 		return nil
