@@ -27,15 +27,10 @@ func (s *site) counters(db *kivi.DB, rows int) (*counters, error) {
 	return &counters{db: db}, load(s.ctx, db, countersTable, 0, rows, func(i int) []any { return []any{i, 0} })
 }
 
-func (c *counters) add(ctx context.Context, db *kivi.DB, level kivi.Isolation, read, raised []int) (drive.Outcome, error) {
+func (c *counters) add(ctx context.Context, db *kivi.DB, level kivi.Isolation, raised []int) (drive.Outcome, error) {
 	tries := 0
 	err := db.Run(ctx, kivi.TxnOptions{Isolation: level}, func(tx *kivi.Txn) error {
 		tries++
-		for _, id := range read {
-			if _, err := tx.Get(countersTable, id); err != nil {
-				return err
-			}
-		}
 		// At the other levels it would only cost a claim.
 		get := tx.Get
 		if level == kivi.Locking {

@@ -36,7 +36,7 @@ func benchHotRows(s *site) error {
 			for _, level := range []kivi.Isolation{kivi.Locking, kivi.Snapshot, kivi.Serializable} {
 				sides = append(sides, side{name: level.String(), measure: func() (float64, error) {
 					phase, err := s.peak(clients, isolationRound, func(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
-						return table.add(ctx, db, level, nil, distinct(c, width, rows))
+						return table.add(ctx, db, level, distinct(c, width, rows))
 					})
 					return phase.PerSecond, err
 				}})
@@ -58,7 +58,7 @@ type experiment struct {
 	goal
 	level         kivi.Isolation
 	rows, clients int
-	draw          func(*drive.Client) (read, raised []int)
+	draw          func(*drive.Client) (raised []int)
 	count         func(backend.Concurrency) int64
 	per           func(*counters) float64
 }
@@ -87,8 +87,7 @@ func (s *site) conduct(e experiment, variants ...variant) error {
 		tables, sides = append(tables, table), append(sides, side{name: v.name, measure: func() (float64, error) {
 			before, units := t.sum(e.count), e.per(table)
 			_, err := s.peak(e.clients, isolationRound, func(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
-				read, raised := e.draw(c)
-				return table.add(ctx, t.dbOf(c), e.level, read, raised)
+				return table.add(ctx, t.dbOf(c), e.level, e.draw(c))
 			})
 			return float64(t.sum(e.count)-before) / (e.per(table) - units), err
 		}})
@@ -102,22 +101,6 @@ func (s *site) conduct(e experiment, variants ...variant) error {
 	return err
 }
 
-// benchWatermarks has transactions that read four rows and change four, as in the Centiman paper, among few enough to conflict.
-// A try that two managers refuse counts twice.
-func benchWatermarks(s *site) error {
-	const rows = 10_000
-	return s.conduct(experiment{
-		goal:  goal{title: "Spurious refusals under Serializable, 3 nodes", unit: unit{"in 100 tries", false}},
-		level: kivi.Serializable, rows: rows, clients: 24,
-		draw: func(c *drive.Client) (read, raised []int) {
-			ids := distinct(c, 8, rows)
-			return ids[:4], ids[4:]
-		},
-		count: func(c backend.Concurrency) int64 { return c.Spurious },
-		per:   func(c *counters) float64 { return float64(c.commits.Load()+c.retries.Load()) / 100 },
-	}, variant{"watermarks", func(*config.Settings) {}}, variant{"held back 20 ms", func(s *config.Settings) { s.WatermarkLag = 20 * time.Millisecond }})
-}
-
 // benchOwnership gives each node's clients a third of the rows, which has nothing to do with where those are stored.
 // Nine transactions in ten change two of those, and the tenth any two.
 func benchOwnership(s *site) error {
@@ -125,14 +108,14 @@ func benchOwnership(s *site) error {
 	return s.conduct(experiment{
 		goal:  goal{"Lock and read calls under Locking, 3 nodes, 90% locality", unit{"a commit", false}, 5, 0},
 		level: kivi.Locking, rows: rows, clients: 12,
-		draw: func(c *drive.Client) (_, raised []int) {
+		draw: func(c *drive.Client) (raised []int) {
 			if c.Random.IntN(10) == 0 {
-				return nil, distinct(c, 2, rows)
+				return distinct(c, 2, rows)
 			}
 			for _, i := range distinct(c, 2, rows/trioNodes) {
 				raised = append(raised, i*trioNodes+c.Number%trioNodes)
 			}
-			return nil, raised
+			return raised
 		},
 		count: func(c backend.Concurrency) int64 { return c.LockCalls + c.ReadCalls + c.TransferCalls },
 		per:   func(c *counters) float64 { return float64(c.commits.Load()) },

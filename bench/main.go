@@ -39,7 +39,6 @@ var workloads = []workload{
 	{"tpcc", benchTPCC},
 	{"levels", benchLevels},
 	{"hot", benchHotRows},
-	{"watermarks", benchWatermarks},
 	{"ownership", benchOwnership},
 	{"split", benchSplit},
 	{"import", benchImport},

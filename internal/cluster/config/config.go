@@ -44,8 +44,6 @@ type Settings struct {
 	// BalancePace is the time between the balancer's rounds. With NoBalancing it only drains nodes, so that a run can be repeated.
 	BalancePace time.Duration
 	NoBalancing bool
-	// WatermarkLag holds the watermarks of validation back.
-	WatermarkLag time.Duration
 	// Now is the time of day. Nothing else in a node reads the system's, so a test can make it wrong.
 	Now func() time.Time
 	// CPUTime is the processor time that the node has used.

@@ -114,7 +114,6 @@ func Start(config Config) *Node {
 		TempSpace:   config.Store.TempSpace(),
 		Logger:      config.Logger,
 	})
-	n.manager.Conflicts.HoldBack(config.WatermarkLag)
 	if config.Counted != nil {
 		config.Counted(n.manager.Concurrency)
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"sync"
-	"time"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
@@ -129,13 +128,6 @@ func (c *Local) Forget(oldest, newest mvcc.Timestamp) {
 	defer c.mu.Unlock()
 	c.manager.Forget(oldest)
 	c.manager.Decided(newest)
-}
-
-// HoldBack makes the watermarks lag behind the snapshots.
-func (c *Local) HoldBack(lag time.Duration) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.manager.lag = mvcc.Timestamp(lag)
 }
 
 // Tally returns the counts since the node started.

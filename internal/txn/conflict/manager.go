@@ -35,8 +35,6 @@ type Manager struct {
 	tally  Tally
 	// stamps is in the order of the commits.
 	stamps []stamp
-	// lag holds the watermarks back, to show what they are good for.
-	lag    mvcc.Timestamp
 	locks  lock.Table[ID]
 	owners owners
 
@@ -176,7 +174,6 @@ func (c *Manager) ReleaseAll(ended func(ID) bool) {
 
 // Forget drops the generations that no snapshot at or above oldest can conflict with.
 func (c *Manager) Forget(oldest mvcc.Timestamp) {
-	oldest -= min(c.lag, oldest)
 	c.forgetVoid(oldest)
 	for len(c.commits) > 0 && c.commits[0].Newest() <= oldest {
 		c.floor, c.commits[0] = max(c.floor, c.commits[0].Newest()), nil

@@ -50,27 +50,9 @@ func (c *Manager) validate(claim Claim) *Conflict {
 			k, commit := c.written(unseen, w, claim.Snapshot, claim.Commit-1)
 			conflict = c.blame(commit, w.Table, k)
 		}
-		if conflict == nil && c.lag > 0 {
-			conflict = c.leftover(w, claim)
-		}
 		if conflict != nil {
 			conflict.Cause = Overwritten
 			return conflict
-		}
-	}
-	return nil
-}
-
-// leftover is the conflict that a watermark which lags behind the snapshot can't rule out: one with a retracted commit.
-func (c *Manager) leftover(w mvcc.Write, claim Claim) *Conflict {
-	watermark := min(claim.Snapshot, claim.Commit-min(c.lag, claim.Commit))
-	for _, generation := range c.unseen(watermark) {
-		for v := range c.versions(generation, w, claim.Commit-1) {
-			if c.void[v.Commit] && v.Commit > watermark {
-				c.tally.Spurious++
-				_, k := splitName(v.Key)
-				return &Conflict{Table: w.Table, Key: k}
-			}
 		}
 	}
 	return nil

@@ -64,18 +64,15 @@ func TestAWriterThatComesLateIsSentBack(t *testing.T) {
 }
 
 func TestARefusalIsSpuriousOnceItsCauseIsRetracted(t *testing.T) {
-	for lag, after := range map[mvcc.Timestamp]*Conflict{0: nil, 100: on("a", Overwritten)} {
-		c := NewManager(1 << 20)
-		c.lag = lag
-		check.Equal(t, c.Commit(claimOf(0, 0, "a").at(10)), nil)
-		check.Equal(t, c.Commit(claimOf(0, 5).reading("a").at(11)), on("a", Overwritten))
-		check.Equal(t, c.Tally(), Tally{Refused: 1, Undecided: 1})
-		c.Retract(10)
-		check.Equal(t, c.Tally(), Tally{Refused: 1, Spurious: 1})
-		c.Forget(12)
-		check.Equal(t, c.Commit(claimOf(0, 12).reading("a").at(13)), after)
-		check.Equal(t, c.Commit(claimOf(0, 110).reading("a").at(111)), nil)
-	}
+	c := NewManager(1 << 20)
+	check.Equal(t, c.Commit(claimOf(0, 0, "a").at(10)), nil)
+	check.Equal(t, c.Commit(claimOf(0, 5).reading("a").at(11)), on("a", Overwritten))
+	check.Equal(t, c.Tally(), Tally{Refused: 1, Undecided: 1})
+	c.Retract(10)
+	check.Equal(t, c.Tally(), Tally{Refused: 1, Spurious: 1})
+	check.Equal(t, c.Commit(claimOf(0, 5).reading("a").at(12)), nil)
+	c.Forget(12)
+	check.Equal(t, c.Commit(claimOf(0, 12).reading("a").at(13)), nil)
 }
 
 func TestARefusalIsDecidedOnceItsCauseCannotBeRetracted(t *testing.T) {
