@@ -52,8 +52,8 @@ type Config struct {
 	Leads func() bool
 	Now   func() mvcc.Timestamp
 	// Pace is the time between rounds. With Still, they only drain.
-	Pace  time.Duration
-	Still bool
+	Pace      time.Duration
+	DrainOnly bool
 	// Command starts and stops nodes, within Scaling.
 	Command []string
 	Scaling Scaling
@@ -105,11 +105,11 @@ func (b *Balancer) Run(ctx context.Context) {
 
 func (b *Balancer) round(ctx context.Context) {
 	l := b.Layouts.Current()
-	if b.Still && !slices.ContainsFunc(l.Nodes, leaves) {
+	if b.DrainOnly && !slices.ContainsFunc(l.Nodes, leaves) {
 		b.await(nil)
 		return
 	}
-	survey := Ask(ctx, l, b.Usage)
+	survey := TakeSurvey(ctx, l, b.Usage)
 	b.advanceDrains(ctx, l, survey)
 	cluster := survey.cluster(l, b.Now(), b.Pace)
 	if len(b.Command) > 0 && len(b.scaling) == 0 {
@@ -120,7 +120,7 @@ func (b *Balancer) round(ctx context.Context) {
 	switch b.rest--; {
 	case draining:
 		b.past, actions = Past{}, Evacuation(cluster)
-	case b.Still || b.rest >= 0 || !survey.whole(l):
+	case b.DrainOnly || b.rest >= 0 || !survey.whole(l):
 		return
 	default:
 		actions, b.past = Plan(cluster, b.past)

@@ -23,8 +23,8 @@ const (
 // Survey is what the nodes that are up have measured. One that did not answer is missing.
 type Survey map[layout.NodeID]backend.Usage
 
-// Ask surveys the nodes that are up.
-func Ask(ctx context.Context, l *layout.Layout, usage func(context.Context, layout.NodeID) (backend.Usage, error)) Survey {
+// TakeSurvey surveys the nodes that are up.
+func TakeSurvey(ctx context.Context, l *layout.Layout, usage func(context.Context, layout.NodeID) (backend.Usage, error)) Survey {
 	ctx, cancel := context.WithTimeout(ctx, surveyTimeout)
 	defer cancel()
 	var calls sync.WaitGroup

@@ -17,7 +17,7 @@ func (n *Node) newBalancer() *balancer.Balancer {
 	c := &n.config
 	return balancer.New(balancer.Config{
 		Nodes: hands{n}, Self: c.ID, Layouts: c.Layouts, Now: n.manager.Time, Logger: c.Logger,
-		Pace: c.BalancePace, Still: c.NoBalancing, Command: c.ScaleCommand, Scaling: c.Scaling,
+		Pace: c.BalancePace, DrainOnly: c.NoBalancing, Command: c.ScaleCommand, Scaling: c.Scaling,
 		Leads: func() bool { return n.Serving() && (!c.Layouts.Current().Clustered || n.candidate.Sequencer() != nil) },
 	})
 }
@@ -46,7 +46,7 @@ func (n *Node) PauseBalancer(ctx context.Context, paused bool) error {
 // Survey returns the layout, and what the nodes that answer have measured.
 func (n *Node) Survey(ctx context.Context) (*layout.Layout, balancer.Survey) {
 	l := n.config.Layouts.Current()
-	return l, balancer.Ask(ctx, l, hands{n}.Usage)
+	return l, balancer.TakeSurvey(ctx, l, hands{n}.Usage)
 }
 
 func (l *local) Usage(context.Context) (backend.Usage, error) {
