@@ -15,6 +15,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
+	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
 // A load whose keys rise through a gap in one of this node's partitions goes straight from columns to leaves.
@@ -156,7 +157,7 @@ func (tx *Txn) graft(b *bulk) (mvcc.Timestamp, error) {
 	if err := b.loader.Prepare(tx.ctx, b.keys); err != nil {
 		return 0, err
 	}
-	c := &commit{Claim: conflict.Claim{Keys: mvcc.Writes(nil).AppendCommit(0)}, graft: b.loader.Ingest}
+	c := &commit{Claim: conflict.Claim{Keys: lock.SpansOf(mvcc.Writes(nil).AppendCommit(0))}, graft: b.loader.Ingest}
 	if err := tx.checkWritable(c, slices.Values([]schema.TableID{b.table.ID})); err != nil {
 		return 0, err
 	}

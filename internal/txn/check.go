@@ -9,8 +9,8 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
+	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
 // check has a granted group checked by the conflict managers, all at once, and gives each commit that fails its error.
@@ -90,29 +90,28 @@ func shareOut(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, self
 	}
 	if checkers := l.Checkers(); len(checkers) == 1 && checkers[0] == self {
 		claim := claimAt(self)
-		claim.Keys, claim.Reads, claim.Keeps = c.Keys, c.Reads, c.Keeps
+		claim.Keys, claim.Reads, claim.Owns = c.Keys, c.Reads, c.Owns
 		return
 	}
-	deal := func(set mvcc.Writes, part func(*conflict.Claim) *mvcc.Writes) {
-		for w := range set.All() {
-			w.Row = nil
-			for _, id := range checkersOf(l, w) {
+	deal := func(set lock.Spans, part func(*conflict.Claim) *lock.Spans) {
+		for span := range set.All() {
+			for _, id := range checkersOf(l, span) {
 				dealt := part(claimAt(id))
-				*dealt = dealt.Append(w)
+				*dealt = dealt.Append(span)
 			}
 		}
 	}
-	deal(c.Keys, func(claim *conflict.Claim) *mvcc.Writes { return &claim.Keys })
-	deal(c.Reads, func(claim *conflict.Claim) *mvcc.Writes { return &claim.Reads })
-	deal(c.Keeps, func(claim *conflict.Claim) *mvcc.Writes { return &claim.Keeps })
+	deal(c.Keys, func(claim *conflict.Claim) *lock.Spans { return &claim.Keys })
+	deal(c.Reads, func(claim *conflict.Claim) *lock.Spans { return &claim.Reads })
+	deal(c.Owns, func(claim *conflict.Claim) *lock.Spans { return &claim.Owns })
 }
 
 // checkersOf returns the nodes that must check a write. A range may have keys of any bucket.
-func checkersOf(l *layout.Layout, w mvcc.Write) []layout.NodeID {
-	if w.Range != nil {
+func checkersOf(l *layout.Layout, span lock.Span) []layout.NodeID {
+	if span.Range != nil {
 		return l.Checkers()
 	}
-	owner, former := l.Buckets.Of(w.Table, w.Key)
+	owner, former := l.Buckets.Of(span.Table, span.Key)
 	return slices.Compact([]layout.NodeID{owner, former})
 }
 
@@ -125,10 +124,10 @@ func (m *Manager) outdated(l *layout.Layout, c *commit) error {
 		return nil
 	}
 	tables := slices.Collect(maps.Keys(c.holds.fenced))
-	for _, set := range []mvcc.Writes{c.Keys, c.Reads} {
-		for w := range set.All() {
-			if len(tables) == 0 || tables[len(tables)-1] != w.Table {
-				tables = append(tables, w.Table)
+	for _, set := range []lock.Spans{c.Keys, c.Reads} {
+		for span := range set.All() {
+			if len(tables) == 0 || tables[len(tables)-1] != span.Table {
+				tables = append(tables, span.Table)
 			}
 		}
 	}

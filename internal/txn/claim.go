@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
+	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
 // holds is what a transaction has claimed before its commit. It lasts as long as the epoch.
@@ -30,14 +31,14 @@ func (h *holds) locksLost(l *layout.Layout) bool {
 
 // claim makes the transaction the active writer of a key.
 func (tx *Txn) claim(table schema.TableID, k []byte) error {
-	l, w := tx.m.Layouts.Current(), conflict.Key(table, k)
-	return tx.ask(checkersOf(l, w), func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
-		return checker.Claim(ctx, l.Revision, conflict.Claim{Txn: tx.id, Snapshot: tx.lease.Snapshot, Keys: mvcc.Writes(nil).Append(w)})
+	l, span := tx.m.Layouts.Current(), lock.KeySpan(table, k)
+	return tx.ask(checkersOf(l, span), func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
+		return checker.Claim(ctx, l.Revision, conflict.Claim{Txn: tx.id, Snapshot: tx.lease.Snapshot, Keys: lock.Spans(nil).Append(span)})
 	})
 }
 
 // fence claims some ranges, and returns the keys in them that others have got to first, or own.
-func (tx *Txn) fence(bounds conflict.Bounds) (suspects mvcc.Writes, owners []conflict.OwnershipRecord, _ error) {
+func (tx *Txn) fence(bounds conflict.Bounds) (suspects lock.Spans, owners []conflict.OwnershipRecord, _ error) {
 	l := tx.m.Layouts.Current()
 	err := tx.ask(l.Checkers(), func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
 		tx.holds.fenced, tx.holds.fencedAt = bounds, l.Revision

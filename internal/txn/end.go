@@ -11,6 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
+	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
 // Commit implements backend.Txn.
@@ -85,9 +86,9 @@ func (tx *Txn) commitWrites() (mvcc.Timestamp, error) {
 	if err != nil {
 		return 0, err
 	}
-	c.Keys = tx.writes.encode()
-	if err = tx.checkOnline(c.Keys); err == nil && tx.locking() && l.Clustered {
-		c.Keeps = tx.m.owned.Prepare(tx.id, l.Buckets.Since, changes)
+	c.Keys = lock.SpansOf(tx.writes.encode())
+	if err = tx.checkOnline(mvcc.Writes(c.Keys)); err == nil && tx.locking() && l.Clustered {
+		c.Owns = tx.m.owned.Prepare(tx.id, l.Buckets.Since, changes)
 		timestamp, err = tx.submit(c)
 		tx.m.owned.Conclude(tx.id, timestamp, changes)
 	} else if err == nil {

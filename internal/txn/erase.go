@@ -41,7 +41,7 @@ func (tx *Txn) lockToErase(table schema.TableID, keys key.Range) error {
 	if !tx.locking() || keys.Empty() {
 		return nil
 	}
-	return tx.lock(lock.Exclusive, mvcc.Writes(nil).Append(mvcc.DeleteRange(table, mvcc.RangeTombstone{Keys: keys})))
+	return tx.lock(lock.Exclusive, lock.Spans(nil).Append(lock.Span{Table: table, Key: keys.From, Range: new(keys)}))
 }
 
 // doomBy keeps a transaction from committing if a change that takes several writes has failed.

@@ -7,7 +7,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/store"
-	"github.com/kivi-engine/kivi/internal/txn/conflict"
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
@@ -20,7 +19,7 @@ func (tx *Txn) Get(table *row.Format, k []byte, forUpdate bool) (row.Ref, error)
 		err = tx.lockKey(lock.Exclusive, d.ID, k)
 	default:
 		if err = tx.takeSnapshot(); err == nil {
-			tx.claimed, err = tx.claimed.AppendWrite(d.ID, k, nil), tx.claim(d.ID, k)
+			tx.claimed, err = tx.claimed.Append(lock.KeySpan(d.ID, k)), tx.claim(d.ID, k)
 		}
 	}
 	if err != nil {
@@ -49,7 +48,7 @@ func (tx *Txn) lookUp(table *layout.Definition, k []byte) (row.Ref, error) {
 	case backend.Locking:
 		return tx.lookUpLocked(table, k)
 	case backend.Serializable:
-		tx.reads.add(conflict.Key(table.ID, k))
+		tx.reads.add(lock.KeySpan(table.ID, k))
 	case backend.Snapshot:
 	}
 	if tx.absent != nil && tx.absent[table.ID][string(k)] {

@@ -57,47 +57,47 @@ func (s *lockSet) key(table schema.TableID, k []byte) *heldKey {
 }
 
 // request counts some keys and ranges towards escalation, and returns what must be asked for to have them locked.
-func (s *lockSet) request(mode lock.Mode, set mvcc.Writes) (missing mvcc.Writes) {
+func (s *lockSet) request(mode lock.Mode, set lock.Spans) (missing lock.Spans) {
 	var escalated []schema.TableID
-	for w := range set.All() {
-		t := s.table(w.Table)
-		if held := s.key(w.Table, w.Key); w.Range == nil && held != nil && held.mode >= mode || t.ranges.Cover(mode, w) {
+	for span := range set.All() {
+		t := s.table(span.Table)
+		if held := s.key(span.Table, span.Key); span.Range == nil && held != nil && held.mode >= mode || t.ranges.Cover(mode, span) {
 			continue
 		}
 		if t.counts[mode]++; t.counts[mode] <= mostLocks {
-			missing = missing.Append(w)
-		} else if !slices.Contains(escalated, w.Table) {
-			escalated, missing = append(escalated, w.Table), missing.Append(conflict.Range(w.Table, key.Range{}))
+			missing = missing.Append(span)
+		} else if !slices.Contains(escalated, span.Table) {
+			escalated, missing = append(escalated, span.Table), missing.Append(lock.RangeSpan(span.Table, key.Range{}))
 		}
 	}
 	return missing
 }
 
 // add notes a lock, and returns it unless it is on a range.
-func (s *lockSet) add(mode lock.Mode, w mvcc.Write) *heldKey {
-	if w.Range != nil {
-		s.table(w.Table).ranges.Add(mode, *w.Range)
+func (s *lockSet) add(mode lock.Mode, span lock.Span) *heldKey {
+	if span.Range != nil {
+		s.table(span.Table).ranges.Add(mode, *span.Range)
 		return nil
 	}
-	held := s.key(w.Table, w.Key)
+	held := s.key(span.Table, span.Key)
 	if held == nil {
 		held = new(heldKey)
-		s.keys[lock.NameOf(w)] = held
+		s.keys[span.Name()] = held
 	}
 	held.mode, held.here = mode, false
 	return held
 }
 
 // reads returns all that is locked and not written.
-func (s *lockSet) reads() (set mvcc.Writes) {
+func (s *lockSet) reads() (set lock.Spans) {
 	for name, held := range s.keys {
 		if !held.written {
-			set = set.Append(name.Write())
+			set = set.Append(name.Span())
 		}
 	}
 	for id, t := range s.tables {
 		for _, keys := range t.ranges.All {
-			set = set.Append(conflict.Range(id, keys))
+			set = set.Append(lock.RangeSpan(id, keys))
 		}
 	}
 	return set
@@ -107,7 +107,7 @@ func (s *lockSet) reads() (set mvcc.Writes) {
 // takes them first, while it may still wait for anybody, and spares itself the upgrades.
 type contested struct {
 	mode lock.Mode
-	keys mvcc.Writes
+	keys lock.Spans
 }
 
 // retries keeps that between the tries.

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 	"github.com/kivi-engine/kivi/internal/txn/lock"
@@ -18,7 +17,7 @@ import (
 // Its first snapshot stays open, which keeps the managers from forgetting, and a move of buckets from ending.
 
 // lock takes locks on a set of keys and ranges. If it can't, the transaction is over.
-func (tx *Txn) lock(mode lock.Mode, set mvcc.Writes) error {
+func (tx *Txn) lock(mode lock.Mode, set lock.Spans) error {
 	if tx.doom != nil {
 		return tx.doom
 	}
@@ -63,7 +62,7 @@ func (tx *Txn) lockKey(mode lock.Mode, table schema.TableID, k []byte) error {
 			return nil
 		}
 	}
-	return tx.lock(mode, mvcc.Writes(nil).AppendWrite(table, k, nil))
+	return tx.lock(mode, lock.Spans(nil).Append(lock.KeySpan(table, k)))
 }
 
 // abandon dooms the transaction if there is an error, and does not keep others waiting for its rollback.
@@ -77,7 +76,7 @@ func (tx *Txn) abandon(err error) error {
 	return err
 }
 
-func (tx *Txn) acquire(mode lock.Mode, set mvcc.Writes) error {
+func (tx *Txn) acquire(mode lock.Mode, set lock.Spans) error {
 	l := tx.m.Layouts.Current()
 	if err := tx.enlist(func() error {
 		if tx.holds.pinned == 0 {
@@ -87,14 +86,14 @@ func (tx *Txn) acquire(mode lock.Mode, set mvcc.Writes) error {
 	}); err != nil {
 		return err
 	}
-	shares := map[layout.NodeID]mvcc.Writes{}
-	for w := range set.All() {
-		if here, err := tx.lockHere(l, mode, w); err != nil {
+	shares := map[layout.NodeID]lock.Spans{}
+	for span := range set.All() {
+		if here, err := tx.lockHere(l, mode, span); err != nil {
 			return err
 		} else if !here {
-			tx.locks.add(mode, w)
-			for _, id := range checkersOf(l, w) {
-				shares[id] = shares[id].Append(w)
+			tx.locks.add(mode, span)
+			for _, id := range checkersOf(l, span) {
+				shares[id] = shares[id].Append(span)
 			}
 		}
 	}
@@ -111,13 +110,13 @@ func (tx *Txn) acquire(mode lock.Mode, set mvcc.Writes) error {
 }
 
 // request needs the transaction's mutex.
-func (tx *Txn) request(mode lock.Mode, set mvcc.Writes) lock.Request[conflict.ID] {
+func (tx *Txn) request(mode lock.Mode, set lock.Spans) lock.Request[conflict.ID] {
 	// One that is retried anyway gains nothing by dying while nobody can be waiting for it.
-	return lock.Request[conflict.ID]{Txn: tx.id, Age: tx.options.Age, Mode: mode, Keys: set, Patient: tx.options.Deferred && !tx.locks.holding}
+	return lock.Request[conflict.ID]{Txn: tx.id, Age: tx.options.Age, Mode: mode, Spans: set, WaitsForOlder: tx.options.Deferred && !tx.locks.holding}
 }
 
 // lockAt waits for locks at one manager, and returns the deeds among them.
-func (tx *Txn) lockAt(id layout.NodeID, revision layout.Revision, mode lock.Mode, set mvcc.Writes) ([]conflict.OwnershipRecord, error) {
+func (tx *Txn) lockAt(id layout.NodeID, revision layout.Revision, mode lock.Mode, set lock.Spans) ([]conflict.OwnershipRecord, error) {
 	// A rollback could only queue behind the call, so it is put off until that returns.
 	if tx.unwatch != nil && tx.unwatch() {
 		defer tx.watch()

@@ -59,8 +59,8 @@ func (m *Manager) log(e *epoch, commits []*commit, granted sequencer.Range) (g g
 }
 
 func (g *group) add(c *commit, record *logger.Record) {
-	c.Keys.Restamp(c.Commit)
-	g.writes, g.bytes = append(g.writes, c.Keys), g.bytes+len(c.Keys)
+	mvcc.Writes(c.Keys).Restamp(c.Commit)
+	g.writes, g.bytes = append(g.writes, mvcc.Writes(c.Keys)), g.bytes+len(c.Keys)
 	if c.ticket.Name != 0 {
 		record.Tickets = record.Tickets.AppendCommit(c.Commit).AppendTicket(c.ticket.Name)
 	}

@@ -7,22 +7,21 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 	"github.com/kivi-engine/kivi/internal/txn/ownership"
 )
 
 // lockHere locks a key among the rows that this node owns, if it is one of them.
-func (tx *Txn) lockHere(l *layout.Layout, mode lock.Mode, w mvcc.Write) (here bool, _ error) {
-	if !l.Clustered || w.Range != nil {
+func (tx *Txn) lockHere(l *layout.Layout, mode lock.Mode, span lock.Span) (here bool, _ error) {
+	if !l.Clustered || span.Range != nil {
 		return false, nil
 	}
-	for set := mvcc.Writes(nil).Append(w); ; {
+	for set := lock.Spans(nil).Append(span); ; {
 		var kept ownership.Copy
 		var answer lock.Answer
 		err := tx.locked(func() error {
-			kept, answer, here = tx.m.owned.Lock(tx.request(mode, set), w, l.Buckets.Since)
+			kept, answer, here = tx.m.owned.Lock(tx.request(mode, set), span, l.Buckets.Since)
 			return nil
 		})
 		if err != nil || !here {
@@ -32,7 +31,7 @@ func (tx *Txn) lockHere(l *layout.Layout, mode lock.Mode, w mvcc.Write) (here bo
 		case lock.Dies:
 			return false, tx.m.explain(conflict.Died(answer))
 		case lock.Granted:
-			held := tx.locks.add(mode, w)
+			held := tx.locks.add(mode, span)
 			held.here, held.row, tx.locks.holding, tx.locks.last = true, kept.Row, true, max(tx.locks.last, kept.Last)
 			return true, nil
 		case lock.Waits:
@@ -128,7 +127,7 @@ func (m *Manager) transfer(ctx context.Context, id layout.NodeID, t ownership.Tr
 func (m *Manager) cede(ctx context.Context, owners []conflict.OwnershipRecord) (owed []conflict.OwnershipRecord) {
 	l, shares := m.Layouts.Current(), map[layout.NodeID][]conflict.OwnershipRecord{}
 	for _, deed := range owners {
-		for _, id := range checkersOf(l, conflict.Key(deed.Table, deed.Key)) {
+		for _, id := range checkersOf(l, lock.KeySpan(deed.Table, deed.Key)) {
 			shares[id] = append(shares[id], deed)
 		}
 	}
@@ -155,7 +154,7 @@ func (m *Manager) keepOwning(e *epoch) {
 	defer m.owned.Reset(0)
 	_ = e.every(ownership.ReviewInterval, func() error {
 		if ceded := m.owned.Review(m.Layouts.Current().Buckets.Since); len(ceded) > 0 {
-			m.owned.Owe(m.cede(e.ctx, ceded))
+			m.owned.RetryCede(m.cede(e.ctx, ceded))
 		}
 		return nil
 	})

@@ -4,7 +4,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
@@ -16,13 +15,13 @@ const foldedBytes = 128 << 10
 
 // readSet is the keys and the ranges that a transaction has read, whether they had rows or not.
 type readSet struct {
-	set mvcc.Writes
+	set lock.Spans
 	// folded is its size after the last fold.
 	folded int
 }
 
-func (r *readSet) add(w mvcc.Write) {
-	if r.set = r.set.Append(w); len(r.set) > 2*max(foldedBytes, r.folded) {
+func (r *readSet) add(span lock.Span) {
+	if r.set = r.set.Append(span); len(r.set) > 2*max(foldedBytes, r.folded) {
 		r.set = conflict.Fold(r.set, foldedBytes)
 		r.folded = len(r.set)
 	}
@@ -33,12 +32,12 @@ func (tx *Txn) willRead(table schema.TableID, ranges key.Ranges) error {
 	switch tx.options.Isolation {
 	case backend.Serializable:
 		for _, keys := range ranges {
-			tx.reads.add(conflict.Range(table, keys))
+			tx.reads.add(lock.RangeSpan(table, keys))
 		}
 	case backend.Locking:
-		var set mvcc.Writes
+		var set lock.Spans
 		for _, keys := range ranges {
-			set = set.Append(conflict.Range(table, keys))
+			set = set.Append(lock.RangeSpan(table, keys))
 		}
 		if err := tx.lock(lock.Shared, set); err != nil {
 			return err

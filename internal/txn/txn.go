@@ -13,6 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
+	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
 // Txn is a backend.Txn.
@@ -29,7 +30,7 @@ type Txn struct {
 	writes    *writeSet
 	// reads is kept under Serializable. claimed is the keys that it has claimed with a read.
 	reads   readSet
-	claimed mvcc.Writes
+	claimed lock.Spans
 	// locks is nil until a Locking transaction first needs one.
 	locks *lockSet
 	// bulk is a load that is all that the transaction has written so far, and draft a table that it has made.

@@ -58,7 +58,7 @@ var bugs = []bug{
 	{
 		name: "missed write conflict", file: "internal/txn/conflict/manager.go",
 		right: "claim.Snapshot, mvcc.Latest); commit != 0",
-		wrong: "claim.Snapshot, mvcc.Latest); commit != 0 && w.Erases != nil",
+		wrong: "claim.Snapshot, mvcc.Latest); commit != 0 && span.Range != nil",
 	},
 	{
 		name: "missed conflict of a large transaction", file: "internal/txn/conflict/fence.go",
@@ -103,7 +103,7 @@ var bugs = []bug{
 	{
 		name: "lost update, concurrently", file: "internal/txn/conflict/manager.go", concurrent: true,
 		right: "claim.Snapshot, mvcc.Latest); commit != 0",
-		wrong: "claim.Snapshot, mvcc.Latest); commit != 0 && w.Erases != nil",
+		wrong: "claim.Snapshot, mvcc.Latest); commit != 0 && span.Range != nil",
 	},
 	{
 		name: "read past the snapshot, concurrently", file: "internal/partition/stack.go", concurrent: true,
@@ -112,8 +112,8 @@ var bugs = []bug{
 	},
 	{
 		name: "skipped range check, concurrently", file: "internal/txn/conflict/validate.go", concurrent: true,
-		right: "for w := range claim.Reads.All() {",
-		wrong: "for w := range claim.Reads.All() { if w.Erases != nil { continue }",
+		right: "for span := range claim.Reads.All() {",
+		wrong: "for span := range claim.Reads.All() { if span.Range != nil { continue }",
 	},
 	{
 		name: "early unlock, concurrently", file: "internal/txn/conflict/locks.go", concurrent: true,

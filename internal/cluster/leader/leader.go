@@ -165,7 +165,7 @@ func (l *leader) Register(ctx context.Context, a sequencer.Registration) (none s
 	err = l.regroup(ctx, []layout.NodeID{a.Node}, admit, func(next *layout.Layout) {
 		n := next.Node(a.Node)
 		s = sequencer.Session{Node: a.Node, Epoch: n.Epoch}
-		l.Admit(s, a.Report.Needs)
+		l.StartSession(s, a.Report.Needs)
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		l.roll.presenceOf(a.Node).heard = time.Now()

@@ -1,7 +1,7 @@
-// Package sim holds only tests: a deterministic simulation of a cluster. The managers, the conflict
-// managers, the loggers and the leader are the real ones. The clock, the network and the stores are not.
+// Package sim holds only tests: a deterministic simulation of a cluster. The transaction managers, conflict managers, loggers and leader
+// are the real ones. The clock, the network and the stores are simulated. Start at world_test.go.
 //
-// All runs under the virtual clock of testing/synctest. One queue orders the events, and the next is taken only when
-// every goroutine is blocked again. What happens to a message follows from a hash of the seed and of the message itself.
-// So neither the order in which goroutines run nor that of a map can change a run, and a seed replays it.
+// Everything runs under the virtual clock of testing/synctest. One queue orders the events, and the next event is taken only when every
+// goroutine is blocked again. The fate of a message follows from a hash of the seed and the message. So neither scheduling nor map order
+// can change a run, and a seed replays it.
 package sim

@@ -60,7 +60,7 @@ func (h *history) violate(format string, args ...any) {
 func (w *world) verify() {
 	w.closing = true
 	w.await("the clients to finish", func() bool { return w.clients == 0 })
-	w.await("the cluster to settle", w.settled)
+	w.await("the cluster to become steady", w.steady)
 	w.await("every node to see every commit", w.visibleEverywhere())
 	rows := w.agreedRows()
 	for at, versions := range rows {
@@ -88,7 +88,7 @@ func (w *world) visibleEverywhere() func() bool {
 		barrier = last
 	}()
 	return func() bool {
-		return barrier != 0 && w.settled() && !slices.ContainsFunc(w.nodes(), func(p *process) bool { return p.manager.Snapshot() < barrier })
+		return barrier != 0 && w.steady() && !slices.ContainsFunc(w.nodes(), func(p *process) bool { return p.manager.Snapshot() < barrier })
 	}
 }
 

@@ -28,7 +28,7 @@ const (
 // timing is that of a real cluster, but no copy is ever rebuilt elsewhere.
 var timing = leader.Timing{Lease: 1500 * time.Millisecond, Beat: 200 * time.Millisecond, ReplaceAfter: time.Hour}
 
-// process is a node in one of its lives. It puts the roles together as package node does.
+// process is a node in one of its incarnations. It puts the roles together as package node does.
 type process struct {
 	*world
 	id          layout.NodeID
@@ -46,9 +46,9 @@ type process struct {
 	// calls has those that it waits for.
 	calls map[*call]bool
 
-	// mu guards missed and the store's marks against the goroutines that a timer wakes, and not an event.
+	// mu guards missed and the store's flushed timestamp against the goroutines that a timer wakes, and not an event.
 	mu sync.Mutex
-	// missed has, for each node whose last ping failed, the admission that it had then.
+	// missed has, for each node whose last ping failed, the join revision that it had then.
 	missed map[layout.NodeID]layout.Revision
 }
 
@@ -66,13 +66,13 @@ func (w *world) start(id layout.NodeID) {
 	shared, silent := remoteMetadata{link{p, metadata}}, slog.New(slog.DiscardHandler)
 	p.layouts = layout.NewKeeper(shared, func(*layout.Layout) {})
 	p.manager = txn.NewManager(txn.Config{
-		Roles: p, Node: id, Layouts: p.layouts, Unreachable: p.misses, Now: time.Now, Logger: silent,
+		Roles: p, Node: id, Layouts: p.layouts, Unreachable: p.unreachable, Now: time.Now, Logger: silent,
 		Log:       logger.New(logger.Config{Node: id, Incarnation: p.incarnation, Layouts: p.layouts, Files: files}),
 		Conflicts: conflict.NewLocal(id, p.incarnation, p.layouts, 1<<20),
 		Unflushed: p.unflushed, Writable: func() error { return nil }, SpillBytes: 1 << 20,
 	})
 	p.candidate = leader.New(leader.Config{
-		Timing: timing, Node: id, Layouts: p.layouts, Shared: shared, Logs: p.manager.Logs(), Agreed: p.manager.AgreedTime, Snapshot: p.manager.Snapshot, Unreachable: p.misses, Now: time.Now, Logger: silent,
+		Timing: timing, Node: id, Layouts: p.layouts, Shared: shared, Logs: p.manager.Logs(), Agreed: p.manager.AgreedTime, Snapshot: p.manager.Snapshot, Unreachable: p.unreachable, Now: time.Now, Logger: silent,
 		StandaloneCeiling: func() mvcc.Timestamp { return 0 }, Apply: p.manager.Apply,
 	})
 	w.processes[id] = p
@@ -121,7 +121,7 @@ func (p *process) run() {
 	p.manager.Run(p.ctx, func() {})
 }
 
-// keepRecovered replays the logs each time that the node is admitted anew.
+// keepRecovered replays the logs each time that the node joins anew.
 func (p *process) keepRecovered() {
 	id := p.name.withText("recover")
 	ctx := context.WithValue(p.ctx, callerKey{}, id)
@@ -175,14 +175,14 @@ func (p *process) keepWatching() {
 
 func (p *process) keepPinging(id layout.NodeID) {
 	for p.rest(timing.Beat*3/2, p.name.withText("ping").with(uint64(id))) {
-		admitted := p.layouts.Current().Node(id).JoinRevision
+		joined := p.layouts.Current().Node(id).JoinRevision
 		ctx, cancel := context.WithTimeout(p.ctx, timing.Lease*2/3)
 		err := link{p, id}.ping(ctx)
 		if cancel(); p.dead {
 			return
 		}
 		p.locked(func() {
-			if p.missed[id] = admitted; err == nil {
+			if p.missed[id] = joined; err == nil {
 				delete(p.missed, id)
 			}
 		})
@@ -192,7 +192,7 @@ func (p *process) keepPinging(id layout.NodeID) {
 	}
 }
 
-func (p *process) misses() []layout.NodeID {
+func (p *process) unreachable() []layout.NodeID {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	l := p.layouts.Current()

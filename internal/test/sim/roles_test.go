@@ -34,25 +34,25 @@ const (
 )
 
 var (
-	grantCall    = &method{role: roleSequencer, name: "Grant", once: true}
-	reserveCall  = &method{role: roleSequencer, name: "Reserve"}
-	finishCall   = &method{role: roleSnapshots, name: "Finish"}
-	watchCall    = &method{role: roleSnapshots, name: "Watch"}
-	publishCall  = &method{role: roleSnapshots, name: "Publish", shared: true}
-	registerCall = &method{role: roleReports, name: "Register"}
-	exchangeCall = &method{role: roleReports, name: "Exchange"}
-	withdrawCall = &method{role: roleReports, name: "Withdraw"}
-	claimCall    = &method{role: roleConflicts, name: "Claim", once: true}
-	releaseCall  = &method{role: roleConflicts, name: "Release"}
-	commitCall   = &method{role: roleConflicts, name: "Commit"}
-	retractCall  = &method{role: roleConflicts, name: "Retract"}
-	appendCall   = &method{role: roleLoggers, name: "Append", syncs: true}
-	sealCall     = &method{role: roleLoggers, name: "Seal"}
-	readLogCall  = &method{role: roleLoggers, name: "Read"}
-	findCall     = &method{role: roleLoggers, name: "Find"}
-	applyCall    = &method{role: roleWrites, name: "Apply"}
-	getCall      = &method{role: roleReads, name: "Get"}
-	pingCall     = &method{role: rolePings, name: "Ping"}
+	grantCall     = &method{role: roleSequencer, name: "Grant", once: true}
+	reserveCall   = &method{role: roleSequencer, name: "Reserve"}
+	finishCall    = &method{role: roleSnapshots, name: "Finish"}
+	watchCall     = &method{role: roleSnapshots, name: "Watch"}
+	publishCall   = &method{role: roleSnapshots, name: "Publish", shared: true}
+	registerCall  = &method{role: roleReports, name: "Register"}
+	heartbeatCall = &method{role: roleReports, name: "Exchange"}
+	withdrawCall  = &method{role: roleReports, name: "Withdraw"}
+	claimCall     = &method{role: roleConflicts, name: "Claim", once: true}
+	releaseCall   = &method{role: roleConflicts, name: "Release"}
+	commitCall    = &method{role: roleConflicts, name: "Commit"}
+	retractCall   = &method{role: roleConflicts, name: "Retract"}
+	appendCall    = &method{role: roleLoggers, name: "Append", syncs: true}
+	sealCall      = &method{role: roleLoggers, name: "Seal"}
+	readLogCall   = &method{role: roleLoggers, name: "Read"}
+	findCall      = &method{role: roleLoggers, name: "Find"}
+	applyCall     = &method{role: roleWrites, name: "Apply"}
+	getCall       = &method{role: roleReads, name: "Get"}
+	pingCall      = &method{role: rolePings, name: "Ping"}
 )
 
 var errNotLeading = fmt.Errorf("%w: the node does not lead", errs.ErrFenced)
@@ -74,35 +74,35 @@ type pair[A, B any] struct {
 
 // Each of these is a role across a link. What they embed is nil, for the calls that the workload does not need.
 type (
-	remoteHub struct {
+	remoteSequencer struct {
 		link
 	}
 	remoteChecker struct {
 		conflict.Checker
 		link
 	}
-	remoteHolder struct {
+	remoteReplica struct {
 		link
 	}
-	remoteSite struct {
+	remoteStore struct {
 		store.StoreClient
 		link
 	}
 )
 
 func (p *process) Sequencer(id layout.NodeID) (sequencer.Service, error) {
-	return remoteHub{link{p, id}}, nil
+	return remoteSequencer{link{p, id}}, nil
 }
 func (p *process) Checker(id layout.NodeID) conflict.Checker  { return remoteChecker{link: link{p, id}} }
 func (p *process) Owner(layout.NodeID) ownership.Owner        { return nil }
-func (p *process) LogReplica(id layout.NodeID) logger.Replica { return remoteHolder{link{p, id}} }
+func (p *process) LogReplica(id layout.NodeID) logger.Replica { return remoteReplica{link{p, id}} }
 func (p *process) StoreClient(id layout.NodeID) store.StoreClient {
-	return remoteSite{link: link{p, id}}
+	return remoteStore{link: link{p, id}}
 }
 
 func onlyError(_ none, err error) error { return err }
 
-// waiting is how a request waits in the hub. One change there wakes many, and Go's scheduler must not decide what each gets.
+// waiting is how a request waits in the sequencer. One change there wakes many, and Go's scheduler must not decide what each gets.
 type waiting int
 
 const (
@@ -120,7 +120,7 @@ var impatient = func() context.Context {
 	return ctx
 }()
 
-func askHub[Request, Answer any](ctx context.Context, h remoteHub, m *method, how waiting, s sequencer.Session, request Request,
+func askSequencer[Request, Answer any](ctx context.Context, h remoteSequencer, m *method, how waiting, s sequencer.Session, request Request,
 	serve func(sequencer.Service, context.Context, sequencer.Session, Request) (Answer, error),
 ) (Answer, error) {
 	return ask(ctx, h.link, m, pair[sequencer.Session, Request]{A: s, B: request}, func(ctx context.Context, p *process, r pair[sequencer.Session, Request]) (answer Answer, err error) {
@@ -145,40 +145,40 @@ func askHub[Request, Answer any](ctx context.Context, h remoteHub, m *method, ho
 	})
 }
 
-func (h remoteHub) Register(ctx context.Context, a sequencer.Registration) (sequencer.Session, error) {
-	return askHub(ctx, h, registerCall, inside, sequencer.Session{}, a, func(h sequencer.Service, ctx context.Context, _ sequencer.Session, a sequencer.Registration) (sequencer.Session, error) {
+func (h remoteSequencer) Register(ctx context.Context, a sequencer.Registration) (sequencer.Session, error) {
+	return askSequencer(ctx, h, registerCall, inside, sequencer.Session{}, a, func(h sequencer.Service, ctx context.Context, _ sequencer.Session, a sequencer.Registration) (sequencer.Session, error) {
 		return h.Register(ctx, a)
 	})
 }
 
-func (h remoteHub) Grant(ctx context.Context, s sequencer.Session, count int) (sequencer.Grant, error) {
-	return askHub(ctx, h, grantCall, polling, s, count, sequencer.Service.Grant)
+func (h remoteSequencer) Grant(ctx context.Context, s sequencer.Session, count int) (sequencer.Grant, error) {
+	return askSequencer(ctx, h, grantCall, polling, s, count, sequencer.Service.Grant)
 }
 
-func (h remoteHub) Finish(ctx context.Context, s sequencer.Session, done sequencer.Done) (layout.View, error) {
-	return askHub(ctx, h, finishCall, inside, s, done, sequencer.Service.Finish)
+func (h remoteSequencer) Finish(ctx context.Context, s sequencer.Session, done sequencer.Done) (layout.View, error) {
+	return askSequencer(ctx, h, finishCall, inside, s, done, sequencer.Service.Finish)
 }
 
-func (h remoteHub) Reserve(ctx context.Context, s sequencer.Session, r sequencer.Reservation) (mvcc.Timestamp, error) {
-	return askHub(ctx, h, reserveCall, polling, s, r, sequencer.Service.Reserve)
+func (h remoteSequencer) Reserve(ctx context.Context, s sequencer.Session, r sequencer.Reservation) (mvcc.Timestamp, error) {
+	return askSequencer(ctx, h, reserveCall, polling, s, r, sequencer.Service.Reserve)
 }
 
-func (h remoteHub) Watch(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (layout.View, error) {
-	return askHub(ctx, h, watchCall, askingAgain, s, snapshot, sequencer.Service.Watch)
+func (h remoteSequencer) Watch(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (layout.View, error) {
+	return askSequencer(ctx, h, watchCall, askingAgain, s, snapshot, sequencer.Service.Watch)
 }
 
-func (h remoteHub) Publish(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) error {
-	return onlyError(askHub(ctx, h, publishCall, askingAgain, s, snapshot, func(h sequencer.Service, ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (none, error) {
+func (h remoteSequencer) Publish(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) error {
+	return onlyError(askSequencer(ctx, h, publishCall, askingAgain, s, snapshot, func(h sequencer.Service, ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (none, error) {
 		return none{}, h.Publish(ctx, s, snapshot)
 	}))
 }
 
-func (h remoteHub) Heartbeat(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
-	return askHub(ctx, h, exchangeCall, inside, s, report, sequencer.Service.Heartbeat)
+func (h remoteSequencer) Heartbeat(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
+	return askSequencer(ctx, h, heartbeatCall, inside, s, report, sequencer.Service.Heartbeat)
 }
 
 // Leave is only called by a process that has been killed.
-func (remoteHub) Leave(context.Context, sequencer.Session) error { return errDead }
+func (remoteSequencer) Leave(context.Context, sequencer.Session) error { return errDead }
 
 func (c remoteChecker) Claim(ctx context.Context, revision layout.Revision, claim conflict.Claim) (*conflict.Conflict, error) {
 	type request = pair[layout.Revision, conflict.Claim]
@@ -206,33 +206,33 @@ func (c remoteChecker) Retract(ctx context.Context, commit mvcc.Timestamp) error
 	}))
 }
 
-func (h remoteHolder) Append(ctx context.Context, r logger.Record) error {
+func (h remoteReplica) Append(ctx context.Context, r logger.Record) error {
 	return onlyError(ask(ctx, h.link, appendCall, r, func(ctx context.Context, p *process, r logger.Record) (none, error) {
 		return none{}, p.manager.Log.Append(ctx, r)
 	}))
 }
 
-func (h remoteHolder) Seal(ctx context.Context, log mvcc.LogID) (wal.Tail, error) {
+func (h remoteReplica) Seal(ctx context.Context, log mvcc.LogID) (wal.Tail, error) {
 	return ask(ctx, h.link, sealCall, log, func(ctx context.Context, p *process, log mvcc.LogID) (wal.Tail, error) {
 		return p.manager.Log.Seal(ctx, log)
 	})
 }
 
 // Read leaves the map of wanted logs out of the request, since its encoding has no fixed order.
-func (h remoteHolder) Read(ctx context.Context, at wal.Position, wanted wal.Wanted) (wal.Page, error) {
+func (h remoteReplica) Read(ctx context.Context, at wal.Position, wanted wal.Wanted) (wal.Page, error) {
 	type request = pair[wal.Position, mvcc.Timestamp]
 	return ask(ctx, h.link, readLogCall, request{A: at, B: wanted.Above}, func(ctx context.Context, p *process, r request) (wal.Page, error) {
 		return p.manager.Log.Read(ctx, r.A, wanted)
 	})
 }
 
-func (h remoteHolder) Find(ctx context.Context, ticket mvcc.Ticket) (wal.Search, error) {
+func (h remoteReplica) Find(ctx context.Context, ticket mvcc.Ticket) (wal.Search, error) {
 	return ask(ctx, h.link, findCall, ticket, func(ctx context.Context, p *process, ticket mvcc.Ticket) (wal.Search, error) {
 		return p.manager.Log.Find(ctx, ticket)
 	})
 }
 
-func (s remoteSite) Get(ctx context.Context, read store.Read, k []byte) (row.Ref, error) {
+func (s remoteStore) Get(ctx context.Context, read store.Read, k []byte) (row.Ref, error) {
 	type request = pair[store.Read, []byte]
 	data, err := ask(ctx, s.link, getCall, request{A: read, B: k}, func(ctx context.Context, p *process, r request) ([]byte, error) {
 		return p.get(ctx, r.A, r.B)
@@ -240,7 +240,7 @@ func (s remoteSite) Get(ctx context.Context, read store.Read, k []byte) (row.Ref
 	return row.Ref{Data: data}, err
 }
 
-func (s remoteSite) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {
+func (s remoteStore) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {
 	type request = pair[layout.Revision, mvcc.Writes]
 	return onlyError(ask(ctx, s.link, applyCall, request{A: revision, B: writes}, func(ctx context.Context, p *process, r request) (none, error) {
 		return none{}, p.apply(ctx, r.A, r.B)

@@ -58,12 +58,12 @@ func (c chain) last() version {
 	return c[len(c)-1]
 }
 
-// store stands in for a node's trees and caches.
+// fakeStore stands in for a node's trees and caches.
 type fakeStore struct {
 	rows map[cell]chain
 	// flushed is the timestamp through which the rows outlast a crash.
 	flushed mvcc.Timestamp
-	// replayed is the last admission of the node for which the logs were replayed.
+	// replayed is the last join revision of the node for which the logs were replayed.
 	replayed layout.Revision
 }
 
@@ -75,7 +75,7 @@ func (s *fakeStore) afterCrash() fakeStore {
 	return kept
 }
 
-// add reports whether a version is new. Like the real store it takes any at or below its mark for a repeat.
+// add reports whether a version is new. Like the real store it takes any at or below its flushed timestamp for a repeat.
 func (s *fakeStore) add(w mvcc.Write) bool {
 	c := cell{w.Table, key.Int(w.Key)}
 	older := s.rows[c].through(w.Commit)

@@ -87,9 +87,9 @@ func simulate(t *testing.T, seed uint64, nodes int, play func(*world)) {
 		for id := range layout.NodeID(nodes) {
 			w.start(id + 1)
 		}
-		w.await("the nodes to join", w.settled)
+		w.await("the nodes to join", w.steady)
 		w.createTables()
-		w.await("the nodes to hear of the tables", w.settled)
+		w.await("the nodes to hear of the tables", w.steady)
 		play(w)
 	})
 }
@@ -111,8 +111,8 @@ func (w *world) createTables() {
 	go func() { _, _ = leader.layouts.Refresh(leader.ctx) }()
 }
 
-// settled reports whether every node is up, has recovered, has a lease and has the newest layout, in which no bucket moves.
-func (w *world) settled() bool {
+// steady reports whether every node is up, has recovered, has a lease and has the newest layout, in which no bucket moves.
+func (w *world) steady() bool {
 	return w.head.Buckets.Former == nil && !slices.ContainsFunc(w.nodes(), func(p *process) bool {
 		return !p.current() || w.head.Node(p.id).Epoch == 0 || !p.manager.Leased() || p.layouts.Current().Revision != w.head.Revision
 	})

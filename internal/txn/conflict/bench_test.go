@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
 // BenchmarkCommit checks and notes groups of commits, whose snapshots are so many commits old.
@@ -42,7 +43,7 @@ func benchmarkCommit(b *testing.B, keys int, age mvcc.Timestamp) {
 			for range keys {
 				number++
 				binary.BigEndian.PutUint64(k[:], number*scatter)
-				claims[i].Keys = claims[i].Keys.AppendWrite(1, k[:], nil)
+				claims[i].Keys = claims[i].Keys.Append(lock.KeySpan(1, k[:]))
 			}
 		}
 		conflicts, err := checker.Commit(b.Context(), 0, claims)

@@ -11,16 +11,16 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
-// Checker is a node's conflict manager, as a transaction reaches it. Each call names the revision that routed it.
+// Checker is a node's conflict manager, as a transaction calls it. A call names the layout revision by which it was routed.
 type Checker interface {
-	// Claim returns nil if the claim holds.
+	// Claim returns nil if the claim is granted.
 	Claim(ctx context.Context, revision layout.Revision, claim Claim) (*Conflict, error)
 	// Fence claims the ranges of a large transaction.
 	Fence(ctx context.Context, revision layout.Revision, fence Fence) (Fenced, error)
-	// Lock may wait for as long as Poll.
+	// Lock asks for locks, and waits for them no longer than Poll.
 	Lock(ctx context.Context, revision layout.Revision, ask Ask) (Locks, error)
 	Release(ctx context.Context, txn ID) error
-	// Cede says that the owners of some rows have let them go.
+	// Cede says that the owners of some rows have given them up.
 	Cede(ctx context.Context, ceded []OwnershipRecord) error
 	// Commit checks a group of commits, and returns nil for each that passes.
 	Commit(ctx context.Context, revision layout.Revision, claims []Claim) ([]*Conflict, error)
@@ -28,9 +28,10 @@ type Checker interface {
 	Retract(ctx context.Context, commit mvcc.Timestamp) error
 }
 
-var errForgetful = fmt.Errorf("%w: the node of a conflict bucket has restarted", errs.ErrFenced)
+var errRestarted = fmt.Errorf("%w: the node of a conflict bucket has restarted", errs.ErrFenced)
 
-// Local is the Checker itself. It gives a Manager a lock, and keeps it from answering for what it has missed.
+// Local is the Checker on this node. It guards a Manager with a mutex, and refuses the calls whose answer depends on what the node knew
+// before a restart.
 type Local struct {
 	self        layout.NodeID
 	incarnation layout.Incarnation
@@ -38,23 +39,23 @@ type Local struct {
 
 	mu      sync.Mutex
 	manager *Manager
-	// swept is the last revision whose ended epochs have lost their claims.
+	// swept is the last revision for which the claims of ended epochs have been released.
 	swept layout.Revision
 }
 
-// NewLocal returns the checker of a node in one of its lives.
+// NewLocal returns the checker for one incarnation of a node.
 func NewLocal(self layout.NodeID, incarnation layout.Incarnation, layouts *layout.Keeper, memoryBytes int64) *Local {
 	return &Local{self: self, incarnation: incarnation, layouts: layouts, manager: NewManager(memoryBytes)}
 }
 
-// with runs act under the lock, for a transaction whose epoch has not ended, or for none.
+// with runs act under the mutex, unless the epoch of txn has ended. txn may be zero.
 func (c *Local) with(ctx context.Context, revision layout.Revision, txn ID, act func()) error {
 	if _, err := c.layouts.Reach(ctx, revision); err != nil {
 		return err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	defer c.manager.locks.Settle()
+	defer c.manager.locks.WakeWaiters()
 	l := c.layouts.Current()
 	ended := func(txn ID) bool { return l.Clustered && (txn.Epoch == 0 || l.Node(txn.Node).Epoch != txn.Epoch) }
 	if c.swept != l.Revision {
@@ -64,7 +65,7 @@ func (c *Local) with(ctx context.Context, revision layout.Revision, txn ID, act 
 	}
 	switch {
 	case !l.Trusts(c.self, c.incarnation, revision):
-		return errForgetful
+		return errRestarted
 	case txn != ID{} && ended(txn):
 		return errs.ErrFenced
 	}
@@ -89,7 +90,7 @@ func (c *Local) Release(_ context.Context, txn ID) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.manager.Release(txn)
-	c.manager.locks.Settle()
+	c.manager.locks.WakeWaiters()
 	return nil
 }
 
@@ -97,18 +98,18 @@ func (c *Local) Release(_ context.Context, txn ID) error {
 func (c *Local) Commit(ctx context.Context, revision layout.Revision, claims []Claim) ([]*Conflict, error) {
 	var holder ID
 	for _, claim := range claims {
-		// A group is of one epoch. If that has ended, what its transactions had claimed is no longer theirs.
+		// All commits of a group belong to one epoch. If it has ended, they have lost their claims.
 		holder = cmp.Or(holder, claim.Txn)
 	}
 	conflicts := make([]*Conflict, len(claims))
 	return conflicts, c.with(ctx, revision, holder, func() {
 		for i, claim := range claims {
-			if i%expectedClaims == 0 {
-				c.manager.expect(claims[i:min(i+expectedClaims, len(claims))])
+			if i%prefetchClaims == 0 {
+				c.manager.prefetch(claims[i:min(i+prefetchClaims, len(claims))])
 			}
-			// The commits of a lone node come in order.
+			// On a standalone node commits arrive in timestamp order, so their reads need no guard.
 			if conflicts[i] = c.manager.Commit(claim); conflicts[i] == nil && len(claim.Reads) > 0 && c.layouts.Current().Clustered {
-				c.manager.Stamp(claim)
+				c.manager.GuardReads(claim)
 			}
 		}
 	})
@@ -122,12 +123,12 @@ func (c *Local) Retract(_ context.Context, commit mvcc.Timestamp) error {
 	return nil
 }
 
-// Forget drops what no transaction can conflict with, given the oldest snapshot in use and the newest.
+// Forget drops the history that no transaction can conflict with, given the oldest open snapshot and the newest snapshot.
 func (c *Local) Forget(oldest, newest mvcc.Timestamp) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.manager.Forget(oldest)
-	c.manager.Decided(newest)
+	c.manager.DropGuards(newest)
 }
 
 // Tally returns the counts since the node started.

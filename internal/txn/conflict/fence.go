@@ -10,7 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
-// Bounds has, for some tables, the least range that holds the keys of interest.
+// Bounds has, for each of some tables, the smallest range that contains a set of keys.
 type Bounds map[schema.TableID]key.Range
 
 // Fence is a large transaction's claim to key ranges, for the moment of its commit.
@@ -23,35 +23,35 @@ type Fence struct {
 
 // Fenced answers a Fence.
 type Fenced struct {
-	// Suspects is the keys within the bounds that others have claimed or locked, or written since the
-	// snapshot. The transaction may commit if it writes none of them, which only it can tell.
-	Suspects mvcc.Writes `cbor:"1,keyasint,omitempty"`
-	Conflict *Conflict   `cbor:"2,keyasint,omitempty"`
-	// Owners is the rows within the bounds that nodes own. It must take back those that it writes.
+	// Suspects is the keys within the bounds that others have claimed, locked, or written since the snapshot. The transaction may commit if
+	// it writes none of them, which it must check itself.
+	Suspects lock.Spans `cbor:"1,keyasint,omitempty"`
+	Conflict *Conflict  `cbor:"2,keyasint,omitempty"`
+	// Owners is the owned rows within the bounds. The transaction must take back those that it writes.
 	Owners []OwnershipRecord `cbor:"3,keyasint,omitempty"`
 }
 
-// span is commits that are known only by their bounds and their newest timestamp.
-type span struct {
+// rangeCommit is a commit whose keys are known only by their bounds: a large commit or a range delete.
+type rangeCommit struct {
 	bounds Bounds
 	commit mvcc.Timestamp
-	// blurred marks the one that stands for the generations that there was no memory for.
-	blurred bool
+	// collapsed marks the one entry that stands for all the generations that did not fit in memory. It has their newest timestamp.
+	collapsed bool
 }
 
-// barred returns the ranges in which a transaction can't write.
-func (c *Manager) barred(txn ID, snapshot mvcc.Timestamp) (barred []Bounds) {
+// blockedRanges returns the ranges in which a transaction can't write.
+func (c *Manager) blockedRanges(txn ID, snapshot mvcc.Timestamp) (blocked []Bounds) {
 	for other, bounds := range c.fences {
 		if other != txn {
-			barred = append(barred, bounds)
+			blocked = append(blocked, bounds)
 		}
 	}
-	for _, s := range c.spans {
+	for _, s := range c.rangeCommits {
 		if s.commit > snapshot {
-			barred = append(barred, s.bounds)
+			blocked = append(blocked, s.bounds)
 		}
 	}
-	return barred
+	return blocked
 }
 
 // Fence keeps other writers out of some ranges until the transaction commits or is released.
@@ -60,7 +60,7 @@ func (c *Manager) Fence(f Fence) (fenced Fenced) {
 		return Fenced{Conflict: &Conflict{}}
 	}
 	unseen := c.unseen(f.Snapshot)
-	for _, bounds := range c.barred(f.Txn, f.Snapshot) {
+	for _, bounds := range c.blockedRanges(f.Txn, f.Snapshot) {
 		for table, other := range bounds {
 			if own, ok := f.Bounds[table]; ok && own.Overlaps(other) {
 				return Fenced{Conflict: &Conflict{Table: table, Key: own.Intersect(other).From, ByRange: true}}
@@ -74,7 +74,7 @@ func (c *Manager) Fence(f Fence) (fenced Fenced) {
 	suspect := func(name []byte) {
 		table, k := splitName(name)
 		if r, ok := f.Bounds[table]; ok && r.Contains(k) {
-			fenced.Suspects = fenced.Suspects.AppendWrite(table, k, nil)
+			fenced.Suspects = fenced.Suspects.Append(lock.KeySpan(table, k))
 		}
 	}
 	for name, writer := range c.writers {
@@ -84,7 +84,7 @@ func (c *Manager) Fence(f Fence) (fenced Fenced) {
 	}
 	for _, generation := range unseen {
 		for v := range generation.Latest() {
-			if c.standing(generation, v) > f.Snapshot {
+			if c.lastUnretracted(generation, v) > f.Snapshot {
 				suspect(v.Key)
 			}
 		}
@@ -92,32 +92,32 @@ func (c *Manager) Fence(f Fence) (fenced Fenced) {
 	return fenced
 }
 
-// lockedWithin answers a fence as far as locks and owners go.
+// lockedWithin returns the part of the answer to a fence that comes from locks and owned rows.
 func (c *Manager) lockedWithin(f Fence) (fenced Fenced) {
 	for table, keys := range f.Bounds {
-		w := Range(table, keys)
-		for o := range c.locks.Against(f.Txn, lock.Exclusive, w) {
+		span := lock.RangeSpan(table, keys)
+		for o := range c.locks.Conflicting(f.Txn, lock.Exclusive, span) {
 			if o.Ranged {
 				return Fenced{Conflict: &Conflict{Table: table, Key: o.Key, ByRange: true, Cause: Locked}}
 			}
-			fenced.Suspects = fenced.Suspects.AppendWrite(table, o.Key, nil)
+			fenced.Suspects = fenced.Suspects.Append(lock.KeySpan(table, o.Key))
 		}
-		// A transaction with locks has had every row that it writes handed over.
+		// A Locking transaction has already taken over every row that it writes.
 		if !f.Locking {
-			fenced.Owners = c.owners.appendWithin(fenced.Owners, w)
+			fenced.Owners = c.owners.appendWithin(fenced.Owners, span)
 		}
 	}
 	return fenced
 }
 
-// blurOldest keeps only the bounds of the oldest generation, so that a long
-// transaction can still commit unless it writes among those keys.
-func (c *Manager) blurOldest() {
-	i := slices.IndexFunc(c.spans, func(s span) bool { return s.blurred })
+// collapseOldest frees the oldest generation and keeps only its bounds, so that a long transaction can still commit unless it writes within
+// them.
+func (c *Manager) collapseOldest() {
+	i := slices.IndexFunc(c.rangeCommits, func(s rangeCommit) bool { return s.collapsed })
 	if i < 0 {
-		i, c.spans = len(c.spans), append(c.spans, span{bounds: Bounds{}, blurred: true})
+		i, c.rangeCommits = len(c.rangeCommits), append(c.rangeCommits, rangeCommit{bounds: Bounds{}, collapsed: true})
 	}
-	s := &c.spans[i]
+	s := &c.rangeCommits[i]
 	for v := range c.commits[0].Latest() {
 		table, k := splitName(v.Key)
 		r, known := s.bounds[table]
@@ -131,5 +131,5 @@ func (c *Manager) blurOldest() {
 	}
 	s.commit, c.commits[0] = max(s.commit, c.commits[0].Newest()), nil
 	c.commits = c.commits[1:]
-	c.forgetVoid(s.commit)
+	c.forgetRetracted(s.commit)
 }

@@ -9,20 +9,20 @@ import (
 	"github.com/kivi-engine/kivi/lsmcache"
 )
 
-// generations is the parts in which commits are forgotten.
+// generations is the number of parts into which the history of commits is divided. It is forgotten a part at a time.
 const generations = 8
 
-// freshKeys is the keys of some commits, as a list.
-type freshKeys struct {
+// keyList has the keys of some commits in the order of their arrival.
+type keyList struct {
 	mvcc.Builder
-	// newest covers the lists before it too.
+	// newest is the newest commit in this list and in the lists before it.
 	newest mvcc.Timestamp
 }
 
-// freshBytes is the parts in which those are kept and forgotten.
-const freshBytes = 64 << 10
+// keyListBytes is the size at which a new keyList is started.
+const keyListBytes = 64 << 10
 
-// nameOf is valid until its next call.
+// nameOf returns a key prefixed with its table. The result is valid until the next call.
 func (c *Manager) nameOf(table schema.TableID, k []byte) []byte {
 	c.name = append(binary.BigEndian.AppendUint32(c.name[:0], uint32(table)), k...)
 	return c.name
@@ -32,18 +32,18 @@ func (c *Manager) nameOf(table schema.TableID, k []byte) []byte {
 func (c *Manager) current() *lsmcache.Cache {
 	if n := len(c.commits); n == 0 || c.commits[n-1].Bytes() > c.limit/generations {
 		if n == generations {
-			c.blurOldest()
+			c.collapseOldest()
 		}
 		c.commits = append(c.commits, new(lsmcache.Cache))
 	}
 	return c.commits[len(c.commits)-1]
 }
 
-// index moves the fresh commits to the generations.
+// index moves the unindexed keys into the generations.
 func (c *Manager) index() {
 	var current *lsmcache.Cache
 	var commit mvcc.Timestamp
-	for _, f := range c.fresh {
+	for _, f := range c.unindexed {
 		for w := range f.Writes.All() {
 			if w.Commit != commit {
 				current, commit = c.current(), w.Commit
@@ -51,14 +51,14 @@ func (c *Manager) index() {
 			current.Add(mvcc.Version{Key: c.nameOf(w.Table, w.Key), Commit: commit})
 		}
 	}
-	// Under contention each check comes here, so the memory is kept.
-	c.fresh[0].Writes, c.fresh[0].newest = c.fresh[0].Writes[:0], 0
-	c.fresh = slices.Delete(c.fresh, 1, len(c.fresh))
+	// Under contention every check comes here, so the memory of the first list is reused.
+	c.unindexed[0].Writes, c.unindexed[0].newest = c.unindexed[0].Writes[:0], 0
+	c.unindexed = slices.Delete(c.unindexed, 1, len(c.unindexed))
 }
 
-// unseen returns the generations that have a commit above snapshot. It may add to the spans.
+// unseen returns the generations that have a commit above snapshot. It may add to rangeCommits, so read those afterwards.
 func (c *Manager) unseen(snapshot mvcc.Timestamp) []*lsmcache.Cache {
-	if n := len(c.fresh); n > 0 && c.fresh[n-1].newest > snapshot {
+	if n := len(c.unindexed); n > 0 && c.unindexed[n-1].newest > snapshot {
 		c.index()
 	}
 	return c.indexedAbove(snapshot)
@@ -72,21 +72,21 @@ func (c *Manager) indexedAbove(snapshot mvcc.Timestamp) []*lsmcache.Cache {
 	return unseen
 }
 
-// So many claims are fetched ahead, unless one has more keys than the processor would keep.
+// Lookups are prefetched for this many claims at a time, but not for a claim whose keys would overflow the processor's cache.
 const (
-	expectedClaims   = 16
-	expectedKeyBytes = 16 << 10
+	prefetchClaims   = 16
+	prefetchKeyBytes = 16 << 10
 )
 
-// expect starts to fetch what some checks will look up, so that their cache misses overlap.
-func (c *Manager) expect(claims []Claim) {
+// prefetch starts to load what the checks of some claims will look up, so that their cache misses overlap.
+func (c *Manager) prefetch(claims []Claim) {
 	for _, claim := range claims {
 		unseen := c.indexedAbove(claim.Snapshot)
-		if len(unseen) == 0 || len(claim.Keys) > expectedKeyBytes {
+		if len(unseen) == 0 || len(claim.Keys) > prefetchKeyBytes {
 			continue
 		}
-		for w := range claim.Keys.All() {
-			name := c.nameOf(w.Table, w.Key)
+		for span := range claim.Keys.All() {
+			name := c.nameOf(span.Table, span.Key)
 			for _, generation := range unseen {
 				generation.Prefetch(name)
 			}
@@ -94,9 +94,9 @@ func (c *Manager) expect(claims []Claim) {
 	}
 }
 
-// standing returns the newest commit of a key that has not been retracted, given its last version.
-func (c *Manager) standing(generation *lsmcache.Cache, last mvcc.Version) mvcc.Timestamp {
-	for c.void[last.Commit] {
+// lastUnretracted returns the newest commit of a key that has not been retracted, given its last version.
+func (c *Manager) lastUnretracted(generation *lsmcache.Cache, last mvcc.Version) mvcc.Timestamp {
+	for c.retracted[last.Commit] {
 		last, _ = generation.Get(last.Key, last.Commit-1)
 	}
 	return last.Commit
@@ -107,18 +107,18 @@ func splitName(name []byte) (schema.TableID, []byte) {
 	return schema.TableID(binary.BigEndian.Uint32(name)), name[4:]
 }
 
-// note adds a key to a generation, or if that is nil to the fresh ones.
-func (c *Manager) note(generation *lsmcache.Cache, table schema.TableID, k []byte, commit mvcc.Timestamp) {
+// remember adds a committed key to a generation, or to the unindexed keys if generation is nil.
+func (c *Manager) remember(generation *lsmcache.Cache, table schema.TableID, k []byte, commit mvcc.Timestamp) {
 	if generation != nil {
 		generation.Add(mvcc.Version{Key: c.nameOf(table, k), Commit: commit})
 		return
 	}
-	if n := len(c.fresh); n == 0 {
-		c.fresh = append(c.fresh, new(freshKeys))
-	} else if len(c.fresh[n-1].Writes) >= freshBytes {
-		c.fresh = append(c.fresh, &freshKeys{Builder: mvcc.Builder{Writes: make(mvcc.Writes, 0, freshBytes+freshBytes/8)}, newest: c.fresh[n-1].newest})
+	if n := len(c.unindexed); n == 0 {
+		c.unindexed = append(c.unindexed, new(keyList))
+	} else if len(c.unindexed[n-1].Writes) >= keyListBytes {
+		c.unindexed = append(c.unindexed, &keyList{Builder: mvcc.Builder{Writes: make(mvcc.Writes, 0, keyListBytes+keyListBytes/8)}, newest: c.unindexed[n-1].newest})
 	}
-	last := c.fresh[len(c.fresh)-1]
+	last := c.unindexed[len(c.unindexed)-1]
 	last.Add(mvcc.Write{Table: table, Version: mvcc.Version{Key: k, Commit: commit}})
 	last.newest = max(last.newest, commit)
 }

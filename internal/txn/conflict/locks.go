@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
-// Poll is the longest that a request for locks waits for an answer. Its caller can't give it up meanwhile.
+// Poll is the longest that one call waits for locks. The caller can't cancel the call meanwhile.
 const Poll = 50 * time.Millisecond
 
 // Ask is a request for locks.
@@ -20,16 +20,16 @@ type Ask struct {
 
 // Locks answers an Ask.
 type Locks struct {
-	// Queued says that it keeps its place, and must be repeated or released.
+	// Queued says that the request is still waiting. It keeps its place, and must be repeated or released.
 	Queued   bool      `cbor:"1,keyasint,omitempty"`
 	Conflict *Conflict `cbor:"2,keyasint,omitempty"`
-	// Last is at or above the commits of the keys, if any of those lies above the snapshot.
+	// Last is at or above every commit of the keys that the snapshot does not see, or zero if there is none.
 	Last mvcc.Timestamp `cbor:"3,keyasint,omitempty"`
-	// Owners is the rows among the keys that some node owns. The locks are of no use until it has handed them over.
+	// Owners is the owned rows among the keys. The locks can't be used until the owners have handed those rows over.
 	Owners []OwnershipRecord `cbor:"4,keyasint,omitempty"`
 }
 
-// Lock answers an Ask, and for one that is queued also returns what to wait for.
+// Lock answers an Ask. For a queued request it also returns a channel that is closed when the request should be repeated.
 func (c *Manager) Lock(ask Ask) (Locks, <-chan struct{}) {
 	if ask.Snapshot < c.floor {
 		return Locks{Conflict: &Conflict{}}, nil
@@ -41,8 +41,8 @@ func (c *Manager) Lock(ask Ask) (Locks, <-chan struct{}) {
 		return Locks{Conflict: Died(answer)}, nil
 	default:
 		var locks Locks
-		for w := range ask.Request.Keys.All() {
-			locks.Last, locks.Owners = max(locks.Last, c.last(w, ask.Snapshot)), c.owners.appendWithin(locks.Owners, w)
+		for span := range ask.Request.Spans.All() {
+			locks.Last, locks.Owners = max(locks.Last, c.lastCommit(span, ask.Snapshot)), c.owners.appendWithin(locks.Owners, span)
 		}
 		return locks, nil
 	}
@@ -50,61 +50,61 @@ func (c *Manager) Lock(ask Ask) (Locks, <-chan struct{}) {
 
 // Died returns the conflict of a request that has died.
 func Died(answer lock.Answer) *Conflict {
-	w := answer.Contested
-	return &Conflict{Table: w.Table, Key: KeysOf(w).From, ByRange: w.Range != nil, Cause: Younger}
+	span := answer.Contested
+	return &Conflict{Table: span.Table, Key: span.Keys().From, ByRange: span.Range != nil, Cause: Younger}
 }
 
-// last returns a timestamp at or above the commits of a key or a range that a snapshot does not see, or zero.
-func (c *Manager) last(w mvcc.Write, snapshot mvcc.Timestamp) (last mvcc.Timestamp) {
+// lastCommit returns a timestamp at or above the commits in a span that a snapshot does not see, or zero.
+func (c *Manager) lastCommit(span lock.Span, snapshot mvcc.Timestamp) (last mvcc.Timestamp) {
 	unseen := c.unseen(snapshot)
 	for i, generation := range unseen {
-		_, commit := c.written(unseen[i:i+1], w, snapshot, mvcc.Latest)
-		if commit != 0 && w.Range != nil {
+		_, commit := c.written(unseen[i:i+1], span, snapshot, mvcc.Latest)
+		if commit != 0 && span.Range != nil {
 			commit = generation.Newest()
 		}
 		last = max(last, commit)
 	}
-	for _, s := range c.spans {
-		if s.commit > max(last, snapshot) && among([]Bounds{s.bounds}, w) != nil {
+	for _, s := range c.rangeCommits {
+		if s.commit > max(last, snapshot) && conflictInRanges([]Bounds{s.bounds}, span) != nil {
 			last = s.commit
 		}
 	}
 	return last
 }
 
-// promised reports whether an optimistic transaction has claimed or fenced some keys.
-func (c *Manager) promised(txn ID, w mvcc.Write) bool {
-	return len(c.writers) > 0 && c.claimed(txn, w) != nil || len(c.fences) > 0 && among(c.barred(txn, mvcc.Latest), w) != nil
+// claimedOrFenced reports whether another, optimistic transaction has claimed or fenced a key of a span.
+func (c *Manager) claimedOrFenced(txn ID, span lock.Span) bool {
+	return len(c.writers) > 0 && c.claimed(txn, span) != nil || len(c.fences) > 0 && conflictInRanges(c.blockedRanges(txn, mvcc.Latest), span) != nil
 }
 
-// awaited keeps a stream of new claimers from starving a request for locks, which waits for their claims.
+// awaited refuses a transaction's first claim if a lock request waits for the key. A stream of claims would starve the request.
 func (c *Manager) awaited(claim Claim) *Conflict {
-	if len(c.held[claim.Txn]) > 0 {
+	if len(c.claimsOf[claim.Txn]) > 0 {
 		return nil
 	}
-	for w := range claim.Keys.All() {
-		if c.locks.Awaited(w) {
-			return &Conflict{Table: w.Table, Key: w.Key, Cause: Locked}
+	for span := range claim.Keys.All() {
+		if c.locks.Awaited(span) {
+			return &Conflict{Table: span.Table, Key: span.Key, Cause: Locked}
 		}
 	}
 	return nil
 }
 
-// checkLocks returns the conflict of a claim's writes with the locks of others, or else with the nodes that own the rows.
+// checkLocks returns the conflict of a claim with the locks of others, or else with the nodes that own its rows.
 func (c *Manager) checkLocks(claim Claim) *Conflict {
 	if c.locks.Empty() && c.owners.empty() {
 		return nil
 	}
 	var owned []OwnershipRecord
-	for w := range claim.Keys.All() {
-		if claim.Locking && (c.locks.Holds(claim.Txn, lock.Exclusive, w) || c.owners.belongs(w, claim.Txn)) {
-			// Whoever has locked a row of the claim's node is still waiting for that node.
+	for span := range claim.Keys.All() {
+		if claim.Locking && (c.locks.Holds(claim.Txn, lock.Exclusive, span) || c.owners.belongs(span, claim.Txn)) {
+			// If another transaction has locked an owned row here, it is still waiting for the owner to hand the row over.
 			continue
 		}
-		for o := range c.locks.Against(claim.Txn, lock.Exclusive, w) {
-			return &Conflict{Table: w.Table, Key: o.Key, Cause: Locked}
+		for o := range c.locks.Conflicting(claim.Txn, lock.Exclusive, span) {
+			return &Conflict{Table: span.Table, Key: o.Key, Cause: Locked}
 		}
-		owned = c.owners.appendWithin(owned, w)
+		owned = c.owners.appendWithin(owned, span)
 	}
 	return ownedBy(owned)
 }

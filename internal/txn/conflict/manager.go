@@ -1,6 +1,9 @@
-// Package conflict lets the first updater of a key win, validates reads, and keeps locks and the owners of rows. Each node has one
-// [Manager], for the keys of its buckets. A commit takes its timestamp first and is then checked by each of the managers that it concerns,
-// with no talk between them. If one refuses it, it is retracted at the others before its caller hears of that.
+// Package conflict decides which transactions may commit. The first updater of a key wins, and reads are validated against later writes.
+// The package also keeps the locks, and the records of which node owns a row.
+//
+// Keys are hashed to buckets, and each node has one [Manager] for its buckets. A commit takes its timestamp first. Then every manager that
+// has one of its keys checks it, independently of the others. If one manager refuses the commit, it is retracted at the others before its
+// caller gets the error. Start at [Manager.Commit].
 package conflict
 
 import (
@@ -14,41 +17,43 @@ import (
 	"github.com/kivi-engine/kivi/lsmcache"
 )
 
-// Manager knows each key's last commit and its active writer: the first updater wins.
+// Manager knows each key's last commit and its active writer. It does no I/O and has no mutex: see Local.
 type Manager struct {
 	// floor is the oldest snapshot that can be checked: commits at or below it may be forgotten.
 	floor mvcc.Timestamp
-	// commits holds keys without rows, oldest generation first.
+	// commits holds the committed keys, without rows, in generations from the oldest to the newest.
 	commits []*lsmcache.Cache
-	// fresh is further commits, oldest first, that no check has needed yet. Most never are.
-	fresh   []*freshKeys
-	limit   int64
-	writers map[string]ID
-	held    map[ID][]string
-	// fences has the ranges of the large transactions that are about to commit, and spans the commits known only by range.
-	fences map[ID]Bounds
-	spans  []span
-	// void has the commits that were noted, and then retracted.
-	void map[mvcc.Timestamp]bool
+	// unindexed has further committed keys, oldest first, that no check has had to look up yet. Most never are.
+	unindexed []*keyList
+	limit     int64
+	// writers has the transaction that has claimed each key, and claimsOf is its inverse.
+	writers  map[string]ID
+	claimsOf map[ID][]string
+	// fences has the ranges of the large transactions that are about to commit.
+	fences       map[ID]Bounds
+	rangeCommits []rangeCommit
+	// retracted has the commits that passed here and were then refused elsewhere.
+	retracted map[mvcc.Timestamp]bool
 	// blamed counts the refusals that each commit has caused.
 	blamed map[mvcc.Timestamp]int64
 	tally  Tally
-	// stamps is in the order of the commits.
-	stamps []stamp
-	locks  lock.Table[ID]
-	owners owners
+	// validated is sorted by commit timestamp.
+	validated []validatedReads
+	locks     lock.Table[ID]
+	owners    ownerTable
 
+	// name and found are buffers that calls reuse.
 	name  []byte
 	found []mvcc.Version
 }
 
-// NewManager remembers commits in about so much memory.
+// NewManager returns a manager that remembers commits in about memoryBytes.
 func NewManager(memoryBytes int64) *Manager {
 	c := &Manager{
-		limit: memoryBytes, writers: map[string]ID{}, held: map[ID][]string{}, fences: map[ID]Bounds{},
-		void: map[mvcc.Timestamp]bool{}, blamed: map[mvcc.Timestamp]int64{}, owners: newDeeds(),
+		limit: memoryBytes, writers: map[string]ID{}, claimsOf: map[ID][]string{}, fences: map[ID]Bounds{},
+		retracted: map[mvcc.Timestamp]bool{}, blamed: map[mvcc.Timestamp]int64{}, owners: newOwnerTable(),
 	}
-	c.locks.Barred = c.promised
+	c.locks.Blocked = c.claimedOrFenced
 	return c
 }
 
@@ -56,16 +61,16 @@ func (c *Manager) check(claim Claim) *Conflict {
 	if claim.Snapshot < c.floor {
 		return &Conflict{}
 	}
-	unseen, barred := c.unseen(claim.Snapshot), c.barred(claim.Txn, claim.Snapshot)
-	if len(unseen) == 0 && len(c.writers) == 0 && len(barred) == 0 {
+	unseen, blocked := c.unseen(claim.Snapshot), c.blockedRanges(claim.Txn, claim.Snapshot)
+	if len(unseen) == 0 && len(c.writers) == 0 && len(blocked) == 0 {
 		return c.checkLocks(claim)
 	}
-	for w := range claim.Keys.All() {
-		if conflict := cmp.Or(among(barred, w), c.claimed(claim.Txn, w)); conflict != nil {
+	for span := range claim.Keys.All() {
+		if conflict := cmp.Or(conflictInRanges(blocked, span), c.claimed(claim.Txn, span)); conflict != nil {
 			return conflict
 		}
-		if k, commit := c.written(unseen, w, claim.Snapshot, mvcc.Latest); commit != 0 {
-			return c.blame(commit, w.Table, k)
+		if k, commit := c.written(unseen, span, claim.Snapshot, mvcc.Latest); commit != 0 {
+			return c.blame(commit, span.Table, k)
 		}
 	}
 	return c.checkLocks(claim)
@@ -77,21 +82,20 @@ func (c *Manager) Claim(claim Claim) *Conflict {
 		c.tally.Refused++
 		return conflict
 	}
-	for w := range claim.Keys.All() {
-		name := string(c.nameOf(w.Table, w.Key))
+	for span := range claim.Keys.All() {
+		name := string(c.nameOf(span.Table, span.Key))
 		if _, claimed := c.writers[name]; !claimed {
-			c.writers[name], c.held[claim.Txn] = claim.Txn, append(c.held[claim.Txn], name)
+			c.writers[name], c.claimsOf[claim.Txn] = claim.Txn, append(c.claimsOf[claim.Txn], name)
 		}
 	}
 	return nil
 }
 
-// Commit checks the keys, and notes a commit of them and of the transaction's
-// earlier claims. It releases those, and its locks, either way: the snapshot can't pass the
-// timestamp before the writes are applied, so the timestamp guards them from here on.
+// Commit checks a commit. If it passes, its keys and the transaction's earlier claims are remembered as written. The claims and locks are
+// released either way: no snapshot can pass the timestamp before the writes are applied, so from here on the timestamp guards the keys.
 func (c *Manager) Commit(claim Claim) *Conflict {
 	defer c.Release(claim.Txn)
-	// Commits arrive out of order. One that has read nothing must not slip in under a later one that has.
+	// Commits arrive out of order. A blind write must not slip in below a later commit that has read the key.
 	commit := claim.Commit
 	claim.Snapshot = min(claim.Snapshot, commit-1)
 	conflict := c.check(claim)
@@ -102,49 +106,49 @@ func (c *Manager) Commit(claim Claim) *Conflict {
 		c.tally.Refused++
 		return conflict
 	}
-	if conflict := c.late(claim); conflict != nil {
+	if conflict := c.checkLate(claim); conflict != nil {
 		return conflict
 	}
-	c.convey(claim)
-	// If this check has had to look its keys up, so will the next, and the list of fresh keys would be a detour.
+	c.recordOwners(claim)
+	// If this check had to look up its keys, the next one will too, so the keys are indexed at once.
 	var generation *lsmcache.Cache
 	if len(c.indexedAbove(claim.Snapshot)) > 0 {
 		generation = c.current()
 	}
-	for w := range claim.Keys.All() {
-		if w.Range != nil {
-			keys := key.Range{From: slices.Clone(w.Range.From), To: slices.Clone(w.Range.To)}
-			c.spans = append(c.spans, span{bounds: Bounds{w.Table: keys}, commit: commit})
+	for span := range claim.Keys.All() {
+		if span.Range != nil {
+			keys := key.Range{From: slices.Clone(span.Range.From), To: slices.Clone(span.Range.To)}
+			c.rangeCommits = append(c.rangeCommits, rangeCommit{bounds: Bounds{span.Table: keys}, commit: commit})
 		} else {
-			c.note(generation, w.Table, w.Key, commit)
+			c.remember(generation, span.Table, span.Key, commit)
 		}
 	}
-	for _, name := range c.held[claim.Txn] {
+	for _, name := range c.claimsOf[claim.Txn] {
 		table, k := splitName([]byte(name))
-		c.note(generation, table, k, commit)
+		c.remember(generation, table, k, commit)
 	}
-	if n := len(c.fresh); n > 0 && int64((n-1)*freshBytes+len(c.fresh[n-1].Writes)) > c.limit/generations {
+	if n := len(c.unindexed); n > 0 && int64((n-1)*keyListBytes+len(c.unindexed[n-1].Writes)) > c.limit/generations {
 		c.index()
 	}
 	if bounds := c.fences[claim.Txn]; bounds != nil {
-		c.spans = append(c.spans, span{bounds: bounds, commit: commit})
+		c.rangeCommits = append(c.rangeCommits, rangeCommit{bounds: bounds, commit: commit})
 	}
 	return nil
 }
 
-// Retract takes back a commit that has passed here, and will not be made.
+// Retract takes back a commit that has passed here but will not be made.
 func (c *Manager) Retract(commit mvcc.Timestamp) {
 	if commit > c.floor {
-		c.void[commit] = true
+		c.retracted[commit] = true
 	}
 	c.tally.Spurious += c.blamed[commit]
 	delete(c.blamed, commit)
-	c.stamps = slices.Delete(c.stamps, c.stampsAbove(commit-1), c.stampsAbove(commit))
-	c.spans = slices.DeleteFunc(c.spans, func(s span) bool { return s.commit == commit && !s.blurred })
+	c.validated = slices.Delete(c.validated, c.validatedAbove(commit-1), c.validatedAbove(commit))
+	c.rangeCommits = slices.DeleteFunc(c.rangeCommits, func(s rangeCommit) bool { return s.commit == commit && !s.collapsed })
 }
 
-func (c *Manager) forgetVoid(through mvcc.Timestamp) {
-	maps.DeleteFunc(c.void, func(commit mvcc.Timestamp, _ bool) bool { return commit <= through })
+func (c *Manager) forgetRetracted(through mvcc.Timestamp) {
+	maps.DeleteFunc(c.retracted, func(commit mvcc.Timestamp, _ bool) bool { return commit <= through })
 	maps.DeleteFunc(c.blamed, func(commit mvcc.Timestamp, _ int64) bool { return commit <= through })
 }
 
@@ -154,17 +158,17 @@ func (c *Manager) Release(txn ID) {
 		return
 	}
 	c.locks.Release(txn)
-	for _, name := range c.held[txn] {
+	for _, name := range c.claimsOf[txn] {
 		delete(c.writers, name)
 	}
-	delete(c.held, txn)
+	delete(c.claimsOf, txn)
 	delete(c.fences, txn)
 }
 
 // ReleaseAll is Release for the transactions that match.
 func (c *Manager) ReleaseAll(ended func(ID) bool) {
 	c.locks.ReleaseAll(ended)
-	for txn := range maps.Keys(c.held) {
+	for txn := range maps.Keys(c.claimsOf) {
 		if ended(txn) {
 			c.Release(txn)
 		}
@@ -174,16 +178,16 @@ func (c *Manager) ReleaseAll(ended func(ID) bool) {
 
 // Forget drops the generations that no snapshot at or above oldest can conflict with.
 func (c *Manager) Forget(oldest mvcc.Timestamp) {
-	c.forgetVoid(oldest)
+	c.forgetRetracted(oldest)
 	for len(c.commits) > 0 && c.commits[0].Newest() <= oldest {
 		c.floor, c.commits[0] = max(c.floor, c.commits[0].Newest()), nil
 		c.commits = c.commits[1:]
 	}
-	for len(c.fresh) > 0 && c.fresh[0].newest <= oldest {
-		c.floor, c.fresh[0] = max(c.floor, c.fresh[0].newest), nil
-		c.fresh = c.fresh[1:]
+	for len(c.unindexed) > 0 && c.unindexed[0].newest <= oldest {
+		c.floor, c.unindexed[0] = max(c.floor, c.unindexed[0].newest), nil
+		c.unindexed = c.unindexed[1:]
 	}
-	c.spans = slices.DeleteFunc(c.spans, func(s span) bool {
+	c.rangeCommits = slices.DeleteFunc(c.rangeCommits, func(s rangeCommit) bool {
 		if s.commit <= oldest {
 			c.floor = max(c.floor, s.commit)
 		}

@@ -8,12 +8,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
 func claimOf(txn uint64, snapshot mvcc.Timestamp, keys ...string) Claim {
 	c := Claim{Txn: ID{Node: 1, Number: txn}, Snapshot: snapshot}
 	for _, k := range keys {
-		c.Keys = c.Keys.AppendWrite(1, []byte(k), nil)
+		c.Keys = c.Keys.Append(lock.KeySpan(1, []byte(k)))
 	}
 	return c
 }
@@ -35,7 +36,7 @@ func TestConflicts(t *testing.T) {
 	check.Equal(t, c.Claim(claimOf(6, 13, "a")), onA)
 	c.Forget(14)
 	check.Equal(t, c.Claim(claimOf(6, 13, "a")), tooOld)
-	check.Equal(t, len(c.commits)+len(c.writers)+len(c.held), 0)
+	check.Equal(t, len(c.commits)+len(c.writers)+len(c.claimsOf), 0)
 }
 
 func TestConflictMemoryIsBoundedByKeepingRanges(t *testing.T) {
@@ -68,7 +69,7 @@ func TestFences(t *testing.T) {
 	check.Equal(t, c.Claim(claimOf(7, 12, "m")), nil)
 	check.Equal(t, c.Claim(claimOf(8, 13, "g")), nil)
 	c.Forget(13)
-	check.Equal(t, len(c.spans)+len(c.fences), 0)
+	check.Equal(t, len(c.rangeCommits)+len(c.fences), 0)
 	check.Equal(t, c.Fence(Fence{Txn: ID{Node: 1, Number: 9}, Snapshot: 12, Bounds: bounds("x", "y")}), Fenced{Conflict: &Conflict{}})
 }
 
@@ -78,9 +79,9 @@ func TestCommitsThatNoCheckHasNeededStillConflict(t *testing.T) {
 	for ts := mvcc.Timestamp(1); ts <= commits; ts++ {
 		check.Equal(t, c.Commit(claimOf(0, mvcc.Latest, fmt.Sprint(ts)).at(ts)), nil)
 	}
-	parts := len(c.fresh)
+	parts := len(c.unindexed)
 	c.Forget(commits / 2)
-	check.Equal(t, len(c.commits) == 0 && len(c.fresh) < parts, true)
+	check.Equal(t, len(c.commits) == 0 && len(c.unindexed) < parts, true)
 	check.Equal(t, c.Claim(claimOf(1, 0, "1")), &Conflict{})
 	check.Equal(t, c.Claim(claimOf(1, commits/2, "5000")), nil)
 	check.Equal(t, c.Claim(claimOf(2, commits/2, "5001")), &Conflict{Table: 1, Key: []byte("5001")})
@@ -105,13 +106,13 @@ func TestCommitsMayArriveOutOfOrder(t *testing.T) {
 
 func TestARetractedCommitIsInNobodysWay(t *testing.T) {
 	c := NewManager(1 << 20)
-	erasure := func(snapshot mvcc.Timestamp, from, to string) Claim {
+	rangeDelete := func(snapshot mvcc.Timestamp, from, to string) Claim {
 		keys := key.Range{From: []byte(from), To: []byte(to)}
-		return Claim{Snapshot: snapshot, Keys: mvcc.Writes(nil).Append(mvcc.Write{Table: 1, Range: &keys})}
+		return Claim{Snapshot: snapshot, Keys: lock.Spans(nil).Append(lock.Span{Table: 1, Range: &keys})}
 	}
 	check.Equal(t, c.Commit(claimOf(0, 0, "a").at(10)), nil)
 	check.Equal(t, c.Commit(claimOf(0, 10, "a", "b").at(11)), nil)
-	check.Equal(t, c.Commit(erasure(10, "x", "z").at(12)), nil)
+	check.Equal(t, c.Commit(rangeDelete(10, "x", "z").at(12)), nil)
 	c.Retract(11)
 	c.Retract(12)
 
@@ -119,13 +120,13 @@ func TestARetractedCommitIsInNobodysWay(t *testing.T) {
 	check.Equal(t, c.Claim(claimOf(1, 9, "a")), &Conflict{Table: 1, Key: []byte("a")})
 	check.Equal(t, c.Fence(Fence{Txn: ID{Node: 1, Number: 1}, Snapshot: 9, Bounds: Bounds{1: {}}}), Fenced{Suspects: claimOf(0, 0, "a").Keys})
 	c.Release(ID{Node: 1, Number: 1})
-	check.Equal(t, c.Commit(erasure(9, "b", "c").at(13)), nil)
+	check.Equal(t, c.Commit(rangeDelete(9, "b", "c").at(13)), nil)
 	check.Equal(t, c.Claim(claimOf(2, 10, "a", "y")), nil)
 	c.Forget(13)
-	check.Equal(t, len(c.void), 0)
+	check.Equal(t, len(c.retracted), 0)
 }
 
-// Old and new snapshots send the keys by turns to the generations and to the fresh lists.
+// Old and new snapshots send the keys by turns to the generations and to the unindexed lists.
 func TestCommitsAgreeWithAMapOfLastCommits(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	c, last := NewManager(256<<10), map[string]mvcc.Timestamp{}

@@ -5,27 +5,28 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
-// Reads are validated as in "Centiman: Elastic, High Performance Optimistic Concurrency Control by Watermarking" by
-// Ding, Kot, Demers and Gehrke. The serial order is that of the timestamps, and a transaction's snapshot is its watermark.
-// A manager does not wait to hear of commits in that order. It keeps the reads that it has passed instead, and
-// sends a writer that comes too late back for a new timestamp.
+// Reads are validated as in "Centiman: Elastic, High Performance Optimistic Concurrency Control by Watermarking" by Ding, Kot, Demers and
+// Gehrke. The serial order is the order of commit timestamps, and a transaction's snapshot is its validation watermark. A manager does not
+// wait for commits to arrive in that order. Instead it keeps the reads that it has validated, and makes an earlier writer that arrives too
+// late take a new timestamp.
 
-// stamp is the reads of a commit that has passed. It is needed until every earlier timestamp is decided.
-type stamp struct {
+// validatedReads is the read set of a commit that has passed. It is kept until every earlier timestamp is decided.
+type validatedReads struct {
 	commit mvcc.Timestamp
-	reads  mvcc.Writes
-	// sorted is made when a writer first comes late.
-	sorted footprint
+	reads  lock.Spans
+	// sorted is built when an earlier writer first arrives.
+	sorted spanIndex
 }
 
 // Tally counts the commits and claims that a manager has refused.
 type Tally struct {
 	Refused int64
-	// Spurious is those among them that lost to a commit which was itself refused elsewhere.
+	// Spurious counts the refusals caused by a commit that was itself refused elsewhere.
 	Spurious int64
-	// Undecided is those that lost to a commit which may yet be. The rest can only grow.
+	// Undecided counts the refusals caused by a commit that may still be retracted. Only this count can fall.
 	Undecided int64
 }
 
@@ -43,12 +44,12 @@ func (c *Manager) validate(claim Claim) *Conflict {
 	if len(claim.Reads) == 0 {
 		return nil
 	}
-	unseen, barred := c.unseen(claim.Snapshot), c.barred(claim.Txn, claim.Snapshot)
-	for w := range claim.Reads.All() {
-		conflict := among(barred, w)
+	unseen, blocked := c.unseen(claim.Snapshot), c.blockedRanges(claim.Txn, claim.Snapshot)
+	for span := range claim.Reads.All() {
+		conflict := conflictInRanges(blocked, span)
 		if conflict == nil {
-			k, commit := c.written(unseen, w, claim.Snapshot, claim.Commit-1)
-			conflict = c.blame(commit, w.Table, k)
+			k, commit := c.written(unseen, span, claim.Snapshot, claim.Commit-1)
+			conflict = c.blame(commit, span.Table, k)
 		}
 		if conflict != nil {
 			conflict.Cause = Overwritten
@@ -58,36 +59,36 @@ func (c *Manager) validate(claim Claim) *Conflict {
 	return nil
 }
 
-// stampsAbove returns the place of the first stamp that is later than a timestamp.
-func (c *Manager) stampsAbove(commit mvcc.Timestamp) int {
-	i, _ := slices.BinarySearchFunc(c.stamps, commit+1, func(s stamp, t mvcc.Timestamp) int { return cmp.Compare(s.commit, t) })
+// validatedAbove returns the position of the first validated read set whose commit is later than a timestamp.
+func (c *Manager) validatedAbove(commit mvcc.Timestamp) int {
+	i, _ := slices.BinarySearchFunc(c.validated, commit+1, func(s validatedReads, t mvcc.Timestamp) int { return cmp.Compare(s.commit, t) })
 	return i
 }
 
-// late returns a key of a commit that a later one has read, and has passed with.
-func (c *Manager) late(claim Claim) *Conflict {
-	for i := c.stampsAbove(claim.Commit); i < len(c.stamps); i++ {
-		s := &c.stamps[i]
+// checkLate returns a conflict if a commit writes a key that a later commit has read and already passed with.
+func (c *Manager) checkLate(claim Claim) *Conflict {
+	for i := c.validatedAbove(claim.Commit); i < len(c.validated); i++ {
+		s := &c.validated[i]
 		if s.sorted == nil {
-			s.sorted = footprintOf(s.reads)
+			s.sorted = indexSpans(s.reads)
 		}
-		for w := range claim.Keys.All() {
-			if s.sorted.meets(w) {
-				return &Conflict{Table: w.Table, Key: w.Key, Cause: Late}
+		for span := range claim.Keys.All() {
+			if s.sorted.meets(span) {
+				return &Conflict{Table: span.Table, Key: span.Key, Cause: Late}
 			}
 		}
 	}
 	return nil
 }
 
-// Stamp guards the reads of a commit that has passed from the earlier commits that are still to come.
-func (c *Manager) Stamp(claim Claim) {
+// GuardReads protects the reads of a commit that has passed from earlier commits that have yet to arrive.
+func (c *Manager) GuardReads(claim Claim) {
 	if len(claim.Reads) > 0 {
-		c.stamps = slices.Insert(c.stamps, c.stampsAbove(claim.Commit), stamp{commit: claim.Commit, reads: claim.Reads})
+		c.validated = slices.Insert(c.validated, c.validatedAbove(claim.Commit), validatedReads{commit: claim.Commit, reads: claim.Reads})
 	}
 }
 
-// Decided drops the stamps that guard nothing any more, given a timestamp up to which all commits have been checked.
-func (c *Manager) Decided(through mvcc.Timestamp) {
-	c.stamps = slices.Delete(c.stamps, 0, c.stampsAbove(through))
+// DropGuards undoes GuardReads for the commits through a timestamp, up to which every commit has been checked.
+func (c *Manager) DropGuards(through mvcc.Timestamp) {
+	c.validated = slices.Delete(c.validated, 0, c.validatedAbove(through))
 }

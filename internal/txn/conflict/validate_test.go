@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
 func (c Claim) reading(keys ...string) Claim {
@@ -17,7 +18,7 @@ func (c Claim) reading(keys ...string) Claim {
 }
 
 func (c Claim) scanning(from, to string) Claim {
-	c.Reads = c.Reads.Append(Range(1, key.Range{From: []byte(from), To: []byte(to)}))
+	c.Reads = c.Reads.Append(lock.RangeSpan(1, key.Range{From: []byte(from), To: []byte(to)}))
 	return c
 }
 
@@ -50,8 +51,8 @@ func TestARangeIsSearchedPastItsOldCommits(t *testing.T) {
 
 func TestAWriterThatComesLateIsSentBack(t *testing.T) {
 	c := NewManager(1 << 20)
-	c.Stamp(claimOf(0, 10).scanning("a", "c").at(20))
-	c.Stamp(claimOf(0, 10).reading("x").at(15))
+	c.GuardReads(claimOf(0, 10).scanning("a", "c").at(20))
+	c.GuardReads(claimOf(0, 10).reading("x").at(15))
 	check.Equal(t, c.Commit(claimOf(0, 10, "b").at(19)), on("b", Late))
 	check.Equal(t, c.Commit(claimOf(0, 10, "x").at(14)), on("x", Late))
 	check.Equal(t, c.Commit(claimOf(0, 10, "c", "x").at(16)), nil)
@@ -59,8 +60,8 @@ func TestAWriterThatComesLateIsSentBack(t *testing.T) {
 
 	c.Retract(20)
 	check.Equal(t, c.Commit(claimOf(0, 10, "a").at(18)), nil)
-	c.Decided(15)
-	check.Equal(t, len(c.stamps), 0)
+	c.DropGuards(15)
+	check.Equal(t, len(c.validated), 0)
 }
 
 func TestARefusalIsSpuriousOnceItsCauseIsRetracted(t *testing.T) {
@@ -87,23 +88,23 @@ func TestARefusalIsDecidedOnceItsCauseCannotBeRetracted(t *testing.T) {
 func TestFoldingLosesNoKey(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 200 {
-		var set mvcc.Writes
+		var set lock.Spans
 		for range random.IntN(60) {
 			keys := key.Only([]byte{byte(random.IntN(200))})
 			if random.IntN(4) == 0 {
 				keys.To = []byte{keys.From[0] + byte(1+random.IntN(20))}[:min(random.IntN(20), 1)]
 			}
-			set = set.Append(Range(schema.TableID(1+random.IntN(2)), keys))
+			set = set.Append(lock.RangeSpan(schema.TableID(1+random.IntN(2)), keys))
 		}
-		exact, tight := footprintOf(Fold(set, 1<<20)), Fold(set, 40)
+		exact, tight := indexSpans(Fold(set, 1<<20)), Fold(set, 40)
 		check.Equal(t, len(tight) <= 40, true)
 		for i := range 512 {
-			probe, read := Key(schema.TableID(1+i/256), []byte{byte(i)}), false
-			for w := range set.All() {
-				read = read || w.Table == probe.Table && KeysOf(w).Contains(probe.Key)
+			probe, read := lock.KeySpan(schema.TableID(1+i/256), []byte{byte(i)}), false
+			for span := range set.All() {
+				read = read || span.Table == probe.Table && span.Keys().Contains(probe.Key)
 			}
 			check.Equal(t, exact.meets(probe), read)
-			check.Equal(t, !read || footprintOf(tight).meets(probe), true)
+			check.Equal(t, !read || indexSpans(tight).meets(probe), true)
 		}
 	}
 }

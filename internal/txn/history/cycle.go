@@ -6,13 +6,13 @@ import (
 	"strings"
 )
 
-// shortCycle returns a cycle, given the points that could be sorted.
+// shortCycle returns a short cycle, given the points that a topological sort could order.
 func (g graph) shortCycle(sorted []point) []edge {
 	free := make([]bool, len(g))
 	for _, p := range sorted {
 		free[p] = true
 	}
-	// Each of the others has an edge from another of them, so a walk backwards ends up on a cycle.
+	// Every unsorted point has an edge from another unsorted point, so a walk backwards ends up on a cycle.
 	before := make([]point, len(g))
 	for p, edges := range g {
 		for _, e := range edges {
@@ -51,7 +51,7 @@ func (g graph) shortestCycle(start point) (cycle []edge) {
 	return cycle
 }
 
-// explain names a cycle by the weakest promise that it breaks, and tells each of its steps.
+// explain names a cycle by the weakest promise that it breaks, and describes each of its edges.
 func (c *checker) explain(cycle []edge) error {
 	cycle = slices.DeleteFunc(cycle, func(e edge) bool { return e.kind == within })
 	var unseen, twice bool
@@ -60,7 +60,7 @@ func (c *checker) explain(cycle []edge) error {
 		unseen = unseen || e.kind == readWrite
 		twice = twice || e.kind == readWrite && cycle[(i+1)%len(cycle)].kind == readWrite
 		members = append(members, fmt.Sprintf("T%d (%v)", e.from.txn(), c.txns[e.from.txn()].Level))
-		steps = append(steps, c.tell(e))
+		steps = append(steps, c.describeEdge(e))
 	}
 	name := "circular information flow"
 	if twice {
@@ -71,7 +71,7 @@ func (c *checker) explain(cycle []edge) error {
 	return fmt.Errorf("%s: the cycle %s -> T%d: %s", name, strings.Join(members, " -> "), cycle[0].from.txn(), strings.Join(steps, "; "))
 }
 
-func (c *checker) tell(e edge) string {
+func (c *checker) describeEdge(e edge) string {
 	from, to, by := e.from.txn(), e.to.txn(), ""
 	if e.clue != nil {
 		by = ", by " + e.clue.Source

@@ -42,8 +42,8 @@ type graph [][]edge
 
 func (g graph) add(e edge) { g[e.from] = append(g[e.from], e) }
 
-// leads reports whether the later transactions of its session must see a transaction.
-func (c *checker) leads(t int) bool {
+// isSessionCommit reports whether the later transactions of its session must see a transaction.
+func (c *checker) isSessionCommit(t int) bool {
 	return c.txns[t].Outcome == Committed && len(c.summaries[t].writes) > 0
 }
 
@@ -61,7 +61,7 @@ func (c *checker) graph() graph {
 		if previous, ok := lastCommit[txn.Session]; ok {
 			g.add(edge{from: writePoint(previous), to: reader, kind: sessionOrder})
 		}
-		if c.leads(t) {
+		if c.isSessionCommit(t) {
 			lastCommit[txn.Session] = t
 		}
 		for _, v := range s.reads {

@@ -1,15 +1,12 @@
-// Package history checks what concurrent transactions saw against their isolation levels.
+// Package history checks what concurrent transactions saw against their isolation levels. Tests and the fuzzer use it. Start at [Check].
 //
-// Every write stores a value of its own, so a read names its writer. Every
-// writer reads the key first, so the versions of a key form a chain. That gives
-// the dependencies between transactions without a clock: write-write, write-read
-// and read-write. A miss, or a row that a search passed over, names no writer, and
-// gets the predicate dependencies that hold whichever version it saw.
+// Every write stores a unique value, so a read identifies its writer. Every writer reads the key first, so the versions of a key form a
+// chain. That gives the write-write, write-read and read-write dependencies between transactions without a clock. A read that finds no row,
+// or a search that passes over a row, identifies no writer. It gets the predicate dependencies that hold whichever version it saw.
 //
-// A Serializable or Locking transaction is one point of the graph, and a Snapshot
-// one is two: where it reads, and where it writes. No cycle is allowed. With one point
-// each, that is serializability. With two it is snapshot isolation, under which each cycle of
-// transactions has two read-write edges in a row: see "Analysing Snapshot Isolation" by Cerone and Gotsman.
+// A Serializable or Locking transaction is one point of the dependency graph, and a Snapshot transaction is two: where it reads and where
+// it writes. No cycle is allowed. With one point each, that is serializability. With two it is snapshot isolation, under which every cycle
+// of transactions has two read-write edges in a row: see "Analysing Snapshot Isolation" by Cerone and Gotsman.
 package history
 
 type (
@@ -34,7 +31,7 @@ type Op struct {
 	Clue *Clue
 }
 
-// Clue is a fact about a version, such as that it is no row, or none that a scan would give.
+// Clue is what a read learnt of a version without seeing its value, such as that it is deleted or does not match a scan.
 type Clue struct {
 	// Source names the read, as in "a scan of keys 3 to 7".
 	Source string
@@ -59,7 +56,7 @@ const (
 	Snapshot Level = iota
 	// Serializable reads and writes at one point.
 	Serializable
-	// Locking does so too if it commits. Otherwise it only reads what was committed.
+	// Locking is like Serializable if the transaction commits. Otherwise it only promises that reads see committed values.
 	Locking
 )
 
@@ -77,8 +74,8 @@ type Txn struct {
 // Check returns an anomaly of the history, or nil. Each session's transactions must be in the order that they ran.
 func Check(txns []Txn) error { return CheckFrom(nil, txns) }
 
-// CheckFrom is Check for a history that begins with some keys written, once all earlier transactions have ended.
-// So a long one can be checked in parts. A read of anything older than start is an anomaly.
+// CheckFrom is Check for a history that begins with some keys written, after all earlier transactions have ended. A long history can so be
+// checked in parts. A read of anything older than start is an anomaly.
 func CheckFrom(start map[Key]Value, txns []Txn) error {
 	c := &checker{start: start, txns: txns, summaries: make([]summary, len(txns)), writer: map[version]int{}, successor: map[version]int{}}
 	for _, pass := range []func(int) error{c.summarize, c.checkReads, c.checkRepeats, c.chain} {
@@ -89,7 +86,7 @@ func CheckFrom(start map[Key]Value, txns []Txn) error {
 		}
 	}
 	g := c.graph()
-	guesses, err := c.guesses(g)
+	ambiguous, err := c.ambiguousReads(g)
 	if err != nil {
 		return err
 	}
@@ -98,7 +95,7 @@ func CheckFrom(start map[Key]Value, txns []Txn) error {
 		if len(order) < len(g) {
 			return c.explain(g.shortCycle(order))
 		}
-		if len(guesses) == 0 || !c.narrow(g, order, guesses) {
+		if len(ambiguous) == 0 || !c.narrow(g, order, ambiguous) {
 			return nil
 		}
 	}

@@ -2,8 +2,8 @@ package history
 
 import "slices"
 
-// reach knows which commits a graph puts before and after each point. A session's commits
-// are in order, so it keeps only the nearest of each. It has no answer for one of unknown outcome.
+// reach knows which commits a graph puts before and after each point. A session's commits are ordered, so it keeps only the nearest commit
+// of each session. It has no answer for a transaction of unknown outcome.
 type reach struct {
 	*checker
 	columns map[int]int
@@ -21,7 +21,7 @@ func (c *checker) reach(g graph, order []point) *reach {
 	width := len(r.columns)
 	r.newest, r.oldest = slices.Repeat([]int{-1}, len(g)*width), slices.Repeat([]int{len(c.txns)}, len(g)*width)
 	for t := range c.txns {
-		if own := r.cell(writePoint(t), t); c.leads(t) {
+		if own := r.cell(writePoint(t), t); c.isSessionCommit(t) {
 			r.newest[own], r.oldest[own] = t, t
 		}
 	}
@@ -48,6 +48,10 @@ func (r *reach) row(of []int, p point) []int { return of[int(p)*len(r.columns):]
 
 func (r *reach) cell(p point, t int) int { return int(p)*len(r.columns) + r.columns[r.txns[t].Session] }
 
-func (r *reach) precedes(t int, p point) bool { return r.leads(t) && r.newest[r.cell(p, t)] >= t }
+func (r *reach) precedes(t int, p point) bool {
+	return r.isSessionCommit(t) && r.newest[r.cell(p, t)] >= t
+}
 
-func (r *reach) follows(t int, p point) bool { return r.leads(t) && r.oldest[r.cell(p, t)] <= t }
+func (r *reach) follows(t int, p point) bool {
+	return r.isSessionCommit(t) && r.oldest[r.cell(p, t)] <= t
+}

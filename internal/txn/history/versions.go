@@ -14,12 +14,12 @@ type version struct {
 	value Value
 }
 
-// summary is what a transaction has to do with the others.
+// summary is the reads and writes of a transaction that can depend on other transactions.
 type summary struct {
 	reads []version
 	// clues has the reads of keys whose values it never learnt, in the order of the keys.
 	clues []Op
-	// writes has the last that it wrote to each key.
+	// writes has the last value that the transaction wrote to each key.
 	writes    map[Key]Value
 	committed bool
 	// unrepeatable is the first of its reads that contradicts another.
@@ -31,7 +31,7 @@ type checker struct {
 	start     map[Key]Value
 	txns      []Txn
 	summaries []summary
-	// writer has the maker of each version, and successor the committed transaction that replaced it.
+	// writer has the transaction that wrote each version, and successor the committed transaction that replaced it.
 	writer, successor map[version]int
 }
 
@@ -84,7 +84,7 @@ func (c *checker) summarize(t int) error {
 	return nil
 }
 
-// checkReads wants each value to be the final one of a commit.
+// checkReads requires each value that was read to be the final value that a commit wrote to its key.
 func (c *checker) checkReads(t int) error {
 	for _, v := range c.summaries[t].reads {
 		switch w, written := c.writer[v]; {

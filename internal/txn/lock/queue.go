@@ -1,17 +1,13 @@
 package lock
 
-import (
-	"slices"
-
-	"github.com/kivi-engine/kivi/internal/base/mvcc"
-)
+import "slices"
 
 type waiter[ID comparable] struct {
 	Request[ID]
 	turn chan struct{}
 }
 
-// Ask grants a request or queues it, unless it dies. A transaction has one request at a time, and may repeat it.
+// Ask grants a request, queues it, or lets it die. A transaction has one request at a time, and may repeat it.
 func (t *Table[ID]) Ask(r Request[ID]) Answer {
 	answer := t.judge(r, t.waiters)
 	if answer.Verdict != Waits {
@@ -26,19 +22,19 @@ func (t *Table[ID]) Ask(r Request[ID]) Answer {
 		for i = len(t.waiters); i > 0 && t.waiters[i-1].Age > r.Age; {
 			i--
 		}
-		r.Keys = slices.Clone(r.Keys)
+		r.Spans = slices.Clone(r.Spans)
 		t.waiters = slices.Insert(t.waiters, i, &waiter[ID]{r, make(chan struct{})})
 	}
 	answer.Turn = t.waiters[i].turn
 	return answer
 }
 
-// Probe returns what the holders alone would make of a request, and changes nothing.
+// Probe returns the answer that a request would get if there were no waiters. It changes nothing.
 func (t *Table[ID]) Probe(r Request[ID]) Answer { return t.judge(r, nil) }
 
-// Settle follows any changes. It hands free locks to the oldest waiters, and wakes those that must now die.
-func (t *Table[ID]) Settle() {
-	if !t.unsettled {
+// WakeWaiters must be called after any change. It grants free locks to the oldest waiters, and wakes the waiters that must now die.
+func (t *Table[ID]) WakeWaiters() {
+	if !t.changed {
 		return
 	}
 	still := t.waiters[:0]
@@ -54,27 +50,27 @@ func (t *Table[ID]) Settle() {
 		close(w.turn)
 	}
 	clear(t.waiters[len(still):])
-	t.waiters, t.unsettled = still, false
+	t.waiters, t.changed = still, false
 }
 
-func (w *waiter[ID]) wants(keys mvcc.Write) bool {
-	for wanted := range w.Keys.All() {
-		if meet(wanted, keys) {
+func (w *waiter[ID]) wants(span Span) bool {
+	for wanted := range w.Spans.All() {
+		if wanted.overlaps(span) {
 			return true
 		}
 	}
 	return false
 }
 
-// Awaited reports whether anybody waits for some keys.
-func (t *Table[ID]) Awaited(keys mvcc.Write) bool {
-	return slices.ContainsFunc(t.waiters, func(w *waiter[ID]) bool { return w.wants(keys) })
+// Awaited reports whether any request waits for a key of a span.
+func (t *Table[ID]) Awaited(span Span) bool {
+	return slices.ContainsFunc(t.waiters, func(w *waiter[ID]) bool { return w.wants(span) })
 }
 
-// Dismiss ends the waits for some keys.
-func (t *Table[ID]) Dismiss(keys mvcc.Write) {
+// Dismiss wakes the requests that wait for a key of a span, and takes them off the queue.
+func (t *Table[ID]) Dismiss(span Span) {
 	for _, w := range slices.Clone(t.waiters) {
-		if w.wants(keys) {
+		if w.wants(span) {
 			t.dequeue(w.Txn)
 		}
 	}
@@ -87,27 +83,27 @@ func (t *Table[ID]) placeOf(txn ID) int {
 func (t *Table[ID]) dequeue(txn ID) {
 	if i := t.placeOf(txn); i >= 0 {
 		close(t.waiters[i].turn)
-		t.waiters, t.unsettled = slices.Delete(t.waiters, i, i+1), true
+		t.waiters, t.changed = slices.Delete(t.waiters, i, i+1), true
 	}
 }
 
 func (t *Table[ID]) judge(r Request[ID], waiters []*waiter[ID]) (answer Answer) {
-	for w := range r.Keys.All() {
-		if t.Holds(r.Txn, r.Mode, w) {
+	for span := range r.Spans.All() {
+		if t.Holds(r.Txn, r.Mode, span) {
 			continue
 		}
-		blocked, byOlder := t.Barred != nil && t.Barred(r.Txn, w), false
-		for o := range t.Against(r.Txn, r.Mode, w) {
+		blocked, byOlder := t.Blocked != nil && t.Blocked(r.Txn, span), false
+		for o := range t.Conflicting(r.Txn, r.Mode, span) {
 			blocked, byOlder = true, o.age <= r.Age
 			if byOlder {
 				break
 			}
 		}
-		if !blocked && t.wantedByOlder(r, w, waiters) {
+		if !blocked && t.wantedByOlder(r, span, waiters) {
 			blocked, byOlder = true, true
 		}
-		if byOlder && !r.Patient {
-			return Answer{Verdict: Dies, Contested: w}
+		if byOlder && !r.WaitsForOlder {
+			return Answer{Verdict: Dies, Contested: span}
 		}
 		if blocked {
 			answer.Verdict = Waits
@@ -116,13 +112,14 @@ func (t *Table[ID]) judge(r Request[ID], waiters []*waiter[ID]) (answer Answer) 
 	return answer
 }
 
-// wantedByOlder keeps a stream of readers from starving a writer. It spares those whom the waiter waits for anyway.
-func (t *Table[ID]) wantedByOlder(r Request[ID], w mvcc.Write, waiters []*waiter[ID]) bool {
+// wantedByOlder reports whether a request must yield to an older waiter, so that a stream of readers can't starve a writer. A transaction
+// for which that waiter is already waiting need not yield.
+func (t *Table[ID]) wantedByOlder(r Request[ID], span Span, waiters []*waiter[ID]) bool {
 	for _, older := range waiters {
 		if older.Age >= r.Age {
 			break
 		}
-		if older.Mode.excludes(r.Mode) && older.wants(w) && !t.waitsFor(older, r.Txn) {
+		if older.Mode.excludes(r.Mode) && older.wants(span) && !t.waitsFor(older, r.Txn) {
 			return true
 		}
 	}
@@ -133,8 +130,8 @@ func (t *Table[ID]) waitsFor(w *waiter[ID], txn ID) bool {
 	if t.holders[txn] == nil {
 		return false
 	}
-	for wanted := range w.Keys.All() {
-		for o := range t.Against(w.Txn, w.Mode, wanted) {
+	for wanted := range w.Spans.All() {
+		for o := range t.Conflicting(w.Txn, w.Mode, wanted) {
 			if o.Txn == txn {
 				return true
 			}

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/key"
-	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
 // Ranges is a transaction's range locks in one table.
@@ -29,17 +28,17 @@ func (r *Ranges) atLeast(mode Mode) key.Ranges {
 	return r.All
 }
 
-// Cover reports whether they lock all of a key or a range in a mode.
-func (r *Ranges) Cover(mode Mode, w mvcc.Write) bool {
-	if w.Range == nil {
-		return r.atLeast(mode).Contains(w.Key)
+// Cover reports whether the ranges lock all of a span in a mode, or in a stronger one.
+func (r *Ranges) Cover(mode Mode, span Span) bool {
+	if span.Range == nil {
+		return r.atLeast(mode).Contains(span.Key)
 	}
-	meeting := r.atLeast(mode).Meeting(*w.Range)
-	return len(meeting) > 0 && meeting[0].Covers(*w.Range)
+	meeting := r.atLeast(mode).Meeting(*span.Range)
+	return len(meeting) > 0 && meeting[0].Covers(*span.Range)
 }
 
-// exclude returns a part of them that keeps another transaction from locking a key or a range in a mode.
-func (r *Ranges) exclude(mode Mode, w mvcc.Write) (key.Range, bool) {
+// exclude returns a locked range that keeps another transaction from locking a span in a mode, if there is one.
+func (r *Ranges) exclude(mode Mode, span Span) (key.Range, bool) {
 	held := r.exclusive
 	if mode == Exclusive {
 		held = r.All
@@ -47,12 +46,12 @@ func (r *Ranges) exclude(mode Mode, w mvcc.Write) (key.Range, bool) {
 	if len(held) == 0 {
 		return key.Range{}, false
 	}
-	if w.Range == nil {
-		if held.Contains(w.Key) {
-			return key.Only(w.Key), true
+	if span.Range == nil {
+		if held.Contains(span.Key) {
+			return key.Only(span.Key), true
 		}
-	} else if meeting := held.Meeting(*w.Range); len(meeting) > 0 {
-		return meeting[0].Intersect(*w.Range), true
+	} else if meeting := held.Meeting(*span.Range); len(meeting) > 0 {
+		return meeting[0].Intersect(*span.Range), true
 	}
 	return key.Range{}, false
 }

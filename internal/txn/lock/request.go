@@ -1,13 +1,9 @@
-// Package lock is a table of shared and exclusive locks on keys and ranges. It prevents deadlock by wait-die, from
-// "System Level Concurrency Control for Distributed Database Systems" by Rosenkrantz, Stearns and Lewis:
-// a transaction waits only for younger ones, and otherwise gives up. The table itself never blocks, and has no mutex.
+// Package lock is a table of shared and exclusive locks on keys and key ranges. It prevents deadlock by wait-die, from "System Level
+// Concurrency Control for Distributed Database Systems" by Rosenkrantz, Stearns and Lewis: a transaction waits only for younger ones, and
+// otherwise aborts. The table never blocks and has no mutex, so its user supplies both. Start at [Table.Ask].
 package lock
 
-import (
-	"github.com/kivi-engine/kivi/internal/base/backend"
-	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/base/schema"
-)
+import "github.com/kivi-engine/kivi/internal/base/backend"
 
 // Mode is the strength of a lock.
 type Mode uint8
@@ -20,18 +16,17 @@ const (
 
 func (m Mode) excludes(other Mode) bool { return max(m, other) == Exclusive && min(m, other) != 0 }
 
-// youngest is the age of no transaction.
+// youngest is younger than the age of any transaction.
 const youngest = backend.Optimistic + 1
 
-// Request asks for all of some locks, or none.
+// Request asks for a set of locks, which are granted all together or not at all.
 type Request[ID comparable] struct {
-	Txn  ID          `cbor:"1,keyasint"`
-	Age  backend.Age `cbor:"2,keyasint"`
-	Mode Mode        `cbor:"3,keyasint"`
-	// Keys has no rows, and an erasure for each range.
-	Keys mvcc.Writes `cbor:"4,keyasint"`
-	// Patient lets it wait for older transactions too. That is safe for one that holds no lock anywhere.
-	Patient bool `cbor:"5,keyasint,omitempty"`
+	Txn   ID          `cbor:"1,keyasint"`
+	Age   backend.Age `cbor:"2,keyasint"`
+	Mode  Mode        `cbor:"3,keyasint"`
+	Spans Spans       `cbor:"4,keyasint"`
+	// WaitsForOlder lifts the rule of wait-die. That is safe for a transaction that holds no lock anywhere.
+	WaitsForOlder bool `cbor:"5,keyasint,omitempty"`
 }
 
 // Verdict is what becomes of a request.
@@ -44,41 +39,11 @@ const (
 	Dies
 )
 
-// Answer is a verdict with what follows from it.
+// Answer is the table's reply to a request.
 type Answer struct {
 	Verdict
-	// Contested is the key or the range that a request dies of.
-	Contested mvcc.Write
-	// Turn is closed when a request that waits should be repeated.
+	// Contested is the span whose lock made the request die.
+	Contested Span
+	// Turn is closed when a waiting request should be repeated.
 	Turn <-chan struct{}
-}
-
-// Name is a key of a table.
-type Name struct {
-	Table schema.TableID
-	Key   string
-}
-
-// NameOf returns that of the key of a write.
-func NameOf(w mvcc.Write) Name { return Name{w.Table, string(w.Key)} }
-
-// Write is the inverse of NameOf.
-func (n Name) Write() mvcc.Write {
-	return mvcc.Write{Table: n.Table, Version: mvcc.Version{Key: []byte(n.Key)}}
-}
-
-// meet reports whether two keys or ranges have a key in common.
-func meet(a, b mvcc.Write) bool {
-	switch {
-	case a.Table != b.Table:
-		return false
-	case a.Range != nil && b.Range != nil:
-		return a.Range.Overlaps(*b.Range)
-	case a.Range != nil:
-		return a.Range.Contains(b.Key)
-	case b.Range != nil:
-		return b.Range.Contains(a.Key)
-	default:
-		return string(a.Key) == string(b.Key)
-	}
 }

@@ -5,22 +5,22 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
-	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// Table has the locks of transactions, which it knows by an ID. Its zero value is ready.
+// Table holds the locks of transactions, which it knows by an ID. Its zero value is ready.
 type Table[ID comparable] struct {
-	// Barred, if it is set, reports whether a transaction must wait for something else that has some keys, and that never waits itself.
-	Barred func(ID, mvcc.Write) bool
+	// Blocked, if it is set, reports whether something other than a lock keeps a transaction from a span. The transaction then waits
+	// whatever its age, so the cause must never wait for a lock itself.
+	Blocked func(ID, Span) bool
 
 	holders map[ID]*holder[ID]
 	keys    map[Name][]grant[ID]
 	// ranged has, for each table, the intentions that include a range.
 	ranged map[schema.TableID][]*intention[ID]
-	// waiters is in the order of age. unsettled says that some verdict there may have changed.
-	waiters   []*waiter[ID]
-	unsettled bool
+	// waiters is sorted by age, oldest first. changed says that the verdict on a waiter may have changed.
+	waiters []*waiter[ID]
+	changed bool
 }
 
 type holder[ID comparable] struct {
@@ -29,8 +29,8 @@ type holder[ID comparable] struct {
 	intentions []*intention[ID]
 }
 
-// intention is a holder's intention lock on a table, with the locks below it. A range is
-// compared with the keys only of those whose mode excludes it, and a lock on the table is the range of all keys.
+// intention is a holder's intention lock on a table, with its locks in that table. A requested range is compared with a holder's keys only
+// if the intention's mode excludes it. A lock on the whole table is the range of all keys.
 type intention[ID comparable] struct {
 	holder *holder[ID]
 	table  schema.TableID
@@ -56,7 +56,7 @@ func (h *holder[ID]) intention(table schema.TableID) *intention[ID] {
 // Empty reports whether nobody holds a lock.
 func (t *Table[ID]) Empty() bool { return len(t.holders) == 0 }
 
-// Held reports whether anybody has locked a key by itself.
+// Held reports whether any transaction has a lock on exactly this key. Range locks do not count.
 func (t *Table[ID]) Held(name Name) bool { return len(t.keys[name]) > 0 }
 
 func (t *Table[ID]) modeOf(h *holder[ID], name Name) Mode {
@@ -68,53 +68,53 @@ func (t *Table[ID]) modeOf(h *holder[ID], name Name) Mode {
 	return 0
 }
 
-// Holds reports whether a transaction has locked all of a key or a range, in a mode or a stronger one.
-func (t *Table[ID]) Holds(txn ID, mode Mode, w mvcc.Write) bool {
+// Holds reports whether a transaction has locked all of a span in a mode, or in a stronger one.
+func (t *Table[ID]) Holds(txn ID, mode Mode, span Span) bool {
 	h := t.holders[txn]
 	if h == nil {
 		return false
 	}
-	in := h.intention(w.Table)
-	return in != nil && (in.ranges.Cover(mode, w) || w.Range == nil && t.modeOf(h, NameOf(w)) >= mode)
+	in := h.intention(span.Table)
+	return in != nil && (in.ranges.Cover(mode, span) || span.Range == nil && t.modeOf(h, span.Name()) >= mode)
 }
 
-// Obstacle is a lock that is in the way.
+// Obstacle is another transaction's lock that conflicts with a request.
 type Obstacle[ID comparable] struct {
 	Txn ID
 	age backend.Age
-	// Key is the first that it has in common with what was asked for. Ranged says that it locks a range.
+	// Key is the first key that the lock and the request have in common. Ranged says that it is a range lock.
 	Key    []byte
 	Ranged bool
 }
 
-// Against yields the locks of others that keep a transaction from a key or a range.
-func (t *Table[ID]) Against(txn ID, mode Mode, w mvcc.Write) iter.Seq[Obstacle[ID]] {
+// Conflicting yields the locks of others that keep a transaction from locking a span in a mode.
+func (t *Table[ID]) Conflicting(txn ID, mode Mode, span Span) iter.Seq[Obstacle[ID]] {
 	return func(yield func(Obstacle[ID]) bool) {
-		for _, in := range t.ranged[w.Table] {
-			if keys, excluded := in.ranges.exclude(mode, w); excluded && in.holder.id != txn && !yield(Obstacle[ID]{in.holder.id, in.holder.age, keys.From, true}) {
+		for _, in := range t.ranged[span.Table] {
+			if keys, excluded := in.ranges.exclude(mode, span); excluded && in.holder.id != txn && !yield(Obstacle[ID]{in.holder.id, in.holder.age, keys.From, true}) {
 				return
 			}
 		}
-		if w.Range != nil {
-			t.keysAgainst(txn, mode, w, yield)
+		if span.Range != nil {
+			t.conflictingKeys(txn, mode, span, yield)
 			return
 		}
-		for _, g := range t.keys[Name{w.Table, string(w.Key)}] {
-			if g.holder.id != txn && g.mode.excludes(mode) && !yield(Obstacle[ID]{g.holder.id, g.holder.age, w.Key, false}) {
+		for _, g := range t.keys[Name{span.Table, string(span.Key)}] {
+			if g.holder.id != txn && g.mode.excludes(mode) && !yield(Obstacle[ID]{g.holder.id, g.holder.age, span.Key, false}) {
 				return
 			}
 		}
 	}
 }
 
-func (t *Table[ID]) keysAgainst(txn ID, mode Mode, w mvcc.Write, yield func(Obstacle[ID]) bool) {
+func (t *Table[ID]) conflictingKeys(txn ID, mode Mode, span Span, yield func(Obstacle[ID]) bool) {
 	for id, h := range t.holders {
-		in := h.intention(w.Table)
+		in := h.intention(span.Table)
 		if id == txn || in == nil || !in.mode.excludes(mode) {
 			continue
 		}
 		for _, k := range in.keys {
-			if w.Range.Contains([]byte(k)) && t.modeOf(h, Name{w.Table, k}).excludes(mode) && !yield(Obstacle[ID]{id, h.age, []byte(k), false}) {
+			if span.Range.Contains([]byte(k)) && t.modeOf(h, Name{span.Table, k}).excludes(mode) && !yield(Obstacle[ID]{id, h.age, []byte(k), false}) {
 				return
 			}
 		}
@@ -130,28 +130,28 @@ func (t *Table[ID]) grant(r Request[ID]) {
 		h = &holder[ID]{id: r.Txn, age: r.Age}
 		t.holders[r.Txn] = h
 	}
-	for w := range r.Keys.All() {
-		if !t.Holds(r.Txn, r.Mode, w) {
-			t.add(h, r.Mode, w)
+	for span := range r.Spans.All() {
+		if !t.Holds(r.Txn, r.Mode, span) {
+			t.add(h, r.Mode, span)
 		}
 	}
 }
 
-func (t *Table[ID]) add(h *holder[ID], mode Mode, w mvcc.Write) {
-	in := h.intention(w.Table)
+func (t *Table[ID]) add(h *holder[ID], mode Mode, span Span) {
+	in := h.intention(span.Table)
 	if in == nil {
-		in = &intention[ID]{holder: h, table: w.Table}
+		in = &intention[ID]{holder: h, table: span.Table}
 		h.intentions = append(h.intentions, in)
 	}
-	in.mode, t.unsettled = max(in.mode, mode), true
-	if w.Range != nil {
-		if !slices.Contains(t.ranged[w.Table], in) {
-			t.ranged[w.Table] = append(t.ranged[w.Table], in)
+	in.mode, t.changed = max(in.mode, mode), true
+	if span.Range != nil {
+		if !slices.Contains(t.ranged[span.Table], in) {
+			t.ranged[span.Table] = append(t.ranged[span.Table], in)
 		}
-		in.ranges.Add(mode, *w.Range)
+		in.ranges.Add(mode, *span.Range)
 		return
 	}
-	name := NameOf(w)
+	name := span.Name()
 	grants := t.keys[name]
 	if i := slices.IndexFunc(grants, func(g grant[ID]) bool { return g.holder == h }); i >= 0 {
 		grants[i].mode = mode
@@ -160,16 +160,16 @@ func (t *Table[ID]) add(h *holder[ID], mode Mode, w mvcc.Write) {
 	}
 }
 
-// Finishing says that a transaction will ask for no more, so that anybody may wait for it.
+// Finishing says that a transaction will ask for no more locks, so that even younger ones may wait for it.
 func (t *Table[ID]) Finishing(txn ID) {
 	if h := t.holders[txn]; h != nil {
 		h.age = youngest
 	}
 }
 
-// Release ends a transaction's locks and its wait, and whatever it has barred others from.
+// Release ends a transaction's locks and its queued request. Call it too when the transaction stops being a cause for Blocked.
 func (t *Table[ID]) Release(txn ID) {
-	t.unsettled = true
+	t.changed = true
 	t.dequeue(txn)
 	h := t.holders[txn]
 	if h == nil {
@@ -196,7 +196,7 @@ func (t *Table[ID]) ReleaseAll(ended func(ID) bool) {
 			t.Release(txn)
 		}
 	}
-	t.unsettled = true
+	t.changed = true
 }
 
 func remove[K comparable, V any](lists map[K][]V, k K, matches func(V) bool) {

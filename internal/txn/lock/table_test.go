@@ -6,23 +6,22 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/key"
-	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-// span is the one-byte keys from a first to a last. It is locked as a range if those differ.
-type span [2]byte
+// interval is the one-byte keys from a first to a last. It is locked as a range if those differ.
+type interval [2]byte
 
-func (s span) write() mvcc.Write {
+func (s interval) span() Span {
 	if s[0] == s[1] {
-		return Name{1, string(s[:1])}.Write()
+		return Name{1, string(s[:1])}.Span()
 	}
-	return mvcc.DeleteRange(1, mvcc.RangeTombstone{Keys: key.Range{From: s[:1], To: key.Next(s[1:])}})
+	return RangeSpan(1, key.Range{From: s[:1], To: key.Next(s[1:])})
 }
 
 // request is of a transaction whose id is its age.
-func request(txn int, mode Mode, s span) Request[int] {
-	return Request[int]{Txn: txn, Age: backend.Age(txn), Mode: mode, Keys: mvcc.Writes(nil).Append(s.write())}
+func request(txn int, mode Mode, s interval) Request[int] {
+	return Request[int]{Txn: txn, Age: backend.Age(txn), Mode: mode, Spans: Spans(nil).Append(s.span())}
 }
 
 func due(turn <-chan struct{}) bool {
@@ -36,17 +35,17 @@ func due(turn <-chan struct{}) bool {
 
 func TestTheOlderWaitsAndTheYoungerDies(t *testing.T) {
 	var table Table[int]
-	one, around := span{5, 5}, span{3, 7}
+	one, around := interval{5, 5}, interval{3, 7}
 	check.Equal(t, table.Ask(request(4, Shared, one)).Verdict, Granted)
 	check.Equal(t, table.Ask(request(5, Shared, around)).Verdict, Granted)
-	check.Equal(t, table.Ask(request(6, Exclusive, span{7, 7})).Verdict, Dies)
-	check.Equal(t, table.Ask(request(6, Exclusive, span{8, 9})).Verdict, Granted)
+	check.Equal(t, table.Ask(request(6, Exclusive, interval{7, 7})).Verdict, Dies)
+	check.Equal(t, table.Ask(request(6, Exclusive, interval{8, 9})).Verdict, Granted)
 	writer := table.Ask(request(2, Exclusive, one))
 	check.Equal(t, writer.Verdict, Waits)
 	// A reader does not pass an older writer.
 	check.Equal(t, table.Ask(request(3, Shared, one)).Verdict, Dies)
 	table.Release(5)
-	table.Settle()
+	table.WakeWaiters()
 	check.Equal(t, due(writer.Turn), false)
 	// The writer waits for this one anyway, so its upgrade goes first.
 	check.Equal(t, table.Ask(request(4, Exclusive, one)).Verdict, Granted)
@@ -54,8 +53,8 @@ func TestTheOlderWaitsAndTheYoungerDies(t *testing.T) {
 	late := table.Ask(request(9, Shared, one))
 	check.Equal(t, late.Verdict, Waits)
 	table.Release(4)
-	table.Settle()
-	check.Equal(t, []bool{due(writer.Turn), table.Holds(2, Exclusive, one.write()), due(late.Turn)}, []bool{true, true, true})
+	table.WakeWaiters()
+	check.Equal(t, []bool{due(writer.Turn), table.Holds(2, Exclusive, one.span()), due(late.Turn)}, []bool{true, true, true})
 	check.Equal(t, table.Ask(request(9, Shared, one)).Verdict, Dies)
 }
 
@@ -73,13 +72,13 @@ func TestLocksExcludeAndEverybodyFinishes(t *testing.T) {
 		var table Table[int]
 		var held [transactions][keys]Mode
 		var all [transactions]simulated
-		spans := map[*byte]span{}
+		spans := map[*byte]interval{}
 		for txn := range all {
 			for range 1 + random.IntN(4) {
 				first := byte(random.IntN(keys))
-				s := span{first, min(first+byte(random.IntN(3)/2*random.IntN(keys)), keys-1)}
+				s := interval{first, min(first+byte(random.IntN(3)/2*random.IntN(keys)), keys-1)}
 				r := request(txn, Mode(1+random.IntN(2)), s)
-				all[txn].steps, spans[&r.Keys[0]] = append(all[txn].steps, r), s
+				all[txn].steps, spans[&r.Spans[0]] = append(all[txn].steps, r), s
 			}
 		}
 		for left, rounds := transactions, 0; left > 0; rounds++ {
@@ -93,21 +92,21 @@ func TestLocksExcludeAndEverybodyFinishes(t *testing.T) {
 			}
 			if tx.done == len(tx.steps) {
 				table.Release(txn)
-				table.Settle()
+				table.WakeWaiters()
 				held[txn], tx.steps, left = [keys]Mode{}, nil, left-1
 				continue
 			}
 			r := tx.steps[tx.done]
-			r.Patient = tx.done == 0 && txn%2 == 0
+			r.WaitsForOlder = tx.done == 0 && txn%2 == 0
 			answer := table.Ask(r)
 			switch tx.turn = answer.Turn; answer.Verdict {
 			case Dies:
-				check.Equal(t, txn > 0 && !r.Patient, true)
+				check.Equal(t, txn > 0 && !r.WaitsForOlder, true)
 				table.Release(txn)
 				held[txn], tx.done = [keys]Mode{}, 0
 			case Granted:
 				tx.done++
-				for s, k := spans[&r.Keys[0]], 0; k < keys; k++ {
+				for s, k := spans[&r.Spans[0]], 0; k < keys; k++ {
 					if int(s[0]) <= k && k <= int(s[1]) {
 						held[txn][k] = max(held[txn][k], r.Mode)
 					}
@@ -119,7 +118,7 @@ func TestLocksExcludeAndEverybodyFinishes(t *testing.T) {
 				}
 			case Waits:
 			}
-			table.Settle()
+			table.WakeWaiters()
 		}
 		check.Equal(t, len(table.holders)+len(table.keys)+len(table.ranged)+len(table.waiters), 0)
 	}

@@ -19,9 +19,9 @@ func TestAReplayDoesWithoutALostLogThatEveryTreeHasPassed(t *testing.T) {
 	}
 	check.Is(t, replayAfter(func(l *layout.Layout) *layout.Layout {
 		l = l.WithNode("a", "a").WithNode("b", "b").Evicted([]layout.NodeID{1}, 0)
-		lone := l.Logs[0]
-		lone.Closed, lone.End = true, 100
-		return l.WithClosed([]layout.Log{lone}).WithDurable(99)
+		standalone := l.Logs[0]
+		standalone.Closed, standalone.End = true, 100
+		return l.WithClosed([]layout.Log{standalone}).WithDurable(99)
 	}), errs.ErrUnreachable)
 	check.OK(t, replayAfter(func(l *layout.Layout) *layout.Layout { return l.WithDurable(100) }))
 }

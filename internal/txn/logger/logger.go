@@ -1,6 +1,6 @@
-// Package logger makes write sets durable on several nodes. A manager sends each group to
-// every holder of its log, itself among them. To stop a manager that is thought dead,
-// the leader seals the log at the holders that are up, and so learns where it ends.
+// Package logger makes commits durable on several nodes. A node sends each group of commits to every replica of its log, itself among them.
+// To stop a node that is thought dead, the leader seals its log at the replicas that are up, and so learns where the log ends. [Logger] is
+// one replica, and [Logs] seals, replays and searches logs across their replicas.
 package logger
 
 import (
@@ -17,11 +17,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/wal"
 )
 
-// Replica is a node's logger, as others reach it.
+// Replica is a node's logger, as the writer of a log and the leader call it.
 type Replica interface {
-	// Append returns once a record is durable. It may be repeated. After errs.ErrFenced the log takes no more.
+	// Append returns once a record is durable. It may be repeated. After errs.ErrFenced the log takes no more records.
 	Append(ctx context.Context, r Record) error
-	// Seal makes the node refuse a log from now on, and returns where that ends there.
+	// Seal makes the replica refuse a log's records from now on, and returns where its copy of the log ends.
 	Seal(ctx context.Context, log mvcc.LogID) (wal.Tail, error)
 	Read(ctx context.Context, at wal.Position, wanted wal.Wanted) (wal.Page, error)
 	Find(ctx context.Context, ticket mvcc.Ticket) (wal.Search, error)
@@ -30,7 +30,7 @@ type Replica interface {
 // Record is a group of commits.
 type Record struct {
 	Log mvcc.LogID `cbor:"1,keyasint,omitempty"`
-	// Revision has the log.
+	// Revision is a layout revision in which the log exists.
 	Revision layout.Revision `cbor:"2,keyasint,omitempty"`
 	// The rest is as in a wal.Group.
 	Visible mvcc.Timestamp `cbor:"3,keyasint,omitempty"`
@@ -40,11 +40,11 @@ type Record struct {
 	Large   []Large        `cbor:"7,keyasint,omitempty"`
 }
 
-// Large is a commit whose writes are in a run that each holder has made durable.
+// Large is a commit whose writes are in a sorted run that every replica has made durable.
 type Large struct {
 	ID     sortedrun.ID   `cbor:"1,keyasint"`
 	Commit mvcc.Timestamp `cbor:"2,keyasint"`
-	// Run is the run itself, on the manager's own node.
+	// Run is set only on the node that makes the commit. The other replicas find their copy by ID.
 	Run *sortedrun.File `cbor:"-"`
 }
 
@@ -65,16 +65,16 @@ type Config struct {
 	Incarnation layout.Incarnation
 	Layouts     *layout.Keeper
 	Files       *wal.Log
-	// Run returns a hold on the durable copy of another node's run, or nil.
+	// Run returns a reference to the durable copy of another node's run, which the caller releases, or nil.
 	Run func(sortedrun.ID) *sortedrun.File
 }
 
-// Logger is the Holder itself. It is safe for many goroutines.
+// Logger is the Replica on this node. It is safe for many goroutines.
 type Logger struct {
 	Config
-	// mu is shared by the writes that are under way, so that a seal waits for them.
+	// mu is held for reading by the appends that are under way, so that a seal waits for them.
 	mu sync.RWMutex
-	// sealed need not outlast the process, since a node takes only logs that were opened in its present life.
+	// sealed need not be durable, because a node accepts only logs that were opened in its present incarnation.
 	sealed map[mvcc.LogID]bool
 }
 
@@ -92,7 +92,7 @@ func (g *Logger) Unsealed(id mvcc.LogID, write func() error) error {
 	return write()
 }
 
-// Append implements Holder.
+// Append implements Replica.
 func (g *Logger) Append(ctx context.Context, r Record) error {
 	if _, err := g.Layouts.Reach(ctx, r.Revision); err != nil {
 		return err
@@ -101,7 +101,7 @@ func (g *Logger) Append(ctx context.Context, r Record) error {
 	for _, large := range r.Large {
 		if large.Run == nil {
 			if large.Run = g.Run(large.ID); large.Run == nil {
-				return fmt.Errorf("%w: a holder of its log has lost the copy of a large transaction", errs.ErrFenced)
+				return fmt.Errorf("%w: a replica of its log has lost the copy of a large transaction", errs.ErrFenced)
 			}
 			defer large.Run.Release()
 		}
@@ -110,7 +110,7 @@ func (g *Logger) Append(ctx context.Context, r Record) error {
 	return g.Unsealed(r.Log, func() error { return g.Files.Append(group) })
 }
 
-// Seal implements Holder.
+// Seal implements Replica.
 func (g *Logger) Seal(_ context.Context, id mvcc.LogID) (wal.Tail, error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
@@ -119,7 +119,7 @@ func (g *Logger) Seal(_ context.Context, id mvcc.LogID) (wal.Tail, error) {
 		log, known := l.Log(id)
 		return log.Closed || !known && id <= l.LastLog
 	}
-	// What is forgotten here, a leader that still asks for it is too late to write down.
+	// A closed log needs no entry: a leader that still tries to seal it can no longer change the layout.
 	maps.DeleteFunc(g.sealed, func(id mvcc.LogID, _ bool) bool { return closed(id) })
 	g.Files.Forget(closed)
 	g.sealed[id] = true
@@ -134,14 +134,14 @@ func (g *Logger) reopened(id mvcc.LogID) bool {
 	return !known || !l.Trusts(g.Node, g.Incarnation, log.Opened)
 }
 
-// Read implements Holder.
+// Read implements Replica.
 func (g *Logger) Read(_ context.Context, at wal.Position, wanted wal.Wanted) (wal.Page, error) {
 	page, err := g.Files.Read(at, wanted)
 	page.Reopened = slices.DeleteFunc(slices.Sorted(maps.Keys(wanted.Through)), func(id mvcc.LogID) bool { return !g.reopened(id) })
 	return page, err
 }
 
-// Find implements Holder.
+// Find implements Replica.
 func (g *Logger) Find(_ context.Context, ticket mvcc.Ticket) (wal.Search, error) {
 	return g.Files.Find(ticket)
 }

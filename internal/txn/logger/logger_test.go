@@ -28,7 +28,7 @@ type cluster struct {
 
 func newCluster(t *testing.T) *cluster {
 	c := &cluster{T: t, loggers: map[layout.NodeID]*Logger{}, silent: map[layout.NodeID]bool{}}
-	c.Logs = Logs{Node: 3, Layouts: layout.NewKeeper(new(memmeta.Store), func(*layout.Layout) {}), LogReplica: c.holder}
+	c.Logs = Logs{Node: 3, Layouts: layout.NewKeeper(new(memmeta.Store), func(*layout.Layout) {}), LogReplica: c.replica}
 	for id := layout.FirstNode; id <= 3; id++ {
 		c.change(func(l *layout.Layout) *layout.Layout { return l.WithNode(fmt.Sprint(id), fmt.Sprint(id)) })
 		c.change(func(l *layout.Layout) *layout.Layout { return l.Registered(id, 1, true, 0) })
@@ -51,24 +51,24 @@ func (c *cluster) evict(ids ...layout.NodeID) {
 	c.change(func(l *layout.Layout) *layout.Layout { return l.Evicted(ids, 0) })
 }
 
-func (c *cluster) holder(id layout.NodeID) Replica {
+func (c *cluster) replica(id layout.NodeID) Replica {
 	if c.silent[id] {
-		return silentHolder{}
+		return silentReplica{}
 	}
 	return c.loggers[id]
 }
 
-type silentHolder struct{ Replica }
+type silentReplica struct{ Replica }
 
-func (silentHolder) Seal(context.Context, mvcc.LogID) (wal.Tail, error) {
+func (silentReplica) Seal(context.Context, mvcc.LogID) (wal.Tail, error) {
 	return wal.Tail{}, errs.ErrUnreachable
 }
 
-func (silentHolder) Read(context.Context, wal.Position, wal.Wanted) (wal.Page, error) {
+func (silentReplica) Read(context.Context, wal.Position, wal.Wanted) (wal.Page, error) {
 	return wal.Page{}, errs.ErrUnreachable
 }
 
-func (silentHolder) Find(context.Context, mvcc.Ticket) (wal.Search, error) {
+func (silentReplica) Find(context.Context, mvcc.Ticket) (wal.Search, error) {
 	return wal.Search{}, errs.ErrUnreachable
 }
 
@@ -81,8 +81,8 @@ func (c *cluster) record(commit mvcc.Timestamp) Record {
 	}
 }
 
-func (c *cluster) append(commit mvcc.Timestamp, holders ...layout.NodeID) {
-	for _, id := range holders {
+func (c *cluster) append(commit mvcc.Timestamp, replicas ...layout.NodeID) {
+	for _, id := range replicas {
 		check.OK(c, c.loggers[id].Append(c.Context(), c.record(commit)))
 	}
 }

@@ -20,8 +20,8 @@ type Logs struct {
 	LogReplica func(layout.NodeID) Replica
 }
 
-// holders returns those of a log that are up, this node first.
-func (s Logs) holders(log layout.Log) ([]layout.NodeID, error) {
+// upReplicas returns the replicas of a log that are up, this node first.
+func (s Logs) upReplicas(log layout.Log) ([]layout.NodeID, error) {
 	up := s.Layouts.Current().OnlyUp(log.Replicas)
 	if len(up) == 0 {
 		return nil, fmt.Errorf("%w: commits of node %d are only on the nodes %v, which are down", errs.ErrUnreachable, log.Writer, log.Replicas)
@@ -32,10 +32,10 @@ func (s Logs) holders(log layout.Log) ([]layout.NodeID, error) {
 	return up, nil
 }
 
-// Close seals a log at every holder that is up, and returns what the layout should say of it.
-// It takes and returns a snapshot that has been reached.
+// Close seals a log at every replica that is up, and returns its new entry for the layout. visible is a snapshot that is known to have been
+// reached, and the result is the newest such snapshot.
 func (s Logs) Close(ctx context.Context, log layout.Log, visible mvcc.Timestamp) (layout.Log, mvcc.Timestamp, error) {
-	up, err := s.holders(log)
+	up, err := s.upReplicas(log)
 	if err != nil {
 		return log, visible, err
 	}
@@ -50,7 +50,7 @@ func (s Logs) Close(ctx context.Context, log layout.Log, visible mvcc.Timestamp)
 	}
 	end := endOf(tails)
 	if log.Closed, log.End = true, max(end, visible); end > visible {
-		// The others may lack its last group.
+		// Only the replicas that have the last group can serve a replay.
 		log.Replicas = nil
 		for i, tail := range tails {
 			if tail.Newest >= end {
@@ -61,8 +61,8 @@ func (s Logs) Close(ctx context.Context, log layout.Log, visible mvcc.Timestamp)
 	return log, visible, errors.Join(failures...)
 }
 
-// endOf returns a timestamp above which no group of a log was acknowledged or applied. A group needs all holders, so the
-// shortest tail will do. But a holder that has been started again may have lost groups, and counts only if all have been.
+// endOf returns a timestamp above which no group of a log was acknowledged or applied. A group needs all replicas, so the shortest tail
+// will do. But a replica that has restarted may have lost groups, so it counts only if all have restarted.
 func endOf(tails []wal.Tail) mvcc.Timestamp {
 	shortest, longest := mvcc.Latest, mvcc.Timestamp(0)
 	for _, tail := range tails {
@@ -73,30 +73,29 @@ func endOf(tails []wal.Tail) mvcc.Timestamp {
 	return min(shortest, longest)
 }
 
-// Replay calls apply with the commits of some logs above one timestamp and through another, at least once
-// each and in any order. Each log must be closed, or through must be a snapshot. If a log can't be read
-// from any holder, the error is a errs.ErrUnreachable, and a later call may succeed.
+// Replay calls apply with the commits of some logs in (above, through], at least once each and in any order. Each log must be closed, or
+// through must be a snapshot. If a log can't be read from any replica, the error is errs.ErrUnreachable, and a later call may succeed.
 //
-// A holder that has been up since a log was opened has all of it. Without one, every holder that is up is read,
-// since any may have returned from an older copy of its files.
+// A replica that has been up since a log was opened has all of it. If there is no such replica, every replica that is up is read, because
+// any of them may have been restored from an older copy of its files.
 func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc.Timestamp, apply func(mvcc.Writes) error) error {
 	above = max(above, s.Layouts.Current().Durable)
 	logs = slices.DeleteFunc(slices.Clone(logs), func(log layout.Log) bool { return log.Closed && log.End <= above })
 	read, failed := map[layout.NodeID]bool{}, map[layout.NodeID]error{}
 	for len(logs) > 0 {
-		holders, err := s.holders(logs[0])
+		replicas, err := s.upReplicas(logs[0])
 		if err != nil {
 			return err
 		}
-		i := slices.IndexFunc(holders, func(id layout.NodeID) bool { return !read[id] && failed[id] == nil })
+		i := slices.IndexFunc(replicas, func(id layout.NodeID) bool { return !read[id] && failed[id] == nil })
 		if i < 0 {
-			if err := checkRead(holders, failed); err != nil {
+			if err := checkRead(replicas, failed); err != nil {
 				return err
 			}
 			logs = logs[1:]
 			continue
 		}
-		id, wanted := holders[i], wal.Wanted{Above: above, Through: map[mvcc.LogID]mvcc.Timestamp{}}
+		id, wanted := replicas[i], wal.Wanted{Above: above, Through: map[mvcc.LogID]mvcc.Timestamp{}}
 		for _, log := range logs {
 			if slices.Contains(log.Replicas, id) {
 				if wanted.Through[log.ID] = through; log.Closed {
@@ -120,10 +119,11 @@ func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc
 	return nil
 }
 
-// checkRead returns a errs.ErrUnreachable unless some holder of a log has been read, and every other is damaged, which no wait mends.
-func checkRead(holders []layout.NodeID, failed map[layout.NodeID]error) error {
-	anyRead := slices.ContainsFunc(holders, func(id layout.NodeID) bool { return failed[id] == nil })
-	for _, id := range holders {
+// checkRead returns errs.ErrUnreachable unless some replica of a log has been read and all that failed are corrupt. Waiting would not help
+// a corrupt replica.
+func checkRead(replicas []layout.NodeID, failed map[layout.NodeID]error) error {
+	anyRead := slices.ContainsFunc(replicas, func(id layout.NodeID) bool { return failed[id] == nil })
+	for _, id := range replicas {
 		if err := failed[id]; err != nil && (!anyRead || !errors.Is(err, errs.ErrCorrupt)) {
 			return fmt.Errorf("%w: reading the log of node %d: %s", errs.ErrUnreachable, id, err.Error())
 		}
@@ -133,17 +133,17 @@ func checkRead(holders []layout.NodeID, failed map[layout.NodeID]error) error {
 
 var errForgotten = fmt.Errorf("%w: the logs no longer go back that far", errs.ErrCommitUnknown)
 
-// Outcome returns the timestamp of a ticket's commit, or zero if it has not been made. Whatever its manager
-// was granted for it must be visible by now, and lie above since. After a errs.ErrCommitUnknown, asking again is of no use.
+// Outcome returns the timestamp of a ticket's commit, or zero if it was not made. Any timestamp that the commit was granted must lie above
+// since, and be visible by now. After errs.ErrCommitUnknown, asking again is of no use.
 func (s Logs) Outcome(ctx context.Context, writer layout.NodeID, ticket mvcc.Ticket, since mvcc.Timestamp) (mvcc.Timestamp, error) {
 	l := s.Layouts.Current()
 	logs := l.Logs
-	if lone, ok := l.Log(0); ok && !l.Clustered {
-		logs = []layout.Log{lone}
+	if standalone, ok := l.Log(0); ok && !l.Clustered {
+		logs = []layout.Log{standalone}
 	}
-	var doubt error
+	var unknown error
 	if since < l.Forgotten {
-		doubt = errForgotten
+		unknown = errForgotten
 	}
 	for _, log := range logs {
 		if log.Writer != writer || log.Closed && log.End <= since {
@@ -151,33 +151,33 @@ func (s Logs) Outcome(ctx context.Context, writer layout.NodeID, ticket mvcc.Tic
 		}
 		switch found, err := s.find(ctx, log, ticket, since); {
 		case err != nil:
-			doubt = err
+			unknown = err
 		case found.Commit != 0 && found.Log == log.ID && (!log.Closed || found.Commit <= log.End):
 			return found.Commit, nil
 		}
 	}
-	return 0, doubt
+	return 0, unknown
 }
 
-// find asks the holders of a log until one has a ticket. Any of them may have returned from an older copy of its files.
+// find asks the replicas of a log until one has a ticket. Any of them may have been restored from an older copy of its files.
 func (s Logs) find(ctx context.Context, log layout.Log, ticket mvcc.Ticket, since mvcc.Timestamp) (wal.Receipt, error) {
-	holders, doubt := s.holders(log)
+	replicas, unknown := s.upReplicas(log)
 	absent := false
-	for _, id := range holders {
+	for _, id := range replicas {
 		search, err := s.LogReplica(id).Find(ctx, ticket)
 		switch {
 		case err != nil:
-			doubt = err
+			unknown = err
 		case search.Commit != 0:
 			return search.Receipt, nil
 		case search.Above <= since:
 			absent = true
-		case doubt == nil:
-			doubt = errForgotten
+		case unknown == nil:
+			unknown = errForgotten
 		}
 	}
 	if absent {
 		return wal.Receipt{}, nil
 	}
-	return wal.Receipt{}, doubt
+	return wal.Receipt{}, unknown
 }

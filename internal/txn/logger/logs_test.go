@@ -29,7 +29,7 @@ func TestALogEndsAtTheLastGroupThatAllHave(t *testing.T) {
 	c.outcomeIs(12, 0)
 }
 
-func TestAHolderThatWasDownIsNotAskedForTheLastGroup(t *testing.T) {
+func TestAReplicaThatWasDownIsNotAskedForTheLastGroup(t *testing.T) {
 	c := newCluster(t)
 	c.append(10, 1, 2)
 	c.append(11, 2)
@@ -40,7 +40,7 @@ func TestAHolderThatWasDownIsNotAskedForTheLastGroup(t *testing.T) {
 	c.outcomeIs(11, 11)
 }
 
-func TestALogStaysOpenUntilEveryHolderThatIsUpAnswers(t *testing.T) {
+func TestALogStaysOpenUntilEveryReplicaThatIsUpAnswers(t *testing.T) {
 	c := newCluster(t)
 	c.silent[2] = true
 	_, _, err := c.Close(t.Context(), c.log, 0)
@@ -50,7 +50,7 @@ func TestALogStaysOpenUntilEveryHolderThatIsUpAnswers(t *testing.T) {
 	check.Is(t, err, errs.ErrUnreachable, "[1 2]")
 }
 
-func TestAReplayKeepsToItsBoundsAndTriesEachHolder(t *testing.T) {
+func TestAReplayKeepsToItsBoundsAndTriesEachReplica(t *testing.T) {
 	c := newCluster(t)
 	for commit := range mvcc.Timestamp(4) {
 		c.append(10+commit, 1, 2)
@@ -84,7 +84,7 @@ func TestAnOutcomeIsNeverGuessed(t *testing.T) {
 	check.Is(t, err, errs.ErrCommitUnknown)
 }
 
-func TestAReplayOfRestartedHoldersWaitsForEach(t *testing.T) {
+func TestAReplayOfRestartedReplicasWaitsForEach(t *testing.T) {
 	c := newCluster(t)
 	c.append(10, 1, 2)
 	c.append(11, 2)

@@ -25,15 +25,15 @@ func started(budget int64) *Rows {
 // keep commits a row at the timestamp that is the transaction's number, and reports whether the node has kept it.
 func keep(r *Rows, number uint64, k, data string) bool {
 	changes := []Change{{Name: lock.Name{Table: 1, Key: k}, Row: Row{Data: []byte(data)}, Wanted: true}}
-	keeps := r.Prepare(txnOf(number), since, changes)
+	owns := r.Prepare(txnOf(number), since, changes)
 	r.Granted(mvcc.Timestamp(number))
 	r.Conclude(txnOf(number), mvcc.Timestamp(number), changes)
-	return len(keeps) > 0
+	return len(owns) > 0
 }
 
 func lockHere(r *Rows, number uint64, k string) (Copy, bool) {
-	w := conflict.Key(1, []byte(k))
-	kept, _, owned := r.Lock(lock.Request[conflict.ID]{Txn: txnOf(number), Age: backend.Age(number), Mode: lock.Exclusive, Keys: mvcc.Writes(nil).Append(w)}, w, since)
+	span := lock.KeySpan(1, []byte(k))
+	kept, _, owned := r.Lock(lock.Request[conflict.ID]{Txn: txnOf(number), Age: backend.Age(number), Mode: lock.Exclusive, Spans: lock.Spans(nil).Append(span)}, span, since)
 	return kept, owned
 }
 
@@ -51,7 +51,7 @@ func TestARepeatedOrLateTransferChangesNothing(t *testing.T) {
 	_, owned := lockHere(r, 12, "a")
 	check.Equal(t, owned, false)
 
-	// The row has come back under a new deed.
+	// The row has come back under a new ownership record.
 	keep(r, 13, "a", "second")
 	handover, err = r.Transfer(t.Context(), transferOf(10))
 	check.OK(t, err)
@@ -83,7 +83,7 @@ func TestTheBudgetHoldsAndIdleRowsMakeRoom(t *testing.T) {
 		check.Equal(t, keep(r, i+1, fmt.Sprint(10+i), "x"), i < 10)
 	}
 	lockHere(r, 30, "10")
-	for range crowdedReviews + 1 {
+	for range idleReviewsWhenFull + 1 {
 		check.Equal(t, keep(r, 31, "50", "x"), false)
 		r.Review(since)
 	}

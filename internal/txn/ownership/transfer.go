@@ -12,33 +12,33 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
-// Owner is a node's Rows, as the others reach them.
+// Owner is a node's Rows, as other nodes call it.
 type Owner interface {
-	// Transfer may wait for as long as conflict.Poll. It may be lost, repeated or late: all that it can do is make the owner let go.
+	// Transfer waits no longer than conflict.Poll. It may be lost, repeated or late, since all it can do is make the owner give rows up.
 	Transfer(ctx context.Context, t Transfer) (Handover, error)
 }
 
 // Transfer asks a node to stop using some rows.
 type Transfer struct {
-	// Txn has locked them at their managers, unless its age is backend.Optimistic.
+	// Txn has locked the rows at their conflict managers, unless Age is backend.Optimistic.
 	Txn    conflict.ID                `cbor:"1,keyasint"`
 	Age    backend.Age                `cbor:"2,keyasint"`
 	Mode   lock.Mode                  `cbor:"3,keyasint"`
 	Owners []conflict.OwnershipRecord `cbor:"4,keyasint"`
 }
 
-// Handover answers a Transfer, once no lock at the owner is in its way.
+// Handover answers a Transfer, once no lock at the owner conflicts with it.
 type Handover struct {
-	// Queued says that it must be repeated.
+	// Queued says that the transfer is still waiting, and must be repeated.
 	Queued   bool               `cbor:"1,keyasint,omitempty"`
 	Conflict *conflict.Conflict `cbor:"2,keyasint,omitempty"`
-	// Copy has a row only if there was one deed.
+	// Copy has a row only if the transfer named a single row.
 	Copy Copy `cbor:"3,keyasint,omitzero"`
 	// Sharing says that some of the rows still have locks at the owner, so that a stronger lock needs another Transfer.
 	Sharing bool `cbor:"4,keyasint,omitempty"`
 }
 
-// Only the manager knows what the node has committed in an earlier epoch.
+// errEnded refuses a transfer for an earlier epoch. Only the conflict manager knows what the node committed then.
 var errEnded = fmt.Errorf("%w: the owner of a row has restarted", errs.ErrFenced)
 
 // Transfer implements Owner.
@@ -62,9 +62,9 @@ func (r *Rows) Transfer(ctx context.Context, t Transfer) (Handover, error) {
 	}
 }
 
-// entryOf returns nil for a deed that the node has let go.
-func (r *Rows) entryOf(deed conflict.OwnershipRecord) *entry {
-	if e := r.entries[lock.Name{Table: deed.Table, Key: string(deed.Key)}]; e != nil && e.holder == deed.Holder {
+// entryOf returns nil if the node has given the row up.
+func (r *Rows) entryOf(record conflict.OwnershipRecord) *entry {
+	if e := r.entries[lock.Name{Table: record.Table, Key: string(record.Key)}]; e != nil && e.holder == record.Holder {
 		return e
 	}
 	return nil
@@ -73,18 +73,18 @@ func (r *Rows) entryOf(deed conflict.OwnershipRecord) *entry {
 func (r *Rows) transfer(t Transfer) (handover Handover, released <-chan struct{}, _ error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	defer r.locks.Settle()
+	defer r.locks.WakeWaiters()
 	request := lock.Request[conflict.ID]{Txn: t.Txn, Age: t.Age, Mode: t.Mode}
-	for _, deed := range t.Owners {
-		if deed.Holder.Epoch != r.epoch {
+	for _, record := range t.Owners {
+		if record.Holder.Epoch != r.epoch {
 			return handover, nil, errEnded
 		}
-		if e, w := r.entryOf(deed), conflict.Key(deed.Table, deed.Key); e != nil {
-			r.lapse(w, e)
-			request.Keys = request.Keys.Append(w)
+		if e, span := r.entryOf(record), lock.KeySpan(record.Table, record.Key); e != nil {
+			r.revoke(span, e)
+			request.Spans = request.Spans.Append(span)
 		}
 	}
-	// A lapsed row takes no new locks, so the request needs no place in a queue.
+	// A revoked row takes no new locks, so the request needs no place in the queue.
 	switch answer := r.locks.Probe(request); answer.Verdict {
 	case lock.Dies:
 		return Handover{Conflict: conflict.Died(answer)}, nil, nil
@@ -92,13 +92,13 @@ func (r *Rows) transfer(t Transfer) (handover Handover, released <-chan struct{}
 		return handover, r.released.Next(), nil
 	case lock.Granted:
 	}
-	for _, deed := range t.Owners {
-		e := r.entryOf(deed)
+	for _, record := range t.Owners {
+		e := r.entryOf(record)
 		handed := r.copyOf(e)
 		if handover.Copy.Last = max(handover.Copy.Last, handed.Last); len(t.Owners) == 1 {
 			handover.Copy.Row = handed.Row
 		}
-		if name := (lock.Name{Table: deed.Table, Key: string(deed.Key)}); e != nil && !r.locks.Held(name) {
+		if name := (lock.Name{Table: record.Table, Key: string(record.Key)}); e != nil && !r.locks.Held(name) {
 			r.drop(name, e)
 		} else if e != nil {
 			handover.Sharing, e.outdated = true, e.outdated || t.Mode == lock.Exclusive
@@ -115,28 +115,28 @@ func (r *Rows) drop(name lock.Name, e *entry) {
 // ReviewInterval is the time between calls of Review.
 const ReviewInterval = 100 * time.Millisecond
 
-// A row goes when it has not been used for so many reviews, or for the fewer if others find no room.
+// A row is dropped when it has been idle for this many reviews.
 const (
-	idleReviews    = int(30 * time.Second / ReviewInterval)
-	crowdedReviews = int(time.Second / ReviewInterval)
+	idleReviews         = int(30 * time.Second / ReviewInterval)
+	idleReviewsWhenFull = int(time.Second / ReviewInterval)
 )
 
-// Review lets go of the rows that are of no more use, and returns the deeds that are to be ceded.
+// Review drops the rows that are idle or revoked, and returns the records that the conflict managers must be told to delete.
 func (r *Rows) Review(since layout.Revision) (ceded []conflict.OwnershipRecord) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for name, e := range r.entries {
 		e.idle++
-		if (e.lapsed || e.since != since || e.idle > idleReviews || r.crowded && e.idle > crowdedReviews) && !r.locks.Held(name) {
+		if (e.revoked || e.since != since || e.idle > idleReviews || r.full && e.idle > idleReviewsWhenFull) && !r.locks.Held(name) {
 			r.drop(name, e)
 		}
 	}
-	ceded, r.ceded, r.crowded = r.ceded, nil, false
+	ceded, r.ceded, r.full = r.ceded, nil, false
 	return ceded
 }
 
-// Owe takes back deeds of Review that their manager has not heard of.
-func (r *Rows) Owe(ceded []conflict.OwnershipRecord) {
+// RetryCede makes the next Review return some records again, because their conflict manager could not be told.
+func (r *Rows) RetryCede(ceded []conflict.OwnershipRecord) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.ceded = append(r.ceded, ceded...)

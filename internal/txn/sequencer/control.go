@@ -10,10 +10,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
-// The methods of this file are for whoever runs the roles.
+// The methods in this file are for the leader, or for Standalone. Transaction managers use Service.
 
-// Admit starts a session, and ends the node's last one.
-func (r *Roles) Admit(s Session, needs Needs) {
+// StartSession starts a session, and ends the node's last one.
+func (r *Roles) StartSession(s Session, needs Needs) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.end(s.Node); !r.closed {
@@ -46,31 +46,31 @@ func (r *Roles) Orphans() []layout.Epoch {
 	return slices.Sorted(maps.Keys(r.orphans))
 }
 
-// Release says that each commit of an ended epoch is applied or void, by the current layout.
+// Release says that every commit of an ended epoch has been applied by the current layout, or is void.
 func (r *Roles) Release(epoch layout.Epoch) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for unfinished := range r.orphans[epoch] {
-		r.giveBack(unfinished)
+		r.finishUnused(unfinished)
 	}
 	delete(r.orphans, epoch)
 }
 
-// Open says the same of every commit of earlier terms.
+// Open says that every commit of earlier terms has been applied or is void, which lets the snapshot advance.
 func (r *Roles) Open() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.giveBack(r.past)
+	r.finishUnused(r.past)
 }
 
-// Status returns what Exchange would.
+// Status returns what Heartbeat would.
 func (r *Roles) Status() Status {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.status()
 }
 
-// Barrier returns a new timestamp. The commits above it, and the snapshots from it on, are for the current revision or a newer one.
+// Barrier returns a new timestamp. The commits above it, and the snapshots from it on, have at least the current revision.
 func (r *Roles) Barrier(ctx context.Context) (mvcc.Timestamp, error) {
 	for ceiling := mvcc.Timestamp(0); ; {
 		next, taken, err := r.skip(ceiling)
@@ -91,12 +91,12 @@ func (r *Roles) skip(ceiling mvcc.Timestamp) (next Range, taken bool, _ error) {
 	}
 	r.sequencer.Raise(ceiling)
 	if next, taken = r.sequencer.Take(1, r.clock.Now()); taken {
-		r.giveBack(next)
+		r.finishUnused(next)
 	}
 	return next, taken, nil
 }
 
-// Pause gives out no timestamp until resume is called, and returns the last that it has. Pauses must not overlap.
+// Pause stops giving out timestamps until resume is called, and returns the last one so far. Pauses must not overlap.
 func (r *Roles) Pause() (last mvcc.Timestamp, resume func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

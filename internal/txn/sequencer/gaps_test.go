@@ -30,7 +30,7 @@ func TestANodeThatIsDownKeepsItsPastOnlyIfItMayNotKnowOfGaps(t *testing.T) {
 	_, err := layouts.Refresh(t.Context())
 	check.OK(t, err)
 	r, a, b := NewRoles(layouts, 1, 100, stopped{}), Session{1, l.Node(1).Epoch}, Session{Node: 2}
-	r.Admit(a, reading(200, 10))
+	r.StartSession(a, reading(200, 10))
 	r.Open()
 	pass := func(count int) {
 		_, err := r.Reserve(t.Context(), a, Reservation{Count: count})
@@ -39,12 +39,12 @@ func TestANodeThatIsDownKeepsItsPastOnlyIfItMayNotKnowOfGaps(t *testing.T) {
 	pass(50)
 	check.Equal(t, r.Status().Needs.Gaps, mvcc.Gaps{{From: 101, To: 150}})
 
-	r.Admit(b, Needs{Oldest: 20})
+	r.StartSession(b, Needs{Oldest: 20})
 	r.End(b.Node)
 	pass(50)
 	check.Equal(t, r.Status().Needs.Gaps, mvcc.Gaps{{From: 151, To: 200}})
 
-	r.Admit(b, reading(200, 20))
+	r.StartSession(b, reading(200, 20))
 	r.End(b.Node)
 	check.Equal(t, r.Status().Needs.Gaps, reading(200, 10).Gaps)
 }

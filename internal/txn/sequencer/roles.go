@@ -11,7 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
-// Clock is the sequencer's time, and its ceiling.
+// Clock gives the sequencer the time, and a durable ceiling for its timestamps.
 type Clock interface {
 	Now() mvcc.Timestamp
 	// Raise returns a durable ceiling that is at or above a timestamp.
@@ -21,8 +21,8 @@ type Clock interface {
 // largestReservation keeps timestamps close to the clock.
 const largestReservation = 1 << 20
 
-// Roles gives the sequencer and the snapshot server of one term a lock and a
-// clock. It is a Hub but for Register and Leave, which whoever runs it adds.
+// Roles runs the sequencer and the snapshot server of one term, under a mutex. It implements Service except for Register and Leave, which
+// the leader or Standalone adds.
 type Roles struct {
 	layouts *layout.Keeper
 	clock   Clock
@@ -37,12 +37,12 @@ type Roles struct {
 	// orphans has the ranges that each ended epoch has left unfinished.
 	orphans        map[layout.Epoch]ranges
 	paused, closed bool
-	// absent says of a revision whether a node that is down has a copy.
-	absent struct {
+	// downCopy caches, for one revision, whether a node that is down has a copy of a partition.
+	downCopy struct {
 		revision layout.Revision
-		holds    bool
+		exists   bool
 	}
-	// moved wakes those who wait for the snapshot or for a pause to end, and heard those who wait for the members.
+	// moved fires when the snapshot advances or a pause ends, and heard when a member reports a newer snapshot.
 	moved, heard wait.Signal
 }
 
@@ -53,13 +53,13 @@ type member struct {
 	// granted is nil once the epoch has ended.
 	granted ranges
 	needs   Needs
-	// seen is the newest snapshot that it has said it has.
+	// seen is the newest snapshot that the member has reported.
 	seen mvcc.Timestamp
-	// ended is the last timestamp at the end of its epoch, and so bounds its snapshots.
+	// ended is the last timestamp at the end of the member's epoch, and so bounds its snapshots.
 	ended mvcc.Timestamp
 }
 
-// NewRoles starts above a ceiling. It gives no snapshot until Open. A lone node's term is zero.
+// NewRoles starts above a ceiling, and gives no snapshot until Open. The term of a standalone node is zero.
 func NewRoles(layouts *layout.Keeper, term layout.Term, ceiling mvcc.Timestamp, clock Clock) *Roles {
 	ceiling = max(ceiling, 1)
 	return &Roles{
@@ -69,7 +69,7 @@ func NewRoles(layouts *layout.Keeper, term layout.Term, ceiling mvcc.Timestamp, 
 	}
 }
 
-// until runs try under the lock, and again after each event that it returns, unless the session has ended.
+// until runs try under the mutex. If try returns a signal, it waits for that and tries again. It fails once the session has ended.
 func (r *Roles) until(ctx context.Context, s Session, try func(*member) *wait.Signal) error {
 	for {
 		event, err := r.try(s, try)
@@ -97,7 +97,7 @@ func (r *Roles) try(s Session, try func(*member) *wait.Signal) (<-chan struct{},
 	return nil, nil
 }
 
-// Watch implements Hub.
+// Watch implements Service.
 func (r *Roles) Watch(ctx context.Context, s Session, snapshot mvcc.Timestamp) (view layout.View, err error) {
 	err = r.until(ctx, s, func(m *member) *wait.Signal {
 		if snapshot > m.seen {
@@ -112,7 +112,7 @@ func (r *Roles) Watch(ctx context.Context, s Session, snapshot mvcc.Timestamp) (
 	return view, err
 }
 
-// Publish implements Hub.
+// Publish implements Service.
 func (r *Roles) Publish(ctx context.Context, s Session, snapshot mvcc.Timestamp) error {
 	return r.until(ctx, s, func(*member) *wait.Signal {
 		for _, id := range r.layouts.Current().Up() {
@@ -124,7 +124,7 @@ func (r *Roles) Publish(ctx context.Context, s Session, snapshot mvcc.Timestamp)
 	})
 }
 
-// take calls use with the next range, under the lock.
+// take calls use with the next range of timestamps, under the mutex.
 func (r *Roles) take(ctx context.Context, s Session, count int, use func(*member, Range)) error {
 	if count < 1 || count > largestReservation {
 		return fmt.Errorf("%w: %d timestamps at once", errs.ErrTooLarge, count)
@@ -151,7 +151,7 @@ func (r *Roles) take(ctx context.Context, s Session, count int, use func(*member
 	}
 }
 
-// Grant implements Hub.
+// Grant implements Service.
 func (r *Roles) Grant(ctx context.Context, s Session, count int) (g Grant, err error) {
 	err = r.take(ctx, s, count, func(m *member, granted Range) {
 		m.granted[granted] = struct{}{}
@@ -160,7 +160,7 @@ func (r *Roles) Grant(ctx context.Context, s Session, count int) (g Grant, err e
 	return g, err
 }
 
-// Finish implements Hub.
+// Finish implements Service.
 func (r *Roles) Finish(ctx context.Context, s Session, done Done) (view layout.View, err error) {
 	err = r.until(ctx, s, func(m *member) *wait.Signal {
 		before := r.snapshots.View().Snapshot
@@ -170,7 +170,7 @@ func (r *Roles) Finish(ctx context.Context, s Session, done Done) (view layout.V
 				r.snapshots.Finish(finished, done.Revision)
 			}
 		}
-		// The caller hears of it by the answer.
+		// The caller learns of the new snapshot from the answer, so only other members need waking.
 		if view = r.snapshots.View(); view.Snapshot > before && len(r.members) > 1 {
 			r.moved.Notify()
 		}
@@ -179,24 +179,24 @@ func (r *Roles) Finish(ctx context.Context, s Session, done Done) (view layout.V
 	return view, err
 }
 
-// Reserve implements Hub.
+// Reserve implements Service.
 func (r *Roles) Reserve(ctx context.Context, s Session, reservation Reservation) (last mvcc.Timestamp, err error) {
 	if _, err := r.layouts.Reach(ctx, reservation.Revision); err != nil {
 		return 0, err
 	}
 	err = r.take(ctx, s, reservation.Count, func(_ *member, reserved Range) {
 		last = reserved.Last
-		r.giveBack(reserved)
+		r.finishUnused(reserved)
 	})
 	return last, err
 }
 
-func (r *Roles) giveBack(unused Range) {
+func (r *Roles) finishUnused(unused Range) {
 	r.snapshots.Finish(unused, r.layouts.Current().Revision)
 	r.moved.Notify()
 }
 
-// Heartbeat implements Hub, but gives no lease.
+// Heartbeat implements Service, but gives no lease.
 func (r *Roles) Heartbeat(ctx context.Context, s Session, report Report) (status Status, err error) {
 	err = r.until(ctx, s, func(m *member) *wait.Signal {
 		m.needs = report.Needs
@@ -220,21 +220,21 @@ func (r *Roles) status() Status {
 			least = Needs{min(least.Oldest, m.needs.Oldest), min(least.Durable, m.needs.Durable), least.Gaps.Intersect(m.needs.Gaps)}
 		}
 	}
-	if r.absent.revision != l.Revision {
-		r.absent.revision, r.absent.holds = l.Revision, false
+	if r.downCopy.revision != l.Revision {
+		r.downCopy.revision, r.downCopy.exists = l.Revision, false
 		for id := range l.CopyCounts() {
-			r.absent.holds = r.absent.holds || !l.IsUp(id)
+			r.downCopy.exists = r.downCopy.exists || !l.IsUp(id)
 		}
 	}
-	if r.absent.holds {
-		// It will catch up from the logs.
+	if r.downCopy.exists {
+		// That node will catch up from the logs, so they must be kept.
 		least.Durable = 0
 	}
 	return Status{Needs: least, View: view}
 }
 
-// unguardedBelow bounds the snapshots that a node that is down might read unchecked when it returns. A tree refuses a
-// snapshot in a gap that it has pruned, but not on a node whose release has no gaps. m is nil if this term has not heard of it.
+// unguardedBelow bounds the snapshots at which a node that is down might read pruned history unnoticed when it returns. A tree refuses a
+// snapshot in a gap that it has pruned, but not in a release without gaps. m is nil if the node has not registered in this term.
 func (r *Roles) unguardedBelow(m *member) mvcc.Timestamp {
 	switch {
 	case m == nil:

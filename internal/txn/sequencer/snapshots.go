@@ -5,8 +5,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
-// SnapshotServer advances the snapshot over the gap-free prefix of the
-// timestamps that are readable or were given back.
+// SnapshotServer advances the snapshot over the gap-free prefix of the timestamps whose commits are applied or were never made.
 type SnapshotServer struct {
 	view layout.View
 	// ahead maps the start of each finished range above the snapshot to its end.

@@ -1,6 +1,6 @@
-// Package sequencer has the two roles of which a cluster has only one: the [Sequencer] and the
-// [SnapshotServer]. They never see a key. A manager has one call of each kind under way, for all
-// the commits that it has gathered meanwhile, so their load grows with the nodes and not with the transactions.
+// Package sequencer has the two roles that exist once in a cluster, on its leader. The [Sequencer] hands out commit timestamps, and the
+// [SnapshotServer] publishes the newest timestamp through which every commit is applied. Neither ever sees a key. A node makes one call for
+// a whole group of commits, so their load grows with the nodes and not with the transactions. Start at [Service].
 package sequencer
 
 import (
@@ -11,10 +11,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
-// Service is those roles as a manager reaches them: in this process, or on the leader.
+// Service is the two roles as a transaction manager calls them, in this process or on the leader.
 //
-// After a failed Grant or Finish a manager can't know what the hub thinks it holds.
-// It registers again, and the leader settles what it had in flight from its log.
+// After a failed Grant or Finish, a node can't know which timestamps the service thinks it holds. It registers again, and the leader
+// decides the commits that it had in flight from its log.
 type Service interface {
 	// Register starts an epoch, and ends the node's last one.
 	Register(ctx context.Context, a Registration) (Session, error)
@@ -22,16 +22,16 @@ type Service interface {
 	Grant(ctx context.Context, s Session, count int) (Grant, error)
 	// Finish says that the commits in some granted ranges are applied, or will never be.
 	Finish(ctx context.Context, s Session, done Done) (layout.View, error)
-	// Reserve returns the last of some timestamps that no commit will have, above all given out before.
-	// It is a barrier: snapshots from there on have the revision, and so have the commits that follow.
+	// Reserve returns the last of some timestamps that no commit will have, above all given out before. It is a barrier: the snapshots from
+	// that timestamp on, and the commits that follow it, have at least the reservation's revision.
 	Reserve(ctx context.Context, s Session, r Reservation) (mvcc.Timestamp, error)
-	// Watch waits for a snapshot above the one that the manager has.
+	// Watch waits for a snapshot above the one that the caller has.
 	Watch(ctx context.Context, s Session, snapshot mvcc.Timestamp) (layout.View, error)
-	// Publish waits until every node that is up has a snapshot that this one has.
+	// Publish waits until every node that is up has reached a snapshot.
 	Publish(ctx context.Context, s Session, snapshot mvcc.Timestamp) error
 	// Heartbeat takes a node's report, and renews its lease.
 	Heartbeat(ctx context.Context, s Session, report Report) (Status, error)
-	// Leave gives a node's work to others without waiting for its lease, which it has given up.
+	// Leave says that a node has given up its lease, so that others can take over its work at once.
 	Leave(ctx context.Context, s Session) error
 }
 
@@ -39,12 +39,12 @@ type Service interface {
 type Registration struct {
 	Node        layout.NodeID      `cbor:"1,keyasint"`
 	Incarnation layout.Incarnation `cbor:"2,keyasint"`
-	// WasStandalone says that the node has been running since it was alone.
+	// WasStandalone says that the node has not restarted since it was a standalone node.
 	WasStandalone bool   `cbor:"3,keyasint,omitempty"`
 	Report        Report `cbor:"4,keyasint"`
 }
 
-// Session is a manager in one of its epochs.
+// Session names a node in one of its epochs.
 type Session struct {
 	Node  layout.NodeID `cbor:"1,keyasint"`
 	Epoch layout.Epoch  `cbor:"2,keyasint"`
@@ -54,7 +54,7 @@ type Session struct {
 type Grant struct {
 	// Range ends with a timestamp for each commit, in order.
 	Range Range `cbor:"1,keyasint"`
-	// Revision is the oldest by which they may be checked and routed.
+	// Revision is the oldest layout by which the commits may be checked and routed.
 	Revision layout.Revision `cbor:"2,keyasint"`
 }
 
@@ -70,35 +70,35 @@ type Reservation struct {
 	Revision layout.Revision `cbor:"2,keyasint,omitempty"`
 }
 
-// Needs is what is still needed of the past.
+// Needs says how much history a node, or the whole cluster, still needs.
 type Needs struct {
 	// Oldest is at or below every snapshot that is open or may yet be.
 	Oldest mvcc.Timestamp `cbor:"1,keyasint,omitempty"`
-	// Durable is the timestamp through which the trees have every commit, so that no log need.
+	// Durable is the timestamp through which the trees have every commit, so that the logs need not keep them.
 	Durable mvcc.Timestamp `cbor:"2,keyasint,omitempty"`
-	// Gaps has no snapshot that is open or may yet be. A node's own starts with all that lies below
-	// Oldest. One of a release without gaps reports none, which leaves the whole cluster none.
+	// Gaps is the timestamps at which no snapshot is or will be open. A node's own gaps start with all that lies below Oldest. A node of a
+	// release without gaps reports none, and then the whole cluster has none.
 	Gaps mvcc.Gaps `cbor:"3,keyasint,omitempty"`
 }
 
-// Report is what a node says of itself.
+// Report is what a node tells the leader in a heartbeat.
 type Report struct {
 	Needs    Needs           `cbor:"1,keyasint"`
 	Revision layout.Revision `cbor:"2,keyasint,omitempty"`
-	// Log is the oldest that it may still write to.
+	// Log is the oldest log that the node may still write to.
 	Log mvcc.LogID `cbor:"3,keyasint,omitempty"`
-	// Unreachable has the nodes that do not answer it.
+	// Unreachable has the nodes that do not answer this node.
 	Unreachable []layout.NodeID `cbor:"4,keyasint,omitempty"`
 	Clock       mvcc.Timestamp  `cbor:"5,keyasint,omitempty"`
 }
 
 // Status answers a report.
 type Status struct {
-	// Needs is those of the whole cluster.
+	// Needs is what the whole cluster needs.
 	Needs Needs `cbor:"1,keyasint"`
 	// View has the newest revision.
 	View layout.View `cbor:"2,keyasint"`
-	// Lease is how long, from when it sent the report, the node will surely not be taken for down.
+	// Lease is how long the node will surely not be declared down, counted from when it sent the report.
 	Lease time.Duration `cbor:"3,keyasint,omitempty"`
 	// Time is the time of day that the nodes agree on, if they do yet.
 	Time mvcc.Timestamp `cbor:"4,keyasint,omitempty"`

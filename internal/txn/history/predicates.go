@@ -2,27 +2,27 @@ package history
 
 import "sort"
 
-// lineage is the committed versions of a key in their order, from the one at the start.
-type lineage struct {
+// versionChain is the committed versions of a key in order, beginning with its value at the start of the history.
+type versionChain struct {
 	key    Key
 	values []Value
-	// writers has the maker of each value but the first.
+	// writers has the transaction that wrote each value, and -1 for the first.
 	writers []int
 	// open says that one more version may follow, from a transaction of unknown outcome.
 	open bool
 }
 
-// guess is the span of a lineage in which lies the version that a transaction has only clues of.
-// It comes after the writer of the first, and before that of the one after the last.
-type guess struct {
-	*lineage
+// ambiguousRead is a read that is known only by clues. The version that it saw is one of those from first to last in the chain. So the read
+// comes after the writer of first, and before the writer of the version after last.
+type ambiguousRead struct {
+	*versionChain
 	reader      int
 	clues       []Op
 	first, last int
 }
 
 // misfit returns a clue that rules out a version, or nil.
-func (s *guess) misfit(i int) *Clue {
+func (s *ambiguousRead) misfit(i int) *Clue {
 	for _, op := range s.clues {
 		if i < len(s.values) && !op.Clue.Fits(s.key, s.values[i]) {
 			return op.Clue
@@ -31,8 +31,8 @@ func (s *guess) misfit(i int) *Clue {
 	return nil
 }
 
-func (c *checker) lineage(key Key) *lineage {
-	l := &lineage{key: key, values: []Value{c.start[key]}, writers: []int{-1}}
+func (c *checker) versionChain(key Key) *versionChain {
+	l := &versionChain{key: key, values: []Value{c.start[key]}, writers: []int{-1}}
 	for {
 		next, replaced := c.successor[version{key, l.values[len(l.values)-1]}]
 		if !replaced {
@@ -42,14 +42,14 @@ func (c *checker) lineage(key Key) *lineage {
 	}
 }
 
-// guesses returns the widest spans that the clues allow, and adds their edges.
-func (c *checker) guesses(g graph) (all []guess, _ error) {
-	lineages := map[Key]*lineage{}
-	of := func(key Key) *lineage {
-		if lineages[key] == nil {
-			lineages[key] = c.lineage(key)
+// ambiguousReads returns those reads, each with all the versions that its clues allow, and adds their edges to the graph.
+func (c *checker) ambiguousReads(g graph) (all []ambiguousRead, _ error) {
+	chains := map[Key]*versionChain{}
+	of := func(key Key) *versionChain {
+		if chains[key] == nil {
+			chains[key] = c.versionChain(key)
 		}
-		return lineages[key]
+		return chains[key]
 	}
 	for t, s := range c.summaries {
 		for _, v := range s.reads {
@@ -63,7 +63,7 @@ func (c *checker) guesses(g graph) (all []guess, _ error) {
 		for rest := c.summaries[t].clues; len(rest) > 0 && c.consistent(t); {
 			key := rest[0].Key
 			count := sort.Search(len(rest), func(i int) bool { return rest[i].Key > key })
-			s := guess{lineage: of(key), reader: t, clues: rest[:count]}
+			s := ambiguousRead{versionChain: of(key), reader: t, clues: rest[:count]}
 			if s.last, rest = len(s.values)-1, rest[count:]; s.open {
 				s.last++
 			}
@@ -77,8 +77,8 @@ func (c *checker) guesses(g graph) (all []guess, _ error) {
 	return all, nil
 }
 
-// raise moves the start of a span up to a version that fits, and reports whether that gave an edge.
-func (c *checker) raise(g graph, s *guess) bool {
+// raise moves s.first up to a version that fits the clues, and reports whether that added an edge.
+func (c *checker) raise(g graph, s *ambiguousRead) bool {
 	var reason *Clue
 	for ; s.first <= s.last && s.misfit(s.first) != nil; s.first++ {
 		reason = s.misfit(s.first)
@@ -90,8 +90,8 @@ func (c *checker) raise(g graph, s *guess) bool {
 	return true
 }
 
-// lower does the same with its end.
-func (c *checker) lower(g graph, s *guess) bool {
+// lower moves s.last down in the same way.
+func (c *checker) lower(g graph, s *ambiguousRead) bool {
 	var reason *Clue
 	for ; s.misfit(s.last) != nil; s.last-- {
 		reason = s.misfit(s.last)
@@ -102,12 +102,12 @@ func (c *checker) lower(g graph, s *guess) bool {
 	return reason != nil
 }
 
-// narrow rules out the versions whose successors the graph puts before their reader, and then
-// those that it puts after. It reports whether that gave new edges, which may rule out more.
-func (c *checker) narrow(g graph, order []point, guesses []guess) (grown bool) {
+// narrow rules out the versions that the graph shows to be replaced before their reader, or written after it. It reports whether that added
+// edges, which may rule out more.
+func (c *checker) narrow(g graph, order []point, reads []ambiguousRead) (grown bool) {
 	r := c.reach(g, order)
-	for i := range guesses {
-		s := &guesses[i]
+	for i := range reads {
+		s := &reads[i]
 		reader := c.readPoint(s.reader)
 		later := func() []int { return s.writers[min(s.first+1, len(s.writers)):min(s.last+1, len(s.writers))] }
 		writers := later()

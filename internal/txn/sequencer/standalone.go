@@ -11,17 +11,17 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
-// CeilingLead is how far a lone node's ceiling runs ahead. It costs a sync this often
-// while there are commits, and a start after a crash waits at most this long for the clock.
+// CeilingLead is how far a standalone node's timestamp ceiling runs ahead of the clock. Raising it costs a sync this often while there are
+// commits, and a start after a crash waits at most this long for the clock to catch up.
 const CeilingLead = 250 * time.Millisecond
 
-// Ceilings keeps a lone node's ceiling on disk.
+// Ceilings keeps a standalone node's timestamp ceiling on disk.
 type Ceilings interface {
 	Ceiling() mvcc.Timestamp
 	SaveCeiling(mvcc.Timestamp) error
 }
 
-// Standalone is the Hub of a node that is no cluster.
+// Standalone is the Service of a node that belongs to no cluster.
 type Standalone struct {
 	*Roles
 	now func() time.Time
@@ -40,17 +40,17 @@ func NewStandalone(layouts *layout.Keeper, ceilings Ceilings, now func() time.Ti
 	return l
 }
 
-// Register implements Hub. The node has replayed its log by now.
+// Register implements Service. The node has replayed its log by now.
 func (l *Standalone) Register(_ context.Context, a Registration) (Session, error) {
-	l.Admit(Session{Node: a.Node}, a.Report.Needs)
+	l.StartSession(Session{Node: a.Node}, a.Report.Needs)
 	l.Open()
 	return Session{Node: a.Node}, nil
 }
 
-// Leave implements Hub.
+// Leave implements Service.
 func (l *Standalone) Leave(context.Context, Session) error { return nil }
 
-// Close lowers the ceiling to what was used, which it returns. It may be called again.
+// Close lowers the ceiling to the last timestamp that was given out, and returns that timestamp. It may be called again.
 func (l *Standalone) Close() (mvcc.Timestamp, error) {
 	last := l.Roles.Close()
 	l.mu.Lock()

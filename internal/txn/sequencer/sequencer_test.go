@@ -52,21 +52,21 @@ func TestTimestampsFollowTheClockAndNeverGoBack(t *testing.T) {
 	check.Equal(t, taken, false)
 }
 
-func TestALoneCeilingIsDurableBeforeUse(t *testing.T) {
+func TestAStandaloneCeilingIsDurableBeforeUse(t *testing.T) {
 	ctx, disk := t.Context(), &ceiling{err: errors.New("full")}
-	lone := NewStandalone(layout.NewKeeper(nil, nil), disk, time.Now)
-	s, err := lone.Register(ctx, Registration{Node: 1})
+	standalone := NewStandalone(layout.NewKeeper(nil, nil), disk, time.Now)
+	s, err := standalone.Register(ctx, Registration{Node: 1})
 	check.OK(t, err)
-	_, err = lone.Grant(ctx, s, 1)
+	_, err = standalone.Grant(ctx, s, 1)
 	check.Is(t, err, disk.err)
 	disk.err = nil
-	g, err := lone.Grant(ctx, s, 1)
+	g, err := standalone.Grant(ctx, s, 1)
 	check.OK(t, err)
 	check.Equal(t, disk.saved > g.Range.Last, true)
-	_, err = lone.Close()
+	_, err = standalone.Close()
 	check.OK(t, err)
 	check.Equal(t, disk.saved, g.Range.Last)
-	_, err = lone.Grant(ctx, s, 1)
+	_, err = standalone.Grant(ctx, s, 1)
 	check.Is(t, err, errs.ErrFenced)
 }
 
@@ -95,8 +95,8 @@ func twoNodes(t *testing.T) (r *Roles, a, b Session) {
 	_, err := layouts.Refresh(t.Context())
 	check.OK(t, err)
 	r, a, b = NewRoles(layouts, 1, 100, stopped{}), Session{1, l.Node(1).Epoch}, Session{2, l.Node(2).Epoch}
-	r.Admit(a, Needs{})
-	r.Admit(b, Needs{Oldest: 7, Durable: 5})
+	r.StartSession(a, Needs{})
+	r.StartSession(b, Needs{Oldest: 7, Durable: 5})
 	return r, a, b
 }
 
