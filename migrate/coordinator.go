@@ -12,11 +12,12 @@ import (
 type move struct {
 	*Mover
 	order layout.Move
-	epoch layout.Revision
-	// unreserve is called once the layout surely has no move of the partition.
-	unreserve func()
-	pinned    *origin
-	switched  bool
+	// revision names the move, once it has been recorded.
+	revision layout.Revision
+	// unlock is called once the layout surely has no move of the partition.
+	unlock   func()
+	pinned   *pinned
+	switched bool
 }
 
 // Move carries out an order for a partition that this node owns. Nothing is copied to a node
@@ -27,7 +28,7 @@ func (m *Mover) Move(ctx context.Context, order layout.Move) error {
 		return err
 	}
 	if p := mv.placed(); p != nil && p.HeldBy(order.To) {
-		defer mv.unreserve()
+		defer mv.unlock()
 		if order.DoneIn(p) && order.Initiator.Kind != layout.ByUser {
 			return nil
 		}
@@ -39,7 +40,7 @@ func (m *Mover) Move(ctx context.Context, order layout.Move) error {
 		}, order.Partition))
 		return err
 	}
-	for _, step := range []func(context.Context) error{mv.record, mv.dualWrite, mv.pin, mv.copy, mv.drain, mv.settle, mv.warm, mv.switchOwner} {
+	for _, step := range []func(context.Context) error{mv.record, mv.dualWrite, mv.pin, mv.copy, mv.drain, mv.flush, mv.warm, mv.switchOwner} {
 		if err = ctx.Err(); err == nil {
 			err = step(ctx)
 		}
@@ -54,8 +55,8 @@ func (m *Mover) Move(ctx context.Context, order layout.Move) error {
 }
 
 func (m *Mover) prepare(ctx context.Context, order layout.Move) (*move, error) {
-	unreserve, err := m.store.Reserve(ctx, order.Partition)
-	return &move{Mover: m, order: order, unreserve: unreserve}, err
+	unlock, err := m.store.Lock(ctx, order.Partition)
+	return &move{Mover: m, order: order, unlock: unlock}, err
 }
 
 // placed returns the partition as the layout has it now, or nil.
@@ -68,7 +69,7 @@ func (mv *move) placed() *layout.Partition {
 }
 
 func (mv *move) send(ctx context.Context, m Message) (Receipt, error) {
-	m.Move, m.Revision = mv.epoch, mv.layouts.Latest()
+	m.Move, m.Revision = mv.revision, mv.layouts.Latest()
 	return mv.network.Deliver(ctx, mv.order.To, m)
 }
 
@@ -89,11 +90,11 @@ func (mv *move) record(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	mv.epoch = l.Revision
+	mv.revision = l.Revision
 	return mv.ask(ctx, startBuffering)
 }
 
-// dualWrite only saves the managers a refusal. Safety rests on this node's store, which has the epoch already.
+// dualWrite only saves the other nodes a refusal. Safety rests on CheckRouting in this node's store, which knows of the move already.
 func (mv *move) dualWrite(ctx context.Context) error {
 	mv.network.Announce(ctx)
 	return nil
@@ -101,18 +102,18 @@ func (mv *move) dualWrite(ctx context.Context) error {
 
 func (mv *move) drain(ctx context.Context) error { return mv.ask(ctx, drainBuffer) }
 
-func (mv *move) settle(ctx context.Context) error { return mv.ask(ctx, settle) }
+func (mv *move) flush(ctx context.Context) error { return mv.ask(ctx, flushCopy) }
 
-// warm spares the readers a cold cache, if there have been more of them during the copy than leaves to load.
+// warm has the destination load its page cache, if the partition had more reads during the copy than it has leaves.
 func (mv *move) warm(ctx context.Context) error {
-	if from := mv.pinned; mv.order.AsReplica || from.Load.Reads()-from.reads <= int64(from.leaves) {
+	if from := mv.pinned; mv.order.AsReplica || from.Load.Reads()-from.readsBefore <= int64(from.leavesSent) {
 		return nil
 	}
 	return mv.ask(ctx, warmUp)
 }
 
 func (mv *move) switchOwner(ctx context.Context) error {
-	_, err := mv.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.CompleteMove(mv.epoch, mv.order) })
+	_, err := mv.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.CompleteMove(mv.revision, mv.order) })
 	mv.switched = err == nil
 	return err
 }
@@ -121,14 +122,14 @@ func (mv *move) switchOwner(ctx context.Context) error {
 // The layout decides, since the reply to a change may have been lost.
 func (mv *move) end() bool {
 	if mv.pinned != nil {
-		mv.pinned.release()
+		mv.pinned.unpin()
 	}
 	ours := func(p layout.Partition) bool { return p.ID == mv.order.Partition && p.Owner == mv.self }
 	if err := mv.cancel(mv.ctx, ours); err == nil {
-		mv.unreserve()
+		mv.unlock()
 	} else {
 		mv.background.Go(func() {
-			defer mv.unreserve()
+			defer mv.unlock()
 			for backoff := new(wait.Backoff); err != nil && backoff.Wait(mv.ctx, err) == nil; {
 				err = mv.cancel(mv.ctx, ours)
 			}

@@ -12,12 +12,15 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/internal/partition"
 	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // arrival is one move, at its destination.
 type arrival struct {
 	table schema.TableID
+	keys  key.Range
 
 	mu sync.Mutex
 	// edit and tree are set until the tree is installed, and buffer from then until it is drained.
@@ -33,7 +36,7 @@ func (m *Mover) Receive(ctx context.Context, message Message) (Receipt, error) {
 		return Receipt{}, m.ready(ctx, message.Revision)
 	}
 	if message.Kind == startBuffering {
-		return Receipt{}, m.expect(ctx, message.Move)
+		return Receipt{}, m.startArrival(ctx, message.Move)
 	}
 	m.mu.Lock()
 	a := m.arrivals[message.Move]
@@ -52,7 +55,7 @@ func (m *Mover) Receive(ctx context.Context, message Message) (Receipt, error) {
 	}
 	m.received.bytes.Add(int64(len(message.Leaves) + len(message.Versions)))
 	err = m.advance(ctx, a, message)
-	return Receipt{Hurry: m.store.Pressed(), Busy: m.store.Busy()}, err
+	return Receipt{Hurry: m.store.BuffersFilling(), Busy: m.store.Busy()}, err
 }
 
 var errNotReady = fmt.Errorf("the destination is still recovering: %w", errs.ErrRedirect)
@@ -65,33 +68,37 @@ func (m *Mover) ready(ctx context.Context, revision layout.Revision) error {
 	return err
 }
 
-// expect starts an arrival. The store buffers from the moment that it knows the epoch.
-func (m *Mover) expect(ctx context.Context, epoch layout.Revision) error {
-	l, err := m.layouts.Reach(ctx, epoch)
+// startArrival gets ready for the copy. The store buffers writes from the moment that it has the layout.
+func (m *Mover) startArrival(ctx context.Context, revision layout.Revision) error {
+	l, err := m.layouts.Reach(ctx, revision)
 	if err != nil {
 		return err
 	}
-	t, _, err := l.Moving(epoch)
+	t, i, err := l.Moving(revision)
 	if err != nil {
 		return err
+	}
+	// Waiting would fill the buffer, which stops the very commits that recovery waits for.
+	if m.store.Recovering() {
+		return ErrRecovering
 	}
 	edit, err := m.store.Edit(ctx)
 	if err != nil {
 		return err
 	}
-	a := &arrival{table: t.ID, edit: edit, tree: edit.Import(t.Format)}
+	a := &arrival{table: t.ID, keys: t.Partitions[i].Range, edit: edit, tree: edit.Import(t.Format)}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.arrivals[epoch] = a
-	m.background.Go(func() { m.forgetAfter(epoch, a) })
+	m.arrivals[revision] = a
+	m.background.Go(func() { m.forgetAfter(revision, a) })
 	return nil
 }
 
 // forgetAfter frees what an arrival holds once its move is over, however that came about.
-func (m *Mover) forgetAfter(epoch layout.Revision, a *arrival) {
+func (m *Mover) forgetAfter(revision layout.Revision, a *arrival) {
 	for m.ctx.Err() == nil {
 		l, replaced := m.layouts.Watch()
-		if _, _, err := l.Moving(epoch); err != nil {
+		if _, _, err := l.Moving(revision); err != nil {
 			break
 		}
 		select {
@@ -100,7 +107,7 @@ func (m *Mover) forgetAfter(epoch layout.Revision, a *arrival) {
 		}
 	}
 	m.mu.Lock()
-	delete(m.arrivals, epoch)
+	delete(m.arrivals, revision)
 	m.mu.Unlock()
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -111,7 +118,7 @@ func (m *Mover) forgetAfter(epoch layout.Revision, a *arrival) {
 }
 
 func (m *Mover) advance(ctx context.Context, a *arrival, message Message) error {
-	backfill := func(writes mvcc.Writes) error { return m.store.Backfill(ctx, message.Move, writes, m.skipped) }
+	backfill := func(writes mvcc.Writes) error { return m.store.Backfill(ctx, message.Move, writes, m.skipRepeat) }
 	switch what := message.Kind; {
 	case what == addLeaves && a.edit != nil:
 		return a.add(message.Leaves)
@@ -128,10 +135,10 @@ func (m *Mover) advance(ctx context.Context, a *arrival, message Message) error 
 		err := inParts(a.table, key.Range{}, []*lsmcache.Cache{a.buffer}, backfill)
 		a.buffer, a.drained = nil, err == nil
 		return err
-	case what == settle && a.drained:
-		return m.store.Settle(ctx, message.Move)
+	case what == flushCopy && a.drained:
+		return m.store.FinishCatchUp(ctx, message.Move)
 	case what == warmUp && a.drained:
-		return m.store.Warm(ctx, message.Move)
+		return m.warm(ctx, message.Move)
 	default:
 		return fmt.Errorf("a message of kind %d is out of turn: %w", what, layout.ErrMoveCancelled)
 	}
@@ -156,8 +163,28 @@ func (m *Mover) install(ctx context.Context, a *arrival, message Message) error 
 	if err != nil {
 		return err
 	}
+	p := partition.New(tree.WithRangeChanges(message.RangeChanges), a.keys, message.Flushed)
+	p.MoveRevision, p.CatchingUp = message.Move, true
 	edit := a.edit
 	a.edit = nil
-	a.buffer, err = m.store.Install(ctx, message.Move, edit, tree.WithRangeChanges(message.RangeChanges), message.Flushed)
+	a.buffer, err = m.store.Install(ctx, edit, p)
 	return err
+}
+
+func (m *Mover) skipRepeat(p *partition.Partition, w mvcc.Write) (bool, error) {
+	repeat, err := isRepeat(p, w)
+	if repeat {
+		m.skipped(w.Version)
+	}
+	return repeat, err
+}
+
+// warm loads the copy into the page cache, as far as it fits.
+func (m *Mover) warm(ctx context.Context, revision layout.Revision) error {
+	p, unpin, err := m.store.Pin(ctx, revision)
+	if err != nil {
+		return err
+	}
+	defer unpin()
+	return p.Tree.Warm(ctx, wait.Pacer(m.store.Busy))
 }

@@ -19,7 +19,7 @@ func (m *Mover) OnRepeat(skipped func(mvcc.Version)) { m.skipped = skipped }
 
 func (s Steps) Run(ctx context.Context, step string) error {
 	return map[string]func(context.Context) error{
-		"record-prepared": s.record, "dual-write": s.dualWrite, "pin": s.pin, "copy": s.copy, "drain": s.drain, "settle": s.settle, "switch": s.switchOwner,
+		"record-prepared": s.record, "dual-write": s.dualWrite, "pin": s.pin, "copy": s.copy, "drain": s.drain, "flush-copy": s.flush, "switch": s.switchOwner,
 	}[step](ctx)
 }
 

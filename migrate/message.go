@@ -21,8 +21,8 @@ const (
 	installTree
 	addVersions
 	drainBuffer
-	settle
-	// areYouReady comes before the move has an epoch.
+	flushCopy
+	// areYouReady comes before the move is recorded.
 	areYouReady
 	warmUp
 )
@@ -57,7 +57,7 @@ type Receipt struct {
 	Busy bool `cbor:"2,keyasint,omitempty"`
 }
 
-// inParts calls use with the erasures and the versions that some caches have of some keys, a message's worth at a time.
+// inParts calls use with the range tombstones and the versions that some caches have of some keys, a message's worth at a time.
 func inParts(table schema.TableID, keys key.Range, caches []*lsmcache.Cache, use func(mvcc.Writes) error) error {
 	tombstones, run := lsmcache.RangeTombstones(keys, mvcc.Latest, caches...), lsmcache.Sorted(keys, caches...)
 	for i := 0; i < run.Len() || len(tombstones) > 0; {

@@ -1,20 +1,8 @@
-// Package migrate moves a partition to another node while transactions go on.
-// The origin coordinates:
-//
-//  1. Once the destination is ready, it records the move under a new epoch, and that starts buffering.
-//  2. Managers write to both nodes. The origin refuses writes routed before the
-//     epoch, so each write is either in what it pins next or sent to the destination.
-//  3. It pins its tree, caches and flush mark, and streams them.
-//  4. The destination drains its buffer, and drops only exact repeats.
-//  5. The destination flushes, and is a synchronous replica. If it is to take over reads, it warms its page cache.
-//  6. One write of the layout switches the owner, or lists the destination as a replica.
-//
-// Until that write the origin has every commit, so a move can be cancelled at
-// any step.
 package migrate
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"sync/atomic"
 
@@ -25,37 +13,34 @@ import (
 	"github.com/kivi-engine/kivi/lsmcache"
 )
 
-// Store is a node's partitions. A move is named by its epoch.
+// Store is a node's partitions. Its methods name a move by its move revision.
 type Store interface {
-	// Reserve keeps other splits, merges and moves away from a partition that this node owns.
-	Reserve(ctx context.Context, id layout.PartitionID) (release func(), err error)
-	// Pin returns the origin's versions, and the timestamp through which its tree has every commit.
-	Pin(ctx context.Context, epoch layout.Revision) (s *partition.Partition, mark mvcc.Timestamp, release func(), err error)
-
+	// Lock keeps other splits, merges and moves away from a partition that this node owns.
+	Lock(ctx context.Context, id layout.PartitionID) (unlock func(), err error)
+	// Pin returns this node's copy of the partition of a move. It stays readable until unpin is called.
+	// It gives ErrRecovering while the node is recovering.
+	Pin(ctx context.Context, move layout.Revision) (p *partition.Partition, unpin func(), err error)
 	// Busy reports whether the node has had transactions just now.
 	Busy() bool
-	// Recovering reports whether the node is still replaying what it has missed, when Pin and Edit fail.
+	// Recovering reports whether the node is still replaying commits that it has missed.
 	Recovering() bool
 	// Edit starts the destination's tree.
 	Edit(ctx context.Context) (*btree.Edit, error)
-	// Pressed reports whether the buffers are so full that writes may soon pause.
-	Pressed() bool
-	// Install ends the edit, makes its tree the copy that takes writes from now on, and
-	// returns what was buffered until now. The copy's mark stands still.
-	Install(ctx context.Context, epoch layout.Revision, edit *btree.Edit, tree *btree.Tree, mark mvcc.Timestamp) (buffer *lsmcache.Cache, err error)
-	// Backfill adds versions to that copy. It skips those that are present or at or below its mark.
-	Backfill(ctx context.Context, epoch layout.Revision, writes mvcc.Writes, skipped func(mvcc.Version)) error
-	// Settle lets the mark go on, and makes the copy durable.
-	Settle(ctx context.Context, epoch layout.Revision) error
-	// Warm loads it into the page cache, as far as that has room.
-	Warm(ctx context.Context, epoch layout.Revision) error
+	// BuffersFilling reports whether the buffers are so full that writes may soon pause.
+	BuffersFilling() bool
+	// Install ends the edit, makes p the copy that takes the move's writes from now on, and returns what was buffered until now.
+	Install(ctx context.Context, edit *btree.Edit, p *partition.Partition) (buffer *lsmcache.Cache, err error)
+	// Backfill adds older writes to the installed copy, but for those that skip reports.
+	Backfill(ctx context.Context, move layout.Revision, writes mvcc.Writes, skip func(*partition.Partition, mvcc.Write) (bool, error)) error
+	// FinishCatchUp lets the copy's flushed timestamp advance again, and flushes it.
+	FinishCatchUp(ctx context.Context, move layout.Revision) error
 }
 
 // Network is the other nodes.
 type Network interface {
 	// Deliver calls Mover.Receive on a node.
 	Deliver(ctx context.Context, to layout.NodeID, m Message) (Receipt, error)
-	// Announce tells every manager that answers of the newest layout.
+	// Announce tells every node that answers of the newest layout.
 	Announce(ctx context.Context)
 }
 
@@ -65,7 +50,7 @@ type Mover struct {
 	store   Store
 	layouts *layout.Keeper
 	network Network
-	// skipped hears of each repeat that the destination drops.
+	// skipped is called with each repeat that the destination drops.
 	skipped  func(mvcc.Version)
 	received struct{ bytes, buffered, repeats atomic.Int64 }
 
@@ -85,13 +70,16 @@ func New(self layout.NodeID, store Store, layouts *layout.Keeper, network Networ
 	return m
 }
 
-// Totals sums up moves: the bytes of their leaves and versions, the changes that were buffered meanwhile, and the repeats that were dropped.
+// Totals counts the bytes of the leaves and versions of some moves, the writes that were buffered meanwhile, and the repeats that were dropped.
 type Totals struct{ Bytes, Buffered, Repeats int64 }
 
 // Received returns the totals of the moves that have come to this node.
 func (m *Mover) Received() Totals {
 	return Totals{m.received.bytes.Load(), m.received.buffered.Load(), m.received.repeats.Load()}
 }
+
+// ErrRecovering cancels a move on a node that may lack some commits.
+var ErrRecovering = fmt.Errorf("%w: it is replaying what it has missed", layout.ErrMoveCancelled)
 
 // Close ends the background work. No other call may be under way.
 func (m *Mover) Close() {
@@ -104,7 +92,7 @@ func (m *Mover) Recover(ctx context.Context) error {
 	return m.cancel(ctx, func(p layout.Partition) bool { return p.Owner == m.self || p.Destination == m.self })
 }
 
-// cancel ends the moves of the partitions that match, with the origin in charge.
+// cancel ends the moves of the partitions that match, and leaves each with its origin.
 func (m *Mover) cancel(ctx context.Context, matches func(layout.Partition) bool) error {
 	_, err := m.layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) {
 		for _, t := range l.Tables() {

@@ -13,48 +13,48 @@ import (
 	"github.com/kivi-engine/kivi/internal/partition"
 )
 
-// origin is what a move copies.
-type origin struct {
+// pinned is the origin's partition as a move copies it.
+type pinned struct {
 	*partition.Partition
-	mark    mvcc.Timestamp
-	release func()
-	// reads is the partition's count when it was pinned, and leaves those that have been read for the copy.
-	reads  int64
-	leaves int
+	unpin func()
+	// readsBefore is the partition's count of reads when it was pinned.
+	readsBefore int64
+	leavesSent  int
 }
 
 func (mv *move) pin(ctx context.Context) error {
-	s, mark, release, err := mv.store.Pin(ctx, mv.epoch)
-	if err == nil {
-		mv.pinned = &origin{Partition: s, mark: mark, release: release, reads: s.Load.Reads()}
+	p, unpin, err := mv.store.Pin(ctx, mv.revision)
+	if err != nil {
+		return err
 	}
-	return err
+	mv.pinned = &pinned{Partition: p, unpin: unpin, readsBefore: p.Load.Reads()}
+	return nil
 }
 
-// copy streams the leaves as they are stored, and then the caches. It rests between
-// messages while either node has transactions, unless those need the copy to end.
+// copy streams the leaves as they are stored, and then the caches. It pauses between messages
+// while either node has transactions, unless the buffer is filling up, which would soon stall their writes.
 func (mv *move) copy(ctx context.Context) error {
 	from := mv.pinned
 	var last Receipt
-	rest := wait.Pacer(func() bool { return !last.Hurry && (last.Busy || mv.store.Busy()) })
+	pause := wait.Pacer(func() bool { return !last.Hurry && (last.Busy || mv.store.Busy()) })
 	send := func(m Message) (err error) {
 		last, err = mv.send(ctx, m)
-		rest()
+		pause()
 		return err
 	}
 	if err := from.stream(ctx, func(leaves encodedLeaves) error { return send(Message{Kind: addLeaves, Leaves: leaves}) }); err != nil {
 		return err
 	}
-	if err := send(Message{Kind: installTree, GCWatermark: from.Tree.GCWatermark(), RangeChanges: from.Tree.RangeChanges(), Flushed: from.mark}); err != nil {
+	if err := send(Message{Kind: installTree, GCWatermark: from.Tree.GCWatermark(), RangeChanges: from.Tree.RangeChanges(), Flushed: from.Flushed}); err != nil {
 		return err
 	}
-	return inParts(from.Tree.Table().ID, from.Range, from.Caches, func(part mvcc.Writes) error {
+	return inParts(from.Table().ID, from.Range, from.Caches, func(part mvcc.Writes) error {
 		return send(Message{Kind: addVersions, Versions: part})
 	})
 }
 
 // stream calls send with a message's worth of leaves at a time, and reads the next meanwhile.
-func (o *origin) stream(ctx context.Context, send func(encodedLeaves) error) error {
+func (p *pinned) stream(ctx context.Context, send func(encodedLeaves) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	full := make(chan encodedLeaves)
@@ -62,7 +62,7 @@ func (o *origin) stream(ctx context.Context, send func(encodedLeaves) error) err
 	reader.Go(func() (err error) {
 		defer close(full)
 		defer errs.Recover(&err)
-		return o.read(ctx, full)
+		return p.read(ctx, full)
 	})
 	for leaves := range full {
 		if err := send(leaves); err != nil {
@@ -74,10 +74,10 @@ func (o *origin) stream(ctx context.Context, send func(encodedLeaves) error) err
 	return reader.Wait()
 }
 
-// read fills two buffers by turns. Once one has been taken, the other has been sent.
-func (o *origin) read(ctx context.Context, full chan<- encodedLeaves) error {
+// read fills two buffers by turns. When the sender takes one, it has finished with the other.
+func (p *pinned) read(ctx context.Context, full chan<- encodedLeaves) error {
 	var filling, sent encodedLeaves
-	hand := func() error {
+	handOver := func() error {
 		select {
 		case full <- filling:
 			filling, sent = sent[:0], filling
@@ -86,14 +86,14 @@ func (o *origin) read(ctx context.Context, full chan<- encodedLeaves) error {
 			return ctx.Err()
 		}
 	}
-	err := o.Tree.Export(func(leaf btree.EncodedLeaf) error {
-		if filling, o.leaves = codec.AppendBytes(filling, leaf), o.leaves+1; len(filling) < messageBytes {
+	err := p.Tree.Export(func(leaf btree.EncodedLeaf) error {
+		if filling, p.leavesSent = codec.AppendBytes(filling, leaf), p.leavesSent+1; len(filling) < messageBytes {
 			return nil
 		}
-		return hand()
+		return handOver()
 	})
 	if err == nil && len(filling) > 0 {
-		err = hand()
+		err = handOver()
 	}
 	return err
 }

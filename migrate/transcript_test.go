@@ -32,7 +32,7 @@ import (
 //	attach K V TS          gives the write to a as a large commit
 //	flush NODE
 //	readmit NODE           takes it for down and lets it in again, so that it is recovering until "recover NODE"
-//	record, dual-write, pin, copy, drain, settle, switch   are the steps of a move to the other node
+//	record, dual-write, pin, copy, drain, flush-copy, switch   are the steps of a move to the other node
 //	prepare, record-prepared   are the halves of record
 //	end                    is what follows the last step, or any step of a move that is given up
 //	restart NODE           loses its memory, and replays every commit so far
@@ -112,12 +112,12 @@ func (s *story) start(id layout.NodeID, settings config.Settings) {
 	opened, err := store.Open(settings.Options)
 	check.OK(s, err)
 	layouts := layout.NewKeeper(s.records, opened.SetLayout)
-	n := &actor{migrate.New(id, opened, layouts, s), id, layouts, settings, opened}
+	n := &actor{migrate.New(id, opened.ForMoves(), layouts, s), id, layouts, settings, opened}
 	n.OnRepeat(func(v mvcc.Version) {
 		s.say("%s: %s@%v is a repeat, skipped", nameOf(id), key.Format(s.table.Table, v.Key), v.Commit)
 	})
 	s.nodes[nameOf(id)] = n
-	opened.Start(id, layouts, s, nil)
+	opened.Start(id, layouts, s)
 	check.OK(s, n.Recover(s.Context()))
 	check.OK(s, opened.Replay(s.Context(), s.log.Writes))
 	opened.Recovered(layouts.Current().Node(id).JoinRevision)

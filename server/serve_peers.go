@@ -28,7 +28,7 @@ var (
 // handlePeers answers the calls of other nodes.
 func handlePeers(mux wire.Mux[*session]) {
 	handlePeer(mux, getCall, func(s *session, ctx context.Context, r getRequest) ([]byte, error) {
-		found, err := s.store.Get(ctx, r.Read, r.Key)
+		found, err := s.node.Local().Get(ctx, r.Read, r.Key)
 		if found.Batch == nil {
 			return found.Data, err
 		}
@@ -134,7 +134,7 @@ func (s *session) scanHere(ctx context.Context, r scanRequest) (wire.Page, error
 		}
 		scan.Query, scan.Columns = &store.Query{Plan: plan}, plan.PartialColumns()
 	}
-	stream, err := s.store.Scan(ctx, scan)
+	stream, err := s.node.Local().Scan(ctx, scan)
 	if err != nil {
 		return wire.Page{}, err
 	}

@@ -186,9 +186,9 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 			return err
 		}
 	}
-	n.mover = migrate.New(n.cluster.self, n.store, n.layouts, n.cluster)
+	n.mover = migrate.New(n.cluster.self, n.store.ForMoves(), n.layouts, n.cluster)
 	n.node = node.Start(node.Config{
-		Settings: n.settings, ID: n.cluster.self, Store: n.store, Layouts: n.layouts, Log: n.store.Log(), Ceilings: n.store.Catalog(),
+		Settings: n.settings, ID: n.cluster.self, Store: n.store, Layouts: n.layouts,
 		Cluster: n.cluster, Shared: n.shared,
 	})
 	n.atClose(n.mover.Close)

@@ -16,8 +16,8 @@ func (s *Source) Export() vector.Stream { return &export{source: s} }
 
 type export struct {
 	source *Source
-	// stack is the one in hand, if any. leaves and versions are the keys that are left of it.
-	stack                    *Partition
+	// current is the one in hand, if any. leaves and versions are the keys that are left of it.
+	current                  *Partition
 	leaves, versions         key.Range
 	moreLeaves, moreVersions bool
 	// damaged is the keys of that stack whose leaves were left out, and whose rows must come from another copy.
@@ -35,12 +35,12 @@ func (e *export) Next() (b *vector.Batch, err error) {
 			err = e.nextFetched(b)
 		case e.moreVersions:
 			err = e.nextVersions(b)
-		case len(s.stacks) > 0:
-			e.stack, s.stacks = s.stacks[0], s.stacks[1:]
-			keys := s.Range.Intersect(e.stack.Range)
+		case len(s.partitions) > 0:
+			e.current, s.partitions = s.partitions[0], s.partitions[1:]
+			keys := s.Range.Intersect(e.current.Range)
 			e.leaves, e.versions, e.moreLeaves, e.moreVersions = keys, keys, true, true
 			addPart(b, backup.Range, codec.Encode(keys))
-			if extra := (backup.Extra{Stored: s.View.Stored.Table, Hidden: e.stack.Hidden(keys, s.Snapshot)}); extra.Needed() {
+			if extra := (backup.Extra{Stored: s.View.Stored.Table, Hidden: e.current.Hidden(keys, s.Snapshot)}); extra.Needed() {
 				addPart(b, backup.RangeExtra, codec.Encode(extra))
 			}
 		default:
@@ -60,7 +60,7 @@ func addPart(b *vector.Batch, kind backup.Kind, data []byte) {
 }
 
 func (e *export) nextLeaf(b *vector.Batch) error {
-	span, err := e.stack.Tree.FirstSpan(e.leaves, false)
+	span, err := e.current.Tree.FirstSpan(e.leaves, false)
 	var fields [][]byte
 	if span.HasLeaf() {
 		fields, err = span.Stored()
@@ -79,17 +79,17 @@ func (e *export) nextLeaf(b *vector.Batch) error {
 
 // nextVersions adds the next versions that the snapshot sees on top of the tree, under the snapshot's own timestamp.
 func (e *export) nextVersions(b *vector.Batch) error {
-	tree, snapshot := e.stack.Tree, e.source.Snapshot
+	tree, snapshot := e.current.Tree, e.source.Snapshot
 	o := overlay{keys: e.versions, take: overlayVersions}
 	if len(e.damaged) > 0 {
 		o.keys.To = e.damaged[0].From
 	}
-	if err := o.addStack(e.stack, snapshot); err != nil {
+	if err := o.addPartition(e.current, snapshot); err != nil {
 		return err
 	}
 	e.versions, e.moreVersions = e.versions.Beyond(o.keys, false)
 	var part mvcc.Builder
-	hidden := e.stack.Hidden(o.keys, snapshot)
+	hidden := e.current.Hidden(o.keys, snapshot)
 	for _, v := range o.versions {
 		if hidden.Hide(v.Key, v.Commit, mvcc.Latest) {
 			continue

@@ -30,8 +30,8 @@ type morsel struct {
 	whole bool
 	// rows is what resolve has left of newer.
 	rows [][]byte
-	// room is memory for the leaf's live rows, which only Read leaves behind.
-	room vector.Mask
+	// liveBuffer is memory for the leaf's live rows, which only Read leaves behind.
+	liveBuffer vector.Mask
 }
 
 // resolved is a morsel's rows, once each key has one winner.
@@ -64,7 +64,7 @@ func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 		leaf.PrefetchRows(r.from, r.to)
 	}
 	if r.from < r.to {
-		r.leaf = &vector.Batch{Len: leaf.Len, Columns: m.view.Vectors(leaf.Columns, leaf.Len), Live: leaf.VisibleIn(m.room, r.from, r.to, m.snapshot)}
+		r.leaf = &vector.Batch{Len: leaf.Len, Columns: m.view.Vectors(leaf.Columns, leaf.Len), Live: leaf.VisibleIn(m.liveBuffer, r.from, r.to, m.snapshot)}
 		m.narrow(r.leaf, leaf)
 	}
 	if len(m.newer) == 0 {
@@ -129,7 +129,7 @@ func (m *morsel) narrow(b *vector.Batch, leaf *btree.Leaf) {
 // mask returns the live rows of b, to be changed.
 func (m *morsel) mask(b *vector.Batch) vector.Mask {
 	if b.Live == nil {
-		b.Live = m.room.Renew(b.Len)
+		b.Live = m.liveBuffer.Renew(b.Len)
 		b.Live.SetRange(0, b.Len)
 	}
 	return b.Live
@@ -160,7 +160,7 @@ func (m *morsel) Read(columns []int, newer *vector.Batch) (*vector.Batch, error)
 	}
 	r, err := m.resolve(false, math.MaxInt)
 	if r.leaf != nil && r.leaf.Live != nil {
-		m.room = r.leaf.Live
+		m.liveBuffer = r.leaf.Live
 	}
 	if len(m.rows) > 0 {
 		m.appendRows(newer, columns)

@@ -28,12 +28,12 @@ type overlay struct {
 	bytes int
 }
 
-// room returns memory for a layer's versions.
-func (o *overlay) room() []mvcc.Version { return o.versions[len(o.versions):] }
+// spare returns memory for a layer's versions.
+func (o *overlay) spare() []mvcc.Version { return o.versions[len(o.versions):] }
 
-func (o *overlay) addStack(s *Partition, snapshot mvcc.Timestamp) error {
+func (o *overlay) addPartition(s *Partition, snapshot mvcc.Timestamp) error {
 	for _, c := range s.Caches {
-		versions := c.Collect(o.room(), o.keys, o.reverse, snapshot, o.take)
+		versions := c.Collect(o.spare(), o.keys, o.reverse, snapshot, o.take)
 		o.add(versions, len(versions) == o.take)
 	}
 	for _, staged := range s.Staged {
@@ -46,12 +46,12 @@ func (o *overlay) addStack(s *Partition, snapshot mvcc.Timestamp) error {
 	return nil
 }
 
-func (o *overlay) addOwn(own PrivateWrites, table schema.TableID) error {
-	if own.Cache != nil {
-		versions := own.Cache.Collect(o.room(), o.keys, o.reverse, own.UpTo, o.take)
+func (o *overlay) addPrivate(private PrivateWrites, table schema.TableID) error {
+	if private.Cache != nil {
+		versions := private.Cache.Collect(o.spare(), o.keys, o.reverse, private.UpTo, o.take)
 		o.add(stamp(versions, mvcc.Latest), len(versions) == o.take)
 	}
-	for _, run := range own.Runs {
+	for _, run := range private.Runs {
 		if err := o.addRun(run, table, mvcc.Latest); err != nil {
 			return err
 		}

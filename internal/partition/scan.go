@@ -20,18 +20,18 @@ type scan struct {
 	source *Source
 	left   int
 	// first is memory for the first bare batch, which is often the only one.
-	first bareBatch
+	first directBatch
 }
 
-// bareBatch has room for the mask of a leaf with few rows.
-type bareBatch struct {
+// directBatch has room for the mask of a leaf with few rows.
+type directBatch struct {
 	vector.Batch
-	room [8]uint64
+	maskBuffer [8]uint64
 }
 
 func (s *scan) Next() (*vector.Batch, error) {
 	for s.left > 0 {
-		if b := s.bare(); b != nil {
+		if b := s.direct(); b != nil {
 			return b, nil
 		}
 		var m morsel
@@ -53,17 +53,17 @@ func (s *scan) Next() (*vector.Batch, error) {
 	return nil, nil
 }
 
-// bare is the short way to the next rows, for when they are in a warm leaf with nothing on top. Otherwise it returns nil.
-func (s *scan) bare() *vector.Batch {
+// direct is the short way to the next rows, for when they are in a warm leaf with nothing on top. Otherwise it returns nil.
+func (s *scan) direct() *vector.Batch {
 	src := s.source
-	if src.Reverse || src.NoPruning || src.Private.Cache != nil || len(src.Only) > 0 || len(src.stacks) == 0 {
+	if src.Reverse || src.NoPruning || src.Private.Cache != nil || len(src.Only) > 0 || len(src.partitions) == 0 {
 		return nil
 	}
-	stack, keys := src.stacks[0], &src.Range
-	if stack.Oldest() <= src.Snapshot || !stack.Tree.Plain(src.Snapshot) {
+	p, keys := src.partitions[0], &src.Range
+	if p.Oldest() <= src.Snapshot || !p.Tree.Plain(src.Snapshot) {
 		return nil
 	}
-	leaf, from, next := stack.Tree.WarmAt(keys.From, s.left)
+	leaf, from, next := p.Tree.WarmAt(keys.From, s.left)
 	if leaf == nil || !leaf.AllVisible(src.Snapshot) || leaf.Bytes() > admission.LargeBytes {
 		return nil
 	}
@@ -80,9 +80,9 @@ func (s *scan) bare() *vector.Batch {
 	}
 	b := &s.first
 	if b.Len > 0 {
-		b = new(bareBatch)
+		b = new(directBatch)
 	}
-	b.Len, b.Columns, b.Live = leaf.Len, src.View.Vectors(leaf.Columns, leaf.Len), leaf.VisibleIn(b.room[:], from, from+rows, src.Snapshot)
+	b.Len, b.Columns, b.Live = leaf.Len, src.View.Vectors(leaf.Columns, leaf.Len), leaf.VisibleIn(b.maskBuffer[:], from, from+rows, src.Snapshot)
 	return &b.Batch
 }
 
@@ -90,7 +90,7 @@ func (s *scan) Close() {
 	if s.source != nil {
 		s.source.Close()
 		*s.source = Source{}
-		spareSources.Put(s.source)
+		sourcePool.Put(s.source)
 	}
 	s.source, s.left = nil, 0
 }

@@ -18,13 +18,13 @@ type Sample struct {
 }
 
 // Samples returns some of the rows in the caches.
-func (s *Partition) Samples() []Sample {
+func (p *Partition) Samples() []Sample {
 	var samples []Sample
-	hidden := s.Hidden(s.Range, mvcc.Latest)
-	for _, c := range s.Caches {
+	hidden := p.Hidden(p.Range, mvcc.Latest)
+	for _, c := range p.Caches {
 		versions, weight := c.Sample(sampleKeys)
 		for _, v := range versions {
-			if !v.Deleted() && s.Range.Contains(v.Key) && !hidden.Hide(v.Key, v.Commit, mvcc.Latest) {
+			if !v.Deleted() && p.Range.Contains(v.Key) && !hidden.Hide(v.Key, v.Commit, mvcc.Latest) {
 				samples = append(samples, Sample{v, weight})
 			}
 		}
@@ -33,27 +33,27 @@ func (s *Partition) Samples() []Sample {
 }
 
 // Size estimates the rows and their bytes.
-func (s *Partition) Size() (rows, bytes int64) {
+func (p *Partition) Size() (rows, bytes int64) {
 	var cachedRows, cachedBytes float64
-	for _, sample := range s.Samples() {
+	for _, sample := range p.Samples() {
 		cachedRows += sample.Weight
 		cachedBytes += sample.Weight * float64(len(sample.Row))
 	}
-	return s.Tree.Rows() + int64(cachedRows+0.5), s.Tree.Bytes() + int64(cachedBytes)
+	return p.Tree.Rows() + int64(cachedRows+0.5), p.Tree.Bytes() + int64(cachedBytes)
 }
 
 // RowsIn estimates the rows among some keys, roughly and at little cost.
-func (s *Partition) RowsIn(keys key.Range) (rows int64, err error) {
+func (p *Partition) RowsIn(keys key.Range) (rows int64, err error) {
 	const samples = 32
 	var below int64
-	if rows = s.Tree.Rows(); s.Range.EndsAfter(keys.To) && len(keys.To) > 0 {
-		rows, err = s.Tree.Rank(keys.To)
+	if rows = p.Tree.Rows(); p.Range.EndsAfter(keys.To) && len(keys.To) > 0 {
+		rows, err = p.Tree.Rank(keys.To)
 	}
-	if err == nil && bytes.Compare(keys.From, s.Range.From) > 0 {
-		below, err = s.Tree.Rank(keys.From)
+	if err == nil && bytes.Compare(keys.From, p.Range.From) > 0 {
+		below, err = p.Tree.Rank(keys.From)
 	}
-	keys = keys.Intersect(s.Range)
-	for _, c := range s.Caches {
+	keys = keys.Intersect(p.Range)
+	for _, c := range p.Caches {
 		versions, weight := c.Sample(samples)
 		versions = slices.DeleteFunc(versions, func(v mvcc.Version) bool { return !keys.Contains(v.Key) })
 		rows += int64(weight * float64(len(versions)))
@@ -62,14 +62,14 @@ func (s *Partition) RowsIn(keys key.Range) (rows int64, err error) {
 }
 
 // Vacant reports whether no layer has a version or an erasure among some keys.
-func (s *Partition) Vacant(keys key.Range) (bool, error) {
-	for _, c := range s.Caches {
+func (p *Partition) Vacant(keys key.Range) (bool, error) {
+	for _, c := range p.Caches {
 		if len(c.Collect(nil, keys, false, mvcc.Latest, 1))+len(c.RangeTombstones().Within(keys)) > 0 {
 			return false, nil
 		}
 	}
-	if len(s.Staged) > 0 {
+	if len(p.Staged) > 0 {
 		return false, nil
 	}
-	return s.Tree.Vacant(keys)
+	return p.Tree.Vacant(keys)
 }

@@ -41,26 +41,26 @@ type Selection struct {
 type Source struct {
 	// Selection.Range and stacks are what is still to be read.
 	Selection
-	stacks []*Partition
+	partitions []*Partition
 	// take is the versions that the next morsel may take from a cache.
 	take     int
 	pin      *block.Pin
 	cursor   btree.Cursor
 	scanning bool
 
-	// stackSpace spares a short scan an allocation.
-	stackSpace [2]*Partition
-	_          rawbytes.Gap
+	// inlinePartitions spares a short scan an allocation.
+	inlinePartitions [2]*Partition
+	_                rawbytes.Gap
 }
 
-// spareSources has those that scans are done with.
-var spareSources = sync.Pool{New: func() any { return new(Source) }}
+// sourcePool has those that scans are done with.
+var sourcePool = sync.Pool{New: func() any { return new(Source) }}
 
 // NewSource reads stacks, which are in key order. Close releases the pin, which may be nil.
-func NewSource(stacks []*Partition, selection Selection, pin *block.Pin) *Source {
-	s := spareSources.Get().(*Source)
+func NewSource(partitions []*Partition, selection Selection, pin *block.Pin) *Source {
+	s := sourcePool.Get().(*Source)
 	*s = Source{Selection: selection, take: firstTake, pin: pin}
-	if s.stacks = append(s.stackSpace[:0], stacks...); len(s.Only) == 1 {
+	if s.partitions = append(s.inlinePartitions[:0], partitions...); len(s.Only) == 1 {
 		s.Range, s.Only = s.Range.Intersect(s.Only[0]), nil
 	}
 	return s
@@ -69,7 +69,7 @@ func NewSource(stacks []*Partition, selection Selection, pin *block.Pin) *Source
 // Close implements vector.Source.
 func (s *Source) Close() {
 	s.pin.Release()
-	s.stacks, s.stackSpace, s.pin, s.cursor = nil, [2]*Partition{}, nil, btree.Cursor{}
+	s.partitions, s.inlinePartitions, s.pin, s.cursor = nil, [2]*Partition{}, nil, btree.Cursor{}
 }
 
 // Next implements vector.Source.
@@ -85,28 +85,28 @@ func (s *Source) Next(mayMatch func([]vector.Stats) bool, spent vector.Morsel) (
 }
 
 func (s *Source) next(m *morsel, mayMatch func([]vector.Stats) bool) (found bool, _ error) {
-	for len(s.stacks) > 0 {
-		stack, others := s.stacks[0], s.stacks[1:]
-		if last := len(s.stacks) - 1; s.Reverse {
-			stack, others = s.stacks[last], s.stacks[:last]
+	for len(s.partitions) > 0 {
+		p, others := s.partitions[0], s.partitions[1:]
+		if last := len(s.partitions) - 1; s.Reverse {
+			p, others = s.partitions[last], s.partitions[:last]
 		}
-		r := s.Range.Intersect(stack.Range)
+		r := s.Range.Intersect(p.Range)
 		if len(s.Only) > 0 {
 			r = r.Intersect(s.Only.Meeting(r).Hull())
 		}
 		if r.Empty() {
-			s.stacks = others
+			s.partitions = others
 			continue
 		}
-		if err := s.first(m, stack, r, mayMatch); err != nil {
+		if err := s.first(m, p, r, mayMatch); err != nil {
 			return false, err
 		}
 		var more bool
 		if s.Range, more = s.Range.Beyond(m.span.Range, s.Reverse); !more {
-			s.stacks = nil
+			s.partitions = nil
 		}
 		if m.span.HasLeaf() || len(m.newer) > 0 {
-			stack.Load.Read(m.span.Range.From)
+			p.Load.Read(m.span.Range.From)
 			err := s.admit(m)
 			return err == nil, err
 		}
@@ -129,34 +129,34 @@ func (s *Source) admit(m *morsel) error {
 }
 
 // first makes m the morsel at the start of r, where there are keys to read.
-func (s *Source) first(m *morsel, stack *Partition, r key.Range, mayMatch func([]vector.Stats) bool) (err error) {
-	if err := stack.Tree.CheckSnapshot(s.Snapshot); err != nil {
+func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func([]vector.Stats) bool) (err error) {
+	if err := p.Tree.CheckSnapshot(s.Snapshot); err != nil {
 		return err
 	}
 	var skip btree.Skip
 	if mayMatch != nil && !s.NoPruning {
 		// A row that does not match is still needed if it may hide an older version in a cache.
-		oldest := stack.Oldest()
+		oldest := p.Oldest()
 		skip = func(stats []vector.Stats, newest mvcc.Timestamp) bool {
 			return newest <= oldest && !mayMatch(s.View.Stats(stats))
 		}
 	}
-	*m = morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse, newer: m.newer[:0], rows: m.rows[:0], room: m.room}
+	*m = morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse, newer: m.newer[:0], rows: m.rows[:0], liveBuffer: m.liveBuffer}
 	if s.Fallback != nil {
 		m.selection = &s.Selection
 	}
-	if m.span, err = s.cursor.FirstSpan(stack.Tree, r, s.Reverse, skip); err != nil {
+	if m.span, err = s.cursor.FirstSpan(p.Tree, r, s.Reverse, skip); err != nil {
 		m.newer, m.span.Range, err = s.fetch(m.span.Range, err)
 		return err
 	}
-	if m.newer, m.span.Range, err = s.newer(m.newer, stack, m.span.Range); err != nil {
+	if m.newer, m.span.Range, err = s.newer(m.newer, p, m.span.Range); err != nil {
 		return err
 	}
 	if s.take, m.keys = min(2*s.take, overlayVersions), m.span.Range; len(s.Only) > 0 {
 		m.only = s.Only.Meeting(m.keys)
 		m.keys = m.keys.Intersect(m.only.Hull())
 	}
-	m.hidden = s.Private.Deleted.AppendWithin(stack.Hidden(m.span.Range, s.Snapshot), m.span.Range, mvcc.Latest)
+	m.hidden = s.Private.Deleted.AppendWithin(p.Hidden(m.span.Range, s.Snapshot), m.span.Range, mvcc.Latest)
 	if len(m.hidden) > 0 || s.Snapshot == mvcc.Latest {
 		// A read of the very newest may meet a row of a schema that came after it began.
 		m.newer = slices.DeleteFunc(m.newer, func(v mvcc.Version) bool {
@@ -167,15 +167,15 @@ func (s *Source) first(m *morsel, stack *Partition, r key.Range, mayMatch func([
 		m.span = btree.Span{Range: m.span.Range}
 	}
 	if len(m.only) <= 1 && len(m.hidden)+len(m.newer) == 0 && !s.NoPruning && !s.scanning {
-		m.whole = m.keys.Covers(m.span.Bounds.Intersect(stack.Range))
+		m.whole = m.keys.Covers(m.span.Bounds.Intersect(p.Range))
 	}
 	return nil
 }
 
 // newer returns what lies on top of the tree at the start of r, in key order, and the keys that it stands for.
 // It may use the memory of room.
-func (s *Source) newer(room []mvcc.Version, stack *Partition, r key.Range) (versions []mvcc.Version, _ key.Range, _ error) {
-	if stack.Oldest() > s.Snapshot && s.Private.Cache == nil {
+func (s *Source) newer(room []mvcc.Version, p *Partition, r key.Range) (versions []mvcc.Version, _ key.Range, _ error) {
+	if p.Oldest() > s.Snapshot && s.Private.Cache == nil {
 		return nil, r, nil
 	}
 	only := key.Ranges{r}
@@ -190,7 +190,7 @@ func (s *Source) newer(room []mvcc.Version, stack *Partition, r key.Range) (vers
 		}
 		o := overlay{keys: wanted, reverse: s.Reverse, take: s.take, versions: room}
 		room = nil
-		if err := errors.Join(o.addStack(stack, s.Snapshot), o.addOwn(s.Private, s.View.ID)); err != nil {
+		if err := errors.Join(o.addPartition(p, s.Snapshot), o.addPrivate(s.Private, s.View.ID)); err != nil {
 			return nil, r, err
 		}
 		parts, count, size = append(parts, o.versions), count+len(o.versions), size+o.bytes

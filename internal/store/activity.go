@@ -3,44 +3,33 @@ package store
 import (
 	"sync"
 	"time"
-
-	"github.com/kivi-engine/kivi/btree"
-	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
-// calmTime is how long after its last transaction a node counts as idle.
-const calmTime = 50 * time.Millisecond
+// idleAfter is how long after its last transaction a node counts as idle.
+const idleAfter = 50 * time.Millisecond
 
-// activity is a number that changes with each read on this node and each commit on any, and when it was seen to.
+// activity tells whether transactions are running. It costs them nothing, since it watches
+// the sum of the snapshot, which changes with each commit, and of the partitions' counts of reads.
 type activity struct {
-	mu              sync.Mutex
-	count           uint64
+	set *partitionSet
+
+	mu  sync.Mutex
+	sum uint64
+	// looked is when the sum was last taken, and changed when it was last seen to change.
 	looked, changed time.Time
 }
 
-// Busy implements migrate.Store. It is for work that asks again and again.
-func (s *Store) Busy() bool {
-	count, now := uint64(s.clock.Snapshot()), time.Now()
-	for _, partitions := range s.state.Load().tables {
-		for _, p := range partitions {
-			count += uint64(p.Load.Reads())
-		}
+// busy is for work that asks again and again. The first call after a long pause reports false.
+func (a *activity) busy() bool {
+	sum, now := uint64(a.set.snapshots.Snapshot()), time.Now()
+	for p := range a.set.load().all {
+		sum += uint64(p.Load.Reads())
 	}
-	a := &s.activity
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if count != a.count && now.Sub(a.looked) < calmTime {
+	if sum != a.sum && now.Sub(a.looked) < idleAfter {
 		a.changed = now
 	}
-	a.count, a.looked = count, now
-	return now.Sub(a.changed) < calmTime
-}
-
-// updateGently is the merger of a flush that is in no hurry. On a served node it makes way for
-// transactions, until the caches fill up or somebody waits for it.
-func (s *Store) updateGently(edit *btree.Edit, t *btree.Tree, versions btree.Versions, r btree.Retention) (*btree.Tree, error) {
-	if s.settings.Served {
-		edit.Yield = wait.Pacer(func() bool { return s.waiting.Load() == 0 && !s.halfFull() && s.Busy() })
-	}
-	return edit.Update(t, versions, r)
+	a.sum, a.looked = sum, now
+	return now.Sub(a.changed) < idleAfter
 }

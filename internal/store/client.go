@@ -16,9 +16,9 @@ import (
 	"github.com/kivi-engine/kivi/operators"
 )
 
-// StoreClient is a node's store, as a manager reaches it. A request names keys and the
-// revision that routed it, never a partition, so a split can't be in its way. The
-// site catches up to that revision, and gives errs.ErrRedirect if the keys are elsewhere.
+// StoreClient is a node's store as a transaction reaches it, in this process or over the network. A request names keys and
+// the revision of the layout that routed it, never a partition, so a split can't be in its way. The store catches up to
+// that revision, and gives errs.ErrRedirect if the keys are on another node.
 type StoreClient interface {
 	Get(ctx context.Context, read Read, k []byte) (row.Ref, error)
 	// Scan returns every column of some rows, or with a query its partial result.
@@ -31,7 +31,7 @@ type StoreClient interface {
 	Stage(ctx context.Context, step StageStep) error
 }
 
-// Read is what every read says.
+// Read has the arguments that all reads share.
 type Read struct {
 	Table schema.TableID `cbor:"1,keyasint"`
 	View  layout.View    `cbor:"2,keyasint"`
@@ -45,13 +45,14 @@ type Read struct {
 type Scan struct {
 	Read
 	backend.Scan
-	// Private is the transaction's writes. A site on another node gets Excerpt instead, which has all of them in the range.
+	// Private is the transaction's writes. A store on another node gets Excerpt instead, which has those in the range.
 	Private partition.PrivateWrites
 	Excerpt mvcc.Writes
 	// Columns describes the batches.
 	Columns []schema.Column
-	// Query may be nil.
-	Query *Query
+	// Query and Fallback may be nil.
+	Query    *Query
+	Fallback partition.Fallback
 }
 
 // Query is a plan, and what another node compiles it from.
@@ -61,19 +62,19 @@ type Query struct {
 	Args []value.Value
 }
 
-// StageStep is a step of a large commit at a site. If the last one fails, the commit does without it.
+// StageStep is a step of a large commit at a store. If the last step fails, the commit is applied as ordinary writes.
+// A step without Writes, Commit or Sync drops the store's copy of the run, or with Run waits until the store can take one more.
 type StageStep struct {
 	ID sortedrun.ID `cbor:"1,keyasint"`
 	// Writes, if there are any, are the next part of the run.
 	Writes mvcc.Writes `cbor:"2,keyasint,omitempty"`
 	// Commit, if it is set, makes the run readable, unless its tables have had a move since Revision.
-	// A step with none of these, nor Sync, drops a copy, or with Run waits until the site has room for one more run.
 	Commit   mvcc.Timestamp  `cbor:"3,keyasint,omitempty"`
 	Revision layout.Revision `cbor:"4,keyasint,omitempty"`
 	// Parts counts the earlier steps with writes.
 	Parts int `cbor:"5,keyasint,omitempty"`
-	// Sync ends a copy and makes it durable, on a node that holds the manager's log.
+	// Sync ends a copy and makes it durable, on a node that has a replica of the committing node's log.
 	Sync bool `cbor:"6,keyasint,omitempty"`
-	// Run is the run itself, for the site on the manager's own node.
+	// Run is the run itself, for the store on the committing node.
 	Run *sortedrun.Run `cbor:"-"`
 }

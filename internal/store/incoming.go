@@ -11,7 +11,7 @@ import (
 // abandonedAfter is how long the copy of another node's run waits for its next step.
 const abandonedAfter = 10 * time.Minute
 
-// incoming is the runs that other nodes are copying here.
+// incoming has the runs of large commits that other nodes are copying here.
 type incoming struct {
 	mu   sync.Mutex
 	runs map[sortedrun.ID]*incomingRun
@@ -20,9 +20,9 @@ type incoming struct {
 type incomingRun struct {
 	writer *sortedrun.Writer
 	// run takes the writer's place once the copy is whole.
-	run   *sortedrun.Run
-	parts int
-	heard time.Time
+	run      *sortedrun.Run
+	parts    int
+	lastStep time.Time
 }
 
 // take removes a run, so that only the caller has it. It returns nil if there is none.
@@ -37,7 +37,7 @@ func (in *incoming) take(id sortedrun.ID) *incomingRun {
 func (in *incoming) keep(id sortedrun.ID, r *incomingRun) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if r.heard = time.Now(); in.runs == nil {
+	if r.lastStep = time.Now(); in.runs == nil {
 		in.runs = map[sortedrun.ID]*incomingRun{}
 	}
 	in.runs[id] = r
@@ -47,7 +47,7 @@ func (in *incoming) dropAbandoned() {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	for id, r := range in.runs {
-		if time.Since(r.heard) > abandonedAfter {
+		if time.Since(r.lastStep) > abandonedAfter {
 			r.drop()
 			delete(in.runs, id)
 		}
@@ -80,11 +80,11 @@ func (r *incomingRun) drop() {
 	}
 }
 
-// StagedRun implements node.Store.
-func (s *Store) StagedRun(id sortedrun.ID) *sortedrun.File {
-	s.incoming.mu.Lock()
-	defer s.incoming.mu.Unlock()
-	r := s.incoming.runs[id]
+// retain returns a reference to the file of a whole run, or nil.
+func (in *incoming) retain(id sortedrun.ID) *sortedrun.File {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	r := in.runs[id]
 	if r == nil || r.run == nil {
 		return nil
 	}

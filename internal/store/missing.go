@@ -7,11 +7,13 @@ import (
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/partition"
 )
 
-// Only an older copy of a directory lacks a partition that the layout gives to its node, and only an older layout lacks a table that was never dropped.
+// This file is for a node that starts from an older copy of its directory. Only such a node can lack
+// a partition that the layout gives to it, or find a layout that lacks a table that was never dropped.
 
-// missing returns those of some keys that no tree has.
+// missing returns the parts of a key range that no tree has.
 func (st *state) missing(table schema.TableID, keys key.Range) (gaps []key.Range) {
 	for _, p := range st.from(table, keys.From) {
 		if !p.Range.Overlaps(keys) {
@@ -28,40 +30,40 @@ func (st *state) missing(table schema.TableID, keys key.Range) (gaps []key.Range
 	return append(gaps, keys)
 }
 
-// Has reports whether the store has trees for all of some keys, which have been flushed at some time.
+// Has reports whether the store has trees for all of some keys, and has ever flushed the first of them.
 func (s *Store) Has(table schema.TableID, keys key.Range) bool {
-	st := s.state.Load()
-	return len(st.missing(table, keys)) == 0 && st.from(table, keys.From)[0].flushed > 0
+	st := s.set.load()
+	return len(st.missing(table, keys)) == 0 && st.from(table, keys.From)[0].Flushed > 0
 }
 
-// FillMissing gives the keys that the node should have, and lacks, empty trees.
+// FillMissing makes empty trees for the keys that the node should have and lacks.
 func (s *Store) FillMissing(ctx context.Context) error {
-	return s.maintain(ctx, func(ctx context.Context) error {
-		var empty []*replica
-		st := s.state.Load()
+	return s.editor.inTurn(ctx, func(ctx context.Context) error {
+		var empty []*partition.Partition
+		st := s.set.load()
 		for t := range st.layout.Unsorted() {
 			for _, placed := range t.Partitions {
-				if !placed.HeldBy(s.id) {
+				if !placed.HeldBy(st.self) {
 					continue
 				}
 				for _, keys := range st.missing(t.ID, placed.Range) {
-					empty = append(empty, newPartition(s.forest.Empty(t.Format), keys, 0, 0))
+					empty = append(empty, partition.New(s.forest.Empty(t.Format), keys, 0))
 				}
 			}
 		}
 		if len(empty) == 0 {
 			return nil
 		}
-		return s.rebuild(ctx, nil, func(*btree.Edit) ([]*replica, error) { return empty, nil })
+		return s.editor.replace(ctx, nil, func(*btree.Edit) ([]*partition.Partition, error) { return empty, nil })
 	})
 }
 
 // Unlisted names the tables of which the store has trees, and which the layout lacks.
 func (s *Store) Unlisted() (names []string) {
-	st := s.state.Load()
+	st := s.set.load()
 	for id, partitions := range st.tables {
 		if st.layout.Table(id) == nil {
-			names = append(names, partitions[0].table().Name)
+			names = append(names, partitions[0].Table().Name)
 		}
 	}
 	return names

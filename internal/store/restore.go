@@ -18,10 +18,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/backup"
 )
 
-// restoringFile keeps a store that is not whole yet from being opened.
+// restoringFile keeps a store that is not fully restored from being opened.
 const restoringFile = "RESTORING"
 
-// FromBackup is the Restore of package engine.
+// FromBackup makes a store in dir, which must be missing or empty, from a backup. After an error it leaves no store.
 func FromBackup(ctx context.Context, backupDir, dir string) (err error) {
 	defer func() {
 		if err != nil {
@@ -31,18 +31,18 @@ func FromBackup(ctx context.Context, backupDir, dir string) (err error) {
 	if dir == "" {
 		return errors.New("no directory was given for the store")
 	}
-	settings := DefaultOptions(dir)
+	options := DefaultOptions(dir)
 	r, err := backup.Open(backupDir)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, r.Close()) }()
-	files := settings.FS
+	files := options.FS
 	undo, err := claimEmpty(files, dir)
 	if err != nil {
 		return err
 	}
-	s, err := openStore(settings, true)
+	s, err := open(options, true)
 	if errors.Is(err, errInUse) {
 		// Another restore has got there at the same moment.
 		return err

@@ -10,6 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/disk/backup"
+	"github.com/kivi-engine/kivi/internal/partition"
 	"github.com/kivi-engine/kivi/lsmcache"
 )
 
@@ -31,7 +32,7 @@ func (s *Store) restorePartition(ctx context.Context, r *backup.Reader, table *r
 		}
 		parts = parts[1:]
 	}
-	return keys, s.rebuild(ctx, nil, func(edit *btree.Edit) ([]*replica, error) {
+	return keys, s.editor.replace(ctx, nil, func(edit *btree.Edit) ([]*partition.Partition, error) {
 		tree, rest, err := restoreLeaves(edit, r, table, parts)
 		if err == nil {
 			tree, err = edit.DeleteRange(tree, extra.Hidden, r.Snapshot)
@@ -45,9 +46,9 @@ func (s *Store) restorePartition(ctx context.Context, r *backup.Reader, table *r
 		if err != nil {
 			return nil, err
 		}
-		var census btree.CheckReport
-		err = tree.Check(ctx, keys, &census)
-		return []*replica{newPartition(tree, keys, r.Snapshot, 0)}, errors.Join(append(census.Damage, err)...)
+		var report btree.CheckReport
+		err = tree.Check(ctx, keys, &report)
+		return []*partition.Partition{partition.New(tree, keys, r.Snapshot)}, errors.Join(append(report.Damage, err)...)
 	})
 }
 
@@ -110,6 +111,6 @@ func restoreVersions(edit *btree.Edit, r *backup.Reader, tree *btree.Tree, part 
 		}
 		versions.Add(w.Version)
 	}
-	// No row of the tree is newer, and no key comes twice, so they may lie at the horizon itself.
+	// No row of the tree is newer, and no key comes twice, so they may lie at the GC watermark itself.
 	return edit.Update(tree, lsmcache.Sorted(key.Range{}, versions), btree.Retention{GCWatermark: r.Snapshot})
 }

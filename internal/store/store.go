@@ -1,36 +1,22 @@
-// Package store keeps a node's directory and the partitions in it.
-//
-// A partition is a write cache in front of a B+tree. Commits arrive in the
-// caches, a background flush merges those into the trees, and one synced write
-// to the catalog commits the new roots. The layout says which partitions a node
-// should have, and the store follows it by cutting, joining and dropping trees.
 package store
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"path/filepath"
-	"slices"
 	"sync"
-	"sync/atomic"
+	"time"
 
-	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/disk"
-	"github.com/kivi-engine/kivi/internal/disk/block"
-	"github.com/kivi-engine/kivi/internal/disk/tempfile"
-	"github.com/kivi-engine/kivi/internal/disk/wal"
-	"github.com/kivi-engine/kivi/internal/store/catalog"
+	"github.com/kivi-engine/kivi/split"
 )
 
 var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
 
-// Clock is what a store needs to know of transactions.
-type Clock interface {
+// Snapshots says at which timestamps a store may be read. Its methods only look at memory, and change nothing.
+type Snapshots interface {
 	// Time returns the time of day.
 	Time() mvcc.Timestamp
 	// Snapshot returns a timestamp through which every commit has been applied.
@@ -41,144 +27,138 @@ type Clock interface {
 
 // Store is an open directory. It is safe for many goroutines.
 type Store struct {
-	settings Options
-	catalog  *catalog.Catalog
-	log      *wal.Log
-	blocks   *block.Store
-	forest   *btree.Forest
-	scratch  *tempfile.Space
-	// disk has the segments and the log. The catalog watches its own files.
-	disk disk.Watch
-	// files is what Close closes, last first.
-	files []io.Closer
+	*directory
+	*reader
+	*writer
+	*stager
+	*flusher
+	*compactor
+	*scrubber
+	// Splitter is ready once Start has returned.
+	Splitter *split.Splitter
 
-	// Start sets these.
-	id      layout.NodeID
-	layouts *layout.Keeper
-	clock   Clock
-	sites   func(layout.NodeID) StoreClient
+	options    Options
+	set        *partitionSet
+	editor     *editor
+	reconciler *reconciler
 
-	// Readers only load the state. Writes to the caches share mu, and a new state excludes them.
-	state atomic.Pointer[state]
-	mu    sync.RWMutex
-	// cached is the bytes in all caches.
-	cached atomic.Int64
-	// borrowed is what they may take beyond their own share.
-	borrowed atomic.Int64
-	// largeRow is the size of a large row in them, or zero if they had none at the end of the last flush.
-	largeRow atomic.Int64
-	// maintenance is held by whoever replaces partitions: a flush, a cut, a join or a drop.
-	maintenance chan struct{}
-	// waiting counts those who want it for more than upkeep.
-	waiting  atomic.Int32
-	activity activity
-	// reserved maps each partition that is being split, merged or moved to a channel that is closed afterwards.
-	reserved sync.Map
-	incoming incoming
-	throttle throttle
-	scrubbed atomic.Int64
-
-	ctx        context.Context
 	stop       context.CancelCauseFunc
 	background sync.WaitGroup
-	flushDue   chan struct{}
-	upkeepDue  chan struct{}
 }
 
-// Open locks a directory and opens its files. Admit must give it a layout before Start.
-func Open(settings Options) (*Store, error) { return openStore(settings, false) }
+// Open locks a directory and opens its files. SetLayout must give the store a layout before Start.
+func Open(options Options) (*Store, error) { return open(options, false) }
 
-func openStore(settings Options, restoring bool) (*Store, error) {
-	s := &Store{settings: settings, maintenance: make(chan struct{}, 1), flushDue: make(chan struct{}, 1), upkeepDue: make(chan struct{}, 1)}
-	s.ctx, s.stop = context.WithCancelCause(context.Background())
-	if err := s.open(restoring); err != nil {
-		return nil, errors.Join(fmt.Errorf("opening %s: %w", settings.Dir, err), s.Close())
+func open(options Options, restoring bool) (*Store, error) {
+	set := &partitionSet{measuresLoad: options.Served}
+	dir := new(directory)
+	partitions, err := dir.open(options, restoring, func() int64 { return options.QueryBytes(set.cached.Load()) })
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("opening %s: %w", options.Dir, err), dir.close())
 	}
+	s := &Store{directory: dir, options: options, set: set}
+	set.open, s.stop = context.WithCancelCause(context.Background())
+	set.current.Store(&state{layout: layout.New(), tables: partitions, recovering: true})
+
+	budget := &cacheBudget{Budget: options.Budget, set: set, forest: dir.forest, flushDue: newTrigger()}
+	s.editor = &editor{set: set, dir: dir, turn: make(chan struct{}, 1), maintenanceDue: newTrigger()}
+	s.flusher = &flusher{set: set, editor: s.editor, budget: budget, activity: activity{set: set}, paced: options.Served, logger: options.Logger}
+	s.reconciler = &reconciler{set: set, dir: dir, editor: s.editor, flusher: s.flusher}
+	s.compactor = &compactor{set: set, dir: dir, editor: s.editor, flusher: s.flusher, reconciler: s.reconciler, segmentBytes: options.SegmentBytes}
+	s.reader = &reader{options: options, set: set, dir: dir, flusher: s.flusher}
+	s.writer = &writer{set: set, dir: dir, budget: budget}
+	s.stager = &stager{set: set, dir: dir, writer: s.writer, budget: budget, logger: options.Logger}
+	s.scrubber = &scrubber{set: set, dir: dir, logger: options.Logger}
 	return s, nil
 }
 
-func (s *Store) open(restoring bool) error {
-	fs := s.settings.FS
-	dir, lock, err := lockDir(fs, s.settings.Dir, s.settings.ReadOnly)
-	if err != nil {
-		return err
+// Start begins the background work. Until Recovered, the store takes writes and serves no reads.
+func (s *Store) Start(self layout.NodeID, layouts *layout.Keeper, snapshots Snapshots) {
+	s.Splitter = &split.Splitter{Self: self, Layouts: layouts, Locks: &s.reconciler.locks, Store: s.reconciler, Policy: s.options.Split}
+	s.set.update(func(st *state) {
+		st.self, s.set.layouts, s.set.snapshots = self, layouts, snapshots
+		st.prepareForWrites(s.forest)
+	})
+	s.background.Go(s.flusher.run)
+	if !s.options.ReadOnly {
+		s.background.Go(s.maintain)
+		s.background.Go(s.stager.run)
 	}
-	s.files = append(s.files, lock)
-	if _, err := fs.Stat(fs.PathJoin(dir, restoringFile)); err == nil && !restoring {
-		return errors.New("a restore into it did not finish; remove the directory, and restore again")
+	if s.options.Served {
+		s.background.Go(s.scrubber.run)
 	}
-	if s.settings.ReadOnly {
-		// The upper layer knows only slashes, which every system takes.
-		fs, dir = disk.NewOverlay(fs), filepath.ToSlash(dir)
-	}
-	// The log is made last, so without it there is no data that a lost catalog would hide.
-	_, noLog := fs.Stat(fs.PathJoin(dir, "log"))
-	if s.catalog, err = catalog.Open(fs, fs.PathJoin(dir, "catalog"), noLog != nil, s.settings.Logger); err != nil {
-		return err
-	}
-	s.files = append(s.files, s.catalog)
-	records, live, err := s.catalog.Contents()
-	if err != nil {
-		return err
-	}
-	s.disk.FS = fs
-	if s.blocks, err = block.Open(&s.disk, fs.PathJoin(dir, "segments"), live, s.settings.SegmentBytes); err != nil {
-		return err
-	}
-	s.files = append(s.files, s.blocks)
-	s.forest = btree.NewForest(s.blocks, s.settings.Shape, s.settings.PageBytes())
-	first, err := s.firstState(records)
-	if err != nil {
-		return err
-	}
-	s.state.Store(first)
-	if s.log, err = wal.Open(&s.disk, fs.PathJoin(dir, "log")); err != nil {
-		return err
-	}
-	s.files = append(s.files, s.log)
-	if s.scratch, err = s.openScratch(dir); err != nil {
-		return err
-	}
-	s.files = append(s.files, s.scratch)
-	return nil
 }
 
-// Catalog returns the store's catalog.
-func (s *Store) Catalog() *catalog.Catalog { return s.catalog }
-
-// Log returns the node's log.
-func (s *Store) Log() *wal.Log { return s.log }
-
-// Start implements node.Store.
-func (s *Store) Start(id layout.NodeID, layouts *layout.Keeper, clock Clock, sites func(layout.NodeID) StoreClient) {
-	s.update(func(st *state) {
-		s.id, s.layouts, s.clock, s.sites = id, layouts, clock, sites
-		s.prepareFor(st)
+// SetLayout makes the store go by a newer layout. It touches no file: the trees follow in the background.
+func (s *Store) SetLayout(l *layout.Layout) {
+	s.set.update(func(st *state) {
+		st.layout = l
+		st.prepareForWrites(s.forest)
 	})
-	s.background.Go(s.keepFlushing)
-	if !s.settings.ReadOnly {
-		s.background.Go(s.keepUp)
-		s.background.Go(s.keepAbsorbing)
+	s.editor.maintenanceDue.fire()
+}
+
+// Recovered says that the store has replayed all that was committed before its node joined the cluster at a revision.
+func (s *Store) Recovered(joined layout.Revision) {
+	s.set.update(func(st *state) {
+		st.replayed = &joined
+		st.checkReplayed()
+	})
+	s.editor.maintenanceDue.fire()
+}
+
+// Recovering reports whether Recovered has yet to be called for the node's present join revision.
+func (s *Store) Recovering() bool { return s.set.load().recovering }
+
+// maintenanceInterval is how soon the store notices that the GC watermark has passed some garbage.
+const maintenanceInterval = time.Second
+
+// maintain follows the layout, splits what has grown large, and gives space back.
+func (s *Store) maintain() {
+	ticker := time.NewTicker(maintenanceInterval)
+	defer ticker.Stop()
+	for ctx, failed := s.set.open, false; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-s.editor.maintenanceDue:
+		case <-ticker.C:
+			s.incoming.dropAbandoned()
+		}
+		err := s.maintainOnce(ctx)
+		if err != nil && !failed && ctx.Err() == nil {
+			s.options.Logger.Error("background maintenance fails, and is being tried again", "cause", err)
+		}
+		failed = err != nil
 	}
-	if s.settings.Served {
-		s.background.Go(s.keepScrubbing)
+}
+
+func (s *Store) maintainOnce(ctx context.Context) error {
+	st, err := s.reconciler.reconcile(ctx)
+	if err != nil {
+		return err
 	}
+	// The layout that a split writes brings maintenance back for the next one.
+	err = s.Splitter.SplitLarge(ctx, st.layout, st.all)
+	return errors.Join(err, s.collectGarbage(ctx))
 }
 
 // Close stops the background work and closes the files. It flushes nothing.
-func (s *Store) Close() (err error) {
+func (s *Store) Close() error {
 	s.stop(errClosed)
 	s.background.Wait()
-	s.maintenance <- struct{}{}
-	for _, file := range slices.Backward(s.files) {
-		err = errors.Join(err, file.Close())
-	}
-	return err
+	s.editor.turn <- struct{}{}
+	return s.close()
 }
 
-func signal(due chan<- struct{}) {
+// trigger wakes a background loop. Firing it again before the loop has woken adds nothing.
+type trigger chan struct{}
+
+func newTrigger() trigger { return make(trigger, 1) }
+
+func (t trigger) fire() {
 	select {
-	case due <- struct{}{}:
+	case t <- struct{}{}:
 	default:
 	}
 }

@@ -16,9 +16,9 @@ const (
 	firstFlushRate = 100 << 20
 )
 
-// throttle slows writers as the caches fill, so that the room that is left lasts until the flush ends.
+// throttle slows writers as the caches fill, so that the memory that is left lasts until the flush ends.
 type throttle struct {
-	// rate is the bytes of cache that the last step of a flush took a second.
+	// rate is the speed of the last step of a flush, in bytes of cache a second.
 	rate atomic.Int64
 	// paidFor is the size of the caches up to which writers have paused.
 	paidFor atomic.Int64
@@ -28,8 +28,8 @@ func (t *throttle) measure(bytes int64, took time.Duration) {
 	t.rate.Store(int64(float64(bytes) / max(took, time.Millisecond).Seconds()))
 }
 
-// pause returns how long a writer should rest. Each byte costs what it takes to flush
-// one, times a pressure that rises from nothing to no end as the caches get full.
+// pause returns how long a writer should sleep. Each new byte costs the time that it takes to
+// flush one, times a pressure that rises from zero at throttleFrom to infinity at the limit.
 func (t *throttle) pause(cached, limit int64) time.Duration {
 	fill, grown := float64(cached)/float64(limit), cached-t.paidFor.Load()
 	if fill <= throttleFrom || fill >= 1 || grown < 0 {

@@ -32,7 +32,7 @@ type bulk struct {
 	// held has the rows until there is a loader.
 	held        vector.Batches
 	rows, bytes int
-	loader      store.Loader
+	loader      *store.Loader
 }
 
 func (b *bulk) close() {

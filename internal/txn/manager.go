@@ -59,7 +59,7 @@ type Config struct {
 	// Now is the time of day, which may be wrong.
 	Now func() time.Time
 	// Load starts leaves in this node's store. A load of fewer than LoadRows small rows is not worth that.
-	Load     func(*row.View) store.Loader
+	Load     func(*row.View) *store.Loader
 	LoadRows int
 	// Draft makes a table that has no name yet. With old, it is that one's successor.
 	Draft func(ctx context.Context, table, old *schema.Table) (Draft, error)

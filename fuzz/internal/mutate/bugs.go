@@ -31,9 +31,9 @@ var bugs = []bug{
 		wrong: "least.Gaps.Union(m.needs.Gaps)",
 	},
 	{
-		name: "duplicate judged by key alone", file: "internal/store/move.go",
-		right: "present, err := p.Has(w.Key, w.Commit)",
-		wrong: "found, err := p.Get(w.Key, mvcc.Latest); present := found.Exists()",
+		name: "duplicate judged by key alone", file: "migrate/writes.go",
+		right: "return p.Has(w.Key, w.Commit)",
+		wrong: "found, err := p.Get(w.Key, mvcc.Latest); return found.Exists(), err",
 	},
 	{
 		name: "lost dual write", file: "migrate/writes.go",
@@ -106,7 +106,7 @@ var bugs = []bug{
 		wrong: "claim.Snapshot, mvcc.Latest); commit != 0 && span.Range != nil",
 	},
 	{
-		name: "read past the snapshot, concurrently", file: "internal/partition/stack.go", concurrent: true,
+		name: "read past the snapshot, concurrently", file: "internal/partition/partition.go", concurrent: true,
 		right: "c.Get(k, snapshot); v.Commit > cached.Commit",
 		wrong: "c.Get(k, mvcc.Latest); v.Commit > cached.Commit",
 	},

@@ -23,7 +23,7 @@ func OpenEmbedded(settings config.Settings) (*kivi.DB, error) {
 	if err := loadStandaloneLayout(ctx, settings.Dir, s, layouts); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
-	n := Start(Config{Settings: settings, ID: layout.FirstNode, Store: s, Layouts: layouts, Log: s.Log(), Ceilings: s.Catalog()})
+	n := Start(Config{Settings: settings, ID: layout.FirstNode, Store: s, Layouts: layouts})
 	closeAll := func() error { return errors.Join(n.Stop(), s.Close()) }
 	if err := n.Ready(ctx); err != nil {
 		return nil, errors.Join(fmt.Errorf("opening %s: %w", settings.Dir, err), closeAll())

@@ -1,46 +1,30 @@
-// Package node puts a store, a log and the roles together, brings them back
-// after a crash, and offers them as a database. An embedded store is a node
-// with no peers, so both run the same code.
 package node
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync"
-	"sync/atomic"
 
-	"github.com/kivi-engine/kivi/internal/base/admission"
 	"github.com/kivi-engine/kivi/internal/base/backend"
-	"github.com/kivi-engine/kivi/internal/base/errs"
-	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/cluster/balancer"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/cluster/leader"
-	"github.com/kivi-engine/kivi/internal/disk/wal"
-	"github.com/kivi-engine/kivi/internal/txn"
-	"github.com/kivi-engine/kivi/internal/txn/conflict"
-	"github.com/kivi-engine/kivi/internal/txn/logger"
-	"github.com/kivi-engine/kivi/internal/txn/sequencer"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
-// Config is the parts of a node.
+// Config is what a node is made of.
 type Config struct {
 	config.Settings
-	ID       layout.NodeID
-	Store    Store
-	Layouts  *layout.Keeper
-	Log      *wal.Log
-	Ceilings sequencer.Ceilings
+	ID      layout.NodeID
+	Store   *store.Store
+	Layouts *layout.Keeper
 	// Cluster and Shared are nil for an embedded store.
 	Cluster Cluster
 	Shared  layout.Shared
 }
 
-// Cluster is the rest of the world.
+// Cluster is a served node's connection to the other nodes.
 type Cluster interface {
 	// Rejoin loads the layout. It is the first step of recovery, and is repeated until it succeeds.
 	Rejoin(ctx context.Context) error
@@ -57,106 +41,46 @@ type Cluster interface {
 	Refer(r backend.Referral)
 }
 
-// Node is safe for many goroutines.
+// Node is a running node. It is safe for many goroutines.
 type Node struct {
-	config    Config
-	manager   *txn.Manager
+	*env
+	schemaChanger
+	placer
+	collector
+	checker
+	administrator
+	recovery
+	repairer
+	watchdog  watchdog
 	candidate *leader.Candidate
 	balancer  *balancer.Balancer
-	// lone is the hub while the node is no cluster.
-	lone     atomic.Pointer[sequencer.Standalone]
-	local    *local
-	watchdog watchdog
-	repairer repairer
-	// making is shared by whoever fills an index or a draft here.
-	making sync.RWMutex
-	past   past
-	// ctx ends when the node closes, or has been drained.
-	ctx  context.Context
-	stop context.CancelCauseFunc
-	// rejoined is closed once the node has the layout.
-	rejoined, stopped chan struct{}
-	// open ends only at Stop.
-	open  context.Context
-	close context.CancelCauseFunc
+
+	close   context.CancelCauseFunc
+	stopped chan struct{}
 }
 
-var (
-	errClosed   = fmt.Errorf("the database is %w", errs.ErrClosed)
-	errReadOnly = errors.New("the store was opened read-only")
-)
-
-// Start returns at once, and recovers in the background: nodes need each other for that.
+// Start returns at once. The node recovers in the background, since the nodes of a cluster need each other for that.
 func Start(config Config) *Node {
-	n := &Node{config: config, rejoined: make(chan struct{}), stopped: make(chan struct{})}
-	n.open, n.close = context.WithCancelCause(context.Background())
-	n.ctx, n.stop = context.WithCancelCause(n.open)
-	n.local = &local{Owner: config.Store, node: n}
-	incarnation := layout.Incarnation(config.Log.Opening())
-	n.manager = txn.NewManager(txn.Config{
-		Roles:       roles{n},
-		Node:        config.ID,
-		Layouts:     config.Layouts,
-		Log:         logger.New(logger.Config{Node: config.ID, Incarnation: incarnation, Layouts: config.Layouts, Files: config.Log, Run: config.Store.StagedRun}),
-		Conflicts:   conflict.NewLocal(config.ID, incarnation, config.Layouts, config.ConflictBytes()),
-		Unreachable: n.misses,
-		Now:         config.Now,
-		HasCapacity: config.Store.HasCapacity,
-		Load:        config.Store.Load,
-		LoadRows:    config.Shape.LeafRows / 2,
-		Draft:       n.draft,
-		Unflushed:   config.Store.Unflushed,
-		Writable:    config.Store.Writable,
-		Retain:      config.Retain,
-		SpillBytes:  config.WriteSetBytes(),
-		Admission:   admission.NewQueue(config.RequestBytes()),
-		OwnedBytes:  config.OwnedBytes(),
-		TempSpace:   config.Store.TempSpace(),
-		Logger:      config.Logger,
-	})
+	e := &env{config: config}
+	n := &Node{env: e, stopped: make(chan struct{}), checker: checker{e}, placer: placer{e}, watchdog: watchdog{env: e}, repairer: repairer{env: e}}
+	n.schemaChanger.env = e
+	n.collector = collector{env: e, schemas: &n.schemaChanger, expirer: expirer{e}}
+	n.recovery = recovery{env: e, rejoined: make(chan struct{}), stopped: n.stopped}
+	n.administrator = administrator{env: e, recovery: &n.recovery, watchdog: &n.watchdog}
+	e.open, n.close = context.WithCancelCause(context.Background())
+	e.ctx, e.stop = context.WithCancelCause(e.open)
+	e.local = &localPeer{failover: failover{config.Store, e}, node: n}
+	e.manager = n.newManager()
+	n.candidate, n.balancer = n.newCandidate(), n.newBalancer()
+	config.Store.Start(config.ID, config.Layouts, e.manager)
 	if config.Counted != nil {
-		config.Counted(n.manager.Concurrency)
+		config.Counted(e.manager.Concurrency)
 	}
-	if config.ReadOnly {
-		n.manager.ReadOnly = errReadOnly
-	}
-	n.candidate = leader.New(leader.Config{
-		Timing:            leader.Timing{Lease: config.Lease, Beat: config.Beat, ReplaceAfter: config.ReplaceAfter},
-		Node:              config.ID,
-		Layouts:           config.Layouts,
-		Shared:            config.Shared,
-		Logs:              n.manager.Logs(),
-		Now:               config.Now,
-		Agreed:            n.manager.AgreedTime,
-		Snapshot:          n.manager.Snapshot,
-		StandaloneCeiling: n.loneCeiling,
-		Apply:             n.manager.Apply,
-		Move: func(ctx context.Context, owner layout.NodeID, order layout.Move) error {
-			return n.peer(owner).Move(ctx, order)
-		},
-		Verify: func(ctx context.Context, on layout.NodeID, revision layout.Revision, table schema.TableID, keys key.Range) error {
-			return n.peer(on).Verify(ctx, revision, table, keys)
-		},
-		Unreachable: n.misses,
-		Logger:      config.Logger,
-	})
-	n.balancer = n.newBalancer()
-	config.Store.Start(config.ID, config.Layouts, n.manager, roles{n}.StoreClient)
 	if config.Opened != nil {
 		config.Opened(n)
 	}
 	go n.run()
 	return n
-}
-
-func (n *Node) loneCeiling() mvcc.Timestamp {
-	lone := n.lone.Load()
-	if lone == nil {
-		return n.config.Ceilings.Ceiling()
-	}
-	// The catalog's ceiling is never read again, so it does not matter if it stays too high.
-	last, _ := lone.Close()
-	return last
 }
 
 func (n *Node) run() {
@@ -171,16 +95,16 @@ func (n *Node) run() {
 	defer background.Wait()
 	defer end()
 	if n.config.Cluster != nil {
-		background.Go(func() { n.takePart(ctx) })
+		background.Go(func() { n.runAsMember(ctx) })
 		serving, stop := context.WithCancel(n.ctx)
 		defer stop()
 		background.Go(func() { n.balancer.Run(serving) })
-		background.Go(func() { n.keepRepairing(serving) })
+		background.Go(func() { n.repairer.run(serving) })
 	}
 	if !n.config.ReadOnly {
-		// No writer must meet an index that was left unfinished. If this fails, the janitor tries again.
+		// No writer must meet an index that was left unfinished. If this fails, the collector tries again.
 		_ = n.dropAbandoned(n.ctx)
-		background.Go(func() { n.keepHouse(ctx) })
+		background.Go(func() { n.collector.run(ctx) })
 	}
 	n.manager.Run(n.ctx, func() {
 		if n.config.ReadOnly || n.ctx.Err() == nil {
@@ -194,26 +118,52 @@ func (n *Node) run() {
 	})
 }
 
-// takePart does what a member of a cluster does besides its transactions, from when there is one.
-func (n *Node) takePart(ctx context.Context) {
+// runAsMember does what a member of a cluster does besides its transactions. It first waits for there to be a cluster.
+func (n *Node) runAsMember(ctx context.Context) {
 	if _, err := n.config.Layouts.Await(ctx, func(l *layout.Layout) bool { return l.Clustered }); err != nil {
 		return
 	}
 	var duties sync.WaitGroup
-	duties.Go(func() { n.keepRecovered(ctx) })
-	duties.Go(func() { n.keepWatching(ctx) })
-	duties.Go(func() { n.retireWhenDue(ctx) })
+	duties.Go(func() { n.recovery.run(ctx) })
+	duties.Go(func() { n.watchdog.run(ctx) })
+	duties.Go(func() { n.leaveWhenDrained(ctx) })
 	duties.Go(func() { n.candidate.Run(ctx) })
 	duties.Wait()
 }
 
-// Stop returns once the node's commits are applied and flushed and its roles are handed
-// over, or it has given up on that. It closes none of the parts.
+// Stop returns once the node has applied and flushed its commits and handed over its roles, or has given up on that.
+// It does not close the store.
 func (n *Node) Stop() (err error) {
 	n.close(errClosed)
 	<-n.stopped
-	if lone := n.lone.Load(); lone != nil {
-		_, err = lone.Close()
+	if standalone := n.standalone.Load(); standalone != nil {
+		_, err = standalone.Close()
 	}
 	return err
 }
+
+// Halt ends the node's part in the cluster and refuses all transactions, also those that only read, until it is started again.
+func (n *Node) Halt(cause error) {
+	n.manager.Fail(cause)
+	n.stop(cause)
+}
+
+// Flush merges this node's caches into its trees, and drops the versions that nobody can read by now.
+func (n *Node) Flush(ctx context.Context) error {
+	n.manager.Heartbeat(ctx)
+	return n.config.Store.Flush(ctx)
+}
+
+// Failure returns why the node can't work until it is started again, if it can't.
+func (n *Node) Failure() error { return n.manager.Failure() }
+
+// Leaving reports whether the node has failed, or is stopping.
+func (n *Node) Leaving() bool { return n.ctx.Err() != nil || n.Failure() != nil }
+
+// Serving reports whether a transaction could begin now without waiting.
+func (n *Node) Serving() bool {
+	return !n.Leaving() && n.manager.Snapshot() > 0 && n.manager.Leased()
+}
+
+// Drained reports whether the node has left its cluster for a drain.
+func (n *Node) Drained() bool { return errors.Is(context.Cause(n.ctx), errDrained) }

@@ -9,14 +9,14 @@ import (
 
 // precedence lets a user's order for a partition cancel the balancer's move of it.
 type precedence struct {
-	// moves maps a partition to a *context.CancelCauseFunc.
+	// moves maps the id of each partition that the balancer is moving to a *context.CancelCauseFunc.
 	moves sync.Map
 }
 
-// enter returns the context for an order, and what to call when that has ended.
+// enter returns the context for a move, and the function to call when the move has ended.
 func (p *precedence) enter(ctx context.Context, m layout.Initiator, id layout.PartitionID) (context.Context, func()) {
 	if m.Kind != layout.ByBalancer {
-		p.clear(m, id)
+		p.preempt(m, id)
 		return ctx, func() {}
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
@@ -27,26 +27,27 @@ func (p *precedence) enter(ctx context.Context, m layout.Initiator, id layout.Pa
 	}
 }
 
-func (p *precedence) clear(m layout.Initiator, id layout.PartitionID) {
+// preempt cancels the balancer's move of a partition, if the initiator is a user.
+func (p *precedence) preempt(m layout.Initiator, id layout.PartitionID) {
 	if cancel, moving := p.moves.Load(id); moving && m.Kind == layout.ByUser {
 		(*cancel.(*context.CancelCauseFunc))(layout.ErrPlacedByUser)
 	}
 }
 
-func (l *local) Split(ctx context.Context, order layout.Order) error {
-	l.precedence.clear(order.Initiator, order.Partition)
-	return l.Owner.Split(ctx, order)
+func (l *localPeer) Split(ctx context.Context, order layout.Order) error {
+	l.precedence.preempt(order.Initiator, order.Partition)
+	return l.Splitter.Split(ctx, order)
 }
 
-func (l *local) Merge(ctx context.Context, order layout.Order) error {
-	l.precedence.clear(order.Initiator, order.Partition)
+func (l *localPeer) Merge(ctx context.Context, order layout.Order) error {
+	l.precedence.preempt(order.Initiator, order.Partition)
 	if right, err := l.node.config.Layouts.Current().Right(order.Partition); err == nil {
-		l.precedence.clear(order.Initiator, right.ID)
+		l.precedence.preempt(order.Initiator, right.ID)
 	}
-	return l.Owner.Merge(ctx, order)
+	return l.Splitter.Merge(ctx, order)
 }
 
-func (l *local) Move(ctx context.Context, order layout.Move) error {
+func (l *localPeer) Move(ctx context.Context, order layout.Move) error {
 	during, leave := l.precedence.enter(ctx, order.Initiator, order.Partition)
 	defer leave()
 	err := l.node.config.Cluster.Move(during, order)

@@ -11,21 +11,22 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 )
 
-// watchdog knows which nodes do not answer this one. The leader hears of that, since it can't see a link between two others.
+// watchdog pings the other nodes. Heartbeats tell the leader which do not answer, since it can't see a link between two others.
 type watchdog struct {
+	*env
 	mu sync.Mutex
-	// missed has, for each node whose last ping failed, the admission that it had then.
+	// missed has, for each node whose last ping failed, the join revision that it had then.
 	missed map[layout.NodeID]layout.Revision
 }
 
-func (n *Node) misses() []layout.NodeID {
-	w := &n.watchdog
+// unreachable returns the nodes whose last ping failed, unless they have joined again since.
+func (w *watchdog) unreachable() []layout.NodeID {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if len(w.missed) == 0 {
 		return nil
 	}
-	l := n.config.Layouts.Current()
+	l := w.config.Layouts.Current()
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(w.missed)), func(id layout.NodeID) bool { return l.Node(id).JoinRevision != w.missed[id] })
 }
 
@@ -40,29 +41,29 @@ func (w *watchdog) note(member layout.Node, answered bool) {
 	}
 }
 
-// keepWatching pings the other nodes, ends the calls to those that go down, and takes this one out of the cluster if its disk fails.
-func (n *Node) keepWatching(ctx context.Context) {
+// run starts a pinger for each node, ends the calls to nodes that go down, and takes this node out of the cluster if its disk fails.
+func (w *watchdog) run(ctx context.Context) {
 	var pingers sync.WaitGroup
 	defer pingers.Wait()
-	ticker := time.NewTicker(n.config.Beat / 2)
+	ticker := time.NewTicker(w.config.Beat / 2)
 	defer ticker.Stop()
 	for last := layout.New(); ; {
-		l, replaced := n.config.Layouts.Watch()
+		l, replaced := w.config.Layouts.Watch()
 		fell := func(id layout.NodeID) bool { return last.IsUp(id) && !l.IsUp(id) }
 		for i, member := range l.Nodes {
-			if member.ID == n.config.ID {
+			if member.ID == w.config.ID {
 				continue
 			}
 			if i >= len(last.Nodes) {
-				pingers.Go(func() { n.keepPinging(ctx, member.ID) })
+				pingers.Go(func() { w.keepPinging(ctx, member.ID) })
 			}
-			if fell(member.ID) || fell(n.config.ID) {
-				n.config.Cluster.Abandon(member.ID)
+			if fell(member.ID) || fell(w.config.ID) {
+				w.config.Cluster.Abandon(member.ID)
 			}
 		}
 		last = l
-		if err := cmp.Or(n.config.Log.Err(), n.config.Store.Writable()); err != nil {
-			n.manager.Fail(err)
+		if err := cmp.Or(w.config.Store.Log().Err(), w.config.Store.Writable()); err != nil {
+			w.manager.Fail(err)
 		}
 		select {
 		case <-ctx.Done():
@@ -73,18 +74,18 @@ func (n *Node) keepWatching(ctx context.Context) {
 	}
 }
 
-func (n *Node) keepPinging(ctx context.Context, id layout.NodeID) {
-	ticker := time.NewTicker(n.config.Beat * 3 / 2)
+func (w *watchdog) keepPinging(ctx context.Context, id layout.NodeID) {
+	ticker := time.NewTicker(w.config.Beat * 3 / 2)
 	defer ticker.Stop()
 	for {
-		member := n.config.Layouts.Current().Node(id)
+		member := w.config.Layouts.Current().Node(id)
 		var err error
 		if member.Stage != layout.Drained {
-			err = n.ping(ctx, id)
+			err = w.ping(ctx, id)
 		}
-		if n.watchdog.note(member, err == nil); err != nil && !n.config.Layouts.Current().IsUp(id) {
+		if w.note(member, err == nil); err != nil && !w.config.Layouts.Current().IsUp(id) {
 			// A call may have set out just after the last ones were ended.
-			n.config.Cluster.Abandon(id)
+			w.config.Cluster.Abandon(id)
 		}
 		select {
 		case <-ctx.Done():
@@ -94,8 +95,8 @@ func (n *Node) keepPinging(ctx context.Context, id layout.NodeID) {
 	}
 }
 
-func (n *Node) ping(ctx context.Context, id layout.NodeID) error {
-	ctx, cancel := context.WithTimeout(ctx, n.config.Lease*2/3)
+func (w *watchdog) ping(ctx context.Context, id layout.NodeID) error {
+	ctx, cancel := context.WithTimeout(ctx, w.config.Lease*2/3)
 	defer cancel()
-	return n.peer(id).Ping(ctx)
+	return w.peer(id).Ping(ctx)
 }

@@ -14,10 +14,10 @@ func TestALargerLoanWakesTheWritersThatWaitForRoom(t *testing.T) {
 	s, err := Open(settings)
 	check.OK(t, err)
 	defer func() { check.OK(t, s.Close()) }()
-	awaited := s.state.Load().replaced
-	s.borrowed.Store(0)
-	s.cached.Store(s.cacheLimit() + 1)
-	s.borrow()
+	budget, awaited := s.writer.budget, s.set.updated.Next()
+	budget.borrowed.Store(0)
+	s.set.cached.Store(budget.limit() + 1)
+	budget.borrow()
 	select {
 	case <-awaited:
 	default:

@@ -22,10 +22,10 @@ type PrivateWrites struct {
 }
 
 // Excerpt returns the writes at the start of r, or in reverse at its end, and the keys that they stand for.
-func (own PrivateWrites) Excerpt(table schema.TableID, r key.Range, reverse bool) (writes mvcc.Writes, _ key.Range, _ error) {
+func (private PrivateWrites) Excerpt(table schema.TableID, r key.Range, reverse bool) (writes mvcc.Writes, _ key.Range, _ error) {
 	for rest := r; ; {
 		o := overlay{keys: rest, reverse: reverse, take: overlayVersions}
-		if err := o.addOwn(own, table); err != nil {
+		if err := o.addPrivate(private, table); err != nil {
 			return nil, r, err
 		}
 		for _, v := range o.versions {
@@ -36,7 +36,7 @@ func (own PrivateWrites) Excerpt(table schema.TableID, r key.Range, reverse bool
 			continue
 		}
 		r = r.Through(o.keys, reverse)
-		for _, s := range own.Deleted.Within(r) {
+		for _, s := range private.Deleted.Within(r) {
 			writes = writes.Append(mvcc.DeleteRange(table, s))
 		}
 		return writes, r, nil
@@ -48,14 +48,14 @@ func PrivateWritesOf(excerpt mvcc.Writes) PrivateWrites {
 	if len(excerpt) == 0 {
 		return PrivateWrites{}
 	}
-	own := PrivateWrites{Cache: new(lsmcache.Cache), UpTo: 1}
+	private := PrivateWrites{Cache: new(lsmcache.Cache), UpTo: 1}
 	for w := range excerpt.All() {
 		if w.Range != nil {
-			own.Deleted = append(own.Deleted, mvcc.RangeTombstone{Keys: *w.Range, Commit: mvcc.Latest})
+			private.Deleted = append(private.Deleted, mvcc.RangeTombstone{Keys: *w.Range, Commit: mvcc.Latest})
 			continue
 		}
-		w.Commit = own.UpTo
-		own.Cache.Add(w.Version)
+		w.Commit = private.UpTo
+		private.Cache.Add(w.Version)
 	}
-	return own
+	return private
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/key"
@@ -19,14 +20,16 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn"
 )
 
-// expiryBatch is the rows that one transaction deletes.
+// expiryBatch is the number of rows that one transaction deletes.
 const expiryBatch = 1024
 
-// expire deletes the rows whose time is up, as any client would, so snapshots and indexes need know nothing of it.
-func (n *Node) expire(ctx context.Context, l *layout.Layout) (failures error) {
+// expirer deletes the rows whose time is up. It does so as any client would, so snapshots and indexes need know nothing of expiry.
+type expirer struct{ *env }
+
+func (x expirer) expire(ctx context.Context, l *layout.Layout) (failures error) {
 	for _, t := range l.Tables() {
 		if t.Listed() && t.Definition().Expiry.Column != 0 {
-			err := n.expireTable(ctx, t.ID)
+			err := x.expireTable(ctx, t.ID)
 			if err != nil && !errors.Is(err, errs.ErrNoTable) {
 				failures = errors.Join(failures, fmt.Errorf("deleting the expired rows of table %q: %w", t.Name, err))
 			}
@@ -36,9 +39,9 @@ func (n *Node) expire(ctx context.Context, l *layout.Layout) (failures error) {
 }
 
 // expireTable finds the keys by a query, which skips the leaves whose rows are all too young.
-func (n *Node) expireTable(ctx context.Context, id schema.TableID) error {
+func (x expirer) expireTable(ctx context.Context, id schema.TableID) error {
 	var last mvcc.Timestamp
-	_, err := n.manager.Do(ctx, 0, func(tx *txn.Txn) error {
+	_, err := x.manager.Do(ctx, 0, func(tx *txn.Txn) error {
 		d, err := tx.Definition(id)
 		if err != nil || d.Expiry.Column == 0 {
 			return err
@@ -49,7 +52,7 @@ func (n *Node) expireTable(ctx context.Context, id schema.TableID) error {
 		}
 		column := d.Columns[d.Position(d.Expiry.Column)]
 		sql := fmt.Sprintf("SELECT %s FROM %s WHERE %s <= ?", strings.Join(names, ", "), sqlparse.Quote(d.Name), sqlparse.Quote(column.Name))
-		_, found, err := tx.Query(sql, []value.Value{{Type: column.Type, Int: n.cutoff(d)}})
+		_, found, err := tx.Query(sql, []value.Value{{Type: column.Type, Int: x.cutoff(d)}})
 		if err != nil {
 			return err
 		}
@@ -60,7 +63,7 @@ func (n *Node) expireTable(ctx context.Context, id schema.TableID) error {
 				return err
 			}
 			for keys := range slices.Chunk(keysOf(b), expiryBatch) {
-				if last, err = n.deleteExpired(ctx, id, keys, last); err != nil {
+				if last, err = x.deleteExpired(ctx, id, keys, last); err != nil {
 					return err
 				}
 			}
@@ -69,11 +72,13 @@ func (n *Node) expireTable(ctx context.Context, id schema.TableID) error {
 	if err != nil {
 		return err
 	}
-	return n.manager.Await(ctx, last)
+	return x.manager.Await(ctx, last)
 }
 
 // cutoff returns the newest time that has expired.
-func (n *Node) cutoff(d *layout.Definition) int64 { return n.Time().Add(-d.Expiry.After).UnixMicro() }
+func (x expirer) cutoff(d *layout.Definition) int64 {
+	return time.Unix(0, int64(x.manager.Time())).Add(-d.Expiry.After).UnixMicro()
+}
 
 func keysOf(b *vector.Batch) (keys [][]byte) {
 	for at := b.NextLive(0); at >= 0; at = b.NextLive(at + 1) {
@@ -88,13 +93,13 @@ func keysOf(b *vector.Batch) (keys [][]byte) {
 
 // deleteExpired deletes those of some rows that are still expired, and returns the last commit so far.
 // A row that someone else is writing waits for the next round.
-func (n *Node) deleteExpired(ctx context.Context, id schema.TableID, keys [][]byte, last mvcc.Timestamp) (mvcc.Timestamp, error) {
-	commit, err := n.manager.Do(ctx, last, func(tx *txn.Txn) error {
+func (x expirer) deleteExpired(ctx context.Context, id schema.TableID, keys [][]byte, last mvcc.Timestamp) (mvcc.Timestamp, error) {
+	commit, err := x.manager.Do(ctx, last, func(tx *txn.Txn) error {
 		d, err := tx.Definition(id)
 		if err != nil || d.Expiry.Column == 0 {
 			return err
 		}
-		position, newest := d.Position(d.Expiry.Column), n.cutoff(d)
+		position, newest := d.Position(d.Expiry.Column), x.cutoff(d)
 		for i := 0; i < len(keys) && err == nil; i++ {
 			var found row.Ref
 			if found, err = tx.Get(d.Format, keys[i], false); found.Exists() {
@@ -111,9 +116,9 @@ func (n *Node) deleteExpired(ctx context.Context, id schema.TableID, keys [][]by
 	case half == 0:
 		return last, nil
 	default:
-		if last, err = n.deleteExpired(ctx, id, keys[:half], last); err != nil {
+		if last, err = x.deleteExpired(ctx, id, keys[:half], last); err != nil {
 			return last, err
 		}
-		return n.deleteExpired(ctx, id, keys[half:], last)
+		return x.deleteExpired(ctx, id, keys[half:], last)
 	}
 }
