@@ -11,21 +11,21 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// branch is an interior node. Its block has one section: its children, one after the other.
-// A child has the keys from its first up to the next child's, and the outer two have the rest.
+// branch is an interior node. Its block has one section, which lists its children. A child holds the keys from its first key up to that of
+// the next child. The first and the last child also hold the keys beyond those bounds.
 type branch struct {
 	children []child
-	// slots has one for each child.
+	// slots has one entry for each child.
 	slots []slot
-	// low and high are the heads of the first and the last.
+	// low and high are the heads of the first and the last slot.
 	low, high uint64
-	// short says that each head is the whole key.
+	// short says that each child's first key fits into its head.
 	short bool
-	// digested says that the heads are digests, since the keys' first bytes don't tell the children apart.
+	// digested says that the heads are key digests, because the keys' first eight bytes do not tell the children apart.
 	digested bool
 }
 
-// childFootprint is what a child and its page take in memory, near enough.
+// childFootprint is roughly the memory that a child and its page take.
 const childFootprint = 256
 
 func newBranch(children []child) *branch {
@@ -50,7 +50,7 @@ func (b *branch) footprint(encodedBytes int) int {
 	return encodedBytes + len(b.children)*childFootprint
 }
 
-// head returns what the slots have of a key.
+// head returns the 64 bits of a key that are compared with the slots.
 func (b *branch) head(k []byte) uint64 {
 	if b.digested {
 		return key.Digest(k)
@@ -58,7 +58,7 @@ func (b *branch) head(k []byte) uint64 {
 	return key.Head(k)
 }
 
-// route returns the position of the child that has k.
+// route returns the position of the child that holds k.
 func (b *branch) route(k []byte) int {
 	head, last := b.head(k), len(b.slots)-1
 	startsBy := func(i int) bool {
@@ -71,7 +71,7 @@ func (b *branch) route(k []byte) int {
 		}
 		return bisect(1, last+1, startsBy) - 1
 	}
-	// It widens from where k would be if the children were evenly spread, which touches few cache lines.
+	// Start where k would be if the children were evenly spread, and widen the search from there. This touches few cache lines.
 	low := min(int(float64((head-b.low)>>1)/float64((b.high-b.low)>>1+1)*float64(last)), last-1)
 	high := low + 1
 	for step := 1; high < last && startsBy(high); step *= 4 {
@@ -91,7 +91,7 @@ func (b *branch) first(i int) []byte {
 	return b.children[i].first
 }
 
-// bounds returns the keys of the children from first to last, as far as this branch knows.
+// bounds returns the key range of the children from first to last. It is unbounded at the branch's outer edges.
 func (b *branch) bounds(first, last int) (r key.Range) {
 	if first > 0 {
 		r.From = b.first(first)

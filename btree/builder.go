@@ -11,20 +11,20 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// builder gathers the rows of future leaves as plain columns. It is where versions are
-// collected: it leaves out those that its pruner drops, and tombstones that hide nothing.
+// builder gathers the rows of future leaves as plain columns. Garbage collection happens here: the builder leaves out the versions that its
+// pruner drops, and tombstones that hide nothing.
 type builder struct {
 	table   *row.Format
 	pruner  *pruner
 	columns []vector.Vector
 	rows    []rowMeta
-	spare   vector.Vector
+	buffer  vector.Vector
 	encoder leafEncoder
-	// kept is reused for each key.
+	// kept is the buffer for the result of choose.
 	kept []keptVersion
 }
 
-// keptVersion is a row of a leaf if it is stored, or else a place among further versions.
+// keptVersion is a version that survives pruning. If it is stored, at is a row of the old leaf, and otherwise an index into the new versions.
 type keptVersion struct {
 	commit          mvcc.Timestamp
 	at              int
@@ -36,7 +36,7 @@ type rowMeta struct {
 	deleted, older bool
 }
 
-// largestKeptBytes bounds the buffers that are used again. Only large rows need more.
+// largestKeptBytes bounds the buffers that are reused. Only large rows need more.
 const largestKeptBytes = 8 << 20
 
 var builders = sync.Pool{New: func() any { return new(builder) }}
@@ -55,7 +55,7 @@ func (b *builder) release() {
 	builders.Put(b)
 }
 
-// discard removes the first rows, and lets go of the memory that large ones have taken.
+// discard removes the first rows, and releases the buffers that large rows have grown.
 func (b *builder) discard(rows int) {
 	if cap(b.encoder.data) > largestKeptBytes {
 		b.encoder = leafEncoder{}
@@ -68,11 +68,11 @@ func (b *builder) discard(rows int) {
 			*v = rest
 			continue
 		}
-		b.spare.Type = v.Type
-		b.spare.Reset()
-		b.spare.AppendRange(v, rows, v.Len)
+		b.buffer.Type = v.Type
+		b.buffer.Reset()
+		b.buffer.AppendRange(v, rows, v.Len)
 		v.Reset()
-		v.AppendRange(&b.spare, 0, b.spare.Len)
+		v.AppendRange(&b.buffer, 0, b.buffer.Len)
 	}
 	b.rows = b.rows[:copy(b.rows, b.rows[rows:])]
 }
@@ -102,7 +102,7 @@ func (b *builder) addColumns(l *Leaf, from, to int) {
 	}
 }
 
-// addRows adds some whole keys of a leaf.
+// addRows adds a range of a leaf's rows. The range must not divide the versions of a key.
 func (b *builder) addRows(l *Leaf, from, to int) {
 	for i := from; i < to; {
 		end := min(l.keyEnd(i), to)
@@ -110,7 +110,7 @@ func (b *builder) addRows(l *Leaf, from, to int) {
 			b.addMeta(l.Commit(i), false, false)
 		} else {
 			b.addColumns(l, from, i)
-			// Only further versions can be malformed.
+			// Only new versions can be malformed, and there are none.
 			_ = b.addKey(l, i, end, window{})
 			from = end
 		}
@@ -145,8 +145,8 @@ func (b *builder) addVersion(v mvcc.Version) error {
 	return nil
 }
 
-// appendValue is Append, but a large string that comes first is not copied. Nothing writes to
-// it through the vector, since it leaves no capacity to append to, and discard does not use it again.
+// appendValue is Vector.Append, except that a large string in an empty vector is referenced instead of copied. The string stays unchanged,
+// because the vector gets no spare capacity to append to, and discard does not reuse it.
 func appendValue(v *vector.Vector, x value.Value) {
 	if len(x.Data) <= largestKeptBytes || v.Len > 0 {
 		v.Append(x)
@@ -156,7 +156,7 @@ func appendValue(v *vector.Vector, x value.Value) {
 	v.Data, v.Offsets[1] = slices.Clip(x.Data), uint32(len(x.Data))
 }
 
-// addKey adds one key from its rows in a leaf and its further versions.
+// addKey adds the versions of one key: its rows in a leaf, and its new versions.
 func (b *builder) addKey(l *Leaf, from, to int, versions window) error {
 	for i, v := range b.choose(l, from, to, versions) {
 		if b.addMeta(v.commit, v.deleted, i > 0); v.stored {
@@ -174,8 +174,8 @@ func (b *builder) choose(l *Leaf, from, to int, versions window) []keptVersion {
 	for replaced := mvcc.Latest; replaced > b.pruner.GCWatermark && (from < to || next < versions.Len()); {
 		var v keptVersion
 		if next < versions.Len() {
-			further := versions.At(next)
-			v = keptVersion{commit: further.Commit, at: next, deleted: further.Deleted()}
+			added := versions.At(next)
+			v = keptVersion{commit: added.Commit, at: next, deleted: added.Deleted()}
 		}
 		if from < to && l.Commit(from) >= v.commit {
 			v = keptVersion{commit: l.Commit(from), at: from, deleted: l.isDeleted(from), stored: true}
@@ -195,7 +195,7 @@ func (b *builder) choose(l *Leaf, from, to int, versions window) []keptVersion {
 	return kept
 }
 
-// merge adds a leaf and further versions, and calls added, if it is not nil, between keys.
+// merge adds the rows of a leaf merged with new versions. If added is not nil, it is called after each key that has new versions.
 func (b *builder) merge(l *Leaf, versions window, added func() error) error {
 	next := 0
 	for versions.Len() > 0 {
@@ -220,7 +220,7 @@ func (b *builder) merge(l *Leaf, versions window, added func() error) error {
 	return nil
 }
 
-// mergeLeaf returns a leaf and further versions as one leaf, of any size.
+// mergeLeaf merges a leaf and new versions into one in-memory leaf, without a limit on its size.
 func mergeLeaf(table *row.Format, l *Leaf, versions versionList, watermark mvcc.Timestamp) (*Leaf, error) {
 	b := newBuilder(table, &pruner{Retention: Retention{GCWatermark: watermark, Complete: watermark}})
 	defer b.release()

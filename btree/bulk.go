@@ -7,17 +7,17 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// Bulk builds a tree from columns whose keys rise. It never makes a row.
+// Bulk builds a tree from columns in key order, without ever encoding a row.
 type Bulk struct {
 	writer *leafWriter
 }
 
-// Bulk starts a tree.
+// Bulk starts a new tree for a bulk load.
 func (e *Edit) Bulk(table *row.Format) *Bulk {
 	return &Bulk{e.on(e.forest.Empty(table)).newLeafWriter()}
 }
 
-// Add takes rows whose keys lie above those so far. It keeps nothing of the columns.
+// Add appends rows whose keys are above all keys added so far. It copies the columns.
 func (b *Bulk) Add(columns []vector.Vector, rows int) error {
 	w, source := b.writer, &Leaf{Batch: vector.Batch{Columns: columns}}
 	for from := 0; from < rows; {
@@ -32,7 +32,7 @@ func (b *Bulk) Add(columns []vector.Vector, rows int) error {
 	return nil
 }
 
-// Finish returns the tree, whose rows have the timestamp zero. It must be called once at most.
+// Finish returns the tree, whose rows have the timestamp zero. It may be called only once.
 func (b *Bulk) Finish() (*Tree, error) {
 	w := b.writer
 	defer w.rows.release()
@@ -42,7 +42,7 @@ func (b *Bulk) Finish() (*Tree, error) {
 	return w.finish(w.out, 0)
 }
 
-// Vacant reports whether t has neither a version nor an erasure among some keys.
+// Vacant reports whether t has neither a version nor a range tombstone within keys.
 func (t *Tree) Vacant(keys key.Range) (bool, error) {
 	if len(t.ranges.Deleted.Within(keys)) > 0 {
 		return false, nil
@@ -64,13 +64,14 @@ func (t *Tree) Vacant(keys key.Range) (bool, error) {
 	return true, nil
 }
 
-// Ingest returns t with the tree of a Bulk in it, as one commit above t's horizon. The keys of that must be vacant in t.
+// Ingest returns t with the tree of a [Bulk] linked in, as a single commit above t's GC watermark. All rows of loaded must lie within keys,
+// and that range must be [Tree.Vacant] in t.
 func (e *Edit) Ingest(t, loaded *Tree, keys key.Range, commit mvcc.Timestamp) (*Tree, error) {
 	below, above, err := e.Cut(t, keys.From)
 	if err != nil {
 		return nil, err
 	}
-	// A leaf that has lost its first rows may still start among the keys.
+	// The range has no rows, but a leaf that has lost its first rows may still start within it.
 	empty, above, err := e.Cut(above, keys.To)
 	if err == nil {
 		err = e.Drop(empty)

@@ -13,42 +13,42 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// mostDamage ends a check whose further findings would only repeat themselves.
+// mostDamage is the number of findings after which a check stops, since more would only repeat them.
 const mostDamage = 20
 
-// CheckReport is what a check has read, of any number of trees.
+// CheckReport accumulates the results of checking any number of trees.
 type CheckReport struct {
 	Leaves int64
-	// Bytes has the stored bytes in each segment.
+	// Bytes has the size of the trees' blocks in each segment.
 	Bytes map[block.SegmentID]int64
-	// Damage has an ErrCorrupt for each bad node.
+	// Damage has an ErrCorrupt for each damaged node.
 	Damage []error
 }
 
-// Check reads every block of t from the disk, past the page cache, and tests all that readers assume
-// of a tree of these keys. It notes damage in the census, and fails only if it can't go on.
-func (t *Tree) Check(ctx context.Context, keys key.Range, census *CheckReport) error {
-	if census.Bytes == nil {
-		census.Bytes = map[block.SegmentID]int64{}
+// Check reads every block of t from disk, bypassing the page cache, and verifies the invariants of a tree that holds keys. It records
+// damage in the report, and returns an error only if it cannot continue.
+func (t *Tree) Check(ctx context.Context, keys key.Range, report *CheckReport) error {
+	if report.Bytes == nil {
+		report.Bytes = map[block.SegmentID]int64{}
 	}
 	if t.empty() {
 		return nil
 	}
-	return checker{t, ctx, census}.check(&t.root, t.height, keys)
+	return checker{t, ctx, report}.check(&t.root, t.height, keys)
 }
 
 type checker struct {
 	*Tree
 	ctx    context.Context
-	census *CheckReport
+	report *CheckReport
 }
 
 func (k checker) check(c *child, height int, keys key.Range) (err error) {
-	if err := k.ctx.Err(); err != nil || len(k.census.Damage) >= mostDamage {
+	if err := k.ctx.Err(); err != nil || len(k.report.Damage) >= mostDamage {
 		return err
 	}
 	for _, ref := range c.blocks() {
-		k.census.Bytes[ref.Segment] += int64(ref.Length)
+		k.report.Bytes[ref.Segment] += int64(ref.Length)
 	}
 	switch {
 	case !keys.Contains(c.first):
@@ -59,7 +59,7 @@ func (k checker) check(c *child, height int, keys key.Range) (err error) {
 		err = k.checkBranch(c, height, keys)
 	}
 	if errors.Is(err, errs.ErrCorrupt) {
-		k.census.Damage = append(k.census.Damage, fmt.Errorf("table %q: %w", k.table.Name, err))
+		k.report.Damage = append(k.report.Damage, fmt.Errorf("table %q: %w", k.table.Name, err))
 		return nil
 	}
 	return err
@@ -106,7 +106,7 @@ func (k checker) checkLeaf(c *child, keys key.Range) error {
 	if err != nil {
 		return err
 	}
-	k.census.Leaves++
+	k.report.Leaves++
 	if live := int64(l.liveRows()); len(c.deltas) == 0 && (live != c.rows || c.dirty != (live < int64(l.Len))) || len(c.deltas) > 0 && !c.dirty {
 		return k.broken(c, "its parent miscounts its rows")
 	}

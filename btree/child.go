@@ -12,30 +12,30 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// child is a pointer to a node, and a summary of everything below it, deltas included.
+// child is a parent's pointer to a node, with a summary of the node's subtree, deltas included.
 type child struct {
 	page *page
-	// first is at most every key below, and above every key to the left.
+	// first is at or below every key of the subtree, and above every key to its left.
 	first []byte
 	ref   block.Ref
-	// deltas belong to a leaf, and are oldest first.
+	// deltas lists a leaf's delta blocks, oldest first.
 	deltas                []block.Ref
 	deltaRows, deltaBytes int64
 
-	// dead counts the tombstones and the versions that are known to be replaced.
+	// rows estimates the live rows, and dead counts the tombstones and the versions that are known to be replaced.
 	rows, dead, bytes int64
 	newest            mvcc.Timestamp
-	// dirty says that there are deltas, tombstones or old versions.
+	// dirty says that the subtree has deltas, tombstones or old versions.
 	dirty bool
 	stats statistics
 }
 
-// isLargeRow reports whether c is a leaf with only one version, which is large, and has the key first.
+// isLargeRow reports whether c is a leaf that holds a single large version. The key of that version is c.first.
 func (c *child) isLargeRow() bool { return c.rows == 1 && !c.dirty && c.bytes > admission.LargeBytes }
 
 func (c *child) blocks() []block.Ref { return append([]block.Ref{c.ref}, c.deltas...) }
 
-// Flags that this release does not know are refused.
+// childDirty is the only stored flag of a child. Decoding refuses any other.
 const childDirty = 1
 
 // append encodes a child:
@@ -54,7 +54,7 @@ func (c *child) append(dst []byte) []byte {
 	return append(appendUvarints(dst, c.deltaRows, c.deltaBytes, c.rows, c.dead, c.bytes, int64(c.newest)), c.stats...)
 }
 
-// view lets go of the child's memory, in favour of its encoding.
+// view points the child's key and statistics into its encoding, so that their separate copies can be freed.
 func (c *child) view(encoded []byte) {
 	r := codec.NewReader(encoded[1:])
 	c.first, c.stats = r.Bytes(), slices.Clip(encoded[len(encoded)-len(c.stats):])
@@ -75,7 +75,7 @@ func appendUvarints(dst []byte, numbers ...int64) []byte {
 	return dst
 }
 
-// decodeChild returns a child that views the reader's bytes.
+// decodeChild returns a child that refers to the reader's bytes.
 func decodeChild(r *codec.Reader, table *row.Format) child {
 	flags := r.Byte()
 	c := child{page: new(page), dirty: flags == childDirty, first: r.Bytes()}
@@ -93,7 +93,7 @@ func decodeChild(r *codec.Reader, table *row.Format) child {
 	return c
 }
 
-// summarize returns a parent's pointer to some children, still without a block.
+// summarize returns the pointer to a new parent of children. Its block has yet to be written.
 func summarize(children []child, table *row.Format) child {
 	sum := child{page: new(page), first: slices.Clone(children[0].first)}
 	all := make([]vector.Stats, len(table.Columns))
@@ -111,7 +111,7 @@ func summarize(children []child, table *row.Format) child {
 	return sum
 }
 
-// hasForgotten reports whether there are values of a column that nobody can read.
+// hasForgotten reports whether the subtree holds values of a dropped column that no snapshot can read any more.
 func (c *child) hasForgotten(table *row.Format) bool {
 	for i, s := range c.stats.decode(nil, table) {
 		if table.Columns[i].Forgotten && !s.Min.IsNull() {

@@ -26,7 +26,7 @@ func (e *Edit) Cut(t *Tree, k []byte) (left, right *Tree, err error) {
 	return left.with(t.ranges.clip(key.Range{To: k}, 0)), right.with(t.ranges.clip(key.Range{From: k}, 0)), nil
 }
 
-// cut frees a branch, and returns its children on either side of k.
+// cut frees a branch, and returns its children on either side of k. The child that holds k is cut in turn.
 func (e *editor) cut(parent *child, height int, k []byte) (left, right []child, err error) {
 	children, err := e.open(parent)
 	if err != nil {
@@ -66,13 +66,13 @@ func (e *editor) cutLeaf(c child, k []byte) (left, right []child, err error) {
 	return left, w.out, err
 }
 
-// Join returns one tree of two, of any heights. Every key of left must lie below every key of right.
+// Join concatenates two trees of any heights. Every key of left must lie below every key of right.
 func (e *Edit) Join(left, right *Tree) (joined *Tree, err error) {
 	watermark := max(left.watermark, right.watermark)
-	if left, err = e.Settle(left.WithFormat(right.table), watermark); err != nil {
+	if left, err = e.applyRangeChanges(left.WithFormat(right.table), watermark); err != nil {
 		return nil, err
 	}
-	if right, err = e.Settle(right.WithFormat(left.table), watermark); err != nil {
+	if right, err = e.applyRangeChanges(right.WithFormat(left.table), watermark); err != nil {
 		return nil, err
 	}
 	switch {
@@ -90,12 +90,12 @@ func (e *Edit) Join(left, right *Tree) (joined *Tree, err error) {
 			return nil, err
 		}
 	}
-	joined = joined.with(left.ranges.and(right.ranges))
+	joined = joined.with(left.ranges.union(right.ranges))
 	joined.watermark = watermark
 	return joined, nil
 }
 
-// join frees two branches, and returns the children of the taller with the shorter hung at its edge.
+// join frees two branches, and returns the children of the taller one with the shorter one attached at its edge.
 func (e *editor) join(left *child, leftHeight int, right *child, rightHeight int) (children []child, err error) {
 	var before, after []child
 	if leftHeight >= rightHeight {

@@ -12,11 +12,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// maxDeltas bounds the blocks that a cold read of a leaf adds. It is 3, 4 or 5, so
-// that evenly spread writes do not have one flush rewrite every leaf.
+// maxDeltas limits the deltas of a leaf, each of which costs a cold read another block. It varies from 3 to 5 by leaf, so that under evenly
+// spread writes the leaves are not all rewritten by the same flush.
 func (c *child) maxDeltas() int { return 3 + int(codec.Checksum(c.first)%3) }
 
-// decodeDelta appends the versions of a delta, whose sections are a u64 horizon and mvcc.Writes.
+// decodeDelta appends the versions of a delta block, and returns its GC watermark. The block's sections are a u64 watermark and mvcc.Writes.
 func decodeDelta(versions versionList, b *block.Block, table *row.Format) (versionList, mvcc.Timestamp, error) {
 	if len(b.Sections) != 2 || len(b.Sections[0]) != 8 || mvcc.Writes(b.Sections[1]).Check() != nil {
 		return nil, 0, codec.ErrMalformed
@@ -30,8 +30,8 @@ func decodeDelta(versions versionList, b *block.Block, table *row.Format) (versi
 	return versions, mvcc.Timestamp(binary.LittleEndian.Uint64(b.Sections[0])), nil
 }
 
-// attach returns c with some versions as a further delta, unless the deltas
-// would then pass half of the leaf, and rewriting it is the better deal.
+// attach writes versions as a new delta of the leaf c, and returns the updated child. It reports false if the leaf should be rewritten
+// instead, because its deltas would become too many or exceed half of its size.
 func (e *editor) attach(c child, versions window) (child, bool, error) {
 	if len(c.deltas) >= c.maxDeltas() {
 		return c, false, nil
@@ -64,9 +64,10 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 	e.stale = append(e.stale, old)
 	c.page, c.deltas = new(page), append(slices.Clip(c.deltas), ref)
 	e.cover(&c, kept, int64(len(delta.Writes)))
-	// What was warm stays warm. Readers need the old leaf until the commit, so in a full cache the new one would evict others.
-	if cached := old.leaf.Load(); cached != nil && !e.forest.pages.roomy() {
-		e.successions = append(e.successions, succession{old, c.page, ref})
+	// A cached leaf stays cached. Readers need the old leaf until the edit commits, so if the cache is too full for both, the new page
+	// inherits the old leaf at the commit instead of evicting others.
+	if cached := old.leaf.Load(); cached != nil && !e.forest.pages.hasHeadroom() {
+		e.inheritances = append(e.inheritances, inheritance{old, c.page, ref})
 	} else if cached != nil {
 		merged, err := mergeLeaf(e.table, cached, kept, e.pruner.GCWatermark)
 		if err != nil {
@@ -78,7 +79,7 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 	return c, true, nil
 }
 
-// cover widens a summary for a delta.
+// cover updates a leaf's summary for a new delta of size bytes.
 func (e *editor) cover(c *child, versions versionList, size int64) {
 	c.dirty, e.stats = true, c.stats.decode(e.stats, e.table)
 	c.deltaRows, c.deltaBytes, c.bytes = c.deltaRows+int64(len(versions)), c.deltaBytes+size, c.bytes+size
@@ -99,7 +100,7 @@ func (e *editor) cover(c *child, versions versionList, size int64) {
 }
 
 func (l *Leaf) liveRows() int {
-	if live := l.Visible(0, l.Len, mvcc.Latest); live != nil {
+	if live := l.VisibleIn(nil, 0, l.Len, mvcc.Latest); live != nil {
 		return live.Count()
 	}
 	return l.Len

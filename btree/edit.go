@@ -9,14 +9,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// branchBytes ends a branch early when keys are long or columns are many.
+// branchBytes limits the size of a branch, which matters when keys are long or columns are many.
 const branchBytes = 64 << 10
 
-// Edit makes new trees from old ones, for one catalog write. Each method frees
-// the blocks that it replaces, so a tree may be given to an Edit only once.
-// After an error, all that is left to do is Abort.
+// Edit makes new trees from old ones, and is committed by one catalog write. Each method frees the blocks that it replaces, so a tree may
+// be passed to an Edit only once. After an error, the caller must call Abort.
 type Edit struct {
-	// Yield, if it is set, is called before each block.
+	// Yield, if it is set, is called before each block is written, so that the caller can pace the edit.
 	Yield func()
 
 	ctx     context.Context
@@ -24,36 +23,36 @@ type Edit struct {
 	blocks  *block.Batch
 	encoder block.Encoder
 	stale   []*page
-	// successions has the warm leaves for which the page cache had no room twice.
-	successions []succession
-	// delta, kept and stats are reused for each delta.
+	// inheritances lists the cached leaves that pass to new pages at Commit.
+	inheritances []inheritance
+	// delta, kept and stats are buffers that attach reuses.
 	delta mvcc.Builder
 	kept  versionList
 	stats []vector.Stats
 }
 
-// Edit returns an edit, which Commit or Abort must end. It fails once ctx ends.
+// Edit starts an edit, which the caller must end with Commit or Abort. Its writes fail once ctx is done.
 func (f *Forest) Edit(ctx context.Context) *Edit {
 	return &Edit{ctx: ctx, forest: f, blocks: f.blocks.NewBatch()}
 }
 
-// StartSync has the disk begin on the blocks so far.
+// StartSync asks the disk to begin writing the blocks so far, and does not wait for it.
 func (e *Edit) StartSync() { e.blocks.StartSync() }
 
-// Sync makes the blocks so far durable.
+// Sync makes the blocks written so far durable.
 func (e *Edit) Sync() error { return e.blocks.Sync() }
 
 // Prepare makes the new trees durable, and returns the segments' live bytes for the catalog.
 func (e *Edit) Prepare() (map[block.SegmentID]int64, error) { return e.blocks.Prepare() }
 
-// Commit follows the catalog write, once new readers find the new trees.
+// Commit releases the blocks and pages of the old trees. Call it after the catalog write, once new readers find the new trees.
 func (e *Edit) Commit() {
 	e.blocks.Commit()
-	e.forest.pages.handDown(e.successions)
+	e.forest.pages.inherit(e.inheritances)
 	e.forest.pages.evict(e.stale)
 }
 
-// Abort leaves the old trees in force. It does nothing after Commit.
+// Abort discards the new trees, and leaves the old ones valid. It does nothing after Commit.
 func (e *Edit) Abort() { e.blocks.Abort() }
 
 func (e *Edit) append(data []byte) (block.Ref, error) {
@@ -66,17 +65,17 @@ func (e *Edit) append(data []byte) (block.Ref, error) {
 	return e.blocks.Append(data)
 }
 
-// editor is an edit at work on one tree. It deals in lists of children, which
-// have a height: 0 if they are leaves.
+// editor is an Edit at work on one tree. Its methods take and return lists of children together with their height, which is 0 for a list of
+// leaves.
 type editor struct {
 	*Edit
 	*Tree
 	forest *Forest
-	// pruner has the horizon of the new tree.
+	// pruner holds the GC watermark of the new tree.
 	pruner *pruner
 }
 
-// on returns an editor that keeps all that can be read of t.
+// on returns an editor that keeps every readable version of t.
 func (e *Edit) on(t *Tree) *editor { return e.pruning(t, Retention{}) }
 
 func (e *Edit) pruning(t *Tree, r Retention) *editor { return &editor{e, t, e.forest, newPruner(t, r)} }
@@ -110,7 +109,7 @@ func (e *editor) open(c *child) ([]child, error) {
 	return slices.Clone(b.children), nil
 }
 
-// pack writes children as branches of equal size, and appends the pointers to those.
+// pack writes children into branches of equal size, and appends the pointers to the new branches to parents.
 func (e *editor) pack(parents, children []child) ([]child, error) {
 	var data []byte
 	starts := make([]int, len(children)+1)
@@ -137,7 +136,7 @@ func (e *editor) pack(parents, children []child) ([]child, error) {
 	return parents, nil
 }
 
-// finish returns the lowest tree over some children.
+// finish builds the shallowest possible tree over children.
 func (e *editor) finish(children []child, height int) (t *Tree, err error) {
 	for ; len(children) == 1 && height > 0; height-- {
 		if children, err = e.open(&children[0]); err != nil {
@@ -166,7 +165,7 @@ func (e *Edit) Drop(t *Tree) error {
 	return e.on(t).freeAll(&t.root, t.height)
 }
 
-// freeAll frees a node whose children have this height, and all below it. It reads no leaf.
+// freeAll frees a subtree without reading its leaves. height is that of c's children.
 func (e *editor) freeAll(c *child, height int) error {
 	return e.walk(c, height, func(c *child, _ bool) error {
 		e.free(c)
@@ -174,7 +173,7 @@ func (e *editor) freeAll(c *child, height int) error {
 	})
 }
 
-// DropAllBut frees every committed block that these trees don't have. It reads none of the others, which may be damaged.
+// DropAllBut frees every committed block that belongs to none of the kept trees. It does not read the freed blocks, which may be damaged.
 func (e *Edit) DropAllBut(kept []*Tree) error {
 	used := map[block.SegmentID]int64{}
 	for _, t := range kept {
@@ -195,7 +194,7 @@ func (e *Edit) DropAllBut(kept []*Tree) error {
 	return nil
 }
 
-// walk visits a branch whose children have this height, and then all below it, in key order.
+// walk visits c and then its descendants, in key order. height is that of c's children, or -1 if c is a leaf.
 func (t *Tree) walk(c *child, height int, visit func(c *child, leaf bool) error) error {
 	if err := visit(c, height < 0); err != nil || height < 0 {
 		return err

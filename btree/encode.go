@@ -12,12 +12,12 @@ import (
 // leafEncoder holds the sections of the leaf that a builder encoded last.
 type leafEncoder struct {
 	data []byte
-	// ends has the end of each section in data. The next starts after padding.
+	// ends has the end of each section in data. Sections are padded to 8 bytes.
 	ends    []int
 	columns column.Encoder
 	commits []int64
 	stats   []vector.Stats
-	// textBytes is the part of data that is strings.
+	// textBytes is the number of string bytes in data.
 	textBytes int
 }
 
@@ -34,12 +34,13 @@ func (e *leafEncoder) sections(data []byte) [][]byte {
 	return sections
 }
 
-// leaf returns the leaf in memory of its own.
+// leaf decodes a copy of the sections.
 func (e *leafEncoder) leaf(table *row.Format) (*Leaf, error) {
 	return decodeLeaf(e.sections(slices.Clone(e.data)), table)
 }
 
-// encode leaves some whole keys in b.encoder, and returns their summary, still without a block.
+// encode encodes a range of rows as a leaf in b.encoder, and returns its pointer, whose block has yet to be written. The range must not
+// divide the versions of a key.
 func (b *builder) encode(from, to int) child {
 	e := &b.encoder
 	c := child{page: new(page), first: b.table.AppendKeyAt(nil, b.columns, from)}

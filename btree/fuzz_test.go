@@ -95,14 +95,14 @@ func readEveryValue(t *testing.T, l *Leaf) {
 		if data := l.row(i).Encoded(l.table); data != nil {
 			check.OK(t, l.table.Check(data))
 		}
-		if at, found := l.Seek(l.Key(i)); found {
-			check.Equal(t, l.Key(at), l.Key(i))
+		if at, found := l.Seek(l.keyAt(i)); found {
+			check.Equal(t, l.keyAt(at), l.keyAt(i))
 			l.VersionAt(at, 3)
 		}
 	}
-	from, to := l.Rows(key.Range{From: l.Key(l.Len / 2)})
+	from, to := l.Rows(key.Range{From: l.keyAt(l.Len / 2)})
 	for _, snapshot := range []mvcc.Timestamp{3, mvcc.Latest} {
-		check.Equal(t, l.Visible(from, to, snapshot).Count() <= to-from, true)
+		check.Equal(t, l.VisibleIn(nil, from, to, snapshot).Count() <= to-from, true)
 	}
 }
 
@@ -158,8 +158,8 @@ func FuzzRoot(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if v, err := tree.Get(s.leaf.Key(0), mvcc.Latest); err == nil && v.Exists() {
-			check.OK(t, s.table.CheckWrite(s.leaf.Key(0), v.Encoded(s.table)))
+		if v, err := tree.Get(s.leaf.keyAt(0), mvcc.Latest); err == nil && v.Exists() {
+			check.OK(t, s.table.CheckWrite(s.leaf.keyAt(0), v.Encoded(s.table)))
 		}
 	})
 }

@@ -2,23 +2,23 @@ package btree
 
 import "github.com/kivi-engine/kivi/internal/base/mvcc"
 
-// Garbage is some leaves that are worth rewriting, each named by a key.
+// Garbage is a list of leaves that are worth rewriting, each identified by its first key.
 type Garbage struct {
 	leaves versionList
 	bytes  int64
 }
 
-// Found reports whether there are any.
+// Found reports whether the list has any leaves.
 func (g Garbage) Found() bool { return len(g.leaves) > 0 }
 
-// Bytes returns their size.
+// Bytes returns the size of the leaves.
 func (g Garbage) Bytes() int64 { return g.bytes }
 
-// Dirty reports whether there are deltas, tombstones, old versions or anything wholesale.
+// Dirty reports whether t has deltas, tombstones, old versions or range changes.
 func (t *Tree) Dirty() bool { return t.root.dirty || t.ranges.Newest() != 0 }
 
-// FindGarbage returns about so many bytes of the leaves that a rewrite at horizon would
-// leave clean: all such, if it is thorough, or else those in which a fifth of the rows are dead.
+// FindGarbage returns up to about bytes of dirty leaves that would be clean after a rewrite at the GC watermark. Unless thorough is set, it
+// returns only leaves in which at least a fifth of the rows are dead.
 func (t *Tree) FindGarbage(watermark mvcc.Timestamp, thorough bool, bytes int64) (g Garbage, _ error) {
 	var search func(c *child, height int) error
 	search = func(c *child, height int) error {
@@ -41,9 +41,9 @@ func (t *Tree) FindGarbage(watermark mvcc.Timestamp, thorough bool, bytes int64)
 	return g, err
 }
 
-// Collect returns t settled, with the leaves of g rewritten, and its horizon raised.
+// Collect returns t with the leaves of g rewritten, and with the range changes up to r's GC watermark applied.
 func (e *Edit) Collect(t *Tree, g Garbage, r Retention) (*Tree, error) {
-	t, err := e.Settle(t, r.GCWatermark)
+	t, err := e.applyRangeChanges(t, r.GCWatermark)
 	if err != nil || t.empty() || !g.Found() {
 		return t, err
 	}

@@ -11,14 +11,14 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// Found is a version of a key. A tombstone has no row.
+// Found is the result of a point read. A tombstone has no row.
 type Found struct {
 	Commit mvcc.Timestamp
 	row.Ref
 }
 
-// Get returns the newest version of k at or below snapshot, which may be among those that
-// Hidden returns. Without one it returns zero, which no reader can tell from an old tombstone.
+// Get returns the newest version of k at or below snapshot, or the zero Found, which is equivalent to an old tombstone. It ignores range
+// changes: the caller must ask [Tree.Hides].
 func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 	if t.empty() {
 		return Found{}, nil
@@ -27,9 +27,9 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 	if err != nil {
 		return Found{}, err
 	}
-	c, share := &b.children[i], b.share(i, k)
-	l := t.warmLeaf(b, i, share)
-	b.slots[i].text.Prefetch(share, textMargin)
+	c, fraction := &b.children[i], b.fraction(i, k)
+	l := t.warmLeaf(b, i, fraction)
+	b.slots[i].text.Prefetch(fraction, textMargin)
 	if l == nil && !t.forest.pages.wants(c.page, c.bytes) {
 		return t.peek(c, k, snapshot)
 	}
@@ -41,12 +41,12 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 	l.Prefetch(k)
 	found := l.find(k, snapshot)
 	if found.Batch != nil {
-		l.expectRow(found.At)
+		l.prefetchStrings(found.At)
 	}
 	return found, nil
 }
 
-// LeafBytes returns the size of the leaf that Get would read. It leaves it to Get to report an error.
+// LeafBytes returns the size of the leaf that Get would read for k. On an error it returns zero, and Get reports the error.
 func (t *Tree) LeafBytes(k []byte) int64 {
 	if t.empty() {
 		return 0
@@ -58,7 +58,7 @@ func (t *Tree) LeafBytes(k []byte) int64 {
 	return b.children[i].bytes
 }
 
-// locate returns the parent of the leaf that has k, and its place there. t must not be empty.
+// locate returns the parent of the leaf that holds k, and the leaf's position in it. t must not be empty.
 func (t *Tree) locate(k []byte) (*branch, int, error) {
 	for c, height := &t.root, t.height; ; height-- {
 		b, err := t.branch(c)
@@ -84,7 +84,7 @@ func (l *Leaf) find(k []byte, snapshot mvcc.Timestamp) Found {
 	return Found{l.Commit(i), l.row(i)}
 }
 
-// peeker is the memory in which a leaf is read without being kept.
+// peeker holds the buffers for reading a leaf without caching it.
 type peeker struct {
 	blocks   block.Buffer
 	leaf     Leaf
@@ -93,7 +93,7 @@ type peeker struct {
 
 var peekers = sync.Pool{New: func() any { return new(peeker) }}
 
-// peek is Get in a leaf that the page cache does not want. It merges no deltas, and allocates only the row.
+// peek is Get for a leaf that the page cache does not admit. It searches the deltas instead of merging them, and allocates only the row.
 func (t *Tree) peek(c *child, k []byte, snapshot mvcc.Timestamp) (best Found, _ error) {
 	p := peekers.Get().(*peeker)
 	if c.bytes <= admission.LargeBytes {

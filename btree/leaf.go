@@ -12,24 +12,24 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/column"
 )
 
-// Leaf is versions in the order of mvcc.Compare, a row for each, held as
-// columns. A key is stored only as its columns, and all its versions are in one leaf.
+// Leaf holds versions as columns, one row for each, in the order of mvcc.Compare. Keys are not stored apart from their columns. All
+// versions of a key are in the same leaf.
 type Leaf struct {
 	// Batch has a vector for each column that the table had when the leaf was written, and no mask.
 	vector.Batch
-	// intKey is the key, if that is one integral column, from firstInt to lastInt.
+	// intKey is the key column if the key is a single integer, and firstInt and lastInt are then its bounds.
 	intKey            *vector.Vector
 	firstInt, lastInt int64
 	newest            mvcc.Timestamp
-	// deleted holds the tombstones, and older the rows with the key of the row before. Either may be nil.
+	// deleted marks the tombstones, and older marks the rows that have the same key as the row before. Either may be nil.
 	deleted, older vector.Mask
 	table          *row.Format
 	bytes          int
-	// commits is NULL for a timestamp at or below the horizon.
+	// commits has each row's timestamp, or NULL if that is at or below the GC watermark.
 	commits vector.Vector
 }
 
-// The sections of a leaf's block. A mask's section is empty when the mask is.
+// The sections of a leaf's block. A mask with no bit set has an empty section.
 const (
 	// uvarint schema version, rows, newest timestamp, and the id of each column
 	sectionHeader = iota
@@ -42,19 +42,19 @@ const (
 const (
 	vectorFootprint = 192
 	fewColumns      = 5
-	// leafHeadBytes covers a Leaf and its first columns.
+	// leafHeadBytes is the size of a Leaf with its first columns.
 	leafHeadBytes = (2 + fewColumns) * vectorFootprint
 )
 
 var commitType = value.Type{Kind: value.Int64}
 
-// decodeLeaf returns a view of aligned sections.
+// decodeLeaf returns a leaf that refers to sections, which must be aligned to 8 bytes.
 func decodeLeaf(sections [][]byte, table *row.Format) (*Leaf, error) {
 	l := newLeaf(len(sections) - sectionFirstColumn)
 	return l, l.decode(sections, table)
 }
 
-// newLeaf puts a few columns right behind the leaf, which spares each read a cache miss.
+// newLeaf allocates the vectors of a narrow table together with the leaf, which saves each read a cache miss.
 func newLeaf(columns int) *Leaf {
 	switch {
 	case columns <= fewColumns:
@@ -120,7 +120,7 @@ func decodeMask(section []byte, rows int) (vector.Mask, error) {
 	return m, r.Err()
 }
 
-// Bytes returns its size in memory.
+// Bytes returns the size of the leaf's data in memory.
 func (l *Leaf) Bytes() int { return l.bytes }
 
 func (l *Leaf) footprint() int { return l.bytes + (2+cap(l.Columns))*vectorFootprint }
@@ -135,7 +135,7 @@ func (l *Leaf) textBytes() (size int) {
 func (l *Leaf) isOlder(i int) bool   { return l.older != nil && l.older.Has(i) }
 func (l *Leaf) isDeleted(i int) bool { return l.deleted != nil && l.deleted.Has(i) }
 
-// Commit returns the timestamp of row i, which may be zero if it is at or below the horizon.
+// Commit returns the timestamp of row i. A timestamp at or below the GC watermark may be returned as zero.
 func (l *Leaf) Commit(i int) mvcc.Timestamp {
 	if l.newest == 0 || l.commits.IsNull(i) {
 		return 0
@@ -143,8 +143,8 @@ func (l *Leaf) Commit(i int) mvcc.Timestamp {
 	return mvcc.Timestamp(l.commits.Int(i))
 }
 
-// Key returns the key of row i.
-func (l *Leaf) Key(i int) []byte { return l.table.AppendKeyAt(nil, l.Columns, i) }
+// keyAt returns the key of row i.
+func (l *Leaf) keyAt(i int) []byte { return l.table.AppendKeyAt(nil, l.Columns, i) }
 
 // keyEnd returns the row after the last version of row i's key.
 func (l *Leaf) keyEnd(i int) int {

@@ -7,21 +7,21 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// page is where a node is kept while it is in memory. Its parent points to it,
-// so a hit costs one atomic load and no lookup. Trees that share a node share its page.
+// page holds a node while it is in memory. The node's parent points to the page, so a cache hit costs one atomic load and no lookup. Trees
+// that share a node share its page.
 type page struct {
 	leaf   atomic.Pointer[Leaf]
 	branch atomic.Pointer[branch]
-	// earlier stands in for leaf until the first read.
+	// earlier is an inherited leaf, which the first read merges with its last delta to set leaf.
 	earlier atomic.Pointer[earlierLeaf]
 	used    atomic.Bool
-	// missed is when a point read last found it empty, by pageCache.misses, or zero.
+	// missed is the value of pageCache.misses when a point read last found the page empty, or zero.
 	missed atomic.Uint32
-	// Guarded by pageCache.mu. bytes is zero unless the page is in the ring, at position.
+	// bytes is zero unless the page is in the ring, at position. This and the following fields are guarded by pageCache.mu.
 	bytes, position int
-	// shortcut, also guarded by it, is the one slot that may have the leaf too.
+	// shortcut is the one slot that may also point to the leaf.
 	shortcut *slot
-	// retired, also guarded by it, says that only readers of an old tree can still reach the page.
+	// retired says that only readers of an old tree can still reach the page.
 	retired bool
 }
 
@@ -31,8 +31,8 @@ type earlierLeaf struct {
 	delta block.Ref
 }
 
-// succession is a leaf that has got a further delta, and with it a new page.
-type succession struct {
+// inheritance records that a leaf has got a new delta, and with it a new page.
+type inheritance struct {
 	from, to *page
 	delta    block.Ref
 }
@@ -43,8 +43,8 @@ func (p *page) touch() {
 	}
 }
 
-// pageCache bounds the pages in memory by the CLOCK policy. Readers keep what
-// they have loaded: eviction only forgets a pointer.
+// pageCache limits the memory in pages, and evicts by the CLOCK policy. Eviction only clears a pointer, so a reader can go on using a node
+// that it has loaded.
 type pageCache struct {
 	mu    sync.Mutex
 	ring  []*page
@@ -55,34 +55,34 @@ type pageCache struct {
 	misses       atomic.Uint32
 }
 
-// wants reports whether a leaf that a point read has missed is worth keeping: if there is room, or if
-// it was also missed a moment ago. Reads that are spread over far more than fits then evict little.
+// wants reports whether to cache a leaf that a point read has missed. It does so if the cache has free memory, or if the leaf was also
+// missed recently. Reads that are spread over far more data than fits then cause few evictions.
 func (c *pageCache) wants(p *page, bytes int64) bool {
-	const momentsPerRound, slack = 8, 2
+	const recentShare, slack = 8, 2
 	if c.bytes.Load()+slack*bytes <= c.limit || p.earlier.Load() != nil {
 		return true
 	}
 	now := c.misses.Add(1)
 	last := p.missed.Swap(now)
-	return last != 0 && int64(now-last) <= c.pages.Load()/momentsPerRound
+	return last != 0 && int64(now-last) <= c.pages.Load()/recentShare
 }
 
-// admit keeps one of leaf and branch in p.
+// admit caches either a leaf or a branch in p.
 func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if p.earlier.Load() != nil {
 		c.remove(p)
 	}
-	// Nothing would evict a retired leaf before the cache is full. Its one reader may need a retired branch again and again.
+	// A retired leaf would occupy memory until the cache is full. A retired branch is cached, since its reader may need it often.
 	if p.bytes != 0 || int64(bytes) > c.limit || p.retired && leaf != nil {
 		return
 	}
 	for c.bytes.Load()+int64(bytes) > c.limit {
 		c.hand = (c.hand + 1) % len(c.ring)
 		if victim := c.ring[c.hand]; victim.used.Swap(false) {
-			// The next read comes by the page, and so marks it again.
-			victim.cutShortcut()
+			// Without the shortcut, the next read goes through the page and marks it as used again.
+			victim.clearShortcut()
 		} else {
 			c.remove(victim)
 		}
@@ -99,11 +99,11 @@ func (c *pageCache) enter(p *page, bytes int) {
 	c.pages.Add(1)
 }
 
-// handDown gives each new page the leaf and the memory of the old one.
-func (c *pageCache) handDown(successions []succession) {
+// inherit moves each cached leaf, with its share of the cache, from its old page to its new one.
+func (c *pageCache) inherit(inheritances []inheritance) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, s := range successions {
+	for _, s := range inheritances {
 		if l, bytes := s.from.leaf.Load(), s.from.bytes; l != nil && s.to.bytes == 0 {
 			c.remove(s.from)
 			s.to.earlier.Store(&earlierLeaf{l, s.delta})
@@ -113,12 +113,12 @@ func (c *pageCache) handDown(successions []succession) {
 	}
 }
 
-// link gives a slot the leaf of its page. That is only for speed, so it does not wait.
+// link points a slot to the leaf in p. This is only an optimization, so it gives up if the lock is taken.
 func (c *pageCache) link(s *slot, p *page) {
 	if !c.mu.TryLock() {
 		return
 	}
-	p.cutShortcut()
+	p.clearShortcut()
 	if l := p.leaf.Load(); l != nil {
 		p.shortcut = s
 		s.set(l)
@@ -126,7 +126,7 @@ func (c *pageCache) link(s *slot, p *page) {
 	c.mu.Unlock()
 }
 
-func (p *page) cutShortcut() {
+func (p *page) clearShortcut() {
 	if p.shortcut != nil {
 		p.shortcut.leaf.Store(nil)
 		p.shortcut = nil
@@ -134,7 +134,7 @@ func (p *page) cutShortcut() {
 }
 
 func (c *pageCache) remove(p *page) {
-	p.cutShortcut()
+	p.clearShortcut()
 	last := len(c.ring) - 1
 	c.ring[p.position], c.ring[last].position = c.ring[last], p.position
 	c.ring[last] = nil
@@ -156,8 +156,8 @@ func (c *pageCache) evict(pages []*page) {
 	}
 }
 
-// roomy reports whether an eighth of the cache is free.
-func (c *pageCache) roomy() bool { return c.bytes.Load() < c.limit/8*7 }
+// hasHeadroom reports whether an eighth of the cache is free.
+func (c *pageCache) hasHeadroom() bool { return c.bytes.Load() < c.limit/8*7 }
 
-// takes reports whether a leaf may be kept at all. One large row is not worth evicting an eighth of the others.
-func (c *pageCache) takes(leaf *child) bool { return !leaf.isLargeRow() || leaf.bytes <= c.limit/8 }
+// accepts reports whether a leaf may be cached at all. A single large row is not worth more than an eighth of the cache.
+func (c *pageCache) accepts(leaf *child) bool { return !leaf.isLargeRow() || leaf.bytes <= c.limit/8 }

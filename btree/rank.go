@@ -1,6 +1,6 @@
 package btree
 
-// Rank estimates the rows whose keys lie below k, on the scale of Rows.
+// Rank estimates the number of rows whose keys lie below k, counted as [Tree.Rows] counts them.
 func (t *Tree) Rank(k []byte) (rank int64, err error) {
 	c, l, err := t.descend(func(b *branch) int {
 		i := b.route(k)
@@ -16,7 +16,7 @@ func (t *Tree) Rank(k []byte) (rank int64, err error) {
 	return rank + c.rows*int64(at)/int64(l.Len), nil
 }
 
-// KeyAt returns a key with about that rank, or nil if it finds none.
+// KeyAt returns a key of about the given rank, or nil if it finds none.
 func (t *Tree) KeyAt(rank int64) ([]byte, error) {
 	c, l, err := t.descend(func(b *branch) (i int) {
 		for ; i+1 < len(b.children) && rank >= b.children[i].rows; i++ {
@@ -27,10 +27,10 @@ func (t *Tree) KeyAt(rank int64) ([]byte, error) {
 	if err != nil || l.Len == 0 {
 		return nil, err
 	}
-	return l.Key(min(int(max(rank, 0)*int64(l.Len)/max(c.rows, 1)), l.Len-1)), nil
+	return l.keyAt(min(int(max(rank, 0)*int64(l.Len)/max(c.rows, 1)), l.Len-1)), nil
 }
 
-// descend returns the leaf that choose leads to.
+// descend walks from the root to a leaf, and lets choose pick the child of each branch.
 func (t *Tree) descend(choose func(*branch) int) (*child, *Leaf, error) {
 	c := &t.root
 	if t.empty() {

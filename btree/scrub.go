@@ -7,20 +7,20 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// scrubStepBytes is about what one call of Scrub reads.
+// scrubStepBytes is roughly how much one call of Scrub reads.
 const scrubStepBytes = 512 << 10
 
 // Scrubbed is the result of one step of a scrub.
 type Scrubbed struct {
-	// Keys is those at the start of the range that the step has covered.
+	// Keys is the prefix of the requested range that the step has covered.
 	Keys  key.Range
 	Bytes int64
 	// Damage has an error for each node that can't be read.
 	Damage []error
 }
 
-// Scrub tests the checksums of the first blocks that hold some keys, on the disk. It reads only those that wanted accepts,
-// and unlike Check it decodes no leaf. It needs no pin, and gives block.ErrGone if the tree has been replaced meanwhile.
+// Scrub verifies the on-disk checksums of the first blocks that hold keys. It reads only the blocks that wanted accepts, and unlike Check
+// it decodes no leaf. It needs no pin, and returns block.ErrGone if the tree has been replaced meanwhile.
 func (t *Tree) Scrub(keys key.Range, wanted func(block.Ref) bool) (Scrubbed, error) {
 	s := scrubber{Tree: t, wanted: wanted, verifier: t.forest.blocks.NewVerifier(), Scrubbed: Scrubbed{Keys: keys}}
 	var err error
@@ -35,7 +35,7 @@ type scrubber struct {
 	Scrubbed
 	wanted   func(block.Ref) bool
 	verifier *block.Verifier
-	// progress says that a leaf, or a damaged branch, has been passed.
+	// progress says that the step has got past a leaf or a damaged branch, and so may end.
 	progress bool
 }
 
@@ -58,7 +58,7 @@ func (s *scrubber) scrub(c *child, height int, keys key.Range) error {
 	return err
 }
 
-// verify returns nil for a leaf.
+// verify checks the blocks of a node, and returns the node if it is a branch.
 func (s *scrubber) verify(c *child, height int) (*branch, error) {
 	for _, ref := range c.blocks() {
 		if !s.wanted(ref) {

@@ -8,7 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// Rows returns the rows whose keys lie in r: from from, inclusive, to to, exclusive.
+// Rows returns the half-open range of the rows whose keys lie in r.
 func (l *Leaf) Rows(r key.Range) (from, to int) {
 	if len(r.From) > 0 {
 		from, _ = l.Seek(r.From)
@@ -30,7 +30,7 @@ func (l *Leaf) Seek(k []byte) (int, bool) {
 	case n > l.lastInt:
 		return l.Len, false
 	case l.older == nil && l.lastInt-l.firstInt == int64(l.Len-1):
-		// Keys without a gap need no search.
+		// Consecutive keys need no search.
 		return int(n - l.firstInt), true
 	default:
 		i := seekInt(l.intKey, n, l.guess(n), 0, l.Len-1)
@@ -38,47 +38,47 @@ func (l *Leaf) Seek(k []byte) (int, bool) {
 	}
 }
 
-// guess returns where n would be if the keys were evenly spread. It must be above the first, and at most the last.
+// guess returns the row that would hold n if the keys were evenly spread. n must be above the first key and at most the last.
 func (l *Leaf) guess(n int64) int { return interpolate(n, l.firstInt, l.lastInt, l.Len-1) }
 
-// interpolate returns how many of the steps from first to last lead to n, and at least one.
+// interpolate divides the distance from first to last into steps, and returns how many of them lead to n, but at least one.
 func interpolate(n, first, last int64, steps int) int {
 	return max(1, int(float64(uint64(n-first))/float64(uint64(last-first))*float64(steps)))
 }
 
-// expectedColumns bounds the columns that are fetched ahead: the processor follows only so many misses at once.
-const expectedColumns = 12
+// prefetchedColumns limits the columns that are prefetched, since the processor can wait for only a few cache misses at once.
+const prefetchedColumns = 12
 
-// Prefetch starts to fetch the values that probably belong to k, so that those cache misses overlap with the search.
+// Prefetch prefetches the values that probably belong to k, so that their cache misses overlap with the search.
 func (l *Leaf) Prefetch(k []byte) {
 	if l.intKey == nil || len(k) != key.IntBytes {
 		return
 	}
 	if n := key.Int(k); n > l.firstInt && n <= l.lastInt {
 		i := l.guess(n)
-		for c := range min(len(l.Columns), expectedColumns) {
+		for c := range min(len(l.Columns), prefetchedColumns) {
 			l.Columns[c].Prefetch(i)
 		}
 	}
 }
 
-// expectRow starts to fetch the strings of a row, which then arrive while the read returns.
-func (l *Leaf) expectRow(i int) {
-	for c := range min(len(l.Columns), expectedColumns) {
+// prefetchStrings prefetches the strings of a row, which the caller is about to read.
+func (l *Leaf) prefetchStrings(i int) {
+	for c := range min(len(l.Columns), prefetchedColumns) {
 		l.Columns[c].PrefetchText(i)
 	}
 }
 
-// PrefetchRows starts to fetch the first few of some rows, but for their strings.
+// PrefetchRows prefetches the start of a range of rows, without their strings.
 func (l *Leaf) PrefetchRows(from, to int) {
 	const mostRows = 128
-	for c := range min(len(l.Columns), expectedColumns) {
+	for c := range min(len(l.Columns), prefetchedColumns) {
 		l.Columns[c].PrefetchRange(from, min(to, from+mostRows))
 	}
 }
 
-// seekInt widens from a guess, so that it touches few cache lines and is never much worse than bisection.
-// The row first is below n, and the row last is not.
+// seekInt returns the first row at or above n. It gallops outward from a guess, so it touches few cache lines and is never much worse than
+// bisection. The key in row first must be below n, and the key in row last must not be.
 func seekInt(keys *vector.Vector, n int64, guess, first, last int) int {
 	// The answer stays above low and at or below high.
 	low, high := guess-1, guess
@@ -98,7 +98,7 @@ func seekInt(keys *vector.Vector, n int64, guess, first, last int) int {
 	return high
 }
 
-// seekSorted returns the first of some rows that is at or above n, or else high. There is at least one, and they are in order.
+// seekSorted returns the first row from low to high whose value is at or above n, or else high. The range must be sorted and not empty.
 func seekSorted(v *vector.Vector, n int64, low, high int) int {
 	switch first, last := v.Int(low), v.Int(high-1); {
 	case n <= first:
@@ -110,7 +110,8 @@ func seekSorted(v *vector.Vector, n int64, low, high int) int {
 	}
 }
 
-// seekColumns narrows the rows by one column after the other, for as long as k has plain values for them.
+// seekColumns narrows the rows by one key column after the other. At a part of k that cannot be compared with its column directly, it falls
+// back to comparing encoded keys.
 func (l *Leaf) seekColumns(k []byte) (int, bool) {
 	if l.Len == 0 {
 		return 0, false
@@ -150,15 +151,15 @@ func (l *Leaf) seekColumns(k []byte) (int, bool) {
 
 func (l *Leaf) seekEncoded(k []byte, low, high int) (int, bool) {
 	var space [64]byte
-	scratch := space[:0]
+	encoded := space[:0]
 	i, found := sort.Find(high-low, func(i int) int {
-		scratch = l.table.AppendKeyAt(scratch[:0], l.Columns, low+i)
-		return bytes.Compare(k, scratch)
+		encoded = l.table.AppendKeyAt(encoded[:0], l.Columns, low+i)
+		return bytes.Compare(k, encoded)
 	})
 	return low + i, found
 }
 
-// bisect returns the first number from low on that is not before the answer, or else high.
+// bisect returns the first number from low to high for which before is false, or else high.
 func bisect(low, high int, before func(int) bool) int {
 	for low < high {
 		if mid := int(uint(low+high) >> 1); before(mid) {

@@ -8,14 +8,14 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 )
 
-// slot is all that a warm read needs of a child, in one place. In a large table each pointer that is
-// followed is a cache miss, and those are most of the time, so a slot lets the read start them all at once.
+// slot gathers all that a cached read needs of a child. In a large table, following each pointer is a cache miss, and those misses take
+// most of a read's time. The slot lets the read start all of them at once.
 type slot struct {
-	// start is that of the child's first key, padded with zeros, or else its digest.
+	// start is the first bytes of the child's first key, padded with zeros, or the key's digest if the branch is digested.
 	start [key.IntBytes]byte
-	// leaf is a shortcut past the child's page, which the page cache sets and clears.
+	// leaf is a shortcut that bypasses the child's page. The page cache sets and clears it.
 	leaf atomic.Pointer[Leaf]
-	// keys is where that leaf has its first key column, and text its longest strings.
+	// keys is the address of the leaf's first key column, and text that of its largest string column.
 	keys, text rawbytes.Hint
 }
 
@@ -35,8 +35,8 @@ func (s *slot) set(l *Leaf) {
 	s.leaf.Store(l)
 }
 
-// share guesses how far through a child's keys k lies.
-func (b *branch) share(i int, k []byte) float64 {
+// fraction estimates where k lies within the keys of child i, from 0 to 1.
+func (b *branch) fraction(i int, k []byte) float64 {
 	from, head := b.slots[i].head(), b.head(k)
 	switch {
 	case head <= from:
@@ -48,12 +48,12 @@ func (b *branch) share(i int, k []byte) float64 {
 	}
 }
 
-// The guess is some rows off if the keys are scattered. For strings that is too many bytes
-// to fetch, so a read only has the processor find their page of memory.
+// The margins are the bytes that are prefetched around the estimated position, which is some rows off if the keys are uneven. For strings
+// that would be too many bytes, so their prefetch only serves to load the TLB entry.
 const keysMargin, textMargin = 160, 0
 
-// warmLeaf returns a child of a branch if it is in memory, and starts to fetch what a search there will need.
-func (t *Tree) warmLeaf(b *branch, i int, share float64) *Leaf {
+// warmLeaf returns child i of a branch if that leaf is cached, and prefetches what a search at the given fraction will need.
+func (t *Tree) warmLeaf(b *branch, i int, fraction float64) *Leaf {
 	s := &b.slots[i]
 	l := s.leaf.Load()
 	if l == nil {
@@ -64,13 +64,13 @@ func (t *Tree) warmLeaf(b *branch, i int, share float64) *Leaf {
 		p.touch()
 		t.forest.pages.link(s, p)
 	}
-	s.keys.Prefetch(share, keysMargin)
+	s.keys.Prefetch(fraction, keysMargin)
 	rawbytes.PrefetchFrom(l, leafHeadBytes)
 	return l
 }
 
-// WarmAt returns the leaf that has k, if it is in memory, and its first row at or above k. It starts to fetch
-// so many rows from there. next is the first key of the following leaf, or nil if that has another parent.
+// WarmAt returns the leaf that holds k, if it is cached, and its first row at or above k. It prefetches the given number of rows from
+// there. next is the first key of the following leaf, or nil if that leaf has another parent.
 func (t *Tree) WarmAt(k []byte, rows int) (l *Leaf, at int, next []byte) {
 	if t.empty() {
 		return nil, 0, nil
@@ -79,14 +79,14 @@ func (t *Tree) WarmAt(k []byte, rows int) (l *Leaf, at int, next []byte) {
 	if err != nil {
 		return nil, 0, nil
 	}
-	share := b.share(i, k)
-	if l = t.warmLeaf(b, i, share); l == nil {
+	fraction := b.fraction(i, k)
+	if l = t.warmLeaf(b, i, fraction); l == nil {
 		return nil, 0, nil
 	}
 	var following *Leaf
 	if i+1 < len(b.slots) {
-		if next = b.first(i + 1); share > 0.5 {
-			// A short scan that starts so late is likely to go on there.
+		if next = b.first(i + 1); fraction > 0.5 {
+			// A short scan that starts this late in a leaf is likely to continue in the next.
 			following = t.warmLeaf(b, i+1, 0)
 		}
 	}

@@ -8,24 +8,24 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// Span is a step of a scan: some keys, and the one leaf that has them, if any need be read.
+// Span is one step of a scan: a key range, and the leaf that holds it, unless there is nothing to read.
 type Span struct {
 	Range key.Range
-	// Bounds is the keys that the leaf may have.
+	// Bounds is the key range of the whole leaf.
 	Bounds key.Range
 	tree   *Tree
 	leaf   *child
-	// warm is the leaf, if that was in memory.
+	// warm is the leaf, if it was cached.
 	warm *Leaf
 }
 
-// Skip says whether a scan can do without the rows that have these statistics and no timestamp above newest.
+// Skip reports whether a scan can skip a subtree, given its column statistics and its newest timestamp.
 type Skip func(stats []vector.Stats, newest mvcc.Timestamp) bool
 
-// Cursor remembers where the last span was, so that the next one seldom takes a walk from the root. Its zero value is ready.
+// Cursor remembers the position of the last span, so that the next one seldom needs a walk from the root. Its zero value is ready to use.
 type Cursor struct {
 	tree *Tree
-	// bottom is the parent of the last leaf, and has these keys.
+	// bottom is the parent of the last leaf, and bounds is its key range.
 	bottom *branch
 	bounds key.Range
 	stats  []vector.Stats
@@ -33,20 +33,20 @@ type Cursor struct {
 	unskipped int
 }
 
-// worthAsking reports whether to look at the statistics of a leaf that is in memory.
-// After a long run in which they ruled out nothing, only a few are looked at.
+// worthAsking reports whether to test the statistics of a cached leaf. After a long run of leaves that could not be skipped, only a sample
+// is tested.
 func (cursor *Cursor) worthAsking() bool {
 	const longRun, sample = 16, 8
 	return cursor.unskipped < longRun || cursor.unskipped%sample == 0
 }
 
-// FirstSpan returns the span at the start of r, or in reverse at its end. r must not be empty.
-// With an error, the span has the keys under the branch that could not be read.
+// FirstSpan returns the span at the start of r, or in reverse at its end. r must not be empty. With an error, the span has the key range of
+// the branch that could not be read.
 func (t *Tree) FirstSpan(r key.Range, reverse bool) (Span, error) {
 	return new(Cursor).FirstSpan(t, r, reverse, nil)
 }
 
-// FirstSpan is Tree.FirstSpan, with a skip that may be nil.
+// FirstSpan is like [Tree.FirstSpan]. If skip is not nil, the subtrees that it accepts become spans without a leaf.
 func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (_ Span, err error) {
 	skips := func(c *child) bool {
 		if skip == nil {
@@ -71,7 +71,7 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (
 		c, last := &b.children[first], first
 		var warm *Leaf
 		if height == 0 {
-			warm = t.warmLeaf(b, first, b.share(first, r.From))
+			warm = t.warmLeaf(b, first, b.fraction(first, r.From))
 		}
 		skipped := (warm == nil || cursor.worthAsking()) && skips(c)
 		for i := last + step; skipped && i >= 0 && i < len(b.children) && skips(&b.children[i]); i += step {
@@ -108,7 +108,7 @@ func (b *branch) edge(r key.Range, reverse bool) (first, step int) {
 // HasLeaf reports whether there is a leaf to read.
 func (s Span) HasLeaf() bool { return s.leaf != nil }
 
-// Bytes returns the size of its leaf, or zero.
+// Bytes returns the size of the span's leaf, or zero if it has none.
 func (s Span) Bytes() int64 {
 	if s.leaf == nil {
 		return 0
@@ -116,10 +116,10 @@ func (s Span) Bytes() int64 {
 	return s.leaf.bytes
 }
 
-// Newest bounds the timestamps in the leaf, which there must be.
+// Newest returns an upper bound of the timestamps in the leaf. The span must have a leaf.
 func (s Span) Newest() mvcc.Timestamp { return s.leaf.newest }
 
-// Count returns the rows that a snapshot sees in the whole leaf, if its parent can tell.
+// Count returns the number of rows that a snapshot sees in the whole leaf, if the leaf's summary is enough to tell.
 func (s Span) Count(snapshot mvcc.Timestamp) (rows int, known bool) {
 	if s.leaf == nil || s.leaf.dirty || s.leaf.newest > snapshot {
 		return 0, false

@@ -12,7 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// statistics bounds each column. It stays encoded, which keeps branches a small part of the page cache:
+// statistics holds the minimum and maximum of each column. It stays encoded, so that branches take little of the page cache:
 //
 //	uvarint columns | each: uvarint id | u8 flags | min and max, as varints or bytes, if it has bounds
 type statistics []byte
@@ -22,10 +22,10 @@ const (
 	statsHaveBounds
 )
 
-// boundBytes is what statistics keep of a string.
+// boundBytes is the length to which the bounds of a string column are cut.
 const boundBytes = 32
 
-// encodeStats widens long strings to short bounds.
+// encodeStats encodes stats. It shortens long string bounds, which only widens their range.
 func encodeStats(stats []vector.Stats, table *row.Format) statistics {
 	var space [256]byte
 	data := binary.AppendUvarint(space[:0], uint64(len(stats)))
@@ -56,7 +56,7 @@ func shortMax(text []byte) []byte {
 	return text
 }
 
-// takeStats checks the statistics that r is at, and returns a view of them.
+// takeStats validates the statistics at r's position, and returns them without copying.
 func takeStats(r *codec.Reader, table *row.Format) statistics {
 	start := *r
 	columns := r.Count()
@@ -73,7 +73,7 @@ func takeStats(r *codec.Reader, table *row.Format) statistics {
 	return start.Take(start.Len() - r.Len())
 }
 
-// decode returns one for each column of the table, in buffer's memory if there is room. They view s.
+// decode returns the statistics of each column of the table, reusing buffer. Their strings refer to s.
 func (s statistics) decode(buffer []vector.Stats, table *row.Format) []vector.Stats {
 	stats := slices.Grow(buffer[:0], len(table.Columns))[:len(table.Columns)]
 	r := codec.NewReader(s)

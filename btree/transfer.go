@@ -15,41 +15,41 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// EncodedLeaf is a leaf on its way to another node or to a backup, never decoded:
-// its summary, its block and its deltas, each after its length.
+// EncodedLeaf is a leaf in its stored form, on its way to another node or to a backup. It is a list of length-prefixed fields: the leaf's
+// summary, its block and its deltas.
 type EncodedLeaf []byte
 
-// Export calls send with each leaf in key order. The parcel is valid until send returns.
+// Export calls send with each leaf in key order. The bytes are valid until send returns.
 func (t *Tree) Export(send func(EncodedLeaf) error) error {
 	if t.empty() {
 		return nil
 	}
-	var parcel EncodedLeaf
+	var encoded EncodedLeaf
 	return t.walk(&t.root, t.height, func(c *child, leaf bool) (err error) {
 		if !leaf {
 			return nil
 		}
-		parcel = parcel[:0].Append(c.append(nil))
+		encoded = encoded[:0].Append(c.append(nil))
 		for _, ref := range c.blocks() {
-			if parcel, err = t.forest.blocks.AppendEncoded(binary.AppendUvarint(parcel, uint64(ref.Length)), ref); err != nil {
+			if encoded, err = t.forest.blocks.AppendEncoded(binary.AppendUvarint(encoded, uint64(ref.Length)), ref); err != nil {
 				return err
 			}
 		}
-		return send(parcel)
+		return send(encoded)
 	})
 }
 
-// Warm loads leaves for as long as the page cache has room to spare, and calls rest after each.
-func (t *Tree) Warm(ctx context.Context, rest func()) error {
+// Warm loads leaves for as long as the page cache has free memory, and calls pause after each.
+func (t *Tree) Warm(ctx context.Context, pause func()) error {
 	if t.empty() {
 		return nil
 	}
 	return t.walk(&t.root, t.height, func(c *child, leaf bool) error {
-		if !leaf || !t.forest.pages.roomy() {
+		if !leaf || !t.forest.pages.hasHeadroom() {
 			return nil
 		}
 		_, err := t.leaf(c)
-		rest()
+		pause()
 		return cmp.Or(err, ctx.Err())
 	})
 }
@@ -57,7 +57,7 @@ func (t *Tree) Warm(ctx context.Context, rest func()) error {
 // Append adds the next field.
 func (p EncodedLeaf) Append(field []byte) EncodedLeaf { return codec.AppendBytes(p, field) }
 
-// Stored returns the fields of the parcel of a span that has a leaf.
+// Stored returns the fields of the span's EncodedLeaf. The span must have a leaf.
 func (s Span) Stored() ([][]byte, error) {
 	fields := [][]byte{s.leaf.append(nil)}
 	for _, ref := range s.leaf.blocks() {
@@ -70,20 +70,20 @@ func (s Span) Stored() ([][]byte, error) {
 	return fields, nil
 }
 
-// Importer builds a tree from the parcels of another.
+// Importer builds a tree from the exported leaves of another.
 type Importer struct {
 	editor *editor
 	leaves []child
 }
 
-// Import starts a tree.
+// Import starts a new tree for exported leaves.
 func (e *Edit) Import(table *row.Format) *Importer {
 	return &Importer{editor: e.on(e.forest.Empty(table))}
 }
 
 // Add stores the next leaf.
-func (im *Importer) Add(parcel EncodedLeaf) (err error) {
-	r := codec.NewReader(parcel)
+func (im *Importer) Add(encoded EncodedLeaf) (err error) {
+	r := codec.NewReader(encoded)
 	summary := codec.NewReader(r.Bytes())
 	c := decodeChild(&summary, im.editor.table)
 	if n := len(im.leaves); summary.Err() != nil || n > 0 && bytes.Compare(c.first, im.leaves[n-1].first) <= 0 {
@@ -105,12 +105,12 @@ func (im *Importer) Add(parcel EncodedLeaf) (err error) {
 	return nil
 }
 
-// SetFormat lets the further leaves be of a later schema.
+// SetFormat sets a later schema for the leaves that follow.
 func (im *Importer) SetFormat(table *row.Format) { im.editor.Tree = im.editor.WithFormat(table) }
 
-// AddAsOf is Add for only the rows that a snapshot sees. That snapshot must become the tree's horizon.
-func (im *Importer) AddAsOf(parcel EncodedLeaf, snapshot mvcc.Timestamp) error {
-	if err := im.Add(parcel); err != nil {
+// AddAsOf is like Add, but keeps only the rows that a snapshot sees. That snapshot must become the tree's GC watermark.
+func (im *Importer) AddAsOf(encoded EncodedLeaf, snapshot mvcc.Timestamp) error {
+	if err := im.Add(encoded); err != nil {
 		return err
 	}
 	last := len(im.leaves) - 1
@@ -125,7 +125,7 @@ func (im *Importer) AddAsOf(parcel EncodedLeaf, snapshot mvcc.Timestamp) error {
 	im.editor.free(c)
 	w := im.editor.newLeafWriter()
 	defer w.rows.release()
-	seen := vector.Batch{Len: l.Len, Live: l.Visible(0, l.Len, snapshot)}
+	seen := vector.Batch{Len: l.Len, Live: l.VisibleIn(nil, 0, l.Len, snapshot)}
 	for i := seen.NextLive(0); i >= 0; i = seen.NextLive(i + 1) {
 		w.rows.addMeta(l.Commit(i), false, false)
 		w.rows.addColumns(l, i, i+1)
@@ -135,7 +135,7 @@ func (im *Importer) AddAsOf(parcel EncodedLeaf, snapshot mvcc.Timestamp) error {
 	return err
 }
 
-// Finish returns the tree, given the horizon of the one that was exported.
+// Finish returns the tree, given the GC watermark of the exported one.
 func (im *Importer) Finish(watermark mvcc.Timestamp) (*Tree, error) {
 	im.editor.pruner.GCWatermark = watermark
 	return im.editor.finish(im.leaves, 0)

@@ -1,10 +1,3 @@
-// Package btree is the immutable multiversion B+tree of a partition.
-//
-// A [Tree] is a value. An [Edit] makes a new one by copying the paths that
-// change, so readers keep a root and take no lock. Leaves are columnar and
-// serve both point reads and scans. A branch sums up each child, which lets a
-// scan skip it and a split find the middle. A few changes to a leaf are
-// attached as a delta, and merged when the leaf is read.
 package btree
 
 import (
@@ -18,7 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// Shape bounds the nodes of a tree. It is not stored, and may change between runs.
+// Shape limits the size of a tree's nodes. It is not stored, and may change between runs.
 type Shape struct {
 	LeafBytes, LeafRows, Fanout int
 }
@@ -38,21 +31,21 @@ func NewForest(blocks *block.Store, shape Shape, cacheBytes int64) *Forest {
 	return &Forest{blocks: blocks, shape: shape, pages: pageCache{limit: cacheBytes}}
 }
 
-// CachedBytes returns the memory in pages.
+// CachedBytes returns the memory that the page cache holds.
 func (f *Forest) CachedBytes() int64 { return f.pages.bytes.Load() }
 
-// Tree is the versions of a key range of one table. It is safe for many goroutines.
+// Tree holds the versions of a key range of one table. It is immutable, and safe for many goroutines.
 type Tree struct {
 	forest *Forest
 	table  *row.Format
 	// root is a branch, or is zero if the tree is empty.
 	root child
-	// height is the levels of branches below the root.
+	// height is the number of levels of branches below the root.
 	height int
-	// watermark is the oldest snapshot that can be read. At or below it, only a
-	// key's newest version is kept, and its timestamp may be stored as zero.
+	// watermark is the GC watermark: the oldest snapshot that can be read. At or below it, only a key's newest version is kept, and its
+	// timestamp may be stored as zero.
 	watermark mvcc.Timestamp
-	// ranges lies above the horizon.
+	// ranges has the range changes above the watermark.
 	ranges RangeChanges
 }
 
@@ -80,7 +73,7 @@ func (t *Tree) Rows() int64 { return t.root.rows }
 // Bytes returns the size of the leaves and deltas before compression.
 func (t *Tree) Bytes() int64 { return t.root.bytes }
 
-// Newest bounds the timestamps above the horizon.
+// Newest returns an upper bound of the timestamps in the leaves. It may leave out those at or below the GC watermark.
 func (t *Tree) Newest() mvcc.Timestamp { return t.root.newest }
 
 // GCWatermark returns the oldest snapshot that can be read.
@@ -90,7 +83,7 @@ func (t *Tree) readable(snapshot mvcc.Timestamp) bool {
 	return snapshot >= t.watermark && !t.ranges.pruned.Contain(snapshot)
 }
 
-// CheckSnapshot returns a errs.ErrSnapshotTooOld for a snapshot below the horizon, or in a gap that has been pruned.
+// CheckSnapshot returns an errs.ErrSnapshotTooOld for a snapshot below the GC watermark, or in a pruned gap.
 func (t *Tree) CheckSnapshot(snapshot mvcc.Timestamp) error {
 	switch {
 	case t.readable(snapshot):
@@ -102,9 +95,9 @@ func (t *Tree) CheckSnapshot(snapshot mvcc.Timestamp) error {
 	}
 }
 
-// Encode returns what the catalog keeps of a tree, but for its Wholesale:
+// Encode returns the tree's root as the catalog stores it. The range changes are stored separately.
 //
-//	u64 horizon | nothing if it is empty, or else: u8 height | the root, as a child
+//	u64 GC watermark | nothing if the tree is empty, or else: u8 height | the root, as a child
 func (t *Tree) Encode() []byte {
 	data := binary.LittleEndian.AppendUint64(nil, uint64(t.watermark))
 	if t.empty() {

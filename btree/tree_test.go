@@ -137,8 +137,8 @@ func (w *world) seen(k string, snapshot mvcc.Timestamp) (data []byte) {
 
 // verify checks that a tree has exactly the keys in r, by point reads and by scans in both directions.
 func (w *world) verify(tree *Tree, r key.Range) {
-	var census CheckReport
-	check.OK(w, errors.Join(tree.Check(w.Context(), r, &census), errors.Join(census.Damage...)))
+	var report CheckReport
+	check.OK(w, errors.Join(tree.Check(w.Context(), r, &report), errors.Join(report.Damage...)))
 	snapshot := w.watermark + mvcc.Timestamp(w.rng.IntN(int(w.now-w.watermark)+1))
 	want := map[string][]byte{}
 	for k := range w.history {
@@ -162,12 +162,12 @@ func (w *world) scan(tree *Tree, snapshot mvcc.Timestamp, reverse bool) map[stri
 		check.OK(w, err)
 		l, err := span.Leaf()
 		check.OK(w, err)
-		b := vector.Batch{Len: l.Len, Live: l.Visible(0, l.Len, snapshot)}
+		b := vector.Batch{Len: l.Len, Live: l.VisibleIn(nil, 0, l.Len, snapshot)}
 		for i := b.NextLive(0); i >= 0; i = b.NextLive(i + 1) {
-			if rows[string(l.Key(i))] != nil || !span.Range.Contains(l.Key(i)) {
-				w.Fatalf("key %q is there twice, or outside its span", l.Key(i))
+			if rows[string(l.keyAt(i))] != nil || !span.Range.Contains(l.keyAt(i)) {
+				w.Fatalf("key %q is there twice, or outside its span", l.keyAt(i))
 			}
-			rows[string(l.Key(i))] = l.row(i).Encoded(l.table)
+			rows[string(l.keyAt(i))] = l.row(i).Encoded(l.table)
 		}
 		rest, more = rest.Beyond(span.Range, reverse)
 	}
@@ -291,8 +291,8 @@ func TestCheckFindsWhatChecksumsCannot(t *testing.T) {
 		if spoil == nil {
 			w.tree.root.rows++
 		}
-		var census CheckReport
-		check.OK(t, w.tree.Check(t.Context(), key.Range{}, &census))
-		check.Is(t, errors.Join(census.Damage...), errs.ErrCorrupt, want)
+		var report CheckReport
+		check.OK(t, w.tree.Check(t.Context(), key.Range{}, &report))
+		check.Is(t, errors.Join(report.Damage...), errs.ErrCorrupt, want)
 	}
 }

@@ -1,28 +1,28 @@
 package btree
 
-// Update returns t with versions merged in, and its horizon raised. The
-// versions must lie above t's horizon. Those that t has already are ignored.
+// Update returns t with versions merged in, and with the GC watermark of r. The versions must lie above t's watermark. Versions that t has
+// already are ignored.
 func (e *Edit) Update(t *Tree, versions Versions, r Retention) (*Tree, error) {
 	return e.merge(t, versions, r, true)
 }
 
-// Rewrite is Update without deltas, for when a compaction is to follow.
+// Rewrite is like Update, but attaches no deltas. It suits a flush that a compaction will follow.
 func (e *Edit) Rewrite(t *Tree, versions Versions, r Retention) (*Tree, error) {
 	return e.merge(t, versions, r, false)
 }
 
 func (e *Edit) merge(t *Tree, versions Versions, r Retention, attaching bool) (*Tree, error) {
 	versions = without(versions, t.ranges.due(r.GCWatermark))
-	t, err := e.Settle(t, r.GCWatermark)
+	t, err := e.applyRangeChanges(t, r.GCWatermark)
 	if err != nil || versions.Len() == 0 {
 		return t, err
 	}
 	return updater{editor: e.pruning(t, r), attaching: attaching}.run(whole(versions))
 }
 
-// Compact returns t without deltas, forgotten columns, and the versions that r lets go.
+// Compact returns t without deltas, forgotten columns, and the versions that r does not retain.
 func (e *Edit) Compact(t *Tree, r Retention) (*Tree, error) {
-	t, err := e.Settle(t, r.GCWatermark)
+	t, err := e.applyRangeChanges(t, r.GCWatermark)
 	if err != nil {
 		return nil, err
 	}
@@ -35,7 +35,8 @@ func (e *Edit) Compact(t *Tree, r Retention) (*Tree, error) {
 
 type updater struct {
 	*editor
-	// compacting rewrites every leaf that could be smaller. collecting takes the versions as mere keys of the leaves to rewrite.
+	// compacting rewrites every leaf that could become smaller. With collecting, the versions are not merged in: their keys only select the
+	// leaves to rewrite.
 	compacting, collecting bool
 	// attaching allows deltas.
 	attaching bool
@@ -53,7 +54,7 @@ func (u updater) run(versions window) (*Tree, error) {
 	return u.finish(children, u.height)
 }
 
-// update frees a branch, and returns what becomes of its children.
+// update frees a branch, and returns its children with the versions merged in.
 func (u updater) update(parent *child, height int, versions window) ([]child, error) {
 	children, err := u.open(parent)
 	if err != nil {
@@ -110,7 +111,7 @@ func (u updater) updateLeaf(w *leafWriter, c child, versions window) error {
 			return w.discard(&c, versions)
 		}
 	}
-	// What little is left of a leaf joins its neighbour.
+	// The few rows that remain of the previous leaf are merged into this one.
 	if w.underfull() {
 		return w.replace(&c, versions)
 	}

@@ -6,7 +6,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
-// Versions is a list in the order of mvcc.Compare.
+// Versions is a list of versions in the order of mvcc.Compare.
 type Versions interface {
 	Len() int
 	At(i int) mvcc.Version
@@ -17,7 +17,7 @@ type versionList []mvcc.Version
 func (l versionList) Len() int              { return len(l) }
 func (l versionList) At(i int) mvcc.Version { return l[i] }
 
-// window is a stretch of some versions.
+// window is a contiguous part of a list of versions.
 type window struct {
 	all      Versions
 	from, to int
@@ -28,7 +28,7 @@ func whole(versions Versions) window { return window{versions, 0, versions.Len()
 func (w window) Len() int              { return w.to - w.from }
 func (w window) At(i int) mvcc.Version { return w.all.At(w.from + i) }
 
-// take removes and returns the versions that belong to children[i], once those to its left are taken.
+// take removes and returns the versions that belong to children[i]. Those of the earlier children must have been taken.
 func (w *window) take(children []child, i int) window {
 	taken := *w
 	if i+1 < len(children) {
@@ -54,7 +54,7 @@ func (w window) oldestOf(k []byte) (mvcc.Timestamp, bool) {
 	return own.At(own.Len() - 1).Commit, true
 }
 
-// takeKey removes and returns the versions of the first key.
+// takeKey removes and returns the versions of k, which must be the window's first key.
 func (w *window) takeKey(k []byte) window {
 	taken := window{w.all, w.from, w.from + 1}
 	for taken.to < w.to && bytes.Equal(w.all.At(taken.to).Key, k) {

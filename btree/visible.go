@@ -20,17 +20,13 @@ func (l *Leaf) AllVisible(snapshot mvcc.Timestamp) bool {
 	return l.newest <= snapshot && l.deleted == nil && l.older == nil
 }
 
-// Visible returns the live rows that snapshot sees among some whole keys, or nil if that is every row of the leaf.
-func (l *Leaf) Visible(from, to int, snapshot mvcc.Timestamp) vector.Mask {
-	return l.VisibleIn(nil, from, to, snapshot)
-}
-
-// VisibleIn is Visible in the memory of room, if that is large enough.
-func (l *Leaf) VisibleIn(room vector.Mask, from, to int, snapshot mvcc.Timestamp) vector.Mask {
+// VisibleIn returns the live rows that snapshot sees in a range, or nil if that is every row of the leaf. The range must not divide the
+// versions of a key. The mask reuses buffer if that is large enough.
+func (l *Leaf) VisibleIn(buffer vector.Mask, from, to int, snapshot mvcc.Timestamp) vector.Mask {
 	if from == 0 && to == l.Len && l.AllVisible(snapshot) {
 		return nil
 	}
-	live := room.Renew(l.Len)
+	live := buffer.Renew(l.Len)
 	if l.newest <= snapshot {
 		live.SetRange(from, to)
 		for w, word := range l.older {
@@ -49,12 +45,12 @@ func (l *Leaf) VisibleIn(room vector.Mask, from, to int, snapshot mvcc.Timestamp
 	return live
 }
 
-// Hide takes out of some rows those that erasures hide, and reports whether there were any.
+// Hide clears from rows the versions that the tombstones hide, and reports whether there were any.
 func (l *Leaf) Hide(rows vector.Mask, tombstones mvcc.RangeTombstones) (hid bool) {
-	for _, e := range tombstones {
-		from, to := l.Rows(e.Keys)
+	for _, t := range tombstones {
+		from, to := l.Rows(t.Keys)
 		for i := rows.Next(from); i >= 0 && i < to; i = rows.Next(i + 1) {
-			if l.Commit(i) < e.Commit {
+			if l.Commit(i) < t.Commit {
 				rows.Clear(i)
 				hid = true
 			}

@@ -8,25 +8,26 @@ import (
 const (
 	// leafBytesPerColumn lets a leaf of a very wide table hold more than a row or two.
 	leafBytesPerColumn = 1 << 10
-	// gatheredLeaves bounds, in leaves, the strings that a writer holds. That
-	// also bounds what a dictionary expands to when its leaf is rewritten.
+	// gatheredLeaves limits the string bytes that a writer buffers, as a multiple of the leaf size. This also limits how far a dictionary
+	// expands when its leaf is rewritten.
 	gatheredLeaves = 16
-	// textWeight makes a leaf of long strings smaller. A scan gains little from its few rows in any case, and a cold point read pays for each byte.
+	// textWeight is how many times a string byte counts against the size of a leaf. A cold point read pays for every byte of its leaf,
+	// while a scan gains little from a larger leaf of long strings.
 	textWeight = 4
-	// leafCells bounds the rows of a leaf times its columns. A writer holds several leaves
-	// decoded, in which a NULL or a constant takes as much memory as any other value.
+	// leafCells limits the rows of a leaf times its columns. A writer buffers several leaves in decoded form, where a NULL or a constant
+	// takes as much memory as any other value.
 	leafCells = 1 << 20
 )
 
-// leafWriter cuts a stream of rows into leaves. It can't know how well rows
-// pack until it has encoded them, so it goes by the leaf before.
+// leafWriter cuts a stream of rows into leaves. It cannot know how well rows compress until it has encoded them, so it estimates the rows
+// of each leaf from the previous one.
 type leafWriter struct {
 	*editor
 	rows        *builder
 	leafBytes   int
 	rowsPerLeaf int
 	mostRows    int
-	// warm says that the rows come from a leaf that was in memory.
+	// warm says that the rows come from a cached leaf, so the new leaves are cached too.
 	warm bool
 	out  []child
 }
@@ -45,12 +46,12 @@ func (w *leafWriter) estimate(rows, bytes int) {
 	w.rowsPerLeaf = min(max(rows*w.leafBytes/max(bytes, 1), 1), w.mostRows)
 }
 
-// underfull says that the rows in hand are too few to end a leaf with.
+// underfull reports whether the buffered rows are too few for a leaf of their own.
 func (w *leafWriter) underfull() bool {
 	return len(w.rows.rows) > 0 && len(w.rows.rows) < w.rowsPerLeaf/4
 }
 
-// replace frees a leaf, and takes in its rows and further versions.
+// replace frees a leaf, and buffers its rows merged with new versions.
 func (w *leafWriter) replace(c *child, versions window) (err error) {
 	l := c.page.leaf.Load()
 	if w.warm = l != nil; !w.warm {
@@ -69,14 +70,14 @@ func (w *leafWriter) replace(c *child, versions window) (err error) {
 	return w.rows.merge(l, versions, w.writeSome)
 }
 
-// discard is replace for a leaf of which no row would be kept. It does not read it.
+// discard is replace for a leaf of which no row would survive. It does not read the leaf.
 func (w *leafWriter) discard(c *child, versions window) error {
 	w.free(c)
 	w.warm = false
 	return w.rows.merge(&Leaf{}, versions, w.writeSome)
 }
 
-// surround keeps the leaf of a large row as it is, and takes in the versions of other keys on either side of it.
+// surround keeps the leaf of a large row unchanged, and writes the versions of other keys into leaves on either side of it.
 func (w *leafWriter) surround(c child, versions window) error {
 	w.warm = false
 	err := w.rows.merge(&Leaf{}, versions.takeBelow(c.first), w.writeSome)
@@ -102,7 +103,7 @@ func (l versionList) merge(other window) versionList {
 	return append(merged, l...)
 }
 
-// writeSome writes full leaves once there are several, and keeps enough rows for the last one.
+// writeSome writes full leaves once several are buffered, and keeps enough rows for a last leaf of a good size.
 func (w *leafWriter) writeSome() (err error) {
 	if w.rows.dataBytes() > gatheredLeaves*w.leafBytes {
 		return w.writeAll()
@@ -118,7 +119,7 @@ func (w *leafWriter) writeSome() (err error) {
 	return err
 }
 
-// writeAll writes the rows in hand as leaves of equal size.
+// writeAll writes all buffered rows, as leaves of equal size.
 func (w *leafWriter) writeAll() (err error) {
 	for from := 0; err == nil && from < len(w.rows.rows); {
 		from, err = w.writeLeaf(from, true)
@@ -127,7 +128,8 @@ func (w *leafWriter) writeAll() (err error) {
 	return err
 }
 
-// writeLeaf writes the leaf that starts at a row, and returns its end.
+// writeLeaf writes a leaf that starts at a buffered row, and returns the row after it. With even, it sizes the leaf so that the remaining
+// rows divide into equal leaves.
 func (w *leafWriter) writeLeaf(from int, even bool) (int, error) {
 	rest := len(w.rows.rows) - from
 	for retried := false; ; retried = true {
@@ -149,7 +151,7 @@ func (w *leafWriter) writeLeaf(from int, even bool) (int, error) {
 	}
 }
 
-// keyBoundary returns the last start of a key after from and at or before at, or else the first after at.
+// keyBoundary returns the last row after from and up to at where a key starts. If there is none, it returns the first such row after at.
 func (w *leafWriter) keyBoundary(from, at int) int {
 	rows := w.rows.rows
 	inside := func(i int) bool { return i < len(rows) && rows[i].older }
@@ -164,7 +166,7 @@ func (w *leafWriter) keyBoundary(from, at int) int {
 
 func (w *leafWriter) store(c child) (err error) {
 	encoder := &w.rows.encoder
-	if w.warm && w.forest.pages.takes(&c) {
+	if w.warm && w.forest.pages.accepts(&c) {
 		l, err := encoder.leaf(w.table)
 		if err != nil {
 			return err

@@ -8,8 +8,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 )
 
-// ref is a record's place: its chunk, counted from 1, above its offset in words. Zero is none.
-// That addresses at least 8 GiB.
+// ref is the address of a record: its chunk, counted from 1, in the high bits, and its offset in words in the low bits. That covers at
+// least 8 GiB. Zero refers to no record.
 type ref uint32
 
 const (
@@ -20,19 +20,19 @@ const (
 	largestChunkBytes = wordBytes << offsetBits
 )
 
-// arena holds records, which never change but for their links. One goroutine at a time adds to it.
+// arena holds records, of which only the link field ever changes. One goroutine at a time may add to it.
 type arena struct {
 	chunks atomic.Pointer[[][]byte]
 	// used is the bytes taken in the last chunk.
 	used int
 }
 
-// record is a version, and a link in the chain of its key's versions, last added first:
+// record is one version. The records of a key form a chain through previous, from the last added to the first:
 //
 //	u64 commit | u64 ceiling | u32 previous | u32 key length | u32 row length | u32 link | key | row
 //
-// The ceiling is the greatest timestamp in the rest of the chain, this record included.
-// The link of a key's first record leads to its last, and that of any other to its first.
+// The ceiling is the greatest timestamp of this record and all before it, which lets a lookup stop early. In a key's first record, link
+// refers to its last record. In any other, it refers to the first.
 type record []byte
 
 const recordHeaderBytes = 32
@@ -60,7 +60,7 @@ func (a *arena) at(r ref) record {
 	return (*a.chunks.Load())[r>>offsetBits-1][r&(1<<offsetBits-1)*wordBytes:]
 }
 
-// add puts a record at the front of a chain, or with zero starts one. It returns the record and its size.
+// add appends a record to the chain that ends at previous, or starts a chain if that is zero. It returns the record and its size.
 func (a *arena) add(v mvcc.Version, previous ref) (ref, int64) {
 	size := rawbytes.Padded(recordHeaderBytes + len(v.Key) + len(v.Row))
 	var chunks [][]byte

@@ -1,10 +1,3 @@
-// Package lsmcache is the multiversion write cache in front of a tree. A
-// transaction's private writes use it too, with write numbers for timestamps.
-//
-// Versions are appended to an arena that holds no pointers, so the collector
-// never looks inside. A hash table leads from a key to its versions: writes
-// and point reads cost no comparisons, and readers take no lock. The key order
-// is built only when a scan or a flush asks for it.
 package lsmcache
 
 import (
@@ -19,17 +12,17 @@ import (
 
 const (
 	firstSlots = 8
-	// keyOverhead is what a key costs in the table, the key list and the order.
+	// keyOverhead is the memory that a key takes in the hash table, the key list and the sorted levels.
 	keyOverhead = 48
 )
 
 var seed = maphash.MakeSeed()
 
-// Cache is safe for many goroutines. Its zero value is empty. The slices that
-// it returns are views of its memory, and never change.
+// Cache holds versions and range tombstones in memory. It is safe for many goroutines, and its zero value is an empty cache. The slices
+// that it returns refer to its memory, and never change.
 type Cache struct {
 	arena arena
-	// table is open-addressed. A slot is a key's hash above the ref of its last version, or zero.
+	// table is an open-addressed hash table. A slot has a key's hash in its high half and its last record in the low half, or is zero.
 	table atomic.Pointer[[]uint64]
 
 	bytes, versions, keyCount, largest atomic.Int64
@@ -37,14 +30,14 @@ type Cache struct {
 	notOldest, newest atomic.Uint64
 
 	mu sync.Mutex
-	// keys has the first version of each key, as they arrived.
+	// keys has the first record of each key, in order of arrival.
 	keys []ref
 
 	order      order
 	tombstones atomic.Pointer[mvcc.RangeTombstones]
 }
 
-// Footprint returns what Add counts for the first version of a key.
+// Footprint returns the bytes that Add counts for the first version of a key.
 func Footprint(k, row []byte) int64 {
 	return int64(rawbytes.Padded(recordHeaderBytes+len(k)+len(row)) + keyOverhead)
 }
@@ -58,7 +51,7 @@ func (c *Cache) Largest() int64 { return c.largest.Load() }
 // Len returns the number of versions.
 func (c *Cache) Len() int { return int(c.versions.Load()) }
 
-// Empty reports whether it has neither versions nor erasures.
+// Empty reports whether the cache has neither versions nor range tombstones.
 func (c *Cache) Empty() bool { return c.Oldest() == mvcc.Latest }
 
 // Oldest returns the least timestamp, or mvcc.Latest if the cache is empty.
@@ -75,7 +68,7 @@ func (c *Cache) Add(v mvcc.Version) int64 {
 	hash := hashOf(v.Key)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	slot, last := c.find(c.roomyTable(), hash, v.Key)
+	slot, last := c.find(c.reserveSlot(), hash, v.Key)
 	if found, ok := c.visible(last, v.Commit); ok && found.commit() == v.Commit {
 		return 0
 	}
@@ -92,28 +85,28 @@ func (c *Cache) Add(v mvcc.Version) int64 {
 	if size > c.Largest() {
 		c.largest.Store(size)
 	}
-	c.cover(v.Commit)
+	c.noteCommit(v.Commit)
 	atomic.StoreUint64(slot, uint64(hash)<<32|uint64(added))
 	c.versions.Add(1)
 	c.bytes.Add(size)
 	return size
 }
 
-// arrived returns the first version of each key so far.
+// arrived returns the first record of each key, in order of arrival.
 func (c *Cache) arrived() []ref {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.keys
 }
 
-// Prefetch starts to fetch what an Add of k will need, so that the cache misses of many overlap.
+// Prefetch prefetches the hash slot of k, so that the cache misses of several calls of Add overlap.
 func (c *Cache) Prefetch(k []byte) {
 	if table := c.table.Load(); table != nil {
 		rawbytes.Prefetch(&rawbytes.Of(*table)[8*(int(hashOf(k))&(len(*table)-1))])
 	}
 }
 
-func (c *Cache) cover(commit mvcc.Timestamp) {
+func (c *Cache) noteCommit(commit mvcc.Timestamp) {
 	if commit < c.Oldest() {
 		c.notOldest.Store(^uint64(commit))
 	}
@@ -122,8 +115,8 @@ func (c *Cache) cover(commit mvcc.Timestamp) {
 	}
 }
 
-// roomyTable returns a table that stays at most half full with one more key.
-func (c *Cache) roomyTable() []uint64 {
+// reserveSlot returns the hash table, after growing it if one more key would make it more than half full.
+func (c *Cache) reserveSlot() []uint64 {
 	var old []uint64
 	if table := c.table.Load(); table != nil {
 		old = *table
@@ -145,7 +138,7 @@ func (c *Cache) roomyTable() []uint64 {
 	return table
 }
 
-// find returns the slot of k and its last version, or the free slot for k and zero.
+// find returns the slot of k and its last record. If k is absent, it returns the free slot for k and zero.
 func (c *Cache) find(table []uint64, hash uint32, k []byte) (*uint64, ref) {
 	for at := int(hash) & (len(table) - 1); ; at = (at + 1) & (len(table) - 1) {
 		slot := atomic.LoadUint64(&table[at])
@@ -181,7 +174,7 @@ func (c *Cache) visible(last ref, snapshot mvcc.Timestamp) (best record, found b
 
 // Get returns the newest version of k at or below snapshot, which may be a tombstone.
 func (c *Cache) Get(k []byte, snapshot mvcc.Timestamp) (mvcc.Version, bool) {
-	// An old reader is spared the walk over every version of a hot key.
+	// This saves an old snapshot from walking over every version of a hot key.
 	if c.Oldest() > snapshot {
 		return mvcc.Version{}, false
 	}

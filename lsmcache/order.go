@@ -11,29 +11,29 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 )
 
-// A level is merged with the next unless it is this many times as long, and this much longer. So there are few.
+// A new level is merged into the previous one unless that is levelRatio times as long, plus levelSlack. This keeps the levels few.
 const (
 	levelRatio = 16
 	levelSlack = 128
 	mostLevels = 8
 )
 
-// order is the keys that had arrived when the last scan passed. Writers never wait for it.
+// order is the sorted list of the keys that had arrived by the time of the last scan. Writers never wait for it.
 type order struct {
-	// mu is for those who add to it.
+	// mu serializes the scans that extend the order.
 	mu     sync.Mutex
 	sorted atomic.Pointer[levels]
 }
 
-// levels is immutable. Each is the first versions of some keys, sorted, and the longest comes first.
-// Their heads are digests.
+// levels is an immutable set of sorted lists of keys, the longest first. Each item is the first record of a key, and its head is the key's
+// digest.
 type levels struct {
 	items [mostLevels][]item
 	count int
 	keys  int
 }
 
-// ordered returns the keys so far.
+// ordered sorts the keys that have arrived since the last call into the levels, and returns the levels.
 func (c *Cache) ordered() *levels {
 	o := &c.order
 	if l := o.sorted.Load(); l != nil && l.keys == int(c.keyCount.Load()) {
@@ -109,7 +109,7 @@ func (c *Cache) window(items []item, r key.Range) []item {
 	return items
 }
 
-// keysIn returns the first version of each key in r.
+// keysIn returns the first record of each key in r.
 func (c *Cache) keysIn(r key.Range) (firsts []ref) {
 	l := c.ordered()
 	for _, items := range l.items[:l.count] {
@@ -132,7 +132,7 @@ func (c *Cache) Collect(dst []mvcc.Version, r key.Range, reverse bool, snapshot 
 	for _, items := range l.items[:l.count] {
 		items = c.window(items, r)
 		for i := range min(len(items), lookAhead) {
-			c.fetch(items, i, reverse)
+			c.prefetchItem(items, i, reverse)
 		}
 		if len(items) > 0 {
 			windows, total = append(windows, items), total+len(items)
@@ -147,7 +147,7 @@ func (c *Cache) Collect(dst []mvcc.Version, r key.Range, reverse bool, snapshot 
 		}
 		items := windows[n]
 		if len(items) > lookAhead {
-			c.fetch(items, lookAhead, reverse)
+			c.prefetchItem(items, lookAhead, reverse)
 		}
 		if found, ok := c.visible(c.arena.at(nth(items, 0, reverse).ref).link(), snapshot); ok {
 			dst, limit = append(dst, found.version()), limit-1
@@ -164,7 +164,7 @@ func (c *Cache) Collect(dst []mvcc.Version, r key.Range, reverse bool, snapshot 
 	return dst
 }
 
-// nth counts from the start, or in reverse from the end.
+// nth returns item n, counted from the end if reverse is set.
 func nth(items []item, n int, reverse bool) item {
 	if reverse {
 		return items[len(items)-1-n]
@@ -172,6 +172,6 @@ func nth(items []item, n int, reverse bool) item {
 	return items[n]
 }
 
-func (c *Cache) fetch(items []item, n int, reverse bool) {
+func (c *Cache) prefetchItem(items []item, n int, reverse bool) {
 	rawbytes.PrefetchRecord(&c.arena.at(nth(items, n, reverse).ref)[0])
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 )
 
-// Run is the versions of some caches in the order of mvcc.Compare.
+// Run is a sorted list of the versions of some caches, in the order of mvcc.Compare.
 type Run struct {
 	sources
 	items []item
@@ -41,7 +41,7 @@ func (r *Run) Newest() iter.Seq[mvcc.Version] {
 	}
 }
 
-// Sorted returns every version so far whose key lies in keys.
+// Sorted returns all versions of the caches whose keys lie in keys.
 func Sorted(keys key.Range, caches ...*Cache) *Run {
 	r := &Run{sources: caches}
 	for n, c := range caches {
@@ -67,8 +67,8 @@ func Sorted(keys key.Range, caches ...*Cache) *Run {
 	return r
 }
 
-// hasLittleIn guesses whether the cache is shared by the partitions of many splits, of which r is one.
-// Then one sort of its keys for them all costs less than a pass over it for each.
+// hasLittleIn estimates from a sample whether few of the cache's keys lie in r. That happens when many partitions share the cache after
+// splits. Sorting its keys once for all of them then costs less than filtering them for each.
 func (c *Cache) hasLittleIn(r key.Range) bool {
 	const probes, most = 64, 4
 	sample, _ := c.Sample(probes)
@@ -86,13 +86,12 @@ func (c *Cache) Latest() iter.Seq[mvcc.Version] {
 	}
 }
 
-// Sample returns the newest versions of at most limit keys, spread over their
-// arrival, and the number of keys that each stands for.
+// Sample returns the newest versions of at most limit keys, spread over the order of arrival, and the number of keys that each stands for.
 func (c *Cache) Sample(limit int) (sample []mvcc.Version, weight float64) {
 	keys := c.arrived()
 	count := min(limit, len(keys))
 	for i := range count {
-		// A fixed stride could keep step with a pattern in the keys.
+		// Pick a scattered key from each interval, since a fixed stride could coincide with a pattern in the keys.
 		from, to := i*len(keys)/count, (i+1)*len(keys)/count
 		const scatter = 0x9E3779B1
 		v, _ := c.Get(c.arena.at(keys[from+int(uint32(i)*scatter>>8)%(to-from)]).key(), mvcc.Latest)

@@ -9,53 +9,53 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 )
 
-// item stands for a record. Most comparisons end at the head of its key, without a look at the arena.
+// item refers to a record. head is 64 bits of its key, which decide most comparisons without a look at the arena.
 type item struct {
 	head uint64
 	ref  ref
-	// cache is a place among the sources.
+	// cache is an index into the sources.
 	cache uint32
 }
 
-// sources is the caches that some items lie in.
+// sources lists the caches that items refer to.
 type sources []*Cache
 
 func (s sources) record(i item) record { return s[i.cache].arena.at(i.ref) }
 
 const (
 	headBytes = 8
-	// fewItems are sorted by insertion.
+	// fewItems is the number of items up to which insertion sort is used.
 	fewItems  = 24
 	radixBits = 10
-	// deepestHead bounds the passes over keys with a long common prefix.
+	// deepestHead is the key offset at which radix sorting gives way to comparisons, for keys with a long common prefix.
 	deepestHead = 128
-	// lookAhead is how many items before its use a record is fetched.
+	// lookAhead is how many items ahead a record is prefetched.
 	lookAhead = 8
 )
 
 // sort puts items in the order of mvcc.Compare, eight bytes of their keys at a time.
-func (s sources) sort(items []item) { s.sortFrom(items, spareFor(items), headBytes) }
+func (s sources) sort(items []item) { s.sortFrom(items, bufferFor(items), headBytes) }
 
-// sortByDigests is sort for heads that are digests, which vouch for no byte when they are equal.
-func (s sources) sortByDigests(items []item) { s.sortFrom(items, spareFor(items), 0) }
+// sortByDigests is sort for items whose heads are digests. Equal digests do not imply a common prefix, so ties start at offset zero.
+func (s sources) sortByDigests(items []item) { s.sortFrom(items, bufferFor(items), 0) }
 
-func spareFor(items []item) []item {
+func bufferFor(items []item) []item {
 	if len(items) <= fewItems {
 		return nil
 	}
 	return make([]item, len(items))
 }
 
-// sortFrom takes items whose keys are equal up to an offset if their heads are.
-func (s sources) sortFrom(items, spare []item, offset int) {
-	sortHeads(items, spare)
+// sortFrom sorts items by their heads, and breaks ties by the keys from offset on. Items with equal heads must agree before offset.
+func (s sources) sortFrom(items, buffer []item, offset int) {
+	sortHeads(items, buffer)
 	for from, to := 0, 0; from < len(items); from = to {
 		head := items[from].head
 		for to < len(items) && items[to].head == head {
 			to++
 		}
 		if tied := items[from:to]; len(tied) > 1 {
-			s.breakTies(tied, spare, offset)
+			s.breakTies(tied, buffer, offset)
 			for i := range tied {
 				tied[i].head = head
 			}
@@ -63,7 +63,7 @@ func (s sources) sortFrom(items, spare []item, offset int) {
 	}
 }
 
-func (s sources) breakTies(tied, spare []item, offset int) {
+func (s sources) breakTies(tied, buffer []item, offset int) {
 	longer := false
 	for i := range tied {
 		if i+lookAhead < len(tied) {
@@ -73,14 +73,14 @@ func (s sources) breakTies(tied, spare []item, offset int) {
 		tied[i].head, longer = key.Head(k[min(offset, len(k)):]), longer || len(k) > offset
 	}
 	if longer && offset < deepestHead {
-		s.sortFrom(tied, spare, offset+headBytes)
+		s.sortFrom(tied, buffer, offset+headBytes)
 		return
 	}
 	slices.SortFunc(tied, func(a, b item) int { return mvcc.Compare(s.record(a).version(), s.record(b).version()) })
 }
 
 // sortHeads is a stable radix sort that starts at the highest bit in which the heads differ.
-func sortHeads(items, spare []item) {
+func sortHeads(items, buffer []item) {
 	if len(items) <= fewItems {
 		for i := 1; i < len(items); i++ {
 			moved, at := items[i], i
@@ -110,14 +110,14 @@ func sortHeads(items, spare []item) {
 	}
 	for _, i := range items {
 		at := &starts[i.head>>shift&mask]
-		spare[*at] = i
+		buffer[*at] = i
 		*at++
 	}
-	copy(items, spare)
+	copy(items, buffer)
 	from := uint32(0)
 	for _, to := range starts[:1<<width] {
 		if to-from > 1 {
-			sortHeads(items[from:to], spare)
+			sortHeads(items[from:to], buffer)
 		}
 		from = to
 	}

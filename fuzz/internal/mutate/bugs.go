@@ -86,7 +86,7 @@ var bugs = []bug{
 		wrong: "tree",
 	},
 	{
-		name: "load seen by an older snapshot", file: "btree/wholesale.go",
+		name: "load seen by an older snapshot", file: "btree/rangechanges.go",
 		right: "loaded.Commit > snapshot && !r.Empty()",
 		wrong: "false && !r.Empty()",
 	},

@@ -10,7 +10,7 @@ import (
 
 var errWrongBlock = errors.New("the block belongs elsewhere")
 
-// readBlock returns a block in a buffer, or with nil in memory of its own.
+// readBlock reads a block into buffer, or into new memory if buffer is nil.
 func (t *Tree) readBlock(ref block.Ref, kind block.Kind, buffer *block.Buffer) (*block.Block, error) {
 	b, err := t.forest.blocks.Read(ref, buffer)
 	if err == nil && (b.Kind != kind || b.Table != t.table.ID) {
@@ -49,13 +49,13 @@ func (t *Tree) leaf(c *child) (*Leaf, error) {
 		return l, nil
 	}
 	l, err := t.buildLeaf(c)
-	if err == nil && t.forest.pages.takes(c) {
+	if err == nil && t.forest.pages.accepts(c) {
 		t.forest.pages.admit(c.page, l, nil, l.footprint())
 	}
 	return l, err
 }
 
-// buildLeaf is readLeaf, but reads only the last delta if the page has the rest.
+// buildLeaf is readLeaf, but reads only the last delta if the page has inherited the leaf without it.
 func (t *Tree) buildLeaf(c *child) (*Leaf, error) {
 	earlier, last := c.page.earlier.Load(), len(c.deltas)-1
 	if earlier == nil || last < 0 || c.deltas[last] != earlier.delta {
@@ -77,7 +77,7 @@ func (t *Tree) readLeaf(c *child) (*Leaf, error) {
 	return mergeLeaf(t.table, base, versions, watermark)
 }
 
-// readParts returns a leaf as it was written, its deltas' versions, and the horizon of the last delta.
+// readParts returns a leaf without its deltas, the versions in the deltas, and the GC watermark of the last delta.
 func (t *Tree) readParts(c *child) (base *Leaf, versions versionList, watermark mvcc.Timestamp, err error) {
 	stored, err := t.readBlock(c.ref, block.Leaf, nil)
 	if err != nil {
