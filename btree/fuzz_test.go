@@ -109,7 +109,7 @@ func readEveryValue(t *testing.T, l *Leaf) {
 func FuzzLeaf(f *testing.F) {
 	s := newSpecimen(f)
 	s.fuzz(f, block.Leaf, func(t *testing.T, b *block.Block) {
-		// Constant columns take no room, so a few bytes can be very many rows.
+		// Constant columns take no space, so a few bytes can be very many rows.
 		if l, err := decodeLeaf(b.Sections, s.table); err == nil && l.Len < 1<<12 {
 			readEveryValue(t, l)
 		}

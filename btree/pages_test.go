@@ -15,7 +15,7 @@ func TestAFlushLeavesAFullCacheWarm(t *testing.T) {
 	w.load(rows)
 	w.scan(w.tree, w.now, false)
 	pages := &w.forest.pages
-	// The little room that is left is for the new root.
+	// The little memory that is left is for the new root.
 	pages.limit = pages.bytes.Load() * 8 / 7
 	warm := pages.pages.Load()
 

@@ -3,9 +3,9 @@ package admission
 import "cmp"
 
 const (
-	// mostCacheBytes keeps a flush to seconds, and a cache within what it can address.
+	// mostCacheBytes limits a flush to seconds, and a write cache to what it can address.
 	mostCacheBytes = 2 << 30
-	// A commit that is not staged is one frame of the log, and holds the snapshot back while it is applied.
+	// A write set in memory becomes one frame of the log, and holds the snapshot back while it is applied, so it is kept small.
 	leastWriteSetBytes = 1 << 20
 	mostWriteSetBytes  = 32 << 20
 	leastRequestBytes  = 8 << 20
@@ -16,7 +16,7 @@ type Budget struct {
 	MemoryBytes int64
 	// SpillBytes, unless it is zero, is the size at which a transaction's writes go to disk.
 	SpillBytes int64
-	// QueryLimit, unless it is zero, is the bytes that all queries may hold before they go to disk.
+	// QueryLimit, unless it is zero, is the memory that all queries together may hold before they spill to disk.
 	QueryLimit int64
 	// NoOwnership keeps a node from owning rows.
 	NoOwnership bool
@@ -25,10 +25,10 @@ type Budget struct {
 // PageBytes bounds the page cache.
 func (b Budget) PageBytes() int64 { return b.MemoryBytes / 8 * 3 }
 
-// CacheBytes bounds the write caches. A flush starts at half of it.
+// CacheBytes bounds the write caches. A flush starts when they reach half of it.
 func (b Budget) CacheBytes() int64 { return min(b.MemoryBytes/4, mostCacheBytes) }
 
-// LoanBytes is what the write caches may borrow from a page cache that holds so many bytes.
+// LoanBytes is the memory that the write caches may borrow from the page cache, which holds paged bytes now.
 func (b Budget) LoanBytes(paged int64) int64 {
 	return min(max(b.PageBytes()-paged, 0), mostCacheBytes-b.CacheBytes())
 }
@@ -47,13 +47,13 @@ func (b Budget) WriteSetBytes() int64 {
 // RequestBytes bounds the large requests, replies and rows that are worked on at once.
 func (b Budget) RequestBytes() int64 { return max(b.MemoryBytes/8, leastRequestBytes) }
 
-// QueryBytes bounds the groups and sorted rows of all queries. They borrow what
-// the write caches, which hold so many bytes now, leave idle.
+// QueryBytes bounds the groups and sorted rows of all queries. Queries also borrow the idle memory of the write caches, which hold cached
+// bytes now.
 func (b Budget) QueryBytes(cached int64) int64 {
 	return cmp.Or(b.QueryLimit, b.MemoryBytes/8+max(b.MemoryBytes/4-cached, 0))
 }
 
-// OwnedBytes is the rows that the node may keep after Locking commits.
+// OwnedBytes bounds the rows that the node keeps owning after Locking commits.
 func (b Budget) OwnedBytes() int64 {
 	const share, most = 64, 16 << 20
 	if b.NoOwnership {

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// Age is a transaction's priority for locks: the time at which it was first tried. The lower
-// one is the older and wins. Clocks that differ cost only fairness.
+// Age is a transaction's priority for locks: the time of its first attempt. The lower age is the older transaction, which wins. Clock skew
+// between nodes affects only fairness.
 type Age uint64
 
 // Optimistic is the age of a transaction that takes no locks. It waits only for transactions that are committing.

@@ -1,6 +1,5 @@
-// Package backend is the seam between the handles of package kivi and what
-// serves them: a node in this process, or one across the network. Keys and
-// rows cross it already checked and encoded.
+// Package backend is the interface between the handles of package kivi and what serves them: a node in this process, or a client of a
+// remote node. Keys and rows are validated and encoded before they cross it. Start with [DB] and [Txn].
 package backend
 
 import (
@@ -20,10 +19,10 @@ import (
 type DB interface {
 	CreateTable(ctx context.Context, table *schema.Table) error
 	DropTable(ctx context.Context, name string) error
-	// Alter returns when the change is complete: an index is then filled.
+	// Alter returns when the change is complete, which for a new index means that it has been filled.
 	Alter(ctx context.Context, change schema.Change) error
 	Tables(ctx context.Context) ([]*schema.Table, error)
-	// ReserveRowIDs returns the first of count hidden keys, above all given out before.
+	// ReserveRowIDs reserves count consecutive hidden keys, above all given out before, and returns the first.
 	ReserveRowIDs(ctx context.Context, count int) (int64, error)
 	Begin(ctx context.Context, options TxnOptions) (Txn, error)
 
@@ -36,19 +35,19 @@ type DB interface {
 	Health(ctx context.Context) (Health, error)
 	Balancing(ctx context.Context) (Balancing, error)
 	PauseBalancer(ctx context.Context, paused bool) error
-	// Drain may be repeated, and goes on after ctx has ended. Undrain calls it off, unless the node is already empty.
+	// Drain is idempotent, and the drain continues after ctx has ended. Undrain cancels it, unless the node is already empty.
 	Drain(ctx context.Context, address string) error
 	Undrain(ctx context.Context, address string) error
 
-	// Close first makes the commits up to last visible to everyone.
+	// Close waits until the commits up to last are visible to everyone, and closes the database.
 	Close(last mvcc.Timestamp) error
 }
 
 // TxnOptions says how a transaction starts.
 type TxnOptions struct {
 	ReadOnly bool `cbor:"1,keyasint,omitempty"`
-	// Deferred is for a transaction that is retried on a conflict: it may take
-	// its snapshot at first use, and claim the keys that it writes in batches.
+	// Deferred is for a transaction that is retried on a conflict. It may take its snapshot at the first read, and claim the keys that it
+	// writes in batches.
 	Deferred bool `cbor:"2,keyasint,omitempty"`
 	// After is a commit that the snapshot must include.
 	After mvcc.Timestamp `cbor:"3,keyasint,omitempty"`
@@ -58,7 +57,7 @@ type TxnOptions struct {
 	Strict bool `cbor:"5,keyasint,omitempty"`
 	// Isolation is Snapshot for a transaction that only reads.
 	Isolation Isolation `cbor:"6,keyasint,omitempty"`
-	// Age is the same for each try of a Locking transaction.
+	// Age stays the same through all attempts of a Locking transaction.
 	Age Age `cbor:"7,keyasint,omitempty"`
 }
 
@@ -72,12 +71,12 @@ const (
 	Locking
 )
 
-// Checked returns the options that a transaction goes by.
+// Checked validates the options, and returns them with their implications and defaults filled in.
 func (o TxnOptions) Checked() (TxnOptions, error) {
 	if o.Isolation > Locking {
 		return o, fmt.Errorf("there is no isolation level %d", o.Isolation)
 	}
-	// A snapshot is a prefix of the serial order, so reading one is serializable as it is.
+	// A snapshot is a prefix of the serial order, so a read-only transaction is serializable without more work.
 	if o.ReadOnly = o.ReadOnly || o.AsOf != 0; o.ReadOnly {
 		o.Isolation = Snapshot
 	}
@@ -87,26 +86,26 @@ func (o TxnOptions) Checked() (TxnOptions, error) {
 	return o, nil
 }
 
-// Ticket is what a client needs to ask what became of a commit.
+// Ticket is what a client needs to ask for the outcome of a commit.
 type Ticket struct {
 	Name mvcc.Ticket `cbor:"1,keyasint"`
-	// Node is the one that the commit was sent to.
+	// Node is the node that the commit was sent to.
 	Node layout.NodeID `cbor:"2,keyasint,omitempty"`
-	// Revision and After had been reached before it was sent. A node that has been admitted since refuses it.
+	// Revision and After had been reached before the commit was sent. A node that has joined since then refuses the commit.
 	Revision layout.Revision `cbor:"3,keyasint,omitempty"`
 	After    mvcc.Timestamp  `cbor:"4,keyasint,omitempty"`
 }
 
-// Txn is a transaction, for one goroutine. It keeps none of the slices that it is given.
+// Txn is a transaction, for use by one goroutine. It does not retain the slices that it is given.
 type Txn interface {
 	// Table resolves a table's name, to the same schema for the whole transaction.
 	Table(name string) (*row.Format, error)
-	// Stale reports whether Table has given a schema that was already replaced. The transaction can then only roll back.
+	// Stale reports whether Table has returned a schema that was already replaced. The transaction can then only roll back.
 	Stale() bool
-	// Tables returns all that it can read, with the indexes that it can read.
+	// Tables returns the tables that the transaction can read, each with its readable indexes.
 	Tables() ([]*schema.Table, error)
-	// Create makes a table that gets its name at Commit, and is dropped at Rollback.
-	// If it replaces another, that takes no more writes, and goes at Commit. The snapshot then has all its rows.
+	// Create makes a table that gets its name at Commit, or is dropped at Rollback. If it replaces another table, that one takes no more
+	// writes and is dropped at Commit, and the transaction's snapshot includes all its rows.
 	Create(table *schema.Table, replaces schema.TableID) (*row.Format, error)
 	// Get returns a row, if there is one. With lock, it also claims the key as a write would.
 	Get(table *row.Format, k []byte, lock bool) (row.Ref, error)
@@ -114,25 +113,25 @@ type Txn interface {
 	Put(table *row.Format, k, row []byte) error
 	// Insert stores a row unless the transaction sees one with its key.
 	Insert(table *row.Format, k, row []byte) error
-	// Load inserts the rows of a batch that has every column and no mask, and that it may keep. After an
-	// error, accepted is the row at fault, or negative. While keys rise, they go straight to leaves.
+	// Load inserts the rows of a batch, which must have every column and no mask, and which Load may retain. After an error, accepted is
+	// the row at fault, or negative. As long as keys rise, the rows are written directly to leaves.
 	Load(table *row.Format, b *vector.Batch) (accepted int, err error)
-	// DeleteRange deletes the rows of a range that is not empty.
+	// DeleteRange deletes the rows in a key range, which must not be empty.
 	DeleteRange(table *row.Format, keys key.Range) error
 	// Scan returns every column of the table, hidden or not, in the order of its key or of an index.
 	Scan(table *row.Format, scan Scan) (vector.Stream, error)
 	Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error)
 	// Snapshot returns the timestamp that the transaction reads at.
 	Snapshot() (mvcc.Timestamp, error)
-	// Commit ends the transaction, and returns its timestamp, or zero if it wrote nothing.
-	// Its streams are closed first, as they are before Rollback. No call may follow either.
+	// Commit ends the transaction, and returns its timestamp, or zero if it wrote nothing. The caller must close the transaction's streams
+	// before Commit or Rollback, and make no call after either.
 	Commit() (mvcc.Timestamp, error)
 	Rollback()
 }
 
-// Prefetcher is a Txn for which each Get is a round trip.
+// Prefetcher is implemented by a Txn whose Get is a round trip.
 type Prefetcher interface {
-	// Prefetch says that a Get of this key will follow.
+	// Prefetch announces that a Get of this key will follow.
 	Prefetch(table *row.Format, k []byte)
 }
 
@@ -142,11 +141,11 @@ type Scan struct {
 	Reverse bool      `cbor:"2,keyasint,omitempty"`
 	// Limit, unless it is zero, bounds the rows.
 	Limit int `cbor:"3,keyasint,omitempty"`
-	// Stored asks, in place of the rows, for the parts that a backup of them is made of.
+	// Stored asks for the parts of a backup instead of the rows.
 	Stored bool `cbor:"4,keyasint,omitempty"`
-	// Only, unless it is empty, narrows Range.
+	// Only, unless it is empty, restricts the scan to these parts of Range.
 	Only key.Ranges `cbor:"5,keyasint,omitempty"`
-	// Index, unless it is zero, is the table of the index whose keys these are.
+	// Index, unless it is zero, is the hidden table of the index that the keys refer to.
 	Index schema.TableID `cbor:"6,keyasint,omitempty"`
 }
 
@@ -191,6 +190,12 @@ type Partition struct {
 	Range key.Range          `cbor:"3,keyasint"`
 	Rows  int64              `cbor:"4,keyasint"`
 	Bytes int64              `cbor:"5,keyasint"`
-	// Replicas has the other nodes that are up and have a copy.
+	// Replicas has the addresses of the other nodes that are up and have a copy.
 	Replicas []string `cbor:"6,keyasint,omitempty"`
+}
+
+// Budgeted is implemented by a Txn whose memory budget is in this process.
+type Budgeted interface {
+	// Admit waits until there is memory for a large write. The caller must call leave after the write.
+	Admit(bytes int64) (leave func(), _ error)
 }

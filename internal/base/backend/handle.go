@@ -6,11 +6,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
-// Handle is what a kivi.DB is made of. The module turns a pointer to one into a pointer
-// to the other by conversion, so package kivi need not export a way to make or undo a DB.
+// Handle is the underlying type of a kivi.DB. Other packages of the module convert between pointers to the two, so that package kivi need
+// not export a way to wrap or unwrap a DB.
 type Handle struct {
 	db DB
-	// closed is 1 or 0. It is no atomic.Bool, with which Rows.Next would be too large to inline.
+	// closed is 1 or 0. With an atomic.Bool, Rows.Next would be too large to inline.
 	closed     uint32
 	lastCommit atomic.Uint64
 	rowIDs     RowIDs

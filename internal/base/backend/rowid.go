@@ -5,7 +5,7 @@ import (
 	"sync"
 )
 
-// Reservations grow, so that a load's hidden keys are dense and pack well.
+// Each reservation is larger than the last, so that the hidden keys of a bulk load are dense and compress well.
 const (
 	firstReservation   = 1 << 10
 	largestReservation = 1 << 20
@@ -18,7 +18,7 @@ type RowIDs struct {
 	reservation int
 }
 
-// Take returns one.
+// Take returns the next hidden key.
 func (r *RowIDs) Take(ctx context.Context, b DB) (int64, error) {
 	first, _, err := r.takeRun(ctx, b, 1)
 	return first, err
@@ -39,14 +39,14 @@ func (r *RowIDs) Fill(ctx context.Context, b DB, ids []int64) error {
 	return nil
 }
 
-// takeRun returns the first of some consecutive keys: at least one, and at most as many as are wanted.
+// takeRun takes from one to wanted consecutive keys, and returns the first and their number.
 func (r *RowIDs) takeRun(ctx context.Context, b DB, wanted int) (first int64, count int, _ error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for r.next == r.end {
 		r.reservation = min(max(4*r.reservation, firstReservation, wanted), largestReservation)
 		count := r.reservation
-		// The call may wait for a node, and others must stay free to give up by their own contexts.
+		// The call may wait for a node. Without the lock, other callers can still give up when their contexts end.
 		r.mu.Unlock()
 		first, err := b.ReserveRowIDs(ctx, count)
 		r.mu.Lock()

@@ -9,17 +9,17 @@ import (
 // Usage is what a node has measured over the last few seconds.
 type Usage struct {
 	Recovering bool `cbor:"1,keyasint,omitempty"`
-	// CPU is the cores that its process uses, of so many.
+	// CPU is the number of cores that the node's process keeps busy, out of Cores.
 	CPU   float64 `cbor:"2,keyasint,omitempty"`
 	Cores int     `cbor:"3,keyasint,omitempty"`
-	// Quota, unless it is zero, is the cores that its container may use.
+	// Quota, unless it is zero, is the number of cores that the node's container may use.
 	Quota float64 `cbor:"20,keyasint,omitempty"`
-	// Cached is the bytes in its caches, and Budget its memory.
+	// Cached is the bytes in the node's caches, and Budget its memory limit.
 	Cached int64 `cbor:"4,keyasint,omitempty"`
 	Budget int64 `cbor:"5,keyasint,omitempty"`
-	// Read is the bytes a second that it reads from its segments.
+	// Read is the bytes a second that the node reads from its segments.
 	Read float64 `cbor:"6,keyasint,omitempty"`
-	// Calls is what its clients ask in a second, and Transactions those that they have open.
+	// Clients counts the node's clients, Calls their calls in a second, and Transactions their open transactions.
 	Clients      int        `cbor:"7,keyasint,omitempty"`
 	Calls        float64    `cbor:"8,keyasint,omitempty"`
 	Transactions int        `cbor:"9,keyasint,omitempty"`
@@ -38,15 +38,17 @@ func (u Usage) Capacity() float64 {
 	return cores
 }
 
-// Concurrency is what keeping transactions apart has cost a node since it started.
+// Concurrency counts the costs of concurrency control on a node since it started.
 type Concurrency struct {
-	// Refused is the claims and commits that its conflict manager has refused, and Spurious those that lost to a commit which then failed.
+	// Refused counts the claims and commits that the conflict manager has refused. Spurious counts those among them that lost to a commit
+	// which then failed.
 	Refused, Spurious int64
-	// Undecided is those that may yet turn out to be spurious.
+	// Undecided counts the refusals that may yet turn out to be spurious.
 	Undecided int64
-	// The calls to other nodes: by Locking transactions to take and release locks and to read, and by anybody to transfer or cede rows.
+	// LockCalls and ReadCalls count the calls of Locking transactions to other nodes, for locks and for reads. TransferCalls counts the
+	// calls that transfer or give up the ownership of rows.
 	LockCalls, ReadCalls, TransferCalls int64
-	// OwnedRows is those that it keeps now.
+	// OwnedRows counts the rows that the node owns now.
 	OwnedRows int
 }
 
@@ -67,7 +69,7 @@ type MoveTotals struct {
 // Balancing is the state of the balancer.
 type Balancing struct {
 	Paused bool `cbor:"1,keyasint,omitempty"`
-	// Plan is what it would do next, and Recent what it has done in this leader's term, oldest first.
+	// Plan is what the balancer would do next, and Recent what it has done in this leader's term, oldest first.
 	Plan   []BalancerAction `cbor:"2,keyasint,omitempty"`
 	Recent []BalancerAction `cbor:"3,keyasint,omitempty"`
 }
@@ -80,7 +82,7 @@ type BalancerAction struct {
 	Failure string         `cbor:"4,keyasint,omitempty"`
 }
 
-// Referral sends some of a node's clients to another, between their transactions.
+// Referral asks a number of a node's clients to switch to another node between their transactions.
 type Referral struct {
 	To      layout.NodeID `cbor:"1,keyasint"`
 	Clients int           `cbor:"2,keyasint"`

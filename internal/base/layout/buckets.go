@@ -9,46 +9,46 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// BucketCount is the parts in which keys are shared out among the conflict managers.
-const BucketCount = 1024
+// bucketCount is the number of hash buckets into which keys are divided among the conflict managers.
+const bucketCount = 1024
 
 // Buckets says which conflict manager checks which keys.
 type Buckets struct {
-	// Owners has a node for each bucket. While it is empty, the first node has them all.
+	// Owners has the node of each bucket. While it is empty, the first node owns all buckets.
 	Owners []NodeID `cbor:"1,keyasint,omitempty"`
-	// Former is set while buckets move. Checks go there too, until no snapshot is older than what the new owners know.
+	// Former has the previous owners while buckets move. They keep checking until no open snapshot is older than the handover.
 	Former []NodeID `cbor:"2,keyasint,omitempty"`
 	// Since is the revision that last gave a bucket to a node.
 	Since Revision `cbor:"3,keyasint,omitempty"`
-	// Floor is the oldest snapshot that can be checked.
+	// Floor is the oldest snapshot whose conflicts can be checked.
 	Floor mvcc.Timestamp `cbor:"4,keyasint,omitempty"`
-	// Lost is the revision in which a conflict manager was last lost, and with it the locks of earlier ones.
+	// Lost is the revision in which a conflict manager was last lost. Locks taken under earlier revisions may be gone.
 	Lost Revision `cbor:"5,keyasint,omitempty"`
 }
 
 // Of returns the owner of a key's bucket, and the former one, which is the same unless the bucket is moving.
 func (b *Buckets) Of(table schema.TableID, k []byte) (owner, former NodeID) {
-	if len(b.Owners) != BucketCount {
+	if len(b.Owners) != bucketCount {
 		return FirstNode, FirstNode
 	}
-	bucket := (xxhash.Sum64(k) + uint64(table)) % BucketCount
-	if len(b.Former) != BucketCount {
+	bucket := (xxhash.Sum64(k) + uint64(table)) % bucketCount
+	if len(b.Former) != bucketCount {
 		return b.Owners[bucket], b.Owners[bucket]
 	}
 	return b.Owners[bucket], b.Former[bucket]
 }
 
-// Checkers returns every node that Of may return, in order.
-func (b *Buckets) Checkers() []NodeID {
-	if len(b.Owners) != BucketCount {
+// checkers returns every node that Of may return, sorted.
+func (b *Buckets) checkers() []NodeID {
+	if len(b.Owners) != bucketCount {
 		return []NodeID{FirstNode}
 	}
 	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(b.Owners, b.Former))))
 }
 
 func (b *Buckets) owners() []NodeID {
-	if len(b.Owners) != BucketCount {
-		return slices.Repeat([]NodeID{FirstNode}, BucketCount)
+	if len(b.Owners) != bucketCount {
+		return slices.Repeat([]NodeID{FirstNode}, bucketCount)
 	}
 	return b.Owners
 }
@@ -62,22 +62,22 @@ func (b *Buckets) Counts() map[NodeID]int {
 	return counts
 }
 
-// spread gives each of some nodes an equal share, and moves as few buckets as that allows.
+// spread gives each of the nodes an equal share of the buckets, and moves as few buckets as possible.
 func spread(owners, nodes []NodeID) []NodeID {
-	room := map[NodeID]int{}
+	quota := map[NodeID]int{}
 	for i, id := range nodes {
-		room[id] = (BucketCount + len(nodes) - 1 - i) / len(nodes)
+		quota[id] = (bucketCount + len(nodes) - 1 - i) / len(nodes)
 	}
-	next := make([]NodeID, BucketCount)
+	next := make([]NodeID, bucketCount)
 	for bucket, id := range owners {
-		if room[id] > 0 {
-			next[bucket], room[id] = id, room[id]-1
+		if quota[id] > 0 {
+			next[bucket], quota[id] = id, quota[id]-1
 		}
 	}
 	for bucket := range next {
 		for ; next[bucket] == 0; nodes = nodes[1:] {
-			if id := nodes[0]; room[id] > 0 {
-				next[bucket], room[id] = id, room[id]-1
+			if id := nodes[0]; quota[id] > 0 {
+				next[bucket], quota[id] = id, quota[id]-1
 				break
 			}
 		}
@@ -85,9 +85,10 @@ func spread(owners, nodes []NodeID) []NodeID {
 	return next
 }
 
-// spreading returns the buckets at the start of a move, if none is under way and the nodes that are up do not have equal shares.
-func (h *Head) spreading(revision Revision) (Buckets, bool) {
-	up, owners := h.takers(), h.Buckets.owners()
+// rebalancedBuckets returns the buckets at the start of a move that evens out the nodes' shares. It reports false if the shares are even,
+// or if a move is under way.
+func (h *Head) rebalancedBuckets(revision Revision) (Buckets, bool) {
+	up, owners := h.assignable(), h.Buckets.owners()
 	if len(up) == 0 || h.Buckets.Former != nil {
 		return h.Buckets, false
 	}
@@ -98,16 +99,16 @@ func (h *Head) spreading(revision Revision) (Buckets, bool) {
 	return Buckets{Owners: next, Former: owners, Since: revision, Floor: h.Buckets.Floor, Lost: h.Buckets.Lost}, true
 }
 
-// WithBucketsSpread starts such a move.
+// WithBucketsSpread starts a move of buckets if the nodes' shares are uneven.
 func (l *Layout) WithBucketsSpread() *Layout {
-	buckets, uneven := l.spreading(l.Revision + 1)
+	buckets, uneven := l.rebalancedBuckets(l.Revision + 1)
 	if !uneven {
 		return l
 	}
 	return l.amend(func(d draft) { d.Buckets = buckets })
 }
 
-// WithBucketsMoved ends the move that began at a revision. The new owners have checked every commit above floor.
+// WithBucketsMoved ends the move of buckets that began at a revision. The new owners must have checked every commit above floor.
 func (l *Layout) WithBucketsMoved(since Revision, floor mvcc.Timestamp) *Layout {
 	if l.Buckets.Since != since || l.Buckets.Former == nil {
 		return l

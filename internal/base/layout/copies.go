@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// Copies returns how many a partition should have.
+// Copies returns the number of copies that a partition should have.
 func (h *Head) Copies() int { return max(h.Replicas, 1) }
 
 func copyCounts(tables map[schema.TableID]*Table) map[NodeID]int {
@@ -27,7 +27,7 @@ func copyCounts(tables map[schema.TableID]*Table) map[NodeID]int {
 // CopyCounts returns how many partitions each node has a copy of.
 func (l *Layout) CopyCounts() map[NodeID]int { return copyCounts(l.tables) }
 
-// NextReplica returns the node that should take one more copy of a partition, or zero if every working node has one.
+// NextReplica returns the node that should take another copy of a partition, or zero if every working node has one.
 func (l *Layout) NextReplica(p *Partition) NodeID {
 	copies := p.Copies()
 	if filled := fill(copies, l.Working(), len(copies)+1, l.CopyCounts()); len(filled) > len(copies) {
@@ -36,7 +36,7 @@ func (l *Layout) NextReplica(p *Partition) NodeID {
 	return 0
 }
 
-// CheckOnline returns a errs.ErrUnavailable if no copy of a table's partition is on a node that is up.
+// CheckOnline returns an errs.ErrUnavailable if the owner of one of t's partitions is down, which implies that all its copies are.
 func (h *Head) CheckOnline(t *Table, owner NodeID) error {
 	if err := h.CheckUp(owner); err != nil {
 		return fmt.Errorf("table %q: %w, and no other node that is up has these rows", t.Name, err)
@@ -44,18 +44,21 @@ func (h *Head) CheckOnline(t *Table, owner NodeID) error {
 	return nil
 }
 
-// promote swaps the owner for a replica.
+// promote swaps the roles of the owner and a replica.
 func (p *Partition) promote(id NodeID) {
 	p.Replicas = slices.Clone(p.Replicas)
 	p.Owner, p.Replicas[slices.Index(p.Replicas, id)] = id, p.Owner
 }
 
-// eachPartition lets change edit a copy of each partition, and keeps those that it says it has.
-func (d draft) eachPartition(change func(*Partition) bool) {
-	d.eachPartitionOf(func(_ *Table, p *Partition) bool { return change(p) })
+// removeCopy takes the partition away from a node. owner must hold another copy, and is the owner afterwards.
+func (p *Partition) removeCopy(id, owner NodeID) {
+	p.Replicas = slices.DeleteFunc(p.Copies(), func(other NodeID) bool { return other == id || other == owner })
+	p.Owner = owner
 }
 
-func (d draft) eachPartitionOf(change func(*Table, *Partition) bool) {
+// eachPartition calls change with a copy of each partition, and keeps the copies of each table for which it has returned true.
+// It reports whether there was such a table.
+func (d draft) eachPartition(change func(*Table, *Partition) bool) (anyChanged bool) {
 	for id, t := range d.tables {
 		partitions, changed := slices.Clone(t.Partitions), false
 		for i := range partitions {
@@ -64,12 +67,22 @@ func (d draft) eachPartitionOf(change func(*Table, *Partition) bool) {
 		if changed {
 			next := *t
 			next.setPartitions(partitions)
-			d.tables[id] = &next
+			d.tables[id], anyChanged = &next, true
 		}
 	}
+	return anyChanged
 }
 
-// WithReplicas sets the copies that a partition should have.
+// withPartitions returns the revision that eachPartition makes, or l if no partition changes.
+func (l *Layout) withPartitions(change func(*Table, *Partition) bool) *Layout {
+	changed := false
+	if next := l.amend(func(d draft) { changed = d.eachPartition(change) }); changed {
+		return next
+	}
+	return l
+}
+
+// WithReplicas sets the number of copies that a partition should have.
 func (l *Layout) WithReplicas(count int) *Layout {
 	if count == l.Copies() {
 		return l
@@ -97,8 +110,8 @@ func (l *Layout) Promoted(id PartitionID, owner, replica NodeID) (*Layout, error
 	return l.replace(t, i, i+1, p), nil
 }
 
-// WithoutCopy takes a partition away from a node whose copy is damaged, provided that a node with a good one still has it.
-// The partition must have no keys beyond those that were verified there.
+// WithoutCopy removes a partition's damaged copy, provided that a node with a good copy still holds the partition, and that the keys
+// verified there cover it.
 func (l *Layout) WithoutCopy(id PartitionID, damaged, good NodeID, verified key.Range) *Layout {
 	t, i, err := l.Partition(id)
 	if err != nil {
@@ -108,28 +121,21 @@ func (l *Layout) WithoutCopy(id PartitionID, damaged, good NodeID, verified key.
 	if !p.HeldBy(damaged) || !p.HeldBy(good) || !l.IsUp(good) || !verified.Covers(p.Range) {
 		return l
 	}
-	if p.Owner == damaged {
-		p.promote(good)
-		p.Destination = 0
+	owner := p.Owner
+	if owner == damaged {
+		owner, p.Destination = good, 0
 	}
-	p.Replicas = slices.DeleteFunc(slices.Clone(p.Replicas), func(replica NodeID) bool { return replica == damaged })
+	p.removeCopy(damaged, owner)
 	return l.replace(t, i, i+1, p)
 }
 
 // WithoutReplicas drops the replicas that surplus returns for each partition.
 func (l *Layout) WithoutReplicas(surplus func(*Partition) []NodeID) *Layout {
-	dropped := false
-	next := l.define(func(d draft) {
-		d.eachPartition(func(p *Partition) bool {
-			gone := surplus(p)
-			if len(gone) > 0 {
-				p.Replicas, dropped = slices.DeleteFunc(slices.Clone(p.Replicas), func(id NodeID) bool { return slices.Contains(gone, id) }), true
-			}
-			return len(gone) > 0
-		})
+	return l.withPartitions(func(_ *Table, p *Partition) bool {
+		gone := surplus(p)
+		for _, id := range gone {
+			p.removeCopy(id, p.Owner)
+		}
+		return len(gone) > 0
 	})
-	if !dropped {
-		return l
-	}
-	return next
 }

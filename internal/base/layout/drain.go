@@ -9,17 +9,17 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
-// Stage is how far a node is on its way out of the cluster. The numbers are stored: only append.
+// Stage is how far the drain of a node has come. The numbers are stored: only append.
 type Stage uint8
 
 const (
-	// Working is every node that is not being drained.
+	// Working is the stage of a node that is not being drained.
 	Working Stage = iota
-	// Draining gives up its copies, buckets, clients, seat and the lead, and takes no new ones.
+	// Draining nodes give up their copies, buckets, clients, etcd membership and leadership, and take no new ones.
 	Draining
-	// Retiring has none of those left. It holds no new logs, and leaves as soon as no other node writes to it.
+	// Retiring nodes have none of those left. They replicate no new logs, and leave once no other node writes to them.
 	Retiring
-	// Drained has left, and nobody needs its logs. Started again, it is a working node as before.
+	// Drained nodes have left, and their logs are not needed. A drained node that is started again becomes a working one.
 	Drained
 )
 
@@ -35,7 +35,7 @@ func (h *Head) upBefore(stage Stage) (ids []NodeID) {
 	return ids
 }
 
-// Drained returns the nodes that have left.
+// Drained returns the nodes that have left the cluster.
 func (h *Head) Drained() (ids []NodeID) {
 	for _, n := range h.Nodes {
 		if n.Stage == Drained {
@@ -45,8 +45,8 @@ func (h *Head) Drained() (ids []NodeID) {
 	return ids
 }
 
-// takers returns the nodes to give work to. If only those that are being drained are up, they have to do.
-func (h *Head) takers() []NodeID {
+// assignable returns the nodes that may be given work: the working ones, or if there are none, all that are up.
+func (h *Head) assignable() []NodeID {
 	if working := h.Working(); len(working) > 0 {
 		return working
 	}
@@ -60,7 +60,7 @@ func (h *Head) checkWorking(id NodeID) error {
 	return h.CheckUp(id)
 }
 
-// Size counts the members, up or down, that have not begun to retire, nor lost their address to another.
+// Size counts the members, up or down, that have neither begun to retire nor lost their address to another node.
 func (h *Head) Size() (count int) {
 	for _, n := range h.Nodes {
 		if n.Stage < Retiring && n.Address != "" {
@@ -84,7 +84,7 @@ func (h *Head) At(address string) (Node, error) {
 	return Node{}, fmt.Errorf("node %q: %w; the cluster has %s", address, errs.ErrNotFound, strings.Join(known, ", "))
 }
 
-// Member is At that also takes a node's number, since a wiped node has lost its address to its successor.
+// Member is like At, but also accepts a node's number, since a wiped node loses its address to its replacement.
 func (h *Head) Member(name string) (Node, error) {
 	if id, err := strconv.ParseUint(name, 10, 32); err == nil && h.Node(NodeID(id)).Store != "" {
 		return h.Node(NodeID(id)), nil
@@ -92,7 +92,7 @@ func (h *Head) Member(name string) (Node, error) {
 	return h.At(name)
 }
 
-// Holds reports whether a node has a copy of a partition or is getting one, or checks conflicts.
+// Holds reports whether a node has or is receiving a copy of a partition, or checks conflicts.
 func (l *Layout) Holds(id NodeID) bool {
 	for _, t := range l.tables {
 		if slices.ContainsFunc(t.Partitions, func(p Partition) bool { return p.HeldBy(id) || p.Destination == id }) {
@@ -102,17 +102,17 @@ func (l *Layout) Holds(id NodeID) bool {
 	return slices.Contains(l.checkers, id)
 }
 
-// LogsForOthers reports whether a node holds a log that another may still write to.
+// LogsForOthers reports whether a node replicates a log that another node may still write to.
 func (h *Head) LogsForOthers(id NodeID) bool {
 	return slices.ContainsFunc(h.Logs, func(g Log) bool { return !g.Closed && g.Writer != id && slices.Contains(g.Replicas, id) })
 }
 
-// Stranded reports whether no node that is up, and stays, has a log.
+// Stranded reports whether none of a log's replicas is on a working node that is up.
 func (h *Head) Stranded(g Log) bool {
 	return !slices.ContainsFunc(g.Replicas, func(id NodeID) bool { return h.IsUp(id) && h.Node(id).Stage == Working })
 }
 
-// Draining begins to empty a node, unless that would lose the last copy of something.
+// Draining starts to drain a node. It refuses if the other nodes could not take over the node's work and data.
 func (l *Layout) Draining(id NodeID) (*Layout, error) {
 	n := l.Node(id)
 	if n.Stage != Working {
@@ -121,7 +121,7 @@ func (l *Layout) Draining(id NodeID) (*Layout, error) {
 	others := slices.DeleteFunc(l.Working(), func(other NodeID) bool { return other == id })
 	down := slices.DeleteFunc(slices.Clone(l.Nodes), func(n Node) bool { return !n.Down || n.Stage != Working || n.Address == "" })
 	if len(others) == 1 && !n.Down && len(down) > 1 {
-		// Such a cluster would open no log.
+		// One node alone in a cluster of more than two would open no log; see assignLogs.
 		return nil, errs.Unsupported("node %d at %s can't be drained while %d others are down; drain those first", id, n.Address, len(down))
 	}
 	if len(others) == 0 {
@@ -137,13 +137,13 @@ func (l *Layout) Draining(id NodeID) (*Layout, error) {
 	return l.WithStage(id, Working, Draining), nil
 }
 
-// WithStage takes a node from one stage to another, if it is at the first.
+// WithStage advances a node from one stage to another. It changes nothing unless the node is at the first stage.
 func (l *Layout) WithStage(id NodeID, from, to Stage) *Layout {
 	if l.Node(id).Stage != from || to == Retiring && l.Holds(id) {
 		return l
 	}
 	return l.amend(func(d draft) {
 		d.Nodes[id-1].Stage = to
-		d.regroup()
+		d.reassign()
 	})
 }

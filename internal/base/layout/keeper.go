@@ -13,30 +13,30 @@ import (
 // Keeper holds the newest layout that a node knows. It is safe for many goroutines.
 type Keeper struct {
 	records Records
-	admit   func(*Layout)
+	prepare func(*Layout)
 
 	mu      sync.Mutex
 	current atomic.Pointer[Layout]
 	changed wait.Signal
 	latest  atomic.Uint64
-	// doubtful is the newest revision that this keeper has tried to write, with an unknown outcome.
-	doubtful atomic.Uint64
-	// decoded is what the last Refresh has made of the records.
+	// uncertain is the newest revision that the keeper has tried to write without learning the outcome.
+	uncertain atomic.Uint64
+	// decoded caches the tables that the last Refresh has decoded.
 	decoded atomic.Pointer[decoded]
 }
 
-// NewKeeper starts at revision zero. It calls admit with each newer layout before anyone else sees it.
-func NewKeeper(records Records, admit func(*Layout)) *Keeper {
-	k := &Keeper{records: records, admit: admit}
+// NewKeeper returns a keeper at revision zero. It calls prepare with each newer layout before making that the current one.
+func NewKeeper(records Records, prepare func(*Layout)) *Keeper {
+	k := &Keeper{records: records, prepare: prepare}
 	k.current.Store(New())
 	k.decoded.Store(new(decoded))
 	return k
 }
 
-// Current takes no lock.
+// Current returns the newest known layout. It takes no lock.
 func (k *Keeper) Current() *Layout { return k.current.Load() }
 
-// Latest returns a revision at or above any that has been admitted, which Current may lag by a moment.
+// Latest returns a revision at or above every layout that has been passed to prepare. Current may lag it by a moment.
 func (k *Keeper) Latest() Revision { return Revision(k.latest.Load()) }
 
 // Watch returns the current layout, and a channel that is closed when it is replaced.
@@ -50,7 +50,7 @@ func (k *Keeper) install(l *Layout) {
 	defer k.mu.Unlock()
 	if l.Revision > k.Current().Revision {
 		k.latest.Store(uint64(l.Revision))
-		k.admit(l)
+		k.prepare(l)
 		k.current.Store(l)
 		k.changed.Notify()
 	}
@@ -73,7 +73,7 @@ func (k *Keeper) Refresh(ctx context.Context) (*Layout, error) {
 	return k.Current(), nil
 }
 
-// Await returns the first layout that passes a test. It asks nobody: newer ones must come by other calls.
+// Await returns the first layout that passes a test. It does not poll: it relies on other callers to Refresh or Change.
 func (k *Keeper) Await(ctx context.Context, passes func(*Layout) bool) (*Layout, error) {
 	for {
 		l, replaced := k.Watch()
@@ -88,7 +88,7 @@ func (k *Keeper) Await(ctx context.Context, passes func(*Layout) bool) (*Layout,
 	}
 }
 
-// Reach returns a layout at or above a revision that exists.
+// Reach returns a layout at or above a revision, which must have been committed.
 func (k *Keeper) Reach(ctx context.Context, revision Revision) (*Layout, error) {
 	if l := k.Current(); l.Revision >= revision {
 		return l, nil
@@ -96,8 +96,8 @@ func (k *Keeper) Reach(ctx context.Context, revision Revision) (*Layout, error) 
 	return k.Refresh(ctx)
 }
 
-// Change commits what edit makes of the newest layout, and calls it again if another change comes first.
-// Once it has succeeded, no earlier change of this keeper that has failed can still be made.
+// Change commits the result of applying edit to the newest layout, and retries if another change comes first. Once it has succeeded, no
+// earlier change by this keeper whose outcome was unknown can still take effect.
 func (k *Keeper) Change(ctx context.Context, edit func(*Layout) (*Layout, error)) (*Layout, error) {
 	for {
 		old, err := k.Refresh(ctx)
@@ -105,13 +105,13 @@ func (k *Keeper) Change(ctx context.Context, edit func(*Layout) (*Layout, error)
 			return nil, err
 		}
 		next, err := edit(old)
-		if err == nil && next == old && old.Revision < Revision(k.doubtful.Load()) {
-			next = old.define(func(draft) {})
+		if err == nil && next == old && old.Revision < Revision(k.uncertain.Load()) {
+			next = old.amend(func(draft) {})
 		}
 		if err != nil || next == old {
 			return next, err
 		}
-		// Giving up half way would leave the outcome unknown.
+		// Cancelling the write would leave its outcome unknown.
 		err = k.records.Swap(context.WithoutCancel(ctx), old.Revision, next.Changes(old))
 		if err == nil {
 			k.install(next)
@@ -119,7 +119,7 @@ func (k *Keeper) Change(ctx context.Context, edit func(*Layout) (*Layout, error)
 		}
 		if errors.Is(err, errs.ErrUnreachable) {
 			k.mu.Lock()
-			k.doubtful.Store(max(k.doubtful.Load(), uint64(next.Revision)))
+			k.uncertain.Store(max(k.uncertain.Load(), uint64(next.Revision)))
 			k.mu.Unlock()
 		}
 		if !errors.Is(err, errs.ErrRedirect) {

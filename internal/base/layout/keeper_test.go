@@ -58,7 +58,7 @@ func TestAChangeThatComesSecondIsMadeAgain(t *testing.T) {
 	check.Equal(t, reached.Head, l.Head)
 }
 
-func TestALayoutIsAdmittedBeforeAnyoneSeesIt(t *testing.T) {
+func TestALayoutIsPreparedBeforeAnyoneSeesIt(t *testing.T) {
 	var k *layout.Keeper
 	var seen []layout.Revision
 	k = layout.NewKeeper(new(memmeta.Store), func(l *layout.Layout) { seen = append(seen, k.Current().Revision, k.Latest(), l.Revision) })

@@ -1,7 +1,11 @@
-// Package layout says which tables exist, how each is cut into partitions, and
-// which node owns each partition. A Layout is an immutable value. Every change
-// makes the next revision, and writing that revision down is what commits a
-// split, a merge or a move: nodes then bring their stores in line with it.
+// Package layout describes a cluster: its tables, how each is divided into partitions, which nodes hold those, and the cluster's members,
+// logs and conflict buckets.
+//
+// A [Layout] is an immutable value. A method that changes it returns the next revision, or the same layout if there is nothing to change.
+// Storing the new revision, which a [Keeper] does, commits a split, a merge, a move or a schema change. Each node then reconciles its store
+// with it.
+//
+// Start with layout.go and table.go.
 package layout
 
 import (
@@ -21,13 +25,13 @@ import (
 type (
 	// Revision counts the changes to the layout.
 	Revision uint64
-	// PartitionID names a partition. It is never given out again.
+	// PartitionID identifies a partition. It is never reused.
 	PartitionID uint64
-	// NodeID names a node through changes of its address. Zero is no node.
+	// NodeID identifies a node, even when its address changes. Zero is no node.
 	NodeID uint32
 )
 
-// View is a snapshot, and a revision at least as new as any that routed its commits.
+// View is a snapshot, with a revision at least as new as any that routed the commits that it sees.
 type View struct {
 	Snapshot mvcc.Timestamp `cbor:"1,keyasint,omitempty"`
 	Revision Revision       `cbor:"2,keyasint,omitempty"`
@@ -36,13 +40,13 @@ type View struct {
 // FirstNode is the node that a cluster starts from, and the only node of an embedded store.
 const FirstNode NodeID = 1
 
-// Layout is one revision of the whole cluster's shape.
+// Layout is one revision of the cluster's tables, partitions and members.
 type Layout struct {
 	Head
 	tables map[schema.TableID]*Table
-	// byName has each table under its own name and under the lower case of it.
+	// byName has each listed table under its name and under its name in lower case.
 	byName map[string]*Table
-	// checkers is Buckets.Checkers, and offline says that some partition's owner is down. Each commit asks for both.
+	// checkers and offline cache the results of Checkers and HasOffline, which every commit asks for.
 	checkers []NodeID
 	offline  bool
 }
@@ -55,20 +59,20 @@ type Head struct {
 	Nodes         []Node         `cbor:"4,keyasint"`
 	// Altered is the last revision that changed or dropped a table.
 	Altered Revision `cbor:"5,keyasint,omitempty"`
-	// Clustered says that the layout has left the first node's catalog, for good.
+	// Clustered says that the layout has moved from the first node's catalog to etcd. It never moves back.
 	Clustered bool `cbor:"6,keyasint,omitempty"`
-	// Replicas is the copies that a partition should have. Zero stands for one.
+	// Replicas is the number of copies that a partition should have. Zero stands for one.
 	Replicas int `cbor:"7,keyasint,omitempty"`
-	// Leader runs the sequencer and the snapshot server in Term. Only it closes logs, moves buckets, and says who is up.
+	// Leader runs the sequencer and the snapshot server during Term. It alone closes logs, moves buckets and declares nodes up or down.
 	Leader NodeID `cbor:"8,keyasint,omitempty"`
 	Term   Term   `cbor:"9,keyasint,omitempty"`
-	// Logs has those that are open or may still be needed, oldest first.
+	// Logs has the logs that are open or may still be needed, oldest first.
 	Logs    []Log      `cbor:"10,keyasint,omitempty"`
 	LastLog mvcc.LogID `cbor:"11,keyasint,omitempty"`
 	Buckets Buckets    `cbor:"12,keyasint,omitzero"`
 	// Forgotten is at or above every commit of the logs that are no longer listed.
 	Forgotten mvcc.Timestamp `cbor:"13,keyasint,omitempty"`
-	// Durable is a timestamp through which every copy has every commit in its tree, so no log is needed that far.
+	// Durable is a timestamp through which every copy of every partition has been flushed. No log is needed up to it.
 	Durable mvcc.Timestamp `cbor:"14,keyasint,omitempty"`
 	// Paused keeps the balancer from acting.
 	Paused bool `cbor:"15,keyasint,omitempty"`
@@ -80,14 +84,14 @@ type Partition struct {
 	Range key.Range   `cbor:"2,keyasint"`
 	// Owner serves the reads. It is down only if every copy is.
 	Owner NodeID `cbor:"3,keyasint"`
-	// Destination is the node that the partition is being copied to, if any. Writes go there too.
+	// Destination is the node that the partition is being copied to, if any. It receives the partition's writes too.
 	Destination NodeID `cbor:"4,keyasint,omitempty"`
-	// MoveRevision is the revision at which its last move began, and names that move.
-	// Writes routed by an older revision are refused.
+	// MoveRevision is the revision at which the partition's last move began, and identifies that move. Writes routed by an older revision
+	// are refused.
 	MoveRevision Revision `cbor:"5,keyasint,omitempty"`
-	// Replicas has the further copies. One on a node that is down catches up from the logs when that returns.
+	// Replicas has the nodes with the other copies. A node that is down catches up from the logs when it returns.
 	Replicas []NodeID `cbor:"6,keyasint,omitempty"`
-	// UserPlacedAt is when a user last split, merged or moved it.
+	// UserPlacedAt is when a user last split, merged or moved the partition.
 	UserPlacedAt mvcc.Timestamp `cbor:"7,keyasint,omitempty"`
 }
 
@@ -98,7 +102,7 @@ func (p *Partition) Copies() []NodeID { return append([]NodeID{p.Owner}, p.Repli
 func (p *Partition) HeldBy(id NodeID) bool { return p.Owner == id || slices.Contains(p.Replicas, id) }
 
 func build(head Head, tables map[schema.TableID]*Table) *Layout {
-	l := &Layout{Head: head, tables: tables, byName: make(map[string]*Table, len(tables)), checkers: head.Buckets.Checkers()}
+	l := &Layout{Head: head, tables: tables, byName: make(map[string]*Table, len(tables)), checkers: head.Buckets.checkers()}
 	for _, t := range tables {
 		l.offline = l.offline || slices.ContainsFunc(t.Partitions, func(p Partition) bool { return !head.IsUp(p.Owner) })
 		if t.Listed() {
@@ -117,7 +121,7 @@ func (l *Layout) HasOffline() bool { return l.offline }
 // Table returns the table with this id, or nil.
 func (l *Layout) Table(id schema.TableID) *Table { return l.tables[id] }
 
-// Named returns the table with this name in any case, or a errs.ErrNoTable.
+// Named returns the table with this name, ignoring case, or an errs.ErrNoTable.
 func (l *Layout) Named(name string) (*Table, error) {
 	if t := l.byName[name]; t != nil {
 		return t, nil
@@ -132,7 +136,7 @@ func (l *Layout) Named(name string) (*Table, error) {
 func (l *Layout) NamedAt(name string, at mvcc.Timestamp) (*Table, error) {
 	var found *Table
 	for _, t := range l.tables {
-		// A name may have passed on to a table that was created later.
+		// A table that was created later may have taken over the name.
 		if t.Listed() && strings.ToLower(t.DefinitionAt(at).Name) == strings.ToLower(name) && (found == nil || t.ID < found.ID) { //nolint:staticcheck // As Named folds.
 			found = t
 		}
@@ -159,7 +163,7 @@ func (l *Layout) NamedOrIndex(name string) (*Table, error) {
 	return nil, err
 }
 
-// Title returns the name of a table, or that of an index as NamedOrIndex takes it.
+// Title returns the name of a table, or "table.index" for the hidden table of an index.
 func (l *Layout) Title(t *Table) string {
 	if parent := l.tables[t.Parent]; parent != nil {
 		for _, x := range parent.Definition().Indexes {
@@ -178,18 +182,18 @@ func (l *Layout) Usable(d *Definition, snapshot mvcc.Timestamp) *schema.Table {
 	return t
 }
 
-// IndexReady reports whether a snapshot can read the index that has this table.
+// IndexReady reports whether a snapshot can read the index whose hidden table has this id.
 func (l *Layout) IndexReady(id schema.TableID, snapshot mvcc.Timestamp) bool {
 	t := l.tables[id]
 	return t != nil && t.ReadyAt(snapshot)
 }
 
-// Tables returns every table, listed or not, by name.
+// Tables returns every table, listed or not, sorted by name.
 func (l *Layout) Tables() []*Table {
 	return slices.SortedFunc(maps.Values(l.tables), func(a, b *Table) int { return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ID, b.ID)) })
 }
 
-// Unsorted is Tables in no order, which costs less.
+// Unsorted is like Tables, but saves the sorting.
 func (l *Layout) Unsorted() iter.Seq[*Table] { return maps.Values(l.tables) }
 
 // Partition returns the table of a partition and its position there.

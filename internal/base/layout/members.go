@@ -8,15 +8,15 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
 type (
 	// Term counts the elections of a leader.
 	Term uint64
-	// Incarnation tells the runs of a node apart. It rises with each start.
+	// Incarnation distinguishes the runs of a node's process. It rises with each start.
 	Incarnation uint32
-	// Epoch names a registration of a manager, and is the revision that made it. A lone node's is zero.
+	// Epoch identifies a registration of a node's transaction manager with the leader, by the revision that recorded it. A standalone node
+	// has the epoch zero.
 	Epoch Revision
 )
 
@@ -26,17 +26,17 @@ type Node struct {
 	// Store is the random name of the node's directory.
 	Store   string `cbor:"2,keyasint"`
 	Address string `cbor:"3,keyasint"`
-	// Down says that its lease has ended, or that it has had none yet. The cluster goes on without it.
+	// Down says that the node's lease has ended, or that it has not had one yet. The cluster continues without it.
 	Down bool `cbor:"4,keyasint,omitempty"`
-	// JoinRevision is the revision since which it has been up in one Life. What came before, it must replay.
+	// JoinRevision is the revision since which the node has been up in one incarnation. It must replay earlier commits from the logs.
 	JoinRevision Revision    `cbor:"5,keyasint,omitempty"`
 	Incarnation  Incarnation `cbor:"6,keyasint,omitempty"`
-	// Epoch is that of its manager, or zero if none is registered.
+	// Epoch is the registration of the node's manager, or zero if it has none.
 	Epoch Epoch `cbor:"7,keyasint,omitempty"`
 	Stage Stage `cbor:"8,keyasint,omitempty"`
 }
 
-// Node returns a member. One that is unknown is down.
+// Node returns the member with an id. An unknown node counts as down.
 func (h *Head) Node(id NodeID) Node {
 	if i := int(id) - 1; i >= 0 && i < len(h.Nodes) {
 		return h.Nodes[i]
@@ -52,7 +52,7 @@ func (h *Head) NodeOf(store string) (Node, bool) {
 	return Node{}, false
 }
 
-// Address returns where a node listens, which is nowhere for an embedded store.
+// Address returns where a node listens. It is empty for an embedded store.
 func (h *Head) Address(id NodeID) string { return h.Node(id).Address }
 
 // IsUp reports whether a node is a member that is not down.
@@ -60,7 +60,7 @@ func (h *Head) IsUp(id NodeID) bool {
 	return id > 0 && int(id) <= len(h.Nodes) && !h.Nodes[id-1].Down
 }
 
-// CheckUp returns a errs.ErrUnavailable unless a node is up.
+// CheckUp returns an errs.ErrUnavailable unless a node is up.
 func (h *Head) CheckUp(id NodeID) error {
 	if h.IsUp(id) {
 		return nil
@@ -83,41 +83,31 @@ func (DownError) Unwrap() error { return errs.ErrUnavailable }
 // Up returns the nodes that are up.
 func (h *Head) Up() []NodeID { return h.upBefore(math.MaxUint8) }
 
-// OnlyUp returns those of some nodes that are up.
+// OnlyUp returns a copy of nodes without those that are down.
 func (h *Head) OnlyUp(nodes []NodeID) []NodeID {
 	return slices.DeleteFunc(slices.Clone(nodes), func(id NodeID) bool { return !h.IsUp(id) })
 }
 
-// CurrentLeader returns the node that has the single roles, as far as this revision knows.
+// CurrentLeader returns the leader as of this revision.
 func (h *Head) CurrentLeader() NodeID { return cmp.Or(h.Leader, FirstNode) }
 
-// Trusts reports whether a node in this life has had all that was sent to it under a revision.
+// Trusts reports whether a node has been up in this incarnation since a revision, and so has missed nothing that was sent under it.
 func (h *Head) Trusts(id NodeID, incarnation Incarnation, since Revision) bool {
 	n := h.Node(id)
 	return !h.Clustered || !n.Down && n.Incarnation == incarnation && n.JoinRevision <= since
 }
 
-// fill adds nodes from a list that it may change, the least loaded first, until there are count or none is left.
-func fill(chosen, from []NodeID, count int, load map[NodeID]int) []NodeID {
-	spare := slices.DeleteFunc(from, func(id NodeID) bool { return slices.Contains(chosen, id) })
-	// Among equals the next after the first goes first, which spreads the choices of different nodes.
-	slices.SortFunc(spare, func(a, b NodeID) int {
+// fill appends candidates to chosen, the least loaded first, until it has count nodes or none is left. It may change candidates.
+func fill(chosen, candidates []NodeID, count int, load map[NodeID]int) []NodeID {
+	candidates = slices.DeleteFunc(candidates, func(id NodeID) bool { return slices.Contains(chosen, id) })
+	// Ties go to the ids that follow the first chosen node, so that different nodes make different choices.
+	slices.SortFunc(candidates, func(a, b NodeID) int {
 		return cmp.Or(cmp.Compare(load[a], load[b]), cmp.Compare(a-chosen[0], b-chosen[0]))
 	})
-	return append(chosen, spare[:min(max(count-len(chosen), 0), len(spare))]...)
+	return append(chosen, candidates[:min(max(count-len(chosen), 0), len(candidates))]...)
 }
 
-// Each method from here on returns the next revision, or l itself if there is nothing to change.
-
-// amend is next with lists in the head that may be changed in place.
-func (l *Layout) amend(change func(draft)) *Layout {
-	return l.next(func(head *Head, tables map[schema.TableID]*Table) {
-		head.Nodes, head.Logs = slices.Clone(head.Nodes), slices.Clone(head.Logs)
-		change(draft{head, tables})
-	})
-}
-
-// WithNode adds the node that has this store, or gives it a new address. A node that joins is down until it registers.
+// WithNode adds the node that has this store, or changes its address. A node that joins is down until it registers.
 func (l *Layout) WithNode(store, address string) *Layout {
 	known, found := l.NodeOf(store)
 	if found && known.Address == address {
@@ -131,7 +121,7 @@ func (l *Layout) WithNode(store, address string) *Layout {
 			d.cluster()
 		}
 		for i := range d.Nodes {
-			// Two nodes can't listen at one address, so the other has left it.
+			// Two nodes cannot listen at one address, so any other node has lost it.
 			if n := &d.Nodes[i]; n.Store == store {
 				n.Address = address
 			} else if n.Address == address {
@@ -141,7 +131,7 @@ func (l *Layout) WithNode(store, address string) *Layout {
 	})
 }
 
-// AsCluster says that the layout is shared from now on, as a second node does.
+// AsCluster marks the layout as that of a cluster, as the joining of a second node does.
 func (l *Layout) AsCluster() *Layout {
 	if l.Clustered {
 		return l
@@ -155,7 +145,7 @@ func (d draft) cluster() {
 	}
 }
 
-// InTerm names a new leader, and ends the epoch of every manager.
+// InTerm records a new leader, and ends the epoch of every manager.
 func (l *Layout) InTerm(term Term, leader NodeID) *Layout {
 	return l.amend(func(d draft) {
 		d.Term, d.Leader = term, leader
@@ -165,25 +155,25 @@ func (l *Layout) InTerm(term Term, leader NodeID) *Layout {
 	})
 }
 
-// Registered gives a node's manager a new epoch and a new log. A node that was down, or is in
-// a new life, is admitted anew, and floor must then be above every timestamp given out so far.
-func (l *Layout) Registered(id NodeID, incarnation Incarnation, whole bool, floor mvcc.Timestamp) *Layout {
+// Registered gives a node's manager a new epoch and a new log. A node that was down or has restarted joins anew, and floor must then be
+// above every timestamp given out so far.
+func (l *Layout) Registered(id NodeID, incarnation Incarnation, wasStandalone bool, floor mvcc.Timestamp) *Layout {
 	return l.amend(func(d draft) {
 		n := &d.Nodes[id-1]
-		// A first node that has just become a cluster has missed nothing, though no life of it is on record.
-		if n.Down || n.Incarnation != incarnation && (n.Incarnation != 0 || !whole) {
-			d.lose(id, floor)
+		// A first node that has just become a cluster has missed nothing, although no incarnation is recorded for it.
+		if n.Down || n.Incarnation != incarnation && (n.Incarnation != 0 || !wasStandalone) {
+			d.loseMemoryOf(id, floor)
 			n.Down, n.JoinRevision = false, d.Revision
 		}
 		if n.Incarnation != incarnation && n.Stage >= Retiring {
 			n.Stage = Working
 		}
 		n.Incarnation, n.Epoch = incarnation, Epoch(d.Revision)
-		d.regroup()
+		d.reassign()
 	})
 }
 
-// Evicted marks nodes as down, and gives their work to others. floor is above every timestamp given out so far.
+// Evicted declares nodes down, and gives their work to others. floor must be above every timestamp given out so far.
 func (l *Layout) Evicted(ids []NodeID, floor mvcc.Timestamp) *Layout {
 	if ids = l.OnlyUp(ids); len(ids) == 0 {
 		return l
@@ -193,30 +183,30 @@ func (l *Layout) Evicted(ids []NodeID, floor mvcc.Timestamp) *Layout {
 			d.Nodes[id-1].Down, d.Nodes[id-1].Epoch = true, 0
 		}
 		for _, id := range ids {
-			d.lose(id, floor)
+			d.loseMemoryOf(id, floor)
 		}
-		d.regroup()
+		d.reassign()
 	})
 }
 
-// lose gives up what a node had in memory: its moves, and what it knew of conflicts.
-func (d draft) lose(id NodeID, floor mvcc.Timestamp) {
-	d.eachPartition(func(p *Partition) bool {
+// loseMemoryOf accounts for the loss of a node's memory: it cancels the node's moves, and restarts conflict checking at floor.
+func (d draft) loseMemoryOf(id NodeID, floor mvcc.Timestamp) {
+	d.eachPartition(func(_ *Table, p *Partition) bool {
 		involved := p.Destination == id || p.Destination != 0 && p.Owner == id
 		if involved {
 			p.Destination = 0
 		}
 		return involved
 	})
-	// The last node to go down has kept its buckets, and could check none during a move.
-	if slices.ContainsFunc(d.Buckets.Checkers(), func(checker NodeID) bool { return checker == id || !d.IsUp(checker) }) {
+	// The last node to go down has kept its buckets, and could not check them while they move.
+	if slices.ContainsFunc(d.Buckets.checkers(), func(checker NodeID) bool { return checker == id || !d.IsUp(checker) }) {
 		d.Buckets = Buckets{Owners: d.Buckets.Owners, Since: d.Revision, Floor: floor, Lost: d.Revision}
 	}
 }
 
-// regroup puts the partitions, the logs and the buckets in the hands of nodes that are up.
-func (d draft) regroup() {
-	d.eachPartition(func(p *Partition) bool {
+// reassign gives the partitions, the logs and the buckets to nodes that are up.
+func (d draft) reassign() {
+	d.eachPartition(func(_ *Table, p *Partition) bool {
 		i := slices.IndexFunc(p.Replicas, d.IsUp)
 		if i < 0 || d.IsUp(p.Owner) {
 			return false
@@ -225,9 +215,9 @@ func (d draft) regroup() {
 		return true
 	})
 	d.assignLogs()
-	// Under a floor of this very revision, the buckets can go anywhere at no further cost.
-	if up := d.takers(); d.Buckets.Since == d.Revision && len(up) > 0 {
+	// If this revision has restarted conflict checking, the buckets can change owners without a handover.
+	if up := d.assignable(); d.Buckets.Since == d.Revision && len(up) > 0 {
 		d.Buckets.Owners = spread(d.Buckets.owners(), up)
 	}
-	d.Buckets, _ = d.spreading(d.Revision)
+	d.Buckets, _ = d.rebalancedBuckets(d.Revision)
 }

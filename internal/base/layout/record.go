@@ -14,34 +14,34 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// Record is a stored part of a layout, in CBOR: its head, or a table under "table/" and its id.
+// Record is a stored part of a layout, in CBOR. Its key is "head", or "table/" followed by a table's id.
 type Record struct {
 	Key string `cbor:"1,keyasint"`
 	// Value is empty in a change that deletes the record.
 	Value []byte `cbor:"2,keyasint,omitempty"`
 }
 
-// HeadKey is the record that every revision changes.
+// HeadKey is the key of the record that every revision changes.
 const HeadKey = "head"
 
 // ErrStale says that another change came first.
 var ErrStale = fmt.Errorf("the layout has changed: %w", errs.ErrRedirect)
 
-// Records is where a layout is written down: a lone node's catalog, or a cluster's etcd.
+// Records is the storage of a layout: a standalone node's catalog, or a cluster's etcd.
 type Records interface {
-	// Load returns every record, or none if the revision is not above known.
+	// Load returns every record, or none if the stored revision is not above known.
 	Load(ctx context.Context, known Revision) ([]Record, error)
-	// Swap makes all the changes durable at once, or fails with ErrStale unless the revision is from.
+	// Swap makes all changes durable atomically. It fails with ErrStale unless the stored revision is from.
 	Swap(ctx context.Context, from Revision, changes []Record) error
 }
 
-// Shared is what the nodes of a cluster agree on. Every call is linearizable, and
-// gives a errs.ErrUnreachable if no quorum answers; a swap may then have been made or not.
+// Shared is the storage that the nodes of a cluster share. Every call is linearizable, and returns an errs.ErrUnreachable if no quorum
+// answers. A swap may then have taken effect or not.
 type Shared interface {
 	Records
 	// Lease returns the leader's lease, which is empty until it is first written.
 	Lease(ctx context.Context) ([]byte, error)
-	// SwapLease replaces it, or fails with ErrStale unless it is old.
+	// SwapLease replaces the lease. It fails with ErrStale unless the stored lease equals old.
 	SwapLease(ctx context.Context, old, next []byte) error
 }
 
@@ -50,7 +50,7 @@ type tableRecord struct {
 	Stored      *schema.Table `cbor:"1,keyasint"`
 	Partitions  []Partition   `cbor:"2,keyasint"`
 	Generations []generation  `cbor:"3,keyasint,omitempty"`
-	Standing    TableState    `cbor:"4,keyasint,omitzero"`
+	State       TableState    `cbor:"4,keyasint,omitzero"`
 }
 
 type generation struct {
@@ -59,7 +59,7 @@ type generation struct {
 }
 
 func (t *Table) record() tableRecord {
-	r := tableRecord{Stored: t.Table, Partitions: t.Partitions, Standing: t.TableState}
+	r := tableRecord{Stored: t.Table, Partitions: t.Partitions, State: t.TableState}
 	if d := t.Definition(); d.Generation > 0 || len(d.Indexes) > 0 || d.Expiry.Column != 0 || d.Note != nil {
 		r.Generations = t.generations()
 	}
@@ -68,7 +68,7 @@ func (t *Table) record() tableRecord {
 
 func tableKey(id schema.TableID) string { return "table/" + strconv.FormatUint(uint64(id), 10) }
 
-// Changes returns the records that differ from those of old, the head first.
+// Changes returns the records that differ from those of old, starting with the head.
 func (l *Layout) Changes(old *Layout) []Record {
 	changes := []Record{{HeadKey, codec.Encode(l.Head)}}
 	for id, t := range l.tables {
@@ -84,7 +84,7 @@ func (l *Layout) Changes(old *Layout) []Record {
 	return changes
 }
 
-// HeadOf returns the head among records, which is zero if there is none.
+// HeadOf decodes the head among records, or returns the zero Head if there is none.
 func HeadOf(records []Record) (head Head, err error) {
 	for _, r := range records {
 		if r.Key == HeadKey {
@@ -100,7 +100,7 @@ func Decode(records []Record) (*Layout, error) {
 	return l, err
 }
 
-// decoded has the tables of some records, by the key of each. It is immutable.
+// decoded caches decoded tables by the keys of their records. It is immutable.
 type decoded map[string]decodedTable
 
 type decodedTable struct {
@@ -108,7 +108,7 @@ type decodedTable struct {
 	*Table
 }
 
-// decode is Decode that takes from earlier the tables whose records are the same, as most are.
+// decode is like Decode, but reuses the tables in earlier whose records have not changed.
 func decode(records []Record, earlier decoded) (*Layout, decoded, error) {
 	head, err := HeadOf(records)
 	tables, all := make(map[schema.TableID]*Table, len(records)), make(decoded, len(records))
@@ -155,7 +155,7 @@ func decodeTable(data []byte) (*Table, error) {
 	if err := r.Stored.ValidateStored(schemasOf(r.Generations)...); err != nil {
 		return nil, err
 	}
-	return newTable(r.Stored, r.Generations, r.Standing, r.Partitions), nil
+	return newTable(r.Stored, r.Generations, r.State, r.Partitions), nil
 }
 
 var errOrphan = errors.New("an index and its table do not name each other")

@@ -8,10 +8,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
-// A node whose directory is stale may lack any of what the layout says it has. It is taken out of
-// the partitions and the logs, and then gets new copies as an empty node would.
+// A node whose directory is stale, such as a restored disk snapshot, may lack data that the layout says it has. The methods of this file
+// remove it from the partitions and the logs, after which it receives new copies as an empty node would.
 
-// OnlyCopies names the tables of which a node has the only copy of some partition.
+// OnlyCopies returns the names of the tables that have a partition whose only copy is on a node.
 func (l *Layout) OnlyCopies(id NodeID) (tables []string) {
 	for _, t := range l.Tables() {
 		if slices.ContainsFunc(t.Partitions, func(p Partition) bool { return p.Owner == id && len(p.Replicas) == 0 }) {
@@ -21,7 +21,7 @@ func (l *Layout) OnlyCopies(id NodeID) (tables []string) {
 	return tables
 }
 
-// CheckCopiesElsewhere returns a errs.ErrUnreachable unless a node is down, and nodes that are up have all its partitions.
+// CheckCopiesElsewhere returns an errs.ErrUnreachable unless a node is down, and all its partitions have copies on nodes that are up.
 func (l *Layout) CheckCopiesElsewhere(id NodeID) error {
 	if l.IsUp(id) {
 		return fmt.Errorf("%w: the other nodes have yet to take over from node %d", errs.ErrUnreachable, id)
@@ -38,12 +38,12 @@ func (l *Layout) CheckCopiesElsewhere(id NodeID) error {
 	return nil
 }
 
-// OnlyHoldsOpenLog reports whether no other node could tell where one of a node's logs ends.
+// OnlyHoldsOpenLog reports whether a node is the only replica of an open log, so that no other node knows where that log ends.
 func (h *Head) OnlyHoldsOpenLog(id NodeID) bool {
 	return slices.ContainsFunc(h.Logs, func(g Log) bool { return !g.Closed && slices.Equal(g.Replicas, []NodeID{id}) })
 }
 
-// CheckLogsElsewhere returns a errs.ErrUnreachable while a node holds a log that is open, or is the only holder of one that is needed.
+// CheckLogsElsewhere returns an errs.ErrUnreachable while a node replicates an open log, or is the only replica of a needed one.
 func (h *Head) CheckLogsElsewhere(id NodeID) error {
 	for _, g := range h.Logs {
 		if slices.Contains(g.Replicas, id) && (!g.Closed || len(g.Replicas) == 1 && g.End > h.Durable) {
@@ -53,39 +53,31 @@ func (h *Head) CheckLogsElsewhere(id NodeID) error {
 	return nil
 }
 
-// WithoutCopiesOn takes each partition away from a node, if a usable node has a copy too.
-// Otherwise the node's copy becomes the only one, since it may differ from the others.
+// WithoutCopiesOn removes a node's copy of each partition that has another copy on a usable node. If the other copies are not usable, it
+// removes those instead, since they may differ from the node's.
 func (l *Layout) WithoutCopiesOn(id NodeID, usable func(t *Table, p *Partition, other NodeID) bool) *Layout {
-	changed := false
-	next := l.define(func(d draft) {
-		d.eachPartitionOf(func(t *Table, p *Partition) bool {
-			others := slices.DeleteFunc(p.Copies(), func(other NodeID) bool { return other == id })
-			if !p.HeldBy(id) || len(others) == 0 {
-				return false
-			}
-			if i := slices.IndexFunc(others, func(other NodeID) bool { return usable(t, p, other) }); i >= 0 {
-				owner := others[i]
-				p.Owner, p.Replicas = owner, slices.Delete(others, i, i+1)
-			} else {
-				p.Owner, p.Replicas = id, nil
-			}
-			p.Destination, changed = 0, true
-			return true
-		})
+	return l.withPartitions(func(t *Table, p *Partition) bool {
+		if !p.HeldBy(id) || len(p.Replicas) == 0 {
+			return false
+		}
+		copies := p.Copies()
+		if i := slices.IndexFunc(copies, func(other NodeID) bool { return other != id && usable(t, p, other) }); i >= 0 {
+			p.removeCopy(id, copies[i])
+		} else {
+			p.Owner, p.Replicas = id, nil
+		}
+		p.Destination = 0
+		return true
 	})
-	if !changed {
-		return l
-	}
-	return next
 }
 
-// Reset takes a node out of the closed logs that another holds too, and lets it register with any Life.
+// Reset removes a node from the closed logs that have another replica, and lets it register with any incarnation.
 func (l *Layout) Reset(id NodeID) *Layout {
 	return l.amend(func(d draft) {
 		d.Nodes[id-1].Incarnation = 0
 		for i, g := range d.Logs {
 			if g.Closed && len(g.Replicas) > 1 {
-				d.Logs[i].Replicas = slices.DeleteFunc(slices.Clone(g.Replicas), func(holder NodeID) bool { return holder == id })
+				d.Logs[i].Replicas = slices.DeleteFunc(slices.Clone(g.Replicas), func(replica NodeID) bool { return replica == id })
 			}
 		}
 	})

@@ -8,7 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// CheckOpen refuses changes to a table that is being copied.
+// CheckOpen returns an errs.ErrConflict if the table takes no changes, because it is being copied to a successor.
 func (t *Table) CheckOpen() error {
 	if t.Successor != 0 {
 		return fmt.Errorf("table %q: %w: it is being copied for a change of its schema", t.Name, errs.ErrConflict)
@@ -16,20 +16,20 @@ func (t *Table) CheckOpen() error {
 	return nil
 }
 
-// WithSuccessor is WithTable for one that takes the name and the place of an old one when it is Filled.
-// If it is Abandoned instead, the old one takes writes again.
-func (l *Layout) WithSuccessor(definition, old *schema.Table, maker NodeID) (*Layout, error) {
+// WithSuccessor is like WithTable, for a table that replaces old once it is filled. Until then, old takes no writes. If the successor is
+// dropped unfinished, old takes writes again.
+func (l *Layout) WithSuccessor(definition, old *schema.Table, builder NodeID) (*Layout, error) {
 	t := l.tables[old.ID]
 	if t == nil || !t.Listed() || t.Definition().Generation != old.Generation {
 		return nil, fmt.Errorf("table %q: %w: it was dropped or changed meanwhile", old.Name, errs.ErrConflict)
 	}
 	definition = definition.Clone()
 	definition.Name = old.Name
-	if err := cmp.Or(t.CheckOpen(), definition.Validate(), definition.ValidateStored(), l.checkOwner(maker)); err != nil {
+	if err := cmp.Or(t.CheckOpen(), definition.Validate(), definition.ValidateStored(), l.checkOwner(builder)); err != nil {
 		return nil, err
 	}
-	return l.define(func(d draft) {
-		d.add(definition, TableState{Builder: maker}, maker)
+	return l.amend(func(d draft) {
+		d.add(definition, TableState{Builder: builder}, builder)
 		d.setSuccessor(t, definition.ID)
 	}), nil
 }

@@ -14,14 +14,14 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// Table is a stored schema and its partitions, which cover every key, in key order.
+// Table is a stored schema and its partitions. The partitions are in key order, and cover every key.
 type Table struct {
 	*row.Format
 	TableState
 	Partitions []Partition
-	// Definitions is the schemas that can still be read, oldest first. There is always one.
+	// Definitions has the schemas that can still be read, oldest first. It is never empty.
 	Definitions []*Definition
-	// soleOwner is the node that has every partition, if one has. It spares most reads a search.
+	// soleOwner is the node that owns every partition, or zero if there are several. It saves most reads a search.
 	soleOwner NodeID
 }
 
@@ -32,7 +32,7 @@ func (t *Table) setPartitions(partitions []Partition) {
 	}
 }
 
-// OwnerOf returns the node that has k.
+// OwnerOf returns the node that owns k.
 func (t *Table) OwnerOf(k []byte) NodeID {
 	if t.soleOwner != 0 {
 		return t.soleOwner
@@ -42,30 +42,30 @@ func (t *Table) OwnerOf(k []byte) NodeID {
 
 // TableState is what a table is for, and whether it can be used yet.
 type TableState struct {
-	// Parent is the table that this one is an index of, if it is one.
+	// Parent is the indexed table if this is the hidden table of an index, and otherwise zero.
 	Parent schema.TableID `cbor:"1,keyasint,omitempty"`
-	// Builder is the node that is still filling it, if one is. Until then an index is not read, and a table has no name.
+	// Builder is the node that is filling the table, if any. Until it has finished, an index is not read, and a table is not listed.
 	Builder NodeID `cbor:"2,keyasint,omitempty"`
-	// Ready is the oldest snapshot that sees it filled.
+	// Ready is the oldest snapshot that sees the table completely filled.
 	Ready mvcc.Timestamp `cbor:"3,keyasint,omitempty"`
-	// Altered is the revision of its newest definition. Writes that were made for an earlier one can't commit.
+	// Altered is the revision of the newest definition. Writes that were made for an earlier definition cannot commit.
 	Altered Revision `cbor:"4,keyasint,omitempty"`
-	// Successor is a table that is being filled to take its place, if one is. Until then nothing is written to this one.
+	// Successor is the table that is being filled to replace this one, if any. Meanwhile this table takes no writes.
 	Successor schema.TableID `cbor:"5,keyasint,omitempty"`
 }
 
 // Definition is one generation of a table's schema.
 type Definition struct {
 	row.View
-	// Since is the time from which it holds for a snapshot by time.
+	// Since is the time from which a snapshot by time uses this definition.
 	Since   mvcc.Timestamp
 	Indexes []*index.Index
 }
 
-// Definition returns the newest.
+// Definition returns the newest definition.
 func (t *Table) Definition() *Definition { return t.Definitions[len(t.Definitions)-1] }
 
-// DefinitionAt returns the one that held at a time.
+// DefinitionAt returns the definition that was the newest at a time.
 func (t *Table) DefinitionAt(at mvcc.Timestamp) *Definition {
 	i := len(t.Definitions) - 1
 	for i > 0 && t.Definitions[i].Since > at {
@@ -74,7 +74,7 @@ func (t *Table) DefinitionAt(at mvcc.Timestamp) *Definition {
 	return t.Definitions[i]
 }
 
-// DefinitionOf returns the one that a read names.
+// DefinitionOf returns the definition of a generation, or an errs.ErrSnapshotTooOld if that has been dropped.
 func (t *Table) DefinitionOf(generation schema.Generation) (*Definition, error) {
 	for _, d := range slices.Backward(t.Definitions) {
 		if d.Generation == generation {
@@ -87,7 +87,7 @@ func (t *Table) DefinitionOf(generation schema.Generation) (*Definition, error) 
 // Listed reports whether users know the table by its name.
 func (t *Table) Listed() bool { return t.Parent == 0 && t.Builder == 0 }
 
-// ReadyAt reports whether a snapshot sees it filled.
+// ReadyAt reports whether a snapshot sees the table completely filled.
 func (t *Table) ReadyAt(snapshot mvcc.Timestamp) bool { return t.Builder == 0 && t.Ready <= snapshot }
 
 // Locate returns the partition that holds k.
@@ -103,8 +103,7 @@ func (t *Table) Overlapping(r key.Range) []Partition {
 	return rest[:sort.Search(len(rest), func(i int) bool { return !r.EndsAfter(rest[i].Range.From) })]
 }
 
-// FirstPiece returns the longest stretch at the start of r, or in reverse at
-// its end, that one node owns. r must not be empty.
+// FirstPiece returns the longest key range at the start of r, or in reverse at its end, that one node owns, and that node. r must not be empty.
 func (t *Table) FirstPiece(r key.Range, reverse bool) (key.Range, NodeID) {
 	if t.soleOwner != 0 {
 		return r, t.soleOwner
@@ -126,7 +125,7 @@ func (t *Table) FirstPiece(r key.Range, reverse bool) (key.Range, NodeID) {
 	return r.Intersect(key.Range{From: t.Partitions[min(start, i)].Range.From, To: t.Partitions[max(start, i)].Range.To}), owner
 }
 
-// Divide yields a write, or the piece of an erasure in each partition, with that partition.
+// Divide calls yield with a write and its partition. It divides a range delete into one piece for each partition.
 func (t *Table) Divide(w mvcc.Write, yield func(mvcc.Write, *Partition) error) error {
 	if w.Range == nil {
 		return yield(w, t.Locate(w.Key))

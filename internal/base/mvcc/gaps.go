@@ -6,18 +6,18 @@ import (
 	"sort"
 )
 
-// Gap is the timestamps from From, inclusive, to To, exclusive, at which nobody reads.
+// Gap is a range of timestamps in which no snapshot is open, from From, inclusive, to To, exclusive.
 type Gap struct {
 	From Timestamp `cbor:"1,keyasint,omitempty"`
 	To   Timestamp `cbor:"2,keyasint"`
 }
 
-// Gaps is in rising order, with a timestamp between any two. It is immutable once shared.
-// A version that was committed and replaced within one gap is seen by no snapshot.
+// Gaps is a sorted list of gaps that do not touch. It is immutable once shared. No snapshot sees a version that was committed and replaced
+// within one gap.
 type Gaps []Gap
 
-// GapsBetween returns the timestamps below end other than some snapshots, which it sorts.
-// Of more than limit gaps it keeps the first, the last and the widest. The last is where new versions arrive.
+// GapsBetween returns the gaps below end that the snapshots leave. It sorts snapshots. If there are more than limit gaps, it keeps the
+// first, the widest, and the last, which is where new versions arrive.
 func GapsBetween(snapshots []Timestamp, end Timestamp, limit int) (gaps Gaps) {
 	slices.Sort(snapshots)
 	var from Timestamp
@@ -51,7 +51,7 @@ func (gs Gaps) after(t Timestamp) Gaps {
 	return gs[sort.Search(len(gs), func(i int) bool { return gs[i].To > t }):]
 }
 
-// Cover reports whether one gap has all the timestamps from from, inclusive, to to, exclusive.
+// Cover reports whether a single gap contains all timestamps from from, inclusive, to to, exclusive.
 func (gs Gaps) Cover(from, to Timestamp) bool {
 	rest := gs.after(from)
 	return len(rest) > 0 && rest[0].From <= from && to <= rest[0].To
@@ -62,13 +62,13 @@ func (gs Gaps) Contain(snapshot Timestamp) bool {
 	return len(gs) > 0 && snapshot < gs[len(gs)-1].To && gs.Cover(snapshot, snapshot+1)
 }
 
-// Overlap reports whether they share a timestamp with g.
+// Overlap reports whether any of the gaps shares a timestamp with g.
 func (gs Gaps) Overlap(g Gap) bool {
 	rest := gs.after(g.From)
 	return len(rest) > 0 && rest[0].From < g.To
 }
 
-// Within returns their part from from, inclusive, to to, exclusive.
+// Within returns the part of the gaps from from, inclusive, to to, exclusive.
 func (gs Gaps) Within(from, to Timestamp) Gaps { return gs.Intersect(Gaps{{from, to}}) }
 
 // Intersect returns the timestamps that lie in both.
@@ -84,7 +84,7 @@ func (gs Gaps) Intersect(other Gaps) (both Gaps) {
 	return both
 }
 
-// Union returns the timestamps that lie in either. The other may be in any order.
+// Union returns the timestamps that lie in either list. other need not be sorted.
 func (gs Gaps) Union(other Gaps) (either Gaps) {
 	all := slices.Concat(gs, other)
 	slices.SortFunc(all, byStart)

@@ -1,5 +1,5 @@
-// Package mvcc holds what every layer says about versions: timestamps, and the
-// writes that a commit turns into versions.
+// Package mvcc defines the terms of multiversion concurrency control that all layers share: a [Timestamp], the [Version] of a row, the
+// [RangeTombstone], and [Writes], which is the encoding of both in the log, in deltas and on the network.
 package mvcc
 
 import (
@@ -33,10 +33,10 @@ func (t Timestamp) Before(d time.Duration) Timestamp { return t - min(t, Timesta
 
 func (t Timestamp) String() string { return strconv.FormatUint(uint64(t), 10) }
 
-// LogID names the log that has a commit.
+// LogID identifies a log.
 type LogID uint64
 
-// Ticket is the random name by which a client can ask what became of a commit. Zero is none.
+// Ticket is a random number by which a client can ask for the outcome of a commit. Zero is no ticket.
 type Ticket uint64
 
 // Version is a row as one commit left it. Key and Commit identify it.

@@ -10,33 +10,32 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// Write is a version of a row of some table, or an erasure.
+// Write is a change to a table: a version of one row, or a range delete.
 type Write struct {
 	Table schema.TableID
 	Version
-	// Range is set for an erasure, whose Key is then the start of that range.
+	// Range is set for a range delete. Key is then the start of the range.
 	Range *key.Range
 }
 
-// DeleteRange returns the write that stands for one.
-func DeleteRange(table schema.TableID, s RangeTombstone) Write {
-	return Write{Table: table, Version: Version{Key: s.Keys.From, Commit: s.Commit}, Range: &s.Keys}
+// DeleteRange returns the write for a range tombstone.
+func DeleteRange(table schema.TableID, t RangeTombstone) Write {
+	return Write{Table: table, Version: Version{Key: t.Keys.From, Commit: t.Commit}, Range: &t.Keys}
 }
 
-// RangeTombstone is the inverse of Erasure.
+// RangeTombstone is the inverse of [DeleteRange].
 func (w *Write) RangeTombstone() RangeTombstone { return RangeTombstone{*w.Range, w.Commit} }
 
-// Writes is a list of writes in the one encoding that the log, leaf deltas and
-// the network share. Each item starts with its kind:
+// Writes is a list of writes in the one encoding that the log, leaf deltas and the network share. Each item starts with its kind:
 //
-//	1 commit   u64 timestamp, of the writes that follow
-//	2 put      uvarint table, bytes key, bytes row
-//	3 delete   uvarint table, bytes key
-//	4 erase    uvarint table, bytes from, bytes to
-//	5 run      uvarint file number, uvarint length: the writes in a file of package sortedrun
-//	6 ticket   u64 ticket of the commit
+//	1 commit        u64 timestamp of the writes that follow
+//	2 put           uvarint table, bytes key, bytes row
+//	3 delete        uvarint table, bytes key
+//	4 range delete  uvarint table, bytes from, bytes to
+//	5 run           uvarint file number, uvarint length: the writes in a file of package sortedrun
+//	6 ticket        u64 ticket of the commit
 //
-// Lists that start with a commit item can be joined by appending them.
+// Lists that start with a commit item can be concatenated.
 type Writes []byte
 
 const (
@@ -48,13 +47,13 @@ const (
 	itemTicket
 )
 
-// Run names a file that holds a large write set.
+// Run identifies the file of a sorted run, which holds a large write set.
 type Run struct {
 	Number uint32
 	Length int64
 }
 
-// AppendRun adds the writes in a run. Only the log reads such an item.
+// AppendRun adds an item that stands for the writes in a run. Only the log reads such an item.
 func (ws Writes) AppendRun(run Run) Writes {
 	return binary.AppendUvarint(binary.AppendUvarint(append(ws, itemRun), uint64(run.Number)), uint64(run.Length))
 }
@@ -77,12 +76,12 @@ func (ws Writes) AppendWrite(table schema.TableID, k, row []byte) Writes {
 	return append(ws.AppendPutHead(table, k, len(row)), row...)
 }
 
-// AppendPutHead adds all of a put but the bytes of its row, which must follow.
+// AppendPutHead adds a put without the bytes of its row, which the caller must write after it.
 func (ws Writes) AppendPutHead(table schema.TableID, k []byte, rowBytes int) Writes {
 	return binary.AppendUvarint(codec.AppendBytes(binary.AppendUvarint(append(ws, itemPut), uint64(table)), k), uint64(rowBytes))
 }
 
-// Append adds a write or an erasure, without its timestamp.
+// Append adds a write without its timestamp.
 func (ws Writes) Append(w Write) Writes {
 	if w.Range == nil {
 		return ws.AppendWrite(w.Table, w.Key, w.Row)
@@ -93,21 +92,21 @@ func (ws Writes) Append(w Write) Writes {
 // Restamp replaces the timestamp of the commit item that ws starts with.
 func (ws Writes) Restamp(commit Timestamp) { binary.LittleEndian.PutUint64(ws[1:], uint64(commit)) }
 
-// All yields each write as a view of ws, and stops where ws is malformed.
-// Bytes from the disk or the network go through Check first.
+// All yields each write, whose slices refer to ws. It stops silently where ws is malformed, so bytes from the disk or the network must go
+// through Check first.
 func (ws Writes) All() iter.Seq[Write] {
 	return func(yield func(Write) bool) { _ = ws.decode(yield, ignoreRun, ignoreTicket) }
 }
 
-// Check reports whether ws is well formed.
-func (ws Writes) Check() error { return ws.Notes(ignoreRun, ignoreTicket) }
+// Check returns an error if ws is malformed.
+func (ws Writes) Check() error { return ws.VisitLogItems(ignoreRun, ignoreTicket) }
 
 func ignoreRun(Run, Timestamp) {}
 
 func ignoreTicket(Ticket, Timestamp) {}
 
-// Notes is Check that also visits each run and each ticket, with its commit timestamp.
-func (ws Writes) Notes(visitRun func(Run, Timestamp), visitTicket func(Ticket, Timestamp)) error {
+// VisitLogItems is like Check, but also visits each run and each ticket, with its commit timestamp.
+func (ws Writes) VisitLogItems(visitRun func(Run, Timestamp), visitTicket func(Ticket, Timestamp)) error {
 	return ws.decode(func(Write) bool { return true }, visitRun, visitTicket)
 }
 
@@ -146,7 +145,7 @@ func (ws Writes) decode(yield func(Write) bool, visitRun func(Run, Timestamp), v
 	return r.Err()
 }
 
-// Builder collects writes of any commits.
+// Builder encodes writes of several commits, and adds a commit item wherever the timestamp changes.
 type Builder struct {
 	Writes Writes
 	commit Timestamp

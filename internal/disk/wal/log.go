@@ -132,7 +132,7 @@ func (l *Log) Append(g Group) error {
 		return l.err
 	}
 	l.newest[g.Log] = g.Newest
-	return g.Tickets.Notes(func(mvcc.Run, mvcc.Timestamp) {}, l.tickets.adder(g.Log))
+	return g.Tickets.VisitLogItems(func(mvcc.Run, mvcc.Timestamp) {}, l.tickets.adder(g.Log))
 }
 
 func (l *Log) last() *file { return &l.files[len(l.files)-1] }

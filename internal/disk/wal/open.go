@@ -107,7 +107,7 @@ func (l *Log) recoverFrames(f *file, data []byte) error {
 
 // takeNotes checks the writes of a file's next frame, opens the runs that they name, and remembers their tickets.
 func (l *Log) takeNotes(f *file, frame frame) (err error) {
-	malformed := frame.writes.Notes(func(name mvcc.Run, commit mvcc.Timestamp) {
+	malformed := frame.writes.VisitLogItems(func(name mvcc.Run, commit mvcc.Timestamp) {
 		run, openErr := l.runs.Open(name)
 		f.staged, err = append(f.staged, Staged{run, commit, frame.log}), errors.Join(err, openErr)
 	}, l.tickets.adder(frame.log))

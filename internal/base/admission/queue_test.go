@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-// queue has work of some size wait for the room. The channel gets its leave once it is in.
+// queue has work of some size wait in the queue. The channel gets its leave once it is in.
 func queue(t *testing.T, r *Queue, bytes int64) <-chan func() {
 	entered := make(chan func(), 1)
 	go func() {
@@ -39,13 +39,13 @@ func TestWorkEntersInOrderAndTheOversizeAlone(t *testing.T) {
 	})
 }
 
-func TestAHolderThatNeverLeavesLetsInOneMore(t *testing.T) {
+func TestWorkThatNeverLeavesLetsInOneMore(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := NewQueue(10)
 		for range 3 {
 			queue(t, r, 10)
 		}
-		time.Sleep(Patience)
+		time.Sleep(maxHoldTime)
 		synctest.Wait()
 		check.Equal(t, [2]int64{r.Held(), r.Waiting()}, [2]int64{20, 1})
 	})
@@ -63,16 +63,16 @@ func TestAWaitEndsWithItsContext(t *testing.T) {
 	})
 }
 
-func TestACallIsInOneRoomAndWaitsForItOnce(t *testing.T) {
-	rooms := map[int64]*Queue{5: NewQueue(5), 50: NewQueue(50)}
-	p := &Reservation{QueueFor: func(bytes int64) *Queue { return rooms[bytes] }}
+func TestACallIsInOneQueueAndWaitsForItOnce(t *testing.T) {
+	queues := map[int64]*Queue{5: NewQueue(5), 50: NewQueue(50)}
+	p := &Reservation{QueueFor: func(bytes int64) *Queue { return queues[bytes] }}
 	ctx := WithReservation(t.Context(), p)
 	for _, bytes := range []int64{5, 50, 50, 1} {
 		check.OK(t, p.Need(ctx, bytes))
 	}
-	_, err := rooms[50].Enter(ctx, 50)
+	_, err := queues[50].Enter(ctx, 50)
 	check.OK(t, err)
-	check.Equal(t, [2]int64{rooms[5].Held(), rooms[50].Held()}, [2]int64{0, 50})
+	check.Equal(t, [2]int64{queues[5].Held(), queues[50].Held()}, [2]int64{0, 50})
 	p.End()
-	check.Equal(t, rooms[50].Held(), 0)
+	check.Equal(t, queues[50].Held(), 0)
 }

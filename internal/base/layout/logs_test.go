@@ -6,7 +6,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-func TestOnlyAClusterOfTwoOpensALogWithOneHolder(t *testing.T) {
+func TestOnlyAClusterOfTwoOpensALogWithOneReplica(t *testing.T) {
 	for size, wanted := range map[NodeID]bool{2: true, 3: false} {
 		l := New()
 		for id := range size {

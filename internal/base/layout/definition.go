@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/index"
@@ -14,21 +15,23 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// Each exported method of this file returns the next revision, or l itself if there is nothing to change.
-
-// draft is a revision that is being made.
+// draft is the next revision of a layout while it is being changed.
 type draft struct {
 	*Head
 	tables map[schema.TableID]*Table
 }
 
-func (l *Layout) define(change func(draft)) *Layout {
-	return l.next(func(head *Head, tables map[schema.TableID]*Table) { change(draft{head, tables}) })
+// amend returns the next revision, as change leaves it. The draft has its own map of tables, and its own lists of nodes and logs.
+func (l *Layout) amend(change func(draft)) *Layout {
+	return l.next(func(head *Head, tables map[schema.TableID]*Table) {
+		head.Nodes, head.Logs = slices.Clone(head.Nodes), slices.Clone(head.Logs)
+		change(draft{head, tables})
+	})
 }
 
-// newTable makes the parts that are derived. generations is oldest first.
-func newTable(stored *schema.Table, generations []generation, standing TableState, partitions []Partition) *Table {
-	t := &Table{Format: row.NewFormat(stored), TableState: standing}
+// newTable builds a table, with the views and indexes that derive from its schemas. generations is oldest first.
+func newTable(stored *schema.Table, generations []generation, state TableState, partitions []Partition) *Table {
+	t := &Table{Format: row.NewFormat(stored), TableState: state}
 	t.setPartitions(partitions)
 	for _, g := range generations {
 		d := &Definition{View: row.NewView(g.Schema, t.Format), Since: g.Since}
@@ -60,8 +63,8 @@ func (t *Table) withGenerations(generations []generation) *Table {
 	return newTable(t.Holding(schemasOf(generations)...), generations, t.TableState, t.Partitions)
 }
 
-// add adds a table of one partition, and gives s its id.
-func (d draft) add(s *schema.Table, standing TableState, owner NodeID) {
+// add adds a table of one partition, and assigns s its id.
+func (d draft) add(s *schema.Table, state TableState, owner NodeID) {
 	d.LastTable++
 	d.LastPartition++
 	s.ID = d.LastTable
@@ -73,12 +76,12 @@ func (d draft) add(s *schema.Table, standing TableState, owner NodeID) {
 	for i := range s.Indexes {
 		d.addIndex(s, i, 0, owner)
 	}
-	d.tables[s.ID] = newTable(s.Holding(s), []generation{{Schema: s}}, standing, partitions)
+	d.tables[s.ID] = newTable(s.Holding(s), []generation{{Schema: s}}, state, partitions)
 }
 
-// addIndex gives an index of s its table.
-func (d draft) addIndex(s *schema.Table, i int, maker, owner NodeID) {
-	d.add(index.New(row.NewFormat(s), s.Indexes[i]).Entries.Table, TableState{Parent: s.ID, Builder: maker}, owner)
+// addIndex adds the hidden table of index i of s.
+func (d draft) addIndex(s *schema.Table, i int, builder, owner NodeID) {
+	d.add(index.New(row.NewFormat(s), s.Indexes[i]).Entries.Table, TableState{Parent: s.ID, Builder: builder}, owner)
 	s.Indexes[i].Table = d.LastTable
 }
 
@@ -92,7 +95,7 @@ func (d draft) remove(id schema.TableID) {
 	d.Altered = d.Revision
 }
 
-func (d draft) restand(t *Table, ready mvcc.Timestamp) {
+func (d draft) setReady(t *Table, ready mvcc.Timestamp) {
 	changed := *t
 	changed.Builder, changed.Ready = 0, ready
 	d.tables[t.ID] = &changed
@@ -105,7 +108,7 @@ func (l *Layout) checkFree(name string, but schema.TableID) error {
 	return nil
 }
 
-// checkOwner keeps a new table from a node that is down, since the logs would not have been kept for it.
+// checkOwner refuses a node that is down as the owner of a new table, since the logs would not have been kept for it.
 func (l *Layout) checkOwner(id NodeID) error {
 	if !l.Clustered {
 		return nil
@@ -113,18 +116,18 @@ func (l *Layout) checkOwner(id NodeID) error {
 	return l.CheckUp(id)
 }
 
-// WithTable adds a table and its indexes, each of one partition. The table's id is the next after l.LastTable.
-// Unless maker is zero, it has no name until Filled.
-func (l *Layout) WithTable(definition *schema.Table, owner, maker NodeID) (*Layout, error) {
+// WithTable adds a table and its indexes, each with one partition. The table's id is l.LastTable+1. If builder is not zero, the table
+// cannot be found by its name until [Layout.Filled].
+func (l *Layout) WithTable(definition *schema.Table, owner, builder NodeID) (*Layout, error) {
 	if err := cmp.Or(definition.Validate(), definition.ValidateStored(), l.checkFree(definition.Name, 0), l.checkOwner(owner)); err != nil {
 		return nil, err
 	}
-	return l.define(func(d draft) { d.add(definition.Clone(), TableState{Builder: maker}, owner) }), nil
+	return l.amend(func(d draft) { d.add(definition.Clone(), TableState{Builder: builder}, owner) }), nil
 }
 
-// WithRestored adds a table under the id that it had, as these partitions of the first node.
+// WithRestored adds a table from a backup under its old id, with a partition on the first node for each range.
 func (l *Layout) WithRestored(stored, definition *schema.Table, parent schema.TableID, ranges []key.Range) *Layout {
-	return l.define(func(d draft) {
+	return l.amend(func(d draft) {
 		var partitions []Partition
 		for _, r := range ranges {
 			d.LastPartition++
@@ -141,7 +144,7 @@ func (l *Layout) WithoutTable(name string) (*Layout, error) {
 	if err != nil {
 		return nil, err
 	}
-	return l.define(func(d draft) {
+	return l.amend(func(d draft) {
 		if t.Successor != 0 {
 			d.remove(t.Successor)
 		}
@@ -149,8 +152,9 @@ func (l *Layout) WithoutTable(name string) (*Layout, error) {
 	}), nil
 }
 
-// Changed gives a table its next definition, from a time on. A new index has the id l.LastTable+1, and waits for maker to fill it.
-func (l *Layout) Changed(c schema.Change, since mvcc.Timestamp, maker NodeID) (*Layout, error) {
+// Changed applies a schema change, which holds for snapshots by time from since on. A new index gets the id l.LastTable+1, and is not read
+// until builder has filled it.
+func (l *Layout) Changed(c schema.Change, since mvcc.Timestamp, builder NodeID) (*Layout, error) {
 	t, err := l.Named(c.Table)
 	if err != nil {
 		return nil, err
@@ -165,12 +169,12 @@ func (l *Layout) Changed(c schema.Change, since mvcc.Timestamp, maker NodeID) (*
 	if err == nil && c.Action == schema.AddIndex && l.indexesOf(t.ID) >= schema.MaxIndexes {
 		err = fmt.Errorf("table %q: %w: %d indexes, with the dropped ones that old snapshots can still read", t.Name, errs.ErrTooLarge, schema.MaxIndexes)
 	}
-	if err = cmp.Or(err, l.checkOwner(maker)); err != nil {
+	if err = cmp.Or(err, l.checkOwner(builder)); err != nil {
 		return nil, err
 	}
-	return l.define(func(d draft) {
+	return l.amend(func(d draft) {
 		if c.Action == schema.AddIndex {
-			d.addIndex(next, len(next.Indexes)-1, maker, maker)
+			d.addIndex(next, len(next.Indexes)-1, builder, builder)
 		}
 		d.redefine(t, generation{next, max(since, t.Definition().Since)})
 	}), nil
@@ -187,3 +191,31 @@ func (l *Layout) indexesOf(parent schema.TableID) (count int) {
 
 // ErrAbandoned says that a table or an index is no longer being filled.
 var ErrAbandoned = errors.New("it was dropped before it was complete")
+
+// HasOldSchemas reports whether some table has more than one definition.
+func (l *Layout) HasOldSchemas() bool {
+	for _, t := range l.tables {
+		if len(t.Definitions) > 1 {
+			return true
+		}
+	}
+	return false
+}
+
+// WithoutOldSchemas drops the definitions of a table that were already replaced in earlier, which is the same table in an earlier revision.
+// It also drops the indexes and columns that only those definitions have.
+func (l *Layout) WithoutOldSchemas(earlier *Table) *Layout {
+	t := l.tables[earlier.ID]
+	if t == nil || t.Definitions[0].Generation >= earlier.Definition().Generation {
+		return l
+	}
+	kept := slices.DeleteFunc(t.generations(), func(g generation) bool { return g.Schema.Generation < earlier.Definition().Generation })
+	return l.amend(func(d draft) {
+		d.tables[t.ID] = t.withGenerations(kept)
+		maps.DeleteFunc(d.tables, func(id schema.TableID, other *Table) bool {
+			return other.Parent == t.ID && !slices.ContainsFunc(kept, func(g generation) bool {
+				return slices.ContainsFunc(g.Schema.Indexes, func(x schema.Index) bool { return x.Table == id })
+			})
+		})
+	})
+}
