@@ -10,5 +10,5 @@ import (
 // backup. It verifies every part and every tree as it goes, and after an error leaves no store.
 // The store can be opened, or served as a first node, wherever its partitions were before.
 func Restore(ctx context.Context, backup, dir string) error {
-	return store.FromBackup(ctx, backup, dir)
+	return store.FromBackup(ctx, backup, store.DefaultOptions(dir))
 }

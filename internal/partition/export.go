@@ -16,11 +16,11 @@ func (s *Source) Export() vector.Stream { return &export{source: s} }
 
 type export struct {
 	source *Source
-	// current is the one in hand, if any. leaves and versions are the keys that are left of it.
+	// current is the partition that is being exported. leaves and versions are the keys whose leaves and whose cached versions are still to come.
 	current                  *Partition
 	leaves, versions         key.Range
 	moreLeaves, moreVersions bool
-	// damaged is the keys of that stack whose leaves were left out, and whose rows must come from another copy.
+	// damaged is the keys of current whose leaves were left out, and whose rows must come from another copy.
 	damaged key.Ranges
 	damage  error
 }

@@ -17,7 +17,7 @@ import (
 // those of the Selection, with the transaction's own writes. It may cover only the keys at the start, which it returns.
 type Fallback func(keys key.Range) (rows vector.Stream, covered key.Range, err error)
 
-// fetch returns the first rows of some keys from another copy, in key order, and the keys that they stand for.
+// fetch returns the first rows of some keys from another copy, in key order, and the part of the range that they cover.
 // damage is the error of reading them here, and is returned if no other copy helps.
 func (s *Selection) fetch(keys key.Range, damage error) (rows []mvcc.Version, _ key.Range, _ error) {
 	if s.Fallback == nil || !block.IsDamage(damage) {

@@ -13,24 +13,25 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// morsel is a span of the tree, and for some of its keys the version that the snapshot sees in the caches.
+// morsel is the unit of a range read: a span of the tree, which has at most one leaf, and the versions that lie on top of it.
 type morsel struct {
 	view *row.View
-	// selection is set if it has a fallback. Its Range is not the morsel's.
+	// selection is the source's, and is set only if that has a fallback.
 	selection *Selection
 	span      btree.Span
-	// keys is those of the span that are wanted, but for the gaps in only, if that has several ranges.
+	// keys is the wanted part of the span. If only has several ranges, the keys between them are not wanted either.
 	keys     key.Range
 	only     key.Ranges
 	snapshot mvcc.Timestamp
 	reverse  bool
-	newer    []mvcc.Version
-	hidden   mvcc.RangeTombstones
+	// newer has, for some keys, the version that the snapshot sees above the tree.
+	newer  []mvcc.Version
+	hidden mvcc.RangeTombstones
 	// whole says that the morsel is its leaf, no more and no less.
 	whole bool
-	// rows is what resolve has left of newer.
+	// rows has the rows of newer that are not deletes and have won against the leaf.
 	rows [][]byte
-	// liveBuffer is memory for the leaf's live rows, which only Read leaves behind.
+	// liveBuffer is memory for the mask of the leaf's live rows. Only Read keeps it for the next morsel.
 	liveBuffer vector.Mask
 }
 
@@ -43,7 +44,7 @@ type resolved struct {
 	places []int
 }
 
-// resolve may leave out the rows that come after a limit. It notes places only for an ordered read.
+// resolve picks the winning version of each key. It may leave out the rows after a limit, and fills in places only if ordered.
 func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 	leaf, err := m.span.Leaf()
 	if err != nil {
@@ -110,7 +111,7 @@ func (m *morsel) bounds(leaf *btree.Leaf) (from, to int) {
 	return leaf.Rows(keys)
 }
 
-// narrow leaves out the rows between the ranges, and those that are erased.
+// narrow leaves out the rows between the ranges, and those that a range tombstone hides.
 func (m *morsel) narrow(b *vector.Batch, leaf *btree.Leaf) {
 	if len(m.only) > 1 {
 		wanted := vector.NewMask(b.Len)

@@ -16,9 +16,9 @@ const (
 	overlayBytes    = 4 << 20
 )
 
-// overlay gathers what lies on top of a tree at the start of some keys, or in reverse at their end.
+// overlay merges the layers on top of a tree, for the first keys of a range, or in reverse for the last.
 type overlay struct {
-	// keys shrinks to where a layer was cut short.
+	// keys shrinks to the part that is complete whenever a layer has more than take versions.
 	keys    key.Range
 	reverse bool
 	take    int

@@ -17,11 +17,11 @@ type PrivateWrites struct {
 	UpTo  mvcc.Timestamp
 	// Runs has the earlier writes, newest first.
 	Runs []*sortedrun.Run
-	// Deleted has the timestamp mvcc.Latest. It hides what others wrote, and none of these writes.
+	// Deleted has the transaction's range deletes, at mvcc.Latest. They hide what others wrote, and none of these writes.
 	Deleted mvcc.RangeTombstones
 }
 
-// Excerpt returns the writes at the start of r, or in reverse at its end, and the keys that they stand for.
+// Excerpt returns the writes at the start of r, or in reverse at its end, and the part of the range that they cover.
 func (private PrivateWrites) Excerpt(table schema.TableID, r key.Range, reverse bool) (writes mvcc.Writes, _ key.Range, _ error) {
 	for rest := r; ; {
 		o := overlay{keys: rest, reverse: reverse, take: overlayVersions}

@@ -19,11 +19,11 @@ func (s *Source) Scan(limit int) vector.Stream {
 type scan struct {
 	source *Source
 	left   int
-	// first is memory for the first bare batch, which is often the only one.
+	// first is memory for the first direct batch, which is often the only one.
 	first directBatch
 }
 
-// directBatch has room for the mask of a leaf with few rows.
+// directBatch is a batch with inline memory for the mask of a small leaf.
 type directBatch struct {
 	vector.Batch
 	maskBuffer [8]uint64
@@ -53,7 +53,7 @@ func (s *scan) Next() (*vector.Batch, error) {
 	return nil, nil
 }
 
-// direct is the short way to the next rows, for when they are in a warm leaf with nothing on top. Otherwise it returns nil.
+// direct is the fast path to the next rows, for when they are in a cached leaf with nothing on top. Otherwise it returns nil.
 func (s *scan) direct() *vector.Batch {
 	src := s.source
 	if src.Reverse || src.NoPruning || src.Private.Cache != nil || len(src.Only) > 0 || len(src.partitions) == 0 {

@@ -61,7 +61,7 @@ func (p *Partition) RowsIn(keys key.Range) (rows int64, err error) {
 	return rows - below, err
 }
 
-// Vacant reports whether no layer has a version or an erasure among some keys.
+// Vacant reports whether no layer has a version or a range tombstone among some keys.
 func (p *Partition) Vacant(keys key.Range) (bool, error) {
 	for _, c := range p.Caches {
 		if len(c.Collect(nil, keys, false, mvcc.Latest, 1))+len(c.RangeTombstones().Within(keys)) > 0 {

@@ -15,7 +15,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// firstTake is small, since many reads are given up after a few rows.
+// firstTake is the versions that the first morsel takes from each cache. It is small, since many reads are given up after a few rows.
 const firstTake = 128
 
 // Selection is what a source reads.
@@ -28,7 +28,7 @@ type Selection struct {
 	Reverse  bool
 	Snapshot mvcc.Timestamp
 	Private  PrivateWrites
-	// NoPruning ignores what parents say of their leaves.
+	// NoPruning ignores the statistics of leaves.
 	NoPruning bool
 	// Fallback is nil if there is no other copy.
 	Fallback Fallback
@@ -36,10 +36,10 @@ type Selection struct {
 	Admit func(bytes int64) error
 }
 
-// Source is a vector.Source over neighbouring stacks. Leaves are taken as they
+// Source is a vector.Source over neighbouring partitions. Leaves are taken as they
 // are, and the versions in the caches are laid over them.
 type Source struct {
-	// Selection.Range and stacks are what is still to be read.
+	// Selection.Range and partitions are what is still to be read.
 	Selection
 	partitions []*Partition
 	// take is the versions that the next morsel may take from a cache.
@@ -53,10 +53,10 @@ type Source struct {
 	_                rawbytes.Gap
 }
 
-// sourcePool has those that scans are done with.
+// sourcePool has the sources of closed scans.
 var sourcePool = sync.Pool{New: func() any { return new(Source) }}
 
-// NewSource reads stacks, which are in key order. Close releases the pin, which may be nil.
+// NewSource reads partitions, which are in key order. Close releases the pin, which may be nil.
 func NewSource(partitions []*Partition, selection Selection, pin *block.Pin) *Source {
 	s := sourcePool.Get().(*Source)
 	*s = Source{Selection: selection, take: firstTake, pin: pin}
@@ -158,7 +158,7 @@ func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func([]vec
 	}
 	m.hidden = s.Private.Deleted.AppendWithin(p.Hidden(m.span.Range, s.Snapshot), m.span.Range, mvcc.Latest)
 	if len(m.hidden) > 0 || s.Snapshot == mvcc.Latest {
-		// A read of the very newest may meet a row of a schema that came after it began.
+		// A read at mvcc.Latest may meet a row of a schema that came after the read began.
 		m.newer = slices.DeleteFunc(m.newer, func(v mvcc.Version) bool {
 			return m.hidden.Hide(v.Key, v.Commit, mvcc.Latest) || !s.View.Stored.Knows(v.Row)
 		})
@@ -172,9 +172,9 @@ func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func([]vec
 	return nil
 }
 
-// newer returns what lies on top of the tree at the start of r, in key order, and the keys that it stands for.
-// It may use the memory of room.
-func (s *Source) newer(room []mvcc.Version, p *Partition, r key.Range) (versions []mvcc.Version, _ key.Range, _ error) {
+// newer returns what lies on top of the tree at the start of r, in key order, and the part of r that this covers.
+// It may reuse the memory of buffer.
+func (s *Source) newer(buffer []mvcc.Version, p *Partition, r key.Range) (versions []mvcc.Version, _ key.Range, _ error) {
 	if p.Oldest() > s.Snapshot && s.Private.Cache == nil {
 		return nil, r, nil
 	}
@@ -188,8 +188,8 @@ func (s *Source) newer(room []mvcc.Version, p *Partition, r key.Range) (versions
 		if s.Reverse {
 			wanted = only[len(only)-1-n].Intersect(r)
 		}
-		o := overlay{keys: wanted, reverse: s.Reverse, take: s.take, versions: room}
-		room = nil
+		o := overlay{keys: wanted, reverse: s.Reverse, take: s.take, versions: buffer}
+		buffer = nil
 		if err := errors.Join(o.addPartition(p, s.Snapshot), o.addPrivate(s.Private, s.View.ID)); err != nil {
 			return nil, r, err
 		}

@@ -21,8 +21,9 @@ import (
 // restoringFile keeps a store that is not fully restored from being opened.
 const restoringFile = "RESTORING"
 
-// FromBackup makes a store in dir, which must be missing or empty, from a backup. After an error it leaves no store.
-func FromBackup(ctx context.Context, backupDir, dir string) (err error) {
+// FromBackup makes a store in options.Dir, which must be missing or empty, from a backup. After an error it leaves no store.
+func FromBackup(ctx context.Context, backupDir string, options Options) (err error) {
+	dir := options.Dir
 	defer func() {
 		if err != nil {
 			err = fmt.Errorf("restoring %s to %s: %w", backupDir, dir, err)
@@ -31,7 +32,6 @@ func FromBackup(ctx context.Context, backupDir, dir string) (err error) {
 	if dir == "" {
 		return errors.New("no directory was given for the store")
 	}
-	options := DefaultOptions(dir)
 	r, err := backup.Open(backupDir)
 	if err != nil {
 		return err

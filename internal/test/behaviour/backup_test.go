@@ -11,6 +11,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
@@ -24,7 +25,7 @@ func (d *deployment) backup(dir string) kivi.BackupReport {
 // restored returns a store that is made from a backup.
 func (d *deployment) restored(backup string) *deployment {
 	d.Helper()
-	r := &deployment{T: d.T, ctx: d.ctx, mode: embedded, dirs: []string{filepath.Join(d.TempDir(), "restored")}}
+	r := &deployment{T: d.T, ctx: d.ctx, mode: embedded, override: func(*config.Settings) {}, dirs: []string{filepath.Join(d.TempDir(), "restored")}}
 	check.OK(d, engine.Restore(d.ctx, backup, r.dirs[0]))
 	d.Cleanup(r.stop)
 	r.start()

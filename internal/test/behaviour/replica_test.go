@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
@@ -175,7 +175,9 @@ func TestTheBackupOfAClusterRestoresOntoAnyNumberOfNodes(t *testing.T) {
 	for _, size := range []struct{ nodes, replicas int }{{1, 1}, {2, 2}, {4, 3}} {
 		simulate(t, 0, size.replicas, func(f *fleet) {
 			first := f.addMachine()
-			check.OK(f, engine.Restore(f.ctx, dir, first.dir))
+			options := store.DefaultOptions(first.dir)
+			options.FS = first.disk
+			check.OK(f, store.FromBackup(f.ctx, dir, options))
 			for f.boot(first); len(f.machines) < size.nodes; {
 				f.boot(f.addMachine())
 			}
