@@ -13,7 +13,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// Each method of this file returns the next revision, or l itself if there is nothing to change.
+// This file has the edits that commit splits, merges and moves. Packages split and migrate say when each is made.
+// An edit returns the next revision, or l itself if there is nothing to change.
 
 // ErrMoveCancelled says that the layout no longer has a move.
 var ErrMoveCancelled = errors.New("the move was cancelled, as it is when either node restarts or is down")
@@ -38,7 +39,7 @@ func (l *Layout) replace(t *Table, from, to int, with ...Partition) *Layout {
 	})
 }
 
-// Stationary returns a partition's table and position, or a errs.ErrRedirect unless owner has it and it is not moving.
+// Stationary returns a partition's table and position, or an errs.ErrRedirect unless owner has it and it is not moving.
 func (l *Layout) Stationary(id PartitionID, owner NodeID) (*Table, int, error) {
 	t, i, err := l.Partition(id)
 	if err == nil && (t.Partitions[i].Owner != owner || t.Partitions[i].Destination != 0) {
@@ -96,7 +97,7 @@ func (l *Layout) Merge(id PartitionID, owner NodeID) (*Layout, error) {
 	return l.replace(t, i, i+2, left), nil
 }
 
-// StartMove records a move, whose epoch is the new revision.
+// StartMove records a move, whose move revision is the new revision.
 func (l *Layout) StartMove(id PartitionID, origin, destination NodeID) (*Layout, error) {
 	t, i, err := l.Stationary(id, origin)
 	if err != nil {
@@ -113,10 +114,10 @@ func (l *Layout) StartMove(id PartitionID, origin, destination NodeID) (*Layout,
 	return l.replace(t, i, i+1, p), nil
 }
 
-// Moving returns the table and position of the partition whose move has this epoch, if that is under way.
-func (l *Layout) Moving(epoch Revision) (*Table, int, error) {
+// Moving returns the table and position of the partition of a move that is under way, or ErrMoveCancelled.
+func (l *Layout) Moving(move Revision) (*Table, int, error) {
 	for _, t := range l.tables {
-		if i := slices.IndexFunc(t.Partitions, func(p Partition) bool { return p.MoveRevision == epoch && p.Destination != 0 }); i >= 0 {
+		if i := slices.IndexFunc(t.Partitions, func(p Partition) bool { return p.MoveRevision == move && p.Destination != 0 }); i >= 0 {
 			return t, i, nil
 		}
 	}
@@ -137,8 +138,8 @@ type Move struct {
 func (m Move) DoneIn(p *Partition) bool { return p.Owner == m.To || m.AsReplica && p.HeldBy(m.To) }
 
 // CancelMove ends a move if it is under way, and leaves the copies as they were.
-func (l *Layout) CancelMove(epoch Revision) *Layout {
-	t, i, err := l.Moving(epoch)
+func (l *Layout) CancelMove(move Revision) *Layout {
+	t, i, err := l.Moving(move)
 	if err != nil {
 		return l
 	}
@@ -148,8 +149,8 @@ func (l *Layout) CancelMove(epoch Revision) *Layout {
 }
 
 // CompleteMove ends a move whose destination has every commit.
-func (l *Layout) CompleteMove(epoch Revision, m Move) (*Layout, error) {
-	t, i, err := l.Moving(epoch)
+func (l *Layout) CompleteMove(move Revision, m Move) (*Layout, error) {
+	t, i, err := l.Moving(move)
 	if err != nil {
 		return nil, err
 	}
