@@ -27,7 +27,7 @@ func lineItems(b *testing.B, amount string) (*fixture, []*leaf) {
 	for id := int64(0); id < benchmarkRows; {
 		batch := &vector.Batch{Len: benchmarkLeafRows}
 		for _, c := range f.table.Columns {
-			batch.Columns = append(batch.Columns, vector.WithRoom(c.Type, batch.Len))
+			batch.Columns = append(batch.Columns, vector.WithCapacity(c.Type, batch.Len))
 		}
 		for range batch.Len {
 			quantity := 1 + chance.Int64N(50)

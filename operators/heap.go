@@ -62,7 +62,7 @@ func (m *runMerger) next() (*vector.Batch, error) {
 	first := m.cursors[0].batch
 	b := &vector.Batch{Columns: make([]vector.Vector, len(first.Columns))}
 	for i := range b.Columns {
-		b.Columns[i] = vector.WithRoom(first.Columns[i].Type, min(first.Len, batchRows))
+		b.Columns[i] = vector.WithCapacity(first.Columns[i].Type, min(first.Len, batchRows))
 	}
 	for bytes := 0; b.Len < batchRows && bytes < batchBytes && len(m.cursors) > 0; b.Len++ {
 		c := m.cursors[0]

@@ -83,13 +83,13 @@ func detach(v *vector.Vector, rows []int32) vector.Vector {
 		copy(copied.Codes, v.Codes)
 		return copied
 	case rows == nil:
-		copied := vector.WithRoom(v.Type, v.Len)
+		copied := vector.WithCapacity(v.Type, v.Len)
 		copied.AppendRange(v, 0, v.Len)
 		return copied
 	case v.Packed && v.Type.Kind.Variable() && len(v.Offsets) <= len(rows):
 		return pickCodes(v, rows)
 	default:
-		copied := vector.WithRoom(v.Type, len(rows))
+		copied := vector.WithCapacity(v.Type, len(rows))
 		copied.AppendRows(v, rows)
 		return copied
 	}

@@ -1,10 +1,11 @@
-// Package disk holds what every file of a store has in common: a header with
-// the format version, a numbered name, a checksum, and a durable creation.
+// Package disk holds what the files of a store have in common: a numbered name in a [Folder], a durable creation, and this header:
 //
 //	8 bytes magic | u32 format version | u32 file number | u32 checksum of those | u32 zero
 //
-// A store asks two things of a file system that vfs does not promise, and that its default and memory ones keep:
-// a file from Create takes WriteAt, and a file can be synced while it is written. Its wrapper for health checks panics at the second.
+// It also has two wrappers of a file system: [NewOverlay] for a read-only open, and [Watch], which notices a failed sync.
+//
+// A store needs two things that vfs does not promise, but that its default and in-memory file systems provide: a file from Create supports
+// WriteAt, and a file can be synced while it is written. The health-checking wrapper of vfs panics at the second.
 package disk
 
 import (
@@ -29,9 +30,6 @@ const FormatVersion = 1
 
 // HeaderBytes is the length of a file's header.
 const HeaderBytes = 24
-
-// ErrChecksum is the cause of most corruption.
-var ErrChecksum = errors.New("the checksum does not match")
 
 // CheckVersion refuses the format of a later release, which is not corruption.
 func CheckVersion(path string, version uint32) error {
@@ -96,9 +94,12 @@ func (f Folder) header(number uint32) []byte {
 	return binary.LittleEndian.AppendUint64(header, uint64(codec.Checksum(header)))
 }
 
-// Open opens a file for reading, and checks its header.
+// Open opens a file for reading, and checks its header. Callers open only files that must exist, so a missing one is corruption.
 func (f Folder) Open(number uint32) (vfs.File, error) {
 	file, err := f.FS.Open(f.Path(number))
+	if errors.Is(err, os.ErrNotExist) {
+		return nil, errs.Missing(f.Path(number))
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -114,7 +115,7 @@ func (f Folder) checkHeader(file vfs.File, number uint32) error {
 		return err
 	}
 	if binary.LittleEndian.Uint64(header[16:]) != uint64(codec.Checksum(header[:16])) {
-		return errs.Corrupt(path, 0, ErrChecksum)
+		return errs.Corrupt(path, 0, codec.ErrChecksum)
 	}
 	if string(header[:8]) != f.Magic || binary.LittleEndian.Uint32(header[12:]) != number {
 		return errs.Corrupt(path, 0, errors.New("the header belongs to another file"))
@@ -142,7 +143,7 @@ func MakeDir(fs vfs.FS, dir string) error {
 		return nil
 	}
 	if _, err := fs.Stat(dir); err == nil {
-		// Its maker may have failed before the sync. A parent that can't be synced at all was not changed by a store.
+		// Whoever made the directory may have crashed before the sync. A parent that cannot be synced at all was not changed by a store.
 		err := SyncDir(fs, parent)
 		if errors.Is(err, os.ErrPermission) || errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.EINVAL) {
 			return nil

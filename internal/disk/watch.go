@@ -9,13 +9,13 @@ import (
 	"github.com/cockroachdb/pebble/vfs"
 )
 
-// Watch is a file system that remembers the first sync that failed, of a file that it made or of a directory.
+// Watch is a file system that remembers the first failed sync of a directory, or of a file that was created through it.
 type Watch struct {
 	vfs.FS
 	failure atomic.Pointer[error]
 }
 
-// Err returns that failure, if there has been one.
+// Err returns the first failure of a sync, if there has been one.
 func (w *Watch) Err() error {
 	if err := w.failure.Load(); err != nil {
 		return *err
@@ -52,8 +52,8 @@ func (f watched) SyncTo(length int64) (whole bool, err error) {
 	return whole, f.note(err)
 }
 
-// Uninterrupted repeats a sync that a signal has cut short, as happens on network and FUSE file systems.
-// Package os does that itself, but on Linux vfs goes around it for SyncData and SyncTo.
+// Uninterrupted retries a sync that a signal has interrupted, as happens on network and FUSE file systems. Package os does that itself, but
+// on Linux vfs bypasses it for SyncData and SyncTo.
 func Uninterrupted(sync func() error) error {
 	for {
 		if err := sync(); !errors.Is(err, syscall.EINTR) {

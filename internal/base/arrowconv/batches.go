@@ -13,9 +13,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// A RowError is the fault of one row of a load.
+// A RowError is an error in one row of a load.
 type RowError struct {
-	// Row counts from 1, through all the records.
+	// Row counts from 1, across all records.
 	Row int64
 	// Column is empty if the whole row is at fault.
 	Column string
@@ -33,14 +33,14 @@ func (e *RowError) Unwrap() error { return e.Err }
 
 // Batches reads Arrow records as batches of a size that suits a load.
 type Batches struct {
-	// CutNanos, if it is set, hears of each timestamp that loses its nanoseconds. Otherwise that is an error.
+	// CutNanos, if it is set, is called for each timestamp that loses its nanoseconds. Otherwise such a timestamp is an error.
 	CutNanos func(column int)
 
 	records array.RecordReader
 	columns []schema.Column
 	// texts lists the columns of strings and bytes.
 	texts []int
-	// own is the stream behind records, if it has the wanted types.
+	// own is the stream behind records, if they come from NewReader and have the wanted types. It is then read without a conversion.
 	own vector.Stream
 	// record has been read up to the row at. done counts the rows of earlier batches.
 	record arrow.Record
@@ -49,7 +49,8 @@ type Batches struct {
 	ended  bool
 }
 
-// NewBatches converts each field of records to the type of the column at its position, exactly or not at all.
+// NewBatches returns a reader that converts each field of records to the type of the column at its position. A value that the type cannot
+// hold exactly is an error.
 func NewBatches(records array.RecordReader, columns []schema.Column) *Batches {
 	b := &Batches{records: records, columns: columns}
 	for i, c := range columns {
@@ -64,7 +65,7 @@ func NewBatches(records array.RecordReader, columns []schema.Column) *Batches {
 	return b
 }
 
-// Next returns a batch in which every row is live and which shares nothing with a record, or nil at the end.
+// Next returns the next batch, or nil at the end. Every row is live, and the batch shares no memory with a record.
 func (b *Batches) Next() (_ *vector.Batch, err error) {
 	if b.own != nil {
 		return b.nextOwn()
@@ -90,7 +91,7 @@ func (b *Batches) Next() (_ *vector.Batch, err error) {
 
 func (b *Batches) nextRecord() error {
 	if b.ended = !b.records.Next(); b.ended {
-		// Arrow's reader of Parquet reports its end so. An EOF that is wrapped is data cut short.
+		// Arrow's Parquet reader reports its end as a bare io.EOF. A wrapped EOF means that the data was cut short.
 		if err := b.records.Err(); err != io.EOF { //nolint:errorlint // See above.
 			return err
 		}
@@ -104,7 +105,7 @@ func (b *Batches) nextRecord() error {
 	return nil
 }
 
-// stepBytes ends a step early. A dictionary makes a small record stand for a great deal.
+// stepBytes ends a step early, since a small dictionary-encoded record can expand to a great many bytes.
 const stepBytes = 4 << 20
 
 var errLongRow = fmt.Errorf("%w: the row is longer than %d MiB", errs.ErrTooLarge, maxValueBytes>>20)
@@ -161,11 +162,8 @@ func (b *Batches) nextOwn() (*vector.Batch, error) {
 		case batch.Len:
 			return &vector.Batch{Len: rows, Columns: batch.Columns[:len(b.columns)]}, nil
 		default:
-			dense, live := vector.NewBatch(b.columns), batch.Live.AppendRows(nil)
-			for i := range dense.Columns {
-				dense.Columns[i].AppendRows(&batch.Columns[i], live)
-			}
-			dense.Len = rows
+			dense := vector.NewBatch(b.columns)
+			dense.AppendLive(batch)
 			return dense, nil
 		}
 	}

@@ -10,14 +10,13 @@ import (
 // ErrLargeBatch says that a batch of a file, with its dictionaries, needs more memory than its reader may take.
 var ErrLargeBatch = errors.New("a batch is too large")
 
-// A budget is an allocator that bounds the buffers of one batch. Their lengths,
-// once they are unpacked, can't be checked against the size of the file.
+// A budget is an allocator that limits the buffers of one batch. Their decompressed lengths cannot be checked against the size of the file.
 type budget struct{ limit, used int64 }
 
 func (b *budget) Allocate(size int) []byte {
 	if int64(size) > b.limit-b.used {
 		b.used = b.limit + 1
-		// The interface has no error, and the IPC readers recover.
+		// An allocator cannot return an error, but the IPC readers recover from a panic.
 		panic(ErrLargeBatch)
 	}
 	b.used += int64(max(size, 0))

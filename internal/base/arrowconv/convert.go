@@ -22,8 +22,8 @@ const maxValueBytes = 32 << 20
 
 var errLongValue = fmt.Errorf("%w: the value is longer than %d MiB", errs.ErrTooLarge, maxValueBytes>>20)
 
-// appendRows adds some rows of a to v. On an error, v.Len tells how far it came.
-// It refuses nanoseconds unless there is a cutNanos to call.
+// appendRows appends a range of a's rows to v. After an error, v.Len tells how far it got. A timestamp with nanoseconds is an error if
+// cutNanos is nil.
 func appendRows(v *vector.Vector, a arrow.Array, from, to int, cutNanos func()) error {
 	if a.NullN() == 0 && appendAlike(v, a, from, to) {
 		return nil
@@ -55,7 +55,7 @@ func appendRows(v *vector.Vector, a arrow.Array, from, to int, cutNanos func()) 
 	return nil
 }
 
-// appendAlike copies rows that are not NULL, if a holds them just as v does.
+// appendAlike copies rows without NULLs in one go, if a has the same representation as v. It reports whether it did.
 func appendAlike(v *vector.Vector, a arrow.Array, from, to int) bool {
 	alike := vector.Vector{Type: v.Type}
 	switch a := a.(type) {
@@ -79,8 +79,7 @@ func appendAlike(v *vector.Vector, a arrow.Array, from, to int) bool {
 	return true
 }
 
-// convert gives x another type, if that holds it exactly. exact says that x is
-// an integer or a decimal, though it may be held as text.
+// convert converts x to a type that must hold it exactly. exact says that x is an integer or a decimal, which may be held as text.
 func convert(x value.Value, t value.Type, exact bool) (value.Value, error) {
 	switch {
 	case exact && t.Kind == value.String:
@@ -114,7 +113,7 @@ func convert(x value.Value, t value.Type, exact bool) (value.Value, error) {
 
 // FirstMisfit returns the first row of a that a column of type t can't hold, or -1.
 func FirstMisfit(a arrow.Array, t value.Type) (row int) {
-	// Malformed data is reported when it is read for good.
+	// Malformed data is reported later, when it is loaded.
 	defer func() {
 		if recover() != nil {
 			row = -1

@@ -6,9 +6,8 @@ import (
 	flatbuffers "github.com/google/flatbuffers/go"
 )
 
-// Arrow sizes its lists by the counts in a file's metadata, and a false one would use up the
-// process's memory. These checks hold the counts to what the metadata has room for.
-// They panic on an offset that is out of bounds.
+// The Arrow library allocates lists by the counts in a file's metadata, so a false count would exhaust the process's memory. The checks in
+// this file limit the counts to what the metadata is large enough to hold. They panic on an offset that is out of bounds.
 
 // More slots and union tags of the metadata's tables.
 const (
@@ -33,25 +32,30 @@ func (t flatTable) element(slot flatbuffers.VOffsetT, i, size int) flatbuffers.U
 	return t.Vector(t.at(slot)) + flatbuffers.UOffsetT(i*size)
 }
 
+// childAt returns table i of a vector of tables.
+func (t flatTable) childAt(slot flatbuffers.VOffsetT, i int) flatTable {
+	return tableAt(t.Bytes, t.element(slot, i, flatbuffers.SizeUOffsetT))
+}
+
 func bodyLength(metadata []byte) int64 {
 	message := tableAt(metadata, 0)
 	return message.GetInt64Slot(4+2*messageBodyLength, 0)
 }
 
-// room is how many more elements the metadata can hold.
-type room int
+// allowance is how many more elements the metadata is large enough to hold.
+type allowance int
 
-func (r *room) takes(t flatTable, slot flatbuffers.VOffsetT) bool {
-	*r -= room(t.length(slot))
+func (r *allowance) takes(t flatTable, slot flatbuffers.VOffsetT) bool {
+	*r -= allowance(t.length(slot))
 	return *r >= 0
 }
 
-func (r *room) takesFields(t flatTable, slot flatbuffers.VOffsetT, depth int) bool {
+func (r *allowance) takesFields(t flatTable, slot flatbuffers.VOffsetT, depth int) bool {
 	if depth > deepestField || !r.takes(t, slot) {
 		return false
 	}
 	for i := range t.length(slot) {
-		field := tableAt(t.Bytes, t.element(slot, i, flatbuffers.SizeUOffsetT))
+		field := t.childAt(slot, i)
 		if field.tag(fieldType) == typeUnion && !r.takes(field.child(fieldTypeTable), unionIDs) ||
 			!r.takes(field, fieldMetadata) || !r.takesFields(field, fieldChildren, depth+1) {
 			return false
@@ -61,7 +65,7 @@ func (r *room) takesFields(t flatTable, slot flatbuffers.VOffsetT, depth int) bo
 }
 
 func soundSchema(s flatTable) bool {
-	r := room(len(s.Bytes))
+	r := allowance(len(s.Bytes))
 	return r.takes(s, schemaMetadata) && r.takesFields(s, schemaFields, 0)
 }
 

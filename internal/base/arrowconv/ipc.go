@@ -14,13 +14,12 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// Encode takes batches from stream until they fill about so many bytes, and
-// returns them as one whole Arrow IPC stream, or nil if there were none. It
-// reports whether the stream has ended.
+// Encode takes batches from stream until they fill about limit bytes, and returns them as a complete Arrow IPC stream, or nil if there were
+// none. It reports whether the stream has ended.
 func Encode(columns []schema.Column, stream vector.Stream, limit int) (data []byte, ended bool, err error) {
 	var out bytes.Buffer
 	var w *ipc.Writer
-	s := Schema(columns)
+	s := schemaOf(columns)
 	for out.Len() < limit && !ended {
 		batch, err := stream.Next()
 		if err != nil {
@@ -32,7 +31,7 @@ func Encode(columns []schema.Column, stream vector.Stream, limit int) (data []by
 		if w == nil {
 			w = ipc.NewWriter(&out, ipc.WithSchema(s))
 		}
-		if err := w.Write(Record(s, batch)); err != nil {
+		if err := w.Write(toRecord(s, batch)); err != nil {
 			return nil, false, err
 		}
 	}
@@ -65,7 +64,7 @@ func Decode(columns []schema.Column, data []byte) (batch *vector.Batch, err erro
 	return batch, nil
 }
 
-// Arrow allocates whatever a length field asks for. These two hold it to the size of the input.
+// Arrow allocates whatever a length field asks for, so cappedAllocator and cappedMessages limit it to the size of the input.
 
 const allocationSlack = 1 << 10
 
@@ -76,7 +75,7 @@ type cappedAllocator struct {
 
 func (a cappedAllocator) Allocate(size int) []byte {
 	if size > a.limit {
-		// The interface has no error, and the IPC reader recovers.
+		// An allocator cannot return an error, but the IPC reader recovers from a panic.
 		panic(errCutShort)
 	}
 	return a.Allocator.Allocate(size)

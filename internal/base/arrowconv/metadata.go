@@ -40,15 +40,14 @@ func (t flatTable) length(slot flatbuffers.VOffsetT) int {
 	return t.VectorLen(t.at(slot))
 }
 
-// checkMetadata refuses what Encode never writes. Arrow sizes its lists of fields, children
-// and properties by the counts in a message, and a false one would use up the process's memory.
-// It panics on an offset that is out of bounds.
+// checkMetadata refuses a message that Encode would never write. Like checkCounts, it keeps a false count from exhausting the process's
+// memory, and panics on an offset that is out of bounds.
 func checkMetadata(data []byte) error {
 	message := tableAt(data, 0)
 	if message.at(messageHeader) == 0 {
 		return errNotFlat
 	}
-	header := tableAt(data, message.Pos+message.at(messageHeader))
+	header := message.child(messageHeader)
 	switch kind := message.tag(messageKind); {
 	case kind == kindBatch && header.at(batchCompression) == 0:
 		return nil
@@ -56,7 +55,7 @@ func checkMetadata(data []byte) error {
 		return errNotFlat
 	}
 	for i := range header.length(schemaFields) {
-		field := tableAt(data, header.Vector(header.at(schemaFields))+flatbuffers.UOffsetT(i*flatbuffers.SizeUOffsetT))
+		field := header.childAt(schemaFields, i)
 		if field.tag(fieldType) > lastFlatType || field.at(fieldDictionary) != 0 || field.length(fieldChildren) != 0 || field.length(fieldMetadata) != 0 {
 			return errNotFlat
 		}

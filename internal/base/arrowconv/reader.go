@@ -12,7 +12,7 @@ import (
 
 // NewReader returns stream as Arrow records. Its last Release closes the stream.
 func NewReader(columns []schema.Column, stream vector.Stream) array.RecordReader {
-	r := &reader{columns: columns, schema: Schema(columns), stream: stream}
+	r := &reader{columns: columns, schema: schemaOf(columns), stream: stream}
 	r.references.Store(1)
 	return r
 }
@@ -47,6 +47,6 @@ func (r *reader) Next() bool {
 	if batch, r.err = r.stream.Next(); batch == nil {
 		return false
 	}
-	r.record = Record(r.schema, batch)
+	r.record = toRecord(r.schema, batch)
 	return true
 }

@@ -1,5 +1,6 @@
-// Package arrowconv turns batches into Arrow records and back, for users who
-// want Arrow and for results that cross the network.
+// Package arrowconv converts batches to Arrow records and back, for users who want Arrow, for imports, and for results that cross the
+// network. Start with [NewReader] and [NewBatches]. [Encode] and [Decode] are the wire format of results, and [ReadFile] and [ReadStream]
+// read untrusted IPC data.
 package arrowconv
 
 import (
@@ -15,8 +16,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// Schema returns the Arrow schema of a result.
-func Schema(columns []schema.Column) *arrow.Schema {
+// schemaOf returns the Arrow schema of a result.
+func schemaOf(columns []schema.Column) *arrow.Schema {
 	fields := make([]arrow.Field, len(columns))
 	for i, c := range columns {
 		fields[i] = arrow.Field{Name: c.Name, Type: dataType(c.Type), Nullable: !c.NotNull}
@@ -45,8 +46,8 @@ func dataType(t value.Type) arrow.DataType {
 	}
 }
 
-// Record copies the live rows of b, and as many of its columns as s has fields.
-func Record(s *arrow.Schema, b *vector.Batch) arrow.Record {
+// toRecord copies the live rows of b, and as many of its columns as s has fields.
+func toRecord(s *arrow.Schema, b *vector.Batch) arrow.Record {
 	rows := b.Rows()
 	var live []int32
 	if rows < b.Len {

@@ -16,10 +16,10 @@ var decoder, _ = cbor.DecOptions{MaxArrayElements: math.MaxInt32, UTF8: cbor.UTF
 
 var shortDecoder, _ = cbor.DecOptions{MaxArrayElements: 1 << 20, UTF8: cbor.UTF8DecodeInvalid}.DecMode()
 
-// Encode encodes a record of plain fields, which can't fail.
+// Encode returns a record as CBOR. It panics if the record's type cannot be encoded.
 func Encode[T any](record T) []byte { return Append(nil, record) }
 
-// Append is Encode after some other bytes.
+// Append appends a record as CBOR to dst.
 func Append[T any](dst []byte, record T) []byte {
 	buffer := bytes.NewBuffer(dst)
 	if err := cbor.MarshalToBuffer(&record, buffer); err != nil {
@@ -28,10 +28,10 @@ func Append[T any](dst []byte, record T) []byte {
 	return buffer.Bytes()
 }
 
-// Decode fills a record, which shares nothing with data.
+// Decode decodes CBOR into a record, which shares no memory with data.
 func Decode[T any](data []byte, record *T) error { return decoder.Unmarshal(data, record) }
 
-// DecodeShort is Decode for what a client sends. It refuses very long lists, whose elements take many times their bytes.
+// DecodeShort is Decode for a client's input. It refuses very long lists, whose elements take far more memory than their encoding.
 func DecodeShort[T any](data []byte, record *T) error { return shortDecoder.Unmarshal(data, record) }
 
 // Raw is a record that is left encoded.

@@ -8,7 +8,7 @@ import (
 	"fmt"
 )
 
-// The classes that package kivi exports, and documents.
+// These are the classes that package kivi exports and documents.
 var (
 	ErrNotFound       = errors.New("not found")
 	ErrDuplicateKey   = errors.New("duplicate key")
@@ -22,7 +22,7 @@ var (
 	ErrDenied         = errors.New("access denied")
 )
 
-// The classes that only KiVi's own layers act on.
+// These are the classes that only KiVi's own layers act on.
 var (
 	// ErrNoTable is not an ErrNotFound, so that a misspelt table never reads as a missing row.
 	ErrNoTable = errors.New("unknown table")
@@ -92,8 +92,10 @@ func Corrupt(file string, offset int64, cause error) error {
 	return fmt.Errorf("%w: %s at offset %d: %w", ErrCorrupt, file, offset, cause)
 }
 
-// Recover turns a panic into an error in *err, when it is deferred. It guards the
-// goroutines and handlers whose panic would otherwise end the host process.
+// Missing returns the ErrCorrupt for a file that must exist and does not.
+func Missing(file string) error { return Corrupt(file, 0, errors.New("the file is missing")) }
+
+// Recover turns a panic into an error in *err. Defer it in goroutines and handlers whose panic would otherwise end the host process.
 func Recover(err *error) {
 	if p := recover(); p != nil {
 		*err = fmt.Errorf("internal error, please report it: %v", p)

@@ -1,12 +1,12 @@
-// Package index says what the entries of a secondary index are. They are the rows of a hidden table,
-// so they are stored, split, moved and checked for conflicts as any others. An entry has these columns:
+// Package index defines the entries of a secondary index. They are the rows of a hidden table, so they are stored, split, moved and checked
+// for conflicts like any other rows. An entry has these columns:
 //
-//	each indexed column, after a Bool that says whether it is NULL if it can be
+//	each indexed column, preceded by a Bool that says whether it is NULL, if it is nullable
 //	the rest of the row's key, as a tie-break, if the index is unique and can hold NULL
 //	the rest of the row's key
 //
-// The key of a unique index leaves out the last part, so two rows with equal values want one key.
-// The tie-break is zero unless a value is NULL, so NULLs never collide. They sort last.
+// The key of a unique index leaves out the last part, so two rows with equal values conflict on one key. The tie-break is zero unless a
+// value is NULL, so NULLs never collide. They sort last.
 package index
 
 import (
@@ -30,9 +30,9 @@ type Index struct {
 	Parts []Part
 
 	table *row.Format
-	// sources has one for each column of an entry.
+	// sources says where each column of an entry comes from.
 	sources []source
-	// rowKey has the column of an entry for each of the table's key.
+	// rowKey has, for each column of the table's key, its position in an entry.
 	rowKey []int
 }
 
@@ -127,7 +127,7 @@ func (x *Index) of(valueAt func(position int) value.Value) Entry {
 	return e
 }
 
-// CheckSize reports whether an entry is within the limit of a key.
+// CheckSize returns an errs.ErrTooLarge if an entry's key exceeds the limit.
 func (x *Index) CheckSize(e Entry) error {
 	if len(e.Key) > key.MaxBytes {
 		return fmt.Errorf("table %q, index %q: %w: an entry of %d bytes, and the limit is %d", x.table.Name, x.Name, errs.ErrTooLarge, len(e.Key), key.MaxBytes)

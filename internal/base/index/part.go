@@ -33,7 +33,7 @@ func (p Part) Append(dst []byte, t value.Type, v value.Value) []byte {
 	return key.Append(dst, v)
 }
 
-// Present returns the prefix of the keys that follow dst with a value of the part, and not with NULL.
+// Present appends the prefix that all values of the part share, except NULL.
 func (p Part) Present(dst []byte) []byte {
 	if p.Nullable {
 		return key.Append(dst, value.OfBool(false))

@@ -13,9 +13,8 @@ const (
 	Divide
 )
 
-// Ints sets each of dst to a op b, wrapping around. It returns a size such that
-// no true result lies outside ±2^size, so that the caller need look for an
-// overflow only when the operands are huge.
+// Ints sets each of dst to a op b, wrapping around. It returns a size such that no exact result lies outside ±2^size, so that the caller
+// needs to check for an overflow only when the operands are huge.
 func Ints(op Op, dst, a, b []int64) (size int) {
 	n := whole(len(dst))
 	bitsA, bitsB := active().ints[op](dst[:n], a[:n], b[:n])

@@ -1,11 +1,9 @@
-// Package kernel holds the innermost loops of a query: compare, mask, sum,
-// decode and arithmetic, over plain slices and over a leaf's encoded bytes.
+// Package kernel holds the innermost loops of a query: compare, mask, sum, decode and arithmetic, over plain slices and over a leaf's
+// encoded bytes.
 //
-// Rows are chosen by masks, one bit a row, so no loop branches on its data.
-// The AVX-512 and AVX2 kernels, which package gen writes, take whole blocks of 64
-// rows. Their pure Go twins take any number of rows: they finish the last
-// block, and do all the work on other CPUs and under the purego tag.
-// All give the same answer to the bit.
+// Rows are selected by masks, one bit a row, so no loop branches on its data. The AVX-512 and AVX2 kernels, which the program in gen
+// writes, take whole blocks of 64 rows. The pure Go kernels take any number of rows: they finish the last block, and do all the work on
+// other CPUs and under the purego tag. All give the same answer to the bit.
 package kernel
 
 import "sync/atomic"
@@ -26,7 +24,8 @@ type set struct {
 
 	and, andNot, or func(dst, src []uint64)
 
-	// These may write up to pickSlack bytes too many. compress is nil where it would be no faster than a list of rows.
+	// listRows and compress may write up to pickSlack bytes past their result. compress is nil for a width at which gathering a list of
+	// rows is as fast.
 	listRows func(dst []int32, mask []uint64)
 	compress [9]func(dst []byte, mask []uint64, data []byte)
 
@@ -64,7 +63,7 @@ var (
 	// supported is the sets that this CPU runs, from the slowest to the best.
 	supported = choose()
 	best      = supported[len(supported)-1]
-	// portableUsers counts those who have asked for the pure Go set.
+	// portableUsers counts the calls of UsePortable that have not been undone.
 	portableUsers atomic.Int32
 )
 
@@ -84,7 +83,7 @@ func UsePortable() (undo func()) {
 // Name returns the set of kernels in use: "AVX-512", "AVX2" or "pure Go".
 func Name() string { return active().name }
 
-// whole returns how many of so many rows lie in whole blocks.
+// whole rounds a number of rows down to whole blocks.
 func whole(rows int) int { return rows &^ (blockRows - 1) }
 
 // code is an unsigned integer of one of the stored widths.

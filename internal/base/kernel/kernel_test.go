@@ -68,14 +68,14 @@ func (s sample) codes(width int) []byte { return rawbytes.Of(s.ints())[:s.rows*w
 func agree[T any](t *testing.T, name string, run func() T) T {
 	t.Helper()
 	undo := UsePortable()
-	twin := run()
+	fallback := run()
 	undo()
 	for _, best = range supported {
-		if got := run(); !reflect.DeepEqual(got, twin) {
-			t.Errorf("%s: %s gives %v, and pure Go %v", name, best.name, got, twin)
+		if got := run(); !reflect.DeepEqual(got, fallback) {
+			t.Errorf("%s: %s gives %v, and pure Go %v", name, best.name, got, fallback)
 		}
 	}
-	return twin
+	return fallback
 }
 
 func ranks(values []float64) (result []int64) {
@@ -133,11 +133,11 @@ func TestPick(t *testing.T) {
 		var p Picker
 		for _, width := range []int{1, 2, 4, 8} {
 			p.Reset(s.mask, len(rows))
-			data, room := s.codes(width), p.Room(width)
+			data, buffer := s.codes(width), p.BufferBytes(width)
 			picked := agree(t, "Pick", func() []byte {
-				dst := rawbytes.Aligned(room + 64)
-				if p.Pick(dst, data, width); slices.Max(dst[room:]) != 0 {
-					t.Errorf("Pick wrote past its room at width %d", width)
+				dst := rawbytes.Aligned(buffer + 64)
+				if p.Pick(dst, data, width); slices.Max(dst[buffer:]) != 0 {
+					t.Errorf("Pick wrote past its buffer at width %d", width)
 				}
 				return dst[:len(rows)*width]
 			})

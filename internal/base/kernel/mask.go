@@ -2,8 +2,7 @@ package kernel
 
 import "math/bits"
 
-// And narrows dst to the rows that src has too. src is nil, which stands for
-// no rows, or as long as dst; so it is for [AndNot] and [Or].
+// And narrows dst to the rows that src has too. As for [AndNot] and [Or], src is either as long as dst, or nil for no rows.
 func And(dst, src []uint64) {
 	if src == nil {
 		clear(dst)
@@ -18,13 +17,13 @@ func AndNot(dst, src []uint64) { combine(active().andNot, andNot, dst, src) }
 func Or(dst, src []uint64) { combine(active().or, or, dst, src) }
 
 // combine gives the fast kernel the words that fill whole registers.
-func combine(fast, twin func(dst, src []uint64), dst, src []uint64) {
+func combine(fast, fallback func(dst, src []uint64), dst, src []uint64) {
 	if src == nil {
 		return
 	}
 	n := len(dst) &^ 3
 	fast(dst[:n], src[:n])
-	twin(dst[n:], src[n:])
+	fallback(dst[n:], src[n:])
 }
 
 // Any reports whether mask has a row.

@@ -10,7 +10,7 @@ import (
 const (
 	// pickSlack is the bytes that a kernel may write after the last value that it picks.
 	pickSlack = 4 * blockRows
-	// With fewer than one row in sparseShare, it is faster to visit them than to pass over all.
+	// If a mask has fewer than one row in sparseShare, gathering those rows is faster than compressing the whole column.
 	sparseShare = 16
 )
 
@@ -23,7 +23,7 @@ func list(dst []int32, mask []uint64, count int) []int32 {
 	return dst[:count]
 }
 
-// Picker copies the same rows of several columns. It lists them only if that is needed.
+// Picker copies the same rows out of several columns. It builds a list of the row numbers only when that is needed.
 type Picker struct {
 	mask  []uint64
 	count int
@@ -34,7 +34,7 @@ type Picker struct {
 // Reset makes p pick the count rows of mask, which must not change meanwhile.
 func (p *Picker) Reset(mask []uint64, count int) { p.mask, p.count, p.rows = mask, count, p.rows[:0] }
 
-// Rows returns them in rising order.
+// Rows returns the picked rows in rising order.
 func (p *Picker) Rows() []int32 {
 	if len(p.rows) != p.count {
 		p.rows = list(p.rows, p.mask, p.count)
@@ -42,12 +42,12 @@ func (p *Picker) Rows() []int32 {
 	return p.rows
 }
 
-// Room returns the bytes that Pick needs.
-func (p *Picker) Room(width int) int { return p.count*width + pickSlack }
+// BufferBytes returns the size that the destination of Pick must have.
+func (p *Picker) BufferBytes(width int) int { return p.count*width + pickSlack }
 
 // Pick copies the rows to the start of dst, which is aligned. data holds values of width 1, 2, 4 or 8 bytes.
 func (p *Picker) Pick(dst, data []byte, width int) {
-	dst = dst[:p.Room(width)]
+	dst = dst[:p.BufferBytes(width)]
 	compress := active().compress[width]
 	if compress == nil || p.count*sparseShare < len(data)/width {
 		gatherAny(dst, data, width, p.Rows())
@@ -55,8 +55,8 @@ func (p *Picker) Pick(dst, data []byte, width int) {
 	}
 	n := whole(len(data) / width)
 	compress(dst, p.mask[:n/blockRows], data[:n*width])
-	var room [blockRows]int32
-	rest := room[:0]
+	var buffer [blockRows]int32
+	rest := buffer[:0]
 	for _, word := range p.mask[n/blockRows:] {
 		for ; word != 0; word &= word - 1 {
 			rest = append(rest, int32(n+bits.TrailingZeros64(word)))
@@ -89,7 +89,7 @@ func listRows(dst []int32, mask []uint64) {
 	const run = 4
 	n := 0
 	for w, word := range mask {
-		// Writing a few too many costs less than a loop whose end can't be predicted.
+		// Writing a few extra rows costs less than a loop whose end cannot be predicted.
 		first, at := int32(w*blockRows), n
 		for n += bits.OnesCount64(word); ; at += run {
 			out := (*[run]int32)(dst[at:])

@@ -2,11 +2,12 @@ package key
 
 import "math/bits"
 
-// Digest squeezes the start of k into a number. Keys whose digests differ are ordered as their digests are.
-// Unlike a Head, it tells apart keys that begin with several small numbers.
+// Digest compresses the start of k into 64 bits. Keys whose digests differ are ordered as their digests are. Unlike [Head], it
+// distinguishes keys that begin with several small numbers.
 //
-// Each eight bytes become a code, and the codes are cut off at 64 bits. Those that are no natural number
-// are their own code, which starts with a zero. A natural number's is a one, its length, and its digits after the first.
+// Each eight bytes of the key become a variable-length code, and the codes are cut off at 64 bits. The code of an encoded non-negative
+// integer is a one bit, its bit length, and its bits after the leading one. Any other eight bytes start with a zero bit, and are their own
+// code.
 func Digest(k []byte) (digest uint64) {
 	const lengthBits = 6
 	for used := 0; used < 64 && len(k) > 0; k = k[min(IntBytes, len(k)):] {

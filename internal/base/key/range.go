@@ -50,8 +50,8 @@ func (r Range) Starts(other Range, reverse bool) bool {
 	return other.EndsAfter(r.From) && (len(r.To) == 0 || !other.EndsAfter(r.To))
 }
 
-// Beyond returns what is left of r once a scan has passed its first piece,
-// which in reverse is its last. It reports false when nothing is left.
+// Beyond returns what is left of r once a scan has read piece, which lies at the start of r, or in reverse at its end. It reports false
+// when nothing is left.
 func (r Range) Beyond(piece Range, reverse bool) (Range, bool) {
 	if reverse {
 		return Range{From: r.From, To: piece.From}, bytes.Compare(piece.From, r.From) > 0
@@ -59,7 +59,7 @@ func (r Range) Beyond(piece Range, reverse bool) (Range, bool) {
 	return Range{From: piece.To, To: r.To}, len(piece.To) > 0 && r.EndsAfter(piece.To)
 }
 
-// Through returns the start of r up to the end of a piece of it, or in reverse its end back to the start of that.
+// Through returns the part of r that a scan has read when it reaches the end of piece.
 func (r Range) Through(piece Range, reverse bool) Range {
 	if reverse {
 		return Range{From: piece.From, To: r.To}
@@ -84,7 +84,7 @@ func PrefixEnd(prefix []byte) []byte {
 // StartingWith returns the range of the keys that have a prefix.
 func StartingWith(prefix []byte) Range { return Range{From: prefix, To: PrefixEnd(prefix)} }
 
-// Single reports whether r is the range of one key alone.
+// Single reports whether r holds exactly one key.
 func (r Range) Single() bool {
 	n := len(r.From)
 	return n > 0 && len(r.To) == n+1 && r.To[n] == 0 && bytes.HasPrefix(r.To, r.From)

@@ -6,13 +6,13 @@ import (
 	"sort"
 )
 
-// Ranges is ranges in rising order, of which none is empty and none overlaps another.
+// Ranges is a sorted list of ranges that are not empty and do not overlap.
 type Ranges []Range
 
-// Only returns the range of k alone.
+// Only returns the range that holds only k.
 func Only(k []byte) Range { return Range{From: k, To: Next(k)} }
 
-// Append adds a range that lies above the others, and joins it with the last if they touch.
+// Append adds a range that lies above the others, and merges it into the last one if they touch.
 func (rs Ranges) Append(r Range) Ranges {
 	switch last := len(rs) - 1; {
 	case r.Empty():
@@ -25,7 +25,7 @@ func (rs Ranges) Append(r Range) Ranges {
 	}
 }
 
-// Union returns the keys of any of some ranges. It takes over the list.
+// Union returns the union of a list of ranges, reusing the list's memory.
 func Union(list []Range) Ranges {
 	slices.SortFunc(list, func(a, b Range) int { return bytes.Compare(a.From, b.From) })
 	union := Ranges(list[:0])
@@ -40,7 +40,7 @@ func Union(list []Range) Ranges {
 	return union
 }
 
-// Hull returns the least range that covers them all.
+// Hull returns the smallest range that covers all the ranges.
 func (rs Ranges) Hull() Range {
 	if len(rs) == 0 {
 		return Range{From: []byte{0}, To: []byte{0}}
@@ -48,7 +48,7 @@ func (rs Ranges) Hull() Range {
 	return Range{From: rs[0].From, To: rs[len(rs)-1].To}
 }
 
-// Meeting returns those that overlap r, whole, as a view of rs.
+// Meeting returns the ranges that overlap r, unclipped, as a subslice of rs.
 func (rs Ranges) Meeting(r Range) Ranges {
 	if r.Empty() {
 		return nil
@@ -57,13 +57,13 @@ func (rs Ranges) Meeting(r Range) Ranges {
 	return rs[:sort.Search(len(rs), func(i int) bool { return !r.EndsAfter(rs[i].From) })]
 }
 
-// Contains reports whether k lies in one of them.
+// Contains reports whether k lies in one of the ranges.
 func (rs Ranges) Contains(k []byte) bool {
 	i := sort.Search(len(rs), func(i int) bool { return rs[i].EndsAfter(k) })
 	return i < len(rs) && rs[i].Contains(k)
 }
 
-// Valid reports whether ranges from the network are as the type says.
+// Valid reports whether the ranges are sorted, disjoint and not empty. Check ranges from the network with it.
 func (rs Ranges) Valid() bool {
 	for i, r := range rs {
 		if r.Empty() || i > 0 && rs[i-1].EndsAfter(r.From) {

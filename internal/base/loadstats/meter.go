@@ -1,5 +1,5 @@
-// Package loadstats measures the work that a partition does, and where among its keys.
-// One unit of work is a point read, a write, or a scan's visit to a leaf.
+// Package loadstats measures the load on a partition, and samples its keys to find where a split would halve that load. One unit of work is
+// a point read, a write, or a scan's visit to a leaf. Start with [Meter].
 package loadstats
 
 import (
@@ -12,25 +12,25 @@ import (
 )
 
 const (
-	// One operation in sampleEvery leaves its key, and the newest keptKeys are kept.
+	// The key of one operation in sampleEvery is sampled, and the newest keptKeys samples are kept.
 	sampleEvery = 16
 	keptKeys    = 256
-	// longestKey cuts a sample. What is left still lies among the same keys.
+	// longestKey is the length to which a sample is cut. The prefix still sorts near the whole key.
 	longestKey = 256
-	// coldWork is the units a second below which a partition is cold.
+	// coldWork is the units of work a second below which a partition counts as cold.
 	coldWork = 10
 )
 
-// Meter belongs to one copy of a partition. It is safe for many goroutines, and a nil one measures nothing.
+// Meter measures the load on one copy of a partition. It is safe for many goroutines, and a nil Meter measures nothing.
 type Meter struct {
 	reads, writes, written atomic.Int64
 
 	mu sync.Mutex
-	// keys is a ring, and sampled counts all that have entered it.
+	// keys is a ring of samples, and sampled counts all samples so far.
 	keys    [][]byte
 	sampled int
 	rates   struct{ reads, writes, written Rate }
-	// owned is the role that the rates were measured in, and warm when they were last above coldWork.
+	// owned says that the rates were measured while the copy was the owner. warm is when they last reached coldWork.
 	owned bool
 	warm  time.Time
 }
@@ -51,7 +51,7 @@ func (m *Meter) Reads() int64 {
 	return m.reads.Load()
 }
 
-// Write counts a write of so many bytes.
+// Write counts a write of size bytes at a key.
 func (m *Meter) Write(k []byte, size int) {
 	if m != nil {
 		m.writes.Add(1)
@@ -72,19 +72,19 @@ func (m *Meter) sample(k []byte) {
 	*slot, m.sampled = append((*slot)[:0], k[:min(len(k), longestKey)]...), m.sampled+1
 }
 
-// Reading is the recent work of a partition, for each second.
+// Reading is the recent load on a partition: its reads, writes and written bytes a second.
 type Reading struct {
 	Reads   float64 `cbor:"1,keyasint,omitempty"`
 	Writes  float64 `cbor:"2,keyasint,omitempty"`
 	Written float64 `cbor:"3,keyasint,omitempty"`
-	// Age is for how long it has been measured, and Cold for how long there has been next to none.
+	// Age is how long the load has been measured, and Cold how long the partition has been cold.
 	Age  time.Duration `cbor:"4,keyasint,omitempty"`
 	Cold time.Duration `cbor:"5,keyasint,omitempty"`
-	// Divisible says that Middle has a key.
+	// Divisible says that Meter.Middle would return a key.
 	Divisible bool `cbor:"6,keyasint,omitempty"`
 }
 
-// Reading starts anew when the copy has become the owner, or has ceased to be.
+// Reading returns the recent load. The measurement restarts when the copy becomes or ceases to be the owner.
 func (m *Meter) Reading(now time.Time, owned bool) Reading {
 	if m == nil {
 		return Reading{}
@@ -106,8 +106,8 @@ func (m *Meter) Reading(now time.Time, owned bool) Reading {
 	return r
 }
 
-// Middle returns the key that best halves the recent work. It returns nil if nearly all is at one
-// key, or if the work creeps along the keys, as appends do, since a cut would soon lie behind it.
+// Middle returns the key that best halves the recent load. It returns nil if nearly all load is on one key, or if the load moves along the
+// keys, as appends do, since it would soon leave the split point behind.
 func (m *Meter) Middle() []byte {
 	if m == nil {
 		return nil
@@ -138,7 +138,7 @@ func (m *Meter) middle() []byte {
 	return sorted[cut]
 }
 
-// divides reports whether a tenth of some keys or more lie on either side of a cut.
+// divides reports whether at least a tenth of the keys lie on each side of a cut.
 func divides(cut []byte, keys [][]byte) bool {
 	below := 0
 	for _, k := range keys {

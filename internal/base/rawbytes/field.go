@@ -2,8 +2,8 @@ package rawbytes
 
 import "reflect"
 
-// Field reads a field, exported or not, of the struct that a pointer points to, by the names on the way to it.
-// It is for a library that offers no other way, and reports false if that has no such field of type T.
+// Field reads a field, exported or not, of the struct that pointer points to, by the path of field names that leads to it. It is for
+// libraries that offer no accessor, and reports false if there is no such field of type T.
 func Field[T any](pointer any, path ...string) (field T, ok bool) {
 	v := reflect.ValueOf(pointer).Elem()
 	for _, name := range path {

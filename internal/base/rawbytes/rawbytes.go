@@ -10,7 +10,7 @@ type Number interface {
 	~uint8 | ~uint16 | ~uint32 | ~uint64 | ~int32 | ~int64 | ~float64
 }
 
-// Gap ends a struct that one processor keeps writing, so that it shares no cache line with the next in memory.
+// Gap is padding that keeps a frequently written field from sharing a cache line with its neighbours in memory.
 type Gap [64]byte
 
 // As views b as numbers, leaving out a partial last one. b must be aligned for T.
@@ -45,11 +45,11 @@ func Padded(size int) int { return (size + 7) &^ 7 }
 // String views b as a string. Nobody may write b afterwards.
 func String(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
 
-// At returns number i of those that b holds. b must be aligned for T.
+// At returns a pointer to element i of b, viewed as a slice of T. b must be aligned for T.
 func At[T Number](b []byte, i int) *T {
 	size := int(unsafe.Sizeof(*new(T)))
 	return (*T)(unsafe.Add(unsafe.Pointer(&b[i*size+size-1]), 1-size))
 }
 
-// From views the memory from a number on as a T, which has no pointers and must end within the same object.
+// From views the memory that starts at first as a T, which must have no pointers and must end within the same object.
 func From[T any, N Number](first *N) *T { return (*T)(unsafe.Pointer(first)) }

@@ -12,7 +12,7 @@ import (
 
 var errMalformed = errors.New("malformed row")
 
-// Check reports whether bytes from the disk or the network are a row of this very version.
+// Check returns an error unless bytes from the disk or the network are a row of exactly this version.
 func (f *Format) Check(row []byte) error {
 	if len(row) < versionBytes || versionOf(row) != f.Version {
 		return errMalformed
@@ -20,7 +20,7 @@ func (f *Format) Check(row []byte) error {
 	return f.checkSlots(row)
 }
 
-// checkSlots reports whether Value is safe on a row of this or an earlier version.
+// checkSlots returns an error unless the row is of this or an earlier version, and Value can read it within its bounds.
 func (f *Format) checkSlots(row []byte) error {
 	if len(row) < versionBytes || versionOf(row) == 0 || versionOf(row) > f.Version {
 		return errMalformed
@@ -48,7 +48,7 @@ func (f *Format) checkSlots(row []byte) error {
 	return nil
 }
 
-// CheckWrite reports whether k is a whole key, and row is empty or a row with that key that a stored schema can read.
+// CheckWrite returns an error unless k is a complete key, and row is either empty or a readable row with that key.
 func (f *Format) CheckWrite(k, row []byte) error {
 	if len(row) == 0 {
 		if values, err := key.Decode(f.Table, k); err != nil || len(values) != len(f.Key) {
@@ -64,14 +64,14 @@ func (f *Format) CheckWrite(k, row []byte) error {
 			return errMalformed
 		}
 	}
-	var scratch [64]byte
-	if !bytes.Equal(f.AppendKey(scratch[:0], row), k) {
+	var buffer [64]byte
+	if !bytes.Equal(f.AppendKey(buffer[:0], row), k) {
 		return errMalformed
 	}
 	return nil
 }
 
-// CheckSize reports whether a key and a row are within the limits.
+// CheckSize returns an errs.ErrTooLarge if a key or a row exceeds its limit.
 func (f *Format) CheckSize(k, row []byte) error {
 	switch {
 	case len(k) > key.MaxBytes:
@@ -82,7 +82,7 @@ func (f *Format) CheckSize(k, row []byte) error {
 	return nil
 }
 
-// Duplicate returns the error for an insert of a key that is there.
+// Duplicate returns the error for an insert of a key that exists.
 func (f *Format) Duplicate(k []byte) error {
 	return fmt.Errorf("table %q: %w %s", f.Name, errs.ErrDuplicateKey, key.Format(f.Table, k))
 }

@@ -12,7 +12,7 @@ import (
 func (f *Format) AppendColumn(v *vector.Vector, rows [][]byte, i int) {
 	v.Reserve(len(rows))
 	for len(rows) > 0 {
-		// Most rows have a value, in the place where this version puts it.
+		// Most rows are of this version and not NULL in the column, and are copied in a tight loop.
 		usual := 0
 		for usual < len(rows) && versionOf(rows[usual]) == f.Version && rows[usual][versionBytes+i/8]&(1<<(i%8)) == 0 {
 			usual++
@@ -55,7 +55,7 @@ func (f *Format) appendSlots(v *vector.Vector, rows [][]byte, s *slot) {
 	}
 }
 
-// text returns a view of the slot's string, in a row that has so many bytes without its strings.
+// text returns the slot's string without copying it. fixed is the length of the row without its string data.
 func (s *slot) text(row []byte, fixed int) []byte {
 	start, end := uint32(fixed), binary.LittleEndian.Uint32(row[s.offset:])
 	if s.previous != 0 {

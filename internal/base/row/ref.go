@@ -2,8 +2,8 @@ package row
 
 import "github.com/kivi-engine/kivi/internal/base/vector"
 
-// Ref is a row that a point read has found: encoded, or still in the columns of its leaf, so
-// that nobody pays for those that are not read. It stays valid for good. Its zero value is no row.
+// Ref is a row that a point read has found. It is either encoded in Data, or still in the columns of its leaf, so that columns which are
+// not read cost nothing. It never becomes invalid. Its zero value is no row.
 type Ref struct {
 	Data  []byte
 	Batch *vector.Batch
@@ -13,7 +13,7 @@ type Ref struct {
 // Exists reports whether there is a row.
 func (r Ref) Exists() bool { return r.Batch != nil || len(r.Data) > 0 }
 
-// Encoded returns the row in a format that has its columns, or nil.
+// Encoded returns the row encoded in f, which must have all its columns, or nil if there is no row.
 func (r Ref) Encoded(f *Format) []byte {
 	switch {
 	case r.Batch != nil:
@@ -25,7 +25,7 @@ func (r Ref) Encoded(f *Format) []byte {
 	}
 }
 
-// Of returns a stored row as the view has it. A batch may have further columns after those.
+// Of converts a stored row to the view's schema. If the result is a batch, it may have more columns after those of the view.
 func (v *View) Of(stored Ref) Ref {
 	if stored.Batch != nil && v.prefix && len(stored.Batch.Columns) >= len(v.Columns) {
 		return stored

@@ -25,7 +25,7 @@ const MaxBytes = 32 << 20
 
 const versionBytes = 2
 
-// Format is a table's schema with the places of its columns in a row.
+// Format is a table's schema with the offsets of its columns in a row.
 type Format struct {
 	*schema.Table
 	slots     []slot
@@ -62,14 +62,14 @@ func NewFormat(t *schema.Table) *Format {
 	return f
 }
 
-// Positions returns that of each column. The caller must not change them.
+// Positions returns the numbers from 0 to the last column. The caller must not change the list.
 func (f *Format) Positions() []int { return f.positions }
 
 // FixedBytes returns the length of a row without its string data.
 func (f *Format) FixedBytes() int { return f.fixed }
 
-// Start returns a row, in buffer's memory if there is room, to which Set must
-// then give every column in order. dataBytes is a hint of its strings' length.
+// Start begins a row, reusing buffer if that is large enough. The caller must then Set every column in order. dataBytes is a hint of the
+// total length of the strings.
 func (f *Format) Start(buffer []byte, dataBytes int) []byte {
 	if cap(buffer) < f.fixed+dataBytes {
 		buffer = make([]byte, f.fixed, f.fixed+dataBytes)
@@ -111,7 +111,8 @@ func (f *Format) SetData(row []byte, i int, data []byte) []byte {
 	return row
 }
 
-// Number returns the type and the slot of an Int64, Float64 or Decimal in a row of this version. Anything else has no type.
+// Number returns the type and the bits of an Int64, Float64 or Decimal column in a row of this version. For any other column, or NULL, it
+// returns the zero Type.
 func (f *Format) Number(row []byte, i int) (value.Type, int64) {
 	if s := &f.slots[i]; s.Kind-value.Int64 <= value.Decimal-value.Int64 && !f.IsNull(row, i) {
 		return s.Type, int64(binary.LittleEndian.Uint64(row[s.offset:]))
@@ -122,7 +123,7 @@ func (f *Format) Number(row []byte, i int) (value.Type, int64) {
 // IsNull reports whether column i is NULL in a row of this version.
 func (f *Format) IsNull(row []byte, i int) bool { return row[versionBytes+i/8]&(1<<(i%8)) != 0 }
 
-// At returns row i of some columns, in buffer's memory if there is room. Columns that are missing at the end are NULL.
+// At encodes row i of some columns, reusing buffer if that is large enough. Columns that are missing at the end are NULL.
 func (f *Format) At(buffer []byte, columns []vector.Vector, i int) []byte {
 	dataBytes := 0
 	for c := range columns {
@@ -182,7 +183,7 @@ func (f *Format) Value(row []byte, i int) value.Value {
 
 func versionOf(row []byte) schema.Version { return schema.Version(binary.LittleEndian.Uint16(row)) }
 
-// earlier returns the columns of a row of an earlier version, how much shorter its bitmap is, and its length without strings.
+// earlier describes a row of an earlier version: its number of columns, how much shorter its bitmap is, and its length without strings.
 func (f *Format) earlier(row []byte) (columns, shift, fixed int) {
 	columns = f.ColumnsAt(versionOf(row))
 	shift = (len(f.Columns)+7)/8 - (columns+7)/8
@@ -194,7 +195,7 @@ func (f *Format) ColumnsAt(version schema.Version) int {
 	return len(f.Columns) - int(f.Version) + int(version)
 }
 
-// Knows reports whether a row is of this version or of an earlier one. An empty row is.
+// Knows reports whether a row is empty, of this version or of an earlier one.
 func (f *Format) Knows(row []byte) bool { return len(row) == 0 || versionOf(row) <= f.Version }
 
 // AppendKey appends the key of a row.

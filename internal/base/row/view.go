@@ -6,15 +6,15 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// View is a schema as users see it, over the one that its table's rows are stored under.
+// View converts rows between a logical schema, which users see, and the stored schema of its table.
 type View struct {
 	*Format
 	Stored *Format
-	// prefix says that each column is in its stored place, and same that no other was stored at this version.
+	// prefix says that the view's columns are the first stored ones, and same that they were all the stored ones at its version.
 	prefix, same bool
 }
 
-// NewView returns the view of a schema that stored holds.
+// NewView returns the view of the logical schema t, which stored must hold.
 func NewView(t *schema.Table, stored *Format) View {
 	v := View{Format: NewFormat(t), Stored: stored, prefix: true}
 	for i := range t.Columns {
@@ -27,7 +27,7 @@ func NewView(t *schema.Table, stored *Format) View {
 // Whole returns the view of every stored column.
 func (f *Format) Whole() *View { return &View{Format: f, Stored: f, prefix: true, same: true} }
 
-// FromStored returns a stored row as the view has it, which may be the same bytes. No row stays no row.
+// FromStored converts a stored row to the view's schema. It may return its argument, as it does for an empty row.
 func (v *View) FromStored(stored []byte) []byte {
 	if len(stored) == 0 || v.same && versionOf(stored) == v.Version {
 		return stored

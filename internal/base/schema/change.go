@@ -13,7 +13,7 @@ import (
 // Action is a kind of change. The numbers are sent: only append.
 type Action uint8
 
-// The actions, and what each reads of a Change.
+// The actions, each with the fields of a Change that it reads.
 const (
 	AddColumn    Action = 1 + iota // Name, Type
 	DropColumn                     // Name
@@ -35,13 +35,13 @@ type Change struct {
 	Columns []string      `cbor:"6,keyasint,omitempty"`
 	Unique  bool          `cbor:"7,keyasint,omitempty"`
 	After   time.Duration `cbor:"8,keyasint,omitempty"`
-	// Note, if it is set, replaces the table's with any action. It was made for the table with the id Of, at a generation.
+	// Note, if it is set, replaces the table's note, whatever the action. It is valid only for the table Of at the generation At.
 	Note []byte     `cbor:"9,keyasint,omitempty"`
 	Of   TableID    `cbor:"10,keyasint,omitempty"`
 	At   Generation `cbor:"11,keyasint,omitempty"`
 }
 
-// Changed returns the next generation of t, given its stored schema. A new index is the last, and has no table yet.
+// Changed returns the next generation of t, given its stored schema. A new index comes last, and has no hidden table yet.
 func (t *Table) Changed(c Change, stored *Table) (next *Table, err error) {
 	next = t.Clone()
 	next.Generation++

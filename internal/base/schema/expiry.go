@@ -8,7 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// Expiry says that a row is deleted some time after the time in one of its columns. The zero value is never.
+// Expiry says that a row is deleted some time after the timestamp in one of its columns. With the zero value, rows never expire.
 type Expiry struct {
 	Column ColumnID      `cbor:"1,keyasint,omitempty"`
 	After  time.Duration `cbor:"2,keyasint,omitempty"`

@@ -12,8 +12,8 @@ import (
 const (
 	// MaxIndexes bounds the indexes of a table, so that one write of the layout can drop them all.
 	MaxIndexes = 100
-	// MaxIndexColumns bounds the columns of an index.
-	MaxIndexColumns = 32
+	// maxIndexColumns bounds the columns of an index.
+	maxIndexColumns = 32
 )
 
 // Index describes a secondary index.
@@ -25,7 +25,7 @@ type Index struct {
 	Table TableID `cbor:"4,keyasint,omitempty"`
 }
 
-// NewIndex returns an index on the columns with these names, still without its table.
+// NewIndex returns an index on the columns with these names. It has no hidden table yet.
 func (t *Table) NewIndex(name string, columns []string, unique bool) (Index, error) {
 	index := Index{Name: name, Unique: unique}
 	for _, column := range columns {
@@ -38,7 +38,7 @@ func (t *Table) NewIndex(name string, columns []string, unique bool) (Index, err
 	return index, nil
 }
 
-// NeedIndex returns the position of the index with this name in any case.
+// NeedIndex returns the position of the index with this name, ignoring case, or an error.
 func (t *Table) NeedIndex(name string) (int, error) {
 	i := slices.IndexFunc(t.Indexes, func(index Index) bool { return strings.EqualFold(index.Name, name) })
 	if i < 0 {
@@ -63,8 +63,8 @@ func (t *Table) validateIndexes() error {
 }
 
 func (t *Table) validateIndex(index Index) error {
-	if len(index.Columns) == 0 || len(index.Columns) > MaxIndexColumns {
-		return fmt.Errorf("it needs from 1 to %d columns", MaxIndexColumns)
+	if len(index.Columns) == 0 || len(index.Columns) > maxIndexColumns {
+		return fmt.Errorf("it needs from 1 to %d columns", maxIndexColumns)
 	}
 	for i, id := range index.Columns {
 		position := t.Position(id)

@@ -1,9 +1,8 @@
-// Package schema describes a table as the engine knows it: with stable ids, a
-// version, and always with a key.
+// Package schema describes a table as the engine knows it: with stable ids, a version, and always with a key.
 //
-// A table has two schemas. Users see one that columns join and leave. Rows are
-// stored under one that only grows, in which column number n has the id n, so
-// that a change of the first never rewrites a row.
+// A table has two schemas, both of type [Table]. The logical schema is what users see, and columns are added to it and dropped from it. The
+// stored schema, under which rows are encoded, only grows: its column number n has the id n. A change of the logical schema therefore never
+// rewrites a row.
 package schema
 
 import (
@@ -18,24 +17,24 @@ import (
 )
 
 type (
-	// TableID names a table for good. It is never given out again.
+	// TableID identifies a table. It is never reused.
 	TableID uint32
-	// ColumnID names a column of a table through renames.
+	// ColumnID identifies a column within its table, even when it is renamed.
 	ColumnID uint16
-	// Version names the format of a table's rows. It starts at 1, and each added column raises it by one.
+	// Version identifies the format of a table's rows. It starts at 1, and each added column raises it by one.
 	Version uint16
 	// Generation counts the changes of a table's schema, of any kind.
 	Generation uint32
 )
 
 const (
-	// MaxColumns bounds the columns of a table, those that were dropped included.
+	// MaxColumns bounds the columns of a table, including dropped ones.
 	MaxColumns = 4096
 	// MaxNameBytes bounds the name of a table or a column.
 	MaxNameBytes = 1024
-	// MaxNoteBytes bounds a table's note, which is part of the layout.
-	MaxNoteBytes = 256 << 10
-	// RowID names the hidden key of a table that declares none.
+	// maxNoteBytes bounds a table's note, which is part of the layout.
+	maxNoteBytes = 256 << 10
+	// RowID is the name of the hidden key of a table that declares no key.
 	RowID = "_rowid"
 )
 
@@ -45,8 +44,8 @@ type Column struct {
 	Name    string     `cbor:"2,keyasint"`
 	Type    value.Type `cbor:"3,keyasint"`
 	NotNull bool       `cbor:"4,keyasint,omitempty"`
-	// Only a stored schema has columns that were dropped. Once no snapshot
-	// can read one it is also forgotten, and a leaf that is rewritten loses its values.
+	// Dropped is set only in a stored schema. Once no snapshot can read a dropped column, it is also Forgotten, and its values are left out
+	// of the leaves that are rewritten.
 	Dropped   bool `cbor:"5,keyasint,omitempty"`
 	Forgotten bool `cbor:"6,keyasint,omitempty"`
 }
@@ -68,11 +67,11 @@ type Table struct {
 	Generation Generation `cbor:"7,keyasint,omitempty"`
 	Indexes    []Index    `cbor:"8,keyasint,omitempty"`
 	Expiry     Expiry     `cbor:"9,keyasint,omitzero"`
-	// Note is what the SQL front has declared beyond this. The engine only keeps it.
+	// Note holds what was declared in SQL beyond this schema. The engine stores it, and does not read it.
 	Note []byte `cbor:"10,keyasint,omitempty"`
 }
 
-// New checks a definition and returns its first version, still without an id.
+// New validates a definition and returns its first version, which has no id yet.
 func New(name string, columns []Column, key []string) (*Table, error) {
 	t := &Table{Version: 1, Name: name, Columns: slices.Clone(columns), HiddenKey: len(key) == 0}
 	if t.HiddenKey {
@@ -114,8 +113,8 @@ func (t *Table) validate() error {
 	if len(t.Visible()) > MaxColumns {
 		return fmt.Errorf("%w: %d columns, and the limit is %d", errs.ErrTooLarge, len(t.Visible()), MaxColumns)
 	}
-	if len(t.Note) > MaxNoteBytes {
-		return fmt.Errorf("%w: its SQL declaration takes %d bytes, and the limit is %d", errs.ErrTooLarge, len(t.Note), MaxNoteBytes)
+	if len(t.Note) > maxNoteBytes {
+		return fmt.Errorf("%w: its SQL declaration takes %d bytes, and the limit is %d", errs.ErrTooLarge, len(t.Note), maxNoteBytes)
 	}
 	names, ids := map[string]bool{}, map[ColumnID]bool{}
 	for i, c := range t.Columns {
@@ -199,7 +198,7 @@ func (t *Table) Clone() *Table {
 	return &c
 }
 
-// Need is Find for a column that must exist.
+// Need is like Find, but returns an error if there is no such column.
 func (t *Table) Need(name string) (int, error) {
 	position := t.Find(name)
 	if position < 0 {

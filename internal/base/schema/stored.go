@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// Holding returns a stored schema that has all the columns of t, which is one, and those of some
-// schemas of its table. These are oldest first, and are all that can still be read.
+// Holding extends the stored schema t to hold the logical schemas that can still be read, which are given oldest first. Columns that the
+// newest of them lacks become Dropped, and those that all lack become Forgotten.
 func (t *Table) Holding(readable ...*Table) *Table {
 	newest := readable[len(readable)-1]
 	stored := &Table{ID: t.ID, Version: max(t.Version, newest.Version), Name: newest.Name, Columns: slices.Clone(t.Columns), Key: t.Key}
@@ -28,7 +28,7 @@ func (t *Table) Holding(readable ...*Table) *Table {
 
 var errNotStored = errors.New("a schema does not fit the one that its rows are stored under")
 
-// ValidateStored is Validate for a stored schema and those that it holds.
+// ValidateStored validates a stored schema, and that it holds the given logical schemas.
 func (t *Table) ValidateStored(held ...*Table) error {
 	for i := range t.Columns {
 		if t.Columns[i].Place() != i || t.Version == 0 || int(t.Version) > len(t.Columns) {

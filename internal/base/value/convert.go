@@ -37,7 +37,7 @@ func Of(x any) (Value, error) {
 	case Value:
 		return x, nil
 	case *Value:
-		// A loader's values need no box each.
+		// A pointer saves a loader an allocation for each value.
 		return *x, nil
 	}
 	plain, err := simplify(x)

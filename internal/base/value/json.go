@@ -7,12 +7,12 @@ import (
 	"unicode/utf8"
 )
 
-// IsControl reports whether a terminal would act on r, or reorder the line around it.
+// IsControl reports whether r is a character that a terminal would act on, or that reorders or breaks the line around it.
 func IsControl(r rune) bool {
 	return unicode.IsControl(r) || r >= utf8.RuneSelf && unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
 }
 
-// AppendJSONString escapes every control character. Package json leaves those above ASCII in.
+// AppendJSONString appends text as a JSON string. Unlike encoding/json, it also escapes the control characters above ASCII.
 func AppendJSONString(dst []byte, text string) []byte {
 	dst = append(dst, '"')
 	for _, r := range text {
@@ -30,7 +30,7 @@ func AppendJSONString(dst []byte, text string) []byte {
 	return append(dst, '"')
 }
 
-// AppendJSON keeps every digit of a number. JSON has no NaN or infinity, so those are strings.
+// AppendJSON appends v as JSON, with every digit of a number. JSON has no NaN or infinity, so those become strings.
 func AppendJSON(dst []byte, v Value) []byte {
 	finite := v.Kind == Float64 && !math.IsNaN(v.Float()) && !math.IsInf(v.Float(), 0)
 	switch {
@@ -43,8 +43,7 @@ func AppendJSON(dst []byte, v Value) []byte {
 	}
 }
 
-// EndJSONKey ends the key of an object, which is the JSON value in dst from start on.
-// A key must be a string, so any other value is put in quotes.
+// EndJSONKey turns the JSON value at dst[start:] into the key of an object: it quotes the value unless that is a string, and appends a colon.
 func EndJSONKey(dst []byte, start int) []byte {
 	if dst[start] != '"' {
 		dst = AppendJSONString(dst[:start], string(dst[start:]))

@@ -38,7 +38,7 @@ func (v Value) Time() time.Time {
 	return time.UnixMicro(v.Int).UTC()
 }
 
-// A layout with seconds also takes a fraction. No zone means UTC.
+// These are the accepted layouts of a timestamp. One with seconds also accepts a fraction, and one without a zone means UTC.
 var (
 	layoutsWithT = []string{
 		time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", "2006-01-02T15:04Z07:00",

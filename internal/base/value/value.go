@@ -1,5 +1,5 @@
-// Package value defines the eight column types and a single value of any of
-// them: its order, its text form, and its conversion to and from Go values.
+// Package value defines the eight column types, and [Value], which holds a single value of any of them. It has the order of values, their
+// text and JSON forms, and their conversion to and from Go values.
 package value
 
 import (

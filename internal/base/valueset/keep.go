@@ -10,7 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// maxKernelEdges is where a search for each row gets cheaper than a kernel's pass for each gap.
+// maxKernelEdges is the number of edges above which a search for each row is cheaper than running a kernel for each gap.
 const maxKernelEdges = 64
 
 // Keep narrows rows to those in which v holds a member of s. A packed vector is
@@ -24,15 +24,15 @@ func (s Set) Keep(v *vector.Vector, rows vector.Mask) {
 		s = s.within(v.Decode(0), v.Decode(v.LastCode()))
 	}
 	if len(s.edges) > maxKernelEdges || len(s.edges) > 0 && !v.Packed && v.Type.Kind.Variable() {
-		KeepIf(v, rows, s.Contains)
+		KeepIf(v, rows, s.contains)
 		return
 	}
-	var room [maxKernelEdges + 1]uint64
-	cuts := s.appendCuts(room[:0], v)
+	var buffer [maxKernelEdges + 1]uint64
+	cuts := s.appendCuts(buffer[:0], v)
 	if len(cuts) == 0 && !s.startsIn {
 		clear(rows)
 	}
-	// Kernels wrap around, so the cuts lie on a circle, and every other arc is a gap.
+	// The range of a kernel wraps around, so the cuts lie on a circle, on which every other arc is a gap to remove.
 	for i := int(kernel.Bit(!s.startsIn)); i < len(cuts); i += 2 {
 		first, last := cuts[(i+1)%len(cuts)], cuts[i]-1
 		switch {
@@ -46,8 +46,7 @@ func (s Set) Keep(v *vector.Vector, rows vector.Mask) {
 	}
 }
 
-// appendCuts appends the edges as v's kernel sees them, and if their number is
-// odd, the point where the order wraps around.
+// appendCuts appends the edges as codes or ranks of v. If their number is odd, it adds the point where the order wraps around.
 func (s Set) appendCuts(cuts []uint64, v *vector.Vector) []uint64 {
 	for _, edge := range s.edges {
 		cut := uint64(position(edge, v))

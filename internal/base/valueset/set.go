@@ -27,8 +27,8 @@ type Set struct {
 	edges    []value.Value
 }
 
-// AtLeast returns v and the values above it.
-func AtLeast(v value.Value) Set {
+// atLeast returns the set of v and the values above it.
+func atLeast(v value.Value) Set {
 	if v.Kind.Integral() {
 		least, greatest := Limits(v.Kind)
 		if v.Kind == value.Decimal {
@@ -56,14 +56,14 @@ func Above(v value.Value) Set {
 	default:
 		v = value.OfFloat(value.FloatOfRank(rank(v) + 1))
 	}
-	return AtLeast(v)
+	return atLeast(v)
 }
 
 // Below returns the values below v.
-func Below(v value.Value) Set { return AtLeast(v).Complement() }
+func Below(v value.Value) Set { return atLeast(v).Complement() }
 
 // Only returns v alone.
-func Only(v value.Value) Set { return Intersection(AtLeast(v), Above(v).Complement()) }
+func Only(v value.Value) Set { return Intersection(atLeast(v), Above(v).Complement()) }
 
 // Of returns the given values, which are of one type. It sorts them in place.
 func Of(values []value.Value) Set {
@@ -74,7 +74,7 @@ func Of(values []value.Value) Set {
 		only := Only(v)
 		s.startsIn = s.startsIn || only.startsIn
 		if n := len(s.edges); n > 0 && len(only.edges) > 0 && value.Compare(s.edges[n-1], only.edges[0]) == 0 {
-			// The last stretch ends at v, and so goes on.
+			// The last interval ends at v, so extend it.
 			s.edges, only.edges = s.edges[:n-1], only.edges[1:]
 		}
 		s.edges = append(s.edges, only.edges...)
@@ -86,7 +86,7 @@ func Of(values []value.Value) Set {
 func WithPrefix(v value.Value) Set {
 	end := key.PrefixEnd(v.Data)
 	if end == nil {
-		return AtLeast(v)
+		return atLeast(v)
 	}
 	return Set{edges: []value.Value{v, {Type: v.Type, Data: end}}}
 }
@@ -168,8 +168,8 @@ func (s Set) within(least, greatest value.Value) Set {
 // Empty reports whether s holds nothing.
 func (s Set) Empty() bool { return !s.startsIn && len(s.edges) == 0 }
 
-// Contains reports whether s holds v.
-func (s Set) Contains(v value.Value) bool { return s.after(s.passed(v)).startsIn }
+// contains reports whether s holds v.
+func (s Set) contains(v value.Value) bool { return s.after(s.passed(v)).startsIn }
 
 // Meets reports whether s holds a value from least to greatest, inclusive.
 func (s Set) Meets(least, greatest value.Value) bool { return !s.within(least, greatest).Empty() }
@@ -187,16 +187,16 @@ func (s Set) Bounds() (from, to value.Value) {
 	return from, to
 }
 
-// Stretches returns the parts of s that have no hole, in order.
-func (s Set) Stretches() (stretches []Set) {
+// Intervals returns the contiguous parts of s, in order.
+func (s Set) Intervals() (intervals []Set) {
 	if s.startsIn {
 		first := min(1, len(s.edges))
-		stretches, s = append(stretches, Set{true, s.edges[:first]}), Set{edges: s.edges[first:]}
+		intervals, s = append(intervals, Set{true, s.edges[:first]}), Set{edges: s.edges[first:]}
 	}
 	for edges := range slices.Chunk(s.edges, 2) {
-		stretches = append(stretches, Set{edges: edges})
+		intervals = append(intervals, Set{edges: edges})
 	}
-	return stretches
+	return intervals
 }
 
 // Single reports whether s holds just one value, which is then its lower bound.

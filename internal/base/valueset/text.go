@@ -8,8 +8,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// Format words s as what follows a subject: "= 3", "< 3", "IN [3, 8)", "NOT IN {1, 5}".
-// Different sets read differently, if show tells different values apart.
+// Format returns s as the text of a predicate: "= 3", "< 3", "IN [3, 8)", "NOT IN {1, 5}". Different sets have different texts, provided
+// that show distinguishes different values.
 func (s Set) Format(show func(value.Value) string) string {
 	switch {
 	case s.Single():
@@ -22,7 +22,7 @@ func (s Set) Format(show func(value.Value) string) string {
 	}
 	parts := make([]string, 0, (len(s.edges)+1)/2)
 	for i := 0; i < len(s.edges); i += 2 {
-		parts = append(parts, Set{edges: s.edges[i:min(i+2, len(s.edges))]}.formatStretch(show))
+		parts = append(parts, Set{edges: s.edges[i:min(i+2, len(s.edges))]}.formatInterval(show))
 	}
 	in := pick(s.startsIn, "NOT IN ", "IN ")
 	if len(parts) == 1 {
@@ -31,8 +31,8 @@ func (s Set) Format(show func(value.Value) string) string {
 	return in + "{" + strings.Join(parts, ", ") + "}"
 }
 
-// formatStretch words a set that has no hole.
-func (s Set) formatStretch(show func(value.Value) string) string {
+// formatInterval formats a set that is one interval.
+func (s Set) formatInterval(show func(value.Value) string) string {
 	if s.Single() {
 		return show(s.edges[0])
 	}

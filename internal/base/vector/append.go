@@ -37,7 +37,7 @@ func (v *Vector) AppendBytes(data []byte) {
 	v.grow(1)
 }
 
-// Extend adds so many numbers, and returns them for the caller to set as value.Value.Int holds them.
+// Extend adds rows to a vector of numbers, and returns them for the caller to set, in the representation of value.Value.Int.
 func (v *Vector) Extend(rows int) []int64 {
 	from := v.Len
 	v.Reserve(rows)
@@ -60,7 +60,7 @@ func (v *Vector) AppendRange(src *Vector, from, to int) {
 		start := len(v.Floats)
 		v.Floats = appendCodes(v.Floats, src, from, to)
 		if src.Exponent > 0 {
-			divisor := float64(value.Pow10[src.Exponent])
+			divisor := divisors[src.Exponent]
 			for i := start; i < len(v.Floats); i++ {
 				v.Floats[i] /= divisor
 			}
@@ -177,34 +177,34 @@ func widen[T int64 | float64, C uint8 | uint16 | uint32](dst []T, codes []C, bas
 	}
 }
 
-// WithRoom returns an empty plain vector that has reserved so many rows.
-func WithRoom(t value.Type, rows int) Vector {
+// WithCapacity returns an empty plain vector with memory for a number of rows.
+func WithCapacity(t value.Type, rows int) Vector {
 	v := Vector{Type: t}
 	v.Reserve(rows)
 	return v
 }
 
-// Reserve makes room for so many more rows, but for their Data. It doubles, so
-// a vector that grows large is copied less than append would.
+// Reserve allocates memory for more rows, not counting their string data. It doubles the capacity, so a vector that grows large is copied
+// less often than by append.
 func (v *Vector) Reserve(rows int) { v.reserve(rows, v.Len) }
 
 // ReserveExactly is Reserve for a caller that plans the growth itself.
 func (v *Vector) ReserveExactly(rows int) { v.reserve(rows, 0) }
 
-func (v *Vector) reserve(rows, spare int) {
+func (v *Vector) reserve(rows, extra int) {
 	switch {
 	case v.Type.Kind.Variable():
-		v.Offsets = reserve(v.Offsets, rows+1, spare)
+		v.Offsets = reserve(v.Offsets, rows+1, extra)
 	case v.Type.Kind == value.Float64:
-		v.Floats = reserve(v.Floats, rows, spare)
+		v.Floats = reserve(v.Floats, rows, extra)
 	default:
-		v.Ints = reserve(v.Ints, rows, spare)
+		v.Ints = reserve(v.Ints, rows, extra)
 	}
 }
 
-func reserve[T rawbytes.Number](s []T, more, spare int) []T {
+func reserve[T rawbytes.Number](s []T, more, extra int) []T {
 	if len(s)+more <= cap(s) {
 		return s
 	}
-	return append(make([]T, 0, len(s)+more+spare), s...)
+	return append(make([]T, 0, len(s)+more+extra), s...)
 }

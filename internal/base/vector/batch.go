@@ -11,7 +11,7 @@ type Batch struct {
 	// Len is the length of each column, live rows or not.
 	Len     int
 	Columns []Vector
-	// Live holds the rows that count. Nil means all of them.
+	// Live selects the rows that belong to the result. Nil means all rows.
 	Live Mask
 }
 
@@ -107,7 +107,7 @@ func (b *Batch) Vectors() []*Vector {
 
 // Stream is a sequence of batches, for one goroutine at a time.
 type Stream interface {
-	// Next returns the next batch, which stays valid for good, or nil at the end.
+	// Next returns the next batch, which never becomes invalid, or nil at the end.
 	Next() (*Batch, error)
 	// Close frees what the stream holds. It may be called more than once.
 	Close()
@@ -129,7 +129,7 @@ func EachRow(ctx context.Context, stream Stream, visit func(b *Batch, at int) (m
 	return ctx.Err()
 }
 
-// Batches is a stream of what is in memory.
+// Batches is a Stream of batches in memory.
 type Batches []*Batch
 
 // Next implements Stream.
@@ -142,3 +142,18 @@ func (bs *Batches) Next() (b *Batch, _ error) {
 
 // Close implements Stream.
 func (bs *Batches) Close() { *bs = nil }
+
+// A batch for a bulk load is large enough to fill leaves, and small enough to queue.
+const (
+	// stepRows rows of the largest size still fit a vector's 32-bit offsets.
+	stepRows = 64
+	// A batch is full at LoadRows rows or at loadBytes.
+	LoadRows  = 32 << 10
+	loadBytes = 2 << 20
+)
+
+// Step returns how many rows to add before the next call of IsFull. It starts small, in case the rows are large.
+func (b *Batch) Step() int { return min(max(b.Len, 1), stepRows) }
+
+// IsFull reports whether b is as large as a batch for a load should be.
+func (b *Batch) IsFull() bool { return b.Len >= LoadRows || b.Size() >= loadBytes }

@@ -2,7 +2,7 @@ package vector
 
 import "github.com/kivi-engine/kivi/internal/base/value"
 
-// Mix returns a plain vector of rows from two others of its type. A pick is a row of first, or the complement of a row of second.
+// Mix returns a plain vector of rows picked from two vectors of one type. A pick is a row of first, or the bitwise complement of a row of second.
 func Mix(first, second *Vector, picks []int32) Vector {
 	v := Vector{Type: first.Type, Len: len(picks)}
 	source := func(pick int32) (*Vector, int) {

@@ -42,7 +42,7 @@ func (v *Vector) PrefetchRange(from, to int) {
 	}
 }
 
-// PrefetchPages starts to load a line of each page of memory, since to find a page takes longer than to read it.
+// PrefetchPages starts to load one cache line of each memory page, since the TLB miss for a page takes longer than reading it.
 func (v *Vector) PrefetchPages() {
 	const pageBytes = 4096
 	data, _ := v.Slots()

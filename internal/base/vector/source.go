@@ -4,14 +4,14 @@ package vector
 // morsels that workers can read at the same time. It is where storage ends and
 // the operators begin.
 type Source interface {
-	// Next returns the next morsel in key order, or in reverse if the source was made so, or nil at the end. Calls must not overlap.
+	// Next returns the next morsel in key order, or in reverse for a reverse source, or nil at the end. Calls must not overlap.
 	//
-	// Rows whose statistics, one for each column of the table, mayMatch rejects
-	// may be left out. A nil mayMatch keeps everything.
+	// It may skip rows for whose statistics mayMatch returns false. These have an entry for each column of the table. A nil mayMatch keeps
+	// all rows.
 	//
-	// spent is nil, or an earlier morsel whose memory may be used again.
+	// spent is nil, or an earlier morsel whose memory may be reused.
 	Next(mayMatch func([]Stats) bool, spent Morsel) (Morsel, error)
-	// Close frees what the source pins. No morsel may be read after it.
+	// Close releases what the source has pinned. No morsel may be read afterwards.
 	Close()
 }
 
@@ -20,8 +20,8 @@ type Source interface {
 type Morsel interface {
 	// Prefetch says that Read will follow soon, so that the cache misses of several morsels can overlap.
 	Prefetch(columns []int)
-	// Read gives the rows in any order. It returns a leaf as it is stored, or nil. The newer versions that
-	// replace some of its rows are few, so it appends them to a batch from NewBatch. No column is listed twice.
+	// Read returns the rows in any order: a leaf as it is stored, or nil, and the few newer versions that replace some of its rows, which
+	// it appends to newer. That must come from NewBatch. No column may be listed twice.
 	Read(columns []int, newer *Batch) (leaf *Batch, err error)
 	// ReadOrdered returns the rows in the order of the source, or nil if there are none.
 	ReadOrdered(columns []int) (*Batch, error)

@@ -4,8 +4,7 @@ import "github.com/kivi-engine/kivi/internal/base/value"
 
 // Stats bounds the values of one column over some rows.
 type Stats struct {
-	// No value lies outside Min and Max by value.Compare, but neither need occur.
-	// Both are NULL when every row is.
+	// No value lies outside Min and Max by value.Compare, but the bounds themselves need not occur. Both are NULL when every row is.
 	Min, Max value.Value
 	HasNull  bool
 }
@@ -33,7 +32,7 @@ func (s *Stats) Merge(other *Stats) {
 	}
 }
 
-// StatsAt returns the statistics of a column. One that was added after they were taken is all NULL.
+// StatsAt returns the statistics of a column. A column that was added after they were taken is all NULL.
 func StatsAt(stats []Stats, position int) Stats {
 	if position >= len(stats) {
 		return Stats{HasNull: true}

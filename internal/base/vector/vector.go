@@ -43,7 +43,7 @@ type Vector struct {
 	Codes []byte
 }
 
-// AllNull returns a vector of so many NULLs.
+// AllNull returns a vector of NULLs.
 func AllNull(t value.Type, rows int) Vector {
 	v := Vector{Type: t, Len: rows, Nulls: NewMask(rows), Packed: true}
 	if v.Nulls.SetRange(0, rows); t.Kind.Variable() {
@@ -77,7 +77,7 @@ func (v *Vector) Int(i int) int64 {
 	return v.Ints[i]
 }
 
-// divisors has one for each Exponent.
+// divisors has the power of ten for each Exponent.
 var divisors = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18}
 
 // Float returns row i of a Float64 vector.
@@ -118,4 +118,26 @@ func (v *Vector) Value(i int) value.Value {
 // Size returns the bytes that the values take.
 func (v *Vector) Size() int {
 	return 8*(len(v.Nulls)+len(v.Ints)+len(v.Floats)) + 4*len(v.Offsets) + len(v.Data) + len(v.Codes)
+}
+
+// LastCode returns the greatest code of a packed vector that stands for a value.
+func (v *Vector) LastCode() uint32 {
+	last := uint32(min(uint64(v.MaxCode), 1<<(8*v.Width)-1))
+	if v.Type.Kind.Variable() {
+		return min(last, uint32(max(len(v.Offsets)-2, 0)))
+	}
+	return last
+}
+
+// Decode returns the value that a code of a packed vector stands for. A greater
+// code never stands for a lesser value.
+func (v *Vector) Decode(code uint32) value.Value {
+	switch {
+	case v.Type.Kind.Variable():
+		return value.Value{Type: v.Type, Data: v.Entry(int(code))}
+	case v.Type.Kind == value.Float64:
+		return value.OfFloat(float64(v.Base+int64(code)) / divisors[v.Exponent])
+	default:
+		return value.Value{Type: v.Type, Int: v.Base + int64(code)}
+	}
 }

@@ -1,5 +1,5 @@
-// Package wait has the ways in which KiVi's goroutines wait: for a signal, before a retry, and
-// between the steps of background work.
+// Package wait has the ways in which KiVi's goroutines wait: for a change ([Signal]), before a retry ([Backoff]), and between the steps of
+// background work ([Pacer]).
 package wait
 
 import (
@@ -19,8 +19,7 @@ type Backoff struct {
 	pause time.Duration
 }
 
-// Wait pauses after an attempt that failed with cause. If ctx ends first, it
-// returns an error that is both the context's and cause.
+// Wait pauses after an attempt that failed with cause. If ctx ends first, it returns an error that wraps both cause and the context's.
 func (b *Backoff) Wait(ctx context.Context, cause error) error {
 	b.pause = min(max(2*b.pause, firstPause), longestPause)
 	// The jitter is a hash of the clock, so a run under a simulated clock repeats itself.

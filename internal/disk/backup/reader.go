@@ -10,6 +10,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 	"github.com/gofrs/flock"
 
+	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
@@ -43,7 +44,7 @@ func acquire(try func() (bool, error)) error {
 // Open checks the manifest of a backup, and keeps writers out until Close.
 func Open(dir string) (r *Reader, err error) {
 	r = newReader(dir)
-	// A copy without the file has no writer, and may be on a medium that takes none.
+	// A copy without a lock file has no writer, and may be on a read-only medium.
 	if _, missing := os.Stat(r.lock.Path()); missing == nil {
 		err = acquire(r.lock.TryRLock)
 	}
@@ -62,7 +63,7 @@ func (r *Reader) pack(id packID) (*pack, error) {
 	}
 	file, err := os.Open(packPath(r.dir, id))
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, errs.Corrupt(packPath(r.dir, id), 0, errors.New("the file is missing"))
+		return nil, errs.Missing(packPath(r.dir, id))
 	}
 	if err != nil {
 		return nil, err
@@ -89,7 +90,7 @@ func (r *Reader) Read(part Part) ([]byte, error) {
 		return nil, err
 	}
 	if xxhash.Sum64(data) != part.Hash {
-		return nil, r.Corrupt(part, errors.New("the checksum does not match"))
+		return nil, r.Corrupt(part, codec.ErrChecksum)
 	}
 	return data, nil
 }
@@ -107,5 +108,5 @@ func (r *Reader) closePacks() (err error) {
 	return err
 }
 
-// Close closes the files, and lets go of the backup.
+// Close closes the files, and releases the lock.
 func (r *Reader) Close() error { return errors.Join(r.closePacks(), r.lock.Close()) }

@@ -18,7 +18,7 @@ import (
 
 const (
 	packBytes = 256 << 20
-	// draftFile becomes the manifest.
+	// draftFile is the next manifest while it is written.
 	draftFile = "manifest.new"
 )
 
@@ -27,13 +27,13 @@ type Writer struct {
 	// Written is the bytes of the parts that were new.
 	Written int64
 
-	// kept has the manifest that is in force, which is nil until there is one.
+	// kept reads the committed backup. Its manifest is nil until there is one.
 	kept *Reader
-	// known has, by their hashes, the earlier parts that may be used again.
+	// known has the reusable parts of the earlier backup, by hash.
 	known  map[uint64]Part
 	last   packID
 	active *pack
-	// unsure says that either manifest may be the one that lasts.
+	// unsure says that the sync of a commit has failed, so that either manifest may survive a crash.
 	unsure bool
 }
 
@@ -50,7 +50,7 @@ func (w *Writer) open(dir string) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
-	// The first look keeps the lock file out of a directory that is not ours.
+	// Check before locking, so that no lock file is left in a directory that is not a backup.
 	if _, err := listPacks(dir); err != nil {
 		return err
 	}
@@ -58,7 +58,7 @@ func (w *Writer) open(dir string) error {
 		return err
 	}
 	packs, err := listPacks(dir)
-	// The manifest that is read must be durable before the packs of an earlier one go.
+	// The manifest must be durable before the packs of an earlier one are deleted.
 	if err := errors.Join(err, syncDir(dir)); err != nil {
 		return err
 	}
@@ -79,7 +79,7 @@ func (w *Writer) open(dir string) error {
 	}
 	used := w.kept.bytesByPack()
 	for part := range w.kept.parts {
-		// What is left in a pack that is mostly dead is written anew, so that the pack can go.
+		// The live parts of a mostly dead pack are written again, so that the pack can be deleted.
 		if p, err := w.kept.pack(part.Pack); err == nil && 2*used[part.Pack] > p.size {
 			w.known[part.Hash] = part
 		}
@@ -101,7 +101,7 @@ func listPacks(dir string) (packs []packID, _ error) {
 	return packs, err
 }
 
-// Add stores a part, unless the backup has those bytes. It reads them to be sure, which also mends damage.
+// Add stores a part, unless the backup already has the same bytes. It reads those to be sure, so a damaged part is replaced.
 func (w *Writer) Add(kind Kind, data []byte) (Part, error) {
 	hash := xxhash.Sum64(data)
 	if part, ok := w.known[hash]; ok {
@@ -143,7 +143,7 @@ func (w *Writer) endPack() error {
 	return errors.Join(p.Sync(), p.Close())
 }
 
-// Commit makes m the backup, durably. Until then the earlier one is whole.
+// Commit durably makes m the backup. Until then, the earlier backup stays intact.
 func (w *Writer) Commit(m *Manifest) error {
 	dir := w.kept.dir
 	draft, err := os.Create(filepath.Join(dir, draftFile))
@@ -173,7 +173,7 @@ func syncDir(dir string) error {
 	return errors.Join(file.Sync(), file.Close())
 }
 
-// Close deletes the packs that the manifest in force does not use.
+// Close deletes the packs that the committed manifest does not use, and releases the lock.
 func (w *Writer) Close() error {
 	err := errors.Join(w.endPack(), w.kept.closePacks())
 	packs, listErr := listPacks(w.kept.dir)

@@ -9,12 +9,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk"
 )
 
-// tailBytes spares small blocks a system call each.
+// tailBytes is the size of the write buffer, which saves small blocks a system call each.
 const tailBytes = 256 << 10
 
-// Batch is the blocks that one catalog write adds and frees. It is for one
-// goroutine: Append and Free, then Prepare, the catalog write, and Commit.
-// Batches may fill side by side, but only one at a time may be prepared.
+// Batch is the blocks that one catalog write adds and frees. It is for one goroutine, which calls Append and Free, then Prepare, then
+// writes the catalog, and calls Commit. Several batches may be filled at once, but only one at a time may be prepared.
 type Batch struct {
 	store *Store
 	added map[*segment]int64
@@ -28,7 +27,7 @@ func (s *Store) NewBatch() *Batch {
 
 // Append writes an encoded block, which can be read at once. It may overwrite data.
 func (b *Batch) Append(data []byte) (Ref, error) {
-	if len(data) > MaxBytes {
+	if len(data) > maxBytes {
 		return Ref{}, fmt.Errorf("%w: a block of %d bytes; end the old transactions that keep one key's versions", errs.ErrTooLarge, len(data))
 	}
 	s := b.store
@@ -68,7 +67,7 @@ func (s *Store) write(data []byte) error {
 		return err
 	})
 	if seg.writeErr != nil {
-		// Its length is unknown now.
+		// The length of the file is unknown now, so nothing more can be appended.
 		s.active = nil
 		return seg.writeErr
 	}
@@ -86,14 +85,14 @@ func (s *Store) writeTail() (err error) {
 	return err
 }
 
-// seal ends the active segment. The batches that have blocks in it hear of an error in any case.
+// seal ends the active segment. The caller may ignore an error, since the batches with blocks in the segment get it when they sync.
 func (s *Store) seal() error {
 	err := s.writeTail()
 	s.active = nil
 	return err
 }
 
-// drain puts all the blocks of a segment in its file.
+// drain writes the buffered blocks of a segment to its file.
 func (s *Store) drain(seg *segment) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -103,10 +102,10 @@ func (s *Store) drain(seg *segment) error {
 	return seg.writeErr
 }
 
-// Free says that no tree has the block once the batch commits.
+// Free records that no tree refers to a block once the batch commits.
 func (b *Batch) Free(ref Ref) { b.freed[ref.Segment] += int64(ref.Length) }
 
-// FreeAllBut says that once the batch commits, the trees have just so many of the committed bytes of each segment.
+// FreeAllBut frees the committed bytes of each segment, except for the given number that the trees still use.
 func (b *Batch) FreeAllBut(used map[SegmentID]int64) {
 	for id, live := range b.store.Live() {
 		b.freed[id] = live - used[id]
@@ -123,13 +122,13 @@ func (b *Batch) Sync() error {
 	return nil
 }
 
-// StartSync has the disk begin to write the blocks so far, so that Sync has no great burst left to hold up the log's.
+// StartSync asks the disk to begin writing the blocks so far, so that Sync causes no burst that would delay the log's syncs.
 func (b *Batch) StartSync() {
 	for seg := range b.added {
 		seg.syncMu.Lock()
 		if written := seg.written.Load(); seg.syncErr == nil && written > seg.started {
 			seg.started = written
-			// The next sync must not succeed because this call has taken its error.
+			// Keep the error: the operating system reports it only once, and the next sync must not succeed.
 			seg.syncErr = b.store.withFile(seg, func(file vfs.File) error {
 				_, err := file.SyncTo(written)
 				return err
@@ -149,7 +148,7 @@ func (s *Store) sync(seg *segment) error {
 		seg.syncErr = s.withFile(seg, vfs.File.SyncData)
 	}
 	if seg.syncErr != nil {
-		s.Seal()
+		s.sealActive()
 	}
 	return seg.syncErr
 }
@@ -171,7 +170,7 @@ func (b *Batch) Prepare() (map[SegmentID]int64, error) {
 	return live, nil
 }
 
-// Commit follows the catalog write, once new readers find the new trees.
+// Commit applies the batch to the segments' live bytes. Call it after the catalog write, once new readers find the new trees.
 func (b *Batch) Commit() {
 	b.store.mu.Lock()
 	for seg, added := range b.added {

@@ -24,7 +24,7 @@ func (d *fullDisk) MaybeError(op errorfs.Op, _ string) error {
 func TestEveryBatchWithABlockInALostTailFails(t *testing.T) {
 	for name, writeTail := range map[string]func(*Store, *Batch, Ref){
 		"read": func(s *Store, _ *Batch, ref Ref) { _, _ = s.Read(ref, nil) },
-		"seal": func(s *Store, _ *Batch, _ Ref) { s.Seal() },
+		"seal": func(s *Store, _ *Batch, _ Ref) { s.sealActive() },
 		"sync": func(_ *Store, b *Batch, _ Ref) { _ = b.Sync() },
 		"fill": func(_ *Store, b *Batch, _ Ref) { _, _ = b.Append(make([]byte, tailBytes)) },
 	} {

@@ -1,7 +1,8 @@
-// Package block stores immutable, checksummed blocks in append-only segment
-// files. Segments belong to the node, so a split or a merge copies no blocks.
+// Package block stores immutable, checksummed blocks in append-only segment files. Segments belong to the node, so a split or a merge
+// copies no blocks. A [Batch] adds and frees blocks, the [Store] counts each segment's live bytes, and a segment without any is deleted
+// once no reader's [Pin] keeps it. Start with store.go and batch.go.
 //
-// A block is a header and some sections, each compressed and checksummed alone:
+// A block is a header and some sections, each compressed and checksummed on its own:
 //
 //	u32 checksum of the rest of the header | u32 length of the header
 //	u8 kind | uvarint table | bytes first key | uvarint sections
@@ -20,7 +21,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/schema"
-	"github.com/kivi-engine/kivi/internal/disk"
 )
 
 // Kind says what a block holds. The numbers are stored: only append.
@@ -33,8 +33,8 @@ const (
 	Branch
 )
 
-// MaxBytes bounds a block, stored or not.
-const MaxBytes = 1 << 30
+// maxBytes bounds a block, compressed or not.
+const maxBytes = 1 << 30
 
 const (
 	codecRaw = iota
@@ -43,8 +43,9 @@ const (
 )
 
 const (
-	prefixBytes = 8
-	// A section is compressed if it has this many bytes and loses an eighth of them.
+	prefixBytes           = 8
+	maxSectionHeaderBytes = 1 + 2*binary.MaxVarintLen64 + 4
+	// A section is compressed if it has at least this many bytes, and shrinks by an eighth.
 	smallestCompressed = 64
 )
 
@@ -67,8 +68,10 @@ func (b *Block) Size() int {
 
 // Encoder encodes blocks in memory that it reuses.
 type Encoder struct {
-	header, body []byte
-	plan         []framing
+	// data has the stored sections, after enough free bytes for any header that they could need.
+	data   []byte
+	header []byte
+	plan   []framing
 }
 
 // Encode returns b as it is stored, valid until the next call.
@@ -76,36 +79,40 @@ func (e *Encoder) Encode(b *Block) []byte {
 	header := append(append(e.header[:0], make([]byte, prefixBytes)...), byte(b.Kind))
 	header = codec.AppendBytes(binary.AppendUvarint(header, uint64(b.Table)), b.FirstKey)
 	header = binary.AppendUvarint(header, uint64(len(b.Sections)))
-	e.body = e.body[:0]
+	// The header's length depends on the compressed sections, so it is put in front of them last.
+	body := len(header) + len(b.Sections)*maxSectionHeaderBytes
+	e.data = slices.Grow(e.data[:0], body)[:body]
 	for _, section := range b.Sections {
 		method, stored := e.compress(section)
 		header = binary.AppendUvarint(append(header, method), uint64(len(stored)))
 		header = binary.AppendUvarint(header, uint64(len(section)))
 		header = binary.LittleEndian.AppendUint32(header, codec.Checksum(stored))
-		e.body = append(e.body, stored...)
+		e.data = append(e.data, stored...)
 	}
 	binary.LittleEndian.PutUint32(header[4:], uint32(len(header)))
 	binary.LittleEndian.PutUint32(header, codec.Checksum(header[4:]))
-	e.header = append(header, e.body...)
-	return e.header
+	data := e.data[body-len(header):]
+	copy(data, header)
+	e.header = header
+	return data
 }
 
-// compress returns the best form of a section, which may lie in the room after the body.
+// compress returns the best form of a section. A compressed form is built in place, in the capacity after e.data.
 func (e *Encoder) compress(section []byte) (codec byte, stored []byte) {
 	if len(section) < smallestCompressed {
 		return codecRaw, section
 	}
-	e.body = slices.Grow(e.body, s2.MaxEncodedLen(len(section)))
-	room, worthwhile := e.body[len(e.body):], len(section)-len(section)/8
+	e.data = slices.Grow(e.data, s2.MaxEncodedLen(len(section)))
+	dst, worthwhile := e.data[len(e.data):], len(section)-len(section)/8
 	var narrowed int
 	e.plan, narrowed = planFrames(e.plan[:0], section)
-	switch packed := s2.Encode(room, section); {
+	switch packed := s2.Encode(dst, section); {
 	case min(narrowed, len(packed)) > worthwhile:
 		return codecRaw, section
 	case len(packed) < narrowed:
 		return codecS2, packed
 	default:
-		return codecNarrow, appendNarrowed(room, section, e.plan)
+		return codecNarrow, appendNarrowed(dst, section, e.plan)
 	}
 }
 
@@ -115,22 +122,22 @@ type storedSection struct {
 	data   []byte
 }
 
-// Buffer is memory in which one block after the other is read. Its zero value is ready.
+// Buffer is reusable memory for reading blocks. Its zero value is ready.
 type Buffer struct {
 	block    Block
 	sections []storedSection
-	// stored has the encoded block, and space its sections.
+	// stored has the encoded block, and space its decompressed sections.
 	stored, space []byte
 }
 
 var buffers = sync.Pool{New: func() any { return new(Buffer) }}
 
-// parse checks every checksum, and leaves views of data. It returns the padded length of the sections.
+// parse verifies every checksum, and points the buffer's sections into data. It returns their padded, decompressed length.
 func (b *Buffer) parse(data []byte) (total int, _ error) {
 	prefix := codec.NewReader(data)
 	sum, length := prefix.Uint32(), int(prefix.Uint32())
 	if length < prefixBytes || length > len(data) || sum != codec.Checksum(data[4:length]) {
-		return 0, disk.ErrChecksum
+		return 0, codec.ErrChecksum
 	}
 	header, body := codec.NewReader(data[prefixBytes:length]), codec.NewReader(data[length:])
 	b.block.Kind, b.block.Table, b.block.FirstKey = Kind(header.Byte()), schema.TableID(header.Uvarint()), header.Bytes()
@@ -138,9 +145,9 @@ func (b *Buffer) parse(data []byte) (total int, _ error) {
 	for i := range header.Count() {
 		method, stored, length := header.Byte(), body.Take(int(header.Uvarint())), header.Uvarint()
 		if header.Uint32() != codec.Checksum(stored) {
-			return 0, fmt.Errorf("section %d: %w", i, disk.ErrChecksum)
+			return 0, fmt.Errorf("section %d: %w", i, codec.ErrChecksum)
 		}
-		if total += rawbytes.Padded(int(length)); length > MaxBytes || total > MaxBytes {
+		if total += rawbytes.Padded(int(length)); length > maxBytes || total > maxBytes {
 			return 0, codec.ErrMalformed
 		}
 		b.sections = append(b.sections, storedSection{method, int(length), stored})
@@ -157,7 +164,7 @@ func Verify(data []byte) error {
 	return err
 }
 
-// decode returns a block in the buffer's memory, or else in its own.
+// decode decompresses a block into the buffer, or with own into new memory.
 func (b *Buffer) decode(data []byte, own bool) (*Block, error) {
 	total, err := b.parse(data)
 	if err != nil {

@@ -2,7 +2,7 @@ package block
 
 import (
 	"errors"
-	"io/fs"
+	"fmt"
 	"slices"
 	"sync"
 	"syscall"
@@ -10,10 +10,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
-// IsDamage reports whether the error of a read says that the stored bytes are wrong or lost, so that only another copy can help.
+// IsDamage reports whether a read's error says that the stored bytes are wrong or lost, so that only another copy can help.
 func IsDamage(err error) bool { return errors.Is(err, errs.ErrCorrupt) || errors.Is(err, syscall.EIO) }
 
-// suspects is the segments in which some read has met damage, since they were last asked for.
+// suspects has the segments in which a read has found damage since the last call of TakeSuspects.
 type suspects struct {
 	mu       sync.Mutex
 	segments map[SegmentID]bool
@@ -33,7 +33,7 @@ func (s *Store) suspect(id SegmentID, err error) error {
 	return err
 }
 
-// TakeSuspects returns the segments in which a read has met damage since the last call.
+// TakeSuspects returns the segments in which a read has found damage since the last call.
 func (s *Store) TakeSuspects() (segments map[SegmentID]bool) {
 	s.suspects.mu.Lock()
 	defer s.suspects.mu.Unlock()
@@ -45,14 +45,14 @@ func (s *Store) TakeSuspects() (segments map[SegmentID]bool) {
 type Verifier struct {
 	store  *Store
 	buffer []byte
-	// headers has the result of each segment's header, without which no later open could read its blocks.
+	// headers caches the check of each segment's header. With a damaged header, the segment could not be opened again.
 	headers map[SegmentID]error
 }
 
 // NewVerifier returns a verifier that has read nothing yet.
 func (s *Store) NewVerifier() *Verifier { return &Verifier{store: s, headers: map[SegmentID]error{}} }
 
-// Verify returns why a block can't be read, if it can't.
+// Verify reads a block, and returns an error if it or its segment's header is damaged.
 func (v *Verifier) Verify(ref Ref) error {
 	err, known := v.headers[ref.Segment]
 	if !known {
@@ -66,7 +66,7 @@ func (v *Verifier) Verify(ref Ref) error {
 	return err
 }
 
-// checkHeader also keeps new blocks out of a segment whose header is damaged.
+// checkHeader verifies the header of a segment on disk. If it is damaged, the segment takes no new blocks.
 func (s *Store) checkHeader(id SegmentID) error {
 	file, err := s.folder.Open(uint32(id))
 	if err == nil {
@@ -75,13 +75,42 @@ func (s *Store) checkHeader(id SegmentID) error {
 	if _, live := s.files.Load(id); !live {
 		return ErrGone
 	}
-	if errors.Is(err, fs.ErrNotExist) {
-		err = errs.Corrupt(s.path(id), 0, errMissing)
-	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.active != nil && s.active.id == id && IsDamage(err) {
 		_ = s.seal()
 	}
 	return s.suspect(id, err)
+}
+
+// Live returns the bytes of committed blocks in each segment that has any.
+func (s *Store) Live() map[SegmentID]int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	live := map[SegmentID]int64{}
+	for id, seg := range s.segments {
+		if seg.live != 0 {
+			live[id] = seg.live
+		}
+	}
+	return live
+}
+
+// CheckSegments reads the headers of the live segments, which the caller has pinned,
+// and compares their live bytes with those that were found in the trees.
+func (s *Store) CheckSegments(live, found map[SegmentID]int64) error {
+	for id := range found {
+		if live[id] == 0 {
+			return errs.Corrupt(s.path(id), 0, errors.New("a tree has blocks in it, and the catalog says that it is empty"))
+		}
+	}
+	for id, bytes := range live {
+		if found[id] != bytes {
+			return errs.Corrupt(s.path(id), 0, fmt.Errorf("the trees have %d bytes in it, and the catalog says %d", found[id], bytes))
+		}
+		if err := s.checkHeader(id); err != nil {
+			return err
+		}
+	}
+	return nil
 }

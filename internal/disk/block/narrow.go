@@ -5,10 +5,10 @@ import (
 	"math/bits"
 )
 
-// The narrow codec drops the high bits that small numbers leave unused, which S2 can't do. It takes a section as
+// The narrow codec is bit packing: it drops the high bits that small numbers leave unused, which S2 cannot do. It treats a section as
 // frames of 32 words, and each word as lanes of 8, 16 or 32 bits. The lanes of a word are all shifted at once.
 //
-//	each frame: u8 framing | its words, with only so many bits of each lane
+//	each frame: u8 framing | its words, with only the kept bits of each lane
 //	the bytes after the last whole frame, as they are
 const (
 	frameWords = 32
@@ -41,13 +41,13 @@ func (f framing) low(n uint) uint64 {
 	return ones<<(n&63) - ones
 }
 
-// tightest returns the best framing of words that have no bits but those of union.
+// tightest returns the smallest framing for words whose bitwise OR is union.
 func tightest(union uint64) framing {
 	best := verbatim
 	for size := 2; size >= 0; size-- {
 		lane := 8 << size
 		union = (union | union>>lane) & (1<<lane - 1)
-		// Widening is slow, and an eighth, such as the top bit of ASCII text, is not worth it.
+		// Unpacking is slow, so saving only an eighth, such as the top bit of ASCII text, is not worth it.
 		if kept := bits.Len64(union); kept < lane-lane/8 {
 			if f := framing(size<<laneShift | kept); f.storedBytes() < best.storedBytes() {
 				best = f
@@ -98,11 +98,11 @@ func (f framing) pack(dst []byte, frame *[frameBytes]byte, previous uint64) []by
 		if f&rising != 0 {
 			word, previous = word-previous, word
 		}
-		room := lane - filled
-		out |= word & f.low(room) << (filled & 63)
+		free := lane - filled
+		out |= word & f.low(free) << (filled & 63)
 		if filled += kept; filled >= lane {
 			dst, filled = binary.LittleEndian.AppendUint64(dst, out), filled-lane
-			out = word >> (room & 63) & f.low(filled)
+			out = word >> (free & 63) & f.low(filled)
 		}
 	}
 	return dst
@@ -137,7 +137,7 @@ func widen(dst, stored []byte) bool {
 }
 
 func (f framing) unpack(frame *[frameBytes]byte, stored []byte) {
-	// in has so many bits left in each lane.
+	// in is the current stored word, and left the number of unread bits in each of its lanes.
 	var in uint64
 	kept, lane, left, all := f.kept(), f.lane(), uint(0), f.low(f.kept())
 	for i := range frameWords {

@@ -9,18 +9,18 @@ import (
 
 const pinShards = 16
 
-// Pin keeps every segment that exists when it is taken. A reader takes it before it looks for a root.
+// Pin keeps the segments that exist when it is taken from being deleted. A reader takes a pin before it looks up a tree's root.
 type Pin struct {
-	era *era
-	// shard stays the same while a pool keeps the pin near one processor, so readers seldom meet.
+	generation *generation
+	// shard picks one of the counters of a generation. The pool tends to keep a pin on one processor, so readers seldom contend.
 	shard uint32
 	_     rawbytes.Gap
 }
 
-// era is the pins that were taken between two calls of AfterReaders.
-type era struct {
+// generation counts the pins that were taken between two calls of AfterReaders.
+type generation struct {
 	store *Store
-	// over is set with free, which is called once this era and all earlier ones have no pins.
+	// over is set together with free, which is called once this generation and all earlier ones have no pins.
 	over atomic.Bool
 	free func()
 	_    rawbytes.Gap
@@ -32,61 +32,61 @@ type era struct {
 }
 
 var (
-	pinsMade  atomic.Uint32
-	sparePins = sync.Pool{New: func() any { return &Pin{shard: pinsMade.Add(1) % pinShards} }}
+	pinsMade atomic.Uint32
+	pinPool  = sync.Pool{New: func() any { return &Pin{shard: pinsMade.Add(1) % pinShards} }}
 )
 
-// Pin takes no lock.
+// Pin returns a pin, which the caller must release. It takes no lock.
 func (s *Store) Pin() *Pin {
-	for p := sparePins.Get().(*Pin); ; p.leave() {
-		p.era = s.current.Load()
-		if p.era.pins[p.shard].Add(1); !p.era.over.Load() {
+	for p := pinPool.Get().(*Pin); ; p.leave() {
+		p.generation = s.current.Load()
+		if p.generation.pins[p.shard].Add(1); !p.generation.over.Load() {
 			return p
 		}
 	}
 }
 
-// Release must be called once. It does nothing to nil.
+// Release ends the pin, and must be called exactly once. It does nothing on a nil Pin.
 func (p *Pin) Release() {
 	if p != nil {
 		p.leave()
-		sparePins.Put(p)
+		pinPool.Put(p)
 	}
 }
 
 func (p *Pin) leave() {
-	e := p.era
-	if p.era = nil; e.pins[p.shard].Add(-1) == 0 && e.over.Load() {
-		e.store.endEras()
+	g := p.generation
+	if p.generation = nil; g.pins[p.shard].Add(-1) == 0 && g.over.Load() {
+		g.store.endGenerations()
 	}
 }
 
 // AfterReaders calls free once the pins that are held now have been released.
 func (s *Store) AfterReaders(free func()) {
-	s.erasMu.Lock()
-	old := s.current.Swap(&era{store: s})
+	s.generationsMu.Lock()
+	old := s.current.Swap(&generation{store: s})
 	old.free, s.past = free, append(s.past, old)
 	old.over.Store(true)
-	s.erasMu.Unlock()
-	s.endEras()
+	s.generationsMu.Unlock()
+	s.endGenerations()
 }
 
-func (s *Store) endEras() {
-	var ended []*era
-	s.erasMu.Lock()
+func (s *Store) endGenerations() {
+	var ended []*generation
+	s.generationsMu.Lock()
 	for len(s.past) > 0 && s.past[0].unpinned() {
 		ended, s.past[0] = append(ended, s.past[0]), nil
 		s.past = s.past[1:]
 	}
-	s.erasMu.Unlock()
-	for _, e := range ended {
-		e.free()
+	s.generationsMu.Unlock()
+	for _, g := range ended {
+		g.free()
 	}
 }
 
-func (e *era) unpinned() bool {
-	for i := range e.pins {
-		if e.pins[i].Load() != 0 {
+func (g *generation) unpinned() bool {
+	for i := range g.pins {
+		if g.pins[i].Load() != 0 {
 			return false
 		}
 	}

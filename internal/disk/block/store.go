@@ -3,7 +3,6 @@ package block
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -17,16 +16,14 @@ import (
 // SegmentID numbers a segment file. Zero is no segment.
 type SegmentID uint32
 
-// Ref is the place of a block.
+// Ref is the location of a block.
 type Ref struct {
 	Segment        SegmentID
 	Offset, Length uint32
 }
 
-// ErrGone says that a block was freed while a reader without a Pin was on its way to it.
+// ErrGone says that a block's segment was deleted while a reader without a Pin was about to read it.
 var ErrGone = fmt.Errorf("the segment is %w", errs.ErrClosed)
-
-var errMissing = errors.New("the file is missing")
 
 // Store is a node's segments. It is safe for many goroutines.
 type Store struct {
@@ -34,20 +31,20 @@ type Store struct {
 	segmentBytes int64
 	// files lets readers find a segment without the lock that writers hold.
 	files     sync.Map
-	current   atomic.Pointer[era]
+	current   atomic.Pointer[generation]
 	bytesRead atomic.Int64
 	suspects  suspects
 
-	erasMu sync.Mutex
-	// past is the eras that are over and still have pins, or follow one that has, oldest first.
-	past []*era
+	generationsMu sync.Mutex
+	// past has the generations that are over and wait for their own pins or for those of an earlier one, oldest first.
+	past []*generation
 
 	mu sync.Mutex
-	// segments leaves out those that only wait for their readers.
+	// segments leaves out the empty segments that only wait for their readers.
 	segments map[SegmentID]*segment
 	active   *segment
 	last     SegmentID
-	// tail has the last blocks of the active segment, which are written together.
+	// tail buffers the last blocks of the active segment.
 	tail []byte
 }
 
@@ -60,16 +57,16 @@ type segment struct {
 	writeErr error
 	// Guarded by Store.mu. Live bytes are in committed trees, pending ones in open batches.
 	size, live, pending int64
-	// quarantined says that it can't be emptied, for damage.
+	// quarantined says that damage keeps the segment from being emptied.
 	quarantined bool
 
 	mu   sync.RWMutex
 	file vfs.File
 	gone bool
-	// syncMu guards syncErr. A failed sync may have dropped any batch's bytes, so it sticks.
+	// syncMu guards syncErr, which is permanent, because a failed sync may have dropped the bytes of any batch.
 	syncMu  sync.Mutex
 	syncErr error
-	// started is how far the disk has been told to begin writing.
+	// started is the length up to which StartSync has been called.
 	started int64
 }
 
@@ -80,7 +77,7 @@ func Open(fs vfs.FS, dir string, live map[SegmentID]int64, segmentBytes int64) (
 		segmentBytes: segmentBytes,
 		segments:     map[SegmentID]*segment{},
 	}
-	s.current.Store(&era{store: s})
+	s.current.Store(&generation{store: s})
 	numbers, err := s.folder.List()
 	if err != nil {
 		return nil, err
@@ -97,7 +94,7 @@ func Open(fs vfs.FS, dir string, live map[SegmentID]int64, segmentBytes int64) (
 	}
 	for id := range live {
 		if s.segments[id] == nil {
-			return nil, errs.Corrupt(s.path(id), 0, errMissing)
+			return nil, errs.Missing(s.path(id))
 		}
 	}
 	for _, number := range numbers {
@@ -121,7 +118,7 @@ func (s *Store) Corrupt(ref Ref, cause error) error {
 	return s.suspect(ref.Segment, errs.Corrupt(s.path(ref.Segment), int64(ref.Offset), cause))
 }
 
-// Read returns a block that is valid until the buffer's next use, or with a nil buffer for good.
+// Read returns a block that is valid until the buffer's next use. With a nil buffer, the block has memory of its own.
 func (s *Store) Read(ref Ref, buffer *Buffer) (*Block, error) {
 	own := buffer == nil
 	if own {
@@ -152,7 +149,7 @@ func (s *Store) AppendEncoded(dst []byte, ref Ref) ([]byte, error) {
 	return dst[:len(dst)+len(data)], nil
 }
 
-// BytesRead returns what has been read so far.
+// BytesRead returns the number of bytes read from segments so far.
 func (s *Store) BytesRead() int64 { return s.bytesRead.Load() }
 
 func (s *Store) read(ref Ref, dst []byte) error {
@@ -170,9 +167,6 @@ func (s *Store) read(ref Ref, dst []byte) error {
 	err := s.withFile(seg, func(file vfs.File) error {
 		return disk.ReadAt(file, seg.path, dst, int64(ref.Offset))
 	})
-	if errors.Is(err, fs.ErrNotExist) {
-		err = errs.Corrupt(seg.path, 0, errMissing)
-	}
 	return s.suspect(ref.Segment, err)
 }
 
@@ -197,7 +191,7 @@ func (s *Store) withFile(seg *segment, use func(vfs.File) error) (err error) {
 	return use(seg.file)
 }
 
-// close reports whether the segment was open until now.
+// close closes the segment for good, and reports whether this call was the first to do so.
 func (seg *segment) close() (bool, error) {
 	seg.mu.Lock()
 	defer seg.mu.Unlock()

@@ -1,5 +1,5 @@
-// Package column encodes one column of a leaf so that a vector can view the
-// bytes as they are: a point read takes one value, and a kernel runs on codes.
+// Package column encodes one column of a leaf, as a chunk that a vector can use without decoding it: a point read takes one value, and a
+// kernel runs on the codes.
 //
 //	u8 flags (1 packed, 2 has NULLs) | u8 width | u8 exponent | u8 zero | u32 max code | i64 base
 //	the NULL mask, if it has NULLs
@@ -7,7 +7,7 @@
 //	plain numbers:   8 bytes for each row
 //	strings, bytes:  u32 offsets and the data, of each row, or if packed of each code
 //
-// Package vector says what a code stands for.
+// [vector.Vector] says what a code stands for.
 package column
 
 import (
@@ -28,7 +28,7 @@ const (
 // maxExponent is the most decimal places of a packed float.
 const maxExponent = 15
 
-// Decode returns a view of an aligned chunk.
+// Decode returns a vector that refers to chunk, which must be aligned to 8 bytes.
 func Decode(t value.Type, rows int, chunk []byte) (vector.Vector, error) {
 	r := codec.NewReader(chunk)
 	flags := r.Byte()
@@ -61,7 +61,7 @@ func Decode(t value.Type, rows int, chunk []byte) (vector.Vector, error) {
 	return v, nil
 }
 
-// DecodeMask returns a view of a mask over so many rows.
+// DecodeMask reads a mask over a number of rows, without copying it.
 func DecodeMask(r *codec.Reader, rows int) vector.Mask {
 	m := vector.Mask(rawbytes.As[uint64](r.Take(8 * vector.MaskWords(rows))))
 	if m.Next(rows) >= 0 {

@@ -20,7 +20,7 @@ type dictionary struct {
 	codeOf []int64
 }
 
-// entry is a distinct string: the row where it first occurs, and how many occur before it.
+// entry is a distinct string: the row where it first occurs, and the number of distinct strings before that row.
 type entry struct{ row, number int }
 
 // build appends each row's code, unless more than half of the rows are distinct.
@@ -61,7 +61,7 @@ func (d *dictionary) build(codes []int64, v *vector.Vector, from, to int) ([]int
 	return codes, true
 }
 
-// appendEntries appends the offsets and the data, and returns the length of that. A column of NULLs gets one empty entry.
+// appendEntries appends the offsets and the data, and returns the data's length. A column of NULLs gets one empty entry.
 func (d *dictionary) appendEntries(dst []byte, v *vector.Vector) ([]byte, int) {
 	if len(d.sorted) == 0 {
 		return binary.LittleEndian.AppendUint64(dst, 0), 0

@@ -12,7 +12,7 @@ import (
 
 // Encoder picks the smallest encoding for a column, in memory that it reuses.
 type Encoder struct {
-	// out is the vector that the chunk will decode to, but for its codes.
+	// out is the vector that the chunk will decode to, without its codes.
 	out        vector.Vector
 	numbers    []int64
 	dictionary dictionary
@@ -22,8 +22,8 @@ type Encoder struct {
 // TextBytes returns the length of the strings in the last chunk that had any.
 func (e *Encoder) TextBytes() int { return e.textBytes }
 
-// Append appends a chunk of the rows from from, inclusive, to to, exclusive,
-// of a plain vector. dst must be aligned, and of a padded length. The statistics view v.
+// Append appends the chunk for a half-open range of rows of a plain vector. dst must be aligned, and its length a multiple of 8. The
+// strings in the statistics refer to v.
 func (e *Encoder) Append(dst []byte, v *vector.Vector, from, to int) ([]byte, vector.Stats) {
 	e.out = vector.Vector{Len: to - from, Nulls: v.Nulls.Slice(from, to)}
 	var stats vector.Stats
@@ -144,7 +144,7 @@ func (e *Encoder) packFloats(floats []float64) (stats vector.Stats) {
 	return stats
 }
 
-// scale returns f times a power of ten, and whether that gives back the bits of f.
+// scale returns f times a power of ten, and whether dividing that gives back exactly f.
 func scale(f float64, exponent int) (int64, bool) {
 	const largestExact = 1 << 53
 	power := float64(value.Pow10[exponent])
@@ -168,7 +168,7 @@ func (e *Encoder) packStrings(v *vector.Vector, from, to int) (stats vector.Stat
 	return stats
 }
 
-// boundStrings passes over most rows by their first byte.
+// boundStrings finds the bounds of a range of strings. It dismisses most rows by their first byte.
 func boundStrings(v *vector.Vector, from, to int) (stats vector.Stats) {
 	var low, high byte
 	for i := from; i < to; i++ {

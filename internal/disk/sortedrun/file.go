@@ -1,6 +1,6 @@
-// Package sortedrun keeps the writes of a large transaction on disk, as sorted runs.
-// The transaction reads them there. Its last run then becomes the body of its
-// log record, and partitions read it too, until they have taken it in.
+// Package sortedrun keeps the writes of a large transaction on disk, as sorted runs, where the transaction can read them. At commit they
+// are merged into one run, which becomes the body of the log record. Partitions read that run too, until they have applied it. Start with
+// [Writer] and [Run].
 //
 // After its header a file is a list of pages, in the order of table and key:
 //
@@ -14,7 +14,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"slices"
 	"sync"
 
@@ -28,11 +27,11 @@ import (
 
 const (
 	pageHeaderBytes = 8
-	// partBytes is about what a sequential read returns.
+	// partBytes is roughly the size of one sequential read.
 	partBytes = 1 << 20
 )
 
-// ErrGone says that a run was released while a reader was on its way to it.
+// ErrGone says that a run was released while a reader was about to read it.
 var ErrGone = fmt.Errorf("the run is %w", errs.ErrClosed)
 
 // Folder is the runs in a directory. It is safe for many goroutines.
@@ -45,7 +44,7 @@ type Folder struct {
 	open map[*File]struct{}
 }
 
-// NewFolder touches no file. Sweep must come before the first Create.
+// NewFolder returns the runs in dir, without touching the disk. Call Sweep before the first Create.
 func NewFolder(files vfs.FS, dir string) *Folder {
 	return &Folder{folder: disk.Folder{FS: files, Dir: dir, Magic: "KiVi run", Suffix: ".run"}, open: map[*File]struct{}{}}
 }
@@ -53,9 +52,6 @@ func NewFolder(files vfs.FS, dir string) *Folder {
 // Open opens a run that the log names.
 func (f *Folder) Open(name mvcc.Run) (*File, error) {
 	file, err := f.folder.Open(name.Number)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, errs.Corrupt(f.folder.Path(name.Number), 0, errors.New("the file is missing"))
-	}
 	if err != nil {
 		return nil, err
 	}
@@ -68,12 +64,12 @@ func (f *Folder) adopt(name mvcc.Run, file vfs.File) (*File, error) {
 	if f.open == nil {
 		return nil, errors.Join(ErrGone, file.Close())
 	}
-	adopted := &File{Name: name, folder: f, file: file, holders: 1}
+	adopted := &File{Name: name, folder: f, file: file, references: 1}
 	f.open[adopted] = struct{}{}
 	return adopted, nil
 }
 
-// Sweep deletes the runs that are not open, which are those of transactions that never committed.
+// Sweep deletes the runs that are not open. After the log has been opened, those belong to transactions that never committed.
 func (f *Folder) Sweep() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -104,32 +100,32 @@ func (f *Folder) Close() (err error) {
 	return err
 }
 
-// File is the bytes of a run. It is safe for many goroutines, and is deleted when its last holder lets go.
+// File is the file of a run. It is safe for many goroutines, and is deleted when its last reference is released.
 type File struct {
 	Name   mvcc.Run
 	folder *Folder
 
 	mu sync.RWMutex
 	// file is nil once it is closed.
-	file    vfs.File
-	holders int
+	file       vfs.File
+	references int
 }
 
-// Retain adds a holder. The caller must be one already.
+// Retain adds a reference. The caller must have one already.
 func (f *File) Retain() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.holders++
+	f.references++
 }
 
-// Release ends one hold.
+// Release drops a reference.
 func (f *File) Release() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.holders--; f.holders > 0 || f.file == nil {
+	if f.references--; f.references > 0 || f.file == nil {
 		return
 	}
-	// What can't be deleted now is swept by the next open.
+	// If this fails, the next Sweep deletes the file.
 	_ = f.close()
 	_ = f.folder.folder.FS.Remove(f.path())
 	f.folder.mu.Lock()
@@ -185,7 +181,7 @@ func (f *File) appendPage(dst mvcc.Writes, offset, end int64) (mvcc.Writes, erro
 		return nil, err
 	}
 	if binary.LittleEndian.Uint32(data) != codec.Checksum(data[4:]) {
-		return nil, errs.Corrupt(f.path(), offset, disk.ErrChecksum)
+		return nil, errs.Corrupt(f.path(), offset, codec.ErrChecksum)
 	}
 	if start == 0 {
 		return data[pageHeaderBytes:], nil
@@ -202,7 +198,8 @@ func (f *File) readPage(offset int64) (mvcc.Writes, error) {
 	return f.appendPage(nil, offset, end)
 }
 
-// ReadPart returns some pages as writes of a commit. The first offset is zero, and so is the one after the last part.
+// ReadPart returns the pages from an offset on, about partBytes of them, as the writes of a commit, and the offset of the next part. The
+// offset is zero before the first part and after the last.
 func (f *File) ReadPart(offset int64, commit mvcc.Timestamp) (part mvcc.Writes, next int64, _ error) {
 	part, offset = part.AppendCommit(commit), max(offset, disk.HeaderBytes)
 	for offset < f.Name.Length {
@@ -217,7 +214,7 @@ func (f *File) ReadPart(offset int64, commit mvcc.Timestamp) (part mvcc.Writes, 
 		if err != nil {
 			return nil, 0, err
 		}
-		// Those who apply a part would stop at a malformed write without a word.
+		// Writes.All would stop silently at a malformed write.
 		if err := part[start:].Check(); err != nil {
 			return nil, 0, errs.Corrupt(f.path(), offset, err)
 		}
@@ -239,5 +236,5 @@ func (f *File) EachPart(commit mvcc.Timestamp, use func(mvcc.Writes) error) erro
 	}
 }
 
-// ID names a large transaction's run on the nodes that have a copy of it.
+// ID identifies a large transaction's run on all nodes that have a copy of it.
 type ID uint64

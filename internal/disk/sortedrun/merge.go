@@ -11,23 +11,23 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// cursor reads a run from start to end. It reads a page only when its first key is
-// the next of all runs, so that a merge never holds the large rows of many at once.
+// cursor reads a run from start to end. It reads a page only when the merge reaches the page's first key, so that a merge never holds the
+// large rows of many runs at once.
 type cursor struct {
 	run *Run
 	// age is lower for a newer run.
 	age int
-	// page has the writes that are left of the current one. If that is unread, it has only the first key.
+	// page has the remaining writes of the current page. While unread is set, it has only the page's first key.
 	page   []mvcc.Write
 	unread *page
-	// tables has those that are still to come, and pages what is left of the current one.
+	// tables has the tables that are still to come, and pages the remaining pages of the current table.
 	tables []schema.TableID
 	table  schema.TableID
 	pages  []page
 }
 
-// turn goes on to the next page if this one is used up. It leaves it empty at the end.
-func (c *cursor) turn() {
+// advance moves to the next page if the current one is used up. At the end of the run it leaves c.page empty.
+func (c *cursor) advance() {
 	if len(c.page) > 0 {
 		return
 	}
@@ -62,15 +62,15 @@ func compareCursors(a, b *cursor) int {
 	return cmp.Or(compareKeys(&a.page[0], &b.page[0]), cmp.Compare(a.age, b.age))
 }
 
-// Merge returns one run with the newest write of each key in some runs, which are given newest first.
-// If it is the last, it is made nearly durable on the way.
+// Merge returns one run with the newest write of each key in runs, which are given newest first. If last is set, it syncs as it goes; see
+// [Writer.SyncOnTheWay].
 func (f *Folder) Merge(ctx context.Context, runs []*Run, last bool) (*Run, error) {
 	return f.Write(func(w *Writer) error {
 		w.durable = last
-		// queue is in order. Runs are few, so that is cheaper than a heap.
+		// queue is sorted. Runs are few, so that is cheaper than a heap.
 		var queue []*cursor
 		enqueue := func(c *cursor) {
-			if c.turn(); len(c.page) > 0 {
+			if c.advance(); len(c.page) > 0 {
 				at, _ := slices.BinarySearchFunc(queue, c, compareCursors)
 				queue = slices.Insert(queue, at, c)
 			}

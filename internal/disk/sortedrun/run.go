@@ -12,7 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// Run is a file with its index. It has one write of a key at most, and never changes.
+// Run is a File with its in-memory index. It has at most one write for each key, and never changes.
 type Run struct {
 	*File
 	tables map[schema.TableID]*section
@@ -71,7 +71,7 @@ func (r *Run) pageOf(table schema.TableID, k []byte) *page {
 	return &s.pages[i]
 }
 
-// GetBytes returns what a Get would read.
+// GetBytes returns the number of bytes that Get would read.
 func (r *Run) GetBytes(table schema.TableID, k []byte) int {
 	if p := r.pageOf(table, k); p != nil {
 		return p.bytes
@@ -79,7 +79,7 @@ func (r *Run) GetBytes(table schema.TableID, k []byte) int {
 	return 0
 }
 
-// Get returns the row, which is nil for a delete, and whether the key is written.
+// Get returns the row written for a key, which is nil for a delete, and whether the run has the key.
 func (r *Run) Get(table schema.TableID, k []byte) (row []byte, written bool, _ error) {
 	p := r.pageOf(table, k)
 	if p == nil {
@@ -89,7 +89,7 @@ func (r *Run) Get(table schema.TableID, k []byte) (row []byte, written bool, _ e
 	for w := range writes.All() {
 		if bytes.Equal(w.Key, k) {
 			if len(w.Row) < partBytes {
-				// A view would hold on to the other rows of the page.
+				// A subslice would keep the whole page in memory.
 				w.Row = slices.Clone(w.Row)
 			}
 			return w.Row, true, nil
@@ -98,8 +98,8 @@ func (r *Run) Get(table schema.TableID, k []byte) (row []byte, written bool, _ e
 	return nil, false, err
 }
 
-// Collect returns the first writes in a range, in key order or in reverse, with no
-// timestamps. It stops at the end of a page once it has enough of them, and then reports more.
+// Collect returns the first writes in a range, in key order or in reverse, without timestamps. It reads whole pages until it has enough
+// writes, and reports whether more pages remain.
 func (r *Run) Collect(table schema.TableID, keys key.Range, reverse bool, enough int) (versions []mvcc.Version, more bool, _ error) {
 	pages := r.within(table, keys)
 	for size := 0; len(pages) > 0 && len(versions) < enough && (size < partBytes || len(versions) == 0); {

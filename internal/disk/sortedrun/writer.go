@@ -20,13 +20,13 @@ import (
 const (
 	pageBytes = 32 << 10
 	syncBytes = 4 << 20
-	// filters spare an insert a read of each run. They take ten bits a key.
+	// filters are Bloom filters of ten bits a key, which save an insert from reading each run.
 	filters = bloom.FilterPolicy(10)
 )
 
 var filterSeed = maphash.MakeSeed()
 
-// filterKey stands for a key in a filter, whose own hash barely tells neighbouring integers apart.
+// filterKey hashes a key for a filter, whose own hash distinguishes neighbouring integers poorly.
 func filterKey(k []byte) (hash [8]byte) {
 	binary.LittleEndian.PutUint64(hash[:], maphash.Bytes(filterSeed, k))
 	return hash
@@ -35,13 +35,13 @@ func filterKey(k []byte) (hash [8]byte) {
 // Writer makes a run. Finish or Abort must end it.
 type Writer struct {
 	run *Run
-	// page starts with room for its header.
+	// page is the page being filled. Its first bytes are reserved for the header.
 	page   mvcc.Writes
 	filter pebble.FilterWriter
 	table  schema.TableID
 	last   []byte
 	hash   [8]byte
-	// durable makes it sync as it goes, since one long sync would hold up those of the log.
+	// durable makes the writer sync as it goes, since one long sync would delay those of the log.
 	durable bool
 	synced  int64
 }
@@ -67,7 +67,7 @@ func (f *Folder) Create() (*Writer, error) {
 	return &Writer{run: run, page: make(mvcc.Writes, pageHeaderBytes, 2*pageBytes), filter: filters.NewWriter(pebble.TableFilter)}, nil
 }
 
-// SyncOnTheWay makes the run nearly durable by the time that it is whole.
+// SyncOnTheWay makes the writer sync every few megabytes, so that the run's final sync is short.
 func (w *Writer) SyncOnTheWay() { w.durable = true }
 
 // Add takes the next write in the order of table and key. It ignores the timestamp.
@@ -95,7 +95,7 @@ func (w *Writer) Add(write mvcc.Write) error {
 	return nil
 }
 
-// endPage writes the page in hand, which goes on with some further bytes.
+// endPage writes the current page, followed by rest, which is the row of its last write if that is large.
 func (w *Writer) endPage(rest []byte) error {
 	if len(w.page) == pageHeaderBytes {
 		return nil
@@ -110,7 +110,7 @@ func (w *Writer) endPage(rest []byte) error {
 	w.page = w.page[:pageHeaderBytes]
 	err := w.run.with(func(file vfs.File) error {
 		_, err := file.Write(data)
-		// A file may change what it is given to write, so the caller's row goes through the page's memory.
+		// A vfs.File may modify the bytes that it writes, so the caller's row is copied through the page's buffer.
 		for piece := range slices.Chunk(rest, cap(data)) {
 			if err == nil {
 				_, err = file.Write(append(data[:0], piece...))
@@ -127,7 +127,7 @@ func (w *Writer) endPage(rest []byte) error {
 	return nil
 }
 
-// Finish returns the run, which the caller holds. It is not durable yet.
+// Finish returns the run, of which the caller has the only reference. The run is not durable yet.
 func (w *Writer) Finish() (*Run, error) {
 	if err := w.endPage(nil); err != nil {
 		w.Abort()

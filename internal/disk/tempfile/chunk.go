@@ -6,8 +6,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// A chunk is plain vectors as they are in memory, so that reading one copies
-// nothing. Only its writer reads it, who remembers its types, rows and checksum.
+// encode returns a chunk, which is plain vectors as they are in memory, so that decoding copies nothing. The chunk's types, rows and
+// checksum are not stored: the Run that wrote it remembers them.
 //
 //	each column: u8 has NULLs | NULL mask, if so | numbers, or offsets and data;  each part padded to 8 bytes
 

@@ -3,7 +3,6 @@ package tempfile
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -13,14 +12,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/disk"
 )
 
-var (
-	errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
-)
+var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
 
-// File holds the chunks of some runs, and goes away when the last of those has
-// been read. It is never synced. It is safe for many goroutines.
+// File is a temporary file that holds the chunks of some runs. It is deleted when the last of those has been read, and is never synced. It
+// is safe for many goroutines.
 type File struct {
 	lease *Lease
 	path  string
@@ -31,11 +29,11 @@ type File struct {
 	// file is nil once it is removed.
 	file vfs.File
 	size int64
-	// names lists what is still to be removed, in order.
+	// names lists the file and any directory that have yet to be removed, in that order.
 	names []string
 }
 
-// extent says where some bytes were written, and what they were.
+// extent is the location and the checksum of some written bytes.
 type extent struct {
 	offset   int64
 	size     int
@@ -66,7 +64,7 @@ func (f *File) create(name string) (err error) {
 	if dir != "" {
 		err = s.fs.MkdirAll(dir, 0o755)
 	} else {
-		// Other users can't look into a directory made so.
+		// MkdirTemp makes a directory that other users cannot read.
 		dir, err = os.MkdirTemp("", "kivi-query")
 		f.names = []string{dir}
 	}
@@ -78,7 +76,7 @@ func (f *File) create(name string) (err error) {
 		f.names = append([]string{f.path}, f.names...)
 	}
 	if s.dir == "" {
-		// No open tidies up here after a crash, so the names go now, where the system allows that.
+		// Nothing cleans up this directory after a crash, so unlink the file while it is open, where the system allows that.
 		_ = f.unlink()
 	}
 	return err
@@ -94,7 +92,7 @@ func (f *File) unlink() error {
 }
 
 func spillError(cause error) error {
-	return fmt.Errorf("the query outgrew its memory and can't spill to disk; make room there, or give it more memory: %w", cause)
+	return fmt.Errorf("the query outgrew its memory and can't spill to disk; free some space there, or give it more memory: %w", cause)
 }
 
 func (f *File) usable() error {
@@ -118,7 +116,7 @@ func (f *File) write(data []byte) (extent, error) {
 	return e, nil
 }
 
-// read returns new memory, aligned for numbers.
+// read returns the bytes of an extent in new memory, aligned for numbers.
 func (f *File) read(e extent) ([]byte, error) {
 	data := rawbytes.Aligned(e.size)
 	f.mu.Lock()
@@ -126,18 +124,16 @@ func (f *File) read(e extent) ([]byte, error) {
 	if err := f.usable(); err != nil {
 		return nil, err
 	}
-	switch n, err := f.file.ReadAt(data, e.offset); {
-	case n < e.size && err != nil && !errors.Is(err, io.EOF):
-		return nil, fmt.Errorf("reading %s at offset %d: %w", f.path, e.offset, err)
-	case n < e.size:
-		return nil, errs.Corrupt(f.path, e.offset, io.ErrUnexpectedEOF)
-	case codec.Checksum(data) != e.checksum:
-		return nil, errs.Corrupt(f.path, e.offset, errors.New("the checksum does not match"))
+	if err := disk.ReadAt(f.file, f.path, data, e.offset); err != nil {
+		return nil, err
+	}
+	if codec.Checksum(data) != e.checksum {
+		return nil, errs.Corrupt(f.path, e.offset, codec.ErrChecksum)
 	}
 	return data, nil
 }
 
-// remove may be called more than once.
+// remove closes and deletes the file. It may be called more than once.
 func (f *File) remove() (err error) {
 	f.mu.Lock()
 	if f.file != nil {

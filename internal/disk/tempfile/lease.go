@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 )
 
-// mostGrantBytes keeps what one holder has within the 32-bit offsets of a vector.
+// mostGrantBytes keeps the memory of one operator within the 32-bit offsets of a vector.
 const mostGrantBytes = 4 << 30
 
 // Lease is one query's use of a space. It is safe for many goroutines.
@@ -28,15 +28,15 @@ func (l *Lease) Close() {
 		g.Set(0)
 	}
 	if l.spilled.Load() {
-		// A file that stays is removed at the next open.
+		// If this fails, the next Open removes the files.
 		_ = l.space.removeFiles(func(f *File) bool { return f.lease == l })
 	}
 }
 
-// Share returns the budget divided among those who use it now. It is for sizing buffers.
-func (l *Lease) Share() int64 { return l.space.budget() / max(l.space.holders.Load(), 1) }
+// Share returns the budget divided by the number of grants in use. It is for sizing buffers.
+func (l *Lease) Share() int64 { return l.space.budget() / max(l.space.grants.Load(), 1) }
 
-// Grant is the memory of one holder. It is for one goroutine at a time.
+// Grant accounts for the memory of one hash table or buffer. It is for one goroutine at a time.
 type Grant struct {
 	space *Space
 	bytes int64
@@ -51,11 +51,11 @@ func (l *Lease) Grant() *Grant {
 	return g
 }
 
-// Grow reports whether the holder may have so many bytes in all. It asks for a
-// little more, so that most calls touch nothing that is shared.
+// Grow raises the grant to a total of bytes, and reports false if they do not fit. It reserves a little more, so that most calls touch no
+// shared state.
 //
-// Three quarters of the budget go to whoever comes first. The last is divided
-// evenly, so that large queries can't drive a small one to disk.
+// Three quarters of the budget go to whoever comes first. The last quarter is divided evenly, so that large queries cannot force a small
+// one to spill.
 func (g *Grant) Grow(bytes int64) bool {
 	if bytes <= g.bytes {
 		return true
@@ -63,22 +63,22 @@ func (g *Grant) Grow(bytes int64) bool {
 	s, before := g.space, g.bytes
 	g.Set(bytes + bytes/16)
 	quarter := s.budget() / 4
-	if g.bytes <= mostGrantBytes && (s.held.Load() <= 3*quarter || g.bytes <= quarter/s.holders.Load()) {
+	if g.bytes <= mostGrantBytes && (s.held.Load() <= 3*quarter || g.bytes <= quarter/s.grants.Load()) {
 		return true
 	}
 	g.Set(before)
 	return false
 }
 
-// Set records that the holder has so many bytes, whether they fit or not.
+// Set sets the grant to bytes, whether they fit or not.
 func (g *Grant) Set(bytes int64) {
 	switch {
 	case bytes == g.bytes:
 		return
 	case g.bytes == 0:
-		g.space.holders.Add(1)
+		g.space.grants.Add(1)
 	case bytes == 0:
-		g.space.holders.Add(-1)
+		g.space.grants.Add(-1)
 	}
 	g.space.held.Add(bytes - g.bytes)
 	g.bytes = bytes

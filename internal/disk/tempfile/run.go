@@ -6,15 +6,14 @@ import (
 )
 
 const (
-	// chunksPerShare lets a holder write or read many runs at once.
+	// chunksPerShare keeps chunks small enough for an operator to write or read many runs at once.
 	chunksPerShare = 256
 	mostChunkBytes = 256 << 10
 	// leastChunkBytes keeps writes worth their cost, unless the whole budget is hardly more.
 	leastChunkBytes = 8 << 10
 )
 
-// Run is some rows on disk, which are all written and then read once, in the
-// same order. It is for one goroutine at a time.
+// Run is a sequence of rows on disk, which are all written and then read once, in the same order. It is for one goroutine at a time.
 type Run struct {
 	file       *File
 	types      []value.Type
@@ -73,9 +72,9 @@ func (r *Run) Add(columns []*vector.Vector, rows []int32) error {
 	return nil
 }
 
-// Fit returns how many of the listed rows, from the first, it takes to fill so
-// many bytes once they are decoded, and the bytes in them. That is a row at least, and all at most.
-func Fit(columns []*vector.Vector, rows []int32, room int) (count, bytes int) {
+// Fit returns how many of the listed rows, counted from the first, it takes to fill limit bytes when decoded, and their size. The count is
+// at least one, unless there are no rows.
+func Fit(columns []*vector.Vector, rows []int32, limit int) (count, bytes int) {
 	fixed := 8 * len(columns)
 	texts := make([]*vector.Vector, 0, 8)
 	for _, v := range columns {
@@ -84,10 +83,10 @@ func Fit(columns []*vector.Vector, rows []int32, room int) (count, bytes int) {
 		}
 	}
 	if len(texts) == 0 {
-		count = min(max(room, 0)/fixed+1, len(rows))
+		count = min(max(limit, 0)/fixed+1, len(rows))
 		return count, count * fixed
 	}
-	for ; count < len(rows) && (count == 0 || bytes < room); count++ {
+	for ; count < len(rows) && (count == 0 || bytes < limit); count++ {
 		bytes += fixed
 		for _, v := range texts {
 			bytes += len(v.Bytes(int(rows[count])))
@@ -102,7 +101,7 @@ func (r *Run) flush() error {
 	for i := range r.pending.Columns {
 		v := &r.pending.Columns[i]
 		if v.Reset(); r.bytes > 2*r.chunkBytes {
-			// The room for one very wide row is not worth keeping.
+			// The buffer of one very wide row is not worth keeping.
 			v.Data = nil
 		}
 	}
@@ -119,11 +118,11 @@ func (r *Run) Finish() (err error) {
 	return err
 }
 
-// Next returns the next rows, which stay valid for good, or nil at the end. It is not called again after that.
+// Next returns the next rows, which never become invalid, or nil at the end. It must not be called again after that.
 func (r *Run) Next() (*vector.Batch, error) {
 	if len(r.chunks) == 0 {
 		if r.file.unread.Add(-1) == 0 {
-			// A file that stays is removed at the next open.
+			// If this fails, the next Open removes the file.
 			_ = r.file.remove()
 		}
 		return nil, nil

@@ -1,8 +1,8 @@
-// Package tempfile is where the queries of a node work: one budget of memory for
-// all of them, and files for what does not fit. Nothing in it outlives a query.
+// Package tempfile gives the queries of a node one shared memory budget, and temporary files for what does not fit. Nothing in it outlives
+// a query.
 //
-// A query takes a [Lease] on the node's [Space]. Each of its tables and buffers
-// reports its size to a [Grant], and moves to a [Run] on disk when that says no.
+// A query takes a [Lease] on the node's [Space]. Each of its hash tables and buffers reports its size to a [Grant], and spills to a [Run]
+// on disk when the grant cannot grow.
 package tempfile
 
 import (
@@ -26,8 +26,8 @@ type Space struct {
 	// dir is empty for the system's temporary directory.
 	dir    string
 	budget func() int64
-	// held is the bytes in all grants, and holders counts the grants that have any.
-	held, holders atomic.Int64
+	// held is the bytes in all grants, and grants counts the grants that have any.
+	held, grants atomic.Int64
 
 	mu       sync.Mutex
 	files    map[*File]bool
@@ -35,8 +35,8 @@ type Space struct {
 	closed   bool
 }
 
-// Open returns a space whose files go to dir, which it makes when it needs to, and
-// removes those that a crash has left there. budget gives the bytes that queries may hold now.
+// Open returns a space whose files go to dir, which it creates on demand. It removes the files that a crash has left there. budget returns
+// the bytes that queries may hold now.
 func Open(files vfs.FS, dir string, budget func() int64) (*Space, error) {
 	names, err := files.List(dir)
 	if errors.Is(err, fs.ErrNotExist) {

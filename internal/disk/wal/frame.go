@@ -20,7 +20,7 @@ const (
 type frame struct {
 	// synced is the length of the file that was durable before this frame was written.
 	synced int64
-	// previous is, in a file's first frame, the length of the file before, or else zero.
+	// previous is the length of the previous file, in a file's first frame, and otherwise zero.
 	previous        int64
 	log             mvcc.LogID
 	visible, newest mvcc.Timestamp
@@ -33,7 +33,7 @@ func framePrefix(dst []byte, file uint32) []byte {
 	return binary.LittleEndian.AppendUint32(append(dst, frameMagic...), file)
 }
 
-// encode builds the frame, with these writes, in buffer's memory.
+// encode encodes the frame with the given writes, reusing buffer.
 func (f *frame) encode(buffer []byte, file uint32, writes []mvcc.Writes) []byte {
 	data := framePrefix(buffer[:0], file)
 	for _, field := range [...]uint64{0, uint64(f.synced), uint64(f.previous), uint64(f.log), uint64(f.visible), uint64(f.newest)} {
@@ -47,7 +47,7 @@ func (f *frame) encode(buffer []byte, file uint32, writes []mvcc.Writes) []byte 
 	return data
 }
 
-// decodeFrame returns a view of the frame that data starts with, if that is whole and of this file.
+// decodeFrame returns the frame at the start of data, without copying, if it is intact and belongs to this file.
 func decodeFrame(data []byte, file uint32) (f frame, ok bool) {
 	r := codec.NewReader(data)
 	ours := string(r.Take(len(frameMagic))) == frameMagic && r.Uint32() == file

@@ -1,18 +1,16 @@
-// Package wal is a node's redo log on disk. It holds write sets wherever their rows
-// live: those of the node's own transactions, and those that it keeps for other nodes.
+// Package wal is a node's write-ahead redo log. It holds whole write sets, wherever their rows live: those of the node's own transactions,
+// and those for which it is another node's log replica. Start with [Log.Append] and [Open].
 //
 // After its header a file is a list of frames, one for each group commit:
 //
 //	"KiVg" | u32 file number | u32 checksum of the rest | u32 length of the writes
 //	u64 synced | u64 previous | u64 log | u64 visible | u64 newest | mvcc.Writes
 //
-// Each frame says how much of its file was already synced, and a file's first
-// frame says how long the file before it is, and has the newest timestamp so far.
-// Damage below either is corruption.
-// Only what follows all such marks can be a torn tail. Close adds an empty frame.
-// Zeros may follow the last frame.
+// Each frame records how much of its file was already synced. A file's first frame records the length of the previous file, and the newest
+// timestamp so far. Damage within a recorded length is corruption: only what follows all of them can be a torn tail. Close adds an empty
+// frame, which covers the last group. Zeros may follow the last frame.
 //
-// A large write set lies beside the log as a run, which its frame only names.
+// A large write set is stored beside the log as a sorted run, to which its frame only refers.
 package wal
 
 import (
@@ -33,18 +31,18 @@ import (
 
 const (
 	fileBytes = 16 << 20
-	// smallestCut keeps a trickle of commits from making a file at each flush.
+	// smallestCut is the least length at which Cut starts a new file, so that a trickle of commits does not cause one at each flush.
 	smallestCut = 256 << 10
-	// largestKeptBuffer lets the memory of one large group go.
+	// largestKeptBuffer bounds the buffer that is reused, so that the memory of a large group is freed.
 	largestKeptBuffer = 4 << 20
-	// Zeros are written ahead of small groups, whose time goes to the sync and not to their bytes.
+	// Zeros are written ahead of groups smaller than smallGroupBytes, whose time is spent on the sync and not on their bytes.
 	smallGroupBytes = 32 << 10
 	mostZeros       = 256 << 10
 )
 
 var errClosed = fmt.Errorf("the log is %w", errs.ErrClosed)
 
-// Log is safe for many goroutines.
+// Log is the log files of a node, in which the groups of several logs are interleaved. It is safe for many goroutines.
 type Log struct {
 	folder disk.Folder
 	runs   *sortedrun.Folder
@@ -57,22 +55,22 @@ type Log struct {
 	files   []file
 	active  vfs.File
 	visible mvcc.Timestamp
-	// newest has the last timestamp of each log, as far as that has been seen since Open.
+	// newest has the last timestamp of each log that was found by Open or appended since.
 	newest  map[mvcc.LogID]mvcc.Timestamp
 	tickets tickets
 	// first is the file that Open started.
 	first  uint32
 	buffer []byte
-	// err sticks: after a failed write, nobody knows what the file holds.
+	// err is permanent, since the contents of the file are unknown after a failed write.
 	err error
 }
 
 type file struct {
 	number uint32
-	// zeros follow length up to size.
+	// length is the end of the last frame. Zeros follow it up to size.
 	length, size int64
 	newest       mvcc.Timestamp
-	// staged is the runs that its frames name, which it holds.
+	// staged has the runs that the file's frames refer to, with a reference to each.
 	staged []Staged
 }
 
@@ -118,7 +116,7 @@ func (l *Log) Append(g Group) error {
 		return l.err
 	}
 	for _, s := range g.Staged {
-		// Before the write, which may reach the disk even if it fails.
+		// Retain the run before the write, which may reach the disk even if it fails.
 		s.Run.Retain()
 		s.log = g.Log
 		l.last().staged = append(l.last().staged, s)
@@ -152,7 +150,7 @@ func (l *Log) write(f frame, writes []mvcc.Writes) error {
 		err = l.active.SyncData()
 	}
 	if err != nil {
-		// The operating system may go on showing a frame that it will never write. The next Open must not build on it.
+		// Blank the frame. The operating system may keep showing bytes that it will never write, and the next Open must not trust them.
 		_, _ = l.active.WriteAt(make([]byte, len(frameMagic)), last.length)
 		return fmt.Errorf("writing the log: %w", err)
 	}
@@ -163,8 +161,8 @@ func (l *Log) write(f frame, writes []mvcc.Writes) error {
 
 var zeros [mostZeros]byte
 
-// extend writes zeros after the last frame, in step with the length of the file. A sync over bytes
-// that are there already is much faster, since the file system has nothing of its own to write.
+// extend writes zeros after the last frame, in proportion to the length of the file. A sync over existing bytes is much faster, since the
+// file system has no metadata to write.
 func (l *Log) extend(end int64) error {
 	const pageBytes = 4 << 10
 	last := l.last()
@@ -197,7 +195,7 @@ func (l *Log) rotate() error {
 func (l *Log) Cut(durable mvcc.Timestamp) error {
 	var freed []Staged
 	defer func() {
-		// Deleting a large file takes long, so commits go on meanwhile.
+		// Deleting a large file takes long, so do it without the lock.
 		for _, s := range freed {
 			s.Run.Release()
 		}
@@ -205,7 +203,7 @@ func (l *Log) Cut(durable mvcc.Timestamp) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.err == nil && l.last().newest <= durable && (l.last().length >= smallestCut || len(l.last().staged) > 0) {
-		// What every partition has stored is visible, too.
+		// What every partition has flushed is also visible.
 		l.visible = max(l.visible, durable)
 		l.err = l.rotate()
 	}
@@ -215,7 +213,7 @@ func (l *Log) Cut(durable mvcc.Timestamp) error {
 		}
 		staged := l.files[0].staged
 		l.files = l.files[1:]
-		// One at a time, so that a crash leaves no gap.
+		// Sync after each removal, so that a crash leaves no gap in the numbers.
 		if l.err = disk.SyncDir(l.folder.FS, l.folder.Dir); l.err == nil {
 			freed = append(freed, staged...)
 		}
@@ -225,11 +223,11 @@ func (l *Log) Cut(durable mvcc.Timestamp) error {
 
 // Tail is where a log ends on one node.
 type Tail struct {
-	// Newest is its last timestamp, unless that is at or below Visible, when it may be zero.
+	// Newest is the log's last timestamp. If that is at or below Visible, it may be zero instead.
 	Newest mvcc.Timestamp `cbor:"1,keyasint,omitempty"`
 	// Visible is a snapshot that has been reached.
 	Visible mvcc.Timestamp `cbor:"2,keyasint,omitempty"`
-	// Reopened says that the node has been started since the log began. Its files may then be an older copy.
+	// Reopened says that the node has restarted since the log began. Its files may then be an older copy.
 	Reopened bool `cbor:"3,keyasint,omitempty"`
 }
 
@@ -240,7 +238,7 @@ func (l *Log) Tail(log mvcc.LogID) (Tail, error) {
 	return Tail{Newest: l.newest[log], Visible: l.visible}, l.err
 }
 
-// Forget drops what is remembered of the logs that will take no more groups, and that nobody will ask about.
+// Forget drops the state of the logs for which gone returns true. They must take no more groups, and get no more calls of Tail.
 func (l *Log) Forget(gone func(mvcc.LogID) bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -256,7 +254,7 @@ func (l *Log) End() uint64 { return l.end.Load() }
 // EndAtOpen returns the End that Open found.
 func (l *Log) EndAtOpen() uint64 { return l.endAtOpen }
 
-// Err returns why the log takes no more groups, if it does not.
+// Err returns the error that keeps the log from taking groups, if any.
 func (l *Log) Err() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -11,10 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 )
 
-var (
-	errDamaged = errors.New("the log is damaged where it had been synced")
-	errMissing = errors.New("the log file is missing")
-)
+var errDamaged = errors.New("the log is damaged where it had been synced")
 
 // Open checks the whole log, leaves out a torn tail, and starts a new file.
 func Open(fs vfs.FS, dir string) (*Log, error) {
@@ -33,7 +30,7 @@ func (l *Log) recover() error {
 	}
 	for i, number := range numbers {
 		if i > 0 && number != numbers[i-1]+1 {
-			return errs.Corrupt(l.folder.Path(numbers[i-1]+1), 0, errMissing)
+			return errs.Missing(l.folder.Path(numbers[i-1] + 1))
 		}
 		if err := l.recoverFile(number, i == len(numbers)-1); err != nil {
 			return err
@@ -45,7 +42,7 @@ func (l *Log) recover() error {
 	if len(l.files) > 0 {
 		l.endAtOpen = l.last().end()
 	}
-	// A frame that was left out can't come back once the next file has sealed its own.
+	// The new file's first frame fixes the length of the old one, so a torn frame that was left out cannot come back.
 	if err := l.rotate(); err != nil {
 		return err
 	}
@@ -87,14 +84,14 @@ func (l *Log) recoverFrames(f *file, data []byte) error {
 		if !ok {
 			break
 		}
-		if err := l.takeNotes(f, frame); err != nil {
+		if err := l.recoverItems(f, frame); err != nil {
 			return err
 		}
 		if f.length == disk.HeaderBytes && len(l.files) > 0 && l.last().length != frame.previous {
 			return errs.Corrupt(l.folder.Path(l.last().number), l.last().length, errDamaged)
 		}
 		if f.length == disk.HeaderBytes && len(l.files) == 0 {
-			// The files before it were cut, so every partition had stored all that they held.
+			// The earlier files were deleted, so every partition has flushed all that they held.
 			l.visible, l.tickets.above = frame.newest, frame.newest
 		}
 		f.length, f.newest, l.visible = f.length+frame.size(), max(f.newest, frame.newest), max(l.visible, frame.visible)
@@ -105,8 +102,8 @@ func (l *Log) recoverFrames(f *file, data []byte) error {
 	return nil
 }
 
-// takeNotes checks the writes of a file's next frame, opens the runs that they name, and remembers their tickets.
-func (l *Log) takeNotes(f *file, frame frame) (err error) {
+// recoverItems validates the writes of a file's next frame, opens the runs that they refer to, and remembers their tickets.
+func (l *Log) recoverItems(f *file, frame frame) (err error) {
 	malformed := frame.writes.VisitLogItems(func(name mvcc.Run, commit mvcc.Timestamp) {
 		run, openErr := l.runs.Open(name)
 		f.staged, err = append(f.staged, Staged{run, commit, frame.log}), errors.Join(err, openErr)
@@ -120,7 +117,7 @@ func (l *Log) takeNotes(f *file, frame frame) (err error) {
 	return err
 }
 
-// syncLast makes durable a group that a killed process wrote and never synced, since it now counts as committed.
+// syncLast syncs the last file. A killed process may have written a group there without syncing it, which now counts as committed.
 func (l *Log) syncLast() error {
 	if len(l.files) == 0 {
 		return nil

@@ -11,7 +11,7 @@ import (
 // Position is a place in a log. The zero value is the start.
 type Position struct {
 	File uint32 `cbor:"1,keyasint,omitempty"`
-	// Run counts the runs that come before it, of those that the file names. Its frames come after them all.
+	// Run counts the file's runs that have been read. A file's frames are read after all its runs.
 	Run    int   `cbor:"2,keyasint,omitempty"`
 	Offset int64 `cbor:"3,keyasint,omitempty"`
 }
@@ -19,7 +19,7 @@ type Position struct {
 // Wanted selects groups.
 type Wanted struct {
 	Above mvcc.Timestamp `cbor:"1,keyasint,omitempty"`
-	// Through has the last timestamp of each log that is wanted. If it is empty, all of every log is.
+	// Through has the last wanted timestamp of each wanted log. If it is empty, every log is wanted to its end.
 	Through map[mvcc.LogID]mvcc.Timestamp `cbor:"2,keyasint,omitempty"`
 }
 
@@ -33,7 +33,7 @@ type Page struct {
 	// Next is where to read on, unless this is the last page.
 	Next Position `cbor:"2,keyasint,omitempty"`
 	Last bool     `cbor:"3,keyasint,omitempty"`
-	// Reopened has the wanted logs that began before the node was last started. Its files may then be an older copy.
+	// Reopened has the wanted logs that began before the node last restarted. Its files may then be an older copy.
 	Reopened []mvcc.LogID `cbor:"4,keyasint,omitempty"`
 }
 

@@ -2,10 +2,10 @@ package wal
 
 import "github.com/kivi-engine/kivi/internal/base/mvcc"
 
-// mostTickets covers some seconds at the highest rates, in 6 MiB.
+// mostTickets remembers a few seconds of commits at the highest rates, in 6 MiB.
 const mostTickets = 1 << 18
 
-// Receipt is where a ticket's commit was logged. The log may have voided it.
+// Receipt says where a ticket's commit was logged. The commit is void if the log was closed below it.
 type Receipt struct {
 	Log    mvcc.LogID     `cbor:"1,keyasint,omitempty"`
 	Commit mvcc.Timestamp `cbor:"2,keyasint,omitempty"`
@@ -15,7 +15,7 @@ type Receipt struct {
 type Search struct {
 	// Receipt has no commit if the ticket was not found.
 	Receipt `cbor:"1,keyasint"`
-	// Above is the timestamp above which the node knows every ticket that it has logged.
+	// Above is a timestamp above which the node remembers every ticket that it has logged.
 	Above mvcc.Timestamp `cbor:"2,keyasint,omitempty"`
 }
 

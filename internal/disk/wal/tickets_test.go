@@ -24,7 +24,7 @@ func find(t *testing.T, l *Log, name mvcc.Ticket) Search {
 	return search
 }
 
-func TestTicketsOutlastACrash(t *testing.T) {
+func TestTicketsSurviveACrash(t *testing.T) {
 	fs := vfs.NewMem()
 	l := open(t, fs)
 	commitTickets(t, l, 7, 1, 2)
@@ -49,7 +49,7 @@ func TestASearchSaysWhatACutHasLost(t *testing.T) {
 	check.Equal(t, find(t, l, 1003), Search{Receipt{Log: 7, Commit: 3}, 2})
 }
 
-func TestTheOldestTicketsMakeRoom(t *testing.T) {
+func TestTheOldestTicketsAreForgotten(t *testing.T) {
 	l := open(t, vfs.NewMem())
 	commitTickets(t, l, 7, 1, mostTickets)
 	check.Equal(t, find(t, l, 1001), Search{Receipt: Receipt{Log: 7, Commit: 1}})

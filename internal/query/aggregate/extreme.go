@@ -27,7 +27,7 @@ func challengers(f *expr.Frame, v *vector.Vector, rows vector.Mask, best value.V
 }
 
 func bestValues(t value.Type, from, to int, best func(id int) value.Value) []vector.Vector {
-	v := vector.WithRoom(t, to-from)
+	v := vector.WithCapacity(t, to-from)
 	for id := from; id < to; id++ {
 		v.Append(best(id))
 	}

@@ -65,7 +65,7 @@ func (a *Aggregator) eachGroup(fill func(b *vector.Batch, from, to int) error) B
 		}
 		b := &vector.Batch{Len: to - from}
 		for _, key := range a.groups.Keys() {
-			v := vector.WithRoom(key.Type, b.Len)
+			v := vector.WithCapacity(key.Type, b.Len)
 			v.AppendRange(&key, from, to)
 			b.Columns = append(b.Columns, v)
 		}

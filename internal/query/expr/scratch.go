@@ -173,7 +173,7 @@ func (f *Frame) pick(data []byte, width int) []byte {
 	if width == 0 {
 		return nil
 	}
-	picked := rawbytes.Of(f.words(rawbytes.Padded(f.picker.Room(width)) / 8))
+	picked := rawbytes.Of(f.words(rawbytes.Padded(f.picker.BufferBytes(width)) / 8))
 	f.picker.Pick(picked, data, width)
 	return picked[:f.Len*width]
 }

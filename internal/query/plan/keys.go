@@ -45,7 +45,7 @@ func access(table *schema.Table, filter *expr.Expr, parts []index.Part) (a Acces
 			a.bounds = append(a.bounds, bound{position: part.Position})
 			continue
 		}
-		stretches := set.Stretches()
+		stretches := set.Intervals()
 		if set.Complement().Empty() || len(prefixes)*len(stretches) > max(mostRanges, len(prefixes), len(stretches)) {
 			break
 		}

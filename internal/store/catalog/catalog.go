@@ -1,17 +1,16 @@
-// Package catalog is the small Pebble database that says what a node's files
-// hold. Rows never live in it. Its values are CBOR:
+// Package catalog is the small Pebble database that says what a node's files hold. It holds no rows. Its values are CBOR:
 //
-//	identity                      the format version, and who the node is
-//	ceiling                       above every timestamp given out
-//	lineage                       the runs of a served node, and what it has seen of the others
-//	layout/KEY                    the layout, for as long as the node is alone
-//	partition/TABLE FROM          a partition's bounds, schema, root and flush mark
-//	segment/ID                    a segment's live bytes
-//	seal                          the number of the last write, and a digest of all other records
+//	identity              the format version, and who the node is
+//	ceiling               a timestamp above every one given out
+//	lineage               the runs of a served node, and what it has seen of the others
+//	layout/KEY            the layout, while the node is standalone
+//	partition/TABLE FROM  a partition's bounds, schema, root and flushed timestamp
+//	segment/ID            a segment's live bytes
+//	seal                  the number of the last write, and a digest of all other records
 //
-// Pebble takes damage in its log or manifest for a torn tail, and would give an
-// older catalog. The seal shows a record that is lost or stale, and the witness,
-// an empty file named for the last write, shows that whole writes are gone.
+// Pebble treats damage in its log or manifest as a torn tail, and would silently return an older catalog. Two things detect that. The seal
+// reveals a lost or stale record. The witness, an empty file named after the last write, reveals that whole writes are gone. Start with
+// [Open] and [Catalog.Replace].
 package catalog
 
 import (
@@ -45,19 +44,19 @@ type Identity struct {
 	Format uint32 `cbor:"1,keyasint"`
 	// Store is the random name of the directory.
 	Store string `cbor:"2,keyasint"`
-	// Cluster is the Store of the first node. That has neither a Cluster nor a Node.
+	// Cluster is the Store of the cluster's first node. On the first node itself, Cluster and Node are zero.
 	Cluster string        `cbor:"3,keyasint,omitempty"`
 	Node    layout.NodeID `cbor:"5,keyasint,omitempty"`
-	// Members says where each node of the cluster, this one too, was last heard of. The map is never changed.
+	// Members has the last known address of each node of the cluster, including this one. The map is immutable.
 	Members map[layout.NodeID]Contact `cbor:"6,keyasint,omitempty"`
 	// ExternalEtcd says that the cluster's metadata is in an etcd that the operator runs.
 	ExternalEtcd bool `cbor:"7,keyasint,omitempty"`
-	// NoEtcdMember says that the node has been drained at some time, so that even a first node may have no etcd.
+	// NoEtcdMember says that the node was once drained, so that it may have no etcd member even if it is the first node.
 	NoEtcdMember bool `cbor:"8,keyasint,omitempty"`
-	// Voters and Drained are the members that were last known to vote in the embedded etcd, and to have left.
+	// Voters has the nodes that were last known to vote in the embedded etcd, and Drained those known to have left.
 	Voters  []layout.NodeID `cbor:"9,keyasint,omitempty"`
 	Drained []layout.NodeID `cbor:"10,keyasint,omitempty"`
-	// Revision is one that the cluster's layout has reached.
+	// Revision is a revision that the cluster's layout has reached.
 	Revision layout.Revision `cbor:"11,keyasint,omitempty"`
 }
 
@@ -68,11 +67,11 @@ type Contact struct {
 	Serial uint64 `cbor:"2,keyasint"`
 }
 
-// Joined reports whether the node belongs to another's cluster.
+// Joined reports whether the node has joined a cluster that another node started.
 func (i Identity) Joined() bool { return i.Cluster != "" }
 
-// Catalog is safe for many goroutines. It answers from memory. After a failed
-// write it takes no more, and the next Open may or may not find that write.
+// Catalog is an open catalog. It answers reads from memory, and is safe for many goroutines. After a failed write it takes no more, and the
+// next Open may or may not find that write.
 type Catalog struct {
 	dir   string
 	guard *guard
@@ -89,7 +88,7 @@ type Catalog struct {
 	revision layout.Revision
 }
 
-// Open opens a catalog. It makes one only if create is set, and changes nothing in one that is damaged.
+// Open opens a catalog, or creates one if create is set. It changes nothing in a damaged catalog.
 func Open(fs vfs.FS, dir string, create bool, logger *slog.Logger) (*Catalog, error) {
 	c := &Catalog{dir: dir, guard: newGuard(fs, logger)}
 	c.mu.Lock()
@@ -125,7 +124,7 @@ func (c *Catalog) open(create bool) (err error) {
 	}
 	c.db, err = c.guard.openPebble(c.dir)
 	if err == nil {
-		// A write that the witness has missed counts from now on.
+		// A write that a crash kept the witness from recording counts from now on.
 		err = c.witness.advance(c.guard, c.contents.seal.Sequence)
 	}
 	if err := c.guard.explain(err); err != nil {
@@ -138,7 +137,7 @@ func (c *Catalog) open(create bool) (err error) {
 	return nil
 }
 
-// closeOnFailure ends Pebble's background work, which would try again without a pause.
+// closeOnFailure ends Pebble's background work after a failure, since Pebble would retry it without a pause.
 func (c *Catalog) closeOnFailure() {
 	<-c.guard.stopped.Done()
 	_ = c.Close()
@@ -163,7 +162,7 @@ func (c *Catalog) write(changes ...change) error {
 	return nil
 }
 
-// Err returns why the catalog takes no more writes, if it does not. It takes no lock.
+// Err returns the error that keeps the catalog from taking writes, if any. It takes no lock.
 func (c *Catalog) Err() error {
 	err := c.guard.explain(nil)
 	if err == nil || errors.Is(err, errClosed) {
@@ -213,14 +212,14 @@ func (c *Catalog) saveIdentity(identity Identity) error {
 	return err
 }
 
-// Ceiling implements txn.Ceilings.
+// Ceiling returns the stored timestamp that is above every one given out.
 func (c *Catalog) Ceiling() mvcc.Timestamp {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.ceiling
 }
 
-// SaveCeiling implements txn.Ceilings.
+// SaveCeiling stores a new ceiling.
 func (c *Catalog) SaveCeiling(ceiling mvcc.Timestamp) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()

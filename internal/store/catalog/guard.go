@@ -14,18 +14,17 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk"
 )
 
-// guard is the file system that Pebble sees. Told of a failed write, Pebble
-// panics, keeps its locks or tries again for ever. So the guard keeps the first
-// failure to itself, and from then on drops every change and reports success.
-// The directory stays as a crash at that moment would have left it.
+// guard is the file system that Pebble sees. When a write fails, Pebble panics, keeps its locks or retries forever. So the guard hides the
+// first failure from Pebble, and from then on drops every change while reporting success. The directory stays as a crash at that moment
+// would have left it.
 type guard struct {
 	vfs.FS
 	logger   *slog.Logger
 	readOnly bool
-	// stopped ends with the first failure as its cause.
+	// stopped is cancelled with the first failure as its cause.
 	stopped context.Context
 	stop    context.CancelCauseFunc
-	// changing is shared by changes. Its owner sees files that stand still.
+	// changing is read-locked during each change. Whoever write-locks it sees files that do not change.
 	changing sync.RWMutex
 }
 
@@ -55,12 +54,12 @@ func (g *guard) change(do func() error) error {
 	return nil
 }
 
-// diskError is a read that the disk refused, which says nothing of the data.
+// diskError is a failed read or close, which does not imply that the data is corrupt.
 type diskError struct{ error }
 
 func (e diskError) Unwrap() error { return e.error }
 
-// read stops the changes after a failed read, which Pebble might take for the end of a file.
+// read passes on the error of a read. A failure stops all changes, since Pebble might mistake it for the end of a file.
 func (g *guard) read(err error) error {
 	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, os.ErrNotExist) {
 		g.stop(diskError{err})
@@ -68,7 +67,7 @@ func (g *guard) read(err error) error {
 	return err
 }
 
-// writable returns the file that open gives, or a stand-in.
+// writable returns the file that open returns, or an in-memory dummy if changes are being dropped.
 func (g *guard) writable(open func() (vfs.File, error)) (vfs.File, error) {
 	f := &guardedFile{vfs.NewMemFile(nil), g}
 	return f, g.change(func() error {
@@ -105,7 +104,7 @@ func (g *guard) OpenDir(name string) (vfs.File, error) {
 
 func (g *guard) Open(name string, _ ...vfs.OpenOption) (vfs.File, error) {
 	if strings.HasPrefix(g.PathBase(name), "OPTIONS-") {
-		// It has no checksum, and nothing in it is needed.
+		// Pebble's options file has no checksum, and nothing in it is needed.
 		return vfs.NewMemFile(nil), nil
 	}
 	return g.readable(g.FS.Open(name))

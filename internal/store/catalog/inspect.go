@@ -22,7 +22,7 @@ func errOlder(found, written sequence) error {
 	return fmt.Errorf("the catalog ends at write %d, and had reached %d", found, written)
 }
 
-// inspect reads a catalog, and holds it against its seal and its witness. It changes no file. A missing catalog is empty.
+// inspect reads a catalog, and checks it against its seal and its witness. It changes no file. A missing catalog is empty.
 func inspect(fs vfs.FS, dir string, logger *slog.Logger) (contents, witness, error) {
 	found := contents{records: map[string][]byte{}}
 	w, err := findWitness(fs, dir)
@@ -108,7 +108,7 @@ func findDamage(name string, data []byte) (offset int64, damaged bool) {
 	}
 }
 
-// logTrailerBytes is the length of the mark that ends a log that was closed.
+// logTrailerBytes is the length of the trailer of a Pebble log that was closed.
 const logTrailerBytes = 11
 
 func findBadRecord(data []byte, log pebble.FileNum) (offset int64, damaged bool) {

@@ -18,15 +18,15 @@ const (
 	segmentPrefix   = "segment/"
 )
 
-// Partition is a node's copy of a key range. It has its own schema, so that its tree can be freed after its table is gone.
+// Partition is a node's copy of a key range. It has its own schema, so that its tree can be freed after its table is dropped.
 type Partition struct {
 	Schema *schema.Table `cbor:"1,keyasint"`
 	Range  key.Range     `cbor:"2,keyasint"`
-	// Tree is from btree.Tree.Encode.
+	// Tree is the result of btree.Tree.Encode.
 	Tree []byte `cbor:"3,keyasint"`
 	// Flushed is the timestamp through which the tree has every commit.
 	Flushed mvcc.Timestamp `cbor:"4,keyasint"`
-	// MoveRevision is that of the move that brought the copy here, if one did.
+	// MoveRevision identifies the move that brought the copy here, if any.
 	MoveRevision layout.Revision    `cbor:"5,keyasint,omitempty"`
 	RangeChanges btree.RangeChanges `cbor:"6,keyasint,omitzero"`
 }

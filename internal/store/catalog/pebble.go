@@ -21,7 +21,7 @@ func (g *guard) openPebble(dir string) (_ *pebble.DB, err error) {
 	options := &pebble.Options{
 		FS: g, Cache: cache, MemTableSize: memoryBytes, Logger: g, ReadOnly: g.readOnly,
 		EventListener: &pebble.EventListener{BackgroundError: g.stop},
-		// Pebble v2 refuses the default format, and a later release may want to move to it.
+		// Pebble v2 refuses the default format, and a later release of KiVi may want to upgrade to v2.
 		FormatMajorVersion: pebble.FormatVirtualSSTables,
 		// A write must not wait for a compaction that has failed.
 		L0StopWritesThreshold: math.MaxInt32,

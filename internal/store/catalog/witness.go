@@ -14,7 +14,7 @@ import (
 
 const witnessPrefix = "witness-"
 
-// witness is an empty file whose name says that a write was durable. A name can't tear, and has no bytes to rot.
+// witness is an empty file whose name records the last durable write. Unlike a file's contents, a name cannot be torn or rot.
 type witness struct {
 	dir string
 	// seen is zero while there is no file.
@@ -46,7 +46,7 @@ func (w *witness) path(fs vfs.FS, s sequence) string {
 	return fs.PathJoin(w.dir, fmt.Sprint(witnessPrefix, s))
 }
 
-// advance follows a write that is durable.
+// advance records a write, which must already be durable.
 func (w *witness) advance(fs vfs.FS, to sequence) (err error) {
 	switch {
 	case to == w.seen:

@@ -1,9 +1,9 @@
-// Package lineage finds out that a node's directory is an older copy of itself, such as a restored
-// disk snapshot, or that two copies of it have run.
+// Package lineage detects that a node's directory is an older copy of itself, such as a restored disk snapshot, or that two copies of it
+// have run.
 //
-// Nothing inside a directory shows that, so the nodes keep track of each other. Each start of a node
-// is a [Run] with a random id, and the node keeps telling the others its [Stamp]: the run, and how far
-// its files are durable. At its next start the directory must reach every stamp that was seen of it.
+// Nothing inside a directory shows that, so the nodes keep track of each other. Each start of a node is a [Run] with a random id, and the
+// node keeps telling the others its [Stamp]: the run, and how far its files are durable. At its next start, the directory must be at least
+// as new as every stamp that was seen of it. Start with [Tracker].
 package lineage
 
 import (
@@ -16,11 +16,11 @@ import (
 type Run struct {
 	// Number rises with each start. Two copies of a directory may use the same one, but not the same ID.
 	Number uint64 `cbor:"1,keyasint,omitempty"`
-	// ID is zero in a stamp that no directory reaches.
+	// ID is random, or zero in a forked stamp.
 	ID uint64 `cbor:"2,keyasint,omitempty"`
 }
 
-// Position is how far a directory's files are durable. Neither part ever falls.
+// Position is how far a directory's files are durable. Neither part ever decreases.
 type Position struct {
 	// Catalog counts the writes to the catalog.
 	Catalog uint64 `cbor:"1,keyasint,omitempty"`
@@ -31,9 +31,9 @@ type Position struct {
 func (p Position) reaches(q Position) bool { return p.Catalog >= q.Catalog && p.Log >= q.Log }
 
 const (
-	// keptRuns bounds a history. Only a node that has been down for as many starts of another can have seen an older one.
+	// keptRuns bounds a history. Only a node that was down during that many restarts of another can have seen an older run.
 	keptRuns = 16
-	// rebuildGap puts the first run after a rebuild above those that only nodes which are down have seen.
+	// rebuildGap is added to the run number after a rebuild, to put it above runs that only nodes which are down have seen.
 	rebuildGap = 1 << 20
 )
 
@@ -44,9 +44,9 @@ var (
 
 // history is the last runs of a directory.
 type history struct {
-	// Ended has the final position of each, oldest first. It is never changed.
+	// Ended has the final position of each run, oldest first. The list is immutable.
 	Ended []end `cbor:"1,keyasint,omitempty"`
-	// Run is the one that has no end yet, if there is one.
+	// Run is the current run, if there is one.
 	Run Run `cbor:"2,keyasint,omitzero"`
 }
 
@@ -61,10 +61,10 @@ type Stamp struct {
 	Position Position `cbor:"3,keyasint,omitzero"`
 }
 
-// forked reports whether the stamp stands for two copies that have both run, which no directory reaches.
+// forked reports whether the stamp records that two copies of a directory have run. No directory passes the check against it.
 func (s Stamp) forked() bool { return s.Run.Number > 0 && s.Run.ID == 0 }
 
-// merge returns the later of two stamps, or a forked one if that does not follow from the other.
+// merge returns the later of two stamps, or a forked stamp if the later one does not descend from the other.
 func merge(a, b Stamp) Stamp {
 	if a.Run.Number < b.Run.Number {
 		a, b = b, a
@@ -95,7 +95,7 @@ func (h history) lastNumber() uint64 {
 
 func newRun(number uint64) Run { return Run{number, rand.Uint64() | 1} }
 
-// check returns why a directory with this history does not reach a stamp, or nil if it does.
+// check returns an error if a directory with this history is older than a stamp, or has diverged from it.
 func (h history) check(seen Stamp) error {
 	i := slices.IndexFunc(h.Ended, func(e end) bool { return e.Run.Number == seen.Run.Number })
 	switch {

@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 )
 
-// Stamps has the latest stamp that was seen of each node. It is never changed.
+// Stamps has the latest stamp that was seen of each node. It is immutable.
 type Stamps map[layout.NodeID]Stamp
 
 // Record is what a node stores.
@@ -19,9 +19,9 @@ type Record struct {
 	Seen Stamps `cbor:"2,keyasint,omitempty"`
 }
 
-// Files is the directory that a tracker speaks for.
+// Files is the directory of a tracker's node.
 type Files interface {
-	// Position is cheap, and does not wait for a write that is under way.
+	// Position must be cheap, and must not wait for a write that is under way.
 	Position() Position
 	SaveLineage(Record) error
 }
@@ -32,7 +32,7 @@ type Tracker struct {
 	// record is replaced under mu, and read without it.
 	record atomic.Pointer[Record]
 	mu     sync.Mutex
-	// saving orders the writes, which readers and Observe do not wait for.
+	// saving serializes the writes to the catalog, so that readers and Observe need not wait for them.
 	saving sync.Mutex
 }
 
@@ -53,13 +53,13 @@ func (t *Tracker) Save() error {
 	return t.files.SaveLineage(*t.record.Load())
 }
 
-// Check returns why the directory is not the newest copy of a node, as far as has been seen.
+// Check returns an error if a stamp that was seen of this node shows that its directory is not the newest copy.
 func (t *Tracker) Check(self layout.NodeID) error {
 	r := t.record.Load()
 	return r.History.check(r.Seen[self])
 }
 
-// Begin starts a run. With afresh, the cluster expects nothing of the directory any more, and all that was seen of it is void.
+// Begin starts a run. afresh says that the cluster no longer relies on the directory's contents, so that earlier stamps are void.
 func (t *Tracker) Begin(self layout.NodeID, afresh bool) error {
 	t.saving.Lock()
 	defer t.saving.Unlock()
@@ -69,7 +69,7 @@ func (t *Tracker) Begin(self layout.NodeID, afresh bool) error {
 	} else {
 		r.History.Run = newRun(r.History.lastNumber() + 1)
 	}
-	// Nobody may hear of a run that the next start would not find.
+	// The run must be durable before another node learns of it.
 	if err := t.files.SaveLineage(r); err != nil {
 		return fmt.Errorf("recording the start of the node: %w", err)
 	}
@@ -79,7 +79,7 @@ func (t *Tracker) Begin(self layout.NodeID, afresh bool) error {
 	return nil
 }
 
-// Stamp returns the node's own, which is zero before Begin.
+// Stamp returns the node's own stamp, which is zero before Begin.
 func (t *Tracker) Stamp() Stamp {
 	h := t.record.Load().History
 	if h.Run == (Run{}) {
@@ -91,8 +91,8 @@ func (t *Tracker) Stamp() Stamp {
 // Seen returns what has been seen of each node.
 func (t *Tracker) Seen() Stamps { return t.record.Load().Seen }
 
-// Observe merges stamps into what has been seen. It reports whether some node is in another run than before,
-// and returns a node, if there is one, whose new stamp shows that it has run without what was seen of it here.
+// Observe merges stamps into those that have been seen. It reports whether some node has started a new run, and returns a node, if any,
+// whose new stamp does not descend from the one seen before.
 func (t *Tracker) Observe(stamps Stamps) (restarted bool, forked layout.NodeID) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -119,7 +119,7 @@ func (t *Tracker) Observe(stamps Stamps) (restarted bool, forked layout.NodeID) 
 	return restarted, forked
 }
 
-// Superseded reports whether a node has been seen in a later run than this one, or in a rival one.
+// Superseded reports whether a node has been seen in a later run than this one, or in another run with the same number.
 func (t *Tracker) Superseded(id layout.NodeID, run Run) bool {
 	seen := t.Seen()[id].Run
 	return run != Run{} && seen != run && seen.Number >= run.Number

@@ -71,7 +71,7 @@ func numbered(source *importer.Source, seen *digest) *importer.Source {
 		*seen = *newDigest(len(keyed.Columns))
 		row := make([]value.Value, len(keyed.Columns))
 		return source.Scan(ctx, func(b importer.Batch) error {
-			numbers := vector.WithRoom(value.Type{Kind: value.Int64}, b.Len)
+			numbers := vector.WithCapacity(value.Type{Kind: value.Int64}, b.Len)
 			for r := range b.Len {
 				row[0] = value.OfInt(seen.rows + 1)
 				for i := range b.Columns {

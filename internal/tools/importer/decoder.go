@@ -73,7 +73,7 @@ func (d *decoder) decodeAll(v *vector.Vector) (worst loss, row int) {
 			worst |= lost
 		}
 	default:
-		out := vector.WithRoom(d.Type, v.Len)
+		out := vector.WithCapacity(d.Type, v.Len)
 		for i := range v.Len {
 			x, lost := d.decode(v.Value(i))
 			if worst |= lost; lost == outOfRange {

@@ -79,7 +79,7 @@ func (f *typedFile) finish(b *vector.Batch, done int64) error {
 func (f *typedFile) cast(v *vector.Vector, column int, done int64) error {
 	// A float must hold every digit of an exact number.
 	p := parser{Type: f.given[column], strict: f.given[column].Kind == value.Float64 && v.Type.Kind.Integral()}
-	out := vector.WithRoom(p.Type.Type, v.Len)
+	out := vector.WithCapacity(p.Type.Type, v.Len)
 	var text []byte
 	for i := range v.Len {
 		x := v.Value(i)

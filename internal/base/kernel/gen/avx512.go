@@ -68,7 +68,7 @@ func keepWide(data string, width int, read func(Mem) VecVirtual) {
 	l, low, span := lanesOf[width], spreadParameter("low", width), spreadParameter("span", width)
 	blocks := eachBlock
 	if width <= 2 {
-		// A wrong guess of whether a block has rows costs more than the test.
+		// A mispredicted branch on whether a block has rows costs more than comparing the block.
 		blocks = everyBlock
 	}
 	blocks(data, width, func(mask, block Mem) {
@@ -172,7 +172,7 @@ func sumCodesWide() {
 func sumIntsWide() {
 	kernel("sumInts", "(mask []uint64, values []int64) (wrapped, upper int64)")
 	wrapped, upper := [2]VecVirtual{zero(), zero()}, [2]VecVirtual{zero(), zero()}
-	// Two of each sum take turns, so that no addition waits for the one before.
+	// Each sum alternates between two registers, so that no addition waits for the one before.
 	turn := 0
 	eachSelected("values", 8, func(x VecVirtual) {
 		VPADDQ(x, wrapped[turn], wrapped[turn])

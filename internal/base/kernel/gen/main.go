@@ -14,8 +14,8 @@ import (
 
 const (
 	blockRows = 64
-	// prefetchBytes is how far ahead a kernel asks for a leaf's bytes. A column of
-	// a leaf is so short that it ends about when the CPU would start to on its own.
+	// prefetchBytes is how far ahead a kernel prefetches. A leaf's column is so short that it ends about when the CPU's own prefetcher
+	// would start.
 	prefetchBytes = 2048
 	signBit       = 1 << 63
 	// unordered is the comparison of floats that finds a NaN.

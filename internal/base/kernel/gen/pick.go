@@ -85,7 +85,7 @@ func compressByTable(setBits Mem, width int, prepare func() shuffle) {
 	finish()
 }
 
-// listRowsByTable takes a block of few rows bit by bit. It writes some too many, which costs less than a loop whose end can't be predicted.
+// listRowsByTable lists a block with few rows bit by bit. It writes some extra rows, which costs less than a loop whose end cannot be predicted.
 func listRowsByTable(setBits Mem) {
 	const few = 6
 	kernel("listRows", listRowsSignature)

@@ -1,12 +1,12 @@
-// Package backup is the format of a backup: the stored parts of every table as of one
-// snapshot. A later backup into the same directory adds only the parts that are new.
+// Package backup reads and writes backups, which hold the stored parts of every table as of one snapshot. A later backup into the same
+// directory adds only the parts that are new.
 //
 //	manifest   header | u32 checksum | CBOR: the snapshot, and each table's schema and parts
 //	N.pack     header | parts, one after the other
 //	header     "KiVi bak" | u32 format version
 //
-// Packs never change, and replacing the manifest commits a backup. The package uses
-// the files of the operating system, since a thin client writes backups too.
+// Packs never change, and replacing the manifest commits a backup. The package uses package os instead of vfs, since a thin client writes
+// backups too, and must not link Pebble. Start with [Manifest], then [Writer].
 package backup
 
 import (
@@ -25,7 +25,7 @@ import (
 )
 
 const (
-	// FormatVersion is that of the store whose blocks a backup holds.
+	// FormatVersion is the format version of the store whose blocks a backup holds.
 	FormatVersion = 1
 
 	magic        = "KiVi bak"
@@ -38,12 +38,12 @@ const (
 // Kind says what a part is. The numbers are stored: only append.
 type Kind uint8
 
-// A table is some ranges in key order. Each is followed by its leaves, and then by its newer versions.
+// A table's parts are its key ranges in order. Each range is followed by its leaves, and then by its newer versions.
 const (
 	// Range is a key.Range in CBOR.
 	Range Kind = 1 + iota
-	// Summary and the Blocks after it are the fields of a btree.Parcel. The leaf may have keys outside
-	// the range, and versions above the snapshot.
+	// Summary and the Blocks after it are the fields of a btree.EncodedLeaf. The leaf may have keys outside the range, and versions above
+	// the snapshot.
 	Summary
 	Block
 	// Versions is mvcc.Writes in key order, which replace what the leaves have.
@@ -52,15 +52,15 @@ const (
 	RangeExtra
 )
 
-// Extra is what more it takes to read the leaves of a range.
+// Extra is what is needed to read the leaves of a range, beyond the table's schema.
 type Extra struct {
-	// Stored is the schema that they and the versions are stored under.
+	// Stored is the stored schema of the leaves and the versions.
 	Stored *schema.Table `cbor:"1,keyasint"`
-	// Hidden is erasures of rows that the leaves still have.
+	// Hidden has range tombstones for rows that the leaves still hold.
 	Hidden mvcc.RangeTombstones `cbor:"2,keyasint,omitempty"`
 }
 
-// Needed reports whether the table's schema alone would not do.
+// Needed reports whether e must be stored, because the table's schema alone is not enough.
 func (e Extra) Needed() bool {
 	return len(e.Hidden) > 0 || e.Stored.Version > 1 || slices.ContainsFunc(e.Stored.Columns, func(c schema.Column) bool { return c.Dropped })
 }
@@ -75,7 +75,7 @@ type Manifest struct {
 type Table struct {
 	Schema *schema.Table `cbor:"1,keyasint"`
 	Parts  []Part        `cbor:"2,keyasint"`
-	// Parent is the table that it is an index of, if it is one. That comes before it.
+	// Parent is the indexed table if this is the hidden table of an index. The parent comes first in the manifest.
 	Parent schema.TableID `cbor:"3,keyasint,omitempty"`
 }
 
@@ -151,7 +151,7 @@ func readManifest(dir string) (*Manifest, error) {
 func decodeManifest(path string, data []byte) (*Manifest, error) {
 	const bodyOffset = headerBytes + 4
 	if len(data) < bodyOffset || binary.LittleEndian.Uint32(data[headerBytes:]) != checksum(data[:headerBytes], data[bodyOffset:]) {
-		return nil, errs.Corrupt(path, 0, errors.New("the checksum does not match"))
+		return nil, errs.Corrupt(path, 0, codec.ErrChecksum)
 	}
 	if version := binary.LittleEndian.Uint32(data[len(magic):]); version > FormatVersion {
 		return nil, errs.NewerFormat(path, version, FormatVersion)

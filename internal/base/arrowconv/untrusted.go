@@ -23,9 +23,8 @@ var (
 	errNoFooter = errors.New("the file has no footer")
 )
 
-// ReadStream reads an IPC stream that any program wrote. Unlike Arrow's own
-// reader, it never takes a stream that was cut short for a whole one.
-// A batch that takes more than batchBytes, as it is stored or once it is unpacked, is [ErrLargeBatch].
+// ReadStream reads an IPC stream that any program wrote. Unlike Arrow's own reader, it never mistakes a truncated stream for a whole one. A
+// batch that takes more than batchBytes, compressed or not, is an [ErrLargeBatch].
 func ReadStream(r io.Reader, batchBytes int64) (array.RecordReader, error) {
 	b := &budget{limit: batchBytes}
 	records, err := ipc.NewReaderFromMessageReader(messages{r, batchBytes}, ipc.WithAllocator(b))
@@ -80,7 +79,7 @@ func (m messages) word() (uint32, error) {
 	return binary.LittleEndian.Uint32(data), nil
 }
 
-// take grows with what it reads, so that a false length costs little.
+// take reads length bytes. Its buffer grows as they arrive, so that a false length allocates little.
 func (m messages) take(length int64) ([]byte, error) {
 	const trustedBytes = 16 << 20
 	data := bytes.NewBuffer(make([]byte, 0, min(max(length, 0), m.longest, trustedBytes)+bytes.MinRead))
@@ -108,7 +107,7 @@ func ReadFile(file *io.SectionReader, batchBytes int64) (_ array.RecordReader, e
 	return budgeted{&fileRecords{file: r}, b}, nil
 }
 
-// checkFile holds the counts and lengths in a file's metadata to the size of the file.
+// checkFile checks the counts and lengths in a file's metadata against the size of the file.
 func checkFile(file *io.SectionReader, batchBytes int64) error {
 	from := func(offset int64) messages {
 		return messages{io.NewSectionReader(file, offset, file.Size()-offset), batchBytes}

@@ -22,8 +22,8 @@ const largestScale = 1000
 
 var errNanos = errors.New("the timestamp has nanoseconds, and a column holds microseconds; round it first")
 
-// TypeOf returns the column type nearest to an Arrow type. What has no like is text.
-// If wider is set, some values of t fit only a text column.
+// TypeOf returns the column type nearest to an Arrow type, which is text if there is no counterpart. wider says that some values of t fit
+// only a text column.
 func TypeOf(t arrow.DataType) (nearest value.Type, wider bool) {
 	kind := value.String
 	switch t := plainType(t).(type) {
@@ -100,8 +100,8 @@ func plainRow(a arrow.Array, i int) (_ arrow.Array, _ int, valid bool) {
 	}
 }
 
-// get returns row i of a plain array under the type that is nearest to it. A number that
-// does not fit that type is its exact text. With errNanos, it still returns the microseconds.
+// get returns row i of a plain array as a value of the nearest column type. A number that does not fit that type is returned as its exact
+// text. With errNanos, it still returns the microseconds.
 func get(a arrow.Array, i int) (value.Value, error) {
 	switch a := a.(type) {
 	case *array.Boolean:

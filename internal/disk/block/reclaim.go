@@ -23,23 +23,22 @@ func (s *Store) retire() {
 		s.AfterReaders(func() {
 			s.files.Delete(seg.id)
 			if ours, _ := seg.close(); ours {
-				// What can't be deleted now is deleted by the next Open.
+				// If this fails, the next Open deletes the file.
 				_ = s.folder.FS.Remove(s.path(seg.id))
 			}
 		})
 	}
 }
 
-// Seal starts a new segment for the next block.
-func (s *Store) Seal() {
+// sealActive is seal for a caller that does not hold mu.
+func (s *Store) sealActive() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	_ = s.seal()
 }
 
-// Sparse picks a few of the emptiest segments whose rewriting brings the dead bytes
-// down to a share of the live ones, and seals them. It picks none until the
-// dead bytes pass both twice that share and slack, so that each pass is worth its walk.
+// Sparse picks a few of the emptiest segments, whose rewriting would bring the dead bytes down to share times the live ones, and seals
+// them. It picks none until the dead bytes exceed both twice that amount and slack, so that each round is worth its walk over the trees.
 func (s *Store) Sparse(share float64, slack int64) map[SegmentID]bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -56,11 +55,11 @@ func (s *Store) Sparse(share float64, slack int64) map[SegmentID]bool {
 		return nil
 	}
 	slices.SortFunc(candidates, func(a, b *segment) int { return cmp.Compare(a.live*b.size, b.live*a.size) })
-	// A pass holds up flushes, and needs room for its copies.
-	const segmentsPerPass = 4
+	// A round delays flushes, and needs disk space for its copies.
+	const segmentsPerRound = 4
 	sparse, copied := map[SegmentID]bool{}, int64(0)
 	for _, seg := range candidates {
-		if dead <= allowed || copied >= segmentsPerPass*s.segmentBytes {
+		if dead <= allowed || copied >= segmentsPerRound*s.segmentBytes {
 			break
 		}
 		sparse[seg.id], dead, copied = true, dead-(seg.size-seg.live), copied+seg.live
@@ -71,7 +70,7 @@ func (s *Store) Sparse(share float64, slack int64) map[SegmentID]bool {
 	return sparse
 }
 
-// Quarantine keeps Sparse from picking these segments again, until ForgetSpared.
+// Quarantine keeps Sparse from picking these segments, which damage has kept from being emptied, until ClearQuarantine.
 func (s *Store) Quarantine(segments map[SegmentID]bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -80,7 +79,7 @@ func (s *Store) Quarantine(segments map[SegmentID]bool) {
 	}
 }
 
-// ClearQuarantine undoes Spare.
+// ClearQuarantine lets Sparse pick every segment again.
 func (s *Store) ClearQuarantine() {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -1,10 +1,6 @@
 package arrowconv
 
-import (
-	"fmt"
-
-	flatbuffers "github.com/google/flatbuffers/go"
-)
+import "fmt"
 
 // Slots and union tags that tell a field's type.
 const (
@@ -22,10 +18,10 @@ func (e *UnsupportedError) Error() string {
 	return fmt.Sprintf("column %q: %s is not supported; %s", e.Column, e.Type, e.Remedy)
 }
 
-// checkTypes takes a schema whose counts have been checked.
+// checkTypes returns an UnsupportedError for a column that cannot be read. The schema's counts must have been checked.
 func checkTypes(schema flatTable) error {
 	for i := range schema.length(schemaFields) {
-		column := tableAt(schema.Bytes, schema.element(schemaFields, i, flatbuffers.SizeUOffsetT))
+		column := schema.childAt(schemaFields, i)
 		if err := unsupportedIn(column); err != nil {
 			if at := column.at(fieldName); at != 0 {
 				err.Column = string(column.ByteVector(column.Pos + at))
@@ -53,7 +49,7 @@ func unsupportedIn(field flatTable) *UnsupportedError {
 		}
 	}
 	for i := range field.length(fieldChildren) {
-		if err := unsupportedIn(tableAt(field.Bytes, field.element(fieldChildren, i, flatbuffers.SizeUOffsetT))); err != nil {
+		if err := unsupportedIn(field.childAt(fieldChildren, i)); err != nil {
 			return err
 		}
 	}

@@ -6,15 +6,15 @@ import (
 	"time"
 )
 
-// This file has what Arrow and Parquet need, whose types are wider than a column's.
+// This file converts the types of Arrow and Parquet that are wider than a column's.
 
-// ValidDate reports whether so many days since 1970 are a date that OfTime can give.
+// ValidDate reports whether a number of days since 1970 is in the range of a Date.
 func ValidDate(days int64) bool {
 	return math.MinInt64/MicrosPerDay-1 <= days && days <= math.MaxInt64/MicrosPerDay
 }
 
-// Micros converts a count of units, rounding towards the past as cutting digits
-// off a clock does. It reports whether digits were cut, and whether the result fits.
+// Micros converts a count of units to microseconds, rounding towards the past. It reports whether digits were cut off, and whether the
+// result fits.
 func Micros(count int64, unit time.Duration) (micros int64, cut, fits bool) {
 	if unit == time.Nanosecond {
 		rest := count % 1000
@@ -24,12 +24,12 @@ func Micros(count int64, unit time.Duration) (micros int64, cut, fits bool) {
 	return count * factor, false, math.MinInt64/factor <= count && count <= math.MaxInt64/factor
 }
 
-// ClockText spells a time of day.
+// ClockText formats a time of day.
 func ClockText(sinceMidnight time.Duration) string {
 	return time.Time{}.Add(sinceMidnight).Format("15:04:05.999999999")
 }
 
-// WideDecimalText spells a decimal of any number of digits.
+// WideDecimalText formats a decimal of any number of digits.
 func WideDecimalText(unscaled *big.Int, scale int32) string {
 	power := new(big.Int).Exp(big.NewInt(10), big.NewInt(int64(max(scale, -scale))), nil)
 	if scale <= 0 {
