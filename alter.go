@@ -7,8 +7,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// The methods of this file change a schema while transactions go on, and none rewrites a row. A transaction
-// that has begun keeps the schema that it had, and gets ErrConflict if it then commits a write to that table.
+// The methods of this file change a schema while transactions go on, and none rewrites a row. A transaction keeps the schemas
+// that it began with, and fails with ErrConflict if it commits a write to a table that has changed since.
 
 func (db *DB) alter(ctx context.Context, change schema.Change) error {
 	if err := db.check(ctx); err != nil {
@@ -17,18 +17,18 @@ func (db *DB) alter(ctx context.Context, change schema.Change) error {
 	return db.backend().Alter(ctx, change)
 }
 
-// CreateIndex adds an index, and returns when it has every row. Writers go on meanwhile. If a unique
-// index meets two equal rows it fails with [ErrDuplicateKey]; after any failure but [ErrCommitUnknown] there is no index.
+// CreateIndex adds an index, and returns when it covers every row. Writers go on meanwhile. A unique index fails with
+// [ErrDuplicateKey] if two rows have equal values. After any error but [ErrCommitUnknown] there is no index.
 func (db *DB) CreateIndex(ctx context.Context, table string, index Index) error {
 	return db.alter(ctx, schema.Change{Table: table, Action: schema.AddIndex, Name: index.Name, Columns: index.Columns, Unique: index.Unique})
 }
 
-// DropIndex removes an index. Its space comes back once no snapshot can read it.
+// DropIndex removes an index. Its space is freed once no snapshot can read it.
 func (db *DB) DropIndex(ctx context.Context, table, name string) error {
 	return db.alter(ctx, schema.Change{Table: table, Action: schema.DropIndex, Name: name})
 }
 
-// AddColumn adds a last column, which is NULL in the rows that are there.
+// AddColumn adds a column after the last one. It is NULL in the existing rows, so it can't be NotNull.
 func (db *DB) AddColumn(ctx context.Context, table string, column Column) error {
 	if column.NotNull {
 		return fmt.Errorf("table %q: the new column %q can't be NOT NULL, since it starts as NULL in every row", table, column.Name)
@@ -40,13 +40,13 @@ func (db *DB) AddColumn(ctx context.Context, table string, column Column) error 
 	return db.alter(ctx, schema.Change{Table: table, Action: schema.AddColumn, Name: column.Name, Type: t})
 }
 
-// DropColumn removes a column that neither the key, an index nor the expiry has. Its space comes back
-// as leaves are rewritten, or at [DB.Compact], once no snapshot can read it.
+// DropColumn removes a column, unless the key, an index or the expiry uses it. Once no snapshot can read the
+// column, its space is freed as rows are rewritten, or at [DB.Compact].
 func (db *DB) DropColumn(ctx context.Context, table, name string) error {
 	return db.alter(ctx, schema.Change{Table: table, Action: schema.DropColumn, Name: name})
 }
 
-// RenameColumn gives a column another name, in the key, the indexes and the expiry too.
+// RenameColumn renames a column. The key, the indexes and the expiry follow the new name.
 func (db *DB) RenameColumn(ctx context.Context, table, name, newName string) error {
 	return db.alter(ctx, schema.Change{Table: table, Action: schema.RenameColumn, Name: name, NewName: newName})
 }
@@ -56,7 +56,7 @@ func (db *DB) RenameTable(ctx context.Context, name, newName string) error {
 	return db.alter(ctx, schema.Change{Table: name, Action: schema.RenameTable, NewName: newName})
 }
 
-// SetExpiry replaces the expiry of a table's rows.
+// SetExpiry replaces the rule by which a table's rows expire. The zero Expiry turns it off.
 func (db *DB) SetExpiry(ctx context.Context, table string, expiry Expiry) error {
 	return db.alter(ctx, schema.Change{Table: table, Action: schema.SetExpiry, Name: expiry.Column, After: expiry.After})
 }

@@ -15,16 +15,16 @@ import (
 
 // BackupReport describes a backup.
 type BackupReport struct {
-	// Time is that of the snapshot: the backup has every commit up to it, and none after.
+	// Time is the time of the snapshot: the backup has every commit up to it, and none after.
 	Time   time.Time
 	Tables int
-	// Bytes is the size of its data, of which this call had to write Written.
+	// Bytes is the size of the backup's data. Written is the part of it that an earlier backup did not have.
 	Bytes, Written int64
 }
 
-// Backup copies one snapshot of every table to a directory on this machine, while transactions go on.
-// If that holds an earlier backup, only what has changed is written, and the earlier one stays whole
-// until the new one has replaced it. The Restore of package engine makes a store of a backup.
+// Backup copies one snapshot of every table to a directory on the caller's machine, while transactions go on. If the
+// directory holds an earlier backup, only the changes are written, and the earlier backup stays whole until the new one
+// has replaced it. To make a store from a backup, call Restore in package engine.
 func (db *DB) Backup(ctx context.Context, dir string) (report BackupReport, err error) {
 	defer func() {
 		if err != nil {

@@ -13,16 +13,15 @@ import (
 
 var errDBClosed = fmt.Errorf("the database is %w", ErrClosed)
 
-// DB is a database, in this process or across the network. It is safe for many goroutines.
+// DB is a database, in this process or across the network. It is safe for concurrent use.
 type DB backend.Handle
 
 func (db *DB) handle() *backend.Handle { return (*backend.Handle)(db) }
 
 func (db *DB) backend() backend.DB { return db.handle().DB() }
 
-// Close releases the DB. Once it returns, everyone sees this DB's commits.
-// Open transactions and rows then fail with [ErrClosed], and so does a second Close.
-// It does nothing to the nil of a failed open.
+// Close releases the DB. Once it returns, every other handle of the database sees this DB's commits. Open transactions and
+// rows then fail with [ErrClosed], and so does a second Close. Close does nothing on a nil DB.
 func (db *DB) Close() error {
 	if db == nil {
 		return nil
@@ -60,7 +59,7 @@ func (db *DB) DropTable(ctx context.Context, name string) error {
 	return db.backend().DropTable(ctx, name)
 }
 
-// Tables returns the schema of every table, by name.
+// Tables returns the schema of every table, sorted by name.
 func (db *DB) Tables(ctx context.Context) ([]Schema, error) {
 	if err := db.check(ctx); err != nil {
 		return nil, err
@@ -76,11 +75,11 @@ func (db *DB) Tables(ctx context.Context) ([]Schema, error) {
 	return schemas, nil
 }
 
-// Begin starts a transaction on the current snapshot. The caller ends it with
-// [Txn.Commit] or [Txn.Rollback]; it is also rolled back when ctx ends.
+// Begin starts a transaction on the current snapshot. The caller ends it with [Txn.Commit] or [Txn.Rollback]. It
+// is also rolled back when ctx ends.
 //
-// Each write claims its key at once, so the first updater wins. On a remote DB
-// that costs a round trip a write: load many rows through [DB.Update] instead.
+// Each write claims its key at once, so the second of two transactions that write a key gets [ErrConflict] at its write. On a
+// remote DB that costs a round trip for each write, so write many rows through [DB.Update] instead.
 func (db *DB) Begin(ctx context.Context, options TxnOptions) (*Txn, error) {
 	return db.begin(ctx, options, false, 0)
 }
@@ -101,22 +100,22 @@ func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool, age 
 	if err != nil {
 		return nil, err
 	}
-	state := spareStates.Get().(*txnState)
+	state := statePool.Get().(*txnState)
 	state.db, state.ctx, state.backend, state.readOnly = db, ctx, inner, start.ReadOnly
 	return &Txn{txnState: state}, nil
 }
 
-// Run calls fn in a transaction, and commits if fn returns nil. It rolls back
-// if fn returns an error or panics. On [ErrConflict] it calls fn again,
-// after ever longer pauses, until ctx ends, so fn must be safe to repeat.
-// It is never repeated once it has itself committed the transaction, or may have.
-// Under [Locking] each try keeps the age of the first, so in the end it waits instead of failing.
+// Run calls fn in a transaction, and commits if fn returns nil. It rolls back if fn returns an error or panics.
+//
+// After [ErrConflict], Run calls fn again, with growing pauses, until ctx ends, so fn must be safe to repeat. It does not
+// repeat an fn that has itself committed the transaction, or may have. Under [Locking] each attempt keeps the age of the
+// first, so in the end it is the oldest transaction, and waits for locks instead of failing.
 func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) error {
 	if fn == nil {
 		return errors.New("the transaction's function is nil")
 	}
 	var backoff wait.Backoff
-	// The commit that was in the way is often visible by now, and the shortest sleep takes several syncs.
+	// The first retries do not pause: the conflicting commit is often visible already, and the shortest sleep lasts several syncs.
 	const promptRetries = 4
 	var age backend.Age
 	if options.Isolation == Locking {
@@ -144,7 +143,7 @@ func (db *DB) runOnce(ctx context.Context, options TxnOptions, age backend.Age, 
 	defer tx.rollback()
 	switch err := fn(tx); {
 	case err != nil && !tx.ended && tx.backend.Stale():
-		// Its values may be right for the new schema.
+		// fn may have failed only because it was given an old schema.
 		return false, fmt.Errorf("%w: a table was changed as the transaction began: %s", ErrConflict, err.Error())
 	case err != nil || tx.committed:
 		return tx.committed || tx.inDoubt, err

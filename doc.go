@@ -2,24 +2,26 @@
 // tables, with queries that run on columns inside the partitions.
 //
 // A [DB] is a database. Package engine opens one in this process, package
-// client dials a cluster, and package server runs a node of one. All three
-// give the same DB.
+// client connects to a cluster, and package server runs a node of a cluster.
+// All three return the same DB, so the rest of a program is the same for each.
 //
-// A [Schema] describes a table: typed columns, and a key that orders its rows.
-// A table is cut by key into partitions, which split and move between nodes
-// while transactions go on.
+// A [Schema] describes a table: its typed columns, and a key that identifies and
+// orders its rows. A table is cut into key ranges, each a [Partition], which
+// split and move between nodes while transactions go on.
 //
-// A [Txn] reads one snapshot of every table, together with its own writes, and
-// commits all of those writes or none. When two transactions write the same
-// key, the later one fails with [ErrConflict]. [DB.Update] and [DB.View] run a
-// function in a transaction, and retry it on a conflict.
+// A [Txn] is a transaction. It reads a snapshot, which is the state of all
+// tables at one instant, together with its own writes, and commits all of those
+// writes or none. When two concurrent transactions write the same key, one fails
+// with [ErrConflict]. [DB.Update] and [DB.View] run a function in a transaction,
+// and retry it after a conflict. [Isolation] has the stricter levels.
 //
-// A [Row] is one row, from [Txn.Get] or from the [Rows] of a scan or a query.
+// A [Row] is one row. [Txn.Get] finds it by its key, and [Txn.Scan] and
+// [Txn.Query] return [Rows] to iterate over.
 //
 // # Values
 //
 // These Go values can be written to a column, and nil is NULL. Named types,
-// pointers and [database/sql/driver.Valuer]s count as what they stand for.
+// pointers and [database/sql/driver.Valuer]s count as their underlying values.
 // A number that would have to be rounded is refused.
 //
 //	Bool       bool
@@ -35,5 +37,5 @@
 //
 // An exported field stands for the column that its tag names, as in `kivi:"owner"`, or else for
 // the column of its own name, without regard to case and underscores. `kivi:"-"` leaves a field
-// out, and the fields of an embedded struct count as the outer one's. A pointer field holds NULL as nil.
+// out, and the fields of an embedded struct count as fields of the outer one. A pointer field holds NULL as nil.
 package kivi

@@ -23,7 +23,7 @@ func columnError(t *row.Format, position int, cause error) error {
 	return fmt.Errorf("table %q, column %q: %w", t.Name, t.Columns[position].Name, cause)
 }
 
-// encodeKey leaves a whole key in tx.key.
+// encodeKey encodes a complete key into tx.key.
 func (tx *Txn) encodeKey(t *row.Format, values []any) (err error) {
 	if len(values) != len(t.Key) {
 		return keyLengthError(t, len(values))
@@ -55,7 +55,7 @@ func appendKeyPrefix(dst []byte, t *row.Format, values []any) ([]byte, error) {
 	return dst, nil
 }
 
-// encodeBound encodes some leading columns of an index, or of the key if that is nil.
+// encodeBound encodes some leading columns of the index x, or of the key if x is nil.
 func encodeBound(t *row.Format, x *schema.Index, values []any) (bound []byte, _ error) {
 	if x == nil {
 		return appendKeyPrefix(nil, t, values)
@@ -83,7 +83,7 @@ func encodeRange(t *row.Format, x *schema.Index, from, to []any) (r key.Range, e
 	return r, err
 }
 
-// columnValue returns x as a value that a column takes.
+// columnValue converts x to the type of a column, and checks it against that column's limits.
 func columnValue(t *row.Format, position int, x any) (value.Value, error) {
 	v, err := value.From(t.Columns[position].Type, x)
 	if err == nil && v.IsNull() && t.Columns[position].NotNull {
@@ -95,8 +95,8 @@ func columnValue(t *row.Format, position int, x any) (value.Value, error) {
 	return v, t.CheckSize(nil, v.Data)
 }
 
-// setAsItIs puts a value in tx.row if it needs no conversion, as most don't.
-func (tx *Txn) setAsItIs(t *row.Format, position int, x any) bool {
+// setUnconverted is the fast path for a value that needs no conversion. It reports whether it has put x in tx.row.
+func (tx *Txn) setUnconverted(t *row.Format, position int, x any) bool {
 	var word uint64
 	var data []byte
 	own, kind := value.Int64, t.Columns[position].Type.Kind
@@ -125,7 +125,7 @@ func (tx *Txn) setAsItIs(t *row.Format, position int, x any) bool {
 	return true
 }
 
-// encodeRow leaves a row in tx.row and its key in tx.key.
+// encodeRow encodes a row into tx.row, and its key into tx.key.
 func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
 	t, err := tx.table(table, true)
 	if err != nil {
@@ -137,7 +137,7 @@ func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
 	}
 	tx.row = t.Start(tx.row, 0)
 	for i, x := range values {
-		if tx.setAsItIs(t, i, x) {
+		if tx.setUnconverted(t, i, x) {
 			continue
 		}
 		v, err := columnValue(t, i, x)
@@ -165,7 +165,7 @@ func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
 	return t, t.CheckSize(tx.key, nil)
 }
 
-// missingRow formats its message only when asked, since most misses are expected.
+// missingRow is the ErrNotFound of a key. It formats its message only when asked, since most misses are expected.
 type missingRow struct {
 	table *schema.Table
 	key   string

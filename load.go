@@ -15,13 +15,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// Load inserts all the rows of records in one transaction of its own, and returns
-// their number. It is fastest while their keys rise. It uses records up, and so does
-// not retry after [ErrConflict]. The caller still releases records.
+// Load inserts all the rows of records in one transaction of its own, and returns their number. It is fastest for rows in key
+// order. It consumes records, and so does not retry after [ErrConflict]. The caller still releases records.
 //
-// Fields are matched to columns by name: a column without a field is NULL, and a field
-// without a column is an error. A value is converted to its column's type exactly, or
-// refused with an error that names its row, counted from 1. A String column also takes
+// Fields are matched to columns by name: a column without a field is NULL, and a field without a column is an error. A value is
+// converted to its column's type exactly, or refused with an error that names its row, counted from 1. A String column also takes
 // integers, decimals, times of day and durations as text, and lists, maps and structs as JSON.
 func (db *DB) Load(ctx context.Context, table string, records array.RecordReader) (rows int64, err error) {
 	return db.load(ctx, records, func(tx *Txn) (*row.Format, error) { return tx.table(table, true) })
@@ -62,7 +60,7 @@ func (db *DB) load(ctx context.Context, records array.RecordReader, table func(*
 type loader struct {
 	tx    *Txn
 	table *row.Format
-	// fields has the field of each visible column, or -1.
+	// fields has the index of the Arrow field for each visible column, or -1.
 	fields []int
 	rows   int64
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// PartitionID names a partition, in whichever table and on whichever node.
+// PartitionID identifies a partition among those of all tables and nodes.
 type PartitionID uint64
 
 // Partition is a key range of a table.
@@ -16,17 +16,17 @@ type Partition struct {
 	ID PartitionID
 	// Node is the address of the owner, and is empty in an embedded DB.
 	Node string
-	// Replicas is the address of every node that is up and has a copy, the owner first.
+	// Replicas has the address of every node that is up and has a copy, the owner first.
 	Replicas []string
-	// From is inclusive and To is exclusive. Nil is open.
+	// From and To are the bounds of the keys. From is inclusive, To is exclusive, and nil means no bound.
 	From, To []any
-	// Rows and Bytes are estimates, which count versions not yet collected.
+	// Rows and Bytes are estimates, which include old versions that have not been collected yet.
 	Rows, Bytes int64
 }
 
-// Partitions lists the partitions of a table in key order, or those of an index named as "table.index".
+// Partitions lists the partitions of a table in key order. For those of an index, pass "table.index".
 func (db *DB) Partitions(ctx context.Context, table string) ([]Partition, error) {
-	if err := db.settle(ctx); err != nil {
+	if err := db.awaitOwnCommits(ctx); err != nil {
 		return nil, err
 	}
 	t, listed, err := db.backend().Partitions(ctx, table)
@@ -62,7 +62,7 @@ func boundOf(t *schema.Table, k []byte) ([]any, error) {
 // Split cuts a partition near its middle row, while transactions go on. The
 // left half keeps the id. A partition needs two rows to be split.
 func (db *DB) Split(ctx context.Context, id PartitionID) error {
-	if err := db.settle(ctx); err != nil {
+	if err := db.awaitOwnCommits(ctx); err != nil {
 		return err
 	}
 	return db.backend().Split(ctx, layout.PartitionID(id))
@@ -70,31 +70,31 @@ func (db *DB) Split(ctx context.Context, id PartitionID) error {
 
 // Merge joins a partition with its right neighbour, which it first moves to the same node.
 func (db *DB) Merge(ctx context.Context, id PartitionID) error {
-	if err := db.settle(ctx); err != nil {
+	if err := db.awaitOwnCommits(ctx); err != nil {
 		return err
 	}
 	return db.backend().Merge(ctx, layout.PartitionID(id))
 }
 
-// Move gives a partition to the node at nodeAddr, while transactions go on, and
-// returns when that node serves it. Cancelling ctx leaves the origin in charge.
+// Move gives a partition to the node at nodeAddr, while transactions go on, and returns when that node serves
+// it. If ctx is cancelled before then, the partition stays where it was.
 func (db *DB) Move(ctx context.Context, id PartitionID, nodeAddr string) error {
-	if err := db.settle(ctx); err != nil {
+	if err := db.awaitOwnCommits(ctx); err != nil {
 		return err
 	}
 	return db.backend().Move(ctx, layout.PartitionID(id), nodeAddr)
 }
 
-// Compact deletes the expired rows, flushes every cache, drops the versions that nobody can read, and gives the space back.
+// Compact deletes the expired rows, flushes every write cache, drops the versions that no snapshot can read, and frees their disk space.
 func (db *DB) Compact(ctx context.Context) error {
-	if err := db.settle(ctx); err != nil {
+	if err := db.awaitOwnCommits(ctx); err != nil {
 		return err
 	}
 	return db.backend().Compact(ctx)
 }
 
-// settle waits until this DB's commits are in their partitions, as taking a snapshot does.
-func (db *DB) settle(ctx context.Context) error {
+// awaitOwnCommits waits until this DB's commits are in their partitions, as taking a snapshot does.
+func (db *DB) awaitOwnCommits(ctx context.Context) error {
 	tx, err := db.Begin(ctx, TxnOptions{ReadOnly: true})
 	if err != nil {
 		return err

@@ -11,9 +11,9 @@ import (
 
 // Range selects rows by key. The zero value is the whole table.
 type Range struct {
-	// From is inclusive and To is exclusive. Each is some leading columns of the key or the index, and nil is open.
+	// From is inclusive and To is exclusive. Each has values for some leading columns of the key or the index, and nil means no bound.
 	From, To []any
-	// Index names the index whose columns and order are meant, if it is not empty.
+	// Index, unless it is empty, names an index. The bounds and the order then refer to its columns.
 	Index string
 	// Reverse gives the same rows from the last to the first.
 	Reverse bool
@@ -24,8 +24,8 @@ type Range struct {
 // maxQueryBytes lets a parameter be as large as a row.
 const maxQueryBytes = 2 * row.MaxBytes
 
-// Get returns the row with this key, or [ErrNotFound]. The row stays valid after the transaction.
-// It may hold on to the leaf that it lies in, so scan its values to keep many rows for long.
+// Get returns the row with this key, or [ErrNotFound]. The row stays valid after the transaction. It may keep a whole
+// page of the table in memory, so to keep many rows for long, copy their values with [Row.Scan].
 func (tx *Txn) Get(table string, key ...any) (Row, error) { return tx.get(table, key, false) }
 
 // GetForUpdate is [Txn.Get] that also claims the key, present or not, as a write would.
@@ -49,9 +49,9 @@ func (tx *Txn) get(table string, key []any, lock bool) (Row, error) {
 	return tx.foundRow(t, found), nil
 }
 
-// Prefetch says that a [Txn.Get] of this key will follow, and changes no result. On a remote DB,
-// the next Get that goes to the node brings the rows of all such keys, from any tables, in its one round trip.
-// Those count as read under [Serializable]. Under [Locking] it does nothing.
+// Prefetch announces a [Txn.Get] of this key, and changes no result. On a remote DB, the next Get that goes to
+// the node also fetches the rows of all announced keys, from any tables, in the same round trip. Under
+// [Serializable] those rows count as read. Under [Locking], Prefetch does nothing.
 func (tx *Txn) Prefetch(table string, key ...any) error {
 	t, err := tx.table(table, false)
 	if err == nil {
@@ -91,8 +91,8 @@ func (tx *Txn) Scan(table string, r Range) (*Rows, error) {
 	return tx.newRows(t.Visible(), stream), nil
 }
 
-// Query runs a SELECT on one table, inside its partitions. Each ? in sql takes
-// the next of args. The result includes this transaction's writes so far.
+// Query runs a SELECT on one table, inside its partitions. Each ? in sql stands for the next of args. The result
+// includes this transaction's writes so far.
 func (tx *Txn) Query(sql string, args ...any) (*Rows, error) {
 	if err := tx.check(); err != nil {
 		return nil, err

@@ -11,30 +11,29 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// Row is one row, whose columns are numbered from 0. The typed getters return
-// the zero value for NULL, for a column of another type and for a column that
-// does not exist; [Row.Scan] reports those as errors. Strings and bytes are copies.
+// Row is one row, whose columns are numbered from 0. The typed getters return the zero value for NULL, for a column of another type and for a
+// column that does not exist. [Row.Scan] reports those cases as errors. The caller may keep the strings and bytes that it gets.
 //
-// One from [Rows] is valid until their next Next, and may then show another row. To keep its values, scan them.
+// A Row from [Rows] is valid until the next call of [Rows.Next], and may then show another row. To keep its values, scan them.
 type Row struct {
-	// It is kept to four fields in four words, which the compiler keeps in registers.
-	origin  *origin
-	batch   *vector.Batch
-	numbers *numbers
-	place   place
+	// A Row has only four fields in four words, so that the compiler keeps it in registers.
+	source   *rowSource
+	batch    *vector.Batch
+	numbers  *windowRow
+	position rowPosition
 }
 
-// place is where a row is in its batch, and which of its numbers are filled in.
-type place struct {
+// rowPosition is where a row is in its batch, and which of its columns have been decoded into the window.
+type rowPosition struct {
 	at           int32
 	ints, floats columnSet
 }
 
-// origin is what a row is from: some Rows, or a table.
-type origin struct {
+// rowSource describes where a row comes from: a Rows, or a point read of a table.
+type rowSource struct {
 	columns []schema.Column
-	// mapping is kept for Rows only, since the origin of a table's rows is shared and never changes.
-	mapping *lastMapping
+	// mapping is set only for a Rows, since the source of point reads is shared and must not change.
+	mapping *mappingCache
 	table   *row.Format
 	// encoded is the row, if it has no batch.
 	encoded []byte
@@ -42,19 +41,19 @@ type origin struct {
 
 func (tx *Txn) foundRow(t *row.Format, found row.Ref) Row {
 	if found.Batch == nil {
-		return Row{origin: &origin{columns: t.Visible(), table: t, encoded: found.Data}}
+		return Row{source: &rowSource{columns: t.Visible(), table: t, encoded: found.Data}}
 	}
-	if tx.origin == nil || tx.origin.table != t {
-		tx.origin = &origin{columns: t.Visible(), table: t}
+	if tx.source == nil || tx.source.table != t {
+		tx.source = &rowSource{columns: t.Visible(), table: t}
 	}
-	return Row{origin: tx.origin, batch: found.Batch, place: place{at: int32(found.At)}}
+	return Row{source: tx.source, batch: found.Batch, position: rowPosition{at: int32(found.At)}}
 }
 
 func (r Row) columns() []schema.Column {
-	if r.origin == nil {
+	if r.source == nil {
 		return nil
 	}
-	return r.origin.columns
+	return r.source.columns
 }
 
 func (r Row) has(i int) bool { return uint(i) < uint(len(r.columns())) }
@@ -66,12 +65,12 @@ func (r Row) value(i int) value.Value {
 	return r.stored(i)
 }
 
-// stored also reads a hidden column.
+// stored is value without the check of i, so it also reads a hidden column.
 func (r Row) stored(i int) value.Value {
 	if r.batch == nil {
-		return r.origin.table.Value(r.origin.encoded, i)
+		return r.source.table.Value(r.source.encoded, i)
 	}
-	return r.batch.Columns[i].Value(int(r.place.at))
+	return r.batch.Columns[i].Value(int(r.position.at))
 }
 
 // IsNull reports whether column i is NULL.
@@ -89,25 +88,33 @@ func (r Row) Bool(i int) bool {
 
 // Int64 returns an Int64 column, or the whole part of a Decimal.
 func (r Row) Int64(i int) int64 {
-	// Like Float64, it is just small enough to be inlined.
-	if r.place.ints>>uint(i)&1 != 0 {
+	// Int64 and Float64 are just small enough to be inlined.
+	if r.position.ints>>uint(i)&1 != 0 {
 		return r.numbers[i].asInt
 	}
 	return r.decodeInt64(i)
 }
 
-func (r Row) decodeInt64(i int) int64 {
+// number returns the type and the word of a numeric column, which for a Float64 is its bits. NULL has the zero type.
+func (r Row) number(i int) (value.Type, int64) {
 	if !r.has(i) {
-		return 0
+		return value.Type{}, 0
 	}
-	var t value.Type
-	var n int64
-	if at := int(r.place.at); r.batch == nil {
-		t, n = r.origin.table.Number(r.origin.encoded, i)
-	} else if v := &r.batch.Columns[i]; v.Type.Kind.Integral() && !v.IsNull(at) {
-		t, n = v.Type, v.Int(at)
+	if r.batch == nil {
+		return r.source.table.Number(r.source.encoded, i)
 	}
-	switch t.Kind {
+	switch at, v := int(r.position.at), &r.batch.Columns[i]; {
+	case v.Type.Kind.Integral() && !v.IsNull(at):
+		return v.Type, v.Int(at)
+	case v.Type.Kind == value.Float64 && !v.IsNull(at):
+		return v.Type, int64(math.Float64bits(v.Float(at)))
+	default:
+		return value.Type{}, 0
+	}
+}
+
+func (r Row) decodeInt64(i int) int64 {
+	switch t, n := r.number(i); t.Kind {
 	case value.Int64:
 		return n
 	case value.Decimal:
@@ -117,30 +124,16 @@ func (r Row) decodeInt64(i int) int64 {
 	}
 }
 
-// Float64 returns a Float64 column, or the float near an Int64 or a Decimal.
+// Float64 returns a Float64 column, or an approximation of an Int64 or a Decimal.
 func (r Row) Float64(i int) float64 {
-	if r.place.floats>>uint(i)&1 != 0 {
+	if r.position.floats>>uint(i)&1 != 0 {
 		return r.numbers[i].asFloat
 	}
 	return r.decodeFloat64(i)
 }
 
 func (r Row) decodeFloat64(i int) float64 {
-	if !r.has(i) {
-		return 0
-	}
-	var t value.Type
-	var n int64
-	if at := int(r.place.at); r.batch == nil {
-		t, n = r.origin.table.Number(r.origin.encoded, i)
-	} else if v := &r.batch.Columns[i]; v.IsNull(at) {
-		return 0
-	} else if v.Type.Kind == value.Float64 {
-		return v.Float(at)
-	} else if v.Type.Kind.Integral() {
-		t, n = v.Type, v.Int(at)
-	}
-	switch t.Kind {
+	switch t, n := r.number(i); t.Kind {
 	case value.Float64:
 		return math.Float64frombits(uint64(n))
 	case value.Int64, value.Decimal:
@@ -153,8 +146,8 @@ func (r Row) decodeFloat64(i int) float64 {
 // Text returns a String or Bytes column, or the exact text of any other.
 func (r Row) Text(i int) string {
 	switch v := r.value(i); {
-	case v.Kind.Variable() && r.batch == nil && 2*len(v.Data) >= len(r.origin.encoded):
-		// The row's memory is its own and never changes, and the text holds on to little more than itself.
+	case v.Kind.Variable() && r.batch == nil && 2*len(v.Data) >= len(r.source.encoded):
+		// No copy is needed: the row's memory never changes, and the text is most of it.
 		return rawbytes.String(v.Data)
 	case v.IsNull() || v.Kind.Variable():
 		return string(v.Data)

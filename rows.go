@@ -11,11 +11,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// Rows is the result of a scan or a query, read as it is produced. It does not
-// see its transaction's later writes, and it ends with the transaction.
+// Rows is the result of a scan or a query, which is read as it is produced. It does not see its transaction's later
+// writes. It is closed after its last row, by [Rows.Close], or when the transaction ends.
 type Rows struct {
 	tx     *Txn
-	origin origin
+	source rowSource
 	// stream is nil once the rows have ended, and err then says why.
 	stream vector.Stream
 	err    error
@@ -30,12 +30,12 @@ type Rows struct {
 }
 
 func (tx *Txn) newRows(columns []schema.Column, stream vector.Stream) *Rows {
-	tx.open = &Rows{tx: tx, origin: origin{columns: columns}, stream: stream, window: noWindow, closed: tx.db.handle().Closed(), nextOpen: tx.open}
+	tx.open = &Rows{tx: tx, source: rowSource{columns: columns}, stream: stream, window: noWindow, closed: tx.db.handle().Closed(), nextOpen: tx.open}
 	return tx.open
 }
 
 // Columns describes the result.
-func (r *Rows) Columns() []Column { return columnsOf(r.origin.columns) }
+func (r *Rows) Columns() []Column { return columnsOf(r.source.columns) }
 
 // Next moves to the next row. It returns false at the end or on an error: see [Rows.Err].
 func (r *Rows) Next() bool {
@@ -59,9 +59,9 @@ func (r *Rows) startRun(from int) bool {
 	r.runStart, r.ints, r.floats = r.at, 0, 0
 	if r.runEnd-r.at >= leastWindowRows {
 		if r.window == noWindow {
-			r.window = spareWindows.Get().(*window)
+			r.window = windowPool.Get().(*window)
 		}
-		r.ints, r.floats = r.window.fill(r.batch.Columns[:min(len(r.batch.Columns), len(r.origin.columns))], r.at, r.runEnd)
+		r.ints, r.floats = r.window.fill(r.batch.Columns[:min(len(r.batch.Columns), len(r.source.columns))], r.at, r.runEnd)
 	}
 	return true
 }
@@ -79,9 +79,9 @@ func (r *Rows) nextBatch() bool {
 			return true
 		}
 	}
-	// Only Next ends the life of the last Row, so rows that are closed early keep their window.
+	// The last Row stays valid until Next is called, so only Next returns the window to the pool, and Close does not.
 	if r.window != noWindow {
-		spareWindows.Put(r.window)
+		windowPool.Put(r.window)
 		r.window = noWindow
 	}
 	return false
@@ -92,10 +92,10 @@ func (r *Rows) Row() Row {
 	if r.batch == nil {
 		return Row{}
 	}
-	return Row{&r.origin, r.batch, r.window.row(r.at - r.runStart), place{int32(r.at), r.ints, r.floats}}
+	return Row{&r.source, r.batch, r.window.row(r.at - r.runStart), rowPosition{int32(r.at), r.ints, r.floats}}
 }
 
-// All yields each row, which is valid until the next, and closes the rows. If they end early, it yields the error last.
+// All yields each row, which is valid until the next one, and then closes the rows. If an error ends the rows early, it is yielded last.
 //
 //	for row, err := range rows.All() {
 func (r *Rows) All() iter.Seq2[Row, error] {
@@ -115,7 +115,7 @@ func (r *Rows) All() iter.Seq2[Row, error] {
 // Err returns the error that ended the rows early, if any.
 func (r *Rows) Err() error { return r.err }
 
-// Close frees the rows before their end. It may be called more than once, and on the nil of a failed call.
+// Close frees the rows before their end. It does nothing on rows that are closed or nil, so it can be deferred.
 func (r *Rows) Close() error {
 	if r != nil {
 		r.finish(nil)
@@ -138,9 +138,9 @@ func (r *Rows) finish(err error) {
 
 // Arrow returns the rows not yet read as Arrow record batches. Use it in place
 // of [Rows.Next], before the transaction ends. Releasing it closes the rows.
-func (r *Rows) Arrow() array.RecordReader { return arrowconv.NewReader(r.origin.columns, unread{r}) }
+func (r *Rows) Arrow() array.RecordReader { return arrowconv.NewReader(r.source.columns, unread{r}) }
 
-// unread is the rest of some Rows as a stream.
+// unread is a vector.Stream of the rows that a Rows has not returned yet.
 type unread struct{ rows *Rows }
 
 func (u unread) Next() (*vector.Batch, error) {

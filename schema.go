@@ -43,12 +43,12 @@ type Index struct {
 	// Name is matched without regard to case.
 	Name    string
 	Columns []string
-	// Unique refuses two rows with equal values in all those columns. A NULL equals nothing.
+	// Unique refuses two rows that are equal in all the columns of the index. A NULL is equal to nothing.
 	Unique bool
 }
 
-// Expiry deletes each row in the background once the time in a Timestamp column lies After in the past.
-// Until then the row is read as any other. A NULL never expires, and the zero value expires nothing.
+// Expiry makes a table's rows expire. A row is deleted in the background once the time in Column, a Timestamp column, is older than After.
+// Until it is deleted, it is read like any other row. A NULL never expires, and the zero Expiry expires nothing.
 type Expiry struct {
 	Column string
 	After  time.Duration
@@ -59,9 +59,8 @@ type Schema struct {
 	// Name is matched without regard to case.
 	Name    string
 	Columns []Column
-	// Key names the columns that identify and order the rows. A table without
-	// one numbers its rows as they are inserted, in a hidden column that a
-	// query can name as _rowid, and that Get, Delete and Range take as the key.
+	// Key names the columns that identify and order the rows. A table without a key numbers its rows as they are inserted, in a
+	// hidden column. A query can name that column as _rowid, and Get, Delete and Range take it as the key.
 	Key     []string
 	Indexes []Index
 	Expiry  Expiry

@@ -2,16 +2,13 @@ package kivi
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"iter"
 	"reflect"
-
-	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// InsertStruct is [Txn.Insert] with the fields of a struct, or of a pointer to one. Each field needs a column.
-// A column without a field is NULL.
+// InsertStruct is [Txn.Insert] with the values in the fields of a struct, or of a pointer to a struct. Each field
+// must match a column, as the package comment describes. A column without a field is NULL.
 func (tx *Txn) InsertStruct(table string, source any) error {
 	values, err := tx.valuesOf(table, source)
 	if err != nil {
@@ -39,7 +36,7 @@ func (tx *Txn) valuesOf(table string, source any) ([]any, error) {
 		return nil, fmt.Errorf("table %q: a struct or a pointer to one is needed, and got %s", t.Name, describe(source))
 	}
 	if tx.mapping == nil {
-		tx.mapping = new(lastMapping)
+		tx.mapping = new(mappingCache)
 	}
 	m, err := tx.mapping.of(v.Type(), t.Visible())
 	if err == nil && m.unmatched != "" {
@@ -62,15 +59,15 @@ func describe(argument any) string {
 	return fmt.Sprintf("%T", argument)
 }
 
-// ScanStruct is [Row.Scan] into the fields of the struct that dest points to. Each field needs
-// a column. A column without a field is skipped, so a column may be added under a running program.
+// ScanStruct is [Row.Scan] into the fields of the struct that dest points to. Each field must match a column. A
+// column without a field is skipped, so that adding a column does not break a running program.
 func (r Row) ScanStruct(dest any) error {
 	v := reflect.ValueOf(dest)
 	if v.Kind() != reflect.Pointer || v.Elem().Kind() != reflect.Struct {
 		return fmt.Errorf("a pointer to a struct is needed, and got %s", describe(dest))
 	}
-	last, columns := new(lastMapping), r.columns()
-	if from := r.origin; from != nil && from.table == nil {
+	last, columns := new(mappingCache), r.columns()
+	if from := r.source; from != nil && from.table == nil {
 		last = cmp.Or(from.mapping, last)
 		from.mapping = last
 	}
@@ -106,26 +103,4 @@ func Structs[T any](rows *Rows) iter.Seq2[T, error] {
 			}
 		}
 	}
-}
-
-// lastMapping spares a loop the matching of fields with columns.
-type lastMapping struct {
-	fieldMapping
-	structType reflect.Type
-	// first stands for the columns, which never change.
-	first *schema.Column
-}
-
-func (l *lastMapping) of(structType reflect.Type, columns []schema.Column) (_ *fieldMapping, err error) {
-	if len(columns) == 0 {
-		return nil, errors.New("there is no row")
-	}
-	if l.structType != structType || l.first != &columns[0] {
-		*l = lastMapping{}
-		if l.fieldMapping, err = matchFields(structType, columns); err != nil {
-			return nil, err
-		}
-		l.structType, l.first = structType, &columns[0]
-	}
-	return &l.fieldMapping, nil
 }

@@ -5,37 +5,34 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// Insert adds a row, given a value for each column in order, or fails with [ErrDuplicateKey].
+// Insert adds a row, given a value for each column in order. It fails with [ErrDuplicateKey] if the key, or a value of a unique index, exists.
 func (tx *Txn) Insert(table string, values ...any) error {
-	return tx.withRoom(dataBytes(values...), func() error { return tx.insert(table, values) })
+	return tx.writeRow(table, values, false)
 }
 
-func (tx *Txn) insert(table string, values []any) error {
-	t, err := tx.encodeRow(table, values)
-	if err != nil {
-		return err
-	}
-	if t.HiddenKey {
-		return tx.backend.Put(t, tx.key, tx.row)
-	}
-	return tx.backend.Insert(t, tx.key, tx.row)
-}
-
-// Put adds a row, or replaces the row with the same key. It reads that only if the table
-// has indexes, and can then fail with [ErrDuplicateKey].
+// Put adds a row, given a value for each column in order, or replaces the row with the same key. It reads the old row only if the
+// table has indexes. It fails with [ErrDuplicateKey] if a unique index has the values for another row.
 func (tx *Txn) Put(table string, values ...any) error {
-	return tx.withRoom(dataBytes(values...), func() error { return tx.put(table, values) })
+	return tx.writeRow(table, values, true)
 }
 
-func (tx *Txn) put(table string, values []any) error {
-	t, err := tx.encodeRow(table, values)
-	if err != nil {
-		return err
-	}
-	return tx.backend.Put(t, tx.key, tx.row)
+func (tx *Txn) writeRow(table string, values []any, replace bool) error {
+	return tx.withMemory(dataBytes(values), func() error {
+		t, err := tx.encodeRow(table, values)
+		if err != nil {
+			return err
+		}
+		// A hidden key is new, so it needs no check for a duplicate.
+		if replace || t.HiddenKey {
+			return tx.backend.Put(t, tx.key, tx.row)
+		}
+		return tx.backend.Insert(t, tx.key, tx.row)
+	})
 }
 
 // Delete removes the row with this key. A missing row is no error.
@@ -50,7 +47,7 @@ func (tx *Txn) Delete(table string, key ...any) error {
 	return tx.backend.Put(t, tx.key, nil)
 }
 
-// Set changes some columns of the row with this key, or fails with [ErrNotFound]. The key itself can't be changed.
+// Set changes the named columns of the row with this key, or fails with [ErrNotFound]. A column of the key can't be changed.
 func (tx *Txn) Set(table string, key []any, columns map[string]any) error {
 	t, err := tx.table(table, true)
 	if err != nil {
@@ -83,7 +80,7 @@ func (tx *Txn) Set(table string, key []any, columns map[string]any) error {
 		}
 		bytes += len(values[i].Data)
 	}
-	return tx.withRoom(bytes, func() error {
+	return tx.withMemory(bytes, func() error {
 		tx.row = t.Start(tx.row, 0)
 		for i, v := range values {
 			tx.row = t.Set(tx.row, i, v)
@@ -95,10 +92,10 @@ func (tx *Txn) Set(table string, key []any, columns map[string]any) error {
 	})
 }
 
-// DeleteRange removes the rows from from, inclusive, to to, exclusive. Each is some leading columns
-// of the key, and nil is open. It counts as a write of every key there, present or not.
+// DeleteRange removes the rows whose keys are at least from and less than to. Each bound has values for some leading columns of the key, and
+// nil means no bound. For conflicts, it counts as a write of every key in the range, whether a row has that key or not.
 //
-// Its cost does not depend on the number of rows, unless the table has indexes and the range is not all of it.
+// Its cost does not depend on the number of rows, unless the table has indexes and the range is not the whole table.
 func (tx *Txn) DeleteRange(table string, from, to []any) error {
 	t, err := tx.table(table, true)
 	if err != nil {
@@ -112,4 +109,34 @@ func (tx *Txn) DeleteRange(table string, from, to []any) error {
 		return err
 	}
 	return tx.backend.DeleteRange(t, keys)
+}
+
+// dataBytes returns the total size of the strings and byte slices among values.
+func dataBytes(values []any) (bytes int) {
+	for _, x := range values {
+		switch x := x.(type) {
+		case string:
+			bytes += len(x)
+		case []byte:
+			bytes += len(x)
+		}
+	}
+	return bytes
+}
+
+// withMemory runs a write whose row has about the given size. For a large row it first reserves memory, if the
+// budget is in this process, and afterwards drops the row buffer.
+func (tx *Txn) withMemory(bytes int, write func() error) error {
+	if bytes <= admission.LargeBytes || tx.ended {
+		return write()
+	}
+	if local, ok := tx.backend.(backend.Budgeted); ok {
+		leave, err := local.Admit(int64(bytes))
+		if err != nil {
+			return err
+		}
+		defer leave()
+	}
+	defer func() { tx.row = nil }()
+	return write()
 }

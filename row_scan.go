@@ -10,8 +10,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// Scan copies the columns into dest, which has a pointer for each, or nil to
-// skip it. A NULL needs a pointer to a pointer, to a slice or to any, or a [sql.Scanner].
+// Scan copies the row's columns into dest, which has a pointer for each column, or nil to skip it. A NULL can be scanned only into a
+// pointer, a byte slice, an any or a [sql.Scanner]. A value that does not fit its destination is an error.
 func (r Row) Scan(dest ...any) error {
 	columns := r.columns()
 	if len(dest) != len(columns) {

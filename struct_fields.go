@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"database/sql"
 	"database/sql/driver"
+	"errors"
 	"fmt"
 	"reflect"
 	"slices"
@@ -17,7 +18,7 @@ import (
 // fieldPath leads to a field, as for reflect.Value.FieldByIndex.
 type fieldPath []int
 
-// fieldMapping is the field of each column, or nil.
+// fieldMapping has the path of the struct field for each column, or nil for a column without a field.
 type fieldMapping struct {
 	paths []fieldPath
 	// unmatched names a field that has no column, if there is one.
@@ -25,7 +26,7 @@ type fieldMapping struct {
 }
 
 type structField struct {
-	// column is the tag, or else the name.
+	// column is the field's tag, or else its name.
 	name, column string
 	path         fieldPath
 }
@@ -38,7 +39,7 @@ func fieldsOf(t reflect.Type) []structField {
 		return fields.([]structField)
 	}
 	var fields []structField
-	// The fields below one that is left out, or that is a value itself, don't count.
+	// closed has the fields whose inner fields don't count, because they are left out or are the value of one column.
 	var closed []fieldPath
 	for _, f := range reflect.VisibleFields(t) {
 		tag := f.Tag.Get("kivi")
@@ -66,7 +67,7 @@ func isColumnGroup(t reflect.Type) bool {
 		!pointer.Implements(reflect.TypeFor[sql.Scanner]()) && !pointer.Implements(reflect.TypeFor[driver.Valuer]())
 }
 
-// matchFields gives each field of a struct type the column of its name: the same, or else but for case, or else but for underscores too.
+// matchFields matches each field of a struct type to a column by name: exactly, or else ignoring case, or else ignoring underscores too.
 func matchFields(t reflect.Type, columns []schema.Column) (fieldMapping, error) {
 	m := fieldMapping{paths: make([]fieldPath, len(columns))}
 	for _, f := range fieldsOf(t) {
@@ -114,4 +115,26 @@ func fieldPointer(v reflect.Value, path fieldPath) reflect.Value {
 		v = v.Field(i)
 	}
 	return v.Addr()
+}
+
+// mappingCache keeps the last fieldMapping, so that a loop matches fields to columns only once.
+type mappingCache struct {
+	fieldMapping
+	structType reflect.Type
+	// first identifies the slice of columns, which never changes.
+	first *schema.Column
+}
+
+func (l *mappingCache) of(structType reflect.Type, columns []schema.Column) (_ *fieldMapping, err error) {
+	if len(columns) == 0 {
+		return nil, errors.New("there is no row")
+	}
+	if l.structType != structType || l.first != &columns[0] {
+		*l = mappingCache{}
+		if l.fieldMapping, err = matchFields(structType, columns); err != nil {
+			return nil, err
+		}
+		l.structType, l.first = structType, &columns[0]
+	}
+	return &l.fieldMapping, nil
 }

@@ -11,37 +11,39 @@ import (
 
 const (
 	windowRows, windowColumns = 128, 8
-	// leastWindowRows is the shortest run that repays the decoding.
+	// leastWindowRows is the shortest run of rows that is worth decoding ahead.
 	leastWindowRows = 8
 )
 
-// window has the first columns of a run of rows, where those are Int64 or Float64 and have no NULLs.
-// They are decoded ahead, so that a getter is one load and no call. The last is spare, so that a view from any row fits.
+// window has the decoded values of a run of rows, for those of the first columns that are Int64 or Float64 and have no NULLs. A getter is
+// then one load and no call. The extra column is padding, so that a windowRow at any row lies within the window.
 type window [windowColumns + 1]struct {
 	ints   [windowRows]int64
 	floats [windowRows]float64
 }
 
-// numbers is a window as it looks from one of its rows.
-type numbers [windowColumns]struct {
+// windowRow is a window seen from one of its rows: the same memory, shifted so that the row's values come first in each array.
+type windowRow [windowColumns]struct {
 	asInt   int64
 	_       [windowRows - 1]int64
 	asFloat float64
 	_       [windowRows - 1]float64
 }
 
-func (w *window) row(at int) *numbers { return rawbytes.From[numbers](&w[0].ints[at&(windowRows-1)]) }
+func (w *window) row(at int) *windowRow {
+	return rawbytes.From[windowRow](&w[0].ints[at&(windowRows-1)])
+}
 
 // columnSet has a bit for each column of a window.
 type columnSet uint8
 
 var (
-	spareWindows = sync.Pool{New: func() any { return new(window) }}
-	// noWindow is never written, and stands in until a run is long enough.
+	windowPool = sync.Pool{New: func() any { return new(window) }}
+	// noWindow is a placeholder that is never written. Rows use it until a run is long enough for a window.
 	noWindow = new(window)
 )
 
-// fill decodes the rows from one up to another, and returns the columns that it has taken.
+// fill decodes the rows in [from, to), and returns the columns that it has decoded.
 func (w *window) fill(columns []vector.Vector, from, to int) (ints, floats columnSet) {
 	for i := range min(len(columns), windowColumns) {
 		v := &columns[i]
