@@ -19,15 +19,15 @@ var (
 	errBadToken = fmt.Errorf("%w: the token is not among the node's credentials; it may have been revoked", errs.ErrDenied)
 )
 
-// access is who calls on a connection.
+// access is what is known of the caller on a connection.
 type access struct {
-	// lacksTLS says that it is plain, though the node has a certificate. It is only told so.
+	// lacksTLS is set for a plain connection to a node that has a certificate. Such a caller only gets an error.
 	lacksTLS bool
-	// mayBeNode says that it has shown a node's certificate, or that nodes have none.
+	// mayBeNode is set if the caller has shown a node's certificate, or if this cluster uses no certificates.
 	mayBeNode bool
 	// right is auth.Anyone until Hello has succeeded.
 	right auth.Right
-	// token is set if that is where the right comes from.
+	// token is the hash of the token that gave the right, or nil.
 	token *auth.Hash
 }
 
@@ -44,7 +44,7 @@ func (s *session) permit(call wire.Call) error {
 	if err := s.need(call.Right, call.Name); err != nil || call.Name == string(wire.Hello) || call.Name == string(probeCall) {
 		return err
 	}
-	return s.awaitAssembly()
+	return s.awaitStart()
 }
 
 func (s *session) need(right auth.Right, what string) error {
@@ -65,11 +65,11 @@ func withArticle(right auth.Right) string {
 	return "the " + right.String()
 }
 
-// hello settles the caller's right, for as long as the connection lasts, and tells a client how the node is.
+// hello fixes the caller's right for as long as the connection lasts, and tells a client the state of the node.
 func (s *session) hello(_ context.Context, g wire.Greeting) (wire.Greeting, error) {
 	ping := s.right != auth.Anyone
 	if !ping {
-		if err := s.letIn(g); err != nil {
+		if err := s.authorize(g); err != nil {
 			return wire.Greeting{}, err
 		}
 	}
@@ -77,9 +77,9 @@ func (s *session) hello(_ context.Context, g wire.Greeting) (wire.Greeting, erro
 	if s.right == auth.Node {
 		return reply, nil
 	}
-	reply.Idle, reply.RequestBytes = s.gate.idleConn, clientRequestBytes
-	if s.cluster.halted() != nil {
-		// It names no cluster, so that clients go to the nodes that are in the right one.
+	reply.Idle, reply.RequestBytes = s.conns.idleConn, clientRequestBytes
+	if s.cluster.trust.halted() != nil {
+		// The reply names no cluster, so that clients go to the nodes that are in the right cluster.
 		return reply, nil
 	}
 	reply.Cluster, reply.Serving = s.cluster.name, s.ready()
@@ -90,11 +90,11 @@ func (s *session) hello(_ context.Context, g wire.Greeting) (wire.Greeting, erro
 			reply.Members = append(reply.Members, member.Address)
 		}
 	}
-	reply.Referral = l.Address(s.cluster.referral(l, g.Client, ping))
+	reply.Referral = l.Address(s.cluster.referrals.next(l, s.cluster.self, g.Client, ping))
 	return reply, nil
 }
 
-func (s *session) letIn(g wire.Greeting) error {
+func (s *session) authorize(g wire.Greeting) error {
 	if s.lacksTLS {
 		return s.refuse(noHandshake, errNoTLS)
 	}
@@ -102,24 +102,24 @@ func (s *session) letIn(g wire.Greeting) error {
 		return s.refuse(wrongProtocol, err)
 	}
 	if g.Client == 0 && s.mayBeNode {
-		s.gate.admitPeer(s.visit)
+		s.conns.acceptPeer(s.conn)
 		s.right = auth.Node
 		return nil
 	}
-	if err := s.awaitAssembly(); err != nil {
+	if err := s.awaitStart(); err != nil {
 		return err
 	}
 	right, token, err := s.authenticate(g.Token)
 	if err != nil {
 		return s.refuse(badCredential, err)
 	}
-	if err := s.gate.seat(s, g.Client); err != nil {
-		return s.refuse(noSeat, err)
+	if err := s.conns.acceptClient(s, g.Client); err != nil {
+		return s.refuse(tooManyConns, err)
 	}
 	s.right, s.token = right, token
 	// A client takes a lost connection as its cue to go to another node.
-	keep := context.AfterFunc(s.closing, s.visit.end)
-	context.AfterFunc(s.visit.cutOff, func() { keep() })
+	keep := context.AfterFunc(s.closing, s.conn.close)
+	context.AfterFunc(s.conn.ctx, func() { keep() })
 	return nil
 }
 

@@ -28,7 +28,7 @@ var clientCalls = map[auth.Right]string{
 }
 
 func TestEveryCallChecksItsRight(t *testing.T) {
-	s := newSite(t, secured)
+	s := newTestNode(t, secured)
 	needs := map[string]auth.Right{}
 	for right, names := range clientCalls {
 		for name := range strings.FieldsSeq(names) {
@@ -36,7 +36,7 @@ func TestEveryCallChecksItsRight(t *testing.T) {
 		}
 	}
 	for right := auth.Read; right <= auth.Admin; right++ {
-		for call := range handlers().Calls() {
+		for _, call := range handlers() {
 			needed, listed := needs[call.Name]
 			if !listed {
 				needed = auth.Node
@@ -49,19 +49,19 @@ func TestEveryCallChecksItsRight(t *testing.T) {
 			}
 		}
 	}
-	for call := range handlers().Calls() {
-		reply := handlers().Answer(s.ctx, &session{Node: s.Node, visit: &visit{socket: nowhere{}}}, []byte(call.Name), nil, nil)
+	for _, call := range handlers() {
+		reply := handlers().Answer(s.ctx, &session{Node: s.Node, conn: &connection{socket: nowhere{}}}, []byte(call.Name), nil, nil)
 		check.Equal(t, strings.Contains(string(reply), kivi.ErrDenied.Error()), call.Name != string(wire.Hello))
 	}
 }
 
 func TestAReaderWritesThroughNoStep(t *testing.T) {
-	s := newSite(t, secured)
+	s := newTestNode(t, secured)
 	table, k := s.layouts.Current().Tables()[0], key.Append(nil, value.OfInt(1))
 	deletion := mvcc.Writes(nil).AppendWrite(table.ID, k, nil)
 	erasure := mvcc.Writes(nil).Append(mvcc.DeleteRange(table.ID, mvcc.RangeTombstone{}))
 	c := s.connect(1, auth.Read)
-	for call := range handlers().Calls() {
+	for _, call := range handlers() {
 		if !strings.HasPrefix(call.Name, "/kivi/txn/") || call.Name == string(wire.Rollback) {
 			continue
 		}
@@ -70,7 +70,7 @@ func TestAReaderWritesThroughNoStep(t *testing.T) {
 				step.Begin, step.Table, step.Key = &backend.TxnOptions{Deferred: deferred}, table.ID, k
 				_, err := wire.Method[wire.Step, wire.Outcome](call.Name).Call(s.ctx, c, step)
 				check.Is(t, err, kivi.ErrDenied)
-				check.Equal(t, s.gate.census().transactions, 0)
+				check.Equal(t, s.conns.stats().transactions, 0)
 			}
 		}
 	}
@@ -89,7 +89,7 @@ func TestAReaderWritesThroughNoStep(t *testing.T) {
 }
 
 func TestCredentialsChangeWithoutARestart(t *testing.T) {
-	s := newSite(t, func(s *site, l *limits) {
+	s := newTestNode(t, func(s *testNode, l *limits) {
 		secured(s, l)
 		l.tick = time.Millisecond
 	})
@@ -113,7 +113,7 @@ func TestCredentialsChangeWithoutARestart(t *testing.T) {
 }
 
 func TestWhoIsLetIn(t *testing.T) {
-	s := newSite(t, secured)
+	s := newTestNode(t, secured)
 	foreign, err := auth.OpenAuthority(t.TempDir())
 	check.OK(t, err)
 	distrust, err := auth.Trusting(foreign.File)
@@ -135,13 +135,13 @@ func TestWhoIsLetIn(t *testing.T) {
 	}
 	_, err = join("")
 	check.Is(t, err, kivi.ErrDenied, "--certs")
-	stranger, err := foreign.MakeNode("b")
+	v, err := foreign.MakeNode("b")
 	check.OK(t, err)
-	_, err = join(stranger)
+	_, err = join(v)
 	check.Is(t, err, kivi.ErrDenied, "certificate")
 
 	// Neither an admin's token nor another CA's certificate makes a node.
-	strangerCerts, err := auth.Load(stranger)
+	strangerCerts, err := auth.Load(v)
 	check.OK(t, err)
 	posing := s.tls.Clone()
 	posing.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
@@ -155,13 +155,13 @@ func TestWhoIsLetIn(t *testing.T) {
 }
 
 func TestAClientWithTLSIsToldOfANodeWithout(t *testing.T) {
-	s := newSite(t, plain)
+	s := newTestNode(t, plain)
 	_, err := client.Dial(s.ctx, s.Addr(), client.Options{TLS: &tls.Config{}})
 	check.Is(t, err, errors.ErrUnsupported, "does not use TLS")
 }
 
 func TestOtherProtocolVersionsAreNamed(t *testing.T) {
-	s := newSite(t, plain)
+	s := newTestNode(t, plain)
 	for _, g := range []wire.Greeting{{Protocol: 7}, {Protocol: 7, Client: 1}} {
 		_, err := wire.Dial(s.ctx, s.Addr(), nil, g)
 		check.Is(t, err, errors.ErrUnsupported, "protocol 7", " 1;")
@@ -198,7 +198,7 @@ func TestAnOpenAddressNeedsSecurityOrInsecure(t *testing.T) {
 }
 
 func TestANodeGoesByItsAdvertisedAddress(t *testing.T) {
-	s := newSite(t, func(s *site, _ *limits) { s.options.Advertise = "localhost:1" })
+	s := newTestNode(t, func(s *testNode, _ *limits) { s.options.Advertise = "localhost:1" })
 	check.Equal(t, s.Addr(), "localhost:1")
 	c, err := wire.Dial(s.ctx, s.listener.Addr().String(), nil, wire.Greeting{Protocol: wire.Protocol, Client: 1})
 	check.OK(t, err)

@@ -10,11 +10,11 @@ import (
 // largePeerBytes lies above a group of ordinary commits and a message of a move, which must never wait.
 const largePeerBytes = 8 << 20
 
-// budget is the memory of the calls that a node is receiving or answering. Clients and other nodes each
-// have their own, since a client's call may hold its place while it waits for another node's answer.
+// budget limits the memory of the calls that a node is receiving or answering. Clients and peers have separate
+// budgets, since a client's call may hold its memory while it waits for a peer's answer.
 type budget struct {
 	clientInbox, peerInbox wire.Inbox
-	// Clients' large calls share the node's own Room with the writes of its DB. medium keeps their lesser calls from queueing behind those.
+	// Clients' large calls share the node's admission queue with the writes of its DB. medium keeps smaller calls from waiting behind them.
 	medium, peers *admission.Queue
 }
 
@@ -27,9 +27,9 @@ func (n *Node) newBudget() *budget {
 	}
 }
 
-// roomFor is that of the session's admission.Pass.
-func (s *session) roomFor(bytes int64) *admission.Queue {
-	switch peer := s.visit.peer.Load(); {
+// queueFor returns the admission queue for a message of this size, or nil if the message need not wait.
+func (s *session) queueFor(bytes int64) *admission.Queue {
+	switch peer := s.conn.peer.Load(); {
 	case peer && bytes > largePeerBytes:
 		return s.budget.peers
 	case peer:
@@ -43,18 +43,18 @@ func (s *session) roomFor(bytes int64) *admission.Queue {
 
 // Inbox implements wire.Budget.
 func (s *session) Inbox() *wire.Inbox {
-	if s.visit.peer.Load() {
+	if s.conn.peer.Load() {
 		return &s.budget.peerInbox
 	}
 	return &s.budget.clientInbox
 }
 
-// Admit implements wire.Budget. The gate does not take the wait for idleness.
+// Admit implements wire.Budget. A connection that waits here does not count as idle.
 func (s *session) Admit(ctx context.Context, bytes int) error {
 	s.admitting.Store(true)
 	defer s.admitting.Store(false)
-	return s.pass.Need(ctx, int64(bytes))
+	return s.reservation.Need(ctx, int64(bytes))
 }
 
 // Replied implements wire.Budget.
-func (s *session) Replied() { s.pass.End() }
+func (s *session) Replied() { s.reservation.End() }

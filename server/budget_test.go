@@ -16,25 +16,25 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-func smallBudget(s *site, _ *limits) { s.options.MemoryBytes = 16 << 20 }
+func smallBudget(s *testNode, _ *limits) { s.options.MemoryBytes = 16 << 20 }
 
-func (s *site) putBlob(db *kivi.DB, k, size int) error {
+func (s *testNode) putBlob(db *kivi.DB, k, size int) error {
 	return db.Update(s.ctx, func(tx *kivi.Txn) error { return tx.Put("blobs", k, bytes.Repeat([]byte{byte(k)}, size)) })
 }
 
-func (s *site) createBlobs(db *kivi.DB) {
+func (s *testNode) createBlobs(db *kivi.DB) {
 	columns := []kivi.Column{{Name: "k", Type: kivi.Int64}, {Name: "data", Type: kivi.Bytes}}
 	check.OK(s, db.CreateTable(s.ctx, kivi.Schema{Name: "blobs", Key: []string{"k"}, Columns: columns}))
 }
 
-func (s *site) spooled() int {
+func (s *testNode) spooled() int {
 	files, _ := os.ReadDir(filepath.Join(s.settings.Dir, "spill"))
 	return len(files)
 }
 
 func TestWaitingRequestsLieOnDiskAndHoldUpNoLesserOnes(t *testing.T) {
 	const callers, size = 4, 3 << 20
-	s := newSite(t, smallBudget)
+	s := newTestNode(t, smallBudget)
 	db := s.dial(auth.Admin)
 	s.createBlobs(db)
 	// Each of these fills the room, and the next steps in when one is overdue.
@@ -54,7 +54,7 @@ func TestWaitingRequestsLieOnDiskAndHoldUpNoLesserOnes(t *testing.T) {
 	for k := range callers {
 		puts.Go(func() error { return s.putBlob(db, k, size) })
 	}
-	s.eventually("the requests to wait", func() bool { return s.gate.census().clients >= callers && s.admitting() == callers })
+	s.eventually("the requests to wait", func() bool { return s.conns.stats().clientConns >= callers && s.admitting() == callers })
 	if held := s.budget.clientInbox.Held(); held > s.budget.clientInbox.Limit+2*callers<<16 || s.spooled() == 0 {
 		t.Fatalf("%d bytes wait in memory, and %d files on disk", held, s.spooled())
 	}
@@ -79,10 +79,10 @@ func TestWaitingRequestsLieOnDiskAndHoldUpNoLesserOnes(t *testing.T) {
 }
 
 // admitting counts the sessions whose request waits for room.
-func (s *site) admitting() (count int) {
-	s.gate.mu.Lock()
-	defer s.gate.mu.Unlock()
-	for _, session := range s.gate.seated {
+func (s *testNode) admitting() (count int) {
+	s.conns.mu.Lock()
+	defer s.conns.mu.Unlock()
+	for _, session := range s.conns.sessions {
 		if session.admitting.Load() {
 			count++
 		}
@@ -91,7 +91,7 @@ func (s *site) admitting() (count int) {
 }
 
 func TestAStalledSenderHoldsUpNobodyAndLeavesNothing(t *testing.T) {
-	s := newSite(t, smallBudget)
+	s := newTestNode(t, smallBudget)
 	db := s.dial(auth.Admin)
 	s.createBlobs(db)
 	conn := s.socket()
@@ -108,7 +108,7 @@ func TestAStalledSenderHoldsUpNobodyAndLeavesNothing(t *testing.T) {
 
 	check.OK(t, s.putBlob(db, 1, 5<<20))
 	s.eventually("the gate to end the connection", func() bool {
-		s.pass(int(s.gate.idleConn / s.gate.tick))
+		s.pass(int(s.conns.idleConn / s.conns.tick))
 		return s.budget.clientInbox.Held() == 0 && s.spooled() == 0
 	})
 }

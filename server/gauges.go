@@ -10,14 +10,14 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/backend"
 )
 
-// gauges is a prometheus.Collector of what is looked up at each scrape.
+// gauges is a prometheus.Collector of the values that are read at each scrape.
 type gauges struct{ *Node }
 
-// Describe names nothing ahead, so that what can't be known is left out.
+// Describe declares no metric in advance, so that Collect may leave out a value that is not known.
 func (gauges) Describe(chan<- *prometheus.Desc) {}
 
 func (g gauges) Collect(out chan<- prometheus.Metric) {
-	g.collectCallers(out)
+	g.collectConnections(out)
 	g.collectStore(out)
 	g.collectCluster(out)
 	g.collectConcurrency(out)
@@ -49,11 +49,11 @@ func oneIf(condition bool) float64 {
 	return 0
 }
 
-func (g gauges) collectCallers(s scrape) {
-	c := g.gate.census()
+func (g gauges) collectConnections(s scrape) {
+	c := g.conns.stats()
 	s.family(prometheus.GaugeValue, "kivi_connections", "Open connections.", "caller",
-		map[string]int64{"client": int64(c.clients), "node": int64(c.peers), "unknown": int64(c.strangers)})
-	s.gauge("kivi_connections_limit", "The connections that clients may have.", float64(g.gate.seats))
+		map[string]int64{"client": int64(c.clientConns), "node": int64(c.peers), "unknown": int64(c.pending)})
+	s.gauge("kivi_connections_limit", "The connections that clients may have.", float64(g.conns.maxClientConns))
 	s.gauge("kivi_transactions_open", "Open transactions of clients.", float64(c.transactions))
 	s.gauge("kivi_transaction_age_seconds", "The age of the oldest of those, whose snapshot keeps old versions alive.", c.oldest.Seconds())
 	b, large := g.budget, g.node.AdmissionQueue()
@@ -90,11 +90,11 @@ func (g gauges) collectStore(s scrape) {
 	}
 	s.family(prometheus.GaugeValue, "kivi_disk_bytes", "The files in each folder of the node's directory.", "folder", used)
 	if usage, err := fs.GetDiskUsage(g.settings.Dir); err == nil {
-		s.gauge("kivi_disk_free_bytes", "Room on the disk of the node's directory.", float64(usage.AvailBytes))
+		s.gauge("kivi_disk_free_bytes", "Free space on the disk of the node's directory.", float64(usage.AvailBytes))
 	}
 }
 
-// bytesUnder skips what is deleted while it looks.
+// bytesUnder returns the size of the files below dir. It skips a file that is deleted meanwhile.
 func bytesUnder(fs vfs.FS, dir string) (bytes int64) {
 	names, _ := fs.List(dir)
 	for _, name := range names {
@@ -118,7 +118,7 @@ func (g gauges) collectCluster(s scrape) {
 	}
 	s.family(prometheus.GaugeValue, "kivi_nodes", "The members of the cluster.", "state", states)
 	s.gauge("kivi_leader", "1 on the node that orders the commits.", oneIf(self.Leader))
-	s.gauge("kivi_voter_failed", "1 if this node's etcd has failed, and votes no more until the node is started again.", oneIf(g.cluster.voterFailure() != nil))
+	s.gauge("kivi_voter_failed", "1 if this node's etcd has failed, and votes no more until the node is started again.", oneIf(g.cluster.metadata.memberFailure() != nil))
 	s.family(prometheus.GaugeValue, "kivi_partitions", "The partitions on this node.", "role",
 		map[string]int64{"owner": int64(self.Partitions), "replica": int64(self.Replicas)})
 	received := g.mover.Received()
@@ -148,5 +148,5 @@ func (g gauges) collectDamage(s scrape) {
 	s.counter("kivi_damaged_blocks_found_total", "The damaged blocks that reads and the scrub have found on this node.", float64(repairs.Found))
 	s.counter("kivi_damaged_copies_dropped_total", "The damaged copies of partitions that this node has given up, so that they are rebuilt.", float64(repairs.Dropped))
 	s.counter("kivi_scrubbed_bytes_total", "What the background scrub has read.", float64(g.store.ScrubbedBytes()))
-	s.gauge("kivi_directory_stale", "1 if this node was started on an older copy of its directory.", oneIf(g.cluster.discarded.Load()))
+	s.gauge("kivi_directory_stale", "1 if this node was started on an older copy of its directory.", oneIf(g.cluster.verifier.wasStale()))
 }

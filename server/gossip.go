@@ -2,8 +2,6 @@ package server
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -11,169 +9,54 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/wait"
-	"github.com/kivi-engine/kivi/internal/cluster/auth"
 	"github.com/kivi-engine/kivi/internal/cluster/etcd"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
-	"github.com/kivi-engine/kivi/internal/store/catalog"
 	"github.com/kivi-engine/kivi/internal/store/lineage"
 )
 
-const (
-	gossipCall wire.Method[news, news]            = "/kivi/peer/Gossip"
-	offerCall  wire.Method[etcd.Offer, wire.None] = "/kivi/meta/Offer"
-	tendCall   wire.Method[wire.None, news]       = "/kivi/meta/Tend"
-)
+const gossipCall wire.Method[gossipMessage, gossipMessage] = "/kivi/peer/Gossip"
 
 const (
-	// gossipPause is the time between rounds, and gossipTime bounds one exchange.
-	gossipPause = time.Second
-	gossipTime  = 2 * time.Second
-	// settleTime bounds a new node's wait for the seats to be given out.
-	settleTime = 30 * time.Second
+	gossipInterval = time.Second
+	gossipTimeout  = 2 * time.Second
 )
 
-// news is what nodes tell each other without the help of etcd.
-type news struct {
-	Members contacts    `cbor:"1,keyasint"`
-	Roster  etcd.Roster `cbor:"2,keyasint,omitzero"`
-	// Standing is the teller's.
-	Standing etcd.Standing `cbor:"3,keyasint,omitzero"`
-	// From and Stamp are the teller's too, and Seen has what it knows of all nodes.
-	From  layout.NodeID  `cbor:"4,keyasint,omitempty"`
-	Stamp lineage.Stamp  `cbor:"5,keyasint,omitzero"`
-	Seen  lineage.Stamps `cbor:"6,keyasint,omitempty"`
+// gossipMessage is what nodes tell each other without the help of etcd.
+type gossipMessage struct {
+	Members     contacts        `cbor:"1,keyasint"`
+	EtcdMembers etcd.MemberList `cbor:"2,keyasint,omitzero"`
+	// EtcdStatus, From and Stamp describe the sender. Seen has the stamps that it knows of all nodes.
+	EtcdStatus etcd.MemberStatus `cbor:"3,keyasint,omitzero"`
+	From       layout.NodeID     `cbor:"4,keyasint,omitempty"`
+	Stamp      lineage.Stamp     `cbor:"5,keyasint,omitzero"`
+	Seen       lineage.Stamps    `cbor:"6,keyasint,omitempty"`
 }
 
-func handleGossip(mux wire.Mux[*session]) {
-	// A node that is not trusted takes part too, since this is how it finds out.
-	wire.Handle(mux, gossipCall, auth.Node, func(s *session, _ context.Context, heard news) (news, error) {
-		if s.peer == nil {
-			return news{}, errNotPeer
-		}
-		s.cluster.hear(heard)
-		return s.cluster.news(), s.cluster.halted()
-	})
-	handleSeat(mux, offerCall, func(seat *etcd.Member, ctx context.Context, offer etcd.Offer) (wire.None, error) {
-		return wire.None{}, seat.Take(ctx, offer)
-	})
-	handlePeer(mux, tendCall, func(s *session, ctx context.Context, _ wire.None) (news, error) {
-		err := s.cluster.tend(ctx)
-		return s.cluster.news(), err
-	})
+// gossiper spreads the addresses, the etcd members and the lineage stamps of the nodes.
+type gossiper struct {
+	*localNode
+	trust    *trust
+	peers    *peerSet
+	metadata *metadata
 }
 
-func (c *cluster) news() news {
-	told := news{Members: c.directory.contacts(), Roster: c.roster(), From: c.self, Stamp: c.lineage.Stamp(), Seen: c.lineage.Seen()}
-	if c.seat != nil {
-		// A member that has not been resumed must not seem to have lost its files.
-		unverified := c.checkTrusted() != nil
-		told.Standing = c.seat.Standing()
-		told.Standing.Failed = told.Standing.Failed || unverified
+// answerGossip also answers while the node is not trusted, since gossip is how a node learns that it is stale.
+func (s *session) answerGossip(_ context.Context, heard gossipMessage) (gossipMessage, error) {
+	if s.peer == nil {
+		return gossipMessage{}, errNotPeer
 	}
-	return told
+	s.cluster.gossip.receive(heard)
+	return s.cluster.gossip.message(), s.cluster.trust.halted()
 }
 
-func (c *cluster) hear(heard news) {
-	if !c.witness(heard.From, heard.Stamp) {
-		return
-	}
-	if c.observe(heard.Seen); c.halted() != nil {
-		return
-	}
-	c.directory.newest(heard.Roster)
-	moved := c.directory.learn(heard.Members)
-	if c.seat == nil {
-		return
-	}
-	if c.seat.Hear(heard.Roster); moved {
-		c.seat.Readdress()
-	}
-}
-
-// gossip trades news with some nodes, and returns the standings of those that answer.
-func (c *cluster) gossip(ctx context.Context, ids []layout.NodeID) map[layout.NodeID]etcd.Standing {
-	ctx, cancel := context.WithTimeout(ctx, gossipTime)
-	defer cancel()
-	var calls sync.WaitGroup
-	var mu sync.Mutex
-	told, standings := c.news(), map[layout.NodeID]etcd.Standing{}
-	for _, id := range ids {
-		calls.Go(func() {
-			if heard, err := gossipCall.Do(ctx, &c.peer(id).pool, told); err == nil {
-				c.hear(heard)
-				mu.Lock()
-				defer mu.Unlock()
-				standings[id] = heard.Standing
-			}
-		})
-	}
-	calls.Wait()
-	return standings
-}
-
-// takePart starts what a node that serves does for the membership. For a new node it waits until the seats are given out.
-func (c *cluster) takePart(caller context.Context) error {
-	ctx, cancel := context.WithCancel(context.Background())
-	var running sync.WaitGroup
-	c.atClose(func() {
-		cancel()
-		running.Wait()
-		c.record()
-	})
-	running.Go(func() { every(ctx, c.record) })
-	running.Go(func() { c.gossip(ctx, c.directory.others()) })
-	running.Go(func() {
-		every(ctx, func() {
-			ids := slices.Compact(append(anyOf(c.otherVoters()), anyOf(c.directory.others())...))
-			running.Go(func() { c.gossip(ctx, ids) })
-		})
-	})
-	if c.seat == nil {
-		return nil
-	}
-	running.Go(func() {
-		if _, err := c.layouts.Await(ctx, func(l *layout.Layout) bool { return l.Node(c.self).Stage != layout.Working }); err == nil {
-			c.directory.amend(func(identity *catalog.Identity) { identity.NoEtcdMember = true })
-		}
-	})
-	running.Go(func() {
-		failing := false
-		every(ctx, func() {
-			err := c.tend(ctx)
-			failed := err != nil && ctx.Err() == nil && !errors.Is(err, etcd.ErrNotLeader)
-			if failed && !failing {
-				c.settings.Logger.Warn("the voters of the metadata could not be brought up to date; trying again", "cause", err)
-			}
-			failing = failed
-		})
-	})
-	if !c.joining {
-		return nil
-	}
-	return c.settle(caller)
-}
-
-// record writes down what the next start must know before it can reach the metadata.
-func (c *cluster) record() {
-	voters, l := c.Voters(), c.layouts.Current()
-	if c.checkTrusted() != nil || !l.Clustered {
-		return
-	}
-	// If this fails the store takes no more writes, and says so.
-	_ = c.lineage.Save()
-	c.directory.amend(func(identity *catalog.Identity) {
-		if len(voters) > 0 {
-			identity.Voters = voters
-		}
-		if identity.Drained = l.Drained(); c.listed.Load() {
-			identity.Revision = l.Revision
-		}
-	})
-}
-
-func every(ctx context.Context, do func()) {
-	for wait.Sleep(ctx, gossipPause) == nil {
-		do()
+// run gossips with every node at once, and then at each interval with a random voter and a random node, until ctx ends.
+func (g *gossiper) run(ctx context.Context) {
+	var exchanges sync.WaitGroup
+	defer exchanges.Wait()
+	exchanges.Go(func() { g.exchange(ctx, g.book.others()) })
+	for wait.Sleep(ctx, gossipInterval) == nil {
+		ids := slices.Compact(append(anyOf(g.metadata.otherVoters()), anyOf(g.book.others())...))
+		exchanges.Go(func() { g.exchange(ctx, ids) })
 	}
 }
 
@@ -184,67 +67,52 @@ func anyOf(ids []layout.NodeID) []layout.NodeID {
 	return []layout.NodeID{ids[rand.N(len(ids))]}
 }
 
-// tend runs a round of the steward, and tells every node if the voters have changed.
-func (c *cluster) tend(ctx context.Context) error {
-	if c.steward == nil {
-		return etcd.ErrNotLeader
-	}
-	before := c.Voters()
-	err := c.steward.Tend(ctx)
-	if !errors.Is(err, etcd.ErrNotLeader) && !slices.Equal(before, c.Voters()) {
-		c.record()
-		c.gossip(ctx, c.directory.others())
-	}
-	return err
-}
-
-// settle has etcd's leader, whichever node that is, run a whole round.
-func (c *cluster) settle(caller context.Context) error {
-	ctx, cancel := context.WithTimeout(caller, settleTime)
+// exchange gossips with some nodes, and returns the etcd status of each node that answers.
+func (g *gossiper) exchange(ctx context.Context, ids []layout.NodeID) map[layout.NodeID]etcd.MemberStatus {
+	ctx, cancel := context.WithTimeout(ctx, gossipTimeout)
 	defer cancel()
-	var askers sync.WaitGroup
-	for _, id := range append(c.directory.others(), c.self) {
-		askers.Go(func() {
-			for backoff := new(wait.Backoff); ; {
-				err := c.tendAt(ctx, id)
-				if err == nil {
-					cancel()
-				}
-				if backoff.Wait(ctx, err) != nil {
-					return
-				}
+	var calls sync.WaitGroup
+	var mu sync.Mutex
+	own, statuses := g.message(), map[layout.NodeID]etcd.MemberStatus{}
+	for _, id := range ids {
+		calls.Go(func() {
+			if heard, err := gossipCall.Do(ctx, g.peers.pool(id), own); err == nil {
+				g.receive(heard)
+				mu.Lock()
+				defer mu.Unlock()
+				statuses[id] = heard.EtcdStatus
 			}
 		})
 	}
-	askers.Wait()
-	if err := caller.Err(); err != nil {
-		return fmt.Errorf("waiting for the voters of the metadata: %w", err)
-	}
-	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
-		c.settings.Logger.Warn("the node has joined, but the voters of the metadata are not settled yet", "voters", c.Voters())
-	}
-	return nil
+	calls.Wait()
+	return statuses
 }
 
-func (c *cluster) tendAt(ctx context.Context, id layout.NodeID) error {
-	if id == c.self {
-		return c.tend(ctx)
+func (g *gossiper) message() gossipMessage {
+	own := gossipMessage{
+		Members: g.book.contacts(), EtcdMembers: g.metadata.memberList(), From: g.self, Stamp: g.trust.lineage.Stamp(), Seen: g.trust.lineage.Seen(),
 	}
-	if !slices.Contains(c.otherVoters(), id) {
-		return etcd.ErrNotLeader
+	if member := g.metadata.member; member != nil {
+		// A member that has not been resumed must not seem to have lost its files.
+		unverified := g.trust.check() != nil
+		own.EtcdStatus = member.Status()
+		own.EtcdStatus.Failed = own.EtcdStatus.Failed || unverified
 	}
-	heard, err := tendCall.Do(ctx, &c.peer(id).pool, wire.None{})
-	c.hear(heard)
-	return err
+	return own
 }
 
-// seats is the etcd.Nodes of a cluster.
-type seats struct{ *cluster }
-
-func (s seats) Standings(ctx context.Context, ids []layout.NodeID) map[layout.NodeID]etcd.Standing {
-	return s.gossip(ctx, ids)
-}
-
-func (s seats) Offer(ctx context.Context, to layout.NodeID, offer etcd.Offer) error {
-	return onlyError(offerCall.Do(ctx, &s.peer(to).pool, offer))
+func (g *gossiper) receive(heard gossipMessage) {
+	if !g.trust.observePeer(heard.From, heard.Stamp) {
+		return
+	}
+	if g.trust.observe(heard.Seen); g.trust.halted() != nil {
+		return
+	}
+	g.book.newest(heard.EtcdMembers)
+	moved := g.book.merge(heard.Members)
+	if member := g.metadata.member; member != nil {
+		if member.Observe(heard.EtcdMembers); moved {
+			member.UpdateAddresses()
+		}
+	}
 }

@@ -2,28 +2,31 @@ package server
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"os/exec"
 	"time"
+
+	"github.com/kivi-engine/kivi/internal/cluster/config"
 )
 
 const (
 	// greetingBytes bounds a request until Hello has succeeded.
 	greetingBytes = 4 << 10
-	// clientRequestBytes has room for the largest query, or the largest row after the writes that were put off.
+	// clientRequestBytes fits the largest query, or the largest row together with a transaction's deferred writes.
 	clientRequestBytes = 80 << 20
 )
 
-// limits is what a node grants to those who call it. Other nodes are bound only until they have greeted.
+// limits bounds the connections and the idle time of callers. They apply to a peer only until it has greeted.
 type limits struct {
-	// strangers bounds the connections that have yet to greet. Each has greetingTime for that,
-	// or only grace if a newer one needs its place.
-	strangers           int
+	// maxPending bounds the connections that have yet to greet. Each has greetingTime to do so, or only grace if the limit is reached.
+	maxPending          int
 	greetingTime, grace time.Duration
-	// seats bounds the connections of clients, and so their transactions.
-	seats int
-	// The last three are counted in ticks, so that a pause of the node itself ends nothing.
+	// maxClientConns bounds the connections of clients, and so their transactions.
+	maxClientConns int
+	// The idle times below are counted in ticks, so that a pause of the node itself ends nothing.
 	tick time.Duration
-	// idleTxn ends a transaction that makes no call, and lostClient those of a client that makes none at all.
+	// idleTxn ends a transaction that makes no call. lostClient ends the transactions of a client that makes no call on any connection.
 	idleTxn, lostClient time.Duration
 	// idleConn ends a connection that has no transaction and makes no call.
 	idleConn time.Duration
@@ -34,25 +37,25 @@ func limitsOf(options Options) (limits, error) {
 		return limits{}, fmt.Errorf("a limit is negative: %d connections, %v of idle time", options.MaxConnections, options.IdleTimeout)
 	}
 	return limits{
-		strangers: 1024, greetingTime: 10 * time.Second, grace: 500 * time.Millisecond,
-		seats: cmp.Or(options.MaxConnections, 4096),
-		tick:  500 * time.Millisecond, idleTxn: cmp.Or(options.IdleTimeout, 5*time.Minute), lostClient: 5 * time.Second, idleConn: 2 * time.Minute,
+		maxPending: 1024, greetingTime: 10 * time.Second, grace: 500 * time.Millisecond,
+		maxClientConns: cmp.Or(options.MaxConnections, 4096),
+		tick:           500 * time.Millisecond, idleTxn: cmp.Or(options.IdleTimeout, 5*time.Minute), lostClient: 5 * time.Second, idleConn: 2 * time.Minute,
 	}, nil
 }
 
-// A reason says why a node has turned a caller away, or ended what it had. The words label a metric.
-type reason string
-
-const (
-	noHandshake   reason = "handshake"
-	wrongProtocol reason = "protocol"
-	badCredential reason = "credential"
-	lacksRight    reason = "right"
-	noSeat        reason = "connections"
-	tooLarge      reason = "message_size"
-	noCursor      reason = "cursors"
-	idleTxn       reason = "idle_transaction"
-	lostClient    reason = "lost_client"
-)
-
-var reasons = []reason{noHandshake, wrongProtocol, badCredential, lacksRight, noSeat, tooLarge, noCursor, idleTxn, lostClient}
+// applyScaling checks the options for scaling now, rather than when the cluster first needs a node.
+func applyScaling(settings *config.Settings, options Options) error {
+	switch {
+	case len(options.ScaleCommand) == 0 && options.MinNodes == 0 && options.MaxNodes == 0:
+		return nil
+	case len(options.ScaleCommand) == 0:
+		return errors.New("--min-nodes and --max-nodes need a --scale-command")
+	case options.MinNodes < 0 || options.MaxNodes < max(options.MinNodes, 1):
+		return errors.New("--scale-command needs --max-nodes, of at least 1 and at least --min-nodes")
+	}
+	if _, err := exec.LookPath(options.ScaleCommand[0]); err != nil {
+		return fmt.Errorf("--scale-command is one program, whose arguments go in --scale-arg: %w", err)
+	}
+	settings.ScaleCommand, settings.Scaling.MinNodes, settings.Scaling.MaxNodes = options.ScaleCommand, options.MinNodes, options.MaxNodes
+	return nil
+}

@@ -31,20 +31,20 @@ type nowhere struct{ net.Conn }
 func (nowhere) RemoteAddr() net.Addr { return &net.TCPAddr{} }
 
 // pass lets some ticks go by.
-func (s *site) pass(ticks int) {
+func (s *testNode) pass(ticks int) {
 	for range ticks {
-		s.gate.sweep((*session).expire)
+		s.conns.sweep((*session).expire)
 	}
 }
 
-func (s *site) socket() net.Conn {
+func (s *testNode) socket() net.Conn {
 	conn, err := new(net.Dialer).DialContext(s.ctx, "tcp", s.Addr())
 	check.OK(s, err)
 	s.Cleanup(func() { _ = conn.Close() })
 	return conn
 }
 
-func (s *site) awaitEnd(conn net.Conn) {
+func (s *testNode) awaitEnd(conn net.Conn) {
 	s.Helper()
 	check.OK(s, conn.SetReadDeadline(time.Now().Add(time.Minute)))
 	if _, err := io.Copy(io.Discard, conn); errors.Is(err, os.ErrDeadlineExceeded) {
@@ -53,13 +53,13 @@ func (s *site) awaitEnd(conn net.Conn) {
 }
 
 // claim begins a transaction that locks a row.
-func (s *site) claim(c *wire.Conn, k int64) error {
+func (s *testNode) claim(c *wire.Conn, k int64) error {
 	step := wire.Step{Begin: &backend.TxnOptions{}, Table: s.layouts.Current().Tables()[0].ID, Key: key.Append(nil, value.OfInt(k)), Lock: true}
 	_, err := wire.Get.Call(s.ctx, c, step)
 	return err
 }
 
-func (s *site) fillWithLargeRows() {
+func (s *testNode) fillWithLargeRows() {
 	check.OK(s, s.db.Update(s.ctx, func(tx *kivi.Txn) (err error) {
 		for k := 2; k < 20 && err == nil; k++ {
 			err = tx.Put("t", k, strings.Repeat("x", 64<<10))
@@ -69,7 +69,7 @@ func (s *site) fillWithLargeRows() {
 }
 
 func TestTheTransactionsOfALostClientEnd(t *testing.T) {
-	s := newSite(t, plain)
+	s := newTestNode(t, plain)
 	lost, living, pings := s.connect(1, auth.Admin), s.connect(2, auth.Admin), s.connect(2, auth.Admin)
 	check.OK(t, errors.Join(s.claim(lost, 1), s.claim(living, 2)))
 	check.Is(t, s.claim(s.connect(3, auth.Admin), 1), kivi.ErrConflict)
@@ -86,7 +86,7 @@ func TestTheTransactionsOfALostClientEnd(t *testing.T) {
 }
 
 func TestAnIdleTransactionEndsWithItsResults(t *testing.T) {
-	s := newSite(t, func(_ *site, l *limits) { l.lostClient = 100 * l.tick })
+	s := newTestNode(t, func(_ *testNode, l *limits) { l.lostClient = 100 * l.tick })
 	s.fillWithLargeRows()
 	db := s.dial(auth.Admin)
 	tx, err := db.Begin(s.ctx, kivi.TxnOptions{})
@@ -96,7 +96,7 @@ func TestAnIdleTransactionEndsWithItsResults(t *testing.T) {
 	rows, err := tx.Scan("t", kivi.Range{})
 	check.OK(t, err)
 	s.pass(5)
-	check.Equal(t, s.gate.census().transactions, 0)
+	check.Equal(t, s.conns.stats().transactions, 0)
 	check.OK(t, s.put(s.db, 1))
 	for rows.Next() {
 		check.Equal(t, rows.Row().IsNull(0), false)
@@ -107,21 +107,21 @@ func TestAnIdleTransactionEndsWithItsResults(t *testing.T) {
 }
 
 func TestTheNodeEndsIdleTransactionsByItself(t *testing.T) {
-	s := newSite(t, func(_ *site, l *limits) { l.tick, l.idleTxn = time.Millisecond, 5*time.Millisecond })
+	s := newTestNode(t, func(_ *testNode, l *limits) { l.tick, l.idleTxn = time.Millisecond, 5*time.Millisecond })
 	check.OK(t, s.claim(s.connect(1, auth.Admin), 1))
 	s.eventually("the rollback", func() bool { return s.refusals.count(idleTxn) == 1 })
 }
 
 func TestALongCallIsNotIdle(t *testing.T) {
-	s := newSite(t, plain)
+	s := newTestNode(t, plain)
 	c := s.connect(1, auth.Admin)
 	check.OK(t, s.claim(c, 1))
-	s.gate.mu.Lock()
+	s.conns.mu.Lock()
 	var running *session
-	for _, running = range s.gate.seated {
+	for _, running = range s.conns.sessions {
 		check.OK(t, running.Enter(wire.Call{}))
 	}
-	s.gate.mu.Unlock()
+	s.conns.mu.Unlock()
 	s.pass(100)
 	running.Leave(wire.Call{}, nil)
 	_, err := wire.Commit.Call(s.ctx, c, wire.Step{})
@@ -130,7 +130,7 @@ func TestALongCallIsNotIdle(t *testing.T) {
 
 func TestAClientDoesNotNoticeThatIdleConnectionsAreClosed(t *testing.T) {
 	const idle = 4 * time.Millisecond
-	s := newSite(t, func(_ *site, l *limits) { l.idleConn = idle })
+	s := newTestNode(t, func(_ *testNode, l *limits) { l.idleConn = idle })
 	db, bare := s.dial(auth.Admin), s.connect(1, auth.Admin)
 	for k := range 10 {
 		// A commit as the first step is the one call that could not just be repeated.
@@ -143,8 +143,8 @@ func TestAClientDoesNotNoticeThatIdleConnectionsAreClosed(t *testing.T) {
 	check.Is(t, err, errs.ErrUnreachable)
 }
 
-func TestOneClientCannotTakeEverySeat(t *testing.T) {
-	s := newSite(t, func(_ *site, l *limits) { l.seats = 16 })
+func TestOneClientCannotTakeEveryConnection(t *testing.T) {
+	s := newTestNode(t, func(_ *testNode, l *limits) { l.maxClientConns = 16 })
 	first := s.connect(1, auth.Admin)
 	for range 13 {
 		s.connect(1, auth.Admin)
@@ -155,28 +155,30 @@ func TestOneClientCannotTakeEverySeat(t *testing.T) {
 	s.connect(2, auth.Admin)
 	_, err = s.greet(3, auth.Admin)
 	check.Is(t, err, kivi.ErrUnavailable, "16 of its 16")
-	check.Equal(t, s.refusals.count(noSeat), 2)
+	check.Equal(t, s.refusals.count(tooManyConns), 2)
 
-	// Nodes need no seat.
+	// Nodes do not count against the limit.
 	s.connect(0, auth.Node)
 	first.Close()
-	s.eventually("a free seat", func() bool { return s.gate.census().clients == 15 })
+	s.eventually("a free connection", func() bool { return s.conns.stats().clientConns == 15 })
 	s.connect(3, auth.Admin)
 }
 
 func TestSilentCallersMakeWay(t *testing.T) {
-	s := newSite(t, func(_ *site, l *limits) { l.strangers, l.greetingTime, l.grace = 4, time.Hour, 10*time.Millisecond })
+	s := newTestNode(t, func(_ *testNode, l *limits) {
+		l.maxPending, l.greetingTime, l.grace = 4, time.Hour, 10*time.Millisecond
+	})
 	oldest := s.socket()
 	for range 7 {
 		s.socket()
 	}
 	s.connect(0, auth.Node)
 	s.awaitEnd(oldest)
-	check.Equal(t, s.gate.census().strangers, 3)
+	check.Equal(t, s.conns.stats().pending, 3)
 }
 
 func TestAGreetingHasADeadline(t *testing.T) {
-	s := newSite(t, func(s *site, l *limits) {
+	s := newTestNode(t, func(s *testNode, l *limits) {
 		secured(s, l)
 		l.greetingTime = 10 * time.Millisecond
 	})
@@ -185,11 +187,11 @@ func TestAGreetingHasADeadline(t *testing.T) {
 		_, _ = io.WriteString(conn, start)
 		s.awaitEnd(conn)
 	}
-	s.eventually("their places", func() bool { return s.gate.census().strangers == 0 })
+	s.eventually("their places", func() bool { return s.conns.stats().pending == 0 })
 }
 
 func TestMalformedCallersCostOnlyTheirConnection(t *testing.T) {
-	s := newSite(t, func(_ *site, l *limits) { l.greetingTime = time.Hour })
+	s := newTestNode(t, func(_ *testNode, l *limits) { l.greetingTime = time.Hour })
 	frame := func(kind drpcwire.Kind, message uint64, data []byte) []byte {
 		return drpcwire.AppendFrame(nil, drpcwire.Frame{ID: drpcwire.ID{Stream: 1, Message: message}, Kind: kind, Data: data, Done: true})
 	}
@@ -199,7 +201,7 @@ func TestMalformedCallersCostOnlyTheirConnection(t *testing.T) {
 		_, _ = conn.Write(data)
 		s.awaitEnd(conn)
 	}
-	s.eventually("the count", func() bool { return s.refusals.count(tooLarge) > 0 && s.gate.census().strangers == 0 })
+	s.eventually("the count", func() bool { return s.refusals.count(tooLarge) > 0 && s.conns.stats().pending == 0 })
 
 	c := s.connect(1, auth.Admin)
 	_, err := wire.Method[map[int][]bool, wire.None](wire.Query).Call(s.ctx, c, map[int][]bool{11: make([]bool, 1<<20+1)})
@@ -212,7 +214,7 @@ func TestMalformedCallersCostOnlyTheirConnection(t *testing.T) {
 }
 
 func TestALoadIsSentInPartsThatFit(t *testing.T) {
-	s := newSite(t, plain)
+	s := newTestNode(t, plain)
 	fields := arrow.NewSchema([]arrow.Field{{Name: "k", Type: arrow.PrimitiveTypes.Int64}, {Name: "s", Type: arrow.BinaryTypes.String}}, nil)
 	builder := array.NewRecordBuilder(memory.DefaultAllocator, fields)
 	// The small rows come first, so that the large ones share a batch.
@@ -227,7 +229,7 @@ func TestALoadIsSentInPartsThatFit(t *testing.T) {
 }
 
 func TestOpenResultsAreBounded(t *testing.T) {
-	s := newSite(t, plain)
+	s := newTestNode(t, plain)
 	s.fillWithLargeRows()
 	err := s.dial(auth.Admin).View(s.ctx, func(tx *kivi.Txn) error {
 		for range 257 {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/cluster/auth"
 )
 
@@ -52,7 +53,7 @@ func endpointOf(options Options) (e endpoint, err error) {
 	return e, err
 }
 
-// bindable returns an address as it is bound, unless the node is too open to be reached there.
+// bindable returns an address as it is bound. It refuses an address other than loopback unless the node is secured, or Insecure is set.
 func bindable(address string, options Options) (string, error) {
 	bound, exposed, err := auth.Bindable(address, defaultListen)
 	if secured := options.Certs != "" && options.Credentials != ""; exposed && !secured && !options.Insecure {
@@ -63,7 +64,7 @@ func bindable(address string, options Options) (string, error) {
 
 func isWildcard(host string) bool { return host == "" || net.ParseIP(host).IsUnspecified() }
 
-// listen binds the node's one port, and settles its address.
+// listen binds the node's one port, and sets the address that the node advertises.
 func (n *Node) listen(e endpoint) (err error) {
 	if n.listener, err = n.network.Listen(e.bind); err != nil {
 		return err
@@ -79,7 +80,7 @@ func (n *Node) listen(e endpoint) (err error) {
 func (n *Node) serve() (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
-	running.Go(func() { n.patrol(ctx, &running) })
+	running.Go(func() { n.sweepIdle(ctx, &running) })
 	running.Go(func() {
 		for {
 			conn, err := n.listener.Accept()
@@ -92,8 +93,8 @@ func (n *Node) serve() (stop func()) {
 				time.Sleep(100 * time.Millisecond)
 				continue
 			}
-			v := n.gate.arrive(conn)
-			running.Go(func() { n.receive(ctx, v) })
+			v := n.conns.add(conn)
+			running.Go(func() { n.serveConn(ctx, v) })
 		}
 	})
 	return func() {
@@ -103,27 +104,27 @@ func (n *Node) serve() (stop func()) {
 	}
 }
 
-// receive serves a connection to its end.
-func (n *Node) receive(ctx context.Context, v *visit) {
-	defer n.gate.leave(v)
-	// TLS would wait to say goodbye to a caller that doesn't read.
+// serveConn serves a connection to its end.
+func (n *Node) serveConn(ctx context.Context, v *connection) {
+	defer n.conns.remove(v)
+	// The socket is closed directly, since TLS would wait to send its close alert to a caller that doesn't read.
 	defer context.AfterFunc(ctx, func() { _ = v.socket.Close() })()
 	conn, err := n.handshake(v.socket)
 	if err == nil {
-		if conn = n.divert(conn, v); conn == nil {
+		if conn = n.divertEtcd(conn, v); conn == nil {
 			return
 		}
 	}
-	defer v.end()
+	defer v.close()
 	if err == nil {
-		n.converse(ctx, conn, v)
+		n.serveSession(ctx, conn, v)
 	} else if ctx.Err() == nil && !errors.Is(err, io.EOF) {
-		// Whoever only checks that the port is open is no trouble.
+		// A caller that only checks whether the port is open is not worth a log line.
 		_ = n.refusals.note(noHandshake, v.socket.RemoteAddr(), err)
 	}
 }
 
-// handshake starts TLS if the caller does. A plain caller of a node with TLS gets only as far as being told so.
+// handshake starts TLS if the caller does. A plain connection to a node with TLS is refused later, at its greeting.
 func (n *Node) handshake(socket net.Conn) (net.Conn, error) {
 	const tlsHandshake = 22
 	conn := &peeked{Conn: socket, first: make([]byte, 1)}
@@ -131,7 +132,7 @@ func (n *Node) handshake(socket net.Conn) (net.Conn, error) {
 		return conn, err
 	}
 	if n.certs == nil {
-		// What is left unread would reset the connection before the caller has read that this is no TLS record.
+		// Closing with unread data would reset the connection before the caller has seen that the reply is not TLS.
 		_, _ = io.WriteString(socket, "no TLS here\n")
 		_, _ = io.CopyN(io.Discard, socket, greetingBytes)
 		return nil, errors.New("the caller uses TLS, and this node has no --certs")
@@ -155,23 +156,16 @@ func (p *peeked) Read(b []byte) (int, error) {
 	return n, nil
 }
 
-// patrol ends what has been idle for too long, and follows the file of credentials.
-func (n *Node) patrol(ctx context.Context, running *sync.WaitGroup) {
+// sweepIdle ends idle connections and transactions, and reloads the file of credentials, until ctx ends.
+func (n *Node) sweepIdle(ctx context.Context, running *sync.WaitGroup) {
 	if n.keyring != nil {
 		report := func(err error) {
 			n.settings.Logger.Error("the credentials that were last read stay in force", "cause", err)
 		}
-		running.Go(func() { n.keyring.Follow(ctx, n.gate.tick, report) })
+		running.Go(func() { n.keyring.Follow(ctx, n.conns.tick, report) })
 	}
-	ticker := time.NewTicker(n.gate.tick)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-			return
-		}
+	for wait.Sleep(ctx, n.conns.tick) == nil {
 		// A rollback may wait for another node.
-		n.gate.sweep(func(s *session, calls uint64, why reason) { running.Go(func() { s.expire(calls, why) }) })
+		n.conns.sweep(func(s *session, calls uint64, why reason) { running.Go(func() { s.expire(calls, why) }) })
 	}
 }

@@ -26,8 +26,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-// council is nodes in one process, for tests of their metadata.
-type council struct {
+// testCluster is nodes in one process, for tests of their metadata.
+type testCluster struct {
 	*testing.T
 	ctx     context.Context
 	root    string
@@ -35,10 +35,10 @@ type council struct {
 	nodes   map[int]*Node
 }
 
-func newCouncil(t *testing.T, options Options) *council {
+func newTestCluster(t *testing.T, options Options) *testCluster {
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
 	t.Cleanup(cancel)
-	c := &council{T: t, ctx: ctx, root: t.TempDir(), options: options, nodes: map[int]*Node{}}
+	c := &testCluster{T: t, ctx: ctx, root: t.TempDir(), options: options, nodes: map[int]*Node{}}
 	t.Cleanup(func() {
 		for i := range c.nodes {
 			c.stop(i)
@@ -47,10 +47,10 @@ func newCouncil(t *testing.T, options Options) *council {
 	return c
 }
 
-func (c *council) dir(i int) string { return filepath.Join(c.root, fmt.Sprint(i)) }
+func (c *testCluster) dir(i int) string { return filepath.Join(c.root, fmt.Sprint(i)) }
 
 // optionsOf has node i join at another, unless that is zero.
-func (c *council) optionsOf(i, join int) Options {
+func (c *testCluster) optionsOf(i, join int) Options {
 	options := c.options
 	if options.Dir, options.Listen = c.dir(i), "127.0.0.1:0"; join != 0 {
 		options.Join = c.nodes[join].Addr()
@@ -58,21 +58,21 @@ func (c *council) optionsOf(i, join int) Options {
 	return options
 }
 
-func (c *council) start(i, join int) {
+func (c *testCluster) start(i, join int) {
 	c.Helper()
 	n, err := Start(c.ctx, c.optionsOf(i, join))
 	check.OK(c, err)
 	c.nodes[i] = n
 }
 
-func (c *council) stop(ids ...int) {
+func (c *testCluster) stop(ids ...int) {
 	for _, i := range ids {
 		check.OK(c, c.nodes[i].Close())
 		delete(c.nodes, i)
 	}
 }
 
-func (c *council) eventually(try func() error) {
+func (c *testCluster) eventually(try func() error) {
 	c.Helper()
 	for backoff := new(wait.Backoff); ; {
 		err := try()
@@ -84,11 +84,11 @@ func (c *council) eventually(try func() error) {
 }
 
 // agree waits until every node that runs has these voters, and reads a layout with the addresses of all of them and so many tables.
-func (c *council) agree(tables int, voters ...layout.NodeID) {
+func (c *testCluster) agree(tables int, voters ...layout.NodeID) {
 	c.Helper()
 	for i, n := range c.nodes {
 		c.eventually(func() error {
-			records, err := n.shared.Load(c.ctx, 0)
+			records, err := n.cluster.metadata.shared.Load(c.ctx, 0)
 			if err != nil {
 				return err
 			}
@@ -125,7 +125,7 @@ func certsForLoopback(t *testing.T) (dir string, certs *auth.Certs) {
 func TestEtcdGrowsToThreeVotersOverTLS(t *testing.T) {
 	t.Parallel()
 	dir, certs := certsForLoopback(t)
-	c := newCouncil(t, Options{Certs: dir})
+	c := newTestCluster(t, Options{Certs: dir})
 	for i, want := range [][]layout.NodeID{nil, {1}, {1, 2, 3}, {1, 2, 3}} {
 		c.start(i+1, i)
 		check.Equal(t, c.nodes[i+1].cluster.Voters(), want)
@@ -152,13 +152,13 @@ func TestEtcdGrowsToThreeVotersOverTLS(t *testing.T) {
 	c.stop(1)
 	c.agree(1, 1, 2, 3)
 	c.stop(2)
-	_, err = c.nodes[4].shared.Lease(c.ctx)
+	_, err = c.nodes[4].cluster.metadata.shared.Lease(c.ctx)
 	check.Is(t, err, errs.ErrUnreachable, "quorum")
 }
 
 func TestVotersFindEachOtherAtNewAddresses(t *testing.T) {
 	t.Parallel()
-	c := newCouncil(t, Options{})
+	c := newTestCluster(t, Options{})
 	for i := range 3 {
 		c.start(i+1, i)
 	}
@@ -179,7 +179,7 @@ func TestVotersFindEachOtherAtNewAddresses(t *testing.T) {
 	check.OK(t, os.RemoveAll(filepath.Join(c.dir(2), "etcd")))
 	c.start(2, 3)
 	c.eventually(func() error {
-		if voters := c.nodes[2].cluster.seat.Roster().Voters; len(voters) < 3 || c.nodes[2].cluster.seat.Roster().Index == 0 {
+		if voters := c.nodes[2].cluster.metadata.member.List().Voters; len(voters) < 3 || c.nodes[2].cluster.metadata.member.List().Index == 0 {
 			return fmt.Errorf("its own etcd has the voters %v", voters)
 		}
 		return nil
@@ -187,9 +187,9 @@ func TestVotersFindEachOtherAtNewAddresses(t *testing.T) {
 	c.agree(1, 1, 2, 3)
 }
 
-func TestAWipedNodeTakesTheSeatOfItsFormerSelf(t *testing.T) {
+func TestAWipedNodeReplacesItsFormerEtcdMember(t *testing.T) {
 	t.Parallel()
-	c := newCouncil(t, Options{})
+	c := newTestCluster(t, Options{})
 	c.start(1, 0)
 	c.start(2, 1)
 	// No other test takes this host's port while the node is down.
@@ -209,7 +209,7 @@ func TestAWipedNodeTakesTheSeatOfItsFormerSelf(t *testing.T) {
 
 func TestAFirstNodeWithoutItsEtcdSaysSo(t *testing.T) {
 	t.Parallel()
-	c := newCouncil(t, Options{})
+	c := newTestCluster(t, Options{})
 	c.start(1, 0)
 	c.start(2, 1)
 	c.stop(2, 1)
@@ -239,7 +239,7 @@ func TestAnExternalEtcd(t *testing.T) {
 	t.Parallel()
 	dir, certs := certsForLoopback(t)
 	options, another := Options{Certs: dir, Etcd: startEtcd(t, certs)}, startEtcd(t, nil)
-	c := newCouncil(t, options)
+	c := newTestCluster(t, options)
 
 	// The first node brings more tables than etcd takes operations.
 	const tables = 130
@@ -259,14 +259,14 @@ func TestAnExternalEtcd(t *testing.T) {
 	_, err = os.Stat(filepath.Join(c.dir(1), "etcd"))
 	check.Is(t, err, os.ErrNotExist)
 
-	neighbour := newCouncil(t, options)
+	neighbour := newTestCluster(t, options)
 	neighbour.start(1, 0)
 	neighbour.agree(0)
 	neighbour.stop(1)
 	_, err = engine.Open(neighbour.dir(1), engine.Options{})
 	check.Is(t, err, nil, "one node of a cluster")
 
-	embedded := newCouncil(t, Options{Certs: dir})
+	embedded := newTestCluster(t, Options{Certs: dir})
 	embedded.start(1, 0)
 	embedded.start(2, 1)
 	embedded.stop(2)
@@ -289,9 +289,9 @@ func TestAnExternalEtcd(t *testing.T) {
 	}
 }
 
-func TestDrainsPassTheSeatsOnDownToOneNode(t *testing.T) {
+func TestDrainsReplaceVotersDownToOneNode(t *testing.T) {
 	t.Parallel()
-	c := newCouncil(t, Options{})
+	c := newTestCluster(t, Options{})
 	for i := range 4 {
 		c.start(i+1, i)
 	}
@@ -316,7 +316,7 @@ func TestDrainsPassTheSeatsOnDownToOneNode(t *testing.T) {
 
 func TestTheFirstOfTwoNodesStartsAgainAfterItsDrain(t *testing.T) {
 	t.Parallel()
-	c := newCouncil(t, Options{})
+	c := newTestCluster(t, Options{})
 	c.start(1, 0)
 	c.start(2, 1)
 	check.OK(t, c.nodes[2].DB().Drain(c.ctx, c.nodes[1].Addr()))
@@ -332,7 +332,7 @@ func TestAnExternalEtcdWithACAOfItsOwn(t *testing.T) {
 	_, theirs := certsForLoopback(t)
 	etcd := startEtcd(t, theirs)
 	for _, certs := range []string{dir, ""} {
-		c := newCouncil(t, Options{Certs: certs, Etcd: etcd, EtcdCA: theirs.CAFile, EtcdCert: theirs.CertFile, EtcdKey: theirs.KeyFile})
+		c := newTestCluster(t, Options{Certs: certs, Etcd: etcd, EtcdCA: theirs.CAFile, EtcdCert: theirs.CertFile, EtcdKey: theirs.KeyFile})
 		c.start(1, 0)
 		c.start(2, 1)
 		check.OK(t, createNumbered(c.ctx, c.nodes[2].DB(), 1))
@@ -343,7 +343,7 @@ func TestAnExternalEtcdWithACAOfItsOwn(t *testing.T) {
 		"given together":       {Etcd: etcd, EtcdCert: theirs.CertFile},
 		"holds no certificate": {Etcd: etcd, EtcdCA: theirs.KeyFile},
 	} {
-		_, err := Start(t.Context(), newCouncil(t, options).optionsOf(1, 0))
+		_, err := Start(t.Context(), newTestCluster(t, options).optionsOf(1, 0))
 		check.Is(t, err, nil, want)
 	}
 }

@@ -13,7 +13,7 @@ import (
 )
 
 func TestMetricsFollowTheConventionsOfPrometheus(t *testing.T) {
-	s := newSite(t, func(s *site, _ *limits) { s.options.HTTP = "127.0.0.1:0" })
+	s := newTestNode(t, func(s *testNode, _ *limits) { s.options.HTTP = "127.0.0.1:0" })
 	check.OK(t, s.put(s.dial(auth.Admin), 2))
 	_, text := s.get("/metrics", "")
 	problems, err := promlint.New(strings.NewReader(text)).Lint()
@@ -33,7 +33,7 @@ func TestTheCapacityOfANodeIsItsCPUQuota(t *testing.T) {
 	all := float64(runtime.GOMAXPROCS(0))
 	for name, c := range map[string]struct{ quota, want float64 }{"half": {0.5, 0.5}, "none": {0, all}, "more than it can use": {all + 1, all}} {
 		t.Run(name, func(t *testing.T) {
-			s := newSite(t, func(s *site, _ *limits) {
+			s := newTestNode(t, func(s *testNode, _ *limits) {
 				s.ctx = config.WithOverride(s.ctx, func(s *config.Settings) { s.Container.Cores = c.quota })
 			})
 			check.Equal(t, s.cluster.Usage().Capacity(), c.want)

@@ -46,9 +46,9 @@ func (n *Node) serveMonitors() (stop func()) {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", n.forReaders(promhttp.HandlerFor(n.metrics.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})))
 	mux.Handle("GET /{$}", n.forReaders(&statusPage{Node: n}))
-	// These two are open to all, so the cause is only in the log.
-	mux.Handle("GET /healthz", probe(n.healthy, "the node has failed; see its log, and start it again"))
-	mux.Handle("GET /readyz", probe(n.ready, "the node is not serving"))
+	// These two need no token, so they do not show the cause of a failure.
+	mux.Handle("GET /healthz", healthCheck(n.healthy, "the node has failed; see its log, and start it again"))
+	mux.Handle("GET /readyz", healthCheck(n.ready, "the node is not serving"))
 	server := &http.Server{
 		Handler: mux, ReadTimeout: monitorTimeout, WriteTimeout: monitorTimeout, MaxHeaderBytes: 16 << 10,
 		ErrorLog: slog.NewLogLogger(n.settings.Logger.Handler(), slog.LevelDebug),
@@ -68,13 +68,13 @@ func (n *Node) serveMonitors() (stop func()) {
 // failure returns why the node takes no commits, if only its operator can change that.
 func (n *Node) failure() error { return cmp.Or(n.node.Failure(), n.store.Writable()) }
 
-// healthy reports whether the node needs no restart. One that has been drained takes no commits either, and is to stay so.
+// healthy reports whether the node needs no restart. A drained node takes no commits either, but is healthy.
 func (n *Node) healthy() bool { return n.failure() == nil || n.node.Drained() }
 
 // ready reports whether clients should come to this node.
 func (n *Node) ready() bool { return n.failure() == nil && n.node.Serving() }
 
-func probe(passes func() bool, otherwise string) http.HandlerFunc {
+func healthCheck(passes func() bool, otherwise string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
 		if passes() {
 			fmt.Fprintln(w, "ok")
@@ -84,7 +84,7 @@ func probe(passes func() bool, otherwise string) http.HandlerFunc {
 	}
 }
 
-// forReaders asks for a token, if the node has credentials.
+// forReaders makes a handler require a token with the read right, if the node has credentials.
 func (n *Node) forReaders(next http.Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		token, _ := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")

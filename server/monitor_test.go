@@ -11,7 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-func (s *site) get(path, token string) (status int, body string) {
+func (s *testNode) get(path, token string) (status int, body string) {
 	scheme := "http://"
 	if s.tls != nil {
 		scheme = "https://"
@@ -27,13 +27,13 @@ func (s *site) get(path, token string) (status int, body string) {
 	return response.StatusCode, string(text)
 }
 
-func (s *site) status(path, token string) int {
+func (s *testNode) status(path, token string) int {
 	status, _ := s.get(path, token)
 	return status
 }
 
 func TestMetricsCountWhatClientsDo(t *testing.T) {
-	s := newSite(t, func(s *site, _ *limits) { s.options.HTTP = "127.0.0.1:0" })
+	s := newTestNode(t, func(s *testNode, _ *limits) { s.options.HTTP = "127.0.0.1:0" })
 	db := s.dial(auth.Admin)
 	check.OK(t, s.put(db, 2))
 	check.OK(t, s.put(db, 3))
@@ -56,7 +56,7 @@ func TestMetricsCountWhatClientsDo(t *testing.T) {
 }
 
 func TestProbesAreOpenAndMetricsNeedAToken(t *testing.T) {
-	s := newSite(t, func(s *site, l *limits) {
+	s := newTestNode(t, func(s *testNode, l *limits) {
 		secured(s, l)
 		s.options.HTTP = "127.0.0.1:0"
 	})

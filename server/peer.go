@@ -19,13 +19,9 @@ import (
 
 // peer is a node.Peer across the network.
 type peer struct {
-	pool    wire.Pool
-	id      layout.NodeID
-	cluster *cluster
-}
-
-func (c *cluster) newPeer(id layout.NodeID) *peer {
-	return &peer{c.newPool(id), id, c}
+	pool  wire.Pool
+	id    layout.NodeID
+	trust *trust
 }
 
 // onlyError drops the result of a call that has none.
@@ -36,7 +32,7 @@ func (p *peer) Get(ctx context.Context, read store.Read, k []byte) (row.Ref, err
 	return row.Ref{Data: data}, err
 }
 
-// Scan keeps a connection until the result has been read.
+// Scan holds a connection until the result has been read.
 func (p *peer) Scan(ctx context.Context, scan store.Scan) (vector.Stream, error) {
 	request := scanRequest{Read: scan.Read, Scan: scan.Scan, Own: scan.Excerpt}
 	if scan.Query != nil {
@@ -83,16 +79,16 @@ func (p *peer) Sizes(ctx context.Context, revision layout.Revision, table schema
 	return sizesCall.Do(ctx, &p.pool, sizesRequest{revision, table})
 }
 
-func (p *peer) Split(ctx context.Context, order layout.Order) error {
-	return onlyError(splitCall.Do(ctx, &p.pool, order))
+func (p *peer) Split(ctx context.Context, command layout.Order) error {
+	return onlyError(splitCall.Do(ctx, &p.pool, command))
 }
 
-func (p *peer) Merge(ctx context.Context, order layout.Order) error {
-	return onlyError(mergeCall.Do(ctx, &p.pool, order))
+func (p *peer) Merge(ctx context.Context, command layout.Order) error {
+	return onlyError(mergeCall.Do(ctx, &p.pool, command))
 }
 
-func (p *peer) Move(ctx context.Context, order layout.Move) error {
-	return onlyError(moveCall.Do(ctx, &p.pool, order))
+func (p *peer) Move(ctx context.Context, command layout.Move) error {
+	return onlyError(moveCall.Do(ctx, &p.pool, command))
 }
 
 func (p *peer) Compact(ctx context.Context, effort store.Effort) error {
@@ -117,7 +113,7 @@ func (p *peer) Withdraw(ctx context.Context, ticket mvcc.Ticket) error {
 
 func (p *peer) Ping(ctx context.Context) error {
 	stamp, err := pingCall.Do(ctx, &p.pool, wire.None{})
-	p.cluster.witness(p.id, stamp)
+	p.trust.observePeer(p.id, stamp)
 	return err
 }
 

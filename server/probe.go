@@ -11,110 +11,132 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/cluster/auth"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
+	"github.com/kivi-engine/kivi/internal/store/catalog"
 	"github.com/kivi-engine/kivi/internal/store/lineage"
 )
 
 // probeCall asks who listens at an address. It changes nothing, and a node answers it while it is still starting.
-const probeCall wire.Method[wire.None, profile] = "/kivi/peer/Probe"
+const probeCall wire.Method[wire.None, probeReply] = "/kivi/peer/Probe"
 
 // probeTime is how long a starting node waits for one that is frozen or cut off.
 const probeTime = 2 * time.Second
 
-// processID is drawn at random by each start of a node, which can so tell that an address leads back to itself.
+// processID is drawn at random at each start, so that a node can tell when an address leads back to itself.
 type processID uint64
 
-// profile answers a probe.
-type profile struct {
+// probeReply answers a probe.
+type probeReply struct {
 	Process processID `cbor:"1,keyasint"`
 	// Cluster and Node are empty while the node has neither joined a cluster nor founded one, and once it has halted.
 	Cluster string        `cbor:"2,keyasint,omitempty"`
 	Node    layout.NodeID `cbor:"3,keyasint,omitempty"`
-	// Members, Voters and Seen are what it knows of its cluster.
+	// Members, Voters and Seen are what the answering node knows of its cluster.
 	Members contacts        `cbor:"4,keyasint,omitempty"`
 	Voters  []layout.NodeID `cbor:"5,keyasint,omitempty"`
 	Seen    lineage.Stamps  `cbor:"6,keyasint,omitempty"`
-	// Stale says that it knows its own directory to be an older copy.
-	Stale bool `cbor:"7,keyasint,omitempty"`
-	// Stamp is its own.
+	// Stale is set if the answering node knows that its directory is an older copy. Stamp is that node's own stamp.
+	Stale bool          `cbor:"7,keyasint,omitempty"`
 	Stamp lineage.Stamp `cbor:"8,keyasint,omitzero"`
 }
 
-func handleProbe(mux wire.Mux[*session]) {
-	wire.Handle(mux, probeCall, auth.Node, func(s *session, _ context.Context, _ wire.None) (profile, error) { return s.cluster.profile(), nil })
-}
-
-func (c *cluster) profile() profile {
-	identity, p := c.store.Catalog().Identity(), profile{Process: c.process}
-	switch {
-	case c.halted() != nil:
-		return p
-	case identity.Joined():
-		p.Cluster, p.Node = identity.Cluster, identity.Node
-	case c.founder.Load():
-		p.Cluster, p.Node = identity.Store, layout.FirstNode
+func (s *session) answerProbe(context.Context, wire.None) (probeReply, error) {
+	c := s.cluster
+	identity, reply := c.catalog.Identity(), probeReply{Process: c.prober.process}
+	if c.trust.halted() != nil {
+		return reply, nil
 	}
-	p.Members, p.Voters, p.Seen, p.Stale = identity.Members, identity.Voters, c.lineage.Seen(), c.lineage.Check(p.Node) != nil
-	p.Stamp = c.lineage.Stamp()
-	return p
+	if identity.Joined() || c.joiner.founder.Load() {
+		reply.Cluster, reply.Node = membershipOf(identity)
+	}
+	reply.Members, reply.Voters, reply.Seen = identity.Members, identity.Voters, c.trust.lineage.Seen()
+	reply.Stale, reply.Stamp = c.trust.lineage.Check(reply.Node) != nil, c.trust.lineage.Stamp()
+	return reply, nil
 }
 
-// sighting is the result of a probe.
-type sighting struct {
+type probeResult struct {
 	address string
-	profile
+	probeReply
 	err error
-	// silent says that the probe ran out of time, so something may be listening.
+	// silent is set if the probe timed out, so that something may be listening.
 	silent bool
 }
 
-// earlierRelease reports whether a node has answered that it does not know probes. It is in some cluster.
-func (s sighting) earlierRelease() bool {
+// earlierRelease reports whether the node is of a release that does not know probes. Such a node is always in a cluster.
+func (s probeResult) earlierRelease() bool {
 	return errors.Is(s.err, errors.ErrUnsupported) && !errors.Is(s.err, errs.ErrUnreachable)
 }
 
-// refused reports whether something has answered that will never let this node in, as for lack of a certificate.
-func (s sighting) refused() bool {
+// refused reports whether the other side has answered but will never let this node in, for example for lack of a certificate.
+func (s probeResult) refused() bool {
 	_, refused := errors.AsType[*wire.Refusal](s.err)
 	return refused
 }
 
-func (c *cluster) poolTo(address string) *wire.Pool {
-	return &wire.Pool{Addresses: func() []string { return []string{address} }, TLS: c.certs.Dialing(), Network: c.network}
+// prober asks who listens at an address, which a starting node must know before it can greet any peer.
+type prober struct {
+	*localNode
+	process processID
+}
+
+func (p *prober) poolTo(address string) *wire.Pool {
+	return &wire.Pool{Addresses: func() []string { return []string{address} }, TLS: p.certs.Dialing(), Network: p.network}
 }
 
 // probe asks all addresses at once, and returns the results in their order.
-func (c *cluster) probe(ctx context.Context, addresses []string) []sighting {
+func (p *prober) probe(ctx context.Context, addresses []string) []probeResult {
 	ctx, cancel := context.WithTimeout(ctx, probeTime)
 	defer cancel()
-	sightings := make([]sighting, len(addresses))
+	results := make([]probeResult, len(addresses))
 	var calls sync.WaitGroup
 	for i, address := range addresses {
-		s := &sightings[i]
-		if s.address = address; address == c.Addr() {
-			s.Process = c.process
+		s := &results[i]
+		if s.address = address; address == p.address {
+			s.Process = p.process
 			continue
 		}
 		calls.Go(func() {
-			pool := c.poolTo(address)
+			pool := p.poolTo(address)
 			defer pool.Close()
-			if s.profile, s.err = probeCall.Do(ctx, pool, wire.None{}); s.err != nil && ctx.Err() != nil {
+			if s.probeReply, s.err = probeCall.Do(ctx, pool, wire.None{}); s.err != nil && ctx.Err() != nil {
 				s.silent, s.err = true, fmt.Errorf("%w from %s within %v", errs.ErrUnreachable, address, probeTime)
 			}
 		})
 	}
 	calls.Wait()
-	return sightings
+	return results
 }
 
-// whyNone says what became of probes that have found no cluster.
-func (c *cluster) whyNone(sightings []sighting) error {
+// probeMembers probes a list, and the last known address of every member, this node included. It returns the list's results, and all results.
+func (p *prober) probeMembers(ctx context.Context, list []string) (listed, all []probeResult) {
+	addresses := slices.Clone(list)
+	add := func(contact catalog.Contact) {
+		if contact.Address != "" && !slices.Contains(addresses, contact.Address) {
+			addresses = append(addresses, contact.Address)
+		}
+	}
+	identity := p.catalog.Identity()
+	for id, contact := range identity.Members {
+		if !slices.Contains(identity.Drained, id) {
+			add(contact)
+		}
+	}
+	all = p.probe(ctx, addresses)
+	for _, s := range all {
+		if s.Cluster == p.name {
+			add(s.Members[p.self])
+		}
+	}
+	return all[:len(list)], append(all, p.probe(ctx, addresses[len(all):])...)
+}
+
+// whyNoCluster explains why each of the probes found no cluster.
+func (p *prober) whyNoCluster(results []probeResult) error {
 	var causes []error
-	for _, s := range sightings {
+	for _, s := range results {
 		if s.err != nil {
 			causes = append(causes, s.err)
-		} else if s.Process != c.process {
+		} else if s.Process != p.process {
 			causes = append(causes, fmt.Errorf("%w: %s is in no cluster, or has stopped serving", errs.ErrUnreachable, s.address))
 		}
 	}

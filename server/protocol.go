@@ -44,14 +44,14 @@ const (
 
 // The calls to the leader. They mirror sequencer.Service.
 const (
-	registerCall wire.Method[sequencer.Registration, sequencer.Session]         = "/kivi/hub/Register"
-	grantCall    wire.Method[hubRequest[int], sequencer.Grant]                  = "/kivi/hub/Grant"
-	finishCall   wire.Method[hubRequest[sequencer.Done], layout.View]           = "/kivi/hub/Finish"
-	reserveCall  wire.Method[hubRequest[sequencer.Reservation], mvcc.Timestamp] = "/kivi/hub/Reserve"
-	watchCall    wire.Method[hubRequest[mvcc.Timestamp], layout.View]           = "/kivi/hub/Watch"
-	publishCall  wire.Method[hubRequest[mvcc.Timestamp], wire.None]             = "/kivi/hub/Publish"
-	exchangeCall wire.Method[hubRequest[stampedReport], stampedStatus]          = "/kivi/hub/Exchange"
-	leaveCall    wire.Method[hubRequest[wire.None], wire.None]                  = "/kivi/hub/Leave"
+	registerCall  wire.Method[sequencer.Registration, sequencer.Session]               = "/kivi/hub/Register"
+	grantCall     wire.Method[sequencerRequest[int], sequencer.Grant]                  = "/kivi/hub/Grant"
+	finishCall    wire.Method[sequencerRequest[sequencer.Done], layout.View]           = "/kivi/hub/Finish"
+	reserveCall   wire.Method[sequencerRequest[sequencer.Reservation], mvcc.Timestamp] = "/kivi/hub/Reserve"
+	watchCall     wire.Method[sequencerRequest[mvcc.Timestamp], layout.View]           = "/kivi/hub/Watch"
+	publishCall   wire.Method[sequencerRequest[mvcc.Timestamp], wire.None]             = "/kivi/hub/Publish"
+	heartbeatCall wire.Method[sequencerRequest[stampedReport], stampedStatus]          = "/kivi/hub/Exchange"
+	leaveCall     wire.Method[sequencerRequest[wire.None], wire.None]                  = "/kivi/hub/Leave"
 )
 
 // The calls that mirror conflict.Checker.
@@ -66,7 +66,7 @@ const (
 	retractCall  wire.Method[mvcc.Timestamp, wire.None]                      = "/kivi/conflict/Retract"
 )
 
-// The calls that mirror logger.Holder.
+// The calls that mirror logger.Replica.
 const (
 	appendCall  wire.Method[logger.Record, wire.None] = "/kivi/log/Append"
 	sealCall    wire.Method[mvcc.LogID, wal.Tail]     = "/kivi/log/Seal"
@@ -74,7 +74,7 @@ const (
 	findCall    wire.Method[mvcc.Ticket, wal.Search]  = "/kivi/log/Find"
 )
 
-// After these messages another node lets go of a log or a copy, so they also say how far their sender's files have got.
+// These messages let the receiver release a log or a copy, so they carry a stamp of how far the sender's files have got.
 type (
 	stampedReport struct {
 		sequencer.Report
@@ -98,7 +98,7 @@ type getRequest struct {
 type scanRequest struct {
 	Read store.Read   `cbor:"1,keyasint"`
 	Scan backend.Scan `cbor:"2,keyasint"`
-	// Own is the transaction's writes in the range.
+	// Own has the transaction's uncommitted writes in the range.
 	Own mvcc.Writes `cbor:"3,keyasint,omitempty"`
 	// SQL, unless it is empty, is a query whose partial result is wanted.
 	SQL  string        `cbor:"4,keyasint,omitempty"`
@@ -116,7 +116,7 @@ type verifyRequest struct {
 	Keys     key.Range       `cbor:"3,keyasint"`
 }
 
-// routed is a request with the revision that has sent it here.
+// routed is a request together with the revision of the layout by which it was routed.
 type routed[T any] struct {
 	Revision layout.Revision `cbor:"1,keyasint"`
 	Body     T               `cbor:"2,keyasint"`
@@ -132,7 +132,7 @@ type readLogRequest struct {
 	Wanted wal.Wanted   `cbor:"2,keyasint"`
 }
 
-type hubRequest[T any] struct {
+type sequencerRequest[T any] struct {
 	Session sequencer.Session `cbor:"1,keyasint"`
 	Body    T                 `cbor:"2,keyasint"`
 }

@@ -23,7 +23,7 @@ func newRefusals(logger *slog.Logger) *refusals {
 	return &refusals{logger: logger, counts: map[reason]int64{}, logged: map[reason]time.Time{}}
 }
 
-// note returns cause.
+// note counts a refusal, logs it unless the same reason was logged lately, and returns cause.
 func (r *refusals) note(why reason, caller net.Addr, cause error) error {
 	r.mu.Lock()
 	r.counts[why]++
@@ -43,3 +43,20 @@ func (r *refusals) count(why reason) int64 {
 	defer r.mu.Unlock()
 	return r.counts[why]
 }
+
+// A reason says why a node has refused a caller, or ended its transaction. The text is a label of a metric.
+type reason string
+
+const (
+	noHandshake   reason = "handshake"
+	wrongProtocol reason = "protocol"
+	badCredential reason = "credential"
+	lacksRight    reason = "right"
+	tooManyConns  reason = "connections"
+	tooLarge      reason = "message_size"
+	noCursor      reason = "cursors"
+	idleTxn       reason = "idle_transaction"
+	lostClient    reason = "lost_client"
+)
+
+var reasons = []reason{noHandshake, wrongProtocol, badCredential, lacksRight, tooManyConns, tooLarge, noCursor, idleTxn, lostClient}

@@ -14,50 +14,49 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
-// The roles of another node. Each call has a long-lived stream to itself while it runs, and carries a whole group.
+// These are the roles of another node. Each call has a connection to itself while it runs, and carries a whole group of commits.
 
-func (p *peer) Sequencer() (sequencer.Service, error) { return remoteHub{p}, nil }
+func (p *peer) Sequencer() (sequencer.Service, error) { return remoteSequencer{p}, nil }
 func (p *peer) Checker() conflict.Checker             { return remoteChecker{&p.pool} }
 func (p *peer) Owned() ownership.Owner                { return remoteOwner{&p.pool} }
-func (p *peer) LogReplica() logger.Replica            { return remoteHolder{&p.pool} }
+func (p *peer) LogReplica() logger.Replica            { return remoteLogReplica{&p.pool} }
 
-type remoteHub struct{ leader *peer }
+type remoteSequencer struct{ leader *peer }
 
-func (h remoteHub) Register(ctx context.Context, a sequencer.Registration) (sequencer.Session, error) {
+func (h remoteSequencer) Register(ctx context.Context, a sequencer.Registration) (sequencer.Session, error) {
 	return registerCall.Do(ctx, &h.leader.pool, a)
 }
 
-func (h remoteHub) Grant(ctx context.Context, s sequencer.Session, count int) (sequencer.Grant, error) {
-	return grantCall.Do(ctx, &h.leader.pool, hubRequest[int]{s, count})
+func (h remoteSequencer) Grant(ctx context.Context, s sequencer.Session, count int) (sequencer.Grant, error) {
+	return grantCall.Do(ctx, &h.leader.pool, sequencerRequest[int]{s, count})
 }
 
-func (h remoteHub) Finish(ctx context.Context, s sequencer.Session, done sequencer.Done) (layout.View, error) {
-	return finishCall.Do(ctx, &h.leader.pool, hubRequest[sequencer.Done]{s, done})
+func (h remoteSequencer) Finish(ctx context.Context, s sequencer.Session, done sequencer.Done) (layout.View, error) {
+	return finishCall.Do(ctx, &h.leader.pool, sequencerRequest[sequencer.Done]{s, done})
 }
 
-func (h remoteHub) Reserve(ctx context.Context, s sequencer.Session, r sequencer.Reservation) (mvcc.Timestamp, error) {
-	return reserveCall.Do(ctx, &h.leader.pool, hubRequest[sequencer.Reservation]{s, r})
+func (h remoteSequencer) Reserve(ctx context.Context, s sequencer.Session, r sequencer.Reservation) (mvcc.Timestamp, error) {
+	return reserveCall.Do(ctx, &h.leader.pool, sequencerRequest[sequencer.Reservation]{s, r})
 }
 
-func (h remoteHub) Watch(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (layout.View, error) {
-	return watchCall.Do(ctx, &h.leader.pool, hubRequest[mvcc.Timestamp]{s, snapshot})
+func (h remoteSequencer) Watch(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (layout.View, error) {
+	return watchCall.Do(ctx, &h.leader.pool, sequencerRequest[mvcc.Timestamp]{s, snapshot})
 }
 
-func (h remoteHub) Publish(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) error {
-	return onlyError(publishCall.Do(ctx, &h.leader.pool, hubRequest[mvcc.Timestamp]{s, snapshot}))
+func (h remoteSequencer) Publish(ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) error {
+	return onlyError(publishCall.Do(ctx, &h.leader.pool, sequencerRequest[mvcc.Timestamp]{s, snapshot}))
 }
 
-func (h remoteHub) Heartbeat(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
-	c := h.leader.cluster
-	reply, err := exchangeCall.Do(ctx, &h.leader.pool, hubRequest[stampedReport]{s, stampedReport{report, c.lineage.Stamp()}})
-	if !c.witness(h.leader.id, reply.Stamp) {
+func (h remoteSequencer) Heartbeat(ctx context.Context, s sequencer.Session, report sequencer.Report) (sequencer.Status, error) {
+	reply, err := heartbeatCall.Do(ctx, &h.leader.pool, sequencerRequest[stampedReport]{s, stampedReport{report, h.leader.trust.lineage.Stamp()}})
+	if !h.leader.trust.observePeer(h.leader.id, reply.Stamp) {
 		return sequencer.Status{}, errSuperseded
 	}
 	return reply.Status, err
 }
 
-func (h remoteHub) Leave(ctx context.Context, s sequencer.Session) error {
-	return onlyError(leaveCall.Do(ctx, &h.leader.pool, hubRequest[wire.None]{Session: s}))
+func (h remoteSequencer) Leave(ctx context.Context, s sequencer.Session) error {
+	return onlyError(leaveCall.Do(ctx, &h.leader.pool, sequencerRequest[wire.None]{Session: s}))
 }
 
 type remoteChecker struct{ pool *wire.Pool }
@@ -96,21 +95,21 @@ func (o remoteOwner) Transfer(ctx context.Context, t ownership.Transfer) (owners
 	return transferCall.Do(ctx, o.pool, t)
 }
 
-type remoteHolder struct{ pool *wire.Pool }
+type remoteLogReplica struct{ pool *wire.Pool }
 
-func (h remoteHolder) Append(ctx context.Context, r logger.Record) error {
+func (h remoteLogReplica) Append(ctx context.Context, r logger.Record) error {
 	return onlyError(appendCall.Do(ctx, h.pool, r))
 }
 
-func (h remoteHolder) Seal(ctx context.Context, log mvcc.LogID) (wal.Tail, error) {
+func (h remoteLogReplica) Seal(ctx context.Context, log mvcc.LogID) (wal.Tail, error) {
 	return sealCall.Do(ctx, h.pool, log)
 }
 
-func (h remoteHolder) Read(ctx context.Context, at wal.Position, wanted wal.Wanted) (wal.Page, error) {
+func (h remoteLogReplica) Read(ctx context.Context, at wal.Position, wanted wal.Wanted) (wal.Page, error) {
 	page, err := readLogCall.Do(ctx, h.pool, readLogRequest{at, wanted})
 	return page, errors.Join(err, page.Writes.Check())
 }
 
-func (h remoteHolder) Find(ctx context.Context, ticket mvcc.Ticket) (wal.Search, error) {
+func (h remoteLogReplica) Find(ctx context.Context, ticket mvcc.Ticket) (wal.Search, error) {
 	return findCall.Do(ctx, h.pool, ticket)
 }

@@ -13,20 +13,20 @@ import (
 
 // handleClients answers the calls of a client outside transactions.
 func handleClients(mux wire.Mux[*session]) {
-	handleOrder(mux, wire.Freshen, auth.Read, func(n *node.Node, ctx context.Context, _ wire.None) error { return n.AwaitCommits(ctx) })
-	handleOrder(mux, wire.Publish, auth.Write, func(n *node.Node, _ context.Context, last mvcc.Timestamp) error { return node.DB{Node: n}.Close(last) })
-	handleOrder(mux, wire.CreateTable, auth.Admin, func(n *node.Node, ctx context.Context, t schema.Table) error { return n.CreateTable(ctx, &t) })
-	handleOrder(mux, wire.DropTable, auth.Admin, (*node.Node).DropTable)
-	handleOrder(mux, wire.Alter, auth.Admin, (*node.Node).Alter)
-	handleOrder(mux, wire.Split, auth.Admin, (*node.Node).Split)
-	handleOrder(mux, wire.Merge, auth.Admin, (*node.Node).Merge)
-	handleOrder(mux, wire.Move, auth.Admin, func(n *node.Node, ctx context.Context, p wire.Placement) error {
+	handleCommand(mux, wire.Freshen, auth.Read, func(n *node.Node, ctx context.Context, _ wire.None) error { return n.AwaitCommits(ctx) })
+	handleCommand(mux, wire.Publish, auth.Write, func(n *node.Node, _ context.Context, last mvcc.Timestamp) error { return node.DB{Node: n}.Close(last) })
+	handleCommand(mux, wire.CreateTable, auth.Admin, func(n *node.Node, ctx context.Context, t schema.Table) error { return n.CreateTable(ctx, &t) })
+	handleCommand(mux, wire.DropTable, auth.Admin, (*node.Node).DropTable)
+	handleCommand(mux, wire.Alter, auth.Admin, (*node.Node).Alter)
+	handleCommand(mux, wire.Split, auth.Admin, (*node.Node).Split)
+	handleCommand(mux, wire.Merge, auth.Admin, (*node.Node).Merge)
+	handleCommand(mux, wire.Move, auth.Admin, func(n *node.Node, ctx context.Context, p wire.Placement) error {
 		return n.Move(ctx, p.Partition, p.Address)
 	})
-	handleOrder(mux, wire.Compact, auth.Admin, func(n *node.Node, ctx context.Context, _ wire.None) error { return n.Compact(ctx) })
-	handleOrder(mux, wire.PauseBalancer, auth.Admin, (*node.Node).PauseBalancer)
-	handleOrder(mux, wire.Drain, auth.Admin, (*node.Node).Drain)
-	handleOrder(mux, wire.Undrain, auth.Admin, (*node.Node).Undrain)
+	handleCommand(mux, wire.Compact, auth.Admin, func(n *node.Node, ctx context.Context, _ wire.None) error { return n.Compact(ctx) })
+	handleCommand(mux, wire.PauseBalancer, auth.Admin, (*node.Node).PauseBalancer)
+	handleCommand(mux, wire.Drain, auth.Admin, (*node.Node).Drain)
+	handleCommand(mux, wire.Undrain, auth.Admin, (*node.Node).Undrain)
 	wire.Handle(mux, wire.Balancing, auth.Read, func(s *session, ctx context.Context, _ wire.None) (backend.Balancing, error) {
 		return s.node.Balancing(ctx)
 	})
@@ -51,8 +51,8 @@ func handleClients(mux wire.Mux[*session]) {
 	})
 }
 
-func handleOrder[Request any](mux wire.Mux[*session], m wire.Method[Request, wire.None], right auth.Right, order func(*node.Node, context.Context, Request) error) {
+func handleCommand[Request any](mux wire.Mux[*session], m wire.Method[Request, wire.None], right auth.Right, command func(*node.Node, context.Context, Request) error) {
 	wire.Handle(mux, m, right, func(s *session, ctx context.Context, request Request) (wire.None, error) {
-		return wire.None{}, order(s.node, ctx, request)
+		return wire.None{}, command(s.node, ctx, request)
 	})
 }

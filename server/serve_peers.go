@@ -27,6 +27,12 @@ var (
 
 // handlePeers answers the calls of other nodes.
 func handlePeers(mux wire.Mux[*session]) {
+	wire.Handle(mux, probeCall, auth.Node, (*session).answerProbe)
+	wire.Handle(mux, helloCall, auth.Node, (*session).peerHello)
+	wire.Handle(mux, gossipCall, auth.Node, (*session).answerGossip)
+	wire.Handle(mux, joinCall, auth.Node, func(s *session, ctx context.Context, r joinRequest) (joinReply, error) {
+		return s.cluster.joiner.accept(ctx, r)
+	})
 	handlePeer(mux, getCall, func(s *session, ctx context.Context, r getRequest) ([]byte, error) {
 		found, err := s.node.Local().Get(ctx, r.Read, r.Key)
 		if found.Batch == nil {
@@ -51,10 +57,10 @@ func handlePeers(mux wire.Mux[*session]) {
 	})
 	handlePeer(mux, deliverCall, func(s *session, ctx context.Context, m migrate.Message) (stampedReceipt, error) {
 		receipt, err := s.mover.Receive(ctx, m)
-		return stampedReceipt{receipt, s.cluster.lineage.Stamp()}, err
+		return stampedReceipt{receipt, s.cluster.trust.lineage.Stamp()}, err
 	})
 	handlePeer(mux, pingCall, func(s *session, ctx context.Context, _ wire.None) (lineage.Stamp, error) {
-		return s.cluster.lineage.Stamp(), s.node.Local().Ping(ctx)
+		return s.cluster.trust.lineage.Stamp(), s.node.Local().Ping(ctx)
 	})
 	handlePeer(mux, usageCall, func(s *session, ctx context.Context, _ wire.None) (backend.Usage, error) {
 		return s.node.Local().Usage(ctx)
@@ -62,27 +68,27 @@ func handlePeers(mux wire.Mux[*session]) {
 	handlePeer(mux, balancerCall, func(s *session, ctx context.Context, _ wire.None) (backend.Balancing, error) {
 		return s.node.Local().Balancing(ctx)
 	})
-	handlePeerOrder(mux, referCall, node.Peer.Refer)
-	handlePeerOrder(mux, withdrawCall, node.Peer.Withdraw)
-	handlePeerOrder(mux, applyCall, func(p node.Peer, ctx context.Context, r routed[mvcc.Writes]) error {
+	handlePeerCommand(mux, referCall, node.Peer.Refer)
+	handlePeerCommand(mux, withdrawCall, node.Peer.Withdraw)
+	handlePeerCommand(mux, applyCall, func(p node.Peer, ctx context.Context, r routed[mvcc.Writes]) error {
 		if err := r.Body.Check(); err != nil {
 			return err
 		}
 		return p.Apply(ctx, r.Revision, r.Body)
 	})
-	handlePeerOrder(mux, stageCall, node.Peer.Stage)
-	handlePeerOrder(mux, splitCall, node.Peer.Split)
-	handlePeerOrder(mux, mergeCall, node.Peer.Merge)
-	handlePeerOrder(mux, moveCall, node.Peer.Move)
-	handlePeerOrder(mux, compactCall, node.Peer.Compact)
+	handlePeerCommand(mux, stageCall, node.Peer.Stage)
+	handlePeerCommand(mux, splitCall, node.Peer.Split)
+	handlePeerCommand(mux, mergeCall, node.Peer.Merge)
+	handlePeerCommand(mux, moveCall, node.Peer.Move)
+	handlePeerCommand(mux, compactCall, node.Peer.Compact)
 	handlePeer(mux, checkCall, func(s *session, ctx context.Context, _ wire.None) (backend.Checked, error) { return s.store.Check(ctx) })
-	handlePeerOrder(mux, verifyCall, func(p node.Peer, ctx context.Context, r verifyRequest) error {
+	handlePeerCommand(mux, verifyCall, func(p node.Peer, ctx context.Context, r verifyRequest) error {
 		return p.Verify(ctx, r.Revision, r.Table, r.Keys)
 	})
 	handlePeer(mux, digestCall, func(s *session, ctx context.Context, r rangeRequest) (store.Digest, error) {
 		return s.store.Digest(ctx, r.Read, r.Keys)
 	})
-	handlePeerOrder(mux, catchUpCall, node.Peer.CatchUp)
+	handlePeerCommand(mux, catchUpCall, node.Peer.CatchUp)
 }
 
 func handlePeer[Request, Result any](mux wire.Mux[*session], m wire.Method[Request, Result], handler func(*session, context.Context, Request) (Result, error)) {
@@ -94,21 +100,21 @@ func handlePeer[Request, Result any](mux wire.Mux[*session], m wire.Method[Reque
 	})
 }
 
-// checkPeer refuses a call unless both ends are the present runs of members.
+// checkPeer refuses a call unless the caller is the latest run of a member, and this node is trusted.
 func (s *session) checkPeer() error {
 	switch {
 	case s.peer == nil:
 		return errNotPeer
-	case s.cluster.lineage.Superseded(s.peer.From, s.peer.Stamp.Run):
+	case s.cluster.trust.lineage.Superseded(s.peer.From, s.peer.Stamp.Run):
 		return errSuperseded
 	default:
-		return s.cluster.checkTrusted()
+		return s.cluster.trust.check()
 	}
 }
 
-func handlePeerOrder[Request any](mux wire.Mux[*session], m wire.Method[Request, wire.None], order func(node.Peer, context.Context, Request) error) {
+func handlePeerCommand[Request any](mux wire.Mux[*session], m wire.Method[Request, wire.None], command func(node.Peer, context.Context, Request) error) {
 	handlePeer(mux, m, func(s *session, ctx context.Context, request Request) (wire.None, error) {
-		return wire.None{}, order(s.node.Local(), ctx, request)
+		return wire.None{}, command(s.node.Local(), ctx, request)
 	})
 }
 

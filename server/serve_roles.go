@@ -12,8 +12,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
-// handleHub answers the calls to the leader.
-func handleHub(mux wire.Mux[*session]) {
+// handleSequencer answers the calls to the leader.
+func handleSequencer(mux wire.Mux[*session]) {
 	handlePeer(mux, registerCall, func(s *session, ctx context.Context, a sequencer.Registration) (sequencer.Session, error) {
 		h, err := s.node.Local().Sequencer()
 		if err != nil {
@@ -21,29 +21,29 @@ func handleHub(mux wire.Mux[*session]) {
 		}
 		return h.Register(ctx, a)
 	})
-	handleRole(mux, grantCall, sequencer.Service.Grant)
-	handleRole(mux, finishCall, sequencer.Service.Finish)
-	handleRole(mux, reserveCall, sequencer.Service.Reserve)
-	handleRole(mux, watchCall, sequencer.Service.Watch)
-	handlePeer(mux, exchangeCall, func(s *session, ctx context.Context, r hubRequest[stampedReport]) (stampedStatus, error) {
+	handleSequencerCall(mux, grantCall, sequencer.Service.Grant)
+	handleSequencerCall(mux, finishCall, sequencer.Service.Finish)
+	handleSequencerCall(mux, reserveCall, sequencer.Service.Reserve)
+	handleSequencerCall(mux, watchCall, sequencer.Service.Watch)
+	handlePeer(mux, heartbeatCall, func(s *session, ctx context.Context, r sequencerRequest[stampedReport]) (stampedStatus, error) {
 		h, err := s.node.Local().Sequencer()
 		if err != nil {
 			return stampedStatus{}, err
 		}
-		s.cluster.witness(s.peer.From, r.Body.Stamp)
+		s.cluster.trust.observePeer(s.peer.From, r.Body.Stamp)
 		status, err := h.Heartbeat(ctx, r.Session, r.Body.Report)
-		return stampedStatus{status, s.cluster.lineage.Stamp()}, err
+		return stampedStatus{status, s.cluster.trust.lineage.Stamp()}, err
 	})
-	handleRole(mux, publishCall, func(h sequencer.Service, ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (wire.None, error) {
+	handleSequencerCall(mux, publishCall, func(h sequencer.Service, ctx context.Context, s sequencer.Session, snapshot mvcc.Timestamp) (wire.None, error) {
 		return wire.None{}, h.Publish(ctx, s, snapshot)
 	})
-	handleRole(mux, leaveCall, func(h sequencer.Service, ctx context.Context, s sequencer.Session, _ wire.None) (wire.None, error) {
+	handleSequencerCall(mux, leaveCall, func(h sequencer.Service, ctx context.Context, s sequencer.Session, _ wire.None) (wire.None, error) {
 		return wire.None{}, h.Leave(ctx, s)
 	})
 }
 
-func handleRole[Body, Result any](mux wire.Mux[*session], m wire.Method[hubRequest[Body], Result], role func(sequencer.Service, context.Context, sequencer.Session, Body) (Result, error)) {
-	handlePeer(mux, m, func(s *session, ctx context.Context, r hubRequest[Body]) (result Result, _ error) {
+func handleSequencerCall[Body, Result any](mux wire.Mux[*session], m wire.Method[sequencerRequest[Body], Result], role func(sequencer.Service, context.Context, sequencer.Session, Body) (Result, error)) {
+	handlePeer(mux, m, func(s *session, ctx context.Context, r sequencerRequest[Body]) (result Result, _ error) {
 		h, err := s.node.Local().Sequencer()
 		if err != nil {
 			return result, err
@@ -80,8 +80,8 @@ func handleChecker(mux wire.Mux[*session]) {
 	})
 }
 
-// handleHolder answers the calls to the logger.
-func handleHolder(mux wire.Mux[*session]) {
+// handleLogReplica answers the calls to the logger.
+func handleLogReplica(mux wire.Mux[*session]) {
 	handlePeer(mux, appendCall, func(s *session, ctx context.Context, r logger.Record) (wire.None, error) {
 		if err := r.Check(); err != nil {
 			return wire.None{}, err

@@ -53,17 +53,17 @@ func handleTransactions(mux wire.Mux[*session]) {
 func handleStep(mux wire.Mux[*session], m wire.Method[wire.Step, wire.Outcome], right auth.Right, run func(*session, wire.Step, *wire.Outcome) error) {
 	wire.Handle(mux, m, right, func(s *session, ctx context.Context, step wire.Step) (wire.Outcome, error) {
 		var outcome wire.Outcome
-		if err := s.catchUp(ctx, step); err != nil {
-			return outcome, s.elsewhere(err)
+		if err := s.applyDeferred(ctx, step); err != nil {
+			return outcome, s.retryable(err)
 		}
 		err := run(s, step, &outcome)
 		outcome.Revision, outcome.Reached = s.tx.Revision(), s.reached()
-		return outcome, s.elsewhere(err)
+		return outcome, s.retryable(err)
 	})
 }
 
-// catchUp does what the client had put off.
-func (s *session) catchUp(ctx context.Context, step wire.Step) (err error) {
+// applyDeferred does the work that the client deferred to this step: it begins the transaction, closes cursors, and writes.
+func (s *session) applyDeferred(ctx context.Context, step wire.Step) (err error) {
 	if step.Begin != nil {
 		s.rollback()
 		if err := s.begin(ctx, *step.Begin); err != nil {
@@ -71,7 +71,7 @@ func (s *session) catchUp(ctx context.Context, step wire.Step) (err error) {
 		}
 	}
 	if s.tx == nil {
-		return cmp.Or(s.doom, errNoTxn)
+		return cmp.Or(s.abortCause, errNoTxn)
 	}
 	// Any step can carry writes, or claim a key.
 	if len(step.Writes) > 0 || step.Lock && !s.readOnly {
@@ -85,16 +85,16 @@ func (s *session) catchUp(ctx context.Context, step wire.Step) (err error) {
 	}
 	for id, generation := range step.Assumes {
 		if d, err := s.tx.Definition(id); errors.Is(err, errs.ErrNoTable) || err == nil && d.Generation != generation {
-			s.doom = errStaleSchema
+			s.abortCause = errStaleSchema
 		} else if err != nil {
-			s.doom = err
+			s.abortCause = err
 		}
 	}
-	if s.doom != nil {
-		return s.doom
+	if s.abortCause != nil {
+		return s.abortCause
 	}
 	if err = s.write(step.Writes); s.deferred {
-		s.doom = err
+		s.abortCause = err
 	}
 	return err
 }
@@ -140,13 +140,13 @@ func (s *session) get(step wire.Step, outcome *wire.Outcome) error {
 		err = step.Ahead.Check()
 	}
 	if err == nil {
-		outcome.Ahead = s.getAhead(step.Ahead)
+		outcome.Ahead = s.prefetch(step.Ahead)
 	}
 	return err
 }
 
-// getAhead stops at a key that it can't read. The client hears why if it does get that one.
-func (s *session) getAhead(keys mvcc.Writes) (rows [][]byte) {
+// prefetch stops at the first key that it can't read. The client gets the error if it later reads that key.
+func (s *session) prefetch(keys mvcc.Writes) (rows [][]byte) {
 	const mostBytes, mostRows = 1 << 20, 4096
 	size := 0
 	for w := range keys.All() {
@@ -192,8 +192,8 @@ func (s *session) query(step wire.Step, outcome *wire.Outcome) error {
 
 func (s *session) commit(ctx context.Context, step wire.Step) (outcome wire.Outcome, err error) {
 	defer s.rollback()
-	if err := s.catchUp(ctx, step); err != nil {
-		return outcome, s.elsewhere(err)
+	if err := s.applyDeferred(ctx, step); err != nil {
+		return outcome, s.retryable(err)
 	}
 	s.cursors.CloseAll()
 	tx := s.tx
@@ -203,13 +203,13 @@ func (s *session) commit(ctx context.Context, step wire.Step) (outcome wire.Outc
 	}
 	outcome.Commit, err = tx.Commit()
 	outcome.Reached = s.reached()
-	return outcome, s.elsewhere(err)
+	return outcome, s.retryable(err)
 }
 
 func (n *Node) reached() wire.Reached { return wire.Reached(n.node.View()) }
 
-// elsewhere turns the errors of a node that has failed or is stopping into conflicts, if the client can try again at another.
-func (n *Node) elsewhere(err error) error {
+// retryable turns the error of a node that has failed or is stopping into a conflict, if the client can retry on another node.
+func (n *Node) retryable(err error) error {
 	if err == nil || !n.node.Leaving() || errors.Is(err, errs.ErrCommitUnknown) {
 		return err
 	}

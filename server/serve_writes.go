@@ -13,7 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
-// writable returns a table that a client may write. An index is not one.
+// writable returns a table that the client may write, which an index never is.
 func (s *session) writable(id schema.TableID) (*row.Format, error) {
 	if s.readOnly {
 		return nil, errReadOnly
@@ -25,8 +25,8 @@ func (s *session) writable(id schema.TableID) (*row.Format, error) {
 	return table, err
 }
 
-// checked is writable for a key and a row, which come encoded.
-func (s *session) checked(id schema.TableID, k, data []byte) (*row.Format, error) {
+// checkWrite returns a writable table, after it has validated an encoded key and row against it.
+func (s *session) checkWrite(id schema.TableID, k, data []byte) (*row.Format, error) {
 	table, err := s.writable(id)
 	if err == nil && len(data) > 0 {
 		err = table.Check(data)
@@ -46,21 +46,21 @@ func (s *session) write(writes mvcc.Writes) error {
 		if w.Range == nil {
 			err = s.put(wire.Step{Table: w.Table, Key: w.Key, Row: w.Row}, nil)
 		} else {
-			err = s.erase(w.Table, *w.Range)
+			err = s.deleteRange(w.Table, *w.Range)
 		}
 	}
 	return err
 }
 
 func (s *session) put(step wire.Step, _ *wire.Outcome) error {
-	table, err := s.checked(step.Table, step.Key, step.Row)
+	table, err := s.checkWrite(step.Table, step.Key, step.Row)
 	if err != nil {
 		return err
 	}
 	return s.tx.Put(table, step.Key, step.Row)
 }
 
-func (s *session) erase(id schema.TableID, keys key.Range) error {
+func (s *session) deleteRange(id schema.TableID, keys key.Range) error {
 	table, err := s.writable(id)
 	if err != nil || keys.Empty() {
 		return err
@@ -101,7 +101,7 @@ func (s *session) load(step wire.Step, outcome *wire.Outcome) error {
 }
 
 func (s *session) insert(step wire.Step, outcome *wire.Outcome) error {
-	table, err := s.checked(step.Table, step.Key, step.Row)
+	table, err := s.checkWrite(step.Table, step.Key, step.Row)
 	if err != nil {
 		return err
 	}
@@ -112,7 +112,7 @@ func (s *session) insert(step wire.Step, outcome *wire.Outcome) error {
 	return nil
 }
 
-// gapAfter returns the keys between k and the next row, or nil if it can't tell.
+// gapAfter returns the range of keys between k and the next row, or nil after an error.
 func (s *session) gapAfter(table *row.Format, k []byte) *key.Range {
 	gap := key.Range{From: key.Next(k)}
 	stream, err := s.tx.Scan(table, backend.Scan{Range: gap, Limit: 1})

@@ -3,9 +3,10 @@
 //	first, err := server.Start(ctx, server.Options{Dir: "a"})
 //	second, err := server.Start(ctx, server.Options{Dir: "b", Listen: "127.0.0.1:0", Join: first.Addr()})
 //
-// Every node stores partitions, runs the transactions of its own clients, keeps
-// logs, and checks its share of the conflicts. One is elected to also run the
-// commit sequencer and the snapshot server, and another takes over if it is lost.
+// Every node stores partitions, runs the transactions of its own clients, keeps logs, and checks its share of the conflicts.
+// One node is elected leader and also orders the commits. Another takes over if the leader is lost.
+//
+// In the source, server.go starts a node, session.go answers its calls, and cluster.go makes it a member of its cluster.
 package server
 
 import (
@@ -33,37 +34,37 @@ import (
 
 // Options configures a node. Only Dir is required.
 type Options struct {
-	// Dir is the node's directory. One that was used embedded can be served as a first node.
+	// Dir is the node's directory. A directory that package engine has used can be served as the first node of a cluster.
 	Dir string
-	// Listen is by default 127.0.0.1:7420. Port 0 picks a free one.
-	// An address other than loopback needs both Certs and Credentials, or Insecure.
+	// Listen is the address to listen on, by default 127.0.0.1:7420. Port 0 picks a free port. An address other than
+	// loopback needs both Certs and Credentials, or else Insecure.
 	Listen string
 	// Advertise is the host:port that other nodes and clients dial. The default is Listen, with the port that was bound.
 	Advertise string
-	// Join is the address of any node of the cluster, or several with commas between them. A node that has joined before remembers it.
-	// The list may name the node itself, so that all can be given the same. The first of it founds a cluster if no other is in one.
+	// Join is the address of any node of the cluster, or several with commas between them. A node that has joined remembers its cluster.
+	// All nodes can be given the same list: the first node on it founds a cluster if none of the others is in one.
 	Join string
-	// AcceptDataLoss starts a node whose directory is an older copy, although the cluster has no other of some of its data.
-	// Commits that the copy lacks are lost. Give it for one start only.
+	// AcceptDataLoss starts a node whose directory is an older copy, even if no other node has some of its data. The
+	// commits that the copy lacks are lost. Set it for one start only.
 	AcceptDataLoss bool
-	// Etcd has the URLs of an etcd that keeps the cluster's metadata, in place of the embedded one.
-	// Give them to every node, at every start. Over https the node shows the certificate in Certs, and trusts its CA.
+	// Etcd has the URLs of an external etcd that keeps the cluster's metadata, in place of the embedded etcd. Give them to every
+	// node, at every start. Over https the node presents the certificate in Certs, and trusts the CA in Certs.
 	Etcd []string
-	// EtcdCA, EtcdCert and EtcdKey are PEM files that stand in for those, for an etcd that has a CA of its own.
+	// EtcdCA, EtcdCert and EtcdKey are PEM files to use in place of Certs, for an etcd that has a CA of its own.
 	EtcdCA, EtcdCert, EtcdKey string
 	// Replicas sets the number of nodes that keep each partition, for the whole cluster.
 	// The default keeps the cluster's setting, which starts at 1.
 	Replicas int
-	// ScaleCommand is a program and its arguments, which the leader runs without a shell. It adds "out" and an address
-	// to join when the cluster needs a node, and "in" and a node's address when it has drained one. Give every node the same.
+	// ScaleCommand is a program and its arguments, which the leader runs without a shell. The leader appends "out" and an address to join when the
+	// cluster needs a node, or "in" and a node's address when it has drained that node. Give every node the same command.
 	ScaleCommand []string
-	// MinNodes and MaxNodes bound that. ScaleCommand needs MaxNodes.
+	// MinNodes and MaxNodes bound the size to which ScaleCommand takes the cluster. ScaleCommand needs MaxNodes.
 	MinNodes, MaxNodes int
-	// Certs is this node's directory from kivi certs. With it, every connection uses TLS,
-	// and only a node with a certificate of the same CA can join.
+	// Certs is the directory that "kivi certs" made for this node. With it, every connection uses TLS, and only a
+	// node with a certificate of the same CA can join.
 	Certs string
-	// Credentials is a file from kivi credentials, whose changes take effect within a second.
-	// With it, a client needs a token. It needs Certs.
+	// Credentials is a file that "kivi credentials" wrote. With it, a client needs a token. Changes to the file take
+	// effect within a second. It needs Certs.
 	Credentials string
 	// Insecure allows addresses other than loopback without Certs or Credentials.
 	Insecure bool
@@ -72,13 +73,13 @@ type Options struct {
 	HTTP string
 	// MaxConnections bounds the connections of clients, and so their open transactions. The default is 4,096.
 	MaxConnections int
-	// IdleTimeout ends a client's transaction that makes no call for so long. The default is 5 minutes.
+	// IdleTimeout ends a client's transaction that makes no call for this long. The default is 5 minutes.
 	IdleTimeout time.Duration
 	// MemoryBytes is one budget for caches, pages, transactions and queries. The default is 512 MiB, or what fits a container's limit.
 	MemoryBytes int64
-	// Retain is the history that is kept for [kivi.TxnOptions.AsOf]. The default is none. Give every node the same.
+	// Retain is how much history is kept for [kivi.TxnOptions.AsOf]. The default is none. Give every node the same value.
 	Retain time.Duration
-	// Logger hears of trouble in the background. The default is silence.
+	// Logger receives reports of background work and its failures. By default nothing is logged.
 	Logger *slog.Logger
 }
 
@@ -90,21 +91,19 @@ type Node struct {
 	// monitors is the HTTP port, if there is one.
 	monitors net.Listener
 	address  string
-	// anyPort says that the system has picked the port of the address.
+	// anyPort is set if the system picked the port of address.
 	anyPort bool
-	// assembled is closed once all parts of the node are there, or its start has failed. Until then it answers only probes.
-	assembled chan struct{}
-	gate      *gate
-	refusals  *refusals
-	budget    *budget
+	// started is closed once all parts of the node exist, or its start has failed. Until then the node answers only probes.
+	started  chan struct{}
+	conns    *connTable
+	refusals *refusals
+	budget   *budget
 	// certs, keyring and metrics are nil without the options that ask for them.
 	keyring *auth.Keyring
 	metrics *metrics
 	certs   *auth.Certs
 	store   *store.Store
 	cluster *cluster
-	// shared is the cluster's metadata, wherever that lives.
-	shared layout.Shared
 	// closing ends when the node sends its clients away.
 	closing context.Context
 	layouts *layout.Keeper
@@ -113,14 +112,14 @@ type Node struct {
 	db      *kivi.DB
 
 	mu sync.Mutex
-	// undo is what Close does, last first. It is nil afterwards.
-	undo []func() error
+	// closers are the steps of Close, which runs them in reverse order and then sets the slice to nil.
+	closers []func() error
 }
 
-// Start opens a directory and serves it until Close. ctx bounds only the start.
+// Start opens a directory and serves it until [Node.Close]. ctx bounds only the start.
 //
-// It returns once the node is up in its cluster, but does not wait long for other
-// nodes that it needs and that are down. Transactions do, until those are back.
+// Start returns once the node is up in its cluster. It does not wait long for other nodes that it needs and that
+// are down. Transactions then wait until those nodes are back.
 func Start(ctx context.Context, options Options) (*Node, error) {
 	limits, err := limitsOf(options)
 	if err != nil {
@@ -138,13 +137,13 @@ func startWithin(ctx context.Context, options Options, limits limits) (*Node, er
 	if options.Replicas < 0 {
 		return nil, fmt.Errorf("the number of replicas is negative: %d", options.Replicas)
 	}
-	if err := scale(&settings, options); err != nil {
+	if err := applyScaling(&settings, options); err != nil {
 		return nil, err
 	}
 	settings.Served = true
 	settings.Replicas = cmp.Or(options.Replicas, settings.Replicas)
-	n := &Node{settings: settings, network: wire.NetworkOf(ctx), gate: newGate(limits), refusals: newRefusals(settings.Logger), undo: []func() error{}}
-	n.assembled, n.budget = make(chan struct{}), n.newBudget()
+	n := &Node{settings: settings, network: wire.NetworkOf(ctx), conns: newConnTable(limits), refusals: newRefusals(settings.Logger), closers: []func() error{}}
+	n.started, n.budget = make(chan struct{}), n.newBudget()
 	if err := n.start(ctx, options); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -168,39 +167,33 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	if n.store, err = store.Open(n.settings.Options); err != nil {
 		return err
 	}
-	n.undo = append(n.undo, n.store.Close)
+	n.closers = append(n.closers, n.store.Close)
 	var own layout.Head
 	if n.cluster, own, err = newCluster(ctx, n, options); err != nil {
 		return err
 	}
-	n.atClose(n.cluster.close)
-	stopServing, assembled := sync.OnceFunc(n.serve()), sync.OnceFunc(func() { close(n.assembled) })
+	n.atClose(n.cluster.peers.close)
+	stopServing, started := sync.OnceFunc(n.serve()), sync.OnceFunc(func() { close(n.started) })
 	n.atClose(stopServing)
-	defer assembled()
+	defer started()
 	if err := n.cluster.enter(ctx, options, own); err != nil {
 		return err
 	}
-	n.layouts = layout.NewKeeper(n.shared, n.store.SetLayout)
-	if n.cluster.self == layout.FirstNode {
-		if err := n.cluster.announceSelf(ctx); err != nil {
-			return err
-		}
-	}
+	n.layouts = n.cluster.layouts
 	n.mover = migrate.New(n.cluster.self, n.store.ForMoves(), n.layouts, n.cluster)
 	n.node = node.Start(node.Config{
-		Settings: n.settings, ID: n.cluster.self, Store: n.store, Layouts: n.layouts,
-		Cluster: n.cluster, Shared: n.shared,
+		Settings: n.settings, ID: n.cluster.self, Store: n.store, Layouts: n.layouts, Cluster: n.cluster, Shared: n.cluster.metadata.shared,
 	})
 	n.atClose(n.mover.Close)
-	var dismissClients context.CancelFunc
-	n.closing, dismissClients = context.WithCancel(context.Background())
+	var disconnectClients context.CancelFunc
+	n.closing, disconnectClients = context.WithCancel(context.Background())
 	n.atClose(stopServing)
-	assembled()
+	started()
 	// Other nodes are served until this one has handed over its roles.
-	n.undo = append(n.undo, n.node.Stop)
-	n.atClose(dismissClients)
+	n.closers = append(n.closers, n.node.Stop)
+	n.atClose(disconnectClients)
 	n.atClose(n.serveMonitors())
-	if err := n.cluster.takePart(ctx); err != nil {
+	if err := n.cluster.startBackground(ctx); err != nil {
 		return err
 	}
 	n.db = (*kivi.DB)(backend.NewHandle(node.DB{Node: n.node}))
@@ -212,38 +205,37 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	return nil
 }
 
-// awaitAssembly returns once the node can answer any call, or else why it never will.
-func (n *Node) awaitAssembly() error {
-	if <-n.assembled; n.node == nil {
+// awaitStart waits until the node can answer calls, and returns an error if its start has failed.
+func (n *Node) awaitStart() error {
+	if <-n.started; n.node == nil {
 		return fmt.Errorf("%w: the node has failed to start", errs.ErrUnavailable)
 	}
 	return nil
 }
 
 func (n *Node) atClose(undo func()) {
-	n.undo = append(n.undo, func() error {
+	n.closers = append(n.closers, func() error {
 		undo()
 		return nil
 	})
 }
 
-// DB returns the cluster's database, with this node as the manager. It is closed with the node.
+// DB returns a handle of the cluster's database, whose transactions run on this node. It is closed with the node.
 func (n *Node) DB() *kivi.DB { return n.db }
 
 // Addr returns the address at which others reach the node.
 func (n *Node) Addr() string { return n.address }
 
-// Close hands over the roles of the node and stops it. It stays a member of its cluster.
-// A second Close gives [kivi.ErrClosed].
+// Close passes the node's roles to other nodes and stops it. The node stays a member of its cluster. A second Close returns [kivi.ErrClosed].
 func (n *Node) Close() (err error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if n.undo == nil {
+	if n.closers == nil {
 		return fmt.Errorf("the node is %w", errs.ErrClosed)
 	}
-	for _, undo := range slices.Backward(n.undo) {
+	for _, undo := range slices.Backward(n.closers) {
 		err = errors.Join(err, undo())
 	}
-	n.undo = nil
+	n.closers = nil
 	return err
 }

@@ -18,27 +18,27 @@ import (
 // session is what a node holds for one connection, whose calls come one at a time. It is a wire.Session and a wire.Budget.
 type session struct {
 	*Node
-	visit *visit
-	// calls counts each call as it enters and as it leaves, and began is when the open transaction did. The gate reads them.
+	conn *connection
+	// calls is incremented as each call enters and as it leaves. began is when the open transaction began. The connTable reads both.
 	calls atomic.Uint64
 	began atomic.Pointer[time.Time]
-	// admitting says that a request waits for its pass.
-	admitting atomic.Bool
-	pass      admission.Reservation
+	// admitting is set while a request waits for memory.
+	admitting   atomic.Bool
+	reservation admission.Reservation
 
 	// busy is held during a call, and guards the rest.
 	busy sync.Mutex
 	access
-	// peer is set once the caller, which has the right of a node, has shown itself to be of this cluster.
+	// peer is set once the caller has greeted as a node of this cluster.
 	peer    *peerGreeting
 	cursors wire.Cursors
-	// entered is when the call did, if there are metrics.
+	// entered is when the current call began. It is set only if there are metrics.
 	entered time.Time
 
 	tx                 *txn.Txn
 	readOnly, deferred bool
-	// doom is why the transaction must not commit: a write that the client had put off failed, or the node has ended it.
-	doom error
+	// abortCause is why the transaction must not commit: a deferred write has failed, or the node has ended the transaction.
+	abortCause error
 }
 
 var handlers = sync.OnceValue(func() wire.Mux[*session] {
@@ -47,24 +47,23 @@ var handlers = sync.OnceValue(func() wire.Mux[*session] {
 	wire.Handle(mux, wire.Fetch, auth.Read, (*session).fetch)
 	handleClients(mux)
 	handleTransactions(mux)
-	handleMembership(mux)
 	handleMetadata(mux)
 	handlePeers(mux)
-	handleHub(mux)
+	handleSequencer(mux)
 	handleChecker(mux)
-	handleHolder(mux)
+	handleLogReplica(mux)
 	return mux
 })
 
-func (n *Node) converse(ctx context.Context, conn net.Conn, v *visit) {
-	s := &session{Node: n, visit: v, access: n.accessOf(conn)}
+func (n *Node) serveSession(ctx context.Context, conn net.Conn, v *connection) {
+	s := &session{Node: n, conn: v, access: n.accessOf(conn)}
 	s.cursors.Refused = func(err error) { _ = s.refuse(noCursor, err) }
-	s.pass.QueueFor = s.roomFor
-	ctx, cancel := context.WithCancel(admission.WithReservation(ctx, &s.pass))
+	s.reservation.QueueFor = s.queueFor
+	ctx, cancel := context.WithCancel(admission.WithReservation(ctx, &s.reservation))
 	defer cancel()
-	defer context.AfterFunc(v.cutOff, cancel)()
-	// A scan that works ahead may take the pass after the last reply.
-	defer s.pass.End()
+	defer context.AfterFunc(v.ctx, cancel)()
+	// A scan that reads ahead may reserve memory after the last reply.
+	defer s.reservation.End()
 	err := handlers().Serve(ctx, conn, s)
 	s.busy.Lock()
 	defer s.busy.Unlock()
@@ -107,12 +106,12 @@ func (s *session) RequestBytes() int {
 }
 
 func (s *session) refuse(why reason, cause error) error {
-	return s.refusals.note(why, s.visit.socket.RemoteAddr(), cause)
+	return s.refusals.note(why, s.conn.socket.RemoteAddr(), cause)
 }
 
 func (s *session) fetch(_ context.Context, id wire.CursorID) (wire.Page, error) {
-	if s.tx == nil && s.doom != nil {
-		return wire.Page{}, s.doom
+	if s.tx == nil && s.abortCause != nil {
+		return wire.Page{}, s.abortCause
 	}
 	return s.cursors.Next(id)
 }
@@ -122,17 +121,17 @@ func (s *session) rollback() {
 	if s.tx != nil {
 		s.tx.Rollback()
 	}
-	s.tx, s.doom = nil, nil
+	s.tx, s.abortCause = nil, nil
 	s.began.Store(nil)
 }
 
 // abort ends the transaction, and keeps the cause for the client's next step.
 func (s *session) abort(cause error) {
 	s.rollback()
-	s.doom = cause
+	s.abortCause = cause
 }
 
-// expire aborts a transaction that has been left alone, unless a call has come since there were so many.
+// expire aborts an idle transaction, unless the count of calls has changed since the sweep read it.
 func (s *session) expire(calls uint64, why reason) {
 	if !s.busy.TryLock() {
 		return
@@ -141,9 +140,9 @@ func (s *session) expire(calls uint64, why reason) {
 	if s.calls.Load() != calls || s.began.Load() == nil {
 		return
 	}
-	cause := fmt.Errorf("%w: the node ended the transaction, which was idle for %v; see --idle-timeout", errs.ErrConflict, s.gate.idleTxn)
+	cause := fmt.Errorf("%w: the node ended the transaction, which was idle for %v; see --idle-timeout", errs.ErrConflict, s.conns.idleTxn)
 	if why == lostClient {
-		cause = fmt.Errorf("%w: the node ended the transaction, since it did not hear from the client for %v", errs.ErrConflict, s.gate.lostClient)
+		cause = fmt.Errorf("%w: the node ended the transaction, since it did not hear from the client for %v", errs.ErrConflict, s.conns.lostClient)
 	}
 	s.abort(s.refuse(why, cause))
 }

@@ -18,7 +18,7 @@ import (
 // These tests have the embedded etcd, whose files are as stale as the rest. Package behaviour has the other cases.
 
 // keepCopy stops a node and copies its directory. The result stops it again, and puts the copy back.
-func (c *council) keepCopy(i int) (restore func()) {
+func (c *testCluster) keepCopy(i int) (restore func()) {
 	c.stop(i)
 	check.OK(c, os.CopyFS(c.dir(i)+".copy", os.DirFS(c.dir(i))))
 	return func() {
@@ -27,7 +27,7 @@ func (c *council) keepCopy(i int) (restore func()) {
 	}
 }
 
-func (c *council) insert(i, from, to int) {
+func (c *testCluster) insert(i, from, to int) {
 	check.OK(c, c.nodes[i].DB().Run(c.ctx, kivi.TxnOptions{Strict: true}, func(tx *kivi.Txn) (err error) {
 		for k := from; k < to && err == nil; k++ {
 			err = tx.Put("t1", k)
@@ -38,7 +38,7 @@ func (c *council) insert(i, from, to int) {
 }
 
 // awaitRows wants so many rows in each copy, once all nodes are up and vote with members of their own.
-func (c *council) awaitRows(rows int64) {
+func (c *testCluster) awaitRows(rows int64) {
 	c.Helper()
 	for i, n := range c.nodes {
 		c.eventually(func() error {
@@ -46,7 +46,7 @@ func (c *council) awaitRows(rows int64) {
 			if err == nil && (report.Short > 0 || slices.ContainsFunc(report.Nodes, func(n kivi.Node) bool { return n.State != "up" })) {
 				return fmt.Errorf("the cluster is not whole: %+v", report)
 			}
-			if voters := n.cluster.seat.Roster().Voters; len(voters) < len(c.nodes) {
+			if voters := n.cluster.metadata.member.List().Voters; len(voters) < len(c.nodes) {
 				return fmt.Errorf("the etcd of node %d has the voters %v", i, voters)
 			}
 			return err
@@ -64,17 +64,17 @@ func (c *council) awaitRows(rows int64) {
 	}
 }
 
-func TestAStaleVoterGetsNewCopiesAndANewSeat(t *testing.T) {
+func TestAStaleVoterGetsNewCopiesAndANewEtcdMember(t *testing.T) {
 	for stale := 1; stale <= 2; stale++ {
 		t.Run(fmt.Sprint("node ", stale), func(t *testing.T) {
 			t.Parallel()
-			c := newCouncil(t, Options{Replicas: 2, HTTP: "127.0.0.1:0"})
+			c := newTestCluster(t, Options{Replicas: 2, HTTP: "127.0.0.1:0"})
 			for i := range 3 {
 				c.start(i+1, i)
 			}
 			check.OK(t, createNumbered(c.ctx, c.nodes[1].DB(), 1))
 			c.insert(1, 0, 100)
-			member := c.nodes[stale].cluster.seat.Standing().Member
+			member := c.nodes[stale].cluster.metadata.member.Status().Member
 			restore := c.keepCopy(stale)
 			c.start(stale, 3)
 			c.insert(stale, 100, 200)
@@ -82,12 +82,12 @@ func TestAStaleVoterGetsNewCopiesAndANewSeat(t *testing.T) {
 			// It starts when no other runs, and must not vote for what it remembers.
 			c.stop(3-stale, 3)
 			c.start(stale, 0)
-			check.Equal(t, c.nodes[stale].cluster.seat.Standing().Member, 0)
+			check.Equal(t, c.nodes[stale].cluster.metadata.member.Status().Member, 0)
 			c.start(3, stale)
 			c.start(3-stale, 3)
 			c.awaitRows(200)
-			check.Equal(t, c.nodes[stale].cluster.seat.Standing().Member != member, true)
-			_, metrics := (&site{T: t, ctx: c.ctx, Node: c.nodes[stale]}).get("/metrics", "")
+			check.Equal(t, c.nodes[stale].cluster.metadata.member.Status().Member != member, true)
+			_, metrics := (&testNode{T: t, ctx: c.ctx, Node: c.nodes[stale]}).get("/metrics", "")
 			check.Equal(t, strings.Contains(metrics, "\nkivi_directory_stale 1\n"), true)
 		})
 	}
@@ -95,7 +95,7 @@ func TestAStaleVoterGetsNewCopiesAndANewSeat(t *testing.T) {
 
 func TestAFirstNodeFromBeforeItsClusterIsRebuilt(t *testing.T) {
 	t.Parallel()
-	c := newCouncil(t, Options{Replicas: 2})
+	c := newTestCluster(t, Options{Replicas: 2})
 	c.start(1, 0)
 	check.OK(t, createNumbered(c.ctx, c.nodes[1].DB(), 1))
 	c.insert(1, 0, 100)
@@ -113,7 +113,7 @@ func TestAFirstNodeFromBeforeItsClusterIsRebuilt(t *testing.T) {
 func TestAStaleOnlyVoterIsRefusedUntilTheLossIsAccepted(t *testing.T) {
 	t.Parallel()
 	var log transcript
-	c := newCouncil(t, Options{Replicas: 2, Logger: slog.New(slog.NewTextHandler(&log, nil))})
+	c := newTestCluster(t, Options{Replicas: 2, Logger: slog.New(slog.NewTextHandler(&log, nil))})
 	c.start(1, 0)
 	c.start(2, 1)
 	check.OK(t, createNumbered(c.ctx, c.nodes[1].DB(), 1))
@@ -140,7 +140,7 @@ func TestAStaleOnlyVoterIsRefusedUntilTheLossIsAccepted(t *testing.T) {
 
 func TestMetadataFromAnOlderCopyDropsNoTable(t *testing.T) {
 	t.Parallel()
-	c := newCouncil(t, Options{})
+	c := newTestCluster(t, Options{})
 	c.start(1, 0)
 	c.start(2, 1)
 	c.stop(2, 1)
@@ -162,7 +162,7 @@ func TestMetadataFromAnOlderCopyDropsNoTable(t *testing.T) {
 
 func TestARefusedCopyFromBeforeTheClusterStillOpensEmbedded(t *testing.T) {
 	t.Parallel()
-	c := newCouncil(t, Options{})
+	c := newTestCluster(t, Options{})
 	c.start(1, 0)
 	restore := c.keepCopy(1)
 	c.start(1, 0)

@@ -16,7 +16,7 @@ const (
 	statusAge  = 500 * time.Millisecond
 )
 
-// statusPage keeps any number of browsers from costing the cluster more than one does.
+// statusPage caches the page, so that many browsers cost the cluster no more than one does.
 type statusPage struct {
 	*Node
 	mu   sync.Mutex
@@ -49,7 +49,7 @@ func (p *statusPage) current() ([]byte, error) {
 	return p.page, nil
 }
 
-// facts gives what can be known, since the page is most wanted when the cluster is in trouble.
+// facts gathers whatever can be learnt in time, since the page is needed most when the cluster is in trouble.
 func (p *statusPage) facts() status.Facts {
 	ctx, cancel := context.WithTimeout(p.closing, statusTime)
 	defer cancel()

@@ -16,7 +16,7 @@ import (
 const markup = `"><img src=x onerror='document.title=1'>`
 
 func TestTheStatusPageShowsNamesAndKeysAsText(t *testing.T) {
-	s := newSite(t, func(s *site, _ *limits) { s.options.HTTP = "127.0.0.1:0" })
+	s := newTestNode(t, func(s *testNode, _ *limits) { s.options.HTTP = "127.0.0.1:0" })
 	check.OK(t, s.db.CreateTable(s.ctx, kivi.Schema{Name: markup, Columns: []kivi.Column{{Name: "k", Type: kivi.String}}, Key: []string{"k"}}))
 	for _, k := range []string{"<b>a", "<b>b"} {
 		check.OK(t, s.db.Update(s.ctx, func(tx *kivi.Txn) error { return tx.Put(markup, k) }))
@@ -34,7 +34,7 @@ func TestTheStatusPageShowsNamesAndKeysAsText(t *testing.T) {
 		pages = append(pages, dom)
 	}
 	for _, page := range pages {
-		for _, text := range []string{"<bdi>" + markup + "</bdi>", `<bdi>("<b>b")</bdi>`, s.Addr(), "2 partitions", "by hand", "KiVi, node 1"} {
+		for _, text := range []string{"<bdi>" + markup + "</bdi>", `<bdi>("<b>b")</bdi>`, s.Addr(), "2 partitions", "placed by a user", "KiVi, node 1"} {
 			if !strings.Contains(html.UnescapeString(page), text) {
 				t.Errorf("%q is missing from:\n%s", text, page)
 			}
@@ -48,7 +48,7 @@ func TestTheStatusPageShowsNamesAndKeysAsText(t *testing.T) {
 }
 
 func TestTheStatusPageNeedsATokenAndOnlyReads(t *testing.T) {
-	s := newSite(t, func(s *site, l *limits) {
+	s := newTestNode(t, func(s *testNode, l *limits) {
 		secured(s, l)
 		s.options.HTTP = "127.0.0.1:0"
 	})

@@ -31,13 +31,13 @@ func init() {
 	wal.SegmentSizeBytes = 512 << 10
 }
 
-// Config is what a seat knows of its node.
+// Config is what a Member needs to know about its node.
 type Config struct {
-	// Dir is the seat's own directory.
+	// Dir is the directory of the member's files.
 	Dir     string
 	Cluster string
 	Self    layout.NodeID
-	// Address returns where a node was last heard of, or nothing.
+	// Address returns where a node was last heard of, or "".
 	Address func(layout.NodeID) string
 	// Certs is nil without TLS.
 	Certs  *auth.Certs
@@ -51,8 +51,8 @@ func nodeOf(m *membership.Member) layout.NodeID {
 	return layout.NodeID(id)
 }
 
-// urlsOf returns the URL of a node's member, or none if the address is unknown or bad.
-// The name in it lets two nodes swap their addresses, since etcd wants URLs to differ.
+// urlsOf returns the URL of a node's member, or none if the address is unknown or bad. etcd needs the URLs to
+// differ, so each includes the member's name, which lets two nodes swap their addresses.
 func (c Config) urlsOf(id layout.NodeID) types.URLs {
 	u := url.URL{Scheme: "http", User: url.User(nameOf(id)), Host: c.Address(id)}
 	if c.Certs != nil {
@@ -69,9 +69,9 @@ func (c Config) etcd(dir string) config.ServerConfig {
 		// The first election is not brought forward, for the reason that campaignIfAlone gives.
 		TickMs: 50, ElectionTicks: 10, PreVote: true, MaxLearners: voterCount - 1,
 		SnapshotCount: 1000, SnapshotCatchUpEntries: 500, MaxSnapFiles: 2, MaxWALFiles: 2,
-		// Above a quota it would take no write until an alarm is cleared, which nobody could reach it to do.
+		// Above a quota, etcd takes no writes until an alarm is cleared, and an embedded etcd has no client port for that.
 		QuotaBackendBytes: -1,
-		// Its log makes a write durable, so the backend need not sync for each.
+		// etcd's log makes a write durable, so the backend need not sync for each.
 		BackendBatchInterval: time.Second,
 		MaxTxnOps:            128, MaxRequestBytes: maxRequestBytes,
 		WarningApplyDuration: time.Second, WarningUnaryRequestDuration: time.Second, BcryptCost: 10,

@@ -16,7 +16,7 @@ import (
 
 // External is an etcd that the operator runs. Each cluster has its own keys there.
 type External struct {
-	// clients has one for each endpoint, so that a Router can go round a frozen one.
+	// clients has a client for each endpoint, so that a Router can avoid a frozen endpoint.
 	clients []*clientv3.Client
 }
 
@@ -32,7 +32,7 @@ func ParseEndpoint(endpoint string) (*url.URL, error) {
 	return u, nil
 }
 
-// Connect does not wait for an answer. Without a TLS configuration, https trusts the system's CAs.
+// Connect makes clients for the endpoints, and does not wait for an answer. If secured is nil, https trusts the system's CAs.
 func Connect(endpoints []string, secured *tls.Config) (*External, error) {
 	e := new(External)
 	for _, endpoint := range endpoints {
@@ -79,11 +79,11 @@ func (e *External) Router(cluster string) *Router {
 	return &Router{Others: func() []Voter { return voters }}
 }
 
-// ID returns the number by which one etcd is told from another.
+// ID returns etcd's cluster ID, which tells one etcd from another.
 func (e *External) ID(ctx context.Context) (uint64, error) {
 	got := ask(ctx, e.Router(""), func(ctx context.Context, v Voter) (id uint64, err error) {
 		s := v.(*store)
-		err = s.insist(ctx, func(ctx context.Context) error {
+		err = s.retry(ctx, func(ctx context.Context) error {
 			reply, err := s.kv.Get(ctx, s.leaseKey())
 			if err == nil {
 				id = reply.Header.ClusterId
@@ -98,7 +98,7 @@ func (e *External) ID(ctx context.Context) (uint64, error) {
 // Close ends the connections.
 func (e *External) Close() {
 	for _, client := range e.clients {
-		// The error is that of its own cancelled context.
+		// The only error is the cancellation of the client's own context.
 		_ = client.Close()
 	}
 }

@@ -12,19 +12,19 @@ import (
 )
 
 var (
-	errAlone = errors.New("a node that is alone has no lease")
-	errInUse = errors.New("the cluster's metadata is in use, though this directory has never shared it; is the directory an old copy?")
+	errStandalone = errors.New("a standalone node has no lease")
+	errInUse      = errors.New("the cluster's metadata is in use, though this directory has never shared it; is the directory an old copy?")
 )
 
-// Handover is the metadata as the first node sees it. While the node is alone the layout is in its
-// catalog, so the directory can be served and embedded by turns. The revision that sets
-// Head.Clustered is copied to the shared store and then written to the catalog, which commits it and is the catalog's last.
+// Handover is the metadata of a first node. While the node is standalone the layout is in its catalog, so the directory can
+// also be opened embedded. The revision that sets Head.Clustered is first copied to the shared store and then written to the
+// catalog. That write commits the handover, and is the last layout that the catalog gets.
 type Handover struct {
 	catalog layout.Records
 	shared  layout.Shared
 	prepare func(context.Context) error
 
-	// mu is held while the catalog is in charge and in use.
+	// mu is held while the layout is in the catalog and is being read or written.
 	mu   sync.Mutex
 	done atomic.Bool
 }
@@ -39,8 +39,8 @@ func NewHandover(catalog layout.Records, clustered bool, shared layout.Shared, p
 // Done reports whether the layout has left the catalog.
 func (h *Handover) Done() bool { return h.done.Load() }
 
-// lockIfAlone reports whether the catalog is in charge, and then holds mu.
-func (h *Handover) lockIfAlone() bool {
+// lockIfStandalone reports whether the layout is still in the catalog, and if so returns with mu held.
+func (h *Handover) lockIfStandalone() bool {
 	if h.done.Load() {
 		return false
 	}
@@ -53,7 +53,7 @@ func (h *Handover) lockIfAlone() bool {
 
 // Load implements layout.Shared.
 func (h *Handover) Load(ctx context.Context, known layout.Revision) ([]layout.Record, error) {
-	if !h.lockIfAlone() {
+	if !h.lockIfStandalone() {
 		return h.shared.Load(ctx, known)
 	}
 	defer h.mu.Unlock()
@@ -62,7 +62,7 @@ func (h *Handover) Load(ctx context.Context, known layout.Revision) ([]layout.Re
 
 // Swap implements layout.Shared.
 func (h *Handover) Swap(ctx context.Context, from layout.Revision, changes []layout.Record) error {
-	if !h.lockIfAlone() {
+	if !h.lockIfStandalone() {
 		return h.shared.Swap(ctx, from, changes)
 	}
 	defer h.mu.Unlock()
@@ -119,7 +119,7 @@ func loadAll(ctx context.Context, from layout.Records) ([]layout.Record, layout.
 
 // Lease implements layout.Shared.
 func (h *Handover) Lease(ctx context.Context) ([]byte, error) {
-	if h.lockIfAlone() {
+	if h.lockIfStandalone() {
 		h.mu.Unlock()
 		return nil, nil
 	}
@@ -128,9 +128,9 @@ func (h *Handover) Lease(ctx context.Context) ([]byte, error) {
 
 // SwapLease implements layout.Shared.
 func (h *Handover) SwapLease(ctx context.Context, old, next []byte) error {
-	if h.lockIfAlone() {
+	if h.lockIfStandalone() {
 		h.mu.Unlock()
-		return errAlone
+		return errStandalone
 	}
 	return h.shared.SwapLease(ctx, old, next)
 }

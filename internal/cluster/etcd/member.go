@@ -3,283 +3,296 @@ package etcd
 import (
 	"context"
 	"errors"
-	"fmt"
-	"net/http"
-	"strings"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
 	"sync"
-	"time"
+	"sync/atomic"
 
+	"github.com/cockroachdb/pebble/vfs"
+	"go.etcd.io/etcd/client/pkg/v3/types"
 	"go.etcd.io/etcd/server/v3/config"
-	"go.etcd.io/etcd/server/v3/etcdserver"
-	"go.etcd.io/etcd/server/v3/etcdserver/api/rafthttp"
-	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
-	"go.etcd.io/raft/v3"
-	"go.etcd.io/raft/v3/raftpb"
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
+	"go.etcd.io/etcd/server/v3/storage/datadir"
+	"go.etcd.io/etcd/server/v3/storage/wal"
 
-	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/internal/disk"
 )
 
-const (
-	// pointTime is how long a URL that etcd has replayed from its log can hide a newer one.
-	pointTime = 500 * time.Millisecond
-	// transferTime and stopTime bound the two steps of a stop.
-	transferTime = 500 * time.Millisecond
-	stopTime     = 2 * time.Second
-)
-
-// The ends of a member.
 var (
-	errStopped = errors.New("the node's etcd has stopped")
-	errRemoved = errors.New("the node's seat has gone to another")
-	errFailed  = errors.New("the node's etcd has failed")
-	// errForgetful is an errFailed that no restart mends.
-	errForgetful = errors.New("its log lacks entries that it has acknowledged")
+	errNotMember = errors.New("the node runs no etcd")
+	errOldOffer  = errors.New("the node has taken a later offer of etcd membership")
 )
 
-// running maps a directory to the member that has its files open, which a stop does not always wait for.
-var running sync.Map
-
-// member is one run of an etcd server.
-type member struct {
-	Config
-	dir string
-	// since is the number of its offer.
-	since uint64
-	// ctx ends when the member does, and its cause says why. stopped is closed once the files are, which after a failure may be never.
-	ctx     context.Context
-	end     context.CancelCauseFunc
-	stopped chan struct{}
-
-	server    *etcdserver.EtcdServer
-	transport *rafthttp.Transport
-	port      *port
-	store     *store
+// Offer asks a node to start the etcd member that has been added for it.
+type Offer struct {
+	// Number is an index of etcd's log at which Member was the node's only member, so a later offer has a higher number.
+	Number uint64 `cbor:"1,keyasint"`
+	Member uint64 `cbor:"2,keyasint"`
+	// URLs has the URLs of all members.
+	URLs map[layout.NodeID][]string `cbor:"3,keyasint"`
 }
 
-// startMember returns once etcd runs, with or without a quorum.
-func startMember(ctx context.Context, c Config, settings config.ServerConfig) (*member, error) {
-	m := &member{Config: c, dir: settings.DataDir, stopped: make(chan struct{})}
-	m.ctx, m.end = context.WithCancelCause(context.Background())
-	settings.Logger = zap.New(zapcore.NewNopCore(), zap.WithFatalHook(m), zap.WithPanicHook(m))
-	started := make(chan struct{})
-	running.Store(m.dir, m)
-	go func() {
-		defer close(m.stopped)
-		defer running.CompareAndDelete(m.dir, m)
-		if err := m.boot(settings); err != nil {
-			m.end(err)
-			return
+// MemberStatus is what a node reports about its own etcd member.
+type MemberStatus struct {
+	// Member is etcd's ID of the member, or zero if the node runs none.
+	Member uint64 `cbor:"1,keyasint,omitempty"`
+	Failed bool   `cbor:"2,keyasint,omitempty"`
+}
+
+// MemberList lists the members of etcd as of an index of its log, or later.
+type MemberList struct {
+	Index  uint64          `cbor:"1,keyasint,omitempty"`
+	Voters []layout.NodeID `cbor:"2,keyasint,omitempty"`
+	// Members has etcd's ids of the voters and the learners.
+	Members []uint64 `cbor:"3,keyasint,omitempty"`
+}
+
+// Member is a node's membership of the embedded etcd, and a Voter. On most nodes it runs no instance. An
+// instance's files are in a directory that is named for the number of its offer.
+type Member struct {
+	config   Config
+	instance atomic.Pointer[instance]
+	failure  atomic.Pointer[error]
+
+	// mu is held while the instance is replaced.
+	mu     sync.Mutex
+	number uint64
+	closed bool
+}
+
+// NewMember returns a Member that runs no etcd yet.
+func NewMember(config Config) *Member { return &Member{config: config} }
+
+func (m *Member) dir() string { return filepath.Join(m.config.Dir, strconv.FormatUint(m.number, 10)) }
+
+// Resume starts the member from its files, and reports whether there are any. An error is also kept as the Failure.
+func (m *Member) Resume(ctx context.Context) (found bool, err error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	entries, err := os.ReadDir(m.config.Dir)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return false, m.fail(err)
+	}
+	for _, entry := range entries {
+		if number, err := strconv.ParseUint(entry.Name(), 10, 64); err == nil {
+			m.number = max(m.number, number)
 		}
-		close(started)
-		m.run()
-	}()
-	select {
-	case <-started:
-		return m, nil
-	case <-m.ctx.Done():
-	case <-ctx.Done():
-		m.end(ctx.Err())
 	}
-	return nil, fmt.Errorf("starting etcd in %s: %w", m.dir, context.Cause(m.ctx))
+	// A member without a log either has never voted, or has forgotten its votes and must not vote again.
+	if !wal.Exist(datadir.ToWALDir(m.dir())) {
+		return false, nil
+	}
+	if err = awaitFiles(ctx, m.dir()); err == nil {
+		_, err = m.start(ctx, m.config.etcd(m.dir()))
+	}
+	if err != nil && ctx.Err() == nil {
+		err = m.fail(err)
+	}
+	return true, err
 }
 
-// awaitFiles waits until no earlier member of this process has the files in dir.
-func awaitFiles(ctx context.Context, dir string) error {
-	earlier, ok := running.Load(dir)
-	if !ok {
-		return nil
-	}
-	m := earlier.(*member)
-	if errors.Is(context.Cause(m.ctx), errFailed) {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, transferTime)
-		defer cancel()
-	}
-	select {
-	case <-m.stopped:
-		return nil
-	case <-ctx.Done():
-		return fmt.Errorf("an earlier etcd still holds %s; restart the process: %w", dir, context.Cause(m.ctx))
-	}
-}
-
-func (m *member) boot(settings config.ServerConfig) (err error) {
-	defer errs.Recover(&err)
-	if m.server, err = etcdserver.NewServer(settings); err != nil {
+// Bootstrap starts a new etcd with this node as its only voter, in place of whatever is there.
+func (m *Member) Bootstrap(ctx context.Context) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if err := m.reset(0); err != nil {
 		return err
 	}
-	err = m.takeTransport()
-	if m.server.Start(); err != nil {
-		m.server.HardStop()
+	m.failure.Store(nil)
+	settings := m.config.etcd(m.dir())
+	settings.NewCluster, settings.InitialPeerURLsMap = true, types.URLsMap{settings.Name: settings.PeerURLs}
+	in, err := m.start(ctx, settings)
+	if err != nil {
 		return err
 	}
-	m.port = newPort(m.server)
-	m.store = newStore(v3client.New(m.server), m.Cluster)
-	m.store.newLeader = m.server.LeaderChangedNotify
-	return nil
+	return m.awaitCatchUp(ctx, in)
 }
 
-// takeTransport keeps the transport from stopping etcd. It would take any 403 or 410 for the news
-// that this member has been removed, though another node or a stranger may have taken over the address.
-func (m *member) takeTransport() error {
-	field, _ := rawbytes.Field[rafthttp.Transporter](m.server, "r", "transport")
-	calls, _ := rawbytes.Field[http.RoundTripper](m.server, "peerRt")
-	versions, _ := calls.(*http.Transport)
-	if m.transport, _ = field.(*rafthttp.Transport); m.transport == nil || versions == nil {
-		return errors.New("this program was built with a release of etcd that KiVi can't use")
+// Accept replaces the node's member, if any, with the offered one, and returns once that has caught up.
+func (m *Member) Accept(ctx context.Context, offer Offer) (err error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if offer.Number <= m.number {
+		return errOldOffer
 	}
-	// The leader keeps asking the others for their versions, and a stop waits for that.
-	versions.ResponseHeaderTimeout, versions.TLSHandshakeTimeout = transferTime, transferTime
-	m.transport.RemoveAllPeers()
-	select {
-	case <-m.transport.ErrorC: //nolint:errcheck // It is what a stranger may have said already.
-	default:
-	}
-	m.transport.ErrorC = nil
-	for _, other := range m.server.Cluster().Members() {
-		if urls := m.urlsOf(nodeOf(other)); len(urls) > 0 {
-			other.PeerURLs = urls.StringSlice()
-		}
-		if other.ID != m.server.MemberID() {
-			m.transport.AddPeer(other.ID, other.PeerURLs)
-		}
-	}
-	return nil
-}
-
-// OnWrite is called where etcd would exit or panic. It must not return, and to unwind would let other goroutines see half a change.
-func (m *member) OnWrite(entry *zapcore.CheckedEntry, fields []zapcore.Field) {
-	err := fmt.Errorf("%w: %s", errFailed, entry.Message)
-	if strings.Contains(entry.Message, "is out of range [lastIndex(") {
-		err = fmt.Errorf("%w: %w", err, errForgetful)
-	}
-	for _, field := range fields {
-		if cause, ok := field.Interface.(error); ok {
-			err = fmt.Errorf("%w: %s", err, cause.Error())
-		}
-	}
-	m.end(err)
-	select {}
-}
-
-func (m *member) run() {
-	go m.campaignIfAlone()
-	for m.ctx.Err() == nil {
-		m.point()
-		select {
-		case <-time.After(pointTime):
-		case <-m.ctx.Done():
-		case <-m.server.StoppingNotify():
-			if m.server.IsIDRemoved(uint64(m.server.MemberID())) {
-				m.end(errRemoved)
-			}
-			m.end(fmt.Errorf("%w: it has stopped by itself", errFailed))
-		}
-	}
-	m.port.close()
-	if errors.Is(context.Cause(m.ctx), errFailed) {
-		// HardStop may wait for the parked goroutine, while the others go on leading.
-		m.transport.Stop()
-	}
-	m.server.HardStop()
-}
-
-// campaignIfAlone spares a lone voter the wait for an election. It waits until raft knows that its log
-// is applied: etcd cuts that log a moment before it says so, and an election in between panics.
-func (m *member) campaignIfAlone() {
-	self := uint64(m.server.MemberID())
-	node, known := rawbytes.Field[raft.Node](m.server, "r", "Node")
-	for known && m.ctx.Err() == nil && m.server.Lead() == 0 {
-		if members := m.server.Cluster().Members(); len(members) != 1 || members[0].ID != m.server.MemberID() {
-			return
-		}
-		if status := node.Status(); status.HardState != nil && status.Applied >= status.GetCommit() {
-			_ = m.server.Process(m.ctx, &raftpb.Message{Type: raftpb.MsgTimeoutNow.Enum(), From: &self, To: &self})
-		}
-		time.Sleep(10 * time.Millisecond)
-	}
-}
-
-// point tells the transport where the other members are now.
-func (m *member) point() {
-	for _, other := range m.server.Cluster().Members() {
-		if urls := m.urlsOf(nodeOf(other)); len(urls) > 0 {
-			m.transport.UpdatePeer(other.ID, urls.StringSlice())
-		}
-	}
-}
-
-func (m *member) leads() bool { return m.ctx.Err() == nil && m.server.Leader() == m.server.MemberID() }
-
-// stepDown passes the lead to the voter that has been connected longest, if there is one.
-func (m *member) stepDown() { m.passLead(func(layout.NodeID) bool { return true }) }
-
-func (m *member) passLead(fit func(layout.NodeID) bool) {
-	if !m.leads() {
-		return
-	}
-	var heir uint64
-	since := time.Now()
-	for _, other := range m.server.Cluster().Members() {
-		if active := m.transport.ActiveSince(other.ID); !other.IsLearner && fit(nodeOf(other)) && !active.IsZero() && active.Before(since) {
-			heir, since = uint64(other.ID), active
-		}
-	}
-	if heir != 0 {
-		ctx, cancel := context.WithTimeout(m.ctx, transferTime)
-		defer cancel()
-		// If this fails, an election follows.
-		_ = m.server.MoveLeader(ctx, m.server.Lead(), heir)
-	}
-}
-
-// stop does not wait long, whatever etcd is waiting for.
-func (m *member) stop() {
-	m.stepDown()
-	if m.end(errStopped); errors.Is(context.Cause(m.ctx), errFailed) {
-		return
-	}
-	select {
-	case <-m.stopped:
-	case <-time.After(stopTime):
-	}
-}
-
-// guard calls into etcd in a goroutine of its own, which a failure may park.
-func guard[T any](ctx context.Context, m *member, call func(context.Context) (T, error)) (none T, _ error) {
-	if m.ctx.Err() != nil {
-		return none, context.Cause(m.ctx)
-	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	done := make(chan reply[T], 1)
-	go func() {
-		var got reply[T]
-		defer func() { done <- got }()
-		defer errs.Recover(&got.err)
-		got.result, got.err = call(ctx)
-	}()
-	select {
-	case got := <-done:
-		return got.result, got.err
-	case <-ctx.Done():
-		return none, ctx.Err()
-	case <-m.ctx.Done():
-		return none, context.Cause(m.ctx)
-	}
-}
-
-// head reads the layout's head, and so waits until the member has applied all that was agreed before.
-func (m *member) head(ctx context.Context) (position, error) {
-	return guard(ctx, m, func(ctx context.Context) (head position, err error) {
-		err = m.store.insist(ctx, func(ctx context.Context) error {
-			head, err = m.store.head(ctx)
+	members := types.URLsMap{}
+	for id, urls := range offer.URLs {
+		if members[nameOf(id)], err = types.NewURLs(urls); err != nil {
 			return err
-		})
-		return head, err
+		}
+	}
+	for backoff := new(wait.Backoff); ; {
+		if err := m.reset(offer.Number); err != nil {
+			return err
+		}
+		settings := m.config.etcd(m.dir())
+		settings.InitialPeerURLsMap = members
+		in, err := m.start(ctx, settings)
+		switch {
+		case errors.Is(err, errFailed):
+			return m.fail(err)
+		case err != nil:
+			// The peer that etcd has asked for the list of members may be behind.
+			if err := backoff.Wait(ctx, err); err != nil {
+				return err
+			}
+		case uint64(in.server.MemberID()) != offer.Member:
+			return errors.Join(errors.New("the offer of etcd membership is out of date"), m.reset(offer.Number))
+		default:
+			return m.awaitCatchUp(ctx, in)
+		}
+	}
+}
+
+// Discard deletes the files of a member that has not been resumed because they are stale, so that it may have forgotten its votes.
+func (m *Member) Discard() error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return discard(vfs.Default, m.config.Dir)
+}
+
+// reset stops the instance, deletes its files, and makes a directory for the next one.
+func (m *Member) reset(next uint64) error {
+	if m.closed {
+		return errStopped
+	}
+	m.stopInstance()
+	if err := discard(vfs.Default, m.config.Dir); err != nil {
+		return err
+	}
+	m.number = next
+	return disk.MakeDir(vfs.Default, m.dir())
+}
+
+// discard deletes a directory, if there is one, so that a crash leaves all of its files or none.
+func discard(files vfs.FS, dir string) error {
+	trash := dir + ".old"
+	if err := errors.Join(files.RemoveAll(trash), files.MkdirAll(dir, 0o700), files.Rename(dir, trash)); err != nil {
+		return err
+	}
+	if err := disk.SyncDir(files, files.PathDir(dir)); err != nil {
+		return err
+	}
+	return files.RemoveAll(trash)
+}
+
+func (m *Member) stopInstance() {
+	if in := m.instance.Swap(nil); in != nil {
+		in.stop()
+	}
+}
+
+// awaitCatchUp waits for a new member to catch up, and syncs the directories that etcd does not.
+func (m *Member) awaitCatchUp(ctx context.Context, in *instance) error {
+	if _, err := in.head(ctx); err != nil {
+		return err
+	}
+	return errors.Join(disk.SyncDir(vfs.Default, datadir.ToSnapDir(in.dir)), disk.SyncDir(vfs.Default, in.dir))
+}
+
+func (m *Member) start(ctx context.Context, settings config.ServerConfig) (*instance, error) {
+	in, err := startInstance(ctx, m.config, settings)
+	if err != nil {
+		return nil, err
+	}
+	in.offerNumber = m.number
+	m.instance.Store(in)
+	context.AfterFunc(in.ctx, func() {
+		if cause := context.Cause(in.ctx); errors.Is(cause, errRemoved) || errors.Is(cause, errLostLog) {
+			m.leave(in)
+		} else if errors.Is(cause, errFailed) {
+			_ = m.fail(cause)
+		}
 	})
+	return in, nil
+}
+
+// leave deletes the files of a member that has been removed, or can never vote again.
+func (m *Member) leave(in *instance) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.instance.Load() == in {
+		m.config.Logger.Info("this node is no longer a voter of the metadata", "cause", context.Cause(in.ctx))
+		// If this fails, the member finds out again at the next start.
+		_ = m.reset(m.number)
+	}
+}
+
+func (m *Member) fail(cause error) error {
+	m.failure.Store(&cause)
+	m.config.Logger.Error("this node can't vote on the metadata until it is restarted", "cause", cause)
+	return cause
+}
+
+// Failure returns why the node's etcd has failed, if it has.
+func (m *Member) Failure() error {
+	if cause := m.failure.Load(); cause != nil {
+		return *cause
+	}
+	return nil
+}
+
+// Status describes the member.
+func (m *Member) Status() MemberStatus {
+	status := MemberStatus{Failed: m.Failure() != nil}
+	if in := m.instance.Load(); in != nil {
+		status.Member = uint64(in.server.MemberID())
+	}
+	return status
+}
+
+// List returns the members as this one knows them. It is empty unless an instance runs.
+func (m *Member) List() (list MemberList) {
+	in := m.instance.Load()
+	if in == nil || in.ctx.Err() != nil {
+		return list
+	}
+	list.Index = in.server.AppliedIndex()
+	for _, other := range in.server.Cluster().Members() {
+		if list.Members = append(list.Members, uint64(other.ID)); !other.IsLearner {
+			list.Voters = append(list.Voters, nodeOf(other))
+		}
+	}
+	slices.Sort(list.Voters)
+	return list
+}
+
+// Observe takes another node's list of members, and ends this member if the list shows that it has been removed.
+func (m *Member) Observe(list MemberList) {
+	in := m.instance.Load()
+	if in != nil && len(list.Members) > 0 && list.Index >= in.offerNumber && !slices.Contains(list.Members, uint64(in.server.MemberID())) {
+		in.end(errRemoved)
+	}
+}
+
+// UpdateAddresses is called when a node has been heard of at a new address.
+func (m *Member) UpdateAddresses() {
+	if in := m.instance.Load(); in != nil && in.ctx.Err() == nil {
+		go in.updatePeerURLs()
+	}
+}
+
+// Serve takes over a connection from another node's member, and returns at once.
+func (m *Member) Serve(conn net.Conn) {
+	if in := m.instance.Load(); in != nil {
+		in.listener.serve(conn)
+	} else {
+		_ = conn.Close()
+	}
+}
+
+// Close stops the member, after it has transferred any leadership.
+func (m *Member) Close() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.closed = true
+	// The instance is kept, so that Status does not report a member that has lost its files.
+	if in := m.instance.Load(); in != nil {
+		in.stop()
+	}
 }

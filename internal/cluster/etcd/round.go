@@ -16,10 +16,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
-// round is one call of Tend.
+// round is one call of RunRound.
 type round struct {
-	*Steward
-	*member
+	*VoterManager
+	*instance
 	listed []layout.Node
 }
 
@@ -31,7 +31,7 @@ func (r *round) run(ctx context.Context) error {
 			}
 		}
 	}
-	few := len(slices.DeleteFunc(slices.Clone(r.listed), leaves)) < voterCount
+	few := len(slices.DeleteFunc(slices.Clone(r.listed), isLeaving)) < voterCount
 	if err := r.shrink(ctx, few); err != nil || few {
 		return err
 	}
@@ -48,7 +48,7 @@ func (r *round) run(ctx context.Context) error {
 			r.stepDown()
 			return ErrNotLeader
 		}
-		// It goes first, since a learner's start waits for each member that is frozen.
+		// The old voter is removed first, since a learner's start waits for each member that is frozen.
 		if err := r.remove(ctx, overdue); err != nil {
 			return err
 		}
@@ -60,7 +60,7 @@ func (r *round) run(ctx context.Context) error {
 	return r.grow(ctx, candidates[:wanted])
 }
 
-// review removes the voters whose files are lost. It returns the others, and one that should give up its seat, if any.
+// review removes the voters whose files are lost. It returns the other voters, and one that has been absent for too long, if any.
 func (r *round) review(ctx context.Context) (voters []layout.NodeID, overdue *membership.Member, err error) {
 	members := r.server.Cluster().Members()
 	var others []layout.NodeID
@@ -69,26 +69,26 @@ func (r *round) review(ctx context.Context) (voters []layout.NodeID, overdue *me
 			others = append(others, nodeOf(m))
 		}
 	}
-	standings := r.nodes.Standings(ctx, others)
-	standings[r.Self] = r.seat.Standing()
+	statuses := r.nodes.Statuses(ctx, others)
+	statuses[r.Self] = r.member.Status()
 	for _, m := range members {
-		standing, answered := standings[nodeOf(m)]
-		if answered && !standing.Failed && standing.Member != uint64(m.ID) {
+		status, answered := statuses[nodeOf(m)]
+		if answered && !status.Failed && status.Member != uint64(m.ID) {
 			if err := r.remove(ctx, m); err != nil {
 				return nil, nil, err
 			}
 			continue
 		}
 		voters = append(voters, nodeOf(m))
-		node := r.listing(nodeOf(m))
-		if !node.Down && !standing.Failed {
+		node := r.node(nodeOf(m))
+		if !node.Down && !status.Failed {
 			delete(r.absent, m.ID)
 		} else if since, known := r.absent[m.ID]; !known {
 			r.absent[m.ID] = time.Now()
-		} else if time.Since(since) >= r.patience {
+		} else if time.Since(since) >= r.maxAbsence {
 			overdue = m
 		}
-		// Another node has taken its address, as a wiped one does, so it is hardly coming back.
+		// Another node has taken the voter's address, as a node does after its disk was wiped, so the voter is unlikely to return.
 		if node.Address == "" && !answered {
 			overdue = m
 		}
@@ -96,41 +96,41 @@ func (r *round) review(ctx context.Context) (voters []layout.NodeID, overdue *me
 	return voters, overdue, nil
 }
 
-func (r *round) listing(id layout.NodeID) layout.Node {
+func (r *round) node(id layout.NodeID) layout.Node {
 	if i := slices.IndexFunc(r.listed, func(n layout.Node) bool { return n.ID == id }); i >= 0 {
 		return r.listed[i]
 	}
 	return layout.Node{ID: id, Down: true}
 }
 
-// candidates returns the nodes that could take a seat now, those that are up first. One that has just joined is not up yet.
+// candidates returns the nodes that could become voters now, with those that are up first. A node that has just joined is not up yet.
 func (r *round) candidates(ctx context.Context, voters []layout.NodeID) []layout.Node {
 	var ids []layout.NodeID
 	for _, node := range r.listed {
-		if !slices.Contains(voters, node.ID) && !leaves(node) {
+		if !slices.Contains(voters, node.ID) && !isLeaving(node) {
 			ids = append(ids, node.ID)
 		}
 	}
-	standings := r.nodes.Standings(ctx, ids)
+	statuses := r.nodes.Statuses(ctx, ids)
 	var up, down []layout.Node
 	for _, id := range ids {
-		switch standing, answered := standings[id]; {
-		case !answered || standing.Failed || len(r.urlsOf(id)) == 0:
-		case r.listing(id).Down:
-			down = append(down, r.listing(id))
+		switch status, answered := statuses[id]; {
+		case !answered || status.Failed || len(r.urlsOf(id)) == 0:
+		case r.node(id).Down:
+			down = append(down, r.node(id))
 		default:
-			up = append(up, r.listing(id))
+			up = append(up, r.node(id))
 		}
 	}
 	return append(up, down...)
 }
 
-// grow promotes nobody until all have caught up, so that there are two voters for only a moment.
+// grow adds nodes as learners and promotes them. It promotes none until all have caught up, so that there are two voters only for a moment.
 func (r *round) grow(ctx context.Context, nodes []layout.Node) error {
 	if r.server.ClusterVersion() == nil {
-		return errors.New("etcd has not settled its version yet")
+		return errors.New("etcd has not agreed on its version yet")
 	}
-	if err := r.mendURLs(ctx); err != nil {
+	if err := r.updateStoredURLs(ctx); err != nil {
 		return err
 	}
 	learners := map[layout.NodeID]types.ID{}
@@ -140,10 +140,10 @@ func (r *round) grow(ctx context.Context, nodes []layout.Node) error {
 		learner.ID = types.ID(rand.Uint64() | 1<<63)
 		members, err := r.change(ctx, func(ctx context.Context) ([]*membership.Member, error) { return r.server.AddMember(ctx, *learner) })
 		if err != nil {
-			return fmt.Errorf("adding a seat for node %d: %w", node.ID, err)
+			return fmt.Errorf("adding an etcd member for node %d: %w", node.ID, err)
 		}
 		if slices.ContainsFunc(members, func(m *membership.Member) bool { return nodeOf(m) == node.ID && m.ID != learner.ID }) {
-			return fmt.Errorf("an earlier leader has given node %d a seat", node.ID)
+			return fmt.Errorf("an earlier leader has added an etcd member for node %d", node.ID)
 		}
 		learners[node.ID] = learner.ID
 	}
@@ -159,8 +159,8 @@ func (r *round) grow(ctx context.Context, nodes []layout.Node) error {
 	return nil
 }
 
-// mendURLs brings the stored URLs up to date, since a learner starts by calling them.
-func (r *round) mendURLs(ctx context.Context) error {
+// updateStoredURLs brings the stored URLs up to date, since a learner starts by calling them.
+func (r *round) updateStoredURLs(ctx context.Context) error {
 	for _, m := range r.server.Cluster().Members() {
 		if urls := r.urlsOf(nodeOf(m)).StringSlice(); len(urls) > 0 && !slices.Equal(urls, m.PeerURLs) {
 			m.PeerURLs = urls
@@ -179,7 +179,7 @@ func (r *round) offer(ctx context.Context, learners map[layout.NodeID]types.ID) 
 	}
 	for id, learner := range learners {
 		if r.server.Cluster().Member(learner) == nil {
-			return fmt.Errorf("a later leader has taken the seat of node %d away", id)
+			return fmt.Errorf("a later leader has removed the etcd member of node %d", id)
 		}
 	}
 	ctx, cancel := context.WithTimeout(ctx, offerTime)
@@ -188,7 +188,7 @@ func (r *round) offer(ctx context.Context, learners map[layout.NodeID]types.ID) 
 	for id, learner := range learners {
 		offers.Go(func() error {
 			if err := r.nodes.Offer(ctx, id, Offer{number, uint64(learner), urls}); err != nil {
-				return fmt.Errorf("offering node %d a seat: %w", id, err)
+				return fmt.Errorf("starting the etcd member of node %d: %w", id, err)
 			}
 			return nil
 		})
@@ -196,7 +196,7 @@ func (r *round) offer(ctx context.Context, learners map[layout.NodeID]types.ID) 
 	return offers.Wait()
 }
 
-// promote insists, since the leader may not have heard yet that the learner has caught up.
+// promote retries, since the leader may not have heard yet that the learner has caught up.
 func (r *round) promote(ctx context.Context, learner types.ID) error {
 	_, err := r.change(ctx, func(ctx context.Context) ([]*membership.Member, error) {
 		for backoff := new(wait.Backoff); r.leads(); {
@@ -214,7 +214,7 @@ func (r *round) remove(ctx context.Context, m *membership.Member) error {
 	if _, err := r.change(ctx, func(ctx context.Context) ([]*membership.Member, error) {
 		return r.server.RemoveMember(ctx, uint64(m.ID))
 	}); err != nil {
-		return fmt.Errorf("taking the seat of node %d away: %w", nodeOf(m), err)
+		return fmt.Errorf("removing the etcd member of node %d: %w", nodeOf(m), err)
 	}
 	if delete(r.absent, m.ID); !m.IsLearner {
 		r.Logger.Info("a node is no longer a voter of the metadata", "node", nodeOf(m))
@@ -222,12 +222,12 @@ func (r *round) remove(ctx context.Context, m *membership.Member) error {
 	return nil
 }
 
-// change makes one change of the members, and returns them as it has left them.
+// change makes one change of etcd's membership, and returns the members after it.
 func (r *round) change(ctx context.Context, call func(context.Context) ([]*membership.Member, error)) ([]*membership.Member, error) {
 	if !r.leads() {
 		return nil, ErrNotLeader
 	}
 	ctx, cancel := context.WithTimeout(ctx, stepTime)
 	defer cancel()
-	return guard(ctx, r.member, call)
+	return guard(ctx, r.instance, call)
 }

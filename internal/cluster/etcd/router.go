@@ -18,13 +18,13 @@ import (
 const (
 	// callTime bounds a call, and outlasts an election or two.
 	callTime = 3 * time.Second
-	// hedgeTime is how long a voter has before the next is asked as well.
+	// hedgeTime is how long a voter may take before the next voter is asked as well.
 	hedgeTime = 200 * time.Millisecond
 )
 
 var errNoLayout = fmt.Errorf("%w: etcd does not have this cluster's layout; is it the etcd that the cluster was started with?", errs.ErrCorrupt)
 
-// Voter is one way to etcd, whose calls mirror layout.Shared and end with their contexts. Its values are comparable.
+// Voter is one way to reach etcd. Its calls mirror layout.Shared, and end with their contexts. Its values must be comparable.
 type Voter interface {
 	Load(ctx context.Context, known layout.Revision) ([]layout.Record, error)
 	// Swap may be repeated, at any voter and at the same time: the change is made once, and each call tells whether it was.
@@ -40,15 +40,15 @@ type Change struct {
 	Token   []byte          `cbor:"3,keyasint"`
 }
 
-// Router is a layout.Shared that takes the first answer of any voter. Since it
-// doesn't wait to find out whether a voter is slow, frozen or cut off, none has to be given up early.
+// Router is a layout.Shared that takes the first answer of any voter. It asks another voter as soon as one is
+// slow, so it never has to decide whether that one is frozen or cut off.
 type Router struct {
 	// Own, if it is set, is always asked first.
 	Own Voter
 	// Others returns the other voters.
 	Others func() []Voter
 
-	// last is the one of the others that has answered last.
+	// last is the voter among Others that answered last, which is asked before the rest.
 	last atomic.Pointer[Voter]
 }
 
@@ -100,7 +100,7 @@ func ask[T any](caller context.Context, r *Router, call func(context.Context, Vo
 			if got.from != r.Own {
 				r.last.Store(&got.from)
 			}
-			got.err = explain(caller, got.err)
+			got.err = sharedError(caller, got.err)
 			return got
 		}
 	}
@@ -109,11 +109,11 @@ func ask[T any](caller context.Context, r *Router, call func(context.Context, Vo
 	}
 	slices.Sort(causes)
 	causes = slices.Compact(causes)
-	return reply[T]{err: explain(caller, errors.New(strings.Join(causes[:min(len(causes), voterCount+1)], "; ")))}
+	return reply[T]{err: sharedError(caller, errors.New(strings.Join(causes[:min(len(causes), voterCount+1)], "; ")))}
 }
 
-// explain turns the error of a voter, which may have crossed the network, into that of a layout.Shared.
-func explain(caller context.Context, err error) error {
+// sharedError turns the error of a voter, which may have crossed the network, into that of a layout.Shared.
+func sharedError(caller context.Context, err error) error {
 	switch {
 	case errors.Is(err, errs.ErrRedirect):
 		return layout.ErrStale
@@ -126,7 +126,7 @@ func explain(caller context.Context, err error) error {
 	}
 }
 
-// Load implements layout.Shared. An etcd without a layout is an error, lest a node take its tables for dropped.
+// Load implements layout.Shared. An etcd without a layout is an error, or else the node would conclude that its tables have been dropped.
 func (r *Router) Load(ctx context.Context, known layout.Revision) ([]layout.Record, error) {
 	got := ask(ctx, r, func(ctx context.Context, v Voter) ([]layout.Record, error) { return v.Load(ctx, known) })
 	if got.err == nil && known == 0 && len(got.result) == 0 {
@@ -151,7 +151,8 @@ func (r *Router) Lease(ctx context.Context) ([]byte, error) {
 	return got.result, got.err
 }
 
-// SwapLease implements layout.Shared. A value may come again, so the swap is sent only once, to a voter that has just answered.
+// SwapLease implements layout.Shared. A lease value may recur, so a repeated swap is not safe. It is sent once,
+// to a voter that has just answered.
 func (r *Router) SwapLease(caller context.Context, old, next []byte) error {
 	got := r.lease(caller)
 	if got.err != nil {
@@ -162,5 +163,5 @@ func (r *Router) SwapLease(caller context.Context, old, next []byte) error {
 	}
 	ctx, cancel := context.WithTimeout(caller, requestTime)
 	defer cancel()
-	return explain(caller, got.from.SwapLease(ctx, old, next))
+	return sharedError(caller, got.from.SwapLease(ctx, old, next))
 }

@@ -34,7 +34,7 @@ func (m mute) SwapLease(ctx context.Context, old, next []byte) error {
 }
 
 func TestASwapWhoseReplyIsLost(t *testing.T) {
-	c := newChamber(t, 1)
+	c := newTestCluster(t, 1)
 	lossy := mute{c.at(1).Member, new(atomic.Int64)}
 	r := &Router{Own: lossy, Others: func() []Voter { return []Voter{c.at(1).Member} }}
 	check.OK(t, r.Swap(c.ctx, 1, recordsOf(layout.Head{Revision: 2})))
@@ -47,8 +47,8 @@ func TestASwapWhoseReplyIsLost(t *testing.T) {
 
 // Two nodes count in the head and in the lease while etcd's leader dies. Each number goes to one of them.
 func TestSwapsAreMadeOnceThroughAnElection(t *testing.T) {
-	c := newChamber(t, 3)
-	leader := c.tendUntil(1, 2, 3).config.Self
+	c := newTestCluster(t, 3)
+	leader := c.runRoundsUntil(1, 2, 3).config.Self
 	var won sync.Map
 	var writers sync.WaitGroup
 	const rounds = 20
@@ -99,7 +99,7 @@ func TestAHandoverReplacesWhatAnEarlierOneLeft(t *testing.T) {
 	h := NewHandover(catalog, false, shared, func(context.Context) error { return nil })
 	kept := layout.Record{Key: "kept", Value: []byte("y")}
 	check.OK(t, h.Swap(ctx, 0, append(recordsOf(layout.Head{Revision: 1}), kept)))
-	check.Is(t, h.SwapLease(ctx, nil, []byte("a")), errAlone)
+	check.Is(t, h.SwapLease(ctx, nil, []byte("a")), errStandalone)
 
 	clustered := recordsOf(layout.Head{Revision: 2, Clustered: true})
 	check.OK(t, shared.SwapLease(ctx, nil, []byte("a")))

@@ -22,18 +22,18 @@ import (
 )
 
 const (
-	// requestTime ends the wait for a request that a leader may have taken with it.
+	// requestTime ends the wait for a request that may have been lost with etcd's leader.
 	requestTime = time.Second
 	// receipts is the number of swaps whose tokens are kept.
 	receipts = 128
-	// fanout keeps up to a million changes within etcd's default of 128 operations, which it counts along each path of nested transactions.
+	// fanout is the width of nested transactions. It fits a million changes into etcd's default limit of 128 operations along each path.
 	fanout = 32
 )
 
-var errForgotten = errors.New("the layout has changed too often to tell whether this change was made")
+var errReceiptGone = errors.New("the layout has changed too often to tell whether this change was made")
 
-// store is a Voter on one etcd server. Below its prefix are "layout/" and the key of each
-// record, "lease", and "receipt/" and a number, with the token of a recent swap.
+// store is a Voter on one etcd server. The keys below its prefix are "layout/KEY" for each record, "lease", and
+// "receipt/N" for the token of a recent swap.
 type store struct {
 	kv     clientv3.KV
 	prefix string
@@ -74,12 +74,12 @@ func (s *store) once(ctx context.Context, request func(context.Context) error) e
 	return err
 }
 
-// insist repeats a request that can safely be repeated, until etcd answers or ctx ends.
-func (s *store) insist(ctx context.Context, request func(context.Context) error) error {
+// retry repeats a request that can safely be repeated, until etcd answers or ctx ends.
+func (s *store) retry(ctx context.Context, request func(context.Context) error) error {
 	var cause error
 	for backoff := new(wait.Backoff); ; {
 		err := s.once(ctx, request)
-		if isAnswer(err) || errors.Is(err, errForgotten) {
+		if isAnswer(err) || errors.Is(err, errReceiptGone) {
 			return err
 		}
 		if cause == nil || ctx.Err() == nil {
@@ -94,7 +94,7 @@ func (s *store) insist(ctx context.Context, request func(context.Context) error)
 // position is the stored head, which is zero if there is none.
 type position struct {
 	layout.Head
-	// modified is etcd's own revision of it.
+	// modified is the etcd revision at which the head was last written.
 	modified int64
 }
 
@@ -118,7 +118,7 @@ func (s *store) head(ctx context.Context) (position, error) {
 }
 
 func (s *store) Load(ctx context.Context, known layout.Revision) (records []layout.Record, err error) {
-	err = s.insist(ctx, func(ctx context.Context) error {
+	err = s.retry(ctx, func(ctx context.Context) error {
 		head, err := s.head(ctx)
 		if err == nil && head.Revision < known {
 			err = fmt.Errorf("%w: etcd has revision %d of the layout, and this node has seen %d", errs.ErrCorrupt, head.Revision, known)
@@ -147,7 +147,7 @@ func (s *store) Swap(ctx context.Context, change Change) error {
 	for len(writes) > fanout {
 		writes = nest(writes)
 	}
-	return s.insist(ctx, func(ctx context.Context) error {
+	return s.retry(ctx, func(ctx context.Context) error {
 		for {
 			found, err := s.kv.Txn(ctx).Then(clientv3.OpGet(headKey), clientv3.OpGet(receiptKey)).Commit()
 			if err != nil {
@@ -160,7 +160,7 @@ func (s *store) Swap(ctx context.Context, change Change) error {
 			case bytes.Equal(valueOf(found.Responses[1].GetResponseRange().GetKvs()), change.Token):
 				return nil
 			case head.Revision > change.From+receipts:
-				return errForgotten
+				return errReceiptGone
 			case head.Revision != change.From:
 				return layout.ErrStale
 			}
@@ -168,7 +168,7 @@ func (s *store) Swap(ctx context.Context, change Change) error {
 			if err != nil || reply.Succeeded {
 				return err
 			}
-			// What came first may be another attempt at this very change.
+			// The write that won may be another attempt at this same change, which its receipt will show.
 		}
 	})
 }
@@ -195,7 +195,7 @@ func nest(ops []clientv3.Op) (groups []clientv3.Op) {
 }
 
 func (s *store) Lease(ctx context.Context) (lease []byte, err error) {
-	err = s.insist(ctx, func(ctx context.Context) error {
+	err = s.retry(ctx, func(ctx context.Context) error {
 		reply, err := s.kv.Get(ctx, s.leaseKey())
 		if err == nil {
 			lease = valueOf(reply.Kvs)

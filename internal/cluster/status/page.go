@@ -25,7 +25,7 @@ type Facts struct {
 	Layout *layout.Layout
 	Health backend.Health
 	Survey balancer.Survey
-	// Lag is how long a timestamp given out just now took to become visible on this node. It is negative if it has not.
+	// Lag is how long a new timestamp took to become visible on this node. It is negative if that did not happen in time.
 	Lag time.Duration
 	// Balancing is nil if the leader did not answer.
 	Balancing *backend.Balancing
@@ -42,13 +42,13 @@ var page = template.Must(template.New("status").Funcs(template.FuncMap{
 	"colour": func(id layout.NodeID) string { return fmt.Sprint("n", (id-1)%8) },
 }).Parse(source))
 
-const shownDeeds = 20
+const shownActions = 20
 
 type view struct {
 	Facts
 	Nodes  []nodeView
 	Tables []tableView
-	// MoreTables counts those that are left out.
+	// MoreTables counts the tables that are left out.
 	MoreTables int
 	Moves      []moveView
 	Recent     []backend.BalancerAction
@@ -56,7 +56,7 @@ type view struct {
 
 type nodeView struct {
 	backend.NodeHealth
-	// Share is its work, as a percentage of the busiest node's.
+	// Share is the node's load, as a percentage of the busiest node's.
 	Share float64
 }
 
@@ -76,7 +76,7 @@ func Write(w io.Writer, f Facts) error {
 	slices.SortStableFunc(v.Tables, func(a, b tableView) int { return cmp.Compare(b.Work, a.Work) })
 	v.MoreTables, v.Tables = max(len(v.Tables)-shownTables, 0), v.Tables[:min(len(v.Tables), shownTables)]
 	if f.Balancing != nil {
-		v.Recent = slices.Clone(f.Balancing.Recent[max(len(f.Balancing.Recent)-shownDeeds, 0):])
+		v.Recent = slices.Clone(f.Balancing.Recent[max(len(f.Balancing.Recent)-shownActions, 0):])
 		slices.Reverse(v.Recent)
 	}
 	return page.Execute(w, v)

@@ -22,18 +22,18 @@ type tableView struct {
 	Count       int
 	Rows, Bytes int64
 	Work        float64
-	// Cells is the map, in key order, and Hottest the partitions that are also listed.
+	// Cells has the partitions that the map draws, in key order. Hottest has the busiest ones, which are also listed.
 	Cells, Hottest []partitionView
 }
 
 type partitionView struct {
 	layout.Partition
-	From, To    string
-	Rows, Bytes int64
-	Work        float64
-	ByHand      bool
-	// Width is its share of the map, and Heat its work against the hottest partition's, as percentages.
-	Width, Heat float64
+	From, To     string
+	Rows, Bytes  int64
+	Work         float64
+	PlacedByUser bool
+	// Width is the partition's share of the map, and Load its load relative to the busiest partition. Both are percentages.
+	Width, Load float64
 }
 
 type moveView struct {
@@ -57,7 +57,7 @@ func tablesOf(f Facts) (tables []tableView, moves []moveView) {
 			work := u.Load.Reads + u.Load.Writes
 			all = append(all, partitionView{
 				Partition: p, From: bound(t, p.Range.From, "first"), To: bound(t, p.Range.To, "last"),
-				Rows: u.Rows, Bytes: u.Bytes, Work: work, Heat: 100 * work / hottest, ByHand: p.PlacedByUser(mvcc.At(f.Now)),
+				Rows: u.Rows, Bytes: u.Bytes, Work: work, Load: 100 * work / hottest, PlacedByUser: p.PlacedByUser(mvcc.At(f.Now)),
 			})
 			table.Rows, table.Bytes, table.Work = table.Rows+u.Rows, table.Bytes+u.Bytes, table.Work+work
 			if p.Destination != 0 {
@@ -80,7 +80,7 @@ func bound(t *layout.Table, k []byte, open string) string {
 	return fmt.Sprintf("%.60s", key.Format(t.Table, k))
 }
 
-// hottestOf returns up to so many partitions, in key order. Among equals the larger go first.
+// hottestOf returns the count busiest partitions, in key order. Of two with equal load it prefers the larger.
 func hottestOf(all []partitionView, count int) []partitionView {
 	some := slices.SortedStableFunc(slices.Values(all), func(a, b partitionView) int {
 		return cmp.Or(cmp.Compare(b.Work, a.Work), cmp.Compare(b.Bytes, a.Bytes))

@@ -1,9 +1,9 @@
-// Package wire is KiVi's use of drpc: typed calls, a pool of connections,
-// results that are pulled page by page, and the calls that a client makes.
+// Package wire is KiVi's network protocol, on top of drpc. A [Method] is a typed call, which a [Mux] answers and a [Conn] or a [Pool] makes.
+// Long results are pulled [Page] by page. protocol.go lists the calls of clients, and package server has those between nodes.
 //
-// A connection has one drpc stream, which spares each call the setting up of its own.
-// A request is the name of a call, after its length, and then CBOR. A reply is a byte, 0 or 1, and then in CBOR the result or
-// a [Failure], so that an error from drpc itself always means a lost connection.
+// A connection has one drpc stream for all its calls, which saves setting up a stream for each. A request is the
+// length and the name of a call, and then CBOR. A reply is a byte, 0 or 1, and then the result or a [Failure] in
+// CBOR. So an error from drpc itself always means a lost connection.
 package wire
 
 import (
@@ -38,15 +38,16 @@ const streamName = "/kivi/Calls"
 // MaxMessageBytes bounds a request or a reply. The largest are a leaf with one key's many versions, and a batch of very large rows.
 const MaxMessageBytes = 1 << 30
 
-// swollenBytes is a request after which a connection is not kept. While that is idle, a node of the first release holds on to its memory.
-const swollenBytes = 8 << 20
+// largeRequestBytes is the size of a request after which a connection is not reused. A node of the first release
+// keeps that memory while the connection is idle.
+const largeRequestBytes = 8 << 20
 
 // buffer holds a message until it has been sent or answered.
 type buffer []byte
 
 var spareBuffers = sync.Pool{New: func() any { return new(buffer) }}
 
-// large reports whether it is too large to be kept for another message.
+// large reports whether the buffer is too large to be pooled.
 func (b *buffer) large() bool { return cap(*b) > 2<<20 }
 
 func (b *buffer) release() {
@@ -65,8 +66,8 @@ func checkSize(message []byte, limit int) error {
 	return nil
 }
 
-// connection has no need of large buffers, since no long message gets past a receiver.
-var connection = drpcmanager.Options{
+// drpcOptions has small buffers, since a receiver keeps long messages away from drpc.
+var drpcOptions = drpcmanager.Options{
 	Reader: drpcwire.ReaderOptions{MaximumBufferSize: 2 * chunkBytes},
 	Stream: drpcstream.Options{MaximumBufferSize: 1 << 20},
 }
@@ -81,7 +82,7 @@ type Failure struct {
 func FailureOf(err error) *Failure {
 	code := errs.CodeOf(err)
 	if errors.Is(err, errs.ErrUnreachable) {
-		// It is a further node that did not answer, not the one that the caller has reached.
+		// The node that did not answer is a third one, so the caller must not take its own connection for lost.
 		code |= errs.CodeOf(errs.ErrUnavailable)
 	}
 	return &Failure{code, err.Error()}
@@ -106,15 +107,15 @@ type Conn struct {
 	rpc      *drpcconn.Conn
 	calls    drpc.Stream
 	address  string
-	// era is that of its pool when it was dialled.
-	era context.Context
-	// holding says that the other side may have a transaction for it that the caller is done with.
+	// generation is the pool's generation at the time of the dial.
+	generation context.Context
+	// holding is set if the server may still have a transaction open that the caller has finished with.
 	holding bool
-	// swollen says that it has carried a request of swollenBytes.
-	swollen bool
-	// last says that it is closed when it next goes back to its pool, whose lock guards it.
-	last bool
-	// used is when it last went back to its pool.
+	// sentLarge is set once the connection has carried a request of largeRequestBytes.
+	sentLarge bool
+	// closeOnPut keeps the connection from being reused. The pool's lock guards it.
+	closeOnPut bool
+	// used is when the connection last went back to its pool.
 	used time.Time
 }
 
@@ -123,7 +124,7 @@ func (c *Conn) Address() string { return c.address }
 
 // Close ends a call that is under way, and with it whatever the other side holds for the connection.
 func (c *Conn) Close() {
-	// The socket goes first, or TLS would wait to say goodbye to a side that doesn't read.
+	// The socket is closed first, or TLS would wait to send its close alert to a side that doesn't read.
 	_ = c.socket.Close()
 	_ = c.rpc.Close()
 	c.receiver.take().discard()
@@ -153,11 +154,11 @@ func unreachable(ctx context.Context, address string, cause error) error {
 }
 
 func noReply(address string, cause error) error {
-	// The cause's own class must not show: drpc reports a closed connection as a cancelled context.
+	// The cause is not wrapped, since drpc reports a closed connection as a cancelled context.
 	return fmt.Errorf("%w from %s: %s", errs.ErrUnreachable, address, cause.Error())
 }
 
-// Call makes a call. If no reply comes, the error is the context's or a errs.ErrUnreachable.
+// Call makes a call. If no reply comes, the error is the context's or an errs.ErrUnreachable.
 func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Request) (result Result, err error) {
 	buffer := spareBuffers.Get().(*buffer)
 	defer buffer.release()
@@ -176,7 +177,7 @@ func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Requ
 	}
 	c.receiver.inbox.Store(budgetOf(ctx).Inbox())
 	if err = c.calls.MsgSend(message, rawEncoding{}); err == nil {
-		c.swollen = c.swollen || len(message) >= swollenBytes
+		c.sentLarge = c.sentLarge || len(message) >= largeRequestBytes
 		err = c.receive(ctx, buffer, func(reply []byte) error { return decodeReply(reply, &result) })
 	}
 	if answer := (answered{}); err == nil || errors.As(err, &answer) {
@@ -207,7 +208,7 @@ func (c *Conn) receive(ctx context.Context, request *buffer, decode decoder) err
 	return decode(*request)
 }
 
-// appendPayload is codec.Append, which would copy a large record once more if dst had no room for it.
+// appendPayload is codec.Append, but first grows dst for a large record, which would otherwise be copied once more.
 func appendPayload[T any](dst []byte, record *T) []byte {
 	const otherBytes = 4 << 10
 	var bytes int
@@ -256,7 +257,7 @@ type rawEncoding struct{}
 
 func (rawEncoding) Marshal(m drpc.Message) ([]byte, error) { return m.([]byte), nil }
 
-// MarshalAppend spares drpc a copy. That passes an empty buffer, and writes to it only by this method.
+// MarshalAppend saves drpc a copy. It can ignore the buffer, which drpc passes empty and writes only through this method.
 func (rawEncoding) MarshalAppend(_ []byte, m drpc.Message) ([]byte, error) { return m.([]byte), nil }
 
 func (rawEncoding) Unmarshal(data []byte, m drpc.Message) error { return m.(*received).fill(data) }

@@ -35,7 +35,7 @@ const Fetch Method[CursorID, Page] = "/kivi/Fetch"
 
 // Cursors is the open results of a connection, on the side that makes them.
 type Cursors struct {
-	// Refused, if it is set, hears of each result that was one too many.
+	// Refused, if it is set, is called for each result that is refused because too many are open.
 	Refused func(error)
 
 	open map[CursorID]cursor
@@ -103,7 +103,7 @@ func (c *Cursors) CloseAll() {
 // Result is a vector.Stream of pages.
 type Result struct {
 	Columns []schema.Column
-	// Page starts as the first one.
+	// Page is the current page. The caller sets it to the first page.
 	Page  Page
 	Fetch func(CursorID) (Page, error)
 	// Done is called once, with the cursor if that is still open.

@@ -12,7 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
-// Refusal is the error of a dial that got an answer, but no connection. It is a errs.ErrUnreachable too.
+// Refusal is the error of a dial that got an answer, but no connection. It is an errs.ErrUnreachable too.
 type Refusal struct {
 	Address string
 	Cause   error
@@ -22,8 +22,8 @@ func (r *Refusal) Error() string { return r.Address + ": " + r.Cause.Error() }
 
 func (r *Refusal) Unwrap() []error { return []error{errs.ErrUnreachable, r.Cause} }
 
-// Dial returns a connection on which Hello has succeeded. config is nil for a plain one.
-// The error is always a errs.ErrUnreachable, even if ctx has ended.
+// Dial returns a connection on which Hello has succeeded. config is nil for a connection without TLS. The error
+// is always an errs.ErrUnreachable, even if ctx has ended.
 func Dial(ctx context.Context, address string, config *tls.Config, hello Greeting) (*Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
@@ -66,7 +66,7 @@ func open(ctx context.Context, address string, config *tls.Config) (_ *Conn, err
 		transport = secured
 	}
 	c.receiver = newReceiver(transport)
-	c.rpc = drpcconn.NewWithOptions(c.receiver, drpcconn.Options{Manager: connection})
+	c.rpc = drpcconn.NewWithOptions(c.receiver, drpcconn.Options{Manager: drpcOptions})
 	if c.calls, err = c.rpc.NewStream(context.Background(), streamName, rawEncoding{}); err != nil {
 		c.Close()
 		return nil, noReply(address, err)
@@ -84,7 +84,7 @@ func handshakeError(address string, err error) error {
 	return noReply(address, err)
 }
 
-// dialAny dials as a node does: it tries each address in turn.
+// dialAny tries each of the pool's addresses in turn.
 func (p *Pool) dialAny(ctx context.Context) (*Conn, error) {
 	var err error
 	for _, address := range p.Addresses() {

@@ -7,11 +7,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 )
 
-// Protocol is the version of the calls. Fields and calls may be added within one.
-// A node serves the clients of earlier versions, and works only with nodes of its own.
+// Protocol is the version of the calls. Fields and calls may be added within a version. A node serves clients of
+// earlier versions, but works only with nodes of its own version.
 const Protocol = 1
 
-// Hello is the first call on every connection. A client repeats it to learn how the node is.
+// Hello is the first call on every connection. A client repeats it as a ping.
 const Hello Method[Greeting, Greeting] = "/kivi/Hello"
 
 // ClientID is drawn at random by a client, and tells a node which connections belong together.

@@ -6,8 +6,8 @@ import (
 	"sync"
 )
 
-// PutHolding is Put with a transaction still open. The next one on the connection ends it
-// at no cost, so a busy reader needs one round trip for each. Failing that, Release does.
+// PutHolding is Put for a connection whose read-only transaction is still open. The next transaction on the connection ends it at no cost, so
+// a busy reader needs one round trip for each transaction. If none follows within holdingTime, the pool ends it.
 func (p *Pool) PutHolding(c *Conn) {
 	c.holding = true
 	p.Put(c)
@@ -31,7 +31,7 @@ func (p *Pool) release() {
 	defer p.releasing.Unlock()
 	var holding []*Conn
 	p.mu.Lock()
-	p.due = false
+	p.releaseDue = false
 	p.idle = slices.DeleteFunc(p.idle, func(c *Conn) bool {
 		if c.holding {
 			holding, p.busy[c] = append(holding, c), struct{}{}
@@ -46,7 +46,7 @@ func (p *Pool) release() {
 	ends.Wait()
 }
 
-// PutEnded is Put after a rollback.
+// PutEnded rolls back the connection's transaction, and then calls Put.
 func (p *Pool) PutEnded(c *Conn) {
 	ctx, cancel := context.WithTimeout(context.Background(), dialTimeout)
 	defer cancel()
@@ -54,8 +54,8 @@ func (p *Pool) PutEnded(c *Conn) {
 	p.Put(c)
 }
 
-// EndHeld ends the transaction that PutHolding has left open, if any. It goes before
-// a call that begins no transaction, which would keep that snapshot for as long as it runs.
+// EndHeld ends the transaction that PutHolding has left open, if any. Call it before a call that begins no
+// transaction, or the old snapshot stays open for as long as that call runs.
 func (c *Conn) EndHeld(ctx context.Context) error {
 	if !c.holding {
 		return nil
@@ -63,7 +63,7 @@ func (c *Conn) EndHeld(ctx context.Context) error {
 	return c.rollback(ctx)
 }
 
-// rollback ends the connection's transaction, or else the connection.
+// rollback ends the connection's transaction, and closes the connection if that fails.
 func (c *Conn) rollback(ctx context.Context) error {
 	_, err := Rollback.Call(ctx, c, None{})
 	if c.holding = false; err != nil {

@@ -3,7 +3,6 @@ package wire
 import (
 	"context"
 	"fmt"
-	"iter"
 
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
@@ -30,7 +29,7 @@ type Session interface {
 type Mux[S Session] map[string]handler[S]
 
 type handler[S Session] struct {
-	call   Call
+	Call
 	answer func(S, context.Context, []byte, []byte) ([]byte, error)
 }
 
@@ -40,7 +39,7 @@ func Handle[S Session, Request, Result any](mux Mux[S], m Method[Request, Result
 	if right == auth.Node {
 		decode = codec.Decode[Request]
 	}
-	run := func(session S, ctx context.Context, data, room []byte) (reply []byte, err error) {
+	run := func(session S, ctx context.Context, data, buf []byte) (reply []byte, err error) {
 		defer func() { session.Leave(call, err) }()
 		// drpc would let a panic end the process.
 		defer errs.Recover(&err)
@@ -55,34 +54,23 @@ func Handle[S Session, Request, Result any](mux Mux[S], m Method[Request, Result
 		if err != nil {
 			return nil, err
 		}
-		reply = appendPayload(append(room[:0], replyResult), &result)
+		reply = appendPayload(append(buf[:0], replyResult), &result)
 		return reply, checkSize(reply, MaxMessageBytes)
 	}
 	mux[call.Name] = handler[S]{call, run}
-}
-
-// Calls returns every call that has a handler.
-func (mux Mux[S]) Calls() iter.Seq[Call] {
-	return func(yield func(Call) bool) {
-		for _, h := range mux {
-			if !yield(h.call) {
-				return
-			}
-		}
-	}
 }
 
 func failureReply(err error) []byte {
 	return codec.Append([]byte{replyFailure}, FailureOf(err))
 }
 
-// Answer returns the reply to one call. It may use the memory of room.
-func (mux Mux[S]) Answer(ctx context.Context, session S, name, request, room []byte) []byte {
+// Answer returns the reply to one call, which may use the memory of buf.
+func (mux Mux[S]) Answer(ctx context.Context, session S, name, request, buf []byte) []byte {
 	h, known := mux[string(name)]
 	if !known {
 		return failureReply(errs.Unsupported("the server does not know the call %.80q; upgrade it", name))
 	}
-	reply, err := h.answer(session, ctx, request, room)
+	reply, err := h.answer(session, ctx, request, buf)
 	if err != nil {
 		return failureReply(err)
 	}

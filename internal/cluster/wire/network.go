@@ -24,7 +24,7 @@ func (TCP) Dial(ctx context.Context, address string) (net.Conn, error) {
 
 type networkKey struct{}
 
-// Over makes the node or the client that is started with a context use another network for all its life.
+// Over returns a context that makes the node or the client that is started with it use another network until it is closed.
 func Over(ctx context.Context, network Network) context.Context {
 	return context.WithValue(ctx, networkKey{}, network)
 }

@@ -21,11 +21,11 @@ const (
 
 var (
 	errPoolClosed = fmt.Errorf("the connection is %w", errs.ErrClosed)
-	errGivenUp    = fmt.Errorf("%w: the node was given up", errs.ErrUnreachable)
+	errPoolReset  = fmt.Errorf("%w: the connections to the node were reset", errs.ErrUnreachable)
 )
 
-// Pool has the connections to one server, or to any of several. Only the idle ones
-// are bounded: a transaction keeps its connection, and may be waiting for another.
+// Pool has the connections to one server, or to any of several. Only the idle connections are limited: a
+// transaction keeps its connection, and may be waiting for a transaction that needs another.
 type Pool struct {
 	// Addresses returns the places to try, in order.
 	Addresses func() []string
@@ -35,32 +35,32 @@ type Pool struct {
 	TLS *tls.Config
 	// Network is nil for TCP.
 	Network Network
-	// Dial, if it is set, stands in for those four, which dial as a node does.
+	// Dial, if it is set, is used in place of the four fields above.
 	Dial func(context.Context) (*Conn, error)
 
-	// releasing makes a release wait for one that is under way, which has taken its connections from idle.
+	// releasing makes a release wait for an earlier one, whose connections are no longer in idle.
 	releasing sync.Mutex
 
 	mu     sync.Mutex
 	idle   []*Conn
 	busy   map[*Conn]struct{}
 	closed bool
-	// era bounds the dials. Reset and Close end it.
-	era    context.Context
-	endEra context.CancelFunc
-	// due says that release is set to be called.
-	due bool
+	// generation is cancelled by Reset and Close, which ends the dials that are under way.
+	generation    context.Context
+	endGeneration context.CancelFunc
+	// releaseDue is set while a call of release is scheduled.
+	releaseDue bool
 }
 
 // Get returns a connection, which must go back through Put.
 func (p *Pool) Get(ctx context.Context) (*Conn, error) {
-	c, era, err := p.takeIdle()
+	c, generation, err := p.takeIdle()
 	if c != nil || err != nil {
 		return c, err
 	}
 	dialing, cancel := context.WithCancel(ctx)
 	defer cancel()
-	defer context.AfterFunc(era, cancel)()
+	defer context.AfterFunc(generation, cancel)()
 	if p.Dial != nil {
 		c, err = p.Dial(dialing)
 	} else {
@@ -68,8 +68,8 @@ func (p *Pool) Get(ctx context.Context) (*Conn, error) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if err == nil && era.Err() == nil {
-		c.era, p.busy[c] = era, struct{}{}
+	if err == nil && generation.Err() == nil {
+		c.generation, p.busy[c] = generation, struct{}{}
 		return c, nil
 	}
 	if c != nil {
@@ -80,14 +80,14 @@ func (p *Pool) Get(ctx context.Context) (*Conn, error) {
 		return nil, errPoolClosed
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
-	case era.Err() != nil:
-		return nil, errGivenUp
+	case generation.Err() != nil:
+		return nil, errPoolReset
 	default:
 		return nil, err
 	}
 }
 
-// takeIdle returns a connection, or else the era in which to dial one.
+// takeIdle returns an idle connection, or else the generation in which to dial a new one.
 func (p *Pool) takeIdle() (*Conn, context.Context, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -102,23 +102,23 @@ func (p *Pool) takeIdle() (*Conn, context.Context, error) {
 		}
 		c.Close()
 	}
-	if p.era == nil {
-		p.era, p.endEra = context.WithCancel(context.Background())
+	if p.generation == nil {
+		p.generation, p.endGeneration = context.WithCancel(context.Background())
 		p.busy = map[*Conn]struct{}{}
 	}
-	return nil, p.era, nil
+	return nil, p.generation, nil
 }
 
 // Put takes a connection back, open or closed. The other side must hold nothing for it but what PutHolding has left.
 func (p *Pool) Put(c *Conn) {
 	p.mu.Lock()
-	// One that a Reset is about to close is of an earlier era.
-	keep := c.era == p.era && !p.closed && !c.last && !c.swollen && len(p.idle) < maxIdle && !c.closed()
+	// A connection that a Reset is about to close belongs to an earlier generation.
+	keep := c.generation == p.generation && !p.closed && !c.closeOnPut && !c.sentLarge && len(p.idle) < maxIdle && !c.closed()
 	if delete(p.busy, c); keep {
 		p.idle, c.used = append(p.idle, c), time.Now()
 	}
-	if keep && c.holding && !p.due {
-		p.due = true
+	if keep && c.holding && !p.releaseDue {
+		p.releaseDue = true
 		time.AfterFunc(holdingTime, p.release)
 	}
 	p.mu.Unlock()
@@ -139,7 +139,7 @@ func (p *Pool) Drop(address string) {
 	}
 }
 
-// Trim closes the connections to an address as soon as they are idle, or with keep only the stale ones. It reports whether any is busy.
+// Trim closes the connections to an address as soon as they are idle. With keep it closes only stale ones. It reports whether any is busy.
 func (p *Pool) Trim(address string, keep bool) (busy bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -152,7 +152,7 @@ func (p *Pool) Trim(address string, keep bool) (busy bool) {
 	})
 	for c := range p.busy {
 		if c.address == address {
-			busy, c.last = true, c.last || !keep
+			busy, c.closeOnPut = true, c.closeOnPut || !keep
 		}
 	}
 	return busy
@@ -163,10 +163,10 @@ func (p *Pool) Trim(address string, keep bool) (busy bool) {
 func (p *Pool) Reset() {
 	p.mu.Lock()
 	conns := slices.AppendSeq(p.idle, maps.Keys(p.busy))
-	if p.era != nil {
-		p.endEra()
+	if p.generation != nil {
+		p.endGeneration()
 	}
-	p.idle, p.era = nil, nil
+	p.idle, p.generation = nil, nil
 	p.mu.Unlock()
 	for _, c := range conns {
 		c.Close()

@@ -27,7 +27,7 @@ type receiver struct {
 	// received is here to spare each call an allocation.
 	received received
 
-	// header and then data bytes of in are what is left to give of the current frame.
+	// The rest of the current frame is header, followed by the next data bytes of in.
 	header      []byte
 	headerSpace [1 + 3*binary.MaxVarintLen64]byte
 	data        int
@@ -53,10 +53,10 @@ func (r *receiver) Read(p []byte) (int, error) {
 	return n + more, err
 }
 
-// take returns the long message that the message in hand stands for, or nil. The caller must discard it.
+// take returns the long message that drpc's current message stands for, or nil. The caller must discard it.
 func (r *receiver) take() *longMessage { return r.whole.Swap(nil) }
 
-// receive calls short with the next message of a stream, in drpc's memory. A long one it returns instead, for the caller to discard.
+// receive calls short with the next message of a stream, in drpc's memory. It returns a long message instead, for the caller to discard.
 func (r *receiver) receive(stream drpc.Stream, short decoder) (*longMessage, error) {
 	r.received = received{receiver: r, short: short}
 	err := stream.MsgRecv(&r.received, rawEncoding{})
@@ -68,7 +68,7 @@ func (r *receiver) receive(stream drpc.Stream, short decoder) (*longMessage, err
 // decoder reads a message while drpc's buffer is valid.
 type decoder func([]byte) error
 
-// received is a call of receive, as the message that drpc fills.
+// received is the message that drpc fills during a call of receive.
 type received struct {
 	receiver *receiver
 	short    decoder

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"sync/atomic"
 
 	"storj.io/drpc"
 	"storj.io/drpc/drpcserver"
@@ -12,8 +13,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
-// Budget is what a Session may also be, to count its calls against a server's memory.
-// So are the large replies to the calls that it makes in turn.
+// Budget is an optional interface of a Session, which counts its calls against the server's memory. The large
+// replies to calls that the session makes to other nodes are counted too.
 type Budget interface {
 	// Inbox returns the place for the next long message.
 	Inbox() *Inbox
@@ -25,7 +26,7 @@ type Budget interface {
 
 type budgetKey struct{}
 
-// budgetOf returns that of the call on whose behalf a further call is made.
+// budgetOf returns the budget of the session on whose behalf a call is made.
 func budgetOf(ctx context.Context) Budget {
 	if budget, ok := ctx.Value(budgetKey{}).(Budget); ok {
 		return budget
@@ -44,20 +45,20 @@ type served[S Session] struct {
 	mux      Mux[S]
 	session  S
 	budget   Budget
-	meter    *meter
+	limited  *limitedConn
 	receiver *receiver
 }
 
-// Serve answers the calls on a connection, one after the other, until it or ctx ends.
-// It returns a errs.ErrTooLarge if it has cut off a request, and else nil.
+// Serve answers the calls on a connection, one after the other, until the connection or ctx ends. It returns an
+// errs.ErrTooLarge if it has cut off a request, and otherwise nil.
 func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	s := &served[S]{mux: mux, session: session, budget: unlimited{}, meter: &meter{Conn: conn}}
+	s := &served[S]{mux: mux, session: session, budget: unlimited{}, limited: &limitedConn{Conn: conn}}
 	if budget, ok := Session(session).(Budget); ok {
 		s.budget, ctx = budget, context.WithValue(ctx, budgetKey{}, budget)
 	}
-	s.receiver = newReceiver(s.meter)
+	s.receiver = newReceiver(s.limited)
 	s.expectRequest()
 	answer := handlerFunc(func(stream drpc.Stream, name string) error {
 		if name != streamName {
@@ -72,9 +73,9 @@ func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
 		}
 	})
 	// The error only says how the connection ended.
-	_ = drpcserver.NewWithOptions(answer, drpcserver.Options{Manager: connection}).ServeOne(ctx, s.receiver)
+	_ = drpcserver.NewWithOptions(answer, drpcserver.Options{Manager: drpcOptions}).ServeOne(ctx, s.receiver)
 	s.receiver.take().discard()
-	if s.meter.exceeded.Load() {
+	if s.limited.exceeded.Load() {
 		return fmt.Errorf("%w: a request of more than %d bytes", errs.ErrTooLarge, session.RequestBytes())
 	}
 	return nil
@@ -82,7 +83,7 @@ func (mux Mux[S]) Serve(ctx context.Context, conn net.Conn, session S) error {
 
 func (s *served[S]) expectRequest() {
 	s.receiver.inbox.Store(s.budget.Inbox())
-	s.meter.allow(s.session.RequestBytes())
+	s.limited.allow(s.session.RequestBytes())
 }
 
 // answerNext answers one call. An error ends the connection.
@@ -94,7 +95,7 @@ func (s *served[S]) answerNext(ctx context.Context, stream drpc.Stream) error {
 	}
 	r := codec.NewReader(*request)
 	if request.large() {
-		// It is garbage as soon as it has been decoded.
+		// A large request is not pooled, so that it can be collected as soon as it has been decoded.
 		*request = nil
 	}
 	reply := spareBuffers.Get().(*buffer)
@@ -102,7 +103,7 @@ func (s *served[S]) answerNext(ctx context.Context, stream drpc.Stream) error {
 	*reply = s.mux.Answer(ctx, s.session, r.Bytes(), r.Take(r.Len()), *reply)
 	request.release()
 	s.expectRequest()
-	// The caller must not take this side's end for an answer.
+	// The caller must not take an error that this side's shutdown has caused for the answer.
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -110,7 +111,7 @@ func (s *served[S]) answerNext(ctx context.Context, stream drpc.Stream) error {
 }
 
 func (s *served[S]) receive(ctx context.Context, stream drpc.Stream) (request *buffer, _ error) {
-	// It is copied, so that drpc reads on during the call, and sees the connection end.
+	// The request is copied, so that drpc reads on during the call and notices when the connection ends.
 	long, err := s.receiver.receive(stream, func(data []byte) error {
 		request = spareBuffers.Get().(*buffer)
 		*request = append((*request)[:0], data...)
@@ -130,3 +131,24 @@ func (s *served[S]) receive(ctx context.Context, stream drpc.Stream) (request *b
 type handlerFunc func(drpc.Stream, string) error
 
 func (f handlerFunc) HandleRPC(stream drpc.Stream, name string) error { return f(stream, name) }
+
+// limitedConn bounds what a connection receives between two replies. The limit depends on who calls.
+type limitedConn struct {
+	net.Conn
+	left     atomic.Int64
+	exceeded atomic.Bool
+}
+
+// allow lets one request in, with its framing.
+func (m *limitedConn) allow(bytes int) { m.left.Store(int64(bytes + bytes/1024 + 256)) }
+
+func (m *limitedConn) Read(p []byte) (int, error) {
+	left := m.left.Load()
+	if left <= 0 {
+		m.exceeded.Store(true)
+		return 0, errs.ErrTooLarge
+	}
+	n, err := m.Conn.Read(p[:min(int64(len(p)), left)])
+	m.left.Add(-int64(n))
+	return n, err
+}

@@ -17,8 +17,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-// site is one node under test, with a table t that has the row 1, and what its clients need.
-type site struct {
+// testNode is one node under test, with a table t that has the row 1, and what its clients need.
+type testNode struct {
 	*testing.T
 	*Node
 	ctx       context.Context
@@ -46,9 +46,9 @@ func (l *transcript) String() string {
 	return l.text.String()
 }
 
-func plain(*site, *limits) {}
+func plain(*testNode, *limits) {}
 
-func secured(s *site, _ *limits) {
+func secured(s *testNode, _ *limits) {
 	var err error
 	s.authority, err = auth.OpenAuthority(s.TempDir())
 	check.OK(s, err)
@@ -62,13 +62,13 @@ func secured(s *site, _ *limits) {
 	}
 }
 
-// newSite starts a node whose time stands still, unless prepare shortens the tick.
-func newSite(t *testing.T, prepare func(*site, *limits)) *site {
+// newTestNode starts a node whose time stands still, unless prepare shortens the tick.
+func newTestNode(t *testing.T, prepare func(*testNode, *limits)) *testNode {
 	t.Parallel()
 	// A test that would hang fails instead.
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
-	s := &site{T: t, ctx: ctx, tokens: map[auth.Right]string{}}
+	s := &testNode{T: t, ctx: ctx, tokens: map[auth.Right]string{}}
 	s.options = Options{Dir: t.TempDir(), Listen: "127.0.0.1:0", Logger: slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelDebug}))}
 	l, err := limitsOf(s.options)
 	check.OK(t, err)
@@ -82,7 +82,7 @@ func newSite(t *testing.T, prepare func(*site, *limits)) *site {
 	return s
 }
 
-func (s *site) grant(name string, right auth.Right) (token string) {
+func (s *testNode) grant(name string, right auth.Right) (token string) {
 	check.OK(s, auth.Grant(s.options.Credentials, name, right, func(made string) error {
 		token = made
 		return nil
@@ -90,7 +90,7 @@ func (s *site) grant(name string, right auth.Right) (token string) {
 	return token
 }
 
-func (s *site) dial(right auth.Right) *kivi.DB {
+func (s *testNode) dial(right auth.Right) *kivi.DB {
 	db, err := client.Dial(s.ctx, s.Addr(), client.Options{TLS: s.tls, Token: s.tokens[right]})
 	check.OK(s, err)
 	s.Cleanup(func() { _ = db.Close() })
@@ -98,7 +98,7 @@ func (s *site) dial(right auth.Right) *kivi.DB {
 }
 
 // greet returns a bare connection of a client, which makes no call by itself.
-func (s *site) greet(id wire.ClientID, right auth.Right) (*wire.Conn, error) {
+func (s *testNode) greet(id wire.ClientID, right auth.Right) (*wire.Conn, error) {
 	c, err := wire.Dial(s.ctx, s.Addr(), s.tls, wire.Greeting{Protocol: wire.Protocol, Client: id, Token: s.tokens[right]})
 	if err == nil {
 		s.Cleanup(c.Close)
@@ -106,17 +106,17 @@ func (s *site) greet(id wire.ClientID, right auth.Right) (*wire.Conn, error) {
 	return c, err
 }
 
-func (s *site) connect(id wire.ClientID, right auth.Right) *wire.Conn {
+func (s *testNode) connect(id wire.ClientID, right auth.Right) *wire.Conn {
 	c, err := s.greet(id, right)
 	check.OK(s, err)
 	return c
 }
 
-func (s *site) put(db *kivi.DB, k int) error {
+func (s *testNode) put(db *kivi.DB, k int) error {
 	return db.Update(s.ctx, func(tx *kivi.Txn) error { return tx.Put("t", k, "") })
 }
 
-func (s *site) count(db *kivi.DB) (n int64) {
+func (s *testNode) count(db *kivi.DB) (n int64) {
 	check.OK(s, db.View(s.ctx, func(tx *kivi.Txn) error {
 		rows, err := tx.Query("SELECT count(*) FROM t")
 		if err != nil {
@@ -130,7 +130,7 @@ func (s *site) count(db *kivi.DB) (n int64) {
 	return n
 }
 
-func (s *site) eventually(what string, done func() bool) {
+func (s *testNode) eventually(what string, done func() bool) {
 	s.Helper()
 	for !done() {
 		if time.Sleep(time.Millisecond); s.ctx.Err() != nil {

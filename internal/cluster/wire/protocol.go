@@ -41,7 +41,7 @@ const (
 // The calls of a transaction, which mirror backend.Txn. A connection has one
 // transaction at a time, and its end rolls that back.
 const (
-	// Write does no more than every step does.
+	// Write only does the deferred work that any Step carries.
 	Write     Method[Step, Outcome] = "/kivi/txn/Write"
 	Table     Method[Step, Outcome] = "/kivi/txn/Table"
 	Get       Method[Step, Outcome] = "/kivi/txn/Get"
@@ -58,7 +58,7 @@ const (
 	Rollback Method[None, None]    = "/kivi/txn/Rollback"
 )
 
-// Reached is how far a node has got.
+// Reached is the newest snapshot and layout revision that a node has.
 type Reached struct {
 	Snapshot mvcc.Timestamp  `cbor:"1,keyasint,omitempty"`
 	Revision layout.Revision `cbor:"2,keyasint,omitempty"`
@@ -67,7 +67,7 @@ type Reached struct {
 // Inquiry asks about a commit whose reply was lost.
 type Inquiry struct {
 	Ticket backend.Ticket `cbor:"1,keyasint"`
-	// Strict says that a commit is to be confirmed only once every node sees it.
+	// Strict asks to confirm a commit only once every node sees it.
 	Strict bool `cbor:"2,keyasint,omitempty"`
 }
 
@@ -83,11 +83,11 @@ type Placement struct {
 	Address   string             `cbor:"2,keyasint"`
 }
 
-// Step is a call in a transaction. Its first four fields are what the client
-// has put off until now, and are acted on first. Each call reads what it needs of the rest.
+// Step is a call in a transaction. Its first four fields are work that the client has deferred, which the node
+// does first. Each call reads only those of the other fields that it needs.
 type Step struct {
 	Begin *backend.TxnOptions `cbor:"1,keyasint,omitempty"`
-	// Assumes has the schemas that the client took from its cache. If one is not the transaction's, that is a conflict.
+	// Assumes has the schemas that the client took from its cache. If the transaction has a different one, it fails with a conflict.
 	Assumes map[schema.TableID]schema.Generation `cbor:"12,keyasint,omitempty"`
 	Writes  mvcc.Writes                          `cbor:"2,keyasint,omitempty"`
 	Close   []CursorID                           `cbor:"3,keyasint,omitempty"`
@@ -106,7 +106,7 @@ type Step struct {
 	// Arrow is the rows of a load, as in a Page.
 	Arrow  []byte          `cbor:"14,keyasint,omitempty"`
 	Ticket *backend.Ticket `cbor:"20,keyasint,omitempty"`
-	// Ahead has more keys for a get, as writes without rows.
+	// Ahead has keys for a get to prefetch, encoded as writes without rows.
 	Ahead mvcc.Writes `cbor:"21,keyasint,omitempty"`
 	// TakesRows lets a scan answer with Outcome.Rows.
 	TakesRows bool `cbor:"22,keyasint,omitempty"`
@@ -114,7 +114,7 @@ type Step struct {
 
 // Outcome answers a Step.
 type Outcome struct {
-	// Revision is that of the transaction's schemas. It is zero for those of the past.
+	// Revision is the layout revision of the transaction's schemas. It is zero for a transaction that reads as of a past time.
 	Revision layout.Revision `cbor:"1,keyasint"`
 	// Reached also tells a client when the schemas that it keeps are old.
 	Reached Reached       `cbor:"12,keyasint,omitzero"`
@@ -127,10 +127,10 @@ type Outcome struct {
 	Commit   mvcc.Timestamp  `cbor:"7,keyasint,omitempty"`
 	Snapshot mvcc.Timestamp  `cbor:"8,keyasint,omitempty"`
 	Tables   []*schema.Table `cbor:"9,keyasint,omitempty"`
-	// Refusal is the error of a load at the row after those that it accepted.
+	// Accepted counts the rows that a load has taken, and Refusal is the error for the next row.
 	Accepted int      `cbor:"10,keyasint,omitempty"`
 	Refusal  *Failure `cbor:"11,keyasint,omitempty"`
-	// Ahead has the rows of the first keys of Step.Ahead, or of none. That of a missing row is empty.
+	// Ahead has the rows for a prefix of Step.Ahead, which may be empty. A missing row is an empty entry.
 	Ahead [][]byte `cbor:"13,keyasint,omitempty"`
 	// Rows is the whole result of a scan that has no Page.
 	Rows [][]byte `cbor:"14,keyasint,omitempty"`

@@ -13,7 +13,7 @@ const (
 	shortBytes = firstPageBytes
 )
 
-// ShortRows returns all the rows of a stream that is short, and closes it. Of any other it returns a stream that starts over.
+// ShortRows returns all the rows of a short stream, and closes it. For a longer stream it returns one that starts again from the first row.
 func ShortRows(table *row.Format, stream vector.Stream) (rows [][]byte, long vector.Stream) {
 	again := &rewound{Stream: stream}
 	for size := 0; ; {
@@ -49,7 +49,7 @@ func textBytes(b *vector.Batch, at int) (bytes int) {
 	return bytes
 }
 
-// rewound gives what was taken from a stream, and then the rest.
+// rewound yields the batches that were already taken from a stream, and then the rest.
 type rewound struct {
 	vector.Stream
 	taken vector.Batches

@@ -16,8 +16,8 @@ type Spool interface {
 	Close()
 }
 
-// Inbox keeps the long messages of many connections from their first byte until they are admitted.
-// What does not fit its memory goes to disk, so no sender ever waits for another, however slow that is.
+// Inbox holds the long messages of many connections from their first byte until they are admitted. What does not
+// fit its memory goes to disk, so that a slow sender never makes another wait.
 type Inbox struct {
 	Limit    int64
 	NewSpool func() Spool
@@ -25,7 +25,7 @@ type Inbox struct {
 	held atomic.Int64
 }
 
-// Held returns the bytes that it has in memory.
+// Held returns the bytes that the inbox has in memory.
 func (in *Inbox) Held() int64 { return in.held.Load() }
 
 type chunk [chunkBytes]byte
@@ -37,12 +37,12 @@ type longMessage struct {
 	// inbox is nil if its memory is not counted.
 	inbox *Inbox
 	size  int
-	// chunks is full but for the last. One that is nil is in the spool.
+	// Every chunk but the last is full. A nil chunk is in the spool.
 	chunks []*chunk
 	spool  Spool
 }
 
-// readFrom adds so many bytes. Its memory grows only as they arrive.
+// readFrom appends the given number of bytes. It allocates memory only as they arrive.
 func (r *longMessage) readFrom(source io.Reader, bytes int) error {
 	for bytes > 0 {
 		used := r.size % chunkBytes
@@ -58,7 +58,7 @@ func (r *longMessage) readFrom(source io.Reader, bytes int) error {
 	return nil
 }
 
-// addChunk takes the memory of the last chunk if that can go to disk. If the disk fails, it stays in memory.
+// addChunk starts a new chunk. If the inbox is full, it spools the last chunk and reuses its memory, unless the disk fails.
 func (r *longMessage) addChunk() {
 	if last := len(r.chunks) - 1; last >= 0 && r.inbox != nil && r.inbox.Held() >= r.inbox.Limit {
 		if r.spool == nil {
@@ -79,9 +79,9 @@ func (r *longMessage) count(bytes int64) {
 	}
 }
 
-// join returns the whole message, in the memory of room if that is large enough.
-func (r *longMessage) join(room []byte) (whole []byte, err error) {
-	if whole = room[:0]; cap(whole) < r.size {
+// join returns the whole message, in buf if that is large enough.
+func (r *longMessage) join(buf []byte) (whole []byte, err error) {
+	if whole = buf[:0]; cap(whole) < r.size {
 		whole = make([]byte, 0, r.size)
 	}
 	for _, c := range r.chunks {
@@ -96,7 +96,7 @@ func (r *longMessage) join(room []byte) (whole []byte, err error) {
 	return whole, nil
 }
 
-// discard gives back its memory and its file. It does nothing to nil.
+// discard frees the message's memory and its file. It does nothing on nil.
 func (r *longMessage) discard() {
 	if r == nil {
 		return

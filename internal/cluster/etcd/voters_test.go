@@ -17,19 +17,19 @@ import (
 )
 
 func TestOneVoterStaysUntilTwoMoreAnswer(t *testing.T) {
-	c := newChamber(t, 3)
+	c := newTestCluster(t, 3)
 	c.stop(3)
-	check.Equal(t, c.tend().Roster().Voters, []layout.NodeID{1})
-	check.Equal(t, c.at(2).Standing(), Standing{})
+	check.Equal(t, c.runRound().List().Voters, []layout.NodeID{1})
+	check.Equal(t, c.at(2).Status(), MemberStatus{})
 	c.start(3)
-	check.Equal(t, c.tend().Roster().Voters, []layout.NodeID{1, 2, 3})
+	check.Equal(t, c.runRound().List().Voters, []layout.NodeID{1, 2, 3})
 }
 
 func TestGrowingHealsAfterACrash(t *testing.T) {
 	// Both learners have started, and so many are promoted when every node stops.
 	for promoted, name := range []string{"before a promotion", "between the promotions"} {
 		t.Run(name, func(t *testing.T) {
-			c := newChamber(t, 3)
+			c := newTestCluster(t, 3)
 			var taken sync.Map
 			cut := errors.New("the power is cut")
 			c.offered = func(to layout.NodeID, offer Offer) error {
@@ -42,14 +42,14 @@ func TestGrowingHealsAfterACrash(t *testing.T) {
 			}
 			c.eventually(func() error {
 				taken.Clear()
-				if err := c.at(1).steward.Tend(c.ctx); !errors.Is(err, cut) {
+				if err := c.at(1).manager.RunRound(c.ctx); !errors.Is(err, cut) {
 					return fmt.Errorf("the round ended with %w", err)
 				}
 				return nil
 			})
 			if promoted == 1 {
-				r := round{Steward: c.at(1).steward, member: c.at(1).member.Load()}
-				check.OK(t, r.promote(c.ctx, c.at(2).member.Load().server.MemberID()))
+				r := round{VoterManager: c.at(1).manager, instance: c.at(1).instance.Load()}
+				check.OK(t, r.promote(c.ctx, c.at(2).instance.Load().server.MemberID()))
 			}
 			c.offered = nil
 			for id := range layout.NodeID(3) {
@@ -58,56 +58,56 @@ func TestGrowingHealsAfterACrash(t *testing.T) {
 			for id := range layout.NodeID(3) {
 				c.start(id + 1)
 			}
-			c.tendUntil(1, 2, 3)
+			c.runRoundsUntil(1, 2, 3)
 
 			// An offer from before must not wipe a voter.
 			late, _ := taken.Load(layout.NodeID(3))
-			check.Is(t, c.at(3).Take(c.ctx, late.(Offer)), errOldOffer)
+			check.Is(t, c.at(3).Accept(c.ctx, late.(Offer)), errOldOffer)
 			c.stop(1)
 			c.edit(3, func(*layout.Head) {})
 		})
 	}
 }
 
-func TestAVoterThatStaysDownLosesItsSeat(t *testing.T) {
-	c := newChamber(t, 4)
-	c.tendUntil(1, 2, 3)
+func TestAVoterThatStaysDownIsReplaced(t *testing.T) {
+	c := newTestCluster(t, 4)
+	c.runRoundsUntil(1, 2, 3)
 	c.stop(2)
 	c.edit(4, func(head *layout.Head) { head.Nodes[1].Down = true })
-	c.tend()
-	check.Equal(t, c.tend().Roster().Voters, []layout.NodeID{1, 2, 3})
+	c.runRound()
+	check.Equal(t, c.runRound().List().Voters, []layout.NodeID{1, 2, 3})
 
-	// It is overdue, but no node is up to take its seat.
+	// It is overdue, but no node is up to replace it.
 	c.edit(4, func(head *layout.Head) { head.Nodes[3].Down = true })
 	for _, s := range c.running() {
-		s.steward.patience = 0
+		s.manager.maxAbsence = 0
 	}
-	c.tend()
-	check.Equal(t, c.tend().Roster().Voters, []layout.NodeID{1, 2, 3})
+	c.runRound()
+	check.Equal(t, c.runRound().List().Voters, []layout.NodeID{1, 2, 3})
 
 	c.edit(4, func(head *layout.Head) { head.Nodes[3].Down = false })
-	c.tendUntil(1, 3, 4)
+	c.runRoundsUntil(1, 3, 4)
 	c.start(2)
-	c.awaitVacancy(2)
+	c.awaitNoMember(2)
 }
 
-func TestALeaderThatIsDownLosesItsSeat(t *testing.T) {
-	c := newChamber(t, 4)
+func TestALeaderThatIsDownIsReplaced(t *testing.T) {
+	c := newTestCluster(t, 4)
 	for _, s := range c.running() {
-		s.steward.patience = 0
+		s.manager.maxAbsence = 0
 	}
-	c.tendUntil(1, 2, 3)
+	c.runRoundsUntil(1, 2, 3)
 	c.edit(4, func(head *layout.Head) { head.Nodes[0].Down = true })
-	c.tendUntil(2, 3, 4)
-	c.awaitVacancy(1)
+	c.runRoundsUntil(2, 3, 4)
+	c.awaitNoMember(1)
 }
 
 func TestAFailedEtcdLeavesTheProcessAndItsNodeRunning(t *testing.T) {
-	c := newChamber(t, 3)
-	leader := c.tendUntil(1, 2, 3)
+	c := newTestCluster(t, 3)
+	leader := c.runRoundsUntil(1, 2, 3)
 	id := leader.config.Self
 	// Its log can't go on to another file.
-	check.OK(t, os.RemoveAll(datadir.ToWALDir(leader.member.Load().dir)))
+	check.OK(t, os.RemoveAll(datadir.ToWALDir(leader.instance.Load().dir)))
 	for leader.Failure() == nil {
 		c.edit(id, func(*layout.Head) {}, layout.Record{Key: "ballast", Value: make([]byte, 300<<10)})
 	}
@@ -117,15 +117,15 @@ func TestAFailedEtcdLeavesTheProcessAndItsNodeRunning(t *testing.T) {
 	c.stop(id)
 	c.start(id)
 	c.eventually(func() error {
-		c.tend()
+		c.runRound()
 		_, err := c.at(id).Lease(c.ctx)
 		return err
 	})
 }
 
 func TestAStrangerAtAnOldAddressStopsNobody(t *testing.T) {
-	c := newChamber(t, 3)
-	c.tendUntil(1, 2, 3)
+	c := newTestCluster(t, 3)
+	c.runRoundsUntil(1, 2, 3)
 	c.stop(3)
 	var posts, gets atomic.Int64
 	stranger := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -153,9 +153,9 @@ func TestAStrangerAtAnOldAddressStopsNobody(t *testing.T) {
 
 // The leader must dial a member to send it a snapshot, and here has no quorum without it.
 func TestAMemberFarBehindCatchesUpAtANewAddress(t *testing.T) {
-	c := newChamber(t, 3)
+	c := newTestCluster(t, 3)
 	c.outrunLog()
-	c.tendUntil(1, 2, 3)
+	c.runRoundsUntil(1, 2, 3)
 	c.stop(3)
 	c.outrunLog()
 	c.stop(2)
@@ -164,7 +164,7 @@ func TestAMemberFarBehindCatchesUpAtANewAddress(t *testing.T) {
 }
 
 func TestALoneVoterStartsAgainAfterManyWrites(t *testing.T) {
-	c := newChamber(t, 1)
+	c := newTestCluster(t, 1)
 	for range 3 {
 		c.outrunLog()
 		c.stop(1)
@@ -175,11 +175,11 @@ func TestALoneVoterStartsAgainAfterManyWrites(t *testing.T) {
 }
 
 func TestADrainBesideADeadVoterKeepsTheQuorum(t *testing.T) {
-	c := newChamber(t, 4)
-	c.tendUntil(1, 2, 3)
+	c := newTestCluster(t, 4)
+	c.runRoundsUntil(1, 2, 3)
 	c.stop(2)
 	c.edit(1, func(head *layout.Head) { head.Nodes[1].Down, head.Nodes[2].Stage = true, layout.Draining })
-	c.tendUntil(1)
+	c.runRoundsUntil(1)
 	c.stop(3)
 	c.edit(1, func(*layout.Head) {})
 }

@@ -8,9 +8,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/etcd"
 )
 
-// divert gives a connection from another node's etcd to this node's, closes any other that speaks HTTP, and then returns nil.
-// It returns the rest as good as unread. etcd's connections outlast the node's own, since the node needs the metadata while it stops.
-func (n *Node) divert(conn net.Conn, v *visit) net.Conn {
+// divertEtcd passes a connection from a peer's etcd to this node's etcd, closes any other HTTP connection, and returns nil for both. Any other
+// connection is returned with no byte consumed. etcd's connections outlast the rest, since a stopping node needs the metadata.
+func (n *Node) divertEtcd(conn net.Conn, v *connection) net.Conn {
 	seen := &peeked{Conn: conn, first: make([]byte, 1)}
 	_, err := io.ReadFull(conn, seen.first)
 	if err == nil && !etcd.IsPeerTraffic(seen.first[0]) {
@@ -19,16 +19,16 @@ func (n *Node) divert(conn net.Conn, v *visit) net.Conn {
 		}
 		return seen
 	}
-	if err == nil && n.awaitAssembly() == nil && n.cluster.seat != nil && n.accessOf(conn).mayBeNode {
-		n.gate.admitPeer(v)
-		n.cluster.seat.Serve(bareClose{seen, v.socket})
+	if err == nil && n.awaitStart() == nil && n.cluster.metadata.member != nil && n.accessOf(conn).mayBeNode {
+		n.conns.acceptPeer(v)
+		n.cluster.metadata.member.Serve(bareClose{seen, v.socket})
 	} else {
 		_ = v.socket.Close()
 	}
 	return nil
 }
 
-// bareClose closes the socket, since TLS would wait to say goodbye to a caller that doesn't read.
+// bareClose closes the socket directly, since TLS would wait to send its close alert to a caller that doesn't read.
 type bareClose struct {
 	net.Conn
 	socket net.Conn

@@ -63,7 +63,7 @@ func TestAReceiverGivesTheMessagesThatDrpcWould(t *testing.T) {
 	}}
 	r := newReceiver(recorded{data: bytes.NewReader(sent)})
 	r.inbox.Store(inbox)
-	plain, diverted := drpcwire.NewReader(bytes.NewReader(sent)), drpcwire.NewReaderWithOptions(r, connection.Reader)
+	plain, diverted := drpcwire.NewReader(bytes.NewReader(sent)), drpcwire.NewReaderWithOptions(r, drpcOptions.Reader)
 	for {
 		want, wantErr := plain.ReadPacket()
 		got, err := diverted.ReadPacket()

@@ -23,22 +23,29 @@ type swapLeaseRequest struct {
 }
 
 func handleMetadata(mux wire.Mux[*session]) {
-	handleSeat(mux, loadCall, (*etcd.Member).Load)
-	handleSeat(mux, swapCall, func(seat *etcd.Member, ctx context.Context, change etcd.Change) (wire.None, error) {
-		return wire.None{}, seat.Swap(ctx, change)
+	handlePeer(mux, voterRoundCall, func(s *session, ctx context.Context, _ wire.None) (gossipMessage, error) {
+		err := s.cluster.voters.runRound(ctx)
+		return s.cluster.gossip.message(), err
 	})
-	handleSeat(mux, leaseCall, func(seat *etcd.Member, ctx context.Context, _ wire.None) ([]byte, error) { return seat.Lease(ctx) })
-	handleSeat(mux, swapLeaseCall, func(seat *etcd.Member, ctx context.Context, r swapLeaseRequest) (wire.None, error) {
-		return wire.None{}, seat.SwapLease(ctx, r.Old, r.Next)
+	handleEtcd(mux, offerCall, func(m *etcd.Member, ctx context.Context, offer etcd.Offer) (wire.None, error) {
+		return wire.None{}, m.Accept(ctx, offer)
+	})
+	handleEtcd(mux, loadCall, (*etcd.Member).Load)
+	handleEtcd(mux, swapCall, func(m *etcd.Member, ctx context.Context, change etcd.Change) (wire.None, error) {
+		return wire.None{}, m.Swap(ctx, change)
+	})
+	handleEtcd(mux, leaseCall, func(m *etcd.Member, ctx context.Context, _ wire.None) ([]byte, error) { return m.Lease(ctx) })
+	handleEtcd(mux, swapLeaseCall, func(m *etcd.Member, ctx context.Context, r swapLeaseRequest) (wire.None, error) {
+		return wire.None{}, m.SwapLease(ctx, r.Old, r.Next)
 	})
 }
 
-func handleSeat[Request, Result any](mux wire.Mux[*session], m wire.Method[Request, Result], call func(*etcd.Member, context.Context, Request) (Result, error)) {
+func handleEtcd[Request, Result any](mux wire.Mux[*session], m wire.Method[Request, Result], call func(*etcd.Member, context.Context, Request) (Result, error)) {
 	handlePeer(mux, m, func(s *session, ctx context.Context, request Request) (result Result, err error) {
-		if s.cluster.seat == nil {
+		if s.cluster.metadata.member == nil {
 			return result, errors.New("the node has no embedded etcd")
 		}
-		return call(s.cluster.seat, ctx, request)
+		return call(s.cluster.metadata.member, ctx, request)
 	})
 }
 

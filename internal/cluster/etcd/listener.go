@@ -17,16 +17,16 @@ const peerTime = 5 * time.Second
 // IsPeerTraffic reports whether a connection that starts with this byte is etcd's: a GET or a POST.
 func IsPeerTraffic(first byte) bool { return first == 'G' || first == 'P' }
 
-// port serves a member's HTTP on connections that its node has accepted. It is a net.Listener.
-type port struct {
+// peerListener is a net.Listener that serves a member's HTTP on connections that its node has accepted.
+type peerListener struct {
 	server *http.Server
 	conns  chan net.Conn
 	closed chan struct{}
 	once   sync.Once
 }
 
-func newPort(server *etcdserver.EtcdServer) *port {
-	p := &port{conns: make(chan net.Conn), closed: make(chan struct{})}
+func newPeerListener(server *etcdserver.EtcdServer) *peerListener {
+	p := &peerListener{conns: make(chan net.Conn), closed: make(chan struct{})}
 	p.server = &http.Server{
 		Handler:           etcdhttp.NewPeerHandler(server.Logger(), server),
 		ReadHeaderTimeout: peerTime,
@@ -36,7 +36,7 @@ func newPort(server *etcdserver.EtcdServer) *port {
 	return p
 }
 
-func (p *port) serve(conn net.Conn) {
+func (p *peerListener) serve(conn net.Conn) {
 	select {
 	case p.conns <- timedConn{conn}:
 	case <-p.closed:
@@ -45,12 +45,12 @@ func (p *port) serve(conn net.Conn) {
 }
 
 // close ends the connections too.
-func (p *port) close() {
+func (p *peerListener) close() {
 	_ = p.Close()
 	_ = p.server.Close()
 }
 
-func (p *port) Accept() (net.Conn, error) {
+func (p *peerListener) Accept() (net.Conn, error) {
 	select {
 	case conn := <-p.conns:
 		return conn, nil
@@ -59,12 +59,12 @@ func (p *port) Accept() (net.Conn, error) {
 	}
 }
 
-func (p *port) Close() error {
+func (p *peerListener) Close() error {
 	p.once.Do(func() { close(p.closed) })
 	return nil
 }
 
-func (p *port) Addr() net.Addr { return &net.TCPAddr{} }
+func (p *peerListener) Addr() net.Addr { return &net.TCPAddr{} }
 
 type timedConn struct{ net.Conn }
 

@@ -20,39 +20,39 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-// chamber is seats on loopback, whose stewards act only when a test says so. It is their Nodes.
-type chamber struct {
+// testCluster is Members on loopback, whose VoterManagers act only when a test says so. It is their Nodes.
+type testCluster struct {
 	*testing.T
 	ctx  context.Context
 	root string
 
-	mu    sync.Mutex
-	seats map[layout.NodeID]*sitter
-	// addresses outlast the seats.
+	mu      sync.Mutex
+	members map[layout.NodeID]*testNode
+	// addresses outlast the members.
 	addresses map[layout.NodeID]string
 	// offered, if it is set, follows each offer that was taken, and gives its outcome.
 	offered func(layout.NodeID, Offer) error
 }
 
-type sitter struct {
+type testNode struct {
 	*Member
-	steward  *Steward
+	manager  *VoterManager
 	listener net.Listener
 }
 
-// newChamber starts so many nodes, of which the first is the only voter.
-func newChamber(t *testing.T, nodes layout.NodeID) *chamber {
+// newTestCluster starts so many nodes, of which the first is the only voter.
+func newTestCluster(t *testing.T, nodes layout.NodeID) *testCluster {
 	t.Parallel()
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
 	t.Cleanup(cancel)
-	c := &chamber{T: t, ctx: ctx, root: t.TempDir(), seats: map[layout.NodeID]*sitter{}, addresses: map[layout.NodeID]string{}}
+	c := &testCluster{T: t, ctx: ctx, root: t.TempDir(), members: map[layout.NodeID]*testNode{}, addresses: map[layout.NodeID]string{}}
 	head := layout.Head{Revision: 1}
 	for id := layout.FirstNode; id <= nodes; id++ {
 		c.start(id)
 		t.Cleanup(func() { c.stop(id) })
 		head.Nodes = append(head.Nodes, layout.Node{ID: id, Address: c.address(id)})
 	}
-	check.OK(t, c.at(1).Found(ctx))
+	check.OK(t, c.at(1).Bootstrap(ctx))
 	check.OK(t, c.at(1).Swap(ctx, Change{0, recordsOf(head), []byte("first")}))
 	return c
 }
@@ -61,29 +61,29 @@ func recordsOf(head layout.Head) []layout.Record {
 	return []layout.Record{{Key: layout.HeadKey, Value: codec.Encode(head)}}
 }
 
-func (c *chamber) at(id layout.NodeID) *sitter {
+func (c *testCluster) at(id layout.NodeID) *testNode {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.seats[id]
+	return c.members[id]
 }
 
-func (c *chamber) address(id layout.NodeID) string {
+func (c *testCluster) address(id layout.NodeID) string {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.addresses[id]
 }
 
-func (c *chamber) dir(id layout.NodeID) string { return filepath.Join(c.root, nameOf(id)) }
+func (c *testCluster) dir(id layout.NodeID) string { return filepath.Join(c.root, nameOf(id)) }
 
 // start starts a node at a new address.
-func (c *chamber) start(id layout.NodeID) {
+func (c *testCluster) start(id layout.NodeID) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check.OK(c, err)
-	seat := NewMember(Config{Dir: c.dir(id), Cluster: c.root, Self: id, Address: c.address, Logger: slog.New(slog.DiscardHandler)})
+	member := NewMember(Config{Dir: c.dir(id), Cluster: c.root, Self: id, Address: c.address, Logger: slog.New(slog.DiscardHandler)})
 	c.mu.Lock()
-	c.seats[id], c.addresses[id] = &sitter{seat, NewSteward(seat, c), listener}, listener.Addr().String()
+	c.members[id], c.addresses[id] = &testNode{member, NewVoterManager(member, c), listener}, listener.Addr().String()
 	c.mu.Unlock()
-	_, err = seat.Resume(c.ctx)
+	_, err = member.Resume(c.ctx)
 	check.OK(c, err)
 	go func() {
 		for {
@@ -91,55 +91,55 @@ func (c *chamber) start(id layout.NodeID) {
 			if err != nil {
 				return
 			}
-			seat.Serve(conn)
+			member.Serve(conn)
 		}
 	}()
 }
 
 // stop stops a node without passing on the lead.
-func (c *chamber) stop(id layout.NodeID) {
+func (c *testCluster) stop(id layout.NodeID) {
 	c.mu.Lock()
-	s := c.seats[id]
-	delete(c.seats, id)
+	s := c.members[id]
+	delete(c.members, id)
 	c.mu.Unlock()
 	if s == nil {
 		return
 	}
-	if m := s.member.Load(); m != nil {
+	if m := s.instance.Load(); m != nil {
 		m.end(errStopped)
 	}
 	s.Close()
 	_ = s.listener.Close()
 }
 
-func (c *chamber) running() (seats []*sitter) {
+func (c *testCluster) running() (members []*testNode) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, s := range c.seats {
-		seats = append(seats, s)
+	for _, s := range c.members {
+		members = append(members, s)
 	}
-	return seats
+	return members
 }
 
-func (c *chamber) Standings(_ context.Context, ids []layout.NodeID) map[layout.NodeID]Standing {
-	standings := map[layout.NodeID]Standing{}
+func (c *testCluster) Statuses(_ context.Context, ids []layout.NodeID) map[layout.NodeID]MemberStatus {
+	statuses := map[layout.NodeID]MemberStatus{}
 	for _, id := range ids {
 		if s := c.at(id); s != nil {
-			standings[id] = s.Standing()
+			statuses[id] = s.Status()
 		}
 	}
-	return standings
+	return statuses
 }
 
-func (c *chamber) Offer(ctx context.Context, to layout.NodeID, offer Offer) error {
-	err := c.at(to).Take(ctx, offer)
+func (c *testCluster) Offer(ctx context.Context, to layout.NodeID, offer Offer) error {
+	err := c.at(to).Accept(ctx, offer)
 	if err == nil && c.offered != nil {
 		return c.offered(to, offer)
 	}
 	return err
 }
 
-func (c *chamber) eventually(try func() error) {
+func (c *testCluster) eventually(try func() error) {
 	c.Helper()
 	for backoff := new(wait.Backoff); ; {
 		err := try()
@@ -150,12 +150,12 @@ func (c *chamber) eventually(try func() error) {
 	}
 }
 
-// tend has the leader run a round to its end, and returns that node.
-func (c *chamber) tend() (leader *sitter) {
+// runRound has the leader run a round to its end, and returns that node.
+func (c *testCluster) runRound() (leader *testNode) {
 	c.Helper()
 	c.eventually(func() (err error) {
 		for _, leader = range c.running() {
-			if err = leader.steward.Tend(c.ctx); !errors.Is(err, ErrNotLeader) {
+			if err = leader.manager.RunRound(c.ctx); !errors.Is(err, ErrNotLeader) {
 				break
 			}
 		}
@@ -164,12 +164,12 @@ func (c *chamber) tend() (leader *sitter) {
 	return leader
 }
 
-// tendUntil runs rounds until the leader has these voters, and no other member.
-func (c *chamber) tendUntil(voters ...layout.NodeID) (leader *sitter) {
+// runRoundsUntil runs rounds until the leader has these voters, and no other member.
+func (c *testCluster) runRoundsUntil(voters ...layout.NodeID) (leader *testNode) {
 	c.Helper()
 	c.eventually(func() error {
-		leader = c.tend()
-		if got := leader.Roster().Voters; fmt.Sprint(got) != fmt.Sprint(voters) || len(leader.member.Load().server.Cluster().Members()) != len(voters) {
+		leader = c.runRound()
+		if got := leader.List().Voters; fmt.Sprint(got) != fmt.Sprint(voters) || len(leader.instance.Load().server.Cluster().Members()) != len(voters) {
 			return fmt.Errorf("the voters are %v", got)
 		}
 		return nil
@@ -178,7 +178,7 @@ func (c *chamber) tendUntil(voters ...layout.NodeID) (leader *sitter) {
 }
 
 // router returns the metadata as a node sees it.
-func (c *chamber) router(id layout.NodeID) *Router {
+func (c *testCluster) router(id layout.NodeID) *Router {
 	return &Router{Own: c.at(id).Member, Others: func() (voters []Voter) {
 		for _, s := range c.running() {
 			voters = append(voters, s.Member)
@@ -188,7 +188,7 @@ func (c *chamber) router(id layout.NodeID) *Router {
 }
 
 // edit changes the head through a node, and adds records.
-func (c *chamber) edit(id layout.NodeID, change func(*layout.Head), more ...layout.Record) {
+func (c *testCluster) edit(id layout.NodeID, change func(*layout.Head), more ...layout.Record) {
 	c.Helper()
 	c.eventually(func() error {
 		_, head, err := loadAll(c.ctx, c.router(id))
@@ -201,11 +201,11 @@ func (c *chamber) edit(id layout.NodeID, change func(*layout.Head), more ...layo
 	})
 }
 
-func (c *chamber) awaitVacancy(id layout.NodeID) {
+func (c *testCluster) awaitNoMember(id layout.NodeID) {
 	c.Helper()
 	c.eventually(func() error {
-		c.at(id).Hear(c.tend().Roster())
-		if logs, _ := filepath.Glob(filepath.Join(c.dir(id), "*", "member")); len(logs) > 0 || c.at(id).Standing().Member != 0 {
+		c.at(id).Observe(c.runRound().List())
+		if logs, _ := filepath.Glob(filepath.Join(c.dir(id), "*", "member")); len(logs) > 0 || c.at(id).Status().Member != 0 {
 			return os.ErrExist
 		}
 		return nil
@@ -213,13 +213,13 @@ func (c *chamber) awaitVacancy(id layout.NodeID) {
 }
 
 // outrunLog writes more entries than etcd keeps in memory.
-func (c *chamber) outrunLog() {
+func (c *testCluster) outrunLog() {
 	var writers errgroup.Group
 	for range 70 {
 		writers.Go(func() (err error) {
-			at := c.at(1).member.Load().store
+			at := c.at(1).instance.Load().store
 			for i := 0; i < 10 && err == nil; i++ {
-				err = at.insist(c.ctx, func(ctx context.Context) error {
+				err = at.retry(c.ctx, func(ctx context.Context) error {
 					_, err := at.kv.Put(ctx, "filler", "")
 					return err
 				})
