@@ -2,8 +2,8 @@
 //
 //	db, err := client.Dial(ctx, "127.0.0.1:7420", client.Options{})
 //
-// The client is thin. The node that it talks to runs its transactions and knows
-// where the partitions are, so splits and moves never reach it.
+// The client is thin. The node that it talks to runs its transactions and knows where the partitions are, so the client never notices
+// a split or a move. In the source, txn.go sends a transaction's calls, and selector.go chooses the node.
 package client
 
 import (
@@ -25,27 +25,27 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
-// farewell bounds the calls that outlast their caller's context.
-const farewell = 5 * time.Second
+// cleanupTimeout bounds the calls that outlast their caller's context.
+const cleanupTimeout = 5 * time.Second
 
 var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
 
 // Options configures a client. The zero value works.
 type Options struct {
-	// TLS is needed for nodes that have certificates. Its RootCAs must hold the ca.crt that kivi certs made.
+	// TLS is needed for nodes that have certificates. Its RootCAs must hold the ca.crt that "kivi certs" made.
 	TLS *tls.Config
-	// Token is from kivi credentials, for nodes that ask for one. It is only ever sent over TLS.
+	// Token is a token from "kivi credentials", for nodes that require one. It is only ever sent over TLS.
 	Token string
 }
 
-// Dial connects to the first node that answers. addresses is "host:port", or several with commas between them.
-// It fails if those lead to different clusters, and waits up to a second for a silent one to find that out.
-// The client learns of the other members from that node. It moves to one of them when its own is
-// lost, is silent for 2 s, or does not serve while another does, and between
-// transactions when its node refers it to another. The DB must be closed.
+// Dial connects to the first node that answers. addresses is "host:port", or several with commas between them. Dial fails if they lead to
+// different clusters, and waits up to a second for a silent address to find that out. The caller must close the DB.
+//
+// The client learns the other members from its node. It switches to another member when its node is lost, is silent for 2 s, or does
+// not serve while another does. It also switches between transactions when its node refers it to another.
 func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, error) {
 	if strings.ContainsAny(addresses, "@?") {
-		// It is not quoted, since it may hold a secret.
+		// The address is not quoted, since it may hold a secret.
 		return nil, errors.New("an address is only host:port; a token is given apart from it")
 	}
 	list := strings.Split(strings.TrimPrefix(addresses, "kivi://"), ",")
@@ -58,17 +58,17 @@ func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, err
 	if options.Token != "" && options.TLS == nil {
 		return nil, errors.New("a token is only sent over TLS; give the cluster's ca.crt too (--ca)")
 	}
-	r := &remote{nodes: newNodes(list, options, usualPace)}
+	r := &remote{nodeSelector: newNodeSelector(list, options, defaultTiming)}
 	r.network = wire.NetworkOf(ctx)
-	// Only once a node has answered is it worth waiting for one.
+	// The first dial is not retried, so that a wrong address fails at once.
 	var c *wire.Conn
-	err := r.survey(ctx)
+	err := r.checkSeeds(ctx)
 	if err == nil {
 		c, err = r.pool.Get(ctx)
 	}
 	if err == nil {
 		r.pool.Put(c)
-		_, err = repeat(ctx, r, wire.Freshen, wire.None{})
+		_, err = callIdempotent(ctx, r, wire.Freshen, wire.None{})
 	}
 	if err != nil {
 		r.disconnect()
@@ -79,8 +79,8 @@ func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, err
 
 // remote is a backend.DB.
 type remote struct {
-	*nodes
-	schemas schemas
+	*nodeSelector
+	schemas schemaCache
 	closed  atomic.Bool
 }
 
@@ -95,8 +95,8 @@ func (r *remote) unavailable(err error) error {
 	}
 }
 
-// persist calls try until it reaches a node, or none has been reached for too long.
-func (r *remote) persist(ctx context.Context, try func() error) error {
+// retry calls try until it reaches a node, or none has been reached for too long.
+func (r *remote) retry(ctx context.Context, try func() error) error {
 	var backoff wait.Backoff
 	for firstLoss := (time.Time{}); ; {
 		err := try()
@@ -106,7 +106,7 @@ func (r *remote) persist(ctx context.Context, try func() error) error {
 		if firstLoss.IsZero() {
 			firstLoss = time.Now()
 		}
-		if r.closed.Load() || time.Since(firstLoss) > r.pace.patience {
+		if r.closed.Load() || time.Since(firstLoss) > r.timing.retryTimeout {
 			return r.unavailable(err)
 		}
 		if err := backoff.Wait(ctx, r.unavailable(err)); err != nil {
@@ -117,7 +117,7 @@ func (r *remote) persist(ctx context.Context, try func() error) error {
 
 // connect waits for a node to answer.
 func (r *remote) connect(ctx context.Context) (c *wire.Conn, _ error) {
-	err := r.persist(ctx, func() (err error) {
+	err := r.retry(ctx, func() (err error) {
 		c, err = r.pool.Get(ctx)
 		return err
 	})
@@ -138,9 +138,9 @@ func attempt[Request, Result any](ctx context.Context, r *remote, m wire.Method[
 	return result, true, err
 }
 
-// call is not repeated if its reply is lost, since it may have run.
-func call[Request, Result any](ctx context.Context, r *remote, m wire.Method[Request, Result], request Request) (result Result, _ error) {
-	err := r.persist(ctx, func() (err error) {
+// callOnce makes a call that is not repeated if its reply is lost, since it may have run.
+func callOnce[Request, Result any](ctx context.Context, r *remote, m wire.Method[Request, Result], request Request) (result Result, _ error) {
+	err := r.retry(ctx, func() (err error) {
 		var sent bool
 		if result, sent, err = attempt(ctx, r, m, request); sent && errors.Is(err, errs.ErrUnreachable) {
 			return r.unavailable(fmt.Errorf("the call may or may not have run: %w", err))
@@ -150,9 +150,9 @@ func call[Request, Result any](ctx context.Context, r *remote, m wire.Method[Req
 	return result, err
 }
 
-// repeat is for a call that does no harm if it runs twice.
-func repeat[Request, Result any](ctx context.Context, r *remote, m wire.Method[Request, Result], request Request) (result Result, _ error) {
-	err := r.persist(ctx, func() (err error) {
+// callIdempotent makes a call that does no harm if it runs twice, and repeats it if its reply is lost.
+func callIdempotent[Request, Result any](ctx context.Context, r *remote, m wire.Method[Request, Result], request Request) (result Result, _ error) {
+	err := r.retry(ctx, func() (err error) {
 		result, _, err = attempt(ctx, r, m, request)
 		return err
 	})
@@ -163,7 +163,7 @@ func (r *remote) Close(last mvcc.Timestamp) error {
 	r.closed.Store(true)
 	defer r.disconnect()
 	if last > 0 {
-		ctx, cancel := context.WithTimeout(context.Background(), farewell)
+		ctx, cancel := context.WithTimeout(context.Background(), cleanupTimeout)
 		defer cancel()
 		// The commits are durable either way, and a node that is down has no reader to show them to.
 		_, _ = wire.Publish.Do(ctx, &r.pool, last)

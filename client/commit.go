@@ -14,13 +14,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
-// progress is the furthest that any node has said it has got.
+// progress has the newest snapshot and layout revision that any node has reported to the client.
 type progress struct {
 	mu       sync.Mutex
 	furthest wire.Reached
 }
 
-func (p *progress) hear(r wire.Reached) {
+func (p *progress) observe(r wire.Reached) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.furthest = wire.Reached{Snapshot: max(p.furthest.Snapshot, r.Snapshot), Revision: max(p.furthest.Revision, r.Revision)}
@@ -73,7 +73,7 @@ func (tx *txn) Commit() (mvcc.Timestamp, error) {
 	}
 }
 
-// takeLocks sends the writes that were put off, if they may have to wait. A commit can't be given up as a wait can.
+// takeLocks sends the deferred writes of a Locking transaction before its commit. A wait for a lock can be cancelled, and a commit can't.
 func (tx *txn) takeLocks() (err error) {
 	if tx.options.Isolation == backend.Locking && len(tx.pending.Writes) > 0 {
 		_, err = tx.step(wire.Write, wire.Step{})
@@ -81,13 +81,13 @@ func (tx *txn) takeLocks() (err error) {
 	return err
 }
 
-// resolve asks whichever node answers what became of a commit, and returns the doubt if none can tell.
+// resolve asks any node for the outcome of a commit whose reply was lost. It returns doubt if no node can tell.
 func (tx *txn) resolve(ctx context.Context, ticket backend.Ticket, doubt error) (mvcc.Timestamp, error) {
 	if tx.unlogged {
 		return 0, doubt
 	}
 	var commit mvcc.Timestamp
-	err := tx.persist(ctx, func() (err error) {
+	err := tx.retry(ctx, func() (err error) {
 		commit, _, err = attempt(ctx, tx.remote, wire.Resolve, wire.Inquiry{Ticket: ticket, Strict: tx.options.Strict})
 		if err != nil && ctx.Err() == nil && !errors.Is(err, errs.ErrCommitUnknown) && !tx.closed.Load() && tx.hasOthers() {
 			// The client soon leaves a node that has failed.

@@ -16,7 +16,7 @@ import (
 )
 
 // eager pings often, and never takes a slow test machine for a silent node.
-var eager = pace{gap: time.Millisecond, silence: time.Minute, patience: time.Minute}
+var eager = timing{pingInterval: time.Millisecond, pingTimeout: time.Minute, retryTimeout: time.Minute}
 
 // pair is two nodes of a cluster. A call on the first waits for release, and one on the second returns at once.
 type pair struct {
@@ -29,7 +29,7 @@ type pair struct {
 	release chan struct{}
 }
 
-func newPair(t *testing.T, pace pace) *pair {
+func newPair(t *testing.T, pace timing) *pair {
 	t.Parallel()
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
@@ -111,7 +111,7 @@ func TestASafeCallIsRepeatedOnANodeThatWasLearnt(t *testing.T) {
 	check.Equal(t, p.answerer(), 2)
 }
 
-func TestAnOrderIsNotRepeated(t *testing.T) {
+func TestACommandIsNotRepeated(t *testing.T) {
 	p := newPair(t, eager)
 	p.during(p.first.kill)
 	check.Is(t, p.DropTable(p.ctx, "t"), kivi.ErrUnavailable, "may or may not have run")
@@ -129,7 +129,7 @@ func TestAFirstStepIsRepeatedWithItsBeginning(t *testing.T) {
 }
 
 func TestAFrozenNodeIsLeftDuringACall(t *testing.T) {
-	p := newPair(t, usualPace)
+	p := newPair(t, defaultTiming)
 	tx, err := p.Begin(p.ctx, backend.TxnOptions{})
 	check.OK(t, err)
 	p.during(func() { p.first.frozen.Store(true) })
@@ -182,7 +182,7 @@ func TestANodeThatJoinsLaterIsLearnt(t *testing.T) {
 }
 
 func TestAnotherClusterIsNeverUsed(t *testing.T) {
-	p := newPair(t, pace{gap: time.Millisecond, silence: time.Minute, patience: 50 * time.Millisecond})
+	p := newPair(t, timing{pingInterval: time.Millisecond, pingTimeout: time.Minute, retryTimeout: 50 * time.Millisecond})
 	p.second.greeting.Store(&wire.Greeting{Cluster: "other", Serving: true})
 	p.during(p.first.kill)
 	_, err := p.Check(p.ctx)

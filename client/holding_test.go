@@ -47,7 +47,7 @@ func serveSnapshots(t *testing.T, ending func(context.Context)) (*snapshots, *re
 		}
 		return backend.Checked{}, nil
 	})
-	r := connected(t, usualPace, serveMock(t, mux, nil).address)
+	r := connected(t, defaultTiming, serveMock(t, mux, nil).address)
 	return s, r
 }
 

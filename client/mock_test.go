@@ -69,8 +69,8 @@ func serveMock(t *testing.T, mux wire.Mux[*mockSession], greeting *wire.Greeting
 	return m
 }
 
-func connected(t *testing.T, pace pace, seeds ...string) *remote {
-	r := &remote{nodes: newNodes(seeds, Options{}, pace)}
+func connected(t *testing.T, pace timing, seeds ...string) *remote {
+	r := &remote{nodeSelector: newNodeSelector(seeds, Options{}, pace)}
 	t.Cleanup(r.disconnect)
 	return r
 }

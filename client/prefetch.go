@@ -20,10 +20,10 @@ type rowKey struct {
 	key   string
 }
 
-// prefetched has the rows that a transaction has said it will get. They are of its snapshot, so only its own writes outdate them.
+// prefetched has the rows that a transaction has said it will get. They come from its snapshot, so only its own writes make them stale.
 type prefetched struct {
 	wanted []rowKey
-	// rows has an empty one for a key that has no row.
+	// rows has an empty value for a key that has no row.
 	rows                 map[rowKey][]byte
 	wantedSize, rowsSize int
 }
@@ -34,7 +34,7 @@ func (tx *txn) Prefetch(table *row.Format, k []byte) {
 		// A hint must neither wait nor conflict.
 		return
 	}
-	p := &tx.ahead
+	p := &tx.prefetched
 	if _, known := p.find(table.ID, k); !known && p.wantedSize < wantedBytes {
 		p.wanted, p.wantedSize = append(p.wanted, rowKey{table.ID, string(k)}), p.wantedSize+len(k)+entryBytes
 	}
@@ -53,7 +53,7 @@ func (p *prefetched) forget(table schema.TableID, k []byte) {
 
 func (p *prefetched) forgetAll() { p.rows, p.rowsSize = nil, 0 }
 
-// take returns the keys that go along with the get of another.
+// take returns the wanted keys other than k, to be fetched together with k, and forgets them.
 func (p *prefetched) take(table schema.TableID, k []byte) (keys []rowKey, encoded mvcc.Writes) {
 	for _, w := range p.wanted {
 		if w.table != table || w.key != string(k) {
@@ -64,7 +64,7 @@ func (p *prefetched) take(table schema.TableID, k []byte) (keys []rowKey, encode
 	return keys, encoded
 }
 
-// keep takes the rows of the first of some keys. A node that stopped early is asked again for the rest, unless it gave none.
+// keep stores the rows of a prefix of keys. If the node stopped early, the other keys are wanted again, unless it sent no row at all.
 func (p *prefetched) keep(keys []rowKey, rows [][]byte) {
 	if len(rows) == 0 {
 		return

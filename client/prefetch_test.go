@@ -28,7 +28,7 @@ func TestPrefetchSavesRoundTrips(t *testing.T) {
 			return outcome, nil
 		})
 		node := serveMock(t, mux, &wire.Greeting{Cluster: "prefetch", Serving: true})
-		tx, err := connected(t, usualPace, node.address).Begin(t.Context(), backend.TxnOptions{Deferred: true, ReadOnly: true})
+		tx, err := connected(t, defaultTiming, node.address).Begin(t.Context(), backend.TxnOptions{Deferred: true, ReadOnly: true})
 		check.OK(t, err)
 		table := row.NewFormat(&schema.Table{ID: 1})
 		for k := range byte(6) {

@@ -23,7 +23,7 @@ func (tx *txn) Table(name string) (*row.Format, error) {
 		return table, nil
 	}
 	var table *row.Format
-	// Only a transaction that the node has yet to hear of can go by the newest schemas.
+	// The cache can be used before the transaction has reached the node, or once the revision of its schemas is known.
 	if tx.options.AsOf == 0 && (tx.conn == nil || tx.revision != 0) {
 		table = tx.schemas.find(name, tx.revision)
 	}
@@ -76,14 +76,14 @@ func (tx *txn) Snapshot() (mvcc.Timestamp, error) {
 }
 
 func (tx *txn) Get(table *row.Format, k []byte, lock bool) (row.Ref, error) {
-	data, known := tx.ahead.find(table.ID, k)
+	data, known := tx.prefetched.find(table.ID, k)
 	if !known || lock || tx.broken != nil {
-		keys, encoded := tx.ahead.take(table.ID, k)
+		keys, encoded := tx.prefetched.take(table.ID, k)
 		outcome, err := tx.step(wire.Get, wire.Step{Table: table.ID, Key: k, Lock: lock, Ahead: encoded})
 		if err != nil {
 			return row.Ref{}, err
 		}
-		tx.ahead.keep(keys, outcome.Ahead)
+		tx.prefetched.keep(keys, outcome.Ahead)
 		data = outcome.Row
 	}
 	if len(data) == 0 {

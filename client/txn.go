@@ -18,23 +18,23 @@ type txn struct {
 	ctx     context.Context
 	options backend.TxnOptions
 	conn    *wire.Conn
-	// unwatch stops the end of ctx from closing conn, which is what rolls the transaction back.
+	// When ctx ends, conn is closed, which rolls the transaction back. unwatch cancels that.
 	unwatch func() bool
 	// pending is what goes out with the next step.
 	pending wire.Step
 	// broken is set once the node may have missed a write.
 	broken error
 	tables map[string]*row.Format
-	// revision is that of its schemas, once the node has said so.
-	revision layout.Revision
-	inserts  insertRun
-	ahead    prefetched
-	// unlogged says that it may commit without a record in the log, by a load or by naming a table.
+	// revision is the layout revision of the transaction's schemas, or zero until the node has reported it.
+	revision   layout.Revision
+	inserts    insertRun
+	prefetched prefetched
+	// unlogged is set if the transaction may commit without a log record, because it loads or creates a table.
 	unlogged bool
 }
 
 func (r *remote) Begin(ctx context.Context, options backend.TxnOptions) (backend.Txn, error) {
-	// What one node has shown the client, the next must not take back.
+	// After a switch of nodes, the client must not see an older snapshot than it has seen before.
 	options.After = max(options.After, r.progress.reached().Snapshot)
 	tx := &txn{remote: r, ctx: ctx, options: options, tables: map[string]*row.Format{}}
 	tx.pending.Begin = &tx.options
@@ -63,12 +63,12 @@ func (tx *txn) send(ctx context.Context, m wire.Method[wire.Step, wire.Outcome],
 		tx.pending.Writes = step.Writes[:0]
 	}
 	outcome, err := m.Call(ctx, tx.conn, step)
-	// A step that fails may have taken the snapshot, and does not say of which revision.
+	// A step that fails may have taken the snapshot, but does not report its revision.
 	if tx.revision = outcome.Revision; err == nil {
-		tx.schemas.hear(outcome.Reached.Revision)
-		tx.progress.hear(outcome.Reached)
+		tx.schemas.observe(outcome.Reached.Revision)
+		tx.progress.observe(outcome.Reached)
 	} else if errors.Is(err, errs.ErrConflict) && len(step.Assumes) > 0 {
-		tx.schemas.distrust()
+		tx.schemas.expire()
 	}
 	return outcome, err
 }
@@ -84,10 +84,10 @@ func (tx *txn) step(m wire.Method[wire.Step, wire.Outcome], step wire.Step) (wir
 	return outcome, tx.checkLost(err)
 }
 
-// firstStep is repeated until a node answers, since nothing rests on the lost attempts.
+// firstStep is repeated until a node answers, which is safe because a lost attempt leaves nothing behind.
 func (tx *txn) firstStep(m wire.Method[wire.Step, wire.Outcome], step wire.Step) (outcome wire.Outcome, _ error) {
 	pending := tx.pending
-	err := tx.persist(tx.ctx, func() (err error) {
+	err := tx.retry(tx.ctx, func() (err error) {
 		if tx.conn, err = tx.pool.Get(tx.ctx); err != nil {
 			return err
 		}
@@ -107,7 +107,7 @@ func (tx *txn) firstStep(m wire.Method[wire.Step, wire.Outcome], step wire.Step)
 func (tx *txn) checkLost(err error) error {
 	switch {
 	case errors.Is(err, wire.ErrOversize):
-		// What was put off has been dropped with it.
+		// The deferred writes were dropped with the message.
 		tx.broken = err
 	case !errors.Is(err, errs.ErrUnreachable):
 		return err
@@ -129,7 +129,7 @@ func (tx *txn) Rollback() {
 		tx.conn.Close()
 	}
 	if tx.options.ReadOnly {
-		// It has no claim that the caller's next transaction could meet.
+		// A read-only transaction has claimed no key that the next one could conflict with, so it can be ended lazily.
 		tx.pool.PutHolding(tx.conn)
 	} else {
 		tx.pool.PutEnded(tx.conn)

@@ -11,15 +11,14 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
 
-// pace is how closely a client watches a node.
-type pace struct {
-	// gap is the time between pings, and silence how long one may take.
-	gap, silence time.Duration
-	// patience is how long a call waits for any node to come back.
-	patience time.Duration
+// timing has the intervals and timeouts by which a client watches a node.
+type timing struct {
+	pingInterval, pingTimeout time.Duration
+	// retryTimeout is how long a call waits for any node to come back.
+	retryTimeout time.Duration
 }
 
-var usualPace = pace{gap: 400 * time.Millisecond, silence: 2 * time.Second, patience: 15 * time.Second}
+var defaultTiming = timing{pingInterval: 400 * time.Millisecond, pingTimeout: 2 * time.Second, retryTimeout: 15 * time.Second}
 
 // condition is what a ping finds.
 type condition uint8
@@ -30,11 +29,11 @@ const (
 	silent
 )
 
-// watch pings a node for as long as the client uses it, and takes the client away if it stops working. The pings have
-// a connection of their own, so no call is ever cut for being long. They also tell the node that the client lives.
-func (n *nodes) watch(address string) {
-	p := pinger{nodes: n, address: address}
-	defer p.hangUp()
+// watch pings a node for as long as the client uses it, and switches to another node if it stops working. The pings have a connection of
+// their own, so a long call is never mistaken for a failure. They also tell the node that the client is alive.
+func (n *nodeSelector) watch(address string) {
+	p := pinger{nodeSelector: n, address: address}
+	defer p.disconnect()
 	for heard := time.Now(); n.pause() && n.uses(address); {
 		found := p.ping()
 		if found != silent {
@@ -43,39 +42,39 @@ func (n *nodes) watch(address string) {
 		if found == working {
 			continue
 		}
-		switch other := n.standIn(address, found); {
-		case other == "" && time.Since(heard) < n.pace.patience:
+		switch other := n.findReplacement(address, found); {
+		case other == "" && time.Since(heard) < n.timing.retryTimeout:
 		case other == "":
 			n.pool.Drop(address)
 		// After an election, the nodes serve again a moment apart.
 		case found == silent || n.pause() && p.ping() != working:
-			n.settle(address, other)
+			n.switchTo(address, other)
 			n.pool.Drop(address)
 		}
 	}
 }
 
-// pause reports whether the client is still open after a gap.
-func (n *nodes) pause() bool { return wait.Sleep(n.lifetime, n.pace.gap) == nil }
+// pause waits for one ping interval, and reports whether the client is still open.
+func (n *nodeSelector) pause() bool { return wait.Sleep(n.lifetime, n.timing.pingInterval) == nil }
 
-// uses reports whether a node is the home, or has calls or transactions from before. If not, it is no longer watched.
-func (n *nodes) uses(address string) bool {
+// uses reports whether a node is the current one, or still has calls or transactions of the client. If not, it is no longer watched.
+func (n *nodeSelector) uses(address string) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if busy := n.pool.Trim(address, address == n.home); busy || address == n.home {
+	if busy := n.pool.Trim(address, address == n.current); busy || address == n.current {
 		return true
 	}
 	delete(n.watched, address)
 	return false
 }
 
-// standIn returns a node that is in a better condition than one, if there is any.
-func (n *nodes) standIn(address string, found condition) string {
+// findReplacement returns another node that is in a better condition than found, or "" if there is none.
+func (n *nodeSelector) findReplacement(address string, found condition) string {
 	_, others := n.known()
 	others = slices.DeleteFunc(others, func(other string) bool { return other == address })
-	ctx, cancel := n.withinSilence()
+	ctx, cancel := n.pingContext()
 	defer cancel()
-	c, _ := n.race(ctx, others, n.pace.gap/4, found == notServing)
+	c, _ := n.race(ctx, others, n.timing.pingInterval/4, found == notServing)
 	if c == nil {
 		return ""
 	}
@@ -83,11 +82,11 @@ func (n *nodes) standIn(address string, found condition) string {
 	return c.Address()
 }
 
-// withinSilence times a ping in two parts, so that a reply which came while this process was paused is still read.
-func (n *nodes) withinSilence() (context.Context, context.CancelFunc) {
+// pingContext splits the timeout of a ping in two, so that a reply which arrived while this process was paused is still read.
+func (n *nodeSelector) pingContext() (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(n.lifetime)
-	last := n.pace.silence / 4
-	first := time.AfterFunc(n.pace.silence-last, func() { time.AfterFunc(last, cancel) })
+	last := n.timing.pingTimeout / 4
+	first := time.AfterFunc(n.timing.pingTimeout-last, func() { time.AfterFunc(last, cancel) })
 	return ctx, func() {
 		first.Stop()
 		cancel()
@@ -96,19 +95,19 @@ func (n *nodes) withinSilence() (context.Context, context.CancelFunc) {
 
 // pinger has the connection on which one node is watched.
 type pinger struct {
-	*nodes
+	*nodeSelector
 	address string
 	conn    *wire.Conn
 }
 
 func (p *pinger) ping() condition {
-	ctx, cancel := p.withinSilence()
+	ctx, cancel := p.pingContext()
 	defer cancel()
 	g, err := p.greet(ctx)
-	if c := p.follow(p.lifetime, g); c != nil {
+	if c := p.followReferral(p.lifetime, g); c != nil {
 		c.Close()
 		// The transactions that are open end where they are.
-		p.settle(p.address, c.Address())
+		p.switchTo(p.address, c.Address())
 		p.pool.Trim(p.address, false)
 		return working
 	}
@@ -117,7 +116,7 @@ func (p *pinger) ping() condition {
 	case err == nil && !g.Serving:
 		return notServing
 	case err == nil, refused && !errors.Is(err, errOtherCluster):
-		// A node that has no room for the ping may be running the client's calls all the same.
+		// A node that has no free connection for the ping may be running the client's calls all the same.
 		return working
 	default:
 		return silent
@@ -130,17 +129,18 @@ func (p *pinger) greet(ctx context.Context) (g wire.Greeting, err error) {
 			p.learn(g)
 			return g, nil
 		}
-		if p.hangUp(); ctx.Err() != nil {
+		if p.disconnect(); ctx.Err() != nil {
 			return g, errs.ErrUnreachable
 		}
 	}
-	if p.conn, err = p.connectTo(ctx, p.address); err != nil {
-		return g, err
+	var failures []error
+	if p.conn, failures = p.race(ctx, []string{p.address}, headStart, false); p.conn == nil {
+		return g, failures[0]
 	}
 	return p.conn.Greeting, nil
 }
 
-func (p *pinger) hangUp() {
+func (p *pinger) disconnect() {
 	if p.conn != nil {
 		p.conn.Close()
 	}

@@ -16,16 +16,16 @@ import (
 )
 
 const (
-	// pendingBytes is the writes that a deferred transaction holds back.
+	// pendingBytes bounds the writes that a deferred transaction holds back.
 	pendingBytes = 1 << 20
 	// loadBytes is the most that a load sends at once, unless it is one row.
 	loadBytes = 32 << 20
-	// risingInserts is the run of keys in order after which a load is assumed.
+	// risingInserts is the number of inserts in key order after which the client assumes a bulk load.
 	risingInserts = 4
 )
 
-// insertRun spares a load in key order the round trip that each insert needs
-// to find a duplicate: the node says how far ahead there are no rows.
+// insertRun saves inserts in key order the round trip that each needs to check for a duplicate. The node reports the gap
+// of keys without rows that follows an insert, and later inserts within that gap are plain puts.
 type insertRun struct {
 	table  schema.TableID
 	last   []byte
@@ -33,8 +33,8 @@ type insertRun struct {
 	gap    *key.Range
 }
 
-// pass reports whether k lies in the gap, and shrinks that to the keys after k.
-func (r *insertRun) pass(table schema.TableID, k []byte) bool {
+// advance reports whether k lies in the gap, and if so shrinks the gap to the keys after k.
+func (r *insertRun) advance(table schema.TableID, k []byte) bool {
 	if r.gap == nil || table != r.table || !r.gap.Contains(k) {
 		return false
 	}
@@ -42,7 +42,7 @@ func (r *insertRun) pass(table schema.TableID, k []byte) bool {
 	return true
 }
 
-// note takes an insert that goes to the node, and reports whether to ask for a gap.
+// note records an insert that goes to the node, and reports whether to ask for a gap.
 func (r *insertRun) note(table schema.TableID, k []byte) bool {
 	if r.rising++; table != r.table || r.gap != nil || bytes.Compare(k, r.last) <= 0 {
 		r.rising = 1
@@ -55,18 +55,18 @@ func (tx *txn) Put(table *row.Format, k, data []byte) error {
 	if tx.broken != nil {
 		return tx.broken
 	}
-	tx.inserts.pass(table.ID, k)
-	tx.ahead.forget(table.ID, k)
+	tx.inserts.advance(table.ID, k)
+	tx.prefetched.forget(table.ID, k)
 	if mayBeRefused(table, data) {
 		_, err := tx.step(wire.Put, wire.Step{Table: table.ID, Key: k, Row: data})
 		return err
 	}
-	return tx.putOff(mvcc.Write{Table: table.ID, Version: mvcc.Version{Key: k, Row: data}})
+	return tx.deferWrite(mvcc.Write{Table: table.ID, Version: mvcc.Version{Key: k, Row: data}})
 }
 
-// mayBeRefused reports whether an index could find a row a duplicate, or too large. The caller must hear of that at once.
+// mayBeRefused reports whether an index could refuse a row as a duplicate or as too large. Such a write can't be deferred.
 func mayBeRefused(table *row.Format, data []byte) bool {
-	// An entry may have a value twice, each byte of it escaped, and a byte as a whole number.
+	// An index entry may hold a value twice and escape each of its bytes, and a byte of the row may become a whole integer.
 	const growth = 4 * key.IntBytes
 	return len(data) > 0 && slices.ContainsFunc(table.Indexes, func(x schema.Index) bool { return x.Unique || len(data) > key.MaxBytes/growth })
 }
@@ -75,11 +75,11 @@ func (tx *txn) DeleteRange(table *row.Format, keys key.Range) error {
 	if tx.broken != nil {
 		return tx.broken
 	}
-	tx.ahead.forgetAll()
-	return tx.putOff(mvcc.DeleteRange(table.ID, mvcc.RangeTombstone{Keys: keys}))
+	tx.prefetched.forgetAll()
+	return tx.deferWrite(mvcc.DeleteRange(table.ID, mvcc.RangeTombstone{Keys: keys}))
 }
 
-func (tx *txn) putOff(w mvcc.Write) error {
+func (tx *txn) deferWrite(w mvcc.Write) error {
 	if tx.pending.Writes = tx.pending.Writes.Append(w); tx.options.Deferred && len(tx.pending.Writes) < pendingBytes {
 		return nil
 	}
@@ -88,10 +88,10 @@ func (tx *txn) putOff(w mvcc.Write) error {
 }
 
 func (tx *txn) Insert(table *row.Format, k, data []byte) error {
-	if tx.inserts.pass(table.ID, k) {
+	if tx.inserts.advance(table.ID, k) {
 		return tx.Put(table, k, data)
 	}
-	tx.ahead.forget(table.ID, k)
+	tx.prefetched.forget(table.ID, k)
 	// At the other levels the gap would count as read.
 	wantGap := tx.options.Deferred && tx.options.Isolation == backend.Snapshot && tx.inserts.note(table.ID, k)
 	outcome, err := tx.step(wire.Insert, wire.Step{Table: table.ID, Key: k, Row: data, WantGap: wantGap})
@@ -106,7 +106,7 @@ func (tx *txn) Create(table *schema.Table, replaces schema.TableID) (*row.Format
 
 func (tx *txn) Load(table *row.Format, b *vector.Batch) (accepted int, _ error) {
 	tx.inserts.gap, tx.unlogged = nil, true
-	tx.ahead.forgetAll()
+	tx.prefetched.forgetAll()
 	data, _, err := arrowconv.Encode(table.Columns, &vector.Batches{b}, math.MaxInt)
 	if err != nil {
 		return -1, err
