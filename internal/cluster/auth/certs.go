@@ -1,8 +1,7 @@
-// Package auth has the certificates by which nodes know each other and
-// clients know them, and the credentials by which nodes know clients.
+// Package auth has the certificates that identify nodes ([Certs], made by an [Authority]), and the tokens that
+// identify clients and give them a [Right] ([Credential], checked by a [Keyring]).
 //
-// A cluster has a certificate authority (CA) of its own, which signs only nodes.
-// So whoever shows a certificate of that CA is a node.
+// A cluster has a certificate authority (CA) of its own, which signs only nodes. So whoever shows a certificate of that CA is a node.
 package auth
 
 import (
@@ -72,7 +71,7 @@ func readAuthority(path string) (*x509.CertPool, error) {
 	return pool, nil
 }
 
-// Covers returns an error unless those who dial host would accept the certificate.
+// Covers returns an error unless the certificate is valid for host.
 func (c *Certs) Covers(host string) error {
 	if c == nil {
 		return nil
@@ -114,7 +113,7 @@ func Trusting(caFile string) (*tls.Config, error) {
 	return &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: authority}, nil
 }
 
-// Overriding returns the configuration of a client, which may be nil, with another CA or another certificate. Empty paths change nothing.
+// Overriding returns a copy of config, which may be nil, with another CA or another certificate. An empty path changes nothing.
 func Overriding(config *tls.Config, caFile, certFile, keyFile string) (_ *tls.Config, err error) {
 	if caFile+certFile+keyFile == "" {
 		return config, nil
@@ -122,7 +121,7 @@ func Overriding(config *tls.Config, caFile, certFile, keyFile string) (_ *tls.Co
 	if config = config.Clone(); config == nil {
 		config = new(tls.Config)
 	}
-	// The other side is not KiVi's, and may be older.
+	// The server is not a KiVi node, and may lack TLS 1.3.
 	config.MinVersion = tls.VersionTLS12
 	if caFile != "" {
 		if config.RootCAs, err = readAuthority(caFile); err != nil {

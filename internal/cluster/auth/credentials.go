@@ -75,8 +75,8 @@ func parseCredential(fields []string) (c Credential, ok bool) {
 	return c, true
 }
 
-// Grant adds a credential to a file, which it makes if need be. The new token goes to deliver
-// and nowhere else. If that fails, the file stays as it was.
+// Grant adds a credential to a file, which it creates if need be. The new token is passed to deliver and kept
+// nowhere. If deliver fails, the file stays as it was.
 func Grant(path, name string, right Right, deliver func(token string) error) error {
 	if !credentialName.MatchString(name) {
 		return fmt.Errorf("%q is not a name for a credential; use up to 64 letters, digits and _ . @ -", name)
@@ -118,7 +118,7 @@ func Revoke(path, name string) error {
 	})
 }
 
-// rewrite replaces a file in one step. The draft is also the lock, so that no change undoes another.
+// rewrite replaces a file atomically. The new file is also the lock, so that no change undoes a concurrent one.
 func rewrite(path string, edit func([]Credential) ([]Credential, error)) error {
 	draft, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_EXCL, publicMode)
 	if errors.Is(err, fs.ErrExist) {

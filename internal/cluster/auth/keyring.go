@@ -5,12 +5,14 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
 // Keyring is a file of credentials as a node last read it. It is safe for many goroutines.
 type Keyring struct {
 	path string
-	// reading keeps an older reading from replacing a newer one.
+	// reading keeps an older version of the file from replacing a newer one.
 	reading sync.Mutex
 	rights  atomic.Pointer[map[Hash]Right]
 }
@@ -40,16 +42,9 @@ func (k *Keyring) Reload() error {
 	return nil
 }
 
-// Follow reloads the file at each tick until ctx ends. report hears of the first error of a series.
+// Follow reloads the file at each tick until ctx ends. It calls report with the first of each series of errors.
 func (k *Keyring) Follow(ctx context.Context, tick time.Duration, report func(error)) {
-	ticker := time.NewTicker(tick)
-	defer ticker.Stop()
-	for failing := false; ; {
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-			return
-		}
+	for failing := false; wait.Sleep(ctx, tick) == nil; {
 		err := k.Reload()
 		if err != nil && !failing {
 			report(err)
@@ -58,7 +53,7 @@ func (k *Keyring) Follow(ctx context.Context, tick time.Duration, report func(er
 	}
 }
 
-// Admit is RightOf for a client that connects, whose token may be newer than the last reading.
+// Admit is RightOf for a client that connects. It reloads the file for an unknown token, which may just have been added.
 func (k *Keyring) Admit(token Hash) Right {
 	if k.RightOf(token) == Anyone {
 		// Follow reports a file that can't be read.

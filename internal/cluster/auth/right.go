@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// Right is what a caller may do. Each includes those before it.
+// Right is what a caller may do. Each right includes the ones before it.
 type Right uint8
 
 const (

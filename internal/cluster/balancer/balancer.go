@@ -1,11 +1,11 @@
-// Package balancer decides on the leader what to split, merge and move, and when to ask for a node or give
-// one up. In each round a [Balancer] measures the nodes, calls [Plan], and carries the plan out. It also
-// takes a drained node through its stages.
+// Package balancer decides on the leader what to split, merge and move, and when to add or remove a node. In
+// each round a [Balancer] surveys the nodes (survey.go), makes a plan (plan.go) and executes it (execute.go). It
+// also takes a node that is being drained through its stages (drain.go).
 //
-// Plan does no I/O and has no clock. It evens out four resources, the more pressing first, by the move that
-// most lowers the busiest node. A partition that is too heavy for any move to help is split. Three things keep
-// a steady load at rest: a resource must be uneven for some rounds, spreading starts further from the mean
-// than where it stops, and no move for one resource may unbalance a more pressing one.
+// Planning does no I/O and reads no clock. It evens out four resources, the most pressing first, by the move that most
+// relieves the busiest node. A partition that is too heavy for any move to help is split. Three rules keep a steady load
+// from causing moves: a resource must be uneven for several rounds, spreading starts further from the mean than where it
+// stops, and no move for one resource may unbalance a more pressing one.
 package balancer
 
 import (
@@ -22,12 +22,12 @@ import (
 )
 
 const (
-	// restRounds follow a round that has acted, so that the next plan goes by what is measured afterwards.
-	restRounds = 1
-	keptDeeds  = 100
+	// restRounds is the number of rounds that are skipped after one that has acted, so that the next plan uses fresh measurements.
+	restRounds  = 1
+	keptActions = 100
 )
 
-// Nodes is the balancer's way to the cluster.
+// Nodes is how the balancer acts on the cluster.
 type Nodes interface {
 	Usage(ctx context.Context, id layout.NodeID) (backend.Usage, error)
 	Split(ctx context.Context, order layout.Order) error
@@ -48,10 +48,10 @@ type Config struct {
 	Nodes
 	Self    layout.NodeID
 	Layouts *layout.Keeper
-	// Leads reports whether this node has the single roles.
+	// Leads reports whether this node is the leader.
 	Leads func() bool
 	Now   func() mvcc.Timestamp
-	// Pace is the time between rounds. With Still, they only drain.
+	// Pace is the time between rounds. With DrainOnly, a round does nothing but drain nodes.
 	Pace      time.Duration
 	DrainOnly bool
 	// Command starts and stops nodes, within Scaling.
@@ -63,11 +63,11 @@ type Config struct {
 // Balancer is safe for many goroutines.
 type Balancer struct {
 	Config
-	past Past
-	// rest is the rounds still to sit out.
+	streaks streaks
+	// rest counts the rounds that are still to be skipped.
 	rest   int
 	drains map[layout.NodeID]*drain
-	// scaling is full while the command runs or a node is drained for it, which the rounds do not wait for.
+	// scaling is full while a node is being added or removed, which the rounds do not wait for.
 	scaling chan struct{}
 	tasks   sync.WaitGroup
 
@@ -82,12 +82,12 @@ func New(config Config) *Balancer {
 	return &Balancer{Config: config, drains: map[layout.NodeID]*drain{}, scaling: make(chan struct{}, 1)}
 }
 
-// Run does a round at each pace at which this node leads, until ctx ends.
+// Run does a round at each interval of Pace while this node leads, until ctx ends.
 func (b *Balancer) Run(ctx context.Context) {
 	defer b.tasks.Wait()
 	for {
 		pace := b.Pace
-		if b.hurried(b.Layouts.Current()) {
+		if b.drainsFirst(b.Layouts.Current()) {
 			pace = min(pace, drainPace)
 		}
 		if wait.Sleep(ctx, pace) != nil {
@@ -96,60 +96,60 @@ func (b *Balancer) Run(ctx context.Context) {
 		if b.Leads() {
 			b.round(ctx)
 		} else {
-			b.past = Past{}
-			b.propose(nil, nil)
-			b.await(nil)
+			b.streaks = streaks{}
+			b.setPlan(nil, nil)
+			b.setWaits(nil)
 		}
 	}
 }
 
 func (b *Balancer) round(ctx context.Context) {
 	l := b.Layouts.Current()
-	if b.DrainOnly && !slices.ContainsFunc(l.Nodes, leaves) {
-		b.await(nil)
+	if b.DrainOnly && !slices.ContainsFunc(l.Nodes, isLeaving) {
+		b.setWaits(nil)
 		return
 	}
 	survey := TakeSurvey(ctx, l, b.Usage)
 	b.advanceDrains(ctx, l, survey)
-	cluster := survey.cluster(l, b.Now(), b.Pace)
+	cluster := survey.snapshot(l, b.Now(), b.Pace)
 	if len(b.Command) > 0 && len(b.scaling) == 0 {
 		cluster.Scaling = b.Scaling
 	}
 	var actions []Action
-	draining := b.hurried(l)
+	draining := b.drainsFirst(l)
 	switch b.rest--; {
 	case draining:
-		b.past, actions = Past{}, Evacuation(cluster)
-	case b.DrainOnly || b.rest >= 0 || !survey.whole(l):
+		b.streaks, actions = streaks{}, planEvacuation(cluster)
+	case b.DrainOnly || b.rest >= 0 || !survey.complete(l):
 		return
 	default:
-		actions, b.past = Plan(cluster, b.past)
+		actions, b.streaks = plan(cluster, b.streaks)
 	}
-	if b.propose(l, actions); len(actions) > 0 && (draining || !l.Paused) {
-		b.carryOut(ctx, l, actions)
-		b.propose(nil, nil)
+	if b.setPlan(l, actions); len(actions) > 0 && (draining || !l.Paused) {
+		b.execute(ctx, l, actions)
+		b.setPlan(nil, nil)
 		b.rest = restRounds
 	}
 }
 
-func (b *Balancer) propose(l *layout.Layout, actions []Action) {
+func (b *Balancer) setPlan(l *layout.Layout, actions []Action) {
 	var plan []backend.BalancerAction
 	for _, a := range actions {
-		plan = append(plan, b.deed(l, a))
+		plan = append(plan, b.describe(l, a))
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.plan = plan
 }
 
-func (b *Balancer) await(waits []backend.BalancerAction) {
+func (b *Balancer) setWaits(waits []backend.BalancerAction) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.waits = waits
 }
 
-// note records a deed that has been done, or tried. A failure that repeats itself is kept once.
-func (b *Balancer) note(d backend.BalancerAction, err error) {
+// record keeps an action that has been done, or has failed, for the report. A repeated failure is kept once.
+func (b *Balancer) record(d backend.BalancerAction, err error) {
 	if d.At = b.Now(); err != nil {
 		d.Failure = err.Error()
 	}
@@ -163,7 +163,7 @@ func (b *Balancer) note(d backend.BalancerAction, err error) {
 	default:
 		b.Logger.Warn("an action of the balancer has failed", "action", d.What, "reason", d.Why, "cause", err)
 	}
-	b.recent = append(b.recent[max(len(b.recent)+1-keptDeeds, 0):], d)
+	b.recent = append(b.recent[max(len(b.recent)+1-keptActions, 0):], d)
 }
 
 // Report returns the balancer's state.

@@ -13,27 +13,27 @@ import (
 
 const (
 	drainPace = 100 * time.Millisecond
-	// noticeTime lets every client hear that it should move, and farewellTime bounds the wait for their open transactions.
-	noticeTime   = time.Second
-	farewellTime = time.Minute
-	// A node that has been retiring for retireTime waits for another, and the balancer goes back to its other work.
+	// noticeTime lets every client hear that it should switch nodes, and clientsTimeout bounds the wait for their open transactions.
+	noticeTime     = time.Second
+	clientsTimeout = time.Minute
+	// After retireTime, a retiring node must be waiting for some other node, so the balancer goes back to its other work.
 	retireTime = 10 * time.Second
 	flushPause = time.Second
 )
 
-// drain is a node's stay at one stage.
+// drain tracks the current stage of a node that is being drained.
 type drain struct {
 	stage          layout.Stage
 	since, flushed time.Time
 }
 
-func leaves(n layout.Node) bool { return n.Stage == layout.Draining || n.Stage == layout.Retiring }
+func isLeaving(n layout.Node) bool { return n.Stage == layout.Draining || n.Stage == layout.Retiring }
 
-// hurried reports whether the rounds are for a drain alone.
-func (b *Balancer) hurried(l *layout.Layout) bool {
+// drainsFirst reports whether a drain is under way that takes precedence over balancing.
+func (b *Balancer) drainsFirst(l *layout.Layout) bool {
 	return slices.ContainsFunc(l.Nodes, func(n layout.Node) bool {
 		d := b.drains[n.ID]
-		return leaves(n) && (d == nil || d.stage == layout.Draining || time.Since(d.since) < retireTime)
+		return isLeaving(n) && (d == nil || d.stage == layout.Draining || time.Since(d.since) < retireTime)
 	})
 }
 
@@ -42,7 +42,7 @@ func (b *Balancer) advanceDrains(ctx context.Context, l *layout.Layout, survey S
 	maps.DeleteFunc(b.drains, func(id layout.NodeID, d *drain) bool { return l.Node(id).Stage != d.stage })
 	var waits []backend.BalancerAction
 	for _, n := range l.Nodes {
-		if !leaves(n) {
+		if !isLeaving(n) {
 			continue
 		}
 		if b.drains[n.ID] == nil {
@@ -50,9 +50,9 @@ func (b *Balancer) advanceDrains(ctx context.Context, l *layout.Layout, survey S
 		}
 		var awaited string
 		if n.Stage == layout.Draining {
-			awaited = b.keepsWorking(l, n, survey)
+			awaited = b.drainBlocker(l, n, survey)
 		} else {
-			awaited = b.keepsNeeded(ctx, l, n)
+			awaited = b.retireBlocker(ctx, l, n)
 		}
 		if awaited != "" {
 			waits = append(waits, backend.BalancerAction{At: b.Now(), What: fmt.Sprint("drain node ", n.ID), Why: "it waits for " + awaited})
@@ -62,11 +62,11 @@ func (b *Balancer) advanceDrains(ctx context.Context, l *layout.Layout, survey S
 		delete(b.drains, n.ID)
 		b.Announce(ctx)
 	}
-	b.await(waits)
+	b.setWaits(waits)
 }
 
-// keepsWorking returns what a node that is draining still waits for, or nothing.
-func (b *Balancer) keepsWorking(l *layout.Layout, n layout.Node, survey Survey) string {
+// drainBlocker returns what a draining node still waits for, or "".
+func (b *Balancer) drainBlocker(l *layout.Layout, n layout.Node, survey Survey) string {
 	u, answered := survey[n.ID]
 	waited := time.Since(b.drains[n.ID].since)
 	switch deserted := answered && (u.Clients == 0 || u.Transactions == 0 && waited > noticeTime); {
@@ -78,21 +78,21 @@ func (b *Balancer) keepsWorking(l *layout.Layout, n layout.Node, survey Survey) 
 		return "its partitions to move"
 	case slices.Contains(b.Voters(), n.ID):
 		return "another node to take over the metadata"
-	case !n.Down && !deserted && waited < farewellTime:
+	case !n.Down && !deserted && waited < clientsTimeout:
 		return "its clients to leave"
 	default:
 		return ""
 	}
 }
 
-// keepsNeeded is the same for a node that is retiring, and works towards the end of that.
-func (b *Balancer) keepsNeeded(ctx context.Context, l *layout.Layout, n layout.Node) string {
+// retireBlocker returns what a retiring node still waits for, or "". It flushes the other nodes if they need its logs.
+func (b *Balancer) retireBlocker(ctx context.Context, l *layout.Layout, n layout.Node) string {
 	held := slices.DeleteFunc(slices.Clone(l.Logs), func(g layout.Log) bool { return !slices.Contains(g.Replicas, n.ID) })
 	if !n.Down || slices.ContainsFunc(held, func(g layout.Log) bool { return !g.Closed }) {
 		return "its logs to be closed"
 	}
 	held = slices.DeleteFunc(held, func(g layout.Log) bool { return g.End <= l.Durable })
-	// No log is let go while a node with copies is down. Those that another node has are still there for it.
+	// No log is released while a node with copies is down. That node can still replay the logs that have a replica elsewhere.
 	absent := slices.IndexFunc(l.Nodes, func(n layout.Node) bool { return n.Down && l.Holds(n.ID) })
 	switch d := b.drains[n.ID]; {
 	case len(held) == 0:

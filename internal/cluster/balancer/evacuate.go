@@ -21,10 +21,10 @@ func (p *planner) evacuate() {
 }
 
 func (p *planner) evict(from *node, part *Partition) {
-	var holders, others []*node
+	var withCopy, others []*node
 	for _, n := range p.nodes {
 		if slices.Contains(part.Copies, n.ID) {
-			holders = append(holders, n)
+			withCopy = append(withCopy, n)
 		} else {
 			others = append(others, n)
 		}
@@ -36,16 +36,16 @@ func (p *planner) evict(from *node, part *Partition) {
 	idler := func(a, b *node) int { return cmp.Or(cmp.Compare(a.level(r), b.level(r)), byLevel(Space)(a, b)) }
 	reason := fmt.Sprintf("node %d is being drained", from.ID)
 	switch owned := part.Copies[0] == from.ID; {
-	case len(holders) < p.Replicas && len(others) > 0:
+	case len(withCopy) < p.Replicas && len(others) > 0:
 		p.move(part, from, slices.MinFunc(others, idler), reason)
-	case len(holders) > 0 && owned:
-		p.move(part, from, slices.MinFunc(holders, idler), reason)
-	case len(holders) > 0:
+	case len(withCopy) > 0 && owned:
+		p.move(part, from, slices.MinFunc(withCopy, idler), reason)
+	case len(withCopy) > 0:
 		p.add(Action{Kind: Drop, Partition: part.ID, From: from.ID, Drains: true, Reason: reason + ", and no other needs to take its copy"})
 	}
 }
 
-// holdsByHand reports whether a user has placed a partition on a node.
-func (p *planner) holdsByHand(id layout.NodeID) bool {
+// holdsUserPlaced reports whether a user has placed a partition on a node.
+func (p *planner) holdsUserPlaced(id layout.NodeID) bool {
 	return slices.ContainsFunc(p.byID[id].copies, func(part *Partition) bool { return part.PlacedByUser })
 }

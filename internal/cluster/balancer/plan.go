@@ -7,43 +7,43 @@ import (
 )
 
 const (
-	// patience is the rounds for which something must be uneven.
-	patience = 3
+	// unevenRounds is the number of rounds for which a resource must be uneven before the balancer acts.
+	unevenRounds = 3
 	// stepsPerNode bounds what one round asks of a node, so that the next can measure the effect.
 	stepsPerNode = 8
 )
 
-// Past counts the rounds in a row for which each cause of action has held. Its zero value is a new cluster's.
-type Past struct {
+// streaks counts the consecutive rounds for which each reason to act has held. The zero value is ready.
+type streaks struct {
 	uneven                 [resources]int
 	clients, crowded, idle int
 }
 
-// lasting counts one more round of a cause, or starts anew, and reports whether it has held for so many.
-func lasting(rounds *int, holds bool, needed int) bool {
+// countStreak extends a streak if the condition holds and resets it if not, and reports whether it has reached the needed length.
+func countStreak(rounds *int, holds bool, needed int) bool {
 	if *rounds++; !holds {
 		*rounds = 0
 	}
 	return *rounds >= needed
 }
 
-// Plan returns the actions of one round, which may all run at once, and the past of the next round.
-func Plan(c Cluster, past Past) ([]Action, Past) {
+// plan returns the actions of one round, which may all run at once, and the streaks for the next round.
+func plan(c snapshot, counts streaks) ([]Action, streaks) {
 	p := newPlanner(c)
 	if p.evacuate(); len(p.nodes) < len(c.Nodes) || len(p.nodes) == 0 {
-		return p.actions, Past{}
+		return p.actions, streaks{}
 	}
 	for r := range resources {
-		p.spread(r, &past.uneven[r])
+		p.spread(r, &counts.uneven[r])
 	}
 	p.mergeCold()
-	p.referClients(&past)
-	p.scale(&past)
-	return p.actions, past
+	p.referClients(&counts)
+	p.scale(&counts)
+	return p.actions, counts
 }
 
-// Evacuation is Plan for a balancer that is paused: it only empties the nodes that are being drained.
-func Evacuation(c Cluster) []Action {
+// planEvacuation only empties the nodes that are being drained, which even a paused balancer does.
+func planEvacuation(c snapshot) []Action {
 	p := newPlanner(c)
 	p.evacuate()
 	return p.actions
@@ -51,11 +51,11 @@ func Evacuation(c Cluster) []Action {
 
 // planner is a cluster as it will be after the actions so far.
 type planner struct {
-	Cluster
-	// nodes has those that stay, and byID the others too.
+	snapshot
+	// nodes has the nodes that stay, and byID also has those that are being drained.
 	nodes []*node
 	byID  map[layout.NodeID]*node
-	// mean is the level that each of nodes would have if all were even.
+	// mean is the level, or load over capacity, that each node would have if all were even.
 	mean    Load
 	touched map[layout.PartitionID]bool
 	actions []Action
@@ -72,8 +72,8 @@ func (n *node) level(r Resource) float64 { return n.load[r] / n.Capacity[r] }
 
 func (n *node) levelWith(r Resource, more Load) float64 { return (n.load[r] + more[r]) / n.Capacity[r] }
 
-func newPlanner(c Cluster) *planner {
-	p := &planner{Cluster: c, byID: map[layout.NodeID]*node{}, touched: map[layout.PartitionID]bool{}}
+func newPlanner(c snapshot) *planner {
+	p := &planner{snapshot: c, byID: map[layout.NodeID]*node{}, touched: map[layout.PartitionID]bool{}}
 	for _, given := range c.Nodes {
 		n := &node{Node: given}
 		if p.byID[n.ID] = n; !n.Leaving {
@@ -100,9 +100,9 @@ func newPlanner(c Cluster) *planner {
 
 func (p *Partition) costAt(id layout.NodeID) Load {
 	if p.Copies[0] == id {
-		return p.Keeping.plus(p.Serving, 1)
+		return p.CopyLoad.plus(p.OwnerLoad, 1)
 	}
-	return p.Keeping
+	return p.CopyLoad
 }
 
 // shift returns the load that a move takes from one node to another.
@@ -111,7 +111,7 @@ func (p *Partition) shift(from, to layout.NodeID) Load {
 	case !slices.Contains(p.Copies, to):
 		return p.costAt(from)
 	case p.Copies[0] == from:
-		return p.Serving
+		return p.OwnerLoad
 	default:
 		return Load{}
 	}

@@ -25,7 +25,7 @@ func TestAHotRangeIsSpreadAndThenRests(t *testing.T) {
 			w := newWorld(t, nodes, replicas)
 			w.noise = 0.05
 			w.place(3, 1<<20, []layout.NodeID{1, 2, 3}[:replicas]...)
-			w.settle(300)
+			w.runUntilStable(300)
 			w.mustBeEven(CPU)
 			check.Equal(t, len(w.Partitions) <= 6*nodes, true)
 		}
@@ -37,7 +37,7 @@ func TestAShortBurstMovesNothing(t *testing.T) {
 	w.place(1, 1, 1)
 	w.place(1, 1, 2)
 	for round := range 30 {
-		w.Partitions[0].Serving[CPU] = []float64{3, 3, 1}[round%3]
+		w.Partitions[0].OwnerLoad[CPU] = []float64{3, 3, 1}[round%3]
 		check.Equal(t, kinds(w.round()), nil)
 	}
 }
@@ -45,11 +45,11 @@ func TestAShortBurstMovesNothing(t *testing.T) {
 func TestWhatCannotBeHelpedIsLeftAlone(t *testing.T) {
 	for name, setUp := range map[string]func(*world){
 		"one hot key":       func(w *world) { w.place(3, 1, 1).Divisible = false },
-		"placed by hand":    func(w *world) { w.place(3, 1<<30, 1).PlacedByUser = true },
-		"not measured yet":  func(w *world) { w.place(3, 1<<30, 1).Unsettled = true },
+		"placed by a user":  func(w *world) { w.place(3, 1<<30, 1).PlacedByUser = true },
+		"not measured yet":  func(w *world) { w.place(3, 1<<30, 1).InFlux = true },
 		"a trickle":         func(w *world) { w.place(0.04, 1, 1) },
 		"a replica is down": func(w *world) { w.place(3, 1, 1, 9) },
-		"writes to all":     func(w *world) { w.place(0, 1, 1, 2).Keeping[CPU] = 3 },
+		"writes to all":     func(w *world) { w.place(0, 1, 1, 2).CopyLoad[CPU] = 3 },
 		"three lumps": func(w *world) {
 			for _, id := range []layout.NodeID{1, 1, 2} {
 				w.place(1, 1, id).Divisible = false
@@ -60,7 +60,7 @@ func TestWhatCannotBeHelpedIsLeftAlone(t *testing.T) {
 			w := newWorld(t, 2, 1)
 			w.noise = 0.1
 			setUp(w)
-			check.Equal(t, w.settle(100), 0)
+			check.Equal(t, w.runUntilStable(100), 0)
 		})
 	}
 }
@@ -71,7 +71,7 @@ func TestALargerNodeTakesMore(t *testing.T) {
 	for range 40 {
 		w.place(0.1, 1, 1)
 	}
-	w.settle(10)
+	w.runUntilStable(10)
 	w.mustBeEven(CPU)
 	check.Equal(t, w.done[Move] >= 28 && w.done[Move] <= 32, true)
 }
@@ -80,9 +80,9 @@ func TestEachResourceIsSpread(t *testing.T) {
 	for r := range resources {
 		w := newWorld(t, 3, 1)
 		for range 12 {
-			w.place(0, 0, 1).Keeping[r] = 1 << 38
+			w.place(0, 0, 1).CopyLoad[r] = 1 << 38
 		}
-		w.settle(10)
+		w.runUntilStable(10)
 		w.mustBeEven(r)
 	}
 }
@@ -93,14 +93,14 @@ func TestSpaceIsNotSpreadAtTheCostOfCPU(t *testing.T) {
 	for range 4 {
 		w.place(0.25, 40<<20, 1)
 	}
-	w.settle(50)
+	w.runUntilStable(50)
 	w.mustBeEven(CPU)
 }
 
 func TestALargeIdleTableIsSplitForANewNode(t *testing.T) {
 	w := newWorld(t, 2, 1)
 	w.place(0, 200<<20, 1)
-	w.settle(10)
+	w.runUntilStable(10)
 	check.Equal(t, w.done, map[Kind]int{SplitByRows: 1, Move: 1})
 }
 
@@ -110,7 +110,7 @@ func TestOnlySmallColdNeighboursOfOneTableMerge(t *testing.T) {
 		w.place(0, 1<<20, 1).Cold = true
 	}
 	w.Partitions[3].Cold, w.Partitions[5].PlacedByUser, w.Partitions[7].Bytes, w.Partitions[8].Table = false, true, 1<<30, 2
-	w.settle(5)
+	w.runUntilStable(5)
 	var left []layout.PartitionID
 	for _, p := range w.Partitions {
 		left = append(left, p.ID)
@@ -125,7 +125,7 @@ func TestADrainEmptiesANodeAndKeepsTheCopiesThatItCan(t *testing.T) {
 			w.place(0.1, 1, layout.NodeID(1+i%2), layout.NodeID(2-i%2)).PlacedByUser = true
 		}
 		w.Nodes[0].Leaving = true
-		w.settle(1)
+		w.runUntilStable(1)
 		for _, p := range w.Partitions {
 			check.Equal(t, slices.Contains(p.Copies, 1), false)
 			check.Equal(t, len(slices.Compact(slices.Sorted(slices.Values(p.Copies)))), min(2, nodes-1))
@@ -136,7 +136,7 @@ func TestADrainEmptiesANodeAndKeepsTheCopiesThatItCan(t *testing.T) {
 func TestClientsAreReferredToAnIdleNode(t *testing.T) {
 	w := newWorld(t, 3, 1)
 	w.Nodes[0].Clients, w.Nodes[0].Calls = 1, 9000
-	check.Equal(t, w.settle(10), 0)
+	check.Equal(t, w.runUntilStable(10), 0)
 	w.Nodes[0].Clients = 9
 	w.round()
 	w.round()
@@ -187,7 +187,7 @@ func TestManyNodesAndPartitions(t *testing.T) {
 		start, calm := time.Now(), 20
 		_, before := w.extremes(CPU)
 		clear(w.done)
-		rounds := w.settle(calm)
+		rounds := w.runUntilStable(calm)
 		low, high := w.extremes(CPU)
 		t.Logf("%s: from %.2f to between %.2f and %.2f times the mean in %d rounds of %v, by %d moves and %d splits",
 			name, before, low, high, rounds, time.Since(start)/time.Duration(rounds+calm), w.done[Move], w.done[SplitByLoad])
@@ -200,7 +200,7 @@ func TestManyNodesAndPartitions(t *testing.T) {
 	phase("one more node")
 	for i, p := range w.Partitions {
 		if p.Copies[0]%10 == 0 {
-			w.Partitions[i].Serving[CPU] *= 2
+			w.Partitions[i].OwnerLoad[CPU] *= 2
 		}
 	}
 	phase("the load of every tenth node doubles")
@@ -212,6 +212,6 @@ func TestSpaceStarvesNoNodeOfWork(t *testing.T) {
 	for i := range 400 {
 		w.place(0.01, 8<<20, layout.NodeID(1+i%10))
 	}
-	w.settle(50)
+	w.runUntilStable(50)
 	w.mustBeEven(CPU)
 }

@@ -16,11 +16,13 @@ var tolerated, even = band{0.5, 1.2}, band{0.75, 1.1}
 var leastGap = Load{CPU: 0.05, IO: 8 << 20, Memory: 32 << 20, Space: 32 << 20}
 
 const (
-	// leastSplitBytes and leastSplitShare, which is of the mean, keep splits from making crumbs.
+	// leastSplitBytes and leastSplitShare, a share of the mean load, keep splits from making tiny partitions.
 	leastSplitBytes = 64 << 20
 	leastSplitShare = 0.08
-	// takers is how many of the least busy nodes are tried for a partition.
-	takers = 3
+	// targetsTried is how many of the least busy nodes are tried as the target of a move.
+	targetsTried = 3
+	// busyCalls is the rate of calls per second from which it is worth moving a node's clients.
+	busyCalls = 1000
 )
 
 func byLevel(r Resource) func(a, b *node) int {
@@ -38,10 +40,10 @@ func (p *planner) outside(b band, r Resource, busy, idle *node) bool {
 // spread evens out a resource, if that has been uneven for long enough.
 func (p *planner) spread(r Resource, rounds *int) {
 	limits := tolerated
-	if *rounds >= patience {
+	if *rounds >= unevenRounds {
 		limits = even
 	}
-	if !lasting(rounds, p.outside(limits, r, slices.MaxFunc(p.nodes, byLevel(r)), slices.MinFunc(p.nodes, byLevel(r))), patience) {
+	if !countStreak(rounds, p.outside(limits, r, slices.MaxFunc(p.nodes, byLevel(r)), slices.MinFunc(p.nodes, byLevel(r))), unevenRounds) {
 		return
 	}
 	before := len(p.actions)
@@ -54,13 +56,13 @@ func (p *planner) spread(r Resource, rounds *int) {
 		if busy.level(r) <= p.mean[r] || open[0].level(r) >= p.mean[r] || !p.outside(even, r, busy, open[0]) {
 			break
 		}
-		if open = open[:len(open)-1]; p.relieve(r, busy, open[:min(takers, len(open))]) {
+		if open = open[:len(open)-1]; p.relieve(r, busy, open[:min(targetsTried, len(open))]) {
 			open = append(open, busy)
 		}
 	}
 	if len(p.actions) == before {
-		// This is as even as it gets, and only the wider band starts it again.
-		*rounds = patience - 1
+		// No move helps any more, so only leaving the wider band starts the spreading again.
+		*rounds = unevenRounds - 1
 	}
 }
 
@@ -115,7 +117,7 @@ func (p *planner) relieve(r Resource, busy *node, idle []*node) bool {
 	}
 }
 
-// allUp leaves a partition with a copy that is down to the repair.
+// allUp reports whether every copy of a partition is up. If not, the partition is left to the leader's repair.
 func (p *planner) allUp(part *Partition) bool {
 	for _, id := range part.Copies {
 		if p.byID[id] == nil {
@@ -142,4 +144,22 @@ func (p *planner) unbalances(r Resource, from, to *node, shift Load) bool {
 
 func (p *planner) splittable(r Resource, part *Partition, relief float64) bool {
 	return relief >= leastSplitShare*p.mean[r] && (r <= IO && part.Divisible || r > IO && part.Bytes >= leastSplitBytes)
+}
+
+// referClients evens out the numbers of clients, where a node is much busier with its own than the others are.
+func (p *planner) referClients(streaks *streaks) {
+	var calls float64
+	for _, n := range p.nodes {
+		calls += n.Calls
+	}
+	mean := calls / float64(len(p.nodes))
+	busy := slices.MaxFunc(p.nodes, func(a, b *node) int { return cmp.Compare(a.Calls, b.Calls) })
+	idle := slices.MinFunc(p.nodes, func(a, b *node) int { return cmp.Or(cmp.Compare(a.Calls, b.Calls), cmp.Compare(a.Clients, b.Clients)) })
+	count := (busy.Clients - idle.Clients) / 2
+	if countStreak(&streaks.clients, count > 0 && busy.Calls >= busyCalls && busy.Calls > tolerated.high*mean, unevenRounds) {
+		streaks.clients = 0
+		count = min(count, max(int(float64(busy.Clients)*(mean-idle.Calls)/busy.Calls), 1))
+		reason := fmt.Sprintf("the %d clients of node %d make %.2f times the mean of calls, and node %d has %d", busy.Clients, busy.ID, busy.Calls/mean, idle.ID, idle.Clients)
+		p.add(Action{Kind: Refer, From: busy.ID, To: idle.ID, Clients: count, Reason: reason})
+	}
 }

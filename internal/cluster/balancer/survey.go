@@ -12,15 +12,15 @@ import (
 
 const (
 	surveyTimeout = 2 * time.Second
-	// dearestWork keeps an idle cluster's own chatter from being put down to a few reads.
-	dearestWork = 200 * time.Microsecond
-	// allowance is the space that a partition is taken to need besides its bytes, so that numbers of small ones spread too.
-	allowance = 8 << 20
-	// coldAfter times the pace is when a partition without work may be merged.
+	// maxCPUPerWork keeps the background CPU use of an idle cluster from being charged to a few reads.
+	maxCPUPerWork = 200 * time.Microsecond
+	// partitionOverhead is added to the size of each partition, so that many small partitions are spread too.
+	partitionOverhead = 8 << 20
+	// A partition may be merged once it has had no load for coldAfter rounds.
 	coldAfter = 120
 )
 
-// Survey is what the nodes that are up have measured. One that did not answer is missing.
+// Survey has the measurements of the nodes that are up. A node that did not answer is missing.
 type Survey map[layout.NodeID]backend.Usage
 
 // TakeSurvey surveys the nodes that are up.
@@ -43,8 +43,8 @@ func TakeSurvey(ctx context.Context, l *layout.Layout, usage func(context.Contex
 	return s
 }
 
-// whole reports whether every node that is up has answered, and serves.
-func (s Survey) whole(l *layout.Layout) bool {
+// complete reports whether every node that is up has answered, and serves.
+func (s Survey) complete(l *layout.Layout) bool {
 	for _, id := range l.Up() {
 		if u, answered := s[id]; !answered || u.Recovering {
 			return false
@@ -53,18 +53,18 @@ func (s Survey) whole(l *layout.Layout) bool {
 	return true
 }
 
-// coresPerWork shares all measured CPU out over all work. One price for all nodes keeps a partition's weight the same wherever it is.
+// coresPerWork divides all measured CPU by all work. One rate for all nodes keeps a partition's weight the same wherever it is.
 func (s Survey) coresPerWork() float64 {
 	var cores, work float64
 	for _, u := range s {
 		cores, work = cores+u.CPU, work+u.Work
 	}
-	return min(cores/max(work, 1), dearestWork.Seconds())
+	return min(cores/max(work, 1), maxCPUPerWork.Seconds())
 }
 
-// cluster returns what the policy goes by.
-func (s Survey) cluster(l *layout.Layout, now mvcc.Timestamp, pace time.Duration) Cluster {
-	c, price := Cluster{Replicas: l.Copies()}, s.coresPerWork()
+// snapshot combines the survey with the layout.
+func (s Survey) snapshot(l *layout.Layout, now mvcc.Timestamp, pace time.Duration) snapshot {
+	c, price := snapshot{Replicas: l.Copies()}, s.coresPerWork()
 	for _, n := range l.Nodes {
 		if u, answered := s[n.ID]; answered && n.Stage == layout.Working || n.Stage == layout.Draining {
 			c.Nodes = append(c.Nodes, Node{
@@ -79,12 +79,12 @@ func (s Survey) cluster(l *layout.Layout, now mvcc.Timestamp, pace time.Duration
 			u := owner.Copies[p.ID]
 			part := Partition{
 				ID: p.ID, Table: t.ID, Copies: p.Copies(), Bytes: u.Bytes, Divisible: u.Load.Divisible, Cold: u.Load.Cold >= coldAfter*pace,
-				PlacedByUser: p.PlacedByUser(now), Unsettled: p.Destination != 0 || t.Builder != 0 || u.Load.Age < pace/2,
-				Keeping: Load{CPU: price * u.Load.Writes, IO: u.Load.Written, Space: float64(u.Bytes + allowance)},
-				Serving: Load{CPU: price * u.Load.Reads},
+				PlacedByUser: p.PlacedByUser(now), InFlux: p.Destination != 0 || t.Builder != 0 || u.Load.Age < pace/2,
+				CopyLoad:  Load{CPU: price * u.Load.Writes, IO: u.Load.Written, Space: float64(u.Bytes + partitionOverhead)},
+				OwnerLoad: Load{CPU: price * u.Load.Reads},
 			}
 			if u.Load.Reads > 0 {
-				part.Serving[IO], part.Serving[Memory] = owner.Read*u.Load.Reads/owner.Work, float64(u.Bytes)
+				part.OwnerLoad[IO], part.OwnerLoad[Memory] = owner.Read*u.Load.Reads/owner.Work, float64(u.Bytes)
 			}
 			c.Partitions = append(c.Partitions, part)
 		}

@@ -11,17 +11,17 @@ import (
 // world is a simulated cluster, whose actions take effect at once and whose measurements are noisy.
 type world struct {
 	*testing.T
-	Cluster
+	snapshot
 	dice *rand.Rand
 	// noise is the greatest error of a measurement, as a share.
-	noise float64
-	past  Past
-	done  map[Kind]int
-	last  layout.PartitionID
+	noise   float64
+	streaks streaks
+	done    map[Kind]int
+	last    layout.PartitionID
 }
 
 func newWorld(t *testing.T, nodes, replicas int) *world {
-	w := &world{T: t, Cluster: Cluster{Replicas: replicas}, dice: rand.New(rand.NewPCG(7, uint64(nodes))), done: map[Kind]int{}}
+	w := &world{T: t, snapshot: snapshot{Replicas: replicas}, dice: rand.New(rand.NewPCG(7, uint64(nodes))), done: map[Kind]int{}}
 	for range nodes {
 		w.join()
 	}
@@ -37,19 +37,19 @@ func (w *world) join() {
 func (w *world) place(cores float64, bytes int64, copies ...layout.NodeID) *Partition {
 	w.last++
 	w.Partitions = append(w.Partitions, Partition{
-		ID: w.last, Table: 1, Copies: copies, Serving: Load{CPU: cores}, Keeping: Load{Space: float64(bytes)}, Bytes: bytes, Divisible: cores > 0,
+		ID: w.last, Table: 1, Copies: copies, OwnerLoad: Load{CPU: cores}, CopyLoad: Load{Space: float64(bytes)}, Bytes: bytes, Divisible: cores > 0,
 	})
 	return &w.Partitions[len(w.Partitions)-1]
 }
 
 func (w *world) round() []Action {
-	measured := w.Cluster
+	measured := w.snapshot
 	measured.Partitions = slices.Clone(w.Partitions)
 	for i := range measured.Partitions {
-		measured.Partitions[i].Serving[CPU] *= 1 + w.noise*(2*w.dice.Float64()-1)
+		measured.Partitions[i].OwnerLoad[CPU] *= 1 + w.noise*(2*w.dice.Float64()-1)
 	}
 	var actions []Action
-	actions, w.past = Plan(measured, w.past)
+	actions, w.streaks = plan(measured, w.streaks)
 	of := map[layout.PartitionID]Action{}
 	for _, a := range actions {
 		if _, twice := of[a.Partition]; twice && a.Partition != 0 || a.Reason == "" {
@@ -63,17 +63,17 @@ func (w *world) round() []Action {
 		p := w.Partitions[i]
 		a, acts := of[p.ID]
 		if acts && p.PlacedByUser && !a.Drains {
-			w.Fatalf("%+v is on a partition that was placed by hand", a)
+			w.Fatalf("%+v is on a partition that was placed by a user", a)
 		}
 		switch {
 		case !acts:
 		case a.Kind == Merge:
 			i++
-			p.Bytes, p.Keeping = p.Bytes+w.Partitions[i].Bytes, p.Keeping.plus(w.Partitions[i].Keeping, 1)
+			p.Bytes, p.CopyLoad = p.Bytes+w.Partitions[i].Bytes, p.CopyLoad.plus(w.Partitions[i].CopyLoad, 1)
 		case a.Kind == Move || a.Kind == Drop:
 			p.Copies = moved(p.Copies, a)
 		default:
-			p.Bytes, p.Keeping, p.Serving = p.Bytes/2, Load{}.plus(p.Keeping, 0.5), Load{}.plus(p.Serving, 0.5)
+			p.Bytes, p.CopyLoad, p.OwnerLoad = p.Bytes/2, Load{}.plus(p.CopyLoad, 0.5), Load{}.plus(p.OwnerLoad, 0.5)
 			next = append(next, p)
 			w.last++
 			p.ID = w.last
@@ -96,8 +96,8 @@ func moved(copies []layout.NodeID, a Action) []layout.NodeID {
 	return copies
 }
 
-// settle runs rounds until so many in a row have done nothing, and returns those that came before.
-func (w *world) settle(calm int) (rounds int) {
+// runUntilStable runs rounds until so many in a row have done nothing, and returns those that came before.
+func (w *world) runUntilStable(calm int) (rounds int) {
 	w.Helper()
 	for still := 0; still < calm; rounds++ {
 		if still++; len(w.round()) > 0 {
@@ -112,7 +112,7 @@ func (w *world) settle(calm int) (rounds int) {
 
 // extremes returns the least and the greatest level of a resource, over the mean.
 func (w *world) extremes(r Resource) (low, high float64) {
-	p := newPlanner(w.Cluster)
+	p := newPlanner(w.snapshot)
 	return slices.MinFunc(p.nodes, byLevel(r)).level(r) / p.mean[r], slices.MaxFunc(p.nodes, byLevel(r)).level(r) / p.mean[r]
 }
 

@@ -34,7 +34,7 @@ func cpuQuota(root fs.FS) (cores float64) {
 	return cores
 }
 
-// cpuGroup returns the path of the group that controls the CPU. One of version 1 takes precedence.
+// cpuGroup returns the path of the group that controls the CPU. A group of version 1 takes precedence.
 func cpuGroup(root fs.FS) (group string, version1 bool) {
 	for line := range strings.Lines(read(root, "/proc/self/cgroup")) {
 		// A line is: id:controllers:path

@@ -1,5 +1,4 @@
-// Package config turns a user's options into the settings of a node: the shares
-// of the memory budget, and the knobs that only tests turn.
+// Package config turns a user's options into the [Settings] of a node, which also have the knobs that only tests change.
 package config
 
 import (
@@ -22,12 +21,12 @@ import (
 
 const leastMemoryBytes = 1 << 20
 
-// Settings is everything that a node is told.
+// Settings has all that a node is configured with.
 type Settings struct {
 	store.Options
-	// Retain is the history that is kept for snapshots by time.
+	// Retain is how much history is kept for snapshots by time.
 	Retain time.Duration
-	// Container is the limits of the process.
+	// Container has the limits of the process's control group.
 	Container cgroup.Limits
 	// Replicas, unless it is zero, becomes the cluster's number of copies of each partition.
 	Replicas int
@@ -37,24 +36,24 @@ type Settings struct {
 
 	// ExpireOnlyAtCompact keeps expired rows until a compaction, so that a run can be repeated.
 	ExpireOnlyAtCompact bool
-	// Metadata, if it is set, stands in for the embedded etcd. Give every node of a cluster the same.
+	// Metadata, if it is set, replaces the embedded etcd. Every node of a cluster must be given the same store.
 	Metadata layout.Shared
-	// Lease, Beat and ReplaceAfter are the pace of a cluster, as package leader describes them.
+	// Lease, Beat and ReplaceAfter are described at leader.Timing.
 	Lease, Beat, ReplaceAfter time.Duration
 	// BalancePace is the time between the balancer's rounds. With NoBalancing it only drains nodes, so that a run can be repeated.
 	BalancePace time.Duration
 	NoBalancing bool
-	// Now is the time of day. Nothing else in a node reads the system's, so a test can make it wrong.
+	// Now returns the time of day. A node reads the wall clock only through it, so a test can skew that clock.
 	Now func() time.Time
 	// CPUTime is the processor time that the node has used.
 	CPUTime func() time.Duration
-	// Opened, if it is set, is given the store's controls at each open.
+	// Opened, if it is set, is called with the store's controls each time that the node starts.
 	Opened func(Controls)
-	// Counted, if it is set, is given the means to read the node's counts at each start.
+	// Counted, if it is set, is called at each start with a function that reads the node's concurrency counters.
 	Counted func(read func() backend.Concurrency)
 }
 
-// Controls does at once what a store otherwise does when it is due.
+// Controls lets a test run background work of a store at a time of its choice.
 type Controls interface {
 	// Flush merges the caches into the trees.
 	Flush(ctx context.Context) error

@@ -1,11 +1,10 @@
-// Package leader elects the node that runs a cluster's single roles, and does that node's duties:
-// it admits nodes and takes them for down, settles what ended epochs have left in their logs,
-// moves conflict buckets, and has missing copies rebuilt.
+// Package leader elects the node that runs a cluster's sequencer, and does that node's other duties: it registers nodes
+// and detects their failures (leader.go, detector.go), recovers the logs of ended epochs and moves conflict buckets
+// (recovery.go), and has missing copies rebuilt (repair.go). Start at [Candidate].
 //
-// The leader's lease is one record in the shared metadata. Its holder rewrites it at each beat, and
-// with it the sequencer's ceiling. Another node may take it once it has seen it unchanged for the
-// length of a lease. The leader in turn gives each node a lease that ends before its own. Only
-// monotonic clocks measure those, so they hold as long as no clock runs a tenth faster than another.
+// The leader's lease is one record in the shared metadata. The leader rewrites it at each beat, together with the sequencer's timestamp
+// ceiling. Another node may take it after seeing it unchanged for the length of a lease. The leader in turn gives each node a lease that ends
+// before its own. Leases are measured by monotonic clocks, so they hold as long as no clock runs a tenth faster than another.
 package leader
 
 import (
@@ -26,9 +25,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
-// Timing is the pace of a cluster.
+// Timing has the intervals and timeouts of a cluster.
 type Timing struct {
-	// Lease is how long a silent node is waited for, and Beat how often the leader renews its own.
+	// Lease is how long a silent node is waited for, and Beat is how often the leader renews its own lease.
 	Lease, Beat time.Duration
 	// ReplaceAfter is how long a node may be down before its copies are rebuilt elsewhere.
 	ReplaceAfter time.Duration
@@ -43,15 +42,15 @@ type Config struct {
 	Logs    logger.Logs
 	// Now is the time of day, which may be wrong.
 	Now func() time.Time
-	// Agreed is the time of day by the last leader that this node has heard, or zero.
+	// Agreed returns the cluster's time of day according to the last leader that this node has heard, or zero.
 	Agreed func() mvcc.Timestamp
-	// Snapshot is the newest that this node has heard of, in whichever term.
+	// Snapshot returns the newest snapshot that this node has heard of, in any term.
 	Snapshot func() mvcc.Timestamp
-	// StandaloneCeiling ends the timestamps of a first node that was alone, and returns the last.
+	// StandaloneCeiling stops the standalone sequencer of a first node, and returns its last timestamp.
 	StandaloneCeiling func() mvcc.Timestamp
 	// Apply sends committed writes to their partitions.
 	Apply func(context.Context, ...mvcc.Writes) error
-	// Move has a partition's owner carry out an order.
+	// Move asks a partition's owner to move or copy it.
 	Move func(ctx context.Context, owner layout.NodeID, m layout.Move) error
 	// Verify has a node test the checksums of its copy of some keys.
 	Verify func(ctx context.Context, on layout.NodeID, revision layout.Revision, table schema.TableID, keys key.Range) error
@@ -60,7 +59,7 @@ type Config struct {
 	Logger      *slog.Logger
 }
 
-// Candidate is a node's part in the elections.
+// Candidate takes part in the elections for one node, and leads when it wins.
 type Candidate struct {
 	Config
 	leader atomic.Pointer[leader]
@@ -69,7 +68,7 @@ type Candidate struct {
 // New returns a candidate that does nothing until Run.
 func New(config Config) *Candidate { return &Candidate{Config: config} }
 
-// Sequencer returns the single roles, or nil unless this node leads.
+// Sequencer returns the cluster's sequencer, or nil unless this node leads.
 func (c *Candidate) Sequencer() sequencer.Service {
 	if l := c.leader.Load(); l != nil {
 		return l
@@ -81,36 +80,36 @@ func (c *Candidate) Sequencer() sequencer.Service {
 func (c *Candidate) Run(ctx context.Context) {
 	var seen []byte
 	var since time.Time
-	var failures trouble
-	for wait := time.Duration(0); pace(ctx, wait, nil); wait = c.Beat {
+	var failures failureLog
+	for wait := time.Duration(0); sleep(ctx, wait, nil); wait = c.Beat {
 		data, held, err := c.read(ctx)
 		if err != nil {
 			continue
 		}
 		if since.IsZero() || !bytes.Equal(data, seen) {
-			seen, since, failures = data, time.Now(), trouble{}
+			seen, since, failures = data, time.Now(), failureLog{}
 		}
 		if held.Term != c.Layouts.Current().Term {
-			// The node's manager finds the leader there.
+			// The node's transaction manager finds the leader in the layout.
 			_, _ = c.Layouts.Refresh(ctx)
 		}
-		if patience, may := c.patience(held); may && time.Since(since) >= patience {
+		if replaceAfter, may := c.replaceAfter(held); may && time.Since(since) >= replaceAfter {
 			failures.note(&c.Config, metadataRefuses, c.campaign(ctx, data, held))
 		}
 	}
 }
 
-func (c *Config) read(ctx context.Context) (data []byte, held record, err error) {
+func (c *Config) read(ctx context.Context) (data []byte, held leaseRecord, err error) {
 	if data, err = c.Shared.Lease(ctx); err == nil && len(data) > 0 {
 		err = codec.Decode(data, &held)
 	}
 	return data, held, err
 }
 
-// patience returns for how long a lease must have stayed the same before this node takes it, if it may at all.
-func (c *Candidate) patience(held record) (wait time.Duration, may bool) {
+// takeoverDelay returns how long the lease must stay unchanged before this node takes it, and whether it may take it at all.
+func (c *Candidate) replaceAfter(held leaseRecord) (wait time.Duration, may bool) {
 	l := c.Layouts.Current()
-	if !l.IsUp(c.Node) && len(l.Up()) > 0 || c.hasHeir(l) {
+	if !l.IsUp(c.Node) && len(l.Up()) > 0 || c.hasSuccessor(l) {
 		// A node that has kept up, and is staying, should have the first try.
 		wait = 2 * c.Beat
 	}
@@ -118,27 +117,27 @@ func (c *Candidate) patience(held record) (wait time.Duration, may bool) {
 	case held.Term == 0:
 		// Only the first node knows how far its timestamps had got.
 		return 0, c.Node == layout.FirstNode
-	case held.Holder == c.Node:
-		// The directory's lock says that the process that wrote it is gone, if it is not this one.
+	case held.Leader == c.Node:
+		// This process holds the directory's lock, so an earlier process that wrote the lease is gone.
 		return 0, true
-	case held.Holder == 0:
+	case held.Leader == 0:
 		return wait, true
-	case !l.IsUp(held.Holder) || slices.Contains(c.Unreachable(), held.Holder):
+	case !l.IsUp(held.Leader) || slices.Contains(c.Unreachable(), held.Leader):
 		return wait + held.Lease, true
 	default:
-		// It answers, so it may only have been waiting for the metadata, as this node has.
+		// The leader still answers, so it may only have been waiting for the metadata, as this node has.
 		return wait + 2*held.Lease, true
 	}
 }
 
-// hasHeir reports whether this node is being drained, and another could lead.
-func (c *Candidate) hasHeir(l *layout.Layout) bool {
+// hasSuccessor reports whether this node is being drained, and another could lead.
+func (c *Candidate) hasSuccessor(l *layout.Layout) bool {
 	return l.Node(c.Node).Stage != layout.Working && slices.ContainsFunc(l.Working(), func(id layout.NodeID) bool { return !slices.Contains(c.Unreachable(), id) })
 }
 
-// campaign leads until the lease is lost or ctx ends, or returns why it can't replace the one that it has seen.
-func (c *Candidate) campaign(ctx context.Context, seen []byte, held record) error {
-	first := record{Holder: c.Node, Term: held.Term + 1, Lease: c.Lease, Ceiling: held.Ceiling}
+// campaign replaces the lease that was seen, and leads until it loses the lease or ctx ends. It returns an error if it can't take the lease.
+func (c *Candidate) campaign(ctx context.Context, seen []byte, held leaseRecord) error {
+	first := leaseRecord{Leader: c.Node, Term: held.Term + 1, Lease: c.Lease, Ceiling: held.Ceiling}
 	if held.Term == 0 {
 		first.Ceiling = c.StandaloneCeiling()
 	}
@@ -147,7 +146,7 @@ func (c *Candidate) campaign(ctx context.Context, seen []byte, held record) erro
 		return err
 	}
 	during, end := context.WithCancel(ctx)
-	l := newLeader(during, &c.Config, t, held.Holder)
+	l := newLeader(during, &c.Config, t, held.Leader)
 	var duties sync.WaitGroup
 	duties.Go(func() {
 		defer end()
@@ -158,12 +157,12 @@ func (c *Candidate) campaign(ctx context.Context, seen []byte, held record) erro
 		c.leader.Store(l)
 		l.run()
 	})
-	reluctant := c.hasHeir(c.Layouts.Current())
+	reluctant := c.hasSuccessor(c.Layouts.Current())
 	duties.Go(func() {
-		// One that has won in spite of its heirs leads for long enough to find out that they are down.
-		if !reluctant || pace(during, 2*c.Lease, nil) {
-			for pace(during, c.Beat, nil) {
-				if c.hasHeir(c.Layouts.Current()) {
+		// A draining node that has won although it has successors leads for long enough to find out that they are down.
+		if !reluctant || sleep(during, 2*c.Lease, nil) {
+			for sleep(during, c.Beat, nil) {
+				if c.hasSuccessor(c.Layouts.Current()) {
 					end()
 				}
 			}
@@ -179,19 +178,19 @@ func (c *Candidate) campaign(ctx context.Context, seen []byte, held record) erro
 	return nil
 }
 
-// pace returns after an interval, or at a nudge, and reports whether ctx has lasted.
-func pace(ctx context.Context, interval time.Duration, nudged <-chan struct{}) bool {
+// sleep waits for an interval, or until wake is called on woken. It reports whether ctx is still live.
+func sleep(ctx context.Context, interval time.Duration, woken <-chan struct{}) bool {
 	timer := time.NewTimer(interval)
 	defer timer.Stop()
 	select {
 	case <-ctx.Done():
 	case <-timer.C:
-	case <-nudged:
+	case <-woken:
 	}
 	return ctx.Err() == nil
 }
 
-func nudge(due chan<- struct{}) {
+func wake(due chan<- struct{}) {
 	select {
 	case due <- struct{}{}:
 	default:

@@ -27,14 +27,14 @@ func TestHowLongACandidateWaits(t *testing.T) {
 	const down, missed, answering = 3, 4, 5
 	const never time.Duration = -1
 	layouts := clusterOf(t, 5, down)
-	heldBy := func(id layout.NodeID) record { return record{Holder: id, Term: 1, Lease: lease} }
+	heldBy := func(id layout.NodeID) leaseRecord { return leaseRecord{Leader: id, Term: 1, Lease: lease} }
 	for name, c := range map[string]struct {
 		node layout.NodeID
-		held record
+		held leaseRecord
 		wait time.Duration
 	}{
-		"the first node, for the first term": {1, record{}, 0},
-		"another, for the first term":        {2, record{}, never},
+		"the first node, for the first term": {1, leaseRecord{}, 0},
+		"another, for the first term":        {2, leaseRecord{}, never},
 		"after its own last life":            {2, heldBy(2), 0},
 		"after a resignation":                {2, heldBy(0), 0},
 		"after a node that is down":          {2, heldBy(down), lease},
@@ -45,7 +45,7 @@ func TestHowLongACandidateWaits(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			// The holder's length of a lease counts, and not its own.
 			candidate := New(Config{Timing: Timing{Lease: tick, Beat: tick}, Node: c.node, Layouts: layouts, Unreachable: func() []layout.NodeID { return []layout.NodeID{missed} }})
-			wait, may := candidate.patience(c.held)
+			wait, may := candidate.replaceAfter(c.held)
 			if !may {
 				wait = never
 			}

@@ -26,33 +26,33 @@ type leader struct {
 	number layout.Term
 	// first is the term's first revision.
 	first layout.Revision
-	// regrouping is held by whoever admits or evicts a node.
-	regrouping chan struct{}
-	// rollDue hurries the next roll call, and closeDue the closing of logs.
-	rollDue, closeDue chan struct{}
+	// membersLock is full while a node is being registered or evicted.
+	membersLock chan struct{}
+	// checkDue wakes the failure detector, and closeDue the closing of logs.
+	checkDue, closeDue chan struct{}
 
-	mu   sync.Mutex
-	roll roll
+	mu       sync.Mutex
+	detector failureDetector
 }
 
 var errDeposed = fmt.Errorf("%w: another node leads", errs.ErrFenced)
 
-// newLeader follows one whose lease has run out, or zero.
+// newLeader returns the leader of a term. previous is the leader whose lease has run out, or zero if it resigned.
 func newLeader(ctx context.Context, config *Config, t *term, previous layout.NodeID) *leader {
 	l := &leader{
 		Config: config, Roles: sequencer.NewRoles(config.Layouts, t.held.Term, t.held.Ceiling, t), ctx: ctx, term: t, number: t.held.Term,
-		regrouping: make(chan struct{}, 1), rollDue: make(chan struct{}, 1), closeDue: make(chan struct{}, 1),
-		roll: roll{self: config.Node, lease: config.Lease},
+		membersLock: make(chan struct{}, 1), checkDue: make(chan struct{}, 1), closeDue: make(chan struct{}, 1),
+		detector: failureDetector{self: config.Node, lease: config.Lease},
 	}
 	if previous != config.Node && slices.Contains(config.Unreachable(), previous) {
-		l.roll.presenceOf(previous).dismiss(time.Now(), causeSilence)
+		l.detector.stateOf(previous).evictAt(time.Now(), causeSilence)
 	}
 	return l
 }
 
-// insist repeats a change of the layout until its outcome is known, or the term ends.
-func (l *leader) insist(edit func(*layout.Layout) (*layout.Layout, error)) (*layout.Layout, error) {
-	var failures trouble
+// retryChange repeats a change of the layout until its outcome is known, or the term ends.
+func (l *leader) retryChange(edit func(*layout.Layout) (*layout.Layout, error)) (*layout.Layout, error) {
+	var failures failureLog
 	for backoff := new(wait.Backoff); ; {
 		next, err := l.Layouts.Change(l.ctx, edit)
 		if err == nil || errors.Is(err, errDeposed) {
@@ -65,9 +65,9 @@ func (l *leader) insist(edit func(*layout.Layout) (*layout.Layout, error)) (*lay
 	}
 }
 
-// change is insist for as long as no later leader has written the layout.
+// change is retryChange that fails once a later leader has written the layout.
 func (l *leader) change(edit func(*layout.Layout) *layout.Layout) (*layout.Layout, error) {
-	return l.insist(func(old *layout.Layout) (*layout.Layout, error) {
+	return l.retryChange(func(old *layout.Layout) (*layout.Layout, error) {
 		if old.Term != l.number {
 			return nil, errDeposed
 		}
@@ -77,7 +77,7 @@ func (l *leader) change(edit func(*layout.Layout) *layout.Layout) (*layout.Layou
 
 // takeOver writes the term into the layout, which no earlier leader can change from then on.
 func (l *leader) takeOver() error {
-	next, err := l.insist(func(old *layout.Layout) (*layout.Layout, error) {
+	next, err := l.retryChange(func(old *layout.Layout) (*layout.Layout, error) {
 		if old.Term > l.number {
 			return nil, errDeposed
 		}
@@ -87,28 +87,29 @@ func (l *leader) takeOver() error {
 		l.first = next.Revision
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		l.roll.awake, l.roll.called = time.Now(), time.Now()
+		l.detector.awake, l.detector.checked = time.Now(), time.Now()
 	}
 	return err
 }
 
-// run does the duties until the term ends. Each may wait for a node that only the first can give up on.
+// run does the leader's duties until the term ends. They run side by side, since each may wait for a node that the first has to evict.
 func (l *leader) run() {
 	var duties sync.WaitGroup
-	duties.Go(l.keepCallingRoll)
-	duties.Go(newSettler(l).run)
+	duties.Go(l.detectFailures)
+	duties.Go(newLogRecovery(l).run)
 	duties.Go(l.keepRepairing)
 	duties.Wait()
-	l.regrouping <- struct{}{}
+	l.membersLock <- struct{}{}
 }
 
-// regrouping is an edit of who is up. The floor is above every commit that may have gone by an older layout.
-type regrouping func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout
+// membersEdit changes which nodes are up. floor is above every commit that may have been routed by an older layout.
+type membersEdit func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout
 
-// regroup makes such an edit. Once begun it outlasts ctx, since it may wait for a quorum for as long as the term lasts.
-func (l *leader) regroup(ctx context.Context, ending []layout.NodeID, edit regrouping, then func(*layout.Layout)) error {
+// changeMembers applies an edit while the sequencer is paused. Once begun, the edit outlasts ctx, since it may
+// wait for a quorum until the term ends.
+func (l *leader) changeMembers(ctx context.Context, ending []layout.NodeID, edit membersEdit, then func(*layout.Layout)) error {
 	select {
-	case l.regrouping <- struct{}{}:
+	case l.membersLock <- struct{}{}:
 	case <-l.ctx.Done():
 		return errDeposed
 	case <-ctx.Done():
@@ -116,7 +117,7 @@ func (l *leader) regroup(ctx context.Context, ending []layout.NodeID, edit regro
 	}
 	done := make(chan error, 1)
 	go func() {
-		defer func() { <-l.regrouping }()
+		defer func() { <-l.membersLock }()
 		done <- l.changePaused(ending, edit, then)
 	}()
 	select {
@@ -127,14 +128,14 @@ func (l *leader) regroup(ctx context.Context, ending []layout.NodeID, edit regro
 	}
 }
 
-func (l *leader) changePaused(ending []layout.NodeID, edit regrouping, then func(*layout.Layout)) error {
+func (l *leader) changePaused(ending []layout.NodeID, edit membersEdit, then func(*layout.Layout)) error {
 	for _, id := range ending {
 		l.End(id)
 	}
 	floor, resume := l.Pause()
 	next, err := l.change(func(old *layout.Layout) *layout.Layout { return edit(old, floor) })
 	if err != nil {
-		// The change may yet be made, so the roles must not go on.
+		// The change may yet be made, so the sequencer must not go on.
 		l.Close()
 		return err
 	}
@@ -153,7 +154,7 @@ func (l *leader) Register(ctx context.Context, a sequencer.Registration) (none s
 		return none, fmt.Errorf("%w: node %d is no member, or has been started again since", errs.ErrFenced, a.Node)
 	}
 	l.mu.Lock()
-	err = l.roll.apply(&current.Head, a, time.Now())
+	err = l.detector.register(&current.Head, a, time.Now())
 	l.mu.Unlock()
 	if err != nil {
 		return none, err
@@ -162,18 +163,18 @@ func (l *leader) Register(ctx context.Context, a sequencer.Registration) (none s
 		return old.Registered(a.Node, a.Incarnation, a.WasStandalone, floor)
 	}
 	var s sequencer.Session
-	err = l.regroup(ctx, []layout.NodeID{a.Node}, admit, func(next *layout.Layout) {
+	err = l.changeMembers(ctx, []layout.NodeID{a.Node}, admit, func(next *layout.Layout) {
 		n := next.Node(a.Node)
 		s = sequencer.Session{Node: a.Node, Epoch: n.Epoch}
 		l.StartSession(s, a.Report.Needs)
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		l.roll.presenceOf(a.Node).heard = time.Now()
+		l.detector.stateOf(a.Node).heard = time.Now()
 		if n.JoinRevision == next.Revision {
 			l.Logger.Info("a node is up", "node", n.ID, "address", n.Address)
 		}
 	})
-	if nudge(l.rollDue); err != nil {
+	if wake(l.checkDue); err != nil {
 		return none, err
 	}
 	return s, nil
@@ -187,10 +188,10 @@ func (l *leader) Heartbeat(ctx context.Context, s sequencer.Session, report sequ
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if report.Log != l.roll.presenceOf(s.Node).report.Log {
-		nudge(l.closeDue)
+	if report.Log != l.detector.stateOf(s.Node).report.Log {
+		wake(l.closeDue)
 	}
-	if err = l.roll.hear(s.Node, report, time.Now()); err == nil && status.View.Snapshot > 0 {
+	if err = l.detector.heartbeat(s.Node, report, time.Now()); err == nil && status.View.Snapshot > 0 {
 		status.Lease = l.term.left()
 	}
 	status.Time = l.term.Now()
@@ -203,36 +204,36 @@ func (l *leader) Leave(ctx context.Context, s sequencer.Session) error {
 		return nil
 	}
 	l.mu.Lock()
-	l.roll.presenceOf(s.Node).dismiss(time.Now(), causeLeft)
+	l.detector.stateOf(s.Node).evictAt(time.Now(), causeLeft)
 	l.mu.Unlock()
-	nudge(l.rollDue)
+	wake(l.checkDue)
 	_, err := l.Layouts.Await(ctx, func(next *layout.Layout) bool { return next.Node(s.Node).Epoch != s.Epoch })
 	return err
 }
 
-// keepCallingRoll evicts the nodes whose leases have ended, and keeps the clock.
-func (l *leader) keepCallingRoll() {
-	for pace(l.ctx, l.Beat/4, l.rollDue) {
+// detectFailures evicts the nodes whose leases have ended, and keeps the cluster's clock at the median of the nodes' clocks.
+func (l *leader) detectFailures() {
+	for sleep(l.ctx, l.Beat/4, l.checkDue) {
 		current := l.Layouts.Current()
 		soFar := cmp.Or(l.term.Now(), l.Agreed())
 		l.mu.Lock()
-		gone, agreed := l.roll.call(&current.Head, time.Now()), l.roll.median(&current.Head, soFar)
+		gone, agreed := l.detector.check(&current.Head, time.Now()), l.detector.medianClock(&current.Head, soFar)
 		l.mu.Unlock()
 		if agreed == 0 && l.term.Now() == 0 {
 			agreed = soFar
 		}
 		if agreed > 0 && l.term.clock.Set(agreed) {
-			nudge(l.term.due)
+			wake(l.term.due)
 		}
 		if len(gone) == 0 {
 			continue
 		}
 		evict := func(old *layout.Layout, floor mvcc.Timestamp) *layout.Layout { return old.Evicted(gone, floor) }
-		_ = l.regroup(l.ctx, gone, evict, func(next *layout.Layout) {
+		_ = l.changeMembers(l.ctx, gone, evict, func(next *layout.Layout) {
 			l.mu.Lock()
 			defer l.mu.Unlock()
 			for _, id := range gone {
-				l.Logger.Warn("a node is down", "node", id, "address", next.Address(id), "cause", l.roll.evicted(id))
+				l.Logger.Warn("a node is down", "node", id, "address", next.Address(id), "cause", l.detector.evicted(id))
 			}
 		})
 	}

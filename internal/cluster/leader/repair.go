@@ -11,18 +11,18 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 )
 
-// lastResort times ReplaceAfter is when a node's copies are given up even if no other node
-// can take them. Until then it can catch up from the logs, which are not cut meanwhile.
-const lastResort = 30
+// After giveUpFactor times ReplaceAfter, a node's copies are given up even if no other node can take them. Until
+// then the logs are kept, so that the node can catch up from them.
+const giveUpFactor = 30
 
-// absences has for how long each node that is down has been.
+// absences maps each node that is down to how long it has been down.
 type absences map[layout.NodeID]time.Duration
 
 // shortfalls returns the partitions that need one more copy and can get it.
-func shortfalls(l *layout.Layout, away absences, patience time.Duration) (short []layout.PartitionID) {
+func shortfalls(l *layout.Layout, away absences, replaceAfter time.Duration) (short []layout.PartitionID) {
 	for _, t := range l.Tables() {
 		for _, p := range t.Partitions {
-			if lacks(l, &p, away, patience) {
+			if lacks(l, &p, away, replaceAfter) {
 				short = append(short, p.ID)
 			}
 		}
@@ -30,10 +30,10 @@ func shortfalls(l *layout.Layout, away absences, patience time.Duration) (short 
 	return short
 }
 
-func lacks(l *layout.Layout, p *layout.Partition, away absences, patience time.Duration) bool {
+func lacks(l *layout.Layout, p *layout.Partition, away absences, replaceAfter time.Duration) bool {
 	counted := 0
 	for _, id := range p.Copies() {
-		if l.IsUp(id) || away[id] < patience {
+		if l.IsUp(id) || away[id] < replaceAfter {
 			counted++
 		}
 	}
@@ -42,13 +42,13 @@ func lacks(l *layout.Layout, p *layout.Partition, away absences, patience time.D
 }
 
 // surplus returns the replicas that a partition is better off without.
-func surplus(l *layout.Layout, p *layout.Partition, away absences, patience time.Duration) (gone []layout.NodeID) {
+func surplus(l *layout.Layout, p *layout.Partition, away absences, replaceAfter time.Duration) (gone []layout.NodeID) {
 	if !l.IsUp(p.Owner) {
 		return nil
 	}
 	up, wanted := l.OnlyUp(p.Replicas), l.Copies()-1
 	for _, id := range p.Replicas {
-		if !l.IsUp(id) && (len(up) >= wanted || away[id] >= lastResort*patience) {
+		if !l.IsUp(id) && (len(up) >= wanted || away[id] >= giveUpFactor*replaceAfter) {
 			gone = append(gone, id)
 		}
 	}
@@ -59,13 +59,13 @@ func surplus(l *layout.Layout, p *layout.Partition, away absences, patience time
 type repairer struct {
 	*leader
 	downSince map[layout.NodeID]time.Time
-	// damaged has when the owner's copy of a partition was last found damaged. It is left alone for a while.
+	// damaged has the time at which the owner's copy of a partition was last found damaged. Such a partition is skipped for ReplaceAfter.
 	damaged map[layout.PartitionID]time.Time
 }
 
 func (l *leader) keepRepairing() {
 	r := repairer{l, map[layout.NodeID]time.Time{}, map[layout.PartitionID]time.Time{}}
-	for pace(l.ctx, l.Beat, nil) {
+	for sleep(l.ctx, l.Beat, nil) {
 		maps.DeleteFunc(r.damaged, func(_ layout.PartitionID, found time.Time) bool { return time.Since(found) >= l.ReplaceAfter })
 		r.addCopies()
 		r.dropCopies()
@@ -110,7 +110,8 @@ func (r repairer) noteDamage(id layout.PartitionID, err error) {
 	}
 }
 
-// dropCopies leaves a partition short of copies only once its owner has verified its own. The one that is down may be the only good one.
+// dropCopies drops surplus replicas. If that leaves a partition short, the owner first verifies its copy: the
+// dropped one may be the only good one.
 func (r repairer) dropCopies() {
 	current := r.Layouts.Current()
 	leavesShort := func(l *layout.Layout, p *layout.Partition) bool { return len(l.OnlyUp(p.Copies())) < l.Copies() }
@@ -141,7 +142,7 @@ func (r repairer) dropCopies() {
 	}
 }
 
-// retireReplaced drains the members whose address another has taken, as one with a new disk does. Should one return, it works again.
+// retireReplaced drains each member whose address another node has taken, as after the loss of a disk. If the member returns, it works again.
 func (r repairer) retireReplaced() {
 	current := r.Layouts.Current()
 	for id, away := range r.absences(current) {

@@ -11,7 +11,7 @@ import (
 )
 
 func TestCopiesAreAddedBeforeAnyIsDropped(t *testing.T) {
-	const patience = time.Minute
+	const replaceAfter = time.Minute
 	type nodes = []layout.NodeID
 	for name, c := range map[string]struct {
 		replicas    nodes
@@ -24,18 +24,18 @@ func TestCopiesAreAddedBeforeAnyIsDropped(t *testing.T) {
 		"too few":                      {lacks: true},
 		"one on its way":               {destination: 2},
 		"too many":                     {replicas: nodes{2, 3}, surplus: nodes{3}},
-		"one that may return":          {replicas: nodes{2}, away: absences{2: patience - 1}},
-		"one that is given up":         {replicas: nodes{2}, away: absences{2: patience}, lacks: true},
-		"one that is replaced":         {replicas: nodes{2, 3}, away: absences{2: patience}, surplus: nodes{2}},
-		"no node to take one":          {replicas: nodes{2}, away: absences{2: patience, 3: patience}},
-		"the logs have been kept long": {replicas: nodes{2}, away: absences{2: lastResort * patience, 3: 0}, surplus: nodes{2}},
-		"no copy is up":                {replicas: nodes{2}, away: absences{1: lastResort * patience, 2: lastResort * patience}},
+		"one that may return":          {replicas: nodes{2}, away: absences{2: replaceAfter - 1}},
+		"one that is given up":         {replicas: nodes{2}, away: absences{2: replaceAfter}, lacks: true},
+		"one that is replaced":         {replicas: nodes{2, 3}, away: absences{2: replaceAfter}, surplus: nodes{2}},
+		"no node to take one":          {replicas: nodes{2}, away: absences{2: replaceAfter, 3: replaceAfter}},
+		"the logs have been kept long": {replicas: nodes{2}, away: absences{2: giveUpFactor * replaceAfter, 3: 0}, surplus: nodes{2}},
+		"no copy is up":                {replicas: nodes{2}, away: absences{1: giveUpFactor * replaceAfter, 2: giveUpFactor * replaceAfter}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			l := clusterOf(t, 3, slices.Collect(maps.Keys(c.away))...).Current()
 			p := &layout.Partition{Owner: 1, Replicas: c.replicas, Destination: c.destination}
-			check.Equal(t, lacks(l, p, c.away, patience), c.lacks)
-			check.Equal(t, surplus(l, p, c.away, patience), c.surplus)
+			check.Equal(t, lacks(l, p, c.away, replaceAfter), c.lacks)
+			check.Equal(t, surplus(l, p, c.away, replaceAfter), c.surplus)
 		})
 	}
 }

@@ -13,10 +13,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
-// record is the leader's lease, as it is stored.
-type record struct {
-	// Holder is zero after a resignation.
-	Holder layout.NodeID `cbor:"1,keyasint,omitempty"`
+// leaseRecord is the leader's lease, as it is stored.
+type leaseRecord struct {
+	// Leader is zero after a resignation.
+	Leader layout.NodeID `cbor:"1,keyasint,omitempty"`
 	Term   layout.Term   `cbor:"2,keyasint"`
 	// Beats makes each renewal differ from the last.
 	Beats uint64        `cbor:"3,keyasint,omitempty"`
@@ -34,24 +34,24 @@ type term struct {
 	due, ended chan struct{}
 
 	mu    sync.Mutex
-	held  record
+	held  leaseRecord
 	until time.Time
-	// needed is the highest ceiling that has been asked for, and renewed is closed at each renewal.
+	// needed is the highest ceiling that has been asked for. renewed is notified at each renewal.
 	needed  mvcc.Timestamp
-	renewed chan struct{}
+	renewed wait.Signal
 	// opens is when the clock passes the last term's ceiling. It is zero until the time is known.
 	opens time.Time
 }
 
 func newTerm(config *Config, stored []byte) *term {
-	return &term{Config: config, clock: sequencer.WallClock{Own: config.Now}, stored: stored, due: make(chan struct{}, 1), ended: make(chan struct{}), renewed: make(chan struct{})}
+	return &term{Config: config, clock: sequencer.WallClock{Own: config.Now}, stored: stored, due: make(chan struct{}, 1), ended: make(chan struct{})}
 }
 
 // Now implements sequencer.Clock.
 func (t *term) Now() mvcc.Timestamp { return t.clock.Now() }
 
-// lead is how far the ceiling runs ahead, and so how long commits go on while the metadata does not answer.
-func (t *term) lead() time.Duration { return min(t.Lease, 8*t.Beat) }
+// ceilingLead is how far the ceiling runs ahead of the clock, and so how long commits go on while the metadata does not answer.
+func (t *term) ceilingLead() time.Duration { return min(t.Lease, 8*t.Beat) }
 
 // left returns how long the lease surely lasts.
 func (t *term) left() time.Duration {
@@ -60,7 +60,7 @@ func (t *term) left() time.Duration {
 	return max(time.Until(t.until), 0)
 }
 
-func (t *term) write(ctx context.Context, next record) error {
+func (t *term) write(ctx context.Context, next leaseRecord) error {
 	sent, data := time.Now(), codec.Encode(next)
 	if err := t.Shared.SwapLease(ctx, t.stored, data); err != nil {
 		return err
@@ -68,16 +68,15 @@ func (t *term) write(ctx context.Context, next record) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.stored, t.held, t.until = data, next, sent.Add(t.Lease/10*9)
-	close(t.renewed)
-	t.renewed = make(chan struct{})
+	t.renewed.Notify()
 	return nil
 }
 
 // keepRenewing returns when ctx ends, or another node has the lease.
 func (t *term) keepRenewing(ctx context.Context) {
-	var failures trouble
+	var failures failureLog
 	var backoff wait.Backoff
-	for pace(ctx, t.Beat, t.due) {
+	for sleep(ctx, t.Beat, t.due) {
 		refusal := t.write(context.WithoutCancel(ctx), t.next())
 		if failures.note(t.Config, metadataRefuses, refusal); refusal == nil {
 			backoff = wait.Backoff{}
@@ -86,12 +85,12 @@ func (t *term) keepRenewing(ctx context.Context) {
 		if ours, err := t.reread(ctx); err == nil && !ours {
 			return
 		} else if err == nil && backoff.Wait(ctx, refusal) == nil {
-			nudge(t.due)
+			wake(t.due)
 		}
 	}
 }
 
-// reread follows a write that has failed, and may have been made all the same.
+// reread reads the lease after a write that has failed, but may have been made all the same. It reports whether the lease is still this term's.
 func (t *term) reread(ctx context.Context) (ours bool, _ error) {
 	data, held, err := t.read(ctx)
 	if ours = err == nil && held.Term == t.held.Term; ours {
@@ -100,7 +99,7 @@ func (t *term) reread(ctx context.Context) (ours bool, _ error) {
 	return ours, err
 }
 
-func (t *term) next() record {
+func (t *term) next() leaseRecord {
 	now := t.Now()
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -112,9 +111,9 @@ func (t *term) next() record {
 	}
 	if t.opens.IsZero() {
 		// Commits ahead of the clock would be missing from a snapshot taken by the time of day.
-		t.opens = time.Now().Add(min(time.Duration(int64(next.Ceiling)-int64(now)), t.lead()))
+		t.opens = time.Now().Add(min(time.Duration(int64(next.Ceiling)-int64(now)), t.ceilingLead()))
 	}
-	next.Ceiling = max(next.Ceiling, max(now, t.needed)+mvcc.Timestamp(t.lead()))
+	next.Ceiling = max(next.Ceiling, max(now, t.needed)+mvcc.Timestamp(t.ceilingLead()))
 	return next
 }
 
@@ -123,16 +122,16 @@ func (t *term) Raise(ctx context.Context, needed mvcc.Timestamp) (mvcc.Timestamp
 	for {
 		t.mu.Lock()
 		t.needed = max(t.needed, needed)
-		ceiling, renewed, opens := t.held.Ceiling, t.renewed, t.opens
+		ceiling, renewed, opens := t.held.Ceiling, t.renewed.Next(), t.opens
 		t.mu.Unlock()
 		if ceiling >= needed {
-			if wait := time.Until(opens); wait > 0 && !pace(ctx, wait, nil) {
+			if early := time.Until(opens); early > 0 && !sleep(ctx, early, nil) {
 				return 0, ctx.Err()
 			}
 			return ceiling, nil
 		}
 		if t.Now() != 0 {
-			nudge(t.due)
+			wake(t.due)
 		}
 		select {
 		case <-renewed:
@@ -151,6 +150,6 @@ func (t *term) resign(last mvcc.Timestamp) {
 	defer cancel()
 	// If this fails, the lease runs out.
 	if ours, _ := t.reread(ctx); ours {
-		_ = t.Shared.SwapLease(ctx, t.stored, codec.Encode(record{Term: t.held.Term, Ceiling: last}))
+		_ = t.Shared.SwapLease(ctx, t.stored, codec.Encode(leaseRecord{Term: t.held.Term, Ceiling: last}))
 	}
 }

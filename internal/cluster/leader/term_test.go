@@ -26,13 +26,13 @@ func (f forgetful) SwapLease(ctx context.Context, old, next []byte) error {
 func inTerm(t *testing.T, run func(*testing.T, *term)) {
 	synctest.Test(t, func(t *testing.T) {
 		held := newTerm(&Config{Timing: Timing{Lease: lease, Beat: tick}, Shared: new(memmeta.Store), Now: time.Now}, nil)
-		check.OK(t, held.write(t.Context(), record{Holder: 1, Term: 1}))
+		check.OK(t, held.write(t.Context(), leaseRecord{Leader: 1, Term: 1}))
 		held.clock.Set(mvcc.At(time.Now()))
 		run(t, held)
 	})
 }
 
-func stored(t *testing.T, held *term) record {
+func stored(t *testing.T, held *term) leaseRecord {
 	_, r, err := held.read(t.Context())
 	check.OK(t, err)
 	return r
@@ -69,7 +69,7 @@ func TestATermWaitsForTheClockToPassTheLastCeiling(t *testing.T) {
 
 func TestATermEndsWhenAnotherHasTheLease(t *testing.T) {
 	inTerm(t, func(t *testing.T, held *term) {
-		next := record{Holder: 2, Term: 2, Ceiling: 7}
+		next := leaseRecord{Leader: 2, Term: 2, Ceiling: 7}
 		check.OK(t, held.Shared.SwapLease(t.Context(), held.stored, codec.Encode(next)))
 		ctx, cancel := context.WithTimeout(t.Context(), lease)
 		defer cancel()
@@ -89,6 +89,6 @@ func TestARenewalInDoubtGivesNoTimeButAllowsResigning(t *testing.T) {
 		check.Is(t, held.write(t.Context(), held.next()), errs.ErrUnreachable)
 		check.Equal(t, held.left(), 0)
 		held.resign(5)
-		check.Equal(t, stored(t, held), record{Term: 1, Ceiling: 5})
+		check.Equal(t, stored(t, held), leaseRecord{Term: 1, Ceiling: 5})
 	})
 }

@@ -1,5 +1,5 @@
-// Package memmeta is a cluster's metadata in memory. It stands in for etcd
-// where all nodes run in one process, on disks whose power a test cuts.
+// Package memmeta keeps a cluster's metadata in memory, in a [Store]. It replaces etcd in tests that run all
+// nodes in one process, and can take part in their simulated power cuts.
 package memmeta
 
 import (
@@ -19,7 +19,7 @@ type Write struct {
 
 // Store is a layout.Shared, whose writes are durable at once. Its zero value is empty and ready.
 type Store struct {
-	// Written, if it is set, hears of each swap before anyone can read it.
+	// Written, if it is set, is called with each swap before anyone can read its result.
 	Written func(Write)
 
 	mu sync.Mutex
@@ -31,7 +31,7 @@ type Store struct {
 type contents struct {
 	records map[string][]byte
 	lease   []byte
-	// decoded is the revision in records, or zero until someone asks.
+	// decoded caches the revision in records. It is zero until revision is called.
 	decoded layout.Revision
 }
 
@@ -107,7 +107,7 @@ func (s *Store) writeIf(current bool, w Write) error {
 	return nil
 }
 
-// Replay repeats a write that Written has heard of.
+// Replay applies a write that was passed to Written earlier.
 func (s *Store) Replay(w Write) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

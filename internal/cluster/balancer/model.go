@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
-// Resource is something that a node has only so much of.
+// Resource is something of which a node has a limited amount.
 type Resource uint8
 
 // The resources, the most pressing first.
@@ -18,9 +18,9 @@ const (
 	CPU Resource = iota
 	// IO is in bytes a second.
 	IO
-	// Memory is the bytes of the partitions that are in use.
+	// Memory is the size of the partitions that are being read.
 	Memory
-	// Space is the bytes of all partitions, and an allowance for each.
+	// Space is the size of all partitions, plus partitionOverhead for each.
 	Space
 	resources
 )
@@ -53,12 +53,12 @@ type Node struct {
 	ID layout.NodeID
 	// Capacity is above zero in each resource. Of IO and Space only the ratios among the nodes count.
 	Capacity Load
-	// Leaving says that it is being drained, and Leader that it has the single roles.
+	// Leaving is set if the node is being drained.
 	Leaving, Leader bool
-	// Busy is the cores that its process uses, for whatever.
+	// Busy is the number of cores that the node's process uses, for any purpose.
 	Busy    float64
 	Clients int
-	// Calls is what its clients ask in a second.
+	// Calls is the number of calls that the node's clients make in a second.
 	Calls float64
 }
 
@@ -66,25 +66,25 @@ type Node struct {
 type Partition struct {
 	ID    layout.PartitionID
 	Table schema.TableID
-	// Copies has the owner first. One that is not among the cluster's nodes is down.
+	// Copies has the owner first. A node that is not in the snapshot is down.
 	Copies []layout.NodeID
-	// Keeping is what each copy costs, and Serving what the owner's costs besides.
-	Keeping, Serving Load
-	Bytes            int64
-	// PlacedByUser says that a user has placed it, and Unsettled that it is moving or has not been measured yet.
-	PlacedByUser, Unsettled bool
-	// Divisible says that its work has a middle, and Cold that it has long had next to none.
+	// CopyLoad is what each copy costs its node, and OwnerLoad is what the owner bears on top of that.
+	CopyLoad, OwnerLoad Load
+	Bytes               int64
+	// InFlux is set if the partition is moving or has not been measured yet.
+	PlacedByUser, InFlux bool
+	// Divisible is set if a split key would divide the partition's load, and Cold if it has had almost no load for a long time.
 	Divisible, Cold bool
 }
 
-func (p *Partition) fixed() bool { return p.PlacedByUser || p.Unsettled }
+func (p *Partition) fixed() bool { return p.PlacedByUser || p.InFlux }
 
-// Cluster is all that the policy goes by.
-type Cluster struct {
+// snapshot is the state of the cluster that a plan is made from.
+type snapshot struct {
 	Nodes []Node
-	// Partitions has each table's in key order.
+	// Partitions has the partitions of each table in key order.
 	Partitions []Partition
-	// Replicas is the copies that a partition should have.
+	// Replicas is the number of copies that a partition should have.
 	Replicas int
 	Scaling  Scaling
 }
@@ -98,12 +98,12 @@ const (
 	Move Kind = iota
 	// Drop gives up the replica on From.
 	Drop
-	// SplitByLoad and SplitByRows cut a partition at the middle of either.
+	// SplitByLoad cuts a partition at the middle of its load, and SplitByRows at its middle row.
 	SplitByLoad
 	SplitByRows
 	// Merge joins a partition with its right neighbour.
 	Merge
-	// Refer sends Clients of From to To.
+	// Refer sends a number of clients from node From to node To.
 	Refer
 	// AddNode asks for a node, and RemoveNode drains From and gives it up.
 	AddNode
@@ -116,7 +116,7 @@ type Action struct {
 	Partition layout.PartitionID
 	From, To  layout.NodeID
 	Clients   int
-	// Drains says that it empties a node, and so overrides what was placed by hand.
+	// Drains is set if the action empties a node, and so overrides a user's placement.
 	Drains bool
 	Reason string
 }

@@ -21,9 +21,9 @@ import (
 )
 
 const (
-	year          = 365 * 24 * time.Hour
-	authorityLife = 20 * year
-	nodeLife      = 5 * year
+	year              = 365 * 24 * time.Hour
+	authorityValidity = 20 * year
+	nodeValidity      = 5 * year
 	// backdating lets a machine whose clock is behind accept a new certificate.
 	backdating = 24 * time.Hour
 
@@ -36,7 +36,7 @@ var hostName = regexp.MustCompile(`^\w[\w-]{0,62}(\.\w[\w-]{0,62})*$`)
 type Authority struct {
 	// File is the path of its certificate, which clients need.
 	File string
-	// Made says that it is new.
+	// Made is set if OpenAuthority has created the CA.
 	Made bool
 
 	dir  string
@@ -49,7 +49,7 @@ func OpenAuthority(dir string) (*Authority, error) {
 	keyFile := filepath.Join(dir, caKeyName)
 	if a.Made = !exists(a.File) && !exists(keyFile); a.Made {
 		template := &x509.Certificate{
-			Subject: pkix.Name{CommonName: "KiVi CA " + rand.Text()[:8]}, NotAfter: time.Now().Add(authorityLife),
+			Subject: pkix.Name{CommonName: "KiVi CA " + rand.Text()[:8]}, NotAfter: time.Now().Add(authorityValidity),
 			IsCA: true, MaxPathLenZero: true, KeyUsage: x509.KeyUsageCertSign,
 		}
 		if err := os.MkdirAll(dir, dirMode); err != nil {
@@ -83,7 +83,7 @@ func CheckHost(host string) error {
 // for the first of its hosts. The certificate is also good for loopback.
 func (a *Authority) MakeNode(hosts ...string) (dir string, err error) {
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: hosts[0]}, NotAfter: time.Now().Add(nodeLife),
+		Subject: pkix.Name{CommonName: hosts[0]}, NotAfter: time.Now().Add(nodeValidity),
 		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
 	}
 	if a.pair.Leaf.NotAfter.Before(template.NotAfter) {

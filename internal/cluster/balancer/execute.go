@@ -11,8 +11,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 )
 
-// carryOut returns when the actions on partitions have ended. Those of one node go one after the other.
-func (b *Balancer) carryOut(ctx context.Context, l *layout.Layout, actions []Action) {
+// execute runs actions, one at a time for each node, and waits for them. It does not wait for a node to be added or removed.
+func (b *Balancer) execute(ctx context.Context, l *layout.Layout, actions []Action) {
 	queues := map[layout.NodeID][]Action{}
 	for _, a := range actions {
 		if a.Kind != AddNode && a.Kind != RemoveNode {
@@ -41,7 +41,7 @@ func (b *Balancer) carryOut(ctx context.Context, l *layout.Layout, actions []Act
 	nodes.Wait()
 }
 
-// stillDue reports whether an action that has waited for its turn is wanted. The layout itself refuses one on what was placed by hand.
+// stillDue reports whether a queued action is still wanted. The layout itself refuses an action on a partition that a user has placed.
 func stillDue(l *layout.Layout, a Action) bool {
 	if !a.Drains {
 		return !l.Paused
@@ -52,7 +52,7 @@ func stillDue(l *layout.Layout, a Action) bool {
 
 func (b *Balancer) try(ctx context.Context, l *layout.Layout, a Action) {
 	if err := b.do(ctx, l, a); ctx.Err() == nil {
-		b.note(b.deed(l, a), err)
+		b.record(b.describe(l, a), err)
 	}
 }
 
@@ -78,12 +78,12 @@ func (b *Balancer) do(ctx context.Context, l *layout.Layout, a Action) (err erro
 	case Refer:
 		return b.Refer(ctx, a.From, backend.Referral{To: a.To, Clients: a.Clients})
 	case AddNode:
-		return b.run(ctx, "out", l.Address(b.Self))
+		return b.runCommand(ctx, "out", l.Address(b.Self))
 	case RemoveNode:
 		if err := b.Drain(ctx, l.Address(a.From)); err != nil {
 			return err
 		}
-		return b.run(ctx, "in", l.Address(a.From))
+		return b.runCommand(ctx, "in", l.Address(a.From))
 	default:
 		return errors.ErrUnsupported
 	}
@@ -102,8 +102,8 @@ func (b *Balancer) drop(ctx context.Context, a Action) error {
 	return err
 }
 
-// deed puts an action of a plan for l into words.
-func (b *Balancer) deed(l *layout.Layout, a Action) backend.BalancerAction {
+// describe puts an action that was planned for the layout l into words.
+func (b *Balancer) describe(l *layout.Layout, a Action) backend.BalancerAction {
 	var partition, what string
 	if t, _, err := l.Partition(a.Partition); err == nil {
 		partition = fmt.Sprintf("partition %d of %q", a.Partition, l.Title(t))

@@ -1,5 +1,5 @@
-// Package cgroup reads the limits that Linux's control groups, of version 1 or 2, put on this process.
-// Elsewhere, and wherever they can't be read, there are none.
+// Package cgroup reads the memory and CPU limits that Linux's control groups, of version 1 or 2, put on this process. On
+// other systems, and wherever the limits can't be read, it reports none. [Own] is the entry point.
 package cgroup
 
 import (
@@ -32,8 +32,8 @@ const (
 	leastBudget  = 16 << 20
 )
 
-// Budget returns a memory budget, or the largest that fits the limit if that is less.
-// A store takes up to twice its budget, since Go's collector lets the heap double.
+// Budget returns the wanted memory budget, or the largest budget that fits the limit if that is less. A store
+// takes up to twice its budget, since Go's collector lets the heap double.
 func (l Limits) Budget(wanted int64) int64 {
 	if l.MemoryBytes == 0 {
 		return wanted
@@ -42,8 +42,8 @@ func (l Limits) Budget(wanted int64) int64 {
 	return min(wanted, max((l.MemoryBytes-runtimeBytes)/2/mebibyte*mebibyte, leastBudget))
 }
 
-// SoftLimit returns Go's soft memory limit for a process whose memory goes mostly to
-// stores with some budget, or with zero for any other process. It is math.MaxInt64 for none.
+// SoftLimit returns Go's soft memory limit for a process whose stores have this budget in all. A budget of zero stands for
+// a process whose memory goes mostly to other things. The result is math.MaxInt64 for no limit.
 func (l Limits) SoftLimit(budget int64) int64 {
 	soft := int64(math.MaxInt64)
 	if budget > 0 {

@@ -12,36 +12,38 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 )
 
-// ticketTime keeps a closed log known for as long as a client may ask about a commit in it.
-const ticketTime = time.Minute
+// closedLogRetention keeps a closed log in the layout for as long as a client may ask about a commit in it.
+const closedLogRetention = time.Minute
 
-// settler closes the logs that nobody writes to any more, and lets the snapshot pass what they have left unfinished.
-// A log's end is written down before anything is redone from it, so a later leader comes to the same result.
-type settler struct {
+// logRecovery closes the logs that no node writes to any more, and redoes their unfinished commits so that the snapshot can advance. A
+// log's end is stored in the layout before anything is redone from it, so a later leader comes to the same result.
+type logRecovery struct {
 	*leader
-	// open says that the commits of earlier terms are settled.
+	// open is set once the commits of earlier terms have been recovered.
 	open bool
-	// visible is a snapshot that has been reached, in whichever term.
+	// visible is a snapshot that the cluster has reached, in any term.
 	visible mvcc.Timestamp
 	// closed has when each log was first seen closed.
 	closed map[mvcc.LogID]time.Time
-	// moving is the revision at which buckets began to move, and barrier a timestamp above which every commit knows of that.
+	// moving is the revision at which buckets began to move. Every commit above the timestamp barrier knows of that move.
 	moving  layout.Revision
 	barrier mvcc.Timestamp
 }
 
-func newSettler(l *leader) *settler { return &settler{leader: l, closed: map[mvcc.LogID]time.Time{}} }
+func newLogRecovery(l *leader) *logRecovery {
+	return &logRecovery{leader: l, closed: map[mvcc.LogID]time.Time{}}
+}
 
-func (s *settler) run() {
-	var failures trouble
+func (s *logRecovery) run() {
+	var failures failureLog
 	for s.ctx.Err() == nil {
 		_, replaced := s.Layouts.Watch()
 		select {
 		case <-s.closeDue:
-			// This round answers it.
+			// The pass that follows serves the request.
 		default:
 		}
-		failures.note(s.Config, "the commits of a lost node can't be settled yet", errors.Join(s.closeLogs(), s.redoUnfinished()))
+		failures.note(s.Config, "the commits of a lost node can't be recovered yet", errors.Join(s.closeLogs(), s.redoUnfinished()))
 		s.moveBuckets()
 		s.forgetLogs()
 		select {
@@ -54,11 +56,11 @@ func (s *settler) run() {
 }
 
 // idle returns the open logs whose epochs have ended, or have gone on to newer ones.
-func (s *settler) idle(l *layout.Layout) (idle []layout.Log) {
+func (s *logRecovery) idle(l *layout.Layout) (idle []layout.Log) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, log := range l.Logs {
-		report := s.roll.presenceOf(log.Writer).report
+		report := s.detector.stateOf(log.Writer).report
 		s.visible = max(s.visible, report.Needs.Oldest)
 		if !log.Closed && (log.Opened < s.first || l.Node(log.Writer).Epoch != log.Epoch || log.ID < report.Log) {
 			idle = append(idle, log)
@@ -67,15 +69,15 @@ func (s *settler) idle(l *layout.Layout) (idle []layout.Log) {
 	return idle
 }
 
-func (s *settler) closeLogs() error {
-	// A log that ends above this loses the holders that are down, so what an earlier leader has made visible counts too.
+func (s *logRecovery) closeLogs() error {
+	// A log that ends above s.visible loses its replicas that are down, so what an earlier leader has made visible counts too.
 	s.visible = max(s.visible, s.Status().View.Snapshot, s.Snapshot())
 	l := s.Layouts.Current()
 	logs := s.idle(l)
 	if len(logs) == 0 {
 		return nil
 	}
-	// A holder that does not answer is soon evicted, and the next try goes without it.
+	// A log replica that does not answer is soon evicted, and the next attempt goes without it.
 	ctx, cancel := context.WithTimeout(s.ctx, 2*s.Lease)
 	defer cancel()
 	visible, failures := make([]mvcc.Timestamp, len(logs)), make([]error, len(logs))
@@ -98,7 +100,7 @@ func (s *settler) closeLogs() error {
 	return errors.Join(failures...)
 }
 
-func (s *settler) redoUnfinished() (failures error) {
+func (s *logRecovery) redoUnfinished() (failures error) {
 	if !s.open {
 		if s.open, failures = s.redo(func(log layout.Log) bool { return log.Opened < s.first }); s.open {
 			s.Open()
@@ -113,8 +115,8 @@ func (s *settler) redoUnfinished() (failures error) {
 	return failures
 }
 
-// redo applies the commits of some logs that are not visible yet, once all of those are closed, and reports whether it has.
-func (s *settler) redo(wanted func(layout.Log) bool) (done bool, _ error) {
+// redo applies the commits of the wanted logs that are not visible yet. It does so, and reports true, only once all those logs are closed.
+func (s *logRecovery) redo(wanted func(layout.Log) bool) (done bool, _ error) {
 	logs := slices.DeleteFunc(slices.Clone(s.Layouts.Current().Logs), func(log layout.Log) bool { return !wanted(log) })
 	if slices.ContainsFunc(logs, func(log layout.Log) bool { return !log.Closed }) {
 		return false, nil
@@ -123,15 +125,15 @@ func (s *settler) redo(wanted func(layout.Log) bool) (done bool, _ error) {
 	return err == nil, err
 }
 
-// moveBuckets ends a move once every possible snapshot lies above what the new owners have missed, and starts the next.
-func (s *settler) moveBuckets() {
+// moveBuckets ends a move of conflict buckets once no open snapshot is older than the handover, and starts the next move.
+func (s *logRecovery) moveBuckets() {
 	l := s.Layouts.Current()
 	switch b := l.Buckets; {
 	case b.Former == nil && l.WithBucketsSpread() != l:
 		_, _ = s.change((*layout.Layout).WithBucketsSpread)
 	case b.Former == nil:
 	case s.moving != b.Since:
-		// A new one, so that the move also outlasts the transactions that took their locks before it in an idle cluster.
+		// The barrier is a fresh timestamp, so that even in an idle cluster the move outlasts the transactions that took their locks before it.
 		if barrier, err := s.Barrier(s.ctx); err == nil {
 			s.moving, s.barrier = b.Since, barrier
 		}
@@ -140,7 +142,7 @@ func (s *settler) moveBuckets() {
 	}
 }
 
-func (s *settler) forgetLogs() {
+func (s *logRecovery) forgetLogs() {
 	l, durable, now := s.Layouts.Current(), s.Status().Needs.Durable, time.Now()
 	if l.WithDurable(durable) != l {
 		_, _ = s.change(func(old *layout.Layout) *layout.Layout { return old.WithDurable(durable) })
@@ -154,7 +156,7 @@ func (s *settler) forgetLogs() {
 	s.closed = closed
 	needless := func(log layout.Log) bool {
 		since, ok := closed[log.ID]
-		return ok && log.End <= durable && now.Sub(since) > ticketTime
+		return ok && log.End <= durable && now.Sub(since) > closedLogRetention
 	}
 	if slices.ContainsFunc(l.Logs, needless) {
 		_, _ = s.change(func(old *layout.Layout) *layout.Layout { return old.WithoutLogs(needless) })
