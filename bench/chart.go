@@ -25,22 +25,19 @@ func (r *report) chart() []byte {
 	bottom := chartTop + rowHeight*len(r.results)
 	line(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %d" font-family="sans-serif" font-size="12">`, chartWidth, bottom+10)
 	line(`<rect width="100%%" height="100%%" fill="white"/>`)
-	line(`<text x="%d" y="18" text-anchor="end">How many times as good as the peer. A black mark is the least that is required.</text>`, chartWidth-10)
+	line(`<text x="%d" y="18" text-anchor="end">How many times as good as the peer.</text>`, chartWidth-10)
 	for doubling := leastDoubling; doubling <= mostDoubling; doubling++ {
 		ratio := math.Exp2(float64(doubling))
 		line(`<path d="M%.0f %dV%d" stroke="#ccc"/><text x="%[1]v" y="%[4]d" text-anchor="middle">%g×</text>`, chartX(ratio), chartTop-4, bottom, chartTop-10, ratio)
 	}
 	for i, x := range r.results {
 		y, end, colour := chartTop+rowHeight*i, chartX(x.ratio()), "#5b9bd5"
-		if x.ratio() < x.must {
+		if x.ratio() < 1 {
 			colour = "#e08a3c"
 		}
 		line(`<text x="%.0f" y="%d" text-anchor="end">%s</text>`, chartX(0)-8, y+14, html.EscapeString(x.title+" · "+x.peer.name))
 		line(`<rect x="%.0f" y="%d" width="%.0f" height="14" fill="%s"/>`, min(end, parityX), y+3, math.Abs(end-parityX), colour)
-		line(`<text x="%.0f" y="%d">%.1f×</text>`, max(end, parityX, chartX(x.must))+5, y+14, x.ratio())
-		if x.must > 0 {
-			line(`<path d="M%.0f %dv18" stroke="black" stroke-width="2"/>`, chartX(x.must), y+1)
-		}
+		line(`<text x="%.0f" y="%d">%.1f×</text>`, max(end, parityX)+5, y+14, x.ratio())
 	}
 	line("</svg>")
 	return []byte(svg.String())

@@ -9,12 +9,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 )
 
-// goal is a row of the table. Its ratios say how many times as good as the best peer the subject is.
-type goal struct {
+// contest names what a contest measures. It is a row of the table.
+type contest struct {
 	title string
 	unit  unit
-	// must and aim are zero if there is none.
-	must, aim float64
 }
 
 type unit struct {
@@ -51,14 +49,14 @@ func timed(work func() error) func() (float64, error) {
 }
 
 // hold runs a contest of a subject and its peers, after one round that only warms them.
-func (s *site) hold(g goal, sides ...side) error {
+func (s *site) hold(g contest, sides ...side) error {
 	if _, err := s.measure(1, sides); err != nil {
 		return fmt.Errorf("%s: %w", g.title, err)
 	}
 	return s.holdCold(g, s.rounds, sides...)
 }
 
-func (s *site) holdCold(g goal, rounds int, sides ...side) error {
+func (s *site) holdCold(g contest, rounds int, sides ...side) error {
 	figures, err := s.measure(rounds, sides)
 	if err != nil {
 		return fmt.Errorf("%s: %w", g.title, err)

@@ -37,7 +37,7 @@ func benchFlights(s *site) error {
 		return err
 	}
 	return s.eachFlightsQuery(r, file, func(title, query string, want answer) error {
-		return s.race(goal{title, milliseconds, 1, 3}, r, query, want)
+		return s.race(contest{title, milliseconds}, r, query, want)
 	})
 }
 

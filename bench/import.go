@@ -65,7 +65,7 @@ func raceImport(ctx context.Context, s *site, format string) error {
 	if err != nil {
 		return err
 	}
-	return s.hold(goal{title: fmt.Sprintf("Import of %s %s, as %s", count(int(want[0])), title, format), unit: milliseconds, must: 0.5}, subject, peer)
+	return s.hold(contest{fmt.Sprintf("Import of %s %s, as %s", count(int(want[0])), title, format), milliseconds}, subject, peer)
 }
 
 // flights returns a file of the public flights if KIVI_DATA is set and the scale is whole, or else of made ones.

@@ -42,7 +42,7 @@ func benchHotRows(s *site) error {
 				}})
 			}
 			title := fmt.Sprintf("Commits to %d of %d hot rows, %d clients, %s", width, rows, clients, []string{"a server", "embedded"}[i])
-			if err := s.hold(goal{title, perSecond, 1, 0}, sides...); err != nil {
+			if err := s.hold(contest{title, perSecond}, sides...); err != nil {
 				return err
 			}
 		}
@@ -55,7 +55,7 @@ func benchHotRows(s *site) error {
 
 // experiment counts something on a trio, for each try or each commit of a transaction on counters.
 type experiment struct {
-	goal
+	contest
 	level         kivi.Isolation
 	rows, clients int
 	draw          func(*drive.Client) (raised []int)
@@ -92,7 +92,7 @@ func (s *site) conduct(e experiment, variants ...variant) error {
 			return float64(t.sum(e.count)-before) / (e.per(table) - units), err
 		}})
 	}
-	err := s.hold(e.goal, sides...)
+	err := s.hold(e.contest, sides...)
 	for i := 0; i < len(tables) && err == nil; i++ {
 		retries, commits := float64(tables[i].retries.Load()), float64(tables[i].commits.Load())
 		fmt.Fprintf(s.report.out, "  %-16s %s%% of all tries failed\n", variants[i].name, number(100*retries/(retries+commits)))
@@ -106,8 +106,8 @@ func (s *site) conduct(e experiment, variants ...variant) error {
 func benchOwnership(s *site) error {
 	const rows = 3000
 	return s.conduct(experiment{
-		goal:  goal{"Lock and read calls under Locking, 3 nodes, 90% locality", unit{"a commit", false}, 5, 0},
-		level: kivi.Locking, rows: rows, clients: 12,
+		contest: contest{"Lock and read calls under Locking, 3 nodes, 90% locality", unit{"a commit", false}},
+		level:   kivi.Locking, rows: rows, clients: 12,
 		draw: func(c *drive.Client) (raised []int) {
 			if c.Random.IntN(10) == 0 {
 				return distinct(c, 2, rows)

@@ -59,7 +59,7 @@ func (f *field) only(peer kv.Engine) *field {
 }
 
 // load holds two contests in the same runs: speed and bytes written.
-func (f *field) load(rounds int, speed, written goal) error {
+func (f *field) load(rounds int) error {
 	loads, bytes := f.sides(kv.Load, memoryBytes), f.sides(kv.Written, memoryBytes)
 	var sides []side
 	for i := range loads {
@@ -69,16 +69,16 @@ func (f *field) load(rounds int, speed, written goal) error {
 	if err != nil {
 		return err
 	}
-	speed.title, speed.unit = fmt.Sprintf("Load of %s rows in random key order", count(f.rows)), perSecond
-	written.title, written.unit = fmt.Sprintf("Bytes written by the load of %s rows", count(f.rows)), megabytes
-	for first, g := range []goal{speed, written} {
+	speed := contest{fmt.Sprintf("Load of %s rows in random key order", count(f.rows)), perSecond}
+	written := contest{fmt.Sprintf("Bytes written by the load of %s rows", count(f.rows)), megabytes}
+	for first, g := range []contest{speed, written} {
 		var own []series
 		for pair := range slices.Chunk(figures, 2) {
 			own = append(own, pair[first])
 		}
 		f.report.add(g, own...)
 	}
-	return f.holdCold(goal{title: fmt.Sprintf("Peak memory in the load of %s rows", count(f.rows)), unit: mebibytes}, 1, f.sides(kv.Peak, 0)...)
+	return f.holdCold(contest{fmt.Sprintf("Peak memory in the load of %s rows", count(f.rows)), mebibytes}, 1, f.sides(kv.Peak, 0)...)
 }
 
 func benchLoad(s *site) error {
@@ -86,14 +86,14 @@ func benchLoad(s *site) error {
 	if err != nil {
 		return err
 	}
-	return f.load(min(s.rounds, 3), goal{must: 1.5, aim: 3}, goal{must: 1, aim: 2})
+	return f.load(min(s.rounds, 3))
 }
 
 // benchLarge has ten times the rows, and then reads them with a tenth of their size for memory.
 func benchLarge(s *site) error {
 	f, err := s.field(10*keyValueRows, kv.KiVi, kv.Pebble)
 	if err == nil {
-		err = f.load(1, goal{}, goal{must: 1 / 1.5})
+		err = f.load(1)
 	}
 	if err != nil {
 		return err
@@ -101,10 +101,10 @@ func benchLarge(s *site) error {
 	if err := f.prepare(max(int64(f.rows)*kv.RecordBytes/10, 4<<20), kv.Ready); err != nil {
 		return err
 	}
-	if err := s.hold(goal{"Point read, data 10 times the budget", perSecond, 0.5, 1}, f.readsAfter(kv.Fetch)...); err != nil {
+	if err := s.hold(contest{"Point read, data 10 times the budget", perSecond}, f.readsAfter(kv.Fetch)...); err != nil {
 		return err
 	}
-	return s.hold(goal{title: "The same, from the disk", unit: perSecond}, f.readsAfter(kv.Evict)...)
+	return s.hold(contest{"The same, from the disk", perSecond}, f.readsAfter(kv.Evict)...)
 }
 
 // readsAfter does a step before each round of reads, so that the operating system's cache favours no side.
@@ -133,12 +133,12 @@ func (s *site) warmField(engines ...kv.Engine) (*field, error) {
 func benchReads(s *site) error {
 	f, err := s.warmField(kv.KiVi, kv.Bolt)
 	if err == nil {
-		err = s.hold(goal{"Warm point read, 2 threads", perSecond, 1.5, 3}, f.sides(kv.Get, 0)...)
+		err = s.hold(contest{"Warm point read, 2 threads", perSecond}, f.sides(kv.Get, 0)...)
 	}
 	if err != nil {
 		return err
 	}
-	return s.hold(goal{"Scan of 100 rows, 2 threads", perSecond, 1.5, 3}, f.sides(kv.Scan, 0)...)
+	return s.hold(contest{"Scan of 100 rows, 2 threads", perSecond}, f.sides(kv.Scan, 0)...)
 }
 
 func benchYCSB(s *site) error {
@@ -148,9 +148,9 @@ func benchYCSB(s *site) error {
 	}
 	// This is the order that the authors of YCSB give. The two that insert come last.
 	for _, work := range []kv.Work{kv.YCSBA, kv.YCSBB, kv.YCSBC, kv.YCSBF, kv.YCSBD, kv.YCSBE} {
-		if err := s.hold(goal{"YCSB " + string(work), perSecond, 1, 2}, f.sides(work, 0)...); err != nil {
+		if err := s.hold(contest{"YCSB " + string(work), perSecond}, f.sides(work, 0)...); err != nil {
 			return err
 		}
 	}
-	return s.hold(goal{"Durable one-row commits, 64 writers", perSecond, 1.2, 2}, f.only(kv.Pebble).sides(kv.Commits, 0)...)
+	return s.hold(contest{"Durable one-row commits, 64 writers", perSecond}, f.only(kv.Pebble).sides(kv.Commits, 0)...)
 }

@@ -31,8 +31,8 @@ func TestWorkloadsAgree(t *testing.T) {
 func TestTheBestPeerCounts(t *testing.T) {
 	r := &report{out: io.Discard}
 	sides := []series{{"KiVi", []float64{6, 100, 1}}, {"low", []float64{3}}, {"high", []float64{12}}}
-	r.add(goal{unit: perSecond}, sides...)
-	r.add(goal{unit: milliseconds}, sides...)
+	r.add(contest{unit: perSecond}, sides...)
+	r.add(contest{unit: milliseconds}, sides...)
 	for i, peer := range []string{"high", "low"} {
 		if got := r.results[i]; got.peer.name != peer || got.ratio() != 0.5 {
 			t.Errorf("got %v against %s, want 0.5 against %s", got.ratio(), got.peer.name, peer)

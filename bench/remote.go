@@ -45,7 +45,7 @@ func benchRemote(s *site) error {
 			return 1000 * millis / float64(calls), err
 		}}
 	}
-	return s.hold(goal{"Remote point read, one client", unit{name: "µs"}, 1 / 1.5, 1 / 1.2}, repeated("KiVi", read), repeated("A drpc echo", echo))
+	return s.hold(contest{"Remote point read, one client", unit{name: "µs"}}, repeated("KiVi", read), repeated("A drpc echo", echo))
 }
 
 func (s *site) remoteRead() (func() error, error) {

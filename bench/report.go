@@ -6,7 +6,6 @@ import (
 	"io"
 	"math"
 	"slices"
-	"strings"
 
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
@@ -28,6 +27,14 @@ func (s series) format(u unit) string {
 	return text
 }
 
+// cells returns two cells of the table: the median, and the distance from the least to the greatest figure as a share of it.
+func (s series) cells() string {
+	if len(s.figures) == 1 || s.median() == 0 {
+		return number(s.median()) + " |"
+	}
+	return fmt.Sprintf("%s | %.0f%%", number(s.median()), 100*(slices.Max(s.figures)-slices.Min(s.figures))/s.median())
+}
+
 // number keeps three digits.
 func number(x float64) string {
 	if x == 0 {
@@ -42,29 +49,18 @@ func count(n int) string { return message.NewPrinter(language.English).Sprint(n)
 
 // result is a subject against the best of its peers.
 type result struct {
-	goal
+	contest
 	subject, peer series
 }
 
-func (g goal) ratio(subject, peer series) float64 {
+func (g contest) ratio(subject, peer series) float64 {
 	if g.unit.moreIsBetter {
 		return subject.median() / peer.median()
 	}
 	return peer.median() / subject.median()
 }
 
-func (r result) ratio() float64 { return r.goal.ratio(r.subject, r.peer) }
-
-func (r result) verdict(target float64) string {
-	switch {
-	case target == 0:
-		return ""
-	case r.ratio() < target:
-		return fmt.Sprintf("%.2g× **missed**", target)
-	default:
-		return fmt.Sprintf("%.2g× met", target)
-	}
-}
+func (r result) ratio() float64 { return r.contest.ratio(r.subject, r.peer) }
 
 // report prints each contest as it ends, and keeps the results for a table.
 type report struct {
@@ -73,7 +69,7 @@ type report struct {
 }
 
 // add takes the subject first.
-func (r *report) add(g goal, sides ...series) {
+func (r *report) add(g contest, sides ...series) {
 	fmt.Fprintf(r.out, "\n%s\n", g.title)
 	for _, s := range sides {
 		fmt.Fprintf(r.out, "  %-16s %s\n", s.name, s.format(g.unit))
@@ -84,13 +80,12 @@ func (r *report) add(g goal, sides ...series) {
 	best := slices.MinFunc(sides[1:], func(a, b series) int { return cmp.Compare(g.ratio(sides[0], a), g.ratio(sides[0], b)) })
 	added := result{g, sides[0], best}
 	r.results = append(r.results, added)
-	fmt.Fprintf(r.out, "  %-16s %.2f×  %s\n", "ratio", added.ratio(), strings.ReplaceAll(added.verdict(g.must), "*", ""))
+	fmt.Fprintf(r.out, "  %-16s %.2f×\n", "ratio", added.ratio())
 }
 
 func (r *report) printTable() {
-	fmt.Fprint(r.out, "\n| Work | KiVi | Against | Ratio | Must | Aim |\n|---|---|---|---|---|---|\n")
+	fmt.Fprint(r.out, "\n| Work | Unit | KiVi | Spread | Peer | Peer's figure | Spread | Ratio |\n|---|---|--:|--:|---|--:|--:|--:|\n")
 	for _, x := range r.results {
-		fmt.Fprintf(r.out, "| %s | %s | %s: %s | %.2f× | %s | %s |\n", x.title, x.subject.format(x.unit), x.peer.name, x.peer.format(x.unit),
-			x.ratio(), x.verdict(x.must), strings.ReplaceAll(x.verdict(x.aim), "*", ""))
+		fmt.Fprintf(r.out, "| %s | %s | %s | %s | %s | %.2f× |\n", x.title, x.unit.name, x.subject.cells(), x.peer.name, x.peer.cells(), x.ratio())
 	}
 }

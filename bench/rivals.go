@@ -36,7 +36,7 @@ func (s *site) duckDB(statement string) (*sql.DB, error) {
 }
 
 // race times a query in both engines, from its text to its last row.
-func (s *site) race(g goal, r rivals, query string, want answer) error {
+func (s *site) race(g contest, r rivals, query string, want answer) error {
 	return s.hold(g, s.asking("KiVi", r.askKiVi, query, want), s.asking("DuckDB", r.askDuckDB, query, want))
 }
 

@@ -14,12 +14,12 @@ func benchScans(s *site) error {
 	}
 	t, manyGroups, top := expect(rows)
 	return errors.Join(
-		s.holdCold(goal{"Size of the scan table", megabytes, 1 / 1.5, 1}, 1,
+		s.holdCold(contest{"Size of the scan table", megabytes}, 1,
 			side{name: "KiVi", measure: sizeOf(s.path(lineitemSchema.Name))}, side{name: "DuckDB", measure: sizeOf(s.path("duckdb"))}),
-		s.race(goal{"Filtered sum", milliseconds, 3, 10}, r, sumQuery, t.sum()),
-		s.race(goal{"6 groups", milliseconds, 2, 4}, r, fewGroupsQuery, t.fewGroups()),
-		s.race(goal{"200,000 groups", milliseconds, 1.2, 3}, r, manyGroupsQuery, manyGroups),
-		s.race(goal{"Top 10", milliseconds, 1.5, 4}, r, topQuery, top),
+		s.race(contest{"Filtered sum", milliseconds}, r, sumQuery, t.sum()),
+		s.race(contest{"6 groups", milliseconds}, r, fewGroupsQuery, t.fewGroups()),
+		s.race(contest{"200,000 groups", milliseconds}, r, manyGroupsQuery, manyGroups),
+		s.race(contest{"Top 10", milliseconds}, r, topQuery, top),
 		s.raceUnderWrites(r, rows, t),
 	)
 }

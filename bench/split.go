@@ -19,7 +19,7 @@ func benchSplit(s *site) error {
 	if err != nil {
 		return err
 	}
-	return s.hold(goal{title: "Split of " + large.name, unit: milliseconds, must: 0.5}, large, small)
+	return s.hold(contest{"Split of " + large.name, milliseconds}, large, small)
 }
 
 // splitter splits a table and merges it again. Its rows are narrow, so that it does not split by itself.

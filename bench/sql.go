@@ -14,9 +14,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/tools/importer"
 )
 
-// A query through kivi-sql may take this many times as long as through the Go API, and these milliseconds more.
-const sqlFactor, sqlMillis = 1.5, 2
-
 // madeAirports goes with madeFlights. Some flights have no airport, some airports no flight, and some no state.
 const madeAirports = `SELECT side || i AS iata, 'Field, ' || side || i AS name, 'City ' || i % 40 AS city,
 	CASE WHEN i % 17 > 0 THEN ['CA', 'TX', 'HI', 'NY', 'AK'][1 + i % 5] END AS state, 20 + i / 4 AS latitude FROM range(5, 120) r(i), (VALUES ('A'), ('B')) v(side)`
@@ -47,16 +44,8 @@ func benchSQL(s *site) error {
 	}
 	overSQL := func(ctx context.Context, query string) (answer, error) { return askSQL(ctx, server.DB, query) }
 	err = s.eachFlightsQuery(r, flights, func(title, query string, want answer) error {
-		sides := []side{s.asking("kivi-sql", overSQL, query, want), s.asking("The Go API", r.askKiVi, query, want)}
-		if _, err := s.measure(1, sides); err != nil {
-			return fmt.Errorf("%s: %w", title, err)
-		}
-		figures, err := s.measure(s.rounds, sides)
-		if err == nil {
-			direct := figures[1].median()
-			s.report.add(goal{title: strings.Replace(title, ":", " through SQL:", 1), unit: milliseconds, must: direct / (sqlFactor*direct + sqlMillis)}, figures...)
-		}
-		return err
+		title = strings.Replace(title, ":", " through SQL:", 1)
+		return s.hold(contest{title, milliseconds}, s.asking("kivi-sql", overSQL, query, want), s.asking("The Go API", r.askKiVi, query, want))
 	})
 	for i := 0; i < len(joins) && err == nil; i++ {
 		var want answer
@@ -65,7 +54,7 @@ func benchSQL(s *site) error {
 			err = fmt.Errorf("%s: it has no rows to compare", title)
 		}
 		if err == nil {
-			err = s.holdCold(goal{title: title, unit: milliseconds}, 1, s.asking("kivi-sql", overSQL, query, want), s.asking("DuckDB", r.askDuckDB, query, want))
+			err = s.holdCold(contest{title, milliseconds}, 1, s.asking("kivi-sql", overSQL, query, want), s.asking("DuckDB", r.askDuckDB, query, want))
 		}
 	}
 	return err

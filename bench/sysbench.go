@@ -42,7 +42,7 @@ func benchSysbench(s *site) error {
 		if theirs != nil {
 			sides = append(sides, theirs[i])
 		}
-		s.report.add(goal{title: fmt.Sprintf("sysbench oltp_read_write, %s rows, --threads=%d", count(s.rows(sysbenchRows)), threads), unit: perSecond}, sides...)
+		s.report.add(contest{fmt.Sprintf("sysbench oltp_read_write, %s rows, --threads=%d", count(s.rows(sysbenchRows)), threads), perSecond}, sides...)
 	}
 	return nil
 }

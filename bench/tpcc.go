@@ -36,7 +36,7 @@ func benchTPCC(s *site) error {
 	default:
 		sides = append(sides, theirs)
 	}
-	s.report.add(goal{"NewOrder, derived from TPC-C", perMinute, 1.5, 3}, sides...)
+	s.report.add(contest{"NewOrder, derived from TPC-C", perMinute}, sides...)
 	fmt.Fprintf(s.report.out, "  %-16s %s a minute, clients included\n", "KiVi, each core", number(ours.median()/float64(runtime.GOMAXPROCS(0))))
 	return nil
 }
@@ -143,7 +143,7 @@ func benchLevels(s *site) error {
 	if err != nil {
 		return err
 	}
-	s.report.add(goal{"NewOrder under Serializable", perMinute, 0.75, 0}, figures[kivi.Serializable], figures[kivi.Snapshot])
-	s.report.add(goal{"NewOrder under Locking", perMinute, 0, 0}, figures[kivi.Locking], figures[kivi.Snapshot])
+	s.report.add(contest{"NewOrder under Serializable", perMinute}, figures[kivi.Serializable], figures[kivi.Snapshot])
+	s.report.add(contest{"NewOrder under Locking", perMinute}, figures[kivi.Locking], figures[kivi.Snapshot])
 	return s.audit(workload)
 }

@@ -73,14 +73,14 @@ func (s *site) raceUnderWrites(r rivals, rows int, t totals) error {
 		return err
 	}
 	race := func(title, query string, want func(*totals) answer) error {
-		return s.hold(goal{title, milliseconds, 1.5, 3}, subject.side(s.ctx, query, want), peer.side(s.ctx, query, want))
+		return s.hold(contest{title, milliseconds}, subject.side(s.ctx, query, want), peer.side(s.ctx, query, want))
 	}
 	err = errors.Join(race("Filtered sum, under writes", sumQuery, (*totals).sum), race("6 groups, under writes", fewGroupsQuery, (*totals).fewGroups))
 	if err != nil {
 		return err
 	}
 	for _, w := range []*writtenTable{subject, peer} {
-		s.report.add(goal{title: "Commits of the writer beside " + w.name + "'s queries", unit: perSecond}, series{w.name, w.paces})
+		s.report.add(contest{"Commits of the writer beside " + w.name + "'s queries", perSecond}, series{w.name, w.paces})
 	}
 	return nil
 }
