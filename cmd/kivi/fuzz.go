@@ -28,6 +28,7 @@ type fuzzCommand struct {
 	Ops        int           `placeholder:"N" help:"The operations of one run. Default: 4,000."`
 	Replay     string        `placeholder:"FILE" help:"Play a script, such as one that a finding left."`
 	Concurrent bool          `help:"Only record histories from many goroutines, and check them against their isolation levels."`
+	Counters   bool          `help:"Also print how often each kind of operation and of event came up."`
 	// DB does not come from KIVI_DB, so that nobody's database is fuzzed by accident.
 	DB *cli.Location `placeholder:"DB" help:"Run --concurrent on this database, in tables of its own: a directory, or kivi://host:port[,host:port]."`
 	cli.Access
@@ -44,7 +45,7 @@ func (f fuzzCommand) Validate() error {
 	case f.Ops < 0 || f.Duration < 0:
 		return errors.New("--ops and --duration can't be negative")
 	case f.Replay != "" && (f.Seed != nil || f.Duration != 0 || f.Ops != 0 || f.Concurrent || f.DB != nil):
-		return errors.New("--replay goes only with --json, since the script says all the rest")
+		return errors.New("--replay goes only with --json and --counters, since the script says all the rest")
 	default:
 		return nil
 	}
@@ -144,19 +145,25 @@ func (f fuzzCommand) explain(finding *fuzz.Finding) error {
 
 func (f fuzzCommand) print(c *console, report fuzz.Report) error {
 	var text strings.Builder
-	verdict := "nothing found"
-	if report.Finding == nil {
+	verdict := "PASS, nothing found"
+	if f.Counters {
 		for _, what := range slices.Sorted(maps.Keys(report.Exercised)) {
 			fmt.Fprintf(&text, "%12s  %s\n", humanize.Comma(int64(report.Exercised[what])), what)
 		}
-	} else if verdict = "one finding"; f.Replay == "" {
-		text.WriteString(report.Finding.Script)
+	}
+	if report.Finding != nil {
+		if verdict = "FAIL, one finding"; f.Replay == "" {
+			text.WriteString(report.Finding.Script)
+		}
+	}
+	if text.Len() > 0 {
+		text.WriteString("\n")
 	}
 	origin := fmt.Sprint("from seed ", report.Seed)
 	if f.Replay != "" {
 		origin = "of " + render.Escape(f.Replay)
 	}
-	_, err := fmt.Fprintf(c.stdout, "%s\n%s in %s %s, in %s: %s.\n", &text,
-		render.Count(int64(report.Ops), "operation"), render.Count(int64(report.Runs), "run"), origin, render.Duration(report.Elapsed), verdict)
+	_, err := fmt.Fprintf(c.stdout, "%s%s: %s in %s %s, in %s.\n", &text, verdict,
+		render.Count(int64(report.Ops), "operation"), render.Count(int64(report.Runs), "run"), origin, render.Duration(report.Elapsed))
 	return err
 }
