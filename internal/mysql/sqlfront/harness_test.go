@@ -28,6 +28,8 @@ type harness struct {
 	data    []fixtures.SetupScript
 	front   *Front
 	session *Session
+	// pushdown is the setting that each new session starts with.
+	pushdown int8
 	// sessions has all that must be ended.
 	sessions []*Session
 }
@@ -47,7 +49,11 @@ func (h *harness) NewSession() *sql.Context {
 	h.session = h.front.NewSession(enginetest.NewBaseSession(), func() auth.Right { return auth.Admin })
 	h.session.SetCurrentDatabase("mydb")
 	h.sessions = append(h.sessions, h.session)
-	return h.NewContext()
+	ctx := h.NewContext()
+	if err := ctx.SetSessionVariable(ctx, pushdownVariable, h.pushdown); err != nil {
+		panic(err)
+	}
+	return ctx
 }
 
 func (h *harness) NewContext() *sql.Context {

@@ -4,6 +4,8 @@ package sqlfront
 
 import (
 	"cmp"
+	"flag"
+	"fmt"
 	"maps"
 	"os"
 	"regexp"
@@ -26,7 +28,7 @@ var refusals = regexp.MustCompile(`KiVi does not support [^;(]*[a-zA-Z]|the type
 // suite counts the cases of some of go-mysql-server's tests.
 type suite struct {
 	*testing.T
-	passed  int
+	ran     int
 	skipped map[string]int
 	// scriptData is what the scripts start from.
 	scriptData []fixtures.SetupScript
@@ -51,12 +53,16 @@ var listed = sync.OnceValue(func() func(name string) string {
 	}
 })
 
-func (s *suite) run(name, reason string, test func(*testing.T)) {
+// run runs a case with the pushdown off and on, unless there is a reason to skip it.
+func (s *suite) run(h *harness, name, reason string, test func(*testing.T)) {
 	if reason = cmp.Or(listed()(name), reason); reason != "" {
 		s.skipped[reason]++
 		s.Run(name, func(t *testing.T) { t.Skip(reason) })
-	} else if s.Run(name, test) {
-		s.passed++
+		return
+	}
+	s.ran++
+	for _, h.pushdown = range []int8{0, 1} {
+		s.Run(fmt.Sprintf("%s, pushdown %d", name, h.pushdown), test)
 	}
 }
 
@@ -86,15 +92,13 @@ func (s *suite) queries(data [][]fixtures.SetupScript, cases ...[]queries.QueryT
 		if c.Skip || c.Dialect != "" && c.Dialect != "mysql" {
 			reason = theirs
 		}
-		s.run(c.Query, reason, func(t *testing.T) {
-			for _, pushdown := range []int8{0, 1} {
-				ctx := enginetest.NewContext(h)
-				check.OK(t, ctx.SetSessionVariable(ctx, pushdownVariable, pushdown))
-				if c.ExpectedErr != nil {
-					enginetest.AssertErr(t, e, h, c.Query, c.Bindings, c.ExpectedErr)
-				} else {
-					enginetest.TestQueryWithContext(t, ctx, e, h, c.Query, c.Expected, c.ExpectedColumns, c.Bindings, nil)
-				}
+		s.run(h, c.Query, reason, func(t *testing.T) {
+			ctx := enginetest.NewContext(h)
+			check.OK(t, ctx.SetSessionVariable(ctx, pushdownVariable, h.pushdown))
+			if c.ExpectedErr != nil {
+				enginetest.AssertErrWithCtx(t, e, h, ctx, c.Query, c.Bindings, c.ExpectedErr)
+			} else {
+				enginetest.TestQueryWithContext(t, ctx, e, h, c.Query, c.Expected, c.ExpectedColumns, c.Bindings, nil)
 			}
 		})
 	}
@@ -108,7 +112,7 @@ func (s *suite) writes(data [][]fixtures.SetupScript, cases ...[]queries.WriteQu
 		if !c.Skip {
 			reason = s.refused(h, c.WriteQuery)
 		}
-		s.run(c.WriteQuery, reason, func(t *testing.T) { enginetest.RunWriteQueryTest(t, h, c) })
+		s.run(h, c.WriteQuery, reason, func(t *testing.T) { enginetest.RunWriteQueryTest(t, h, c) })
 	}
 }
 
@@ -116,7 +120,7 @@ func (s *suite) failures(data [][]fixtures.SetupScript, cases ...[]queries.Gener
 	h := new(harness)
 	h.Setup(data...)
 	for _, c := range slices.Concat(cases...) {
-		s.run(c.Name, "", func(t *testing.T) {
+		s.run(h, c.Name, "", func(t *testing.T) {
 			e, err := h.NewEngine(t)
 			check.OK(t, err)
 			enginetest.AssertErr(t, e, h, c.Query, nil, nil)
@@ -141,21 +145,37 @@ func (s *suite) scripts(cases ...[]queries.ScriptTest) {
 		if !c.Skip && (c.Dialect == "" || c.Dialect == "mysql") {
 			reason = s.refused(h, steps...)
 		}
-		s.run(c.Name, reason, func(t *testing.T) { enginetest.TestScript(t, h, c) })
+		s.run(h, c.Name, reason, func(t *testing.T) { enginetest.TestScript(t, h, c) })
 	}
 }
 
-func runSuite(t *testing.T, cases func(*suite)) {
+var pin = flag.Bool("pin", false, "write the counts of the cases that run and that are skipped to testdata")
+
+// runSuite holds the counts of a suite against those in testdata, so that a new refusal can't pass as one more skip.
+func runSuite(t *testing.T, name string, cases func(*suite)) {
 	s := &suite{T: t, skipped: map[string]int{}}
 	cases(s)
-	t.Logf("%d passed", s.passed)
+	if strings.Contains(flag.Lookup("test.run").Value.String(), "/") {
+		// Only some cases were asked for, so the trials of the others have not run.
+		return
+	}
+	counts := fmt.Sprintf("%d run\n", s.ran)
 	for _, reason := range slices.Sorted(maps.Keys(s.skipped)) {
-		t.Logf("%d skipped: %s", s.skipped[reason], reason)
+		counts += fmt.Sprintf("%d skipped: %s\n", s.skipped[reason], reason)
+	}
+	path := "testdata/" + name + ".counts"
+	if *pin {
+		check.OK(t, os.WriteFile(path, []byte(counts), 0o600))
+	}
+	pinned, err := os.ReadFile(path)
+	check.OK(t, err)
+	if counts != string(pinned) {
+		t.Errorf("the counts differ from %s; -v names the skipped cases, and -pin accepts the change\ngot:\n%swant:\n%s", path, counts, pinned)
 	}
 }
 
 func TestTheEnginesQuerySuites(t *testing.T) {
-	runSuite(t, func(s *suite) {
+	runSuite(t, "queries", func(s *suite) {
 		s.queries(fixtures.SimpleSetup, queries.QueryTests, queries.FunctionQueryTests, queries.KeylessQueries)
 		s.queries([][]fixtures.SetupScript{
 			fixtures.MydbData, fixtures.MytableData, fixtures.Pk_tablesData, fixtures.OthertableData, fixtures.NiltableData, fixtures.XyData, fixtures.FooData,
@@ -175,7 +195,7 @@ func TestTheEnginesWriteSuites(t *testing.T) {
 		fixtures.TypestableData, fixtures.EmptytableData, fixtures.AutoincrementData, fixtures.OthertableData, fixtures.Othertable_del_idxData,
 		fixtures.FloattableData, fixtures.Pk_tablesData, fixtures.TabletestData,
 	}
-	runSuite(t, func(s *suite) {
+	runSuite(t, "writes", func(s *suite) {
 		s.writes(data, queries.InsertQueries, queries.ReplaceQueries, queries.UpdateWriteQueryTests, queries.UpdateIgnoreTests, queries.DeleteTests, queries.DeleteJoinTests)
 		s.failures(data, queries.InsertErrorTests, queries.ReplaceErrorTests, queries.GenericUpdateErrorTests)
 		s.scripts(queries.InsertScripts, queries.InsertErrorScripts, queries.InsertIgnoreScripts, queries.InsertDuplicateKeyKeyless,
@@ -184,7 +204,7 @@ func TestTheEnginesWriteSuites(t *testing.T) {
 }
 
 func TestTheEnginesScriptSuites(t *testing.T) {
-	runSuite(t, func(s *suite) {
+	runSuite(t, "scripts", func(s *suite) {
 		s.scripts(queries.ScriptTests, queries.CreateTableScriptTests, queries.CreateTableAutoIncrementTests,
 			queries.AddDropPrimaryKeyScripts, queries.ColumnDefaultTests, queries.IndexQueries, queries.IndexPrefixQueries)
 		s.scriptData = fixtures.Pk_tablesData
@@ -193,7 +213,7 @@ func TestTheEnginesScriptSuites(t *testing.T) {
 }
 
 func TestTheEnginesTransactionSuite(t *testing.T) {
-	runSuite(t, func(s *suite) {
+	runSuite(t, "transactions", func(s *suite) {
 		h := new(harness)
 		h.Setup(fixtures.MydbData)
 		for _, c := range queries.TransactionTests {
@@ -201,7 +221,7 @@ func TestTheEnginesTransactionSuite(t *testing.T) {
 			for _, a := range c.Assertions {
 				steps = append(steps, a.Query)
 			}
-			s.run(c.Name, s.refused(h, steps...), func(t *testing.T) { enginetest.TestTransactionScript(t, h, c) })
+			s.run(h, c.Name, s.refused(h, steps...), func(t *testing.T) { enginetest.TestTransactionScript(t, h, c) })
 		}
 	})
 }

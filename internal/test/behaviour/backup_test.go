@@ -22,10 +22,12 @@ func (d *deployment) backup(dir string) kivi.BackupReport {
 	return report
 }
 
+func noOverride(*config.Settings) {}
+
 // restored returns a store that is made from a backup.
 func (d *deployment) restored(backup string) *deployment {
 	d.Helper()
-	r := &deployment{T: d.T, ctx: d.ctx, mode: embedded, override: func(*config.Settings) {}, dirs: []string{filepath.Join(d.TempDir(), "restored")}}
+	r := &deployment{T: d.T, ctx: d.ctx, mode: embedded, override: noOverride, dirs: []string{filepath.Join(d.TempDir(), "restored")}}
 	check.OK(d, engine.Restore(d.ctx, backup, r.dirs[0]))
 	d.Cleanup(r.stop)
 	r.start()
@@ -104,7 +106,7 @@ func TestTheBackupOfABusyClusterStartsAnother(t *testing.T) {
 	work.Wait()
 
 	root := t.TempDir()
-	r := &deployment{T: t, ctx: d.ctx, mode: remote, dirs: []string{filepath.Join(root, "a"), filepath.Join(root, "b")}}
+	r := &deployment{T: t, ctx: d.ctx, mode: remote, override: noOverride, dirs: []string{filepath.Join(root, "a"), filepath.Join(root, "b")}}
 	check.OK(t, engine.Restore(d.ctx, dir, r.dirs[0]))
 	t.Cleanup(r.stop)
 	r.start()
