@@ -7,23 +7,23 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 )
 
-// A batch that is built, and not passed on as it came, ends once it has reached either of these.
+// An operator that builds a batch, instead of passing one on, ends it at either of these sizes.
 const (
 	batchRows  = 2048
 	batchBytes = 256 << 10
 )
 
-// job is what every step of one half of a query works with.
+// job has the context, the memory and the temporary files that the operators of one half of a query share.
 type job struct {
 	ctx context.Context
 	*tempfile.Lease
 }
 
-// batches gives one batch after another, and then nil. A batch stays valid for
-// good, and one with no live row may lack its columns. It is not called again after nil or an error.
+// batches is the pull iterator that connects operators. It returns one batch after another, and then nil, and must not be called again
+// after nil or an error. A batch never becomes invalid. One with no live row may lack its columns.
 type batches = func() (*vector.Batch, error)
 
-// transform makes one batch of another.
+// transform maps one batch to another.
 type transform func(*vector.Batch) (*vector.Batch, error)
 
 func replay(list []*vector.Batch) batches {
@@ -37,7 +37,7 @@ func replay(list []*vector.Batch) batches {
 
 func failure(err error) batches { return func() (*vector.Batch, error) { return nil, err } }
 
-// concat gives the batches of one part after another, until next gives no part.
+// concat returns the batches of one iterator after another, until next returns nil.
 func concat(next func() batches) batches {
 	part := replay(nil)
 	return func() (*vector.Batch, error) {
@@ -45,13 +45,13 @@ func concat(next func() batches) batches {
 			if b, err := part(); b != nil || err != nil {
 				return b, err
 			}
-			part = nil // What it holds is garbage while the next one is made.
+			part = nil // Let its memory be collected while next runs.
 		}
 		return nil, nil
 	}
 }
 
-// then gives the batches of first, and then those of the part that rest gives, if any.
+// then returns the batches of first, and then calls rest and returns the batches of its result, which may be nil.
 func then(first batches, rest func() batches) batches {
 	return func() (*vector.Batch, error) {
 		b, err := first()
@@ -67,7 +67,7 @@ func then(first batches, rest func() batches) batches {
 	}
 }
 
-// releasing gives back a grant when the batches that it is for have ended.
+// releasing returns the batches of in, and releases a grant when they have ended.
 func releasing(grant *tempfile.Grant, in batches) batches {
 	return then(in, func() batches {
 		grant.Set(0)
@@ -75,7 +75,7 @@ func releasing(grant *tempfile.Grant, in batches) batches {
 	})
 }
 
-// apply transforms the batches that have a row.
+// apply transforms the batches that have a live row.
 func apply(in batches, t transform) batches {
 	return func() (*vector.Batch, error) {
 		b, err := in()
@@ -86,7 +86,7 @@ func apply(in batches, t transform) batches {
 	}
 }
 
-// drain passes every batch that has a row to consume.
+// drain passes every batch that has a live row to consume.
 func drain(ctx context.Context, in batches, consume func(*vector.Batch) error) error {
 	for ctx.Err() == nil {
 		b, err := in()
@@ -103,7 +103,7 @@ func drain(ctx context.Context, in batches, consume func(*vector.Batch) error) e
 	return ctx.Err()
 }
 
-// limit skips some rows and gives at most count of the rest. It then asks for no more.
+// limit skips some rows, and returns at most count of the rest. It then reads no more from in.
 func limit(in batches, skip, count int64) batches {
 	cut := apply(in, func(b *vector.Batch) (*vector.Batch, error) {
 		rows := int64(b.Rows())

@@ -11,14 +11,14 @@ import (
 
 const bucketCount = 32
 
-// deal writes rows to buckets on disk, so that those that agree in the
-// identity columns share one. It returns the buckets that have rows.
-func (j job) deal(in batches, types []value.Type, identity []int, round int) ([]*tempfile.Run, error) {
+// spillToBuckets partitions rows into buckets on disk by the hash of the identity columns, so that rows with equal values share a bucket.
+// Each round uses another hash. It returns the buckets that have rows.
+func (j job) spillToBuckets(in batches, types []value.Type, identity []int, round int) ([]*tempfile.Run, error) {
 	file, err := j.Create()
 	if err != nil {
 		return nil, err
 	}
-	buckets, dealt, keys := make([]*tempfile.Run, bucketCount), make([][]int32, bucketCount), make([]*vector.Vector, len(identity))
+	buckets, rowsOf, keys := make([]*tempfile.Run, bucketCount), make([][]int32, bucketCount), make([]*vector.Vector, len(identity))
 	grant, bufferBytes := j.Grant(), int64(0)
 	defer grant.Set(0)
 	err = drain(j.ctx, in, func(b *vector.Batch) error {
@@ -28,9 +28,9 @@ func (j job) deal(in batches, types []value.Type, identity []int, round int) ([]
 		}
 		for row := b.NextLive(0); row >= 0; row = b.NextLive(row + 1) {
 			i := aggregate.Bucket(keys, row, round, bucketCount)
-			dealt[i] = append(dealt[i], int32(row))
+			rowsOf[i] = append(rowsOf[i], int32(row))
 		}
-		for i, rows := range dealt {
+		for i, rows := range rowsOf {
 			if len(rows) == 0 {
 				continue
 			}
@@ -42,7 +42,7 @@ func (j job) deal(in batches, types []value.Type, identity []int, round int) ([]
 			if err := buckets[i].Add(columns, rows); err != nil {
 				return err
 			}
-			dealt[i] = rows[:0]
+			rowsOf[i] = rows[:0]
 		}
 		return nil
 	})

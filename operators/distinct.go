@@ -11,31 +11,31 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// seen is the rows of a SELECT DISTINCT so far.
-type seen struct {
+// rowSet holds the rows that a SELECT DISTINCT has seen.
+type rowSet struct {
 	*aggregate.Groups
 	job   job
 	types []value.Type
 	grant *tempfile.Grant
-	// outgrown says that whileItFits has ended before its input.
+	// outgrown says that whileItFits has run out of memory before the end of its input.
 	outgrown bool
 }
 
-func (j job) newSeen(q *plan.Plan) *seen {
-	s := &seen{job: j, types: expr.Types(q.Outputs[:len(q.Columns)]), grant: j.Grant()}
+func (j job) newRowSet(q *plan.Plan) *rowSet {
+	s := &rowSet{job: j, types: expr.Types(q.Outputs[:len(q.Columns)]), grant: j.Grant()}
 	s.forget()
 	return s
 }
 
-func (s *seen) fits() bool { return s.grant.Grow(int64(s.Size())) }
+func (s *rowSet) fits() bool { return s.grant.Grow(int64(s.Size())) }
 
-func (s *seen) forget() {
+func (s *rowSet) forget() {
 	s.Groups = aggregate.NewGroups(s.types, s.job.Share())
 	s.grant.Set(0)
 }
 
-// whileItFits drops the rows that came before. It ends early if memory runs out.
-func (s *seen) whileItFits(in batches) batches {
+// whileItFits returns the rows of in that are not in the set yet, and adds them. It ends early if memory runs out.
+func (s *rowSet) whileItFits(in batches) batches {
 	fresh := apply(in, func(b *vector.Batch) (*vector.Batch, error) {
 		live := vector.NewMask(b.Len)
 		live.SetRange(0, b.Len)
@@ -51,8 +51,8 @@ func (s *seen) whileItFits(in batches) batches {
 	}
 }
 
-// rows gives the rows so far, and then forgets them.
-func (s *seen) rows() batches {
+// rows returns the rows in the set, and then empties it.
+func (s *rowSet) rows() batches {
 	all, next := &vector.Batch{Len: s.End(), Columns: s.Keys()}, int32(1)
 	var rows []int32
 	return func() (*vector.Batch, error) {
@@ -69,15 +69,14 @@ func (s *seen) rows() batches {
 	}
 }
 
-// distinct drops the rows that came before, and keeps the order of the others.
-// It streams for as long as they fit in memory.
+// distinct drops duplicate rows, and keeps the order of the others. It streams for as long as the distinct rows fit in memory.
 func (j job) distinct(q *plan.Plan, in batches) batches {
-	s := j.newSeen(q)
+	s := j.newRowSet(q)
 	return then(s.whileItFits(in), func() batches {
 		if !s.outgrown {
 			return nil
 		}
-		// Rows that have been given are number 0, and the rest count from 1.
+		// Rows that have already been returned get the number 0, and the rest count from 1.
 		given, rest := numberRows(s.rows(), len(s.types), 0), numberRows(in, len(s.types), 1)
 		return j.firstOfEach(s.types, then(given, func() batches { return rest }))
 	})
@@ -98,7 +97,8 @@ func numberRows(in batches, columns int, step int64) batches {
 	})
 }
 
-// firstOfEach leaves the spilling to the operators that can. Numbered rows are a partial result of
+// firstOfEach finishes a DISTINCT that has outgrown its memory, with the operators that can spill. It treats the numbered rows as a partial
+// result of this query:
 //
 //	SELECT columns GROUP BY columns HAVING min(number) > 0 ORDER BY min(number)
 func (j job) firstOfEach(types []value.Type, in batches) batches {

@@ -8,7 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// grouper is an aggregator and its memory.
+// grouper is an aggregator with its memory grant.
 type grouper struct {
 	*aggregate.Aggregator
 	grant *tempfile.Grant
@@ -21,8 +21,8 @@ func (j job) newGrouper(spec *aggregate.Spec) *grouper {
 
 func (g *grouper) merge(partial *vector.Batch) error { return g.Merge(&g.frame, partial) }
 
-// giveUp gives the groups in some form, and lets go of them.
-func (g *grouper) giveUp(form func(*aggregate.Aggregator) batches) batches {
+// emit returns the groups in the given form, and releases them once they have been read.
+func (g *grouper) emit(form func(*aggregate.Aggregator) batches) batches {
 	g.grant.Set(g.Size())
 	out := form(g.Aggregator)
 	g.Aggregator = nil
@@ -51,16 +51,16 @@ func (g rowGrouper) consume(b *vector.Batch) error {
 
 func (g rowGrouper) finish() error { return nil }
 
-// aggregateRows needs no disk: a partial result may have a group many times, so
-// workers that are full hand over what they have and start afresh.
-// It gives the final result instead if alone is set, which saves a merge when all groups fit.
-func (j job) aggregateRows(q *plan.Plan, s *scan, alone bool) batches {
+// aggregateRows returns the partial result of an aggregation. It needs no disk: a partial result may repeat a group, so workers whose
+// memory is full emit their groups and start again. If final is set, it returns the final result instead, which saves a merge when all
+// groups fit.
+func (j job) aggregateRows(q *plan.Plan, s *scan, final bool) batches {
 	var workers []rowGrouper
 	start := func() rowGrouper { return rowGrouper{j.newGrouper(q.Aggregation), q.Filter, s} }
-	handedOver := 0
-	// next returns a worker that has taken in as many of the others as fit, or nil at the end.
+	emitted := 0
+	// next returns a worker into which as many others as fit have been merged, or nil at the end.
 	next := func() (_ *grouper, err error) {
-		if handedOver == len(workers) {
+		if emitted == len(workers) {
 			if s.done() {
 				return nil, nil
 			}
@@ -70,11 +70,11 @@ func (j job) aggregateRows(q *plan.Plan, s *scan, alone bool) batches {
 			if workers, err = consumeAll(s, start, workers...); err != nil {
 				return nil, err
 			}
-			handedOver = 0
+			emitted = 0
 		}
-		first := workers[handedOver]
-		for handedOver++; err == nil && handedOver < len(workers) && first.grant.Grow(first.Size()+workers[handedOver].Size()); handedOver++ {
-			err = drain(j.ctx, workers[handedOver].giveUp((*aggregate.Aggregator).Partial), first.merge)
+		first := workers[emitted]
+		for emitted++; err == nil && emitted < len(workers) && first.grant.Grow(first.Size()+workers[emitted].Size()); emitted++ {
+			err = drain(j.ctx, workers[emitted].emit((*aggregate.Aggregator).Partial), first.merge)
 		}
 		return first.grouper, err
 	}
@@ -82,10 +82,10 @@ func (j job) aggregateRows(q *plan.Plan, s *scan, alone bool) batches {
 	if err != nil {
 		return failure(err)
 	}
-	if alone && s.done() && handedOver == len(workers) {
-		return first.giveUp((*aggregate.Aggregator).Result)
+	if final && s.done() && emitted == len(workers) {
+		return first.emit((*aggregate.Aggregator).Result)
 	}
-	partial := then(first.giveUp((*aggregate.Aggregator).Partial), func() batches {
+	partial := then(first.emit((*aggregate.Aggregator).Partial), func() batches {
 		return concat(func() batches {
 			switch g, err := next(); {
 			case err != nil:
@@ -93,32 +93,32 @@ func (j job) aggregateRows(q *plan.Plan, s *scan, alone bool) batches {
 			case g == nil:
 				return nil
 			default:
-				return g.giveUp((*aggregate.Aggregator).Partial)
+				return g.emit((*aggregate.Aggregator).Partial)
 			}
 		})
 	})
-	if alone {
+	if final {
 		return j.mergeGroups(q.Aggregation, partial)
 	}
 	return partial
 }
 
-// mergeGroups merges partial results, and gives each group's final result.
+// mergeGroups merges partial results, and returns each group's final result.
 func (j job) mergeGroups(spec *aggregate.Spec, in batches) batches {
 	result := (*aggregate.Aggregator).Result
 	return j.mergeInMemory(spec, in, result, func(all batches) batches {
-		settled := spec.Settled()
-		if settled == nil {
+		withoutDistinct := spec.WithoutDistinct()
+		if withoutDistinct == nil {
 			return j.mergeOnDisk(spec, all, result, 0)
 		}
-		// One group may have more DISTINCT values than fit. So buckets go by value too,
-		// and what each makes of its values is merged in a second step.
-		return j.mergeGroups(settled, j.mergeOnDisk(spec, all, (*aggregate.Aggregator).Settled, 0))
+		// One group may have more DISTINCT values than fit in memory. So the buckets are chosen by those values too, and the aggregates of
+		// the buckets are merged in a second step.
+		return j.mergeGroups(withoutDistinct, j.mergeOnDisk(spec, all, (*aggregate.Aggregator).PartialWithoutDistinct, 0))
 	})
 }
 
-// mergeInMemory gives the merged groups in some form. If they don't fit, it
-// gives what overflow makes of a partial result that has all of in.
+// mergeInMemory merges a partial result, and returns the groups in the given form. If they do not fit, it passes a partial result that is
+// equivalent to all of in to overflow, and returns that function's result.
 func (j job) mergeInMemory(spec *aggregate.Spec, in batches, form func(*aggregate.Aggregator) batches, overflow func(batches) batches) batches {
 	g := j.newGrouper(spec)
 	for merged := false; j.ctx.Err() == nil; merged = true {
@@ -127,12 +127,12 @@ func (j job) mergeInMemory(spec *aggregate.Spec, in batches, form func(*aggregat
 		case err != nil:
 			return failure(err)
 		case b == nil:
-			return g.giveUp(form)
+			return g.emit(form)
 		case b.Rows() == 0:
 			continue
 		case merged && !g.grant.Grow(g.Size()) && g.Divisible():
 			rest := then(replay([]*vector.Batch{b}), func() batches { return in })
-			return overflow(then(g.giveUp((*aggregate.Aggregator).Partial), func() batches { return rest }))
+			return overflow(then(g.emit((*aggregate.Aggregator).Partial), func() batches { return rest }))
 		}
 		if err := g.merge(b); err != nil {
 			return failure(err)
@@ -141,10 +141,10 @@ func (j job) mergeInMemory(spec *aggregate.Spec, in batches, form func(*aggregat
 	return failure(j.ctx.Err())
 }
 
-// mergeOnDisk deals a partial result into buckets, and merges one bucket at a time.
-// One that is still too large is dealt again. A frequent key does no harm, as its rows merge into one.
+// mergeOnDisk partitions a partial result into buckets, and merges one bucket at a time. A bucket that is still too large is partitioned
+// again. A frequent key does no harm, since its rows merge into one.
 func (j job) mergeOnDisk(spec *aggregate.Spec, in batches, form func(*aggregate.Aggregator) batches, round int) batches {
-	buckets, err := j.deal(in, spec.PartialTypes(), spec.Identity(), round)
+	buckets, err := j.spillToBuckets(in, spec.PartialTypes(), spec.Identity(), round)
 	if err != nil {
 		return failure(err)
 	}

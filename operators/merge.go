@@ -11,16 +11,15 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// Merge runs where the transaction is, and gives batches of [Plan.Columns].
-// next gives the partial results of consecutive key ranges, in key order, and then
-// nil. Merge asks for no more than it needs, and has at most two of them open.
+// Merge runs where the transaction is, and returns batches of [Plan.Columns]. next must return the partial results of consecutive key
+// ranges, in key order, and then nil. Merge asks for no more of them than it needs, and has at most two open.
 func (p *Plan) Merge(ctx context.Context, space *tempfile.Space, next func() (vector.Stream, error)) vector.Stream {
 	q, in, j := p.query, &partials{open: next}, job{ctx, space.Lease(ctx)}
 	release := func() {
 		in.close()
 		j.Close()
 	}
-	return guard(ctx, release, func() batches {
+	return newStream(ctx, release, func() batches {
 		var rows batches
 		switch {
 		case p.explain:
@@ -54,14 +53,14 @@ func (p *Plan) explanation() batches {
 
 // partials reads partial results, one after the other.
 type partials struct {
-	// open is nil once it has given nil.
+	// open is set to nil once it has returned nil.
 	open func() (vector.Stream, error)
-	// opened has those that have not been read to their end.
+	// opened has the partial results that have not been read to their end.
 	opened []vector.Stream
 }
 
-// reach opens partial results until so many are open, or there are no more.
-func (p *partials) reach(count int) error {
+// openUpTo opens partial results until count are open, or there are no more.
+func (p *partials) openUpTo(count int) error {
 	for len(p.opened) < count && p.open != nil {
 		switch stream, err := p.open(); {
 		case err != nil:
@@ -77,7 +76,7 @@ func (p *partials) reach(count int) error {
 
 // next returns the next partial result, or nil. The one before it must have been read to its end.
 func (p *partials) next() batches {
-	if err := p.reach(1); err != nil {
+	if err := p.openUpTo(1); err != nil {
 		return failure(err)
 	}
 	if len(p.opened) == 0 {
@@ -98,11 +97,11 @@ func (p *partials) close() {
 }
 
 func (j job) mergeSorted(q *plan.Plan, in *partials) batches {
-	if err := in.reach(2); err != nil {
+	if err := in.openUpTo(2); err != nil {
 		return failure(err)
 	}
 	if len(in.opened) < 2 {
-		// A lone partial result is the result, and needs no second trip to disk.
+		// A single partial result is already sorted, and need not be spilled a second time.
 		return concat(in.next)
 	}
 	runs := j.newRuns(q.Order, expr.Types(q.Outputs))
@@ -115,12 +114,12 @@ func (j job) mergeSorted(q *plan.Plan, in *partials) batches {
 }
 
 func (j job) finalGroups(spec *aggregate.Spec, in *partials) batches {
-	if err := in.reach(2); err != nil {
+	if err := in.openUpTo(2); err != nil {
 		return failure(err)
 	}
 	if len(in.opened) == 1 {
 		if local, ok := in.opened[0].(*partialStream); ok {
-			local.alone = true
+			local.final = true
 			return concat(in.next)
 		}
 	}

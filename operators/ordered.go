@@ -7,10 +7,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// aheadPerWorker bounds the morsels that are done before the reader asks for them.
+// aheadPerWorker bounds the morsels that are processed before the reader asks for them.
 const aheadPerWorker = 8
 
-// outcome is what became of a morsel. It is empty at the end of the source.
+// outcome is the result of processing a morsel. It is empty at the end of the source.
 type outcome struct {
 	batch *vector.Batch
 	err   error
@@ -18,15 +18,15 @@ type outcome struct {
 	deferred bool
 }
 
-// inOrder transforms each morsel, and gives the results in key order. Each worker
-// gets its own transform from start, and sees its morsels in key order too.
+// inOrder transforms each morsel, and returns the results in key order. Each worker gets its own transform from start, and sees its morsels
+// in key order too.
 func (s *scan) inOrder(start func() transform) batches {
-	solo, taken := start(), 0
+	serial, taken := start(), 0
 	var queue <-chan chan outcome
 	next := func() outcome {
-		if taken++; taken <= soloMorsels || queue == nil && runtime.GOMAXPROCS(0) == 1 {
+		if taken++; taken <= serialMorsels || queue == nil && runtime.GOMAXPROCS(0) == 1 {
 			m, err := s.take()
-			return s.process(m, err, solo)
+			return s.process(m, err, serial)
 		}
 		if queue == nil {
 			queue = s.readAhead(start)
@@ -38,7 +38,7 @@ func (s *scan) inOrder(start func() transform) batches {
 			return outcome{err: s.ctx.Err()}
 		}
 	}
-	// parts is what is left of a deferred batch, which the reader transforms as it goes.
+	// parts is the rest of a deferred batch, which the reader transforms piece by piece.
 	var parts batches
 	return func() (*vector.Batch, error) {
 		for {
@@ -52,12 +52,13 @@ func (s *scan) inOrder(start func() transform) batches {
 			if !o.deferred {
 				return o.batch, o.err
 			}
-			parts = apply(s.slicer.parts(o.batch), solo)
+			parts = apply(s.slicer.parts(o.batch), serial)
 		}
 	}
 }
 
-// readAhead starts workers. Each queues a place for a morsel as it takes it, and fills that place later.
+// readAhead starts the workers. A worker queues a channel for each morsel as it takes it, which preserves their order, and sends the
+// outcome there later.
 func (s *scan) readAhead(start func() transform) <-chan chan outcome {
 	workers := runtime.GOMAXPROCS(0)
 	queue := make(chan chan outcome, aheadPerWorker*workers)
@@ -86,7 +87,7 @@ func (s *scan) readAhead(start func() transform) <-chan chan outcome {
 	return queue
 }
 
-// process finishes what take returned.
+// process reads and transforms the result of take.
 func (s *scan) process(m vector.Morsel, taking error, t transform) (o outcome) {
 	if m == nil || taking != nil {
 		return outcome{err: taking}

@@ -9,9 +9,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// Partial runs where the rows are, and gives batches of [Plan.PartialColumns].
-// Work starts at the first Next. The stream owns source: by the time it has ended or
-// its Close returns, no worker is left, source is closed, and it holds nothing of space.
+// Partial runs where the rows are, and returns batches of [Plan.PartialColumns]. Work starts at the first Next. The stream owns source. By
+// the time the stream has ended or its Close has returned, no worker is left, source is closed, and the query's memory and files in space
+// are released.
 func (p *Plan) Partial(ctx context.Context, space *tempfile.Space, source vector.Source) vector.Stream {
 	q := p.query
 	s := newScan(ctx, source, q)
@@ -21,12 +21,12 @@ func (p *Plan) Partial(ctx context.Context, space *tempfile.Space, source vector
 		j.Close()
 	}
 	out := new(partialStream)
-	out.Stream = guard(ctx, release, func() batches {
+	out.Stream = newStream(ctx, release, func() batches {
 		switch {
 		case p.readsNothing():
 			return replay(nil)
 		case q.Aggregation != nil:
-			return j.aggregateRows(q, s, out.alone)
+			return j.aggregateRows(q, s, out.final)
 		case len(q.Order) > 0:
 			return j.firstRows(q, j.sortRows(q, s))
 		default:
@@ -36,14 +36,14 @@ func (p *Plan) Partial(ctx context.Context, space *tempfile.Space, source vector
 	return out
 }
 
-// partialStream is a partial result that is made in this process.
+// partialStream is a partial result that is computed in this process.
 type partialStream struct {
 	vector.Stream
-	// alone, if it is set before the first Next, says that there is no other. Its groups are then final.
-	alone bool
+	// final, if it is set before the first Next, says that there is no other partial result, so the groups are returned in final form.
+	final bool
 }
 
-// firstRows cuts a partial result down to what the final one can use.
+// firstRows cuts a partial result down to the rows that a LIMIT can need.
 func (j job) firstRows(q *plan.Plan, in batches) batches {
 	switch {
 	case q.Limit == plan.NoLimit:
@@ -51,8 +51,8 @@ func (j job) firstRows(q *plan.Plan, in batches) batches {
 	case !q.Distinct:
 		return limit(in, 0, q.Wanted())
 	}
-	// Once the rows so far are forgotten, there is no telling how many are enough.
-	seen := j.newSeen(q)
+	// Once the set has outgrown its memory, the distinct rows cannot be counted, so all remaining rows are passed on.
+	seen := j.newRowSet(q)
 	return then(limit(seen.whileItFits(in), 0, q.Wanted()), func() batches {
 		if seen.forget(); seen.outgrown {
 			return in

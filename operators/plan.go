@@ -1,18 +1,3 @@
-// Package operators runs a query on column batches, in two halves.
-//
-// [Plan.Partial] runs where the rows are. Its workers share out the leaves, skip
-// those that statistics rule out, and filter, aggregate or sort the rest while
-// they are still encoded. [Plan.Merge] runs where the transaction is, and
-// combines the partial results of consecutive key ranges. Only partial results
-// cross the network:
-//
-//	query             a partial result is        merged by
-//	with aggregates   the state of each group    adding up states
-//	with ORDER BY     the first rows, sorted     merging sorted runs
-//	any other         the rows, in key order     concatenation
-//
-// Both halves keep within the memory of a tempfile.Space. What does not fit goes
-// to disk: rows to be sorted as runs, and groups in buckets by their hash.
 package operators
 
 import (
@@ -33,12 +18,11 @@ import (
 type Plan struct {
 	query   *plan.Plan
 	explain bool
-	// lookup is only for the explanation.
+	// lookup is the index that gives the keys, if any. Only EXPLAIN uses it.
 	lookup *plan.Lookup
 }
 
-// Compile parses a query and binds it to its parameters, and to the table that
-// lookup gives. The same inputs give the same plan on every node.
+// Compile parses a query, and binds it to its parameters and to the table that lookup returns. The same inputs give the same plan on every node.
 func Compile(ctx context.Context, sql string, args []value.Value, lookup func(name string) (*schema.Table, error)) (p *Plan, err error) {
 	defer errs.Recover(&err)
 	parsed, err := sqlparse.Parse(ctx, sql)
@@ -59,7 +43,7 @@ func Compile(ctx context.Context, sql string, args []value.Value, lookup func(na
 // Table returns the table that the query reads.
 func (p *Plan) Table() *schema.Table { return p.query.Table }
 
-// Query returns what the query means, which says what to read.
+// Query returns the bound query, from which the caller learns what to read.
 func (p *Plan) Query() *plan.Plan { return p.query }
 
 // Keys returns exactly the keys to read, unless an index narrows them. It is empty if the query needs no row.
@@ -70,7 +54,7 @@ func (p *Plan) Keys() key.Ranges {
 	return p.query.Keys
 }
 
-// With returns the plan of a run that gets its keys from an index.
+// With returns a copy of the plan for a run that gets its keys from an index.
 func (p *Plan) With(lookup *plan.Lookup) *Plan {
 	with := *p
 	with.lookup = lookup

@@ -11,31 +11,31 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// projector filters batches and computes the outputs of a plan. Under DISTINCT
-// it may also drop rows that it has given before, which saves later steps their work.
+// projector filters batches and computes the outputs of a plan. Under DISTINCT it may also drop rows that it has already returned, which
+// saves later operators work.
 type projector struct {
 	query  *plan.Plan
 	filter *expr.Expr
 	frame  expr.Frame
-	seen   *seen
+	seen   *rowSet
 }
 
 func (j job) newProjector(q *plan.Plan, filter *expr.Expr) *projector {
 	p := &projector{query: q, filter: filter, frame: expr.NewFrame(j.ctx)}
 	if q.Distinct {
-		p.seen = j.newSeen(q)
+		p.seen = j.newRowSet(q)
 	}
 	return p
 }
 
-// load starts on a batch, and reports whether any row passes the filter.
+// load loads a batch into the frame, and reports whether any row passes the filter.
 func (p *projector) load(b *vector.Batch) (bool, error) {
 	p.frame.Load(b)
 	err := p.frame.Filter(p.filter)
 	return err == nil && kernel.Any(p.frame.Rows), err
 }
 
-// outputs computes the outputs, of which the frame's rows count.
+// outputs computes the outputs. Only their values at the frame's rows are valid.
 func (p *projector) outputs() ([]*vector.Vector, error) {
 	p.frame.Compact(0.5)
 	outputs, err := p.frame.EvalAll(nil, p.query.Outputs)
@@ -74,7 +74,7 @@ func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
 
 // detach copies the listed rows of v, or all for nil, so that they outlive the frame and the source.
 func detach(v *vector.Vector, rows []int32) vector.Vector {
-	// Codes are smaller than what they stand for.
+	// Keep codes where possible, since they are smaller than the values.
 	switch {
 	case rows == nil && v.Packed && len(v.Offsets) <= v.Len:
 		copied := *v

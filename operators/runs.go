@@ -13,7 +13,7 @@ import (
 // maxFanIn bounds the runs on disk that are merged at once.
 const maxFanIn = 128
 
-// runs is sorted runs that wait to be merged, in memory and on disk. Many goroutines may add to it.
+// runs holds the sorted runs that wait to be merged, in memory and on disk. Many goroutines may add to it.
 type runs struct {
 	job
 	keys  []plan.SortKey
@@ -22,7 +22,7 @@ type runs struct {
 	mu     sync.Mutex
 	held   []batches
 	stored []*tempfile.Run
-	// file takes new runs. It is nil until there is one.
+	// file takes new runs. It is created on demand.
 	file *tempfile.File
 }
 
@@ -68,7 +68,7 @@ func (r *runs) store(in batches) error {
 	return run.Finish()
 }
 
-// add adds a run: in memory if it fits, and else on disk.
+// add adds a run, in memory if it fits, and otherwise on disk.
 func (r *runs) add(in batches) error {
 	var run []*vector.Batch
 	grant := r.Grant()
@@ -78,17 +78,17 @@ func (r *runs) add(in batches) error {
 			r.hold(run, grant)
 			return err
 		}
-		run, bytes = append(run, b), bytes+sizeOf(b)
+		run, bytes = append(run, b), bytes+int64(b.Size())
 	}
 	return r.store(then(releasing(grant, replay(run)), func() batches { return in }))
 }
 
-// merge makes one run of all. Nothing is added after it.
+// merge merges all runs into one. No run may be added afterwards.
 func (r *runs) merge() batches {
 	if len(r.stored) == 0 {
 		return mergeRuns(r.keys, r.held)
 	}
-	// Each run that is being read has a chunk in memory, and a chunk has a row at least.
+	// Each run that is being read has a chunk in memory, and a chunk has at least one row, however wide.
 	var chunkBytes int64
 	for _, run := range r.stored {
 		chunkBytes = max(chunkBytes, run.BufferBytes())
@@ -104,7 +104,7 @@ func (r *runs) merge() batches {
 	return releasing(grant, mergeRuns(r.keys, append(r.take(len(r.stored)), r.held...)))
 }
 
-// take removes the oldest runs on disk, to be read. A file that is read takes no more runs, so that it can go away.
+// take removes the oldest runs on disk, for reading. A file that is being read gets no new runs, so that it can be deleted.
 func (r *runs) take(count int) (taken []batches) {
 	for _, run := range r.stored[:count] {
 		if taken = append(taken, run.Next); run.File() == r.file {
@@ -115,18 +115,11 @@ func (r *runs) take(count int) (taken []batches) {
 	return taken
 }
 
-// liveRows lists the live rows of b, in the memory of rows.
+// liveRows lists the live rows of b, reusing the memory of rows.
 func liveRows(rows []int32, b *vector.Batch) []int32 {
 	rows = rows[:0]
 	for row := b.NextLive(0); row >= 0; row = b.NextLive(row + 1) {
 		rows = append(rows, int32(row))
 	}
 	return rows
-}
-
-func sizeOf(b *vector.Batch) (bytes int64) {
-	for i := range b.Columns {
-		bytes += int64(b.Columns[i].Size())
-	}
-	return bytes
 }

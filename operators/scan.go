@@ -13,20 +13,19 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// soloMorsels is how many morsels the caller's goroutine takes before it starts
-// others, so that a small query never pays for them.
-const soloMorsels = 3
+// serialMorsels is how many morsels the caller's goroutine processes before it starts other workers, so that a small query never pays for them.
+const serialMorsels = 3
 
-// handMorsels is the most that a worker takes at once. Each turn at the source moves its state to another core,
-// which costs as much as a simple query's work on a leaf.
-const handMorsels = 16
+// morselsPerTake is the most morsels that a worker takes at once. Each visit to the source moves its state to another core, which costs as
+// much as a simple query's work on a leaf.
+const morselsPerTake = 16
 
-// gatheredBytes bounds the newer versions that a worker holds back, which no grant covers.
+// gatheredBytes bounds the newer versions that a worker buffers. They are not charged to a grant.
 const gatheredBytes = 64 << 10
 
-// scan shares out the morsels of a source among workers.
+// scan distributes the morsels of a source among workers.
 type scan struct {
-	// ctx also ends at a worker's error, and at close.
+	// ctx is also cancelled by a worker's error, and by close.
 	ctx      context.Context
 	stop     context.CancelFunc
 	table    []schema.Column
@@ -40,7 +39,7 @@ type scan struct {
 	mu     sync.Mutex
 	source vector.Source
 	ended  bool
-	// returned is what workers had in hand when they paused.
+	// returned has the morsels that workers had taken and not read when they paused.
 	returned []vector.Morsel
 }
 
@@ -61,35 +60,35 @@ func newScan(ctx context.Context, source vector.Source, q *plan.Plan) *scan {
 
 // take returns the next morsel, or nil.
 func (s *scan) take() (vector.Morsel, error) {
-	var hand [1]vector.Morsel
-	if taken, err := s.fill(hand[:]); len(taken) == 0 {
+	var morsels [1]vector.Morsel
+	if taken, err := s.fill(morsels[:]); len(taken) == 0 {
 		return nil, err
 	}
-	return hand[0], nil
+	return morsels[0], nil
 }
 
-// fill replaces the spent morsels of a hand with the next ones, and returns those. There are none at the end, or with an error.
-func (s *scan) fill(hand []vector.Morsel) (taken []vector.Morsel, err error) {
+// fill overwrites a worker's spent morsels with the next ones, and returns those. There are none at the end, or with an error.
+func (s *scan) fill(morsels []vector.Morsel) (taken []vector.Morsel, err error) {
 	s.lock()
 	defer s.mu.Unlock()
 	defer errs.Recover(&err)
 	if err := s.ctx.Err(); err != nil {
 		return nil, err
 	}
-	n := copy(hand, s.returned)
-	for s.returned = s.returned[n:]; n < len(hand) && !s.ended; n++ {
-		s.ended = true // An error or a panic leaves it so.
-		if hand[n], err = s.source.Next(s.mayMatch, hand[n]); err != nil {
+	n := copy(morsels, s.returned)
+	for s.returned = s.returned[n:]; n < len(morsels) && !s.ended; n++ {
+		s.ended = true // After an error or a panic, it stays set.
+		if morsels[n], err = s.source.Next(s.mayMatch, morsels[n]); err != nil {
 			return nil, err
-		} else if hand[n] == nil {
+		} else if morsels[n] == nil {
 			break
 		}
 		s.ended = false
 	}
-	return hand[:n], nil
+	return morsels[:n], nil
 }
 
-// lock yields for a while before it sleeps, since to wake a thread takes longer than to fill a hand.
+// lock spins for a while before it blocks, since waking a thread takes longer than a call of fill.
 func (s *scan) lock() {
 	const yields = 1000
 	for range yields {
@@ -124,15 +123,15 @@ func (s *scan) closeSource() {
 	}
 }
 
-// consumer is a worker that sees all its rows before it gives any.
+// consumer is a worker of a blocking operator, which sees all its rows before it returns any.
 type consumer interface {
-	// consume keeps nothing of the batch.
+	// consume must not retain the batch.
 	consume(*vector.Batch) error
 	finish() error
 }
 
-// consumeAll shares out every row, in no order, among the given consumers and as
-// many more as are of use. After a pause, another call goes on where it stopped.
+// consumeAll distributes all rows, in no order, among the given consumers and as many new ones as there are cores for. After a pause,
+// another call continues where this one stopped.
 func consumeAll[C consumer](s *scan, start func() C, consumers ...C) ([]C, error) {
 	if len(consumers) == 0 {
 		consumers = append(consumers, start())
@@ -141,7 +140,7 @@ func consumeAll[C consumer](s *scan, start func() C, consumers ...C) ([]C, error
 	failures := make(chan error, max(runtime.GOMAXPROCS(0), len(consumers)))
 	work := func(c C, onMorsel func()) {
 		if err := s.feed(c, onMorsel); err != nil {
-			failures <- err // Before the others fail for being stopped.
+			failures <- err // Send it before the others fail for being stopped.
 			s.stop()
 		}
 	}
@@ -150,7 +149,7 @@ func consumeAll[C consumer](s *scan, start func() C, consumers ...C) ([]C, error
 	}
 	taken := 0
 	work(consumers[0], func() {
-		for taken++; taken > soloMorsels && len(consumers) < cap(failures); {
+		for taken++; taken > serialMorsels && len(consumers) < cap(failures); {
 			c := start()
 			consumers = append(consumers, c)
 			s.workers.Go(func() { work(c, func() {}) })
@@ -166,31 +165,31 @@ func consumeAll[C consumer](s *scan, start func() C, consumers ...C) ([]C, error
 func (s *scan) feed(c consumer, onMorsel func()) (err error) {
 	defer errs.Recover(&err)
 	f := feeder{consumer: c, scan: s, newer: vector.NewBatch(s.table)}
-	var room [handMorsels]vector.Morsel
-	var hand []vector.Morsel
+	var buffer [morselsPerTake]vector.Morsel
+	var morsels []vector.Morsel
 	for read := 0; !s.paused.Load(); read++ {
-		if len(hand) == 0 {
-			// Hands start small, so that a short scan is shared too, and a top-N has its threshold in time.
-			if hand, err = s.fill(room[:min(1+read/4, len(room))]); err != nil {
+		if len(morsels) == 0 {
+			// Take few morsels at first, so that a short scan is shared too, and a top-N gets its threshold early.
+			if morsels, err = s.fill(buffer[:min(1+read/4, len(buffer))]); err != nil {
 				return err
-			} else if len(hand) == 0 {
+			} else if len(morsels) == 0 {
 				return f.finish()
 			}
-			for _, m := range hand {
+			for _, m := range morsels {
 				m.Prefetch(s.columns)
 			}
 		}
 		onMorsel()
-		if err := f.read(hand[0]); err != nil {
+		if err := f.read(morsels[0]); err != nil {
 			return err
 		}
-		hand = hand[1:]
+		morsels = morsels[1:]
 	}
-	s.giveBack(hand)
+	s.giveBack(morsels)
 	return f.flush()
 }
 
-// feeder gives a consumer each leaf as it comes, and the newer versions of many leaves in one batch.
+// feeder passes each leaf straight to a consumer, and gathers the newer versions of many leaves into one batch.
 type feeder struct {
 	consumer consumer
 	scan     *scan
@@ -203,7 +202,7 @@ func (f *feeder) read(m vector.Morsel) error {
 	if err == nil && leaf != nil && leaf.NextLive(0) >= 0 {
 		err = f.consume(leaf)
 	}
-	if err == nil && f.newer.Len > before && (f.newer.Len >= batchRows || sizeOf(f.newer) >= gatheredBytes) {
+	if err == nil && f.newer.Len > before && (f.newer.Len >= batchRows || f.newer.Size() >= gatheredBytes) {
 		err = f.flush()
 	}
 	return err

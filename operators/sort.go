@@ -14,13 +14,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// minRadixRows is where sorting a byte at a time gets cheaper than comparing.
+// minRadixRows is the number of rows from which radix sort is faster than comparing.
 const minRadixRows = 128
 
-// maxRadixDepth is the shared prefix past which strings are compared whole.
+// maxRadixDepth is the length of a common prefix beyond which strings are compared whole.
 const maxRadixDepth = 256
 
-// entry is a row, and eight bytes that order it by the key at hand.
+// entry is a row, with eight bytes that order it by the current sort key.
 type entry struct {
 	head uint64
 	row  int32
@@ -30,10 +30,10 @@ type entry struct {
 type sorting struct {
 	ctx     context.Context
 	columns []vector.Vector
-	spare   []entry
+	buffer  []entry
 }
 
-// sortOrder returns the rows of a plain batch from first to last.
+// sortOrder returns the row numbers of a plain batch in sorted order.
 func sortOrder(ctx context.Context, b *vector.Batch, keys []plan.SortKey) ([]int32, error) {
 	entries, order := make([]entry, b.Len), make([]int32, b.Len)
 	for i := range entries {
@@ -102,7 +102,7 @@ func (s *sorting) byText(entries []entry, keys []plan.SortKey, depth int) {
 
 func compareHeads(a, b entry) int { return cmp.Compare(a.head, b.head) }
 
-// head returns a number in the order of the values. Only strings can differ where their heads don't.
+// head returns a number that has the order of a row's value. Only strings can differ when their heads are equal.
 func head(v *vector.Vector, row int) uint64 {
 	const signBit = 1 << 63
 	switch {
@@ -127,10 +127,10 @@ func eachTie(entries []entry, compare func(a, b entry) int, visit func([]entry))
 	}
 }
 
-// byHeads deals the entries into buckets by the highest eight bits that differ, and then sorts each bucket.
+// byHeads is a radix sort: it distributes the entries into buckets by the highest eight bits that differ, and sorts each bucket.
 func (s *sorting) byHeads(entries []entry) {
 	if len(entries) < minRadixRows {
-		slices.SortFunc(entries, func(a, b entry) int { return cmp.Compare(a.head, b.head) })
+		slices.SortFunc(entries, compareHeads)
 		return
 	}
 	least, greatest := entries[0].head, entries[0].head
@@ -149,8 +149,8 @@ func (s *sorting) byHeads(entries []entry) {
 	for bucket, count := range next {
 		next[bucket], start = start, start+count
 	}
-	s.spare = append(s.spare[:0], entries...)
-	for _, e := range s.spare {
+	s.buffer = append(s.buffer[:0], entries...)
+	for _, e := range s.buffer {
 		at := &next[byte((e.head-least)>>shift)]
 		entries[*at] = e
 		*at++

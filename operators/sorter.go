@@ -8,14 +8,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// sortingBytes is what a row takes while it is sorted: two entries, and its place in the order.
+// sortingBytes is the memory that a row takes during a sort: two entries, and its place in the order.
 const sortingBytes = 2*16 + 4
 
-// sorter is a worker that collects rows into sorted runs: one on disk whenever
-// its memory is full, and a last one in memory. Under a LIMIT it is a top-N: it drops
-// the rows that can't be among the first, and tightens the threshold.
+// sorter is a worker that collects rows into sorted runs: one on disk whenever its memory is full, and a last one in memory. Under a LIMIT
+// it is a top-N: it drops the rows that cannot be among the first, and tightens the threshold.
 //
-// Under DISTINCT no run has a row twice, which is what lets it cut a run short.
+// Under DISTINCT no run has a row twice, so a run can still be cut at the limit.
 type sorter struct {
 	*projector
 	threshold *threshold
@@ -47,7 +46,7 @@ func (s *sorter) consume(b *vector.Batch) error {
 		return err
 	}
 	s.picked = kernel.Rows(s.picked, f.Rows)
-	// A dictionary can make a small batch stand for a great deal, so it is taken a part at a time.
+	// A small dictionary-encoded batch can expand to a great many bytes, so it is added in parts.
 	for rows := s.picked; len(rows) > 0 && err == nil; {
 		count, _ := tempfile.Fit(outputs, rows, batchBytes)
 		err, rows = s.add(outputs, rows[:count]), rows[count:]
@@ -59,7 +58,7 @@ func (s *sorter) consume(b *vector.Batch) error {
 	return err
 }
 
-// add takes some rows, in rising order.
+// add copies some rows, which are listed in rising order.
 func (s *sorter) add(outputs []*vector.Vector, rows []int32) error {
 	from, to := int(rows[0]), int(rows[len(rows)-1])+1
 	for i, v := range outputs {
@@ -76,15 +75,14 @@ func (s *sorter) add(outputs []*vector.Vector, rows []int32) error {
 		}
 		s.held = pick(s.held, order)
 	}
-	// Vectors grow by doubling, and the last run is a copy.
-	if s.grant.Grow(2*sizeOf(s.held) + sortingBytes*int64(s.held.Len)) {
+	// Reserve twice the size, since vectors grow by doubling, and the last run is a copy.
+	if s.grant.Grow(2*int64(s.held.Size()) + sortingBytes*int64(s.held.Len)) {
 		return nil
 	}
 	return s.spill()
 }
 
-// order returns the rows of held that are wanted, from first to last. If there
-// are enough, any later row has to beat the last.
+// order returns the held rows that a LIMIT can need, in sorted order. If there are enough, the last one becomes the threshold.
 func (s *sorter) order() ([]int32, error) {
 	order, err := sortOrder(s.runs.ctx, s.held, s.query.Order)
 	if wanted := s.query.Wanted(); err == nil && int64(len(order)) >= wanted {

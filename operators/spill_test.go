@@ -22,7 +22,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-// disk is a scratch space in memory that counts its I/O, and can fail it.
+// disk is a file system for temporary files, in memory, that counts its I/O, and can fail it.
 type disk struct {
 	*tempfile.Space
 	files    vfs.FS
@@ -205,8 +205,8 @@ func TestBatchesOfWideValuesAreSmall(t *testing.T) {
 	} {
 		rows := 0
 		check.OK(t, drain(t.Context(), open(t.Context(), mustCompile(t, f, sql), &source{leaves: leaves}).Next, func(b *vector.Batch) error {
-			if rows += b.Rows(); b.Rows()*len(wide.Data) > 2<<20 || sizeOf(b) > 2<<20 {
-				t.Fatalf("%s gave a batch of %d rows in %d bytes", sql, b.Rows(), sizeOf(b))
+			if rows += b.Rows(); b.Rows()*len(wide.Data) > 2<<20 || b.Size() > 2<<20 {
+				t.Fatalf("%s gave a batch of %d rows in %d bytes", sql, b.Rows(), b.Size())
 			}
 			return nil
 		}))

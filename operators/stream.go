@@ -9,9 +9,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 )
 
-// stream is the edge of the package. It starts the work at the first call,
-// passes over empty batches, cuts up wide ones, turns a panic into an error, and frees what the
-// work holds as soon as it ends.
+// stream is the vector.Stream that the package's callers get. It starts the work at the first call, skips empty batches, splits wide ones,
+// turns a panic into an error, and releases the query's resources as soon as it ends.
 type stream struct {
 	ctx   context.Context
 	start func() batches
@@ -21,7 +20,7 @@ type stream struct {
 	err     error
 }
 
-func guard(ctx context.Context, release func(), start func() batches) vector.Stream {
+func newStream(ctx context.Context, release func(), start func() batches) vector.Stream {
 	return &stream{ctx: ctx, start: start, release: release}
 }
 
@@ -42,7 +41,7 @@ func (s *stream) pull() (b *vector.Batch, err error) {
 		return nil, err
 	}
 	if s.next == nil {
-		s.next = narrow(s.start())
+		s.next = splitWide(s.start())
 	}
 	return s.next()
 }
@@ -58,11 +57,11 @@ func (s *stream) end(err error) {
 	}
 }
 
-// widestBytes bounds the strings of a batch that leaves the package, but for its last row.
+// widestBytes bounds the strings of a batch that leaves the package, not counting its last row.
 const widestBytes = 1 << 20
 
-// narrow gives a wide batch in parts, since whoever sends or converts it decodes all its rows at once.
-func narrow(in batches) batches {
+// splitWide returns a wide batch in parts, since a caller that sends or converts a batch decodes all its rows at once.
+func splitWide(in batches) batches {
 	var wide *vector.Batch
 	var rows []int32
 	return func() (*vector.Batch, error) {
@@ -86,11 +85,11 @@ func narrow(in batches) batches {
 // mostTextBytes bounds the bytes in the strings of b, once they are decoded.
 func mostTextBytes(b *vector.Batch) (bytes int) {
 	for i := range b.Columns {
-		v, longest := &b.Columns[i], 0
-		for entry := 0; v.Packed && entry < len(v.Offsets)-1; entry++ {
-			longest = max(longest, len(v.Entry(entry)))
+		if v := &b.Columns[i]; v.Packed {
+			bytes += max(len(v.Data), longestEntry(v)*v.Len)
+		} else {
+			bytes += len(v.Data)
 		}
-		bytes += max(len(v.Data), longest*v.Len)
 	}
 	return bytes
 }

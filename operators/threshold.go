@@ -16,17 +16,17 @@ import (
 // maxShortlist is the largest top-N for which a batch is searched for its own best rows before any is copied.
 const maxShortlist = 512
 
-// threshold is what the first sort key of a row has to beat to enter a top-N.
-// Workers share it: once any of them holds N rows, a worse row is of use to none.
+// threshold is the value that the first sort key of a row must beat to enter a top-N. The workers share it: once any of them holds N rows,
+// none needs a worse row.
 type threshold struct {
 	query *plan.Plan
 	key   plan.SortKey
 	// current is nil until some worker holds N rows.
-	current atomic.Pointer[bar]
+	current atomic.Pointer[cutoff]
 }
 
-// bar is the values that sort before last, or tie with it if ties can win.
-type bar struct {
+// cutoff is the set of values that sort before last, or tie with it if a tie can win.
+type cutoff struct {
 	last   value.Value
 	values valueset.Set
 	nulls  bool
@@ -34,8 +34,8 @@ type bar struct {
 
 func newThreshold(q *plan.Plan) *threshold { return &threshold{query: q, key: q.Order[0]} }
 
-func (t *threshold) barAt(last value.Value, ties bool) *bar {
-	b := &bar{last: last, nulls: t.key.NullsFirst}
+func (t *threshold) cutoffAt(last value.Value, ties bool) *cutoff {
+	b := &cutoff{last: last, nulls: t.key.NullsFirst}
 	switch {
 	case last.IsNull():
 		if b.nulls = ties; !t.key.NullsFirst {
@@ -53,10 +53,10 @@ func (t *threshold) barAt(last value.Value, ties bool) *bar {
 	return b
 }
 
-// tighten notes that some worker holds N rows that end at last.
+// tighten records that some worker holds N rows, the worst of which has the value last.
 func (t *threshold) tighten(last value.Value) {
-	// Only a further sort key can make a tie matter.
-	proposed := t.barAt(last.Clone(), len(t.query.Order) > 1)
+	// A tie can win only by a second sort key.
+	proposed := t.cutoffAt(last.Clone(), len(t.query.Order) > 1)
 	for {
 		current := t.current.Load()
 		if current != nil && compareBy(t.key, last, current.last) >= 0 || t.current.CompareAndSwap(current, proposed) {
@@ -75,7 +75,7 @@ func (t *threshold) mayMatch(stats []vector.Stats) bool {
 	return b.nulls && s.HasNull || !s.Min.IsNull() && b.values.Meets(s.Min, s.Max)
 }
 
-// narrow drops the rows of a frame that can't be among the first.
+// narrow drops the rows of a frame that cannot be among the first N.
 func (t *threshold) narrow(f *expr.Frame) error {
 	v, err := f.Eval(t.query.Outputs[t.key.Output])
 	if err != nil {
@@ -86,13 +86,13 @@ func (t *threshold) narrow(f *expr.Frame) error {
 	}
 	if wanted := t.query.Wanted(); wanted <= maxShortlist && !t.query.Distinct && !v.Type.Kind.Variable() {
 		if rows := f.Without(f.Rows, v.Nulls); int64(rows.Count()) > 4*wanted {
-			t.barAt(v.Value(nthBest(f.Ranks(v), rows, int(wanted), t.key.Descending)), true).keep(f, v)
+			t.cutoffAt(v.Value(nthBest(f.Ranks(v), rows, int(wanted), t.key.Descending)), true).keep(f, v)
 		}
 	}
 	return nil
 }
 
-func (b *bar) keep(f *expr.Frame, v *vector.Vector) {
+func (b *cutoff) keep(f *expr.Frame, v *vector.Vector) {
 	var nulls vector.Mask
 	if b.nulls && v.Nulls != nil {
 		nulls = f.Mask(f.Rows)
@@ -106,7 +106,7 @@ func (b *bar) keep(f *expr.Frame, v *vector.Vector) {
 func nthBest(ranks []int64, rows vector.Mask, n int, descending bool) int {
 	flip, best := -int64(kernel.Bit(descending)), make([]int, 0, n+1)
 	var worst int64
-	// The last block goes first, so that rows that only ever improve are no worse a case than others.
+	// Visit the last block first. Otherwise, in rows that keep improving, every row would displace one of the best.
 	split := max(len(rows)-1-n/64, 0)
 	for part, words := range []vector.Mask{rows[split:], rows[:split]} {
 		for row := range words.All() {

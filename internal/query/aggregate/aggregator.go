@@ -6,27 +6,27 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
 
-// maxMaskedGroups is where one pass that scatters rows gets cheaper than a kernel's pass for each group.
+// maxMaskedGroups is the number of groups above which scattering the rows once is cheaper than running a kernel for each group.
 const maxMaskedGroups = 12
 
-// accumulator holds one state for each group, in arrays as narrow as it can:
-// with many groups, the time goes to cache misses.
+// accumulator holds one aggregate's state for each group. Its arrays are as narrow as possible, since with many groups the time goes to
+// cache misses.
 type accumulator interface {
-	// grow makes room for the IDs below end.
+	// grow allocates the states of the ids below end.
 	grow(end int)
-	// size bounds the bytes that it holds.
+	// size returns an upper bound of the accumulator's memory.
 	size() int
-	// add takes rows that are all of one group, and not NULL.
-	add(f *expr.Frame, id GroupID, v *vector.Vector, rows rowSet) error
-	// scatter takes each row, unless it is NULL, into its own group.
-	scatter(f *expr.Frame, ids []GroupID, v *vector.Vector) error
-	// merge is scatter for the columns that export gives.
-	merge(f *expr.Frame, ids []GroupID, states []vector.Vector) error
+	// add adds rows that all belong to one group, and are not NULL.
+	add(f *expr.Frame, id groupID, v *vector.Vector, rows rowSet) error
+	// scatter adds each row that is not NULL to its own group.
+	scatter(f *expr.Frame, ids []groupID, v *vector.Vector) error
+	// merge is scatter for the columns that export returns.
+	merge(f *expr.Frame, ids []groupID, states []vector.Vector) error
 	// export returns the states of the groups from from, inclusive, to to, exclusive.
 	export(from, to int) []vector.Vector
 }
 
-// rowSet is some rows and their number, which most accumulators need.
+// rowSet is a mask with its number of rows, which most accumulators need.
 type rowSet struct {
 	mask  vector.Mask
 	count int64
@@ -40,39 +40,39 @@ type Aggregator struct {
 	inputs       []*expr.Expr
 	groups       *Groups
 	accumulators []accumulator
-	// scattered counts each group's rows that went through scatter, once for all counts.
+	// scattered counts each group's rows that went through scatter. All count accumulators share it.
 	scattered []int64
-	// vectors holds inputs, computed for the batch at hand.
+	// vectors holds the values of inputs for the current batch.
 	vectors []*vector.Vector
 }
 
-// New returns an aggregator that has seen no rows. roomBytes is as for [NewTable].
-func New(spec *Spec, roomBytes int64) *Aggregator {
-	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: NewGroups(expr.Types(spec.Keys), roomBytes)}
+// New returns an aggregator that has seen no rows. memoryBytes is as for [NewGroups].
+func New(spec *Spec, memoryBytes int64) *Aggregator {
+	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: NewGroups(expr.Types(spec.Keys), memoryBytes)}
 	for _, st := range spec.states {
 		if st.distinct {
-			a.accumulators = append(a.accumulators, newDistinct(st, len(spec.Keys) > 0, roomBytes))
+			a.accumulators = append(a.accumulators, newDistinct(st, len(spec.Keys) > 0, memoryBytes))
 		} else {
 			a.accumulators = append(a.accumulators, st.start(&a.scattered))
 		}
 	}
 	if len(spec.Keys) == 0 {
-		a.groups.Find(nil, 0) // Even no rows give one row.
+		a.groups.find(nil, 0) // Without GROUP BY, even an empty input has one group.
 	}
 	a.grow()
 	return a
 }
 
 func (a *Aggregator) grow() {
-	if room := a.groups.Room(); room > len(a.scattered) {
-		a.scattered = extend(a.scattered, room)
+	if capacity := a.groups.capacity(); capacity > len(a.scattered) {
+		a.scattered = extend(a.scattered, capacity)
 		for _, acc := range a.accumulators {
-			acc.grow(room)
+			acc.grow(capacity)
 		}
 	}
 }
 
-// Size bounds the bytes that the groups take.
+// Size returns an upper bound of the memory that the groups take.
 func (a *Aggregator) Size() int64 {
 	size := a.groups.Size() + 8*len(a.scattered)
 	for _, acc := range a.accumulators {
@@ -81,7 +81,7 @@ func (a *Aggregator) Size() int64 {
 	return int64(size)
 }
 
-// Divisible reports whether it has more than one group, or more than one DISTINCT value.
+// Divisible reports whether partitioning could shrink the aggregator: whether it has more than one group or DISTINCT value.
 func (a *Aggregator) Divisible() bool {
 	values := 0
 	for _, acc := range a.accumulators {
@@ -94,7 +94,7 @@ func (a *Aggregator) Divisible() bool {
 
 // Consume adds the rows of a frame.
 func (a *Aggregator) Consume(f *expr.Frame) (err error) {
-	// Kernels pass over rows for less than it costs to move them, unless few are left.
+	// Masking rows in a kernel is cheaper than moving them, unless few are left.
 	if len(a.spec.Keys) == 0 {
 		f.Compact(0.9)
 	} else {
@@ -104,10 +104,10 @@ func (a *Aggregator) Consume(f *expr.Frame) (err error) {
 		return err
 	}
 	keys, args := a.vectors[:len(a.spec.Keys)], a.vectors[len(a.spec.Keys):]
-	if _, few := Combinations(keys, maxMaskedGroups); few {
+	if _, few := combinations(keys, maxMaskedGroups); few {
 		return a.split(f, keys, f.Rows)
 	}
-	ids, err := a.groups.Assign(keys, f.Rows)
+	ids, err := a.groups.assign(keys, f.Rows)
 	a.grow()
 	tally(a.scattered, ids)
 	for i := 0; i < len(args) && err == nil; i++ {
@@ -138,7 +138,7 @@ func (a *Aggregator) split(f *expr.Frame, keys []*vector.Vector, rows vector.Mas
 }
 
 func (a *Aggregator) addGroup(f *expr.Frame, rows vector.Mask) error {
-	id := a.groups.Find(a.vectors[:len(a.spec.Keys)], rows.Next(0))
+	id := a.groups.find(a.vectors[:len(a.spec.Keys)], rows.Next(0))
 	a.grow()
 	all := counted(rows)
 	for i, arg := range a.vectors[len(a.spec.Keys):] {
@@ -153,27 +153,27 @@ func (a *Aggregator) addGroup(f *expr.Frame, rows vector.Mask) error {
 	return nil
 }
 
-// withoutNulls returns ids with the rows that are NULL in v in no group.
-func withoutNulls(f *expr.Frame, ids []GroupID, v *vector.Vector) []GroupID {
+// withoutNulls returns ids with noGroup for the rows that are NULL in v.
+func withoutNulls(f *expr.Frame, ids []groupID, v *vector.Vector) []groupID {
 	if v.Nulls == nil {
 		return ids
 	}
-	ids = append(expr.Zeros[GroupID](f, len(ids))[:0], ids...)
+	ids = append(expr.Zeros[groupID](f, len(ids))[:0], ids...)
 	for row := range v.Nulls.All() {
-		ids[row] = NoGroup
+		ids[row] = noGroup
 	}
 	return ids
 }
 
-// Merge adds a batch of a partial result. It uses f for its work.
+// Merge adds a batch of a partial result. It uses f as its working memory.
 func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) (err error) {
 	f.Load(partial)
-	var ids []GroupID
+	var ids []groupID
 	if keys := partial.Vectors()[:len(a.spec.Keys)]; len(keys) > 0 {
-		ids, err = a.groups.Assign(keys, f.Rows)
+		ids, err = a.groups.assign(keys, f.Rows)
 		a.grow()
 	} else {
-		ids = expr.Zeros[GroupID](f, f.Len)
+		ids = expr.Zeros[groupID](f, f.Len)
 		for row := range f.Rows.All() {
 			ids[row] = 1
 		}

@@ -5,15 +5,15 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
 
-// counts is count. Its state is the count.
+// counts is the accumulator of count.
 type counts struct {
-	// A count is scattered plus own. So rows are counted once for all counts,
-	// and each has only its NULLs to take off. own is made when it is first needed.
+	// A group's count is scattered plus own. Rows are thus tallied once for all counts, and each count only subtracts its NULLs. own is
+	// allocated on demand.
 	scattered *[]int64
 	own       []int64
 }
 
-func tally(counts []int64, ids []GroupID) {
+func tally(counts []int64, ids []groupID) {
 	for _, id := range ids {
 		counts[id]++
 	}
@@ -21,7 +21,7 @@ func tally(counts []int64, ids []GroupID) {
 
 func (c *counts) grow(int) {}
 
-// size counts own before it is made, since a merge will need it.
+// size includes own before it is allocated, since a merge will need it.
 func (c *counts) size() int { return 8 * len(*c.scattered) }
 
 func (c *counts) owned() []int64 {
@@ -29,12 +29,12 @@ func (c *counts) owned() []int64 {
 	return c.own
 }
 
-func (c *counts) add(_ *expr.Frame, id GroupID, _ *vector.Vector, rows rowSet) error {
+func (c *counts) add(_ *expr.Frame, id groupID, _ *vector.Vector, rows rowSet) error {
 	c.owned()[id] += rows.count
 	return nil
 }
 
-func (c *counts) scatter(_ *expr.Frame, ids []GroupID, v *vector.Vector) error {
+func (c *counts) scatter(_ *expr.Frame, ids []groupID, v *vector.Vector) error {
 	if v.Nulls == nil {
 		return nil
 	}
@@ -45,7 +45,7 @@ func (c *counts) scatter(_ *expr.Frame, ids []GroupID, v *vector.Vector) error {
 	return nil
 }
 
-func (c *counts) merge(f *expr.Frame, ids []GroupID, states []vector.Vector) error {
+func (c *counts) merge(f *expr.Frame, ids []groupID, states []vector.Vector) error {
 	addTo(c.owned(), ids, f.Plain(&states[0]).Ints)
 	return nil
 }

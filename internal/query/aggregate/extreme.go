@@ -10,10 +10,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
 
-// The state of min and of max is the best value so far.
-
-// challengers returns the rows that beat best. After a few batches there are seldom any.
-func challengers(f *expr.Frame, v *vector.Vector, rows vector.Mask, best value.Value, greatest bool) vector.Mask {
+// betterRows returns the rows that beat the best value so far. After a few batches there are seldom any.
+func betterRows(f *expr.Frame, v *vector.Vector, rows vector.Mask, best value.Value, greatest bool) vector.Mask {
 	if best.IsNull() {
 		return rows
 	}
@@ -34,7 +32,7 @@ func bestValues(t value.Type, from, to int, best func(id int) value.Value) []vec
 	return []vector.Vector{v}
 }
 
-// numberExtremes is min or max of a type of fixed width.
+// numberExtremes is the accumulator of min or max for a type of fixed width. Its state is the best value so far.
 type numberExtremes struct {
 	of value.Type
 	// flip is all ones for max. It reverses the order of ranks, so that the least always wins.
@@ -62,8 +60,8 @@ func (n *numberExtremes) grow(end int) { n.groups = extend(n.groups, end) }
 
 func (n *numberExtremes) size() int { return 16 * len(n.groups) }
 
-func (n *numberExtremes) add(f *expr.Frame, id GroupID, v *vector.Vector, rows rowSet) error {
-	better := challengers(f, v, rows.mask, n.best(int(id)), n.flip != 0)
+func (n *numberExtremes) add(f *expr.Frame, id groupID, v *vector.Vector, rows rowSet) error {
+	better := betterRows(f, v, rows.mask, n.best(int(id)), n.flip != 0)
 	if !kernel.Any(better) {
 		return nil
 	}
@@ -76,7 +74,7 @@ func (n *numberExtremes) add(f *expr.Frame, id GroupID, v *vector.Vector, rows r
 	return nil
 }
 
-func (n *numberExtremes) scatter(f *expr.Frame, ids []GroupID, v *vector.Vector) error {
+func (n *numberExtremes) scatter(f *expr.Frame, ids []groupID, v *vector.Vector) error {
 	groups, ranks := n.groups, f.Ranks(v)[:len(ids)]
 	for i, id := range withoutNulls(f, ids, v) {
 		groups[id].offer(ranks[i] ^ n.flip)
@@ -84,7 +82,7 @@ func (n *numberExtremes) scatter(f *expr.Frame, ids []GroupID, v *vector.Vector)
 	return nil
 }
 
-func (n *numberExtremes) merge(f *expr.Frame, ids []GroupID, states []vector.Vector) error {
+func (n *numberExtremes) merge(f *expr.Frame, ids []groupID, states []vector.Vector) error {
 	return n.scatter(f, ids, &states[0])
 }
 
@@ -103,7 +101,7 @@ func (n *numberExtremes) export(from, to int) []vector.Vector {
 	return bestValues(n.of, from, to, n.best)
 }
 
-// stringExtremes is min or max of strings or bytes.
+// stringExtremes is the accumulator of min or max for strings or bytes.
 type stringExtremes struct {
 	of        value.Type
 	greatest  bool
@@ -111,7 +109,7 @@ type stringExtremes struct {
 	textBytes int
 }
 
-func (s *stringExtremes) offer(id GroupID, data []byte) {
+func (s *stringExtremes) offer(id groupID, data []byte) {
 	best := &s.groups[id]
 	if order := bytes.Compare(data, best.Data); best.IsNull() || order != 0 && order > 0 == s.greatest {
 		s.textBytes -= cap(best.Data)
@@ -124,23 +122,23 @@ func (s *stringExtremes) grow(end int) { s.groups = extend(s.groups, end) }
 
 func (s *stringExtremes) size() int { return 40*len(s.groups) + s.textBytes }
 
-func (s *stringExtremes) add(f *expr.Frame, id GroupID, v *vector.Vector, rows rowSet) error {
-	for row := range challengers(f, v, rows.mask, s.groups[id], s.greatest).All() {
+func (s *stringExtremes) add(f *expr.Frame, id groupID, v *vector.Vector, rows rowSet) error {
+	for row := range betterRows(f, v, rows.mask, s.groups[id], s.greatest).All() {
 		s.offer(id, v.Bytes(row))
 	}
 	return nil
 }
 
-func (s *stringExtremes) scatter(_ *expr.Frame, ids []GroupID, v *vector.Vector) error {
+func (s *stringExtremes) scatter(_ *expr.Frame, ids []groupID, v *vector.Vector) error {
 	for row, id := range ids {
-		if id != NoGroup && !v.IsNull(row) {
+		if id != noGroup && !v.IsNull(row) {
 			s.offer(id, v.Bytes(row))
 		}
 	}
 	return nil
 }
 
-func (s *stringExtremes) merge(f *expr.Frame, ids []GroupID, states []vector.Vector) error {
+func (s *stringExtremes) merge(f *expr.Frame, ids []groupID, states []vector.Vector) error {
 	return s.scatter(f, ids, &states[0])
 }
 

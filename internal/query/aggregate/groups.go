@@ -13,97 +13,96 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// GroupID numbers groups from 1, in the order of their first rows.
-type GroupID = uint32
+// groupID numbers groups from 1, in the order of their first rows.
+type groupID = uint32
 
-// NoGroup is the ID of rows that do not count. Loops add them to a state that
-// nobody reads, which is cheaper than to skip them.
-const NoGroup GroupID = 0
+// noGroup is the id of rows that are masked out. Loops add them to a state that nobody reads, which is cheaper than skipping them.
+const noGroup groupID = 0
 
-// Groups numbers the distinct keys among some rows, for GROUP BY and DISTINCT. NULL equals NULL here.
-// It is for one goroutine. A key is found by the cheapest of four ways that its batch allows:
+// Groups numbers the distinct keys among some rows, for GROUP BY and DISTINCT. NULL equals NULL here. It is for one goroutine. Each batch
+// uses the cheapest of four methods that its keys allow:
 //
-//   - One integer of a narrow range indexes an array (group_window.go).
-//   - Columns with few codes are looked up once for each combination (group_codes.go).
-//   - Several columns with few values each index an array together (group_grid.go).
-//   - Anything else goes through a hash table (group_hash.go).
+//   - One integer of a narrow range indexes an array (dense.go).
+//   - Columns with few codes are looked up once for each combination (codes.go).
+//   - Several columns with few values each index an array together (grid.go).
+//   - Anything else goes through a hash table (hash.go).
 //
-// The list of keys is authoritative. The arrays and the hash table each catch up
-// with it when they are next used, so batches may take different ways.
+// The list of keys is authoritative. The arrays and the hash table each catch up with it when they are next used, so consecutive batches
+// may use different methods.
 type Groups struct {
-	// keys has the key of each group at the row of its ID, and a filler for NoGroup.
-	keys   vector.Batch
-	window window
-	// grid is nil for one column, and once it has been given up.
+	// keys has the key of each group in the row of its id, and a filler for noGroup.
+	keys  vector.Batch
+	dense denseArray
+	// grid is nil for a key of one column, and once it has been abandoned.
 	grid  *grid
 	index hashIndex
-	// room is the result of Room. mostRoom bounds a forecast, and last is what that goes by.
-	room, mostRoom int
-	last           struct{ rows, added int }
+	// allocated is the result of capacity. mostForecast caps a forecast, and last describes the batch that it is based on.
+	allocated, mostForecast int
+	last                    struct{ rows, added int }
 
-	// lastByCode is the byCode of the batch before.
-	lastByCode []GroupID
+	// lastByCode is the byCode of the previous batch.
+	lastByCode []groupID
 	// These are reused from batch to batch.
-	ids, byCode     []GroupID
-	spelt           []uint32
+	ids, byCode     []groupID
+	combined        []uint32
 	fresh           []int32
 	ints            []int64
 	hashes, digests []uint64
 	open            vector.Mask
 }
 
-// NewGroups returns an empty table for keys of the given types. With no types, all rows are one group.
-// It spends only a small part of roomBytes on speed alone.
-func NewGroups(types []value.Type, roomBytes int64) *Groups {
+// NewGroups returns an empty set of groups for keys of the given types. With no types, all rows are one group. It spends only a small part
+// of memoryBytes on arrays that merely save time.
+func NewGroups(types []value.Type, memoryBytes int64) *Groups {
 	t := &Groups{keys: vector.Batch{Len: 1, Columns: make([]vector.Vector, len(types))}}
 	for i, keyType := range types {
 		t.keys.Columns[i].Type = keyType
 		t.keys.Columns[i].Append(value.Value{Type: keyType})
 	}
 	if len(types) > 1 {
-		t.grid = newGrid(types, roomBytes)
+		t.grid = newGrid(types, memoryBytes)
 	}
-	t.mostRoom = int(min(roomBytes/roomPerGroup, math.MaxInt32))
-	t.window.least, t.window.greatest = math.MaxInt64, math.MinInt64
-	t.window.mostSpan = uint64(min(maxSpan, roomBytes/roomPerKey))
+	t.mostForecast = int(min(memoryBytes/bytesPerForecastGroup, math.MaxInt32))
+	t.dense.least, t.dense.greatest = math.MaxInt64, math.MinInt64
+	t.dense.mostSpan = uint64(min(maxSpan, memoryBytes/bytesPerArrayKey))
 	return t
 }
 
-// End returns the ID that the next new group will get.
+// End returns the id that the next new group will get.
 func (t *Groups) End() int { return t.keys.Len }
 
-// Size bounds the bytes that the groups take, with the room that growth leaves.
+// Size returns an upper bound of the memory that the groups take, including unused capacity.
 func (t *Groups) Size() int {
-	room := t.Room()
-	size := 4*len(t.window.ids) + t.grid.size() + 8*min(len(t.index.slots), 4*room)
+	capacity := t.capacity()
+	size := 4*len(t.dense.ids) + t.grid.size() + 8*min(len(t.index.slots), 4*capacity)
 	for i := range t.keys.Columns {
-		size += 8*room + room/4 + 2*len(t.keys.Columns[i].Data)
+		size += 8*capacity + capacity/4 + 2*len(t.keys.Columns[i].Data)
 	}
 	return size
 }
 
-// Keys returns a plain vector for each part of the key, indexed by ID.
+// Keys returns a plain vector for each column of the key, indexed by group id.
 func (t *Groups) Keys() []vector.Vector { return t.keys.Columns }
 
-// Assign returns the group of each row, or None for one that is not in rows.
-// There is at least one key. The result is valid until the next call.
-func (t *Groups) Assign(keys []*vector.Vector, rows vector.Mask) ([]GroupID, error) {
+// assign returns the group of each row, or noGroup for a row that is not in rows. There must be at least one key. The result is valid until
+// the next call.
+func (t *Groups) assign(keys []*vector.Vector, rows vector.Mask) ([]groupID, error) {
 	t.ids = resize(t.ids, keys[0].Len)
 	before := t.End()
 	for i := range keys {
-		t.keys.Columns[i].ReserveExactly(t.Room() - before)
+		t.keys.Columns[i].ReserveExactly(t.capacity() - before)
 	}
-	if !t.assignByWindow(keys, rows) && !t.assignByCodes(keys, rows) && !t.assignByGrid(keys, rows) {
+	if !t.assignByArray(keys, rows) && !t.assignByCodes(keys, rows) && !t.assignByGrid(keys, rows) {
 		t.assignByHash(keys, rows)
 	}
 	t.last.rows, t.last.added = rows.Count(), t.End()-before
 	return t.ids, t.checkSize()
 }
 
-// Find returns the group of one row.
-func (t *Groups) Find(keys []*vector.Vector, row int) GroupID {
+// find returns the group of one row, and adds it if it is new.
+func (t *Groups) find(keys []*vector.Vector, row int) groupID {
 	if len(keys) == 1 && keys[0].Type.Kind.Integral() && !keys[0].IsNull(row) {
-		t.window.include(keys[0].Int(row))
+		t.dense.include(keys[0].Int(row))
 	}
 	t.reserve(1)
 	return t.probe(keys, row, hashRow(keys, row))
@@ -111,8 +110,8 @@ func (t *Groups) Find(keys []*vector.Vector, row int) GroupID {
 
 // KeepNew narrows rows to those that are the first of their group.
 func (t *Groups) KeepNew(keys []*vector.Vector, rows vector.Mask) error {
-	next := GroupID(t.End())
-	ids, err := t.Assign(keys, rows)
+	next := groupID(t.End())
+	ids, err := t.assign(keys, rows)
 	if clear(rows); int(next) == t.End() {
 		return err
 	}
@@ -125,39 +124,38 @@ func (t *Groups) KeepNew(keys []*vector.Vector, rows vector.Mask) error {
 	return err
 }
 
-// unsettled takes ids as guesses. It sets those outside rows to None, and
-// returns the rows that have no guess or are in doubt.
-func (t *Groups) unsettled(rows, doubt vector.Mask) vector.Mask {
+// unresolved treats t.ids as guesses. It sets the ids outside rows to noGroup, and returns the rows that have no guess or are in doubt.
+func (t *Groups) unresolved(rows, doubt vector.Mask) vector.Mask {
 	t.open = append(t.open[:0], rows...)
-	kernel.Keep(t.open, rawbytes.Of(t.ids), 4, uint64(NoGroup), uint64(NoGroup))
+	kernel.Keep(t.open, rawbytes.Of(t.ids), 4, uint64(noGroup), uint64(noGroup))
 	kernel.Or(t.open, doubt)
 	kernel.And(t.open, rows)
 	t.dropOthers(rows)
 	return t.open
 }
 
-// dropOthers sets the ids outside rows to None.
+// dropOthers sets the ids outside rows to noGroup.
 func (t *Groups) dropOthers(rows vector.Mask) {
 	for w, word := range rows {
 		block := t.ids[w*64 : min(w*64+64, len(t.ids))]
 		for dead := ^word << (64 - len(block)) >> (64 - len(block)); dead != 0; dead &= dead - 1 {
-			block[bits.TrailingZeros64(dead)] = NoGroup
+			block[bits.TrailingZeros64(dead)] = noGroup
 		}
 	}
 }
 
-func (t *Groups) add(keys []*vector.Vector, row int) GroupID {
+func (t *Groups) add(keys []*vector.Vector, row int) groupID {
 	for i, key := range keys {
 		t.keys.Columns[i].Append(key.Value(row))
 	}
 	t.keys.Len++
-	return GroupID(t.keys.Len - 1)
+	return groupID(t.keys.Len - 1)
 }
 
-// claim returns the group in a place of an array. If there is none, the row starts one, which addFresh must add.
-func (t *Groups) claim(place *GroupID, row int) GroupID {
-	if *place == NoGroup {
-		*place, t.fresh = GroupID(t.End()+len(t.fresh)), append(t.fresh, int32(row))
+// claim returns the group in an element of an array. If there is none, the row starts a new group, whose key addFresh must add.
+func (t *Groups) claim(place *groupID, row int) groupID {
+	if *place == noGroup {
+		*place, t.fresh = groupID(t.End()+len(t.fresh)), append(t.fresh, int32(row))
 	}
 	return *place
 }
@@ -179,7 +177,7 @@ func (t *Groups) decode(v *vector.Vector) []int64 {
 	return t.ints
 }
 
-// checkSize refuses keys before their 32-bit offsets could wrap. A table that spills in time never gets there.
+// checkSize refuses keys before their 32-bit offsets could overflow. An aggregation that spills in time never gets that far.
 func (t *Groups) checkSize() error {
 	if slices.ContainsFunc(t.keys.Columns, func(v vector.Vector) bool { return int64(len(v.Data)) > 3<<30 }) {
 		return fmt.Errorf("%w: one batch of rows adds over 1 GiB of keys", errs.ErrTooLarge)
@@ -187,5 +185,5 @@ func (t *Groups) checkSize() error {
 	return nil
 }
 
-// resize returns a slice of n elements whose content means nothing.
+// resize returns a slice of n elements with undefined contents.
 func resize[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }

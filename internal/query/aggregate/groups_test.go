@@ -44,7 +44,7 @@ func TestEveryWayGivesTheSameGroups(t *testing.T) {
 		for i := range types {
 			types[i].Kind = kinds[random.IntN(len(kinds))]
 		}
-		table, want := NewGroups(types, 1<<(16+random.IntN(13))), map[string]GroupID{}
+		table, want := NewGroups(types, 1<<(16+random.IntN(13))), map[string]groupID{}
 		spread, step := 2+random.IntN(15), int64(1)<<(random.IntN(2)*35)
 		for range 10 {
 			count, keys := 1+random.IntN(3000), make([]*vector.Vector, len(types))
@@ -57,29 +57,29 @@ func TestEveryWayGivesTheSameGroups(t *testing.T) {
 					rows.Set(row)
 				}
 			}
-			ids := make([]GroupID, count)
+			ids := make([]groupID, count)
 			if random.IntN(5) == 0 {
 				for row := range rows.All() {
-					ids[row] = table.Find(keys, row)
+					ids[row] = table.find(keys, row)
 				}
 			} else {
 				var err error
-				ids, err = table.Assign(keys, rows)
+				ids, err = table.assign(keys, rows)
 				check.OK(t, err)
 			}
 			for row, id := range ids {
 				text := ""
 				if rows.Has(row) {
-					if text = keyText(keys, row); want[text] == NoGroup {
-						want[text] = GroupID(len(want) + 1)
+					if text = keyText(keys, row); want[text] == noGroup {
+						want[text] = groupID(len(want) + 1)
 					}
 				}
-				if id != want[text] || id != NoGroup && keyText(table.keys.Vectors(), int(id)) != text {
+				if id != want[text] || id != noGroup && keyText(table.keys.Vectors(), int(id)) != text {
 					t.Fatalf("seed %d: the key %q is in group %d, want %d", seed, text, id, want[text])
 				}
 			}
-			if table.Room() < table.End() {
-				t.Fatalf("seed %d: room for %d of %d groups", seed, table.Room(), table.End())
+			if table.capacity() < table.End() {
+				t.Fatalf("seed %d: capacity for %d of %d groups", seed, table.capacity(), table.End())
 			}
 		}
 	}

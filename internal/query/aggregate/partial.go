@@ -1,29 +1,31 @@
 package aggregate
 
 import (
+	"slices"
+
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
 
-// A batch that an aggregator gives ends once it has reached either of these.
+// An aggregator ends an output batch at either of these sizes.
 const (
 	batchRows  = 2048
 	batchBytes = 256 << 10
 )
 
-// Batches gives one batch after another, and then nil. The aggregator must take no rows meanwhile.
+// Batches returns one batch after another, and then nil. No rows may be added to the aggregator meanwhile.
 type Batches = func() (*vector.Batch, error)
 
-// pager cuts the IDs of a table into batches.
+// pager cuts a range of group ids into batches.
 type pager struct {
 	next, end int
 	columns   int
-	// textBytes gives the bytes in the strings of an ID's row. It is nil if there are none.
+	// textBytes returns the size of the strings in a group's row. It is nil if there are no strings.
 	textBytes func(id int) int
 }
 
-// cut returns the IDs of the next batch, from inclusive and to exclusive.
+// cut returns the half-open range of ids for the next batch.
 func (p *pager) cut() (from, to int) {
 	from, to = p.next, min(p.next+min(batchRows, batchBytes/(8*p.columns+1)+1), p.end)
 	for id, bytes := from, 0; p.textBytes != nil && id < to; id++ {
@@ -44,7 +46,7 @@ func textBytes(columns []vector.Vector, row int) (bytes int) {
 	return bytes
 }
 
-// eachGroup gives a row for each group: its keys, and then the columns that fill appends.
+// eachGroup returns a row for each group: its keys, and then the columns that fill appends.
 func (a *Aggregator) eachGroup(fill func(b *vector.Batch, from, to int) error) Batches {
 	p := pager{next: 1, end: a.groups.End(), columns: len(a.inputs)}
 	if a.hasText() {
@@ -74,18 +76,12 @@ func (a *Aggregator) eachGroup(fill func(b *vector.Batch, from, to int) error) B
 }
 
 func (a *Aggregator) hasText() bool {
-	for _, e := range a.inputs {
-		if e.Type.Kind.Variable() {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(a.inputs, func(e *expr.Expr) bool { return e.Type.Kind.Variable() })
 }
 
-// Partial gives the partial result.
+// Partial returns the partial result.
 //
-// First comes a row for each group. Then, for each DISTINCT state, comes a row
-// for each value in each group, in which every other state is NULL.
+// First comes a row for each group. Then, for each DISTINCT state, comes a row for each value in each group, in which every other state is NULL.
 func (a *Aggregator) Partial() Batches {
 	parts := []Batches{a.states(func(acc accumulator) accumulator { return acc })}
 	column := len(a.spec.Keys)
@@ -105,9 +101,9 @@ func (a *Aggregator) Partial() Batches {
 	}
 }
 
-// Settled gives a partial result of [Spec.Settled]. It may be merged with those
-// of aggregators that saw none of the same DISTINCT values in the same group.
-func (a *Aggregator) Settled() Batches { return a.states(settled) }
+// PartialWithoutDistinct returns a partial result of [Spec.WithoutDistinct], in which DISTINCT values are already aggregated. It may only
+// be merged with those of aggregators that saw none of the same DISTINCT values in the same group.
+func (a *Aggregator) PartialWithoutDistinct() Batches { return a.states(unwrapDistinct) }
 
 func (a *Aggregator) states(source func(accumulator) accumulator) Batches {
 	return a.eachGroup(func(b *vector.Batch, from, to int) error {

@@ -9,14 +9,14 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// Result gives the final result: the keys, and then the calls.
+// Result returns the final result: the keys, and then the calls.
 func (a *Aggregator) Result() Batches {
 	return a.eachGroup(func(b *vector.Batch, from, to int) error {
 		for _, c := range a.spec.calls {
-			states := settled(a.accumulators[c.state]).export(from, to)
+			states := unwrapDistinct(a.accumulators[c.state]).export(from, to)
 			if st := a.spec.states[c.state]; st.kind == sumState {
 				var fits bool
-				counts := settled(a.accumulators[c.count]).export(from, to)[0].Ints
+				counts := unwrapDistinct(a.accumulators[c.count]).export(from, to)[0].Ints
 				if states[0], fits = c.finishSums(states, counts, st.arg.Type); !fits {
 					return fmt.Errorf("overflow in %.200s: the sum does not fit the type %s; CAST its argument to DOUBLE", c.text, c.result)
 				}
@@ -33,7 +33,7 @@ func (c *call) finishSums(states []vector.Vector, counts []int64, of value.Type)
 	switch {
 	case c.result == timestampType:
 		for i, count := range counts {
-			if v.Ints[i], fits = meanMoment(states[0].Ints[i], v.Ints[i], max(count, 1), of.Kind); !fits {
+			if v.Ints[i], fits = meanTimestamp(states[0].Ints[i], v.Ints[i], max(count, 1), of.Kind); !fits {
 				return v, false
 			}
 		}
@@ -64,8 +64,8 @@ func (c *call) finishSums(states []vector.Vector, counts []int64, of value.Type)
 	return v, true
 }
 
-// meanMoment returns the timestamp that is the average of some dates or timestamps, rounded as DuckDB rounds it.
-func meanMoment(wraps, low, count int64, of value.Kind) (micros int64, fits bool) {
+// meanTimestamp returns the average of some dates or timestamps from their sum, rounded as DuckDB rounds it.
+func meanTimestamp(wraps, low, count int64, of value.Kind) (micros int64, fits bool) {
 	sum := big.NewInt(wraps)
 	if sum.Lsh(sum, 64).Add(sum, big.NewInt(low)); of == value.Date {
 		sum.Mul(sum, big.NewInt(value.MicrosPerDay))

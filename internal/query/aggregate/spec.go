@@ -1,9 +1,9 @@
-// Package aggregate computes count, sum, avg, min and max over groups of rows.
+// Package aggregate groups rows, and computes count, sum, avg, min and max over the groups.
 //
-// Each call reads an accumulator, which holds a state for every group. Calls
-// that need the same state share it, as sum(x) and avg(x) do. States can be
-// written out as ordinary columns and merged into another [Aggregator]: that is
-// how workers combine their work, and nodes too.
+// A [Spec] says what to compute, and an [Aggregator] computes it, with [Groups] to find each row's group. Each call of an aggregate reads
+// an accumulator, which holds a state for every group. Calls that need the same state share it, as sum(x) and avg(x) do. States can be
+// written out as ordinary columns and merged into another Aggregator: that is how workers and nodes combine their results. Start with
+// [Aggregator.Consume].
 package aggregate
 
 import (
@@ -25,7 +25,7 @@ type Spec struct {
 	Keys   []*expr.Expr
 	states []state
 	calls  []call
-	// These have the position of each state, and that of each call by its text.
+	// statePositions and callPositions index states and calls, so that equal ones are shared.
 	statePositions map[stateKey]int
 	callPositions  map[string]int
 }
@@ -67,8 +67,7 @@ func Has(name string) bool {
 	return ok
 }
 
-// Call adds a call of an aggregate, and returns its column among the results.
-// arg is nil for count(*). No key may be added after it.
+// Call adds a call of an aggregate, and returns its column among the results. arg is nil for count(*). No key may be added afterwards.
 func (s *Spec) Call(name string, arg *expr.Expr, distinct bool) (*expr.Expr, error) {
 	kind, text := stateKinds[name], "count(*)"
 	if arg == nil {
@@ -145,8 +144,7 @@ func (s *Spec) PartialTypes() []value.Type {
 	return types
 }
 
-// Identity returns the columns of a partial result that rows must agree in to
-// be merged into one: the keys, and the values of DISTINCT states.
+// Identity returns the columns in which rows of a partial result must agree to be merged into one: the keys, and the values of DISTINCT states.
 func (s *Spec) Identity() (columns []int) {
 	for i := range s.Keys {
 		columns = append(columns, i)
@@ -161,16 +159,16 @@ func (s *Spec) Identity() (columns []int) {
 	return columns
 }
 
-// Settled returns the spec whose states are what s has made of its DISTINCT values, or nil if it has none.
-func (s *Spec) Settled() *Spec {
+// WithoutDistinct returns the spec that merges results of [Aggregator.PartialWithoutDistinct], or nil if s has no DISTINCT state.
+func (s *Spec) WithoutDistinct() *Spec {
 	if len(s.Identity()) == len(s.Keys) {
 		return nil
 	}
-	settled := &Spec{Keys: s.Keys, states: slices.Clone(s.states), calls: s.calls}
-	for i := range settled.states {
-		settled.states[i].distinct = false
+	plain := &Spec{Keys: s.Keys, states: slices.Clone(s.states), calls: s.calls}
+	for i := range plain.states {
+		plain.states[i].distinct = false
 	}
-	return settled
+	return plain
 }
 
 func (st state) types() []value.Type {

@@ -15,7 +15,7 @@ type builder func(args []*Expr) (*Expr, error)
 
 const many = math.MaxInt
 
-// builders holds the operators by their signs and capitals, and the functions in lower case.
+// builders holds the operators under their symbols or in capitals, and the functions in lower case.
 var builders = map[string]struct {
 	least, most int
 	build       builder

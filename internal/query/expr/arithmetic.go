@@ -13,7 +13,7 @@ import (
 
 var arithmeticNames = [...]string{kernel.Add: "+", kernel.Subtract: "-", kernel.Multiply: "*", kernel.Divide: "/"}
 
-// arithmetic is + - * or / of two floats, or of two integers whose scales suit it.
+// arithmetic is + - * or / of two floats, or of two integers whose scales have been aligned as the operator needs.
 type arithmetic kernel.Op
 
 func calculate(op kernel.Op, a, b *Expr) (*Expr, error) {
@@ -52,7 +52,7 @@ func dateArithmetic(op kernel.Op, a, b value.Kind) (value.Type, bool) {
 	}
 }
 
-// numbers reconciles the arguments of something that takes only numbers.
+// numbers reconciles the arguments of an operator or a function that takes only numbers.
 func numbers(name string, args ...*Expr) ([]*Expr, value.Type, error) {
 	for _, arg := range args {
 		if !numeric(arg.Type) && arg.Type.Kind != value.Null {
@@ -62,31 +62,31 @@ func numbers(name string, args ...*Expr) ([]*Expr, value.Type, error) {
 	return reconcile(args...)
 }
 
-// stripRows of both operands and of the result fit the processor's first cache.
+// stripRows is small enough for both operands and the result to fit the L1 cache.
 const stripRows = 512
 
-// strips gives the numbers of a vector a strip at a time, so that a packed one is never decoded whole.
+// strips returns the numbers of a vector stripRows at a time, so that a packed vector is never decoded whole.
 type strips struct {
 	*vector.Vector
-	room []int64
+	buffer []int64
 }
 
-// next must be given the strips in order.
+// next must be called for the strips in order.
 func (s strips) next(from, to int) []int64 {
 	if !s.Packed {
 		return bitsOf(s.Vector)[from:to]
 	}
 	if s.Width > 0 || from == 0 {
-		decode(s.room[:to-from], s.Vector, from)
+		decode(s.buffer[:to-from], s.Vector, from)
 	}
-	return s.room[:to-from]
+	return s.buffer[:to-from]
 }
 
 func (op arithmetic) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
-	if f.rooms == nil {
-		f.rooms = new([2][stripRows]int64)
+	if f.stripBuffers == nil {
+		f.stripBuffers = new([2][stripRows]int64)
 	}
-	a, b := strips{f.eval(e.args[0], rows), f.rooms[0][:]}, strips{f.eval(e.args[1], rows), f.rooms[1][:]}
+	a, b := strips{f.eval(e.args[0], rows), f.stripBuffers[0][:]}, strips{f.eval(e.args[1], rows), f.stripBuffers[1][:]}
 	result, size := f.numbers(e.Type, f.either(a.Nulls, b.Nulls)), 0
 	for from := 0; from < f.Len; from += stripRows {
 		to := min(from+stripRows, f.Len)

@@ -10,8 +10,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// moment returns an argument that must be a date or a timestamp.
-func moment(name string, arg *Expr) (*Expr, error) {
+// temporalArg returns an argument as a date or a timestamp, or an error if it is neither.
+func temporalArg(name string, arg *Expr) (*Expr, error) {
 	switch {
 	case temporal(arg.Type):
 		return arg, nil
@@ -25,7 +25,7 @@ func moment(name string, arg *Expr) (*Expr, error) {
 // datePart builds year, month or day.
 func datePart(name string, part func(time.Time) int) builder {
 	return func(args []*Expr) (*Expr, error) {
-		arg, err := moment(name, args[0])
+		arg, err := temporalArg(name, args[0])
 		if err != nil {
 			return nil, err
 		}
@@ -52,7 +52,7 @@ var truncations = map[string]unary{
 	"millennium": truncateMonths(12 * 1000),
 }
 
-// truncateMicros cuts to units of one size, of which one starts lead before 1970.
+// truncateMicros truncates to units of a fixed size, one of which starts lead microseconds before 1970.
 func truncateMicros(size, lead int64) unary {
 	return func(x int64) (int64, bool) {
 		return kernel.Wide(x).Add(kernel.Wide(-(x%size + size + lead) % size)).Int64()
@@ -64,7 +64,7 @@ func truncateMonths(size int64) unary {
 		year, month, _ := time.UnixMicro(x).UTC().Date()
 		months := floorDivide(int64(year)*12+int64(month-1), size) * size
 		if size > 12 {
-			// As in DuckDB, the year loses its last digits, so one before 0 goes up.
+			// As in DuckDB, the year loses its last digits, so a negative year rounds up.
 			months = int64(year) * 12 / size * size
 		}
 		start := time.Date(0, time.Month(months+1), 1, 0, 0, 0, 0, time.UTC)
@@ -84,7 +84,7 @@ func dateTrunc(args []*Expr) (*Expr, error) {
 	if err != nil {
 		return nil, err
 	}
-	arg, err := moment("date_trunc", args[1])
+	arg, err := temporalArg("date_trunc", args[1])
 	if err == nil {
 		arg, err = Cast(arg, timestampType)
 	}

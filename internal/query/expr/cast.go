@@ -42,7 +42,7 @@ func Cast(e *Expr, t value.Type) (*Expr, error) {
 
 func castText(e *Expr, t value.Type) string { return "CAST(" + e.text + " AS " + t.String() + ")" }
 
-// narrowing returns the conversion to an integral type that holds less, or nil if it holds more.
+// narrowing returns the conversion to a narrower integral type, or nil if to is wider than from.
 func narrowing(from, to value.Type) unary {
 	switch {
 	case from.Kind == value.Float64 && to.Kind == value.Bool:
@@ -67,7 +67,7 @@ func narrowing(from, to value.Type) unary {
 	return nil
 }
 
-// WithPrecision returns a decimal that is an error in the rows where it has more digits than given.
+// WithPrecision returns e, a decimal, with a check that fails in the rows where it has more than the given digits.
 func WithPrecision(e *Expr, digits int) *Expr {
 	if digits >= value.DecimalDigits {
 		return e
@@ -103,7 +103,7 @@ func (floating) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	return result
 }
 
-// exactFloats is the size up to which a float holds every integer.
+// exactFloats is the magnitude up to which a float holds every integer.
 const exactFloats = 1 << 53
 
 // unscale returns the float that is nearest to x / unit, a power of ten.
@@ -111,7 +111,7 @@ func unscale(x, unit int64) float64 {
 	if unit == 1 || -exactFloats <= x && x <= exactFloats || x == math.MinInt64 {
 		return float64(x) / float64(unit)
 	}
-	// x as a float would be rounded once too often. The quotient has 63 bits or more, and its last says whether any follow.
+	// Converting x to a float first would round twice. The quotient has at least 63 bits, and its last is a sticky bit.
 	size := uint64(max(x, -x))
 	up, down := bits.LeadingZeros64(size)-1, bits.LeadingZeros64(uint64(unit))
 	quotient, rest := bits.Div64(size<<up, 0, uint64(unit)<<down)

@@ -14,7 +14,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/valueset"
 )
 
-// appendText appends a value as a cast to a string gives it, which is as DuckDB writes it.
+// appendText appends the result of casting a value to a string, in DuckDB's format.
 func appendText(dst []byte, v value.Value) []byte {
 	switch v.Kind {
 	case value.Float64:
@@ -50,8 +50,7 @@ func appendFloat(dst []byte, x float64) []byte {
 	}
 }
 
-// fromText reads a value as a cast from a string does. Beyond what value.Parse
-// takes, it knows more spellings, rounds numbers, and cuts the time off a date.
+// fromText casts a string to a type. Unlike value.Parse, it accepts more spellings, rounds numbers, and cuts the time off a date.
 func fromText(text string, t value.Type) (value.Value, error) {
 	switch t.Kind {
 	case value.Bytes:
@@ -79,7 +78,7 @@ func fromText(text string, t value.Type) (value.Value, error) {
 		f, err := strconv.ParseFloat(ungroup(text), 64)
 		v, ok = value.OfFloat(f), err == nil || errors.Is(err, strconv.ErrRange)
 	case value.Date, value.Timestamp:
-		v.Int, ok = parseMoment(text, t.Kind)
+		v.Int, ok = parseDateTime(text, t.Kind)
 	}
 	if !ok {
 		return value.Value{}, err
@@ -94,7 +93,7 @@ func ungroup(text string) string {
 	return groupedDigits.ReplaceAllStringFunc(text, func(digits string) string { return strings.ReplaceAll(digits, "_", "") })
 }
 
-// The exponent is short, so that the number stays small.
+// numberPattern limits the digits and the exponent, so that the exact number stays small.
 var numberPattern = regexp.MustCompile(`^[-+]?(\d{1,400}\.?\d{0,400}|\.\d{1,400})([eE][-+]?\d{1,3})?$`)
 
 func parseRounded(text string, t value.Type) (int64, bool) {

@@ -48,7 +48,7 @@ func (choice) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 			kernel.AndNot(open, taken)
 		}
 	}
-	return f.weave(e.Type, append(branches, branch{open, f.eval(args[len(args)-1], open)}))
+	return f.mergeBranches(e.Type, append(branches, branch{open, f.eval(args[len(args)-1], open)}))
 }
 
 // firstValue is coalesce.
@@ -76,7 +76,7 @@ func (firstValue) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 		kernel.AndNot(b.rows, open)
 		branches = append(branches, b)
 	}
-	return f.weave(e.Type, branches)
+	return f.mergeBranches(e.Type, branches)
 }
 
 // branch is the values that some rows take.
@@ -85,8 +85,8 @@ type branch struct {
 	values *vector.Vector
 }
 
-// weave makes one vector of branches that share no row.
-func (f *Frame) weave(t value.Type, branches []branch) *vector.Vector {
+// mergeBranches combines branches that share no row into one vector.
+func (f *Frame) mergeBranches(t value.Type, branches []branch) *vector.Vector {
 	if len(branches) == 1 {
 		return branches[0].values
 	}
@@ -104,7 +104,7 @@ func (f *Frame) weave(t value.Type, branches []branch) *vector.Vector {
 	}
 	result := f.numbers(t, f.Mask(nil))
 	dst := bitsOf(result)
-	// The last branch is often the widest, so it is copied whole and the others over it.
+	// The last branch often has the most rows, so it is copied whole, and the others overwrite it.
 	copy(dst, bitsOf(f.Plain(branches[len(branches)-1].values)))
 	for _, b := range branches[:len(branches)-1] {
 		if b.values.Packed && b.values.Width == 0 {

@@ -21,7 +21,7 @@ func (e *Expr) adapts() bool {
 	return ok && (e.Type.Kind == value.Null || e.Type.Kind == value.String)
 }
 
-// families lists the kinds that mix, each of which holds the ones before it.
+// families lists the kinds that can be mixed. Within a family, each kind holds the values of those before it.
 var families = [][]value.Kind{
 	{value.Bool, value.Int64, value.Decimal, value.Float64},
 	{value.Date, value.Timestamp},
@@ -42,7 +42,7 @@ func wider(a, b value.Type) (value.Type, bool) {
 	return a, false
 }
 
-// reconcile returns the type that holds all of args, and args with those that adapt given that type.
+// reconcile returns the type that holds all of args, and args with the bare NULLs and string constants converted to that type.
 func reconcile(args ...*Expr) ([]*Expr, value.Type, error) {
 	var t value.Type
 	var first *Expr
@@ -87,7 +87,7 @@ func unify(args ...*Expr) ([]*Expr, value.Type, error) {
 	return args, t, err
 }
 
-// coerce is Cast, except that a string constant that does not read as a t is an error at once.
+// coerce is like Cast, but a string constant that is not a valid t is an error now, not when the query runs.
 func coerce(e *Expr, t value.Type) (*Expr, error) {
 	if v, ok := e.Constant(); ok && v.Kind == value.String && t != stringType {
 		v, err := fromText(string(v.Data), t)
@@ -117,8 +117,8 @@ func widen(e *Expr, t value.Type) *Expr {
 	return build(t, op, fmt.Sprintf("widen(%s AS %s)", e, t), e)
 }
 
-// widening converts integral values to a wider type. One that does not fit
-// becomes the least or greatest int64, and so still compares rightly with those that do.
+// widening converts integral values to a wider type. A value that does not fit saturates at the least or greatest int64, and so still
+// compares correctly with those that do.
 func widening(from, to value.Type) func(int64) int64 {
 	if to.Kind == value.Float64 {
 		return func(x int64) int64 { return floatBits(unscale(x, value.Pow10[from.Scale])) }

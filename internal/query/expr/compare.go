@@ -13,7 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// relation is the outcomes of a comparison that make it true.
+// relation is the set of outcomes for which a comparison is true.
 type relation uint8
 
 const (
@@ -58,7 +58,7 @@ func (r relation) to(v value.Value) valueset.Set {
 	}
 }
 
-// readStrings casts the strings among the operands of an equality to the type of the others, if there are others.
+// readStrings casts the string operands of an equality to the type of its other operands, if it has any.
 func readStrings(args []*Expr) ([]*Expr, error) {
 	isText := func(e *Expr) bool { return e.Type == stringType && !e.adapts() }
 	others := slices.DeleteFunc(slices.Clone(args), func(e *Expr) bool { return e.Type.Kind.Variable() || e.adapts() })
@@ -75,8 +75,8 @@ func readStrings(args []*Expr) ([]*Expr, error) {
 	return args, err
 }
 
-// alike makes the comparisons of BETWEEN or IN agree on a type: one float among the operands makes them all compare as floats.
-// What has no common type is left for each comparison to settle, or to refuse.
+// alike makes the comparisons of BETWEEN or IN agree on a type: one float among the operands makes them all compare as floats. Operands
+// without a common type are left for each comparison to convert or refuse.
 func alike(operands []*Expr) []*Expr {
 	args, t, err := reconcile(operands...)
 	if err != nil {
@@ -107,8 +107,8 @@ func compare(r relation, a, b *Expr) (*Expr, error) {
 	return memberAs(a, t, r.to(bound)), nil
 }
 
-// memberAs tests whether operand, widened to the type t, is in a set of that type.
-// The set comes to the operand's type, so that a column is tested as it is stored.
+// memberAs tests whether operand, widened to the type t, is in a set of that type. It converts the set to the operand's type instead, so
+// that a column is tested as it is stored.
 func memberAs(operand *Expr, t value.Type, set valueset.Set) *Expr {
 	if operand.Type != t && !t.Kind.Variable() {
 		convert := widening(operand.Type, t)
@@ -134,7 +134,7 @@ func between(args []*Expr) (*Expr, error) {
 type member struct {
 	asValue
 	set valueset.Set
-	// setText is the set as Format words it.
+	// setText is the result of set.Format.
 	setText string
 }
 
@@ -146,7 +146,7 @@ func (m *member) of(operand *Expr) *Expr {
 	return build(boolType, m, "("+operand.text+" "+m.setText+")", operand)
 }
 
-// negate does not word a list again, since that may be long.
+// negate avoids formatting a list again, since that may be long.
 func (m *member) negate(e *Expr) *Expr {
 	opposite := &member{set: m.set.Complement()}
 	switch {
@@ -209,7 +209,7 @@ func (p pair) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
 
 // comparableCodes reports whether two vectors of floats compare as the integers that they are packed as.
 func comparableCodes(a, b *vector.Vector) bool {
-	// Up to here, no two integers stand for the same float.
+	// Up to this magnitude, no two integers stand for the same float.
 	const distinct = 1 << 50
 	small := func(v *vector.Vector) bool { return v.Packed && -distinct < v.Base && v.Base < distinct }
 	return a.Type == floatType && small(a) && small(b) && a.Exponent == b.Exponent

@@ -14,8 +14,8 @@ import (
 // predicate is an operator that is computed as a mask.
 type predicate interface {
 	operator
-	// test narrows rows to those for which e is true. It adds those for which e
-	// is NULL to unknown, which is nil if the caller takes NULL for false.
+	// test narrows rows to those for which e is true. It adds the rows for which e is NULL to unknown, unless unknown is nil because the
+	// caller treats NULL as false.
 	test(f *Frame, e *Expr, rows, unknown vector.Mask)
 	// negate returns NOT e.
 	negate(e *Expr) *Expr
@@ -49,7 +49,7 @@ func (f *Frame) dropNulls(nulls, rows, unknown vector.Mask) {
 	kernel.AndNot(rows, nulls)
 }
 
-// asValue makes an operator of a predicate that embeds it.
+// asValue gives a predicate that embeds it an eval method, which returns the mask as a vector of bools.
 type asValue struct{}
 
 func (asValue) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
@@ -154,7 +154,7 @@ func (j junction) negate(e *Expr) *Expr {
 	return join(!j.or, terms...)
 }
 
-// test gives each term only the rows that the earlier ones have left open.
+// test evaluates each term only for the rows that the earlier terms have not decided.
 func (j junction) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
 	var sawNull vector.Mask
 	if unknown != nil {
@@ -178,7 +178,7 @@ func (j junction) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
 		}
 		nulls := f.Mask(nil)
 		f.test(term, rows, nulls)
-		kernel.Or(rows, nulls) // A later term may yet make them false.
+		kernel.Or(rows, nulls) // A later term may still make them false.
 		kernel.Or(sawNull, nulls)
 	}
 	f.dropNulls(sawNull, rows, unknown)

@@ -48,7 +48,7 @@ func (c constant) eval(f *Frame, e *Expr, _ vector.Mask) *vector.Vector {
 	return f.view(Repeat(e.Type, c.Value, f.Len))
 }
 
-// Repeat returns a vector of type t that has x in each of so many rows.
+// Repeat returns a vector of type t that has x in every row.
 func Repeat(t value.Type, x value.Value, rows int) vector.Vector {
 	v := vector.Vector{Type: t, Len: rows, Packed: true}
 	switch {
@@ -68,7 +68,7 @@ func Repeat(t value.Type, x value.Value, rows int) vector.Vector {
 	return v
 }
 
-// Literal shows a value so that no other value, of any type, reads the same.
+// Literal formats a value so that no other value, of any type, has the same text.
 func Literal(v value.Value) string {
 	const longest = 200
 	if len(v.Data) > longest {

@@ -1,7 +1,7 @@
 package expr
 
-// Cost bounds the work and the memory that computing some expressions takes for one row.
-// A part that occurs several times, as an alias may, counts each time.
+// Cost bounds the work and the memory that computing some expressions takes for one row. A subexpression that occurs several times, as an
+// alias may, counts each time.
 type Cost struct {
 	// Nodes counts operators, columns and constants.
 	Nodes int
@@ -11,7 +11,7 @@ type Cost struct {
 	LongestConstant int
 }
 
-// Cost returns the cost of e. That of nil is zero.
+// Cost returns the cost of e, which is zero if e is nil.
 func (e *Expr) Cost() Cost {
 	if e == nil {
 		return Cost{}
@@ -31,7 +31,7 @@ func costOf(e *Expr) Cost {
 	case *member, *match, junction, nullTest:
 		// These only narrow a mask.
 	case choice, firstValue:
-		// A branch takes a mask or two, of one bit for a row.
+		// A branch takes a mask or two, at one bit a row.
 		c.Numbers = 1 + len(e.args)/32
 	default:
 		c.Numbers = 1
@@ -43,7 +43,7 @@ func costOf(e *Expr) Cost {
 		c = c.Plus(arg.cost)
 	}
 	if c.Strings == 0 {
-		c.LongestConstant = 0 // Nothing has copied it, and no operator above sees it.
+		c.LongestConstant = 0 // No string result has copied the constant, and no enclosing operator sees it.
 	}
 	return c
 }

@@ -8,45 +8,45 @@ import (
 )
 
 const (
-	// almanacDays is some eleven years.
-	almanacDays = 1 << 12
-	// Fewer rows than almanacRows do not pay for an almanac.
-	almanacRows = 256
-	// A frame that has fullAlmanacs, of 64 KiB each, gives any further one only shortAlmanacDays.
-	fullAlmanacs     = 64
-	shortAlmanacDays = 1 << 7
+	// cachedDays is about eleven years.
+	cachedDays = 1 << 12
+	// dayCacheRows is the least number of rows for which a cache pays off.
+	dayCacheRows = 256
+	// Once a frame has fullDayCaches, of 64 KiB each, any further cache holds only fewCachedDays.
+	fullDayCaches = 64
+	fewCachedDays = 1 << 7
 )
 
-// daily is a unary of a date or a timestamp that gives one result all day, so the calendar is asked once for each day.
+// daily is a unary function of a date or a timestamp whose result is the same all day, so that it is computed once for each day.
 type daily unary
 
-// almanac holds a daily's results so far, each in the place that the low bits of its day choose.
-type almanac []struct{ day, result int64 }
+// dayCache is a direct-mapped cache of a daily's results, indexed by the low bits of the day.
+type dayCache []struct{ day, result int64 }
 
-func (f *Frame) almanac(e *Expr) almanac {
-	a := f.almanacs[e]
+func (f *Frame) dayCache(e *Expr) dayCache {
+	a := f.dayCaches[e]
 	if a == nil {
-		if len(f.almanacs) < fullAlmanacs {
-			a = make(almanac, almanacDays)
+		if len(f.dayCaches) < fullDayCaches {
+			a = make(dayCache, cachedDays)
 		} else {
-			a = make(almanac, shortAlmanacDays)
+			a = make(dayCache, fewCachedDays)
 		}
-		// An empty place seems to hold day 0, which only the first is asked for.
+		// An empty entry looks like day 0, but only the first entry is ever asked for that day.
 		a[0].day = math.MinInt64
-		if f.almanacs == nil {
-			f.almanacs = map[*Expr]almanac{}
+		if f.dayCaches == nil {
+			f.dayCaches = map[*Expr]dayCache{}
 		}
-		f.almanacs[e] = a
+		f.dayCaches[e] = a
 	}
 	return a
 }
 
 func (op daily) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
-	if f.Len < almanacRows {
+	if f.Len < dayCacheRows {
 		return unary(op).eval(f, e, rows)
 	}
 	v := f.Plain(f.eval(e.args[0], rows))
-	result, known, isDate := f.numbers(e.Type, v.Nulls), f.almanac(e), v.Type.Kind == value.Date
+	result, known, isDate := f.numbers(e.Type, v.Nulls), f.dayCache(e), v.Type.Kind == value.Date
 	src, dst := v.Ints, result.Ints
 	clear(dst)
 	for i := range f.Without(rows, v.Nulls).All() {

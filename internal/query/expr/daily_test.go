@@ -9,12 +9,12 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-// The moments lie around 1970, and so far apart that days share the places of an almanac.
-func TestAlmanacAgreesWithTheCalendar(t *testing.T) {
+// The times lie around 1970, and so far apart that days share the entries of a dayCache.
+func TestTheDayCacheAgreesWithTheCalendar(t *testing.T) {
 	random, when := rand.New(rand.NewPCG(1, 2)), Column(0, timestampType, "at")
 	moments := vector.Vector{Type: timestampType}
-	for range 4 * almanacRows {
-		day := random.Int64N(5) - 2 + (random.Int64N(3)-1)*almanacDays
+	for range 4 * dayCacheRows {
+		day := random.Int64N(5) - 2 + (random.Int64N(3)-1)*cachedDays
 		moments.Append(value.Value{Type: timestampType, Int: day*value.MicrosPerDay + random.Int64N(value.MicrosPerDay)})
 	}
 	calls := map[string][][]*Expr{"year": {{when}}, "month": {{when}}, "day": {{when}}}

@@ -1,13 +1,11 @@
 // Package expr holds typed expressions, and computes them a batch at a time.
 //
-// An [Expr] is built from its arguments up. Building checks types, adds the
-// casts that SQL implies, folds constants, and turns every comparison with
-// constants into a set of values (package valueset). NOT is pushed down to the
-// comparisons, so no expression holds one.
+// An [Expr] is built from its arguments up, by [Apply]. Building checks types, adds the casts that SQL implies, folds constants, and turns
+// every comparison with constants into a set of values (package valueset). NOT is pushed down to the comparisons, so no expression holds
+// one.
 //
-// A [Frame] computes expressions over one batch. A value is a vector as long as
-// the batch, and a condition narrows a mask. Both are given the rows that
-// matter: a kernel may compute the others too, but they never raise an error.
+// A [Frame] computes expressions over one batch. A value is a vector as long as the batch, and a condition narrows a mask. Both are given
+// the rows that matter: a kernel may compute the other rows too, but those never raise an error.
 package expr
 
 import (
@@ -29,28 +27,27 @@ var (
 
 // Expr is an immutable expression.
 type Expr struct {
-	// Type is of kind Null only for a bare NULL, which takes the type that its place asks for.
+	// Type is of kind Null only for a bare NULL, which takes the type that its context needs.
 	Type value.Type
 
 	op   operator
 	args []*Expr
 	text string
-	// mayFail says that some row could raise an error in it.
+	// mayFail says that computing the expression could raise an error for some row.
 	mayFail bool
 	cost    Cost
 }
 
 // operator is what an expression does with its arguments.
 type operator interface {
-	// eval returns a vector of f.Len values, which are right for rows. It leaves rows as it is.
+	// eval returns a vector of f.Len values, of which those in rows are valid. It does not change rows.
 	eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector
 }
 
-// String returns e for people to read. Over the same columns, expressions that
-// read the same are the same.
+// String returns the text of e. Over the same columns, expressions with the same text are equal.
 func (e *Expr) String() string { return e.text }
 
-// unfolded is build, but leaves even a constant to be computed when the query runs.
+// unfolded is like build, but does not fold constants.
 func unfolded(t value.Type, op operator, text string, args ...*Expr) *Expr {
 	e := &Expr{Type: t, op: op, args: args, text: text}
 	e.mayFail = slices.ContainsFunc(args, func(arg *Expr) bool { return arg.mayFail })
@@ -58,7 +55,7 @@ func unfolded(t value.Type, op operator, text string, args ...*Expr) *Expr {
 	return e
 }
 
-// build returns an expression that raises no error of its own.
+// build returns an expression, folded if its arguments are constants. If op can fail, the caller passes the result to fallible.
 func build(t value.Type, op operator, text string, args ...*Expr) *Expr {
 	e := unfolded(t, op, text, args...)
 	if !allConstant(args) {
@@ -69,7 +66,7 @@ func build(t value.Type, op operator, text string, args ...*Expr) *Expr {
 	f.Load(&vector.Batch{Len: 1})
 	v, err := f.Eval(e)
 	if err != nil {
-		return e // The error is raised if a row gets there.
+		return e // The error is raised when the query runs, if a row reaches the expression.
 	}
 	return constantOf(t, v.Value(0).Clone())
 }
@@ -81,11 +78,12 @@ func fallible(e *Expr) *Expr {
 	return e
 }
 
-func callText(name string, args []*Expr) string { return name + "(" + joinTexts(args, ", ") + ")" }
+func callText(name string, args []*Expr) string { return name + "(" + JoinTexts(args, ", ") + ")" }
 
-func infixText(name string, args ...*Expr) string { return "(" + joinTexts(args, " "+name+" ") + ")" }
+func infixText(name string, args ...*Expr) string { return "(" + JoinTexts(args, " "+name+" ") + ")" }
 
-func joinTexts(args []*Expr, separator string) string {
+// JoinTexts returns the texts of some expressions, with a separator between them.
+func JoinTexts(args []*Expr, separator string) string {
 	texts := make([]string, len(args))
 	for i, arg := range args {
 		texts[i] = arg.text
@@ -113,7 +111,7 @@ func (c column) eval(f *Frame, _ *Expr, _ vector.Mask) *vector.Vector {
 	return &f.columns[c]
 }
 
-// Columns returns the positions of the columns that the expressions read, in rising order. Nil reads none.
+// Columns returns the positions of the columns that the expressions read, in rising order. It skips nil expressions.
 func Columns(exprs ...*Expr) []int {
 	positions := appendColumns([]int{}, exprs)
 	slices.Sort(positions)

@@ -10,61 +10,59 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// maxRowTextBytes bounds the strings that are computed for one row. Callers
-// bound those of a batch, by giving a frame fewer rows: see [Cost].
+// maxRowTextBytes bounds the strings that are computed for one row. Callers bound those of a batch by giving a frame fewer rows: see [Cost].
 const maxRowTextBytes = 128 << 20
 
 var errRowText = fmt.Errorf("%w: the query computes more than %d MiB of strings for one row", errs.ErrTooLarge, maxRowTextBytes>>20)
 
-// Frame computes expressions over one batch after another, reusing its memory:
-// what it returns is valid until the next Load. It is for one goroutine, and
-// ready at its zero value.
+// Frame computes expressions over one batch after another. It reuses its memory, so its results are valid until the next Load. It is for
+// one goroutine, and its zero value is ready.
 type Frame struct {
 	// Len is the length of every vector.
 	Len int
-	// Rows holds the rows that still count. The caller may narrow it.
+	// Rows holds the rows that have not been filtered out. The caller may narrow it.
 	Rows vector.Mask
 
 	// ctx is nil if nothing can interrupt the work.
 	ctx     context.Context
 	columns []vector.Vector
-	// Once compacted, row i of the frame is the i-th of kept, which picker copies from columns.
+	// Once the frame is compacted, its row i is the i-th row of kept, which picker copies from columns.
 	compacted bool
 	kept      vector.Mask
 	picker    kernel.Picker
 
-	// known holds what was computed for all of Rows, by its text.
+	// known caches the expressions that were computed for all of Rows, by their text.
 	known map[string]*vector.Vector
 	// branches counts the enclosing operators that compute for only some of Rows.
 	branches int
 	decoded  map[*vector.Vector]*vector.Vector
-	// almanacs outlast a batch.
-	almanacs map[*Expr]almanac
+	// dayCaches are kept from batch to batch.
+	dayCaches map[*Expr]dayCache
 	// textBytes counts the strings that have been computed, if the frame has one row.
 	textBytes int
-	// err is the first error. The operators that have begun go on after it, with values that mean nothing.
+	// err is the first error. Operators that have begun run to their end, with undefined values.
 	err error
 
 	*memory
 }
 
-// memory is what a frame lends out.
+// memory is the buffers that a frame reuses.
 type memory struct {
 	// vectors own their values, and views do not.
 	vectors, views pool[vector.Vector]
 	buffers        pool[[]uint64]
-	// These are for one operator at a time, once its arguments are computed.
-	answers vector.Vector
-	rooms   *[2][stripRows]int64
+	// answers and stripBuffers are for one operator at a time, once its arguments have been computed.
+	answers      vector.Vector
+	stripBuffers *[2][stripRows]int64
 }
 
-// memories spares a query the faults of fresh pages, which can cost more than its kernels.
+// memories saves a query the page faults of fresh memory, which can cost more than its kernels.
 var memories = sync.Pool{New: func() any { return new(memory) }}
 
 // NewFrame returns a frame that stops with ctx's error, even in the middle of a batch.
 func NewFrame(ctx context.Context) Frame { return Frame{ctx: ctx} }
 
-// Release empties f, and leaves its memory to another frame. It ends the use of earlier results.
+// Release empties f, and makes its memory available to other frames. It invalidates earlier results.
 func (f *Frame) Release() {
 	if f.memory != nil {
 		f.views = pool[vector.Vector]{}
@@ -91,16 +89,16 @@ func (f *Frame) restart(rows int) {
 	f.Len = rows
 	f.Rows = f.words(vector.MaskWords(rows))
 	kernel.Fill(f.Rows, ^uint64(0))
-	if spare := -rows & 63; spare > 0 {
-		f.Rows[len(f.Rows)-1] >>= spare
+	if unused := -rows & 63; unused > 0 {
+		f.Rows[len(f.Rows)-1] >>= unused
 	}
 }
 
-// Compact drops the rows that no longer count, if they are more than the given
-// share of all, so that later work is on short vectors. It ends the use of earlier results.
-func (f *Frame) Compact(share float64) {
+// Compact drops the rows that have been filtered out, if they are more than the given fraction of all, so that later work is on short
+// vectors. It invalidates earlier results.
+func (f *Frame) Compact(fraction float64) {
 	count := f.Rows.Count()
-	if float64(f.Len-count) <= share*float64(f.Len) {
+	if float64(f.Len-count) <= fraction*float64(f.Len) {
 		return
 	}
 	if f.compacted {
@@ -116,7 +114,7 @@ func (f *Frame) Compact(share float64) {
 	f.restart(count)
 }
 
-// Filter narrows Rows to those for which a condition is true. Nil is always true.
+// Filter narrows Rows to those for which a condition is true. A nil condition is true everywhere.
 func (f *Frame) Filter(condition *Expr) error {
 	if condition != nil {
 		f.test(condition, f.Rows, nil)
@@ -134,7 +132,7 @@ func (f *Frame) Eval(e *Expr) (*vector.Vector, error) {
 func (f *Frame) EvalAll(dst []*vector.Vector, exprs []*Expr) ([]*vector.Vector, error) {
 	for _, e := range exprs {
 		v := f.eval(e, f.Rows)
-		f.countText(v) // The caller copies it.
+		f.countText(v) // Count it again, since the caller copies it.
 		dst = append(dst, v)
 	}
 	return dst, f.err

@@ -7,8 +7,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/valueset"
 )
 
-// in builds subject IN (candidates). The constants among the candidates become
-// one set for each of their types, with one sort, so a long list stays cheap.
+// in builds subject IN (candidates). The constants among the candidates become one set for each of their types, with a single sort, so a
+// long list stays cheap.
 func in(args []*Expr) (*Expr, error) {
 	args, err := readStrings(args)
 	if err != nil {
@@ -49,8 +49,8 @@ type constantList struct {
 	values     []value.Value
 }
 
-// asListed returns the type in which subject and candidate are compared, and the
-// candidate's value in it. It reports false unless that is a constant that a set can hold.
+// asListed returns the type in which subject and candidate are compared, and the candidate's value in that type. It reports false unless
+// the candidate is a constant that a set can hold.
 func asListed(subject, candidate *Expr) (t value.Type, v value.Value, ok bool) {
 	if v, ok = candidate.Constant(); !ok || v.IsNull() || subject.isNull() {
 		return t, v, false

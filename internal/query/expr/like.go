@@ -10,16 +10,16 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// anyCharacter stands for _ in a pattern. No UTF-8 holds this byte.
+// anyCharacter stands for _ in a pattern. This byte never occurs in UTF-8.
 const anyCharacter = 0xFF
 
-// quickSteps is how many comparisons of bytes are too few to need interrupting.
+// quickSteps is the number of byte comparisons up to which a search need not be interruptible.
 const quickSteps = 1 << 16
 
 // pattern is a LIKE pattern, as the pieces between its % signs.
 type pattern [][]byte
 
-// compilePattern takes the text of a pattern and, perhaps, its escape character.
+// compilePattern compiles the text of a pattern, given with an optional escape character.
 func compilePattern(args []value.Value) (pattern, error) {
 	var escape []byte
 	if len(args) > 1 {
@@ -37,7 +37,7 @@ func compilePattern(args []value.Value) (pattern, error) {
 			}
 			*piece = append(*piece, text[0])
 		case text[0] == '%':
-			if len(p) == 1 || len(*piece) > 0 { // Several in a row are as one.
+			if len(p) == 1 || len(*piece) > 0 { // Consecutive % signs count as one.
 				p = append(p, nil)
 			}
 		case text[0] == '_':
@@ -49,7 +49,7 @@ func compilePattern(args []value.Value) (pattern, error) {
 	return p, nil
 }
 
-// matches takes each piece at its earliest place, which never needs undoing. It gives up if f is stopped.
+// matches matches each piece at its earliest position, which never needs backtracking. It gives up if f is stopped.
 func (p pattern) matches(f *Frame, text []byte) bool {
 	text, ok := cutPiece(text, p[0])
 	if !ok || len(p) == 1 {
@@ -87,7 +87,7 @@ func cutPiece(text, piece []byte) ([]byte, bool) {
 	return text, true
 }
 
-// findPiece returns what follows the first place at which text has piece.
+// findPiece returns what follows the first occurrence of piece in text.
 func findPiece(f *Frame, text, piece []byte) ([]byte, bool) {
 	if len(piece) > len(text) {
 		return nil, false
@@ -96,7 +96,7 @@ func findPiece(f *Frame, text, piece []byte) ([]byte, bool) {
 		_, rest, ok := bytes.Cut(text, piece)
 		return rest, ok
 	}
-	// This can take the product of both lengths, so a long search can be interrupted.
+	// This can take time in the product of both lengths, so a long search checks for interruption.
 	interruptible := len(text)*len(piece) > quickSteps
 	for ; len(text) >= len(piece) && (!interruptible || !f.stopped()); text = skipCharacters(text, 1) {
 		if rest, ok := cutPiece(text, piece); ok {
@@ -132,7 +132,7 @@ func like(args []*Expr) (*Expr, error) {
 	if err != nil {
 		return nil, err
 	}
-	// What the pattern starts with is a set, which skips leaves and bounds keys.
+	// The pattern's literal prefix becomes a set, which can skip leaves and bound keys.
 	prefix, _, wild := bytes.Cut(p[0], []byte{anyCharacter})
 	start := value.Value{Type: stringType, Data: prefix}
 	switch {
@@ -162,8 +162,8 @@ func matchOf(p pattern, not bool, args []*Expr) *Expr {
 	if not {
 		name = " NOT LIKE "
 	}
-	op, text := &match{pattern: p, not: not}, "("+args[0].text+name+joinTexts(args[1:], " ESCAPE ")+")"
-	// Nothing can interrupt the folding of constants.
+	op, text := &match{pattern: p, not: not}, "("+args[0].text+name+JoinTexts(args[1:], " ESCAPE ")+")"
+	// Folding cannot be interrupted, so a slow match is left until the query runs.
 	subject, _ := args[0].Constant()
 	if written, _ := args[1].Constant(); len(subject.Data)*len(written.Data) > quickSteps {
 		return unfolded(boolType, op, text, args...)

@@ -7,8 +7,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// MayMatch reports whether a condition can be true for a row within the
-// statistics, of which there is one for each column. Nil is always true.
+// MayMatch reports whether a condition can be true for a row within stats, which has an entry for each column. A nil condition is true
+// everywhere.
 func (e *Expr) MayMatch(stats []vector.Stats) bool {
 	if e == nil {
 		return true
@@ -31,8 +31,8 @@ func (e *Expr) MayMatch(stats []vector.Stats) bool {
 	return true
 }
 
-// Admits returns a set that holds a column's value in every row for which a
-// condition is true, unless that value is NULL. Nil is always true.
+// Admits returns a set that holds a column's value in every row for which a condition is true, unless that value is NULL. A nil condition
+// is true everywhere.
 func (e *Expr) Admits(position int) valueset.Set {
 	everything := valueset.Intersection()
 	if e == nil {
@@ -66,4 +66,31 @@ func (e *Expr) columnSet() (position int, set valueset.Set, ok bool) {
 		return position, m.set, ok
 	}
 	return 0, set, false
+}
+
+// NeedsNull reports whether a condition can be true only where a column is NULL. A nil condition is true everywhere.
+func (e *Expr) NeedsNull(position int) bool {
+	if e == nil {
+		return false
+	}
+	switch op := e.op.(type) {
+	case nullTest:
+		tested, ok := e.args[0].Position()
+		return ok && tested == position && !op.not
+	case junction:
+		return !op.or && slices.ContainsFunc(e.args, func(term *Expr) bool { return term.NeedsNull(position) })
+	}
+	return false
+}
+
+// OnlyBounds reports whether a condition only restricts the given columns to their [Expr.Admits] sets. They must not be nullable.
+func (e *Expr) OnlyBounds(positions []int) bool {
+	if e == nil {
+		return true
+	}
+	if position, _, ok := e.columnSet(); ok {
+		return slices.Contains(positions, position)
+	}
+	op, ok := e.op.(junction)
+	return ok && !op.or && !slices.ContainsFunc(e.args, func(term *Expr) bool { return !term.OnlyBounds(positions) })
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// aligned builds + - or % of two numbers. op does the work if both can be given the result's type.
+// aligned builds + - or % of two numbers. It uses op if both can be cast to the result's type, and otherwise a rescaling.
 func aligned(name string, op operator, args []*Expr) (*Expr, error) {
 	cast, t, err := unify(args...)
 	if err != nil {

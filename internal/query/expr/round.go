@@ -51,7 +51,7 @@ func roundTo(t value.Type, x, places int64) (int64, bool) {
 	case dropped <= 0:
 		return x, true
 	case dropped > value.DecimalDigits:
-		// Only an int64 reaches half of 10^19, and no int64 reaches all of it.
+		// Only an int64 can reach half of 10^19, and then rounds to a value that does not fit.
 		return 0, dropped > value.DecimalDigits+1 || -5e18 < x && x < 5e18
 	default:
 		rounded, fits := kernel.Product(roundDivide(x, value.Pow10[dropped]), value.Pow10[max(-places, 0)]).Int64()

@@ -18,10 +18,10 @@ type binder struct {
 	query *sqlparse.Query
 	args  []value.Value
 	plan  *Plan
-	// items is the select list with * spelt out.
+	// items is the select list with * expanded.
 	items   []sqlparse.Item
 	aliases aliasIndex
-	// columns has nil for a name that the table lacks.
+	// columns caches the table's columns by name. It has nil for a name that the table lacks.
 	columns map[string]*expr.Expr
 	// groupKeys has the position of each key of the aggregation, by its text.
 	groupKeys map[string]int
@@ -31,9 +31,9 @@ type binder struct {
 
 // scope says what an expression can see.
 type scope struct {
-	// grouped says that it is computed for each group, and not for each row.
+	// grouped says that the expression is computed for each group, and not for each row.
 	grouped bool
-	// aliases counts the items whose aliases it may use. An item sees only earlier ones, so none is circular.
+	// aliases counts the items whose aliases the expression may use. An item sees only earlier ones, so no alias is circular.
 	aliases int
 }
 
@@ -60,7 +60,7 @@ func (b *binder) bindRoot(n *sqlparse.Node, s scope) (*expr.Expr, error) {
 	if err != nil {
 		return nil, err
 	}
-	return e, place(n, b.budget.addRoot(e))
+	return e, withPosition(n, b.budget.addRoot(e))
 }
 
 // bind returns the expression that a node stands for. It binds no node twice.
@@ -99,7 +99,7 @@ func (b *binder) bindAfresh(n *sqlparse.Node, s scope) (*expr.Expr, error) {
 	for i, arg := range n.Args {
 		var err error
 		if n.Text == "IN" && arg.IsLiteral() {
-			// A list may be long, and nothing else refers to its items, so they are not remembered.
+			// A list may be long, and nothing else refers to its items, so they are not cached.
 			args[i], err = expr.Const(b.literal(arg)), b.ctx.Err()
 		} else {
 			args[i], err = b.bind(arg, s)
@@ -122,21 +122,21 @@ func (b *binder) apply(n *sqlparse.Node, args []*expr.Expr) (e *expr.Expr, err e
 	if err == nil {
 		err = b.budget.addResult(e)
 	}
-	return e, place(n, err)
+	return e, withPosition(n, err)
 }
 
-func place(n *sqlparse.Node, err error) error {
+func withPosition(n *sqlparse.Node, err error) error {
 	if err == nil {
 		return nil
 	}
 	return n.At.Errorf("%w", err)
 }
 
-// asGroupKey returns what stands for a node that is one of the keys or a constant, and else nil.
+// asGroupKey returns the expression for a node that is a group key or a constant, and otherwise nil.
 func (b *binder) asGroupKey(n *sqlparse.Node, s scope) *expr.Expr {
 	e, err := b.bind(n, scope{aliases: s.aliases})
 	if err != nil {
-		return nil // It holds an aggregate, or has a fault that its parts will report.
+		return nil // The node holds an aggregate, or has an error that binding its parts will report.
 	}
 	if _, ok := e.Constant(); ok {
 		return e
@@ -163,5 +163,5 @@ func (b *binder) aggregate(n *sqlparse.Node, s scope) (e *expr.Expr, err error) 
 		}
 		e, err = b.plan.Aggregation.Call(n.Text, e, n.Distinct)
 	}
-	return e, place(n, err)
+	return e, withPosition(n, err)
 }

@@ -56,7 +56,7 @@ func (b *binder) condition(n *sqlparse.Node, s scope) (*expr.Expr, error) {
 		return nil, err
 	}
 	e, err = expr.Condition(e)
-	return e, place(n, err)
+	return e, withPosition(n, err)
 }
 
 func (b *binder) groupBy() error {
@@ -148,7 +148,7 @@ func (b *binder) orderBy() error {
 	return nil
 }
 
-// sortValue, unlike other clauses, prefers an alias to a column.
+// sortValue binds an entry of ORDER BY, which unlike other clauses prefers an alias to a column.
 func (b *binder) sortValue(n *sqlparse.Node) (*expr.Expr, error) {
 	i, err := b.position(n)
 	if n.Kind == sqlparse.Name {
@@ -158,7 +158,7 @@ func (b *binder) sortValue(n *sqlparse.Node) (*expr.Expr, error) {
 	case err != nil:
 		return nil, err
 	case i >= 0:
-		return b.plan.Outputs[i], place(n, b.budget.addRoot(b.plan.Outputs[i]))
+		return b.plan.Outputs[i], withPosition(n, b.budget.addRoot(b.plan.Outputs[i]))
 	case n.Kind == sqlparse.String || n.Kind == sqlparse.Parameter:
 		return nil, n.At.Errorf("ORDER BY a constant does nothing; name a column, in double quotes if it needs them")
 	default:

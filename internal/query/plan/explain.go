@@ -35,12 +35,12 @@ func (p *Plan) Explain(lookup *Lookup) []string {
 	step(true, "read %s", cmp.Or(strings.Join(reads, ", "), "no columns"))
 	step(p.Filter != nil, "filter %s", p.Filter)
 	if a := p.Aggregation; a != nil {
-		step(len(a.Keys) > 0, "group by %s", list(a.Keys))
+		step(len(a.Keys) > 0, "group by %s", expr.JoinTexts(a.Keys, ", "))
 		step(len(a.Calls()) > 0, "aggregate %s", strings.Join(a.Calls(), ", "))
 		lines = append(lines, "where the transaction is:", "  merge groups")
 		step(p.Having != nil, "filter %s", p.Having)
 	}
-	step(true, "project %s", list(p.Outputs))
+	step(true, "project %s", expr.JoinTexts(p.Outputs, ", "))
 	step(p.Distinct, "distinct")
 	switch sorted, limited := len(p.Order) > 0, p.Limit != NoLimit; {
 	case sorted && limited:
@@ -60,14 +60,6 @@ func (p *Plan) Explain(lookup *Lookup) []string {
 	step(p.Offset > 0, "offset %d", p.Offset)
 	step(p.Limit != NoLimit, "limit %d", p.Limit)
 	return lines
-}
-
-func list(exprs []*expr.Expr) string {
-	texts := make([]string, len(exprs))
-	for i, e := range exprs {
-		texts[i] = e.String()
-	}
-	return strings.Join(texts, ", ")
 }
 
 // Lookup is the use of an index, which is decided as a query starts.

@@ -11,15 +11,15 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
 
-// mostRanges bounds the ranges that lists of values on several columns multiply to.
+// mostRanges bounds the key ranges that result from combining lists of values on several columns.
 const mostRanges = 4096
 
-// Access is the keys of a table, or of one of its indexes, that can match.
+// Access is the keys of a table, or of one of its indexes, that can match the filter.
 type Access struct {
 	Keys key.Ranges
 	// Points says that each range is one value of every column.
 	Points bool
-	// bounds has what the keys are made from, for some leading columns.
+	// bounds has the restrictions on the leading columns from which Keys was built.
 	bounds []bound
 }
 
@@ -32,8 +32,7 @@ type bound struct {
 // Bound returns the number of leading columns that narrow the keys.
 func (a Access) Bound() int { return len(a.bounds) }
 
-// access follows the columns of a key while the filter pins each to some
-// values, and takes the stretches of the first that it does not.
+// access follows the columns of a key for as long as the filter restricts each to single values, and then takes the intervals of the next column.
 func access(table *schema.Table, filter *expr.Expr, parts []index.Part) (a Access) {
 	prefixes := [][]byte{nil}
 	for _, part := range parts {
@@ -45,16 +44,16 @@ func access(table *schema.Table, filter *expr.Expr, parts []index.Part) (a Acces
 			a.bounds = append(a.bounds, bound{position: part.Position})
 			continue
 		}
-		stretches := set.Intervals()
-		if set.Complement().Empty() || len(prefixes)*len(stretches) > max(mostRanges, len(prefixes), len(stretches)) {
+		intervals := set.Intervals()
+		if set.Complement().Empty() || len(prefixes)*len(intervals) > max(mostRanges, len(prefixes), len(intervals)) {
 			break
 		}
 		a.bounds = append(a.bounds, bound{part.Position, set})
-		if slices.ContainsFunc(stretches, func(s valueset.Set) bool { return !s.Single() }) {
-			a.Keys = rangesOf(prefixes, part, stretches)
+		if slices.ContainsFunc(intervals, func(s valueset.Set) bool { return !s.Single() }) {
+			a.Keys = rangesOf(prefixes, part, intervals)
 			return a
 		}
-		prefixes = extend(prefixes, part, stretches)
+		prefixes = extend(prefixes, part, intervals)
 	}
 	for _, prefix := range prefixes {
 		a.Keys = a.Keys.Append(key.StartingWith(prefix))
@@ -73,12 +72,12 @@ func extend(prefixes [][]byte, part index.Part, points []valueset.Set) (longer [
 	return longer
 }
 
-func rangesOf(prefixes [][]byte, part index.Part, stretches []valueset.Set) (keys key.Ranges) {
+func rangesOf(prefixes [][]byte, part index.Part, intervals []valueset.Set) (keys key.Ranges) {
 	for _, prefix := range prefixes {
 		prefix = slices.Clip(part.Present(slices.Clip(prefix)))
-		for _, stretch := range stretches {
+		for _, interval := range intervals {
 			r := key.StartingWith(prefix)
-			from, to := stretch.Bounds()
+			from, to := interval.Bounds()
 			if !from.IsNull() {
 				r.From = key.Append(prefix, from)
 			}
@@ -91,7 +90,7 @@ func rangesOf(prefixes [][]byte, part index.Part, stretches []valueset.Set) (key
 	return keys
 }
 
-// planKeys sets the access to the table, and drops a filter that says no more than that.
+// planKeys sets the access to the table, and drops an ORDER BY or a filter that the access already guarantees.
 func (p *Plan) planKeys() {
 	parts := make([]index.Part, len(p.Table.Key))
 	for i, position := range p.Table.Key {

@@ -7,8 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
 
-// Aliases, BETWEEN and CASE x repeat an expression, so a short query can stand for
-// a huge one. These limits bound what it may stand for.
+// Aliases, BETWEEN and CASE x repeat an expression, so a short query can expand to a huge one. These limits bound the expansion.
 const (
 	maxOperators = 10_000
 	// maxOperands bounds the arguments of one operator. The constants of an IN list don't count.
@@ -49,7 +48,7 @@ func (b *budget) addOperator(name string, args []*expr.Expr) error {
 	return b.check(nodes)
 }
 
-// addResult counts what an operator has folded into.
+// addResult counts the constant that an operator has been folded into.
 func (b *budget) addResult(e *expr.Expr) error {
 	v, _ := e.Constant()
 	b.foldedBytes += len(v.Data)
@@ -63,7 +62,7 @@ func (b *budget) addRoot(e *expr.Expr) error {
 	return b.check(0)
 }
 
-// check takes the nodes of an expression that is not finished yet.
+// check returns an error if a limit is exceeded. pendingNodes are those of an expression that is not finished yet.
 func (b *budget) check(pendingNodes int) error {
 	switch {
 	case b.operators > maxOperators:

@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/sqlparse"
 )
 
-// name prefers a column to an alias.
+// name binds a name, and prefers a column to an alias.
 func (b *binder) name(n *sqlparse.Node, s scope) (*expr.Expr, error) {
 	column := b.column(n.Text)
 	if column != nil && !s.grouped {
@@ -49,7 +49,7 @@ func abridge(names []string) string {
 	return strings.Join(names, ", ")
 }
 
-// aliasIndex has the first item with each alias, as it is written and regardless of case.
+// aliasIndex has the first item with each alias, by the alias as it is written and case-folded.
 type aliasIndex struct{ exact, folded map[string]int }
 
 func indexAliases(items []sqlparse.Item) (x aliasIndex) {
@@ -64,7 +64,7 @@ func indexAliases(items []sqlparse.Item) (x aliasIndex) {
 	return x
 }
 
-// find returns the position of the item with this alias among the first few, or -1.
+// find returns the position of the item with this alias among the first visible items, or -1.
 func (x aliasIndex) find(name string, visible int) int {
 	if i, ok := x.exact[name]; ok && i < visible {
 		return i
@@ -75,7 +75,7 @@ func (x aliasIndex) find(name string, visible int) int {
 	return -1
 }
 
-// foldCase gives the same text for names that strings.EqualFold takes for equal.
+// foldCase returns the same text for names that strings.EqualFold considers equal.
 func foldCase(name string) string {
 	return strings.Map(func(c rune) rune {
 		least := c

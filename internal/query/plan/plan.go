@@ -1,7 +1,5 @@
-// Package plan gives a parsed query its meaning. It finds the table, the
-// columns and the aliases, puts in the parameters, checks the types, and works
-// out which keys can match. Every query has the same shape, so a plan is a
-// struct and not a tree:
+// Package plan binds a parsed query. It resolves the table, the columns and the aliases, substitutes the parameters, checks the types, and
+// works out which keys can match. Start with [New]. Every query has the same shape, so a [Plan] is a struct and not a tree:
 //
 //	scan → filter → [aggregate → having] → project → [distinct] → [sort] → limit
 package plan
@@ -27,7 +25,7 @@ type Plan struct {
 	Table *schema.Table
 	// Access holds every key that can match. Exactly those must be read, since the filter may not check them again.
 	Access
-	// Reverse says that they are read from the last to the first.
+	// Reverse says that the keys are read from the last to the first.
 	Reverse bool
 	// Reads lists the positions of the table's columns that the query needs.
 	Reads []int
@@ -39,7 +37,7 @@ type Plan struct {
 	Outputs  []*expr.Expr
 	Columns  []schema.Column
 	Distinct bool
-	// Order is empty if the rows need no sorting, perhaps because key order serves.
+	// Order is empty if the rows need no sorting, which includes an ORDER BY that key order satisfies.
 	Order         []SortKey
 	Limit, Offset int64
 }
@@ -51,7 +49,7 @@ type SortKey struct {
 	Descending, NullsFirst bool
 }
 
-// Wanted returns how many rows, from the first, decide the result.
+// Wanted returns the number of leading rows that decide the result: the limit plus the offset.
 func (p *Plan) Wanted() int64 {
 	if p.Limit == 0 {
 		return 0

@@ -18,7 +18,7 @@ func (c *cache) get(sql string) *Query {
 	return c.trees[sql]
 }
 
-// put starts afresh when the cache is full: the queries in use soon come back.
+// put empties the cache when it is full. The queries in use soon come back.
 func (c *cache) put(sql string, q *Query) {
 	if len(sql) > cacheBytes/8 {
 		return

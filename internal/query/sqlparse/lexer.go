@@ -28,7 +28,7 @@ type token struct {
 	kind tokenKind
 	text string
 	at   Position
-	// offset counts the bytes of the query before it.
+	// offset is the token's byte offset in the query.
 	offset int
 }
 
@@ -49,7 +49,7 @@ func (t token) unquoted() string {
 // A lexer cuts valid UTF-8 into tokens, one at a time.
 type lexer struct {
 	sql string
-	// offset and at are the start of what has not been read.
+	// offset and at are the position of the first unread byte.
 	offset int
 	at     Position
 }

@@ -39,5 +39,5 @@ func Quote(name string) string {
 	return InQuotes(name)
 }
 
-// InQuotes is Quote even for a name that needs none.
+// InQuotes is like Quote, but quotes even a name that does not need it.
 func InQuotes(name string) string { return `"` + strings.ReplaceAll(name, `"`, `""`) + `"` }

@@ -151,7 +151,7 @@ func (p *parser) negateIf(negated bool, n *Node) *Node {
 	return n
 }
 
-// appendExpressions parses one or more, with commas between them.
+// appendExpressions parses one or more expressions, separated by commas.
 func (p *parser) appendExpressions(list []*Node) []*Node {
 	for more := true; more; more = p.accept(",") {
 		list = append(list, p.expression())

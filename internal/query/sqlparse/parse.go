@@ -13,8 +13,8 @@ import (
 
 // These limits keep a tree small, and every recursion over it shallow.
 const (
-	// MaxBytes bounds the text of a query.
-	MaxBytes = 1 << 20
+	// maxBytes bounds the text of a query.
+	maxBytes = 1 << 20
 	// MaxListLength bounds the select list, GROUP BY and ORDER BY. It is twice the columns that a table may have.
 	MaxListLength = 8192
 	// maxNesting bounds parentheses and CASEs inside each other.
@@ -25,13 +25,13 @@ const (
 
 var recent cache
 
-// Parse returns the tree of a query. It remembers recent ones, and is safe for many goroutines.
+// Parse returns the tree of a query. It caches recent queries, and is safe for many goroutines.
 func Parse(ctx context.Context, sql string) (*Query, error) {
 	if q := recent.get(sql); q != nil {
 		return q, nil
 	}
-	if len(sql) > MaxBytes {
-		return nil, fmt.Errorf("%w: the query has %d bytes, and the limit is %d", errs.ErrTooLarge, len(sql), MaxBytes)
+	if len(sql) > maxBytes {
+		return nil, fmt.Errorf("%w: the query has %d bytes, and the limit is %d", errs.ErrTooLarge, len(sql), maxBytes)
 	}
 	if !utf8.ValidString(sql) {
 		return nil, errors.New("the query is not valid UTF-8; pass bytes as a parameter")
@@ -51,7 +51,7 @@ func Parse(ctx context.Context, sql string) (*Query, error) {
 type parser struct {
 	ctx   context.Context
 	lexer lexer
-	// token is the next one, and end is the offset at which the one before it ended.
+	// token is the next token, and end is the offset at which the previous one ended.
 	token token
 	end   int
 
@@ -96,7 +96,7 @@ func (p *parser) expect(text string) {
 	}
 }
 
-// expectKind takes a token of a kind, which the error calls wanted.
+// expectKind takes a token of a kind. wanted describes that kind in an error.
 func (p *parser) expectKind(kind tokenKind, wanted string) token {
 	if p.token.kind != kind {
 		p.unexpected(wanted)

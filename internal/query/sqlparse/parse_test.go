@@ -100,7 +100,7 @@ func TestLimits(t *testing.T) {
 		"a" + strings.Repeat(" IS NULL", 2*maxDepth),
 		strings.Repeat("a, ", MaxListLength) + "a",
 		strings.Repeat("a + ", 2*maxDepth) + "a",
-		"'" + strings.Repeat("a", MaxBytes) + "'",
+		"'" + strings.Repeat("a", maxBytes) + "'",
 	} {
 		if _, err := Parse(t.Context(), "SELECT "+source+" FROM t"); !errors.Is(err, errs.ErrTooLarge) {
 			t.Errorf("%.20s…: got %v, want ErrTooLarge", source, err)

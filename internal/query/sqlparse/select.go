@@ -44,7 +44,7 @@ func clauseList[T any](p *parser, entry func() T) []T {
 	return list
 }
 
-// expressionAfter returns nil unless the keyword comes next.
+// expressionAfter parses a keyword and an expression, or returns nil if the keyword does not come next.
 func (p *parser) expressionAfter(keyword string) *Node {
 	if !p.accept(keyword) {
 		return nil

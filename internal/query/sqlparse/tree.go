@@ -28,7 +28,7 @@ type Query struct {
 // Item is one entry of the select list.
 type Item struct {
 	*Node
-	// Alias is the name that it was given, if any, and Source is how it was written.
+	// Alias is the item's given name, if any, and Source is its text in the query.
 	Alias, Source string
 }
 

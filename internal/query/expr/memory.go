@@ -9,9 +9,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// The methods of this file lend out a frame's memory until its next Load.
+// The methods of this file allocate from a frame's memory. Their results are valid until its next Load.
 
-// pool hands out the same things, in the same order, for each batch.
+// pool returns the same objects, in the same order, for each batch.
 type pool[T any] struct {
 	items []*T
 	used  int
@@ -25,7 +25,7 @@ func (p *pool[T]) take() *T {
 	return p.items[p.used-1]
 }
 
-// Plain returns a vector of numbers decoded, and one of strings as it is.
+// Plain decodes a vector of numbers. It returns a vector of strings unchanged.
 func (f *Frame) Plain(v *vector.Vector) *vector.Vector {
 	if !v.Packed || v.Type.Kind.Variable() {
 		return v
@@ -54,7 +54,7 @@ func decode(dst []int64, v *vector.Vector, from int) {
 
 func asFloats(bits []int64) []float64 { return rawbytes.As[float64](rawbytes.Of(bits)) }
 
-// Ranks returns integers in the order of a vector of numbers: see value.FloatRank.
+// Ranks returns integers that have the order of a vector of numbers: see value.FloatRank.
 func (f *Frame) Ranks(v *vector.Vector) []int64 {
 	if v = f.Plain(v); v.Type != floatType {
 		return v.Ints
@@ -94,7 +94,7 @@ func (f *Frame) either(a, b vector.Mask) vector.Mask {
 	return a
 }
 
-// words returns memory whose content means nothing.
+// words returns n words with undefined contents.
 func (f *Frame) words(n int) []uint64 {
 	buffer := f.buffers.take()
 	*buffer = slices.Grow((*buffer)[:0], max(n, 1))[:n]
@@ -135,7 +135,7 @@ func (f *Frame) numbers(t value.Type, nulls vector.Mask) *vector.Vector {
 	return v
 }
 
-// bitsOf views a plain vector of numbers as value.Value.Int holds them.
+// bitsOf views a plain vector of numbers in the representation of value.Value.Int.
 func bitsOf(v *vector.Vector) []int64 {
 	if v.Type.Kind == value.Float64 {
 		return rawbytes.As[int64](rawbytes.Of(v.Floats))
@@ -143,7 +143,7 @@ func bitsOf(v *vector.Vector) []int64 {
 	return v.Ints
 }
 
-// gather returns the picked rows of a column, encoded as they were.
+// gather returns the rows of a column that Compact has kept, in the column's own encoding.
 func (f *Frame) gather(src *vector.Vector) *vector.Vector {
 	var dst *vector.Vector
 	switch {
@@ -168,7 +168,7 @@ func (f *Frame) gather(src *vector.Vector) *vector.Vector {
 	return dst
 }
 
-// pick returns the picked ones of some values of a width, which may be zero.
+// pick copies the kept rows out of values of a width, which may be zero.
 func (f *Frame) pick(data []byte, width int) []byte {
 	if width == 0 {
 		return nil

@@ -8,12 +8,12 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// cursor stands on a row of a sorted run.
+// cursor is a position in a sorted run.
 type cursor struct {
 	rest  batches
 	batch *vector.Batch
 	row   int
-	// head orders the row by its first sort key. Rows of equal heads need a closer look.
+	// head orders the row by its first sort key. Only rows with equal heads need a full comparison.
 	head uint64
 }
 
@@ -32,13 +32,13 @@ func (c *cursor) advance(first plan.SortKey) (ok bool, err error) {
 	return true, nil
 }
 
-// runMerger is a heap of the runs that have rows left, by their next row.
+// runMerger is a heap of the runs that have rows left, ordered by their next row.
 type runMerger struct {
 	keys    []plan.SortKey
 	cursors []*cursor
 }
 
-// mergeRuns makes one sorted run of several.
+// mergeRuns merges sorted runs into one.
 func mergeRuns(keys []plan.SortKey, runs []batches) batches {
 	if len(runs) == 1 {
 		return runs[0]

@@ -8,8 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// The operators of this file apply a Go function to each row that matters. The
-// result is NULL where an argument is.
+// The operators of this file apply a Go function to each selected row. The result is NULL where an argument is NULL.
 
 // unary maps a number to a number, both as value.Value.Int holds them. It
 // reports false if the result does not fit its type.
@@ -34,8 +33,7 @@ func (f *Frame) failToFit(e *Expr, arg value.Value) {
 	f.fail(fmt.Errorf("overflow in %.200s: the result for %s does not fit", e, arg))
 }
 
-// rowwise maps any values to a value. It may build the result's Data by
-// appending to buffer, or give a view of an argument.
+// rowwise maps any values to a value. It may build the result's Data by appending to buffer, or return a part of an argument.
 type rowwise func(args []value.Value, buffer []byte) (value.Value, error)
 
 func (op rowwise) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
@@ -54,7 +52,7 @@ func (op rowwise) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	answers.Type = e.Type
 	answers.Reset()
 	answers.Append(value.Value{Type: e.Type})
-	// Where few codes decide the answer, each is computed at its first row only.
+	// If the answer depends only on a few codes, it is computed once for each.
 	var byCode []int32
 	if first := vectors[0]; first.Packed && int(first.LastCode()) < f.Len && allConstant(e.args[1:]) {
 		byCode = Zeros[int32](f, int(first.LastCode())+1)

@@ -8,27 +8,27 @@ import (
 )
 
 const (
-	// A grid is given up once it has more cells than this, and so many for each group.
+	// A grid is abandoned once it has more cells than freeCells, plus cellsPerGroup for each group.
 	freeCells, cellsPerGroup = 1 << 17, 32
-	// replayRows is how many known keys are entered at a time.
+	// replayRows is how many existing groups are entered into the cells at a time.
 	replayRows = 4096
 )
 
-// grid is an array over keys of several columns. Each column has a table of its
-// own, and the IDs that those give are the digits of a cell's number.
+// grid is an array indexed by keys of several columns. Each column is grouped on its own, and the resulting ids are the digits of a cell's
+// number.
 type grid struct {
 	axes  []*Groups
-	cells []GroupID
-	// entered counts the groups that the cells know.
+	cells []groupID
+	// entered counts the groups that are in the cells.
 	entered int
 	// numbers is reused from batch to batch.
 	numbers []uint32
 }
 
-func newGrid(types []value.Type, roomBytes int64) *grid {
+func newGrid(types []value.Type, memoryBytes int64) *grid {
 	g := new(grid)
 	for i := range types {
-		g.axes = append(g.axes, NewGroups(types[i:i+1], roomBytes/int64(len(types))))
+		g.axes = append(g.axes, NewGroups(types[i:i+1], memoryBytes/int64(len(types))))
 	}
 	return g
 }
@@ -49,8 +49,8 @@ func (t *Groups) assignByGrid(keys []*vector.Vector, rows vector.Mask) bool {
 	if g == nil {
 		return false
 	}
-	mostCells := min(t.window.mostSpan, uint64(freeCells+cellsPerGroup*t.End()))
-	// New digits can widen the cells, which then have to learn every group again.
+	mostCells := min(t.dense.mostSpan, uint64(freeCells+cellsPerGroup*t.End()))
+	// New values can widen a digit, after which every group must be entered again.
 	for ready := false; !ready; ready = g.entered == t.End()-1 {
 		if !g.catchUp(&t.keys, mostCells) || !g.number(keys, rows, mostCells) {
 			t.grid = nil
@@ -62,7 +62,7 @@ func (t *Groups) assignByGrid(keys []*vector.Vector, rows vector.Mask) bool {
 		ids[row] = cells[n]
 	}
 	t.fresh = t.fresh[:0]
-	for row := range t.unsettled(rows, nil).All() {
+	for row := range t.unresolved(rows, nil).All() {
 		ids[row] = t.claim(&cells[g.numbers[row]], row)
 	}
 	t.addFresh(keys)
@@ -70,13 +70,13 @@ func (t *Groups) assignByGrid(keys []*vector.Vector, rows vector.Mask) bool {
 	return true
 }
 
-// number works out the cell of each row. It reports false if there would be too many cells.
+// number computes the cell of each row. It reports false if there would be too many cells.
 func (g *grid) number(keys []*vector.Vector, rows vector.Mask, mostCells uint64) bool {
 	g.numbers = resize(g.numbers, keys[0].Len)
 	clear(g.numbers)
 	shift := 0
 	for i, axis := range g.axes {
-		digits, err := axis.Assign(keys[i:i+1], rows)
+		digits, err := axis.assign(keys[i:i+1], rows)
 		width := bits.Len(uint(axis.End() - 1))
 		if err != nil || uint64(1)<<(shift+width) > mostCells {
 			return false
@@ -85,12 +85,12 @@ func (g *grid) number(keys []*vector.Vector, rows vector.Mask, mostCells uint64)
 		shift += width
 	}
 	if len(g.cells) < 1<<shift {
-		g.cells, g.entered = make([]GroupID, 1<<shift), 0
+		g.cells, g.entered = make([]groupID, 1<<shift), 0
 	}
 	return true
 }
 
-// catchUp makes the cells know every group.
+// catchUp enters the groups that the cells lack. It reports false if there would be too many cells.
 func (g *grid) catchUp(known *vector.Batch, mostCells uint64) bool {
 	for g.entered < known.Len-1 {
 		from, to := g.entered+1, min(g.entered+1+replayRows, known.Len)
@@ -104,7 +104,7 @@ func (g *grid) catchUp(known *vector.Batch, mostCells uint64) bool {
 		}
 		if g.entered == from-1 {
 			for i, n := range g.numbers {
-				g.cells[n] = GroupID(from + i)
+				g.cells[n] = groupID(from + i)
 			}
 			g.entered = to - 1
 		}

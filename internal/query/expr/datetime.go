@@ -10,7 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// appendDay appends a date as a cast to a string gives it. The year before 1 is 1 BC.
+// appendDay appends a date as a cast to a string formats it. The year before 1 is 1 BC.
 func appendDay(dst []byte, t time.Time) []byte {
 	year, month, day := t.Date()
 	if year < 1 {
@@ -24,8 +24,8 @@ var (
 	clockPattern = regexp.MustCompile(`^(\d\d?):([0-5]?\d)(?::([0-5]?\d)(?:\.(\d{0,6})\d*)?)?\s*(?:Z|UTC|([-+])(\d\d)(?::?([0-5]\d))?)?$`)
 )
 
-// parseMoment reads a date or a timestamp of any year, whose fields need no leading zeros.
-func parseMoment(text string, kind value.Kind) (int64, bool) {
+// parseDateTime reads a date or a timestamp of any year, whose fields need no leading zeros.
+func parseDateTime(text string, kind value.Kind) (int64, bool) {
 	fields := dayPattern.FindStringSubmatch(text)
 	if fields == nil || fields[2] != fields[4] {
 		return 0, false
@@ -48,7 +48,7 @@ func parseMoment(text string, kind value.Kind) (int64, bool) {
 	return v.Int, err == nil
 }
 
-// parseClock returns how long after midnight in UTC a time of day is. It may be empty.
+// parseClock returns the time from midnight in UTC to a time of day. The text may be empty.
 func parseClock(text string) (time.Duration, bool) {
 	fields := clockPattern.FindStringSubmatch(text)
 	if fields == nil {

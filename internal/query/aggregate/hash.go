@@ -10,7 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// Hashes differ from process to process, so that no data can be made to collide.
+// The seed differs from process to process, so that no input can be crafted to collide.
 var (
 	seed       = maphash.MakeSeed()
 	firstHash  = maphash.String(seed, "first")
@@ -20,14 +20,14 @@ var (
 // hashIndex is an open-addressed table, at most half full.
 type hashIndex struct {
 	slots []slot
-	// entered counts the groups that it knows.
+	// entered counts the groups that are in the table.
 	entered int
 }
 
-// slot is small, so that many fit a cache. The low bits of hash choose the first slot to try.
+// slot is small, so that many fit the CPU's cache. The low bits of hash choose the first slot to try.
 type slot struct {
 	hash uint32
-	id   GroupID
+	id   groupID
 }
 
 // mix adds one column's digest to a hash.
@@ -37,7 +37,7 @@ func mix(hash, digest uint64) uint64 {
 	return x ^ x>>32
 }
 
-// digest returns the same number for equal values, and for numbers no other.
+// digest returns the same number for equal values. Different numbers always have different digests.
 func digest(v *vector.Vector, row int) uint64 {
 	switch {
 	case v.IsNull(row):
@@ -51,20 +51,18 @@ func digest(v *vector.Vector, row int) uint64 {
 	}
 }
 
-func hashRow(keys []*vector.Vector, row int) uint32 {
-	hash := firstHash
+func hashRow(keys []*vector.Vector, row int) uint32 { return uint32(mixRow(firstHash, keys, row)) }
+
+func mixRow(hash uint64, keys []*vector.Vector, row int) uint64 {
 	for _, v := range keys {
 		hash = mix(hash, digest(v, row))
 	}
-	return uint32(hash)
+	return hash
 }
 
-// Bucket deals a row's key into one of so many buckets. Each round deals in a way of its own.
+// Bucket returns the bucket of a row's key. Each round uses a different hash function.
 func Bucket(keys []*vector.Vector, row, round, buckets int) int {
-	hash := mix(firstHash, uint64(round))
-	for _, v := range keys {
-		hash = mix(hash, digest(v, row))
-	}
+	hash := mixRow(mix(firstHash, uint64(round)), keys, row)
 	return int(hash >> 32 * uint64(buckets) >> 32)
 }
 
@@ -97,8 +95,8 @@ func (t *Groups) assignByHash(keys []*vector.Vector, rows vector.Mask) {
 		t.hashColumn(v, rows)
 	}
 	t.reserve(rows.Count())
-	// Guess from two slots, and check column by column. Those passes have no
-	// branch on what they read, so their cache misses overlap.
+	// Guess each row's group from two slots, and verify the guesses column by column. These loops do not branch on what they read, so their
+	// cache misses overlap.
 	slots, ids := t.index.slots, t.ids[:len(t.hashes)]
 	wrap := uint32(len(slots) - 1)
 	for row, wide := range t.hashes {
@@ -109,12 +107,12 @@ func (t *Groups) assignByHash(keys []*vector.Vector, rows vector.Mask) {
 	for i, v := range keys {
 		t.checkGuesses(&t.keys.Columns[i], v, rows)
 	}
-	for row := range t.unsettled(rows, nil).All() {
+	for row := range t.unresolved(rows, nil).All() {
 		ids[row] = t.probe(keys, row, uint32(t.hashes[row]))
 	}
 }
 
-func idIf(condition bool, id GroupID) GroupID { return id & -GroupID(kernel.Bit(condition)) }
+func idIf(condition bool, id groupID) groupID { return id & -groupID(kernel.Bit(condition)) }
 
 // checkGuesses drops the guesses that one column shows to be wrong.
 func (t *Groups) checkGuesses(stored, v *vector.Vector, rows vector.Mask) {
@@ -131,12 +129,12 @@ func (t *Groups) checkGuesses(stored, v *vector.Vector, rows vector.Mask) {
 	}
 }
 
-// probe finds or adds the group of a row. There must be room for it.
-func (t *Groups) probe(keys []*vector.Vector, row int, hash uint32) GroupID {
+// probe finds or adds the group of a row. The caller must have reserved a slot.
+func (t *Groups) probe(keys []*vector.Vector, row int, hash uint32) groupID {
 	index := &t.index
 	for at := hash; ; at++ {
 		s := &index.slots[at&uint32(len(index.slots)-1)]
-		if s.id == NoGroup {
+		if s.id == noGroup {
 			*s = slot{hash, t.add(keys, row)}
 			index.entered++
 			return s.id
@@ -148,7 +146,7 @@ func (t *Groups) probe(keys []*vector.Vector, row int, hash uint32) GroupID {
 }
 
 // holds reports whether a row has the key of a group.
-func (t *Groups) holds(id GroupID, keys []*vector.Vector, row int) bool {
+func (t *Groups) holds(id groupID, keys []*vector.Vector, row int) bool {
 	for i, v := range keys {
 		if !same(&t.keys.Columns[i], id, v, row) {
 			return false
@@ -157,7 +155,7 @@ func (t *Groups) holds(id GroupID, keys []*vector.Vector, row int) bool {
 	return true
 }
 
-func same(stored *vector.Vector, id GroupID, v *vector.Vector, row int) bool {
+func same(stored *vector.Vector, id groupID, v *vector.Vector, row int) bool {
 	switch null := v.IsNull(row); {
 	case null || stored.IsNull(int(id)):
 		return null == stored.IsNull(int(id))
@@ -168,14 +166,14 @@ func same(stored *vector.Vector, id GroupID, v *vector.Vector, row int) bool {
 	}
 }
 
-// reserve makes the index know every group, with room for so many more.
+// reserve enters the groups that the hash table lacks, and grows it to take more.
 func (t *Groups) reserve(more int) {
 	index := &t.index
 	if needed := 2 * (t.End() + more); needed > len(index.slots) {
 		old := index.slots
-		index.slots = make([]slot, 1<<bits.Len(uint(max(needed, t.room))))
+		index.slots = make([]slot, 1<<bits.Len(uint(max(needed, t.allocated))))
 		for _, s := range old {
-			if s.id != NoGroup {
+			if s.id != noGroup {
 				index.place(s)
 			}
 		}
@@ -185,14 +183,14 @@ func (t *Groups) reserve(more int) {
 	}
 	stored := t.keys.Vectors()
 	for ; index.entered < t.End()-1; index.entered++ {
-		index.place(slot{hashRow(stored, index.entered+1), GroupID(index.entered + 1)})
+		index.place(slot{hashRow(stored, index.entered+1), groupID(index.entered + 1)})
 	}
 }
 
 func (h *hashIndex) place(s slot) {
 	wrap := uint32(len(h.slots) - 1)
 	at := s.hash & wrap
-	for h.slots[at].id != NoGroup {
+	for h.slots[at].id != noGroup {
 		at = (at + 1) & wrap
 	}
 	h.slots[at] = s

@@ -8,19 +8,18 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
 
-// frameBytes bounds the values that a worker computes at once. No grant covers them.
+// frameBytes bounds the values that a worker computes at once. They are not charged to a grant.
 const frameBytes = 32 << 20
 
-// A slicer cuts a batch into parts when its rows would take more than frameBytes to compute:
-// a query may have thousands of expressions, or copy a long string into every row.
-// The batches of most queries stay whole.
+// A slicer cuts a batch into parts when its rows would take more than frameBytes to compute: a query may have thousands of expressions, or
+// copy a long string into every row. The batches of most queries stay whole.
 type slicer struct {
 	cost expr.Cost
-	// columns lists those of a batch that the expressions read, in rising order.
+	// columns lists the positions that the expressions read, in rising order.
 	columns []int
 }
 
-// newSlicer takes a filter, which may be nil, and what is computed for the rows that pass it.
+// newSlicer returns the slicer for a filter, which may be nil, and the results that are computed for the rows that pass it.
 func newSlicer(filter *expr.Expr, results []*expr.Expr, columns []int) slicer {
 	s := slicer{filter.Cost(), columns}
 	copied := make([]bool, len(columns))
@@ -33,7 +32,7 @@ func newSlicer(filter *expr.Expr, results []*expr.Expr, columns []int) slicer {
 				continue
 			}
 		}
-		// A column, a constant or a condition costs nothing until it is a result.
+		// A column, a constant or a condition takes memory only when it is a result.
 		if cost.Numbers = max(cost.Numbers, 1); e.Type.Kind.Variable() {
 			cost.Strings = max(cost.Strings, 1)
 		}
@@ -67,7 +66,7 @@ func longestEntry(v *vector.Vector) int {
 
 func (s slicer) fits(b *vector.Batch) bool { return b.Len <= s.rowsAtOnce(b) }
 
-// parts gives the live rows of b, in order, as batches that fit.
+// parts returns the live rows of b, in order, as batches that fit.
 func (s slicer) parts(b *vector.Batch) batches {
 	step := s.rowsAtOnce(b)
 	if b.Len <= step {
@@ -95,7 +94,7 @@ func (s slicer) each(ctx context.Context, b *vector.Batch, consume func(*vector.
 	return drain(ctx, s.parts(b), consume)
 }
 
-// all gives the batches of in, each whole or in parts.
+// all returns the batches of in, each whole or in parts.
 func (s slicer) all(in batches) batches {
 	return concat(func() batches {
 		switch b, err := in(); {

@@ -1,0 +1,31 @@
+package aggregate
+
+// A forecast is used from forecastFrom groups on, and is capped at forecastLimit times the current number.
+const (
+	forecastFrom  = 1 << 13
+	forecastLimit = 16
+	// bytesPerForecastGroup keeps the memory that a forecast allocates to a part of what is available.
+	bytesPerForecastGroup = 256
+)
+
+// capacity returns the number of ids to allocate states for, which is at least End. Growing an array costs more than filling it, so the
+// capacity follows a forecast where there is one, and otherwise doubles.
+func (t *Groups) capacity() int {
+	if end := t.End(); end > t.allocated {
+		t.allocated = 2 * end
+		if forecast := t.forecast(); end >= forecastFrom && forecast > end {
+			t.allocated = max(min(forecast+forecast/8, forecastLimit*end, t.mostForecast), end+end/2)
+		}
+	}
+	return t.allocated
+}
+
+// forecast estimates the final number of groups from the fraction of the last batch's rows that fell into existing ones, or returns 0.
+func (t *Groups) forecast() int {
+	const enough = 100
+	known := t.last.rows - t.last.added
+	if known < enough {
+		return 0
+	}
+	return int(int64(t.End()-t.last.added/2) * int64(t.last.rows) / int64(known))
+}
