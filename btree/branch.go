@@ -83,7 +83,6 @@ func (b *branch) route(k []byte) int {
 	return bisect(low+1, high, startsBy) - 1
 }
 
-// first returns the first key of a child.
 func (b *branch) first(i int) []byte {
 	if b.short {
 		return b.slots[i].start[:]

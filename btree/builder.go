@@ -77,14 +77,6 @@ func (b *builder) discard(rows int) {
 	b.rows = b.rows[:copy(b.rows, b.rows[rows:])]
 }
 
-// dataBytes returns the size of the strings.
-func (b *builder) dataBytes() (size int) {
-	for i := range b.columns {
-		size += len(b.columns[i].Data)
-	}
-	return size
-}
-
 func (b *builder) addMeta(commit mvcc.Timestamp, deleted, older bool) {
 	if commit <= b.pruner.GCWatermark {
 		commit = 0

@@ -65,8 +65,7 @@ func (e *Edit) append(data []byte) (block.Ref, error) {
 	return e.blocks.Append(data)
 }
 
-// editor is an Edit at work on one tree. Its methods take and return lists of children together with their height, which is 0 for a list of
-// leaves.
+// editor is an Edit at work on one tree. Its methods pass lists of children with their height, which is 0 for a list of leaves.
 type editor struct {
 	*Edit
 	*Tree
@@ -177,10 +176,7 @@ func (e *editor) freeAll(c *child, height int) error {
 func (e *Edit) DropAllBut(kept []*Tree) error {
 	used := map[block.SegmentID]int64{}
 	for _, t := range kept {
-		if t.empty() {
-			continue
-		}
-		err := t.walk(&t.root, t.height, func(c *child, _ bool) error {
+		err := t.eachNode(func(c *child, _ bool) error {
 			for _, ref := range c.blocks() {
 				used[ref.Segment] += int64(ref.Length)
 			}
@@ -192,6 +188,14 @@ func (e *Edit) DropAllBut(kept []*Tree) error {
 	}
 	e.blocks.FreeAllBut(used)
 	return nil
+}
+
+// eachNode visits every node of t, parents first and in key order.
+func (t *Tree) eachNode(visit func(c *child, leaf bool) error) error {
+	if t.empty() {
+		return nil
+	}
+	return t.walk(&t.root, t.height, visit)
 }
 
 // walk visits c and then its descendants, in key order. height is that of c's children, or -1 if c is a leaf.

@@ -125,9 +125,10 @@ func (l *Leaf) Bytes() int { return l.bytes }
 
 func (l *Leaf) footprint() int { return l.bytes + (2+cap(l.Columns))*vectorFootprint }
 
-func (l *Leaf) textBytes() (size int) {
-	for i := range l.Columns {
-		size += len(l.Columns[i].Data)
+// stringBytes returns the size of the string data in some columns.
+func stringBytes(columns []vector.Vector) (size int) {
+	for i := range columns {
+		size += len(columns[i].Data)
 	}
 	return size
 }

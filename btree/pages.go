@@ -43,8 +43,7 @@ func (p *page) touch() {
 	}
 }
 
-// pageCache limits the memory in pages, and evicts by the CLOCK policy. Eviction only clears a pointer, so a reader can go on using a node
-// that it has loaded.
+// pageCache limits the memory in pages, by the CLOCK policy. Eviction only clears a pointer, so readers keep the nodes they have loaded.
 type pageCache struct {
 	mu    sync.Mutex
 	ring  []*page

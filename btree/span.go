@@ -33,8 +33,7 @@ type Cursor struct {
 	unskipped int
 }
 
-// worthAsking reports whether to test the statistics of a cached leaf. After a long run of leaves that could not be skipped, only a sample
-// is tested.
+// worthAsking reports whether to test a cached leaf's statistics. After a long run without a skipped leaf, only a sample is tested.
 func (cursor *Cursor) worthAsking() bool {
 	const longRun, sample = 16, 8
 	return cursor.unskipped < longRun || cursor.unskipped%sample == 0

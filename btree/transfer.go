@@ -21,11 +21,8 @@ type EncodedLeaf []byte
 
 // Export calls send with each leaf in key order. The bytes are valid until send returns.
 func (t *Tree) Export(send func(EncodedLeaf) error) error {
-	if t.empty() {
-		return nil
-	}
 	var encoded EncodedLeaf
-	return t.walk(&t.root, t.height, func(c *child, leaf bool) (err error) {
+	return t.eachNode(func(c *child, leaf bool) (err error) {
 		if !leaf {
 			return nil
 		}
@@ -41,10 +38,7 @@ func (t *Tree) Export(send func(EncodedLeaf) error) error {
 
 // Warm loads leaves for as long as the page cache has free memory, and calls pause after each.
 func (t *Tree) Warm(ctx context.Context, pause func()) error {
-	if t.empty() {
-		return nil
-	}
-	return t.walk(&t.root, t.height, func(c *child, leaf bool) error {
+	return t.eachNode(func(c *child, leaf bool) error {
 		if !leaf || !t.forest.pages.hasHeadroom() {
 			return nil
 		}

@@ -35,8 +35,7 @@ func (e *Edit) Compact(t *Tree, r Retention) (*Tree, error) {
 
 type updater struct {
 	*editor
-	// compacting rewrites every leaf that could become smaller. With collecting, the versions are not merged in: their keys only select the
-	// leaves to rewrite.
+	// compacting rewrites every leaf that could shrink. With collecting, the versions only select the leaves to rewrite.
 	compacting, collecting bool
 	// attaching allows deltas.
 	attaching bool

@@ -39,7 +39,6 @@ func (e *editor) newLeafWriter() *leafWriter {
 	return &leafWriter{editor: e, rows: newBuilder(e.table, e.pruner), leafBytes: leafBytes, rowsPerLeaf: mostRows, mostRows: mostRows}
 }
 
-// weight is a leaf's size as it counts against the limit.
 func weight(bytes, textBytes int) int { return bytes + (textWeight-1)*textBytes }
 
 func (w *leafWriter) estimate(rows, bytes int) {
@@ -64,7 +63,7 @@ func (w *leafWriter) replace(c *child, versions window) (err error) {
 		}
 	}
 	w.free(c)
-	if size := weight(l.bytes, l.textBytes()); l.Len > w.mostRows/8 || size > w.leafBytes/8 {
+	if size := weight(l.bytes, stringBytes(l.Columns)); l.Len > w.mostRows/8 || size > w.leafBytes/8 {
 		w.estimate(l.Len, size)
 	}
 	return w.rows.merge(l, versions, w.writeSome)
@@ -105,7 +104,7 @@ func (l versionList) merge(other window) versionList {
 
 // writeSome writes full leaves once several are buffered, and keeps enough rows for a last leaf of a good size.
 func (w *leafWriter) writeSome() (err error) {
-	if w.rows.dataBytes() > gatheredLeaves*w.leafBytes {
+	if stringBytes(w.rows.columns) > gatheredLeaves*w.leafBytes {
 		return w.writeAll()
 	}
 	if len(w.rows.rows) < 4*w.rowsPerLeaf {

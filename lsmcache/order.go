@@ -25,8 +25,7 @@ type order struct {
 	sorted atomic.Pointer[levels]
 }
 
-// levels is an immutable set of sorted lists of keys, the longest first. Each item is the first record of a key, and its head is the key's
-// digest.
+// levels holds immutable sorted lists of keys, longest first. An item is a key's first record, with the key's digest as its head.
 type levels struct {
 	items [mostLevels][]item
 	count int
@@ -101,7 +100,6 @@ func (c *Cache) gallop(items []item, k []byte) int {
 	return low + c.search(items[low:min(high-1, len(items))], k)
 }
 
-// window returns the items of a level that lie in r.
 func (c *Cache) window(items []item, r key.Range) []item {
 	if items = items[c.search(items, r.From):]; len(r.To) > 0 {
 		return items[:c.gallop(items, r.To)]

@@ -18,8 +18,7 @@ type outcome struct {
 	deferred bool
 }
 
-// inOrder transforms each morsel, and returns the results in key order. Each worker gets its own transform from start, and sees its morsels
-// in key order too.
+// inOrder transforms each morsel, and returns the results in key order. Each worker gets a transform from start, and sees rising keys.
 func (s *scan) inOrder(start func() transform) batches {
 	serial, taken := start(), 0
 	var queue <-chan chan outcome
@@ -57,8 +56,7 @@ func (s *scan) inOrder(start func() transform) batches {
 	}
 }
 
-// readAhead starts the workers. A worker queues a channel for each morsel as it takes it, which preserves their order, and sends the
-// outcome there later.
+// readAhead starts the workers. Each queues a channel as it takes a morsel, which keeps their order, and sends the outcome there later.
 func (s *scan) readAhead(start func() transform) <-chan chan outcome {
 	workers := runtime.GOMAXPROCS(0)
 	queue := make(chan chan outcome, aheadPerWorker*workers)

@@ -51,7 +51,6 @@ func (r *runs) create() (_ *tempfile.Run, err error) {
 	return run, nil
 }
 
-// store adds a run on disk.
 func (r *runs) store(in batches) error {
 	run, err := r.create()
 	if err != nil {

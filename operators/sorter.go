@@ -45,7 +45,7 @@ func (s *sorter) consume(b *vector.Batch) error {
 	if err != nil {
 		return err
 	}
-	s.picked = kernel.Rows(s.picked, f.Rows)
+	s.picked = kernel.Rows(s.picked, f.Rows, f.Rows.Count())
 	// A small dictionary-encoded batch can expand to a great many bytes, so it is added in parts.
 	for rows := s.picked; len(rows) > 0 && err == nil; {
 		count, _ := tempfile.Fit(outputs, rows, batchBytes)
@@ -92,7 +92,6 @@ func (s *sorter) order() ([]int32, error) {
 	return order, err
 }
 
-// spill moves the rows that are held to a run on disk.
 func (s *sorter) spill() error {
 	order, err := s.order()
 	if err != nil || len(order) == 0 {

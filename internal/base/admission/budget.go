@@ -47,8 +47,7 @@ func (b Budget) WriteSetBytes() int64 {
 // RequestBytes bounds the large requests, replies and rows that are worked on at once.
 func (b Budget) RequestBytes() int64 { return max(b.MemoryBytes/8, leastRequestBytes) }
 
-// QueryBytes bounds the groups and sorted rows of all queries. Queries also borrow the idle memory of the write caches, which hold cached
-// bytes now.
+// QueryBytes bounds the groups and sorted rows of all queries. They also borrow what the write caches, now at cached bytes, leave idle.
 func (b Budget) QueryBytes(cached int64) int64 {
 	return cmp.Or(b.QueryLimit, b.MemoryBytes/8+max(b.MemoryBytes/4-cached, 0))
 }

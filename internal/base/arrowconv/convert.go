@@ -22,8 +22,7 @@ const maxValueBytes = 32 << 20
 
 var errLongValue = fmt.Errorf("%w: the value is longer than %d MiB", errs.ErrTooLarge, maxValueBytes>>20)
 
-// appendRows appends a range of a's rows to v. After an error, v.Len tells how far it got. A timestamp with nanoseconds is an error if
-// cutNanos is nil.
+// appendRows appends a range of a's rows to v. After an error, v.Len tells how far it got. It refuses nanoseconds if cutNanos is nil.
 func appendRows(v *vector.Vector, a arrow.Array, from, to int, cutNanos func()) error {
 	if a.NullN() == 0 && appendAlike(v, a, from, to) {
 		return nil

@@ -8,12 +8,16 @@ import (
 
 // Slots and union tags of the tables in an Arrow message's metadata.
 const (
-	messageKind, messageHeader   = 1, 2
-	kindSchema, kindBatch        = 1, 3
-	schemaFields, schemaMetadata = 1, 2
-	batchCompression             = 3
+	messageKind, messageHeader, messageBodyLength   = 1, 2, 3
+	kindSchema, kindDictionary, kindBatch           = 1, 2, 3
+	schemaFields, schemaMetadata                    = 1, 2
+	dictionaryBatch                                 = 1
+	batchCompression, batchVariadicCounts           = 3, 4
+	footerSchema, footerDictionaries, footerBatches = 1, 2, 3
 
-	fieldType, fieldDictionary, fieldChildren, fieldMetadata = 2, 4, 5, 6
+	fieldType, fieldTypeTable, fieldDictionary, fieldChildren, fieldMetadata = 2, 3, 4, 5, 6
+
+	typeUnion, unionIDs = 14, 1
 	// lastFlatType is Timestamp.
 	lastFlatType = 10
 )
@@ -61,4 +65,107 @@ func checkMetadata(data []byte) error {
 		}
 	}
 	return nil
+}
+
+// The Arrow library allocates lists by the counts in a file's metadata, so a false count would exhaust the process's memory. The checks
+// below limit the counts to what the metadata is large enough to hold. They panic on an offset that is out of bounds.
+
+const deepestField = 64
+
+var errFalseCount = errors.New("the metadata counts more than it holds")
+
+func (t flatTable) child(slot flatbuffers.VOffsetT) flatTable {
+	return tableAt(t.Bytes, t.Pos+t.at(slot))
+}
+
+// element returns where element i of a vector lies.
+func (t flatTable) element(slot flatbuffers.VOffsetT, i, size int) flatbuffers.UOffsetT {
+	return t.Vector(t.at(slot)) + flatbuffers.UOffsetT(i*size)
+}
+
+// childAt returns table i of a vector of tables.
+func (t flatTable) childAt(slot flatbuffers.VOffsetT, i int) flatTable {
+	return tableAt(t.Bytes, t.element(slot, i, flatbuffers.SizeUOffsetT))
+}
+
+func bodyLength(metadata []byte) int64 {
+	message := tableAt(metadata, 0)
+	return message.GetInt64Slot(4+2*messageBodyLength, 0)
+}
+
+// allowance is how many more elements the metadata is large enough to hold.
+type allowance int
+
+func (r *allowance) takes(t flatTable, slot flatbuffers.VOffsetT) bool {
+	*r -= allowance(t.length(slot))
+	return *r >= 0
+}
+
+func (r *allowance) takesFields(t flatTable, slot flatbuffers.VOffsetT, depth int) bool {
+	if depth > deepestField || !r.takes(t, slot) {
+		return false
+	}
+	for i := range t.length(slot) {
+		field := t.childAt(slot, i)
+		if field.tag(fieldType) == typeUnion && !r.takes(field.child(fieldTypeTable), unionIDs) ||
+			!r.takes(field, fieldMetadata) || !r.takesFields(field, fieldChildren, depth+1) {
+			return false
+		}
+	}
+	return true
+}
+
+func soundSchema(s flatTable) bool {
+	r := allowance(len(s.Bytes))
+	return r.takes(s, schemaMetadata) && r.takesFields(s, schemaFields, 0)
+}
+
+func soundBatch(b flatTable) bool {
+	for i := range b.length(batchVariadicCounts) {
+		if b.GetUint64(b.element(batchVariadicCounts, i, flatbuffers.SizeInt64)) > uint64(len(b.Bytes)) {
+			return false
+		}
+	}
+	return true
+}
+
+// checkCounts checks the metadata of a message.
+func checkCounts(metadata []byte) error {
+	message, sound := tableAt(metadata, 0), false
+	switch header := message.child(messageHeader); message.tag(messageKind) {
+	case kindSchema:
+		if sound = soundSchema(header); sound {
+			return checkTypes(header)
+		}
+	case kindBatch:
+		sound = soundBatch(header)
+	case kindDictionary:
+		sound = soundBatch(header.child(dictionaryBatch))
+	}
+	if !sound {
+		return errFalseCount
+	}
+	return nil
+}
+
+// A block is where a message lies in a file.
+type block struct{ offset, metadata, body int64 }
+
+// checkFooter checks the schema in a file's footer, and returns the blocks that it lists.
+func checkFooter(data []byte) (blocks []block, _ error) {
+	const blockBytes = 24
+	footer := tableAt(data, 0)
+	if !soundSchema(footer.child(footerSchema)) {
+		return nil, errFalseCount
+	}
+	if err := checkTypes(footer.child(footerSchema)); err != nil {
+		return nil, err
+	}
+	for _, slot := range []flatbuffers.VOffsetT{footerDictionaries, footerBatches} {
+		for i := range footer.length(slot) {
+			at := footer.element(slot, i, blockBytes)
+			blocks = append(blocks, block{footer.GetInt64(at), int64(footer.GetInt32(at + 8)), footer.GetInt64(at + 16)})
+		}
+	}
+	return blocks, nil
 }

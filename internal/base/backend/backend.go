@@ -46,8 +46,7 @@ type DB interface {
 // TxnOptions says how a transaction starts.
 type TxnOptions struct {
 	ReadOnly bool `cbor:"1,keyasint,omitempty"`
-	// Deferred is for a transaction that is retried on a conflict. It may take its snapshot at the first read, and claim the keys that it
-	// writes in batches.
+	// Deferred is for a transaction that is retried on a conflict. It may take its snapshot late, and claim its keys in batches.
 	Deferred bool `cbor:"2,keyasint,omitempty"`
 	// After is a commit that the snapshot must include.
 	After mvcc.Timestamp `cbor:"3,keyasint,omitempty"`

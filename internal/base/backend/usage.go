@@ -40,8 +40,7 @@ func (u Usage) Capacity() float64 {
 
 // Concurrency counts the costs of concurrency control on a node since it started.
 type Concurrency struct {
-	// Refused counts the claims and commits that the conflict manager has refused. Spurious counts those among them that lost to a commit
-	// which then failed.
+	// Refused counts the claims and commits that were refused, and Spurious those among them that lost to a commit which then failed.
 	Refused, Spurious int64
 	// Undecided counts the refusals that may yet turn out to be spurious.
 	Undecided int64

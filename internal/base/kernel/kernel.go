@@ -24,8 +24,7 @@ type set struct {
 
 	and, andNot, or func(dst, src []uint64)
 
-	// listRows and compress may write up to pickSlack bytes past their result. compress is nil for a width at which gathering a list of
-	// rows is as fast.
+	// listRows and compress may write up to pickSlack bytes past their result. compress is nil where gathering is as fast.
 	listRows func(dst []int32, mask []uint64)
 	compress [9]func(dst []byte, mask []uint64, data []byte)
 

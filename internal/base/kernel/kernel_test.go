@@ -126,7 +126,7 @@ func TestMasks(t *testing.T) {
 
 func TestPick(t *testing.T) {
 	eachSample(t, func(s sample) {
-		rows := agree(t, "Rows", func() []int32 { return Rows(nil, s.mask) })
+		rows := agree(t, "Rows", func() []int32 { return Rows(nil, s.mask, vector.Mask(s.mask).Count()) })
 		if want := vector.Mask(s.mask).AppendRows(nil); !slices.Equal(rows, want) {
 			t.Errorf("got %v, want %v", rows, want)
 		}

@@ -1,7 +1,5 @@
 package kernel
 
-import "math/bits"
-
 // And narrows dst to the rows that src has too. As for [AndNot] and [Or], src is either as long as dst, or nil for no rows.
 func And(dst, src []uint64) {
 	if src == nil {
@@ -34,14 +32,6 @@ func Any(mask []uint64) bool {
 		}
 	}
 	return false
-}
-
-// Count returns the number of rows in mask.
-func Count(mask []uint64) (rows int) {
-	for _, word := range mask {
-		rows += bits.OnesCount64(word)
-	}
-	return rows
 }
 
 func and(dst, src []uint64) {

@@ -14,10 +14,8 @@ const (
 	sparseShare = 16
 )
 
-// Rows returns the rows of mask in rising order, in the memory of dst if it is large enough.
-func Rows(dst []int32, mask []uint64) []int32 { return list(dst, mask, Count(mask)) }
-
-func list(dst []int32, mask []uint64, count int) []int32 {
+// Rows returns the count rows of mask in rising order, in the memory of dst if it is large enough.
+func Rows(dst []int32, mask []uint64, count int) []int32 {
 	dst = slices.Grow(dst[:0], count+pickSlack/4)
 	active().listRows(dst[:count+pickSlack/4], mask)
 	return dst[:count]
@@ -37,7 +35,7 @@ func (p *Picker) Reset(mask []uint64, count int) { p.mask, p.count, p.rows = mas
 // Rows returns the picked rows in rising order.
 func (p *Picker) Rows() []int32 {
 	if len(p.rows) != p.count {
-		p.rows = list(p.rows, p.mask, p.count)
+		p.rows = Rows(p.rows, p.mask, p.count)
 	}
 	return p.rows
 }

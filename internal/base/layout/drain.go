@@ -26,9 +26,13 @@ const (
 // Working returns the nodes that are up and not being drained.
 func (h *Head) Working() []NodeID { return h.upBefore(Draining) }
 
-func (h *Head) upBefore(stage Stage) (ids []NodeID) {
+func (h *Head) upBefore(stage Stage) []NodeID {
+	return h.nodesWhere(func(n Node) bool { return !n.Down && n.Stage < stage })
+}
+
+func (h *Head) nodesWhere(test func(Node) bool) (ids []NodeID) {
 	for _, n := range h.Nodes {
-		if !n.Down && n.Stage < stage {
+		if test(n) {
 			ids = append(ids, n.ID)
 		}
 	}
@@ -36,13 +40,8 @@ func (h *Head) upBefore(stage Stage) (ids []NodeID) {
 }
 
 // Drained returns the nodes that have left the cluster.
-func (h *Head) Drained() (ids []NodeID) {
-	for _, n := range h.Nodes {
-		if n.Stage == Drained {
-			ids = append(ids, n.ID)
-		}
-	}
-	return ids
+func (h *Head) Drained() []NodeID {
+	return h.nodesWhere(func(n Node) bool { return n.Stage == Drained })
 }
 
 // assignable returns the nodes that may be given work: the working ones, or if there are none, all that are up.
@@ -61,13 +60,8 @@ func (h *Head) checkWorking(id NodeID) error {
 }
 
 // Size counts the members, up or down, that have neither begun to retire nor lost their address to another node.
-func (h *Head) Size() (count int) {
-	for _, n := range h.Nodes {
-		if n.Stage < Retiring && n.Address != "" {
-			count++
-		}
-	}
-	return count
+func (h *Head) Size() int {
+	return len(h.nodesWhere(func(n Node) bool { return n.Stage < Retiring && n.Address != "" }))
 }
 
 // At returns the member that has an address.
@@ -119,7 +113,7 @@ func (l *Layout) Draining(id NodeID) (*Layout, error) {
 		return l, nil
 	}
 	others := slices.DeleteFunc(l.Working(), func(other NodeID) bool { return other == id })
-	down := slices.DeleteFunc(slices.Clone(l.Nodes), func(n Node) bool { return !n.Down || n.Stage != Working || n.Address == "" })
+	down := l.nodesWhere(func(n Node) bool { return n.Down && n.Stage == Working && n.Address != "" })
 	if len(others) == 1 && !n.Down && len(down) > 1 {
 		// One node alone in a cluster of more than two would open no log; see assignLogs.
 		return nil, errs.Unsupported("node %d at %s can't be drained while %d others are down; drain those first", id, n.Address, len(down))

@@ -86,8 +86,7 @@ type Partition struct {
 	Owner NodeID `cbor:"3,keyasint"`
 	// Destination is the node that the partition is being copied to, if any. It receives the partition's writes too.
 	Destination NodeID `cbor:"4,keyasint,omitempty"`
-	// MoveRevision is the revision at which the partition's last move began, and identifies that move. Writes routed by an older revision
-	// are refused.
+	// MoveRevision identifies the last move by the revision at which it began. Writes routed by an older revision are refused.
 	MoveRevision Revision `cbor:"5,keyasint,omitempty"`
 	// Replicas has the nodes with the other copies. A node that is down catches up from the logs when it returns.
 	Replicas []NodeID `cbor:"6,keyasint,omitempty"`

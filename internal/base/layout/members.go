@@ -15,8 +15,7 @@ type (
 	Term uint64
 	// Incarnation distinguishes the runs of a node's process. It rises with each start.
 	Incarnation uint32
-	// Epoch identifies a registration of a node's transaction manager with the leader, by the revision that recorded it. A standalone node
-	// has the epoch zero.
+	// Epoch identifies a node's registration with the leader, by the revision that recorded it. A standalone node has the epoch zero.
 	Epoch Revision
 )
 

@@ -12,13 +12,18 @@ import (
 // remove it from the partitions and the logs, after which it receives new copies as an empty node would.
 
 // OnlyCopies returns the names of the tables that have a partition whose only copy is on a node.
-func (l *Layout) OnlyCopies(id NodeID) (tables []string) {
+func (l *Layout) OnlyCopies(id NodeID) []string {
+	return l.titlesWhere(func(p Partition) bool { return p.Owner == id && len(p.Replicas) == 0 })
+}
+
+// titlesWhere returns the names of the tables that have a partition which passes test.
+func (l *Layout) titlesWhere(test func(Partition) bool) (titles []string) {
 	for _, t := range l.Tables() {
-		if slices.ContainsFunc(t.Partitions, func(p Partition) bool { return p.Owner == id && len(p.Replicas) == 0 }) {
-			tables = append(tables, l.Title(t))
+		if slices.ContainsFunc(t.Partitions, test) {
+			titles = append(titles, l.Title(t))
 		}
 	}
-	return tables
+	return titles
 }
 
 // CheckCopiesElsewhere returns an errs.ErrUnreachable unless a node is down, and all its partitions have copies on nodes that are up.
@@ -26,13 +31,7 @@ func (l *Layout) CheckCopiesElsewhere(id NodeID) error {
 	if l.IsUp(id) {
 		return fmt.Errorf("%w: the other nodes have yet to take over from node %d", errs.ErrUnreachable, id)
 	}
-	var offline []string
-	for _, t := range l.Tables() {
-		if slices.ContainsFunc(t.Partitions, func(p Partition) bool { return p.HeldBy(id) && !l.IsUp(p.Owner) }) {
-			offline = append(offline, l.Title(t))
-		}
-	}
-	if len(offline) > 0 {
+	if offline := l.titlesWhere(func(p Partition) bool { return p.HeldBy(id) && !l.IsUp(p.Owner) }); len(offline) > 0 {
 		return fmt.Errorf("%w: the other copies of %.200s are on nodes that are down", errs.ErrUnreachable, strings.Join(offline, ", "))
 	}
 	return nil

@@ -6,8 +6,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/key"
 )
 
-// RangeTombstone records a range delete. It hides the versions of its keys that were committed before it. Versions written by the same
-// commit stay visible.
+// RangeTombstone records a range delete. It hides the earlier versions of its keys, but not those written by the same commit.
 type RangeTombstone struct {
 	Keys   key.Range `cbor:"1,keyasint"`
 	Commit Timestamp `cbor:"2,keyasint"`

@@ -13,8 +13,7 @@ func ValidDate(days int64) bool {
 	return math.MinInt64/MicrosPerDay-1 <= days && days <= math.MaxInt64/MicrosPerDay
 }
 
-// Micros converts a count of units to microseconds, rounding towards the past. It reports whether digits were cut off, and whether the
-// result fits.
+// Micros converts a count of units to microseconds, rounding down. It reports whether digits were cut off, and whether the result fits.
 func Micros(count int64, unit time.Duration) (micros int64, cut, fits bool) {
 	if unit == time.Nanosecond {
 		rest := count % 1000

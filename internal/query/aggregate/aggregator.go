@@ -9,8 +9,7 @@ import (
 // maxMaskedGroups is the number of groups above which scattering the rows once is cheaper than running a kernel for each group.
 const maxMaskedGroups = 12
 
-// accumulator holds one aggregate's state for each group. Its arrays are as narrow as possible, since with many groups the time goes to
-// cache misses.
+// accumulator holds one aggregate's state for each group, in narrow arrays: with many groups, the time goes to cache misses.
 type accumulator interface {
 	// grow allocates the states of the ids below end.
 	grow(end int)

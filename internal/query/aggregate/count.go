@@ -7,8 +7,7 @@ import (
 
 // counts is the accumulator of count.
 type counts struct {
-	// A group's count is scattered plus own. Rows are thus tallied once for all counts, and each count only subtracts its NULLs. own is
-	// allocated on demand.
+	// A group's count is scattered plus own, so rows are tallied once for all counts, and each only subtracts its NULLs.
 	scattered *[]int64
 	own       []int64
 }

@@ -14,8 +14,7 @@ const (
 	replayRows = 4096
 )
 
-// grid is an array indexed by keys of several columns. Each column is grouped on its own, and the resulting ids are the digits of a cell's
-// number.
+// grid is an array indexed by keys of several columns. Each column is grouped on its own, and its id is a digit of the cell's number.
 type grid struct {
 	axes  []*Groups
 	cells []groupID

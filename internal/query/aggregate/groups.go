@@ -84,8 +84,7 @@ func (t *Groups) Size() int {
 // Keys returns a plain vector for each column of the key, indexed by group id.
 func (t *Groups) Keys() []vector.Vector { return t.keys.Columns }
 
-// assign returns the group of each row, or noGroup for a row that is not in rows. There must be at least one key. The result is valid until
-// the next call.
+// assign returns the group of each row, or noGroup outside rows. There must be a key column. The result is valid until the next call.
 func (t *Groups) assign(keys []*vector.Vector, rows vector.Mask) ([]groupID, error) {
 	t.ids = resize(t.ids, keys[0].Len)
 	before := t.End()

@@ -25,16 +25,21 @@ type pager struct {
 	textBytes func(id int) int
 }
 
-// cut returns the half-open range of ids for the next batch.
-func (p *pager) cut() (from, to int) {
-	from, to = p.next, min(p.next+min(batchRows, batchBytes/(8*p.columns+1)+1), p.end)
-	for id, bytes := from, 0; p.textBytes != nil && id < to; id++ {
-		if bytes += p.textBytes(id); bytes >= batchBytes {
-			to = id + 1
+// batches returns a batch for each range of ids, whose columns fill appends.
+func (p *pager) batches(fill func(b *vector.Batch, from, to int) error) Batches {
+	return func() (*vector.Batch, error) {
+		from, to := p.next, min(p.next+min(batchRows, batchBytes/(8*p.columns+1)+1), p.end)
+		for id, bytes := from, 0; p.textBytes != nil && id < to; id++ {
+			if bytes += p.textBytes(id); bytes >= batchBytes {
+				to = id + 1
+			}
 		}
+		if p.next = to; from == to {
+			return nil, nil
+		}
+		b := &vector.Batch{Len: to - from}
+		return b, fill(b, from, to)
 	}
-	p.next = to
-	return from, to
 }
 
 func textBytes(columns []vector.Vector, row int) (bytes int) {
@@ -60,19 +65,14 @@ func (a *Aggregator) eachGroup(fill func(b *vector.Batch, from, to int) error) B
 			return bytes
 		}
 	}
-	return func() (*vector.Batch, error) {
-		from, to := p.cut()
-		if from == to {
-			return nil, nil
-		}
-		b := &vector.Batch{Len: to - from}
+	return p.batches(func(b *vector.Batch, from, to int) error {
 		for _, key := range a.groups.Keys() {
 			v := vector.WithCapacity(key.Type, b.Len)
 			v.AppendRange(&key, from, to)
 			b.Columns = append(b.Columns, v)
 		}
-		return b, fill(b, from, to)
-	}
+		return fill(b, from, to)
+	})
 }
 
 func (a *Aggregator) hasText() bool {
@@ -125,12 +125,7 @@ func (a *Aggregator) distinctValues(d *distinct, column int) Batches {
 			return textBytes(pairs, id) + textBytes(keys, int(pairs[1].Ints[id]))
 		}
 	}
-	return func() (*vector.Batch, error) {
-		from, to := p.cut()
-		if from == to {
-			return nil, nil
-		}
-		b := &vector.Batch{Len: to - from}
+	return p.batches(func(b *vector.Batch, from, to int) error {
 		for i, t := range types {
 			v := vector.Vector{Type: t}
 			switch {
@@ -145,6 +140,6 @@ func (a *Aggregator) distinctValues(d *distinct, column int) Batches {
 			}
 			b.Columns = append(b.Columns, v)
 		}
-		return b, nil
-	}
+		return nil
+	})
 }

@@ -36,7 +36,6 @@ type stateKey struct {
 	distinct bool
 }
 
-// state describes an accumulator.
 type state struct {
 	kind     stateKind
 	arg      *expr.Expr

@@ -99,7 +99,6 @@ func addTo[T int64 | float64](sums []T, ids []groupID, values []T) {
 	}
 }
 
-// intVector returns a copy of values.
 func intVector(values []int64) vector.Vector {
 	return vector.Vector{Type: intType, Len: len(values), Ints: slices.Clone(values)}
 }

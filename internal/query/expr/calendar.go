@@ -22,7 +22,6 @@ func temporalArg(name string, arg *Expr) (*Expr, error) {
 	}
 }
 
-// datePart builds year, month or day.
 func datePart(name string, part func(time.Time) int) builder {
 	return func(args []*Expr) (*Expr, error) {
 		arg, err := temporalArg(name, args[0])

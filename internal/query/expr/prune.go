@@ -7,8 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// MayMatch reports whether a condition can be true for a row within stats, which has an entry for each column. A nil condition is true
-// everywhere.
+// MayMatch reports whether a condition can be true for a row within stats, which has an entry for each column. A nil condition is true.
 func (e *Expr) MayMatch(stats []vector.Stats) bool {
 	if e == nil {
 		return true

@@ -5,7 +5,6 @@ import "sync"
 // cacheBytes bounds the text of the queries that a cache holds.
 const cacheBytes = 128 << 10
 
-// cache holds the trees of some queries, by their text.
 type cache struct {
 	mu    sync.RWMutex
 	trees map[string]*Query

@@ -35,7 +35,6 @@ func (p *parser) operand() *Node {
 	}
 }
 
-// leaf makes a node of the next token.
 func (p *parser) leaf(kind Kind) *Node {
 	t := p.advance()
 	return p.node(kind, t.unquoted(), t.at)

@@ -14,8 +14,7 @@ import (
 
 const (
 	blockRows = 64
-	// prefetchBytes is how far ahead a kernel prefetches. A leaf's column is so short that it ends about when the CPU's own prefetcher
-	// would start.
+	// prefetchBytes is how far ahead a kernel prefetches. A leaf's column ends about when the CPU's own prefetcher would start.
 	prefetchBytes = 2048
 	signBit       = 1 << 63
 	// unordered is the comparison of floats that finds a NaN.
@@ -58,7 +57,6 @@ func main() {
 	Generate()
 }
 
-// kernel starts a function.
 func kernel(name, signature string) {
 	TEXT(name+suffix, NOSPLIT, "func"+signature)
 	Pragma("noescape")
