@@ -83,7 +83,7 @@ func (l *loader) copy(records array.RecordReader) error {
 	}
 }
 
-// match sets fields, and returns the column of each field.
+// match sets l.fields, and returns the column of each Arrow field.
 func (l *loader) match(s *arrow.Schema) (columns []schema.Column, _ error) {
 	if s == nil {
 		return nil, errors.New("the records have no schema")

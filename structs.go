@@ -10,30 +10,22 @@ import (
 // InsertStruct is [Txn.Insert] with the values in the fields of a struct, or of a pointer to a struct. Each field
 // must match a column, as the package comment describes. A column without a field is NULL.
 func (tx *Txn) InsertStruct(table string, source any) error {
-	values, err := tx.valuesOf(table, source)
-	if err != nil {
-		return err
-	}
-	return tx.Insert(table, values...)
+	return tx.writeStruct(table, source, false)
 }
 
 // PutStruct is [Txn.Put] with a struct, as in [Txn.InsertStruct].
 func (tx *Txn) PutStruct(table string, source any) error {
-	values, err := tx.valuesOf(table, source)
+	return tx.writeStruct(table, source, true)
+}
+
+func (tx *Txn) writeStruct(table string, source any, replace bool) error {
+	t, err := tx.table(table, true)
 	if err != nil {
 		return err
 	}
-	return tx.Put(table, values...)
-}
-
-func (tx *Txn) valuesOf(table string, source any) ([]any, error) {
-	t, err := tx.table(table, true)
-	if err != nil {
-		return nil, err
-	}
 	v := reflect.Indirect(reflect.ValueOf(source))
 	if v.Kind() != reflect.Struct {
-		return nil, fmt.Errorf("table %q: a struct or a pointer to one is needed, and got %s", t.Name, describe(source))
+		return fmt.Errorf("table %q: a struct or a pointer to one is needed, and got %s", t.Name, describe(source))
 	}
 	if tx.mapping == nil {
 		tx.mapping = new(mappingCache)
@@ -43,13 +35,13 @@ func (tx *Txn) valuesOf(table string, source any) ([]any, error) {
 		err = fmt.Errorf("the field %s has no column; tag it `kivi:\"name\"`, or `kivi:\"-\"` to leave it out", m.unmatched)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("table %q: %w", t.Name, err)
+		return fmt.Errorf("table %q: %w", t.Name, err)
 	}
 	values := make([]any, len(m.paths))
 	for i, path := range m.paths {
 		values[i] = fieldValue(v, path)
 	}
-	return values, nil
+	return tx.writeRow(table, values, replace)
 }
 
 func describe(argument any) string {

@@ -77,7 +77,7 @@ func Dial(ctx context.Context, addresses string, options Options) (*kivi.DB, err
 	return (*kivi.DB)(backend.NewHandle(r)), nil
 }
 
-// remote is a backend.DB.
+// remote is the backend.DB of a client.
 type remote struct {
 	*nodeSelector
 	schemas schemaCache
@@ -113,15 +113,6 @@ func (r *remote) retry(ctx context.Context, try func() error) error {
 			return err
 		}
 	}
-}
-
-// connect waits for a node to answer.
-func (r *remote) connect(ctx context.Context) (c *wire.Conn, _ error) {
-	err := r.retry(ctx, func() (err error) {
-		c, err = r.pool.Get(ctx)
-		return err
-	})
-	return c, err
 }
 
 // attempt makes a call outside any transaction, and reports whether it may have reached a node.

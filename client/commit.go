@@ -37,9 +37,13 @@ func (tx *txn) Commit() (mvcc.Timestamp, error) {
 		tx.Rollback()
 		return 0, nil
 	}
-	err := tx.takeLocks()
-	if err == nil {
-		err = tx.attach()
+	err := tx.broken
+	if err == nil && tx.options.Isolation == backend.Locking && len(tx.pending.Writes) > 0 {
+		// The deferred writes go ahead of the commit, since a wait for a lock can be cancelled and a commit can't.
+		_, err = tx.step(wire.Write, wire.Step{})
+	}
+	if err == nil && tx.conn == nil {
+		err = tx.retry(tx.ctx, tx.connect)
 	}
 	if err != nil {
 		tx.Rollback()
@@ -71,14 +75,6 @@ func (tx *txn) Commit() (mvcc.Timestamp, error) {
 	default:
 		return outcome.Commit, err
 	}
-}
-
-// takeLocks sends the deferred writes of a Locking transaction before its commit. A wait for a lock can be cancelled, and a commit can't.
-func (tx *txn) takeLocks() (err error) {
-	if tx.options.Isolation == backend.Locking && len(tx.pending.Writes) > 0 {
-		_, err = tx.step(wire.Write, wire.Step{})
-	}
-	return err
 }
 
 // resolve asks any node for the outcome of a commit whose reply was lost. It returns doubt if no node can tell.

@@ -113,11 +113,7 @@ func dialError(current string, failures []error) (all error) {
 			(errors.Is(err, errs.ErrDenied) || errors.Is(err, errors.ErrUnsupported)) {
 			return fmt.Errorf("%s: %w", refusal.Address, refusal.Cause)
 		}
-		if all == nil {
-			all = err
-		} else {
-			all = fmt.Errorf("%w; %w", all, err)
-		}
+		all = wire.AppendError(all, err)
 	}
 	return all
 }

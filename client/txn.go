@@ -47,11 +47,8 @@ func (r *remote) Begin(ctx context.Context, options backend.TxnOptions) (backend
 	return tx, nil
 }
 
-func (tx *txn) attach() (err error) {
-	if tx.conn != nil || tx.broken != nil {
-		return tx.broken
-	}
-	if tx.conn, err = tx.connect(tx.ctx); err == nil {
+func (tx *txn) connect() (err error) {
+	if tx.conn, err = tx.pool.Get(tx.ctx); err == nil {
 		tx.unwatch = context.AfterFunc(tx.ctx, tx.conn.Close)
 	}
 	return err
@@ -74,11 +71,11 @@ func (tx *txn) send(ctx context.Context, m wire.Method[wire.Step, wire.Outcome],
 }
 
 func (tx *txn) step(m wire.Method[wire.Step, wire.Outcome], step wire.Step) (wire.Outcome, error) {
-	if tx.conn == nil && tx.broken == nil {
-		return tx.firstStep(m, step)
-	}
 	if tx.broken != nil {
 		return wire.Outcome{}, tx.broken
+	}
+	if tx.conn == nil {
+		return tx.firstStep(m, step)
 	}
 	outcome, err := tx.send(tx.ctx, m, step)
 	return outcome, tx.checkLost(err)
@@ -88,10 +85,9 @@ func (tx *txn) step(m wire.Method[wire.Step, wire.Outcome], step wire.Step) (wir
 func (tx *txn) firstStep(m wire.Method[wire.Step, wire.Outcome], step wire.Step) (outcome wire.Outcome, _ error) {
 	pending := tx.pending
 	err := tx.retry(tx.ctx, func() (err error) {
-		if tx.conn, err = tx.pool.Get(tx.ctx); err != nil {
+		if err := tx.connect(); err != nil {
 			return err
 		}
-		tx.unwatch = context.AfterFunc(tx.ctx, tx.conn.Close)
 		if outcome, err = tx.send(tx.ctx, m, step); errors.Is(err, errs.ErrUnreachable) {
 			tx.unwatch()
 			tx.conn.Close()

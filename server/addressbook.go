@@ -1,7 +1,6 @@
 package server
 
 import (
-	"log/slog"
 	"maps"
 	"slices"
 	"sync"
@@ -16,10 +15,7 @@ type contacts = map[layout.NodeID]catalog.Contact
 // addressBook has the addresses of the nodes, and which of them vote in etcd. A node needs both to reach the
 // layout, so it learns them from greetings and gossip, and keeps the addresses in its catalog.
 type addressBook struct {
-	self    layout.NodeID
-	catalog *catalog.Catalog
-	logger  *slog.Logger
-
+	*localNode
 	// saving orders the writes to the catalog, which readers don't wait for.
 	saving sync.Mutex
 
@@ -37,11 +33,11 @@ func nextContact(last catalog.Contact, address string) catalog.Contact {
 	return catalog.Contact{Address: address, Serial: last.Serial + 1}
 }
 
-func newAddressBook(self layout.NodeID, address string, c *catalog.Catalog, logger *slog.Logger) *addressBook {
-	b := &addressBook{self: self, catalog: c, logger: logger, members: contacts{}}
-	maps.Copy(b.members, c.Identity().Members)
-	b.members[self] = nextContact(b.members[self], address)
-	b.save()
+func newAddressBook(local *localNode) *addressBook {
+	b := &addressBook{localNode: local, members: contacts{}}
+	maps.Copy(b.members, b.catalog.Identity().Members)
+	b.members[b.self] = nextContact(b.members[b.self], local.address)
+	b.updateIdentity(func(*catalog.Identity) {})
 	return b
 }
 
@@ -53,7 +49,7 @@ func (b *addressBook) contacts() contacts {
 
 func (b *addressBook) own() catalog.Contact { return b.contacts()[b.self] }
 
-func (b *addressBook) address(id layout.NodeID) string { return b.contacts()[id].Address }
+func (b *addressBook) addressOf(id layout.NodeID) string { return b.contacts()[id].Address }
 
 func (b *addressBook) others() []layout.NodeID {
 	return b.withoutSelf(slices.Sorted(maps.Keys(b.contacts())))
@@ -82,12 +78,10 @@ func (b *addressBook) merge(heard contacts) (changed bool) {
 	}
 	b.mu.Unlock()
 	if changed {
-		b.save()
+		b.updateIdentity(func(*catalog.Identity) {})
 	}
 	return changed
 }
-
-func (b *addressBook) save() { b.updateIdentity(func(*catalog.Identity) {}) }
 
 // updateIdentity stores the addresses in the catalog, together with another change of the identity.
 func (b *addressBook) updateIdentity(change func(*catalog.Identity)) {

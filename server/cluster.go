@@ -36,6 +36,10 @@ type localNode struct {
 	layouts *layout.Keeper
 }
 
+func (l *localNode) dialAsNode(ctx context.Context, address string) (*wire.Conn, error) {
+	return wire.Dial(wire.Over(ctx, l.network), address, l.certs.Dialing(), wire.Greeting{Protocol: wire.Protocol})
+}
+
 // cluster makes a node a member of its cluster, and is its node.Cluster and its migrate.Network.
 // Each of its parts has one job, and uses only the parts that are listed before it.
 type cluster struct {
@@ -103,7 +107,7 @@ func (c *cluster) enter(ctx context.Context, options Options, own layout.Head) (
 	if err := c.verifier.checkNotRunning(results); err != nil {
 		return err
 	}
-	c.book = newAddressBook(c.self, c.address, c.catalog, c.logger)
+	c.book = newAddressBook(c.localNode)
 	if c.metadata.open(); c.metadata.member != nil {
 		c.voters.manager = etcd.NewVoterManager(c.metadata.member, c.voters)
 	}
@@ -120,8 +124,8 @@ func (c *cluster) enter(ctx context.Context, options Options, own layout.Head) (
 		c.metadata.addHandover(stale || own.Clustered)
 	}
 	c.layouts = layout.NewKeeper(c.metadata.shared, c.server.store.SetLayout)
+	// If the directory is not known to be up to date yet, Rejoin goes on with the verification.
 	if c.verifier.confirmed && !stale {
-		// Otherwise Rejoin goes on with the verification.
 		err = c.verifier.beginRun(ctx)
 	}
 	if err == nil && c.self == layout.FirstNode {

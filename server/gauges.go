@@ -24,7 +24,6 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	g.collectDamage(out)
 }
 
-// scrape takes the metrics of one Collect.
 type scrape chan<- prometheus.Metric
 
 func (s scrape) gauge(name, help string, value float64) {

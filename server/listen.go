@@ -141,7 +141,7 @@ func (n *Node) handshake(socket net.Conn) (net.Conn, error) {
 	return secured, secured.Handshake()
 }
 
-// peeked is a connection whose first bytes have been looked at.
+// peeked is a connection that returns its first bytes again after they have been inspected.
 type peeked struct {
 	net.Conn
 	first []byte

@@ -83,7 +83,7 @@ func (m *metadata) open() {
 	case m.external != nil:
 		m.shared = m.external.Router(m.name)
 	case m.shared == nil:
-		m.member = etcd.NewMember(etcd.Config{Dir: m.etcdDir(), Cluster: m.name, Self: m.self, Address: m.book.address, Certs: m.certs, Logger: m.logger})
+		m.member = etcd.NewMember(etcd.Config{Dir: m.etcdDir(), Cluster: m.name, Self: m.self, Address: m.book.addressOf, Certs: m.certs, Logger: m.logger})
 		m.shared = &etcd.Router{Own: m.member, Others: func() (voters []etcd.Voter) {
 			for _, id := range m.otherVoters() {
 				voters = append(voters, remoteVoter{m.peers.pool(id)})

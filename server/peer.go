@@ -24,7 +24,6 @@ type peer struct {
 	trust *trust
 }
 
-// onlyError drops the result of a call that has none.
 func onlyError(_ wire.None, err error) error { return err }
 
 func (p *peer) Get(ctx context.Context, read store.Read, k []byte) (row.Ref, error) {

@@ -1,11 +1,11 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
@@ -43,7 +43,8 @@ func (s *peerSet) get(id layout.NodeID) *peer {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.byID[id] == nil {
-		s.byID[id] = &peer{pool: s.newPool(id), id: id, trust: s.trust}
+		dial := func(ctx context.Context) (*wire.Conn, error) { return s.dial(ctx, id) }
+		s.byID[id] = &peer{pool: wire.Pool{Dial: dial}, id: id, trust: s.trust}
 		if s.closed {
 			s.byID[id].pool.Close()
 		}
@@ -53,24 +54,40 @@ func (s *peerSet) get(id layout.NodeID) *peer {
 
 func (s *peerSet) pool(id layout.NodeID) *wire.Pool { return &s.get(id).pool }
 
-// newPool returns a pool that dials wherever the node was last heard of.
-func (s *peerSet) newPool(id layout.NodeID) wire.Pool {
-	addresses := func() []string {
-		// Gossip is likelier to be up to date than the layout.
-		known := []string{s.book.address(id), s.layouts.Current().Address(id)}
-		return slices.Compact(slices.DeleteFunc(known, func(address string) bool { return address == "" }))
-	}
-	greet := func(ctx context.Context, conn *wire.Conn) error {
-		_, err := helloCall.Call(ctx, conn, peerGreeting{
-			Cluster: s.name, From: s.self, To: id, Contact: s.book.own(), Stamp: s.trust.lineage.Stamp(),
-			Drained: slices.Contains(s.catalog.Identity().Drained, id),
-		})
-		if err != nil && ctx.Err() == nil && !errors.Is(err, errs.ErrUnreachable) {
-			return fmt.Errorf("%w from node %d at %s: %w", errs.ErrUnreachable, id, strings.Join(addresses(), " or "), err)
+// dial connects to a node where it was last heard of, or else where the layout lists it. The error is always an errs.ErrUnreachable.
+func (s *peerSet) dial(ctx context.Context, id layout.NodeID) (_ *wire.Conn, failures error) {
+	for _, address := range slices.Compact([]string{s.book.addressOf(id), s.layouts.Current().Address(id)}) {
+		if address == "" {
+			continue
 		}
-		return err
+		conn, err := s.greetAt(ctx, id, address)
+		if err == nil {
+			return conn, nil
+		}
+		failures = wire.AppendError(failures, err)
 	}
-	return wire.Pool{Addresses: addresses, Greet: greet, TLS: s.certs.Dialing(), Network: s.network}
+	return nil, cmp.Or(failures, fmt.Errorf("%w: the address of node %d is not known", errs.ErrUnreachable, id))
+}
+
+func (s *peerSet) greetAt(ctx context.Context, id layout.NodeID, address string) (*wire.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, wire.DialTimeout)
+	defer cancel()
+	conn, err := s.dialAsNode(ctx, address)
+	if err != nil {
+		return nil, err
+	}
+	_, err = helloCall.Call(ctx, conn, peerGreeting{
+		Cluster: s.name, From: s.self, To: id, Contact: s.book.own(), Stamp: s.trust.lineage.Stamp(),
+		Drained: slices.Contains(s.catalog.Identity().Drained, id),
+	})
+	if err == nil {
+		return conn, nil
+	}
+	if conn.Close(); ctx.Err() != nil || errors.Is(err, errs.ErrUnreachable) {
+		// The dial's own timeout must not look like the end of the caller's context.
+		err = errors.New("it does not answer the greeting")
+	}
+	return nil, fmt.Errorf("%w from node %d at %s: %w", errs.ErrUnreachable, id, address, err)
 }
 
 func (s *peerSet) close() {

@@ -80,7 +80,7 @@ type prober struct {
 }
 
 func (p *prober) poolTo(address string) *wire.Pool {
-	return &wire.Pool{Addresses: func() []string { return []string{address} }, TLS: p.certs.Dialing(), Network: p.network}
+	return &wire.Pool{Dial: func(ctx context.Context) (*wire.Conn, error) { return p.dialAsNode(ctx, address) }}
 }
 
 // probe asks all addresses at once, and returns the results in their order.

@@ -142,8 +142,8 @@ func startWithin(ctx context.Context, options Options, limits limits) (*Node, er
 	}
 	settings.Served = true
 	settings.Replicas = cmp.Or(options.Replicas, settings.Replicas)
-	n := &Node{settings: settings, network: wire.NetworkOf(ctx), conns: newConnTable(limits), refusals: newRefusals(settings.Logger), closers: []func() error{}}
-	n.started, n.budget = make(chan struct{}), n.newBudget()
+	n := &Node{settings: settings, network: wire.NetworkOf(ctx), started: make(chan struct{}), closers: []func() error{}}
+	n.conns, n.refusals, n.budget = newConnTable(limits), newRefusals(settings.Logger), n.newBudget()
 	if err := n.start(ctx, options); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}

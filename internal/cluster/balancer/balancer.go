@@ -119,7 +119,7 @@ func (b *Balancer) round(ctx context.Context) {
 	draining := b.drainsFirst(l)
 	switch b.rest--; {
 	case draining:
-		b.streaks, actions = streaks{}, planEvacuation(cluster)
+		b.streaks, actions = streaks{}, newPlanner(cluster).evacuate()
 	case b.DrainOnly || b.rest >= 0 || !survey.complete(l):
 		return
 	default:

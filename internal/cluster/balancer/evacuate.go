@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-
-	"github.com/kivi-engine/kivi/internal/base/layout"
 )
 
-// evacuate takes copies off the nodes that are being drained.
-func (p *planner) evacuate() {
+// evacuate returns the actions that take copies off the nodes that are being drained, which even a paused balancer does.
+func (p *planner) evacuate() []Action {
 	for _, given := range p.Nodes {
 		n := p.byID[given.ID]
 		for _, part := range n.copies {
@@ -18,6 +16,7 @@ func (p *planner) evacuate() {
 			}
 		}
 	}
+	return p.actions
 }
 
 func (p *planner) evict(from *node, part *Partition) {
@@ -43,9 +42,4 @@ func (p *planner) evict(from *node, part *Partition) {
 	case len(withCopy) > 0:
 		p.add(Action{Kind: Drop, Partition: part.ID, From: from.ID, Drains: true, Reason: reason + ", and no other needs to take its copy"})
 	}
-}
-
-// holdsUserPlaced reports whether a user has placed a partition on a node.
-func (p *planner) holdsUserPlaced(id layout.NodeID) bool {
-	return slices.ContainsFunc(p.byID[id].copies, func(part *Partition) bool { return part.PlacedByUser })
 }

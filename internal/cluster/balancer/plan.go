@@ -30,8 +30,8 @@ func countStreak(rounds *int, holds bool, needed int) bool {
 // plan returns the actions of one round, which may all run at once, and the streaks for the next round.
 func plan(c snapshot, counts streaks) ([]Action, streaks) {
 	p := newPlanner(c)
-	if p.evacuate(); len(p.nodes) < len(c.Nodes) || len(p.nodes) == 0 {
-		return p.actions, streaks{}
+	if len(p.nodes) < len(c.Nodes) || len(p.nodes) == 0 {
+		return p.evacuate(), streaks{}
 	}
 	for r := range resources {
 		p.spread(r, &counts.uneven[r])
@@ -40,13 +40,6 @@ func plan(c snapshot, counts streaks) ([]Action, streaks) {
 	p.referClients(&counts)
 	p.scale(&counts)
 	return p.actions, counts
-}
-
-// planEvacuation only empties the nodes that are being drained, which even a paused balancer does.
-func planEvacuation(c snapshot) []Action {
-	p := newPlanner(c)
-	p.evacuate()
-	return p.actions
 }
 
 // planner is a cluster as it will be after the actions so far.

@@ -44,7 +44,6 @@ func (p *peerListener) serve(conn net.Conn) {
 	}
 }
 
-// close ends the connections too.
 func (p *peerListener) close() {
 	_ = p.Close()
 	_ = p.server.Close()

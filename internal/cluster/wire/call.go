@@ -32,7 +32,6 @@ const (
 	replyFailure
 )
 
-// streamName is the one drpc method.
 const streamName = "/kivi/Calls"
 
 // MaxMessageBytes bounds a request or a reply. The largest are a leaf with one key's many versions, and a batch of very large rows.
@@ -146,13 +145,6 @@ func (c *Conn) stale() bool {
 	return c.closed() || c.Greeting.Idle > 0 && time.Since(c.used) > c.Greeting.Idle/4
 }
 
-func unreachable(ctx context.Context, address string, cause error) error {
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
-	return noReply(address, cause)
-}
-
 func noReply(address string, cause error) error {
 	// The cause is not wrapped, since drpc reports a closed connection as a cancelled context.
 	return fmt.Errorf("%w from %s: %s", errs.ErrUnreachable, address, cause.Error())
@@ -184,7 +176,7 @@ func (m Method[Request, Result]) Call(ctx context.Context, c *Conn, request Requ
 		return result, answer.error
 	}
 	c.Close()
-	return result, unreachable(ctx, c.address, err)
+	return result, cmp.Or(ctx.Err(), noReply(c.address, err))
 }
 
 // receive decodes the reply to a call, for which it may use the memory of the request.

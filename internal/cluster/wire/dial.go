@@ -25,7 +25,7 @@ func (r *Refusal) Unwrap() []error { return []error{errs.ErrUnreachable, r.Cause
 // Dial returns a connection on which Hello has succeeded. config is nil for a connection without TLS. The error
 // is always an errs.ErrUnreachable, even if ctx has ended.
 func Dial(ctx context.Context, address string, config *tls.Config, hello Greeting) (*Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	ctx, cancel := context.WithTimeout(ctx, DialTimeout)
 	defer cancel()
 	c, err := open(ctx, address, config)
 	if err != nil {
@@ -37,15 +37,13 @@ func Dial(ctx context.Context, address string, config *tls.Config, hello Greetin
 	c.Close()
 	switch {
 	case ctx.Err() != nil:
-		return nil, noReply(address, errSilent)
+		return nil, noReply(address, errors.New("it does not answer as a KiVi server"))
 	case errors.Is(err, errs.ErrUnreachable):
 		return nil, err
 	default:
 		return nil, &Refusal{address, err}
 	}
 }
-
-var errSilent = errors.New("it does not answer as a KiVi server")
 
 func open(ctx context.Context, address string, config *tls.Config) (_ *Conn, err error) {
 	c := &Conn{address: address}
@@ -84,38 +82,10 @@ func handshakeError(address string, err error) error {
 	return noReply(address, err)
 }
 
-// dialAny tries each of the pool's addresses in turn.
-func (p *Pool) dialAny(ctx context.Context) (*Conn, error) {
-	var err error
-	for _, address := range p.Addresses() {
-		c, dialErr := p.dial(ctx, address)
-		if !errors.Is(dialErr, errs.ErrUnreachable) {
-			return c, dialErr
-		}
-		if err == nil {
-			err = dialErr
-		} else {
-			err = fmt.Errorf("%w; %w", err, dialErr)
-		}
+// AppendError is errors.Join for the failures of dials, whose text stays on one line. all may be nil.
+func AppendError(all, err error) error {
+	if all == nil {
+		return err
 	}
-	if err == nil {
-		err = fmt.Errorf("%w: no node's address is known", errs.ErrUnreachable)
-	}
-	return nil, err
-}
-
-func (p *Pool) dial(ctx context.Context, address string) (*Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
-	defer cancel()
-	c, err := Dial(Over(ctx, p.Network), address, p.TLS, Greeting{Protocol: Protocol})
-	if err != nil || p.Greet == nil {
-		return c, err
-	}
-	if err = p.Greet(ctx, c); err == nil {
-		return c, nil
-	}
-	if c.Close(); ctx.Err() != nil {
-		err = noReply(address, errSilent)
-	}
-	return nil, err
+	return fmt.Errorf("%w; %w", all, err)
 }

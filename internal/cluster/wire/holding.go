@@ -48,7 +48,7 @@ func (p *Pool) release() {
 
 // PutEnded rolls back the connection's transaction, and then calls Put.
 func (p *Pool) PutEnded(c *Conn) {
-	ctx, cancel := context.WithTimeout(context.Background(), dialTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), DialTimeout)
 	defer cancel()
 	_ = c.rollback(ctx)
 	p.Put(c)

@@ -25,7 +25,9 @@ func poolOf[S Session](t *testing.T, mux Mux[S], session S) *Pool {
 			serving.Go(func() { _ = mux.Serve(t.Context(), conn, session) })
 		}
 	})
-	pool := &Pool{Addresses: func() []string { return []string{listener.Addr().String()} }}
+	pool := &Pool{Dial: func(ctx context.Context) (*Conn, error) {
+		return Dial(ctx, listener.Addr().String(), nil, Greeting{Protocol: Protocol})
+	}}
 	t.Cleanup(func() {
 		pool.Close()
 		check.OK(t, listener.Close())

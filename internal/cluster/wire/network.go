@@ -11,14 +11,11 @@ type Network interface {
 	Dial(ctx context.Context, address string) (net.Conn, error)
 }
 
-// TCP is the real Network.
-type TCP struct{}
+type tcp struct{}
 
-// Listen implements Network.
-func (TCP) Listen(address string) (net.Listener, error) { return net.Listen("tcp", address) }
+func (tcp) Listen(address string) (net.Listener, error) { return net.Listen("tcp", address) }
 
-// Dial implements Network.
-func (TCP) Dial(ctx context.Context, address string) (net.Conn, error) {
+func (tcp) Dial(ctx context.Context, address string) (net.Conn, error) {
 	return new(net.Dialer).DialContext(ctx, "tcp", address)
 }
 
@@ -34,5 +31,5 @@ func NetworkOf(ctx context.Context) Network {
 	if network, ok := ctx.Value(networkKey{}).(Network); ok {
 		return network
 	}
-	return TCP{}
+	return tcp{}
 }

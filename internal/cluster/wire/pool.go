@@ -2,7 +2,6 @@ package wire
 
 import (
 	"context"
-	"crypto/tls"
 	"fmt"
 	"maps"
 	"slices"
@@ -13,8 +12,9 @@ import (
 )
 
 const (
-	maxIdle     = 128
-	dialTimeout = 5 * time.Second
+	maxIdle = 128
+	// DialTimeout bounds a dial, together with its greeting.
+	DialTimeout = 5 * time.Second
 	// holdingTime is how long a transaction that has only read may outlast its use.
 	holdingTime = 5 * time.Millisecond
 )
@@ -27,15 +27,7 @@ var (
 // Pool has the connections to one server, or to any of several. Only the idle connections are limited: a
 // transaction keeps its connection, and may be waiting for a transaction that needs another.
 type Pool struct {
-	// Addresses returns the places to try, in order.
-	Addresses func() []string
-	// Greet, if it is set, follows Hello on each connection.
-	Greet func(context.Context, *Conn) error
-	// TLS is nil for plain connections.
-	TLS *tls.Config
-	// Network is nil for TCP.
-	Network Network
-	// Dial, if it is set, is used in place of the four fields above.
+	// Dial makes a new connection.
 	Dial func(context.Context) (*Conn, error)
 
 	// releasing makes a release wait for an earlier one, whose connections are no longer in idle.
@@ -61,11 +53,7 @@ func (p *Pool) Get(ctx context.Context) (*Conn, error) {
 	dialing, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(generation, cancel)()
-	if p.Dial != nil {
-		c, err = p.Dial(dialing)
-	} else {
-		c, err = p.dialAny(dialing)
-	}
+	c, err = p.Dial(dialing)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if err == nil && generation.Err() == nil {

@@ -27,11 +27,15 @@ func TestResetEndsCallsAndDialsButNotThePool(t *testing.T) {
 	pool := poolOf(t, mux, anybody{})
 	var resets sync.WaitGroup
 	defer resets.Wait()
-	hangInGreeting := func(ctx context.Context, c *Conn) error {
-		_, err := hang.Call(ctx, c, None{})
-		return err
+	dial := pool.Dial
+	hangInDial := func(ctx context.Context) (*Conn, error) {
+		c, err := dial(ctx)
+		if err == nil {
+			_, err = hang.Call(ctx, c, None{})
+		}
+		return nil, err
 	}
-	for _, pool.Greet = range []func(context.Context, *Conn) error{hangInGreeting, nil} {
+	for _, pool.Dial = range []func(context.Context) (*Conn, error){hangInDial, dial} {
 		resets.Go(func() {
 			<-hanging
 			pool.Reset()
