@@ -15,65 +15,74 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
-	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
-// A load whose keys rise through a gap in one of this node's partitions goes straight from columns to leaves.
-// It fences its keys and takes its turn in a group as any commit does, but is made durable by the catalog write
-// that grafts the leaves into the tree. Whenever that can't be, its rows are read back and become ordinary writes.
+// pendingBytes bounds the rows that wait until it is clear whether they are worth leaves of their own.
+const pendingBytes = 256 << 10
 
-// heldBytes bounds the rows that wait until it is clear whether they are worth leaves of their own.
-const heldBytes = 256 << 10
-
-type bulk struct {
+// bulkLoad is rows whose keys rise through a gap in one of this node's partitions, and so go straight from columns
+// to leaves. Its commit fences the keys and takes its turn in a group like any other, but is made
+// durable by a bulkIngest. Whenever that is not possible, the rows are read back and become ordinary writes.
+type bulkLoad struct {
 	table *layout.Definition
-	// keys covers the rows so far, and room those that may follow.
-	keys, room key.Range
-	// held has the rows until there is a loader.
-	held        vector.Batches
+	// keys covers the rows so far, and gap the keys that may follow.
+	keys, gap key.Range
+	// pending has the rows until there is a loader.
+	pending     vector.Batches
 	rows, bytes int
 	loader      *store.Loader
 }
 
-func (b *bulk) close() {
+// extend adds a batch with the given keys to the pending rows, and reports whether it fits in the gap.
+func (b *bulkLoad) extend(batch *vector.Batch, keys key.Range) bool {
+	if b.gap.Empty() || !b.gap.Covers(keys) {
+		return false
+	}
+	b.keys.To, b.gap.From = keys.To, keys.To
+	b.pending, b.rows, b.bytes = append(b.pending, batch), b.rows+batch.Len, b.bytes+columnBytes(batch)
+	return true
+}
+
+// flush gives the pending rows to the loader. It starts one once there are leastRows rows, or pendingBytes.
+func (b *bulkLoad) flush(start func(*row.View) *store.Loader, leastRows int) (err error) {
+	if b.loader == nil && (b.rows >= leastRows || b.bytes >= pendingBytes) {
+		b.loader = start(&b.table.View)
+	}
+	for b.loader != nil && len(b.pending) > 0 && err == nil {
+		batch, _ := b.pending.Next()
+		err = b.loader.Add(batch)
+	}
+	return err
+}
+
+func (b *bulkLoad) close() {
 	if b != nil && b.loader != nil {
 		b.loader.Close()
 	}
 }
 
-// addToBulk reports whether a batch could go on from the rows so far, or start a bulk.
+// addToBulk starts or continues a bulk load with a batch, and reports whether it could.
 func (tx *Txn) addToBulk(table *layout.Definition, batch *vector.Batch) (taken bool, err error) {
-	// A bulk may change its snapshot, which only a transaction without a read set can.
-	if tx.options.Isolation != backend.Snapshot || tx.writes != nil || len(table.Indexes) > 0 || tx.bulk != nil && tx.bulk.table != table {
+	b := tx.bulk
+	// A bulk load may have to change its snapshot, which only a transaction without a read set can.
+	if tx.options.Isolation != backend.Snapshot || tx.writes.set != nil || len(table.Indexes) > 0 || b != nil && b.table != table {
 		return false, nil
 	}
 	keys, rising := risingKeys(table.Format, batch)
-	b := tx.bulk
 	if rising && b == nil {
-		b = &bulk{table: table, keys: keys}
-		b.room, err = tx.gapFrom(table, keys.From)
+		b = &bulkLoad{table: table, keys: keys}
+		b.gap, err = tx.reader.gapFrom(table, keys.From)
 	}
-	if !rising || err != nil || b.room.Empty() || !b.room.Covers(keys) {
+	if !rising || err != nil || !b.extend(batch, keys) {
 		return false, err
 	}
-	b.keys.To, b.room.From = keys.To, keys.To
-	b.held, b.rows = append(b.held, batch), b.rows+batch.Len
-	for c := range batch.Columns {
-		b.bytes += batch.Columns[c].Size()
-	}
-	return true, tx.locked(func() error {
-		if tx.bulk = b; b.loader == nil && (b.rows >= tx.m.LoadRows || b.bytes >= heldBytes) {
-			b.loader = tx.m.Load(&table.View)
-		}
-		for b.loader != nil && len(b.held) > 0 && err == nil {
-			batch, _ = b.held.Next()
-			err = b.loader.Add(batch)
-		}
-		return err
+	return true, tx.guard(func() error {
+		tx.bulk = b
+		return b.flush(tx.m.Load, tx.m.LoadRows)
 	})
 }
 
-// risingKeys returns the least range that has the keys of a batch, if each is above the last and nothing is near a limit.
+// risingKeys returns the smallest range that has the keys of a batch. It reports whether they rise, with no key or row near its size limit.
 func risingKeys(table *row.Format, b *vector.Batch) (keys key.Range, rising bool) {
 	size := table.FixedBytes()
 	for c := range b.Columns {
@@ -97,25 +106,25 @@ func risingKeys(table *row.Format, b *vector.Batch) (keys key.Range, rising bool
 	return keys, size <= row.MaxBytes
 }
 
-// gapFrom returns the keys from k up to the next row, as far as they are in one partition that only this node has. They may be none.
-func (tx *Txn) gapFrom(table *layout.Definition, k []byte) (gap key.Range, err error) {
+// gapFrom returns the keys from k up to the next row, as far as they are in one partition that only this node has. The gap may be empty.
+func (r *reader) gapFrom(table *layout.Definition, k []byte) (gap key.Range, err error) {
 	gap = key.Range{From: k, To: k}
-	t := tx.m.Layouts.Current().Table(table.ID)
-	if t == nil || t.Locate(k).Owner != tx.m.Node || len(t.Locate(k).Replicas) > 0 {
+	t := r.layouts.Current().Table(table.ID)
+	if t == nil || t.Locate(k).Owner != r.self || len(t.Locate(k).Replicas) > 0 {
 		return gap, nil
 	}
 	gap.To = t.Locate(k).Range.To
-	err = tx.eachRow(table, gap, func(b *vector.Batch, at int) (bool, error) {
+	err = r.eachRow(table, gap, func(b *vector.Batch, at int) (bool, error) {
 		gap.To = table.AppendKeyAt(nil, b.Columns, at)
 		return false, nil
 	})
 	return gap, err
 }
 
-// unbulk makes ordinary writes of the bulk. With check, it looks for each key again.
-func (tx *Txn) unbulk(check bool) error {
-	var b *bulk
-	err := tx.locked(func() error {
+// rewriteBulk turns the bulk load into ordinary writes. With check, it looks for duplicate keys again.
+func (tx *Txn) rewriteBulk(check bool) error {
+	var b *bulkLoad
+	err := tx.guard(func() error {
 		b, tx.bulk = tx.bulk, nil
 		return nil
 	})
@@ -123,45 +132,47 @@ func (tx *Txn) unbulk(check bool) error {
 		return err
 	}
 	defer b.close()
-	var rows vector.Stream = &b.held
+	var rows vector.Stream = &b.pending
 	if b.loader != nil {
 		if rows, err = b.loader.Rows(); err != nil {
-			return tx.doomBy(err)
+			return tx.abort(err)
 		}
 	}
 	defer rows.Close()
-	_, err = tx.loadRows(b.table, rows, check)
-	return tx.doomBy(err)
+	_, err = tx.rows.load(b.table, rows, check)
+	return tx.abort(err)
 }
 
 // commitBulk returns zero and no error if it has left ordinary writes to be committed instead.
 func (tx *Txn) commitBulk() (mvcc.Timestamp, error) {
 	if tx.bulk.loader == nil {
-		return 0, tx.unbulk(false)
+		return 0, tx.rewriteBulk(false)
 	}
-	timestamp, err := tx.graft(tx.bulk)
+	timestamp, err := tx.ingest(tx.bulk)
 	if !errors.Is(err, store.ErrNotIngested) {
 		return timestamp, err
 	}
-	// The hub may have noted the commit that did not happen. The rows depend on nothing that was read, so any snapshot will do.
-	tx.releaseClaims()
-	tx.dropSnapshot()
-	tx.doom = nil
-	if tx.options.After, err = tx.m.Reserve(tx.ctx, 1); err != nil {
+	// The conflict managers may have recorded the commit that did not happen, so the transaction
+	// takes a snapshot above it. The rows depend on nothing that was read, so any snapshot will do.
+	tx.claims.release()
+	tx.snapshot.drop()
+	tx.aborted = nil
+	if tx.options.After, err = tx.m.Session.Reserve(tx.ctx, 1); err != nil {
 		return 0, err
 	}
-	return 0, tx.unbulk(true)
+	return 0, tx.rewriteBulk(true)
 }
 
-func (tx *Txn) graft(b *bulk) (mvcc.Timestamp, error) {
+func (tx *Txn) ingest(b *bulkLoad) (mvcc.Timestamp, error) {
 	if err := b.loader.Prepare(tx.ctx, b.keys); err != nil {
 		return 0, err
 	}
-	c := &commit{Claim: conflict.Claim{Keys: lock.SpansOf(mvcc.Writes(nil).AppendCommit(0))}, graft: b.loader.Ingest}
+	c := &commit{writes: mvcc.Writes(nil).AppendCommit(0), ingest: &bulkIngest{b.loader}}
 	if err := tx.checkWritable(c, slices.Values([]schema.TableID{b.table.ID})); err != nil {
 		return 0, err
 	}
-	if suspects, owners, err := tx.fence(conflict.Bounds{b.table.ID: b.keys}); len(suspects)+len(owners) > 0 || errors.Is(err, errs.ErrConflict) {
+	suspects, owned, err := tx.claims.fence(conflict.Bounds{b.table.ID: b.keys}, tx.locks.conflictsAbove())
+	if len(suspects)+len(owned) > 0 || errors.Is(err, errs.ErrConflict) {
 		return 0, store.ErrNotIngested
 	} else if err != nil {
 		return 0, err

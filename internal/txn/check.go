@@ -13,25 +13,39 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
-// check has a granted group checked by the conflict managers, all at once, and gives each commit that fails its error.
-func (m *Manager) check(e *epoch, commits []*commit, revision layout.Revision) {
-	l, err := m.Layouts.Reach(e.ctx, revision)
+// groupChecker is the stage that has a group checked by the conflict managers of its keys.
+type groupChecker struct {
+	*node
+	local *conflict.Local
+}
+
+// share is the part of a group that one conflict manager checks, and its answer.
+type share struct {
+	commits   []*commit
+	claims    []conflict.Claim
+	conflicts []*conflict.Conflict
+	err       error
+}
+
+// check calls all the conflict managers at once, and gives each commit that fails its error.
+func (k *groupChecker) check(e *epoch, g *group) {
+	l, err := k.layouts.Reach(e.ctx, g.grant.Revision)
 	shares := map[layout.NodeID]*share{}
-	for _, c := range commits {
+	for _, c := range g.commits {
 		if err != nil {
 			c.err = errClaimsLost
-		} else if c.err = m.outdated(l, c); c.err == nil {
-			shareOut(shares, l, c, m.Node)
+		} else if c.err = checkLayout(l, c); c.err == nil {
+			addToShares(shares, l, c, k.self)
 		}
 	}
 	var calls sync.WaitGroup
 	for id, s := range shares {
-		if id != m.Node {
-			calls.Go(func() { s.conflicts, s.err = m.Checker(id).Commit(e.ctx, l.Revision, s.claims) })
+		if id != k.self {
+			calls.Go(func() { s.conflicts, s.err = k.roles.Checker(id).Commit(e.ctx, l.Revision, s.claims) })
 		}
 	}
-	if s := shares[m.Node]; s != nil {
-		s.conflicts, s.err = m.Conflicts.Commit(e.ctx, l.Revision, s.claims)
+	if s := shares[k.self]; s != nil {
+		s.conflicts, s.err = k.local.Commit(e.ctx, l.Revision, s.claims)
 	}
 	calls.Wait()
 	for id, s := range shares {
@@ -39,9 +53,9 @@ func (m *Manager) check(e *epoch, commits []*commit, revision layout.Revision) {
 			if s.err != nil || len(s.conflicts) != len(s.commits) {
 				c.err = errClaimsLost
 			} else if s.conflicts[i] != nil {
-				// Another try is of use only if no other manager objects for good.
+				// A conflict that resubmitting would resolve must not hide a final one from another manager.
 				if cause := s.conflicts[i].Cause; c.err == nil || cause != conflict.Late && cause != conflict.Owned {
-					c.err = m.explain(s.conflicts[i])
+					c.err = k.explain(s.conflicts[i])
 				}
 			} else if len(shares) > 1 {
 				c.passed = append(c.passed, id)
@@ -50,30 +64,23 @@ func (m *Manager) check(e *epoch, commits []*commit, revision layout.Revision) {
 	}
 }
 
-// retract takes back a commit that has surely failed. One that stays costs others a needless conflict, and no more.
-func (m *Manager) retract(ctx context.Context, c *commit) {
+// retract takes back a commit that has surely failed. If that fails, the commit only causes others needless conflicts.
+func (k *groupChecker) retract(ctx context.Context, c *commit) {
 	if len(c.passed) == 0 || errors.Is(c.err, errs.ErrCommitUnknown) {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	var calls sync.WaitGroup
 	for _, id := range c.passed {
-		calls.Go(func() { _ = m.Checker(id).Retract(ctx, c.Commit) })
+		calls.Go(func() { _ = k.roles.Checker(id).Retract(ctx, c.timestamp) })
 	}
 	calls.Wait()
 }
 
-// share is what one conflict manager is asked of a group.
-type share struct {
-	commits   []*commit
-	claims    []conflict.Claim
-	conflicts []*conflict.Conflict
-	err       error
-}
-
-// shareOut gives each conflict manager its keys of a commit. Those at which it has claims hear of it too.
-func shareOut(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, self layout.NodeID) {
+// addToShares gives each conflict manager its keys of a commit. A manager at which
+// the transaction holds claims gets the commit even without keys, so that it releases them.
+func addToShares(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, self layout.NodeID) {
 	claimAt := func(id layout.NodeID) *conflict.Claim {
 		s := shares[id]
 		if s == nil {
@@ -81,32 +88,33 @@ func shareOut(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, self
 			shares[id] = s
 		}
 		if n := len(s.commits); n == 0 || s.commits[n-1] != c {
-			s.commits, s.claims = append(s.commits, c), append(s.claims, conflict.Claim{Txn: c.Txn, Snapshot: c.Snapshot, Commit: c.Commit, Locking: c.Locking})
+			s.commits = append(s.commits, c)
+			s.claims = append(s.claims, conflict.Claim{Txn: c.txn, Snapshot: c.snapshot, Commit: c.timestamp, Locking: c.locking})
 		}
 		return &s.claims[len(s.claims)-1]
 	}
-	for _, id := range c.holds.nodes {
+	for _, id := range c.held.nodes {
 		claimAt(id)
 	}
 	if checkers := l.Checkers(); len(checkers) == 1 && checkers[0] == self {
 		claim := claimAt(self)
-		claim.Keys, claim.Reads, claim.Owns = c.Keys, c.Reads, c.Owns
+		claim.Keys, claim.Reads, claim.Owns = lock.SpansOf(c.writes), c.reads, c.owns
 		return
 	}
-	deal := func(set lock.Spans, part func(*conflict.Claim) *lock.Spans) {
-		for span := range set.All() {
+	distribute := func(spans lock.Spans, field func(*conflict.Claim) *lock.Spans) {
+		for span := range spans.All() {
 			for _, id := range checkersOf(l, span) {
-				dealt := part(claimAt(id))
-				*dealt = dealt.Append(span)
+				list := field(claimAt(id))
+				*list = list.Append(span)
 			}
 		}
 	}
-	deal(c.Keys, func(claim *conflict.Claim) *lock.Spans { return &claim.Keys })
-	deal(c.Reads, func(claim *conflict.Claim) *lock.Spans { return &claim.Reads })
-	deal(c.Owns, func(claim *conflict.Claim) *lock.Spans { return &claim.Owns })
+	distribute(lock.SpansOf(c.writes), func(claim *conflict.Claim) *lock.Spans { return &claim.Keys })
+	distribute(c.reads, func(claim *conflict.Claim) *lock.Spans { return &claim.Reads })
+	distribute(c.owns, func(claim *conflict.Claim) *lock.Spans { return &claim.Owns })
 }
 
-// checkersOf returns the nodes that must check a write. A range may have keys of any bucket.
+// checkersOf returns the nodes that must check a span. A range may have keys of any bucket.
 func checkersOf(l *layout.Layout, span lock.Span) []layout.NodeID {
 	if span.Range != nil {
 		return l.Checkers()
@@ -115,17 +123,17 @@ func checkersOf(l *layout.Layout, span lock.Span) []layout.NodeID {
 	return slices.Compact([]layout.NodeID{owner, former})
 }
 
-// outdated returns why a commit was made for what a layout has replaced, if it was.
-func (m *Manager) outdated(l *layout.Layout, c *commit) error {
-	if min(c.Snapshot, c.Commit-1) < l.Buckets.Floor || c.holds.fenced != nil && c.holds.fencedAt < l.Buckets.Since || c.holds.locksLost(l) {
+// checkLayout refuses a commit whose conflict managers or schemas have changed since it relied on them.
+func checkLayout(l *layout.Layout, c *commit) error {
+	if min(c.snapshot, c.timestamp-1) < l.Buckets.Floor || c.held.fenced != nil && c.held.fencedAt < l.Buckets.Since || c.held.locksLost(l) {
 		return errClaimsLost
 	}
 	if c.revision >= l.Altered {
 		return nil
 	}
-	tables := slices.Collect(maps.Keys(c.holds.fenced))
-	for _, set := range []lock.Spans{c.Keys, c.Reads} {
-		for span := range set.All() {
+	tables := slices.Collect(maps.Keys(c.held.fenced))
+	for _, spans := range []lock.Spans{lock.SpansOf(c.writes), c.reads} {
+		for span := range spans.All() {
 			if len(tables) == 0 || tables[len(tables)-1] != span.Table {
 				tables = append(tables, span.Table)
 			}

@@ -1,201 +1,199 @@
 package txn
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"sync/atomic"
-	"time"
+	"iter"
+	"strings"
 
+	"github.com/kivi-engine/kivi/internal/base/admission"
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
-	"github.com/kivi-engine/kivi/internal/txn/sequencer"
+	"github.com/kivi-engine/kivi/internal/txn/ownership"
 )
 
-// A group ends at this many commits, or once it has this many bytes.
-const (
-	largestGroup = 1024
-	groupBytes   = 4 << 20
-	// quickBytes bounds a group that is applied in less time than a handover takes.
-	quickBytes = 32 << 10
-)
+// mostResubmissions bounds the new timestamps of a commit that keeps arriving late, or finding rows that other nodes own.
+const mostResubmissions = 8
 
-// commit is a transaction in the queue.
-type commit struct {
-	// Claim.Keys is a commit item, and then the whole write set, unless that is large.
-	conflict.Claim
-	// revision is one in which its tables had the schemas that it wrote for.
-	revision layout.Revision
-	holds    holds
-	ticket   backend.Ticket
-	large    *staging
-	// graft, if it is set, makes the commit durable and readable in place of the log.
-	graft func(mvcc.Timestamp) error
-	// decided is set by whoever comes first: the group that logs it, or its caller giving up.
-	decided atomic.Bool
+// Name gives the transaction's commit a ticket.
+func (tx *Txn) Name(ticket backend.Ticket) { tx.ticket = ticket }
 
-	// passed has the conflict managers that have noted it, if its group needed several.
-	passed []layout.NodeID
-
-	done chan struct{}
-	err  error
-	// doubt is set if only some holders of its log may have it. The end of that log then decides.
-	doubt *layout.Log
-}
-
-func (c *commit) answer(err error) {
-	c.err = err
-	close(c.done)
-}
-
-// group is logged commits on their way to their partitions.
-type group struct {
-	granted sequencer.Range
-	writes  []mvcc.Writes
-	bytes   int
-	large   []*staging
-	// doubt is why a graft may or may not be durable. It has no class, since later commits fail with it for sure.
-	doubt error
-}
-
-var errClaimsLost = fmt.Errorf("%w: a node of the cluster was lost", errs.ErrConflict)
-
-// submit returns once c is durable or has failed.
-func (m *Manager) submit(ctx context.Context, c *commit) (mvcc.Timestamp, error) {
-	c.done = make(chan struct{})
-	queue := m.queue
-	select {
-	case queue <- c:
-		queue = nil
-	default:
+// Commit implements backend.Txn.
+func (tx *Txn) Commit() (timestamp mvcc.Timestamp, err error) {
+	defer tx.recycle()
+	defer tx.release()
+	if tx.unwatch != nil && !tx.unwatch() {
+		return 0, tx.endError()
 	}
-	for ; ; queue = nil {
-		var cause error
-		select {
-		case queue <- c:
-			continue
-		case <-c.done:
-			return m.outcome(ctx, c)
-		case <-ctx.Done():
-			cause = ctx.Err()
-		case <-m.ctx.Done():
-			cause = context.Cause(m.ctx)
-		}
-		if c.decided.CompareAndSwap(false, true) {
-			return 0, cause
-		}
-		// Only another node can keep it for long. A large commit has files that must outlast its group.
-		var patience <-chan time.Time
-		if m.Layouts.Current().Clustered && c.large == nil && c.graft == nil {
-			patience = time.After(exchangeTimeout)
-		}
-		select {
-		case <-c.done:
-			return m.outcome(ctx, c)
-		case <-patience:
-			return 0, fmt.Errorf("%w: %w", errs.ErrCommitUnknown, cause)
+	if tx.aborted == nil && tx.bulk != nil {
+		timestamp, err = tx.commitBulk()
+	}
+	if timestamp == 0 && err == nil {
+		timestamp, err = tx.commitWrites()
+	}
+	switch draft := tx.snapshot.schemas.draft; {
+	case draft != nil && errors.Is(err, errs.ErrCommitUnknown):
+		// The outcome is known after all: the new table is dropped, whatever became of its rows.
+		return 0, errors.New(strings.TrimPrefix(err.Error(), errs.ErrCommitUnknown.Error()+": "))
+	case err != nil:
+		return 0, err
+	case draft != nil:
+		return timestamp, draft.Publish(tx.ctx, max(timestamp, tx.snapshot.pin.Snapshot))
+	case tx.options.Strict:
+		if err := tx.m.Session.Publish(tx.ctx, timestamp); err != nil {
+			return timestamp, fmt.Errorf("%w: it is durable, but not every node may see it yet: %s", errs.ErrCommitUnknown, err.Error())
 		}
 	}
+	return timestamp, nil
 }
 
-// commitGroups logs what has queued up while the last group was being synced.
-// It returns an error only when the manager can't go on.
-func (m *Manager) commitGroups(stop context.Context, e *epoch, logged chan<- group) (err error) {
-	defer errs.Recover(&err)
-	var commits []*commit
-	var pace linger
-	for e.ctx.Err() == nil && err == nil {
-		clear(commits)
-		select {
-		case c := <-m.queue:
-			// In a cluster, the round trips of a group give its successor time enough to fill.
-			if len(c.Keys) < quickBytes && !e.clustered {
-				pace.wait(func() int { return 1 + len(m.queue) })
+// commitWrites prepares a commit, reserves its memory, encodes it and submits it to the pipeline.
+func (tx *Txn) commitWrites() (timestamp mvcc.Timestamp, _ error) {
+	if tx.aborted != nil {
+		return 0, tx.aborted
+	}
+	if tx.writes.set == nil {
+		// A transaction without writes is serialized at its snapshot, which must include the rows that came with its locks.
+		return 0, tx.locks.catchUp()
+	}
+	c, l := new(commit), tx.layouts.Current()
+	owned, err := tx.prepare(c, l)
+	if err != nil {
+		return 0, err
+	}
+	large, bytes := tx.writes.large()
+	if bytes > admission.LargeBytes {
+		leave, err := tx.Admit(bytes)
+		if err != nil {
+			return 0, err
+		}
+		defer func() { go tx.m.Snapshots.onceVisible(timestamp, leave) }()
+	}
+	if err = tx.encode(c, large); err == nil {
+		timestamp, err = tx.submitOwning(c, l, owned)
+	}
+	if err != nil && c.large != nil {
+		tx.m.stager.unstage(c.large)
+	}
+	return timestamp, err
+}
+
+// prepare completes the read set, checks the schemas, and returns the written rows that the node owns or should own.
+func (tx *Txn) prepare(c *commit, l *layout.Layout) ([]ownership.Change, error) {
+	if tx.locks.held != nil {
+		tx.reader.reads.spans = tx.locks.held.reads()
+	}
+	owned, err := tx.locks.ownedChanges(l, tx.writes.set)
+	if err != nil {
+		return nil, err
+	}
+	return owned, tx.checkWritable(c, tx.writes.set.written())
+}
+
+// checkWritable returns an error unless the tables still have the schemas that the rows were made for. It records the revision in c.
+func (tx *Txn) checkWritable(c *commit, written iter.Seq[schema.TableID]) error {
+	l, schemas := tx.layouts.Current(), &tx.snapshot.schemas
+	for id := range written {
+		if err := checkCurrent(l, schemas.get(id)); err != nil {
+			return err
+		}
+		if err := l.Table(id).CheckOpen(); err != nil {
+			return err
+		}
+	}
+	// Nobody writes to an index that has been dropped, so validation would miss the conflicts with a read of it.
+	if len(tx.reader.reads.spans) > 0 {
+		if err := checkCurrent(l, schemas.used...); err != nil {
+			return err
+		}
+	}
+	c.revision = l.Revision
+	return tx.m.Writable()
+}
+
+// encode puts the writes in the form that the log takes. A large commit's run is staged and fenced.
+func (tx *Txn) encode(c *commit, large bool) (err error) {
+	if large {
+		var run *sortedrun.Run
+		if run, err = tx.writes.set.seal(tx.ctx, tx.m.memory.runs); err == nil {
+			c.large, err = tx.m.stager.stage(tx.ctx, run)
+		}
+		if err == nil {
+			err = tx.claims.fenceRun(run, tx.locks.conflictsAbove())
+		}
+	} else {
+		// If the writes have spilled, that was only to free memory for others. Reading them back keeps the conflict checks exact.
+		err = tx.writes.set.unspill()
+	}
+	if err != nil {
+		return err
+	}
+	c.writes = tx.writes.set.encode()
+	return checkOnline(tx.ctx, tx.m.Session, c.writes)
+}
+
+// checkOnline refuses writes that no node could take now. They would only pile up in the logs.
+func checkOnline(ctx context.Context, s *Session, writes mvcc.Writes) error {
+	if !s.layouts.Current().HasOffline() {
+		return nil
+	}
+	if err := s.AwaitLease(ctx); err != nil {
+		return err
+	}
+	return s.router.Route(ctx, 0, func(l *layout.Layout) error {
+		for w := range writes.All() {
+			if t := l.Table(w.Table); t != nil {
+				if err := t.Divide(w, func(_ mvcc.Write, p *layout.Partition) error { return l.CheckOnline(t, p.Owner) }); err != nil {
+					return s.router.confirm(ctx, l, err)
+				}
 			}
-			commits = m.gather(e, commits[:0], c)
-		case <-e.ctx.Done():
-			return nil
-		case <-stop.Done():
-			return nil
 		}
-		if len(commits) == 0 {
-			continue
-		}
-		var grant sequencer.Grant
-		if grant, err = m.grant(e, commits); err == nil {
-			m.check(e, commits, grant.Revision)
-			err = m.conclude(e, commits, grant.Range, &pace, logged)
-		} else if e.clustered || transient(err) || e.ctx.Err() != nil {
-			e.end(err)
-			return nil
-		}
-	}
-	return err
+		return nil
+	})
 }
 
-// conclude logs a granted group, answers its commits, and sees it on its way to the partitions.
-func (m *Manager) conclude(e *epoch, commits []*commit, granted sequencer.Range, pace *linger, logged chan<- group) error {
-	start := time.Now()
-	g, due, err := m.log(e, commits, granted)
-	pace.note(len(commits)+len(m.queue), time.Since(start))
-	err = cmp.Or(err, g.doubt)
-	// Whoever is answered before the snapshot has moved would only wait again, at its next read or retry.
-	quick := err == nil && e.ctx.Err() == nil && g.bytes <= quickBytes && len(g.large) == 0 && !e.clustered && m.HasCapacity()
-	if quick {
-		err = m.finish(e, g, []sequencer.Range{g.granted})
+// submitOwning is submit that also updates the node's owned rows.
+func (tx *Txn) submitOwning(c *commit, l *layout.Layout, owned []ownership.Change) (mvcc.Timestamp, error) {
+	if !tx.locking() || !l.Clustered {
+		return tx.submit(c)
 	}
-	handed := err != nil || quick || e.ctx.Err() != nil
-	if !handed {
-		// Whoever is woken last runs first, and that should be a writer.
-		select {
-		case logged <- g:
-			handed = true
-		default:
-		}
-	}
-	for _, c := range due {
-		close(c.done)
-	}
-	if !handed {
-		select {
-		case logged <- g:
-		case <-e.ctx.Done():
-		}
-	}
-	return err
+	c.owns = tx.m.owners.rows.Prepare(tx.claims.id, l.Buckets.Since, owned)
+	timestamp, err := tx.submit(c)
+	tx.m.owners.rows.Conclude(tx.claims.id, timestamp, owned)
+	return timestamp, err
 }
 
-func (m *Manager) gather(e *epoch, commits []*commit, c *commit) []*commit {
-	for size := 0; ; c = <-m.queue {
-		if c.holds.epoch != nil && c.holds.epoch != e || c.ticket.Name != 0 && c.ticket.Revision < e.admitted {
-			c.answer(errClaimsLost)
-		} else if !c.decided.Load() {
-			commits, size = append(commits, c), size+len(c.Keys)
+// submit sends a commit through the pipeline, and again if a new timestamp or taking rows back resolves its conflict.
+func (tx *Txn) submit(c *commit) (mvcc.Timestamp, error) {
+	for tries := 0; ; tries++ {
+		c.txn, c.held, c.ticket = tx.claims.id, tx.claims.held, tx.ticket
+		c.snapshot, c.reads, c.locking = tx.locks.conflictsAbove(), tx.reader.reads.spans, tx.locking()
+		timestamp, err := tx.m.committer.submit(tx.ctx, c)
+		if err == nil {
+			// The conflict check has released the claims.
+			tx.claims.held = heldClaims{}
 		}
-		if len(m.queue) == 0 || len(commits) == largestGroup || size >= groupBytes {
-			return commits
+		owned := ownersOf(err)
+		if err := tx.claims.takeBack(owned); err != nil {
+			return 0, err
 		}
-	}
-}
-
-// grant gives each commit its timestamp.
-func (m *Manager) grant(e *epoch, commits []*commit) (sequencer.Grant, error) {
-	grant, err := e.hub.Grant(e.ctx, e.Session, len(commits))
-	if e.clustered {
-		m.owned.Granted(grant.Range.Last)
-	}
-	for i, c := range commits {
-		switch {
-		case err == nil:
-			c.Commit = grant.Range.Last - mvcc.Timestamp(len(commits)-1-i)
-		case e.clustered || transient(err) || e.ctx.Err() != nil:
-			c.answer(errClaimsLost)
-		default:
-			c.answer(err)
+		// Locks and fences end with the conflict check, so a commit that relied on them can't be resubmitted.
+		resolved, repeatable := owned != nil || isCause(err, conflict.Late), !c.locking && c.held.fenced == nil
+		if !resolved || !repeatable || tries == mostResubmissions {
+			return timestamp, err
 		}
+		// The written keys are checked again anyway. Keys that were only read for update must be claimed anew.
+		for span := range tx.claims.forUpdate.All() {
+			if err := tx.claims.claim(span); err != nil {
+				return 0, err
+			}
+		}
+		c = &commit{writes: c.writes, revision: c.revision}
 	}
-	return grant, err
 }

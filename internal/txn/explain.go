@@ -11,30 +11,30 @@ import (
 
 var errDropped = fmt.Errorf("%w: a table was dropped during the transaction", errs.ErrConflict)
 
-// refusal is the error of a conflict.
-type refusal struct {
+// conflictError is the error for a conflict. It keeps the conflict, so that the transaction can tell whether to try again by itself.
+type conflictError struct {
 	error
 	conflict *conflict.Conflict
 }
 
-func (e refusal) Unwrap() error { return e.error }
+func (e conflictError) Unwrap() error { return e.error }
 
 func isCause(err error, cause conflict.Cause) bool {
-	r, ok := errors.AsType[refusal](err)
+	r, ok := errors.AsType[conflictError](err)
 	return ok && r.conflict.Cause == cause
 }
 
-// deedsOf returns the rows that must be taken back from their owners, if that is all that an error says.
-func deedsOf(err error) []conflict.OwnershipRecord {
-	if r, ok := errors.AsType[refusal](err); ok {
+// ownersOf returns the rows that must be taken back from their owners, if that is the only cause of an error.
+func ownersOf(err error) []conflict.OwnershipRecord {
+	if r, ok := errors.AsType[conflictError](err); ok {
 		return r.conflict.Owners
 	}
 	return nil
 }
 
 // explain returns the error that a caller gets for a conflict.
-func (m *Manager) explain(c *conflict.Conflict) error {
-	t := m.Layouts.Current().Table(c.Table)
+func (n *node) explain(c *conflict.Conflict) error {
+	t := n.layouts.Current().Table(c.Table)
 	if t == nil && c.Table != 0 {
 		return errDropped
 	}
@@ -45,7 +45,7 @@ func (m *Manager) explain(c *conflict.Conflict) error {
 	if len(c.Key) == 0 {
 		place = "from its first key"
 	}
-	return refusal{fmt.Errorf("table %q, %s: %w: %s", t.Name, place, errs.ErrConflict, causeOf(c)), c}
+	return conflictError{fmt.Errorf("table %q, %s: %w: %s", t.Name, place, errs.ErrConflict, causeOf(c)), c}
 }
 
 func causeOf(c *conflict.Conflict) string {

@@ -5,15 +5,15 @@ import (
 	"time"
 )
 
-// linger lets a group wait a moment for the writers that the last group has just let go. Otherwise
-// they fall into two parties that take turns, and each commit waits for two syncs.
+// linger lets a group wait briefly for the writers that the last group has just acknowledged. Otherwise the writers fall into two sets that
+// take turns, and each commit waits for two syncs.
 type linger struct {
-	// writers is the commits that were in flight when the last sync ended, and sync about how long one takes.
+	// writers is the number of commits that were in flight when the last sync ended, and sync is about how long a sync takes.
 	writers int
 	sync    time.Duration
 }
 
-// A group waits half a sync in all, at most a millisecond, and gives up when nobody has come for a part of that.
+// A group waits at most half a sync, and at most longestLinger. It stops early when no commit has arrived for 1/lingerGaps of that time.
 const (
 	longestLinger = time.Millisecond
 	lingerGaps    = 4

@@ -4,17 +4,23 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
 // Load implements backend.Txn.
 func (tx *Txn) Load(table *row.Format, b *vector.Batch) (accepted int, err error) {
 	d, err := tx.Definition(table.ID)
-	if err = cmp.Or(tx.m.ReadOnly, tx.doom, err); err != nil {
+	if err = cmp.Or(tx.m.ReadOnly, tx.aborted, err); err != nil {
 		return -1, err
 	}
 	if b.Len == 0 {
@@ -25,47 +31,50 @@ func (tx *Txn) Load(table *row.Format, b *vector.Batch) (accepted int, err error
 			return at, fmt.Errorf("table %q, column %q: a key column can't be NULL", d.Name, d.Columns[position].Name)
 		}
 	}
-	bytes := 0
-	for c := range b.Columns {
-		bytes += b.Columns[c].Size()
-	}
-	leave, err := tx.Admit(int64(bytes))
+	leave, err := tx.Admit(int64(columnBytes(b)))
 	if err != nil {
 		return -1, err
 	}
 	defer leave()
 	switch taken, err := tx.addToBulk(d, b); {
 	case err != nil:
-		return -1, tx.doomBy(err)
+		return -1, tx.abort(err)
 	case taken:
 		return b.Len, nil
 	}
 	if _, err := tx.open(table); err != nil {
 		return -1, err
 	}
-	accepted, err = tx.loadRows(d, &vector.Batches{b}, true)
+	accepted, err = tx.rows.load(d, &vector.Batches{b}, true)
 	if err != nil && !errors.Is(err, errs.ErrDuplicateKey) && !errors.Is(err, errs.ErrTooLarge) {
 		accepted = -1
 	}
 	return accepted, err
 }
 
-// loadRows writes the rows of a stream one by one. With check, it looks for each key first.
-func (tx *Txn) loadRows(table *layout.Definition, rows vector.Stream, check bool) (accepted int, _ error) {
+func columnBytes(b *vector.Batch) (bytes int) {
+	for c := range b.Columns {
+		bytes += b.Columns[c].Size()
+	}
+	return bytes
+}
+
+// load writes the rows of a stream one by one. With check, it refuses a key that exists.
+func (w *rowWriter) load(table *layout.Definition, rows vector.Stream, check bool) (accepted int, _ error) {
 	var k, data []byte
-	defer func() { tx.absent = nil }()
-	err := vector.EachRow(tx.ctx, rows, func(b *vector.Batch, at int) (_ bool, err error) {
+	defer func() { w.reader.absent = nil }()
+	err := vector.EachRow(w.ctx, rows, func(b *vector.Batch, at int) (_ bool, err error) {
 		if check && at == b.NextLive(0) {
-			if tx.absent, err = tx.surveyBatch(table, b); err != nil {
+			if w.reader.absent, err = w.reader.findAbsent(table, b); err != nil {
 				return false, err
 			}
 		}
 		data = table.At(data, b.Columns, at)
 		k = table.AppendKey(k[:0], data)
 		if err = table.CheckSize(k, data); err == nil && check {
-			err = tx.insert(table, k, data)
+			err = w.insert(table, k, data)
 		} else if err == nil {
-			err = tx.replace(table, k, nil, data)
+			err = w.replace(table, k, nil, data)
 		}
 		if err == nil {
 			accepted++
@@ -73,4 +82,76 @@ func (tx *Txn) loadRows(table *layout.Definition, rows vector.Stream, check bool
 		return true, err
 	})
 	return accepted, err
+}
+
+// absentKeys has keys that the snapshot is known not to have. A load learns them for
+// a whole batch by one scan, where each row would otherwise cost a round trip to another node.
+type absentKeys map[schema.TableID]map[string]bool
+
+// findAbsent looks for the keys and the unique index entries of the rows of a batch, in the tables that have remote partitions.
+func (r *reader) findAbsent(table *layout.Definition, b *vector.Batch) (absentKeys, error) {
+	if r.locking() {
+		// The snapshot of a Locking transaction moves, so the answer would not last.
+		return nil, nil
+	}
+	l, absent := r.layouts.Current(), absentKeys{}
+	addIfRemote := func(id schema.TableID) {
+		t := l.Table(id)
+		if t != nil && slices.ContainsFunc(t.Partitions, func(p layout.Partition) bool { return p.Owner != r.self }) {
+			absent[id] = make(map[string]bool, b.Len)
+		}
+	}
+	addIfRemote(table.ID)
+	for _, x := range table.Indexes {
+		if x.Unique {
+			addIfRemote(x.Table)
+		}
+	}
+	var data []byte
+	for at := b.NextLive(0); at >= 0 && len(absent) > 0; at = b.NextLive(at + 1) {
+		data = table.At(data, b.Columns, at)
+		k := table.AppendKey(nil, data)
+		if table.CheckSize(k, data) != nil {
+			break
+		}
+		if keys := absent[table.ID]; keys != nil {
+			keys[string(k)] = true
+		}
+		for _, x := range table.Indexes {
+			if keys := absent[x.Table]; keys != nil {
+				keys[string(x.Of(data).Key)] = true
+			}
+		}
+	}
+	for id, keys := range absent {
+		if err := r.dropStored(id, keys); err != nil {
+			return nil, err
+		}
+	}
+	return absent, nil
+}
+
+// dropStored takes the keys that the snapshot has out of a set. The transaction's own writes play no part.
+func (r *reader) dropStored(id schema.TableID, keys map[string]bool) error {
+	table, err := r.snapshot.table(id)
+	if err != nil || len(keys) == 0 {
+		return err
+	}
+	only := make(key.Ranges, 0, len(keys))
+	for _, k := range slices.Sorted(maps.Keys(keys)) {
+		only = only.Append(key.Only([]byte(k)))
+	}
+	if err := r.snapshot.take(); err != nil {
+		return err
+	}
+	scan := store.Scan{Scan: backend.ScanOf(only, false), Columns: table.Columns}
+	stream := &scanStream{pieces: pieces{reader: r, table: table, rest: scan, more: true}}
+	defer stream.Close()
+	if stream.current, err = stream.next(); err != nil {
+		return err
+	}
+	return vector.EachRow(r.ctx, stream, func(b *vector.Batch, at int) (bool, error) {
+		delete(keys, string(table.AppendKeyAt(nil, b.Columns, at)))
+		return true, nil
+	})
 }

@@ -1,6 +1,7 @@
 package txn
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,87 +12,98 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/logger"
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
-// log makes the commits that passed durable. It returns those that have their outcome, and are still
-// to be told. It ends the epoch if another node fails it, and returns an error if this one does.
-func (m *Manager) log(e *epoch, commits []*commit, granted sequencer.Range) (g group, due []*commit, err error) {
-	log, open := e.takeLog(m.Layouts)
+// groupLog is the stage that makes a group durable on every replica of the epoch's log.
+type groupLog struct {
+	*node
+	local     *logger.Logger
+	snapshots *Snapshots
+	withdrawn *ticketSet
+}
+
+// loggedGroup is durable commits on their way to their partitions.
+type loggedGroup struct {
+	granted sequencer.Range
+	writes  []mvcc.Writes
+	bytes   int
+	large   []*largeCommit
+}
+
+func (g *loggedGroup) add(c *commit, record *logger.Record) {
+	c.writes.Restamp(c.timestamp)
+	g.writes, g.bytes = append(g.writes, c.writes), g.bytes+len(c.writes)
+	if c.ticket.Name != 0 {
+		record.Tickets = record.Tickets.AppendCommit(c.timestamp).AppendTicket(c.ticket.Name)
+	}
+	if large := c.large; large != nil {
+		large.Commit, g.large = c.timestamp, append(g.large, large)
+		record.Large = append(record.Large, logger.Large{ID: large.ID, Commit: c.timestamp, Run: large.Run.File})
+	}
+}
+
+// write makes the commits that passed their check durable. It ends the epoch
+// if another node fails the group, and returns an error if this node does.
+func (w *groupLog) write(e *epoch, g *group) error {
+	log, open := e.takeLog(w.layouts)
 	defer e.putLog()
-	g.granted, g.writes, due = granted, make([]mvcc.Writes, 0, len(commits)), commits[:0]
-	record := logger.Record{Log: log.ID, Revision: log.Opened, Visible: m.Snapshot(), Newest: granted.Last}
-	defer func() {
-		for _, c := range due {
-			if err != nil && c.err == nil {
-				c.err = fmt.Errorf("%w: %w", errs.ErrCommitUnknown, err)
-			}
+	ingestFailure, err := w.writeTo(e, log, open, g)
+	for i := 0; i < len(g.waiting) && err != nil; i++ {
+		if c := g.waiting[i]; c.err == nil {
+			c.err = fmt.Errorf("%w: %w", errs.ErrCommitUnknown, err)
 		}
-	}()
+	}
+	return cmp.Or(err, ingestFailure)
+}
+
+// writeTo returns an ingest's failure apart from the log's, because it leaves the outcome of the other commits known.
+func (w *groupLog) writeTo(e *epoch, log layout.Log, open bool, g *group) (ingestFailure, err error) {
 	defer errs.Recover(&err)
-	for _, c := range commits {
-		if c.err == nil && (!open || m.withdrawn.has(c.ticket.Name) || c.large != nil && !c.large.durableOn(log.Replicas)) {
+	g.waiting, g.logged = g.commits[:0], loggedGroup{granted: g.grant.Range, writes: make([]mvcc.Writes, 0, len(g.commits))}
+	record := logger.Record{Log: log.ID, Revision: log.Opened, Visible: w.snapshots.Snapshot(), Newest: g.grant.Range.Last}
+	for _, c := range g.commits {
+		if c.err == nil && (!open || w.withdrawn.has(c.ticket.Name) || c.large != nil && !c.large.durableOn(log.Replicas)) {
 			c.err = errClaimsLost
 		}
 		switch {
 		case c.err != nil:
-			due = append(due, c)
+			g.waiting = append(g.waiting, c)
 		case !c.decided.CompareAndSwap(false, true):
-		case c.graft != nil:
-			m.graft(log.ID, c, &g)
+			// Its caller has given up.
+		case c.ingest != nil:
+			ingestFailure = cmp.Or(c.ingest.commit(c, w.local, log.ID), ingestFailure)
 		default:
-			due = append(due, c)
-			g.add(c, &record)
+			g.waiting = append(g.waiting, c)
+			g.logged.add(c, &record)
 		}
 	}
-	if record.Writes = g.writes; len(g.writes) == 0 {
-		return g, due, nil
+	if record.Writes = g.logged.writes; len(record.Writes) == 0 {
+		return ingestFailure, nil
 	}
-	lost, err := m.append(e.ctx, log, record)
-	if lost != nil {
-		e.end(lost)
-		for _, c := range due {
-			c.doubt = &log
+	ended, err := w.replicate(e.ctx, log, record)
+	if ended != nil {
+		e.end(ended)
+		for _, c := range g.waiting {
+			c.unknown = &unknownOutcome{log.ID}
 		}
 	}
-	return g, due, err
+	return ingestFailure, err
 }
 
-func (g *group) add(c *commit, record *logger.Record) {
-	mvcc.Writes(c.Keys).Restamp(c.Commit)
-	g.writes, g.bytes = append(g.writes, mvcc.Writes(c.Keys)), g.bytes+len(c.Keys)
-	if c.ticket.Name != 0 {
-		record.Tickets = record.Tickets.AppendCommit(c.Commit).AppendTicket(c.ticket.Name)
-	}
-	if s := c.large; s != nil {
-		s.Commit, g.large = c.Commit, append(g.large, s)
-		record.Large = append(record.Large, logger.Large{ID: s.ID, Commit: c.Commit, Run: s.Run.File})
-	}
-}
-
-// graft commits a load. The snapshot must not pass it half way, which it could once the log is sealed.
-func (m *Manager) graft(log mvcc.LogID, c *commit, g *group) {
-	err := m.Log.Unsealed(log, func() error { return c.graft(c.Commit) })
-	if errors.Is(err, errs.ErrFenced) {
-		err = errClaimsLost
-	}
-	// Like a group that the log may or may not have, it holds the snapshot back until a restart decides.
-	if c.answer(err); errors.Is(err, errs.ErrCommitUnknown) {
-		g.doubt = fmt.Errorf("a load failed: %s", err.Error())
-	}
-}
-
-// append writes a record on all the holders of a log at once. lost says that the log has ended, with or without it.
-func (m *Manager) append(ctx context.Context, log layout.Log, record logger.Record) (lost, failure error) {
+// replicate appends a record on all replicas at once. ended says that the log has ended, with
+// or without the record, and failure that this node's own files have failed.
+func (w *groupLog) replicate(ctx context.Context, log layout.Log, record logger.Record) (ended, failure error) {
 	var others errgroup.Group
 	for _, id := range log.Replicas {
-		if id != m.Node {
-			others.Go(func() error { return m.appendOn(ctx, id, log, record) })
+		if id != w.self {
+			others.Go(func() error { return w.appendOn(ctx, id, log, record) })
 		}
 	}
-	// Either way the epoch ends now, and with it the other calls.
-	if err := m.Log.Append(ctx, record); errors.Is(err, errs.ErrFenced) {
+	// After either error the epoch ends, which cancels the other calls.
+	if err := w.local.Append(ctx, record); errors.Is(err, errs.ErrFenced) {
 		return err, nil
 	} else if err != nil {
 		return nil, err
@@ -99,11 +111,11 @@ func (m *Manager) append(ctx context.Context, log layout.Log, record logger.Reco
 	return others.Wait(), nil
 }
 
-// appendOn insists until the holder has the record, or the cluster has given up on it.
-func (m *Manager) appendOn(ctx context.Context, id layout.NodeID, log layout.Log, record logger.Record) error {
+// appendOn retries until a replica has the record, or the cluster has given up on the log.
+func (w *groupLog) appendOn(ctx context.Context, id layout.NodeID, log layout.Log, record logger.Record) error {
 	for backoff := new(wait.Backoff); ; {
-		err := m.LogReplica(id).Append(ctx, record)
-		if err == nil || errors.Is(err, errs.ErrFenced) || !m.Layouts.Current().Intact(log) {
+		err := w.roles.LogReplica(id).Append(ctx, record)
+		if err == nil || errors.Is(err, errs.ErrFenced) || !w.layouts.Current().Intact(log) {
 			return err
 		}
 		if err := backoff.Wait(ctx, err); err != nil {
@@ -112,25 +124,19 @@ func (m *Manager) appendOn(ctx context.Context, id layout.NodeID, log layout.Log
 	}
 }
 
-// outcome returns that of a commit which has been answered. For one in doubt it waits until the leader has closed its log.
-func (m *Manager) outcome(ctx context.Context, c *commit) (mvcc.Timestamp, error) {
-	if c.err != nil {
-		m.retract(ctx, c)
-		return 0, c.err
+// bulkIngest is the commit of a bulk load. It has no log record: one catalog write makes its leaves durable and readable.
+type bulkIngest struct{ loader *store.Loader }
+
+// commit ingests the leaves and answers c. It keeps the log from being sealed meanwhile, because the snapshot could then pass
+// a half-done ingest. If the outcome is unknown, it returns an error that stops the manager, so that a restart decides.
+func (b *bulkIngest) commit(c *commit, local *logger.Logger, log mvcc.LogID) error {
+	err := local.Unsealed(log, func() error { return b.loader.Ingest(c.timestamp) })
+	if errors.Is(err, errs.ErrFenced) {
+		err = errClaimsLost
 	}
-	for c.doubt != nil {
-		l, replaced := m.Layouts.Watch()
-		switch log, known := l.Log(c.doubt.ID); {
-		case !known:
-			return 0, fmt.Errorf("%w: the node was cut off from its cluster for too long", errs.ErrCommitUnknown)
-		case log.Closed && c.Commit > log.End:
-			return 0, errClaimsLost
-		case log.Closed:
-			return c.Commit, nil
-		}
-		if err := m.wait(ctx, replaced, "the cluster to recover"); err != nil {
-			return 0, fmt.Errorf("%w: %w", errs.ErrCommitUnknown, err)
-		}
+	if c.answer(err); errors.Is(err, errs.ErrCommitUnknown) {
+		// The error loses its class: the later commits that get it have surely failed.
+		return fmt.Errorf("a load failed: %s", err.Error())
 	}
-	return c.Commit, nil
+	return nil
 }

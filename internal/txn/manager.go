@@ -1,16 +1,15 @@
-// Package txn runs transactions at three isolation levels, without a two-phase
-// commit. Five roles share the work, after "Elastic scalable transaction
-// processing in LeanXcale" by Jimenez-Peris, Burgos-Sancho, Ballesteros,
-// Patiño-Martinez and Valduriez:
+// Package txn runs transactions at three isolation levels, without a two-phase commit. Five roles share the work, after
+// "Elastic scalable transaction processing in LeanXcale" by Jimenez-Peris, Burgos-Sancho, Ballesteros, Patiño-Martinez and Valduriez:
 //
 //   - a [Manager] on each node runs its clients' transactions
 //   - the [sequencer.Sequencer] hands out commit timestamps
 //   - a [conflict.Manager] on each node lets the first updater of a key win, validates reads and keeps locks
 //   - a [logger.Logger] on each node makes write sets durable
-//   - the [sequencer.SnapshotServer] publishes the newest timestamp below which all is applied
+//   - the [sequencer.SnapshotServer] publishes the newest timestamp through which every commit is applied
 //
-// A commit gets its timestamp, is checked, is logged and acknowledged, is
-// applied to its partitions, and becomes visible when the snapshot passes it.
+// A [Txn] reads at a snapshot and keeps its writes private. Its commit joins a group, gets a timestamp, is checked for conflicts,
+// is logged and acknowledged, is applied to its partitions, and becomes visible when the snapshot passes it.
+// Start with txn.go for the parts of a transaction, and with commit.go and pipeline.go for the commit path.
 package txn
 
 import (
@@ -19,15 +18,16 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
@@ -36,9 +36,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
 )
 
-// Roles finds the roles of any node, this one too.
+// Roles finds the roles of any node, including this one.
 type Roles interface {
-	// Sequencer, or else its calls, gives errs.ErrFenced for a node that does not lead.
+	// Sequencer gives errs.ErrFenced for a node that does not lead, either at once or from the calls of the service.
 	Sequencer(layout.NodeID) (sequencer.Service, error)
 	Checker(layout.NodeID) conflict.Checker
 	Owner(layout.NodeID) ownership.Owner
@@ -48,167 +48,182 @@ type Roles interface {
 
 // Config is what a manager works with.
 type Config struct {
-	Roles
+	Roles   Roles
 	Node    layout.NodeID
 	Layouts *layout.Keeper
-	// Log and Conflicts are this node's own, which the manager tells what is no longer needed.
+	// Log and Conflicts are this node's own. The manager tells them which history they can drop.
 	Log       *logger.Logger
 	Conflicts *conflict.Local
 	// Unreachable returns the nodes that do not answer this one.
 	Unreachable func() []layout.NodeID
 	// Now is the time of day, which may be wrong.
 	Now func() time.Time
-	// Load starts leaves in this node's store. A load of fewer than LoadRows small rows is not worth that.
+	// Load starts a bulk load into this node's store. Fewer than LoadRows small rows are written one by one instead.
 	Load     func(*row.View) *store.Loader
 	LoadRows int
-	// Draft makes a table that has no name yet. With old, it is that one's successor.
+	// Draft makes a table that has no name yet. If old is set, the new table will replace it.
 	Draft func(ctx context.Context, table, old *schema.Table) (Draft, error)
-	// Unflushed returns the oldest timestamp that this node lacks on disk, or mvcc.Latest.
+	// Unflushed returns the oldest timestamp that this node's trees lack, or mvcc.Latest.
 	Unflushed func() mvcc.Timestamp
-	// Writable returns why this node's store wants no new commits, if it does not.
+	// Writable returns why this node's store wants no new commits, or nil.
 	Writable func() error
 	// HasCapacity reports whether this node's store would take some writes without a pause.
 	HasCapacity func() bool
 	// Retain is the history to keep for snapshots by time.
 	Retain time.Duration
-	// SpillBytes bounds the memory in one transaction's writes, and twice that in those of all.
+	// SpillBytes bounds the memory of one transaction's writes. All transactions together may use twice as much.
 	SpillBytes int64
-	// Admission is where large writes, and the commits that bring them back into memory, wait their turn.
+	// Admission makes large writes, and the commits that read them back from disk, wait for memory.
 	Admission *admission.Queue
-	// OwnedBytes bounds the rows that the node keeps after Locking commits. With zero it keeps none.
+	// OwnedBytes bounds the rows that the node owns after Locking commits. With zero it owns none.
 	OwnedBytes int64
 	// TempSpace is where queries merge their partial results.
 	TempSpace *tempfile.Space
-	// ReadOnly, if it is set, is what a write fails with.
+	// ReadOnly, if it is set, is the error of every write.
 	ReadOnly error
 	Logger   *slog.Logger
 }
 
-// Manager is a node's local manager. It is safe for many goroutines.
+// Manager is a node's transaction manager. It starts transactions, and runs the parts that they share. It is safe for many goroutines.
 type Manager struct {
 	Config
-	// ctx ends, with the cause, when the manager can't commit any more.
-	ctx  context.Context
-	fail context.CancelCauseFunc
+	Router    *Router
+	Snapshots *Snapshots
+	Session   *Session
+	Applier   *Applier
+	Tickets   *Tickets
 
-	view      sharedView
-	snapshots registry
-	queue     chan *commit
-	// spare has ended transactions, for Lend.
-	spare   sync.Pool
-	lastTxn atomic.Uint64
-	// writeSetBytes is about the memory in the writes of open transactions.
-	writeSetBytes atomic.Int64
-	// epoch is nil between registrations.
-	epoch atomic.Pointer[epoch]
-	// needs is what the whole cluster needed at the last heartbeat.
-	needs atomic.Pointer[sequencer.Needs]
-	// exchanging is held by whoever sends a report, which keeps those in order.
-	exchanging chan struct{}
-	lease      nodeLease
-	wallClock  sequencer.WallClock
-	publisher  publisher
-	withdrawn  withdrawn
-	owned      *ownership.Rows
-	retries    retries
-	traffic    traffic
+	node      *node
+	committer *committer
+	stager    *stager
+	owners    *rowOwners
+	memory    *writeMemory
+	retries   *retries
+	// spare has ended transactions for Lend to reuse.
+	spare sync.Pool
 }
+
+// drainTimeout bounds how long a stop waits for a node that is down. What could not be applied by then is still in the log.
+const drainTimeout = 5 * time.Second
 
 var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
 
 // NewManager returns a manager whose transactions wait until Run has registered it.
-func NewManager(config Config) *Manager {
-	m := &Manager{Config: config, queue: make(chan *commit, largestGroup), exchanging: make(chan struct{}, 1), owned: ownership.New(config.OwnedBytes)}
-	m.ctx, m.fail = context.WithCancelCause(context.Background())
-	m.needs.Store(new(sequencer.Needs))
-	m.wallClock.Own = config.Now
-	m.lease.since, m.publisher.turn = time.Now(), make(chan struct{}, 1)
+func NewManager(c Config) *Manager {
+	n := &node{self: c.Node, layouts: c.Layouts, roles: c.Roles, unreachable: c.Unreachable, logger: c.Logger, calls: new(callCounts)}
+	n.running, n.stop = context.WithCancelCause(context.Background())
+	m := &Manager{Config: c, node: n, Router: &Router{n}, Snapshots: newSnapshots(n, c.Now, c.Retain), retries: new(retries)}
+	m.Session = newSession(m.Router, m.Snapshots, c.Log, c.Conflicts, c.Unflushed)
+	m.Tickets = &Tickets{router: m.Router, session: m.Session}
+	m.stager = &stager{node: n, router: m.Router, session: m.Session}
+	m.Applier = &Applier{node: n, router: m.Router, snapshots: m.Snapshots, stager: m.stager}
+	m.owners = &rowOwners{node: n, rows: ownership.New(c.OwnedBytes)}
+	m.memory = &writeMemory{limit: c.SpillBytes, runs: c.Log.Files.Runs()}
+	m.committer = &committer{
+		node: n, queue: make(chan *commit, largestGroup), applier: m.Applier, owned: m.owners.rows, hasCapacity: c.HasCapacity,
+		checker: groupChecker{node: n, local: c.Conflicts},
+		log:     groupLog{node: n, local: c.Log, snapshots: m.Snapshots, withdrawn: &m.Tickets.withdrawn},
+	}
 	return m
 }
 
 // Fail ends every wait and every later commit with err.
 func (m *Manager) Fail(err error) {
-	if !errors.Is(err, errs.ErrClosed) && m.ctx.Err() == nil {
+	if !errors.Is(err, errs.ErrClosed) && m.Failure() == nil {
 		m.Logger.Error("no more commits until the store is opened again", "cause", err)
 	}
-	m.fail(err)
+	m.node.stop(err)
 }
 
-// Failure returns what Fail was given, or nil.
-func (m *Manager) Failure() error { return context.Cause(m.ctx) }
+// Failure returns the error that Fail was given, or nil.
+func (m *Manager) Failure() error { return m.node.failure() }
 
-// Snapshot returns the newest snapshot that the manager has heard of, or zero.
-func (m *Manager) Snapshot() mvcc.Timestamp { return m.view.load().Snapshot }
+// Snapshot is short for Snapshots.Snapshot.
+func (m *Manager) Snapshot() mvcc.Timestamp { return m.Snapshots.Snapshot() }
 
-// advance takes a view from the hub. The store must hear first of a revision in which it was left out.
-func (m *Manager) advance(ctx context.Context, view layout.View) error {
-	_, err := m.Layouts.Reach(ctx, view.Revision)
-	if err == nil {
-		m.view.advance(view)
+// Logs returns the logs of the cluster.
+func (m *Manager) Logs() logger.Logs { return m.node.logs() }
+
+// Owned returns the rows that the node owns, for its peers to call.
+func (m *Manager) Owned() ownership.Owner { return m.owners.rows }
+
+// Concurrency returns the counts of conflicts and calls since the node started.
+func (m *Manager) Concurrency() backend.Concurrency {
+	tally, calls := m.Conflicts.Tally(), m.node.calls
+	return backend.Concurrency{
+		Refused: tally.Refused, Spurious: tally.Spurious, Undecided: tally.Undecided, OwnedRows: m.owners.rows.Count(),
+		LockCalls: calls.locks.Load(), ReadCalls: calls.reads.Load(), TransferCalls: calls.transfers.Load(),
 	}
-	return err
 }
 
-// Await waits until the manager's snapshot includes a timestamp that has been given out.
-func (m *Manager) Await(ctx context.Context, timestamp mvcc.Timestamp) error {
-	for m.Snapshot() < timestamp {
-		advanced := m.view.advanced.Next()
-		if m.Snapshot() >= timestamp {
-			break
+// Run commits until ctx ends or the manager fails, and then leaves the cluster. Before it leaves, once every logged
+// commit is applied, it calls beforeLeaving. A standalone node must have replayed its log before Run.
+func (m *Manager) Run(ctx context.Context, beforeLeaving func()) {
+	defer m.Fail(errClosed)
+	go m.limitDrain(ctx)
+	beforeLeaving = sync.OnceFunc(beforeLeaving)
+	defer beforeLeaving()
+	wasStandalone := !m.Layouts.Current().Clustered
+	for backoff := new(wait.Backoff); ctx.Err() == nil && m.Failure() == nil; {
+		start := time.Now()
+		e, err := m.Session.register(ctx, wasStandalone)
+		if err == nil {
+			err = m.serve(ctx, e, beforeLeaving)
+			if e.clustered && ctx.Err() == nil {
+				m.Logger.Info("the node's epoch has ended, and it registers again", "cause", err)
+			}
 		}
-		if err := m.wait(ctx, advanced, "earlier commits to reach every node"); err != nil {
-			return err
+		if time.Since(start) > registerTimeout {
+			backoff = new(wait.Backoff)
 		}
+		_ = backoff.Wait(ctx, err)
 	}
-	return nil
+	beforeLeaving()
+	m.Session.retire()
 }
 
-func (m *Manager) wait(ctx context.Context, event <-chan struct{}, what string) error {
+// limitDrain fails the manager drainTimeout after stop has ended.
+func (m *Manager) limitDrain(stop context.Context) {
 	select {
-	case <-event:
-		return nil
-	case <-ctx.Done():
-		return fmt.Errorf("waiting for %s: %w", what, ctx.Err())
-	case <-m.ctx.Done():
-		return context.Cause(m.ctx)
+	case <-stop.Done():
+	case <-m.node.running.Done():
+	}
+	if wait.Sleep(m.node.running, drainTimeout) == nil {
+		m.Fail(errClosed)
 	}
 }
 
-// withEpoch repeats a call to the hub, in whichever epoch, until it is answered.
-func (m *Manager) withEpoch(ctx context.Context, call func(context.Context, *epoch) error) error {
-	return m.Route(ctx, 0, func(*layout.Layout) error {
-		e := m.epoch.Load()
-		if e == nil {
-			return errUnregistered
-		}
-		during, cancel := context.WithCancel(ctx)
-		defer cancel()
-		if e.clustered {
-			defer context.AfterFunc(e.ctx, cancel)()
-		}
-		err := call(during, e)
-		if err != nil && ctx.Err() == nil && during.Err() != nil {
-			return errUnregistered
-		}
-		return err
-	})
-}
-
-// Reserve returns the last of count numbers that are above all timestamps and reservations so far.
-// The commits above it, and the snapshots from it on, have the layout that this node has now.
-func (m *Manager) Reserve(ctx context.Context, count int) (last mvcc.Timestamp, err error) {
-	err = m.withEpoch(ctx, func(ctx context.Context, e *epoch) error {
-		last, err = e.hub.Reserve(ctx, e.Session, sequencer.Reservation{Count: count, Revision: m.Layouts.Current().Revision})
-		return err
-	})
-	return last, err
-}
-
-// Barrier waits until every commit that has a timestamp by now is visible here, or is void.
-func (m *Manager) Barrier(ctx context.Context) error {
-	last, err := m.Reserve(ctx, 1)
-	if err != nil {
-		return err
+// serve commits until the epoch ends, and returns the cause once nothing is in flight.
+func (m *Manager) serve(stop context.Context, e *epoch, beforeLeaving func()) error {
+	m.Session.epoch.Store(e)
+	defer m.Session.epoch.Store(nil)
+	var background sync.WaitGroup
+	m.Session.maintain(e, &background)
+	if e.clustered && m.OwnedBytes > 0 {
+		background.Go(func() { m.owners.maintain(e) })
 	}
-	return m.Await(ctx, last)
+
+	logged, applied := make(chan loggedGroup, appliesInFlight), make(chan struct{})
+	go func() {
+		defer close(applied)
+		if err := m.Applier.run(e, logged); err != nil {
+			m.Fail(err)
+		}
+	}()
+	groups := pipeline{committer: m.committer, epoch: e, toApplier: logged}
+	if err := groups.run(stop); err != nil {
+		m.Fail(err)
+	}
+	close(logged)
+	<-applied
+	if stop.Err() != nil {
+		// The last flush may be long, so it runs while the lease is still being renewed.
+		beforeLeaving()
+	}
+	if stop.Err() != nil || m.Failure() != nil {
+		m.Session.leave(e)
+	}
+	e.end(stop.Err())
+	background.Wait()
+	return context.Cause(e.ctx)
 }

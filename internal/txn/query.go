@@ -17,12 +17,12 @@ import (
 	"github.com/kivi-engine/kivi/operators"
 )
 
-// An index is used if it leaves few rows, or no more than a share of those that a scan would read.
-// A scan takes a nanosecond or two for a row, and a lookup some hundreds.
+// An index is used if it leaves few rows, or no more than 1/lookupShare of the rows that a scan would read. A scan takes a nanosecond or
+// two for a row, and a lookup some hundreds.
 const (
 	fewRows     = 1024
 	lookupShare = 128
-	// The keys that it gives travel with the query.
+	// The keys that an index gives are sent with the query, which bounds them.
 	mostLookups     = 1 << 16
 	mostLookupBytes = 4 << 20
 )
@@ -55,22 +55,22 @@ func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.St
 		return nil, nil, err
 	}
 	keys := p.Keys()
-	c := chooser{tx: tx, table: table, query: p.Query(), limit: -1}
+	c := chooser{reader: &tx.reader, table: table, query: p.Query(), limit: -1}
 	if err := c.choose(); err != nil {
 		return nil, nil, err
 	}
 	if c.lookup != nil {
 		p, keys = p.With(c.lookup), c.keys(keys)
 	}
-	if err := tx.willRead(table.ID, keys); err != nil {
+	if err := tx.reader.willRead(table.ID, keys); err != nil {
 		return nil, nil, err
 	}
-	partials, err := tx.pieces(table, backend.ScanOf(keys, p.Query().Reverse), p.PartialColumns(), &store.Query{p, sql, args})
+	partials, err := tx.reader.pieces(table, backend.ScanOf(keys, p.Query().Reverse), p.PartialColumns(), &store.Query{p, sql, args})
 	if err != nil {
 		return nil, nil, err
 	}
 	next, closePartials := partials.next, partials.close
-	// One that stops at its limit may never need the later pieces.
+	// A query that stops at its limit may never need the later pieces, so it does not fan out.
 	if q := p.Query(); q.Limit == plan.NoLimit || q.Aggregation != nil || len(q.Order) > 0 {
 		if f := partials.fanOut(); f != nil {
 			next, closePartials = f.next, f.close
@@ -82,10 +82,10 @@ func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.St
 // chooser finds the index that leaves the fewest rows. It keeps no statistics that could
 // be stale: it reads the entries that match, and gives up once they are too many.
 type chooser struct {
-	tx    *Txn
-	table *layout.Definition
-	query *plan.Plan
-	// limit is the rows up to which an index is of use, or negative until that is needed.
+	reader *reader
+	table  *layout.Definition
+	query  *plan.Plan
+	// limit is the number of rows up to which an index is of use, or negative until it has been estimated.
 	limit int
 
 	lookup *plan.Lookup
@@ -101,12 +101,12 @@ func (c *chooser) choose() error {
 	if len(c.table.Indexes) == 0 || c.query.Filter == nil || c.query.Points || len(c.query.Keys) == 0 {
 		return nil
 	}
-	if err := c.tx.takeSnapshot(); err != nil {
+	if err := c.reader.snapshot.take(); err != nil {
 		return err
 	}
 	var candidates []candidate
 	for _, x := range c.table.Indexes {
-		if a := c.query.Through(x); a.Bound() > 0 && c.tx.canRead(x) {
+		if a := c.query.Through(x); a.Bound() > 0 && c.reader.snapshot.canRead(x) {
 			candidates = append(candidates, candidate{x, a})
 		}
 	}
@@ -129,13 +129,13 @@ func (c *chooser) choose() error {
 // estimate returns the rows that a scan would read, and sets the limit by them.
 func (c *chooser) estimate() (rows int64, err error) {
 	for rest, more := c.query.Keys.Hull(), true; more && err == nil; {
-		err = c.tx.route(c.tx.ctx, c.table, func(t *layout.Table, read store.Read) error {
+		err = c.reader.route(c.reader.ctx, c.table, func(t *layout.Table, read store.Read) error {
 			piece, owner := t.FirstPiece(rest, false)
-			site, err := c.tx.site(t, owner)
+			client, err := c.reader.storeClient(t, owner)
 			if err != nil {
 				return err
 			}
-			some, err := site.Estimate(c.tx.ctx, read, piece)
+			some, err := client.Estimate(c.reader.ctx, read, piece)
 			if err == nil {
 				rows += some
 				rest, more = rest.Beyond(piece, false)
@@ -149,11 +149,11 @@ func (c *chooser) estimate() (rows int64, err error) {
 
 // try makes a candidate the choice if it leaves fewer rows than any so far.
 func (c *chooser) try(candidate candidate) error {
-	entries, err := c.tx.Definition(candidate.index.Table)
+	entries, err := c.reader.snapshot.table(candidate.index.Table)
 	if err != nil {
 		return err
 	}
-	stream, err := c.tx.scan(entries, backend.ScanOf(candidate.Keys, false))
+	stream, err := c.reader.scan(entries, backend.ScanOf(candidate.Keys, false))
 	if err != nil {
 		return err
 	}
@@ -174,7 +174,7 @@ func (c *chooser) try(candidate candidate) error {
 		}
 	}
 	found, size := make([][]byte, 0, rows), 0
-	err = vector.EachRow(c.tx.ctx, &batches, func(b *vector.Batch, at int) (bool, error) {
+	err = vector.EachRow(c.reader.ctx, &batches, func(b *vector.Batch, at int) (bool, error) {
 		k := candidate.index.AppendRowKeyAt(nil, b, at)
 		found, size = append(found, k), size+len(k)
 		return size <= mostLookupBytes, nil
@@ -185,7 +185,7 @@ func (c *chooser) try(candidate candidate) error {
 	return err
 }
 
-// keys returns those of the rows that were found which lie in some ranges.
+// keys returns the keys that the chosen index has found, as far as they lie within some ranges.
 func (c *chooser) keys(within key.Ranges) key.Ranges {
 	slices.SortFunc(c.found, bytes.Compare)
 	keys := make(key.Ranges, 0, len(c.found))

@@ -13,49 +13,49 @@ import (
 	"github.com/kivi-engine/kivi/internal/store"
 )
 
-// pieces cuts a read of a key range into stretches that one node owns. Each is
-// routed when its turn comes, so partitions may move while earlier ones are read.
+// pieces cuts a read of a key range into pieces that each lie on one node. A piece is routed when its turn comes, so partitions may move
+// while earlier pieces are read.
 type pieces struct {
-	tx *Txn
-	// ctx, if it is set, stands in for the transaction's.
+	reader *reader
+	// ctx, if it is set, is used instead of the transaction's context.
 	ctx   context.Context
 	table *layout.Definition
-	// rest is what has not been opened, if there is more.
+	// rest is the part of the scan that has not been opened, if there is more.
 	rest store.Scan
 	more bool
-	// holds says that it keeps the transaction's runs.
-	holds bool
+	// holdsRuns says that the scan keeps the sorted runs of the write set from being deleted.
+	holdsRuns bool
 }
 
-func (tx *Txn) pieces(table *layout.Definition, scan backend.Scan, columns []schema.Column, query *store.Query) (*pieces, error) {
+func (r *reader) pieces(table *layout.Definition, scan backend.Scan, columns []schema.Column, query *store.Query) (*pieces, error) {
 	p := new(pieces)
-	return p, p.start(tx, table, store.Scan{Scan: scan, Columns: columns, Query: query})
+	return p, p.start(r, table, store.Scan{Scan: scan, Columns: columns, Query: query})
 }
 
-func (p *pieces) start(tx *Txn, table *layout.Definition, scan store.Scan) error {
-	*p = pieces{tx: tx, table: table, rest: scan, more: !scan.Range.Empty()}
-	if err := tx.takeSnapshot(); err != nil || tx.writes == nil {
+func (p *pieces) start(r *reader, table *layout.Definition, scan store.Scan) error {
+	*p = pieces{reader: r, table: table, rest: scan, more: !scan.Range.Empty()}
+	if err := r.snapshot.take(); err != nil || r.writes.set == nil {
 		return err
 	}
-	return tx.locked(func() error {
-		p.rest.Private, p.holds = tx.writes.startScan(table.ID), true
+	return r.guard(func() error {
+		p.rest.Private, p.holdsRuns = r.writes.set.startScan(table.ID), true
 		return nil
 	})
 }
 
-// close follows the close of the last stream. It may be called more than once.
+// close is called after the last stream is closed. It may be called more than once.
 func (p *pieces) close() {
-	if p.holds {
-		p.holds = false
-		// A transaction that has ended has let go of everything.
-		_ = p.tx.locked(func() error {
-			p.tx.writes.endScan()
+	if p.holdsRuns {
+		p.holdsRuns = false
+		// If the transaction has ended, it has released the runs itself.
+		_ = p.reader.guard(func() error {
+			p.reader.writes.set.endScan()
 			return nil
 		})
 	}
 }
 
-// next returns nil at the end.
+// next opens the next piece, or returns nil at the end.
 func (p *pieces) next() (stream vector.Stream, err error) {
 	if len(p.rest.Only) > 0 {
 		p.rest.Range = p.rest.Range.Intersect(p.rest.Only.Meeting(p.rest.Range).Hull())
@@ -63,20 +63,20 @@ func (p *pieces) next() (stream vector.Stream, err error) {
 	if !p.more || p.rest.Range.Empty() {
 		return nil, nil
 	}
-	piece, ctx := p.rest, cmp.Or(p.ctx, p.tx.ctx)
-	err = p.tx.route(ctx, p.table, func(t *layout.Table, read store.Read) error {
+	piece, ctx := p.rest, cmp.Or(p.ctx, p.reader.ctx)
+	err = p.reader.route(ctx, p.table, func(t *layout.Table, read store.Read) error {
 		var owner layout.NodeID
 		piece.Read = read
 		piece.Range, owner = t.FirstPiece(p.rest.Range, p.rest.Reverse)
-		if owner != p.tx.m.Node {
+		if owner != p.reader.self {
 			if piece.Excerpt, piece.Range, err = piece.Private.Excerpt(t.ID, piece.Range, piece.Reverse); err != nil {
 				return err
 			}
 		}
 		piece.Only = p.rest.Only.Meeting(piece.Range)
-		site, err := p.tx.site(t, owner)
+		client, err := p.reader.storeClient(t, owner)
 		if err == nil {
-			stream, err = site.Scan(ctx, piece)
+			stream, err = client.Scan(ctx, piece)
 		}
 		return err
 	})
@@ -94,38 +94,38 @@ func (tx *Txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error)
 		return nil, err
 	}
 	if scan.Index != 0 {
-		return tx.scanIndex(d, scan)
+		return tx.reader.scanIndex(d, scan)
 	}
-	return tx.scan(d, scan)
+	return tx.reader.scan(d, scan)
 }
 
 // eachRow visits the rows of a range in order, for as long as visit asks for more.
-func (tx *Txn) eachRow(table *layout.Definition, keys key.Range, visit func(b *vector.Batch, at int) (more bool, _ error)) error {
-	stream, err := tx.scan(table, backend.Scan{Range: keys})
+func (r *reader) eachRow(table *layout.Definition, keys key.Range, visit func(b *vector.Batch, at int) (more bool, _ error)) error {
+	stream, err := r.scan(table, backend.Scan{Range: keys})
 	if err != nil {
 		return err
 	}
 	defer stream.Close()
-	return vector.EachRow(tx.ctx, stream, visit)
+	return vector.EachRow(r.ctx, stream, visit)
 }
 
-func (tx *Txn) scan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
-	if tx.locking() {
-		if err := tx.lockScan(table, scan); err != nil {
+func (r *reader) scan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
+	if r.locking() {
+		if err := r.lockScan(table, scan); err != nil {
 			return nil, err
 		}
 	}
-	stream, err := tx.openScan(table, scan)
-	if err == nil && tx.options.Isolation == backend.Serializable {
-		stream = &notedScan{stream, coverage{table: table, rest: scan}, tx}
+	stream, err := r.openScan(table, scan)
+	if err == nil && r.options.Isolation == backend.Serializable {
+		stream = &recordedScan{stream, coverage{table: table, rest: scan}, r}
 	}
 	return stream, err
 }
 
-// openScan takes no notice of the isolation level.
-func (tx *Txn) openScan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
+// openScan is scan without regard to the isolation level.
+func (r *reader) openScan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
 	var all pieces
-	if err := all.start(tx, table, store.Scan{Scan: scan, Columns: scan.ColumnsOf(table.Format)}); err != nil {
+	if err := all.start(r, table, store.Scan{Scan: scan, Columns: scan.ColumnsOf(table.Format)}); err != nil {
 		return nil, err
 	}
 	first, err := all.next()
@@ -133,7 +133,7 @@ func (tx *Txn) openScan(table *layout.Definition, scan backend.Scan) (vector.Str
 	case err != nil:
 		all.close()
 		return nil, err
-	case first != nil && !all.more && !all.holds:
+	case first != nil && !all.more && !all.holdsRuns:
 		return first, nil
 	default:
 		return &scanStream{all, first}, nil

@@ -8,88 +8,86 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/txn/logger"
 )
 
-// A client that has lost the answer to a commit asks any node about its ticket. That node first makes sure that the
-// commit can't get a timestamp any more: it withdraws the ticket at the manager, unless that has been down or restarted,
-// which voids it anyway. It then waits until all timestamps so far are decided, and looks in the manager's logs.
-
-// mostWithdrawn bounds the tickets that a manager refuses. One is withdrawn for each connection that breaks during a commit.
-const mostWithdrawn = 1 << 16
-
-// withdrawn is a set that forgets its oldest.
-type withdrawn struct {
-	some  atomic.Bool
-	mu    sync.Mutex
-	names map[mvcc.Ticket]bool
-	order []mvcc.Ticket
+// Tickets tells a client that has lost the answer to a commit what became of it. The client names the commit by a ticket.
+type Tickets struct {
+	router    *Router
+	session   *Session
+	withdrawn ticketSet
 }
 
-func (w *withdrawn) has(name mvcc.Ticket) bool {
-	if name == 0 || !w.some.Load() {
-		return false
-	}
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.names[name]
-}
+// Withdraw keeps the commit of a ticket from being made on this node, unless it has its timestamp already.
+func (t *Tickets) Withdraw(name mvcc.Ticket) { t.withdrawn.add(name) }
 
-// Withdraw keeps the commit of a ticket from being made, unless it has its timestamp already.
-func (m *Manager) Withdraw(name mvcc.Ticket) {
-	w := &m.withdrawn
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if !w.some.Swap(true) {
-		w.names = map[mvcc.Ticket]bool{}
-	}
-	if w.names[name] {
-		return
-	}
-	if w.names[name], w.order = true, append(w.order, name); len(w.order) > mostWithdrawn {
-		delete(w.names, w.order[0])
-		w.order = w.order[1:]
-	}
-}
-
-// Name gives the transaction's commit a ticket.
-func (tx *Txn) Name(ticket backend.Ticket) { tx.ticket = ticket }
-
-// Resolve returns the timestamp of a ticket's commit, or zero if that has not been made and never will be.
-func (m *Manager) Resolve(ctx context.Context, t backend.Ticket, withdraw func(context.Context) error) (commit mvcc.Timestamp, _ error) {
-	err := m.Route(ctx, t.Revision, func(l *layout.Layout) error {
-		if n := l.Node(t.Node); n.Down || n.JoinRevision > t.Revision {
+// Resolve returns the timestamp of a ticket's commit, or zero if that has not been made and never will be. Any node can answer.
+// It first makes sure that the commit can't get a timestamp any more, by calling withdraw, unless the commit's node has been
+// down or has restarted, which voids the ticket anyway. It then waits until all timestamps so far are decided, and searches the logs.
+func (t *Tickets) Resolve(ctx context.Context, ticket backend.Ticket, withdraw func(context.Context) error) (commit mvcc.Timestamp, _ error) {
+	err := t.router.Route(ctx, ticket.Revision, func(l *layout.Layout) error {
+		if n := l.Node(ticket.Node); n.Down || n.JoinRevision > ticket.Revision {
 			return nil
 		}
 		return withdraw(ctx)
 	})
 	if err == nil {
-		err = m.settleInNewestTerm(ctx)
+		err = t.barrierInNewestTerm(ctx)
 	}
 	if err != nil {
 		return 0, err
 	}
-	err = m.Route(ctx, 0, func(*layout.Layout) (err error) {
-		commit, err = m.Logs().Outcome(ctx, t.Node, t.Name, t.After)
+	err = t.router.Route(ctx, 0, func(*layout.Layout) (err error) {
+		commit, err = t.router.logs().Outcome(ctx, ticket.Node, ticket.Name, ticket.After)
 		return err
 	})
 	return commit, err
 }
 
-// settleInNewestTerm is a Settle that no deposed leader has answered.
-func (m *Manager) settleInNewestTerm(ctx context.Context) error {
+// barrierInNewestTerm is a Barrier that no deposed leader has answered.
+func (t *Tickets) barrierInNewestTerm(ctx context.Context) error {
 	for {
-		term := m.Layouts.Current().Term
-		if err := m.Barrier(ctx); err != nil {
+		term := t.router.layouts.Current().Term
+		if err := t.session.Barrier(ctx); err != nil {
 			return err
 		}
-		if l, err := m.NewestLayout(ctx); err != nil || l.Term == term {
+		if l, err := t.router.NewestLayout(ctx); err != nil || l.Term == term {
 			return err
 		}
 	}
 }
 
-// Logs returns the logs of the cluster.
-func (m *Manager) Logs() logger.Logs {
-	return logger.Logs{Node: m.Node, Layouts: m.Layouts, LogReplica: m.LogReplica}
+// mostWithdrawn bounds the tickets that a node remembers to refuse. One is withdrawn for each connection that breaks during a commit.
+const mostWithdrawn = 1 << 16
+
+// ticketSet is a bounded set that forgets its oldest tickets first.
+type ticketSet struct {
+	// used spares commits the mutex until the first ticket is added.
+	used  atomic.Bool
+	mu    sync.Mutex
+	names map[mvcc.Ticket]bool
+	order []mvcc.Ticket
+}
+
+func (s *ticketSet) has(name mvcc.Ticket) bool {
+	if name == 0 || !s.used.Load() {
+		return false
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.names[name]
+}
+
+func (s *ticketSet) add(name mvcc.Ticket) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.used.Swap(true) {
+		s.names = map[mvcc.Ticket]bool{}
+	}
+	if s.names[name] {
+		return
+	}
+	if s.names[name], s.order = true, append(s.order, name); len(s.order) > mostWithdrawn {
+		delete(s.names, s.order[0])
+		s.order = s.order[1:]
+	}
 }

@@ -1,8 +1,8 @@
 package txn
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 
@@ -11,70 +11,106 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
-	"github.com/kivi-engine/kivi/internal/store"
-	"github.com/kivi-engine/kivi/internal/txn/conflict"
-	"github.com/kivi-engine/kivi/internal/txn/lock"
+	"github.com/kivi-engine/kivi/internal/base/row"
 )
 
-// Txn is a backend.Txn.
+// Txn is a backend.Txn. It is made of parts that each use only the parts listed before them.
+// They are values, so that a transaction costs one allocation, or none from Lend.
 type Txn struct {
-	m       *Manager
+	scope
+	snapshot snapshot
+	claims   claims
+	locks    locker
+	writes   writeBuffer
+	reader   reader
+	keys     keyWriter
+	rows     rowWriter
+
+	m *Manager
+	// bulk is a bulk load that is all that the transaction has written so far.
+	bulk *bulkLoad
+	// ticket names the commit, for a client that may lose the answer.
+	ticket backend.Ticket
+	// lent says that the Txn is reused once it has ended.
+	lent bool
+	_    rawbytes.Gap
+}
+
+// scope is what the parts of a transaction share: its context, its options, and whether it can still go on.
+type scope struct {
+	*node
 	ctx     context.Context
 	options backend.TxnOptions
-	// lease.Snapshot is zero until the transaction first needs one.
-	lease lease
-	// layout is nil until it first names a table, and goes with its snapshot from then on. used is what it has taken from there.
-	layout    *layout.Layout
-	used      []*layout.Definition
-	usedSpace [2]*layout.Definition
-	writes    *writeSet
-	// reads is kept under Serializable. claimed is the keys that it has claimed with a read.
-	reads   readSet
-	claimed lock.Spans
-	// locks is nil until a Locking transaction first needs one.
-	locks *lockSet
-	// bulk is a load that is all that the transaction has written so far, and draft a table that it has made.
-	bulk *bulk
-	// absent is set only during a load.
-	absent absences
-	draft  Draft
-	// doom is the conflict or the failure that a write has met. Committing the other writes would be half a transaction.
-	doom error
-	// unwatch stops the rollback that the end of ctx would bring, if there is one.
-	unwatch func() bool
-
-	// ticket names its commit, for a client that may lose the answer.
-	ticket backend.Ticket
-
-	// lent says that it goes back to the manager when it ends.
-	lent bool
-
-	// mu guards the lease's links, changes to the writes, and these from that rollback. A deferred transaction has none.
+	// aborted is the conflict or failure that keeps the transaction from committing. Its other writes would be half a transaction.
+	aborted error
+	// rollback, if it is set, is called from another goroutine when ctx ends, unless unwatch has been called.
+	rollback func()
+	unwatch  func() bool
+	// mu guards ended, the claims, and changes to the writes against that rollback. A deferred transaction has no such rollback.
 	mu    sync.Mutex
 	ended bool
-	id    conflict.ID
-	holds holds
-	// charged is what the manager has counted of the writes' memory.
-	charged int64
-	_       rawbytes.Gap
+}
+
+func (s *scope) locking() bool { return s.options.Isolation == backend.Locking }
+
+func (s *scope) watch() { s.unwatch = context.AfterFunc(s.ctx, s.rollback) }
+
+// abort keeps the transaction from committing if err is not nil. It returns err.
+func (s *scope) abort(err error) error {
+	if err != nil {
+		s.aborted = err
+	}
+	return err
+}
+
+// guard runs act unless the transaction has ended, and keeps it from ending meanwhile.
+func (s *scope) guard(act func() error) error {
+	if !s.options.Deferred {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+	}
+	if s.ended {
+		return s.endError()
+	}
+	return act()
+}
+
+func (s *scope) endError() error {
+	if err := s.ctx.Err(); err != nil {
+		return err
+	}
+	return fmt.Errorf("the transaction is %w", errs.ErrClosed)
+}
+
+// init connects the parts of a zero Txn to each other and to the manager's.
+func (tx *Txn) init(ctx context.Context, m *Manager, options backend.TxnOptions) {
+	scope, snapshot := &tx.scope, &tx.snapshot
+	tx.m, scope.node, scope.ctx, scope.options = m, m.node, ctx, options
+	snapshot.scope, snapshot.router, snapshot.snapshots, snapshot.session = scope, m.Router, m.Snapshots, m.Session
+	snapshot.schemas.used = snapshot.schemas.usedSpace[:0]
+	tx.claims.scope, tx.claims.snapshot, tx.claims.session, tx.claims.owners = scope, snapshot, m.Session, m.owners
+	tx.locks = locker{scope: scope, snapshot: snapshot, claims: &tx.claims, retries: m.retries}
+	tx.writes = writeBuffer{scope: scope, memory: m.memory}
+	tx.reader = reader{scope: scope, router: m.Router, snapshot: snapshot, locks: &tx.locks, writes: &tx.writes}
+	tx.keys = keyWriter{scope: scope, claims: &tx.claims, locks: &tx.locks, writes: &tx.writes, readOnly: m.ReadOnly}
+	tx.rows = rowWriter{scope: scope, snapshot: snapshot, reader: &tx.reader, keys: &tx.keys}
 }
 
 // Begin starts a transaction.
 func (m *Manager) Begin(ctx context.Context, options backend.TxnOptions) (*Txn, error) {
-	tx := &Txn{m: m, ctx: ctx, options: options}
-	if tx.used = tx.usedSpace[:0]; options.Deferred {
+	tx := new(Txn)
+	if tx.init(ctx, m, options); options.Deferred {
 		return tx, nil
 	}
-	if err := tx.takeSnapshot(); err != nil {
+	if err := tx.snapshot.take(); err != nil {
 		return nil, err
 	}
 	if ctx.Done() != nil {
+		tx.rollback = tx.release
 		tx.watch()
 	}
 	return tx, nil
 }
-
-func (tx *Txn) watch() { tx.unwatch = context.AfterFunc(tx.ctx, tx.release) }
 
 // Lend is Begin for a deferred transaction that is not touched after its one call of Commit or Rollback.
 func (m *Manager) Lend(ctx context.Context, options backend.TxnOptions) *Txn {
@@ -82,105 +118,70 @@ func (m *Manager) Lend(ctx context.Context, options backend.TxnOptions) *Txn {
 	if tx == nil {
 		tx = new(Txn)
 	}
-	tx.m, tx.ctx, tx.options, tx.used, tx.lent = m, ctx, options, tx.usedSpace[:0], true
+	tx.init(ctx, m, options)
+	tx.lent = true
 	return tx
 }
 
-func (tx *Txn) giveBack() {
-	if m := tx.m; tx.lent {
-		// The pool keeps it near one processor, and so its shard too.
-		*tx = Txn{lease: lease{home: tx.lease.home}}
-		m.spare.Put(tx)
-	}
-}
-
-func (tx *Txn) takeSnapshot() error {
-	if tx.lease.Snapshot != 0 {
-		return nil
-	}
-	// Below the floor, no write could commit.
-	needed := max(tx.options.After, tx.m.Layouts.Current().Buckets.Floor, 1)
-	if asOf := tx.options.AsOf; asOf > tx.m.Snapshot() {
-		if err := tx.m.pass(tx.ctx, asOf); err != nil {
-			return err
-		}
-		needed = asOf
-	}
-	// The lease is checked first, so the snapshot is no older than the last moment at which the node surely had one.
-	if err := tx.m.AwaitLease(tx.ctx); err != nil {
-		return err
-	}
-	if err := tx.m.checkRetained(tx.options.AsOf); err != nil {
-		return err
-	}
-	if err := tx.m.Await(tx.ctx, needed); err != nil {
-		return err
-	}
-	tx.m.snapshots.open(&tx.lease, &tx.m.view, tx.options.AsOf)
-	err := tx.m.Route(tx.ctx, tx.lease.Revision, tx.adopt)
+// Do runs work once, in a transaction whose snapshot includes the commit after, and commits it.
+func (m *Manager) Do(ctx context.Context, after mvcc.Timestamp, work func(*Txn) error) (mvcc.Timestamp, error) {
+	tx, err := m.Begin(ctx, backend.TxnOptions{Deferred: true, After: after})
 	if err != nil {
-		tx.dropSnapshot()
+		return 0, err
 	}
-	return err
-}
-
-func (tx *Txn) dropSnapshot() {
-	tx.lease.close()
-	tx.lease.View = layout.View{}
-}
-
-func (tx *Txn) locking() bool { return tx.options.Isolation == backend.Locking }
-
-// Snapshot implements backend.Txn.
-func (tx *Txn) Snapshot() (mvcc.Timestamp, error) {
-	err := tx.takeSnapshot()
-	return tx.lease.Snapshot, err
-}
-
-// route calls try with a table as the newest layout known has it, and with what a read of it says.
-func (tx *Txn) route(ctx context.Context, table *layout.Definition, try func(*layout.Table, store.Read) error) error {
-	return tx.m.Route(ctx, tx.lease.Revision, func(l *layout.Layout) error {
-		t := l.Table(table.ID)
-		if t == nil {
-			return fmt.Errorf("%w %q: it has been dropped", errs.ErrNoTable, table.Name)
-		}
-		err := try(t, store.Read{Table: table.ID, View: layout.View{Snapshot: tx.lease.Snapshot, Revision: l.Revision}, Generation: table.Generation})
-		if err != nil && tx.options.AsOf == 0 && errors.Is(err, errs.ErrSnapshotTooOld) && l.Clustered {
-			return fmt.Errorf("%w: the cluster went on without this node, and let the snapshot go", errs.ErrConflict)
-		}
-		return err
-	})
-}
-
-// site returns the owner of some rows of a table, unless that is down.
-func (tx *Txn) site(t *layout.Table, owner layout.NodeID) (store.StoreClient, error) {
-	if l := tx.m.Layouts.Current(); owner != tx.m.Node && !l.IsUp(owner) {
-		if l.Table(t.ID) != t {
-			return nil, errs.ErrRedirect
-		}
-		return nil, tx.m.confirm(tx.ctx, l, l.CheckOnline(t, owner))
+	defer tx.Rollback()
+	if err := cmp.Or(ctx.Err(), tx.snapshot.take()); err != nil {
+		return 0, err
 	}
-	if tx.locking() {
-		tx.m.count(&tx.m.traffic.reads, owner)
+	if err := work(tx); err != nil {
+		return 0, err
 	}
-	return tx.m.StoreClient(owner), nil
+	return tx.Commit()
 }
 
-// locked runs act unless the transaction has ended, and keeps it from ending meanwhile.
-func (tx *Txn) locked(act func() error) error {
+// open starts any read or write but Load. None of them can see the rows of a bulk load, so those become ordinary writes first.
+func (tx *Txn) open(table *row.Format) (*layout.Definition, error) {
+	if tx.bulk != nil {
+		if err := tx.rewriteBulk(false); err != nil {
+			return nil, err
+		}
+	}
+	return tx.snapshot.table(table.ID)
+}
+
+// Rollback implements backend.Txn.
+func (tx *Txn) Rollback() {
+	if tx.unwatch != nil {
+		tx.unwatch()
+	}
+	tx.release()
+	tx.recycle()
+}
+
+// release ends the transaction, and frees all that it holds. It may be called again.
+func (tx *Txn) release() {
 	if !tx.options.Deferred {
 		tx.mu.Lock()
 		defer tx.mu.Unlock()
 	}
 	if tx.ended {
-		return tx.endError()
+		return
 	}
-	return act()
+	tx.ended = true
+	tx.snapshot.pin.close()
+	tx.claims.release()
+	tx.writes.release()
+	tx.bulk.close()
+	if draft := tx.snapshot.schemas.draft; draft != nil {
+		draft.Close()
+	}
 }
 
-func (tx *Txn) endError() error {
-	if err := tx.ctx.Err(); err != nil {
-		return err
+func (tx *Txn) recycle() {
+	if m, home := tx.m, tx.snapshot.pin.home; tx.lent {
+		// The pool keeps a Txn near one processor, so keeping its shard of the pin registry keeps that there too.
+		*tx = Txn{}
+		tx.snapshot.pin.home = home
+		m.spare.Put(tx)
 	}
-	return fmt.Errorf("the transaction is %w", errs.ErrClosed)
 }

@@ -1,16 +1,17 @@
 package txn
 
 import (
+	"cmp"
+	"fmt"
+
 	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
-
-// chargeBytes is the steps in which the manager counts a transaction's memory, and the least that is worth a run.
-const chargeBytes = 128 << 10
 
 // Insert implements backend.Txn.
 func (tx *Txn) Insert(table *row.Format, k, data []byte) error {
@@ -18,18 +19,7 @@ func (tx *Txn) Insert(table *row.Format, k, data []byte) error {
 	if err != nil {
 		return err
 	}
-	return tx.insert(d, k, data)
-}
-
-func (tx *Txn) insert(table *layout.Definition, k, data []byte) error {
-	existing, err := tx.getToWrite(table, k)
-	if err != nil {
-		return err
-	}
-	if existing != nil {
-		return table.Duplicate(k)
-	}
-	return tx.replace(table, k, nil, data)
+	return tx.rows.insert(d, k, data)
 }
 
 // Put implements backend.Txn.
@@ -37,54 +27,33 @@ func (tx *Txn) Put(table *row.Format, k, data []byte) error {
 	d, err := tx.open(table)
 	var old []byte
 	if err == nil && len(d.Indexes) > 0 {
-		old, err = tx.getToWrite(d, k)
+		old, err = tx.reader.getToWrite(d, k)
 	}
 	if err != nil {
 		return err
 	}
-	return tx.replace(d, k, old, data)
+	return tx.rows.replace(d, k, old, data)
 }
 
-// write stores a row or a tombstone, and takes no notice of indexes.
-func (tx *Txn) write(table *layout.Definition, k, data []byte) error {
-	if tx.m.ReadOnly != nil {
-		return tx.m.ReadOnly
-	}
-	if tx.locking() {
-		if err := tx.lockKey(lock.Exclusive, table.ID, k); err != nil {
-			return err
-		}
-		if held := tx.locks.key(table.ID, k); held != nil {
-			held.written = true
-		}
-	} else if !tx.options.Deferred && !tx.writes.spilled() {
-		// Claims are kept in memory, so a large transaction stops making them.
-		if err := tx.claim(table.ID, k); err != nil {
-			return err
-		}
-	}
-	return tx.keep(table.ID, k, table.ToStored(data))
-}
+// mostRangeDeletes bounds the ranges that a transaction deletes in one table, since each of its reads looks at them all.
+const mostRangeDeletes = 10_000
 
-// keep adds to the write set.
-func (tx *Txn) keep(table schema.TableID, k, data []byte) error {
-	return tx.locked(func() error {
-		if tx.writes == nil {
-			tx.writes = new(writeSet)
-		}
-		var err error
-		if len(data) > admission.LargeBytes && tx.exceeds(tx.writes.bytes+int64(len(data))) {
-			err = tx.writes.putOnDisk(tx.ctx, tx.m.Log.Files.Runs(), mvcc.Write{Table: table, Version: mvcc.Version{Key: k, Row: data}})
-		} else if tx.writes.put(table, k, data); tx.exceeds(tx.writes.bytes) {
-			err = tx.writes.spill(tx.ctx, tx.m.Log.Files.Runs())
-		} else {
-			return nil
-		}
-		if tx.charge(tx.writes.bytes); err != nil {
-			tx.doom = err
-		}
+// DeleteRange implements backend.Txn. It visits the rows only to find their index entries, and claims the range at commit.
+func (tx *Txn) DeleteRange(table *row.Format, keys key.Range) error {
+	d, err := tx.open(table)
+	if err = cmp.Or(tx.m.ReadOnly, err); err != nil {
 		return err
-	})
+	}
+	if t := tx.writes.set.find(d.ID); t != nil && len(t.deleted) >= mostRangeDeletes {
+		return fmt.Errorf("table %q: %w: %d ranges deleted in one transaction", d.Name, errs.ErrTooLarge, mostRangeDeletes)
+	}
+	if err = tx.locks.lockToDelete(d.ID, keys); err == nil {
+		err = tx.rows.removeEntries(d, keys)
+	}
+	if err == nil {
+		err = tx.writes.deleteRange(d.ID, keys)
+	}
+	return tx.abort(err)
 }
 
 // Admit implements backend.Budgeted.
@@ -95,28 +64,40 @@ func (tx *Txn) Admit(bytes int64) (leave func(), _ error) {
 	return tx.m.Admission.Enter(tx.ctx, bytes)
 }
 
-// exceeds reports whether writes of some size take too much memory, alone or with those of others.
-func (tx *Txn) exceeds(bytes int64) bool {
-	return bytes > tx.m.SpillBytes || bytes >= tx.charged+chargeBytes && tx.charge(bytes) > 2*tx.m.SpillBytes
+// keyWriter locks or claims keys as the isolation level requires, and buffers their writes. It knows nothing of indexes.
+type keyWriter struct {
+	*scope
+	claims   *claims
+	locks    *locker
+	writes   *writeBuffer
+	readOnly error
 }
 
-// charge returns the memory in the writes of all transactions.
-func (tx *Txn) charge(bytes int64) int64 {
-	grown := bytes - tx.charged
-	if tx.charged = bytes; grown == 0 {
-		return 0
+// write stores a row, or a tombstone if data is empty.
+func (w *keyWriter) write(table *layout.Definition, k, data []byte) error {
+	if w.readOnly != nil {
+		return w.readOnly
 	}
-	return tx.m.writeSetBytes.Add(grown)
+	if w.locking() {
+		if err := w.locks.lockKey(lock.Exclusive, table.ID, k); err != nil {
+			return err
+		}
+		if held := w.locks.held.key(table.ID, k); held != nil {
+			held.written = true
+		}
+	} else if !w.options.Deferred && !w.writes.set.spilled() {
+		// Claims are kept in memory, so a large transaction stops making them.
+		if err := w.claims.claim(lock.KeySpan(table.ID, k)); err != nil {
+			return err
+		}
+	}
+	return w.writes.put(table.ID, k, table.ToStored(data))
 }
 
-// checkedFrom returns the timestamp above which other commits are in the way.
-func (tx *Txn) checkedFrom() mvcc.Timestamp {
-	if tx.lease.Snapshot == 0 {
-		return mvcc.Latest
+// clear deletes all the keys of a table.
+func (w *keyWriter) clear(table schema.TableID) error {
+	if err := w.locks.lockToDelete(table, key.Range{}); err != nil {
+		return err
 	}
-	if tx.locks != nil {
-		// A write that needs no read does not wait for the snapshot.
-		return max(tx.lease.Snapshot, tx.locks.last)
-	}
-	return tx.lease.Snapshot
+	return w.writes.deleteRange(table, key.Range{})
 }

@@ -12,17 +12,17 @@ import (
 	"github.com/kivi-engine/kivi/lsmcache"
 )
 
-// runsPerMerge is the runs of one level that become one of the next, which keeps them few.
+// runsPerMerge is the number of runs of one level that are merged into one run of the next level.
 const runsPerMerge = 16
 
-// writeSet is a transaction's private writes: the latest in memory, and the rest in runs. They
-// are numbered, and the number serves as a timestamp, so that an open scan sees only the earlier ones. Nil is empty.
+// writeSet is a transaction's private writes: the latest in memory, and the rest in sorted runs. Each write gets a sequence number in place
+// of a timestamp, so that an open scan sees only earlier writes. A nil writeSet is empty.
 type writeSet struct {
-	// tables is in the order of their ids.
+	// tables is sorted by id.
 	tables []*tableWrites
 	last   mvcc.Timestamp
-	// unread has the writes until something needs them in caches.
-	unread unread
+	// list has the writes until a read needs them in caches, which sets cached.
+	list   writeList
 	cached bool
 	// bytes is the memory taken, and encodedBytes about the length of the log record.
 	bytes, encodedBytes int64
@@ -34,7 +34,7 @@ type writeSet struct {
 	spilledBytes int64
 	// largestRow is the length of the longest row so far.
 	largestRow int
-	// scanned has the runs that the open scans may be reading, each with a hold of its own.
+	// scanned has a reference to each run that an open scan may be reading.
 	scanned []*sortedrun.Run
 	scans   int
 }
@@ -43,8 +43,8 @@ type tableWrites struct {
 	table schema.TableID
 	// cache is nil until writeSet.cached.
 	cache *lsmcache.Cache
-	// erased hides what others wrote. The earlier writes in those ranges have been followed by tombstones.
-	erased mvcc.RangeTombstones
+	// deleted hides the rows of other transactions. This transaction's earlier writes in those ranges have their own tombstones.
+	deleted mvcc.RangeTombstones
 }
 
 func (ws *writeSet) find(table schema.TableID) *tableWrites {
@@ -72,7 +72,7 @@ func (ws *writeSet) startScan(table schema.TableID) partition.PrivateWrites {
 			ws.scanned = append(ws.scanned, run)
 		}
 	}
-	return partition.PrivateWrites{Cache: t.cache, UpTo: ws.last, Runs: ws.runs, Deleted: t.erased}
+	return partition.PrivateWrites{Cache: t.cache, UpTo: ws.last, Runs: ws.runs, Deleted: t.deleted}
 }
 
 func (ws *writeSet) endScan() {
@@ -84,7 +84,7 @@ func (ws *writeSet) endScan() {
 	}
 }
 
-func (ws *writeSet) need(table schema.TableID) *tableWrites {
+func (ws *writeSet) findOrAdd(table schema.TableID) *tableWrites {
 	t := ws.find(table)
 	if t == nil {
 		if t = (&tableWrites{table: table}); ws.cached {
@@ -97,10 +97,10 @@ func (ws *writeSet) need(table schema.TableID) *tableWrites {
 }
 
 func (ws *writeSet) put(table schema.TableID, k, data []byte) {
-	t := ws.need(table)
+	t := ws.findOrAdd(table)
 	ws.largestRow = max(ws.largestRow, len(data))
 	if ws.encodedBytes += int64(len(k) + len(data) + writeItemBytes); !ws.cached {
-		ws.unread.add(table, k, data)
+		ws.list.add(table, k, data)
 		ws.bytes += lsmcache.Footprint(k, data)
 		return
 	}
@@ -108,7 +108,7 @@ func (ws *writeSet) put(table schema.TableID, k, data []byte) {
 	ws.bytes += t.cache.Add(mvcc.Version{Key: k, Commit: ws.last, Row: data})
 }
 
-// cache puts the writes so far in caches, and the later ones too. Their memory has been counted.
+// cache moves the writes so far into caches, where later writes then go too. Their memory has already been counted.
 func (ws *writeSet) cache() {
 	if ws.cached {
 		return
@@ -116,11 +116,11 @@ func (ws *writeSet) cache() {
 	for _, t := range ws.tables {
 		t.cache = new(lsmcache.Cache)
 	}
-	for w := range ws.unread.writes.All() {
+	for w := range ws.list.writes.All() {
 		ws.last++
 		ws.find(w.Table).cache.Add(mvcc.Version{Key: w.Key, Commit: ws.last, Row: w.Row})
 	}
-	ws.unread, ws.cached = unread{}, true
+	ws.list, ws.cached = writeList{}, true
 }
 
 // get returns a copy of the row, which is nil after a delete, and whether the key was written.
@@ -137,17 +137,17 @@ func (ws *writeSet) get(table schema.TableID, k []byte) (data []byte, written bo
 	for i := 0; i < len(ws.runs) && !written && err == nil; i++ {
 		data, written, err = ws.runs[i].Get(table, k)
 	}
-	return data, written || t.erased.Hide(k, 0, mvcc.Latest), err
+	return data, written || t.deleted.Hide(k, 0, mvcc.Latest), err
 }
 
-// release lets go of the runs. It must be called once.
+// release drops the references to the runs. It must be called once.
 func (ws *writeSet) release() {
 	for _, run := range slices.Concat(ws.runs, ws.scanned) {
 		run.Release()
 	}
 }
 
-// written yields the tables.
+// written yields the tables that have writes.
 func (ws *writeSet) written() iter.Seq[schema.TableID] {
 	return func(yield func(schema.TableID) bool) {
 		for _, t := range ws.tables {
@@ -158,17 +158,17 @@ func (ws *writeSet) written() iter.Seq[schema.TableID] {
 	}
 }
 
-// encode returns the erasures and each key's last write in memory, after a commit item that still needs its timestamp.
-// The writes can't be read afterwards, so that they are not in memory twice while the commit waits.
+// encode returns the range tombstones and each key's last write in memory, after a commit item that still needs its timestamp. The write
+// set can't be read afterwards, so that the writes are not in memory twice while the commit waits.
 func (ws *writeSet) encode() mvcc.Writes {
-	erases := slices.ContainsFunc(ws.tables, func(t *tableWrites) bool { return len(t.erased) > 0 })
-	if ws.unread.count > 0 && !erases && ws.unread.distinct() {
-		return ws.unread.writes
+	deletesRanges := slices.ContainsFunc(ws.tables, func(t *tableWrites) bool { return len(t.deleted) > 0 })
+	if ws.list.count > 0 && !deletesRanges && ws.list.distinct() {
+		return ws.list.writes
 	}
 	ws.cache()
 	writes := make(mvcc.Writes, 0, commitItemBytes+ws.encodedBytes).AppendCommit(0)
 	for _, t := range ws.tables {
-		for _, s := range t.erased {
+		for _, s := range t.deleted {
 			writes = writes.Append(mvcc.DeleteRange(t.table, s))
 		}
 		for v := range t.cache.Latest() {

@@ -71,7 +71,7 @@ var bugs = []bug{
 		wrong: "!op.not && stats[position].Min.IsNull()",
 	},
 	{
-		name: "stale index entry", file: "internal/txn/entries.go",
+		name: "stale index entry", file: "internal/txn/rowwriter.go",
 		right: "err == nil && c.removed.Key != nil",
 		wrong: "err == nil && c.removed.Key != nil && !c.added.Exclusive",
 	},
@@ -96,7 +96,7 @@ var bugs = []bug{
 		wrong: "writer != txn && names.Empty()",
 	},
 	{
-		name: "index build not retried, concurrently", file: "internal/txn/fill.go", concurrent: true,
+		name: "index build not retried, concurrently", file: "internal/txn/indexbuild.go", concurrent: true,
 		right: "f.bytes, f.careful = f.bytes/4, true",
 		wrong: "f.rest, f.more = next.rest, next.more",
 	},

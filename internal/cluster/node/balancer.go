@@ -12,7 +12,7 @@ import (
 func (n *Node) newBalancer() *balancer.Balancer {
 	c := &n.config
 	return balancer.New(balancer.Config{
-		Nodes: balancerNodes{n}, Self: c.ID, Layouts: c.Layouts, Now: n.manager.Time, Logger: c.Logger,
+		Nodes: balancerNodes{n}, Self: c.ID, Layouts: c.Layouts, Now: n.manager.Snapshots.Time, Logger: c.Logger,
 		Pace: c.BalancePace, DrainOnly: c.NoBalancing, Command: c.ScaleCommand, Scaling: c.Scaling,
 		Leads: func() bool { return n.Serving() && (!c.Layouts.Current().Clustered || n.candidate.Sequencer() != nil) },
 	})

@@ -21,7 +21,7 @@ type checker struct{ *env }
 
 // Check implements backend.DB.
 func (c checker) Check(ctx context.Context) (total backend.Checked, failures error) {
-	l, err := c.manager.NewestLayout(ctx)
+	l, err := c.manager.Router.NewestLayout(ctx)
 	if err != nil {
 		return total, err
 	}
@@ -41,7 +41,7 @@ func (c checker) Check(ctx context.Context) (total backend.Checked, failures err
 		failures = errors.Join(failures, err)
 	}
 	if failures == nil {
-		_, failures = c.manager.Do(ctx, 0, func(tx *txn.Txn) error { return errors.Join(c.compareCopies(ctx, tx), tx.CheckIndexes()) })
+		_, failures = c.manager.Do(ctx, 0, func(tx *txn.Txn) error { return errors.Join(c.compareCopies(ctx, tx), txn.CheckIndexes(tx)) })
 	}
 	return total, failures
 }
@@ -69,7 +69,7 @@ func (c checker) compareTable(ctx context.Context, tx *txn.Txn, id schema.TableI
 	}
 	d, err := tx.Definition(id)
 	for rest, more := (key.Range{}), true; more && err == nil; {
-		err = c.manager.Route(ctx, 0, func(l *layout.Layout) error {
+		err = c.manager.Router.Route(ctx, 0, func(l *layout.Layout) error {
 			t := l.Table(id)
 			if t == nil {
 				return errs.ErrNoTable

@@ -24,7 +24,7 @@ func (db DB) Close(last mvcc.Timestamp) error {
 		// This makes the handle's commits visible on every node. If it fails they are still durable.
 		ctx, cancel := context.WithTimeout(db.ctx, briefWait+db.config.Lease)
 		defer cancel()
-		_ = db.manager.Publish(ctx, last)
+		_ = db.manager.Session.Publish(ctx, last)
 	}
 	if db.OnClose == nil {
 		return nil
@@ -41,12 +41,12 @@ func (n *Node) View() layout.View {
 }
 
 // Time returns the time of day that the cluster goes by.
-func (n *Node) Time() time.Time { return time.Unix(0, int64(n.manager.Time())) }
+func (n *Node) Time() time.Time { return time.Unix(0, int64(n.manager.Snapshots.Time())) }
 
 // Lag returns how long a timestamp that is given out now takes to become visible here.
 func (n *Node) Lag(ctx context.Context) (time.Duration, error) {
 	start := time.Now()
-	err := n.manager.Barrier(ctx)
+	err := n.manager.Session.Barrier(ctx)
 	return time.Since(start), err
 }
 
@@ -73,16 +73,16 @@ func (n *Node) BeginTxn(ctx context.Context, options backend.TxnOptions) (*txn.T
 // Resolve returns the timestamp of a ticket's commit, or zero if that has not been made and never will be.
 // With strict, every node sees it by then.
 func (n *Node) Resolve(ctx context.Context, ticket backend.Ticket, strict bool) (mvcc.Timestamp, error) {
-	commit, err := n.manager.Resolve(ctx, ticket, func(ctx context.Context) error { return n.peer(ticket.Node).Withdraw(ctx, ticket.Name) })
+	commit, err := n.manager.Tickets.Resolve(ctx, ticket, func(ctx context.Context) error { return n.peer(ticket.Node).Withdraw(ctx, ticket.Name) })
 	if err == nil && strict {
-		err = n.manager.Publish(ctx, commit)
+		err = n.manager.Session.Publish(ctx, commit)
 	}
 	return commit, err
 }
 
 // ReserveRowIDs implements backend.DB. Row ids come from the sequencer, so they rise across all nodes.
 func (n *Node) ReserveRowIDs(ctx context.Context, count int) (int64, error) {
-	last, err := n.manager.Reserve(ctx, count)
+	last, err := n.manager.Session.Reserve(ctx, count)
 	return int64(last) - int64(count-1), err
 }
 

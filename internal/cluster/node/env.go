@@ -68,15 +68,15 @@ func (e *env) Announce(ctx context.Context) { e.announce(ctx, 0) }
 
 // AwaitCommits waits a short while for the commits acknowledged so far, on any node, to be visible here.
 // It is no error if another node is down, but it is if this one has failed.
-func (e *env) AwaitCommits(ctx context.Context) error { return briefly(ctx, e.manager.Barrier) }
+func (e *env) AwaitCommits(ctx context.Context) error { return briefly(ctx, e.manager.Session.Barrier) }
 
 // withNewest calls try with the newest layout, and again with newer ones for as long as it is redirected.
 func (e *env) withNewest(ctx context.Context, try func(*layout.Layout) error) error {
-	l, err := e.manager.NewestLayout(ctx)
+	l, err := e.manager.Router.NewestLayout(ctx)
 	if err != nil {
 		return err
 	}
-	return e.manager.Route(ctx, l.Revision, try)
+	return e.manager.Router.Route(ctx, l.Revision, try)
 }
 
 // changeLayout edits the layout, and tells the other nodes.
@@ -88,10 +88,10 @@ func (e *env) changeLayout(ctx context.Context, edit func(*layout.Layout) (*layo
 		return err
 	}
 	// A node that is down must not make itself the owner of anything.
-	if err := e.manager.AwaitLease(ctx); err != nil {
+	if err := e.manager.Session.AwaitLease(ctx); err != nil {
 		return err
 	}
-	if _, err := e.manager.NewestLayout(ctx); err != nil {
+	if _, err := e.manager.Router.NewestLayout(ctx); err != nil {
 		return err
 	}
 	if _, err := e.config.Layouts.Change(ctx, edit); err != nil {

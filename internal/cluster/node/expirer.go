@@ -72,12 +72,12 @@ func (x expirer) expireTable(ctx context.Context, id schema.TableID) error {
 	if err != nil {
 		return err
 	}
-	return x.manager.Await(ctx, last)
+	return x.manager.Snapshots.Await(ctx, last)
 }
 
 // cutoff returns the newest time that has expired.
 func (x expirer) cutoff(d *layout.Definition) int64 {
-	return time.Unix(0, int64(x.manager.Time())).Add(-d.Expiry.After).UnixMicro()
+	return time.Unix(0, int64(x.manager.Snapshots.Time())).Add(-d.Expiry.After).UnixMicro()
 }
 
 func keysOf(b *vector.Batch) (keys [][]byte) {

@@ -72,7 +72,7 @@ func Start(config Config) *Node {
 	e.local = &localPeer{failover: failover{config.Store, e}, node: n}
 	e.manager = n.newManager()
 	n.candidate, n.balancer = n.newCandidate(), n.newBalancer()
-	config.Store.Start(config.ID, config.Layouts, e.manager)
+	config.Store.Start(config.ID, config.Layouts, e.manager.Snapshots)
 	if config.Counted != nil {
 		config.Counted(e.manager.Concurrency)
 	}
@@ -114,7 +114,7 @@ func (n *Node) run() {
 		if err := n.config.Store.Flush(ctx); err != nil {
 			n.config.Logger.Warn("the last flush failed; the log has every commit", "cause", err)
 		}
-		n.manager.Heartbeat(ctx)
+		n.manager.Session.Heartbeat(ctx)
 	})
 }
 
@@ -150,7 +150,7 @@ func (n *Node) Halt(cause error) {
 
 // Flush merges this node's caches into its trees, and drops the versions that nobody can read by now.
 func (n *Node) Flush(ctx context.Context) error {
-	n.manager.Heartbeat(ctx)
+	n.manager.Session.Heartbeat(ctx)
 	return n.config.Store.Flush(ctx)
 }
 
@@ -162,7 +162,7 @@ func (n *Node) Leaving() bool { return n.ctx.Err() != nil || n.Failure() != nil 
 
 // Serving reports whether a transaction could begin now without waiting.
 func (n *Node) Serving() bool {
-	return !n.Leaving() && n.manager.Snapshot() > 0 && n.manager.Leased()
+	return !n.Leaving() && n.manager.Snapshot() > 0 && n.manager.Session.Leased()
 }
 
 // Drained reports whether the node has left its cluster for a drain.

@@ -65,12 +65,12 @@ func (l *localPeer) Apply(ctx context.Context, revision layout.Revision, writes 
 
 // Compact sends a heartbeat first, to learn the newest GC watermark.
 func (l *localPeer) Compact(ctx context.Context, effort store.Effort) error {
-	l.node.manager.Heartbeat(ctx)
+	l.node.manager.Session.Heartbeat(ctx)
 	return l.Store.Compact(ctx, effort)
 }
 
 func (l *localPeer) Withdraw(_ context.Context, ticket mvcc.Ticket) error {
-	l.node.manager.Withdraw(ticket)
+	l.node.manager.Tickets.Withdraw(ticket)
 	return nil
 }
 
@@ -80,8 +80,8 @@ func (l *localPeer) CatchUp(ctx context.Context, view layout.View) error {
 	if _, err := l.node.config.Layouts.Reach(ctx, view.Revision); err != nil || view.Snapshot == 0 {
 		return err
 	}
-	err := l.node.manager.Await(ctx, view.Snapshot)
-	l.node.manager.Heartbeat(ctx)
+	err := l.node.manager.Snapshots.Await(ctx, view.Snapshot)
+	l.node.manager.Session.Heartbeat(ctx)
 	return err
 }
 

@@ -75,7 +75,7 @@ func (pl placer) Split(ctx context.Context, id layout.PartitionID) error {
 }
 
 func (pl placer) byUser() layout.Initiator {
-	return layout.Initiator{Kind: layout.ByUser, At: pl.manager.Time()}
+	return layout.Initiator{Kind: layout.ByUser, At: pl.manager.Snapshots.Time()}
 }
 
 func (pl placer) split(ctx context.Context, order layout.Order) error {

@@ -97,7 +97,7 @@ func (r *recovery) recovering() bool {
 
 // awaitReplicatedLogs waits until the cluster no longer depends on commits that were logged on too few nodes while this one was away.
 func (r *recovery) awaitReplicatedLogs(ctx context.Context) error {
-	return r.manager.Route(ctx, 0, func(l *layout.Layout) error {
+	return r.manager.Router.Route(ctx, 0, func(l *layout.Layout) error {
 		if l.HasUnderReplicatedLog(r.config.ID, r.manager.Snapshot()) {
 			return errs.ErrRedirect
 		}
@@ -114,7 +114,7 @@ func (r *recovery) replay(ctx context.Context) (err error) {
 		return nil
 	}
 	// Only below a snapshot is it known which records are void.
-	if err := r.manager.Barrier(ctx); err != nil {
+	if err := r.manager.Session.Barrier(ctx); err != nil {
 		return fmt.Errorf("%w: %w", errs.ErrUnreachable, err)
 	}
 	through := r.manager.Snapshot()
@@ -141,7 +141,7 @@ func (r *recovery) retry(ctx context.Context, call func() error) error {
 }
 
 // Ready waits until a standalone node has recovered and can commit.
-func (r *recovery) Ready(ctx context.Context) error { return r.manager.Await(ctx, 1) }
+func (r *recovery) Ready(ctx context.Context) error { return r.manager.Snapshots.Await(ctx, 1) }
 
 // Join waits until the node is up and all other nodes know it. It is no error if the others are down: Join then returns after a while.
 func (r *recovery) Join(caller context.Context) error {
@@ -169,7 +169,7 @@ func (r *recovery) Join(caller context.Context) error {
 	}
 	if err == nil {
 		_ = briefly(caller, func(ctx context.Context) error {
-			return cmp.Or(r.manager.Barrier(ctx), r.manager.AwaitLease(ctx), r.awaitReplicatedLogs(ctx), r.manager.Publish(ctx, r.manager.Snapshot()))
+			return cmp.Or(r.manager.Session.Barrier(ctx), r.manager.Session.AwaitLease(ctx), r.awaitReplicatedLogs(ctx), r.manager.Session.Publish(ctx, r.manager.Snapshot()))
 		})
 	}
 	return cmp.Or(r.manager.Failure(), caller.Err())

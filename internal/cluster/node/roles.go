@@ -59,10 +59,10 @@ func (n *Node) newCandidate() *leader.Candidate {
 		Shared:            config.Shared,
 		Logs:              n.manager.Logs(),
 		Now:               config.Now,
-		Agreed:            n.manager.AgreedTime,
+		Agreed:            n.manager.Snapshots.AgreedTime,
 		Snapshot:          n.manager.Snapshot,
 		StandaloneCeiling: n.standaloneCeiling,
-		Apply:             n.manager.Apply,
+		Apply:             n.manager.Applier.Apply,
 		Move: func(ctx context.Context, owner layout.NodeID, order layout.Move) error {
 			return n.peer(owner).Move(ctx, order)
 		},

@@ -23,7 +23,7 @@ type schemaChanger struct {
 
 // Tables implements backend.DB.
 func (c *schemaChanger) Tables(ctx context.Context) ([]*schema.Table, error) {
-	l, err := c.manager.NewestLayout(ctx)
+	l, err := c.manager.Router.NewestLayout(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -57,7 +57,7 @@ func (c *schemaChanger) Alter(ctx context.Context, change schema.Change) error {
 	}
 	c.building.RLock()
 	defer c.building.RUnlock()
-	since, err := c.manager.Reserve(ctx, 1)
+	since, err := c.manager.Session.Reserve(ctx, 1)
 	if err != nil {
 		return err
 	}
@@ -87,9 +87,9 @@ func (c *schemaChanger) buildIndex(ctx context.Context, id schema.TableID) error
 		return fmt.Errorf("the index: %w", layout.ErrAbandoned)
 	}
 	// Every commit above this timestamp maintains the index itself.
-	ready, err := c.manager.Reserve(ctx, 1)
+	ready, err := c.manager.Session.Reserve(ctx, 1)
 	if err == nil {
-		ready, err = c.manager.Fill(ctx, entries.Parent, id, ready)
+		ready, err = txn.FillIndex(ctx, c.manager, entries.Parent, id, ready)
 	}
 	if err == nil {
 		err = c.publish(ctx, id, ready)
@@ -102,7 +102,7 @@ func (c *schemaChanger) buildIndex(ctx context.Context, id schema.TableID) error
 
 // publish lets the snapshots from ready on read an index or a table that has been filled.
 func (c *schemaChanger) publish(ctx context.Context, id schema.TableID, ready mvcc.Timestamp) error {
-	if err := c.manager.Await(ctx, ready); err != nil {
+	if err := c.manager.Snapshots.Await(ctx, ready); err != nil {
 		return err
 	}
 	if c.config.Cluster != nil {

@@ -30,7 +30,7 @@ func (h *schemaHistory) collect(ctx context.Context, e *env) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if len(h.changes) == 0 || h.changes[len(h.changes)-1].layout.Altered < l.Altered {
-		barrier, err := e.manager.Reserve(ctx, 1)
+		barrier, err := e.manager.Session.Reserve(ctx, 1)
 		if err != nil {
 			return err
 		}
@@ -38,8 +38,8 @@ func (h *schemaHistory) collect(ctx context.Context, e *env) error {
 	}
 	// Each node holds the GC watermark back until it has caught up and sent a heartbeat.
 	e.announce(ctx, h.changes[len(h.changes)-1].barrier)
-	e.manager.Heartbeat(ctx)
-	for watermark, _ := e.manager.Unread(); len(h.changes) > 0 && h.changes[0].barrier <= watermark; h.changes = h.changes[1:] {
+	e.manager.Session.Heartbeat(ctx)
+	for watermark, _ := e.manager.Snapshots.Unread(); len(h.changes) > 0 && h.changes[0].barrier <= watermark; h.changes = h.changes[1:] {
 		for _, t := range h.changes[0].layout.Tables() {
 			if len(t.Definitions) == 1 {
 				continue

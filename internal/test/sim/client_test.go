@@ -51,8 +51,8 @@ func (c *client) turn() bool {
 
 // awaitLease comes before a call that would wait for the lease itself, and then race the other clients that this wakes.
 func (c *client) awaitLease() (alive bool) {
-	for !c.dead && !c.manager.Leased() {
-		_ = c.manager.AwaitLease(c.ctx)
+	for !c.dead && !c.manager.Session.Leased() {
+		_ = c.manager.Session.AwaitLease(c.ctx)
 		c.turn()
 	}
 	return !c.dead
@@ -168,7 +168,7 @@ func (c *client) conclude(r *record, err error) {
 func (c *client) resolve() {
 	r := c.doubts[0]
 	c.doubts = c.doubts[1:]
-	commit, err := c.manager.Resolve(c.context(), r.ticket, func(ctx context.Context) error {
+	commit, err := c.manager.Tickets.Resolve(c.context(), r.ticket, func(ctx context.Context) error {
 		return link{c.process, r.ticket.Node}.withdraw(ctx, r.ticket.Name)
 	})
 	if !c.turn() || err != nil {

@@ -83,7 +83,7 @@ func (w *world) visibleEverywhere() func() bool {
 	var barrier mvcc.Timestamp
 	first := w.nodes()[0]
 	go func() {
-		last, _ := first.manager.Reserve(first.ctx, 1)
+		last, _ := first.manager.Session.Reserve(first.ctx, 1)
 		w.pause(0, 0)
 		barrier = last
 	}()

@@ -80,7 +80,7 @@ func (m *method) caller(ctx context.Context) hash {
 	var frames [12]uintptr
 	for _, pc := range frames[:runtime.Callers(3, frames[:])] {
 		name := runtime.FuncForPC(pc - 1).Name()
-		if stack = stack.withText(name); strings.HasSuffix(name, ".(*Manager).Publish") {
+		if stack = stack.withText(name); strings.HasSuffix(name, ".(*Session).Publish") {
 			// One strict commit calls for all that wait, and Go's scheduler picks which.
 			return stack
 		}

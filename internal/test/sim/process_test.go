@@ -72,8 +72,8 @@ func (w *world) start(id layout.NodeID) {
 		Unflushed: p.unflushed, Writable: func() error { return nil }, SpillBytes: 1 << 20,
 	})
 	p.candidate = leader.New(leader.Config{
-		Timing: timing, Node: id, Layouts: p.layouts, Shared: shared, Logs: p.manager.Logs(), Agreed: p.manager.AgreedTime, Snapshot: p.manager.Snapshot, Unreachable: p.unreachable, Now: time.Now, Logger: silent,
-		StandaloneCeiling: func() mvcc.Timestamp { return 0 }, Apply: p.manager.Apply,
+		Timing: timing, Node: id, Layouts: p.layouts, Shared: shared, Logs: p.manager.Logs(), Agreed: p.manager.Snapshots.AgreedTime, Snapshot: p.manager.Snapshot, Unreachable: p.unreachable, Now: time.Now, Logger: silent,
+		StandaloneCeiling: func() mvcc.Timestamp { return 0 }, Apply: p.manager.Applier.Apply,
 	})
 	w.processes[id] = p
 	go p.run()
@@ -138,7 +138,7 @@ func (p *process) keepRecovered() {
 }
 
 func (p *process) replay(ctx context.Context, id hash) error {
-	err := p.manager.Barrier(ctx)
+	err := p.manager.Session.Barrier(ctx)
 	if p.pause(0, id); err != nil {
 		return err
 	}

@@ -249,7 +249,7 @@ func (s remoteStore) Apply(ctx context.Context, revision layout.Revision, writes
 
 func (l link) withdraw(ctx context.Context, ticket mvcc.Ticket) error {
 	return onlyError(ask(ctx, l, withdrawCall, ticket, func(_ context.Context, p *process, ticket mvcc.Ticket) (none, error) {
-		p.manager.Withdraw(ticket)
+		p.manager.Tickets.Withdraw(ticket)
 		return none{}, nil
 	}))
 }

@@ -114,7 +114,7 @@ func (w *world) createTables() {
 // steady reports whether every node is up, has recovered, has a lease and has the newest layout, in which no bucket moves.
 func (w *world) steady() bool {
 	return w.head.Buckets.Former == nil && !slices.ContainsFunc(w.nodes(), func(p *process) bool {
-		return !p.current() || w.head.Node(p.id).Epoch == 0 || !p.manager.Leased() || p.layouts.Current().Revision != w.head.Revision
+		return !p.current() || w.head.Node(p.id).Epoch == 0 || !p.manager.Session.Leased() || p.layouts.Current().Revision != w.head.Revision
 	})
 }
 

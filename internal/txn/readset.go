@@ -10,63 +10,65 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
-// foldedBytes is what a read set is folded to once it has twice as much.
+// foldedBytes is the size to which a read set is folded once it is twice as large.
 const foldedBytes = 128 << 10
 
 // readSet is the keys and the ranges that a transaction has read, whether they had rows or not.
 type readSet struct {
-	set lock.Spans
-	// folded is its size after the last fold.
+	spans lock.Spans
+	// folded is the size after the last fold.
 	folded int
 }
 
-func (r *readSet) add(span lock.Span) {
-	if r.set = r.set.Append(span); len(r.set) > 2*max(foldedBytes, r.folded) {
-		r.set = conflict.Fold(r.set, foldedBytes)
-		r.folded = len(r.set)
+func (s *readSet) add(span lock.Span) {
+	if s.spans = s.spans.Append(span); len(s.spans) > 2*max(foldedBytes, s.folded) {
+		s.spans = conflict.Fold(s.spans, foldedBytes)
+		s.folded = len(s.spans)
 	}
 }
 
-// willRead comes before a read of some ranges of a table.
-func (tx *Txn) willRead(table schema.TableID, ranges key.Ranges) error {
-	switch tx.options.Isolation {
+// willRead records or locks some ranges of a table before they are read, as the isolation level requires.
+func (r *reader) willRead(table schema.TableID, ranges key.Ranges) error {
+	switch r.options.Isolation {
 	case backend.Serializable:
 		for _, keys := range ranges {
-			tx.reads.add(lock.RangeSpan(table, keys))
+			r.reads.add(lock.RangeSpan(table, keys))
 		}
 	case backend.Locking:
-		var set lock.Spans
+		var spans lock.Spans
 		for _, keys := range ranges {
-			set = set.Append(lock.RangeSpan(table, keys))
+			spans = spans.Append(lock.RangeSpan(table, keys))
 		}
-		if err := tx.lock(lock.Shared, set); err != nil {
+		if err := r.locks.lock(lock.Shared, spans); err != nil {
 			return err
 		}
-		return tx.catchUp()
+		return r.locks.catchUp()
 	case backend.Snapshot:
 	}
 	return nil
 }
 
-// lockScan locks the keys that a scan will depend on. With a limit, only a look at the rows can tell how far those go.
-func (tx *Txn) lockScan(table *layout.Definition, scan backend.Scan) error {
+// lockScan locks the keys that a scan will depend on. With a limit, only reading the rows can tell how far those keys go, and that must be
+// repeated if taking the locks moves the snapshot.
+func (r *reader) lockScan(table *layout.Definition, scan backend.Scan) error {
 	if scan.Limit == 0 {
-		return tx.willRead(table.ID, scan.Within(scan.Range))
+		return r.willRead(table.ID, scan.Within(scan.Range))
 	}
 	for {
-		covered, err := tx.peek(table, scan)
-		looked := tx.lease.Snapshot
+		covered, err := r.peek(table, scan)
+		looked := r.snapshot.pin.Snapshot
 		if err == nil {
-			err = tx.willRead(table.ID, covered)
+			err = r.willRead(table.ID, covered)
 		}
-		if err != nil || tx.lease.Snapshot == looked {
+		if err != nil || r.snapshot.pin.Snapshot == looked {
 			return err
 		}
 	}
 }
 
-func (tx *Txn) peek(table *layout.Definition, scan backend.Scan) (covered key.Ranges, _ error) {
-	stream, err := tx.openScan(table, scan)
+// peek runs a scan without locks, and returns the keys that its rows depend on.
+func (r *reader) peek(table *layout.Definition, scan backend.Scan) (covered key.Ranges, _ error) {
+	stream, err := r.openScan(table, scan)
 	if err != nil {
 		return nil, err
 	}
@@ -105,17 +107,17 @@ func (c *coverage) pass(b *vector.Batch) key.Ranges {
 	return c.rest.Within(covered)
 }
 
-// notedScan adds to the read set as far as its rows are taken, so that a limit or an early close narrows that.
-type notedScan struct {
+// recordedScan adds to the read set only as far as its rows are taken, so that a limit or an early close causes fewer conflicts.
+type recordedScan struct {
 	vector.Stream
 	coverage
-	tx *Txn
+	reader *reader
 }
 
-func (s *notedScan) Next() (*vector.Batch, error) {
+func (s *recordedScan) Next() (*vector.Batch, error) {
 	b, err := s.Stream.Next()
 	if err == nil {
-		err = s.tx.willRead(s.table.ID, s.pass(b))
+		err = s.reader.willRead(s.table.ID, s.pass(b))
 	}
 	return b, err
 }

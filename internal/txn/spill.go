@@ -45,7 +45,7 @@ func (ws *writeSet) putOnDisk(ctx context.Context, folder *sortedrun.Folder, wri
 	if err != nil {
 		return err
 	}
-	ws.need(write.Table)
+	ws.findOrAdd(write.Table)
 	ws.spilledBytes, ws.largestRow = ws.spilledBytes+lsmcache.Footprint(write.Key, write.Row), max(ws.largestRow, len(write.Row))
 	return ws.addRun(ctx, folder, run)
 }

@@ -13,26 +13,26 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/ownership"
 )
 
-// mostLocks is the locks of one mode in one table beyond which a transaction locks all of the table.
+// mostLocks is the number of locks of one mode in one table beyond which a transaction escalates to a lock on the whole table.
 const mostLocks = 4096
 
 // lockSet is what a Locking transaction knows of its own locks.
 type lockSet struct {
 	keys   map[lock.Name]*heldKey
 	tables map[schema.TableID]*heldTable
-	// holding says that it has a lock somewhere.
+	// holding says that at least one lock has been granted.
 	holding bool
-	// last is at or above the commits of all that it has locked.
-	last      mvcc.Timestamp
-	contested contested
+	// lastCommit is at or above the last commit of everything that is locked.
+	lastCommit mvcc.Timestamp
+	contested  contested
 }
 
 type heldKey struct {
 	mode lock.Mode
-	// here says that the lock is in this node's own rows, and row is the newest version if that came with the lock.
-	here bool
-	row  *ownership.Row
-	// yielded is the holder of a deed whose owner has let go.
+	// owned says that the lock is among this node's owned rows. row is the newest version, if that came with the lock.
+	owned bool
+	row   *ownership.Row
+	// yielded identifies the ownership record whose owner has already given the row up.
 	yielded conflict.ID
 	// found says that the transaction has read a row under the key.
 	found, written bool
@@ -41,6 +41,10 @@ type heldKey struct {
 type heldTable struct {
 	ranges lock.Ranges
 	counts [lock.Exclusive + 1]int
+}
+
+func newLockSet() *lockSet {
+	return &lockSet{keys: map[lock.Name]*heldKey{}, tables: map[schema.TableID]*heldTable{}}
 }
 
 func (s *lockSet) table(id schema.TableID) *heldTable {
@@ -56,10 +60,10 @@ func (s *lockSet) key(table schema.TableID, k []byte) *heldKey {
 	return s.keys[lock.Name{Table: table, Key: string(k)}]
 }
 
-// request counts some keys and ranges towards escalation, and returns what must be asked for to have them locked.
-func (s *lockSet) request(mode lock.Mode, set lock.Spans) (missing lock.Spans) {
+// missing counts some spans towards escalation, and returns what must be asked for to have them locked.
+func (s *lockSet) missing(mode lock.Mode, spans lock.Spans) (missing lock.Spans) {
 	var escalated []schema.TableID
-	for span := range set.All() {
+	for span := range spans.All() {
 		t := s.table(span.Table)
 		if held := s.key(span.Table, span.Key); span.Range == nil && held != nil && held.mode >= mode || t.ranges.Cover(mode, span) {
 			continue
@@ -73,7 +77,7 @@ func (s *lockSet) request(mode lock.Mode, set lock.Spans) (missing lock.Spans) {
 	return missing
 }
 
-// add notes a lock, and returns it unless it is on a range.
+// add records a lock, and returns its entry, or nil for a range lock.
 func (s *lockSet) add(mode lock.Mode, span lock.Span) *heldKey {
 	if span.Range != nil {
 		s.table(span.Table).ranges.Add(mode, *span.Range)
@@ -84,7 +88,7 @@ func (s *lockSet) add(mode lock.Mode, span lock.Span) *heldKey {
 		held = new(heldKey)
 		s.keys[span.Name()] = held
 	}
-	held.mode, held.here = mode, false
+	held.mode, held.owned = mode, false
 	return held
 }
 
@@ -103,14 +107,14 @@ func (s *lockSet) reads() (set lock.Spans) {
 	return set
 }
 
-// contested is the locks that the earlier tries of a transaction have died of. The next one
-// takes them first, while it may still wait for anybody, and spares itself the upgrades.
+// contested is the locks for which earlier tries of a transaction were aborted. The next try takes them first, while it may still wait for
+// anybody, and in the strongest mode, which spares it the upgrades.
 type contested struct {
-	mode lock.Mode
-	keys lock.Spans
+	mode  lock.Mode
+	spans lock.Spans
 }
 
-// retries keeps that between the tries.
+// retries keeps the contested locks of transactions between their tries. A transaction has the same age in each try.
 type retries struct {
 	mu    sync.Mutex
 	byAge map[backend.Age]contested

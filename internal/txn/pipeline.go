@@ -1,0 +1,155 @@
+package txn
+
+import (
+	"context"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/txn/sequencer"
+)
+
+const (
+	// A group ends at largestGroup commits, or once it has groupBytes.
+	largestGroup = 1024
+	groupBytes   = 4 << 20
+	// smallBytes bounds the writes that take less time to apply than to hand to another goroutine.
+	smallBytes = 32 << 10
+	// appliesInFlight is the number of logged groups that may wait for the applier.
+	appliesInFlight = 2
+)
+
+// pipeline is the group commit of one epoch. One goroutine runs it, so the commits
+// that arrive while a group is being synced form the next group.
+type pipeline struct {
+	*committer
+	epoch     *epoch
+	toApplier chan<- loggedGroup
+	linger    linger
+}
+
+// group is commits that share a call to the sequencer and a sync of the log.
+type group struct {
+	commits []*commit
+	grant   sequencer.Grant
+	// The log stage sets the rest. waiting is the commits that have their outcome and have yet to be told.
+	waiting []*commit
+	logged  loggedGroup
+}
+
+// run commits groups until the epoch or stop ends. It returns an error only when the manager can't go on.
+func (p *pipeline) run(stop context.Context) (err error) {
+	defer errs.Recover(&err)
+	var g group
+	for p.epoch.ctx.Err() == nil && err == nil {
+		clear(g.commits)
+		g = group{commits: g.commits[:0]}
+		select {
+		case first := <-p.queue:
+			err = p.commitGroup(&g, first)
+		case <-p.epoch.ctx.Done():
+		case <-stop.Done():
+			return nil
+		}
+	}
+	return err
+}
+
+// commitGroup is the commit path.
+func (p *pipeline) commitGroup(g *group, first *commit) error {
+	if p.gather(g, first); len(g.commits) == 0 {
+		return nil
+	}
+	if err := p.assignTimestamps(g); err != nil {
+		return p.refuse(g, err)
+	}
+	p.checker.check(p.epoch, g)
+	if err := p.writeLog(g); err != nil || p.epoch.ctx.Err() != nil {
+		// Whatever has reached the log is applied by recovery.
+		g.acknowledge()
+		return err
+	}
+	return p.applyAndAcknowledge(g)
+}
+
+// gather fills a group from the queue. It refuses the commits whose claims or ticket date from before the epoch.
+func (p *pipeline) gather(g *group, c *commit) {
+	e := p.epoch
+	// In a cluster, the round trips of a group give the next one time enough to fill.
+	if len(c.writes) < smallBytes && !e.clustered {
+		p.linger.wait(func() int { return 1 + len(p.queue) })
+	}
+	for size := 0; ; c = <-p.queue {
+		if c.held.epoch != nil && c.held.epoch != e || c.ticket.Name != 0 && c.ticket.Revision < e.joined {
+			c.answer(errClaimsLost)
+		} else if !c.decided.Load() {
+			g.commits, size = append(g.commits, c), size+len(c.writes)
+		}
+		if len(p.queue) == 0 || len(g.commits) == largestGroup || size >= groupBytes {
+			return
+		}
+	}
+}
+
+func (p *pipeline) assignTimestamps(g *group) (err error) {
+	e := p.epoch
+	g.grant, err = e.service.Grant(e.ctx, e.Session, len(g.commits))
+	if e.clustered {
+		p.owned.Granted(g.grant.Range.Last)
+	}
+	for i := 0; i < len(g.commits) && err == nil; i++ {
+		g.commits[i].timestamp = g.grant.Range.Last - mvcc.Timestamp(len(g.commits)-1-i)
+	}
+	return err
+}
+
+// refuse fails a group that got no timestamps. If a new epoch could get some, it ends this one, and the commits can be retried.
+func (p *pipeline) refuse(g *group, cause error) error {
+	if !p.epoch.clustered && !transient(cause) && p.epoch.ctx.Err() == nil {
+		for _, c := range g.commits {
+			c.answer(cause)
+		}
+		return cause
+	}
+	for _, c := range g.commits {
+		c.answer(errClaimsLost)
+	}
+	p.epoch.end(cause)
+	return nil
+}
+
+func (p *pipeline) writeLog(g *group) error {
+	start := time.Now()
+	err := p.log.write(p.epoch, g)
+	p.linger.note(len(g.commits)+len(p.queue), time.Since(start))
+	return err
+}
+
+// applyAndAcknowledge has a logged group applied, and wakes its callers.
+func (p *pipeline) applyAndAcknowledge(g *group) error {
+	if g.logged.bytes <= smallBytes && len(g.logged.large) == 0 && !p.epoch.clustered && p.hasCapacity() {
+		// A small local group is applied first. A caller that was woken before the snapshot moved would only wait again at its next read.
+		err := p.applier.finish(p.epoch, g.logged, []sequencer.Range{g.logged.granted})
+		g.acknowledge()
+		return err
+	}
+	select {
+	case p.toApplier <- g.logged:
+		// Wake the applier before the committers: Go runs the goroutine that was readied last.
+		g.acknowledge()
+	default:
+		// The applier is behind. The commits are durable, so their callers need not wait for it.
+		g.acknowledge()
+		select {
+		case p.toApplier <- g.logged:
+		case <-p.epoch.ctx.Done():
+		}
+	}
+	return nil
+}
+
+func (g *group) acknowledge() {
+	for _, c := range g.waiting {
+		close(c.done)
+	}
+}

@@ -1,0 +1,115 @@
+package txn
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/txn/sequencer"
+)
+
+// mostGaps bounds the gaps in a report. With more snapshots open, the versions between the closest ones are kept too.
+const mostGaps = 128
+
+// Snapshots knows the newest snapshot, the snapshots that are open, and so the history that must be kept.
+type Snapshots struct {
+	*node
+	retain time.Duration
+	clock  sequencer.WallClock
+	// clusterNeeds is what the whole cluster needed at the last heartbeat.
+	clusterNeeds atomic.Pointer[sequencer.Needs]
+	view         sharedView
+	pins         pinRegistry
+}
+
+func newSnapshots(n *node, now func() time.Time, retain time.Duration) *Snapshots {
+	s := &Snapshots{node: n, retain: retain, clock: sequencer.WallClock{Own: now}}
+	s.clusterNeeds.Store(new(sequencer.Needs))
+	return s
+}
+
+// Snapshot returns the newest snapshot that this node has heard of, or zero.
+func (s *Snapshots) Snapshot() mvcc.Timestamp { return s.view.load().Snapshot }
+
+// advance takes a view from the sequencer. The layout comes first: if commits
+// have bypassed this node, its store must know that before anyone reads at the new snapshot.
+func (s *Snapshots) advance(ctx context.Context, view layout.View) error {
+	_, err := s.layouts.Reach(ctx, view.Revision)
+	if err == nil {
+		s.view.advance(view)
+	}
+	return err
+}
+
+// Await waits until the snapshot includes a timestamp that has been given out.
+func (s *Snapshots) Await(ctx context.Context, timestamp mvcc.Timestamp) error {
+	for s.Snapshot() < timestamp {
+		advanced := s.view.advanced.Next()
+		if s.Snapshot() >= timestamp {
+			break
+		}
+		if err := s.wait(ctx, advanced, "earlier commits to reach every node"); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// onceVisible calls then when the snapshot has passed a commit, or the manager has stopped.
+func (s *Snapshots) onceVisible(commit mvcc.Timestamp, then func()) {
+	_ = s.Await(s.running, commit)
+	then()
+}
+
+// Unread returns the GC watermark, below which no node will read, and all the timestamps at which none will.
+// It sends no message: in a cluster, the answer is as of the last heartbeat.
+func (s *Snapshots) Unread() (watermark mvcc.Timestamp, gaps mvcc.Gaps) {
+	// The layout is read second: while it has no cluster, no other node has a snapshot below this node's.
+	needs := s.localNeeds()
+	if s.layouts.Current().Clustered {
+		needs = *s.clusterNeeds.Load()
+	}
+	retained := mvcc.Latest
+	if s.retain != 0 {
+		retained = s.Time().Before(s.retain)
+	}
+	return min(needs.Oldest, retained), needs.Gaps.Within(0, retained)
+}
+
+// localNeeds returns what this node's readers need, with Durable at its snapshot.
+func (s *Snapshots) localNeeds() sequencer.Needs {
+	// The snapshot is read first, so a transaction that the registry misses has a snapshot at or above it.
+	snapshot := s.Snapshot()
+	open := append(s.pins.all(), snapshot)
+	return sequencer.Needs{Oldest: slices.Min(open), Durable: snapshot, Gaps: mvcc.GapsBetween(open, snapshot, mostGaps)}
+}
+
+// Time returns the time of day, which in a cluster is the time that its nodes agree on. Until the leader
+// has sent that, the result is no later than the snapshot, so that nothing expires or is collected too soon.
+func (s *Snapshots) Time() mvcc.Timestamp {
+	if !s.layouts.Current().Clustered {
+		return mvcc.At(s.clock.Own())
+	}
+	return cmp.Or(s.AgreedTime(), min(s.Snapshot(), mvcc.At(s.clock.Own())))
+}
+
+// AgreedTime returns the time of day by the last leader that has sent it, or zero.
+func (s *Snapshots) AgreedTime() mvcc.Timestamp { return s.clock.Now() }
+
+// checkRetained refuses a time whose history need not have been kept, even if no flush has dropped it yet.
+func (s *Snapshots) checkRetained(asOf mvcc.Timestamp) error {
+	// Even with no history retained, the present must stay readable for as long as it takes to ask for it.
+	const moment = 100 * time.Millisecond
+	if asOf == 0 || asOf >= s.Time().Before(max(s.retain, moment)) {
+		return nil
+	}
+	at := time.Unix(0, int64(asOf)).UTC().Format(time.RFC3339Nano)
+	return fmt.Errorf("%w: %s is before the history that is retained, which is %v; open the store with a longer Retain",
+		errs.ErrSnapshotTooOld, at, s.retain)
+}

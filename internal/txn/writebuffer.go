@@ -1,0 +1,115 @@
+package txn
+
+import (
+	"slices"
+	"sync/atomic"
+
+	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
+)
+
+// chargeBytes is the step in which a transaction's memory is counted towards the node's, and the least that is worth a spill.
+const chargeBytes = 128 << 10
+
+// writeMemory is the memory that the write sets of a node share, and the folder that they spill to.
+type writeMemory struct {
+	// limit bounds one write set, and twice the limit all of them.
+	limit int64
+	used  atomic.Int64
+	runs  *sortedrun.Folder
+}
+
+// writeBuffer keeps a transaction's write set within its memory, and safe from a concurrent rollback.
+type writeBuffer struct {
+	*scope
+	memory *writeMemory
+	// set is nil until the first write.
+	set *writeSet
+	// charged is this transaction's part of memory.used.
+	charged int64
+}
+
+// put adds a row or a tombstone, and spills if that takes too much memory.
+func (b *writeBuffer) put(table schema.TableID, k, data []byte) error {
+	return b.guard(func() error {
+		if b.set == nil {
+			b.set = new(writeSet)
+		}
+		var err error
+		if len(data) > admission.LargeBytes && b.exceeds(b.set.bytes+int64(len(data))) {
+			err = b.set.putOnDisk(b.ctx, b.memory.runs, mvcc.Write{Table: table, Version: mvcc.Version{Key: k, Row: data}})
+		} else if b.set.put(table, k, data); b.exceeds(b.set.bytes) {
+			err = b.set.spill(b.ctx, b.memory.runs)
+		} else {
+			return nil
+		}
+		b.charge(b.set.bytes)
+		return b.abort(err)
+	})
+}
+
+// exceeds reports whether a write set of some size takes too much memory, alone or together with the others.
+func (b *writeBuffer) exceeds(bytes int64) bool {
+	return bytes > b.memory.limit || bytes >= b.charged+chargeBytes && b.charge(bytes) > 2*b.memory.limit
+}
+
+// charge sets the transaction's part of the memory. It returns the memory of all transactions, or zero if nothing has changed.
+func (b *writeBuffer) charge(bytes int64) int64 {
+	grown := bytes - b.charged
+	if b.charged = bytes; grown == 0 {
+		return 0
+	}
+	return b.memory.used.Add(grown)
+}
+
+// deleteRange adds a range tombstone. That hides only the rows of other transactions, so each earlier write in the range gets a tombstone.
+func (b *writeBuffer) deleteRange(table schema.TableID, keys key.Range) error {
+	keys = key.Range{From: slices.Clone(keys.From), To: slices.Clone(keys.To)}
+	for rest, more := keys, true; more; {
+		var own mvcc.Writes
+		err := b.guard(func() (err error) {
+			if b.set == nil {
+				b.set = new(writeSet)
+			}
+			defer b.set.endScan()
+			var piece key.Range
+			own, piece, err = b.set.startScan(table).Excerpt(table, rest, false)
+			rest, more = rest.Beyond(piece, false)
+			return err
+		})
+		for w := range own.All() {
+			if err == nil && !w.Deleted() {
+				err = b.put(table, w.Key, nil)
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return b.guard(func() error {
+		t := b.set.findOrAdd(table)
+		t.deleted = append(t.deleted, mvcc.RangeTombstone{Keys: keys, Commit: mvcc.Latest})
+		return nil
+	})
+}
+
+// large reports whether the writes must be committed as a largeCommit, and how much memory
+// the commit needs. A large commit reads its runs a row at a time. Any other commit
+// is in memory until it has been applied, and holds the writes that it reads back from disk twice.
+func (b *writeBuffer) large() (large bool, bytes int64) {
+	if b.set.spilledBytes+b.set.bytes > b.memory.limit {
+		return true, int64(b.set.largestRow)
+	}
+	return false, b.set.bytes + 2*b.set.spilledBytes
+}
+
+// release frees the memory and the runs. It must be called once.
+func (b *writeBuffer) release() {
+	if b.set != nil {
+		b.charge(0)
+		b.set.release()
+	}
+}
