@@ -5,6 +5,7 @@ package manual
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -15,18 +16,21 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-// Root is the module's directory, from that of a package two levels down.
+// Root is the module's directory, from that of a package three levels down.
 var Root, _ = filepath.Abs("../../..")
 
 // Kind is what follows an opening fence.
 type Kind string
 
-// The kinds. internal/test/structure tests Go and Figure, cmd/kivi-sql MySQLPlan, and cmd/kivi the rest. Shell goes by its Program.
+// The kinds. internal/test/structure tests Go, Program, Output and Figure, cmd/kivi-sql MySQLPlan, and cmd/kivi the rest. Shell goes by its Program.
 const (
 	// Shell is commands, and is also the kind of a bare fence.
 	Shell Kind = "sh"
 	// Go is statements.
 	Go Kind = "go"
+	// Program is a part of the tutorial's program, and Output what one run of that prints.
+	Program Kind = "go program"
+	Output  Kind = "text output"
 	// Usage is the synopsis of kivi, with [options], either|or and PLACEHOLDERS.
 	Usage Kind = "text usage"
 	// Grammar is the synopsis of a query.
@@ -42,7 +46,7 @@ const (
 	Figure Kind = "text figure"
 )
 
-var kinds = []Kind{Shell, Go, Usage, Grammar, Plan, MySQLPlan, Script, ImportError, Figure}
+var kinds = []Kind{Shell, Go, Program, Output, Usage, Grammar, Plan, MySQLPlan, Script, ImportError, Figure}
 
 // Block is the text between two fences, or between two backticks.
 type Block struct {
@@ -72,17 +76,16 @@ func Spans(t testing.TB) []Block {
 	return spans
 }
 
+// Pages returns the paths of the manual's pages, relative to Root.
+func Pages(t testing.TB) []string {
+	docs, err := fs.Glob(os.DirFS(Root), "docs/*.md")
+	check.OK(t, err)
+	return append(docs, "README.md", "CONTRIBUTING.md")
+}
+
 func read(t testing.TB) (blocks, spans []Block) {
 	t.Helper()
-	docs, err := os.ReadDir(filepath.Join(Root, "docs"))
-	check.OK(t, err)
-	pages := []string{"README.md", "CONTRIBUTING.md"}
-	for _, file := range docs {
-		if filepath.Ext(file.Name()) == ".md" {
-			pages = append(pages, "docs/"+file.Name())
-		}
-	}
-	for _, page := range pages {
+	for _, page := range Pages(t) {
 		text, err := os.ReadFile(filepath.Join(Root, page))
 		check.OK(t, err)
 		fenced, inline, err := parse(page, strings.ReplaceAll(string(text), "\r\n", "\n"))

@@ -20,7 +20,10 @@ import (
 
 // These are tests, benchmarks and builds, so all but go mod edit are only held against the source.
 func TestTheGoCommandsOfTheDocsNameWhatExists(t *testing.T) {
-	spans := slices.DeleteFunc(manual.Spans(t), func(b manual.Block) bool { return !b.Starts("go") && !b.Starts("scripts/release") })
+	spans := slices.DeleteFunc(manual.Spans(t), func(b manual.Block) bool {
+		// The tutorial's commands are for the reader's own module.
+		return !b.Starts("go") && !b.Starts("scripts/release") || b.Page == "docs/tutorial.md" && !b.Starts("go install")
+	})
 	for _, b := range append(manual.Blocks(t, manual.Shell), spans...) {
 		t.Run(b.String(), func(t *testing.T) {
 			for _, c := range b.Commands(t) {
@@ -180,9 +183,9 @@ func textOf(e ast.Node) (text string) {
 	return text
 }
 
-func TestOnlyTheArchitectureHasBlocksWithNothingToRun(t *testing.T) {
+func TestOnlyTheDesignPagesHaveBlocksWithNothingToRun(t *testing.T) {
 	for _, b := range manual.Blocks(t, manual.Figure) {
-		if b.Page != "docs/architecture.md" || regexp.MustCompile(`(?m)^\s*(kivi|go) `).MatchString(b.Text) {
+		if b.Page != "docs/architecture.md" && b.Page != "docs/storage.md" || regexp.MustCompile(`(?m)^\s*(kivi|go) `).MatchString(b.Text) {
 			t.Errorf("%s is left out of the tests as a figure", b)
 		}
 	}
