@@ -40,9 +40,6 @@ func Compile(ctx context.Context, sql string, args []value.Value, lookup func(na
 	return &Plan{query: query, explain: parsed.Explain}, nil
 }
 
-// Table returns the table that the query reads.
-func (p *Plan) Table() *schema.Table { return p.query.Table }
-
 // Query returns the bound query, from which the caller learns what to read.
 func (p *Plan) Query() *plan.Plan { return p.query }
 
