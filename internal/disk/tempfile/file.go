@@ -3,6 +3,7 @@ package tempfile
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -12,7 +13,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
-	"github.com/kivi-engine/kivi/internal/disk"
 )
 
 var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
@@ -124,10 +124,12 @@ func (f *File) read(e extent) ([]byte, error) {
 	if err := f.usable(); err != nil {
 		return nil, err
 	}
-	if err := disk.ReadAt(f.file, f.path, data, e.offset); err != nil {
-		return nil, err
-	}
-	if codec.Checksum(data) != e.checksum {
+	switch n, err := f.file.ReadAt(data, e.offset); {
+	case n < e.size && err != nil && !errors.Is(err, io.EOF):
+		return nil, fmt.Errorf("reading %s at offset %d: %w", f.path, e.offset, err)
+	case n < e.size:
+		return nil, errs.Corrupt(f.path, e.offset, io.ErrUnexpectedEOF)
+	case codec.Checksum(data) != e.checksum:
 		return nil, errs.Corrupt(f.path, e.offset, codec.ErrChecksum)
 	}
 	return data, nil
