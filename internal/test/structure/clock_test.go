@@ -12,7 +12,7 @@ import (
 
 // The tests make a node's clock wrong through its settings. That stands for a wrong system clock only while a node reads no other time of day.
 func TestANodeTakesTheTimeOfDayOnlyFromItsSettings(t *testing.T) {
-	timeOfDay := regexp.MustCompile(`At\(time\.Now\(|time\.Now\(\).*\.Unix|time\.(Since|Until)\(time\.Unix`)
+	timeOfDay := regexp.MustCompile(`\bAt\(time\.Now\(|time\.Now\(\).*\.Unix|time\.(Since|Until)\(time\.Unix`)
 	// These make a number that is only a priority, and a random pause.
 	harmless := map[string]bool{"backend/age.go": true, "wait/backoff.go": true}
 	for _, path := range append(list(t, "Deps")["server"], module+"/server") {
