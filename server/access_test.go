@@ -59,13 +59,13 @@ func TestAReaderWritesThroughNoStep(t *testing.T) {
 	s := newTestNode(t, secured)
 	table, k := s.layouts.Current().Tables()[0], key.Append(nil, value.OfInt(1))
 	deletion := mvcc.Writes(nil).AppendWrite(table.ID, k, nil)
-	erasure := mvcc.Writes(nil).Append(mvcc.DeleteRange(table.ID, mvcc.RangeTombstone{}))
+	rangeDelete := mvcc.Writes(nil).Append(mvcc.DeleteRange(table.ID, mvcc.RangeTombstone{}))
 	c := s.connect(1, auth.Read)
 	for _, call := range handlers() {
 		if !strings.HasPrefix(call.Name, "/kivi/txn/") || call.Name == string(wire.Rollback) {
 			continue
 		}
-		for _, step := range []wire.Step{{Writes: deletion}, {Writes: erasure}, {Lock: true}} {
+		for _, step := range []wire.Step{{Writes: deletion}, {Writes: rangeDelete}, {Lock: true}} {
 			for _, deferred := range []bool{false, true} {
 				step.Begin, step.Table, step.Key = &backend.TxnOptions{Deferred: deferred}, table.ID, k
 				_, err := wire.Method[wire.Step, wire.Outcome](call.Name).Call(s.ctx, c, step)

@@ -49,7 +49,7 @@ func FuzzRequest(f *testing.F) {
 	args := []value.Value{value.OfString("x"), value.OfInt(7)}
 	begin := &backend.TxnOptions{Deferred: true}
 	read := store.Read{Table: table.ID, View: layout.View{Snapshot: mvcc.Latest}}
-	erasure := mvcc.Writes(nil).AppendWrite(indexed.ID, k, row).Append(mvcc.DeleteRange(indexed.ID, mvcc.RangeTombstone{Keys: key.Range{From: k}}))
+	rangeDelete := mvcc.Writes(nil).AppendWrite(indexed.ID, k, row).Append(mvcc.DeleteRange(indexed.ID, mvcc.RangeTombstone{Keys: key.Range{From: k}}))
 	batch := vector.NewBatch(table.Columns)
 	batch.Columns[0].Append(value.OfInt(3))
 	batch.Columns[1].Append(value.OfString("three"))
@@ -77,12 +77,12 @@ func FuzzRequest(f *testing.F) {
 		{string(sizesCall), codec.Encode(sizesRequest{1, table.ID})},
 		{string(readLogCall), codec.Encode(readLogRequest{Wanted: wal.Wanted{Above: 1}})},
 		{string(wire.Put), codec.Encode(wire.Step{Begin: begin, Table: indexed.ID, Key: k, Row: row})},
-		{string(wire.Commit), codec.Encode(wire.Step{Begin: begin, Writes: erasure, Assumes: map[schema.TableID]schema.Generation{indexed.ID: indexed.Generation}})},
-		{string(wire.Scan), codec.Encode(wire.Step{Begin: begin, Writes: erasure, Table: indexed.ID, Scan: &backend.Scan{Index: indexed.Indexes[0].Table}})},
+		{string(wire.Commit), codec.Encode(wire.Step{Begin: begin, Writes: rangeDelete, Assumes: map[schema.TableID]schema.Generation{indexed.ID: indexed.Generation}})},
+		{string(wire.Scan), codec.Encode(wire.Step{Begin: begin, Writes: rangeDelete, Table: indexed.ID, Scan: &backend.Scan{Index: indexed.Indexes[0].Table}})},
 		{string(wire.Load), codec.Encode(wire.Step{Begin: begin, Table: table.ID, Arrow: arrow})},
 		{string(wire.Create), codec.Encode(wire.Step{Begin: begin, Schema: draft})},
 		{string(wire.TxnTables), codec.Encode(wire.Step{Begin: begin})},
-		{string(scanCall), codec.Encode(scanRequest{Read: read, Scan: backend.ScanOf(key.Ranges{key.Only(k)}, false), Own: erasure})},
+		{string(scanCall), codec.Encode(scanRequest{Read: read, Scan: backend.ScanOf(key.Ranges{key.Only(k)}, false), Own: rangeDelete})},
 		{string(estimateCall), codec.Encode(rangeRequest{read, scan.Range})},
 	}
 	for i, call := range calls {

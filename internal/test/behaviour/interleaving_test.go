@@ -103,11 +103,11 @@ func (a *actor) do(verb string, words []string) error {
 	case "sum":
 		return a.tell(collect(a.tx.Query("SELECT sum(n) FROM "+stageTable+" WHERE id >= ? AND id < ?", numbers...)))
 	case "put":
-		return a.settle(a.tx.Put(stageTable, numbers...), numbers[0])
+		return a.awaitLock(a.tx.Put(stageTable, numbers...), numbers[0])
 	case "insert":
-		return a.settle(a.tx.Insert(stageTable, numbers...), numbers[0])
+		return a.awaitLock(a.tx.Insert(stageTable, numbers...), numbers[0])
 	case "delete":
-		return a.settle(a.tx.Delete(stageTable, numbers...), numbers[0])
+		return a.awaitLock(a.tx.Delete(stageTable, numbers...), numbers[0])
 	case "commit":
 		return a.end("commits", a.tx.Commit())
 	case "rollback":
@@ -117,8 +117,8 @@ func (a *actor) do(verb string, words []string) error {
 	}
 }
 
-// settle follows a write with another call, by which a remote client has taken its lock.
-func (a *actor) settle(err error, id any) error {
+// awaitLock follows a write with another call, by which a remote client has taken its lock.
+func (a *actor) awaitLock(err error, id any) error {
 	if err == nil {
 		_, err = a.tx.GetForUpdate(stageTable, id)
 	}

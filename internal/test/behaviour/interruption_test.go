@@ -191,7 +191,7 @@ func TestACommitThatArrivesAfterItsClientHasAskedIsNotMade(t *testing.T) {
 	})
 }
 
-// The deliveries start the buffering, install the tree, add the caches' versions, drain the buffer, and settle.
+// The deliveries start the buffering, install the tree, add the caches' versions, drain the buffer, and flush the copy.
 var moveSteps = steps("peer/Move", layoutWrite, "peer/Deliver", "peer/CatchUp", "peer/Deliver", "peer/Deliver", "peer/Deliver", "peer/Deliver", layoutWrite)
 
 // The origin coordinates a move. The node that has ordered it is the leader, as it is for a rebuild.

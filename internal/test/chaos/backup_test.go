@@ -53,7 +53,7 @@ func (v *vault) backUp(ctx context.Context, w *worker) error {
 	return nil
 }
 
-// verify restores the backup, which must be one snapshot of this round. The ledger is verified, and not yet settled.
+// verify restores the backup, which must be one snapshot of this round. The ledger is verified, and not yet archived.
 func (v *vault) verify(ctx context.Context, l *ledger) (err error) {
 	dir := filepath.Join(v.dir, "restored")
 	if err := engine.Restore(ctx, v.backupDir(), dir); err != nil {

@@ -18,12 +18,12 @@ type entry struct {
 	cause error
 }
 
-// ledger has every entry that is not settled, by its receipt.
+// ledger has every entry that is not archived, by its receipt.
 type ledger struct {
 	mu      sync.Mutex
 	entries map[int64]*entry
 	issued  int64
-	// gains is what the settled entries have added to each account, and block the receipt that they have left in the blocks.
+	// gains is what the archived entries have added to each account, and block the receipt that they have left in the blocks.
 	gains [accountCount]int64
 	block int64
 }
@@ -76,8 +76,8 @@ func (l *ledger) verifySnapshot(found map[string]contents) error {
 	return nil
 }
 
-// settle forgets the entries, once they are verified and their receipts are deleted.
-func (l *ledger) settle(block int64) {
+// archive forgets the entries, once they are verified and their receipts are deleted.
+func (l *ledger) archive(block int64) {
 	for _, e := range l.entries {
 		if e.outcome == history.Committed {
 			l.gains[e.from] -= e.amount

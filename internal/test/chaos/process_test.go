@@ -12,7 +12,7 @@ import (
 	"syscall"
 )
 
-// process is one life of a node.
+// process is one incarnation of a node.
 type process struct {
 	cmd    *exec.Cmd
 	caller *rpc.Client

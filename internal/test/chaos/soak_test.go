@@ -96,7 +96,7 @@ func (s *soak) round(ctx context.Context, k kind) error {
 		return fmt.Errorf("the backup of fault %d, %s: %w", len(s.results), k.name, err)
 	}
 	s.done.add("restores")
-	return s.insist(ctx, "deleting the receipts", s.settle)
+	return s.insist(ctx, "deleting the receipts", s.archive)
 }
 
 // addWork starts the soak's own workers, and holds the fault back until each has succeeded.
@@ -119,8 +119,8 @@ func (s *soak) addWork(ctx context.Context, l *load, dice *rand.Rand) error {
 	})
 }
 
-// settle deletes the receipts, which would otherwise grow with the run.
-func (s *soak) settle(ctx context.Context) error {
+// archive deletes the receipts, which would otherwise grow with the run.
+func (s *soak) archive(ctx context.Context) error {
 	var block int64
 	err := s.db.Run(ctx, strict, func(tx *kivi.Txn) (err error) {
 		if block, err = get(tx.Get, blocks, 0); err != nil {
@@ -129,7 +129,7 @@ func (s *soak) settle(ctx context.Context) error {
 		return tx.DeleteRange(receipts, nil, nil)
 	})
 	if err == nil {
-		s.ledger.settle(block)
+		s.ledger.archive(block)
 	}
 	return err
 }

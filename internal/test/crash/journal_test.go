@@ -168,7 +168,7 @@ func (j journal) cut(node int) journal {
 }
 
 // tear is a power cut that keeps a part of what was not synced: of each file a
-// prefix, or all with a stretch zeroed or garbled; of each directory all names or none.
+// prefix, or all with a part zeroed or garbled; of each directory all names or none.
 func (j journal) tear(node int, random *rand.Rand) journal {
 	j = slices.Clone(j)
 	for _, writes := range j.unsynced(node) {
@@ -176,7 +176,7 @@ func (j journal) tear(node int, random *rand.Rand) journal {
 		e := &j[writes[torn]]
 		e.data = bytes.Clone(e.data)
 		from := random.IntN(len(e.data))
-		stretch := e.data[from : from+1+random.IntN(len(e.data)-from)]
+		part := e.data[from : from+1+random.IntN(len(e.data)-from)]
 		switch random.IntN(3) {
 		case 0:
 			e.data = e.data[:from]
@@ -184,10 +184,10 @@ func (j journal) tear(node int, random *rand.Rand) journal {
 				j[later].data = nil
 			}
 		case 1:
-			clear(stretch)
+			clear(part)
 		default:
-			for i := range stretch {
-				stretch[i] = byte(random.Uint32())
+			for i := range part {
+				part[i] = byte(random.Uint32())
 			}
 		}
 		j = append(j, event{kind: flush, node: node, path: e.path, handle: e.handle})

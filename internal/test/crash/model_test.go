@@ -127,7 +127,7 @@ func (ts tables) apply(a *action) {
 	})
 }
 
-// judge holds what a store has against what its user was told. What was in doubt is settled from then on.
+// judge holds what a store has against what its user was told. An outcome that was unknown is fixed from then on.
 func (w *world) judge(found tables) error {
 	want := tables{}
 	actions, outcomes := w.now().outcomes()

@@ -11,7 +11,7 @@ import (
 
 type step func(context.Context, *world) error
 
-// basic is the script of commits and upkeep. Moves do nothing in an embedded store.
+// basic is the script of commits and maintenance. Moves do nothing in an embedded store.
 var basic = []step{
 	starting,
 	creating(ledger, 0), creating("stock", 0), creating("orders", 1), creating("scratch", 1),
