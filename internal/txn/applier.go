@@ -64,8 +64,7 @@ func (a *Applier) finish(e *epoch, g loggedGroup, ranges []sequencer.Range) (err
 	return nil
 }
 
-// Apply sends committed writes to every copy of their partitions that is up. The writes can't be aborted any more, so it retries until they
-// arrive or this node's own store fails.
+// Apply sends committed writes to every copy of their partitions that is up. It retries until they arrive or this node's store fails.
 func (a *Applier) Apply(ctx context.Context, writes ...mvcc.Writes) error {
 	for backoff := new(wait.Backoff); ; {
 		err := a.send(ctx, a.layouts.Current(), writes)

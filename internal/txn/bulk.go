@@ -3,7 +3,6 @@ package txn
 import (
 	"bytes"
 	"errors"
-	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
@@ -11,7 +10,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
-	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
@@ -39,7 +37,7 @@ func (b *bulkLoad) extend(batch *vector.Batch, keys key.Range) bool {
 		return false
 	}
 	b.keys.To, b.gap.From = keys.To, keys.To
-	b.pending, b.rows, b.bytes = append(b.pending, batch), b.rows+batch.Len, b.bytes+columnBytes(batch)
+	b.pending, b.rows, b.bytes = append(b.pending, batch), b.rows+batch.Len, b.bytes+batch.Size()
 	return true
 }
 
@@ -139,7 +137,7 @@ func (tx *Txn) rewriteBulk(check bool) error {
 		}
 	}
 	defer rows.Close()
-	_, err = tx.rows.load(b.table, rows, check)
+	_, err = tx.writer.load(b.table, rows, check)
 	return tx.abort(err)
 }
 
@@ -168,7 +166,7 @@ func (tx *Txn) ingest(b *bulkLoad) (mvcc.Timestamp, error) {
 		return 0, err
 	}
 	c := &commit{writes: mvcc.Writes(nil).AppendCommit(0), ingest: &bulkIngest{b.loader}}
-	if err := tx.checkWritable(c, slices.Values([]schema.TableID{b.table.ID})); err != nil {
+	if err := tx.checkWritable(c, []*tableWrites{{table: b.table.ID}}); err != nil {
 		return 0, err
 	}
 	suspects, owned, err := tx.claims.fence(conflict.Bounds{b.table.ID: b.keys}, tx.locks.conflictsAbove())

@@ -1,6 +1,7 @@
 package txn
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -72,10 +73,8 @@ func (c *claims) fenceRun(run *sortedrun.Run, above mvcc.Timestamp) error {
 		return err
 	}
 	for span := range suspects.All() {
-		if _, written, err := run.Get(span.Table, span.Key); err != nil {
-			return err
-		} else if written {
-			return c.explain(&conflict.Conflict{Table: span.Table, Key: span.Key})
+		if _, written, err := run.Get(span.Table, span.Key); err != nil || written {
+			return cmp.Or(err, c.explain(&conflict.Conflict{Table: span.Table, Key: span.Key}))
 		}
 	}
 	var needed []conflict.OwnershipRecord
@@ -111,7 +110,7 @@ type checkerCall func(context.Context, conflict.Checker) (*conflict.Conflict, er
 func (c *claims) ask(nodes []layout.NodeID, call checkerCall) (err error) {
 	for tries := 0; len(nodes) > 0 && err == nil; {
 		err = c.withID(func() error { return c.askOne(nodes[0], call) })
-		if owned := ownersOf(err); owned != nil && tries < mostResubmissions {
+		if owned := conflictOf(err).Owners; owned != nil && tries < mostResubmissions {
 			tries, err = tries+1, c.takeBack(owned)
 		} else {
 			tries, nodes = 0, nodes[1:]
@@ -181,7 +180,6 @@ func (c *claims) transfer(
 	return nil
 }
 
-// release ends all the transaction's claims and locks.
 func (c *claims) release() {
 	e := c.held.epoch
 	if c.locking() && e != nil && e.clustered {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"strings"
 
 	"github.com/kivi-engine/kivi/internal/base/admission"
@@ -12,7 +11,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 	"github.com/kivi-engine/kivi/internal/txn/ownership"
@@ -93,17 +91,17 @@ func (tx *Txn) prepare(c *commit, l *layout.Layout) ([]ownership.Change, error) 
 	if err != nil {
 		return nil, err
 	}
-	return owned, tx.checkWritable(c, tx.writes.set.written())
+	return owned, tx.checkWritable(c, tx.writes.set.tables)
 }
 
 // checkWritable returns an error unless the tables still have the schemas that the rows were made for. It records the revision in c.
-func (tx *Txn) checkWritable(c *commit, written iter.Seq[schema.TableID]) error {
+func (tx *Txn) checkWritable(c *commit, written []*tableWrites) error {
 	l, schemas := tx.layouts.Current(), &tx.snapshot.schemas
-	for id := range written {
-		if err := checkCurrent(l, schemas.get(id)); err != nil {
+	for _, t := range written {
+		if err := checkCurrent(l, schemas.get(t.table)); err != nil {
 			return err
 		}
-		if err := l.Table(id).CheckOpen(); err != nil {
+		if err := l.Table(t.table).CheckOpen(); err != nil {
 			return err
 		}
 	}
@@ -179,12 +177,12 @@ func (tx *Txn) submit(c *commit) (mvcc.Timestamp, error) {
 			// The conflict check has released the claims.
 			tx.claims.held = heldClaims{}
 		}
-		owned := ownersOf(err)
+		owned := conflictOf(err).Owners
 		if err := tx.claims.takeBack(owned); err != nil {
 			return 0, err
 		}
 		// Locks and fences end with the conflict check, so a commit that relied on them can't be resubmitted.
-		resolved, repeatable := owned != nil || isCause(err, conflict.Late), !c.locking && c.held.fenced == nil
+		resolved, repeatable := owned != nil || conflictOf(err).Cause == conflict.Late, !c.locking && c.held.fenced == nil
 		if !resolved || !repeatable || tries == mostResubmissions {
 			return timestamp, err
 		}

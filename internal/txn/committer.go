@@ -101,7 +101,6 @@ func (q *committer) cancel(ctx context.Context, c *commit, cause error) (mvcc.Ti
 	}
 }
 
-// outcome returns the result of a commit that has been answered.
 func (q *committer) outcome(ctx context.Context, c *commit) (mvcc.Timestamp, error) {
 	switch {
 	case c.err != nil:
@@ -114,8 +113,7 @@ func (q *committer) outcome(ctx context.Context, c *commit) (mvcc.Timestamp, err
 	}
 }
 
-// unknownOutcome is the state of a commit that only some replicas of its log may have.
-// The leader will close that log, and the commit has been made if it lies within the log's end.
+// unknownOutcome is a commit that only some log replicas may have. It has been made if it lies within the log once the leader closes that.
 type unknownOutcome struct{ log mvcc.LogID }
 
 func (u *unknownOutcome) await(ctx context.Context, n *node, commit mvcc.Timestamp) (mvcc.Timestamp, error) {

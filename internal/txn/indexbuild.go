@@ -24,7 +24,6 @@ const (
 	entryOverhead = 160
 )
 
-// indexFiller is the state of FillIndex between its steps.
 type indexFiller struct {
 	table, entries schema.TableID
 	// rest is the keys that are left, if there are more.
@@ -81,8 +80,8 @@ func (f *indexFiller) step(tx *Txn) error {
 	slices.SortFunc(entries, func(a, b index.Entry) int { return bytes.Compare(a.Key, b.Key) })
 	for i := 0; i < len(entries) && err == nil; i++ {
 		var existing []byte
-		if existing, err = tx.rows.checkEntry(x, entries[i], entries[i].Exclusive || f.careful); err == nil && existing == nil {
-			err = tx.rows.writeEntry(x, entries[i].Key, entries[i].Row)
+		if existing, err = tx.writer.checkEntry(x, entries[i], entries[i].Exclusive || f.careful); err == nil && existing == nil {
+			err = tx.writer.writeEntry(x, entries[i].Key, entries[i].Row)
 		}
 	}
 	return err

@@ -11,6 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/store"
 )
 
 // The rows of an index scan are fetched in steps, which grow as long as their rows stay within lookupBytes.
@@ -34,7 +35,7 @@ type indexScan struct {
 	// deferred has the keys of a step that was given up. They come before the entries of batch.
 	deferred [][]byte
 	// rows is opened together with entries, so that both see the same writes of the transaction.
-	rows *pieces
+	rows pieces
 	take int
 }
 
@@ -54,7 +55,7 @@ func (r *reader) scanIndex(table *layout.Definition, scan backend.Scan) (vector.
 		return nil, err
 	}
 	s := &indexScan{index: x, take: firstLookups}
-	if s.rows, err = r.pieces(table, backend.Scan{}, table.Columns, nil); err != nil {
+	if err := s.rows.start(r, table, store.Scan{Columns: table.Columns}); err != nil {
 		return nil, err
 	}
 	scan.Index = 0
@@ -65,7 +66,6 @@ func (r *reader) scanIndex(table *layout.Definition, scan backend.Scan) (vector.
 	return s, nil
 }
 
-// nextKeys returns the keys of the rows of the next entries.
 func (s *indexScan) nextKeys() (keys [][]byte, err error) {
 	if n := min(s.take, len(s.deferred)); n > 0 {
 		keys, s.deferred = s.deferred[:n], s.deferred[n:]

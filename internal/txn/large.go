@@ -25,7 +25,6 @@ type largeCommit struct {
 	logReplicas []layout.NodeID
 }
 
-// durableOn reports whether each of some nodes has the run on disk.
 func (c *largeCommit) durableOn(replicas []layout.NodeID) bool {
 	return !slices.ContainsFunc(replicas, func(id layout.NodeID) bool { return !slices.Contains(c.logReplicas, id) })
 }

@@ -31,7 +31,7 @@ func (tx *Txn) Load(table *row.Format, b *vector.Batch) (accepted int, err error
 			return at, fmt.Errorf("table %q, column %q: a key column can't be NULL", d.Name, d.Columns[position].Name)
 		}
 	}
-	leave, err := tx.Admit(int64(columnBytes(b)))
+	leave, err := tx.Admit(int64(b.Size()))
 	if err != nil {
 		return -1, err
 	}
@@ -45,22 +45,15 @@ func (tx *Txn) Load(table *row.Format, b *vector.Batch) (accepted int, err error
 	if _, err := tx.open(table); err != nil {
 		return -1, err
 	}
-	accepted, err = tx.rows.load(d, &vector.Batches{b}, true)
+	accepted, err = tx.writer.load(d, &vector.Batches{b}, true)
 	if err != nil && !errors.Is(err, errs.ErrDuplicateKey) && !errors.Is(err, errs.ErrTooLarge) {
 		accepted = -1
 	}
 	return accepted, err
 }
 
-func columnBytes(b *vector.Batch) (bytes int) {
-	for c := range b.Columns {
-		bytes += b.Columns[c].Size()
-	}
-	return bytes
-}
-
 // load writes the rows of a stream one by one. With check, it refuses a key that exists.
-func (w *rowWriter) load(table *layout.Definition, rows vector.Stream, check bool) (accepted int, _ error) {
+func (w *writer) load(table *layout.Definition, rows vector.Stream, check bool) (accepted int, _ error) {
 	var k, data []byte
 	defer func() { w.reader.absent = nil }()
 	err := vector.EachRow(w.ctx, rows, func(b *vector.Batch, at int) (_ bool, err error) {
@@ -84,8 +77,7 @@ func (w *rowWriter) load(table *layout.Definition, rows vector.Stream, check boo
 	return accepted, err
 }
 
-// absentKeys has keys that the snapshot is known not to have. A load learns them for
-// a whole batch by one scan, where each row would otherwise cost a round trip to another node.
+// absentKeys has keys that the snapshot lacks. A load finds them by one scan for each batch, instead of a round trip for each row.
 type absentKeys map[schema.TableID]map[string]bool
 
 // findAbsent looks for the keys and the unique index entries of the rows of a batch, in the tables that have remote partitions.

@@ -44,7 +44,7 @@ func (k *locker) lock(mode lock.Mode, spans lock.Spans) error {
 		return nil
 	}
 	err := k.acquire(mode, missing)
-	if c := k.held.contested; k.options.Deferred && isCause(err, conflict.Younger) {
+	if c := k.held.contested; k.options.Deferred && conflictOf(err).Cause == conflict.Younger {
 		if len(c.spans)+len(missing) <= contestedBytes {
 			c = contested{max(c.mode, mode), slices.Concat(c.spans, missing)}
 		}

@@ -107,8 +107,8 @@ func (s *lockSet) reads() (set lock.Spans) {
 	return set
 }
 
-// contested is the locks for which earlier tries of a transaction were aborted. The next try takes them first, while it may still wait for
-// anybody, and in the strongest mode, which spares it the upgrades.
+// contested is the locks that aborted earlier tries. The next try takes them first, while it may wait for anybody, and so needs no
+// upgrades.
 type contested struct {
 	mode  lock.Mode
 	spans lock.Spans

@@ -45,22 +45,20 @@ func (g *loggedGroup) add(c *commit, record *logger.Record) {
 	}
 }
 
-// write makes the commits that passed their check durable. It ends the epoch
-// if another node fails the group, and returns an error if this node does.
-func (w *groupLog) write(e *epoch, g *group) error {
+// write makes a checked group durable. It ends the epoch if another node fails the group, and returns an error if this node does.
+func (w *groupLog) write(e *epoch, g *group) (err error) {
 	log, open := e.takeLog(w.layouts)
 	defer e.putLog()
-	ingestFailure, err := w.writeTo(e, log, open, g)
-	for i := 0; i < len(g.waiting) && err != nil; i++ {
-		if c := g.waiting[i]; c.err == nil {
-			c.err = fmt.Errorf("%w: %w", errs.ErrCommitUnknown, err)
+	// An ingest's failure is kept apart from the log's, because it leaves the outcome of the other commits known.
+	var ingestFailure error
+	defer func() {
+		for _, c := range g.waiting {
+			if err != nil && c.err == nil {
+				c.err = fmt.Errorf("%w: %w", errs.ErrCommitUnknown, err)
+			}
 		}
-	}
-	return cmp.Or(err, ingestFailure)
-}
-
-// writeTo returns an ingest's failure apart from the log's, because it leaves the outcome of the other commits known.
-func (w *groupLog) writeTo(e *epoch, log layout.Log, open bool, g *group) (ingestFailure, err error) {
+		err = cmp.Or(err, ingestFailure)
+	}()
 	defer errs.Recover(&err)
 	g.waiting, g.logged = g.commits[:0], loggedGroup{granted: g.grant.Range, writes: make([]mvcc.Writes, 0, len(g.commits))}
 	record := logger.Record{Log: log.ID, Revision: log.Opened, Visible: w.snapshots.Snapshot(), Newest: g.grant.Range.Last}
@@ -81,7 +79,7 @@ func (w *groupLog) writeTo(e *epoch, log layout.Log, open bool, g *group) (inges
 		}
 	}
 	if record.Writes = g.logged.writes; len(record.Writes) == 0 {
-		return ingestFailure, nil
+		return nil
 	}
 	ended, err := w.replicate(e.ctx, log, record)
 	if ended != nil {
@@ -90,11 +88,10 @@ func (w *groupLog) writeTo(e *epoch, log layout.Log, open bool, g *group) (inges
 			c.unknown = &unknownOutcome{log.ID}
 		}
 	}
-	return ingestFailure, err
+	return err
 }
 
-// replicate appends a record on all replicas at once. ended says that the log has ended, with
-// or without the record, and failure that this node's own files have failed.
+// replicate appends a record on all replicas at once. ended says that the log has ended, with or without it. failure is a local disk error.
 func (w *groupLog) replicate(ctx context.Context, log layout.Log, record logger.Record) (ended, failure error) {
 	var others errgroup.Group
 	for _, id := range log.Replicas {

@@ -160,7 +160,11 @@ func (m *Manager) Concurrency() backend.Concurrency {
 // commit is applied, it calls beforeLeaving. A standalone node must have replayed its log before Run.
 func (m *Manager) Run(ctx context.Context, beforeLeaving func()) {
 	defer m.Fail(errClosed)
-	go m.limitDrain(ctx)
+	defer context.AfterFunc(ctx, func() {
+		if wait.Sleep(m.node.running, drainTimeout) == nil {
+			m.Fail(errClosed)
+		}
+	})()
 	beforeLeaving = sync.OnceFunc(beforeLeaving)
 	defer beforeLeaving()
 	wasStandalone := !m.Layouts.Current().Clustered
@@ -180,17 +184,6 @@ func (m *Manager) Run(ctx context.Context, beforeLeaving func()) {
 	}
 	beforeLeaving()
 	m.Session.retire()
-}
-
-// limitDrain fails the manager drainTimeout after stop has ended.
-func (m *Manager) limitDrain(stop context.Context) {
-	select {
-	case <-stop.Done():
-	case <-m.node.running.Done():
-	}
-	if wait.Sleep(m.node.running, drainTimeout) == nil {
-		m.Fail(errClosed)
-	}
 }
 
 // serve commits until the epoch ends, and returns the cause once nothing is in flight.

@@ -27,7 +27,6 @@ const (
 	mostLookupBytes = 4 << 20
 )
 
-// queryStream is the merged partial results of the pieces.
 type queryStream struct {
 	vector.Stream
 	closePartials func()
@@ -65,8 +64,9 @@ func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.St
 	if err := tx.reader.willRead(table.ID, keys); err != nil {
 		return nil, nil, err
 	}
-	partials, err := tx.reader.pieces(table, backend.ScanOf(keys, p.Query().Reverse), p.PartialColumns(), &store.Query{p, sql, args})
-	if err != nil {
+	partials := new(pieces)
+	scan := store.Scan{Scan: backend.ScanOf(keys, p.Query().Reverse), Columns: p.PartialColumns(), Query: &store.Query{p, sql, args}}
+	if err := partials.start(&tx.reader, table, scan); err != nil {
 		return nil, nil, err
 	}
 	next, closePartials := partials.next, partials.close

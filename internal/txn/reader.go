@@ -93,7 +93,6 @@ func (r *reader) getLocked(table *layout.Definition, k []byte) (found row.Ref, e
 	return found, err
 }
 
-// fetch reads a key from its partition.
 func (r *reader) fetch(table *layout.Definition, k []byte) (found row.Ref, err error) {
 	err = r.route(r.ctx, table, func(t *layout.Table, read store.Read) error {
 		client, err := r.storeClient(t, t.OwnerOf(k))

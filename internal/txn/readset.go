@@ -48,8 +48,7 @@ func (r *reader) willRead(table schema.TableID, ranges key.Ranges) error {
 	return nil
 }
 
-// lockScan locks the keys that a scan will depend on. With a limit, only reading the rows can tell how far those keys go, and that must be
-// repeated if taking the locks moves the snapshot.
+// lockScan locks the keys that a scan will depend on. With a limit, it reads ahead to find them, and again if locking moves the snapshot.
 func (r *reader) lockScan(table *layout.Definition, scan backend.Scan) error {
 	if scan.Limit == 0 {
 		return r.willRead(table.ID, scan.Within(scan.Range))

@@ -5,16 +5,15 @@ import (
 	"context"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/row"
-	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/store"
 )
 
-// pieces cuts a read of a key range into pieces that each lie on one node. A piece is routed when its turn comes, so partitions may move
-// while earlier pieces are read.
+// pieces cuts a scan into pieces that each lie on one node. Each piece is routed only when it is opened, so partitions may move meanwhile.
 type pieces struct {
 	reader *reader
 	// ctx, if it is set, is used instead of the transaction's context.
@@ -25,11 +24,6 @@ type pieces struct {
 	more bool
 	// holdsRuns says that the scan keeps the sorted runs of the write set from being deleted.
 	holdsRuns bool
-}
-
-func (r *reader) pieces(table *layout.Definition, scan backend.Scan, columns []schema.Column, query *store.Query) (*pieces, error) {
-	p := new(pieces)
-	return p, p.start(r, table, store.Scan{Scan: scan, Columns: columns, Query: query})
 }
 
 func (p *pieces) start(r *reader, table *layout.Definition, scan store.Scan) error {
@@ -140,7 +134,6 @@ func (r *reader) openScan(table *layout.Definition, scan backend.Scan) (vector.S
 	}
 }
 
-// scanStream is the pieces of a scan, one after the other.
 type scanStream struct {
 	pieces
 	current vector.Stream
@@ -167,4 +160,92 @@ func (s *scanStream) Close() {
 		s.current = nil
 	}
 	s.close()
+}
+
+// fanWidth is the number of fragments that may run at once.
+const fanWidth = 8
+
+// fanOut runs a query on several nodes at once, and gives their streams in key order.
+type fanOut struct {
+	fragments []*fragment
+	cancel    context.CancelFunc
+}
+
+// fragment is the part of a query that was one piece when the query began. A move may have divided it since.
+type fragment struct {
+	pieces
+	// opened is nil until the fragment is started, and is closed once first and err are set.
+	opened chan struct{}
+	first  vector.Stream
+	err    error
+}
+
+// fanOut returns nil if there is only one piece, or if the transaction's writes or snapshot could change while fragments run.
+func (p *pieces) fanOut() *fanOut {
+	l := p.reader.layouts.Current()
+	t := l.Table(p.table.ID)
+	if !l.Clustered || t == nil || p.holdsRuns || p.reader.locking() {
+		return nil
+	}
+	f := new(fanOut)
+	for rest, more := p.rest.Range, p.more; more; {
+		part := &fragment{pieces: *p}
+		part.rest.Range, _ = t.FirstPiece(rest, p.rest.Reverse)
+		rest, more = rest.Beyond(part.rest.Range, p.rest.Reverse)
+		if len(part.rest.Within(part.rest.Range)) > 0 {
+			f.fragments = append(f.fragments, part)
+		}
+	}
+	if len(f.fragments) < 2 {
+		return nil
+	}
+	ctx, cancel := context.WithCancel(p.reader.ctx)
+	f.cancel = cancel
+	for _, part := range f.fragments {
+		part.ctx = ctx
+	}
+	return f
+}
+
+func (part *fragment) start() {
+	if part.opened != nil {
+		return
+	}
+	part.opened = make(chan struct{})
+	go func() {
+		defer close(part.opened)
+		defer errs.Recover(&part.err)
+		part.first, part.err = part.next()
+	}()
+}
+
+func (f *fanOut) next() (stream vector.Stream, err error) {
+	for ; len(f.fragments) > 0; f.fragments = f.fragments[1:] {
+		for _, part := range f.fragments[:min(fanWidth, len(f.fragments))] {
+			part.start()
+		}
+		part := f.fragments[0]
+		<-part.opened
+		stream, err, part.first = part.first, part.err, nil
+		if stream == nil && err == nil {
+			stream, err = part.next()
+		}
+		if stream != nil || err != nil {
+			break
+		}
+	}
+	return stream, err
+}
+
+func (f *fanOut) close() {
+	f.cancel()
+	for _, part := range f.fragments {
+		if part.opened != nil {
+			<-part.opened
+		}
+		if part.first != nil {
+			part.first.Close()
+		}
+	}
+	f.fragments = nil
 }

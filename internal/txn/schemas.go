@@ -42,8 +42,7 @@ func (p *pinnedSchemas) get(id schema.TableID) *layout.Definition {
 	return nil
 }
 
-// adopt moves on to a layout that is no older, unless that has changed a table in use.
-// Only a deferred transaction uses a table before its snapshot, and its caller retries it.
+// adopt moves on to a layout that is no older. It returns a conflict if that has changed a table which the transaction has already used.
 func (p *pinnedSchemas) adopt(l *layout.Layout) error {
 	if p.layout != nil && l.Altered > p.layout.Revision {
 		if err := checkCurrent(l, p.used...); err != nil {

@@ -3,6 +3,7 @@ package txn
 import (
 	"context"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -49,7 +50,6 @@ func newSession(r *Router, snapshots *Snapshots, log *logger.Logger, conflicts *
 	}
 }
 
-// register starts an epoch with the current leader.
 func (s *Session) register(stop context.Context, wasStandalone bool) (*epoch, error) {
 	ctx, cancel := context.WithTimeout(stop, registerTimeout)
 	defer cancel()
@@ -86,8 +86,7 @@ func (s *Session) leave(e *epoch) {
 	}
 }
 
-// retire repeats leave for a node that is being drained, until a leader has heard it. The node may
-// itself have been the leader, and so have left before the next one was elected.
+// retire repeats leave for a drained node until a leader has heard it. If the node was the leader, its first call may have found none.
 func (s *Session) retire() {
 	ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
 	defer cancel()
@@ -185,6 +184,60 @@ func (s *Session) awaitTime(ctx context.Context, timestamp mvcc.Timestamp) error
 		}
 		if reserved, err := s.Reserve(ctx, 1); err != nil || reserved >= timestamp {
 			return err
+		}
+	}
+}
+
+// epoch is one registration of the node with the sequencer. It ends at the first call whose
+// effect is unknown. The node then abandons its commits in flight, and the leader decides them from its log.
+type epoch struct {
+	sequencer.Session
+	service   sequencer.Service
+	clustered bool
+	// joined is the node's join revision.
+	joined layout.Revision
+	ctx    context.Context
+	end    context.CancelCauseFunc
+
+	mu sync.Mutex
+	// writing is the log of the group that is being logged, if there is one.
+	writing *layout.Log
+}
+
+// takeLog returns the log for the next group. The leader will not close that log until putLog.
+func (e *epoch) takeLog(layouts *layout.Keeper) (layout.Log, bool) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	log, open := layouts.Current().LogOf(e.Epoch)
+	e.writing = &log
+	return log, open
+}
+
+func (e *epoch) putLog() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.writing = nil
+}
+
+// oldestLog returns the oldest log that the epoch may still write to.
+func (e *epoch) oldestLog(layouts *layout.Keeper) mvcc.LogID {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.writing != nil {
+		return e.writing.ID
+	}
+	log, _ := layouts.Current().LogOf(e.Epoch)
+	return log.ID
+}
+
+func (e *epoch) every(interval time.Duration, step func()) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for e.ctx.Err() == nil {
+		select {
+		case <-e.ctx.Done():
+		case <-ticker.C:
+			step()
 		}
 	}
 }

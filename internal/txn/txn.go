@@ -14,8 +14,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/row"
 )
 
-// Txn is a backend.Txn. It is made of parts that each use only the parts listed before them.
-// They are values, so that a transaction costs one allocation, or none from Lend.
+// Txn is a backend.Txn. Each of its parts uses only the parts listed before it. They are values, so that they cost no allocation.
 type Txn struct {
 	scope
 	snapshot snapshot
@@ -23,8 +22,7 @@ type Txn struct {
 	locks    locker
 	writes   writeBuffer
 	reader   reader
-	keys     keyWriter
-	rows     rowWriter
+	writer   writer
 
 	m *Manager
 	// bulk is a bulk load that is all that the transaction has written so far.
@@ -92,8 +90,7 @@ func (tx *Txn) init(ctx context.Context, m *Manager, options backend.TxnOptions)
 	tx.locks = locker{scope: scope, snapshot: snapshot, claims: &tx.claims, retries: m.retries}
 	tx.writes = writeBuffer{scope: scope, memory: m.memory}
 	tx.reader = reader{scope: scope, router: m.Router, snapshot: snapshot, locks: &tx.locks, writes: &tx.writes}
-	tx.keys = keyWriter{scope: scope, claims: &tx.claims, locks: &tx.locks, writes: &tx.writes, readOnly: m.ReadOnly}
-	tx.rows = rowWriter{scope: scope, snapshot: snapshot, reader: &tx.reader, keys: &tx.keys}
+	tx.writer = writer{scope, snapshot, &tx.claims, &tx.locks, &tx.writes, &tx.reader, m.ReadOnly}
 }
 
 // Begin starts a transaction.

@@ -1,15 +1,19 @@
 package txn
 
 import (
+	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/base/admission"
 	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/index"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
@@ -19,7 +23,7 @@ func (tx *Txn) Insert(table *row.Format, k, data []byte) error {
 	if err != nil {
 		return err
 	}
-	return tx.rows.insert(d, k, data)
+	return tx.writer.insert(d, k, data)
 }
 
 // Put implements backend.Txn.
@@ -32,7 +36,7 @@ func (tx *Txn) Put(table *row.Format, k, data []byte) error {
 	if err != nil {
 		return err
 	}
-	return tx.rows.replace(d, k, old, data)
+	return tx.writer.replace(d, k, old, data)
 }
 
 // mostRangeDeletes bounds the ranges that a transaction deletes in one table, since each of its reads looks at them all.
@@ -48,7 +52,7 @@ func (tx *Txn) DeleteRange(table *row.Format, keys key.Range) error {
 		return fmt.Errorf("table %q: %w: %d ranges deleted in one transaction", d.Name, errs.ErrTooLarge, mostRangeDeletes)
 	}
 	if err = tx.locks.lockToDelete(d.ID, keys); err == nil {
-		err = tx.rows.removeEntries(d, keys)
+		err = tx.writer.removeEntries(d, keys)
 	}
 	if err == nil {
 		err = tx.writes.deleteRange(d.ID, keys)
@@ -64,17 +68,19 @@ func (tx *Txn) Admit(bytes int64) (leave func(), _ error) {
 	return tx.m.Admission.Enter(tx.ctx, bytes)
 }
 
-// keyWriter locks or claims keys as the isolation level requires, and buffers their writes. It knows nothing of indexes.
-type keyWriter struct {
+// writer writes rows together with their index entries.
+type writer struct {
 	*scope
+	snapshot *snapshot
 	claims   *claims
 	locks    *locker
 	writes   *writeBuffer
+	reader   *reader
 	readOnly error
 }
 
-// write stores a row, or a tombstone if data is empty.
-func (w *keyWriter) write(table *layout.Definition, k, data []byte) error {
+// write locks or claims a key, and buffers its row, or a tombstone if data is empty. It takes no notice of indexes.
+func (w *writer) write(table *layout.Definition, k, data []byte) error {
 	if w.readOnly != nil {
 		return w.readOnly
 	}
@@ -94,10 +100,128 @@ func (w *keyWriter) write(table *layout.Definition, k, data []byte) error {
 	return w.writes.put(table.ID, k, table.ToStored(data))
 }
 
-// clear deletes all the keys of a table.
-func (w *keyWriter) clear(table schema.TableID) error {
-	if err := w.locks.lockToDelete(table, key.Range{}); err != nil {
+func (w *writer) insert(table *layout.Definition, k, data []byte) error {
+	existing, err := w.reader.getToWrite(table, k)
+	if err != nil {
 		return err
 	}
-	return w.writes.deleteRange(table, key.Range{})
+	if existing != nil {
+		return table.Duplicate(k)
+	}
+	return w.replace(table, k, nil, data)
+}
+
+// replace writes a row in place of an old one, and the index entries that differ. Either row may be
+// empty. A duplicate or an entry that is too large leaves the transaction as it was.
+func (w *writer) replace(table *layout.Definition, k, old, data []byte) error {
+	if len(table.Indexes) == 0 {
+		return w.write(table, k, data)
+	}
+	type change struct {
+		index          *index.Index
+		removed, added index.Entry
+	}
+	changes := make([]change, 0, len(table.Indexes))
+	for _, x := range table.Indexes {
+		c := change{index: x}
+		if len(old) > 0 {
+			c.removed = x.Of(old)
+		}
+		if len(data) > 0 {
+			c.added = x.Of(data)
+		}
+		if bytes.Equal(c.removed.Key, c.added.Key) {
+			continue
+		}
+		if _, err := w.checkEntry(x, c.added, c.added.Exclusive); err != nil {
+			return err
+		}
+		changes = append(changes, c)
+	}
+	err := w.write(table, k, data)
+	for _, c := range changes {
+		if err == nil && c.removed.Key != nil {
+			err = w.abort(w.removeEntry(c.index, c.removed))
+		}
+		if err == nil && c.added.Key != nil {
+			err = w.abort(w.writeEntry(c.index, c.added.Key, c.added.Row))
+		}
+	}
+	return err
+}
+
+// checkEntry returns an error if an entry can't be added. With look, it reads the entry that has the same
+// key, if any, and returns it. If another transaction adds that key meanwhile, that is an ordinary conflict.
+func (w *writer) checkEntry(x *index.Index, e index.Entry, look bool) (existing []byte, _ error) {
+	if err := x.CheckSize(e); err != nil || !look {
+		return nil, err
+	}
+	entries, err := w.snapshot.table(x.Table)
+	if err != nil {
+		return nil, err
+	}
+	existing, err = w.reader.getToWrite(entries, e.Key)
+	if existing != nil && !bytes.Equal(x.RowKey(existing), x.RowKey(e.Row)) {
+		err = x.Duplicate(e)
+	}
+	return existing, err
+}
+
+func (w *writer) writeEntry(x *index.Index, k, data []byte) error {
+	entries, err := w.snapshot.table(x.Table)
+	if err != nil {
+		return err
+	}
+	return w.write(entries, k, data)
+}
+
+func (w *writer) removeEntry(x *index.Index, e index.Entry) error {
+	if !w.snapshot.canRead(x) {
+		// The index is still being built, so the old row may be one whose entry is a duplicate or too large.
+		switch existing, err := w.checkEntry(x, e, e.Exclusive); {
+		case errors.Is(err, errs.ErrDuplicateKey):
+			// The entry belongs to another row. Writing it unchanged conflicts with the build if that row goes and this row gets the entry.
+			return w.writeEntry(x, e.Key, existing)
+		case errors.Is(err, errs.ErrTooLarge):
+			return nil
+		case err != nil:
+			return err
+		}
+	}
+	return w.writeEntry(x, e.Key, nil)
+}
+
+func (w *writer) removeEntries(table *layout.Definition, keys key.Range) error {
+	if len(table.Indexes) == 0 {
+		return nil
+	}
+	if !keys.Equal(key.Range{}) {
+		return w.reader.eachRow(table, keys, func(b *vector.Batch, at int) (more bool, err error) {
+			for i := 0; i < len(table.Indexes) && err == nil; i++ {
+				err = w.removeEntry(table.Indexes[i], table.Indexes[i].At(b, at))
+			}
+			return true, err
+		})
+	}
+	for _, x := range table.Indexes {
+		if _, err := w.snapshot.table(x.Table); err != nil {
+			return err
+		}
+		if err := w.locks.lockToDelete(x.Table, keys); err != nil {
+			return err
+		}
+		if err := w.writes.deleteRange(x.Table, keys); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func indexOf(table *layout.Definition, entries schema.TableID) *index.Index {
+	for _, x := range table.Indexes {
+		if x.Table == entries {
+			return x
+		}
+	}
+	return nil
 }

@@ -1,6 +1,7 @@
 package txn
 
 import (
+	"context"
 	"slices"
 	"sync/atomic"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
+	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // chargeBytes is the step in which a transaction's memory is counted towards the node's, and the least that is worth a spill.
@@ -96,9 +98,8 @@ func (b *writeBuffer) deleteRange(table schema.TableID, keys key.Range) error {
 	})
 }
 
-// large reports whether the writes must be committed as a largeCommit, and how much memory
-// the commit needs. A large commit reads its runs a row at a time. Any other commit
-// is in memory until it has been applied, and holds the writes that it reads back from disk twice.
+// large reports whether the writes need a largeCommit, and how much memory the commit takes. A large commit reads a row at a time. Any
+// other is in memory until it has been applied, and holds the writes that it reads back from disk twice.
 func (b *writeBuffer) large() (large bool, bytes int64) {
 	if b.set.spilledBytes+b.set.bytes > b.memory.limit {
 		return true, int64(b.set.largestRow)
@@ -112,4 +113,100 @@ func (b *writeBuffer) release() {
 		b.charge(0)
 		b.set.release()
 	}
+}
+
+func (ws *writeSet) spilled() bool { return ws != nil && len(ws.runs) > 0 }
+
+func (ws *writeSet) spill(ctx context.Context, folder *sortedrun.Folder) error {
+	ws.cache()
+	run, err := folder.Write(func(w *sortedrun.Writer) error {
+		for _, t := range ws.tables {
+			for v := range lsmcache.Sorted(key.Range{}, t.cache).Newest() {
+				if err := w.Add(mvcc.Write{Table: t.table, Version: v}); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for _, t := range ws.tables {
+		t.cache = new(lsmcache.Cache)
+	}
+	ws.bytes, ws.encodedBytes, ws.spilledBytes = 0, 0, ws.spilledBytes+ws.bytes
+	return ws.addRun(ctx, folder, run)
+}
+
+// putOnDisk is put and spill for a large row, which it does not copy.
+func (ws *writeSet) putOnDisk(ctx context.Context, folder *sortedrun.Folder, write mvcc.Write) error {
+	if ws.cache(); ws.bytes > 0 {
+		if err := ws.spill(ctx, folder); err != nil {
+			return err
+		}
+	}
+	run, err := folder.Write(func(w *sortedrun.Writer) error { return w.Add(write) })
+	if err != nil {
+		return err
+	}
+	ws.findOrAdd(write.Table)
+	ws.spilledBytes, ws.largestRow = ws.spilledBytes+lsmcache.Footprint(write.Key, write.Row), max(ws.largestRow, len(write.Row))
+	return ws.addRun(ctx, folder, run)
+}
+
+func (ws *writeSet) addRun(ctx context.Context, folder *sortedrun.Folder, run *sortedrun.Run) (err error) {
+	ws.replaceNewest(0, run, 0)
+	for err == nil && len(ws.runs) >= runsPerMerge && ws.levels[runsPerMerge-1] == ws.levels[0] {
+		err = ws.mergeNewest(ctx, folder, runsPerMerge, false)
+	}
+	return err
+}
+
+func (ws *writeSet) mergeNewest(ctx context.Context, folder *sortedrun.Folder, count int, last bool) error {
+	merged, err := folder.Merge(ctx, ws.runs[:count], last)
+	if err == nil {
+		ws.replaceNewest(count, merged, ws.levels[count-1]+1)
+	}
+	return err
+}
+
+func (ws *writeSet) replaceNewest(count int, run *sortedrun.Run, level int) {
+	for _, old := range ws.runs[:count] {
+		old.Release()
+	}
+	ws.runs, ws.levels = append([]*sortedrun.Run{run}, ws.runs[count:]...), append([]int{level}, ws.levels[count:]...)
+}
+
+// seal returns all the writes as one durable run.
+func (ws *writeSet) seal(ctx context.Context, folder *sortedrun.Folder) (_ *sortedrun.Run, err error) {
+	if ws.bytes > 0 {
+		err = ws.spill(ctx, folder)
+	}
+	if err == nil && len(ws.runs) > 1 {
+		err = ws.mergeNewest(ctx, folder, len(ws.runs), true)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return ws.runs[0], ws.runs[0].Sync()
+}
+
+// unspill brings the writes in the runs back into memory.
+func (ws *writeSet) unspill() error {
+	for _, run := range ws.runs {
+		err := run.EachPart(0, func(part mvcc.Writes) error {
+			for w := range part.All() {
+				t := ws.find(w.Table)
+				if _, newer := t.cache.Get(w.Key, mvcc.Latest); !newer {
+					ws.put(t.table, w.Key, w.Row)
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -2,8 +2,10 @@ package txn
 
 import (
 	"cmp"
-	"iter"
+	"hash/maphash"
+	"math/bits"
 	"slices"
+	"sync"
 
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
@@ -147,17 +149,6 @@ func (ws *writeSet) release() {
 	}
 }
 
-// written yields the tables that have writes.
-func (ws *writeSet) written() iter.Seq[schema.TableID] {
-	return func(yield func(schema.TableID) bool) {
-		for _, t := range ws.tables {
-			if !yield(t.table) {
-				return
-			}
-		}
-	}
-}
-
 // encode returns the range tombstones and each key's last write in memory, after a commit item that still needs its timestamp. The write
 // set can't be read afterwards, so that the writes are not in memory twice while the commit waits.
 func (ws *writeSet) encode() mvcc.Writes {
@@ -177,4 +168,77 @@ func (ws *writeSet) encode() mvcc.Writes {
 		t.cache = nil
 	}
 	return writes
+}
+
+const (
+	commitItemBytes = 9
+	// writeItemBytes bounds what the encoding adds to a key and a row, unless they are very long.
+	writeItemBytes = 10
+)
+
+var seed = maphash.MakeSeed()
+
+// writeList is the writes of a transaction that has not read them, encoded as the log takes them. Most never need another form.
+type writeList struct {
+	writes mvcc.Writes
+	count  int
+}
+
+func (l *writeList) add(table schema.TableID, k, data []byte) {
+	if size := commitItemBytes + len(k) + len(data) + writeItemBytes; len(l.writes)+size > cap(l.writes) {
+		l.grow(size)
+	}
+	if l.count++; l.count == 1 {
+		l.writes = l.writes.AppendCommit(0)
+	}
+	l.writes = l.writes.AppendWrite(table, k, data)
+}
+
+// spareWrites has the buffers of large write lists that have been applied. Allocating a buffer costs more than filling it.
+var spareWrites sync.Pool
+
+const leastSpareBytes = 4 << 10
+
+func recycleWrites(writes mvcc.Writes) {
+	if cap(writes) > leastSpareBytes && cap(writes) <= groupBytes {
+		spareWrites.Put(new(writes[:0]))
+	}
+}
+
+func (l *writeList) grow(more int) {
+	if len(l.writes)+more > leastSpareBytes && cap(l.writes) <= leastSpareBytes {
+		if spare, ok := spareWrites.Get().(*mvcc.Writes); ok {
+			l.writes = append(*spare, l.writes...)
+		}
+	}
+	if len(l.writes)+more > cap(l.writes) {
+		l.writes = slices.Grow(l.writes, len(l.writes)+more)
+	}
+}
+
+// distinct reports whether each key is surely written only once. It compares hashes, so it may wrongly say no.
+func (l *writeList) distinct() bool {
+	if l.count < 2 {
+		return true
+	}
+	if l.count >= 32 {
+		return l.distinctIn(new([2048]uint64)[:0])
+	}
+	return l.distinctIn(new([64]uint64)[:0])
+}
+
+func (l *writeList) distinctIn(space []uint64) bool {
+	size := 2 << bits.Len(uint(l.count))
+	seen := slices.Grow(space, size)[:size]
+	for w := range l.writes.All() {
+		hash := (maphash.Bytes(seed, w.Key) + 2*uint64(w.Table)) | 1
+		at := int(hash>>1) & (size - 1)
+		for ; seen[at] != 0; at = (at + 1) & (size - 1) {
+			if seen[at] == hash {
+				return false
+			}
+		}
+		seen[at] = hash
+	}
+	return true
 }

@@ -71,7 +71,7 @@ var bugs = []bug{
 		wrong: "!op.not && stats[position].Min.IsNull()",
 	},
 	{
-		name: "stale index entry", file: "internal/txn/rowwriter.go",
+		name: "stale index entry", file: "internal/txn/write.go",
 		right: "err == nil && c.removed.Key != nil",
 		wrong: "err == nil && c.removed.Key != nil && !c.added.Exclusive",
 	},
@@ -91,7 +91,7 @@ var bugs = []bug{
 		wrong: "false && !r.Empty()",
 	},
 	{
-		name: "missed conflict of a range delete", file: "internal/txn/conflict/written.go",
+		name: "missed conflict of a range delete", file: "internal/txn/conflict/generations.go",
 		right: "writer != txn && names.Contains([]byte(name))",
 		wrong: "writer != txn && names.Empty()",
 	},

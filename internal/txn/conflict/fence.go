@@ -110,8 +110,7 @@ func (c *Manager) lockedWithin(f Fence) (fenced Fenced) {
 	return fenced
 }
 
-// collapseOldest frees the oldest generation and keeps only its bounds, so that a long transaction can still commit unless it writes within
-// them.
+// collapseOldest frees the oldest generation and keeps only its bounds. A long transaction can still commit if it writes outside them.
 func (c *Manager) collapseOldest() {
 	i := slices.IndexFunc(c.rangeCommits, func(s rangeCommit) bool { return s.collapsed })
 	if i < 0 {

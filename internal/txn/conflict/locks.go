@@ -9,8 +9,29 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
-// Poll is the longest that one call waits for locks. The caller can't cancel the call meanwhile.
-const Poll = 50 * time.Millisecond
+// PollTime is the longest that one call waits for locks. The caller can't cancel the call meanwhile.
+const PollTime = 50 * time.Millisecond
+
+// Poll repeats try after each event that it returns, until it returns none. It gives up after PollTime.
+func Poll(ctx context.Context, try func() (<-chan struct{}, error)) error {
+	var timeout <-chan time.Time
+	for {
+		event, err := try()
+		if err != nil || event == nil {
+			return err
+		}
+		if timeout == nil {
+			timeout = time.After(PollTime)
+		}
+		select {
+		case <-event:
+		case <-timeout:
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
 
 // Ask is a request for locks.
 type Ask struct {
@@ -106,26 +127,17 @@ func (c *Manager) checkLocks(claim Claim) *Conflict {
 		}
 		owned = c.owners.appendWithin(owned, span)
 	}
-	return ownedBy(owned)
+	if len(owned) == 0 {
+		return nil
+	}
+	return &Conflict{Table: owned[0].Table, Key: owned[0].Key, Cause: Owned, Owners: owned}
 }
 
 // Lock implements Checker.
 func (c *Local) Lock(ctx context.Context, revision layout.Revision, ask Ask) (locks Locks, err error) {
-	var poll <-chan time.Time
-	for {
-		var turn <-chan struct{}
-		if err = c.with(ctx, revision, ask.Request.Txn, func() { locks, turn = c.manager.Lock(ask) }); err != nil || turn == nil {
-			return locks, err
-		}
-		if poll == nil {
-			poll = time.After(Poll)
-		}
-		select {
-		case <-turn:
-		case <-poll:
-			return locks, nil
-		case <-ctx.Done():
-			return locks, ctx.Err()
-		}
-	}
+	err = Poll(ctx, func() (turn <-chan struct{}, err error) {
+		err = c.with(ctx, revision, ask.Request.Txn, func() { locks, turn = c.manager.Lock(ask) })
+		return turn, err
+	})
+	return locks, err
 }

@@ -40,7 +40,6 @@ func newOwnerTable() ownerTable {
 
 func (t *ownerTable) empty() bool { return t.tree.Len() == 0 }
 
-// appendWithin appends the records of the keys in a span.
 func (t *ownerTable) appendWithin(found []OwnershipRecord, span lock.Span) []OwnershipRecord {
 	if t.empty() {
 		return found
@@ -69,8 +68,7 @@ func (t *ownerTable) cede(record OwnershipRecord) {
 	}
 }
 
-// sweep drops the records of ended epochs. After a move of buckets it also drops the records from before the move, and those of buckets
-// that have left this node.
+// sweep drops the records of ended epochs, and after a move of buckets the records that predate it or whose bucket has left this node.
 func (t *ownerTable) sweep(self layout.NodeID, buckets layout.Buckets, ended func(ID) bool) {
 	t.since = buckets.Since
 	var stale []OwnershipRecord
@@ -93,14 +91,6 @@ func (c *Manager) recordOwners(claim Claim) {
 			c.owners.tree.ReplaceOrInsert(OwnershipRecord{span.Table, bytes.Clone(span.Key), claim.Txn, c.owners.since})
 		}
 	}
-}
-
-// ownedBy returns the conflict with the owners of some rows, or nil if there are none.
-func ownedBy(owned []OwnershipRecord) *Conflict {
-	if len(owned) == 0 {
-		return nil
-	}
-	return &Conflict{Table: owned[0].Table, Key: owned[0].Key, Cause: Owned, Owners: owned}
 }
 
 // Cede implements Checker.

@@ -2,16 +2,18 @@ package conflict
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
 // Reads are validated as in "Centiman: Elastic, High Performance Optimistic Concurrency Control by Watermarking" by Ding, Kot, Demers and
-// Gehrke. The serial order is the order of commit timestamps, and a transaction's snapshot is its validation watermark. A manager does not
-// wait for commits to arrive in that order. Instead it keeps the reads that it has validated, and makes an earlier writer that arrives too
-// late take a new timestamp.
+// Gehrke. The serial order is that of the commit timestamps, and a transaction's snapshot is its validation watermark. Commits may arrive
+// out of order, so a manager keeps the reads that it has validated, and makes an earlier writer of them take a new timestamp.
 
 // validatedReads is the read set of a commit that has passed. It is kept until every earlier timestamp is decided.
 type validatedReads struct {
@@ -83,12 +85,69 @@ func (c *Manager) checkLate(claim Claim) *Conflict {
 
 // GuardReads protects the reads of a commit that has passed from earlier commits that have yet to arrive.
 func (c *Manager) GuardReads(claim Claim) {
-	if len(claim.Reads) > 0 {
-		c.validated = slices.Insert(c.validated, c.validatedAbove(claim.Commit), validatedReads{commit: claim.Commit, reads: claim.Reads})
-	}
+	c.validated = slices.Insert(c.validated, c.validatedAbove(claim.Commit), validatedReads{commit: claim.Commit, reads: claim.Reads})
 }
 
 // DropGuards undoes GuardReads for the commits through a timestamp, up to which every commit has been checked.
 func (c *Manager) DropGuards(through mvcc.Timestamp) {
 	c.validated = slices.Delete(c.validated, 0, c.validatedAbove(through))
+}
+
+// spanIndex is a set of spans in a form that can be searched.
+type spanIndex map[schema.TableID]key.Ranges
+
+func indexSpans(set lock.Spans) spanIndex {
+	f := spanIndex{}
+	for span := range set.All() {
+		f[span.Table] = append(f[span.Table], span.Keys())
+	}
+	for table, keys := range f {
+		f[table] = key.Union(keys)
+	}
+	return f
+}
+
+func (f spanIndex) meets(span lock.Span) bool {
+	if span.Range != nil {
+		return len(f[span.Table].Meeting(*span.Range)) > 0
+	}
+	return f[span.Table].Contains(span.Key)
+}
+
+func (f spanIndex) encode() (set lock.Spans) {
+	for _, table := range slices.Sorted(maps.Keys(f)) {
+		for _, keys := range f[table] {
+			set = set.Append(lock.RangeSpan(table, keys))
+		}
+	}
+	return set
+}
+
+// coarsen joins neighbouring ranges in the table that has the most, and reports whether there were any to join.
+func (f spanIndex) coarsen() bool {
+	var table schema.TableID
+	for _, id := range slices.Sorted(maps.Keys(f)) {
+		if len(f[id]) > len(f[table]) {
+			table = id
+		}
+	}
+	if len(f[table]) < 2 {
+		return false
+	}
+	var joined key.Ranges
+	for pair := range slices.Chunk(f[table], 2) {
+		joined = append(joined, pair.Hull())
+	}
+	f[table] = joined
+	return true
+}
+
+// Fold returns a superset of some spans whose encoding fits in bytes, by joining neighbours. It keeps at least one range for each table.
+func Fold(set lock.Spans, bytes int) lock.Spans {
+	f := indexSpans(set)
+	folded := f.encode()
+	for len(folded) > bytes && f.coarsen() {
+		folded = f.encode()
+	}
+	return folded
 }

@@ -8,7 +8,6 @@ import (
 	"strings"
 )
 
-// version is a key with one of its values.
 type version struct {
 	key   Key
 	value Value
@@ -133,7 +132,6 @@ func (c *checker) anomaly(name string, key Key, what string, txns ...int) error 
 	return errors.New(text)
 }
 
-// describe returns what a transaction did with a key.
 func (c *checker) describe(t int, key Key) string {
 	var did []string
 	for _, op := range c.txns[t].Ops {

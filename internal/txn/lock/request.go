@@ -3,7 +3,11 @@
 // otherwise aborts. The table never blocks and has no mutex, so its user supplies both. Start at [Table.Ask].
 package lock
 
-import "github.com/kivi-engine/kivi/internal/base/backend"
+import (
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/backend"
+)
 
 // Mode is the strength of a lock.
 type Mode uint8
@@ -46,4 +50,142 @@ type Answer struct {
 	Contested Span
 	// Turn is closed when a waiting request should be repeated.
 	Turn <-chan struct{}
+}
+
+type waiter[ID comparable] struct {
+	Request[ID]
+	turn chan struct{}
+}
+
+// Ask grants a request, queues it, or lets it die. A transaction has one request at a time, and may repeat it.
+func (t *Table[ID]) Ask(r Request[ID]) Answer {
+	answer := t.judge(r, t.waiters)
+	if answer.Verdict != Waits {
+		t.dequeue(r.Txn)
+		if answer.Verdict == Granted {
+			t.grant(r)
+		}
+		return answer
+	}
+	i := t.placeOf(r.Txn)
+	if i < 0 {
+		for i = len(t.waiters); i > 0 && t.waiters[i-1].Age > r.Age; {
+			i--
+		}
+		r.Spans = slices.Clone(r.Spans)
+		t.waiters = slices.Insert(t.waiters, i, &waiter[ID]{r, make(chan struct{})})
+	}
+	answer.Turn = t.waiters[i].turn
+	return answer
+}
+
+// Probe returns the answer that a request would get if there were no waiters. It changes nothing.
+func (t *Table[ID]) Probe(r Request[ID]) Answer { return t.judge(r, nil) }
+
+// WakeWaiters must be called after any change. It grants free locks to the oldest waiters, and wakes the waiters that must now die.
+func (t *Table[ID]) WakeWaiters() {
+	if !t.changed {
+		return
+	}
+	still := t.waiters[:0]
+	for _, w := range t.waiters {
+		switch t.judge(w.Request, still).Verdict {
+		case Waits:
+			still = append(still, w)
+			continue
+		case Granted:
+			t.grant(w.Request)
+		case Dies:
+		}
+		close(w.turn)
+	}
+	clear(t.waiters[len(still):])
+	t.waiters, t.changed = still, false
+}
+
+func (w *waiter[ID]) wants(span Span) bool {
+	for wanted := range w.Spans.All() {
+		if wanted.overlaps(span) {
+			return true
+		}
+	}
+	return false
+}
+
+// Awaited reports whether any request waits for a key of a span.
+func (t *Table[ID]) Awaited(span Span) bool {
+	return slices.ContainsFunc(t.waiters, func(w *waiter[ID]) bool { return w.wants(span) })
+}
+
+// Dismiss wakes the requests that wait for a key of a span, and takes them off the queue.
+func (t *Table[ID]) Dismiss(span Span) {
+	for _, w := range slices.Clone(t.waiters) {
+		if w.wants(span) {
+			t.dequeue(w.Txn)
+		}
+	}
+}
+
+func (t *Table[ID]) placeOf(txn ID) int {
+	return slices.IndexFunc(t.waiters, func(w *waiter[ID]) bool { return w.Txn == txn })
+}
+
+func (t *Table[ID]) dequeue(txn ID) {
+	if i := t.placeOf(txn); i >= 0 {
+		close(t.waiters[i].turn)
+		t.waiters, t.changed = slices.Delete(t.waiters, i, i+1), true
+	}
+}
+
+func (t *Table[ID]) judge(r Request[ID], waiters []*waiter[ID]) (answer Answer) {
+	for span := range r.Spans.All() {
+		if t.Holds(r.Txn, r.Mode, span) {
+			continue
+		}
+		blocked, byOlder := t.Blocked != nil && t.Blocked(r.Txn, span), false
+		for o := range t.Conflicting(r.Txn, r.Mode, span) {
+			blocked, byOlder = true, o.age <= r.Age
+			if byOlder {
+				break
+			}
+		}
+		if !blocked && t.wantedByOlder(r, span, waiters) {
+			blocked, byOlder = true, true
+		}
+		if byOlder && !r.WaitsForOlder {
+			return Answer{Verdict: Dies, Contested: span}
+		}
+		if blocked {
+			answer.Verdict = Waits
+		}
+	}
+	return answer
+}
+
+// wantedByOlder reports whether a request must yield to an older waiter, so that a stream of readers can't starve a writer. A transaction
+// for which that waiter is already waiting need not yield.
+func (t *Table[ID]) wantedByOlder(r Request[ID], span Span, waiters []*waiter[ID]) bool {
+	for _, older := range waiters {
+		if older.Age >= r.Age {
+			break
+		}
+		if older.Mode.excludes(r.Mode) && older.wants(span) && !t.waitsFor(older, r.Txn) {
+			return true
+		}
+	}
+	return false
+}
+
+func (t *Table[ID]) waitsFor(w *waiter[ID], txn ID) bool {
+	if t.holders[txn] == nil {
+		return false
+	}
+	for wanted := range w.Spans.All() {
+		for o := range t.Conflicting(w.Txn, w.Mode, wanted) {
+			if o.Txn == txn {
+				return true
+			}
+		}
+	}
+	return false
 }

@@ -119,8 +119,7 @@ func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc
 	return nil
 }
 
-// checkRead returns errs.ErrUnreachable unless some replica of a log has been read and all that failed are corrupt. Waiting would not help
-// a corrupt replica.
+// checkRead returns errs.ErrUnreachable, so that the caller retries, unless some replica has been read and all that failed are corrupt.
 func checkRead(replicas []layout.NodeID, failed map[layout.NodeID]error) error {
 	anyRead := slices.ContainsFunc(replicas, func(id layout.NodeID) bool { return failed[id] == nil })
 	for _, id := range replicas {

@@ -14,7 +14,7 @@ import (
 
 // Owner is a node's Rows, as other nodes call it.
 type Owner interface {
-	// Transfer waits no longer than conflict.Poll. It may be lost, repeated or late, since all it can do is make the owner give rows up.
+	// Transfer waits no longer than conflict.PollTime. It may be lost, repeated or late, since all it can do is make the owner give rows up.
 	Transfer(ctx context.Context, t Transfer) (Handover, error)
 }
 
@@ -42,24 +42,12 @@ type Handover struct {
 var errEnded = fmt.Errorf("%w: the owner of a row has restarted", errs.ErrFenced)
 
 // Transfer implements Owner.
-func (r *Rows) Transfer(ctx context.Context, t Transfer) (Handover, error) {
-	var poll <-chan time.Time
-	for {
-		handover, released, err := r.transfer(t)
-		if released == nil {
-			return handover, err
-		}
-		if poll == nil {
-			poll = time.After(conflict.Poll)
-		}
-		select {
-		case <-released:
-		case <-poll:
-			return Handover{Queued: true}, nil
-		case <-ctx.Done():
-			return Handover{}, ctx.Err()
-		}
-	}
+func (r *Rows) Transfer(ctx context.Context, t Transfer) (handover Handover, err error) {
+	err = conflict.Poll(ctx, func() (released <-chan struct{}, err error) {
+		handover, released, err = r.transfer(t)
+		return released, err
+	})
+	return handover, err
 }
 
 // entryOf returns nil if the node has given the row up.
@@ -89,7 +77,7 @@ func (r *Rows) transfer(t Transfer) (handover Handover, released <-chan struct{}
 	case lock.Dies:
 		return Handover{Conflict: conflict.Died(answer)}, nil, nil
 	case lock.Waits:
-		return handover, r.released.Next(), nil
+		return Handover{Queued: true}, r.released.Next(), nil
 	case lock.Granted:
 	}
 	for _, record := range t.Owners {

@@ -21,8 +21,7 @@ type Clock interface {
 // largestReservation keeps timestamps close to the clock.
 const largestReservation = 1 << 20
 
-// Roles runs the sequencer and the snapshot server of one term, under a mutex. It implements Service except for Register and Leave, which
-// the leader or Standalone adds.
+// Roles runs the sequencer and the snapshot server of one term. It implements Service but for Register and Leave, which its user adds.
 type Roles struct {
 	layouts *layout.Keeper
 	clock   Clock
