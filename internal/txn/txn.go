@@ -80,23 +80,24 @@ func (s *scope) endError() error {
 	return fmt.Errorf("the transaction is %w", errs.ErrClosed)
 }
 
-// init connects the parts of a zero Txn to each other and to the manager's.
-func (tx *Txn) init(ctx context.Context, m *Manager, options backend.TxnOptions) {
-	scope, snapshot := &tx.scope, &tx.snapshot
-	tx.m, scope.node, scope.ctx, scope.options = m, m.node, ctx, options
-	snapshot.scope, snapshot.router, snapshot.snapshots, snapshot.session = scope, m.Router, m.Snapshots, m.Session
-	snapshot.schemas.used = snapshot.schemas.usedSpace[:0]
-	tx.claims.scope, tx.claims.snapshot, tx.claims.session, tx.claims.owners = scope, snapshot, m.Session, m.owners
-	tx.locks = locker{scope: scope, snapshot: snapshot, claims: &tx.claims, retries: m.retries}
-	tx.writes = writeBuffer{scope: scope, memory: m.memory}
-	tx.reader = reader{scope: scope, router: m.Router, snapshot: snapshot, locks: &tx.locks, writes: &tx.writes}
-	tx.writer = writer{scope, snapshot, &tx.claims, &tx.locks, &tx.writes, &tx.reader, m.ReadOnly}
+// newTxn connects the parts of a transaction to each other and to the manager's.
+func (m *Manager) newTxn() *Txn {
+	tx := &Txn{m: m, scope: scope{node: m.node}}
+	s := &tx.scope
+	tx.snapshot = snapshot{scope: s, router: m.Router, snapshots: m.Snapshots, session: m.Session}
+	tx.claims = claims{scope: s, snapshot: &tx.snapshot, session: m.Session, owners: m.owners}
+	tx.locks = locker{scope: s, snapshot: &tx.snapshot, claims: &tx.claims, retries: m.retries}
+	tx.writes = writeBuffer{scope: s, memory: m.memory}
+	tx.reader = reader{scope: s, router: m.Router, snapshot: &tx.snapshot, locks: &tx.locks, writes: &tx.writes}
+	tx.writer = writer{s, &tx.snapshot, &tx.claims, &tx.locks, &tx.writes, &tx.reader, m.ReadOnly}
+	tx.snapshot.schemas.reset()
+	return tx
 }
 
 // Begin starts a transaction.
 func (m *Manager) Begin(ctx context.Context, options backend.TxnOptions) (*Txn, error) {
-	tx := new(Txn)
-	if tx.init(ctx, m, options); options.Deferred {
+	tx := m.newTxn()
+	if tx.ctx, tx.options = ctx, options; options.Deferred {
 		return tx, nil
 	}
 	if err := tx.snapshot.take(); err != nil {
@@ -113,10 +114,9 @@ func (m *Manager) Begin(ctx context.Context, options backend.TxnOptions) (*Txn, 
 func (m *Manager) Lend(ctx context.Context, options backend.TxnOptions) *Txn {
 	tx, _ := m.spare.Get().(*Txn)
 	if tx == nil {
-		tx = new(Txn)
+		tx = m.newTxn()
 	}
-	tx.init(ctx, m, options)
-	tx.lent = true
+	tx.ctx, tx.options, tx.lent = ctx, options, true
 	return tx
 }
 
@@ -174,11 +174,15 @@ func (tx *Txn) release() {
 	}
 }
 
+// recycle clears the state that release has left in a lent transaction. The parts stay connected, which makes Lend cheap.
 func (tx *Txn) recycle() {
-	if m, home := tx.m, tx.snapshot.pin.home; tx.lent {
-		// The pool keeps a Txn near one processor, so keeping its shard of the pin registry keeps that there too.
-		*tx = Txn{}
-		tx.snapshot.pin.home = home
-		m.spare.Put(tx)
+	if !tx.lent {
+		return
 	}
+	tx.scope, tx.bulk, tx.ticket = scope{node: tx.node}, nil, backend.Ticket{}
+	// The pool keeps a Txn near one processor, so keeping its shard of the pin registry keeps that there too.
+	tx.snapshot.pin = pin{home: tx.snapshot.pin.home}
+	tx.snapshot.schemas.reset()
+	tx.claims.forUpdate, tx.locks.held, tx.writes.set, tx.reader.reads = nil, nil, nil, readSet{}
+	tx.m.spare.Put(tx)
 }

@@ -2,6 +2,7 @@ package txn
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"testing"
 	"testing/synctest"
@@ -82,12 +83,31 @@ func TestALockMovesTheSnapshotPastTheLastCommitOfItsKey(t *testing.T) {
 	check.Is(t, h.put(h.begin(t.Context(), backend.TxnOptions{}), 1), errs.ErrConflict, "locked")
 }
 
-func TestALentTransactionStartsCleanAndReadsWithoutAllocating(t *testing.T) {
-	h, options := running(t), backend.TxnOptions{Deferred: true}
-	dirty := h.m.Lend(t.Context(), options)
-	check.OK(t, h.put(dirty, 1))
-	dirty.Rollback()
-	k := keyOf(1)
+func TestALentTransactionIsAsGoodAsNewOnceItHasEnded(t *testing.T) {
+	h := running(t)
+	for _, isolation := range []backend.Isolation{backend.Snapshot, backend.Serializable, backend.Locking} {
+		for _, commit := range []bool{false, true} {
+			tx := h.m.Lend(t.Context(), backend.TxnOptions{Deferred: true, Isolation: isolation, Age: 1})
+			tx.Name(backend.Ticket{Name: 7, Revision: tx.Revision()})
+			_, err := tx.Get(h.table.Format, keyOf(1), true)
+			check.OK(t, err)
+			check.OK(t, tx.Put(h.table.Format, keyOf(2), make([]byte, 2*chargeBytes)))
+			if commit {
+				timestamp, err := tx.Commit()
+				check.OK(t, errors.Join(err, h.m.Snapshots.Await(t.Context(), timestamp)))
+			} else {
+				tx.aborted, tx.bulk = errDisk, new(bulkLoad)
+				tx.Rollback()
+			}
+			want := h.m.newTxn()
+			want.lent, want.snapshot.pin.home = true, tx.snapshot.pin.home
+			check.Equal(t, tx, want)
+		}
+	}
+}
+
+func TestALentTransactionReadsWithoutAllocating(t *testing.T) {
+	h, options, k := running(t), backend.TxnOptions{Deferred: true}, keyOf(1)
 	allocations := testing.AllocsPerRun(200, func() {
 		tx := h.m.Lend(t.Context(), options)
 		defer tx.Rollback()
