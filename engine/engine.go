@@ -53,5 +53,5 @@ func Open(dir string, options Options) (*kivi.DB, error) {
 // Restore makes a store in dir, which must be missing or empty, from the directory that [kivi.DB.Backup] wrote. It verifies the data as it
 // goes, and leaves no store after an error. The backup of a cluster also becomes one store, which can be opened or served.
 func Restore(ctx context.Context, backup, dir string) error {
-	return store.FromBackup(ctx, backup, store.DefaultOptions(dir))
+	return store.FromBackup(ctx, backup, config.Defaults(dir).Options)
 }
