@@ -18,9 +18,8 @@ import (
 // pendingBytes bounds the rows that wait until it is clear whether they are worth leaves of their own.
 const pendingBytes = 256 << 10
 
-// bulkLoad is rows whose keys rise through a gap in one of this node's partitions, and so go straight from columns
-// to leaves. Its commit fences the keys and takes its turn in a group like any other, but is made
-// durable by a bulkIngest. Whenever that is not possible, the rows are read back and become ordinary writes.
+// bulkLoad is rows whose keys rise through a gap in a local partition, and so go straight from columns to leaves. Its commit fences the
+// keys, joins a group, and is made durable by a bulkIngest. If that is not possible, the rows are read back as ordinary writes.
 type bulkLoad struct {
 	table *layout.Definition
 	// keys covers the rows so far, and gap the keys that may follow.

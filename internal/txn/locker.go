@@ -14,9 +14,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
 
-// locker takes the locks of a Locking transaction, which locks before it reads or writes and keeps its locks until its commit has
-// been checked. Its snapshot moves forward whenever it has locked something newer: what it has read so far is locked, and so the same
-// in the later snapshot. Its first snapshot stays pinned, which keeps the conflict history from being dropped and a move of buckets from ending.
+// locker takes the locks of a Locking transaction, and keeps them until its commit has been checked. The snapshot moves forward whenever
+// something newer is locked: what has been read so far is locked, and so the same in the later snapshot. The first snapshot stays pinned,
+// which keeps the conflict history from being dropped and a move of buckets from ending.
 type locker struct {
 	*scope
 	snapshot *snapshot
@@ -26,7 +26,7 @@ type locker struct {
 	held *lockSet
 }
 
-// lock locks some spans. If it can't, the transaction is aborted.
+// lock aborts the transaction if it can't lock all the spans.
 func (k *locker) lock(mode lock.Mode, spans lock.Spans) error {
 	if k.aborted != nil {
 		return k.aborted

@@ -124,8 +124,8 @@ func (w *groupLog) appendOn(ctx context.Context, id layout.NodeID, log layout.Lo
 // bulkIngest is the commit of a bulk load. It has no log record: one catalog write makes its leaves durable and readable.
 type bulkIngest struct{ loader *store.Loader }
 
-// commit ingests the leaves and answers c. It keeps the log from being sealed meanwhile, because the snapshot could then pass
-// a half-done ingest. If the outcome is unknown, it returns an error that stops the manager, so that a restart decides.
+// commit ingests the leaves and answers c. It keeps the log from being sealed meanwhile, because the snapshot could then pass a half-done
+// ingest. If the outcome is unknown, it returns an error that stops the manager, so that a restart decides.
 func (b *bulkIngest) commit(c *commit, local *logger.Logger, log mvcc.LogID) error {
 	err := local.Unsealed(log, func() error { return b.loader.Ingest(c.timestamp) })
 	if errors.Is(err, errs.ErrFenced) {

@@ -104,8 +104,7 @@ func (r *Router) reroute(ctx context.Context, backoff *wait.Backoff, cause error
 	return backoff.Wait(ctx, errors.New(cause.Error()))
 }
 
-// confirm returns cause, an error that follows from layout l, only if it is final. If there
-// is a newer layout, or the node that l lists as down still answers, it returns a transient error.
+// confirm returns an error that follows from layout l, or a transient one if l is outdated or the node that it lists as down answers.
 func (r *Router) confirm(ctx context.Context, l *layout.Layout, cause error) error {
 	if newest, err := r.layouts.Refresh(ctx); err == nil && newest != l {
 		return errs.ErrRedirect

@@ -55,7 +55,7 @@ func (p *pipeline) run(stop context.Context) (err error) {
 	return err
 }
 
-// commitGroup is the commit path.
+// commitGroup takes one group through the stages of a commit.
 func (p *pipeline) commitGroup(g *group, first *commit) error {
 	if p.gather(g, first); len(g.commits) == 0 {
 		return nil

@@ -17,8 +17,7 @@ import (
 	"github.com/kivi-engine/kivi/operators"
 )
 
-// An index is used if it leaves few rows, or no more than 1/lookupShare of the rows that a scan would read. A scan takes a nanosecond or
-// two for a row, and a lookup some hundreds.
+// An index is used if it leaves few rows, or at most 1/lookupShare of a scan's rows: a lookup costs as much as scanning some hundreds.
 const (
 	fewRows     = 1024
 	lookupShare = 128
@@ -79,8 +78,7 @@ func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.St
 	return p.Columns(), queryStream{p.Merge(tx.ctx, tx.m.TempSpace, next), closePartials}, nil
 }
 
-// chooser finds the index that leaves the fewest rows. It keeps no statistics that could
-// be stale: it reads the entries that match, and gives up once they are too many.
+// chooser finds the index that leaves the fewest rows. It needs no statistics: it reads the matching entries until they are too many.
 type chooser struct {
 	reader *reader
 	table  *layout.Definition

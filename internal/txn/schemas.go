@@ -34,7 +34,6 @@ type Draft interface {
 
 func (p *pinnedSchemas) reset() { *p = pinnedSchemas{used: p.usedSpace[:0]} }
 
-// get returns nil for a table that the transaction has not used.
 func (p *pinnedSchemas) get(id schema.TableID) *layout.Definition {
 	for _, d := range p.used {
 		if d.ID == id {

@@ -188,8 +188,7 @@ func (s *Session) awaitTime(ctx context.Context, timestamp mvcc.Timestamp) error
 	}
 }
 
-// epoch is one registration of the node with the sequencer. It ends at the first call whose
-// effect is unknown. The node then abandons its commits in flight, and the leader decides them from its log.
+// epoch is one registration with the sequencer. It ends at the first call of unknown effect, and the leader then decides its open commits.
 type epoch struct {
 	sequencer.Session
 	service   sequencer.Service

@@ -63,7 +63,7 @@ func (s *Snapshots) Await(ctx context.Context, timestamp mvcc.Timestamp) error {
 	return nil
 }
 
-// onceVisible calls then when the snapshot has passed a commit, or the manager has stopped.
+// onceVisible calls then once the snapshot has passed a commit, or the manager has stopped.
 func (s *Snapshots) onceVisible(commit mvcc.Timestamp, then func()) {
 	_ = s.Await(s.running, commit)
 	then()

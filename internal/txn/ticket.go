@@ -21,8 +21,8 @@ type Tickets struct {
 func (t *Tickets) Withdraw(name mvcc.Ticket) { t.withdrawn.add(name) }
 
 // Resolve returns the timestamp of a ticket's commit, or zero if that has not been made and never will be. Any node can answer.
-// It first makes sure that the commit can't get a timestamp any more, by calling withdraw, unless the commit's node has been
-// down or has restarted, which voids the ticket anyway. It then waits until all timestamps so far are decided, and searches the logs.
+// It calls withdraw, unless the commit's node has been down or has restarted, which voids the ticket anyway. It then
+// waits until all timestamps so far are decided, and searches the logs.
 func (t *Tickets) Resolve(ctx context.Context, ticket backend.Ticket, withdraw func(context.Context) error) (commit mvcc.Timestamp, _ error) {
 	err := t.router.Route(ctx, ticket.Revision, func(l *layout.Layout) error {
 		if n := l.Node(ticket.Node); n.Down || n.JoinRevision > ticket.Revision {

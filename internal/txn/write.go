@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/admission"
 	"github.com/kivi-engine/kivi/internal/base/errs"
@@ -218,10 +219,8 @@ func (w *writer) removeEntries(table *layout.Definition, keys key.Range) error {
 }
 
 func indexOf(table *layout.Definition, entries schema.TableID) *index.Index {
-	for _, x := range table.Indexes {
-		if x.Table == entries {
-			return x
-		}
+	if i := slices.IndexFunc(table.Indexes, func(x *index.Index) bool { return x.Table == entries }); i >= 0 {
+		return table.Indexes[i]
 	}
 	return nil
 }

@@ -107,7 +107,7 @@ func (b *writeBuffer) large() (large bool, bytes int64) {
 	return false, b.set.bytes + 2*b.set.spilledBytes
 }
 
-// release frees the memory and the runs. It must be called once.
+// release must be called once.
 func (b *writeBuffer) release() {
 	if b.set != nil {
 		b.charge(0)

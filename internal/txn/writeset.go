@@ -142,7 +142,6 @@ func (ws *writeSet) get(table schema.TableID, k []byte) (data []byte, written bo
 	return data, written || t.deleted.Hide(k, 0, mvcc.Latest), err
 }
 
-// release drops the references to the runs. It must be called once.
 func (ws *writeSet) release() {
 	for _, run := range slices.Concat(ws.runs, ws.scanned) {
 		run.Release()

@@ -23,8 +23,7 @@ type Fence struct {
 
 // Fenced answers a Fence.
 type Fenced struct {
-	// Suspects is the keys within the bounds that others have claimed, locked, or written since the snapshot. The transaction may commit if
-	// it writes none of them, which it must check itself.
+	// Suspects is the keys in the bounds that others have claimed, locked or written since the snapshot. Writing one is a conflict.
 	Suspects lock.Spans `cbor:"1,keyasint,omitempty"`
 	Conflict *Conflict  `cbor:"2,keyasint,omitempty"`
 	// Owners is the owned rows within the bounds. The transaction must take back those that it writes.

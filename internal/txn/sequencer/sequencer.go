@@ -19,8 +19,7 @@ type Sequencer struct {
 // NewSequencer starts above the last ceiling that was saved.
 func NewSequencer(ceiling mvcc.Timestamp) *Sequencer { return &Sequencer{ceiling, ceiling} }
 
-// Take returns the next range, whose last count timestamps are at or after now.
-// If that would pass the ceiling it is not taken, and the caller must raise the ceiling to its end.
+// Take returns the next range, whose last count timestamps are at or after now. If it is not taken, raise the ceiling to its end and retry.
 func (s *Sequencer) Take(count int, now mvcc.Timestamp) (r Range, taken bool) {
 	r = Range{After: s.last, Last: max(s.last+1, now) + mvcc.Timestamp(count-1)}
 	if r.Last > s.ceiling {
