@@ -16,10 +16,10 @@ import (
 	"github.com/kivi-engine/kivi/operators"
 )
 
-// StoreClient is a node's store as a transaction reaches it, in this process or over the network. A request names keys and
+// Client is a node's store as a transaction reaches it, in this process or over the network. A request names keys and
 // the revision of the layout that routed it, never a partition, so a split can't be in its way. The store catches up to
 // that revision, and gives errs.ErrRedirect if the keys are on another node.
-type StoreClient interface {
+type Client interface {
 	Get(ctx context.Context, read Read, k []byte) (row.Ref, error)
 	// Scan returns every column of some rows, or with a query its partial result.
 	Scan(ctx context.Context, scan Scan) (vector.Stream, error)

@@ -34,7 +34,7 @@ func (r *reader) reservation(ctx context.Context) *admission.Reservation {
 	return admission.ReservationOf(ctx)
 }
 
-// Get implements StoreClient. It takes no lock and pins nothing.
+// Get implements Client. It takes no lock and pins nothing.
 func (r *reader) Get(ctx context.Context, read Read, k []byte) (row.Ref, error) {
 	for admitted := false; ; {
 		st, err := r.set.serving(ctx, read.View.Revision)
@@ -72,7 +72,7 @@ func (r *reader) Get(ctx context.Context, read Read, k []byte) (row.Ref, error) 
 	}
 }
 
-// Scan implements StoreClient. The stream goes on reading its trees through flushes, splits and moves.
+// Scan implements Client. The stream goes on reading its trees through flushes, splits and moves.
 func (r *reader) Scan(ctx context.Context, scan Scan) (vector.Stream, error) {
 	if _, err := r.set.serving(ctx, scan.View.Revision); err != nil {
 		return nil, err
@@ -118,7 +118,7 @@ func resolveScan(dst []*partition.Partition, st *state, scan *Scan) (partitions 
 	return partitions, d, err
 }
 
-// Estimate implements StoreClient.
+// Estimate implements Client.
 func (r *reader) Estimate(ctx context.Context, read Read, keys key.Range) (rows int64, _ error) {
 	if _, err := r.set.serving(ctx, read.View.Revision); err != nil {
 		return 0, err

@@ -29,7 +29,7 @@ type stager struct {
 	logger   *slog.Logger
 }
 
-// Stage implements StoreClient.
+// Stage implements Client.
 func (s *stager) Stage(ctx context.Context, step StageStep) (err error) {
 	if step.Commit == 0 && step.Parts == 0 && (step.Run != nil || len(step.Writes) > 0) {
 		// Large commits must not come faster than they are absorbed.

@@ -21,7 +21,7 @@ type writer struct {
 	budget *cacheBudget
 }
 
-// Apply implements StoreClient. It waits while the caches are full.
+// Apply implements Client. It waits while the caches are full.
 func (wr *writer) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {
 	if _, err := wr.set.layouts.Reach(ctx, revision); err != nil {
 		return err

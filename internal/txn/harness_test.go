@@ -84,7 +84,7 @@ func running(t *testing.T) *harness {
 func (h *harness) Sequencer(layout.NodeID) (sequencer.Service, error) { return h.sequencer, nil }
 func (h *harness) Checker(layout.NodeID) conflict.Checker             { return h.m.Conflicts }
 func (h *harness) LogReplica(layout.NodeID) logger.Replica            { return h.m.Log }
-func (h *harness) StoreClient(layout.NodeID) store.StoreClient        { return &h.store }
+func (h *harness) StoreClient(layout.NodeID) store.Client             { return &h.store }
 
 // logged returns the ids of the rows in the log, in order.
 func (h *harness) logged() (ids []int64) {
@@ -116,7 +116,7 @@ func (c *fakeCeiling) SaveCeiling(ceiling mvcc.Timestamp) error {
 
 // fakeStore keeps the writes that it is given, in order.
 type fakeStore struct {
-	store.StoreClient
+	store.Client
 	full        bool
 	beforeApply func() error
 

@@ -43,7 +43,7 @@ type Roles interface {
 	Checker(layout.NodeID) conflict.Checker
 	Owner(layout.NodeID) ownership.Owner
 	LogReplica(layout.NodeID) logger.Replica
-	StoreClient(layout.NodeID) store.StoreClient
+	StoreClient(layout.NodeID) store.Client
 }
 
 // Config is what a manager works with.

@@ -121,7 +121,7 @@ func (r *reader) route(ctx context.Context, table *layout.Definition, try func(*
 }
 
 // storeClient returns the store of the node that owns some rows of a table, unless that node is down.
-func (r *reader) storeClient(t *layout.Table, owner layout.NodeID) (store.StoreClient, error) {
+func (r *reader) storeClient(t *layout.Table, owner layout.NodeID) (store.Client, error) {
 	if l := r.layouts.Current(); owner != r.self && !l.IsUp(owner) {
 		if l.Table(t.ID) != t {
 			return nil, errs.ErrRedirect

@@ -18,7 +18,7 @@ import (
 
 // Peer is a node as other nodes reach it, and as it reaches itself. Calls for partitions that it does not own give errs.ErrRedirect.
 type Peer interface {
-	store.StoreClient
+	store.Client
 	// Sizes estimates the partitions of a table that the node owns at a revision.
 	Sizes(ctx context.Context, revision layout.Revision, table schema.TableID) (map[layout.PartitionID]store.Size, error)
 	Split(ctx context.Context, order layout.Order) error

@@ -90,7 +90,7 @@ func (r roles) Owner(id layout.NodeID) ownership.Owner { return r.peer(id).Owned
 
 func (r roles) LogReplica(id layout.NodeID) logger.Replica { return r.peer(id).LogReplica() }
 
-func (r roles) StoreClient(id layout.NodeID) store.StoreClient {
+func (r roles) StoreClient(id layout.NodeID) store.Client {
 	switch {
 	case r.config.Cluster == nil:
 		return r.config.Store

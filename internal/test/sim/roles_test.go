@@ -85,7 +85,7 @@ type (
 		link
 	}
 	remoteStore struct {
-		store.StoreClient
+		store.Client
 		link
 	}
 )
@@ -96,7 +96,7 @@ func (p *process) Sequencer(id layout.NodeID) (sequencer.Service, error) {
 func (p *process) Checker(id layout.NodeID) conflict.Checker  { return remoteChecker{link: link{p, id}} }
 func (p *process) Owner(layout.NodeID) ownership.Owner        { return nil }
 func (p *process) LogReplica(id layout.NodeID) logger.Replica { return remoteReplica{link{p, id}} }
-func (p *process) StoreClient(id layout.NodeID) store.StoreClient {
+func (p *process) StoreClient(id layout.NodeID) store.Client {
 	return remoteStore{link: link{p, id}}
 }
 
