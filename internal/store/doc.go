@@ -11,7 +11,7 @@
 //   - The partition set has the current state, an immutable value that readers load without a lock.
 //   - The reader serves reads, and the writer adds writes to the caches, within the cache budget.
 //   - The stager makes large commits readable before the caches have their rows.
-//   - The editor replaces trees, for one caller at a time. Its callers are the flusher, the compactor,
-//     which collects garbage, and the reconciler, which follows the layout.
+//   - The editor commits new trees to the catalog. Trees are immutable, so it lets one caller at a time build on the
+//     current ones: the flusher, the compactor, which collects garbage, or the reconciler, which follows the layout.
 //   - The scrubber looks for damaged blocks.
 package store

@@ -1,4 +1,4 @@
-// Package plan binds a parsed query. It resolves the table, the columns and the aliases, substitutes the parameters, checks the types, and
+// Package plan turns a parsed query into a plan. It resolves the table, the columns and the aliases, substitutes the parameters, checks the types, and
 // works out which keys can match. Start with [New]. Every query has the same shape, so a [Plan] is a struct and not a tree:
 //
 //	scan → filter → [aggregate → having] → project → [distinct] → [sort] → limit

@@ -16,8 +16,16 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-// Root is the module's directory, from that of a package three levels down.
-var Root, _ = filepath.Abs("../../..")
+// Root is the module's directory: the nearest one above the test's package that has a go.mod.
+var Root = func() string {
+	dir, _ := os.Getwd()
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			break
+		}
+	}
+	return dir
+}()
 
 // Kind is what follows an opening fence.
 type Kind string
