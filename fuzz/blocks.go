@@ -16,40 +16,41 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// A history needs each writer to read first, so loads and blind range deletes have a table of their own. Its rows come
-// and go in blocks. Each has its block's size and a stamp that no other write has, so any snapshot shows whether a block is whole.
+// The history checker needs every writer to read first, so loads and blind range deletes are tested on a second table. Its rows are written
+// and deleted in blocks. Each row has its block's size and a stamp that is unique to the write, so a snapshot shows whether a block is
+// whole.
 
 const (
-	masons = 3
-	// sharedBlock is the one that all masons write.
+	blockWriters = 3
+	// sharedBlock is the block that every blockWriter writes.
 	sharedBlock = -1
 	mostBlocks  = 3
 	leastRounds = 5
 )
 
-// blocks has the first row of each block tagged with one of a few numbers, so that a unique index is sometimes refused.
+// blocks is the second table. The first row of each block has one of a few tags, so that building a unique index sometimes fails.
 var blocks = func() *script.Table {
 	s, _ := script.Parse("create blocks (block int64, i int64, stamp int64, size int64, tag int64) key (block, i)")
 	return s.Steps[0].Table
 }()
 
-// mason is a goroutine that writes blocks.
-type mason struct {
-	*contest
-	db   *kivi.DB
-	dice *rand.Rand
-	// own has the stamp of each block that only it writes, or zero once that is deleted.
+// blockWriter is a goroutine that loads, rewrites and deletes blocks.
+type blockWriter struct {
+	*concurrentRun
+	db  *kivi.DB
+	rng *rand.Rand
+	// own has the stamp of each block that only this writer writes, or zero once the block is deleted.
 	own map[int64]int64
 }
 
-func (m *mason) run(ctx context.Context, done *atomic.Bool) (err error) {
+func (m *blockWriter) run(ctx context.Context, done *atomic.Bool) (err error) {
 	for round := 0; err == nil && (round < leastRounds || !done.Load()); round++ {
 		live := slices.DeleteFunc(slices.Sorted(maps.Keys(m.own)), func(block int64) bool { return m.own[block] == 0 })
 		block, stamp := int64(sharedBlock), m.lastValue.Add(1)
-		if len(live) > 0 && m.dice.IntN(3) > 0 {
-			block = live[m.dice.IntN(len(live))]
+		if len(live) > 0 && m.rng.IntN(3) > 0 {
+			block = live[m.rng.IntN(len(live))]
 		}
-		switch choice := m.dice.IntN(6); {
+		switch choice := m.rng.IntN(6); {
 		case choice < 2 && len(live) < mostBlocks:
 			err = m.load(ctx, stamp, stamp)
 		case choice < 1:
@@ -65,42 +66,42 @@ func (m *mason) run(ctx context.Context, done *atomic.Bool) (err error) {
 	return cmp.Or(err, m.inspect(ctx))
 }
 
-func (m *mason) rows(block, stamp int64) []script.Row {
+func (m *blockWriter) rows(block, stamp int64) []script.Row {
 	const tags = 12
-	rows := make([]script.Row, []int{1, 5, 30, 120}[m.dice.IntN(4)])
+	rows := make([]script.Row, []int{1, 5, 30, 120}[m.rng.IntN(4)])
 	for i := range rows {
 		rows[i] = script.Row{value.OfInt(block), value.OfInt(int64(i)), value.OfInt(stamp), value.OfInt(int64(len(rows))), {}}
 	}
-	rows[0][4] = value.OfInt(m.dice.Int64N(tags))
+	rows[0][4] = value.OfInt(m.rng.Int64N(tags))
 	return rows
 }
 
-// settle notes a write that has passed, and forgives one that was rightly refused.
-func (m *mason) settle(what string, block, stamp int64, outcome error) error {
+// recordOutcome remembers the stamp of a successful write. A conflict or a duplicate key is not an error.
+func (m *blockWriter) recordOutcome(what string, block, stamp int64, outcome error) error {
 	switch {
 	case errors.Is(outcome, kivi.ErrConflict) || errors.Is(outcome, kivi.ErrDuplicateKey):
-		m.tally.add("concurrent "+what+" refused", 1)
+		m.counters.add("concurrent "+what+" refused", 1)
 		return nil
 	case outcome != nil:
 		return fmt.Errorf("the %s of block %d: %w", what, block, outcome)
 	case block != sharedBlock:
 		m.own[block] = stamp
 	}
-	m.tally.add("concurrent "+what, 1)
+	m.counters.add("concurrent "+what, 1)
 	return nil
 }
 
-func (m *mason) load(ctx context.Context, block, stamp int64) error {
-	records := recordsOf(blocks, m.rows(block, stamp), m.dice.IntN(20))
+func (m *blockWriter) load(ctx context.Context, block, stamp int64) error {
+	records := recordsOf(blocks, m.rows(block, stamp), m.rng.IntN(20))
 	defer records.Release()
 	_, err := m.db.Load(ctx, blocks.Name, records)
-	return m.settle("load", block, stamp, err)
+	return m.recordOutcome("load", block, stamp, err)
 }
 
 // replace deletes a block, and writes it anew unless the stamp is zero.
-func (m *mason) replace(ctx context.Context, block, stamp int64) error {
-	options := kivi.TxnOptions{Isolation: pick(m.dice, m.levels...)}
-	return m.settle("range delete", block, stamp, m.db.Run(ctx, options, func(tx *kivi.Txn) error {
+func (m *blockWriter) replace(ctx context.Context, block, stamp int64) error {
+	options := kivi.TxnOptions{Isolation: pick(m.rng, m.levels...)}
+	return m.recordOutcome("range delete", block, stamp, m.db.Run(ctx, options, func(tx *kivi.Txn) error {
 		if err := tx.DeleteRange(blocks.Name, []any{block}, []any{block + 1}); err != nil || stamp == 0 {
 			return err
 		}
@@ -120,7 +121,7 @@ func (m *mason) replace(ctx context.Context, block, stamp int64) error {
 	}))
 }
 
-func (m *mason) inspect(ctx context.Context) error {
+func (m *blockWriter) inspect(ctx context.Context) error {
 	return m.db.View(ctx, func(tx *kivi.Txn) error {
 		stamps, err := readBlocks(tx, "")
 		if err != nil {
@@ -138,7 +139,7 @@ func (m *mason) inspect(ctx context.Context) error {
 		case err == nil && !maps.Equal(indexed, stamps):
 			return fmt.Errorf("the blocks are %v, and by the index %v", stamps, indexed)
 		}
-		m.tally.add("concurrent scan by an index", 1)
+		m.counters.add("concurrent scan by an index", 1)
 		return err
 	})
 }

@@ -13,16 +13,16 @@ import (
 	"github.com/kivi-engine/kivi/fuzz/internal/script"
 )
 
-// concurrentEvery is the seeds of a timed call for each one that also gets a concurrent run.
+// A campaign with a duration gives every concurrentEvery-th seed a concurrent run as well.
 const concurrentEvery = 2
 
-// errSetup marks trouble with what a run needs of its surroundings, which is no finding.
+// errSetup wraps a failure of the fuzzer's environment, which is not a finding.
 var errSetup = errors.New("the fuzzer can't run")
 
 // campaign is one call of Run.
 type campaign struct {
 	Options
-	tally tally
+	counters counters
 }
 
 func (c *campaign) replay(ctx context.Context) error {
@@ -38,9 +38,9 @@ func (c *campaign) replay(ctx context.Context) error {
 }
 
 func (c *campaign) play(ctx context.Context, seed uint64, s *script.Script) error {
-	c.tally.run("scripted")
-	c.tally.configuration(s.Config)
-	switch f := play(ctx, s, &c.tally); {
+	c.counters.run("scripted")
+	c.counters.configuration(s.Config)
+	switch f := play(ctx, s, &c.counters); {
 	case f == nil:
 		return nil
 	case errors.Is(f.cause, errSetup):
@@ -50,7 +50,7 @@ func (c *campaign) play(ctx context.Context, seed uint64, s *script.Script) erro
 	}
 }
 
-// explore runs seeds until the first failure, and shrinks that once the other runs have stopped.
+// explore runs seeds until the first failure, and shrinks the failed script once the other runs have stopped.
 func (c *campaign) explore(ctx context.Context) error {
 	running, stop := context.WithCancel(ctx)
 	defer stop()
@@ -112,7 +112,9 @@ func (f *failedScript) shrink(ctx context.Context) *Finding {
 	ctx, cancel := context.WithTimeout(ctx, shrinkTime)
 	defer cancel()
 	s := &shrinker{ctx: ctx, script: f.script, failure: f.failure}
-	s.play = func(ctx context.Context, candidate *script.Script) *failure { return play(ctx, candidate, new(tally)) }
+	s.play = func(ctx context.Context, candidate *script.Script) *failure {
+		return play(ctx, candidate, new(counters))
+	}
 	s.shrink()
 	return &Finding{Seed: f.seed, Problem: fmt.Sprintf("seed %d, %s", f.seed, s.failure.describe(s.script)), Script: s.script.String()}
 }

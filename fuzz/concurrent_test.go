@@ -16,15 +16,15 @@ import (
 func recorded(t *testing.T, seed uint64, config script.Config, w workload) (txns []history.Txn, counts map[string]int) {
 	t.Helper()
 	const ops = 1000
-	c := newContest(seed, ops, new(tally))
+	c := newConcurrentRun(seed, ops, new(counters))
 	c.workload = w
 	_, err := watch(t.Context(), func(ctx context.Context, reached func(int) bool) (err error) {
 		c.reached = reached
-		txns, err = c.holdOnRig(ctx, config)
+		txns, err = c.runOnHarness(ctx, config)
 		return cmp.Or(history.Check(txns), err)
 	})
 	check.OK(t, err)
-	return txns, c.tally.report().Exercised
+	return txns, c.counters.report().Exercised
 }
 
 func TestEachMixOfLevelsKeepsItsPromises(t *testing.T) {
@@ -36,7 +36,7 @@ func TestEachMixOfLevelsKeepsItsPromises(t *testing.T) {
 				_, counts := recorded(t, uint64(i), config, workload{levels: levels, keys: 40, indexed: true, local: i%2 == 0, outages: true})
 				want := []string{"delete", "scan", "scan by the index", "query", "query by group"}
 				for _, level := range levels {
-					want = append(want, "commit, "+promises[level].String(), "abort, "+promises[level].String())
+					want = append(want, "commit, "+historyLevels[level].String(), "abort, "+historyLevels[level].String())
 				}
 				if config.Replicated {
 					want = append(want, "outage")

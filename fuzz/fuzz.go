@@ -81,7 +81,7 @@ func Run(ctx context.Context, options Options) (Report, error) {
 	} else {
 		err = c.explore(ctx)
 	}
-	report := c.tally.report()
+	report := c.counters.report()
 	report.Seed, report.Elapsed = options.Seed, time.Since(start)
 	report.Finding, _ = errors.AsType[*Finding](err)
 	return report, cmp.Or(err, ctx.Err())

@@ -35,13 +35,13 @@ var ways = []script.Config{
 func eachWayIn(t *testing.T, ways []script.Config, test func(t *testing.T, seed uint64)) {
 	t.Parallel()
 	taken := map[uint64]bool{}
-	for _, way := range ways {
+	for _, accessPath := range ways {
 		var seed uint64
-		for ; taken[seed] || wayOf(generator.Config(seed)) != way; seed++ {
+		for ; taken[seed] || wayOf(generator.Config(seed)) != accessPath; seed++ {
 			continue
 		}
 		taken[seed] = true
-		t.Run(fmt.Sprint(way, " seed ", seed), func(t *testing.T) {
+		t.Run(fmt.Sprint(accessPath, " seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			test(t, seed)
 		})

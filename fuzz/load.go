@@ -33,28 +33,30 @@ func recordsOf(t *script.Table, rows []script.Row, size int) array.RecordReader 
 	return arrowconv.NewReader(columns, &batches)
 }
 
-func (p *player) load(s *script.Step) error {
-	_, err := p.loadBy(s, func(records array.RecordReader) (int64, error) { return p.rig.DB.Load(p.ctx, s.Table.Name, records) })
+func (r *runner) load(s *script.Step) error {
+	_, err := r.loadBy(s, func(records array.RecordReader) (int64, error) {
+		return r.harness.DB.Load(r.ctx, s.Table.Name, records)
+	})
 	return err
 }
 
-// createLoaded makes an empty table if the load is rightly refused, and so checks that it has left the name free.
-func (p *player) createLoaded(s *script.Step) error {
-	db, declared := p.rig.DB, s.Table.Schema(p.started)
-	p.model.Create(s.Table, true)
-	loaded, err := p.loadBy(s, func(records array.RecordReader) (int64, error) { return db.CreateTableFrom(p.ctx, declared, records) })
+// createLoaded creates a table from a load. If the load is rightly refused, it creates an empty table, which checks that the name is free.
+func (r *runner) createLoaded(s *script.Step) error {
+	db, declared := r.harness.DB, s.Table.Schema(r.started)
+	r.model.Create(s.Table, true)
+	loaded, err := r.loadBy(s, func(records array.RecordReader) (int64, error) { return db.CreateTableFrom(r.ctx, declared, records) })
 	if loaded || err != nil {
 		return err
 	}
-	return db.CreateTable(p.ctx, declared)
+	return db.CreateTable(r.ctx, declared)
 }
 
-func (p *player) loadBy(s *script.Step, call func(array.RecordReader) (int64, error)) (loaded bool, _ error) {
-	t, tx := p.model.Table(s.Table.ID), p.model.BeginLoad()
+func (r *runner) loadBy(s *script.Step, call func(array.RecordReader) (int64, error)) (loaded bool, _ error) {
+	t, tx := r.model.Table(s.Table.ID), r.model.BeginLoad()
 	defer tx.Rollback()
 	var refusal error
 	for _, row := range s.Rows {
-		key := p.model.KeyOf(t, row)
+		key := r.model.KeyOf(t, row)
 		if refusal = tx.Refusal(t, key, row); tx.Get(t, key) != nil {
 			refusal = kivi.ErrDuplicateKey
 		}
@@ -66,21 +68,21 @@ func (p *player) loadBy(s *script.Step, call func(array.RecordReader) (int64, er
 	records := recordsOf(t, s.Rows, s.Batch)
 	defer records.Release()
 	var count int64
-	outcome := p.inTurn(func() (err error) {
+	outcome := r.inTurn(func() (err error) {
 		count, err = call(records)
 		return err
 	})
 	if refusal != nil {
-		p.tally.add("load refused", 1)
+		r.counters.add("load refused", 1)
 		return false, expect(outcome, refusal)
 	}
-	if lost, err := p.judge(tx.CommitVerdict(), outcome); lost || err != nil {
+	if lost, err := r.judge(tx.CommitVerdict(), outcome); lost || err != nil {
 		return false, err
 	}
 	if count != int64(len(s.Rows)) {
 		return false, fmt.Errorf("it counts %d of %d rows", count, len(s.Rows))
 	}
 	tx.Commit()
-	p.tally.add("rows loaded", len(s.Rows))
-	return true, p.publish()
+	r.counters.add("rows loaded", len(s.Rows))
+	return true, r.publish()
 }

@@ -10,97 +10,97 @@ import (
 	"github.com/kivi-engine/kivi/fuzz/internal/script"
 )
 
-// stopNode takes one node out, also in the middle of a chore. It plays nothing while another is out, or without replicas.
-func (p *player) stopNode(s *script.Step) error {
-	if !p.config.Replicated || p.rig.Down() {
-		return p.endWriters(false)
+// stopNode stops one node, even in the middle of a background step. It stops none if another is down, or if there are no replicas.
+func (r *runner) stopNode(s *script.Step) error {
+	if !r.config.Replicated || r.harness.Down() {
+		return r.endWriters(false)
 	}
-	if err := p.endWriters(p.rig.Serves(s.Node)); err != nil {
+	if err := r.endWriters(r.harness.Serves(s.Node)); err != nil {
 		return err
 	}
 	if s.PowerCut {
-		p.tally.add("stop, by a power cut", 1)
+		r.counters.add("stop, by a power cut", 1)
 	}
-	interrupted := p.chore.running()
+	interrupted := r.background.running()
 	if interrupted {
-		p.tally.add("stop during "+string(p.chore.verb), 1)
+		r.counters.add("stop during "+string(r.background.verb), 1)
 	}
-	if err := p.rig.StopNode(s.Node, s.PowerCut); err != nil {
+	if err := r.harness.StopNode(s.Node, s.PowerCut); err != nil {
 		return err
 	}
-	// A chore may fail with its node, as long as no row suffers.
-	if err := p.wait(); err != nil && !interrupted {
+	// A background step may fail when its node stops, as long as no row is lost.
+	if err := r.wait(); err != nil && !interrupted {
 		return err
 	}
-	if err := p.rig.Regroup(p.ctx); err != nil {
+	if err := r.harness.AwaitFailover(r.ctx); err != nil {
 		return err
 	}
-	return p.audit(p.rig.DB)
+	return r.audit(r.harness.DB)
 }
 
-func (p *player) startNode() error {
-	if err := cmp.Or(p.endWriters(false), p.wait()); err != nil || !p.rig.Down() {
+func (r *runner) startNode() error {
+	if err := cmp.Or(r.endWriters(false), r.wait()); err != nil || !r.harness.Down() {
 		return err
 	}
-	if err := p.rig.StartNode(p.ctx); err != nil {
+	if err := r.harness.StartNode(r.ctx); err != nil {
 		return err
 	}
-	if p.config.Replace {
-		p.tally.add("node replaced", 1)
+	if r.config.Replace {
+		r.counters.add("node replaced", 1)
 	} else {
-		p.tally.add("node caught up", 1)
+		r.counters.add("node caught up", 1)
 	}
-	return p.auditCopies()
+	return r.auditCopies()
 }
 
 // drainNode audits the database without a node that has been drained and has lost its power, and again with it.
-func (p *player) drainNode(node int) error {
+func (r *runner) drainNode(node int) error {
 	// An open snapshot would keep its buckets from moving.
-	if err := cmp.Or(p.endWriters(true), p.wait()); err != nil || !p.config.Replicated || p.rig.Down() {
+	if err := cmp.Or(r.endWriters(true), r.wait()); err != nil || !r.config.Replicated || r.harness.Down() {
 		return err
 	}
-	if err := p.rig.DrainNode(p.ctx, node); err != nil {
+	if err := r.harness.DrainNode(r.ctx, node); err != nil {
 		return err
 	}
-	p.tally.add("node drained", 1)
-	if err := p.auditCopies(); err != nil {
+	r.counters.add("node drained", 1)
+	if err := r.auditCopies(); err != nil {
 		return err
 	}
-	if err := p.rig.StartNode(p.ctx); err != nil {
+	if err := r.harness.StartNode(r.ctx); err != nil {
 		return err
 	}
-	return p.audit(p.rig.DB)
+	return r.audit(r.harness.DB)
 }
 
 // endWriters rolls back the transactions that a change of the members may abort. The readers keep their snapshots, unless all must end.
-func (p *player) endWriters(all bool) error {
-	for _, tx := range p.open() {
-		if err := p.resume(tx); err != nil {
+func (r *runner) endWriters(all bool) error {
+	for _, tx := range r.open() {
+		if err := r.resume(tx); err != nil {
 			return err
 		}
 		if all || tx.began.Verb.Writes() {
-			p.abandon(tx)
+			r.abandon(tx)
 		}
 	}
 	return nil
 }
 
 // auditCopies audits and checks the database. Only owners are read, so each replica that is up is made the owner in its turn.
-func (p *player) auditCopies() error {
-	if err := cmp.Or(p.audit(p.rig.DB), p.check()); err != nil || !p.config.Replicated {
+func (r *runner) auditCopies() error {
+	if err := cmp.Or(r.audit(r.harness.DB), r.check()); err != nil || !r.config.Replicated {
 		return err
 	}
 	var all []kivi.Partition
-	for _, t := range p.model.Tables() {
+	for _, t := range r.model.Tables() {
 		for _, x := range append([]script.Index{{}}, t.Indexes...) {
-			partitions, err := p.partitions(&script.Step{Table: t, Index: x.Name})
+			partitions, err := r.partitions(&script.Step{Table: t, Index: x.Name})
 			if err != nil {
 				return err
 			}
 			all = append(all, partitions...)
 		}
 	}
-	if i := slices.IndexFunc(all, func(short kivi.Partition) bool { return len(short.Replicas) < 2 }); i >= 0 && !p.rig.Down() {
+	if i := slices.IndexFunc(all, func(short kivi.Partition) bool { return len(short.Replicas) < 2 }); i >= 0 && !r.harness.Down() {
 		return fmt.Errorf("partition %d is only on %v", all[i].ID, all[i].Replicas)
 	}
 	for turn := 1; ; turn++ {
@@ -108,12 +108,12 @@ func (p *player) auditCopies() error {
 			return nil
 		}
 		for _, partition := range all {
-			if err := p.rig.DB.Move(p.ctx, partition.ID, partition.Replicas[turn]); err != nil {
+			if err := r.harness.DB.Move(r.ctx, partition.ID, partition.Replicas[turn]); err != nil {
 				return fmt.Errorf("making a replica the owner: %w", err)
 			}
 		}
-		p.tally.add("replicas read", len(all))
-		if err := p.audit(p.rig.DB); err != nil {
+		r.counters.add("replicas read", len(all))
+		if err := r.audit(r.harness.DB); err != nil {
 			return fmt.Errorf("on the replicas: %w", err)
 		}
 	}

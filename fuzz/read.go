@@ -13,24 +13,24 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-func (p *player) get(tx *txn, s *script.Step) error {
+func (r *runner) get(tx *txn, s *script.Step) error {
 	call, verdict := tx.engine.Get, model.MustPass
 	if s.Verb == script.Lock {
 		call, verdict = tx.engine.GetForUpdate, tx.model.LockVerdict(s.Table, s.Key)
 	}
 	found, outcome := call(s.Table.Name, s.Key.Go()...)
-	if tx.outlived(outcome) {
+	if tx.historyGone(outcome) {
 		return nil
 	}
 	var got []script.Row
 	if outcome == nil {
-		row, err := typed(found, s.Table.Schema(p.started).Columns)
+		row, err := typed(found, s.Table.Schema(r.started).Columns)
 		got, outcome = append(got, row), err
 	} else if errors.Is(outcome, kivi.ErrNotFound) {
 		outcome = nil
 	}
-	if lost, err := p.judge(verdict, outcome); lost {
-		return p.startOver(tx)
+	if lost, err := r.judge(verdict, outcome); lost {
+		return r.startOver(tx)
 	} else if err != nil {
 		return err
 	}
@@ -41,16 +41,16 @@ func (p *player) get(tx *txn, s *script.Step) error {
 	if row := tx.model.Get(s.Table, s.Key); row != nil {
 		want.Rows = append(want.Rows, row)
 	}
-	p.tally.add(rowsChecked, len(got))
+	r.counters.add(rowsChecked, len(got))
 	return want.Check(got)
 }
 
-// outlived reports whether a read was rightly refused, as its history is gone.
-func (tx *txn) outlived(err error) bool {
+// historyGone reports whether a read was rightly refused because its snapshot is no longer retained.
+func (tx *txn) historyGone(err error) bool {
 	return tx.unretained && errors.Is(err, kivi.ErrSnapshotTooOld)
 }
 
-// typed returns a row as the model has them.
+// typed converts a row of the engine to a row of the model.
 func typed(r kivi.Row, columns []kivi.Column) (row script.Row, err error) {
 	row = make(script.Row, len(columns))
 	for i := 0; i < len(row) && err == nil; i++ {
@@ -59,7 +59,7 @@ func typed(r kivi.Row, columns []kivi.Column) (row script.Row, err error) {
 	return row, err
 }
 
-// cursor is a result that is being read, and what the model had when it was asked for.
+// cursor is a result that is being read, with the model's answer at the time that it was opened.
 type cursor struct {
 	tx     *txn
 	opened *script.Step
@@ -68,28 +68,28 @@ type cursor struct {
 	want   model.Answer
 }
 
-func (p *player) read(tx *txn, s *script.Step) (err error) {
+func (r *runner) read(tx *txn, s *script.Step) (err error) {
 	c := &cursor{tx: tx, opened: s}
-	if r := s.Range; s.Verb == script.Scan {
-		c.want = tx.model.Scan(s.Table, s.Index, r)
-		c.rows, err = tx.engine.Scan(s.Table.Name, kivi.Range{Index: s.Index, From: r.From.Go(), To: r.To.Go(), Reverse: r.Reverse, Limit: r.Limit})
+	if keys := s.Range; s.Verb == script.Scan {
+		c.want = tx.model.Scan(s.Table, s.Index, keys)
+		c.rows, err = tx.engine.Scan(s.Table.Name, kivi.Range{Index: s.Index, From: keys.From.Go(), To: keys.To.Go(), Reverse: keys.Reverse, Limit: keys.Limit})
 	} else {
 		c.want = tx.model.Query(s.Table, s.Select)
 		c.rows, err = tx.engine.Query(s.Select.SQL, s.Select.Args.Go()...)
 	}
 	if s.Index != "" {
-		p.tally.add("scan by an index", 1)
+		r.counters.add("scan by an index", 1)
 	}
 	switch {
 	case err != nil:
-		return p.refused(c, err)
-	case s.Verb == script.Scan && !slices.Equal(c.rows.Columns(), s.Table.Schema(p.started).Columns):
+		return r.refused(c, err)
+	case s.Verb == script.Scan && !slices.Equal(c.rows.Columns(), s.Table.Schema(r.started).Columns):
 		return fmt.Errorf("the columns are %v, and the model has %v", c.rows.Columns(), s.Table.Columns)
 	case s.Pause == 0:
-		return p.drain(c)
+		return r.drain(c)
 	default:
 		tx.paused = append(tx.paused, c)
-		p.tally.add("half-read result", 1)
+		r.counters.add("half-read result", 1)
 		return c.fetch(s.Pause)
 	}
 }
@@ -106,11 +106,11 @@ func (c *cursor) fetch(most int) error {
 }
 
 // drain reads the rest, and checks the whole.
-func (p *player) drain(c *cursor) error {
+func (r *runner) drain(c *cursor) error {
 	if err := errors.Join(c.fetch(math.MaxInt), c.rows.Err(), c.rows.Close()); err != nil {
-		return p.refused(c, err)
+		return r.refused(c, err)
 	}
-	p.tally.add(rowsChecked, len(c.got))
+	r.counters.add(rowsChecked, len(c.got))
 	if !c.want.Overflows {
 		return c.want.Check(c.got)
 	}
@@ -122,23 +122,23 @@ func (p *player) drain(c *cursor) error {
 }
 
 // refused accepts the errors that a read may rightly give.
-func (p *player) refused(c *cursor, err error) error {
-	if c.tx.outlived(err) {
+func (r *runner) refused(c *cursor, err error) error {
+	if c.tx.historyGone(err) {
 		return nil
 	}
 	if c.want.Overflows && strings.Contains(err.Error(), "fit") {
-		p.tally.add("overflow", 1)
+		r.counters.add("overflow", 1)
 		return nil
 	}
 	return err
 }
 
 // resume finishes the half-read results of a transaction.
-func (p *player) resume(tx *txn) error {
+func (r *runner) resume(tx *txn) error {
 	paused := tx.paused
 	tx.paused = nil
 	for _, c := range paused {
-		if err := p.drain(c); err != nil {
+		if err := r.drain(c); err != nil {
 			return fmt.Errorf("the rest of line %d: %w", c.opened.Line, err)
 		}
 	}

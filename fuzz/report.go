@@ -50,14 +50,14 @@ func (f *failure) describe(s *script.Script) string {
 
 const rowsChecked = "rows checked"
 
-// tally is the counts of a report. It is safe for many goroutines, and its zero value is ready.
-type tally struct {
+// counters collects the counts of a Report. It is safe for concurrent use, and its zero value is ready.
+type counters struct {
 	mu        sync.Mutex
 	runs, ops int
 	exercised map[string]int
 }
 
-func (t *tally) record(what string, count, ops, runs int) {
+func (t *counters) record(what string, count, ops, runs int) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.exercised == nil {
@@ -68,13 +68,13 @@ func (t *tally) record(what string, count, ops, runs int) {
 	t.runs += runs
 }
 
-func (t *tally) add(what string, count int) { t.record(what, count, 0, 0) }
+func (t *counters) add(what string, count int) { t.record(what, count, 0, 0) }
 
-func (t *tally) operation(what string) { t.record(what, 1, 1, 0) }
+func (t *counters) operation(what string) { t.record(what, 1, 1, 0) }
 
-func (t *tally) run(kind string) { t.record("run, "+kind, 1, 0, 1) }
+func (t *counters) run(kind string) { t.record("run, "+kind, 1, 0, 1) }
 
-func (t *tally) configuration(c script.Config) {
+func (t *counters) configuration(c script.Config) {
 	t.add("config "+string(c.Via), 1)
 	for name, set := range map[string]bool{
 		"small leaves": c.LeafRows+c.LeafBytes != 0, "small memory": c.MemoryBytes != 0, "early splits": c.SplitBytes != 0,
@@ -87,7 +87,7 @@ func (t *tally) configuration(c script.Config) {
 	}
 }
 
-func (t *tally) report() Report {
+func (t *counters) report() Report {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return Report{Runs: t.runs, Ops: t.ops, Exercised: maps.Clone(t.exercised)}

@@ -14,9 +14,9 @@ import (
 // nameOf returns the name of a table, or of one of its indexes, as Partitions takes it.
 func nameOf(t *script.Table, index string) string { return strings.TrimSuffix(t.Name+"."+index, ".") }
 
-// partitions also checks that each key lies in just one.
-func (p *player) partitions(s *script.Step) ([]kivi.Partition, error) {
-	partitions, err := p.rig.DB.Partitions(p.ctx, nameOf(s.Table, s.Index))
+// partitions returns the partitions of the step's table or index, and checks that they have no gap and no overlap.
+func (r *runner) partitions(s *script.Step) ([]kivi.Partition, error) {
+	partitions, err := r.harness.DB.Partitions(r.ctx, nameOf(s.Table, s.Index))
 	if err != nil {
 		return nil, err
 	}
@@ -35,8 +35,8 @@ func (p *player) partitions(s *script.Step) ([]kivi.Partition, error) {
 func sameBound(a, b []any) bool { return fmt.Sprint(a) == fmt.Sprint(b) }
 
 // find returns a partition as it is now.
-func (p *player) find(s *script.Step, id kivi.PartitionID) (kivi.Partition, error) {
-	partitions, err := p.partitions(s)
+func (r *runner) find(s *script.Step, id kivi.PartitionID) (kivi.Partition, error) {
+	partitions, err := r.partitions(s)
 	if i := slices.IndexFunc(partitions, func(other kivi.Partition) bool { return other.ID == id }); i >= 0 {
 		return partitions[i], nil
 	}
@@ -44,33 +44,33 @@ func (p *player) find(s *script.Step, id kivi.PartitionID) (kivi.Partition, erro
 }
 
 // undisturbed reports whether a step has the table to itself, with no commit or automatic split beside it.
-func (p *player) undisturbed(s *script.Step) bool { return !s.Background && p.config.SplitBytes == 0 }
+func (r *runner) undisturbed(s *script.Step) bool { return !s.Background && r.config.SplitBytes == 0 }
 
-func (p *player) split(s *script.Step, whole kivi.Partition) error {
+func (r *runner) split(s *script.Step, whole kivi.Partition) error {
 	if s.Index != "" {
 		// No scan takes the bounds of an index's partition.
-		if err := p.rig.DB.Split(p.ctx, whole.ID); !isTooSmall(err) {
+		if err := r.harness.DB.Split(r.ctx, whole.ID); !isTooSmall(err) {
 			return err
 		}
 		return nil
 	}
-	rows, err := p.count(s.Table, whole.From, whole.To)
+	rows, err := r.count(s.Table, whole.From, whole.To)
 	if err != nil {
 		return err
 	}
-	err = p.rig.DB.Split(p.ctx, whole.ID)
-	if isTooSmall(err) && (rows < 2 || !p.undisturbed(s)) {
-		p.tally.add("split refused", 1)
+	err = r.harness.DB.Split(r.ctx, whole.ID)
+	if isTooSmall(err) && (rows < 2 || !r.undisturbed(s)) {
+		r.counters.add("split refused", 1)
 		return nil
 	}
-	if err != nil || !p.undisturbed(s) {
+	if err != nil || !r.undisturbed(s) {
 		return err
 	}
-	left, err := p.find(s, whole.ID)
+	left, err := r.find(s, whole.ID)
 	if err != nil {
 		return err
 	}
-	kept, err := p.count(s.Table, left.From, left.To)
+	kept, err := r.count(s.Table, left.From, left.To)
 	if err == nil && (kept == 0 || kept == rows || !sameBound(left.From, whole.From)) {
 		return fmt.Errorf("the left half, from %v to %v, has %d of %d rows", left.From, left.To, kept, rows)
 	}
@@ -82,8 +82,8 @@ func isTooSmall(err error) bool {
 	return err != nil && strings.Contains(err.Error(), split.ErrTooSmall.Error())
 }
 
-func (p *player) count(t *script.Table, from, to []any) (count int, err error) {
-	err = p.rig.DB.View(p.ctx, func(tx *kivi.Txn) error {
+func (r *runner) count(t *script.Table, from, to []any) (count int, err error) {
+	err = r.harness.DB.View(r.ctx, func(tx *kivi.Txn) error {
 		rows, err := tx.Scan(t.Name, kivi.Range{From: from, To: to})
 		if err != nil {
 			return err
@@ -96,32 +96,32 @@ func (p *player) count(t *script.Table, from, to []any) (count int, err error) {
 	return count, err
 }
 
-func (p *player) merge(s *script.Step, before []kivi.Partition, i int) error {
-	err := p.rig.DB.Merge(p.ctx, before[i].ID)
-	if len(before) == 1 && (err != nil || p.config.SplitBytes != 0) {
-		p.tally.add("merge refused", 1)
+func (r *runner) merge(s *script.Step, before []kivi.Partition, i int) error {
+	err := r.harness.DB.Merge(r.ctx, before[i].ID)
+	if len(before) == 1 && (err != nil || r.config.SplitBytes != 0) {
+		r.counters.add("merge refused", 1)
 		return nil
 	}
-	if err != nil || p.config.SplitBytes != 0 {
+	if err != nil || r.config.SplitBytes != 0 {
 		return err
 	}
-	merged, err := p.find(s, before[i].ID)
+	merged, err := r.find(s, before[i].ID)
 	if err == nil && (len(before) == 1 || !sameBound(merged.To, before[i+1].To)) {
 		return fmt.Errorf("merging partition %d of %+v gave %+v", before[i].ID, before, merged)
 	}
 	return err
 }
 
-// move goes to another node, which may have a replica. An embedded store has none, and moves to where it is.
-func (p *player) move(s *script.Step, partition kivi.Partition) error {
+// move moves a partition to another node, which may have a replica. An embedded store moves it to where it already is.
+func (r *runner) move(s *script.Step, partition kivi.Partition) error {
 	var destination string
-	if others := slices.DeleteFunc(p.rig.Addresses(), func(address string) bool { return address == partition.Node }); len(others) > 0 {
+	if others := slices.DeleteFunc(r.harness.Addresses(), func(address string) bool { return address == partition.Node }); len(others) > 0 {
 		destination = others[s.Partition%len(others)]
 	}
-	if err := p.rig.DB.Move(p.ctx, partition.ID, destination); err != nil {
+	if err := r.harness.DB.Move(r.ctx, partition.ID, destination); err != nil {
 		return err
 	}
-	moved, err := p.find(s, partition.ID)
+	moved, err := r.find(s, partition.ID)
 	if err == nil && moved.Node != destination {
 		return fmt.Errorf("partition %d is on %s, and was moved to %s", moved.ID, moved.Node, destination)
 	}

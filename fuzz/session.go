@@ -15,24 +15,24 @@ import (
 // errWrong marks an answer that no outage excuses.
 var errWrong = errors.New("wrong answer")
 
-// session is one goroutine of a contest. It writes down all that it sees.
+// session is one goroutine of a concurrent run. It records every read and write in its history.
 type session struct {
-	*contest
-	id   int
-	dice *rand.Rand
-	db   *kivi.DB
-	// names has its number in the history for each handle that it has had, since a DB is sure to see only its own commits.
+	*concurrentRun
+	id  int
+	rng *rand.Rand
+	db  *kivi.DB
+	// names has a session number for each handle that the session has used, since a DB is only sure to see its own commits.
 	names   []int
 	history []history.Txn
 
-	// readOnly is the option of the present attempt, and claims says whether that has tried to write or to lock.
+	// readOnly is the option of the current attempt. claims says whether the attempt has tried to write or to lock.
 	readOnly, claims bool
 }
 
 func (s *session) run(ctx context.Context, done *atomic.Bool) (err error) {
 	for err == nil && !done.Load() && s.opsLeft.Load() > 0 && s.reached(0) {
 		r := s.attach()
-		options := kivi.TxnOptions{Isolation: pick(s.dice, s.levels...), ReadOnly: s.dice.IntN(12) == 0}
+		options := kivi.TxnOptions{Isolation: pick(s.rng, s.levels...), ReadOnly: s.rng.IntN(12) == 0}
 		if err = s.transact(ctx, r, options, s.work); s.isLost(s.db) {
 			<-r.replaced
 		}
@@ -41,7 +41,7 @@ func (s *session) run(ctx context.Context, done *atomic.Bool) (err error) {
 }
 
 // attach takes the session's present handle.
-func (s *session) attach() *roster {
+func (s *session) attach() *handleSet {
 	r, db := s.handle(s.id)
 	if db != s.db {
 		s.db, s.names = db, append(s.names, s.id+sessions*len(s.names))
@@ -49,8 +49,8 @@ func (s *session) attach() *roster {
 	return r
 }
 
-// lookBack shows whether any of the session's commits has been lost.
-func (s *session) lookBack(ctx context.Context) error {
+// finalRead reads the whole table, so that the history shows whether any of the session's commits was lost.
+func (s *session) finalRead(ctx context.Context) error {
 	if err := s.transact(ctx, s.attach(), kivi.TxnOptions{ReadOnly: true}, s.readAll); err != nil {
 		return err
 	}
@@ -63,8 +63,8 @@ func (s *session) lookBack(ctx context.Context) error {
 }
 
 // transact runs body through Begin or through Run. Each attempt is a transaction of the history.
-func (s *session) transact(ctx context.Context, r *roster, options kivi.TxnOptions, body func(*kivi.Txn) error) (err error) {
-	first, level := len(s.history), promises[options.Isolation]
+func (s *session) transact(ctx context.Context, r *handleSet, options kivi.TxnOptions, body func(*kivi.Txn) error) (err error) {
+	first, level := len(s.history), historyLevels[options.Isolation]
 	if s.readOnly = options.ReadOnly; s.readOnly {
 		level = history.Snapshot
 	}
@@ -72,36 +72,36 @@ func (s *session) transact(ctx context.Context, r *roster, options kivi.TxnOptio
 		s.history, s.claims = append(s.history, history.Txn{Session: s.names[len(s.names)-1], Level: level}), false
 		return body(tx)
 	}
-	if s.dice.IntN(2) == 0 {
+	if s.rng.IntN(2) == 0 {
 		err = s.db.Run(ctx, options, attempt)
 	} else {
 		err = s.once(ctx, options, attempt)
 	}
 	attempts := s.history[first:]
 	aborted := len(attempts)
-	// Only an outage can be in the way of one that neither writes nor locks.
-	mayConflict := s.claims || level == history.Locking || s.rig == nil || r.troubled.Load()
+	// A transaction that neither writes nor locks can conflict only during an outage.
+	mayConflict := s.claims || level == history.Locking || s.harness == nil || r.inOutage.Load()
 	switch {
 	case err == nil:
 		aborted--
 		attempts[aborted].Outcome = history.Committed
-		s.tally.add("concurrent commit", 1)
-		s.tally.add("concurrent commit, "+level.String(), 1)
+		s.counters.add("concurrent commit", 1)
+		s.counters.add("concurrent commit, "+level.String(), 1)
 	case errors.Is(err, kivi.ErrCommitUnknown):
 		aborted--
-		if attempts[aborted].Outcome = history.Unknown; s.rig != nil && !r.troubled.Load() {
+		if attempts[aborted].Outcome = history.Unknown; s.harness != nil && !r.inOutage.Load() {
 			return err
 		}
-		s.tally.add("concurrent commit, unknown", 1)
+		s.counters.add("concurrent commit, unknown", 1)
 	case errors.Is(err, errWrong) || errors.Is(err, kivi.ErrCorrupt):
 		return err
 	case errors.Is(err, errGivenUp) || errors.Is(err, kivi.ErrConflict) && mayConflict:
-	case s.isLost(s.db) || r.troubled.Load() && isPowerCut(err):
+	case s.isLost(s.db) || r.inOutage.Load() && isPowerCut(err):
 	default:
 		return fmt.Errorf("a %v transaction of session %d: %w", level, s.id, err)
 	}
-	s.tally.add("concurrent abort", aborted)
-	s.tally.add("concurrent abort, "+level.String(), aborted)
+	s.counters.add("concurrent abort", aborted)
+	s.counters.add("concurrent abort, "+level.String(), aborted)
 	return nil
 }
 
@@ -115,8 +115,8 @@ func (s *session) once(ctx context.Context, options kivi.TxnOptions, body func(*
 	switch err := body(tx); {
 	case err == nil:
 		return tx.Commit()
-	case s.dice.IntN(4) == 0:
-		// The end of its context must free what it holds.
+	case s.rng.IntN(4) == 0:
+		// Without a rollback, cancelling the context must release the transaction's claims.
 		return err
 	default:
 		return errors.Join(err, tx.Rollback())
@@ -124,11 +124,11 @@ func (s *session) once(ctx context.Context, options kivi.TxnOptions, body func(*
 }
 
 func (s *session) work(tx *kivi.Txn) (err error) {
-	for range 1 + s.dice.IntN(5) {
+	for range 1 + s.rng.IntN(5) {
 		s.opsLeft.Add(-1)
-		s.tally.operation("concurrent operation")
+		s.counters.operation("concurrent operation")
 		const reads, all = 18, 40
-		choice := s.dice.IntN(all)
+		choice := s.rng.IntN(all)
 		if s.readOnly {
 			choice %= reads
 		}
@@ -153,7 +153,7 @@ func (s *session) work(tx *kivi.Txn) (err error) {
 		// On few cores, transactions would otherwise seldom overlap.
 		runtime.Gosched()
 	}
-	if s.dice.IntN(10) == 0 {
+	if s.rng.IntN(10) == 0 {
 		return errGivenUp
 	}
 	return nil
@@ -163,12 +163,12 @@ func (s *session) work(tx *kivi.Txn) (err error) {
 func (s *session) place() (k, end int64) {
 	const opsPerTurn = 300
 	from, count := int64(0), s.keys
-	if handles := int64(len(s.roster.Load().handles)); s.local && s.dice.IntN(10) > 0 {
+	if handles := int64(len(s.handles.Load().dbs)); s.local && s.rng.IntN(10) > 0 {
 		count = max(s.keys/handles, 1)
 		from = (int64(s.id) + max(s.opsLeft.Load(), 0)/opsPerTurn) % handles * count
 	}
-	k = from + s.dice.Int64N(count)
-	return k, k + 1 + s.dice.Int64N(min(pick(s.dice, 3, count), from+count-k))
+	k = from + s.rng.Int64N(count)
+	return k, k + 1 + s.rng.Int64N(min(pick(s.rng, 3, count), from+count-k))
 }
 
 func (s *session) note(op history.Op) {

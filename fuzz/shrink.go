@@ -29,7 +29,7 @@ func (s *shrinker) shrink() {
 		s.dropVerbs()
 		s.simplifyConfig()
 		s.dropEach(func(step script.Step) bool { return step.Verb == script.Create })
-		s.dropStretches()
+		s.dropChunks()
 		s.dropRows()
 	}
 }
@@ -59,7 +59,7 @@ func (s *shrinker) dropVerbs() {
 		{script.Backup, script.Check}, {script.Mark}, {script.Split, script.Merge, script.Move}, {script.Crash}, {script.Reopen},
 		{script.Drain}, {script.Stop, script.Start},
 		{script.Move}, {script.Merge}, {script.Compact}, {script.Flush}, {script.View}, {script.Lock}, {script.Delete},
-		{script.Alter}, {script.Load}, {script.Erase}, {script.Set},
+		{script.Alter}, {script.Load}, {script.DeleteRange}, {script.Set},
 	} {
 		steps := s.script.Steps
 		s.try(s.script.Config, slices.DeleteFunc(slices.Clone(steps), func(step script.Step) bool {
@@ -83,8 +83,8 @@ func (s *shrinker) dropEach(chosen func(script.Step) bool) {
 	}
 }
 
-// dropStretches tries without each half of the steps, then each quarter, and so on. It keeps the tables.
-func (s *shrinker) dropStretches() {
+// dropChunks tries without each half of the steps, then each quarter, and so on. It keeps the tables.
+func (s *shrinker) dropChunks() {
 	for size := (len(s.script.Steps) + 1) / 2; size > 0; size = min(size, len(s.script.Steps)) / 2 {
 		for end := len(s.script.Steps); end > 0 && s.ctx.Err() == nil; end = min(end-size, len(s.script.Steps)) {
 			steps, start := s.script.Steps, max(end-size, 0)

@@ -23,40 +23,40 @@ type txn struct {
 	rollback func()
 	// paused is the scans and queries that are half read.
 	paused []*cursor
-	// unretained says that it reads a past that nothing promises to keep.
+	// unretained says that the transaction reads a past snapshot that no retention setting protects.
 	unretained bool
 }
 
 var errGivenUp = errors.New("the script gave the transaction up")
 
-func (p *player) begin(s *script.Step) (err error) {
-	tx, snapshot := &txn{began: s}, p.model.Now()
+func (r *runner) begin(s *script.Step) (err error) {
+	tx, snapshot := &txn{began: s}, r.model.Now()
 	switch s.Verb {
 	case script.Update:
-		snapshot, err = nil, p.beginUpdate(tx)
+		snapshot, err = nil, r.beginUpdate(tx)
 	case script.AsOf:
-		snapshot, err = p.marks[s.Mark].snapshot, p.beginAsOf(tx, p.marks[s.Mark].time)
+		snapshot, err = r.marks[s.Mark].snapshot, r.beginAsOf(tx, r.marks[s.Mark].time)
 	default:
-		err = p.beginWith(tx, kivi.TxnOptions{ReadOnly: s.Verb == script.View, Strict: s.Strict})
+		err = r.beginWith(tx, kivi.TxnOptions{ReadOnly: s.Verb == script.View, Strict: s.Strict})
 	}
 	if err == nil && tx.engine != nil {
-		tx.model, p.txns[s.Txn] = p.model.Begin(snapshot), tx
+		tx.model, r.txns[s.Txn] = r.model.Begin(snapshot), tx
 	}
 	return err
 }
 
-func (p *player) beginWith(tx *txn, options kivi.TxnOptions) (err error) {
-	if tx.engine, err = p.rig.DB.Begin(p.ctx, options); err == nil {
+func (r *runner) beginWith(tx *txn, options kivi.TxnOptions) (err error) {
+	if tx.engine, err = r.harness.DB.Begin(r.ctx, options); err == nil {
 		tx.commit, tx.rollback = tx.engine.Commit, func() { _ = tx.engine.Rollback() }
 	}
 	return err
 }
 
 // beginUpdate suspends a call of Update inside its function, so that other steps can come between.
-func (p *player) beginUpdate(tx *txn) (err error) {
-	db := p.rig.DB
+func (r *runner) beginUpdate(tx *txn) (err error) {
+	db := r.harness.DB
 	attempt, stop := iter.Pull(func(yield func(*kivi.Txn) bool) {
-		err = db.Run(p.ctx, kivi.TxnOptions{Strict: tx.began.Strict}, func(engine *kivi.Txn) error {
+		err = db.Run(r.ctx, kivi.TxnOptions{Strict: tx.began.Strict}, func(engine *kivi.Txn) error {
 			if !yield(engine) {
 				return errGivenUp
 			}
@@ -75,15 +75,15 @@ func (p *player) beginUpdate(tx *txn) (err error) {
 }
 
 // beginAsOf leaves tx without an engine if the time is rightly refused.
-func (p *player) beginAsOf(tx *txn, when time.Time) error {
+func (r *runner) beginAsOf(tx *txn, when time.Time) error {
 	// Without Retain, just the present can be asked for.
 	const present = 100 * time.Millisecond
-	tx.unretained = !p.config.Retain
+	tx.unretained = !r.config.Retain
 	past := tx.unretained && time.Since(when) > present
-	err := p.beginWith(tx, kivi.TxnOptions{AsOf: when})
+	err := r.beginWith(tx, kivi.TxnOptions{AsOf: when})
 	switch refused := errors.Is(err, kivi.ErrSnapshotTooOld); {
 	case refused && tx.unretained && time.Since(when) > present:
-		p.tally.add("asof refused", 1)
+		r.counters.add("asof refused", 1)
 		return nil
 	case err == nil && past:
 		tx.rollback()
@@ -94,8 +94,8 @@ func (p *player) beginAsOf(tx *txn, when time.Time) error {
 }
 
 // open returns the open transactions, in an order that repeats.
-func (p *player) open() []*txn {
-	return slices.SortedFunc(maps.Values(p.txns), func(a, b *txn) int { return a.began.Line - b.began.Line })
+func (r *runner) open() []*txn {
+	return slices.SortedFunc(maps.Values(r.txns), func(a, b *txn) int { return a.began.Line - b.began.Line })
 }
 
 // restate returns a step for the schema that the transaction sees, or nil.
@@ -107,8 +107,8 @@ func (tx *txn) restate(s *script.Step, m *model.Model) *script.Step {
 	return s.For(t)
 }
 
-// judge holds the outcome of a call against the model's verdict, and reports whether it is a fair conflict.
-func (p *player) judge(verdict model.Verdict, outcome error) (lost bool, err error) {
+// judge compares the outcome of a call with the model's verdict, and reports whether it is a legitimate conflict.
+func (r *runner) judge(verdict model.Verdict, outcome error) (lost bool, err error) {
 	switch lost = errors.Is(outcome, kivi.ErrConflict); {
 	case lost && verdict == model.MustPass:
 		return false, fmt.Errorf("the model has no conflict, and the engine says: %w", outcome)
@@ -117,55 +117,55 @@ func (p *player) judge(verdict model.Verdict, outcome error) (lost bool, err err
 	case !lost:
 		return false, outcome
 	case verdict == model.MayConflict:
-		p.tally.add("conflict, allowed", 1)
+		r.counters.add("conflict, allowed", 1)
 	default:
-		p.tally.add("conflict, required", 1)
+		r.counters.add("conflict, required", 1)
 	}
 	return true, nil
 }
 
 // startOver does what a program does after a conflict, once it has checked that the loser can't commit.
-func (p *player) startOver(tx *txn) error {
-	if err := p.resume(tx); err != nil {
+func (r *runner) startOver(tx *txn) error {
+	if err := r.resume(tx); err != nil {
 		return err
 	}
 	tx.model.Rollback()
 	if err := expect(tx.commit(), kivi.ErrConflict); err != nil {
 		return fmt.Errorf("committing %s, which has lost: %w", tx.began.Txn, err)
 	}
-	return p.begin(tx.began)
+	return r.begin(tx.began)
 }
 
-func (p *player) commit(tx *txn) error {
-	if err := p.resume(tx); err != nil {
+func (r *runner) commit(tx *txn) error {
+	if err := r.resume(tx); err != nil {
 		return err
 	}
-	delete(p.txns, tx.began.Txn)
-	lost, err := p.judge(tx.model.CommitVerdict(), p.inTurn(tx.commit))
+	delete(r.txns, tx.began.Txn)
+	lost, err := r.judge(tx.model.CommitVerdict(), r.inTurn(tx.commit))
 	if lost || err != nil {
 		tx.model.Rollback()
 		return err
 	}
 	if tx.model.Commit(); tx.model.Large() {
-		p.tally.add("commit, large", 1)
+		r.counters.add("commit, large", 1)
 	}
 	if tx.began.Strict {
 		unwritten := func(t *script.Table) bool { return !tx.model.Wrote(t.ID) }
-		if err := p.seenEverywhere(slices.DeleteFunc(p.model.Tables(), unwritten)); err != nil {
+		if err := r.seenEverywhere(slices.DeleteFunc(r.model.Tables(), unwritten)); err != nil {
 			return err
 		}
 	}
-	return p.publish()
+	return r.publish()
 }
 
-// seenEverywhere follows a strict commit to some tables. It takes all the snapshots before it reads any, so that no node gains time.
-func (p *player) seenEverywhere(tables []*script.Table) error {
+// seenEverywhere checks that every node sees a strict commit. It takes all the snapshots before it reads, so that no node gains time.
+func (r *runner) seenEverywhere(tables []*script.Table) error {
 	if len(tables) == 0 {
 		return nil
 	}
 	var views []*kivi.Txn
-	for _, db := range p.rig.Handles() {
-		view, err := db.Begin(p.ctx, kivi.TxnOptions{ReadOnly: true})
+	for _, db := range r.harness.Handles() {
+		view, err := db.Begin(r.ctx, kivi.TxnOptions{ReadOnly: true})
 		if err != nil {
 			return err
 		}
@@ -173,41 +173,42 @@ func (p *player) seenEverywhere(tables []*script.Table) error {
 		views = append(views, view)
 	}
 	for i, view := range views {
-		if err := p.auditRows(view, tables...); err != nil {
+		if err := r.auditRows(view, tables...); err != nil {
 			return fmt.Errorf("through handle %d, after a strict commit: %w", i, err)
 		}
 	}
-	p.tally.add("commit, strict", 1)
+	r.counters.add("commit, strict", 1)
 	return nil
 }
 
-// publish follows a commit. An Update that began earlier need not wait for that, and must see it all the same for the run to repeat.
-func (p *player) publish() error {
-	if p.model.Undecided() {
-		return p.settle()
+// publish waits for a commit to be applied if an open Update has yet to take its snapshot. The engine need not show the commit to that
+// Update, but a run is repeatable only if it always does.
+func (r *runner) publish() error {
+	if r.model.SnapshotPending() {
+		return r.awaitApplied()
 	}
 	return nil
 }
 
-func (p *player) rollback(tx *txn) error {
-	err := p.resume(tx)
-	p.abandon(tx)
+func (r *runner) rollback(tx *txn) error {
+	err := r.resume(tx)
+	r.abandon(tx)
 	return err
 }
 
-func (p *player) abandon(tx *txn) {
+func (r *runner) abandon(tx *txn) {
 	tx.rollback()
 	tx.model.Rollback()
-	delete(p.txns, tx.began.Txn)
+	delete(r.txns, tx.began.Txn)
 }
 
-func (p *player) abandonTxns() {
-	for _, tx := range p.open() {
-		p.abandon(tx)
+func (r *runner) abandonTxns() {
+	for _, tx := range r.open() {
+		r.abandon(tx)
 	}
 }
 
-// expect returns an error unless outcome is of a class, or of one of some that are joined. Nil expects no error.
+// expect returns an error unless outcome matches class, or one of the errors that class joins. A nil class expects success.
 func expect(outcome, class error) error {
 	classes := []error{class}
 	for _, part := range []error{kivi.ErrDuplicateKey, kivi.ErrTooLarge} {

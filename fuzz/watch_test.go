@@ -16,7 +16,7 @@ func TestAHangIsAFinding(t *testing.T) {
 		step, err := watch(t.Context(), func(_ context.Context, reached func(int) bool) error {
 			// Slow steps are no hang, however many there are.
 			for i := 0; reached(i) && i < 7; i++ {
-				time.Sleep(patience / 2)
+				time.Sleep(stepTimeout / 2)
 			}
 			<-release
 			return nil

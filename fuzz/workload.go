@@ -7,8 +7,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/history"
 )
 
-// promises has what the history is held to at each level.
-var promises = map[kivi.Isolation]history.Level{
+// historyLevels has the level at which the history is checked for each isolation level.
+var historyLevels = map[kivi.Isolation]history.Level{
 	kivi.Snapshot: history.Snapshot, kivi.Serializable: history.Serializable, kivi.Locking: history.Locking,
 }
 
@@ -18,9 +18,9 @@ var mixes = [][]kivi.Isolation{
 	{kivi.Serializable, kivi.Locking}, {kivi.Snapshot, kivi.Serializable, kivi.Locking},
 }
 
-// workload is what a seed decides about a contest.
+// workload is what a seed decides about a concurrent run.
 type workload struct {
-	// levels is what each transaction draws its own from.
+	// levels has the isolation levels from which each transaction picks.
 	levels []kivi.Isolation
 	keys   int64
 	// indexed gives the table an index of the rows' groups.
@@ -31,19 +31,19 @@ type workload struct {
 	outages bool
 }
 
-func drawWorkload(dice *rand.Rand) workload {
+func drawWorkload(rng *rand.Rand) workload {
 	return workload{
-		levels: pick(dice, mixes...), keys: pick[int64](dice, 8, 40, 200),
-		indexed: dice.IntN(2) == 0, local: dice.IntN(2) == 0, outages: dice.IntN(3) > 0,
+		levels: pick(rng, mixes...), keys: pick[int64](rng, 8, 40, 200),
+		indexed: rng.IntN(2) == 0, local: rng.IntN(2) == 0, outages: rng.IntN(3) > 0,
 	}
 }
 
-func pick[T any](dice *rand.Rand, choices ...T) T { return choices[dice.IntN(len(choices))] }
+func pick[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(choices))] }
 
-func (w workload) tell(t *tally) {
+func (w workload) count(t *counters) {
 	mix := "a mix of levels"
 	if len(w.levels) == 1 {
-		mix = promises[w.levels[0]].String()
+		mix = historyLevels[w.levels[0]].String()
 	}
 	for name, set := range map[string]bool{mix: true, "an index": w.indexed, "locality": w.local, "outages": w.outages} {
 		if set {
@@ -53,7 +53,7 @@ func (w workload) tell(t *tally) {
 }
 
 const (
-	// groups is how many there are of column g, which follows from the value.
+	// groups is the number of values of column g, which is derived from column v.
 	groups     = 8
 	groupIndex = "by_group"
 )

@@ -24,54 +24,54 @@ type table struct {
 	indexes []index
 	// expiry is the column by which rows expire, if there is one.
 	expiry *column
-	// dropped has the names of the columns that it has lost.
+	// dropped has the names of the dropped columns.
 	dropped []string
-	// cursor is where the latest work was, and where the next is likely to be.
+	// cursor is the number of the key that was used last. The next key is likely to be near it.
 	cursor int
 }
 
-// column makes values with a habit of their own, so that every encoding gets its turn.
+// column generates values. Each column has its own distribution, so that every encoding is exercised.
 type column struct {
-	dice
+	random
 	kivi.Column
 	// stride is the gap between neighbouring values.
 	stride int64
-	// distinct is the number of ordinary values, or zero if they follow the key, as statistics like it.
+	// distinct is the number of ordinary values, or zero if values rise with the key, which lets leaf statistics prune.
 	distinct int
-	// nulls and oddities are chances in 100.
-	nulls, oddities int
-	prefix          string
+	// nulls and edgeChance are chances in 100.
+	nulls, edgeChance int
+	prefix            string
 }
 
-func (d dice) table(name string) *table {
-	t := &table{name: name, keys: pick(d, 20, 150, 400, 1000)}
-	for i := range 1 + d.IntN(6) {
-		t.columns = append(t.columns, d.column(i))
+func (r random) table(name string) *table {
+	t := &table{name: name, keys: pick(r, 20, 150, 400, 1000)}
+	for i := range 1 + r.IntN(6) {
+		t.columns = append(t.columns, r.column(i))
 	}
-	for _, i := range d.Perm(len(t.columns))[:min(pick(d, 0, 1, 1, 1, 1, 2, 2, 3), len(t.columns))] {
+	for _, i := range r.Perm(len(t.columns))[:min(pick(r, 0, 1, 1, 1, 1, 2, 2, 3), len(t.columns))] {
 		t.key = append(t.key, t.columns[i])
 	}
-	if len(t.key) > 0 && t.key[0].Type == kivi.Bool && !d.oneIn(8) {
+	if len(t.key) > 0 && t.key[0].Type == kivi.Bool && !r.oneIn(8) {
 		slices.Reverse(t.key)
 	}
 	return t
 }
 
-func (d dice) column(position int) *column {
-	c := &column{dice: d, stride: pick[int64](d, 1, 1, 25, 300, 100_000, longStride), distinct: pick(d, 0, 0, 1, 5, 200, 5000), oddities: pick(d, 0, 0, 1, 10)}
-	c.Type = pick(d, kivi.Bool, kivi.Int64, kivi.Int64, kivi.Float64, kivi.Float64, kivi.Decimal, kivi.String, kivi.String, kivi.Bytes, kivi.Date, kivi.Timestamp)
+func (r random) column(position int) *column {
+	c := &column{random: r, stride: pick[int64](r, 1, 1, 25, 300, 100_000, longStride), distinct: pick(r, 0, 0, 1, 5, 200, 5000), edgeChance: pick(r, 0, 0, 1, 10)}
+	c.Type = pick(r, kivi.Bool, kivi.Int64, kivi.Int64, kivi.Float64, kivi.Float64, kivi.Decimal, kivi.String, kivi.String, kivi.Bytes, kivi.Date, kivi.Timestamp)
 	c.Name = fmt.Sprint(string(rune('a'+position)), "_", c.Type)
-	if c.NotNull = d.oneIn(4); !c.NotNull {
-		c.nulls = pick(d, 0, 2, 20, 90)
+	if c.NotNull = r.oneIn(4); !c.NotNull {
+		c.nulls = pick(r, 0, 2, 20, 90)
 	}
 	if c.Type == kivi.Decimal {
-		c.Scale = pick(d, 0, 2, 2, 9, 18)
+		c.Scale = pick(r, 0, 2, 2, 9, 18)
 	}
-	if c.Type == kivi.Timestamp && d.oneIn(2) {
+	if c.Type == kivi.Timestamp && r.oneIn(2) {
 		c.stride = longStride
 	}
 	// Statistics keep only the start of a string.
-	c.prefix = pick(d, "", "k", "é", strings.Repeat("long", 8))
+	c.prefix = pick(r, "", "k", "é", strings.Repeat("long", 8))
 	return c
 }
 
@@ -109,9 +109,9 @@ func (t *table) keyAt(n int) script.Row {
 		if i > 0 {
 			digit, n = n%base, n/base
 		}
-		odd := c.odd()
-		if key[i] = c.ordinary(digit); c.oddities > 0 && digit%3 == 0 && digit/3 < len(odd) {
-			key[i] = odd[digit/3]
+		edgeValues := c.edgeValues()
+		if key[i] = c.ordinary(digit); c.edgeChance > 0 && digit%3 == 0 && digit/3 < len(edgeValues) {
+			key[i] = edgeValues[digit/3]
 		}
 	}
 	return key
@@ -136,18 +136,18 @@ func (c *column) draw(n int) value.Value {
 	switch {
 	case c.IntN(100) < c.nulls:
 		return value.Value{}
-	case c.IntN(100) >= c.oddities && c.distinct > 0:
+	case c.IntN(100) >= c.edgeChance && c.distinct > 0:
 		return c.ordinary(c.IntN(c.distinct))
-	case c.IntN(100) >= c.oddities:
+	case c.IntN(100) >= c.edgeChance:
 		return c.ordinary(n + c.IntN(20))
 	case script.TypeOf(c.Column).Kind.Variable() && c.oneIn(3):
-		return c.text(strings.Repeat("w", pick(c.dice, 100, 100, 3000, 3000, 70_000)))
+		return c.text(strings.Repeat("w", pick(c.random, 100, 100, 3000, 3000, 70_000)))
 	default:
-		return pick(c.dice, c.odd()...)
+		return pick(c.random, c.edgeValues()...)
 	}
 }
 
-// ordinary returns the n-th of some rising values that pass through zero.
+// ordinary returns the n-th value of a rising sequence that passes through zero.
 func (c *column) ordinary(n int) value.Value {
 	number := int64(n-10) * c.stride
 	switch c.Type {
@@ -168,8 +168,8 @@ func (c *column) ordinary(n int) value.Value {
 	}
 }
 
-// odd returns the values at the edges of the type.
-func (c *column) odd() (values []value.Value) {
+// edgeValues returns the extreme and special values of the column's type.
+func (c *column) edgeValues() (values []value.Value) {
 	switch c.Type {
 	case kivi.Bool:
 		return c.integers(0, 1)

@@ -8,150 +8,150 @@ import (
 	"github.com/kivi-engine/kivi/fuzz/internal/script"
 )
 
-func (a *author) begin(how script.Verb, prefix string) string {
-	tx := a.name(prefix)
-	if how.Writes() && a.oneIn(16) {
-		a.say(how, tx, "strict")
+func (g *generator) begin(how script.Verb, prefix string) string {
+	tx := g.name(prefix)
+	if how.Writes() && g.oneIn(16) {
+		g.emit(how, tx, "strict")
 	} else {
-		a.say(how, tx)
+		g.emit(how, tx)
 	}
 	return tx
 }
 
-// writer favours the newest, so that the oldest grows stale.
-func (a *author) writer() string {
-	if len(a.writers) == 0 || len(a.writers) < mostWriters && a.oneIn(4) {
-		a.writers = append(a.writers, a.begin(pick(a.dice, script.Begin, script.Begin, script.Update), "t"))
+// writer picks a writing transaction. It favours the newest, so that the snapshot of the oldest grows stale.
+func (g *generator) writer() string {
+	if len(g.writers) == 0 || len(g.writers) < mostWriters && g.oneIn(4) {
+		g.writers = append(g.writers, g.begin(pick(g.random, script.Begin, script.Begin, script.Update), "t"))
 	}
-	return a.writers[max(a.IntN(len(a.writers)), a.IntN(len(a.writers)))]
+	return g.writers[max(g.IntN(len(g.writers)), g.IntN(len(g.writers)))]
 }
 
-func (a *author) anyTxn() string {
-	if len(a.readers) > 0 && a.oneIn(3) {
-		return pick(a.dice, a.readers...)
+func (g *generator) anyTxn() string {
+	if len(g.readers) > 0 && g.oneIn(3) {
+		return pick(g.random, g.readers...)
 	}
-	return a.writer()
+	return g.writer()
 }
 
-func (a *author) end() {
-	if len(a.writers) == 0 {
+func (g *generator) end() {
+	if len(g.writers) == 0 {
 		return
 	}
-	i := max(a.IntN(len(a.writers)), a.IntN(len(a.writers)))
-	a.say(pick(a.dice, script.Commit, script.Commit, script.Commit, script.Commit, script.Rollback), a.writers[i])
-	a.writers = slices.Delete(a.writers, i, i+1)
+	i := max(g.IntN(len(g.writers)), g.IntN(len(g.writers)))
+	g.emit(pick(g.random, script.Commit, script.Commit, script.Commit, script.Commit, script.Rollback), g.writers[i])
+	g.writers = slices.Delete(g.writers, i, i+1)
 }
 
 // replaceReader ends a long-lived snapshot or starts one. With none open, old versions can go.
-func (a *author) replaceReader() {
-	if i := a.IntN(mostReaders); i < len(a.readers) {
-		a.say(pick(a.dice, script.Commit, script.Rollback), a.readers[i])
-		a.readers = slices.Delete(a.readers, i, i+1)
+func (g *generator) replaceReader() {
+	if i := g.IntN(mostReaders); i < len(g.readers) {
+		g.emit(pick(g.random, script.Commit, script.Rollback), g.readers[i])
+		g.readers = slices.Delete(g.readers, i, i+1)
 		return
 	}
-	if len(a.marks) == 0 || !a.oneIn(3) && !a.config.Retain || a.oneIn(4) {
-		a.readers = append(a.readers, a.begin(script.View, "r"))
+	if len(g.marks) == 0 || !g.oneIn(3) && !g.config.Retain || g.oneIn(4) {
+		g.readers = append(g.readers, g.begin(script.View, "r"))
 		return
 	}
-	a.readers = append(a.readers, a.name("r"))
-	a.say(script.AsOf, a.readers[len(a.readers)-1], pick(a.dice, pick(a.dice, a.marks...), a.marks[len(a.marks)-1]))
+	g.readers = append(g.readers, g.name("r"))
+	g.emit(script.AsOf, g.readers[len(g.readers)-1], pick(g.random, pick(g.random, g.marks...), g.marks[len(g.marks)-1]))
 }
 
 // position returns the number of a key, often near the last one used.
-func (a *author) position(t *table) int {
-	if t.cursor += t.keys + a.IntN(7) - 3; a.oneIn(2) {
-		t.cursor = a.IntN(t.keys)
+func (g *generator) position(t *table) int {
+	if t.cursor += t.keys + g.IntN(7) - 3; g.oneIn(2) {
+		t.cursor = g.IntN(t.keys)
 	}
 	t.cursor %= t.keys
 	return t.cursor
 }
 
-func (a *author) write() {
-	tx, t := a.writer(), a.table()
-	switch n := a.position(t); {
-	case t.key != nil && a.oneIn(10):
-		a.say(script.Lock, tx, t.name, t.keyAt(n))
-	case t.key != nil && len(t.key) < len(t.columns) && a.oneIn(8):
-		a.say(script.Set, tx, t.name, t.keyAt(n), a.assignments(t, n))
-	case a.oneIn(25):
-		a.say(script.Erase, tx, t.name+a.stretch(t))
-	case a.oneIn(5):
-		a.say(script.Insert, tx, t.name, t.rowAt(n))
+func (g *generator) write() {
+	tx, t := g.writer(), g.table()
+	switch n := g.position(t); {
+	case t.key != nil && g.oneIn(10):
+		g.emit(script.Lock, tx, t.name, t.keyAt(n))
+	case t.key != nil && len(t.key) < len(t.columns) && g.oneIn(8):
+		g.emit(script.Set, tx, t.name, t.keyAt(n), g.assignments(t, n))
+	case g.oneIn(25):
+		g.emit(script.DeleteRange, tx, t.name+g.deleteBounds(t))
+	case g.oneIn(5):
+		g.emit(script.Insert, tx, t.name, t.rowAt(n))
 	default:
-		a.writeRun(tx, t, n, pick(a.dice, 1, 1, 1, 1, 1, 1, 2, 3, 5, 12))
+		g.writeRun(tx, t, n, pick(g.random, 1, 1, 1, 1, 1, 1, 2, 3, 5, 12))
 	}
 }
 
-func (a *author) assignments(t *table, n int) string {
+func (g *generator) assignments(t *table, n int) string {
 	var assignments []string
-	for _, i := range a.Perm(len(t.columns)) {
-		if c := t.columns[i]; !slices.Contains(t.key, c) && (assignments == nil || a.oneIn(3)) {
+	for _, i := range g.Perm(len(t.columns)) {
+		if c := t.columns[i]; !slices.Contains(t.key, c) && (assignments == nil || g.oneIn(3)) {
 			assignments = append(assignments, c.Name+" "+script.Literal(c.draw(n)))
 		}
 	}
 	return "(" + strings.Join(assignments, ", ") + ")"
 }
 
-func (a *author) writeRun(tx string, t *table, from, count int) {
-	stride := pick(a.dice, 1, 1, 2, 7)
+func (g *generator) writeRun(tx string, t *table, from, count int) {
+	stride := pick(g.random, 1, 1, 2, 7)
 	for i := range count {
-		a.writeAt(tx, t, (from+i*stride)%t.keys)
+		g.writeAt(tx, t, (from+i*stride)%t.keys)
 	}
 }
 
-func (a *author) writeAt(tx string, t *table, n int) {
-	if t.key != nil && a.IntN(100) < a.deleting {
-		a.say(script.Delete, tx, t.name, t.keyAt(n))
+func (g *generator) writeAt(tx string, t *table, n int) {
+	if t.key != nil && g.IntN(100) < g.deleting {
+		g.emit(script.Delete, tx, t.name, t.keyAt(n))
 	} else {
-		a.say(script.Put, tx, t.name, t.rowAt(n))
+		g.emit(script.Put, tx, t.name, t.rowAt(n))
 	}
 }
 
 // transact writes a whole transaction, with nothing else in between.
-func (a *author) transact(t *table, writes int) {
-	tx := a.begin(pick(a.dice, script.Begin, script.Update, script.Update), "t")
-	if a.writeRun(tx, t, a.position(t), writes); a.oneIn(3) {
-		a.readIn(tx, t)
+func (g *generator) transact(t *table, writes int) {
+	tx := g.begin(pick(g.random, script.Begin, script.Update, script.Update), "t")
+	if g.writeRun(tx, t, g.position(t), writes); g.oneIn(3) {
+		g.readIn(tx, t)
 	}
-	a.say(script.Commit, tx)
+	g.emit(script.Commit, tx)
 }
 
-func (a *author) fill() {
-	t := a.table()
-	a.transact(t, min(t.keys, pick(a.dice, 30, 60, 150)))
+func (g *generator) fill() {
+	t := g.table()
+	g.transact(t, min(t.keys, pick(g.random, 30, 60, 150)))
 }
 
-func (a *author) read() { a.readIn(a.anyTxn(), a.table()) }
+func (g *generator) read() { g.readIn(g.anyTxn(), g.table()) }
 
-func (a *author) readIn(tx string, t *table) {
-	pause := a.sometimes(6, fmt.Sprint(" pause ", pick(a.dice, 1, 2, 10, 70)))
-	switch choice := a.IntN(20); {
+func (g *generator) readIn(tx string, t *table) {
+	pause := g.sometimes(6, fmt.Sprint(" pause ", pick(g.random, 1, 2, 10, 70)))
+	switch choice := g.IntN(20); {
 	case choice == 0:
-		a.say(script.Resume, tx)
+		g.emit(script.Resume, tx)
 	case choice < 7 && t.key != nil:
-		a.say(script.Get, tx, t.name, t.keyAt(a.position(t)))
+		g.emit(script.Get, tx, t.name, t.keyAt(g.position(t)))
 	case choice < 12:
-		a.say(script.Scan, tx, t.name+a.keyRange(t)+pause)
+		g.emit(script.Scan, tx, t.name+g.keyRange(t)+pause)
 	default:
-		a.say(script.Query, tx, a.query(t)+pause)
+		g.emit(script.Query, tx, g.query(t)+pause)
 	}
 }
 
-func (a *author) keyRange(t *table) (text string) {
+func (g *generator) keyRange(t *table) (text string) {
 	columns := t.key
-	if t.indexes != nil && a.oneIn(2) {
-		x := pick(a.dice, t.indexes...)
+	if t.indexes != nil && g.oneIn(2) {
+		x := pick(g.random, t.indexes...)
 		text, columns = " by "+x.name, x.columns
 	}
 	if columns != nil {
-		bound := func(n int) script.Row { return t.valuesAt(n, columns[:1+a.IntN(len(columns))]) }
-		from := a.position(t)
-		if !a.oneIn(3) {
+		bound := func(n int) script.Row { return t.valuesAt(n, columns[:1+g.IntN(len(columns))]) }
+		from := g.position(t)
+		if !g.oneIn(3) {
 			text += " from " + bound(from).String()
 		}
-		if !a.oneIn(3) {
-			text += " to " + bound(from+a.IntN(pick(a.dice, 10, t.keys))).String()
+		if !g.oneIn(3) {
+			text += " to " + bound(from+g.IntN(pick(g.random, 10, t.keys))).String()
 		}
 	}
-	return text + a.sometimes(2, " reverse") + a.sometimes(3, fmt.Sprint(" limit ", pick(a.dice, 1, 2, 10, 100)))
+	return text + g.sometimes(2, " reverse") + g.sometimes(3, fmt.Sprint(" limit ", pick(g.random, 1, 2, 10, 100)))
 }

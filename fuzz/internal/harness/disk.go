@@ -7,43 +7,43 @@ import (
 	"github.com/cockroachdb/pebble/vfs"
 )
 
-// supply is what a disk makes of a sync, which is the only call that makes anything durable.
-type supply uint8
+// powerState decides what a disk does on a sync, which is the only call that makes anything durable.
+type powerState uint8
 
 const (
-	powered supply = iota
-	// blackout reports syncs that it has not made. That is sound only if the whole cluster is cut at once.
-	blackout
-	// unplugged fails them, so that the node promises nothing more to those that go on.
-	unplugged
+	powered powerState = iota
+	// dropsSyncs reports success without syncing. That is sound only if the whole cluster loses power at once.
+	dropsSyncs
+	// failsSyncs returns an error, so that the node acknowledges nothing more to the nodes that keep running.
+	failsSyncs
 )
 
-var errUnplugged = errors.New("the disk has no power")
+var errNoPower = errors.New("the disk has no power")
 
 // disk is one node's files.
 type disk struct {
 	*vfs.MemFS
-	// mains guards the supply of all the disks of a rig, so that they can be cut at one instant.
-	mains  *sync.RWMutex
-	supply supply
+	// powerMu guards the power of all the disks of a harness, so that they can lose it at one instant.
+	powerMu    *sync.RWMutex
+	powerState powerState
 }
 
-func cut(to supply, members ...*member) {
-	members[0].disk.mains.Lock()
-	defer members[0].disk.mains.Unlock()
+func setPower(to powerState, members ...*member) {
+	members[0].disk.powerMu.Lock()
+	defer members[0].disk.powerMu.Unlock()
 	for _, m := range members {
-		m.disk.supply = to
+		m.disk.powerState = to
 	}
 }
 
 func (d *disk) sync(f vfs.File) error {
-	d.mains.RLock()
-	defer d.mains.RUnlock()
-	switch d.supply {
-	case blackout:
+	d.powerMu.RLock()
+	defer d.powerMu.RUnlock()
+	switch d.powerState {
+	case dropsSyncs:
 		return nil
-	case unplugged:
-		return errUnplugged
+	case failsSyncs:
+		return errNoPower
 	default:
 		return f.Sync()
 	}

@@ -54,5 +54,5 @@ func (m *member) stop() error {
 // restorePower leaves on the disk only what was durable.
 func (m *member) restorePower() {
 	m.disk.ResetToSyncedState()
-	cut(powered, m)
+	setPower(powered, m)
 }

@@ -12,72 +12,72 @@ import (
 )
 
 // Down reports whether one node has been stopped.
-func (r *Rig) Down() bool { return r.down != nil }
+func (h *Harness) Down() bool { return h.down != nil }
 
 // Serves reports whether a node, from 0, runs the transactions of DB.
-func (r *Rig) Serves(node int) bool { return r.members[node] == r.home }
+func (h *Harness) Serves(node int) bool { return h.members[node] == h.home }
 
-// StopNode stops a node of a replicated rig, after cutting its power if that is asked for. It
-// still says that it leaves, so no lease has to run out. Other calls may be under way. Regroup must follow.
-func (r *Rig) StopNode(node int, cutPower bool) error {
-	r.down = r.members[node]
+// StopNode stops a node of a replicated cluster, after cutting its power if cutPower is set. The node still announces that it leaves, so no
+// lease has to expire. Other calls may be under way. AwaitFailover must follow.
+func (h *Harness) StopNode(node int, cutPower bool) error {
+	h.down = h.members[node]
 	if cutPower {
-		cut(unplugged, r.down)
+		setPower(failsSyncs, h.down)
 	}
-	err := r.down.stop()
-	if r.down.restorePower(); cutPower {
-		// It has good reason to complain.
+	err := h.down.stop()
+	if h.down.restorePower(); cutPower {
+		// Closing is expected to fail on a disk without power.
 		return nil
 	}
 	return err
 }
 
 // DrainNode drains a node, cuts its power, and waits until the others lack no copy. StartNode brings it back.
-func (r *Rig) DrainNode(ctx context.Context, node int) error {
-	if err := r.DB.Drain(ctx, r.members[node].address); err != nil {
+func (h *Harness) DrainNode(ctx context.Context, node int) error {
+	if err := h.DB.Drain(ctx, h.members[node].address); err != nil {
 		return err
 	}
-	if err := r.StopNode(node, true); err != nil {
+	if err := h.StopNode(node, true); err != nil {
 		return err
 	}
-	if err := r.Regroup(ctx); err != nil {
+	if err := h.AwaitFailover(ctx); err != nil {
 		return err
 	}
-	return r.await(ctx, true)
+	return h.await(ctx, true)
 }
 
-// Regroup waits until the others go on without the stopped node, and moves DB away from that.
-func (r *Rig) Regroup(ctx context.Context) error {
-	if err := r.await(ctx, false); err != nil || r.home != r.down {
+// AwaitFailover waits until the other nodes go on without the stopped node, and attaches DB to a running node.
+func (h *Harness) AwaitFailover(ctx context.Context) error {
+	if err := h.await(ctx, false); err != nil || h.home != h.down {
 		return err
 	}
-	if err := r.DB.Close(); err != nil && !errors.Is(err, kivi.ErrClosed) {
+	if err := h.DB.Close(); err != nil && !errors.Is(err, kivi.ErrClosed) {
 		return err
 	}
-	return r.attach(ctx, r.members[(slices.Index(r.members, r.down)+1)%len(r.members)])
+	return h.attach(ctx, h.members[(slices.Index(h.members, h.down)+1)%len(h.members)])
 }
 
 // StartNode brings the stopped node back, and waits until it has caught up. With Replace, its copies are rebuilt first.
-func (r *Rig) StartNode(ctx context.Context) error {
-	if err := r.await(ctx, r.config.Replace); err != nil {
+func (h *Harness) StartNode(ctx context.Context) error {
+	if err := h.await(ctx, h.config.Replace); err != nil {
 		return err
 	}
-	if err := r.down.serve(ctx, r.home.address); err != nil {
+	if err := h.down.serve(ctx, h.home.address); err != nil {
 		return err
 	}
-	r.down = nil
-	return r.await(ctx, true)
+	h.down = nil
+	return h.await(ctx, true)
 }
 
-// await returns once all running nodes know who is up, see every commit and, if whole is set, lack no copy.
-func (r *Rig) await(ctx context.Context, whole bool) error {
-	for _, node := range r.running() {
+// await returns once all running nodes know which nodes are up, see every commit and, if whole is set, lack no copy.
+func (h *Harness) await(ctx context.Context, whole bool) error {
+	for _, node := range h.running() {
 		for {
 			report, err := node.DB().Nodes(ctx)
 			if err != nil {
 				return fmt.Errorf("waiting for the nodes: %w", err)
 			}
-			if r.agrees(report) && (!whole || report.Short+report.Offline == 0) {
+			if h.agrees(report) && (!whole || report.Short+report.Offline == 0) {
 				break
 			}
 			time.Sleep(2 * time.Millisecond)
@@ -94,9 +94,9 @@ func (r *Rig) await(ctx context.Context, whole bool) error {
 	return nil
 }
 
-func (r *Rig) agrees(report kivi.NodesReport) bool {
+func (h *Harness) agrees(report kivi.NodesReport) bool {
 	for i, node := range report.Nodes {
-		if down := r.members[i] == r.down; down && (node.State != "down" && node.State != "drained" || node.Leader) || !down && node.State != "up" {
+		if down := h.members[i] == h.down; down && (node.State != "down" && node.State != "drained" || node.Leader) || !down && node.State != "up" {
 			return false
 		}
 	}

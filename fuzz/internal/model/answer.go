@@ -21,15 +21,15 @@ type Answer struct {
 	query *script.Select
 	// uncut is the rows before LIMIT and OFFSET.
 	uncut []script.Row
-	// slack is how far each item may be off.
-	slack []float64
+	// tolerance is the rounding error that each item may have.
+	tolerance []float64
 }
 
 // Check returns the first way in which got is not a right result.
 func (a Answer) Check(got []script.Row) error {
 	check := a.checkInOrder
 	if q := a.query; q != nil && (q.Grouped || q.OrderBy != nil) {
-		check = a.checkFreely
+		check = a.checkAnyOrder
 	}
 	shared := min(len(got), len(a.Rows))
 	switch err := check(got[:shared]); {
@@ -62,8 +62,8 @@ func (a Answer) differs(i int, row script.Row) error {
 	return fmt.Errorf("row %d is %.300s, and the model has %.300s", i+1, row, a.Rows[i])
 }
 
-// checkFreely wants each row to sort as the model's does, and to be a row of the result not used before.
-func (a Answer) checkFreely(got []script.Row) error {
+// checkAnyOrder checks that each row sorts like the model's row at its position, and matches a distinct row of the full result.
+func (a Answer) checkAnyOrder(got []script.Row) error {
 	unused := map[string][]script.Row{}
 	for _, row := range a.uncut {
 		id := a.exactPart(row)
@@ -96,9 +96,9 @@ func (a Answer) exactPart(row script.Row) string {
 }
 
 func (a Answer) near(got, want script.Row) bool {
-	for i, slack := range a.slack {
+	for i, tolerance := range a.tolerance {
 		// A sum that can overflow on the way can end as anything.
-		if compare(got[i], want[i]) != 0 && !math.IsInf(slack, 1) && !(math.Abs(got[i].Float()-want[i].Float()) <= slack) {
+		if compare(got[i], want[i]) != 0 && !math.IsInf(tolerance, 1) && !(math.Abs(got[i].Float()-want[i].Float()) <= tolerance) {
 			return false
 		}
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// cell names a key of a space, which is a table or an index.
+// cell names a key of a table or of an index. Both are called a space.
 type cell struct {
 	space script.ID
 	key   string
@@ -22,7 +22,7 @@ type effects map[cell]record
 
 func (e effects) add(space script.ID, key, row script.Row) { e[cellOf(space, key)] = record{key, row} }
 
-// weight is at least the memory that the engine counts for them.
+// weight returns an upper bound of the memory that the engine counts for the writes.
 func (e effects) weight(t *script.Table) (bytes int) {
 	const perWrite, perValue = 128, 10
 	for _, r := range e {
@@ -52,7 +52,7 @@ func (e effects) addEntry(t *script.Table, x script.Index, r record) {
 	e.add(x.ID, key, stored)
 }
 
-// effects returns those of a write: the row, and the entries that come or go.
+// effects returns the cells that a write changes: the row, and the index entries that it adds or removes.
 func (tx *Txn) effects(t *script.Table, key, row script.Row) effects {
 	e := effects{}
 	e.add(t.ID, key, row)
@@ -66,8 +66,9 @@ func (tx *Txn) effects(t *script.Table, key, row script.Row) effects {
 	return e
 }
 
-// erasure returns the effects and the ranges of a range delete. Only that of a whole table leaves its rows unread.
-func (tx *Txn) erasure(t *script.Table, r script.Range) (effects, []span) {
+// rangeDeleteEffects returns the cells and the ranges that a range delete writes. It reads the rows to find their index entries, unless it
+// deletes the whole table.
+func (tx *Txn) rangeDeleteEffects(t *script.Table, r script.Range) (effects, []span) {
 	e, spans := effects{}, []span{spanOf(t.ID, r)}
 	if !spans[0].overlaps(spans[0]) {
 		return nil, nil
@@ -91,7 +92,7 @@ func (tx *Txn) erasure(t *script.Table, r script.Range) (effects, []span) {
 	return e, spans
 }
 
-// tooLarge is right but for some bytes around the limit.
+// tooLarge reports whether values exceed the limit of an index key. It is inexact within a few bytes of the limit.
 func tooLarge(values script.Row) bool {
 	const limit = 64 << 10
 	return slices.ContainsFunc(values, func(v value.Value) bool { return len(v.Data) > limit })
@@ -108,8 +109,8 @@ func (tx *Txn) Refusal(t *script.Table, key, row script.Row) (refusal error) {
 			refusal = errors.Join(refusal, kivi.ErrTooLarge)
 		}
 		has := func(other script.Row) bool { return other != nil && compareKeys(t.Pick(other, x.Columns), values) == 0 }
-		rival := func(r record) bool { return has(r.row) && compareKeys(r.key, key) != 0 && has(tx.Get(t, r.key)) }
-		if exclusive(x, values) && (slices.ContainsFunc(tx.committed(t), rival) || slices.ContainsFunc(tx.own(t.ID), rival)) {
+		duplicates := func(r record) bool { return has(r.row) && compareKeys(r.key, key) != 0 && has(tx.Get(t, r.key)) }
+		if exclusive(x, values) && (slices.ContainsFunc(tx.committed(t), duplicates) || slices.ContainsFunc(tx.own(t.ID), duplicates)) {
 			refusal = errors.Join(refusal, kivi.ErrDuplicateKey)
 		}
 	}

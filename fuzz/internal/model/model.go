@@ -1,7 +1,6 @@
-// Package model says what KiVi must answer. It is snapshot isolation at its
-// plainest: a table is a sorted slice, a snapshot is a copy of the tables, a
-// schema change rewrites every row, an index is a sort, and a query is a loop.
-// It knows nothing of trees, partitions, nodes or disks, since none of those may change an answer.
+// Package model says what KiVi must answer. It is the plainest snapshot isolation: a table is a sorted slice, a snapshot is a copy of the
+// tables, a schema change rewrites every row, an index is a sort, and a query is a loop. It knows nothing of trees, partitions, nodes or
+// disks, since none of them may change an answer. Start at Model and Txn.
 package model
 
 import (
@@ -15,17 +14,17 @@ import (
 
 // Model is a database. Use it from one goroutine.
 type Model struct {
-	leeway Leeway
-	now    *Snapshot
-	open   []*Txn
+	tolerance Tolerance
+	now       *Snapshot
+	open      []*Txn
 	// changed has the last commit of each key.
 	changed map[cell]change
-	// spans has the ranges that commits have deleted, and those of the large commits.
+	// spans has the ranges of committed range deletes and of large commits.
 	spans []span
 	rowID int64
 }
 
-// Snapshot is the tables after so many commits. A schema change counts as one. It never changes.
+// Snapshot is the immutable state of the tables after a number of commits. A schema change counts as a commit.
 type Snapshot struct {
 	commits int
 	tables  map[script.ID]table
@@ -42,8 +41,8 @@ type table struct {
 type record struct{ key, row script.Row }
 
 // New returns a database without tables.
-func New(leeway Leeway) *Model {
-	return &Model{leeway: leeway, now: &Snapshot{tables: map[script.ID]table{}}, changed: map[cell]change{}}
+func New(tolerance Tolerance) *Model {
+	return &Model{tolerance: tolerance, now: &Snapshot{tables: map[script.ID]table{}}, changed: map[cell]change{}}
 }
 
 // Now returns the snapshot of all commits so far.
@@ -63,7 +62,7 @@ func (m *Model) Tables() (tables []*script.Table) {
 	return tables
 }
 
-// Create adds a table. One that is loaded at once is not for older snapshots, which see any other as empty.
+// Create adds a table. Older snapshots see it as empty, unless it is created by a load, in which case they don't see it.
 func (m *Model) Create(t *script.Table, loaded bool) {
 	m.advance()
 	if m.now.tables[t.ID] = (table{Table: t}); loaded {
@@ -77,7 +76,7 @@ func (m *Model) Drop(id script.ID) {
 	delete(m.now.tables, id)
 }
 
-// Alter changes a schema. It returns why a new index is refused, which ends the table's writers all the same.
+// Alter changes a schema. It returns why a new index is refused. Even a refused index makes the table's open writers conflict.
 func (m *Model) Alter(id script.ID, c script.Change) (refusal error) {
 	t := m.now.tables[id]
 	if c.Action == script.AddIndex {
@@ -98,8 +97,8 @@ func (m *Model) redefine(next *script.Table) {
 	m.now.tables[t.ID] = t
 }
 
-// Expire deletes the rows that are due, but for those that someone has claimed, and returns their number.
-// No open transaction may be Large, since it is not known what those have claimed.
+// Expire deletes the expired rows that no transaction has claimed, and returns their number. No open transaction may be Large, since the
+// claims of a large transaction are unknown.
 func (m *Model) Expire() (deleted int) {
 	for _, t := range m.now.tables {
 		tx, position := m.Begin(m.now), t.Position(t.Expiry.Column)
@@ -117,8 +116,8 @@ func (m *Model) Expire() (deleted int) {
 	return deleted
 }
 
-// Undecided reports whether an open transaction has yet to take its snapshot.
-func (m *Model) Undecided() bool { return slices.ContainsFunc(m.open, (*Txn).Undecided) }
+// SnapshotPending reports whether an open transaction has yet to take its snapshot.
+func (m *Model) SnapshotPending() bool { return slices.ContainsFunc(m.open, (*Txn).SnapshotPending) }
 
 // KeyOf returns the key of a row that is about to be written. Hidden keys rise with each call.
 func (m *Model) KeyOf(t *script.Table, row script.Row) script.Row {

@@ -10,7 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-var roomy = Leeway{SpillBytes: 1 << 20}
+var roomy = Tolerance{SpillBytes: 1 << 20}
 
 func ints(numbers ...int64) (row script.Row) {
 	for _, n := range numbers {
@@ -88,15 +88,15 @@ func TestTheFirstUpdaterWins(t *testing.T) {
 }
 
 func TestALargeTransactionMayConflictByRangeButMissesNothing(t *testing.T) {
-	m, table := New(Leeway{SpillBytes: 300}), new(script.Table)
-	large, rival, small := m.Begin(m.Now()), m.Begin(m.Now()), m.Begin(m.Now())
-	for _, tx := range []*Txn{large, rival} {
+	m, table := New(Tolerance{SpillBytes: 300}), new(script.Table)
+	large, duplicates, small := m.Begin(m.Now()), m.Begin(m.Now()), m.Begin(m.Now())
+	for _, tx := range []*Txn{large, duplicates} {
 		tx.Write(table, ints(1), ints(1))
 		tx.Write(table, ints(5), ints(5))
 	}
 	check.Equal(t, large.CommitVerdict(), MayConflict)
 	large.Commit()
-	check.Equal(t, rival.CommitVerdict(), MustConflict)
+	check.Equal(t, duplicates.CommitVerdict(), MustConflict)
 	check.Equal(t, small.WriteVerdict(table, ints(3), nil), MayConflict)
 	check.Equal(t, small.WriteVerdict(table, ints(5), nil), MustConflict)
 	check.Equal(t, small.WriteVerdict(table, ints(6), nil), MustPass)
@@ -130,7 +130,7 @@ func TestAUniqueValueIsClaimedLikeAKey(t *testing.T) {
 func TestARangeDeleteWritesEveryKeyOfItsRange(t *testing.T) {
 	m, table := indexed(t)
 	eraser, other := m.Begin(m.Now()), m.Begin(m.Now())
-	eraser.Erase(table, script.Range{From: ints(3), To: ints(9)})
+	eraser.DeleteRange(table, script.Range{From: ints(3), To: ints(9)})
 	check.Equal(t, eraser.Get(table, ints(3)), nil)
 	eraser.Commit()
 	check.Equal(t, other.WriteVerdict(table, ints(8), nil), MustConflict)

@@ -30,10 +30,10 @@ func isNaN(v value.Value) bool { return v.Kind == value.Float64 && math.IsNaN(v.
 
 func compareBools(a, b bool) int { return cmp.Compare(value.OfBool(a).Int, value.OfBool(b).Int) }
 
-// compareKeys orders keys and their first columns, which come before all the keys that start with them.
+// compareKeys orders keys and key prefixes. A prefix comes before all the keys that start with it.
 func compareKeys(a, b script.Row) int { return slices.CompareFunc(a, b, compare) }
 
-// identity returns the same text for just those rows that compare equal.
+// identity returns a text that two rows share exactly if they compare equal.
 func identity(row script.Row) string {
 	var text []byte
 	for _, v := range row {

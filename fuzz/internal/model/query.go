@@ -16,7 +16,7 @@ func (tx *Txn) Query(t *script.Table, q *script.Select) Answer {
 	if q.Where != nil {
 		rows = filter(rows, q.Where)
 	}
-	a := Answer{table: t, query: q, slack: make([]float64, len(q.Items))}
+	a := Answer{table: t, query: q, tolerance: make([]float64, len(q.Items))}
 	for _, group := range groups(rows, q) {
 		row := make(script.Row, len(q.Items))
 		for i := range q.Items {
@@ -157,7 +157,7 @@ func (a *Answer) sumExactly(values script.Row) value.Value {
 	return value.Value{Type: values[0].Type, Int: sum.Int64()}
 }
 
-// sumFloats widens the item's slack to what another order of additions could change.
+// sumFloats adds the values, and widens the item's tolerance to cover any other order of additions.
 func (a *Answer) sumFloats(i int, values script.Row) (sum float64) {
 	const roundingError = 0x1p-51
 	var size float64
@@ -170,7 +170,7 @@ func (a *Answer) sumFloats(i int, values script.Row) (sum float64) {
 			size += math.Abs(f)
 		}
 	}
-	a.slack[i] = max(a.slack[i], size*roundingError*float64(len(values)+1))
+	a.tolerance[i] = max(a.tolerance[i], size*roundingError*float64(len(values)+1))
 	return sum
 }
 

@@ -15,23 +15,23 @@ type Txn struct {
 	deferred bool
 	// writes has the entries of indexes too, which matter only for conflicts.
 	writes, locks effects
-	erased        []span
+	deletedRanges []span
 	bytes         int
 }
 
-// Begin starts a transaction on a snapshot. Given nil, it starts one as Update
-// does: that takes its snapshot when it first reads, and claims its writes when it commits.
+// Begin starts a transaction on a snapshot. Given nil, it starts a deferred transaction, as Update does, which takes its snapshot at its
+// first read and claims its writes at its commit.
 func (m *Model) Begin(snapshot *Snapshot) *Txn {
 	tx := &Txn{m: m, snapshot: snapshot, deferred: snapshot == nil, writes: effects{}, locks: effects{}}
 	m.open = append(m.open, tx)
 	return tx
 }
 
-// Undecided reports whether it has yet to take its snapshot.
-func (tx *Txn) Undecided() bool { return tx.snapshot == nil }
+// SnapshotPending reports whether the transaction has yet to take its snapshot.
+func (tx *Txn) SnapshotPending() bool { return tx.snapshot == nil }
 
-// Table returns the schema that it sees. That of a table which is newer than
-// its snapshot is nil once it has been changed, since either schema would be right.
+// Table returns the schema that the transaction sees. It returns nil for a table that was created after the snapshot and then altered,
+// since either schema would be right.
 func (tx *Txn) Table(id script.ID) *script.Table {
 	now := tx.m.now.tables[id]
 	if tx.snapshot != nil && (now.altered > 0 || tx.snapshot.tables[id].Table != nil) {
@@ -53,14 +53,14 @@ func (tx *Txn) Get(t *script.Table, key script.Row) script.Row {
 	if own, written := tx.writes[cellOf(t.ID, key)]; written {
 		return own.row
 	}
-	if i, found := search(records, key); found && !tx.erases(t.ID, key) {
+	if i, found := search(records, key); found && !tx.deletesKey(t.ID, key) {
 		return records[i].row
 	}
 	return nil
 }
 
-func (tx *Txn) erases(table script.ID, key script.Row) bool {
-	return slices.ContainsFunc(tx.erased, func(s span) bool { return s.has(table, key) })
+func (tx *Txn) deletesKey(table script.ID, key script.Row) bool {
+	return slices.ContainsFunc(tx.deletedRanges, func(s span) bool { return s.has(table, key) })
 }
 
 // Scan returns the rows in a range of the key, or of the index with a name.
@@ -95,11 +95,11 @@ func (tx *Txn) keep(t *script.Table, e effects) {
 	tx.bytes += e.weight(t)
 }
 
-// Erase deletes the rows of a range.
-func (tx *Txn) Erase(t *script.Table, r script.Range) {
-	e, spans := tx.erasure(t, r)
+// DeleteRange deletes the rows of a range.
+func (tx *Txn) DeleteRange(t *script.Table, r script.Range) {
+	e, spans := tx.rangeDeleteEffects(t, r)
 	tx.keep(t, e)
-	tx.erased = append(tx.erased, spans...)
+	tx.deletedRanges = append(tx.deletedRanges, spans...)
 }
 
 // Lock claims a key without writing it.
@@ -107,13 +107,13 @@ func (tx *Txn) Lock(t *script.Table, key script.Row) { tx.locks.add(t.ID, key, n
 
 // Wrote reports whether the transaction has written to a table.
 func (tx *Txn) Wrote(table script.ID) bool {
-	return slices.ContainsFunc(append(tx.spans(), tx.erased...), func(s span) bool { return s.space == table })
+	return slices.ContainsFunc(append(tx.spans(), tx.deletedRanges...), func(s span) bool { return s.space == table })
 }
 
 // Commit makes the writes part of every later snapshot.
 func (tx *Txn) Commit() {
 	defer tx.Rollback()
-	if len(tx.writes)+len(tx.erased) == 0 {
+	if len(tx.writes)+len(tx.deletedRanges) == 0 {
 		return
 	}
 	m := tx.m
@@ -124,7 +124,7 @@ func (tx *Txn) Commit() {
 			m.now.tables[id] = t
 		}
 	}
-	spans := tx.erased
+	spans := tx.deletedRanges
 	if tx.Large() {
 		spans = append(spans, tx.spans()...)
 	}
@@ -144,7 +144,7 @@ func (tx *Txn) Rollback() {
 
 // applyTo returns a copy of a table's records, with the transaction's writes.
 func (tx *Txn) applyTo(table script.ID, records []record) []record {
-	records = slices.DeleteFunc(slices.Clone(records), func(r record) bool { return tx.erases(table, r.key) })
+	records = slices.DeleteFunc(slices.Clone(records), func(r record) bool { return tx.deletesKey(table, r.key) })
 	for c, write := range tx.writes {
 		if c.space != table {
 			continue

@@ -8,23 +8,22 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// Verdict says whether a call gives ErrConflict. Of two reasons, the greater verdict holds.
+// Verdict says whether a call gives ErrConflict. When several verdicts apply, the greatest holds.
 type Verdict int
 
-// May arises only from a Leeway.
+// MayConflict arises only from a Tolerance.
 const (
 	MustPass Verdict = iota
 	MayConflict
 	MustConflict
 )
 
-// Leeway is where the engine may see a conflict that is none, or see a true one only at the commit.
-// Nothing lets it miss one.
-type Leeway struct {
-	// SpillBytes is the size from which a transaction is staged on disk, and is known by its key ranges.
+// Tolerance says when the engine may report a false conflict, or report a true conflict only at the commit. It may never miss one.
+type Tolerance struct {
+	// SpillBytes is the size from which a transaction is staged on disk, and is checked by its key ranges instead of its keys.
 	SpillBytes int
-	// Forgetful says that the conflict manager may lack the memory for every key.
-	Forgetful bool
+	// LimitedMemory says that the conflict manager may lack the memory to remember every key.
+	LimitedMemory bool
 }
 
 // change is the last commit of a key.
@@ -37,7 +36,7 @@ type change struct {
 type span struct {
 	space    script.ID
 	from, to script.Row
-	// verdict is that on others who write there, and have missed its commit.
+	// verdict applies to a transaction that writes in the span, and whose snapshot is older than the span's commit.
 	verdict Verdict
 	commit  int
 }
@@ -46,7 +45,7 @@ func spanOf(space script.ID, r script.Range) span {
 	return span{space: space, from: r.From, to: r.To, verdict: MustConflict}
 }
 
-// between returns the least span that has two keys.
+// between returns the smallest span that contains both keys.
 func between(space script.ID, least, greatest script.Row) span {
 	return span{space: space, from: least, to: append(slices.Clip(greatest), value.Value{}), verdict: MayConflict}
 }
@@ -77,12 +76,12 @@ func (tx *Txn) spans() (spans []span) {
 }
 
 // Large reports whether the transaction may have been staged on disk.
-func (tx *Txn) Large() bool { return tx.bytes >= tx.m.leeway.SpillBytes }
+func (tx *Txn) Large() bool { return tx.bytes >= tx.m.tolerance.SpillBytes }
 
-// BeginLoad starts the transaction of a bulk load, which may be known by its ranges whatever its size.
+// BeginLoad starts the transaction of a bulk load, which may be checked by its key ranges whatever its size.
 func (m *Model) BeginLoad() *Txn {
 	tx := m.Begin(nil)
-	tx.bytes = m.leeway.SpillBytes
+	tx.bytes = m.tolerance.SpillBytes
 	return tx
 }
 
@@ -95,20 +94,20 @@ func (tx *Txn) touched() effects {
 
 // WriteVerdict judges a write that is about to be made.
 func (tx *Txn) WriteVerdict(t *script.Table, key, row script.Row) Verdict {
-	return tx.atOnce(t, tx.effects(t, key, row))
+	return tx.immediateVerdict(t, tx.effects(t, key, row))
 }
 
-// EraseVerdict judges a range delete that is about to be made. The range itself is claimed at the commit.
-func (tx *Txn) EraseVerdict(t *script.Table, r script.Range) Verdict {
-	e, _ := tx.erasure(t, r)
-	return tx.atOnce(t, e)
+// DeleteRangeVerdict judges a range delete that is about to be made. The range itself is claimed at the commit.
+func (tx *Txn) DeleteRangeVerdict(t *script.Table, r script.Range) Verdict {
+	e, _ := tx.rangeDeleteEffects(t, r)
+	return tx.immediateVerdict(t, e)
 }
 
-func (tx *Txn) atOnce(t *script.Table, e effects) Verdict {
+func (tx *Txn) immediateVerdict(t *script.Table, e effects) Verdict {
 	switch verdict := tx.claimAll(e); {
 	case tx.deferred:
 		return MustPass
-	case tx.bytes+e.weight(t) >= tx.m.leeway.SpillBytes:
+	case tx.bytes+e.weight(t) >= tx.m.tolerance.SpillBytes:
 		return min(verdict, MayConflict)
 	default:
 		return verdict
@@ -123,7 +122,7 @@ func (tx *Txn) LockVerdict(t *script.Table, key script.Row) Verdict {
 
 // CommitVerdict judges a commit.
 func (tx *Txn) CommitVerdict() Verdict {
-	if len(tx.writes)+len(tx.erased) == 0 {
+	if len(tx.writes)+len(tx.deletedRanges) == 0 {
 		return MustPass
 	}
 	for id, t := range tx.m.now.tables {
@@ -132,7 +131,7 @@ func (tx *Txn) CommitVerdict() Verdict {
 		}
 	}
 	verdict := tx.claimAll(tx.touched())
-	for _, s := range tx.erased {
+	for _, s := range tx.deletedRanges {
 		verdict = max(verdict, tx.claimSpan(s))
 	}
 	for _, s := range tx.spans() {
@@ -183,7 +182,7 @@ func (tx *Txn) claimSpan(s span) Verdict {
 	return verdict
 }
 
-// holds returns the verdict on others who want a key.
+// holds returns the verdict on another transaction that writes the key while tx is open.
 func (tx *Txn) holds(c cell) Verdict {
 	_, locked := tx.locks[c]
 	_, written := tx.writes[c]
@@ -199,12 +198,12 @@ func (tx *Txn) holds(c cell) Verdict {
 	}
 }
 
-// missed reports whether a commit came after the snapshot. One who has read nothing has missed nothing.
+// missed reports whether a commit came after the snapshot. A transaction without a snapshot has missed nothing.
 func (tx *Txn) missed(commit int) bool { return tx.snapshot != nil && commit > tx.snapshot.commits }
 
-// missedSpans judges a range by the commits that are known only by theirs.
+// missedSpans judges a range against the commits of which only the key ranges are known.
 func (tx *Txn) missedSpans(s span) (verdict Verdict) {
-	if tx.m.leeway.Forgetful && tx.missed(tx.m.now.commits) {
+	if tx.m.tolerance.LimitedMemory && tx.missed(tx.m.now.commits) {
 		verdict = MayConflict
 	}
 	for _, other := range slices.Backward(tx.m.spans) {

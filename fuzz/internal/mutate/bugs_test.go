@@ -11,7 +11,7 @@ import (
 func TestEachBugStillFitsItsFile(t *testing.T) {
 	for _, b := range bugs {
 		t.Run(b.name, func(t *testing.T) {
-			text, err := b.planted("../../..")
+			text, err := b.inject("../../..")
 			check.OK(t, err)
 			_, err = parser.ParseFile(token.NewFileSet(), b.file, text, 0)
 			check.OK(t, err)
@@ -21,7 +21,7 @@ func TestEachBugStillFitsItsFile(t *testing.T) {
 
 func TestAPatternMustMatchJustOnce(t *testing.T) {
 	for right, want := range map[string]string{"no such text": "0 times", "require": "not once"} {
-		_, err := bug{file: "go.mod", right: right}.planted("../../..")
+		_, err := bug{file: "go.mod", right: right}.inject("../../..")
 		check.Is(t, err, nil, want)
 	}
 }

@@ -19,8 +19,8 @@ func moduleRoot(ctx context.Context) (string, error) {
 	return strings.TrimSpace(string(out)), nil
 }
 
-// planted returns the text of the bug's file, with the bug.
-func (b bug) planted(root string) ([]byte, error) {
+// inject returns the text of the bug's file, with the bug in it.
+func (b bug) inject(root string) ([]byte, error) {
 	text, err := os.ReadFile(filepath.Join(root, b.file))
 	if err != nil {
 		return nil, err
@@ -31,21 +31,21 @@ func (b bug) planted(root string) ([]byte, error) {
 	return []byte(strings.Replace(string(text), b.right, b.wrong, 1)), nil
 }
 
-// build makes kivi in scratch. The compiler reads a planted copy in place of the bug's file, which stays as it is.
-func build(ctx context.Context, root, scratch string, planted ...bug) (program string, err error) {
+// build builds kivi in tempDir. Through an overlay, the compiler reads a mutated copy of each bug's file, so the source is not changed.
+func build(ctx context.Context, root, tempDir string, injected ...bug) (program string, err error) {
 	replaced := map[string]string{}
-	for _, b := range planted {
-		text, err := b.planted(root)
+	for _, b := range injected {
+		text, err := b.inject(root)
 		if err != nil {
 			return "", err
 		}
-		path := filepath.Join(scratch, filepath.Base(b.file))
+		path := filepath.Join(tempDir, filepath.Base(b.file))
 		if err := os.WriteFile(path, text, 0o600); err != nil {
 			return "", err
 		}
 		replaced[filepath.Join(root, b.file)] = path
 	}
-	program, overlay := filepath.Join(scratch, "kivi.exe"), filepath.Join(scratch, "overlay.json")
+	program, overlay := filepath.Join(tempDir, "kivi.exe"), filepath.Join(tempDir, "overlay.json")
 	text, err := json.Marshal(map[string]map[string]string{"Replace": replaced})
 	if err := errors.Join(err, os.WriteFile(overlay, text, 0o600)); err != nil {
 		return "", err

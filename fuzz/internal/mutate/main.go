@@ -1,6 +1,5 @@
-// Plant proves that the fuzzer can fail. It builds kivi once as it is, and then
-// once with each of some bugs, and wants kivi fuzz to pass the first and to
-// catch each of the others within a minute. The source is never changed.
+// Mutate proves that the fuzzer can fail. It builds kivi once as it is, and then once for each injected bug. Within a minute, kivi fuzz
+// must pass the first build and catch the bug in each of the others. The source is never changed.
 //
 //	go run ./fuzz/internal/mutate [-v] [part of a bug's name]
 package main
@@ -26,13 +25,13 @@ const (
 	// searchTime leaves the rest of timeLimit for shrinking.
 	searchTime = 35 * time.Second
 	timeLimit  = time.Minute
-	// soundTime is how long the build without a bug is fuzzed.
-	soundTime = 15 * time.Second
+	// baselineTime is how long the build without a bug is fuzzed.
+	baselineTime = 15 * time.Second
 )
 
 // trial is one call of the command.
 type trial struct {
-	root, scratch string
+	root, tempDir string
 	verbose       bool
 }
 
@@ -42,7 +41,7 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	err := run(ctx, strings.Join(flag.Args(), " "), *verbose)
 	if stop(); err != nil {
-		fmt.Fprintln(os.Stderr, "plant:", err)
+		fmt.Fprintln(os.Stderr, "mutate:", err)
 		os.Exit(1)
 	}
 }
@@ -56,11 +55,11 @@ func run(ctx context.Context, name string, verbose bool) (err error) {
 	if t.root, err = moduleRoot(ctx); err != nil {
 		return err
 	}
-	if t.scratch, err = os.MkdirTemp("", "kivi-plant-"); err != nil {
+	if t.tempDir, err = os.MkdirTemp("", "kivi-mutate-"); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, os.RemoveAll(t.scratch)) }()
-	if err := t.passSound(ctx); err != nil {
+	defer func() { err = errors.Join(err, os.RemoveAll(t.tempDir)) }()
+	if err := t.checkBaseline(ctx); err != nil {
 		return fmt.Errorf("without a bug: %w", err)
 	}
 	missed := 0
@@ -78,12 +77,12 @@ func run(ctx context.Context, name string, verbose bool) (err error) {
 	return nil
 }
 
-func (t trial) passSound(ctx context.Context) error {
-	program, err := build(ctx, t.root, t.scratch)
+func (t trial) checkBaseline(ctx context.Context) error {
+	program, err := build(ctx, t.root, t.tempDir)
 	if err != nil {
 		return err
 	}
-	report, err := t.fuzz(ctx, program, soundTime, false)
+	report, err := t.fuzz(ctx, program, baselineTime, false)
 	if err != nil {
 		return err
 	}
@@ -95,7 +94,7 @@ func (t trial) passSound(ctx context.Context) error {
 }
 
 func (t trial) catch(ctx context.Context, b bug) error {
-	program, err := build(ctx, t.root, t.scratch, b)
+	program, err := build(ctx, t.root, t.tempDir, b)
 	if err != nil {
 		return err
 	}
@@ -123,8 +122,8 @@ func (t trial) fuzz(ctx context.Context, program string, duration time.Duration,
 	defer cancel()
 	var stderr strings.Builder
 	command := exec.CommandContext(ctx, program, "fuzz", "--json", "--seed=1", "--duration="+duration.String(), "--concurrent="+strconv.FormatBool(concurrent))
-	// The scripts that it saves go with the scratch folder.
-	command.Env, command.Stderr = append(os.Environ(), "TMPDIR="+t.scratch, "TMP="+t.scratch), &stderr
+	// The scripts that kivi fuzz saves are removed with the temporary directory.
+	command.Env, command.Stderr = append(os.Environ(), "TMPDIR="+t.tempDir, "TMP="+t.tempDir), &stderr
 	// A finding makes it exit 1, so the report is what counts.
 	out, err := command.Output()
 	if json.Unmarshal(out, &report) != nil {

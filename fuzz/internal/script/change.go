@@ -81,7 +81,7 @@ func (p *parser) newTable() *Table {
 	return t
 }
 
-// change refuses all that the engine would refuse whatever the rows are.
+// change parses a schema change. It refuses every change that the engine would refuse regardless of the rows.
 func (p *parser) change(t *Table) (c Change) {
 	switch c.Action = Action(p.next("a change")); c.Action {
 	case AddColumn:

@@ -8,7 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// parser knows what earlier lines have declared, so a step that it passes can be played.
+// parser tracks what earlier lines have declared, so every step that it accepts can be played.
 type parser struct {
 	*words
 	script Script
@@ -19,7 +19,7 @@ type parser struct {
 	// named has each name that a table has had.
 	named  map[string]bool
 	lastID ID
-	// mentions is those of the line so far.
+	// mentions has the tables, columns and indexes that the current line has named so far.
 	mentions []mention
 }
 
@@ -30,7 +30,7 @@ func newParser() *parser {
 	}
 }
 
-// line changes nothing if it fails.
+// line parses one line. On an error it leaves the script unchanged.
 func (p *parser) line(number int, text string) error {
 	if p.words, p.mentions = wordsOf(text), nil; !p.more() {
 		return nil
@@ -65,7 +65,7 @@ func (p *parser) operands(s *Step) {
 	case Get, Scan, Query, Resume, Commit, Rollback:
 		s.Txn = p.txn(false)
 		p.readOperands(s)
-	case Lock, Insert, Put, Delete, Set, Erase:
+	case Lock, Insert, Put, Delete, Set, DeleteRange:
 		s.Txn, s.Table = p.txn(true), p.table()
 		p.writeOperands(s)
 	case Create:
@@ -121,7 +121,7 @@ func (p *parser) writeOperands(s *Step) {
 		if p.rows(s); len(s.Rows) > 1 {
 			p.fail("%s takes one row", s.Verb)
 		}
-	case Erase:
+	case DeleteRange:
 		s.Range = p.bounds(s.Table, s.Table.Key)
 	default:
 		if s.Key = p.key(s.Table); s.Verb == Set {
@@ -199,7 +199,7 @@ func (p *parser) index(t *Table) Index {
 	return *x
 }
 
-// by returns the name and the columns of the index that comes next, if one does, or else the columns of the key.
+// by parses an optional "by INDEX", and returns the index's name and columns. Without it, the columns are the table's key.
 func (p *parser) by(t *Table) (string, []ID) {
 	if !p.take("by") {
 		return "", t.Key
@@ -219,7 +219,7 @@ func (p *parser) valueOf(t *Table, c Column) value.Value {
 	return v
 }
 
-// prefix reads values for the first of some columns.
+// prefix parses values for a prefix of the columns.
 func (p *parser) prefix(t *Table, columns []ID) (row Row) {
 	p.list(func() {
 		if len(row) == len(columns) {

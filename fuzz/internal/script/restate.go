@@ -14,7 +14,7 @@ type mention struct {
 	id   ID
 }
 
-// nameOf returns the name of the table or of a part of it, or nothing.
+// nameOf returns the name of the table, column or index with an ID, or "".
 func (t *Table) nameOf(id ID) string {
 	if i := slices.IndexFunc(t.Indexes, func(x Index) bool { return x.ID == id }); i >= 0 {
 		return t.Indexes[i].Name
@@ -28,7 +28,7 @@ func (t *Table) nameOf(id ID) string {
 	return ""
 }
 
-// textFor returns the line for another schema of its table. It is empty if it names what that lacks.
+// textFor rewrites the line for another schema of its table. It returns "" if the line names something that the schema lacks.
 func (s *Step) textFor(t *Table) string {
 	text := s.Text
 	if s.Rows != nil && !slices.Equal(t.all(), s.Table.all()) {
@@ -51,7 +51,7 @@ func (s *Step) textFor(t *Table) string {
 	return text
 }
 
-// WithRows returns a step that has rows with others in their place.
+// WithRows returns a copy of the step with its rows replaced.
 func (s Step) WithRows(rows []Row) Step {
 	start := wordPattern.FindAllStringIndex(s.Text, s.rowsAt+1)[s.rowsAt][0]
 	s.Text, s.Rows = s.Text[:start]+List(rows), rows
@@ -80,7 +80,7 @@ func (s *Step) For(t *Table) *Step {
 	return &p.script.Steps[0]
 }
 
-// Of returns a script of those steps that still have all that they name.
+// Of returns a script of the steps, leaving out each step that names something which is no longer declared.
 func Of(config Config, steps []Step) *Script {
 	p := newParser()
 	p.script.Config = config

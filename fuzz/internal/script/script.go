@@ -1,7 +1,5 @@
-// Package script reads the language that the fuzzer's runs are written in: a
-// configuration, and then one step a line. A script says only what to do. What
-// must come of it is the model's business, so a script stays valid when lines
-// are taken out. docs/fuzzing.md describes the language.
+// Package script parses the language of the fuzzer's runs: a configuration, and then one step a line. A script says only what to do, and
+// the model says what must result, so a script stays valid when lines are removed. Start at Parse. docs/fuzzing.md describes the language.
 package script
 
 import (
@@ -25,18 +23,18 @@ const (
 	View   Verb = "view"
 	AsOf   Verb = "asof"
 
-	Get      Verb = "get"
-	Lock     Verb = "lock"
-	Insert   Verb = "insert"
-	Put      Verb = "put"
-	Delete   Verb = "delete"
-	Set      Verb = "set"
-	Erase    Verb = "erase"
-	Scan     Verb = "scan"
-	Query    Verb = "query"
-	Resume   Verb = "resume"
-	Commit   Verb = "commit"
-	Rollback Verb = "rollback"
+	Get         Verb = "get"
+	Lock        Verb = "lock"
+	Insert      Verb = "insert"
+	Put         Verb = "put"
+	Delete      Verb = "delete"
+	Set         Verb = "set"
+	DeleteRange Verb = "erase"
+	Scan        Verb = "scan"
+	Query       Verb = "query"
+	Resume      Verb = "resume"
+	Commit      Verb = "commit"
+	Rollback    Verb = "rollback"
 
 	Create  Verb = "create"
 	Drop    Verb = "drop"
@@ -79,7 +77,7 @@ type Step struct {
 	Columns []ID
 	Values  Row
 	Change  Change
-	// Index is the one that is scanned or reshaped in place of the table, if any is.
+	// Index names the index that is scanned or reshaped instead of the table, or is empty.
 	Index  string
 	Range  Range
 	Select *Select

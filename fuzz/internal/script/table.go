@@ -20,7 +20,7 @@ type Table struct {
 	Key     []ID
 	Indexes []Index
 	Expiry  Expiry
-	// Dropped counts the columns that it has lost.
+	// Dropped counts the dropped columns.
 	Dropped int
 }
 
@@ -38,7 +38,7 @@ type Index struct {
 	Unique  bool
 }
 
-// Expiry makes a row due if its time is not after Until. The zero value makes none due.
+// Expiry makes a row expire if its time is not after Until. With the zero value no row expires.
 type Expiry struct {
 	Column ID
 	Until  time.Time
@@ -49,10 +49,10 @@ func TypeOf(c kivi.Column) value.Type {
 	return value.Type{Kind: value.Kind(c.Type), Scale: uint8(c.Scale)}
 }
 
-// Type returns that of the values at a position.
+// Type returns the type of the column at a position.
 func (t *Table) Type(position int) value.Type { return TypeOf(t.Columns[position].Column) }
 
-// Position returns that of a column, or -1.
+// Position returns the position of a column, or -1.
 func (t *Table) Position(column ID) int {
 	return slices.IndexFunc(t.Columns, func(c Column) bool { return c.ID == column })
 }
@@ -65,7 +65,7 @@ func (t *Table) Pick(row Row, columns []ID) (values Row) {
 	return values
 }
 
-// Names returns those of some columns.
+// Names returns the names of some columns.
 func (t *Table) Names(columns ...ID) (names []string) {
 	for _, column := range columns {
 		names = append(names, t.Columns[t.Position(column)].Name)
@@ -103,7 +103,7 @@ func (t *Table) Schema(now time.Time) kivi.Schema {
 	return s
 }
 
-// Convert returns a row of another schema of the table as a row of this one. A column that it lacks is NULL, or zero if it can't be.
+// Convert converts a row from another schema of the table. A column that the row lacks becomes NULL, or zero if it is NOT NULL.
 func (t *Table) Convert(row Row, from *Table) Row {
 	converted := make(Row, len(t.Columns))
 	for i, c := range t.Columns {

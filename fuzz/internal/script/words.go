@@ -14,7 +14,7 @@ var (
 	namePattern = regexp.MustCompile(`^[a-z][a-z0-9_]*$`)
 )
 
-// words is a line that is being read. The first error sticks, and ends the line.
+// words is a cursor over the words of a line. The first error is kept, and ends the line.
 type words struct {
 	all []string
 	at  int

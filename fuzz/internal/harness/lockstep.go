@@ -11,20 +11,19 @@ import (
 // turnTimeout ends a turn in which the two sides wait for each other, as when a commit needs the catalog.
 const turnTimeout = 20 * time.Millisecond
 
-// Turnstile makes a split, a move or a flush take turns with commits: each time
-// that it makes something durable, it waits for one commit. Left to the scheduler,
-// a small move would end between two commits, and prove nothing about dual writes.
-type Turnstile struct {
+// Lockstep makes a split, a move or a flush take turns with commits: at each durable write, the background work waits for one commit. Left
+// to the scheduler, a small move would end between two commits, and prove nothing about dual writes.
+type Lockstep struct {
 	engaged atomic.Bool
-	// waiting offers the channel whose closing lets the work go on.
+	// waiting receives a channel from paused work. Closing that channel resumes the work.
 	waiting chan chan struct{}
 }
 
-// Engage starts or ends the taking of turns.
-func (t *Turnstile) Engage(on bool) { t.engaged.Store(on) }
+// Engage turns the lockstep on or off.
+func (t *Lockstep) Engage(on bool) { t.engaged.Store(on) }
 
-// Turn waits until the work is held up or done, and returns the function that lets it go on.
-func (t *Turnstile) Turn(done <-chan struct{}) (resume func()) {
+// Turn waits until the background work is paused or done, and returns the function that resumes it.
+func (t *Lockstep) Turn(done <-chan struct{}) (resume func()) {
 	select {
 	case held := <-t.waiting:
 		return func() { close(held) }
@@ -35,7 +34,7 @@ func (t *Turnstile) Turn(done <-chan struct{}) (resume func()) {
 }
 
 // MaybeError implements errorfs.Injector. It only ever delays.
-func (t *Turnstile) MaybeError(op errorfs.Op, path string) error {
+func (t *Lockstep) MaybeError(op errorfs.Op, path string) error {
 	if !t.engaged.Load() || !isDurableStep(op, path) {
 		return nil
 	}
@@ -51,7 +50,7 @@ func (t *Turnstile) MaybeError(op errorfs.Op, path string) error {
 	return nil
 }
 
-// isDurableStep goes by the catalog's writes, since errorfs does not report the kind of sync that follows each.
+// isDurableStep looks at the catalog's writes rather than its syncs, which are of a kind that errorfs does not report.
 func isDurableStep(op errorfs.Op, path string) bool {
 	return op == errorfs.OpFileWrite && strings.Contains(path, "catalog") || op == errorfs.OpFileSync && strings.HasSuffix(path, ".seg")
 }

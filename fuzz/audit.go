@@ -17,20 +17,20 @@ import (
 )
 
 // audit compares all that a database has with the model.
-func (p *player) audit(db *kivi.DB) error {
-	if err := p.auditSchemas(db); err != nil {
+func (r *runner) audit(db *kivi.DB) error {
+	if err := r.auditSchemas(db); err != nil {
 		return err
 	}
-	return db.View(p.ctx, func(view *kivi.Txn) error { return p.auditRows(view, p.model.Tables()...) })
+	return db.View(r.ctx, func(view *kivi.Txn) error { return r.auditRows(view, r.model.Tables()...) })
 }
 
 // auditRows compares some tables, by their keys and by each index, with what the model has now.
-func (p *player) auditRows(view *kivi.Txn, tables ...*script.Table) error {
-	tx := &txn{engine: view, model: p.model.Begin(p.model.Now())}
+func (r *runner) auditRows(view *kivi.Txn, tables ...*script.Table) error {
+	tx := &txn{engine: view, model: r.model.Begin(r.model.Now())}
 	defer tx.model.Rollback()
 	for _, t := range tables {
 		for _, x := range append([]script.Index{{}}, t.Indexes...) {
-			if err := p.read(tx, &script.Step{Verb: script.Scan, Table: t, Index: x.Name}); err != nil {
+			if err := r.read(tx, &script.Step{Verb: script.Scan, Table: t, Index: x.Name}); err != nil {
 				return fmt.Errorf("reading all of %s: %w", nameOf(t, x.Name), err)
 			}
 		}
@@ -38,64 +38,64 @@ func (p *player) auditRows(view *kivi.Txn, tables ...*script.Table) error {
 	return nil
 }
 
-func (p *player) auditSchemas(db *kivi.DB) error {
+func (r *runner) auditSchemas(db *kivi.DB) error {
 	var want []kivi.Schema
-	for _, t := range p.model.Tables() {
-		want = append(want, t.Schema(p.started))
+	for _, t := range r.model.Tables() {
+		want = append(want, t.Schema(r.started))
 	}
-	got, err := db.Tables(p.ctx)
+	got, err := db.Tables(r.ctx)
 	if err == nil && len(got)+len(want) > 0 && !reflect.DeepEqual(got, want) {
 		return fmt.Errorf("the tables are %v, and the model has %v", got, want)
 	}
 	return err
 }
 
-func (p *player) check() error {
-	_, err := p.rig.DB.Check(p.ctx)
-	if p.rig.Down() && onlyUnavailable(err) {
+func (r *runner) check() error {
+	_, err := r.harness.DB.Check(r.ctx)
+	if r.harness.Down() && onlyUnavailable(err) {
 		return nil
 	}
 	return err
 }
 
 // restart closes the database under its open transactions, and opens it again.
-func (p *player) restart(crash bool) error {
+func (r *runner) restart(crash bool) error {
 	if crash {
-		if p.chore.running() {
-			p.tally.add("crash during "+string(p.chore.verb), 1)
+		if r.background.running() {
+			r.counters.add("crash during "+string(r.background.verb), 1)
 		}
-		p.rig.CutPower()
+		r.harness.CutPower()
 	}
-	err := cmp.Or(p.wait(), p.rig.Stop())
-	if p.abandonTxns(); err != nil {
+	err := cmp.Or(r.wait(), r.harness.Stop())
+	if r.abandonTxns(); err != nil {
 		return err
 	}
-	if err := p.rig.Start(p.ctx); err != nil {
+	if err := r.harness.Start(r.ctx); err != nil {
 		return err
 	}
-	return p.auditCopies()
+	return r.auditCopies()
 }
 
 // backup adds to the run's one backup, and audits a store restored from that.
-func (p *player) backup() (err error) {
-	if p.scratch == "" {
-		if p.scratch, err = newScratch(); err != nil {
+func (r *runner) backup() (err error) {
+	if r.tempDir == "" {
+		if r.tempDir, err = newTempDir(); err != nil {
 			return err
 		}
 	}
-	return auditBackup(p.ctx, p.rig.DB, p.scratch, p.audit)
+	return auditBackup(r.ctx, r.harness.DB, r.tempDir, r.audit)
 }
 
-func newScratch() (string, error) {
-	scratch, err := os.MkdirTemp("", "kivi-fuzz-")
+func newTempDir() (string, error) {
+	tempDir, err := os.MkdirTemp("", "kivi-fuzz-")
 	if err != nil {
 		return "", fmt.Errorf("%w: %w", errSetup, err)
 	}
-	return scratch, nil
+	return tempDir, nil
 }
 
-func auditBackup(ctx context.Context, source *kivi.DB, scratch string, audit func(restored *kivi.DB) error) error {
-	backup, restored := filepath.Join(scratch, "backup"), filepath.Join(scratch, "restored")
+func auditBackup(ctx context.Context, source *kivi.DB, tempDir string, audit func(restored *kivi.DB) error) error {
+	backup, restored := filepath.Join(tempDir, "backup"), filepath.Join(tempDir, "restored")
 	if _, err := source.Backup(ctx, backup); err != nil {
 		return fmt.Errorf("backing up: %w", err)
 	}

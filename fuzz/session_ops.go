@@ -8,10 +8,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/history"
 )
 
-// A writer must name the version that it replaces, and a missing row has no value. So a delete leaves its
-// own value in a grave: a row with a negative key. Only writers look there, so that a plain miss stays one.
+// markerKey returns the key of k's delete marker. The history needs a writer to name the version that it replaces, but a missing row has no
+// value, so each delete stores a unique value under a negative key. Only writers read markers, so a plain miss stays a plain miss.
 
-func graveOf(k int64) int64 { return -1 - k }
+func markerKey(k int64) int64 { return -1 - k }
 
 var (
 	missed  = &history.Clue{Source: "a miss", Fits: func(_ history.Key, v history.Value) bool { return !v.Exists() }}
@@ -32,7 +32,7 @@ func (s *session) get(read getter, k int64) (history.Value, error) {
 	}
 }
 
-// peek reads a key, and no more.
+// peek reads a key and records the read.
 func (s *session) peek(read getter, k int64) error {
 	v, err := s.get(read, k)
 	if err != nil {
@@ -46,9 +46,9 @@ func (s *session) peek(read getter, k int64) error {
 	return nil
 }
 
-// exhume notes which delete a missing row is due to, if any.
-func (s *session) exhume(tx *kivi.Txn, k int64) error {
-	v, err := s.get(tx.Get, graveOf(k))
+// readMarker records which delete, if any, removed a missing row.
+func (s *session) readMarker(tx *kivi.Txn, k int64) error {
+	v, err := s.get(tx.Get, markerKey(k))
 	if err == nil {
 		s.note(history.Op{Key: history.Key(k), Value: v})
 	}
@@ -57,23 +57,23 @@ func (s *session) exhume(tx *kivi.Txn, k int64) error {
 
 // replace reads a key, and then deletes it or gives it a value that was never used.
 func (s *session) replace(tx *kivi.Txn, k int64) error {
-	old, err := s.get(pick[getter](s.dice, tx.Get, tx.Get, tx.Get, tx.GetForUpdate), k)
+	old, err := s.get(pick[getter](s.rng, tx.Get, tx.Get, tx.Get, tx.GetForUpdate), k)
 	if err != nil {
 		return err
 	}
 	if !old.Exists() {
-		if err := s.exhume(tx, k); err != nil {
+		if err := s.readMarker(tx, k); err != nil {
 			return err
 		}
-		return s.write(pick(s.dice, tx.Insert, tx.Put), k)
+		return s.write(pick(s.rng, tx.Insert, tx.Put), k)
 	}
-	if s.note(history.Op{Key: history.Key(k), Value: old}); s.dice.IntN(3) > 0 {
+	if s.note(history.Op{Key: history.Key(k), Value: old}); s.rng.IntN(3) > 0 {
 		return s.write(tx.Put, k)
 	}
 	if err := tx.Delete(s.table, k); err != nil {
 		return err
 	}
-	return s.bury(tx, k)
+	return s.writeMarker(tx, k)
 }
 
 func (s *session) write(call func(string, ...any) error, k int64) error {
@@ -86,15 +86,15 @@ func (s *session) write(call func(string, ...any) error, k int64) error {
 	return err
 }
 
-// bury follows the delete of a row.
-func (s *session) bury(tx *kivi.Txn, k int64) error {
+// writeMarker records the delete of a row, and stores its delete marker.
+func (s *session) writeMarker(tx *kivi.Txn, k int64) error {
 	v := -s.lastValue.Add(1)
 	s.note(history.Op{Write: true, Key: history.Key(k), Value: history.Value(v)})
-	s.tally.add("concurrent delete", 1)
-	return tx.Put(s.table, graveOf(k), v, nil)
+	s.counters.add("concurrent delete", 1)
+	return tx.Put(s.table, markerKey(k), v, nil)
 }
 
-// insert tries a key without reading it first. A refusal is a read too.
+// insert inserts a key without reading it first. A duplicate key error is recorded as a read.
 func (s *session) insert(tx *kivi.Txn, k int64) error {
 	v := history.Value(s.lastValue.Add(1))
 	err := tx.Insert(s.table, k, int64(v), groupOf(v))
@@ -103,7 +103,7 @@ func (s *session) insert(tx *kivi.Txn, k int64) error {
 		return nil
 	}
 	if err == nil {
-		err = s.exhume(tx, k)
+		err = s.readMarker(tx, k)
 	}
 	if err == nil {
 		s.note(history.Op{Write: true, Key: history.Key(k), Value: v})
@@ -113,13 +113,13 @@ func (s *session) insert(tx *kivi.Txn, k int64) error {
 
 // sweep replaces all the rows of a range, which may be too many for memory, or deletes the range.
 func (s *session) sweep(tx *kivi.Txn, from, to int64) error {
-	found, err := s.search(tx, search{way: byKey, from: from, to: to, highGroup: groups})
+	found, err := s.search(tx, search{accessPath: byKey, from: from, to: to, highGroup: groups})
 	if err != nil {
 		return err
 	}
 	each := func(k int64) error { return s.write(tx.Put, k) }
-	if s.dice.IntN(3) == 0 {
-		err, each = tx.DeleteRange(s.table, []any{from}, []any{to}), func(k int64) error { return s.bury(tx, k) }
+	if s.rng.IntN(3) == 0 {
+		err, each = tx.DeleteRange(s.table, []any{from}, []any{to}), func(k int64) error { return s.writeMarker(tx, k) }
 	}
 	for i := 0; i < len(found) && err == nil; i++ {
 		err = each(found[i].k)
@@ -127,7 +127,7 @@ func (s *session) sweep(tx *kivi.Txn, from, to int64) error {
 	return err
 }
 
-// readAll reads each key, and names the deletes.
+// readAll records a read of every key. A deleted row is read through its delete marker.
 func (s *session) readAll(tx *kivi.Txn) error {
 	rows, err := tx.Scan(s.table, kivi.Range{})
 	if err != nil {
@@ -140,7 +140,7 @@ func (s *session) readAll(tx *kivi.Txn) error {
 	for k := int64(0); k < s.keys && rows.Err() == nil; k++ {
 		v, exists := found[k]
 		if !exists {
-			v = found[graveOf(k)]
+			v = found[markerKey(k)]
 		}
 		s.note(history.Op{Key: history.Key(k), Value: v})
 	}

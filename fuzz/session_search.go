@@ -9,25 +9,25 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/history"
 )
 
-// way is how a search is made.
-type way string
+// accessPath is how a search reads the table.
+type accessPath string
 
 const (
-	byKey   way = "scan"
-	byIndex way = "scan by the index"
-	byQuery way = "query"
+	byKey   accessPath = "scan"
+	byIndex accessPath = "scan by the index"
+	byQuery accessPath = "query"
 	// byGroupQuery has no bounds on the key, so it may be planned with the index.
-	byGroupQuery way = "query by group"
+	byGroupQuery accessPath = "query by group"
 )
 
 // search is a read of the rows in a range of keys and a range of groups. It comes in the order of the keys, or of the index.
 type search struct {
-	way                           way
+	accessPath                    accessPath
 	from, to, lowGroup, highGroup int64
 	reverse                       bool
-	// limit, unless it is zero, ends it after some rows. With abandons, the engine is not told so beforehand.
-	limit    int
-	abandons bool
+	// limit, unless it is zero, ends the search after that many rows. With stopsEarly, the engine is not told the limit.
+	limit      int
+	stopsEarly bool
 }
 
 // hit is a row that a search has given.
@@ -37,23 +37,23 @@ type hit struct {
 }
 
 func (s *session) anySearch(from, to int64) search {
-	q := search{way: pick(s.dice, byKey, byKey, byKey, byQuery, byQuery, byGroupQuery), from: from, to: to, highGroup: groups}
-	if s.indexed && s.dice.IntN(4) == 0 {
-		q.way = byIndex
+	q := search{accessPath: pick(s.rng, byKey, byKey, byKey, byQuery, byQuery, byGroupQuery), from: from, to: to, highGroup: groups}
+	if s.indexed && s.rng.IntN(4) == 0 {
+		q.accessPath = byIndex
 	}
-	if q.way == byIndex || q.way == byGroupQuery {
+	if q.accessPath == byIndex || q.accessPath == byGroupQuery {
 		q.from, q.to = 0, s.keys
 	}
-	if q.way != byKey && (q.way != byQuery || s.dice.IntN(2) == 0) {
-		q.lowGroup = s.dice.Int64N(groups)
-		q.highGroup = q.lowGroup + 1 + s.dice.Int64N(2)
+	if q.accessPath != byKey && (q.accessPath != byQuery || s.rng.IntN(2) == 0) {
+		q.lowGroup = s.rng.Int64N(groups)
+		q.highGroup = q.lowGroup + 1 + s.rng.Int64N(2)
 	}
-	q.reverse, q.limit, q.abandons = s.dice.IntN(2) == 0, pick(s.dice, 0, 0, 0, 1, 2, 5), s.dice.IntN(3) == 0
+	q.reverse, q.limit, q.stopsEarly = s.rng.IntN(2) == 0, pick(s.rng, 0, 0, 0, 1, 2, 5), s.rng.IntN(3) == 0
 	return q
 }
 
 func (q search) String() string {
-	text := fmt.Sprintf("a %s of keys %d to %d in groups %d to %d", q.way, q.from, q.to-1, q.lowGroup, q.highGroup-1)
+	text := fmt.Sprintf("a %s of keys %d to %d in groups %d to %d", q.accessPath, q.from, q.to-1, q.lowGroup, q.highGroup-1)
 	if q.reverse {
 		text += ", reversed"
 	}
@@ -69,7 +69,7 @@ func (q search) matches(h hit) bool {
 
 func (q search) before(a, b hit) bool {
 	order := cmp.Compare(a.k, b.k)
-	if q.way == byIndex {
+	if q.accessPath == byIndex {
 		order = cmp.Or(cmp.Compare(groupOf(a.v), groupOf(b.v)), order)
 	}
 	return order != 0 && order > 0 == q.reverse
@@ -77,14 +77,14 @@ func (q search) before(a, b hit) bool {
 
 func (s *session) open(tx *kivi.Txn, q search) (*kivi.Rows, error) {
 	r := kivi.Range{From: []any{q.from}, To: []any{q.to}, Reverse: q.reverse}
-	if !q.abandons {
+	if !q.stopsEarly {
 		r.Limit = q.limit
 	}
 	if q.to == s.keys {
 		r.To = nil
 	}
 	sql, args := "SELECT k, v FROM "+s.table+" WHERE g >= ? AND g < ?", []any{q.lowGroup, q.highGroup}
-	switch q.way {
+	switch q.accessPath {
 	case byKey:
 		return tx.Scan(s.table, r)
 	case byIndex:
@@ -102,14 +102,14 @@ func (s *session) open(tx *kivi.Txn, q search) (*kivi.Rows, error) {
 	return tx.Query(sql, args...)
 }
 
-// search notes the rows that it finds, and of each other key that it had no row which would have come.
+// search records a read of each row that it finds. For every other key, it records that the key had no matching row.
 func (s *session) search(tx *kivi.Txn, q search) (found []hit, _ error) {
 	rows, err := s.open(tx, q)
 	if err != nil {
 		return nil, err
 	}
 	full := func() bool { return q.limit > 0 && len(found) == q.limit }
-	for (!q.abandons || !full()) && rows.Next() {
+	for (!q.stopsEarly || !full()) && rows.Next() {
 		h := hit{rows.Row().Int64(0), history.Value(rows.Row().Int64(1))}
 		if full() || !q.matches(h) || len(found) > 0 && !q.before(found[len(found)-1], h) {
 			return nil, fmt.Errorf("%w: %v gave the row %v after %v", errWrong, q, h, found)
@@ -119,7 +119,7 @@ func (s *session) search(tx *kivi.Txn, q search) (found []hit, _ error) {
 	if err := cmp.Or(rows.Err(), rows.Close()); err != nil {
 		return nil, err
 	}
-	s.tally.add("concurrent "+string(q.way), 1)
+	s.counters.add("concurrent "+string(q.accessPath), 1)
 	beyond := func(h hit) bool { return full() && q.before(found[q.limit-1], h) }
 	passed := &history.Clue{Source: q.String(), Fits: func(k history.Key, v history.Value) bool {
 		return !q.matches(hit{int64(k), v}) || beyond(hit{int64(k), v})
@@ -129,7 +129,7 @@ func (s *session) search(tx *kivi.Txn, q search) (found []hit, _ error) {
 	}
 	for k := q.from; k < q.to; k++ {
 		given := slices.ContainsFunc(found, func(h hit) bool { return h.k == k })
-		if !given && (q.way == byIndex || !beyond(hit{k: k})) {
+		if !given && (q.accessPath == byIndex || !beyond(hit{k: k})) {
 			s.note(history.Op{Key: history.Key(k), Clue: passed})
 		}
 	}
