@@ -32,7 +32,7 @@ func (t *table) reload(ctx *sql.Context) error {
 	return t.refresh(ctx)
 }
 
-// refresh makes the table the newest of its name. One statement may make several changes.
+// refresh replaces the table with the newest one of its name, since one statement may make several changes.
 func (t *table) refresh(ctx *sql.Context) error {
 	found, err := t.database.find(ctx, t.Name())
 	if found == nil {
@@ -66,9 +66,6 @@ func (t *table) alter(ctx *sql.Context, change func(*sqltable.Declaration) error
 	})
 }
 
-// columnsOf returns the columns of a declaration for SetColumns.
-func columnsOf(d *sqltable.Declaration) sql.Schema { return d.Schema("") }
-
 // place inserts a column as an order says, or else at a position.
 func place(columns sql.Schema, c *sql.Column, order *sql.ColumnOrder, at int) sql.Schema {
 	if order != nil && order.First {
@@ -81,30 +78,29 @@ func place(columns sql.Schema, c *sql.Column, order *sql.ColumnOrder, at int) sq
 
 func (t *table) AddColumn(ctx *sql.Context, c *sql.Column, order *sql.ColumnOrder) error {
 	return t.alter(ctx, func(d *sqltable.Declaration) error {
-		d.SetColumns(place(columnsOf(d), c, order, len(d.Columns)))
+		d.SetColumns(place(d.Schema(""), c, order, len(d.Columns)))
 		return nil
 	})
 }
 
 func (t *table) DropColumn(ctx *sql.Context, name string) error {
-	return t.alter(ctx, func(d *sqltable.Declaration) error {
-		at := d.Find(name)
-		if at < 0 {
-			return sql.ErrTableColumnNotFound.New(d.Name, name)
-		}
-		d.SetColumns(slices.Delete(columnsOf(d), at, at+1))
-		return nil
-	})
+	return t.alterColumn(ctx, name, func(d *sqltable.Declaration, at int) { d.SetColumns(slices.Delete(d.Schema(""), at, at+1)) })
 }
 
 func (t *table) ModifyColumn(ctx *sql.Context, name string, c *sql.Column, order *sql.ColumnOrder) error {
+	return t.alterColumn(ctx, name, func(d *sqltable.Declaration, at int) {
+		d.Rename(name, c.Name)
+		d.SetColumns(place(slices.Delete(d.Schema(""), at, at+1), c, order, at))
+	})
+}
+
+func (t *table) alterColumn(ctx *sql.Context, name string, change func(d *sqltable.Declaration, at int)) error {
 	return t.alter(ctx, func(d *sqltable.Declaration) error {
 		at := d.Find(name)
 		if at < 0 {
 			return sql.ErrTableColumnNotFound.New(d.Name, name)
 		}
-		d.Rename(name, c.Name)
-		d.SetColumns(place(slices.Delete(columnsOf(d), at, at+1), c, order, at))
+		change(d, at)
 		return nil
 	})
 }
@@ -131,16 +127,16 @@ func (t *table) CreateIndex(ctx *sql.Context, x sql.IndexDef) error {
 	})
 }
 
-// ShouldBuildIndex says that KiVi fills an index itself. The engine still offers the rows for a unique one.
+// ShouldBuildIndex says that KiVi fills an index itself. The engine still offers the rows for a unique index, and they are ignored.
 func (*table) ShouldBuildIndex(*sql.Context, sql.IndexDef) (bool, error) { return false, nil }
 
 func (t *table) BuildIndex(*sql.Context, sql.IndexDef) (sql.RowInserter, error) {
-	return filled{t.editor()}, nil
+	return discardingInserter{t.editor()}, nil
 }
 
-type filled struct{ *editor }
+type discardingInserter struct{ *editor }
 
-func (filled) Insert(*sql.Context, sql.Row) error { return nil }
+func (discardingInserter) Insert(*sql.Context, sql.Row) error { return nil }
 
 func (t *table) alterIndex(ctx *sql.Context, name string, change func(d *sqltable.Declaration, at int) error) error {
 	return t.alter(ctx, func(d *sqltable.Declaration) error {

@@ -26,25 +26,25 @@ func guardAssignments(ctx *sql.Context, assignments *plan.UpdateExprs) (*plan.Up
 		}
 		assigned, _, err := transform.Expr(ctx, set.RightChild, func(ctx *sql.Context, e sql.Expression) (sql.Expression, transform.TreeIdentity, error) {
 			if a, ok := e.(*expression.Arithmetic); ok && types.IsInteger(a.LeftChild.Type(ctx)) && types.IsInteger(a.RightChild.Type(ctx)) && types.IsInteger(a.Type(ctx)) {
-				return &unwrapped{a}, transform.NewTree, nil
+				return &exactArithmetic{a}, transform.NewTree, nil
 			}
 			return e, transform.SameTree, nil
 		})
 		if err != nil {
 			return nil, err
 		}
-		all[i] = expression.NewSetField(set.LeftChild, &fitting{assigned, set.LeftChild})
+		all[i] = expression.NewSetField(set.LeftChild, &rangeChecked{assigned, set.LeftChild})
 	}
 	return assignments.WithExpressions(all)
 }
 
-// fitting is a value that must be in the range of a column.
-type fitting struct {
+// rangeChecked is a value that must be in the range of a column.
+type rangeChecked struct {
 	sql.Expression
 	column sql.Expression
 }
 
-func (f *fitting) Eval(ctx *sql.Context, r sql.Row) (any, error) {
+func (f *rangeChecked) Eval(ctx *sql.Context, r sql.Row) (any, error) {
 	x, err := f.Expression.Eval(ctx, r)
 	if x != nil && err == nil {
 		if _, inRange, unfit := f.column.Type(ctx).Convert(ctx, x); unfit == nil && inRange != sql.InRange {
@@ -54,10 +54,10 @@ func (f *fitting) Eval(ctx *sql.Context, r sql.Row) (any, error) {
 	return x, err
 }
 
-// unwrapped is +, - or * of integers, whose result has all its digits.
-type unwrapped struct{ *expression.Arithmetic }
+// exactArithmetic is +, - or * of integers that fails on overflow instead of wrapping.
+type exactArithmetic struct{ *expression.Arithmetic }
 
-func (u *unwrapped) Eval(ctx *sql.Context, r sql.Row) (result any, _ error) {
+func (u *exactArithmetic) Eval(ctx *sql.Context, r sql.Row) (result any, _ error) {
 	var operands [2]*apd.Decimal
 	for i, e := range []sql.Expression{u.LeftChild, u.RightChild} {
 		x, err := e.Eval(ctx, r)

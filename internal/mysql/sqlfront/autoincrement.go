@@ -81,7 +81,7 @@ func (t *table) GetNextAutoIncrementValue(ctx *sql.Context, given any) (uint64, 
 	return ids.generate(), nil
 }
 
-// isTaken reports whether a value is the whole key of a row, which has then come from elsewhere.
+// isTaken reports whether a row already has the value as its whole key. Such a row was written without the counter.
 func (t *table) isTaken(ctx *sql.Context, n uint64) bool {
 	column := autoColumn(&t.Declaration)
 	if len(t.Key) != 1 || !column.PrimaryKey || column.Stored.Kind != value.Int64 {

@@ -9,7 +9,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/transform"
 )
 
-// builder is asked for the iterator of each node of a plan, from the top down, and leaves most to the engine.
+// builder is asked for the iterator of each node of a plan, from the top down. It leaves most nodes to the engine by returning nil.
 type builder struct{ engine *rowexec.BaseBuilder }
 
 func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.RowIter, _ error) {
@@ -21,7 +21,7 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 		s.statement.plain = nil
 		return none, nil
 	}
-	if err := s.admit(ctx, n); err != nil {
+	if err := s.checkAllowed(ctx, n); err != nil {
 		return nil, err
 	}
 	// A join builds its right side for each row, so this also ends loops that read no table.
@@ -34,11 +34,11 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 	}
 	switch n := n.(type) {
 	case *plan.RecursiveTable:
-		rows, err := b.plainly(ctx, n, outer)
+		rows, err := b.buildByEngine(ctx, n, outer)
 		return interruptible{rows}, err
 	case *plan.SetOp:
-		if mended := skipAfterSort(n); mended != nil {
-			return b.engine.Build(ctx, mended, outer)
+		if corrected := skipAfterSort(n); corrected != nil {
+			return b.engine.Build(ctx, corrected, outer)
 		}
 	case *plan.IndexedTableAccess:
 		if roundsKey(ctx, n, outer) {
@@ -49,7 +49,7 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 	case *plan.DescribeQuery:
 		shown := *n
 		shown.Child = explained(ctx, n.Child)
-		return b.plainly(ctx, &shown, outer)
+		return b.buildByEngine(ctx, &shown, outer)
 	case *plan.InsertInto:
 		return b.insert(ctx, *n, outer)
 	case *plan.Update:
@@ -65,8 +65,8 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 		s.statement.changes, s.statement.joins = true, n.HasExplicitTargets()
 		if rereads(ctx, n.Child, nil) {
 			whole := *n
-			whole.Child = &settled{wrapper{n.Child}}
-			return b.plainly(ctx, &whole, outer)
+			whole.Child = &materialized{wrapper{n.Child}}
+			return b.buildByEngine(ctx, &whole, outer)
 		}
 	default:
 		if faster := pushDown(ctx, n); faster != nil {
@@ -93,29 +93,29 @@ func (b builder) aggregates(ctx *sql.Context, n sql.Node, outer sql.Row) (none s
 		if metered == nil || err != nil {
 			return none, err
 		}
-		return b.plainly(ctx, metered, outer)
+		return b.buildByEngine(ctx, metered, outer)
 	default:
 		return none, nil
 	}
 }
 
-// plainly has the engine build a node itself. It asks this builder first all the same, so the node is marked.
-func (b builder) plainly(ctx *sql.Context, n sql.Node, outer sql.Row) (sql.RowIter, error) {
+// buildByEngine has the engine build a node itself. The engine asks this builder first all the same, so the node is marked to be skipped.
+func (b builder) buildByEngine(ctx *sql.Context, n sql.Node, outer sql.Row) (sql.RowIter, error) {
 	sessionOf(ctx).statement.plain = n
 	return b.engine.Build(ctx, n, outer)
 }
 
 func (b builder) insert(ctx *sql.Context, n plan.InsertInto, outer sql.Row) (_ sql.RowIter, err error) {
-	sessionOf(ctx).statement.ids.expect(&n)
+	sessionOf(ctx).statement.ids.prepare(&n)
 	if n.OnDupExprs.HasUpdates() && !n.Ignore {
 		if n.OnDupExprs, err = guardAssignments(ctx, n.OnDupExprs); err != nil {
 			return nil, err
 		}
 	}
 	if !n.LiteralValueSource && rereads(ctx, n.Source, n.Destination) {
-		n.Source = &settled{wrapper{n.Source}}
+		n.Source = &materialized{wrapper{n.Source}}
 	}
-	return b.plainly(ctx, &n, outer)
+	return b.buildByEngine(ctx, &n, outer)
 }
 
 func (b builder) updateSource(ctx *sql.Context, n plan.UpdateSource, outer sql.Row) (_ sql.RowIter, err error) {
@@ -127,7 +127,7 @@ func (b builder) updateSource(ctx *sql.Context, n plan.UpdateSource, outer sql.R
 		}
 	}
 	if readsAgain {
-		return drained(ctx, func() (sql.RowIter, error) { return b.plainly(ctx, &n, outer) })
+		return materialize(ctx, func() (sql.RowIter, error) { return b.buildByEngine(ctx, &n, outer) })
 	}
-	return b.plainly(ctx, &n, outer)
+	return b.buildByEngine(ctx, &n, outer)
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// condition returns the translation of a predicate, or nothing. It can't fail for any row, and binds as tightly as AND.
+// condition returns the translation of a predicate, or "". The translation can't fail for any row, and binds as tightly as AND.
 func (x *translator) condition(e sql.Expression, depth int) string {
 	if depth > deepest {
 		return ""
@@ -70,7 +70,7 @@ func (x *translator) comparable(e sql.Expression, depth int) (t term, ok bool) {
 	return t, t.kind() != value.Null && !t.mayFail
 }
 
-// parameter returns the place of a constant that is compared with a term, or nothing.
+// parameter returns the placeholder for a constant that is compared with a term, or "" if the constant has no translation.
 func (x *translator) parameter(e sql.Expression, other term) string {
 	v, ok := x.constant(e, other)
 	if !ok {

@@ -16,7 +16,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
 )
 
-// copier fills the successor of a table, in a transaction of its own. Nobody can write to the table meanwhile, and Close swaps the two.
+// copier fills the new version of a table, in a transaction of its own. Nobody can write to the table meanwhile, and Close swaps the two.
 type copier struct {
 	table     *table
 	successor *sqltable.Definition
@@ -87,7 +87,7 @@ func (c *copier) Close(ctx *sql.Context) error {
 	return c.table.reload(ctx)
 }
 
-// copyTo gives the table a declaration that has the same values in the columns that it keeps.
+// copyTo changes the table's declaration by copying its rows. The columns that stay keep their values.
 func (t *table) copyTo(ctx *sql.Context, next sqltable.Declaration) error {
 	c, err := t.startCopy(ctx, next)
 	if err != nil {
@@ -130,7 +130,7 @@ func (*table) ShouldRewriteTable(_ *sql.Context, _, _ sql.PrimaryKeySchema, befo
 	return !before.Type.Equals(after.Type)
 }
 
-// movesMembers reports whether the bits of one SET, which the engine would keep, mean other members in another.
+// movesMembers reports whether the bits of a SET, which the engine would keep, would mean other members in the new type.
 func movesMembers(before, after sql.Type) bool {
 	old, wasSet := before.(sql.SetType)
 	next, isSet := after.(sql.SetType)

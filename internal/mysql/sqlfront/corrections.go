@@ -12,7 +12,7 @@ import (
 	ast "github.com/dolthub/vitess/go/vt/sqlparser"
 )
 
-// Each function of this file mends a wrong answer of the engine.
+// Each function of this file corrects a wrong answer of the engine.
 
 // keepDigits hides a decimal constant from the planner, which would round it to the scale of the column that it is compared with.
 func keepDigits(comparison *ast.ComparisonExpr) {
@@ -28,16 +28,16 @@ func keepDigits(comparison *ast.ComparisonExpr) {
 }
 
 // skipAfterSort returns a union that sorts before it skips its OFFSET, or nil if it needs no change.
-func skipAfterSort(n *plan.SetOp) (mended sql.Node) {
+func skipAfterSort(n *plan.SetOp) (corrected sql.Node) {
 	if n.Offset == nil || len(n.SortConditions) == 0 {
 		return nil
 	}
 	whole := *n
 	whole.Limit, whole.Offset = nil, nil
-	if mended = plan.NewOffset(n.Offset, &whole); n.Limit != nil {
-		mended = plan.NewLimit(n.Limit, mended)
+	if corrected = plan.NewOffset(n.Offset, &whole); n.Limit != nil {
+		corrected = plan.NewLimit(n.Limit, corrected)
 	}
-	return mended
+	return corrected
 }
 
 // roundsKey reports whether a join's lookup is of a value that its column can't hold, such as 1.5 for an integer. The engine would look up 2.

@@ -16,8 +16,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/sqlparse"
 )
 
-// A front reserves AUTO_INCREMENT values in blocks, which grow while they are used up quickly. A block lapses
-// soon, so that values rise across fronts, and get past those that were written in other ways.
+// A front reserves AUTO_INCREMENT values in blocks, which grow while they are used up quickly. A block expires soon, so that values rise
+// across fronts, and get past values that were written in other ways.
 const (
 	blockLife    = time.Second
 	largestBlock = 4096
@@ -26,9 +26,9 @@ const (
 // counter is a front's part of a sqltable.Counter.
 type counter struct {
 	mu sync.Mutex
-	// next is above all that the front has given out or seen. The values from there up to end are its own.
+	// next is above every value that the front has given out or seen. The front has reserved the values from next up to end.
 	next, end uint64
-	// passed is above all the values that statements have given themselves.
+	// passed is above every value that a statement has given explicitly.
 	passed   uint64
 	size     uint64
 	reserved time.Time
@@ -88,7 +88,7 @@ func (c *counter) free(tx *kivi.Txn, d *sqltable.Definition) (uint64, error) {
 // idRange has the consecutive values from next up to end.
 type idRange struct{ next, end uint64 }
 
-// take gives out n consecutive values. With renew it does not trust its block.
+// take gives out n consecutive values. With renew, it reserves a new block first.
 func (c *counter) take(ctx context.Context, f *Front, d *sqltable.Definition, n uint64, renew bool) (idRange, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -121,7 +121,7 @@ func (c *counter) giveBack(unused idRange) {
 	}
 }
 
-// pass notes a value that a statement has given itself.
+// pass records a value that a statement has given explicitly.
 func (c *counter) pass(given uint64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -145,7 +145,7 @@ func (f *Front) returnCounters(ctx context.Context) (err error) {
 	return err
 }
 
-// dropCounter tidies up after a table. A row that stays does no harm.
+// dropCounter removes the counter of a table. A failure is ignored, since a leftover row does no harm.
 func (f *Front) dropCounter(ctx context.Context, d *sqltable.Definition) {
 	if f.counters.Delete(d.Counter); autoColumn(&d.Declaration) != nil {
 		_ = f.db.Update(ctx, func(tx *kivi.Txn) error { return tx.Delete(systemTable, counterKind, counterKey(d.Counter)) })

@@ -18,7 +18,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
 )
 
-// database is the tables of a KiVi database whose names have a prefix. That is empty but in the tests of several databases.
+// database is the tables of a KiVi database whose names have a prefix. The prefix is empty except in tests that need several databases.
 type database struct {
 	front        *Front
 	name, prefix string
@@ -33,8 +33,8 @@ var (
 
 func (d *database) Name() string { return d.name }
 
-// described is a definition with what the planner asks of it.
-type described struct {
+// cachedDefinition is a table's definition, with the indexes and the sizes that the planner asks for.
+type cachedDefinition struct {
 	*sqltable.Definition
 	indexes []sql.Index
 
@@ -43,16 +43,16 @@ type described struct {
 	rows, bytes uint64
 }
 
-func (d *database) describe(ctx *sql.Context, format *row.Format) (*described, error) {
-	if known, ok := d.front.definitions.Load(format.ID); ok && known.(*described).Format.Generation == format.Generation {
-		return known.(*described), nil
+func (d *database) describe(ctx *sql.Context, format *row.Format) (*cachedDefinition, error) {
+	if known, ok := d.front.definitions.Load(format.ID); ok && known.(*cachedDefinition).Format.Generation == format.Generation {
+		return known.(*cachedDefinition), nil
 	}
 	definition, err := sqltable.Define(ctx, format)
 	if err != nil {
 		return nil, err
 	}
 	definition.Name = strings.TrimPrefix(definition.Name, d.prefix)
-	made := &described{Definition: definition}
+	made := &cachedDefinition{Definition: definition}
 	for _, path := range definition.Paths {
 		made.indexes = append(made.indexes, newIndex(d.name, definition.Name, path))
 	}
@@ -61,7 +61,7 @@ func (d *database) describe(ctx *sql.Context, format *row.Format) (*described, e
 }
 
 // find returns nil if the session's transaction has no such table.
-func (d *database) find(ctx *sql.Context, name string) (found *described, _ error) {
+func (d *database) find(ctx *sql.Context, name string) (found *cachedDefinition, _ error) {
 	s := sessionOf(ctx)
 	tx, err := s.open()
 	if err != nil || strings.EqualFold(d.prefix+name, systemTable) {
@@ -101,7 +101,7 @@ func (d *database) GetTableNames(ctx *sql.Context) (names []string, _ error) {
 	return names, s.fail(err)
 }
 
-// changeSchema runs something that is no part of a transaction. As in MySQL, the open one is committed first.
+// changeSchema runs a change outside any transaction. As in MySQL, the open transaction is committed first.
 func changeSchema(ctx *sql.Context, change func() error) error {
 	s := sessionOf(ctx)
 	if s.readOnly() {

@@ -3,8 +3,10 @@
 package sqlfront
 
 import (
+	"context"
 	"fmt"
 	"iter"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -13,8 +15,8 @@ import (
 	ast "github.com/dolthub/vitess/go/vt/sqlparser"
 )
 
-// The engine accepts these clauses and drops them. One that chooses rows is refused. One that
-// declares something gives a warning, so that a dump of MySQL's still restores.
+// The engine accepts the clauses below, but drops them. A clause that chooses rows is refused. A clause that declares something gives a
+// warning, so that a MySQL dump still restores.
 
 var errPartitions = unsupported("naming partitions: a table has none that SQL can see, so use WHERE")
 
@@ -24,7 +26,7 @@ const (
 	warnInvisible  = "INVISIBLE is ignored: a column is still part of *, and an index is still used"
 )
 
-// tokenPairs yields each token of the first statement of a text, after the one before it.
+// tokenPairs yields each token of the first statement of a text, together with the token before it.
 func tokenPairs(text string) iter.Seq2[int, int] {
 	return func(yield func(int, int) bool) {
 		for tokens, before := ast.NewStringTokenizer(text), 0; ; {
@@ -79,7 +81,7 @@ func (s *Session) inspectDeclaration(parsed ast.Statement, text string) {
 	default:
 		return
 	}
-	// The tree has no trace of these.
+	// The parsed tree has no trace of these clauses.
 	_, alters := parsed.(*ast.AlterTable)
 	for _, token := range tokenPairs(text) {
 		if token == ast.INVISIBLE {
@@ -132,4 +134,43 @@ func (s *Session) giveWarnings(ctx *sql.Context) {
 		ctx.Warn(mysql.ERNotSupportedYet, "%s", message)
 	}
 	s.statement.warnings = nil
+}
+
+// The parser accepts these clauses of transactions, but drops them.
+var (
+	chains      = regexp.MustCompile(`(?i)\bAND\s+CHAIN\b|(COMMIT|ROLLBACK|WORK|CHAIN)\s+RELEASE\b`)
+	snapshots   = regexp.MustCompile(`(?i)\bCONSISTENT\s+SNAPSHOT\b`)
+	setsForNext = regexp.MustCompile(`(?i)^\s*SET\s+TRANSACTION\b`)
+)
+
+// inspectText looks for the dropped clauses in the text of a statement.
+func (s *Session) inspectText(parsed ast.Statement, text string) {
+	switch parsed.(type) {
+	case *ast.Commit, *ast.Rollback:
+		if chains.MatchString(text) {
+			s.statement.refusal = unsupported("AND CHAIN and RELEASE")
+		}
+	case *ast.Begin:
+		s.statement.setsUp, s.statement.snapshots = true, snapshots.MatchString(text)
+	case *ast.Set:
+		if s.statement.setsUp = true; setsForNext.MatchString(text) && s.savedDefaults == nil {
+			s.savedDefaults = map[string]any{}
+			for _, name := range []string{"transaction_isolation", "transaction_read_only"} {
+				s.savedDefaults[name], _ = s.GetSessionVariable(nil, name)
+			}
+		}
+	}
+}
+
+// restoreTransactionDefaults undoes a SET TRANSACTION, once the transaction that it applied to has ended.
+func (s *Session) restoreTransactionDefaults() {
+	if s.savedDefaults == nil || s.statement.setsUp {
+		return
+	}
+	ctx := sql.NewContext(context.Background(), sql.WithSession(s))
+	for name, x := range s.savedDefaults {
+		// The variable has had this value before, so the call can't fail.
+		_ = s.SetSessionVariable(ctx, name, x)
+	}
+	s.savedDefaults = nil
 }

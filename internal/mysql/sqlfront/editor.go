@@ -5,11 +5,18 @@ package sqlfront
 import (
 	"bytes"
 	"cmp"
+	"errors"
+	"io"
+	"slices"
+	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
 )
 
@@ -28,7 +35,7 @@ var (
 	_ sql.TruncateableTable = (*table)(nil)
 )
 
-func (t *table) editor() *editor { return &editor{table: newTable(t.database, t.described)} }
+func (t *table) editor() *editor { return &editor{table: newTable(t.database, t.cachedDefinition)} }
 
 func (t *table) Inserter(*sql.Context) sql.RowInserter { return t.editor() }
 func (t *table) Updater(*sql.Context) sql.RowUpdater   { return t.editor() }
@@ -42,7 +49,7 @@ func (*editor) Close(*sql.Context) error             { return nil }
 func (e *editor) DiscardChanges(ctx *sql.Context, cause error) error {
 	if s := sessionOf(ctx); s.tx.mark() > e.mark && !s.tx.undoable {
 		// The engine may still go on to commit.
-		s.tx.spoilt = cause
+		s.tx.undoFailure = cause
 	} else {
 		s.undoTo(e.mark)
 	}
@@ -61,7 +68,7 @@ func (e *editor) Insert(ctx *sql.Context, r sql.Row) error {
 	}
 	defer tx.watch(ctx, false)()
 	if err := insert(tx, format, k, data); err != nil {
-		return e.refused(ctx, err, r, k, data, nil)
+		return e.writeError(ctx, err, r, k, data, nil)
 	}
 	tx.wrote(format, k, nil)
 	s.noteRow(ctx, e.Definition, r, true)
@@ -69,7 +76,7 @@ func (e *editor) Insert(ctx *sql.Context, r sql.Row) error {
 }
 
 func (f *Front) encodeNew(ctx *sql.Context, d *sqltable.Definition, r sql.Row) (k, data []byte, err error) {
-	if err := f.memory.makeRoom(2 * rowBytes(r)); err != nil {
+	if err := f.memory.checkMemory(2 * rowBytes(r)); err != nil {
 		return nil, nil, err
 	}
 	var id int64
@@ -127,7 +134,7 @@ func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
 		return err
 	}
 	oldKey, old, id, err := e.stored(ctx, before)
-	if err = cmp.Or(err, makeRoom(ctx, 2*rowBytes(after))); err != nil {
+	if err = cmp.Or(err, checkMemory(ctx, 2*rowBytes(after))); err != nil {
 		return err
 	}
 	k, data, err := e.Encode(ctx, after, id)
@@ -138,7 +145,7 @@ func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
 	defer tx.watch(ctx, false)()
 	if bytes.Equal(k, oldKey) {
 		if err := tx.Put(format, k, data); err != nil {
-			return e.refused(ctx, err, after, k, data, oldKey)
+			return e.writeError(ctx, err, after, k, data, oldKey)
 		}
 		tx.wrote(format, k, old)
 		return nil
@@ -147,7 +154,7 @@ func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
 		return s.fail(err)
 	}
 	if err := tx.Insert(format, k, data); err != nil {
-		err = e.refused(ctx, err, after, k, data, oldKey)
+		err = e.writeError(ctx, err, after, k, data, oldKey)
 		if lost := tx.Put(format, oldKey, old); lost != nil {
 			return s.abort(s.fail(lost))
 		}
@@ -156,4 +163,50 @@ func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
 	tx.wrote(format, oldKey, old)
 	tx.wrote(format, k, nil)
 	return nil
+}
+
+// writeError returns the client's error for a failed write. For a duplicate, the error carries the existing row. own is the old key of an
+// updated row, or nil.
+func (e *editor) writeError(ctx *sql.Context, cause error, r sql.Row, k, data, own []byte) error {
+	if !errors.Is(cause, errs.ErrDuplicateKey) {
+		return sessionOf(ctx).fail(cause)
+	}
+	at := func(place int) value.Value { return e.Format.Value(data, place) }
+	for _, path := range e.Paths {
+		hasNull := slices.ContainsFunc(path.Parts, func(p sqltable.Part) bool { return at(p.Column.Place).IsNull() })
+		if hasNull || !path.IsUnique() && (!path.IsPrimary() || bytes.Equal(k, own)) {
+			continue
+		}
+		existing, err := e.rowWithEntry(ctx, path, path.Prefix(len(path.Parts), at), own)
+		if err != nil {
+			return err
+		}
+		if existing != nil {
+			if own == nil {
+				sessionOf(ctx).noteDuplicate(ctx, e.Definition, r, existing)
+			}
+			values := make([]string, len(path.Parts))
+			for i, part := range path.Parts {
+				values[i] = string(at(part.Column.Place).AppendText(nil))
+			}
+			return sql.NewUniqueKeyErr("["+strings.Join(values, ",")+"]", path.IsPrimary(), existing)
+		}
+	}
+	return coded(cause)
+}
+
+// rowWithEntry returns the row that has an entry in a key or an index, unless it is the row with the key own.
+func (e *editor) rowWithEntry(ctx *sql.Context, path *sqltable.Path, entry, own []byte) (existing sql.Row, _ error) {
+	scan := backend.Scan{Range: key.StartingWith(entry), Index: path.Entries}
+	found, err := e.scan(ctx, scan, func(at cells) (bool, error) {
+		return !bytes.Equal(keyOf(at, e.Format.Key), own), nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	defer found.close()
+	if existing, err = found.Next(ctx); errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return existing, err
 }

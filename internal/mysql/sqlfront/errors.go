@@ -35,12 +35,12 @@ func unsupported(what string) error {
 	return mysql.NewSQLError(mysql.ERNotSupportedYet, mysql.SSClientError, "KiVi does not support %s", what)
 }
 
-// retryable reports whether a transaction has failed in a way that another try need not.
+// retryable reports whether a transaction has failed in a way that another attempt may not.
 func retryable(err error) bool {
 	return errors.Is(err, errs.ErrConflict) || errors.Is(err, errs.ErrSnapshotTooOld) || errors.Is(err, errs.ErrNoTable)
 }
 
-// codes has the errors of KiVi that drivers tell apart, but for conflicts.
+// codes has the MySQL numbers of the KiVi errors that drivers tell apart, except conflicts.
 var codes = []struct {
 	class error
 	code  int
@@ -60,7 +60,7 @@ var states = map[int]string{
 	mysql.ERNotSupportedYet: mysql.SSClientError, mysql.ERSpecifiedAccessDenied: mysql.SSClientError,
 }
 
-// coded gives an error of KiVi its number. Others stay as they are, since the engine looks for its own kinds.
+// coded gives a KiVi error its MySQL number. Other errors stay as they are, since the engine looks for its own kinds.
 func coded(err error) error {
 	for _, c := range codes {
 		if errors.Is(err, c.class) {
@@ -98,8 +98,8 @@ func madeBy(format string) *regexp.Regexp {
 	return regexp.MustCompile("(?s)^" + regexp.MustCompile("%[a-z]").ReplaceAllString(regexp.QuoteMeta(format), ".*") + "$")
 }
 
-// stated gives an error that goes to a client its number and its state, and keeps a stack trace to itself.
-func stated(err error) error {
+// forClient gives an error its MySQL number and SQL state, and removes any stack trace.
+func forClient(err error) error {
 	e, ok := errors.AsType[*mysql.SQLError](err)
 	if !ok {
 		return err

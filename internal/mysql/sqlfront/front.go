@@ -1,8 +1,8 @@
 //go:build gms_pure_go
 
-// Package sqlfront makes a KiVi database the storage of go-mysql-server, which parses, plans and joins.
-// As much of each query as means the same in both is pushed down into KiVi's own queries.
-// A front keeps nothing but caches, so several can share a cluster.
+// Package sqlfront makes a KiVi database the storage of go-mysql-server, which parses, plans and joins. In this package, "the engine" is
+// go-mysql-server. The parts of a query that mean the same in both are pushed down into KiVi's own queries. A Front keeps nothing but
+// caches, so several can share a cluster. Start at Front and Session.Statement.
 package sqlfront
 
 import (
@@ -20,7 +20,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/backend"
 )
 
-// DatabaseName is that of the one database.
+// DatabaseName is the name of the only database.
 const DatabaseName = "kivi"
 
 // The session variables of KiVi's own.
@@ -36,7 +36,7 @@ type Front struct {
 	db      *kivi.DB
 	backend backend.DB
 	rowIDs  backend.RowIDs
-	// definitions maps a table's id to its newest *described.
+	// definitions maps a table's id to its newest *cachedDefinition.
 	definitions sync.Map
 	// counters maps a sqltable.Counter to its *counter.
 	counters sync.Map
@@ -68,7 +68,7 @@ func (f *Front) serve(databases sql.DatabaseProvider) {
 	f.Engine = gms.New(a, nil)
 }
 
-// Close follows the end of every session. It leaves the database open.
+// Close is called after every session has ended. It leaves the database open.
 func (f *Front) Close(ctx context.Context) error {
 	return errors.Join(f.Engine.Close(), f.returnCounters(ctx))
 }

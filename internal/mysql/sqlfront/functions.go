@@ -24,7 +24,7 @@ type cost struct {
 type costOf func(ctx *sql.Context, args sql.Row) cost
 
 const (
-	// bytesPerResultByte leaves room for what any other expression may do with a string, such as to decode its characters.
+	// bytesPerResultByte allows for what any other expression may do with a string, such as decoding its characters.
 	bytesPerResultByte = 12
 	// bytesPerMatchedByte is for the place of each match of a pattern, or a node for each of its characters.
 	bytesPerMatchedByte = 64
@@ -41,7 +41,7 @@ var costs = map[string]costOf{
 	"uncompress": func(*sql.Context, sql.Row) cost { return cost{} },
 }
 
-// workFactors has those whose memory is at most a multiple of the size of their arguments.
+// workFactors lists, by factor, the functions whose memory is at most that multiple of the size of their arguments.
 var workFactors = map[int]string{
 	4: "insert make_set quote to_base64 upper ucase lower lcase json_array json_object json_array_append json_array_insert " +
 		"json_insert json_set json_replace json_extract json_merge json_merge_patch json_merge_preserve",
@@ -74,7 +74,7 @@ var boundedFunctions = sync.OnceValue(func() map[string]sql.Function {
 	return all
 })
 
-// guardedFunction returns a function that heeds the limits, if one of this name needs to.
+// guardedFunction returns the version of a function that respects the memory limits, if it has one.
 func guardedFunction(name string) (sql.Function, bool) {
 	if name = strings.ToLower(name); name == matchedFunction {
 		return sql.Function1{Name: name, Fn: newMatched}, true
@@ -83,7 +83,7 @@ func guardedFunction(name string) (sql.Function, bool) {
 	return f, ok
 }
 
-// countOf returns an argument that says how often, as at most one more than any result may have bytes.
+// countOf converts an argument that is a repeat count or a length. It caps the count just above the size of the largest result.
 func countOf(ctx *sql.Context, x any) int {
 	converted, _, _ := types.Float64.Convert(ctx, x)
 	if n, _ := converted.(float64); n > 0 {
@@ -115,7 +115,7 @@ func replaceCost(ctx *sql.Context, args sql.Row) cost {
 // regexpReplaceCost assumes a match at each place, unless that would be so much that it is worth counting them.
 func regexpReplaceCost(ctx *sql.Context, args sql.Row) cost {
 	c, matches := cost{work: bytesPerMatchedByte * rowBytes(args[:2])}, textBytes(args[0])+1
-	if matches*textBytes(args[2]) > largeBytes && makeRoom(ctx, c.work) == nil {
+	if matches*textBytes(args[2]) > largeBytes && checkMemory(ctx, c.work) == nil {
 		// Ignoring case finds at least as many in all but odd patterns, whatever the flags are.
 		if pattern, err := regexp.Compile("(?im)" + textOf(ctx, args[1])); err == nil {
 			matches = len(pattern.FindAllStringIndex(textOf(ctx, args[0]), -1))
@@ -141,8 +141,8 @@ func jsonPathsCost(ctx *sql.Context, args sql.Row) cost {
 	return cost{work: 4 * (size.text + size.paths)}
 }
 
-// bounded is a call that is not made if it would take too much memory. As in MySQL, a result
-// above max_allowed_packet is NULL, with a warning.
+// bounded is a function call that is not made if it would take too much memory. As in MySQL, a result above max_allowed_packet is NULL,
+// with a warning.
 type bounded struct {
 	sql.Expression
 	name     string
@@ -198,7 +198,7 @@ func (b *bounded) Eval(ctx *sql.Context, row sql.Row) (result any, err error) {
 	if c.result > MaxPacketBytes {
 		return b.tooLarge(ctx)
 	}
-	if err := makeRoom(ctx, c.work+bytesPerResultByte*c.result); err != nil {
+	if err := checkMemory(ctx, c.work+bytesPerResultByte*c.result); err != nil {
 		return nil, err
 	}
 	const manySpaces = 1000
@@ -228,7 +228,7 @@ func (b *bounded) checked(ctx *sql.Context, result any) (any, error) {
 	if size > MaxPacketBytes {
 		return b.tooLarge(ctx)
 	}
-	return result, makeRoom(ctx, max(decoded, (bytesPerResultByte-1)*size))
+	return result, checkMemory(ctx, max(decoded, (bytesPerResultByte-1)*size))
 }
 
 // tooLarge is an error in a statement that writes, as in MySQL's strict mode, so that no NULL is stored in place of a value.

@@ -41,7 +41,8 @@ func pushGroups(ctx *sql.Context, n *plan.GroupBy) sql.Node {
 		}
 		g.group = append(g.group, term.text)
 	}
-	// The engine takes a column that is no key of the group from any of its rows. Of several, each could be of another row.
+	// The engine takes a column that is not grouped from any row of the group. Only one such column is pushed down, since several could
+	// each come from another row.
 	loose := 0
 	for _, e := range n.SelectDeps {
 		if alias, ok := e.(*expression.Alias); ok {
@@ -142,7 +143,7 @@ func (g *pushedGroups) Schema(ctx *sql.Context) sql.Schema { return g.original.S
 
 func (g *pushedGroups) WithChildren(*sql.Context, ...sql.Node) (sql.Node, error) { return g, nil }
 
-// BuildRowIter leaves the work to the engine after all if KiVi fails at it, as it does for a sum beyond 64 bits.
+// BuildRowIter falls back to the engine if KiVi's query fails, as it does for a sum beyond 64 bits.
 func (g *pushedGroups) BuildRowIter(ctx *sql.Context, b sql.NodeExecBuilder, outer sql.Row) (sql.RowIter, error) {
 	s := sessionOf(ctx)
 	found, err := g.open(ctx, g.outputs, shape{})

@@ -17,11 +17,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
 )
 
-// hiddenKeys finds the rows of a table without a key, which the engine names only by their values. Equal rows are as good as each other.
+// hiddenKeys finds the hidden keys of rows, which the engine identifies only by their values. Equal rows are interchangeable.
 type hiddenKeys struct {
-	// last is that of the row that was read last. Unless the statement sorts or joins, that is the one.
+	// last is the key of the row that was read last. It is the wanted row, unless the statement sorts or joins.
 	last int64
-	// byHash has those of all rows, once last has failed.
+	// byHash has the keys of all rows by a hash of their values. It is built when last first turns out wrong.
 	byHash map[uint64][]int64
 }
 

@@ -80,11 +80,11 @@ func (t *table) IndexedAccess(*sql.Context, sql.IndexLookup) sql.IndexedTable {
 }
 
 func (*indexed) LookupPartitions(_ *sql.Context, lookup sql.IndexLookup) (sql.PartitionIter, error) {
-	return sql.PartitionsToPartitionIter(&piece{lookup}), nil
+	return sql.PartitionsToPartitionIter(&singlePartition{lookup}), nil
 }
 
 func (t *indexed) PartitionRows(ctx *sql.Context, p sql.Partition) (sql.RowIter, error) {
-	if lookup := p.(*piece).lookup; !lookup.IsEmpty() {
+	if lookup := p.(*singlePartition).lookup; !lookup.IsEmpty() {
 		return t.lookUp(ctx, lookup, t.ahead)
 	}
 	return t.table.PartitionRows(ctx, p)
@@ -95,9 +95,9 @@ func pathOf(lookup sql.IndexLookup) (*sqltable.Path, sql.MySQLRangeCollection) {
 	return lookup.Index.(*pathIndex).path, ranges
 }
 
-// closed takes in the ends of ranges whose bounds the planner may have rounded to their column's type, as it does
-// with a time of day for a date. Such a lookup has its filter above it.
-func closed(ranges sql.MySQLRangeCollection) sql.MySQLRangeCollection {
+// closedRanges makes the bounds of ranges inclusive where the planner may have rounded them to the column's type, as it rounds a time of
+// day to a date. The filter above the lookup removes the extra rows.
+func closedRanges(ranges sql.MySQLRangeCollection) sql.MySQLRangeCollection {
 	rounds := func(c sql.MySQLRangeColumnExpr) bool {
 		return types.IsTime(c.Typ) || types.IsDecimal(c.Typ) || types.IsFloat(c.Typ)
 	}
@@ -121,7 +121,7 @@ func closed(ranges sql.MySQLRangeCollection) sql.MySQLRangeCollection {
 
 func (t *table) lookUp(ctx *sql.Context, lookup sql.IndexLookup, ahead map[string][]sql.Row) (sql.RowIter, error) {
 	path, ranges := pathOf(lookup)
-	ranges = closed(ranges)
+	ranges = closedRanges(ranges)
 	seek := sqltable.Seek{Keys: key.Ranges{{}}, Loose: true}
 	if sessionOf(ctx).switchedOn(pushdownVariable) {
 		seek = path.Seek(ctx, ranges)

@@ -24,14 +24,14 @@ type insertIDs struct {
 	// lowest and highest are the bounds of the values that have been generated.
 	lowest, highest uint64
 
-	// inserts says that it is an INSERT or its like, and replaces that a duplicate is inserted all the same.
+	// inserts says that the statement inserts rows, and replaces that it is a REPLACE.
 	inserts, replaces bool
 	// first is the first generated value that was inserted, and last the value of the last row that was written.
 	first, last uint64
 }
 
-// expect prepares for the rows of a statement. It takes LAST_INSERT_ID over from the engine, which picks a row by its place.
-func (ids *insertIDs) expect(n *plan.InsertInto) {
+// prepare gets ready for the rows of a statement. It takes LAST_INSERT_ID over from the engine, which picks a row by its position.
+func (ids *insertIDs) prepare(n *plan.InsertInto) {
 	ids.inserts, ids.replaces, n.FirstGeneratedAutoIncRowIdx = true, n.IsReplace, -1
 	transform.Inspect(n.Source, func(n sql.Node) bool {
 		if values, ok := n.(*plan.Values); ok {
@@ -48,14 +48,14 @@ func (ids *insertIDs) generate() uint64 {
 	return ids.highest
 }
 
-// pass keeps later values above one that a row has given itself.
+// pass keeps later values above a value that a row has given explicitly.
 func (ids *insertIDs) pass(given uint64) {
 	if given >= ids.reserved.next {
 		ids.reserved.next = min(given, ids.reserved.end) + 1
 	}
 }
 
-// finishIDs ends the statement's use of values. Until then, LAST_INSERT_ID() is that of an earlier statement.
+// finishIDs returns the statement's unused values, and only then updates LAST_INSERT_ID().
 func (s *Session) finishIDs(succeeded bool) {
 	ids := &s.statement.ids
 	if ids.reserved.next < ids.reserved.end {

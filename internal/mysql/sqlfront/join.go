@@ -20,11 +20,11 @@ import (
 const (
 	firstLookups = 16
 	mostLookups  = 1024
-	// aheadRows bounds what a batch keeps. Beyond it, each lookup reads for itself.
+	// aheadRows bounds the rows that a batch prefetches. Beyond it, each lookup reads for itself.
 	aheadRows = 1 << 15
 )
 
-// batching is the left side of a lookup join. It reads ahead, and has the rows that those will ask for fetched in one call.
+// batching is the left side of a lookup join. It reads left rows ahead, and prefetches the right rows that they will look up in one call.
 type batching struct {
 	wrapper
 	right *plan.IndexedTableAccess
@@ -59,7 +59,7 @@ func batchLookups(ctx *sql.Context, n *plan.JoinNode) sql.Node {
 	return batched
 }
 
-// mayVary reports whether an expression could cost much, or give something else, if it is evaluated twice.
+// mayVary reports whether evaluating an expression twice could be costly, or give different values.
 func mayVary(e sql.Expression) bool {
 	switch e.(type) {
 	case *expression.GetField, *expression.Literal, *expression.Arithmetic, *expression.Alias:

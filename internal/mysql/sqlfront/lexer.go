@@ -17,8 +17,8 @@ const (
 	codeToken
 )
 
-// lexer splits a text where the parser's tokenizer would. That one cannot be used before the limits are checked,
-// since it recurses for each NOT and for each of several adjacent strings.
+// lexer splits a text where the parser's tokenizer would. That tokenizer can't be used before the limits are checked, since it recurses for
+// each NOT and for each of several adjacent strings.
 type lexer struct {
 	text       string
 	ansiQuotes bool
@@ -55,7 +55,7 @@ func (l *lexer) next() (tokenKind, string) {
 	return endToken, ""
 }
 
-// scan returns endToken for what is no token.
+// scan returns endToken for white space and comments.
 func (l *lexer) scan() tokenKind {
 	rest := l.text[l.at:]
 	c := rest[0]

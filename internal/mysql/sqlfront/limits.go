@@ -27,7 +27,7 @@ const (
 	maxJSONDepth = 10_000
 )
 
-// MySQL's errors for them that the protocol library has no name for.
+// The MySQL error numbers for these limits that the protocol library has no name for.
 const (
 	codeOutOfResources    = 1041
 	codeTooManyTables     = 1116

@@ -60,7 +60,7 @@ type measurement struct {
 	// bytes estimates the memory that it will take.
 	bytes   int
 	selects int
-	// mayExpand says that it has something that the planner copies, and matches that it may have a LIKE, a REGEXP or a CONVERT … USING.
+	// mayExpand says that it has a construct that the planner copies, and matches that it may have a LIKE, a REGEXP or a CONVERT … USING.
 	mayExpand, matches bool
 }
 

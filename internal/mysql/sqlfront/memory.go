@@ -23,7 +23,7 @@ const (
 	suspectBytes = 16 << 20
 	guardTick    = 10 * time.Millisecond
 
-	// The live heap is that which the last collection found. The used one includes garbage.
+	// liveHeap is what the last collection found. usedHeap includes garbage.
 	liveHeap = "/gc/heap/live:bytes"
 	usedHeap = "/memory/classes/heap/objects:bytes"
 )
@@ -71,8 +71,8 @@ func (f *Front) GuardMemory(ctx context.Context, ceilingBytes int64) {
 	}
 }
 
-// tick stops one statement at a time. Of those that have seen most of the growth, it takes the youngest:
-// an older one was running before the growth began.
+// tick stops at most one statement at a time. Of the statements that have seen most of the growth, it picks the youngest, since an older
+// one was running before the growth began.
 func (g *memoryGuard) tick(live int64) {
 	g.live.Store(live)
 	g.mu.Lock()
@@ -98,8 +98,8 @@ func (g *memoryGuard) tick(live int64) {
 	}
 }
 
-// Track returns the context for a statement, which ends if that takes too much memory.
-// finish takes the statement's error, and returns the one for the client.
+// Track returns the context for a statement, which ends if the statement takes too much memory. finish takes the statement's error, and
+// returns the error for the client.
 func (f *Front) Track(ctx context.Context) (_ context.Context, finish func(error) error) {
 	g := &f.memory
 	ctx, cancel := context.WithCancelCause(ctx)
@@ -129,8 +129,8 @@ func (g *memoryGuard) nearlyFull() bool {
 	return ceiling > 0 && g.live.Load() > ceiling-ceiling/8
 }
 
-// makeRoom returns an error unless an allocation of this size fits under the ceiling.
-func (g *memoryGuard) makeRoom(size int) error {
+// checkMemory returns an error unless an allocation of this size fits under the ceiling.
+func (g *memoryGuard) checkMemory(size int) error {
 	ceiling := g.ceiling.Load()
 	fits := func() bool { return heapBytes(usedHeap)+int64(size) <= ceiling }
 	if size < largeBytes || ceiling == 0 || fits() {
@@ -144,13 +144,13 @@ func (g *memoryGuard) makeRoom(size int) error {
 	return errOutOfMemory
 }
 
-// makeRoom also returns an error once the statement has been stopped.
-func makeRoom(ctx *sql.Context, size int) error {
+// checkMemory checks an allocation with the session's guard. It also fails once the statement has been stopped.
+func checkMemory(ctx *sql.Context, size int) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
 	if s, ok := ctx.Session.(*Session); ok {
-		return s.front.memory.makeRoom(size)
+		return s.front.memory.checkMemory(size)
 	}
 	return nil
 }

@@ -15,7 +15,7 @@ import (
 
 // This file shows the memory guard what the engine allocates outside of functions.
 
-// metered is an operand for which its user needs memory.
+// metered is an operand whose consumer allocates memory in proportion to its value.
 type metered struct {
 	sql.Expression
 	// need returns the bytes for a value of a size.
@@ -37,7 +37,7 @@ func (m *metered) Eval(ctx *sql.Context, row sql.Row) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return x, makeRoom(ctx, m.need(textBytes(x)))
+	return x, checkMemory(ctx, m.need(textBytes(x)))
 }
 
 // matchedFunction marks an operand of LIKE, REGEXP or CONVERT … USING, which take memory for each character.
@@ -72,8 +72,8 @@ func meterMatches(parsed ast.Statement) {
 	}, parsed)
 }
 
-// meterAggregates returns a node whose aggregates check that there is room for the text that they will become,
-// or nil if it has none that gather their values. The values may all be one string, so the heap does not tell.
+// meterAggregates returns a node whose aggregates check that there is memory for the text that they will become, or nil if no aggregate
+// gathers its values. The values may all share one string, so the heap does not show their size.
 func (s *Session) meterAggregates(ctx *sql.Context, n sql.Node) (none sql.Node, _ error) {
 	changed, same, err := transform.OneNodeExpressions(ctx, n, func(ctx *sql.Context, e sql.Expression) (sql.Expression, transform.TreeIdentity, error) {
 		switch e.(type) {
@@ -124,10 +124,10 @@ const (
 	aheadBytes = 16 << 20
 )
 
-// resultRows are those for the client.
+// resultRows is the rows for the client. It keeps the engine from running far ahead of the client.
 type resultRows struct {
 	sql.RowIter
-	// produced and sent count rows, and ahead is the size of those since the two were last equal.
+	// produced and sent count rows, and ahead is the size of the rows produced since the two were last equal.
 	produced, ahead int
 	sent            atomic.Int64
 	// batch is the size of the rows of the current batch, and heap the live heap before the first.
@@ -161,7 +161,7 @@ func (r *resultRows) Next(ctx *sql.Context) (sql.Row, error) {
 	// The engine copies a whole batch in another goroutine, so the heap would show that too late.
 	if ceiling := guard.ceiling.Load(); ceiling > 0 && r.batch > aheadBytes && r.heap+r.batch+int64(size) > ceiling {
 		// The figure may be from before other statements had ended.
-		if err := guard.makeRoom(int(r.batch) + size); err != nil {
+		if err := guard.checkMemory(int(r.batch) + size); err != nil {
 			return nil, err
 		}
 		r.heap = heapBytes(usedHeap)

@@ -27,7 +27,7 @@ func (p parser) ParseWithOptions(ctx context.Context, query string, delimiter ru
 	// The parser is given only what has been measured.
 	later := query[size.end:]
 	if parsed, text, rest, err = p.Parser.ParseWithOptions(ctx, withoutMariaDB(query[:size.end]), delimiter, multi, options); err == nil {
-		parsed, err = s.show(parsed, text, size)
+		parsed, err = s.review(parsed, text, size)
 	}
 	if rest != "" {
 		later = rest + string(delimiter) + later
@@ -42,7 +42,7 @@ func (p parser) ParseOneWithOptions(ctx context.Context, query string, options a
 		return nil, 0, err
 	}
 	if parsed, end, err = p.Parser.ParseOneWithOptions(ctx, withoutMariaDB(query), options); err == nil {
-		parsed, err = s.show(parsed, query, size)
+		parsed, err = s.review(parsed, query, size)
 	}
 	return parsed, end, err
 }
@@ -62,12 +62,12 @@ func (s *Session) measure(text string, options ast.ParserOptions, onlyFirst bool
 		return size, err
 	}
 	if err == nil {
-		err = s.front.memory.makeRoom(size.bytes)
+		err = s.front.memory.checkMemory(size.bytes)
 	}
 	return size, s.refuse(err)
 }
 
-// refuse keeps the number of an error, which the engine would report as one of syntax.
+// refuse records an error for the statement, since the engine would report it as a syntax error and lose its number.
 func (s *Session) refuse(err error) error {
 	if err != nil {
 		s.statement.refusal = err
@@ -75,8 +75,8 @@ func (s *Session) refuse(err error) error {
 	return err
 }
 
-// show returns no statement with an error, since the engine would run it all the same.
-func (s *Session) show(parsed ast.Statement, text string, size measurement) (ast.Statement, error) {
+// review checks and inspects a parsed statement. With an error it returns no statement, since the engine would run it all the same.
+func (s *Session) review(parsed ast.Statement, text string, size measurement) (ast.Statement, error) {
 	if s == nil {
 		return parsed, nil
 	}
@@ -116,7 +116,8 @@ func (s *Session) GetCachedQuery(query string) (ast.Statement, bool) {
 	return parsed, ok
 }
 
-// inspect takes the statement, and after it any views and defaults that it uses.
+// inspect records what the session must know of a statement. It is called for the statement, and then for any views and defaults that it
+// uses.
 func (s *Session) inspect(parsed ast.Statement, text string) {
 	s.inspectText(parsed, text)
 	s.inspectDeclaration(parsed, text)
@@ -133,7 +134,7 @@ func (s *Session) inspect(parsed ast.Statement, text string) {
 		*ast.GrantPrivilege, *ast.GrantRole, *ast.GrantProxy, *ast.RevokePrivilege, *ast.RevokeRole, *ast.RevokeProxy:
 		s.statement.refusal = errUsers
 	case *ast.DDL:
-		// The engine plans a view's CREATE each time that it is read, and would commit as after any but a temporary one.
+		// The engine plans a view's CREATE each time that the view is read, and would commit after it unless it is marked as temporary.
 		parsed.Temporary = parsed.Temporary || !first && parsed.ViewSpec != nil
 	case *ast.Update, *ast.Delete:
 		s.walk(parsed)

@@ -5,12 +5,16 @@ package sqlfront
 import (
 	"math/bits"
 	"slices"
+	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/analyzer"
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/transform"
+	ast "github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
 )
 
 // The engine's planner cannot be interrupted, and some of its steps take exponential memory. This file bounds them.
@@ -26,7 +30,7 @@ func guardRules(a *analyzer.Analyzer) {
 				if ordersJoins {
 					bytes = joinOrderBytes(ctx, n)
 				}
-				if err := makeRoom(ctx, bytes); err != nil {
+				if err := checkMemory(ctx, bytes); err != nil {
 					return n, transform.SameTree, err
 				}
 				return rule.Apply(ctx, a, n, scope, selector, flags)
@@ -35,8 +39,8 @@ func guardRules(a *analyzer.Analyzer) {
 	}
 }
 
-// The planner keeps every way to join two connected sets of tables, unless there are more than mostReordered tables.
-// With fewer than fewestCostly, that is little in any case.
+// The planner keeps every way to join two connected sets of tables, unless there are more than mostReordered tables. With fewer than
+// fewestCostly tables, that takes little memory.
 const (
 	fewestCostly     = 9
 	mostReordered    = 15
@@ -137,4 +141,118 @@ func (g *joinGraph) pairs() (count int) {
 		}
 	}
 	return count
+}
+
+// The planner copies a WITH query for each use, and goes twice through the operand of a BETWEEN and the query of an EXISTS. When these
+// nest, its work doubles with each level. These constants bound how many nodes a statement may grow to.
+const (
+	expansionFactor    = 16
+	expansionAllowance = 50_000
+)
+
+// expansion sizes a statement as the planner will see it.
+type expansion struct {
+	// written counts the nodes as they were parsed, and queries has the expanded size of each WITH query.
+	written float64
+	queries map[string]float64
+}
+
+func checkExpansion(parsed ast.Statement) error {
+	e := expansion{queries: map[string]float64{}}
+	if size := e.sizeOf(parsed); size > expansionFactor*e.written+expansionAllowance {
+		return errExpansion
+	}
+	return nil
+}
+
+func (e *expansion) sizeOf(nodes ...ast.SQLNode) (size float64) {
+	_ = ast.Walk(func(node ast.SQLNode) (bool, error) {
+		size, e.written = size+1, e.written+1
+		switch node := node.(type) {
+		case *ast.CommonTableExpr:
+			e.queries[strings.ToLower(node.As.String())] = e.sizeOf(node.Expr)
+			return false, nil
+		case *ast.AliasedTableExpr:
+			if name, ok := node.Expr.(ast.TableName); ok {
+				size += e.queries[strings.ToLower(name.Name.String())]
+			}
+		case *ast.RangeCond:
+			size += 2*e.sizeOf(node.Left) + e.sizeOf(node.From, node.To)
+			return false, nil
+		case *ast.ExistsExpr:
+			size += 2 * e.sizeOf(node.Subquery)
+			return false, nil
+		}
+		return true, nil
+	}, nodes...)
+	return size
+}
+
+// tablesJoined counts the tables of a FROM clause, without the tables of its subqueries.
+func tablesJoined(from ...ast.TableExpr) (count int) {
+	for _, table := range from {
+		switch table := table.(type) {
+		case *ast.JoinTableExpr:
+			count += tablesJoined(table.LeftExpr, table.RightExpr)
+		case *ast.ParenTableExpr:
+			count += tablesJoined(table.Exprs...)
+		default:
+			count++
+		}
+	}
+	return count
+}
+
+// maxRanges bounds the key ranges that the planner makes by multiplying lists, since it compares every pair of them.
+const maxRanges = 2000
+
+// usableIndexes leaves out an index for which a condition of the statement would become too many ranges,
+// as a IN (…) AND b IN (…) does for one on (a, b). The rows are then found by a scan.
+func (s *Session) usableIndexes(all []sql.Index) []sql.Index {
+	return slices.DeleteFunc(slices.Clone(all), func(index sql.Index) bool {
+		x, ok := index.(*pathIndex)
+		return ok && slices.ContainsFunc(s.statement.conditions, func(condition ast.Expr) bool {
+			_, tooMany := x.ranges(condition)
+			return tooMany
+		})
+	})
+}
+
+// ranges estimates how many ranges of the index a condition becomes.
+func (x *pathIndex) ranges(condition ast.Expr) (count int, tooMany bool) {
+	switch c := condition.(type) {
+	case *ast.ParenExpr:
+		return x.ranges(c.Expr)
+	case *ast.OrExpr:
+		left, leftTooMany := x.ranges(c.Left)
+		right, rightTooMany := x.ranges(c.Right)
+		if left == 0 || right == 0 {
+			return 0, leftTooMany || rightTooMany
+		}
+		return left + right, leftTooMany || rightTooMany
+	case *ast.AndExpr:
+		left, leftTooMany := x.ranges(c.Left)
+		right, rightTooMany := x.ranges(c.Right)
+		if leftTooMany || rightTooMany || min(left, right) > 1 && left*right > maxRanges {
+			return 0, true
+		}
+		return max(left, right, left*right), false
+	case *ast.RangeCond:
+		return x.rangesOf(c.Left, 1), false
+	case *ast.ComparisonExpr:
+		list, _ := c.Right.(ast.ValTuple)
+		count = x.rangesOf(c.Left, max(len(list), 1))
+		return count, c.Operator == ast.NotInStr && count > maxRanges
+	default:
+		return 0, false
+	}
+}
+
+// rangesOf returns count for a column of the index, and otherwise zero.
+func (x *pathIndex) rangesOf(operand ast.Expr, count int) int {
+	column, ok := operand.(*ast.ColName)
+	if ok && slices.ContainsFunc(x.path.Parts, func(p sqltable.Part) bool { return column.Name.EqualString(p.Column.Name) }) {
+		return count
+	}
+	return 0
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
 )
 
-// pushDown returns a node that has KiVi do more of the work of another, or nil.
+// pushDown returns a replacement for a node in which KiVi does more of the work, or nil.
 func pushDown(ctx *sql.Context, n sql.Node) sql.Node {
 	var push func() sql.Node
 	switch n := n.(type) {

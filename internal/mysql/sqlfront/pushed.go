@@ -42,7 +42,7 @@ func (p *pushed) show(outputs []string) string {
 	return fmt.Sprintf("KiVi(%s) with %s", p.text(outputs), key.FormatValues(p.args))
 }
 
-// names returns those of the columns that are needed, and then those at some places.
+// names returns the names of the needed columns, followed by those of the columns at some places.
 func (p *pushed) names(more []int) (names []string) {
 	for _, c := range p.table.needed {
 		names = append(names, sqlparse.InQuotes(c.Name))

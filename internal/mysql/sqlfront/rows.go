@@ -19,11 +19,11 @@ import (
 // cells gives the values of a row by their place.
 type cells = func(place int) value.Value
 
-// shape makes the engine's rows of KiVi's.
+// shape converts KiVi's rows to the engine's.
 type shape struct {
 	table   *table
 	columns []*sqltable.Column
-	// places has that of each column, and keyPlaces those of the key if that is needed.
+	// places has the place of each column, and keyPlaces the places of the key if that is needed.
 	places, keyPlaces []int
 	// hidden is told the hidden key of each row, if the row could be changed.
 	hidden *hiddenKeys

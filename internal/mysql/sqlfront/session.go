@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
 	ast "github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
@@ -21,7 +22,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/auth"
 )
 
-// repeatFor is how long a statement that is its own transaction is tried again after conflicts.
+// repeatFor is how long an autocommit statement is retried after conflicts.
 const repeatFor = 2 * time.Second
 
 // Session is a client's connection.
@@ -35,19 +36,19 @@ type Session struct {
 	savepoints []savepoint
 	// begun says that the client's transaction has used a table or a savepoint, even if tx has ended with its statement.
 	begun atomic.Bool
-	// usual has the variables as they were before a SET TRANSACTION, while that lasts.
-	usual map[string]any
-	// lastCommit is what its later snapshots include.
+	// savedDefaults has the variables as they were before a SET TRANSACTION, while that is in effect.
+	savedDefaults map[string]any
+	// lastCommit is the session's newest commit, which its later snapshots must include.
 	lastCommit mvcc.Timestamp
 
-	// busy is set during a statement. One with a cursor goes on while the client sends others.
+	// busy is locked during a statement. A statement with a cursor keeps running while the client sends other commands.
 	busy      sync.Mutex
 	statement statement
 	// warned counts the warnings of the statement.
 	warned atomic.Int64
 }
 
-// statement is what is known of the one that is running.
+// statement is what is known of the running statement.
 type statement struct {
 	inspected bool
 	// onlyReads says that it can't write, and forUpdate that it claims the rows that it reads.
@@ -58,15 +59,15 @@ type statement struct {
 	warnings []string
 	// changes says that it is an UPDATE or a DELETE, and joins that it is a DELETE from a join.
 	changes, joins bool
-	// created is the table that it has made, which goes if it fails. altered says that it has changed one.
+	// created is the table that it has made, which is dropped if it fails. altered says that it has changed a table.
 	created string
 	altered bool
-	// newView is the query of a view that it makes, and views counts the SELECTs of those that it has looked up.
+	// newView is the query of a view that it creates, and views counts the SELECTs of the views that it has looked up.
 	newView string
 	views   int
 	ids     insertIDs
-	// leadsIn says that it is a SET or a BEGIN, and snapshots that it is one WITH CONSISTENT SNAPSHOT.
-	leadsIn, snapshots bool
+	// setsUp says that it is a SET or a BEGIN, and snapshots that it is a BEGIN WITH CONSISTENT SNAPSHOT.
+	setsUp, snapshots bool
 	// mark is the length of the undo log at its start.
 	mark int
 	// abort is why the whole transaction has been rolled back. conflict says that it may be tried again.
@@ -101,8 +102,8 @@ func (f *Front) NewSession(base *sql.BaseSession, right func() auth.Right) *Sess
 
 func sessionOf(ctx *sql.Context) *Session { return ctx.Session.(*Session) }
 
-// Statement runs one, and undoes it if it fails. The engine leaves that undone, and some of its iterators open.
-// run says whether it has yet to send anything, so that it may be repeated.
+// Statement runs a statement, and undoes it and closes its iterators if it fails, which the engine does not. run reports whether nothing
+// has been sent to the client yet, in which case the statement may be retried.
 func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ error)) error {
 	if !s.busy.TryLock() {
 		return unsupported("a statement while a cursor is open")
@@ -113,7 +114,7 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 		return err
 	}
 	var backoff wait.Backoff
-	for start, alone := time.Now(), s.alone(); ; {
+	for start, autocommits := time.Now(), s.autocommits(); ; {
 		s.statement = statement{mark: s.tx.mark()}
 		s.warned.Store(0)
 		silent, err := guarded(run)
@@ -122,8 +123,8 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 		if err != nil && s.statement.created != "" {
 			_ = s.front.backend.DropTable(context.WithoutCancel(ctx), s.statement.created)
 		}
-		if !alone || !silent || !s.statement.conflict || s.statement.irrevocable || time.Since(start) > repeatFor {
-			return stated(err)
+		if !autocommits || !silent || !s.statement.conflict || s.statement.irrevocable || time.Since(start) > repeatFor {
+			return forClient(err)
 		}
 		if backoff.Wait(ctx, err) != nil {
 			return err
@@ -131,7 +132,7 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 	}
 }
 
-// Prepare is Statement for one that is only planned. That starts no transaction, and takes no snapshot for one.
+// Prepare is Statement for a statement that is only planned. It leaves no transaction and no snapshot behind.
 func (s *Session) Prepare(ctx context.Context, run func() error) error {
 	return s.Statement(ctx, func() (bool, error) {
 		if s.tx == nil {
@@ -167,17 +168,17 @@ func (s *Session) conclude(err error) error {
 	if s.tx != nil && s.tx.copying {
 		s.rollback()
 	}
-	if err != nil && s.statement.abort == nil && !s.alone() {
+	if err != nil && s.statement.abort == nil && !s.autocommits() {
 		s.undoTo(s.statement.mark)
 	}
 	switch {
 	case s.statement.abort != nil:
 		s.leaveTransaction()
 		return s.statement.abort
-	case s.alone():
-		// The engine has committed it, if it was to be.
+	case s.autocommits():
+		// The engine has already committed the statement, if it succeeded.
 		s.leaveTransaction()
-	case s.tx != nil && s.tx.fleeting && !s.tx.holding:
+	case s.tx != nil && s.tx.perStatement && !s.tx.holding:
 		s.rollback()
 	case s.tx != nil && len(s.savepoints) == 0:
 		s.tx.undo = undoLog{}
@@ -185,8 +186,8 @@ func (s *Session) conclude(err error) error {
 	return err
 }
 
-// alone reports whether each statement is its own transaction.
-func (s *Session) alone() bool {
+// autocommits reports whether each statement is its own transaction.
+func (s *Session) autocommits() bool {
 	return !s.GetIgnoreAutoCommit() && s.switchedOn(sql.AutoCommitSessionVar)
 }
 
@@ -195,8 +196,8 @@ func (s *Session) switchedOn(variable string) bool {
 	return err == nil && x == int8(1)
 }
 
-// twins has the variables that go by two names.
-var twins = map[string]string{
+// variableAliases has the variables that go by two names.
+var variableAliases = map[string]string{
 	"tx_isolation": "transaction_isolation", "transaction_isolation": "tx_isolation",
 	"tx_read_only": "transaction_read_only", "transaction_read_only": "tx_read_only",
 }
@@ -204,8 +205,8 @@ var twins = map[string]string{
 // SetSessionVariable implements sql.Session.
 func (s *Session) SetSessionVariable(ctx *sql.Context, name string, x any) error {
 	err := s.BaseSession.SetSessionVariable(ctx, name, x)
-	if twin := twins[strings.ToLower(name)]; twin != "" && err == nil {
-		err = s.BaseSession.SetSessionVariable(ctx, twin, x)
+	if alias := variableAliases[strings.ToLower(name)]; alias != "" && err == nil {
+		err = s.BaseSession.SetSessionVariable(ctx, alias, x)
 	}
 	return err
 }
@@ -228,4 +229,33 @@ func (s *Session) SessionEnd() {
 	s.busy.Lock()
 	defer s.busy.Unlock()
 	s.leaveTransaction()
+}
+
+// Status has the protocol's flags for the state of a session. Drivers decide by them whether to turn
+// autocommit off, and whether a COMMIT or a ROLLBACK need be sent at all.
+type Status uint16
+
+const statusReadOnly Status = 0x2000
+
+// InitialStatus returns the status of a session that would begin now.
+func InitialStatus() Status {
+	if _, on, _ := sql.SystemVariables.GetGlobal(sql.AutoCommitSessionVar); on == int8(1) {
+		return mysql.ServerStatusAutocommit
+	}
+	return 0
+}
+
+// Status returns the session's flags. It may be called while the running statement produces rows.
+func (s *Session) Status() (status Status) {
+	autocommit := s.switchedOn(sql.AutoCommitSessionVar)
+	if autocommit {
+		status |= mysql.ServerStatusAutocommit
+	}
+	if s.GetIgnoreAutoCommit() || !autocommit && s.begun.Load() {
+		status |= mysql.ServerInTransaction
+		if s.readOnly() {
+			status |= statusReadOnly
+		}
+	}
+	return status
 }

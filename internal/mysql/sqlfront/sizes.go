@@ -16,8 +16,8 @@ const (
 // scalarBytes stands for the text of a number, a time or the like.
 const scalarBytes = 8
 
-// decodedBytes estimates the memory that a text would take as JSON, if it starts like a document.
-// There are many ways to have a string decoded, so it is asked where the string comes from.
+// decodedBytes estimates the memory that a text would take as decoded JSON, if it starts like a document. There are many ways to have a
+// string decoded, so this is checked where the string comes from.
 func decodedBytes[Text string | []byte](text Text) (bytes int) {
 	for i := range len(text) {
 		switch c := text[i]; {

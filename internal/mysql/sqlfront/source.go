@@ -46,7 +46,7 @@ type source struct {
 	left  bool
 }
 
-// sourceOf returns nil if a node is no such part.
+// sourceOf returns nil if the node is not a filtered read of one table that can be pushed down.
 func sourceOf(ctx *sql.Context, n sql.Node) *source {
 	s := &source{translator: translator{ctx: ctx}}
 	for s.table == nil {
@@ -77,7 +77,7 @@ func sourceOf(ctx *sql.Context, n sql.Node) *source {
 		}
 	}
 	if !s.lookup.IsEmpty() {
-		// The conditions that a lookup was made of are all in the filter, so that can stand in for it.
+		// The conditions that a lookup was made of are all in the filter, so the filter can replace the lookup.
 		if _, ranges := pathOf(s.lookup); !sqltable.Unbounded(ranges) && (s.left || len(s.where) == 0) {
 			return nil
 		}
@@ -91,7 +91,7 @@ func findsOne(ctx *sql.Context, lookup sql.IndexLookup) bool {
 	return lookup.Index.IsUnique() && len(ranges) == 1 && path.Seek(ctx, ranges).Pinned == len(path.Parts)
 }
 
-// take translates the conditions of a filter, and returns one of those that are left, or nil.
+// take translates the conditions of a filter, and returns a filter with the untranslated conditions, or nil.
 func (s *source) take(filter *plan.Filter) sql.Node {
 	var left []sql.Expression
 	for _, e := range expression.SplitConjunction(s.ctx, filter.Expression) {
@@ -110,7 +110,7 @@ func (s *source) take(filter *plan.Filter) sql.Node {
 	return &rest
 }
 
-// query returns the read of the source's rows, in the order that its lookup has promised. That is nil if an index serves better.
+// query returns the read of the source's rows, in the order that its lookup has promised, or nil if an index serves better.
 func (s *source) query() *pushed {
 	q := &pushed{table: s.table, where: s.where, args: s.args}
 	if s.lookup.IsEmpty() {

@@ -68,8 +68,8 @@ func (s *suite) run(h *harness, name, reason string, test func(*testing.T)) {
 
 const theirs = "go-mysql-server skips it too"
 
-// refused runs some statements, and returns the first refusal that they meet.
-func (s *suite) refused(h *harness, steps ...string) (reason string) {
+// writeError runs some statements, and returns the first refusal that they meet.
+func (s *suite) writeError(h *harness, steps ...string) (reason string) {
 	s.Run("trial", func(t *testing.T) {
 		e, err := h.NewEngine(t)
 		for i := 0; i < len(steps) && (err == nil || i > 0 && !refusals.MatchString(err.Error())); i++ {
@@ -110,7 +110,7 @@ func (s *suite) writes(data [][]fixtures.SetupScript, cases ...[]queries.WriteQu
 	for _, c := range slices.Concat(cases...) {
 		reason := theirs
 		if !c.Skip {
-			reason = s.refused(h, c.WriteQuery)
+			reason = s.writeError(h, c.WriteQuery)
 		}
 		s.run(h, c.WriteQuery, reason, func(t *testing.T) { enginetest.RunWriteQueryTest(t, h, c) })
 	}
@@ -143,7 +143,7 @@ func (s *suite) scripts(cases ...[]queries.ScriptTest) {
 		}
 		reason := theirs
 		if !c.Skip && (c.Dialect == "" || c.Dialect == "mysql") {
-			reason = s.refused(h, steps...)
+			reason = s.writeError(h, steps...)
 		}
 		s.run(h, c.Name, reason, func(t *testing.T) { enginetest.TestScript(t, h, c) })
 	}
@@ -221,7 +221,7 @@ func TestTheEnginesTransactionSuite(t *testing.T) {
 			for _, a := range c.Assertions {
 				steps = append(steps, a.Query)
 			}
-			s.run(h, c.Name, s.refused(h, steps...), func(t *testing.T) { enginetest.TestTransactionScript(t, h, c) })
+			s.run(h, c.Name, s.writeError(h, steps...), func(t *testing.T) { enginetest.TestTransactionScript(t, h, c) })
 		}
 	})
 }

@@ -15,7 +15,7 @@ import (
 
 // table is a table as one statement sees it.
 type table struct {
-	*described
+	*cachedDefinition
 	database *database
 	// schema has only the columns that the statement needs, which are all of them unless projected.
 	schema    sql.Schema
@@ -32,8 +32,8 @@ var (
 	_ sql.CommentedTable        = (*table)(nil)
 )
 
-func newTable(d *database, found *described) *table {
-	return &table{described: found, database: d, schema: found.Schema(d.name), needed: found.Columns}
+func newTable(d *database, found *cachedDefinition) *table {
+	return &table{cachedDefinition: found, database: d, schema: found.Schema(d.name), needed: found.Columns}
 }
 
 func (t *table) Name() string                   { return t.Declaration.Name }
@@ -80,7 +80,7 @@ func (t *table) Projections() []string {
 
 func (t *table) WithProjections(ctx *sql.Context, names []string) (sql.Table, error) {
 	all := t.PrimaryKeySchema(ctx).Schema
-	narrow := &table{t.described, t.database, make(sql.Schema, len(names)), make([]*sqltable.Column, len(names)), true}
+	narrow := &table{t.cachedDefinition, t.database, make(sql.Schema, len(names)), make([]*sqltable.Column, len(names)), true}
 	for i, name := range names {
 		at := t.Find(name)
 		if at < 0 {
@@ -103,17 +103,17 @@ func (t *table) compareBytes() {
 	}
 }
 
-// piece is the one partition that the engine sees of a read. KiVi reads its own side by side.
-type piece struct{ lookup sql.IndexLookup }
+// singlePartition is the only partition that the engine sees of a read. KiVi reads its own partitions in parallel.
+type singlePartition struct{ lookup sql.IndexLookup }
 
-func (*piece) Key() []byte { return nil }
+func (*singlePartition) Key() []byte { return nil }
 
 func (t *table) Partitions(*sql.Context) (sql.PartitionIter, error) {
-	return sql.PartitionsToPartitionIter(new(piece)), nil
+	return sql.PartitionsToPartitionIter(new(singlePartition)), nil
 }
 
 func (t *table) PartitionRows(ctx *sql.Context, p sql.Partition) (sql.RowIter, error) {
-	if lookup := p.(*piece).lookup; !lookup.IsEmpty() {
+	if lookup := p.(*singlePartition).lookup; !lookup.IsEmpty() {
 		return t.lookUp(ctx, lookup, nil)
 	}
 	if s := sessionOf(ctx); t.projected && s.switchedOn(pushdownVariable) {

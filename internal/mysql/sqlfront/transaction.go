@@ -4,7 +4,9 @@ package sqlfront
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"time"
 
 	"github.com/dolthub/go-mysql-server/sql"
 
@@ -15,7 +17,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
 )
 
-// transaction is the KiVi side of a session's.
+// transaction is the KiVi side of a session's transaction.
 type transaction struct {
 	backend.Txn
 	// lifetime ends with cancel, which is the only way to interrupt one of its calls.
@@ -23,11 +25,11 @@ type transaction struct {
 	cancel   context.CancelFunc
 	// waits says that any call may wait for a lock.
 	waits bool
-	// fleeting says that it lasts only for a statement, unless it is holding writes or claims.
-	fleeting, holding bool
-	// copying says that it fills the successor of a table. spoilt is the error of a statement that it can't undo.
-	copying bool
-	spoilt  error
+	// perStatement says that it ends with each statement, as READ COMMITTED needs, unless it is holding writes or claims.
+	perStatement, holding bool
+	// copying says that it fills the new version of a table. undoFailure is the error of a statement that it can't undo.
+	copying     bool
+	undoFailure error
 	// undoable says that single statements of it may be undone.
 	undoable bool
 	undo     undoLog
@@ -35,7 +37,7 @@ type transaction struct {
 	memory   *memoryGuard
 }
 
-// mode is the engine's side.
+// mode is the engine's side of a session's transaction.
 type mode struct{ readOnly bool }
 
 func (mode) String() string     { return "transaction" }
@@ -58,7 +60,7 @@ func (s *Session) open() (*transaction, error) {
 		return s.tx, s.statement.abort
 	}
 	// A commit is seen at once through every other front.
-	options := backend.TxnOptions{Deferred: s.alone(), After: s.lastCommit, Strict: true}
+	options := backend.TxnOptions{Deferred: s.autocommits(), After: s.lastCommit, Strict: true}
 	level, _ := s.GetSessionVariable(nil, "transaction_isolation")
 	if s.switchedOn(lockingVariable) {
 		options.Isolation = backend.Locking
@@ -68,7 +70,7 @@ func (s *Session) open() (*transaction, error) {
 	options.ReadOnly = options.Deferred && s.statement.onlyReads || s.readOnly() || s.right() < auth.Write
 	tx, err := s.begin(options)
 	if err == nil {
-		tx.fleeting = options.Isolation == backend.Snapshot && (level == "READ-COMMITTED" || level == "READ-UNCOMMITTED")
+		tx.perStatement = options.Isolation == backend.Snapshot && (level == "READ-COMMITTED" || level == "READ-UNCOMMITTED")
 	}
 	return tx, err
 }
@@ -117,7 +119,7 @@ func (s *Session) useToWrite(d *sqltable.Definition) (*transaction, *row.Format,
 	return tx, format, err
 }
 
-// fail returns an error of the transaction as the client is to see it, and notes whether that is over.
+// fail returns an error of the transaction as the client is to see it, and records whether the transaction is over.
 func (s *Session) fail(err error) error {
 	switch {
 	case err == nil:
@@ -149,11 +151,11 @@ func (s *Session) CommitTransaction(ctx *sql.Context, _ sql.Transaction) error {
 		return s.abort(err)
 	}
 	s.checkFresh()
-	s.backToUsual()
+	s.restoreTransactionDefaults()
 	return s.commit()
 }
 
-// checkFresh ends a statement that has been planned by an outdated schema, and has yet to make the call that would say so.
+// checkFresh fails a statement that was planned with an outdated schema, and has yet to make the call that would report that.
 func (s *Session) checkFresh() {
 	if s.tx != nil && !s.tx.holding && !s.tx.copying && s.tx.Stale() {
 		_ = s.fail(fmt.Errorf("%w: a table was changed as the statement began", errs.ErrConflict))
@@ -167,9 +169,9 @@ func (s *Session) commit() error {
 	if tx == nil || s.statement.abort != nil {
 		return s.statement.abort
 	}
-	if tx.spoilt != nil || tx.copying {
+	if tx.undoFailure != nil || tx.copying {
 		s.rollback()
-		return tx.spoilt
+		return tx.undoFailure
 	}
 	tx.closeStreams()
 	s.tx, s.statement.mark, s.statement.hidden = nil, 0, nil
@@ -203,11 +205,54 @@ func (s *Session) leaveTransaction() {
 	s.begun.Store(false)
 	s.SetIgnoreAutoCommit(false)
 	s.SetTransaction(nil)
-	s.backToUsual()
+	s.restoreTransactionDefaults()
 }
 
 func (tx *transaction) closeStreams() {
 	for tx != nil && len(tx.streams) > 0 {
 		tx.streams[len(tx.streams)-1].close()
 	}
+}
+
+// The context of a statement ends when it is killed, when its client leaves, and when another of its goroutines fails. That should end only
+// the statement, but a call of a transaction can't be interrupted without ending the whole transaction.
+
+// grace is how long a call may still take after its statement has ended, in a transaction of several statements.
+const grace = time.Second
+
+var errInterrupted = errors.New("the statement could be interrupted only with its whole transaction, which was rolled back")
+
+// watch interrupts the transaction if the statement's context ends before stop is called. Short calls that can't wait are not watched.
+func (tx *transaction) watch(ctx *sql.Context, long bool) (stop func() bool) {
+	if !long && !tx.waits {
+		return func() bool { return true }
+	}
+	if !tx.outlivesStatement() {
+		return context.AfterFunc(ctx.Context, tx.cancel)
+	}
+	returned := make(chan struct{})
+	forget := context.AfterFunc(ctx.Context, func() {
+		select {
+		case <-returned:
+		case <-time.After(grace):
+			tx.cancel()
+		}
+	})
+	return func() bool {
+		close(returned)
+		return forget()
+	}
+}
+
+func (tx *transaction) outlivesStatement() bool { return tx.undoable && !tx.copying }
+
+func (tx *transaction) interrupted() bool { return tx != nil && tx.lifetime.Err() != nil }
+
+// interruption is the error of an interrupted transaction. It is a deadlock error, since clients take no other to mean that the transaction
+// is over.
+func (tx *transaction) interruption() error {
+	if tx.outlivesStatement() {
+		return deadlock(errInterrupted)
+	}
+	return context.Canceled
 }

@@ -31,7 +31,7 @@ const (
 type translator struct {
 	ctx   *sql.Context
 	table *table
-	// ids has those of the table's columns, and aliases the expressions that others stand for.
+	// ids has the ids of the table's columns, and aliases has the expressions that other ids stand for.
 	ids     sql.ColSet
 	aliases map[sql.ColumnId]sql.Expression
 	// args is the constants of the conditions so far. Scalars have theirs written out.
@@ -58,7 +58,7 @@ var (
 	dateParts = computed(types.Int32, value.Int64)
 )
 
-var peculiar = []querypb.Type{sqltypes.Year, sqltypes.Bit, sqltypes.Time, sqltypes.Set, sqltypes.Float32, sqltypes.Binary}
+var specialTypes = []querypb.Type{sqltypes.Year, sqltypes.Bit, sqltypes.Time, sqltypes.Set, sqltypes.Float32, sqltypes.Binary}
 
 // kind returns how a term computes and compares with others, or value.Null if MySQL has rules of its own for that.
 func (t term) kind() value.Kind {
@@ -66,7 +66,7 @@ func (t term) kind() value.Kind {
 		return value.Null
 	}
 	switch declared := t.column.Type.Type(); {
-	case slices.Contains(peculiar, declared):
+	case slices.Contains(specialTypes, declared):
 		return value.Null
 	case t.column.Stored.Kind == value.Bool:
 		return value.Int64

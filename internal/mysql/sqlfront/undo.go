@@ -12,15 +12,15 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/row"
 )
 
-// undoBytes bounds what is kept to undo a statement, or to go back to a savepoint.
-// A large log is also given up when memory is short, which is better than to stop the statement.
+// undoBytes bounds what is kept to undo a statement, or to go back to a savepoint. A large log is also given up when memory is short, which
+// is better than stopping the statement.
 const undoBytes = 256 << 20
 
-// undoLog has the rows as they were before a transaction's writes. KiVi has no savepoints, so those are written again.
+// undoLog has the rows as they were before a transaction's writes. KiVi has no savepoints, so undoing writes these rows again.
 type undoLog struct {
 	entries []undoEntry
 	bytes   int
-	// dropped counts the first entries, which there was no room for.
+	// dropped counts the oldest entries, which were given up for lack of memory.
 	dropped int
 }
 

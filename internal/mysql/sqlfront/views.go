@@ -143,9 +143,9 @@ func (d *database) checkAcyclic(tx *kivi.Txn, name, query string, seen map[strin
 	return nil
 }
 
-// tablesIn returns the names in the FROM clauses of a query, but for those of its own WITH clauses and of other databases.
+// tablesIn returns the names in the FROM clauses of a query, except those of its own WITH clauses and of other databases.
 func tablesIn(query string) (names []string) {
-	// The planner has accepted it, so at worst it is in another mode.
+	// The planner has accepted the query, so parsing can fail only because of another SQL mode.
 	parsed, _ := ast.Parse(query)
 	var own []string
 	_ = ast.Walk(func(node ast.SQLNode) (bool, error) {

@@ -62,8 +62,8 @@ func denied(user, remedy string) error {
 	return mysql.NewSQLError(mysql.ERAccessDeniedError, mysql.SSAccessDeniedError, "Access denied for user '%.80s'; %s", auth.Redact(user), remedy)
 }
 
-// admit checks a password. Without a keyring, a scrambled one will do, since it has to be empty.
-func (a authenticator) admit(user, password string) (mysql.Getter, error) {
+// authenticate checks a password. Without a keyring the password must be empty, so a scrambled one can be checked too.
+func (a authenticator) authenticate(user, password string) (mysql.Getter, error) {
 	if a.keyring == nil {
 		if user != rootUser || password != "" {
 			return nil, denied(user, "connect as root, with no password")
@@ -107,7 +107,7 @@ func (m authMethod) verify(c *client, user string, response []byte) (_ mysql.Get
 			return nil, err
 		}
 	}
-	return m.server.authenticator.admit(user, strings.TrimSuffix(string(response), "\x00"))
+	return m.server.authenticator.authenticate(user, strings.TrimSuffix(string(response), "\x00"))
 }
 
 // challenge has a client log in by this method, with a new salt.
@@ -123,8 +123,8 @@ func (m authMethod) challenge(c *client, user string) (mysql.Getter, error) {
 	return m.verify(c, user, response)
 }
 
-// listening returns nil without certificates.
-func listening(certs *auth.Certs) *tls.Config {
+// tlsConfig returns nil without certificates.
+func tlsConfig(certs *auth.Certs) *tls.Config {
 	if certs == nil {
 		return nil
 	}

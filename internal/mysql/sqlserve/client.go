@@ -18,7 +18,7 @@ import (
 const (
 	// loginTimeout is how long a connection may take to prove who it is.
 	loginTimeout = 10 * time.Second
-	// maxLoginBytes bounds each message until then. It has room for 64 KiB of connection attributes.
+	// maxLoginBytes bounds each message of a login. It allows for 64 KiB of connection attributes.
 	maxLoginBytes = 128 << 10
 	// protocolVersion is the first byte of the greeting.
 	protocolVersion = 10

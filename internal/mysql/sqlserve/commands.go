@@ -5,9 +5,11 @@ package sqlserve
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/binary"
 	"net"
 	"strings"
+	"time"
 
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
@@ -91,7 +93,7 @@ func (c *client) admit(packets net.Buffers) error {
 	return c.session.AdmitPrepared(message.String()[1:])
 }
 
-// screen does the server's own part of a command. After an error, the connection must end.
+// screen handles the parts of a command that the library lacks. After an error, the connection must end.
 func (c *client) screen(packets net.Buffers) (net.Buffers, error) {
 	if len(packets[0]) == headerBytes {
 		return nil, errMalformed
@@ -153,4 +155,35 @@ func (c *client) changeUser(body []byte) error {
 	}
 	c.conn.User, c.conn.UserData = string(user), who
 	return c.server.engine.ComInitDB(c.conn, cmp.Or(string(database), sqlfront.DatabaseName))
+}
+
+// A command takes many times its size in memory, so large ones take turns.
+const (
+	largeCommandBytes = 256 << 10
+	// concurrentBytes is the size of the large commands that run at once. One that is larger runs alone.
+	concurrentBytes = mysql.MaxPacketSize
+	// turnTimeout bounds the wait, since the running commands may be waiting for a lock that this client holds.
+	turnTimeout = 10 * time.Second
+)
+
+// awaitTurn ends the turn of the last command, and returns when the next may be read.
+func (c *client) awaitTurn() error {
+	c.endTurn()
+	size, err := c.wire.nextPayloadBytes()
+	if err != nil || size < largeCommandBytes {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(c.server.lifetime, turnTimeout)
+	defer cancel()
+	if c.server.turns.Acquire(ctx, int64(size)) == nil {
+		c.turnBytes = int64(size)
+	}
+	return nil
+}
+
+func (c *client) endTurn() {
+	if c.turnBytes > 0 {
+		c.server.turns.Release(c.turnBytes)
+		c.turnBytes = 0
+	}
 }

@@ -3,9 +3,12 @@
 package sqlserve
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"fmt"
 	"net"
+	"strconv"
 
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
@@ -61,7 +64,7 @@ func (h handler) ComInitDB(c *mysql.Conn, name string) error {
 	return h.Handler.ComInitDB(c, cmp.Or(name, sqlfront.DatabaseName))
 }
 
-// statement gives run the means to send results.
+// statement runs a command as a statement of the session, and gives run the function that sends results.
 func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.ResultSpoolFn, run func(context.Context, mysql.ResultSpoolFn) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -74,7 +77,7 @@ func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.Result
 	return finish(session.Statement(ctx, func() (bool, error) {
 		silent := true
 		err := run(ctx, func(result *sqltypes.Result, more bool) error {
-			// From now on a write finds out that the client has gone, and one with a cursor sends commands.
+			// From now on, a write notices that the client has gone, and a client with a cursor sends commands.
 			if silent {
 				stopWatching()
 				own.setStatus(session.Status())
@@ -150,4 +153,25 @@ func (h handler) ComStmtExecute(ctx context.Context, c *mysql.Conn, prepare *mys
 	return h.statement(ctx, c, func(result *sqltypes.Result, _ bool) error { return send(result) }, func(ctx context.Context, send mysql.ResultSpoolFn) error {
 		return h.Handler.ComStmtExecute(ctx, c, prepare, func(result *sqltypes.Result) error { return send(result, false) })
 	})
+}
+
+// dropShortInfo spares a client a malformed packet. The protocol library sends a '#' where the length of the remark belongs.
+func dropShortInfo(result *sqltypes.Result) {
+	if result != nil && len(result.Info) < '#' {
+		result.Info = ""
+	}
+}
+
+// padMicroseconds restores the leading zeros that the protocol library drops from a bound time: it gives 4 µs as ".4".
+func padMicroseconds(prepare *mysql.PrepareData) {
+	for i, declared := range prepare.ParamsType {
+		switch querypb.Type(declared) {
+		case sqltypes.Time, sqltypes.Date, sqltypes.Datetime, sqltypes.Timestamp:
+			if bound := prepare.BindVars["v"+strconv.Itoa(i+1)]; bound != nil {
+				if whole, micros, has := bytes.Cut(bound.Value, []byte(".")); has {
+					bound.Value = fmt.Appendf(nil, "%s.%06s", whole, micros)
+				}
+			}
+		}
+	}
 }

@@ -1,6 +1,6 @@
 //go:build gms_pure_go
 
-// Package sqlserve serves the SQL front over the MySQL protocol.
+// Package sqlserve serves a sqlfront.Front over the MySQL protocol, with TLS, tokens and bounds on memory. Start at Start.
 package sqlserve
 
 import (
@@ -47,7 +47,7 @@ type Options struct {
 	Credentials string
 	// HeapBytes is the live heap of the process above which statements are refused or stopped. Zero means no limit.
 	HeapBytes int64
-	// Logger hears of credentials that can no longer be read. It may be nil.
+	// Logger is told when the credentials can no longer be read. It may be nil.
 	Logger *slog.Logger
 }
 
@@ -57,7 +57,7 @@ func (o Options) reportStale(cause error) {
 	}
 }
 
-// Server is a running one.
+// Server is a running server.
 type Server struct {
 	front    *sqlfront.Front
 	inner    *gmsserver.Server
@@ -91,22 +91,16 @@ func (o Options) Check() (address string, _ error) {
 	return address, nil
 }
 
-// The libraries log each connection and each failed statement, with its text.
-var silence = sync.OnceFunc(func() {
+// configureLibraries sets the global state of the engine and of the protocol library.
+var configureLibraries = sync.OnceValue(func() error {
+	// The libraries would log each connection and each failed statement, with its text.
 	logrus.SetLevel(logrus.FatalLevel)
 	quiet, quietly := func(...any) {}, func(string, ...any) {}
 	vtlog.Info, vtlog.Warning, vtlog.Error = quiet, quiet, quiet
 	vtlog.Infof, vtlog.Warningf, vtlog.Errorf = quietly, quietly, quietly
-})
-
-// dropResultBuffers keeps the engine from holding all of a result until its last row has been sent.
-// It doubles its buffer whenever that is full, which leaves an empty one empty.
-var dropResultBuffers = sync.OnceFunc(func() {
+	// The engine would hold all of a result until its last row is sent. It grows its buffer by doubling, so an empty one stays empty.
 	sql.ByteBufPool.New = func() any { return sql.NewByteBuffer(0) }
-})
-
-// setDefaults replaces some of the engine's global variables. A client still decides whether it sends any file.
-var setDefaults = sync.OnceValue(func() error {
+	// With local_infile, a client still decides whether it sends any file.
 	return sql.SystemVariables.AssignValues(map[string]any{"version_comment": "KiVi", "local_infile": int8(1), "max_allowed_packet": uint64(sqlfront.MaxPacketBytes)})
 })
 
@@ -124,12 +118,10 @@ func Start(ctx context.Context, db *kivi.DB, options Options) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	silence()
-	dropResultBuffers()
-	if err := setDefaults(); err != nil {
+	if err := configureLibraries(); err != nil {
 		return nil, err
 	}
-	s := &Server{front: sqlfront.New(db), tls: listening(certs), turns: semaphore.NewWeighted(concurrentBytes)}
+	s := &Server{front: sqlfront.New(db), tls: tlsConfig(certs), turns: semaphore.NewWeighted(concurrentBytes)}
 	s.authenticator = newAuthenticator(s, keyring)
 	if s.listener, err = new(net.ListenConfig).Listen(ctx, "tcp", address); err != nil {
 		return nil, err

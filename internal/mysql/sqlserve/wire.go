@@ -9,7 +9,10 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/dolthub/vitess/go/mysql"
 )
@@ -157,4 +160,41 @@ func (c bufferedConn) Read(p []byte) (int, error) { return c.in.Read(p) }
 func (w *wire) startTLS(config *tls.Config) {
 	encrypted := tls.Server(bufferedConn{w.Conn, w.in}, config)
 	w.in, w.out = bufio.NewReader(encrypted), encrypted
+}
+
+// watchDelay spares short statements the cost of being watched.
+const watchDelay = 50 * time.Millisecond
+
+// watch calls gone if the client leaves before stop, which may be called more than once. The engine's own watcher is not used, since it
+// also cancels a statement whose client has already sent the next one, as JDBC does in a batch.
+func (w *wire) watch(gone func()) (stop func()) {
+	ended := make(chan struct{})
+	timer := time.AfterFunc(watchDelay, func() {
+		defer close(ended)
+		if _, err := w.in.Peek(1); err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
+			gone()
+		}
+	})
+	stopReading := sync.OnceFunc(func() {
+		if !timer.Stop() {
+			// These fail only on a closed connection, where the read ends anyway.
+			_ = w.SetReadDeadline(time.Unix(1, 0))
+			<-ended
+			_ = w.SetReadDeadline(time.Time{})
+		}
+	})
+	w.stopWatch.Store(&stopReading)
+	return func() {
+		stopReading()
+		w.stopWatch.CompareAndSwap(&stopReading, nil)
+	}
+}
+
+// yieldWatch stops the watcher so that the caller can read, and reports whether a statement is running.
+func (w *wire) yieldWatch() bool {
+	stop := w.stopWatch.Load()
+	if stop != nil {
+		(*stop)()
+	}
+	return stop != nil
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/types"
+	ast "github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/schema"
@@ -16,7 +17,7 @@ import (
 
 // Table returns a new KiVi table for the declaration.
 func (d Declaration) Table() (*schema.Table, error) {
-	t, shadows, err := d.lay()
+	t, shadows, err := d.layOut()
 	if err == nil {
 		t.Note, err = d.note(shadows, func(name string) schema.ColumnID { return t.Columns[t.Find(name)].ID })
 	}
@@ -26,7 +27,7 @@ func (d Declaration) Table() (*schema.Table, error) {
 	return t, t.Validate()
 }
 
-func (d Declaration) lay() (t *schema.Table, shadows []*shadow, err error) {
+func (d Declaration) layOut() (t *schema.Table, shadows []*shadow, err error) {
 	if err := d.checkExpressions(); err != nil {
 		return nil, nil, err
 	}
@@ -86,10 +87,10 @@ func (d Declaration) shadowFor(part sql.IndexColumn, unique bool) *shadow {
 	return nil
 }
 
-// Changes returns those that give the table another declaration in place, or none if its rows must be copied for that.
-// The last has the new note.
+// Changes returns the schema changes that give the table another declaration in place, or none if its rows must be copied. The last change
+// carries the new note.
 func (d *Definition) Changes(next Declaration) ([]schema.Change, error) {
-	wanted, shadows, err := next.lay()
+	wanted, shadows, err := next.layOut()
 	if err != nil {
 		return nil, err
 	}
@@ -163,7 +164,7 @@ func indexChanges(t, other *schema.Table, action schema.Action) (changes []schem
 	return changes
 }
 
-// Sources returns, for each column of another declaration, the position of the one that it was, or -1.
+// Sources returns, for each column of another declaration, its position in this one, or -1.
 func (d *Definition) Sources(next Declaration) []int {
 	sources := make([]int, len(next.Columns))
 	for i, c := range next.Columns {
@@ -184,4 +185,31 @@ func namesIn(t *schema.Table, x schema.Index) (names []string) {
 		names = append(names, t.Columns[t.Position(id)].Name)
 	}
 	return names
+}
+
+// checkExpressions refuses a declaration in which a check or a generated column names a column that it lacks.
+func (d Declaration) checkExpressions() error {
+	var texts []string
+	for _, c := range d.Checks {
+		texts = append(texts, c.CheckExpression)
+	}
+	for _, c := range d.Columns {
+		if c.Generated != nil {
+			texts = append(texts, textOf(c.Generated))
+		}
+	}
+	for _, text := range texts {
+		// What can't be parsed is the planner's to report.
+		parsed, _ := ast.Parse("SELECT " + text)
+		err := ast.Walk(func(node ast.SQLNode) (bool, error) {
+			if column, ok := node.(*ast.ColName); ok && column != nil && d.Find(column.Name.String()) < 0 {
+				return false, fmt.Errorf("column %q is needed by %s; drop that first", column.Name.String(), text)
+			}
+			return true, nil
+		}, parsed)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

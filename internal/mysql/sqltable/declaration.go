@@ -22,18 +22,18 @@ type Declaration struct {
 	Collation sql.CollationID
 	Comment   string
 	Counter   Counter
-	// ExpiryColumn is that of the Go API, which a change must keep.
+	// ExpiryColumn and ExpiryAfter are set through the Go API, and a change must keep them.
 	ExpiryColumn string
 	ExpiryAfter  time.Duration
 }
 
-// Counter names the source of a table's AUTO_INCREMENT values. A new one starts afresh on every front.
+// Counter names the source of a table's AUTO_INCREMENT values. A new Counter starts afresh on every front.
 type Counter struct {
 	ID    int64  `json:"id"`
 	Start uint64 `json:"start"`
 }
 
-// NewCounter returns one that nobody has used.
+// NewCounter returns a counter that nobody has used.
 func NewCounter(start uint64) Counter { return Counter{rand.Int64(), max(start, 1)} }
 
 // Clone returns a copy that may be changed.
@@ -80,7 +80,7 @@ func (d *Declaration) Rename(name, newName string) {
 	d.Columns[d.Find(name)].Name = newName
 }
 
-// SetColumns replaces the columns. One that keeps its name and its type is stored as before, and one that is gone leaves the indexes.
+// SetColumns replaces the columns. A column that keeps its name and its type is stored as before, and a dropped column leaves the indexes.
 func (d *Declaration) SetColumns(columns sql.Schema) {
 	next := make([]*Column, len(columns))
 	for i, c := range columns {

@@ -28,7 +28,7 @@ type Definition struct {
 	shadows []*shadow
 }
 
-// Define reads the declaration of a table, and makes one up for what has none.
+// Define reads the declaration of a table, and derives one for whatever was not declared through SQL.
 func Define(ctx *sql.Context, format *row.Format) (*Definition, error) {
 	n := note{Collation: sql.Collation_Default.Name()}
 	d := &Definition{Format: format}

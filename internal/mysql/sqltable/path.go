@@ -15,7 +15,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// Path is a way to the rows: the key, or an index.
+// Path is an access path: the key, or an index.
 type Path struct {
 	sql.IndexDef
 	Parts []Part
@@ -30,7 +30,8 @@ type Part struct {
 	shadow *shadow
 }
 
-// agreement is that of what is stored in the path. For a prefix it holds only loosely: equal entries may be of different strings.
+// agreement is the Agreement of the values stored in the path. For a prefix it holds only loosely, since different strings may have equal
+// entries.
 func (p Part) agreement() Agreement {
 	if p.shadow != nil {
 		return OnOrder
@@ -52,7 +53,7 @@ func (p *Path) Ordered() bool {
 	return !slices.ContainsFunc(p.Parts, func(part Part) bool { return part.stored.Nullable || part.loose() || part.agreement() != OnOrder })
 }
 
-// Prefix returns what the entry of a stored row starts with, for so many parts.
+// Prefix returns the encoded first parts of the entry of a stored row.
 func (p *Path) Prefix(parts int, at func(place int) value.Value) (prefix []byte) {
 	for _, part := range p.Parts[:parts] {
 		prefix = part.append(prefix, at(part.Column.Place))
@@ -65,7 +66,7 @@ type Seek struct {
 	Keys key.Ranges
 	// Loose says that they may have other rows too.
 	Loose bool
-	// Pinned, unless it is zero, says that they are one range, of all that start with so many given values.
+	// Pinned, unless it is zero, says that Keys is one range: all the entries whose first Pinned parts have given values.
 	Pinned int
 }
 

@@ -1,7 +1,7 @@
 //go:build gms_pure_go
 
-// Package sqltable says how a MySQL table is a KiVi table: its types, its values and its keys.
-// What KiVi has no word for, such as declared types and defaults, is kept in the table's note.
+// Package sqltable maps a MySQL table to a KiVi table: its types, its values and its keys. What KiVi can't express, such as declared types
+// and defaults, is kept in the table's note. Start at Declaration and Definition.
 package sqltable
 
 import (
@@ -98,7 +98,7 @@ func typeText(t sql.Type) string {
 	return t.String()
 }
 
-// collationOf returns that of a text type, unless it is the order of the bytes.
+// collationOf returns the collation of a text type, and whether it differs from the order of the bytes.
 func collationOf(t sql.Type) (_ sql.CollationID, special bool) {
 	text, ok := t.(sql.StringType)
 	if !ok || !types.IsTextOnly(t) {
@@ -108,7 +108,7 @@ func collationOf(t sql.Type) (_ sql.CollationID, special bool) {
 	return text.Collation(), !slices.Contains(bytewise, text.Collation())
 }
 
-// Agreement returns that of the column.
+// Agreement returns how far KiVi's comparison of the column agrees with MySQL's.
 func (c *Column) Agreement() Agreement {
 	switch _, special := collationOf(c.Type); {
 	case special || c.Type.Type() == sqltypes.TypeJSON:

@@ -139,7 +139,7 @@ func (c *Column) Decode(ctx *sql.Context, v value.Value) (any, error) {
 	return converted, nil
 }
 
-// shadow is a further KiVi column, which a key or an index has in place of a string that must not be compared by its bytes.
+// shadow is an extra KiVi column with a sort key. A key or an index uses it in place of a string that must not be compared by its bytes.
 type shadow struct {
 	of *Column
 	// prefix, unless it is zero, is the characters that count.

@@ -12,8 +12,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/auth"
 )
 
-// admit refuses what the engine would do by itself, and must not.
-func (s *Session) admit(ctx *sql.Context, n sql.Node) error {
+// checkAllowed refuses a plan node that the engine would run by itself, but that KiVi does not support or the user may not run.
+func (s *Session) checkAllowed(ctx *sql.Context, n sql.Node) error {
 	if s.statement.refusal != nil {
 		return s.statement.refusal
 	}

@@ -12,8 +12,8 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/transform"
 )
 
-// rereads reports whether a plan may open a table after the statement has begun to write: to the target, or without one to any.
-// A read that is open does not see later writes, but a new one would.
+// rereads reports whether a plan may open a table after the statement has begun to write to it. That table is target, or any table if
+// target is nil. An open read does not see later writes, but a new read would.
 func rereads(ctx *sql.Context, n, target sql.Node) bool {
 	var written *table
 	if target != nil {
@@ -61,20 +61,20 @@ func (w wrapper) show(title string) string {
 	return tree.String()
 }
 
-// settled reads all its rows before it gives the first.
-type settled struct{ wrapper }
+// materialized reads all the rows of its child before it returns the first.
+type materialized struct{ wrapper }
 
-func (n *settled) String() string { return n.show("ReadAll") }
+func (n *materialized) String() string { return n.show("ReadAll") }
 
-func (n *settled) WithChildren(_ *sql.Context, children ...sql.Node) (sql.Node, error) {
-	return &settled{wrapper{children[0]}}, nil
+func (n *materialized) WithChildren(_ *sql.Context, children ...sql.Node) (sql.Node, error) {
+	return &materialized{wrapper{children[0]}}, nil
 }
 
-func (n *settled) BuildRowIter(ctx *sql.Context, b sql.NodeExecBuilder, outer sql.Row) (sql.RowIter, error) {
-	return drained(ctx, func() (sql.RowIter, error) { return b.Build(ctx, n.child, outer) })
+func (n *materialized) BuildRowIter(ctx *sql.Context, b sql.NodeExecBuilder, outer sql.Row) (sql.RowIter, error) {
+	return materialize(ctx, func() (sql.RowIter, error) { return b.Build(ctx, n.child, outer) })
 }
 
-func drained(ctx *sql.Context, open func() (sql.RowIter, error)) (sql.RowIter, error) {
+func materialize(ctx *sql.Context, open func() (sql.RowIter, error)) (sql.RowIter, error) {
 	source, err := open()
 	if err != nil {
 		return nil, err
