@@ -19,7 +19,7 @@ type counters struct {
 
 const countersTable = "counters"
 
-func (s *site) counters(db *kivi.DB, rows int) (*counters, error) {
+func (s *workspace) counters(db *kivi.DB, rows int) (*counters, error) {
 	columns := []kivi.Column{{Name: "id", Type: kivi.Int64}, {Name: "n", Type: kivi.Int64}}
 	if err := db.CreateTable(s.ctx, kivi.Schema{Name: countersTable, Columns: columns, Key: []string{"id"}}); err != nil {
 		return nil, err
@@ -27,11 +27,12 @@ func (s *site) counters(db *kivi.DB, rows int) (*counters, error) {
 	return &counters{db: db}, load(s.ctx, db, countersTable, 0, rows, func(i int) []any { return []any{i, 0} })
 }
 
+// add increments some rows in one transaction.
 func (c *counters) add(ctx context.Context, db *kivi.DB, level kivi.Isolation, raised []int) (drive.Outcome, error) {
 	tries := 0
 	err := db.Run(ctx, kivi.TxnOptions{Isolation: level}, func(tx *kivi.Txn) error {
 		tries++
-		// At the other levels it would only cost a claim.
+		// At the other levels, GetForUpdate would only add the cost of a claim.
 		get := tx.Get
 		if level == kivi.Locking {
 			get = tx.GetForUpdate

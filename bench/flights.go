@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/tools/importer"
 )
 
@@ -20,16 +19,15 @@ var flightsQueries = []struct{ title, sql string }{
 	{"Flights: one week", "SELECT count(*), sum(distance) FROM flights WHERE date >= '2001-03-01' AND date < '2001-03-08' AND delay BETWEEN 15 AND 60"},
 }
 
-func benchFlights(s *site) error {
+func benchFlights(s *workspace) error {
 	file, _, err := s.flights(s.ctx, "Parquet")
 	if err != nil {
 		return err
 	}
-	var r rivals
-	if r.kivi, err = engine.Open(s.path("kivi"), engine.Options{MemoryBytes: memoryBytes}); err != nil {
+	var r queryEngines
+	if r.kivi, err = s.openKiVi("kivi"); err != nil {
 		return err
 	}
-	s.open = append(s.open, r.kivi)
 	if _, err := importer.File(s.ctx, r.kivi, file, importer.Options{Table: "flights"}); err != nil {
 		return err
 	}
@@ -37,12 +35,12 @@ func benchFlights(s *site) error {
 		return err
 	}
 	return s.eachFlightsQuery(r, file, func(title, query string, want answer) error {
-		return s.race(contest{title, milliseconds}, r, query, want)
+		return s.compareQuery(comparison{title, milliseconds}, r, query, want)
 	})
 }
 
 // eachFlightsQuery gives each query with its answer: the published one, or else DuckDB's.
-func (s *site) eachFlightsQuery(r rivals, file string, hold func(title, query string, want answer) error) error {
+func (s *workspace) eachFlightsQuery(r queryEngines, file string, hold func(title, query string, want answer) error) error {
 	published, err := publishedAnswers(filepath.Dir(file))
 	for i := 0; i < len(flightsQueries) && err == nil; i++ {
 		title, query := flightsQueries[i].title, flightsQueries[i].sql

@@ -12,6 +12,7 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/tools/importer"
+	"github.com/kivi-engine/kivi/internal/tools/workload/readonly"
 )
 
 const flightRows = 3_000_000
@@ -24,12 +25,12 @@ const madeFlights = `SELECT TIMESTAMP '2001-01-01' + to_minutes(i // 11) AS date
 // flightsQuery gives a number that depends on every column, and on which values share a row.
 const flightsQuery = `SELECT count(*), sum(CASE WHEN origin < destination THEN delay * day(date) ELSE distance END) FROM flights`
 
-func benchImport(s *site) error {
-	return errors.Join(raceImport(s.ctx, s, "Parquet"), raceImport(s.ctx, s, "CSV"))
+func benchImport(s *workspace) error {
+	return errors.Join(compareFormat(s.ctx, s, "Parquet"), compareFormat(s.ctx, s, "CSV"))
 }
 
-// raceImport times each engine from no database to a closed one, with the table on disk.
-func raceImport(ctx context.Context, s *site, format string) error {
+// compareFormat times each engine from no database to a closed one, with the table on disk.
+func compareFormat(ctx context.Context, s *workspace, format string) error {
 	file, title, err := s.flights(ctx, format)
 	if err != nil {
 		return err
@@ -52,7 +53,7 @@ func raceImport(ctx context.Context, s *site, format string) error {
 			return err
 		})
 	}), reset: func() error {
-		return checkAndRemove(store, withKiVi(store, func(db *kivi.DB) error { return queryRow(ctx, db, flightsQuery, &got[0], &got[1]) }))
+		return checkAndRemove(store, withKiVi(store, func(db *kivi.DB) error { return readonly.QueryRow(ctx, db, flightsQuery, &got[0], &got[1]) }))
 	}}
 	peer := side{name: "DuckDB", measure: timed(func() error {
 		return withDuckDB(duck, func(db *sql.DB) error {
@@ -65,11 +66,11 @@ func raceImport(ctx context.Context, s *site, format string) error {
 	if err != nil {
 		return err
 	}
-	return s.hold(contest{fmt.Sprintf("Import of %s %s, as %s", count(int(want[0])), title, format), milliseconds}, subject, peer)
+	return s.compare(comparison{fmt.Sprintf("Import of %s %s, as %s", count(int(want[0])), title, format), milliseconds}, subject, peer)
 }
 
 // flights returns a file of the public flights if KIVI_DATA is set and the scale is whole, or else of made ones.
-func (s *site) flights(ctx context.Context, format string) (file, title string, _ error) {
+func (s *workspace) flights(ctx context.Context, format string) (file, title string, _ error) {
 	rows, title := fmt.Sprintf(madeFlights, s.rows(flightRows)), "generated flights"
 	if data := os.Getenv("KIVI_DATA"); data != "" && s.scale == 1 {
 		file = filepath.Join(data, "flights-3m.parquet")

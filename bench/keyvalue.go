@@ -11,15 +11,15 @@ import (
 
 const keyValueRows = 3_000_000
 
-// field is some engines that have the same records, KiVi first.
-type field struct {
-	*site
+// kvEngines is some key-value engines that have the same records, KiVi first.
+type kvEngines struct {
+	*workspace
 	rows    int
 	engines []*kv.Process
 }
 
-func (s *site) field(rows int, engines ...kv.Engine) (*field, error) {
-	f := &field{site: s, rows: s.rows(rows)}
+func (s *workspace) startEngines(rows int, engines ...kv.Engine) (*kvEngines, error) {
+	f := &kvEngines{workspace: s, rows: s.rows(rows)}
 	for _, engine := range engines {
 		if engine != kv.KiVi && s.alone {
 			continue
@@ -34,7 +34,7 @@ func (s *site) field(rows int, engines ...kv.Engine) (*field, error) {
 }
 
 // sides returns a side for each engine.
-func (f *field) sides(work kv.Work, memoryBytes int64) (sides []side) {
+func (f *kvEngines) sides(work kv.Work, memoryBytes int64) (sides []side) {
 	for _, p := range f.engines {
 		request := kv.Request{Work: work, Rows: int64(f.rows), MemoryBytes: memoryBytes, Duration: time.Duration(min(f.scale, 1) * float64(time.Second))}
 		if f.profiles != "" {
@@ -46,20 +46,20 @@ func (f *field) sides(work kv.Work, memoryBytes int64) (sides []side) {
 }
 
 // prepare has each engine do some steps once.
-func (f *field) prepare(memoryBytes int64, steps ...kv.Work) (err error) {
+func (f *kvEngines) prepare(memoryBytes int64, steps ...kv.Work) (err error) {
 	for i := 0; i < len(steps) && err == nil; i++ {
 		_, err = f.measure(1, f.sides(steps[i], memoryBytes))
 	}
 	return err
 }
 
-// only returns the field with KiVi and one peer.
-func (f *field) only(peer kv.Engine) *field {
-	return &field{f.site, f.rows, slices.DeleteFunc(slices.Clone(f.engines), func(p *kv.Process) bool { return p.Engine != kv.KiVi && p.Engine != peer })}
+// only returns KiVi and one peer.
+func (f *kvEngines) only(peer kv.Engine) *kvEngines {
+	return &kvEngines{f.workspace, f.rows, slices.DeleteFunc(slices.Clone(f.engines), func(p *kv.Process) bool { return p.Engine != kv.KiVi && p.Engine != peer })}
 }
 
-// load holds two contests in the same runs: speed and bytes written.
-func (f *field) load(rounds int) error {
+// load makes two comparisons in the same runs: speed and bytes written.
+func (f *kvEngines) load(rounds int) error {
 	loads, bytes := f.sides(kv.Load, memoryBytes), f.sides(kv.Written, memoryBytes)
 	var sides []side
 	for i := range loads {
@@ -69,20 +69,20 @@ func (f *field) load(rounds int) error {
 	if err != nil {
 		return err
 	}
-	speed := contest{fmt.Sprintf("Load of %s rows in random key order", count(f.rows)), perSecond}
-	written := contest{fmt.Sprintf("Bytes written by the load of %s rows", count(f.rows)), megabytes}
-	for first, g := range []contest{speed, written} {
+	speed := comparison{fmt.Sprintf("Load of %s rows in random key order", count(f.rows)), perSecond}
+	written := comparison{fmt.Sprintf("Bytes written by the load of %s rows", count(f.rows)), megabytes}
+	for first, g := range []comparison{speed, written} {
 		var own []series
 		for pair := range slices.Chunk(figures, 2) {
 			own = append(own, pair[first])
 		}
 		f.report.add(g, own...)
 	}
-	return f.holdCold(contest{fmt.Sprintf("Peak memory in the load of %s rows", count(f.rows)), mebibytes}, 1, f.sides(kv.Peak, 0)...)
+	return f.compareCold(comparison{fmt.Sprintf("Peak memory in the load of %s rows", count(f.rows)), mebibytes}, 1, f.sides(kv.Peak, 0)...)
 }
 
-func benchLoad(s *site) error {
-	f, err := s.field(keyValueRows, kv.KiVi, kv.Pebble)
+func benchLoad(s *workspace) error {
+	f, err := s.startEngines(keyValueRows, kv.KiVi, kv.Pebble)
 	if err != nil {
 		return err
 	}
@@ -90,8 +90,8 @@ func benchLoad(s *site) error {
 }
 
 // benchLarge has ten times the rows, and then reads them with a tenth of their size for memory.
-func benchLarge(s *site) error {
-	f, err := s.field(10*keyValueRows, kv.KiVi, kv.Pebble)
+func benchLarge(s *workspace) error {
+	f, err := s.startEngines(10*keyValueRows, kv.KiVi, kv.Pebble)
 	if err == nil {
 		err = f.load(1)
 	}
@@ -101,14 +101,14 @@ func benchLarge(s *site) error {
 	if err := f.prepare(max(int64(f.rows)*kv.RecordBytes/10, 4<<20), kv.Ready); err != nil {
 		return err
 	}
-	if err := s.hold(contest{"Point read, data 10 times the budget", perSecond}, f.readsAfter(kv.Fetch)...); err != nil {
+	if err := s.compare(comparison{"Point read, data 10 times the budget", perSecond}, f.readsAfter(kv.Fetch)...); err != nil {
 		return err
 	}
-	return s.hold(contest{"The same, from the disk", perSecond}, f.readsAfter(kv.Evict)...)
+	return s.compare(comparison{"The same, from the disk", perSecond}, f.readsAfter(kv.Evict)...)
 }
 
 // readsAfter does a step before each round of reads, so that the operating system's cache favours no side.
-func (f *field) readsAfter(step kv.Work) []side {
+func (f *kvEngines) readsAfter(step kv.Work) []side {
 	sides := f.sides(kv.Get, 0)
 	for i, first := range f.sides(step, 0) {
 		read := sides[i].measure
@@ -122,35 +122,35 @@ func (f *field) readsAfter(step kv.Work) []side {
 	return sides
 }
 
-func (s *site) warmField(engines ...kv.Engine) (*field, error) {
-	f, err := s.field(keyValueRows, engines...)
+func (s *workspace) warmEngines(engines ...kv.Engine) (*kvEngines, error) {
+	f, err := s.startEngines(keyValueRows, engines...)
 	if err != nil {
 		return nil, err
 	}
 	return f, f.prepare(memoryBytes, kv.Load, kv.Ready, kv.Warm)
 }
 
-func benchReads(s *site) error {
-	f, err := s.warmField(kv.KiVi, kv.Bolt)
+func benchReads(s *workspace) error {
+	f, err := s.warmEngines(kv.KiVi, kv.Bolt)
 	if err == nil {
-		err = s.hold(contest{"Warm point read, 2 threads", perSecond}, f.sides(kv.Get, 0)...)
+		err = s.compare(comparison{"Warm point read, 2 threads", perSecond}, f.sides(kv.Get, 0)...)
 	}
 	if err != nil {
 		return err
 	}
-	return s.hold(contest{"Scan of 100 rows, 2 threads", perSecond}, f.sides(kv.Scan, 0)...)
+	return s.compare(comparison{"Scan of 100 rows, 2 threads", perSecond}, f.sides(kv.Scan, 0)...)
 }
 
-func benchYCSB(s *site) error {
-	f, err := s.warmField(kv.KiVi, kv.Pebble, kv.Badger, kv.Bolt)
+func benchYCSB(s *workspace) error {
+	f, err := s.warmEngines(kv.KiVi, kv.Pebble, kv.Badger, kv.Bolt)
 	if err != nil {
 		return err
 	}
 	// This is the order that the authors of YCSB give. The two that insert come last.
 	for _, work := range []kv.Work{kv.YCSBA, kv.YCSBB, kv.YCSBC, kv.YCSBF, kv.YCSBD, kv.YCSBE} {
-		if err := s.hold(contest{"YCSB " + string(work), perSecond}, f.sides(work, 0)...); err != nil {
+		if err := s.compare(comparison{"YCSB " + string(work), perSecond}, f.sides(work, 0)...); err != nil {
 			return err
 		}
 	}
-	return s.hold(contest{"Durable one-row commits, 64 writers", perSecond}, f.only(kv.Pebble).sides(kv.Commits, 0)...)
+	return s.compare(comparison{"Durable one-row commits, 64 writers", perSecond}, f.only(kv.Pebble).sides(kv.Commits, 0)...)
 }

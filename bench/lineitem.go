@@ -53,7 +53,7 @@ func (l lineitem) values() []any {
 }
 
 // lineitems loads the same rows into both engines, and leaves them compact.
-func (s *site) lineitems(rows int) (r rivals, err error) {
+func (s *workspace) lineitems(rows int) (r queryEngines, err error) {
 	if r.kivi, err = s.kivi(s.ctx, lineitemSchema, rows, func(i int) []any { return lineitemAt(i).values() }); err != nil {
 		return r, err
 	}

@@ -20,10 +20,10 @@ import (
 // memoryBytes is what every engine is given.
 const memoryBytes = 1 << 30
 
-// workload loads the same data into each engine, and holds some contests.
+// workload loads the same data into each engine, and makes some comparisons.
 type workload struct {
 	name string
-	run  func(*site) error
+	run  func(*workspace) error
 }
 
 var workloads = []workload{
@@ -76,7 +76,7 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	r := &report{out: os.Stdout}
 	for i := 0; i < len(chosen) && err == nil; i++ {
-		err = chosen[i].hold(ctx, o, r)
+		err = chosen[i].runInWorkspace(ctx, o, r)
 	}
 	stop()
 	if r.printTable(); err == nil && *chart != "" {
@@ -102,12 +102,12 @@ func choose(names []string) (chosen []workload, _ error) {
 	return chosen, nil
 }
 
-func (w workload) hold(ctx context.Context, o options, r *report) error {
+func (w workload) runInWorkspace(ctx context.Context, o options, r *report) error {
 	dir, err := os.MkdirTemp("", "kivi-bench")
 	if err != nil {
 		return err
 	}
-	s := &site{options: o, ctx: ctx, dir: dir, report: r}
+	s := &workspace{options: o, ctx: ctx, dir: dir, report: r}
 	if err = errors.Join(w.run(s), s.close()); err != nil {
 		return fmt.Errorf("%s: %w", w.name, err)
 	}

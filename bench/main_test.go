@@ -19,7 +19,7 @@ func TestMain(m *testing.M) {
 func TestWorkloadsAgree(t *testing.T) {
 	r := &report{out: io.Discard}
 	for _, w := range workloads {
-		if err := w.hold(t.Context(), options{rounds: 1, scale: 0.002}, r); err != nil {
+		if err := w.runInWorkspace(t.Context(), options{rounds: 1, scale: 0.002}, r); err != nil {
 			t.Error(err)
 		}
 	}
@@ -31,8 +31,8 @@ func TestWorkloadsAgree(t *testing.T) {
 func TestTheBestPeerCounts(t *testing.T) {
 	r := &report{out: io.Discard}
 	sides := []series{{"KiVi", []float64{6, 100, 1}}, {"low", []float64{3}}, {"high", []float64{12}}}
-	r.add(contest{unit: perSecond}, sides...)
-	r.add(contest{unit: milliseconds}, sides...)
+	r.add(comparison{unit: perSecond}, sides...)
+	r.add(comparison{unit: milliseconds}, sides...)
 	for i, peer := range []string{"high", "low"} {
 		if got := r.results[i]; got.peer.name != peer || got.ratio() != 0.5 {
 			t.Errorf("got %v against %s, want 0.5 against %s", got.ratio(), got.peer.name, peer)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/client"
+	"github.com/kivi-engine/kivi/internal/tools/workload/readonly"
 	"github.com/kivi-engine/kivi/server"
 )
 
@@ -23,7 +24,7 @@ const (
 )
 
 // benchRemote has both servers in this process, and one client for each.
-func benchRemote(s *site) error {
+func benchRemote(s *workspace) error {
 	read, err := s.remoteRead()
 	if err != nil {
 		return err
@@ -45,10 +46,10 @@ func benchRemote(s *site) error {
 			return 1000 * millis / float64(calls), err
 		}}
 	}
-	return s.hold(contest{"Remote point read, one client", unit{name: "µs"}}, repeated("KiVi", read), repeated("A drpc echo", echo))
+	return s.compare(comparison{"Remote point read, one client", unit{name: "µs"}}, repeated("KiVi", read), repeated("A drpc echo", echo))
 }
 
-func (s *site) remoteRead() (func() error, error) {
+func (s *workspace) remoteRead() (func() error, error) {
 	node, err := server.Start(s.ctx, server.Options{Dir: s.path("node"), Listen: loopback, MemoryBytes: memoryBytes})
 	if err != nil {
 		return nil, err
@@ -67,7 +68,7 @@ func (s *site) remoteRead() (func() error, error) {
 	}
 	if err == nil {
 		// It warms the page cache.
-		err = queryRow(s.ctx, node.DB(), "SELECT max(note) FROM records", new(string))
+		err = readonly.QueryRow(s.ctx, node.DB(), "SELECT max(note) FROM records", new(string))
 	}
 	if err != nil {
 		return nil, err
@@ -110,7 +111,7 @@ func (echoer) Unmarshal(data []byte, m drpc.Message) error {
 }
 
 // echo returns a unary call, as drpc's generated clients make them.
-func (s *site) echo() (func() error, error) {
+func (s *workspace) echo() (func() error, error) {
 	listener, err := new(net.ListenConfig).Listen(s.ctx, "tcp", loopback)
 	if err != nil {
 		return nil, err

@@ -5,12 +5,13 @@ import (
 	"fmt"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/tools/workload/readonly"
 )
 
 // growthRows are added after each round, so that the next cut falls inside a leaf again.
 const growthRows = 501
 
-func benchSplit(s *site) error {
+func benchSplit(s *workspace) error {
 	large, err := splitter(s.ctx, s, "large", s.rows(10_000_000))
 	if err != nil {
 		return err
@@ -19,11 +20,11 @@ func benchSplit(s *site) error {
 	if err != nil {
 		return err
 	}
-	return s.hold(contest{"Split of " + large.name, milliseconds}, large, small)
+	return s.compare(comparison{"Split of " + large.name, milliseconds}, large, small)
 }
 
 // splitter splits a table and merges it again. Its rows are narrow, so that it does not split by itself.
-func splitter(ctx context.Context, s *site, name string, rows int) (side, error) {
+func splitter(ctx context.Context, s *workspace, name string, rows int) (side, error) {
 	table := kivi.Schema{Name: name, Key: []string{"id"}, Columns: []kivi.Column{{Name: "id", Type: kivi.Int64}, {Name: "n", Type: kivi.Int64}}}
 	values := func(i int) []any { return []any{i, int64(scatter(uint64(i)))} }
 	db, err := s.kivi(ctx, table, rows, values)
@@ -59,7 +60,7 @@ func checkHalves(ctx context.Context, db *kivi.DB, table string, rows int) error
 		return err
 	}
 	var count int
-	if err := queryRow(ctx, db, "SELECT count(*) FROM "+table, &count); err != nil {
+	if err := readonly.QueryRow(ctx, db, "SELECT count(*) FROM "+table, &count); err != nil {
 		return err
 	}
 	if len(halves) != 2 || count != rows || min(halves[0].Rows, halves[1].Rows) < int64(rows/3) {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/bench/mysqlserver"
-	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/tools/importer"
 )
 
@@ -33,7 +32,7 @@ var joins = []struct{ title, sql string }{
 }
 
 // benchSQL asks kivi-sql, in a process of its own, and the Go API on a copy of its directory.
-func benchSQL(s *site) error {
+func benchSQL(s *workspace) error {
 	flights, _, err := s.flights(s.ctx, "Parquet")
 	if err != nil {
 		return err
@@ -45,7 +44,7 @@ func benchSQL(s *site) error {
 	overSQL := func(ctx context.Context, query string) (answer, error) { return askSQL(ctx, server.DB, query) }
 	err = s.eachFlightsQuery(r, flights, func(title, query string, want answer) error {
 		title = strings.Replace(title, ":", " through SQL:", 1)
-		return s.hold(contest{title, milliseconds}, s.asking("kivi-sql", overSQL, query, want), s.asking("The Go API", r.askKiVi, query, want))
+		return s.compare(comparison{title, milliseconds}, s.asking("kivi-sql", overSQL, query, want), s.asking("The Go API", r.askKiVi, query, want))
 	})
 	for i := 0; i < len(joins) && err == nil; i++ {
 		var want answer
@@ -54,14 +53,14 @@ func benchSQL(s *site) error {
 			err = fmt.Errorf("%s: it has no rows to compare", title)
 		}
 		if err == nil {
-			err = s.holdCold(contest{title, milliseconds}, 1, s.asking("kivi-sql", overSQL, query, want), s.asking("DuckDB", r.askDuckDB, query, want))
+			err = s.compareCold(comparison{title, milliseconds}, 1, s.asking("kivi-sql", overSQL, query, want), s.asking("DuckDB", r.askDuckDB, query, want))
 		}
 	}
 	return err
 }
 
 // serveFlights gives the flights and the airports to each engine.
-func (s *site) serveFlights(flights string) (r rivals, _ *mysqlserver.Server, err error) {
+func (s *workspace) serveFlights(flights string) (r queryEngines, _ *mysqlserver.Server, err error) {
 	// The public flights have their airports beside them.
 	airports := filepath.Join(filepath.Dir(flights), "airports.csv")
 	made := ""
@@ -80,12 +79,11 @@ func (s *site) serveFlights(flights string) (r rivals, _ *mysqlserver.Server, er
 		err = os.CopyFS(s.path("embedded"), os.DirFS(s.path("served")))
 	}
 	if err == nil {
-		r.kivi, err = engine.Open(s.path("embedded"), engine.Options{MemoryBytes: memoryBytes})
+		r.kivi, err = s.openKiVi("embedded")
 	}
 	if err != nil {
 		return r, nil, err
 	}
-	s.open = append(s.open, r.kivi)
 	program, err := mysqlserver.Build(s.ctx, s.path("kivi-sql"))
 	if err != nil {
 		return r, nil, err

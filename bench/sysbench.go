@@ -18,11 +18,11 @@ const (
 	sysbenchRound = 10 * time.Second
 )
 
-// sysbenchThreads has the numbers of clients, each of which is a contest.
+// sysbenchThreads has the numbers of clients, each of which is a comparison.
 var sysbenchThreads = []int{1, 8}
 
 // benchSysbench runs one server after the other, as benchTPCC does.
-func benchSysbench(s *site) error {
+func benchSysbench(s *workspace) error {
 	if _, err := exec.LookPath("sysbench"); err != nil {
 		fmt.Fprintln(s.report.out, "\nsysbench is left out; install Debian's package sysbench")
 		return nil
@@ -42,13 +42,13 @@ func benchSysbench(s *site) error {
 		if theirs != nil {
 			sides = append(sides, theirs[i])
 		}
-		s.report.add(contest{fmt.Sprintf("sysbench oltp_read_write, %s rows, --threads=%d", count(s.rows(sysbenchRows)), threads), perSecond}, sides...)
+		s.report.add(comparison{fmt.Sprintf("sysbench oltp_read_write, %s rows, --threads=%d", count(s.rows(sysbenchRows)), threads), perSecond}, sides...)
 	}
 	return nil
 }
 
 // sysbenchOnKiVi loads in a process of its own, so that the profile has only the transactions and their check.
-func (s *site) sysbenchOnKiVi() (_ []series, err error) {
+func (s *workspace) sysbenchOnKiVi() (_ []series, err error) {
 	program, err := mysqlserver.Build(s.ctx, s.path("kivi-sql"))
 	if err != nil {
 		return nil, err
@@ -68,7 +68,7 @@ func (s *site) sysbenchOnKiVi() (_ []series, err error) {
 	return s.sysbenchRounds("KiVi", server)
 }
 
-func (s *site) sysbenchOnMariaDB() (_ []series, err error) {
+func (s *workspace) sysbenchOnMariaDB() (_ []series, err error) {
 	server, err := mysqlserver.StartMariaDB(s.ctx, s.path("mariadb"), memoryBytes)
 	if err != nil {
 		return nil, err
@@ -81,7 +81,7 @@ func (s *site) sysbenchOnMariaDB() (_ []series, err error) {
 }
 
 // sysbench returns what it prints. It repeats a transaction after a conflict, and gives up at any other error.
-func (s *site) sysbench(server *mysqlserver.Server, args ...string) (string, error) {
+func (s *workspace) sysbench(server *mysqlserver.Server, args ...string) (string, error) {
 	host, port, err := net.SplitHostPort(server.Address)
 	if err != nil {
 		return "", err
@@ -98,7 +98,7 @@ func (s *site) sysbench(server *mysqlserver.Server, args ...string) (string, err
 var sysbenchFigures = regexp.MustCompile(`(?s)transactions: +(\d+) +\(([\d.]+) per sec.*ignored errors: +(\d+)`)
 
 // sysbenchRounds returns a series for each number of threads, after a round that warms the server. It checks the table before and after.
-func (s *site) sysbenchRounds(name string, server *mysqlserver.Server) ([]series, error) {
+func (s *workspace) sysbenchRounds(name string, server *mysqlserver.Server) ([]series, error) {
 	// sysbench counts whole seconds, so a short round is a number of transactions.
 	length := []string{fmt.Sprint("--time=", int(sysbenchRound.Seconds()*min(s.scale, 1)))}
 	if s.scale < 0.1 {
@@ -139,7 +139,7 @@ func (s *site) sysbenchRounds(name string, server *mysqlserver.Server) ([]series
 }
 
 // auditSysbench returns a checksum. Each transaction puts back the row that it deletes, and the index must agree with the rows.
-func (s *site) auditSysbench(server *mysqlserver.Server) (checksum string, _ error) {
+func (s *workspace) auditSysbench(server *mysqlserver.Server) (checksum string, _ error) {
 	rows := s.rows(sysbenchRows)
 	whole, err := askSQL(s.ctx, server.DB, "SELECT count(*), min(id), max(id), min(length(c)), min(length(pad)), sum(crc32(c)) FROM sbtest1")
 	if err == nil {

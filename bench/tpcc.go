@@ -22,7 +22,7 @@ const (
 var tpccClients = []int{4, 8, 16, 32}
 
 // benchTPCC runs one server after the other, not by turns, so that each pays for its own background work and for no other.
-func benchTPCC(s *site) error {
+func benchTPCC(s *workspace) error {
 	ours, err := s.tpccOnKiVi()
 	if err != nil {
 		return fmt.Errorf("KiVi: %w", err)
@@ -36,12 +36,12 @@ func benchTPCC(s *site) error {
 	default:
 		sides = append(sides, theirs)
 	}
-	s.report.add(contest{"NewOrder, derived from TPC-C", perMinute}, sides...)
+	s.report.add(comparison{"NewOrder, derived from TPC-C", perMinute}, sides...)
 	fmt.Fprintf(s.report.out, "  %-16s %s a minute, clients included\n", "KiVi, each core", number(ours.median()/float64(runtime.GOMAXPROCS(0))))
 	return nil
 }
 
-func (s *site) tpccOnKiVi() (_ series, err error) {
+func (s *workspace) tpccOnKiVi() (_ series, err error) {
 	node, err := startNode(s.ctx, s.path("node"))
 	if err != nil {
 		return series{}, err
@@ -55,27 +55,27 @@ func (s *site) tpccOnKiVi() (_ series, err error) {
 	})
 }
 
-func (s *site) tpccOnPostgres() (_ series, err error) {
+func (s *workspace) tpccOnPostgres() (_ series, err error) {
 	server, err := postgres.Start(s.ctx, memoryBytes, slices.Max(tpccClients))
 	if err != nil {
 		return series{}, err
 	}
 	defer func() { err = errors.Join(err, server.Close()) }()
-	return s.tpcc("PostgreSQL", server, func() error { return server.Settle(s.ctx) })
+	return s.tpcc("PostgreSQL", server, func() error { return server.Vacuum(s.ctx) })
 }
 
 // populate loads a store. A smaller scale shrinks the warehouses.
-func (s *site) populate(store tpcc.Store) (*tpcc.Workload, error) {
+func (s *workspace) populate(store tpcc.Store) (*tpcc.Workload, error) {
 	scale := tpcc.Standard(tpccWarehouses)
 	scale.Customers, scale.Items = int64(s.rows(int(scale.Customers))), int64(s.rows(int(scale.Items)))
 	return tpcc.NewWorkload(store, scale), tpcc.Populate(s.ctx, store, scale)
 }
 
-// tpcc loads a store, settles it, measures it, and checks it.
-func (s *site) tpcc(name string, store tpcc.Store, settle func() error) (series, error) {
+// tpcc loads a store, prepares it, measures it, and checks it.
+func (s *workspace) tpcc(name string, store tpcc.Store, quiesce func() error) (series, error) {
 	workload, err := s.populate(store)
 	if err == nil {
-		err = settle()
+		err = quiesce()
 	}
 	if err != nil {
 		return series{}, err
@@ -92,7 +92,7 @@ func (s *site) tpcc(name string, store tpcc.Store, settle func() error) (series,
 }
 
 // suitedSide tries each number of clients, and returns a side with the best. It calls prepare before each measurement.
-func (s *site) suitedSide(name string, workload *tpcc.Workload, prepare func()) (side, error) {
+func (s *workspace) suitedSide(name string, workload *tpcc.Workload, prepare func()) (side, error) {
 	measure := func(clients int, d time.Duration) (float64, error) {
 		prepare()
 		phase, err := s.peak(clients, d, workload.Transaction(clients))
@@ -112,7 +112,7 @@ func (s *site) suitedSide(name string, workload *tpcc.Workload, prepare func()) 
 	return side{name: fmt.Sprintf("%s, %d clients", name, best), measure: func() (float64, error) { return measure(best, tpccRound) }}, nil
 }
 
-func (s *site) audit(workload *tpcc.Workload) error {
+func (s *workspace) audit(workload *tpcc.Workload) error {
 	found, err := workload.Verify(s.ctx)
 	if err != nil {
 		return err
@@ -121,7 +121,7 @@ func (s *site) audit(workload *tpcc.Workload) error {
 }
 
 // benchLevels runs the isolation levels by turns on one server.
-func benchLevels(s *site) error {
+func benchLevels(s *workspace) error {
 	node, err := startNode(s.ctx, s.path("node"))
 	if err != nil {
 		return err
@@ -143,7 +143,7 @@ func benchLevels(s *site) error {
 	if err != nil {
 		return err
 	}
-	s.report.add(contest{"NewOrder under Serializable", perMinute}, figures[kivi.Serializable], figures[kivi.Snapshot])
-	s.report.add(contest{"NewOrder under Locking", perMinute}, figures[kivi.Locking], figures[kivi.Snapshot])
+	s.report.add(comparison{"NewOrder under Serializable", perMinute}, figures[kivi.Serializable], figures[kivi.Snapshot])
+	s.report.add(comparison{"NewOrder under Locking", perMinute}, figures[kivi.Locking], figures[kivi.Snapshot])
 	return s.audit(workload)
 }

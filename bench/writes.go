@@ -29,8 +29,8 @@ type writtenTable struct {
 	// updateMany updates the rows whose id is a multiple of updateStride. Each call of updateOne is a durable commit.
 	updateMany func() error
 	updateOne  func(lineitem) error
-	// settle takes the updates in, so that no engine does that during the other's turn.
-	settle func() error
+	// quiesce merges the updates into the table, so that no engine does that during the other's turn.
+	quiesce func() error
 
 	rows    int
 	changed map[int]lineitem
@@ -40,7 +40,7 @@ type writtenTable struct {
 	paces []float64
 }
 
-func (s *site) raceUnderWrites(r rivals, rows int, t totals) error {
+func (s *workspace) compareUnderWrites(r queryEngines, rows int, t totals) error {
 	update, err := r.duck.PrepareContext(s.ctx, "UPDATE lineitem SET quantity = ?, price = ? WHERE id = ?")
 	if err != nil {
 		return err
@@ -59,8 +59,8 @@ func (s *site) raceUnderWrites(r rivals, rows int, t totals) error {
 			return err
 		})
 	}
-	subject.settle = func() error { return r.kivi.Compact(s.ctx) }
-	peer.settle = func() error {
+	subject.quiesce = func() error { return r.kivi.Compact(s.ctx) }
+	peer.quiesce = func() error {
 		_, err := r.duck.ExecContext(s.ctx, "CHECKPOINT")
 		return err
 	}
@@ -72,15 +72,15 @@ func (s *site) raceUnderWrites(r rivals, rows int, t totals) error {
 		_, err := r.duck.ExecContext(s.ctx, "UPDATE lineitem SET quantity = quantity + 1, price = round(price + 1, 2) WHERE id % ? = 0", updateStride)
 		return err
 	}
-	race := func(title, query string, want func(*totals) answer) error {
-		return s.hold(contest{title, milliseconds}, subject.side(s.ctx, query, want), peer.side(s.ctx, query, want))
+	compareQuery := func(title, query string, want func(*totals) answer) error {
+		return s.compare(comparison{title, milliseconds}, subject.side(s.ctx, query, want), peer.side(s.ctx, query, want))
 	}
-	err = errors.Join(race("Filtered sum, under writes", sumQuery, (*totals).sum), race("6 groups, under writes", fewGroupsQuery, (*totals).fewGroups))
+	err = errors.Join(compareQuery("Filtered sum, under writes", sumQuery, (*totals).sum), compareQuery("6 groups, under writes", fewGroupsQuery, (*totals).fewGroups))
 	if err != nil {
 		return err
 	}
 	for _, w := range []*writtenTable{subject, peer} {
-		s.report.add(contest{"Commits of the writer beside " + w.name + "'s queries", perSecond}, series{w.name, w.paces})
+		s.report.add(comparison{"Commits of the writer beside " + w.name + "'s queries", perSecond}, series{w.name, w.paces})
 	}
 	return nil
 }
@@ -98,21 +98,21 @@ func (w *writtenTable) change(id int) lineitem {
 	return l
 }
 
-// sighting is an answer, and the least and the most of the writer's commits that it may have seen.
-type sighting struct {
+// observation is an answer, with the least and the most of the writer's commits that it may have seen.
+type observation struct {
 	answer
 	least, most int64
 }
 
 func (w *writtenTable) side(ctx context.Context, query string, want func(*totals) answer) side {
-	settleAndWarm := func() error {
-		if err := w.settle(); err != nil {
+	quiesceAndWarm := func() error {
+		if err := w.quiesce(); err != nil {
 			return err
 		}
 		got, err := w.ask(ctx, query)
 		return errors.Join(err, got.check(want(&w.totals)))
 	}
-	return side{name: w.name, reset: settleAndWarm, measure: func() (float64, error) {
+	return side{name: w.name, reset: quiesceAndWarm, measure: func() (float64, error) {
 		for id := 0; id < w.rows; id += updateStride {
 			w.change(id)
 		}
@@ -121,20 +121,20 @@ func (w *writtenTable) side(ctx context.Context, query string, want func(*totals
 		}
 		runtime.GC()
 		var acknowledged atomic.Int64
-		var sightings []sighting
+		var observations []observation
 		stop, start := w.startWriter(&acknowledged), time.Now()
 		var err error
-		for len(sightings) < queriesUnderWrites && err == nil {
-			seen := sighting{least: acknowledged.Load()}
+		for len(observations) < queriesUnderWrites && err == nil {
+			seen := observation{least: acknowledged.Load()}
 			seen.answer, err = w.ask(ctx, query)
 			seen.most = acknowledged.Load() + 1
-			sightings = append(sightings, seen)
+			observations = append(observations, seen)
 		}
 		took := time.Since(start)
 		w.paces = append(w.paces, float64(acknowledged.Load())/took.Seconds())
 		history, writeErr := stop()
-		for i := 0; i < len(sightings) && err == nil; i++ {
-			err = sightings[i].checkAmong(history, want)
+		for i := 0; i < len(observations) && err == nil; i++ {
+			err = observations[i].checkAmong(history, want)
 		}
 		return took.Seconds() * 1000 / queriesUnderWrites, errors.Join(err, writeErr)
 	}}
@@ -162,7 +162,7 @@ func (w *writtenTable) startWriter(acknowledged *atomic.Int64) (stop func() ([]t
 	}
 }
 
-func (s sighting) checkAmong(history []totals, want func(*totals) answer) error {
+func (s observation) checkAmong(history []totals, want func(*totals) answer) error {
 	possible := history[s.least:min(int(s.most)+1, len(history))]
 	if slices.ContainsFunc(possible, func(t totals) bool { return s.check(want(&t)) == nil }) {
 		return nil

@@ -18,7 +18,7 @@ type answer struct {
 	err     error
 }
 
-// faultOfRow matches either engine's errors for a value that it can't compute, as opposed to a query that it can't read.
+// faultOfRow matches either engine's errors for a value that it can't compute, as opposed to a query that it can't parse.
 var faultOfRow = regexp.MustCompile(`(?i)division by zero|overflow|" is not |Out of Range Error|Conversion Error`)
 
 // compare returns how KiVi's answer differs from DuckDB's.

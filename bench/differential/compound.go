@@ -31,7 +31,7 @@ var units = strings.Fields("microsecond milliseconds second minute hour day DAY 
 
 // compound returns an operator or a function of a kind, unless the one that it draws is not defined.
 func (g generator) compound(kind value.Kind, depth int) (_ term, ok bool) {
-	moment := func() term { return g.term(pick(g.dice, value.Date, value.Timestamp), depth) }
+	moment := func() term { return g.term(pick(g.random, value.Date, value.Timestamp), depth) }
 	switch n := g.IntN(10); {
 	case n == 0:
 		return g.choice(kind, depth), true
@@ -45,26 +45,26 @@ func (g generator) compound(kind value.Kind, depth int) (_ term, ok bool) {
 	case kind == value.Int64 && n == 4:
 		return call(intType, "length", g.term(value.String, depth)).sized(10_000), true
 	case kind == value.Int64 && n == 5:
-		return call(intType, pick(g.dice, "year", "month", "DAY"), moment()).sized(6e6), true
+		return call(intType, pick(g.random, "year", "month", "DAY"), moment()).sized(6e6), true
 	case kind == value.Int64 && n == 6 && g.percent(40):
 		a, b := g.term(value.Date, depth), g.term(value.Date, depth)
 		return infix(intType, sum, a, "-", b).sized(a.size + b.size), true
 	case kind == value.Int64 || kind == value.Decimal || kind == value.Float64:
 		return g.arithmetic(kind, depth)
 	case kind == value.String && n <= 6:
-		return call(stringType, pick(g.dice, "lower", "upper"), g.term(kind, depth)), true
+		return call(stringType, pick(g.random, "lower", "upper"), g.term(kind, depth)), true
 	case kind == value.String:
 		args := []term{g.term(kind, depth), g.few(depth), g.few(depth)}
 		return call(stringType, "substr", args[:2+g.IntN(2)]...), true
 	case kind == value.Date:
 		day, days := g.term(kind, depth), g.term(value.Int64, depth)
-		held := days.heldTo("INTEGER")
-		t := pick(g.dice, infix(dateType, sum, day, "+", held), infix(dateType, sum, day, "-", held), infix(dateType, sum, held, "+", day))
+		held := days.castForDuck("INTEGER")
+		t := pick(g.random, infix(dateType, sum, day, "+", held), infix(dateType, sum, day, "-", held), infix(dateType, sum, held, "+", day))
 		t.size = day.size + days.size
 		return t, t.size < limit(dateType)
 	case kind == value.Timestamp:
 		arg := moment()
-		t := call(timestampType, "date_trunc", g.text(pick(g.dice, units...)), arg)
+		t := call(timestampType, "date_trunc", g.text(pick(g.random, units...)), arg)
 		t.size = arg.size + 366_000
 		return t, t.size < limit(timestampType)
 	}
@@ -87,22 +87,22 @@ func (g generator) few(depth int) term {
 // narrower returns a term of a kind, or of one that widens to it.
 func (g generator) narrower(kind value.Kind, depth int) term {
 	if kinds := within[kind]; kinds != nil && g.percent(50) {
-		kind = pick(g.dice, kinds...)
+		kind = pick(g.random, kinds...)
 	}
 	return g.term(kind, depth)
 }
 
 func (g generator) arithmetic(kind value.Kind, depth int) (_ term, ok bool) {
-	op := pick(g.dice, "+", "+", "-", "-", "*", "*", "/", "/", "%", "%", "sign", "abs", "round", "round")
+	op := pick(g.random, "+", "+", "-", "-", "*", "*", "/", "/", "%", "%", "sign", "abs", "round", "round")
 	a, b := g.term(kind, depth), g.narrower(kind, depth)
 	if kind == value.Int64 && a.name == "" && (a.size+1)*(b.size+1) > math.MaxInt32 {
-		a = a.heldTo("BIGINT")
+		a = a.castForDuck("BIGINT")
 	}
 	t := a.Type
 	switch op {
 	case "sign":
 		// DuckDB computes a constant under a sign as it plans, so that fails even if no row reaches it.
-		return derive(t, signed, pick(g.dice, "- ", "- ", "+")+a.within(signed), a).sized(a.size), !a.constant || !a.fails
+		return derive(t, signed, pick(g.random, "- ", "- ", "+")+a.within(signed), a).sized(a.size), !a.constant || !a.fails
 	case "abs":
 		return call(t, op, a).sized(a.size), true
 	case "round":
@@ -130,7 +130,7 @@ func (g generator) arithmetic(kind value.Kind, depth int) (_ term, ok bool) {
 		if result.size, result.special = a.size*math.Pow10(int(b.Scale)), true; b.Kind == value.Float64 {
 			result.size = math.Inf(1)
 		}
-		return result, kind == value.Float64 && !b.murky
+		return result, kind == value.Float64 && !b.anyZeroSign
 	default:
 		if kind != value.Float64 && g.percent(60) {
 			b = g.integer(2 + g.IntN(9))
@@ -149,20 +149,20 @@ func (g generator) round(a term, depth int) term {
 	switch {
 	case g.percent(25):
 	case t.Kind != value.Decimal && g.percent(30):
-		places, args = -7, append(args, g.few(depth).heldTo("INTEGER"))
+		places, args = -7, append(args, g.few(depth).castForDuck("INTEGER"))
 	default:
-		places = pick(g.dice, 0, 1, 1, 2, 3, -1, -1, -2, 10, 17, -17, -18, -19, 30, -30, 400, -400)
+		places = pick(g.random, 0, 1, 1, 2, 3, -1, -1, -2, 10, 17, -17, -18, -19, 30, -30, 400, -400)
 		if t.Kind == value.Decimal {
 			// Past the width of its type, DuckDB rounds even NULL to 0.
 			places = max(places, int(t.Scale)-19)
 		}
-		args = append(args, g.integer(places).heldTo("INTEGER"))
+		args = append(args, g.integer(places).castForDuck("INTEGER"))
 	}
 	if t.Scale = uint8(min(max(places, 0), int(t.Scale))); t.Kind == value.Int64 && places < 0 {
-		args[0] = a.heldTo("BIGINT")
+		args[0] = a.castForDuck("BIGINT")
 	}
 	if t.Kind == value.Decimal && places < 0 {
-		args[0] = a.heldTo(fmt.Sprintf("DECIMAL(20,%d)", a.Scale))
+		args[0] = a.castForDuck(fmt.Sprintf("DECIMAL(20,%d)", a.Scale))
 	}
 	return call(t, "round", args...).sized(2 * a.size)
 }
@@ -226,19 +226,19 @@ func (g generator) choice(kind value.Kind, depth int) term {
 func (g generator) cast(t value.Type, depth int) (_ term, ok bool) {
 	name := sqlName(t)
 	if names := sqlNames[t.Kind]; names != nil {
-		name = pick(g.dice, names...)
+		name = pick(g.random, names...)
 	}
 	to := func(arg term) term { return derive(t, atom, "CAST("+arg.text+" AS "+name+")", arg) }
 	switch {
 	case t.Kind == value.String:
-		arg := g.term(pick(g.dice, kinds...), depth)
-		return asText(arg), !arg.murky
+		arg := g.term(pick(g.random, kinds...), depth)
+		return asText(arg), !arg.anyZeroSign
 	case g.risky && g.percent(40):
-		spelling := pick(g.dice, spellings[t.Kind]...)
+		spelling := pick(g.random, spellings[t.Kind]...)
 		arg := g.text(spelling)
 		if t == timestampType && zoned.MatchString(spelling) {
 			// KiVi's timestamps are instants, and DuckDB's plain ones would ignore the offset.
-			arg = arg.heldTo("TIMESTAMPTZ")
+			arg = arg.castForDuck("TIMESTAMPTZ")
 		}
 		result := to(arg)
 		result.size, result.special, result.fails = min(limit(t), math.MaxFloat64), t == floatType, true
@@ -252,17 +252,17 @@ func (g generator) cast(t value.Type, depth int) (_ term, ok bool) {
 	case value.Bytes:
 		from = []value.Kind{value.Bytes}
 	}
-	arg := g.term(pick(g.dice, from...), depth)
+	arg := g.term(pick(g.random, from...), depth)
 	size, most := arg.size+1, limit(t)
 	switch {
 	case t.Kind == value.Int64 && size < math.MaxInt32 && g.percent(30):
-		name = pick(g.dice, "INT", "integer")
+		name = pick(g.random, "INT", "integer")
 	case t.Kind == value.Decimal && g.percent(30):
 		digits := max(int(t.Scale), 1+g.IntN(value.DecimalDigits))
 		name, most = fmt.Sprintf("NUMERIC(%d, %d)", digits, t.Scale), math.Pow10(digits-int(t.Scale))
 	}
 	result := to(arg)
-	if arg.Kind == t.Kind && !arg.murky && g.percent(50) {
+	if arg.Kind == t.Kind && !arg.anyZeroSign && g.percent(50) {
 		result = to(asText(arg))
 	}
 	if result.size, result.special = min(size, 1.1*most), arg.special && t == floatType; t.Kind == value.Int64 || t.Kind == value.Decimal {
@@ -275,7 +275,7 @@ func (g generator) cast(t value.Type, depth int) (_ term, ok bool) {
 func asText(arg term) term {
 	if arg.Kind == value.Decimal {
 		// DuckDB leaves out the 0 of 0.5 if its type has no room for it.
-		arg = arg.heldTo(fmt.Sprintf("DECIMAL(20,%d)", arg.Scale))
+		arg = arg.castForDuck(fmt.Sprintf("DECIMAL(20,%d)", arg.Scale))
 	}
 	t := derive(stringType, atom, "CAST("+arg.text+" AS VARCHAR)", arg)
 	if arg.Kind == value.Float64 {

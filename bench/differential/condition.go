@@ -21,7 +21,7 @@ func (g generator) condition(depth int) term {
 func (g generator) anyCondition(depth int) term {
 	switch n := g.IntN(12); {
 	case n <= 2 && depth > 0:
-		return junction(pick(g.dice, "AND", "OR"), g.safe().condition(depth-1), g.safe().condition(depth-1))
+		return junction(pick(g.random, "AND", "OR"), g.safe().condition(depth-1), g.safe().condition(depth-1))
 	case n == 3 && depth > 0:
 		arg := g.condition(depth - 1)
 		return derive(boolType, negation, "NOT "+arg.within(negation), arg)
@@ -32,7 +32,7 @@ func (g generator) anyCondition(depth int) term {
 	case n == 6 && g.risky:
 		return g.againstText(depth)
 	}
-	return g.test(g.term(pick(g.dice, g.leaves...).Kind, depth), depth)
+	return g.test(g.term(pick(g.random, g.leaves...).Kind, depth), depth)
 }
 
 func junction(op string, a, b term) term {
@@ -44,10 +44,10 @@ func junction(op string, a, b term) term {
 
 // test returns a condition on a subject.
 func (g generator) test(subject term, depth int) term {
-	not := pick(g.dice, "", "", "", " NOT")
+	not := pick(g.random, "", "", "", " NOT")
 	switch n := g.IntN(10); {
 	case n == 0:
-		return derive(boolType, nullTest, subject.within(sum)+" IS"+pick(g.dice, "", " NOT")+" NULL", subject)
+		return derive(boolType, nullTest, subject.within(sum)+" IS"+pick(g.random, "", " NOT")+" NULL", subject)
 	case n == 1 && !subject.fails:
 		low, high := g.safe().partner(subject, depth), g.safe().partner(subject, depth)
 		return derive(boolType, pattern, subject.within(sum)+not+" BETWEEN "+low.within(sum)+" AND "+high.within(sum), subject, low, high)
@@ -60,7 +60,7 @@ func (g generator) test(subject term, depth int) term {
 	if g.percent(20) {
 		a, b = b, a
 	}
-	return relate(a, pick(g.dice, relations...), b)
+	return relate(a, pick(g.random, relations...), b)
 }
 
 func relate(a term, op string, b term) term {
@@ -69,7 +69,7 @@ func relate(a term, op string, b term) term {
 
 func (g generator) in(subject term, not string, depth int) term {
 	var candidates []term
-	for range pick(g.dice, 1, 2, 2, 3, 3, 5, 20) {
+	for range pick(g.random, 1, 2, 2, 3, 3, 5, 20) {
 		candidates = append(candidates, g.safe().partner(subject, depth))
 	}
 	return derive(boolType, pattern, subject.within(sum)+not+" IN ("+list(candidates)+")", append(candidates, subject)...)
@@ -77,12 +77,12 @@ func (g generator) in(subject term, not string, depth int) term {
 
 // againstText returns an equality of a string that is no constant with another type, which the string is cast to.
 func (g generator) againstText(depth int) term {
-	other := g.term(pick(g.dice, value.Bool, value.Int64, value.Float64, value.Date, value.Timestamp), depth)
-	text := pick(g.dice, g.safe().term(value.String, 0), asText(g.safe().term(other.Kind, 0)))
-	if text.constant || text.murky {
+	other := g.term(pick(g.random, value.Bool, value.Int64, value.Float64, value.Date, value.Timestamp), depth)
+	text := pick(g.random, g.safe().term(value.String, 0), asText(g.safe().term(other.Kind, 0)))
+	if text.constant || text.anyZeroSign {
 		return g.condition(depth)
 	}
-	t := relate(text, pick(g.dice, "=", "<>"), other.heldTo(sqlName(other.Type)))
+	t := relate(text, pick(g.random, "=", "<>"), other.castForDuck(sqlName(other.Type)))
 	t.fails = true
 	return t
 }
@@ -91,17 +91,17 @@ func (g generator) againstText(depth int) term {
 func (g generator) partner(subject term, depth int) term {
 	kind := subject.Kind
 	if slices.Contains(within[value.Float64], kind) {
-		kind = pick(g.dice, within[value.Float64]...)
+		kind = pick(g.random, within[value.Float64]...)
 	} else if slices.Contains(within[value.Timestamp], kind) {
-		kind = pick(g.dice, within[value.Timestamp]...)
+		kind = pick(g.random, within[value.Timestamp]...)
 	}
 	switch {
 	case g.nulls && g.percent(3):
-		return term{text: pick(g.dice, "NULL", g.parameter(value.Value{})), constant: true}
+		return term{text: pick(g.random, "NULL", g.parameter(value.Value{})), constant: true}
 	case len(subject.samples) == 0 || g.percent(15):
 		return g.term(kind, depth)
 	}
-	v := pick(g.dice, subject.samples...)
+	v := pick(g.random, subject.samples...)
 	if g.percent(20) {
 		v = g.beside(v, kind)
 	}
@@ -122,7 +122,7 @@ func (g generator) beside(v value.Value, kind value.Kind) value.Value {
 	case v.Kind == value.Float64:
 		return value.OfFloat(math.Nextafter(v.Float(), math.Inf(int(step))))
 	case v.Kind == value.String || v.Kind == value.Bytes:
-		v.Data = append(slices.Clip(v.Data), pick(g.dice, "\x00", "a", "é")...)
+		v.Data = append(slices.Clip(v.Data), pick(g.random, "\x00", "a", "é")...)
 	case kind == value.Float64:
 		return value.OfFloat(math.Copysign(size, float64(v.Int)))
 	case kind == value.Decimal && v.Scale < value.DecimalDigits && math.Abs(float64(v.Int)) < 1e16:
@@ -138,24 +138,24 @@ func (g generator) beside(v value.Value, kind value.Kind) value.Value {
 }
 
 func (g generator) like(subject term, depth int) term {
-	source := pick(g.dice, extremeStrings...)
+	source := pick(g.random, extremeStrings...)
 	if len(subject.samples) > 0 {
-		source = pick(g.dice, subject.samples...).String()
+		source = pick(g.random, subject.samples...).String()
 	}
-	escape, characters := pick(g.dice, "", "", "", "!", `\`), strings.Split(source, "")
+	escape, characters := pick(g.random, "", "", "", "!", `\`), strings.Split(source, "")
 	var wanted strings.Builder
 	for _, c := range characters[:min(len(characters), 1+g.IntN(6))] {
 		if escape != "" && (c == escape || g.percent(40)) {
 			wanted.WriteString(escape + c)
 		} else {
-			wanted.WriteString(pick(g.dice, c, c, c, c, c, c, "_", "%", "%"+c))
+			wanted.WriteString(pick(g.random, c, c, c, c, c, c, "_", "%", "%"+c))
 		}
 	}
-	p := g.text(wanted.String() + pick(g.dice, "", "%", "%"))
+	p := g.text(wanted.String() + pick(g.random, "", "%", "%"))
 	if escape == "" && g.percent(10) {
 		p = g.term(value.String, depth)
 	}
-	text := subject.within(sum) + pick(g.dice, " LIKE ", " LIKE ", " NOT LIKE ") + p.within(sum)
+	text := subject.within(sum) + pick(g.random, " LIKE ", " LIKE ", " NOT LIKE ") + p.within(sum)
 	if escape != "" {
 		text += " ESCAPE '" + escape + "'"
 	}
@@ -170,10 +170,10 @@ func (g generator) onPrefix(columns []int) term {
 	for _, c := range columns[:count-1] {
 		column := g.leaves[c]
 		equal := relate(column, "=", g.partner(column, 0))
-		t = junction("AND", t, pick(g.dice, equal, equal, g.in(column, "", 0), g.test(column, 0)))
+		t = junction("AND", t, pick(g.random, equal, equal, g.in(column, "", 0), g.test(column, 0)))
 	}
 	if g.percent(35) {
-		t = junction(pick(g.dice, "AND", "AND", "OR"), t, pick(g.dice, g.condition(1), g.onPrefix(columns)))
+		t = junction(pick(g.random, "AND", "AND", "OR"), t, pick(g.random, g.condition(1), g.onPrefix(columns)))
 	}
 	return t
 }

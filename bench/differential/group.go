@@ -12,12 +12,12 @@ func (b *builder) group() {
 	rows := b.generator
 	var leaves []term
 	var keys []string
-	for range pick(b.dice, 0, 0, 1, 1, 1, 2, 2, 3) {
+	for range pick(b.random, 0, 0, 1, 1, 1, 2, 2, 3) {
 		key := rows.safe().varying(b.depth())
-		key.murky = key.Kind == value.Float64
+		key.anyZeroSign = key.Kind == value.Float64
 		text := key.text
 		if b.percent(80) {
-			text = pick(b.dice, text, b.add(key))
+			text = pick(b.random, text, b.add(key))
 		}
 		keys, leaves = append(keys, text), append(leaves, key)
 	}
@@ -35,7 +35,7 @@ func (b *builder) group() {
 		t, tolerance := b.aggregate(rows)
 		switch {
 		case !needed && b.percent(40):
-			b.add(b.term(pick(b.dice, b.leaves...).Kind, b.depth()))
+			b.add(b.term(pick(b.random, b.leaves...).Kind, b.depth()))
 		case t.fails && !b.risky || tolerance != "" && b.distinct:
 			continue
 		case tolerance != "":
@@ -60,20 +60,20 @@ func (b *builder) group() {
 
 // aggregate returns a call over rows. If rounding may change its result, it also returns an expression that bounds by how much.
 func (b *builder) aggregate(rows generator) (t term, tolerance string) {
-	name, count := pick(b.dice, "count", "count", "sum", "sum", "avg", "min", "MAX"), float64(len(b.table.rows))
-	kind := pick(b.dice, kinds...)
+	name, count := pick(b.random, "count", "count", "sum", "sum", "avg", "min", "MAX"), float64(len(b.table.rows))
+	kind := pick(b.random, kinds...)
 	switch name {
 	case "sum":
-		kind = pick(b.dice, value.Int64, value.Int64, value.Decimal, value.Decimal, value.Float64, value.Float64, value.Bool)
+		kind = pick(b.random, value.Int64, value.Int64, value.Decimal, value.Decimal, value.Float64, value.Float64, value.Bool)
 	case "avg":
-		kind = pick(b.dice, value.Int64, value.Int64, value.Decimal, value.Float64, value.Date, value.Timestamp)
+		kind = pick(b.random, value.Int64, value.Int64, value.Decimal, value.Float64, value.Date, value.Timestamp)
 	}
-	arg, distinct := rows.term(kind, b.depth()), pick(b.dice, "", "", "", "DISTINCT ")
+	arg, distinct := rows.term(kind, b.depth()), pick(b.random, "", "", "", "DISTINCT ")
 	t = derive(arg.Type, atom, name+"("+distinct+arg.text+")", arg)
-	t.constant, t.murky = false, kind == value.Float64
+	t.constant, t.anyZeroSign = false, kind == value.Float64
 	switch {
 	case name == "count":
-		t = term{text: pick(b.dice, t.text, t.text, "count(*)"), Type: intType, size: count, fails: arg.fails}
+		t = term{text: pick(b.random, t.text, t.text, "count(*)"), Type: intType, size: count, fails: arg.fails}
 	case name != "sum" && name != "avg":
 	case kind == value.Date || kind == value.Timestamp:
 		t.Type, t.samples = timestampType, nil
@@ -95,7 +95,7 @@ func (b *builder) aggregate(rows generator) (t term, tolerance string) {
 		t = t.narrowed().sized(arg.size * count)
 	default:
 		t.Type, t.samples = intType, nil
-		t = t.heldTo("BIGINT").sized(max(arg.size, 1) * count)
+		t = t.castForDuck("BIGINT").sized(max(arg.size, 1) * count)
 	}
 	return t, tolerance
 }

@@ -26,7 +26,7 @@ func (t *trial) create() error {
 }
 
 func (t *trial) newIndex() kivi.Index {
-	columns := t.Perm(len(t.table.columns))[:pick(t.dice, 1, 1, 2, 3)]
+	columns := t.Perm(len(t.table.columns))[:pick(t.random, 1, 1, 2, 3)]
 	t.table.indexes = append(t.table.indexes, columns)
 	return kivi.Index{Name: fmt.Sprint("index", len(t.table.indexes)), Columns: t.table.names(columns)}
 }
@@ -37,31 +37,31 @@ func (t *trial) add(tx *kivi.Txn, count int) (err error) {
 		write = tx.Insert
 	}
 	for ; count > 0 && err == nil; count-- {
-		r := t.table.newRow(t.dice)
+		r := t.table.newRow(t.random)
 		t.table.rows, err = append(t.table.rows, r), write(tableName, goValues(r)...)
 	}
-	t.table.settle()
+	t.table.sortRows()
 	return err
 }
 
-// change updates, deletes and adds some rows, all over the table or in one stretch of it.
+// change updates, deletes and adds some rows, all over the table or in one key range.
 func (t *trial) change(tx *kivi.Txn) error {
 	keys, err := t.keys(tx)
 	if err != nil {
 		return err
 	}
-	rows, share := t.table.rows, pick(t.dice, 2, 10, 40)
+	rows, share := t.table.rows, pick(t.random, 2, 10, 40)
 	from, to := 0, len(rows)
 	if t.percent(60) {
 		from = t.IntN(len(rows) + 1)
 		to = min(from+len(rows)/8, len(rows))
 	}
-	erased := to < len(rows) && from < to && t.percent(30)
-	if erased {
+	deletesRange := to < len(rows) && from < to && t.percent(30)
+	if deletesRange {
 		clear(rows[from:to])
 		err = tx.DeleteRange(tableName, keys[from], keys[to])
 	}
-	for i := from; i < to && !erased && err == nil; i++ {
+	for i := from; i < to && !deletesRange && err == nil; i++ {
 		c := t.IntN(len(t.table.columns))
 		switch column := t.table.columns[c]; {
 		case !t.percent(share):
@@ -69,7 +69,7 @@ func (t *trial) change(tx *kivi.Txn) error {
 			rows[i], err = nil, tx.Delete(tableName, keys[i]...)
 		default:
 			rows[i] = slices.Clone(rows[i])
-			rows[i][c] = column.draw(t.dice, i)
+			rows[i][c] = column.draw(t.random, i)
 			err = tx.Set(tableName, keys[i], map[string]any{column.name: rows[i][c].Go()})
 		}
 	}
@@ -110,7 +110,7 @@ func (t *trial) rearrange() (err error) {
 	case 0:
 		err = db.CreateIndex(t.ctx, tableName, t.newIndex())
 	case 1:
-		c := newColumn(t.dice, pick(t.dice, kinds...), len(t.table.columns))
+		c := newColumn(t.random, pick(t.random, kinds...), len(t.table.columns))
 		t.table.columns, err = append(t.table.columns, c), db.AddColumn(t.ctx, tableName, c.public())
 		for i, r := range t.table.rows {
 			t.table.rows[i] = append(slices.Clip(r), value.Value{})
@@ -148,5 +148,5 @@ func (t *trial) split() error {
 	if err := db.Split(t.ctx, largest.ID); err != nil || len(nodes) == 0 {
 		return err
 	}
-	return db.Move(t.ctx, largest.ID, pick(t.dice, nodes...))
+	return db.Move(t.ctx, largest.ID, pick(t.random, nodes...))
 }

@@ -28,15 +28,15 @@ import (
 
 const queriesPerSeed = 400
 
-// tally counts what the queries turned out to be, to show that they were not idle.
-type tally struct {
+// counts classifies the queries, to show that they exercised something.
+type counts struct {
 	tables, queries, disagreements      int
 	withRows, empty, failed, refused    int
 	byRange, byIndex, reversed          int
 	remote, partitioned, ownWrites, old int
 }
 
-func (t tally) String() string {
+func (t counts) String() string {
 	return fmt.Sprintf(`%d queries on %d tables, %d disagreements
 answers:  %d with rows, %d empty, %d failed on a row in both, %d refused by both
 plans:    %d by key ranges, %d by an index, %d in reverse
@@ -64,7 +64,7 @@ func main() {
 }
 
 // run writes each disagreement to report.
-func run(ctx context.Context, seed uint64, queries, perSeed int, report io.Writer) (counts tally, err error) {
+func run(ctx context.Context, seed uint64, queries, perSeed int, report io.Writer) (counts counts, err error) {
 	for ; counts.queries < queries; seed++ {
 		t := trial{ctx: ctx, seed: seed, counts: &counts, report: report}
 		if err := t.run(min(perSeed, queries-counts.queries)); err != nil {

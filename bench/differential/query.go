@@ -69,7 +69,7 @@ func forDuckAlone(text string) string {
 	return "«" + unmark.Replace(onlyKivi.ReplaceAllString(text, "")) + "»"
 }
 
-// forKiviAlone is the like for KiVi.
+// forKiviAlone marks text that only KiVi gets.
 func forKiviAlone(text string) string {
 	return "‹" + unmark.Replace(onlyDuck.ReplaceAllString(text, "")) + "›"
 }
@@ -88,7 +88,7 @@ type builder struct {
 	where, groupBy, having, orderBy, cut string
 }
 
-func newQuery(d dice, t *table, columns []term) *query {
+func newQuery(d random, t *table, columns []term) *query {
 	q := &query{limit: math.MaxInt}
 	risky := d.percent(25)
 	b := builder{generator: generator{d, columns, risky, !risky, &q.parameters}, query: q, table: t, columns: columns}
@@ -116,14 +116,14 @@ func newQuery(d dice, t *table, columns []term) *query {
 	return q
 }
 
-func (b *builder) depth() int { return pick(b.dice, 0, 0, 1, 1, 2, 3) }
+func (b *builder) depth() int { return pick(b.random, 0, 0, 1, 1, 2, 3) }
 
 // add puts an item in the select list, perhaps under an alias, and returns what names it in GROUP BY or ORDER BY.
 func (b *builder) add(t term) (reference string) {
 	text, reference := t.text, strconv.Itoa(len(b.items)+1)
 	if b.percent(30) {
-		t.name = fmt.Sprint(pick(b.dice, "x", "x", "my col "), len(b.items))
-		text += pick(b.dice, " AS ", " ") + quote(t.name)
+		t.name = fmt.Sprint(pick(b.random, "x", "x", "my col "), len(b.items))
+		text += pick(b.random, " AS ", " ") + quote(t.name)
 		alias := t
 		alias.text, alias.level, reference = quote(t.name), atom, quote(t.name)
 		b.aliases = append(b.aliases, alias)
@@ -138,9 +138,9 @@ func (b *builder) project() {
 	}
 	for len(b.items) == 0 || b.percent(55) {
 		// A compound that is not narrowed shows the scale that DuckDB gives it.
-		t, ok := b.compound(pick(b.dice, b.leaves...).Kind, b.IntN(2))
+		t, ok := b.compound(pick(b.random, b.leaves...).Kind, b.IntN(2))
 		if !ok || !b.allows(t) || b.percent(70) {
-			t = b.term(pick(b.dice, b.leaves...).Kind, b.depth())
+			t = b.term(pick(b.random, b.leaves...).Kind, b.depth())
 		}
 		b.add(t)
 		b.seeAliases()
@@ -166,7 +166,7 @@ func (b *builder) filter() {
 	case n < 2 && b.table.key != nil:
 		b.where = " WHERE " + g.onPrefix(b.table.key).text
 	case n < 4 && b.table.indexes != nil:
-		b.where = " WHERE " + g.onPrefix(pick(b.dice, b.table.indexes...)).text
+		b.where = " WHERE " + g.onPrefix(pick(b.random, b.table.indexes...)).text
 	case n < 7:
 		b.where = " WHERE " + g.condition(b.depth()).text
 	}
@@ -178,13 +178,13 @@ func (b *builder) order() {
 		keys, b.extra = append(keys, text+direction), append(b.extra, forDuckAlone(", "+t.text))
 	}
 	direction := func() string {
-		return pick(b.dice, "", "", " ASC", " DESC", " desc") + pick(b.dice, "", "", "", " NULLS FIRST", " NULLS LAST")
+		return pick(b.random, "", "", " ASC", " DESC", " desc") + pick(b.random, "", "", "", " NULLS FIRST", " NULLS LAST")
 	}
 	plain := !b.grouped && !b.distinct
 	if plain && b.table.key != nil && b.percent(20) {
 		same := direction()
 		for _, c := range b.table.key[b.IntN(5)/4%len(b.table.key):] {
-			if add(b.columns[c], b.columns[c].text, pick(b.dice, same, same, same, direction())); b.percent(25) {
+			if add(b.columns[c], b.columns[c].text, pick(b.random, same, same, same, direction())); b.percent(25) {
 				break
 			}
 		}
@@ -216,7 +216,7 @@ func (b *builder) page() {
 	if b.risky || b.percent(50) {
 		return
 	}
-	limit, offset := pick(b.dice, 0, 1, 1, 2, 3, 5, 10, 10, 70, 1000), pick(b.dice, 0, 0, 0, 1, 2, 9, 100)
+	limit, offset := pick(b.random, 0, 1, 1, 2, 3, 5, 10, 10, 70, 1000), pick(b.random, 0, 0, 0, 1, 2, 9, 100)
 	if b.cut = " LIMIT " + b.integer(limit).text; offset > 0 || b.percent(10) {
 		b.cut += " OFFSET " + b.integer(offset).text
 	}
@@ -228,12 +228,12 @@ func (b *builder) page() {
 // mistake returns a query that makes no sense.
 func (b *builder) mistake() string {
 	column := func(kinds ...value.Kind) string {
-		kind := pick(b.dice, kinds...)
+		kind := pick(b.random, kinds...)
 		return b.columns[slices.IndexFunc(b.columns, func(t term) bool { return t.Kind == kind })].text
 	}
 	return strings.NewReplacer(
 		"#", column(value.Int64, value.Decimal, value.Float64), "$", column(value.String), "@", column(value.Date, value.Timestamp),
-	).Replace(pick(b.dice,
+	).Replace(pick(b.random,
 		"SELECT # + $ FROM t", "SELECT @ * 2 FROM t", "SELECT -$ FROM t", "SELECT abs(@) FROM t", "SELECT round($) FROM t",
 		"SELECT lower(#) FROM t", "SELECT length(@) FROM t", "SELECT substr($) FROM t", "SELECT substr($, @) FROM t",
 		"SELECT year(#) FROM t", "SELECT date_trunc('day', $) FROM t", "SELECT coalesce(#, @) FROM t", "SELECT nothing(#) FROM t",

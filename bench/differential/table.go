@@ -37,7 +37,7 @@ type column struct {
 	rising bool
 }
 
-func newColumn(d dice, kind value.Kind, position int) column {
+func newColumn(d random, kind value.Kind, position int) column {
 	c := column{
 		name: fmt.Sprintf("%.2s%d", kind, position), Type: d.typeOf(kind), spread: pick(d, 1, 3, 10, 10, 40, 300, 100_000),
 		nullPercent: pick(d, 0, 0, 0, 5, 5, 20, 20, 60, 100), extremePercent: pick(d, 0, 0, 0, 1, 10, 50), rising: d.percent(25),
@@ -52,7 +52,7 @@ func (c column) public() kivi.Column {
 	return kivi.Column{Name: c.name, Type: kivi.Type(c.Kind), Scale: int(c.Scale)}
 }
 
-func (c column) draw(d dice, position int) value.Value {
+func (c column) draw(d random, position int) value.Value {
 	switch {
 	case d.percent(c.nullPercent):
 		return value.Value{}
@@ -65,7 +65,7 @@ func (c column) draw(d dice, position int) value.Value {
 	}
 }
 
-func newTable(d dice) *table {
+func newTable(d random) *table {
 	t := &table{target: pick(d, 0, 3, 30, 30, 100, 100, 100, 300, 300, 300, 300, 1000, 1000, 4000)}
 	all := slices.Concat(kinds, []value.Kind{value.Int64, value.Int64, value.Float64, value.Decimal, value.String, pick(d, kinds...)})
 	for position, i := range d.Perm(len(all)) {
@@ -94,7 +94,7 @@ func (t *table) names(positions []int) (names []string) {
 	return names
 }
 
-func (t *table) newRow(d dice) (r row) {
+func (t *table) newRow(d random) (r row) {
 	for _, c := range t.columns {
 		r = append(r, c.draw(d, t.drawn))
 	}
@@ -102,8 +102,8 @@ func (t *table) newRow(d dice) (r row) {
 	return r
 }
 
-// settle puts the rows in key order, and keeps the last of each key.
-func (t *table) settle() {
+// sortRows puts the rows in key order, and keeps the last row of each key.
+func (t *table) sortRows() {
 	if t.key == nil {
 		return
 	}

@@ -44,8 +44,8 @@ type term struct {
 	// branches says that it holds a CASE or a coalesce. If that gives a whole batch of NULLs, DuckDB skips the
 	// operands after it. So it is unclear whether one of those fails, and such a term is not used.
 	branches, unclear bool
-	// murky marks a float of a group, whose zero may have either sign.
-	murky bool
+	// anyZeroSign marks a float of a group, whose zero may have either sign.
+	anyZeroSign bool
 }
 
 // derive returns a term that has the traits of its arguments.
@@ -54,7 +54,7 @@ func derive(t value.Type, l level, text string, args ...term) term {
 	for _, arg := range args {
 		result.unclear, result.branches = result.unclear || result.branches && arg.fails, result.branches || arg.branches
 		result.size, result.constant = max(result.size, arg.size), result.constant && arg.constant
-		result.special, result.fails, result.murky = result.special || arg.special, result.fails || arg.fails, result.murky || arg.murky
+		result.special, result.fails, result.anyZeroSign = result.special || arg.special, result.fails || arg.fails, result.anyZeroSign || arg.anyZeroSign
 		if arg.Type == t && result.samples == nil {
 			result.samples = arg.samples
 		}
@@ -83,8 +83,8 @@ func (t term) within(l level) string {
 	return t.text
 }
 
-// heldTo tells DuckDB the width of a value.
-func (t term) heldTo(name string) term {
+// castForDuck casts a value in DuckDB's copy of the query, to give it the width that it has in KiVi.
+func (t term) castForDuck(name string) term {
 	t.text, t.name = "«CAST(»"+t.text+"« AS "+name+")»", ""
 	return t
 }
@@ -92,7 +92,7 @@ func (t term) heldTo(name string) term {
 // narrowed keeps DuckDB's decimals from growing to 38 digits, where it starts to give up their scale.
 func (t term) narrowed() term {
 	if t.Kind == value.Decimal {
-		return t.heldTo(sqlName(t.Type))
+		return t.castForDuck(sqlName(t.Type))
 	}
 	return t
 }
@@ -103,7 +103,7 @@ func (t term) sized(size float64) term {
 		t.size = math.Inf(1)
 	}
 	if t.size > limit(t.Type) {
-		t = t.heldTo(sqlName(t.Type))
+		t = t.castForDuck(sqlName(t.Type))
 		t.size, t.fails = 1.1*limit(t.Type), true
 	}
 	return t
@@ -118,7 +118,7 @@ func quote(name string) string {
 
 // generator makes the terms of one query.
 type generator struct {
-	dice
+	random
 	// leaves is what a term can refer to.
 	leaves []term
 	// risky allows terms that may fail, and nulls allows constants that may be NULL. A query has one or the other.
@@ -144,9 +144,9 @@ func (g generator) term(kind value.Kind, depth int) term {
 	if len(leaves) == 0 || g.percent(15) {
 		return g.constant(g.typeOf(kind))
 	}
-	leaf := pick(g.dice, leaves...)
+	leaf := pick(g.random, leaves...)
 	if leaf.text == leaf.name {
-		leaf.text = pick(g.dice, leaf.text, leaf.text, leaf.text, strings.ToUpper(leaf.text), `"`+leaf.text+`"`)
+		leaf.text = pick(g.random, leaf.text, leaf.text, leaf.text, strings.ToUpper(leaf.text), `"`+leaf.text+`"`)
 	}
 	return leaf
 }
@@ -154,7 +154,7 @@ func (g generator) term(kind value.Kind, depth int) term {
 // varying returns a term that is not a constant, which GROUP BY and ORDER BY might take for a position.
 func (g generator) varying(depth int) term {
 	for {
-		if t := g.term(pick(g.dice, g.leaves...).Kind, depth); !t.constant {
+		if t := g.term(pick(g.random, g.leaves...).Kind, depth); !t.constant {
 			return t
 		}
 	}
@@ -204,7 +204,7 @@ func (g generator) literal(v value.Value) term {
 	case v.Kind == value.Bytes:
 		t.text = cast("'" + textOf(v) + "'")
 	case v.Kind == value.Date || v.Kind == value.Timestamp:
-		t.text = pick(g.dice, cast("'"+textOf(v)+"'"), sqlName(v.Type)+" '"+textOf(v)+"'")
+		t.text = pick(g.random, cast("'"+textOf(v)+"'"), sqlName(v.Type)+" '"+textOf(v)+"'")
 	}
 	if t.text[0] == '-' {
 		t.level = signed

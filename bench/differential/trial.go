@@ -18,22 +18,22 @@ const queriesPerRound = 50
 type trial struct {
 	ctx    context.Context
 	seed   uint64
-	counts *tally
+	counts *counts
 	report io.Writer
 
-	dice
+	random
 	kivi  deployment
 	duck  *duck
 	table *table
 }
 
 func (t *trial) run(queries int) (err error) {
-	t.dice = dice{rand.New(rand.NewPCG(t.seed, 0))}
-	t.table = newTable(t.dice)
+	t.random = random{rand.New(rand.NewPCG(t.seed, 0))}
+	t.table = newTable(t.random)
 	t.kivi.setup = setup{
-		via:      pick(t.dice, viaEngine, viaEngine, viaClient, viaClient, viaNode),
-		leafRows: pick(t.dice, 0, t.table.target/3+2, t.table.target/20+2), fanout: pick(t.dice, 0, 4),
-		spillBytes: pick(t.dice, 0, 0, 0, 1<<10+64*t.table.target), portableKernels: t.percent(15),
+		via:      pick(t.random, viaEngine, viaEngine, viaClient, viaClient, viaNode),
+		leafRows: pick(t.random, 0, t.table.target/3+2, t.table.target/20+2), fanout: pick(t.random, 0, 4),
+		spillBytes: pick(t.random, 0, 0, 0, 1<<10+64*t.table.target), portableKernels: t.percent(15),
 	}
 	defer func() { err = errors.Join(err, t.kivi.close()) }()
 	if t.duck, err = openDuck(t.ctx); err != nil {
@@ -54,7 +54,7 @@ func (t *trial) run(queries int) (err error) {
 
 // round asks queries in one transaction. The table changes before it begins, within it, or behind its back.
 func (t *trial) round(queries int) (err error) {
-	when := pick(t.dice, "never", "before", "before", "within", "behind")
+	when := pick(t.random, "never", "before", "before", "within", "behind")
 	if when == "before" {
 		if err := t.kivi.db.Update(t.ctx, t.change); err != nil {
 			return err
@@ -86,8 +86,8 @@ func (t *trial) round(queries int) (err error) {
 	}
 	columns := seen.terms()
 	for ; queries > 0 && t.ctx.Err() == nil; queries-- {
-		// The queries have their own dice, so that they don't shift the table's history.
-		t.ask(tx, newQuery(dice{rand.New(rand.NewPCG(t.seed, t.Uint64()))}, seen, columns))
+		// The queries have their own random source, so that they don't shift the table's history.
+		t.ask(tx, newQuery(random{rand.New(rand.NewPCG(t.seed, t.Uint64()))}, seen, columns))
 	}
 	return t.ctx.Err()
 }

@@ -9,13 +9,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-type dice struct{ *rand.Rand }
+type random struct{ *rand.Rand }
 
-func pick[T any](d dice, choices ...T) T { return choices[d.IntN(len(choices))] }
+func pick[T any](d random, choices ...T) T { return choices[d.IntN(len(choices))] }
 
-func (d dice) percent(chance int) bool { return d.IntN(100) < chance }
+func (d random) percent(chance int) bool { return d.IntN(100) < chance }
 
-func (d dice) typeOf(kind value.Kind) value.Type {
+func (d random) typeOf(kind value.Kind) value.Type {
 	if kind == value.Decimal {
 		return value.Type{Kind: kind, Scale: pick[uint8](d, 0, 1, 2, 2, 2, 3, 4, 9, 18)}
 	}
@@ -68,7 +68,7 @@ var (
 	extremeBytes = []string{"\xff", "\xff\xff", "a\xff", "\x00\xff", "\x80", "\xc3", strings.Repeat("\xff", 40)}
 )
 
-func (d dice) extreme(t value.Type) value.Value {
+func (d random) extreme(t value.Type) value.Value {
 	v := value.Value{Type: t}
 	switch t.Kind {
 	case value.Bool:

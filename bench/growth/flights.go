@@ -4,7 +4,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"io"
 	"math/rand/v2"
 	"time"
@@ -58,18 +57,4 @@ func export(ctx context.Context, db *kivi.DB, count int, format render.Format, f
 		}
 		return render.ToFile(file, func(w io.Writer) error { return render.Write(w, rows, render.Options{Format: format}) })
 	})
-}
-
-func countFlights(ctx context.Context, db *kivi.DB) (count int64, err error) {
-	err = db.View(ctx, func(tx *kivi.Txn) error {
-		rows, err := tx.Query("SELECT count(*) FROM flights")
-		if err != nil {
-			return err
-		}
-		if !rows.Next() {
-			return errors.Join(rows.Err(), errors.New("the count gave no row"))
-		}
-		return rows.Row().Scan(&count)
-	})
-	return count, err
 }

@@ -23,6 +23,7 @@ import (
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/tools/importer"
 	"github.com/kivi-engine/kivi/internal/tools/render"
+	"github.com/kivi-engine/kivi/internal/tools/workload/readonly"
 )
 
 const factor = 10
@@ -124,7 +125,7 @@ func importOnce(ctx context.Context, file string) (err error) {
 	}
 	var rows int64
 	if _, err = importer.File(ctx, db, file, importer.Options{Table: "flights"}); err == nil {
-		rows, err = countFlights(ctx, db)
+		err = readonly.QueryRow(ctx, db, "SELECT count(*) FROM flights", &rows)
 	}
 	if err := errors.Join(err, db.Close()); err != nil {
 		return err

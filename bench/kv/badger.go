@@ -78,6 +78,6 @@ func (s badgerStore) increment(id int64) error {
 	}
 }
 
-func (s badgerStore) settle() error { return nil }
+func (s badgerStore) quiesce() error { return nil }
 
 func (s badgerStore) compact() error { return s.Flatten(runtime.GOMAXPROCS(0)) }

@@ -90,5 +90,5 @@ func (s boltStore) increment(id int64) error {
 	})
 }
 
-func (s boltStore) settle() error  { return nil }
+func (s boltStore) quiesce() error { return nil }
 func (s boltStore) compact() error { return nil }

@@ -3,7 +3,6 @@ package kv
 import (
 	"fmt"
 	"math/rand/v2"
-	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -48,8 +47,6 @@ func (w *worker) drive(clients int, duration time.Duration, operation func(*clie
 	err := all.Wait()
 	return float64(total.Load()) / time.Since(start).Seconds(), err
 }
-
-func threads() int { return runtime.GOMAXPROCS(0) }
 
 func (c *client) read(number int64) error {
 	r := &c.records[0]

@@ -75,7 +75,7 @@ func (s kiviStore) increment(id int64) error {
 	})
 }
 
-// settle compacts, since an idle store rewrites every leaf that has deltas, only more slowly.
-func (s kiviStore) settle() error { return s.compact() }
+// quiesce compacts, since an idle store rewrites every leaf that has deltas, only more slowly.
+func (s kiviStore) quiesce() error { return s.compact() }
 
 func (s kiviStore) compact() error { return s.Compact(context.Background()) }

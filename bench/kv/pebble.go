@@ -88,7 +88,7 @@ func (s *pebbleStore) increment(id int64) error {
 	return s.put(r[:])
 }
 
-func (s *pebbleStore) settle() error {
+func (s *pebbleStore) quiesce() error {
 	err := s.Flush()
 	for idle := 0; err == nil && idle < 5; time.Sleep(10 * time.Millisecond) {
 		if idle++; s.Metrics().Compact.NumInProgress > 0 {

@@ -14,8 +14,8 @@ import (
 
 const engineVariable = "KIVI_BENCH_ENGINE"
 
-// Process is an engine in a process of its own, which is stopped between requests. So an engine
-// shares no heap, and pays for its own background work and for nobody else's.
+// Process is an engine in a process of its own, which is suspended between requests. So an engine shares no heap, and pays only for its own
+// background work.
 type Process struct {
 	Engine   Engine
 	command  *exec.Cmd

@@ -1,4 +1,4 @@
-// Package kv is the key-value work of the benchmark, and the engines that do it.
+// Package kv is the key-value work of the benchmark, and the engines that do it. Each engine runs in a Process.
 package kv
 
 import "fmt"
@@ -22,8 +22,8 @@ type store interface {
 	scan(from int64, into []record) (int, error)
 	// increment adds one to a record's count, and loses no other increment.
 	increment(id int64) error
-	// settle does at once the writes that the engine would do by itself if it were left alone.
-	settle() error
+	// quiesce does at once the writes that the engine would do by itself if it were left alone.
+	quiesce() error
 	// compact brings the data into the shape that is fastest to read.
 	compact() error
 	Close() error

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -19,7 +20,7 @@ type Work string
 const (
 	// Load starts an empty store, and gives rows a second.
 	Load Work = "load"
-	// Written gives the megabytes that the last load has written, once the store has settled.
+	// Written gives the megabytes that the last load has written, once the store's background writes have ended.
 	Written Work = "written"
 	// Ready compacts the store, and opens it again with the request's memory.
 	Ready Work = "ready"
@@ -81,7 +82,7 @@ func (w *worker) do(r Request) (figure float64, err error) {
 	case Load:
 		return w.load(r)
 	case Written:
-		err = w.store.settle()
+		err = w.store.quiesce()
 		written, readErr := writtenBytes()
 		return float64(written-w.writtenBefore) / 1e6, errors.Join(err, readErr)
 	case Ready:
@@ -102,9 +103,9 @@ func (w *worker) do(r Request) (figure float64, err error) {
 	case Peak:
 		return peakMiB()
 	case Get:
-		return w.drive(threads(), r.Duration, func(c *client) error { return c.read(c.random.Int64N(c.rows)) })
+		return w.drive(runtime.GOMAXPROCS(0), r.Duration, func(c *client) error { return c.read(c.random.Int64N(c.rows)) })
 	case Scan:
-		return w.drive(threads(), r.Duration, (*client).scanAnywhere)
+		return w.drive(runtime.GOMAXPROCS(0), r.Duration, (*client).scanAnywhere)
 	case Commits:
 		return w.drive(writers, r.Duration, func(c *client) error { return c.write(c.random.Int64N(c.rows)) })
 	case YCSBA, YCSBB, YCSBC, YCSBD, YCSBE, YCSBF:

@@ -22,6 +22,7 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/client"
 	"github.com/kivi-engine/kivi/internal/tools/cli"
+	"github.com/kivi-engine/kivi/internal/tools/workload/readonly"
 	"github.com/kivi-engine/kivi/server"
 )
 
@@ -83,16 +84,9 @@ func scanLarge(ctx context.Context, db *kivi.DB, id int, data []byte) error {
 }
 
 func queryLarge(ctx context.Context, db *kivi.DB, _ int, data []byte) error {
-	return db.View(ctx, func(tx *kivi.Txn) error {
-		rows, err := tx.Query("SELECT id FROM t WHERE id < 0 AND data = ?", data)
-		if err != nil {
-			return err
-		}
-		if rows.Next() {
-			return errors.New("a query found a row that is not there")
-		}
-		return rows.Err()
-	})
+	return readonly.Query(ctx, db, func(kivi.Row) error {
+		return errors.New("a query found a row that is not there")
+	}, "SELECT id FROM t WHERE id < 0 AND data = ?", data)
 }
 
 func loadLarge(ctx context.Context, db *kivi.DB, id int, data []byte) error {
@@ -131,11 +125,10 @@ func (c largeCall) atOnce(ctx context.Context, data []byte, dbs ...*kivi.DB) err
 func largePuts(s *store) error {
 	data := largeValue()
 	for _, call := range largeCalls[:3] {
-		if err := s.phase(call.name, func() error { return call.atOnce(s.ctx, data, s.DB) }); err != nil {
-			return err
-		}
+		s.phase(call.name, func() error { return call.atOnce(s.ctx, data, s.DB) })
 	}
-	return s.phase("compact", func() error { return s.Compact(s.ctx) })
+	s.phase("compact", s.compact)
+	return s.err
 }
 
 func largeRequests(s *store) error { return s.serveCallers(1) }
@@ -165,16 +158,14 @@ func (s *store) serveCallers(replicas int) (err error) {
 	}
 	defer func() { err = errors.Join(err, orders.Close(), child.Wait()) }()
 	for _, call := range largeCalls {
-		err := s.phase(call.name, func() error {
+		s.phase(call.name, func() error {
 			_, sendErr := fmt.Fprintln(orders, call.name)
 			_, err := io.ReadFull(answers, make([]byte, 1))
 			return errors.Join(sendErr, err)
 		})
-		if err != nil {
-			return err
-		}
 	}
-	return s.phase("compact", func() error { return node.DB().Compact(s.ctx) })
+	s.phase("compact", func() error { return node.DB().Compact(s.ctx) })
+	return s.err
 }
 
 // runCallers is that other process. It prints an empty line after each call.

@@ -58,6 +58,8 @@ type store struct {
 	ctx    context.Context
 	dir    string
 	budget int64
+	// err is the error of the first phase that failed. Later phases are skipped.
+	err error
 }
 
 func (sc scenario) measure() (err error) {
@@ -85,13 +87,18 @@ func (s *store) open() (err error) {
 	return err
 }
 
+func (s *store) compact() error { return s.Compact(s.ctx) }
+
 // phase prints the time of some work, and the peak memory so far.
-func (s *store) phase(name string, work func() error) error {
+func (s *store) phase(name string, work func() error) {
+	if s.err != nil {
+		return
+	}
 	start := time.Now()
 	var usage syscall.Rusage
 	if err := errors.Join(work(), syscall.Getrusage(syscall.RUSAGE_SELF, &usage)); err != nil {
-		return fmt.Errorf("%s: %w", name, err)
+		s.err = fmt.Errorf("%s: %w", name, err)
+		return
 	}
 	fmt.Printf("%-12s %8.3f s   peak %4d MiB, %.2f times the budget\n", name, time.Since(start).Seconds(), usage.Maxrss>>10, float64(usage.Maxrss<<10)/float64(s.budget))
-	return nil
 }

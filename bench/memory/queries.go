@@ -9,6 +9,7 @@ import (
 	"fmt"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/tools/workload/readonly"
 )
 
 const (
@@ -20,7 +21,7 @@ const (
 func largeQueries(s *store) error {
 	wide := rowSchema
 	wide.Name = "wide"
-	err := s.phase("load", func() error {
+	s.phase("load", func() error {
 		return errors.Join(s.CreateTable(s.ctx, wide), s.shuffled("t", narrowRows, narrowBytes), s.shuffled("wide", wideRows, wideBytes), s.Compact(s.ctx))
 	})
 	for _, q := range []struct {
@@ -35,11 +36,9 @@ func largeQueries(s *store) error {
 		{"count them", "SELECT count(DISTINCT data) FROM t", 1, func(_ int64, r kivi.Row) bool { return r.Int64(0) == narrowRows }},
 		{"wide groups", "SELECT n, max(data) FROM wide GROUP BY n", wideRows, func(_ int64, r kivi.Row) bool { return belongs(r) }},
 	} {
-		if err == nil {
-			err = s.phase(q.name, func() error { return s.verify(q.sql, q.rows, q.right) })
-		}
+		s.phase(q.name, func() error { return s.verify(q.sql, q.rows, q.right) })
 	}
-	return err
+	return s.err
 }
 
 // belongs reports whether a row's data is that of its n.
@@ -64,20 +63,16 @@ func (s *store) shuffled(table string, rows, size int) (err error) {
 }
 
 func (s *store) verify(sql string, want int64, right func(int64, kivi.Row) bool) error {
-	return s.View(s.ctx, func(tx *kivi.Txn) error {
-		rows, err := tx.Query(sql)
-		if err != nil {
-			return err
+	var got int64
+	err := readonly.Query(s.ctx, s.DB, func(row kivi.Row) error {
+		if !right(got, row) {
+			return fmt.Errorf("row %d is wrong", got)
 		}
-		var got int64
-		for ; rows.Next(); got++ {
-			if !right(got, rows.Row()) {
-				return fmt.Errorf("row %d is wrong", got)
-			}
-		}
-		if rows.Err() == nil && got != want {
-			return fmt.Errorf("there are %d rows, and should be %d", got, want)
-		}
-		return rows.Err()
-	})
+		got++
+		return nil
+	}, sql)
+	if err == nil && got != want {
+		return fmt.Errorf("there are %d rows, and should be %d", got, want)
+	}
+	return err
 }

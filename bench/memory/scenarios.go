@@ -87,20 +87,12 @@ func (s *store) scan(rows, sum int64) error {
 
 func largeTable(s *store) error {
 	const rows, updated = 3_000_000, 1_000_000
-	err := s.phase("load", func() error { return s.write(rows, 1, func(i int) int { return i }) })
-	if err == nil {
-		err = s.phase("update", func() error { return s.write(updated, 2, func(i int) int { return i * stride % rows }) })
-	}
-	if err == nil {
-		err = s.phase("scan twice", func() error { return s.scan(rows, rows+updated) })
-	}
-	if err == nil {
-		err = s.phase("close", s.Close)
-	}
-	if err == nil {
-		err = s.phase("open", s.open)
-	}
-	return err
+	s.phase("load", func() error { return s.write(rows, 1, func(i int) int { return i }) })
+	s.phase("update", func() error { return s.write(updated, 2, func(i int) int { return i * stride % rows }) })
+	s.phase("scan twice", func() error { return s.scan(rows, rows+updated) })
+	s.phase("close", s.Close)
+	s.phase("open", s.open)
+	return s.err
 }
 
 func largeTransaction(s *store) error {
@@ -112,17 +104,13 @@ func largeTransaction(s *store) error {
 	ctx, stop := context.WithCancel(s.ctx)
 	var beside errgroup.Group
 	beside.Go(func() error { return s.count(ctx) })
-	err := s.phase("commit", func() error {
+	s.phase("commit", func() error {
 		return s.Update(s.ctx, func(tx *kivi.Txn) error { return putRows(tx, 0, rows, 1, func(i int) int { return i * stride % rows }) })
 	})
-	if err == nil {
-		err = s.phase("scan twice", func() error { return s.scan(rows, rows) })
-	}
-	if err == nil {
-		err = s.phase("compact", func() error { return s.Compact(s.ctx) })
-	}
+	s.phase("scan twice", func() error { return s.scan(rows, rows) })
+	s.phase("compact", s.compact)
 	stop()
-	return errors.Join(err, beside.Wait())
+	return errors.Join(s.err, beside.Wait())
 }
 
 // count raises a counter every millisecond. Each commit must see the one before.
@@ -144,4 +132,36 @@ func (s *store) count(ctx context.Context) error {
 	}
 	printLatencies("small commits meanwhile", took)
 	return nil
+}
+
+// oldReader updates one row again and again while a transaction that began before stays open.
+func oldReader(s *store) error {
+	const updates, hotBytes = 32_000, 10_000
+	data := make([]byte, hotBytes)
+	update := func(n int) error {
+		_, _ = noise.Read(data)
+		return s.Update(s.ctx, func(tx *kivi.Txn) error { return tx.Put("t", 0, n, data) })
+	}
+	if err := update(0); err != nil {
+		return err
+	}
+	old, err := s.Begin(s.ctx, kivi.TxnOptions{ReadOnly: true})
+	if err != nil {
+		return err
+	}
+	s.phase("update", func() (err error) {
+		for n := 1; n <= updates && err == nil; n++ {
+			err = update(n)
+		}
+		return err
+	})
+	s.phase("compact", s.compact)
+	s.phase("old get", func() error {
+		row, err := old.Get("t", 0)
+		if err == nil && row.Int64(1) != 0 {
+			return fmt.Errorf("the reader sees update %d", row.Int64(1))
+		}
+		return err
+	})
+	return errors.Join(s.err, old.Rollback())
 }

@@ -19,7 +19,7 @@ const (
 	Database = "kivi"
 )
 
-// Server is a running one, which must be closed.
+// Server is a running server, which must be closed.
 type Server struct {
 	// Address is host:port. Password is empty for kivi-sql.
 	Address, Password string

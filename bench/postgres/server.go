@@ -135,8 +135,8 @@ func (s *Server) run(ctx context.Context, bin, password string, memoryBytes int6
 	return err
 }
 
-// Settle readies the loaded tables, as an operator would.
-func (s *Server) Settle(ctx context.Context) error {
+// Vacuum prepares the loaded tables as an operator would: it vacuums, analyzes and takes a checkpoint.
+func (s *Server) Vacuum(ctx context.Context) error {
 	_, err := s.pool.Exec(ctx, "VACUUM (FREEZE, ANALYZE)")
 	if err == nil {
 		_, err = s.pool.Exec(ctx, "CHECKPOINT")

@@ -38,7 +38,7 @@ type statement struct {
 	inputs, outputs []tpcc.Column
 }
 
-// statements keeps each that was written. The driver prepares it once on each connection.
+// statements caches the generated statements. The driver prepares each once on each connection.
 type statements struct{ byShape sync.Map }
 
 func (s *statements) of(shape shape) *statement {

@@ -8,7 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 	"github.com/kivi-engine/kivi/internal/tools/workload/tpcc"
 )
 
@@ -102,7 +102,7 @@ func (tx *txn) Get(v *tpcc.View, into *[]tpcc.Row, keys ...tpcc.Row) {
 	})
 }
 
-func (tx *txn) Scan(v *tpcc.View, into *[]tpcc.Row, from tpcc.Row, to site.Cell) {
+func (tx *txn) Scan(v *tpcc.View, into *[]tpcc.Row, from tpcc.Row, to testbed.Cell) {
 	s := tx.of(shape{verb: scan, table: v.Table, view: v, bounded: len(from)})
 	var args []any
 	for i, c := range s.inputs {

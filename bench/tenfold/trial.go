@@ -31,7 +31,7 @@ type trial struct {
 	nodes   []*server.Node
 	before  uint64
 	figures []figure
-	// err is the first of any step, after which none is taken.
+	// err is the error of the first step that failed. Later steps are skipped.
 	err error
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/client"
+	"github.com/kivi-engine/kivi/internal/tools/workload/readonly"
 )
 
 // A step with "each" in its name does ten times the work at the larger size, and the others the same.
@@ -42,23 +43,10 @@ func (t *trial) increment(db *kivi.DB, table string, id int) error {
 	})
 }
 
-func (t *trial) sum(table string) (sum int64, err error) {
-	err = t.db.View(t.ctx, func(tx *kivi.Txn) error {
-		rows, err := tx.Query("SELECT sum(n) FROM " + table)
-		if err != nil {
-			return err
-		}
-		for rows.Next() {
-			sum = rows.Row().Int64(0)
-		}
-		return rows.Err()
-	})
-	return sum, err
-}
-
 func (t *trial) expect(want int64, tables ...string) error {
 	for _, table := range tables {
-		sum, err := t.sum(table)
+		var sum int64
+		err := readonly.QueryRow(t.ctx, t.db, "SELECT sum(n) FROM "+table, &sum)
 		if want -= sum; err != nil {
 			return err
 		}

@@ -35,7 +35,7 @@ type flags struct {
 	Listen      string   `default:"127.0.0.1:3306" placeholder:"ADDR" help:"Where MySQL clients connect. Any but a loopback address needs --certs and --credentials."`
 	Certs       string   `placeholder:"DIR" help:"A node's directory from kivi certs. With it, every connection uses TLS."`
 	Credentials string   `placeholder:"FILE" help:"A file from kivi credentials. With it, a client's password is its token."`
-	Memory      cli.Size `default:"512MiB" placeholder:"SIZE" help:"The memory budget: that of the store, if the database is a directory, and the base of the limit on statements."`
+	Memory      cli.Size `default:"512MiB" placeholder:"SIZE" help:"The memory budget of the store, if the database is a directory. The limit on the memory of statements is derived from it."`
 	CPUProfile  string   `name:"cpu-profile" hidden:""`
 }
 

@@ -30,15 +30,12 @@ func (f backupCommand) Run(ctx context.Context, c *console) error {
 		if err != nil {
 			return err
 		}
-		if f.JSON {
-			return c.printJSON(struct {
-				Time    time.Time `json:"time"`
-				Tables  int       `json:"tables"`
-				Bytes   int64     `json:"bytes"`
-				Written int64     `json:"written"`
-			}(report))
-		}
-		return c.say("Backed up %s as of %s: wrote %s of %s.", render.Count(int64(report.Tables), "table"),
+		return f.report(c, struct {
+			Time    time.Time `json:"time"`
+			Tables  int       `json:"tables"`
+			Bytes   int64     `json:"bytes"`
+			Written int64     `json:"written"`
+		}(report), "Backed up %s as of %s: wrote %s of %s.", render.Count(int64(report.Tables), "table"),
 			report.Time.Format(time.RFC3339), humanize.IBytes(uint64(report.Written)), humanize.IBytes(uint64(report.Bytes)))
 	})
 }
@@ -56,8 +53,6 @@ func (f restoreCommand) Run(ctx context.Context, c *console) error {
 	if err := engine.Restore(ctx, f.Src, f.Dir); err != nil {
 		return err
 	}
-	if f.JSON {
-		return c.printJSON(map[string]float64{"seconds": time.Since(start).Seconds()})
-	}
-	return c.say("Restored and verified %s in %s.", f.Dir, render.Duration(time.Since(start)))
+	took := time.Since(start)
+	return f.report(c, map[string]float64{"seconds": took.Seconds()}, "Restored and verified %s in %s.", f.Dir, render.Duration(took))
 }

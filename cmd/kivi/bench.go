@@ -16,10 +16,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/tools/cli"
 	"github.com/kivi-engine/kivi/internal/tools/render"
 	"github.com/kivi-engine/kivi/internal/tools/workload/report"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
-// The bounds of the flags keep a slip of the hand from using up the machine.
+// The bounds of the flags keep a typing error from exhausting the machine.
 const (
 	mostBenchClients = 4000
 	leastBenchRows   = 100
@@ -37,7 +37,7 @@ type benchFlags struct {
 	// DB does not come from KIVI_DB, so that nobody's database is loaded by accident.
 	DB *cli.Location `placeholder:"DB" help:"Run on this database, in tables of its own: kivi://host:port[,host:port], or a directory. Default: nodes that are started on loopback."`
 	cli.Access
-	HTML string `name:"html" placeholder:"FILE" help:"Also write the report as one page."`
+	HTML string `name:"html" placeholder:"FILE" help:"Also write the report as an HTML page."`
 	jsonFlag
 }
 
@@ -61,7 +61,7 @@ func (f benchFlags) validate(duration time.Duration) error {
 	}
 }
 
-// checkPage tries to write the page before a run that may be long.
+// checkPage tests that the page can be written, before a run that may be long.
 func (f benchFlags) checkPage() error {
 	if f.HTML == "" {
 		return nil
@@ -76,7 +76,7 @@ func (f benchFlags) checkPage() error {
 	case info.IsDir():
 		return fmt.Errorf("--html: %s is a directory; name a file", f.HTML)
 	case !info.Mode().IsRegular():
-		// The reader of a pipe would take the trial for the page.
+		// The reader of a pipe would take the test write for the page.
 		return nil
 	}
 	// A write that fails leaves no draft, and an earlier page as it was.
@@ -91,18 +91,18 @@ func (f benchFlags) checkPage() error {
 	return nil
 }
 
-// bench runs a benchmark that would start so many nodes, and prints its report even if a check has failed.
-func (f benchFlags) bench(ctx context.Context, c *console, duration time.Duration, nodes int64, run func(site.Options) (*report.Report, error)) (err error) {
+// bench runs a benchmark, and prints its report even if a check has failed. nodes is how many the benchmark starts without --db.
+func (f benchFlags) bench(ctx context.Context, c *console, duration time.Duration, nodes int64, run func(testbed.Options) (*report.Report, error)) (err error) {
 	if err := f.checkPage(); err != nil {
 		return err
 	}
-	options := site.Options{Clients: f.Clients, Rate: f.Rate, Isolation: site.IsolationNamed(f.Isolation), Duration: duration}
+	options := testbed.Options{Clients: f.Clients, Rate: f.Rate, Isolation: testbed.IsolationNamed(f.Isolation), Duration: duration}
 	if isTerminal(c.stderr) {
 		options.Progress = func(stage string) { fmt.Fprintln(c.stderr, render.Escape(stage)+"…") }
 	}
 	var found *report.Report
 	if f.DB == nil {
-		cli.LimitMemory(nodes * site.NodeMemoryBytes)
+		cli.LimitMemory(nodes * testbed.NodeMemoryBytes)
 		found, err = run(options)
 	} else {
 		err = dbFlag{*f.DB, f.Access}.withDB(ctx, func(db *kivi.DB) (err error) {

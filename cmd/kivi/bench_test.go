@@ -15,7 +15,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 	"github.com/kivi-engine/kivi/internal/tools/workload/report"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 	"github.com/kivi-engine/kivi/server"
 )
 
@@ -121,8 +121,8 @@ func TestBenchOnTheUsersNode(t *testing.T) {
 
 func TestBenchReportsAFailedCheckAndFails(t *testing.T) {
 	var stdout strings.Builder
-	err := benchFlags{}.bench(t.Context(), &console{stdout: &stdout}, time.Second, 1, func(o site.Options) (*report.Report, error) {
-		return site.Run(t.Context(), "test", o, 1, func(s *site.Site) error {
+	err := benchFlags{}.bench(t.Context(), &console{stdout: &stdout}, time.Second, 1, func(o testbed.Options) (*report.Report, error) {
+		return testbed.Run(t.Context(), "test", o, 1, func(s *testbed.Testbed) error {
 			s.Report.Checks = []report.Check{report.None("lost rows", 1)}
 			return nil
 		})
@@ -134,8 +134,8 @@ func TestBenchReportsAFailedCheckAndFails(t *testing.T) {
 func TestBenchReportsWhatItMeasuredBeforeAnError(t *testing.T) {
 	var stdout strings.Builder
 	late, flags := errors.New("the disk is full"), benchFlags{HTML: filepath.Join(t.TempDir(), "page.html")}
-	err := flags.bench(t.Context(), &console{stdout: &stdout}, time.Second, 1, func(o site.Options) (*report.Report, error) {
-		return site.Run(t.Context(), "test", o, 1, func(s *site.Site) error {
+	err := flags.bench(t.Context(), &console{stdout: &stdout}, time.Second, 1, func(o testbed.Options) (*report.Report, error) {
+		return testbed.Run(t.Context(), "test", o, 1, func(s *testbed.Testbed) error {
 			s.Report.Runs = []report.Run{{Name: "The first size", Result: new(drive.Recorder).Result()}}
 			return late
 		})

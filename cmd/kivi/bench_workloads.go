@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/tools/workload/elastic"
 	"github.com/kivi-engine/kivi/internal/tools/workload/report"
 	"github.com/kivi-engine/kivi/internal/tools/workload/reshape"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 	"github.com/kivi-engine/kivi/internal/tools/workload/tpcc"
 	"github.com/kivi-engine/kivi/internal/tools/workload/ycsb"
 )
@@ -42,7 +42,7 @@ func (b benchSplitCommand) Validate() error {
 }
 
 func (b benchSplitCommand) Run(ctx context.Context, c *console) error {
-	return b.bench(ctx, c, b.Duration, 1, func(o site.Options) (*report.Report, error) { return reshape.Split(ctx, o, b.Rows) })
+	return b.bench(ctx, c, b.Duration, 1, func(o testbed.Options) (*report.Report, error) { return reshape.Split(ctx, o, b.Rows) })
 }
 
 type benchMoveCommand struct {
@@ -60,7 +60,7 @@ func (b benchMoveCommand) Validate() error {
 }
 
 func (b benchMoveCommand) Run(ctx context.Context, c *console) error {
-	return b.bench(ctx, c, b.Duration, 2, func(o site.Options) (*report.Report, error) { return reshape.Move(ctx, o, b.Rows) })
+	return b.bench(ctx, c, b.Duration, 2, func(o testbed.Options) (*report.Report, error) { return reshape.Move(ctx, o, b.Rows) })
 }
 
 type benchYCSBCommand struct {
@@ -78,7 +78,7 @@ func (b benchYCSBCommand) Validate() error {
 }
 
 func (b benchYCSBCommand) Run(ctx context.Context, c *console) error {
-	return b.bench(ctx, c, b.Duration, 1, func(o site.Options) (*report.Report, error) { return ycsb.Run(ctx, o, b.Rows) })
+	return b.bench(ctx, c, b.Duration, 1, func(o testbed.Options) (*report.Report, error) { return ycsb.Run(ctx, o, b.Rows) })
 }
 
 type benchTPCCCommand struct {
@@ -101,7 +101,7 @@ func (b benchTPCCCommand) Validate() error {
 }
 
 func (b benchTPCCCommand) Run(ctx context.Context, c *console) error {
-	return b.bench(ctx, c, b.Duration, 1, func(o site.Options) (*report.Report, error) {
+	return b.bench(ctx, c, b.Duration, 1, func(o testbed.Options) (*report.Report, error) {
 		return tpcc.Run(ctx, o, tpcc.Standard(b.Warehouses), b.Analytics)
 	})
 }
@@ -122,5 +122,5 @@ func (b benchElasticCommand) Validate() error {
 }
 
 func (b benchElasticCommand) Run(ctx context.Context, c *console) error {
-	return b.bench(ctx, c, b.Duration, 3, func(o site.Options) (*report.Report, error) { return elastic.Run(ctx, o, b.Rows) })
+	return b.bench(ctx, c, b.Duration, 3, func(o testbed.Options) (*report.Report, error) { return elastic.Run(ctx, o, b.Rows) })
 }

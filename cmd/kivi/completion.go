@@ -8,7 +8,7 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-// completeWord starts the command line by which a shell asks for the ways to finish its last word.
+// completeWord is the hidden command with which a shell asks for the completions of its last word.
 const completeWord = "__complete"
 
 // completionScripts leave the choices to the program, and offer files where it has none.

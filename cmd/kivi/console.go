@@ -31,8 +31,8 @@ func isTerminal(stream any) bool {
 	return ok && term.IsTerminal(int(f.Fd()))
 }
 
-// complain prints a failure as one line.
-func (c *console) complain(message string) {
+// printError prints a failure as one line.
+func (c *console) printError(message string) {
 	fmt.Fprintln(c.stderr, "kivi:", render.Escape(strings.ReplaceAll(auth.Redact(message), "\n", "; ")))
 }
 
@@ -68,7 +68,7 @@ func (c *console) printJSON(report any) error {
 	return err
 }
 
-// progress draws a bar on a terminal, and has wiped it by the time that the stage is done.
+// progress draws a bar on a terminal, and removes it when the stage is done.
 func (c *console) progress(stage string, done, total int64) {
 	if stage != c.stage || done >= total {
 		c.endProgress()
@@ -94,4 +94,12 @@ func (c *console) endProgress() {
 // jsonFlag is part of every command that reports.
 type jsonFlag struct {
 	JSON bool `help:"Report as JSON."`
+}
+
+// report prints a command's result: as JSON if the flag is set, and otherwise as one formatted line.
+func (f jsonFlag) report(c *console, asJSON any, format string, args ...any) error {
+	if f.JSON {
+		return c.printJSON(asJSON)
+	}
+	return c.say(format, args...)
 }

@@ -31,7 +31,7 @@ type credentialReport struct {
 
 type addCredentialCommand struct {
 	Name   string     `arg:"" help:"A name to revoke it by."`
-	Right  auth.Right `required:"" placeholder:"read|write|admin" help:"read queries and backs up, write also changes rows, and admin also changes schemas and partitions."`
+	Right  auth.Right `required:"" placeholder:"read|write|admin" help:"The token's right: read allows queries and backups, write also changes of rows, and admin also changes of schemas and partitions."`
 	Output string     `short:"o" placeholder:"FILE" help:"A new file for the token, which only you can read. The default is standard output."`
 	credentialsFlags
 }
@@ -45,16 +45,13 @@ func (f addCredentialCommand) Run(c *console) error {
 		report.Token = token
 		return nil
 	})
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case f.JSON:
-		return c.printJSON(report)
-	case f.Output == "":
-		return c.say("%s", report.Token)
-	default:
-		return c.say("Gave %s the %v right. Its token is in %s.", f.Name, f.Right, f.Output)
 	}
+	if f.Output == "" {
+		return f.report(c, report, "%s", report.Token)
+	}
+	return f.report(c, report, "Gave %s the %v right. Its token is in %s.", f.Name, f.Right, f.Output)
 }
 
 type revokeCredentialCommand struct {
@@ -66,10 +63,7 @@ func (f revokeCredentialCommand) Run(c *console) error {
 	if err := auth.Revoke(f.File, f.Name); err != nil {
 		return err
 	}
-	if f.JSON {
-		return c.printJSON(credentialReport{Name: f.Name})
-	}
-	return c.say("Revoked %s on the nodes that read %s.", f.Name, f.File)
+	return f.report(c, credentialReport{Name: f.Name}, "Revoked %s on the nodes that read %s.", f.Name, f.File)
 }
 
 type listCredentialsCommand struct{ credentialsFlags }
@@ -86,7 +80,7 @@ func (f listCredentialsCommand) Run(c *console) error {
 	if f.JSON {
 		return c.printJSON(reports)
 	}
-	grid := render.NewGrid(c.stdout, render.Heading{Name: "name"}, render.Heading{Name: "right"})
+	grid := render.NewGrid(c.stdout, render.Headings("name", "right")...)
 	for _, r := range reports {
 		grid.Add(r.Name, r.Right)
 	}

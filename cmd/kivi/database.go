@@ -27,7 +27,7 @@ func (f dbFlag) withDB(ctx context.Context, use func(*kivi.DB) error) error {
 	return f.withExistingDB(ctx, engine.Options{}, use)
 }
 
-// readingDB is withDB for a command that changes nothing, and so can share a directory with its like.
+// readingDB is withDB for a command that changes nothing, and so can share a directory with other readers.
 func (f dbFlag) readingDB(ctx context.Context, use func(*kivi.DB) error) error {
 	return f.withExistingDB(ctx, engine.Options{ReadOnly: true}, use)
 }

@@ -21,11 +21,11 @@ func (demoCommand) Help() string {
 
 func (d demoCommand) Run(ctx context.Context, c *console) error {
 	cli.LimitMemory(2 * demo.NodeMemoryBytes)
-	story := c.stdout
+	narration := c.stdout
 	if d.JSON {
-		story = io.Discard
+		narration = io.Discard
 	}
-	report, err := demo.Run(ctx, story, demo.Options{File: d.File, Progress: c.progress})
+	report, err := demo.Run(ctx, narration, demo.Options{File: d.File, Progress: c.progress})
 	c.endProgress()
 	c.notify(report.Notices)
 	if d.JSON && report.Checks != nil {

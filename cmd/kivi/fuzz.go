@@ -23,10 +23,10 @@ import (
 const defaultFuzzTime = 30 * time.Second
 
 type fuzzCommand struct {
-	Seed       *uint64       `placeholder:"N" help:"The seed to run, or with --duration the first. Default: a random one."`
+	Seed       *uint64       `placeholder:"N" help:"The seed to run, or with --duration the first of the seeds. Default: a random seed."`
 	Duration   time.Duration `placeholder:"30s" help:"Go through one seed after another for this long. Default: 30s, unless --seed or --ops asks for one run."`
 	Ops        int           `placeholder:"N" help:"The operations of one run. Default: 4,000."`
-	Replay     string        `placeholder:"FILE" help:"Play a script, such as one that a finding left."`
+	Replay     string        `placeholder:"FILE" help:"Play a script, such as the one that was saved for a finding."`
 	Concurrent bool          `help:"Only record histories from many goroutines, and check them against their isolation levels."`
 	Counters   bool          `help:"Also print how often each kind of operation and of event came up."`
 	// DB does not come from KIVI_DB, so that nobody's database is fuzzed by accident.
@@ -84,7 +84,7 @@ func (f fuzzCommand) options(c *console) (fuzz.Options, error) {
 	if f.Ops == 0 {
 		options.Duration = cmp.Or(f.Duration, defaultFuzzTime)
 	}
-	// It is said first, so that it is known even if the process dies.
+	// The seed is printed first, so that it is known even if the process dies.
 	options.Seed = uint64(rand.Uint32())
 	c.notify([]string{fmt.Sprint("starting at seed ", options.Seed)})
 	return options, nil

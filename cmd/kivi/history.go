@@ -10,8 +10,7 @@ import (
 
 const historyEntries = 1000
 
-// A history holds whole statements, the oldest first. It is kept in a file if
-// that can be done, and a prompt works as well without.
+// A history holds whole statements, the oldest first. It is saved to a file if possible, and the prompt works without the file too.
 type history struct {
 	path    string
 	entries []string

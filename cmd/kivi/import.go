@@ -69,7 +69,7 @@ func (i importCommand) load(ctx context.Context, c *console) (result importer.Re
 		options.Types[t.column] = t.Type
 	}
 	budget := engine.Options{MemoryBytes: cmp.Or(options.MemoryBytes, cgroup.Own().Budget(importer.DefaultMemoryBytes))}
-	// Unlike a node's, the process is to stay well under twice its budget.
+	// An import is to stay well under twice its budget, so its limit is lower than a node's.
 	cli.LimitMemory(budget.MemoryBytes * 7 / 8)
 	if i.Append {
 		err = i.withExistingDB(ctx, budget, func(db *kivi.DB) (err error) {

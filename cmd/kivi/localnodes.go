@@ -9,9 +9,9 @@ import (
 
 type localNodesCommand struct {
 	Dir       string   `required:"" placeholder:"DIR" help:"The folder for the nodes' directories."`
-	ServeArg  []string `sep:"none" placeholder:"ARG" help:"A further argument for kivi serve. Give it once for each."`
-	Direction string   `arg:"" enum:"out,in" help:"out starts a node, and in stops one that has been drained and deletes it."`
-	Address   string   `arg:"" name:"ADDR" help:"For out, a node to join; for in, the node."`
+	ServeArg  []string `sep:"none" placeholder:"ARG" help:"An extra argument for kivi serve. May be repeated."`
+	Direction string   `arg:"" enum:"out,in" help:"Either out, which starts a node, or in, which stops a drained node and deletes its directory."`
+	Address   string   `arg:"" name:"ADDR" help:"For out, the address of a node to join. For in, the address of the node to stop."`
 }
 
 func (localNodesCommand) Help() string {

@@ -1,5 +1,5 @@
-// Kivi is the command line of the KiVi storage engine. It runs a node, imports
-// and queries tables, and splits, merges and moves their partitions.
+// Kivi is the command line of the KiVi storage engine. It runs a node, imports and queries tables, and splits, merges and moves their
+// partitions.
 //
 // It holds only flags and printing. See docs/command-line.md, or kivi --help.
 package main
@@ -31,7 +31,7 @@ const (
 type commands struct {
 	Demo        demoCommand        `cmd:"" help:"Load a file on two nodes, then split and move it under live transactions."`
 	Serve       serveCommand       `cmd:"" help:"Run a node of a cluster."`
-	Nodes       nodesCommand       `cmd:"" help:"Show the nodes of a cluster, and what it lacks."`
+	Nodes       nodesCommand       `cmd:"" help:"Show the nodes of a cluster, and any missing nodes or copies."`
 	Drain       drainCommand       `cmd:"" help:"Empty a node, so that it can be switched off."`
 	Balancer    balancerCommand    `cmd:"" help:"Show, pause or resume the balancer."`
 	LocalNodes  localNodesCommand  `cmd:"" help:"Start and stop nodes on this machine, for the balancer."`
@@ -97,7 +97,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		return exitOK
 	}
 	if err != nil {
-		c.complain(fmt.Sprintf("%v; see %s --help", err, commandOf(err)))
+		c.printError(fmt.Sprintf("%v; see %s --help", err, commandOf(err)))
 		return exitUsage
 	}
 
@@ -110,14 +110,14 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	case isClosedPipe(err):
 		// The reader has seen all that it wants.
 	case ctx.Err() != nil && errors.Is(err, context.Canceled):
-		c.complain(strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted"))
+		c.printError(strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted"))
 	default:
-		c.complain(err.Error() + remedy(err))
+		c.printError(err.Error() + remedy(err))
 	}
 	return exitFailure
 }
 
-// remedy adds to the errors that come from too far down to know of commands and flags.
+// remedy returns advice for an error that comes from a layer which knows nothing of commands and flags.
 func remedy(err error) string {
 	switch {
 	case errors.Is(err, errs.ErrNoTable):

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/base/backend"
@@ -59,10 +60,7 @@ func (f nodesCommand) Run(ctx context.Context, c *console) error {
 }
 
 func (r clusterReport) print(c *console) error {
-	grid := render.NewGrid(c.stdout, []render.Heading{
-		{Name: "id", Right: true}, {Name: "address"}, {Name: "state"}, {Name: "roles"}, {Name: "partitions", Right: true}, {Name: "replicas", Right: true},
-		{Name: "clients", Right: true}, {Name: "load", Right: true}, {Name: "cpu", Right: true},
-	}...)
+	grid := render.NewGrid(c.stdout, render.Headings(">id", "address", "state", "roles", ">partitions", ">replicas", ">clients", ">load", ">cpu")...)
 	for _, n := range r.Nodes {
 		var roles []string
 		if n.Leader {
@@ -116,4 +114,39 @@ func problemsOf(cluster kivi.NodesReport) []string {
 		add("Short of copies: %s, on fewer than %d nodes that are up.", render.Count(int64(cluster.Short), "partition"), cluster.Replicas)
 	}
 	return problems
+}
+
+type drainCommand struct {
+	Node string `arg:"" name:"ADDR" help:"The node's address or id, as kivi nodes shows it."`
+	dbFlag
+	jsonFlag
+}
+
+func (drainCommand) Help() string {
+	return "Its partitions, conflict buckets, logs, clients and roles go to the other nodes, while transactions go on. Ctrl-C cancels the drain.\n\n" +
+		examples("kivi drain 127.0.0.1:7421 --db kivi://127.0.0.1:7420")
+}
+
+type drainReport struct {
+	Seconds  float64  `json:"seconds"`
+	Problems []string `json:"problems"`
+}
+
+func (f drainCommand) Run(ctx context.Context, c *console) error {
+	return f.readingDB(ctx, func(db *kivi.DB) error {
+		start, address := time.Now(), strings.TrimPrefix(f.Node, scheme)
+		if err := db.Drain(ctx, address); err != nil {
+			return err
+		}
+		took := time.Since(start)
+		cluster, err := db.Nodes(ctx)
+		if err != nil {
+			return err
+		}
+		if f.JSON {
+			return c.printJSON(drainReport{took.Seconds(), problemsOf(cluster)})
+		}
+		c.notify(problemsOf(cluster))
+		return c.say("Drained %s in %s. It can be switched off.", address, render.Duration(took))
+	})
 }

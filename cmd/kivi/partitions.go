@@ -50,9 +50,7 @@ func (f tableFlags) printPartitions(ctx context.Context, c *console, db *kivi.DB
 	if f.JSON {
 		return c.printJSON(reports)
 	}
-	grid := render.NewGrid(c.stdout, []render.Heading{
-		{Name: "id", Right: true}, {Name: "node"}, {Name: "also on"}, {Name: "from"}, {Name: "to"}, {Name: "rows", Right: true}, {Name: "size", Right: true},
-	}...)
+	grid := render.NewGrid(c.stdout, render.Headings(">id", "node", "also on", "from", "to", ">rows", ">size")...)
 	for _, p := range reports {
 		others := slices.DeleteFunc(p.Replicas, func(address string) bool { return address == p.Node })
 		grid.Add(fmt.Sprint(p.ID), cmp.Or(p.Node, "embedded"), cmp.Or(strings.Join(others, ", "), "(none)"),

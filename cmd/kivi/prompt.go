@@ -15,8 +15,8 @@ import (
 
 const (
 	ctrlC = 0x03
-	// The line editor takes Ctrl-C for the end of input. It gets these keys
-	// in its place: go to the end of the line, write a mark there, and enter.
+	// The line editor takes Ctrl-C for the end of input. So it is sent these keys instead: go to the end of the line, write a marker, and
+	// press Enter.
 	abandonMark = "^C\u200b"
 	abandonKeys = "\x05" + abandonMark + "\r"
 )
@@ -28,7 +28,7 @@ type prompt struct {
 	history *history
 	// resize tells the editor the size of its terminal.
 	resize func()
-	// cancel is that of the statements that are running, or nil.
+	// cancel cancels the running statements. It is nil if none runs.
 	cancel atomic.Pointer[context.CancelFunc]
 }
 
@@ -57,11 +57,11 @@ func (s *session) promptOn(ctx context.Context, terminal *os.File) (err error) {
 	return p.run(ctx, terminal)
 }
 
-// run reads keys and runs statements, until the input ends. A statement that fails ends nothing.
+// run reads keys and runs statements until the input ends. A failed statement does not end the prompt.
 func (p *prompt) run(ctx context.Context, keys io.Reader) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	p.editor = term.NewTerminal(duplex{listen(ctx, keys, p.interrupt), p.stderr}, "")
+	p.editor = term.NewTerminal(duplex{readInput(ctx, keys, p.interrupt), p.stderr}, "")
 	p.editor.History = p.history
 	// The editor ends lines as a raw terminal needs.
 	if p.stderr = p.editor; p.options.Terminal {
@@ -110,7 +110,7 @@ func (p *prompt) executeAll(ctx context.Context, statements []string) (exit bool
 			fmt.Fprintln(p.stderr, "\nCancelled.")
 			return false
 		case err != nil:
-			p.complain(err.Error())
+			p.printError(err.Error())
 			return false
 		}
 	}

@@ -36,7 +36,7 @@ var formatsByExtension = map[string]render.Format{
 	".arrow": render.Arrow, ".arrows": render.Arrow, ".feather": render.Feather, ".parquet": render.Parquet,
 }
 
-// otherFormats are the extensions of data that a table for the eye must not pass for.
+// otherFormats are the extensions of data formats that kivi can't write. Such a file must not silently get the table format.
 var otherFormats = []string{".json", ".tsv", ".tab", ".xls", ".xlsx", ".ods", ".xml", ".pq", ".ipc", ".orc", ".avro", ".gz", ".zst", ".bz2", ".xz", ".zip"}
 
 func (q queryCommand) Validate() error {

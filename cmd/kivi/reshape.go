@@ -46,7 +46,7 @@ func (m mergeCommand) Run(ctx context.Context, c *console) error {
 type moveCommand struct {
 	tableFlags
 	To        string            `required:"" placeholder:"ADDR" help:"The address of the destination node."`
-	Partition *kivi.PartitionID `placeholder:"ID" help:"The partition to move. Default: the largest that is elsewhere."`
+	Partition *kivi.PartitionID `placeholder:"ID" help:"The partition to move. Default: the largest that is not on the destination."`
 }
 
 func (moveCommand) Help() string {
@@ -69,8 +69,8 @@ func (m moveCommand) Run(ctx context.Context, c *console) error {
 	})
 }
 
-// reshape offers change the partition with the given id, or all of them without one,
-// and then prints what it did and the partitions as they now are.
+// reshape calls change with the partition that has the id, or with all partitions if id is nil. It then prints what change did, and the
+// resulting partitions.
 func (f tableFlags) reshape(ctx context.Context, c *console, id *kivi.PartitionID, change func(*kivi.DB, []kivi.Partition) (string, error)) error {
 	return f.withDB(ctx, func(db *kivi.DB) error {
 		candidates, err := db.Partitions(ctx, f.Table)

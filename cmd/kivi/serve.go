@@ -17,7 +17,7 @@ type serveCommand struct {
 	Dir            string        `required:"" placeholder:"DIR" help:"The node's directory, which is created if need be."`
 	Listen         string        `default:"127.0.0.1:7420" help:"The address to listen on. Port 0 picks a free one. Other than loopback, it needs --certs and --credentials."`
 	Advertise      string        `placeholder:"ADDR" help:"The host:port that others dial, if it is not the one listened on."`
-	Join           string        `placeholder:"ADDR,..." help:"The addresses of nodes of the cluster to join. The list may name this node; its first founds a cluster if no other is in one."`
+	Join           string        `placeholder:"ADDR,..." help:"The addresses of nodes of the cluster to join. The list may include this node. If none of them is in a cluster yet, the first starts one."`
 	AcceptDataLoss bool          `help:"Start from an older copy of the directory, although no other node has some of its data. Commits that it lacks are lost."`
 	Etcd           []string      `placeholder:"URL" help:"The URLs of an etcd to keep the cluster's metadata, in place of the embedded one. Give them to every node, at every start."`
 	EtcdCA         string        `name:"etcd-ca" placeholder:"FILE" help:"The certificate of that etcd's CA, if it is not the one in --certs."`
@@ -25,7 +25,7 @@ type serveCommand struct {
 	EtcdKey        string        `placeholder:"FILE" help:"The key of --etcd-cert."`
 	Replicas       int           `placeholder:"N" help:"The number of nodes that keep each partition, for the whole cluster. Without it the cluster keeps its setting, at first 1."`
 	ScaleCommand   string        `placeholder:"PROGRAM" help:"A program that the balancer runs, without a shell, with 'out ADDR' to get a node and 'in ADDR' to give up a drained one."`
-	ScaleArg       []string      `sep:"none" placeholder:"ARG" help:"An argument that goes before those two. Give it once for each."`
+	ScaleArg       []string      `sep:"none" placeholder:"ARG" help:"An argument for --scale-command, which goes before out or in. May be repeated."`
 	MinNodes       int           `placeholder:"N" help:"The fewest nodes to scale to."`
 	MaxNodes       int           `placeholder:"N" help:"The most nodes to scale to. --scale-command needs it."`
 	Certs          string        `placeholder:"DIR" help:"This node's directory from kivi certs, for TLS."`
@@ -37,7 +37,7 @@ type serveCommand struct {
 	MaxConnections int           `default:"4096" help:"The most connections, and so open transactions, of all clients."`
 	IdleTimeout    time.Duration `default:"5m" help:"The time after which a transaction that makes no call is rolled back."`
 	LogFormat      string        `default:"text" enum:"text,json" help:"The form of the log on standard error: text or json."`
-	LogLevel       slog.Level    `default:"info" help:"The least that is logged: debug, info, warn or error."`
+	LogLevel       slog.Level    `default:"info" help:"The lowest level that is logged: debug, info, warn or error."`
 }
 
 func (serveCommand) Help() string {

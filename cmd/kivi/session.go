@@ -67,7 +67,7 @@ func (s *session) execute(ctx context.Context, statement string) error {
 func (s *session) runScript(ctx context.Context, script io.Reader) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	lines, statements := bufio.NewReader(listen(ctx, script, nil)), splitter{}
+	lines, statements := bufio.NewReader(readInput(ctx, script, nil)), splitter{}
 	for ended := false; !ended; {
 		line, err := readLine(lines, maxPendingBytes-statements.pending.Len())
 		if ended = errors.Is(err, io.EOF); err != nil && !ended {
@@ -109,8 +109,8 @@ func readLine(r *bufio.Reader, most int) (string, error) {
 	}
 }
 
-// A listener reads ahead on a goroutine, so that a wait for input ends with its context.
-type listener struct {
+// An inputReader reads ahead on a goroutine, so that a wait for input ends with its context.
+type inputReader struct {
 	ctx    context.Context
 	pieces chan []byte
 	rest   []byte
@@ -118,10 +118,10 @@ type listener struct {
 	err error
 }
 
-// listen passes each piece of input through filter, unless that is nil, as soon as it arrives.
-func listen(ctx context.Context, input io.Reader, filter func([]byte) []byte) *listener {
+// readInput passes each piece of input through filter, unless that is nil, as soon as it arrives.
+func readInput(ctx context.Context, input io.Reader, filter func([]byte) []byte) *inputReader {
 	const ahead, pieceBytes = 256, 4 << 10
-	l := &listener{ctx: ctx, pieces: make(chan []byte, ahead)}
+	l := &inputReader{ctx: ctx, pieces: make(chan []byte, ahead)}
 	go func() {
 		defer close(l.pieces)
 		for l.err == nil {
@@ -140,7 +140,7 @@ func listen(ctx context.Context, input io.Reader, filter func([]byte) []byte) *l
 	return l
 }
 
-func (l *listener) Read(p []byte) (int, error) {
+func (l *inputReader) Read(p []byte) (int, error) {
 	for len(l.rest) == 0 {
 		select {
 		case piece, open := <-l.pieces:

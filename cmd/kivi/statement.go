@@ -11,8 +11,8 @@ var (
 	onlyExplain  = regexp.MustCompile(`(?i)^\s*explain\s*$`)
 )
 
-// A splitter gathers lines into statements, without their comments. A statement ends
-// at a semicolon, or where the next one starts a line. A command is a line of its own.
+// A splitter gathers lines into statements, without their comments. A statement ends at a semicolon, or where a line starts the next query.
+// A command such as exit is a line of its own.
 type splitter struct {
 	pending strings.Builder
 	// closer ends the quotes or the comment that is open, if any.

@@ -98,7 +98,7 @@ func (t tableReport) notes() (lines []string) {
 }
 
 func printTables(c *console, tables ...tableReport) error {
-	grid := render.NewGrid(c.stdout, render.Heading{Name: "table"}, render.Heading{Name: "column"}, render.Heading{Name: "type"}, render.Heading{Name: "key"})
+	grid := render.NewGrid(c.stdout, render.Headings("table", "column", "type", "key")...)
 	for _, t := range tables {
 		for _, column := range t.Columns {
 			place := ""

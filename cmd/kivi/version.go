@@ -20,14 +20,11 @@ type versionReport struct {
 func (versionCommand) Help() string { return examples("kivi version") }
 
 func (f versionCommand) Run(c *console) error {
-	report := versionReport{Release: release(), Format: disk.FormatVersion, Protocol: wire.Protocol}
-	if f.JSON {
-		return c.printJSON(report)
-	}
-	return c.say("kivi %s, format %d, protocol %d", report.Release, report.Format, report.Protocol)
+	r := versionReport{Release: release(), Format: disk.FormatVersion, Protocol: wire.Protocol}
+	return f.report(c, r, "kivi %s, format %d, protocol %d", r.Release, r.Format, r.Protocol)
 }
 
-// release is what the go command made of the tag or the commit. It leaves that out for go run and go test.
+// release returns the version that the go command recorded from the tag or the commit. go run and go test record none.
 func release() string {
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		return info.Main.Version

@@ -1,4 +1,4 @@
-// Package cli has the flags that the commands share.
+// Package cli has the flags that kivi and kivi-sql share: the database's location, the access to a cluster, and the memory budget.
 package cli
 
 import (

@@ -1,10 +1,8 @@
-// Package demo is KiVi's main job in one run: it starts two nodes, loads a
-// file, queries it, and then splits the table and moves a partition under live
-// transactions. It reaches the database only through the public API.
+// Package demo is kivi demo: it starts two nodes, loads a file, queries it, and then splits the table and moves a partition under live
+// transactions. It uses only the public API. Start at Run.
 //
-// The writers swap values between rows, so every column keeps its values while
-// their places change. A checksum taken from the source before it is loaded
-// must therefore still hold at the end, and it would not if a row were lost,
+// The writers swap values between rows, so every column keeps its set of values. A checksum of the source must therefore still hold at
+// the end, and it would not if a row were lost or doubled, or if only half of a transaction were applied.
 // doubled, or left by half of a transaction.
 package demo
 
@@ -30,7 +28,7 @@ const NodeMemoryBytes = 192 << 20
 
 // Options says what the demo runs on.
 type Options struct {
-	// File is any that can be imported. Without it, the demo generates orders.
+	// File is any file that can be imported. Without it, the demo generates orders.
 	File string
 	// Orders is how many it generates, by default 1,000,000.
 	Orders int64
@@ -65,8 +63,8 @@ type demo struct {
 	expected *digest
 }
 
-// Run tells its story to out as it goes, and leaves nothing behind.
-// If the data at the end differs from what was loaded, it returns [report.ErrMismatch] with the whole report.
+// Run runs the demo, describes each step on out, and leaves no files behind. If the data at the end differs from what was loaded, it
+// returns [report.ErrMismatch] with the whole report.
 func Run(ctx context.Context, out io.Writer, options Options) (_ Report, err error) {
 	d := &demo{Options: options, out: out}
 	d.Orders, d.Pause = cmp.Or(d.Orders, 1_000_000), cmp.Or(d.Pause, 2*time.Second)
@@ -81,22 +79,20 @@ func Run(ctx context.Context, out io.Writer, options Options) (_ Report, err err
 		return Report{}, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	first, err := server.Start(ctx, nodeOptions(filepath.Join(dir, "first"), ""))
-	if err != nil {
-		return Report{}, fmt.Errorf("starting the first node: %w", err)
+	join := ""
+	for _, name := range []string{"first", "second"} {
+		node, startErr := server.Start(ctx, server.Options{Dir: filepath.Join(dir, name), Listen: "127.0.0.1:0", Join: join, MemoryBytes: NodeMemoryBytes})
+		if startErr != nil {
+			return Report{}, fmt.Errorf("starting the %s node: %w", name, startErr)
+		}
+		defer func() { err = errors.Join(err, node.Close()) }()
+		d.db, d.nodes, join = cmp.Or(d.db, node.DB()), append(d.nodes, node.Addr()), node.Addr()
 	}
-	defer func() { err = errors.Join(err, first.Close()) }()
-	second, err := server.Start(ctx, nodeOptions(filepath.Join(dir, "second"), first.Addr()))
-	if err != nil {
-		return Report{}, fmt.Errorf("starting the second node: %w", err)
-	}
-	defer func() { err = errors.Join(err, second.Close()) }()
-	d.db, d.nodes = first.DB(), []string{first.Addr(), second.Addr()}
 	// The chart should show only the demo's own split and move.
 	if err := d.db.PauseBalancer(ctx, true); err != nil {
 		return Report{}, err
 	}
-	d.say("Started two nodes, on %s and %s.", first.Addr(), second.Addr())
+	d.say("Started two nodes, on %s and %s.", d.nodes[0], d.nodes[1])
 
 	if err := d.load(ctx, source); err != nil {
 		return Report{}, err
@@ -109,11 +105,7 @@ func Run(ctx context.Context, out io.Writer, options Options) (_ Report, err err
 	return d.report, nil
 }
 
-func nodeOptions(dir, join string) server.Options {
-	return server.Options{Dir: dir, Listen: "127.0.0.1:0", Join: join, MemoryBytes: NodeMemoryBytes}
-}
-
-// say prints one line, in which names and values from the file are harmless.
+// say prints one line, and escapes the control characters that names and values from the file may hold.
 func (d *demo) say(format string, args ...any) {
 	fmt.Fprintln(d.out, render.Escape(fmt.Sprintf(format, args...)))
 }
@@ -124,7 +116,7 @@ func (d *demo) open(ctx context.Context) (*importer.Source, error) {
 	}
 	source, err := importer.Open(ctx, d.File, importer.Options{Progress: d.Progress})
 	if errors.Is(err, importer.ErrAmbiguous) {
-		// The demo has no flag to settle it, and text keeps every value.
+		// The demo has no flag to resolve the ambiguity, and text keeps every value.
 		if source, err = importer.Open(ctx, d.File, importer.Options{Progress: d.Progress, Text: true}); err == nil {
 			source.Notices = append(source.Notices, "every column is text, because a date or a number can be read in two ways")
 		}

@@ -1,7 +1,6 @@
 package demo
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -13,11 +12,12 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/tools/render"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 const mostWriters = 8
 
-// reshape splits the table and moves a partition while writers run, and draws what they felt of it.
+// reshape splits the table and moves a partition while writers run, and charts their throughput and latency.
 func (d *demo) reshape(ctx context.Context) error {
 	writers := make([]writer, min(mostWriters, (d.report.Rows+1)/2))
 	d.say("")
@@ -67,7 +67,7 @@ func (d *demo) split(ctx context.Context) error {
 		d.say("A table of one row can't be split.")
 		return nil
 	}
-	p, err := d.largest(ctx)
+	p, err := testbed.Largest(ctx, d.db, d.schema.Name, 1, d.report.Rows+1)
 	if err != nil {
 		return err
 	}
@@ -80,7 +80,7 @@ func (d *demo) split(ctx context.Context) error {
 }
 
 func (d *demo) move(ctx context.Context) error {
-	p, err := d.largest(ctx)
+	p, err := testbed.Largest(ctx, d.db, d.schema.Name, 1, d.report.Rows+1)
 	if err != nil {
 		return err
 	}
@@ -102,21 +102,4 @@ func (d *demo) move(ctx context.Context) error {
 	}
 	d.say("Moved partition %d from %s to %s in %s.", p.ID, p.Node, destination, render.Duration(took))
 	return nil
-}
-
-// largest goes by the range of row numbers, which is exact where a partition's own count is an estimate.
-func (d *demo) largest(ctx context.Context) (kivi.Partition, error) {
-	partitions, err := d.db.Partitions(ctx, d.schema.Name)
-	if err != nil {
-		return kivi.Partition{}, err
-	}
-	bound := func(key []any, open int64) int64 {
-		if len(key) == 0 {
-			return open
-		}
-		n, _ := key[0].(int64)
-		return n
-	}
-	rows := func(p kivi.Partition) int64 { return bound(p.To, d.report.Rows+1) - bound(p.From, 1) }
-	return slices.MaxFunc(partitions, func(a, b kivi.Partition) int { return cmp.Compare(rows(a), rows(b)) }), nil
 }

@@ -58,8 +58,8 @@ func orders(count int64) *importer.Source {
 	return source
 }
 
-// numbered puts a row number, from 1, before the columns of source. Each scan
-// leaves a digest of the rows in seen, before the database has met them.
+// numbered puts a row number, from 1, before the columns of source. Each scan leaves in seen a digest of the rows as they were before the
+// database got them.
 func numbered(source *importer.Source, seen *digest) *importer.Source {
 	name := "row_id"
 	for slices.ContainsFunc(source.Columns, func(c kivi.Column) bool { return strings.EqualFold(c.Name, name) }) {

@@ -1,8 +1,14 @@
 package demo
 
 import (
+	"fmt"
+	"io"
 	"slices"
 	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 // The phases that the chart marks.
@@ -11,7 +17,7 @@ const (
 	movePhase  = "move"
 )
 
-// A commit ended at some time from the start of the writers. Its latency includes any retries.
+// A commit records when a transaction ended, counted from the start of the writers. Its latency includes any retries.
 type commit struct{ at, latency time.Duration }
 
 type phase struct {
@@ -25,7 +31,7 @@ type timeline struct {
 	phases  []phase
 }
 
-// Span sums up the commits of a stretch of time, in seconds from the start of the writers.
+// Span sums up the commits of an interval. From and To are seconds since the start of the writers.
 type Span struct {
 	Name             string  `json:"name,omitempty"`
 	From             float64 `json:"from_seconds"`
@@ -36,7 +42,7 @@ type Span struct {
 	P99Seconds float64 `json:"p99_seconds"`
 }
 
-// spans sums up each phase, and each of so many equal steps of the whole time.
+// spans sums up each phase, and each of the given number of equal steps of the whole run.
 func (t *timeline) spans(steps int) (byPhase, byStep []Span) {
 	for _, p := range t.phases {
 		byPhase = append(byPhase, t.span(p))
@@ -66,4 +72,28 @@ func (t *timeline) span(p phase) Span {
 		s.P99Seconds = latencies[(99*len(latencies)-1)/100].Seconds()
 	}
 	return s
+}
+
+// draw charts commits a second and p99 latency, one step to a column, and marks the split and the move below each.
+func draw(steps, phases []Span) string {
+	rates, latencies := make([]float64, len(steps)), make([]float64, len(steps))
+	for i, s := range steps {
+		rates[i], latencies[i] = s.CommitsPerSecond, s.P99Seconds
+	}
+	var marks []render.ChartPhase
+	for _, p := range phases {
+		if p.Name == splitPhase || p.Name == movePhase {
+			marks = append(marks, render.ChartPhase{Name: p.Name, From: p.From, To: p.To})
+		}
+	}
+	axis := render.ChartAxis(len(steps), steps[len(steps)-1].To, marks)
+	return fmt.Sprintf("Commits a second\n%s%s\np99 latency\n%s%s", render.BarChart(rates, render.Whole), axis, render.BarChart(latencies, render.Seconds), axis)
+}
+
+func printPhases(w io.Writer, phases []Span) error {
+	grid := render.NewGrid(w, render.Headings("phase", ">took", ">commits", ">commits/s", ">p99")...)
+	for _, p := range phases {
+		grid.Add(p.Name, render.Seconds(p.To-p.From), humanize.Comma(int64(p.Commits)), render.Whole(p.CommitsPerSecond), render.Seconds(p.P99Seconds))
+	}
+	return grid.Flush()
 }

@@ -18,7 +18,7 @@ import (
 type arrowFile struct {
 	typedFile
 	in *input
-	// isFile tells the form with a footer from a stream.
+	// isFile says that the input has the IPC file format, with a footer, and is not a stream.
 	isFile bool
 }
 
@@ -39,7 +39,7 @@ func (f *arrowFile) damaged(cause error) error {
 		return fmt.Errorf("%s, %w", f.Name, unsupported)
 	}
 	if errors.Is(cause, arrowconv.ErrLargeBatch) {
-		return fmt.Errorf("%s: %w", f.Name, f.allowance.exceededBy("a batch", "fewer rows in each batch"))
+		return fmt.Errorf("%s: %w", f.Name, f.limits.exceededBy("a batch", "fewer rows in each batch"))
 	}
 	if cause == nil || errors.Is(cause, context.Canceled) {
 		return cause
@@ -56,13 +56,13 @@ func (f *arrowFile) withRecords(ctx context.Context, progress Progress, use func
 		return use(records)
 	}
 	if !f.isFile {
-		return f.in.read(ctx, progress, func(r io.Reader) error { return opened(arrowconv.ReadStream(bufio.NewReader(r), f.allowance.largest)) })
+		return f.in.read(ctx, progress, func(r io.Reader) error { return opened(arrowconv.ReadStream(bufio.NewReader(r), f.limits.largest)) })
 	}
 	file, err := f.in.section(ctx)
 	if err != nil {
 		return err
 	}
-	return opened(arrowconv.ReadFile(file, f.allowance.largest))
+	return opened(arrowconv.ReadFile(file, f.limits.largest))
 }
 
 func (f *arrowFile) survey(ctx context.Context, records array.RecordReader, options Options) error {

@@ -19,15 +19,15 @@ import (
 const (
 	// chunkBytes keeps a chunk and its cells in a core's cache, and makes a batch of a good size.
 	chunkBytes = 512 << 10
-	// A chunk that a long record has made larger than this is worked on alone.
+	// A chunk that a long record has made larger than largeChunkBytes is parsed alone, to bound memory.
 	largeChunkBytes = 8 * chunkBytes
-	// mostWorkers can parse all that one goroutine can read and cut.
+	// mostWorkers is enough to parse all that one goroutine can read.
 	mostWorkers = 8
 )
 
 var errLongRecord = fmt.Errorf("the row is longer than %d MiB; look for a quote or a bracket that never closes", row.MaxBytes>>20)
 
-// A chunk is some whole records. The last has whatever follows the last whole record, which may be nothing.
+// A chunk is some whole records of a text. The last chunk has whatever follows the last whole record, which may be nothing.
 type chunk struct {
 	data        []byte
 	line        int64
@@ -36,8 +36,8 @@ type chunk struct {
 	overlong bool
 }
 
-// A cutter deals out a text as chunks.
-type cutter struct {
+// A chunker cuts a text into chunks.
+type chunker struct {
 	text io.Reader
 	// lastEnd returns where the last whole record of some data ends, or 0.
 	lastEnd func([]byte) int
@@ -48,7 +48,7 @@ type cutter struct {
 }
 
 // next returns a chunk in the memory of buffer. It must not be called once the text has ended.
-func (c *cutter) next(buffer []byte) (chunk, error) {
+func (c *chunker) next(buffer []byte) (chunk, error) {
 	next := chunk{data: append(buffer[:0], c.rest...), line: c.linesRead + 1, first: !c.started}
 	c.started = true
 	for size := chunkBytes; !c.ended; size *= 2 {
@@ -83,16 +83,16 @@ func countLineEnds(text []byte) int64 {
 	return int64(n)
 }
 
-// eachChunk calls work for several chunks at once, each with a sheet to use. It then calls what
-// work has returned, one at a time and in the order of the text, and stops at the first error.
-func eachChunk(ctx context.Context, c *cutter, work func(chunk, *sheet) (then func() error, _ error)) error {
+// eachChunk calls work for several chunks in parallel, each with a parsedChunk to fill. It then calls the functions that work has returned,
+// one at a time and in the order of the text, and stops at the first error.
+func eachChunk(ctx context.Context, c *chunker, work func(chunk, *parsedChunk) (then func() error, _ error)) error {
 	var mu sync.Mutex
-	// turn is closed once the last chunk that was dealt out is done with.
+	// turn is closed once the chunk that was handed out last is finished.
 	turn := make(chan struct{})
 	close(turn)
 	group, ctx := errgroup.WithContext(ctx)
 	afterLarge := false
-	deal := func(buffer []byte) (next chunk, mine, following chan struct{}, err error) {
+	handOut := func(buffer []byte) (next chunk, mine, following chan struct{}, err error) {
 		mu.Lock()
 		defer mu.Unlock()
 		if !c.ended {
@@ -110,12 +110,12 @@ func eachChunk(ctx context.Context, c *cutter, work func(chunk, *sheet) (then fu
 		}
 		return next, mine, following, err
 	}
-	// The one more keeps the cores busy while a worker waits for its turn.
+	// The extra worker keeps the cores busy while another waits for its turn.
 	for range min(runtime.GOMAXPROCS(0)+1, mostWorkers) {
 		group.Go(func() (err error) {
 			defer errs.Recover(&err)
-			for s := new(sheet); ; {
-				next, mine, following, err := deal(s.data)
+			for s := new(parsedChunk); ; {
+				next, mine, following, err := handOut(s.data)
 				if mine == nil {
 					return nil
 				}
@@ -136,7 +136,7 @@ func eachChunk(ctx context.Context, c *cutter, work func(chunk, *sheet) (then fu
 					return err
 				}
 				if cap(s.data) > largeChunkBytes {
-					s = new(sheet)
+					s = new(parsedChunk)
 				}
 				close(following)
 			}

@@ -23,8 +23,8 @@ type csvFile struct {
 	allQuoted bool
 }
 
-// surveyCSV reads the whole file, for its dialect, its types and its number of rows.
-// Quotes are taken another way than doubled only in a file that can't be read without that.
+// surveyCSV reads the whole file to find its dialect, its types and its number of rows. It assumes doubled quotes, and tries other quoting
+// styles only if the file can't be read that way.
 func surveyCSV(ctx context.Context, in *input, options Options) (*Source, error) {
 	f := &csvFile{textFile: newTextFile(in, options)}
 	err := f.survey(ctx, doubled)
@@ -61,7 +61,7 @@ func (f *csvFile) survey(ctx context.Context, q quoting) error {
 		positions[i] = i
 	}
 	totalsLine, someBare := int64(0), false
-	guesses, err := f.guess(ctx, given, f.separator, func(s *sheet) ([]int, error) {
+	guesses, err := f.guess(ctx, given, f.separator, func(s *parsedChunk) ([]int, error) {
 		someBare = someBare || s.someBare
 		if first := s.columns[0]; len(s.lines) > 0 {
 			totalsLine = 0
@@ -88,7 +88,7 @@ func (f *csvFile) survey(ctx context.Context, q quoting) error {
 	if 2*f.namedWidth() <= len(f.Columns) && f.options.HeaderLine == 0 {
 		f.notice("line %d was taken for the header, though it names few columns; if it is a title, pass --header-line", f.headerLine)
 	}
-	f.parsers, err = f.settle(guesses, f.separator)
+	f.parsers, err = f.resolveTypes(guesses, f.separator)
 	f.allQuoted = !someBare && !f.options.Text && slices.ContainsFunc(f.parsers, func(p parser) bool { return !p.Kind.Variable() })
 	return err
 }
@@ -132,7 +132,7 @@ func (f *csvFile) readHeader(ctx context.Context, q quoting) (err error) {
 	return nil
 }
 
-// noticeLayout tells what was guessed of the header.
+// noticeLayout tells the user what was guessed about the header.
 func (f *csvFile) noticeLayout() {
 	if f.titled {
 		f.notice("the header is on line %d, and the lines above it were skipped; if it is not, pass --header-line", cmp.Or(f.upperLine, f.headerLine))

@@ -140,19 +140,19 @@ func TestCSVSpectrum(t *testing.T) {
 	for _, path := range paths {
 		answer, err := os.ReadFile(publicData(t, "csv-spectrum/json/"+TableName(path)+".json"))
 		must(t, err)
-		var objects []map[string]string
-		must(t, json.Unmarshal(answer, &objects))
+		var jsonScanner []map[string]string
+		must(t, json.Unmarshal(answer, &jsonScanner))
 		got, err := read(t, path, Options{Text: true})
 		must(t, err)
 		var want []string
-		for _, object := range objects {
+		for _, object := range jsonScanner {
 			var row []string
 			for column := range strings.SplitSeq(got.columns, ", ") {
 				row = append(row, object[strings.TrimSuffix(column, " string")])
 			}
 			want = append(want, strings.Join(row, "|"))
 		}
-		if !slices.Equal(got.rows, want) || strings.Count(got.columns, " string") != len(objects[0]) {
+		if !slices.Equal(got.rows, want) || strings.Count(got.columns, " string") != len(jsonScanner[0]) {
 			t.Errorf("%s: got %s %q, want %q", path, got.columns, got.rows, want)
 		}
 	}
@@ -195,7 +195,7 @@ func TestCommentsAboveTheHeader(t *testing.T) {
 	}
 }
 
-func TestFlagsSettleTheLayout(t *testing.T) {
+func TestFlagsDecideTheLayout(t *testing.T) {
 	var cyrillic Encoding
 	must(t, cyrillic.UnmarshalText([]byte("cp1251")))
 	for _, c := range []struct {

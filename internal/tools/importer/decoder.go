@@ -28,16 +28,16 @@ func lossOf(cut, fits bool) loss {
 	}
 }
 
-// A decoder turns the stored values of a Parquet column, which are a number or
-// some data, into those of a column type. With no function, they are that already.
+// A decoder converts the stored values of a Parquet column, each a number or some bytes, to a KiVi type. If it has no function, the stored
+// values need no conversion.
 type decoder struct {
 	value.Type
 	stored value.Type
 	number func(n int64, data []byte) (int64, loss)
 	spell  func(n int64, data []byte) string
-	// exact spells every value, if the Parquet type is a wider number than Type.
+	// exact formats every value without loss. It is set if the Parquet type is a wider number than Type.
 	exact func(n int64, data []byte) string
-	// zoneless says that the values are timestamps on the clock of no known zone.
+	// zoneless says that the values are timestamps without a time zone.
 	zoneless bool
 }
 

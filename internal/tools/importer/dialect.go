@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// sampleBytes has room for the header of a table of thousands of columns.
+	// sampleBytes is enough for the header of a table of thousands of columns.
 	sampleBytes   = 1 << 20
 	sampleRecords = 200
 )
@@ -17,7 +17,7 @@ const (
 // A dialect is how one file lays out its table.
 type dialect struct {
 	punctuation
-	// header is nil if there is none, and fault then says what may have hidden it.
+	// header is nil if none was found. fault is then the parse error that may have hidden it.
 	header []string
 	fault  error
 	// headerLine is where the header starts, and titled says that there is text above it.
@@ -48,7 +48,7 @@ type sampled struct {
 	cells []string
 	// filled counts the cells that are not empty, and typed those that are numbers or dates.
 	filled, typed int
-	// quoted says that its first cell is.
+	// afterGap says that an empty line precedes the record, and quoted that its first cell is in quotes.
 	afterGap, quoted bool
 	// last says that nothing follows it in the sample.
 	last bool
@@ -69,11 +69,11 @@ func sniff(head []byte, q quoting, options Options) dialect {
 	for i, separator := range separators {
 		// A stray quote must not speak against the right separator.
 		p := punctuation{separator: separator, quoting: q, tolerant: true}
-		d, fit := try(head, p, firstLine, options)
+		d, fit := tryDialect(head, p, firstLine, options)
 		if p.spaced = isSpaced(d.header); p.spaced {
-			d, fit = try(head, p, firstLine, options)
+			d, fit = tryDialect(head, p, firstLine, options)
 		}
-		// Of two that fit as well, the better one passes over fewer lines, or else has more columns.
+		// Of two separators that fit equally well, the better skips fewer lines, or else gives more columns.
 		better := d.headerLine < best.headerLine || d.headerLine == best.headerLine && len(d.header) > len(best.header)
 		if i == 0 || fit > bestFit || fit == bestFit && better {
 			best, bestFit = d, fit
@@ -83,9 +83,9 @@ func sniff(head []byte, q quoting, options Options) dialect {
 	return best
 }
 
-// try finds the header, and returns the share of the sample that is as wide as it.
-func try(head []byte, p punctuation, firstLine int64, options Options) (d dialect, fit float64) {
-	r := &records{punctuation: p, data: bytes.Clone(head)}
+// tryDialect finds the header under one punctuation, and returns the share of the sample's records that are as wide as the header.
+func tryDialect(head []byte, p punctuation, firstLine int64, options Options) (d dialect, fit float64) {
+	r := &csvScanner{punctuation: p, data: bytes.Clone(head)}
 	sample, fault := readSample(r, firstLine)
 	if d.punctuation = p; len(sample) == 0 {
 		d.fault, d.headerLine, d.cut = fault, r.line, errors.Is(fault, errOpenQuote)
@@ -126,7 +126,7 @@ func (d *dialect) skipTitle(sample []sampled) []sampled {
 }
 
 // readSample returns the first records that are not empty, and the fault that ended them, if any.
-func readSample(r *records, firstLine int64) (sample []sampled, fault error) {
+func readSample(r *csvScanner, firstLine int64) (sample []sampled, fault error) {
 	for gap := false; len(sample) < sampleRecords && r.more(); {
 		if err := r.next(); err != nil {
 			return sample, err

@@ -18,7 +18,7 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// adviseEncoding adds the remedy to these.
+// adviseEncoding adds the remedy to these errors.
 var (
 	errNotUTF8 = errors.New("the text is not valid in the file's encoding")
 	errNUL     = errors.New("the header has NUL bytes, so this is not CSV in the encoding that it was read in")
@@ -83,7 +83,7 @@ var (
 	utf16BE = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 )
 
-// A decoded file is text in UTF-8, which is not checked yet.
+// decoded is the text of a file in UTF-8, which has not been validated yet.
 type decoded struct {
 	io.Reader
 	// mark is the byte-order mark that it had.
@@ -111,7 +111,7 @@ func decode(file io.Reader, given Encoding) decoded {
 		text.Reader = transform.NewReader(buffered, withControls{page: page})
 	} else if charset != unicode.UTF8 {
 		genuine, _ := charset.NewEncoder().Bytes(replacement) // Most code pages have no such character.
-		text.Reader = transform.NewReader(buffered, unforgiving{charset.NewDecoder(), genuine})
+		text.Reader = transform.NewReader(buffered, strictDecoder{charset.NewDecoder(), genuine})
 	}
 	return text
 }
@@ -136,14 +136,14 @@ func unmarkedEncoding(head []byte) encoding.Encoding {
 
 var replacement = []byte(string(utf8.RuneError))
 
-// unforgiving turns the U+FFFD that a decoder gives for bad bytes into bad UTF-8, which is refused with its line.
-type unforgiving struct {
+// strictDecoder turns the U+FFFD that a decoder gives for bad bytes into invalid UTF-8, which is later refused with its line.
+type strictDecoder struct {
 	transform.Transformer
 	// genuine is how the encoding itself spells U+FFFD, if it can.
 	genuine []byte
 }
 
-func (u unforgiving) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
+func (u strictDecoder) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
 	written, read, err = u.Transformer.Transform(dst, src, atEOF)
 	if len(u.genuine) > 0 && bytes.Contains(src[:read], u.genuine) {
 		return written, read, err
@@ -157,8 +157,8 @@ func (u unforgiving) Transform(dst, src []byte, atEOF bool) (written, read int, 
 	}
 }
 
-// withControls decodes a code page of single bytes. Those from 0x80 to 0x9F that it has no character for are the
-// control characters of ISO 8859, as in browsers and Windows. Any other that it lacks becomes bad UTF-8.
+// withControls decodes a single-byte code page. An unassigned byte from 0x80 to 0x9F becomes the control character of ISO 8859, as in
+// browsers and Windows. Any other unassigned byte becomes invalid UTF-8.
 type withControls struct {
 	transform.NopResetter
 	page *charmap.Charmap
@@ -182,9 +182,8 @@ func (w withControls) Transform(dst, src []byte, _ bool) (written, read int, err
 	return written, read, nil
 }
 
-// looksWestern reports whether a file that is not UTF-8 can be taken for
-// Windows-1252: its bytes above ASCII stand alone or nearly so, as accents do.
-// Other scripts fill whole words with them, and damaged UTF-8 has valid sequences too.
+// looksWestern reports whether a file that is not UTF-8 can be taken for Windows-1252: its bytes above ASCII come in short runs, as accents
+// do. Other scripts fill whole words with such bytes, and damaged UTF-8 has valid sequences too.
 func looksWestern(file io.Reader) (bool, error) {
 	const longestRun = 3
 	text := bufio.NewReader(file)

@@ -27,7 +27,7 @@ var foreignFormats = []struct{ name, remedy, magic string }{
 
 var startOfJSON = regexp.MustCompile(`^\s*(\[\s*)?\{\s*("([^"\\]|\\.)*"\s*:|\})|^\s*\[\s*\]\s*$`)
 
-// openFormat goes by the content, and by the name only where that says nothing.
+// openFormat picks the reader by the file's content, and by its name only if the content is inconclusive.
 func openFormat(ctx context.Context, in *input, options Options) (*Source, error) {
 	const headBytes, tarMagicAt = 4 << 10, 257
 	var head []byte

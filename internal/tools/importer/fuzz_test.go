@@ -46,18 +46,18 @@ func FuzzJSON(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, content []byte) {
 		readText(t, "f.json", content)
-		var objects []map[string]any
-		if !utf8.Valid(content) || json.Unmarshal(content, &objects) != nil || slices.ContainsFunc(objects, func(o map[string]any) bool { return len(o) == 0 }) {
+		var jsonScanner []map[string]any
+		if !utf8.Valid(content) || json.Unmarshal(content, &jsonScanner) != nil || slices.ContainsFunc(jsonScanner, func(o map[string]any) bool { return len(o) == 0 }) {
 			return
 		}
 		got, err := readAny(t, "f.json", content, Options{Text: true})
-		if len(objects) == 0 || errors.Is(err, errBadEscape) {
+		if len(jsonScanner) == 0 || errors.Is(err, errBadEscape) {
 			return
 		}
-		if err != nil || len(got.rows) != len(objects) {
-			t.Fatalf("%d objects give %d rows (%v)", len(objects), len(got.rows), err)
+		if err != nil || len(got.rows) != len(jsonScanner) {
+			t.Fatalf("%d objects give %d rows (%v)", len(jsonScanner), len(got.rows), err)
 		}
-		for i, object := range objects {
+		for i, object := range jsonScanner {
 			for _, v := range object {
 				if text, ok := v.(string); ok && !strings.Contains(got.rows[i], text) {
 					t.Fatalf("the row %q lacks %q", got.rows[i], text)

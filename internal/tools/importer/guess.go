@@ -8,57 +8,56 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// A witness is a value that explains a decision.
-type witness struct {
+// An example is a value that is quoted to the user to explain a decision.
+type example struct {
 	line int64
 	text string
 	// isString says that JSON has it in quotes.
 	isString bool
 }
 
-func (w *witness) note(line int64, text []byte) {
+func (w *example) note(line int64, text []byte) {
 	const longest = 200
 	if w.line == 0 {
 		w.line, w.text = line, string(text[:min(len(text), longest)])
 	}
 }
 
-// A strike is the value that ruled a reading out.
-type strike struct {
-	reading Type
-	witness
+// A rejection is a candidate type, with the value that ruled it out.
+type rejection struct {
+	candidate Type
+	example
 }
 
-// A guess finds the type of a column by elimination: each value strikes out
-// the readings that would refuse or change it, and text is what remains.
-// Each chunk has its own, and they are merged in the order of the file.
+// A guess finds the type of a column by elimination: each value rules out the candidate types that would refuse or change it, and text is
+// what remains. Each chunk has its own guess, and the guesses are merged in the order of the file.
 type guess struct {
 	// given is the type that the user set, if any. Only its style is then left to find.
 	given Type
-	// left holds the readings that took every value so far, and strikes the others.
-	left    []parser
-	strikes []strike
+	// left has the candidates that accepted every value so far, and rejections has the others.
+	left       []parser
+	rejections []rejection
 	// sampled counts the first values of each chunk, and typed those of them that look like more than text.
 	sampled, typed int
-	// sure says that some value can hardly be a word or a code, and fractions that some is written as only a float is.
-	// loose says that some cell is blank, padded or missing, and commas that some value has one.
+	// sure says that some value can hardly be a word or a code, and fractions that some value is written as only a float is. loose says
+	// that some cell is blank, padded or missing, and commas that some value has a comma.
 	sure, fractions, loose, commas bool
 	// truthWords and scales have a bit for each spelling of a bool, and for each decimalScale.
 	truthWords, scales uint32
 	lengths            fractionLengths
 	// unsigned says that some value does not start with a plus, as a dialling code does.
 	unsigned bool
-	// notSerial says that some value that was tried is no spreadsheet's count of days.
+	// notSerial says that some value can't be a spreadsheet's serial date.
 	notSerial bool
 	// typedByFile says that the file tells numbers from strings, as JSON does, so that no number is a code.
 	typedByFile bool
 
-	// last struck out the last reading, and twoWays means two things to two styles.
-	last, twoWays witness
+	// last is the value that ruled out the last candidate, and twoWays is a value that two styles read differently.
+	last, twoWays example
 	// missing is a word for NULL, and padded has spaces around it.
-	missing, padded witness
+	missing, padded example
 	// respelled is a number that the column has in another spelling too.
-	respelled witness
+	respelled example
 }
 
 // newGuess leaves out decimal commas where commas separate the fields: "1,2" is a list there.
@@ -66,8 +65,8 @@ func newGuess(given Type, separator byte) guess {
 	g := guess{given: given}
 	switch styles := stylesOf(given.Kind); {
 	case given.Kind == value.Null:
-		g.left = make([]parser, len(readings))
-		for i, r := range readings {
+		g.left = make([]parser, len(candidateTypes))
+		for i, r := range candidateTypes {
 			g.left[i] = parser{Type: r, strict: true}
 		}
 	case given.style != anyStyle || styles == nil:
@@ -82,10 +81,10 @@ func newGuess(given Type, separator byte) guess {
 
 // merge adds what the next chunk has shown.
 func (g *guess) merge(next *guess) {
-	for _, s := range next.strikes {
-		if i := slices.IndexFunc(g.left, func(p parser) bool { return p.Type == s.reading }); i >= 0 {
+	for _, s := range next.rejections {
+		if i := slices.IndexFunc(g.left, func(p parser) bool { return p.Type == s.candidate }); i >= 0 {
 			if g.left = slices.Delete(g.left, i, i+1); len(g.left) == 0 {
-				g.last = s.witness
+				g.last = s.example
 			}
 		}
 	}
@@ -97,8 +96,8 @@ func (g *guess) merge(next *guess) {
 	g.twoWays, g.missing, g.padded = cmp.Or(g.twoWays, next.twoWays), cmp.Or(g.missing, next.missing), cmp.Or(g.padded, next.padded)
 }
 
-// observe takes the cells of a column of one sheet.
-func (g *guess) observe(s *sheet, cells []cell) {
+// observe updates the guess with the cells of one column of a chunk.
+func (g *guess) observe(s *parsedChunk, cells []cell) {
 	for len(cells) > 0 {
 		g.observeOne(s, cells[0])
 		if cells = cells[1:]; g.sampled >= sampleValues {
@@ -107,9 +106,9 @@ func (g *guess) observe(s *sheet, cells []cell) {
 	}
 }
 
-// countUneventful returns how many of the first cells would change nothing.
-// It spares the commonest values a trial by each reading.
-func (g *guess) countUneventful(s *sheet, cells []cell) (n int) {
+// countUneventful returns how many of the first cells would not change the guess. It is a fast path that spares the commonest values a
+// trial by each candidate.
+func (g *guess) countUneventful(s *parsedChunk, cells []cell) (n int) {
 	if len(g.left) == 0 && !g.isDecimal() || g.given.Kind.Variable() {
 		for n < len(cells) && (g.padded.line != 0 || !s.isPadded(cells[n])) {
 			n++
@@ -119,7 +118,7 @@ func (g *guess) countUneventful(s *sheet, cells []cell) (n int) {
 	if len(g.left) == 0 || !g.sure {
 		return 0
 	}
-	// After a sure value, the readings that are left are all numbers or all moments.
+	// After a sure value, the remaining candidates are all numbers, or all dates and timestamps.
 	switch p := &g.left[0]; p.Kind {
 	case value.Int64, value.Float64:
 		fractions := p.Kind == value.Float64 && len(g.left) == 1 && g.fractions
@@ -141,7 +140,7 @@ func (g *guess) countUneventful(s *sheet, cells []cell) (n int) {
 	return n
 }
 
-func (g *guess) observeOne(s *sheet, c cell) {
+func (g *guess) observeOne(s *parsedChunk, c cell) {
 	text, line := trim(s.text(c)), s.line(c)
 	if s.isPadded(c) {
 		g.padded.note(line, s.text(c))
@@ -166,7 +165,7 @@ func (g *guess) observeOne(s *sheet, c cell) {
 	}
 }
 
-// try strikes out the readings that don't take text. If the file says that it is a string, it is no number or bool.
+// try rules out the candidates that don't accept text. A value that the file marks as a string is no number or bool.
 func (g *guess) try(line int64, text []byte, isString bool) {
 	var first, v value.Value
 	var firstStyle style
@@ -175,8 +174,8 @@ func (g *guess) try(line int64, text []byte, isString bool) {
 		p := &g.left[i]
 		switch {
 		case !p.parse(&v, text) || isString && p.strict && !isWrittenAsString(v):
-			g.strikes = append(g.strikes, strike{p.Type, witness{isString: isString}})
-			g.strikes[len(g.strikes)-1].note(line, text)
+			g.rejections = append(g.rejections, rejection{p.Type, example{isString: isString}})
+			g.rejections[len(g.rejections)-1].note(line, text)
 			continue
 		case len(kept) == 0:
 			first, firstStyle = v, p.style

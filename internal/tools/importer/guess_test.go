@@ -146,7 +146,7 @@ func TestNanosecondsAreTold(t *testing.T) {
 
 func TestParsersAgreeWithTheStandardLibrary(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
-	floats := parser{Type: readings[3], strict: true}
+	floats := parser{Type: candidateTypes[3], strict: true}
 	for range 20_000 {
 		f := math.Float64frombits(random.Uint64())
 		text := strconv.FormatFloat(f, 'g', []int{-1, 17}[random.IntN(2)], 64)
@@ -159,7 +159,7 @@ func TestParsersAgreeWithTheStandardLibrary(t *testing.T) {
 		}
 		instant := time.UnixMicro(random.Int64N(3e17) - 6e16).In(time.FixedZone("", 900*(random.IntN(96)-48)))
 		text = instant.Format(time.RFC3339Nano)
-		if m, ok := readMoment([]byte(text), anyStyle); !ok || m.day*value.MicrosPerDay+m.micros != instant.UnixMicro() {
+		if m, ok := readDateTime([]byte(text), anyStyle); !ok || m.day*value.MicrosPerDay+m.micros != instant.UnixMicro() {
 			t.Fatalf("%s is read as %v (%v)", text, m, ok)
 		}
 	}

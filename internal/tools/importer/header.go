@@ -4,14 +4,15 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // mostTitleRecords bounds what may stand above the header.
 const mostTitleRecords = 20
 
-// countTitle returns how many records stand above the header. To pass over a
-// record takes evidence: it is sparse, the header is a fuller row of words, and either a
-// gap sets the header apart, or the next row has numbers or dates, or the record looks like a heading.
+// countTitle returns how many records stand above the header. Skipping a record takes evidence: it is sparse, the header is a fuller row of
+// words, and either a gap sets the header apart, or the next row has numbers or dates, or the record looks like a heading.
 func countTitle(sample []sampled, separator byte) int {
 	fullest, widest := 0, 0
 	for i, s := range sample[:min(len(sample), mostTitleRecords+1)] {
@@ -89,8 +90,8 @@ func joinHeaders(upper, lower []string) []string {
 
 func isBlank(cell string) bool { return strings.TrimSpace(cell) == "" }
 
-// hasRowNames reports whether every row has one field more than the header, and a first field of its own.
-// A comma that lacks its quotes looks the same, so with commas it takes the quotes that R puts around the names.
+// hasRowNames reports whether every row has one field more than the header, and a distinct first field, as R writes. An unquoted comma
+// looks the same, so unless the separator is a tab, the names must be in quotes.
 func hasRowNames(sample []sampled, separator byte) bool {
 	header, names, lastFilled := sample[0], map[string]bool{}, false
 	for _, s := range sample[1:] {
@@ -100,4 +101,57 @@ func hasRowNames(sample []sampled, separator byte) bool {
 		names[s.cells[0]], lastFilled = true, lastFilled || strings.TrimSpace(s.cells[len(header.cells)]) != ""
 	}
 	return lastFilled
+}
+
+// countComments returns how many comment lines open the sample. A header may start with # too, as in "# of items", so the lines count only
+// if the last of them can't be the header.
+func countComments(sample []sampled) int {
+	n := slices.IndexFunc(sample, func(s sampled) bool { return s.quoted || !strings.HasPrefix(s.cells[0], "#") })
+	if n <= 0 || sample[n].typed > 0 {
+		return 0
+	}
+	comment, header, rows := sample[n-1], sample[n], sample[n+1:]
+	if len(rows) > 0 && len(rows[0].cells) != len(header.cells) {
+		return 0
+	}
+	marked := comment.cells[0] == "#" || strings.HasPrefix(comment.cells[0], "# ") || strings.HasPrefix(comment.cells[0], "##")
+	switch {
+	case len(comment.cells) != len(header.cells):
+		if len(rows) > 0 && (marked || rows[0].typed > 0) {
+			return n
+		}
+	case marked && (isProse(comment) && !isProse(header) || isAboveTypedColumn(header, rows)):
+		return n
+	}
+	return 0
+}
+
+// isProse reports whether a record looks like a sentence rather than names: it has a space after each separator, or many words and no
+// separator.
+func isProse(s sampled) bool {
+	const sentenceWords = 4
+	return isSpaced(s.cells) || len(s.cells) == 1 && len(strings.Fields(s.cells[0])) >= sentenceWords && !strings.HasPrefix(s.cells[0], "# of ")
+}
+
+// isAboveTypedColumn reports whether a record is all words, and some column below it all numbers or dates.
+func isAboveTypedColumn(header sampled, rows []sampled) bool {
+	if len(rows) == 0 || header.filled < len(header.cells) {
+		return false
+	}
+	for i, name := range header.cells {
+		untyped := func(row sampled) bool { return i >= len(row.cells) || !isTyped(trim([]byte(row.cells[i]))) }
+		if !isMissing(trim([]byte(name))) && !slices.ContainsFunc(rows, untyped) {
+			return true
+		}
+	}
+	return false
+}
+
+// looksLikeComment reports whether text is a #, a space and a word.
+func looksLikeComment(text []byte) bool {
+	if len(text) <= len("# ") || text[0] != '#' || text[1] != ' ' {
+		return false
+	}
+	first, _ := utf8.DecodeRune(text[len("# "):])
+	return unicode.IsLetter(first)
 }

@@ -8,6 +8,9 @@ import (
 	"io"
 	"io/fs"
 	"os"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
 )
 
 // An input is a file that can be read more than once, and at any offset.
@@ -68,7 +71,7 @@ func (in *input) copyFrom(ctx context.Context, r io.Reader) error {
 	if os.Remove(file.Name()) != nil {
 		replacement.temporary = file.Name()
 	}
-	// A read of a pipe can't be interrupted. It is left behind, and ends at its next write.
+	// A read of a pipe can't be interrupted, so after a cancellation the goroutine is left behind, and ends at its next write.
 	var size int64
 	copied := make(chan error, 1)
 	go func() {
@@ -99,9 +102,9 @@ func (in *input) close() (err error) {
 	return err
 }
 
-// read gives use the content from its start, unpacked. progress hears how much of the file has been read.
+// read calls use with the decompressed content from its start, and reports to progress how much of the file has been read.
 func (in *input) read(ctx context.Context, progress Progress, use func(io.Reader) error) error {
-	file := &meter{ctx: ctx, file: io.NewSectionReader(in.file, 0, in.size), progress: progress, total: in.size}
+	file := &progressReader{ctx: ctx, file: io.NewSectionReader(in.file, 0, in.size), progress: progress, total: in.size}
 	if in.unpack == nil {
 		return use(file)
 	}
@@ -115,10 +118,10 @@ func (in *input) read(ctx context.Context, progress Progress, use func(io.Reader
 	return use(content)
 }
 
-// section returns the content for a format that is read from its end.
+// section returns the content for random access. A compressed file is first decompressed to a temporary file.
 func (in *input) section(ctx context.Context) (*io.SectionReader, error) {
 	if in.unpack != nil {
-		// The copy goes on for a moment after an interrupt, so it has the unpacker to itself.
+		// The goroutine may outlive a cancellation, so it works on its own copy of the input.
 		packed := *in
 		content, sink := io.Pipe()
 		go func() {
@@ -134,15 +137,15 @@ func (in *input) section(ctx context.Context) (*io.SectionReader, error) {
 	return io.NewSectionReader(in.file, 0, in.size), nil
 }
 
-// A meter reports how much of a file has been read, and stops when ctx ends.
-type meter struct {
+// A progressReader reports how much of a file has been read, and stops when ctx ends.
+type progressReader struct {
 	ctx         context.Context
 	file        io.Reader
 	progress    Progress
 	done, total int64
 }
 
-func (m *meter) Read(p []byte) (int, error) {
+func (m *progressReader) Read(p []byte) (int, error) {
 	if err := m.ctx.Err(); err != nil {
 		return 0, err
 	}
@@ -150,4 +153,53 @@ func (m *meter) Read(p []byte) (int, error) {
 	m.done += int64(n)
 	m.progress.Report("reading", m.done, m.total)
 	return n, err
+}
+
+// largestWindow is the window of zstd --long. Decompression needs as much memory as the window.
+const largestWindow = 128 << 20
+
+type unpacker func(io.Reader) (io.ReadCloser, error)
+
+// unpackerFor takes the first four bytes of a file, and returns nil if it is not compressed.
+func unpackerFor(magic []byte) unpacker {
+	// A frame that zstd skips may come first.
+	switch skippable := magic[0]&0xf0 == 0x50 && string(magic[1:]) == "\x2a\x4d\x18"; {
+	case string(magic[:2]) == "\x1f\x8b":
+		return func(r io.Reader) (io.ReadCloser, error) { return gzip.NewReader(r) }
+	case skippable || string(magic) == "\x28\xb5\x2f\xfd":
+		return unpackZstd
+	default:
+		return nil
+	}
+}
+
+func unpackZstd(r io.Reader) (io.ReadCloser, error) {
+	d, err := zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(largestWindow))
+	if err != nil {
+		return nil, err
+	}
+	return d.IOReadCloser(), nil
+}
+
+// unpacked explains the errors of a decompressor.
+type unpacked struct {
+	io.Reader
+	ctx  context.Context
+	name string
+}
+
+func (u unpacked) Read(p []byte) (int, error) {
+	n, err := u.Reader.Read(p)
+	if err != nil && err != io.EOF { //nolint:errorlint // Only the bare io.EOF is an end.
+		err = u.explain(err)
+	}
+	return n, err
+}
+
+func (u unpacked) explain(cause error) error {
+	if u.ctx.Err() != nil {
+		return u.ctx.Err()
+	}
+	// The cause is not wrapped, or a reader further up would take it for an end.
+	return fmt.Errorf("%s can't be unpacked, and may be damaged or cut short (%s); copy it again", u.name, cause.Error())
 }

@@ -23,7 +23,7 @@ type member struct {
 type keys struct {
 	members   []member
 	positions map[member]int
-	// nested says of each whether it has held an array or an object.
+	// nested says of each member whether it has held an array or an object.
 	nested []bool
 }
 
@@ -50,7 +50,7 @@ func (k *keys) clone() keys {
 type jsonFile struct {
 	*textFile
 	isArray bool
-	// known has the members that every sheet starts with. It does not change during a reading.
+	// known has the members that every chunk starts with. It does not change during a pass over the file.
 	known keys
 }
 
@@ -90,14 +90,14 @@ func surveyJSON(ctx context.Context, in *input, options Options) (*Source, error
 			f.noticeNested(i)
 		}
 	}
-	f.parsers, err = f.settle(guesses, ',')
+	f.parsers, err = f.resolveTypes(guesses, ',')
 	return f.Source, err
 }
 
 // survey reads the whole file, and adds its members to those that are known.
 func (f *jsonFile) survey(ctx context.Context, given []Type) ([]guess, error) {
 	all := f.known.clone()
-	guesses, err := f.guess(ctx, given, ',', func(s *sheet) (positions []int, _ error) {
+	guesses, err := f.guess(ctx, given, ',', func(s *parsedChunk) (positions []int, _ error) {
 		for i, m := range s.keys.members {
 			column, err := all.find(m)
 			if err != nil {
@@ -130,12 +130,12 @@ func (f *jsonFile) lastEnd(data []byte) (end int) {
 	return end
 }
 
-func (f *jsonFile) split(c chunk, s *sheet) error {
+func (f *jsonFile) split(c chunk, s *parsedChunk) error {
 	if s.keys.positions == nil {
 		s.keys = f.known.clone()
 		s.columns = make([][]cell, len(s.keys.members))
 	}
-	o := &objects{sheet: s, data: c.data, line: c.line, column: -1}
+	o := &jsonScanner{parsedChunk: s, data: c.data, line: c.line, column: -1}
 	err := o.readAll(f.isArray && c.first, f.isArray, c.last)
 	if c.overlong && (err == nil || errors.Is(err, errCutShort)) {
 		o.line, err = c.line, errLongRecord

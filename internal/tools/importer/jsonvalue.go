@@ -49,7 +49,7 @@ func endOfString(data []byte, start int) (end int, escaped bool) {
 }
 
 // readString starts after the opening quote.
-func (o *objects) readString() (cell, error) {
+func (o *jsonScanner) readString() (cell, error) {
 	end, escaped := endOfString(o.data, o.at)
 	text := o.data[o.at:end]
 	switch {
@@ -106,7 +106,7 @@ func cutCodeUnit(text []byte) (_ rune, rest []byte, ok bool) {
 }
 
 // readNested leaves an array or an object as JSON without white space. Python's NaN and infinities stay as they are.
-func (o *objects) readNested() (cell, error) {
+func (o *jsonScanner) readNested() (cell, error) {
 	start, end := o.at, o.at
 	// The copy that is checked has numbers in place of those words.
 	checked := o.scratch[:0]

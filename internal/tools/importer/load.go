@@ -9,6 +9,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/base/arrowconv"
+	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
@@ -42,10 +43,10 @@ func Load(ctx context.Context, db *kivi.DB, source *Source, options Options) (_ 
 		key = nil
 	}
 	counting := func(stage string, in vector.Stream) vector.Stream {
-		return &counted{Stream: in, stage: stage, total: source.Rows, progress: options.Progress}
+		return &progressStream{Stream: in, stage: stage, total: source.Rows, progress: options.Progress}
 	}
 	load := func(in vector.Stream) (err error) {
-		records := arrowconv.NewReader(source.BatchColumns(), &rising{Stream: counting("loading", in), key: key})
+		records := arrowconv.NewReader(source.BatchColumns(), &orderCheck{Stream: counting("loading", in), key: key})
 		defer records.Release()
 		if options.existing != nil {
 			_, err = db.Load(ctx, table.Name, records)
@@ -54,9 +55,9 @@ func Load(ctx context.Context, db *kivi.DB, source *Source, options Options) (_ 
 		}
 		return err
 	}
-	if err = load(startFeed(ctx, source)); errors.Is(err, errUnsorted) {
+	if err = load(startReadAhead(ctx, source)); errors.Is(err, errUnsorted) {
 		var rows *sorted
-		if rows, err = sortBy(ctx, counting("sorting", startFeed(ctx, source)), source.BatchColumns(), key); err == nil {
+		if rows, err = sortBy(ctx, counting("sorting", startReadAhead(ctx, source)), source.BatchColumns(), key); err == nil {
 			err = rows.renumber(load(rows))
 		}
 	}
@@ -80,4 +81,69 @@ func (s *Source) newTable(ctx context.Context, db *kivi.DB, options Options) (*k
 		err = fmt.Errorf("the table %q exists already; choose another name with --table, or pass --append", existing.Name)
 	}
 	return table, err
+}
+
+// A readAhead scans a source on a goroutine of its own, a few batches ahead of its reader.
+type readAhead struct {
+	batches chan *vector.Batch
+	// err is set before batches is closed.
+	err  error
+	stop context.CancelFunc
+}
+
+func startReadAhead(ctx context.Context, source *Source) *readAhead {
+	const ahead = 2
+	f := &readAhead{batches: make(chan *vector.Batch, ahead)}
+	ctx, f.stop = context.WithCancel(ctx)
+	go func() {
+		defer close(f.batches)
+		defer errs.Recover(&f.err)
+		var rows int64
+		f.err = source.Scan(ctx, func(b Batch) error {
+			select {
+			case f.batches <- b.Batch:
+				rows += int64(b.Len)
+				return nil
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+		})
+		if f.err == nil && rows != source.Rows {
+			f.err = source.changed()
+		}
+	}()
+	return f
+}
+
+func (f *readAhead) Next() (*vector.Batch, error) {
+	b, ok := <-f.batches
+	if !ok {
+		return nil, f.err
+	}
+	return b, nil
+}
+
+// Close returns once the scan has ended.
+func (f *readAhead) Close() {
+	f.stop()
+	for open := true; open; {
+		_, open = <-f.batches
+	}
+}
+
+// progressStream reports the rows of a stream as the progress of a stage.
+type progressStream struct {
+	vector.Stream
+	stage       string
+	done, total int64
+	progress    Progress
+}
+
+func (c *progressStream) Next() (*vector.Batch, error) {
+	b, err := c.Stream.Next()
+	if b != nil {
+		c.done += int64(b.Len)
+		c.progress.Report(c.stage, c.done, c.total)
+	}
+	return b, err
 }

@@ -23,8 +23,8 @@ type found struct {
 	described     string
 }
 
-// locate gives the error of a load the place in the file of its row. That takes
-// another reading or two, and spares a load that succeeds from remembering its lines.
+// locate adds the line or row of the file to the error of a load. That takes one or two more passes, but spares a successful load from
+// remembering its lines.
 func (s *Source) locate(ctx context.Context, cause error, keyNames []string) error {
 	bad, isRow := errors.AsType[*arrowconv.RowError](cause)
 	keyColumns, err := s.findKey(keyNames)

@@ -154,7 +154,7 @@ func TestPartsThatBreakTheBudgetAreRefused(t *testing.T) {
 	}
 }
 
-func TestWideParquetIsReadInBands(t *testing.T) {
+func TestWideParquetIsReadInColumnGroups(t *testing.T) {
 	type row struct {
 		A int64
 		B *string

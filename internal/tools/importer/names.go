@@ -34,8 +34,7 @@ func TableName(path string) string {
 	return name
 }
 
-// nameColumns gives s a column for each name in a header. Queries ignore case,
-// so the names are made to differ by more than that.
+// nameColumns gives s a column for each name in a header. Queries ignore case, so the names are made unique regardless of case.
 func (s *Source) nameColumns(header []string) {
 	s.Columns = nil
 	inHeader, taken := map[string]bool{}, map[string]bool{}

@@ -68,7 +68,7 @@ func (a *assembler) firstLeaf(c *parquet.Column) *leaf {
 	return &a.leaves[c.Index()]
 }
 
-// enter reports whether a field is there. If not, it passes over the one entry that each leaf has for that.
+// enter reports whether a field is present. If it is not, enter skips the one entry that each of its leaves has for the absence.
 func (a *assembler) enter(c *parquet.Column) (bool, error) {
 	first := a.firstLeaf(c)
 	if err := first.need(); err != nil || int(first.definition()) >= c.MaxDefinitionLevel() {

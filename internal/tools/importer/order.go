@@ -17,23 +17,23 @@ import (
 	"github.com/kivi-engine/kivi/operators"
 )
 
-// Rows whose keys rise go straight to leaves, several times as fast as others. So a file
-// that turns out to be in another order is sorted first, by the operators of a query.
+// Rows in key order are ingested as finished leaves, which is several times as fast as other writes. So a file that turns out to be in
+// another order is sorted first, by the query operators.
 
 // sortBytes is the memory of that sort. What does not fit goes to the temporary directory.
 const sortBytes = 64 << 20
 
 var errUnsorted = errors.New("the keys do not rise")
 
-// rising passes batches on, and fails at a key that is not above the last.
-type rising struct {
+// orderCheck passes batches on, and fails at a key that is not above the previous key.
+type orderCheck struct {
 	vector.Stream
 	key           []int
 	last, current []byte
 	rows          int64
 }
 
-func (r *rising) Next() (*vector.Batch, error) {
+func (r *orderCheck) Next() (*vector.Batch, error) {
 	b, err := r.Stream.Next()
 	if b == nil || len(r.key) == 0 {
 		return b, err
@@ -57,7 +57,7 @@ func (r *rising) Next() (*vector.Batch, error) {
 	return b, nil
 }
 
-// sorted is the rows of a file in the order of a key, and among equal keys in that of the file.
+// sorted is the rows of a file in key order. Rows with equal keys keep the order of the file.
 type sorted struct {
 	vector.Stream
 	// columns ends with the number of a row in the file.
@@ -67,7 +67,7 @@ type sorted struct {
 	before  int64
 }
 
-// sortBy takes over in.
+// sortBy sorts a stream by some columns. It takes ownership of the stream.
 func sortBy(ctx context.Context, in vector.Stream, columns []schema.Column, keyColumns []int) (*sorted, error) {
 	columns = slices.Clone(columns)
 	for i := range columns {
@@ -88,7 +88,7 @@ func sortBy(ctx context.Context, in vector.Stream, columns []schema.Column, keyC
 		return nil, err
 	}
 	space := tempfile.Temporary(func() int64 { return sortBytes })
-	return &sorted{Stream: plan.Partial(ctx, space, &numbering{Stream: in, table: table}), columns: table.Columns}, nil
+	return &sorted{Stream: plan.Partial(ctx, space, &numberedSource{Stream: in, table: table}), columns: table.Columns}, nil
 }
 
 func (s *sorted) Next() (*vector.Batch, error) {
@@ -108,7 +108,7 @@ func (s *sorted) Next() (*vector.Batch, error) {
 	return out, nil
 }
 
-// renumber makes an error in the last batch count its row as the file does.
+// renumber converts the row number of an error in the last batch from the sorted order to the file's order.
 func (s *sorted) renumber(err error) error {
 	if bad, ok := errors.AsType[*arrowconv.RowError](err); ok && bad.Row > s.before {
 		bad.Row = s.numbers[bad.Row-s.before-1]
@@ -116,14 +116,14 @@ func (s *sorted) renumber(err error) error {
 	return err
 }
 
-// numbering is a stream as the source of a query, with the number of each row for a hidden key.
-type numbering struct {
+// numberedSource adapts a stream to be the source of a query, with each row's number as the hidden key.
+type numberedSource struct {
 	vector.Stream
 	table *schema.Table
 	rows  int64
 }
 
-func (n *numbering) Next(func([]vector.Stats) bool, vector.Morsel) (vector.Morsel, error) {
+func (n *numberedSource) Next(func([]vector.Stats) bool, vector.Morsel) (vector.Morsel, error) {
 	b, err := n.Stream.Next()
 	if b == nil {
 		return nil, err

@@ -20,10 +20,10 @@ import (
 type parquetFile struct {
 	typedFile
 	file *parquet.File
-	// decoders has one for each leaf.
+	// decoders has a decoder for each leaf column.
 	decoders []decoder
-	// bands has those of each row group.
-	bands [][]band
+	// columnGroups has the column groups of each row group.
+	columnGroups [][]columnGroup
 }
 
 func openParquet(ctx context.Context, in *input, options Options) (*Source, error) {
@@ -49,7 +49,7 @@ func (f *parquetFile) recoverDamage(err *error) {
 	}
 }
 
-// survey settles the columns from the footer.
+// survey finds the columns and their types from the footer.
 func (f *parquetFile) survey(ctx context.Context, content *io.SectionReader, options Options) (err error) {
 	defer f.recoverDamage(&err)
 	if err := f.checkFooter(content); err != nil {
@@ -91,14 +91,14 @@ func (f *parquetFile) survey(ctx context.Context, content *io.SectionReader, opt
 			return fmt.Errorf("%s, column %q: %w", f.Name, f.Columns[i].Name, err)
 		}
 	}
-	if err := f.planBands(ctx, content); err != nil {
+	if err := f.planColumnGroups(ctx, content); err != nil {
 		return err
 	}
 	for i, c := range f.file.Root().Columns() {
 		if isNested(c) {
 			f.readAs(i, value.Type{Kind: value.String})
 			f.noticeNested(i)
-		} else if err := f.settleType(ctx, i, c); err != nil {
+		} else if err := f.resolveType(ctx, i, c); err != nil {
 			return err
 		}
 	}
@@ -121,8 +121,8 @@ func checkCodec(groups []format.RowGroup, column int) error {
 	return nil
 }
 
-// settleType reads a column as text if some value of it does not fit the nearest type.
-func (f *parquetFile) settleType(ctx context.Context, column int, c *parquet.Column) error {
+// resolveType reads a column as text if one of its values does not fit the nearest KiVi type.
+func (f *parquetFile) resolveType(ctx context.Context, column int, c *parquet.Column) error {
 	d := &f.decoders[c.Index()]
 	if f.readAs(column, d.Type); d.exact == nil || d.number == nil {
 		return nil

@@ -14,8 +14,7 @@ import (
 // A parser reads text as values of one type.
 type parser struct {
 	Type
-	// strict refuses whatever the type would change or stretch, as a guess must:
-	// a leading zero, more digits than a float holds, 1 for true.
+	// strict refuses any text that the type would alter, as a guess must: a leading zero, more digits than a float holds, or 1 for true.
 	strict bool
 	// cutNanos says that some timestamp was finer than a microsecond.
 	cutNanos bool
@@ -37,7 +36,7 @@ func isOneOf(text []byte, words ...string) bool {
 
 var missingWords = []string{"na", "n/a", "n.a.", "#n/a", "<na>", "nat", "null", "(null)", "none", "nil", `\N`, "-", "--", "\u2013", "\u2014", "?", "."}
 
-// truthWords spell false and true by turns.
+// truthWords alternates between spellings of false and of true.
 var truthWords = []string{"false", "true", "no", "yes", "n", "y", "f", "t", "0", "1"}
 
 // truthWord returns the position of text in truthWords, or -1.
@@ -66,11 +65,11 @@ func (p *parser) parse(v *value.Value, text []byte) (ok bool) {
 		v.Int = int64(word & 1)
 		return word >= 0 && (!p.strict || !isDigit(text[0]))
 	case value.Date:
-		m, ok := p.moment(text)
+		m, ok := p.dateTime(text)
 		v.Int = m.day + m.micros/value.MicrosPerDay
 		return ok && (!m.timed || !p.strict && !m.cut && m.micros%value.MicrosPerDay == 0)
 	case value.Timestamp:
-		m, ok := p.moment(text)
+		m, ok := p.dateTime(text)
 		micros, fits := m.instant()
 		v.Int, p.cutNanos, p.zoneless = micros, p.cutNanos || m.cut, p.zoneless || m.zoneless
 		return ok && fits
@@ -87,16 +86,16 @@ func (p *parser) parse(v *value.Value, text []byte) (ok bool) {
 	return true
 }
 
-func (p *parser) moment(text []byte) (m moment, ok bool) {
-	if m, ok = readMoment(text, p.style); ok || p.strict {
+func (p *parser) dateTime(text []byte) (m dateTime, ok bool) {
+	if m, ok = readDateTime(text, p.style); ok || p.strict {
 		return m, ok
 	}
-	m, shortYear, ok := readTerse(text, p.style)
+	m, shortYear, ok := readAbbreviated(text, p.style)
 	p.shortYears = p.shortYears || shortYear
 	return m, ok
 }
 
-// trim is bytes.TrimSpace, and quick to see that there is nothing to do.
+// trim is bytes.TrimSpace with a fast path for text that needs no trimming.
 func trim(text []byte) []byte {
 	if n := len(text); n > 0 && text[0]-'!' <= '~'-'!' && text[n-1]-'!' <= '~'-'!' {
 		return text
@@ -138,8 +137,8 @@ func (p *parser) parseNumber(text []byte) (v value.Value, ok bool) {
 	return v, err == nil
 }
 
-// misfit explains that text is not of a column's type, and names a type that takes it.
-func misfit(column string, t Type, text []byte) error {
+// typeMismatch explains that text is not of a column's type, and suggests a type that accepts it.
+func typeMismatch(column string, t Type, text []byte) error {
 	article := "a"
 	if t.Kind == value.Int64 {
 		article = "an"
@@ -148,7 +147,7 @@ func misfit(column string, t Type, text []byte) error {
 		return fmt.Errorf("%.60q is not %s %s, as the table's column is; correct it in the file", text, article, t)
 	}
 	remedy := typeOf(value.String, anyStyle)
-	for _, r := range readings {
+	for _, r := range candidateTypes {
 		if p := (parser{Type: r, strict: true}); p.parse(new(value.Value), text) && r.Kind != t.Kind {
 			remedy = r
 			break

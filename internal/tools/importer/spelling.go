@@ -8,8 +8,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// 1.1 and 1.10 are one number, but two versions or two sections. A column that has both
-// stays text. One that only mixes lengths, as the prices 1.5 and 2.50 do, holds numbers.
+// 1.1 and 1.10 are one number, but two versions or two sections, so a column that has both stays text. A column that only mixes lengths, as
+// the prices 1.5 and 2.50 do, holds numbers.
 
 // mostSpelledNumbers bounds the numbers whose spelling is remembered, in all columns together.
 const mostSpelledNumbers = 1 << 20
@@ -77,7 +77,7 @@ func (f *csvFile) findRespellings(ctx context.Context, guesses []guess) error {
 		return nil
 	}
 	written := map[spelledNumber]uint8{}
-	return f.eachSheet(ctx, nil, func(s *sheet) (func() error, error) {
+	return f.eachParsedChunk(ctx, nil, func(s *parsedChunk) (func() error, error) {
 		return func() error {
 			for _, i := range suspects {
 				guesses[i].findRespelling(s, i, written)
@@ -87,8 +87,8 @@ func (f *csvFile) findRespellings(ctx context.Context, guesses []guess) error {
 	})
 }
 
-// findRespelling takes the length of the fraction that each number first had.
-func (g *guess) findRespelling(s *sheet, column int, written map[spelledNumber]uint8) {
+// findRespelling looks for a number with two spellings. written has the length of the fraction that each number first had.
+func (g *guess) findRespelling(s *parsedChunk, column int, written map[spelledNumber]uint8) {
 	var v value.Value
 	for _, c := range s.columns[column] {
 		if len(g.left) == 0 {

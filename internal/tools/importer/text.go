@@ -16,8 +16,8 @@ import (
 type syntax interface {
 	// lastEnd returns where the last whole record of data ends, or 0. The data starts with a record.
 	lastEnd(data []byte) int
-	// split fills a sheet, and may rewrite the chunk's data.
-	split(c chunk, s *sheet) error
+	// split fills a parsedChunk, and may rewrite the chunk's data.
+	split(c chunk, s *parsedChunk) error
 }
 
 // A textFile is read once to guess its types, and again for each scan.
@@ -68,11 +68,11 @@ func (f *textFile) head(ctx context.Context, size int) (head []byte, mark string
 	return head, mark, err
 }
 
-// eachSheet is eachChunk for chunks that have been split.
-func (f *textFile) eachSheet(ctx context.Context, progress Progress, work func(*sheet) (then func() error, _ error)) error {
+// eachParsedChunk is eachChunk for chunks that have been split.
+func (f *textFile) eachParsedChunk(ctx context.Context, progress Progress, work func(*parsedChunk) (then func() error, _ error)) error {
 	return f.in.read(ctx, progress, func(r io.Reader) error {
-		chunks := &cutter{text: decode(r, f.options.Encoding), lastEnd: f.syntax.lastEnd}
-		return eachChunk(ctx, chunks, func(c chunk, s *sheet) (func() error, error) {
+		chunks := &chunker{text: decode(r, f.options.Encoding), lastEnd: f.syntax.lastEnd}
+		return eachChunk(ctx, chunks, func(c chunk, s *parsedChunk) (func() error, error) {
 			if c.last {
 				// DOS ends a file with Ctrl-Z.
 				c.data = bytes.TrimRight(c.data, "\x1a")
@@ -85,9 +85,9 @@ func (f *textFile) eachSheet(ctx context.Context, progress Progress, work func(*
 	})
 }
 
-// guess reads the whole file and counts its rows. place is told of each sheet in order, and returns the position
-// in the file of each of its columns. given may be shorter than the columns that are found.
-func (f *textFile) guess(ctx context.Context, given []Type, separator byte, place func(*sheet) ([]int, error)) (guesses []guess, _ error) {
+// guess reads the whole file, guesses its types and counts its rows. place is called with each chunk in order, and returns the position in
+// the file of each of the chunk's columns. given may be shorter than the columns that are found.
+func (f *textFile) guess(ctx context.Context, given []Type, separator byte, place func(*parsedChunk) ([]int, error)) (guesses []guess, _ error) {
 	start := func(column int) guess {
 		if column < len(given) {
 			return newGuess(given[column], separator)
@@ -95,7 +95,7 @@ func (f *textFile) guess(ctx context.Context, given []Type, separator byte, plac
 		return newGuess(Type{}, separator)
 	}
 	f.Rows = 0
-	err := f.eachSheet(ctx, f.options.Progress, func(s *sheet) (func() error, error) {
+	err := f.eachParsedChunk(ctx, f.options.Progress, func(s *parsedChunk) (func() error, error) {
 		found := make([]guess, len(s.columns))
 		for i, cells := range s.columns {
 			found[i] = start(i)
@@ -118,12 +118,12 @@ func (f *textFile) guess(ctx context.Context, given []Type, separator byte, plac
 	return guesses, err
 }
 
-// batchCells bounds a batch. A chunk may stand for far more, if its rows have few of many columns.
+// batchCells bounds a batch. A chunk may expand to far more cells, if its rows each have few of many columns.
 const batchCells = 1 << 20
 
 func (f *textFile) scan(ctx context.Context, visit func(Batch) error) error {
 	step := max(batchCells/len(f.parsers), 1)
-	return f.eachSheet(ctx, nil, func(s *sheet) (func() error, error) {
+	return f.eachParsedChunk(ctx, nil, func(s *parsedChunk) (func() error, error) {
 		// The first batch is made while other workers have their turn. It is usually the only one.
 		parsers, rest := slices.Clone(f.parsers), slices.Clone(s.columns)
 		b, err := f.batch(s.rows(rest, 0, step), parsers)
@@ -145,18 +145,18 @@ func (f *textFile) scan(ctx context.Context, visit func(Batch) error) error {
 	})
 }
 
-func (f *textFile) batch(s *sheet, parsers []parser) (Batch, error) {
+func (f *textFile) batch(s *parsedChunk, parsers []parser) (Batch, error) {
 	b := &vector.Batch{Len: len(s.lines), Columns: make([]vector.Vector, len(parsers))}
 	for i := range parsers {
 		var refused *cell
 		if b.Columns[i], refused = s.vector(s.columns[i], &parsers[i]); refused != nil {
-			return Batch{}, f.cellError(s.line(*refused), i, misfit(f.Columns[i].Name, parsers[i].Type, trim(s.text(*refused))))
+			return Batch{}, f.cellError(s.line(*refused), i, typeMismatch(f.Columns[i].Name, parsers[i].Type, trim(s.text(*refused))))
 		}
 	}
 	return Batch{b, s.lines}, nil
 }
 
-func (f *textFile) adoptNotices(s *sheet) {
+func (f *textFile) adoptNotices(s *parsedChunk) {
 	for _, text := range s.notices {
 		f.notice("%s", text)
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// A style settles what 1,234 or 01/02/2024 means.
+// A style decides what 1,234 or 01/02/2024 means.
 type style string
 
 const (

@@ -1,10 +1,14 @@
 package importer
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"unicode/utf8"
 
+	"github.com/dustin/go-humanize"
+
+	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -13,14 +17,14 @@ import (
 // A typedFile declares its types, as Parquet and Arrow do.
 type typedFile struct {
 	*Source
-	// given has the types that the user asked for, and read those that the file is read as.
-	given     []Type
-	read      []schema.Column
-	allowance allowance
+	// given has the types that the user asked for, and read has the types that the file is read as.
+	given  []Type
+	read   []schema.Column
+	limits memoryLimits
 }
 
 func newTypedFile(in *input, options Options) typedFile {
-	return typedFile{Source: &Source{Name: in.name, Unit: "row"}, allowance: allowanceFor(in, options)}
+	return typedFile{Source: &Source{Name: in.name, Unit: "row"}, limits: limitsFor(in, options)}
 }
 
 func (f *typedFile) setHeader(header []string, options Options) (err error) {
@@ -89,7 +93,7 @@ func (f *typedFile) cast(v *vector.Vector, column int, done int64) error {
 			text = x.AppendText(text[:0])
 		}
 		if !x.IsNull() && !p.parse(&x, text) {
-			return f.cellError(done+int64(i)+1, column, misfit(f.Columns[column].Name, p.Type, text))
+			return f.cellError(done+int64(i)+1, column, typeMismatch(f.Columns[column].Name, p.Type, text))
 		}
 		out.Append(x)
 	}
@@ -98,9 +102,9 @@ func (f *typedFile) cast(v *vector.Vector, column int, done int64) error {
 	return nil
 }
 
-// firstNotUTF8 returns a row of a plain vector, or -1.
+// firstNotUTF8 returns the first row of a plain vector that is not valid UTF-8, or -1.
 func firstNotUTF8(v *vector.Vector) int {
-	// If all of it is valid, a value is so unless it cuts a character.
+	// If the whole buffer is valid, a value is invalid only if its end cuts a character.
 	whole := utf8.Valid(v.Data)
 	for i, end := range v.Offsets[1:] {
 		if (!whole || int(end) < len(v.Data) && !utf8.RuneStart(v.Data[end])) && !utf8.Valid(v.Entry(i)) {
@@ -108,4 +112,33 @@ func firstNotUTF8(v *vector.Vector) int {
 		}
 	}
 	return -1
+}
+
+// DefaultMemoryBytes is the budget of an import that is given none.
+const DefaultMemoryBytes = 256 << 20
+
+// ordinaryExpansion is more than ordinary data grows when it is unpacked.
+const ordinaryExpansion = 16
+
+// memoryLimits bounds the decompressed parts of a Parquet or Arrow file that are in memory.
+type memoryLimits struct {
+	// usual is for all the parts that are read side by side.
+	usual int64
+	// largest is for one part that can only be read whole: a page, a batch or a footer.
+	largest int64
+}
+
+// limitsFor keeps to the user's budget, if there is one. Otherwise the limit grows with the file, so that a large file may have the large
+// parts that its writer chose, but a small file can't take much memory.
+func limitsFor(in *input, options Options) memoryLimits {
+	half := cmp.Or(options.MemoryBytes, DefaultMemoryBytes) / 2
+	if options.MemoryBytes != 0 {
+		return memoryLimits{half, half}
+	}
+	return memoryLimits{half, max(half, ordinaryExpansion*in.size)}
+}
+
+func (a memoryLimits) exceededBy(part, remedy string) error {
+	return fmt.Errorf("%w: %s takes more than %s of memory once it is unpacked; write the file with %s, or raise --memory",
+		kivi.ErrTooLarge, part, humanize.IBytes(uint64(a.largest)), remedy)
 }

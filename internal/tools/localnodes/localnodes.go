@@ -1,5 +1,5 @@
-// Package localnodes starts and stops nodes as processes of this machine. Each has a folder with its
-// directory, its output and its process id, so whoever stops it need not be who has started it.
+// Package localnodes is kivi local-nodes: it starts and stops nodes as processes of this machine. Each node has a folder with its
+// directory, its output and its process id, so that any process can stop it.
 package localnodes
 
 import (
@@ -23,9 +23,9 @@ import (
 )
 
 const (
-	poll     = 20 * time.Millisecond
-	patience = 2 * time.Minute
-	prefix   = "node-"
+	poll    = 20 * time.Millisecond
+	timeout = 2 * time.Minute
+	prefix  = "node-"
 )
 
 // folder belongs to one node.
@@ -58,7 +58,7 @@ func Start(ctx context.Context, program, dir, join string, args []string) (addre
 	}
 	ended := make(chan error, 1)
 	go func() { ended <- command.Wait() }()
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	for err = os.WriteFile(f.path("pid"), strconv.AppendInt(nil, int64(command.Process.Pid), 10), 0o600); err == nil; {
 		select {
@@ -94,7 +94,7 @@ func (f folder) launch(command *exec.Cmd) (err error) {
 
 // Stop ends the node that Start has made under dir, and deletes its folder. It refuses one that has not been drained.
 func Stop(ctx context.Context, dir, address string) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	entries, err := os.ReadDir(dir)
 	if err != nil {
@@ -105,7 +105,7 @@ func Stop(ctx context.Context, dir, address string) error {
 		if !strings.HasPrefix(entry.Name(), prefix) || f.address() != address || address == "" {
 			continue
 		}
-		// A node that runs has its directory locked. The process id and the port of any other may be somebody else's by now.
+		// A running node has its directory locked. The process id and the port of a stopped node may have been reused.
 		if running, err := f.runs(); err != nil {
 			return err
 		} else if running {

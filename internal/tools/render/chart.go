@@ -10,8 +10,8 @@ import (
 	"github.com/dustin/go-humanize"
 )
 
-// ChartColumns is the most values that a chart has room for. A chart is plain text within
-// 80 columns, so that it reads the same on a terminal and in a file.
+// ChartColumns is the most values that fit in a chart. A chart is plain text within 80 columns, so that it reads the same on a terminal and
+// in a file.
 const ChartColumns = 64
 
 const (
@@ -55,7 +55,7 @@ type ChartPhase struct {
 	From, To float64
 }
 
-// ChartAxis goes below bars that cover so many seconds. It points at each column that a mark touches, and names the marks that it has room for.
+// ChartAxis returns the time axis for a bar chart. It points at each column that a phase touches, and names the phases whose names fit.
 func ChartAxis(columns int, seconds float64, marks []ChartPhase) string {
 	rule, names := []rune(strings.Repeat("─", columns)), "0 s"
 	place := func(column int, text string) {

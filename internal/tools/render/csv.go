@@ -3,6 +3,8 @@ package render
 import (
 	"io"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/kivi-engine/kivi"
 )
@@ -53,4 +55,22 @@ func appendField(dst []byte, text, special string, options Options) []byte {
 		return append(dst, text...)
 	}
 	return append(append(append(dst, '"'), strings.ReplaceAll(text, `"`, `""`)...), '"')
+}
+
+// FormulaGuard stands before text that a spreadsheet must not compute.
+const FormulaGuard = "'"
+
+// NeedsFormulaGuard reports whether a spreadsheet might compute text. Some spreadsheets skip spaces and control characters first, and some
+// fold full-width signs. Text that looks guarded needs a guard too, so that removing one always restores the text.
+func NeedsFormulaGuard(text string) bool {
+	text = strings.TrimLeft(text, FormulaGuard)
+	first, _ := utf8.DecodeRuneInString(strings.TrimLeftFunc(text, func(r rune) bool {
+		return unicode.IsSpace(r) || !unicode.IsGraphic(r)
+	}))
+	return strings.ContainsRune("=+-@＝＋－＠", first) || strings.IndexAny(text, "\t\r") == 0
+}
+
+// HasFormulaGuard reports whether text starts with a guard that it needs.
+func HasFormulaGuard(text []byte) bool {
+	return len(text) > 1 && text[0] == FormulaGuard[0] && NeedsFormulaGuard(string(text[1:]))
 }

@@ -1,8 +1,7 @@
-// Package render writes the result of a query in the formats of the command line.
+// Package render writes query results, tables and charts for the command line. Start at Write.
 //
-// Every format streams, in memory that does not grow with the result. A user's
-// text stays text in each of them: it can't drive a terminal, and in a
-// spreadsheet it can't turn into a formula.
+// Every format streams, in memory that does not grow with the result. A user's text stays text in each format: it can't control a
+// terminal, and in a spreadsheet it can't turn into a formula.
 package render
 
 import (

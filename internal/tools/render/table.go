@@ -26,6 +26,15 @@ type Heading struct {
 	Right bool
 }
 
+// Headings returns a heading for each name. A name that starts with > is aligned to the right.
+func Headings(names ...string) (headings []Heading) {
+	for _, name := range names {
+		name, right := strings.CutPrefix(name, ">")
+		headings = append(headings, Heading{name, right})
+	}
+	return headings
+}
+
 // A Grid lines up cells of text under headings. The first rows decide the widths.
 type Grid struct {
 	w        io.Writer

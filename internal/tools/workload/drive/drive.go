@@ -1,8 +1,7 @@
-// Package drive offers transactions to a database, and records what they felt.
+// Package drive offers transactions to a database, and records their throughput and latency. Start at Recorder.Drive.
 //
-// Load is open-loop: transactions are due at a steady rate, whatever became of the earlier
-// ones, and a latency counts from when one was due. So a stall shows in every transaction
-// that it held up, and not only in the few that were open. Only a peak is measured closed-loop.
+// Load is open-loop: transactions are due at a steady rate, whatever became of the earlier ones, and a latency counts from when the
+// transaction was due. So a stall shows in every transaction that it delayed. Only a peak is measured closed-loop.
 package drive
 
 import (
@@ -18,8 +17,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
-// patience is how long a transaction may be retried before it counts as failed.
-const patience = 30 * time.Second
+// retryTimeout is how long a transaction may be retried before it counts as failed.
+const retryTimeout = 30 * time.Second
 
 // A Client runs one transaction at a time.
 type Client struct {
@@ -44,14 +43,14 @@ type Load struct {
 	// Rate is nil for a closed loop, in which each client goes as fast as it can.
 	Rate *Rate
 	Run  Transaction
-	// Beside, if it is set, is offered too. It has its own clients and backlog, so neither load holds up the other.
+	// Beside, if it is set, is offered too. It has its own clients and backlog, so neither load delays the other.
 	Beside *Load
 }
 
-// Drive offers load for as long as script runs, starting in the named phase.
-// It lets the open transactions end, so that the outcome of each is known.
+// Drive offers load for as long as script runs, starting in the named phase. It lets the open transactions end, so that the outcome of each
+// is known.
 func (r *Recorder) Drive(ctx context.Context, phase string, load Load, script func() error) (err error) {
-	// This is last, since the context may end while the open transactions do.
+	// This runs last, since the context may end while the open transactions finish.
 	defer func() { err = cmp.Or(err, ctx.Err()) }()
 	r.resume(phase)
 	defer r.suspend()
@@ -105,14 +104,14 @@ func (r *Recorder) dispatch(rate *Rate, alarm *alarm, due chan<- time.Time) {
 		due <- next
 		interval, _ := rate.at(next)
 		if next = next.Add(interval); !alarm.sleep(time.Until(next)) {
-			r.leave(next, time.Now(), rate)
+			r.recordUnserved(next, time.Now(), rate)
 			return
 		}
 	}
 }
 
 func (r *Recorder) run(ctx context.Context, transaction Transaction, c *Client, due time.Time) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, retryTimeout)
 	defer cancel()
 	outcome, err := guarded(ctx, transaction, c)
 	r.record(due, time.Now(), outcome, err)
@@ -123,8 +122,8 @@ func guarded(ctx context.Context, transaction Transaction, c *Client) (_ Outcome
 	return transaction(ctx, c)
 }
 
-// Hold offers a steady load for some time, as one phase, and returns the figures of that phase.
-func (r *Recorder) Hold(ctx context.Context, phase string, load Load, d time.Duration) (Phase, error) {
+// Measure offers a steady load for some time, as one phase, and returns the figures of that phase.
+func (r *Recorder) Measure(ctx context.Context, phase string, load Load, d time.Duration) (Phase, error) {
 	if err := r.Drive(ctx, phase, load, func() error { return wait.Sleep(ctx, d) }); err != nil {
 		return Phase{}, err
 	}
@@ -136,11 +135,11 @@ func (r *Recorder) Hold(ctx context.Context, phase string, load Load, d time.Dur
 	return p, nil
 }
 
-// Rehearse holds a load that is no part of the timeline, to warm up or to find the peak, and returns its figures.
-// The recorder keeps only its failures.
+// Rehearse offers a load outside the timeline, to warm up or to find the peak, and returns its figures. The recorder keeps only its
+// failures.
 func (r *Recorder) Rehearse(ctx context.Context, load Load, d time.Duration) (Phase, error) {
 	var apart Recorder
-	p, err := apart.Hold(ctx, "rehearsal", load, d)
+	p, err := apart.Measure(ctx, "rehearsal", load, d)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.failedInRehearsal += apart.Result().Failed()

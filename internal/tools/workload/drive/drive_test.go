@@ -92,7 +92,7 @@ func TestFiguresByPhaseAndStep(t *testing.T) {
 func TestABacklogCountsWithItsWait(t *testing.T) {
 	var r Recorder
 	r.resume("all")
-	r.leave(r.origin, r.origin.Add(10*time.Second), PerSecond(10_000))
+	r.recordUnserved(r.origin, r.origin.Add(10*time.Second), PerSecond(10_000))
 	result := r.Result()
 	check.Equal(t, []int64{result.Unserved, result.Phase("all").Transactions}, []int64{100_000, 0})
 	near(t, "the p50", result.Phase("all").P50, 5)
@@ -104,7 +104,7 @@ func TestABacklogKeepsTheRateAtWhichItWasDue(t *testing.T) {
 	r.resume("all")
 	rate := PerSecond(1000)
 	rate.setFrom(r.origin.Add(time.Second), 10)
-	r.leave(r.origin, r.origin.Add(3*time.Second), rate)
+	r.recordUnserved(r.origin, r.origin.Add(3*time.Second), rate)
 	check.Equal(t, r.Result().Unserved, 1000+20)
 
 	alarm, err := newAlarm()

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// Rate is transactions a second, and may be changed under way. It remembers
-// each change, so that a backlog is worked off as it was due.
+// Rate is transactions a second, and may be changed during a run. It remembers each change, so that the transactions of a backlog keep the
+// times at which they were due.
 type Rate struct {
 	mu      sync.Mutex
 	changes []change

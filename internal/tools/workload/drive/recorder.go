@@ -20,15 +20,15 @@ const (
 // which it was due. Taking all that were open in a short phase would favour the slow ones.
 type Recorder struct {
 	mu sync.Mutex
-	// origin is when the clock would have started, had it never stood still. It is zero while it does, at elapsed.
+	// origin is when the clock would have started, had it never been stopped. While it is stopped, origin is zero and elapsed is its time.
 	origin  time.Time
 	elapsed time.Duration
 
-	phases    []*phase
-	turns     []turn
-	steps     []tally
-	doublings int
-	events    []Event
+	phases      []*phase
+	phaseStarts []phaseStart
+	steps       []counts
+	doublings   int
+	events      []Event
 
 	unserved, failedInRehearsal int64
 	firstFailure                error
@@ -36,12 +36,12 @@ type Recorder struct {
 
 type phase struct {
 	name string
-	tally
-	kinds map[string]*tally
+	counts
+	kinds map[string]*counts
 }
 
-// A turn is a stretch of one phase, which lasts until the next turn.
-type turn struct {
+// A phaseStart says that a phase runs from some time until the next phaseStart.
+type phaseStart struct {
 	from  time.Duration
 	phase *phase
 }
@@ -79,9 +79,9 @@ func (r *Recorder) Enter(name string) {
 	defer r.mu.Unlock()
 	i := slices.IndexFunc(r.phases, func(p *phase) bool { return p.name == name })
 	if i < 0 {
-		i, r.phases = len(r.phases), append(r.phases, &phase{name: name, kinds: map[string]*tally{}})
+		i, r.phases = len(r.phases), append(r.phases, &phase{name: name, kinds: map[string]*counts{}})
 	}
-	r.turns = append(r.turns, turn{r.now(), r.phases[i]})
+	r.phaseStarts = append(r.phaseStarts, phaseStart{r.now(), r.phases[i]})
 }
 
 // Mark notes an event, by the run's clock.
@@ -91,9 +91,9 @@ func (r *Recorder) Mark(name, detail string, from, to time.Duration) {
 	r.events = append(r.events, Event{name, detail, from.Seconds(), to.Seconds()})
 }
 
-// leave takes the transactions that were due from first on and will never begin. Each counts with the time that it
-// has waited, or the worst of a backlog would be missing from the latencies.
-func (r *Recorder) leave(first, now time.Time, rate *Rate) {
+// recordUnserved records the transactions that were due from first on and will never begin. Each counts with the time that it has waited,
+// or the worst of a backlog would be missing from the latencies.
+func (r *Recorder) recordUnserved(first, now time.Time, rate *Rate) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.stepAt(now.Sub(r.origin))
@@ -124,32 +124,32 @@ func (r *Recorder) record(due, ended time.Time, outcome Outcome, err error) {
 	from, to := due.Sub(r.origin), ended.Sub(r.origin)
 	// The later step comes first, since it may change the length of all.
 	r.stepAt(to).end(err)
-	r.stepAt(from).feel(to-from, outcome.Aborts, err)
+	r.stepAt(from).recordDue(to-from, outcome.Aborts, err)
 	first, last := r.phaseAt(from), r.phaseAt(to)
 	last.end(err)
-	first.feel(to-from, outcome.Aborts, err)
+	first.recordDue(to-from, outcome.Aborts, err)
 	if outcome.Kind != "" {
 		last.kind(outcome.Kind).end(err)
-		first.kind(outcome.Kind).feel(to-from, outcome.Aborts, err)
+		first.kind(outcome.Kind).recordDue(to-from, outcome.Aborts, err)
 	}
 }
 
 func (r *Recorder) phaseAt(at time.Duration) *phase {
-	return r.turns[max(sort.Search(len(r.turns), func(i int) bool { return r.turns[i].from > at })-1, 0)].phase
+	return r.phaseStarts[max(sort.Search(len(r.phaseStarts), func(i int) bool { return r.phaseStarts[i].from > at })-1, 0)].phase
 }
 
-func (p *phase) kind(name string) *tally {
+func (p *phase) kind(name string) *counts {
 	if p.kinds[name] == nil {
-		p.kinds[name] = new(tally)
+		p.kinds[name] = new(counts)
 	}
 	return p.kinds[name]
 }
 
 func (r *Recorder) step() time.Duration { return firstStep << r.doublings }
 
-func (r *Recorder) stepAt(at time.Duration) *tally {
+func (r *Recorder) stepAt(at time.Duration) *counts {
 	for ; at/r.step() >= mostSteps; r.doublings++ {
-		longer := make([]tally, (len(r.steps)+1)/2)
+		longer := make([]counts, (len(r.steps)+1)/2)
 		for i := range r.steps {
 			longer[i/2].add(&r.steps[i])
 		}
@@ -157,7 +157,7 @@ func (r *Recorder) stepAt(at time.Duration) *tally {
 	}
 	i := int(max(at, 0) / r.step())
 	for len(r.steps) <= i {
-		r.steps = append(r.steps, tally{})
+		r.steps = append(r.steps, counts{})
 	}
 	return &r.steps[i]
 }

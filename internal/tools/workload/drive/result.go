@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// Figures sums up the transactions of some stretch of time.
+// Figures sums up the transactions of an interval.
 type Figures struct {
 	Seconds float64 `json:"seconds"`
 	// Transactions counts those that succeeded.
@@ -90,7 +90,7 @@ func (r *Recorder) Result() Result {
 
 func (r *Recorder) sumPhases(now time.Duration) (phases []Phase) {
 	lengths := map[*phase]time.Duration{}
-	for _, t := range slices.Backward(r.turns) {
+	for _, t := range slices.Backward(r.phaseStarts) {
 		lengths[t.phase] += now - t.from
 		now = t.from
 	}
@@ -104,14 +104,14 @@ func (r *Recorder) sumPhases(now time.Duration) (phases []Phase) {
 	return phases
 }
 
-// timeline lets the last whole step take in what is left, since a sliver would have a wild rate.
+// timeline adds the remainder of the run to the last whole step, since a very short step would have an erratic rate.
 func (r *Recorder) timeline(now time.Duration) []Step {
 	r.stepAt(now)
 	steps := make([]Step, max(now/r.step(), 1))
 	for i := range steps {
 		from, length, sum := time.Duration(i)*r.step(), r.step(), &r.steps[i]
 		if i == len(steps)-1 {
-			length, sum = now-from, new(tally)
+			length, sum = now-from, new(counts)
 			for j := range r.steps[i:] {
 				sum.add(&r.steps[i+j])
 			}

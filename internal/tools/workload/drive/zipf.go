@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 )
 
-// skew is YCSB's. The Zipf of math/rand takes none below 1.
+// skew is YCSB's constant. The Zipf generator of math/rand accepts none below 1.
 const skew = 0.99
 
 // Zipf draws ranks as in "Quickly Generating Billion-Record Synthetic Databases", by Gray, Sundaresan, Englert, Baclawski and Weinberger.

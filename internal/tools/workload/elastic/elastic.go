@@ -15,7 +15,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 	"github.com/kivi-engine/kivi/internal/tools/workload/ledger"
 	"github.com/kivi-engine/kivi/internal/tools/workload/report"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 const (
@@ -25,7 +25,7 @@ const (
 	// The high load is a share of one node's peak, which three on the same cores can't reach. The low load is a share of that.
 	highShare, lowShare = 1.0 / 3, 0.25
 	addedNodes          = 2
-	// parts is what the duration is cut into. The high load has the most, for the balancer to settle in.
+	// The duration is cut into parts. The high load gets most of them, so that the balancer has time to converge.
 	parts, highParts = 10, 6
 )
 
@@ -39,7 +39,7 @@ const (
 )
 
 type benchmark struct {
-	*site.Site
+	*testbed.Testbed
 	table    *ledger.Table
 	recorder drive.Recorder
 	rate     *drive.Rate
@@ -50,8 +50,8 @@ type benchmark struct {
 }
 
 // Run takes the benchmark's own cluster from one node to three and back. On the user's it only varies the load.
-func Run(ctx context.Context, options site.Options, rows int64) (*report.Report, error) {
-	return site.Run(ctx, "elastic", options, 1, func(s *site.Site) (err error) {
+func Run(ctx context.Context, options testbed.Options, rows int64) (*report.Report, error) {
+	return testbed.Run(ctx, "elastic", options, 1, func(s *testbed.Testbed) (err error) {
 		if s.Report.Settings.Rows = []int64{rows}; s.Owned() {
 			s.Report.Settings.Database = "1 to 3 nodes on loopback, in one process with the clients"
 			s.Note("The nodes share one machine, so this shows how the load is spread and what that costs, not what more machines would add.")
@@ -62,7 +62,7 @@ func Run(ctx context.Context, options site.Options, rows int64) (*report.Report,
 			return err
 		}
 		s.Stage("loading %s", render.Count(rows, "row"))
-		b := &benchmark{Site: s}
+		b := &benchmark{Testbed: s}
 		if b.table, err = ledger.Load(ctx, s, "rows", rows, letters); err != nil {
 			return err
 		}
@@ -91,7 +91,7 @@ func (b *benchmark) transaction(ctx context.Context, c *drive.Client) (drive.Out
 
 func (b *benchmark) measure(ctx context.Context) (err error) {
 	var figures report.Figures
-	if b.top, err = b.Offer(ctx, &b.recorder, b.transaction, min(b.Duration/parts, 2*time.Second), highShare, &figures); err != nil {
+	if b.top, err = b.OfferedRate(ctx, &b.recorder, b.transaction, min(b.Duration/parts, 2*time.Second), highShare, &figures); err != nil {
 		return err
 	}
 	b.rate = drive.PerSecond(lowShare * b.top)
@@ -108,7 +108,7 @@ func (b *benchmark) measure(ctx context.Context) (err error) {
 	run := report.Run{Name: "A hot range, as the load rises and falls", Result: b.recorder.Result(), Shares: w.shares}
 	figures.Add("offered_per_second", "transactions a second offered at the most", b.top, report.Count)
 	figures.Add("failed", "transactions failed", float64(run.Failed()), report.Count)
-	w.sum(&figures, b.highFrom, b.highTo)
+	w.addFigures(&figures, b.highFrom, b.highTo)
 	run.Figures = figures
 	b.Report.Runs = []report.Run{run}
 	return nil
@@ -124,23 +124,23 @@ func (b *benchmark) script(ctx context.Context) error {
 		return err
 	}
 	b.highFrom = b.recorder.Now()
-	if err := b.hold(ctx, high, highParts*part); err != nil {
+	if err := b.runPhase(ctx, high, highParts*part); err != nil {
 		return err
 	}
 	b.highTo = b.recorder.Now()
 	if err := b.ramp(ctx, falling, 1, lowShare, b.shrink); err != nil {
 		return err
 	}
-	return b.hold(ctx, lowAgain, part)
+	return b.runPhase(ctx, lowAgain, part)
 }
 
-func (b *benchmark) hold(ctx context.Context, phase string, d time.Duration) error {
+func (b *benchmark) runPhase(ctx context.Context, phase string, d time.Duration) error {
 	b.Stage("load %s", phase)
 	b.recorder.Enter(phase)
 	return wait.Sleep(ctx, d)
 }
 
-// ramp takes the load from one share of the top to another, and meanwhile resizes the cluster if that is its own.
+// ramp takes the load from one share of the top rate to another. On the benchmark's own cluster it calls resize meanwhile.
 func (b *benchmark) ramp(ctx context.Context, phase string, from, to float64, resize func(context.Context) error) error {
 	const steps = 20
 	b.Stage("load %s", phase)

@@ -22,11 +22,11 @@ type watcher struct {
 	recorder *drive.Recorder
 
 	shares []report.Shares
-	// seen has the balancer's actions by time and deed, which leaves out those from before the first look.
+	// seen has the balancer's actions by time and description, so that each is marked once, and none from before the first sample.
 	seen map[string]bool
-	// acted has the times of the new ones, by the run's clock.
+	// acted has the times of the new actions, by the run's clock.
 	acted []time.Duration
-	// paused says that the balancer was, at any look.
+	// paused says that the balancer was paused at some sample.
 	paused bool
 }
 
@@ -34,26 +34,26 @@ func newWatcher(db *kivi.DB, recorder *drive.Recorder) *watcher {
 	return &watcher{db: db, recorder: recorder, seen: map[string]bool{}}
 }
 
-// during looks at the cluster before and after script, and every so often meanwhile.
+// during samples the cluster before and after script, and periodically while it runs.
 func (w *watcher) during(ctx context.Context, every time.Duration, script func() error) error {
-	if err := w.look(ctx); err != nil {
+	if err := w.sample(ctx); err != nil {
 		return err
 	}
-	var looking errgroup.Group
+	var sampling errgroup.Group
 	running, stop := context.WithCancel(ctx)
-	looking.Go(func() error {
+	sampling.Go(func() error {
 		for wait.Sleep(running, every) == nil {
 			// A node that is on its way out may not answer, which costs one sample.
-			_ = w.look(running)
+			_ = w.sample(running)
 		}
 		return nil
 	})
 	err := script()
 	stop()
-	return cmp.Or(err, looking.Wait(), w.look(ctx))
+	return cmp.Or(err, sampling.Wait(), w.sample(ctx))
 }
 
-func (w *watcher) look(ctx context.Context) error {
+func (w *watcher) sample(ctx context.Context) error {
 	cluster, err := w.db.Nodes(ctx)
 	if err != nil {
 		return err
@@ -122,8 +122,8 @@ func imbalance(loads map[string]float64) float64 {
 	return greatest * float64(len(loads)) / total
 }
 
-// sum says how the high phase ended, by its last quarter.
-func (w *watcher) sum(figures *report.Figures, from, to time.Duration) {
+// addFigures reports how well the load was balanced in the last quarter of the high phase.
+func (w *watcher) addFigures(figures *report.Figures, from, to time.Duration) {
 	lateFrom, late, mostNodes := to-(to-from)/4, map[string]float64{}, 0
 	for _, s := range w.shares {
 		if mostNodes = max(mostNodes, len(s.Loads)); s.At >= lateFrom.Seconds() && s.At <= to.Seconds() {

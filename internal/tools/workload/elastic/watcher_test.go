@@ -32,10 +32,10 @@ func TestTheWatcherTellsWhatChanged(t *testing.T) {
 		{Name: "move", Detail: "move 2: busy; it failed: lost", From: 7, To: 7}, {Name: "left", Detail: "b", From: 9, To: 9},
 	})
 	var figures report.Figures
-	w.sum(&figures, time.Second, 8*time.Second)
+	w.addFigures(&figures, time.Second, 8*time.Second)
 	check.Equal(t, figures.Values(), map[string]float64{"most_nodes": 2, "imbalance": 1.25, "actions": 2, "late_actions": 1, "settled_seconds": 6})
 
 	figures = nil
-	w.sum(&figures, 3*time.Second, 6*time.Second)
+	w.addFigures(&figures, 3*time.Second, 6*time.Second)
 	check.Equal(t, figures.Values(), map[string]float64{"most_nodes": 2, "actions": 2, "late_actions": 0})
 }

@@ -1,7 +1,5 @@
-// Package ledger is the table of the key-value benchmarks, with an account of every write that was
-// acknowledged. So the table can be checked row by row at the end, and each read as it is made.
-//
-// A row is an id, a version, and letters that follow from those two.
+// Package ledger is the table of the key-value benchmarks, with a record of every acknowledged write. So each read can be checked as it
+// is made, and the table row by row at the end. A row is an id, a version, and letters that are derived from both.
 package ledger
 
 import (
@@ -11,7 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 const (
@@ -26,19 +24,19 @@ type Table struct {
 	// Rows is how many were loaded, with ids from 0 and the version 0.
 	Rows int64
 
-	site    *site.Site
+	testbed *testbed.Testbed
 	letters int
-	// increments has those of each loaded row.
+	// increments counts the committed increments of each loaded row.
 	increments []atomic.Uint32
 	// clock orders the overwrites.
 	clock                atomic.Int64
 	inserted, wrongReads atomic.Int64
 
 	mu sync.Mutex
-	// doubts counts the increments and inserts of a row whose outcome is unknown.
-	doubts map[int64]int64
-	// survivors has the overwrites of a row that no later one is known to have replaced.
-	survivors map[int64][]overwrite
+	// unknownOutcomes counts the increments and inserts of a row that may or may not have committed.
+	unknownOutcomes map[int64]int64
+	// candidates has the overwrites of a row that no later overwrite is known to have replaced.
+	candidates map[int64][]overwrite
 	// All ids below present are in the table, and so are those in ahead.
 	present int64
 	ahead   map[int64]bool
@@ -47,17 +45,17 @@ type Table struct {
 // An overwrite's version is the clock as it began.
 type overwrite struct{ version, ended int64 }
 
-// Load makes a table whose rows have so many letters.
-func Load(ctx context.Context, s *site.Site, name string, rows int64, letters int) (*Table, error) {
+// Load creates and fills a table. letters is the length of each row's text.
+func Load(ctx context.Context, s *testbed.Testbed, name string, rows int64, letters int) (*Table, error) {
 	t := &Table{
-		Name: s.Prefix + name, Rows: rows, site: s, letters: letters, increments: make([]atomic.Uint32, rows),
-		doubts: map[int64]int64{}, survivors: map[int64][]overwrite{}, present: rows, ahead: map[int64]bool{},
+		Name: s.Prefix + name, Rows: rows, testbed: s, letters: letters, increments: make([]atomic.Uint32, rows),
+		unknownOutcomes: map[int64]int64{}, candidates: map[int64][]overwrite{}, present: rows, ahead: map[int64]bool{},
 	}
 	schema := kivi.Schema{Name: t.Name, Key: []string{"id"}, Columns: []kivi.Column{
 		{Name: "id", Type: kivi.Int64}, {Name: "version", Type: kivi.Int64}, {Name: "letters", Type: kivi.String},
 	}}
-	err := site.Fill(ctx, s.DB(), schema, func(yield func([]site.Cell) bool) {
-		row := make([]site.Cell, len(schema.Columns))
+	err := testbed.Fill(ctx, s.DB(), schema, func(yield func([]testbed.Cell) bool) {
+		row := make([]testbed.Cell, len(schema.Columns))
 		for id := range rows {
 			if row[idColumn].Int, row[lettersColumn].Text = id, t.lettersOf(id, 0); !yield(row) {
 				return
@@ -71,7 +69,7 @@ func Load(ctx context.Context, s *site.Site, name string, rows int64, letters in
 }
 
 // Drop removes the table.
-func (t *Table) Drop(ctx context.Context) error { return t.site.DB().DropTable(ctx, t.Name) }
+func (t *Table) Drop(ctx context.Context) error { return t.testbed.DB().DropTable(ctx, t.Name) }
 
 // Present returns the id below which every row is in the table.
 func (t *Table) Present() int64 {

@@ -8,7 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 	"github.com/kivi-engine/kivi/internal/tools/workload/report"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 func TestEachDamageFailsACheck(t *testing.T) {
@@ -21,7 +21,7 @@ func TestEachDamageFailsACheck(t *testing.T) {
 		fails  []string
 	}{
 		"none":                {func(*Table, *kivi.Txn) error { return nil }, nil},
-		"an unknown commit":   {func(t *Table, tx *kivi.Txn) error { t.doubt(1, kivi.ErrCommitUnknown); return t.put(tx, 1, 2) }, nil},
+		"an unknown commit":   {func(t *Table, tx *kivi.Txn) error { t.noteUnknown(1, kivi.ErrCommitUnknown); return t.put(tx, 1, 2) }, nil},
 		"a lost row":          {func(t *Table, tx *kivi.Txn) error { return tx.Delete(t.Name, 5) }, []string{rows, wrongReads}},
 		"a lost insert":       {func(t *Table, tx *kivi.Txn) error { return tx.Delete(t.Name, 10) }, []string{rows}},
 		"a row from nowhere":  {func(t *Table, tx *kivi.Txn) error { return t.put(tx, 11, 0) }, []string{wrongRows}},
@@ -33,7 +33,7 @@ func TestEachDamageFailsACheck(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			ctx, client := t.Context(), new(drive.Client)
 			ok := func(_ drive.Outcome, err error) { check.OK(t, err) }
-			_, err := site.Run(ctx, "test", site.Options{DB: db}, 0, func(s *site.Site) error {
+			_, err := testbed.Run(ctx, "test", testbed.Options{DB: db}, 0, func(s *testbed.Testbed) error {
 				table, err := Load(ctx, s, "rows", 10, 20)
 				check.OK(t, err)
 				ok(table.Increment(ctx, client, 1))

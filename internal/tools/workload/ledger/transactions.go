@@ -12,7 +12,7 @@ import (
 
 func (t *Table) run(ctx context.Context, c *drive.Client, readOnly bool, fn func(*kivi.Txn) error) (drive.Outcome, error) {
 	attempts := 0
-	err := t.site.DBOf(c).Run(ctx, kivi.TxnOptions{ReadOnly: readOnly, Isolation: t.site.Isolation}, func(tx *kivi.Txn) error {
+	err := t.testbed.DBOf(c).Run(ctx, kivi.TxnOptions{ReadOnly: readOnly, Isolation: t.testbed.Isolation}, func(tx *kivi.Txn) error {
 		attempts++
 		return fn(tx)
 	})
@@ -22,7 +22,7 @@ func (t *Table) run(ctx context.Context, c *drive.Client, readOnly bool, fn func
 // get returns the version of a row that must be there.
 func (t *Table) get(tx *kivi.Txn, id int64, toWrite bool) (int64, error) {
 	get := tx.Get
-	if toWrite && t.site.Isolation == kivi.Locking {
+	if toWrite && t.testbed.Isolation == kivi.Locking {
 		get = tx.GetForUpdate
 	}
 	row, err := get(t.Name, id)
@@ -75,15 +75,15 @@ func (t *Table) Increment(ctx context.Context, c *drive.Client, id int64) (drive
 	if err == nil {
 		t.increments[id].Add(1)
 	}
-	t.doubt(id, err)
+	t.noteUnknown(id, err)
 	return outcome, err
 }
 
-func (t *Table) doubt(id int64, err error) {
+func (t *Table) noteUnknown(id int64, err error) {
 	if errors.Is(err, kivi.ErrCommitUnknown) {
 		t.mu.Lock()
 		defer t.mu.Unlock()
-		t.doubts[id]++
+		t.unknownOutcomes[id]++
 	}
 }
 
@@ -93,17 +93,17 @@ func (t *Table) Overwrite(ctx context.Context, c *drive.Client, id int64) (drive
 	outcome, err := t.run(ctx, c, false, func(tx *kivi.Txn) error { return t.put(tx, id, version) })
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	survivors := t.survivors[id]
-	if survivors == nil {
+	candidates := t.candidates[id]
+	if candidates == nil {
 		// The load has written the first version.
-		survivors = []overwrite{{}}
+		candidates = []overwrite{{}}
 	}
 	switch {
 	case err == nil:
-		survivors = slices.DeleteFunc(survivors, func(w overwrite) bool { return w.ended < version })
-		t.survivors[id] = append(survivors, overwrite{version, t.clock.Add(1)})
+		candidates = slices.DeleteFunc(candidates, func(w overwrite) bool { return w.ended < version })
+		t.candidates[id] = append(candidates, overwrite{version, t.clock.Add(1)})
 	case errors.Is(err, kivi.ErrCommitUnknown):
-		t.survivors[id] = append(survivors, overwrite{version, math.MaxInt64})
+		t.candidates[id] = append(candidates, overwrite{version, math.MaxInt64})
 	}
 	return outcome, err
 }
@@ -112,7 +112,7 @@ func (t *Table) Overwrite(ctx context.Context, c *drive.Client, id int64) (drive
 func (t *Table) Insert(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
 	id := t.Rows + t.inserted.Add(1) - 1
 	outcome, err := t.run(ctx, c, false, func(tx *kivi.Txn) error { return tx.Insert(t.Name, id, 0, t.lettersOf(id, 0)) })
-	if t.doubt(id, err); err == nil {
+	if t.noteUnknown(id, err); err == nil {
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		for t.ahead[id] = true; t.ahead[t.present]; t.present++ {

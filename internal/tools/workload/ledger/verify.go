@@ -16,11 +16,11 @@ type Audit struct {
 
 // Add reads a table back. No load may be running.
 func (a *Audit) Add(ctx context.Context, t *Table) error {
-	if err := t.site.Reconnect(ctx); err != nil {
+	if err := t.testbed.Reconnect(ctx); err != nil {
 		return err
 	}
 	var found, wrong int64
-	err := t.site.DB().View(ctx, func(tx *kivi.Txn) error {
+	err := t.testbed.DB().View(ctx, func(tx *kivi.Txn) error {
 		found, wrong = 0, 0
 		rows, err := tx.Scan(t.Name, kivi.Range{})
 		if err != nil {
@@ -32,7 +32,7 @@ func (a *Audit) Add(ctx context.Context, t *Table) error {
 			if required {
 				found++
 			}
-			if id <= last || !required && t.doubts[id] == 0 || !t.mayHave(id, rows.Row().Int64(versionColumn)) || !t.isWhole(rows.Row()) {
+			if id <= last || !required && t.unknownOutcomes[id] == 0 || !t.mayHave(id, rows.Row().Int64(versionColumn)) || !t.isWhole(rows.Row()) {
 				wrong++
 			}
 			last = id
@@ -53,11 +53,11 @@ func (t *Table) mayHave(id, version int64) bool {
 	if id >= t.Rows {
 		return version == 0
 	}
-	if survivors := t.survivors[id]; survivors != nil {
-		return slices.ContainsFunc(survivors, func(w overwrite) bool { return w.version == version })
+	if candidates := t.candidates[id]; candidates != nil {
+		return slices.ContainsFunc(candidates, func(w overwrite) bool { return w.version == version })
 	}
 	least := int64(t.increments[id].Load())
-	return least <= version && version <= least+t.doubts[id]
+	return least <= version && version <= least+t.unknownOutcomes[id]
 }
 
 // Checks returns the verdicts on all the tables so far.

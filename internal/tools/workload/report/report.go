@@ -5,11 +5,15 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
+	"regexp"
+	"runtime"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
+	"github.com/klauspost/cpuid/v2"
 
 	"github.com/kivi-engine/kivi/internal/tools/render"
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
@@ -142,4 +146,27 @@ func Verdict(checks []Check) error {
 		return nil
 	}
 	return fmt.Errorf("%w (%s); this is a fault in KiVi, please report it", ErrMismatch, strings.Join(failed, "; "))
+}
+
+// Hardware describes the machine that offered the load.
+type Hardware struct {
+	Processor string `json:"processor,omitempty"`
+	Cores     int    `json:"cores"`
+	// MemoryBytes is known only on Linux.
+	MemoryBytes int64  `json:"memory_bytes,omitempty"`
+	System      string `json:"system"`
+	Go          string `json:"go"`
+	// ClientsOnly says that the nodes were the user's, and may have run on other machines.
+	ClientsOnly bool `json:"clients_only,omitempty"`
+}
+
+// ThisMachine describes the machine that the process runs on.
+func ThisMachine() Hardware {
+	h := Hardware{Processor: cpuid.CPU.BrandName, Cores: runtime.GOMAXPROCS(0), System: runtime.GOOS + "/" + runtime.GOARCH, Go: runtime.Version()}
+	text, _ := os.ReadFile("/proc/meminfo")
+	if match := regexp.MustCompile(`MemTotal:\s*(\d+) kB`).FindSubmatch(text); match != nil {
+		kib, _ := strconv.ParseInt(string(match[1]), 10, 64)
+		h.MemoryBytes = kib << 10
+	}
+	return h
 }

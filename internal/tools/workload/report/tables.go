@@ -16,14 +16,8 @@ type table struct {
 	Rows     [][]string
 }
 
-// newTable aligns the columns whose names start with > to the right.
-func newTable(names ...string) (t table) {
-	for _, name := range names {
-		name, right := strings.CutPrefix(name, ">")
-		t.Headings = append(t.Headings, render.Heading{Name: name, Right: right})
-	}
-	return t
-}
+// newTable takes the names of the columns as render.Headings does.
+func newTable(names ...string) table { return table{Headings: render.Headings(names...)} }
 
 func (t *table) add(cells ...string) { t.Rows = append(t.Rows, cells) }
 

@@ -13,14 +13,15 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/tools/render"
 	"github.com/kivi-engine/kivi/internal/tools/workload/report"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
+// idleRounds is how often a move is timed without load.
 const idleRounds = 3
 
 // Move measures the move of a partition of each size, to and fro: idle, under load, and with writes stopped.
-func Move(ctx context.Context, options site.Options, sizes []int64) (*report.Report, error) {
-	return site.Run(ctx, "move", options, 2, func(s *site.Site) error {
+func Move(ctx context.Context, options testbed.Options, sizes []int64) (*report.Report, error) {
+	return testbed.Run(ctx, "move", options, 2, func(s *testbed.Testbed) error {
 		if _, err := destination(ctx, s.DB(), kivi.Partition{}); err != nil {
 			return err
 		}
@@ -31,15 +32,15 @@ func Move(ctx context.Context, options site.Options, sizes []int64) (*report.Rep
 	})
 }
 
-// nodesUp first gives those that are slow to answer, or on their way back, some time.
+// nodesUp returns the nodes that are up. It first waits a while for nodes that are silent or recovering.
 func nodesUp(ctx context.Context, db *kivi.DB) ([]backend.NodeHealth, error) {
-	const patience, pause = 30 * time.Second, 50 * time.Millisecond
+	const timeout, pause = 30 * time.Second, 50 * time.Millisecond
 	for start := time.Now(); ; {
 		cluster, err := (*backend.Handle)(db).DB().Health(ctx)
 		unsure := slices.ContainsFunc(cluster.Nodes, func(n backend.NodeHealth) bool {
 			return n.State == backend.NodeSilent || n.State == backend.NodeRecovering
 		})
-		if !unsure || time.Since(start) > patience {
+		if !unsure || time.Since(start) > timeout {
 			return slices.DeleteFunc(cluster.Nodes, func(n backend.NodeHealth) bool { return n.State != backend.NodeUp }), err
 		}
 		if err := wait.Sleep(ctx, pause); err != nil {
@@ -48,7 +49,7 @@ func nodesUp(ctx context.Context, db *kivi.DB) ([]backend.NodeHealth, error) {
 	}
 }
 
-// destination returns the first other node that is up. One without a copy comes first, since only it has to be sent the rows.
+// destination picks another node that is up. It prefers a node without a copy, since only such a node has to be sent the rows.
 func destination(ctx context.Context, db *kivi.DB, p kivi.Partition) (backend.NodeHealth, error) {
 	up, err := nodesUp(ctx, db)
 	if err != nil {
@@ -64,9 +65,9 @@ func destination(ctx context.Context, db *kivi.DB, p kivi.Partition) (backend.No
 	return up[i], nil
 }
 
-// move moves the partition within around, and adds what arrived to totals.
+// move has around make the move of the largest partition, and adds what the destination received to totals.
 func (s *subject) move(ctx context.Context, totals *backend.MoveTotals, around func(rows int64, move func() error) error) error {
-	p, err := s.largest(ctx)
+	p, err := testbed.Largest(ctx, s.DB(), s.table.Name, 0, s.table.Rows)
 	if err != nil {
 		return err
 	}
@@ -74,7 +75,7 @@ func (s *subject) move(ctx context.Context, totals *backend.MoveTotals, around f
 	if err != nil {
 		return err
 	}
-	if err := around(s.rowsOf(p), func() error { return s.DB().Move(ctx, p.ID, to.Address) }); err != nil {
+	if err := around(testbed.RowsOf(p, 0, s.table.Rows), func() error { return s.DB().Move(ctx, p.ID, to.Address) }); err != nil {
 		return fmt.Errorf("moving partition %d to %s: %w", p.ID, to.Address, err)
 	}
 	up, err := nodesUp(ctx, s.DB())
@@ -94,7 +95,7 @@ func (s *subject) measureMoves(ctx context.Context) error {
 		return err
 	}
 	t := s.newTrial("Move of " + render.Count(s.table.Rows, "row"))
-	rate, err := s.Offer(ctx, &t.Recorder, s.transaction, s.Duration/2, 0.5, &figures)
+	rate, err := s.OfferedRate(ctx, &t.Recorder, s.transaction, s.Duration/2, 0.5, &figures)
 	if err != nil {
 		return err
 	}
@@ -128,7 +129,7 @@ func (s *subject) measureLoaded(ctx context.Context, t *trial, rate float64, d t
 	if err != nil {
 		return err
 	}
-	run, moves := t.sum("move", rate, figures), float64(len(t.took))
+	run, moves := t.summarize("move", rate, figures), float64(len(t.took))
 	run.Figures.Add("bytes_copied", "copied by a move", float64(totals.Bytes)/moves, report.Bytes)
 	run.Figures.Add("changes_buffered", "changes buffered by a move", float64(totals.Buffered)/moves, report.Count)
 	run.Figures.Add("duplicates_dropped", "duplicates dropped by a move", float64(totals.Repeats)/moves, report.Count)
@@ -136,7 +137,7 @@ func (s *subject) measureLoaded(ctx context.Context, t *trial, rate float64, d t
 	return nil
 }
 
-// measureIdle takes turns with a file copy of the same bytes.
+// measureIdle times moves without load, alternating with file copies of the same number of bytes.
 func (s *subject) measureIdle(ctx context.Context, figures *report.Figures) error {
 	s.Stage("moving without load, and copying a file")
 	var moves, copies []time.Duration

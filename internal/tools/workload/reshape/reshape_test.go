@@ -7,13 +7,13 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/test/check"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 func TestReadsGoOnWhileWritesAreStopped(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	_, err := site.Run(ctx, "test", site.Options{Clients: 1}, 1, func(s *site.Site) error {
+	_, err := testbed.Run(ctx, "test", testbed.Options{Clients: 1}, 1, func(s *testbed.Testbed) error {
 		return eachSize(ctx, s, []int64{100}, func(s *subject) error {
 			baseline := &trial{stopsWrites: true}
 			s.writes.Lock()

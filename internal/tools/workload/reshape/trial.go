@@ -18,11 +18,11 @@ const (
 	after   = "after"
 )
 
-// A trial is a steady load, with a series of like events in its middle.
+// A trial is a steady load, with a series of splits or moves in its middle. Each of those is an event.
 type trial struct {
 	drive.Recorder
 	name string
-	// stopsWrites says that they are held back during each event.
+	// stopsWrites says that writes are blocked during each event.
 	stopsWrites bool
 	// took has the length of each event, and rows the least size of its partition.
 	took []time.Duration
@@ -45,7 +45,7 @@ func (t *trial) enough(rate float64) bool {
 	return len(t.took) >= enoughEvents && total.Seconds()*rate >= enoughTransactions
 }
 
-// run repeats round between two calm phases. It does so for as long as one of those, and up to three times that if it has not had enough.
+// run repeats round between two undisturbed phases of length d. It repeats for d, and for up to 3d if it has too few samples.
 func (s *subject) run(ctx context.Context, t *trial, rate float64, d time.Duration, round func() error) error {
 	load := s.load(t, rate)
 	// This opens the connections, and lets the flush that a peak has left behind go by.
@@ -77,14 +77,14 @@ func (t *trial) measure(name string, rows int64, event func() error) error {
 	return err
 }
 
-// sum says what the load felt of the events, ahead of some other figures.
-func (t *trial) sum(event string, rate float64, others report.Figures) report.Run {
+// summarize reports the effect of the events on the load, followed by the other figures.
+func (t *trial) summarize(event string, rate float64, others report.Figures) report.Run {
 	result := t.Result()
-	calm, busy := result.Phase(before), result.Phase(during)
+	undisturbed, busy := result.Phase(before), result.Phase(during)
 	var figures report.Figures
-	figures.AddRatio("throughput_kept", "of the throughput before is kept during", busy.PerSecond, calm.PerSecond, report.Percent)
+	figures.AddRatio("throughput_kept", "of the throughput before is kept during", busy.PerSecond, undisturbed.PerSecond, report.Percent)
 	if busy.P99 > 0 {
-		figures.AddRatio("p99_ratio", "p99 during, over p99 before", busy.P99, calm.P99, report.Times)
+		figures.AddRatio("p99_ratio", "p99 during, over p99 before", busy.P99, undisturbed.P99, report.Times)
 	}
 	figures.Add("failed", "transactions failed", float64(result.Failed()), report.Count)
 	figures.Add("median_seconds", "the median "+event, median(t.took).Seconds(), report.Seconds)
@@ -95,7 +95,7 @@ func (t *trial) sum(event string, rate float64, others report.Figures) report.Ru
 	return report.Run{Name: t.name, Figures: append(figures, others...), Result: result}
 }
 
-// catchUp is the pause after an event. At half of the peak, what that has held up is worked off in as long again.
+// catchUp is the pause after an event. At half of the peak rate, the event's backlog takes as long to clear as the event took.
 func catchUp(took time.Duration) time.Duration { return took * 3 / 2 }
 
 func median(times []time.Duration) time.Duration {

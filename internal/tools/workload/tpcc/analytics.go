@@ -7,6 +7,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
+	"github.com/kivi-engine/kivi/internal/tools/workload/readonly"
 )
 
 // An analysis reads a whole table that the mix writes.
@@ -23,13 +24,13 @@ var analyses = []analysis{
 	{customers, "SELECT state, count(*), sum(balance) FROM %s GROUP BY state ORDER BY 3 DESC LIMIT 10"},
 }
 
-type queryTally struct {
+type queryStats struct {
 	count int
 	took  time.Duration
 }
 
 // besideQueries repeats a phase while one more client runs the analyses, each at least once.
-func (b *benchmark) besideQueries(ctx context.Context, phase string, load drive.Load) (_ drive.Phase, queries queryTally, err error) {
+func (b *benchmark) besideQueries(ctx context.Context, phase string, load drive.Load) (_ drive.Phase, queries queryStats, err error) {
 	phase += withQueries
 	b.announce(phase)
 	err = b.recorder.Drive(ctx, phase, load, func() error {
@@ -45,18 +46,13 @@ func (b *benchmark) besideQueries(ctx context.Context, phase string, load drive.
 }
 
 func (b *benchmark) analyse(ctx context.Context, a analysis) error {
-	return b.store.DB.View(ctx, func(tx *kivi.Txn) error {
-		rows, err := tx.Query(fmt.Sprintf(a.sql, b.store.Prefix+a.table.Name))
-		if err != nil {
-			return err
-		}
-		count := 0
-		for rows.Next() {
-			count++
-		}
-		if rows.Err() == nil && count == 0 {
-			b.workload.wrongAnswers.Add(1)
-		}
-		return rows.Err()
-	})
+	empty := true
+	err := readonly.Query(ctx, b.store.DB, func(kivi.Row) error {
+		empty = false
+		return nil
+	}, fmt.Sprintf(a.sql, b.store.Prefix+a.table.Name))
+	if err == nil && empty {
+		b.workload.wrongAnswers.Add(1)
+	}
+	return err
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/tools/workload/report"
 )
 
-// conditions has those of clause 3.3.2, from 1. The eleventh allows for the deliveries that have been made.
+// conditions names the consistency conditions of clause 3.3.2, from 1. The eleventh allows for the deliveries that have been made.
 var conditions = [...]string{
 	1:  "warehouse takings = its districts'",
 	2:  "next order id follows the last",

@@ -5,11 +5,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 // anyID is above every id.
-var anyID = site.Cell{Int: math.MaxInt32}
+var anyID = testbed.Cell{Int: math.MaxInt32}
 
 var (
 	oldestNewOrder     = &View{Table: newOrders, Deletes: true, Limit: 1}

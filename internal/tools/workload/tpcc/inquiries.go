@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 // recentOrders is how many a StockLevel looks at.
@@ -22,7 +22,7 @@ var (
 // orderStatus is clause 2.6.
 func (t terminal) orderStatus() func(Txn) error {
 	d := t.district()
-	find := t.someone(t.home, d)
+	find := t.pickCustomer(t.home, d)
 	return func(tx Txn) error {
 		key, err := find(tx)
 		if err != nil {
@@ -59,7 +59,7 @@ func lowStock(tx Txn, w, d, threshold int64) (low int, _ error) {
 		return 0, err
 	}
 	next := district[0][dNextOrder].Int
-	tx.Scan(lineItems, &lines, keyOf(w, d, next-recentOrders), site.Cell{Int: next})
+	tx.Scan(lineItems, &lines, keyOf(w, d, next-recentOrders), testbed.Cell{Int: next})
 	if err := await(tx, &lines); err != nil {
 		return 0, err
 	}

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 const indexName = "second"
@@ -40,7 +40,7 @@ func (k KiVi) Load(ctx context.Context, t *Table, rows iter.Seq[Row]) error {
 			schema.Indexes[0].Columns = append(schema.Indexes[0].Columns, t.Columns[c].Name)
 		}
 	}
-	return site.Fill(ctx, k.DB, schema, rows)
+	return testbed.Fill(ctx, k.DB, schema, rows)
 }
 
 // Run implements [Store].
@@ -125,7 +125,7 @@ func (tx *kiviTxn) Get(v *View, into *[]Row, keys ...Row) {
 	})
 }
 
-func (tx *kiviTxn) Scan(v *View, into *[]Row, from Row, to site.Cell) {
+func (tx *kiviTxn) Scan(v *View, into *[]Row, from Row, to testbed.Cell) {
 	r := kivi.Range{Reverse: v.Reverse, Limit: v.Limit}
 	if v.ByIndex {
 		r.Index = indexName

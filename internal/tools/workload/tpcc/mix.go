@@ -46,7 +46,7 @@ func NewWorkload(store Store, scale Scale) *Workload { return &Workload{store: s
 
 // A terminal draws the input of a transaction, and returns the work, which can be repeated.
 type terminal struct {
-	dice
+	random
 	home int64
 }
 
@@ -63,11 +63,11 @@ var mix = []struct {
 	{"StockLevel", 4, true, terminal.stockLevel},
 }
 
-// Transaction runs one from the standard mix. Each client has a warehouse as its home; with more warehouses than
-// clients it goes round several.
+// Transaction returns a function that runs one transaction of the standard mix. Each client has a home warehouse, or several if there are
+// more warehouses than clients.
 func (w *Workload) Transaction(clients int) drive.Transaction {
 	return func(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
-		d, first := dice{c.Random, w.scale}, int64(c.Number)%w.scale.Warehouses
+		d, first := random{c.Random, w.scale}, int64(c.Number)%w.scale.Warehouses
 		t := terminal{d, 1 + first + int64(clients)*d.between(0, (w.scale.Warehouses-1-first)/int64(clients))}
 		chosen := 0
 		for roll := d.IntN(100); roll >= mix[chosen].percent; chosen++ {
@@ -92,7 +92,7 @@ func (w *Workload) Transaction(clients int) drive.Transaction {
 	}
 }
 
-// await makes the reads, of which these must find all their rows.
+// await makes the pending reads, and fails if one of the needed results lacks a row.
 func await(tx Txn, needed ...*[]Row) error {
 	if err := tx.Wait(); err != nil {
 		return err

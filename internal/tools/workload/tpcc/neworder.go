@@ -26,27 +26,29 @@ var (
 	}()
 )
 
-type wish struct{ supplier, item, quantity int64 }
+type orderItem struct{ supplier, item, quantity int64 }
 
-// wishes are for different items, in the order of their stock, so that a store with locks meets no deadlock.
-func (t terminal) wishes() (wishes []wish) {
-	for count := t.between(fewestLines, mostLines); int64(len(wishes)) < count; {
-		if item := t.item(); !slices.ContainsFunc(wishes, func(w wish) bool { return w.item == item }) {
-			wishes = append(wishes, wish{t.elsewhere(t.home, 1), item, t.between(1, 10)})
+// orderItems draws distinct items, sorted by their stock key so that a store with locks meets no deadlock.
+func (t terminal) orderItems() (orderItems []orderItem) {
+	for count := t.between(fewestLines, mostLines); int64(len(orderItems)) < count; {
+		if item := t.item(); !slices.ContainsFunc(orderItems, func(w orderItem) bool { return w.item == item }) {
+			orderItems = append(orderItems, orderItem{t.elsewhere(t.home, 1), item, t.between(1, 10)})
 		}
 	}
 	if t.percent(1) {
-		wishes[0].item = t.Items + 1
+		orderItems[0].item = t.Items + 1
 	}
-	slices.SortFunc(wishes, func(a, b wish) int { return cmp.Or(cmp.Compare(a.supplier, b.supplier), cmp.Compare(a.item, b.item)) })
-	return wishes
+	slices.SortFunc(orderItems, func(a, b orderItem) int {
+		return cmp.Or(cmp.Compare(a.supplier, b.supplier), cmp.Compare(a.item, b.item))
+	})
+	return orderItems
 }
 
 // newOrder is clause 2.4.
 func (t terminal) newOrder() func(Txn) error {
-	d, c, wishes := t.district(), t.customer(), t.wishes()
+	d, c, orderItems := t.district(), t.customer(), t.orderItems()
 	var itemKeys, stockKeys []Row
-	for _, w := range wishes {
+	for _, w := range orderItems {
 		itemKeys, stockKeys = append(itemKeys, keyOf(w.item)), append(stockKeys, keyOf(w.supplier, w.item))
 	}
 	return func(tx Txn) error {
@@ -59,7 +61,7 @@ func (t terminal) newOrder() func(Txn) error {
 		if err := await(tx, &warehouse, &district, &customer); err != nil {
 			return err
 		}
-		if i := slices.IndexFunc(wishes, func(w wish) bool { return w.item > t.Items }); i >= 0 && priced[i] == nil {
+		if i := slices.IndexFunc(orderItems, func(w orderItem) bool { return w.item > t.Items }); i >= 0 && priced[i] == nil {
 			return errUnusedItem
 		}
 		if err := await(tx, &priced, &stocked); err != nil {
@@ -68,9 +70,9 @@ func (t terminal) newOrder() func(Txn) error {
 
 		id := district[0][dNextOrder].Int
 		district[0][dNextOrder].Int++
-		order, lines := orders.newRow(t.home, d, id, c, time.Now().UnixMicro()), make([]Row, len(wishes))
-		order[oLines].Int, order[oAllLocal].Int = int64(len(wishes)), 1
-		for i, w := range wishes {
+		order, lines := orders.newRow(t.home, d, id, c, time.Now().UnixMicro()), make([]Row, len(orderItems))
+		order[oLines].Int, order[oAllLocal].Int = int64(len(orderItems)), 1
+		for i, w := range orderItems {
 			if takeStock(stocked[i], w.quantity); w.supplier != t.home {
 				stocked[i][sRemoteOrders].Int++
 				order[oAllLocal].Int = 0

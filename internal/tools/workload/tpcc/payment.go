@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 const (
@@ -25,8 +25,8 @@ var (
 	customerAccountAndData = &View{Table: customers, Reads: customerAccount.Reads, Writes: slices.Concat(customerAccount.Writes, []Column{cData})}
 )
 
-// someone draws a customer, most often by last name. That takes a Wait, and gives the middle one by first name.
-func (t terminal) someone(warehouse, district int64) func(Txn) (key Row, _ error) {
+// pickCustomer draws a customer, most often by last name. The lookup by name calls Wait, and takes the middle match by first name.
+func (t terminal) pickCustomer(warehouse, district int64) func(Txn) (key Row, _ error) {
 	if !t.percent(60) {
 		key := keyOf(warehouse, district, t.customer())
 		return func(Txn) (Row, error) { return key, nil }
@@ -35,7 +35,7 @@ func (t terminal) someone(warehouse, district int64) func(Txn) (key Row, _ error
 	return func(tx Txn) (Row, error) {
 		var namesakes []Row
 		// No name has a space, which sorts before every letter.
-		tx.Scan(customerNames, &namesakes, Row{{Int: warehouse}, {Int: district}, {Text: name}}, site.Cell{Text: name + " "})
+		tx.Scan(customerNames, &namesakes, Row{{Int: warehouse}, {Int: district}, {Text: name}}, testbed.Cell{Text: name + " "})
 		if err := await(tx, &namesakes); err != nil {
 			return nil, err
 		}
@@ -50,7 +50,7 @@ func (t terminal) payment() func(Txn) error {
 	if customerWarehouse != t.home {
 		customerDistrict = t.district()
 	}
-	find := t.someone(customerWarehouse, customerDistrict)
+	find := t.pickCustomer(customerWarehouse, customerDistrict)
 	return func(tx Txn) error {
 		key, err := find(tx)
 		if err != nil {

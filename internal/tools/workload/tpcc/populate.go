@@ -21,19 +21,19 @@ func Populate(ctx context.Context, store Store, scale Scale) error {
 	for i, t := range []struct {
 		table  *Table
 		bounds []int64
-		rows   func(d dice, key []int64) []Row
+		rows   func(d random, key []int64) []Row
 	}{
-		{items, []int64{scale.Items}, dice.firstItem},
-		{warehouses, []int64{scale.Warehouses}, dice.firstWarehouse},
-		{stock, []int64{scale.Warehouses, scale.Items}, dice.firstStock},
-		{districts, perDistrict, dice.firstDistrict},
-		{customers, perCustomer, dice.firstCustomer},
-		{history, perCustomer, dice.firstHistory},
-		{orders, perDistrict, dice.firstOrders},
-		{newOrders, perCustomer, dice.firstNewOrder},
-		{orderLines, perCustomer, dice.firstLines},
+		{items, []int64{scale.Items}, random.firstItem},
+		{warehouses, []int64{scale.Warehouses}, random.firstWarehouse},
+		{stock, []int64{scale.Warehouses, scale.Items}, random.firstStock},
+		{districts, perDistrict, random.firstDistrict},
+		{customers, perCustomer, random.firstCustomer},
+		{history, perCustomer, random.firstHistory},
+		{orders, perDistrict, random.firstOrders},
+		{newOrders, perCustomer, random.firstNewOrder},
+		{orderLines, perCustomer, random.firstLines},
 	} {
-		d := dice{rand.New(rand.NewPCG(uint64(i), 1)), scale}
+		d := random{rand.New(rand.NewPCG(uint64(i), 1)), scale}
 		err := store.Load(ctx, t.table, func(yield func(Row) bool) {
 			for key := range keysUpTo(t.bounds) {
 				for _, row := range t.rows(d, key) {
@@ -68,37 +68,37 @@ func keysUpTo(bounds []int64) iter.Seq[[]int64] {
 	}
 }
 
-func (d dice) firstItem(key []int64) []Row {
+func (d random) firstItem(key []int64) []Row {
 	row := items.newRow(key...)
 	row[iImage].Int, row[iPrice].Int = d.between(1, 10_000), d.between(100, 10_000)
-	row[iName].Text, row[iData].Text = d.letters(14, 24), d.brand()
+	row[iName].Text, row[iData].Text = d.letters(14, 24), d.itemData()
 	return []Row{row}
 }
 
-func (d dice) firstWarehouse(key []int64) []Row {
+func (d random) firstWarehouse(key []int64) []Row {
 	row := warehouses.newRow(key...)
 	row[wTax].Int, row[wYTD].Int, row[wName].Text = d.between(0, 2000), districtsEach*d.Customers*firstPayment, d.letters(6, 10)
 	d.address(row[wAddress:])
 	return []Row{row}
 }
 
-func (d dice) firstStock(key []int64) []Row {
+func (d random) firstStock(key []int64) []Row {
 	row := stock.newRow(key...)
-	row[sQuantity].Int, row[sData].Text = d.between(10, 100), d.brand()
+	row[sQuantity].Int, row[sData].Text = d.between(10, 100), d.itemData()
 	for i := range Column(districtsEach) {
 		row[sDistrictInfo+i].Text = d.letters(24, 24)
 	}
 	return []Row{row}
 }
 
-func (d dice) firstDistrict(key []int64) []Row {
+func (d random) firstDistrict(key []int64) []Row {
 	row := districts.newRow(key...)
 	row[dTax].Int, row[dYTD].Int, row[dNextOrder].Int, row[dName].Text = d.between(0, 2000), d.Customers*firstPayment, d.Customers+1, d.letters(6, 10)
 	d.address(row[dAddress:])
 	return []Row{row}
 }
 
-func (d dice) firstCustomer(key []int64) []Row {
+func (d random) firstCustomer(key []int64) []Row {
 	row := customers.newRow(key...)
 	row[cSince].Int, row[cCreditLimit].Int, row[cDiscount].Int = loadTime, 5_000_000, d.between(0, 5000)
 	row[cBalance].Int, row[cPaid].Int, row[cPayments].Int = -firstPayment, firstPayment, 1
@@ -113,7 +113,7 @@ func (d dice) firstCustomer(key []int64) []Row {
 	return []Row{row}
 }
 
-func (d dice) firstHistory(key []int64) []Row {
+func (d random) firstHistory(key []int64) []Row {
 	row := history.newRow(key[wID], key[dID], key[wID], key[dID], key[cID])
 	row[hDate].Int, row[hAmount].Int, row[hData].Text = loadTime, firstPayment, d.letters(12, 24)
 	return []Row{row}
@@ -124,7 +124,7 @@ func firstLineCount(warehouse, district, order int64) int64 {
 	return fewestLines + int64(rand.NewPCG(uint64(warehouse*districtsEach+district), uint64(order)).Uint64()%(mostLines-fewestLines+1))
 }
 
-func (d dice) firstOrders(key []int64) (rows []Row) {
+func (d random) firstOrders(key []int64) (rows []Row) {
 	for i, customer := range d.Perm(int(d.Customers)) {
 		id := int64(i + 1)
 		row := orders.newRow(key[wID], key[dID], id, int64(customer+1), loadTime)
@@ -136,14 +136,14 @@ func (d dice) firstOrders(key []int64) (rows []Row) {
 	return rows
 }
 
-func (d dice) firstNewOrder(key []int64) []Row {
+func (d random) firstNewOrder(key []int64) []Row {
 	if key[oID] <= d.delivered() {
 		return nil
 	}
 	return []Row{newOrders.newRow(key...)}
 }
 
-func (d dice) firstLines(key []int64) (rows []Row) {
+func (d random) firstLines(key []int64) (rows []Row) {
 	for number := range firstLineCount(key[wID], key[dID], key[oID]) {
 		row := orderLines.newRow(key[wID], key[dID], key[oID], number+1, d.between(1, d.Items), key[wID])
 		if row[olQuantity].Int, row[olDistrictInfo].Text = 5, d.letters(24, 24); key[oID] <= d.delivered() {

@@ -3,7 +3,7 @@ package tpcc
 import (
 	"math/rand/v2"
 
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 const districtsEach = 10
@@ -31,26 +31,28 @@ const (
 	itemShift     = 7911
 )
 
-// dice draws as clause 2.1.6 and clause 4.3.2 say.
-type dice struct {
+// random draws values as clauses 2.1.6 and 4.3.2 say.
+type random struct {
 	*rand.Rand
 	Scale
 }
 
 // between includes both bounds.
-func (d dice) between(least, most int64) int64 { return least + d.Int64N(most-least+1) }
+func (d random) between(least, most int64) int64 { return least + d.Int64N(most-least+1) }
 
-func (d dice) percent(chance int) bool { return d.IntN(100) < chance }
+func (d random) percent(chance int) bool { return d.IntN(100) < chance }
 
-func (d dice) skewed(mask, shift, least, most int64) int64 {
+func (d random) skewed(mask, shift, least, most int64) int64 {
 	return ((d.between(0, mask)|d.between(least, most))+shift)%(most-least+1) + least
 }
 
-func (d dice) district() int64 { return d.between(1, districtsEach) }
-func (d dice) customer() int64 { return d.skewed(1023, customerShift, 1, d.Customers) }
-func (d dice) item() int64     { return d.skewed(8191, itemShift, 1, d.Items) }
+func (d random) district() int64 { return d.between(1, districtsEach) }
+func (d random) customer() int64 { return d.skewed(1023, customerShift, 1, d.Customers) }
+func (d random) item() int64     { return d.skewed(8191, itemShift, 1, d.Items) }
 
-func (d dice) lastName(shift int64) string { return lastName(d.skewed(255, shift, 0, d.lastNames()-1)) }
+func (d random) lastName(shift int64) string {
+	return lastName(d.skewed(255, shift, 0, d.lastNames()-1))
+}
 
 func lastName(number int64) string {
 	syllables := [...]string{"BAR", "OUGHT", "ABLE", "PRI", "PRES", "ESE", "ANTI", "CALLY", "ATION", "EING"}
@@ -58,14 +60,14 @@ func lastName(number int64) string {
 }
 
 // elsewhere returns another warehouse with some chance in a hundred, if there is one.
-func (d dice) elsewhere(home int64, chance int) int64 {
+func (d random) elsewhere(home int64, chance int) int64 {
 	if d.Warehouses == 1 || !d.percent(chance) {
 		return home
 	}
 	return (home-1+d.between(1, d.Warehouses-1))%d.Warehouses + 1
 }
 
-func (d dice) of(alphabet string, least, most int64) string {
+func (d random) of(alphabet string, least, most int64) string {
 	text := make([]byte, d.between(least, most))
 	for i := range text {
 		text[i] = alphabet[d.IntN(len(alphabet))]
@@ -73,16 +75,16 @@ func (d dice) of(alphabet string, least, most int64) string {
 	return string(text)
 }
 
-func (d dice) letters(least, most int64) string {
+func (d random) letters(least, most int64) string {
 	return d.of("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789", least, most)
 }
 
-func (d dice) digits(count int64) string { return d.of("0123456789", count, count) }
+func (d random) digits(count int64) string { return d.of("0123456789", count, count) }
 
 const original = "ORIGINAL"
 
-// brand is the data of an item or of its stock.
-func (d dice) brand() string {
+// itemData draws the data column of an item or of its stock.
+func (d random) itemData() string {
 	text := d.letters(26, 50)
 	if !d.percent(10) {
 		return text
@@ -91,7 +93,7 @@ func (d dice) brand() string {
 	return text[:at] + original + text[at+len(original):]
 }
 
-func (d dice) address(cells []site.Cell) {
+func (d random) address(cells []testbed.Cell) {
 	for i, text := range []string{d.letters(10, 20), d.letters(10, 20), d.letters(10, 20), d.letters(2, 2), d.digits(4) + "11111"} {
 		cells[i].Text = text
 	}

@@ -5,12 +5,12 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 	"github.com/kivi-engine/kivi/internal/tools/workload/report"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 // Run measures the mix on KiVi. With analytics it repeats each phase beside analytical queries.
-func Run(ctx context.Context, options site.Options, scale Scale, analytics bool) (*report.Report, error) {
-	return site.Run(ctx, "tpcc", options, 1, func(s *site.Site) (err error) {
+func Run(ctx context.Context, options testbed.Options, scale Scale, analytics bool) (*report.Report, error) {
+	return testbed.Run(ctx, "tpcc", options, 1, func(s *testbed.Testbed) (err error) {
 		s.Report.Settings.Warehouses = int(scale.Warehouses)
 		s.Note("This workload is derived from TPC-C. It is not audited, and its figures can't be compared with published TPC-C results.")
 		s.Stage("loading the warehouses")
@@ -18,7 +18,7 @@ func Run(ctx context.Context, options site.Options, scale Scale, analytics bool)
 		if err := Populate(ctx, store, scale); err != nil {
 			return err
 		}
-		b := &benchmark{Site: s, store: store, workload: NewWorkload(store, scale), analytics: analytics}
+		b := &benchmark{Testbed: s, store: store, workload: NewWorkload(store, scale), analytics: analytics}
 		if err := b.measure(ctx); err != nil {
 			return err
 		}
@@ -31,7 +31,7 @@ func Run(ctx context.Context, options site.Options, scale Scale, analytics bool)
 }
 
 type benchmark struct {
-	*site.Site
+	*testbed.Testbed
 	store     KiVi
 	workload  *Workload
 	analytics bool
@@ -70,7 +70,7 @@ func (b *benchmark) measure(ctx context.Context) error {
 }
 
 func (b *benchmark) atGivenRate(ctx context.Context, load drive.Load) error {
-	alone, err := b.hold(ctx, steady, load)
+	alone, err := b.runPhase(ctx, steady, load)
 	if err != nil {
 		return err
 	}
@@ -80,7 +80,7 @@ func (b *benchmark) atGivenRate(ctx context.Context, load drive.Load) error {
 }
 
 func (b *benchmark) atPeak(ctx context.Context, load drive.Load) (drive.Phase, error) {
-	alone, err := b.hold(ctx, peak, load)
+	alone, err := b.runPhase(ctx, peak, load)
 	if err != nil {
 		return alone, err
 	}
@@ -99,7 +99,7 @@ func (b *benchmark) atPeak(ctx context.Context, load drive.Load) (drive.Phase, e
 
 func (b *benchmark) atHalf(ctx context.Context, load drive.Load, rate float64) error {
 	load.Rate = drive.PerSecond(rate)
-	alone, err := b.hold(ctx, half, load)
+	alone, err := b.runPhase(ctx, half, load)
 	if err != nil {
 		return err
 	}
@@ -107,7 +107,7 @@ func (b *benchmark) atHalf(ctx context.Context, load drive.Load, rate float64) e
 	return b.latencyBesideQueries(ctx, load, alone, "at half of the peak")
 }
 
-// latencyBesideQueries takes an open loop. In a closed one, a stall would show only in the few transactions that were open.
+// latencyBesideQueries needs an open-loop load. In a closed loop, a stall would show only in the few transactions that were open.
 func (b *benchmark) latencyBesideQueries(ctx context.Context, load drive.Load, alone drive.Phase, atRate string) error {
 	if !b.analytics {
 		return nil
@@ -127,12 +127,12 @@ func (b *benchmark) announce(phase string) {
 	b.recorder.Mark(phase, "", b.recorder.Now(), b.recorder.Now())
 }
 
-func (b *benchmark) hold(ctx context.Context, phase string, load drive.Load) (drive.Phase, error) {
+func (b *benchmark) runPhase(ctx context.Context, phase string, load drive.Load) (drive.Phase, error) {
 	b.announce(phase)
-	return b.recorder.Hold(ctx, phase, load, b.Duration)
+	return b.recorder.Measure(ctx, phase, load, b.Duration)
 }
 
-// perCore is called right after the load, while the nodes still report what it took.
+// perCore is called right after the load, while the nodes still report the processor time that it took.
 func (b *benchmark) perCore(ctx context.Context, perMinute float64) error {
 	const key = "new_order_per_minute_per_core"
 	cluster, err := b.DB().Nodes(ctx)

@@ -1,5 +1,5 @@
-// Package tpcc is a workload derived from TPC-C: its nine tables, its five transactions in the
-// standard mix, and its consistency conditions. Clients do not pause to key or think.
+// Package tpcc is a workload derived from TPC-C: its nine tables, its five transactions in the standard mix, and its consistency
+// conditions. Clients have no keying or think time. Start at Run.
 //
 // The logic is written against [Store], so that other databases can run the very same.
 // Money is in cents, rates in ten-thousandths, and times in microseconds. Zero stands for NULL.
@@ -9,11 +9,11 @@ import (
 	"context"
 	"iter"
 
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 // A Row has a cell for each column of its table. A key is a row's leading cells.
-type Row = []site.Cell
+type Row = []testbed.Cell
 
 // A Store is a database.
 type Store interface {
@@ -23,14 +23,14 @@ type Store interface {
 	Run(ctx context.Context, readOnly bool, fn func(Txn) error) error
 }
 
-// A Txn only notes what it is asked for, so that a store can save round trips. It makes the reads
-// at the next Wait, and the writes by the commit. No read follows a write.
+// A Txn only queues its calls, so that a store can save round trips. It makes the reads at the next Wait, and the writes by the commit. No
+// read follows a write.
 type Txn interface {
 	// Get leaves in into the row of each key, in order, or nil if there is none. The keys differ.
 	Get(v *View, into *[]Row, keys ...Row)
 	// Scan leaves in into the rows that have the values of from in their leading columns, except that
 	// the last of those may be anything from that value up to to, exclusive. Without from, it gives all rows.
-	Scan(v *View, into *[]Row, from Row, to site.Cell)
+	Scan(v *View, into *[]Row, from Row, to testbed.Cell)
 	Wait() error
 
 	// Insert adds rows whose keys are new.
@@ -51,7 +51,7 @@ func eachRow(tx Txn, v *View, visit func(Row)) error {
 		return s.each(v, visit)
 	}
 	var rows []Row
-	tx.Scan(v, &rows, nil, site.Cell{})
+	tx.Scan(v, &rows, nil, testbed.Cell{})
 	err := tx.Wait()
 	for _, row := range rows {
 		visit(row)
@@ -107,7 +107,7 @@ func keyOf(numbers ...int64) Row {
 }
 
 // Value returns a cell of the column as a driver takes it.
-func (c ColumnInfo) Value(cell site.Cell) any {
+func (c ColumnInfo) Value(cell testbed.Cell) any {
 	if c.Text {
 		return cell.Text
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/internal/test/check"
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 var small = Scale{Warehouses: 2, Customers: 10, Items: 100}
@@ -71,11 +71,11 @@ func TestTheMixKeepsTheConditionsAndDamageBreaksEach(t *testing.T) {
 				var rows []Row
 				if c.column == oCarrier && c.table == orders {
 					// Only an order that is waiting has no carrier.
-					tx.Scan(&View{Table: newOrders, Limit: 1}, &rows, nil, site.Cell{})
+					tx.Scan(&View{Table: newOrders, Limit: 1}, &rows, nil, testbed.Cell{})
 					check.OK(t, await(tx, &rows))
 					tx.Get(view, &rows, rows...)
 				} else {
-					tx.Scan(view, &rows, nil, site.Cell{})
+					tx.Scan(view, &rows, nil, testbed.Cell{})
 				}
 				check.OK(t, await(tx, &rows))
 				rows[0][c.column].Int += amount
@@ -91,7 +91,7 @@ func TestTheMixKeepsTheConditionsAndDamageBreaksEach(t *testing.T) {
 	for _, table := range []*Table{warehouses, districts, customers, stock} {
 		var lost []Row
 		check.OK(t, store.Run(ctx, false, func(tx Txn) error {
-			tx.Scan(&View{Table: table, Writes: []Column{}, Limit: 1}, &lost, nil, site.Cell{})
+			tx.Scan(&View{Table: table, Writes: []Column{}, Limit: 1}, &lost, nil, testbed.Cell{})
 			check.OK(t, await(tx, &lost))
 			tx.Delete(table, lost[0][:table.Key])
 			return nil
@@ -127,7 +127,7 @@ func TestTheMixKeepsTheConditionsAndDamageBreaksEach(t *testing.T) {
 }
 
 func TestRunThroughANodeBesideQueries(t *testing.T) {
-	found, err := Run(t.Context(), site.Options{Clients: 4, Duration: 50 * time.Millisecond}, small, true)
+	found, err := Run(t.Context(), testbed.Options{Clients: 4, Duration: 50 * time.Millisecond}, small, true)
 	check.OK(t, err)
 	run := found.Runs[0]
 	figures := run.Figures.Values()
@@ -142,7 +142,7 @@ func TestRunThroughANodeBesideQueries(t *testing.T) {
 }
 
 func TestAGivenRateIsNotReportedAsAPeak(t *testing.T) {
-	found, err := Run(t.Context(), site.Options{DB: open(t), Clients: 2, Rate: 500, Duration: 10 * time.Millisecond}, small, false)
+	found, err := Run(t.Context(), testbed.Options{DB: open(t), Clients: 2, Rate: 500, Duration: 10 * time.Millisecond}, small, false)
 	check.OK(t, err)
 	check.Equal(t, slices.Sorted(maps.Keys(found.Runs[0].Figures.Values())), []string{"offered_per_second", "steady_new_order_per_minute"})
 	// An embedded store runs on the clients' machine.

@@ -18,8 +18,8 @@ type keys struct {
 	stride  int64
 }
 
-// strideOf returns the step between the ids of two ranks. With no factor in common with rows it
-// reaches every id, and near their golden section it keeps the popular rows apart.
+// strideOf returns the step between the ids of consecutive ranks. It is coprime with rows, so it reaches every id, and it is near the
+// golden section of rows, so the popular rows lie apart.
 func strideOf(rows int64) int64 {
 	stride := int64(float64(rows) / math.Phi)
 	for new(big.Int).GCD(nil, nil, big.NewInt(stride), big.NewInt(rows)).Int64() != 1 {

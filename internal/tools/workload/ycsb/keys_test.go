@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 	"github.com/kivi-engine/kivi/internal/tools/workload/ledger"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 func TestRanksAreScatteredOneToOne(t *testing.T) {
@@ -34,7 +34,7 @@ func TestTheLatestRowsAreFavouredAmongUniformKeys(t *testing.T) {
 	db, err := engine.Open(t.TempDir(), engine.Options{})
 	check.OK(t, err)
 	defer func() { check.OK(t, db.Close()) }()
-	_, err = site.Run(t.Context(), "test", site.Options{DB: db}, 0, func(s *site.Site) error {
+	_, err = testbed.Run(t.Context(), "test", testbed.Options{DB: db}, 0, func(s *testbed.Testbed) error {
 		table, err := ledger.Load(t.Context(), s, "rows", rows, 1)
 		check.OK(t, err)
 		k, client, recent := keys{table: table, ranks: drive.NewZipf(rows), uniform: true}, &drive.Client{Random: rand.New(rand.NewPCG(1, 2))}, 0

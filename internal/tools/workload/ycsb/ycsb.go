@@ -10,7 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 	"github.com/kivi-engine/kivi/internal/tools/workload/ledger"
 	"github.com/kivi-engine/kivi/internal/tools/workload/report"
-	"github.com/kivi-engine/kivi/internal/tools/workload/site"
+	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
 
 const (
@@ -37,13 +37,13 @@ var workloads = []workload{
 }
 
 // Run runs each workload on a fresh table of so many rows, with uniform keys and then with Zipfian ones.
-func Run(ctx context.Context, options site.Options, rows int64) (*report.Report, error) {
-	return site.Run(ctx, "ycsb", options, 1, func(s *site.Site) error {
+func Run(ctx context.Context, options testbed.Options, rows int64) (*report.Report, error) {
+	return testbed.Run(ctx, "ycsb", options, 1, func(s *testbed.Testbed) error {
 		s.Report.Settings.Rows = []int64{rows}
 		var audit ledger.Audit
 		ranks := drive.NewZipf(rows)
 		for _, uniform := range []bool{true, false} {
-			b := benchmark{Site: s, audit: &audit, rows: rows, run: report.Run{Name: "Zipfian keys"}}
+			b := benchmark{Testbed: s, audit: &audit, rows: rows, run: report.Run{Name: "Zipfian keys"}}
 			if b.keys = (keys{ranks: ranks, uniform: uniform, stride: strideOf(rows)}); uniform {
 				b.run.Name = "Uniform keys"
 			}
@@ -56,7 +56,7 @@ func Run(ctx context.Context, options site.Options, rows int64) (*report.Report,
 }
 
 type benchmark struct {
-	*site.Site
+	*testbed.Testbed
 	audit    *ledger.Audit
 	rows     int64
 	keys     keys
@@ -80,7 +80,7 @@ func (b *benchmark) measureAll(ctx context.Context) (err error) {
 
 func (b *benchmark) measure(ctx context.Context, w workload) error {
 	b.Stage("%s, workload %s", b.run.Name, w.name)
-	table, err := ledger.Load(ctx, b.Site, "ycsb", b.rows, letters)
+	table, err := ledger.Load(ctx, b.Testbed, "ycsb", b.rows, letters)
 	if err != nil {
 		return err
 	}
@@ -94,7 +94,7 @@ func (b *benchmark) measure(ctx context.Context, w workload) error {
 	b.recorder.Mark(w.name, w.about, b.recorder.Now(), b.recorder.Now())
 	rate, name := b.Rate, w.name
 	if rate == 0 {
-		peak, err := b.recorder.Hold(ctx, w.name+" peak", load, b.Duration)
+		peak, err := b.recorder.Measure(ctx, w.name+" peak", load, b.Duration)
 		if err != nil {
 			return err
 		}
@@ -102,7 +102,7 @@ func (b *benchmark) measure(ctx context.Context, w workload) error {
 		rate, name = peak.PerSecond/2, w.name+" half"
 	}
 	load.Rate = drive.PerSecond(rate)
-	if _, err := b.recorder.Hold(ctx, name, load, b.Duration); err != nil {
+	if _, err := b.recorder.Measure(ctx, name, load, b.Duration); err != nil {
 		return err
 	}
 	b.run.Result = b.recorder.Result()

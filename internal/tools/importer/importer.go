@@ -1,14 +1,11 @@
 // Package importer loads CSV, JSON, Parquet and Arrow files into tables.
 //
-// [Open] turns a file into a [Source]: columns of settled types, and batches that
-// can be read more than once. Parquet and Arrow declare their types. Text is read
-// through once to find them, so that the last value of a column counts as much as
-// the first, and what is not plainly a number or a date stays text. Both readings
-// cut the text into chunks of whole records, which all cores work on.
-// [Load] then gives the batches to one transaction. [File] does both.
+// [Open] turns a file into a [Source]: columns with known types, and batches that can be read more than once. Parquet and Arrow declare
+// their types. Text is read through once to infer them, so that the last value of a column counts as much as the first, and what is not
+// plainly a number or a date stays text. Both passes cut the text into chunks of whole records, which are parsed on all cores. [Load]
+// then gives the batches to one transaction. [File] does both.
 //
-// Memory does not grow with the file. Whatever is skipped, renamed or cut on
-// the way is told in a notice, and a value that could mean two things is an error.
+// Memory does not grow with the file. A notice reports whatever is skipped, renamed or cut, and an ambiguous value is an error.
 package importer
 
 import (
@@ -36,7 +33,7 @@ type Options struct {
 	Types map[string]Type
 	// Text reads the columns that Types does not name as text.
 	Text bool
-	// Encoding is that of a text file with no byte-order mark.
+	// Encoding is the encoding of a text file that has no byte-order mark.
 	Encoding Encoding
 	// HeaderLine, unless it is zero, is where the table of a CSV file starts.
 	HeaderLine int64
@@ -44,18 +41,18 @@ type Options struct {
 	NoHeader bool
 	// KeepEmptyRows takes a CSV row of bare separators for a row of NULLs.
 	KeepEmptyRows bool
-	// MemoryBytes, unless it is zero, is a budget that no page or batch of a file may break.
+	// MemoryBytes, unless it is zero, is the memory budget. A page or a batch of the file may take half of it.
 	MemoryBytes int64
 
 	Stdin io.Reader
-	// Progress, unless it is nil, hears how far each stage has come.
+	// Progress may be nil.
 	Progress Progress
 
 	// existing is the table to append to.
 	existing *kivi.Schema
 }
 
-// Progress hears that so much of a stage's total is done. Calls never overlap.
+// Progress is called with how much of a stage's total is done. Calls never overlap.
 type Progress func(stage string, done, total int64)
 
 // Report calls p, unless it is nil.

@@ -12,47 +12,47 @@ const (
 	latencyDigits  = 2
 )
 
-// A tally counts the transactions of some stretch of time.
-type tally struct {
+// counts sums up the transactions of an interval.
+type counts struct {
 	succeeded, aborts, failed int64
 	latencies                 *hdr.Histogram
 }
 
-func (t *tally) histogram() *hdr.Histogram {
+func (t *counts) histogram() *hdr.Histogram {
 	if t.latencies == nil {
 		t.latencies = hdr.New(1, longestLatency.Microseconds(), latencyDigits)
 	}
 	return t.latencies
 }
 
-// end takes a transaction that ended in the stretch.
-func (t *tally) end(err error) {
+// recordEnd records a transaction that ended in the interval.
+func (t *counts) end(err error) {
 	if err == nil {
 		t.succeeded++
 	}
 }
 
-// feel takes a transaction that was due in the stretch. One that failed has kept its user waiting too.
-func (t *tally) feel(latency time.Duration, aborts int, err error) {
+// recordDue records a transaction that was due in the interval. A failed one counts too, since its user has waited.
+func (t *counts) recordDue(latency time.Duration, aborts int, err error) {
 	if t.aborts += int64(aborts); err != nil {
 		t.failed++
 	}
 	t.wait(latency, 1)
 }
 
-func (t *tally) wait(latency time.Duration, transactions int64) {
+func (t *counts) wait(latency time.Duration, transactions int64) {
 	// Only a value out of range is refused.
 	_ = t.histogram().RecordValues(min(max(latency, time.Microsecond), longestLatency).Microseconds(), transactions)
 }
 
-func (t *tally) add(other *tally) {
+func (t *counts) add(other *counts) {
 	t.succeeded, t.aborts, t.failed = t.succeeded+other.succeeded, t.aborts+other.aborts, t.failed+other.failed
 	if other.latencies != nil {
 		t.histogram().Merge(other.latencies)
 	}
 }
 
-func (t *tally) figures(d time.Duration) Figures {
+func (t *counts) figures(d time.Duration) Figures {
 	f := Figures{Seconds: d.Seconds(), Transactions: t.succeeded, Aborts: t.aborts, Failed: t.failed}
 	if d > 0 {
 		f.PerSecond = float64(t.succeeded) / d.Seconds()

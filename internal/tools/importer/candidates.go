@@ -8,8 +8,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// readings are the types that a column can be guessed to have, the narrowest first.
-var readings = []Type{
+// candidateTypes are the types that a column can be guessed to have, the narrowest first.
+var candidateTypes = []Type{
 	typeOf(value.Bool, anyStyle),
 	typeOf(value.Int64, decimalPoint), typeOf(value.Int64, decimalComma),
 	typeOf(value.Float64, decimalPoint), typeOf(value.Float64, decimalComma),
@@ -21,7 +21,7 @@ var readings = []Type{
 // sampleValues is how many values of each chunk decide whether a text column looks like another type.
 const sampleValues = 32
 
-// amount matches a number in a dress that is kept, such as $5, (7.75) or 12 kg.
+// amount matches a number with a currency, a unit or accounting signs, such as $5, (7.75) or 12 kg. It stays text.
 var amount = regexp.MustCompile(`^[-(\p{Sc} ]*\d[\d.,]*([-)%\p{Sc} ]*| [\pL°/]{1,4})$`)
 
 func hasDigit(text []byte) bool { return bytes.ContainsAny(text, "0123456789") }
@@ -34,8 +34,8 @@ func looksTyped(text []byte) bool {
 	return shortYear || isTyped(text) || amount.Match(text)
 }
 
-// isSure reports whether text, which reads as a kind, can hardly be anything else.
-// "Nan" may be a name, and "123 456" and "12345-01-02" may be codes.
+// isSure reports whether text, which parses as kind, can hardly be anything else. "Nan" may be a name, and "123 456" and "12345-01-02" may
+// be codes.
 func isSure(kind value.Kind, text []byte) bool {
 	switch kind {
 	case value.Int64, value.Float64, value.Decimal:
@@ -69,7 +69,7 @@ func isWrittenAsString(v value.Value) bool {
 	return v.Kind != value.Bool && v.Kind != value.Int64
 }
 
-// differ reports whether two readings of one text disagree on more than the type.
+// differ reports whether two parses of one text disagree on more than the type.
 func differ(narrow, wide value.Value) bool {
 	switch {
 	case narrow.Kind == value.Int64 && wide.Kind == value.Float64:
@@ -85,7 +85,7 @@ func differ(narrow, wide value.Value) bool {
 func isTyped(text []byte) bool {
 	_, point := readNumber(nil, text, decimalPoint)
 	_, comma := readNumber(nil, text, decimalComma)
-	_, dmy := readMoment(text, dayFirst)
-	_, mdy := readMoment(text, monthFirst)
+	_, dmy := readDateTime(text, dayFirst)
+	_, mdy := readDateTime(text, monthFirst)
 	return point || comma || dmy || mdy
 }

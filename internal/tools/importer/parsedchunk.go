@@ -25,8 +25,8 @@ type cell struct {
 	form  form
 }
 
-// A sheet is a chunk that has been split into cells. A worker uses one over and over.
-type sheet struct {
+// A parsedChunk is a chunk that has been split into cells. A worker reuses one for all its chunks.
+type parsedChunk struct {
 	data []byte
 	// lines has the line on which each row starts.
 	lines []int64
@@ -40,25 +40,25 @@ type sheet struct {
 	someBare bool
 }
 
-func (s *sheet) reset(data []byte) {
+func (s *parsedChunk) reset(data []byte) {
 	s.data, s.lines, s.notices = data, s.lines[:0], nil
-	room := 0
+	capacity := 0
 	for i := range s.columns {
-		s.columns[i], room = s.columns[i][:0], room+cap(s.columns[i])
+		s.columns[i], capacity = s.columns[i][:0], capacity+cap(s.columns[i])
 	}
-	// Each column would keep room for the most that any chunk had of it.
-	if room > 2*chunkBytes {
+	// Otherwise each column would keep the largest capacity that any chunk has needed for it.
+	if capacity > 2*chunkBytes {
 		clear(s.columns)
 	}
 }
 
-// rows returns some rows as a sheet of their own. It takes their cells off
-// the front of rest, which has the cells of each column from that row on.
-func (s *sheet) rows(rest [][]cell, from, count int) *sheet {
+// rows returns some rows as a parsedChunk of their own. It takes their cells off the front of rest, which has the cells of each column from
+// the first of these rows on.
+func (s *parsedChunk) rows(rest [][]cell, from, count int) *parsedChunk {
 	if from == 0 && count >= len(s.lines) {
 		return s
 	}
-	part := &sheet{data: s.data, lines: s.lines[from:min(from+count, len(s.lines))], columns: make([][]cell, len(rest))}
+	part := &parsedChunk{data: s.data, lines: s.lines[from:min(from+count, len(s.lines))], columns: make([][]cell, len(rest))}
 	for i, cells := range rest {
 		n := 0
 		for ; n < len(cells) && int(cells[n].row) < from+count; n++ {
@@ -69,22 +69,22 @@ func (s *sheet) rows(rest [][]cell, from, count int) *sheet {
 	return part
 }
 
-func (s *sheet) text(c cell) []byte { return s.data[c.start:c.end] }
+func (s *parsedChunk) text(c cell) []byte { return s.data[c.start:c.end] }
 
-func (s *sheet) line(c cell) int64 { return s.lines[c.row] + int64(c.below) }
+func (s *parsedChunk) line(c cell) int64 { return s.lines[c.row] + int64(c.below) }
 
-func (s *sheet) isPadded(c cell) bool {
+func (s *parsedChunk) isPadded(c cell) bool {
 	return c.form == bare && len(trim(s.text(c))) < int(c.end-c.start)
 }
 
-func (s *sheet) notice(text string) {
+func (s *parsedChunk) notice(text string) {
 	if !slices.Contains(s.notices, text) {
 		s.notices = append(s.notices, text)
 	}
 }
 
 // vector parses the cells of a column, and returns the first that p refuses, if any.
-func (s *sheet) vector(cells []cell, p *parser) (v vector.Vector, refused *cell) {
+func (s *parsedChunk) vector(cells []cell, p *parser) (v vector.Vector, refused *cell) {
 	v = vector.Vector{Type: p.Type.Type, Len: len(s.lines), Nulls: vector.NewMask(len(s.lines))}
 	if len(cells) < v.Len {
 		v.Nulls.SetRange(0, v.Len)
@@ -103,7 +103,7 @@ func (s *sheet) vector(cells []cell, p *parser) (v vector.Vector, refused *cell)
 	return v, refused
 }
 
-func (s *sheet) fillTexts(v *vector.Vector, cells []cell, p *parser) {
+func (s *parsedChunk) fillTexts(v *vector.Vector, cells []cell, p *parser) {
 	size := 0
 	for _, c := range cells {
 		size += int(c.end - c.start)
@@ -125,7 +125,7 @@ func (s *sheet) fillTexts(v *vector.Vector, cells []cell, p *parser) {
 	}
 }
 
-func (s *sheet) fillNumbers(v *vector.Vector, cells []cell, p *parser) (refused *cell) {
+func (s *parsedChunk) fillNumbers(v *vector.Vector, cells []cell, p *parser) (refused *cell) {
 	if p.Kind == value.Float64 {
 		v.Floats = make([]float64, v.Len)
 	} else {
@@ -147,8 +147,8 @@ func (s *sheet) fillNumbers(v *vector.Vector, cells []cell, p *parser) (refused 
 	return nil
 }
 
-// fillCommon takes cells for as long as they have the commonest spelling of their type, and returns how many.
-func (s *sheet) fillCommon(v *vector.Vector, cells []cell, p *parser) int {
+// fillCommon is the fast path: it parses cells while they have the commonest spelling of their type, and returns how many it parsed.
+func (s *parsedChunk) fillCommon(v *vector.Vector, cells []cell, p *parser) int {
 	kind, point := p.Kind, p.style.point()
 	for i, c := range cells {
 		ok := false

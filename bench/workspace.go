@@ -16,8 +16,8 @@ import (
 // batchRows is the rows in each durable batch of a load.
 const batchRows = 1000
 
-// site is the temporary folder of a workload, and the engines that are open in it.
-type site struct {
+// workspace is the temporary folder of a workload, and the engines that are open in it.
+type workspace struct {
 	options
 	ctx    context.Context
 	dir    string
@@ -25,32 +25,40 @@ type site struct {
 	report *report
 }
 
-func (s *site) rows(full int) int { return int(float64(full) * s.scale) }
+func (s *workspace) rows(full int) int { return int(float64(full) * s.scale) }
 
-func (s *site) path(name string) string { return filepath.Join(s.dir, name) }
+func (s *workspace) path(name string) string { return filepath.Join(s.dir, name) }
 
 // profile returns the file for a CPU profile, or nothing if none is wanted.
-func (s *site) profile(name string) string {
+func (s *workspace) profile(name string) string {
 	if s.profiles == "" {
 		return ""
 	}
 	return filepath.Join(s.profiles, name+".pprof")
 }
 
-func (s *site) close() (err error) {
+func (s *workspace) close() (err error) {
 	for _, engine := range slices.Backward(s.open) {
 		err = errors.Join(err, engine.Close())
 	}
 	return errors.Join(err, os.RemoveAll(s.dir))
 }
 
+// openKiVi opens an embedded store in the workspace, which closes it.
+func (s *workspace) openKiVi(name string) (*kivi.DB, error) {
+	db, err := engine.Open(s.path(name), engine.Options{MemoryBytes: memoryBytes})
+	if err == nil {
+		s.open = append(s.open, db)
+	}
+	return db, err
+}
+
 // kivi opens a store with one table, and loads it.
-func (s *site) kivi(ctx context.Context, table kivi.Schema, rows int, values func(i int) []any) (*kivi.DB, error) {
-	db, err := engine.Open(s.path(table.Name), engine.Options{MemoryBytes: memoryBytes})
+func (s *workspace) kivi(ctx context.Context, table kivi.Schema, rows int, values func(i int) []any) (*kivi.DB, error) {
+	db, err := s.openKiVi(table.Name)
 	if err != nil {
 		return nil, err
 	}
-	s.open = append(s.open, db)
 	if err := db.CreateTable(ctx, table); err != nil {
 		return nil, err
 	}

@@ -13,8 +13,8 @@ import (
 	"github.com/kivi-engine/kivi"
 )
 
-// rivals is the same table in KiVi and in DuckDB.
-type rivals struct {
+// queryEngines is the same table in KiVi and in DuckDB.
+type queryEngines struct {
 	kivi *kivi.DB
 	duck *sql.DB
 }
@@ -24,8 +24,8 @@ func openDuckDB(path string) (*sql.DB, error) {
 	return sql.Open("duckdb", fmt.Sprintf("%s?threads=%d&memory_limit=%dMiB&autoinstall_known_extensions=false", path, runtime.GOMAXPROCS(0), memoryBytes>>20))
 }
 
-// duckDB opens the site's DuckDB file, and runs a statement on it.
-func (s *site) duckDB(statement string) (*sql.DB, error) {
+// duckDB opens the workspace's DuckDB file, and runs a statement on it.
+func (s *workspace) duckDB(statement string) (*sql.DB, error) {
 	db, err := openDuckDB(s.path("duckdb"))
 	if err != nil {
 		return nil, err
@@ -35,13 +35,13 @@ func (s *site) duckDB(statement string) (*sql.DB, error) {
 	return db, err
 }
 
-// race times a query in both engines, from its text to its last row.
-func (s *site) race(g contest, r rivals, query string, want answer) error {
-	return s.hold(g, s.asking("KiVi", r.askKiVi, query, want), s.asking("DuckDB", r.askDuckDB, query, want))
+// compareQuery times a query in both engines, from its text to its last row.
+func (s *workspace) compareQuery(g comparison, r queryEngines, query string, want answer) error {
+	return s.compare(g, s.asking("KiVi", r.askKiVi, query, want), s.asking("DuckDB", r.askDuckDB, query, want))
 }
 
 // asking is a side that times a query, and then checks its answer.
-func (s *site) asking(name string, ask func(context.Context, string) (answer, error), query string, want answer) side {
+func (s *workspace) asking(name string, ask func(context.Context, string) (answer, error), query string, want answer) side {
 	var got answer
 	return side{name: name, reset: func() error { return got.check(want) }, measure: timed(func() (err error) {
 		got, err = ask(s.ctx, query)
@@ -49,7 +49,7 @@ func (s *site) asking(name string, ask func(context.Context, string) (answer, er
 	})}
 }
 
-func (r rivals) askKiVi(ctx context.Context, query string) (got answer, err error) {
+func (r queryEngines) askKiVi(ctx context.Context, query string) (got answer, err error) {
 	err = r.kivi.View(ctx, func(tx *kivi.Txn) error {
 		rows, err := tx.Query(query)
 		if err != nil {
@@ -63,7 +63,7 @@ func (r rivals) askKiVi(ctx context.Context, query string) (got answer, err erro
 	return got, err
 }
 
-func (r rivals) askDuckDB(ctx context.Context, query string) (answer, error) {
+func (r queryEngines) askDuckDB(ctx context.Context, query string) (answer, error) {
 	return askSQL(ctx, r.duck, query)
 }
 
@@ -77,19 +77,6 @@ func askSQL(ctx context.Context, db *sql.DB, query string) (got answer, _ error)
 		err = got.scan(len(columns), rows.Scan)
 	}
 	return got, errors.Join(err, rows.Err(), rows.Close())
-}
-
-func queryRow(ctx context.Context, db *kivi.DB, query string, dest ...any) error {
-	return db.View(ctx, func(tx *kivi.Txn) error {
-		rows, err := tx.Query(query)
-		if err != nil {
-			return err
-		}
-		if !rows.Next() {
-			return errors.Join(rows.Err(), errors.New("the query gave no row"))
-		}
-		return rows.Row().Scan(dest...)
-	})
 }
 
 // answer is the rows of a result.

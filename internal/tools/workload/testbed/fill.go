@@ -1,4 +1,4 @@
-package site
+package testbed
 
 import (
 	"context"
@@ -25,7 +25,7 @@ type Cell struct {
 func Fill(ctx context.Context, db *kivi.DB, schema kivi.Schema, rows iter.Seq[[]Cell]) error {
 	indexes := schema.Indexes
 	schema.Indexes = nil
-	// If it were given up, the table might appear after the others have been dropped.
+	// If the call were cancelled, the table might still appear after the cleanup has dropped the others.
 	creating, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanupTime)
 	defer cancel()
 	err := db.CreateTable(creating, schema)

@@ -12,42 +12,42 @@ import (
 	"github.com/parquet-go/parquet-go/format"
 )
 
-// A band is the positions of some Parquet columns, of which a page each fits in memory.
-// Most row groups are one band. Of a wider one, all bands but the first are spooled to disk.
-type band []int
+// A columnGroup is the positions of Parquet columns that are read together, because one page of each fits in memory. Most row groups are
+// one column group. In a wider row group, every column group but the first is spooled to disk.
+type columnGroup []int
 
-// checkFooter refuses a footer that would take too much memory. A damaged one is for the library to report.
+// checkFooter refuses a footer that would take too much memory. A damaged footer is left for the library to report.
 func (f *parquetFile) checkFooter(content *io.SectionReader) error {
 	const growth = 8 // The library's structs are at least so much larger than their encoding.
 	var tail [8]byte
 	if _, err := content.ReadAt(tail[:], content.Size()-int64(len(tail))); err == nil {
-		if length := int64(binary.LittleEndian.Uint32(tail[:])); length < content.Size() && growth*length > f.allowance.largest {
-			return fmt.Errorf("%s: %w", f.Name, f.allowance.exceededBy("the footer", "fewer, larger row groups"))
+		if length := int64(binary.LittleEndian.Uint32(tail[:])); length < content.Size() && growth*length > f.limits.largest {
+			return fmt.Errorf("%s: %w", f.Name, f.limits.exceededBy("the footer", "fewer, larger row groups"))
 		}
 	}
 	return nil
 }
 
-// planBands reads the header of every page, and so refuses one that is too large before it is unpacked.
-func (f *parquetFile) planBands(ctx context.Context, content io.ReaderAt) error {
+// planColumnGroups reads the header of every page, so that a page which is too large is refused before it is decompressed.
+func (f *parquetFile) planColumnGroups(ctx context.Context, content io.ReaderAt) error {
 	headers := bufio.NewReaderSize(nil, 512)
 	for _, group := range f.file.Metadata().RowGroups {
-		bands, held := []band{nil}, int64(0)
+		columnGroups, held := []columnGroup{nil}, int64(0)
 		for i, c := range f.file.Root().Columns() {
 			var bytes int64
 			_ = eachLeaf(c, func(c *parquet.Column) error {
 				bytes += pageBytes(content, &group.Columns[c.Index()].MetaData, headers)
 				return nil
 			})
-			if bytes > f.allowance.largest {
-				return fmt.Errorf("%s, column %q: %w", f.Name, f.Columns[i].Name, f.allowance.exceededBy("a page", "smaller pages or row groups"))
+			if bytes > f.limits.largest {
+				return fmt.Errorf("%s, column %q: %w", f.Name, f.Columns[i].Name, f.limits.exceededBy("a page", "smaller pages or row groups"))
 			}
-			if held += bytes; held > f.allowance.usual && i > 0 {
-				bands, held = append(bands, nil), bytes
+			if held += bytes; held > f.limits.usual && i > 0 {
+				columnGroups, held = append(columnGroups, nil), bytes
 			}
-			bands[len(bands)-1] = append(bands[len(bands)-1], i)
+			columnGroups[len(columnGroups)-1] = append(columnGroups[len(columnGroups)-1], i)
 		}
-		if f.bands = append(f.bands, bands); ctx.Err() != nil {
+		if f.columnGroups = append(f.columnGroups, columnGroups); ctx.Err() != nil {
 			return ctx.Err()
 		}
 	}

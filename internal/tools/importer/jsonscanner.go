@@ -9,12 +9,12 @@ import (
 
 var errCutShort = errors.New("the JSON ends too early; the file may be cut short, or lack a closing bracket")
 
-// objects splits JSON into the cells of a sheet, which it unescapes in place. Package json
-// would cost an allocation or two for each value, and refuse the NaN that Python writes.
-type objects struct {
-	sheet *sheet
-	data  []byte
-	at    int
+// jsonScanner splits JSON into the cells of a chunk, which it unescapes in place. Package json would cost an allocation or two for each
+// value, and refuse the NaN that Python writes.
+type jsonScanner struct {
+	parsedChunk *parsedChunk
+	data        []byte
+	at          int
 	// line and column are the place that is being read. The column is -1 outside a value.
 	line   int64
 	column int
@@ -24,7 +24,7 @@ type objects struct {
 }
 
 // peek passes over white space, and returns the next byte, or 0 at the end.
-func (o *objects) peek() byte {
+func (o *jsonScanner) peek() byte {
 	for ; o.at < len(o.data); o.at++ {
 		switch c := o.data[o.at]; c {
 		case '\n':
@@ -42,7 +42,7 @@ func (o *objects) peek() byte {
 }
 
 // take passes over c, if that comes next.
-func (o *objects) take(c byte) bool {
+func (o *jsonScanner) take(c byte) bool {
 	if o.peek() != c {
 		return false
 	}
@@ -50,7 +50,7 @@ func (o *objects) take(c byte) bool {
 	return true
 }
 
-func (o *objects) expected(what string) error {
+func (o *jsonScanner) expected(what string) error {
 	if o.peek(); o.at == len(o.data) {
 		return errCutShort
 	}
@@ -59,7 +59,7 @@ func (o *objects) expected(what string) error {
 }
 
 // readAll reads a chunk. Commas between the objects mean nothing, and are not counted.
-func (o *objects) readAll(opensArray, inArray, last bool) error {
+func (o *jsonScanner) readAll(opensArray, inArray, last bool) error {
 	o.valid = utf8.Valid(o.data)
 	if opensArray {
 		o.take('[')
@@ -84,8 +84,8 @@ func (o *objects) readAll(opensArray, inArray, last bool) error {
 	}
 }
 
-func (o *objects) readObject() error {
-	s := o.sheet
+func (o *jsonScanner) readObject() error {
+	s := o.parsedChunk
 	row := int32(len(s.lines))
 	s.lines = append(s.lines, o.line)
 	for next := 0; !o.take('}'); {
@@ -120,9 +120,9 @@ func (o *objects) readObject() error {
 	return nil
 }
 
-// findColumn first tries the likely one, since most files keep their keys in one order.
-func (o *objects) findColumn(key []byte, likely int, row int32) (column int, err error) {
-	s := o.sheet
+// findColumn returns the column of a key. It tries the likely column first, since most files keep their keys in one order.
+func (o *jsonScanner) findColumn(key []byte, likely int, row int32) (column int, err error) {
+	s := o.parsedChunk
 	isFree := func(i int) bool { return len(s.columns[i]) == 0 || s.columns[i][len(s.columns[i])-1].row != row }
 	if likely < len(s.columns) && s.keys.members[likely].key == string(key) && isFree(likely) {
 		// A repeat is next if the one before it is taken.
@@ -143,14 +143,14 @@ func (o *objects) findColumn(key []byte, likely int, row int32) (column int, err
 	}
 }
 
-func (o *objects) readValue() (c cell, isNull bool, err error) {
+func (o *jsonScanner) readValue() (c cell, isNull bool, err error) {
 	switch o.peek() {
 	case '"':
 		o.at++
 		c, err = o.readString()
 		return c, false, err
 	case '{', '[':
-		o.sheet.keys.nested[o.column] = true
+		o.parsedChunk.keys.nested[o.column] = true
 		c, err = o.readNested()
 		return c, false, err
 	}

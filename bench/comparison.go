@@ -9,8 +9,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 )
 
-// contest names what a contest measures. It is a row of the table.
-type contest struct {
+// comparison names what is measured. It is a row of the table of results.
+type comparison struct {
 	title string
 	unit  unit
 }
@@ -28,7 +28,7 @@ var (
 	perMinute    = unit{"a minute", true}
 )
 
-// side is one party to a contest.
+// side is one engine or setting in a comparison.
 type side struct {
 	name string
 	// measure does the work once, and fails on a wrong answer.
@@ -40,7 +40,7 @@ type side struct {
 // timed measures work in milliseconds.
 func timed(work func() error) func() (float64, error) {
 	return func() (float64, error) {
-		// Nobody pays for another's garbage.
+		// No side pays for collecting another's garbage.
 		runtime.GC()
 		start := time.Now()
 		err := work()
@@ -48,15 +48,15 @@ func timed(work func() error) func() (float64, error) {
 	}
 }
 
-// hold runs a contest of a subject and its peers, after one round that only warms them.
-func (s *site) hold(g contest, sides ...side) error {
+// compare measures a subject and its peers, after one round that only warms them up, and reports the result.
+func (s *workspace) compare(g comparison, sides ...side) error {
 	if _, err := s.measure(1, sides); err != nil {
 		return fmt.Errorf("%s: %w", g.title, err)
 	}
-	return s.holdCold(g, s.rounds, sides...)
+	return s.compareCold(g, s.rounds, sides...)
 }
 
-func (s *site) holdCold(g contest, rounds int, sides ...side) error {
+func (s *workspace) compareCold(g comparison, rounds int, sides ...side) error {
 	figures, err := s.measure(rounds, sides)
 	if err != nil {
 		return fmt.Errorf("%s: %w", g.title, err)
@@ -66,7 +66,7 @@ func (s *site) holdCold(g contest, rounds int, sides ...side) error {
 }
 
 // measure runs the sides by turns, so that a noisy moment hits them all.
-func (s *site) measure(rounds int, sides []side) ([]series, error) {
+func (s *workspace) measure(rounds int, sides []side) ([]series, error) {
 	all := make([]series, len(sides))
 	for range rounds {
 		for i, side := range sides {
@@ -87,9 +87,9 @@ func (s *site) measure(rounds int, sides []side) ([]series, error) {
 }
 
 // peak runs a closed loop, for less time at a smaller scale.
-func (s *site) peak(clients int, d time.Duration, run drive.Transaction) (drive.Phase, error) {
+func (s *workspace) peak(clients int, d time.Duration, run drive.Transaction) (drive.Phase, error) {
 	var recorder drive.Recorder
-	phase, err := recorder.Hold(s.ctx, "peak", drive.Load{Clients: clients, Run: run}, time.Duration(float64(d)*min(s.scale, 1)))
+	phase, err := recorder.Measure(s.ctx, "peak", drive.Load{Clients: clients, Run: run}, time.Duration(float64(d)*min(s.scale, 1)))
 	if err == nil && phase.Failed > 0 {
 		err = errors.New(recorder.Result().FirstFailure)
 	}

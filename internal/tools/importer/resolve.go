@@ -11,20 +11,20 @@ import (
 // ErrAmbiguous says that a file does not show what a value such as 01/02/2024 means.
 var ErrAmbiguous = errors.New("can be read in two ways")
 
-// settle gives each column of s its type, and returns the parsers for them.
-func (s *Source) settle(guesses []guess, separator byte) ([]parser, error) {
+// resolveTypes gives each column of s its final type, and returns the columns' parsers.
+func (s *Source) resolveTypes(guesses []guess, separator byte) ([]parser, error) {
 	// A column that can be read in only one style shows how the file writes the others.
 	shown := map[style]bool{}
 	for i := range guesses {
 		if g := &guesses[i]; !g.isText() {
-			if _, found := g.rival(); !found {
+			if _, found := g.alternative(); !found {
 				shown[g.left[0].style] = true
 			}
 		}
 	}
 	parsers := make([]parser, len(guesses))
 	for i := range guesses {
-		t, err := s.settleColumn(i, &guesses[i], shown, separator)
+		t, err := s.resolveColumn(i, &guesses[i], shown, separator)
 		if err != nil {
 			return nil, err
 		}
@@ -34,13 +34,13 @@ func (s *Source) settle(guesses []guess, separator byte) ([]parser, error) {
 	return parsers, nil
 }
 
-func (s *Source) settleColumn(i int, g *guess, shown map[style]bool, separator byte) (Type, error) {
+func (s *Source) resolveColumn(i int, g *guess, shown map[style]bool, separator byte) (Type, error) {
 	name := s.Columns[i].Name
 	switch {
 	case g.given.Kind.Variable():
 		return g.given, nil
 	case g.given.Kind != value.Null && len(g.left) == 0:
-		return Type{}, s.cellError(g.last.line, i, misfit(name, g.given, []byte(g.last.text)))
+		return Type{}, s.cellError(g.last.line, i, typeMismatch(name, g.given, []byte(g.last.text)))
 	case g.respelled.line != 0:
 		s.notice("column %q is text, because %q on line %d differs from an earlier value only in trailing zeros; for numbers, pass %s",
 			name, g.respelled.text, g.respelled.line, typeFlag(name, typeOf(value.Float64, anyStyle)))
@@ -68,16 +68,16 @@ func (s *Source) settleColumn(i int, g *guess, shown map[style]bool, separator b
 	if g.given.Kind == value.Null && !g.notSerial && dateName.MatchString(name) {
 		s.notice("column %q was read as numbers, which may be a spreadsheet's counts of days; for dates, format them as dates and export the file again", name)
 	}
-	rival, found := g.rival()
-	fraction, other := rival, best
+	alternative, found := g.alternative()
+	fraction, other := alternative, best
 	if best.style == decimalPoint {
-		fraction, other = best, rival
+		fraction, other = best, alternative
 	}
 	switch {
-	case !found || g.twoWays.line == 0 || shown[best.style] && !shown[rival.style]:
+	case !found || g.twoWays.line == 0 || shown[best.style] && !shown[alternative.style]:
 		return best, nil
-	case shown[rival.style] && !shown[best.style]:
-		return rival, nil
+	case shown[alternative.style] && !shown[best.style]:
+		return alternative, nil
 	case fraction.style == decimalPoint && fraction.Kind != value.Int64 && !g.commas:
 		// 1.234 is a fraction unless the file shows otherwise, but semicolons hint at a decimal comma.
 		if separator == ';' {
@@ -86,11 +86,11 @@ func (s *Source) settleColumn(i int, g *guess, shown map[style]bool, separator b
 		return fraction, nil
 	}
 	return Type{}, s.cellError(g.twoWays.line, i, fmt.Errorf("%q %w, and no other value settles it; pass %s or %s",
-		g.twoWays.text, ErrAmbiguous, typeFlag(name, best), typeFlag(name, rival)))
+		g.twoWays.text, ErrAmbiguous, typeFlag(name, best), typeFlag(name, alternative)))
 }
 
 // whyText explains a value that looks like a date or a number, and was not taken for one.
-func whyText(column string, w witness) string {
+func whyText(column string, w example) string {
 	if m, ok := hasShortYear([]byte(w.text)); ok {
 		kind := value.Date
 		if m.timed {
@@ -110,8 +110,8 @@ func (s *Source) noticeMissing(column string, g *guess) {
 	}
 }
 
-// rival returns the narrowest reading in another style than the first that is left.
-func (g *guess) rival() (Type, bool) {
+// alternative returns the narrowest remaining candidate whose style differs from that of the first.
+func (g *guess) alternative() (Type, bool) {
 	for _, p := range g.left {
 		if p.style != g.left[0].style {
 			return p.Type, true
@@ -128,8 +128,8 @@ const (
 	tAndF       = 0b11 << 6
 )
 
-// isText reports whether nothing speaks for one of the readings. Whole numbers that
-// no int64 holds are ids, and a column of only "NO", only "F", or only such as +44, holds codes.
+// isText reports whether no remaining candidate is convincing. Whole numbers that no int64 holds are ids, and a column of only "NO", only
+// "F", or only values such as +44, holds codes.
 func (g *guess) isText() bool {
 	if len(g.left) == 0 || g.given.Kind != value.Null {
 		return len(g.left) == 0 || g.given.Kind.Variable()

@@ -14,7 +14,7 @@ var (
 	errAfterQuote = errors.New(`text follows a closing quote; put the whole field in quotes, and write each quote inside it as ""`)
 )
 
-// punctuation is how a CSV file parts its fields.
+// punctuation is how a CSV file separates and quotes its fields.
 type punctuation struct {
 	separator byte
 	// spaced says that a space after a separator belongs to it.
@@ -40,9 +40,9 @@ const (
 // mostCells is how many cells of a record are kept. It is enough to tell that they are too many for a table.
 const mostCells = schema.MaxColumns + 1
 
-// records splits CSV text into cells, which it unescapes in place. Unlike encoding/csv it tells ""
-// from an empty field, takes CR for a line end, and leaves line ends in quotes as they are.
-type records struct {
+// csvScanner splits CSV text into cells, which it unescapes in place. Unlike encoding/csv it tells "" from an empty field, takes CR for a
+// line end, and leaves line ends in quotes as they are.
+type csvScanner struct {
 	punctuation
 	data []byte
 	at   int
@@ -54,12 +54,12 @@ type records struct {
 	droppedText bool
 }
 
-func (r *records) more() bool { return r.at < len(r.data) }
+func (r *csvScanner) more() bool { return r.at < len(r.data) }
 
-func (r *records) text(c cell) []byte { return r.data[c.start:c.end] }
+func (r *csvScanner) text(c cell) []byte { return r.data[c.start:c.end] }
 
 // next moves to the next record. After an error, line and len(cells) are the place of the fault.
-func (r *records) next() (err error) {
+func (r *csvScanner) next() (err error) {
 	data, at, cells := r.data, r.at, r.cells[:0]
 	r.linesRead++
 	r.line, r.dropped, r.droppedText = r.linesRead, 0, false
@@ -93,8 +93,7 @@ func (r *records) next() (err error) {
 	return nil
 }
 
-// endOfCell finds the next separator or line end. It looks at eight bytes at once,
-// which spares the processor a guess at the length of each cell.
+// endOfCell finds the next separator or line end. It tests eight bytes at once, which avoids a mispredicted branch for each cell.
 func endOfCell(data []byte, at int, separator byte) int {
 	const ones, highs = 0x0101010101010101, 0x8080808080808080
 	for ; at+8 <= len(data); at += 8 {
@@ -112,7 +111,7 @@ func endOfCell(data []byte, at int, separator byte) int {
 }
 
 // quoted reads the cell whose text starts at start, and returns where the cell ends.
-func (r *records) quoted(start int) (c cell, end int, err error) {
+func (r *csvScanner) quoted(start int) (c cell, end int, err error) {
 	data := r.data
 	closing, escaped := r.closingQuote(data, start)
 	if closing < 0 {
@@ -189,11 +188,11 @@ func (p punctuation) lastEnd(data []byte) (end int) {
 	return end
 }
 
-// isEmpty reports whether a cell holds nothing but spaces. A pair of quotes is something.
-func (r *records) isEmpty(c cell) bool { return c.form != quoted && len(trim(r.text(c))) == 0 }
+// isEmpty reports whether a cell holds nothing but spaces. A quoted cell is never empty.
+func (r *csvScanner) isEmpty(c cell) bool { return c.form != quoted && len(trim(r.text(c))) == 0 }
 
 // isEmptyFrom reports whether the cells of the record are empty from some position on.
-func (r *records) isEmptyFrom(first int) bool {
+func (r *csvScanner) isEmptyFrom(first int) bool {
 	for _, c := range r.cells[first:] {
 		if !r.isEmpty(c) {
 			return false

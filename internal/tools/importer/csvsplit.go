@@ -12,13 +12,13 @@ import (
 // errWidth is a word of the error for a row that has too few or too many fields.
 var errWidth = errors.New("fields")
 
-func (f *csvFile) split(c chunk, s *sheet) error {
+func (f *csvFile) split(c chunk, s *parsedChunk) error {
 	width, least := len(f.header), f.namedWidth()
 	if s.columns == nil {
 		s.columns = make([][]cell, width)
 	}
 	valid := utf8.Valid(c.data)
-	r := &records{punctuation: f.punctuation, data: c.data, linesRead: c.line - 1}
+	r := &csvScanner{punctuation: f.punctuation, data: c.data, linesRead: c.line - 1}
 	for r.more() {
 		column, err := -1, r.next()
 		switch {
@@ -48,7 +48,7 @@ func (f *csvFile) split(c chunk, s *sheet) error {
 	return nil
 }
 
-func (f *csvFile) addRow(s *sheet, line int64, cells []cell) {
+func (f *csvFile) addRow(s *parsedChunk, line int64, cells []cell) {
 	row, columns := int32(len(s.lines)), s.columns[:len(cells)]
 	s.lines = append(s.lines, line)
 	if len(cells) > 0 && cells[0].form == bare && looksLikeComment(s.text(cells[0])) {
@@ -68,7 +68,7 @@ func (f *csvFile) addRow(s *sheet, line int64, cells []cell) {
 	}
 }
 
-func (f *csvFile) addEmptyRow(s *sheet, r *records) {
+func (f *csvFile) addEmptyRow(s *parsedChunk, r *csvScanner) {
 	switch {
 	case len(f.header) == 1:
 		s.notice("empty lines were read as NULL, since the file has one column")
@@ -81,7 +81,7 @@ func (f *csvFile) addEmptyRow(s *sheet, r *records) {
 	}
 }
 
-func (f *csvFile) widthError(r *records) error {
+func (f *csvFile) widthError(r *csvScanner) error {
 	remedy := "the row may be cut short, or lack a separator for an empty field"
 	if len(r.cells) > len(f.header) {
 		remedy = fmt.Sprintf("put quotes around a field that holds %q, or give each column a name", f.separator)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/dustin/go-humanize"
 
@@ -29,9 +30,25 @@ func (f checkCommand) Run(ctx context.Context, c *console) error {
 		if err != nil {
 			return err
 		}
-		if f.JSON {
-			return c.printJSON(map[string]int64{"partitions": report.Partitions, "leaves": report.Leaves, "bytes": report.Bytes})
+		return f.report(c, map[string]int64{"partitions": report.Partitions, "leaves": report.Leaves, "bytes": report.Bytes},
+			"No damage in %s (%s), the log or the catalog.", render.Count(report.Partitions, "partition"), humanize.IBytes(uint64(report.Bytes)))
+	})
+}
+
+type compactCommand struct {
+	dbFlag
+	jsonFlag
+}
+
+func (compactCommand) Help() string { return examples("kivi compact --db data") }
+
+func (f compactCommand) Run(ctx context.Context, c *console) error {
+	return f.withDB(ctx, func(db *kivi.DB) error {
+		start := time.Now()
+		if err := db.Compact(ctx); err != nil {
+			return err
 		}
-		return c.say("No damage in %s (%s), the log or the catalog.", render.Count(report.Partitions, "partition"), humanize.IBytes(uint64(report.Bytes)))
+		took := time.Since(start)
+		return f.report(c, map[string]float64{"seconds": took.Seconds()}, "Compacted in %s.", render.Duration(took))
 	})
 }

@@ -10,23 +10,23 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// stepBytes bounds the strings of the rows that are read at once. A dictionary or a run makes a small page stand for a great deal.
+// stepBytes bounds the strings of the rows that are read at once. With a dictionary or run-length encoding, a small page can expand a lot.
 const stepBytes = 4 << 20
 
 var errLongRow = valueError{fmt.Errorf("the row is longer than %d MiB", row.MaxBytes>>20)}
 
-// A bandReader reads one band of one row group from its pages.
-type bandReader struct {
+// A columnGroupReader reads one column group of one row group from its pages.
+type columnGroupReader struct {
 	*parquetFile
 	assembler    assembler
-	band         band
+	columnGroup  columnGroup
 	flat, nested []int
-	// done counts the rows of the file before the next.
+	// done counts the rows of the file that precede the next row.
 	done int64
 }
 
-func (f *parquetFile) openBand(group parquet.RowGroup, b band, done int64) *bandReader {
-	r := &bandReader{parquetFile: f, band: b, done: done, assembler: assembler{leaves: make([]leaf, len(f.decoders)), decoders: f.decoders}}
+func (f *parquetFile) openColumnGroup(group parquet.RowGroup, b columnGroup, done int64) *columnGroupReader {
+	r := &columnGroupReader{parquetFile: f, columnGroup: b, done: done, assembler: assembler{leaves: make([]leaf, len(f.decoders)), decoders: f.decoders}}
 	chunks := group.ColumnChunks()
 	for _, i := range b {
 		if isNested(f.column(i)) {
@@ -42,10 +42,10 @@ func (f *parquetFile) openBand(group parquet.RowGroup, b band, done int64) *band
 	return r
 }
 
-func (r *bandReader) leaf(c *parquet.Column) *leaf { return &r.assembler.leaves[c.Index()] }
+func (r *columnGroupReader) leaf(c *parquet.Column) *leaf { return &r.assembler.leaves[c.Index()] }
 
-// appendTo adds at least one row, and at most so many, to the band's vectors among columns.
-func (r *bandReader) appendTo(columns []vector.Vector, most int) (rows int, err error) {
+// appendTo appends between one row and most rows to the vectors of the group's columns.
+func (r *columnGroupReader) appendTo(columns []vector.Vector, most int) (rows int, err error) {
 	if rows, err = r.fittingRows(columns, most); err != nil {
 		return 0, err
 	}
@@ -71,7 +71,7 @@ func (r *bandReader) appendTo(columns []vector.Vector, most int) (rows int, err 
 }
 
 // fittingRows returns how many rows surely fit stepBytes, going by the longest string in each column's page.
-func (r *bandReader) fittingRows(columns []vector.Vector, most int) (int, error) {
+func (r *columnGroupReader) fittingRows(columns []vector.Vector, most int) (int, error) {
 	rowBytes := 1
 	for _, i := range r.flat {
 		if l := r.leaf(r.column(i)); columns[i].Type.Kind.Variable() {
@@ -85,7 +85,7 @@ func (r *bandReader) fittingRows(columns []vector.Vector, most int) (int, error)
 }
 
 // appendNested goes row by row, since the length of JSON is known only once it is written.
-func (r *bandReader) appendNested(columns []vector.Vector, most int) (rows, bytes int, _ error) {
+func (r *columnGroupReader) appendNested(columns []vector.Vector, most int) (rows, bytes int, _ error) {
 	for a := &r.assembler; rows < most && bytes < stepBytes; rows++ {
 		before := bytes
 		for _, i := range r.nested {
@@ -106,8 +106,8 @@ func (r *bandReader) appendNested(columns []vector.Vector, most int) (rows, byte
 }
 
 // expectEnd fails if a column has rows left.
-func (r *bandReader) expectEnd() error {
-	for _, i := range r.band {
+func (r *columnGroupReader) expectEnd() error {
+	for _, i := range r.columnGroup {
 		err := eachLeaf(r.column(i), func(c *parquet.Column) error {
 			if more, err := r.leaf(c).more(); !more {
 				return err
@@ -121,7 +121,7 @@ func (r *bandReader) expectEnd() error {
 	return nil
 }
 
-func (r *bandReader) close() {
+func (r *columnGroupReader) close() {
 	for i := range r.assembler.leaves {
 		if l := &r.assembler.leaves[i]; l.pages != nil {
 			l.close()
