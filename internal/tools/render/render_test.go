@@ -1,4 +1,4 @@
-package render
+package render_test
 
 import (
 	"bytes"
@@ -13,6 +13,8 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
 var everyType = []kivi.Column{
@@ -30,10 +32,10 @@ var everyValue = [][]any{
 // fill returns a database with the table t.
 func fill(t *testing.T, columns []kivi.Column, rows [][]any) *kivi.DB {
 	db, err := engine.Open(t.TempDir(), engine.Options{})
-	must(t, err)
-	t.Cleanup(func() { must(t, db.Close()) })
-	must(t, db.CreateTable(t.Context(), kivi.Schema{Name: "t", Columns: columns}))
-	must(t, db.Update(t.Context(), func(tx *kivi.Txn) (err error) {
+	check.OK(t, err)
+	t.Cleanup(func() { check.OK(t, db.Close()) })
+	check.OK(t, db.CreateTable(t.Context(), kivi.Schema{Name: "t", Columns: columns}))
+	check.OK(t, db.Update(t.Context(), func(tx *kivi.Txn) (err error) {
 		for _, row := range rows {
 			err = errors.Join(err, tx.Insert("t", row...))
 		}
@@ -42,30 +44,30 @@ func fill(t *testing.T, columns []kivi.Column, rows [][]any) *kivi.DB {
 	return db
 }
 
-func written(t *testing.T, db *kivi.DB, table string, options Options) string {
+func written(t *testing.T, db *kivi.DB, table string, options render.Options) string {
 	t.Helper()
 	var out strings.Builder
-	must(t, db.View(t.Context(), func(tx *kivi.Txn) error {
+	check.OK(t, db.View(t.Context(), func(tx *kivi.Txn) error {
 		rows, err := tx.Scan(table, kivi.Range{})
-		must(t, err)
-		return Write(&out, rows, options)
+		check.OK(t, err)
+		return render.Write(&out, rows, options)
 	}))
 	return out.String()
 }
 
 func TestTextFormats(t *testing.T) {
 	db := fill(t, everyType, everyValue)
-	equal(t, written(t, db, "t", Options{Format: CSV}), `n,ok,f,d,s,b,day,at
+	check.Equal(t, written(t, db, "t", render.Options{Format: render.CSV}), `n,ok,f,d,s,b,day,at
 -1,true,0.1,-12.50,"a,""b""",\x00ff,2001-01-31,2001-01-31T09:00:00.5Z
 2,false,-Inf,0.00,"",\x,1969-12-31,1969-12-31T23:59:59Z
 3,,,,,,,
 `)
-	equal(t, written(t, db, "t", Options{Format: JSONL}),
+	check.Equal(t, written(t, db, "t", render.Options{Format: render.JSONL}),
 		`{"n":-1,"ok":true,"f":0.1,"d":-12.50,"s":"a,\"b\"","b":"\\x00ff","day":"2001-01-31","at":"2001-01-31T09:00:00.5Z"}
 {"n":2,"ok":false,"f":"-Inf","d":0.00,"s":"","b":"\\x","day":"1969-12-31","at":"1969-12-31T23:59:59Z"}
 {"n":3,"ok":null,"f":null,"d":null,"s":null,"b":null,"day":null,"at":null}
 `)
-	equal(t, written(t, db, "t", Options{Format: Table}), ` n  ok        f       d  s      b       day         at
+	check.Equal(t, written(t, db, "t", render.Options{Format: render.Table}), ` n  ok        f       d  s      b       day         at
 ──  ─────  ────  ──────  ─────  ──────  ──────────  ──────────────────────
 -1  true    0.1  -12.50  a,"b"  \x00ff  2001-01-31  2001-01-31T09:00:00.5Z
  2  false  -Inf    0.00         \x      1969-12-31  1969-12-31T23:59:59Z
@@ -77,25 +79,25 @@ func TestTextFormats(t *testing.T) {
 func TestTextStaysText(t *testing.T) {
 	columns := []kivi.Column{{Name: "=name", Type: kivi.String}, {Name: "n", Type: kivi.Int64}}
 	db := fill(t, columns, [][]any{{"=1+1", -1}, {" @a", 2}, {"-2", 3}, {"\tx", 4}, {"＋1", 5}, {"a=b", 6}})
-	equal(t, written(t, db, "t", Options{Format: Excel}), "\ufeff'=name,n\r\n'=1+1,-1\r\n' @a,2\r\n'-2,3\r\n\"'\tx\",4\r\n'＋1,5\r\na=b,6\r\n")
+	check.Equal(t, written(t, db, "t", render.Options{Format: render.Excel}), "\ufeff'=name,n\r\n'=1+1,-1\r\n' @a,2\r\n'-2,3\r\n\"'\tx\",4\r\n'＋1,5\r\na=b,6\r\n")
 
 	const hostile = "\x1b]0;title\a\u009b2J\r"
 	db = fill(t, []kivi.Column{{Name: hostile, Type: kivi.String}}, [][]any{{hostile}})
-	for _, options := range []Options{{Format: Table}, {Format: JSONL}, {Format: CSV, Terminal: true}} {
+	for _, options := range []render.Options{{Format: render.Table}, {Format: render.JSONL}, {Format: render.CSV, Terminal: true}} {
 		if out := written(t, db, "t", options); strings.ContainsAny(out, "\x1b\a\u009b\r") {
 			t.Errorf("%s lets a control character through: %q", options.Format, out)
 		}
 	}
 	var object map[string]string
-	if must(t, json.Unmarshal([]byte(written(t, db, "t", Options{Format: JSONL})), &object)); object[hostile] != hostile {
+	if check.OK(t, json.Unmarshal([]byte(written(t, db, "t", render.Options{Format: render.JSONL})), &object)); object[hostile] != hostile {
 		t.Errorf("JSON reads back as %q", object)
 	}
 }
 
 func TestArrow(t *testing.T) {
 	for _, rows := range [][][]any{everyValue, nil} {
-		r, err := ipc.NewReader(strings.NewReader(written(t, fill(t, everyType, rows), "t", Options{Format: Arrow})))
-		must(t, err)
+		r, err := ipc.NewReader(strings.NewReader(written(t, fill(t, everyType, rows), "t", render.Options{Format: render.Arrow})))
+		check.OK(t, err)
 		var days []string
 		for r.Next() {
 			for i := range int(r.Record().NumRows()) {
@@ -110,20 +112,16 @@ func TestArrow(t *testing.T) {
 
 func TestFailedRowsAreAnError(t *testing.T) {
 	db := fill(t, everyType, everyValue)
-	for _, format := range []Format{Table, CSV, Excel, JSONL, Arrow, Feather, Parquet} {
+	for _, format := range []render.Format{render.Table, render.CSV, render.Excel, render.JSONL, render.Arrow, render.Feather, render.Parquet} {
 		tx, err := db.Begin(t.Context(), kivi.TxnOptions{ReadOnly: true})
-		must(t, err)
+		check.OK(t, err)
 		rows, err := tx.Scan("t", kivi.Range{})
-		must(t, errors.Join(err, tx.Rollback()))
+		check.OK(t, errors.Join(err, tx.Rollback()))
 		var out bytes.Buffer
-		if err := Write(&out, rows, Options{Format: format}); !errors.Is(err, kivi.ErrClosed) || out.Len() > 0 {
+		if err := render.Write(&out, rows, render.Options{Format: format}); !errors.Is(err, kivi.ErrClosed) || out.Len() > 0 {
 			t.Errorf("%s gives %q and the error %v", format, &out, err)
 		}
 	}
-}
-
-func TestDistinctNames(t *testing.T) {
-	equal(t, strings.Join(distinctNames([]kivi.Column{{Name: "a"}, {Name: "a"}, {Name: "a_2"}, {Name: "a"}}), " "), "a a_3 a_2 a_4")
 }
 
 // By default the library puts the least and the greatest value in each page's header, whole and twice. Arrow's readers refuse one above 16 MiB.
@@ -135,7 +133,7 @@ func TestParquetHoldsALongValueOnce(t *testing.T) {
 		_, _ = random.Read(long)
 		rows[i] = []any{long}
 	}
-	file := written(t, fill(t, []kivi.Column{{Name: "b", Type: kivi.Bytes}}, rows), "t", Options{Format: Parquet})
+	file := written(t, fill(t, []kivi.Column{{Name: "b", Type: kivi.Bytes}}, rows), "t", render.Options{Format: render.Parquet})
 	// The footer has the bounds of the row group.
 	if values := len(file) / size; values > count+2 {
 		t.Errorf("%d values take the room of %d", count, values)

@@ -1,4 +1,4 @@
-package render
+package render_test
 
 import (
 	"math"
@@ -10,10 +10,12 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/test/check"
 	"github.com/kivi-engine/kivi/internal/tools/importer"
+	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
-var importable = []Format{CSV, Excel, JSONL, Arrow, Feather, Parquet}
+var importable = []render.Format{render.CSV, render.Excel, render.JSONL, render.Arrow, render.Feather, render.Parquet}
 
 func randomRow(random *rand.Rand) []any {
 	pick := func(values ...any) any { return append(values, nil)[random.IntN(len(values)+1)] }
@@ -36,13 +38,13 @@ func randomRow(random *rand.Rand) []any {
 }
 
 // comesBack exports the table t, imports that, and compares the two tables in a format that has their types.
-func comesBack(t *testing.T, db *kivi.DB, format Format, options importer.Options) {
+func comesBack(t *testing.T, db *kivi.DB, format render.Format, options importer.Options) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), string(format))
-	must(t, os.WriteFile(path, []byte(written(t, db, "t", Options{Format: format})), 0o600))
+	check.OK(t, os.WriteFile(path, []byte(written(t, db, "t", render.Options{Format: format})), 0o600))
 	result, err := importer.File(t.Context(), db, path, options)
-	must(t, err)
-	want, got := strings.Split(written(t, db, "t", Options{Format: JSONL}), "\n"), strings.Split(written(t, db, string(format), Options{Format: JSONL}), "\n")
+	check.OK(t, err)
+	want, got := strings.Split(written(t, db, "t", render.Options{Format: render.JSONL}), "\n"), strings.Split(written(t, db, string(format), render.Options{Format: render.JSONL}), "\n")
 	for i := range min(len(got), len(want)) {
 		if got[i] != want[i] {
 			t.Fatalf("%s, row %d: got %s, want %s (%q)", format, i+1, got[i], want[i], result.Notices)
@@ -52,13 +54,13 @@ func comesBack(t *testing.T, db *kivi.DB, format Format, options importer.Option
 		t.Fatalf("%s: got %d rows, want %d (%q)", format, len(got)-1, len(want)-1, result.Notices)
 	}
 	tables, err := db.Tables(t.Context())
-	must(t, err)
+	check.OK(t, err)
 	for i, c := range result.Schema.Columns {
 		if original := tables[len(tables)-1].Columns[i]; c != original {
 			t.Errorf("%s: the column %v has become %v", format, original, c)
 		}
 	}
-	must(t, db.DropTable(t.Context(), string(format)))
+	check.OK(t, db.DropTable(t.Context(), string(format)))
 }
 
 func TestEveryFormatComesBackEqual(t *testing.T) {
@@ -91,7 +93,7 @@ func TestSmallResultsComeBackEqual(t *testing.T) {
 			db := fill(t, columns, rows)
 			for _, format := range importable {
 				// JSON has no place for the columns of no rows.
-				if format != JSONL || len(rows) > 0 {
+				if format != render.JSONL || len(rows) > 0 {
 					comesBack(t, db, format, options)
 				}
 			}

@@ -8,30 +8,19 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func equal(t *testing.T, got, want string) {
-	t.Helper()
-	if got != want {
-		t.Errorf("got\n%s\nwant\n%s", got, want)
-	}
-}
-
 func TestEscape(t *testing.T) {
-	equal(t, Escape("é 日本 👨\u200d💻"), "é 日本 👨\u200d💻")
-	equal(t, Escape("\x1b[2J\r\n\t\x00\x7f\u009b\u202e\x9b"), `\x1b[2J\r\n\t\x00\x7f\u009b\u202e`+"\ufffd")
+	check.Equal(t, Escape("é 日本 👨\u200d💻"), "é 日本 👨\u200d💻")
+	check.Equal(t, Escape("\x1b[2J\r\n\t\x00\x7f\u009b\u202e\x9b"), `\x1b[2J\r\n\t\x00\x7f\u009b\u202e`+"\ufffd")
 }
 
 func TestAmounts(t *testing.T) {
-	equal(t, Count(1, "row")+", "+Count(3000, "row"), "1 row, 3,000 rows")
-	equal(t, Duration(250*time.Microsecond)+", "+Duration(250*time.Millisecond)+", "+Duration(25*time.Second), "0.25 ms, 250 ms, 25.0 s")
+	check.Equal(t, Count(1, "row")+", "+Count(3000, "row"), "1 row, 3,000 rows")
+	check.Equal(t, Duration(250*time.Microsecond)+", "+Duration(250*time.Millisecond)+", "+Duration(25*time.Second), "0.25 ms, 250 ms, 25.0 s")
 }
 
 func TestGridAlignsByWidthOnScreen(t *testing.T) {
@@ -39,8 +28,8 @@ func TestGridAlignsByWidthOnScreen(t *testing.T) {
 	grid := NewGrid(&out, Heading{Name: "city"}, Heading{Name: "n", Right: true})
 	grid.Add("東京都", "5")
 	grid.Add("a\nb", "120")
-	must(t, grid.Flush())
-	equal(t, out.String(), "city      n\n──────  ───\n東京都    5\na\\nb    120\n")
+	check.OK(t, grid.Flush())
+	check.Equal(t, out.String(), "city      n\n──────  ───\n東京都    5\na\\nb    120\n")
 }
 
 func TestGridStreams(t *testing.T) {
@@ -50,7 +39,7 @@ func TestGridStreams(t *testing.T) {
 		grid.Add("x")
 	}
 	grid.Add("longer")
-	equal(t, out.String(), "v\n─\n"+strings.Repeat("x\n", measuredRows)+"longer\n")
+	check.Equal(t, out.String(), "v\n─\n"+strings.Repeat("x\n", measuredRows)+"longer\n")
 }
 
 func TestToFileIsAllOrNothing(t *testing.T) {
@@ -76,4 +65,8 @@ func TestToFileIsAllOrNothing(t *testing.T) {
 	if err := ToFile(filepath.Join(dir, "missing", "out.csv"), nil); err == nil || !strings.Contains(err.Error(), "out.csv") {
 		t.Errorf("a missing folder gives %v", err)
 	}
+}
+
+func TestDistinctNames(t *testing.T) {
+	check.Equal(t, strings.Join(distinctNames([]kivi.Column{{Name: "a"}, {Name: "a"}, {Name: "a_2"}, {Name: "a"}}), " "), "a a_3 a_2 a_4")
 }
