@@ -40,7 +40,7 @@ func benchFlights(s *workspace) error {
 }
 
 // eachFlightsQuery gives each query with its answer: the published one, or else DuckDB's.
-func (s *workspace) eachFlightsQuery(r queryEngines, file string, hold func(title, query string, want answer) error) error {
+func (s *workspace) eachFlightsQuery(r queryEngines, file string, compare func(title, query string, want answer) error) error {
 	published, err := publishedAnswers(filepath.Dir(file))
 	for i := 0; i < len(flightsQueries) && err == nil; i++ {
 		title, query := flightsQueries[i].title, flightsQueries[i].sql
@@ -51,7 +51,7 @@ func (s *workspace) eachFlightsQuery(r queryEngines, file string, hold func(titl
 			want, err = r.askDuckDB(s.ctx, query)
 		}
 		if err == nil {
-			err = hold(title, query, want)
+			err = compare(title, query, want)
 		}
 	}
 	return err

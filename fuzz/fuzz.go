@@ -2,17 +2,15 @@
 //
 //	report, err := fuzz.Run(ctx, fuzz.Options{Seed: 1, Ops: 10_000})
 //
-// A seed gives a script: a configuration, some tables, and transactions that
-// interleave with schema changes, loads, flushes, splits, moves and crashes.
-// The script is played on the engine and on a small model, and every read and
-// every conflict must agree. One that fails is shrunk to a few lines, which can be played again.
+// A seed gives a script: a configuration, some tables, and transactions that interleave with schema changes, loads, flushes, splits, moves
+// and crashes. The script is played on the engine and on a small model, and every read and every conflict must agree. One that fails is
+// shrunk to a few lines, which can be played again.
 //
 // In the concurrent mode many goroutines run transactions at once, and the
 // history of what they saw is checked for what their isolation levels forbid.
 //
-// The stores live in memory, and nodes listen on the loopback address only.
-// Some seeds switch the whole process to the pure Go kernels while they run.
-// See docs/fuzzing.md.
+// The stores live in memory, and nodes listen on the loopback address only. Some seeds switch the whole process to the pure Go kernels
+// while they run. See docs/fuzzing.md.
 package fuzz
 
 import (

@@ -23,10 +23,9 @@ var faultOfRow = regexp.MustCompile(`(?i)division by zero|overflow|" is not |Out
 
 // compare returns how KiVi's answer differs from DuckDB's.
 //
-// Both must fail or neither. Types, scales, given names and values must be the same, and so must the
-// order but for ties; where LIMIT cuts through a tie, any of its rows will do. Floats must have the
-// same bits, except that all NaNs are one, that a zero which was grouped or sorted may have either
-// sign, and that a sum or an average has the tolerance that [builder.aggregate] derives.
+// Both must fail or neither. Types, scales, given names and values must be the same, and so must the order but for ties; where LIMIT cuts
+// through a tie, any of its rows will do. Floats must have the same bits, except that all NaNs are one, that a zero which was grouped or
+// sorted may have either sign, and that a sum or an average has the tolerance that [builder.aggregate] derives.
 func (q *query) compare(got, want answer) error {
 	switch {
 	case got.err != nil && want.err != nil && (q.invalid || faultOfRow.MatchString(got.err.Error()) && faultOfRow.MatchString(want.err.Error())):

@@ -1,10 +1,8 @@
-// Command differential asks KiVi and DuckDB the same generated queries on generated
-// tables, and fails if any answer differs.
+// Command differential asks KiVi and DuckDB the same generated queries on generated tables, and fails if any answer differs.
 //
 //	go -C bench run ./differential [-queries 100000] [-seed 1]
 //
-// Each seed stands for one table, its history and its queries, so a disagreement
-// is repeated by the seed that it prints.
+// Each seed stands for one table, its history and its queries, so a disagreement is repeated by the seed that it prints.
 //
 // Nothing is excused after the fact. Instead the generator keeps to what SQL defines:
 //

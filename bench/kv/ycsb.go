@@ -8,8 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
 )
 
-// The mixes and the skew are those of "Benchmarking Cloud Serving Systems with YCSB",
-// by Cooper, Silberstein, Tam, Ramakrishnan and Sears.
+// The mixes and the skew are those of "Benchmarking Cloud Serving Systems with YCSB", by Cooper, Silberstein, Tam, Ramakrishnan and Sears.
 const ycsbClients = 16
 
 // mix is a share of reads, and writes for the rest.

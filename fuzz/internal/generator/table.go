@@ -14,8 +14,7 @@ import (
 // longStride is about 13 days, so that timestamps can lie well clear of the time at which rows expire.
 const longStride = 1 << 40
 
-// table is a schema, and a way to make its rows. Keys are numbered from 0, and are
-// few enough for transactions to meet on them.
+// table is a schema, and a way to make its rows. Keys are numbered from 0, and are few enough for transactions to meet on them.
 type table struct {
 	name    string
 	columns []*column

@@ -27,12 +27,17 @@ func (r Row) Go() (values []any) {
 }
 
 // String returns the values as a script has them.
-func (r Row) String() string {
-	literals := make([]string, len(r))
-	for i, v := range r {
-		literals[i] = Literal(v)
+func (r Row) String() string { return "(" + join(r, Literal) + ")" }
+
+// List returns rows as a script has them.
+func List(rows []Row) string { return join(rows, Row.String) }
+
+func join[T any](items []T, format func(T) string) string {
+	texts := make([]string, len(items))
+	for i, item := range items {
+		texts[i] = format(item)
 	}
-	return "(" + strings.Join(literals, ", ") + ")"
+	return strings.Join(texts, ", ")
 }
 
 // Literal returns a value as a script has it.

@@ -1,9 +1,6 @@
 package script
 
-import (
-	"slices"
-	"strings"
-)
+import "slices"
 
 // A line is written for the newest schema of its table. It is restated for a
 // transaction that keeps an older one, and for a script that has lost a change.
@@ -56,15 +53,6 @@ func (s Step) WithRows(rows []Row) Step {
 	start := wordPattern.FindAllStringIndex(s.Text, s.rowsAt+1)[s.rowsAt][0]
 	s.Text, s.Rows = s.Text[:start]+List(rows), rows
 	return s
-}
-
-// List returns rows as a script has them.
-func List(rows []Row) string {
-	texts := make([]string, len(rows))
-	for i, row := range rows {
-		texts[i] = row.String()
-	}
-	return strings.Join(texts, ", ")
 }
 
 // For returns a step of a transaction as it reads for another schema of its table, or nil if it makes no sense there.

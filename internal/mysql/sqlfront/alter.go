@@ -15,15 +15,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
 )
 
-var (
-	_ sql.AlterableTable           = (*table)(nil)
-	_ sql.IndexBuildingTable       = (*table)(nil)
-	_ sql.CheckAlterableTable      = (*table)(nil)
-	_ sql.PrimaryKeyAlterableTable = (*table)(nil)
-	_ sql.CommentAlterableTable    = (*table)(nil)
-	_ sql.CollationAlterableTable  = (*table)(nil)
-)
-
 // reload is refresh outside a transaction.
 func (t *table) reload(ctx *sql.Context) error {
 	s := sessionOf(ctx)

@@ -13,8 +13,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
 )
 
-var _ sql.AutoIncrementTable = (*table)(nil)
-
 func (t *table) PeekNextAutoIncrementValue(ctx *sql.Context) (next uint64, _ error) {
 	if autoColumn(&t.Declaration) == nil {
 		return 0, sql.ErrNoAutoIncrementCol

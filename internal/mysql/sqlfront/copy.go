@@ -24,8 +24,6 @@ type copier struct {
 	enum string
 }
 
-var _ sql.RewritableTable = (*table)(nil)
-
 func (t *table) startCopy(ctx *sql.Context, next sqltable.Declaration) (*copier, error) {
 	s := sessionOf(ctx)
 	made, err := next.Table()

@@ -27,6 +27,7 @@ type database struct {
 var (
 	_ sql.TableCreator        = (*database)(nil)
 	_ sql.IndexedTableCreator = (*database)(nil)
+	_ sql.ViewDatabase        = (*database)(nil)
 	_ sql.TableDropper        = (*database)(nil)
 	_ sql.TableRenamer        = (*database)(nil)
 )

@@ -27,14 +27,6 @@ type editor struct {
 	mark int
 }
 
-var (
-	_ sql.InsertableTable   = (*table)(nil)
-	_ sql.UpdatableTable    = (*table)(nil)
-	_ sql.DeletableTable    = (*table)(nil)
-	_ sql.ReplaceableTable  = (*table)(nil)
-	_ sql.TruncateableTable = (*table)(nil)
-)
-
 func (t *table) editor() *editor { return &editor{table: newTable(t.database, t.cachedDefinition)} }
 
 func (t *table) Inserter(*sql.Context) sql.RowInserter { return t.editor() }

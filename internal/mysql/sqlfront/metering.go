@@ -40,8 +40,7 @@ func (m *metered) Eval(ctx *sql.Context, row sql.Row) (any, error) {
 	return x, checkMemory(ctx, m.need(textBytes(x)))
 }
 
-// matchedFunction marks an operand of LIKE, REGEXP or CONVERT … USING, which take memory for each character.
-// It does not show in plans.
+// matchedFunction marks an operand of LIKE, REGEXP or CONVERT … USING, which take memory for each character. It does not show in plans.
 const matchedFunction = "kivi_matched"
 
 func newMatched(_ *sql.Context, e sql.Expression) sql.Expression {

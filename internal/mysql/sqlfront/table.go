@@ -23,13 +23,27 @@ type table struct {
 	projected bool
 }
 
+// The engine finds what a table can do by type assertions, so a missing method would fail silently.
 var (
-	_ sql.ProjectedTable        = (*table)(nil)
-	_ sql.PrimaryKeyTable       = (*table)(nil)
-	_ sql.IndexAddressableTable = (*table)(nil)
-	_ sql.StatisticsTable       = (*table)(nil)
-	_ sql.CheckTable            = (*table)(nil)
-	_ sql.CommentedTable        = (*table)(nil)
+	_ sql.AlterableTable           = (*table)(nil)
+	_ sql.IndexBuildingTable       = (*table)(nil)
+	_ sql.CheckAlterableTable      = (*table)(nil)
+	_ sql.PrimaryKeyAlterableTable = (*table)(nil)
+	_ sql.CommentAlterableTable    = (*table)(nil)
+	_ sql.CollationAlterableTable  = (*table)(nil)
+	_ sql.InsertableTable          = (*table)(nil)
+	_ sql.UpdatableTable           = (*table)(nil)
+	_ sql.DeletableTable           = (*table)(nil)
+	_ sql.ReplaceableTable         = (*table)(nil)
+	_ sql.TruncateableTable        = (*table)(nil)
+	_ sql.RewritableTable          = (*table)(nil)
+	_ sql.AutoIncrementTable       = (*table)(nil)
+	_ sql.ProjectedTable           = (*table)(nil)
+	_ sql.PrimaryKeyTable          = (*table)(nil)
+	_ sql.IndexAddressableTable    = (*table)(nil)
+	_ sql.StatisticsTable          = (*table)(nil)
+	_ sql.CheckTable               = (*table)(nil)
+	_ sql.CommentedTable           = (*table)(nil)
 )
 
 func newTable(d *database, found *cachedDefinition) *table {

@@ -30,8 +30,6 @@ func viewOf(r kivi.Row) (sql.ViewDefinition, error) {
 	return sql.ViewDefinition{Name: v.Name, TextDefinition: v.Select, CreateViewStatement: v.Statement, SqlMode: v.Mode}, err
 }
 
-var _ sql.ViewDatabase = (*database)(nil)
-
 func (d *database) viewKey(name string) string { return strings.ToLower(d.prefix + name) }
 
 func (d *database) CreateView(ctx *sql.Context, name, query, statement string) error {

@@ -11,6 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/query/sqlparse"
 	"github.com/kivi-engine/kivi/internal/tools/render"
+	"github.com/kivi-engine/kivi/internal/tools/workload/readonly"
 )
 
 const (
@@ -50,25 +51,19 @@ func (d *demo) query(ctx context.Context) error {
 // countDistinct returns how many different values each column has in the first rows.
 func (d *demo) countDistinct(ctx context.Context) ([]int, error) {
 	distinct := make([]int, len(d.schema.Columns))
-	err := d.db.View(ctx, func(tx *kivi.Txn) error {
-		rows, err := tx.Scan(d.schema.Name, kivi.Range{Limit: sampleRows})
-		if err != nil {
-			return err
-		}
-		seen := make([]map[string]bool, len(distinct))
+	seen := make([]map[string]bool, len(distinct))
+	for i := range seen {
+		seen[i] = map[string]bool{}
+	}
+	err := readonly.Query(ctx, d.db, func(row kivi.Row) error {
 		for i := range seen {
-			seen[i] = map[string]bool{}
-		}
-		for rows.Next() {
-			for i := range seen {
-				if len(seen[i]) <= fewGroups {
-					seen[i][fmt.Sprintf("%.64s", rows.Row().Text(i))] = true
-				}
-				distinct[i] = len(seen[i])
+			if len(seen[i]) <= fewGroups {
+				seen[i][fmt.Sprintf("%.64s", row.Text(i))] = true
 			}
+			distinct[i] = len(seen[i])
 		}
-		return rows.Err()
-	})
+		return nil
+	}, fmt.Sprint("SELECT * FROM ", sqlparse.InQuotes(d.schema.Name), " LIMIT ", sampleRows))
 	return distinct, err
 }
 

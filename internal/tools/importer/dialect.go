@@ -56,8 +56,7 @@ type sampled struct {
 
 var separatorLine = regexp.MustCompile(`^"?(?i:sep)=([\t -~])"?[\r\n]`)
 
-// sniff picks the separator under which most rows are as wide as their header.
-// With NoHeader, the first row stands in for the header.
+// sniff picks the separator under which most rows are as wide as their header. With NoHeader, the first row stands in for the header.
 func sniff(head []byte, q quoting, options Options) dialect {
 	separators, firstLine := []byte(",\t;|"), int64(1)
 	if declared := separatorLine.FindSubmatch(head); declared != nil {

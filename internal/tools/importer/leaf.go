@@ -19,8 +19,7 @@ var (
 	errMoreRows = errors.New("it has more rows than the footer counts")
 )
 
-// A leaf reads one Parquet column of one row group, a page at a time, in its storedType.
-// An entry is a value, or a NULL at some level.
+// A leaf reads one Parquet column of one row group, a page at a time, in its storedType. An entry is a value, or a NULL at some level.
 type leaf struct {
 	pages parquet.Pages
 	page  parquet.Page

@@ -64,8 +64,7 @@ type spelledNumber struct {
 	bits   int64
 }
 
-// findRespellings reads the file again if a column of floats may have a number in two spellings,
-// and makes text of each that does.
+// findRespellings reads the file again if a column of floats may have a number in two spellings, and makes text of each that does.
 func (f *csvFile) findRespellings(ctx context.Context, guesses []guess) error {
 	var suspects []int
 	for i := range guesses {

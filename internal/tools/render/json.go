@@ -7,8 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// writeJSONL keeps the order of the columns and every digit of a number.
-// JSON has no NaN or infinity, so those are strings.
+// writeJSONL keeps the order of the columns and every digit of a number. JSON has no NaN or infinity, so those are strings.
 func writeJSONL(w io.Writer, rows *kivi.Rows) error {
 	columns := rows.Columns()
 	keys := make([][]byte, len(columns))

@@ -54,9 +54,8 @@ type Testbed struct {
 	dbs []*kivi.DB
 }
 
-// Run calls benchmark on the user's database, or else on so many nodes.
-// If a check has failed it returns [report.ErrMismatch], with the whole report.
-// After another error it returns the report too, if a run was finished.
+// Run calls benchmark on the user's database, or else on so many nodes. If a check has failed it returns [report.ErrMismatch], with the
+// whole report. After another error it returns the report too, if a run was finished.
 func Run(ctx context.Context, name string, options Options, nodes int, benchmark func(*Testbed) error) (_ *report.Report, err error) {
 	b := &Testbed{Options: options, Prefix: fmt.Sprintf("kivi_bench_%012x_", rand.Uint64()>>16)}
 	b.Report = report.Report{Benchmark: name, Started: time.Now(), Hardware: report.ThisMachine(), Settings: report.Settings{
