@@ -38,7 +38,7 @@ func insertBatches(c *conn, writer int) error {
 }
 
 func TestOneInsertGetsConsecutiveIDs(t *testing.T) {
-	run := func(fronts ...*site) {
+	run := func(fronts ...*testServer) {
 		fronts[0].do("CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY, batch INT, place INT)")
 		var writers sync.WaitGroup
 		for writer := range 6 {

@@ -10,7 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/compat"
 )
 
-func serveDir(t *testing.T, dir string) *site {
+func serveDir(t *testing.T, dir string) *testServer {
 	db, err := engine.Open(dir, engine.Options{})
 	check.OK(t, err)
 	t.Cleanup(func() { _ = db.Close() })

@@ -14,13 +14,13 @@ import (
 // endless spends nearly all its time in calls of its transaction.
 const endless = "SELECT count(*) FROM many a, many b, LATERAL (SELECT count(*) AS n FROM many WHERE n > 0) c WHERE a.id + b.id + c.n > 0"
 
-func manyRows(s *site) {
+func manyRows(s *testServer) {
 	s.do("CREATE TABLE many (id INT PRIMARY KEY, n INT)",
 		"INSERT INTO many WITH RECURSIVE c (i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM c WHERE i < 99) SELECT a.i * 100 + b.i, 1 FROM c a, c b")
 }
 
 // killed has another connection interrupt a statement, and returns its error.
-func (s *site) killed(statement string) error {
+func (s *testServer) killed(statement string) error {
 	id, killer, result := s.text("SELECT connection_id()"), s.connect(), make(chan error, 1)
 	go func() {
 		_, err := s.read(statement)
@@ -34,7 +34,7 @@ func (s *site) killed(statement string) error {
 }
 
 func TestKillQueryLeavesTheTransaction(t *testing.T) {
-	everywhere(t, func(s *site) {
+	everywhere(t, func(s *testServer) {
 		other := accounts(s)
 		manyRows(s)
 		check.Equal(s, codeOf(s.killed(endless)), mysql.ERQueryInterrupted)
@@ -52,7 +52,7 @@ func TestKillQueryLeavesTheTransaction(t *testing.T) {
 
 // The engine cancels the goroutine that reads when the one that computes the results fails.
 func TestAnErrorInAResultLeavesTheTransaction(t *testing.T) {
-	everywhere(t, func(s *site) {
+	everywhere(t, func(s *testServer) {
 		other := accounts(s)
 		manyRows(s)
 		s.do("BEGIN", "INSERT INTO t VALUES (4, 40)")

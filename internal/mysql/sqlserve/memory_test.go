@@ -23,7 +23,7 @@ func liveBytes() int64 {
 }
 
 // tight returns a server whose statements may take 96 MiB.
-func tight(t *testing.T) *site {
+func tight(t *testing.T) *testServer {
 	db := openStore(t)
 	return serveWith(t, db, Options{HeapBytes: liveBytes() + 96<<20})
 }

@@ -37,13 +37,13 @@ var kinds = []struct {
 
 var strangers = []string{"NULL", "1.5", "0.505", "-3", "'1'", "'b'", "'2001-01-31 12:00:00'", "'2001-01-31'", "18446744073709551615", "1e0", "'longer than it'"}
 
-type dice struct{ *rand.Rand }
+type queryGenerator struct{ *rand.Rand }
 
-func (d dice) one(of ...string) string { return of[d.IntN(len(of))] }
+func (d queryGenerator) one(of ...string) string { return of[d.IntN(len(of))] }
 
-func (d dice) column() string { return kinds[d.IntN(len(kinds))].name }
+func (d queryGenerator) column() string { return kinds[d.IntN(len(kinds))].name }
 
-func (d dice) condition(depth int) string {
+func (d queryGenerator) condition(depth int) string {
 	kind := kinds[d.IntN(len(kinds))]
 	constant := func() string {
 		if d.IntN(6) == 0 {
@@ -72,7 +72,7 @@ func (d dice) condition(depth int) string {
 }
 
 // query returns one whose rows are fixed, and says whether their order is too.
-func (d dice) query() (_ string, ordered bool) {
+func (d queryGenerator) query() (_ string, ordered bool) {
 	where, column := " WHERE "+d.condition(2), d.column()
 	if d.IntN(5) == 0 {
 		where = ""
@@ -96,7 +96,7 @@ func (d dice) query() (_ string, ordered bool) {
 	}
 }
 
-func fill(s *site, d dice) {
+func fill(s *testServer, d queryGenerator) {
 	var columns, rows []string
 	for _, kind := range kinds {
 		columns = append(columns, kind.name+" "+kind.declared)
@@ -122,7 +122,7 @@ func TestQueriesGiveTheSameRowsWithoutPushdown(t *testing.T) {
 	plain.do("SET kivi_pushdown = OFF")
 	pushed := 0
 	for seed := range *seeds {
-		d := dice{rand.New(rand.NewPCG(uint64(seed), 9))}
+		d := queryGenerator{rand.New(rand.NewPCG(uint64(seed), 9))}
 		fill(s, d)
 		for range 1000 {
 			query, ordered := d.query()

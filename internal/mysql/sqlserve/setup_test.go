@@ -19,8 +19,8 @@ import (
 	"github.com/kivi-engine/kivi/server"
 )
 
-// site is a server under test, with one connection to it.
-type site struct {
+// testServer is a server under test, with one connection to it.
+type testServer struct {
 	*testing.T
 	db     *kivi.DB
 	server *Server
@@ -40,15 +40,15 @@ func openStore(t *testing.T) *kivi.DB {
 	return db
 }
 
-func embedded(t *testing.T) *site { return serve(t, openStore(t)) }
+func embedded(t *testing.T) *testServer { return serve(t, openStore(t)) }
 
-func serve(t *testing.T, db *kivi.DB) *site { return serveWith(t, db, Options{}) }
+func serve(t *testing.T, db *kivi.DB) *testServer { return serveWith(t, db, Options{}) }
 
-func serveWith(t *testing.T, db *kivi.DB, options Options) *site {
+func serveWith(t *testing.T, db *kivi.DB, options Options) *testServer {
 	options.Listen = "127.0.0.1:0"
 	server, err := Start(t.Context(), db, options)
 	check.OK(t, err)
-	s := &site{T: t, db: db, server: server}
+	s := &testServer{T: t, db: db, server: server}
 	t.Cleanup(s.stop)
 	config := driver.NewConfig()
 	config.User, config.Addr, config.DBName, config.Logger = rootUser, server.Addr(), sqlfront.DatabaseName, &driver.NopLogger{}
@@ -60,14 +60,14 @@ func serveWith(t *testing.T, db *kivi.DB, options Options) *site {
 	return s
 }
 
-func (s *site) stop() {
+func (s *testServer) stop() {
 	if s.server != nil {
 		check.OK(s, errors.Join(s.pool.Close(), s.server.Close()))
 		s.server = nil
 	}
 }
 
-func (s *site) connect() *conn {
+func (s *testServer) connect() *conn {
 	own, err := s.pool.Conn(s.Context())
 	check.OK(s, err)
 	s.Cleanup(func() { _ = own.Close() })
@@ -91,7 +91,7 @@ func cluster(t *testing.T) (clients []*kivi.DB) {
 }
 
 // everywhere runs a test on a directory and on a cluster.
-func everywhere(t *testing.T, test func(*site)) {
+func everywhere(t *testing.T, test func(*testServer)) {
 	t.Run("embedded", func(t *testing.T) { test(embedded(t)) })
 	t.Run("cluster", func(t *testing.T) { test(serve(t, cluster(t)[1])) })
 }

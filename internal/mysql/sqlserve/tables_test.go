@@ -31,7 +31,7 @@ func TestEachTypeComesBackAsDeclared(t *testing.T) {
 		{"time(6)", "-838:59:58.000001", "int64"}, {"year", "2155", "int64"}, {"enum('b','a')", "a", "string"}, {"set('x','y')", "x,y", "string"},
 		{"json", `{"a": [1, null]}`, "string"},
 	}
-	everywhere(t, func(s *site) {
+	everywhere(t, func(s *testServer) {
 		for i, c := range cases {
 			s.do(fmt.Sprintf("CREATE TABLE t%02d (v %s)", i, c.declared))
 			check.OK(s, s.try(fmt.Sprintf("INSERT INTO t%02d VALUES (?), (NULL)", i), c.value))
@@ -70,7 +70,7 @@ func TestWhatIsNotSupportedSaysSoAndLeavesNothing(t *testing.T) {
 }
 
 func TestSQLAndTheGoAPIShareTheirTables(t *testing.T) {
-	everywhere(t, func(s *site) {
+	everywhere(t, func(s *testServer) {
 		ctx, name := s.Context(), `odd "name"; --`
 		check.OK(s, s.db.CreateTable(ctx, kivi.Schema{Name: name, Key: []string{"k"}, Columns: []kivi.Column{
 			{Name: "k", Type: kivi.String}, {Name: "a`b", Type: kivi.Bool}, {Name: "d", Type: kivi.Decimal, Scale: 2}, {Name: "s", Type: kivi.String},
@@ -111,7 +111,7 @@ func TestKeysFollowTheirCollationAndPrefix(t *testing.T) {
 }
 
 func TestStatementsDoNotSeeTheirOwnWrites(t *testing.T) {
-	everywhere(t, func(s *site) {
+	everywhere(t, func(s *testServer) {
 		s.do("CREATE TABLE t (n INT, INDEX (n))", "INSERT INTO t VALUES (1), (1), (2), (3)",
 			"UPDATE t SET n = n + 1 WHERE n > 0", "UPDATE t SET n = n + 1 ORDER BY n DESC LIMIT 3")
 		s.expect("SELECT n FROM t ORDER BY n", "2; 3; 4; 5")
@@ -127,8 +127,8 @@ func TestFrontsShareViewsAndCounters(t *testing.T) {
 	first, second := serve(t, clients[0]), serve(t, clients[1])
 	first.do("CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY, n INT)", "CREATE VIEW v AS SELECT count(DISTINCT id) c FROM t")
 	for i := range 50 {
-		[]*site{first, second}[i%2].do("INSERT INTO t (n) VALUES (1), (2)")
-		[]*site{second, first}[i%2].expect("SELECT c FROM v", fmt.Sprint(2*i+2))
+		[]*testServer{first, second}[i%2].do("INSERT INTO t (n) VALUES (1), (2)")
+		[]*testServer{second, first}[i%2].expect("SELECT c FROM v", fmt.Sprint(2*i+2))
 	}
 	second.expect("SHOW FULL TABLES", "t BASE TABLE; v VIEW")
 	for i := range 5 {
@@ -148,7 +148,7 @@ func TestFrontsShareViewsAndCounters(t *testing.T) {
 }
 
 func TestACopyOfATableLosesNoWrite(t *testing.T) {
-	everywhere(t, func(s *site) {
+	everywhere(t, func(s *testServer) {
 		s.do("CREATE TABLE t (id INT PRIMARY KEY, n INT, note VARCHAR(5))", "INSERT INTO t VALUES (1, 0, 'abcde'), (2, 0, NULL)")
 		var acknowledged atomic.Int64
 		var stop atomic.Bool
@@ -179,7 +179,7 @@ func TestACopyOfATableLosesNoWrite(t *testing.T) {
 func TestDeclarationsOutlastARestartAndABackup(t *testing.T) {
 	dir := t.TempDir()
 	data, backup, restored := filepath.Join(dir, "data"), filepath.Join(dir, "backup"), filepath.Join(dir, "restored")
-	on := func(dir string, use func(*site)) {
+	on := func(dir string, use func(*testServer)) {
 		db, err := engine.Open(dir, engine.Options{})
 		check.OK(t, err)
 		s := serve(t, db)
@@ -188,19 +188,19 @@ func TestDeclarationsOutlastARestartAndABackup(t *testing.T) {
 		check.OK(t, db.Close())
 	}
 	var before string
-	describe := func(s *site) string {
+	describe := func(s *testServer) string {
 		return s.text("SHOW CREATE TABLE plain") + s.text("SHOW CREATE TABLE changed") + s.text("SELECT * FROM v")
 	}
-	on(data, func(s *site) {
+	on(data, func(s *testServer) {
 		s.do("CREATE TABLE plain (a TINYINT DEFAULT 3 COMMENT 'c')", "CREATE TABLE changed (id INT AUTO_INCREMENT PRIMARY KEY, gone INT, CHECK (id < 9))",
 			"ALTER TABLE changed DROP gone, ADD e ENUM('x') COLLATE utf8mb4_0900_ai_ci", "INSERT INTO changed (e) VALUES ('X'), (NULL)", "CREATE VIEW v AS SELECT * FROM changed")
 		before = describe(s)
 	})
-	on(data, func(s *site) {
+	on(data, func(s *testServer) {
 		check.Equal(t, describe(s), before)
 		_, err := s.db.Backup(t.Context(), backup)
 		check.OK(t, err)
 	})
 	check.OK(t, engine.Restore(t.Context(), backup, restored))
-	on(restored, func(s *site) { check.Equal(t, describe(s), before) })
+	on(restored, func(s *testServer) { check.Equal(t, describe(s), before) })
 }

@@ -12,13 +12,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-func accounts(s *site) (other *conn) {
+func accounts(s *testServer) (other *conn) {
 	s.do("CREATE TABLE t (id INT PRIMARY KEY, n INT, UNIQUE (n))", "INSERT INTO t VALUES (1, 10), (2, 20), (3, 31)")
 	return s.connect()
 }
 
 func TestAFailedStatementUndoesOnlyItself(t *testing.T) {
-	everywhere(t, func(s *site) {
+	everywhere(t, func(s *testServer) {
 		other := accounts(s)
 		for _, begin := range []string{"SELECT 1", "BEGIN", "SET autocommit = 0"} {
 			s.do(begin, "INSERT INTO t VALUES (4, 40)")
@@ -39,7 +39,7 @@ func TestAFailedStatementUndoesOnlyItself(t *testing.T) {
 }
 
 func TestAConflictIs1213AndEndsTheTransaction(t *testing.T) {
-	everywhere(t, func(s *site) {
+	everywhere(t, func(s *testServer) {
 		other := accounts(s)
 		s.do("BEGIN", "SELECT * FROM t WHERE n > 25 FOR UPDATE")
 		other.do("BEGIN", "UPDATE t SET n = 11 WHERE id = 1")
@@ -95,7 +95,7 @@ func TestSingleStatementsAreRepeatedAfterAConflict(t *testing.T) {
 }
 
 func TestADroppedConnectionRollsBack(t *testing.T) {
-	everywhere(t, func(s *site) {
+	everywhere(t, func(s *testServer) {
 		other := accounts(s)
 		other.do("BEGIN", "UPDATE t SET n = 0 WHERE id = 1")
 		check.OK(s, other.own.Raw(func(inner any) error { return inner.(io.Closer).Close() }))

@@ -178,6 +178,6 @@ func TestWideParquetIsReadInColumnGroups(t *testing.T) {
 	t.Setenv("TMPDIR", path)
 	t.Setenv("TMP", path)
 	if _, err := read(t, path, small); err == nil {
-		t.Error("no band went to the temporary directory")
+		t.Error("no column group went to the temporary directory")
 	}
 }

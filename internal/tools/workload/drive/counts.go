@@ -26,7 +26,7 @@ func (t *counts) histogram() *hdr.Histogram {
 }
 
 // recordEnd records a transaction that ended in the interval.
-func (t *counts) end(err error) {
+func (t *counts) recordEnd(err error) {
 	if err == nil {
 		t.succeeded++
 	}

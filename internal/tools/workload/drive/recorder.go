@@ -123,13 +123,13 @@ func (r *Recorder) record(due, ended time.Time, outcome Outcome, err error) {
 	}
 	from, to := due.Sub(r.origin), ended.Sub(r.origin)
 	// The later step comes first, since it may change the length of all.
-	r.stepAt(to).end(err)
+	r.stepAt(to).recordEnd(err)
 	r.stepAt(from).recordDue(to-from, outcome.Aborts, err)
 	first, last := r.phaseAt(from), r.phaseAt(to)
-	last.end(err)
+	last.recordEnd(err)
 	first.recordDue(to-from, outcome.Aborts, err)
 	if outcome.Kind != "" {
-		last.kind(outcome.Kind).end(err)
+		last.kind(outcome.Kind).recordEnd(err)
 		first.kind(outcome.Kind).recordDue(to-from, outcome.Aborts, err)
 	}
 }
