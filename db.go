@@ -7,11 +7,10 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/wait"
 )
-
-var errDBClosed = fmt.Errorf("the database is %w", ErrClosed)
 
 // DB is a database, in this process or across the network. It is safe for concurrent use.
 type DB backend.Handle
@@ -27,14 +26,14 @@ func (db *DB) Close() error {
 		return nil
 	}
 	if atomic.SwapUint32(db.handle().Closed(), 1) != 0 {
-		return errDBClosed
+		return errs.ErrDatabaseClosed
 	}
 	return db.backend().Close(db.handle().LastCommit())
 }
 
 func (db *DB) check(ctx context.Context) error {
 	if atomic.LoadUint32(db.handle().Closed()) != 0 {
-		return errDBClosed
+		return errs.ErrDatabaseClosed
 	}
 	return ctx.Err()
 }

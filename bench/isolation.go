@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
@@ -53,84 +52,61 @@ func benchHotRows(s *workspace) error {
 	return nil
 }
 
-// experiment counts calls in a cluster, for each attempt or each commit of a transaction on counters.
-type experiment struct {
-	comparison
-	level         kivi.Isolation
-	rows, clients int
-	draw          func(*drive.Client) (raised []int)
-	count         func(backend.Concurrency) int64
-	per           func(*counters) float64
-}
-
-// variant is a way to set up the cluster.
-type variant struct {
-	name string
-	tune func(*config.Settings)
-}
-
-func (s *workspace) runExperiment(e experiment, variants ...variant) error {
+// benchOwnership counts the calls between nodes for each Locking commit, with and without row ownership.
+func benchOwnership(s *workspace) error {
+	const rows, clients = 3000, 12
 	var sides []side
 	var tables []*counters
-	for _, v := range variants {
-		t, err := s.startCluster(v.name, v.tune)
+	for _, name := range []string{"ownership", "without"} {
+		t, err := s.startCluster(name, name == "ownership")
 		if err != nil {
 			return err
 		}
-		table, err := s.counters(t.nodes[0].DB(), e.rows)
+		table, err := s.counters(t.nodes[0].DB(), rows)
 		if err == nil {
 			err = t.spread(s, countersTable)
 		}
 		if err != nil {
 			return err
 		}
-		tables, sides = append(tables, table), append(sides, side{name: v.name, measure: func() (float64, error) {
-			before, units := t.sum(e.count), e.per(table)
-			_, err := s.peak(e.clients, isolationRound, func(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
-				return table.add(ctx, t.dbOf(c), e.level, e.draw(c))
+		tables, sides = append(tables, table), append(sides, side{name: name, measure: func() (float64, error) {
+			calls, commits := t.calls(), table.commits.Load()
+			_, err := s.peak(clients, isolationRound, func(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
+				return table.add(ctx, t.nodes[c.Number%clusterNodes].DB(), kivi.Locking, mostlyLocal(c, rows))
 			})
-			return float64(t.sum(e.count)-before) / (e.per(table) - units), err
+			return float64(t.calls()-calls) / float64(table.commits.Load()-commits), err
 		}})
 	}
-	err := s.compare(e.comparison, sides...)
+	err := s.compare(comparison{"Lock and read calls under Locking, 3 nodes, 90% locality", unit{"a commit", false}}, sides...)
 	for i := 0; i < len(tables) && err == nil; i++ {
 		retries, commits := float64(tables[i].retries.Load()), float64(tables[i].commits.Load())
-		fmt.Fprintf(s.report.out, "  %-16s %s%% of all tries failed\n", variants[i].name, number(100*retries/(retries+commits)))
+		fmt.Fprintf(s.report.out, "  %-16s %s%% of all tries failed\n", sides[i].name, number(100*retries/(retries+commits)))
 		err = tables[i].verify(s.ctx)
 	}
 	return err
 }
 
-// benchOwnership gives each node's clients a third of the rows, regardless of where the rows are stored. Nine transactions in ten change
-// two of the node's own rows, and the tenth changes any two rows.
-func benchOwnership(s *workspace) error {
-	const rows = 3000
-	return s.runExperiment(experiment{
-		comparison: comparison{"Lock and read calls under Locking, 3 nodes, 90% locality", unit{"a commit", false}},
-		level:      kivi.Locking, rows: rows, clients: 12,
-		draw: func(c *drive.Client) (raised []int) {
-			if c.Random.IntN(10) == 0 {
-				return distinct(c, 2, rows)
-			}
-			for _, i := range distinct(c, 2, rows/clusterNodes) {
-				raised = append(raised, i*clusterNodes+c.Number%clusterNodes)
-			}
-			return raised
-		},
-		count: func(c backend.Concurrency) int64 { return c.LockCalls + c.ReadCalls + c.TransferCalls },
-		per:   func(c *counters) float64 { return float64(c.commits.Load()) },
-	}, variant{"ownership", func(*config.Settings) {}}, variant{"without", func(s *config.Settings) { s.NoOwnership = true }})
+// mostlyLocal draws two rows. Each node's clients have a third of the rows, regardless of where those
+// are stored. Nine draws in ten take two of the client's own rows, and the tenth takes any two.
+func mostlyLocal(c *drive.Client, rows int) (drawn []int) {
+	if c.Random.IntN(10) == 0 {
+		return distinct(c, 2, rows)
+	}
+	for _, i := range distinct(c, 2, rows/clusterNodes) {
+		drawn = append(drawn, i*clusterNodes+c.Number%clusterNodes)
+	}
+	return drawn
 }
 
 const clusterNodes = 3
 
 // cluster is three nodes in this process. It serves to count calls, not to measure speed.
 type cluster struct {
-	nodes  []*server.Node
-	counts []func() backend.Concurrency
+	nodes    []*server.Node
+	controls []config.Controls
 }
 
-func (s *workspace) startCluster(name string, tune func(*config.Settings)) (*cluster, error) {
+func (s *workspace) startCluster(name string, ownership bool) (*cluster, error) {
 	t := new(cluster)
 	for i := range clusterNodes {
 		options := server.Options{Dir: s.path(fmt.Sprint(name, i)), Listen: loopback}
@@ -138,8 +114,8 @@ func (s *workspace) startCluster(name string, tune func(*config.Settings)) (*clu
 			options.Join = t.nodes[0].Addr()
 		}
 		ctx := config.WithOverride(s.ctx, func(settings *config.Settings) {
-			settings.NoBalancing, settings.Counted = true, func(read func() backend.Concurrency) { t.counts = append(t.counts, read) }
-			tune(settings)
+			settings.NoBalancing, settings.NoOwnership = true, !ownership
+			settings.Opened = func(node config.Controls) { t.controls = append(t.controls, node) }
 		})
 		node, err := server.Start(ctx, options)
 		if err != nil {
@@ -151,11 +127,11 @@ func (s *workspace) startCluster(name string, tune func(*config.Settings)) (*clu
 	return t, wait.Sleep(s.ctx, time.Duration(min(s.scale, 1)*float64(2*time.Second)))
 }
 
-func (t *cluster) dbOf(c *drive.Client) *kivi.DB { return t.nodes[c.Number%clusterNodes].DB() }
-
-func (t *cluster) sum(count func(backend.Concurrency) int64) (sum int64) {
-	for _, read := range t.counts {
-		sum += count(read())
+// calls returns the number of calls for locks, reads and transfers that the nodes have made to each other.
+func (t *cluster) calls() (sum int64) {
+	for _, node := range t.controls {
+		c := node.Concurrency()
+		sum += c.LockCalls + c.ReadCalls + c.TransferCalls
 	}
 	return sum
 }

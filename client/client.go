@@ -28,8 +28,6 @@ import (
 // cleanupTimeout bounds the calls that outlast their caller's context.
 const cleanupTimeout = 5 * time.Second
 
-var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
-
 // Options configures a client. The zero value works.
 type Options struct {
 	// TLS is needed for nodes that have certificates. Its RootCAs must hold the ca.crt that "kivi certs" made.
@@ -89,7 +87,7 @@ func (r *remote) unavailable(err error) error {
 	case !errors.Is(err, errs.ErrUnreachable):
 		return err
 	case r.closed.Load():
-		return errClosed
+		return errs.ErrDatabaseClosed
 	default:
 		return fmt.Errorf("%w: %s; check that the server is running", errs.ErrUnavailable, err.Error())
 	}

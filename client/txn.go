@@ -110,7 +110,7 @@ func (tx *txn) checkLost(err error) error {
 	case tx.ctx.Err() != nil:
 		tx.broken = tx.ctx.Err()
 	case tx.closed.Load():
-		tx.broken = errClosed
+		tx.broken = errs.ErrDatabaseClosed
 	default:
 		tx.broken = fmt.Errorf("%w: the connection was lost: %s", errs.ErrConflict, err.Error())
 	}

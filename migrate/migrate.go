@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/partition"
@@ -70,12 +71,9 @@ func New(self layout.NodeID, store Store, layouts *layout.Keeper, network Networ
 	return m
 }
 
-// Totals counts the bytes of the leaves and versions of some moves, the writes that were buffered meanwhile, and the repeats that were dropped.
-type Totals struct{ Bytes, Buffered, Repeats int64 }
-
 // Received returns the totals of the moves that have come to this node.
-func (m *Mover) Received() Totals {
-	return Totals{m.received.bytes.Load(), m.received.buffered.Load(), m.received.repeats.Load()}
+func (m *Mover) Received() backend.MoveTotals {
+	return backend.MoveTotals{Bytes: m.received.bytes.Load(), Buffered: m.received.buffered.Load(), Repeats: m.received.repeats.Load()}
 }
 
 // ErrRecovering cancels a move on a node that may lack some commits.

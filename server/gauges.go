@@ -72,7 +72,7 @@ func (g gauges) collectConnections(s scrape) {
 func (g gauges) collectStore(s scrape) {
 	s.gauge("kivi_failed", "1 if the node must be started again.", oneIf(!g.healthy()))
 	s.gauge("kivi_serving", "1 if a transaction could begin without waiting.", oneIf(g.ready()))
-	if snapshot := g.node.Snapshot(); snapshot > 0 {
+	if snapshot := g.node.View().Snapshot; snapshot > 0 {
 		s.gauge("kivi_snapshot_age_seconds", "The age of the newest visible timestamp. It also grows while nothing is committed.",
 			g.node.Time().Sub(time.Unix(0, int64(snapshot))).Seconds())
 	}

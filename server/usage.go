@@ -22,7 +22,7 @@ func (m *usageMeter) measure(n *Node) backend.Usage {
 	writes, pages := n.store.CachedBytes()
 	u := backend.Usage{
 		Cores: runtime.GOMAXPROCS(0), Quota: n.settings.Container.Cores, Cached: writes + pages, Budget: n.settings.MemoryBytes,
-		Clients: conns.clients, Transactions: conns.transactions, Received: backend.MoveTotals(n.mover.Received()), Copies: n.store.Copies(now),
+		Clients: conns.clients, Transactions: conns.transactions, Received: n.mover.Received(), Copies: n.store.Copies(now),
 	}
 	for _, one := range u.Copies {
 		u.Work += one.Load.Reads + one.Load.Writes

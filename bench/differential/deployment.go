@@ -11,7 +11,6 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/client"
-	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/cluster/memmeta"
 	"github.com/kivi-engine/kivi/internal/cluster/node"
@@ -48,13 +47,6 @@ type deployment struct {
 
 // start opens the database. The caller calls close, even after an error.
 func (d *deployment) start(ctx context.Context) (err error) {
-	if d.portableKernels {
-		restore := kernel.UsePortable()
-		d.closers = append(d.closers, func() error {
-			restore()
-			return nil
-		})
-	}
 	if d.db, err = d.open(ctx); err == nil {
 		d.closers = append(d.closers, d.db.Close)
 	}

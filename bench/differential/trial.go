@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/base/kernel"
 )
 
 // queriesPerRound is few, so that a round's writes are still in the caches when it ends.
@@ -34,6 +35,9 @@ func (t *trial) run(queries int) (err error) {
 		via:      pick(t.random, viaEngine, viaEngine, viaClient, viaClient, viaNode),
 		leafRows: pick(t.random, 0, t.table.target/3+2, t.table.target/20+2), fanout: pick(t.random, 0, 4),
 		spillBytes: pick(t.random, 0, 0, 0, 1<<10+64*t.table.target), portableKernels: t.percent(15),
+	}
+	if t.kivi.portableKernels {
+		defer kernel.UsePortable()()
 	}
 	defer func() { err = errors.Join(err, t.kivi.close()) }()
 	if t.duck, err = openDuck(t.ctx); err != nil {

@@ -35,7 +35,7 @@ func (e *editor) inTurn(ctx context.Context, work func(context.Context) error) (
 	defer func() { <-e.turn }()
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	defer context.AfterFunc(e.set.open, func() { cancel(errClosed) })()
+	defer context.AfterFunc(e.set.open, func() { cancel(errs.ErrDatabaseClosed) })()
 	return work(ctx)
 }
 
@@ -50,7 +50,7 @@ func (e *editor) awaitTurn(ctx context.Context) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	case <-e.set.open.Done():
-		return errClosed
+		return errs.ErrDatabaseClosed
 	}
 }
 

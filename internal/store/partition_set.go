@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/loadstats"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
@@ -75,7 +76,7 @@ func (s *partitionSet) await(ctx context.Context, passes func(*state) bool) (*st
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		case <-s.open.Done():
-			return nil, errClosed
+			return nil, errs.ErrDatabaseClosed
 		}
 	}
 }

@@ -64,15 +64,15 @@ func readExtra(r *backup.Reader, part backup.Part) (extra backup.Extra, _ error)
 func restoreLeaves(edit *btree.Edit, r *backup.Reader, table *row.Format, parts []backup.Part) (*btree.Tree, []backup.Part, error) {
 	importer := edit.Import(table)
 	for len(parts) > 0 && parts[0].Kind == backup.Summary {
-		var parcel btree.EncodedLeaf
-		for ; len(parcel) == 0 || len(parts) > 0 && parts[0].Kind == backup.Block; parts = parts[1:] {
+		var leaf btree.EncodedLeaf
+		for ; len(leaf) == 0 || len(parts) > 0 && parts[0].Kind == backup.Block; parts = parts[1:] {
 			field, err := r.Read(parts[0])
 			if err != nil {
 				return nil, nil, err
 			}
-			parcel = parcel.Append(field)
+			leaf = leaf.Append(field)
 		}
-		if err := importer.AddAsOf(parcel, r.Snapshot); err != nil {
+		if err := importer.AddAsOf(leaf, r.Snapshot); err != nil {
 			return nil, nil, err
 		}
 	}

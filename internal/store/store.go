@@ -13,8 +13,6 @@ import (
 	"github.com/kivi-engine/kivi/split"
 )
 
-var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
-
 // Snapshots says at which timestamps a store may be read. Its methods only look at memory, and change nothing.
 type Snapshots interface {
 	// Time returns the time of day.
@@ -145,7 +143,7 @@ func (s *Store) maintainOnce(ctx context.Context) error {
 
 // Close stops the background work and closes the files. It flushes nothing.
 func (s *Store) Close() error {
-	s.stop(errClosed)
+	s.stop(errs.ErrDatabaseClosed)
 	s.background.Wait()
 	s.editor.turn <- struct{}{}
 	return s.close()

@@ -15,7 +15,6 @@ package txn
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
 	"time"
@@ -106,8 +105,6 @@ type Manager struct {
 // drainTimeout bounds how long a stop waits for a node that is down. What could not be applied by then is still in the log.
 const drainTimeout = 5 * time.Second
 
-var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
-
 // NewManager returns a manager whose transactions wait until Run has registered it.
 func NewManager(c Config) *Manager {
 	n := &node{self: c.Node, layouts: c.Layouts, roles: c.Roles, unreachable: c.Unreachable, logger: c.Logger, calls: new(callCounts)}
@@ -159,10 +156,10 @@ func (m *Manager) Concurrency() backend.Concurrency {
 // Run commits until ctx ends or the manager fails, and then leaves the cluster. Before it leaves, once every logged
 // commit is applied, it calls beforeLeaving. A standalone node must have replayed its log before Run.
 func (m *Manager) Run(ctx context.Context, beforeLeaving func()) {
-	defer m.Fail(errClosed)
+	defer m.Fail(errs.ErrDatabaseClosed)
 	defer context.AfterFunc(ctx, func() {
 		if wait.Sleep(m.node.running, drainTimeout) == nil {
-			m.Fail(errClosed)
+			m.Fail(errs.ErrDatabaseClosed)
 		}
 	})()
 	beforeLeaving = sync.OnceFunc(beforeLeaving)

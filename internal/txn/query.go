@@ -64,7 +64,7 @@ func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.St
 		return nil, nil, err
 	}
 	partials := new(pieces)
-	scan := store.Scan{Scan: backend.ScanOf(keys, p.Query().Reverse), Columns: p.PartialColumns(), Query: &store.Query{p, sql, args}}
+	scan := store.Scan{Scan: backend.ScanOf(keys, p.Query().Reverse), Columns: p.PartialColumns(), Query: &store.Query{Plan: p, SQL: sql, Args: args}}
 	if err := partials.start(&tx.reader, table, scan); err != nil {
 		return nil, nil, err
 	}

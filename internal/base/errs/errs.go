@@ -34,6 +34,9 @@ var (
 	ErrUnreachable = errors.New("no reply")
 )
 
+// ErrDatabaseClosed is the ErrClosed of a call on a database that has been closed.
+var ErrDatabaseClosed = fmt.Errorf("the database is %w", ErrClosed)
+
 // Code is the set of classes that an error belongs to, one bit for each.
 type Code uint64
 

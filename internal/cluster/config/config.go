@@ -47,16 +47,16 @@ type Settings struct {
 	Now func() time.Time
 	// CPUTime is the processor time that the node has used.
 	CPUTime func() time.Duration
-	// Opened, if it is set, is called with the store's controls each time that the node starts.
+	// Opened, if it is set, is called with the node's controls each time that the node starts.
 	Opened func(Controls)
-	// Counted, if it is set, is called at each start with a function that reads the node's concurrency counters.
-	Counted func(read func() backend.Concurrency)
 }
 
-// Controls lets a test run background work of a store at a time of its choice.
+// Controls lets a test or a benchmark reach into a node.
 type Controls interface {
 	// Flush merges the caches into the trees.
 	Flush(ctx context.Context) error
+	// Concurrency returns the counts of conflicts and calls since the node started.
+	Concurrency() backend.Concurrency
 }
 
 type overrideKey struct{}

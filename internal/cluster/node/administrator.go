@@ -98,7 +98,7 @@ func (a *administrator) LocalHealth() backend.Health {
 // Survey returns the layout, and what the nodes that answer have measured.
 func (a *administrator) Survey(ctx context.Context) (*layout.Layout, balancer.Survey) {
 	l := a.config.Layouts.Current()
-	return l, balancer.TakeSurvey(ctx, l, a.usageOf)
+	return l, balancer.TakeSurvey(ctx, l, a.Usage)
 }
 
 // Balancing implements backend.DB.

@@ -21,10 +21,6 @@ func (n *Node) newBalancer() *balancer.Balancer {
 // balancerNodes is a balancer.Nodes: it carries out the balancer's actions.
 type balancerNodes struct{ *Node }
 
-func (b balancerNodes) Usage(ctx context.Context, id layout.NodeID) (backend.Usage, error) {
-	return b.usageOf(ctx, id)
-}
-
 func (b balancerNodes) Split(ctx context.Context, order layout.Order) error {
 	return b.split(ctx, order)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/store"
 )
 
@@ -23,15 +24,8 @@ type collector struct {
 	expirer expirer
 }
 
-func (c *collector) run(running context.Context) {
-	for pause, failed := collectInterval, false; ; {
-		select {
-		case <-c.ctx.Done():
-			return
-		case <-running.Done():
-			return
-		case <-time.After(pause):
-		}
+func (c *collector) run(ctx context.Context) {
+	for pause, failed := collectInterval, false; wait.Sleep(ctx, pause) == nil; {
 		start := time.Now()
 		err := c.round()
 		if err != nil && !failed && c.ctx.Err() == nil {

@@ -32,10 +32,7 @@ func (db DB) Close(last mvcc.Timestamp) error {
 	return db.OnClose()
 }
 
-// Snapshot returns what a transaction that began now would read, or zero while the node recovers.
-func (n *Node) Snapshot() mvcc.Timestamp { return n.manager.Snapshot() }
-
-// View returns what the node has reached.
+// View returns the snapshot that a new transaction would read, which is zero while the node recovers, and the layout's revision.
 func (n *Node) View() layout.View {
 	return layout.View{Snapshot: n.manager.Snapshot(), Revision: n.config.Layouts.Current().Revision}
 }

@@ -19,7 +19,6 @@ import (
 const briefWait = 2 * time.Second
 
 var (
-	errClosed   = fmt.Errorf("the database is %w", errs.ErrClosed)
 	errReadOnly = errors.New("the store was opened read-only")
 	errEmbedded = errs.Unsupported("an embedded store has no balancer and no nodes to drain; serve the directory")
 )
@@ -142,6 +141,7 @@ func notRetried(err error) error {
 	return err
 }
 
-func (e *env) usageOf(ctx context.Context, id layout.NodeID) (backend.Usage, error) {
+// Usage asks a node for its measurements.
+func (e *env) Usage(ctx context.Context, id layout.NodeID) (backend.Usage, error) {
 	return e.peer(id).Usage(ctx)
 }

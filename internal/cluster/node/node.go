@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/cluster/balancer"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
@@ -73,9 +74,6 @@ func Start(config Config) *Node {
 	e.manager = n.newManager()
 	n.candidate, n.balancer = n.newCandidate(), n.newBalancer()
 	config.Store.Start(config.ID, config.Layouts, e.manager.Snapshots)
-	if config.Counted != nil {
-		config.Counted(e.manager.Concurrency)
-	}
 	if config.Opened != nil {
 		config.Opened(n)
 	}
@@ -94,17 +92,17 @@ func (n *Node) run() {
 	var background sync.WaitGroup
 	defer background.Wait()
 	defer end()
+	serving, stop := context.WithCancel(n.ctx)
+	defer stop()
 	if n.config.Cluster != nil {
 		background.Go(func() { n.runAsMember(ctx) })
-		serving, stop := context.WithCancel(n.ctx)
-		defer stop()
 		background.Go(func() { n.balancer.Run(serving) })
 		background.Go(func() { n.repairer.run(serving) })
 	}
 	if !n.config.ReadOnly {
 		// No writer must meet an index that was left unfinished. If this fails, the collector tries again.
 		_ = n.dropAbandoned(n.ctx)
-		background.Go(func() { n.collector.run(ctx) })
+		background.Go(func() { n.collector.run(serving) })
 	}
 	n.manager.Run(n.ctx, func() {
 		if n.config.ReadOnly || n.ctx.Err() == nil {
@@ -134,7 +132,7 @@ func (n *Node) runAsMember(ctx context.Context) {
 // Stop returns once the node has applied and flushed its commits and handed over its roles, or has given up on that.
 // It does not close the store.
 func (n *Node) Stop() (err error) {
-	n.close(errClosed)
+	n.close(errs.ErrDatabaseClosed)
 	<-n.stopped
 	if standalone := n.standalone.Load(); standalone != nil {
 		_, err = standalone.Close()

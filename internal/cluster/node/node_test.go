@@ -78,10 +78,10 @@ func TestRecoveryReplaysWhatTheTreesLack(t *testing.T) {
 	s.put(1, time.Now())
 	check.OK(t, s.node.Flush(t.Context()))
 	s.put(2, time.Now())
-	before := s.node.Snapshot()
+	before := s.node.View().Snapshot
 	s.crash(func() {})
 	check.Equal(t, s.ids(), []int64{1, 2})
-	check.Equal(t, s.node.Snapshot() >= before, true)
+	check.Equal(t, s.node.View().Snapshot >= before, true)
 }
 
 func TestADraftThatACrashHasLeftIsDropped(t *testing.T) {

@@ -127,7 +127,7 @@ func (r *recovery) retry(ctx context.Context, call func() error) error {
 	for backoff, told := new(wait.Backoff), false; ; {
 		err := call()
 		if ctx.Err() != nil {
-			return errClosed
+			return errs.ErrDatabaseClosed
 		}
 		if !errors.Is(err, errs.ErrUnreachable) {
 			return err

@@ -15,8 +15,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 )
 
-var errClosed = fmt.Errorf("the database is %w", errs.ErrClosed)
-
 // File is a temporary file that holds the chunks of some runs. It is deleted when the last of those has been read, and is never synced. It
 // is safe for many goroutines.
 type File struct {
@@ -46,7 +44,7 @@ func (l *Lease) Create() (*File, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {
-		return nil, errClosed
+		return nil, errs.ErrDatabaseClosed
 	}
 	s.lastFile++
 	f := &File{lease: l}
@@ -97,7 +95,7 @@ func spillError(cause error) error {
 
 func (f *File) usable() error {
 	if f.file == nil {
-		return errClosed
+		return errs.ErrDatabaseClosed
 	}
 	return f.lease.ctx.Err()
 }

@@ -120,7 +120,7 @@ func TestALostManagerLeavesAGapUntilItIsSettled(t *testing.T) {
 	r.Release(b.Epoch)
 	status, err := r.Heartbeat(ctx, a, Report{Needs: Needs{Oldest: 6, Durable: 9}})
 	check.OK(t, err)
-	check.Equal(t, status, Status{Needs: Needs{Oldest: 6, Durable: 5}, View: layout.View{later.Range.Last, 5}})
+	check.Equal(t, status, Status{Needs: Needs{Oldest: 6, Durable: 5}, View: layout.View{Snapshot: later.Range.Last, Revision: 5}})
 }
 
 func TestPublishWaitsForEveryNode(t *testing.T) {
