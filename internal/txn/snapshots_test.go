@@ -77,7 +77,7 @@ func TestALeaseExpiresAndCannotBeRenewedOnceGivenUp(t *testing.T) {
 		s.lease.extend(time.Now().Add(time.Millisecond))
 		time.Sleep(time.Second - 1)
 		check.Equal(t, s.Leased(), true)
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		check.Equal(t, s.Leased(), false)
 
 		s.lease.extend(time.Now().Add(time.Second))
