@@ -25,7 +25,17 @@ const (
 	Timestamp
 )
 
-var kindNames = [...]string{"null", "bool", "int64", "float64", "decimal", "string", "bytes", "date", "timestamp"}
+// These kinds occur only in queries, and are never stored. Their values are byte strings, which sort as the values do.
+const (
+	// WideDecimal is a Decimal of up to 38 digits.
+	WideDecimal Kind = Timestamp + 1 + iota
+	// Interval is a span of months, days and microseconds.
+	Interval
+	// List is a parameter that stands for the items of an IN list. It has no order.
+	List
+)
+
+var kindNames = [...]string{"null", "bool", "int64", "float64", "decimal", "string", "bytes", "date", "timestamp", "decimal", "interval", "list"}
 
 func (k Kind) String() string {
 	if int(k) < len(kindNames) {
@@ -38,7 +48,7 @@ func (k Kind) String() string {
 func (k Kind) Valid() bool { return k >= Bool && k <= Timestamp }
 
 // Variable reports whether values of this kind are byte strings.
-func (k Kind) Variable() bool { return k == String || k == Bytes }
+func (k Kind) Variable() bool { return k == String || k == Bytes || k > Timestamp }
 
 // Integral reports whether values of this kind are held, and ordered, as an int64.
 func (k Kind) Integral() bool { return k != Null && k != Float64 && !k.Variable() }
