@@ -4,9 +4,7 @@ import (
 	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
-	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
-	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // Range selects rows by key. The zero value is the whole table.
@@ -20,9 +18,6 @@ type Range struct {
 	// Limit, unless it is zero, bounds the number of rows.
 	Limit int
 }
-
-// maxQueryBytes lets a parameter be as large as a row.
-const maxQueryBytes = 2 * row.MaxBytes
 
 // Get returns the row with this key, or [ErrNotFound]. The row stays valid after the transaction. It may keep a whole
 // page of the table in memory, so to keep many rows for long, copy their values with [Row.Scan].
@@ -89,28 +84,4 @@ func (tx *Txn) Scan(table string, r Range) (*Rows, error) {
 		return nil, err
 	}
 	return tx.newRows(t.Visible(), stream), nil
-}
-
-// Query runs a SELECT on one table, inside its partitions. Each ? in sql stands for the next of args. The result
-// includes this transaction's writes so far.
-func (tx *Txn) Query(sql string, args ...any) (*Rows, error) {
-	if err := tx.check(); err != nil {
-		return nil, err
-	}
-	values, size := make([]value.Value, len(args)), len(sql)
-	for i, arg := range args {
-		v, err := value.Of(arg)
-		if size += len(v.Data); size > maxQueryBytes {
-			err = fmt.Errorf("%w: the query and its parameters pass %d bytes", ErrTooLarge, maxQueryBytes)
-		}
-		if err != nil {
-			return nil, fmt.Errorf("parameter %d: %w", i+1, err)
-		}
-		values[i] = v.Clone()
-	}
-	columns, stream, err := tx.backend.Query(sql, values)
-	if err != nil {
-		return nil, err
-	}
-	return tx.newRows(columns, stream), nil
 }

@@ -29,7 +29,11 @@ func Compile(ctx context.Context, sql string, args []value.Value, lookup func(na
 	if err != nil {
 		return nil, err
 	}
-	table, err := lookup(parsed.Table)
+	name, err := plan.TableOf(parsed)
+	if err != nil {
+		return nil, err
+	}
+	table, err := lookup(name)
 	if err != nil {
 		return nil, err
 	}

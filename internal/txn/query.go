@@ -13,6 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/plan"
+	"github.com/kivi-engine/kivi/internal/query/sqlparse"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/operators"
 )
@@ -36,8 +37,9 @@ func (s queryStream) Close() {
 	s.closePartials()
 }
 
-// Query implements backend.Txn.
-func (tx *Txn) Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error) {
+// runQuery plans and starts the Query of a statement.
+func (tx *Txn) runQuery(s *sqlparse.Statement, args []value.Value) ([]schema.Column, vector.Stream, error) {
+	sql := s.Text
 	var table *layout.Definition
 	p, err := operators.Compile(tx.ctx, sql, args, func(name string) (*schema.Table, error) {
 		format, err := tx.Table(name)

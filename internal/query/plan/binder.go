@@ -15,7 +15,7 @@ import (
 // binder builds a plan, clause by clause.
 type binder struct {
 	ctx   context.Context
-	query *sqlparse.Query
+	query *flatQuery
 	args  []value.Value
 	plan  *Plan
 	// items is the select list with * expanded.
@@ -47,7 +47,7 @@ type binding struct {
 	err  error
 }
 
-func newBinder(ctx context.Context, q *sqlparse.Query, table *schema.Table, args []value.Value) *binder {
+func newBinder(ctx context.Context, q *flatQuery, table *schema.Table, args []value.Value) *binder {
 	return &binder{
 		ctx: ctx, query: q, args: args, plan: &Plan{Table: table, Distinct: q.Distinct},
 		columns: map[string]*expr.Expr{}, bound: map[boundKey]binding{},

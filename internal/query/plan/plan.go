@@ -58,11 +58,11 @@ func (p *Plan) Wanted() int64 {
 }
 
 // New binds a query to its table and its parameters.
-func New(ctx context.Context, q *sqlparse.Query, table *schema.Table, args []value.Value) (*Plan, error) {
+func New(ctx context.Context, q *sqlparse.Statement, table *schema.Table, args []value.Value) (*Plan, error) {
 	if len(args) != q.Parameters {
 		return nil, fmt.Errorf("wrong number of parameters: the query has %d, and got %d", q.Parameters, len(args))
 	}
-	b := newBinder(ctx, q, table, args)
+	b := newBinder(ctx, flatten(q.Query), table, args)
 	for _, clause := range []func() error{b.expandItems, b.where, b.groupBy, b.outputs, b.having, b.orderBy, b.limit} {
 		if err := clause(); err != nil {
 			return nil, err

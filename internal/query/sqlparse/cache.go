@@ -7,26 +7,26 @@ const cacheBytes = 128 << 10
 
 type cache struct {
 	mu    sync.RWMutex
-	trees map[string]*Query
+	trees map[string]*Statement
 	bytes int
 }
 
-func (c *cache) get(sql string) *Query {
+func (c *cache) get(sql string) *Statement {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	return c.trees[sql]
 }
 
 // put empties the cache when it is full. The queries in use soon come back.
-func (c *cache) put(sql string, q *Query) {
+func (c *cache) put(sql string, s *Statement) {
 	if len(sql) > cacheBytes/8 {
 		return
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.trees == nil || c.bytes+len(sql) > cacheBytes {
-		c.trees, c.bytes = map[string]*Query{}, 0
+		c.trees, c.bytes = map[string]*Statement{}, 0
 	}
-	c.trees[sql] = q
+	c.trees[sql] = s
 	c.bytes += len(sql)
 }

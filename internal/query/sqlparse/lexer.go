@@ -37,6 +37,20 @@ func (t token) is(text string) bool {
 	return t.text == text || t.kind == wordToken && strings.EqualFold(t.text, text)
 }
 
+// among returns the one of words that t is, or "".
+func (t token) among(words ...string) string {
+	for _, word := range words {
+		if t.is(word) {
+			return word
+		}
+	}
+	return ""
+}
+
+func (t token) isAny(words ...string) bool { return t.among(words...) != "" }
+
+func (t token) isName() bool { return t.kind == wordToken || t.kind == quotedNameToken }
+
 // unquoted returns the name or the string that t stands for.
 func (t token) unquoted() string {
 	if t.kind != stringToken && t.kind != quotedNameToken {
@@ -120,15 +134,27 @@ func scanToken(text string) (kind tokenKind, length int, err error) {
 			err = errors.New("a name can't be empty; write a string in single quotes")
 		}
 		return quotedNameToken, length, err
-	case c == '?':
-		return parameterToken, 1, nil
+	case c == '?' || c == '$' && countDigits(text[1:]) > 0:
+		return parameterToken, 1 + countDigits(text[1:]), nil
 	default:
-		switch text[:min(len(text), 2)] {
-		case "<>", "!=", "<=", ">=", "==":
-			size = 2
-		}
-		return symbolToken, size, nil
+		return symbolToken, max(size, operatorLength(text)), nil
 	}
+}
+
+// longOperators has the symbols of several characters, each before those that it starts with.
+var longOperators = []string{"<>", "!=", "<=", ">=", "==", "::", "||", "**", "//", "<<", ">>", "->>", "->", "!~~*", "!~~", "!~", "~~*", "~~"}
+
+func operatorLength(text string) int {
+	// The second slash of //* starts a comment.
+	if strings.IndexByte("(),", text[0]) >= 0 || strings.HasPrefix(text, "//*") {
+		return 0
+	}
+	for _, operator := range longOperators {
+		if strings.HasPrefix(text, operator) {
+			return len(operator)
+		}
+	}
+	return 0
 }
 
 func continuesWord(c rune) bool {

@@ -1,6 +1,10 @@
 package sqlparse
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+	"strings"
+)
 
 // precedence says how tightly an operator binds.
 type precedence uint8
@@ -14,14 +18,20 @@ const (
 	comparisonPrecedence
 	// patternPrecedence is that of BETWEEN, IN and LIKE.
 	patternPrecedence
+	// otherPrecedence is that of the operators on strings, bits and JSON.
+	otherPrecedence
 	sumPrecedence
 	productPrecedence
+	powerPrecedence
 	signPrecedence
 )
 
-// infixPrecedence returns the precedence of the operator that t starts, when it follows an operand.
-func infixPrecedence(t token) precedence {
-	switch t.text {
+// infixPrecedence returns the precedence of the operator that comes next, after an operand.
+func (p *parser) infixPrecedence() precedence {
+	if p.token.kind == wordToken {
+		return p.wordPrecedence()
+	}
+	switch p.token.text {
 	case "OR":
 		return orPrecedence
 	case "AND":
@@ -34,11 +44,30 @@ func infixPrecedence(t token) precedence {
 		return patternPrecedence
 	case "+", "-":
 		return sumPrecedence
-	case "*", "/", "%":
+	case "||", "&", "|", "<<", ">>", "->", "->>", "~", "!~", "~~", "!~~", "~~*", "!~~*":
+		return otherPrecedence
+	case "*", "/", "//", "%":
 		return productPrecedence
+	case "^", "**":
+		return powerPrecedence
 	default:
 		return noOperator
 	}
+}
+
+// wordPrecedence is infixPrecedence for the operators that are not reserved, and so may be an item's alias instead.
+func (p *parser) wordPrecedence() precedence {
+	level := noOperator
+	switch {
+	case p.token.isAny("ISNULL", "NOTNULL"):
+		level = isPrecedence
+	case p.token.is("ILIKE") || p.at("SIMILAR", "TO"):
+		level = patternPrecedence
+	}
+	if level != noOperator && p.inItem && p.nesting == 0 && endsItem(p.peek(1)) {
+		return noOperator
+	}
+	return level
 }
 
 // chains reports whether an operator can follow another of its precedence, as in a - b - c but not a < b < c.
@@ -53,19 +82,27 @@ func (p *parser) tighterThan(floor precedence) *Node {
 	// last is the precedence of the operator at the root of left.
 	left, last := p.prefixed(floor)
 	for {
-		next := infixPrecedence(p.token)
+		next := p.infixPrecedence()
 		if next <= floor || next > last || next == last && !next.chains() {
 			return left
 		}
-		left, last = p.infix(left, next), next
+		// Any operator may follow IS NULL, which takes nothing on its right.
+		if left, last = p.infix(left, next), next; next == isPrecedence {
+			last = signPrecedence
+		}
 	}
 }
 
 // prefixed parses an operand with the NOTs or the signs before it, and returns their precedence.
 func (p *parser) prefixed(floor precedence) (*Node, precedence) {
-	if floor < notPrecedence && p.token.is("NOT") {
-		nots := p.prefixes("NOT")
+	if p.token.is("NOT") {
+		nots, outer := p.prefixes("NOT"), p.nesting
+		// In a = NOT b = NOT c, each NOT encloses the rest.
+		if floor >= notPrecedence {
+			p.deepen()
+		}
 		n := p.tighterThan(notPrecedence)
+		p.nesting = outer
 		for _, not := range slices.Backward(nots) {
 			n = p.node(Operator, "NOT", not.at, n)
 		}
@@ -73,15 +110,25 @@ func (p *parser) prefixed(floor precedence) (*Node, precedence) {
 	}
 	signs := p.prefixes("+", "-")
 	n := p.operand()
+	for p.token.is("::") {
+		n = p.castTo(Cast, p.advance().at, n)
+	}
 	for _, sign := range slices.Backward(signs) {
-		// The least int64 exists only as a literal with its sign.
-		if sign.text == "-" && n.Kind == Number && n.Text[0] != '-' {
-			n = p.node(Number, "-"+n.Text, sign.at)
+		if sign.text == "-" {
+			n = p.negative(n, sign.at)
 		} else {
 			n = p.node(Operator, sign.text, sign.at, n)
 		}
 	}
 	return n, signPrecedence
+}
+
+// negative returns -n. The least int64 exists only as a literal with its sign.
+func (p *parser) negative(n *Node, at Position) *Node {
+	if n.Kind == Number && n.Text[0] != '-' {
+		return p.node(Number, "-"+n.Text, at)
+	}
+	return p.node(Operator, "-", at, n)
 }
 
 // prefixes takes a run of the given operators.
@@ -105,44 +152,26 @@ func (p *parser) infix(left *Node, level precedence) *Node {
 		}
 		return p.node(Operator, operator.text, left.At, terms...)
 	case isPrecedence:
-		p.advance()
-		negated := p.accept("NOT")
-		p.expect("NULL")
-		return p.negateIf(negated, p.node(Operator, "IS NULL", operator.at, left))
+		return p.is(left)
 	case patternPrecedence:
 		negated := p.accept("NOT")
 		return p.negateIf(negated, p.pattern(left, operator.at))
 	}
-	switch p.advance(); operator.text {
-	case "==":
-		operator.text = "="
-	case "!=":
-		operator.text = "<>"
+	p.advance()
+	text := cmp.Or(synonyms[operator.text], operator.text)
+	if level == comparisonPrecedence && p.token.isAny("ANY", "SOME", "ALL") && p.peek(1).is("(") {
+		return p.quantified(left, text, operator.at)
 	}
-	return p.node(Operator, operator.text, operator.at, left, p.tighterThan(level))
+	text, negated := strings.CutPrefix(text, "!")
+	right := p.tighterThan(level)
+	if text == "~" {
+		return p.negateIf(negated, p.node(Function, "regexp_matches", operator.at, left, right))
+	}
+	return p.negateIf(negated, p.node(Operator, text, operator.at, left, right))
 }
 
-// pattern parses BETWEEN a AND b | IN (expression, ...) | LIKE a [ESCAPE b].
-func (p *parser) pattern(subject *Node, at Position) *Node {
-	name, args := p.token.text, []*Node{subject}
-	switch {
-	case p.accept("BETWEEN"):
-		args = append(args, p.tighterThan(patternPrecedence))
-		p.expect("AND")
-		args = append(args, p.tighterThan(patternPrecedence))
-	case p.accept("IN"):
-		p.open("(")
-		args = p.appendExpressions(args)
-		p.close(")")
-	case p.accept("LIKE"):
-		if args = append(args, p.tighterThan(patternPrecedence)); p.accept("ESCAPE") {
-			args = append(args, p.tighterThan(patternPrecedence))
-		}
-	default:
-		p.unexpected(`"BETWEEN", "IN" or "LIKE"`)
-	}
-	return p.node(Operator, name, at, args...)
-}
+// synonyms gives the usual spelling of an operator. A leading ! negates it.
+var synonyms = map[string]string{"==": "=", "!=": "<>", "^": "**", "~~": "LIKE", "!~~": "!LIKE", "~~*": "ILIKE", "!~~*": "!ILIKE"}
 
 func (p *parser) negateIf(negated bool, n *Node) *Node {
 	if negated {
@@ -157,4 +186,12 @@ func (p *parser) appendExpressions(list []*Node) []*Node {
 		list = append(list, p.expression())
 	}
 	return list
+}
+
+// expressionAfter parses a keyword and an expression, or returns nil if the keyword does not come next.
+func (p *parser) expressionAfter(keyword string) *Node {
+	if !p.accept(keyword) {
+		return nil
+	}
+	return p.expression()
 }

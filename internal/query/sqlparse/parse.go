@@ -1,11 +1,17 @@
+// Package sqlparse turns the text of a statement into a tree. It knows the syntax alone: names, types and parameters get their meaning
+// in the binder. Special syntax, such as extract(year FROM t), becomes an ordinary operator, call or cast.
+//
+// The parser is recursive descent, with precedence climbing for operators. It looks ahead by at most three tokens and never goes back, so
+// it takes linear time. It stops at the first token that is wrong or passes a limit, without reading the rest.
+//
+// The reserved words are those of the first release, since a query that worked there must go on working. Every other keyword is one only
+// where a name could not stand.
 package sqlparse
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
@@ -21,14 +27,19 @@ const (
 	maxNesting = 100
 	// maxDepth bounds a tree, which also grows with each step of a + b + c.
 	maxDepth = 1000
+	// maxTables bounds the entries of all FROM clauses together.
+	maxTables = 1000
+	// maxSetOperations bounds a chain of UNION, INTERSECT and EXCEPT.
+	maxSetOperations = 1000
+	maxGroupingSets  = 4096
 )
 
 var recent cache
 
-// Parse returns the tree of a query. It caches recent queries, and is safe for many goroutines.
-func Parse(ctx context.Context, sql string) (*Query, error) {
-	if q := recent.get(sql); q != nil {
-		return q, nil
+// Parse returns the tree of a statement. It caches recent ones, and is safe for many goroutines.
+func Parse(ctx context.Context, sql string) (*Statement, error) {
+	if s := recent.get(sql); s != nil {
+		return s, nil
 	}
 	if len(sql) > maxBytes {
 		return nil, fmt.Errorf("%w: the query has %d bytes, and the limit is %d", errs.ErrTooLarge, len(sql), maxBytes)
@@ -38,112 +49,27 @@ func Parse(ctx context.Context, sql string) (*Query, error) {
 	}
 	p := &parser{ctx: ctx, lexer: lexer{sql: sql, at: Position{1, 1}}}
 	p.advance()
-	q := p.query()
+	s := p.statement()
 	if p.err != nil {
 		return nil, p.err
 	}
-	recent.put(sql, q)
-	return q, nil
+	recent.put(sql, s)
+	return s, nil
 }
 
-// A parser keeps its first error, and from then on sees only the end of the query.
-// Every rule therefore returns soon after an error, without having to check for one.
-type parser struct {
-	ctx   context.Context
-	lexer lexer
-	// token is the next token, and end is the offset at which the previous one ended.
-	token token
-	end   int
-
-	nesting, parameters int
-	err                 error
-}
-
-func (p *parser) fail(err error) {
-	if p.err == nil {
-		p.err, p.token = err, token{}
+// statement parses [EXPLAIN [ANALYZE]] query | write | definition [;].
+func (p *parser) statement() *Statement {
+	s := &Statement{Text: p.lexer.sql, Explain: p.accept("EXPLAIN")}
+	s.Analyze = s.Explain && p.acceptAny("ANALYZE", "ANALYSE") != ""
+	if !s.Explain && p.token.isAny("CREATE", "ALTER", "DROP") {
+		s.Definition = p.definition()
+	} else if head := p.with(); p.token.isAny("INSERT", "UPDATE", "DELETE", "TRUNCATE") {
+		s.Write = p.write(head)
+	} else {
+		s.Query = p.queryFrom(head, nil)
 	}
-}
-
-// advance takes the next token, whatever it is.
-func (p *parser) advance() (taken token) {
-	if p.err != nil {
-		return p.token
-	}
-	var err error
-	taken, p.end = p.token, p.lexer.offset
-	if p.token, err = p.lexer.next(); err == nil {
-		err = p.ctx.Err()
-	}
-	if err != nil {
-		p.fail(err)
-	}
-	return taken
-}
-
-// accept takes the next token if it is the given word or symbol.
-func (p *parser) accept(text string) bool {
-	found := p.token.is(text)
-	if found {
-		p.advance()
-	}
-	return found
-}
-
-func (p *parser) expect(text string) {
-	if !p.accept(text) {
-		p.unexpected(strconv.Quote(text))
-	}
-}
-
-// expectKind takes a token of a kind. wanted describes that kind in an error.
-func (p *parser) expectKind(kind tokenKind, wanted string) token {
-	if p.token.kind != kind {
-		p.unexpected(wanted)
-	}
-	return p.advance()
-}
-
-// unexpected fails at the next token, and says what should stand there instead.
-func (p *parser) unexpected(wanted string) {
-	if p.err != nil {
-		return
-	}
-	message := fmt.Sprintf("unexpected %.40q", p.token.text)
-	if p.token.kind == endToken {
-		message = "the query ends too soon"
-	}
-	message += " (expected " + wanted + ")"
-	if strings.EqualFold(p.token.text, "join") {
-		message += "; a query reads one table"
-	}
-	p.fail(syntaxError(p.token.at, errors.New(message)))
-}
-
-// open takes the "(" or the CASE that starts a nested part, and close takes what ends it.
-func (p *parser) open(text string) {
-	if p.nesting++; p.nesting > maxNesting {
-		p.fail(p.token.at.Errorf("%w: nested more than %d deep", errs.ErrTooLarge, maxNesting))
-	}
-	p.expect(text)
-}
-
-func (p *parser) close(text string) {
-	p.nesting--
-	p.expect(text)
-}
-
-func (p *parser) node(kind Kind, text string, at Position, args ...*Node) *Node {
-	n := &Node{Kind: kind, Text: text, Args: args, At: at}
-	for _, arg := range args {
-		n.depth = max(n.depth, arg.depth+1)
-	}
-	p.checkDepth(int(n.depth), at)
-	return n
-}
-
-func (p *parser) checkDepth(depth int, at Position) {
-	if depth > maxDepth && p.err == nil {
-		p.fail(at.Errorf("%w: an expression is more than %d operators deep", errs.ErrTooLarge, maxDepth))
-	}
+	p.accept(";")
+	p.expectKind(endToken, "the end of the query")
+	s.Parameters = p.parameters
+	return s
 }

@@ -1,90 +1,70 @@
 package sqlparse
 
-import "github.com/kivi-engine/kivi/internal/base/errs"
-
-// query parses a whole statement:
+// selectClauses parses a SELECT up to its QUALIFY. FROM may also come first, and then SELECT * may be left out.
 //
-//	[EXPLAIN] SELECT [DISTINCT] item, ... FROM name [WHERE expression]
-//	[GROUP BY expression, ...] [HAVING expression] [ORDER BY order, ...]
-//	[LIMIT expression] [OFFSET expression] [;]
-func (p *parser) query() *Query {
-	q := &Query{Explain: p.accept("EXPLAIN")}
-	p.expect("SELECT")
-	q.Distinct = p.accept("DISTINCT")
-	q.Items = clauseList(p, p.item)
-	p.expect("FROM")
-	q.Table = p.name("the name of a table")
-	q.Where = p.expressionAfter("WHERE")
+//	SELECT [ALL | DISTINCT [ON (expression, ...)]] item, ... [FROM table, ...] [WHERE expression]
+//	[GROUP BY ...] [HAVING expression] [WINDOW name AS (window), ...] [QUALIFY expression]
+func (p *parser) selectClauses() *Select {
+	s, at := new(Select), p.token.at
+	p.windows.defined = nil
+	if s.From = p.tablesAfter("FROM"); s.From != nil && !p.token.is("SELECT") {
+		s.Items = []Item{{Node: p.node(Star, "*", at)}}
+	} else {
+		p.selectList(s)
+	}
+	if s.From == nil {
+		s.From = p.tablesAfter("FROM")
+	}
+	s.Where = p.expressionAfter("WHERE")
 	if p.accept("GROUP") {
 		p.expect("BY")
-		q.GroupBy = clauseList(p, p.expression)
+		p.groupBy(s)
 	}
-	q.Having = p.expressionAfter("HAVING")
-	if p.accept("ORDER") {
-		p.expect("BY")
-		q.OrderBy = clauseList(p, p.order)
+	s.Having = p.expressionAfter("HAVING")
+	if p.accept("WINDOW") {
+		clauseList(p, p.windowDefinition)
 	}
-	q.Limit = p.expressionAfter("LIMIT")
-	q.Offset = p.expressionAfter("OFFSET")
-	p.accept(";")
-	p.expectKind(endToken, "the end of the query")
-	q.Parameters = p.parameters
-	return q
+	s.Qualify = p.expressionAfter("QUALIFY")
+	p.resolveWindows()
+	return s
 }
 
-// clauseList parses the entries of a clause, with commas between them.
-func clauseList[T any](p *parser, entry func() T) []T {
-	list := []T{entry()}
-	for p.accept(",") {
-		if len(list) == MaxListLength {
-			p.fail(p.token.at.Errorf("%w: a list in the query has more than %d entries", errs.ErrTooLarge, MaxListLength))
-		}
-		list = append(list, entry())
+func (p *parser) selectList(s *Select) {
+	p.expect("SELECT")
+	if s.Distinct = !p.acceptQuantifierAll() && p.accept("DISTINCT"); s.Distinct && p.at("ON", "(") {
+		p.advance()
+		s.DistinctOn = listInParentheses(p, p.expression)
 	}
-	return list
+	outer := p.inItem
+	p.inItem = true
+	s.Items = clauseList(p, p.item)
+	p.inItem = outer
 }
 
-// expressionAfter parses a keyword and an expression, or returns nil if the keyword does not come next.
-func (p *parser) expressionAfter(keyword string) *Node {
-	if !p.accept(keyword) {
-		return nil
-	}
-	return p.expression()
-}
-
-// item parses * | expression [[AS] name].
+// item parses * | table.* | expression [[AS] name].
 func (p *parser) item() Item {
 	first := p.token
-	if p.accept("*") {
-		return Item{Node: p.node(Star, "*", first.at)}
+	if first.is("*") {
+		return Item{Node: p.star()}
 	}
 	item := Item{Node: p.expression()}
-	if p.err == nil {
-		item.Source = p.lexer.sql[first.offset:p.end]
+	if p.err != nil || item.Kind == Star {
+		return item
 	}
-	if p.accept("AS") || p.atName() {
+	item.Source = p.lexer.sql[first.offset:p.end]
+	switch {
+	case p.accept("AS"):
+		item.Alias = p.label()
+	case p.token.isName() && (!p.atClause() || endsItem(p.peek(1))):
 		item.Alias = p.name("a name")
 	}
 	return item
 }
 
-// order parses expression [ASC | DESC] [NULLS FIRST | NULLS LAST].
-func (p *parser) order() Order {
-	order := Order{Node: p.expression()}
-	order.Descending = !p.accept("ASC") && p.accept("DESC")
-	if p.accept("NULLS") {
-		if order.NullsFirst = p.accept("FIRST"); !order.NullsFirst && !p.accept("LAST") {
-			p.unexpected(`"FIRST" or "LAST"`)
-		}
-	}
-	return order
-}
+// endsItem reports whether t may follow an item's alias in a query on one table. A word before such a token is no keyword.
+func endsItem(t token) bool { return t.is(",") || t.is("FROM") }
 
-func (p *parser) atName() bool { return p.token.kind == wordToken || p.token.kind == quotedNameToken }
-
-func (p *parser) name(wanted string) string {
-	if !p.atName() {
-		p.unexpected(wanted)
-	}
-	return p.advance().unquoted()
+// atClause reports whether the next token is a word that starts a clause, though it is not reserved.
+func (p *parser) atClause() bool {
+	return p.token.isAny("UNION", "INTERSECT", "EXCEPT", "WINDOW", "QUALIFY", "FETCH", "RETURNING", "ON")
 }
