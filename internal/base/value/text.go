@@ -40,6 +40,8 @@ func (v Value) AppendText(dst []byte) []byte {
 		return v.Time().AppendFormat(dst, time.DateOnly)
 	case Timestamp:
 		return v.Time().AppendFormat(dst, time.RFC3339Nano)
+	case Interval:
+		return v.Span().appendText(dst)
 	default:
 		return append(dst, "NULL"...)
 	}

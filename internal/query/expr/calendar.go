@@ -22,8 +22,8 @@ func temporalArg(name string, arg *Expr) (*Expr, error) {
 	}
 }
 
-func datePart(name string, part func(time.Time) int) builder {
-	return func(args []*Expr) (*Expr, error) {
+func datePart(part func(time.Time) int) builder {
+	return func(name string, args []*Expr) (*Expr, error) {
 		arg, err := temporalArg(name, args[0])
 		if err != nil {
 			return nil, err
@@ -78,7 +78,7 @@ func truncation(unit value.Value) (unary, error) {
 	return nil, fmt.Errorf("date_trunc has no unit %.40q; it takes year, quarter, month, week, day, hour, minute, second and the like", unit)
 }
 
-func dateTrunc(args []*Expr) (*Expr, error) {
+func dateTrunc(_ string, args []*Expr) (*Expr, error) {
 	unit, err := expect("date_trunc", args[0], stringType)
 	if err != nil {
 		return nil, err
@@ -115,4 +115,11 @@ func truncateRow(args []value.Value, _ []byte) (value.Value, error) {
 		err = errors.New("overflow: the result does not fit")
 	}
 	return value.Value{Type: timestampType, Int: start}, err
+}
+
+var timeFunctions = []function{
+	{"year(t)", "", "int64", "The year.", datePart(time.Time.Year)},
+	{"month(t)", "", "int64", "The month.", datePart(func(t time.Time) int { return int(t.Month()) })},
+	{"day(t)", "", "int64", "The day of the month.", datePart(time.Time.Day)},
+	{"date_trunc(unit, t)", "", "timestamp", "The start of the unit that holds `t`.", dateTrunc},
 }

@@ -91,6 +91,9 @@ func Literal(v value.Value) string {
 	case value.String:
 		quoted := strconv.Quote(text)
 		return "'" + strings.ReplaceAll(quoted[1:len(quoted)-1], "'", "''") + "'"
+	case value.Interval:
+		// An edge of a set has a byte more if it lies just above an interval.
+		return "INTERVAL '" + text + "'" + strings.Repeat(" + epsilon", max(len(v.Data)-value.SpanBytes, 0))
 	case value.Bytes, value.Date, value.Timestamp:
 		return strings.ToUpper(v.Kind.String()) + " '" + text + "'"
 	}

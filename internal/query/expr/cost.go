@@ -37,7 +37,7 @@ func costOf(e *Expr) Cost {
 		c.Numbers = 1
 	}
 	if e.Type.Kind.Variable() {
-		c.Strings = 1
+		c.Strings = max(e.width, 1)
 	}
 	for _, arg := range e.args {
 		c = c.Plus(arg.cost)
@@ -46,4 +46,32 @@ func costOf(e *Expr) Cost {
 		c.LongestConstant = 0 // No string result has copied the constant, and no enclosing operator sees it.
 	}
 	return c
+}
+
+const (
+	// shortText is a length that the longest string of a batch is taken to have at least, such as that of a number's text.
+	shortText = 32
+	// maxWidth is a width at which rows are computed one at a time.
+	maxWidth = 1 << 20
+)
+
+// lengthened records that a new expression makes strings that are up to width times as long as those it reads, so that callers compute
+// fewer rows at once. If the estimate is too low, the operator fails at maxVectorBytes.
+func lengthened(e *Expr, width int) *Expr {
+	if _, folded := e.Constant(); !folded {
+		e.width = min(width, maxWidth)
+		e.cost = costOf(e)
+	}
+	return e
+}
+
+// growing marks a function as one whose result is about factor times as long as its longest argument.
+func growing(b builder, factor int) builder {
+	return func(name string, args []*Expr) (*Expr, error) {
+		e, err := b(name, args)
+		if err != nil {
+			return nil, err
+		}
+		return lengthened(e, int(min(int64(max(e.width, 1))*int64(factor), maxWidth))), nil
+	}
 }

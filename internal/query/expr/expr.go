@@ -21,6 +21,8 @@ var (
 	intType       = value.Type{Kind: value.Int64}
 	floatType     = value.Type{Kind: value.Float64}
 	stringType    = value.Type{Kind: value.String}
+	bytesType     = value.Type{Kind: value.Bytes}
+	intervalType  = value.Type{Kind: value.Interval}
 	dateType      = value.Type{Kind: value.Date}
 	timestampType = value.Type{Kind: value.Timestamp}
 )
@@ -34,8 +36,11 @@ type Expr struct {
 	args []*Expr
 	text string
 	// mayFail says that computing the expression could raise an error for some row.
-	mayFail bool
-	cost    Cost
+	mayFail  bool
+	volatile bool
+	cost     Cost
+	// width is how many times as long as the longest string that it reads a result may be. 0 counts as 1.
+	width int
 }
 
 // operator is what an expression does with its arguments.
@@ -47,10 +52,21 @@ type operator interface {
 // String returns the text of e. Over the same columns, expressions with the same text are equal.
 func (e *Expr) String() string { return e.text }
 
+// MayFail reports whether computing e could raise an error for some row.
+func (e *Expr) MayFail() bool { return e.mayFail }
+
+// Volatile reports whether e holds a call such as random(), so that computing it again would give other values.
+func (e *Expr) Volatile() bool { return e.volatile }
+
 // unfolded is like build, but does not fold constants.
 func unfolded(t value.Type, op operator, text string, args ...*Expr) *Expr {
 	e := &Expr{Type: t, op: op, args: args, text: text}
-	e.mayFail = slices.ContainsFunc(args, func(arg *Expr) bool { return arg.mayFail })
+	e.mayFail, e.volatile = slices.ContainsFunc(args, (*Expr).MayFail), slices.ContainsFunc(args, (*Expr).Volatile)
+	if t.Kind.Variable() {
+		for _, arg := range args {
+			e.width = max(e.width, arg.width)
+		}
+	}
 	e.cost = costOf(e)
 	return e
 }

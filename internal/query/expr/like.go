@@ -113,10 +113,14 @@ type match struct {
 	not     bool
 }
 
-func like(args []*Expr) (*Expr, error) {
-	args, err := expectAll("LIKE", args, stringType, stringType, stringType)
+// like builds LIKE, and ILIKE as a LIKE of its operands in lower case.
+func like(name string, args []*Expr) (*Expr, error) {
+	args, err := expectAll(name, args, stringType, stringType, stringType)
 	if err != nil {
 		return nil, err
+	}
+	for i := 0; i < len(args) && name == "ILIKE"; i++ {
+		args[i] = build(stringType, rewrite(appendLower), callText("lower", args[i:i+1]), args[i])
 	}
 	if !allConstant(args[1:]) {
 		return memberOf(fallible(build(boolType, rowMatch{}, callText("like", args), args...)), trueSet), nil

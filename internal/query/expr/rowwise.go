@@ -1,8 +1,11 @@
 package expr
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -10,8 +13,16 @@ import (
 
 // The operators of this file apply a Go function to each selected row. The result is NULL where an argument is NULL.
 
-// unary maps a number to a number, both as value.Value.Int holds them. It
-// reports false if the result does not fit its type.
+// maxVectorBytes bounds the strings that one function computes for one batch.
+const maxVectorBytes = 128 << 20
+
+var (
+	errLongText = fmt.Errorf("%w: a function computes more than %d MiB of strings for one row, or for one batch of rows",
+		errs.ErrTooLarge, maxVectorBytes>>20)
+	errOverflow = errors.New("overflow: the result does not fit")
+)
+
+// unary maps a number to a number, both as value.Value.Int holds them. It reports false if the result does not fit its type.
 type unary func(x int64) (int64, bool)
 
 func (op unary) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
@@ -33,20 +44,58 @@ func (f *Frame) failToFit(e *Expr, arg value.Value) {
 	f.fail(fmt.Errorf("overflow in %.200s: the result for %s does not fit", e, arg))
 }
 
-// rowwise maps any values to a value. It may build the result's Data by appending to buffer, or return a part of an argument.
+func (f *Frame) failIn(e *Expr, err error) { f.fail(fmt.Errorf("%.200s: %w", e, err)) }
+
+// binary maps two numbers to a number, all as value.Value.Int holds them.
+type binary func(x, y int64) (int64, error)
+
+func (op binary) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+	a, b := f.Plain(f.eval(e.args[0], rows)), f.Plain(f.eval(e.args[1], rows))
+	result := f.numbers(e.Type, f.either(a.Nulls, b.Nulls))
+	x, y, dst := bitsOf(a), bitsOf(b), bitsOf(result)
+	clear(dst)
+	for i := range f.Without(rows, result.Nulls).All() {
+		var err error
+		if dst[i], err = op(x[i], y[i]); err != nil {
+			f.failIn(e, err)
+			break
+		}
+	}
+	return result
+}
+
+// rowwise maps any values to a value, which may be NULL. It may build the result's Data by appending to buffer, or return a part of an
+// argument.
 type rowwise func(args []value.Value, buffer []byte) (value.Value, error)
 
 func (op rowwise) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
-	vectors, args := make([]*vector.Vector, len(e.args)), make([]value.Value, len(e.args))
-	var nulls vector.Mask
+	return op.apply(f, e, rows, f.evalArgs(e, rows))
+}
+
+func (f *Frame) evalArgs(e *Expr, rows vector.Mask) []*vector.Vector {
+	vectors := make([]*vector.Vector, len(e.args))
 	for i, arg := range e.args {
 		vectors[i] = f.eval(arg, rows)
-		nulls = f.either(nulls, vectors[i].Nulls)
+	}
+	return vectors
+}
+
+// slowRowBytes is the length of an argument from which a function checks for interruption after each row.
+const slowRowBytes = 1 << 10
+
+func (op rowwise) apply(f *Frame, e *Expr, rows vector.Mask, vectors []*vector.Vector) *vector.Vector {
+	args, varying := make([]value.Value, len(vectors)), make([]int, 0, 8)
+	var nulls vector.Mask
+	for i, v := range vectors {
+		var constant bool
+		if args[i], constant = e.args[i].Constant(); !constant {
+			varying = append(varying, i)
+		}
+		nulls = f.either(nulls, v.Nulls)
 	}
 	if rows = f.Without(rows, nulls); f.stopped() {
 		return f.view(vector.AllNull(e.Type, f.Len))
 	}
-
 	// Row i of the result is row picks[i] of answers, whose row 0 is a filler.
 	answers, picks, buffer := &f.answers, Zeros[int32](f, f.Len), rawbytes.Of(f.words(128))[:0]
 	answers.Type = e.Type
@@ -54,30 +103,73 @@ func (op rowwise) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	answers.Append(value.Value{Type: e.Type})
 	// If the answer depends only on a few codes, it is computed once for each.
 	var byCode []int32
-	if first := vectors[0]; first.Packed && int(first.LastCode()) < f.Len && allConstant(e.args[1:]) {
-		byCode = Zeros[int32](f, int(first.LastCode())+1)
+	if len(varying) == 1 && hasFewCodes(vectors[varying[0]]) {
+		byCode = Zeros[int32](f, int(vectors[varying[0]].LastCode())+1)
 	}
+	size := 0
 	for row := range rows.All() {
 		pick := &picks[row]
 		if byCode != nil {
-			pick = &byCode[vectors[0].Code(row)]
+			pick = &byCode[vectors[varying[0]].Code(row)]
 		}
 		if *pick == 0 {
-			for i, v := range vectors {
-				args[i] = v.Value(row)
+			for _, i := range varying {
+				args[i] = vectors[i].Value(row)
 			}
 			answer, err := op(args, buffer)
 			if err != nil {
-				f.fail(fmt.Errorf("%.200s: %w", e, err))
+				f.failIn(e, err)
 				break
 			}
 			*pick = int32(answers.Len)
-			answers.Append(answer)
+			if answers.Append(answer); len(args[0].Data) > slowRowBytes && f.stopped() {
+				break
+			}
 		}
-		picks[row] = *pick
+		if picks[row] = *pick; len(answers.Data) > 0 {
+			if size += len(answers.Entry(int(*pick))); size > maxVectorBytes {
+				f.fail(errLongText)
+				return f.view(vector.AllNull(e.Type, f.Len))
+			}
+		}
 	}
 	result := f.empty(e.Type)
 	result.AppendRows(answers, picks)
-	result.Nulls = nulls
+	result.Nulls = f.either(nulls, result.Nulls)
 	return result
 }
+
+func hasFewCodes(v *vector.Vector) bool { return v.Packed && int(v.LastCode()) < v.Len }
+
+// rewrite is a faster rowwise for a string function of one argument, which appends its result to dst. That is not much longer than text.
+type rewrite func(dst, text []byte) []byte
+
+func (op rewrite) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+	v := f.eval(e.args[0], rows)
+	if hasFewCodes(v) {
+		return rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+			return stringOf(op(buffer, args[0].Data)), nil
+		}).apply(f, e, rows, []*vector.Vector{v})
+	}
+	result, rows := f.texts(e.Type, v.Nulls), f.Without(rows, v.Nulls)
+	data, ends := result.Data, result.Offsets[1:]
+	for i := range ends {
+		if rows.Has(i) {
+			data = op(data, v.Bytes(i))
+		}
+		ends[i] = uint32(len(data))
+	}
+	result.Data = data
+	return result
+}
+
+// texts returns a plain vector of byte strings, for the caller to append Data to, and to set the end of each row in Offsets.
+func (f *Frame) texts(t value.Type, nulls vector.Mask) *vector.Vector {
+	v := f.empty(t)
+	v.Len, v.Nulls, v.Offsets = f.Len, nulls, slices.Grow(v.Offsets, f.Len+1)[:f.Len+1]
+	v.Offsets[0] = 0
+	return v
+}
+
+// stringOf returns a string that shares data.
+func stringOf(data []byte) value.Value { return value.Value{Type: stringType, Data: data} }

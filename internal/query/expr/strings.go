@@ -1,67 +1,247 @@
 package expr
 
 import (
-	"math"
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/clipperhouse/uax29/v2/graphemes"
+
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/valueset"
 )
 
-func changeCase(name string, change func(rune) rune) builder {
-	op := rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
-		for _, c := range string(args[0].Data) {
-			buffer = utf8.AppendRune(buffer, change(c))
-		}
-		return value.Value{Type: stringType, Data: buffer}, nil
-	})
-	return call(name, stringType, op, stringType)
+var stringFunctions = []function{
+	{"length(s)", "len char_length character_length", "int64", "The characters of a string, or the bytes of bytes.", length},
+	{"strlen(s)", "octet_length", "int64", "The bytes of a string, or of bytes.", measure(func(s []byte) int { return len(s) })},
+	{"bit_length(s)", "", "int64", "The bits of a string, or of bytes.", measure(func(s []byte) int { return 8 * len(s) })},
+	{"lower(s)", "lcase", "string", "`s` in lower case.", call(stringType, rewrite(appendLower), stringType)},
+	{"upper(s)", "ucase", "string", "`s` in upper case.", call(stringType, rewrite(appendUpper), stringType)},
+	{"concat(x, ...)", "", "string", "The texts of the arguments that are not NULL, joined.", skipNulls.build},
+	{"concat_ws(separator, x, ...)", "", "string", "The same, with a separator between them.", separated.build},
+	{"substring(s, start [, count])", "substr", "string", "The characters from a position on; a negative `start` counts from the end.",
+		substring},
+	{"left(s, count)", "", "string", "The first characters, or all but the last if `count` is negative.",
+		call(stringType, rowwise(left), stringType, intType)},
+	{"right(s, count)", "", "string", "The last characters, or all but the first if `count` is negative.",
+		call(stringType, rowwise(right), stringType, intType)},
+	{"split_part(s, separator, n)", "", "string", "The `n`th part between separators, from the end if `n` is negative, or `''`.",
+		call(stringType, rowwise(splitPart), stringType, stringType, intType)},
+	{"trim(s [, characters])", "", "string", "`s` without spaces, or the given characters, at both ends.", trim(bytes.TrimFunc)},
+	{"ltrim(s [, characters])", "", "string", "The same at the start.", trim(bytes.TrimLeftFunc)},
+	{"rtrim(s [, characters])", "", "string", "The same at the end.", trim(bytes.TrimRightFunc)},
+	{"lpad(s, count, fill)", "", "string", "`s` cut to `count` characters, or filled up to them at the start.", pad(true)},
+	{"rpad(s, count, fill)", "", "string", "The same, filled up at the end.", pad(false)},
+	{"repeat(s, count)", "", "as `s`", "`s`, `count` times.", repeat},
+	{"replace(s, old, new)", "", "string", "`s` with each `old` replaced.",
+		growing(call(stringType, rowwise(replace), stringType, stringType, stringType), 2)},
+	{"translate(s, from, to)", "", "string", "`s` with each character of `from` replaced by the one at its place in `to`, or dropped.",
+		growing(call(stringType, rowwise(translate), stringType, stringType, stringType), 2)},
+	{"reverse(s)", "", "string", "`s` backwards, in which accents stay with their letters.", call(stringType, rewrite(reverse), stringType)},
+	{"contains(s, part)", "", "bool", "Whether `part` occurs in `s`.", testStrings(bytes.Contains)},
+	{"starts_with(s, part)", "prefix", "bool", "Whether `s` starts with `part`.", startsWith},
+	{"ends_with(s, part)", "suffix", "bool", "Whether `s` ends with `part`.", testStrings(bytes.HasSuffix)},
+	{"strpos(s, part)", "instr position", "int64", "The position of the first `part` in `s`, or 0.",
+		call(intType, rowwise(position), stringType, stringType)},
+	{"ascii(s)", "", "int64", "The code point of the first character, or 0.", firstCodePoint(0)},
+	{"unicode(s)", "ord", "int64", "The code point of the first character, or -1.", firstCodePoint(-1)},
+	{"chr(n)", "", "string", "The character with a code point.", failing(call(stringType, rowwise(character), intType))},
+	{"uuid()", "gen_random_uuid uuidv4", "string", "A random UUID, anew for each row and call.", volatile(stringType, randomUUID)},
 }
 
-// toUpper differs from Go's in one letter, as DuckDB does.
-func toUpper(c rune) rune {
-	if c == 'ß' {
-		return 'ẞ'
+// textType returns the type of an argument that may be a string or bytes.
+func textType(arg *Expr) value.Type {
+	if arg.Type == bytesType {
+		return bytesType
 	}
-	return unicode.ToUpper(c)
+	return stringType
 }
 
-// length counts the characters of a string, or the bytes of bytes.
-func length(args []*Expr) (*Expr, error) {
-	t, count := stringType, utf8.RuneCount
-	if args[0].Type.Kind == value.Bytes {
-		t, count = args[0].Type, func(b []byte) int { return len(b) }
-	}
-	return call("length", intType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+func measure(count func([]byte) int) builder {
+	op := rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
 		return value.OfInt(int64(count(args[0].Data))), nil
-	}), t)(args)
+	})
+	return func(name string, args []*Expr) (*Expr, error) {
+		return call(intType, op, textType(args[0]))(name, args)
+	}
 }
 
-// substring counts characters from 1, or back from the end if start is
-// negative. A negative length takes the characters before start.
-func substring(args []value.Value, _ []byte) (value.Value, error) {
-	const far = math.MaxInt64 / 4
-	text, start, count := args[0].Data, min(max(args[1].Int, -far), far), int64(2*far)
-	if len(args) > 2 {
-		count = min(max(args[2].Int, -far), far)
+func length(name string, args []*Expr) (*Expr, error) {
+	if args[0].Type == bytesType {
+		return measure(func(s []byte) int { return len(s) })(name, args)
 	}
-	if start < 0 {
-		start += int64(utf8.RuneCount(text))
-	} else {
-		start--
-	}
-	from, to := max(min(start, start+count), 0), max(start, start+count)
-	text = skipCharacters(text, from)
-	return value.Value{Type: stringType, Data: text[:len(text)-len(skipCharacters(text, to-from))]}, nil
+	return measure(utf8.RuneCount)(name, args)
 }
 
-func skipCharacters(text []byte, count int64) []byte {
-	if count >= int64(len(text)) {
-		return text[len(text):]
+func appendLower(dst, text []byte) []byte { return changeCase(dst, text, 'A', unicode.ToLower) }
+
+func appendUpper(dst, text []byte) []byte {
+	return changeCase(dst, text, 'a', func(c rune) rune {
+		if c == 'ß' {
+			return 'ẞ' // Go leaves this letter alone, and DuckDB does not.
+		}
+		return unicode.ToUpper(c)
+	})
+}
+
+// changeCase flips the case of the 26 letters from a on, and leaves the characters beyond ASCII to change.
+func changeCase(dst, text []byte, a byte, change func(rune) rune) []byte {
+	for i := 0; i < len(text); i++ {
+		switch b := text[i]; {
+		case b >= utf8.RuneSelf:
+			c, size := utf8.DecodeRune(text[i:])
+			dst, i = utf8.AppendRune(dst, change(c)), i+size-1
+		case b-a < 26:
+			dst = append(dst, b^('a'-'A'))
+		default:
+			dst = append(dst, b)
+		}
 	}
-	for ; count > 0 && len(text) > 0; count-- {
-		_, size := utf8.DecodeRune(text)
-		text = text[size:]
+	return dst
+}
+
+func trim(cut func([]byte, func(rune) bool) []byte) builder {
+	return call(stringType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		if len(args) == 1 {
+			return stringOf(cut(args[0].Data, isSpace)), nil
+		}
+		return stringOf(cut(args[0].Data, func(c rune) bool { return bytes.ContainsRune(args[1].Data, c) })), nil
+	}), stringType, stringType)
+}
+
+func isSpace(c rune) bool { return c == ' ' || c >= utf8.RuneSelf && unicode.Is(unicode.Zs, c) }
+
+func pad(atStart bool) builder {
+	op := rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+		text, fill := firstCharacters(args[0].Data, args[1].Int), args[2].Data
+		missing := max(args[1].Int, 0) - int64(utf8.RuneCount(text))
+		if missing == 0 {
+			return stringOf(text), nil
+		}
+		if len(fill) == 0 {
+			return value.Value{}, errors.New("there is nothing to fill the string with")
+		}
+		if !atStart {
+			buffer, text = append(buffer, text...), nil
+		}
+		count := int64(utf8.RuneCount(fill))
+		buffer, err := appendRepeated(buffer, fill, missing/count)
+		return stringOf(append(append(buffer, firstCharacters(fill, missing%count)...), text...)), err
+	})
+	return func(name string, args []*Expr) (*Expr, error) {
+		return failing(growing(call(stringType, op, stringType, intType, stringType), 1+likelyCount(args[1])/shortText))(name, args)
 	}
-	return text
+}
+
+func repeat(name string, args []*Expr) (*Expr, error) {
+	op := rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+		buffer, err := appendRepeated(buffer, args[0].Data, args[1].Int)
+		return value.Value{Type: args[0].Type, Data: buffer}, err
+	})
+	t := textType(args[0])
+	return growing(call(t, op, t, intType), likelyCount(args[1]))(name, args)
+}
+
+// likelyCount returns a count if it is a constant, and else a guess at it.
+func likelyCount(count *Expr) int {
+	if n, ok := count.Constant(); ok {
+		return int(min(max(n.Int, 1), maxWidth))
+	}
+	return 256
+}
+
+func appendRepeated(dst, text []byte, count int64) ([]byte, error) {
+	switch {
+	case count <= 0 || len(text) == 0:
+		return dst, nil
+	case count > int64(maxVectorBytes/len(text)):
+		return dst, errLongText
+	}
+	start, end := len(dst), len(dst)+int(count)*len(text)
+	for dst = append(slices.Grow(dst, end-start), text...); len(dst) < end; {
+		dst = append(dst, dst[start:min(len(dst), start+end-len(dst))]...)
+	}
+	return dst, nil
+}
+
+func replace(args []value.Value, buffer []byte) (value.Value, error) {
+	if len(args[1].Data) == 0 {
+		return args[0], nil
+	}
+	for rest := args[0].Data; len(buffer) <= maxVectorBytes; {
+		before, after, found := bytes.Cut(rest, args[1].Data)
+		if buffer = append(buffer, before...); !found {
+			return stringOf(buffer), nil
+		}
+		buffer, rest = append(buffer, args[2].Data...), after
+	}
+	return value.Value{}, errLongText
+}
+
+func translate(args []value.Value, buffer []byte) (value.Value, error) {
+	from, to := args[1].Data, args[2].Data
+	for _, c := range rawbytes.String(args[0].Data) {
+		if i := bytes.IndexRune(from, c); i < 0 {
+			buffer = utf8.AppendRune(buffer, c)
+		} else {
+			buffer = append(buffer, firstCharacters(skipCharacters(to, int64(utf8.RuneCount(from[:i]))), 1)...)
+		}
+	}
+	return stringOf(buffer), nil
+}
+
+func reverse(dst, text []byte) []byte {
+	start := len(dst)
+	dst = append(dst, text...)
+	if utf8.RuneCount(text) == len(text) {
+		slices.Reverse(dst[start:])
+		return dst
+	}
+	for clusters := graphemes.FromBytes(text); clusters.Next(); {
+		copy(dst[len(dst)-clusters.End():], clusters.Value())
+	}
+	return dst
+}
+
+func testStrings(test func(text, part []byte) bool) builder {
+	return call(boolType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		return value.OfBool(test(args[0].Data, args[1].Data)), nil
+	}), stringType, stringType)
+}
+
+// startsWith turns a constant prefix into a set, which can skip leaves and bound keys.
+func startsWith(name string, args []*Expr) (*Expr, error) {
+	if prefix, ok := args[1].Constant(); ok && prefix.Type == stringType && args[0].Type == stringType {
+		return memberOf(args[0], valueset.WithPrefix(prefix)), nil
+	}
+	return testStrings(bytes.HasPrefix)(name, args)
+}
+
+func position(args []value.Value, _ []byte) (value.Value, error) {
+	before, _, found := bytes.Cut(args[0].Data, args[1].Data)
+	if !found {
+		return value.OfInt(0), nil
+	}
+	return value.OfInt(int64(utf8.RuneCount(before)) + 1), nil
+}
+
+func firstCodePoint(ifEmpty rune) builder {
+	return call(intType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		c, size := utf8.DecodeRune(args[0].Data)
+		if size == 0 {
+			c = ifEmpty
+		}
+		return value.OfInt(int64(c)), nil
+	}), stringType)
+}
+
+func character(args []value.Value, buffer []byte) (value.Value, error) {
+	if n := args[0].Int; n != int64(rune(n)) || !utf8.ValidRune(rune(n)) {
+		return value.Value{}, fmt.Errorf("%d is not the code point of a character", n)
+	}
+	return stringOf(utf8.AppendRune(buffer, rune(args[0].Int))), nil
 }

@@ -1,0 +1,98 @@
+package expr
+
+import (
+	"bytes"
+	"math"
+	"unicode/utf8"
+
+	"github.com/kivi-engine/kivi/internal/base/value"
+)
+
+// farPosition is beyond the end of any string, and so small that sums of a few do not overflow.
+const farPosition = math.MaxInt64 / 4
+
+func substring(name string, args []*Expr) (*Expr, error) {
+	args, err := expectAll(name, args, stringType, intType, intType)
+	if err != nil {
+		return nil, err
+	}
+	var op operator = rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		start, count := substringBounds(args[1:])
+		return stringOf(cutCharacters(args[0].Data, start, count)), nil
+	})
+	if bounds, ok := constants(args[1:]); ok {
+		start, count := substringBounds(bounds)
+		op = rewrite(func(dst, text []byte) []byte { return append(dst, cutCharacters(text, start, count)...) })
+	}
+	return build(stringType, op, callText("substr", args), args...), nil
+}
+
+func substringBounds(args []value.Value) (start, count int64) {
+	if count = 2 * farPosition; len(args) > 1 {
+		count = min(max(args[1].Int, -farPosition), farPosition)
+	}
+	return min(max(args[0].Int, -farPosition), farPosition), count
+}
+
+// cutCharacters counts characters from 1, or back from the end if start is negative. A negative count takes the characters before start.
+func cutCharacters(text []byte, start, count int64) []byte {
+	if start < 0 {
+		start += int64(utf8.RuneCount(text))
+	} else {
+		start--
+	}
+	from, to := max(min(start, start+count), 0), max(start, start+count)
+	return firstCharacters(skipCharacters(text, from), to-from)
+}
+
+func firstCharacters(text []byte, count int64) []byte {
+	return text[:len(text)-len(skipCharacters(text, count))]
+}
+
+func skipCharacters(text []byte, count int64) []byte {
+	if count >= int64(len(text)) {
+		return text[len(text):]
+	}
+	i := 0
+	for ; count > 0 && i < len(text); count-- {
+		size := 1
+		if text[i] >= utf8.RuneSelf {
+			_, size = utf8.DecodeRune(text[i:])
+		}
+		i += size
+	}
+	return text[i:]
+}
+
+func left(args []value.Value, _ []byte) (value.Value, error) {
+	text, count := args[0].Data, args[1].Int
+	if count < 0 {
+		count += int64(utf8.RuneCount(text))
+	}
+	return stringOf(firstCharacters(text, count)), nil
+}
+
+func right(args []value.Value, _ []byte) (value.Value, error) {
+	text, skipped := args[0].Data, -max(args[1].Int, -farPosition)
+	if skipped <= 0 {
+		skipped += int64(utf8.RuneCount(text))
+	}
+	return stringOf(skipCharacters(text, skipped)), nil
+}
+
+// splitPart splits between all characters if the separator is empty.
+func splitPart(args []value.Value, _ []byte) (value.Value, error) {
+	text, separator, n := args[0].Data, args[1].Data, args[2].Int
+	switch {
+	case n < 0 && len(separator) == 0:
+		n += int64(utf8.RuneCount(text)) + 1
+	case n < 0:
+		n += int64(bytes.Count(text, separator)) + 2
+	}
+	for part := range bytes.SplitSeq(text, separator) {
+		if n--; n == 0 {
+			return stringOf(part), nil
+		}
+	}
+	return stringOf(nil), nil
+}
