@@ -1,6 +1,7 @@
 package valueset
 
 import (
+	"encoding/binary"
 	"math"
 	"math/bits"
 
@@ -23,7 +24,12 @@ func (s Set) Keep(v *vector.Vector, rows vector.Mask) {
 		}
 		s = s.within(v.Decode(0), v.Decode(v.LastCode()))
 	}
-	if len(s.edges) > maxKernelEdges || len(s.edges) > 0 && !v.Packed && v.Type.Kind.Variable() {
+	plainText := len(s.edges) > 0 && !v.Packed && v.Type.Kind.Variable()
+	if plainText && len(s.edges) <= v.Len {
+		s.keepTexts(v, rows)
+		return
+	}
+	if len(s.edges) > maxKernelEdges || plainText {
 		KeepIf(v, rows, s.contains)
 		return
 	}
@@ -44,6 +50,45 @@ func (s Set) Keep(v *vector.Vector, rows vector.Mask) {
 			kernel.Keep(rows, rawbytes.Of(v.Ints[:v.Len]), 8, first, last)
 		}
 	}
+}
+
+// keepTexts is Keep for a plain vector of byte strings. It searches the edges by their abbreviations, which mostly decide alone.
+func (s Set) keepTexts(v *vector.Vector, rows vector.Mask) {
+	keys := make([]uint64, 0, maxKernelEdges)
+	for _, edge := range s.edges {
+		keys = append(keys, abbreviate(edge.Data, len(edge.Data)))
+	}
+	for w, word := range rows {
+		var kept uint64
+		for ; word != 0; word &= word - 1 {
+			bit := bits.TrailingZeros64(word)
+			start, end := v.Offsets[w<<6+bit], v.Offsets[w<<6+bit+1]
+			key, passed := abbreviate(v.Data[start:], int(end-start)), 0
+			for n := len(keys); n > 1; n -= n / 2 {
+				passed += n / 2 & -int(kernel.Bit(keys[passed+n/2] <= key))
+			}
+			if keys[passed] == key && end-start > abbreviated {
+				passed = s.passed(v.Value(w<<6 + bit))
+			} else {
+				passed += int(kernel.Bit(keys[passed] <= key))
+			}
+			kept |= (uint64(passed)&1 ^ kernel.Bit(s.startsIn)) << bit
+		}
+		rows[w] = kept
+	}
+}
+
+// abbreviated is the number of bytes that an abbreviation holds.
+const abbreviated = 7
+
+// abbreviate returns the first bytes of the string data[:size], and its length up to one more. Strings have the order of their
+// abbreviations, unless those are equal and the strings are longer.
+func abbreviate(data []byte, size int) uint64 {
+	if len(data) < 8 {
+		var padded [8]byte
+		data = padded[:copy(padded[:], data)][:8]
+	}
+	return binary.BigEndian.Uint64(data)&^(math.MaxUint64>>(8*min(size, abbreviated))) | uint64(min(size, abbreviated+1))
 }
 
 // appendCuts appends the edges as codes or ranks of v. If their number is odd, it adds the point where the order wraps around.

@@ -59,6 +59,9 @@ func fromText(text string, t value.Type) (value.Value, error) {
 	default:
 		text = strings.Trim(text, " \t\n\v\f\r")
 	}
+	if t.Kind == value.Interval {
+		return parseInterval(text)
+	}
 	if t.Kind == value.Float64 && strings.ContainsAny(text, "xX") {
 		return value.Value{}, fmt.Errorf("%.60q is not a float64", text)
 	}

@@ -91,18 +91,9 @@ func (f *Frame) mergeBranches(t value.Type, branches []branch) *vector.Vector {
 		return branches[0].values
 	}
 	if t.Kind.Variable() {
-		result, owners := f.empty(t), Zeros[int32](f, f.Len)
-		for i, b := range branches {
-			for row := range b.rows.All() {
-				owners[row] = int32(i)
-			}
-		}
-		for row, owner := range owners {
-			result.Append(branches[owner].values.Value(row))
-		}
-		return result
+		return f.mergeTexts(t, branches)
 	}
-	result := f.numbers(t, f.Mask(nil))
+	result := f.numbers(t, f.mergeNulls(branches))
 	dst := bitsOf(result)
 	// The last branch often has the most rows, so it is copied whole, and the others overwrite it.
 	copy(dst, bitsOf(f.Plain(branches[len(branches)-1].values)))
@@ -120,11 +111,36 @@ func (f *Frame) mergeBranches(t value.Type, branches []branch) *vector.Vector {
 			dst[row] = src[row]
 		}
 	}
+	return result
+}
+
+// mergeNulls returns the rows whose branch is NULL, and removes them from that branch.
+func (f *Frame) mergeNulls(branches []branch) vector.Mask {
+	nulls := f.Mask(nil)
 	for _, b := range branches {
-		f.dropNulls(b.values.Nulls, b.rows, result.Nulls)
+		f.dropNulls(b.values.Nulls, b.rows, nulls)
 	}
-	if !kernel.Any(result.Nulls) {
-		result.Nulls = nil
+	if !kernel.Any(nulls) {
+		return nil
 	}
+	return nulls
+}
+
+func (f *Frame) mergeTexts(t value.Type, branches []branch) *vector.Vector {
+	// An owner is the position of a row's branch, counted from 1.
+	result, owners := f.texts(t, f.mergeNulls(branches)), Zeros[int32](f, f.Len)
+	for i, b := range branches {
+		for row := range b.rows.All() {
+			owners[row] = int32(i + 1)
+		}
+	}
+	data, ends := result.Data, result.Offsets[1:]
+	for row, owner := range owners {
+		if owner > 0 {
+			data = append(data, branches[owner-1].values.Bytes(row)...)
+		}
+		ends[row] = uint32(len(data))
+	}
+	result.Data = data
 	return result
 }

@@ -26,6 +26,7 @@ var families = [][]value.Kind{
 	{value.Bool, value.Int64, value.Decimal, value.Float64},
 	{value.Date, value.Timestamp},
 	{value.String, value.Bytes},
+	{value.Interval},
 }
 
 // wider returns the type that holds both a and b.

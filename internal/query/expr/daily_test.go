@@ -18,7 +18,7 @@ func TestTheDayCacheAgreesWithTheCalendar(t *testing.T) {
 		moments.Append(value.Value{Type: timestampType, Int: day*value.MicrosPerDay + random.Int64N(value.MicrosPerDay)})
 	}
 	calls := map[string][][]*Expr{"year": {{when}}, "month": {{when}}, "day": {{when}}}
-	for unit := range truncations {
+	for _, unit := range []string{"microsecond", "hour", "day", "week", "month", "quarter", "year", "isoyear", "decade", "millennium"} {
 		calls["date_trunc"] = append(calls["date_trunc"], []*Expr{Const(value.OfString(unit)), when})
 	}
 	var all, one Frame

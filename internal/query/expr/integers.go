@@ -10,7 +10,7 @@ import (
 
 var errDivisionByZero = errors.New("division by zero")
 
-func ofInts(op binary) builder { return call(intType, op, intType, intType) }
+func ofInts(op pairwise) builder { return call(intType, op, intType, intType) }
 
 // divideWhole builds //, which cuts the quotient of two integers toward zero, and divides other numbers as floats.
 func divideWhole(name string, args []*Expr) (*Expr, error) {
@@ -19,7 +19,7 @@ func divideWhole(name string, args []*Expr) (*Expr, error) {
 		return nil, err
 	}
 	if t != intType {
-		return failing(call(floatType, binary(func(x, y int64) (int64, error) {
+		return failing(call(floatType, pairwise(func(x, y int64) (int64, error) {
 			if floatOf(y) == 0 {
 				return 0, errDivisionByZero
 			}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"unicode/utf8"
 
+	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/valueset"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -72,6 +73,18 @@ func (p pattern) matches(f *Frame, text []byte) bool {
 	return ok
 }
 
+// longestLiteral returns the longest run of bytes without wildcards in the pieces that matches has to search for.
+func (p pattern) longestLiteral() (longest []byte) {
+	for i := 1; i < len(p)-1; i++ {
+		for run := range bytes.SplitSeq(p[i], []byte{anyCharacter}) {
+			if len(run) > len(longest) {
+				longest = run
+			}
+		}
+	}
+	return longest
+}
+
 // cutPiece returns what follows piece, if text starts with it.
 func cutPiece(text, piece []byte) ([]byte, bool) {
 	for _, b := range piece {
@@ -125,14 +138,11 @@ func like(name string, args []*Expr) (*Expr, error) {
 	if !allConstant(args[1:]) {
 		return memberOf(fallible(build(boolType, rowMatch{}, callText("like", args), args...)), trueSet), nil
 	}
-	var constants []value.Value
-	for _, arg := range args[1:] {
-		v, _ := arg.Constant()
-		if constants = append(constants, v); v.IsNull() {
-			return constantOf(boolType, v), nil
-		}
+	settings, ok := constants(args[1:])
+	if !ok {
+		return constantOf(boolType, value.Value{}), nil
 	}
-	p, err := compilePattern(constants)
+	p, err := compilePattern(settings)
 	if err != nil {
 		return nil, err
 	}
@@ -180,5 +190,15 @@ func (m *match) negate(e *Expr) *Expr { return matchOf(m.pattern, !m.not, e.args
 func (m *match) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
 	v := f.eval(e.args[0], rows)
 	f.dropNulls(v.Nulls, rows, unknown)
+	// If many rows are open, one search through all strings first rules out those that lack a part of the pattern.
+	var lacking vector.Mask
+	if needle := m.pattern.longestLiteral(); len(needle) > 1 && !v.Packed && rows.Count() > f.Len/4 {
+		found := f.containing(v, needle)
+		lacking = f.Without(rows, found)
+		kernel.And(rows, found)
+	}
 	valueset.KeepIf(v, rows, func(x value.Value) bool { return m.pattern.matches(f, x.Data) != m.not })
+	if m.not {
+		kernel.Or(rows, lacking)
+	}
 }

@@ -67,7 +67,7 @@ func ofFloat(f func(float64) float64) builder {
 }
 
 func ofFloats(f func(x, y float64) float64) builder {
-	op := binary(func(x, y int64) (int64, error) { return floatBits(f(floatOf(x), floatOf(y))), nil })
+	op := pairwise(func(x, y int64) (int64, error) { return floatBits(f(floatOf(x), floatOf(y))), nil })
 	return call(floatType, op, floatType, floatType)
 }
 
@@ -144,7 +144,7 @@ func truncate(name string, args []*Expr) (*Expr, error) {
 	} else if t.Kind == value.Decimal {
 		return nil, errors.New("trunc of a decimal needs a constant number of places, which sets the result's scale")
 	}
-	op := binary(func(x, places int64) (int64, error) { return truncateTo(from, x, min(max(places, -1000), 1000)), nil })
+	op := pairwise(func(x, places int64) (int64, error) { return truncateTo(from, x, min(max(places, -1000), 1000)), nil })
 	return call(t, op, from, intType)(name, append(operand, places))
 }
 

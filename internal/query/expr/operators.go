@@ -1,13 +1,11 @@
 package expr
 
-import "github.com/kivi-engine/kivi/internal/base/kernel"
-
 // operators holds the operators, under their symbols or in capitals.
 var operators = map[string]overload{
-	"+":  {1, 2, nameless(plus)},
-	"-":  {1, 2, nameless(minus)},
-	"*":  {2, 2, nameless(func(args []*Expr) (*Expr, error) { return calculate(kernel.Multiply, args[0], args[1]) })},
-	"/":  {2, 2, nameless(func(args []*Expr) (*Expr, error) { return calculate(kernel.Divide, args[0], args[1]) })},
+	"+":  {1, 2, add},
+	"-":  {1, 2, add},
+	"*":  {2, 2, multiply},
+	"/":  {2, 2, multiply},
 	"%":  {2, 2, nameless(modulo)},
 	"//": {2, 2, divideWhole},
 	"**": {2, 2, power},
@@ -16,6 +14,9 @@ var operators = map[string]overload{
 	"<<": {2, 2, failing(ofInts(shiftLeft))},
 	">>": {2, 2, ofInts(shiftRight)},
 	"||": {2, 2, concatenate},
+
+	"->":  {2, 2, jsonExtract},
+	"->>": {2, 2, jsonExtractString},
 
 	"=":                    {2, 2, comparison(equal)},
 	"<>":                   {2, 2, comparison(less | greater)},

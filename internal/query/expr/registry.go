@@ -33,7 +33,11 @@ var chapters = []chapter{
 	{"Conditions and NULLs", conditionalFunctions},
 	{"Numbers", numberFunctions},
 	{"Strings", stringFunctions},
+	{"Regular expressions", regexpFunctions},
+	{"Hashes and encodings", encodingFunctions},
 	{"Dates and times", timeFunctions},
+	{"Intervals", intervalFunctions},
+	{"JSON", jsonFunctions},
 }
 
 const many = math.MaxInt

@@ -46,10 +46,10 @@ func (f *Frame) failToFit(e *Expr, arg value.Value) {
 
 func (f *Frame) failIn(e *Expr, err error) { f.fail(fmt.Errorf("%.200s: %w", e, err)) }
 
-// binary maps two numbers to a number, all as value.Value.Int holds them.
-type binary func(x, y int64) (int64, error)
+// pairwise maps two numbers to a number, all as value.Value.Int holds them.
+type pairwise func(x, y int64) (int64, error)
 
-func (op binary) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+func (op pairwise) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	a, b := f.Plain(f.eval(e.args[0], rows)), f.Plain(f.eval(e.args[1], rows))
 	result := f.numbers(e.Type, f.either(a.Nulls, b.Nulls))
 	x, y, dst := bitsOf(a), bitsOf(b), bitsOf(result)

@@ -74,7 +74,7 @@ func length(name string, args []*Expr) (*Expr, error) {
 	if args[0].Type == bytesType {
 		return measure(func(s []byte) int { return len(s) })(name, args)
 	}
-	return measure(utf8.RuneCount)(name, args)
+	return measure(countCharacters)(name, args)
 }
 
 func appendLower(dst, text []byte) []byte { return changeCase(dst, text, 'A', unicode.ToLower) }
@@ -118,7 +118,7 @@ func isSpace(c rune) bool { return c == ' ' || c >= utf8.RuneSelf && unicode.Is(
 func pad(atStart bool) builder {
 	op := rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
 		text, fill := firstCharacters(args[0].Data, args[1].Int), args[2].Data
-		missing := max(args[1].Int, 0) - int64(utf8.RuneCount(text))
+		missing := max(args[1].Int, 0) - int64(countCharacters(text))
 		if missing == 0 {
 			return stringOf(text), nil
 		}
@@ -128,7 +128,7 @@ func pad(atStart bool) builder {
 		if !atStart {
 			buffer, text = append(buffer, text...), nil
 		}
-		count := int64(utf8.RuneCount(fill))
+		count := int64(countCharacters(fill))
 		buffer, err := appendRepeated(buffer, fill, missing/count)
 		return stringOf(append(append(buffer, firstCharacters(fill, missing%count)...), text...)), err
 	})
@@ -188,7 +188,7 @@ func translate(args []value.Value, buffer []byte) (value.Value, error) {
 		if i := bytes.IndexRune(from, c); i < 0 {
 			buffer = utf8.AppendRune(buffer, c)
 		} else {
-			buffer = append(buffer, firstCharacters(skipCharacters(to, int64(utf8.RuneCount(from[:i]))), 1)...)
+			buffer = append(buffer, firstCharacters(skipCharacters(to, int64(countCharacters(from[:i]))), 1)...)
 		}
 	}
 	return stringOf(buffer), nil
@@ -197,7 +197,7 @@ func translate(args []value.Value, buffer []byte) (value.Value, error) {
 func reverse(dst, text []byte) []byte {
 	start := len(dst)
 	dst = append(dst, text...)
-	if utf8.RuneCount(text) == len(text) {
+	if countCharacters(text) == len(text) {
 		slices.Reverse(dst[start:])
 		return dst
 	}
@@ -226,7 +226,7 @@ func position(args []value.Value, _ []byte) (value.Value, error) {
 	if !found {
 		return value.OfInt(0), nil
 	}
-	return value.OfInt(int64(utf8.RuneCount(before)) + 1), nil
+	return value.OfInt(int64(countCharacters(before)) + 1), nil
 }
 
 func firstCodePoint(ifEmpty rune) builder {

@@ -2,9 +2,12 @@ package expr
 
 import (
 	"bytes"
+	"encoding/binary"
 	"math"
+	"math/bits"
 	"unicode/utf8"
 
+	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
@@ -37,12 +40,25 @@ func substringBounds(args []value.Value) (start, count int64) {
 // cutCharacters counts characters from 1, or back from the end if start is negative. A negative count takes the characters before start.
 func cutCharacters(text []byte, start, count int64) []byte {
 	if start < 0 {
-		start += int64(utf8.RuneCount(text))
+		start += int64(countCharacters(text))
 	} else {
 		start--
 	}
 	from, to := max(min(start, start+count), 0), max(start, start+count)
 	return firstCharacters(skipCharacters(text, from), to-from)
+}
+
+// countCharacters is utf8.RuneCount for valid text. It counts the bytes that continue a character eight at a time.
+func countCharacters(text []byte) int {
+	count := len(text)
+	for ; len(text) >= 8; text = text[8:] {
+		word := binary.LittleEndian.Uint64(text)
+		count -= bits.OnesCount64(word &^ (word << 1) & 0x8080808080808080)
+	}
+	for _, b := range text {
+		count -= int(kernel.Bit(!utf8.RuneStart(b)))
+	}
+	return count
 }
 
 func firstCharacters(text []byte, count int64) []byte {
@@ -67,7 +83,7 @@ func skipCharacters(text []byte, count int64) []byte {
 func left(args []value.Value, _ []byte) (value.Value, error) {
 	text, count := args[0].Data, args[1].Int
 	if count < 0 {
-		count += int64(utf8.RuneCount(text))
+		count += int64(countCharacters(text))
 	}
 	return stringOf(firstCharacters(text, count)), nil
 }
@@ -75,7 +91,7 @@ func left(args []value.Value, _ []byte) (value.Value, error) {
 func right(args []value.Value, _ []byte) (value.Value, error) {
 	text, skipped := args[0].Data, -max(args[1].Int, -farPosition)
 	if skipped <= 0 {
-		skipped += int64(utf8.RuneCount(text))
+		skipped += int64(countCharacters(text))
 	}
 	return stringOf(skipCharacters(text, skipped)), nil
 }
@@ -85,7 +101,7 @@ func splitPart(args []value.Value, _ []byte) (value.Value, error) {
 	text, separator, n := args[0].Data, args[1].Data, args[2].Int
 	switch {
 	case n < 0 && len(separator) == 0:
-		n += int64(utf8.RuneCount(text)) + 1
+		n += int64(countCharacters(text)) + 1
 	case n < 0:
 		n += int64(bytes.Count(text, separator)) + 2
 	}
