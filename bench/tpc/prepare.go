@@ -13,12 +13,9 @@ import (
 	"runtime"
 	"strings"
 
-	"github.com/apache/arrow/go/v17/arrow/memory"
-	"github.com/apache/arrow/go/v17/parquet/file"
-	"github.com/apache/arrow/go/v17/parquet/pqarrow"
-
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/engine"
+	"github.com/kivi-engine/kivi/internal/tools/importer"
 )
 
 // dataset is a suite at one scale, with the answers to its queries.
@@ -124,7 +121,10 @@ func load(ctx context.Context, o options, s suite) (err error) {
 			_, err = duck.ExecContext(ctx, fmt.Sprintf("COPY (%s) TO '%s'", source, strings.ReplaceAll(parquet, "'", "''")))
 		}
 		if err == nil {
-			err = createFromParquet(ctx, db, schema, parquet)
+			err = db.CreateTable(ctx, schema)
+		}
+		if err == nil {
+			_, err = importer.File(ctx, db, parquet, importer.Options{Table: table, Append: true})
 		}
 		if err != nil {
 			return errors.Join(fmt.Errorf("table %s: %w", table, err), db.Close())
@@ -148,23 +148,4 @@ func columnsOf(ctx context.Context, duck *sql.DB, table string) (columns []kivi.
 		columns = append(columns, c)
 	}
 	return columns, err
-}
-
-func createFromParquet(ctx context.Context, db *kivi.DB, schema kivi.Schema, path string) (err error) {
-	parquet, err := file.OpenParquetFile(path, false)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, parquet.Close()) }()
-	reader, err := pqarrow.NewFileReader(parquet, pqarrow.ArrowReadProperties{BatchSize: 1 << 15}, memory.DefaultAllocator)
-	if err != nil {
-		return err
-	}
-	records, err := reader.GetRecordReader(ctx, nil, nil)
-	if err != nil {
-		return err
-	}
-	defer records.Release()
-	_, err = db.CreateTableFrom(ctx, schema, records)
-	return err
 }
