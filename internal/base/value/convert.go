@@ -101,6 +101,9 @@ func timeIn(x any) (time.Time, bool) {
 
 func (v Value) convert(t Type) (Value, error) {
 	switch {
+	case t.Kind.IsDecimal() && v.Kind == WideDecimal:
+		return Parse(t, v.String())
+	case v.Kind == WideDecimal:
 	case t.Kind.Variable() && v.Kind.Variable():
 		return Value{Type: t, Data: v.Data}, nil
 	case t.Kind == Float64 && v.Kind == Int64:
@@ -129,7 +132,7 @@ func (v Value) Go() any {
 		return v.Int
 	case Float64:
 		return v.Float()
-	case Decimal, String:
+	case Decimal, WideDecimal, String:
 		return v.String()
 	case Bytes:
 		return append([]byte{}, v.Data...)

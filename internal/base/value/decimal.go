@@ -3,7 +3,6 @@ package value
 import (
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 )
 
@@ -22,20 +21,9 @@ var errNotDecimal = errors.New("it is not a plain decimal number")
 
 // parseDecimal returns the unscaled number, and refuses to round.
 func parseDecimal(text string, scale uint8) (int64, error) {
-	digits, negative := strings.CutPrefix(text, "-")
-	if !negative {
-		digits = strings.TrimPrefix(digits, "+")
-	}
-	whole, fraction, _ := strings.Cut(digits, ".")
-	if whole+fraction == "" || strings.Trim(whole+fraction, "0123456789") != "" {
-		return 0, errNotDecimal
-	}
-	whole, fraction = strings.TrimLeft(whole, "0"), strings.TrimRight(fraction, "0")
-	if len(fraction) > int(scale) {
-		return 0, fmt.Errorf("it has more than %d digits after the point", scale)
-	}
-	if len(whole) > DecimalDigits-int(scale) {
-		return 0, fmt.Errorf("it has more than %d digits before the point", DecimalDigits-int(scale))
+	whole, fraction, negative, err := splitDecimal(text, DecimalDigits, scale)
+	if err != nil {
+		return 0, err
 	}
 	var n int64
 	for _, digit := range whole + fraction {
@@ -48,9 +36,29 @@ func parseDecimal(text string, scale uint8) (int64, error) {
 	return n, nil
 }
 
-func appendDecimal(dst []byte, unscaled int64, scale uint8) []byte {
-	digits := strconv.FormatInt(unscaled, 10)
-	if unscaled < 0 {
+// splitDecimal returns the significant digits on both sides of the point, if they fit a precision and a scale.
+func splitDecimal(text string, precision int, scale uint8) (whole, fraction string, negative bool, _ error) {
+	digits, negative := strings.CutPrefix(text, "-")
+	if !negative {
+		digits = strings.TrimPrefix(digits, "+")
+	}
+	whole, fraction, _ = strings.Cut(digits, ".")
+	if whole+fraction == "" || strings.Trim(whole+fraction, "0123456789") != "" {
+		return "", "", false, errNotDecimal
+	}
+	whole, fraction = strings.TrimLeft(whole, "0"), strings.TrimRight(fraction, "0")
+	if len(fraction) > int(scale) {
+		return "", "", false, fmt.Errorf("it has more than %d digits after the point", scale)
+	}
+	if len(whole) > precision-int(scale) {
+		return "", "", false, fmt.Errorf("it has more than %d digits before the point", precision-int(scale))
+	}
+	return whole, fraction, negative, nil
+}
+
+// appendDecimal appends the text of an unscaled number with a point in it.
+func appendDecimal(dst []byte, digits string, scale uint8) []byte {
+	if digits[0] == '-' {
 		dst, digits = append(dst, '-'), digits[1:]
 	}
 	if scale == 0 {

@@ -36,7 +36,7 @@ func AppendJSON(dst []byte, v Value) []byte {
 	switch {
 	case v.IsNull():
 		return append(dst, "null"...)
-	case finite || v.Kind == Bool || v.Kind == Int64 || v.Kind == Decimal:
+	case finite || v.Kind == Bool || v.Kind == Int64 || v.Kind.IsDecimal():
 		return v.AppendText(dst)
 	default:
 		return AppendJSONString(dst, v.String())

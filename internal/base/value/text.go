@@ -31,7 +31,9 @@ func (v Value) AppendText(dst []byte) []byte {
 		}
 		return strconv.AppendFloat(dst, v.Float(), 'f', -1, 64)
 	case Decimal:
-		return appendDecimal(dst, v.Int, v.Scale)
+		return appendDecimal(dst, strconv.FormatInt(v.Int, 10), v.Scale)
+	case WideDecimal:
+		return appendDecimal(dst, v.Unscaled().String(), v.Scale)
 	case String:
 		return append(dst, v.Data...)
 	case Bytes:
@@ -64,6 +66,10 @@ func Parse(t Type, text string) (Value, error) {
 		v = OfFloat(f)
 	case Decimal:
 		if v.Int, err = parseDecimal(text, t.Scale); err != nil {
+			return Value{}, fmt.Errorf("%.60q is not %s: %w", text, t.withArticle(), err)
+		}
+	case WideDecimal:
+		if v, err = parseWide(text, t.Scale); err != nil {
 			return Value{}, fmt.Errorf("%.60q is not %s: %w", text, t.withArticle(), err)
 		}
 	case Date:

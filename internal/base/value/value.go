@@ -60,10 +60,14 @@ type Type struct {
 }
 
 func (t Type) String() string {
-	if t.Kind == Decimal {
+	switch t.Kind {
+	case Decimal:
 		return fmt.Sprintf("decimal(%d,%d)", DecimalDigits, t.Scale)
+	case WideDecimal:
+		return fmt.Sprintf("decimal(%d,%d)", WideDigits, t.Scale)
+	default:
+		return t.Kind.String()
 	}
-	return t.Kind.String()
 }
 
 // Value is one typed value. The zero Value is NULL.

@@ -1,6 +1,9 @@
 package aggregate
 
 import (
+	"fmt"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
@@ -9,20 +12,30 @@ import (
 // maxMaskedGroups is the number of groups above which scattering the rows once is cheaper than running a kernel for each group.
 const maxMaskedGroups = 12
 
-// accumulator holds one aggregate's state for each group, in narrow arrays: with many groups, the time goes to cache misses.
+// freeGroupBytes is what the values of one group may take, however little memory is left.
+const freeGroupBytes = 1 << 20
+
+// accumulator holds one aggregate's state for each group, in narrow arrays: with many groups, the time goes to cache misses. It skips the
+// rows in which its first argument is NULL.
 type accumulator interface {
 	// grow allocates the states of the ids below end.
 	grow(end int)
 	// size returns an upper bound of the accumulator's memory.
 	size() int
 	// add adds rows that all belong to one group, and are not NULL.
-	add(f *expr.Frame, id groupID, v *vector.Vector, rows rowSet) error
+	add(f *expr.Frame, id groupID, args []*vector.Vector, rows rowSet) error
 	// scatter adds each row that is not NULL to its own group.
-	scatter(f *expr.Frame, ids []groupID, v *vector.Vector) error
-	// merge is scatter for the columns that export returns.
-	merge(f *expr.Frame, ids []groupID, states []vector.Vector) error
+	scatter(f *expr.Frame, ids []groupID, args []*vector.Vector) error
+	// merge is scatter for the columns that export returns. The id of a row whose first column is NULL is noGroup.
+	merge(f *expr.Frame, ids []groupID, states []*vector.Vector) error
 	// export returns the states of the groups from from, inclusive, to to, exclusive.
 	export(from, to int) []vector.Vector
+}
+
+// textual is an accumulator that exports strings.
+type textual interface {
+	// textBytes returns the size of the strings in a group's state.
+	textBytes(id int) int
 }
 
 // rowSet is a mask with its number of rows, which most accumulators need.
@@ -45,14 +58,22 @@ type Aggregator struct {
 	vectors []*vector.Vector
 }
 
+// setting is what an accumulator may need to know of its aggregator.
+type setting struct {
+	scattered   *[]int64
+	grouped     bool
+	memoryBytes int64
+}
+
 // New returns an aggregator that has seen no rows. memoryBytes is as for [NewGroups].
 func New(spec *Spec, memoryBytes int64) *Aggregator {
 	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: NewGroups(expr.Types(spec.Keys), memoryBytes)}
+	in := setting{&a.scattered, len(spec.Keys) > 0, memoryBytes}
 	for _, st := range spec.states {
 		if st.distinct {
-			a.accumulators = append(a.accumulators, newDistinct(st, len(spec.Keys) > 0, memoryBytes))
+			a.accumulators = append(a.accumulators, newDistinct(st, in))
 		} else {
-			a.accumulators = append(a.accumulators, st.start(&a.scattered))
+			a.accumulators = append(a.accumulators, st.start(in))
 		}
 	}
 	if len(spec.Keys) == 0 {
@@ -91,6 +112,18 @@ func (a *Aggregator) Divisible() bool {
 	return a.groups.End() > 2 || values > 1
 }
 
+// Oversized is for an aggregator that has outgrown its memory and is not Divisible. It returns ErrTooLarge if the cause is a group that
+// holds many values, as that of a median does, and nil if the size is bounded anyway.
+func (a *Aggregator) Oversized() error {
+	for _, c := range a.spec.calls {
+		if values, ok := unwrapDistinct(a.accumulators[c.states[0]]).(spreading); ok && values.size() > freeGroupBytes {
+			return fmt.Errorf("%w: %.200s holds all the values of a group, and those of one outgrow the query's memory; "+
+				"give it more memory, or use smaller groups or an approximate aggregate", errs.ErrTooLarge, c.text)
+		}
+	}
+	return nil
+}
+
 // Consume adds the rows of a frame.
 func (a *Aggregator) Consume(f *expr.Frame) (err error) {
 	// Masking rows in a kernel is cheaper than moving them, unless few are left.
@@ -102,15 +135,23 @@ func (a *Aggregator) Consume(f *expr.Frame) (err error) {
 	if a.vectors, err = f.EvalAll(a.vectors[:0], a.inputs); err != nil {
 		return err
 	}
-	keys, args := a.vectors[:len(a.spec.Keys)], a.vectors[len(a.spec.Keys):]
+	keys := a.vectors[:len(a.spec.Keys)]
 	if _, few := combinations(keys, maxMaskedGroups); few {
 		return a.split(f, keys, f.Rows)
 	}
 	ids, err := a.groups.assign(keys, f.Rows)
-	a.grow()
+	if a.grow(); err != nil {
+		return err
+	}
+	return a.scatterAll(f, ids)
+}
+
+func (a *Aggregator) scatterAll(f *expr.Frame, ids []groupID) (err error) {
+	args := a.vectors[len(a.spec.Keys):]
 	tally(a.scattered, ids)
-	for i := 0; i < len(args) && err == nil; i++ {
-		err = a.accumulators[i].scatter(f, ids, args[i])
+	for i := 0; i < len(a.accumulators) && err == nil; i++ {
+		width := len(a.spec.states[i].args)
+		err, args = a.accumulators[i].scatter(f, ids, args[:width]), args[width:]
 	}
 	return err
 }
@@ -139,15 +180,20 @@ func (a *Aggregator) split(f *expr.Frame, keys []*vector.Vector, rows vector.Mas
 func (a *Aggregator) addGroup(f *expr.Frame, rows vector.Mask) error {
 	id := a.groups.find(a.vectors[:len(a.spec.Keys)], rows.Next(0))
 	a.grow()
-	all := counted(rows)
-	for i, arg := range a.vectors[len(a.spec.Keys):] {
-		present := all
-		if arg.Nulls != nil {
-			present = counted(f.Without(rows, arg.Nulls))
+	return a.addAll(f, id, rows)
+}
+
+func (a *Aggregator) addAll(f *expr.Frame, id groupID, rows vector.Mask) error {
+	all, args := counted(rows), a.vectors[len(a.spec.Keys):]
+	for i, acc := range a.accumulators {
+		present, width := all, len(a.spec.states[i].args)
+		if args[0].Nulls != nil {
+			present = counted(f.Without(rows, args[0].Nulls))
 		}
-		if err := a.accumulators[i].add(f, id, arg, present); err != nil {
+		if err := acc.add(f, id, args[:width], present); err != nil {
 			return err
 		}
+		args = args[width:]
 	}
 	return nil
 }
@@ -168,7 +214,8 @@ func withoutNulls(f *expr.Frame, ids []groupID, v *vector.Vector) []groupID {
 func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) (err error) {
 	f.Load(partial)
 	var ids []groupID
-	if keys := partial.Vectors()[:len(a.spec.Keys)]; len(keys) > 0 {
+	columns := partial.Vectors()
+	if keys := columns[:len(a.spec.Keys)]; len(keys) > 0 {
 		ids, err = a.groups.assign(keys, f.Rows)
 		a.grow()
 	} else {
@@ -177,10 +224,10 @@ func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) (err error) {
 			ids[row] = 1
 		}
 	}
-	states := partial.Columns[len(a.spec.Keys):]
+	states := columns[len(a.spec.Keys):]
 	for i := 0; i < len(a.accumulators) && err == nil; i++ {
 		width := len(a.spec.states[i].types())
-		err = a.accumulators[i].merge(f, withoutNulls(f, ids, &states[0]), states[:width])
+		err = a.accumulators[i].merge(f, withoutNulls(f, ids, states[0]), states[:width])
 		states = states[width:]
 	}
 	return err

@@ -1,6 +1,7 @@
 package aggregate
 
 import (
+	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
@@ -28,12 +29,13 @@ func (c *counts) owned() []int64 {
 	return c.own
 }
 
-func (c *counts) add(_ *expr.Frame, id groupID, _ *vector.Vector, rows rowSet) error {
+func (c *counts) add(_ *expr.Frame, id groupID, _ []*vector.Vector, rows rowSet) error {
 	c.owned()[id] += rows.count
 	return nil
 }
 
-func (c *counts) scatter(_ *expr.Frame, ids []groupID, v *vector.Vector) error {
+func (c *counts) scatter(_ *expr.Frame, ids []groupID, args []*vector.Vector) error {
+	v := args[0]
 	if v.Nulls == nil {
 		return nil
 	}
@@ -44,9 +46,17 @@ func (c *counts) scatter(_ *expr.Frame, ids []groupID, v *vector.Vector) error {
 	return nil
 }
 
-func (c *counts) merge(f *expr.Frame, ids []groupID, states []vector.Vector) error {
-	addTo(c.owned(), ids, f.Plain(&states[0]).Ints)
+func (c *counts) merge(f *expr.Frame, ids []groupID, states []*vector.Vector) error {
+	addTo(c.owned(), ids, f.Plain(states[0]).Ints)
 	return nil
+}
+
+func (c *counts) combine(to []groupID, source accumulator, from []groupID) {
+	other, own := source.(*counts), c.owned()
+	scattered, others := *other.scattered, other.owned()
+	for i, id := range from {
+		own[to[i]] += scattered[id] + others[id]
+	}
 }
 
 func (c *counts) export(from, to int) []vector.Vector {
@@ -55,4 +65,18 @@ func (c *counts) export(from, to int) []vector.Vector {
 		v.Ints[id-from] += c.own[id]
 	}
 	return []vector.Vector{v}
+}
+
+var always = expr.Const(value.OfBool(true))
+
+func countState(arg *expr.Expr) state {
+	start := func(in setting) accumulator { return &counts{scattered: in.scattered} }
+	return state{kind: "count", args: []*expr.Expr{arg}, columns: []value.Type{intType}, start: start}
+}
+
+func planCount(c Call) ([]state, finisher, error) {
+	if len(c.Args) == 0 {
+		return []state{countState(always)}, lastColumn, nil
+	}
+	return []state{countState(c.Args[0])}, lastColumn, nil
 }

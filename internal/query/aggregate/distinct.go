@@ -1,6 +1,8 @@
 package aggregate
 
 import (
+	"slices"
+
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
@@ -8,22 +10,72 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
 
+// pairs numbers the distinct values, or tuples of values, within each group.
+type pairs struct {
+	// seen is keyed by the values and, if there is a GROUP BY, by their group.
+	seen  *Groups
+	types []value.Type
+}
+
+func newPairs(types []value.Type, grouped bool, memoryBytes int64) pairs {
+	if grouped {
+		return pairs{NewGroups(append(slices.Clip(types), intType), memoryBytes), types}
+	}
+	return pairs{NewGroups(types, memoryBytes), types}
+}
+
+// keys returns the keys in seen of some values, given the group of each row.
+func (p pairs) keys(values []*vector.Vector, owners vector.Vector) []*vector.Vector {
+	return append(slices.Clip(values), &owners)[:len(p.seen.Keys())]
+}
+
+func oneOwner(id groupID, rows int) vector.Vector {
+	return expr.Repeat(intType, value.OfInt(int64(id)), rows)
+}
+
+// manyOwners views ids, which are below end, as a vector.
+func manyOwners(ids []groupID, end int) vector.Vector {
+	return vector.Vector{Type: intType, Len: len(ids), Packed: true, Width: 4, MaxCode: uint32(end - 1), Codes: rawbytes.Of(ids)}
+}
+
+// owner returns the group of a pair.
+func (p pairs) owner(pair int) int {
+	if keys := p.seen.Keys(); len(keys) > len(p.types) {
+		return int(keys[len(p.types)].Ints[pair])
+	}
+	return 1
+}
+
+// spread returns a row for each pair.
+func (p pairs) spread() extraRows {
+	values := p.seen.Keys()[:len(p.types)]
+	return extraRows{
+		count:     p.seen.End() - 1,
+		owner:     func(row int) int { return p.owner(row + 1) },
+		textBytes: func(row int) int { return textBytes(values, row+1) },
+		columns: func(from, to int) []vector.Vector {
+			columns := make([]vector.Vector, len(values))
+			for i := range columns {
+				columns[i].Type = values[i].Type
+				columns[i].AppendRange(&values[i], from+1, to+1)
+			}
+			return columns
+		},
+	}
+}
+
 // distinct passes each value of a group to another accumulator, once. Its state is the values themselves: see [Aggregator.Partial].
 type distinct struct {
-	// seen is keyed by the value and, if there is a GROUP BY, by its group.
-	seen  *Groups
+	pairs
 	inner accumulator
 	// scattered counts rows for inner, as Aggregator.scattered does for the other accumulators.
 	scattered []int64
 }
 
-func newDistinct(st state, grouped bool, memoryBytes int64) *distinct {
-	types := []value.Type{st.arg.Type}
-	if grouped {
-		types = append(types, intType)
-	}
-	d := &distinct{seen: NewGroups(types, memoryBytes)}
-	d.inner = st.start(&d.scattered)
+func newDistinct(st state, in setting) *distinct {
+	d := &distinct{pairs: newPairs(expr.Types(st.args), in.grouped, in.memoryBytes)}
+	in.scattered = &d.scattered
+	d.inner = st.start(in)
 	return d
 }
 
@@ -34,21 +86,18 @@ func (d *distinct) grow(end int) {
 
 func (d *distinct) size() int { return d.seen.Size() + 8*len(d.scattered) + d.inner.size() }
 
-func (d *distinct) add(f *expr.Frame, id groupID, v *vector.Vector, rows rowSet) error {
+func (d *distinct) add(f *expr.Frame, id groupID, args []*vector.Vector, rows rowSet) error {
 	fresh := f.Mask(rows.mask)
-	if err := d.keepNew(v, expr.Repeat(intType, value.OfInt(int64(id)), v.Len), fresh); err != nil || !kernel.Any(fresh) {
+	if err := d.seen.KeepNew(d.keys(args, oneOwner(id, f.Len)), fresh); err != nil || !kernel.Any(fresh) {
 		return err
 	}
-	return d.inner.add(f, id, v, counted(fresh))
+	return d.inner.add(f, id, args, counted(fresh))
 }
 
-func (d *distinct) scatter(f *expr.Frame, ids []groupID, v *vector.Vector) error {
-	owners := vector.Vector{
-		Type: intType, Len: len(ids), Packed: true, Width: 4, MaxCode: uint32(len(d.scattered) - 1), Codes: rawbytes.Of(ids),
-	}
+func (d *distinct) scatter(f *expr.Frame, ids []groupID, args []*vector.Vector) error {
 	rows := f.Mask(f.Rows)
-	kernel.AndNot(rows, v.Nulls)
-	if err := d.keepNew(v, owners, rows); err != nil || !kernel.Any(rows) {
+	kernel.AndNot(rows, args[0].Nulls)
+	if err := d.seen.KeepNew(d.keys(args, manyOwners(ids, len(d.scattered))), rows); err != nil || !kernel.Any(rows) {
 		return err
 	}
 	fresh := expr.Zeros[groupID](f, len(ids))
@@ -56,21 +105,14 @@ func (d *distinct) scatter(f *expr.Frame, ids []groupID, v *vector.Vector) error
 		fresh[row] = ids[row]
 		d.scattered[ids[row]]++
 	}
-	return d.inner.scatter(f, fresh, v)
+	return d.inner.scatter(f, fresh, args)
 }
 
-func (d *distinct) keepNew(v *vector.Vector, owners vector.Vector, rows vector.Mask) error {
-	keys := []*vector.Vector{v, &owners}
-	return d.seen.KeepNew(keys[:len(d.seen.Keys())], rows)
+func (d *distinct) merge(f *expr.Frame, ids []groupID, states []*vector.Vector) error {
+	return d.scatter(f, ids, states)
 }
 
-func (d *distinct) merge(f *expr.Frame, ids []groupID, states []vector.Vector) error {
-	return d.scatter(f, ids, &states[0])
-}
-
-func (d *distinct) export(from, to int) []vector.Vector {
-	return []vector.Vector{expr.Repeat(d.seen.Keys()[0].Type, value.Value{}, to-from)}
-}
+func (d *distinct) export(from, to int) []vector.Vector { return allNull(d.types, to-from) }
 
 // unwrapDistinct returns the accumulator that holds an aggregate's result: the inner one, in the case of DISTINCT.
 func unwrapDistinct(acc accumulator) accumulator {

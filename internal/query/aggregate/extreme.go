@@ -10,6 +10,27 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
 
+func planExtreme(greatest bool) planner {
+	return func(c Call) ([]state, finisher, error) {
+		t := c.Args[0].Type
+		st := state{kind: "min", args: []*expr.Expr{c.Args[0]}, columns: []value.Type{t}}
+		if greatest {
+			st.kind = "max"
+		}
+		st.start = func(setting) accumulator {
+			switch {
+			case t.Kind == value.WideDecimal:
+				return &wideExtremes{newNumberExtremes(intType, greatest), stringExtremes{of: t, greatest: greatest}}
+			case t.Kind.Variable():
+				return &stringExtremes{of: t, greatest: greatest}
+			default:
+				return newNumberExtremes(t, greatest)
+			}
+		}
+		return []state{st}, lastColumn, nil
+	}
+}
+
 // betterRows returns the rows that beat the best value so far. After a few batches there are seldom any.
 func betterRows(f *expr.Frame, v *vector.Vector, rows vector.Mask, best value.Value, greatest bool) vector.Mask {
 	if best.IsNull() {
@@ -25,11 +46,7 @@ func betterRows(f *expr.Frame, v *vector.Vector, rows vector.Mask, best value.Va
 }
 
 func bestValues(t value.Type, from, to int, best func(id int) value.Value) []vector.Vector {
-	v := vector.WithCapacity(t, to-from)
-	for id := from; id < to; id++ {
-		v.Append(best(id))
-	}
-	return []vector.Vector{v}
+	return []vector.Vector{columnOf(t, from, to, best)}
 }
 
 // numberExtremes is the accumulator of min or max for a type of fixed width. Its state is the best value so far.
@@ -60,7 +77,8 @@ func (n *numberExtremes) grow(end int) { n.groups = extend(n.groups, end) }
 
 func (n *numberExtremes) size() int { return 16 * len(n.groups) }
 
-func (n *numberExtremes) add(f *expr.Frame, id groupID, v *vector.Vector, rows rowSet) error {
+func (n *numberExtremes) add(f *expr.Frame, id groupID, args []*vector.Vector, rows rowSet) error {
+	v := args[0]
 	better := betterRows(f, v, rows.mask, n.best(int(id)), n.flip != 0)
 	if !kernel.Any(better) {
 		return nil
@@ -74,7 +92,8 @@ func (n *numberExtremes) add(f *expr.Frame, id groupID, v *vector.Vector, rows r
 	return nil
 }
 
-func (n *numberExtremes) scatter(f *expr.Frame, ids []groupID, v *vector.Vector) error {
+func (n *numberExtremes) scatter(f *expr.Frame, ids []groupID, args []*vector.Vector) error {
+	v := args[0]
 	groups, ranks := n.groups, f.Ranks(v)[:len(ids)]
 	for i, id := range withoutNulls(f, ids, v) {
 		groups[id].offer(ranks[i] ^ n.flip)
@@ -82,8 +101,17 @@ func (n *numberExtremes) scatter(f *expr.Frame, ids []groupID, v *vector.Vector)
 	return nil
 }
 
-func (n *numberExtremes) merge(f *expr.Frame, ids []groupID, states []vector.Vector) error {
-	return n.scatter(f, ids, &states[0])
+func (n *numberExtremes) merge(f *expr.Frame, ids []groupID, states []*vector.Vector) error {
+	return n.scatter(f, ids, states)
+}
+
+func (n *numberExtremes) combine(to []groupID, source accumulator, from []groupID) {
+	other := source.(*numberExtremes).groups
+	for i, id := range from {
+		if e := other[id]; e.seen {
+			n.groups[to[i]].offer(e.rank)
+		}
+	}
 }
 
 func (n *numberExtremes) best(id int) value.Value {
@@ -106,30 +134,36 @@ type stringExtremes struct {
 	of        value.Type
 	greatest  bool
 	groups    []value.Value
-	textBytes int
+	dataBytes int
+}
+
+func (s *stringExtremes) beats(data []byte, best *value.Value) bool {
+	order := bytes.Compare(data, best.Data)
+	return best.IsNull() || order != 0 && order > 0 == s.greatest
 }
 
 func (s *stringExtremes) offer(id groupID, data []byte) {
-	best := &s.groups[id]
-	if order := bytes.Compare(data, best.Data); best.IsNull() || order != 0 && order > 0 == s.greatest {
-		s.textBytes -= cap(best.Data)
+	if best := &s.groups[id]; s.beats(data, best) {
+		s.dataBytes -= cap(best.Data)
 		*best = value.Value{Type: s.of, Data: append(best.Data[:0], data...)}
-		s.textBytes += cap(best.Data)
+		s.dataBytes += cap(best.Data)
 	}
 }
 
 func (s *stringExtremes) grow(end int) { s.groups = extend(s.groups, end) }
 
-func (s *stringExtremes) size() int { return 40*len(s.groups) + s.textBytes }
+func (s *stringExtremes) size() int { return 40*len(s.groups) + s.dataBytes }
 
-func (s *stringExtremes) add(f *expr.Frame, id groupID, v *vector.Vector, rows rowSet) error {
+func (s *stringExtremes) add(f *expr.Frame, id groupID, args []*vector.Vector, rows rowSet) error {
+	v := args[0]
 	for row := range betterRows(f, v, rows.mask, s.groups[id], s.greatest).All() {
 		s.offer(id, v.Bytes(row))
 	}
 	return nil
 }
 
-func (s *stringExtremes) scatter(_ *expr.Frame, ids []groupID, v *vector.Vector) error {
+func (s *stringExtremes) scatter(_ *expr.Frame, ids []groupID, args []*vector.Vector) error {
+	v := args[0]
 	for row, id := range ids {
 		if id != noGroup && !v.IsNull(row) {
 			s.offer(id, v.Bytes(row))
@@ -138,10 +172,67 @@ func (s *stringExtremes) scatter(_ *expr.Frame, ids []groupID, v *vector.Vector)
 	return nil
 }
 
-func (s *stringExtremes) merge(f *expr.Frame, ids []groupID, states []vector.Vector) error {
-	return s.scatter(f, ids, &states[0])
+func (s *stringExtremes) merge(f *expr.Frame, ids []groupID, states []*vector.Vector) error {
+	return s.scatter(f, ids, states)
 }
+
+func (s *stringExtremes) combine(to []groupID, source accumulator, from []groupID) {
+	other := source.(*stringExtremes).groups
+	for i, id := range from {
+		if !other[id].IsNull() && s.beats(other[id].Data, &s.groups[to[i]]) {
+			s.groups[to[i]] = other[id]
+		}
+	}
+}
+
+func (s *stringExtremes) textBytes(id int) int { return len(s.groups[id].Data) }
 
 func (s *stringExtremes) export(from, to int) []vector.Vector {
 	return bestValues(s.of, from, to, func(id int) value.Value { return s.groups[id] })
+}
+
+// wideExtremes is the accumulator of min or max for wide decimals, which arrive in either form of [expr.Compact].
+type wideExtremes struct {
+	short *numberExtremes
+	stringExtremes
+}
+
+func (w *wideExtremes) half(v *vector.Vector) accumulator {
+	if v.Type.Kind == value.WideDecimal {
+		return &w.stringExtremes
+	}
+	return w.short
+}
+
+func (w *wideExtremes) grow(end int) {
+	w.short.grow(end)
+	w.stringExtremes.grow(end)
+}
+
+func (w *wideExtremes) size() int { return w.short.size() + w.stringExtremes.size() }
+
+func (w *wideExtremes) add(f *expr.Frame, id groupID, args []*vector.Vector, rows rowSet) error {
+	return w.half(args[0]).add(f, id, args, rows)
+}
+
+func (w *wideExtremes) scatter(f *expr.Frame, ids []groupID, args []*vector.Vector) error {
+	return w.half(args[0]).scatter(f, ids, args)
+}
+
+func (w *wideExtremes) combine(to []groupID, source accumulator, from []groupID) {
+	other := source.(*wideExtremes)
+	w.short.combine(to, other.short, from)
+	w.stringExtremes.combine(to, &other.stringExtremes, from)
+}
+
+func (w *wideExtremes) export(from, to int) []vector.Vector {
+	var data []byte
+	return bestValues(w.of, from, to, func(id int) value.Value {
+		if short := w.short.best(id); !short.IsNull() {
+			if data = kernel.Wide(short.Int).AppendSortable(data[:0]); w.beats(data, &w.groups[id]) {
+				return value.Value{Type: w.of, Data: data}
+			}
+		}
+		return w.groups[id]
+	})
 }

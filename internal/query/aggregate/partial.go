@@ -58,8 +58,8 @@ func (a *Aggregator) eachGroup(fill func(b *vector.Batch, from, to int) error) B
 		p.textBytes = func(id int) int {
 			bytes := textBytes(a.groups.Keys(), id)
 			for _, acc := range a.accumulators {
-				if s, ok := acc.(*stringExtremes); ok {
-					bytes += len(s.groups[id].Data)
+				if t, ok := unwrapDistinct(acc).(textual); ok {
+					bytes += t.textBytes(id)
 				}
 			}
 			return bytes
@@ -76,20 +76,52 @@ func (a *Aggregator) eachGroup(fill func(b *vector.Batch, from, to int) error) B
 }
 
 func (a *Aggregator) hasText() bool {
-	return slices.ContainsFunc(a.inputs, func(e *expr.Expr) bool { return e.Type.Kind.Variable() })
+	return slices.ContainsFunc(a.inputs, func(e *expr.Expr) bool { return e.Type.Kind.Variable() }) ||
+		slices.ContainsFunc(a.accumulators, func(acc accumulator) bool { _, ok := unwrapDistinct(acc).(textual); return ok })
+}
+
+// spreading is an accumulator in which the state of a group has no bound, and so may take many rows of a partial result.
+type spreading interface {
+	accumulator
+	// spread returns what export leaves out.
+	spread() extraRows
+}
+
+// extraRows lists rows of a partial result that have only one accumulator's columns.
+type extraRows struct {
+	count int
+	// owner returns a row's group, and textBytes the size of its strings.
+	owner, textBytes func(row int) int
+	columns          func(from, to int) []vector.Vector
 }
 
 // Partial returns the partial result.
 //
-// First comes a row for each group. Then, for each DISTINCT state, comes a row for each value in each group, in which every other state is NULL.
-func (a *Aggregator) Partial() Batches {
-	parts := []Batches{a.states(func(acc accumulator) accumulator { return acc })}
-	column := len(a.spec.Keys)
-	for i, acc := range a.accumulators {
-		if d, ok := acc.(*distinct); ok {
-			parts = append(parts, a.distinctValues(d, column))
+// First comes a row for each group. Then come the rows of each state that does not fit in one, such as the values of a DISTINCT state. In
+// those, every other state is NULL.
+func (a *Aggregator) Partial() Batches { return a.partial(a.accumulators, a.spec.states) }
+
+// PartialWithoutDistinct returns a partial result of [Spec.WithoutDistinct], in which DISTINCT values are already aggregated. It may only
+// be merged with those of aggregators that saw none of the same DISTINCT values in the same group.
+func (a *Aggregator) PartialWithoutDistinct() Batches {
+	var inner []accumulator
+	for _, acc := range a.accumulators {
+		inner = append(inner, unwrapDistinct(acc))
+	}
+	return a.partial(inner, withoutDistinct(a.spec.states))
+}
+
+func (a *Aggregator) partial(accumulators []accumulator, states []state) Batches {
+	parts := []Batches{a.eachGroup(func(b *vector.Batch, from, to int) error {
+		for _, acc := range accumulators {
+			b.Columns = append(b.Columns, acc.export(from, to)...)
 		}
-		column += len(a.spec.states[i].types())
+		return nil
+	})}
+	for i, acc := range accumulators {
+		if s, ok := acc.(spreading); ok {
+			parts = append(parts, a.extra(s.spread(), stateTypes(states[:i]), stateTypes(states[i+1:])))
+		}
 	}
 	return func() (*vector.Batch, error) {
 		for ; len(parts) > 0; parts = parts[1:] {
@@ -101,45 +133,33 @@ func (a *Aggregator) Partial() Batches {
 	}
 }
 
-// PartialWithoutDistinct returns a partial result of [Spec.WithoutDistinct], in which DISTINCT values are already aggregated. It may only
-// be merged with those of aggregators that saw none of the same DISTINCT values in the same group.
-func (a *Aggregator) PartialWithoutDistinct() Batches { return a.states(unwrapDistinct) }
-
-func (a *Aggregator) states(source func(accumulator) accumulator) Batches {
-	return a.eachGroup(func(b *vector.Batch, from, to int) error {
-		for _, acc := range a.accumulators {
-			b.Columns = append(b.Columns, source(acc).export(from, to)...)
+// extra returns rows with their keys, and with NULLs for the columns of the states before and after theirs.
+func (a *Aggregator) extra(rows extraRows, before, after []value.Type) Batches {
+	keys := a.groups.Keys()
+	p := pager{end: rows.count, columns: len(keys) + len(before) + 1 + len(after)}
+	if a.hasText() {
+		p.textBytes = func(row int) int { return rows.textBytes(row) + textBytes(keys, rows.owner(row)) }
+	}
+	var owners []int32
+	return p.batches(func(b *vector.Batch, from, to int) error {
+		owners = owners[:0]
+		for row := from; row < to && len(keys) > 0; row++ {
+			owners = append(owners, int32(rows.owner(row)))
 		}
+		for i := range keys {
+			v := vector.Vector{Type: keys[i].Type}
+			v.AppendRows(&keys[i], owners)
+			b.Columns = append(b.Columns, v)
+		}
+		b.Columns = slices.Concat(b.Columns, allNull(before, b.Len), rows.columns(from, to), allNull(after, b.Len))
 		return nil
 	})
 }
 
-func (a *Aggregator) distinctValues(d *distinct, column int) Batches {
-	pairs, keys, types := d.seen.Keys(), a.groups.Keys(), a.spec.PartialTypes()
-	p := pager{next: 1, end: d.seen.End(), columns: len(types)}
-	if a.hasText() {
-		p.textBytes = func(id int) int {
-			if len(keys) == 0 {
-				return textBytes(pairs, id)
-			}
-			return textBytes(pairs, id) + textBytes(keys, int(pairs[1].Ints[id]))
-		}
+func allNull(types []value.Type, rows int) []vector.Vector {
+	columns := make([]vector.Vector, len(types))
+	for i, t := range types {
+		columns[i] = vector.AllNull(t, rows)
 	}
-	return p.batches(func(b *vector.Batch, from, to int) error {
-		for i, t := range types {
-			v := vector.Vector{Type: t}
-			switch {
-			case i < len(keys):
-				for _, id := range pairs[1].Ints[from:to] {
-					v.Append(keys[i].Value(int(id)))
-				}
-			case i == column:
-				v.AppendRange(&pairs[0], from, to)
-			default:
-				v = expr.Repeat(t, value.Value{}, b.Len)
-			}
-			b.Columns = append(b.Columns, v)
-		}
-		return nil
-	})
+	return columns
 }

@@ -1,13 +1,12 @@
-// Package aggregate groups rows, and computes count, sum, avg, min and max over the groups.
+// Package aggregate groups rows, and computes aggregates over the groups. The functions are listed in registry.go.
 //
 // A [Spec] says what to compute, and an [Aggregator] computes it, with [Groups] to find each row's group. Each call of an aggregate reads
 // an accumulator, which holds a state for every group. Calls that need the same state share it, as sum(x) and avg(x) do. States can be
 // written out as ordinary columns and merged into another Aggregator: that is how workers and nodes combine their results. Start with
-// [Aggregator.Consume].
+// [Aggregator.Consume]. Window functions use the same accumulators through [States].
 package aggregate
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/value"
@@ -15,8 +14,11 @@ import (
 )
 
 var (
+	boolType      = value.Type{Kind: value.Bool}
 	intType       = value.Type{Kind: value.Int64}
 	floatType     = value.Type{Kind: value.Float64}
+	stringType    = value.Type{Kind: value.String}
+	bytesType     = value.Type{Kind: value.Bytes}
 	timestampType = value.Type{Kind: value.Timestamp}
 )
 
@@ -31,77 +33,67 @@ type Spec struct {
 }
 
 type stateKey struct {
-	kind     stateKind
-	arg      string
-	distinct bool
+	kind, args string
+	distinct   bool
 }
 
+// state describes an accumulator.
 type state struct {
-	kind     stateKind
-	arg      *expr.Expr
+	// kind tells apart the accumulators that take the same arguments.
+	kind     string
+	args     []*expr.Expr
 	distinct bool
+	// columns has the types that the accumulator exports.
+	columns []value.Type
+	start   func(setting) accumulator
 }
 
-type stateKind uint8
-
-const (
-	countState stateKind = iota
-	sumState
-	minState
-	maxState
-)
-
-var stateKinds = map[string]stateKind{"count": countState, "sum": sumState, "avg": sumState, "min": minState, "max": maxState}
-
-// call reads one state. sum and avg also read the count of their argument.
+// call is a Call that has been added to a Spec.
 type call struct {
-	name, text   string
-	result       value.Type
-	state, count int
+	text   string
+	result value.Type
+	// states has the positions of the states that finish reads.
+	states []int
+	finish finisher
 }
 
-// Has reports whether a function, named in lower case, is an aggregate.
-func Has(name string) bool {
-	_, ok := stateKinds[name]
-	return ok
+// Add adds a call, unless it has an equal one, and returns its column among the results. No key may be added afterwards.
+func (s *Spec) Add(c Call) (position int, err error) {
+	f, result, err := c.resolve()
+	if err != nil {
+		return 0, err
+	}
+	states, finish, err := f.plan(c)
+	if err != nil {
+		return 0, err
+	}
+	added := call{text: c.String(), result: result, finish: finish}
+	for _, st := range states {
+		st.distinct = c.Distinct && !f.ignoresRepeats
+		for i, arg := range st.args {
+			if !st.distinct && f.takesCompact {
+				arg = expr.Compact(arg)
+			}
+			st.args[i] = expr.Guard(arg, c.Filter)
+		}
+		key := stateKey{st.kind, expr.JoinTexts(st.args, ", "), st.distinct}
+		added.states = append(added.states, intern(&s.states, &s.statePositions, key, st))
+	}
+	return len(s.Keys) + intern(&s.calls, &s.callPositions, added.text, added), nil
 }
 
-// Call adds a call of an aggregate, and returns its column among the results. arg is nil for count(*). No key may be added afterwards.
+// Call is Add for an aggregate of one argument, which is nil for count(*). It returns the column of the result.
 func (s *Spec) Call(name string, arg *expr.Expr, distinct bool) (*expr.Expr, error) {
-	kind, text := stateKinds[name], "count(*)"
-	if arg == nil {
-		arg = expr.Const(value.OfBool(true))
-	} else {
-		arg = expr.Typed(arg)
-		text = name + "(" + arg.String() + ")"
+	c := Call{Name: name, Distinct: distinct}
+	if arg != nil {
+		c.Args = []*expr.Expr{arg}
 	}
-	if distinct = distinct && kind != minState && kind != maxState; distinct {
-		text = name + "(DISTINCT " + arg.String() + ")"
+	position, err := s.Add(c)
+	if err != nil {
+		return nil, err
 	}
-	result := arg.Type
-	switch {
-	case kind == countState:
-		result = intType
-	case kind != sumState:
-	case name == "avg" && (result.Kind == value.Date || result == timestampType):
-		result = timestampType
-	case !slices.Contains([]value.Kind{value.Bool, value.Int64, value.Decimal, value.Float64}, result.Kind):
-		return nil, fmt.Errorf("%s takes numbers, but %.60s is of type %s", name, arg, arg.Type)
-	case name == "avg":
-		result = floatType
-	case result.Kind == value.Bool:
-		result = intType
-	}
-	c := call{name: name, text: text, result: result, state: s.share(state{kind, arg, distinct})}
-	if kind == sumState {
-		c.count = s.share(state{countState, arg, distinct})
-	}
-	position := intern(&s.calls, &s.callPositions, text, c)
-	return expr.Column(len(s.Keys)+position, result, text), nil
-}
-
-func (s *Spec) share(st state) int {
-	return intern(&s.states, &s.statePositions, stateKey{st.kind, st.arg.String(), st.distinct}, st)
+	added := s.calls[position-len(s.Keys)]
+	return expr.Column(position, added.result, added.text), nil
 }
 
 // intern returns the position in list of the item with a key, after adding item if there is none.
@@ -120,7 +112,7 @@ func intern[K comparable, T any](list *[]T, positions *map[K]int, key K, item T)
 func (s *Spec) Inputs() []*expr.Expr {
 	inputs := slices.Clone(s.Keys)
 	for _, st := range s.states {
-		inputs = append(inputs, st.arg)
+		inputs = append(inputs, st.args...)
 	}
 	return inputs
 }
@@ -136,11 +128,21 @@ func (s *Spec) Calls() []string {
 
 // PartialTypes describes a partial result: the keys, and then the columns of each state.
 func (s *Spec) PartialTypes() []value.Type {
-	types := expr.Types(s.Keys)
-	for _, st := range s.states {
+	return append(expr.Types(s.Keys), stateTypes(s.states)...)
+}
+
+func stateTypes(states []state) (types []value.Type) {
+	for _, st := range states {
 		types = append(types, st.types()...)
 	}
 	return types
+}
+
+func (st state) types() []value.Type {
+	if st.distinct {
+		return expr.Types(st.args)
+	}
+	return st.columns
 }
 
 // Identity returns the columns in which rows of a partial result must agree to be merged into one: the keys, and the values of DISTINCT states.
@@ -150,10 +152,12 @@ func (s *Spec) Identity() (columns []int) {
 	}
 	column := len(s.Keys)
 	for _, st := range s.states {
-		if st.distinct {
-			columns = append(columns, column)
+		for range st.types() {
+			if st.distinct {
+				columns = append(columns, column)
+			}
+			column++
 		}
-		column += len(st.types())
 	}
 	return columns
 }
@@ -163,38 +167,13 @@ func (s *Spec) WithoutDistinct() *Spec {
 	if len(s.Identity()) == len(s.Keys) {
 		return nil
 	}
-	plain := &Spec{Keys: s.Keys, states: slices.Clone(s.states), calls: s.calls}
-	for i := range plain.states {
-		plain.states[i].distinct = false
-	}
-	return plain
+	return &Spec{Keys: s.Keys, states: withoutDistinct(s.states), calls: s.calls}
 }
 
-func (st state) types() []value.Type {
-	switch {
-	case st.distinct:
-		return []value.Type{st.arg.Type}
-	case st.kind == countState:
-		return []value.Type{intType}
-	case st.kind == sumState && st.arg.Type != floatType:
-		return []value.Type{intType, intType}
-	default:
-		return []value.Type{st.arg.Type}
+func withoutDistinct(states []state) []state {
+	states = slices.Clone(states)
+	for i := range states {
+		states[i].distinct = false
 	}
-}
-
-func (st state) start(scattered *[]int64) accumulator {
-	t := st.arg.Type
-	switch {
-	case st.kind == countState:
-		return &counts{scattered: scattered}
-	case st.kind == sumState && t == floatType:
-		return &floatSums{}
-	case st.kind == sumState:
-		return &intSums{}
-	case t.Kind.Variable():
-		return &stringExtremes{of: t, greatest: st.kind == maxState}
-	default:
-		return newNumberExtremes(t, st.kind == maxState)
-	}
+	return states
 }

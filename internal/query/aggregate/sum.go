@@ -1,6 +1,7 @@
 package aggregate
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
@@ -9,23 +10,48 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
 
-// intSums adds up integers or decimals in 128 bits, so that only a final result can overflow. A sum is wraps × 2^64 + low.
-type intSums struct{ wraps, low []int64 }
+var errSumOverflow = errors.New("overflow in a sum: it has more than 38 digits; CAST its argument to DOUBLE")
+
+// intSums adds up integers or decimals in 128 bits, so that with 64-bit terms only a final result can overflow. A sum is wraps × 2^64 + low.
+type intSums struct {
+	wraps, low []int64
+	// overflowed is set once a sum of wide decimals has left the 128 bits.
+	overflowed bool
+}
+
+func (s *intSums) check() error {
+	if s.overflowed {
+		return errSumOverflow
+	}
+	return nil
+}
+
+// joinSum returns wraps × 2^64 + low.
+func joinSum(wraps, low int64) kernel.Int128 { return kernel.Int128{High: wraps}.Add(kernel.Wide(low)) }
+
+func (s *intSums) addWide(id groupID, x kernel.Int128) {
+	sum, fits := joinSum(s.wraps[id], s.low[id]).CheckedAdd(x)
+	s.wraps[id], s.low[id] = sum.High+int64(sum.Low>>63), int64(sum.Low)
+	s.overflowed = s.overflowed || !fits
+}
 
 func (s *intSums) grow(end int) { s.wraps, s.low = extend(s.wraps, end), extend(s.low, end) }
 
 func (s *intSums) size() int { return 16 * len(s.low) }
 
-func (s *intSums) add(_ *expr.Frame, id groupID, v *vector.Vector, rows rowSet) error {
-	var sum kernel.Int128
-	if v.Packed {
-		sum = sumPacked(v, rows)
-	} else {
-		sum = kernel.SumInts(rows.mask, v.Ints[:v.Len])
+func (s *intSums) add(_ *expr.Frame, id groupID, args []*vector.Vector, rows rowSet) error {
+	v := args[0]
+	switch {
+	case v.Type.Kind == value.WideDecimal:
+		for row := range rows.mask.All() {
+			s.addWide(id, kernel.FromSortable(v.Bytes(row)))
+		}
+	case v.Packed:
+		s.addWide(id, sumPacked(v, rows))
+	default:
+		s.addWide(id, kernel.SumInts(rows.mask, v.Ints[:v.Len]))
 	}
-	s.wraps[id] += sum.High + int64(sum.Low>>63)
-	s.addLow([]groupID{id}, []int64{int64(sum.Low)})
-	return nil
+	return s.check()
 }
 
 // sumPacked adds up Base + code without decoding.
@@ -48,15 +74,36 @@ func (s *intSums) addLow(ids []groupID, values []int64) {
 	}
 }
 
-func (s *intSums) scatter(f *expr.Frame, ids []groupID, v *vector.Vector) error {
-	s.addLow(withoutNulls(f, ids, v), f.Plain(v).Ints)
-	return nil
+func (s *intSums) scatter(f *expr.Frame, ids []groupID, args []*vector.Vector) error {
+	v := args[0]
+	if ids = withoutNulls(f, ids, v); v.Type.Kind != value.WideDecimal {
+		s.addLow(ids, f.Plain(v).Ints)
+		return nil
+	}
+	for row, id := range ids {
+		if id != noGroup {
+			s.addWide(id, kernel.FromSortable(v.Bytes(row)))
+		}
+	}
+	return s.check()
 }
 
-func (s *intSums) merge(f *expr.Frame, ids []groupID, states []vector.Vector) error {
-	addTo(s.wraps, ids, f.Plain(&states[0]).Ints)
-	s.addLow(ids, f.Plain(&states[1]).Ints)
-	return nil
+func (s *intSums) merge(f *expr.Frame, ids []groupID, states []*vector.Vector) error {
+	wraps, low := f.Plain(states[0]).Ints, f.Plain(states[1]).Ints
+	for row, id := range ids {
+		if id != noGroup {
+			s.addWide(id, joinSum(wraps[row], low[row]))
+		}
+	}
+	return s.check()
+}
+
+func (s *intSums) combine(to []groupID, source accumulator, from []groupID) {
+	other := source.(*intSums)
+	for i, id := range from {
+		s.addWide(to[i], joinSum(other.wraps[id], other.low[id]))
+	}
+	s.overflowed = s.overflowed || other.overflowed
 }
 
 func (s *intSums) export(from, to int) []vector.Vector {
@@ -70,7 +117,8 @@ func (s *floatSums) grow(end int) { s.sums = extend(s.sums, end) }
 
 func (s *floatSums) size() int { return 8 * len(s.sums) }
 
-func (s *floatSums) add(_ *expr.Frame, id groupID, v *vector.Vector, rows rowSet) error {
+func (s *floatSums) add(_ *expr.Frame, id groupID, args []*vector.Vector, rows rowSet) error {
+	v := args[0]
 	if v.Packed {
 		s.sums[id] += sumPacked(v, rows).Float64() / float64(value.Pow10[v.Exponent])
 	} else {
@@ -79,14 +127,22 @@ func (s *floatSums) add(_ *expr.Frame, id groupID, v *vector.Vector, rows rowSet
 	return nil
 }
 
-func (s *floatSums) scatter(f *expr.Frame, ids []groupID, v *vector.Vector) error {
+func (s *floatSums) scatter(f *expr.Frame, ids []groupID, args []*vector.Vector) error {
+	v := args[0]
 	addTo(s.sums, withoutNulls(f, ids, v), f.Plain(v).Floats)
 	return nil
 }
 
-func (s *floatSums) merge(f *expr.Frame, ids []groupID, states []vector.Vector) error {
-	addTo(s.sums, ids, f.Plain(&states[0]).Floats)
+func (s *floatSums) merge(f *expr.Frame, ids []groupID, states []*vector.Vector) error {
+	addTo(s.sums, ids, f.Plain(states[0]).Floats)
 	return nil
+}
+
+func (s *floatSums) combine(to []groupID, source accumulator, from []groupID) {
+	other := source.(*floatSums).sums
+	for i, id := range from {
+		s.sums[to[i]] += other[id]
+	}
 }
 
 func (s *floatSums) export(from, to int) []vector.Vector {
