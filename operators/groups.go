@@ -130,7 +130,12 @@ func (j job) mergeInMemory(spec *aggregate.Spec, in batches, form func(*aggregat
 			return g.emit(form)
 		case b.Rows() == 0:
 			continue
-		case merged && !g.grant.Grow(g.Size()) && g.Divisible():
+		case !merged || g.grant.Grow(g.Size()):
+		case !g.Divisible():
+			if err := g.Oversized(); err != nil {
+				return failure(err)
+			}
+		default:
 			rest := then(replay([]*vector.Batch{b}), func() batches { return in })
 			return overflow(then(g.emit((*aggregate.Aggregator).Partial), func() batches { return rest }))
 		}

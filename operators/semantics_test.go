@@ -205,7 +205,7 @@ func TestErrors(t *testing.T) {
 		"SELECT name, count(*) FROM t":                       `column "name" must be in GROUP BY`,
 		"SELECT sum(name) FROM t":                            "sum takes numbers",
 		"SELECT sum(*) FROM t":                               "* can stand only",
-		"SELECT median(n) FROM t":                            `unknown function "median"`,
+		"SELECT middle(n) FROM t":                            `unknown function "middle"`,
 		"SELECT substr(name) FROM t":                         "too few arguments",
 		"SELECT date_trunc('eon', at) FROM t":                `no unit "eon"`,
 		"SELECT CAST(n AS uuid) FROM t":                      `unknown type "uuid"`,
