@@ -2,6 +2,7 @@ package kivi
 
 import (
 	"math"
+	"math/big"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
@@ -86,7 +87,7 @@ func (r Row) Bool(i int) bool {
 	return v.Kind == value.Bool && v.Int != 0
 }
 
-// Int64 returns an Int64 column, or the whole part of a Decimal.
+// Int64 returns an Int64 column, or the whole part of a Decimal. If that does not fit, it returns the nearest int64.
 func (r Row) Int64(i int) int64 {
 	// Int64 and Float64 are just small enough to be inlined.
 	if r.position.ints>>uint(i)&1 != 0 {
@@ -120,8 +121,21 @@ func (r Row) decodeInt64(i int) int64 {
 	case value.Decimal:
 		return n / value.Pow10[t.Scale]
 	default:
-		return 0
+		n, _ = wideInt64(r.value(i))
+		return n
 	}
+}
+
+// wideInt64 returns the int64 that is nearest to the whole part of a wide decimal, and whether it is exactly v. It returns 0 for other values.
+func wideInt64(v value.Value) (n int64, exact bool) {
+	if v.Kind != value.WideDecimal {
+		return 0, false
+	}
+	whole, fraction := new(big.Int).QuoRem(v.Unscaled(), value.BigPow10(int(v.Scale)), new(big.Int))
+	if !whole.IsInt64() {
+		return math.MaxInt64 ^ int64(whole.Sign()>>1), false
+	}
+	return whole.Int64(), fraction.Sign() == 0
 }
 
 // Float64 returns a Float64 column, or an approximation of an Int64 or a Decimal.
@@ -138,18 +152,20 @@ func (r Row) decodeFloat64(i int) float64 {
 		return math.Float64frombits(uint64(n))
 	case value.Int64, value.Decimal:
 		return float64(n) / float64(value.Pow10[t.Scale])
-	default:
-		return 0
 	}
+	if v := r.value(i); v.Kind == value.WideDecimal {
+		return v.WideFloat()
+	}
+	return 0
 }
 
 // Text returns a String or Bytes column, or the exact text of any other.
 func (r Row) Text(i int) string {
 	switch v := r.value(i); {
-	case v.Kind.Variable() && r.batch == nil && 2*len(v.Data) >= len(r.source.encoded):
+	case v.Kind.IsText() && r.batch == nil && 2*len(v.Data) >= len(r.source.encoded):
 		// No copy is needed: the row's memory never changes, and the text is most of it.
 		return rawbytes.String(v.Data)
-	case v.IsNull() || v.Kind.Variable():
+	case v.IsNull() || v.Kind.IsText():
 		return string(v.Data)
 	default:
 		return v.String()
@@ -158,7 +174,7 @@ func (r Row) Text(i int) string {
 
 // Bytes returns a Bytes or String column.
 func (r Row) Bytes(i int) []byte {
-	if v := r.value(i); v.Kind.Variable() {
+	if v := r.value(i); v.Kind.IsText() {
 		return append([]byte{}, v.Data...)
 	}
 	return nil

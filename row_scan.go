@@ -40,7 +40,6 @@ func (r Row) scan(i int, pointer reflect.Value) error {
 	}
 	isBytes := dest.Kind() == reflect.Slice && dest.Type().Elem().Kind() == reflect.Uint8
 	isAny := dest.Kind() == reflect.Interface && dest.NumMethod() == 0
-	whole := v.Kind == value.Int64 || v.Kind == value.Decimal && v.Int%value.Pow10[v.Scale] == 0
 	switch {
 	case v.IsNull() && (isBytes || isAny || dest.Kind() == reflect.Pointer):
 		dest.SetZero()
@@ -53,18 +52,24 @@ func (r Row) scan(i int, pointer reflect.Value) error {
 		dest.Set(reflect.ValueOf(v.Go()))
 	case dest.Kind() == reflect.String:
 		dest.SetString(r.Text(i))
-	case isBytes && v.Kind.Variable():
+	case isBytes && v.Kind.IsText():
 		dest.SetBytes(r.Bytes(i))
 	case dest.Kind() == reflect.Bool && v.Kind == value.Bool:
 		dest.SetBool(r.Bool(i))
-	case dest.CanFloat() && (v.Kind == value.Float64 || v.Kind == value.Int64 || v.Kind == value.Decimal) && !dest.OverflowFloat(r.Float64(i)):
+	case dest.CanFloat() && (v.Kind == value.Float64 || v.Kind == value.Int64 || v.Kind.IsDecimal()) && !dest.OverflowFloat(r.Float64(i)):
 		dest.SetFloat(r.Float64(i))
-	case dest.CanInt() && whole && !dest.OverflowInt(r.Int64(i)):
+	case dest.CanInt() && isInt64(v) && !dest.OverflowInt(r.Int64(i)):
 		dest.SetInt(r.Int64(i))
-	case dest.CanUint() && whole && v.Int >= 0 && !dest.OverflowUint(uint64(r.Int64(i))):
+	case dest.CanUint() && isInt64(v) && r.Int64(i) >= 0 && !dest.OverflowUint(uint64(r.Int64(i))):
 		dest.SetUint(uint64(r.Int64(i)))
 	default:
 		return fmt.Errorf("the %s %.60q does not fit a Go %s", v.Type, v.String(), dest.Type())
 	}
 	return nil
+}
+
+// isInt64 reports whether v is a whole number that fits an int64.
+func isInt64(v value.Value) bool {
+	_, exact := wideInt64(v)
+	return exact || v.Kind == value.Int64 || v.Kind == value.Decimal && v.Int%value.Pow10[v.Scale] == 0
 }

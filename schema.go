@@ -16,7 +16,7 @@ const (
 	Bool    = Type(value.Bool)
 	Int64   = Type(value.Int64)
 	Float64 = Type(value.Float64)
-	// Decimal has 18 digits, Column.Scale of them after the point.
+	// Decimal has 18 digits, Column.Scale of them after the point. In the result of a query, it may have 38.
 	Decimal = Type(value.Decimal)
 	String  = Type(value.String)
 	Bytes   = Type(value.Bytes)
@@ -120,6 +120,9 @@ func columnsOf(columns []schema.Column) []Column {
 	out := make([]Column, len(columns))
 	for i, c := range columns {
 		out[i] = Column{Name: c.Name, Type: Type(c.Type.Kind), Scale: int(c.Type.Scale), NotNull: c.NotNull}
+		if c.Type.Kind == value.WideDecimal {
+			out[i].Type = Decimal
+		}
 	}
 	return out
 }

@@ -24,7 +24,7 @@ func (r *runner) get(tx *txn, s *script.Step) error {
 	}
 	var got []script.Row
 	if outcome == nil {
-		row, err := typed(found, s.Table.Schema(r.started).Columns)
+		row, err := typed(found, s.Table.Schema(r.started).Columns, nil)
 		got, outcome = append(got, row), err
 	} else if errors.Is(outcome, kivi.ErrNotFound) {
 		outcome = nil
@@ -50,11 +50,15 @@ func (tx *txn) historyGone(err error) bool {
 	return tx.unretained && errors.Is(err, kivi.ErrSnapshotTooOld)
 }
 
-// typed converts a row of the engine to a row of the model.
-func typed(r kivi.Row, columns []kivi.Column) (row script.Row, err error) {
+// typed converts a row of the engine to a row of the model. query is nil unless the row is the result of one.
+func typed(r kivi.Row, columns []kivi.Column, query *script.Select) (row script.Row, err error) {
 	row = make(script.Row, len(columns))
 	for i := 0; i < len(row) && err == nil; i++ {
-		row[i], err = value.From(script.TypeOf(columns[i]), r.Value(i))
+		t := script.TypeOf(columns[i])
+		if t.Kind == value.Decimal && query != nil && query.Items[i].Func == "sum" {
+			t.Kind = value.WideDecimal
+		}
+		row[i], err = value.From(t, r.Value(i))
 	}
 	return row, err
 }
@@ -96,7 +100,7 @@ func (r *runner) read(tx *txn, s *script.Step) (err error) {
 
 func (c *cursor) fetch(most int) error {
 	for columns := c.rows.Columns(); len(c.got) < most && c.rows.Next(); {
-		row, err := typed(c.rows.Row(), columns)
+		row, err := typed(c.rows.Row(), columns, c.opened.Select)
 		if err != nil {
 			return err
 		}

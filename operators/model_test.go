@@ -117,6 +117,9 @@ func (g generator) order(q *query, width int) {
 // compareRows puts NULL last, and tells apart values that differ only in type.
 func compareRows(a, b row) int {
 	return slices.CompareFunc(a, b, func(x, y value.Value) int {
+		if x.Kind.IsDecimal() && y.Kind.IsDecimal() && x.Scale == y.Scale {
+			return x.Unscaled().Cmp(y.Unscaled()) // The model does not widen its decimals.
+		}
 		if x.IsNull() || x.Type != y.Type {
 			return int(y.Kind) + 16*int(y.Scale) - int(x.Kind) - 16*int(x.Scale)
 		}

@@ -57,7 +57,7 @@ func TestColumns(t *testing.T) {
 	for _, c := range mustCompile(t, orders(t), `SELECT ID, "name" AS "the name", price * 1.5, NULL FROM t`).Columns() {
 		got = append(got, fmt.Sprint(c.Name, ": ", c.Type, either(c.NotNull, " not null", "")))
 	}
-	if want := "id: int64 not null; the name: string; price * 1.5: decimal(18,3); NULL: int64"; strings.Join(got, "; ") != want {
+	if want := "id: int64 not null; the name: string; price * 1.5: decimal(38,3); NULL: int64"; strings.Join(got, "; ") != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }

@@ -48,7 +48,7 @@ func TestAggregates(t *testing.T) {
 	})
 	newFixture(t, "n int, d money", "9223372036854775807|9999999999999999.99", "5|0.01", "-6|0").check(t, []example{
 		{"SELECT sum(n) FROM t", "9223372036854775806"},
-		{"SELECT sum(d) FROM t", "error: does not fit the type decimal(18,2)"},
+		{"SELECT sum(d) FROM t", "10000000000000000.00"},
 	})
 	const all = "SELECT count(n), count(DISTINCT s), sum(n), avg(n), min(n), max(s), sum(x), min(x) FROM t"
 	for _, rows := range [][]string{nil, {"NULL|NULL|NULL", "NULL|NULL|NULL"}} {
@@ -214,7 +214,7 @@ func TestErrors(t *testing.T) {
 		"SELECT id FROM t LIMIT -1":                          "a constant integer of 0 or more",
 		"SELECT a + 1 AS a FROM t":                           `unknown column "a"`,
 		"SELECT n + 9223372036854775800 FROM t":              "10 + 9223372036854775800 does not fit the type int64",
-		"SELECT price * 100000000000000 FROM t":              "does not fit the type decimal(18,2)",
+		"SELECT price * 1e36::DECIMAL(38) FROM t":            "does not fit the type decimal(38,2)",
 		"SELECT abs(n * 0 - 9223372036854775807 - 1) FROM t": "overflow in abs",
 		"SELECT id % n FROM t":                               "division by zero in (id % n)",
 		"SELECT CAST(x AS INT) FROM t":                       "the result for NaN does not fit",

@@ -260,7 +260,7 @@ func (r remote) Next() (*vector.Batch, error) {
 
 func rowsOf(b *vector.Batch, columns []schema.Column) (rows []row) {
 	if !slices.EqualFunc(b.Columns, columns, func(v vector.Vector, c schema.Column) bool {
-		return v.Type == c.Type && v.Len == b.Len && c.Type.Kind.Valid()
+		return v.Type == c.Type && v.Len == b.Len && c.Type.Kind != value.Null
 	}) {
 		panic("a batch does not have the promised columns")
 	}

@@ -184,10 +184,14 @@ func (s *session) scan(step wire.Step, outcome *wire.Outcome) error {
 
 func (s *session) query(step wire.Step, outcome *wire.Outcome) error {
 	columns, stream, err := s.tx.Query(step.Text, step.Args)
-	if err == nil {
-		outcome.Columns, outcome.Page = columns, new(s.cursors.Open(columns, stream))
+	if err != nil {
+		return err
 	}
-	return err
+	if !step.TakesWide {
+		columns, stream = narrowDecimals(columns, stream)
+	}
+	outcome.Columns, outcome.Page = columns, new(s.cursors.Open(columns, stream))
+	return nil
 }
 
 func (s *session) commit(ctx context.Context, step wire.Step) (outcome wire.Outcome, err error) {

@@ -151,7 +151,11 @@ func (a *Answer) sumExactly(values script.Row) value.Value {
 	for _, v := range values {
 		sum.Add(sum, big.NewInt(v.Int))
 	}
-	if !sum.IsInt64() || values[0].Kind == value.Decimal && sum.CmpAbs(big.NewInt(value.MaxDecimal)) > 0 {
+	if values[0].Kind == value.Decimal {
+		wide, _ := value.OfUnscaled(sum, values[0].Scale) // It would take 10^20 rows to overflow.
+		return wide
+	}
+	if !sum.IsInt64() {
 		a.Overflows = true
 	}
 	return value.Value{Type: values[0].Type, Int: sum.Int64()}

@@ -10,6 +10,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow/array"
 	"github.com/apache/arrow/go/v17/arrow/memory"
 
+	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
@@ -33,9 +34,11 @@ func dataType(t value.Type) arrow.DataType {
 		return arrow.PrimitiveTypes.Float64
 	case value.Decimal:
 		return &arrow.Decimal128Type{Precision: value.DecimalDigits, Scale: int32(t.Scale)}
+	case value.WideDecimal:
+		return &arrow.Decimal128Type{Precision: value.WideDigits, Scale: int32(t.Scale)}
 	case value.String:
 		return arrow.BinaryTypes.String
-	case value.Bytes:
+	case value.Bytes, value.Interval:
 		return arrow.BinaryTypes.Binary
 	case value.Date:
 		return arrow.FixedWidthTypes.Date32
@@ -94,13 +97,23 @@ func toArray(t arrow.DataType, v *vector.Vector) arrow.Array {
 			wide = append(wide, n, n>>63)
 		}
 		values = rawbytes.Of(wide)
+	case value.WideDecimal:
+		wide := make([]uint64, 2*v.Len)
+		for i := range v.Len {
+			// The slot of a NULL may be empty.
+			if data := v.Entry(i); len(data) > 0 {
+				n := kernel.FromSortable(data)
+				wide[2*i], wide[2*i+1] = n.Low, uint64(n.High)
+			}
+		}
+		values = rawbytes.Of(wide)
 	case value.Date:
 		days := make([]int32, v.Len)
 		for i, n := range v.Ints {
 			days[i] = int32(n)
 		}
 		values = rawbytes.Of(days)
-	case value.String, value.Bytes:
+	case value.String, value.Bytes, value.Interval:
 		if v.Len == 0 {
 			v.Offsets = []uint32{0}
 		}
@@ -145,6 +158,13 @@ func valueReader(a arrow.Array) func(int) value.Value {
 	case *array.Float64:
 		return func(i int) value.Value { return value.OfFloat(a.Value(i)) }
 	case *array.Decimal128:
+		if a.DataType().(arrow.DecimalType).GetPrecision() == value.WideDigits {
+			var data []byte
+			return func(i int) value.Value {
+				data = kernel.Int128{Low: a.Value(i).LowBits(), High: a.Value(i).HighBits()}.AppendSortable(data[:0])
+				return value.Value{Data: data}
+			}
+		}
 		return func(i int) value.Value { return value.OfInt(int64(a.Value(i).LowBits())) }
 	case *array.String:
 		return func(i int) value.Value { return value.Value{Data: rawbytes.OfString(a.Value(i))} }

@@ -101,10 +101,7 @@ func timeIn(x any) (time.Time, bool) {
 
 func (v Value) convert(t Type) (Value, error) {
 	switch {
-	case t.Kind.IsDecimal() && v.Kind == WideDecimal:
-		return Parse(t, v.String())
-	case v.Kind == WideDecimal:
-	case t.Kind.Variable() && v.Kind.Variable():
+	case t.Kind.IsText() && v.Kind.IsText():
 		return Value{Type: t, Data: v.Data}, nil
 	case t.Kind == Float64 && v.Kind == Int64:
 		if f := float64(v.Int); f < 1<<63 && int64(f) == v.Int {
@@ -113,7 +110,7 @@ func (v Value) convert(t Type) (Value, error) {
 		return Value{}, fmt.Errorf("%d has no exact float64", v.Int)
 	case t.Kind == Decimal && v.Kind == Float64:
 		return Parse(t, strconv.FormatFloat(v.Float(), 'f', -1, 64))
-	case t.Kind == Decimal && (v.Kind == Int64 || v.Kind == Decimal || v.Kind == String),
+	case t.Kind.IsDecimal() && (v.Kind == Int64 || v.Kind.IsDecimal() || v.Kind == String),
 		(t.Kind == Date || t.Kind == Timestamp) && v.Kind == String:
 		return Parse(t, v.String())
 	case t.Kind == Date && v.Kind == Timestamp:

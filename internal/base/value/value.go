@@ -50,6 +50,9 @@ func (k Kind) Valid() bool { return k >= Bool && k <= Timestamp }
 // Variable reports whether values of this kind are byte strings.
 func (k Kind) Variable() bool { return k == String || k == Bytes || k > Timestamp }
 
+// IsText reports whether k is String or Bytes.
+func (k Kind) IsText() bool { return k == String || k == Bytes }
+
 // Integral reports whether values of this kind are held, and ordered, as an int64.
 func (k Kind) Integral() bool { return k != Null && k != Float64 && !k.Variable() }
 

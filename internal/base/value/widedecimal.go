@@ -1,7 +1,9 @@
 package value
 
 import (
+	"encoding/binary"
 	"math/big"
+	"strconv"
 	"strings"
 )
 
@@ -54,4 +56,15 @@ func parseWide(text string, scale uint8) (Value, error) {
 	}
 	v, _ := OfUnscaled(n, scale)
 	return v, nil
+}
+
+// WideFloat returns the float that is nearest to a WideDecimal.
+func (v Value) WideFloat() float64 {
+	// A small number and a small power of ten are both exact as floats, so their quotient is rounded once.
+	high, low := int64(binary.BigEndian.Uint64(v.Data)^1<<63), int64(binary.BigEndian.Uint64(v.Data[8:]))
+	if high == low>>53 && high == low>>63 && v.Scale <= DecimalDigits {
+		return float64(low) / float64(Pow10[v.Scale])
+	}
+	x, _ := strconv.ParseFloat(v.String(), 64) // The text is well formed, and in range.
+	return x
 }

@@ -15,6 +15,7 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
@@ -45,6 +46,8 @@ func atLeast(v value.Value) Set {
 // Above returns the values above v.
 func Above(v value.Value) Set {
 	switch {
+	case v.Kind == value.WideDecimal:
+		v.Data = kernel.FromSortable(v.Data).Add(kernel.Wide(1)).AppendSortable(nil)
 	case v.Kind.Variable():
 		v.Data = key.Next(v.Data)
 	case rank(v) == math.MaxInt64:

@@ -50,6 +50,7 @@ func (s Set) formatInterval(show func(value.Value) string) string {
 func lowerBound(edge value.Value, show func(value.Value) string) (text string, inclusive bool) {
 	before := edge
 	switch {
+	case edge.Kind == value.WideDecimal:
 	case edge.Kind.Variable():
 		before.Data = bytes.TrimSuffix(edge.Data, []byte{0})
 	case edge.Kind != value.Float64:

@@ -110,6 +110,8 @@ type Step struct {
 	Ahead mvcc.Writes `cbor:"21,keyasint,omitempty"`
 	// TakesRows lets a scan answer with Outcome.Rows.
 	TakesRows bool `cbor:"22,keyasint,omitempty"`
+	// TakesWide lets a query answer with decimals of 38 digits.
+	TakesWide bool `cbor:"23,keyasint,omitempty"`
 }
 
 // Outcome answers a Step.

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cockroachdb/apd/v3"
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/expression/function/aggregation"
@@ -118,7 +117,7 @@ func (g *pushedGroups) addAggregate(s *source, e sql.Expression) bool {
 		g.add("max("+term.text+")", term.column)
 		return ordered
 	case *exactSum:
-		g.addComputed(func(sum, _ value.Value) any { return apd.New(sum.Int, -int32(sum.Scale)) }, "sum("+term.text+")")
+		g.addComputed(func(sum, _ value.Value) any { return sqltable.DecimalOf(sum) }, "sum("+term.text+")")
 		return kind == value.Int64 || kind == value.Decimal
 	case *aggregation.Sum:
 		g.addComputed(func(sum, _ value.Value) any { return floatOf(sum) }, "sum("+term.text+")")

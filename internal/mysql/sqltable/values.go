@@ -123,8 +123,8 @@ func (c *Column) Decode(ctx *sql.Context, v value.Value) (any, error) {
 		return uint16(max(c.Type.(sql.EnumType).IndexOf(""), 0)), nil
 	case v.Kind == value.Bytes:
 		return append([]byte{}, v.Data...), nil
-	case v.Kind == value.Decimal:
-		return apd.New(v.Int, -int32(v.Scale)), nil
+	case v.Kind.IsDecimal():
+		return DecimalOf(v), nil
 	case v.Kind == value.Date || v.Kind == value.Timestamp:
 		return v.Time(), nil
 	case v.Kind == value.Bool:
@@ -177,4 +177,12 @@ func (s *shadow) valueOf(v value.Value) value.Value {
 		}
 	}
 	return out
+}
+
+// DecimalOf returns an integer, or a decimal of either width.
+func DecimalOf(v value.Value) *apd.Decimal {
+	if v.Kind == value.WideDecimal {
+		return apd.NewWithBigInt(new(apd.BigInt).SetMathBigInt(v.Unscaled()), -int32(v.Scale))
+	}
+	return apd.New(v.Int, -int32(v.Scale))
 }

@@ -90,6 +90,10 @@ func (s *intSums) scatter(f *expr.Frame, ids []groupID, args []*vector.Vector) e
 
 func (s *intSums) merge(f *expr.Frame, ids []groupID, states []*vector.Vector) error {
 	wraps, low := f.Plain(states[0]).Ints, f.Plain(states[1]).Ints
+	if !slices.ContainsFunc(wraps, func(n int64) bool { return n != 0 }) {
+		s.addLow(ids, low)
+		return nil
+	}
 	for row, id := range ids {
 		if id != noGroup {
 			s.addWide(id, joinSum(wraps[row], low[row]))

@@ -13,8 +13,11 @@ import (
 
 func checkSum(c Call) (value.Type, error) {
 	t := c.Args[0].Type
-	if t == boolType {
+	switch t.Kind {
+	case value.Bool:
 		return intType, nil
+	case value.Decimal:
+		t.Kind = value.WideDecimal
 	}
 	return t, c.expectNumber(0)
 }

@@ -29,12 +29,9 @@ func calculate(op kernel.Op, a, b *Expr) (*Expr, error) {
 	case op == kernel.Divide || t == floatType:
 		a, b = toFloat(args[0]), toFloat(args[1])
 		return build(floatType, arithmetic(op), infixText(name, a, b), a, b), nil
-	case op == kernel.Multiply:
-		if t.Scale = args[0].Type.Scale + args[1].Type.Scale; t.Scale > value.DecimalDigits {
-			return nil, fmt.Errorf("%.60s * %.60s needs %d digits after the point, and a decimal has at most %d; CAST one to DOUBLE",
-				a, b, t.Scale, value.DecimalDigits)
-		}
-	default:
+	case isWide(t) || op == kernel.Multiply && t.Kind == value.Decimal:
+		return calculateWide(op, wideType(t.Scale), args[0], args[1])
+	case op != kernel.Multiply:
 		return aligned(name, arithmetic(op), args)
 	}
 	return fallible(build(t, arithmetic(op), infixText(name, args...), args...)), nil
@@ -82,20 +79,27 @@ func (s strips) next(from, to int) []int64 {
 	return s.buffer[:to-from]
 }
 
-func (op arithmetic) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+// calculate returns a op b for every row. For integers it also returns a size such that no exact result lies outside ±2^size.
+func (f *Frame) calculate(op kernel.Op, t value.Type, left, right *vector.Vector) (result *vector.Vector, size int) {
 	if f.stripBuffers == nil {
 		f.stripBuffers = new([2][stripRows]int64)
 	}
-	a, b := strips{f.eval(e.args[0], rows), f.stripBuffers[0][:]}, strips{f.eval(e.args[1], rows), f.stripBuffers[1][:]}
-	result, size := f.numbers(e.Type, f.either(a.Nulls, b.Nulls)), 0
+	a, b := strips{left, f.stripBuffers[0][:]}, strips{right, f.stripBuffers[1][:]}
+	result = f.numbers(t, f.either(a.Nulls, b.Nulls))
 	for from := 0; from < f.Len; from += stripRows {
 		to := min(from+stripRows, f.Len)
-		if x, y := a.next(from, to), b.next(from, to); e.Type == floatType {
-			kernel.Floats(kernel.Op(op), result.Floats[from:to], asFloats(x), asFloats(y))
+		if x, y := a.next(from, to), b.next(from, to); t == floatType {
+			kernel.Floats(op, result.Floats[from:to], asFloats(x), asFloats(y))
 		} else {
-			size = max(size, kernel.Ints(kernel.Op(op), result.Ints[from:to], x, y))
+			size = max(size, kernel.Ints(op, result.Ints[from:to], x, y))
 		}
 	}
+	return result, size
+}
+
+func (op arithmetic) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+	a, b := f.eval(e.args[0], rows), f.eval(e.args[1], rows)
+	result, size := f.calculate(kernel.Op(op), e.Type, a, b)
 	least, greatest := valueset.Limits(e.Type.Kind)
 	if size < bits.Len64(uint64(greatest)) {
 		return result
@@ -125,9 +129,12 @@ func (op arithmetic) exact(a, b int64) kernel.Int128 {
 type remainder struct{}
 
 func modulo(args []*Expr) (*Expr, error) {
-	args, _, err := numbers("%", args...)
+	args, t, err := numbers("%", args...)
 	if err != nil {
 		return nil, err
+	}
+	if isWide(t) {
+		return buildCompact(t, wideModulo{}, true, infixText("%", args...), scaleUp(args[0], t), scaleUp(args[1], t)), nil
 	}
 	return aligned("%", remainder{}, args)
 }
@@ -150,11 +157,14 @@ func (remainder) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	return result
 }
 
-// changeSign builds a function of one number from what it does to a float and to an integer.
-func changeSign(name string, arg *Expr, onFloat func(float64) float64, onInt func(int64) int64) (*Expr, error) {
+// changeSign builds a function of one number from what it does to a float, to an integer and to a wide decimal.
+func changeSign(name string, arg *Expr, onFloat func(float64) float64, onInt func(int64) int64, onWide func(kernel.Int128) kernel.Int128) (*Expr, error) {
 	args, t, err := numbers(name, arg)
 	if err != nil {
 		return nil, err
+	}
+	if isWide(t) {
+		return changeWideSign(name, arg, onWide), nil
 	}
 	op := unary(func(x int64) (int64, bool) { return onInt(x), x != math.MinInt64 })
 	if t == floatType {
@@ -164,14 +174,14 @@ func changeSign(name string, arg *Expr, onFloat func(float64) float64, onInt fun
 }
 
 func abs(args []*Expr) (*Expr, error) {
-	return changeSign("abs", args[0], math.Abs, func(x int64) int64 { return max(x, -x) })
+	return changeSign("abs", args[0], math.Abs, func(x int64) int64 { return max(x, -x) }, kernel.Int128.Abs)
 }
 
 func minus(args []*Expr) (*Expr, error) {
 	if len(args) == 2 {
 		return calculate(kernel.Subtract, args[0], args[1])
 	}
-	return changeSign("-", args[0], func(x float64) float64 { return -x }, func(x int64) int64 { return -x })
+	return changeSign("-", args[0], func(x float64) float64 { return -x }, func(x int64) int64 { return -x }, kernel.Int128.Negate)
 }
 
 func plus(args []*Expr) (*Expr, error) {

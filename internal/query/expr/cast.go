@@ -32,6 +32,8 @@ func Cast(e *Expr, t value.Type) (*Expr, error) {
 		return nil, fmt.Errorf("%.60s is of type %s, which can't be cast to %s", e, from, t)
 	case t.Kind == value.Float64:
 		return toFloat(e), nil
+	case isWide(from) || isWide(t):
+		return castWide(e, t), nil
 	}
 	if narrow := narrowing(from, t); narrow != nil {
 		return fallible(build(t, narrow, text, e)), nil
@@ -69,15 +71,19 @@ func narrowing(from, to value.Type) unary {
 
 // WithPrecision returns e, a decimal, with a check that fails in the rows where it has more than the given digits.
 func WithPrecision(e *Expr, digits int) *Expr {
-	if digits >= value.DecimalDigits {
+	text := fmt.Sprintf("CAST(%s AS decimal(%d,%d))", e, digits, e.Type.Scale)
+	switch {
+	case isWide(e.Type) && digits < value.WideDigits:
+		return withWidePrecision(e, digits, text)
+	case digits >= value.DecimalDigits:
 		return e
 	}
 	limit := value.Pow10[digits]
 	check := unary(func(x int64) (int64, bool) { return x, -limit < x && x < limit })
-	return fallible(build(e.Type, check, fmt.Sprintf("CAST(%s AS decimal(%d,%d))", e, digits, e.Type.Scale), e))
+	return fallible(build(e.Type, check, text, e))
 }
 
-// floating converts an integral operand to a float.
+// floating converts an integral operand or a wide decimal to a float.
 type floating struct{}
 
 func toFloat(e *Expr) *Expr {
@@ -88,15 +94,18 @@ func toFloat(e *Expr) *Expr {
 }
 
 func (floating) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
-	v := f.eval(e.args[0], rows)
-	if v.Packed && (v.Type.Scale == 0 || -exactFloats <= v.Base && v.Base <= exactFloats-math.MaxUint32) {
+	v, scale := f.compact(e.args[0], rows), e.args[0].Type.Scale
+	if isWide(v.Type) || scale > value.DecimalDigits {
+		return f.wideFloats(v, scale, rows)
+	}
+	if v.Packed && (scale == 0 || -exactFloats <= v.Base && v.Base <= exactFloats-math.MaxUint32) {
 		// The same codes stand for the floats.
 		scaled := *v
-		scaled.Type, scaled.Exponent = floatType, v.Type.Scale
+		scaled.Type, scaled.Exponent = floatType, scale
 		return &scaled
 	}
 	v = f.Plain(v)
-	result, unit := f.numbers(floatType, v.Nulls), value.Pow10[v.Type.Scale]
+	result, unit := f.numbers(floatType, v.Nulls), value.Pow10[scale]
 	for i := range result.Floats {
 		result.Floats[i] = unscale(v.Ints[i], unit)
 	}

@@ -77,6 +77,10 @@ func fromText(text string, t value.Type) (value.Value, error) {
 		ok = v.Int != 0 || word == "no" || word == "n"
 	case value.Int64, value.Decimal:
 		v.Int, ok = parseRounded(ungroup(text), t)
+	case value.WideDecimal:
+		if unscaled := parseUnscaled(ungroup(text), t.Scale); unscaled != nil {
+			v, ok = value.OfUnscaled(unscaled, t.Scale)
+		}
 	case value.Float64:
 		f, err := strconv.ParseFloat(ungroup(text), 64)
 		v, ok = value.OfFloat(f), err == nil || errors.Is(err, strconv.ErrRange)
@@ -104,16 +108,25 @@ func parseRounded(text string, t value.Type) (int64, bool) {
 		n, err := strconv.ParseInt(text, 0, 64)
 		return n, err == nil
 	}
-	if !numberPattern.MatchString(text) {
+	n := parseUnscaled(text, t.Scale)
+	if n == nil || !n.IsInt64() {
 		return 0, false
+	}
+	least, greatest := valueset.Limits(t.Kind)
+	return n.Int64(), least <= n.Int64() && n.Int64() <= greatest
+}
+
+// parseUnscaled returns a number times 10^scale, rounded, or nil if the text is not a number.
+func parseUnscaled(text string, scale uint8) *big.Int {
+	if !numberPattern.MatchString(text) {
+		return nil
 	}
 	exact, ok := new(big.Rat).SetString(text)
 	if !ok {
-		return 0, false
+		return nil
 	}
-	n, err := strconv.ParseInt(exact.Mul(exact, big.NewRat(value.Pow10[t.Scale], 1)).FloatString(0), 10, 64)
-	least, greatest := valueset.Limits(t.Kind)
-	return n, err == nil && least <= n && n <= greatest
+	n, _ := new(big.Int).SetString(exact.Mul(exact, new(big.Rat).SetInt(value.BigPow10(int(scale)))).FloatString(0), 10)
+	return n
 }
 
 // unescape reads bytes, in which \xAB stands for one byte.

@@ -32,7 +32,7 @@ func choose(args []*Expr) (*Expr, error) {
 		text.WriteString(" WHEN " + condition.text + " THEN " + results[i/2].text)
 	}
 	otherwise := results[last/2]
-	return build(t, choice{}, "CASE"+text.String()+" ELSE "+otherwise.text+" END", append(typed, otherwise)...), nil
+	return buildCompact(t, choice{}, false, "CASE"+text.String()+" ELSE "+otherwise.text+" END", append(typed, otherwise)...), nil
 }
 
 func (choice) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
@@ -44,11 +44,11 @@ func (choice) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 		copy(passed, open)
 		if f.test(args[0], passed, nil); kernel.Any(passed) {
 			taken := f.Mask(passed)
-			branches = append(branches, branch{taken, f.eval(args[1], taken)})
+			branches = append(branches, branch{taken, f.compact(args[1], taken)})
 			kernel.AndNot(open, taken)
 		}
 	}
-	return f.mergeBranches(e.Type, append(branches, branch{open, f.eval(args[len(args)-1], open)}))
+	return f.mergeBranches(e.Type, append(branches, branch{open, f.compact(args[len(args)-1], open)}))
 }
 
 // firstValue is coalesce.
@@ -59,7 +59,7 @@ func coalesce(args []*Expr) (*Expr, error) {
 	if err != nil {
 		return nil, err
 	}
-	return build(t, firstValue{}, callText("coalesce", args), args...), nil
+	return buildCompact(t, firstValue{}, false, callText("coalesce", args), args...), nil
 }
 
 func (firstValue) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
@@ -68,7 +68,7 @@ func (firstValue) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	var branches []branch
 	open := f.Mask(rows)
 	for i, arg := range e.args {
-		b := branch{f.Mask(open), f.eval(arg, open)}
+		b := branch{f.Mask(open), f.compact(arg, open)}
 		if kernel.And(open, b.values.Nulls); i == len(e.args)-1 || !kernel.Any(open) {
 			branches = append(branches, b)
 			break
@@ -89,6 +89,9 @@ type branch struct {
 func (f *Frame) mergeBranches(t value.Type, branches []branch) *vector.Vector {
 	if len(branches) == 1 {
 		return branches[0].values
+	}
+	if isWide(t) {
+		t = f.unifyBranches(t, branches)
 	}
 	if t.Kind.Variable() {
 		return f.mergeTexts(t, branches)

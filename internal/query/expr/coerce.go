@@ -10,7 +10,7 @@ import (
 )
 
 func numeric(t value.Type) bool {
-	return t.Kind == value.Int64 || t.Kind == value.Decimal || t.Kind == value.Float64
+	return t.Kind == value.Int64 || t.Kind.IsDecimal() || t.Kind == value.Float64
 }
 
 func temporal(t value.Type) bool { return t.Kind == value.Date || t.Kind == value.Timestamp }
@@ -23,7 +23,7 @@ func (e *Expr) adapts() bool {
 
 // families lists the kinds that can be mixed. Within a family, each kind holds the values of those before it.
 var families = [][]value.Kind{
-	{value.Bool, value.Int64, value.Decimal, value.Float64},
+	{value.Bool, value.Int64, value.Decimal, value.WideDecimal, value.Float64},
 	{value.Date, value.Timestamp},
 	{value.String, value.Bytes},
 	{value.Interval},
@@ -34,7 +34,7 @@ func wider(a, b value.Type) (value.Type, bool) {
 	for _, family := range families {
 		if i, j := slices.Index(family, a.Kind), slices.Index(family, b.Kind); i >= 0 && j >= 0 {
 			t := value.Type{Kind: family[max(i, j)]}
-			if t.Kind == value.Decimal {
+			if t.Kind.IsDecimal() {
 				t.Scale = max(a.Scale, b.Scale)
 			}
 			return t, true
@@ -108,6 +108,8 @@ func Typed(e *Expr) *Expr {
 // widen brings e to a wider type for a comparison. It never fails.
 func widen(e *Expr, t value.Type) *Expr {
 	switch {
+	case e.Type != t && isWide(t):
+		return widenWide(e, t)
 	case e.Type == t || t.Kind.Variable():
 		return e
 	case t.Kind == value.Float64:

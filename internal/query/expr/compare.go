@@ -61,7 +61,7 @@ func (r relation) to(v value.Value) valueset.Set {
 // readStrings casts the string operands of an equality to the type of its other operands, if it has any.
 func readStrings(args []*Expr) ([]*Expr, error) {
 	isText := func(e *Expr) bool { return e.Type == stringType && !e.adapts() }
-	others := slices.DeleteFunc(slices.Clone(args), func(e *Expr) bool { return e.Type.Kind.Variable() || e.adapts() })
+	others := slices.DeleteFunc(slices.Clone(args), func(e *Expr) bool { return e.Type.Kind.Variable() && !isWide(e.Type) || e.adapts() })
 	if len(others) == 0 || !slices.ContainsFunc(args, isText) {
 		return args, nil
 	}
@@ -110,7 +110,12 @@ func compare(r relation, a, b *Expr) (*Expr, error) {
 // memberAs tests whether operand, widened to the type t, is in a set of that type. It converts the set to the operand's type instead, so
 // that a column is tested as it is stored.
 func memberAs(operand *Expr, t value.Type, set valueset.Set) *Expr {
-	if operand.Type != t && !t.Kind.Variable() {
+	switch {
+	case isWide(operand.Type):
+		operand = widen(operand, t)
+	case isWide(t):
+		set = unscaledMembers(set, operand.Type, t, t.Scale-operand.Type.Scale)
+	case operand.Type != t && !t.Kind.Variable():
 		convert := widening(operand.Type, t)
 		set = set.Preimage(operand.Type, func(x int64) value.Value { return value.Value{Type: t, Int: convert(x)} })
 	}
@@ -136,6 +141,8 @@ type member struct {
 	set valueset.Set
 	// setText is the result of set.Format.
 	setText string
+	// unscaled is the set for the compact form of a wide operand.
+	unscaled valueset.Set
 }
 
 func memberOf(operand *Expr, set valueset.Set) *Expr {
@@ -143,6 +150,9 @@ func memberOf(operand *Expr, set valueset.Set) *Expr {
 }
 
 func (m *member) of(operand *Expr) *Expr {
+	if Compact(operand) != operand {
+		m.unscaled = unscaledMembers(m.set, intType, operand.Type, 0)
+	}
 	return build(boolType, m, "("+operand.text+" "+m.setText+")", operand)
 }
 
@@ -161,9 +171,12 @@ func (m *member) negate(e *Expr) *Expr {
 }
 
 func (m *member) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
-	v := f.eval(e.args[0], rows)
-	f.dropNulls(v.Nulls, rows, unknown)
-	m.set.Keep(v, rows)
+	v := f.eval(Compact(e.args[0]), rows)
+	if f.dropNulls(v.Nulls, rows, unknown); isWide(e.args[0].Type) && !isWide(v.Type) {
+		m.unscaled.Keep(v, rows)
+	} else {
+		m.set.Keep(v, rows)
+	}
 }
 
 // pair compares two operands of one type.
@@ -179,7 +192,10 @@ func comparePair(r relation, a, b *Expr) *Expr {
 func (p pair) negate(e *Expr) *Expr { return comparePair(p.relation^anyOutcome, e.args[0], e.args[1]) }
 
 func (p pair) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
-	a, b := f.eval(e.args[0], rows), f.eval(e.args[1], rows)
+	a, b := f.compact(e.args[0], rows), f.compact(e.args[1], rows)
+	if t := e.args[0].Type; isWide(a.Type) != isWide(b.Type) && isWide(t) {
+		a, b = f.widened(t, a), f.widened(t, b)
+	}
 	f.dropNulls(f.either(a.Nulls, b.Nulls), rows, unknown)
 	if a.Type.Kind.Variable() {
 		for i := range rows.All() {

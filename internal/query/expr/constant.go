@@ -88,6 +88,8 @@ func Literal(v value.Value) string {
 		if v.Scale == 0 {
 			return text + "."
 		}
+	case value.WideDecimal:
+		return text + "::" + v.Type.String()
 	case value.String:
 		quoted := strconv.Quote(text)
 		return "'" + strings.ReplaceAll(quoted[1:len(quoted)-1], "'", "''") + "'"

@@ -36,7 +36,7 @@ func costOf(e *Expr) Cost {
 	default:
 		c.Numbers = 1
 	}
-	if e.Type.Kind.Variable() {
+	if e.Type.Kind.Variable() && !isWide(e.Type) {
 		c.Strings = max(e.width, 1)
 	}
 	for _, arg := range e.args {

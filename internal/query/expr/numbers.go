@@ -15,9 +15,9 @@ var numberFunctions = []function{
 	{"round(x [, places])", "", "as `x`", "`x` rounded, with halves away from zero; negative places round to tens, hundreds and so on.",
 		nameless(round)},
 	{"trunc(x [, places])", "", "as `x`", "`x` rounded toward zero.", truncate},
-	{"floor(x)", "", "decimal or float64", "The greatest whole number that is not above `x`.", whole(math.Floor, floorDivide)},
+	{"floor(x)", "", "decimal or float64", "The greatest whole number that is not above `x`.", whole(math.Floor, floorDivide, floorWide)},
 	{"ceil(x)", "ceiling", "decimal or float64", "The least whole number that is not below `x`.",
-		whole(math.Ceil, func(x, unit int64) int64 { return -floorDivide(-x, unit) })},
+		whole(math.Ceil, func(x, unit int64) int64 { return -floorDivide(-x, unit) }, ceilWide)},
 	{"even(x)", "", "float64", "`x` rounded away from zero to an even number.",
 		ofFloat(func(x float64) float64 { return math.Copysign(2*math.Ceil(math.Ceil(math.Abs(x))/2), x) })},
 	{"mod(x, y)", "", "their widest", "`x % y`.", nameless(modulo)},
@@ -117,9 +117,12 @@ func sign(name string, args []*Expr) (*Expr, error) {
 }
 
 // whole builds floor or ceil from what it does to a float, and how it divides an unscaled decimal by a power of ten.
-func whole(onFloat func(float64) float64, divide func(x, unit int64) int64) builder {
+func whole(onFloat func(float64) float64, divide func(x, unit int64) int64, divideWide division) builder {
 	return func(name string, args []*Expr) (*Expr, error) {
 		t := args[0].Type
+		if isWide(t) {
+			return toPlaces(callText(name, args), args[0], value.OfInt(0), divideWide), nil
+		}
 		if t.Kind != value.Decimal {
 			return ofFloat(onFloat)(name, args)
 		}
@@ -139,9 +142,11 @@ func truncate(name string, args []*Expr) (*Expr, error) {
 			return nil, err
 		}
 	}
-	if n, ok := places.Constant(); ok {
+	if n, ok := places.Constant(); ok && isWide(t) {
+		return toPlaces(callText(name, append(operand, places)), operand[0], n, cutWide), nil
+	} else if ok {
 		t.Scale = uint8(min(max(n.Int, 0), int64(t.Scale)))
-	} else if t.Kind == value.Decimal {
+	} else if t.Kind.IsDecimal() {
 		return nil, errors.New("trunc of a decimal needs a constant number of places, which sets the result's scale")
 	}
 	op := pairwise(func(x, places int64) (int64, error) { return truncateTo(from, x, min(max(places, -1000), 1000)), nil })

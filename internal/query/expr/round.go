@@ -23,13 +23,16 @@ func round(args []*Expr) (*Expr, error) {
 	args = append(operand, places)
 	from, text := t, callText("round", args)
 	if n, ok := places.Constant(); ok {
+		if isWide(t) {
+			return toPlaces(text, args[0], n, roundWide), nil
+		}
 		if n.IsNull() {
 			return constantOf(t, n), nil
 		}
 		t.Scale = uint8(min(max(n.Int, 0), int64(t.Scale)))
 		return fallible(build(t, unary(func(x int64) (int64, bool) { return roundTo(from, x, n.Int) }), text, args...)), nil
 	}
-	if t.Kind == value.Decimal {
+	if t.Kind.IsDecimal() {
 		return nil, errors.New("round of a decimal needs a constant number of places, which sets the result's scale")
 	}
 	return fallible(build(t, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {

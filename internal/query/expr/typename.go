@@ -47,9 +47,12 @@ func decimalSized(sizes []int64) (value.Type, int, error) {
 	}
 	copy(numbers[:], sizes)
 	digits, scale := numbers[0], numbers[1]
-	if len(sizes) > 2 || digits < 1 || scale < 0 || scale > min(digits, value.DecimalDigits) {
+	if len(sizes) > 2 || digits < 1 || scale < 0 || scale > min(digits, value.WideDigits) {
 		return value.Type{}, 0,
-			fmt.Errorf("decimal(digits, scale) needs a digit at least, and a scale of at most digits and %d", value.DecimalDigits)
+			fmt.Errorf("decimal(digits, scale) needs a digit at least, and a scale of at most digits and %d", value.WideDigits)
+	}
+	if digits > value.DecimalDigits {
+		return wideType(uint8(scale)), int(min(digits, value.WideDigits)), nil
 	}
 	return value.Type{Kind: value.Decimal, Scale: uint8(scale)}, int(digits), nil
 }

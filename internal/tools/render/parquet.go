@@ -4,6 +4,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/apache/arrow/go/v17/arrow"
 	"github.com/parquet-go/parquet-go"
 
 	"github.com/kivi-engine/kivi"
@@ -17,19 +18,19 @@ const (
 )
 
 func writeParquet(w io.Writer, rows *kivi.Rows) error {
-	columns := rows.Columns()
+	columns, types := rows.Columns(), valueTypes(rows)
 	// A page's header would hold its least and greatest value whole, and twice. The page index has them cut short.
-	file := parquet.NewWriter(w, parquetSchema(columns), parquet.Compression(&parquet.Snappy), parquet.DictionaryMaxBytes(dictionaryBytes), parquet.DataPageStatistics(false))
+	file := parquet.NewWriter(w, parquetSchema(columns, types), parquet.Compression(&parquet.Snappy), parquet.DictionaryMaxBytes(dictionaryBytes), parquet.DataPageStatistics(false))
 	const present = 1 // The definition level of an optional value.
 	out, held := []parquet.Row{make(parquet.Row, len(columns))}, 0
 	for rows.Next() {
 		row := rows.Row()
-		for i, c := range columns {
+		for i, t := range types {
 			held += 8
 			if out[0][i] = parquet.NullValue().Level(0, 0, i); row.IsNull(i) {
 				continue
 			}
-			v, err := value.From(value.Type{Kind: value.Kind(c.Type), Scale: uint8(c.Scale)}, row.Value(i))
+			v, err := value.From(t, row.Value(i))
 			if err != nil {
 				return err
 			}
@@ -49,6 +50,18 @@ func writeParquet(w io.Writer, rows *kivi.Rows) error {
 	return file.Close()
 }
 
+// valueTypes returns the type of each column. Only the Arrow schema tells how many digits a decimal has.
+func valueTypes(rows *kivi.Rows) (types []value.Type) {
+	fields := rows.Arrow().Schema().Fields() // The reader is not released, since that would close the rows.
+	for i, c := range rows.Columns() {
+		types = append(types, value.Type{Kind: value.Kind(c.Type), Scale: uint8(c.Scale)})
+		if d, ok := fields[i].Type.(arrow.DecimalType); ok && d.GetPrecision() == value.WideDigits {
+			types[i].Kind = value.WideDecimal
+		}
+	}
+	return types
+}
+
 func parquetValue(v value.Value) parquet.Value {
 	switch v.Kind {
 	case value.Bool:
@@ -57,6 +70,9 @@ func parquetValue(v value.Value) parquet.Value {
 		return parquet.DoubleValue(v.Float())
 	case value.String, value.Bytes:
 		return parquet.ByteArrayValue(v.Data)
+	case value.WideDecimal:
+		// Parquet has two's complement, which differs in the sign bit.
+		return parquet.FixedLenByteArrayValue(append([]byte{v.Data[0] ^ 0x80}, v.Data[1:]...))
 	case value.Date:
 		return parquet.Int32Value(int32(v.Int))
 	default:
@@ -64,31 +80,33 @@ func parquetValue(v value.Value) parquet.Value {
 	}
 }
 
-func parquetNode(c kivi.Column) parquet.Node {
-	switch c.Type {
-	case kivi.Bool:
+func parquetNode(t value.Type) parquet.Node {
+	switch t.Kind {
+	case value.Bool:
 		return parquet.Leaf(parquet.BooleanType)
-	case kivi.Float64:
+	case value.Float64:
 		return parquet.Leaf(parquet.DoubleType)
-	case kivi.Decimal:
-		return parquet.Decimal(c.Scale, value.DecimalDigits, parquet.Int64Type)
-	case kivi.String:
+	case value.Decimal:
+		return parquet.Decimal(int(t.Scale), value.DecimalDigits, parquet.Int64Type)
+	case value.WideDecimal:
+		return parquet.Decimal(int(t.Scale), value.WideDigits, parquet.FixedLenByteArrayType(value.WideBytes))
+	case value.String:
 		return parquet.Encoded(parquet.String(), &parquet.RLEDictionary)
-	case kivi.Bytes:
+	case value.Bytes:
 		return parquet.Encoded(parquet.Leaf(parquet.ByteArrayType), &parquet.Plain)
-	case kivi.Date:
+	case value.Date:
 		return parquet.Date()
-	case kivi.Timestamp:
+	case value.Timestamp:
 		return parquet.Timestamp(parquet.Microsecond)
 	default:
 		return parquet.Int(64)
 	}
 }
 
-func parquetSchema(columns []kivi.Column) *parquet.Schema {
+func parquetSchema(columns []kivi.Column, types []value.Type) *parquet.Schema {
 	group, position := parquet.Group{}, map[string]int{}
 	for i, name := range distinctNames(columns) {
-		group[name], position[name] = parquet.Optional(parquetNode(columns[i])), i
+		group[name], position[name] = parquet.Optional(parquetNode(types[i])), i
 	}
 	fields := group.Fields()
 	slices.SortFunc(fields, func(a, b parquet.Field) int { return position[a.Name()] - position[b.Name()] })

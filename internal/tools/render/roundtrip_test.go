@@ -1,6 +1,7 @@
 package render_test
 
 import (
+	"bytes"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -98,5 +99,23 @@ func TestSmallResultsComeBackEqual(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestWideDecimalsKeepTheirDigits(t *testing.T) {
+	db := fill(t, []kivi.Column{{Name: "d", Type: kivi.Decimal, Scale: 2}}, [][]any{{"-9999999999999999.99"}, {nil}, {"0.01"}})
+	for _, format := range importable {
+		var out bytes.Buffer
+		check.OK(t, db.View(t.Context(), func(tx *kivi.Txn) error {
+			rows, err := tx.Query("SELECT 1 AS one, d * abs(d) AS square FROM t")
+			check.OK(t, err)
+			return render.Write(&out, rows, render.Options{Format: format})
+		}))
+		path := filepath.Join(t.TempDir(), string(format))
+		check.OK(t, os.WriteFile(path, out.Bytes(), 0o600))
+		_, err := importer.File(t.Context(), db, path, importer.Options{})
+		check.OK(t, err)
+		check.Equal(t, strings.ReplaceAll(written(t, db, string(format), render.Options{Format: render.JSONL}), `"`, ""),
+			"{one:1,square:-99999999999999999800000000000000.0001}\n{one:1,square:null}\n{one:1,square:0.0001}\n")
 	}
 }
