@@ -13,7 +13,7 @@ const (
 	batchBytes = 256 << 10
 )
 
-// job has the context, the memory and the temporary files that the operators of one half of a query share.
+// job has the context, the memory and the temporary files of one operator.
 type job struct {
 	ctx context.Context
 	*tempfile.Lease
@@ -36,6 +36,20 @@ func replay(list []*vector.Batch) batches {
 }
 
 func failure(err error) batches { return func() (*vector.Batch, error) { return nil, err } }
+
+// lazy returns the batches of an iterator that is started when they are first asked for.
+func lazy(start func() (batches, error)) batches {
+	var rows batches
+	return func() (_ *vector.Batch, err error) {
+		if start != nil {
+			if rows, err = start(); err != nil {
+				return nil, err
+			}
+			start = nil
+		}
+		return rows()
+	}
+}
 
 // concat returns the batches of one iterator after another, until next returns nil.
 func concat(next func() batches) batches {
@@ -79,7 +93,7 @@ func releasing(grant *tempfile.Grant, in batches) batches {
 func apply(in batches, t transform) batches {
 	return func() (*vector.Batch, error) {
 		b, err := in()
-		if b == nil || err != nil || b.Rows() == 0 {
+		if b == nil || err != nil || b.NextLive(0) < 0 {
 			return b, err
 		}
 		return t(b)

@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 const benchmarkRows, benchmarkLeafRows = 6_000_000, 4000
@@ -82,19 +83,13 @@ func BenchmarkQueries(b *testing.B) {
 
 func BenchmarkOneRow(b *testing.B) {
 	f := newFixture(b, "id int key, name string", "1|north")
-	leaves := []*leaf{f.newLeaf(f.rows, layout{packed: true})}
+	leaves := []*leaf{f.newLeaf(f.rows, storage{packed: true})}
 	for b.Loop() {
 		discard(b, f, "SELECT name FROM t WHERE id = 1", leaves)
 	}
 }
 
 func discard(b *testing.B, f *fixture, sql string, leaves []*leaf) {
-	p, err := f.compile(sql)
-	if err == nil {
-		stream := open(b.Context(), p, &source{leaves: leaves, prune: true})
-		err = drain(b.Context(), stream.Next, func(*vector.Batch) error { return nil })
-	}
-	if err != nil {
-		b.Fatal(err)
-	}
+	rows := f.over(b.Context(), &source{leaves: leaves, prune: true}).mustStart(b, sql)
+	check.OK(b, drain(b.Context(), rows.Next, func(*vector.Batch) error { return nil }))
 }

@@ -1,8 +1,6 @@
 package operators
 
 import (
-	"slices"
-
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
@@ -11,20 +9,21 @@ import (
 
 const bucketCount = 32
 
-// spillToBuckets partitions rows into buckets on disk by the hash of the identity columns, so that rows with equal values share a bucket.
-// Each round uses another hash. It returns the buckets that have rows.
-func (j job) spillToBuckets(in batches, types []value.Type, identity []int, round int) ([]*tempfile.Run, error) {
+// spillToBuckets partitions rows into buckets on disk by the hash of the keys that keysOf gives, so that rows with equal keys share a
+// bucket. Each round uses another hash. A bucket without rows is nil.
+func (j job) spillToBuckets(in batches, types []value.Type, round int, keysOf func(*vector.Batch) ([]*vector.Vector, error)) ([]*tempfile.Run, error) {
 	file, err := j.Create()
 	if err != nil {
 		return nil, err
 	}
-	buckets, rowsOf, keys := make([]*tempfile.Run, bucketCount), make([][]int32, bucketCount), make([]*vector.Vector, len(identity))
+	buckets, rowsOf := make([]*tempfile.Run, bucketCount), make([][]int32, bucketCount)
 	grant, bufferBytes := j.Grant(), int64(0)
 	defer grant.Set(0)
 	err = drain(j.ctx, in, func(b *vector.Batch) error {
 		columns := b.Vectors()
-		for i, position := range identity {
-			keys[i] = columns[position]
+		keys, err := keysOf(b)
+		if err != nil {
+			return err
 		}
 		for row := b.NextLive(0); row >= 0; row = b.NextLive(row + 1) {
 			i := aggregate.Bucket(keys, row, round, bucketCount)
@@ -46,9 +45,10 @@ func (j job) spillToBuckets(in batches, types []value.Type, identity []int, roun
 		}
 		return nil
 	})
-	buckets = slices.DeleteFunc(buckets, func(bucket *tempfile.Run) bool { return bucket == nil })
-	for i := 0; i < len(buckets) && err == nil; i++ {
-		err = buckets[i].Finish()
+	for _, bucket := range buckets {
+		if bucket != nil && err == nil {
+			err = bucket.Finish()
+		}
 	}
 	return buckets, err
 }

@@ -21,8 +21,8 @@ type rowSet struct {
 	outgrown bool
 }
 
-func (j job) newRowSet(q *plan.Plan) *rowSet {
-	s := &rowSet{job: j, types: expr.Types(q.Outputs[:len(q.Columns)]), grant: j.Grant()}
+func (j job) newRowSet(types []value.Type) *rowSet {
+	s := &rowSet{job: j, types: types, grant: j.Grant()}
 	s.forget()
 	return s
 }
@@ -70,8 +70,8 @@ func (s *rowSet) rows() batches {
 }
 
 // distinct drops duplicate rows, and keeps the order of the others. It streams for as long as the distinct rows fit in memory.
-func (j job) distinct(q *plan.Plan, in batches) batches {
-	s := j.newRowSet(q)
+func (j job) distinct(types []value.Type, in batches) batches {
+	s := j.newRowSet(types)
 	return then(s.whileItFits(in), func() batches {
 		if !s.outgrown {
 			return nil
@@ -106,17 +106,15 @@ func (j job) firstOfEach(types []value.Type, in batches) batches {
 	for i, column := range numbered(types) {
 		spec.Keys = append(spec.Keys, expr.Column(i, column.Type, column.Name))
 	}
-	first, err := spec.Call("min", expr.Column(len(types), numberType, "number"), false)
+	position, err := spec.Add(aggregate.Call{Name: "min", Args: []*expr.Expr{expr.Column(len(types), numberType, "number")}})
 	if err != nil {
 		return failure(err)
 	}
+	first := expr.Column(position, numberType, "first")
 	notGiven, err := expr.Apply(">", []*expr.Expr{first, expr.Const(value.OfInt(0))})
 	if err != nil {
 		return failure(err)
 	}
-	q := &plan.Plan{
-		Aggregation: spec, Having: notGiven, Outputs: append(slices.Clip(spec.Keys), first),
-		Order: []plan.SortKey{{Output: len(types)}}, Limit: plan.NoLimit,
-	}
-	return j.finishGroups(q, j.mergeGroups(spec, in))
+	groups := filterStage(notGiven, nil, plan.SetOfRange(0, position+1))(j.ctx, j.mergeGroups(spec, in))
+	return j.sortAll(groups, append(slices.Clip(spec.Keys), first), []sortKey{{Output: position}})
 }

@@ -1,20 +1,21 @@
 // Package operators runs a query on batches of columns. It is a part of KiVi: it is not offered to other programs, and the
 // compatibility promise does not cover it.
 //
-// [Compile] makes a [Plan], which runs in two halves. [Plan.Partial] runs where the rows are. Its workers take morsels, which
-// are about one leaf each, skip those that statistics rule out, and filter, aggregate or sort the rest while they are still
-// encoded. [Plan.Merge] runs where the transaction is, and combines the partial results of consecutive key ranges. Only partial
-// results cross the network:
+// [Engine.Query] plans a query, and takes the plan apart into pipelines. A pipeline is a source of rows, and the filters, computed columns
+// and joins that they pass without being held. It ends in a sink, which returns, sorts or aggregates them. Workers take morsels of the
+// source in turn, which are about one leaf each, and each runs the whole pipeline on its own ("Morsel-Driven Parallelism" by Leis, Boncz,
+// Kemper and Neumann).
 //
-//	query             a partial result is        merged by
-//	with aggregates   the state of each group    adding up states
-//	with ORDER BY     the first rows, sorted     merging sorted runs
-//	any other         the rows, in key order     concatenation
+// A pipeline with its sink is a [Fragment]. If its source is a table, it runs on each node that has some of the rows, and takes the hash
+// tables of its joins along. Only partial results cross the network:
 //
-// An operator is a function that returns its next batch, and a returned batch never changes or becomes invalid. Both halves
-// stay within the memory of a tempfile.Space, and spill what does not fit: rows to be sorted as runs, and groups in buckets by
-// their hash. When a stream ends or is closed, its workers have stopped, and its memory and files are released.
+//	sink              a partial result is        merged by
+//	aggregation       the state of each group    adding up states
+//	sort              the first rows, sorted     merging sorted runs
+//	any other         the rows                   concatenation
 //
-// Start with partial.go and merge.go, which assemble the operators. batches.go has the iterator that connects them, and
-// scan.go the parallel scan.
+// An operator is a function that returns its next batch. Every operator that holds rows stays within the memory of a tempfile.Space, and
+// spills what does not fit: rows to be sorted as runs, and groups and the sides of a join in buckets by their hash.
+//
+// Start with execution.go, which assembles the operators, and then fragment.go and join.go.
 package operators

@@ -1,6 +1,10 @@
 package operators
 
 import (
+	"slices"
+	"sync/atomic"
+
+	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/query/aggregate"
@@ -30,51 +34,84 @@ func (g *grouper) emit(form func(*aggregate.Aggregator) batches) batches {
 	return releasing(g.grant, out)
 }
 
-// rowGrouper is a worker that aggregates. It pauses its scan when its memory is full.
+// rowGrouper is a worker that aggregates. It pauses its crew when its memory is full.
 type rowGrouper struct {
 	*grouper
-	filter *expr.Expr
-	scan   *scan
+	paused *atomic.Bool
 }
 
 func (g rowGrouper) consume(b *vector.Batch) error {
 	g.frame.Load(b)
-	err := g.frame.Filter(g.filter)
-	if err == nil {
-		err = g.Consume(&g.frame)
-	}
+	err := g.Consume(&g.frame)
 	if !g.grant.Grow(g.Size()) {
-		g.scan.paused.Store(true)
+		g.paused.Store(true)
 	}
 	return err
 }
 
 func (g rowGrouper) finish() error { return nil }
 
-// aggregateRows returns the partial result of an aggregation. It needs no disk: a partial result may repeat a group, so workers whose
-// memory is full emit their groups and start again. If final is set, it returns the final result instead, which saves a merge when all
-// groups fit.
-func (j job) aggregateRows(q *plan.Plan, s *scan, final bool) batches {
-	var workers []rowGrouper
-	start := func() rowGrouper { return rowGrouper{j.newGrouper(q.Aggregation), q.Filter, s} }
+// grouping is the sink for an Aggregate.
+type grouping struct {
+	node *plan.Node
+	spec *aggregate.Spec
+	// results is the layout of the merged groups.
+	results layout
+}
+
+func (x *execution) groupingOf(n *plan.Node, op *plan.Aggregate) (*grouping, error) {
+	g := &grouping{n, new(aggregate.Spec), make(layout, x.plan.Columns.Len())}
+	for i, key := range op.Keys {
+		g.spec.Keys, g.results[key.ID] = append(g.spec.Keys, key.Value.Expr), int32(i)
+	}
+	for _, c := range op.Calls {
+		position, err := g.spec.Add(c.Aggregate())
+		if g.results[c.ID] = int32(position); err != nil {
+			return nil, err
+		}
+	}
+	if len(op.Keys)+len(op.Calls) > 0 {
+		return g, nil
+	}
+	// A partial result needs a column.
+	_, err := g.spec.Add(aggregate.Call{Name: "count"})
+	return g, err
+}
+
+func (g *grouping) blocks() bool               { return true }
+func (g *grouping) nodes() []*plan.Node        { return []*plan.Node{g.node} }
+func (g *grouping) partialTypes() []value.Type { return g.spec.PartialTypes() }
+
+// partial needs no disk: a partial result may repeat a group, so workers whose memory is full emit their groups and start again. If final
+// is set, it returns the final result instead, which saves a merge when all groups fit.
+func (g *grouping) partial(j job, r *running, final bool) batches {
+	// A sum and its count have one input, which is computed once.
+	inputs := slices.Compact(g.spec.Inputs())
+	var c *crew[rowGrouper]
+	c = newCrew(r, newSlicer(nil, inputs, r.positionsRead(inputs)), func() rowGrouper {
+		w := rowGrouper{j.newGrouper(g.spec), &c.paused}
+		w.frame.Positions = r.layout
+		return w
+	})
 	emitted := 0
 	// next returns a worker into which as many others as fit have been merged, or nil at the end.
 	next := func() (_ *grouper, err error) {
-		if emitted == len(workers) {
-			if s.done() {
+		if emitted == len(c.workers) {
+			if emitted > 0 && c.done() {
 				return nil, nil
 			}
-			for _, w := range workers {
-				w.Aggregator = aggregate.New(q.Aggregation, j.Share())
+			for _, w := range c.workers {
+				w.consumer.Aggregator = aggregate.New(g.spec, j.Share())
 			}
-			if workers, err = consumeAll(s, start, workers...); err != nil {
+			if err = c.run(); err != nil {
 				return nil, err
 			}
 			emitted = 0
 		}
-		first := workers[emitted]
-		for emitted++; err == nil && emitted < len(workers) && first.grant.Grow(first.Size()+workers[emitted].Size()); emitted++ {
-			err = drain(j.ctx, workers[emitted].emit((*aggregate.Aggregator).Partial), first.merge)
+		defer r.sinkProfile().since(r.sinkProfile().now(), 1)
+		first := c.workers[emitted].consumer
+		for emitted++; err == nil && emitted < len(c.workers) && first.grant.Grow(first.Size()+c.workers[emitted].consumer.Size()); emitted++ {
+			err = drain(j.ctx, c.workers[emitted].consumer.emit((*aggregate.Aggregator).Partial), first.merge)
 		}
 		return first.grouper, err
 	}
@@ -82,25 +119,38 @@ func (j job) aggregateRows(q *plan.Plan, s *scan, final bool) batches {
 	if err != nil {
 		return failure(err)
 	}
-	if final && s.done() && emitted == len(workers) {
+	if final && c.done() && emitted == len(c.workers) {
 		return first.emit((*aggregate.Aggregator).Result)
 	}
 	partial := then(first.emit((*aggregate.Aggregator).Partial), func() batches {
 		return concat(func() batches {
-			switch g, err := next(); {
+			switch worker, err := next(); {
 			case err != nil:
 				return failure(err)
-			case g == nil:
+			case worker == nil:
 				return nil
 			default:
-				return g.emit((*aggregate.Aggregator).Partial)
+				return worker.emit((*aggregate.Aggregator).Partial)
 			}
 		})
 	})
 	if final {
-		return j.mergeGroups(q.Aggregation, partial)
+		return j.mergeGroups(g.spec, partial)
 	}
 	return partial
+}
+
+func (g *grouping) merge(j job, in *partials) batches {
+	if err := in.openUpTo(2); err != nil {
+		return failure(err)
+	}
+	if len(in.opened) == 1 {
+		if local, ok := in.opened[0].(*partialStream); ok {
+			local.final = true
+			return concat(in.next)
+		}
+	}
+	return j.mergeGroups(g.spec, concat(in.next))
 }
 
 // mergeGroups merges partial results, and returns each group's final result.
@@ -149,10 +199,17 @@ func (j job) mergeInMemory(spec *aggregate.Spec, in batches, form func(*aggregat
 // mergeOnDisk partitions a partial result into buckets, and merges one bucket at a time. A bucket that is still too large is partitioned
 // again. A frequent key does no harm, since its rows merge into one.
 func (j job) mergeOnDisk(spec *aggregate.Spec, in batches, form func(*aggregate.Aggregator) batches, round int) batches {
-	buckets, err := j.spillToBuckets(in, spec.PartialTypes(), spec.Identity(), round)
+	identity := spec.Identity()
+	buckets, err := j.spillToBuckets(in, spec.PartialTypes(), round, func(b *vector.Batch) (keys []*vector.Vector, _ error) {
+		for _, position := range identity {
+			keys = append(keys, &b.Columns[position])
+		}
+		return keys, nil
+	})
 	if err != nil {
 		return failure(err)
 	}
+	buckets = slices.DeleteFunc(buckets, func(bucket *tempfile.Run) bool { return bucket == nil })
 	return concat(func() batches {
 		if len(buckets) == 0 {
 			return nil

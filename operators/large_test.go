@@ -44,16 +44,12 @@ func TestLargeLeaf(t *testing.T) {
 		{"SELECT id FROM t ORDER BY x DESC LIMIT 2", "70000; 69999"},
 		{"SELECT id FROM t ORDER BY w1 DESC, s DESC OFFSET 69999", "1; 0"},
 	}
-	for name, l := range map[string]layout{
+	for name, l := range map[string]storage{
 		"plain": {}, "packed": {packed: true}, "dead and newer rows": {chance: rand.New(rand.NewPCG(1, 2))},
 	} {
 		large := f.newLeaf(f.rows, l)
 		for _, e := range examples {
-			p, err := f.compile(e.sql)
-			if err != nil {
-				t.Fatal(err)
-			}
-			rows, err := collect(t.Context(), p, &source{leaves: []*leaf{large}})
+			rows, err := f.over(t.Context(), &source{leaves: []*leaf{large}}).collect(e.sql)
 			if got := show(rows...); err != nil || got != e.want {
 				t.Errorf("%s: %s\n got %.200s, %v\nwant %s", name, e.sql, got, err, e.want)
 			}

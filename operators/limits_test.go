@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/query/sqlparse"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
@@ -27,21 +27,16 @@ func (c *expiring) Err() error {
 func TestParsingAndPlanningStopWithTheContext(t *testing.T) {
 	f, sql := orders(t), "SELECT id FROM t WHERE n IN (0"+strings.Repeat(", 1", 10_000)+")"
 	ctx := &expiring{t.Context(), 100}
-	_, err := Compile(ctx, sql, nil, func(string) (*schema.Table, error) {
-		t.Error("the parser went on to the end")
-		return f.table, nil
-	})
+	_, err := sqlparse.Parse(ctx, sql)
 	check.Is(t, err, context.DeadlineExceeded)
-
-	ctx.left = len(sql)
-	_, err = Compile(ctx, sql, nil, func(string) (*schema.Table, error) {
-		ctx.left = 100
-		return f.table, nil
-	})
+	statement, err := sqlparse.Parse(t.Context(), sql)
+	check.OK(t, err)
+	ctx.left = 100
+	_, _, err = (&Engine{Space: plenty}).Query(ctx, f.over(ctx), statement, nil)
 	check.Is(t, err, context.DeadlineExceeded)
 }
 
-func (f *fixture) mustRun(t *testing.T, l layout, sql string) string {
+func (f *fixture) mustRun(t *testing.T, l storage, sql string) string {
 	t.Helper()
 	rows, err := f.run(t.Context(), l, sql)
 	check.OK(t, err)
@@ -64,7 +59,7 @@ func TestInAgreesWithEquality(t *testing.T) {
 				item := c.items[random.IntN(len(c.items))]
 				items, equalities = append(items, item), append(equalities, c.subject+" = "+item)
 			}
-			list, l := fmt.Sprintf("%s IN (%s)", c.subject, strings.Join(items, ", ")), layout{partitions: 1, leafRows: 6}
+			list, l := fmt.Sprintf("%s IN (%s)", c.subject, strings.Join(items, ", ")), storage{partitions: 1, leafRows: 6}
 			got := f.mustRun(t, l, fmt.Sprintf("SELECT %[1]s, NOT %[1]s FROM t", list))
 			if want := f.mustRun(t, l, fmt.Sprintf("SELECT %[1]s, NOT (%[1]s) FROM t", strings.Join(equalities, " OR "))); got != want {
 				t.Errorf("%s gives %s, want %s", list, got, want)
@@ -87,7 +82,7 @@ func TestBatchesInPartsGiveTheSameRows(t *testing.T) {
 		"SELECT coalesce(name, '%s'), sum(n) FROM t GROUP BY 1 ORDER BY 1",
 		"SELECT coalesce(min(name), '%s'), count(*) FROM t GROUP BY id %% 200 HAVING count(*) > 2 ORDER BY 1",
 	} {
-		l := layout{partitions: 2, leafRows: 50, packed: true, chance: rand.New(rand.NewPCG(3, 4))}
+		l := storage{partitions: 2, leafRows: 50, packed: true, chance: rand.New(rand.NewPCG(3, 4))}
 		check.Equal(t, f.mustRun(t, l, fmt.Sprintf(sql, strings.Repeat("x", 1_000_000))), f.mustRun(t, l, fmt.Sprintf(sql, "x")))
 	}
 }

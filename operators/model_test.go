@@ -22,7 +22,7 @@ func TestAgainstModel(t *testing.T) {
 		d := newDisk(t, oneOf[int64](g, 256, 4<<10, 1<<30, 1<<30))
 		for range 20 {
 			q := g.query()
-			l := layout{
+			l := storage{
 				partitions: 1 + g.IntN(3), leafRows: oneOf(g, 7, 64, 150, 1000),
 				prune: g.IntN(3) > 0, packed: g.IntN(4) > 0, chance: oneOf(g, nil, g.Rand), space: d.Space,
 			}
@@ -40,19 +40,19 @@ func TestAgainstModel(t *testing.T) {
 }
 
 // query is a random query and the model's answer.
-type query struct {
+type generated struct {
 	sql     string
 	rows    []row
 	ordered bool
 }
 
-func (g generator) query() query {
+func (g generator) query() generated {
 	filter := g.condition(g.IntN(3))
 	if g.IntN(3) == 0 {
 		filter = term{"true", func(row) value.Value { return value.OfBool(true) }}
 	}
 	rows := slices.DeleteFunc(slices.Clone(g.rows), func(r row) bool { return filter.eval(r).Int == 0 })
-	var q query
+	var q generated
 	var items []string
 	from := " FROM t WHERE " + filter.sql
 	if q.ordered = g.IntN(2) == 0; q.ordered {
@@ -94,7 +94,7 @@ func (g generator) terms(count int, items *[]string) (terms []term) {
 }
 
 // order sorts by every column, so that only equal rows tie.
-func (g generator) order(q *query, width int) {
+func (g generator) order(q *generated, width int) {
 	var texts []string
 	var keys []func(a, b row) int
 	for _, c := range g.Perm(width) {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
 // aheadPerWorker bounds the morsels that are processed before the reader asks for them.
@@ -19,16 +20,16 @@ type outcome struct {
 }
 
 // inOrder transforms each morsel, and returns the results in key order. Each worker gets a transform from start, and sees rising keys.
-func (s *scan) inOrder(start func() transform) batches {
+func (s *scan) inOrder(slicer slicer, start func() transform) batches {
 	serial, taken := start(), 0
 	var queue <-chan chan outcome
 	next := func() outcome {
 		if taken++; taken <= serialMorsels || queue == nil && runtime.GOMAXPROCS(0) == 1 {
 			m, err := s.take()
-			return s.process(m, err, serial)
+			return s.process(m, err, slicer, serial)
 		}
 		if queue == nil {
-			queue = s.readAhead(start)
+			queue = s.readAhead(slicer, start)
 		}
 		select {
 		case place := <-queue:
@@ -51,13 +52,13 @@ func (s *scan) inOrder(start func() transform) batches {
 			if !o.deferred {
 				return o.batch, o.err
 			}
-			parts = apply(s.slicer.parts(o.batch), serial)
+			parts = apply(slicer.parts(o.batch), serial)
 		}
 	}
 }
 
 // readAhead starts the workers. Each queues a channel as it takes a morsel, which keeps their order, and sends the outcome there later.
-func (s *scan) readAhead(start func() transform) <-chan chan outcome {
+func (s *scan) readAhead(slicer slicer, start func() transform) <-chan chan outcome {
 	workers := runtime.GOMAXPROCS(0)
 	queue := make(chan chan outcome, aheadPerWorker*workers)
 	turn := make(chan struct{}, 1)
@@ -70,15 +71,16 @@ func (s *scan) readAhead(start func() transform) <-chan chan outcome {
 		}
 		m, err := s.take()
 		<-turn
-		o := s.process(m, err, t)
+		o := s.process(m, err, slicer, t)
 		place <- o
 		return o.batch != nil && o.err == nil
 	}
 	for range workers {
 		t := start()
 		s.workers.Go(func() {
-			for more := true; more; {
-				more = step(t)
+			var pace wait.Turn
+			for more := true; more; more = step(t) {
+				pace.Yield(s.ctx)
 			}
 		})
 	}
@@ -86,7 +88,7 @@ func (s *scan) readAhead(start func() transform) <-chan chan outcome {
 }
 
 // process reads and transforms the result of take.
-func (s *scan) process(m vector.Morsel, taking error, t transform) (o outcome) {
+func (s *scan) process(m vector.Morsel, taking error, slicer slicer, t transform) (o outcome) {
 	if m == nil || taking != nil {
 		return outcome{err: taking}
 	}
@@ -95,7 +97,7 @@ func (s *scan) process(m vector.Morsel, taking error, t transform) (o outcome) {
 	if b == nil || err != nil {
 		return outcome{batch: &vector.Batch{}, err: err}
 	}
-	if !s.slicer.fits(b) {
+	if !slicer.fits(b) {
 		return outcome{batch: b, deferred: true}
 	}
 	o.batch, o.err = t(b)

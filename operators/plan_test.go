@@ -8,17 +8,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/key"
-	"github.com/kivi-engine/kivi/internal/base/schema"
 )
-
-func mustCompile(t *testing.T, f *fixture, sql string) *Plan {
-	t.Helper()
-	p, err := f.compile(sql)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return p
-}
 
 func TestRange(t *testing.T) {
 	f := newFixture(t, "zone string key, id int key, n int", "a|1|0", "a|2|0", "a|3|0", "ab|1|0", "b|1|0", "c|1|0")
@@ -39,7 +29,10 @@ func TestRange(t *testing.T) {
 		"zone = 'a' AND zone = 'b'":            "",
 		"zone = 'a' AND id BETWEEN 3 AND NULL": "",
 	} {
-		keys := mustCompile(t, f, "SELECT n FROM t WHERE "+condition).Keys()
+		var keys key.Ranges
+		s := f.over(t.Context())
+		s.sources = func(_ *fixture, asked key.Ranges, _ bool) []*source { keys = asked; return nil }
+		s.mustStart(t, "SELECT n FROM t WHERE "+condition).Close()
 		var got []string
 		for _, r := range f.rows {
 			if keys.Contains(key.Append(key.Append(nil, r[0]), r[1])) {
@@ -54,7 +47,7 @@ func TestRange(t *testing.T) {
 
 func TestColumns(t *testing.T) {
 	var got []string
-	for _, c := range mustCompile(t, orders(t), `SELECT ID, "name" AS "the name", price * 1.5, NULL FROM t`).Columns() {
+	for _, c := range orders(t).over(t.Context()).mustStart(t, `SELECT ID, "name" AS "the name", price * 1.5, NULL FROM t`).columns {
 		got = append(got, fmt.Sprint(c.Name, ": ", c.Type, either(c.NotNull, " not null", "")))
 	}
 	if want := "id: int64 not null; the name: string; price * 1.5: decimal(38,3); NULL: int64"; strings.Join(got, "; ") != want {
@@ -63,7 +56,7 @@ func TestColumns(t *testing.T) {
 }
 
 func TestUnknownTable(t *testing.T) {
-	_, err := Compile(t.Context(), "SELECT * FROM nowhere", nil, func(string) (*schema.Table, error) { return nil, errs.ErrNoTable })
+	_, err := orders(t).over(t.Context()).start("SELECT * FROM nowhere")
 	if !errors.Is(err, errs.ErrNoTable) {
 		t.Errorf("got %v", err)
 	}
@@ -79,7 +72,7 @@ func TestExplain(t *testing.T) {
   read id, x, price, name
   filter ((id IN [2, 5)) AND (x > 5e0))
   group by name
-  aggregate sum((price * 2)), count(*)
+  aggregate count(*), sum((price * 2))
 where the transaction is:
   merge groups
   filter (count(*) <> 1)

@@ -4,54 +4,45 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
-	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// projector filters batches and computes the outputs of a plan. Under DISTINCT it may also drop rows that it has already returned, which
-// saves later operators work.
+// projector computes the columns of an output. Under DISTINCT it may also drop rows that it has already returned, which saves later
+// operators work.
 type projector struct {
-	query  *plan.Plan
-	filter *expr.Expr
+	output *output
 	frame  expr.Frame
 	seen   *rowSet
 }
 
-func (j job) newProjector(q *plan.Plan, filter *expr.Expr) *projector {
-	p := &projector{query: q, filter: filter, frame: expr.NewFrame(j.ctx)}
-	if q.Distinct {
-		p.seen = j.newRowSet(q)
+func (j job) newProjector(o *output, in layout) *projector {
+	p := &projector{output: o, frame: in.frame(j.ctx)}
+	if o.distinct {
+		p.seen = j.newRowSet(o.partialTypes()[:o.width])
 	}
 	return p
 }
 
-// load loads a batch into the frame, and reports whether any row passes the filter.
-func (p *projector) load(b *vector.Batch) (bool, error) {
-	p.frame.Load(b)
-	err := p.frame.Filter(p.filter)
-	return err == nil && kernel.Any(p.frame.Rows), err
-}
-
-// outputs computes the outputs. Only their values at the frame's rows are valid.
+// outputs computes the columns. Only their values at the frame's rows are valid.
 func (p *projector) outputs() ([]*vector.Vector, error) {
 	p.frame.Compact(0.5)
-	outputs, err := p.frame.EvalAll(nil, p.query.Outputs)
+	outputs, err := p.frame.EvalAll(nil, p.output.exprs)
 	if err == nil && p.seen != nil {
-		err = p.seen.KeepNew(outputs[:len(p.query.Columns)], p.frame.Rows)
+		err = p.seen.KeepNew(outputs[:p.output.width], p.frame.Rows)
 	}
 	return outputs, err
 }
 
-// project is the transform of a query that does not sort.
+// project is the transform of an output that does not sort.
 func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
-	if ok, err := p.load(b); !ok {
-		return &vector.Batch{}, err
+	if b.NextLive(0) < 0 {
+		return &vector.Batch{}, nil
 	}
 	f := &p.frame
-	if wanted := p.query.Wanted(); !p.query.Distinct && wanted < int64(f.Len) {
+	f.Load(b)
+	if wanted := p.output.wanted(); !p.output.distinct && wanted < int64(f.Len) {
 		f.Rows = (&vector.Batch{Len: f.Len, Live: f.Rows}).Head(int(wanted)).Live
 	}
 	if p.seen != nil && !p.seen.fits() {

@@ -5,7 +5,6 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/vector"
-	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
 // cursor is a position in a sorted run.
@@ -18,7 +17,7 @@ type cursor struct {
 }
 
 // advance moves to the next row, and reports whether there is one.
-func (c *cursor) advance(first plan.SortKey) (ok bool, err error) {
+func (c *cursor) advance(first sortKey) (ok bool, err error) {
 	for c.row = c.batch.NextLive(c.row + 1); c.row < 0; c.row = c.batch.NextLive(0) {
 		if c.batch, err = c.rest(); c.batch == nil || err != nil {
 			return false, err
@@ -34,12 +33,12 @@ func (c *cursor) advance(first plan.SortKey) (ok bool, err error) {
 
 // runMerger is a heap of the runs that have rows left, ordered by their next row.
 type runMerger struct {
-	keys    []plan.SortKey
+	keys    []sortKey
 	cursors []*cursor
 }
 
 // mergeRuns merges sorted runs into one.
-func mergeRuns(keys []plan.SortKey, runs []batches) batches {
+func mergeRuns(keys []sortKey, runs []batches) batches {
 	if len(runs) == 1 {
 		return runs[0]
 	}

@@ -7,7 +7,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
-	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
 // maxFanIn bounds the runs on disk that are merged at once.
@@ -16,7 +15,7 @@ const maxFanIn = 128
 // runs holds the sorted runs that wait to be merged, in memory and on disk. Many goroutines may add to it.
 type runs struct {
 	job
-	keys  []plan.SortKey
+	keys  []sortKey
 	types []value.Type
 
 	mu     sync.Mutex
@@ -26,7 +25,7 @@ type runs struct {
 	file *tempfile.File
 }
 
-func (j job) newRuns(keys []plan.SortKey, types []value.Type) *runs {
+func (j job) newRuns(keys []sortKey, types []value.Type) *runs {
 	return &runs{job: j, keys: keys, types: types}
 }
 

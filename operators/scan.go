@@ -3,14 +3,12 @@ package operators
 import (
 	"context"
 	"runtime"
-	"slices"
 	"sync"
-	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
-	"github.com/kivi-engine/kivi/internal/query/plan"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
 // serialMorsels is how many morsels the caller's goroutine processes before it starts other workers, so that a small query never pays for them.
@@ -30,29 +28,23 @@ type scan struct {
 	stop     context.CancelFunc
 	table    []schema.Column
 	columns  []int
-	slicer   slicer
 	mayMatch func([]vector.Stats) bool
-	workers  sync.WaitGroup
-	// paused makes consumeAll return before the rows have ended.
-	paused atomic.Bool
+	// mostTaken is the most morsels that a worker takes at once.
+	mostTaken int
+	workers   sync.WaitGroup
 
 	mu     sync.Mutex
 	source vector.Source
 	ended  bool
-	// returned has the morsels that workers had taken and not read when they paused.
-	returned []vector.Morsel
 }
 
-func newScan(ctx context.Context, source vector.Source, q *plan.Plan) *scan {
-	s := &scan{source: source, table: q.Table.Columns, columns: q.Reads}
-	results := q.Outputs
-	if q.Aggregation != nil {
-		// A sum and its count have one input, which is computed once.
-		results = slices.Compact(q.Aggregation.Inputs())
-	}
-	s.slicer = newSlicer(q.Filter, results, q.Reads)
-	if q.Filter != nil {
-		s.mayMatch = q.Filter.MayMatch
+// newScan returns the scan of a source. t is nil unless that is a table.
+func newScan(ctx context.Context, source vector.Source, t *tableScan) *scan {
+	s := &scan{source: source, mostTaken: 1}
+	if t != nil {
+		if s.table, s.columns, s.mostTaken = t.Table.Columns, t.reads, morselsPerTake; t.filters() {
+			s.mayMatch = t.mayMatch
+		}
 	}
 	s.ctx, s.stop = context.WithCancel(ctx)
 	return s
@@ -75,8 +67,8 @@ func (s *scan) fill(morsels []vector.Morsel) (taken []vector.Morsel, err error) 
 	if err := s.ctx.Err(); err != nil {
 		return nil, err
 	}
-	n := copy(morsels, s.returned)
-	for s.returned = s.returned[n:]; n < len(morsels) && !s.ended; n++ {
+	n := 0
+	for ; n < len(morsels) && !s.ended; n++ {
 		s.ended = true // After an error or a panic, it stays set.
 		if morsels[n], err = s.source.Next(s.mayMatch, morsels[n]); err != nil {
 			return nil, err
@@ -100,15 +92,6 @@ func (s *scan) lock() {
 	s.mu.Lock()
 }
 
-func (s *scan) giveBack(morsels []vector.Morsel) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.returned = append(s.returned, morsels...)
-}
-
-// done reports whether every morsel has been taken. No worker may be running.
-func (s *scan) done() bool { return s.ended && len(s.returned) == 0 }
-
 // close stops the workers, and then closes the source. It may be called more than once.
 func (s *scan) close() {
 	s.stop()
@@ -123,106 +106,65 @@ func (s *scan) closeSource() {
 	}
 }
 
-// consumer is a worker of a blocking operator, which sees all its rows before it returns any.
-type consumer interface {
-	// consume must not retain the batch.
-	consume(*vector.Batch) error
-	finish() error
-}
-
-// consumeAll distributes all rows, in no order, among the given consumers and as many new ones as there are cores for. After a pause,
-// another call continues where this one stopped.
-func consumeAll[C consumer](s *scan, start func() C, consumers ...C) ([]C, error) {
-	if len(consumers) == 0 {
-		consumers = append(consumers, start())
-	}
-	s.paused.Store(false)
-	failures := make(chan error, max(runtime.GOMAXPROCS(0), len(consumers)))
-	work := func(c C, onMorsel func()) {
-		if err := s.feed(c, onMorsel); err != nil {
-			failures <- err // Send it before the others fail for being stopped.
-			s.stop()
-		}
-	}
-	for _, c := range consumers[1:] {
-		s.workers.Go(func() { work(c, func() {}) })
-	}
-	taken := 0
-	work(consumers[0], func() {
-		for taken++; taken > serialMorsels && len(consumers) < cap(failures); {
-			c := start()
-			consumers = append(consumers, c)
-			s.workers.Go(func() { work(c, func() {}) })
-		}
-	})
-	if s.workers.Wait(); s.done() {
-		s.closeSource()
-	}
-	close(failures)
-	return consumers, <-failures
-}
-
-func (s *scan) feed(c consumer, onMorsel func()) (err error) {
-	defer errs.Recover(&err)
-	f := feeder{consumer: c, scan: s, newer: vector.NewBatch(s.table)}
+// reader returns one worker's share of the rows. It passes each leaf on as it is, and gathers the newer versions of many leaves into one
+// batch. onMorsel, if it is set, is called for each morsel.
+func (s *scan) reader(onMorsel func()) batches {
 	var buffer [morselsPerTake]vector.Morsel
 	var morsels []vector.Morsel
-	for read := 0; !s.paused.Load(); read++ {
-		if len(morsels) == 0 {
-			// Take few morsels at first, so that a short scan is shared too, and a top-N gets its threshold early.
-			if morsels, err = s.fill(buffer[:min(1+read/4, len(buffer))]); err != nil {
-				return err
-			} else if len(morsels) == 0 {
-				return f.finish()
+	var pace wait.Turn
+	newer, read := vector.NewBatch(s.table), 0
+	// full says that newer is to be returned next, and returned that it has been.
+	full, returned, ended := false, false, false
+	return func() (_ *vector.Batch, err error) {
+		if returned {
+			newer.Reset()
+			full, returned = false, false
+		}
+		for !full && !ended {
+			if len(morsels) == 0 {
+				// Take few morsels at first, so that a short scan is shared too, and a top-N gets its threshold early.
+				if morsels, err = s.fill(buffer[:min(1+read/4, s.mostTaken)]); err != nil {
+					return nil, err
+				}
+				for _, m := range morsels {
+					m.Prefetch(s.columns)
+				}
+				ended = len(morsels) == 0
+				continue
 			}
-			for _, m := range morsels {
-				m.Prefetch(s.columns)
+			if read++; onMorsel != nil {
+				onMorsel()
+			}
+			pace.Yield(s.ctx)
+			before := newer.Len
+			leaf, err := morsels[0].Read(s.columns, newer)
+			morsels, full = morsels[1:], newer.Len > before && (newer.Len >= batchRows || newer.Size() >= gatheredBytes)
+			if err != nil || leaf != nil && leaf.NextLive(0) >= 0 {
+				return leaf, err
 			}
 		}
-		onMorsel()
-		if err := f.read(morsels[0]); err != nil {
-			return err
+		if returned = newer.Len > 0; returned {
+			return newer, nil
 		}
-		morsels = morsels[1:]
+		return nil, nil
 	}
-	s.giveBack(morsels)
-	return f.flush()
 }
 
-// feeder passes each leaf straight to a consumer, and gathers the newer versions of many leaves into one batch.
-type feeder struct {
-	consumer consumer
-	scan     *scan
-	newer    *vector.Batch
+// streamSource is a vector.Source whose morsels are the batches of another operator.
+type streamSource batches
+
+func (s streamSource) Next(func([]vector.Stats) bool, vector.Morsel) (vector.Morsel, error) {
+	b, err := s()
+	if b == nil {
+		return nil, err
+	}
+	return batchMorsel{b}, err
 }
 
-func (f *feeder) read(m vector.Morsel) error {
-	before := f.newer.Len
-	leaf, err := m.Read(f.scan.columns, f.newer)
-	if err == nil && leaf != nil && leaf.NextLive(0) >= 0 {
-		err = f.consume(leaf)
-	}
-	if err == nil && f.newer.Len > before && (f.newer.Len >= batchRows || f.newer.Size() >= gatheredBytes) {
-		err = f.flush()
-	}
-	return err
-}
+func (streamSource) Close() {}
 
-func (f *feeder) flush() error {
-	if f.newer.Len == 0 {
-		return nil
-	}
-	defer f.newer.Reset()
-	return f.consume(f.newer)
-}
+type batchMorsel struct{ batch *vector.Batch }
 
-func (f *feeder) consume(b *vector.Batch) error {
-	return f.scan.slicer.each(f.scan.ctx, b, f.consumer.consume)
-}
-
-func (f *feeder) finish() error {
-	if err := f.flush(); err != nil {
-		return err
-	}
-	return f.consumer.finish()
-}
+func (m batchMorsel) Prefetch([]int)                                   {}
+func (m batchMorsel) Read([]int, *vector.Batch) (*vector.Batch, error) { return m.batch, nil }
+func (m batchMorsel) ReadOrdered([]int) (*vector.Batch, error)         { return m.batch, nil }

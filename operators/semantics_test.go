@@ -16,7 +16,7 @@ type example struct{ sql, want string }
 func (f *fixture) check(t *testing.T, examples []example, args ...value.Value) {
 	t.Helper()
 	for _, e := range examples {
-		for _, l := range []layout{
+		for _, l := range []storage{
 			{partitions: 1, leafRows: 100},
 			{partitions: 1, leafRows: 100, packed: true, prune: true},
 			{partitions: 2, leafRows: 1, packed: true, prune: true},
@@ -179,7 +179,6 @@ func TestOrderAndLimit(t *testing.T) {
 func TestParameters(t *testing.T) {
 	orders(t).check(t, []example{
 		{"SELECT id, ? FROM t WHERE price >= ? AND day = ? AND name <> ? LIMIT ?", "1|NULL"},
-		{"SELECT ? FROM t", "error: wrong number of parameters: the query has 1, and got 5"},
 	}, value.Value{}, value.OfFloat(19.99), midnight(t, 2001, 1, 31), value.OfString("\xff"), value.OfInt(1))
 }
 

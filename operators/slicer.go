@@ -1,36 +1,36 @@
 package operators
 
 import (
-	"context"
-	"slices"
-
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
+	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
 // frameBytes bounds the values that a worker computes at once. They are not charged to a grant.
 const frameBytes = 32 << 20
 
+// fewNumbers is how many computed columns of numbers fit frameBytes for any batch.
+const fewNumbers = 16
+
 // A slicer cuts a batch into parts when its rows would take more than frameBytes to compute: a query may have thousands of expressions, or
 // copy a long string into every row. The batches of most queries stay whole.
 type slicer struct {
 	cost expr.Cost
-	// columns lists the positions that the expressions read, in rising order.
+	// columns lists the positions that a part must have.
 	columns []int
 }
 
 // newSlicer returns the slicer for a filter, which may be nil, and the results that are computed for the rows that pass it.
 func newSlicer(filter *expr.Expr, results []*expr.Expr, columns []int) slicer {
 	s := slicer{filter.Cost(), columns}
-	copied := make([]bool, len(columns))
+	var copied plan.ColumnSet
 	for _, e := range results {
 		cost := e.Cost()
-		if position, bare := e.Position(); bare {
-			// The first copy of a column is no larger than the batch.
-			if i, _ := slices.BinarySearch(columns, position); !copied[i] {
-				copied[i] = true
-				continue
-			}
+		// The first copy of a column is no larger than the batch.
+		if id, bare := e.Position(); bare && !copied.Has(plan.ColumnID(id)) {
+			copied = append(copied, make([]uint64, max(id/64+1-len(copied), 0))...)
+			vector.Mask(copied).Set(id)
+			continue
 		}
 		// A column, a constant or a condition takes memory only when it is a result.
 		if cost.Numbers = max(cost.Numbers, 1); e.Type.Kind.Variable() {
@@ -86,26 +86,25 @@ func (s slicer) parts(b *vector.Batch) batches {
 	}
 }
 
-// each passes b to consume, whole or in parts.
-func (s slicer) each(ctx context.Context, b *vector.Batch, consume func(*vector.Batch) error) error {
-	if s.fits(b) {
-		return consume(b)
-	}
-	return drain(ctx, s.parts(b), consume)
-}
-
 // all returns the batches of in, each whole or in parts.
 func (s slicer) all(in batches) batches {
-	return concat(func() batches {
-		switch b, err := in(); {
-		case err != nil:
-			return failure(err)
-		case b == nil:
-			return nil
-		case b.Rows() == 0:
-			return replay([]*vector.Batch{b})
-		default:
-			return s.parts(b)
+	if s.cost.Strings == 0 && s.cost.Numbers <= fewNumbers {
+		return in
+	}
+	var parts batches
+	return func() (*vector.Batch, error) {
+		for {
+			if parts != nil {
+				if b, _ := parts(); b != nil {
+					return b, nil
+				}
+				parts = nil
+			}
+			b, err := in()
+			if b == nil || err != nil || b.NextLive(0) < 0 || s.fits(b) {
+				return b, err
+			}
+			parts = s.parts(b)
 		}
-	})
+	}
 }

@@ -11,7 +11,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
-	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
 // minRadixRows is the number of rows from which radix sort is faster than comparing.
@@ -34,7 +33,7 @@ type sorting struct {
 }
 
 // sortOrder returns the row numbers of a plain batch in sorted order.
-func sortOrder(ctx context.Context, b *vector.Batch, keys []plan.SortKey) ([]int32, error) {
+func sortOrder(ctx context.Context, b *vector.Batch, keys []sortKey) ([]int32, error) {
 	entries, order := make([]entry, b.Len), make([]int32, b.Len)
 	for i := range entries {
 		entries[i].row = int32(i)
@@ -47,7 +46,7 @@ func sortOrder(ctx context.Context, b *vector.Batch, keys []plan.SortKey) ([]int
 	return order, ctx.Err()
 }
 
-func (s *sorting) byKeys(entries []entry, keys []plan.SortKey) {
+func (s *sorting) byKeys(entries []entry, keys []sortKey) {
 	if len(entries) < 2 || len(keys) == 0 {
 		return
 	}
@@ -80,7 +79,7 @@ func (s *sorting) byKeys(entries []entry, keys []plan.SortKey) {
 }
 
 // byText sorts by a first key of strings that agree in their first depth bytes.
-func (s *sorting) byText(entries []entry, keys []plan.SortKey, depth int) {
+func (s *sorting) byText(entries []entry, keys []sortKey, depth int) {
 	v, flip, longest := &s.columns[keys[0].Output], -kernel.Bit(keys[0].Descending), 0
 	for i, e := range entries {
 		text := v.Entry(int(e.row))
@@ -165,7 +164,7 @@ func (s *sorting) byHeads(entries []entry) {
 }
 
 // compareBy orders two values, either of which may be NULL.
-func compareBy(k plan.SortKey, a, b value.Value) int {
+func compareBy(k sortKey, a, b value.Value) int {
 	switch {
 	case a.IsNull() && b.IsNull():
 		return 0

@@ -1,7 +1,10 @@
 package operators
 
 import (
+	"context"
+
 	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/query/expr"
@@ -24,19 +27,16 @@ type sorter struct {
 	picked    []int32
 }
 
-func newSorter(q *plan.Plan, filter *expr.Expr, shared *threshold, runs *runs) *sorter {
+func newSorter(o *output, in layout, shared *threshold, runs *runs) *sorter {
 	return &sorter{
-		projector: runs.newProjector(q, filter), threshold: shared,
+		projector: runs.newProjector(o, in), threshold: shared,
 		runs: runs, grant: runs.Grant(), held: vector.NewBatch(numbered(runs.types)),
 	}
 }
 
 func (s *sorter) consume(b *vector.Batch) error {
-	f, q := &s.frame, s.query
-	if ok, err := s.load(b); !ok {
-		return err
-	}
-	if q.Limit != plan.NoLimit {
+	f := &s.frame
+	if f.Load(b); s.output.limit != plan.NoLimit {
 		if err := s.threshold.narrow(f); err != nil || !kernel.Any(f.Rows) {
 			return err
 		}
@@ -68,7 +68,7 @@ func (s *sorter) add(outputs []*vector.Vector, rows []int32) error {
 			s.held.Columns[i].AppendRows(v, rows)
 		}
 	}
-	if s.held.Len += len(rows); int64(s.held.Len)*2/3 >= s.query.Wanted() {
+	if s.held.Len += len(rows); int64(s.held.Len)*2/3 >= s.output.wanted() {
 		order, err := s.order()
 		if err != nil {
 			return err
@@ -84,10 +84,10 @@ func (s *sorter) add(outputs []*vector.Vector, rows []int32) error {
 
 // order returns the held rows that a LIMIT can need, in sorted order. If there are enough, the last one becomes the threshold.
 func (s *sorter) order() ([]int32, error) {
-	order, err := sortOrder(s.runs.ctx, s.held, s.query.Order)
-	if wanted := s.query.Wanted(); err == nil && int64(len(order)) >= wanted {
+	order, err := sortOrder(s.runs.ctx, s.held, s.output.order)
+	if wanted := s.output.wanted(); err == nil && int64(len(order)) >= wanted {
 		order = order[:wanted]
-		s.threshold.tighten(s.held.Columns[s.query.Order[0].Output].Value(int(order[wanted-1])))
+		s.threshold.tighten(s.held.Columns[s.output.order[0].Output].Value(int(order[wanted-1])))
 	}
 	return order, err
 }
@@ -134,4 +134,37 @@ func pick(b *vector.Batch, rows []int32) *vector.Batch {
 		picked.Columns[i] = detach(&b.Columns[i], rows)
 	}
 	return picked
+}
+
+// sortAll computes some expressions of the positions in a batch, and sorts the results on the caller's goroutine.
+func (j job) sortAll(in batches, exprs []*expr.Expr, order []sortKey) batches {
+	o := &output{exprs: exprs, width: len(exprs), order: order, limit: plan.NoLimit}
+	runs := j.newRuns(order, o.partialTypes())
+	s := newSorter(o, nil, nil, runs)
+	err := drain(j.ctx, in, s.consume)
+	if err == nil {
+		err = s.finish()
+	}
+	if err != nil {
+		return failure(err)
+	}
+	return runs.merge()
+}
+
+// Sort returns the rows of a stream in the order of some of its columns, with NULL first. It takes over the stream, whose batches have
+// the given types, and spills to space what does not fit its memory.
+func Sort(ctx context.Context, space *tempfile.Space, in vector.Stream, types []value.Type, by []int) vector.Stream {
+	exprs, order := make([]*expr.Expr, len(types)), make([]sortKey, len(by))
+	for i, c := range numbered(types) {
+		exprs[i] = expr.Column(i, c.Type, c.Name)
+	}
+	for i, position := range by {
+		order[i] = sortKey{Output: position, NullsFirst: true}
+	}
+	j := job{ctx, space.Lease(ctx)}
+	release := func() {
+		in.Close()
+		j.Close()
+	}
+	return newStream(ctx, release, func() batches { return j.sortAll(in.Next, exprs, order) })
 }

@@ -2,8 +2,6 @@ package operators
 
 import (
 	"bytes"
-	"cmp"
-	"context"
 	"encoding/binary"
 	"math"
 	"math/rand/v2"
@@ -32,7 +30,6 @@ type leaf struct {
 type source struct {
 	leaves        []*leaf
 	prune         bool
-	space         *tempfile.Space
 	reads, closes atomic.Int64
 	// onRead runs before each read, and may fail it.
 	onRead func(n int64) error
@@ -162,8 +159,8 @@ func pack(v *vector.Vector, width uint8) vector.Vector {
 	return p
 }
 
-// layout says how a table's rows are stored and reached.
-type layout struct {
+// storage says how a table's rows are stored and reached.
+type storage struct {
 	partitions, leafRows int
 	prune, packed        bool
 	// chance, if set, adds dead rows and newer rows, and varies the encodings.
@@ -176,13 +173,11 @@ type layout struct {
 type fixture struct {
 	table *schema.Table
 	rows  []row
+	// others has the other tables that a query may name.
+	others []*fixture
 }
 
-func (f *fixture) compile(sql string, args ...value.Value) (*Plan, error) {
-	return Compile(context.Background(), sql, args, func(string) (*schema.Table, error) { return f.table, nil })
-}
-
-func (f *fixture) newLeaf(rows []row, l layout) *leaf {
+func (f *fixture) newLeaf(rows []row, l storage) *leaf {
 	var stored, newer []row
 	var live []int
 	for _, r := range rows {
@@ -219,11 +214,11 @@ func (f *fixture) newLeaf(rows []row, l layout) *leaf {
 }
 
 // sources stores the rows that lie in a key range.
-func (f *fixture) sources(keys key.Range, l layout) []*source {
+func (f *fixture) sources(keys key.Range, l storage) []*source {
 	return f.sourcesOf(key.Ranges{keys}, false, l)
 }
 
-func (f *fixture) sourcesOf(keys key.Ranges, reverse bool, l layout) []*source {
+func (f *fixture) sourcesOf(keys key.Ranges, reverse bool, l storage) []*source {
 	rows := slices.DeleteFunc(slices.Clone(f.rows), func(r row) bool {
 		var k []byte
 		for _, c := range f.table.Key {
@@ -236,85 +231,12 @@ func (f *fixture) sourcesOf(keys key.Ranges, reverse bool, l layout) []*source {
 	}
 	sources := make([]*source, l.partitions)
 	for i := range sources {
-		sources[i] = &source{prune: l.prune, space: l.space}
+		sources[i] = &source{prune: l.prune}
 		for chunk := range slices.Chunk(rows[i*len(rows)/len(sources):(i+1)*len(rows)/len(sources)], l.leafRows) {
 			sources[i].leaves = append(sources[i].leaves, f.newLeaf(chunk, l))
 		}
 	}
 	return sources
-}
-
-// remote gives a partial result as the network would: as plain vectors of the promised columns.
-type remote struct {
-	vector.Stream
-	columns []schema.Column
-}
-
-func (r remote) Next() (*vector.Batch, error) {
-	b, err := r.Stream.Next()
-	if b == nil {
-		return nil, err
-	}
-	return batchOf(r.columns, rowsOf(b, r.columns)), nil
-}
-
-func rowsOf(b *vector.Batch, columns []schema.Column) (rows []row) {
-	if !slices.EqualFunc(b.Columns, columns, func(v vector.Vector, c schema.Column) bool {
-		return v.Type == c.Type && v.Len == b.Len && c.Type.Kind != value.Null
-	}) {
-		panic("a batch does not have the promised columns")
-	}
-	for i := b.NextLive(0); i >= 0; i = b.NextLive(i + 1) {
-		r := make(row, len(columns))
-		for c := range r {
-			r[c] = b.Columns[c].Value(i)
-		}
-		rows = append(rows, r)
-	}
-	return rows
-}
-
-var plenty = tempfile.Temporary(func() int64 { return 1 << 40 })
-
-// open runs both halves of a plan. Every second source is remote.
-func open(ctx context.Context, p *Plan, sources ...*source) vector.Stream {
-	opened, space := 0, plenty
-	if len(sources) > 0 {
-		space = cmp.Or(sources[0].space, plenty)
-	}
-	return p.Merge(ctx, space, func() (vector.Stream, error) {
-		if opened++; opened > len(sources) {
-			return nil, nil
-		}
-		partial := p.Partial(ctx, space, sources[opened-1])
-		if opened%2 == 0 {
-			return remote{partial, p.PartialColumns()}, nil
-		}
-		return partial, nil
-	})
-}
-
-// collect looks at no batch before it has them all, since they must stay valid.
-func collect(ctx context.Context, p *Plan, sources ...*source) (rows []row, err error) {
-	stream := open(ctx, p, sources...)
-	defer stream.Close()
-	var all []*vector.Batch
-	err = drain(context.Background(), stream.Next, func(b *vector.Batch) error {
-		all = append(all, b)
-		return nil
-	})
-	for _, b := range all {
-		rows = append(rows, rowsOf(b, p.Columns())...)
-	}
-	return rows, err
-}
-
-func (f *fixture) run(ctx context.Context, l layout, sql string, args ...value.Value) ([]row, error) {
-	p, err := f.compile(sql, args...)
-	if err != nil {
-		return nil, err
-	}
-	return collect(ctx, p, f.sourcesOf(p.Keys(), p.Query().Reverse, l)...)
 }
 
 var typesByName = map[string]value.Type{

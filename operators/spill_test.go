@@ -97,10 +97,10 @@ func TestSpillingChangesNoResult(t *testing.T) {
 		chance := rand.New(rand.NewPCG(seed, 1))
 		f := skewed(t, chance, 1500)
 		for _, sql := range spillingQueries {
-			want, err := f.run(t.Context(), layout{partitions: 1, leafRows: 500}, sql)
+			want, err := f.run(t.Context(), storage{partitions: 1, leafRows: 500}, sql)
 			check.OK(t, err)
 			d := newDisk(t, 1<<(9+chance.IntN(6)))
-			l := layout{partitions: 1 + chance.IntN(3), leafRows: 10 + chance.IntN(100), packed: true, chance: chance, space: d.Space}
+			l := storage{partitions: 1 + chance.IntN(3), leafRows: 10 + chance.IntN(100), packed: true, chance: chance, space: d.Space}
 			got, err := f.run(t.Context(), l, sql)
 			if err != nil || d.calls.Load() == 0 || !slices.EqualFunc(got, want, func(a, b row) bool { return compareRows(a, b) == 0 }) {
 				t.Fatalf("seed %d: %s, after %d calls to the disk\n got %.300s, %v\nwant %.300s", seed, sql, d.calls.Load(), show(got...), err, show(want...))
@@ -117,7 +117,7 @@ func TestQueriesShareOneBudget(t *testing.T) {
 	for range 4 {
 		for _, sql := range []string{"SELECT id, n, -n, -id FROM t ORDER BY n", "SELECT count(*), sum(n), min(n) FROM t GROUP BY id * 1000"} {
 			queries.Go(func() {
-				if rows, err := f.run(t.Context(), layout{partitions: 2, leafRows: 100, space: d.Space}, sql); err != nil || len(rows) != len(f.rows) {
+				if rows, err := f.run(t.Context(), storage{partitions: 2, leafRows: 100, space: d.Space}, sql); err != nil || len(rows) != len(f.rows) {
 					t.Errorf("%s: got %d rows, %v", sql, len(rows), err)
 				}
 			})
@@ -137,7 +137,7 @@ func TestSmallQueriesTouchNoFile(t *testing.T) {
 	for _, sql := range []string{
 		"SELECT n FROM t ORDER BY n LIMIT 10", "SELECT DISTINCT n % 50 FROM t", "SELECT n % 50, count(DISTINCT id % 3) FROM t GROUP BY 1 ORDER BY 1",
 	} {
-		if _, err := f.run(t.Context(), layout{partitions: 2, leafRows: 100, space: d.Space}, sql); err != nil || d.calls.Load() > 0 {
+		if _, err := f.run(t.Context(), storage{partitions: 2, leafRows: 100, space: d.Space}, sql); err != nil || d.calls.Load() > 0 {
 			t.Errorf("%s: %d calls to the disk, %v", sql, d.calls.Load(), err)
 		}
 	}
@@ -153,7 +153,7 @@ func TestInterruptedSpills(t *testing.T) {
 		run := func(ctx context.Context, onCall func(int64) error) (int64, error) {
 			d := newDisk(t, 8<<10)
 			d.onCall = onCall
-			_, err := f.run(ctx, layout{partitions: 2, leafRows: 50, space: d.Space}, sql)
+			_, err := f.run(ctx, storage{partitions: 2, leafRows: 50, space: d.Space}, sql)
 			d.checkEmpty(t, sql)
 			return d.calls.Load(), err
 		}
@@ -181,8 +181,7 @@ func TestInterruptedSpills(t *testing.T) {
 func TestCloseRemovesSpills(t *testing.T) {
 	f, d := countdown(t), newDisk(t, 64<<10)
 	for _, sql := range eachKindOfQuery[1:] {
-		p := mustCompile(t, f, sql)
-		stream := open(t.Context(), p, f.sources(p.Keys().Hull(), layout{partitions: 1, leafRows: 100, space: d.Space})...)
+		stream := f.stored(t.Context(), storage{partitions: 1, leafRows: 100, space: d.Space}).mustStart(t, sql)
 		_, err := stream.Next()
 		if names, _ := d.files.List("spill"); err != nil || len(names) == 0 {
 			t.Fatalf("%s has no file open: %v", sql, err)
@@ -198,13 +197,13 @@ func TestBatchesOfWideValuesAreSmall(t *testing.T) {
 	for id := range int64(1000) {
 		f.rows = append(f.rows, row{value.OfInt(id), wide})
 	}
-	leaves := []*leaf{f.newLeaf(f.rows, layout{packed: true})}
+	leaves := []*leaf{f.newLeaf(f.rows, storage{packed: true})}
 	for sql, want := range map[string]int{
 		"SELECT text FROM t": 1000, "SELECT text FROM t WHERE id % 4 > 0": 750, "SELECT text FROM t WHERE -id > -200 ORDER BY -id": 200,
 		"SELECT id, max(text) FROM t WHERE -id > -200 GROUP BY id": 200,
 	} {
 		rows := 0
-		check.OK(t, drain(t.Context(), open(t.Context(), mustCompile(t, f, sql), &source{leaves: leaves}).Next, func(b *vector.Batch) error {
+		check.OK(t, drain(t.Context(), f.over(t.Context(), &source{leaves: leaves}).mustStart(t, sql).Next, func(b *vector.Batch) error {
 			if rows += b.Rows(); b.Rows()*len(wide.Data) > 2<<20 || b.Size() > 2<<20 {
 				t.Fatalf("%s gave a batch of %d rows in %d bytes", sql, b.Rows(), b.Size())
 			}

@@ -26,7 +26,7 @@ func countdown(t *testing.T) *fixture {
 }
 
 // tens gives 1,000 leaves to a single partition.
-var tens = layout{partitions: 1, leafRows: 10, packed: true, prune: true}
+var tens = storage{partitions: 1, leafRows: 10, packed: true, prune: true}
 
 var eachKindOfQuery = []string{"SELECT n FROM t", "SELECT n, sum(id) FROM t GROUP BY n", "SELECT n FROM t ORDER BY n"}
 
@@ -47,7 +47,7 @@ func TestLeavesAreSkipped(t *testing.T) {
 		"SELECT id FROM t LIMIT 0":                           0,
 	} {
 		s := f.sources(key.Range{}, tens)[0]
-		if _, err := collect(t.Context(), mustCompile(t, f, sql), s); err != nil || s.reads.Load() != want {
+		if _, err := f.over(t.Context(), s).collect(sql); err != nil || s.reads.Load() != want {
 			t.Errorf("%s: read %d leaves, want %d; %v", sql, s.reads.Load(), want, err)
 		}
 	}
@@ -58,7 +58,7 @@ func TestLimitStopsEarly(t *testing.T) {
 	f, halves := countdown(t), tens
 	halves.partitions = 2
 	sources := f.sources(key.Range{}, halves)
-	rows, err := collect(t.Context(), mustCompile(t, f, "SELECT id FROM t LIMIT 2 OFFSET 200"), sources...)
+	rows, err := f.over(t.Context(), sources...).collect("SELECT id FROM t LIMIT 2 OFFSET 200")
 	if err != nil || show(rows...) != "200; 201" {
 		t.Errorf("got %s, %v", show(rows...), err)
 	}
@@ -81,7 +81,7 @@ func TestLargeResults(t *testing.T) {
 		"SELECT n * count(DISTINCT id) FROM t GROUP BY n ORDER BY 1",
 		"SELECT sum(n) FROM t GROUP BY id * 1000003, CAST(n AS TEXT) ORDER BY 1",
 	} {
-		got, err := f.run(t.Context(), layout{partitions: 2, leafRows: 300, packed: true}, sql)
+		got, err := f.run(t.Context(), storage{partitions: 2, leafRows: 300, packed: true}, sql)
 		if err != nil || !slices.EqualFunc(got, want, func(a, b row) bool { return compareRows(a, b) == 0 }) {
 			t.Errorf("%s: got %d rows, %.100s, %v", sql, len(got), show(got...), err)
 		}
@@ -112,7 +112,7 @@ func TestInterruptions(t *testing.T) {
 						}
 						return nil
 					}}
-					_, err := collect(ctx, mustCompile(t, f, sql), s)
+					_, err := f.over(ctx, s).collect(sql)
 					if !strings.Contains(fmt.Sprint(err), want) || s.closes.Load() != 1 || s.reads.Load() > 200 {
 						t.Errorf("%s: got %v after %d reads and %d closes, want %s", sql, err, s.reads.Load(), s.closes.Load(), want)
 					}
@@ -130,7 +130,7 @@ func TestClose(t *testing.T) {
 		for _, batches := range []int{0, 1, 4} {
 			synctest.Test(t, func(t *testing.T) {
 				s := &source{leaves: leaves}
-				stream := mustCompile(t, f, sql).Partial(t.Context(), plenty, s)
+				stream := f.over(t.Context(), s).mustStart(t, sql)
 				for range batches {
 					if b, err := stream.Next(); b == nil {
 						t.Fatalf("%s ended early: %v", sql, err)
@@ -139,7 +139,7 @@ func TestClose(t *testing.T) {
 				synctest.Wait()
 				stream.Close()
 				stream.Close()
-				if b, err := stream.Next(); b != nil || !errors.Is(err, errs.ErrClosed) || s.closes.Load() != 1 {
+				if b, err := stream.Next(); b != nil || !errors.Is(err, errs.ErrClosed) || s.closes.Load() != int64(min(batches, 1)) {
 					t.Errorf("%s: got %v, and %d closes", sql, err, s.closes.Load())
 				}
 			})
@@ -148,7 +148,7 @@ func TestClose(t *testing.T) {
 }
 
 func TestNoPartitions(t *testing.T) {
-	rows, err := collect(t.Context(), mustCompile(t, orders(t), "SELECT count(*), max(name) FROM t"))
+	rows, err := orders(t).over(t.Context()).collect("SELECT count(*), max(name) FROM t")
 	if err != nil || show(rows...) != "0|NULL" {
 		t.Errorf("got %s, %v", show(rows...), err)
 	}

@@ -10,7 +10,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/valueset"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
-	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
 // maxShortlist is the largest top-N for which a batch is searched for its own best rows before any is copied.
@@ -19,8 +18,8 @@ const maxShortlist = 512
 // threshold is the value that the first sort key of a row must beat to enter a top-N. The workers share it: once any of them holds N rows,
 // none needs a worse row.
 type threshold struct {
-	query *plan.Plan
-	key   plan.SortKey
+	output *output
+	key    sortKey
 	// current is nil until some worker holds N rows.
 	current atomic.Pointer[cutoff]
 }
@@ -32,7 +31,7 @@ type cutoff struct {
 	nulls  bool
 }
 
-func newThreshold(q *plan.Plan) *threshold { return &threshold{query: q, key: q.Order[0]} }
+func newThreshold(o *output) *threshold { return &threshold{output: o, key: o.order[0]} }
 
 func (t *threshold) cutoffAt(last value.Value, ties bool) *cutoff {
 	b := &cutoff{last: last, nulls: t.key.NullsFirst}
@@ -56,7 +55,7 @@ func (t *threshold) cutoffAt(last value.Value, ties bool) *cutoff {
 // tighten records that some worker holds N rows, the worst of which has the value last.
 func (t *threshold) tighten(last value.Value) {
 	// A tie can win only by a second sort key.
-	proposed := t.cutoffAt(last.Clone(), len(t.query.Order) > 1)
+	proposed := t.cutoffAt(last.Clone(), len(t.output.order) > 1)
 	for {
 		current := t.current.Load()
 		if current != nil && compareBy(t.key, last, current.last) >= 0 || t.current.CompareAndSwap(current, proposed) {
@@ -65,26 +64,22 @@ func (t *threshold) tighten(last value.Value) {
 	}
 }
 
-func (t *threshold) mayMatch(stats []vector.Stats) bool {
+// mayMatch reports whether a row can be among the first N, given the statistics of the first sort key.
+func (t *threshold) mayMatch(s *vector.Stats) bool {
 	b := t.current.Load()
-	position, isColumn := t.query.Outputs[t.key.Output].Position()
-	if b == nil || !isColumn {
-		return true
-	}
-	s := &stats[position]
-	return b.nulls && s.HasNull || !s.Min.IsNull() && b.values.Meets(s.Min, s.Max)
+	return b == nil || b.nulls && s.HasNull || !s.Min.IsNull() && b.values.Meets(s.Min, s.Max)
 }
 
 // narrow drops the rows of a frame that cannot be among the first N.
 func (t *threshold) narrow(f *expr.Frame) error {
-	v, err := f.Eval(t.query.Outputs[t.key.Output])
+	v, err := f.Eval(t.output.exprs[t.key.Output])
 	if err != nil {
 		return err
 	}
 	if b := t.current.Load(); b != nil {
 		b.keep(f, v)
 	}
-	if wanted := t.query.Wanted(); wanted <= maxShortlist && !t.query.Distinct && !v.Type.Kind.Variable() {
+	if wanted := t.output.wanted(); wanted <= maxShortlist && !t.output.distinct && !v.Type.Kind.Variable() {
 		if rows := f.Without(f.Rows, v.Nulls); int64(rows.Count()) > 4*wanted {
 			t.cutoffAt(v.Value(nthBest(f.Ranks(v), rows, int(wanted), t.key.Descending)), true).keep(f, v)
 		}

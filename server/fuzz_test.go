@@ -73,7 +73,7 @@ func FuzzRequest(f *testing.F) {
 		{string(wire.Query), codec.Encode(wire.Step{Begin: begin, Writes: writes, Text: sql, Args: args})},
 		{string(wire.Commit), codec.Encode(wire.Step{Begin: begin, Writes: writes})},
 		{string(getCall), codec.Encode(getRequest{read, k})},
-		{string(scanCall), codec.Encode(scanRequest{Read: read, Scan: scan, Own: writes, SQL: sql, Args: args})},
+		{string(scanCall), codec.Encode(scanRequest{Read: read, Scan: scan, Own: writes})},
 		{string(sizesCall), codec.Encode(sizesRequest{1, table.ID})},
 		{string(readLogCall), codec.Encode(readLogRequest{Wanted: wal.Wanted{Above: 1}})},
 		{string(wire.Put), codec.Encode(wire.Step{Begin: begin, Table: indexed.ID, Key: k, Row: row})},

@@ -33,9 +33,13 @@ func (p *peer) Get(ctx context.Context, read store.Read, k []byte) (row.Ref, err
 
 // Scan holds a connection until the result has been read.
 func (p *peer) Scan(ctx context.Context, scan store.Scan) (vector.Stream, error) {
-	request := scanRequest{Read: scan.Read, Scan: scan.Scan, Own: scan.Excerpt}
-	if scan.Query != nil {
-		request.SQL, request.Args = scan.Query.SQL, scan.Query.Args
+	request, call := scanRequest{Read: scan.Read, Scan: scan.Scan, Own: scan.Excerpt}, scanCall
+	if scan.Fragment != nil {
+		data, err := scan.Fragment.Encode()
+		if err != nil {
+			return nil, err
+		}
+		request.Fragment, scan.Columns, call = data, scan.Fragment.PartialColumns(), fragmentCall
 	}
 	conn, err := p.pool.Get(ctx)
 	if err != nil {
@@ -47,7 +51,7 @@ func (p *peer) Scan(ctx context.Context, scan store.Scan) (vector.Stream, error)
 		}
 		p.pool.Put(conn)
 	}
-	first, err := scanCall.Call(ctx, conn, request)
+	first, err := call.Call(ctx, conn, request)
 	if err != nil {
 		done(0)
 		return nil, err

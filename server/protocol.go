@@ -6,7 +6,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
-	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 	"github.com/kivi-engine/kivi/internal/disk/wal"
 	"github.com/kivi-engine/kivi/internal/store"
@@ -22,6 +21,7 @@ import (
 const (
 	getCall      wire.Method[getRequest, []byte]                              = "/kivi/peer/Get"
 	scanCall     wire.Method[scanRequest, wire.Page]                          = "/kivi/peer/Scan"
+	fragmentCall wire.Method[scanRequest, wire.Page]                          = "/kivi/peer/Fragment"
 	estimateCall wire.Method[rangeRequest, int64]                             = "/kivi/peer/Estimate"
 	applyCall    wire.Method[routed[mvcc.Writes], wire.None]                  = "/kivi/peer/Apply"
 	stageCall    wire.Method[store.StageStep, wire.None]                      = "/kivi/peer/Stage"
@@ -100,9 +100,11 @@ type scanRequest struct {
 	Scan backend.Scan `cbor:"2,keyasint"`
 	// Own has the transaction's uncommitted writes in the range.
 	Own mvcc.Writes `cbor:"3,keyasint,omitempty"`
-	// SQL, unless it is empty, is a query whose partial result is wanted.
-	SQL  string        `cbor:"4,keyasint,omitempty"`
-	Args []value.Value `cbor:"5,keyasint,omitempty"`
+	// SQL is set only by nodes of the first release, which sent a query as its text.
+	SQL string `cbor:"4,keyasint,omitempty"`
+	// Fragment, unless it is empty, is the part of a query whose partial result is wanted. It is sent by a call of its own, since a node
+	// that does not know the field would answer with plain rows.
+	Fragment []byte `cbor:"6,keyasint,omitempty"`
 }
 
 type rangeRequest struct {

@@ -9,7 +9,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/cluster/auth"
 	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
@@ -49,6 +48,7 @@ func handlePeers(mux wire.Mux[*session]) {
 		return found.Encoded(d.Format), nil
 	})
 	handlePeer(mux, scanCall, (*session).scanHere)
+	handlePeer(mux, fragmentCall, (*session).scanHere)
 	handlePeer(mux, estimateCall, func(s *session, ctx context.Context, r rangeRequest) (int64, error) {
 		return s.store.Estimate(ctx, r.Read, r.Keys)
 	})
@@ -120,6 +120,9 @@ func handlePeerCommand[Request any](mux wire.Mux[*session], m wire.Method[Reques
 
 // scanHere runs another node's scan, or its query's partial result, on this node's partitions.
 func (s *session) scanHere(ctx context.Context, r scanRequest) (wire.Page, error) {
+	if r.SQL != "" {
+		return wire.Page{}, errs.Unsupported("a node of an earlier release can't run a query on this one; upgrade every node")
+	}
 	l, err := s.layouts.Reach(ctx, r.Read.View.Revision)
 	if err != nil {
 		return wire.Page{}, err
@@ -133,15 +136,17 @@ func (s *session) scanHere(ctx context.Context, r scanRequest) (wire.Page, error
 		return wire.Page{}, err
 	}
 	scan := store.Scan{Read: r.Read, Scan: r.Scan, Private: partition.PrivateWritesOf(r.Own), Columns: r.Scan.ColumnsOf(table.Format)}
-	if r.SQL != "" {
-		plan, err := operators.Compile(ctx, r.SQL, r.Args, func(string) (*schema.Table, error) { return table.Table, nil })
-		if err != nil {
+	if len(r.Fragment) > 0 {
+		if scan.Fragment, err = operators.DecodeFragment(ctx, s.store.TempSpace(), r.Fragment, table.Table); err != nil {
 			return wire.Page{}, err
 		}
-		scan.Query, scan.Columns = &store.Query{Plan: plan}, plan.PartialColumns()
+		scan.Columns = scan.Fragment.PartialColumns()
 	}
 	stream, err := s.node.Local().Scan(ctx, scan)
 	if err != nil {
+		if scan.Fragment != nil {
+			scan.Fragment.Close()
+		}
 		return wire.Page{}, err
 	}
 	return s.cursors.Open(scan.Columns, stream), nil

@@ -9,7 +9,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
-	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 	"github.com/kivi-engine/kivi/internal/partition"
@@ -21,7 +20,7 @@ import (
 // that revision, and gives errs.ErrRedirect if the keys are on another node.
 type Client interface {
 	Get(ctx context.Context, read Read, k []byte) (row.Ref, error)
-	// Scan returns every column of some rows, or with a query its partial result.
+	// Scan returns every column of some rows, or with a fragment its partial result.
 	Scan(ctx context.Context, scan Scan) (vector.Stream, error)
 	// Estimate returns about how many rows lie in a range.
 	Estimate(ctx context.Context, read Read, keys key.Range) (int64, error)
@@ -48,18 +47,11 @@ type Scan struct {
 	// Private is the transaction's writes. A store on another node gets Excerpt instead, which has those in the range.
 	Private partition.PrivateWrites
 	Excerpt mvcc.Writes
-	// Columns describes the batches.
+	// Columns describes the batches, unless there is a Fragment.
 	Columns []schema.Column
-	// Query and Fallback may be nil.
-	Query    *Query
+	// Fragment and Fallback may be nil.
+	Fragment *operators.Fragment
 	Fallback partition.Fallback
-}
-
-// Query is a plan, and what another node compiles it from.
-type Query struct {
-	Plan *operators.Plan
-	SQL  string
-	Args []value.Value
 }
 
 // StageStep is a step of a large commit at a store. If the last step fails, the commit is applied as ordinary writes.

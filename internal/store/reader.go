@@ -99,8 +99,8 @@ func (r *reader) Scan(ctx context.Context, scan Scan) (vector.Stream, error) {
 	switch {
 	case scan.Stored:
 		return source.Export(), nil
-	case scan.Query != nil:
-		return scan.Query.Plan.Partial(ctx, r.dir.temp, source), nil
+	case scan.Fragment != nil:
+		return scan.Fragment.Partial(ctx, r.dir.temp, source), nil
 	default:
 		return source.Scan(scan.Limit), nil
 	}

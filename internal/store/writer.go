@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/admission"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/migrate"
 )
 
@@ -23,6 +24,7 @@ type writer struct {
 
 // Apply implements Client. It waits while the caches are full.
 func (wr *writer) Apply(ctx context.Context, revision layout.Revision, writes mvcc.Writes) error {
+	wait.NoteUrgent()
 	if _, err := wr.set.layouts.Reach(ctx, revision); err != nil {
 		return err
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
 	"github.com/kivi-engine/kivi/internal/txn/ownership"
@@ -60,6 +61,7 @@ func (tx *Txn) commitWrites() (timestamp mvcc.Timestamp, _ error) {
 		// A transaction without writes is serialized at its snapshot, which must include the rows that came with its locks.
 		return 0, tx.locks.catchUp()
 	}
+	wait.NoteUrgent()
 	c, l := new(commit), tx.layouts.Current()
 	owned, err := tx.prepare(c, l)
 	if err != nil {

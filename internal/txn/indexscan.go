@@ -60,7 +60,7 @@ func (r *reader) scanIndex(table *layout.Definition, scan backend.Scan) (vector.
 	}
 	scan.Index = 0
 	if s.entries, err = r.scan(entries, scan); err != nil {
-		s.rows.close()
+		s.rows.Close()
 		return nil, err
 	}
 	return s, nil
@@ -125,7 +125,7 @@ func (s *indexScan) fetch(keys key.Ranges) (*vector.Batch, error) {
 	s.rows.rest.Scan, s.rows.more = backend.ScanOf(keys, false), true
 	sorted := vector.NewBatch(s.rows.table.Columns)
 	for {
-		stream, err := s.rows.next()
+		stream, err := s.rows.Next()
 		if stream == nil {
 			if err == nil && sorted.Len != len(keys) {
 				err = errIndexDiffers(s.rows.table, s.index)
@@ -148,5 +148,5 @@ func (s *indexScan) fetch(keys key.Ranges) (*vector.Batch, error) {
 
 func (s *indexScan) Close() {
 	s.entries.Close()
-	s.rows.close()
+	s.rows.Close()
 }

@@ -139,7 +139,7 @@ func (r *reader) dropStored(id schema.TableID, keys map[string]bool) error {
 	scan := store.Scan{Scan: backend.ScanOf(only, false), Columns: table.Columns}
 	stream := &scanStream{pieces: pieces{reader: r, table: table, rest: scan, more: true}}
 	defer stream.Close()
-	if stream.current, err = stream.next(); err != nil {
+	if stream.current, err = stream.pieces.Next(); err != nil {
 		return err
 	}
 	return vector.EachRow(r.ctx, stream, func(b *vector.Batch, at int) (bool, error) {

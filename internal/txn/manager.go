@@ -33,6 +33,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/txn/logger"
 	"github.com/kivi-engine/kivi/internal/txn/ownership"
 	"github.com/kivi-engine/kivi/internal/txn/sequencer"
+	"github.com/kivi-engine/kivi/operators"
 )
 
 // Roles finds the roles of any node, including this one.
@@ -93,6 +94,7 @@ type Manager struct {
 	Tickets   *Tickets
 
 	node      *node
+	queries   *operators.Engine
 	committer *committer
 	stager    *stager
 	owners    *rowOwners
@@ -111,6 +113,7 @@ func NewManager(c Config) *Manager {
 	n.running, n.stop = context.WithCancelCause(context.Background())
 	m := &Manager{Config: c, node: n, Router: &Router{n}, Snapshots: newSnapshots(n, c.Now, c.Retain), retries: new(retries)}
 	m.Session = newSession(m.Router, m.Snapshots, c.Log, c.Conflicts, c.Unflushed)
+	m.queries = &operators.Engine{Space: c.TempSpace, Now: c.Now}
 	m.Tickets = &Tickets{router: m.Router, session: m.Session}
 	m.stager = &stager{node: n, router: m.Router, session: m.Session}
 	m.Applier = &Applier{node: n, router: m.Router, snapshots: m.Snapshots, stager: m.stager}

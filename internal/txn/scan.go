@@ -5,7 +5,6 @@ import (
 	"context"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
-	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/row"
@@ -37,8 +36,14 @@ func (p *pieces) start(r *reader, table *layout.Definition, scan store.Scan) err
 	})
 }
 
-// close is called after the last stream is closed. It may be called more than once.
-func (p *pieces) close() {
+// over returns the pieces of another scan of the same table, which sees the same writes. They must end before p is closed.
+func (p *pieces) over(scan store.Scan) pieces {
+	scan.Private = p.rest.Private
+	return pieces{reader: p.reader, table: p.table, rest: scan, more: !scan.Range.Empty()}
+}
+
+// Close is called after the last stream is closed. It may be called more than once.
+func (p *pieces) Close() {
 	if p.holdsRuns {
 		p.holdsRuns = false
 		// If the transaction has ended, it has released the runs itself.
@@ -49,8 +54,8 @@ func (p *pieces) close() {
 	}
 }
 
-// next opens the next piece, or returns nil at the end.
-func (p *pieces) next() (stream vector.Stream, err error) {
+// Next opens the next piece, or returns nil at the end.
+func (p *pieces) Next() (stream vector.Stream, err error) {
 	if len(p.rest.Only) > 0 {
 		p.rest.Range = p.rest.Range.Intersect(p.rest.Only.Meeting(p.rest.Range).Hull())
 	}
@@ -104,12 +109,17 @@ func (r *reader) eachRow(table *layout.Definition, keys key.Range, visit func(b 
 }
 
 func (r *reader) scan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
+	return r.isolated(table, scan, func() (vector.Stream, error) { return r.openScan(table, scan) })
+}
+
+// isolated opens a scan, and locks or records what it reads as the isolation level requires.
+func (r *reader) isolated(table *layout.Definition, scan backend.Scan, open func() (vector.Stream, error)) (vector.Stream, error) {
 	if r.locking() {
 		if err := r.lockScan(table, scan); err != nil {
 			return nil, err
 		}
 	}
-	stream, err := r.openScan(table, scan)
+	stream, err := open()
 	if err == nil && r.options.Isolation == backend.Serializable {
 		stream = &recordedScan{stream, coverage{table: table, rest: scan}, r}
 	}
@@ -122,15 +132,20 @@ func (r *reader) openScan(table *layout.Definition, scan backend.Scan) (vector.S
 	if err := all.start(r, table, store.Scan{Scan: scan, Columns: scan.ColumnsOf(table.Format)}); err != nil {
 		return nil, err
 	}
-	first, err := all.next()
+	return all.open()
+}
+
+// open returns the rows of all the pieces as one stream, which takes them over.
+func (p *pieces) open() (vector.Stream, error) {
+	first, err := p.Next()
 	switch {
 	case err != nil:
-		all.close()
+		p.Close()
 		return nil, err
-	case first != nil && !all.more && !all.holdsRuns:
+	case first != nil && !p.more && !p.holdsRuns:
 		return first, nil
 	default:
-		return &scanStream{all, first}, nil
+		return &scanStream{*p, first}, nil
 	}
 }
 
@@ -149,7 +164,7 @@ func (s *scanStream) Next() (b *vector.Batch, err error) {
 			return b, err
 		}
 		s.current.Close()
-		s.current, err = s.next()
+		s.current, err = s.pieces.Next()
 	}
 	return nil, err
 }
@@ -159,93 +174,5 @@ func (s *scanStream) Close() {
 		s.current.Close()
 		s.current = nil
 	}
-	s.close()
-}
-
-// fanWidth is the number of fragments that may run at once.
-const fanWidth = 8
-
-// fanOut runs a query on several nodes at once, and gives their streams in key order.
-type fanOut struct {
-	fragments []*fragment
-	cancel    context.CancelFunc
-}
-
-// fragment is the part of a query that was one piece when the query began. A move may have divided it since.
-type fragment struct {
-	pieces
-	// opened is nil until the fragment is started, and is closed once first and err are set.
-	opened chan struct{}
-	first  vector.Stream
-	err    error
-}
-
-// fanOut returns nil if there is only one piece, or if the transaction's writes or snapshot could change while fragments run.
-func (p *pieces) fanOut() *fanOut {
-	l := p.reader.layouts.Current()
-	t := l.Table(p.table.ID)
-	if !l.Clustered || t == nil || p.holdsRuns || p.reader.locking() {
-		return nil
-	}
-	f := new(fanOut)
-	for rest, more := p.rest.Range, p.more; more; {
-		part := &fragment{pieces: *p}
-		part.rest.Range, _ = t.FirstPiece(rest, p.rest.Reverse)
-		rest, more = rest.Beyond(part.rest.Range, p.rest.Reverse)
-		if len(part.rest.Within(part.rest.Range)) > 0 {
-			f.fragments = append(f.fragments, part)
-		}
-	}
-	if len(f.fragments) < 2 {
-		return nil
-	}
-	ctx, cancel := context.WithCancel(p.reader.ctx)
-	f.cancel = cancel
-	for _, part := range f.fragments {
-		part.ctx = ctx
-	}
-	return f
-}
-
-func (part *fragment) start() {
-	if part.opened != nil {
-		return
-	}
-	part.opened = make(chan struct{})
-	go func() {
-		defer close(part.opened)
-		defer errs.Recover(&part.err)
-		part.first, part.err = part.next()
-	}()
-}
-
-func (f *fanOut) next() (stream vector.Stream, err error) {
-	for ; len(f.fragments) > 0; f.fragments = f.fragments[1:] {
-		for _, part := range f.fragments[:min(fanWidth, len(f.fragments))] {
-			part.start()
-		}
-		part := f.fragments[0]
-		<-part.opened
-		stream, err, part.first = part.first, part.err, nil
-		if stream == nil && err == nil {
-			stream, err = part.next()
-		}
-		if stream != nil || err != nil {
-			break
-		}
-	}
-	return stream, err
-}
-
-func (f *fanOut) close() {
-	f.cancel()
-	for _, part := range f.fragments {
-		if part.opened != nil {
-			<-part.opened
-		}
-		if part.first != nil {
-			part.first.Close()
-		}
-	}
-	f.fragments = nil
+	s.pieces.Close()
 }

@@ -49,7 +49,7 @@ func (f *failover) Scan(ctx context.Context, scan store.Scan) (vector.Stream, er
 
 // fallback returns a function that reads a part of a scan from another copy, as plain rows.
 func (f *failover) fallback(ctx context.Context, scan store.Scan) partition.Fallback {
-	scan.Query, scan.Stored, scan.Limit = nil, false, 0
+	scan.Fragment, scan.Stored, scan.Limit = nil, false, 0
 	return func(keys key.Range) (rows vector.Stream, covered key.Range, err error) {
 		first := func(t *layout.Table) layout.Partition {
 			overlapping := t.Overlapping(keys)

@@ -9,11 +9,13 @@ import (
 // mostGrantBytes keeps the memory of one operator within the 32-bit offsets of a vector.
 const mostGrantBytes = 4 << 30
 
-// Lease is one query's use of a space. It is safe for many goroutines.
+// Lease is one operator's use of a space. It is safe for many goroutines.
 type Lease struct {
 	space   *Space
 	ctx     context.Context
 	spilled atomic.Bool
+	// held is the bytes in its grants, and peak the most that they have been.
+	held, peak atomic.Int64
 
 	mu     sync.Mutex
 	grants []*Grant
@@ -36,15 +38,25 @@ func (l *Lease) Close() {
 // Share returns the budget divided by the number of grants in use. It is for sizing buffers.
 func (l *Lease) Share() int64 { return l.space.budget() / max(l.space.grants.Load(), 1) }
 
+// Space returns the space of the lease.
+func (l *Lease) Space() *Space { return l.space }
+
+// Peak returns about the most memory that the lease has held or asked for.
+func (l *Lease) Peak() int64 { return l.peak.Load() }
+
+// Spilled reports whether the lease has created a file.
+func (l *Lease) Spilled() bool { return l.spilled.Load() }
+
 // Grant accounts for the memory of one hash table or buffer. It is for one goroutine at a time.
 type Grant struct {
 	space *Space
+	lease *Lease
 	bytes int64
 }
 
 // Grant returns a grant of no bytes.
 func (l *Lease) Grant() *Grant {
-	g := &Grant{space: l.space}
+	g := &Grant{space: l.space, lease: l}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.grants = append(l.grants, g)
@@ -81,5 +93,8 @@ func (g *Grant) Set(bytes int64) {
 		g.space.grants.Add(-1)
 	}
 	g.space.held.Add(bytes - g.bytes)
+	if held := g.lease.held.Add(bytes - g.bytes); held > g.lease.peak.Load() {
+		g.lease.peak.Store(held)
+	}
 	g.bytes = bytes
 }

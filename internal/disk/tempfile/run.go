@@ -109,12 +109,14 @@ func (r *Run) flush() error {
 	return err
 }
 
-// Finish ends the writing.
+// Finish ends the writing. More rows may be added later, as long as the run has only been read through Replay.
 func (r *Run) Finish() (err error) {
 	if r.pending.Len > 0 {
 		err = r.flush()
 	}
-	r.pending = vector.Batch{}
+	for i, t := range r.types {
+		r.pending.Columns[i] = vector.Vector{Type: t}
+	}
 	return err
 }
 

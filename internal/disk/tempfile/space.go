@@ -1,7 +1,7 @@
 // Package tempfile gives the queries of a node one shared memory budget, and temporary files for what does not fit. Nothing in it outlives
 // a query.
 //
-// A query takes a [Lease] on the node's [Space]. Each of its hash tables and buffers reports its size to a [Grant], and spills to a [Run]
+// An operator takes a [Lease] on the node's [Space]. Each of its hash tables and buffers reports its size to a [Grant], and spills to a [Run]
 // on disk when the grant cannot grow.
 package tempfile
 
@@ -57,6 +57,9 @@ func Open(files vfs.FS, dir string, budget func() int64) (*Space, error) {
 func Temporary(budget func() int64) *Space {
 	return &Space{fs: vfs.Default, budget: budget, files: map[*File]bool{}}
 }
+
+// Budget returns the bytes of memory that queries may hold now.
+func (s *Space) Budget() int64 { return s.budget() }
 
 // Held returns the bytes of memory that queries hold.
 func (s *Space) Held() int64 { return s.held.Load() }

@@ -1,20 +1,10 @@
 package aggregate
 
 import (
-	"bytes"
-	"hash/maphash"
 	"math/bits"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
-	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
-)
-
-// The seed differs from process to process, so that no input can be crafted to collide.
-var (
-	seed       = maphash.MakeSeed()
-	firstHash  = maphash.String(seed, "first")
-	nullDigest = maphash.String(seed, "null")
 )
 
 // hashIndex is an open-addressed table, at most half full.
@@ -30,39 +20,20 @@ type slot struct {
 	id   groupID
 }
 
-// mix adds one column's digest to a hash.
-func mix(hash, digest uint64) uint64 {
-	x := (hash ^ digest) * 0x9E3779B97F4A7C15
-	x = (x ^ x>>32) * 0x9E3779B97F4A7C15
-	return x ^ x>>32
+func hashRow(keys []*vector.Vector, row int) uint32 {
+	return uint32(mixRow(vector.FirstHash, keys, row))
 }
-
-// digest returns the same number for equal values. Different numbers always have different digests.
-func digest(v *vector.Vector, row int) uint64 {
-	switch {
-	case v.IsNull(row):
-		return nullDigest
-	case v.Type.Kind.Variable():
-		return maphash.Bytes(seed, v.Bytes(row))
-	case v.Type.Kind == value.Float64:
-		return uint64(value.FloatRank(v.Float(row)))
-	default:
-		return uint64(v.Int(row))
-	}
-}
-
-func hashRow(keys []*vector.Vector, row int) uint32 { return uint32(mixRow(firstHash, keys, row)) }
 
 func mixRow(hash uint64, keys []*vector.Vector, row int) uint64 {
 	for _, v := range keys {
-		hash = mix(hash, digest(v, row))
+		hash = vector.MixHash(hash, v.Digest(row))
 	}
 	return hash
 }
 
 // Bucket returns the bucket of a row's key. Each round uses a different hash function.
 func Bucket(keys []*vector.Vector, row, round, buckets int) int {
-	hash := mixRow(mix(firstHash, uint64(round)), keys, row)
+	hash := mixRow(vector.MixHash(vector.FirstHash, uint64(round)), keys, row)
 	return int(hash >> 32 * uint64(buckets) >> 32)
 }
 
@@ -71,26 +42,26 @@ func (t *Groups) hashColumn(v *vector.Vector, rows vector.Mask) {
 	switch hashes := t.hashes; {
 	case v.Type.Kind.Integral() && v.Nulls == nil:
 		for row, x := range t.decode(v)[:len(hashes)] {
-			hashes[row] = mix(hashes[row], uint64(x))
+			hashes[row] = vector.MixHash(hashes[row], uint64(x))
 		}
 	case v.Type.Kind.Variable() && v.Packed && v.Nulls == nil && int(v.LastCode()) < rows.Count():
 		t.digests = t.digests[:0]
 		for code := range int(v.LastCode()) + 1 {
-			t.digests = append(t.digests, maphash.Bytes(seed, v.Entry(code)))
+			t.digests = append(t.digests, vector.DigestBytes(v.Entry(code)))
 		}
 		for row := range hashes {
-			hashes[row] = mix(hashes[row], t.digests[v.Code(row)])
+			hashes[row] = vector.MixHash(hashes[row], t.digests[v.Code(row)])
 		}
 	default:
 		for row := range rows.All() {
-			hashes[row] = mix(hashes[row], digest(v, row))
+			hashes[row] = vector.MixHash(hashes[row], v.Digest(row))
 		}
 	}
 }
 
 func (t *Groups) assignByHash(keys []*vector.Vector, rows vector.Mask) {
 	t.hashes = resize(t.hashes, len(t.ids))
-	kernel.Fill(t.hashes, firstHash)
+	kernel.Fill(t.hashes, vector.FirstHash)
 	for _, v := range keys {
 		t.hashColumn(v, rows)
 	}
@@ -119,7 +90,7 @@ func (t *Groups) checkGuesses(stored, v *vector.Vector, rows vector.Mask) {
 	ids := t.ids
 	if !v.Type.Kind.Integral() || v.Nulls != nil || stored.Nulls != nil {
 		for row := range rows.All() {
-			ids[row] = idIf(same(stored, ids[row], v, row), ids[row])
+			ids[row] = idIf(vector.Same(stored, int(ids[row]), v, row), ids[row])
 		}
 		return
 	}
@@ -148,22 +119,11 @@ func (t *Groups) probe(keys []*vector.Vector, row int, hash uint32) groupID {
 // holds reports whether a row has the key of a group.
 func (t *Groups) holds(id groupID, keys []*vector.Vector, row int) bool {
 	for i, v := range keys {
-		if !same(&t.keys.Columns[i], id, v, row) {
+		if !vector.Same(&t.keys.Columns[i], int(id), v, row) {
 			return false
 		}
 	}
 	return true
-}
-
-func same(stored *vector.Vector, id groupID, v *vector.Vector, row int) bool {
-	switch null := v.IsNull(row); {
-	case null || stored.IsNull(int(id)):
-		return null == stored.IsNull(int(id))
-	case v.Type.Kind.Variable():
-		return bytes.Equal(v.Bytes(row), stored.Entry(int(id)))
-	default:
-		return digest(v, row) == digest(stored, int(id))
-	}
 }
 
 // reserve enters the groups that the hash table lacks, and grows it to take more.

@@ -44,7 +44,7 @@ func (h *hyperLogLog) add(v *vector.Vector, row int) {
 		hash = xxhash.Sum64(v.Bytes(row))
 	} else {
 		var number [8]byte
-		hash = xxhash.Sum64(binary.LittleEndian.AppendUint64(number[:0], digest(v, row)))
+		hash = xxhash.Sum64(binary.LittleEndian.AppendUint64(number[:0], v.Digest(row)))
 	}
 	h.enter(uint32(hash>>(32+rankBits))<<rankBits | uint32(bits.TrailingZeros64(hash|1<<(32+rankBits))+1))
 }

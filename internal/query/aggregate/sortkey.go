@@ -37,7 +37,7 @@ func (o ordering) appendKey(key []byte, args []*vector.Vector, row int) []byte {
 func appendSortable(key []byte, v *vector.Vector, row int, descending bool) []byte {
 	flip := -kernel.Bit(descending)
 	if !v.Type.Kind.Variable() {
-		return binary.BigEndian.AppendUint64(key, digest(v, row)^1<<63^flip)
+		return binary.BigEndian.AppendUint64(key, v.Digest(row)^1<<63^flip)
 	}
 	// A zero is escaped, so that the two at the end sort before any longer string.
 	for _, b := range v.Bytes(row) {

@@ -109,7 +109,7 @@ func JoinTexts(args []*Expr, separator string) string {
 
 type column int
 
-// Column returns the column at a position of the batch. Columns of one batch need different texts.
+// Column returns the column with a number, which is its position in the batch unless the frame has Positions. Columns of one batch need different texts.
 func Column(position int, t value.Type, text string) *Expr {
 	return &Expr{Type: t, op: column(position), text: text, cost: Cost{Nodes: 1}}
 }
@@ -121,10 +121,10 @@ func (e *Expr) Position() (int, bool) {
 }
 
 func (c column) eval(f *Frame, _ *Expr, _ vector.Mask) *vector.Vector {
-	if f.compacted {
-		return f.gather(&f.columns[c])
+	if f.Positions != nil {
+		return f.Column(int(f.Positions[c]))
 	}
-	return &f.columns[c]
+	return f.Column(int(c))
 }
 
 // Columns returns the positions of the columns that the expressions read, in rising order. It skips nil expressions.

@@ -22,6 +22,8 @@ type Frame struct {
 	Len int
 	// Rows holds the rows that have not been filtered out. The caller may narrow it.
 	Rows vector.Mask
+	// Positions, unless it is nil, has the position in a batch for the number of each Column. The caller sets it.
+	Positions []int32
 
 	// ctx is nil if nothing can interrupt the work.
 	ctx     context.Context
@@ -68,7 +70,7 @@ func (f *Frame) Release() {
 		f.views = pool[vector.Vector]{}
 		memories.Put(f.memory)
 	}
-	*f = Frame{ctx: f.ctx}
+	*f = Frame{ctx: f.ctx, Positions: f.Positions}
 }
 
 // Load starts on the live rows of b.
@@ -178,4 +180,24 @@ func (f *Frame) fail(err error) {
 	if f.err == nil {
 		f.err = err
 	}
+}
+
+// Column returns the vector at a position of the batch, with the rows that Compact has kept.
+func (f *Frame) Column(position int) *vector.Vector {
+	if f.compacted {
+		return f.gather(&f.columns[position])
+	}
+	return &f.columns[position]
+}
+
+// PositionsFrom returns the Positions for batches whose columns have consecutive numbers.
+func PositionsFrom(first, count int) []int32 {
+	if first == 0 {
+		return nil
+	}
+	positions := make([]int32, first+count)
+	for i := range count {
+		positions[first+i] = int32(i)
+	}
+	return positions
 }

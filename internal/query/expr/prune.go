@@ -7,24 +7,25 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// MayMatch reports whether a condition can be true for a row within stats, which has an entry for each column. A nil condition is true.
-func (e *Expr) MayMatch(stats []vector.Stats) bool {
+// MayMatch reports whether a condition can be true for a row within stats, which has an entry for each column from the number first on. A
+// nil condition is true.
+func (e *Expr) MayMatch(stats []vector.Stats, first int) bool {
 	if e == nil {
 		return true
 	}
 	if position, set, ok := e.columnSet(); ok {
-		s := &stats[position]
+		s := &stats[position-first]
 		return !s.Min.IsNull() && set.Meets(s.Min, s.Max)
 	}
 	switch op := e.op.(type) {
 	case constant:
 		return op.Int != 0
 	case junction:
-		decides := func(term *Expr) bool { return term.MayMatch(stats) == op.or }
+		decides := func(term *Expr) bool { return term.MayMatch(stats, first) == op.or }
 		return slices.ContainsFunc(e.args, decides) == op.or
 	case nullTest:
 		if position, ok := e.args[0].Position(); ok {
-			return op.not && !stats[position].Min.IsNull() || !op.not && stats[position].HasNull
+			return op.not && !stats[position-first].Min.IsNull() || !op.not && stats[position-first].HasNull
 		}
 	}
 	return true

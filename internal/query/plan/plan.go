@@ -1,79 +1,145 @@
-// Package plan turns a parsed query into a plan. It resolves the table, the columns and the aliases, substitutes the parameters, checks the types, and
-// works out which keys can match. Start with [New]. Every query has the same shape, so a [Plan] is a struct and not a tree:
+// Package plan holds the logical plan of a query: a tree of relational operators whose columns have ids. It knows no dialect. Package
+// binder makes a plan from KiVi's SQL, package optimizer rewrites it, and package operators runs it.
 //
-//	scan → filter → [aggregate → having] → project → [distinct] → [sort] → limit
+// A [Node] is an operator with its inputs, and a [Scalar] is an expression over columns. Both are immutable, so a rewrite builds new ones.
+// Start with operators.go, which lists the operators. [Encode] serializes a tree, so that a node never parses another node's query.
 package plan
 
 import (
-	"context"
 	"fmt"
-	"math"
-	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
-	"github.com/kivi-engine/kivi/internal/query/aggregate"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/sqlparse"
 )
 
-// NoLimit is the Limit of a query that has none.
-const NoLimit = math.MaxInt64
-
-// Plan is a bound query. It is immutable.
+// Plan is a whole query.
 type Plan struct {
-	Table *schema.Table
-	// Access holds every key that can match. Exactly those must be read, since the filter may not check them again.
-	Access
-	// Reverse says that the keys are read from the last to the first.
-	Reverse bool
-	// Reads lists the positions of the table's columns that the query needs.
-	Reads []int
-	// Filter and Having are nil when they keep everything.
-	Filter, Having *expr.Expr
-	// Aggregation is nil if there is none. Otherwise Having and Outputs read its results, and not the table.
-	Aggregation *aggregate.Spec
-	// Outputs holds an expression for each of Columns, and then those that only Order needs.
-	Outputs  []*expr.Expr
-	Columns  []schema.Column
-	Distinct bool
-	// Order is empty if the rows need no sorting, which includes an ORDER BY that key order satisfies.
-	Order         []SortKey
-	Limit, Offset int64
+	Root *Node
+	// Result has the column of Root for each of Described.
+	Result    []ColumnID
+	Described []schema.Column
+	// Shared has the subplans that run once, however many SharedScans read them.
+	Shared  []*Node
+	Columns Columns
+	// NoKeyFilters keeps joins from passing their keys to the scans of their other sides. Tests set it.
+	NoKeyFilters bool
 }
 
-// SortKey is one entry of ORDER BY.
-type SortKey struct {
-	// Output is a position in Outputs.
-	Output                 int
-	Descending, NullsFirst bool
+// Share adds a subplan to Shared, and returns a node that reads its columns under the same ids.
+func (p *Plan) Share(n *Node) *Node {
+	p.Shared = append(p.Shared, n)
+	ids := n.Outputs.IDs()
+	return New(&SharedScan{Shared: len(p.Shared) - 1, Columns: ids, From: ids, Recursions: n.Recursions})
 }
 
-// Wanted returns the number of leading rows that decide the result: the limit plus the offset.
-func (p *Plan) Wanted() int64 {
-	if p.Limit == 0 {
-		return 0
+// ColumnID names a column. An operator that passes a column on keeps its id. An id may be produced in several places only if a Union
+// or a SharedScan lies between them.
+type ColumnID int32
+
+// Columns has the type and the name of each column of a plan.
+type Columns struct {
+	list []column
+	// taken has the names of the columns that a Scalar refers to.
+	taken map[string]bool
+}
+
+type column struct {
+	table, name string
+	t           value.Type
+	// scalar is made on demand, since a query uses few of a wide table's columns.
+	scalar *Scalar
+}
+
+// Len returns the number of columns, which is above every id.
+func (c *Columns) Len() int { return len(c.list) }
+
+// Add adds a column. Its name is only for messages, and must not look like an expression: see [Describe].
+func (c *Columns) Add(name string, t value.Type) ColumnID {
+	c.list = append(c.list, column{name: name, t: t})
+	return ColumnID(len(c.list) - 1)
+}
+
+// AddTable adds the columns of a table under consecutive ids, and returns the first.
+func (c *Columns) AddTable(alias string, columns []schema.Column) ColumnID {
+	first := len(c.list)
+	c.list = append(c.list, make([]column, len(columns))...)
+	for i := range columns {
+		c.list[first+i] = column{table: alias, name: columns[i].Name, t: columns[i].Type}
 	}
-	return p.Limit + min(p.Offset, NoLimit-p.Limit)
+	return ColumnID(first)
 }
 
-// New binds a query to its table and its parameters.
-func New(ctx context.Context, q *sqlparse.Statement, table *schema.Table, args []value.Value) (*Plan, error) {
-	if len(args) != q.Parameters {
-		return nil, fmt.Errorf("wrong number of parameters: the query has %d, and got %d", q.Parameters, len(args))
+// Copy adds a column of the same name and type as another.
+func (c *Columns) Copy(id ColumnID) ColumnID {
+	like := c.list[id]
+	like.scalar = nil
+	c.list = append(c.list, like)
+	return ColumnID(len(c.list) - 1)
+}
+
+// Compute returns a new column that holds the value of s.
+func (c *Columns) Compute(s *Scalar) Assignment {
+	if id, ok := s.Column(); ok {
+		return Assignment{c.Copy(id), s}
 	}
-	b := newBinder(ctx, flatten(q.Query), table, args)
-	for _, clause := range []func() error{b.expandItems, b.where, b.groupBy, b.outputs, b.having, b.orderBy, b.limit} {
-		if err := clause(); err != nil {
-			return nil, err
+	return Assignment{c.Add(Describe(s), s.Type), s}
+}
+
+// Describe returns the name for a column that holds the value of s. The brackets keep it apart from s itself, which an outer join can
+// make differ from the column.
+func Describe(s *Scalar) string { return fmt.Sprintf("[%.60s]", s) }
+
+// Type returns the type of a column.
+func (c *Columns) Type(id ColumnID) value.Type { return c.list[id].t }
+
+// Types returns the types of some columns.
+func (c *Columns) Types(ids []ColumnID) []value.Type {
+	types := make([]value.Type, len(ids))
+	for i, id := range ids {
+		types[i] = c.list[id].t
+	}
+	return types
+}
+
+// Ref returns a column as an expression. No two columns of a plan get the same text.
+func (c *Columns) Ref(id ColumnID) *Scalar {
+	col := &c.list[id]
+	if col.scalar != nil {
+		return col.scalar
+	}
+	text := col.name
+	if col.table != "" {
+		if text = sqlparse.Quote(col.name); c.taken[text] {
+			text = sqlparse.Quote(col.table) + "." + text
 		}
 	}
-	p := b.plan
-	p.planKeys()
-	inputs := slices.Clone(p.Outputs)
-	if p.Aggregation != nil {
-		inputs = p.Aggregation.Inputs()
+	if c.taken[text] {
+		text = fmt.Sprintf("%s#%d", text, id)
 	}
-	p.Reads = expr.Columns(append(inputs, p.Filter)...)
-	return p, nil
+	if c.taken == nil {
+		c.taken = map[string]bool{}
+	}
+	c.taken[text] = true
+	col.scalar = &Scalar{Expr: expr.Column(int(id), col.t, text), Columns: SetOf(id)}
+	return col.scalar
+}
+
+// Refs returns Ref of each column.
+func (c *Columns) Refs(ids []ColumnID) []*Scalar {
+	refs := make([]*Scalar, len(ids))
+	for i, id := range ids {
+		refs[i] = c.Ref(id)
+	}
+	return refs
+}
+
+// Keep returns assignments that pass some columns on unchanged, as the keys of an Aggregate do.
+func (c *Columns) Keep(ids []ColumnID) []Assignment {
+	kept := make([]Assignment, len(ids))
+	for i, id := range ids {
+		kept[i] = Assignment{id, c.Ref(id)}
+	}
+	return kept
 }

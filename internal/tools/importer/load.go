@@ -56,10 +56,8 @@ func Load(ctx context.Context, db *kivi.DB, source *Source, options Options) (_ 
 		return err
 	}
 	if err = load(startReadAhead(ctx, source)); errors.Is(err, errUnsorted) {
-		var rows *sorted
-		if rows, err = sortBy(ctx, counting("sorting", startReadAhead(ctx, source)), source.BatchColumns(), key); err == nil {
-			err = rows.renumber(load(rows))
-		}
+		rows := sortBy(ctx, counting("sorting", startReadAhead(ctx, source)), source.BatchColumns(), key)
+		err = rows.renumber(load(rows))
 	}
 	if err != nil {
 		return Result{}, source.locate(ctx, err, table.Key)

@@ -4,14 +4,13 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/base/arrowconv"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/operators"
@@ -68,27 +67,15 @@ type sorted struct {
 }
 
 // sortBy sorts a stream by some columns. It takes ownership of the stream.
-func sortBy(ctx context.Context, in vector.Stream, columns []schema.Column, keyColumns []int) (*sorted, error) {
-	columns = slices.Clone(columns)
-	for i := range columns {
-		columns[i].Name = fmt.Sprint("c", i)
-	}
-	var order strings.Builder
-	for _, column := range keyColumns {
-		fmt.Fprintf(&order, "%s NULLS FIRST, ", columns[column].Name)
-	}
-	table, err := schema.New("t", columns, nil)
-	var plan *operators.Plan
-	if err == nil {
-		sql := fmt.Sprintf("SELECT *, %[1]s FROM t ORDER BY %[2]s%[1]s", schema.RowID, &order)
-		plan, err = operators.Compile(ctx, sql, nil, func(string) (*schema.Table, error) { return table, nil })
-	}
-	if err != nil {
-		in.Close()
-		return nil, err
+func sortBy(ctx context.Context, in vector.Stream, columns []schema.Column, keyColumns []int) *sorted {
+	columns = append(slices.Clip(columns), schema.Column{Type: numberType})
+	types := make([]value.Type, len(columns))
+	for i, c := range columns {
+		types[i] = c.Type
 	}
 	space := tempfile.Temporary(func() int64 { return sortBytes })
-	return &sorted{Stream: plan.Partial(ctx, space, &numberedSource{Stream: in, table: table}), columns: table.Columns}, nil
+	order := append(slices.Clip(keyColumns), len(columns)-1)
+	return &sorted{Stream: operators.Sort(ctx, space, &numbered{Stream: in}, types, order), columns: columns}
 }
 
 func (s *sorted) Next() (*vector.Batch, error) {
@@ -116,28 +103,23 @@ func (s *sorted) renumber(err error) error {
 	return err
 }
 
-// numberedSource adapts a stream to be the source of a query, with each row's number as the hidden key.
-type numberedSource struct {
+var numberType = value.Type{Kind: value.Int64}
+
+// numbered adds each row's number to a stream, as its last column.
+type numbered struct {
 	vector.Stream
-	table *schema.Table
-	rows  int64
+	rows int64
 }
 
-func (n *numberedSource) Next(func([]vector.Stats) bool, vector.Morsel) (vector.Morsel, error) {
+func (n *numbered) Next() (*vector.Batch, error) {
 	b, err := n.Stream.Next()
 	if b == nil {
 		return nil, err
 	}
-	numbers := vector.Vector{Type: n.table.Columns[len(b.Columns)].Type, Len: b.Len, Ints: make([]int64, b.Len)}
+	numbers := vector.Vector{Type: numberType, Len: b.Len, Ints: make([]int64, b.Len)}
 	for i := range numbers.Ints {
 		n.rows++
 		numbers.Ints[i] = n.rows
 	}
-	return morsel{&vector.Batch{Len: b.Len, Columns: append(slices.Clip(b.Columns), numbers)}}, nil
+	return &vector.Batch{Len: b.Len, Columns: append(slices.Clip(b.Columns), numbers)}, nil
 }
-
-type morsel struct{ batch *vector.Batch }
-
-func (m morsel) Prefetch([]int)                                   {}
-func (m morsel) Read([]int, *vector.Batch) (*vector.Batch, error) { return m.batch, nil }
-func (m morsel) ReadOrdered([]int) (*vector.Batch, error)         { return m.batch, nil }

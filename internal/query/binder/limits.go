@@ -1,10 +1,11 @@
-package plan
+package binder
 
 import (
 	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/query/expr"
+	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
 // Aliases, BETWEEN and CASE x repeat an expression, so a short query can expand to a huge one. These limits bound the expansion.
@@ -18,17 +19,24 @@ const (
 	maxTextBytes = 64 << 20
 	// maxFoldedBytes bounds the strings that are computed from constants.
 	maxFoldedBytes = 128 << 20
+	// maxPlanNodes bounds the operators of a plan, and maxColumns the columns of all its tables and operators.
+	maxPlanNodes = 10_000
+	maxColumns   = 65_536
 )
 
 // A budget counts what a query has used of the limits.
-type budget struct{ operators, nodes, textBytes, foldedBytes int }
+type budget struct {
+	operators, nodes, textBytes, foldedBytes int
+	// chain counts the entries of WITH that are being bound, each for the one after it.
+	chain int
+}
 
 func tooComplex(what string, limit int) error {
 	return fmt.Errorf("%w: the query is too complex: it has more than %d %s", errs.ErrTooLarge, limit, what)
 }
 
 // addOperator is called before an operator is built, since building takes time in proportion to its arguments.
-func (b *budget) addOperator(name string, args []*expr.Expr) error {
+func (b *budget) addOperator(name string, args []*plan.Scalar) error {
 	b.operators++
 	operands, nodes := 0, 0
 	for _, arg := range args {
@@ -73,6 +81,18 @@ func (b *budget) check(pendingNodes int) error {
 		return tooComplex("MiB of nested expressions", maxTextBytes>>20)
 	case b.foldedBytes > maxFoldedBytes:
 		return tooComplex("MiB of strings that are computed from constants", maxFoldedBytes>>20)
+	default:
+		return nil
+	}
+}
+
+// checkPlan returns an error if a part of the plan is too large.
+func (b *budget) checkPlan(n *plan.Node, columns *plan.Columns) error {
+	switch {
+	case n.Size > maxPlanNodes:
+		return tooComplex("scans, joins and other steps", maxPlanNodes)
+	case columns.Len() > maxColumns:
+		return tooComplex("columns in all its tables and steps", maxColumns)
 	default:
 		return nil
 	}

@@ -1,0 +1,115 @@
+package operators
+
+import (
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/index"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/valueset"
+	"github.com/kivi-engine/kivi/internal/query/expr"
+)
+
+// mostRanges bounds the key ranges that result from combining lists of values on several columns.
+const mostRanges = 4096
+
+// access is the keys of a table, or of one of its indexes, that can match the filter.
+type access struct {
+	keys key.Ranges
+	// points says that each range is one value of every column.
+	points bool
+	// bounds has the restrictions on the leading columns from which keys was built.
+	bounds []bound
+}
+
+type bound struct {
+	position int
+	// set is empty for IS NULL.
+	set valueset.Set
+}
+
+// accessOf follows the columns of a key for as long as the filter restricts each to single values, and then takes the intervals of the next column.
+func (r *restriction) accessOf(parts []index.Part) (a access) {
+	prefixes := [][]byte{nil}
+	for _, part := range parts {
+		t, set := r.Table.Columns[part.Position].Type, r.admits(part.Position)
+		if part.Nullable && r.filter.NeedsNull(int(r.id(part.Position))) {
+			for i, prefix := range prefixes {
+				prefixes[i] = part.Append(slices.Clip(prefix), t, value.Value{})
+			}
+			a.bounds = append(a.bounds, bound{position: part.Position})
+			continue
+		}
+		intervals := set.Intervals()
+		if set.Complement().Empty() || len(prefixes)*len(intervals) > max(mostRanges, len(prefixes), len(intervals)) {
+			break
+		}
+		a.bounds = append(a.bounds, bound{part.Position, set})
+		if slices.ContainsFunc(intervals, func(s valueset.Set) bool { return !s.Single() }) {
+			a.keys = rangesOf(prefixes, part, intervals)
+			return a
+		}
+		prefixes = extendPrefixes(prefixes, part, intervals)
+	}
+	for _, prefix := range prefixes {
+		a.keys = a.keys.Append(key.StartingWith(prefix))
+	}
+	a.points = len(a.bounds) == len(parts)
+	return a
+}
+
+func extendPrefixes(prefixes [][]byte, part index.Part, points []valueset.Set) (longer [][]byte) {
+	for _, prefix := range prefixes {
+		for _, point := range points {
+			v, _ := point.Bounds()
+			longer = append(longer, part.Append(slices.Clip(prefix), v.Type, v))
+		}
+	}
+	return longer
+}
+
+func rangesOf(prefixes [][]byte, part index.Part, intervals []valueset.Set) (keys key.Ranges) {
+	for _, prefix := range prefixes {
+		prefix = slices.Clip(part.Present(slices.Clip(prefix)))
+		for _, interval := range intervals {
+			r := key.StartingWith(prefix)
+			from, to := interval.Bounds()
+			if !from.IsNull() {
+				r.From = key.Append(prefix, from)
+			}
+			if !to.IsNull() {
+				r.To = key.Append(prefix, to)
+			}
+			keys = keys.Append(r)
+		}
+	}
+	return keys
+}
+
+// restriction is what the filters of a scan say about the values of its columns.
+type restriction struct {
+	*tableScan
+	filter *expr.Expr
+	// mostLookups is the number of keys up to which a key filter is used key by key, and not just by its bounds.
+	mostLookups int
+}
+
+// admits returns a set that holds a column's value in every row that passes the filters, unless that value is NULL.
+func (r *restriction) admits(position int) valueset.Set {
+	set := r.filter.Admits(int(r.id(position)))
+	for _, f := range r.keyFilters {
+		if f.Column == r.id(position) {
+			set = valueset.Intersection(set, f.asSet(r.mostLookups))
+		}
+	}
+	return set
+}
+
+// keyAccess returns the access to the table by its own key.
+func (r *restriction) keyAccess() access {
+	parts := make([]index.Part, len(r.Table.Key))
+	for i, position := range r.Table.Key {
+		parts[i].Position = position
+	}
+	return r.accessOf(parts)
+}

@@ -1,0 +1,196 @@
+package operators
+
+import (
+	"math"
+	"math/bits"
+
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/valueset"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+const (
+	// fewKeys is the number of keys that are always worth looking up one by one.
+	fewKeys = 64
+	// mostListedStrings bounds the keys of a set of strings, and mostListedBytes their size. Of more, only the bounds are kept.
+	mostListedStrings = 1024
+	mostListedBytes   = 256 << 10
+	// A bitmap has a bit for each number from the least key to the greatest, up to freeBits, or up to bitsPerKey for each key.
+	freeBits, bitsPerKey = 1 << 23, 64
+	// bloomBitsPerKey lets a few percent of the other numbers through.
+	bloomBitsPerKey = 16
+)
+
+// keySet holds the values of one key of a hash table, and maybe some others. It is immutable.
+type keySet struct {
+	// Both are NULL if there are no keys.
+	least, greatest value.Value
+	// Numbers are held in bits, which is a bitmap from least on or a Bloom filter. Strings are held in listed, if they are few.
+	bits   []uint64
+	bloom  bool
+	listed []value.Value
+
+	// members has listed, or else the bounds.
+	members valueset.Set
+	// keys has the keys in the listed rows. It is nil on another node.
+	keys *vector.Vector
+	rows []int32
+}
+
+// newKeySet returns the set of the values in the listed rows of a plain vector, which are not NULL. It returns nil for floats.
+func newKeySet(v *vector.Vector, rows []int32) *keySet {
+	s := &keySet{keys: v, rows: rows}
+	switch {
+	case v.Type.Kind == value.Float64:
+		return nil
+	case len(rows) == 0:
+	case v.Type.Kind.Integral():
+		s.addNumbers(v.Ints, rows)
+	default:
+		var bounds vector.Stats
+		for _, row := range rows {
+			bounds.Add(v.Value(int(row)))
+		}
+		if s.least, s.greatest = bounds.Min, bounds.Max; len(s.least.Data)+len(s.greatest.Data) > mostListedBytes {
+			return nil
+		}
+		if len(rows) <= mostListedStrings && len(v.Data) <= mostListedBytes {
+			s.listed = s.values()
+		}
+	}
+	s.prepare()
+	return s
+}
+
+func (s *keySet) values() []value.Value {
+	values := make([]value.Value, len(s.rows))
+	for i, row := range s.rows {
+		values[i] = s.keys.Value(int(row))
+	}
+	return values
+}
+
+func (s *keySet) addNumbers(numbers []int64, rows []int32) {
+	least, greatest := boundsOf(numbers, rows)
+	s.least, s.greatest = value.Value{Type: s.keys.Type, Int: least}, value.Value{Type: s.keys.Type, Int: greatest}
+	if span := uint64(greatest - least); span < uint64(max(min(freeBits, 1<<14*len(rows)), bitsPerKey*len(rows))) {
+		// The last bit is never set, so that it can stand for the numbers beyond.
+		bitmap := vector.NewMask(int(span) + 2)
+		for _, row := range rows {
+			bitmap.Set(int(numbers[row] - least))
+		}
+		s.bits = bitmap
+		return
+	}
+	s.bits, s.bloom = make([]uint64, 1<<bits.Len(uint(max(len(rows), 1024)*bloomBitsPerKey/128))), true
+	for _, row := range rows {
+		word, pattern := bloomPlace(numbers[row], len(s.bits))
+		s.bits[word] |= pattern
+	}
+}
+
+func boundsOf(numbers []int64, rows []int32) (least, greatest int64) {
+	least, greatest = math.MaxInt64, math.MinInt64
+	for _, row := range rows {
+		least, greatest = min(least, numbers[row]), max(greatest, numbers[row])
+	}
+	return least, greatest
+}
+
+// bloomPlace returns the word for a number in a filter of so many words, and its three bits there. It is the same on every node.
+func bloomPlace(x int64, words int) (word int, pattern uint64) {
+	hash := vector.MixHash(0, uint64(x))
+	return int(hash>>32) & (words - 1), 1<<(hash&63) | 1<<(hash>>6&63) | 1<<(hash>>12&63)
+}
+
+// prepare derives the fields that are not sent.
+func (s *keySet) prepare() {
+	switch {
+	case s.listed != nil:
+		s.members = valueset.Of(s.listed)
+	case !s.least.IsNull():
+		s.members = valueset.Union(valueset.Below(s.least), valueset.Above(s.greatest)).Complement()
+	}
+}
+
+// asSet returns the keys one by one if they are no more than limit, and otherwise a set that holds them.
+func (s *keySet) asSet(limit int) valueset.Set {
+	if s.keys != nil && s.listed == nil && len(s.rows) <= limit {
+		return valueset.Of(s.values())
+	}
+	return s.members
+}
+
+// mayMatch reports whether a key can lie within the statistics of a column.
+func (s *keySet) mayMatch(stats *vector.Stats) bool {
+	if stats.Min.IsNull() || !s.members.Meets(stats.Min, stats.Max) {
+		return false
+	}
+	if s.bits == nil || s.bloom {
+		return true
+	}
+	const mostSearched = 1 << 14
+	from, to := int(max(stats.Min.Int, s.least.Int)-s.least.Int), int(min(stats.Max.Int, s.greatest.Int)-s.least.Int)
+	if to-from > mostSearched {
+		return true
+	}
+	next := vector.Mask(s.bits[:to/64+1]).Next(from)
+	return next >= 0 && next <= to
+}
+
+// keep narrows rows to those in which v may have a key.
+func (s *keySet) keep(v *vector.Vector, rows vector.Mask) {
+	if s.bits == nil {
+		s.members.Keep(v, rows)
+		return
+	}
+	kernel.AndNot(rows, v.Nulls)
+	switch {
+	case !v.Packed:
+		keepKeys(s, v.Ints[:v.Len], 0, rows)
+	case v.Width == 0:
+		present := vector.Mask{1}
+		if keepKeys(s, []int64{0}, v.Base, present); present[0] == 0 {
+			clear(rows)
+		}
+	case v.Width == 1:
+		keepKeys(s, v.Codes[:v.Len], v.Base, rows)
+	case v.Width == 2:
+		keepKeys(s, rawbytes.As[uint16](v.Codes)[:v.Len], v.Base, rows)
+	default:
+		keepKeys(s, rawbytes.As[uint32](v.Codes)[:v.Len], v.Base, rows)
+	}
+}
+
+// keepKeys is keep for the numbers base + codes[i].
+func keepKeys[C uint8 | uint16 | uint32 | int64](s *keySet, codes []C, base int64, rows vector.Mask) {
+	// Testing all 64 rows of a word without a branch is faster than visiting more than this many.
+	const dense = 24
+	bitmap, shift, last := s.bits, base-s.least.Int, uint64(64*len(s.bits)-1)
+	for w, word := range rows {
+		var kept uint64
+		block := codes[w*64 : min(w*64+64, len(codes))]
+		switch {
+		case s.bloom:
+			for ; word != 0; word &= word - 1 {
+				bit := bits.TrailingZeros64(word)
+				at, pattern := bloomPlace(base+int64(block[bit]), len(bitmap))
+				kept |= kernel.Bit(bitmap[at]&pattern == pattern) << (bit & 63)
+			}
+		case bits.OnesCount64(word) > dense:
+			for i := len(block) - 1; i >= 0; i-- {
+				at := min(uint64(shift+int64(block[i])), last)
+				kept = kept<<1 | bitmap[at>>6]>>(at&63)&1
+			}
+		default:
+			for ; word != 0; word &= word - 1 {
+				bit := bits.TrailingZeros64(word)
+				at := min(uint64(shift+int64(block[bit])), last)
+				kept |= bitmap[at>>6] >> (at & 63) & 1 << (bit & 63)
+			}
+		}
+		rows[w] &= kept
+	}
+}

@@ -1,0 +1,76 @@
+package operators
+
+import (
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/expr"
+	"github.com/kivi-engine/kivi/internal/query/plan"
+)
+
+// track records that a row of the table has found a match, and reports whether it had one before.
+func (t *hashTable) track(row int32) (again bool) {
+	return t.tracked(row) || t.matched[row/32].Or(1<<(row%32))&(1<<(row%32)) != 0
+}
+
+func (t *hashTable) tracked(row int32) bool { return t.matched[row/32].Load()&(1<<(row%32)) != 0 }
+
+// remainder returns the rows of the join that come from the table once the probing has ended, and then releases the table. They are
+// those without a match, or for a semi join those with one, or for a mark join all.
+func (t *hashTable) remainder() batches {
+	j, next := t.join, int32(0)
+	if !j.Kind.Pairs() && j.residual == nil {
+		t.trackEqualKeys()
+	}
+	return func() (*vector.Batch, error) {
+		var rows []int32
+		for most := t.rowsAtOnce(0); int(next) < t.len && len(rows) < most; next++ {
+			if j.Kind == plan.Mark || t.tracked(next) == (j.Kind == plan.Semi) {
+				rows = append(rows, next)
+			}
+		}
+		if rows == nil {
+			t.release()
+			return nil, nil
+		}
+		b := &vector.Batch{Len: len(rows), Columns: make([]vector.Vector, max(len(j.results), 1))}
+		b.Columns[0] = expr.Repeat(filler.Type, value.OfBool(true), b.Len)
+		for i, id := range j.results {
+			switch position, built := slices.BinarySearch(j.columns, id); {
+			case built:
+				b.Columns[i] = detach(&t.rows.Columns[position], rows)
+			case j.Kind == plan.Mark:
+				b.Columns[i] = vector.WithCapacity(filler.Type, b.Len)
+				for _, row := range rows {
+					b.Columns[i].Append(value.OfBool(t.tracked(row)))
+				}
+			default:
+				b.Columns[i] = vector.AllNull(j.plan.Type(id), b.Len)
+			}
+		}
+		return b, nil
+	}
+}
+
+// trackEqualKeys tracks each row that has the keys of an earlier row that is tracked. A probing row stops at its first match if the keys
+// alone decide, so that many equal keys on both sides don't take quadratic time.
+func (t *hashTable) trackEqualKeys() {
+	var firsts []hashEntry
+	for i := range len(t.starts) - 1 {
+		bucket := t.entries[t.starts[i]:t.starts[i+1]]
+		if firsts = firsts[:0]; len(bucket) < 2 {
+			continue
+		}
+		for _, e := range bucket {
+			same := func(first hashEntry) bool {
+				return first.hash == e.hash && !slices.ContainsFunc(t.keys, func(v *vector.Vector) bool { return !vector.Same(v, int(first.row), v, int(e.row)) })
+			}
+			if slices.ContainsFunc(firsts, same) {
+				t.track(e.row)
+			} else if t.tracked(e.row) {
+				firsts = append(firsts, e)
+			}
+		}
+	}
+}

@@ -1,0 +1,153 @@
+package operators
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/optimizer"
+	"github.com/kivi-engine/kivi/internal/query/plan"
+)
+
+const (
+	// A sample has about sampleRows rows, from at most sampleLeaves leaves of each node. A table of many columns gets fewer rows.
+	sampleRows, sampleLeaves = 2048, 128
+	sampleCells              = 1 << 16
+	// sampleTextBytes is the length to which a sample cuts its strings.
+	sampleTextBytes = 128
+	// sampleCacheBytes bounds the samples that a node keeps.
+	sampleCacheBytes = 16 << 20
+	// A sample is taken again after sampleAge, or once the number of rows has changed by a tenth.
+	sampleAge = 5 * time.Minute
+)
+
+// sampler is the sink that returns some rows from all over a table, with all their columns.
+type sampler struct {
+	types []value.Type
+	// tableRows is about how many rows the whole table has.
+	tableRows int64
+}
+
+func (s *sampler) blocks() bool                      { return false }
+func (s *sampler) nodes() []*plan.Node               { return nil }
+func (s *sampler) partialTypes() []value.Type        { return s.types }
+func (s *sampler) merge(_ job, in *partials) batches { return concat(in.next) }
+
+// partial passes over all morsels without reading them, and keeps evenly spaced ones.
+func (s *sampler) partial(_ job, r *running, _ bool) batches {
+	var kept []vector.Morsel
+	var spent vector.Morsel
+	stride := 1
+	for seen := 0; ; seen++ {
+		taken, err := r.scan.fill([]vector.Morsel{spent})
+		if err != nil {
+			return failure(err)
+		} else if len(taken) == 0 {
+			break
+		}
+		if spent = taken[0]; seen%stride == 0 {
+			kept, spent = append(kept, spent), nil
+		}
+		if len(kept) == sampleLeaves {
+			for i := range len(kept) / 2 {
+				kept[i] = kept[2*i]
+			}
+			kept, stride = kept[:len(kept)/2], 2*stride
+		}
+	}
+	wanted := max(min(sampleRows, sampleCells/len(s.types)), 1)
+	out, gap := vector.NewBatch(numbered(s.types)), max(float64(s.tableRows)/float64(stride*wanted), 1)
+	// The seed is fixed, so that the same table gives the same plans.
+	random := rand.New(rand.NewPCG(1, 1))
+	for _, m := range kept {
+		b, err := m.ReadOrdered(r.scan.columns)
+		if err != nil {
+			return failure(err)
+		}
+		for row := 0; b != nil && row < b.Len && out.Len < 2*wanted; row++ {
+			if (b.Live == nil || b.Live.Has(row)) && random.Float64()*gap < 1 {
+				appendSampled(out, b, row)
+			}
+		}
+	}
+	return replay([]*vector.Batch{out})
+}
+
+func appendSampled(out, b *vector.Batch, row int) {
+	for c := range out.Columns {
+		v := b.Columns[c].Value(row)
+		if len(v.Data) > sampleTextBytes {
+			v.Data = bytes.ToValidUTF8(v.Data[:sampleTextBytes], nil)
+		}
+		out.Columns[c].Append(v)
+	}
+	out.Len++
+}
+
+// sampleCache keeps the samples of the tables that have been joined lately.
+type sampleCache struct {
+	mu      sync.Mutex
+	samples map[schema.TableID]cachedSample
+	bytes   int
+}
+
+type cachedSample struct {
+	*optimizer.Sample
+	generation schema.Generation
+	// estimate is the number of rows when it was taken.
+	estimate int64
+	taken    time.Time
+}
+
+func (c *sampleCache) get(t *schema.Table, rows int64) *optimizer.Sample {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	s, ok := c.samples[t.ID]
+	if !ok || s.generation != t.Generation || time.Since(s.taken) > sampleAge || 10*max(rows-s.estimate, s.estimate-rows) > s.estimate {
+		return nil
+	}
+	return s.Sample
+}
+
+// put empties the cache when it is full. The tables in use soon come back.
+func (c *sampleCache) put(t *schema.Table, rows int64, s *optimizer.Sample) {
+	const overhead = 1 << 10
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.bytes += s.Size() + overhead; c.samples == nil || c.bytes > sampleCacheBytes {
+		c.samples, c.bytes = map[schema.TableID]cachedSample{}, s.Size()
+	}
+	c.samples[t.ID] = cachedSample{s, t.Generation, rows, time.Now()}
+}
+
+// sample returns the statistics of a table for the optimizer.
+func (q *query) sample(x *execution, cache *sampleCache, s *schema.Table) (*optimizer.Sample, error) {
+	t := q.table(s)
+	if t.sample != nil {
+		return t.sample, nil
+	}
+	// Errors only leave the sample short, since the query may need none of the rows that can't be read.
+	rows, _ := t.Estimate(key.Range{})
+	if t.sample = cache.get(s, rows); t.sample != nil {
+		return t.sample, nil
+	}
+	scan := &plan.Scan{Table: s, First: q.plan.Columns.AddTable(s.Name, s.Columns)}
+	n := plan.New(scan)
+	sampled, err := x.run(x.scanPipeline(n, scan, nil), &sampler{q.plan.Columns.Types(n.Outputs.IDs()), rows}, false)
+	all := vector.NewBatch(s.Columns)
+	if err == nil {
+		err = drain(x.ctx, sampled, func(b *vector.Batch) error {
+			all.AppendLive(b)
+			return nil
+		})
+	}
+	if t.sample = optimizer.NewSample(rows, all); err == nil {
+		cache.put(s, rows, t.sample)
+	}
+	return t.sample, x.ctx.Err()
+}

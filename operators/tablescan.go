@@ -1,0 +1,81 @@
+package operators
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/expr"
+	"github.com/kivi-engine/kivi/internal/query/plan"
+)
+
+// tableScan is the start of a pipeline that reads a table: the scan, the filter on top of it, and the key filters of the joins above.
+type tableScan struct {
+	*plan.Scan
+	node *plan.Node
+	// filterNode is nil if there are no conditions.
+	filterNode *plan.Node
+	conditions []*plan.Scalar
+	keyFilters keyFilters
+	layout     layout
+
+	// These are set by compile. columns has those that are read, and reads their positions.
+	filter  *expr.Expr
+	columns plan.ColumnSet
+	reads   []int
+}
+
+func (x *execution) scanPipeline(n *plan.Node, op *plan.Scan, filters keyFilters) *pipeline {
+	t := &tableScan{Scan: op, node: n, keyFilters: filters, layout: expr.PositionsFrom(int(op.First), len(op.Table.Columns))}
+	return &pipeline{table: t, layout: t.layout}
+}
+
+func (t *tableScan) id(position int) plan.ColumnID { return t.First + plan.ColumnID(position) }
+
+// compile sets the filter, which is nil if the keys that are read guarantee the conditions.
+func (t *tableScan) compile(filter *expr.Expr) {
+	t.columns = t.node.Outputs
+	if t.filter = filter; filter == nil && t.filterNode != nil {
+		t.columns, t.conditions = t.filterNode.Outputs, nil
+	}
+	t.reads = t.layout.positions(t.columns)
+}
+
+// mayMatch reports whether a row within some statistics can pass the filters.
+func (t *tableScan) mayMatch(stats []vector.Stats) bool {
+	for _, f := range t.keyFilters {
+		if !f.mayMatch(&stats[t.layout.position(f.Column)]) {
+			return false
+		}
+	}
+	return t.filter.MayMatch(stats, int(t.First))
+}
+
+func (t *tableScan) filters() bool { return t.filter != nil || len(t.keyFilters) > 0 }
+
+// newFilter returns one worker's transform for the filters. Its result is valid until its next call, or until f is released.
+func (t *tableScan) newFilter(f *expr.Frame) transform {
+	out, sieves := new(vector.Batch), make([]sieve, len(t.keyFilters))
+	for i, filter := range t.keyFilters {
+		sieves[i] = sieve{keySet: filter.keySet, position: t.layout.position(filter.Column)}
+	}
+	return func(b *vector.Batch) (*vector.Batch, error) {
+		f.Load(b)
+		err := f.Filter(t.filter)
+		siftAll(sieves, b, f.Rows)
+		*out = vector.Batch{Len: b.Len, Columns: b.Columns, Live: f.Rows}
+		return out, err
+	}
+}
+
+// filterStage is the first stage of the pipeline.
+func (t *tableScan) filterStage(ctx context.Context, in batches) batches {
+	if !t.filters() {
+		return in
+	}
+	f := t.layout.frame(ctx)
+	return withFrame(&f, apply(newSlicer(t.filter, nil, t.reads).all(in), t.newFilter(&f)))
+}
+
+// top returns the node whose rows the scan returns.
+func (t *tableScan) top() *plan.Node { return cmp.Or(t.filterNode, t.node) }
