@@ -115,14 +115,10 @@ func (n *numberExtremes) combine(to []groupID, source accumulator, from []groupI
 }
 
 func (n *numberExtremes) best(id int) value.Value {
-	switch e := n.groups[id]; {
-	case !e.seen:
-		return value.Value{}
-	case n.of == floatType:
-		return value.OfFloat(value.FloatOfRank(e.rank ^ n.flip))
-	default:
-		return value.Value{Type: n.of, Int: e.rank ^ n.flip}
+	if e := n.groups[id]; e.seen {
+		return valueOfRank(n.of, e.rank^n.flip)
 	}
+	return value.Value{}
 }
 
 func (n *numberExtremes) export(from, to int) []vector.Vector {

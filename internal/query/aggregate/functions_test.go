@@ -13,6 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/internal/test/doctable"
 )
 
 var (
@@ -275,4 +276,37 @@ func TestLargeGroups(t *testing.T) {
 		check.Equal(t, total.Size() >= 8*count, true)
 		check.Is(t, total.Oversized(), errs.ErrTooLarge, "quantile_disc(n, 0.37)")
 	}
+}
+
+func TestSlidingMedian(t *testing.T) {
+	random, s := rand.New(rand.NewPCG(1, 0)), NewSliding(of("quantile", expr.Column(0, intType, "n"), hundredths(50)))
+	var sorted []int64
+	for step := range 60_000 {
+		// The state grows to many runs, and shrinks to nothing, by turns.
+		if shrinking := step/10_000%2 == 1; len(sorted) > 0 && (random.IntN(4) > 0) == shrinking {
+			at := random.IntN(len(sorted))
+			s.Remove(value.OfInt(sorted[at]))
+			sorted = slices.Delete(sorted, at, at+1)
+		} else {
+			n := random.Int64N(1 << (2 + step/20_000*5))
+			s.Add(value.OfInt(n))
+			at, _ := slices.BinarySearch(sorted, n)
+			sorted = slices.Insert(sorted, at, n)
+		}
+		if len(sorted) > 0 {
+			check.Equal(t, s.Result().Int, sorted[(len(sorted)-1)/2])
+		}
+	}
+}
+
+func TestTheDocsListEveryAggregate(t *testing.T) {
+	table := "| Function | Meaning |\n|---|---|\n"
+	for _, f := range functions {
+		name, aliases, _ := strings.Cut(f.names, " ")
+		if table += fmt.Sprintf("| `%s(%s)` | %s", name, f.parameters, f.help); aliases != "" {
+			table += " It is also named `" + strings.ReplaceAll(aliases, " ", "`, `") + "`."
+		}
+		table += " |\n"
+	}
+	doctable.Check(t, "../../../docs/functions.md", "Aggregates", table)
 }

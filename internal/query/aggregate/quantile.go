@@ -63,17 +63,17 @@ func checkQuantile(continuous bool) func(Call) (value.Type, error) {
 	}
 }
 
-func planMedian(c Call) ([]state, finisher, error) {
+func median(c Call) quantile {
 	_, continuous := interpolated(c.Args[0].Type)
-	return quantile{fraction: 0.5, continuous: continuous}.plan(c)
+	return quantile{fraction: 0.5, continuous: continuous}
 }
 
-func planQuantile(continuous bool) planner {
-	return func(c Call) ([]state, finisher, error) {
+func atFraction(continuous bool) func(Call) quantile {
+	return func(c Call) quantile {
 		fraction, _ := c.fraction(-1)
 		exact, _ := c.Args[1].Constant()
 		reversed := len(c.Order) > 0 && c.Order[0].Descending && c.Order[0].isOn(c.Args[0])
-		return quantile{math.Abs(fraction), exact, continuous, fraction < 0 != reversed}.plan(c)
+		return quantile{math.Abs(fraction), exact, continuous, fraction < 0 != reversed}
 	}
 }
 
@@ -117,10 +117,7 @@ func (q quantile) ofNumbers(t value.Type, ranks []int64) value.Value {
 	if selectNth(ranks, lower); near != far {
 		selectNth(ranks[lower+1:], 0)
 	}
-	if t == floatType {
-		return q.between(value.OfFloat(value.FloatOfRank(ranks[near])), value.OfFloat(value.FloatOfRank(ranks[far])), part)
-	}
-	return q.between(value.Value{Type: t, Int: ranks[near]}, value.Value{Type: t, Int: ranks[far]}, part)
+	return q.between(valueOfRank(t, ranks[near]), valueOfRank(t, ranks[far]), part)
 }
 
 func (q quantile) ofStrings(t value.Type, list []byte) value.Value {

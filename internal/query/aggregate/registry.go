@@ -18,6 +18,8 @@ type function struct {
 	// plan takes a call that has been checked, and returns the states that it needs and how to get its result from them. It leaves FILTER
 	// and DISTINCT to its caller.
 	plan planner
+	// quantile takes the place of plan for an exact quantile.
+	quantile func(Call) quantile
 	// ignoresRepeats says that DISTINCT changes nothing, and startsAtZero that the result for no rows is 0.
 	ignoresRepeats, startsAtZero bool
 	// takesCompact says that the accumulators take wide decimals as [expr.Compact] gives them, and takesBools that a bare NULL is a bool.
@@ -27,8 +29,8 @@ type function struct {
 type planner func(Call) ([]state, finisher, error)
 
 var functions = []function{
-	{names: "count", parameters: "* | x", most: 1, check: returns(intType), plan: planCount, startsAtZero: true, takesCompact: true,
-		help: "The number of rows, or of values that are not NULL."},
+	{names: "count", parameters: "x", most: 1, check: returns(intType), plan: planCount, startsAtZero: true, takesCompact: true,
+		help: "The number of values that are not NULL. `count(*)` is the number of rows."},
 	{names: "count_if countif", parameters: "condition", least: 1, most: 1, check: ofBools(intType), plan: planSum(false), takesBools: true,
 		help: "The number of rows in which the condition is true. It is NULL if the condition is NULL in all of them."},
 	{names: "sum", parameters: "x", least: 1, most: 1, check: checkSum, plan: planSum(false), takesCompact: true,
@@ -77,12 +79,12 @@ var functions = []function{
 		help: "Pearson's correlation coefficient. It is NaN if `x` or `y` does not vary."},
 	{names: "mode", parameters: "x [ORDER BY x]", least: 1, most: 1, check: checkMode, plan: planMode,
 		help: "The most frequent value. Of several, it is the first."},
-	{names: "median", parameters: "x", least: 1, most: 1, check: checkMedian, plan: planMedian,
+	{names: "median", parameters: "x", least: 1, most: 1, check: checkMedian, quantile: median,
 		help: "`quantile_cont(x, 0.5)` for the types that it takes, and `quantile_disc(x, 0.5)` for the others."},
-	{names: "quantile_cont", parameters: "x, fraction", least: 2, most: 2, check: checkQuantile(true), plan: planQuantile(true),
+	{names: "quantile_cont", parameters: "x, fraction", least: 2, most: 2, check: checkQuantile(true), quantile: atFraction(true),
 		help: "The value at a fraction of the way through the sorted values, between two of them if need be. " +
 			"Integers give a `float64`, and dates a `timestamp`. A negative fraction counts from the greatest value."},
-	{names: "quantile_disc quantile", parameters: "x, fraction", least: 2, most: 2, check: checkQuantile(false), plan: planQuantile(false),
+	{names: "quantile_disc quantile", parameters: "x, fraction", least: 2, most: 2, check: checkQuantile(false), quantile: atFraction(false),
 		help: "The least value that at least a fraction of the values do not exceed. A negative fraction counts from the greatest value."},
 	{names: "approx_quantile", parameters: "x, fraction", least: 2, most: 2, check: checkApproxQuantile, plan: planApproxQuantile,
 		help: "An estimate of a quantile from a t-digest, in a few KiB for each group. Its rank is off by well under 1%."},

@@ -63,7 +63,11 @@ func (s *Spec) Add(c Call) (position int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	states, finish, err := f.plan(c)
+	plan := f.plan
+	if f.quantile != nil {
+		plan = f.quantile(c).plan
+	}
+	states, finish, err := plan(c)
 	if err != nil {
 		return 0, err
 	}

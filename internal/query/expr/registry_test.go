@@ -2,10 +2,8 @@ package expr
 
 import (
 	"errors"
-	"flag"
 	"fmt"
 	"math"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -14,15 +12,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/internal/test/doctable"
 )
-
-var update = flag.Bool("update", false, "write the tables of docs/functions.md from the registry")
 
 func TestTheDocsListEveryFunction(t *testing.T) {
 	const path, header = "../../../docs/functions.md", "| Function | Result | Meaning |\n|---|---|---|\n"
-	data, err := os.ReadFile(path)
-	check.OK(t, err)
-	page := string(data)
 	for _, c := range chapters {
 		table := header
 		for _, f := range c.functions {
@@ -31,21 +25,7 @@ func TestTheDocsListEveryFunction(t *testing.T) {
 			}
 			table += " |\n"
 		}
-		_, section, _ := strings.Cut(page, "\n## "+c.title+"\n")
-		_, rows, found := strings.Cut(section, header)
-		if !found {
-			t.Fatalf("%s has no table under %q", path, c.title)
-		}
-		start := len(page) - len(rows) - len(header)
-		for strings.HasPrefix(rows, "|") {
-			_, rows, _ = strings.Cut(rows, "\n")
-		}
-		page = page[:start] + table + rows
-	}
-	if *update {
-		check.OK(t, os.WriteFile(path, []byte(page), 0o644))
-	} else if page != string(data) {
-		t.Fatalf("%s is out of date; run this test with -update", path)
+		doctable.Check(t, path, c.title, table)
 	}
 }
 

@@ -119,8 +119,7 @@ func (a *recompute) flush() error {
 	a.staged.Reset()
 	grown := a.aggregator.Size() - a.bytes
 	if a.bytes += grown; !r.charge(grown) && a.bytes > freeBytes {
-		err = cmp.Or(err, fmt.Errorf("%w: %.200s holds all the values of a frame, and those outgrow the query's memory; "+
-			"give it more memory, or use smaller frames", errs.ErrTooLarge, a.call.aggregate()))
+		err = cmp.Or(err, frameTooLarge(a.call.aggregate()))
 	}
 	return cmp.Or(r.err, err, r.ctx.Err())
 }
@@ -142,4 +141,9 @@ func (a *recompute) finish() error {
 			return errLongText
 		}
 	}
+}
+
+func frameTooLarge(c aggregate.Call) error {
+	return fmt.Errorf("%w: %.200s holds all the values of a frame, and those outgrow the query's memory; "+
+		"give it more memory, or use smaller frames", errs.ErrTooLarge, c)
 }

@@ -129,5 +129,9 @@ func startAggregate(r *reader, c Call) (evaluator, error) {
 	if spec.Combinable() {
 		return (&forest{reader: r, spec: spec, frames: frames}).compute, nil
 	}
+	moves := c.Frame.Start.Kind != UnboundedPreceding || c.Frame.End.Kind != UnboundedFollowing && (len(r.spec.Order) > 0 || c.Frame.Unit == Rows)
+	if moves && c.Frame.Exclude == ExcludeNone && aggregate.NewSliding(c.aggregate()) != nil {
+		return startSlide(r, c, frames), nil
+	}
 	return startRecompute(r, c, frames)
 }

@@ -22,6 +22,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/aggregate"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/internal/test/doctable"
 )
 
 var (
@@ -129,7 +130,7 @@ func randomCall(random *rand.Rand) Call {
 	}
 	anything := []*expr.Expr{col(numberColumn), col(textColumn), col(floatColumn), constant(7)}[random.IntN(4)]
 	var c Call
-	switch random.IntN(9) {
+	switch random.IntN(10) {
 	case 0:
 		c.Name = pick("row_number rank dense_rank percent_rank cume_dist count")
 	case 1:
@@ -142,13 +143,15 @@ func randomCall(random *rand.Rand) Call {
 		c = Call{Name: "nth_value", Args: []*expr.Expr{anything, count()}, IgnoreNulls: random.IntN(2) == 0}
 	case 5:
 		c = Call{Name: pick("count min max any_value median string_agg"), Args: []*expr.Expr{anything}}
+	case 7:
+		c = Call{Name: pick("count median"), Args: []*expr.Expr{anything}}
 	case 6:
 		c = Call{Name: pick("covar_pop arg_max"), Args: []*expr.Expr{col(numberColumn), col(numberColumn)}}
 	default:
 		c = Call{Name: pick("sum avg var_samp"), Args: []*expr.Expr{col([]int{numberColumn, floatColumn}[random.IntN(2)])}}
 	}
 	if !Has(c.Name) {
-		if c.Distinct = len(c.Args) > 0 && random.IntN(5) == 0; random.IntN(3) == 0 {
+		if c.Distinct = len(c.Args) > 0 && (c.Name == "count" || random.IntN(5) == 0); random.IntN(3) == 0 {
 			c.Filter = col(flagColumn)
 		}
 	}
@@ -383,8 +386,15 @@ func TestLargePartition(t *testing.T) {
 	if peak > budget {
 		t.Errorf("held %d bytes of %d", peak, budget)
 	}
-	_, _, err = run(t.Context(), t, budget, overNumbers("median", Frame{End: Bound{Kind: UnboundedFollowing}}), counting(count))
-	check.Is(t, err, errs.ErrTooLarge, "median(c0)")
+	for _, end := range []BoundKind{CurrentRow, UnboundedFollowing} {
+		_, _, err = run(t.Context(), t, budget, overNumbers("median", Frame{End: Bound{Kind: end}}), counting(count))
+		check.Is(t, err, errs.ErrTooLarge, "median(c0)")
+	}
+	rows, _, err = run(t.Context(), t, 1<<30, overNumbers("median", sliding), counting(count))
+	check.OK(t, err)
+	for i, r := range rows {
+		check.Equal(t, r[1].Float(), float64(max(i-reach, 0)+min(i+reach, count-1))/2)
+	}
 }
 
 func TestStopsWithItsContext(t *testing.T) {
@@ -422,4 +432,12 @@ func TestErrors(t *testing.T) {
 			t.Errorf("%+v: got %v, want an error with %q", c.spec.Calls, err, c.want)
 		}
 	}
+}
+
+func TestTheDocsListEveryFunction(t *testing.T) {
+	table := "| Function | Meaning |\n|---|---|\n"
+	for _, f := range functions {
+		table += fmt.Sprintf("| `%s(%s)` | %s |\n", f.name, f.parameters, f.help)
+	}
+	doctable.Check(t, "../../../docs/functions.md", "Window functions", table)
 }
