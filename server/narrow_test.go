@@ -18,7 +18,7 @@ import (
 
 const (
 	smallProducts = "SELECT sum(k * 1.25), sum(k * -3.0), max(CASE WHEN k > 1 THEN k * 0.5 END) FROM t"
-	largeProduct  = "SELECT k * -9000000000000000000 * 100.5 AS large FROM t"
+	largeProduct  = "SELECT k * -904500000000000000000.0 AS large FROM t"
 )
 
 func TestWideDecimalsReachClients(t *testing.T) {

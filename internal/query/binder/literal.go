@@ -37,11 +37,17 @@ func parameter(v value.Value) *plan.Scalar {
 // number reads a literal as an int64 or a decimal if it is written as one and fits, and else as a float.
 func number(text string) value.Value {
 	t := value.Type{Kind: value.Int64}
-	if _, fraction, ok := strings.Cut(text, "."); ok {
+	_, fraction, hasPoint := strings.Cut(text, ".")
+	if hasPoint {
 		t = value.Type{Kind: value.Decimal, Scale: uint8(min(len(fraction), value.DecimalDigits))}
 	}
 	if v, err := value.Parse(t, text); err == nil {
 		return v
+	}
+	if hasPoint && len(fraction) <= value.WideDigits {
+		if v, err := value.Parse(value.Type{Kind: value.WideDecimal, Scale: uint8(len(fraction))}, text); err == nil {
+			return v
+		}
 	}
 	f, _ := strconv.ParseFloat(text, 64) // It is well formed, and infinite if out of range.
 	return value.OfFloat(f)
