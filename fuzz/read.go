@@ -78,8 +78,11 @@ func (r *runner) read(tx *txn, s *script.Step) (err error) {
 		c.want = tx.model.Scan(s.Table, s.Index, keys)
 		c.rows, err = tx.engine.Scan(s.Table.Name, kivi.Range{Index: s.Index, From: keys.From.Go(), To: keys.To.Go(), Reverse: keys.Reverse, Limit: keys.Limit})
 	} else {
-		c.want = tx.model.Query(s.Table, s.Select)
+		c.want = tx.model.Query(s)
 		c.rows, err = tx.engine.Query(s.Select.SQL, s.Select.Args.Go()...)
+	}
+	if s.Other != nil {
+		r.counters.add("query of two tables", 1)
 	}
 	if s.Index != "" {
 		r.counters.add("scan by an index", 1)

@@ -98,13 +98,18 @@ func (r *runner) open() []*txn {
 	return slices.SortedFunc(maps.Values(r.txns), func(a, b *txn) int { return a.began.Line - b.began.Line })
 }
 
-// restate returns a step for the schema that the transaction sees, or nil.
+// restate returns a step for the schemas that the transaction sees, or nil.
 func (tx *txn) restate(s *script.Step, m *model.Model) *script.Step {
-	t := tx.model.Table(s.Table.ID)
-	if t == nil || tx.unretained && t != m.Table(t.ID) {
-		return nil
+	seen := [...]*script.Table{s.Table, s.Other}
+	for i, named := range seen {
+		if named == nil {
+			continue
+		}
+		if seen[i] = tx.model.Table(named.ID); seen[i] == nil || tx.unretained && seen[i] != m.Table(named.ID) {
+			return nil
+		}
 	}
-	return s.For(t)
+	return s.For(seen[0], seen[1])
 }
 
 // judge compares the outcome of a call with the model's verdict, and reports whether it is a legitimate conflict.

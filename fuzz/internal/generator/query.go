@@ -23,26 +23,30 @@ func (s *selection) add(item string, exact bool) {
 }
 
 func (r random) query(t *table) string {
+	if r.oneIn(4) {
+		return r.selectFrom(t.columns, t.name)
+	}
+	return r.selectFrom(t.columns, t.name+" WHERE "+r.series(" OR ", func() string { return r.series(" AND ", func() string { return r.condition(t) }) }))
+}
+
+// selectFrom returns a query of some columns. from is its text from the first table to the end of WHERE.
+func (r random) selectFrom(columns []*column, from string) string {
 	var s selection
 	var distinct, groupBy string
 	switch r.IntN(8) {
 	case 0, 1:
-		s.items, s.sortable = []string{"*"}, []int{1, len(t.columns)}
+		s.items, s.sortable = []string{"*"}, []int{1, len(columns)}
 	case 2, 3:
-		r.columns(t, &s, 3)
+		r.columns(columns, &s, 3)
 		distinct = r.sometimes(3, "DISTINCT ")
 	case 4, 5:
-		r.aggregates(t, &s)
+		r.aggregates(columns, &s)
 	default:
-		r.columns(t, &s, 2)
+		r.columns(columns, &s, 2)
 		groupBy = " GROUP BY " + strings.Join(s.items, ", ")
-		r.aggregates(t, &s)
+		r.aggregates(columns, &s)
 	}
-	sql := fmt.Sprintf("SELECT %s%s FROM %s", distinct, strings.Join(s.items, ", "), t.name)
-	if !r.oneIn(4) {
-		sql += " WHERE " + r.series(" OR ", func() string { return r.series(" AND ", func() string { return r.condition(t) }) })
-	}
-	sql += groupBy
+	sql := fmt.Sprintf("SELECT %s%s FROM %s%s", distinct, strings.Join(s.items, ", "), from, groupBy)
 	if s.sortable != nil && r.oneIn(3) {
 		sql += " ORDER BY " + r.series(", ", func() string {
 			return fmt.Sprint(pick(r, s.sortable...), r.sometimes(2, " DESC"), r.sometimes(4, " NULLS FIRST"))
@@ -63,15 +67,15 @@ func (r random) series(separator string, part func() string) string {
 	return strings.Join(parts, separator)
 }
 
-func (r random) columns(t *table, s *selection, most int) {
-	for _, i := range r.Perm(len(t.columns))[:min(1+r.IntN(most), len(t.columns))] {
-		s.add(t.columns[i].Name, true)
+func (r random) columns(columns []*column, s *selection, most int) {
+	for _, i := range r.Perm(len(columns))[:min(1+r.IntN(most), len(columns))] {
+		s.add(columns[i].Name, true)
 	}
 }
 
-func (r random) aggregates(t *table, s *selection) {
+func (r random) aggregates(columns []*column, s *selection) {
 	for range 1 + r.IntN(3) {
-		c := pick(r, t.columns...)
+		c := pick(r, columns...)
 		switch summable := script.Summable(script.TypeOf(c.Column)); {
 		case r.oneIn(5):
 			s.add("count(*)", true)

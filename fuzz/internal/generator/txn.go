@@ -132,6 +132,8 @@ func (g *generator) readIn(tx string, t *table) {
 		g.emit(script.Get, tx, t.name, t.keyAt(g.position(t)))
 	case choice < 12:
 		g.emit(script.Scan, tx, t.name+g.keyRange(t)+pause)
+	case choice < 14:
+		g.emit(script.Query, tx, g.relational(t, g.table())+pause)
 	default:
 		g.emit(script.Query, tx, g.query(t)+pause)
 	}

@@ -19,6 +19,8 @@ type Answer struct {
 
 	table *script.Table
 	query *script.Select
+	// anyOrder says that the rows need not come in the order of their keys.
+	anyOrder bool
 	// uncut is the rows before LIMIT and OFFSET.
 	uncut []script.Row
 	// tolerance is the rounding error that each item may have.
@@ -28,7 +30,7 @@ type Answer struct {
 // Check returns the first way in which got is not a right result.
 func (a Answer) Check(got []script.Row) error {
 	check := a.checkInOrder
-	if q := a.query; q != nil && (q.Grouped || q.OrderBy != nil) {
+	if a.anyOrder {
 		check = a.checkAnyOrder
 	}
 	shared := min(len(got), len(a.Rows))

@@ -35,7 +35,7 @@ func ask(t *testing.T, sql string) Answer {
 	for _, put := range s.Steps[2:7] {
 		tx.Write(put.Table, m.KeyOf(put.Table, put.Rows[0]), put.Rows[0])
 	}
-	return tx.Query(s.Steps[7].Table, s.Steps[7].Select)
+	return tx.Query(&s.Steps[7])
 }
 
 func TestQueries(t *testing.T) {
@@ -51,6 +51,20 @@ func TestQueries(t *testing.T) {
 		check.Equal(t, fmt.Sprint(ask(t, sql).Rows), want)
 	}
 	check.Equal(t, ask(t, "SELECT sum(n) FROM t").Overflows, true)
+}
+
+func TestJoinsAndSubqueries(t *testing.T) {
+	for _, c := range [][2]string{
+		{"SELECT l. k, r. k FROM t l JOIN t r ON l. n = r. k", "[(4, 2)]"},
+		{"SELECT count(*), count(l. k), count(r. k) FROM t l FULL JOIN t r ON l. n = r. k", "[(9, 5, 5)]"},
+		{"SELECT l. k, r. k FROM t l LEFT JOIN t r ON l. n = r. n AND l. k < r. k WHERE l. k < 3", "[(1, 3) (2, NULL)]"},
+		{"SELECT l. k FROM t l WHERE NOT EXISTS (SELECT * FROM t r WHERE r. n = l. n)", "[(2)]"},
+		{"SELECT l. k FROM t l WHERE NOT l. k IN (SELECT r. n FROM t r)", "[]"},
+		{"SELECT l. k FROM t l WHERE NOT l. n IN (SELECT r. k FROM t r WHERE r. k > 9)", "[(1) (2) (3) (4) (5)]"},
+		{"SELECT l. k FROM t l WHERE l. k > (SELECT count(*) FROM t r WHERE r. n = l. n)", "[(2) (3) (4) (5)]"},
+	} {
+		check.Equal(t, fmt.Sprint(ask(t, c[0]).Rows), c[1])
+	}
 }
 
 func TestAnAnswerAllowsOnlyWhatTheQueryLeavesOpen(t *testing.T) {

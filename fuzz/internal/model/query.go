@@ -10,13 +10,15 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// Query filters, groups, sorts and cuts the rows of a table.
-func (tx *Txn) Query(t *script.Table, q *script.Select) Answer {
-	rows := tx.Scan(t, "", script.Range{}).Rows
-	if q.Where != nil {
-		rows = filter(rows, q.Where)
+// Query joins, filters, groups, sorts and cuts the rows of a step's tables.
+func (tx *Txn) Query(step *script.Step) Answer {
+	q := step.Select
+	s := source{left: tx.Scan(step.Table, "", script.Range{}).Rows, leftWidth: len(step.Table.Columns), width: len(q.Columns.Columns)}
+	if step.Other != nil {
+		s.right = tx.Scan(step.Other, "", script.Range{}).Rows
 	}
-	a := Answer{table: t, query: q, tolerance: make([]float64, len(q.Items))}
+	rows := slices.DeleteFunc(s.rows(q.Join), func(row script.Row) bool { return !s.holds(q.Where, row) })
+	a := Answer{table: q.Columns, query: q, anyOrder: q.Grouped || q.OrderBy != nil || step.Other != nil, tolerance: make([]float64, len(q.Items))}
 	for _, group := range groups(rows, q) {
 		row := make(script.Row, len(q.Items))
 		for i := range q.Items {
@@ -41,17 +43,6 @@ func truthOf(b bool) truth {
 		return yes
 	}
 	return no
-}
-
-func filter(rows []script.Row, where [][]script.Condition) []script.Row {
-	return slices.DeleteFunc(rows, func(row script.Row) bool {
-		return !slices.ContainsFunc(where, func(all []script.Condition) bool {
-			return !slices.ContainsFunc(all, func(c script.Condition) bool {
-				result := test(row[c.Column], c.Op, c.Values...)
-				return c.Not && result != no || !c.Not && result != yes
-			})
-		})
-	})
 }
 
 func test(v value.Value, op string, constants ...value.Value) truth {
@@ -119,30 +110,41 @@ func (a *Answer) evaluate(i int, group []script.Row) value.Value {
 	}
 	var values script.Row
 	for _, row := range group {
-		if v := row[item.Column]; !v.IsNull() {
-			values = append(values, v)
-		}
+		values = append(values, row[item.Column])
 	}
-	slices.SortFunc(values, compare)
-	switch {
-	case item.Func == script.CountRows:
-		return value.OfInt(int64(len(group)))
-	case item.Func == script.CountDistinct:
-		return value.OfInt(int64(len(slices.CompactFunc(values, func(a, b value.Value) bool { return compare(a, b) == 0 }))))
-	case item.Func == "count":
-		return value.OfInt(int64(len(values)))
+	if item.Func != "sum" && item.Func != "avg" {
+		return countOrExtreme(item.Func, values)
+	}
+	switch values = slices.DeleteFunc(values, value.Value.IsNull); {
 	case len(values) == 0:
 		return value.Value{}
-	case item.Func == "min":
-		return values[0]
-	case item.Func == "max":
-		return values[len(values)-1]
 	case !a.table.Inexact(item):
 		return a.sumExactly(values)
 	case item.Func == "avg":
 		return value.OfFloat(a.sumFloats(i, values) / float64(len(values)))
 	default:
 		return value.OfFloat(a.sumFloats(i, values))
+	}
+}
+
+// countOrExtreme returns a count, min or max of some values, which it reorders.
+func countOrExtreme(function string, values script.Row) value.Value {
+	rows := len(values)
+	values = slices.DeleteFunc(values, value.Value.IsNull)
+	slices.SortFunc(values, compare)
+	switch {
+	case function == script.CountRows:
+		return value.OfInt(int64(rows))
+	case function == script.CountDistinct:
+		return value.OfInt(int64(len(slices.CompactFunc(values, func(a, b value.Value) bool { return compare(a, b) == 0 }))))
+	case function == "count":
+		return value.OfInt(int64(len(values)))
+	case len(values) == 0:
+		return value.Value{}
+	case function == "min":
+		return values[0]
+	default:
+		return values[len(values)-1]
 	}
 }
 

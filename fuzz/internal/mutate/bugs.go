@@ -67,8 +67,8 @@ var bugs = []bug{
 	},
 	{
 		name: "pruning forgets NULLs", file: "internal/query/expr/prune.go",
-		right: "!op.not && stats[position].HasNull",
-		wrong: "!op.not && stats[position].Min.IsNull()",
+		right: "!op.not && stats[position-first].HasNull",
+		wrong: "!op.not && stats[position-first].Min.IsNull()",
 	},
 	{
 		name: "stale index entry", file: "internal/txn/write.go",

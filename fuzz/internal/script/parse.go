@@ -110,7 +110,7 @@ func (p *parser) readOperands(s *Step) {
 		s.Index, s.Range = index, p.bounds(s.Table, columns)
 		s.Range.Reverse, s.Range.Limit, s.Pause = p.take("reverse"), p.option("limit"), p.option("pause")
 	case Query:
-		s.Table, s.Select = p.query()
+		p.query(s)
 		s.Pause = p.option("pause")
 	}
 }

@@ -124,7 +124,7 @@ func TestAStepIsRestatedForAnOldSchema(t *testing.T) {
 	s, err := Parse(altered)
 	check.OK(t, err)
 	first := s.Steps[0].Table
-	check.Equal(t, s.Steps[8].For(first).Select.Items, []Item{{Column: 2}})
+	check.Equal(t, s.Steps[8].For(first, nil).Select.Items, []Item{{Column: 2}})
 	// Its column s is another one.
-	check.Equal(t, s.Steps[9].For(first), nil)
+	check.Equal(t, s.Steps[9].For(first, nil), nil)
 }

@@ -1,6 +1,9 @@
 package script
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // A line is written for the newest schema of its table. It is restated for a
 // transaction that keeps an older one, and for a script that has lost a change.
@@ -13,6 +16,9 @@ type mention struct {
 
 // nameOf returns the name of the table, column or index with an ID, or "".
 func (t *Table) nameOf(id ID) string {
+	if t == nil {
+		return ""
+	}
 	if i := slices.IndexFunc(t.Indexes, func(x Index) bool { return x.ID == id }); i >= 0 {
 		return t.Indexes[i].Name
 	}
@@ -25,8 +31,8 @@ func (t *Table) nameOf(id ID) string {
 	return ""
 }
 
-// textFor rewrites the line for another schema of its table. It returns "" if the line names something that the schema lacks.
-func (s *Step) textFor(t *Table) string {
+// textFor rewrites the line for other schemas of its tables. It returns "" if the line names something that they lack.
+func (s *Step) textFor(t, other *Table) string {
 	text := s.Text
 	if s.Rows != nil && !slices.Equal(t.all(), s.Table.all()) {
 		rows := make([]Row, len(s.Rows))
@@ -36,10 +42,10 @@ func (s *Step) textFor(t *Table) string {
 		text = s.WithRows(rows).Text
 	}
 	for _, m := range slices.Backward(s.mentions) {
-		switch name := t.nameOf(m.id); name {
+		switch name := cmp.Or(t.nameOf(m.id), other.nameOf(m.id)); name {
 		case "":
 			return ""
-		case s.Table.nameOf(m.id):
+		case cmp.Or(s.Table.nameOf(m.id), s.Other.nameOf(m.id)):
 		default:
 			word := wordPattern.FindAllStringIndex(text, m.word+1)[m.word]
 			text = text[:word[0]] + name + text[word[1]:]
@@ -55,14 +61,16 @@ func (s Step) WithRows(rows []Row) Step {
 	return s
 }
 
-// For returns a step of a transaction as it reads for another schema of its table, or nil if it makes no sense there.
-func (s *Step) For(t *Table) *Step {
-	if t == s.Table {
+// For returns a step of a transaction as it reads for other schemas of its Table and Other, or nil if it makes no sense there.
+func (s *Step) For(t, other *Table) *Step {
+	if t == s.Table && other == s.Other {
 		return s
 	}
 	p := newParser()
-	p.tables[t.Name], p.txns[s.Txn] = t, Begin
-	if err := p.line(s.Line, s.textFor(t)); err != nil || len(p.script.Steps) == 0 {
+	if p.tables[t.Name], p.txns[s.Txn] = t, Begin; other != nil {
+		p.tables[other.Name] = other
+	}
+	if err := p.line(s.Line, s.textFor(t, other)); err != nil || len(p.script.Steps) == 0 {
 		return nil
 	}
 	return &p.script.Steps[0]
@@ -76,14 +84,22 @@ func Of(config Config, steps []Step) *Script {
 		text := step.Text
 		if step.Table != nil && step.Verb != Create {
 			text = ""
-			for _, t := range p.tables {
-				if t.ID == step.Table.ID {
-					text = step.textFor(t)
-				}
+			if t := p.current(step.Table); t != nil {
+				text = step.textFor(t, p.current(step.Other))
 			}
 		}
 		p.lastID = step.idsAfter
 		_ = p.line(len(p.script.Steps)+2, text)
 	}
 	return &p.script
+}
+
+// current returns the schema that a table has after the lines so far. It returns nil if the table is nil or is not declared.
+func (p *parser) current(table *Table) *Table {
+	for _, t := range p.tables {
+		if table != nil && t.ID == table.ID {
+			return t
+		}
+	}
+	return nil
 }

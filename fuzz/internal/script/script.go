@@ -67,9 +67,9 @@ type Step struct {
 
 	Verb      Verb
 	Txn, Mark string
-	// Table is the schema before the step.
-	Table *Table
-	Key   Row
+	// Table is the schema before the step. Other is that of the table which a query joins or has in a subquery, or nil.
+	Table, Other *Table
+	Key          Row
 	// Rows has the row of an insert or a put, or those that are loaded, in batches of Batch unless that is zero.
 	Rows  []Row
 	Batch int

@@ -13,6 +13,10 @@ type Select struct {
 	SQL  string
 	Args Row
 
+	// Columns has the columns of the query's table, and then those of its other table. Items and conditions hold positions in it.
+	Columns *Table
+	Join    *Join
+
 	Items []Item
 	// Where holds for a row if all the conditions of any one alternative do.
 	Where [][]Condition
@@ -36,15 +40,6 @@ const (
 	CountDistinct = "count(distinct)"
 )
 
-// Condition tests a column against constants.
-type Condition struct {
-	Not    bool
-	Column int
-	// Op is a comparison, or between, in, like or is (NULL).
-	Op     string
-	Values Row
-}
-
 // Order sorts by an item.
 type Order struct {
 	Item                   int
@@ -61,47 +56,45 @@ func Summable(t value.Type) bool {
 	return t.Kind == value.Int64 || t.Kind == value.Float64 || t.Kind == value.Decimal
 }
 
-func (p *parser) query() (*Table, *Select) {
-	start, q := p.at, &Select{Limit: -1}
-	// The items make sense only once the table is known.
-	for p.more() && !p.take("from") {
-		p.at++
+// TypeOfItem returns the type of a column, or of a count, min or max.
+func (t *Table) TypeOfItem(item Item) value.Type {
+	if strings.HasPrefix(item.Func, "count") {
+		return value.Type{Kind: value.Int64}
 	}
-	t := p.table()
-	p.at, p.mentions = start, nil
+	return t.Type(item.Column)
+}
+
+func (p *parser) query(step *Step) {
+	start, s := p.at, p.lookAhead()
+	q := &Select{Limit: -1, Columns: s.Table}
 	p.oneOf("select")
 	distinct := p.take("distinct")
-	p.each(func() { q.Items = append(q.Items, p.items(t)...) })
+	p.each(func() { q.Items = append(q.Items, p.items(s)...) })
 	p.oneOf("from")
-	p.table()
-	for more := p.take("where"); more; more = p.take("or") {
-		all := []Condition{p.condition(t, q)}
-		for p.take("and") {
-			all = append(all, p.condition(t, q))
-		}
-		q.Where = append(q.Where, all)
+	if q.Join = p.from(s, q); p.take("where") {
+		q.Where = p.conditions(s, q)
 	}
-	p.groupBy(t, q, distinct)
+	p.groupBy(s, q, distinct)
 	if p.take("order") {
 		p.oneOf("by")
-		p.each(func() { q.OrderBy = append(q.OrderBy, p.order(t, q)) })
+		p.each(func() { q.OrderBy = append(q.OrderBy, p.order(s.Table, q)) })
 	}
 	if p.take("limit") {
 		q.Limit, q.Offset = p.number(), p.option("offset")
 	}
 	q.SQL = strings.Join(p.all[start:p.at], " ")
-	return t, q
+	step.Table, step.Other, step.Select = s.left, s.right, q
 }
 
-func (p *parser) items(t *Table) (items []Item) {
+func (p *parser) items(s scope) (items []Item) {
 	if p.take("*") {
-		for column := range t.Columns {
+		for column := range s.visible() {
 			items = append(items, Item{Column: column})
 		}
 		return items
 	}
-	if p.at+1 >= len(p.all) || p.all[p.at+1] != "(" {
-		return []Item{{Column: p.position(t)}}
+	if !p.peek(1, "(") {
+		return []Item{{Column: p.positionIn(s)}}
 	}
 	item := Item{Func: p.oneOf("count", "sum", "avg", "min", "max")}
 	p.oneOf("(")
@@ -109,49 +102,21 @@ func (p *parser) items(t *Table) (items []Item) {
 	case item.Func == "count" && p.take("*"):
 		item.Func = CountRows
 	case item.Func == "count" && p.take("distinct"):
-		item.Func, item.Column = CountDistinct, p.position(t)
+		item.Func, item.Column = CountDistinct, p.positionIn(s)
 	default:
-		item.Column = p.position(t)
+		item.Column = p.positionIn(s)
 	}
-	if p.oneOf(")"); p.err == nil && (item.Func == "sum" || item.Func == "avg") && !Summable(t.Type(item.Column)) {
+	if p.oneOf(")"); p.err == nil && (item.Func == "sum" || item.Func == "avg") && !Summable(s.Type(item.Column)) {
 		p.fail("%s needs a column of numbers", item.Func)
 	}
 	return []Item{item}
 }
 
-func (p *parser) condition(t *Table, q *Select) Condition {
-	c := Condition{Not: p.take("not"), Column: p.position(t), Op: p.oneOf("=", "<>", "<", "<=", ">", ">=", "between", "in", "like", "is")}
-	constant := func() {
-		if p.err != nil {
-			return
-		}
-		v := p.value(t.Type(c.Column))
-		c.Values, q.Args, p.all[p.at-1] = append(c.Values, v), append(q.Args, v), "?"
-	}
-	switch c.Op {
-	case "is":
-		c.Not = c.Not != p.take("not")
-		p.oneOf("null")
-	case "in":
-		p.list(constant)
-	case "between":
-		constant()
-		p.oneOf("and")
-		constant()
-	default:
-		constant()
-	}
-	if p.err == nil && c.Op == "like" && t.Type(c.Column).Kind != value.String {
-		p.fail("LIKE needs a column of strings")
-	}
-	return c
-}
-
-func (p *parser) groupBy(t *Table, q *Select, distinct bool) {
+func (p *parser) groupBy(s scope, q *Select, distinct bool) {
 	var groups []Item
 	if p.take("group") {
 		p.oneOf("by")
-		p.each(func() { groups = append(groups, Item{Column: p.position(t)}) })
+		p.each(func() { groups = append(groups, Item{Column: p.positionIn(s)}) })
 	}
 	plain := slices.DeleteFunc(slices.Clone(q.Items), func(item Item) bool { return item.Func != "" })
 	aggregates := len(plain) < len(q.Items) || groups != nil
