@@ -1,12 +1,15 @@
 package kivi
 
 import (
+	"context"
 	"database/sql/driver"
 	"fmt"
 	"reflect"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/query/sqlparse"
 )
 
 // maxQueryBytes lets a parameter be as large as a row.
@@ -16,11 +19,11 @@ var errLargeQuery = fmt.Errorf("%w: the query and its parameters pass %d bytes",
 
 // Query runs a SELECT where its rows are. Each ? in sql stands for the next of args, and a slice is a list for IN (?). The result
 // includes this transaction's writes so far.
+//
+// Query also takes what [Txn.Exec] takes. The writes are then made before Query returns, and the result is the rows of RETURNING, or else
+// the number of rows changed.
 func (tx *Txn) Query(sql string, args ...any) (*Rows, error) {
-	if err := tx.check(); err != nil {
-		return nil, err
-	}
-	values, err := parameters(sql, args)
+	values, err := tx.startStatement(sql, args)
 	if err != nil {
 		return nil, err
 	}
@@ -29,6 +32,55 @@ func (tx *Txn) Query(sql string, args ...any) (*Rows, error) {
 		return nil, err
 	}
 	return tx.newRows(columns, stream), nil
+}
+
+// Exec runs INSERT, UPDATE or DELETE, with args as for [Txn.Query], and returns the number of rows changed. A statement does not see its own
+// writes. One that fails leaves the transaction as it was, and that can go on unless the error is [ErrConflict].
+func (tx *Txn) Exec(sql string, args ...any) (int64, error) {
+	values, err := tx.startStatement(sql, args)
+	if err != nil {
+		return 0, err
+	}
+	return tx.backend.Exec(sql, values)
+}
+
+func (tx *Txn) startStatement(sql string, args []any) ([]value.Value, error) {
+	if err := tx.check(); err != nil {
+		return nil, err
+	}
+	if !tx.readOnly && sqlparse.StartsWith(sql, "INSERT", "WITH") {
+		// The node numbers the rows that it inserts, and the rows that this DB numbers later should follow them.
+		tx.db.handle().RowIDs().Discard()
+	}
+	return parameters(sql, args)
+}
+
+// Exec is [Txn.Exec] in a transaction of its own, which it retries as [DB.Update] does. It also runs CREATE, ALTER and DROP of tables and
+// indexes, which are not part of any transaction.
+func (db *DB) Exec(ctx context.Context, sql string, args ...any) (changed int64, err error) {
+	if sqlparse.IsDefinition(sql) {
+		return db.define(ctx, sql, args)
+	}
+	err = db.Update(ctx, func(tx *Txn) (err error) {
+		changed, err = tx.Exec(sql, args...)
+		return err
+	})
+	if err != nil {
+		return 0, err
+	}
+	return changed, nil
+}
+
+func (db *DB) define(ctx context.Context, sql string, args []any) (int64, error) {
+	if err := db.check(ctx); err != nil {
+		return 0, err
+	}
+	values, err := parameters(sql, args)
+	if err != nil {
+		return 0, err
+	}
+	defer db.handle().RowIDs().Discard()
+	return db.backend().Define(ctx, backend.Definition{SQL: sql, Args: values, After: db.handle().LastCommit()})
 }
 
 // parameters converts the arguments of a statement to values that share no memory with them.

@@ -31,6 +31,13 @@ func (r *remote) Alter(ctx context.Context, change schema.Change) error {
 	return command(ctx, r, wire.Alter, change)
 }
 
+func (r *remote) Define(ctx context.Context, d backend.Definition) (int64, error) {
+	defer r.schemas.clear()
+	r.pool.Release(ctx)
+	d.After = max(d.After, r.progress.reached().Snapshot)
+	return callOnce(ctx, r, wire.Define, d)
+}
+
 func (r *remote) Tables(ctx context.Context) ([]*schema.Table, error) {
 	return callIdempotent(ctx, r, wire.Tables, wire.None{})
 }

@@ -111,7 +111,7 @@ func (tx *txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error)
 }
 
 func (tx *txn) Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error) {
-	outcome, err := tx.step(wire.Query, wire.Step{Text: sql, Args: args, TakesWide: true})
+	outcome, err := tx.statement(wire.Query, sql, args)
 	if err != nil {
 		return nil, nil, err
 	}

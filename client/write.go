@@ -11,6 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
@@ -97,6 +98,21 @@ func (tx *txn) Insert(table *row.Format, k, data []byte) error {
 	outcome, err := tx.step(wire.Insert, wire.Step{Table: table.ID, Key: k, Row: data, WantGap: wantGap})
 	tx.inserts.gap = outcome.Gap
 	return err
+}
+
+func (tx *txn) Exec(sql string, args []value.Value) (int64, error) {
+	outcome, err := tx.statement(wire.Exec, sql, args)
+	return outcome.Changed, err
+}
+
+// statement runs one on the node. If that has changed rows, what the client knew of any row may be out of date.
+func (tx *txn) statement(m wire.Method[wire.Step, wire.Outcome], sql string, args []value.Value) (wire.Outcome, error) {
+	outcome, err := tx.step(m, wire.Step{Text: sql, Args: args, TakesWide: true})
+	if outcome.Changed != 0 {
+		tx.inserts.gap = nil
+		tx.prefetched.forgetAll()
+	}
+	return outcome, err
 }
 
 func (tx *txn) Create(table *schema.Table, replaces schema.TableID) (*row.Format, error) {

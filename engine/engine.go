@@ -26,6 +26,9 @@ type Options struct {
 	// Retain is how much history is kept for [kivi.TxnOptions.AsOf]. The default is none. The setting is not stored:
 	// opening the store for writing with a shorter time discards the older history.
 	Retain time.Duration
+	// QueryTimeout fails a query, or a statement that writes, that has not ended after this long. The error is a
+	// [context.DeadlineExceeded], and the transaction can go on. The default is no limit.
+	QueryTimeout time.Duration
 	// ReadOnly opens an existing store and changes no file. Readers can share a store, but not with a writer.
 	ReadOnly bool
 	// InMemory makes an empty store that touches no file and is gone at Close, as for a test. The directory is ignored.
@@ -41,6 +44,9 @@ func Open(dir string, options Options) (*kivi.DB, error) {
 		dir = "memory"
 	}
 	settings, err := config.New(dir, options.MemoryBytes, options.Retain, options.Logger)
+	if err == nil {
+		err = settings.LimitQueries(options.QueryTimeout)
+	}
 	if err != nil {
 		return nil, err
 	}

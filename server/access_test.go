@@ -22,9 +22,9 @@ import (
 // clientCalls has the least right of each call that a client may make. Every other is for nodes.
 var clientCalls = map[auth.Right]string{
 	auth.Anyone: "Hello",
-	auth.Read:   "Balancing Fetch Freshen Health Partitions Tables txn/Commit txn/Get txn/Query txn/Rollback txn/Scan txn/Snapshot txn/Table txn/Tables txn/Write",
+	auth.Read:   "Balancing Fetch Freshen Health Partitions Tables txn/Commit txn/Exec txn/Get txn/Query txn/Rollback txn/Scan txn/Snapshot txn/Table txn/Tables txn/Write",
 	auth.Write:  "Publish ReserveRowIDs Resolve txn/Insert txn/Load txn/Put",
-	auth.Admin:  "Alter Check Compact CreateTable Drain DropTable Merge Move Moved PauseBalancer Split txn/Create Undrain",
+	auth.Admin:  "Alter Check Compact CreateTable Define Drain DropTable Merge Move Moved PauseBalancer Split txn/Create Undrain",
 }
 
 func TestEveryCallChecksItsRight(t *testing.T) {
@@ -81,10 +81,23 @@ func TestAReaderWritesThroughNoStep(t *testing.T) {
 		_ = tx.Insert("t", 2, "")
 		return nil
 	}), kivi.ErrDenied)
+	_, err := reader.Exec(s.ctx, "DELETE FROM t")
+	check.Is(t, err, kivi.ErrDenied, "write right")
+	for _, sql := range []string{"DELETE FROM t RETURNING *", "WITH x AS (SELECT 1) DELETE FROM t", "EXPLAIN ANALYZE DELETE FROM t"} {
+		check.Is(t, reader.Update(s.ctx, func(tx *kivi.Txn) error {
+			_, err := tx.Query(sql)
+			check.Is(t, err, kivi.ErrDenied, "write right")
+			return nil
+		}), kivi.ErrDenied)
+	}
 	check.Equal(t, s.count(reader), 1)
 	writer := s.dial(auth.Write)
 	check.OK(t, s.put(writer, 2))
 	check.Is(t, writer.DropTable(s.ctx, "t"), kivi.ErrDenied, "admin right")
+	_, err = writer.Exec(s.ctx, "DROP TABLE t")
+	check.Is(t, err, kivi.ErrDenied, "admin right")
+	_, err = writer.Exec(s.ctx, "INSERT OR IGNORE INTO t FROM t")
+	check.OK(t, err)
 	check.Equal(t, s.count(writer), 2)
 }
 

@@ -27,6 +27,9 @@ func handleClients(mux wire.Mux[*session]) {
 	handleCommand(mux, wire.PauseBalancer, auth.Admin, (*node.Node).PauseBalancer)
 	handleCommand(mux, wire.Drain, auth.Admin, (*node.Node).Drain)
 	handleCommand(mux, wire.Undrain, auth.Admin, (*node.Node).Undrain)
+	wire.Handle(mux, wire.Define, auth.Admin, func(s *session, ctx context.Context, d backend.Definition) (int64, error) {
+		return s.node.Define(ctx, d)
+	})
 	wire.Handle(mux, wire.Balancing, auth.Read, func(s *session, ctx context.Context, _ wire.None) (backend.Balancing, error) {
 		return s.node.Balancing(ctx)
 	})

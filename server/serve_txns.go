@@ -39,6 +39,7 @@ func handleTransactions(mux wire.Mux[*session]) {
 	})
 	handleStep(mux, wire.Scan, auth.Read, (*session).scan)
 	handleStep(mux, wire.Query, auth.Read, (*session).query)
+	handleStep(mux, wire.Exec, auth.Read, (*session).exec)
 	handleStep(mux, wire.Snapshot, auth.Read, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {
 		outcome.Snapshot, err = s.tx.Snapshot()
 		return err
@@ -57,6 +58,10 @@ func handleStep(mux wire.Mux[*session], m wire.Method[wire.Step, wire.Outcome], 
 			return outcome, s.retryable(err)
 		}
 		err := run(s, step, &outcome)
+		if errors.Is(err, errs.ErrDenied) {
+			s.abort(err)
+			return outcome, err
+		}
 		outcome.Revision, outcome.Reached = s.tx.Revision(), s.reached()
 		return outcome, s.retryable(err)
 	})
@@ -183,16 +188,26 @@ func (s *session) scan(step wire.Step, outcome *wire.Outcome) error {
 }
 
 func (s *session) query(step wire.Step, outcome *wire.Outcome) error {
-	columns, stream, err := s.tx.Query(step.Text, step.Args)
+	r, err := s.tx.Run(step.Text, step.Args, s.mayWrite)
 	if err != nil {
 		return err
 	}
 	if !step.TakesWide {
-		columns, stream = narrowDecimals(columns, stream)
+		r.Columns, r.Rows = narrowDecimals(r.Columns, r.Rows)
 	}
-	outcome.Columns, outcome.Page = columns, new(s.cursors.Open(columns, stream))
+	outcome.Columns, outcome.Page, outcome.Changed = r.Columns, new(s.cursors.Open(r.Columns, r.Rows)), r.Changed
 	return nil
 }
+
+func (s *session) exec(step wire.Step, outcome *wire.Outcome) error {
+	r, err := s.tx.Run(step.Text, step.Args, s.mayWrite)
+	if err == nil {
+		outcome.Changed, err = r.Discard()
+	}
+	return err
+}
+
+func (s *session) mayWrite() error { return s.need(auth.Write, "a statement that writes") }
 
 func (s *session) commit(ctx context.Context, step wire.Step) (outcome wire.Outcome, err error) {
 	defer s.rollback()

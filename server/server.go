@@ -79,6 +79,9 @@ type Options struct {
 	MemoryBytes int64
 	// Retain is how much history is kept for [kivi.TxnOptions.AsOf]. The default is none. Give every node the same value.
 	Retain time.Duration
+	// QueryTimeout fails a query, or a statement that writes, that has not ended after this long. The error is a
+	// [context.DeadlineExceeded], and the transaction can go on. The default is no limit.
+	QueryTimeout time.Duration
 	// Logger receives reports of background work and its failures. By default nothing is logged.
 	Logger *slog.Logger
 }
@@ -130,6 +133,9 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 
 func startWithin(ctx context.Context, options Options, limits limits) (*Node, error) {
 	settings, err := config.New(options.Dir, options.MemoryBytes, options.Retain, options.Logger)
+	if err == nil {
+		err = settings.LimitQueries(options.QueryTimeout)
+	}
 	if err != nil {
 		return nil, err
 	}

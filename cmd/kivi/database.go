@@ -36,7 +36,7 @@ func (f dbFlag) withExistingDB(ctx context.Context, options engine.Options, use 
 	if dir := string(f.DB); !strings.HasPrefix(dir, scheme) {
 		// Every store has a catalog. Opening any other directory would make a store of it.
 		if _, err := os.Stat(filepath.Join(dir, "catalog")); errors.Is(err, fs.ErrNotExist) {
-			return fmt.Errorf("there is no database in %s; check --db (a server is %shost:port), or make one with kivi import", dir, scheme)
+			return fmt.Errorf("there is no database in %s; check --db (a server is %shost:port), or make one with kivi import or kivi exec", dir, scheme)
 		}
 	}
 	return f.withAnyDB(ctx, options, use)

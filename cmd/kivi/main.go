@@ -39,6 +39,7 @@ type commands struct {
 	Credentials credentialsCommand `cmd:"" help:"Make, list and revoke the tokens of clients."`
 	Import      importCommand      `cmd:"" help:"Load a CSV, JSON, Parquet or Arrow file into a table."`
 	Query       queryCommand       `cmd:"" help:"Run a SELECT and write its result, or give a prompt."`
+	Exec        execCommand        `cmd:"" help:"Run statements that write or define tables, or give a prompt that can."`
 	Tables      tablesCommand      `cmd:"" help:"List the tables, with their columns, indexes and expiry."`
 	Partitions  partitionsCommand  `cmd:"" help:"List the partitions of a table."`
 	Split       splitCommand       `cmd:"" help:"Split a partition in two."`

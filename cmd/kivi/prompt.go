@@ -67,10 +67,12 @@ func (p *prompt) run(ctx context.Context, keys io.Reader) error {
 	if p.stderr = p.editor; p.options.Terminal {
 		p.stdout = term.NewTerminal(duplex{nil, p.stdout}, "")
 	}
-	fmt.Fprintln(p.stderr, promptHelp)
-	for statements := (splitter{}); ; {
+	fmt.Fprintln(p.stderr, p.help())
+	for statements := (splitter{strict: p.writes}); ; {
 		if p.editor.SetPrompt("kivi> "); !statements.isEmpty() {
 			p.editor.SetPrompt("  ... ")
+		} else if p.open != nil {
+			p.editor.SetPrompt("kivi*> ")
 		}
 		p.resize()
 		var whole []string
@@ -83,8 +85,8 @@ func (p *prompt) run(ctx context.Context, keys io.Reader) error {
 		case err != nil && !errors.Is(err, term.ErrPasteIndicator):
 			return err
 		case strings.HasSuffix(line, abandonMark):
-			statements = splitter{}
-		case line == "" && statements.closer == "":
+			statements.flush()
+		case line == "" && statements.closer == "" && !statements.strict:
 			whole = statements.flush()
 		default:
 			whole = statements.add(line)

@@ -15,7 +15,7 @@ import (
 )
 
 type queryCommand struct {
-	SQL *string `arg:"" optional:"" help:"A SELECT on one table. Default: a prompt, or the statements on standard input."`
+	SQL *string `arg:"" optional:"" help:"A SELECT. Default: a prompt, or the statements on standard input."`
 	dbFlag
 	Format *render.Format `enum:"table,csv,jsonl,arrow,feather,parquet,excel" xor:"format" placeholder:"FORMAT" help:"One of ${enum}. Default: by the extension of -o, or else table."`
 	Output string         `short:"o" placeholder:"FILE" help:"Write to a file, which appears only once it is whole."`

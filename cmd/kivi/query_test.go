@@ -18,6 +18,7 @@ func TestStatementsAreSplit(t *testing.T) {
 		"a ';' \";\" 'it''s\n;' b":             {"a ';' \";\" 'it''s\n;' b"},
 		"a -- ; '\nb /* ;\n; */ c;;":           {"a \nb   c"},
 		"select 0\nselect 1;EXPLAIN\nselect 2": {"select 0", "select 1", "EXPLAIN\nselect 2"},
+		"select 1 union\nselect (\nselect 2)":  {"select 1 union\nselect (\nselect 2)"},
 		"tables\nselect a from\ntables":        {"tables", "select a from\ntables"},
 	} {
 		var s splitter

@@ -36,6 +36,7 @@ type serveCommand struct {
 	Retain         time.Duration `placeholder:"DURATION" help:"The history to keep for reads as of an earlier time, such as 1h."`
 	MaxConnections int           `default:"4096" help:"The most connections, and so open transactions, of all clients."`
 	IdleTimeout    time.Duration `default:"5m" help:"The time after which a transaction that makes no call is rolled back."`
+	QueryTimeout   time.Duration `placeholder:"DURATION" help:"The time after which a query or another SQL statement fails, such as 30s. Default: none."`
 	LogFormat      string        `default:"text" enum:"text,json" help:"The form of the log on standard error: text or json."`
 	LogLevel       slog.Level    `default:"info" help:"The lowest level that is logged: debug, info, warn or error."`
 }
@@ -70,7 +71,7 @@ func (s serveCommand) Run(ctx context.Context, c *console) error {
 		Advertise: s.Advertise, Replicas: s.Replicas, Certs: s.Certs, AcceptDataLoss: s.AcceptDataLoss,
 		Etcd: s.Etcd, EtcdCA: s.EtcdCA, EtcdCert: s.EtcdCert, EtcdKey: s.EtcdKey,
 		Credentials: s.Credentials, Insecure: s.Insecure, ScaleCommand: scale, MinNodes: s.MinNodes, MaxNodes: s.MaxNodes,
-		HTTP: s.HTTP, MaxConnections: s.MaxConnections, IdleTimeout: s.IdleTimeout, Logger: logger,
+		HTTP: s.HTTP, MaxConnections: s.MaxConnections, IdleTimeout: s.IdleTimeout, QueryTimeout: s.QueryTimeout, Logger: logger,
 	})
 	if err != nil {
 		return err

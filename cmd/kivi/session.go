@@ -13,17 +13,28 @@ import (
 	"github.com/kivi-engine/kivi/internal/tools/render"
 )
 
-const promptHelp = `End a query with ; or an empty line. "tables" lists the tables. Ctrl-C cancels, and Ctrl-D or "exit" leaves.`
-
 var errExit = errors.New("exit")
 
-// A session runs the statements of kivi query, each on a snapshot of its own.
+// A session runs the statements of kivi query, each on a snapshot of its own, or those of kivi exec.
 type session struct {
 	db      *kivi.DB
 	options render.Options
 	*console
 	// wrote says that a result has been written.
 	wrote bool
+	// quiet leaves out the time of each statement.
+	quiet bool
+	// writes is set for kivi exec. open is then its transaction, if it has one.
+	writes bool
+	open   *openTransaction
+}
+
+func (s *session) help() string {
+	start := "End a query with ; or an empty line."
+	if s.writes {
+		start = "End a statement with ;. Each commits by itself, unless it stands between BEGIN and COMMIT."
+	}
+	return start + ` "tables" lists the tables. Ctrl-C cancels, and Ctrl-D or "exit" leaves.`
 }
 
 // query does not use View, whose retry would write some rows twice.
@@ -33,33 +44,44 @@ func (s *session) query(ctx context.Context, sql string) error {
 		return err
 	}
 	defer func() { _ = tx.Rollback() }()
+	return s.show(s.stdout, tx, sql)
+}
+
+// show runs a statement, and writes its rows.
+func (s *session) show(w io.Writer, tx *kivi.Txn, sql string) error {
 	rows, err := tx.Query(sql)
 	if err != nil {
 		return err
 	}
+	defer func() { _ = rows.Close() }()
 	s.wrote = true
-	return render.Write(s.stdout, rows, s.options)
+	return render.Write(w, rows, s.options)
 }
 
-// execute carries out a command, or a query, which it times.
+// execute carries out a command, or a statement, which it times.
 func (s *session) execute(ctx context.Context, statement string) error {
 	command := commandIn(statement)
 	switch {
 	case command == "exit":
 		return errExit
 	case command == "help":
-		fmt.Fprintln(s.stderr, promptHelp)
+		fmt.Fprintln(s.stderr, s.help())
 		return nil
 	case s.options.Format.Binary() && (s.wrote || command != ""):
 		return fmt.Errorf("%s holds the result of one query; give only that", s.options.Format)
 	case command == "tables":
 		return tablesCommand{}.list(ctx, s.db, s.console)
 	}
-	start := time.Now()
-	if err := s.query(ctx, statement); err != nil {
+	start, run := time.Now(), s.query
+	if s.writes {
+		run = s.exec
+	}
+	if err := run(ctx, statement); err != nil {
 		return err
 	}
-	fmt.Fprintln(s.stderr, "Time:", render.Duration(time.Since(start)))
+	if !s.quiet {
+		fmt.Fprintln(s.stderr, "Time:", render.Duration(time.Since(start)))
+	}
 	return nil
 }
 
@@ -67,7 +89,7 @@ func (s *session) execute(ctx context.Context, statement string) error {
 func (s *session) runScript(ctx context.Context, script io.Reader) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	lines, statements := bufio.NewReader(readInput(ctx, script, nil)), splitter{}
+	lines, statements := bufio.NewReader(readInput(ctx, script, nil)), splitter{strict: s.writes}
 	for ended := false; !ended; {
 		line, err := readLine(lines, maxPendingBytes-statements.pending.Len())
 		if ended = errors.Is(err, io.EOF); err != nil && !ended {

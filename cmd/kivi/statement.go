@@ -1,19 +1,20 @@
 package main
 
 import (
+	"context"
 	"regexp"
 	"strings"
+
+	"github.com/kivi-engine/kivi/internal/query/sqlparse"
 )
 
-var (
-	// startOfQuery can't stand within a statement, since there are no subqueries.
-	startOfQuery = regexp.MustCompile(`(?i)^\s*(select|explain\s+select)(\s|$)`)
-	onlyExplain  = regexp.MustCompile(`(?i)^\s*explain\s*$`)
-)
+var startOfQuery = regexp.MustCompile(`(?i)^\s*(select|explain\s+select)(\s|$)`)
 
 // A splitter gathers lines into statements, without their comments. A statement ends at a semicolon, or where a line starts the next query.
 // A command such as exit is a line of its own.
 type splitter struct {
+	// strict lets only a semicolon end a statement, so that no DELETE runs without the WHERE that was to follow.
+	strict  bool
 	pending strings.Builder
 	// closer ends the quotes or the comment that is open, if any.
 	closer string
@@ -31,7 +32,7 @@ func (s *splitter) add(line string) (whole []string) {
 	if s.isEmpty() {
 		s.pending.Reset() // Or isEmpty would pass over every blank line so far, for each line.
 	}
-	if s.closer == "" && startOfQuery.MatchString(line) && !onlyExplain.MatchString(s.pending.String()) {
+	if s.closer == "" && !s.strict && startOfQuery.MatchString(line) && isWholeQuery(s.pending.String()) {
 		whole = s.flush()
 	}
 	for rest := line + "\n"; rest != ""; {
@@ -62,6 +63,12 @@ func (s *splitter) add(line string) (whole []string) {
 	return whole
 }
 
+// isWholeQuery reports whether no SELECT can continue some text, as one would after UNION or a parenthesis.
+func isWholeQuery(text string) bool {
+	_, err := sqlparse.Parse(context.Background(), text)
+	return err == nil && !sqlparse.StartsWith(text, "FROM")
+}
+
 // flush returns the statement so far, if there is one.
 func (s *splitter) flush() []string {
 	statement := strings.TrimSpace(s.pending.String())
@@ -69,7 +76,7 @@ func (s *splitter) flush() []string {
 		// The parser then says what is wrong.
 		statement += " /*"
 	}
-	if *s = (splitter{}); statement == "" {
+	if *s = (splitter{strict: s.strict}); statement == "" {
 		return nil
 	}
 	return []string{statement}

@@ -26,6 +26,8 @@ type claims struct {
 	held heldClaims
 	// forUpdate is the keys that were claimed by a read.
 	forUpdate lock.Spans
+	// ahead says that the keys which are being written have been claimed together.
+	ahead bool
 }
 
 // heldClaims is what a commit must know to tell whether its transaction's claims still hold. They end with the epoch.
@@ -52,6 +54,26 @@ func (c *claims) claim(span lock.Span) error {
 	return c.ask(checkersOf(l, span), func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
 		return checker.Claim(ctx, l.Revision, conflict.Claim{Txn: c.id, Snapshot: c.snapshot.pin.Snapshot, Keys: lock.Spans(nil).Append(span)})
 	})
+}
+
+// claimAhead claims many keys, with one call to each conflict manager. The caller clears c.ahead once it has written them.
+func (c *claims) claimAhead(keys lock.Spans) error {
+	l, shares := c.layouts.Current(), map[layout.NodeID]lock.Spans{}
+	for span := range keys.All() {
+		for _, id := range checkersOf(l, span) {
+			shares[id] = shares[id].Append(span)
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(shares)) {
+		err := c.ask([]layout.NodeID{id}, func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
+			return checker.Claim(ctx, l.Revision, conflict.Claim{Txn: c.id, Snapshot: c.snapshot.pin.Snapshot, Keys: shares[id]})
+		})
+		if err != nil {
+			return err
+		}
+	}
+	c.ahead = true
+	return nil
 }
 
 // fence claims some ranges. It returns the keys in them that others have claimed or written above a timestamp, and the owned rows.

@@ -1,6 +1,7 @@
 package txn
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
@@ -44,7 +45,7 @@ func (p *pieces) fanOut() *fanOut {
 	if len(f.branches) < 2 {
 		return nil
 	}
-	ctx, cancel := context.WithCancel(p.reader.ctx)
+	ctx, cancel := context.WithCancel(cmp.Or(p.ctx, p.reader.ctx))
 	f.cancel = cancel
 	for _, part := range f.branches {
 		part.ctx = ctx

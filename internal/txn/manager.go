@@ -79,6 +79,8 @@ type Config struct {
 	OwnedBytes int64
 	// TempSpace is where queries merge their partial results.
 	TempSpace *tempfile.Space
+	// QueryTimeout, unless it is zero, bounds the time of a statement.
+	QueryTimeout time.Duration
 	// ReadOnly, if it is set, is the error of every write.
 	ReadOnly error
 	Logger   *slog.Logger

@@ -1,6 +1,7 @@
 package txn
 
 import (
+	"context"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
@@ -17,19 +18,21 @@ import (
 )
 
 // runQuery plans and starts the Query of a statement.
-func (tx *Txn) runQuery(s *sqlparse.Statement, args []value.Value) ([]schema.Column, vector.Stream, error) {
-	return tx.m.queries.Query(tx.ctx, &queryStorage{tx: tx}, s, args)
+func (tx *Txn) runQuery(ctx context.Context, s *sqlparse.Statement, args []value.Value) ([]schema.Column, vector.Stream, error) {
+	return tx.m.queries.Query(ctx, &queryStorage{tx: tx, ctx: ctx}, s, args)
 }
 
 // queryStorage is an operators.Storage: the tables as a transaction sees them when a query begins.
 type queryStorage struct {
 	tx     *Txn
+	ctx    context.Context
 	tables []*queryTable
 }
 
 // queryTable is an operators.Table. Its scans may open long after the query has begun, so it holds on to the writes that they must see.
 type queryTable struct {
 	reader *reader
+	ctx    context.Context
 	// rows is the start of any scan of the table, and entries has the same for each of its indexes, if the transaction has written.
 	rows    pieces
 	entries []pieces
@@ -44,7 +47,7 @@ func (s *queryStorage) Table(name string) (operators.Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &queryTable{reader: &s.tx.reader}
+	t := &queryTable{reader: &s.tx.reader, ctx: s.ctx}
 	s.tables = append(s.tables, t)
 	if err := t.rows.start(t.reader, d, store.Scan{}); err != nil || !t.rows.holdsRuns {
 		return t, err
@@ -120,7 +123,7 @@ func (t *queryTable) Entries(x *index.Index, keys key.Ranges) (vector.Stream, er
 
 func (t *queryTable) Run(f *operators.Fragment, keys key.Ranges) (operators.Partials, error) {
 	all := t.rows.over(store.Scan{Scan: backend.ScanOf(keys, f.Reverse()), Fragment: f})
-	if f.Sampling() {
+	if all.ctx = t.ctx; f.Sampling() {
 		// A sample serves other transactions too.
 		all.rest.Private = partition.PrivateWrites{}
 	} else if err := t.reader.willRead(all.table.ID, keys); err != nil {

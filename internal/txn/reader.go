@@ -23,8 +23,8 @@ type reader struct {
 	writes   *writeBuffer
 	// reads is kept only under Serializable.
 	reads readSet
-	// absent is set only during a load.
-	absent absentKeys
+	// prefetched is set only while a chunk of rows is written.
+	prefetched prefetched
 }
 
 // Get implements backend.Txn.
@@ -69,9 +69,6 @@ func (r *reader) get(table *layout.Definition, k []byte) (row.Ref, error) {
 		r.reads.add(lock.KeySpan(table.ID, k))
 	case backend.Snapshot:
 	}
-	if r.absent != nil && r.absent[table.ID][string(k)] {
-		return row.Ref{}, nil
-	}
 	return r.fetch(table, k)
 }
 
@@ -94,6 +91,11 @@ func (r *reader) getLocked(table *layout.Definition, k []byte) (found row.Ref, e
 }
 
 func (r *reader) fetch(table *layout.Definition, k []byte) (found row.Ref, err error) {
+	if r.prefetched != nil {
+		if data, known := r.prefetched[table.ID][string(k)]; known {
+			return row.Ref{Data: data}, nil
+		}
+	}
 	err = r.route(r.ctx, table, func(t *layout.Table, read store.Read) error {
 		client, err := r.storeClient(t, t.OwnerOf(k))
 		if err == nil {

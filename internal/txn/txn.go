@@ -31,7 +31,9 @@ type Txn struct {
 	ticket backend.Ticket
 	// lent says that the Txn is reused once it has ended.
 	lent bool
-	_    rawbytes.Gap
+	// untimed exempts its statements from the time limit. It is never set in a lent Txn.
+	untimed bool
+	_       rawbytes.Gap
 }
 
 // scope is what the parts of a transaction share: its context, its options, and whether it can still go on.

@@ -92,13 +92,26 @@ func (w *writer) write(table *layout.Definition, k, data []byte) error {
 		if held := w.locks.held.key(table.ID, k); held != nil {
 			held.written = true
 		}
-	} else if !w.options.Deferred && !w.writes.set.spilled() {
-		// Claims are kept in memory, so a large transaction stops making them.
+	} else if w.claimsKeys() && !w.claims.ahead {
 		if err := w.claims.claim(lock.KeySpan(table.ID, k)); err != nil {
 			return err
 		}
 	}
 	return w.writes.put(table.ID, k, table.ToStored(data))
+}
+
+// claimsKeys reports whether writes claim their keys at once. Claims are kept in memory, so a large transaction stops making them.
+func (w *writer) claimsKeys() bool { return !w.options.Deferred && !w.writes.set.spilled() }
+
+// entriesOf returns the index entries of an old and a new row, either of which may be empty.
+func entriesOf(x *index.Index, old, data []byte) (removed, added index.Entry) {
+	if len(old) > 0 {
+		removed = x.Of(old)
+	}
+	if len(data) > 0 {
+		added = x.Of(data)
+	}
+	return removed, added
 }
 
 func (w *writer) insert(table *layout.Definition, k, data []byte) error {
@@ -125,13 +138,7 @@ func (w *writer) replace(table *layout.Definition, k, old, data []byte) error {
 	changes := make([]change, 0, len(table.Indexes))
 	for _, x := range table.Indexes {
 		c := change{index: x}
-		if len(old) > 0 {
-			c.removed = x.Of(old)
-		}
-		if len(data) > 0 {
-			c.added = x.Of(data)
-		}
-		if bytes.Equal(c.removed.Key, c.added.Key) {
+		if c.removed, c.added = entriesOf(x, old, data); bytes.Equal(c.removed.Key, c.added.Key) {
 			continue
 		}
 		if _, err := w.checkEntry(x, c.added, c.added.Exclusive); err != nil {

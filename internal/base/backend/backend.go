@@ -21,6 +21,8 @@ type DB interface {
 	DropTable(ctx context.Context, name string) error
 	// Alter returns when the change is complete, which for a new index means that it has been filled.
 	Alter(ctx context.Context, change schema.Change) error
+	// Define runs CREATE, ALTER or DROP, and returns the rows that it has put in a new table.
+	Define(ctx context.Context, d Definition) (int64, error)
 	Tables(ctx context.Context) ([]*schema.Table, error)
 	// ReserveRowIDs reserves count consecutive hidden keys, above all given out before, and returns the first.
 	ReserveRowIDs(ctx context.Context, count int) (int64, error)
@@ -41,6 +43,14 @@ type DB interface {
 
 	// Close waits until the commits up to last are visible to everyone, and closes the database.
 	Close(last mvcc.Timestamp) error
+}
+
+// Definition is a statement that changes a schema.
+type Definition struct {
+	SQL  string        `cbor:"1,keyasint"`
+	Args []value.Value `cbor:"2,keyasint,omitempty"`
+	// After is a commit that the statement's query must see.
+	After mvcc.Timestamp `cbor:"3,keyasint,omitempty"`
 }
 
 // TxnOptions says how a transaction starts.
@@ -119,7 +129,10 @@ type Txn interface {
 	DeleteRange(table *row.Format, keys key.Range) error
 	// Scan returns every column of the table, hidden or not, in the order of its key or of an index.
 	Scan(table *row.Format, scan Scan) (vector.Stream, error)
+	// Query runs any statement but a definition. One that writes has made all its writes when Query returns, or none after an error.
 	Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error)
+	// Exec is Query that drops the result, and returns the number of rows that were changed.
+	Exec(sql string, args []value.Value) (int64, error)
 	// Snapshot returns the timestamp that the transaction reads at.
 	Snapshot() (mvcc.Timestamp, error)
 	// Commit ends the transaction, and returns its timestamp, or zero if it wrote nothing. The caller must close the transaction's streams

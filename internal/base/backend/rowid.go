@@ -39,6 +39,13 @@ func (r *RowIDs) Fill(ctx context.Context, b DB, ids []int64) error {
 	return nil
 }
 
+// Discard gives up the reserved keys, so that the next key is above all that have been given out elsewhere by now.
+func (r *RowIDs) Discard() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.next, r.reservation = r.end, 0
+}
+
 // takeRun takes from one to wanted consecutive keys, and returns the first and their number.
 func (r *RowIDs) takeRun(ctx context.Context, b DB, wanted int) (first int64, count int, _ error) {
 	r.mu.Lock()

@@ -36,15 +36,33 @@ func (v Value) Elements() ([]Value, error) {
 		}
 		e, word := Value{Type: Type{Kind: Kind(rest[0]), Scale: rest[1]}}, binary.LittleEndian.Uint64(rest[2:])
 		switch rest = rest[elementHeader:]; {
-		case !e.IsNull() && !e.Kind.Valid(), e.Scale > DecimalDigits, e.Scale > 0 && e.Kind != Decimal,
-			e.Kind == Bool && word > 1, e.Kind == Date && !ValidDate(int64(word)), e.Kind.Variable() && word > uint64(len(rest)):
+		case e.Kind.Variable() && word > uint64(len(rest)):
 			return nil, errBadList
 		case e.Kind.Variable():
 			e.Data, rest = rest[:word:word], rest[word:]
 		case !e.IsNull():
 			e.Int = int64(word)
 		}
+		if !e.Valid() {
+			return nil, errBadList
+		}
 		elements = append(elements, e)
 	}
 	return elements, nil
+}
+
+// Valid reports whether v, which may have come from the network, is NULL or within the range of a column's type.
+func (v Value) Valid() bool {
+	switch {
+	case v.Kind == Decimal:
+		return v.Scale <= DecimalDigits && -MaxDecimal <= v.Int && v.Int <= MaxDecimal
+	case v.Scale != 0:
+		return false
+	case v.Kind == Bool:
+		return v.Int == 0 || v.Int == 1
+	case v.Kind == Date:
+		return ValidDate(v.Int)
+	default:
+		return v.IsNull() || v.Kind.Valid()
+	}
 }

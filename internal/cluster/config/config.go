@@ -26,6 +26,8 @@ type Settings struct {
 	store.Options
 	// Retain is how much history is kept for snapshots by time.
 	Retain time.Duration
+	// QueryTimeout, unless it is zero, bounds the time of a statement.
+	QueryTimeout time.Duration
 	// Container has the limits of the process's control group.
 	Container cgroup.Limits
 	// Replicas, unless it is zero, becomes the cluster's number of copies of each partition.
@@ -103,6 +105,14 @@ func New(dir string, memoryBytes int64, retain time.Duration, logger *slog.Logge
 		s.setBudget(memoryBytes)
 	}
 	return s, nil
+}
+
+// LimitQueries checks and sets QueryTimeout.
+func (s *Settings) LimitQueries(timeout time.Duration) error {
+	if s.QueryTimeout = timeout; timeout < 0 {
+		return fmt.Errorf("the time limit of queries is negative: %v", timeout)
+	}
+	return nil
 }
 
 // setBudget takes the memory budget that the user asked for, with a warning if the container is too small for it.

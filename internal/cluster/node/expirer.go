@@ -52,6 +52,7 @@ func (x expirer) expireTable(ctx context.Context, id schema.TableID) error {
 		}
 		column := d.Columns[d.Position(d.Expiry.Column)]
 		sql := fmt.Sprintf("SELECT %s FROM %s WHERE %s <= ?", strings.Join(names, ", "), sqlparse.Quote(d.Name), sqlparse.Quote(column.Name))
+		tx.IgnoreTimeLimit()
 		_, found, err := tx.Query(sql, []value.Value{{Type: column.Type, Int: x.cutoff(d)}})
 		if err != nil {
 			return err

@@ -16,16 +16,17 @@ const (
 	// Resolve returns the timestamp of a commit, or zero if that has not been made and never will be.
 	Resolve Method[Inquiry, mvcc.Timestamp] = "/kivi/Resolve"
 	// Publish makes a commit visible on every node.
-	Publish       Method[mvcc.Timestamp, None]     = "/kivi/Publish"
-	CreateTable   Method[schema.Table, None]       = "/kivi/CreateTable"
-	DropTable     Method[string, None]             = "/kivi/DropTable"
-	Alter         Method[schema.Change, None]      = "/kivi/Alter"
-	Tables        Method[None, []*schema.Table]    = "/kivi/Tables"
-	ReserveRowIDs Method[int, int64]               = "/kivi/ReserveRowIDs"
-	Partitions    Method[string, PartitionList]    = "/kivi/Partitions"
-	Split         Method[layout.PartitionID, None] = "/kivi/Split"
-	Merge         Method[layout.PartitionID, None] = "/kivi/Merge"
-	Move          Method[Placement, None]          = "/kivi/Move"
+	Publish       Method[mvcc.Timestamp, None]      = "/kivi/Publish"
+	CreateTable   Method[schema.Table, None]        = "/kivi/CreateTable"
+	DropTable     Method[string, None]              = "/kivi/DropTable"
+	Alter         Method[schema.Change, None]       = "/kivi/Alter"
+	Define        Method[backend.Definition, int64] = "/kivi/Define"
+	Tables        Method[None, []*schema.Table]     = "/kivi/Tables"
+	ReserveRowIDs Method[int, int64]                = "/kivi/ReserveRowIDs"
+	Partitions    Method[string, PartitionList]     = "/kivi/Partitions"
+	Split         Method[layout.PartitionID, None]  = "/kivi/Split"
+	Merge         Method[layout.PartitionID, None]  = "/kivi/Merge"
+	Move          Method[Placement, None]           = "/kivi/Move"
 	// Moved waits for a move that was given up to end, and says whether it took place.
 	Moved   Method[Placement, bool]       = "/kivi/Moved"
 	Compact Method[None, None]            = "/kivi/Compact"
@@ -53,6 +54,7 @@ const (
 	Insert   Method[Step, Outcome] = "/kivi/txn/Insert"
 	Scan     Method[Step, Outcome] = "/kivi/txn/Scan"
 	Query    Method[Step, Outcome] = "/kivi/txn/Query"
+	Exec     Method[Step, Outcome] = "/kivi/txn/Exec"
 	Snapshot Method[Step, Outcome] = "/kivi/txn/Snapshot"
 	Commit   Method[Step, Outcome] = "/kivi/txn/Commit"
 	Rollback Method[None, None]    = "/kivi/txn/Rollback"
@@ -136,4 +138,6 @@ type Outcome struct {
 	Ahead [][]byte `cbor:"13,keyasint,omitempty"`
 	// Rows is the whole result of a scan that has no Page.
 	Rows [][]byte `cbor:"14,keyasint,omitempty"`
+	// Changed counts the rows that a statement has inserted, updated or deleted.
+	Changed int64 `cbor:"15,keyasint,omitempty"`
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 	"sort"
+	"sync/atomic"
 
 	"github.com/cockroachdb/pebble"
 
@@ -23,6 +24,15 @@ type section struct {
 	pages []page
 	// end is just above the last key.
 	end []byte
+	// recent is the page that Get has read last, since a statement often asks for many keys in a row.
+	recent atomic.Pointer[recentPage]
+}
+
+type recentPage struct {
+	*page
+	encoded mvcc.Writes
+	// versions is nil until the page is asked for again.
+	versions []mvcc.Version
 }
 
 type page struct {
@@ -85,7 +95,15 @@ func (r *Run) Get(table schema.TableID, k []byte) (row []byte, written bool, _ e
 	if p == nil {
 		return nil, false, nil
 	}
+	s := r.tables[table]
+	if recent := s.recent.Load(); recent != nil && recent.page == p {
+		row, written = s.getAgain(recent, k)
+		return row, written, nil
+	}
 	writes, err := r.readPage(p.offset)
+	if err == nil && len(writes) <= 2*pageBytes {
+		s.recent.Store(&recentPage{page: p, encoded: writes})
+	}
 	for w := range writes.All() {
 		if bytes.Equal(w.Key, k) {
 			if len(w.Row) < partBytes {
@@ -96,6 +114,22 @@ func (r *Run) Get(table schema.TableID, k []byte) (row []byte, written bool, _ e
 		}
 	}
 	return nil, false, err
+}
+
+// getAgain is Get within the recent page.
+func (s *section) getAgain(recent *recentPage, k []byte) (row []byte, written bool) {
+	if recent.versions == nil {
+		recent = &recentPage{page: recent.page, encoded: recent.encoded}
+		for w := range recent.encoded.All() {
+			recent.versions = append(recent.versions, w.Version)
+		}
+		s.recent.Store(recent)
+	}
+	i, written := slices.BinarySearchFunc(recent.versions, k, func(v mvcc.Version, k []byte) int { return bytes.Compare(v.Key, k) })
+	if !written {
+		return nil, false
+	}
+	return slices.Clone(recent.versions[i].Row), true
 }
 
 // Collect returns the first writes in a range, in key order or in reverse, without timestamps. It reads whole pages until it has enough

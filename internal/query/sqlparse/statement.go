@@ -12,6 +12,18 @@ type Statement struct {
 	Definition *Definition
 }
 
+// Writes reports whether running the statement may change rows.
+func (s *Statement) Writes() bool { return s.Write != nil && (!s.Explain || s.Analyze) }
+
+// StartsWith reports whether the first token of a statement is one of some words. It does not parse the rest.
+func StartsWith(sql string, words ...string) bool {
+	first, _ := (&lexer{sql: sql}).next()
+	return first.isAny(words...)
+}
+
+// IsDefinition reports whether a statement, if it is well formed, has a Definition.
+func IsDefinition(sql string) bool { return StartsWith(sql, "CREATE", "ALTER", "DROP") }
+
 // Verb says what a Write does.
 type Verb string
 

@@ -25,7 +25,7 @@ var groups = []struct{ folders, job string }{
 	{"internal/txn", "transactions"},
 	{".", "the API"},
 	{"internal/cluster", "nodes, and what is between them"},
-	{"engine server client", "the ways in"},
+	{"engine server client sqldriver", "the ways in"},
 	{"internal/mysql", "the MySQL front"},
 	{"fuzz", "the fuzzer"},
 	{"internal/tools", "what the commands do"},
@@ -43,6 +43,7 @@ var barred = map[string][]string{
 	"lsmcache":       {"internal/disk", "internal/base/layout"},
 	"operators":      {"btree", "lsmcache", "internal/disk"},
 	"engine":         {"go.etcd.io", "storj.io/drpc", "github.com/prometheus/client_golang/prometheus/promhttp"},
+	"sqldriver":      {"go.etcd.io", "github.com/dolthub"},
 	"cmd/kivi":       {"github.com/duckdb", "github.com/dgraph-io", "github.com/dolthub"},
 	"examples/embed": {"go.etcd.io", "github.com/dolthub"},
 }

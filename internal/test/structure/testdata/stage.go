@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"database/sql"
 	"errors"
 	"fmt"
 	"log"
@@ -22,9 +23,10 @@ import (
 	"github.com/kivi-engine/kivi/engine"
 	"github.com/kivi-engine/kivi/fuzz"
 	"github.com/kivi-engine/kivi/server"
+	"github.com/kivi-engine/kivi/sqldriver"
 )
 
-var _ = []any{tls.Config{}, x509.NewCertPool, errors.Join, fmt.Println, client.Dial, fuzz.Run}
+var _ = []any{tls.Config{}, x509.NewCertPool, errors.Join, fmt.Println, client.Dial, fuzz.Run, sql.OpenDB, sqldriver.Connector}
 
 type block struct {
 	place, text string

@@ -1,0 +1,60 @@
+package txn
+
+import (
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/sqlparse"
+)
+
+// update runs UPDATE t SET a = x FROM u WHERE c as SELECT t.*, x FROM t, u WHERE c.
+func (m *modification) update() error {
+	items, targets, err := m.updateItems(m.Set)
+	if err != nil {
+		return err
+	}
+	rows := m.newSpool()
+	if _, err := m.collect(m.selectTarget(items), rows); err != nil {
+		return err
+	}
+	return m.applyUpdates(rows, targets)
+}
+
+// updateItems returns the select list of an old row and the values of SET, and the positions of the columns that get those values.
+func (m *modification) updateItems(set []sqlparse.Assignment) ([]sqlparse.Item, []int, error) {
+	items, names := m.columnItems(m.table.Positions()), make([]sqlparse.Identifier, len(set))
+	for i, a := range set {
+		if a.Value.Kind == sqlparse.Star {
+			return nil, nil, a.Value.At.Errorf("* can stand only in the select list and in count(*)")
+		}
+		if err := checkPerRow(a.Value, "SET", true); err != nil {
+			return nil, nil, err
+		}
+		items, names[i] = append(items, sqlparse.Item{Node: a.Value}), a.Column
+	}
+	targets, err := targetsOf(m.table.Table, names)
+	for i := 0; i < len(set) && err == nil; i++ {
+		err = m.checkText(m.table.Table, targets[i], set[i].Value)
+	}
+	return items, targets, err
+}
+
+// applyUpdates takes the rows of a query with updateItems.
+func (m *modification) applyUpdates(rows *spool, targets []int) error {
+	casts, chunks := newAssigner(m.ctx, m.table.Table, targets), chunker{flush: m.apply}
+	defer casts.frame.Release()
+	add := m.onceEach(chunks.add)
+	err := eachBatch(m.ctx, rows, func(b *vector.Batch) error {
+		old := b.Columns[:len(m.table.Columns)]
+		changed := slices.Clone(old)
+		err := casts.assign(changed, b)
+		for at := b.NextLive(0); at >= 0 && err == nil; at = b.NextLive(at + 1) {
+			err = add(rowChange{m.table.At(nil, old, at), m.table.At(nil, changed, at)})
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return chunks.finish()
+}

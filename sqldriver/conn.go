@@ -1,0 +1,168 @@
+package sqldriver
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+
+	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/query/sqlparse"
+)
+
+// conn holds nothing but its open transaction, so it never goes bad.
+type conn struct {
+	db     *kivi.DB
+	ownsDB bool
+	// tx is nil outside a transaction.
+	tx *transaction
+}
+
+func (c *conn) Close() error {
+	if c.tx != nil {
+		_ = c.tx.Rollback() // It never fails.
+	}
+	if c.ownsDB {
+		return c.db.Close()
+	}
+	return nil
+}
+
+func (c *conn) Ping(ctx context.Context) error {
+	tx, err := c.db.Begin(ctx, kivi.TxnOptions{ReadOnly: true})
+	if err != nil {
+		return err
+	}
+	return tx.Rollback()
+}
+
+// CheckNamedValue leaves the conversion of arguments to package kivi, which also takes slices.
+func (*conn) CheckNamedValue(arg *driver.NamedValue) error {
+	if arg.Name != "" {
+		return fmt.Errorf("the parameter %q has a name; KiVi takes ? and $1", arg.Name)
+	}
+	return nil
+}
+
+func valuesOf(args []driver.NamedValue) []any {
+	values := make([]any, len(args))
+	for i, arg := range args {
+		values[i] = arg.Value
+	}
+	return values
+}
+
+func (c *conn) ExecContext(ctx context.Context, sql string, args []driver.NamedValue) (_ driver.Result, err error) {
+	var changed int64
+	if c.tx == nil {
+		changed, err = c.db.Exec(ctx, sql, valuesOf(args)...)
+	} else {
+		call := c.tx.watch(ctx)
+		defer call.stop()
+		err = call.run(func() (err error) {
+			changed, err = c.tx.txn.Exec(sql, valuesOf(args)...)
+			return err
+		})
+	}
+	if err != nil {
+		return nil, err
+	}
+	return result(changed), nil
+}
+
+type result int64
+
+func (result) LastInsertId() (int64, error) {
+	return 0, fmt.Errorf("%w: LastInsertId; use INSERT ... RETURNING", errors.ErrUnsupported)
+}
+
+func (r result) RowsAffected() (int64, error) { return int64(r), nil }
+
+func (c *conn) QueryContext(ctx context.Context, sql string, args []driver.NamedValue) (driver.Rows, error) {
+	if c.tx != nil {
+		return c.tx.query(ctx, sql, valuesOf(args), nil)
+	}
+	parsed, err := sqlparse.Parse(ctx, sql)
+	switch {
+	case err != nil:
+		return nil, err
+	case parsed.Definition != nil:
+		_, err := c.db.Exec(ctx, sql, valuesOf(args)...)
+		return new(bufferedRows), err
+	case parsed.Writes():
+		return c.writeAndCommit(ctx, sql, valuesOf(args))
+	}
+	own, err := begin(ctx, c.db, kivi.TxnOptions{ReadOnly: true})
+	if err != nil {
+		return nil, err
+	}
+	return own.query(ctx, sql, valuesOf(args), own.Rollback)
+}
+
+// writeAndCommit keeps the rows of RETURNING in memory, so that the caller gets none of a transaction that then fails.
+func (c *conn) writeAndCommit(ctx context.Context, sql string, args []any) (driver.Rows, error) {
+	var kept *bufferedRows
+	err := c.db.Update(ctx, func(tx *kivi.Txn) error {
+		rows, err := tx.Query(sql, args...)
+		if err != nil {
+			return err
+		}
+		for kept = (&bufferedRows{columns: rows.Columns()}); rows.Next(); {
+			values := make([]driver.Value, len(kept.columns))
+			copyRow(values, rows.Row())
+			kept.rest = append(kept.rest, values)
+		}
+		return rows.Err()
+	})
+	if err != nil {
+		return nil, err
+	}
+	return kept, nil
+}
+
+func (c *conn) Prepare(sql string) (driver.Stmt, error) {
+	return c.PrepareContext(context.Background(), sql)
+}
+
+// PrepareContext checks the syntax. A statement is planned at each run, with the values of its parameters.
+func (c *conn) PrepareContext(ctx context.Context, sql string) (driver.Stmt, error) {
+	parsed, err := sqlparse.Parse(ctx, sql)
+	if err != nil {
+		return nil, err
+	}
+	return statement{c, sql, parsed.Parameters}, nil
+}
+
+type statement struct {
+	conn       *conn
+	sql        string
+	parameters int
+}
+
+func (statement) Close() error { return nil }
+
+func (s statement) NumInput() int { return s.parameters }
+
+func (s statement) ExecContext(ctx context.Context, args []driver.NamedValue) (driver.Result, error) {
+	return s.conn.ExecContext(ctx, s.sql, args)
+}
+
+func (s statement) QueryContext(ctx context.Context, args []driver.NamedValue) (driver.Rows, error) {
+	return s.conn.QueryContext(ctx, s.sql, args)
+}
+
+func (s statement) Exec(args []driver.Value) (driver.Result, error) {
+	return s.ExecContext(context.Background(), numbered(args))
+}
+
+func (s statement) Query(args []driver.Value) (driver.Rows, error) {
+	return s.QueryContext(context.Background(), numbered(args))
+}
+
+func numbered(values []driver.Value) []driver.NamedValue {
+	args := make([]driver.NamedValue, len(values))
+	for i, v := range values {
+		args[i] = driver.NamedValue{Ordinal: i + 1, Value: v}
+	}
+	return args
+}
