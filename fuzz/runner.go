@@ -133,6 +133,8 @@ func (r *runner) stepIn(tx *txn, s *script.Step) error {
 		return r.get(tx, s)
 	case script.Insert, script.Put, script.Delete:
 		return r.write(tx, s)
+	case script.Exec:
+		return r.exec(tx, s)
 	case script.Set:
 		return r.set(tx, s)
 	case script.DeleteRange:

@@ -59,7 +59,7 @@ func (s *shrinker) dropVerbs() {
 		{script.Backup, script.Check}, {script.Mark}, {script.Split, script.Merge, script.Move}, {script.Crash}, {script.Reopen},
 		{script.Drain}, {script.Stop, script.Start},
 		{script.Move}, {script.Merge}, {script.Compact}, {script.Flush}, {script.View}, {script.Lock}, {script.Delete},
-		{script.Alter}, {script.Load}, {script.DeleteRange}, {script.Set},
+		{script.Alter}, {script.Load}, {script.DeleteRange}, {script.Set}, {script.Exec},
 	} {
 		steps := s.script.Steps
 		s.try(s.script.Config, slices.DeleteFunc(slices.Clone(steps), func(step script.Step) bool {

@@ -75,11 +75,25 @@ func (g *generator) write() {
 		g.emit(script.Set, tx, t.name, t.keyAt(n), g.assignments(t, n))
 	case g.oneIn(25):
 		g.emit(script.DeleteRange, tx, t.name+g.deleteBounds(t))
+	case g.oneIn(8):
+		g.exec(tx, t, n)
 	case g.oneIn(5):
 		g.emit(script.Insert, tx, t.name, t.rowAt(n))
 	default:
 		g.writeRun(tx, t, n, pick(g.random, 1, 1, 1, 1, 1, 1, 2, 3, 5, 12))
 	}
+}
+
+func (g *generator) exec(tx string, t *table, from int) {
+	how, stride := script.ExecInsert, pick(g.random, 0, 1, 1, 2, 7)
+	if t.key != nil {
+		how = pick(g.random, script.ExecInsert, script.ExecIgnore, script.ExecUpsert, script.ExecUpsert, script.ExecDelete)
+	}
+	rows := make([]script.Row, pick(g.random, 1, 2, 3, 12, 40))
+	for i := range rows {
+		rows[i] = t.rowAt((from + i*stride) % t.keys)
+	}
+	g.emit(script.Exec, tx, t.name, how, script.List(rows))
 }
 
 func (g *generator) assignments(t *table, n int) string {

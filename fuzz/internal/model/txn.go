@@ -15,6 +15,8 @@ type Txn struct {
 	deferred bool
 	// writes has the entries of indexes too, which matter only for conflicts.
 	writes, locks effects
+	// undone has the keys of failed statements, which may still be claimed.
+	undone        effects
 	deletedRanges []span
 	bytes         int
 }
@@ -22,7 +24,7 @@ type Txn struct {
 // Begin starts a transaction on a snapshot. Given nil, it starts a deferred transaction, as Update does, which takes its snapshot at its
 // first read and claims its writes at its commit.
 func (m *Model) Begin(snapshot *Snapshot) *Txn {
-	tx := &Txn{m: m, snapshot: snapshot, deferred: snapshot == nil, writes: effects{}, locks: effects{}}
+	tx := &Txn{m: m, snapshot: snapshot, deferred: snapshot == nil, writes: effects{}, locks: effects{}, undone: effects{}}
 	m.open = append(m.open, tx)
 	return tx
 }
@@ -127,6 +129,9 @@ func (tx *Txn) Commit() {
 	spans := tx.deletedRanges
 	if tx.Large() {
 		spans = append(spans, tx.spans()...)
+	}
+	for c, r := range tx.undone {
+		spans = append(spans, between(c.space, r.key, r.key))
 	}
 	for _, s := range spans {
 		s.commit = m.now.commits

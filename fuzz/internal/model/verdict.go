@@ -173,7 +173,9 @@ func (tx *Txn) claimSpan(s span) Verdict {
 	}
 	verdict := tx.missedSpans(s)
 	for _, other := range tx.m.open {
-		for c, r := range other.touched() {
+		claimed := other.touched()
+		maps.Copy(claimed, other.undone)
+		for c, r := range claimed {
 			if other != tx && s.has(c.space, r.key) {
 				verdict = max(verdict, other.holds(c))
 			}
@@ -186,9 +188,11 @@ func (tx *Txn) claimSpan(s span) Verdict {
 func (tx *Txn) holds(c cell) Verdict {
 	_, locked := tx.locks[c]
 	_, written := tx.writes[c]
-	switch {
+	switch _, undone := tx.undone[c]; {
 	case locked:
 		return MustConflict
+	case undone && !written:
+		return MayConflict
 	case !written || tx.deferred:
 		return MustPass
 	case tx.Large():

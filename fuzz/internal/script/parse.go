@@ -65,7 +65,7 @@ func (p *parser) operands(s *Step) {
 	case Get, Scan, Query, Resume, Commit, Rollback:
 		s.Txn = p.txn(false)
 		p.readOperands(s)
-	case Lock, Insert, Put, Delete, Set, DeleteRange:
+	case Lock, Insert, Put, Delete, Set, DeleteRange, Exec:
 		s.Txn, s.Table = p.txn(true), p.table()
 		p.writeOperands(s)
 	case Create:
@@ -121,6 +121,12 @@ func (p *parser) writeOperands(s *Step) {
 		if p.rows(s); len(s.Rows) > 1 {
 			p.fail("%s takes one row", s.Verb)
 		}
+	case Exec:
+		s.How = Statement(p.next("a statement"))
+		if s.How != ExecInsert && (s.Table.Key == nil || !slices.Contains([]Statement{ExecIgnore, ExecUpsert, ExecDelete}, s.How)) {
+			p.fail("%.40q is not a statement for table %s", s.How, s.Table.Name)
+		}
+		p.rows(s)
 	case DeleteRange:
 		s.Range = p.bounds(s.Table, s.Table.Key)
 	default:

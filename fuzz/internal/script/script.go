@@ -30,6 +30,7 @@ const (
 	Delete      Verb = "delete"
 	Set         Verb = "set"
 	DeleteRange Verb = "erase"
+	Exec        Verb = "exec"
 	Scan        Verb = "scan"
 	Query       Verb = "query"
 	Resume      Verb = "resume"
@@ -59,6 +60,17 @@ const (
 // Writes reports whether a verb starts a transaction that may write.
 func (v Verb) Writes() bool { return v == Begin || v == Update }
 
+// Statement says what an exec does with its rows.
+type Statement string
+
+// The statements. All but the first need a table with a key.
+const (
+	ExecInsert Statement = "insert"
+	ExecIgnore Statement = "ignore"
+	ExecUpsert Statement = "upsert"
+	ExecDelete Statement = "delete"
+)
+
 // Step is one line. It has the fields that its verb needs.
 type Step struct {
 	Text string
@@ -73,6 +85,8 @@ type Step struct {
 	// Rows has the row of an insert or a put, or those that are loaded, in batches of Batch unless that is zero.
 	Rows  []Row
 	Batch int
+	// How is what an exec does with Rows.
+	How Statement
 	// Values is what a set gives to Columns.
 	Columns []ID
 	Values  Row
