@@ -86,20 +86,6 @@ func (s *Spec) Add(c Call) (position int, err error) {
 	return len(s.Keys) + intern(&s.calls, &s.callPositions, added.text, added), nil
 }
 
-// Call is Add for an aggregate of one argument, which is nil for count(*). It returns the column of the result.
-func (s *Spec) Call(name string, arg *expr.Expr, distinct bool) (*expr.Expr, error) {
-	c := Call{Name: name, Distinct: distinct}
-	if arg != nil {
-		c.Args = []*expr.Expr{arg}
-	}
-	position, err := s.Add(c)
-	if err != nil {
-		return nil, err
-	}
-	added := s.calls[position-len(s.Keys)]
-	return expr.Column(position, added.result, added.text), nil
-}
-
 // intern returns the position in list of the item with a key, after adding item if there is none.
 func intern[K comparable, T any](list *[]T, positions *map[K]int, key K, item T) int {
 	if i, ok := (*positions)[key]; ok {
