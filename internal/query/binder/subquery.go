@@ -39,7 +39,12 @@ func (k *block) subquery(n *sqlparse.Node, m mode) (*plan.Scalar, error) {
 		k.addStep(m, &plan.Join{Kind: plan.Single}, r.node)
 		return values[0], nil
 	}
-	test, err := k.compareRows(n, n.Text, subject, values)
+	// Here, unlike elsewhere, DuckDB takes the equality of rows with NULLs as unknown.
+	compare := k.compareColumns
+	if len(values) > 1 && n.Text != "=" && n.Text != "<>" {
+		compare = k.compareRows
+	}
+	test, err := compare(n, n.Text, subject, values)
 	switch {
 	case err != nil:
 		return nil, err
@@ -67,7 +72,6 @@ func (k *block) anyByExtremes(n *sqlparse.Node, m mode, subject *plan.Scalar, r 
 		op.Calls = append(op.Calls, c)
 		return k.columns.Ref(c.ID)
 	}
-	must := func(op string, args ...*plan.Scalar) *plan.Scalar { return plan.Must(plan.Apply(op, args...)) }
 	count := value.Type{Kind: value.Int64}
 	rows := call("count", count)
 	terms := []*plan.Scalar{must("AND", must("<", call("count", count, y), rows), plan.Null(boolType))}
