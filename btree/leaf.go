@@ -76,6 +76,7 @@ func newLeaf(columns int) *Leaf {
 	}
 }
 
+// decode leaves a column empty if its section is nil, because that has not been read.
 func (l *Leaf) decode(sections [][]byte, table *row.Format) (err error) {
 	if len(sections) <= sectionFirstColumn || len(sections) > sectionFirstColumn+len(table.Columns) {
 		return codec.ErrMalformed
@@ -88,7 +89,9 @@ func (l *Leaf) decode(sections [][]byte, table *row.Format) (err error) {
 		if version == 0 || table.ColumnsAt(version) != columns || schema.ColumnID(header.Uvarint()) != c.ID {
 			return codec.ErrMalformed
 		}
-		if l.Columns[i], err = column.Decode(c.Type, l.Len, sections[sectionFirstColumn+i]); err != nil {
+		if section := sections[sectionFirstColumn+i]; section == nil {
+			l.Columns[i] = vector.Vector{Type: c.Type}
+		} else if l.Columns[i], err = column.Decode(c.Type, l.Len, section); err != nil {
 			return err
 		}
 	}
@@ -101,14 +104,17 @@ func (l *Leaf) decode(sections [][]byte, table *row.Format) (err error) {
 	if l.older, err = decodeMask(sections[sectionOlder], l.Len); err != nil || l.isOlder(0) {
 		return codec.ErrMalformed
 	}
-	if len(table.Key) == 1 && table.KeyType(0).Kind.Integral() {
-		l.intKey = &l.Columns[table.Key[0]]
-		l.firstInt, l.lastInt = l.intKey.Int(0), l.intKey.Int(l.Len-1)
-	}
+	l.findIntKey()
 	for _, section := range sections {
 		l.bytes += len(section)
 	}
 	return nil
+}
+
+func (l *Leaf) findIntKey() {
+	if key := &l.Columns[l.table.Key[0]]; len(l.table.Key) == 1 && key.Type.Kind.Integral() && key.Len > 0 {
+		l.intKey, l.firstInt, l.lastInt = key, key.Int(0), key.Int(l.Len-1)
+	}
 }
 
 func decodeMask(section []byte, rows int) (vector.Mask, error) {

@@ -14,6 +14,8 @@ type page struct {
 	branch atomic.Pointer[branch]
 	// earlier is an inherited leaf, which the first read merges with its last delta to set leaf.
 	earlier atomic.Pointer[earlierLeaf]
+	// partial is set instead of leaf if only some columns have been read.
+	partial atomic.Pointer[partialLeaf]
 	used    atomic.Bool
 	// missed is the value of pageCache.misses when a point read last found the page empty, or zero.
 	missed atomic.Uint32
@@ -70,12 +72,29 @@ func (c *pageCache) wants(p *page, bytes int64) bool {
 func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if p.earlier.Load() != nil {
+	if c.makeRoom(p, bytes, leaf != nil) {
+		p.leaf.Store(leaf)
+		p.branch.Store(branch)
+	}
+}
+
+// admitPartial caches some columns of a leaf in p, unless that has the whole leaf.
+func (c *pageCache) admitPartial(p *page, leaf *partialLeaf) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.makeRoom(p, leaf.footprint(), true) {
+		p.partial.Store(leaf)
+	}
+}
+
+// makeRoom enters p in the ring with so many bytes, unless it reports that p is not to be filled.
+func (c *pageCache) makeRoom(p *page, bytes int, isLeaf bool) bool {
+	if p.earlier.Load() != nil || p.partial.Load() != nil {
 		c.remove(p)
 	}
 	// A retired leaf would occupy memory until the cache is full. A retired branch is cached, since its reader may need it often.
-	if p.bytes != 0 || int64(bytes) > c.limit || p.retired && leaf != nil {
-		return
+	if p.bytes != 0 || int64(bytes) > c.limit || p.retired && isLeaf {
+		return false
 	}
 	for c.bytes.Load()+int64(bytes) > c.limit {
 		c.hand = (c.hand + 1) % len(c.ring)
@@ -86,9 +105,8 @@ func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
 			c.remove(victim)
 		}
 	}
-	p.leaf.Store(leaf)
-	p.branch.Store(branch)
 	c.enter(p, bytes)
+	return true
 }
 
 func (c *pageCache) enter(p *page, bytes int) {
@@ -143,6 +161,7 @@ func (c *pageCache) remove(p *page) {
 	p.leaf.Store(nil)
 	p.branch.Store(nil)
 	p.earlier.Store(nil)
+	p.partial.Store(nil)
 }
 
 func (c *pageCache) evict(pages []*page) {

@@ -72,7 +72,7 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (
 		if height == 0 {
 			warm = t.warmLeaf(b, first, b.fraction(first, r.From))
 		}
-		skipped := (warm == nil || cursor.worthAsking()) && skips(c)
+		skipped := (warm == nil && c.page.partial.Load() == nil || cursor.worthAsking()) && skips(c)
 		for i := last + step; skipped && i >= 0 && i < len(b.children) && skips(&b.children[i]); i += step {
 			last = i
 		}
@@ -126,10 +126,13 @@ func (s Span) Count(snapshot mvcc.Timestamp) (rows int, known bool) {
 	return int(s.leaf.rows), true
 }
 
-// Cached returns the leaf if it is in memory, or else nil.
+// Cached returns the leaf if some of its columns are in memory, or else nil.
 func (s Span) Cached() *Leaf {
 	if s.leaf == nil {
 		return nil
+	}
+	if l := s.leaf.page.partial.Load(); l != nil {
+		return &l.Leaf
 	}
 	return s.leaf.page.leaf.Load()
 }

@@ -45,8 +45,8 @@ type resolved struct {
 }
 
 // resolve picks the winning version of each key. It may leave out the rows after a limit, and fills in places only if ordered.
-func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
-	leaf, err := m.span.Leaf()
+func (m *morsel) resolve(columns []int, ordered bool, limit int) (r resolved, err error) {
+	leaf, err := m.leaf(columns)
 	if err != nil {
 		if err = m.replaceLeaf(err); err != nil {
 			return r, err
@@ -99,6 +99,21 @@ func (m *morsel) resolve(ordered bool, limit int) (r resolved, err error) {
 		}
 	}
 	return r, nil
+}
+
+// leaf returns the leaf with at least some columns. One that is read for a single short range is read whole, as for a point read.
+func (m *morsel) leaf(columns []int) (*btree.Leaf, error) {
+	if len(columns) == len(m.view.Columns) || len(m.only) <= 1 && !m.whole && !m.keys.Covers(m.span.Bounds) {
+		return m.span.Leaf()
+	}
+	places := make([]int, 0, 32)
+	for _, c := range columns {
+		places = append(places, m.view.Columns[c].Place())
+	}
+	if !m.whole {
+		places = append(places, m.view.Stored.Key...)
+	}
+	return m.span.LeafWith(places)
 }
 
 // bounds returns the rows of the leaf that lie within the morsel's keys.
@@ -159,7 +174,7 @@ func (m *morsel) Read(columns []int, newer *vector.Batch) (*vector.Batch, error)
 	if rows, known := m.span.Count(m.snapshot); known && m.whole && len(columns) == 0 {
 		return &vector.Batch{Len: rows, Columns: newer.Columns}, nil
 	}
-	r, err := m.resolve(false, math.MaxInt)
+	r, err := m.resolve(columns, false, math.MaxInt)
 	if r.leaf != nil && r.leaf.Live != nil {
 		m.liveBuffer = r.leaf.Live
 	}
@@ -176,7 +191,7 @@ func (m *morsel) ReadOrdered(columns []int) (*vector.Batch, error) {
 
 // ordered returns the first rows in key order or in reverse, or nil.
 func (m *morsel) ordered(columns []int, limit int) (*vector.Batch, error) {
-	r, err := m.resolve(true, limit)
+	r, err := m.resolve(columns, true, limit)
 	if err != nil || r.leaf == nil && len(m.rows) == 0 {
 		return nil, err
 	}

@@ -86,20 +86,18 @@ func (v *Vector) AppendRange(src *Vector, from, to int) {
 // AppendRows adds the listed rows of src, in the order of the list.
 func (v *Vector) AppendRows(src *Vector, rows []int32) {
 	switch {
+	case len(rows) == 0:
 	case v.Type.Kind.Variable():
-		for _, i := range rows {
-			v.appendEntry(src.Bytes(int(i)))
-		}
+		v.appendPickedEntries(src, rows)
 	case v.Type.Kind == value.Float64:
-		v.Floats = slices.Grow(v.Floats, len(rows))
-		for _, i := range rows {
-			v.Floats = append(v.Floats, src.Float(int(i)))
+		start := len(v.Floats)
+		if v.Floats = appendPicked(v.Floats, src.Floats, src, rows); src.Packed && src.Exponent > 0 {
+			for i := start; i < len(v.Floats); i++ {
+				v.Floats[i] /= divisors[src.Exponent]
+			}
 		}
 	default:
-		v.Ints = slices.Grow(v.Ints, len(rows))
-		for _, i := range rows {
-			v.Ints = append(v.Ints, src.Int(int(i)))
-		}
+		v.Ints = appendPicked(v.Ints, src.Ints, src, rows)
 	}
 	start := v.Len
 	v.grow(len(rows))
@@ -207,4 +205,51 @@ func reserve[T rawbytes.Number](s []T, more, extra int) []T {
 		return s
 	}
 	return append(make([]T, 0, len(s)+more+extra), s...)
+}
+
+// appendPicked appends the listed rows of a vector of numbers, which are plain unless it is packed. For those it appends Base + code.
+func appendPicked[T int64 | float64](dst, plain []T, src *Vector, rows []int32) []T {
+	dst = slices.Grow(dst, len(rows))
+	switch out := dst[len(dst) : len(dst)+len(rows)]; {
+	case !src.Packed:
+		for i, row := range rows {
+			out[i] = plain[row]
+		}
+	case src.Width == 0:
+		for i := range out {
+			out[i] = T(src.Base)
+		}
+	case src.Width == 1:
+		widenPicked(out, src.Codes, src.Base, rows)
+	case src.Width == 2:
+		widenPicked(out, rawbytes.As[uint16](src.Codes), src.Base, rows)
+	default:
+		widenPicked(out, rawbytes.As[uint32](src.Codes), src.Base, rows)
+	}
+	return dst[:len(dst)+len(rows)]
+}
+
+func widenPicked[T int64 | float64, C uint8 | uint16 | uint32](dst []T, codes []C, base int64, rows []int32) {
+	dst = dst[:len(rows)]
+	for i, row := range rows {
+		dst[i] = T(base + int64(codes[row]))
+	}
+}
+
+func (v *Vector) appendPickedEntries(src *Vector, rows []int32) {
+	if len(v.Offsets) == 0 {
+		v.Offsets = append(v.Offsets, 0)
+	}
+	// The offsets come first, so that the cache misses overlap and the data grows once.
+	first, end := len(v.Offsets), uint32(len(v.Data))
+	v.Offsets = slices.Grow(v.Offsets, len(rows))[:first+len(rows)]
+	for i, row := range rows {
+		end += uint32(len(src.Bytes(int(row))))
+		v.Offsets[first+i] = end
+	}
+	data := slices.Grow(v.Data, max(int(end)-len(v.Data), 0))
+	for _, row := range rows {
+		data = append(data, src.Bytes(int(row))...)
+	}
+	v.Data = data
 }

@@ -120,6 +120,16 @@ type storedSection struct {
 	codec  byte
 	length int
 	data   []byte
+	// sum is the checksum of data, which ends at the offset end of the block.
+	sum uint32
+	end int
+}
+
+func (s storedSection) verify(number int) error {
+	if s.sum != codec.Checksum(s.data) {
+		return fmt.Errorf("section %d: %w", number, codec.ErrChecksum)
+	}
+	return nil
 }
 
 // Buffer is reusable memory for reading blocks. Its zero value is ready.
@@ -133,7 +143,23 @@ type Buffer struct {
 var buffers = sync.Pool{New: func() any { return new(Buffer) }}
 
 // parse verifies every checksum, and points the buffer's sections into data. It returns their padded, decompressed length.
-func (b *Buffer) parse(data []byte) (total int, _ error) {
+func (b *Buffer) parse(data []byte) (total int, err error) {
+	total, err = b.parseHeader(data)
+	for i := 0; i < len(b.sections) && err == nil; i++ {
+		err = b.sections[i].verify(i)
+	}
+	return total, err
+}
+
+// headerLength returns the length of the header that a block claims to have.
+func headerLength(data []byte) int {
+	prefix := codec.NewReader(data)
+	prefix.Uint32()
+	return int(prefix.Uint32())
+}
+
+// parseHeader is parse, but reads only the header, and verifies no section.
+func (b *Buffer) parseHeader(data []byte) (total int, _ error) {
 	prefix := codec.NewReader(data)
 	sum, length := prefix.Uint32(), int(prefix.Uint32())
 	if length < prefixBytes || length > len(data) || sum != codec.Checksum(data[4:length]) {
@@ -142,15 +168,12 @@ func (b *Buffer) parse(data []byte) (total int, _ error) {
 	header, body := codec.NewReader(data[prefixBytes:length]), codec.NewReader(data[length:])
 	b.block.Kind, b.block.Table, b.block.FirstKey = Kind(header.Byte()), schema.TableID(header.Uvarint()), header.Bytes()
 	b.sections = b.sections[:0]
-	for i := range header.Count() {
+	for range header.Count() {
 		method, stored, length := header.Byte(), body.Take(int(header.Uvarint())), header.Uvarint()
-		if header.Uint32() != codec.Checksum(stored) {
-			return 0, fmt.Errorf("section %d: %w", i, codec.ErrChecksum)
-		}
 		if total += rawbytes.Padded(int(length)); length > maxBytes || total > maxBytes {
 			return 0, codec.ErrMalformed
 		}
-		b.sections = append(b.sections, storedSection{method, int(length), stored})
+		b.sections = append(b.sections, storedSection{method, int(length), stored, header.Uint32(), len(data) - body.Len()})
 	}
 	if header.Err() != nil || body.Err() != nil || body.Len() > 0 {
 		return 0, codec.ErrMalformed

@@ -13,8 +13,10 @@ package column
 import (
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/kivi-engine/kivi/internal/base/codec"
+	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -78,14 +80,31 @@ func wellFormed(v *vector.Vector) bool {
 	if v.Exponent > maxExponent || v.Base > math.MaxInt64-int64(v.MaxCode) {
 		return false
 	}
-	switch {
-	case !v.Packed || v.Width == 0:
-		return true
-	case v.Width == 1:
-		return uint32(slices.Max(v.Codes)) <= v.MaxCode
-	case v.Width == 2:
-		return uint32(slices.Max(rawbytes.As[uint16](v.Codes))) <= v.MaxCode
+	switch v.Width {
+	case 1, 2, 4:
+		return !v.Packed || allAtMost(v.Codes, int(v.Width), v.MaxCode)
 	default:
-		return v.Width == 4 && slices.Max(rawbytes.As[uint32](v.Codes)) <= v.MaxCode
+		return !v.Packed || v.Width == 0
 	}
 }
+
+// allAtMost reports whether no code is above a limit. It uses a kernel, since the check would otherwise take as long as a query.
+func allAtMost(codes []byte, width int, limit uint32) bool {
+	greatest := uint64(1)<<(8*width) - 1
+	if uint64(limit) >= greatest {
+		return true
+	}
+	const step = 1 << 13
+	buffer := maskBuffers.Get().(*[step / 64]uint64)
+	defer maskBuffers.Put(buffer)
+	for part := range slices.Chunk(codes, step*width) {
+		above := vector.Mask(buffer[:0]).Renew(len(part) / width)
+		above.SetRange(0, len(part)/width)
+		if kernel.Keep(above, part, width, uint64(limit)+1, greatest); kernel.Any(above) {
+			return false
+		}
+	}
+	return true
+}
+
+var maskBuffers = sync.Pool{New: func() any { return new([1 << 7]uint64) }}

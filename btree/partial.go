@@ -1,0 +1,84 @@
+package btree
+
+import (
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+)
+
+// partialShare is the share of the page cache from which a tree is read column by column. The leaves of a smaller one are read whole, so
+// that point reads find them too.
+const partialShare = 16
+
+// partialLeaf is a leaf of which only some columns have been read. The others are empty vectors.
+type partialLeaf struct {
+	Leaf
+	// loaded has the places of those columns.
+	loaded vector.Mask
+}
+
+func (l *partialLeaf) has(places []int) bool {
+	return !slices.ContainsFunc(places, func(place int) bool { return place < len(l.Columns) && !l.loaded.Has(place) })
+}
+
+// LeafWith is Leaf for a scan that reads only the columns at some places, and can seek only if those include the key. The columns that a
+// query scans then stay cached even if the whole table is many times the size of the cache.
+func (s Span) LeafWith(places []int) (*Leaf, error) {
+	c := s.leaf
+	if c == nil || s.warm != nil || c.page.leaf.Load() != nil {
+		return s.Leaf()
+	}
+	pages, earlier := &s.tree.forest.pages, c.page.partial.Load()
+	if earlier != nil && earlier.has(places) {
+		c.page.touch()
+		return &earlier.Leaf, nil
+	}
+	if len(c.deltas) > 0 || len(places) >= len(s.tree.table.Columns) || s.tree.Bytes() < pages.limit/partialShare {
+		return s.Leaf()
+	}
+	l, err := s.tree.readPartial(c, places, earlier)
+	if err != nil {
+		return nil, err
+	}
+	if pages.accepts(c) {
+		pages.admitPartial(c.page, l)
+	}
+	return &l.Leaf, nil
+}
+
+// readPartial reads the columns at some places, unless an earlier version of the leaf, which may be nil, has them. While the cache has
+// room, it also keeps that version's other columns.
+func (t *Tree) readPartial(c *child, places []int, earlier *partialLeaf) (*partialLeaf, error) {
+	l := &partialLeaf{loaded: vector.NewMask(len(t.table.Columns))}
+	for _, place := range places {
+		if place < len(t.table.Columns) {
+			l.loaded.Set(place)
+		}
+	}
+	kept := func(place int) bool {
+		return earlier != nil && place < len(earlier.Columns) && earlier.loaded.Has(place)
+	}
+	stored, err := t.forest.blocks.ReadSections(c.ref, func(section int) bool {
+		place := section - sectionFirstColumn
+		return place < 0 || place < len(t.table.Columns) && l.loaded.Has(place) && !kept(place)
+	})
+	if err == nil && (stored.Kind != block.Leaf || stored.Table != t.table.ID) {
+		err = t.forest.blocks.Corrupt(c.ref, errWrongBlock)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := l.decode(stored.Sections, t.table); err != nil {
+		return nil, t.forest.blocks.Corrupt(c.ref, err)
+	}
+	roomy := t.forest.pages.hasHeadroom()
+	for place := range l.Columns {
+		if kept(place) && (roomy || l.loaded.Has(place)) {
+			l.Columns[place], l.bytes = earlier.Columns[place], l.bytes+earlier.Columns[place].Size()
+			l.loaded.Set(place)
+		}
+	}
+	l.findIntKey()
+	return l, nil
+}
