@@ -75,7 +75,10 @@ func (p *prober) start() (*vector.Batch, error) {
 	}
 	f := &p.frame
 	f.Load(b)
-	p.batch, p.matched, p.unmatched = b, p.history.before(p.matched.Renew(b.Len)), nil
+	// A row that has matched an earlier part of a left build side must still find its matches in this one.
+	if p.batch, p.matched, p.unmatched = b, p.matched.Renew(b.Len), nil; !p.BuildLeft || p.Kind.Pairs() {
+		p.history.before(p.matched)
+	}
 	if err := f.Filter(p.own); err != nil {
 		return nil, err
 	}

@@ -3,6 +3,7 @@ package operators
 import (
 	"bytes"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
@@ -38,7 +39,7 @@ func (s *sampler) nodes() []*plan.Node               { return nil }
 func (s *sampler) partialTypes() []value.Type        { return s.types }
 func (s *sampler) merge(_ job, in *partials) batches { return concat(in.next) }
 
-// partial passes over all morsels without reading them, and keeps evenly spaced ones.
+// partial passes over all morsels without reading them, and keeps evenly spaced ones. From those it draws pairs of neighbouring rows.
 func (s *sampler) partial(_ job, r *running, _ bool) batches {
 	var kept []vector.Morsel
 	var spent vector.Morsel
@@ -69,24 +70,29 @@ func (s *sampler) partial(_ job, r *running, _ bool) batches {
 		if err != nil {
 			return failure(err)
 		}
-		for row := 0; b != nil && row < b.Len && out.Len < 2*wanted; row++ {
-			if (b.Live == nil || b.Live.Has(row)) && random.Float64()*gap < 1 {
-				appendSampled(out, b, row)
+		if b == nil {
+			continue
+		}
+		for pair := range slices.Chunk(liveRows(nil, b), 2) {
+			if (len(pair) == 2 || gap == 1) && random.Float64()*gap < 1 && out.Len < 2*wanted {
+				appendSampled(out, b, pair)
 			}
 		}
 	}
 	return replay([]*vector.Batch{out})
 }
 
-func appendSampled(out, b *vector.Batch, row int) {
+func appendSampled(out, b *vector.Batch, rows []int32) {
 	for c := range out.Columns {
-		v := b.Columns[c].Value(row)
-		if len(v.Data) > sampleTextBytes {
-			v.Data = bytes.ToValidUTF8(v.Data[:sampleTextBytes], nil)
+		for _, row := range rows {
+			v := b.Columns[c].Value(int(row))
+			if len(v.Data) > sampleTextBytes {
+				v.Data = bytes.ToValidUTF8(v.Data[:sampleTextBytes], nil)
+			}
+			out.Columns[c].Append(v)
 		}
-		out.Columns[c].Append(v)
 	}
-	out.Len++
+	out.Len += len(rows)
 }
 
 // sampleCache keeps the samples of the tables that have been joined lately.

@@ -24,7 +24,8 @@ type Sample struct {
 	distinct []func() float64
 }
 
-// NewSample returns the sample of a table with so many rows. The batch has plain vectors and no mask.
+// NewSample returns the sample of a table with so many rows. The batch has plain vectors and no mask. Its rows are in key order,
+// and come in pairs of neighbours.
 func NewSample(rows int64, b *vector.Batch) *Sample {
 	s := &Sample{Rows: max(rows, int64(b.Len)), batch: b, distinct: make([]func() float64, len(b.Columns))}
 	for i := range s.distinct {
@@ -38,20 +39,19 @@ func (s *Sample) Size() int { return s.batch.Size() }
 
 // distinctValues estimates the number of values in a column of so many rows. It finds the number for which a sample of this size would be
 // expected to have as many as it has, if all were equally frequent.
+//
+// The sample comes from few leaves, so a run of equal values counts as one draw. The column has no more values than runs, and the pairs
+// of neighbours show how long those are.
 func distinctValues(v *vector.Vector, rows float64) float64 {
-	type key struct {
-		number int64
-		text   string
-	}
-	seen, bounds, drawn := map[key]bool{}, vector.Stats{}, 0.0
+	seen, bounds, drawn, changes := map[uint64]bool{}, vector.Stats{}, 0.0, 0.5
 	for i := range v.Len {
-		if x := v.Value(i); !x.IsNull() {
-			seen[key{x.Int, string(x.Data)}] = true
-			bounds.Add(x)
-			drawn++
+		if !v.IsNull(i) && (i == 0 || !vector.Same(v, i-1, v, i)) {
+			seen[v.Digest(i)] = true
+			bounds.Add(v.Value(i))
+			drawn, changes = drawn+1, changes+float64(i%2)
 		}
 	}
-	low, high := float64(len(seen)), rows*drawn/max(float64(v.Len), 1)
+	low, high := float64(len(seen)), rows*min(2*changes/max(float64(v.Len), 1), 1)
 	if v.Type.Kind.Integral() {
 		high = min(high, float64(bounds.Max.Int)-float64(bounds.Min.Int)+1)
 	}
