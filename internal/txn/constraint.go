@@ -1,6 +1,7 @@
 package txn
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
@@ -145,12 +146,16 @@ func (r *reader) withoutConflicts(constraints []constraint, inserts []rowChange)
 }
 
 // keySet is the keys that a statement has met. It shares the memory of write sets, and spills as they do.
-type keySet struct{ writeBuffer }
+type keySet struct {
+	writeBuffer
+	// greatest spares keys that come in order a search.
+	greatest []byte
+}
 
 // newKeySet returns a set that is freed when the statement ends.
 func (s *statement) newKeySet() *keySet {
 	// A scope of its own keeps a failed spill from aborting the transaction.
-	set := &keySet{writeBuffer{scope: &scope{node: s.tx.node, ctx: s.ctx, options: backend.TxnOptions{Deferred: true}}, memory: s.tx.m.memory}}
+	set := &keySet{writeBuffer: writeBuffer{scope: &scope{node: s.tx.node, ctx: s.ctx, options: backend.TxnOptions{Deferred: true}}, memory: s.tx.m.memory}}
 	s.closers = append(s.closers, set.release)
 	return set
 }
@@ -158,7 +163,9 @@ func (s *statement) newKeySet() *keySet {
 // add reports whether a key is new.
 func (s *keySet) add(k []byte) (bool, error) {
 	const anyTable = 1
-	if _, met, err := s.set.get(anyTable, k); met || err != nil {
+	if bytes.Compare(k, s.greatest) > 0 {
+		s.greatest = append(s.greatest[:0], k...)
+	} else if _, met, err := s.set.get(anyTable, k); met || err != nil {
 		return false, err
 	}
 	return true, s.put(anyTable, k, nil)

@@ -71,7 +71,7 @@ func (s *statement) newModification(w *sqlparse.Write) (*modification, error) {
 	if m.table, err = s.tx.open(format); err != nil {
 		return nil, err
 	}
-	m.writer, m.returned = rowWriter{s.tx, m.table, s.newSpool()}, s.newSpool()
+	m.writer, m.returned = rowWriter{tx: s.tx, table: m.table, moved: s.newSpool()}, s.newSpool()
 	return m, nil
 }
 

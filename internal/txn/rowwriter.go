@@ -21,6 +21,7 @@ type rowWriter struct {
 	table *layout.Definition
 	// moved has the new rows of the updates that change a key or a unique value. They are inserted when all old rows are gone.
 	moved *spool
+	key   []byte
 }
 
 // apply makes some changes. Each old row must be the one that the transaction sees, and no earlier change may have had it.
@@ -65,7 +66,8 @@ func (w *rowWriter) check(data []byte) error {
 			return fmt.Errorf("table %q, column %q: the column is NOT NULL, and the value is NULL", t.Name, t.Columns[position].Name)
 		}
 	}
-	return t.CheckSize(t.AppendKey(nil, data), data)
+	w.key = t.AppendKey(w.key[:0], data)
+	return t.CheckSize(w.key, data)
 }
 
 // moves reports whether an update changes a column of the key or of a unique index.
@@ -94,15 +96,14 @@ func (w *rowWriter) write(changes []rowChange) error {
 	if len(changes) > 1 && w.tx.layouts.Current().Clustered {
 		err = w.prepare(changes)
 	}
-	var k []byte
 	for i := 0; i < len(changes) && err == nil; i++ {
+		c := changes[i]
+		w.key = w.table.AppendKey(w.key[:0], c.row())
 		// A hidden key is new, so it needs no check for a duplicate.
-		if c := changes[i]; c.old == nil && !w.table.HiddenKey {
-			k = w.table.AppendKey(k[:0], c.new)
-			err = w.tx.writer.insert(w.table, k, c.new)
+		if c.old == nil && !w.table.HiddenKey {
+			err = w.tx.writer.insert(w.table, w.key, c.new)
 		} else {
-			k = w.table.AppendKey(k[:0], c.row())
-			err = w.tx.writer.replace(w.table, k, c.old, c.new)
+			err = w.tx.writer.replace(w.table, w.key, c.old, c.new)
 		}
 	}
 	return err
