@@ -56,7 +56,7 @@ func (a *assigner) assign(row []vector.Vector, b *vector.Batch) error {
 		source, want := len(b.Columns)-len(a.targets)+i, a.table.Columns[position].Type
 		v := &b.Columns[source]
 		if v.Type != want {
-			cast, err := expr.Cast(expr.Column(source, v.Type, fmt.Sprint("value ", i+1)), want)
+			cast, err := expr.Cast(expr.Column(source, v.Type, "new "+sqlparse.Quote(a.table.Columns[position].Name)), want)
 			switch {
 			case err == nil:
 				v, err = a.frame.Eval(cast)

@@ -23,7 +23,7 @@ func (p *parser) call(name token) *Node {
 	}
 	distinct := !p.acceptQuantifierAll() && p.accept("DISTINCT")
 	var args []*Node
-	if p.accept("*") {
+	if p.accept("*") || function == "count" && !distinct && p.token.is(")") {
 		args = append(args, p.node(Star, "*", at))
 	} else if !p.token.isAny(")", "ORDER") {
 		args = p.appendExpressions(nil)

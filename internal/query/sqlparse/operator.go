@@ -44,7 +44,7 @@ func (p *parser) infixPrecedence() precedence {
 		return patternPrecedence
 	case "+", "-":
 		return sumPrecedence
-	case "||", "&", "|", "<<", ">>", "->", "->>", "~", "!~", "~~", "!~~", "~~*", "!~~*":
+	case "||", "&", "|", "<<", ">>", "->", "->>", "~", "!~", "~*", "!~*", "~~", "!~~", "~~*", "!~~*":
 		return otherPrecedence
 	case "*", "/", "//", "%":
 		return productPrecedence
@@ -108,6 +108,12 @@ func (p *parser) prefixed(floor precedence) (*Node, precedence) {
 		}
 		return n, notPrecedence
 	}
+	if at := p.token.at; p.token.is("~") {
+		p.open("~")
+		n := p.node(Function, "xor", at, p.tighterThan(otherPrecedence), p.node(Number, "-1", at))
+		p.nesting--
+		return n, otherPrecedence
+	}
 	signs := p.prefixes("+", "-")
 	n := p.operand()
 	for p.token.is("::") {
@@ -163,11 +169,14 @@ func (p *parser) infix(left *Node, level precedence) *Node {
 		return p.quantified(left, text, operator.at)
 	}
 	text, negated := strings.CutPrefix(text, "!")
-	right := p.tighterThan(level)
-	if text == "~" {
-		return p.negateIf(negated, p.node(Function, "regexp_matches", operator.at, left, right))
+	kind, args := Operator, []*Node{left, p.tighterThan(level)}
+	if text == "~*" {
+		args = append(args, p.node(String, "i", operator.at))
 	}
-	return p.negateIf(negated, p.node(Operator, text, operator.at, left, right))
+	if text[0] == '~' {
+		kind, text = Function, "regexp_matches"
+	}
+	return p.negateIf(negated, p.node(kind, text, operator.at, args...))
 }
 
 // synonyms gives the usual spelling of an operator. A leading ! negates it.

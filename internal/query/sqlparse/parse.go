@@ -59,13 +59,16 @@ func Parse(ctx context.Context, sql string) (*Statement, error) {
 
 // statement parses [EXPLAIN [ANALYZE]] query | write | definition [;].
 func (p *parser) statement() *Statement {
-	s := &Statement{Text: p.lexer.sql, Explain: p.accept("EXPLAIN")}
+	s := &Statement{Explain: p.accept("EXPLAIN")}
 	s.Analyze = s.Explain && p.acceptAny("ANALYZE", "ANALYSE") != ""
 	if !s.Explain && p.token.isAny("CREATE", "ALTER", "DROP") {
 		s.Definition = p.definition()
 	} else if head := p.with(); p.token.isAny("INSERT", "UPDATE", "DELETE", "TRUNCATE") {
 		s.Write = p.write(head)
 	} else {
+		if !p.token.isAny("SELECT", "FROM", "VALUES", "(") {
+			p.unexpected(`"SELECT", "INSERT" or another statement`)
+		}
 		s.Query = p.queryFrom(head, nil)
 	}
 	p.accept(";")

@@ -34,6 +34,7 @@ func TestExpressions(t *testing.T) {
 		"((values (1)) + 1)":                            "(+ ( {Values:[[1]]}) 1)",
 		"f(a order by b) filter (where c)":              "(f a {OrderBy:[b] Filter:c})",
 		"percentile_cont(.5) within group (order by a)": "(quantile_cont a .5)",
+		"~a + count() & (b !~* c)":                      "(& (xor (+ a (count *)) -1) (NOT (regexp_matches b c i)))",
 		"größe < .5 + ?":                                "(< größe (+ .5 ?0))",
 	} {
 		q, err := Parse(t.Context(), "SELECT "+source+" -- note\nFROM t;")
@@ -53,6 +54,7 @@ func TestStatements(t *testing.T) {
 		"from a join b join c on x on y":                                                           "{Query:{Select:{Items:[*] From:[{Join:{Left:{Name:a} Right:{Join:{Left:{Name:b} Right:{Name:c} On:x}} On:y}}]}}}",
 		"from ((values (1)) union (values (2))) t(a), lateral range(a)":                            "{Query:{Select:{Items:[*] From:[{Query:{Set:{Operator:UNION Left:{Values:[[1]]} Right:{Values:[[2]]}}} Alias:t Columns:[a]} {Function:(range a)}]}}}",
 		"values (1) except all values (2) intersect values (3) offset 1 rows fetch first row only": "{Query:{Set:{Operator:EXCEPT All Left:{Values:[[1]]} Right:{Set:{Operator:INTERSECT Left:{Values:[[2]]} Right:{Values:[[3]]}}}} Limit:1 Offset:1}}",
+		"select a as 'x', from t":                                                                  "{Query:{Select:{Items:[{a Alias:x}] From:[{Name:t}]}}}",
 		"(select 1 limit 2) order by all":                                                          "{Query:{Nested:{Select:{Items:[1]} Limit:2} OrderBy:[all]}}",
 		"select 1 group by a, rollup (b, (c, d))":                                                  "{Query:{Select:{Items:[1] GroupBy:[a b c d] GroupingSets:[[0] [0 1] [0 1 2 3]]}}}",
 		"select 1 group by grouping sets (cube (a, b), ())":                                        "{Query:{Select:{Items:[1] GroupBy:[a b] GroupingSets:[[] [1] [0] [0 1] []]}}}",
@@ -93,7 +95,7 @@ func TestSyntaxErrors(t *testing.T) {
 	for sql, want := range map[string]string{
 		"":                                           `line 1, column 1: syntax error: the query ends too soon`,
 		"SELECT a FORM t":                            `line 1, column 15: syntax error: unexpected "t" (expected the end of the query)`,
-		"SELECT a, FROM t":                           `line 1, column 11: syntax error: unexpected "FROM"`,
+		"SELECT a,, b FROM t":                        `line 1, column 10: syntax error: unexpected ","`,
 		"SELECT a\nFROM t WHERE (a > 1":              `line 2, column 20: syntax error: the query ends too soon (expected ")")`,
 		"SELECT a FROM t WHERE a > > 1":              `line 1, column 27: syntax error: unexpected ">"`,
 		"SELECT a FROM t WHERE a # 1":                `line 1, column 25: syntax error: unexpected "#"`,

@@ -37,7 +37,11 @@ func (p *parser) selectList(s *Select) {
 	}
 	outer := p.inItem
 	p.inItem = true
-	s.Items = clauseList(p, p.item)
+	// The list may end with a comma.
+	for s.Items = []Item{p.item()}; p.accept(",") && !p.token.isAny("FROM", ")", ";") && p.token.kind != endToken; {
+		p.limit(len(s.Items)+1, MaxListLength, "a list in the query has more than %d entries")
+		s.Items = append(s.Items, p.item())
+	}
 	p.inItem = outer
 }
 
@@ -53,6 +57,9 @@ func (p *parser) item() Item {
 	}
 	item.Source = p.lexer.sql[first.offset:p.end]
 	switch {
+	case p.token.is("AS") && p.peek(1).kind == stringToken:
+		p.advance()
+		item.Alias = p.advance().unquoted()
 	case p.accept("AS"):
 		item.Alias = p.label()
 	case p.token.isName() && (!p.atClause() || endsItem(p.peek(1))):

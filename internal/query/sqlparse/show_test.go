@@ -21,7 +21,7 @@ func show(part any) string {
 	case reflect.Struct:
 		for field, v := range v.Fields() {
 			switch {
-			case v.IsZero() || field.Name == "At" || field.Name == "Source" || field.Name == "Text":
+			case v.IsZero() || field.Name == "At" || field.Name == "Source":
 			case field.Anonymous:
 				parts = append(parts, show(v.Interface()))
 			case v.Kind() == reflect.Bool:

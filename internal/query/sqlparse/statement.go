@@ -2,8 +2,6 @@ package sqlparse
 
 // Statement is a whole parsed statement. It is immutable. Exactly one of Query, Write and Definition is set.
 type Statement struct {
-	// Text is the statement as it was written.
-	Text             string
 	Explain, Analyze bool
 	// Parameters is the number of arguments that the statement takes.
 	Parameters int

@@ -314,3 +314,23 @@ func TestQueryTimeout(t *testing.T) {
 		check.Equal(d, d.query("SELECT count(*) FROM t"), ints(1, 2))
 	})
 }
+
+func TestAStatementMakesFewCallsToOtherNodes(t *testing.T) {
+	t.Parallel()
+	var nodes []config.Controls
+	d := deploy(t, onNode, func(s *config.Settings) { s.Opened = func(c config.Controls) { nodes = append(nodes, c) } })
+	d.create("t", 2000)
+	d.exec("CREATE UNIQUE INDEX by_n ON t (n)")
+	d.spread("t")
+	d.spread("t.by_n")
+	// The nodes count the calls of Locking transactions.
+	check.OK(t, d.DB.Run(d.ctx, kivi.TxnOptions{Isolation: kivi.Locking}, func(tx *kivi.Txn) error {
+		changed, err := tx.Exec("INSERT INTO t SELECT range + 5000, range FROM range(1500, 2500) ON CONFLICT (n) DO UPDATE SET id = -id")
+		check.Equal(t, changed, 1000)
+		return err
+	}))
+	calls := nodes[0].Concurrency()
+	if calls.ReadCalls == 0 || calls.ReadCalls+calls.LockCalls > 30 {
+		t.Errorf("1,000 rows took %d reads and %d calls for locks", calls.ReadCalls, calls.LockCalls)
+	}
+}
