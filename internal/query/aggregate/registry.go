@@ -36,7 +36,7 @@ var functions = []function{
 	{names: "sum", parameters: "x", least: 1, most: 1, check: checkSum, plan: planSum(false), takesCompact: true,
 		help: "The sum. That of decimals has 38 digits, and that of bools is an `int64`."},
 	{names: "avg mean", parameters: "x", least: 1, most: 1, check: checkAverage, plan: planSum(true), takesCompact: true,
-		help: "The mean, as a `float64`, or as a `timestamp` for dates and timestamps."},
+		help: "The mean, as a `float64`, as a `timestamp` for dates and timestamps, or as an interval."},
 	{names: "product", parameters: "x", least: 1, most: 1, check: ofNumbers, plan: planProduct,
 		help: "The product, as a `float64`."},
 	{names: "min", parameters: "x", least: 1, most: 1, check: likeFirst, plan: planExtreme(false), ignoresRepeats: true, takesCompact: true,

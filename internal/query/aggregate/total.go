@@ -26,6 +26,9 @@ func checkAverage(c Call) (value.Type, error) {
 	if kind := c.Args[0].Type.Kind; kind == value.Date || kind == value.Timestamp {
 		return timestampType, nil
 	}
+	if c.Args[0].Type.Kind == value.Interval {
+		return c.Args[0].Type, nil
+	}
 	_, err := checkSum(c)
 	return floatType, err
 }
@@ -33,6 +36,9 @@ func checkAverage(c Call) (value.Type, error) {
 func planSum(average bool) planner {
 	return func(c Call) ([]state, finisher, error) {
 		arg := c.Args[0]
+		if arg.Type.Kind == value.Interval {
+			return planIntervalMean(arg)
+		}
 		sums := state{kind: "sum", args: []*expr.Expr{arg}, columns: []value.Type{intType, intType}}
 		sums.start = func(setting) accumulator { return &intSums{} }
 		if arg.Type == floatType {

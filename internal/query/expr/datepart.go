@@ -72,6 +72,17 @@ func intervalPart(u *unit, arg *Expr) (*Expr, error) {
 	}), intervalType)(u.String(), []*Expr{arg})
 }
 
+// IntervalParts returns the months, the days and the microseconds of an interval.
+func IntervalParts(e *Expr) (parts [3]*Expr) {
+	for i, name := range [...]string{"months_of", "days_of", "micros_of"} {
+		parts[i] = build(intType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+			s := args[0].Span()
+			return value.OfInt([...]int64{int64(s.Months), int64(s.Days), s.Micros}[i]), nil
+		}), callText(name, []*Expr{e}), e)
+	}
+	return parts
+}
+
 // epochIn builds a function that converts the microseconds since 1970, or those of an interval.
 func epochIn(convert unary) builder {
 	return failing(func(name string, args []*Expr) (*Expr, error) {

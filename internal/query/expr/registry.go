@@ -97,7 +97,7 @@ func Apply(name string, args []*Expr) (*Expr, error) {
 // UnknownFunction returns the error for a name that no function has. It suggests the nearest name of a scalar function, or among others.
 func UnknownFunction(name string, others ...string) error {
 	const longest = 80
-	nearest, least := "", min(len(name), longest)/3+2
+	nearest, least := "", min(len(name), longest)/4+2
 	for _, known := range append(slices.Sorted(maps.Keys(registry())), others...) {
 		if edits := editDistance(name[:min(len(name), longest)], known); edits < least {
 			nearest, least = known, edits
