@@ -5,7 +5,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
@@ -84,12 +83,4 @@ func TestEveryStateSpills(t *testing.T) {
 		}
 		d.checkEmpty(t, sql)
 	}
-}
-
-func TestAGroupThatOutgrowsMemoryIsRefused(t *testing.T) {
-	f, d := skewed(t, rand.New(rand.NewPCG(1, 1)), 1500), newDisk(t, 1<<20)
-	const sql = "SELECT median(a.n + b.n) FROM t a, t b"
-	_, err := f.run(t.Context(), storage{partitions: 2, leafRows: 100, space: d.Space}, sql)
-	check.Is(t, err, errs.ErrTooLarge, "median(")
-	d.checkEmpty(t, sql)
 }

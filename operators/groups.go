@@ -161,6 +161,10 @@ func (j job) mergeGroups(spec *aggregate.Spec, in batches) batches {
 		if withoutDistinct == nil {
 			return j.mergeOnDisk(spec, all, result, 0)
 		}
+		if spec.Holistic() {
+			// This leaves the buckets below no state that could make one group outgrow memory.
+			return j.mergeBySorting(spec, all)
+		}
 		// One group may have more DISTINCT values than fit in memory. So the buckets are chosen by those values too, and the aggregates of
 		// the buckets are merged in a second step.
 		return j.mergeGroups(withoutDistinct, j.mergeOnDisk(spec, all, (*aggregate.Aggregator).PartialWithoutDistinct, 0))
@@ -168,7 +172,7 @@ func (j job) mergeGroups(spec *aggregate.Spec, in batches) batches {
 }
 
 // mergeInMemory merges a partial result, and returns the groups in the given form. If they do not fit, it passes a partial result that is
-// equivalent to all of in to overflow, and returns that function's result.
+// equivalent to all of in to overflow, and returns that function's result. If one group alone does not fit, form must be the final result.
 func (j job) mergeInMemory(spec *aggregate.Spec, in batches, form func(*aggregate.Aggregator) batches, overflow func(batches) batches) batches {
 	g := j.newGrouper(spec)
 	for merged := false; j.ctx.Err() == nil; merged = true {
@@ -181,11 +185,11 @@ func (j job) mergeInMemory(spec *aggregate.Spec, in batches, form func(*aggregat
 		case b.Rows() == 0:
 			continue
 		case !merged || g.grant.Grow(g.Size()):
-		case !g.Divisible():
-			if err := g.Oversized(); err != nil {
-				return failure(err)
-			}
+		case !g.Divisible() && !g.Oversized():
 		default:
+			if !g.Divisible() {
+				overflow = func(all batches) batches { return j.mergeBySorting(spec, all) }
+			}
 			rest := then(replay([]*vector.Batch{b}), func() batches { return in })
 			return overflow(then(g.emit((*aggregate.Aggregator).Partial), func() batches { return rest }))
 		}

@@ -136,11 +136,15 @@ func pick(b *vector.Batch, rows []int32) *vector.Batch {
 	return picked
 }
 
+// newFullSorter returns a sorter with runs of its own, which keeps every row of some expressions of the positions in a batch.
+func (j job) newFullSorter(exprs []*expr.Expr, order []sortKey) *sorter {
+	o := &output{exprs: exprs, width: len(exprs), order: order, limit: plan.NoLimit}
+	return newSorter(o, nil, nil, j.newRuns(order, o.partialTypes()))
+}
+
 // sortAll computes some expressions of the positions in a batch, and sorts the results on the caller's goroutine.
 func (j job) sortAll(in batches, exprs []*expr.Expr, order []sortKey) batches {
-	o := &output{exprs: exprs, width: len(exprs), order: order, limit: plan.NoLimit}
-	runs := j.newRuns(order, o.partialTypes())
-	s := newSorter(o, nil, nil, runs)
+	s := j.newFullSorter(exprs, order)
 	err := drain(j.ctx, in, s.consume)
 	if err == nil {
 		err = s.finish()
@@ -148,7 +152,7 @@ func (j job) sortAll(in batches, exprs []*expr.Expr, order []sortKey) batches {
 	if err != nil {
 		return failure(err)
 	}
-	return runs.merge()
+	return s.runs.merge()
 }
 
 // Sort returns the rows of a stream in the order of some of its columns, with NULL first. It takes over the stream, whose batches have

@@ -1,9 +1,6 @@
 package aggregate
 
 import (
-	"fmt"
-
-	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
@@ -11,9 +8,6 @@ import (
 
 // maxMaskedGroups is the number of groups above which scattering the rows once is cheaper than running a kernel for each group.
 const maxMaskedGroups = 12
-
-// freeGroupBytes is what the values of one group may take, however little memory is left.
-const freeGroupBytes = 1 << 20
 
 // accumulator holds one aggregate's state for each group, in narrow arrays: with many groups, the time goes to cache misses. It skips the
 // rows in which its first argument is NULL.
@@ -110,18 +104,6 @@ func (a *Aggregator) Divisible() bool {
 		}
 	}
 	return a.groups.End() > 2 || values > 1
-}
-
-// Oversized is for an aggregator that has outgrown its memory and is not Divisible. It returns ErrTooLarge if the cause is a group that
-// holds many values, as that of a median does, and nil if the size is bounded anyway.
-func (a *Aggregator) Oversized() error {
-	for _, c := range a.spec.calls {
-		if values, ok := unwrapDistinct(a.accumulators[c.states[0]]).(spreading); ok && values.size() > freeGroupBytes {
-			return fmt.Errorf("%w: %.200s holds all the values of a group, and those of one outgrow the query's memory; "+
-				"give it more memory, or use smaller groups or an approximate aggregate", errs.ErrTooLarge, c.text)
-		}
-	}
-	return nil
 }
 
 // Consume adds the rows of a frame.

@@ -12,23 +12,27 @@ import (
 
 func planExtreme(greatest bool) planner {
 	return func(c Call) ([]state, finisher, error) {
-		t := c.Args[0].Type
-		st := state{kind: "min", args: []*expr.Expr{c.Args[0]}, columns: []value.Type{t}}
-		if greatest {
-			st.kind = "max"
-		}
-		st.start = func(setting) accumulator {
-			switch {
-			case t.Kind == value.WideDecimal:
-				return &wideExtremes{newNumberExtremes(intType, greatest), stringExtremes{of: t, greatest: greatest}}
-			case t.Kind.Variable():
-				return &stringExtremes{of: t, greatest: greatest}
-			default:
-				return newNumberExtremes(t, greatest)
-			}
-		}
-		return []state{st}, lastColumn, nil
+		return []state{extremeState(c.Args[0], greatest)}, lastColumn, nil
 	}
+}
+
+func extremeState(arg *expr.Expr, greatest bool) state {
+	t := arg.Type
+	st := state{kind: "min", args: []*expr.Expr{arg}, columns: []value.Type{t}}
+	if greatest {
+		st.kind = "max"
+	}
+	st.start = func(setting) accumulator {
+		switch {
+		case t.Kind == value.WideDecimal:
+			return &wideExtremes{newNumberExtremes(intType, greatest), stringExtremes{of: t, greatest: greatest}}
+		case t.Kind.Variable():
+			return &stringExtremes{of: t, greatest: greatest}
+		default:
+			return newNumberExtremes(t, greatest)
+		}
+	}
+	return st
 }
 
 // betterRows returns the rows that beat the best value so far. After a few batches there are seldom any.

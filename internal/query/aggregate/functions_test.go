@@ -8,7 +8,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
@@ -274,7 +273,7 @@ func TestLargeGroups(t *testing.T) {
 			t.Errorf("%d values give the estimates %v", distinct, got[1:])
 		}
 		check.Equal(t, total.Size() >= 8*count, true)
-		check.Is(t, total.Oversized(), errs.ErrTooLarge, "quantile_disc(n, 0.37)")
+		check.Equal(t, total.Oversized(), true)
 	}
 }
 

@@ -32,8 +32,8 @@ type lists struct {
 	dataBytes int
 }
 
-func listState(arg *expr.Expr, order ordering) []state {
-	st := state{kind: "list", args: []*expr.Expr{arg}, columns: []value.Type{bytesType}}
+func listState(kind string, arg *expr.Expr, order ordering, unpacking *unpacking) []state {
+	st := state{kind: kind, args: []*expr.Expr{arg}, columns: []value.Type{bytesType}, unpacking: unpacking}
 	st.start = func(setting) accumulator { return &lists{of: arg.Type, order: order} }
 	return []state{order.describe(st)}
 }

@@ -18,22 +18,27 @@ func checkMode(c Call) (value.Type, error) {
 	return likeFirst(c)
 }
 
-func planMode(c Call) ([]state, finisher, error) {
-	t, tieBreak := c.Args[0].Type, 0
-	if len(c.Order) > 0 {
-		tieBreak = 2*int(kernel.Bit(c.Order[0].Descending)) - 1
+// tieBreakOf returns how a value must compare with an equally frequent one to win. If it is 0, the one that was seen first wins.
+func tieBreakOf(c Call) int {
+	if len(c.Order) == 0 {
+		return 0
 	}
+	return 2*int(kernel.Bit(c.Order[0].Descending)) - 1
+}
+
+func planMode(c Call) ([]state, finisher, error) {
+	t, tieBreak := c.Args[0].Type, tieBreakOf(c)
 	st := state{kind: fmt.Sprint("mode ", tieBreak), args: []*expr.Expr{c.Args[0]}, columns: []value.Type{t, intType}}
 	st.start = func(in setting) accumulator {
 		return &frequencies{pairs: newPairs([]value.Type{t}, in.grouped, in.memoryBytes), tieBreak: tieBreak}
 	}
+	st.unpacking = &unpacking{types: []value.Type{t, intType, intType}, sortedBy: 1, unpack: unpackMode}
 	return []state{st}, byGroup((*frequencies).mode), nil
 }
 
 // frequencies is the accumulator of mode. Its state is a row for each value of a group, with its count.
 type frequencies struct {
 	pairs
-	// tieBreak is how a value must compare with an equally frequent one to win. If it is 0, the one that was seen first wins.
 	tieBreak int
 	// counts is indexed by pair, and best has the most frequent pair of each group.
 	counts []int64
@@ -110,3 +115,43 @@ func (s *frequencies) mode(id int) value.Value {
 	}
 	return s.seen.Keys()[0].Value(int(s.best[id]))
 }
+
+// unpackMode gives a value, its count and its number.
+func unpackMode(to, state []vector.Vector, row int, number int64) {
+	to[0].Append(state[0].Value(row))
+	to[1].Append(state[1].Value(row))
+	to[2].Append(value.OfInt(number))
+}
+
+func reduceMode(c Call) func(int64) reducer {
+	return func(int64) reducer { return &sortedMode{tieBreak: tieBreakOf(c)} }
+}
+
+// sortedMode finds the longest run of equal values.
+type sortedMode struct {
+	tieBreak      int
+	current, best valueRun
+}
+
+// valueRun is a value with its count, and the least number that it arrived with.
+type valueRun struct {
+	value        value.Value
+	count, first int64
+}
+
+func (s *sortedMode) add(values []vector.Vector, row int) error {
+	v, count, number := values[0].Value(row), values[1].Int(row), values[2].Int(row)
+	if run := &s.current; run.count > 0 && value.Compare(v, run.value) == 0 {
+		run.count, run.first = run.count+count, min(run.first, number)
+	} else {
+		*run = valueRun{v, count, number}
+	}
+	// The values rise, so the current one is the greater.
+	winsTie := s.tieBreak > 0 || s.tieBreak == 0 && s.current.first < s.best.first
+	if s.current.count > s.best.count || s.current.count == s.best.count && winsTie {
+		s.best = s.current
+	}
+	return nil
+}
+
+func (s *sortedMode) result() value.Value { return s.best.value }

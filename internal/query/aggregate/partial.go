@@ -45,7 +45,7 @@ func (p *pager) batches(fill func(b *vector.Batch, from, to int) error) Batches 
 func textBytes(columns []vector.Vector, row int) (bytes int) {
 	for i := range columns {
 		if columns[i].Type.Kind.Variable() {
-			bytes += len(columns[i].Entry(row))
+			bytes += len(columns[i].Bytes(row))
 		}
 	}
 	return bytes

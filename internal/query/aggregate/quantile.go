@@ -78,7 +78,7 @@ func atFraction(continuous bool) func(Call) quantile {
 }
 
 func (q quantile) plan(c Call) ([]state, finisher, error) {
-	return listState(c.Args[0], nil), byGroup(func(l *lists, id int) value.Value {
+	return listState("quantile", c.Args[0], nil, unpackQuantile(c.Args[0].Type)), byGroup(func(l *lists, id int) value.Value {
 		switch list := l.groups[id]; {
 		case len(list) == 0:
 			return value.Value{}

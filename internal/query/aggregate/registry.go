@@ -18,7 +18,9 @@ type function struct {
 	// plan takes a call that has been checked, and returns the states that it needs and how to get its result from them. It leaves FILTER
 	// and DISTINCT to its caller.
 	plan planner
-	// quantile takes the place of plan for an exact quantile.
+	// reduce is set for a holistic aggregate, and returns the reducer of a call.
+	reduce func(Call) func(mostBytes int64) reducer
+	// quantile takes the place of plan and reduce for an exact quantile.
 	quantile func(Call) quantile
 	// ignoresRepeats says that DISTINCT changes nothing, and startsAtZero that the result for no rows is 0.
 	ignoresRepeats, startsAtZero bool
@@ -77,7 +79,7 @@ var functions = []function{
 		help: "The covariance of a population, over the rows in which neither is NULL."},
 	{names: "corr", parameters: "x, y", least: 2, most: 2, check: ofNumbers, plan: planMoments(0, moment.correlation),
 		help: "Pearson's correlation coefficient. It is NaN if `x` or `y` does not vary."},
-	{names: "mode", parameters: "x [ORDER BY x]", least: 1, most: 1, check: checkMode, plan: planMode,
+	{names: "mode", parameters: "x [ORDER BY x]", least: 1, most: 1, check: checkMode, plan: planMode, reduce: reduceMode,
 		help: "The most frequent value. Of several, it is the first."},
 	{names: "median", parameters: "x", least: 1, most: 1, check: checkMedian, quantile: median,
 		help: "`quantile_cont(x, 0.5)` for the types that it takes, and `quantile_disc(x, 0.5)` for the others."},
@@ -91,7 +93,8 @@ var functions = []function{
 	{names: "approx_count_distinct", parameters: "x", least: 1, most: 1, check: returns(intType), plan: planApproxCount,
 		ignoresRepeats: true, startsAtZero: true,
 		help: "An estimate of `count(DISTINCT x)` from a HyperLogLog, in at most 4 KiB for each group. Its standard error is 1.6%."},
-	{names: "string_agg group_concat listagg", parameters: "x [, separator] [ORDER BY ...]", least: 1, most: 2, check: checkConcat, plan: planConcat,
+	{names: "string_agg group_concat listagg", parameters: "x [, separator] [ORDER BY ...]", least: 1, most: 2, check: checkConcat,
+		plan: planConcat, reduce: reduceConcat,
 		help: "The values as text, with a constant separator between them, which is a comma by default."},
 }
 

@@ -46,6 +46,8 @@ type state struct {
 	// columns has the types that the accumulator exports.
 	columns []value.Type
 	start   func(setting) accumulator
+	// unpacking is set for the state of a holistic aggregate.
+	unpacking *unpacking
 }
 
 // call is a Call that has been added to a Spec.
@@ -55,6 +57,8 @@ type call struct {
 	// states has the positions of the states that finish reads.
 	states []int
 	finish finisher
+	// reducer is set for a holistic aggregate. It takes the size that a result may have.
+	reducer func(mostBytes int64) reducer
 }
 
 // Add adds a call, unless it has an equal one, and returns its column among the results. No key may be added afterwards.
@@ -63,15 +67,18 @@ func (s *Spec) Add(c Call) (position int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	plan := f.plan
+	plan, reduce := f.plan, f.reduce
 	if f.quantile != nil {
-		plan = f.quantile(c).plan
+		plan, reduce = f.quantile(c).plan, f.quantile(c).reduce
 	}
 	states, finish, err := plan(c)
 	if err != nil {
 		return 0, err
 	}
 	added := call{text: c.String(), result: result, finish: finish}
+	if reduce != nil {
+		added.reducer = reduce(c)
+	}
 	for _, st := range states {
 		st.distinct = c.Distinct && !f.ignoresRepeats
 		for i, arg := range st.args {
