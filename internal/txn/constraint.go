@@ -155,7 +155,8 @@ type keySet struct {
 // newKeySet returns a set that is freed when the statement ends.
 func (s *statement) newKeySet() *keySet {
 	// A scope of its own keeps a failed spill from aborting the transaction.
-	set := &keySet{writeBuffer: writeBuffer{scope: &scope{node: s.tx.node, ctx: s.ctx, options: backend.TxnOptions{Deferred: true}}, memory: s.tx.m.memory}}
+	own := &scope{node: s.tx.node, ctx: s.ctx, options: backend.TxnOptions{Deferred: true}}
+	set := &keySet{writeBuffer: writeBuffer{scope: own, memory: s.tx.m.memory}}
 	s.closers = append(s.closers, set.release)
 	return set
 }

@@ -138,7 +138,8 @@ func (m *modification) selectFrom(given *sqlparse.Given, items []sqlparse.Item, 
 	if given.Rows[0].Len == 0 {
 		given.Rows = nil
 	}
-	return &sqlparse.Query{Select: &sqlparse.Select{Items: items, From: []*sqlparse.Table{{Given: given, At: m.Target.At}}, Where: where}, At: m.Target.At}
+	from := []*sqlparse.Table{{Given: given, At: m.Target.At}}
+	return &sqlparse.Query{Select: &sqlparse.Select{Items: items, From: from, Where: where}, At: m.Target.At}
 }
 
 // selectTarget returns the query of some items from the rows that an UPDATE or a DELETE changes.

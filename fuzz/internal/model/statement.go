@@ -3,6 +3,7 @@ package model
 import (
 	"errors"
 	"maps"
+	"slices"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/fuzz/internal/script"
@@ -24,24 +25,27 @@ func (tx *Txn) Exec(t *script.Table, how script.Statement, rows []script.Row) (o
 		maps.Copy(written, e)
 		tx.keep(t, e)
 	}
-	// All the old rows go before any new row comes, so unique values may change places.
-	var inserts []record
+	// A row that changes a unique value is deleted before any new row comes, so such values may change places.
+	var news []record
 	met := map[cell]bool{}
 	for _, row := range rows {
 		key := tx.m.KeyOf(t, row)
-		exists, again := tx.Get(t, key) != nil, met[cellOf(t.ID, key)]
-		if met[cellOf(t.ID, key)] = true; exists && (how == script.ExecUpsert || how == script.ExecDelete) {
-			write(key, nil)
-		}
-		if how == script.ExecDelete && exists {
+		old, again := tx.Get(t, key), met[cellOf(t.ID, key)]
+		switch met[cellOf(t.ID, key)] = true; {
+		case how == script.ExecDelete && old != nil:
 			o.Changed++
-		} else if how != script.ExecDelete && (how != script.ExecUpsert || !again) {
-			inserts = append(inserts, record{key, row})
+			write(key, nil)
+		case how == script.ExecDelete, how == script.ExecUpsert && again:
+		case how == script.ExecUpsert && old != nil && changesUniqueValue(t, old, row):
+			write(key, nil)
+			fallthrough
+		default:
+			news = append(news, record{key, row})
 		}
 	}
-	for _, r := range inserts {
+	for _, r := range news {
 		refusal := tx.Refusal(t, r.key, r.row)
-		if tx.Get(t, r.key) != nil {
+		if how != script.ExecUpsert && tx.Get(t, r.key) != nil {
 			refusal = errors.Join(refusal, kivi.ErrDuplicateKey)
 		}
 		if how != script.ExecIgnore || !errors.Is(refusal, kivi.ErrDuplicateKey) {
@@ -61,4 +65,10 @@ func (tx *Txn) Exec(t *script.Table, how script.Statement, rows []script.Row) (o
 		}
 	}
 	return o
+}
+
+func changesUniqueValue(t *script.Table, old, row script.Row) bool {
+	return slices.ContainsFunc(t.Indexes, func(x script.Index) bool {
+		return x.Unique && compareKeys(t.Pick(old, x.Columns), t.Pick(row, x.Columns)) != 0
+	})
 }

@@ -142,7 +142,7 @@ func scanToken(text string) (kind tokenKind, length int, err error) {
 }
 
 // longOperators has the symbols of several characters, each before those that it starts with.
-var longOperators = []string{"<>", "!=", "<=", ">=", "==", "::", "||", "**", "//", "<<", ">>", "->>", "->", "!~~*", "!~~", "!~*", "!~", "~~*", "~~", "~*"}
+var longOperators = strings.Fields("<> != <= >= == :: || ** // << >> ->> -> !~~* !~~ !~* !~ ~~* ~~ ~*")
 
 func operatorLength(text string) int {
 	// The second slash of //* starts a comment.
