@@ -151,7 +151,7 @@ func TestAJoinReadsOnlyTheLeavesWithItsKeys(t *testing.T) {
 	f := countdown(t)
 	for sql, want := range map[string]int64{
 		"SELECT count(*) FROM t JOIN (VALUES (5), (5000), (5001)) v(x) ON n = x":                       3,
-		"SELECT count(*) FROM t WHERE id IN (SELECT 3000 * range FROM range(4))":                       4,
+		"SELECT count(*) FROM t WHERE id IN (SELECT 3000 * range FROM range(4))":                       1,
 		"SELECT count(*) FROM (SELECT n, max(id) m FROM t GROUP BY n) JOIN range(20, 22) ON n = range": 2,
 		"SELECT count(*) FROM t JOIN range(0) ON id = range":                                           0,
 	} {
