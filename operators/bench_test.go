@@ -93,3 +93,26 @@ func discard(b *testing.B, f *fixture, sql string, leaves []*leaf) {
 	rows := f.over(b.Context(), &source{leaves: leaves, prune: true}).mustStart(b, sql)
 	check.OK(b, drain(b.Context(), rows.Next, func(*vector.Batch) error { return nil }))
 }
+
+// BenchmarkPlanning plans a chain, a star and a clique of joins.
+func BenchmarkPlanning(b *testing.B) {
+	f := newFixture(b, "id int key, a int, b int", "1|2|3", "2|3|4")
+	for name, partners := range map[string]func(i int) (first, end int){
+		"Chain": func(i int) (int, int) { return i - 1, i }, "Star": func(int) (int, int) { return 0, 1 }, "Clique": func(i int) (int, int) { return 0, i },
+	} {
+		for _, tables := range []int{10, 20} {
+			sql := "EXPLAIN SELECT count(*) FROM t t0"
+			for i := 1; i < tables; i++ {
+				sql += fmt.Sprintf(" JOIN t t%d ON true", i)
+				for other, end := partners(i); other < end; other++ {
+					sql += fmt.Sprintf(" AND t%d.id + %d = t%[2]d.a + %[1]d", i, other)
+				}
+			}
+			b.Run(fmt.Sprint(name, tables), func(b *testing.B) {
+				for b.Loop() {
+					f.stored(b.Context(), tens).mustStart(b, sql).Close()
+				}
+			})
+		}
+	}
+}

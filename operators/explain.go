@@ -19,6 +19,7 @@ const (
 	atIndex       = "where the index is:"
 	atRows        = "where the rows are:"
 	atTransaction = "where the transaction is:"
+	atSlices      = "on each node, for its slice of the keys:"
 )
 
 // explain returns the steps of the query in the order in which rows pass them, and where each runs. With analyze, it first runs the query.
@@ -104,7 +105,7 @@ func (e *explainer) output(n *plan.Node, columns []plan.ColumnID, ordered bool) 
 	o, below := e.outputOf(n, columns)
 	ordered = !o.sorts() && (ordered || o.limited())
 	e.pipeline(below, ordered)
-	remote, main := e.place == atRows, mainNode(o)
+	remote, main := e.place != atTransaction, mainNode(o)
 	if e.indent == "" || len(o.chain) > 0 {
 		e.step("project %s", expr.JoinTexts(o.exprs, ", "))
 	}
@@ -240,7 +241,7 @@ func (e *explainer) aggregate(n *plan.Node, op *plan.Aggregate) {
 	if len(calls) > 0 || len(keys) == 0 {
 		e.step("aggregate %s", cmp.Or(strings.Join(calls, ", "), "nothing"))
 	}
-	if e.measure(n, n); e.place == atRows {
+	if e.measure(n, n); e.place != atTransaction {
 		e.moveTo(atTransaction)
 		e.step("merge groups")
 	}
@@ -277,16 +278,15 @@ func (e *explainer) join(n *plan.Node, op *plan.Join) {
 	if len(j.keys) == 0 {
 		how = "a list"
 	}
-	if e.place == atRows && e.table(e.scan.Table).Distributed() {
-		gathered := j.tracksBuild() || j.estimatedBytes() > e.broadcastBytes()
-		if c := e.profile.of(n); c != nil {
-			gathered = c.gathered
-		}
-		if gathered {
-			e.moveTo(atTransaction)
-		} else {
-			how += ", sent to each node,"
-		}
+	placement := e.placementOf(j)
+	switch {
+	case placement == sliced:
+		e.moveTo(atSlices)
+	case e.place == atTransaction || e.place == atRows && !e.table(e.scan.Table).Distributed():
+	case placement == gathered:
+		e.moveTo(atTransaction)
+	default:
+		how += ", sent to each node,"
 	}
 	on := "every pair"
 	if len(op.On) > 0 {
@@ -294,8 +294,22 @@ func (e *explainer) join(n *plan.Node, op *plan.Join) {
 	}
 	e.step("%s join on %s, with %s of the %s side, about %d rows:", op.Kind, on, how, side, rows)
 	e.measure(n, n)
-	if e.nested(j.build, j.columns, false); j.tracksBuild() {
+	if e.nested(j.build, j.columns, false); j.tracksBuild() && placement != sliced {
 		e.moveTo(atTransaction)
 	}
 	e.joined = true
+}
+
+// placementOf returns where a join has run, or else where it would run by the estimate of its build side.
+func (e *explainer) placementOf(j *hashJoin) placement {
+	switch c, large := e.profile.of(j.node), j.estimatedBytes() > e.broadcastBytes(); {
+	case c != nil:
+		return c.placement
+	case large && e.slicesOf(j) > 1:
+		return sliced
+	case large || j.tracksBuild():
+		return gathered
+	default:
+		return broadcast
+	}
 }

@@ -37,6 +37,8 @@ type Fragment struct {
 	// received is set for a fragment from another node, and has what must be released after it.
 	received *execution
 	encoding func() ([]byte, error)
+	// measured has, for each node of the tree that is sent, parents first, the node here whose counters it adds to.
+	measured []*plan.Node
 }
 
 // Reverse reports whether the keys are read from the last to the first.
@@ -192,8 +194,13 @@ func (x *execution) run(p *pipeline, s sink, ordered bool) (batches, error) {
 
 // partialsOf prepares a fragment to run where its rows are.
 func (x *execution) partialsOf(f *Fragment) (*partials, error) {
-	if f.table == nil {
+	if f.input != nil {
 		return &partials{opened: []vector.Stream{f.Partial(x.ctx, x.space, streamSource(f.input))}}, nil
+	}
+	f.encoding = sync.OnceValues(f.encode)
+	if f.repartition != nil {
+		source, err := x.storage.RunSlices(f)
+		return &partials{source: source, fragment: f, more: true}, err
 	}
 	table, filter := x.table(f.table.Table), plan.Condition(f.table.conditions)
 	path, err := x.choosePath(table, f.table, filter)
@@ -207,7 +214,6 @@ func (x *execution) partialsOf(f *Fragment) (*partials, error) {
 	if c := x.profile.of(f.table.top()); c != nil {
 		c.path = path
 	}
-	f.encoding = sync.OnceValues(f.encode)
 	source, err := table.Run(f, path.keys)
 	if err != nil {
 		return nil, err

@@ -51,9 +51,9 @@ type hashEntry struct {
 	hash uint32
 }
 
-// load reads rows for a hash table until they end, or until its memory is full. It then also returns the rest. The rows that a
-// fragment has brought along are forced in, since they are few and in memory already.
-func (j *hashJoin) load(job job, in batches, forced bool) (t *hashTable, rest batches, _ error) {
+// load reads rows for a hash table until they end, or until they pass mostBytes or the memory. It then also returns the rest.
+// With forced, it takes them all.
+func (j *hashJoin) load(job job, in batches, mostBytes int64, forced bool) (t *hashTable, rest batches, _ error) {
 	t = &hashTable{join: j, job: job, grant: job.Grant()}
 	for job.ctx.Err() == nil {
 		b, err := in()
@@ -66,7 +66,8 @@ func (j *hashJoin) load(job job, in batches, forced bool) (t *hashTable, rest ba
 		}
 		bytes := decodedBytes(b)
 		// A column is copied whole before its parts are freed, and a key that is no column takes as much again.
-		if !t.grant.Grow((t.bytes+bytes)*3/2+int64(t.len+rows)*bytesPerBuildRow) && t.len > 0 && !forced {
+		fits := t.grant.Grow((t.bytes+bytes)*3/2+int64(t.len+rows)*bytesPerBuildRow) && t.bytes+bytes <= mostBytes
+		if !fits && t.len > 0 && !forced {
 			return t, then(replay([]*vector.Batch{b}), func() batches { return in }), nil
 		}
 		t.loaded, t.len, t.bytes = append(t.loaded, b), t.len+rows, t.bytes+bytes

@@ -2,8 +2,11 @@ package operators
 
 import (
 	"context"
+	"math"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/valueset"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
@@ -79,46 +82,87 @@ func (x *execution) join(n *plan.Node, op *plan.Join, filters keyFilters) (*pipe
 	if err != nil {
 		return nil, err
 	}
+	if n == x.sliced {
+		filters = x.sentFilters
+	}
 	buildFilters, probeFilters := j.pass(filters)
-	build, err := x.open(j.build, j.columns, demand{filters: buildFilters})
-	if err != nil {
-		return nil, err
+	// A side that a fragment has brought along is small, in memory already, and its key filters have come with it.
+	_, brought := j.build.Op.(*plan.Values)
+	brought = brought && x.remote && n != x.sliced
+	side, nodes, mostBytes := x, x.slicesOf(j), int64(math.MaxInt64)
+	if nodes > 1 {
+		// The build side is given up if it turns out too large to be sent along.
+		side, mostBytes = &execution{query: x.query, ctx: x.ctx, root: x.root}, x.broadcastBytes()
+		x.closers = append(x.closers, side.close)
 	}
 	job, counters := x.newJob(n), x.profile.of(n)
 	began := counters.now()
-	table, rest, err := j.load(job, counters.excluding(build), x.remote)
+	table, rest, err := j.load(job, counters.excluding(side.sideOf(j, j.build, buildFilters)), mostBytes, brought)
 	if err == nil && rest == nil {
 		err = table.index()
 	}
 	switch counters.since(began, 1); {
 	case err != nil:
 		return nil, err
+	case rest != nil && nodes > 1:
+		side.close()
+		table.release()
+		x.profile.forget(n)
+		x.profile.of(n).place(sliced)
+		return &pipeline{repartition: &repartition{n, nodes, filters}, layout: j.layout()}, nil
 	case rest != nil:
-		return x.spillJoin(j, job, table.giveBack(rest), probeFilters)
+		counters.place(gathered)
+		return x.spillJoin(j, job, table.giveBack(rest), x.sideOf(j, j.probe, probeFilters)), nil
 	case table.len == 0 && j.dropsUnmatched():
 		return x.streamPipeline(n, replay(nil), j.results, false), nil
-	case j.dropsUnmatched() && !x.plan.NoKeyFilters:
+	case j.dropsUnmatched() && !x.plan.NoKeyFilters && !brought:
 		probeFilters = append(probeFilters, table.keyFilters()...)
 	}
-	p, err := x.pipeline(j.probe, demand{filters: probeFilters})
-	if err == nil && p.table != nil && !x.remote && x.table(p.table.Table).Distributed() && !x.travels(table, p) {
-		counters.update(func() { counters.gathered = true })
+	return x.probe(table, probeFilters)
+}
+
+// sideOf returns the rows of one side of a join, or those in this node's slice of it.
+func (x *execution) sideOf(j *hashJoin, side *plan.Node, filters keyFilters) batches {
+	columns := side.Outputs.IDs()
+	if j.node != x.sliced {
+		return x.later(side, columns, demand{filters: filters})
+	}
+	key, probeKey, _ := j.sliceKey()
+	if side == j.probe {
+		key = probeKey
+	}
+	filters = append(slices.Clip(filters), keyFilter{key, &keySet{slice: x.slice, members: valueset.Intersection()}})
+	return x.slice.only(x.later(side, columns, demand{filters: filters}), slices.Index(columns, key))
+}
+
+// probe returns the pipeline of a join's probing side, with a stage for its hash table.
+func (x *execution) probe(table *hashTable, filters keyFilters) (p *pipeline, err error) {
+	j, counters := table.join, x.profile.of(table.join.node)
+	if j.node == x.sliced {
+		p = x.streamPipeline(nil, x.sideOf(j, j.probe, filters), j.probe.Outputs.IDs(), false)
+	} else if p, err = x.pipeline(j.probe, demand{filters: filters}); err == nil && x.distributed(p) && !x.travels(table, p) {
+		counters.place(gathered)
 		p, err = x.cut(p, j.probe, false)
 	}
 	if err != nil {
 		return nil, err
 	}
 	in := p.layout
-	p.add(n, func(ctx context.Context, rows batches) batches { return j.newProber(ctx, table, in, rows).next }, j.layout())
+	p.add(j.node, func(ctx context.Context, rows batches) batches { return j.newProber(ctx, table, in, rows).next }, j.layout())
 	if p.stages[len(p.stages)-1].table = table; !j.tracksBuild() {
 		p.held = append(p.held, table)
 		return p, nil
 	}
-	if p, err = x.cut(p, n, false); err != nil {
+	if p, err = x.cut(p, j.node, false); err != nil {
 		return nil, err
 	}
 	p.input = then(p.input, func() batches { return counters.count(table.remainder()) })
 	return p, nil
+}
+
+// distributed reports whether a pipeline may have to be sent to other nodes.
+func (x *execution) distributed(p *pipeline) bool {
+	return p.repartition != nil || p.table != nil && len(x.tables) > 0 && x.table(p.table.Table).Distributed()
 }
 
 func (j *hashJoin) layout() layout { return layoutOf(j.results, j.plan.Len()) }

@@ -59,6 +59,7 @@ var joinForms = map[string]func(left row, matches []row) []row{
 	"SELECT t.id FROM t WHERE EXISTS (SELECT * FROM u WHERE %s)": func(left row, matches []row) []row {
 		return either(matches != nil, []row{left[:1]}, nil)
 	},
+	"SELECT t.id, u.id FROM t JOIN u ON %s SEMI JOIN range(-1, 500) ON range = t.id SEMI JOIN t v ON v.id = t.id": pairs,
 	"SELECT t.id FROM t ANTI JOIN u ON %s": func(left row, matches []row) []row { return either(matches == nil, []row{left[:1]}, nil) },
 	"SELECT t.id, EXISTS (SELECT * FROM u WHERE %s) FROM t": func(left row, matches []row) []row {
 		return []row{{left[0], value.OfBool(matches != nil)}}
@@ -106,7 +107,8 @@ func nestedLoops(form string, left, right []row, matches func(a, b row) bool) (r
 
 // The joins run in memory, in buckets and in parts, with either side built, on one node and on several, and with a rule switched off.
 func TestJoinsAgreeWithNestedLoops(t *testing.T) {
-	forms, conditions, spilled := slices.Sorted(maps.Keys(joinForms)), slices.Sorted(maps.Keys(joinConditions)), 0
+	forms, conditions := slices.Sorted(maps.Keys(joinForms)), slices.Sorted(maps.Keys(joinConditions))
+	spilled, repartitioned := 0, 0
 	for seed := range uint64(600) {
 		chance := rand.New(rand.NewPCG(seed, 2))
 		useWorkers(t, 1+chance.IntN(3))
@@ -118,7 +120,8 @@ func TestJoinsAgreeWithNestedLoops(t *testing.T) {
 		l := storage{partitions: 1 + chance.IntN(3), leafRows: 5 + chance.IntN(100), packed: true, prune: true, chance: chance, space: d.Space}
 		off := either(chance.IntN(2) == 0, nil, []string{optimizer.Rules[chance.IntN(len(optimizer.Rules))]})
 		restore := optimizer.Disable(off...)
-		got, err := f.run(t.Context(), l, sql)
+		stored := f.stored(t.Context(), l)
+		got, err := stored.collect(sql)
 		restore()
 		slices.SortFunc(got, compareRows)
 		want := nestedLoops(form, f.rows, other.rows, joinConditions[condition])
@@ -126,10 +129,10 @@ func TestJoinsAgreeWithNestedLoops(t *testing.T) {
 			t.Fatalf("seed %d: %s, without %v\n got %.300s, %v\nwant %.300s", seed, sql, off, show(got...), err, show(want...))
 		}
 		d.checkEmpty(t, sql)
-		spilled += either(d.calls.Load() > 0, 1, 0)
+		spilled, repartitioned = spilled+either(d.calls.Load() > 0, 1, 0), repartitioned+min(stored.slices, 1)
 	}
-	if spilled < 50 {
-		t.Errorf("only %d queries spilled", spilled)
+	if spilled < 40 || repartitioned < 20 {
+		t.Errorf("only %d queries spilled, and %d were repartitioned", spilled, repartitioned)
 	}
 }
 

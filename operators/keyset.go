@@ -31,6 +31,8 @@ type keySet struct {
 	bits   []uint64
 	bloom  bool
 	listed []value.Value
+	// slice, unless it is zero, stands instead for the keys of a slice of a repartitioned join, and maybe for NULL.
+	slice Slice
 
 	// members has listed, or else the bounds.
 	members valueset.Set
@@ -108,6 +110,8 @@ func bloomPlace(x int64, words int) (word int, pattern uint64) {
 // prepare derives the fields that are not sent.
 func (s *keySet) prepare() {
 	switch {
+	case s.slice.Count > 0:
+		s.members = valueset.Intersection()
 	case s.listed != nil:
 		s.members = valueset.Of(s.listed)
 	case !s.least.IsNull():
@@ -126,7 +130,7 @@ func (s *keySet) asSet(limit int) valueset.Set {
 // mayMatch reports whether a key can lie within the statistics of a column.
 func (s *keySet) mayMatch(stats *vector.Stats) bool {
 	if stats.Min.IsNull() || !s.members.Meets(stats.Min, stats.Max) {
-		return false
+		return s.slice.Count > 0
 	}
 	if s.bits == nil || s.bloom {
 		return true
@@ -142,7 +146,11 @@ func (s *keySet) mayMatch(stats *vector.Stats) bool {
 
 // keep narrows rows to those in which v may have a key.
 func (s *keySet) keep(v *vector.Vector, rows vector.Mask) {
-	if s.bits == nil {
+	switch {
+	case s.slice.Count > 0:
+		s.slice.keep(v, rows)
+		return
+	case s.bits == nil:
 		s.members.Keep(v, rows)
 		return
 	}

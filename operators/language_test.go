@@ -1,8 +1,8 @@
 package operators
 
 import (
-	"regexp"
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 

@@ -10,10 +10,11 @@ import (
 
 // pipeline is a source of rows, and the operators that they pass without being held. Each worker runs all of it on its share of the rows.
 type pipeline struct {
-	// The rows come from a table, or else from input. serial says that input has an order which sharing it among workers would lose.
-	table  *tableScan
-	input  batches
-	serial bool
+	// The rows come from one of these. serial says that input has an order which sharing it among workers would lose.
+	table       *tableScan
+	repartition *repartition
+	input       batches
+	serial      bool
 
 	stages []stageOf
 	layout layout

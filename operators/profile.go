@@ -34,9 +34,29 @@ type counters struct {
 	leases  []*tempfile.Lease
 	memory  int64
 	spilled bool
-	// path is how a scan has found its rows, and gathered says that the rows came to a join's hash table.
-	path     *path
-	gathered bool
+	// path is how a scan has found its rows, and placement where a join has run.
+	path      *path
+	placement placement
+}
+
+// placement says where a join runs whose probing rows are on several nodes.
+type placement uint8
+
+const (
+	broadcast placement = iota
+	gathered
+	sliced
+)
+
+func (c *counters) place(p placement) { c.update(func() { c.placement = p }) }
+
+// forget drops what has been measured for a subtree.
+func (p *profile) forget(root *plan.Node) {
+	if p != nil {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		root.Walk(func(n *plan.Node) { delete(p.nodes, n) })
+	}
 }
 
 func (p *profile) of(n *plan.Node) *counters {
@@ -165,17 +185,11 @@ func (c *counters) transform(t transform) transform {
 var reportType = value.Type{Kind: value.Bytes}
 
 type report struct {
-	Rows   int64 `cbor:"1,keyasint,omitempty"`
-	Nanos  int64 `cbor:"2,keyasint,omitempty"`
-	Memory int64 `cbor:"3,keyasint,omitempty"`
-}
-
-func (f *Fragment) measured() []*counters {
-	all := []*counters{f.profile.of(f.table.top())}
-	for _, s := range f.stages {
-		all = append(all, f.profile.of(s.node))
-	}
-	return append(all, cmp.Or(f.sinkProfile(), new(counters)))
+	Rows      int64     `cbor:"1,keyasint,omitempty"`
+	Nanos     int64     `cbor:"2,keyasint,omitempty"`
+	Memory    int64     `cbor:"3,keyasint,omitempty"`
+	Sent      int64     `cbor:"4,keyasint,omitempty"`
+	Placement placement `cbor:"5,keyasint,omitempty"`
 }
 
 func (f *Fragment) withReport(rows batches) batches {
@@ -184,9 +198,10 @@ func (f *Fragment) withReport(rows batches) batches {
 	})
 	return then(rows, func() batches {
 		var reports []report
-		for _, c := range f.measured() {
+		for _, n := range f.measured {
+			c := f.profile.of(n)
 			memory, _ := c.peak()
-			reports = append(reports, report{c.rows.Load(), c.nanos.Load(), memory})
+			reports = append(reports, report{c.rows.Load(), c.nanos.Load(), memory, c.sent.Load(), c.placement})
 		}
 		last := &vector.Batch{Len: 1}
 		for _, t := range f.sink.partialTypes() {
@@ -199,8 +214,7 @@ func (f *Fragment) withReport(rows batches) batches {
 
 // withoutReport reads a partial result from another node, and adds its report to the profile.
 func (f *Fragment) withoutReport(rows batches) batches {
-	measured := f.measured()
-	sender := cmp.Or(f.sinkProfile(), measured[len(measured)-2])
+	sender := cmp.Or(f.sinkProfile(), f.profile.of(f.measured[0]))
 	return apply(rows, func(b *vector.Batch) (*vector.Batch, error) {
 		last := len(b.Columns) - 1
 		column, rest := &b.Columns[last], &vector.Batch{Len: b.Len, Columns: b.Columns[:last], Live: b.Live}
@@ -209,10 +223,13 @@ func (f *Fragment) withoutReport(rows batches) batches {
 		}
 		var reports []report
 		err := codec.Decode(column.Bytes(b.Len-1), &reports)
-		for i, r := range reports[:min(len(reports), len(measured))] {
-			measured[i].rows.Add(r.Rows)
-			measured[i].nanos.Add(r.Nanos)
-			measured[i].remoteMemory.Store(max(measured[i].remoteMemory.Load(), r.Memory))
+		for i, r := range reports[:min(len(reports), len(f.measured))] {
+			c := f.profile.of(f.measured[i])
+			c.rows.Add(r.Rows)
+			c.nanos.Add(r.Nanos)
+			c.sent.Add(r.Sent)
+			c.remoteMemory.Store(max(c.remoteMemory.Load(), r.Memory))
+			c.update(func() { c.placement = max(c.placement, r.Placement) })
 		}
 		return rest.Head(rest.Rows() - 1), err
 	})

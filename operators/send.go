@@ -30,6 +30,8 @@ type sentFragment struct {
 	Ordered   bool            `cbor:"5,keyasint,omitempty"`
 	Profile   bool            `cbor:"6,keyasint,omitempty"`
 	Filters   []sentFilter    `cbor:"7,keyasint,omitempty"`
+	// Sliced counts the nodes of the tree, parents first, up to and including a repartitioned join. Filters are for that, or for the scan.
+	Sliced int `cbor:"8,keyasint,omitempty"`
 }
 
 type sinkKind uint8
@@ -49,21 +51,31 @@ type sentFilter struct {
 	Bits     []byte        `cbor:"4,keyasint,omitempty"`
 	Bloom    bool          `cbor:"5,keyasint,omitempty"`
 	Listed   []value.Value `cbor:"6,keyasint,omitempty"`
+	Slice    Slice         `cbor:"7,keyasint,omitzero"`
 }
 
 // Encode serializes the fragment for [DecodeFragment]. It does the work once, however many nodes it is sent to.
 func (f *Fragment) Encode() ([]byte, error) {
 	data, err := f.encoding()
-	f.profile.of(f.table.top()).addSent(len(data))
+	f.profile.of(f.sourceNode()).addSent(len(data))
 	return data, err
 }
 
 func (f *Fragment) encode() ([]byte, error) {
-	root, err := f.tree()
+	root, origins, err := f.tree()
 	if err != nil {
 		return nil, err
 	}
 	sent := sentFragment{Plan: plan.Encode(root, f.columns), Ordered: f.ordered, Profile: f.profile != nil}
+	var filters keyFilters
+	root.Walk(func(n *plan.Node) {
+		if f.measured = append(f.measured, cmp.Or(origins[n], n)); f.repartition != nil && n == f.repartition.node {
+			sent.Sliced, filters = len(f.measured), f.repartition.filters
+		}
+	})
+	if f.table != nil {
+		filters = f.table.keyFilters
+	}
 	switch s := f.sink.(type) {
 	case *output:
 		if sent.Returned = s.returned; len(s.chain) > 0 {
@@ -74,8 +86,8 @@ func (f *Fragment) encode() ([]byte, error) {
 	case *sampler:
 		sent.Sink, sent.TableRows = samplerSink, s.tableRows
 	}
-	for _, k := range f.table.keyFilters {
-		filter := sentFilter{Column: k.Column, Least: k.least, Greatest: k.greatest, Listed: k.listed}
+	for _, k := range filters {
+		filter := sentFilter{Column: k.Column, Least: k.least, Greatest: k.greatest, Listed: k.listed, Slice: k.slice}
 		if len(k.bits) <= mostSentFilterWords {
 			filter.Bits, filter.Bloom = rawbytes.Of(k.bits), k.bloom
 		}
@@ -84,22 +96,33 @@ func (f *Fragment) encode() ([]byte, error) {
 	return codec.Encode(sent), nil
 }
 
-// tree returns the fragment as a plan that reads nothing but the table.
-func (f *Fragment) tree() (*plan.Node, error) {
-	t := f.table
-	root := &plan.Node{Op: t.Scan, Outputs: t.columns}
-	over := func(n *plan.Node, inputs ...*plan.Node) *plan.Node {
-		return &plan.Node{Op: n.Op, Inputs: inputs, Outputs: n.Outputs}
+// sourceNode returns the node whose rows a fragment that is sent starts with.
+func (f *Fragment) sourceNode() *plan.Node {
+	if f.repartition != nil {
+		return f.repartition.node
 	}
-	if t.conditions != nil {
-		root = over(t.filterNode, root)
+	return f.table.top()
+}
+
+// tree returns the fragment as a plan that reads nothing but tables, and the node that each of its new nodes stands for.
+func (f *Fragment) tree() (root *plan.Node, origins map[*plan.Node]*plan.Node, _ error) {
+	origins = map[*plan.Node]*plan.Node{}
+	over := func(n *plan.Node, inputs ...*plan.Node) *plan.Node {
+		copied := &plan.Node{Op: n.Op, Inputs: inputs, Outputs: n.Outputs}
+		origins[copied] = n
+		return copied
+	}
+	if root = f.sourceNode(); f.table != nil && f.table.conditions == nil {
+		// The keys that are read guarantee the filter.
+		root = over(root)
+		root.Op, root.Outputs = f.table.Scan, f.table.columns
 	}
 	for _, s := range f.stages {
 		switch {
 		case s.table == nil:
 			root = over(s.node, root)
 		case s.table.join.tracksBuild():
-			return nil, fmt.Errorf("%w: the node has joined a cluster during the query", errs.ErrConflict)
+			return nil, nil, fmt.Errorf("%w: the node has joined a cluster during the query", errs.ErrConflict)
 		case s.table.join.BuildLeft:
 			root = over(s.node, s.table.asValues(), root)
 		default:
@@ -109,7 +132,7 @@ func (f *Fragment) tree() (*plan.Node, error) {
 	for _, n := range f.sink.nodes() {
 		root = over(n, root)
 	}
-	return root, nil
+	return root, origins, nil
 }
 
 func (t *hashTable) asValues() *plan.Node {
@@ -118,8 +141,21 @@ func (t *hashTable) asValues() *plan.Node {
 
 // DecodeFragment returns a fragment that another node has sent, for one call of Partial on the rows of its table. The caller closes it if
 // that call does not come.
-func DecodeFragment(ctx context.Context, space *tempfile.Space, data []byte, table *schema.Table) (_ *Fragment, err error) {
-	q := &query{space: space, remote: true}
+func DecodeFragment(ctx context.Context, space *tempfile.Space, data []byte, table *schema.Table) (*Fragment, error) {
+	f, err := (&query{space: space}).decodeFragment(ctx, data, func(id schema.TableID, generation schema.Generation) (*schema.Table, error) {
+		if id != table.ID || generation != table.Generation {
+			return nil, codec.ErrMalformed
+		}
+		return table, nil
+	})
+	if err == nil && f.table == nil {
+		f.Close()
+		return nil, codec.ErrMalformed
+	}
+	return f, err
+}
+
+func (q *query) decodeFragment(ctx context.Context, data []byte, tables plan.Tables) (f *Fragment, err error) {
 	x := q.newExecution(ctx)
 	defer func() {
 		if err != nil {
@@ -131,37 +167,35 @@ func DecodeFragment(ctx context.Context, space *tempfile.Space, data []byte, tab
 	if err := codec.Decode(data, &sent); err != nil {
 		return nil, err
 	}
-	q.plan, err = plan.Decode(sent.Plan, func(id schema.TableID, generation schema.Generation) (*schema.Table, error) {
-		if id != table.ID || generation != table.Generation {
-			return nil, codec.ErrMalformed
-		}
-		return table, nil
-	})
-	if err != nil {
+	if q.plan, err = plan.Decode(sent.Plan, tables); err != nil {
 		return nil, err
 	}
-	if q.plan.NoKeyFilters = true; sent.Profile {
+	if q.remote = true; sent.Profile {
 		q.profile = new(profile)
 	}
-	s, below, err := x.sinkOf(&sent)
-	if err != nil {
+	f = &Fragment{ordered: sent.Ordered, profile: q.profile, received: x}
+	q.plan.Root.Walk(func(n *plan.Node) { f.measured = append(f.measured, n) })
+	if sent.Sliced > 0 {
+		q.sliced = f.measured[sent.Sliced-1]
+	}
+	var below *plan.Node
+	if f.sink, below, err = x.sinkOf(&sent); err != nil {
 		return nil, err
 	}
-	p, err := x.pipeline(below, demand{})
-	if err != nil || p.table == nil {
-		return nil, cmp.Or(err, codec.ErrMalformed)
-	}
 	for _, k := range sent.Filters {
-		set := &keySet{least: k.Least, greatest: k.Greatest, bloom: k.Bloom, listed: k.Listed}
+		set := &keySet{least: k.Least, greatest: k.Greatest, bloom: k.Bloom, listed: k.Listed, slice: k.Slice}
 		if len(k.Bits) > 0 {
 			set.bits = make([]uint64, len(k.Bits)/8)
 			copy(rawbytes.Of(set.bits), k.Bits)
 		}
 		set.prepare()
-		p.table.keyFilters = append(p.table.keyFilters, keyFilter{k.Column, set})
+		q.sentFilters = append(q.sentFilters, keyFilter{k.Column, set})
 	}
-	p.table.compile(plan.Condition(p.table.conditions))
-	return &Fragment{pipeline: p, sink: s, ordered: sent.Ordered, profile: q.profile, received: x}, nil
+	if f.pipeline, err = x.pipeline(below, demand{}); err == nil && f.table != nil {
+		f.table.keyFilters = q.sentFilters
+		f.table.compile(plan.Condition(f.table.conditions))
+	}
+	return f, err
 }
 
 // sinkOf returns the sink of a fragment that has been received, and the node below it.

@@ -1,6 +1,8 @@
 package operators
 
 import (
+	"math"
+
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -28,20 +30,20 @@ type spilledSide struct {
 	keys   []*expr.Expr
 }
 
-// spillJoin returns a pipeline that starts with the rows of a join, given all the rows of its build side.
-func (x *execution) spillJoin(j *hashJoin, job job, build batches, probeFilters keyFilters) (*pipeline, error) {
-	probeColumns := j.probe.Outputs.IDs()
+// spillJoin returns a pipeline that starts with the rows of a join, given those of its sides.
+func (x *execution) spillJoin(j *hashJoin, job job, build, probe batches) *pipeline {
 	s := &spilledJoin{hashJoin: j, job: job, output: x.plainOutput(j.results)}
-	for i, columns := range [][]plan.ColumnID{j.columns, probeColumns} {
+	for i, columns := range [][]plan.ColumnID{j.columns, j.probe.Outputs.IDs()} {
 		s.sides[i] = spilledSide{types: x.typesOf(columns), layout: layoutOf(columns, j.plan.Len())}
 	}
 	for _, k := range j.keys {
 		s.sides[0].keys, s.sides[1].keys = append(s.sides[0].keys, k.build), append(s.sides[1].keys, k.probe)
 	}
 	counters := x.profile.of(j.node)
-	probe := counters.excluding(x.later(j.probe, probeColumns, demand{filters: probeFilters}))
-	rows := lazy(func() (batches, error) { return s.partition([2]batches{counters.excluding(build), probe}, 0) })
-	return x.streamPipeline(j.node, counters.timed(rows), j.results, false), nil
+	rows := lazy(func() (batches, error) {
+		return s.partition([2]batches{counters.excluding(build), counters.excluding(probe)}, 0)
+	})
+	return x.streamPipeline(j.node, counters.timed(rows), j.results, false)
 }
 
 // partition joins the rows of both sides, one bucket after another.
@@ -82,7 +84,7 @@ func (s *spilledJoin) joinBucket(build, probe *tempfile.Run, round int, divisibl
 		}
 		return run.Next
 	}
-	table, rest, err := s.load(s.job, rowsOf(build), false)
+	table, rest, err := s.load(s.job, rowsOf(build), math.MaxInt64, false)
 	switch {
 	case err != nil:
 		return nil, err
@@ -97,7 +99,7 @@ func (s *spilledJoin) joinBucket(build, probe *tempfile.Run, round int, divisibl
 			return nil
 		}
 		return lazy(func() (_ batches, err error) {
-			if table, rest, err = s.load(s.job, rest, false); err != nil {
+			if table, rest, err = s.load(s.job, rest, math.MaxInt64, false); err != nil {
 				return nil, err
 			}
 			if history.next, history.last = 0, rest == nil; history.last || probe == nil {

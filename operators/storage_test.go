@@ -57,9 +57,33 @@ type testStorage struct {
 	tables []*fixture
 	space  *tempfile.Space
 	// sources stores the rows that a scan asks for.
-	sources     func(f *fixture, keys key.Ranges, reverse bool) []*source
-	distributed bool
+	sources func(f *fixture, keys key.Ranges, reverse bool) []*source
+	// nodes is the number of nodes, which share a large join. slices counts the slices that they have run.
+	nodes, slices int
 }
+
+func (s *testStorage) Nodes() int { return s.nodes }
+
+func (s *testStorage) RunSlices(f *Fragment) (Partials, error) {
+	data, err := f.Encode()
+	number := -1
+	return partialsFunc(func() (vector.Stream, error) {
+		if number++; number == f.Slices() {
+			return nil, nil
+		}
+		s.slices++
+		find := func(id schema.TableID, _ schema.Generation) (Table, error) {
+			return testTable{s, s.tables[slices.IndexFunc(s.tables, func(f *fixture) bool { return f.table.ID == id })]}, nil
+		}
+		columns, rows, err := (&Engine{Space: s.space}).RunSlice(s.ctx, find, data, Slice{number, f.Slices()})
+		return remote{rows, columns}, err
+	}), err
+}
+
+type partialsFunc func() (vector.Stream, error)
+
+func (f partialsFunc) Next() (vector.Stream, error) { return f() }
+func (partialsFunc) Close()                         {}
 
 func (s *testStorage) Table(name string) (Table, error) {
 	for _, f := range s.tables {
@@ -78,7 +102,7 @@ type testTable struct {
 }
 
 func (t testTable) Schema() *schema.Table             { return t.table }
-func (t testTable) Distributed() bool                 { return t.distributed }
+func (t testTable) Distributed() bool                 { return t.nodes > 1 }
 func (t testTable) Estimate(key.Range) (int64, error) { return int64(len(t.rows)), nil }
 func (t testTable) Indexes() []*index.Index           { return nil }
 
@@ -96,6 +120,8 @@ type testPartials struct {
 	all      []*source
 	opened   int
 }
+
+func (p *testPartials) Close() {}
 
 func (p *testPartials) Next() (vector.Stream, error) {
 	if p.opened++; p.opened > len(p.all) {
@@ -157,7 +183,7 @@ func (s *testStorage) mustStart(t testing.TB, sql string) result {
 // stored returns the fixture's tables, stored in some way.
 func (f *fixture) stored(ctx context.Context, l storage) *testStorage {
 	return &testStorage{
-		ctx: ctx, tables: append([]*fixture{f}, f.others...), space: cmp.Or(l.space, plenty), distributed: l.partitions > 1,
+		ctx: ctx, tables: append([]*fixture{f}, f.others...), space: cmp.Or(l.space, plenty), nodes: l.partitions,
 		sources: func(f *fixture, keys key.Ranges, reverse bool) []*source { return f.sourcesOf(keys, reverse, l) },
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 	"github.com/kivi-engine/kivi/internal/store"
+	"github.com/kivi-engine/kivi/internal/txn"
 )
 
 // peer is a node.Peer across the network.
@@ -31,7 +32,6 @@ func (p *peer) Get(ctx context.Context, read store.Read, k []byte) (row.Ref, err
 	return row.Ref{Data: data}, err
 }
 
-// Scan holds a connection until the result has been read.
 func (p *peer) Scan(ctx context.Context, scan store.Scan) (vector.Stream, error) {
 	request, call := scanRequest{Read: scan.Read, Scan: scan.Scan, Own: scan.Excerpt}, scanCall
 	if scan.Fragment != nil {
@@ -41,6 +41,16 @@ func (p *peer) Scan(ctx context.Context, scan store.Scan) (vector.Stream, error)
 		}
 		request.Fragment, scan.Columns, call = data, scan.Fragment.PartialColumns(), fragmentCall
 	}
+	return p.openResult(ctx, scan.Columns, func(conn *wire.Conn) (wire.Page, error) { return call.Call(ctx, conn, request) })
+}
+
+// RunSlice implements txn.SliceRunner.
+func (p *peer) RunSlice(ctx context.Context, r txn.SliceRequest, columns []schema.Column) (vector.Stream, error) {
+	return p.openResult(ctx, columns, func(conn *wire.Conn) (wire.Page, error) { return sliceCall.Call(ctx, conn, r) })
+}
+
+// openResult makes a call that returns the first page of a result. It holds a connection until the result has been read.
+func (p *peer) openResult(ctx context.Context, columns []schema.Column, call func(*wire.Conn) (wire.Page, error)) (vector.Stream, error) {
 	conn, err := p.pool.Get(ctx)
 	if err != nil {
 		return nil, err
@@ -51,7 +61,7 @@ func (p *peer) Scan(ctx context.Context, scan store.Scan) (vector.Stream, error)
 		}
 		p.pool.Put(conn)
 	}
-	first, err := call.Call(ctx, conn, request)
+	first, err := call(conn)
 	if err != nil {
 		done(0)
 		return nil, err
@@ -63,7 +73,7 @@ func (p *peer) Scan(ctx context.Context, scan store.Scan) (vector.Stream, error)
 		}
 		return page, err
 	}
-	return &wire.Result{Columns: scan.Columns, Page: first, Fetch: fetch, Done: done}, nil
+	return &wire.Result{Columns: columns, Page: first, Fetch: fetch, Done: done}, nil
 }
 
 func (p *peer) Estimate(ctx context.Context, read store.Read, keys key.Range) (int64, error) {

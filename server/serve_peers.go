@@ -15,6 +15,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/partition"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/store/lineage"
+	"github.com/kivi-engine/kivi/internal/txn"
 	"github.com/kivi-engine/kivi/migrate"
 	"github.com/kivi-engine/kivi/operators"
 )
@@ -49,6 +50,13 @@ func handlePeers(mux wire.Mux[*session]) {
 	})
 	handlePeer(mux, scanCall, (*session).scanHere)
 	handlePeer(mux, fragmentCall, (*session).scanHere)
+	handlePeer(mux, sliceCall, func(s *session, ctx context.Context, r txn.SliceRequest) (wire.Page, error) {
+		columns, stream, err := s.node.RunSlice(ctx, r)
+		if err != nil {
+			return wire.Page{}, err
+		}
+		return s.cursors.Open(columns, stream), nil
+	})
 	handlePeer(mux, estimateCall, func(s *session, ctx context.Context, r rangeRequest) (int64, error) {
 		return s.store.Estimate(ctx, r.Read, r.Keys)
 	})

@@ -17,9 +17,10 @@ type fanOut struct {
 	cancel   context.CancelFunc
 }
 
-// branch is the part of a scan that was one piece when the scan began. A move may have divided it since.
+// branch is the work for one node.
 type branch struct {
-	pieces
+	// next opens its next stream, or returns nil. A part of a scan has several if a move has divided it since the scan began.
+	next func() (vector.Stream, error)
 	// opened is nil until the branch is started, and is closed once first and err are set.
 	opened chan struct{}
 	first  vector.Stream
@@ -33,22 +34,22 @@ func (p *pieces) fanOut() *fanOut {
 	if !l.Clustered || t == nil {
 		return nil
 	}
-	f := new(fanOut)
+	var parts []*pieces
 	for rest, more := p.rest.Range, p.more; more; {
-		part := &branch{pieces: *p}
+		part := new(*p)
 		part.rest.Range, _ = t.FirstPiece(rest, p.rest.Reverse)
 		rest, more = rest.Beyond(part.rest.Range, p.rest.Reverse)
 		if len(part.rest.Within(part.rest.Range)) > 0 {
-			f.branches = append(f.branches, part)
+			parts = append(parts, part)
 		}
 	}
-	if len(f.branches) < 2 {
+	if len(parts) < 2 {
 		return nil
 	}
 	ctx, cancel := context.WithCancel(cmp.Or(p.ctx, p.reader.ctx))
-	f.cancel = cancel
-	for _, part := range f.branches {
-		part.ctx = ctx
+	f := &fanOut{cancel: cancel}
+	for _, part := range parts {
+		part.ctx, f.branches = ctx, append(f.branches, &branch{next: part.Next})
 	}
 	return f
 }
@@ -61,7 +62,7 @@ func (part *branch) start() {
 	go func() {
 		defer close(part.opened)
 		defer errs.Recover(&part.err)
-		part.first, part.err = part.Next()
+		part.first, part.err = part.next()
 	}()
 }
 
@@ -74,7 +75,7 @@ func (f *fanOut) Next() (stream vector.Stream, err error) {
 		<-part.opened
 		stream, err, part.first = part.first, part.err, nil
 		if stream == nil && err == nil {
-			stream, err = part.Next()
+			stream, err = part.next()
 		}
 		if stream != nil || err != nil {
 			break

@@ -74,6 +74,9 @@ func (s *queryStorage) Close() {
 	}
 }
 
+// mayHaveWrites reports whether the transaction had written anything when the query began.
+func (t *queryTable) mayHaveWrites() bool { return t.rows.holdsRuns }
+
 func (t *queryTable) Schema() *schema.Table { return t.rows.table.Table }
 
 func (t *queryTable) Distributed() bool { return t.reader.layouts.Current().Clustered }
@@ -130,7 +133,7 @@ func (t *queryTable) Run(f *operators.Fragment, keys key.Ranges) (operators.Part
 		return nil, err
 	}
 	// The transaction's writes could change while fragments run, and under Locking so could its snapshot.
-	if !f.StopsEarly() && !t.rows.holdsRuns && !t.reader.locking() {
+	if !f.StopsEarly() && !t.mayHaveWrites() && !t.reader.locking() {
 		if fan := all.fanOut(); fan != nil {
 			return fan, nil
 		}

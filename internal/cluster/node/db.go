@@ -8,6 +8,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/txn"
 )
 
@@ -65,6 +67,11 @@ func (n *Node) BeginTxn(ctx context.Context, options backend.TxnOptions) (*txn.T
 		return nil, context.Cause(n.ctx)
 	}
 	return n.manager.Begin(ctx, options)
+}
+
+// RunSlice runs a slice of another node's join.
+func (n *Node) RunSlice(ctx context.Context, r txn.SliceRequest) ([]schema.Column, vector.Stream, error) {
+	return n.manager.RunSlice(ctx, r)
 }
 
 // Resolve returns the timestamp of a ticket's commit, or zero if that has not been made and never will be.

@@ -16,12 +16,12 @@ func isAggregate(n *sqlparse.Node) bool {
 
 func isGroupingCall(n *sqlparse.Node) bool { return n.Text == "grouping" || n.Text == "grouping_id" }
 
-// aggregates reports whether a query with a SELECT aggregates its rows, as far as that shows outside its subqueries.
-func aggregates(q *sqlparse.Query) bool {
-	s := q.Select
-	return s.GroupBy != nil || s.GroupingSets != nil || s.GroupByAll || s.Having != nil || contains(s.Qualify, isAggregate) ||
-		slices.ContainsFunc(s.Items, func(i sqlparse.Item) bool { return contains(i.Node, isAggregate) }) ||
-		slices.ContainsFunc(q.OrderBy, func(o sqlparse.Order) bool { return contains(o.Node, isAggregate) })
+// aggregates reports whether the block aggregates its rows, as far as that shows outside its subqueries.
+func (k *block) aggregates(q *sqlparse.Query, s *sqlparse.Select) bool {
+	own := func(n *sqlparse.Node) bool { return isAggregate(n) && !k.onlyOuterNames(n, mode{aliases: len(k.items)}) }
+	return s.GroupBy != nil || s.GroupingSets != nil || s.GroupByAll || s.Having != nil || contains(s.Qualify, own) ||
+		slices.ContainsFunc(s.Items, func(i sqlparse.Item) bool { return contains(i.Node, own) }) ||
+		q.Select != nil && slices.ContainsFunc(q.OrderBy, func(o sqlparse.Order) bool { return contains(o.Node, own) })
 }
 
 // contains reports whether a node of an expression, which may be nil, passes test. It does not look into subqueries.
@@ -59,7 +59,7 @@ func (*lateAggregate) Error() string {
 
 // aggregate binds a call of an aggregate. As in standard SQL, it belongs to the nearest block that has one of its columns.
 func (k *block) aggregate(n *sqlparse.Node, m mode) (*plan.Scalar, error) {
-	if k.env.outer != nil && k.onlyOuterNames(n, m) {
+	if k.onlyOuterNames(n, m) {
 		return k.env.outer.aggregate(n, k.env.outerMode)
 	}
 	switch {
@@ -91,7 +91,7 @@ func (k *block) aggregate(n *sqlparse.Node, m mode) (*plan.Scalar, error) {
 // onlyOuterNames reports whether an expression has names, and all of them are those of enclosing blocks.
 func (k *block) onlyOuterNames(n *sqlparse.Node, m mode) bool {
 	outer := false
-	own := contains(n, func(n *sqlparse.Node) bool {
+	own := k.env.outer == nil || contains(n, func(n *sqlparse.Node) bool {
 		if n.Kind != sqlparse.Name {
 			return n.Query != nil
 		}

@@ -20,7 +20,7 @@ func (b *binder) selectQuery(q *sqlparse.Query, env environment) (relation, erro
 		return relation{}, err
 	}
 	k := b.newBlock(from.scope, env)
-	r, err := k.clauses(from.node, q, q.Select, aggregates(q))
+	r, err := k.clauses(from.node, q, q.Select, false)
 	if late, ok := errors.AsType[*lateAggregate](err); ok && late.block == k {
 		return b.newBlock(from.scope, env).clauses(from.node, q, q.Select, true)
 	}
@@ -33,7 +33,8 @@ func (b *binder) orderAndLimit(body relation, q *sqlparse.Query, env environment
 	return b.newBlock(scopeOf("", body.columns, len(body.columns)), env).clauses(body.node, q, all, false)
 }
 
-// clauses binds the clauses in the order in which they run, and puts their operators on top of FROM.
+// clauses binds the clauses in the order in which they run, and puts their operators on top of FROM. grouped says that a subquery
+// aggregates the block's rows.
 func (k *block) clauses(from *plan.Node, q *sqlparse.Query, s *sqlparse.Select, grouped bool) (r relation, err error) {
 	if err := k.expandItems(s.Items); err != nil {
 		return r, err
@@ -42,7 +43,7 @@ func (k *block) clauses(from *plan.Node, q *sqlparse.Query, s *sqlparse.Select, 
 	if err := k.filter(s.Where, m, "WHERE"); err != nil {
 		return r, err
 	}
-	if grouped {
+	if grouped = grouped || k.aggregates(q, s); grouped {
 		m.phase, err = perGroup, k.groupBy(s)
 	}
 	if err == nil {

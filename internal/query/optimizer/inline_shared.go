@@ -13,9 +13,10 @@ const mostInlinedNodes = 1000
 //
 //	WITH big AS (SELECT * FROM orders WHERE total > 100) SELECT ... FROM big a, big b WHERE a.id = 7
 //
-// reads one row for a. A reader in the step of a recursion counts as many.
+// reads one row for a. A reader in the step of a recursion counts as many. A recursion with one reader is inlined even without the rule,
+// since shared rows are computed to their end, and only a LIMIT may end those.
 func (o *optimizer) inlineShared() {
-	if len(o.plan.Shared) == 0 || !o.enabled(inlineSharedRule) {
+	if len(o.plan.Shared) == 0 {
 		return
 	}
 	readers := make([]int, len(o.plan.Shared))
@@ -46,7 +47,7 @@ func (o *optimizer) inlineShared() {
 			inlined[op.Shared] = inline(o.plan.Shared[op.Shared])
 		}
 		body := inlined[op.Shared]
-		if body.Size > mostInlinedNodes || readers[op.Shared] > 1 && !onlyScans(body) {
+		if body.Size > mostInlinedNodes || readers[op.Shared] > 1 && !onlyScans(body) || !o.enabled(inlineSharedRule) && !recurses(body) {
 			return n
 		}
 		return plan.New(&plan.Union{Columns: op.Columns, From: [][]plan.ColumnID{op.From}}, body)
@@ -66,4 +67,9 @@ func onlyScans(n *plan.Node) bool {
 	default:
 		return false
 	}
+}
+
+func recurses(n *plan.Node) bool {
+	_, recursive := n.Op.(*plan.Recursive)
+	return recursive || slices.ContainsFunc(n.Inputs, recurses)
 }
