@@ -1,6 +1,7 @@
 package operators
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"sync"
 	"testing"

@@ -63,7 +63,7 @@ func withDatabase(served bool, use func(context.Context, *kivi.DB) error) (err e
 			return err
 		}
 		defer func() { err = errors.Join(err, node.Close()) }()
-		db, err = client.Dial(ctx, node.Addr())
+		db, err = client.Dial(ctx, node.Addr(), client.Options{})
 	} else {
 		db, err = engine.Open(dir, engine.Options{})
 	}
