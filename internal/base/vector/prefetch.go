@@ -19,9 +19,9 @@ func (v *Vector) Slots() (data []byte, width int) {
 	}
 }
 
-// Prefetch starts to load row i. For a plain string that is only its offset.
+// Prefetch starts to load row i. For a plain string that is only its offset. A column that its leaf has not read has no rows to load.
 func (v *Vector) Prefetch(i int) {
-	if data, width := v.Slots(); width > 0 {
+	if data, width := v.Slots(); i*width < len(data) {
 		rawbytes.Prefetch(&data[i*width])
 	}
 }
@@ -37,7 +37,7 @@ func (v *Vector) PrefetchText(i int) {
 
 // PrefetchRange starts to load some rows, but not the data of strings.
 func (v *Vector) PrefetchRange(from, to int) {
-	if data, width := v.Slots(); width > 0 && from < to {
+	if data, width := v.Slots(); from*width < len(data) && from < to {
 		rawbytes.PrefetchFrom(&data[from*width], (to-from)*width)
 	}
 }
