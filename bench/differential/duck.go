@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
-	"strings"
 
 	"github.com/duckdb/duckdb-go/v2"
 
@@ -15,18 +14,15 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// duck is a DuckDB in memory.
-type duck struct {
-	db   *sql.DB
-	conn *sql.Conn
-}
+// duck is a DuckDB in memory, which lasts as long as its process.
+type duck struct{ conn *sql.Conn }
 
 func openDuck(ctx context.Context) (*duck, error) {
 	db, err := sql.Open("duckdb", "?threads=1&autoinstall_known_extensions=false&autoload_known_extensions=false")
 	if err != nil {
 		return nil, err
 	}
-	d := &duck{db: db}
+	d := new(duck)
 	if d.conn, err = db.Conn(ctx); err == nil {
 		_, err = d.conn.ExecContext(ctx, "SET enable_optimizer = false; SET TimeZone = 'UTC'")
 	}
@@ -36,25 +32,15 @@ func openDuck(ctx context.Context) (*duck, error) {
 	return d, nil
 }
 
-func (d *duck) close() error { return errors.Join(d.conn.Close(), d.db.Close()) }
-
-// load replaces the table.
-func (d *duck) load(ctx context.Context, t *table) error {
-	var columns []string
-	for _, c := range t.columns {
-		columns = append(columns, quote(c.name)+" "+sqlName(c.Type))
-	}
-	if _, err := d.conn.ExecContext(ctx, "CREATE OR REPLACE TABLE "+tableName+" ("+strings.Join(columns, ", ")+")"); err != nil {
-		return err
-	}
+func (d *duck) append(table string, rows []row) error {
 	return d.conn.Raw(func(raw any) error {
-		appender, err := duckdb.NewAppenderFromConn(raw.(driver.Conn), "", tableName)
+		appender, err := duckdb.NewAppenderFromConn(raw.(driver.Conn), "", table)
 		if err != nil {
 			return err
 		}
-		cells := make([]driver.Value, len(columns))
-		for i := 0; i < len(t.rows) && err == nil; i++ {
-			for c, v := range t.rows[i] {
+		for i := 0; i < len(rows) && err == nil; i++ {
+			cells := make([]driver.Value, len(rows[i]))
+			for c, v := range rows[i] {
 				if cells[c] = v.Go(); v.Kind == value.Decimal {
 					cells[c] = duckdb.Decimal{Width: value.DecimalDigits, Scale: v.Scale, Value: big.NewInt(v.Int)}
 				}
@@ -98,7 +84,7 @@ func (d *duck) ask(ctx context.Context, query string, parameters []value.Value) 
 }
 
 var duckTypes = map[string]kivi.Type{
-	"BOOLEAN": kivi.Bool, "INTEGER": kivi.Int64, "BIGINT": kivi.Int64, "DOUBLE": kivi.Float64,
+	"BOOLEAN": kivi.Bool, "INTEGER": kivi.Int64, "BIGINT": kivi.Int64, "HUGEINT": kivi.Int64, "DOUBLE": kivi.Float64,
 	"VARCHAR": kivi.String, "BLOB": kivi.Bytes, "DATE": kivi.Date, "TIMESTAMP": kivi.Timestamp,
 }
 
@@ -114,6 +100,11 @@ func cellOf(cell any) any {
 	switch cell := cell.(type) {
 	case int32:
 		return int64(cell)
+	case *big.Int:
+		if cell.IsInt64() {
+			return cell.Int64()
+		}
+		return cell
 	case duckdb.Decimal:
 		unit := new(big.Int).Exp(big.NewInt(10), big.NewInt(int64(cell.Scale)), nil)
 		return new(big.Rat).SetFrac(cell.Value, unit).FloatString(int(cell.Scale))

@@ -12,7 +12,8 @@ import (
 // The methods of this file change KiVi's table and the trial's copy of it alike.
 
 func (t *trial) create() error {
-	s := kivi.Schema{Name: tableName, Key: t.table.names(t.table.key)}
+	t.counts.tables++
+	s := kivi.Schema{Name: t.table.name, Key: t.table.names(t.table.key)}
 	for _, c := range t.table.columns {
 		s.Columns = append(s.Columns, c.public())
 	}
@@ -38,7 +39,7 @@ func (t *trial) add(tx *kivi.Txn, count int) (err error) {
 	}
 	for ; count > 0 && err == nil; count-- {
 		r := t.table.newRow(t.random)
-		t.table.rows, err = append(t.table.rows, r), write(tableName, goValues(r)...)
+		t.table.rows, err = append(t.table.rows, r), write(t.table.name, goValues(r)...)
 	}
 	t.table.sortRows()
 	return err
@@ -59,18 +60,18 @@ func (t *trial) change(tx *kivi.Txn) error {
 	deletesRange := to < len(rows) && from < to && t.percent(30)
 	if deletesRange {
 		clear(rows[from:to])
-		err = tx.DeleteRange(tableName, keys[from], keys[to])
+		err = tx.DeleteRange(t.table.name, keys[from], keys[to])
 	}
 	for i := from; i < to && !deletesRange && err == nil; i++ {
 		c := t.IntN(len(t.table.columns))
 		switch column := t.table.columns[c]; {
 		case !t.percent(share):
 		case slices.Contains(t.table.key, c) || t.percent(30):
-			rows[i], err = nil, tx.Delete(tableName, keys[i]...)
+			rows[i], err = nil, tx.Delete(t.table.name, keys[i]...)
 		default:
 			rows[i] = slices.Clone(rows[i])
 			rows[i][c] = column.draw(t.random, i)
-			err = tx.Set(tableName, keys[i], map[string]any{column.name: rows[i][c].Go()})
+			err = tx.Set(t.table.name, keys[i], map[string]any{column.name: rows[i][c].Go()})
 		}
 	}
 	t.table.rows = slices.DeleteFunc(rows, func(r row) bool { return r == nil })
@@ -80,7 +81,7 @@ func (t *trial) change(tx *kivi.Txn) error {
 // keys returns the key of each row. Only KiVi knows the hidden ones.
 func (t *trial) keys(tx *kivi.Txn) (keys [][]any, _ error) {
 	if t.table.key == nil {
-		ids := askKivi(tx, "SELECT _rowid FROM "+tableName, nil)
+		ids := askKivi(tx, "SELECT _rowid FROM "+t.table.name, nil)
 		if ids.err == nil && len(ids.rows) != len(t.table.rows) {
 			ids.err = fmt.Errorf("the table has %d rows, and should have %d", len(ids.rows), len(t.table.rows))
 		}
@@ -108,10 +109,13 @@ func (t *trial) rearrange() (err error) {
 	db := t.kivi.db
 	switch t.IntN(12) {
 	case 0:
-		err = db.CreateIndex(t.ctx, tableName, t.newIndex())
+		err = db.CreateIndex(t.ctx, t.table.name, t.newIndex())
 	case 1:
+		if t.table.small {
+			break
+		}
 		c := newColumn(t.random, pick(t.random, kinds...), len(t.table.columns))
-		t.table.columns, err = append(t.table.columns, c), db.AddColumn(t.ctx, tableName, c.public())
+		t.table.columns, err = append(t.table.columns, c), db.AddColumn(t.ctx, t.table.name, c.public())
 		for i, r := range t.table.rows {
 			t.table.rows[i] = append(slices.Clip(r), value.Value{})
 		}
@@ -133,7 +137,7 @@ func (t *trial) flush() error {
 // split cuts the largest partition, and moves its left half to any node.
 func (t *trial) split() error {
 	db, nodes := t.kivi.db, t.kivi.addresses
-	partitions, err := db.Partitions(t.ctx, tableName)
+	partitions, err := db.Partitions(t.ctx, t.table.name)
 	if err != nil || len(t.table.rows) < 8*len(partitions) {
 		return err
 	}
@@ -141,7 +145,7 @@ func (t *trial) split() error {
 		return err
 	}
 	// The counts are exact now.
-	if partitions, err = db.Partitions(t.ctx, tableName); err != nil {
+	if partitions, err = db.Partitions(t.ctx, t.table.name); err != nil {
 		return err
 	}
 	largest := slices.MaxFunc(partitions, func(a, b kivi.Partition) int { return int(a.Rows - b.Rows) })

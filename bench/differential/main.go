@@ -1,10 +1,12 @@
-// Command differential asks KiVi and DuckDB the same generated queries on generated tables, and fails if any answer differs.
+// Command differential asks KiVi and DuckDB the same generated statements on generated tables, and fails if any answer differs.
 //
 //	go -C bench run ./differential [-queries 100000] [-seed 1]
 //
-// Each seed stands for one table, its history and its queries, so a disagreement is repeated by the seed that it prints.
+// Each seed stands for one database, its history and its statements, so a disagreement is repeated by the seed that it prints. An odd
+// seed has one table with extreme values. An even one has several small tables, and the joins, subqueries, windows and writes of package
+// sqlgen. Each statement runs with all rules of KiVi's optimizer, and again without one of them or without all.
 //
-// Nothing is excused after the fact. Instead the generator keeps to what SQL defines:
+// The generator for one table keeps to what SQL defines:
 //
 //   - An expression that can fail stands only where it is clear which rows reach it: not under
 //     AND, OR, IN or BETWEEN, beside a constant NULL or after a CASE, or in a query with LIMIT.
@@ -17,11 +19,17 @@ package main
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
 )
 
 const queriesPerSeed = 400
@@ -30,22 +38,42 @@ const queriesPerSeed = 400
 type counts struct {
 	tables, queries, disagreements      int
 	withRows, empty, failed, refused    int
+	relational, writes, unsettled       int
 	byRange, byIndex, reversed          int
 	remote, partitioned, ownWrites, old int
 }
 
 func (t counts) String() string {
-	return fmt.Sprintf(`%d queries on %d tables, %d disagreements
-answers:  %d with rows, %d empty, %d failed on a row in both, %d refused by both
+	return fmt.Sprintf(`%d statements on %d tables, %d disagreements
+kinds:    %d queries of one table, %d of several, %d writes
+answers:  %d with rows, %d empty, %d failed on a row in both, %d refused by both, %d that DuckDB does not settle
 plans:    %d by key ranges, %d by an index, %d in reverse
 settings: %d on two nodes, %d on several partitions, %d over their own writes, %d at an old snapshot`,
-		t.queries, t.tables, t.disagreements, t.withRows, t.empty, t.failed, t.refused,
+		t.queries, t.tables, t.disagreements, t.queries-t.relational-t.writes, t.relational, t.writes,
+		t.withRows, t.empty, t.failed, t.refused, t.unsettled,
 		t.byRange, t.byIndex, t.reversed, t.remote, t.partitioned, t.ownWrites, t.old)
 }
 
+// passed reports whether nothing differed, and DuckDB settled all but a few statements.
+func (t counts) passed() bool { return t.disagreements == 0 && t.unsettled <= t.queries/100 }
+
+func (t *counts) fields() []*int {
+	return []*int{
+		&t.tables, &t.queries, &t.disagreements, &t.withRows, &t.empty, &t.failed, &t.refused, &t.relational, &t.writes, &t.unsettled,
+		&t.byRange, &t.byIndex, &t.reversed, &t.remote, &t.partitioned, &t.ownWrites, &t.old,
+	}
+}
+
+func (t *counts) add(other *counts) {
+	for i, count := range t.fields() {
+		*count += *other.fields()[i]
+	}
+}
+
 func main() {
-	queries := flag.Int("queries", 100_000, "how many to ask")
-	seed := flag.Uint64("seed", 1, "the seed of the first table")
+	serveIfChild()
+	queries := flag.Int("queries", 100_000, "how many statements to run")
+	seed := flag.Uint64("seed", 1, "the seed of the first database")
 	if flag.Parse(); flag.NArg() > 0 || *queries < 1 {
 		flag.Usage()
 		os.Exit(2)
@@ -56,18 +84,30 @@ func main() {
 	if fmt.Println(counts); err != nil {
 		fmt.Fprintln(os.Stderr, "differential:", err)
 	}
-	if err != nil || counts.disagreements > 0 {
+	if err != nil || !counts.passed() {
 		os.Exit(1)
 	}
 }
 
-// run writes each disagreement to report.
-func run(ctx context.Context, seed uint64, queries, perSeed int, report io.Writer) (counts counts, err error) {
-	for ; counts.queries < queries; seed++ {
-		t := trial{ctx: ctx, seed: seed, counts: &counts, report: report}
-		if err := t.run(min(perSeed, queries-counts.queries)); err != nil {
-			return counts, fmt.Errorf("seed %d: %w", seed, err)
-		}
+// run writes each disagreement to report. It runs a trial on each core.
+func run(ctx context.Context, seed uint64, queries, perSeed int, report io.Writer) (total counts, err error) {
+	var done sync.Mutex
+	trials, ctx := errgroup.WithContext(ctx)
+	trials.SetLimit(runtime.GOMAXPROCS(0))
+	for ; queries > 0 && ctx.Err() == nil; seed, queries = seed+1, queries-perSeed {
+		var found strings.Builder
+		t, size := trial{ctx: ctx, seed: seed, counts: new(counts), report: &found}, min(perSeed, queries)
+		trials.Go(func() error {
+			err := t.run(size)
+			done.Lock()
+			defer done.Unlock()
+			total.add(t.counts)
+			if _, failed := io.WriteString(report, found.String()); err != nil || failed != nil {
+				return fmt.Errorf("seed %d: %w", t.seed, errors.Join(err, failed))
+			}
+			return nil
+		})
 	}
-	return counts, nil
+	err = trials.Wait()
+	return total, err
 }

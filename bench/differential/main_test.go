@@ -10,14 +10,19 @@ import (
 	"github.com/kivi-engine/kivi"
 )
 
+func TestMain(m *testing.M) {
+	serveIfChild()
+	m.Run()
+}
+
 func TestKiViAgreesWithDuckDB(t *testing.T) {
 	var report strings.Builder
-	counts, err := run(t.Context(), 1, 900, 150, &report)
-	if err != nil || counts.disagreements > 0 {
+	counts, err := run(t.Context(), 1, 1800, 150, &report)
+	if err != nil || !counts.passed() {
 		t.Fatalf("%v\n%s%v", err, &report, counts)
 	}
 	for field, count := range reflect.ValueOf(counts).Fields() {
-		if count.Int() == 0 && field.Name != "disagreements" {
+		if count.Int() == 0 && field.Name != "disagreements" && field.Name != "unsettled" {
 			t.Errorf("the run has no %s:\n%v", field.Name, counts)
 		}
 	}

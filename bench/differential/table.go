@@ -4,12 +4,12 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/bench/differential/sqlgen"
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
-
-const tableName = "t"
 
 var kinds = []value.Kind{value.Bool, value.Int64, value.Float64, value.Decimal, value.String, value.Bytes, value.Date, value.Timestamp}
 
@@ -17,6 +17,9 @@ type row []value.Value
 
 // table is what both engines should hold.
 type table struct {
+	name string
+	// small says that it has only the columns and values that package sqlgen expects.
+	small   bool
 	columns []column
 	// key is nil for a hidden key.
 	key     []int
@@ -35,6 +38,8 @@ type column struct {
 	nullPercent, extremePercent int
 	// rising gives neighbouring rows like values, so that statistics can rule leaves out.
 	rising bool
+	// small gives it the values of package sqlgen.
+	small bool
 }
 
 func newColumn(d random, kind value.Kind, position int) column {
@@ -56,6 +61,8 @@ func (c column) draw(d random, position int) value.Value {
 	switch {
 	case d.percent(c.nullPercent):
 		return value.Value{}
+	case c.small:
+		return sqlgen.Value(c.Kind, int64(d.IntN(c.spread)-c.spread/4))
 	case d.percent(c.extremePercent):
 		return d.extreme(c.Type)
 	case c.rising:
@@ -66,7 +73,7 @@ func (c column) draw(d random, position int) value.Value {
 }
 
 func newTable(d random) *table {
-	t := &table{target: pick(d, 0, 3, 30, 30, 100, 100, 100, 300, 300, 300, 300, 1000, 1000, 4000)}
+	t := &table{name: "t", target: pick(d, 0, 3, 30, 30, 100, 100, 100, 300, 300, 300, 300, 1000, 1000, 4000)}
 	all := slices.Concat(kinds, []value.Kind{value.Int64, value.Int64, value.Float64, value.Decimal, value.String, pick(d, kinds...)})
 	for position, i := range d.Perm(len(all)) {
 		t.columns = append(t.columns, newColumn(d, all[i], position))
@@ -79,6 +86,18 @@ func newTable(d random) *table {
 		last.spread, last.extremePercent = 100+2*t.target, min(last.extremePercent, 10)
 	}
 	return t
+}
+
+// definition returns the statement that creates the table. Only a small table has its key there.
+func (t *table) definition() string {
+	var parts []string
+	for _, c := range t.columns {
+		parts = append(parts, quote(c.name)+" "+sqlName(c.Type))
+	}
+	if t.small && t.key != nil {
+		parts = append(parts, "PRIMARY KEY ("+strings.Join(t.names(t.key), ", ")+")")
+	}
+	return "CREATE TABLE " + t.name + " (" + strings.Join(parts, ", ") + ")"
 }
 
 func (t *table) clone() *table {

@@ -103,7 +103,12 @@ func (t term) sized(size float64) term {
 		t.size = math.Inf(1)
 	}
 	if t.size > limit(t.Type) {
-		t = t.castForDuck(sqlName(t.Type))
+		if t.Kind == value.Decimal {
+			// KiVi's sums and products have 38 digits.
+			t.text, t.name = "CAST("+t.text+" AS "+sqlName(t.Type)+")", ""
+		} else {
+			t = t.castForDuck(sqlName(t.Type))
+		}
 		t.size, t.fails = 1.1*limit(t.Type), true
 	}
 	return t

@@ -1,53 +1,67 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"slices"
 	"strings"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/base/kernel"
 )
 
 // queriesPerRound is few, so that a round's writes are still in the caches when it ends.
 const queriesPerRound = 50
 
-// trial is the life of one table: rounds of changes, each followed by queries.
+// trial is the life of a database: rounds of changes, each followed by queries.
 type trial struct {
 	ctx    context.Context
+	stop   context.CancelCauseFunc
 	seed   uint64
 	counts *counts
 	report io.Writer
 
 	random
 	kivi  deployment
-	duck  *duck
+	duck  duckProcess
 	table *table
 }
 
-func (t *trial) run(queries int) (err error) {
+// run makes a trial of one table for an odd seed, and of several for an even one.
+func (t *trial) run(statements int) (err error) {
+	t.ctx, t.stop = context.WithCancelCause(t.ctx)
+	defer t.stop(nil)
 	t.random = random{rand.New(rand.NewPCG(t.seed, 0))}
-	t.table = newTable(t.random)
-	t.kivi.setup = setup{
-		via:      pick(t.random, viaEngine, viaEngine, viaClient, viaClient, viaNode),
-		leafRows: pick(t.random, 0, t.table.target/3+2, t.table.target/20+2), fanout: pick(t.random, 0, 4),
-		spillBytes: pick(t.random, 0, 0, 0, 1<<10+64*t.table.target), portableKernels: t.percent(15),
-	}
-	if t.kivi.portableKernels {
-		defer kernel.UsePortable()()
-	}
-	defer func() { err = errors.Join(err, t.kivi.close()) }()
-	if t.duck, err = openDuck(t.ctx); err != nil {
+	t.kivi.portableKernels = t.percent(15)
+	if err = t.duck.start(t.ctx); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, t.duck.close()) }()
-	if err = t.kivi.start(t.ctx); err == nil {
+	defer t.duck.stop()
+	if t.seed%2 == 0 {
+		err = (&relational{trial: t}).run(statements)
+	} else {
+		err = t.runOneTable(statements)
+	}
+	return errors.Join(cmp.Or(context.Cause(t.ctx), err), t.kivi.close())
+}
+
+// start opens KiVi, set up for tables of about so many rows.
+func (t *trial) start(rows int) error {
+	t.kivi.via = pick(t.random, viaEngine, viaEngine, viaClient, viaClient, viaNode)
+	t.kivi.leafRows, t.kivi.fanout = pick(t.random, 0, rows/3+2, rows/20+2), pick(t.random, 0, 4)
+	t.kivi.spillBytes = pick(t.random, 0, 0, 0, 1<<10+64*rows)
+	return t.kivi.start(t.ctx)
+}
+
+func (t *trial) runOneTable(queries int) error {
+	t.table = newTable(t.random)
+	err := t.start(t.table.target)
+	if err == nil {
 		err = t.create()
 	}
-	t.counts.tables++
 	for ; queries > 0 && err == nil; queries -= queriesPerRound {
 		if err = t.rearrange(); err == nil {
 			err = t.round(min(queries, queriesPerRound))
@@ -78,8 +92,8 @@ func (t *trial) round(queries int) (err error) {
 		t.counts.old += queries
 		err = errors.Join(t.kivi.db.Update(t.ctx, t.change), t.flush())
 	}
-	partitions, listing := t.kivi.db.Partitions(t.ctx, tableName)
-	if err := errors.Join(err, listing, t.duck.load(t.ctx, seen)); err != nil {
+	partitions, listing := t.kivi.db.Partitions(t.ctx, t.table.name)
+	if err := errors.Join(err, listing, t.duck.load(seen)); err != nil {
 		return err
 	}
 	if len(partitions) > 1 {
@@ -99,11 +113,16 @@ func (t *trial) round(queries int) (err error) {
 func (t *trial) ask(tx *kivi.Txn, q *query) {
 	sql, args := q.forKivi()
 	reference, referenceArgs := q.forDuck()
-	got, want := askKivi(tx, sql, args), t.duck.ask(t.ctx, reference, referenceArgs)
+	got, want := answer{}, t.duck.ask(reference, referenceArgs)
+	err := t.withAndWithout(rulesOff(t.counts.queries), func() error {
+		got = askKivi(tx, sql, args)
+		return q.compare(got, answer{want.columns, slices.Clone(want.rows), want.err})
+	})
 	t.counts.queries++
-	err := q.compare(got, want)
 	if err == nil && got.err == nil {
+		switches.Lock()
 		err = t.notePlan(askKivi(tx, "EXPLAIN "+sql, args))
+		switches.Unlock()
 	}
 	switch {
 	case t.ctx.Err() != nil:
