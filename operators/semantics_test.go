@@ -68,6 +68,7 @@ func TestAggregates(t *testing.T) {
 		{"SELECT min(name), max(name), max(raw), min(ok), max(day), min(at) FROM t", `|north|\x62|false|2001-01-31|1969-12-31T23:59:59Z`},
 		{"SELECT count(*) FROM t WHERE id > 9", "0"},
 		{"SELECT count(*) FROM t WHERE false", "0"},
+		{"SELECT stdev(n) FROM t", "error: did you mean stddev?"},
 		{"SELECT 1 FROM t HAVING count(*) > 9", ""},
 		{"SELECT year(day) y, count(DISTINCT name), count(DISTINCT n) FROM t GROUP BY y ORDER BY 1", "1969|1|1; 2000|1|1; 2001|2|1; NULL|0|0"},
 		{"SELECT (n + 1) * 2, max(id) - min(id) AS d FROM t GROUP BY n + 1 HAVING d > 0", "22|4"},

@@ -114,7 +114,8 @@ func (g *generator) window(s *scope, kind value.Kind) string {
 	case n < 4 && kind == value.Int64:
 		return pick(g, "row_number()", "row_number()", "ntile(3)") + " OVER (" + over + ")"
 	case n < 3:
-		return g.finishCall(pick(g, "{lag|lead}({x})#", "{lag|lead}({x}, {0|2|3}, {x})#", "{lag|lead}({x}, 1 IGNORE NULLS)#"), kind, rows, " OVER ("+over+")")
+		form := pick(g, "{lag|lead}({x})#", "{lag|lead}({x}, {0|2|3}, {x})#", "{lag|lead}({x}, 1 IGNORE NULLS)#")
+		return g.finishCall(form, kind, rows, " OVER ("+over+")")
 	case n < 6:
 		form := pick(g, "{first_value|last_value}({x}", "nth_value({x}, {1|2|3}") + pick(g, "", "", " IGNORE NULLS") + ")#"
 		return g.finishCall(form, kind, rows, " OVER ("+over+frame+")")
@@ -144,7 +145,9 @@ func (g *generator) peerWindow(s *scope) (text string, hasOrder bool) {
 }
 
 func (g *generator) frame(unit, window string) string {
-	bounds := []string{"UNBOUNDED PRECEDING", fmt.Sprint(g.IntN(4), " PRECEDING"), "CURRENT ROW", fmt.Sprint(g.IntN(4), " FOLLOWING"), "UNBOUNDED FOLLOWING"}
+	bounds := []string{
+		"UNBOUNDED PRECEDING", fmt.Sprint(g.IntN(4), " PRECEDING"), "CURRENT ROW", fmt.Sprint(g.IntN(4), " FOLLOWING"), "UNBOUNDED FOLLOWING",
+	}
 	if unit == "RANGE" && !strings.HasSuffix(window, measurable) {
 		bounds = []string{bounds[0], bounds[2], bounds[4]}
 	}

@@ -42,7 +42,8 @@ var forms = map[value.Kind][]string{
 		"({t} - {t} {<|>=} " + someSpan + ")",
 	},
 	value.Int64: {
-		"({i} + {i})", "({i} - {i})", "({i} + 1)", "({i} * {i} % 7)", "({i} % {2|3})", "({i} // 2)", "(- {i})", "abs({i})", "({i} & 3)", "gcd({i}, {i})",
+		"({i} + {i})", "({i} - {i})", "({i} + 1)", "({i} * {i} % 7)", "({i} % {2|3})", "({i} // 2)", "(- {i})", "abs({i})",
+		"({i} & 3)", "gcd({i}, {i})",
 		"length({s})", "strpos({s}, {s})", "({n}::BIGINT)", "({b}::BIGINT)", "sign({f})::BIGINT", "TRY_CAST({s} AS BIGINT)",
 		"extract({month|day|dow|week|quarter|hour} FROM {t})::BIGINT", "{month|day}({d})", "({d} - {d})", "{date_diff|date_sub}('{month|week|day}', {d}, {t})",
 		"TRY_CAST('[' || {i} || ', 3]' ->> {0|1|2} AS BIGINT)",

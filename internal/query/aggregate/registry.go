@@ -2,6 +2,8 @@ package aggregate
 
 import (
 	"cmp"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/kivi-engine/kivi/internal/base/value"
@@ -110,6 +112,9 @@ var byName = func() map[string]*function {
 
 // Has reports whether a function, named in lower case, is an aggregate.
 func Has(name string) bool { return byName[name] != nil }
+
+// Names returns the names of all aggregates, in order.
+func Names() []string { return slices.Sorted(maps.Keys(byName)) }
 
 // OfNoRows returns the result of an aggregate for no rows.
 func OfNoRows(name string) value.Value {

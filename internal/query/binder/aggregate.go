@@ -18,7 +18,9 @@ func isGroupingCall(n *sqlparse.Node) bool { return n.Text == "grouping" || n.Te
 
 // aggregates reports whether the block aggregates its rows, as far as that shows outside its subqueries.
 func (k *block) aggregates(q *sqlparse.Query, s *sqlparse.Select) bool {
-	own := func(n *sqlparse.Node) bool { return isAggregate(n) && !k.onlyOuterNames(n, mode{aliases: len(k.items)}) }
+	own := func(n *sqlparse.Node) bool {
+		return isAggregate(n) && !k.onlyOuterNames(n, mode{aliases: len(k.items)})
+	}
 	return s.GroupBy != nil || s.GroupingSets != nil || s.GroupByAll || s.Having != nil || contains(s.Qualify, own) ||
 		slices.ContainsFunc(s.Items, func(i sqlparse.Item) bool { return contains(i.Node, own) }) ||
 		q.Select != nil && slices.ContainsFunc(q.OrderBy, func(o sqlparse.Order) bool { return contains(o.Node, own) })

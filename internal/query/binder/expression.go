@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/query/aggregate"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 	"github.com/kivi-engine/kivi/internal/query/sqlparse"
@@ -117,8 +118,7 @@ func (k *block) function(n *sqlparse.Node, m mode) (*plan.Scalar, error) {
 		return nil, n.At.Errorf("%s is a window function, so it needs OVER", n.Text)
 	case !expr.Has(n.Text):
 		// The name is checked first, since the arguments of a misspelt aggregate would be blamed for not being grouped.
-		_, err := expr.Apply(n.Text, nil)
-		return nil, at(n.At, err)
+		return nil, at(n.At, expr.UnknownFunction(n.Text, aggregate.Names()...))
 	case n.Distinct:
 		return nil, n.At.Errorf("%s is not an aggregate, so it can't take DISTINCT", n.Text)
 	case n.Call != nil:

@@ -69,8 +69,8 @@ func narrowing(from, to value.Type) unary {
 	return nil
 }
 
-// WithPrecision returns e, a decimal, with a check that fails in the rows where it has more than the given digits.
-func WithPrecision(e *Expr, digits int) *Expr {
+// withPrecision returns e, a decimal, with a check that fails in the rows where it has more than the given digits.
+func withPrecision(e *Expr, digits int) *Expr {
 	text := fmt.Sprintf("CAST(%s AS decimal(%d,%d))", e, digits, e.Type.Scale)
 	switch {
 	case isWide(e.Type) && digits < value.WideDigits:

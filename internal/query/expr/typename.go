@@ -63,5 +63,5 @@ func CastTo(e *Expr, t value.Type, digits int) (*Expr, error) {
 	if err != nil || digits == 0 {
 		return e, err
 	}
-	return WithPrecision(e, digits), nil
+	return withPrecision(e, digits), nil
 }
