@@ -71,6 +71,11 @@ func BenchmarkQueries(b *testing.B) {
 			{"Last10", "SELECT * FROM t ORDER BY _rowid DESC LIMIT 10"},
 			{"Sort", "SELECT part, price FROM t WHERE quantity <= 10 ORDER BY price"},
 			{"Stream", "SELECT part, price * tax FROM t WHERE quantity <= 10"},
+			{"ProductTop10", "SELECT part FROM t ORDER BY price * tax DESC LIMIT 10"},
+			{"ProductSort", "SELECT part, price * tax FROM t WHERE quantity <= 10 ORDER BY 2"},
+			{"ProductGroups", "SELECT discount * tax, count(*) FROM t GROUP BY 1"},
+			{"ProductExtremes", "SELECT flag, min(price * tax), max(price * tax) FROM t GROUP BY 1"},
+			{"RisingGroups", "SELECT _rowid // 4 * 16, sum(quantity) FROM t GROUP BY 1"},
 		} {
 			b.Run(amount+"/"+q.name, func(b *testing.B) {
 				f, leaves := table()

@@ -111,7 +111,9 @@ func (g *grouping) partial(j job, r *running, final bool) batches {
 		defer r.sinkProfile().since(r.sinkProfile().now(), 1)
 		first := c.workers[emitted].consumer
 		for emitted++; err == nil && emitted < len(c.workers) && first.grant.Grow(first.Size()+c.workers[emitted].consumer.Size()); emitted++ {
-			err = drain(j.ctx, c.workers[emitted].consumer.emit((*aggregate.Aggregator).Partial), first.merge)
+			other := c.workers[emitted].consumer
+			first.Expect(other.Aggregator)
+			err = drain(j.ctx, other.emit((*aggregate.Aggregator).Partial), first.merge)
 		}
 		return first.grouper, err
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"math"
 	"math/bits"
 	"slices"
 
@@ -66,7 +67,8 @@ func (s *sorting) byKeys(entries []entry, keys []sortKey) {
 		s.byKeys(nulls, keys[1:])
 		entries = values
 	}
-	if v.Type.Kind.Variable() {
+	wide := v.Type.Kind == value.WideDecimal
+	if v.Type.Kind.Variable() && !wide {
 		s.byText(entries, keys, 0)
 		return
 	}
@@ -75,7 +77,13 @@ func (s *sorting) byKeys(entries []entry, keys []sortKey) {
 		entries[i].head = head(v, int(e.row)) ^ flip
 	}
 	s.byHeads(entries)
-	eachTie(entries, compareHeads, func(tied []entry) { s.byKeys(tied, keys[1:]) })
+	eachTie(entries, compareHeads, func(tied []entry) {
+		if first := tied[0].head; wide && (first == 0 || first == math.MaxUint64) {
+			s.byText(tied, keys, 0)
+		} else {
+			s.byKeys(tied, keys[1:])
+		}
+	})
 }
 
 // byText sorts by a first key of strings that agree in their first depth bytes.
@@ -101,10 +109,17 @@ func (s *sorting) byText(entries []entry, keys []sortKey, depth int) {
 
 func compareHeads(a, b entry) int { return cmp.Compare(a.head, b.head) }
 
-// head returns a number that has the order of a row's value. Only strings can differ when their heads are equal.
+// head returns a number that has the order of a row's value. Only strings can differ when their heads are equal, and wide decimals
+// beyond 64 bits, whose head is the least or the greatest.
 func head(v *vector.Vector, row int) uint64 {
 	const signBit = 1 << 63
 	switch {
+	case v.Type.Kind == value.WideDecimal:
+		x := kernel.FromSortable(v.Bytes(row))
+		if n, fits := x.Int64(); fits {
+			return uint64(n) ^ signBit
+		}
+		return -kernel.Bit(x.High >= 0)
 	case v.Type.Kind.Variable():
 		return key.Head(v.Bytes(row))
 	case v.Type.Kind == value.Float64:

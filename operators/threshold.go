@@ -29,6 +29,8 @@ type cutoff struct {
 	last   value.Value
 	values valueset.Set
 	nulls  bool
+	// compact is the cutoff for the unscaled numbers of wide decimals, if it has one. See [expr.Compact].
+	compact *cutoff
 }
 
 func newThreshold(o *output) *threshold { return &threshold{output: o, key: o.order[0]} }
@@ -56,6 +58,13 @@ func (t *threshold) cutoffAt(last value.Value, ties bool) *cutoff {
 func (t *threshold) tighten(last value.Value) {
 	// A tie can win only by a second sort key.
 	proposed := t.cutoffAt(last.Clone(), len(t.output.order) > 1)
+	if last.IsNull() {
+		proposed.compact = proposed
+	} else if last.Kind == value.WideDecimal {
+		if n, fits := kernel.FromSortable(last.Data).Int64(); fits {
+			proposed.compact = t.cutoffAt(value.OfInt(n), len(t.output.order) > 1)
+		}
+	}
 	for {
 		current := t.current.Load()
 		if current != nil && compareBy(t.key, last, current.last) >= 0 || t.current.CompareAndSwap(current, proposed) {
@@ -72,11 +81,19 @@ func (t *threshold) mayMatch(s *vector.Stats) bool {
 
 // narrow drops the rows of a frame that cannot be among the first N.
 func (t *threshold) narrow(f *expr.Frame) error {
-	v, err := f.Eval(t.output.exprs[t.key.Output])
+	e, b := t.output.exprs[t.key.Output], t.current.Load()
+	form := e
+	if b == nil || b.compact != nil {
+		form = expr.Compact(e)
+	}
+	v, err := f.Eval(form)
 	if err != nil {
 		return err
 	}
-	if b := t.current.Load(); b != nil {
+	if b != nil {
+		if e.Type.Kind == value.WideDecimal && v.Type.Kind != value.WideDecimal {
+			b = b.compact
+		}
 		b.keep(f, v)
 	}
 	if wanted := t.output.wanted(); wanted <= maxShortlist && !t.output.distinct && !v.Type.Kind.Variable() {

@@ -182,7 +182,7 @@ func WithCapacity(t value.Type, rows int) Vector {
 	return v
 }
 
-// Reserve allocates memory for more rows, not counting their string data. It doubles the capacity, so a vector that grows large is copied
+// Reserve allocates memory for more rows, not counting the data of strings. It doubles the capacity, so a vector that grows large is copied
 // less often than by append.
 func (v *Vector) Reserve(rows int) { v.reserve(rows, v.Len) }
 
@@ -192,7 +192,9 @@ func (v *Vector) ReserveExactly(rows int) { v.reserve(rows, 0) }
 func (v *Vector) reserve(rows, extra int) {
 	switch {
 	case v.Type.Kind.Variable():
-		v.Offsets = reserve(v.Offsets, rows+1, extra)
+		if v.Offsets = reserve(v.Offsets, rows+1, extra); v.Type.Kind == value.WideDecimal {
+			v.Data = reserve(v.Data, value.WideBytes*rows, value.WideBytes*extra)
+		}
 	case v.Type.Kind == value.Float64:
 		v.Floats = reserve(v.Floats, rows, extra)
 	default:
@@ -240,6 +242,10 @@ func (v *Vector) appendPickedEntries(src *Vector, rows []int32) {
 	if len(v.Offsets) == 0 {
 		v.Offsets = append(v.Offsets, 0)
 	}
+	if src.Type.Kind == value.WideDecimal && !src.Packed && int(src.Offsets[src.Len]) == value.WideBytes*src.Len && src.Offsets[0] == 0 {
+		v.appendPickedWide(src.Data, rows)
+		return
+	}
 	// The offsets come first, so that the cache misses overlap and the data grows once.
 	first, end := len(v.Offsets), uint32(len(v.Data))
 	v.Offsets = slices.Grow(v.Offsets, len(rows))[:first+len(rows)]
@@ -252,4 +258,16 @@ func (v *Vector) appendPickedEntries(src *Vector, rows []int32) {
 		data = append(data, src.Bytes(int(row))...)
 	}
 	v.Data = data
+}
+
+// appendPickedWide is appendPickedEntries for entries that all have the size of a wide decimal, and so are found without their offsets.
+func (v *Vector) appendPickedWide(data []byte, rows []int32) {
+	const size = value.WideBytes
+	first, start := len(v.Offsets), len(v.Data)
+	v.Offsets, v.Data = slices.Grow(v.Offsets, len(rows))[:first+len(rows)], slices.Grow(v.Data, size*len(rows))[:start+size*len(rows)]
+	offsets, out := v.Offsets[first:], v.Data[start:]
+	for i, row := range rows {
+		*(*[size]byte)(out[size*i:]) = [size]byte(data[size*int(row):])
+		offsets[i] = uint32(start + size*(i+1))
+	}
 }

@@ -78,7 +78,9 @@ func Fit(columns []*vector.Vector, rows []int32, limit int) (count, bytes int) {
 	fixed := 8 * len(columns)
 	texts := make([]*vector.Vector, 0, 8)
 	for _, v := range columns {
-		if v.Type.Kind.Variable() {
+		if v.Type.Kind == value.WideDecimal {
+			fixed += value.WideBytes
+		} else if v.Type.Kind.Variable() {
 			texts = append(texts, v)
 		}
 	}

@@ -46,23 +46,23 @@ type Aggregator struct {
 	inputs       []*expr.Expr
 	groups       *Groups
 	accumulators []accumulator
-	// scattered counts each group's rows that went through scatter. All count accumulators share it.
-	scattered []int64
+	// tally is shared by all count accumulators.
+	tally tally
 	// vectors holds the values of inputs for the current batch.
 	vectors []*vector.Vector
 }
 
 // setting is what an accumulator may need to know of its aggregator.
 type setting struct {
-	scattered   *[]int64
+	tally       *tally
 	grouped     bool
 	memoryBytes int64
 }
 
 // New returns an aggregator that has seen no rows. memoryBytes is as for [NewGroups].
 func New(spec *Spec, memoryBytes int64) *Aggregator {
-	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: NewGroups(expr.Types(spec.Keys), memoryBytes)}
-	in := setting{&a.scattered, len(spec.Keys) > 0, memoryBytes}
+	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: NewGroups(heldTypes(spec.Keys), memoryBytes)}
+	in := setting{&a.tally, len(spec.Keys) > 0, memoryBytes}
 	for _, st := range spec.states {
 		if st.distinct {
 			a.accumulators = append(a.accumulators, newDistinct(st, in))
@@ -78,8 +78,8 @@ func New(spec *Spec, memoryBytes int64) *Aggregator {
 }
 
 func (a *Aggregator) grow() {
-	if capacity := a.groups.capacity(); capacity > len(a.scattered) {
-		a.scattered = extend(a.scattered, capacity)
+	if capacity := a.groups.capacity(); capacity > len(a.tally.rows) {
+		a.tally.grow(capacity)
 		for _, acc := range a.accumulators {
 			acc.grow(capacity)
 		}
@@ -88,7 +88,7 @@ func (a *Aggregator) grow() {
 
 // Size returns an upper bound of the memory that the groups take.
 func (a *Aggregator) Size() int64 {
-	size := a.groups.Size() + 8*len(a.scattered)
+	size := a.groups.Size() + a.tally.size()
 	for _, acc := range a.accumulators {
 		size += acc.size()
 	}
@@ -118,6 +118,7 @@ func (a *Aggregator) Consume(f *expr.Frame) (err error) {
 		return err
 	}
 	keys := a.vectors[:len(a.spec.Keys)]
+	a.matchKeys(keys, f.Rows)
 	if _, few := combinations(keys, maxMaskedGroups); few {
 		return a.split(f, keys, f.Rows)
 	}
@@ -130,7 +131,7 @@ func (a *Aggregator) Consume(f *expr.Frame) (err error) {
 
 func (a *Aggregator) scatterAll(f *expr.Frame, ids []groupID) (err error) {
 	args := a.vectors[len(a.spec.Keys):]
-	tally(a.scattered, ids)
+	a.tally.add(ids)
 	for i := 0; i < len(a.accumulators) && err == nil; i++ {
 		width := len(a.spec.states[i].args)
 		err, args = a.accumulators[i].scatter(f, ids, args[:width]), args[width:]
@@ -192,12 +193,18 @@ func withoutNulls(f *expr.Frame, ids []groupID, v *vector.Vector) []groupID {
 	return ids
 }
 
+// Expect says that the partial result of other is merged next, so that no states are allocated for more groups than the two have.
+func (a *Aggregator) Expect(other *Aggregator) {
+	a.groups.expected = a.groups.End() + other.groups.End()
+}
+
 // Merge adds a batch of a partial result. It uses f as its working memory.
 func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) (err error) {
 	f.Load(partial)
 	var ids []groupID
 	columns := partial.Vectors()
 	if keys := columns[:len(a.spec.Keys)]; len(keys) > 0 {
+		a.matchKeys(keys, f.Rows)
 		ids, err = a.groups.assign(keys, f.Rows)
 		a.grow()
 	} else {
@@ -207,6 +214,7 @@ func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) (err error) {
 		}
 	}
 	states := columns[len(a.spec.Keys):]
+	a.tally.merged = nil
 	for i := 0; i < len(a.accumulators) && err == nil; i++ {
 		width := len(a.spec.states[i].types())
 		err = a.accumulators[i].merge(f, withoutNulls(f, ids, states[0]), states[:width])

@@ -16,6 +16,9 @@ func (t *Groups) capacity() int {
 		if forecast := t.forecast(); end >= forecastFrom && forecast > end {
 			t.allocated = max(min(forecast+forecast/8, forecastLimit*end, t.mostForecast), end+end/2)
 		}
+		if end <= t.expected {
+			t.allocated = min(t.allocated, t.expected)
+		}
 	}
 	return t.allocated
 }

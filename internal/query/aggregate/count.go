@@ -1,31 +1,44 @@
 package aggregate
 
 import (
+	"slices"
+
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
 
-// counts is the accumulator of count.
-type counts struct {
-	// A group's count is scattered plus own, so rows are tallied once for all counts, and each only subtracts its NULLs.
-	scattered *[]int64
-	own       []int64
+// tally counts the rows of each group once for all count accumulators, which mostly agree.
+type tally struct {
+	rows []int64
+	// merged has the counts that were added to rows for the batch that is being merged, or is nil.
+	merged []int64
 }
 
-func tally(counts []int64, ids []groupID) {
+func (t *tally) grow(end int) { t.rows = extend(t.rows, end) }
+
+func (t *tally) size() int { return 8 * len(t.rows) }
+
+func (t *tally) add(ids []groupID) {
+	rows := t.rows
 	for _, id := range ids {
-		counts[id]++
+		rows[id]++
 	}
+}
+
+// counts is the accumulator of count.
+type counts struct {
+	// A group's count is that of the tally plus own, which is allocated only once the two differ, as they do after a NULL.
+	tally *tally
+	own   []int64
 }
 
 func (c *counts) grow(int) {}
 
-// size includes own before it is allocated, since a merge will need it.
-func (c *counts) size() int { return 8 * len(*c.scattered) }
+func (c *counts) size() int { return 8 * len(c.own) }
 
 func (c *counts) owned() []int64 {
-	c.own = extend(c.own, len(*c.scattered))
+	c.own = extend(c.own, len(c.tally.rows))
 	return c.own
 }
 
@@ -47,20 +60,29 @@ func (c *counts) scatter(_ *expr.Frame, ids []groupID, args []*vector.Vector) er
 }
 
 func (c *counts) merge(f *expr.Frame, ids []groupID, states []*vector.Vector) error {
-	addTo(c.owned(), ids, f.Plain(states[0]).Ints)
+	switch counts := f.Plain(states[0]).Ints; {
+	case c.tally.merged == nil:
+		c.tally.merged = counts
+		addTo(c.tally.rows, ids, counts)
+	case !slices.Equal(counts, c.tally.merged):
+		own := c.owned()
+		for row, id := range ids {
+			own[id] += counts[row] - c.tally.merged[row]
+		}
+	}
 	return nil
 }
 
 func (c *counts) combine(to []groupID, source accumulator, from []groupID) {
 	other, own := source.(*counts), c.owned()
-	scattered, others := *other.scattered, other.owned()
+	tallied, others := other.tally.rows, other.owned()
 	for i, id := range from {
-		own[to[i]] += scattered[id] + others[id]
+		own[to[i]] += tallied[id] + others[id]
 	}
 }
 
 func (c *counts) export(from, to int) []vector.Vector {
-	v := intVector((*c.scattered)[from:to])
+	v := intVector(c.tally.rows[from:to])
 	for id := from; id < min(to, len(c.own)); id++ {
 		v.Ints[id-from] += c.own[id]
 	}
@@ -70,7 +92,7 @@ func (c *counts) export(from, to int) []vector.Vector {
 var always = expr.Const(value.OfBool(true))
 
 func countState(arg *expr.Expr) state {
-	start := func(in setting) accumulator { return &counts{scattered: in.scattered} }
+	start := func(in setting) accumulator { return &counts{tally: in.tally} }
 	return state{kind: "count", args: []*expr.Expr{arg}, columns: []value.Type{intType}, start: start}
 }
 

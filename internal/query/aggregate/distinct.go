@@ -68,23 +68,23 @@ func (p pairs) spread() extraRows {
 type distinct struct {
 	pairs
 	inner accumulator
-	// scattered counts rows for inner, as Aggregator.scattered does for the other accumulators.
-	scattered []int64
+	// tally counts rows for inner, as that of the Aggregator does for the other accumulators.
+	tally tally
 }
 
 func newDistinct(st state, in setting) *distinct {
 	d := &distinct{pairs: newPairs(expr.Types(st.args), in.grouped, in.memoryBytes)}
-	in.scattered = &d.scattered
+	in.tally = &d.tally
 	d.inner = st.start(in)
 	return d
 }
 
 func (d *distinct) grow(end int) {
-	d.scattered = extend(d.scattered, end)
+	d.tally.grow(end)
 	d.inner.grow(end)
 }
 
-func (d *distinct) size() int { return d.seen.Size() + 8*len(d.scattered) + d.inner.size() }
+func (d *distinct) size() int { return d.seen.Size() + d.tally.size() + d.inner.size() }
 
 func (d *distinct) add(f *expr.Frame, id groupID, args []*vector.Vector, rows rowSet) error {
 	fresh := f.Mask(rows.mask)
@@ -97,13 +97,13 @@ func (d *distinct) add(f *expr.Frame, id groupID, args []*vector.Vector, rows ro
 func (d *distinct) scatter(f *expr.Frame, ids []groupID, args []*vector.Vector) error {
 	rows := f.Mask(f.Rows)
 	kernel.AndNot(rows, args[0].Nulls)
-	if err := d.seen.KeepNew(d.keys(args, manyOwners(ids, len(d.scattered))), rows); err != nil || !kernel.Any(rows) {
+	if err := d.seen.KeepNew(d.keys(args, manyOwners(ids, len(d.tally.rows))), rows); err != nil || !kernel.Any(rows) {
 		return err
 	}
 	fresh := expr.Zeros[groupID](f, len(ids))
 	for row := range rows.All() {
 		fresh[row] = ids[row]
-		d.scattered[ids[row]]++
+		d.tally.rows[ids[row]]++
 	}
 	return d.inner.scatter(f, fresh, args)
 }

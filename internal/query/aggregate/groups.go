@@ -20,25 +20,29 @@ type groupID = uint32
 const noGroup groupID = 0
 
 // Groups numbers the distinct keys among some rows, for GROUP BY and DISTINCT. NULL equals NULL here. It is for one goroutine. Each batch
-// uses the cheapest of four methods that its keys allow:
+// uses the cheapest of five methods that its keys allow:
 //
+//   - One integer that only rises is merged with the keys so far (rising.go).
 //   - One integer of a narrow range indexes an array (dense.go).
 //   - Columns with few codes are looked up once for each combination (codes.go).
 //   - Several columns with few values each index an array together (grid.go).
 //   - Anything else goes through a hash table (hash.go).
 //
-// The list of keys is authoritative. The arrays and the hash table each catch up with it when they are next used, so consecutive batches
+// The list of keys is authoritative. The runs, the arrays and the hash table each catch up with it when they are next used, so consecutive batches
 // may use different methods.
 type Groups struct {
 	// keys has the key of each group in the row of its id, and a filler for noGroup.
-	keys  vector.Batch
-	dense denseArray
+	keys   vector.Batch
+	rising risingRuns
+	dense  denseArray
 	// grid is nil for a key of one column, and once it has been abandoned.
 	grid  *grid
 	index hashIndex
 	// allocated is the result of capacity. mostForecast caps a forecast, and last describes the batch that it is based on.
 	allocated, mostForecast int
 	last                    struct{ rows, added int }
+	// expected, unless it is 0, is a bound of End that holds for some time.
+	expected int
 
 	// lastByCode is the byCode of the previous batch.
 	lastByCode []groupID
@@ -84,6 +88,12 @@ func (t *Groups) Size() int {
 // Keys returns a plain vector for each column of the key, indexed by group id.
 func (t *Groups) Keys() []vector.Vector { return t.keys.Columns }
 
+// replaceKey replaces a column of integers among the keys by one of byte strings that tell the same groups apart.
+func (t *Groups) replaceKey(position int, column vector.Vector) {
+	t.keys.Columns[position] = column
+	t.rising, t.dense.ids, t.grid, t.index, t.byCode = risingRuns{}, nil, nil, hashIndex{}, nil
+}
+
 // assign returns the group of each row, or noGroup outside rows. There must be a key column. The result is valid until the next call.
 func (t *Groups) assign(keys []*vector.Vector, rows vector.Mask) ([]groupID, error) {
 	t.ids = resize(t.ids, keys[0].Len)
@@ -91,7 +101,7 @@ func (t *Groups) assign(keys []*vector.Vector, rows vector.Mask) ([]groupID, err
 	for i := range keys {
 		t.keys.Columns[i].ReserveExactly(t.capacity() - before)
 	}
-	if !t.assignByArray(keys, rows) && !t.assignByCodes(keys, rows) && !t.assignByGrid(keys, rows) {
+	if !t.assignByRuns(keys, rows) && !t.assignByArray(keys, rows) && !t.assignByCodes(keys, rows) && !t.assignByGrid(keys, rows) {
 		t.assignByHash(keys, rows)
 	}
 	t.last.rows, t.last.added = rows.Count(), t.End()-before
@@ -145,7 +155,11 @@ func (t *Groups) dropOthers(rows vector.Mask) {
 
 func (t *Groups) add(keys []*vector.Vector, row int) groupID {
 	for i, key := range keys {
-		t.keys.Columns[i].Append(key.Value(row))
+		held, v := &t.keys.Columns[i], key.Value(row)
+		if len(held.Data)+len(v.Data) > cap(held.Data) {
+			held.Data = slices.Grow(held.Data, len(held.Data)*2/3+len(v.Data)) // append would copy long arrays more often.
+		}
+		held.Append(v)
 	}
 	t.keys.Len++
 	return groupID(t.keys.Len - 1)

@@ -91,3 +91,41 @@ func keyText(keys []*vector.Vector, row int) (text string) {
 	}
 	return text
 }
+
+// Passes over rising keys overlap in all ways, until some seeds break the order, and a map must agree.
+func TestRisingKeysNeedNoIndex(t *testing.T) {
+	for seed := range uint64(12) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		table, want := NewGroups([]value.Type{intType}, 1<<(16+seed)), map[int64]groupID{}
+		key, indexed := int64(0), 0
+		for batch := range 60 {
+			if batch == 20 {
+				indexed = table.index.entered + table.dense.entered
+			}
+			if batch > 20 && random.IntN(6) == 0 {
+				key = random.Int64N(60_000) - 5000
+			}
+			v, rows, step := &vector.Vector{Type: intType}, vector.NewMask(1500), 2+random.Int64N(6)
+			for row := range 1500 {
+				key += random.Int64N(step)
+				if v.Append(value.OfInt(key)); random.IntN(8) > 0 && batch != 30 {
+					rows.Set(row)
+				}
+			}
+			if batch == 50 {
+				check.Equal(t, table.index.entered+table.dense.entered, indexed)
+				v.Ints[700] -= int64(seed % 2 * 1000)
+			}
+			ids, err := table.assign([]*vector.Vector{v}, rows)
+			check.OK(t, err)
+			for row, x := range v.Ints {
+				if rows.Has(row) && want[x] == noGroup {
+					want[x] = groupID(len(want) + 1)
+				}
+				if id := ids[row]; id != idIf(rows.Has(row), want[x]) || id != noGroup && table.Keys()[0].Ints[id] != x {
+					t.Fatalf("seed %d, batch %d: the key %d is in group %d, want %d", seed, batch, x, id, want[x])
+				}
+			}
+		}
+	}
+}

@@ -22,11 +22,12 @@ func planIntervalMean(arg *expr.Expr) ([]state, finisher, error) {
 // finishIntervalMeans carries the remainders as DuckDB does, which adds that of the microseconds without dividing it.
 func finishIntervalMeans(c *call, sources []accumulator, from, to int) (vector.Vector, error) {
 	v, counts := vector.WithCapacity(c.result, to-from), sources[3].export(from, to)[0].Ints
+	wraps := sources[2].(*intSums).wrapsIn(from, to)
 	var buffer [value.SpanBytes]byte
 	for i, n := range counts {
 		months, days, micros := sources[0].(*intSums).low[from+i], sources[1].(*intSums).low[from+i], sources[2].(*intSums).low[from+i]
 		switch {
-		case sources[2].(*intSums).wraps[from+i] != 0:
+		case wraps[i] != 0:
 			return v, fmt.Errorf("overflow in %.200s: the sum does not fit an interval", c.text)
 		case n == 0:
 			v.Append(value.Value{})

@@ -66,10 +66,10 @@ func (a *Aggregator) eachGroup(fill func(b *vector.Batch, from, to int) error) B
 		}
 	}
 	return p.batches(func(b *vector.Batch, from, to int) error {
-		for _, key := range a.groups.Keys() {
+		for i, key := range a.groups.Keys() {
 			v := vector.WithCapacity(key.Type, b.Len)
 			v.AppendRange(&key, from, to)
-			b.Columns = append(b.Columns, v)
+			b.Columns = append(b.Columns, a.exportKey(i, v))
 		}
 		return fill(b, from, to)
 	})
@@ -149,7 +149,7 @@ func (a *Aggregator) extra(rows extraRows, before, after []value.Type) Batches {
 		for i := range keys {
 			v := vector.Vector{Type: keys[i].Type}
 			v.AppendRows(&keys[i], owners)
-			b.Columns = append(b.Columns, v)
+			b.Columns = append(b.Columns, a.exportKey(i, v))
 		}
 		b.Columns = slices.Concat(b.Columns, allNull(before, b.Len), rows.columns(from, to), allNull(after, b.Len))
 		return nil

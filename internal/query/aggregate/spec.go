@@ -107,7 +107,10 @@ func intern[K comparable, T any](list *[]T, positions *map[K]int, key K, item T)
 
 // Inputs returns the expressions that are computed for each row.
 func (s *Spec) Inputs() []*expr.Expr {
-	inputs := slices.Clone(s.Keys)
+	var inputs []*expr.Expr
+	for _, key := range s.Keys {
+		inputs = append(inputs, expr.Compact(key))
+	}
 	for _, st := range s.states {
 		inputs = append(inputs, st.args...)
 	}

@@ -27,9 +27,9 @@ func (s *Spec) Combinable() bool {
 
 // NewStates returns empty states with the numbers below end.
 func NewStates(spec *Spec, end int) *States {
-	s := &States{Aggregator{spec: spec, inputs: spec.Inputs(), scattered: make([]int64, end)}}
+	s := &States{Aggregator{spec: spec, inputs: spec.Inputs(), tally: tally{rows: make([]int64, end)}}}
 	for i, st := range spec.states {
-		s.a.accumulators = append(s.a.accumulators, st.start(setting{scattered: &s.a.scattered}))
+		s.a.accumulators = append(s.a.accumulators, st.start(setting{tally: &s.a.tally}))
 		s.a.accumulators[i].grow(end)
 	}
 	return s
@@ -37,7 +37,7 @@ func NewStates(spec *Spec, end int) *States {
 
 // Size returns an upper bound of the memory that the states take.
 func (s *States) Size() int64 {
-	size := 8 * len(s.a.scattered)
+	size := s.a.tally.size()
 	for _, acc := range s.a.accumulators {
 		size += acc.size()
 	}

@@ -14,7 +14,9 @@ var errSumOverflow = errors.New("overflow in a sum: it has more than 38 digits; 
 
 // intSums adds up integers or decimals in 128 bits, so that with 64-bit terms only a final result can overflow. A sum is wraps × 2^64 + low.
 type intSums struct {
-	wraps, low []int64
+	low []int64
+	// wraps is shorter than low, and mostly empty, if its last elements are 0.
+	wraps []int64
 	// overflowed is set once a sum of wide decimals has left the 128 bits.
 	overflowed bool
 }
@@ -29,15 +31,37 @@ func (s *intSums) check() error {
 // joinSum returns wraps × 2^64 + low.
 func joinSum(wraps, low int64) kernel.Int128 { return kernel.Int128{High: wraps}.Add(kernel.Wide(low)) }
 
+func (s *intSums) sum(id groupID) kernel.Int128 {
+	if int(id) < len(s.wraps) {
+		return joinSum(s.wraps[id], s.low[id])
+	}
+	return kernel.Wide(s.low[id])
+}
+
+func (s *intSums) wrapsOf(id groupID) *int64 {
+	s.wraps = extend(s.wraps, len(s.low))
+	return &s.wraps[id]
+}
+
+// wrapsIn returns a copy of the wraps of a range of groups.
+func (s *intSums) wrapsIn(from, to int) []int64 {
+	wraps := make([]int64, to-from)
+	copy(wraps, s.wraps[min(from, len(s.wraps)):])
+	return wraps
+}
+
 func (s *intSums) addWide(id groupID, x kernel.Int128) {
-	sum, fits := joinSum(s.wraps[id], s.low[id]).CheckedAdd(x)
-	s.wraps[id], s.low[id] = sum.High+int64(sum.Low>>63), int64(sum.Low)
+	sum, fits := s.sum(id).CheckedAdd(x)
+	s.low[id] = int64(sum.Low)
+	if wraps := sum.High + int64(sum.Low>>63); wraps != 0 || int(id) < len(s.wraps) {
+		*s.wrapsOf(id) = wraps
+	}
 	s.overflowed = s.overflowed || !fits
 }
 
-func (s *intSums) grow(end int) { s.wraps, s.low = extend(s.wraps, end), extend(s.low, end) }
+func (s *intSums) grow(end int) { s.low = extend(s.low, end) }
 
-func (s *intSums) size() int { return 16 * len(s.low) }
+func (s *intSums) size() int { return 8 * (len(s.low) + len(s.wraps)) }
 
 func (s *intSums) add(_ *expr.Frame, id groupID, args []*vector.Vector, rows rowSet) error {
 	v := args[0]
@@ -68,8 +92,8 @@ func (s *intSums) addLow(ids []groupID, values []int64) {
 	for i, x := range values[:len(ids)] {
 		before := low[ids[i]]
 		after := before + x
-		if low[ids[i]] = after; (before^after)&(x^after) < 0 {
-			s.wraps[ids[i]] += x>>63 | 1
+		if low[ids[i]] = after; (before^after)&(x^after) < 0 && ids[i] != noGroup {
+			*s.wrapsOf(ids[i]) += x>>63 | 1
 		}
 	}
 }
@@ -105,13 +129,13 @@ func (s *intSums) merge(f *expr.Frame, ids []groupID, states []*vector.Vector) e
 func (s *intSums) combine(to []groupID, source accumulator, from []groupID) {
 	other := source.(*intSums)
 	for i, id := range from {
-		s.addWide(to[i], joinSum(other.wraps[id], other.low[id]))
+		s.addWide(to[i], other.sum(id))
 	}
 	s.overflowed = s.overflowed || other.overflowed
 }
 
 func (s *intSums) export(from, to int) []vector.Vector {
-	return []vector.Vector{intVector(s.wraps[from:to]), intVector(s.low[from:to])}
+	return []vector.Vector{{Type: intType, Len: to - from, Ints: s.wrapsIn(from, to)}, intVector(s.low[from:to])}
 }
 
 // floatSums adds up floats. Its state is the sum.

@@ -53,7 +53,7 @@ func finishSums(of value.Type, average bool) finisher {
 	return func(c *call, sources []accumulator, from, to int) (v vector.Vector, _ error) {
 		counts, fits := sources[1].export(from, to)[0].Ints, true
 		if sums, ok := sources[0].(*intSums); ok {
-			v, fits = convertSums(sums.wraps[from:to], sums.low[from:to], counts, of, c.result)
+			v, fits = convertSums(sums.wrapsIn(from, to), sums.low[from:to], counts, of, c.result)
 			fits = fits && !sums.overflowed
 		} else {
 			v = sources[0].export(from, to)[0]

@@ -1,0 +1,78 @@
+package aggregate
+
+import (
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/expr"
+)
+
+// Integers are grouped much faster than strings of bytes. So an aggregator holds a key of wide decimals as their unscaled numbers, until it
+// meets one that does not fit an int64.
+
+// heldTypes returns the types in which an aggregator starts to hold some keys.
+func heldTypes(keys []*expr.Expr) []value.Type {
+	types := expr.Types(keys)
+	for i, t := range types {
+		if t.Kind == value.WideDecimal {
+			types[i] = intType
+		}
+	}
+	return types
+}
+
+// matchKeys brings keys, in either form of [expr.Compact], and those of the groups into the same form.
+func (a *Aggregator) matchKeys(keys []*vector.Vector, rows vector.Mask) {
+	for i, v := range keys {
+		held, t := &a.groups.Keys()[i], a.spec.Keys[i].Type
+		switch heldWide := held.Type.Kind == value.WideDecimal; {
+		case heldWide == (v.Type.Kind == value.WideDecimal):
+		case heldWide:
+			keys[i] = widened(t, v)
+		default:
+			if short := narrowed(v, rows); short != nil {
+				keys[i] = short
+			} else {
+				a.groups.replaceKey(i, *widened(t, held))
+			}
+		}
+	}
+}
+
+// exportKey returns some values of the key at a position in the type that the spec gives it.
+func (a *Aggregator) exportKey(position int, v vector.Vector) vector.Vector {
+	if t := a.spec.Keys[position].Type; t.Kind == value.WideDecimal && v.Type != t {
+		return *widened(t, &v)
+	}
+	return v
+}
+
+// widened returns unscaled numbers as wide decimals of type t.
+func widened(t value.Type, v *vector.Vector) *vector.Vector {
+	wide := &vector.Vector{
+		Type: t, Len: v.Len, Nulls: slices.Clone(v.Nulls), Offsets: make([]uint32, v.Len+1), Data: make([]byte, 0, value.WideBytes*v.Len),
+	}
+	for row := range v.Len {
+		wide.Data = kernel.Wide(v.Int(row)).AppendSortable(wide.Data)
+		wide.Offsets[row+1] = uint32(len(wide.Data))
+	}
+	return wide
+}
+
+// narrowed returns the unscaled numbers of some rows of wide decimals, or nil if one does not fit an int64.
+func narrowed(v *vector.Vector, rows vector.Mask) *vector.Vector {
+	short := &vector.Vector{Type: intType, Len: v.Len, Nulls: v.Nulls, Ints: make([]int64, v.Len)}
+	for row := range rows.All() {
+		if v.IsNull(row) {
+			continue
+		}
+		n, fits := kernel.FromSortable(v.Bytes(row)).Int64()
+		if !fits {
+			return nil
+		}
+		short.Ints[row] = n
+	}
+	return short
+}
