@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log"
 	"os"
@@ -28,25 +29,30 @@ func ExampleOpen() {
 	db, err := engine.Open(dir, engine.Options{})
 	must(err)
 	must(db.CreateTable(ctx, kivi.Schema{
-		Name:    "accounts",
-		Columns: []kivi.Column{{Name: "id", Type: kivi.Int64}, {Name: "balance", Type: kivi.Float64}},
+		Name:    "owners",
+		Columns: []kivi.Column{{Name: "id", Type: kivi.Int64}, {Name: "name", Type: kivi.String}},
 		Key:     []string{"id"},
 	}))
-	must(db.Update(ctx, func(tx *kivi.Txn) error { return tx.Insert("accounts", 1, 10.5) }))
+	_, err = db.Exec(ctx, "CREATE TABLE accounts (id BIGINT PRIMARY KEY, owner BIGINT, balance DOUBLE)")
+	must(err)
+	must(db.Update(ctx, func(tx *kivi.Txn) error {
+		return errors.Join(tx.Insert("owners", 7, "north"), tx.Insert("accounts", 1, 7, 10.5))
+	}))
 	must(db.View(ctx, func(tx *kivi.Txn) error {
-		rows, err := tx.Query("SELECT sum(balance) FROM accounts WHERE balance > ?", 5)
+		rows, err := tx.Query(`SELECT name, sum(balance) FROM accounts JOIN owners ON owner = owners.id
+			WHERE balance > ? GROUP BY name`, 5)
 		if err != nil {
 			return err
 		}
 		for rows.Next() {
-			fmt.Println(rows.Row().Float64(0))
+			fmt.Println(rows.Row().Text(0), rows.Row().Float64(1))
 		}
 		return rows.Err()
 	}))
 	must(db.Close())
 	// README end
 
-	// Output: 10.5
+	// Output: north 10.5
 }
 
 func ExampleRestore() {

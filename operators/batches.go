@@ -35,6 +35,8 @@ func replay(list []*vector.Batch) batches {
 	}
 }
 
+func noBatches() (*vector.Batch, error) { return nil, nil }
+
 func failure(err error) batches { return func() (*vector.Batch, error) { return nil, err } }
 
 // lazy returns the batches of an iterator that is started when they are first asked for.
@@ -53,7 +55,7 @@ func lazy(start func() (batches, error)) batches {
 
 // concat returns the batches of one iterator after another, until next returns nil.
 func concat(next func() batches) batches {
-	part := replay(nil)
+	part := noBatches
 	return func() (*vector.Batch, error) {
 		for ; part != nil; part = next() {
 			if b, err := part(); b != nil || err != nil {

@@ -59,7 +59,7 @@ type demand struct {
 func (x *execution) open(n *plan.Node, columns []plan.ColumnID, d demand) (batches, error) {
 	out, below := x.outputOf(n, columns)
 	if out.limit == 0 {
-		return replay(nil), nil
+		return noBatches, nil
 	}
 	d.filters = d.filters.through(out)
 	switch {
@@ -130,8 +130,8 @@ func (x *execution) extend(n *plan.Node, d demand) (*pipeline, error) {
 		p.table.filterNode, p.table.conditions = n, filter.Conditions
 		return p, nil
 	}
-	if d.ordered && p.table != nil && len(p.stages) == 0 {
-		// A scan that keeps its order has no stages.
+	if d.ordered && p.table != nil && len(p.held) == 0 {
+		// A scan that keeps its order runs no stages. A join has given that order up.
 		if p, err = x.cut(p, in, true); err != nil {
 			return nil, err
 		}

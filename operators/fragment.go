@@ -4,11 +4,11 @@ import (
 	"context"
 	"slices"
 	"strconv"
-	"sync"
 
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
@@ -36,7 +36,7 @@ type Fragment struct {
 	profile *profile
 	// received is set for a fragment from another node, and has what must be released after it.
 	received *execution
-	encoding func() ([]byte, error)
+	encoding encoding
 	// measured has, for each node of the tree that is sent, parents first, the node here whose counters it adds to.
 	measured []*plan.Node
 }
@@ -87,7 +87,10 @@ func (f *Fragment) Partial(ctx context.Context, space *tempfile.Space, source ve
 	out := new(partialStream)
 	out.Stream = newStream(ctx, release, func() batches {
 		rows := f.sink.partial(j, r, out.final)
-		if f.received != nil && f.profile != nil {
+		if f.received == nil {
+			return rows
+		}
+		if rows = splitWide(rows); f.profile != nil {
 			return f.withReport(rows)
 		}
 		return rows
@@ -152,44 +155,62 @@ func (r *running) worker(onMorsel func()) batches {
 
 // run runs a pipeline into a sink, and returns the sink's result.
 func (x *execution) run(p *pipeline, s sink, ordered bool) (batches, error) {
+	if o, ok := s.(*output); ok && p.input != nil && !o.sorts() && !o.distinct && len(p.held) == 0 && x.profile == nil {
+		return x.runInPlace(p, o), nil
+	}
 	f := &Fragment{pipeline: p, sink: s, ordered: ordered, columns: &x.plan.Columns, profile: x.profile}
 	in, err := x.partialsOf(f)
 	if err != nil {
 		return nil, err
 	}
-	freeTables := func() {
-		for _, table := range p.held {
-			table.release()
-		}
-	}
 	release := func() {
 		in.close()
-		freeTables()
+		p.releaseTables()
 	}
 	j, main := x.newJob(mainNode(s)), f.sinkProfile()
 	x.closers = append(x.closers, release)
 	in.waited = main
-	merged := lazy(func() (batches, error) {
-		rows := s.merge(j, in)
-		if len(p.held) == 0 || !s.blocks() {
-			return rows, nil
+	var merged batches
+	rows := func() (*vector.Batch, error) {
+		if merged == nil {
+			merged = s.merge(j, in)
 		}
-		// The hash tables are done with once the sink has a result, and the operators above may need their memory.
-		first, err := rows()
-		if freeTables(); first == nil {
-			return replay(nil), err
+		b, err := merged()
+		switch {
+		case err != nil:
+		case b == nil:
+			release()
+			j.Close()
+		case s.blocks():
+			// The hash tables are done with, and the operators above may need their memory.
+			p.releaseTables()
 		}
-		return then(replay([]*vector.Batch{first}), func() batches { return rows }), err
-	})
-	rows := then(merged, func() batches {
-		release()
-		j.Close()
-		return nil
-	})
+		return b, err
+	}
 	if nodes := s.nodes(); x.profile != nil && len(nodes) > 0 {
 		rows = x.profile.of(nodes[len(nodes)-1]).count(main.timed(rows))
 	}
 	return rows, nil
+}
+
+// runInPlace is run for a pipeline that holds nothing and has one worker in any case, which needs no fragment.
+func (x *execution) runInPlace(p *pipeline, o *output) batches {
+	var pace wait.Turn
+	rows := apply(p.input, func(b *vector.Batch) (*vector.Batch, error) {
+		pace.Yield(x.ctx)
+		return b, x.ctx.Err()
+	})
+	for _, s := range p.stages {
+		if s.start != nil {
+			rows = s.start(x.ctx, rows)
+		}
+	}
+	out := job{ctx: x.ctx}.newProjector(o, p.layout)
+	rows = withFrame(&out.frame, apply(newSlicer(nil, o.exprs, p.positionsRead(o.exprs)).all(rows), out.project))
+	if o.limited() {
+		return limit(rows, o.offset, o.limit)
+	}
+	return rows
 }
 
 // partialsOf prepares a fragment to run where its rows are.
@@ -197,7 +218,6 @@ func (x *execution) partialsOf(f *Fragment) (*partials, error) {
 	if f.input != nil {
 		return &partials{opened: []vector.Stream{f.Partial(x.ctx, x.space, streamSource(f.input))}}, nil
 	}
-	f.encoding = sync.OnceValues(f.encode)
 	if f.repartition != nil {
 		source, err := x.storage.RunSlices(f)
 		return &partials{source: source, fragment: f, more: true}, err

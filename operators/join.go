@@ -114,7 +114,7 @@ func (x *execution) join(n *plan.Node, op *plan.Join, filters keyFilters) (*pipe
 		counters.place(gathered)
 		return x.spillJoin(j, job, table.giveBack(rest), x.sideOf(j, j.probe, probeFilters)), nil
 	case table.len == 0 && j.dropsUnmatched():
-		return x.streamPipeline(n, replay(nil), j.results, false), nil
+		return x.streamPipeline(n, noBatches, j.results, false), nil
 	case j.dropsUnmatched() && !x.plan.NoKeyFilters && !brought:
 		probeFilters = append(probeFilters, table.keyFilters()...)
 	}

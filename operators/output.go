@@ -117,16 +117,20 @@ func (o *output) compile(columns *plan.Columns, leading []plan.ColumnID, sort *p
 }
 
 func (o *output) partial(j job, r *running, _ bool) batches {
-	start := func() transform { return r.sinkProfile().transform(j.newProjector(o, r.layout).project) }
-	slicer := newSlicer(nil, o.exprs, r.positionsRead(o.exprs))
-	switch t := r.table; {
+	start := func() transform {
+		p := j.newProjector(o, r.layout)
+		r.scan.releaseLater(&p.frame)
+		return r.sinkProfile().transform(p.project)
+	}
+	if t := r.table; t != nil && r.ordered && !o.sorts() && !slices.ContainsFunc(r.stages, func(s stageOf) bool { return s.start != nil }) {
+		return j.firstRows(o, r.scan.inOrder(newSlicer(t.filter, o.exprs, t.reads), func() transform { return r.filtered(start()) }))
+	}
+	switch slicer := newSlicer(nil, o.exprs, r.positionsRead(o.exprs)); {
 	case o.sorts():
 		return j.firstRows(o, j.sortRows(o, r, slicer))
-	case t == nil:
+	case r.table == nil:
 		// No worker may read the input ahead, since that could run a part of the query while its caller does something else.
 		return j.firstRows(o, apply(slicer.all(r.worker(nil)), start()))
-	case r.ordered && !slices.ContainsFunc(r.stages, func(s stageOf) bool { return s.start != nil }):
-		return j.firstRows(o, r.scan.inOrder(newSlicer(t.filter, o.exprs, t.reads), func() transform { return r.filtered(start()) }))
 	default:
 		return j.firstRows(o, r.scan.inAnyOrder(func(onMorsel func()) batches { return apply(slicer.all(r.worker(onMorsel)), start()) }))
 	}
@@ -148,6 +152,7 @@ func (r *running) filtered(next transform) transform {
 		return next
 	}
 	f := r.table.layout.frame(r.scan.ctx)
+	r.scan.releaseLater(&f)
 	filter := counters.transform(r.table.newFilter(&f))
 	return func(b *vector.Batch) (*vector.Batch, error) {
 		b, err := filter(b)
@@ -190,9 +195,11 @@ func (j job) sortRows(o *output, r *running, slicer slicer) batches {
 }
 
 func (o *output) merge(j job, in *partials) batches {
-	rows := concat(in.next)
+	var rows batches
 	if o.sorts() {
 		rows = j.mergeSorted(o, in)
+	} else {
+		rows = concat(in.next)
 	}
 	if o.distinct {
 		rows = j.distinct(o.partialTypes()[:o.width], rows)

@@ -96,3 +96,11 @@ func withFrame(f *expr.Frame, in batches) batches {
 		return b, err
 	}
 }
+
+// releaseTables frees the hash tables. No worker may be running.
+func (p *pipeline) releaseTables() {
+	for _, table := range p.held {
+		table.release()
+	}
+	p.held = nil
+}

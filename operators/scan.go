@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/internal/query/expr"
 )
 
 // serialMorsels is how many morsels the caller's goroutine processes before it starts other workers, so that a small query never pays for them.
@@ -32,6 +33,8 @@ type scan struct {
 	// mostTaken is the most morsels that a worker takes at once.
 	mostTaken int
 	workers   sync.WaitGroup
+	// frames are released once the workers have stopped.
+	frames []*expr.Frame
 
 	mu     sync.Mutex
 	source vector.Source
@@ -97,7 +100,13 @@ func (s *scan) close() {
 	s.stop()
 	s.workers.Wait()
 	s.closeSource()
+	for _, f := range s.frames {
+		f.Release()
+	}
 }
+
+// releaseLater lets other queries reuse the memory of a worker's frame. Only the goroutine that reads the scan's result calls it.
+func (s *scan) releaseLater(f *expr.Frame) { s.frames = append(s.frames, f) }
 
 func (s *scan) closeSource() {
 	if s.source != nil {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"sync"
 
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
@@ -56,9 +57,16 @@ type sentFilter struct {
 
 // Encode serializes the fragment for [DecodeFragment]. It does the work once, however many nodes it is sent to.
 func (f *Fragment) Encode() ([]byte, error) {
-	data, err := f.encoding()
-	f.profile.of(f.sourceNode()).addSent(len(data))
-	return data, err
+	e := &f.encoding
+	e.once.Do(func() { e.data, e.err = f.encode() })
+	f.profile.of(f.sourceNode()).addSent(len(e.data))
+	return e.data, e.err
+}
+
+type encoding struct {
+	once sync.Once
+	data []byte
+	err  error
 }
 
 func (f *Fragment) encode() ([]byte, error) {

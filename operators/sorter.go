@@ -170,5 +170,5 @@ func Sort(ctx context.Context, space *tempfile.Space, in vector.Stream, types []
 		in.Close()
 		j.Close()
 	}
-	return newStream(ctx, release, func() batches { return j.sortAll(in.Next, exprs, order) })
+	return newStream(ctx, release, func() batches { return splitWide(j.sortAll(in.Next, exprs, order)) })
 }

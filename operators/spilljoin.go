@@ -80,7 +80,7 @@ func (s *spilledJoin) partition(rows [2]batches, round int) (batches, error) {
 func (s *spilledJoin) joinBucket(build, probe *tempfile.Run, round int, divisible bool) (batches, error) {
 	rowsOf := func(run *tempfile.Run) batches {
 		if run == nil {
-			return replay(nil)
+			return noBatches
 		}
 		return run.Next
 	}

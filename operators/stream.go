@@ -9,7 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 )
 
-// stream is the vector.Stream that the package's callers get. It starts the work at the first call, skips empty batches, splits wide ones,
+// stream is the vector.Stream that the package's callers get. It starts the work at the first call, skips empty batches,
 // turns a panic into an error, and releases the query's resources as soon as it ends.
 type stream struct {
 	ctx   context.Context
@@ -41,7 +41,7 @@ func (s *stream) pull() (b *vector.Batch, err error) {
 		return nil, err
 	}
 	if s.next == nil {
-		s.next = splitWide(s.start())
+		s.next = s.start()
 	}
 	return s.next()
 }

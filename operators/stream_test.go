@@ -14,6 +14,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
 // countdown has 10,000 rows, in which id rises from 0 and n falls to 1.
@@ -152,4 +153,10 @@ func TestNoPartitions(t *testing.T) {
 	if err != nil || show(rows...) != "0|NULL" {
 		t.Errorf("got %s, %v", show(rows...), err)
 	}
+}
+
+func TestTheOrderOfAKeyLastsThroughSubqueries(t *testing.T) {
+	useWorkers(t, 4)
+	const sql = `WITH w AS (SELECT id, n FROM t ORDER BY id DESC) SELECT m + 1 FROM (SELECT n - 1 AS m FROM w) LIMIT 3 OFFSET 9000`
+	check.Equal(t, countdown(t).mustRun(t, tens, sql), "9001; 9002; 9003")
 }

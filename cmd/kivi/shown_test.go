@@ -50,8 +50,14 @@ func TestThePlansOfTheDocsAreTheRealOnes(t *testing.T) {
 }
 
 func TestEachWordOfTheGrammarIsUnderstood(t *testing.T) {
-	const query = "EXPLAIN SELECT DISTINCT site AS s, count(*) n FROM visits WHERE id > 1 GROUP BY s HAVING count(*) > 0 " +
-		"ORDER BY 1 ASC NULLS FIRST, n DESC NULLS LAST LIMIT 2 OFFSET 1;"
+	const query = `EXPLAIN ANALYZE WITH RECURSIVE r(i) AS (VALUES (1) UNION ALL SELECT i + 1 FROM r WHERE i < 3)
+		SELECT DISTINCT ON (site) site AS s, count(*) n
+		FROM visits INNER JOIN r ON i = site LEFT JOIN r r2 USING (i) NATURAL RIGHT JOIN r r3 FULL JOIN range(2) ON range = id
+			SEMI JOIN r r4 ON r4.i = site ANTI JOIN r r5 ON r5.i = guest CROSS JOIN LATERAL (SELECT * EXCLUDE (b) FROM (SELECT 1 a, 2 b))
+		GROUP BY ROLLUP (site), CUBE (a), GROUPING SETS ((id)) HAVING count(*) > 0
+		WINDOW w AS (PARTITION BY a ORDER BY id ROWS BETWEEN 1 preceding AND current row), x AS (ORDER BY id RANGE 1 preceding), y AS (ORDER BY id GROUPS 1 preceding)
+		QUALIFY count(*) over w > 0 INTERSECT SELECT 1, 2 EXCEPT SELECT 3, 4
+		ORDER BY 1 ASC NULLS FIRST, n DESC NULLS LAST LIMIT 2 OFFSET 1;`
 	enterVisits(t)
 	exits(t, exitOK, "query", query)
 	keywords := regexp.MustCompile(`\b[A-Z]+\b`)

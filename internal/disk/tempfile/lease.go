@@ -41,7 +41,7 @@ func (l *Lease) Share() int64 { return l.space.budget() / max(l.space.grants.Loa
 // Space returns the space of the lease.
 func (l *Lease) Space() *Space { return l.space }
 
-// Peak returns about the most memory that the lease has held or asked for.
+// Peak returns about the most memory that the lease has held.
 func (l *Lease) Peak() int64 { return l.peak.Load() }
 
 // Spilled reports whether the lease has created a file.
@@ -72,27 +72,41 @@ func (g *Grant) Grow(bytes int64) bool {
 	if bytes <= g.bytes {
 		return true
 	}
-	s, before := g.space, g.bytes
-	g.Set(bytes + bytes/16)
-	quarter := s.budget() / 4
-	if g.bytes <= mostGrantBytes && (s.held.Load() <= 3*quarter || g.bytes <= quarter/s.grants.Load()) {
-		return true
+	s, quarter, grants := g.space, g.space.budget()/4, g.space.grants.Load()
+	if bytes += bytes / 16; g.bytes == 0 {
+		grants++
 	}
-	g.Set(before)
-	return false
+	if bytes > mostGrantBytes {
+		return false
+	}
+	for {
+		held := s.held.Load()
+		if held+bytes-g.bytes > 3*quarter && bytes > quarter/grants {
+			return false
+		}
+		if s.held.CompareAndSwap(held, held+bytes-g.bytes) {
+			g.account(bytes)
+			return true
+		}
+	}
 }
 
 // Set sets the grant to bytes, whether they fit or not.
 func (g *Grant) Set(bytes int64) {
+	if bytes != g.bytes {
+		g.space.held.Add(bytes - g.bytes)
+		g.account(bytes)
+	}
+}
+
+// account completes a change of the grant that the space's held bytes already show.
+func (g *Grant) account(bytes int64) {
 	switch {
-	case bytes == g.bytes:
-		return
 	case g.bytes == 0:
 		g.space.grants.Add(1)
 	case bytes == 0:
 		g.space.grants.Add(-1)
 	}
-	g.space.held.Add(bytes - g.bytes)
 	if held := g.lease.held.Add(bytes - g.bytes); held > g.lease.peak.Load() {
 		g.lease.peak.Store(held)
 	}

@@ -33,11 +33,8 @@ type Frame struct {
 	kept      vector.Mask
 	picker    kernel.Picker
 
-	// known caches the expressions that were computed for all of Rows, by their text.
-	known map[string]*vector.Vector
 	// branches counts the enclosing operators that compute for only some of Rows.
 	branches int
-	decoded  map[*vector.Vector]*vector.Vector
 	// dayCaches are kept from batch to batch.
 	dayCaches map[*Expr]dayCache
 	// textBytes counts the strings that have been computed, if the frame has one row.
@@ -53,6 +50,9 @@ type memory struct {
 	// vectors own their values, and views do not.
 	vectors, views pool[vector.Vector]
 	buffers        pool[[]uint64]
+	// known caches the expressions that were computed for all of Rows, by their text, and decoded the plain forms of vectors.
+	known   map[string]*vector.Vector
+	decoded map[*vector.Vector]*vector.Vector
 	// answers and stripBuffers are for one operator at a time, once its arguments have been computed.
 	answers      vector.Vector
 	stripBuffers *[2][stripRows]int64
@@ -67,7 +67,16 @@ func NewFrame(ctx context.Context) Frame { return Frame{ctx: ctx} }
 // Release empties f, and makes its memory available to other frames. It invalidates earlier results.
 func (f *Frame) Release() {
 	if f.memory != nil {
-		f.views = pool[vector.Vector]{}
+		// Nothing may keep a batch alive, and clearing a large map would slow every later batch.
+		const smallMap = 64
+		for _, view := range f.views.items {
+			*view = vector.Vector{}
+		}
+		if len(f.known)+len(f.decoded) > smallMap {
+			f.known, f.decoded = nil, nil
+		}
+		clear(f.known)
+		clear(f.decoded)
 		memories.Put(f.memory)
 	}
 	*f = Frame{ctx: f.ctx, Positions: f.Positions}
@@ -141,6 +150,9 @@ func (f *Frame) EvalAll(dst []*vector.Vector, exprs []*Expr) ([]*vector.Vector, 
 }
 
 func (f *Frame) eval(e *Expr, rows vector.Mask) *vector.Vector {
+	if _, stored := e.op.(column); stored && !f.compacted {
+		return e.op.eval(f, e, rows)
+	}
 	if v := f.known[e.text]; v != nil {
 		return v
 	}

@@ -21,6 +21,8 @@ type joinGraph struct {
 	// classes has the expressions that the conditions make equal, and others the remaining conditions.
 	classes [][]member
 	others  []predicate
+	// spans has the relations of each class.
+	spans []relationSet
 }
 
 // member is an expression over one relation.
@@ -62,6 +64,11 @@ func (e *estimator) newJoinGraph(n *plan.Node) *joinGraph {
 		}
 	}
 	for _, class := range g.classes {
+		var span relationSet
+		for _, m := range class {
+			span |= 1 << m.relation
+		}
+		g.spans = append(g.spans, span)
 		capUnique(class)
 	}
 	return g
@@ -153,11 +160,11 @@ func linkOf(class []member, sides [2]relationSet) (l link, ok bool) {
 // selectivity returns the share of the pairs of two sides' rows that match, and whether an equality, or any condition, links them.
 func (g *joinGraph) selectivity(a, b relationSet) (fraction float64, keyed, linked bool) {
 	links := make([]link, 0, 8)
-	for _, class := range g.classes {
-		l, ok := linkOf(class, [2]relationSet{a, b})
-		if !ok {
+	for c, span := range g.spans {
+		if span&a == 0 || span&b == 0 {
 			continue
 		}
+		l, _ := linkOf(g.classes[c], [2]relationSet{a, b})
 		i := slices.IndexFunc(links, func(other link) bool {
 			return other.sides[0].relation == l.sides[0].relation && other.sides[1].relation == l.sides[1].relation
 		})

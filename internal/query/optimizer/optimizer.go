@@ -116,15 +116,13 @@ func (o *optimizer) rewrite(f func(*plan.Node) *plan.Node) {
 	o.plan.Root.Walk(visit)
 }
 
-func (o *optimizer) hasJoins() (found bool) {
-	o.rewrite(func(root *plan.Node) *plan.Node {
-		root.Walk(func(n *plan.Node) {
-			_, isJoin := n.Op.(*plan.Join)
-			found = found || isJoin
-		})
-		return root
-	})
-	return found
+func (o *optimizer) hasJoins() bool {
+	return hasJoin(o.plan.Root) || slices.ContainsFunc(o.plan.Shared, hasJoin)
+}
+
+func hasJoin(n *plan.Node) bool {
+	_, isJoin := n.Op.(*plan.Join)
+	return isJoin || slices.ContainsFunc(n.Inputs, hasJoin)
 }
 
 // must applies an operator to arguments whose types are known to fit.

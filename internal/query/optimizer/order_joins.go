@@ -1,14 +1,16 @@
 package optimizer
 
 import (
+	"math"
 	"math/bits"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// mostExhaustive is the number of relations up to which every order without cross products is tried.
-const mostExhaustive = 10
+// Every order without cross products is tried for up to mostExhaustive relations, unless their conditions make that take more than
+// about mostSteps.
+const mostExhaustive, mostSteps = 10, 1 << 20
 
 // These are the costs of a row, where returning one from a join costs 1. Probing is cheap since key filters drop most rows that don't match.
 const (
@@ -33,7 +35,7 @@ func (e *estimator) orderJoins(n *plan.Node) *plan.Node {
 	for i, r := range g.relations {
 		trees[i] = &joinTree{relations: 1 << i, rows: e.rows(r)}
 	}
-	if len(trees) <= mostExhaustive {
+	if len(trees) <= mostExhaustive && math.Pow(3, float64(len(trees)))*float64(len(g.classes)+len(g.others)) <= mostSteps {
 		trees = g.exhaustive(trees)
 	}
 	return g.build(g.greedy(trees))

@@ -1,6 +1,10 @@
 package optimizer
 
-import "github.com/kivi-engine/kivi/internal/query/plan"
+import (
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/query/plan"
+)
 
 // A condition is copied below an operator only while the copies stay within these sizes.
 const (
@@ -30,6 +34,9 @@ func (o *optimizer) push(n *plan.Node, conditions []*plan.Scalar) *plan.Node {
 	var below, above []*plan.Scalar
 	switch op := n.Op.(type) {
 	case *plan.Filter:
+		if conditions == nil && len(in.Inputs) == 0 && !slices.ContainsFunc(op.Conditions, func(c *plan.Scalar) bool { return c.Op == "OR" || c.Op == "" }) {
+			return n // It is where it belongs, and there is nothing to simplify.
+		}
 		below, above = divide(o.simplify(op.Conditions), func(c *plan.Scalar) bool { return c.Columns.Within(in.Outputs) && !c.Volatile() })
 		return o.push(in, append(below, conditions...)).Where(above...)
 	case *plan.Join:
