@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 )
 
@@ -104,7 +105,7 @@ func apply(in batches, t transform) batches {
 
 // drain passes every batch that has a live row to consume.
 func drain(ctx context.Context, in batches, consume func(*vector.Batch) error) error {
-	for ctx.Err() == nil {
+	for wait.Yield(ctx) == nil {
 		b, err := in()
 		if b == nil || err != nil {
 			return err

@@ -55,13 +55,13 @@ func (c *crew[C]) run() error {
 		c.hire(func() {
 			for taken++; taken > serialMorsels && len(c.workers) < most; {
 				w := c.hire(nil)
-				c.scan.workers.Go(func() { c.work(w) })
+				c.scan.goHelp(func() { c.work(w) })
 			}
 		})
 	}
 	c.paused.Store(false)
 	for _, w := range c.workers[1:] {
-		c.scan.workers.Go(func() { c.work(w) })
+		c.scan.goHelp(func() { c.work(w) })
 	}
 	c.work(c.workers[0])
 	if c.scan.workers.Wait(); len(c.failures) > 0 {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 	"github.com/kivi-engine/kivi/internal/query/window"
@@ -26,7 +27,7 @@ type execution struct {
 }
 
 func (q *query) newExecution(ctx context.Context) *execution {
-	x := &execution{query: q, ctx: ctx}
+	x := &execution{query: q, ctx: wait.WithTurns(ctx)}
 	x.root = x
 	return x
 }

@@ -195,11 +195,7 @@ func (x *execution) run(p *pipeline, s sink, ordered bool) (batches, error) {
 
 // runInPlace is run for a pipeline that holds nothing and has one worker in any case, which needs no fragment.
 func (x *execution) runInPlace(p *pipeline, o *output) batches {
-	var pace wait.Turn
-	rows := apply(p.input, func(b *vector.Batch) (*vector.Batch, error) {
-		pace.Yield(x.ctx)
-		return b, x.ctx.Err()
-	})
+	rows := apply(p.input, func(b *vector.Batch) (*vector.Batch, error) { return b, wait.Yield(x.ctx) })
 	for _, s := range p.stages {
 		if s.start != nil {
 			rows = s.start(x.ctx, rows)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/query/aggregate"
 	"github.com/kivi-engine/kivi/internal/query/expr"
@@ -177,7 +178,7 @@ func (j job) mergeGroups(spec *aggregate.Spec, in batches) batches {
 // equivalent to all of in to overflow, and returns that function's result. If one group alone does not fit, form must be the final result.
 func (j job) mergeInMemory(spec *aggregate.Spec, in batches, form func(*aggregate.Aggregator) batches, overflow func(batches) batches) batches {
 	g := j.newGrouper(spec)
-	for merged := false; j.ctx.Err() == nil; merged = true {
+	for merged := false; wait.Yield(j.ctx) == nil; merged = true {
 		b, err := in()
 		switch {
 		case err != nil:

@@ -8,6 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
@@ -55,7 +56,7 @@ type hashEntry struct {
 // With forced, it takes them all.
 func (j *hashJoin) load(job job, in batches, mostBytes int64, forced bool) (t *hashTable, rest batches, _ error) {
 	t = &hashTable{join: j, job: job, grant: job.Grant()}
-	for job.ctx.Err() == nil {
+	for wait.Yield(job.ctx) == nil {
 		b, err := in()
 		if b == nil || err != nil {
 			return t, nil, err
@@ -130,7 +131,7 @@ func (t *hashTable) concatenate() {
 		v := &t.rows.Columns[c]
 		*v = vector.WithCapacity(types[c], t.len+1)
 		for _, b := range t.loaded {
-			if b.Live == nil {
+			if _ = wait.Yield(t.job.ctx); b.Live == nil {
 				v.AppendRange(&b.Columns[c], 0, b.Len)
 			} else {
 				rows = liveRows(rows, b)
@@ -238,6 +239,7 @@ func (t *hashTable) fillBuckets(count int) {
 	t.starts, t.entries = make([]uint32, count+2), make([]hashEntry, len(t.keyed))
 	buckets, hashes, wide := make([]uint32, len(t.keyed)), make([]uint32, len(t.keyed)), make([]uint64, min(len(t.keyed), batchRows))
 	for from := 0; from < len(t.keyed); from += batchRows {
+		_ = wait.Yield(t.job.ctx) // The caller reports the error.
 		t.locate(t.keys, t.keyed[from:min(from+batchRows, len(t.keyed))], buckets[from:], hashes[from:], wide)
 	}
 	starts := t.starts

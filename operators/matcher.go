@@ -7,6 +7,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
@@ -125,7 +126,7 @@ func (m *matcher) next(matched vector.Mask) (rows, partners []int32, _ error) {
 		m.open = slices.DeleteFunc(m.open, func(c candidates) bool { return c.from == c.to })
 		m.cursor, m.burst = 0, min(4*m.burst, uint32(m.step))
 	}
-	return m.rows, m.partners, m.ctx.Err()
+	return m.rows, m.partners, wait.Yield(m.ctx)
 }
 
 // collect lists the next pairs whose hashes agree.

@@ -77,10 +77,9 @@ func (s *scan) readAhead(slicer slicer, start func() transform) <-chan chan outc
 	}
 	for range workers {
 		t := start()
-		s.workers.Go(func() {
-			var pace wait.Turn
+		s.goHelp(func() {
 			for more := true; more; more = step(t) {
-				pace.Yield(s.ctx)
+				_ = wait.Yield(s.ctx) // The step reports the error.
 			}
 		})
 	}

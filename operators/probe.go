@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/vector"
-	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
@@ -31,7 +30,6 @@ type prober struct {
 	// unmatched has the rows of batch that are still to be padded.
 	unmatched []int32
 	ended     bool
-	pace      wait.Turn
 }
 
 func (j *hashJoin) newProber(ctx context.Context, table *hashTable, in layout, rows batches) *prober {
@@ -87,10 +85,6 @@ func (p *prober) start() (*vector.Batch, error) {
 
 // match finds the next pairs.
 func (p *prober) match() (*vector.Batch, error) {
-	if p.matcher.calls > 0 {
-		// The scan takes turns for the first call.
-		p.pace.Yield(p.ctx)
-	}
 	rows, partners, err := p.matcher.next(p.matched)
 	if err != nil {
 		return nil, err

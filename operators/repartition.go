@@ -122,5 +122,5 @@ func (e *Engine) RunSlice(ctx context.Context, tables func(schema.TableID, schem
 		return nil, nil, codec.ErrMalformed
 	}
 	// The wrapper keeps the caller from taking it for a partial result of its own.
-	return f.PartialColumns(), struct{ vector.Stream }{f.Partial(ctx, e.Space, streamSource(f.input))}, nil
+	return f.PartialColumns(), struct{ vector.Stream }{f.Partial(f.received.ctx, e.Space, streamSource(f.input))}, nil
 }

@@ -49,7 +49,7 @@ func newScan(ctx context.Context, source vector.Source, t *tableScan) *scan {
 			s.mayMatch = t.mayMatch
 		}
 	}
-	s.ctx, s.stop = context.WithCancel(ctx)
+	s.ctx, s.stop = context.WithCancel(wait.WithTurns(ctx))
 	return s
 }
 
@@ -105,6 +105,9 @@ func (s *scan) close() {
 	}
 }
 
+// goHelp starts another worker.
+func (s *scan) goHelp(work func()) { s.workers.Go(func() { wait.Help(s.ctx, work) }) }
+
 // releaseLater lets other queries reuse the memory of a worker's frame. Only the goroutine that reads the scan's result calls it.
 func (s *scan) releaseLater(f *expr.Frame) { s.frames = append(s.frames, f) }
 
@@ -120,7 +123,6 @@ func (s *scan) closeSource() {
 func (s *scan) reader(onMorsel func()) batches {
 	var buffer [morselsPerTake]vector.Morsel
 	var morsels []vector.Morsel
-	var pace wait.Turn
 	newer, read := vector.NewBatch(s.table), 0
 	// full says that newer is to be returned next, and returned that it has been.
 	full, returned, ended := false, false, false
@@ -144,7 +146,9 @@ func (s *scan) reader(onMorsel func()) batches {
 			if read++; onMorsel != nil {
 				onMorsel()
 			}
-			pace.Yield(s.ctx)
+			if err := wait.Yield(s.ctx); err != nil {
+				return nil, err
+			}
 			before := newer.Len
 			leaf, err := morsels[0].Read(s.columns, newer)
 			morsels, full = morsels[1:], newer.Len > before && (newer.Len >= batchRows || newer.Size() >= gatheredBytes)

@@ -12,6 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
 // minRadixRows is the number of rows from which radix sort is faster than comparing.
@@ -151,7 +152,7 @@ func (s *sorting) byHeads(entries []entry) {
 	for _, e := range entries {
 		least, greatest = min(least, e.head), max(greatest, e.head)
 	}
-	if least == greatest || s.ctx.Err() != nil {
+	if least == greatest || wait.Yield(s.ctx) != nil {
 		return
 	}
 	shift := max(bits.Len64(greatest-least)-8, 0)

@@ -6,6 +6,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
@@ -116,7 +117,7 @@ func (s *sorter) finish() error {
 	order, err := s.order()
 	var run []*vector.Batch
 	var bytes int64
-	for columns := s.held.Vectors(); len(order) > 0 && err == nil; err = s.runs.ctx.Err() {
+	for columns := s.held.Vectors(); len(order) > 0 && err == nil; err = wait.Yield(s.runs.ctx) {
 		count, size := tempfile.Fit(columns, order[:min(len(order), batchRows)], batchBytes)
 		run, order, bytes = append(run, pick(s.held, order[:count])), order[count:], bytes+int64(size)
 	}

@@ -20,7 +20,7 @@ func (s *scan) inAnyOrder(start func(onMorsel func()) batches) batches {
 		queue = make(chan outcome, aheadPerWorker*others)
 		for range others {
 			rows := start(nil)
-			s.workers.Go(func() { s.send(rows, queue) })
+			s.goHelp(func() { s.send(rows, queue) })
 		}
 	})
 	return func() (*vector.Batch, error) {

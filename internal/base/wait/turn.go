@@ -8,16 +8,18 @@ import (
 )
 
 // Go has no priorities. A commit that wakes up behind a hundred busy workers waits for all of them, and the network is polled late while
-// any goroutine can run. So the workers of queries take turns: they work for a quantum, and then sleep until a clock that they all share
+// any goroutine can run. So queries take turns: the workers of one work for a quantum, and then sleep until a clock that they all share
 // says that the process has had time for that work. That keeps a part of the cores idle. The state is the process's, as the scheduler is.
 const (
 	quantum = 400 * time.Microsecond
-	// longestTurn is the most that one turn counts for, since a worker may have spent it waiting for something else.
-	longestTurn = 2 * time.Millisecond
+	// longestTurn is the most that one turn counts for, since the query may have spent it waiting for something else.
+	longestTurn = 10 * time.Millisecond
+	// The shared clock may lag by mostLag, which makes up for sleeps that last too long.
+	mostLag = 2 * time.Millisecond
 	// The workers get urgentShare of the cores for urgentFor after urgent work, and crowdedShare while they are many more than the cores.
 	urgentShare, crowdedShare = 0.7, 0.9
-	urgentFor                 = 100 * time.Millisecond
-	// crowded is how long the other workers must take for their turns to count as many.
+	urgentFor                 = 250 * time.Millisecond
+	// crowded is how long the other queries must take for their turns to count as many.
 	crowded = 4 * time.Millisecond
 )
 
@@ -38,45 +40,75 @@ func NoteUrgent() {
 	}
 }
 
-// Turn is the state of one worker that keeps a core busy. Its zero value is ready.
-type Turn struct {
-	steps int
-	began time.Duration
+// turns is a context whose goroutines take their turns together.
+type turns struct {
+	context.Context
+	// began is the start of the current turn, which may lie ahead. helpers counts the goroutines besides the first.
+	began   atomic.Int64
+	helpers atomic.Int32
 }
 
-// Yield is called between small steps of the work. It lets urgent work go first, and returns early if ctx ends.
-func (t *Turn) Yield(ctx context.Context) {
-	const freeSteps = 4
-	if t.steps++; t.steps < freeSteps {
-		return
+type turnsKey struct{}
+
+func (t *turns) Value(key any) any {
+	if key == (turnsKey{}) {
+		return t
 	}
-	now := time.Since(started)
-	if t.began == 0 {
-		t.began = now
+	return t.Context.Value(key)
+}
+
+// WithTurns returns a context for work that keeps cores busy, and calls [Yield]. It returns ctx if that is one already.
+func WithTurns(ctx context.Context) context.Context {
+	if ctx.Value(turnsKey{}) != nil {
+		return ctx
 	}
-	worked := min(now-t.began, longestTurn)
-	if worked < quantum {
-		return
+	return &turns{Context: ctx}
+}
+
+// Help runs work as one more goroutine of a context from WithTurns.
+func Help(ctx context.Context, work func()) {
+	if t, ok := ctx.Value(turnsKey{}).(*turns); ok {
+		t.helpers.Add(1)
+		defer t.helpers.Add(-1)
 	}
-	defer func() { t.began = time.Since(started) }()
-	share := crowdedShare
+	work()
+}
+
+// Yield is called between small steps of the work. It lets urgent work go first, and returns the error of ctx.
+func Yield(ctx context.Context) error {
+	t, ok := ctx.Value(turnsKey{}).(*turns)
+	if !ok {
+		return ctx.Err()
+	}
+	now, began := time.Since(started), time.Duration(t.began.Load())
+	if (began == 0 || now-began >= quantum) && t.began.CompareAndSwap(int64(began), int64(now)) && began != 0 {
+		began = book(now, min(now-began, longestTurn), 1+int(t.helpers.Load()))
+		t.began.Store(int64(began))
+		now = time.Since(started)
+	}
+	if began > now {
+		_ = Sleep(ctx, began-now)
+	}
+	return ctx.Err()
+}
+
+// book charges a turn of some goroutines to the shared clock, and returns when their next one may begin.
+func book(now, worked time.Duration, goroutines int) time.Duration {
+	share, cores := crowdedShare, runtime.GOMAXPROCS(0)
 	urgent.Store(false)
 	if at := time.Duration(urgentAt.Load()); at > 0 && now-at < urgentFor {
 		share = urgentShare
 	} else if time.Duration(booked.Load()) < now+crowded {
 		if runtime.Gosched(); time.Since(started) < now+crowded {
-			return
+			return now
 		}
 	}
-	cost := time.Duration(float64(worked) / share / float64(runtime.GOMAXPROCS(0)))
+	cost := time.Duration(float64(worked) / share * float64(min(goroutines, cores)) / float64(cores))
 	for {
-		// The clock may lag a little, which makes up for sleeps that last too long.
+		// The turn has just been taken, so only what it costs beyond its own length lies ahead.
 		before := booked.Load()
-		if until := max(time.Duration(before), now-longestTurn) + cost; booked.CompareAndSwap(before, int64(until)) {
-			if until > now {
-				_ = Sleep(ctx, until-now)
-			}
-			return
+		if until := max(time.Duration(before), now-worked-mostLag) + cost; booked.CompareAndSwap(before, int64(until)) {
+			return max(until, now)
 		}
 	}
 }

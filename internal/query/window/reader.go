@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
@@ -141,7 +142,7 @@ func (r *reader) readPage() error {
 }
 
 func (r *reader) readBatch() error {
-	if err := r.ctx.Err(); err != nil {
+	if err := wait.Yield(r.ctx); err != nil {
 		return err
 	}
 	b, err := r.in()

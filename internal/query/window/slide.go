@@ -5,6 +5,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/query/aggregate"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
@@ -72,5 +73,5 @@ func (s *slide) charge() error {
 	if s.bytes += grown; !s.reader.charge(grown) && s.bytes > freeBytes {
 		return frameTooLarge(s.call)
 	}
-	return cmp.Or(s.reader.err, s.reader.ctx.Err())
+	return cmp.Or(s.reader.err, wait.Yield(s.reader.ctx))
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/query/aggregate"
 )
 
@@ -179,5 +180,5 @@ func (f *forest) build(t *tree, leaves span, fill func(first uint32) error) erro
 	bytes := t.states.Size()
 	f.reader.charge(bytes - t.bytes)
 	t.bytes = bytes
-	return cmp.Or(err, f.reader.ctx.Err())
+	return cmp.Or(err, wait.Yield(f.reader.ctx))
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 )
@@ -112,7 +113,7 @@ func (c *computation) next() (*vector.Batch, error) {
 	out := &vector.Batch{Len: b.batch.Len, Columns: append(make([]vector.Vector, 0, len(inputs)+len(c.evaluators)), inputs...)}
 	for _, e := range c.evaluators {
 		v, err := e(b)
-		if err = cmp.Or(c.err, err, c.ctx.Err()); err != nil {
+		if err = cmp.Or(c.err, err, wait.Yield(c.ctx)); err != nil {
 			return nil, err
 		}
 		out.Columns = append(out.Columns, v)
