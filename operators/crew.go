@@ -65,7 +65,8 @@ func (c *crew[C]) run() error {
 	}
 	c.work(c.workers[0])
 	if c.scan.workers.Wait(); len(c.failures) > 0 {
-		return <-c.failures
+		c.scan.cause = <-c.failures
+		return c.scan.cause
 	}
 	if c.done() {
 		c.scan.closeSource()

@@ -86,7 +86,7 @@ func (f *Fragment) Partial(ctx context.Context, space *tempfile.Space, source ve
 	}
 	out := new(partialStream)
 	out.Stream = newStream(ctx, release, func() batches {
-		rows := f.sink.partial(j, r, out.final)
+		rows := r.scan.withCause(f.sink.partial(j, r, out.final))
 		if f.received == nil {
 			return rows
 		}

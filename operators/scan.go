@@ -2,6 +2,7 @@ package operators
 
 import (
 	"context"
+	"errors"
 	"runtime"
 	"sync"
 
@@ -33,6 +34,8 @@ type scan struct {
 	// mostTaken is the most morsels that a worker takes at once.
 	mostTaken int
 	workers   sync.WaitGroup
+	// cause is the error with which a crew has stopped. Only the goroutine that reads the scan's result uses it.
+	cause error
 	// frames are released once the workers have stopped.
 	frames []*expr.Frame
 
@@ -51,6 +54,17 @@ func newScan(ctx context.Context, source vector.Source, t *tableScan) *scan {
 	}
 	s.ctx, s.stop = context.WithCancel(wait.WithTurns(ctx))
 	return s
+}
+
+// withCause returns the batches of in, and a worker's error in place of the cancellation that it has caused.
+func (s *scan) withCause(in batches) batches {
+	return func() (*vector.Batch, error) {
+		b, err := in()
+		if errors.Is(err, context.Canceled) && s.cause != nil {
+			err = s.cause
+		}
+		return b, err
+	}
 }
 
 // take returns the next morsel, or nil.

@@ -212,3 +212,9 @@ func TestBatchesOfWideValuesAreSmall(t *testing.T) {
 		check.Equal(t, rows, want)
 	}
 }
+
+func TestAnErrorAfterASpillKeepsItsCause(t *testing.T) {
+	f, d := skewed(t, rand.New(rand.NewPCG(7, 8)), 4000), newDisk(t, 16<<10)
+	_, err := f.run(t.Context(), storage{partitions: 1, leafRows: 100, space: d.Space}, "SELECT sum(DISTINCT id + 1 // (3900 - id)) FROM t")
+	check.Is(t, err, nil, "division by zero")
+}
