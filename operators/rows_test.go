@@ -12,3 +12,8 @@ func TestANullInARowIsItsGreatestValue(t *testing.T) {
 		{"SELECT (1, n) IN (SELECT 1, 2), (1, n) IN (SELECT 2, 2), (1, n) > ANY (SELECT 1, 2) FROM t WHERE id = 3", "NULL|false|true"},
 	})
 }
+
+func TestDistinctWithLimitIgnoresTheOrderOfASubquery(t *testing.T) {
+	const inner = "SELECT DISTINCT 1 FROM (SELECT * FROM t ORDER BY n LIMIT 3) q WHERE o.n > 0 LIMIT 1"
+	orders(t).check(t, []example{{"SELECT (" + inner + ") FROM t o WHERE id < 3 ORDER BY id", "1; NULL"}})
+}

@@ -170,7 +170,14 @@ func orderOf(n *plan.Node) []plan.SortKey {
 	switch op := n.Op.(type) {
 	case *plan.Sort:
 		return op.Keys
-	case *plan.Filter, *plan.Compute, *plan.Distinct, *plan.Limit:
+	case *plan.Distinct:
+		keys := orderOf(n.Inputs[0])
+		_, own := n.Inputs[0].Op.(*plan.Sort)
+		if !own && slices.ContainsFunc(keys, func(key plan.SortKey) bool { return !n.Outputs.Has(key.Column) }) {
+			return nil // The order is that of a subquery further down, which DISTINCT need not keep.
+		}
+		return keys
+	case *plan.Filter, *plan.Compute, *plan.Limit:
 		return orderOf(n.Inputs[0])
 	default:
 		return nil
