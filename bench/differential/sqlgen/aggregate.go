@@ -137,7 +137,12 @@ const measurable = " "
 func (g *generator) peerWindow(s *scope) (text string, hasOrder bool) {
 	order := g.clause(75, func() string {
 		if g.percent(60) {
-			return "ORDER BY " + g.sortKey(s, pick(g, value.Int64, value.Int64, value.Decimal, value.Float64)) + g.direction() + measurable
+			key := g.sortKey(s, pick(g, value.Int64, value.Int64, value.Decimal, value.Float64))
+			if !slices.ContainsFunc(s.columns, func(c column) bool { return strings.Contains(key, c.text) }) {
+				// Over a constant, DuckDB gets a RANGE with an offset wrong.
+				return "ORDER BY " + key + g.direction()
+			}
+			return "ORDER BY " + key + g.direction() + measurable
 		}
 		return "ORDER BY " + g.sortKey(s, g.kind()) + g.direction() + g.clause(40, func() string { return ", " + g.sortKey(s, g.kind()) })
 	})
