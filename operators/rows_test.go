@@ -17,3 +17,8 @@ func TestDistinctWithLimitIgnoresTheOrderOfASubquery(t *testing.T) {
 	const inner = "SELECT DISTINCT 1 FROM (SELECT * FROM t ORDER BY n LIMIT 3) q WHERE o.n > 0 LIMIT 1"
 	orders(t).check(t, []example{{"SELECT (" + inner + ") FROM t o WHERE id < 3 ORDER BY id", "1; NULL"}})
 }
+
+func TestAWindowOverABatchWithoutLiveRows(t *testing.T) {
+	const side = "SELECT DISTINCT ON (1) min(c) OVER (), 1 FROM (SELECT 1, 1) q(a, b) JOIN LATERAL (SELECT 1, b % 3) r(c, d) ON a + 1 = c ORDER BY 1, 2"
+	orders(t).check(t, []example{{"SELECT 1 FROM t JOIN (" + side + ") s(x, y) ON id IS NOT DISTINCT FROM y", ""}})
+}

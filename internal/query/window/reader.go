@@ -154,7 +154,10 @@ func (r *reader) readBatch() error {
 	for row := b.NextLive(0); row >= 0; row = b.NextLive(row + 1) {
 		r.list = append(r.list, int32(row))
 	}
-	r.input, r.unread = b.Vectors()[:len(r.spec.Types)], r.list
+	// A batch without a live row may lack its columns.
+	if r.unread = r.list; len(r.list) > 0 {
+		r.input = b.Vectors()[:len(r.spec.Types)]
+	}
 	return nil
 }
 
