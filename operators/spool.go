@@ -15,11 +15,8 @@ type spool struct {
 	job
 	types []value.Type
 	grant *tempfile.Grant
-	held  []*vector.Batch
-	bytes int64
-	// stored is nil until memory runs out.
-	stored *tempfile.Run
-	rows   int64
+	kept  tempfile.Batches
+	rows  int64
 }
 
 func (j job) newSpool(types []value.Type) *spool {
@@ -29,38 +26,22 @@ func (j job) newSpool(types []value.Type) *spool {
 // add appends the rows of a batch that never becomes invalid.
 func (s *spool) add(b *vector.Batch) error {
 	s.rows += int64(b.Rows())
-	if s.stored == nil {
-		// A batch also takes the memory of its vectors' headers, which matters if it has few rows.
-		const vectorBytes = 200
-		// It leaves half of the memory to the operators that read it.
-		if bytes := s.bytes + int64(b.Size()+vectorBytes*len(b.Columns)); bytes <= s.Space().Budget()/2 && s.grant.Grow(bytes) {
-			s.held, s.bytes = append(s.held, b), bytes
-			return nil
-		}
-		file, err := s.Create()
-		if err != nil {
-			return err
-		}
-		s.stored = file.NewRun(s.types)
-	}
-	return s.stored.Add(b.Vectors()[:len(s.types)], liveRows(nil, b))
+	return s.kept.Add(s, b, s.types)
 }
 
+// Fits leaves half of the memory to the operators that read the rows.
+func (s *spool) Fits(bytes int64) bool { return bytes <= s.Space().Budget()/2 && s.grant.Grow(bytes) }
+
 // finish ends the writing.
-func (s *spool) finish() error {
-	if s.stored == nil {
-		return nil
-	}
-	return s.stored.Finish()
-}
+func (s *spool) finish() error { return s.kept.Finish() }
 
 // replay returns the rows so far. finish must have been called since the last add.
 func (s *spool) replay() batches {
-	return then(replay(slices.Clone(s.held)), func() batches {
-		if s.stored == nil {
+	return then(replay(slices.Clone(s.kept.Memory)), func() batches {
+		if s.kept.Disk == nil {
 			return nil
 		}
-		return s.stored.Replay()
+		return s.kept.Disk.Replay()
 	})
 }
 

@@ -16,46 +16,18 @@ type spool struct {
 	ctx   context.Context
 	space *tempfile.Space
 
-	batches vector.Batches
-	bytes   int64
+	kept tempfile.Batches
 	// lease and grant are nil while the batches are few.
-	lease *tempfile.Lease
-	grant *tempfile.Grant
-	// overflow has the rows that came after batches, if any.
-	overflow *tempfile.Run
-	reading  bool
+	lease   *tempfile.Lease
+	grant   *tempfile.Grant
+	reading bool
 }
 
 // add keeps b, which must have the types of the earlier batches.
-func (s *spool) add(b *vector.Batch) error {
-	if b.Rows() == 0 {
-		return nil
-	}
-	if s.overflow == nil {
-		const vectorBytes = 200
-		if s.bytes += int64(b.Size() + vectorBytes*len(b.Columns)); s.fits() {
-			s.batches = append(s.batches, b)
-			return nil
-		}
-		file, err := s.lease.Create()
-		if err != nil {
-			return err
-		}
-		types := make([]value.Type, len(b.Columns))
-		for i := range types {
-			types[i] = b.Columns[i].Type
-		}
-		s.overflow = file.NewRun(types)
-	}
-	live := make([]int32, 0, b.Rows())
-	for at := b.NextLive(0); at >= 0; at = b.NextLive(at + 1) {
-		live = append(live, int32(at))
-	}
-	return s.overflow.Add(b.Vectors(), live)
-}
+func (s *spool) add(b *vector.Batch) error { return s.kept.Add(s, b, nil) }
 
-func (s *spool) fits() bool {
-	if s.bytes <= unaccountedBytes {
+func (s *spool) Fits(bytes int64) bool {
+	if bytes <= unaccountedBytes {
 		return true
 	}
 	if s.lease == nil {
@@ -63,19 +35,21 @@ func (s *spool) fits() bool {
 		s.grant = s.lease.Grant()
 	}
 	// The query that fills the spool needs memory too.
-	return s.bytes <= s.space.Budget()/4 && s.grant.Grow(s.bytes)
+	return bytes <= s.space.Budget()/4 && s.grant.Grow(bytes)
 }
 
+func (s *spool) Create() (*tempfile.File, error) { return s.lease.Create() }
+
 func (s *spool) Next() (b *vector.Batch, err error) {
-	if len(s.batches) > 0 {
-		b, s.batches[0], s.batches = s.batches[0], nil, s.batches[1:]
+	if held := s.kept.Memory; len(held) > 0 {
+		b, held[0], s.kept.Memory = held[0], nil, held[1:]
 		return b, nil
 	}
-	if s.overflow != nil && !s.reading {
-		s.reading, err = true, s.overflow.Finish()
+	if !s.reading {
+		s.reading, err = true, s.kept.Finish()
 	}
-	if s.overflow != nil && err == nil {
-		b, err = s.overflow.Next()
+	if s.kept.Disk != nil && err == nil {
+		b, err = s.kept.Disk.Next()
 	}
 	if b == nil {
 		s.Close()
@@ -87,7 +61,7 @@ func (s *spool) Close() {
 	if s.lease != nil {
 		s.lease.Close()
 	}
-	s.batches, s.overflow, s.lease = nil, nil, nil
+	s.kept, s.lease = tempfile.Batches{}, nil
 }
 
 // addRows adds copies of encoded rows to a spool that has only such rows.
