@@ -55,7 +55,7 @@ func FuzzFragment(f *testing.F) {
 		defer cancel()
 		d := newDisk(t, 1<<20)
 		if fragment, err := DecodeFragment(ctx, d.Space, data, table.table); err == nil {
-			rows := fragment.Partial(ctx, d.Space, table.sources(key.Range{}, tens)[0])
+			rows := fragment.Partial(ctx, d.Space, table.sources(tens)[0])
 			_ = drain(ctx, rows.Next, func(*vector.Batch) error { return nil })
 			rows.Close()
 		}

@@ -213,10 +213,8 @@ func (f *fixture) newLeaf(rows []row, l storage) *leaf {
 	return result
 }
 
-// sources stores the rows that lie in a key range.
-func (f *fixture) sources(keys key.Range, l storage) []*source {
-	return f.sourcesOf(key.Ranges{keys}, false, l)
-}
+// sources stores all rows.
+func (f *fixture) sources(l storage) []*source { return f.sourcesOf(key.Ranges{{}}, false, l) }
 
 func (f *fixture) sourcesOf(keys key.Ranges, reverse bool, l storage) []*source {
 	rows := slices.DeleteFunc(slices.Clone(f.rows), func(r row) bool {

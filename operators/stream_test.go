@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
-	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
@@ -47,7 +46,7 @@ func TestLeavesAreSkipped(t *testing.T) {
 		"SELECT id FROM t ORDER BY id LIMIT 15":              2,
 		"SELECT id FROM t LIMIT 0":                           0,
 	} {
-		s := f.sources(key.Range{}, tens)[0]
+		s := f.sources(tens)[0]
 		if _, err := f.over(t.Context(), s).collect(sql); err != nil || s.reads.Load() != want {
 			t.Errorf("%s: read %d leaves, want %d; %v", sql, s.reads.Load(), want, err)
 		}
@@ -58,7 +57,7 @@ func TestLimitStopsEarly(t *testing.T) {
 	useWorkers(t, 4)
 	f, halves := countdown(t), tens
 	halves.partitions = 2
-	sources := f.sources(key.Range{}, halves)
+	sources := f.sources(halves)
 	rows, err := f.over(t.Context(), sources...).collect("SELECT id FROM t LIMIT 2 OFFSET 200")
 	if err != nil || show(rows...) != "200; 201" {
 		t.Errorf("got %s, %v", show(rows...), err)
@@ -93,7 +92,7 @@ func TestLargeResults(t *testing.T) {
 func TestInterruptions(t *testing.T) {
 	useWorkers(t, 4)
 	f := countdown(t)
-	leaves := f.sources(key.Range{}, tens)[0].leaves
+	leaves := f.sources(tens)[0].leaves
 	for want, interrupt := range map[string]func(cancel func()) error{
 		"corrupt data":     func(func()) error { return errs.ErrCorrupt },
 		"internal error":   func(func()) error { panic("a bug") },
@@ -126,7 +125,7 @@ func TestInterruptions(t *testing.T) {
 func TestClose(t *testing.T) {
 	useWorkers(t, 4)
 	f := countdown(t)
-	leaves := f.sources(key.Range{}, tens)[0].leaves
+	leaves := f.sources(tens)[0].leaves
 	for _, sql := range eachKindOfQuery {
 		for _, batches := range []int{0, 1, 4} {
 			synctest.Test(t, func(t *testing.T) {

@@ -29,7 +29,7 @@ func TestWideDecimalsReachClients(t *testing.T) {
 		check.Equal(t, rows.Columns()[0], kivi.Column{Name: "sum(k * 1.25)", Type: kivi.Decimal, Scale: 2})
 		check.Equal(t, rows.Next(), true)
 		row := rows.Row()
-		check.Equal(t, fmt.Sprintln(row.Value(0), row.Text(0), row.Float64(0), row.Int64(0), row.Bytes(0), row.IsNull(2)), "1.25 1.25 1.25 1 [] true\n")
+		check.Equal(t, fmt.Sprintln(row.Value(0), row.Text(0), row.Float64(0), row.Int64(0), len(row.Bytes(0)), row.IsNull(2)), "1.25 1.25 1.25 1 0 true\n")
 		var whole int8
 		var unsigned uint
 		check.OK(t, row.Scan(nil, &whole, nil))

@@ -37,7 +37,7 @@ func (c Call) String() string {
 	}
 	separator := " ORDER BY "
 	for _, term := range c.Order {
-		text, separator = text+separator+term.Expr.String()+term.direction(), ", "
+		text, separator = text+separator+term.String()+term.direction(), ", "
 	}
 	if c.Filter != nil {
 		return text + ") FILTER (WHERE " + c.Filter.String() + ")"
@@ -92,7 +92,7 @@ func (c *Call) resolve() (f *function, result value.Type, err error) {
 	return f, result, err
 }
 
-func (o Order) isOn(e *expr.Expr) bool { return o.Expr.String() == e.String() }
+func (o Order) isOn(e *expr.Expr) bool { return o.String() == e.String() }
 
 // expect checks that an argument has one of some kinds, which wanted names.
 func (c Call) expect(position int, wanted string, kinds ...value.Kind) error {

@@ -26,7 +26,8 @@ func datePart(name string, u *unit, args []*Expr) (*Expr, error) {
 	if arg.Type == dateType {
 		tick = value.MicrosPerDay
 	}
-	t, op := intType, unary(nil)
+	var op unary
+	t := intType
 	switch {
 	case u.ofDay != nil:
 		return build(t, daily(func(x int64) (int64, bool) { return int64(u.ofDay(timeOf(arg.Type, x))), true }), text, arg), nil

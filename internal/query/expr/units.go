@@ -38,7 +38,7 @@ var (
 )
 
 var units = []*unit{
-	{names: "millennium millennia millenniums millenium mil mils", months: 12_000, ofDay: countedFromOne(1000)},
+	{names: "millennium millennia millenniums millenium mil mils", months: 12_000, ofDay: countedFromOne(1000)}, //nolint:misspell // DuckDB takes the name with one n too.
 	{names: "century centuries cent c", months: 1200, ofDay: countedFromOne(100)},
 	{names: "decade decades dec decs", months: 120, ofDay: func(t time.Time) int { return t.Year() / 10 }},
 	{names: "year years yr yrs y", months: 12, ofDay: time.Time.Year},

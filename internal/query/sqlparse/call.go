@@ -26,7 +26,7 @@ func (p *parser) call(name token) *Node {
 	if p.accept("*") || function == "count" && !distinct && p.token.is(")") {
 		args = append(args, p.node(Star, "*", at))
 	} else if !p.token.isAny(")", "ORDER") {
-		args = p.appendExpressions(nil)
+		args = p.expressions()
 	}
 	call := Call{OrderBy: p.orderBy()}
 	if nulls := p.acceptAny("IGNORE", "RESPECT"); nulls != "" {
@@ -96,7 +96,7 @@ func (p *parser) specialCall(function string, at Position) *Node {
 
 // substringArguments parses s, ... | s [FROM start] [FOR count].
 func (p *parser) substringArguments(at Position) []*Node {
-	args := p.appendExpressions(nil)
+	args := p.expressions()
 	if len(args) > 1 {
 		return args
 	}
@@ -129,7 +129,7 @@ func (p *parser) trim(at Position) *Node {
 	}
 	var args []*Node
 	if !p.token.is("FROM") {
-		args = p.appendExpressions(nil)
+		args = p.expressions()
 	}
 	if s := p.expressionAfter("FROM"); s != nil {
 		args = append([]*Node{s}, args...)

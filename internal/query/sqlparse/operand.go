@@ -59,7 +59,7 @@ func (p *parser) listOrQuery() (list []*Node, q *Query) {
 	p.open("(")
 	if p.atQuery(0) {
 		q = p.query()
-	} else if list = p.appendExpressions(nil); len(list) == 1 && list[0].Kind == Subquery {
+	} else if list = p.expressions(); len(list) == 1 && list[0].Kind == Subquery {
 		// Only what follows tells ((SELECT 1) UNION ...) from ((SELECT 1) + 1).
 		list, q = nil, p.queryFrom(&Query{At: list[0].At}, list[0].Query)
 	}

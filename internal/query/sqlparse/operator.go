@@ -189,8 +189,8 @@ func (p *parser) negateIf(negated bool, n *Node) *Node {
 	return n
 }
 
-// appendExpressions parses one or more expressions, separated by commas.
-func (p *parser) appendExpressions(list []*Node) []*Node {
+// expressions parses one or more expressions, separated by commas.
+func (p *parser) expressions() (list []*Node) {
 	for more := true; more; more = p.accept(",") {
 		list = append(list, p.expression())
 	}

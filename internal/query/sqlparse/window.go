@@ -25,7 +25,8 @@ func (p *parser) over() *Window {
 		return nil
 	}
 	p.advance()
-	w, base := new(Window), Identifier{}
+	var base Identifier
+	w := new(Window)
 	if p.token.is("(") {
 		base = p.window(w)
 	} else {
