@@ -81,6 +81,10 @@ func Yield(ctx context.Context) error {
 		return ctx.Err()
 	}
 	now, began := time.Since(started), time.Duration(t.began.Load())
+	if now < 0 {
+		// The clock is a simulated one, which work does not advance, and which can't be compared with the shared one.
+		return ctx.Err()
+	}
 	if (began == 0 || now-began >= quantum) && t.began.CompareAndSwap(int64(began), int64(now)) && began != 0 {
 		began = book(now, min(now-began, longestTurn), 1+int(t.helpers.Load()))
 		t.began.Store(int64(began))

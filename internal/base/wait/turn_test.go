@@ -5,6 +5,7 @@ import (
 	"errors"
 	"runtime"
 	"testing"
+	"testing/synctest"
 	"time"
 )
 
@@ -38,4 +39,17 @@ func TestYieldReportsTheEndOfItsContext(t *testing.T) {
 			t.Errorf("Yield returned %v", err)
 		}
 	}
+}
+
+func TestYieldDoesNotSleepOnASimulatedClock(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ctx := WithTurns(t.Context())
+		for range 3 {
+			time.Sleep(time.Second)
+			before := time.Now()
+			if err := Yield(ctx); err != nil || time.Since(before) != 0 {
+				t.Errorf("Yield took %v, and returned %v", time.Since(before), err)
+			}
+		}
+	})
 }
