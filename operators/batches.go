@@ -96,8 +96,12 @@ func releasing(grant *tempfile.Grant, in batches) batches {
 func apply(in batches, t transform) batches {
 	return func() (*vector.Batch, error) {
 		b, err := in()
-		if b == nil || err != nil || b.NextLive(0) < 0 {
+		if b == nil || err != nil {
 			return b, err
+		}
+		if b.NextLive(0) < 0 {
+			// A join reuses its batch, which only t would have copied.
+			return new(vector.Batch), nil
 		}
 		return t(b)
 	}
