@@ -64,7 +64,7 @@ func (g generator) compound(kind value.Kind, depth int) (_ term, ok bool) {
 		return t, t.size < limit(dateType)
 	case kind == value.Timestamp:
 		arg := moment()
-		t := call(timestampType, "date_trunc", g.text(pick(g.random, units...)), arg)
+		t := call(timestampType, "date_trunc", g.vary(func(d random) value.Value { return value.OfString(pick(d, units...)) }), arg)
 		t.size = arg.size + 366_000
 		return t, t.size < limit(timestampType)
 	}
@@ -81,7 +81,7 @@ func (g generator) few(depth int) term {
 	if n := g.term(value.Int64, depth); g.percent(30) && (!n.constant || !n.fails) {
 		return infix(intType, product, n, "%", g.integer(7)).sized(7)
 	}
-	return g.integer(g.IntN(12) - 4)
+	return g.vary(func(d random) value.Value { return value.OfInt(d.Int64N(12) - 4) })
 }
 
 // narrower returns a term of a kind, or of one that widens to it.
@@ -133,11 +133,15 @@ func (g generator) arithmetic(kind value.Kind, depth int) (_ term, ok bool) {
 		return result, kind == value.Float64 && !b.anyZeroSign
 	default:
 		if kind != value.Float64 && g.percent(60) {
-			b = g.integer(2 + g.IntN(9))
+			b = g.vary(func(d random) value.Value { return value.OfInt(2 + d.Int64N(9)) })
 			result = infix(a.Type, product, a, op, b)
 			return result, a.Kind == kind
 		}
 		result = infix(t, product, a, op, b)
+		if kind == value.Int64 && a.size >= 1<<63 {
+			// DuckDB takes the least int64 % -1 for an overflow, unless it computes in 128 bits.
+			result = infix(t, product, a.castForDuck("HUGEINT"), op, b).castForDuck("BIGINT")
+		}
 		result.fails, result.special = result.fails || kind != value.Float64, kind == value.Float64
 	}
 	result.special = result.special || math.IsInf(result.size, 0)
@@ -151,12 +155,14 @@ func (g generator) round(a term, depth int) term {
 	case t.Kind != value.Decimal && g.percent(30):
 		places, args = -7, append(args, g.few(depth).castForDuck("INTEGER"))
 	default:
-		places = pick(g.random, 0, 1, 1, 2, 3, -1, -1, -2, 10, 17, -17, -18, -19, 30, -30, 400, -400)
-		if t.Kind == value.Decimal {
+		choices := []int{0, 1, 1, 2, 3, -1, -1, -2, 10, 17, -17, -18, -19, 30, -30, 400, -400}
+		for i := 0; i < len(choices) && t.Kind == value.Decimal; i++ {
 			// Past the width of its type, DuckDB rounds even NULL to 0.
-			places = max(places, int(t.Scale)-19)
+			choices[i] = max(choices[i], int(t.Scale)-19)
 		}
-		args = append(args, g.integer(places).castForDuck("INTEGER"))
+		var count term
+		count, places = g.oneOf(choices...)
+		args = append(args, count.castForDuck("INTEGER"))
 	}
 	if t.Scale = uint8(min(max(places, 0), int(t.Scale))); t.Kind == value.Int64 && places < 0 {
 		args[0] = a.castForDuck("BIGINT")

@@ -89,24 +89,20 @@ func (g generator) againstText(depth int) term {
 
 // partner returns something to compare a subject with: most often a value that it has, or one next to that.
 func (g generator) partner(subject term, depth int) term {
-	kind := subject.Kind
-	if slices.Contains(within[value.Float64], kind) {
-		kind = pick(g.random, within[value.Float64]...)
-	} else if slices.Contains(within[value.Timestamp], kind) {
-		kind = pick(g.random, within[value.Timestamp]...)
-	}
+	kind := g.comparableKind(subject.Kind)
 	switch {
+	case g.arguments != nil && g.percent(85):
+		return g.comparand(subject)
 	case g.nulls && g.percent(3):
 		return term{text: pick(g.random, "NULL", g.parameter(value.Value{})), constant: true}
-	case len(subject.samples) == 0 || g.percent(15):
+	case g.arguments != nil || len(subject.samples) == 0 || g.percent(15):
 		return g.term(kind, depth)
 	}
 	v := pick(g.random, subject.samples...)
 	if g.percent(20) {
 		v = g.beside(v, kind)
 	}
-	// DuckDB reads a string as narrowly as the other side is typed.
-	if v.Kind != value.String && v.Kind == subject.Kind && subject.name != "" && !subject.constant && g.percent(15) {
+	if subject.readsText(v) && g.percent(15) {
 		t := g.text(textOf(v))
 		t.Type = v.Type
 		return t
@@ -137,21 +133,27 @@ func (g generator) beside(v value.Value, kind value.Kind) value.Value {
 	return v
 }
 
-func (g generator) like(subject term, depth int) term {
-	source := pick(g.random, extremeStrings...)
-	if len(subject.samples) > 0 {
-		source = pick(g.random, subject.samples...).String()
+// likePattern returns a pattern that one of the samples is likely to match.
+func (d random) likePattern(samples []value.Value, escape string) value.Value {
+	source := pick(d, extremeStrings...)
+	if len(samples) > 0 {
+		source = pick(d, samples...).String()
 	}
-	escape, characters := pick(g.random, "", "", "", "!", `\`), strings.Split(source, "")
+	characters := strings.Split(source, "")
 	var wanted strings.Builder
-	for _, c := range characters[:min(len(characters), 1+g.IntN(6))] {
-		if escape != "" && (c == escape || g.percent(40)) {
+	for _, c := range characters[:min(len(characters), 1+d.IntN(6))] {
+		if escape != "" && (c == escape || d.percent(40)) {
 			wanted.WriteString(escape + c)
 		} else {
-			wanted.WriteString(pick(g.random, c, c, c, c, c, c, "_", "%", "%"+c))
+			wanted.WriteString(pick(d, c, c, c, c, c, c, "_", "%", "%"+c))
 		}
 	}
-	p := g.text(wanted.String() + pick(g.random, "", "%", "%"))
+	return value.OfString(wanted.String() + pick(d, "", "%", "%"))
+}
+
+func (g generator) like(subject term, depth int) term {
+	escape := pick(g.random, "", "", "", "!", `\`)
+	p := g.vary(func(d random) value.Value { return d.likePattern(subject.samples, escape) })
 	if escape == "" && g.percent(10) {
 		p = g.term(value.String, depth)
 	}

@@ -28,8 +28,23 @@ func (t *trial) create() error {
 
 func (t *trial) newIndex() kivi.Index {
 	columns := t.Perm(len(t.table.columns))[:pick(t.random, 1, 1, 2, 3)]
-	t.table.indexes = append(t.table.indexes, columns)
-	return kivi.Index{Name: fmt.Sprint("index", len(t.table.indexes)), Columns: t.table.names(columns)}
+	t.table.indexes = append(slices.Clip(t.table.indexes), columns)
+	return kivi.Index{Name: indexName(t.table.dropped + len(t.table.indexes)), Columns: t.table.names(columns)}
+}
+
+func indexName(n int) string { return fmt.Sprint("index", n) }
+
+// changeIndexes may create an index, or drop the oldest.
+func (t *trial) changeIndexes() error {
+	switch n := t.IntN(10); {
+	case n < 2:
+		return t.kivi.db.CreateIndex(t.ctx, t.table.name, t.newIndex())
+	case n < 4 && len(t.table.indexes) > 0:
+		t.table.indexes, t.table.dropped = t.table.indexes[1:], t.table.dropped+1
+		return t.kivi.db.DropIndex(t.ctx, t.table.name, indexName(t.table.dropped))
+	default:
+		return nil
+	}
 }
 
 func (t *trial) add(tx *kivi.Txn, count int) (err error) {
@@ -108,8 +123,6 @@ func goValues(r row) (values []any) {
 func (t *trial) rearrange() (err error) {
 	db := t.kivi.db
 	switch t.IntN(12) {
-	case 0:
-		err = db.CreateIndex(t.ctx, t.table.name, t.newIndex())
 	case 1:
 		if t.table.small {
 			break
@@ -124,7 +137,7 @@ func (t *trial) rearrange() (err error) {
 	case 4, 5, 6, 7:
 		err = t.split()
 	}
-	return errors.Join(err, t.flush())
+	return errors.Join(err, t.changeIndexes(), t.flush())
 }
 
 func (t *trial) flush() error {

@@ -4,10 +4,13 @@ import (
 	"errors"
 	"math"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/bench/differential/sqlgen"
 )
 
 func TestMain(m *testing.M) {
@@ -22,9 +25,62 @@ func TestKiViAgreesWithDuckDB(t *testing.T) {
 		t.Fatalf("%v\n%s%v", err, &report, counts)
 	}
 	for field, count := range reflect.ValueOf(counts).Fields() {
-		if count.Int() == 0 && field.Name != "disagreements" && field.Name != "unsettled" {
+		if count.Int() == 0 && !slices.Contains([]string{"disagreements", "unsettled", "restated"}, field.Name) {
 			t.Errorf("the run has no %s:\n%v", field.Name, counts)
 		}
+	}
+	if counts.sameText < counts.reruns*9/10 {
+		t.Errorf("too few runs could reuse a plan:\n%v", counts)
+	}
+}
+
+// A long run needs only a few restated statements. Here each one is the reference.
+func TestRestatedStatementsMeanTheSame(t *testing.T) {
+	r := &relational{trial: &trial{ctx: t.Context(), stop: func(err error) { t.Fatal(err) }, counts: new(counts), random: newRandom(2)}}
+	if err := r.duck.start(r.ctx); err != nil {
+		t.Fatal(err)
+	}
+	defer r.duck.stop()
+	defer func() { _ = r.kivi.close() }()
+	err := r.createTables()
+	for _, table := range r.tables {
+		err = errors.Join(err, r.duck.load(table))
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	tx, err := r.kivi.db.Begin(r.ctx, kivi.TxnOptions{ReadOnly: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = tx.Rollback() }()
+	tables := r.described()
+	for _, words := range []string{" AND EXISTS (", " OR NOT EXISTS (", " AND CURRENT ROW"} {
+		for seed, left := uint64(0), 25; left > 0; seed++ {
+			s := sqlgen.Query(sqlgen.Seed{Text: seed, Args: seed, Reusable: seed%3 == 0}, tables, nil)
+			if strings.Count(s.Restated, words) == strings.Count(s.Inlined, words) {
+				continue
+			}
+			left--
+			o := &outcome{Statement: s, got: r.runUndone(s, tx, ""), want: r.runInDuck(s.Restated, "", false)}
+			if o.difference = o.compare(); o.difference != nil {
+				t.Errorf("%s  -- restated: %s", r.describe(o), s.Restated)
+			}
+		}
+	}
+}
+
+func TestProgressIsReportedAtOnce(t *testing.T) {
+	var out strings.Builder
+	p := &progress{out: &out, began: time.Now()}
+	if p.disagreement("one\n"); out.String() != "one\n" {
+		t.Errorf("got %q", &out)
+	}
+	for range 2*statementsPerReport + 1 {
+		p.statementDone()
+	}
+	if lines := strings.Split(out.String(), "\n"); len(lines) != 4 || !strings.HasPrefix(lines[2], "20000 statements") || !strings.HasSuffix(lines[2], " 1 disagreements") {
+		t.Errorf("got %q", &out)
 	}
 }
 

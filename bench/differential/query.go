@@ -78,8 +78,10 @@ func forKiviAlone(text string) string {
 type builder struct {
 	generator
 	*query
-	table   *table
-	columns []term
+	table *table
+	// all has the columns of the table, and columns those that the query may name.
+	all, columns []term
+	indexes      [][]int
 
 	grouped, distinct bool
 	// aliases has the names that items were given.
@@ -88,10 +90,25 @@ type builder struct {
 	where, groupBy, having, orderBy, cut string
 }
 
-func newQuery(d random, t *table, columns []term) *query {
-	q := &query{limit: math.MaxInt}
-	risky := d.percent(25)
-	b := builder{generator: generator{d, columns, risky, !risky, &q.parameters}, query: q, table: t, columns: columns}
+// querySeed stands for a query. It keeps what the table had when the query was first drawn, so that the text outlasts changes to that.
+type querySeed struct {
+	text     uint64
+	reusable bool
+	columns  int
+	indexes  [][]int
+}
+
+// newQuery draws a query of a table with these columns. If it is reusable, args chooses its arguments.
+func newQuery(seed querySeed, args uint64, t *table, columns []term) *query {
+	q, d := &query{limit: math.MaxInt}, newRandom(seed.text)
+	risky, named := d.percent(25), columns[:seed.columns:seed.columns]
+	b := builder{
+		generator: generator{random: d, leaves: named, risky: risky, nulls: !risky, parameters: &q.parameters},
+		query:     q, table: t, all: columns, columns: named, indexes: seed.indexes,
+	}
+	if seed.reusable {
+		b.arguments = &arguments{random: newRandom(args), unusual: args%3 == 0}
+	}
 	if q.invalid = d.percent(2); q.invalid {
 		q.text = b.mistake()
 		return q
@@ -134,7 +151,7 @@ func (b *builder) add(t term) (reference string) {
 
 func (b *builder) project() {
 	if b.percent(8) {
-		b.items, b.selected = slices.Clone(b.columns), []string{"*"}
+		b.items, b.selected = slices.Clone(b.all), []string{"*"}
 	}
 	for len(b.items) == 0 || b.percent(55) {
 		// A compound that is not narrowed shows the scale that DuckDB gives it.
@@ -165,8 +182,8 @@ func (b *builder) filter() {
 	switch n := b.IntN(10); {
 	case n < 2 && b.table.key != nil:
 		b.where = " WHERE " + g.onPrefix(b.table.key).text
-	case n < 4 && b.table.indexes != nil:
-		b.where = " WHERE " + g.onPrefix(pick(b.random, b.table.indexes...)).text
+	case n < 4 && len(b.indexes) > 0:
+		b.where = " WHERE " + g.onPrefix(pick(b.random, b.indexes...)).text
 	case n < 7:
 		b.where = " WHERE " + g.condition(b.depth()).text
 	}
@@ -216,9 +233,12 @@ func (b *builder) page() {
 	if b.risky || b.percent(50) {
 		return
 	}
-	limit, offset := pick(b.random, 0, 1, 1, 2, 3, 5, 10, 10, 70, 1000), pick(b.random, 0, 0, 0, 1, 2, 9, 100)
-	if b.cut = " LIMIT " + b.integer(limit).text; offset > 0 || b.percent(10) {
-		b.cut += " OFFSET " + b.integer(offset).text
+	count, limit := b.oneOf(0, 1, 1, 2, 3, 5, 10, 10, 70, 1000, 1<<40)
+	b.cut = " LIMIT " + count.text
+	offset := 0
+	if b.percent(60) {
+		count, offset = b.oneOf(0, 1, 2, 9, 100)
+		b.cut += " OFFSET " + count.text
 	}
 	if !b.ordered || b.dropRepeats {
 		b.cut, b.limit, b.offset = forKiviAlone(b.cut), limit, offset

@@ -15,6 +15,8 @@ const writesPerRound = 8
 type relational struct {
 	*trial
 	tables []*table
+	// writes wait for their last run.
+	writes reruns
 }
 
 // newSmallTable returns a table with few and common values, so that joins find partners.
@@ -36,7 +38,7 @@ func newSmallTable(d random, name string, rows int) *table {
 	return t
 }
 
-func (r *relational) run(statements int) error {
+func (r *relational) createTables() error {
 	for i, rows := range []int{pick(r.random, 0, 1, 2, 3), pick(r.random, 4, 6), pick(r.random, 6, 9, 12), pick(r.random, 12, 20, 20, 60, 300, 2500)} {
 		r.tables = append(r.tables, newSmallTable(r.random, "pquv"[i:i+1], rows))
 	}
@@ -45,6 +47,11 @@ func (r *relational) run(statements int) error {
 		r.table = r.tables[i]
 		err = r.create()
 	}
+	return err
+}
+
+func (r *relational) run(statements int) error {
+	err := r.createTables()
 	for ; statements > 0 && err == nil; statements -= queriesPerRound {
 		for i := 0; i < len(r.tables) && err == nil; i++ {
 			r.table = r.tables[i]
@@ -59,10 +66,11 @@ func (r *relational) run(statements int) error {
 
 // round tries some writes and undoes them. It then keeps one, and asks queries in the same transaction or in the next.
 func (r *relational) round(statements int) (err error) {
+	r.writes.run(nil)
 	var kept *outcome
 	for i := 0; i < writesPerRound && statements > 0; i, statements = i+1, statements-1 {
 		r.counts.writes++
-		if o := r.judge(sqlgen.Write, nil); o.agreed() && o.got.err == nil {
+		if o := r.judgeNew(sqlgen.Write, nil, &r.writes); o.agreed() && o.got.err == nil {
 			// A table keeps about its size.
 			if rows, target := len(o.want.table), r.named(o.Target).target; target/2 <= rows && rows <= 2*target+2 {
 				kept = o
@@ -76,7 +84,7 @@ func (r *relational) round(statements int) (err error) {
 	if kept != nil {
 		t := r.named(kept.Target)
 		if err = errors.Join(t.setRows(kept.want.table), r.duck.load(t)); err == nil && !inside {
-			err = r.kivi.db.Update(r.ctx, func(tx *kivi.Txn) error { return runInKivi(tx, kept.Statement).err })
+			err = r.kivi.db.Update(r.ctx, func(tx *kivi.Txn) error { return runInKivi(tx, kept.Statement, "").err })
 		}
 	}
 	if err != nil {
@@ -88,11 +96,14 @@ func (r *relational) round(statements int) (err error) {
 	}
 	if inside {
 		r.counts.ownWrites += statements
-		err = runInKivi(tx, kept.Statement).err
+		err = runInKivi(tx, kept.Statement, "").err
+	}
+	if err == nil {
+		r.queries.run(tx)
 	}
 	for ; statements > 0 && err == nil; statements-- {
 		r.counts.relational++
-		r.judge(sqlgen.Query, tx)
+		r.judgeNew(sqlgen.Query, tx, &r.queries)
 		err = r.ctx.Err()
 	}
 	return errors.Join(err, tx.Commit())

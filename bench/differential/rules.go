@@ -20,18 +20,19 @@ func rulesOff(n int) []string {
 // DuckDB takes most of the time.
 var switches sync.Mutex
 
-// withAndWithout runs a check with all rules on, and then with some off.
-func (t *trial) withAndWithout(rules []string, check func() error) error {
+// withAndWithout runs a check with all rules on, and then with some off. The check puts comment before the statement. That gives each
+// set of rules a text of its own, so that no run takes the cached plan of another, or displaces it.
+func (t *trial) withAndWithout(rules []string, check func(comment string) error) error {
 	switches.Lock()
 	defer switches.Unlock()
 	if t.kivi.portableKernels {
 		defer kernel.UsePortable()()
 	}
-	if err := check(); err != nil {
+	if err := check(""); err != nil {
 		return err
 	}
 	defer optimizer.Disable(rules...)()
-	if err := check(); err != nil {
+	if err := check(fmt.Sprintf("/* without %q */ ", rules)); err != nil {
 		return fmt.Errorf("without %q: %w", rules, err)
 	}
 	return nil

@@ -25,19 +25,42 @@ type outcome struct {
 	difference error
 	// unsettled says that DuckDB is no reference: it fails on the statement, or its optimizer changes its answer to KiVi's.
 	unsettled bool
+	// restated says that DuckDB agrees only when it is asked in other words.
+	restated bool
 }
 
 func (o *outcome) agreed() bool { return o.difference == nil && !o.unsettled }
 
-// judge draws a statement and counts its outcome. It reports a disagreement with as few of the statement's parts as still show one.
-func (r *relational) judge(draw func(uint64, []sqlgen.Table, []sqlgen.Part) sqlgen.Statement, tx *kivi.Txn) *outcome {
-	seed, tables, rules := r.Uint64(), r.described(), rulesOff(r.counts.queries)
-	o := r.try(draw(seed, tables, nil), tx, rules)
-	switch r.counts.queries++; {
+// judgeNew draws a statement and judges it, more than once if it is reusable. It returns the first outcome.
+func (r *relational) judgeNew(draw func(sqlgen.Seed, []sqlgen.Table, []sqlgen.Part) sqlgen.Statement, tx *kivi.Txn, later *reruns) *outcome {
+	seed, args := sqlgen.Seed{Text: r.Uint64(), Reusable: r.percent(reusablePercent)}, newRandom(r.Uint64())
+	tables, rules := r.described(), rulesOff(r.counts.queries)
+	judge := func(tx *kivi.Txn) *outcome {
+		seed.Args = args.Uint64()
+		return r.judge(func(without []sqlgen.Part) *outcome { return r.try(draw(seed, tables, without), tx, rules) })
+	}
+	first := judge(tx)
+	if seed.Reusable {
+		later.add(tx, func(tx *kivi.Txn) {
+			if r.counts.reruns++; judge(tx).Text == first.Text {
+				r.counts.sameText++
+			}
+		})
+	}
+	r.statementDone()
+	return first
+}
+
+// judge tries a statement and counts its outcome. It reports a disagreement with as few of the statement's parts as still show one.
+func (r *relational) judge(try func(without []sqlgen.Part) *outcome) *outcome {
+	o := try(nil)
+	if o.restated {
+		r.counts.restated++
+	}
+	switch {
 	case r.ctx.Err() != nil:
 	case o.difference != nil:
-		r.counts.disagreements++
-		r.describe(reduce(o, func(without []sqlgen.Part) *outcome { return r.try(draw(seed, tables, without), tx, rules) }))
+		r.disagreement(r.describe(reduce(o, try)))
 	case o.unsettled:
 		r.counts.unsettled++
 	case o.got.err != nil:
@@ -67,22 +90,35 @@ func reduce(o *outcome, try func(without []sqlgen.Part) *outcome) *outcome {
 
 // try runs a query in tx, or a write in transactions that it rolls back.
 func (r *relational) try(s sqlgen.Statement, tx *kivi.Txn, rules []string) *outcome {
-	o := &outcome{Statement: s, want: r.runInDuck(s, false)}
-	if o.want.err != nil && !isDuplicate(o.want.err) {
+	check := func(o *outcome) *outcome {
+		o.difference = r.withAndWithout(rules, func(comment string) error {
+			o.got = r.runUndone(s, tx, comment)
+			return o.compare()
+		})
+		return o
+	}
+	first := &outcome{Statement: s, want: r.runInDuck(s.Inlined, s.Target, false)}
+	if first.want.err != nil && !isDuplicate(first.want.err) {
 		// KiVi must still take the statement, and agree with itself.
-		o.want, o.unsettled = r.runUndone(s, tx), true
+		first.want, first.unsettled = r.runUndone(s, tx, ""), true
 	}
-	check := func() error {
-		o.got = r.runUndone(s, tx)
-		return o.compare()
+	if check(first).difference == nil || first.unsettled {
+		return first
 	}
-	if o.difference = r.withAndWithout(rules, check); o.difference != nil && !o.unsettled {
-		second := &outcome{Statement: s, want: r.runInDuck(s, true), unsettled: true}
-		if r.withAndWithout(rules, func() error { second.got = r.runUndone(s, tx); return second.compare() }) == nil {
+	// A second answer of DuckDB must also match the run of KiVi that differed, since a stale plan may be wrong only once.
+	settles := func(second *outcome) bool {
+		second.got = first.got
+		return second.compare() == nil && check(second).difference == nil
+	}
+	if s.Restated != s.Inlined {
+		if second := (&outcome{Statement: s, want: r.runInDuck(s.Restated, s.Target, false), restated: true}); settles(second) {
 			return second
 		}
 	}
-	return o
+	if second := (&outcome{Statement: s, want: r.runInDuck(s.Inlined, s.Target, true), unsettled: true}); settles(second) {
+		return second
+	}
+	return first
 }
 
 func isDuplicate(err error) bool {
@@ -111,23 +147,23 @@ func (o *outcome) compare() error {
 	return nil
 }
 
-func runInKivi(tx *kivi.Txn, s sqlgen.Statement) answer {
+func runInKivi(tx *kivi.Txn, s sqlgen.Statement, comment string) answer {
 	if s.Columns > 0 {
-		return askKivi(tx, s.Text, goValues(s.Args))
+		return askKivi(tx, comment+s.Text, s.Args)
 	}
-	count, err := tx.Exec(s.Text, goValues(s.Args)...)
+	count, err := tx.Exec(comment+s.Text, s.Args...)
 	return answer{columns: []kivi.Column{{Type: kivi.Int64}}, rows: [][]any{{count}}, err: err}
 }
 
-func (r *relational) runUndone(s sqlgen.Statement, tx *kivi.Txn) effect {
+func (r *relational) runUndone(s sqlgen.Statement, tx *kivi.Txn, comment string) effect {
 	if s.Target == "" {
-		return effect{answer: runInKivi(tx, s)}
+		return effect{answer: runInKivi(tx, s, comment)}
 	}
 	tx, err := r.kivi.db.Begin(r.ctx, kivi.TxnOptions{})
 	if err != nil {
 		return effect{answer: answer{err: err}}
 	}
-	e := effect{answer: runInKivi(tx, s)}
+	e := effect{answer: runInKivi(tx, s, comment)}
 	after := askKivi(tx, "SELECT * FROM "+s.Target, nil)
 	if e.table, err = after.rows, errors.Join(after.err, tx.Rollback()); err != nil {
 		e.err = err
@@ -135,20 +171,20 @@ func (r *relational) runUndone(s sqlgen.Statement, tx *kivi.Txn) effect {
 	return e
 }
 
-// runInDuck undoes a write afterwards.
-func (r *relational) runInDuck(s sqlgen.Statement, optimized bool) (e effect) {
+// runInDuck runs a query, or a write to target, which it undoes afterwards.
+func (r *relational) runInDuck(sql, target string, optimized bool) (e effect) {
 	ask := func(sql string) answer { return r.duck.ask(sql, nil) }
 	if optimized {
 		ask("SET enable_optimizer = true")
 		defer ask("SET enable_optimizer = false")
 	}
-	if s.Target != "" {
+	if target != "" {
 		ask("BEGIN")
 	}
-	if e.answer = r.duck.ask(s.Text, s.Args); s.Target != "" {
-		e.table = ask("SELECT * FROM " + s.Target).rows
+	if e.answer = ask(sql); target != "" {
+		e.table = ask("SELECT * FROM " + target).rows
 		if ask("ROLLBACK"); e.err != nil {
-			e.table = ask("SELECT * FROM " + s.Target).rows
+			e.table = ask("SELECT * FROM " + target).rows
 		}
 	}
 	if e.err != nil && ask("SELECT 1").err != nil {
@@ -160,20 +196,24 @@ func (r *relational) runInDuck(s sqlgen.Statement, optimized bool) (e effect) {
 	return e
 }
 
-// describe reports a disagreement, with statements that make its tables if those are small.
-func (r *relational) describe(o *outcome) {
+// describe returns the report of a disagreement, with statements that make its tables if those are small.
+func (r *relational) describe(o *outcome) string {
 	const shownRows = 20
-	fmt.Fprintf(r.report, "seed %d, %+v: %v\n", r.seed, r.kivi.setup, o.difference)
+	var report strings.Builder
+	fmt.Fprintln(&report, o.difference)
 	for _, t := range r.tables {
 		switch {
 		case t.name != o.Target && !strings.Contains(o.Text, t.name+" AS "):
 		case len(t.rows) > shownRows:
-			fmt.Fprintf(r.report, "  -- %s has %d rows\n", t.name, len(t.rows))
+			fmt.Fprintf(&report, "  -- %s has %d rows\n", t.name, len(t.rows))
 		default:
-			fmt.Fprintf(r.report, "  %s;%s\n", t.definition(), t.insertion())
+			fmt.Fprintf(&report, "  %s;%s\n", t.definition(), t.insertion())
 		}
 	}
-	fmt.Fprintf(r.report, "  %s; -- with %v\n", o.Text, o.Args)
+	if fmt.Fprintf(&report, "  %s;\n", o.Inlined); len(o.Args) > 0 {
+		fmt.Fprintf(&report, "  -- KiVi: %s\n  -- with %#v\n", o.Text, o.Args)
+	}
+	return report.String()
 }
 
 // insertion returns a statement that adds the rows of a small table.

@@ -22,8 +22,11 @@ type table struct {
 	small   bool
 	columns []column
 	// key is nil for a hidden key.
-	key     []int
+	key []int
+	// indexes has the columns of each index, oldest first. It is never changed in place.
 	indexes [][]int
+	// dropped counts the indexes that it no longer has, which were the oldest.
+	dropped int
 	// rows is in key order. A row is never changed in place.
 	rows []row
 	// target is the rows that it starts with, and drawn is how many were ever made.

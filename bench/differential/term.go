@@ -129,6 +129,8 @@ type generator struct {
 	// risky allows terms that may fail, and nulls allows constants that may be NULL. A query has one or the other.
 	risky, nulls bool
 	parameters   *[]value.Value
+	// arguments is nil unless the query is reusable.
+	arguments *arguments
 }
 
 func (g generator) safe() generator {
@@ -167,6 +169,8 @@ func (g generator) varying(depth int) term {
 
 func (g generator) constant(t value.Type) term {
 	switch {
+	case g.arguments != nil && g.percent(65):
+		return g.typedArgument(t)
 	case g.nulls && g.percent(4):
 		return derive(t, atom, "CAST(NULL AS "+sqlName(t)+")")
 	case g.percent(20):
@@ -185,10 +189,14 @@ func (g generator) parameter(v value.Value) string {
 	return fmt.Sprintf("‹?›⟦%d⟧", len(*g.parameters)-1)
 }
 
+func constantTerm(v value.Value, text string) term {
+	size, finite := sizeOf(v)
+	return term{text: text, Type: v.Type, size: size, special: !finite, constant: true}
+}
+
 // literal writes a value in one of the ways that give it its own type.
 func (g generator) literal(v value.Value) term {
-	size, finite := sizeOf(v)
-	t := term{text: v.String(), Type: v.Type, size: size, special: !finite, constant: true}
+	t := constantTerm(v, v.String())
 	cast := func(text string) string { return "CAST(" + text + " AS " + sqlName(v.Type) + ")" }
 	switch unwritable := v.Kind == value.String && slices.Contains(v.Data, 0); {
 	case v.Kind == value.Decimal && g.percent(30):
@@ -197,10 +205,10 @@ func (g generator) literal(v value.Value) term {
 		t.text += "."
 	case v.Kind == value.Decimal:
 	case v.Kind == value.Date && g.percent(20):
-		t.text = cast(g.parameter(value.Value{Type: timestampType, Int: v.Int * value.MicrosPerDay}))
+		t.text = cast(g.parameter(midnight(v)))
 	case v.Kind != value.Date && g.percent(25), unwritable:
 		t.text = g.parameter(v)
-	case v.Kind == value.Float64 && !finite:
+	case v.Kind == value.Float64 && t.special:
 		t.text = cast("'" + t.text + "'")
 	case v.Kind == value.Float64:
 		t.text = strconv.FormatFloat(v.Float(), 'e', -1, 64)

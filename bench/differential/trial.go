@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"math/rand/v2"
 	"slices"
 	"strings"
 
@@ -18,23 +16,28 @@ const queriesPerRound = 50
 
 // trial is the life of a database: rounds of changes, each followed by queries.
 type trial struct {
-	ctx    context.Context
-	stop   context.CancelCauseFunc
-	seed   uint64
-	counts *counts
-	report io.Writer
+	ctx      context.Context
+	stop     context.CancelCauseFunc
+	seed     uint64
+	counts   *counts
+	progress *progress
 
 	random
 	kivi  deployment
 	duck  duckProcess
 	table *table
+	// queries wait for their last run.
+	queries reruns
+	// snapshot is the one table as the transaction of the round sees it, and columns describes its values.
+	snapshot *table
+	columns  []term
 }
 
 // run makes a trial of one table for an odd seed, and of several for an even one.
 func (t *trial) run(statements int) (err error) {
 	t.ctx, t.stop = context.WithCancelCause(t.ctx)
 	defer t.stop(nil)
-	t.random = random{rand.New(rand.NewPCG(t.seed, 0))}
+	t.random = newRandom(t.seed)
 	t.kivi.portableKernels = t.percent(15)
 	if err = t.duck.start(t.ctx); err != nil {
 		return err
@@ -87,13 +90,13 @@ func (t *trial) round(queries int) (err error) {
 		t.counts.ownWrites += queries
 		err = t.change(tx)
 	}
-	seen := t.table.clone()
+	t.snapshot = t.table.clone()
 	if when == "behind" {
 		t.counts.old += queries
 		err = errors.Join(t.kivi.db.Update(t.ctx, t.change), t.flush())
 	}
 	partitions, listing := t.kivi.db.Partitions(t.ctx, t.table.name)
-	if err := errors.Join(err, listing, t.duck.load(seen)); err != nil {
+	if err := errors.Join(err, listing, t.duck.load(t.snapshot)); err != nil {
 		return err
 	}
 	if len(partitions) > 1 {
@@ -102,23 +105,54 @@ func (t *trial) round(queries int) (err error) {
 	if t.kivi.via != viaEngine {
 		t.counts.remote += queries
 	}
-	columns := seen.terms()
+	t.columns = t.snapshot.terms()
+	t.queries.run(tx)
 	for ; queries > 0 && t.ctx.Err() == nil; queries-- {
-		// The queries have their own random source, so that they don't shift the table's history.
-		t.ask(tx, newQuery(random{rand.New(rand.NewPCG(t.seed, t.Uint64()))}, seen, columns))
+		t.askNew(tx)
 	}
 	return t.ctx.Err()
 }
 
-func (t *trial) ask(tx *kivi.Txn, q *query) {
+// askNew draws a query and asks it, more than once if it is reusable.
+func (t *trial) askNew(tx *kivi.Txn) {
+	// A query has its own random sources, so that it doesn't shift the table's history.
+	seed := querySeed{text: t.Uint64(), reusable: t.percent(reusablePercent), columns: len(t.columns), indexes: t.snapshot.indexes}
+	args, rules := newRandom(t.Uint64()), rulesOff(t.counts.queries)
+	ask := func(tx *kivi.Txn) (sql string) {
+		q := newQuery(seed, args.Uint64(), t.snapshot, t.columns)
+		t.ask(tx, q, rules)
+		sql, _ = q.forKivi()
+		return sql
+	}
+	first := ask(tx)
+	if seed.reusable {
+		t.queries.add(tx, func(tx *kivi.Txn) {
+			if t.counts.reruns++; ask(tx) == first {
+				t.counts.sameText++
+			}
+		})
+	}
+	t.statementDone()
+}
+
+func (t *trial) statementDone() {
+	t.counts.queries++
+	t.progress.statementDone()
+}
+
+func (t *trial) disagreement(description string) {
+	t.counts.disagreements++
+	t.progress.disagreement(fmt.Sprintf("seed %d, %+v: %s", t.seed, t.kivi.setup, description))
+}
+
+func (t *trial) ask(tx *kivi.Txn, q *query, rules []string) {
 	sql, args := q.forKivi()
 	reference, referenceArgs := q.forDuck()
 	got, want := answer{}, t.duck.ask(reference, referenceArgs)
-	err := t.withAndWithout(rulesOff(t.counts.queries), func() error {
-		got = askKivi(tx, sql, args)
+	err := t.withAndWithout(rules, func(comment string) error {
+		got = askKivi(tx, comment+sql, args)
 		return q.compare(got, answer{want.columns, slices.Clone(want.rows), want.err})
 	})
-	t.counts.queries++
 	if err == nil && got.err == nil {
 		switches.Lock()
 		err = t.notePlan(askKivi(tx, "EXPLAIN "+sql, args))
@@ -127,8 +161,7 @@ func (t *trial) ask(tx *kivi.Txn, q *query) {
 	switch {
 	case t.ctx.Err() != nil:
 	case err != nil:
-		t.counts.disagreements++
-		fmt.Fprintf(t.report, "seed %d, %+v: %v\n  KiVi:   %s\n  DuckDB: %s\n  with %#v\n", t.seed, t.kivi.setup, err, sql, reference, args)
+		t.disagreement(fmt.Sprintf("%v\n  KiVi:   %s\n  DuckDB: %s\n  with %#v\n", err, sql, reference, args))
 	case q.invalid:
 		t.counts.refused++
 	case got.err != nil:

@@ -11,6 +11,8 @@ import (
 
 type random struct{ *rand.Rand }
 
+func newRandom(seed uint64) random { return random{rand.New(rand.NewPCG(seed, 0))} }
+
 func pick[T any](d random, choices ...T) T { return choices[d.IntN(len(choices))] }
 
 func (d random) percent(chance int) bool { return d.IntN(100) < chance }

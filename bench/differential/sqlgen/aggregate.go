@@ -1,7 +1,6 @@
 package sqlgen
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
@@ -112,7 +111,7 @@ func (g *generator) window(s *scope, kind value.Kind) string {
 	over := s.windows.positional
 	switch n, frame := g.IntN(10), g.clause(75, func() string { return g.frame("ROWS", "") }); {
 	case n < 4 && kind == value.Int64:
-		return pick(g, "row_number()", "row_number()", "ntile(3)") + " OVER (" + over + ")"
+		return pick(g, "row_number()", "row_number()", "ntile("+g.oneOf("1", "3", "3", "4")+")") + " OVER (" + over + ")"
 	case n < 3:
 		form := pick(g, "{lag|lead}({x})#", "{lag|lead}({x}, {0|2|3}, {x})#", "{lag|lead}({x}, 1 IGNORE NULLS)#")
 		return g.finishCall(form, kind, rows, " OVER ("+over+")")
@@ -137,12 +136,7 @@ const measurable = " "
 func (g *generator) peerWindow(s *scope) (text string, hasOrder bool) {
 	order := g.clause(75, func() string {
 		if g.percent(60) {
-			key := g.sortKey(s, pick(g, value.Int64, value.Int64, value.Decimal, value.Float64))
-			if !slices.ContainsFunc(s.columns, func(c column) bool { return strings.Contains(key, c.text) }) {
-				// Over a constant, DuckDB gets a RANGE with an offset wrong.
-				return "ORDER BY " + key + g.direction()
-			}
-			return "ORDER BY " + key + g.direction() + measurable
+			return "ORDER BY " + g.sortKey(s, pick(g, value.Int64, value.Int64, value.Decimal, value.Float64)) + g.direction() + measurable
 		}
 		return "ORDER BY " + g.sortKey(s, g.kind()) + g.direction() + g.clause(40, func() string { return ", " + g.sortKey(s, g.kind()) })
 	})
@@ -150,18 +144,25 @@ func (g *generator) peerWindow(s *scope) (text string, hasOrder bool) {
 }
 
 func (g *generator) frame(unit, window string) string {
-	bounds := []string{
-		"UNBOUNDED PRECEDING", fmt.Sprint(g.IntN(4), " PRECEDING"), "CURRENT ROW", fmt.Sprint(g.IntN(4), " FOLLOWING"), "UNBOUNDED FOLLOWING",
-	}
+	bounds := []string{"UNBOUNDED PRECEDING", "PRECEDING", "CURRENT ROW", "FOLLOWING", "UNBOUNDED FOLLOWING"}
 	if unit == "RANGE" && !strings.HasSuffix(window, measurable) {
 		bounds = []string{bounds[0], bounds[2], bounds[4]}
 	}
-	start := g.IntN(len(bounds) - 1)
-	end := max(start, 1) + g.IntN(len(bounds)-max(start, 1))
-	if _, side, _ := strings.Cut(bounds[end], " "); start == end && side != "ROW" {
-		bounds = append(bounds, fmt.Sprint(g.IntN(4), " ", side))
-		end = len(bounds) - 1
+	withOffset := func(bound string) (text, offset string) {
+		if strings.Contains(bound, " ") {
+			return bound, ""
+		}
+		text, offset = g.chooseOneOf("0", "1", "2", "3")
+		return text + " " + bound, offset
 	}
-	return " " + unit + " BETWEEN " + bounds[start] + " AND " + bounds[end] +
+	first := g.IntN(len(bounds) - 1)
+	last := max(first, 1) + g.IntN(len(bounds)-max(first, 1))
+	start, _ := withOffset(bounds[first])
+	end, offset := withOffset(bounds[last])
+	if unit == "RANGE" && first == 0 && bounds[last] == "PRECEDING" && offset == "0" {
+		// DuckDB can end this frame before the last peer of the row.
+		end = g.mark(fragment{plain: end, restated: "CURRENT ROW"})
+	}
+	return " " + unit + " BETWEEN " + start + " AND " + end +
 		g.clause(25, func() string { return " EXCLUDE " + pick(g, "CURRENT ROW", "GROUP", "TIES") })
 }

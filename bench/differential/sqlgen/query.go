@@ -19,12 +19,17 @@ func (g *generator) query(s *scope, kinds []value.Kind, outermost bool) relation
 	r.ordered = g.maybe(chance, func() {
 		r.text += " ORDER BY " + g.byAllColumns(len(kinds))
 		if !outermost || g.percent(50) {
-			limit := pick(g, 0, 1, 1, 1, 2, 2, 3, 3, 5, 5, 20, 20)
-			r.text, r.rows = r.text+fmt.Sprint(" LIMIT ", limit, pick(g, "", "", " OFFSET 1", " OFFSET 3")), min(r.rows, limit)
+			most := pick(g, 1, 3, 3, 5, 20)
+			limit := g.oneOf("0", "1", "1", strconv.Itoa((most+1)/2), strconv.Itoa(most), strconv.Itoa(most), strconv.Itoa(most))
+			r.text, r.rows = r.text+" LIMIT "+limit+g.offset(), min(r.rows, most)
 		}
 	})
 	r.text = with + r.text
 	return r
+}
+
+func (g *generator) offset() string {
+	return g.clause(45, func() string { return " OFFSET " + g.oneOf("0", "1", "1", "1", "3", "3") })
 }
 
 func (g *generator) byAllColumns(count int) string {

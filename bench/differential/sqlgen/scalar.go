@@ -2,27 +2,28 @@ package sqlgen
 
 import (
 	"cmp"
-	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
+	"unicode"
 
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // In a form, a letter in braces is an operand: see operandKinds. x is of the form's own kind, and y of any one kind. Words between bars in
-// braces are alternatives.
+// braces are alternatives. If those are integers or stand in quotes, they may become a parameter.
 var (
 	operandKinds = map[string]value.Kind{
 		"b": value.Bool, "i": value.Int64, "n": value.Decimal, "f": value.Float64, "s": value.String, "d": value.Date, "t": value.Timestamp,
 	}
-	slot = regexp.MustCompile(`\{[^{}]+\}`)
+	slot = regexp.MustCompile(`'\{[^{}]+\}'|\{[^{}]+\}`)
 )
 
 const (
 	relations = "{=|=|=|<>|<|<=|>|>=}"
 	someUnit  = "'{year|quarter|month|week|day|hour|minute}'"
-	someSpan  = "INTERVAL {1|2|5|13} {YEAR|MONTH|DAY|DAY|HOUR}"
+	someSpan  = "INTERVAL ({1|2|5|13}) {YEAR|MONTH|DAY|DAY|HOUR}"
 )
 
 var anyKindForms = []string{
@@ -56,7 +57,7 @@ var forms = map[value.Kind][]string{
 	value.String: {
 		"({s} || {s})", "concat({s}, {i})", "concat_ws('-', {s}, {s})", "{upper|lower|reverse|trim}({s})", "{left|right}({s}, {1|2|-1})",
 		"substring({s}, {i} % 4, 2)", "replace({s}, 'a', {s})", "{i}::VARCHAR", "lpad({s}, 3, '0')", "split_part({s}, 'b', {1|2})",
-		"strftime({t}, '%{m|a|H}')", "regexp_replace({s}, '[ab]', 'z')", "({t} - {t})::VARCHAR",
+		"strftime({t}, '{%m|%a|%H}')", "regexp_replace({s}, '[ab]', 'z')", "({t} - {t})::VARCHAR",
 	},
 	value.Date: {"({d} + ({i} % 50)::INTEGER)", "{t}::DATE", "last_day({d})", "time_bucket(" + someSpan + ", {d})"},
 	value.Timestamp: {
@@ -69,7 +70,12 @@ var forms = map[value.Kind][]string{
 func (g *generator) fill(form string, kind value.Kind, operand func(value.Kind) string) string {
 	other := g.kind()
 	return slot.ReplaceAllStringFunc(form, func(name string) string {
-		switch name = name[1 : len(name)-1]; {
+		quoted := name[0] == '\''
+		switch name = strings.Trim(name, "'{}"); {
+		case quoted:
+			return g.oneOf(strings.Split("'"+strings.ReplaceAll(name, "|", "'|'")+"'", "|")...)
+		case unicode.IsDigit(rune(name[0])):
+			return g.oneOf(strings.Split(name, "|")...)
 		case name == "x":
 			return operand(kind)
 		case name == "y":
@@ -113,7 +119,10 @@ func (g *generator) condition(s *scope) string {
 	if s.depth > 0 {
 		g.maybe(35, func() { terms = append(terms, g.subquery(s, value.Bool)) })
 	}
-	g.maybe(85-50*len(terms), func() { terms = append(terms, g.compound(s, value.Bool, 2)) })
+	if c, ok := g.choose(s.columns, pick(g, value.Int64, value.Null)); ok && g.seed.Reusable {
+		g.maybe(60, func() { terms = append(terms, g.search(c)) })
+	}
+	g.maybe(max(85-50*len(terms), 0), func() { terms = append(terms, g.compound(s, value.Bool, 2)) })
 	return cmp.Or(strings.Join(terms, pick(g, " AND ", " AND ", " OR ")), "TRUE")
 }
 
@@ -184,7 +193,7 @@ func Literal(kind value.Kind, v value.Value) string {
 	case kind == value.String:
 		return "'" + v.String() + "'"
 	case kind == value.Date || kind == value.Timestamp:
-		return typeNames[kind] + " '" + strings.NewReplacer("T", " ", "Z", "").Replace(v.String()) + "'"
+		return typeNames[kind] + " '" + plainText(v) + "'"
 	case kind == value.Float64:
 		return "(" + strconv.FormatFloat(v.Float(), 'f', -1, 64) + "e0)"
 	case v.Int < 0:
@@ -194,13 +203,20 @@ func Literal(kind value.Kind, v value.Value) string {
 	}
 }
 
+// plainText returns a string that both engines read as v.
+func plainText(v value.Value) string {
+	if v.Kind == value.Timestamp {
+		return v.Time().Format(time.DateTime)
+	}
+	return v.String()
+}
+
 func (g *generator) constant(kind value.Kind) string {
 	switch v, n := Value(kind, g.Int64N(6)-1), g.IntN(100); {
 	case n < 6:
 		return Literal(kind, value.Value{})
-	case n < 14 && (kind == value.Int64 || kind == value.String):
-		g.args = append(g.args, v)
-		return fmt.Sprintf("⟦%d⟧::%s", len(g.args)-1, typeNames[kind])
+	case g.wantsParameter():
+		return g.typedParameter(kind)
 	case kind == value.String:
 		// A bare string would take the type of its neighbours.
 		return Literal(kind, v) + "::VARCHAR"
@@ -223,22 +239,34 @@ func (g *generator) subquery(s *scope, kind value.Kind) string {
 		row := g.scalar(operands, value.Int64, 1) + ", " + g.scalar(operands, other, 1)
 		return "((" + row + pick(g, ") IN (", ") NOT IN (") + g.query(s.nested(false), []value.Kind{value.Int64, other}, false).text + "))"
 	case 4, 5:
-		return "(" + g.scalar(operands, other, 1) + pick(g, " IN (", " NOT IN (") + g.query(inner, []value.Kind{other}, false).text + "))"
+		test := pick(g, " IN ", " NOT IN ")
+		return g.quantified(g.scalar(operands, other, 1)+test, test == " NOT IN ", g.query(inner, []value.Kind{other}, false))
 	case 6, 7:
-		form := "({x} " + relations + " {ANY|ALL} ("
-		return g.fill(form, other, func(kind value.Kind) string { return g.scalar(operands, kind, 1) }) +
-			g.query(inner, []value.Kind{other}, false).text + "))"
+		quantifier := pick(g, " ANY ", " ALL ")
+		test := g.fill("{x} "+relations+quantifier, other, func(kind value.Kind) string { return g.scalar(operands, kind, 1) })
+		return g.quantified(test, quantifier == " ALL ", g.query(inner, []value.Kind{other}, false))
 	default:
 		form := "({x} " + relations + " ("
 		return g.fill(form, other, func(kind value.Kind) string { return g.scalar(operands, kind, 1) }) + g.oneValue(inner, other) + "))"
 	}
 }
 
+// quantified completes a test against any or all of the rows of a query.
+//
+// If a correlated query has no row, DuckDB can give NULL for a test of NULL. The restated form adds what the standard says of that case.
+func (g *generator) quantified(test string, all bool, query relation) string {
+	ifEmpty := " AND EXISTS ("
+	if all {
+		ifEmpty = " OR NOT EXISTS ("
+	}
+	return "(" + test + "(" + query.text + ")" + g.mark(fragment{restated: ifEmpty + query.text + ")"}) + ")"
+}
+
 // oneValue draws a query that has one column, and at most one row.
 func (g *generator) oneValue(s *scope, kind value.Kind) string {
 	if g.percent(35) {
 		r := g.compoundQuery(s, []value.Kind{kind})
-		return r.text + " ORDER BY 1" + g.direction() + " LIMIT 1" + pick(g, "", "", " OFFSET 1")
+		return r.text + " ORDER BY 1" + g.direction() + " LIMIT 1" + g.offset()
 	}
 	from := g.from(s)
 	rows := s.over(from)

@@ -1,4 +1,4 @@
-// Package sqlgen draws statements over several tables, whose results SQL defines exactly, and which KiVi and DuckDB both take as they are.
+// Package sqlgen draws statements over several tables, whose results SQL defines exactly, and which KiVi and DuckDB both take.
 //
 //   - Numbers stay small, so nothing overflows. Every float is a small multiple of a power of two, so its sums are exact in any order.
 //   - Whatever depends on the order of rows, such as LIMIT or row_number, is given an order in which only equal rows tie.
@@ -10,7 +10,6 @@ package sqlgen
 
 import (
 	"math/rand/v2"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -39,11 +38,22 @@ type Column struct {
 // Part identifies an optional part of a statement.
 type Part uint64
 
+// Seed stands for a statement. Two that differ only in Args give one text with other arguments.
+type Seed struct {
+	Text, Args uint64
+	// Reusable makes most of the constants parameters.
+	Reusable bool
+}
+
 // Statement is a query or a write.
 type Statement struct {
 	Text string
-	// Args has the values of $1, $2 and so on.
-	Args []value.Value
+	// Args has the values of the parameters of Text.
+	Args []any
+	// Inlined has constants in place of the parameters.
+	Inlined string
+	// Restated means the same as Inlined, in words that avoid two faults of DuckDB. It is equal to Inlined if they cannot occur.
+	Restated string
 	// Columns counts the columns of the result. It is 0 for a write without RETURNING.
 	Columns int
 	// Ordered says that the rows of the result have one right order.
@@ -55,7 +65,7 @@ type Statement struct {
 }
 
 // Query returns the query that a seed stands for, without some of its parts.
-func Query(seed uint64, tables []Table, without []Part) Statement {
+func Query(seed Seed, tables []Table, without []Part) Statement {
 	g := newGenerator(seed, tables, without)
 	r := g.query(&scope{rows: 1, depth: pick(g, 1, 1, 1, 1, 1, 1, 2, 2, 2, 3)}, g.kinds(), true)
 	return g.finish(Statement{Text: r.text, Columns: len(r.columns), Ordered: r.ordered})
@@ -63,31 +73,16 @@ func Query(seed uint64, tables []Table, without []Part) Statement {
 
 type generator struct {
 	*rand.Rand
+	seed           Seed
 	tables         []Table
 	parts, without []Part
-	args           []value.Value
+	fragments      []fragment
 	// aliases counts the names that have been made up.
 	aliases int
 }
 
-func newGenerator(seed uint64, tables []Table, without []Part) *generator {
-	return &generator{Rand: rand.New(rand.NewPCG(seed, 0)), tables: tables, without: without}
-}
-
-var parameterMark = regexp.MustCompile(`⟦\d+⟧`)
-
-// finish numbers the parameters that the text has kept.
-func (g *generator) finish(s Statement) Statement {
-	var marks []string
-	s.Text = parameterMark.ReplaceAllStringFunc(s.Text, func(mark string) string {
-		if !slices.Contains(marks, mark) {
-			i, _ := strconv.Atoi(strings.Trim(mark, "⟦⟧"))
-			marks, s.Args = append(marks, mark), append(s.Args, g.args[i])
-		}
-		return "$" + strconv.Itoa(1+slices.Index(marks, mark))
-	})
-	s.Parts = g.parts
-	return s
+func newGenerator(seed Seed, tables []Table, without []Part) *generator {
+	return &generator{Rand: rand.New(rand.NewPCG(seed.Text, 0)), seed: seed, tables: tables, without: without}
 }
 
 func pick[T any](g *generator, choices ...T) T { return choices[g.IntN(len(choices))] }

@@ -9,7 +9,7 @@ import (
 )
 
 // Write returns the INSERT, UPDATE or DELETE that a seed stands for, without some of its parts.
-func Write(seed uint64, tables []Table, without []Part) Statement {
+func Write(seed Seed, tables []Table, without []Part) Statement {
 	g := newGenerator(seed, tables, without)
 	t := pick(g, tables...)
 	with, s := g.with(&scope{rows: 1, depth: pick(g, 0, 1, 1, 2)})
