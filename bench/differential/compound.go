@@ -138,7 +138,7 @@ func (g generator) arithmetic(kind value.Kind, depth int) (_ term, ok bool) {
 			return result, a.Kind == kind
 		}
 		result = infix(t, product, a, op, b)
-		if kind == value.Int64 && a.size >= 1<<63 {
+		if kind == value.Int64 && a.size >= limit(t) {
 			// DuckDB takes the least int64 % -1 for an overflow, unless it computes in 128 bits.
 			result = infix(t, product, a.castForDuck("HUGEINT"), op, b).castForDuck("BIGINT")
 		}
