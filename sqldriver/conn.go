@@ -36,10 +36,14 @@ func (c *conn) Ping(ctx context.Context) error {
 	return tx.Rollback()
 }
 
-// CheckNamedValue leaves the conversion of arguments to package kivi, which also takes slices.
+// CheckNamedValue leaves the conversion of arguments to package kivi, which also takes slices. A NULL scans into a nil []byte, so that is
+// NULL here too.
 func (*conn) CheckNamedValue(arg *driver.NamedValue) error {
 	if arg.Name != "" {
 		return fmt.Errorf("the parameter %q has a name; KiVi takes ? and $1", arg.Name)
+	}
+	if data, ok := arg.Value.([]byte); ok && data == nil {
+		arg.Value = nil
 	}
 	return nil
 }
@@ -52,22 +56,46 @@ func valuesOf(args []driver.NamedValue) []any {
 	return values
 }
 
-func (c *conn) ExecContext(ctx context.Context, sql string, args []driver.NamedValue) (_ driver.Result, err error) {
+// ExecContext also takes several statements, if they have no parameters.
+func (c *conn) ExecContext(ctx context.Context, sql string, args []driver.NamedValue) (driver.Result, error) {
+	if len(args) == 0 {
+		if statements := sqlparse.Split(sql); len(statements) > 1 {
+			return c.execAll(ctx, statements)
+		}
+	}
+	return c.exec(ctx, sql, valuesOf(args))
+}
+
+// execAll checks the syntax of all statements before it runs the first.
+func (c *conn) execAll(ctx context.Context, statements []string) (total result, _ error) {
+	for i, sql := range statements {
+		if _, err := sqlparse.Parse(ctx, sql); err != nil {
+			return 0, fmt.Errorf("statement %d: %w", i+1, err)
+		}
+	}
+	for i, sql := range statements {
+		changed, err := c.exec(ctx, sql, nil)
+		if err != nil {
+			return 0, fmt.Errorf("statement %d: %w", i+1, err)
+		}
+		total += changed
+	}
+	return total, nil
+}
+
+func (c *conn) exec(ctx context.Context, sql string, args []any) (_ result, err error) {
 	var changed int64
 	if c.tx == nil {
-		changed, err = c.db.Exec(ctx, sql, valuesOf(args)...)
-	} else {
-		call := c.tx.watch(ctx)
-		defer call.stop()
-		err = call.run(func() (err error) {
-			changed, err = c.tx.txn.Exec(sql, valuesOf(args)...)
-			return err
-		})
+		changed, err = c.db.Exec(ctx, sql, args...)
+		return result(changed), err
 	}
-	if err != nil {
-		return nil, err
-	}
-	return result(changed), nil
+	call := c.tx.watch(ctx)
+	defer call.stop()
+	err = call.run(func() (err error) {
+		changed, err = c.tx.txn.Exec(sql, args...)
+		return err
+	})
+	return result(changed), err
 }
 
 type result int64

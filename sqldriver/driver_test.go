@@ -3,6 +3,7 @@ package sqldriver_test
 import (
 	"context"
 	"database/sql"
+	"encoding/json"
 	"errors"
 	"path/filepath"
 	"testing"
@@ -90,6 +91,51 @@ func TestValues(t *testing.T) {
 
 		_, err = db.ExecContext(t.Context(), "DELETE FROM accounts WHERE id = ?", sql.Named("id", 1))
 		check.Is(t, err, nil, "has a name")
+	})
+}
+
+func TestParametersAreStoredAsTheyAre(t *testing.T) {
+	const data = `{"é": "\x41"}` + "\n"
+	everyWay(t, func(t *testing.T, db *sql.DB) {
+		for _, write := range []string{
+			"INSERT INTO accounts (id, owner, photo) VALUES (3, $1, $1)",
+			"INSERT INTO accounts (id, owner, photo) VALUES (4, NULL, NULL), (1 + 2, $1, $1)",
+			"INSERT INTO accounts (id, owner, photo) SELECT 3, $1, $1 WHERE NOT EXISTS (FROM accounts WHERE id = 3)",
+			"INSERT INTO accounts (id) VALUES (1) ON CONFLICT DO UPDATE SET id = 3, owner = $1, photo = $1",
+			"UPDATE accounts SET id = 3, owner = coalesce($1, owner), photo = CASE WHEN id > 0 THEN $1 END WHERE id = 2",
+		} {
+			for _, arg := range []any{[]byte(data), data, json.RawMessage(data)} {
+				tx, err := db.BeginTx(t.Context(), nil)
+				check.OK(t, err)
+				exec(t, tx, write, arg)
+				check.Equal(t, text(t, tx, "SELECT owner FROM accounts WHERE id = 3"), data)
+				check.Equal(t, text(t, tx, "SELECT photo FROM accounts WHERE id = 3"), data)
+				check.OK(t, tx.Rollback())
+			}
+			_, err := db.ExecContext(t.Context(), write, []byte{0xFF})
+			check.Is(t, err, nil, `column "owner": parameter 1 is not valid UTF-8`)
+		}
+		for _, want := range [][]byte{nil, {}} {
+			exec(t, db, "UPDATE accounts SET photo = ?", want)
+			var got []byte
+			check.OK(t, db.QueryRowContext(t.Context(), "SELECT photo FROM accounts").Scan(&got))
+			check.Equal(t, got == nil, want == nil)
+		}
+	})
+}
+
+func TestExecTakesAScript(t *testing.T) {
+	everyWay(t, func(t *testing.T, db *sql.DB) {
+		check.Equal(t, exec(t, db, "CREATE TABLE t (s TEXT PRIMARY KEY);; -- a;\nINSERT INTO t VALUES ('a;'); INSERT INTO t VALUES ('b'); /* ; */"), 2)
+		for script, want := range map[string]string{
+			"DELETE FROM t; SELEC 1":                    "statement 2: query line 1, column 1: syntax error",
+			"DELETE FROM t; 'a":                         "never closed",
+			"INSERT INTO t VALUES ('b'); DELETE FROM t": `statement 1: table "t": duplicate key`,
+		} {
+			_, err := db.ExecContext(t.Context(), script)
+			check.Is(t, err, nil, want)
+		}
+		check.Equal(t, text(t, db, "SELECT string_agg(s ORDER BY s) FROM t"), "a;,b")
 	})
 }
 

@@ -69,19 +69,21 @@ func (m *modification) insertion() (in insertion, err error) {
 	return in, err
 }
 
-// insertTargets returns the positions of the named columns, or else of all, and checks the rows of VALUES against them.
+// insertTargets returns the positions of the named columns, or else of all, and fits the rows to them.
 func (m *modification) insertTargets() (targets []int, err error) {
 	if targets = m.table.Positions()[:len(m.table.Visible())]; m.Columns != nil {
 		targets, err = targetsOf(m.table.Table, m.Columns)
 	}
-	if err != nil || !m.hasPlainValues() {
-		return targets, err
+	if err == nil && m.hasPlainValues() {
+		err = m.checkWidth(targets, len(m.Rows.Values[0]))
 	}
-	err = m.checkWidth(targets, len(m.Rows.Values[0]))
-	for _, row := range m.Rows.Values {
-		for c := 0; c < len(row) && err == nil; c++ {
-			err = m.checkText(m.table.Table, targets[c], row[c])
-		}
+	if err != nil {
+		return nil, err
+	}
+	rows, err := m.verbatimRows(m.Rows, targets)
+	if err == nil && rows != m.Rows {
+		m.Write = new(*m.Write)
+		m.Rows = rows
 	}
 	return targets, err
 }

@@ -55,7 +55,7 @@ var countColumn = []schema.Column{{Name: "Count", Type: value.Type{Kind: value.I
 
 func (s *statement) newModification(w *sqlparse.Write) (*modification, error) {
 	m := &modification{statement: s, Write: w, alias: cmp.Or(w.Target.Alias, w.Target.Name)}
-	s.with, s.recursive = w.With, w.Recursive
+	s.with, s.recursive, s.args = w.With, w.Recursive, slices.Clip(s.args)
 	if w.Verb != sqlparse.Insert && slices.ContainsFunc(w.With, func(c *sqlparse.CommonTable) bool { return strings.EqualFold(c.Name, w.Target.Name) }) {
 		return nil, w.Target.At.Errorf("%q names an entry of WITH, and %s changes only tables", w.Target.Name, w.Verb)
 	}

@@ -34,7 +34,7 @@ func (m *modification) updateItems(set []sqlparse.Assignment) ([]sqlparse.Item, 
 	}
 	targets, err := targetsOf(m.table.Table, names)
 	for i := 0; i < len(set) && err == nil; i++ {
-		err = m.checkText(m.table.Table, targets[i], set[i].Value)
+		items[len(items)-len(set)+i].Node, err = m.verbatim(set[i].Value, targets[i])
 	}
 	return items, targets, err
 }

@@ -18,7 +18,7 @@ const (
 	// Parameter is ? or $n, and Index is its position among the arguments.
 	Parameter
 	// Operator is one of + - * / // % ** || & | << >> -> ->> = <> < <= > >= AND OR NOT, IS NULL, IS NOT DISTINCT FROM, BETWEEN, IN, LIKE,
-	// ILIKE and CASE. The arguments of CASE are pairs of a condition and a result, and then the ELSE.
+	// ILIKE and CASE. The arguments of CASE are pairs of a condition and a result, and then the ELSE. [TimeSeries] makes two more.
 	Operator
 	// Function is a call, by its name in lower case.
 	Function
@@ -94,4 +94,16 @@ type FrameBound struct {
 // IsLiteral reports whether n is a literal or a parameter.
 func (n *Node) IsLiteral() bool {
 	return n.Kind == Number || n.Kind == String || n.Kind == Word || n.Kind == Parameter
+}
+
+// MayReturn reports whether n chooses among its arguments, as CASE and coalesce do, and may choose the one at a position.
+func (n *Node) MayReturn(position int) bool {
+	switch {
+	case n.Kind == Operator && n.Text == "CASE":
+		return position%2 == 1 || position == len(n.Args)-1
+	case n.Kind != Function:
+		return false
+	default:
+		return n.Text == "coalesce" || n.Text == "ifnull" || n.Text == "if" && position > 0 || n.Text == "nullif" && position == 0
+	}
 }
