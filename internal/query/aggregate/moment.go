@@ -50,8 +50,39 @@ func (m moment) correlation(divisor float64) float64 {
 	return m.covariance(divisor) / (math.Sqrt(m.xx/divisor) * math.Sqrt(m.yy/divisor))
 }
 
+// slope, intercept and determination describe the least-squares line that gives the first number of a pair from the second.
+func (m moment) slope() value.Value { return value.OfFloat(m.xy / m.yy) }
+
+func (m moment) intercept() value.Value {
+	if m.yy == 0 {
+		return value.Value{}
+	}
+	return value.OfFloat(m.meanX - m.xy/m.yy*m.meanY)
+}
+
+func (m moment) determination() value.Value {
+	switch r := m.correlation(m.count); {
+	case m.yy == 0:
+		return value.Value{}
+	case m.xx == 0:
+		return value.OfFloat(1)
+	default:
+		return value.OfFloat(r * r)
+	}
+}
+
 // planMoments plans a statistic whose divisor is the count minus a correction.
 func planMoments(correction float64, statistic func(m moment, divisor float64) float64) planner {
+	return planOfMoment(func(m moment) value.Value {
+		if m.count <= correction {
+			return value.Value{}
+		}
+		return value.OfFloat(statistic(m, m.count-correction))
+	})
+}
+
+// planOfMoment plans an aggregate that is NULL for no rows, and else a function of their moment.
+func planOfMoment(result func(moment) value.Value) planner {
 	return func(c Call) (_ []state, _ finisher, err error) {
 		st := state{kind: "moments", args: slices.Clone(c.Args), columns: slices.Repeat([]value.Type{floatType}, momentFields)}
 		st.start = func(setting) accumulator { return &moments{} }
@@ -62,8 +93,8 @@ func planMoments(correction float64, statistic func(m moment, divisor float64) f
 			st.args[0], err = unlessNull(st.args[0], st.args[1])
 		}
 		return []state{st}, byGroup(func(s *moments, id int) value.Value {
-			if m := s.groups[id]; m.count > correction {
-				return value.OfFloat(statistic(m, m.count-correction))
+			if m := s.groups[id]; m.count > 0 {
+				return result(m)
 			}
 			return value.Value{}
 		}), err

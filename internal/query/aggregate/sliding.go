@@ -1,6 +1,7 @@
 package aggregate
 
 import (
+	"math"
 	"slices"
 	"sort"
 
@@ -18,17 +19,39 @@ type Sliding interface {
 	Size() int64
 }
 
-// NewSliding returns an empty state for a call that Resolve has accepted, or nil if the call has none. There is one for count(DISTINCT x),
-// and for the exact quantiles of the types that are held as numbers. The caller passes it the first argument, and applies FILTER.
+// NewSliding returns an empty state for a call that Resolve has accepted, or nil if the call has none. There is one for counts of distinct
+// values, and for the quantiles of the types that are held as numbers. No value can leave a sketch, so the approximate ones are exact
+// here. The caller passes it the first argument, and applies FILTER.
 func NewSliding(c Call) Sliding {
 	f, _, _ := c.resolve()
 	switch {
-	case c.Name == "count" && c.Distinct:
+	case c.Name == "count" && c.Distinct || c.Name == "approx_count_distinct":
 		return &slidingCount{numbers: map[int64]int{}, texts: map[string]int{}}
 	case f.quantile != nil && !c.Distinct && !c.Args[0].Type.Kind.Variable():
 		return &slidingQuantile{quantile: f.quantile(c), of: c.Args[0].Type}
+	case c.Name == "approx_quantile" && !c.Distinct && !c.Args[0].Type.Kind.Variable():
+		return onlyFinite{&slidingQuantile{quantile: atFraction(false)(c), of: c.Args[0].Type}}
 	default:
 		return nil
+	}
+}
+
+// onlyFinite skips the floats that are not finite, as a t-digest does.
+type onlyFinite struct{ Sliding }
+
+func isFinite(v value.Value) bool {
+	return v.Type != floatType || math.Abs(v.Float()) <= math.MaxFloat64
+}
+
+func (s onlyFinite) Add(v value.Value) {
+	if isFinite(v) {
+		s.Sliding.Add(v)
+	}
+}
+
+func (s onlyFinite) Remove(v value.Value) {
+	if isFinite(v) {
+		s.Sliding.Remove(v)
 	}
 }
 

@@ -54,7 +54,10 @@ func (b *binder) table(t *sqlparse.Table, env environment) (s source, err error)
 		r, err = b.query(t.Query, env)
 	case t.Function != nil:
 		name = cmp.Or(name, t.Function.Text)
-		r, err = b.series(t.Function, env)
+		if r, err = b.series(t.Function, env); err == nil && t.Alias != "" && t.Columns == nil {
+			// The alias also names the column, whose own name still finds it.
+			r.columns, hidden = []column{{name: t.Alias, id: r.columns[0].id}, r.columns[0]}, 1
+		}
 	case common != nil:
 		r, err = b.readCommon(common, t.At)
 	default:
@@ -122,9 +125,12 @@ func (b *binder) series(n *sqlparse.Node, env environment) (relation, error) {
 		if err != nil {
 			return relation{}, err
 		}
+		if len(n.Args) == 3 && (s.Type.Kind == value.Date || s.Type.Kind == value.Timestamp) {
+			return b.query(sqlparse.TimeSeries(n), env)
+		}
 		v, ok := s.Constant()
 		if !ok || !v.IsNull() && v.Kind != value.Int64 {
-			return relation{}, arg.At.Errorf("%s takes constant integers, not %.60s", n.Text, s)
+			return relation{}, arg.At.Errorf("%s takes constant integers, or two timestamps and an interval, not %.60s", n.Text, s)
 		}
 		if empty = empty || v.IsNull(); len(n.Args) == 1 {
 			i = 1

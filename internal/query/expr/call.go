@@ -37,6 +37,11 @@ func nameless(b func(args []*Expr) (*Expr, error)) builder {
 	return func(_ string, args []*Expr) (*Expr, error) { return b(args) }
 }
 
+// named makes an operator show as the function that it stands for.
+func named(function string, b builder) builder {
+	return func(_ string, args []*Expr) (*Expr, error) { return b(function, args) }
+}
+
 func expectAll(name string, args []*Expr, types ...value.Type) ([]*Expr, error) {
 	typed := make([]*Expr, len(args))
 	for i, arg := range args {

@@ -97,6 +97,9 @@ var groupedDigits = regexp.MustCompile(`\d+(_\d+)+`)
 
 // ungroup takes the underscores out of 1_000.
 func ungroup(text string) string {
+	if !strings.Contains(text, "_") {
+		return text
+	}
 	return groupedDigits.ReplaceAllStringFunc(text, func(digits string) string { return strings.ReplaceAll(digits, "_", "") })
 }
 

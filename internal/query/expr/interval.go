@@ -115,6 +115,10 @@ func add(name string, args []*Expr) (*Expr, error) {
 			micros, err := difference(args[0].Int, args[1].Int)
 			return value.Span{Days: int32(micros / value.MicrosPerDay), Micros: micros % value.MicrosPerDay}.Value(buffer), err
 		}), timestampType, timestampType))(name, args)
+	case a.Type == timestampType:
+		return nil, wrongType(name, "an interval beside a timestamp, such as INTERVAL '1 day' or INTERVAL (n) SECOND", b)
+	case a.Type == dateType && b.Type != intType && b.Type != dateType:
+		return nil, wrongType(name, "a whole number of days or an interval beside a date", b)
 	}
 	if name == "+" {
 		return plus(args)

@@ -15,8 +15,8 @@ var operators = map[string]overload{
 	">>": {2, 2, ofInts(shiftRight)},
 	"||": {2, 2, concatenate},
 
-	"->":  {2, 2, jsonExtract},
-	"->>": {2, 2, jsonExtractString},
+	"->":  {2, 2, named("json_extract", jsonExtract)},
+	"->>": {2, 2, named("json_extract_string", jsonExtractString)},
 
 	"=":                    {2, 2, comparison(equal)},
 	"<>":                   {2, 2, comparison(less | greater)},
@@ -35,6 +35,9 @@ var operators = map[string]overload{
 	"OR":   {2, many, logic(func(terms []*Expr) *Expr { return join(true, terms...) })},
 	"NOT":  {1, 1, logic(func(terms []*Expr) *Expr { return not(terms[0]) })},
 	"CASE": {3, many, nameless(choose)},
+
+	"SERIES LENGTH":  {4, 4, nameless(seriesLength)},
+	"SERIES ELEMENT": {5, 5, nameless(seriesElement)},
 }
 
 func comparison(r relation) builder {

@@ -36,6 +36,18 @@ func TestAnUnknownFunctionSuggestsTheNearest(t *testing.T) {
 	check.Equal(t, UnknownFunction("frobnicate").Error(), `unknown function "frobnicate"`)
 }
 
+func TestErrorsNameTheCause(t *testing.T) {
+	for sql, want := range map[string]string{
+		"s::TIMESTAMP - 3600":  "an interval beside a timestamp",
+		"s::DATE - '2001-1-1'": "days or an interval beside a date, but '2001-1-1'",
+		"s -> 1.5":             "json_extract takes",
+		"s::UUID":              "use VARCHAR",
+	} {
+		_, err := bind(parse(t, sql))
+		check.Is(t, err, nil, want)
+	}
+}
+
 // Every function is given every short list of some extreme arguments, as constants and as columns.
 func TestNoArgumentsMakeAFunctionPanic(t *testing.T) {
 	samples := []value.Value{

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"unicode"
 	"unicode/utf8"
@@ -41,6 +42,11 @@ var stringFunctions = []function{
 		growing(call(stringType, rowwise(replace), stringType, stringType, stringType), 2)},
 	{"translate(s, from, to)", "", "string", "`s` with each character of `from` replaced by the one at its place in `to`, or dropped.",
 		growing(call(stringType, rowwise(translate), stringType, stringType, stringType), 2)},
+	{"overlay(s, new, start [, count])", "", "string",
+		"`s` with `new` in place of `count` characters, by default as many as it has. It is also written `overlay(s PLACING new FROM start FOR count)`.",
+		growing(call(stringType, rowwise(overlay), stringType, stringType, intType, intType), 2)},
+	{"printf(format, ...)", "", "string", "The arguments in a [format](#formats-of-values) such as `%s has %.2f`.", formatting(parsePrintf)},
+	{"format(format, ...)", "", "string", "The same for a format such as `{} has {:.2f}`.", formatting(parseBraces)},
 	{"reverse(s)", "", "string", "`s` backwards, in which accents stay with their letters.", call(stringType, rewrite(reverse), stringType)},
 	{"contains(s, part)", "", "bool", "Whether `part` occurs in `s`.", testStrings(bytes.Contains)},
 	{"starts_with(s, part)", "prefix", "bool", "Whether `s` starts with `part`.", startsWith},
@@ -192,6 +198,15 @@ func translate(args []value.Value, buffer []byte) (value.Value, error) {
 		}
 	}
 	return stringOf(buffer), nil
+}
+
+func overlay(args []value.Value, buffer []byte) (value.Value, error) {
+	start, count := max(args[2].Int, -math.MaxInt64)-1, int64(countCharacters(args[1].Data))
+	if len(args) > 3 && args[3].Int >= 0 {
+		count = args[3].Int
+	}
+	buffer = append(append(buffer, firstCharacters(args[0].Data, start)...), args[1].Data...)
+	return stringOf(append(buffer, skipCharacters(skipCharacters(args[0].Data, start), count+min(start, 0))...)), nil
 }
 
 func reverse(dst, text []byte) []byte {

@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"bytes"
 	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/base/value"
@@ -23,7 +24,27 @@ func TryCast(e *Expr, t value.Type, digits int) (*Expr, error) {
 	if digits > 0 {
 		name = fmt.Sprintf("decimal(%d,%d)", digits, t.Scale)
 	}
-	return build(t, attempt{cast}, "TRY_CAST("+e.text+" AS "+name+")", e), nil
+	var op operator = attempt{cast}
+	if e.Type == stringType && digits == 0 {
+		// Texts fail often, and attempt is slow for a batch in which one does.
+		needsDigit := t == intType || temporal(t)
+		op = rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+			if needsDigit && !startsLikeNumber(args[0].Data) {
+				return value.Value{}, nil
+			}
+			if v, err := fromText(string(args[0].Data), t); err == nil {
+				return v, nil
+			}
+			return value.Value{}, nil
+		})
+	}
+	return build(t, op, "TRY_CAST("+e.text+" AS "+name+")", e), nil
+}
+
+// startsLikeNumber is a quick test that every text of an integer, a date or a timestamp passes.
+func startsLikeNumber(text []byte) bool {
+	text = bytes.TrimLeft(text, " \t\n\v\f\r+-.")
+	return len(text) > 0 && '0' <= text[0] && text[0] <= '9'
 }
 
 // attempt computes a cast of column 0 over its argument, in a frame of its own, so that an error there is not the query's.

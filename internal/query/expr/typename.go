@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -23,16 +24,31 @@ var typeNames = [...]string{
 	value.Interval: "interval",
 }
 
+// substitutes says what serves in place of some types of other databases.
+var substitutes = map[string]string{
+	"uuid": "VARCHAR", "jsonb": "JSON", "time": "a timestamp, or strftime(t, '%X') for its time of day",
+	"serial": rowNumbers, "bigserial": rowNumbers,
+}
+
+const rowNumbers = "BIGINT, or a table without a key, which numbers its rows in _rowid"
+
 // TypeNamed returns the type that has a name, in lower case, and the given numbers in its parentheses. digits is the precision of a
 // decimal, and else 0.
 func TypeNamed(name string, sizes []int64) (t value.Type, digits int, err error) {
 	kind := slices.IndexFunc(typeNames[:], func(names string) bool { return slices.Contains(strings.Split(names, ","), name) })
 	switch t.Kind = value.Kind(kind); {
+	case kind <= 0 && substitutes[name] != "":
+		return value.Type{}, 0, fmt.Errorf("there is no type %s; use %s", name, substitutes[name])
 	case kind <= 0:
 		const known = "bool, int64, float64, decimal, string, bytes, date, timestamp and interval"
 		return value.Type{}, 0, fmt.Errorf("unknown type %.80q; the types are %s", name, known)
 	case t.Kind == value.Decimal:
 		return decimalSized(sizes)
+	case t.Kind == value.Timestamp && len(sizes) > 0:
+		if !slices.Equal(sizes, []int64{6}) {
+			return value.Type{}, 0, errors.New("a timestamp has 6 digits after the second; date_trunc cuts them")
+		}
+		return t, 0, nil
 	case len(sizes) > 0 && t.Kind != value.String:
 		return value.Type{}, 0, fmt.Errorf("the type %s takes no size", name)
 	default:

@@ -29,11 +29,11 @@ func (p *parser) call(name token) *Node {
 		args = p.expressions()
 	}
 	call := Call{OrderBy: p.orderBy()}
-	if nulls := p.acceptAny("IGNORE", "RESPECT"); nulls != "" {
-		p.expect("NULLS")
-		call.IgnoreNulls = nulls == "IGNORE"
-	}
+	// DuckDB has these words inside the parentheses, and the standard has them outside.
+	ignoresNulls := func() bool { return !p.acceptAll("RESPECT", "NULLS") && p.acceptAll("IGNORE", "NULLS") }
+	call.IgnoreNulls = ignoresNulls()
 	p.close(")")
+	call.IgnoreNulls = call.IgnoreNulls || ignoresNulls()
 	if p.acceptAll("WITHIN", "GROUP") {
 		function, args = p.withinGroup(function, args, &call, at)
 	}
@@ -70,7 +70,7 @@ func (p *parser) acceptQuantifierAll() bool {
 	return quantifier && p.accept("ALL")
 }
 
-// specialCall parses the arguments of a function that may have keywords between them. It returns nil for any other function.
+// specialCall parses the arguments of a function that may have keywords between them, or is a cast. It returns nil for any other function.
 func (p *parser) specialCall(function string, at Position) *Node {
 	switch function {
 	case "extract":
@@ -87,6 +87,18 @@ func (p *parser) specialCall(function string, at Position) *Node {
 		return p.node(Function, "strpos", at, p.expression(), part)
 	case "substring":
 		return p.node(Function, function, at, p.substringArguments(at)...)
+	case "overlay":
+		args := p.expressions()
+		if len(args) == 1 && p.accept("PLACING") {
+			args = append(args, p.expression())
+			p.expect("FROM")
+			if args = append(args, p.expression()); p.accept("FOR") {
+				args = append(args, p.expression())
+			}
+		}
+		return p.node(Function, function, at, args...)
+	case "date":
+		return p.node(Cast, function, at, p.expression())
 	case "trim":
 		return p.trim(at)
 	default:
@@ -148,8 +160,11 @@ func (p *parser) withinGroup(function string, args []*Node, call *Call, at Posit
 		// The order decides between values that are equally frequent.
 		call.OrderBy = []Order{order}
 		return function, []*Node{order.Node}
+	case function == "listagg" || function == "string_agg":
+		call.OrderBy = []Order{order}
+		return function, args
 	case function != "percentile_cont" && function != "percentile_disc" || len(args) != 1:
-		p.fail(syntaxError(at, errors.New("WITHIN GROUP follows only percentile_cont(fraction), percentile_disc(fraction) and mode()")))
+		p.fail(syntaxError(at, errors.New("WITHIN GROUP follows only listagg, percentile_cont(fraction), percentile_disc(fraction) and mode()")))
 		return function, args
 	case order.Descending:
 		// A negative fraction counts from the greatest value, but there is no negative zero.

@@ -19,7 +19,7 @@ func (p *parser) cast(kind Kind, at Position) *Node {
 func (p *parser) castTo(kind Kind, at Position, operand *Node) *Node {
 	name, args := p.restOfTypeName(p.expectKind(wordToken, "a type")), []*Node{operand}
 	if p.accept("(") {
-		size := func() *Node { return p.node(Number, p.expectKind(numberToken, "a number").text, at) }
+		size := func() *Node { return p.node(Number, p.expectKind(numberToken, "a number").unquoted(), at) }
 		if args = append(args, size()); p.accept(",") {
 			args = append(args, size())
 		}
@@ -73,4 +73,14 @@ func (p *parser) interval(at Position) *Node {
 		count = p.node(Cast, "bigint", at, p.node(Function, "trunc", at, count))
 	}
 	return p.node(Function, function, at, count)
+}
+
+// atUTC parses AT TIME ZONE 'UTC', which changes no timestamp.
+func (p *parser) atUTC(t *Node) *Node {
+	at := p.token.at
+	p.expect("AT", "TIME", "ZONE")
+	if zone := p.advance(); zone.kind != stringToken || !strings.EqualFold(zone.unquoted(), "UTC") {
+		p.fail(zone.at.Errorf("the only time zone is 'UTC'; for a fixed offset, add an interval"))
+	}
+	return p.node(Cast, "timestamp", at, t)
 }

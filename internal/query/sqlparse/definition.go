@@ -42,6 +42,9 @@ func (p *parser) createIndex(d *Definition, unique bool) {
 func (p *parser) indexColumns() []string {
 	return listInParentheses(p, func() string {
 		name := p.columnName()
+		if p.token.is("(") {
+			p.unexpected("a comma, since an index has only plain columns")
+		}
 		p.acceptAny("ASC", "DESC")
 		return name
 	})
@@ -89,7 +92,7 @@ func (p *parser) constraint(d *Definition, columns func() []string) bool {
 	if p.accept("CONSTRAINT") {
 		name = p.name("a name")
 	}
-	p.refuse("CHECK", "FOREIGN", "REFERENCES", "DEFAULT", "GENERATED", "COLLATE")
+	p.refuse("CHECK", "FOREIGN", "REFERENCES", "DEFAULT", "GENERATED", "COLLATE", "AUTO_INCREMENT", "AUTOINCREMENT")
 	at := p.token.at
 	if name == "" && !p.token.isAny("PRIMARY", "UNIQUE") {
 		return false

@@ -86,7 +86,8 @@ func (p *parser) tableInParentheses() *Table {
 // tableAlias parses [[AS] name].
 func (p *parser) tableAlias() string {
 	keyword := func() bool {
-		return p.atJoin() || p.atClause() || p.token.isAny("USING", "SET", "OUTER", "ASOF", "POSITIONAL", "PIVOT", "UNPIVOT", "TABLESAMPLE")
+		return p.atJoin() || p.atClause() || p.at("FOR", "UPDATE") || p.at("FOR", "SHARE") ||
+			p.token.isAny("USING", "SET", "OUTER", "ASOF", "POSITIONAL", "PIVOT", "UNPIVOT", "TABLESAMPLE")
 	}
 	if p.accept("AS") || p.token.isName() && !keyword() {
 		return p.name("a name")

@@ -51,15 +51,6 @@ func (t token) isAny(words ...string) bool { return t.among(words...) != "" }
 
 func (t token) isName() bool { return t.kind == wordToken || t.kind == quotedNameToken }
 
-// unquoted returns the name or the string that t stands for.
-func (t token) unquoted() string {
-	if t.kind != stringToken && t.kind != quotedNameToken {
-		return t.text
-	}
-	quote := t.text[:1]
-	return strings.ReplaceAll(t.text[1:len(t.text)-1], quote+quote, quote)
-}
-
 // A lexer cuts valid UTF-8 into tokens, one at a time.
 type lexer struct {
 	sql string
@@ -124,6 +115,9 @@ func scanToken(text string) (kind tokenKind, length int, err error) {
 		return endToken, 0, nil
 	case countDigits(text[:1]) > 0 || c == '.' && countDigits(text[1:]) > 0:
 		return numberToken, numberLength(text), nil
+	case (c == 'e' || c == 'E') && strings.HasPrefix(text[1:], "'"):
+		_, length, err = readEscaped(text)
+		return stringToken, length, err
 	case c == '_' || unicode.IsLetter(c):
 		return wordToken, len(text) - len(strings.TrimLeftFunc(text, continuesWord)), nil
 	case c == '\'':
@@ -136,6 +130,9 @@ func scanToken(text string) (kind tokenKind, length int, err error) {
 		return quotedNameToken, length, err
 	case c == '?' || c == '$' && countDigits(text[1:]) > 0:
 		return parameterToken, 1 + countDigits(text[1:]), nil
+	case c == '$' && DollarQuote(text) != "":
+		length, err = dollarQuotedLength(text)
+		return stringToken, length, err
 	default:
 		return symbolToken, max(size, operatorLength(text)), nil
 	}
@@ -168,10 +165,19 @@ func countDigits(text string) (n int) {
 	return n
 }
 
-func numberLength(text string) int {
+// groupedLength is countDigits for digits that may have single underscores between them, as in 1_000.
+func groupedLength(text string) int {
 	n := countDigits(text)
-	if strings.HasPrefix(text[n:], ".") {
+	for n > 0 && strings.HasPrefix(text[n:], "_") && countDigits(text[n+1:]) > 0 {
 		n += 1 + countDigits(text[n+1:])
+	}
+	return n
+}
+
+func numberLength(text string) int {
+	n := groupedLength(text)
+	if strings.HasPrefix(text[n:], ".") {
+		n += 1 + groupedLength(text[n+1:])
 	}
 	if n == len(text) || text[n] != 'e' && text[n] != 'E' {
 		return n
@@ -180,23 +186,10 @@ func numberLength(text string) int {
 	if exponent < len(text) && (text[exponent] == '+' || text[exponent] == '-') {
 		exponent++
 	}
-	if digits := countDigits(text[exponent:]); digits > 0 {
+	if digits := groupedLength(text[exponent:]); digits > 0 {
 		return exponent + digits
 	}
 	return n
-}
-
-// quotedLength finds the end of text that starts with a quote. A doubled quote does not end it.
-func quotedLength(text string) (int, error) {
-	for n := 1; ; n++ {
-		inside := strings.IndexByte(text[n:], text[0])
-		if inside < 0 {
-			return 0, errors.New("this quote is never closed")
-		}
-		if n += inside + 1; n == len(text) || text[n] != text[0] {
-			return n, nil
-		}
-	}
 }
 
 func syntaxError(at Position, cause error) error { return at.Errorf("syntax error: %w", cause) }

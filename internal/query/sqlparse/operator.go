@@ -119,6 +119,9 @@ func (p *parser) prefixed(floor precedence) (*Node, precedence) {
 	for p.token.is("::") {
 		n = p.castTo(Cast, p.advance().at, n)
 	}
+	for p.at("AT", "TIME", "ZONE") {
+		n = p.atUTC(n)
+	}
 	for _, sign := range slices.Backward(signs) {
 		if sign.text == "-" {
 			n = p.negative(n, sign.at)

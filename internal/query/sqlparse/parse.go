@@ -60,7 +60,7 @@ func Parse(ctx context.Context, sql string) (*Statement, error) {
 // statement parses [EXPLAIN [ANALYZE]] query | write | definition [;].
 func (p *parser) statement() *Statement {
 	s := &Statement{Explain: p.accept("EXPLAIN")}
-	s.Analyze = s.Explain && p.acceptAny("ANALYZE", "ANALYSE") != ""
+	s.Analyze = s.Explain && (p.acceptAny("ANALYZE", "ANALYSE") != "" || p.acceptAll("(", "ANALYZE", ")"))
 	if !s.Explain && p.token.isAny("CREATE", "ALTER", "DROP") {
 		s.Definition = p.definition()
 	} else if head := p.with(); p.token.isAny("INSERT", "UPDATE", "DELETE", "TRUNCATE") {
@@ -71,7 +71,9 @@ func (p *parser) statement() *Statement {
 		}
 		s.Query = p.queryFrom(head, nil)
 	}
-	p.accept(";")
+	if p.accept(";") && p.token.kind != endToken {
+		p.unexpected("the end of the query, since a call takes one statement")
+	}
 	p.expectKind(endToken, "the end of the query")
 	s.Parameters = p.parameters
 	return s

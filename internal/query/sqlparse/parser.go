@@ -126,7 +126,7 @@ func (p *parser) unexpected(wanted string) {
 	if p.token.kind == endToken {
 		message = "the query ends too soon"
 	}
-	p.fail(syntaxError(p.token.at, errors.New(message+" (expected "+wanted+")")))
+	p.fail(syntaxError(p.token.at, errors.New(message+" (expected "+wanted+")"+p.advice())))
 }
 
 // refuse fails at the next token if it starts one of the given features of SQL, which KiVi lacks.
@@ -207,7 +207,19 @@ func (p *parser) identifier() Identifier {
 
 func (p *parser) columnName() string { return p.name("the name of a column") }
 
-func (p *parser) tableName() string { return p.name("the name of a table") }
+// tableName parses [main.]name. That is DuckDB's name for the one schema.
+func (p *parser) tableName() string {
+	if p.token.isName() && p.peek(1).is(".") {
+		if schema := p.advance(); !strings.EqualFold(schema.unquoted(), "main") {
+			p.fail(schema.at.Errorf("unknown schema %.80q; write the name of the table alone, or all of a name with a dot in double quotes", schema.unquoted()))
+		}
+		p.advance()
+	}
+	if p.token.kind == stringToken {
+		p.unexpected("the name of a table; kivi import makes one from a file")
+	}
+	return p.name("the name of a table")
+}
 
 // label parses a name after AS or a dot, where a reserved word can be nothing else. FROM there is more likely a slip.
 func (p *parser) label() string {

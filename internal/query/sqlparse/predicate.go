@@ -42,25 +42,51 @@ func (p *parser) pattern(subject *Node, at Position) *Node {
 	return p.node(Operator, name, at, args...)
 }
 
-// in parses what follows IN: (expression, ...), (query), or a parameter that is a list.
+// in parses what follows IN: (expression, ...), (), (query), or a parameter that is a list.
 func (p *parser) in(subject *Node, at Position) *Node {
 	if p.token.kind == parameterToken {
 		return p.node(Operator, "IN", at, subject, p.parameter())
+	}
+	if p.acceptAll("(", ")") {
+		return p.inList(subject, nil, at)
 	}
 	list, q := p.listOrQuery()
 	if q != nil {
 		return p.subquery(Any, "=", at, q, subject)
 	}
+	return p.inList(subject, list, at)
+}
+
+func (p *parser) inList(subject *Node, list []*Node, at Position) *Node {
+	if list == nil && subject.Kind == Row {
+		return p.node(Word, "FALSE", at)
+	}
 	return p.node(Operator, "IN", at, append([]*Node{subject}, list...)...)
+}
+
+// array parses [ARRAY] "[" [expression, ...] "]".
+func (p *parser) array() (list []*Node) {
+	p.accept("ARRAY")
+	if p.open("["); !p.token.is("]") {
+		list = p.expressions()
+	}
+	p.close("]")
+	return list
 }
 
 var oppositeComparisons = map[string]string{"=": "<>", "<>": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 
-// quantified parses ANY, SOME or ALL after a comparison, with a query. = ANY and <> ALL also take a parameter that is a list.
+// quantified parses ANY, SOME or ALL after a comparison, with a query. = ANY and <> ALL also take a list, in brackets or as a parameter.
 func (p *parser) quantified(subject *Node, comparison string, at Position) *Node {
 	all := p.advance().is("ALL")
 	if all {
 		comparison = oppositeComparisons[comparison]
+	}
+	if comparison == "=" && (p.at("(", "[") || p.at("(", "ARRAY", "[")) {
+		p.open("(")
+		list := p.array()
+		p.close(")")
+		return p.negateIf(all, p.inList(subject, list, at))
 	}
 	list, q := p.listOrQuery()
 	if q != nil {

@@ -85,6 +85,9 @@ func (p *parser) set() []Assignment {
 func (p *parser) assignments() (list []Assignment) {
 	if !p.token.is("(") {
 		column := p.identifier()
+		if p.token.is(".") {
+			p.unexpected(`"=", since SET names a column without its table`)
+		}
 		p.expect("=")
 		return []Assignment{{column, p.assigned()}}
 	}
