@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 
 	"github.com/dustin/go-humanize/english"
@@ -63,17 +64,15 @@ func (s *session) exec(ctx context.Context, sql string) error {
 	if s.open != nil {
 		defer context.AfterFunc(ctx, s.open.cancel)()
 	}
-	switch strings.TrimSuffix(strings.ToUpper(strings.Join(strings.Fields(sql), " ")), " TRANSACTION") {
-	case "BEGIN", "START":
-		return s.begin(ctx)
-	case "COMMIT", "END":
-		return s.endTransaction((*kivi.Txn).Commit)
-	case "ROLLBACK", "ABORT":
-		return s.endTransaction((*kivi.Txn).Rollback)
+	if sqlparse.StartsWith(sql, "BEGIN", "START", "COMMIT", "END", "ROLLBACK", "ABORT") {
+		return s.control(ctx, sql)
 	}
 	parsed, err := sqlparse.Parse(ctx, sql)
 	if err != nil {
 		return err
+	}
+	if parsed.Definition != nil && s.open != nil {
+		return errors.New("CREATE, ALTER and DROP are not part of any transaction; put them before BEGIN or after COMMIT")
 	}
 	var changed int64
 	switch hasRows := parsed.Query != nil || parsed.Explain || parsed.Write != nil && parsed.Write.Returning != nil; {
@@ -108,14 +107,35 @@ func (s *session) showCount(changed int64) error {
 	}
 }
 
-func (s *session) begin(ctx context.Context) error {
+var transactionControl = regexp.MustCompile(`^\w+(?: TRANSACTION| WORK)?` +
+	`( ISOLATION LEVEL (?:SERIALIZABLE|SNAPSHOT|REPEATABLE READ|READ COMMITTED|READ UNCOMMITTED),?)?( READ ONLY| READ WRITE)?$`)
+
+// control starts or ends a transaction. Snapshot isolation serves every level below SERIALIZABLE.
+func (s *session) control(ctx context.Context, sql string) error {
+	switch parts := transactionControl.FindStringSubmatch(strings.ToUpper(strings.Join(strings.Fields(sql), " "))); {
+	case parts != nil && sqlparse.StartsWith(sql, "BEGIN", "START"):
+		options := kivi.TxnOptions{ReadOnly: parts[2] == " READ ONLY"}
+		if strings.Contains(parts[1], "SERIALIZABLE") {
+			options.Isolation = kivi.Serializable
+		}
+		return s.begin(ctx, options)
+	case parts == nil || parts[1]+parts[2] != "":
+		return errors.New("syntax error: expected BEGIN [ISOLATION LEVEL SERIALIZABLE] [READ ONLY], COMMIT or ROLLBACK, and then a semicolon")
+	case sqlparse.StartsWith(sql, "COMMIT", "END"):
+		return s.endTransaction((*kivi.Txn).Commit)
+	default:
+		return s.endTransaction((*kivi.Txn).Rollback)
+	}
+}
+
+func (s *session) begin(ctx context.Context, options kivi.TxnOptions) error {
 	if s.open != nil {
 		return errors.New("a transaction is already open; end it with COMMIT or ROLLBACK")
 	}
 	// The transaction outlasts this statement.
 	lasting, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer context.AfterFunc(ctx, cancel)()
-	tx, err := s.db.Begin(lasting, kivi.TxnOptions{})
+	tx, err := s.db.Begin(lasting, options)
 	if err != nil {
 		cancel()
 		return err

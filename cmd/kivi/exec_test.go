@@ -16,7 +16,14 @@ func TestExec(t *testing.T) {
 	check.Equal(t, exits(t, exitOK, "exec", "UPDATE t SET s = 'x' WHERE id = 2 RETURNING *", "--format", "csv"), "id,s\n2,x\n")
 	check.Equal(t, exits(t, exitOK, "exec", "DELETE FROM t WHERE id = 9", "--json"), `{"Count":0}`+"\n")
 	piped(t, "BEGIN;\nINSERT INTO t\n\nSELECT 3, 'c';\nDELETE FROM t\n\nWHERE id = 2;\ncommit;\nBEGIN; DELETE FROM t; ROLLBACK", exitOK, "exec")
-	for script, cause := range map[string]string{"BEGIN; DELETE FROM t": "no COMMIT", "BEGIN; DELETE FROM t; SELECT missing; COMMIT": "missing"} {
+	for script, cause := range map[string]string{
+		"BEGIN; DELETE FROM t":                         "no COMMIT",
+		"BEGIN; DELETE FROM t; SELECT missing; COMMIT": "missing",
+		"BEGIN WORK; DROP TABLE t":                     "before BEGIN",
+		"BEGIN\nDELETE FROM t":                         "and then a semicolon",
+		"START TRANSACTION ISOLATION LEVEL SERIALIZABLE, READ ONLY; DELETE FROM t": "read-only",
+		"SELECT 1;\n-- a\n\nSELECT /*\n*/ missing":                                 "starts on line 4: query line 2",
+	} {
 		var stderr strings.Builder
 		check.Equal(t, run(t.Context(), []string{"exec", script}, nil, io.Discard, &stderr), exitFailure)
 		contains(t, stderr.String(), cause)

@@ -75,7 +75,7 @@ func (p *prompt) run(ctx context.Context, keys io.Reader) error {
 			p.editor.SetPrompt("kivi*> ")
 		}
 		p.resize()
-		var whole []string
+		var whole []statement
 		switch line, err := p.editor.ReadLine(); {
 		case errors.Is(err, io.EOF):
 			// The editor draws its prompt again after any output.
@@ -98,14 +98,14 @@ func (p *prompt) run(ctx context.Context, keys io.Reader) error {
 }
 
 // executeAll stops at the first statement that fails or is cancelled.
-func (p *prompt) executeAll(ctx context.Context, statements []string) (exit bool) {
+func (p *prompt) executeAll(ctx context.Context, statements []statement) (exit bool) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer p.cancel.Store(nil)
 	for _, statement := range statements {
 		p.cancel.Store(&cancel)
-		p.history.record(statement)
-		switch err := p.execute(ctx, statement); {
+		p.history.record(statement.text)
+		switch err := p.execute(ctx, statement.text); {
 		case errors.Is(err, errExit):
 			return true
 		case err != nil && ctx.Err() != nil:

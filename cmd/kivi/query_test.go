@@ -14,19 +14,24 @@ import (
 
 func TestStatementsAreSplit(t *testing.T) {
 	for script, want := range map[string][]string{
-		"a; b\nc;":                             {"a", "b\nc"},
-		"a ';' \";\" 'it''s\n;' b":             {"a ';' \";\" 'it''s\n;' b"},
-		"a -- ; '\nb /* ;\n; */ c;;":           {"a \nb   c"},
-		"select 0\nselect 1;EXPLAIN\nselect 2": {"select 0", "select 1", "EXPLAIN\nselect 2"},
-		"select 1 union\nselect (\nselect 2)":  {"select 1 union\nselect (\nselect 2)"},
-		"tables\nselect a from\ntables":        {"tables", "select a from\ntables"},
+		"a; b\nc;":                                {"a", "b\nc"},
+		"a ';' \";\" 'it''s\n;' b":                {"a ';' \";\" 'it''s\n;' b"},
+		"a -- ; '\nb /* ;\n; */ c;;":              {"a \nb \n  c"},
+		`E'''\';'; date'\'; $$;'$$; $a$$$;$a$ $1`: {`E'''\';'`, `date'\'`, `$$;'$$`, `$a$$$;$a$ $1`},
+		"select 0\nselect 1;EXPLAIN\nselect 2":    {"select 0", "select 1", "EXPLAIN\nselect 2"},
+		"select 1 union\nselect (\nselect 2)":     {"select 1 union\nselect (\nselect 2)"},
+		"tables\nselect a from\ntables":           {"tables", "select a from\ntables"},
 	} {
 		var s splitter
-		var got []string
+		var whole []statement
 		for line := range strings.SplitSeq(script, "\n") {
-			got = append(got, s.add(line)...)
+			whole = append(whole, s.add(line)...)
 		}
-		check.Equal(t, append(got, s.flush()...), want)
+		var got []string
+		for _, statement := range append(whole, s.flush()...) {
+			got = append(got, statement.text)
+		}
+		check.Equal(t, got, want)
 	}
 }
 

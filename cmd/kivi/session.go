@@ -103,8 +103,10 @@ func (s *session) runScript(ctx context.Context, script io.Reader) error {
 			whole = append(whole, statements.flush()...)
 		}
 		for _, statement := range whole {
-			if err := s.execute(ctx, statement); errors.Is(err, errExit) {
+			if err := s.execute(ctx, statement.text); errors.Is(err, errExit) {
 				return nil
+			} else if err != nil && statement.line > 1 {
+				return fmt.Errorf("the statement that starts on line %d: %w", statement.line, err)
 			} else if err != nil {
 				return err
 			}
