@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"errors"
 	"math"
 	"strings"
 	"testing"
@@ -13,6 +14,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/arrowconv"
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/codec"
+	"github.com/kivi-engine/kivi/internal/base/index"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
@@ -23,8 +25,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 	"github.com/kivi-engine/kivi/internal/disk/wal"
+	"github.com/kivi-engine/kivi/internal/query/sqlparse"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/operators"
 )
 
 // Any request gets a result or a reason, and leaves a node that still flushes and reads.
@@ -84,6 +88,7 @@ func FuzzRequest(f *testing.F) {
 		{string(wire.TxnTables), codec.Encode(wire.Step{Begin: begin})},
 		{string(scanCall), codec.Encode(scanRequest{Read: read, Scan: backend.ScanOf(key.Ranges{key.Only(k)}, false), Own: rangeDelete})},
 		{string(estimateCall), codec.Encode(rangeRequest{read, scan.Range})},
+		{string(fragmentCall), codec.Encode(scanRequest{Read: read, Own: writes, Fragment: joinFragment(f, n, read, table.Table)})},
 	}
 	for i, call := range calls {
 		f.Add(uint8(i), call.seed)
@@ -112,4 +117,67 @@ func FuzzRequest(f *testing.F) {
 			}))
 		}
 	})
+}
+
+// joinFragment returns the fragment that probes a join of a table with itself, which carries the hash table and a key filter.
+func joinFragment(f *testing.F, n *Node, read store.Read, table *schema.Table) []byte {
+	statement, err := sqlparse.Parse(f.Context(), "SELECT a.s, count(*), max(b.k) FROM t a JOIN t b ON a.s = b.s AND a.k <= b.k GROUP BY a.s")
+	check.OK(f, err)
+	recorder := &fragmentRecorder{ctx: f.Context(), node: n, read: read, table: table}
+	_, rows, err := (&operators.Engine{Space: n.store.TempSpace()}).Query(f.Context(), recorder, statement, nil)
+	check.OK(f, err)
+	defer rows.Close()
+	batch, err := rows.Next()
+	check.OK(f, err)
+	check.Equal(f, batch.Rows(), 1)
+	// The first fragment reads the build side.
+	check.Equal(f, len(recorder.fragments), 2)
+	return recorder.fragments[1]
+}
+
+// fragmentRecorder is an operators.Storage and its only table. It runs fragments on one node, and keeps them as they would be sent.
+type fragmentRecorder struct {
+	operators.Storage
+	ctx       context.Context
+	node      *Node
+	read      store.Read
+	table     *schema.Table
+	fragments [][]byte
+}
+
+func (r *fragmentRecorder) Table(string) (operators.Table, error) { return r, nil }
+func (r *fragmentRecorder) Nodes() int                            { return 1 }
+func (r *fragmentRecorder) Close()                                {}
+func (r *fragmentRecorder) Schema() *schema.Table                 { return r.table }
+func (r *fragmentRecorder) Distributed() bool                     { return true }
+func (r *fragmentRecorder) Estimate(key.Range) (int64, error)     { return 1, nil }
+func (r *fragmentRecorder) Indexes() []*index.Index               { return nil }
+
+func (r *fragmentRecorder) Entries(*index.Index, key.Ranges) (vector.Stream, error) {
+	return nil, errors.ErrUnsupported
+}
+
+func (r *fragmentRecorder) Run(f *operators.Fragment, keys key.Ranges) (operators.Partials, error) {
+	data, err := f.Encode()
+	if err != nil {
+		return nil, err
+	}
+	if !f.Sampling() {
+		r.fragments = append(r.fragments, data)
+	}
+	stream, err := r.node.node.Local().Scan(r.ctx, store.Scan{Read: r.read, Scan: backend.ScanOf(keys, false), Fragment: f, Columns: f.PartialColumns()})
+	return &onePartial{stream}, err
+}
+
+type onePartial struct{ stream vector.Stream }
+
+func (p *onePartial) Next() (stream vector.Stream, _ error) {
+	stream, p.stream = p.stream, nil
+	return stream, nil
+}
+
+func (p *onePartial) Close() {
+	if p.stream != nil {
+		p.stream.Close()
+	}
 }
