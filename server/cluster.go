@@ -152,6 +152,8 @@ func (c *cluster) Rejoin(ctx context.Context) error {
 	return c.server.mover.Recover(ctx)
 }
 
+func (c *cluster) KeepsStaleCopies() bool { return c.verifier.acceptsLoss && c.verifier.wasStale() }
+
 // list puts this node's address in the layout. With an external etcd, a first node also moves the layout there at once.
 func (c *cluster) list(ctx context.Context) error {
 	identity := c.catalog.Identity()

@@ -29,6 +29,8 @@ type Config struct {
 type Cluster interface {
 	// Rejoin loads the layout. It is the first step of recovery, and is repeated until it succeeds.
 	Rejoin(ctx context.Context) error
+	// KeepsStaleCopies reports, after Rejoin, whether the node goes on with the trees of an older copy of its directory.
+	KeepsStaleCopies() bool
 	// Peer returns another node.
 	Peer(id layout.NodeID) Peer
 	// Abandon ends the calls to a node that are under way.

@@ -118,7 +118,14 @@ func (r *recovery) replay(ctx context.Context) (err error) {
 		return fmt.Errorf("%w: %w", errs.ErrUnreachable, err)
 	}
 	through := r.manager.Snapshot()
-	return r.manager.Logs().Replay(ctx, r.config.Layouts.Current().Logs, flushed, through, func(writes mvcc.Writes) error { return r.config.Store.Replay(ctx, writes) })
+	logs := r.config.Layouts.Current().Logs
+	apply := func(writes mvcc.Writes) error { return r.config.Store.Replay(ctx, writes) }
+	if cluster := r.config.Cluster; cluster != nil && cluster.KeepsStaleCopies() {
+		if err := r.manager.Logs().ReplayLocal(ctx, logs, flushed, through, apply); err != nil {
+			return fmt.Errorf("replaying the log of the stale directory: %w", err)
+		}
+	}
+	return r.manager.Logs().Replay(ctx, logs, flushed, through, apply)
 }
 
 // retry repeats a call until the other nodes answer.

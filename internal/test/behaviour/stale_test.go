@@ -267,6 +267,8 @@ func TestAcceptingLossEmptiesAPartitionThatCameAfterTheCopy(t *testing.T) {
 	simulate(t, 3, 1, func(f *fleet) {
 		stale := f.machines[1]
 		b := f.openBook(stale, f.machines[2])
+		// The node is a log replica, and would otherwise find the rows of both halves in the copy's log.
+		f.outdate(f.deployment, b)
 		old, right := f.snapshot(stale), f.partitions("book")[1]
 		check.OK(f, f.Move(f.ctx, right.ID, stale.address))
 		f.outdate(f.deployment, b)
@@ -280,6 +282,30 @@ func TestAcceptingLossEmptiesAPartitionThatCameAfterTheCopy(t *testing.T) {
 			f.shutDown(stale)
 		}
 	})
+}
+
+// The other log replicas have cut these commits, and the node had not flushed them when it was copied.
+func TestAcceptingLossKeepsTheCommitsThatAreOnlyInTheLogOfTheCopy(t *testing.T) {
+	for _, away := range []time.Duration{0, 5 * time.Minute} {
+		simulate(t, 3, 1, func(f *fleet) {
+			stale := f.machines[1]
+			b := f.openBook(stale, stale)
+			b.mustEnter(f.on(stale), 3)
+			const sql = "SELECT id, n FROM book WHERE id >= ? AND id <= ? ORDER BY id"
+			entries := len(b.outcomes)
+			want, old := f.on(stale).query(sql, -entries, farSide+entries), f.snapshot(stale)
+			f.outdate(f.deployment, b)
+			f.shutDown(stale)
+			time.Sleep(away)
+			f.restore(stale, old)
+			for _, stale.acceptsLoss = range []bool{true, false} {
+				f.boot(stale)
+				f.awaitWhole()
+				check.Equal(f, f.query(sql, -entries, farSide+entries), want)
+				f.shutDown(stale)
+			}
+		})
+	}
 }
 
 func TestAStaleOnlyHolderOfALogIsRefused(t *testing.T) {

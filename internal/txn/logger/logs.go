@@ -98,9 +98,7 @@ func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc
 		id, wanted := replicas[i], wal.Wanted{Above: above, Through: map[mvcc.LogID]mvcc.Timestamp{}}
 		for _, log := range logs {
 			if slices.Contains(log.Replicas, id) {
-				if wanted.Through[log.ID] = through; log.Closed {
-					wanted.Through[log.ID] = min(through, log.End)
-				}
+				wanted.Through[log.ID] = lastWanted(log, through)
 			}
 		}
 		var page wal.Page
@@ -117,6 +115,27 @@ func (s Logs) Replay(ctx context.Context, logs []layout.Log, above, through mvcc
 		})
 	}
 	return nil
+}
+
+// ReplayLocal is Replay from this node's files alone, for a node that keeps the trees of a stale directory. The cluster has counted on newer
+// trees, so the other replicas may have cut these commits, and the layout may no longer list this node as a replica.
+func (s Logs) ReplayLocal(ctx context.Context, logs []layout.Log, above, through mvcc.Timestamp, apply func(mvcc.Writes) error) error {
+	if len(logs) == 0 {
+		return nil
+	}
+	wanted := wal.Wanted{Above: above, Through: map[mvcc.LogID]mvcc.Timestamp{}}
+	for _, log := range logs {
+		wanted.Through[log.ID] = lastWanted(log, through)
+	}
+	return wal.Replay(func(at wal.Position) (wal.Page, error) { return s.LogReplica(s.Node).Read(ctx, at, wanted) }, apply)
+}
+
+// lastWanted bounds a replay of a log, so that it leaves out the void groups after the end of a closed one.
+func lastWanted(log layout.Log, through mvcc.Timestamp) mvcc.Timestamp {
+	if log.Closed {
+		return min(through, log.End)
+	}
+	return through
 }
 
 // checkRead returns errs.ErrUnreachable, so that the caller retries, unless some replica has been read and all that failed are corrupt.
