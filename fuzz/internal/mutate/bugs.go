@@ -71,6 +71,21 @@ var bugs = []bug{
 		wrong: "!op.not && stats[position-first].Min.IsNull()",
 	},
 	{
+		name: "key filter on the kept side of a join", file: "operators/join.go",
+		right: "case j.dropsUnmatched() && !x.plan.NoKeyFilters",
+		wrong: "case !x.plan.NoKeyFilters",
+	},
+	{
+		name: "join skips its residual condition", file: "operators/matcher.go",
+		right: "m.residual != nil && len(m.rows) > 0",
+		wrong: "m.residual != nil && len(m.rows) == 1",
+	},
+	{
+		name: "full join drops unmatched build rows", file: "operators/join.go",
+		right: "return j.Kind == plan.Full || j.BuildLeft && j.Kind != plan.Inner",
+		wrong: "return j.Kind != plan.Full && j.BuildLeft && j.Kind != plan.Inner",
+	},
+	{
 		name: "stale index entry", file: "internal/txn/write.go",
 		right: "err == nil && c.removed.Key != nil",
 		wrong: "err == nil && c.removed.Key != nil && !c.added.Exclusive",
