@@ -55,6 +55,8 @@ type explainer struct {
 	indent, place string
 	scan          *plan.Scan
 	joined        bool
+	// sorted says that the scan has returned its rows in the order of the next Sort.
+	sorted bool
 	// shown has the shared subplans that have been listed.
 	shown map[int]bool
 }
@@ -104,7 +106,9 @@ func (e *explainer) nested(n *plan.Node, columns []plan.ColumnID, ordered bool) 
 func (e *explainer) output(n *plan.Node, columns []plan.ColumnID, ordered bool) {
 	o, below := e.outputOf(n, columns)
 	ordered = !o.sorts() && (ordered || o.limited())
-	e.pipeline(below, ordered)
+	if e.pipeline(below, ordered); e.sorted {
+		o, e.sorted = o.withoutSort(), false
+	}
 	remote, main := e.place != atTransaction, mainNode(o)
 	if e.indent == "" || len(o.chain) > 0 {
 		e.step("project %s", expr.JoinTexts(o.exprs, ", "))
@@ -163,10 +167,10 @@ func (e *explainer) pipeline(n *plan.Node, ordered bool) {
 	}
 	switch op := n.Op.(type) {
 	case *plan.Scan:
-		e.tableScan(n, nil)
+		e.tableScan(n, nil, ordered)
 	case *plan.Filter:
 		if _, onScan := n.Inputs[0].Op.(*plan.Scan); onScan {
-			e.tableScan(n.Inputs[0], n)
+			e.tableScan(n.Inputs[0], n, ordered)
 		} else {
 			e.stage(n, ordered, "filter %s", plan.Condition(op.Conditions))
 		}

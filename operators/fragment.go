@@ -8,7 +8,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
-	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
@@ -20,6 +19,8 @@ type sink interface {
 	partialTypes() []value.Type
 	// merge runs where the transaction is, and combines the partial results of consecutive key ranges.
 	merge(j job, in *partials) batches
+	// finish returns the sink's result for that of merge, or for a partial result that is final.
+	finish(j job, rows batches) batches
 	// blocks reports whether merge returns nothing until every partial result has read all its rows.
 	blocks() bool
 	// nodes returns the nodes that the sink stands for, from the bottom up.
@@ -105,7 +106,12 @@ func (f *Fragment) Close() {
 	}
 }
 
-func (f *Fragment) sinkProfile() *counters { return f.profile.of(mainNode(f.sink)) }
+func (f *Fragment) sinkProfile() *counters {
+	if f.profile == nil {
+		return nil
+	}
+	return f.profile.of(mainNode(f.sink))
+}
 
 // mainNode returns the node that does most of a sink's work, or nil.
 func mainNode(s sink) (main *plan.Node) {
@@ -151,88 +157,4 @@ func (r *running) worker(onMorsel func()) batches {
 		}
 	}
 	return rows
-}
-
-// run runs a pipeline into a sink, and returns the sink's result.
-func (x *execution) run(p *pipeline, s sink, ordered bool) (batches, error) {
-	if o, ok := s.(*output); ok && p.input != nil && !o.sorts() && !o.distinct && len(p.held) == 0 && x.profile == nil {
-		return x.runInPlace(p, o), nil
-	}
-	f := &Fragment{pipeline: p, sink: s, ordered: ordered, columns: &x.plan.Columns, profile: x.profile}
-	in, err := x.partialsOf(f)
-	if err != nil {
-		return nil, err
-	}
-	release := func() {
-		in.close()
-		p.releaseTables()
-	}
-	j, main := x.newJob(mainNode(s)), f.sinkProfile()
-	x.closers = append(x.closers, release)
-	in.waited = main
-	var merged batches
-	rows := func() (*vector.Batch, error) {
-		if merged == nil {
-			merged = s.merge(j, in)
-		}
-		b, err := merged()
-		switch {
-		case err != nil:
-		case b == nil:
-			release()
-			j.Close()
-		case s.blocks():
-			// The hash tables are done with, and the operators above may need their memory.
-			p.releaseTables()
-		}
-		return b, err
-	}
-	if nodes := s.nodes(); x.profile != nil && len(nodes) > 0 {
-		rows = x.profile.of(nodes[len(nodes)-1]).count(main.timed(rows))
-	}
-	return rows, nil
-}
-
-// runInPlace is run for a pipeline that holds nothing and has one worker in any case, which needs no fragment.
-func (x *execution) runInPlace(p *pipeline, o *output) batches {
-	rows := apply(p.input, func(b *vector.Batch) (*vector.Batch, error) { return b, wait.Yield(x.ctx) })
-	for _, s := range p.stages {
-		if s.start != nil {
-			rows = s.start(x.ctx, rows)
-		}
-	}
-	out := job{ctx: x.ctx}.newProjector(o, p.layout)
-	rows = withFrame(&out.frame, apply(newSlicer(nil, o.exprs, p.positionsRead(o.exprs)).all(rows), out.project))
-	if o.limited() {
-		return limit(rows, o.offset, o.limit)
-	}
-	return rows
-}
-
-// partialsOf prepares a fragment to run where its rows are.
-func (x *execution) partialsOf(f *Fragment) (*partials, error) {
-	if f.input != nil {
-		return &partials{opened: []vector.Stream{f.Partial(x.ctx, x.space, streamSource(f.input))}}, nil
-	}
-	if f.repartition != nil {
-		source, err := x.storage.RunSlices(f)
-		return &partials{source: source, fragment: f, more: true}, err
-	}
-	table, filter := x.table(f.table.Table), plan.Condition(f.table.conditions)
-	path, err := x.choosePath(table, f.table, filter)
-	if err != nil {
-		return nil, err
-	}
-	if path.guarantees(f.table, filter) {
-		filter = nil
-	}
-	f.table.compile(filter)
-	if c := x.profile.of(f.table.top()); c != nil {
-		c.path = path
-	}
-	source, err := table.Run(f, path.keys)
-	if err != nil {
-		return nil, err
-	}
-	return &partials{source: source, fragment: f, more: true}, nil
 }

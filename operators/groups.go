@@ -156,6 +156,8 @@ func (g *grouping) merge(j job, in *partials) batches {
 	return j.mergeGroups(g.spec, concat(in.next))
 }
 
+func (g *grouping) finish(_ job, rows batches) batches { return rows }
+
 // mergeGroups merges partial results, and returns each group's final result.
 func (j job) mergeGroups(spec *aggregate.Spec, in batches) batches {
 	result := (*aggregate.Aggregator).Result

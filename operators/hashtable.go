@@ -134,7 +134,7 @@ func (t *hashTable) concatenate() {
 			if _ = wait.Yield(t.job.ctx); b.Live == nil {
 				v.AppendRange(&b.Columns[c], 0, b.Len)
 			} else {
-				rows = liveRows(rows, b)
+				rows = b.LiveRows(rows)
 				v.AppendRows(&b.Columns[c], rows)
 			}
 		}

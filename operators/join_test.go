@@ -166,9 +166,10 @@ func TestAJoinReadsOnlyTheLeavesWithItsKeys(t *testing.T) {
 			reads = append(reads[:min(len(reads), 1)], store(f, keys, reverse)...)
 			return reads[len(reads)-1:]
 		}
+		var got int64
+		s.onDirect = func(_ key.Ranges, rows int) { got += leavesOf(rows) }
 		_, err := s.collect(sql)
 		check.OK(t, err)
-		var got int64
 		for _, source := range reads[1:] {
 			got += source.reads.Load()
 		}

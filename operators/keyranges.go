@@ -15,21 +15,46 @@ const mostRanges = 4096
 
 // access is the keys of a table, or of one of its indexes, that can match the filter.
 type access struct {
-	keys key.Ranges
-	// points says that each range is one value of every column.
-	points bool
+	// index is nil for the table's key. parts has the columns of the keys, and order those that the keys are sorted by, which may be more.
+	index        *index.Index
+	parts, order []index.Part
+	keys         key.Ranges
+	// The filters restrict the first pointParts columns to single values, and prefixes has their combinations.
+	pointParts int
+	prefixes   [][]byte
 	// bounds has the restrictions on the leading columns from which keys was built.
 	bounds []bound
 }
 
+// points reports whether each of the prefixes is a whole key.
+func (a *access) points() bool { return a.pointParts == len(a.parts) }
+
+func (a *access) restricts(position int) bool {
+	return slices.ContainsFunc(a.bounds, func(b bound) bool { return b.position == position })
+}
+
+// guarantees reports whether every row with one of the keys passes a filter.
+func (a *access) guarantees(t *tableScan, filter *expr.Expr) bool {
+	var space [4]int
+	bound := space[:0]
+	for _, b := range a.bounds {
+		if !b.null {
+			bound = append(bound, int(t.id(b.position)))
+		}
+	}
+	return filter.OnlyBounds(bound)
+}
+
 type bound struct {
 	position int
-	// set is empty for IS NULL.
-	set valueset.Set
+	// null stands for IS NULL, which has no set.
+	null bool
+	set  valueset.Set
 }
 
 // accessOf follows the columns of a key for as long as the filter restricts each to single values, and then takes the intervals of the next column.
-func (r *restriction) accessOf(parts []index.Part) (a access) {
+func (r *restriction) accessOf(x *index.Index, parts []index.Part) access {
+	a := access{index: x, parts: parts, order: parts}
 	prefixes := [][]byte{nil}
 	for _, part := range parts {
 		t, set := r.Table.Columns[part.Position].Type, r.admits(part.Position)
@@ -37,24 +62,24 @@ func (r *restriction) accessOf(parts []index.Part) (a access) {
 			for i, prefix := range prefixes {
 				prefixes[i] = part.Append(slices.Clip(prefix), t, value.Value{})
 			}
-			a.bounds = append(a.bounds, bound{position: part.Position})
+			a.bounds, a.pointParts = append(a.bounds, bound{position: part.Position, null: true}), a.pointParts+1
 			continue
 		}
 		intervals := set.Intervals()
 		if set.Complement().Empty() || len(prefixes)*len(intervals) > max(mostRanges, len(prefixes), len(intervals)) {
 			break
 		}
-		a.bounds = append(a.bounds, bound{part.Position, set})
+		a.bounds = append(a.bounds, bound{position: part.Position, set: set})
 		if slices.ContainsFunc(intervals, func(s valueset.Set) bool { return !s.Single() }) {
-			a.keys = rangesOf(prefixes, part, intervals)
+			a.prefixes, a.keys = prefixes, rangesOf(prefixes, part, intervals)
 			return a
 		}
-		prefixes = extendPrefixes(prefixes, part, intervals)
+		prefixes, a.pointParts = extendPrefixes(prefixes, part, intervals), a.pointParts+1
 	}
 	for _, prefix := range prefixes {
 		a.keys = a.keys.Append(key.StartingWith(prefix))
 	}
-	a.points = len(a.bounds) == len(parts)
+	a.prefixes = prefixes
 	return a
 }
 
@@ -105,11 +130,26 @@ func (r *restriction) admits(position int) valueset.Set {
 	return set
 }
 
+// single reports whether all rows that pass the filter have the same value in a column, which may be NULL. Key filters don't count, since they need not be applied.
+func (r *restriction) single(position int) bool {
+	return r.filter.Admits(int(r.id(position))).Single() || r.filter.NeedsNull(int(r.id(position)))
+}
+
 // keyAccess returns the access to the table by its own key.
 func (r *restriction) keyAccess() access {
 	parts := make([]index.Part, len(r.Table.Key))
 	for i, position := range r.Table.Key {
 		parts[i].Position = position
 	}
-	return r.accessOf(parts)
+	return r.accessOf(nil, parts)
+}
+
+// indexAccess returns the access to the table by an index.
+func (r *restriction) indexAccess(x *index.Index) access {
+	if !x.Unique {
+		return r.accessOf(x, x.Order)
+	}
+	a := r.accessOf(x, x.Parts)
+	a.order = x.Order
+	return a
 }

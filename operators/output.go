@@ -50,6 +50,13 @@ func (x *execution) plainOutput(columns []plan.ColumnID) *output {
 	return o
 }
 
+// withoutSort returns the sink for rows that come in its order.
+func (o *output) withoutSort() *output {
+	sorted := *o
+	sorted.exprs, sorted.order = o.exprs[:o.width], nil
+	return &sorted
+}
+
 // take adds n to the chain and returns its operator and its input, if it is of the type Op. Otherwise it returns nil and n.
 func take[Op plan.Operator](o *output, n *plan.Node) (Op, *plan.Node) {
 	op, ok := n.Op.(Op)
@@ -195,12 +202,13 @@ func (j job) sortRows(o *output, r *running, slicer slicer) batches {
 }
 
 func (o *output) merge(j job, in *partials) batches {
-	var rows batches
 	if o.sorts() {
-		rows = j.mergeSorted(o, in)
-	} else {
-		rows = concat(in.next)
+		return j.mergeSorted(o, in)
 	}
+	return concat(in.next)
+}
+
+func (o *output) finish(j job, rows batches) batches {
 	if o.distinct {
 		rows = j.distinct(o.partialTypes()[:o.width], rows)
 	}

@@ -4,7 +4,7 @@ import "github.com/kivi-engine/kivi/internal/base/vector"
 
 // partials reads the partial results of a fragment, one after the other.
 type partials struct {
-	// source is nil if opened is all there is, and more is cleared once it has ended.
+	// more is cleared once source has ended.
 	source   Partials
 	fragment *Fragment
 	more     bool

@@ -1,152 +1,160 @@
 package operators
 
 import (
-	"bytes"
-	"cmp"
-	"context"
+	"errors"
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/base/index"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// An index is used if it leaves few rows, or at most 1/lookupShare of a scan's rows: a lookup costs as much as scanning some hundreds.
-const (
-	fewRows     = 1024
-	lookupShare = 128
-	// The keys that an index gives are sent with the fragment, which bounds them.
-	mostLookups     = 1 << 16
-	mostLookupBytes = 4 << 20
-)
-
 // path is how a scan finds its rows.
 type path struct {
-	// keys is exactly the keys to read, since the filter may not check them again.
-	keys key.Ranges
 	// byKey is what the filters leave of the table's own key.
 	byKey access
-	// index is nil unless one has narrowed the keys. It has had so many entries in the ranges of byIndex.
-	index   *index.Index
-	byIndex access
-	entries int
+	// found is empty unless indexes have narrowed the keys, and orderings is nil unless they have given the rows.
+	found     foundKeys
+	orderings []ordering
+	// covering, unless it is nil, has entries with all the columns, which are too many to hold.
+	covering *access
+
+	// direct says that the rows have been read and filtered. sorted says that they are in the order of the Sort above.
+	direct, sorted bool
+	rows           []*vector.Batch
+
 	// filtered has the columns that have key filters.
 	filtered plan.ColumnSet
 }
 
-// guarantees reports whether every row of the path passes a filter.
-func (p *path) guarantees(t *tableScan, filter *expr.Expr) bool {
-	bound := make([]int, len(p.byKey.bounds))
-	for i, b := range p.byKey.bounds {
-		bound[i] = int(t.id(b.position))
+// keys returns exactly the keys that a fragment must read, since its filter may not check them again.
+func (p *path) keys() key.Ranges {
+	if len(p.found.by) == 0 {
+		return p.byKey.keys
 	}
-	return filter.OnlyBounds(bound)
+	keys := make(key.Ranges, len(p.found.keys))
+	for i, k := range p.found.keys {
+		keys[i] = key.Only(k)
+	}
+	return keys
 }
 
-// chooser finds the index that leaves the fewest rows. It needs no statistics: it reads the matching entries until they are too many.
-type chooser struct {
-	ctx   context.Context
-	table Table
-	*path
-	// limit is the number of rows up to which an index is of use, or negative until it has been estimated.
-	limit int
-	found [][]byte
+// pathChooser tries the ways to find the rows of a scan, from the cheapest to the dearest.
+type pathChooser struct {
+	path
+	restriction
+	read directRead
+	// ordered says that the rows must keep the order of the scan.
+	ordered bool
 }
 
-// choosePath returns the keys that a scan with a filter must read. With the key filter of a small join, that makes it a join by lookups.
-func (x *execution) choosePath(table *openTable, t *tableScan, filter *expr.Expr) (*path, error) {
-	r := restriction{tableScan: t, filter: filter, mostLookups: fewKeys}
+// choosePath returns the path of a scan with a filter, and the rows too if they are few. With the key filter of a small join, that makes it
+// a join by lookups.
+func (x *execution) choosePath(t *tableScan, filter *expr.Expr, ordered bool) (*path, error) {
+	table := x.table(t.Table)
+	c := &pathChooser{restriction: restriction{tableScan: t, filter: filter, mostLookups: fewKeys}, ordered: ordered}
 	if table.sample != nil {
-		r.mostLookups = int(min(max(table.sample.Rows/(2*lookupShare), fewKeys), mostLookups))
+		c.mostLookups = int(min(max(table.sample.Rows/(2*lookupShare), fewKeys), mostLookups))
 	}
-	p := &path{byKey: r.keyAccess()}
 	for _, f := range t.keyFilters {
-		p.filtered = p.filtered.Union(plan.SetOf(f.Column))
+		c.filtered = c.filtered.Union(plan.SetOf(f.Column))
 	}
-	if p.keys = p.byKey.keys; len(t.Table.Indexes) == 0 || p.byKey.points || len(p.keys) == 0 || len(t.keyFilters) == 0 && p.guarantees(t, filter) {
-		return p, nil
-	}
-	c := chooser{ctx: x.ctx, table: table, path: p, limit: -1}
-	if err := c.choose(&r); err != nil || p.index == nil {
-		return p, err
-	}
-	slices.SortFunc(c.found, bytes.Compare)
-	p.keys = make(key.Ranges, 0, len(c.found))
-	for _, k := range c.found {
-		if p.byKey.keys.Contains(k) {
-			p.keys = append(p.keys, key.Only(k))
-		}
-	}
-	return p, nil
+	c.byKey = c.keyAccess()
+	c.read = directRead{tableScan: t, ctx: x.ctx, table: table.Table, tableKeys: c.byKey.keys.Hull(), condition: filter}
+	return &c.path, c.choose()
 }
 
-type candidate struct {
-	index *index.Index
-	access
-}
-
-func (c *chooser) choose(r *restriction) error {
-	var candidates []candidate
-	for _, x := range c.table.Indexes() {
-		if a := r.accessOf(x.Parts); len(a.bounds) > 0 {
-			candidates = append(candidates, candidate{x, a})
-		}
+func (c *pathChooser) choose() error {
+	table := c.read.table
+	if len(c.byKey.keys) == 0 {
+		return nil
 	}
-	if len(candidates) > 0 && len(c.byKey.bounds) > 0 {
-		if rows, err := c.estimate(); err != nil || rows <= fewRows {
+	if c.byKey.points() {
+		return c.readKeys(&c.byKey, c.byKey.prefixes)
+	}
+	accesses := append(make([]access, 0, 1+len(c.Table.Indexes)), c.byKey)
+	for _, x := range table.Indexes() {
+		accesses = append(accesses, c.indexAccess(x))
+	}
+	orderings := c.usefulOrderings(accesses)
+	if orderings != nil && !slices.ContainsFunc(orderings, func(o ordering) bool { return !o.leads(accesses) }) {
+		if err := c.seek(orderings); err != nil || c.direct {
+			return err
+		}
+		orderings = nil
+	}
+	if len(accesses) > 1 && (len(c.keyFilters) > 0 || !c.byKey.guarantees(c.tableScan, c.filter)) {
+		if err := c.searchIndexes(accesses[1:]); err != nil {
 			return err
 		}
 	}
-	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(len(b.bounds), len(a.bounds)) })
-	for _, candidate := range candidates {
-		// One more look at an index costs as much as some lookups.
-		const goodEnough = 16
-		if err := c.try(candidate); err != nil || c.index != nil && c.entries <= goodEnough {
+	if orderings != nil && (len(c.found.by) == 0 || len(c.found.keys) > int(min(c.Wanted.Count, fewRows))*fewLookups) {
+		if err := c.seek(orderings); err != nil || c.direct {
 			return err
 		}
 	}
-	return nil
+	switch {
+	case len(c.found.by) > 0:
+		return c.readFound()
+	case c.covering == nil && len(c.byKey.bounds) > 0 && len(c.byKey.keys) == 1 && !table.Distributed():
+		return c.tried(c.read.readShortRange(&c.byKey))
+	default:
+		return nil
+	}
 }
 
-// estimate returns the rows that a scan would read, and sets the limit by them.
-func (c *chooser) estimate() (int64, error) {
-	rows, err := c.table.Estimate(c.keys.Hull())
-	c.limit = int(min(max(rows/lookupShare, fewRows), mostLookups))
-	return rows, err
+func (c *pathChooser) usefulOrderings(accesses []access) []ordering {
+	if c.Wanted == nil {
+		return nil
+	}
+	orderings := c.restriction.orderings(accesses)
+	if orderings != nil && c.Wanted.By == plan.ByLimit && orderings[0].index == nil && c.read.table.Distributed() {
+		// A fragment stops as early, and sends only the columns that are needed.
+		return nil
+	}
+	return orderings
 }
 
-// try makes a candidate the choice if it leaves fewer rows than any so far.
-func (c *chooser) try(candidate candidate) error {
-	stream, err := c.table.Entries(candidate.index, candidate.keys)
-	if err != nil {
-		return err
+// tried takes the outcome of a direct read.
+func (c *pathChooser) tried(err error) error {
+	if errors.Is(err, errTooMany) {
+		c.read.rows, c.read.bytes = nil, 0
+		return nil
 	}
-	defer stream.Close()
-	var entries vector.Batches
-	rows := 0
-	for b, err := stream.Next(); b != nil || err != nil; b, err = stream.Next() {
-		if err != nil {
-			return err
-		}
-		if entries, rows = append(entries, b), rows+b.Rows(); rows > fewRows && c.limit < 0 {
-			if _, err := c.estimate(); err != nil {
-				return err
-			}
-		}
-		if c.limit >= 0 && rows > c.limit {
-			return nil
-		}
-	}
-	found, size := make([][]byte, 0, rows), 0
-	err = vector.EachRow(c.ctx, &entries, func(b *vector.Batch, at int) (bool, error) {
-		k := candidate.index.AppendRowKeyAt(nil, b, at)
-		found, size = append(found, k), size+len(k)
-		return size <= mostLookupBytes, nil
-	})
-	if size <= mostLookupBytes {
-		c.index, c.byIndex, c.entries, c.found, c.limit = candidate.index, candidate.access, rows, found, max(rows-1, 0)
+	c.direct, c.rows = true, c.read.rows
+	return err
+}
+
+func (c *pathChooser) seek(orderings []ordering) error {
+	err := c.tried(c.read.seekAll(orderings, len(c.found.keys)))
+	if c.direct {
+		c.path.orderings, c.sorted = orderings, c.Wanted.By == plan.BySort && orderings[0].sorted()
+		c.found, c.covering = foundKeys{}, nil
 	}
 	return err
+}
+
+// readKeys looks some rows up, if they are few and on this node. The keys are in order.
+func (c *pathChooser) readKeys(a *access, keys [][]byte) error {
+	if len(keys) > fewRows || len(keys) > 1 && c.Reverse || c.read.table.Distributed() {
+		return nil
+	}
+	return c.tried(c.read.readKeys(a, keys))
+}
+
+// readFound reads the rows that indexes have found: from the entries, if those have all the columns and the right order.
+func (c *pathChooser) readFound() error {
+	if len(c.found.by) > 1 || c.found.by[0].index == nil {
+		return c.readKeys(new(access), c.found.keys)
+	}
+	a := &c.found.by[0].access
+	inKeyOrder := c.found.by[0].entries == 1 || a.pointParts >= len(a.index.Parts) && len(a.prefixes) == 1 && !c.Reverse
+	if c.read.use(a); !c.read.looksUp && (inKeyOrder || !c.ordered) {
+		c.found.covered = true
+		err := c.tried(c.read.readAll(c.found.entries))
+		c.found.covered = c.direct
+		return err
+	}
+	return c.readKeys(a, c.found.keys)
 }

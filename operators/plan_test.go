@@ -32,6 +32,7 @@ func TestRange(t *testing.T) {
 		var keys key.Ranges
 		s := f.over(t.Context())
 		s.sources = func(_ *fixture, asked key.Ranges, _ bool) []*source { keys = asked; return nil }
+		s.onDirect = func(asked key.Ranges, _ int) { keys = asked }
 		s.mustStart(t, "SELECT n FROM t WHERE "+condition).Close()
 		var got []string
 		for _, r := range f.rows {

@@ -129,7 +129,7 @@ func (p *prober) finish() *vector.Batch {
 			p.batch = nil
 			return p.output.existence(b, p.matched)
 		}
-		p.unmatched = slices.DeleteFunc(liveRows(make([]int32, 0, 16), b), func(row int32) bool { return p.matched.Has(int(row)) })
+		p.unmatched = slices.DeleteFunc(b.LiveRows(nil), func(row int32) bool { return p.matched.Has(int(row)) })
 	}
 	rows := p.unmatched[:min(len(p.unmatched), p.matcher.step)]
 	if p.unmatched = p.unmatched[len(rows):]; len(p.unmatched) == 0 {

@@ -7,6 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
+	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
 // projector computes the columns of an output. Under DISTINCT it may also drop rows that it has already returned, which saves later
@@ -61,6 +62,21 @@ func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
 		result.Columns[i] = detach(v, rows)
 	}
 	return result, nil
+}
+
+func isComputed(e *expr.Expr) bool {
+	_, isColumn := e.Position()
+	return !isColumn
+}
+
+// pickColumns returns some bare columns of a batch, which share its memory.
+func pickColumns(b *vector.Batch, columns []*expr.Expr, l layout) *vector.Batch {
+	picked := &vector.Batch{Len: b.Len, Columns: make([]vector.Vector, len(columns)), Live: b.Live}
+	for i, e := range columns {
+		id, _ := e.Position()
+		picked.Columns[i] = b.Columns[l.position(plan.ColumnID(id))]
+	}
+	return picked
 }
 
 // detach copies the listed rows of v, or all for nil, so that they outlive the frame and the source.

@@ -57,7 +57,7 @@ func (r *runs) store(in batches) error {
 	}
 	var rows []int32
 	err = drain(r.ctx, in, func(b *vector.Batch) error {
-		rows = liveRows(rows, b)
+		rows = b.LiveRows(rows)
 		return run.Add(b.Vectors(), rows)
 	})
 	if err != nil {
@@ -111,13 +111,4 @@ func (r *runs) take(count int) (taken []batches) {
 	}
 	r.stored = slices.Delete(r.stored, 0, count)
 	return taken
-}
-
-// liveRows lists the live rows of b, reusing the memory of rows.
-func liveRows(rows []int32, b *vector.Batch) []int32 {
-	rows = rows[:0]
-	for row := b.NextLive(0); row >= 0; row = b.NextLive(row + 1) {
-		rows = append(rows, int32(row))
-	}
-	return rows
 }

@@ -34,10 +34,11 @@ type sampler struct {
 	tableRows int64
 }
 
-func (s *sampler) blocks() bool                      { return false }
-func (s *sampler) nodes() []*plan.Node               { return nil }
-func (s *sampler) partialTypes() []value.Type        { return s.types }
-func (s *sampler) merge(_ job, in *partials) batches { return concat(in.next) }
+func (s *sampler) blocks() bool                       { return false }
+func (s *sampler) nodes() []*plan.Node                { return nil }
+func (s *sampler) partialTypes() []value.Type         { return s.types }
+func (s *sampler) merge(_ job, in *partials) batches  { return concat(in.next) }
+func (s *sampler) finish(_ job, rows batches) batches { return rows }
 
 // partial passes over all morsels without reading them, and keeps evenly spaced ones. From those it draws pairs of neighbouring rows.
 func (s *sampler) partial(_ job, r *running, _ bool) batches {
@@ -73,7 +74,7 @@ func (s *sampler) partial(_ job, r *running, _ bool) batches {
 		if b == nil {
 			continue
 		}
-		for pair := range slices.Chunk(liveRows(nil, b), 2) {
+		for pair := range slices.Chunk(b.LiveRows(nil), 2) {
 			if (len(pair) == 2 || gap == 1) && random.Float64()*gap < 1 && out.Len < 2*wanted {
 				appendSampled(out, b, pair)
 			}
@@ -131,20 +132,25 @@ func (c *sampleCache) put(t *schema.Table, rows int64, s *optimizer.Sample) {
 	c.samples[t.ID] = cachedSample{s, t.Generation, rows, time.Now()}
 }
 
+// cachedSample returns the sample that the query has, or else one from the cache, or nil.
+func (t *openTable) cachedSample(cache *sampleCache) *optimizer.Sample {
+	if t.sample == nil {
+		// Errors only leave the sample short, since the query may need none of the rows that can't be read.
+		t.rows, _ = t.Estimate(nil, key.Range{})
+		t.sample = cache.get(t.Schema(), t.rows)
+	}
+	return t.sample
+}
+
 // sample returns the statistics of a table for the optimizer.
-func (q *query) sample(x *execution, cache *sampleCache, s *schema.Table) (*optimizer.Sample, error) {
-	t := q.table(s)
-	if t.sample != nil {
+func (x *execution) sample(cache *sampleCache, s *schema.Table) (*optimizer.Sample, error) {
+	t := x.table(s)
+	if t.cachedSample(cache) != nil {
 		return t.sample, nil
 	}
-	// Errors only leave the sample short, since the query may need none of the rows that can't be read.
-	rows, _ := t.Estimate(key.Range{})
-	if t.sample = cache.get(s, rows); t.sample != nil {
-		return t.sample, nil
-	}
-	scan := &plan.Scan{Table: s, First: q.plan.Columns.AddTable(s.Name, s.Columns)}
+	scan := &plan.Scan{Table: s, First: x.plan.Columns.AddTable(s.Name, s.Columns)}
 	n := plan.New(scan)
-	sampled, err := x.run(x.scanPipeline(n, scan, nil), &sampler{q.plan.Columns.Types(n.Outputs.IDs()), rows}, false)
+	sampled, err := x.run(x.scanPipeline(n, scan, nil), &sampler{x.plan.Columns.Types(n.Outputs.IDs()), t.rows}, false)
 	all := vector.NewBatch(s.Columns)
 	if err == nil {
 		err = drain(x.ctx, sampled, func(b *vector.Batch) error {
@@ -152,8 +158,8 @@ func (q *query) sample(x *execution, cache *sampleCache, s *schema.Table) (*opti
 			return nil
 		})
 	}
-	if t.sample = optimizer.NewSample(rows, all); err == nil {
-		cache.put(s, rows, t.sample)
+	if t.sample = optimizer.NewSample(t.rows, all); err == nil {
+		cache.put(s, t.rows, t.sample)
 	}
 	return t.sample, x.ctx.Err()
 }

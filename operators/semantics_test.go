@@ -208,7 +208,7 @@ func TestErrors(t *testing.T) {
 		"SELECT middle(n) FROM t":                            `unknown function "middle"`,
 		"SELECT substr(name) FROM t":                         "too few arguments",
 		"SELECT date_trunc('eon', at) FROM t":                `no unit "eon"`,
-		"SELECT CAST(n AS uuid) FROM t":                      `unknown type "uuid"`,
+		"SELECT CAST(n AS guid) FROM t":                      `unknown type "guid"`,
 		"SELECT CAST(day AS INT) FROM t":                     "can't be cast to int64",
 		"SELECT id FROM t ORDER BY 2":                        "2 is not a position in the select list",
 		"SELECT id FROM t LIMIT -1":                          "a constant integer of 0 or more",

@@ -201,7 +201,7 @@ func (q *query) decodeFragment(ctx context.Context, data []byte, tables plan.Tab
 	}
 	if f.pipeline, err = x.pipeline(below, demand{}); err == nil && f.table != nil {
 		f.table.keyFilters = q.sentFilters
-		f.table.compile(plan.Condition(f.table.conditions))
+		f.table.compile(new(access), plan.Condition(f.table.conditions))
 	}
 	return f, err
 }

@@ -72,7 +72,7 @@ func (s slicer) parts(b *vector.Batch) batches {
 	if b.Len <= step {
 		return replay([]*vector.Batch{b})
 	}
-	rows := liveRows(nil, b)
+	rows := b.LiveRows(nil)
 	return func() (*vector.Batch, error) {
 		if len(rows) == 0 {
 			return nil, nil

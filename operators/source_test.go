@@ -66,7 +66,7 @@ func (m morsel) Prefetch([]int) {}
 
 func (m morsel) Read(columns []int, newer *vector.Batch) (*vector.Batch, error) {
 	if m.newer != nil {
-		rows := liveRows(nil, m.newer)
+		rows := m.newer.LiveRows(nil)
 		for _, c := range columns {
 			newer.Columns[c].AppendRows(&m.newer.Columns[c], rows)
 		}
@@ -217,6 +217,18 @@ func (f *fixture) newLeaf(rows []row, l storage) *leaf {
 func (f *fixture) sources(l storage) []*source { return f.sourcesOf(key.Ranges{{}}, false, l) }
 
 func (f *fixture) sourcesOf(keys key.Ranges, reverse bool, l storage) []*source {
+	rows := f.rowsIn(keys, reverse)
+	sources := make([]*source, l.partitions)
+	for i := range sources {
+		sources[i] = &source{prune: l.prune}
+		for chunk := range slices.Chunk(rows[i*len(rows)/len(sources):(i+1)*len(rows)/len(sources)], l.leafRows) {
+			sources[i].leaves = append(sources[i].leaves, f.newLeaf(chunk, l))
+		}
+	}
+	return sources
+}
+
+func (f *fixture) rowsIn(keys key.Ranges, reverse bool) []row {
 	rows := slices.DeleteFunc(slices.Clone(f.rows), func(r row) bool {
 		var k []byte
 		for _, c := range f.table.Key {
@@ -227,14 +239,7 @@ func (f *fixture) sourcesOf(keys key.Ranges, reverse bool, l storage) []*source 
 	if reverse {
 		slices.Reverse(rows)
 	}
-	sources := make([]*source, l.partitions)
-	for i := range sources {
-		sources[i] = &source{prune: l.prune}
-		for chunk := range slices.Chunk(rows[i*len(rows)/len(sources):(i+1)*len(rows)/len(sources)], l.leafRows) {
-			sources[i].leaves = append(sources[i].leaves, f.newLeaf(chunk, l))
-		}
-	}
-	return sources
+	return rows
 }
 
 var typesByName = map[string]value.Type{

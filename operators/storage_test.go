@@ -3,11 +3,11 @@ package operators
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"testing"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/index"
 	"github.com/kivi-engine/kivi/internal/base/key"
@@ -60,6 +60,8 @@ type testStorage struct {
 	sources func(f *fixture, keys key.Ranges, reverse bool) []*source
 	// nodes is the number of nodes, which share a large join. slices counts the slices that they have run.
 	nodes, slices int
+	// onDirect, if set, is told of the keys of each read that needs no fragment, and of how many rows that returns.
+	onDirect func(keys key.Ranges, rows int)
 }
 
 func (s *testStorage) Nodes() int { return s.nodes }
@@ -101,13 +103,29 @@ type testTable struct {
 	*fixture
 }
 
-func (t testTable) Schema() *schema.Table             { return t.table }
-func (t testTable) Distributed() bool                 { return t.nodes > 1 }
-func (t testTable) Estimate(key.Range) (int64, error) { return int64(len(t.rows)), nil }
-func (t testTable) Indexes() []*index.Index           { return nil }
+func (t testTable) Schema() *schema.Table                           { return t.table }
+func (t testTable) Distributed() bool                               { return t.nodes > 1 }
+func (t testTable) Estimate(*index.Index, key.Range) (int64, error) { return int64(len(t.rows)), nil }
+func (t testTable) Indexes() []*index.Index                         { return nil }
 
-func (t testTable) Entries(*index.Index, key.Ranges) (vector.Stream, error) {
-	return nil, errors.ErrUnsupported
+func (t testTable) Scan(_ *index.Index, scan backend.Scan) (vector.Stream, error) {
+	return &vector.Batches{t.readDirectly(scan.Within(scan.Range), scan.Reverse, scan.Limit)}, nil
+}
+
+func (t testTable) LookUp(_ *index.Index, keys [][]byte, _ []int, _ int) (*vector.Batch, error) {
+	var only key.Ranges
+	for _, k := range keys {
+		only = only.Append(key.Only(k))
+	}
+	return t.readDirectly(only, false, 0), nil
+}
+
+func (t testTable) readDirectly(keys key.Ranges, reverse bool, limit int) *vector.Batch {
+	rows := t.rowsIn(keys, reverse)
+	if rows = rows[:min(len(rows), cmp.Or(limit, len(rows)))]; t.onDirect != nil {
+		t.onDirect(keys, len(rows))
+	}
+	return batchOf(t.table.Columns, rows)
 }
 
 func (t testTable) Run(f *Fragment, keys key.Ranges) (Partials, error) {

@@ -70,7 +70,7 @@ func splitWide(in batches) batches {
 			if wide = nil; b == nil || err != nil || mostTextBytes(b) <= widestBytes || b.Rows() == 0 {
 				return b, err
 			}
-			wide, rows = b, liveRows(nil, b)
+			wide, rows = b, b.LiveRows(nil)
 		}
 		count, _ := tempfile.Fit(wide.Vectors(), rows, widestBytes)
 		part := &vector.Batch{Len: wide.Len, Columns: wide.Columns, Live: vector.NewMask(wide.Len)}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
@@ -27,6 +28,8 @@ func countdown(t *testing.T) *fixture {
 
 // tens gives 1,000 leaves to a single partition.
 var tens = storage{partitions: 1, leafRows: 10, packed: true, prune: true}
+
+func leavesOf(rows int) int64 { return int64((rows + tens.leafRows - 1) / tens.leafRows) }
 
 var eachKindOfQuery = []string{"SELECT n FROM t", "SELECT n, sum(id) FROM t GROUP BY n", "SELECT n FROM t ORDER BY n"}
 
@@ -47,7 +50,9 @@ func TestLeavesAreSkipped(t *testing.T) {
 		"SELECT id FROM t LIMIT 0":                           0,
 	} {
 		s := f.sources(tens)[0]
-		if _, err := f.over(t.Context(), s).collect(sql); err != nil || s.reads.Load() != want {
+		stored := f.over(t.Context(), s)
+		stored.onDirect = func(_ key.Ranges, rows int) { s.reads.Add(leavesOf(rows)) }
+		if _, err := stored.collect(sql); err != nil || s.reads.Load() != want {
 			t.Errorf("%s: read %d leaves, want %d; %v", sql, s.reads.Load(), want, err)
 		}
 	}

@@ -3,7 +3,10 @@ package operators
 import (
 	"cmp"
 	"context"
+	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
@@ -19,6 +22,8 @@ type tableScan struct {
 	keyFilters keyFilters
 	layout     layout
 
+	// fragmentKeys is what a fragment reads.
+	fragmentKeys key.Ranges
 	// These are set by compile. columns has those that are read, and reads their positions.
 	filter  *expr.Expr
 	columns plan.ColumnSet
@@ -32,9 +37,53 @@ func (x *execution) scanPipeline(n *plan.Node, op *plan.Scan, filters keyFilters
 
 func (t *tableScan) id(position int) plan.ColumnID { return t.First + plan.ColumnID(position) }
 
+// findRows chooses the path of a pipeline that starts with a table. If that needs no fragment, the pipeline then starts with the rows.
+// It reports whether those are in the order of the Sort that the pipeline ends in.
+func (x *execution) findRows(p *pipeline, ordered bool) (sorted bool, _ error) {
+	t, filter := p.table, plan.Condition(p.table.conditions)
+	path, err := x.choosePath(t, filter, ordered)
+	if err != nil {
+		return false, err
+	}
+	counters := x.profile.of(t.top())
+	if counters != nil {
+		counters.path = path
+	}
+	switch {
+	case path.direct:
+		p.table, p.input, p.serial = nil, counters.count(replay(path.rows)), ordered || path.sorted
+	case path.covering != nil:
+		rows, err := x.coveredRows(t, path.covering, filter)
+		p.table, p.input = nil, counters.count(rows)
+		return false, err
+	default:
+		t.compile(&path.byKey, filter)
+		t.fragmentKeys = path.keys()
+	}
+	return path.sorted, nil
+}
+
+// coveredRows returns the rows of a scan from the entries of an index that has all their columns.
+func (x *execution) coveredRows(t *tableScan, a *access, filter *expr.Expr) (batches, error) {
+	entries, err := x.table(t.Table).Scan(a.index, backend.ScanOf(a.keys, false))
+	if err != nil {
+		return nil, err
+	}
+	x.closers = append(x.closers, entries.Close)
+	rows := apply(entries.Next, func(b *vector.Batch) (*vector.Batch, error) { return a.index.RowsOf(b), nil })
+	if t.compile(a, filter); t.filter == nil {
+		return rows, nil
+	}
+	return apply(t.filterStage(x.ctx, rows), func(b *vector.Batch) (*vector.Batch, error) {
+		return &vector.Batch{Len: b.Len, Columns: b.Columns, Live: slices.Clone(b.Live)}, nil
+	}), nil
+}
+
 // compile sets the filter, which is nil if the keys that are read guarantee the conditions.
-func (t *tableScan) compile(filter *expr.Expr) {
-	t.columns = t.node.Outputs
+func (t *tableScan) compile(a *access, filter *expr.Expr) {
+	if t.columns = t.node.Outputs; a.guarantees(t, filter) {
+		filter = nil
+	}
 	if t.filter = filter; filter == nil && t.filterNode != nil {
 		t.columns, t.conditions = t.filterNode.Outputs, nil
 	}

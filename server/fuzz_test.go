@@ -150,10 +150,15 @@ func (r *fragmentRecorder) Nodes() int                            { return 1 }
 func (r *fragmentRecorder) Close()                                {}
 func (r *fragmentRecorder) Schema() *schema.Table                 { return r.table }
 func (r *fragmentRecorder) Distributed() bool                     { return true }
-func (r *fragmentRecorder) Estimate(key.Range) (int64, error)     { return 1, nil }
 func (r *fragmentRecorder) Indexes() []*index.Index               { return nil }
 
-func (r *fragmentRecorder) Entries(*index.Index, key.Ranges) (vector.Stream, error) {
+func (r *fragmentRecorder) Estimate(*index.Index, key.Range) (int64, error) { return 1, nil }
+
+func (r *fragmentRecorder) Scan(*index.Index, backend.Scan) (vector.Stream, error) {
+	return nil, errors.ErrUnsupported
+}
+
+func (r *fragmentRecorder) LookUp(*index.Index, [][]byte, []int, int) (*vector.Batch, error) {
 	return nil, errors.ErrUnsupported
 }
 

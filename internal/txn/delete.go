@@ -15,13 +15,14 @@ func (m *modification) delete() error {
 			return err
 		}
 	}
-	positions, rows := m.columnsToDelete(), m.newSpool()
-	if _, err := m.collect(m.selectTarget(m.columnItems(positions)), rows); err != nil {
+	positions := m.columnsToDelete()
+	rows, err := m.collectTarget(m.columnItems(positions))
+	if err != nil {
 		return err
 	}
 	chunks := chunker{flush: m.apply}
 	add := m.onceEach(chunks.add)
-	err := eachBatch(m.ctx, rows, func(b *vector.Batch) (err error) {
+	err = eachBatch(m.ctx, rows, func(b *vector.Batch) (err error) {
 		old := nullRow(m.table.Table, b.Len)
 		for i, position := range positions {
 			old[position] = b.Columns[i]

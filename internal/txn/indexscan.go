@@ -1,14 +1,11 @@
 package txn
 
 import (
-	"bytes"
-	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/index"
-	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/store"
@@ -22,8 +19,6 @@ const (
 	// A step whose rows turn out to be larger than oversizedBytes is given up, and the steps start again from one row.
 	oversizedBytes = 4 * lookupBytes
 )
-
-var errOversized = errors.New("the rows are too large for one batch")
 
 // indexScan reads the entries of an index, and looks up their rows.
 type indexScan struct {
@@ -93,57 +88,16 @@ func (s *indexScan) Next() (*vector.Batch, error) {
 	if err != nil || len(keys) == 0 {
 		return nil, err
 	}
-	byKey := make([]int32, len(keys))
-	for i := range byKey {
-		byKey[i] = int32(i)
-	}
-	slices.SortFunc(byKey, func(a, b int32) int { return bytes.Compare(keys[a], keys[b]) })
-	only, places := make(key.Ranges, len(keys)), make([]int32, len(keys))
-	for place, i := range byKey {
-		only[place], places[i] = key.Only(keys[i]), int32(place)
-	}
-	sorted, err := s.fetch(only)
-	if errors.Is(err, errOversized) {
+	out, err := s.rows.lookUp(s.index, keys, s.rows.table.Positions(), oversizedBytes)
+	switch {
+	case err != nil:
+		return nil, err
+	case out == nil:
 		s.deferred, s.take = slices.Concat(keys, s.deferred), 1
 		return s.Next()
-	} else if err != nil {
-		return nil, err
 	}
-	out := vector.NewBatch(s.rows.table.Columns)
-	for c := range out.Columns {
-		out.Columns[c].AppendRows(&sorted.Columns[c], places)
-	}
-	out.Len, s.take = len(keys), max(1, min(4*s.take, largestLookups, len(keys)*lookupBytes/out.Size()))
+	s.take = max(1, min(4*s.take, largestLookups, len(keys)*lookupBytes/out.Size()))
 	return out, nil
-}
-
-// fetch returns the row of each key, in key order.
-func (s *indexScan) fetch(keys key.Ranges) (*vector.Batch, error) {
-	if err := s.rows.reader.willRead(s.rows.table.ID, keys); err != nil {
-		return nil, err
-	}
-	s.rows.rest.Scan, s.rows.more = backend.ScanOf(keys, false), true
-	sorted := vector.NewBatch(s.rows.table.Columns)
-	for {
-		stream, err := s.rows.Next()
-		if stream == nil {
-			if err == nil && sorted.Len != len(keys) {
-				err = errIndexDiffers(s.rows.table, s.index)
-			}
-			return sorted, err
-		}
-		var b *vector.Batch
-		for b, err = stream.Next(); b != nil; b, err = stream.Next() {
-			sorted.AppendLive(b)
-			if len(keys) > 1 && sorted.Size() > oversizedBytes {
-				err = errOversized
-				break
-			}
-		}
-		if stream.Close(); err != nil {
-			return nil, err
-		}
-	}
 }
 
 func (s *indexScan) Close() {

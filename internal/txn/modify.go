@@ -19,6 +19,8 @@ type modification struct {
 	table *layout.Definition
 	// alias is the name of the table in the statement's expressions.
 	alias string
+	// text is the statement's, under which the plan that finds its rows is cached.
+	text string
 
 	writer  rowWriter
 	changed int64
@@ -29,7 +31,7 @@ type modification struct {
 
 // write runs a parsed Write. Its result is what RETURNING gives, or else the number of rows changed.
 func (s *statement) write(parsed *sqlparse.Statement) (Result, error) {
-	m, err := s.newModification(parsed.Write)
+	m, err := s.newModification(parsed)
 	switch {
 	case err != nil:
 		return Result{}, err
@@ -53,8 +55,9 @@ func (s *statement) write(parsed *sqlparse.Statement) (Result, error) {
 
 var countColumn = []schema.Column{{Name: "Count", Type: value.Type{Kind: value.Int64}, NotNull: true}}
 
-func (s *statement) newModification(w *sqlparse.Write) (*modification, error) {
-	m := &modification{statement: s, Write: w, alias: cmp.Or(w.Target.Alias, w.Target.Name)}
+func (s *statement) newModification(parsed *sqlparse.Statement) (*modification, error) {
+	w := parsed.Write
+	m := &modification{statement: s, Write: w, text: parsed.Text, alias: cmp.Or(w.Target.Alias, w.Target.Name)}
 	s.with, s.recursive, s.args = w.With, w.Recursive, slices.Clip(s.args)
 	if w.Verb != sqlparse.Insert && slices.ContainsFunc(w.With, func(c *sqlparse.CommonTable) bool { return strings.EqualFold(c.Name, w.Target.Name) }) {
 		return nil, w.Target.At.Errorf("%q names an entry of WITH, and %s changes only tables", w.Target.Name, w.Verb)
@@ -146,6 +149,13 @@ func (m *modification) selectFrom(given *sqlparse.Given, items []sqlparse.Item, 
 func (m *modification) selectTarget(items []sqlparse.Item) *sqlparse.Query {
 	from := append([]*sqlparse.Table{m.Target}, m.From...)
 	return &sqlparse.Query{Select: &sqlparse.Select{Items: items, From: from, Where: m.Where}, At: m.Target.At}
+}
+
+// collectTarget returns some items from the rows that an UPDATE or a DELETE changes. The items must follow from the text and the schema.
+func (m *modification) collectTarget(items []sqlparse.Item) (*spool, error) {
+	rows := m.newSpool()
+	_, err := m.collectStatement(&sqlparse.Statement{Text: m.text, Query: m.selectTarget(items)}, rows)
+	return rows, err
 }
 
 // columnItems returns a select list of some columns of the table.

@@ -81,10 +81,11 @@ func (t *queryTable) Schema() *schema.Table { return t.rows.table.Table }
 
 func (t *queryTable) Distributed() bool { return t.reader.layouts.Current().Clustered }
 
-func (t *queryTable) Estimate(keys key.Range) (rows int64, err error) {
+func (t *queryTable) Estimate(x *index.Index, keys key.Range) (rows int64, err error) {
 	r := t.reader
+	all, err := t.piecesOf(x)
 	for rest, more := keys, true; more && err == nil; {
-		err = r.route(r.ctx, t.rows.table, func(placed *layout.Table, read store.Read) error {
+		err = r.route(r.ctx, all.table, func(placed *layout.Table, read store.Read) error {
 			piece, owner := placed.FirstPiece(rest, false)
 			client, err := r.storeClient(placed, owner)
 			if err != nil {
@@ -101,27 +102,67 @@ func (t *queryTable) Estimate(keys key.Range) (rows int64, err error) {
 	return rows, err
 }
 
-func (t *queryTable) Indexes() (readable []*index.Index) {
-	for _, x := range t.rows.table.Indexes {
-		if t.reader.snapshot.canRead(x) {
-			readable = append(readable, x)
-		}
+func (t *queryTable) Indexes() []*index.Index {
+	all, unready := t.rows.table.Indexes, func(x *index.Index) bool { return !t.reader.snapshot.canRead(x) }
+	if slices.ContainsFunc(all, unready) {
+		return slices.DeleteFunc(slices.Clone(all), unready)
 	}
-	return readable
+	return all
 }
 
-func (t *queryTable) Entries(x *index.Index, keys key.Ranges) (vector.Stream, error) {
+// piecesOf returns the start of any scan of an index, or of the rows if that is nil.
+func (t *queryTable) piecesOf(x *index.Index) (pieces, error) {
+	switch {
+	case x == nil:
+		return t.rows, nil
+	case t.entries != nil:
+		return t.entries[slices.Index(t.rows.table.Indexes, x)], nil
+	}
 	entries, err := t.reader.snapshot.table(x.Table)
+	return pieces{reader: t.reader, table: entries}, err
+}
+
+func (t *queryTable) Scan(x *index.Index, scan backend.Scan) (vector.Stream, error) {
+	all, err := t.piecesOf(x)
 	if err != nil {
 		return nil, err
 	}
-	all := pieces{reader: t.reader, table: entries}
-	if t.entries != nil {
-		all = t.entries[slices.Index(t.rows.table.Indexes, x)]
+	some := all.over(store.Scan{Scan: scan, Columns: all.table.Columns})
+	some.ctx = t.ctx
+	return some.openIsolated()
+}
+
+func (t *queryTable) LookUp(from *index.Index, keys [][]byte, columns []int, mostBytes int) (*vector.Batch, error) {
+	r, table := t.reader, t.rows.table
+	if t.mayHaveWrites() || r.options.Isolation != backend.Snapshot || t.Distributed() {
+		rows := t.rows.over(store.Scan{Columns: table.Columns})
+		rows.ctx = t.ctx
+		return rows.lookUp(from, keys, columns, mostBytes)
 	}
-	scan := backend.ScanOf(keys, false)
-	all = all.over(store.Scan{Scan: scan, Columns: entries.Columns})
-	return t.reader.isolated(entries, scan, all.open)
+	rows, bytes := vector.NewBatch(table.Columns), 0
+	for _, c := range columns {
+		rows.Columns[c].ReserveExactly(len(keys))
+	}
+	for _, k := range keys {
+		found, err := r.fetch(table, k)
+		switch {
+		case err != nil:
+			return nil, err
+		case !found.Exists() && from != nil:
+			return nil, errIndexDiffers(table, from)
+		case !found.Exists():
+			continue
+		}
+		for _, c := range columns {
+			v := found.Value(table.Format, c)
+			if bytes += len(v.Data); bytes > mostBytes {
+				return nil, nil
+			}
+			rows.Columns[c].Append(v)
+		}
+		rows.Len++
+	}
+	return rows, nil
 }
 
 func (t *queryTable) Run(f *operators.Fragment, keys key.Ranges) (operators.Partials, error) {

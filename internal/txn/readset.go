@@ -48,13 +48,14 @@ func (r *reader) willRead(table schema.TableID, ranges key.Ranges) error {
 	return nil
 }
 
-// lockScan locks the keys that a scan will depend on. With a limit, it reads ahead to find them, and again if locking moves the snapshot.
-func (r *reader) lockScan(table *layout.Definition, scan backend.Scan) error {
+// lock locks the keys that the scan will depend on. With a limit, it reads ahead to find them, and again if locking moves the snapshot.
+func (p *pieces) lock() error {
+	r, table, scan := p.reader, p.table, p.rest.Scan
 	if scan.Limit == 0 {
 		return r.willRead(table.ID, scan.Within(scan.Range))
 	}
 	for {
-		covered, err := r.peek(table, scan)
+		covered, err := p.peek()
 		looked := r.snapshot.pin.Snapshot
 		if err == nil {
 			err = r.willRead(table.ID, covered)
@@ -65,14 +66,15 @@ func (r *reader) lockScan(table *layout.Definition, scan backend.Scan) error {
 	}
 }
 
-// peek runs a scan without locks, and returns the keys that its rows depend on.
-func (r *reader) peek(table *layout.Definition, scan backend.Scan) (covered key.Ranges, _ error) {
-	stream, err := r.openScan(table, scan)
+// peek runs a copy of the scan without locks, and returns the keys that its rows depend on.
+func (p *pieces) peek() (covered key.Ranges, _ error) {
+	same := p.over(p.rest)
+	stream, err := same.open()
 	if err != nil {
 		return nil, err
 	}
 	defer stream.Close()
-	for c := (coverage{table: table, rest: scan}); !c.done; {
+	for c := (coverage{table: p.table, rest: p.rest.Scan}); !c.done; {
 		b, err := stream.Next()
 		if err != nil {
 			return nil, err

@@ -109,30 +109,27 @@ func (r *reader) eachRow(table *layout.Definition, keys key.Range, visit func(b 
 }
 
 func (r *reader) scan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
-	return r.isolated(table, scan, func() (vector.Stream, error) { return r.openScan(table, scan) })
-}
-
-// isolated opens a scan, and locks or records what it reads as the isolation level requires.
-func (r *reader) isolated(table *layout.Definition, scan backend.Scan, open func() (vector.Stream, error)) (vector.Stream, error) {
-	if r.locking() {
-		if err := r.lockScan(table, scan); err != nil {
-			return nil, err
-		}
-	}
-	stream, err := open()
-	if err == nil && r.options.Isolation == backend.Serializable {
-		stream = &recordedScan{stream, coverage{table: table, rest: scan}, r}
-	}
-	return stream, err
-}
-
-// openScan is scan without regard to the isolation level.
-func (r *reader) openScan(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
 	var all pieces
 	if err := all.start(r, table, store.Scan{Scan: scan, Columns: scan.ColumnsOf(table.Format)}); err != nil {
 		return nil, err
 	}
-	return all.open()
+	return all.openIsolated()
+}
+
+// openIsolated is open that locks or records what it reads, as the isolation level requires.
+func (p *pieces) openIsolated() (vector.Stream, error) {
+	r, scan := p.reader, p.rest.Scan
+	if r.locking() {
+		if err := p.lock(); err != nil {
+			p.Close()
+			return nil, err
+		}
+	}
+	stream, err := p.open()
+	if err == nil && r.options.Isolation == backend.Serializable {
+		stream = &recordedScan{stream, coverage{table: p.table, rest: scan}, r}
+	}
+	return stream, err
 }
 
 // open returns the rows of all the pieces as one stream, which takes them over.

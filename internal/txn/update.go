@@ -13,8 +13,8 @@ func (m *modification) update() error {
 	if err != nil {
 		return err
 	}
-	rows := m.newSpool()
-	if _, err := m.collect(m.selectTarget(items), rows); err != nil {
+	rows, err := m.collectTarget(items)
+	if err != nil {
 		return err
 	}
 	return m.applyUpdates(rows, targets)

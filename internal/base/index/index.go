@@ -26,8 +26,8 @@ type Index struct {
 	schema.Index
 	// Entries is the hidden table.
 	Entries *row.Format
-	// Parts is the indexed columns.
-	Parts []Part
+	// Parts is the indexed columns. Order has those and then the rest of the row's key, which together decide the order of the entries.
+	Parts, Order []Part
 
 	table   *row.Format
 	sources []source
@@ -66,6 +66,12 @@ func New(table *row.Format, definition schema.Index) *Index {
 	}
 	for _, position := range table.Key {
 		x.rowKey = append(x.rowKey, slices.Index(x.sources, source{position, copied}))
+	}
+	x.Order = slices.Clone(x.Parts)
+	for _, position := range table.Key {
+		if !slices.Contains(x.Columns, table.Columns[position].ID) {
+			x.Order = append(x.Order, Part{Position: position})
+		}
 	}
 	x.Entries = row.NewFormat(x.entrySchema(keyColumns))
 	return x
@@ -151,14 +157,6 @@ func (x *Index) RowKey(entry []byte) (k []byte) {
 	return k
 }
 
-// AppendRowKeyAt is RowKey for a row of a batch of entries.
-func (x *Index) AppendRowKeyAt(dst []byte, entries *vector.Batch, at int) []byte {
-	for _, i := range x.rowKey {
-		dst = key.Append(dst, entries.Columns[i].Value(at))
-	}
-	return dst
-}
-
 // Part is a column of a table as part of a key.
 type Part struct {
 	Position int
@@ -193,3 +191,6 @@ func (p Part) Present(dst []byte) []byte {
 	}
 	return dst
 }
+
+// Absent appends the prefix that NULL has in a nullable part.
+func (p Part) Absent(dst []byte) []byte { return key.Append(dst, value.OfBool(true)) }

@@ -1,6 +1,9 @@
 package row
 
-import "github.com/kivi-engine/kivi/internal/base/vector"
+import (
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
 
 // Ref is a row that a point read has found. It is either encoded in Data, or still in the columns of its leaf, so that columns which are
 // not read cost nothing. It never becomes invalid. Its zero value is no row.
@@ -12,6 +15,14 @@ type Ref struct {
 
 // Exists reports whether there is a row.
 func (r Ref) Exists() bool { return r.Batch != nil || len(r.Data) > 0 }
+
+// Value returns a column of a row of f.
+func (r Ref) Value(f *Format, position int) value.Value {
+	if r.Batch == nil {
+		return f.Value(r.Data, position)
+	}
+	return r.Batch.Columns[position].Value(r.At)
+}
 
 // Encoded returns the row encoded in f, which must have all its columns, or nil if there is no row.
 func (r Ref) Encoded(f *Format) []byte {

@@ -2,6 +2,8 @@ package vector
 
 import (
 	"context"
+	"math/bits"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
@@ -59,13 +61,29 @@ func (b *Batch) NextLive(from int) int {
 	return b.Live.Next(from)
 }
 
+// LiveRows lists the live rows, in the memory of buffer if that is large enough.
+func (b *Batch) LiveRows(buffer []int32) []int32 {
+	rows := slices.Grow(buffer[:0], b.Rows())
+	if b.Live != nil {
+		return b.Live.AppendRows(rows)
+	}
+	for row := range b.Len {
+		rows = append(rows, int32(row))
+	}
+	return rows
+}
+
 // LastLive returns the last live row, or -1.
 func (b *Batch) LastLive() int {
-	last := b.Len - 1
-	for last >= 0 && b.Live != nil && !b.Live.Has(last) {
-		last--
+	if b.Live == nil {
+		return b.Len - 1
 	}
-	return last
+	for i, word := range slices.Backward(b.Live[:MaskWords(b.Len)]) {
+		if word != 0 {
+			return 64*i + bits.Len64(word) - 1
+		}
+	}
+	return -1
 }
 
 // Head returns a batch of the first n live rows of b, which shares b's columns.

@@ -44,11 +44,7 @@ func (s *Batches) Add(room Room, b *vector.Batch, types []value.Type) error {
 		}
 		s.Disk = file.NewRun(types)
 	}
-	live := make([]int32, 0, b.Rows())
-	for at := b.NextLive(0); at >= 0; at = b.NextLive(at + 1) {
-		live = append(live, int32(at))
-	}
-	return s.Disk.Add(b.Vectors()[:len(s.Disk.types)], live)
+	return s.Disk.Add(b.Vectors()[:len(s.Disk.types)], b.LiveRows(nil))
 }
 
 // Finish ends the writing, before the rows on disk are read.

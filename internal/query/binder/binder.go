@@ -1,4 +1,4 @@
-// Package binder turns a parsed query into a logical plan. It resolves tables, columns and aliases, substitutes the parameters, and checks
+// Package binder turns a parsed query into a logical plan. It resolves tables, columns, aliases and parameters, and checks
 // the types. All the rules of KiVi's dialect end here.
 //
 // A subquery becomes a join whose right side may read columns of its left side, and the optimizer removes that dependence. Start with
@@ -15,20 +15,24 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/sqlparse"
 )
 
-// Catalog finds a table by its name.
-type Catalog func(name string) (*schema.Table, error)
+// Input is what a query is bound to.
+type Input struct {
+	// Args has the [Arguments], one for each parameter.
+	Args []value.Value
+	// Open leaves parameters open where that is possible: see [plan.Parameter]. An error then shows them without their values.
+	Open bool
+	// Now is the time of day, and Catalog finds a table by its name.
+	Now     func() time.Time
+	Catalog func(name string) (*schema.Table, error)
+}
 
 // binder holds what all the parts of a statement share.
 type binder struct {
+	Input
 	ctx     context.Context
-	args    []value.Value
-	catalog Catalog
 	plan    *plan.Plan
 	columns *plan.Columns
 	budget  budget
-	// now is the time that the statement sees. It is taken from timeOfDay when it is first needed.
-	now       time.Time
-	timeOfDay func() time.Time
 }
 
 // relation is a bound query or table.
@@ -53,10 +57,14 @@ type environment struct {
 	with      *commonTable
 }
 
-// Bind returns the plan of a query. There must be an argument for each of its parameters.
-func Bind(ctx context.Context, q *sqlparse.Query, args []value.Value, clock func() time.Time, catalog Catalog) (*plan.Plan, error) {
-	p := new(plan.Plan)
-	b := &binder{ctx: ctx, args: args, timeOfDay: clock, catalog: catalog, plan: p, columns: &p.Columns}
+// Bind returns the plan of a query.
+func Bind(ctx context.Context, q *sqlparse.Query, in Input) (*plan.Plan, error) {
+	// Expressions point to the parameters, so those must not move.
+	p := &plan.Plan{Parameters: make([]plan.Parameter, 0, len(in.Args)+clockArguments)}
+	b := &binder{Input: in, ctx: ctx, plan: p, columns: &p.Columns}
+	for _, v := range in.Args {
+		b.addParameter(v)
+	}
 	r, err := b.query(q, environment{})
 	if err != nil {
 		return nil, err
@@ -71,7 +79,7 @@ func Bind(ctx context.Context, q *sqlparse.Query, args []value.Value, clock func
 		}
 		p.Described[i] = schema.Column{Name: c.name, Type: b.columns.Type(p.Result[i]), NotNull: c.notNull}
 	}
-	p.Root = r.node.With(texts...)
+	p.Root, p.Bytes = r.node.With(texts...), b.budget.bytes()
 	return p, nil
 }
 

@@ -36,18 +36,43 @@ func (k *block) conditions(n *sqlparse.Node, m mode) ([]*plan.Scalar, error) {
 }
 
 func (k *block) bindAll(nodes []*sqlparse.Node, m mode) ([]*plan.Scalar, error) {
+	scalars, err := k.operands(nodes, m)
+	for i, s := range scalars {
+		scalars[i] = showConstant(s)
+	}
+	return scalars, err
+}
+
+// bind returns the expression that a node stands for.
+func (k *block) bind(n *sqlparse.Node, m mode) (*plan.Scalar, error) {
+	s, err := k.operand(n, m)
+	if err != nil {
+		return nil, err
+	}
+	return showConstant(s), nil
+}
+
+// showConstant fixes the parameters of a constant, since clauses and aggregates have rules of their own for constants.
+func showConstant(s *plan.Scalar) *plan.Scalar {
+	if s.OpenConstant() {
+		return s.Fix()
+	}
+	return s
+}
+
+func (k *block) operands(nodes []*sqlparse.Node, m mode) ([]*plan.Scalar, error) {
 	scalars := make([]*plan.Scalar, len(nodes))
 	for i, n := range nodes {
 		var err error
-		if scalars[i], err = k.bind(n, m); err != nil {
+		if scalars[i], err = k.operand(n, m); err != nil {
 			return nil, err
 		}
 	}
 	return scalars, nil
 }
 
-// bind returns the expression that a node stands for. It binds no operator twice in one phase.
-func (k *block) bind(n *sqlparse.Node, m mode) (s *plan.Scalar, err error) {
+// operand is bind for an argument of an operator or a function, which may be an open parameter. It binds no operator twice in one phase.
+func (k *block) operand(n *sqlparse.Node, m mode) (s *plan.Scalar, err error) {
 	if err := k.ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -101,7 +126,7 @@ func (k *block) bindAfresh(n *sqlparse.Node, m mode) (*plan.Scalar, error) {
 	case n.Kind == sqlparse.Operator && n.Text == "IN":
 		return k.inList(n, m)
 	}
-	args, err := k.bindAll(n.Args, m)
+	args, err := k.operands(n.Args, m)
 	if err != nil {
 		return nil, err
 	}
@@ -124,7 +149,7 @@ func (k *block) function(n *sqlparse.Node, m mode) (*plan.Scalar, error) {
 	case n.Call != nil:
 		return nil, n.At.Errorf("%s is not an aggregate, so it can't take FILTER, ORDER BY or IGNORE NULLS", n.Text)
 	}
-	args, err := k.bindAll(n.Args, m)
+	args, err := k.operands(n.Args, m)
 	if err != nil {
 		return nil, err
 	}
@@ -145,19 +170,19 @@ func (k *block) function(n *sqlparse.Node, m mode) (*plan.Scalar, error) {
 func (k *block) inList(n *sqlparse.Node, m mode) (*plan.Scalar, error) {
 	args := make([]*plan.Scalar, 0, len(n.Args))
 	for i, arg := range n.Args {
-		if i == 0 || arg.Kind != sqlparse.Parameter || k.args[arg.Index].Kind != value.List {
-			s, err := k.bind(arg, m)
+		if i == 0 || arg.Kind != sqlparse.Parameter || k.argument(arg).Kind != value.List {
+			s, err := k.operand(arg, m)
 			if args = append(args, s); err != nil {
 				return nil, err
 			}
 			continue
 		}
-		items, err := k.args[arg.Index].Elements()
+		items, err := k.argument(arg).Elements()
 		if err != nil {
 			return nil, at(arg.At, err)
 		}
-		for _, v := range items {
-			args = append(args, parameter(v))
+		for _, v := range Arguments(items) {
+			args = append(args, plan.Const(v))
 		}
 	}
 	if len(args) == 1 {
@@ -178,7 +203,7 @@ func (b *binder) apply(n *sqlparse.Node, op string, args ...*plan.Scalar) (s *pl
 		s, err = plan.Apply(op, args...)
 	}
 	if err == nil {
-		err = b.budget.addResult(s.Expr)
+		err = b.budget.addResult(s.Current())
 	}
 	return s, at(n.At, err)
 }
@@ -187,7 +212,7 @@ func (b *binder) apply(n *sqlparse.Node, op string, args ...*plan.Scalar) (s *pl
 func cast(op, name string, s *plan.Scalar, sizes []*plan.Scalar) (*plan.Scalar, error) {
 	numbers := make([]int64, len(sizes))
 	for i, size := range sizes {
-		v, _ := size.Constant()
+		v, _ := size.Fix().Constant()
 		if numbers[i] = v.Int; v.Kind != value.Int64 {
 			return nil, fmt.Errorf("the size of a type is a whole number, not %s", size)
 		}

@@ -62,7 +62,7 @@ func (b *binder) table(t *sqlparse.Table, env environment) (s source, err error)
 		r, err = b.readCommon(common, t.At)
 	default:
 		var table *schema.Table
-		if table, err = b.catalog(t.Name); err != nil {
+		if table, err = b.Catalog(t.Name); err != nil {
 			return s, at(t.At, err)
 		}
 		name = cmp.Or(t.Alias, table.Name)

@@ -92,6 +92,8 @@ func (k *block) ownsAll(s *plan.Scalar) bool {
 
 // addKey returns the position of a key. A key that is a column keeps its id, unless fresh is set.
 func (g *grouping) addKey(columns *plan.Columns, s *plan.Scalar, fresh bool) int {
+	// The select list finds a key by its text, which must show the parameters.
+	s = s.Fix()
 	position, repeated := g.keyByText[s.String()]
 	if repeated {
 		return position
@@ -116,6 +118,7 @@ func (k *block) asGroupKey(n *sqlparse.Node, m mode) *plan.Scalar {
 
 // groupKey returns the column of the key that is the expression s, s itself if it is a constant, and otherwise nil.
 func (k *block) groupKey(s *plan.Scalar) *plan.Scalar {
+	s = s.Fix()
 	if _, constant := s.Constant(); constant {
 		return s
 	}
@@ -138,6 +141,7 @@ func (k *block) groupingCall(n *sqlparse.Node, m mode) (*plan.Scalar, error) {
 		if err != nil {
 			return nil, err
 		}
+		s = s.Fix()
 		position, ok := k.groups.keyByText[s.String()]
 		if !ok {
 			return nil, arg.At.Errorf("%s takes keys of GROUP BY, and %.60s is none", n.Text, s)

@@ -41,7 +41,7 @@ func (b *budget) addOperator(name string, args []*plan.Scalar) error {
 	operands, nodes := 0, 0
 	for _, arg := range args {
 		b.textBytes += len(arg.String())
-		if _, constant := arg.Constant(); name == "IN" && constant {
+		if _, constant := arg.Current().Constant(); name == "IN" && constant {
 			continue
 		}
 		operands, nodes = operands+1, nodes+arg.Cost().Nodes
@@ -84,6 +84,12 @@ func (b *budget) check(pendingNodes int) error {
 	default:
 		return nil
 	}
+}
+
+// bytes returns about how much memory the expressions take.
+func (b *budget) bytes() int {
+	const operatorBytes = 512
+	return b.operators*operatorBytes + 4*b.textBytes + b.foldedBytes
 }
 
 // checkPlan returns an error if a part of the plan is too large.

@@ -29,7 +29,7 @@ func (o *outputs) selectList() ([]column, error) {
 	columns := make([]column, len(o.items))
 	o.values = make([]*plan.Scalar, len(o.items))
 	for i, entry := range o.items {
-		s, err := o.item(i, o.mode)
+		s, err := o.value(i)
 		if err != nil {
 			return nil, err
 		}
@@ -46,6 +46,20 @@ func (o *outputs) selectList() ([]column, error) {
 		columns[i].name = cmp.Or(entry.Alias, columns[i].name)
 	}
 	return columns, nil
+}
+
+// value binds an item. Without groups a constant is a value like any other, so it may stay open, as those of UPDATE do.
+func (o *outputs) value(i int) (*plan.Scalar, error) {
+	entry, m := o.items[i], o.mode
+	if entry.column != nil || o.groups != nil {
+		return o.item(i, m)
+	}
+	m.aliases = i
+	s, err := o.operand(entry.Node, m)
+	if err != nil {
+		return nil, err
+	}
+	return s, at(entry.At, o.budget.addRoot(s.Expr))
 }
 
 func (o *outputs) orderBy(entries []sqlparse.Order) error {

@@ -17,7 +17,7 @@ func (k *block) rowOperator(n *sqlparse.Node, m mode) (*plan.Scalar, error) {
 			return nil, arg.At.Errorf("a row of %d values can be compared only with another such row", len(n.Args[0].Args))
 		}
 		var err error
-		if rows[i], err = k.bindAll(arg.Args, m); err != nil {
+		if rows[i], err = k.operands(arg.Args, m); err != nil {
 			return nil, err
 		}
 	}

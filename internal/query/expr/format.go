@@ -15,8 +15,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// A placeholder is a place for a value in the format of printf or format, with the text that comes before it.
-type placeholder struct {
+// A formatField is a placeholder for a value in the format of printf or format, with the text that comes before it.
+type formatField struct {
 	before string
 	// argument counts from 1. It is 0 in the last placeholder, which has only text.
 	argument int
@@ -38,9 +38,9 @@ var (
 	bracesPattern = regexp.MustCompile(`^\{(\d{0,4})(?::(?:([^{}]?)([<>^]))?([+ ]?)(0?)(\d{0,3})(,?)(\.\d{1,3})?([sdxXobcfeEgG]?))?\}`)
 )
 
-func parsePrintf(format string) ([]placeholder, error) {
-	return parseFormat(format, "%", printfPattern, func(m []string) placeholder {
-		p := placeholder{argument: digits(m[1]), verb: m[5][0], width: digits(m[3]), precision: precisionOf(m[4]), align: '>', fill: " ", unsigned: true}
+func parsePrintf(format string) ([]formatField, error) {
+	return parseFormat(format, "%", printfPattern, func(m []string) formatField {
+		p := formatField{argument: digits(m[1]), verb: m[5][0], width: digits(m[3]), precision: precisionOf(m[4]), align: '>', fill: " ", unsigned: true}
 		for _, sign := range []string{" ", "+"} {
 			if strings.Contains(m[2], sign) {
 				p.sign = sign
@@ -53,9 +53,9 @@ func parsePrintf(format string) ([]placeholder, error) {
 	})
 }
 
-func parseBraces(format string) ([]placeholder, error) {
-	return parseFormat(format, "{}", bracesPattern, func(m []string) placeholder {
-		p := placeholder{
+func parseBraces(format string) ([]formatField, error) {
+	return parseFormat(format, "{}", bracesPattern, func(m []string) formatField {
+		p := formatField{
 			fill: cmp.Or(m[2], " "), align: cmp.Or(m[3], "\x00")[0], sign: m[4], zeros: m[5] != "", width: digits(m[6]), commas: m[7] != "",
 			precision: precisionOf(m[8]), verb: cmp.Or(m[9], "\x00")[0],
 		}
@@ -74,12 +74,12 @@ func precisionOf(field string) int {
 }
 
 // parseFormat cuts a format at its special characters. Each of those is doubled, or starts a placeholder that matches pattern.
-func parseFormat(format, special string, pattern *regexp.Regexp, read func(match []string) placeholder) (all []placeholder, _ error) {
+func parseFormat(format, special string, pattern *regexp.Regexp, read func(match []string) formatField) (all []formatField, _ error) {
 	var text strings.Builder
 	for unnumbered := 0; ; {
 		at := strings.IndexAny(format, special)
 		if at < 0 {
-			return append(all, placeholder{before: text.String() + format}), nil
+			return append(all, formatField{before: text.String() + format}), nil
 		}
 		text.WriteString(format[:at])
 		if format = format[at:]; len(format) > 1 && format[1] == format[0] {
@@ -104,7 +104,7 @@ func parseFormat(format, special string, pattern *regexp.Regexp, read func(match
 }
 
 // formatting builds printf or format. As in DuckDB, a decimal is written as a float.
-func formatting(parse func(format string) ([]placeholder, error)) builder {
+func formatting(parse func(format string) ([]formatField, error)) builder {
 	return failing(func(name string, args []*Expr) (_ *Expr, err error) {
 		args = slices.Clone(args)
 		for i := 0; i < len(args) && err == nil; i++ {
@@ -125,13 +125,13 @@ func formatting(parse func(format string) ([]placeholder, error)) builder {
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", name, err)
 			}
-			return formatted(name, args, func(string) ([]placeholder, error) { return placeholders, nil }), nil
+			return formatted(name, args, func(string) ([]formatField, error) { return placeholders, nil }), nil
 		}
 		return formatted(name, args, parse), nil
 	})
 }
 
-func formatted(name string, args []*Expr, parse func(format string) ([]placeholder, error)) *Expr {
+func formatted(name string, args []*Expr, parse func(format string) ([]formatField, error)) *Expr {
 	op := rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
 		placeholders, err := parse(rawbytes.String(args[0].Data))
 		for i := 0; i < len(placeholders) && err == nil; i++ {
@@ -150,7 +150,7 @@ func formatted(name string, args []*Expr, parse func(format string) ([]placehold
 	return lengthened(build(stringType, op, callText(name, args), args...), totalWidth(args))
 }
 
-func (p *placeholder) appendPadded(dst []byte, v value.Value) ([]byte, error) {
+func (p *formatField) appendPadded(dst []byte, v value.Value) ([]byte, error) {
 	var scratch [64]byte
 	text, isNumber, err := p.appendValue(scratch[:0], v)
 	missing, align := max(p.width-countCharacters(text), 0), cmp.Or(p.align, '<')
@@ -173,7 +173,7 @@ func (p *placeholder) appendPadded(dst []byte, v value.Value) ([]byte, error) {
 
 var integerBases = map[byte]int{0: 10, 'd': 10, 'i': 10, 'x': 16, 'X': 16, 'o': 8, 'b': 2}
 
-func (p *placeholder) appendValue(dst []byte, v value.Value) (_ []byte, isNumber bool, _ error) {
+func (p *formatField) appendValue(dst []byte, v value.Value) (_ []byte, isNumber bool, _ error) {
 	switch base := integerBases[p.verb]; {
 	case (v.Type == stringType || v.Type == boolType) && (p.verb == 0 || p.verb == 's'):
 		if dst = appendText(dst, v); p.precision >= 0 {
@@ -210,7 +210,7 @@ func (p *placeholder) appendValue(dst []byte, v value.Value) (_ []byte, isNumber
 }
 
 // appendNumber adds the sign and the commas to a number.
-func (p *placeholder) appendNumber(dst []byte, negative bool, number string) []byte {
+func (p *formatField) appendNumber(dst []byte, negative bool, number string) []byte {
 	if negative {
 		dst = append(dst, '-')
 	} else {

@@ -83,7 +83,22 @@ func (e *Expr) NeedsNull(position int) bool {
 	return false
 }
 
-// OnlyBounds reports whether a condition only restricts the given columns to their [Expr.Admits] sets. They must not be nullable.
+// Alternatives returns the terms of each OR that a condition needs to be true. A nil condition has none.
+func (e *Expr) Alternatives() (all [][]*Expr) {
+	if e == nil {
+		return nil
+	}
+	op, ok := e.op.(junction)
+	if ok && op.or {
+		return [][]*Expr{e.args}
+	}
+	for i := 0; ok && i < len(e.args); i++ {
+		all = append(all, e.args[i].Alternatives()...)
+	}
+	return all
+}
+
+// OnlyBounds reports whether a condition only restricts the given columns to their [Expr.Admits] sets, if none of them is NULL.
 func (e *Expr) OnlyBounds(positions []int) bool {
 	if e == nil {
 		return true

@@ -155,6 +155,12 @@ func (e *estimator) fraction(n *plan.Node, conditions []*plan.Scalar) float64 {
 		}
 		return fraction
 	}
+	for _, c := range conditions {
+		// Most values of a column have about as many rows, but a range or a pattern may take any share, and needs its own plan.
+		if c.Op != "=" && c.Op != "IN" {
+			c.Fix()
+		}
+	}
 	s := e.sample(scan)
 	// One sampled row says little, since it may be a rare one.
 	few := 2 / max(float64(s.batch.Len), 2)

@@ -3,7 +3,7 @@ package optimizer
 import (
 	"slices"
 
-	"github.com/kivi-engine/kivi/internal/query/expr"
+	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
@@ -33,9 +33,9 @@ func useKeyOrder(n *plan.Node, ordered bool) *plan.Node {
 func inKeyOrder(n *plan.Node, order []plan.SortKey, conditions []*plan.Scalar) *plan.Node {
 	switch op := n.Op.(type) {
 	case *plan.Scan:
-		filter := plan.Condition(conditions)
+		fixed := fixedColumns(op, conditions)
 		for _, reverse := range []bool{false, true} {
-			if sortedByKey(op, filter, order, reverse) {
+			if sortedByKey(op, fixed, order, reverse) {
 				return plan.New(&plan.Scan{Table: op.Table, First: op.First, Reverse: reverse})
 			}
 		}
@@ -52,13 +52,45 @@ func inKeyOrder(n *plan.Node, order []plan.SortKey, conditions []*plan.Scalar) *
 	return nil
 }
 
-func sortedByKey(scan *plan.Scan, filter *expr.Expr, order []plan.SortKey, reverse bool) bool {
+// fixedColumns returns the columns of the key to which some conditions leave one value, whatever the open parameters are.
+func fixedColumns(scan *plan.Scan, conditions []*plan.Scalar) (fixed plan.ColumnSet) {
+	filter := plan.Condition(conditions)
+	for _, position := range scan.Table.Key {
+		id := scan.First + plan.ColumnID(position)
+		if !filter.Admits(int(id)).Single() {
+			continue
+		}
+		if fixed = fixed.Union(plan.SetOf(id)); !slices.ContainsFunc(conditions, func(c *plan.Scalar) bool { return equates(c, id) }) {
+			for _, c := range conditions {
+				c.Fix()
+			}
+		}
+	}
+	return fixed
+}
+
+// equates reports whether a condition compares a column for equality with a constant that at most one of its values can equal.
+func equates(c *plan.Scalar, id plan.ColumnID) bool {
+	if c.Op != "=" && c.Op != "IN" || len(c.Args) != 2 {
+		return false
+	}
+	column, other := c.Args[0], c.Args[1]
+	if column.Columns.Empty() {
+		column, other = other, column
+	}
+	_, constant := other.Current().Constant()
+	tested, bare := column.Column()
+	// The types matter, since many integers are equal to one large float.
+	return bare && tested == id && constant && (other.Type == column.Type || other.Type.Kind == value.Int64 || other.Type.Kind == value.String)
+}
+
+func sortedByKey(scan *plan.Scan, fixedKeys plan.ColumnSet, order []plan.SortKey, reverse bool) bool {
 	for _, position := range scan.Table.Key {
 		if len(order) == 0 {
 			break
 		}
 		id := scan.First + plan.ColumnID(position)
-		switch fixed := filter.Admits(int(id)).Single(); {
+		switch fixed := fixedKeys.Has(id); {
 		case order[0].Column == id && (fixed || order[0].Descending == reverse):
 			order = order[1:]
 		case !fixed:

@@ -26,6 +26,7 @@ const (
 	orderJoinsRule
 	buildSidesRule
 	keyOrderRule
+	firstRowsRule
 	pruneColumnsRule
 	keyFiltersRule
 )
@@ -33,7 +34,7 @@ const (
 // Rules has the names of the rewrites that can be switched off.
 var Rules = []string{
 	"inline shared", "push filters", "factor ORs", "simplify joins", "lift correlation",
-	"order joins", "build sides", "key order", "prune columns", "key filters",
+	"order joins", "build sides", "key order", "first rows", "prune columns", "key filters",
 }
 
 // disabled has a bit for each rule that is off.
@@ -48,18 +49,21 @@ func Disable(names ...string) (restore func()) {
 	return func() { disabled.Store(before) }
 }
 
+// Disabled returns the rules that are off.
+func Disabled() plan.RuleSet { return plan.RuleSet(disabled.Load()) }
+
 type optimizer struct {
-	ctx      context.Context
-	plan     *plan.Plan
-	columns  *plan.Columns
-	disabled uint32
+	ctx     context.Context
+	plan    *plan.Plan
+	columns *plan.Columns
 	// err is the first error. The rewrites then leave the plan as it is.
 	err error
 }
 
 // Optimize rewrites a plan in place. It asks for the statistics of a table only if the plan has joins.
 func Optimize(ctx context.Context, p *plan.Plan, statistics Statistics) error {
-	o := &optimizer{ctx: ctx, plan: p, columns: &p.Columns, disabled: disabled.Load()}
+	o := &optimizer{ctx: ctx, plan: p, columns: &p.Columns}
+	p.Disabled = Disabled()
 	o.inlineShared()
 	o.rewrite(o.pushFilters)
 	if o.hasJoins() {
@@ -73,6 +77,9 @@ func Optimize(ctx context.Context, p *plan.Plan, statistics Statistics) error {
 	if o.enabled(keyOrderRule) {
 		o.rewrite(func(n *plan.Node) *plan.Node { return useKeyOrder(n, true) })
 	}
+	if o.enabled(firstRowsRule) {
+		o.rewrite(wantFirstRows)
+	}
 	if o.enabled(pruneColumnsRule) && !o.stopped() {
 		o.pruneColumns()
 	}
@@ -82,7 +89,7 @@ func Optimize(ctx context.Context, p *plan.Plan, statistics Statistics) error {
 	return o.err
 }
 
-func (o *optimizer) enabled(r rule) bool { return o.disabled&(1<<r) == 0 }
+func (o *optimizer) enabled(r rule) bool { return o.plan.Disabled&(1<<r) == 0 }
 
 func (o *optimizer) fail(err error) {
 	if o.err == nil {

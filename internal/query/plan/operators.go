@@ -13,6 +13,8 @@ type Scan struct {
 	Table   *schema.Table
 	First   ColumnID
 	Reverse bool
+	// Wanted is nil if all rows are. It is not sent to other nodes.
+	Wanted *Wanted
 }
 
 // Values is rows that are in memory.

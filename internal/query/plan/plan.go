@@ -23,8 +23,33 @@ type Plan struct {
 	// Shared has the subplans that run once, however many SharedScans read them.
 	Shared  []*Node
 	Columns Columns
+	// Parameters has the arguments that the plan is made for, and Bytes is about how much memory its expressions take.
+	Parameters []Parameter
+	Bytes      int
 	// NoKeyFilters keeps joins from passing their keys to the scans of their other sides. Tests set it.
 	NoKeyFilters bool
+	// Disabled has the optimizer's rules that were off.
+	Disabled RuleSet
+}
+
+// RuleSet has a bit for each of some rules of the optimizer.
+type RuleSet uint32
+
+// Size returns about how much memory the plan takes.
+func (p *Plan) Size() int {
+	const nodeBytes, columnBytes = 512, 256
+	size := p.Bytes + p.Root.Size*nodeBytes + p.Columns.Len()*columnBytes
+	for _, shared := range p.Shared {
+		size += shared.Size * nodeBytes
+	}
+	for _, parameter := range p.Parameters {
+		// The values of a list become constants.
+		const constantBytes, listGrowth = 256, 32
+		if size += constantBytes + len(parameter.Value.Data); parameter.Value.Kind == value.List {
+			size += listGrowth * len(parameter.Value.Data)
+		}
+	}
+	return size
 }
 
 // Share adds a subplan to Shared, and returns a node that reads its columns under the same ids.
@@ -43,6 +68,8 @@ type Columns struct {
 	list []column
 	// taken has the names of the columns that a Scalar refers to.
 	taken map[string]bool
+	// frozen says that many goroutines may call Ref, which then changes nothing.
+	frozen bool
 }
 
 type column struct {
@@ -108,6 +135,9 @@ func (c *Columns) Ref(id ColumnID) *Scalar {
 	col := &c.list[id]
 	if col.scalar != nil {
 		return col.scalar
+	}
+	if c.frozen {
+		return &Scalar{Expr: expr.Column(int(id), col.t, fmt.Sprintf("%s#%d", col.name, id)), Columns: SetOf(id)}
 	}
 	text := col.name
 	if col.table != "" {

@@ -19,6 +19,8 @@ type Scalar struct {
 	Columns ColumnSet
 	// digits is the precision of a cast to a decimal, or zero.
 	digits int
+	// open is nil unless the expression reads an open [Parameter].
+	open *open
 }
 
 // These are the operators that convert to the Scalar's own type.
@@ -39,18 +41,18 @@ func Null(t value.Type) *Scalar { return Must(Cast(Const(value.Value{}), t)) }
 // Typed gives a bare NULL the type int64, and returns anything else as it is.
 func Typed(s *Scalar) *Scalar {
 	if s.Type.Kind == value.Null {
-		return &Scalar{Expr: expr.Typed(s.Expr)}
+		return &Scalar{Expr: expr.Typed(s.Fix().Expr)}
 	}
 	return s
 }
 
 // Apply checks the types of some arguments, and returns an operator or a function of them.
 func Apply(op string, args ...*Scalar) (*Scalar, error) {
-	e, err := expr.Apply(op, Exprs(args))
+	e, err := expr.Apply(op, currentExprs(args))
 	if err != nil {
 		return nil, err
 	}
-	return scalarOf(e, op, args), nil
+	return scalarOf(e, op, 0, args), nil
 }
 
 // Cast returns s converted to a type.
@@ -62,15 +64,11 @@ func CastWith(op string, s *Scalar, t value.Type, digits int) (*Scalar, error) {
 	if op == TryCastOp {
 		cast = expr.TryCast
 	}
-	e, err := cast(s.Expr, t, digits)
+	e, err := cast(s.Current(), t, digits)
 	if err != nil {
 		return nil, err
 	}
-	result := scalarOf(e, op, []*Scalar{s})
-	if result != s {
-		result.digits = digits
-	}
-	return result, nil
+	return scalarOf(e, op, digits, []*Scalar{s}), nil
 }
 
 // Must is for an expression whose types are known to fit. It panics if they don't.
@@ -81,11 +79,14 @@ func Must(s *Scalar, err error) *Scalar {
 	return s
 }
 
-func scalarOf(e *expr.Expr, op string, args []*Scalar) *Scalar {
+func scalarOf(e *expr.Expr, op string, digits int, args []*Scalar) *Scalar {
+	if openNodes(args) > 0 {
+		return openCall(e, op, digits, args)
+	}
 	if _, folded := e.Constant(); folded {
 		return &Scalar{Expr: e}
 	}
-	s := &Scalar{Expr: e, Op: op, Args: args}
+	s := &Scalar{Expr: e, Op: op, Args: args, digits: digits}
 	for _, arg := range args {
 		if arg.Expr == e {
 			return arg
@@ -150,12 +151,12 @@ func Junction(op string, terms []*Scalar) *Scalar {
 	return Must(Apply(op, terms...))
 }
 
-// Condition returns the test that all of some conditions hold, or nil if there are none.
+// Condition returns the test that all of some conditions hold, or nil if there are none. An open parameter has its [Scalar.Current] value.
 func Condition(terms []*Scalar) *expr.Expr {
 	if len(terms) == 0 {
 		return nil
 	}
-	e, err := expr.Condition(Junction("AND", terms).Expr)
+	e, err := expr.Condition(Junction("AND", terms).Current())
 	if err != nil {
 		panic(err)
 	}

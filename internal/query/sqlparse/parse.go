@@ -53,6 +53,7 @@ func Parse(ctx context.Context, sql string) (*Statement, error) {
 	if p.err != nil {
 		return nil, p.err
 	}
+	s.Text = sql
 	recent.put(sql, s)
 	return s, nil
 }

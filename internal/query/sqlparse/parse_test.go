@@ -75,7 +75,7 @@ func TestStatements(t *testing.T) {
 	} {
 		if s, err := Parse(t.Context(), sql); err != nil {
 			t.Errorf("%s: %v", sql, err)
-		} else if got := show(s); got != want {
+		} else if got := strings.Replace(show(s), "Text:"+sql+" ", "", 1); s.Text != sql || got != want {
 			t.Errorf("%s\ngot  %s\nwant %s", sql, got, want)
 		}
 	}

@@ -2,6 +2,8 @@ package sqlparse
 
 // Statement is a whole parsed statement. It is immutable. Exactly one of Query, Write and Definition is set.
 type Statement struct {
+	// Text identifies the statement in caches. It is empty for one that was built and not parsed.
+	Text             string
 	Explain, Analyze bool
 	// Parameters is the number of arguments that the statement takes.
 	Parameters int

@@ -150,10 +150,7 @@ func (r *reader) readBatch() error {
 		r.in, r.input = nil, nil
 		return err
 	}
-	r.list = r.list[:0]
-	for row := b.NextLive(0); row >= 0; row = b.NextLive(row + 1) {
-		r.list = append(r.list, int32(row))
-	}
+	r.list = b.LiveRows(r.list)
 	// A batch without a live row may lack its columns.
 	if r.unread = r.list; len(r.list) > 0 {
 		r.input = b.Vectors()[:len(r.spec.Types)]

@@ -98,8 +98,8 @@ func TestAQueryReadsOnlyWhatItNeeds(t *testing.T) {
 		v.reads(1, 1, "SELECT site, id FROM visits ORDER BY site DESC, id DESC LIMIT 2", ints(2, 19, 999, 19, 998))
 		v.reads(1, 1, "SELECT id FROM visits WHERE site = 4 AND id % 10 = 3 ORDER BY id DESC LIMIT 2", ints(1, 993, 983))
 
-		// The index has a branch and a leaf to read.
-		v.reads(3, 3, "SELECT site, id FROM visits WHERE guest = 7919 * 5501 % 20000", ints(2, 5, 501))
+		// The index has a branch and a leaf to read, and its entries have all the columns.
+		v.reads(2, 2, "SELECT site, id FROM visits WHERE guest = 7919 * 5501 % 20000", ints(2, 5, 501))
 		// Most of the table is still to be read, and little of the index is.
 		v.reads(visitLeaves-20, visitLeaves+50, "SELECT count(id) FROM visits WHERE guest >= 5000", ints(1, 15_000))
 	}
@@ -142,14 +142,10 @@ where the transaction is:
 		v.explains("SELECT site, count(*) FROM visits WHERE guest < 30 GROUP BY site", `
 where the index is:
   scan index by_guest: entries with guest < 30
-where the rows are:
-  scan visits: the keys that the index gives, 30 now
-  read site, guest
-  filter (guest < 30)
+  read site
+where the transaction is:
   group by site
   aggregate count(*)
-where the transaction is:
-  merge groups
   project site, count(*)`)
 		v.explains("SELECT id FROM visits WHERE guest >= 30 ORDER BY guest", `
 where the rows are:

@@ -1,0 +1,277 @@
+package operators
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/plan"
+)
+
+// Costs are counted in rows of a scan.
+const (
+	// orderedShare is the cost of a row that is read in order, by one goroutine and with all its columns.
+	orderedShare = 8
+	// A group costs two seeks, which is as much as an aggregate over groupShare rows, or a window over windowGroupShare.
+	groupShare, windowGroupShare = 512, 32
+	// remoteShare is how many times more a seek costs in a cluster.
+	remoteShare = 64
+)
+
+const (
+	// mostPrefixes bounds the listed values of a prefix that are read one by one.
+	mostPrefixes = 256
+	// largestStep bounds the rows that are asked for at once.
+	largestStep = 4096
+)
+
+// A seek reads the rows that a scan wants, in the order of a key or an index. It gives up once that has cost as much as the scan would.
+type seek struct {
+	*directRead
+	*ordering
+	// budget is the cost that may still be spent. It is raised once, by the size of the table, if canRaise is set.
+	budget   int64
+	canRaise bool
+	// left counts the rows that are still wanted under the current prefix. Once it is zero, last has the tied columns of the last row.
+	left int64
+	last []value.Value
+	// done says that the current prefix has no more rows that are wanted.
+	done bool
+}
+
+// seekAll reads the wanted rows in each of some orderings. rivalRows, unless it is zero, is the number of rows that an index has found.
+func (d *directRead) seekAll(orderings []ordering, rivalRows int) error {
+	for i := range orderings {
+		s := seek{directRead: d, ordering: &orderings[i], budget: fewRows * lookupShare, canRaise: true}
+		switch {
+		case rivalRows > 0:
+			s.budget, s.canRaise = int64(rivalRows)*lookupShare, false
+		case s.index == nil && d.Wanted.Groups.Empty():
+			// A scan of the key can skip leaves, and stops early too.
+			s.budget, s.canRaise = fewRows*orderedShare, false
+		}
+		if err := s.run(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *seek) run() error {
+	if s.use(&s.access); s.Wanted.Count > mostLookups {
+		return errTooMany
+	}
+	if err := s.afford(s.Wanted.Count); err != nil {
+		return err
+	}
+	if len(s.prefix) > s.pointParts {
+		return s.eachGroup()
+	}
+	if len(s.prefixes) > mostPrefixes || s.table.Distributed() && len(s.prefixes) > mostPrefixes/remoteShare {
+		return errTooMany
+	}
+	for _, prefix := range s.prefixes {
+		if err := s.readPrefix(prefix); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// afford returns errTooMany unless the budget allows reading so many rows.
+func (s *seek) afford(rows int64) error {
+	if s.cost(rows) > s.budget && s.canRaise {
+		scanned, err := s.table.Estimate(nil, s.tableKeys)
+		if err != nil {
+			return err
+		}
+		s.budget, s.canRaise = s.budget+max(scanned-fewRows*lookupShare, 0), false
+	}
+	if s.cost(rows) > s.budget {
+		return errTooMany
+	}
+	return nil
+}
+
+func (s *seek) cost(rows int64) int64 {
+	if s.looksUp {
+		return rows * lookupShare
+	}
+	return rows * orderedShare
+}
+
+// eachGroup reads under each value of the prefix that the rows have. It gives up if the groups are so small that a scan is faster.
+func (s *seek) eachGroup() error {
+	share := int64(groupShare)
+	if s.Wanted.By == plan.ByWindow {
+		share = windowGroupShare
+	}
+	if s.table.Distributed() {
+		share *= remoteShare
+	}
+	rest := backend.Scan{Range: s.keys.Hull(), Only: s.keys, Limit: 1}
+	for groups, check := int64(1), int64(4); ; groups++ {
+		var prefix []byte
+		err := s.scan(rest, func(b *vector.Batch) error {
+			prefix = s.prefixOf(b)
+			return nil
+		})
+		if prefix == nil || err != nil {
+			return err
+		}
+		if err := s.readPrefix(prefix); err != nil {
+			return err
+		}
+		var more bool
+		if rest.Range, more = rest.Range.Beyond(key.StartingWith(prefix), false); !more {
+			return nil
+		}
+		if groups == check {
+			passed, err := s.table.Estimate(s.index, key.Range{From: s.keys[0].From, To: rest.Range.From})
+			if check *= 2; err == nil && passed < groups*share {
+				err = errTooMany
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// prefixOf returns the prefix of the first row or entry of a batch.
+func (s *seek) prefixOf(b *vector.Batch) (prefix []byte) {
+	if s.index != nil {
+		b = s.index.RowsOf(b)
+	}
+	for _, part := range s.prefix {
+		v := &b.Columns[part.Position]
+		prefix = part.Append(prefix, v.Type, v.Value(b.NextLive(0)))
+	}
+	return prefix
+}
+
+// readPrefix reads the wanted rows under one prefix.
+func (s *seek) readPrefix(prefix []byte) error {
+	s.left, s.last, s.done = s.Wanted.Count, s.last[:0], false
+	if err := s.readRanked(prefix); err != nil || s.left < s.Wanted.Count || s.Wanted.Groups.Empty() || s.notNull.Empty() {
+		return err
+	}
+	// A group with only NULLs is still a group.
+	ranked := s.ordering
+	defer func() { s.ordering = ranked }()
+	s.ordering = &ordering{access: s.access}
+	return s.readRange(key.StartingWith(prefix))
+}
+
+func (s *seek) readRanked(prefix []byte) error {
+	if s.nulls == nullsInPlace {
+		return s.readRange(key.StartingWith(prefix))
+	}
+	part := s.order[len(s.prefix)]
+	first, second := key.StartingWith(part.Present(slices.Clip(prefix))), key.StartingWith(part.Absent(slices.Clip(prefix)))
+	if s.nulls == nullsFirst {
+		first, second = second, first
+	}
+	if err := s.readRange(first); err != nil || s.left == 0 || s.nulls == nullsNever {
+		return err
+	}
+	return s.readRange(second)
+}
+
+// readRange reads in steps that grow, until it has the wanted rows or the range has ended.
+func (s *seek) readRange(keys key.Range) error {
+	only := s.keys.Meeting(keys)
+	if len(only) == 0 {
+		return nil
+	}
+	scan := backend.Scan{Range: keys.Intersect(only.Hull()), Reverse: s.reverse, Limit: int(min(s.left, largestStep))}
+	if len(only) > 1 {
+		scan.Only = only
+	}
+	if s.tied != nil {
+		scan.Limit++
+	}
+	for more := true; more; scan.Limit = min(4*scan.Limit, largestStep) {
+		var last *vector.Batch
+		read := 0
+		err := s.scan(scan, func(b *vector.Batch) error {
+			last, read = b, read+b.Rows()
+			return s.take(b)
+		})
+		if err != nil || s.done || read < scan.Limit {
+			return err
+		}
+		scan.Range, more = scan.Range.Beyond(key.Only(s.keyAt(last, last.LastLive())), s.reverse)
+	}
+	return nil
+}
+
+// take keeps the wanted rows among the next rows or entries.
+func (s *seek) take(b *vector.Batch) (err error) {
+	if s.done {
+		return nil
+	}
+	// The first row of a group is paid for by the rows that it saves.
+	if rows := int64(b.Rows()); rows > s.left || s.left < s.Wanted.Count || s.filter != nil {
+		if err := s.afford(rows); err != nil {
+			return err
+		}
+		s.budget -= s.cost(rows)
+	}
+	if b, err = s.passing(b); err != nil {
+		return err
+	}
+	if rows := int64(b.Rows()); rows <= s.left && s.tied == nil && !s.hasNulls(b) {
+		s.left -= rows
+		s.done = s.left == 0
+		return s.keep(b)
+	}
+	wanted := vector.NewMask(b.Len)
+	for at := b.NextLive(0); at >= 0 && !s.done; at = b.NextLive(at + 1) {
+		if s.wants(b, at) {
+			wanted.Set(at)
+		}
+	}
+	return s.keep(&vector.Batch{Len: b.Len, Columns: b.Columns, Live: wanted})
+}
+
+func (s *seek) hasNulls(b *vector.Batch) bool {
+	for id := range s.notNull.All() {
+		if b.Columns[s.layout.position(id)].Nulls != nil {
+			return true
+		}
+	}
+	return false
+}
+
+// wants counts the next row that has passed the filter, and reports whether it is wanted.
+func (s *seek) wants(b *vector.Batch, at int) bool {
+	if s.left == 0 {
+		for i, position := range s.tied {
+			v := b.Columns[position].Value(at)
+			if s.done = v.IsNull() != s.last[i].IsNull() || !v.IsNull() && value.Compare(v, s.last[i]) != 0; s.done {
+				return false
+			}
+		}
+	}
+	for id := range s.notNull.All() {
+		if b.Columns[s.layout.position(id)].IsNull(at) {
+			return false
+		}
+	}
+	if s.left > 0 {
+		if s.left--; s.left == 0 {
+			for _, position := range s.tied {
+				s.last = append(s.last, b.Columns[position].Value(at))
+			}
+			s.done = s.tied == nil
+		}
+	}
+	return true
+}
+
+// errTooMany says that a scan should find the rows after all.
+var errTooMany = errors.New("too many rows to read them directly")
