@@ -33,7 +33,10 @@ func (p *parser) call(name token) *Node {
 	ignoresNulls := func() bool { return !p.acceptAll("RESPECT", "NULLS") && p.acceptAll("IGNORE", "NULLS") }
 	call.IgnoreNulls = ignoresNulls()
 	p.close(")")
-	call.IgnoreNulls = call.IgnoreNulls || ignoresNulls()
+	// Without OVER, the words belong to a call around this one.
+	if p.at("IGNORE", "NULLS", "OVER") || p.at("RESPECT", "NULLS", "OVER") {
+		call.IgnoreNulls = ignoresNulls()
+	}
 	if p.acceptAll("WITHIN", "GROUP") {
 		function, args = p.withinGroup(function, args, &call, at)
 	}

@@ -41,7 +41,8 @@ func TestExpressions(t *testing.T) {
 		"a not in () or (a, b) in ()":                           "(OR (NOT (IN a)) FALSE)",
 		"date(t::text at time zone 'utc')":                      "(date (timestamp (text t)))",
 		"overlay(a placing b from 1 for 2)":                     "(overlay a b 1 2)",
-		"lag(a) ignore nulls":                                   "(lag a {IgnoreNulls})",
+		"lag(a) ignore nulls over ()":                           "(lag a {IgnoreNulls Over:{}})",
+		"lag(abs(a) ignore nulls)":                              "(lag (abs a) {IgnoreNulls})",
 		"listagg(a) within group (order by b)":                  "(listagg a {OrderBy:[b]})",
 		"größe < .5 + ?":                                        "(< größe (+ .5 ?0))",
 	} {
