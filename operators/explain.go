@@ -100,6 +100,10 @@ func sizeText(bytes int64) string {
 func (e *explainer) nested(n *plan.Node, columns []plan.ColumnID, ordered bool) {
 	inner := &explainer{execution: e.execution, lines: e.lines, err: e.err, indent: e.indent + "    ", shown: e.shown}
 	inner.output(n, columns, ordered)
+	if last := len(inner.lines) - 1; last >= 0 && inner.lines[last] == inner.indent+inner.place {
+		// No step has run in the last place.
+		inner.lines = inner.lines[:last]
+	}
 	e.lines, e.err = inner.lines, inner.err
 }
 
