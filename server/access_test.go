@@ -177,7 +177,7 @@ func TestOtherProtocolVersionsAreNamed(t *testing.T) {
 	s := newTestNode(t, plain)
 	for _, g := range []wire.Greeting{{Protocol: 7}, {Protocol: 7, Client: 1}} {
 		_, err := wire.Dial(s.ctx, s.Addr(), nil, g)
-		check.Is(t, err, errors.ErrUnsupported, "protocol 7", " 1;")
+		check.Is(t, err, errors.ErrUnsupported, "protocol 7", " 2;")
 	}
 	check.Is(t, errors.New(s.log.String()), nil, "protocol 7")
 }

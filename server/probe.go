@@ -109,25 +109,32 @@ func (p *prober) probe(ctx context.Context, addresses []string) []probeResult {
 
 // probeMembers probes a list, and the last known address of every member, this node included. It returns the list's results, and all results.
 func (p *prober) probeMembers(ctx context.Context, list []string) (listed, all []probeResult) {
-	addresses := slices.Clone(list)
-	add := func(contact catalog.Contact) {
-		if contact.Address != "" && !slices.Contains(addresses, contact.Address) {
-			addresses = append(addresses, contact.Address)
-		}
-	}
-	identity := p.catalog.Identity()
-	for id, contact := range identity.Members {
-		if !slices.Contains(identity.Drained, id) {
-			add(contact)
-		}
-	}
+	addresses := withMembers(list, p.catalog.Identity())
 	all = p.probe(ctx, addresses)
 	for _, s := range all {
 		if s.Cluster == p.name {
-			add(s.Members[p.self])
+			addresses = withContact(addresses, s.Members[p.self])
 		}
 	}
 	return all[:len(list)], append(all, p.probe(ctx, addresses[len(all):])...)
+}
+
+// withMembers returns a list, followed by the last known addresses of the members that it lacks.
+func withMembers(list []string, identity catalog.Identity) []string {
+	addresses := slices.Clone(list)
+	for id, contact := range identity.Members {
+		if !slices.Contains(identity.Drained, id) {
+			addresses = withContact(addresses, contact)
+		}
+	}
+	return addresses
+}
+
+func withContact(addresses []string, contact catalog.Contact) []string {
+	if contact.Address == "" || slices.Contains(addresses, contact.Address) {
+		return addresses
+	}
+	return append(addresses, contact.Address)
 }
 
 // whyNoCluster explains why each of the probes found no cluster.

@@ -29,6 +29,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/cluster/node"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 	"github.com/kivi-engine/kivi/internal/store"
+	"github.com/kivi-engine/kivi/internal/store/catalog"
 	"github.com/kivi-engine/kivi/migrate"
 )
 
@@ -170,6 +171,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	if err := n.listenForMonitors(endpoint.monitors); err != nil {
 		return err
 	}
+	n.settings.BeforeUpgrade = func(identity catalog.Identity) error { return n.checkUpgrade(ctx, identity, options.Join) }
 	if n.store, err = store.Open(n.settings.Options); err != nil {
 		return err
 	}

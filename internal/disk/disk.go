@@ -25,8 +25,9 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
-// FormatVersion is the version of everything that a store writes.
-const FormatVersion = 1
+// FormatVersion is the version of everything that a store writes. Each version only adds to the one before, so older files are read as
+// they are, beside new ones.
+const FormatVersion = 2
 
 // HeaderBytes is the length of a file's header.
 const HeaderBytes = 24

@@ -28,6 +28,8 @@ type directory struct {
 	temp    *tempfile.Space
 	// disk notices a failed write to the segments or the log. The catalog watches its own files.
 	disk disk.Watch
+	// writesAtOpen is the number of writes that the catalog had when it was found.
+	writesAtOpen uint64
 	// closers is what close closes, last first.
 	closers []io.Closer
 }
@@ -53,6 +55,10 @@ func (d *directory) open(options Options, restoring bool, queryBytes func() int6
 		return nil, err
 	}
 	d.closers = append(d.closers, d.catalog)
+	d.writesAtOpen = d.catalog.Writes()
+	if err := d.upgrade(options); err != nil {
+		return nil, err
+	}
 	records, live, err := d.catalog.Contents()
 	if err != nil {
 		return nil, err
@@ -79,6 +85,21 @@ func (d *directory) open(options Options, restoring bool, queryBytes func() int6
 	}
 	d.closers = append(d.closers, d.temp)
 	return partitions, nil
+}
+
+// upgrade migrates a store of an earlier format. It must come before any other write, which an earlier release might misread.
+func (d *directory) upgrade(options Options) error {
+	identity := d.catalog.Identity()
+	if options.ReadOnly || identity.Format == disk.FormatVersion {
+		return nil
+	}
+	if options.BeforeUpgrade != nil {
+		if err := options.BeforeUpgrade(identity); err != nil {
+			return err
+		}
+	}
+	options.Logger.Info("upgrading the store, which earlier releases can then no longer open", "from", identity.Format, "to", disk.FormatVersion)
+	return d.catalog.Upgrade()
 }
 
 func (d *directory) close() (err error) {
@@ -131,7 +152,7 @@ func (d *directory) TrackLineage() (*lineage.Tracker, error) {
 	if err != nil {
 		return nil, err
 	}
-	return lineage.Open(d, stored, lineage.Position{Catalog: d.catalog.Writes(), Log: d.log.EndAtOpen()})
+	return lineage.Open(d, stored, lineage.Position{Catalog: d.writesAtOpen, Log: d.log.EndAtOpen()})
 }
 
 // Position implements lineage.Files.

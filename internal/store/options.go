@@ -7,6 +7,7 @@ import (
 
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/store/catalog"
 	"github.com/kivi-engine/kivi/split"
 )
 
@@ -26,6 +27,8 @@ type Options struct {
 	SegmentBytes int64
 	// NoPruning makes queries read the leaves that statistics rule out.
 	NoPruning bool
+	// BeforeUpgrade, if it is set, is asked before a store of an earlier format is upgraded. Its error leaves the store in that format.
+	BeforeUpgrade func(catalog.Identity) error
 }
 
 // DefaultOptions returns the options of a silent store in dir.

@@ -9,7 +9,7 @@ import (
 
 // Protocol is the version of the calls. Fields and calls may be added within a version. A node serves clients of
 // earlier versions, but works only with nodes of its own version.
-const Protocol = 1
+const Protocol = 2
 
 // Hello is the first call on every connection. A client repeats it as a ping.
 const Hello Method[Greeting, Greeting] = "/kivi/Hello"

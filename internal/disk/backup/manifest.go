@@ -26,7 +26,7 @@ import (
 
 const (
 	// FormatVersion is the format version of the store whose blocks a backup holds.
-	FormatVersion = 1
+	FormatVersion = 2
 
 	magic        = "KiVi bak"
 	headerBytes  = len(magic) + 4

@@ -2,6 +2,7 @@ package wal
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"testing"
@@ -11,6 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/disk"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
@@ -145,7 +147,7 @@ func TestANewerFormatIsNotCalledCorrupt(t *testing.T) {
 	copy(data[16:], []byte{byte(sum), byte(sum >> 8), byte(sum >> 16), byte(sum >> 24)})
 	overwrite(t, fs, firstFile, data)
 	_, err := Open(fs, "log")
-	check.Is(t, err, errors.ErrUnsupported, "format version 2")
+	check.Is(t, err, errors.ErrUnsupported, fmt.Sprint("format version ", disk.FormatVersion+1))
 	check.Equal(t, errors.Is(err, errs.ErrCorrupt), false)
 }
 

@@ -204,6 +204,13 @@ func (c *Catalog) SaveIdentity(identity Identity) error {
 	return c.saveIdentity(identity)
 }
 
+// Upgrade durably raises the store's format version to this release's, so that earlier releases refuse the store from then on.
+func (c *Catalog) Upgrade() error {
+	identity := c.Identity()
+	identity.Format = disk.FormatVersion
+	return c.SaveIdentity(identity)
+}
+
 func (c *Catalog) saveIdentity(identity Identity) error {
 	err := c.write(change{identityKey, codec.Encode(identity)})
 	if err == nil {
