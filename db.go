@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
@@ -80,14 +81,15 @@ func (db *DB) Tables(ctx context.Context) ([]Schema, error) {
 // Each write claims its key at once, so the second of two transactions that write a key gets [ErrConflict] at its write. On a
 // remote DB that costs a round trip for each write, so write many rows through [DB.Update] instead.
 func (db *DB) Begin(ctx context.Context, options TxnOptions) (*Txn, error) {
-	return db.begin(ctx, options, false, 0)
+	return db.begin(ctx, options, backend.TxnOptions{})
 }
 
-func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool, age backend.Age) (*Txn, error) {
+// begin takes the fields of start that the options do not decide.
+func (db *DB) begin(ctx context.Context, options TxnOptions, start backend.TxnOptions) (*Txn, error) {
 	if err := db.check(ctx); err != nil {
 		return nil, err
 	}
-	start := backend.TxnOptions{ReadOnly: options.ReadOnly, Deferred: deferred, Strict: options.Strict, After: db.handle().LastCommit(), Age: age}
+	start.ReadOnly, start.Strict, start.After = options.ReadOnly, options.Strict, db.handle().LastCommit()
 	if start.Isolation = backend.Isolation(options.Isolation); !options.AsOf.IsZero() {
 		start.AsOf = max(mvcc.At(options.AsOf), 1)
 	}
@@ -107,8 +109,11 @@ func (db *DB) begin(ctx context.Context, options TxnOptions, deferred bool, age 
 // Run calls fn in a transaction, and commits if fn returns nil. It rolls back if fn returns an error or panics.
 //
 // After [ErrConflict], Run calls fn again, with growing pauses, until ctx ends, so fn must be safe to repeat. It does not
-// repeat an fn that has itself committed the transaction, or may have. Under [Locking] each attempt keeps the age of the
-// first, so in the end it is the oldest transaction, and waits for locks instead of failing.
+// repeat an fn that has itself committed the transaction, or may have.
+//
+// No caller starves. An attempt that follows a conflict first waits for its turn on the contested rows, and other writers then leave those
+// alone for a limited time. Under [Locking] each attempt keeps the age of the first, so in the end it is the oldest transaction, and waits
+// for locks instead of failing.
 func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) error {
 	if fn == nil {
 		return errors.New("the transaction's function is nil")
@@ -116,13 +121,23 @@ func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) 
 	var backoff wait.Backoff
 	// The first retries do not pause: the conflicting commit is often visible already, and the shortest sleep lasts several syncs.
 	const promptRetries = 4
-	var age backend.Age
+	attempt := backend.TxnOptions{Deferred: true}
 	if options.Isolation == Locking {
-		age = backend.NewAge()
+		attempt.Age = backend.NewAge()
+	} else if !options.ReadOnly {
+		attempt.Run = backend.RunID(rand.Uint64() | 1)
 	}
+	var lost error
 	for retries := 0; ; retries++ {
-		maybeCommitted, err := db.runOnce(ctx, options, age, fn)
-		if err == nil || maybeCommitted || !errors.Is(err, ErrConflict) {
+		maybeCommitted, err := db.runOnce(ctx, options, attempt, fn)
+		switch {
+		case err == nil || maybeCommitted:
+			return err
+		case errors.Is(err, ErrConflict):
+			lost, attempt.Retry = err, attempt.Run != 0
+		case lost != nil && ctx.Err() != nil && errors.Is(err, ctx.Err()):
+			return fmt.Errorf("%w; gave up: %w", lost, err)
+		default:
 			return err
 		}
 		if retries < promptRetries && ctx.Err() == nil {
@@ -134,8 +149,8 @@ func (db *DB) Run(ctx context.Context, options TxnOptions, fn func(*Txn) error) 
 	}
 }
 
-func (db *DB) runOnce(ctx context.Context, options TxnOptions, age backend.Age, fn func(*Txn) error) (maybeCommitted bool, _ error) {
-	tx, err := db.begin(ctx, options, true, age)
+func (db *DB) runOnce(ctx context.Context, options TxnOptions, attempt backend.TxnOptions, fn func(*Txn) error) (maybeCommitted bool, _ error) {
+	tx, err := db.begin(ctx, options, attempt)
 	if err != nil {
 		return false, err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow/array"
 
 	"github.com/kivi-engine/kivi/internal/base/arrowconv"
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -39,7 +40,7 @@ func (db *DB) load(ctx context.Context, records array.RecordReader, table func(*
 	if records == nil {
 		return 0, errors.New("there are no records to load: the reader is nil")
 	}
-	tx, err := db.begin(ctx, TxnOptions{}, true, 0)
+	tx, err := db.begin(ctx, TxnOptions{}, backend.TxnOptions{Deferred: true})
 	if err != nil {
 		return 0, err
 	}

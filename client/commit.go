@@ -38,8 +38,8 @@ func (tx *txn) Commit() (mvcc.Timestamp, error) {
 		return 0, nil
 	}
 	err := tx.broken
-	if err == nil && tx.options.Isolation == backend.Locking && len(tx.pending.Writes) > 0 {
-		// The deferred writes go ahead of the commit, since a wait for a lock can be cancelled and a commit can't.
+	if err == nil && (tx.options.Isolation == backend.Locking && len(tx.pending.Writes) > 0 || tx.options.Retry && tx.conn == nil) {
+		// The deferred work goes ahead of the commit, since a wait for a lock or a turn can be cancelled and a commit can't.
 		_, err = tx.step(wire.Write, wire.Step{})
 	}
 	if err == nil && tx.conn == nil {

@@ -90,7 +90,7 @@ func addToShares(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, s
 		}
 		if n := len(s.commits); n == 0 || s.commits[n-1] != c {
 			s.commits = append(s.commits, c)
-			s.claims = append(s.claims, conflict.Claim{Txn: c.txn, Snapshot: c.snapshot, Commit: c.timestamp, Locking: c.locking})
+			s.claims = append(s.claims, conflict.Claim{Txn: c.txn, Snapshot: c.snapshot, Commit: c.timestamp, Locking: c.locking, Yields: c.yields})
 		}
 		return &s.claims[len(s.claims)-1]
 	}
@@ -122,6 +122,17 @@ func checkersOf(l *layout.Layout, span lock.Span) []layout.NodeID {
 	}
 	owner, former := l.Buckets.Of(span.Table, span.Key)
 	return slices.Compact([]layout.NodeID{owner, former})
+}
+
+// sharesOf divides some spans among the nodes that must check them.
+func sharesOf(l *layout.Layout, spans lock.Spans) map[layout.NodeID]lock.Spans {
+	shares := map[layout.NodeID]lock.Spans{}
+	for span := range spans.All() {
+		for _, id := range checkersOf(l, span) {
+			shares[id] = shares[id].Append(span)
+		}
+	}
+	return shares
 }
 
 // checkLayout refuses a commit whose conflict managers or schemas have changed since it relied on them.
@@ -193,6 +204,8 @@ func causeOf(c *conflict.Conflict) string {
 		return "an older transaction holds or awaits a lock in the range that starts there"
 	case c.Cause == conflict.Younger:
 		return "an older transaction holds or awaits its lock"
+	case c.Cause == conflict.Reserved:
+		return "a transaction that lost on it earlier is having its turn"
 	case c.Cause == conflict.Owned:
 		return "the Locking transactions of a node keep taking it"
 	case c.Cause == conflict.Overwritten && c.ByRange:

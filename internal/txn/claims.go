@@ -52,21 +52,22 @@ func (h *heldClaims) locksLost(l *layout.Layout) bool {
 func (c *claims) claim(span lock.Span) error {
 	l := c.layouts.Current()
 	return c.ask(checkersOf(l, span), func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
-		return checker.Claim(ctx, l.Revision, conflict.Claim{Txn: c.id, Snapshot: c.snapshot.pin.Snapshot, Keys: lock.Spans(nil).Append(span)})
+		return checker.Claim(ctx, l.Revision, c.claimOf(lock.Spans(nil).Append(span)))
 	})
+}
+
+// claimOf must be called within guard.
+func (c *claims) claimOf(keys lock.Spans) conflict.Claim {
+	return conflict.Claim{Txn: c.id, Snapshot: c.snapshot.pin.Snapshot, Keys: keys, Yields: c.yields()}
 }
 
 // claimAhead claims many keys, with one call to each conflict manager. The caller clears c.ahead once it has written them.
 func (c *claims) claimAhead(keys lock.Spans) error {
-	l, shares := c.layouts.Current(), map[layout.NodeID]lock.Spans{}
-	for span := range keys.All() {
-		for _, id := range checkersOf(l, span) {
-			shares[id] = shares[id].Append(span)
-		}
-	}
+	l := c.layouts.Current()
+	shares := sharesOf(l, keys)
 	for _, id := range slices.Sorted(maps.Keys(shares)) {
 		err := c.ask([]layout.NodeID{id}, func(ctx context.Context, checker conflict.Checker) (*conflict.Conflict, error) {
-			return checker.Claim(ctx, l.Revision, conflict.Claim{Txn: c.id, Snapshot: c.snapshot.pin.Snapshot, Keys: shares[id]})
+			return checker.Claim(ctx, l.Revision, c.claimOf(shares[id]))
 		})
 		if err != nil {
 			return err

@@ -14,6 +14,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 	"github.com/kivi-engine/kivi/internal/txn/conflict"
+	"github.com/kivi-engine/kivi/internal/txn/lock"
 	"github.com/kivi-engine/kivi/internal/txn/ownership"
 )
 
@@ -81,6 +82,7 @@ func (tx *Txn) commitWrites() (timestamp mvcc.Timestamp, _ error) {
 	if err != nil && c.large != nil {
 		tx.m.stager.unstage(c.large)
 	}
+	tx.turn.note(err, lock.SpansOf(c.writes), c.reads)
 	return timestamp, err
 }
 
@@ -172,7 +174,7 @@ func (tx *Txn) submitOwning(c *commit, l *layout.Layout, owned []ownership.Chang
 // submit sends a commit through the pipeline, and again if a new timestamp or taking rows back resolves its conflict.
 func (tx *Txn) submit(c *commit) (mvcc.Timestamp, error) {
 	for tries := 0; ; tries++ {
-		c.txn, c.held, c.ticket = tx.claims.id, tx.claims.held, tx.ticket
+		c.txn, c.held, c.ticket, c.yields = tx.claims.id, tx.claims.held, tx.ticket, tx.yields()
 		c.snapshot, c.reads, c.locking = tx.locks.conflictsAbove(), tx.reader.reads.spans, tx.locking()
 		timestamp, err := tx.m.committer.submit(tx.ctx, c)
 		if err == nil {

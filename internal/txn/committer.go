@@ -24,9 +24,9 @@ type commit struct {
 	snapshot, timestamp mvcc.Timestamp
 	// writes is a commit item and then the write set, except for what is in large or ingest.
 	writes mvcc.Writes
-	// reads, owns and locking are as in a conflict.Claim.
-	reads, owns lock.Spans
-	locking     bool
+	// reads, owns, locking and yields are as in a conflict.Claim.
+	reads, owns     lock.Spans
+	locking, yields bool
 	// decided is set by whichever comes first: the pipeline logs the commit, or its caller gives up.
 	decided atomic.Bool
 	// revision is a layout revision in which its tables had the schemas that it wrote for.

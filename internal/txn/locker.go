@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
@@ -21,7 +22,7 @@ type locker struct {
 	*scope
 	snapshot *snapshot
 	claims   *claims
-	retries  *retries
+	retries  *retries[backend.Age, contested]
 	// held is nil until the first lock.
 	held *lockSet
 }

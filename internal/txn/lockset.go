@@ -2,9 +2,7 @@ package txn
 
 import (
 	"slices"
-	"sync"
 
-	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
@@ -114,30 +112,5 @@ type contested struct {
 	spans lock.Spans
 }
 
-// retries keeps the contested locks of transactions between their tries. A transaction has the same age in each try.
-type retries struct {
-	mu    sync.Mutex
-	byAge map[backend.Age]contested
-}
-
-const (
-	contestedBytes = 512
-	// mostRetries bounds what is kept for transactions that never come back.
-	mostRetries = 4096
-)
-
-func (r *retries) put(age backend.Age, c contested) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.byAge == nil || len(r.byAge) >= mostRetries {
-		r.byAge = map[backend.Age]contested{}
-	}
-	r.byAge[age] = c
-}
-
-func (r *retries) take(age backend.Age) contested {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	defer delete(r.byAge, age)
-	return r.byAge[age]
-}
+// contestedBytes bounds the spans of a contested.
+const contestedBytes = 512

@@ -101,7 +101,8 @@ type Manager struct {
 	stager    *stager
 	owners    *rowOwners
 	memory    *writeMemory
-	retries   *retries
+	contested retries[backend.Age, contested]
+	losses    retries[backend.RunID, losses]
 	// spare has ended transactions for Lend to reuse.
 	spare sync.Pool
 }
@@ -113,7 +114,7 @@ const drainTimeout = 5 * time.Second
 func NewManager(c Config) *Manager {
 	n := &node{self: c.Node, layouts: c.Layouts, roles: c.Roles, unreachable: c.Unreachable, logger: c.Logger, calls: new(callCounts)}
 	n.running, n.stop = context.WithCancelCause(context.Background())
-	m := &Manager{Config: c, node: n, Router: &Router{n}, Snapshots: newSnapshots(n, c.Now, c.Retain), retries: new(retries)}
+	m := &Manager{Config: c, node: n, Router: &Router{n}, Snapshots: newSnapshots(n, c.Now, c.Retain)}
 	m.Session = newSession(m.Router, m.Snapshots, c.Log, c.Conflicts, c.Unflushed)
 	m.queries = &operators.Engine{Space: c.TempSpace, Now: c.Now}
 	m.Tickets = &Tickets{router: m.Router, session: m.Session}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
@@ -20,6 +21,7 @@ type Txn struct {
 	snapshot snapshot
 	claims   claims
 	locks    locker
+	turn     turnTaker
 	writes   writeBuffer
 	reader   reader
 	writer   writer
@@ -88,7 +90,8 @@ func (m *Manager) newTxn() *Txn {
 	s := &tx.scope
 	tx.snapshot = snapshot{scope: s, router: m.Router, snapshots: m.Snapshots, session: m.Session}
 	tx.claims = claims{scope: s, snapshot: &tx.snapshot, session: m.Session, owners: m.owners}
-	tx.locks = locker{scope: s, snapshot: &tx.snapshot, claims: &tx.claims, retries: m.retries}
+	tx.locks = locker{scope: s, snapshot: &tx.snapshot, claims: &tx.claims, retries: &m.contested}
+	tx.turn = turnTaker{scope: s, snapshot: &tx.snapshot, claims: &tx.claims, waiting: &m.losses}
 	tx.writes = writeBuffer{scope: s, memory: m.memory}
 	tx.reader = reader{scope: s, router: m.Router, snapshot: &tx.snapshot, locks: &tx.locks, writes: &tx.writes}
 	tx.writer = writer{s, &tx.snapshot, &tx.claims, &tx.locks, &tx.writes, &tx.reader, m.ReadOnly}
@@ -100,6 +103,7 @@ func (m *Manager) newTxn() *Txn {
 func (m *Manager) Begin(ctx context.Context, options backend.TxnOptions) (*Txn, error) {
 	tx := m.newTxn()
 	if tx.ctx, tx.options = ctx, options; options.Deferred {
+		tx.turn.await()
 		return tx, nil
 	}
 	if err := tx.snapshot.take(); err != nil {
@@ -119,6 +123,7 @@ func (m *Manager) Lend(ctx context.Context, options backend.TxnOptions) *Txn {
 		tx = m.newTxn()
 	}
 	tx.ctx, tx.options, tx.lent = ctx, options, true
+	tx.turn.await()
 	return tx
 }
 
@@ -167,6 +172,7 @@ func (tx *Txn) release() {
 		return
 	}
 	tx.ended = true
+	tx.turn.note(tx.aborted, tx.claims.forUpdate)
 	tx.snapshot.pin.close()
 	tx.claims.release()
 	tx.writes.release()
@@ -186,5 +192,6 @@ func (tx *Txn) recycle() {
 	tx.snapshot.pin = pin{home: tx.snapshot.pin.home}
 	tx.snapshot.schemas.reset()
 	tx.claims.forUpdate, tx.locks.held, tx.writes.set, tx.reader.reads = nil, nil, nil, readSet{}
+	tx.turn.earlier, tx.turn.began, tx.turn.noted = losses{}, time.Time{}, false
 	tx.m.spare.Put(tx)
 }

@@ -13,6 +13,9 @@ type Age uint64
 // Optimistic is the age of a transaction that takes no locks. It waits only for transactions that are committing.
 const Optimistic Age = math.MaxUint64 - 1
 
+// RunID is drawn at random, and tells a node which attempts belong to one transaction. Unlike an Age, it costs no look at the clock.
+type RunID uint64
+
 var lastAge atomic.Uint64
 
 // NewAge returns an age that is younger than all that the process has given out.

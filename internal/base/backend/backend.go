@@ -68,6 +68,9 @@ type TxnOptions struct {
 	Isolation Isolation `cbor:"6,keyasint,omitempty"`
 	// Age stays the same through all attempts of a Locking transaction.
 	Age Age `cbor:"7,keyasint,omitempty"`
+	// Run, unless it is zero, is the same in all attempts of a deferred transaction at another level, and Retry is set in all but the first.
+	Run   RunID `cbor:"8,keyasint,omitempty"`
+	Retry bool  `cbor:"9,keyasint,omitempty"`
 }
 
 // Isolation is kivi.Isolation.

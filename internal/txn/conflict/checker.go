@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
@@ -19,7 +20,7 @@ type Checker interface {
 	Claim(ctx context.Context, revision layout.Revision, claim Claim) (*Conflict, error)
 	// Fence claims the ranges of a large transaction.
 	Fence(ctx context.Context, revision layout.Revision, fence Fence) (Fenced, error)
-	// Lock asks for locks, and waits for them no longer than PollTime.
+	// Lock asks for locks, and waits for them no longer than PollTime. It waits up to twice as long for a turn.
 	Lock(ctx context.Context, revision layout.Revision, ask Ask) (Locks, error)
 	Release(ctx context.Context, txn ID) error
 	// Cede says that the owners of some rows have given them up.
@@ -56,7 +57,8 @@ func (c *Local) with(ctx context.Context, revision layout.Revision, txn ID, act 
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	defer c.manager.locks.WakeWaiters()
+	defer c.manager.wakeWaiters()
+	c.manager.expireTurns(time.Now)
 	l := c.layouts.Current()
 	ended := func(txn ID) bool { return l.Clustered && (txn.Epoch == 0 || l.Node(txn.Node).Epoch != txn.Epoch) }
 	if c.swept != l.Revision {
@@ -91,7 +93,7 @@ func (c *Local) Release(_ context.Context, txn ID) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.manager.Release(txn)
-	c.manager.locks.WakeWaiters()
+	c.manager.wakeWaiters()
 	return nil
 }
 
@@ -161,6 +163,8 @@ type Claim struct {
 	Locking bool `cbor:"6,keyasint,omitempty"`
 	// Owns is the rows that the transaction's node will own once the commit has passed.
 	Owns lock.Spans `cbor:"7,keyasint,omitempty"`
+	// Yields says that the transaction will wait for a turn if it is refused.
+	Yields bool `cbor:"8,keyasint,omitempty"`
 }
 
 // Conflict names the key on which a claim failed. Table is zero if the snapshot is too old to be checked.
@@ -190,4 +194,6 @@ const (
 	Younger
 	// Owned says that its node owns the row. This commit can be retried once the row has been taken back.
 	Owned
+	// Reserved says that it has lost on the key before, and now has its turn.
+	Reserved
 )

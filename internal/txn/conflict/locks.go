@@ -33,10 +33,11 @@ func Poll(ctx context.Context, try func() (<-chan struct{}, error)) error {
 	}
 }
 
-// Ask is a request for locks.
+// Ask is a request for locks, or for a turn.
 type Ask struct {
 	Request  lock.Request[ID] `cbor:"1,keyasint"`
 	Snapshot mvcc.Timestamp   `cbor:"2,keyasint"`
+	Turn     *Terms           `cbor:"3,keyasint,omitempty"`
 }
 
 // Locks answers an Ask.
@@ -98,9 +99,10 @@ func (c *Manager) claimedOrFenced(txn ID, span lock.Span) bool {
 	return len(c.writers) > 0 && c.claimed(txn, span) != nil || len(c.fences) > 0 && conflictInRanges(c.blockedRanges(txn, mvcc.Latest), span) != nil
 }
 
-// awaited refuses a transaction's first claim if a lock request waits for the key. A stream of claims would starve the request.
+// awaited refuses a transaction's first claim if a lock request waits for the key. A stream of claims would starve the request. The
+// holder of a firm turn goes first, since such requests are waiting for it.
 func (c *Manager) awaited(claim Claim) *Conflict {
-	if len(c.claimsOf[claim.Txn]) > 0 {
+	if held := c.turns.byTxn[claim.Txn]; len(c.claimsOf[claim.Txn]) > 0 || held != nil && held.Firm {
 		return nil
 	}
 	for span := range claim.Keys.All() {
@@ -135,6 +137,9 @@ func (c *Manager) checkLocks(claim Claim) *Conflict {
 
 // Lock implements Checker.
 func (c *Local) Lock(ctx context.Context, revision layout.Revision, ask Ask) (locks Locks, err error) {
+	if ask.Turn != nil {
+		return c.awaitTurn(ctx, revision, ask)
+	}
 	err = Poll(ctx, func() (turn <-chan struct{}, err error) {
 		err = c.with(ctx, revision, ask.Request.Txn, func() { locks, turn = c.manager.Lock(ask) })
 		return turn, err

@@ -1,5 +1,5 @@
 // Package conflict decides which transactions may commit. The first updater of a key wins, and reads are validated against later writes.
-// The package also keeps the locks, and the records of which node owns a row.
+// The package also keeps the locks, the turns of transactions that are retried, and the records of which node owns a row.
 //
 // Keys are hashed to buckets, and each node has one [Manager] for its buckets. A commit takes its timestamp first. Then every manager that
 // has one of its keys checks it, independently of the others. If one manager refuses the commit, it is retracted at the others before its
@@ -40,6 +40,7 @@ type Manager struct {
 	// validated is sorted by commit timestamp.
 	validated []validatedReads
 	locks     lock.Table[ID]
+	turns     turnTable
 	owners    ownerTable
 
 	// name and found are buffers that calls reuse.
@@ -53,7 +54,11 @@ func NewManager(memoryBytes int64) *Manager {
 		limit: memoryBytes, writers: map[string]ID{}, claimsOf: map[ID][]string{}, fences: map[ID]Bounds{},
 		retracted: map[mvcc.Timestamp]bool{}, blamed: map[mvcc.Timestamp]int64{}, owners: newOwnerTable(),
 	}
-	c.locks.Blocked = c.claimedOrFenced
+	c.turns.byTxn = map[ID]*turn{}
+	c.locks.Blocked = func(txn ID, span lock.Span) bool {
+		_, reserved := c.turnAgainst(txn, false, span)
+		return reserved || c.claimedOrFenced(txn, span)
+	}
 	return c
 }
 
@@ -63,7 +68,7 @@ func (c *Manager) check(claim Claim) *Conflict {
 	}
 	unseen, blocked := c.unseen(claim.Snapshot), c.blockedRanges(claim.Txn, claim.Snapshot)
 	if len(unseen) == 0 && len(c.writers) == 0 && len(blocked) == 0 {
-		return c.checkLocks(claim)
+		return cmp.Or(c.checkTurns(claim), c.checkLocks(claim))
 	}
 	for span := range claim.Keys.All() {
 		if conflict := cmp.Or(conflictInRanges(blocked, span), c.claimed(claim.Txn, span)); conflict != nil {
@@ -73,7 +78,7 @@ func (c *Manager) check(claim Claim) *Conflict {
 			return c.blame(commit, span.Table, k)
 		}
 	}
-	return c.checkLocks(claim)
+	return cmp.Or(c.checkTurns(claim), c.checkLocks(claim))
 }
 
 // Claim makes a transaction the active writer of all the keys, or of none.
@@ -152,12 +157,13 @@ func (c *Manager) forgetRetracted(through mvcc.Timestamp) {
 	maps.DeleteFunc(c.blamed, func(commit mvcc.Timestamp, _ int64) bool { return commit <= through })
 }
 
-// Release ends a transaction's claims and locks.
+// Release ends a transaction's claims, locks and turn.
 func (c *Manager) Release(txn ID) {
 	if txn == (ID{}) {
 		return
 	}
 	c.locks.Release(txn)
+	c.turns.release(txn)
 	for _, name := range c.claimsOf[txn] {
 		delete(c.writers, name)
 	}
@@ -173,7 +179,18 @@ func (c *Manager) ReleaseAll(ended func(ID) bool) {
 			c.Release(txn)
 		}
 	}
+	for txn := range maps.Keys(c.turns.byTxn) {
+		if ended(txn) {
+			c.Release(txn)
+		}
+	}
 	maps.DeleteFunc(c.fences, func(txn ID, _ Bounds) bool { return ended(txn) })
+}
+
+// wakeWaiters must be called after any change.
+func (c *Manager) wakeWaiters() {
+	c.locks.WakeWaiters()
+	c.turns.locks.WakeWaiters()
 }
 
 // Forget drops the generations that no snapshot at or above oldest can conflict with.

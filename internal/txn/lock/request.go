@@ -105,7 +105,7 @@ func (t *Table[ID]) WakeWaiters() {
 
 func (w *waiter[ID]) wants(span Span) bool {
 	for wanted := range w.Spans.All() {
-		if wanted.overlaps(span) {
+		if wanted.Overlaps(span) {
 			return true
 		}
 	}
@@ -169,19 +169,20 @@ func (t *Table[ID]) wantedByOlder(r Request[ID], span Span, waiters []*waiter[ID
 		if older.Age >= r.Age {
 			break
 		}
-		if older.Mode.excludes(r.Mode) && older.wants(span) && !t.waitsFor(older, r.Txn) {
+		if older.Mode.excludes(r.Mode) && older.wants(span) && !t.Obstructs(r.Txn, older.Request) {
 			return true
 		}
 	}
 	return false
 }
 
-func (t *Table[ID]) waitsFor(w *waiter[ID], txn ID) bool {
+// Obstructs reports whether a transaction holds a lock that conflicts with a request.
+func (t *Table[ID]) Obstructs(txn ID, r Request[ID]) bool {
 	if t.holders[txn] == nil {
 		return false
 	}
-	for wanted := range w.Spans.All() {
-		for o := range t.Conflicting(w.Txn, w.Mode, wanted) {
+	for wanted := range r.Spans.All() {
+		for o := range t.Conflicting(r.Txn, r.Mode, wanted) {
 			if o.Txn == txn {
 				return true
 			}

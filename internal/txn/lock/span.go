@@ -40,7 +40,8 @@ func (s Span) Keys() key.Range {
 // Name returns the key of the span in a form that can index a map.
 func (s Span) Name() Name { return Name{s.Table, string(s.Key)} }
 
-func (s Span) overlaps(other Span) bool {
+// Overlaps reports whether two spans have a key in common.
+func (s Span) Overlaps(other Span) bool {
 	switch {
 	case s.Table != other.Table:
 		return false

@@ -11,7 +11,7 @@ import (
 // Table holds the locks of transactions, which it knows by an ID. Its zero value is ready.
 type Table[ID comparable] struct {
 	// Blocked, if it is set, reports whether something other than a lock keeps a transaction from a span. The transaction then waits
-	// whatever its age, so the cause must never wait for a lock itself.
+	// whatever its age, so the cause must never wait for a lock itself, unless it ends after a time.
 	Blocked func(ID, Span) bool
 
 	holders map[ID]*holder[ID]
@@ -166,6 +166,9 @@ func (t *Table[ID]) Finishing(txn ID) {
 		h.age = youngest
 	}
 }
+
+// Reconsider says that a cause for Blocked has ended.
+func (t *Table[ID]) Reconsider() { t.changed = true }
 
 // Release ends a transaction's locks and its queued request. Call it too when the transaction stops being a cause for Blocked.
 func (t *Table[ID]) Release(txn ID) {
