@@ -2,7 +2,6 @@ package kivi
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/base/schema"
 )
@@ -28,16 +27,16 @@ func (db *DB) DropIndex(ctx context.Context, table, name string) error {
 	return db.alter(ctx, schema.Change{Table: table, Action: schema.DropIndex, Name: name})
 }
 
-// AddColumn adds a column after the last one. It is NULL in the existing rows, so it can't be NotNull.
+// AddColumn adds a column after the last one, or fails with [ErrExists]. The existing rows have its default, or NULL if it has none, so it
+// can be NotNull only with a default. With one, a running program's [Txn.Insert] and [Txn.Put] also go on working.
 func (db *DB) AddColumn(ctx context.Context, table string, column Column) error {
-	if column.NotNull {
-		return fmt.Errorf("table %q: the new column %q can't be NOT NULL, since it starts as NULL in every row", table, column.Name)
-	}
 	t, err := column.valueType(table)
 	if err != nil {
 		return err
 	}
-	return db.alter(ctx, schema.Change{Table: table, Action: schema.AddColumn, Name: column.Name, Type: t})
+	return db.alter(ctx, schema.Change{
+		Table: table, Action: schema.AddColumn, Name: column.Name, Type: t, NotNull: column.NotNull, Default: schema.NewDefault(column.Default),
+	})
 }
 
 // DropColumn removes a column, unless the key, an index or the expiry uses it. Once no snapshot can read the

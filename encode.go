@@ -125,15 +125,19 @@ func (tx *Txn) setUnconverted(t *row.Format, position int, x any) bool {
 	return true
 }
 
-// encodeRow encodes a row into tx.row, and its key into tx.key.
+func rowLengthError(t *row.Format, given int) error {
+	return fmt.Errorf("table %q has %d columns, and %d values were given", t.Name, len(t.Visible()), given)
+}
+
+// encodeRow encodes a row into tx.row, and its key into tx.key. The columns after the last value get their defaults.
 func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
 	t, err := tx.table(table, true)
 	if err != nil {
 		return nil, err
 	}
 	columns := t.Visible()
-	if len(values) != len(columns) {
-		return nil, fmt.Errorf("table %q has %d columns, and %d values were given", t.Name, len(columns), len(values))
+	if len(values) > len(columns) {
+		return nil, rowLengthError(t, len(values))
 	}
 	tx.row = t.Start(tx.row, 0)
 	for i, x := range values {
@@ -141,6 +145,16 @@ func (tx *Txn) encodeRow(table string, values []any) (*row.Format, error) {
 			continue
 		}
 		v, err := columnValue(t, i, x)
+		if err != nil {
+			return nil, err
+		}
+		tx.row = t.Set(tx.row, i, v)
+	}
+	for i := len(values); i < len(columns); i++ {
+		if columns[i].Default == nil {
+			return nil, fmt.Errorf("%w; column %q has no default", rowLengthError(t, len(values)), columns[i].Name)
+		}
+		v, err := columnValue(t, i, &columns[i].Default.Value)
 		if err != nil {
 			return nil, err
 		}

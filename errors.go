@@ -4,8 +4,12 @@ import "github.com/kivi-engine/kivi/internal/base/errs"
 
 // Errors to test for with [errors.Is]. They are the same over the network.
 var (
-	// ErrNotFound says that no row has the key, or that there is no such partition or node. An unknown table is another error.
+	// ErrNotFound says that no row has the key, or that there is no such partition or node. An unknown table is [ErrNoTable] instead.
 	ErrNotFound = errs.ErrNotFound
+	// ErrNoTable says that no table has the name, or that the table has been dropped.
+	ErrNoTable = errs.ErrNoTable
+	// ErrExists says that a table, a column or an index can't be made or renamed, because another has the name.
+	ErrExists = errs.ErrExists
 	// ErrDuplicateKey says that a row with the key, or with the values of a unique index, exists. The transaction can go on.
 	ErrDuplicateKey = errs.ErrDuplicateKey
 	// ErrConflict says that the transaction did not commit, and is safe to retry.

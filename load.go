@@ -19,9 +19,9 @@ import (
 // Load inserts all the rows of records in one transaction of its own, and returns their number. It is fastest for rows in key
 // order. It consumes records, and so does not retry after [ErrConflict]. The caller still releases records.
 //
-// Fields are matched to columns by name: a column without a field is NULL, and a field without a column is an error. A value is
-// converted to its column's type exactly, or refused with an error that names its row, counted from 1. A String column also takes
-// integers, decimals, times of day and durations as text, and lists, maps and structs as JSON.
+// Fields are matched to columns by name: a column without a field has its default or is NULL, and a field without a column is an error.
+// A value is converted to its column's type exactly, or refused with an error that names its row, counted from 1. A String column
+// also takes integers, decimals, times of day and durations as text, and lists, maps and structs as JSON.
 func (db *DB) Load(ctx context.Context, table string, records array.RecordReader) (rows int64, err error) {
 	return db.load(ctx, records, func(tx *Txn) (*row.Format, error) { return tx.table(table, true) })
 }
@@ -102,7 +102,7 @@ func (l *loader) match(s *arrow.Schema) (columns []schema.Column, _ error) {
 		l.fields[position], columns = i, append(columns, t.Columns[position])
 	}
 	for position, field := range l.fields {
-		if err := l.nullError(position); field < 0 && err != nil {
+		if err := l.nullError(position); field < 0 && err != nil && t.Columns[position].DefaultValue().IsNull() {
 			return nil, columnError(t, position, fmt.Errorf("no field has its name, and %w", err))
 		}
 	}
@@ -131,7 +131,7 @@ func (l *loader) insert(fields *vector.Batch) error {
 	for position, field := range l.fields {
 		v := &b.Columns[position]
 		if field < 0 {
-			*v = vector.AllNull(v.Type, b.Len)
+			*v = l.table.Defaults(position, b.Len)
 			continue
 		}
 		*v = fields.Columns[field]

@@ -54,6 +54,11 @@ func (r Row) scan(i int, pointer reflect.Value) error {
 		dest.SetString(r.Text(i))
 	case isBytes && v.Kind.IsText():
 		dest.SetBytes(r.Bytes(i))
+	case value.IsByteArray(dest.Type()) && v.Kind.IsText():
+		if len(v.Data) != dest.Len() {
+			return fmt.Errorf("%d bytes do not fit a Go %s, which takes exactly %d", len(v.Data), dest.Type(), dest.Len())
+		}
+		copy(dest.Bytes(), v.Data)
 	case dest.Kind() == reflect.Bool && v.Kind == value.Bool:
 		dest.SetBool(r.Bool(i))
 	case dest.CanFloat() && (v.Kind == value.Float64 || v.Kind == value.Int64 || v.Kind.IsDecimal()) && !dest.OverflowFloat(r.Float64(i)):

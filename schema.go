@@ -36,6 +36,9 @@ type Column struct {
 	Scale int
 	// NotNull refuses NULL. Key columns refuse it in any case.
 	NotNull bool
+	// Default is a constant of the query language, such as 0, 'new' or DATE '2030-01-01', and is cast to the column's type. It is the
+	// column's value in a row that is written without it, and in the rows from before it was added. Empty means no default.
+	Default string
 }
 
 // Index describes a secondary index, which orders the rows by some columns, with NULL last, and then by their key.
@@ -76,7 +79,7 @@ func (c Column) valueType(table string) (value.Type, error) {
 func (s Schema) table() (t *schema.Table, err error) {
 	columns := make([]schema.Column, len(s.Columns))
 	for i, c := range s.Columns {
-		columns[i] = schema.Column{Name: c.Name, NotNull: c.NotNull}
+		columns[i] = schema.Column{Name: c.Name, NotNull: c.NotNull, Default: schema.NewDefault(c.Default)}
 		if columns[i].Type, err = c.valueType(s.Name); err != nil {
 			return nil, err
 		}
@@ -122,6 +125,9 @@ func columnsOf(columns []schema.Column) []Column {
 		out[i] = Column{Name: c.Name, Type: Type(c.Type.Kind), Scale: int(c.Type.Scale), NotNull: c.NotNull}
 		if c.Type.Kind == value.WideDecimal {
 			out[i].Type = Decimal
+		}
+		if c.Default != nil {
+			out[i].Default = c.Default.Text
 		}
 	}
 	return out

@@ -91,11 +91,8 @@ func findColumn(columns []schema.Column, name string) int {
 	return slices.IndexFunc(columns, func(c schema.Column) bool { return strings.EqualFold(bare(c.Name), bare(name)) })
 }
 
-// fieldValue returns the value of a field, which is nil if there is no path or it leads through a nil pointer.
+// fieldValue returns the value of a field, which is nil if the path leads through a nil pointer.
 func fieldValue(v reflect.Value, path fieldPath) any {
-	if path == nil {
-		return nil
-	}
 	field, err := v.FieldByIndexErr(path)
 	if err != nil {
 		return nil
@@ -121,7 +118,7 @@ func fieldPointer(v reflect.Value, path fieldPath) reflect.Value {
 type mappingCache struct {
 	fieldMapping
 	structType reflect.Type
-	// first identifies the slice of columns, which never changes.
+	// first and the number of paths identify the slice of columns, which never changes.
 	first *schema.Column
 }
 
@@ -129,7 +126,7 @@ func (l *mappingCache) of(structType reflect.Type, columns []schema.Column) (_ *
 	if len(columns) == 0 {
 		return nil, errors.New("there is no row")
 	}
-	if l.structType != structType || l.first != &columns[0] {
+	if l.structType != structType || l.first != &columns[0] || len(l.paths) != len(columns) {
 		*l = mappingCache{}
 		if l.fieldMapping, err = matchFields(structType, columns); err != nil {
 			return nil, err

@@ -10,12 +10,13 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// Insert adds a row, given a value for each column in order. It fails with [ErrDuplicateKey] if the key, or a value of a unique index, exists.
+// Insert adds a row, given a value for each column in order. The last columns may be left out if they have defaults. It fails with
+// [ErrDuplicateKey] if the key, or a value of a unique index, exists.
 func (tx *Txn) Insert(table string, values ...any) error {
 	return tx.writeRow(table, values, false)
 }
 
-// Put adds a row, given a value for each column in order, or replaces the row with the same key. It reads the old row only if the
+// Put adds a row, given values as for [Txn.Insert], or replaces the whole row with the same key. It reads the old row only if the
 // table has indexes. It fails with [ErrDuplicateKey] if a unique index has the values for another row.
 func (tx *Txn) Put(table string, values ...any) error {
 	return tx.writeRow(table, values, true)

@@ -86,10 +86,13 @@ func (b *builder) addMeta(commit mvcc.Timestamp, deleted, older bool) {
 
 func (b *builder) addColumns(l *Leaf, from, to int) {
 	for i := 0; from < to && i < len(b.columns); i++ {
-		if i < len(l.Columns) && !b.table.Columns[i].Forgotten {
-			b.columns[i].AppendRange(&l.Columns[i], from, to)
-		} else {
+		switch {
+		case b.table.Columns[i].Forgotten:
 			b.columns[i].AppendRange(new(vector.AllNull(b.columns[i].Type, to-from)), 0, to-from)
+		case i < len(l.Columns):
+			b.columns[i].AppendRange(&l.Columns[i], from, to)
+		default:
+			b.columns[i].AppendRange(new(b.table.Defaults(i, to-from)), 0, to-from)
 		}
 	}
 }

@@ -79,10 +79,12 @@ func (s statistics) decode(buffer []vector.Stats, table *row.Format) []vector.St
 	r := codec.NewReader(s)
 	columns := r.Count()
 	for i := range stats {
-		// A column that was added later is all NULL.
-		if stats[i] = (vector.Stats{HasNull: true}); i < columns {
+		if stats[i] = (vector.Stats{}); i < columns {
 			r.Uvarint()
 			readStats(&r, table.Columns[i].Type, &stats[i])
+		} else {
+			// The column was added later.
+			stats[i] = vector.StatsOf(table.Columns[i].DefaultValue())
 		}
 	}
 	return stats

@@ -29,6 +29,8 @@ type access struct {
 	right auth.Right
 	// token is the hash of the token that gave the right, or nil.
 	token *auth.Hash
+	// protocol is the version that a client speaks.
+	protocol int
 }
 
 func (n *Node) accessOf(conn net.Conn) access {
@@ -116,7 +118,7 @@ func (s *session) authorize(g wire.Greeting) error {
 	if err := s.conns.acceptClient(s, g.Client); err != nil {
 		return s.refuse(tooManyConns, err)
 	}
-	s.right, s.token = right, token
+	s.right, s.token, s.protocol = right, token, g.Protocol
 	// A client takes a lost connection as its cue to go to another node.
 	keep := context.AfterFunc(s.closing, s.conn.close)
 	context.AfterFunc(s.conn.ctx, func() { keep() })

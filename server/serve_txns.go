@@ -14,6 +14,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/cluster/auth"
 	"github.com/kivi-engine/kivi/internal/cluster/wire"
 )
@@ -177,7 +178,12 @@ func (s *session) scan(step wire.Step, outcome *wire.Outcome) error {
 	if step.Scan == nil || step.Scan.Limit < 0 || !step.Scan.Only.Valid() {
 		return errors.New("the scan is malformed")
 	}
-	stream, err := s.tx.Scan(table, *step.Scan)
+	var stream vector.Stream
+	if step.Scan.Stored && s.protocol < 2 {
+		stream, err = s.backupAsRows(table)
+	} else {
+		stream, err = s.tx.Scan(table, *step.Scan)
+	}
 	if err == nil && step.TakesRows && !step.Scan.Stored {
 		outcome.Rows, stream = wire.ShortRows(table, stream)
 	}

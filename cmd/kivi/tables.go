@@ -66,12 +66,13 @@ type columnReport struct {
 	Name    string `json:"name"`
 	Type    string `json:"type"`
 	NotNull bool   `json:"not_null"`
+	Default string `json:"default,omitempty"`
 }
 
 func describeTable(s kivi.Schema) tableReport {
 	t := tableReport{Name: s.Name, Key: append([]string{}, s.Key...), Indexes: []indexReport{}}
 	for _, c := range s.Columns {
-		t.Columns = append(t.Columns, columnReport{c.Name, importer.ValueType(c).String(), c.NotNull || slices.Contains(s.Key, c.Name)})
+		t.Columns = append(t.Columns, columnReport{c.Name, importer.ValueType(c).String(), c.NotNull || slices.Contains(s.Key, c.Name), c.Default})
 	}
 	for _, x := range s.Indexes {
 		t.Indexes = append(t.Indexes, indexReport{x.Name, x.Columns, x.Unique})
@@ -82,8 +83,13 @@ func describeTable(s kivi.Schema) tableReport {
 	return t
 }
 
-// notes describes the indexes and the expiry, one a line.
+// notes describes the defaults, the indexes and the expiry, one a line.
 func (t tableReport) notes() (lines []string) {
+	for _, c := range t.Columns {
+		if c.Default != "" {
+			lines = append(lines, fmt.Sprintf("%s: %s has the default %s", t.Name, c.Name, c.Default))
+		}
+	}
 	for _, x := range t.Indexes {
 		kind := "index"
 		if x.Unique {

@@ -5,7 +5,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/backup"
 	"github.com/kivi-engine/kivi/internal/disk/block"
@@ -39,9 +38,9 @@ func (e *export) Next() (b *vector.Batch, err error) {
 			e.current, s.partitions = s.partitions[0], s.partitions[1:]
 			keys := s.Range.Intersect(e.current.Range)
 			e.leaves, e.versions, e.moreLeaves, e.moreVersions = keys, keys, true, true
-			addPart(b, backup.Range, codec.Encode(keys))
+			backup.AppendPart(b, backup.Range, codec.Encode(keys))
 			if extra := (backup.Extra{Stored: s.View.Stored.Table, Hidden: e.current.Hidden(keys, s.Snapshot)}); extra.Needed() {
-				addPart(b, backup.RangeExtra, codec.Encode(extra))
+				backup.AppendPart(b, backup.RangeExtra, codec.Encode(extra))
 			}
 		default:
 			return nil, nil
@@ -51,12 +50,6 @@ func (e *export) Next() (b *vector.Batch, err error) {
 		return nil, err
 	}
 	return b, nil
-}
-
-func addPart(b *vector.Batch, kind backup.Kind, data []byte) {
-	b.Columns[0].Append(value.OfInt(int64(kind)))
-	b.Columns[1].Append(value.Value{Type: backend.BackupColumns[1].Type, Data: data})
-	b.Len++
 }
 
 func (e *export) nextLeaf(b *vector.Batch) error {
@@ -71,7 +64,7 @@ func (e *export) nextLeaf(b *vector.Batch) error {
 	}
 	kind := backup.Summary
 	for _, field := range fields {
-		addPart(b, kind, field)
+		backup.AppendPart(b, kind, field)
 		kind = backup.Block
 	}
 	return err
@@ -105,7 +98,7 @@ func (e *export) nextVersions(b *vector.Batch) error {
 		part.Add(mvcc.Write{Table: tree.Table().ID, Version: v})
 	}
 	if len(part.Writes) > 0 {
-		addPart(b, backup.Versions, part.Writes)
+		backup.AppendPart(b, backup.Versions, part.Writes)
 	}
 	return nil
 }
@@ -125,7 +118,7 @@ func (e *export) nextFetched(b *vector.Batch) error {
 		part.Add(mvcc.Write{Table: e.source.View.ID, Version: v})
 	}
 	if len(part.Writes) > 0 {
-		addPart(b, backup.Versions, part.Writes)
+		backup.AppendPart(b, backup.Versions, part.Writes)
 	}
 	return nil
 }

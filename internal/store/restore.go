@@ -144,5 +144,9 @@ func schemasOf(r *backup.Reader, table backup.Table) (stored, definition *schema
 		return nil, nil, fmt.Errorf("%w: %w", errs.ErrCorrupt, err)
 	}
 	definition.Version = stored.Version
+	// A client of the first release leaves the defaults out of the definition.
+	for i, c := range definition.Columns {
+		definition.Columns[i].Default = stored.Columns[c.Place()].Default
+	}
 	return stored.Holding(definition), definition, nil
 }

@@ -81,11 +81,11 @@ func allNull(b *vector.Batch, v *vector.Vector) bool {
 	return at < 0
 }
 
-// nullRow returns a vector of NULLs for each column of a table.
-func nullRow(table *schema.Table, rows int) []vector.Vector {
+// defaultRows returns a vector of its default for each column of a table.
+func defaultRows(table *schema.Table, rows int) []vector.Vector {
 	row := make([]vector.Vector, len(table.Columns))
 	for i, c := range table.Columns {
-		row[i] = vector.AllNull(c.Type, rows)
+		row[i] = vector.Repeat(c.Type, c.DefaultValue(), rows)
 	}
 	return row
 }

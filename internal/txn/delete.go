@@ -23,7 +23,7 @@ func (m *modification) delete() error {
 	chunks := chunker{flush: m.apply}
 	add := m.onceEach(chunks.add)
 	err = eachBatch(m.ctx, rows, func(b *vector.Batch) (err error) {
-		old := nullRow(m.table.Table, b.Len)
+		old := defaultRows(m.table.Table, b.Len)
 		for i, position := range positions {
 			old[position] = b.Columns[i]
 		}

@@ -158,12 +158,12 @@ func (m *modification) eachInsert(in insertion, visit func([]rowChange) error) e
 	return chunks.finish()
 }
 
-// newRows returns a vector for each column of the table: the values of b, new hidden keys, or NULLs.
+// newRows returns a vector for each column of the table: the values of b, new hidden keys, or defaults.
 func (s *statement) newRows(casts *assigner, b *vector.Batch) ([]vector.Vector, error) {
 	table := casts.table
 	row := make([]vector.Vector, len(table.Columns))
 	if len(casts.targets) < len(table.Visible()) {
-		row = nullRow(table, b.Len)
+		row = defaultRows(table, b.Len)
 	}
 	if err := casts.assign(row, b); err != nil || !table.HiddenKey {
 		return row, err

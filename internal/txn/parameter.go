@@ -11,9 +11,12 @@ import (
 
 // verbatim returns the value for a column, with each parameter that may become that value retyped if it is a string for bytes, or bytes
 // for a string. A cast would read or write escapes such as \x22, and so change the caller's data. It returns n if there is none.
+// DEFAULT becomes the column's default.
 func (m *modification) verbatim(n *sqlparse.Node, position int) (*sqlparse.Node, error) {
 	t := m.table.Columns[position].Type
 	switch {
+	case n.Kind == sqlparse.Default:
+		return m.defaultNode(position, n.At), nil
 	case t.Kind != value.String && t.Kind != value.Bytes:
 		return n, nil
 	case n.Kind == sqlparse.Parameter:
@@ -25,8 +28,7 @@ func (m *modification) verbatim(n *sqlparse.Node, position int) (*sqlparse.Node,
 			return nil, columnError(m.table.Table, position, fmt.Errorf("parameter %d is not valid UTF-8; use a bytes column for it", n.Index+1))
 		}
 		// $1 may also stand elsewhere, so the retyped value is a new argument.
-		m.args = append(m.args, value.Value{Type: t, Data: arg.Data})
-		return &sqlparse.Node{Kind: sqlparse.Parameter, Index: len(m.args) - 1, At: n.At}, nil
+		return m.newParameter(value.Value{Type: t, Data: arg.Data}, n.At), nil
 	}
 	result := n
 	for i, arg := range n.Args {
@@ -48,6 +50,19 @@ func (m *modification) verbatim(n *sqlparse.Node, position int) (*sqlparse.Node,
 	return result, nil
 }
 
+func (m *modification) newParameter(v value.Value, at sqlparse.Position) *sqlparse.Node {
+	m.args = append(m.args, v)
+	return &sqlparse.Node{Kind: sqlparse.Parameter, Index: len(m.args) - 1, At: at}
+}
+
+// defaultNode returns an expression for the default of a column.
+func (m *modification) defaultNode(position int, at sqlparse.Position) *sqlparse.Node {
+	if v := m.table.Columns[position].DefaultValue(); !v.IsNull() {
+		return m.newParameter(v, at)
+	}
+	return &sqlparse.Node{Kind: sqlparse.Word, Text: "NULL", At: at}
+}
+
 // verbatimRows is verbatim for the rows of VALUES, or for the select list, of an INSERT. The parsed query is shared, so it returns a copy
 // if anything changes.
 func (m *modification) verbatimRows(q *sqlparse.Query, targets []int) (*sqlparse.Query, error) {
@@ -58,7 +73,7 @@ func (m *modification) verbatimRows(q *sqlparse.Query, targets []int) (*sqlparse
 			rows[0] = append(rows[0], item.Node)
 		}
 	}
-	if len(m.args) == 0 || m.ByName || len(rows) == 0 || len(rows[0]) != len(targets) {
+	if m.ByName || len(rows) == 0 || len(rows[0]) != len(targets) {
 		return q, nil
 	}
 	var copied [][]*sqlparse.Node

@@ -20,12 +20,13 @@ var (
 	ErrCorrupt        = errors.New("corrupt data")
 	ErrClosed         = errors.New("closed")
 	ErrDenied         = errors.New("access denied")
+	ErrExists         = errors.New("already exists")
+	// ErrNoTable is not an ErrNotFound, so that a misspelt table never reads as a missing row.
+	ErrNoTable = errors.New("unknown table")
 )
 
 // These are the classes that only KiVi's own layers act on.
 var (
-	// ErrNoTable is not an ErrNotFound, so that a misspelt table never reads as a missing row.
-	ErrNoTable = errors.New("unknown table")
 	// ErrRedirect says that a request was routed by an old layout and did nothing.
 	ErrRedirect = errors.New("routed by an old layout")
 	// ErrFenced says that a manager's epoch has ended and it must register again.
@@ -44,7 +45,7 @@ type Code uint64
 var classes = []error{
 	ErrNotFound, ErrDuplicateKey, ErrConflict, ErrCommitUnknown, ErrUnavailable,
 	ErrSnapshotTooOld, ErrTooLarge, ErrCorrupt, ErrClosed, ErrNoTable, ErrRedirect, ErrFenced,
-	errors.ErrUnsupported, context.Canceled, context.DeadlineExceeded, ErrDenied,
+	errors.ErrUnsupported, context.Canceled, context.DeadlineExceeded, ErrDenied, ErrExists,
 }
 
 // CodeOf returns the classes of err.

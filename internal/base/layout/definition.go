@@ -103,7 +103,7 @@ func (d draft) setReady(t *Table, ready mvcc.Timestamp) {
 
 func (l *Layout) checkFree(name string, but schema.TableID) error {
 	if t, err := l.Named(name); err == nil && t.ID != but {
-		return fmt.Errorf("table %q already exists", t.Name)
+		return fmt.Errorf("table %q %w", t.Name, errs.ErrExists)
 	}
 	return nil
 }

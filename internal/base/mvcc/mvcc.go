@@ -31,7 +31,13 @@ func At(t time.Time) Timestamp {
 // Before returns the timestamp that lies d earlier, or 0.
 func (t Timestamp) Before(d time.Duration) Timestamp { return t - min(t, Timestamp(d)) }
 
-func (t Timestamp) String() string { return strconv.FormatUint(uint64(t), 10) }
+// String returns the time in UTC. A timestamp that no clock gives, such as zero or Latest, stays a number.
+func (t Timestamp) String() string {
+	if t < Timestamp(time.Hour) || t > math.MaxInt64 {
+		return strconv.FormatUint(uint64(t), 10)
+	}
+	return time.Unix(0, int64(t)).UTC().Format(time.RFC3339Nano)
+}
 
 // LogID identifies a log.
 type LogID uint64

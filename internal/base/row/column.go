@@ -8,6 +8,11 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
+// Defaults returns column i for some rows that lack it.
+func (f *Format) Defaults(i, rows int) vector.Vector {
+	return vector.Repeat(f.Columns[i].Type, f.Columns[i].DefaultValue(), rows)
+}
+
 // AppendColumn appends column i of some rows to a plain vector that is not shared yet.
 func (f *Format) AppendColumn(v *vector.Vector, rows [][]byte, i int) {
 	v.Reserve(len(rows))

@@ -6,7 +6,7 @@
 // A slot is 1 byte for a Bool, 4 for a Date and 8 for other numbers. For a
 // String or Bytes it is the u32 offset in the row at which its data ends.
 //
-// A stored schema also reads the rows of its earlier versions, which lack its last columns.
+// A stored schema also reads the rows of its earlier versions, which lack its last columns. Those have their defaults there.
 package row
 
 import (
@@ -123,7 +123,7 @@ func (f *Format) Number(row []byte, i int) (value.Type, int64) {
 // IsNull reports whether column i is NULL in a row of this version.
 func (f *Format) IsNull(row []byte, i int) bool { return row[versionBytes+i/8]&(1<<(i%8)) != 0 }
 
-// At encodes row i of some columns, reusing buffer if that is large enough. Columns that are missing at the end are NULL.
+// At encodes row i of some columns, reusing buffer if that is large enough. Columns that are missing at the end get their defaults.
 func (f *Format) At(buffer []byte, columns []vector.Vector, i int) []byte {
 	dataBytes := 0
 	for c := range columns {
@@ -136,7 +136,11 @@ func (f *Format) At(buffer []byte, columns []vector.Vector, i int) []byte {
 	}
 	row := f.Start(buffer, dataBytes)
 	for c := range f.slots {
-		if c >= len(columns) || columns[c].IsNull(i) {
+		if c >= len(columns) {
+			row = f.Set(row, c, f.Columns[c].DefaultValue())
+			continue
+		}
+		if columns[c].IsNull(i) {
 			row = f.Set(row, c, value.Value{})
 			continue
 		}
@@ -158,7 +162,7 @@ func (f *Format) Value(row []byte, i int) value.Value {
 	if versionOf(row) != f.Version {
 		var columns, shift int
 		if columns, shift, fixed = f.earlier(row); i >= columns {
-			return value.Value{}
+			return f.Columns[i].DefaultValue()
 		}
 		if s.offset -= shift; s.previous != 0 {
 			s.previous -= shift

@@ -46,6 +46,9 @@ func (v *View) ToStored(row []byte) []byte {
 	}
 	var space [16]value.Value
 	values := append(space[:0], make([]value.Value, len(v.Stored.Columns))...)
+	for place := v.Stored.ColumnsAt(v.Version); place < len(values); place++ {
+		values[place] = v.Stored.Columns[place].DefaultValue()
+	}
 	for i := range v.Columns {
 		values[v.Columns[i].Place()] = v.Value(row, i)
 	}
@@ -66,7 +69,7 @@ func (v *View) Vectors(stored []vector.Vector, rows int) []vector.Vector {
 		if c := &v.Columns[i]; c.Place() < len(stored) {
 			vectors[i] = stored[c.Place()]
 		} else {
-			vectors[i] = vector.AllNull(c.Type, rows)
+			vectors[i] = v.Defaults(i, rows)
 		}
 	}
 	return vectors
@@ -81,6 +84,8 @@ func (v *View) StoredVectors(vectors []vector.Vector, rows int) []vector.Vector 
 	for i, c := range v.Stored.Columns {
 		if position := v.Position(c.ID); position >= 0 {
 			stored[i] = vectors[position]
+		} else if i >= v.Stored.ColumnsAt(v.Version) {
+			stored[i] = v.Stored.Defaults(i, rows)
 		} else {
 			stored[i] = vector.AllNull(c.Type, rows)
 		}
@@ -95,7 +100,11 @@ func (v *View) Stats(stored []vector.Stats) []vector.Stats {
 	}
 	stats := make([]vector.Stats, len(v.Columns))
 	for i := range stats {
-		stats[i] = vector.StatsAt(stored, v.Columns[i].Place())
+		if c := &v.Columns[i]; c.Place() < len(stored) {
+			stats[i] = stored[c.Place()]
+		} else {
+			stats[i] = vector.StatsOf(c.DefaultValue())
+		}
 	}
 	return stats
 }

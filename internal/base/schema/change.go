@@ -15,7 +15,7 @@ type Action uint8
 
 // The actions, each with the fields of a Change that it reads.
 const (
-	AddColumn    Action = 1 + iota // Name, Type
+	AddColumn    Action = 1 + iota // Name, Type, NotNull, Default
 	DropColumn                     // Name
 	RenameColumn                   // Name, NewName
 	RenameTable                    // NewName
@@ -39,6 +39,9 @@ type Change struct {
 	Note []byte     `cbor:"9,keyasint,omitempty"`
 	Of   TableID    `cbor:"10,keyasint,omitempty"`
 	At   Generation `cbor:"11,keyasint,omitempty"`
+
+	NotNull bool     `cbor:"12,keyasint,omitempty"`
+	Default *Default `cbor:"13,keyasint,omitempty"`
 }
 
 // Changed returns the next generation of t, given its stored schema. A new index comes last, and has no hidden table yet.
@@ -54,20 +57,15 @@ func (t *Table) Changed(c Change, stored *Table) (next *Table, err error) {
 	switch c.Action {
 	case SetNote:
 	case AddColumn:
-		err = next.addColumn(Column{ID: ColumnID(len(stored.Columns) + 1), Name: c.Name, Type: c.Type})
+		err = next.addColumn(Column{ID: ColumnID(len(stored.Columns) + 1), Name: c.Name, Type: c.Type, NotNull: c.NotNull, Default: c.Default})
 	case DropColumn:
 		err = next.dropColumn(c.Name)
 	case RenameColumn:
-		var position int
-		if position, err = t.needVisible(c.Name); err == nil {
-			next.Columns[position].Name = c.NewName
-		}
+		err = next.renameColumn(c.Name, c.NewName)
 	case RenameTable:
 		next.Name = c.NewName
 	case AddIndex:
-		var index Index
-		index, err = t.NewIndex(c.Name, c.Columns, c.Unique)
-		next.Indexes = append(next.Indexes, index)
+		err = next.addIndex(c.Name, c.Columns, c.Unique)
 	case DropIndex:
 		var i int
 		if i, err = t.NeedIndex(c.Name); err == nil {
@@ -92,7 +90,39 @@ func (t *Table) needVisible(name string) (int, error) {
 	return position, err
 }
 
+// checkFree returns an errs.ErrExists if a column has exactly this name, unless that is the one at position but.
+func (t *Table) checkFree(name string, but int) error {
+	if position := t.Find(name); position >= 0 && position != but && t.Columns[position].Name == name {
+		return fmt.Errorf("table %q: column %q %w", t.Name, name, errs.ErrExists)
+	}
+	return nil
+}
+
+func (t *Table) renameColumn(name, newName string) error {
+	position, err := t.needVisible(name)
+	if err == nil {
+		err = t.checkFree(newName, position)
+		t.Columns[position].Name = newName
+	}
+	return err
+}
+
+func (t *Table) addIndex(name string, columns []string, unique bool) error {
+	if i, missing := t.NeedIndex(name); missing == nil {
+		return fmt.Errorf("table %q: index %q %w", t.Name, t.Indexes[i].Name, errs.ErrExists)
+	}
+	index, err := t.NewIndex(name, columns, unique)
+	t.Indexes = append(t.Indexes, index)
+	return err
+}
+
 func (t *Table) addColumn(c Column) error {
+	if err := t.checkFree(c.Name, -1); err != nil {
+		return err
+	}
+	if c.NotNull && c.DefaultValue().IsNull() {
+		return fmt.Errorf("table %q: the new column %q can't be NOT NULL without a default, since it would start as NULL in every row", t.Name, c.Name)
+	}
 	if c.ID > MaxColumns {
 		return fmt.Errorf("table %q: %w: it has had %d columns, which is the limit; copy it to a new table", t.Name, errs.ErrTooLarge, MaxColumns)
 	}

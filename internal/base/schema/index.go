@@ -56,7 +56,7 @@ func (t *Table) validateIndexes() error {
 			return fmt.Errorf("index %.80q: %w", index.Name, err)
 		}
 		if first, _ := t.NeedIndex(index.Name); first != i {
-			return fmt.Errorf("it already has an index %q", t.Indexes[first].Name)
+			return fmt.Errorf("two indexes are named %q", t.Indexes[first].Name)
 		}
 	}
 	return nil

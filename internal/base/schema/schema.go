@@ -6,6 +6,7 @@
 package schema
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -48,6 +49,8 @@ type Column struct {
 	// of the leaves that are rewritten.
 	Dropped   bool `cbor:"5,keyasint,omitempty"`
 	Forgotten bool `cbor:"6,keyasint,omitempty"`
+	// Default is nil if none was declared.
+	Default *Default `cbor:"7,keyasint,omitempty"`
 }
 
 // Place returns the position of the column in its table's stored schema.
@@ -146,7 +149,7 @@ func (c Column) validate() error {
 	case c.Type.Scale > value.DecimalDigits:
 		return fmt.Errorf("the scale must be from 0 to %d", value.DecimalDigits)
 	}
-	return checkName(c.Name)
+	return cmp.Or(checkName(c.Name), c.Default.validate(c.Type))
 }
 
 func checkName(name string) error {

@@ -47,8 +47,27 @@ func Of(x any) (Value, error) {
 	return Of(plain)
 }
 
-// simplify reduces named types, pointers, small integers and driver.Valuers to the types that Of lists.
+// IsByteArray reports whether t is an array of bytes, such as [16]byte.
+func IsByteArray(t reflect.Type) bool {
+	return t.Kind() == reflect.Array && t.Elem().Kind() == reflect.Uint8
+}
+
+// arrayBytes returns a copy of the byte array that x is or points to. It reports false for a driver.Valuer, which has a form of its own.
+func arrayBytes(x any) ([]byte, bool) {
+	v := reflect.Indirect(reflect.ValueOf(x))
+	if _, valuer := x.(driver.Valuer); valuer || !v.IsValid() || !IsByteArray(v.Type()) {
+		return nil, false
+	}
+	copied := reflect.New(v.Type()).Elem()
+	copied.Set(v)
+	return copied.Bytes(), true
+}
+
+// simplify reduces named types, pointers, small integers, byte arrays and driver.Valuers to the types that Of lists.
 func simplify(x any) (any, error) {
+	if data, ok := arrayBytes(x); ok {
+		return data, nil
+	}
 	if v := reflect.ValueOf(x); v.CanUint() && v.Uint() > math.MaxInt64 {
 		return nil, fmt.Errorf("%d does not fit an int64", v.Uint())
 	}

@@ -32,10 +32,5 @@ func (s *Stats) Merge(other *Stats) {
 	}
 }
 
-// StatsAt returns the statistics of a column. A column that was added after they were taken is all NULL.
-func StatsAt(stats []Stats, position int) Stats {
-	if position >= len(stats) {
-		return Stats{HasNull: true}
-	}
-	return stats[position]
-}
+// StatsOf returns the statistics of a column that has v in every row.
+func StatsOf(v value.Value) Stats { return Stats{Min: v, Max: v, HasNull: v.IsNull()} }

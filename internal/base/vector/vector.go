@@ -6,6 +6,7 @@ package vector
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
@@ -43,14 +44,28 @@ type Vector struct {
 	Codes []byte
 }
 
-// AllNull returns a vector of NULLs.
-func AllNull(t value.Type, rows int) Vector {
-	v := Vector{Type: t, Len: rows, Nulls: NewMask(rows), Packed: true}
-	if v.Nulls.SetRange(0, rows); t.Kind.Variable() {
-		v.Offsets = []uint32{0, 0}
+// Repeat returns a vector of type t that has x in every row.
+func Repeat(t value.Type, x value.Value, rows int) Vector {
+	v := Vector{Type: t, Len: rows, Packed: true}
+	switch {
+	case t.Kind.Variable():
+		v.Offsets, v.Data = []uint32{0, uint32(len(x.Data))}, x.Data
+	case t.Kind != value.Float64:
+		v.Base = x.Int
+	case x.Int == value.OfFloat(float64(int32(x.Float()))).Int:
+		v.Base = int64(x.Float())
+	default:
+		v.Packed, v.Floats = false, slices.Repeat([]float64{x.Float()}, rows)
+	}
+	if x.IsNull() {
+		v.Nulls = NewMask(rows)
+		v.Nulls.SetRange(0, rows)
 	}
 	return v
 }
+
+// AllNull returns a vector of NULLs.
+func AllNull(t value.Type, rows int) Vector { return Repeat(t, value.Value{}, rows) }
 
 // IsNull reports whether row i is NULL.
 func (v *Vector) IsNull(i int) bool { return v.Nulls != nil && v.Nulls.Has(i) }

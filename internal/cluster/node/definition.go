@@ -102,9 +102,8 @@ func (c *schemaChanger) define(ctx context.Context, d *sqlparse.Definition) (err
 	case sqlparse.DropTable:
 		return c.DropTable(ctx, d.Table)
 	case sqlparse.AddColumn:
-		if change.Type, err = declaredType(d.Columns[0].Type); err == nil && d.Columns[0].NotNull {
-			err = fmt.Errorf("table %q: the new column %q can't be NOT NULL, since it starts as NULL in every row", d.Table, d.Name)
-		}
+		change.NotNull, change.Default = d.Columns[0].NotNull, schema.NewDefault(d.Columns[0].Default)
+		change.Type, err = declaredType(d.Columns[0].Type)
 	case sqlparse.CreateIndex:
 		change.Columns, change.Unique = d.Indexes[0].Columns, d.Indexes[0].Unique
 	case sqlparse.DropIndex:
@@ -138,7 +137,7 @@ func (c *schemaChanger) tableOfIndex(ctx context.Context, d *sqlparse.Definition
 func declaredTable(d *sqlparse.Definition) (t *schema.Table, err error) {
 	columns := make([]schema.Column, len(d.Columns))
 	for i, c := range d.Columns {
-		columns[i] = schema.Column{Name: c.Name, NotNull: c.NotNull}
+		columns[i] = schema.Column{Name: c.Name, NotNull: c.NotNull, Default: schema.NewDefault(c.Default)}
 		if columns[i].Type, err = declaredType(c.Type); err != nil {
 			return nil, err
 		}

@@ -38,6 +38,10 @@ func (c *schemaChanger) Tables(ctx context.Context) ([]*schema.Table, error) {
 
 // CreateTable implements backend.DB. The table starts with this node as its owner, unless that is being drained.
 func (c *schemaChanger) CreateTable(ctx context.Context, table *schema.Table) error {
+	table, err := withDefaults(ctx, table)
+	if err != nil {
+		return err
+	}
 	return c.changeLayout(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithTable(table, c.config.ID, 0) })
 }
 
@@ -51,9 +55,12 @@ func (c *schemaChanger) DropTable(ctx context.Context, name string) error {
 }
 
 // Alter implements backend.DB.
-func (c *schemaChanger) Alter(ctx context.Context, change schema.Change) error {
+func (c *schemaChanger) Alter(ctx context.Context, change schema.Change) (err error) {
 	if c.config.ReadOnly {
 		return errReadOnly
+	}
+	if change.Default, err = computeDefault(ctx, change.Table, schema.Column{Name: change.Name, Type: change.Type, Default: change.Default}); err != nil {
+		return err
 	}
 	c.building.RLock()
 	defer c.building.RUnlock()
@@ -154,9 +161,13 @@ type draft struct {
 }
 
 func (c *schemaChanger) newDraft(ctx context.Context, table, old *schema.Table) (txn.Draft, error) {
+	table, err := withDefaults(ctx, table)
+	if err != nil {
+		return nil, err
+	}
 	c.building.RLock()
 	d := &draft{changer: c}
-	err := c.changeLayout(ctx, func(l *layout.Layout) (*layout.Layout, error) {
+	err = c.changeLayout(ctx, func(l *layout.Layout) (*layout.Layout, error) {
 		d.id = l.LastTable + 1
 		if old != nil {
 			return l.WithSuccessor(table, old, c.config.ID)

@@ -22,6 +22,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
 const (
@@ -51,6 +53,13 @@ const (
 	// RangeExtra is an Extra in CBOR. It follows its Range, if it is needed.
 	RangeExtra
 )
+
+// AppendPart adds a part to a batch of backend.BackupColumns.
+func AppendPart(b *vector.Batch, kind Kind, data []byte) {
+	b.Columns[0].Append(value.OfInt(int64(kind)))
+	b.Columns[1].Append(value.Value{Type: b.Columns[1].Type, Data: data})
+	b.Len++
+}
 
 // Extra is what is needed to read the leaves of a range, beyond the table's schema.
 type Extra struct {

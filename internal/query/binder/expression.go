@@ -109,6 +109,8 @@ func (k *block) bindAfresh(n *sqlparse.Node, m mode) (*plan.Scalar, error) {
 		return k.name(n, m)
 	case n.Kind == sqlparse.Star:
 		return nil, n.At.Errorf("* can stand only in the select list and in count(*)")
+	case n.Kind == sqlparse.Default:
+		return nil, n.At.Errorf("DEFAULT can stand only in SET, and in the VALUES that an INSERT takes by position")
 	case n.Kind == sqlparse.Row:
 		return nil, n.At.Errorf("a row in parentheses can only be compared, with another row or with a subquery")
 	case m.probe && (n.Query != nil || isWindow(n) || isAggregate(n)):

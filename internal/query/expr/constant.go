@@ -48,25 +48,8 @@ func (c constant) eval(f *Frame, e *Expr, _ vector.Mask) *vector.Vector {
 	return f.view(Repeat(e.Type, c.Value, f.Len))
 }
 
-// Repeat returns a vector of type t that has x in every row.
-func Repeat(t value.Type, x value.Value, rows int) vector.Vector {
-	v := vector.Vector{Type: t, Len: rows, Packed: true}
-	switch {
-	case t.Kind.Variable():
-		v.Offsets, v.Data = []uint32{0, uint32(len(x.Data))}, x.Data
-	case t.Kind != value.Float64:
-		v.Base = x.Int
-	case x.Int == value.OfFloat(float64(int32(x.Float()))).Int:
-		v.Base = int64(x.Float())
-	default:
-		v.Packed, v.Floats = false, slices.Repeat([]float64{x.Float()}, rows)
-	}
-	if x.IsNull() {
-		v.Nulls = vector.NewMask(rows)
-		v.Nulls.SetRange(0, rows)
-	}
-	return v
-}
+// Repeat is vector.Repeat.
+func Repeat(t value.Type, x value.Value, rows int) vector.Vector { return vector.Repeat(t, x, rows) }
 
 // Literal formats a value so that no other value, of any type, has the same text.
 func Literal(v value.Value) string {

@@ -72,18 +72,34 @@ func (p *parser) createTable(d *Definition) {
 	})
 }
 
-// column parses name type [NOT NULL | NULL | DEFAULT NULL | constraint ...], and adds it to d.
+// column parses name type [NOT NULL | NULL | DEFAULT constant | constraint ...], and adds it to d.
 func (p *parser) column(d *Definition) {
 	c := Column{Name: p.columnName()}
 	c.Type = p.castTo(Cast, p.token.at, p.node(Word, "NULL", p.token.at))
 	for more := true; more; {
-		if p.acceptAll("NOT", "NULL") {
+		switch at := p.token.at; {
+		case p.acceptAll("NOT", "NULL"):
 			c.NotNull = true
-		} else {
-			more = p.accept("NULL") || p.acceptAll("DEFAULT", "NULL") || p.constraint(d, func() []string { return []string{c.Name} })
+		case p.accept("DEFAULT"):
+			if c.Default != "" {
+				p.fail(at.Errorf("a column has only one DEFAULT"))
+			}
+			c.Default = p.defaultText()
+		default:
+			more = p.accept("NULL") || p.constraint(d, func() []string { return []string{c.Name} })
 		}
 	}
 	d.Columns = append(d.Columns, c)
+}
+
+// defaultText parses the expression after DEFAULT, and returns its text. Without parentheses it ends before a comparison or a NOT, which
+// may be that of NOT NULL.
+func (p *parser) defaultText() string {
+	start := p.token.offset
+	if p.tighterThan(patternPrecedence); p.err != nil {
+		return ""
+	}
+	return p.lexer.sql[start:p.end]
 }
 
 // constraint parses [CONSTRAINT name] PRIMARY KEY | UNIQUE and then its columns, adds it to d, and reports whether there was one.
@@ -92,7 +108,7 @@ func (p *parser) constraint(d *Definition, columns func() []string) bool {
 	if p.accept("CONSTRAINT") {
 		name = p.name("a name")
 	}
-	p.refuse("CHECK", "FOREIGN", "REFERENCES", "DEFAULT", "GENERATED", "COLLATE", "AUTO_INCREMENT", "AUTOINCREMENT")
+	p.refuse("CHECK", "FOREIGN", "REFERENCES", "GENERATED", "COLLATE", "AUTO_INCREMENT", "AUTOINCREMENT")
 	at := p.token.at
 	if name == "" && !p.token.isAny("PRIMARY", "UNIQUE") {
 		return false

@@ -36,6 +36,8 @@ const (
 	// Any compares its one argument, which may be a Row, with the rows of Query by the operator in Text. IN (query) is = ANY, and
 	// x < ALL (query) is NOT x >= ANY (query).
 	Any
+	// Default is DEFAULT in place of a whole value of INSERT's VALUES or of SET.
+	Default
 )
 
 // Node is an expression. One node may have several parents.

@@ -41,6 +41,27 @@ func Parse(ctx context.Context, sql string) (*Statement, error) {
 	if s := recent.get(sql); s != nil {
 		return s, nil
 	}
+	s, err := parse(ctx, sql, (*parser).statement)
+	if err != nil {
+		return nil, err
+	}
+	s.Text = sql
+	recent.put(sql, s)
+	return s, nil
+}
+
+// ParseConstant returns the tree of one expression without parameters.
+func ParseConstant(ctx context.Context, text string) (*Node, error) {
+	return parse(ctx, text, func(p *parser) *Node {
+		n := p.expression()
+		if p.expectKind(endToken, "the end of the expression"); p.parameters > 0 {
+			p.fail(errors.New("a parameter can't stand there"))
+		}
+		return n
+	})
+}
+
+func parse[T any](ctx context.Context, sql string, rule func(*parser) *T) (*T, error) {
 	if len(sql) > maxBytes {
 		return nil, fmt.Errorf("%w: the query has %d bytes, and the limit is %d", errs.ErrTooLarge, len(sql), maxBytes)
 	}
@@ -49,13 +70,11 @@ func Parse(ctx context.Context, sql string) (*Statement, error) {
 	}
 	p := &parser{ctx: ctx, lexer: lexer{sql: sql, at: Position{1, 1}}}
 	p.advance()
-	s := p.statement()
+	tree := rule(p)
 	if p.err != nil {
 		return nil, p.err
 	}
-	s.Text = sql
-	recent.put(sql, s)
-	return s, nil
+	return tree, nil
 }
 
 // statement parses [EXPLAIN [ANALYZE]] query | write | definition [;].

@@ -69,7 +69,7 @@ func TestStatements(t *testing.T) {
 		"select 1 group by a, rollup (b, (c, d))":                                                  "{Query:{Select:{Items:[1] GroupBy:[a b c d] GroupingSets:[[0] [0 1] [0 1 2 3]]}}}",
 		"select 1 group by grouping sets (cube (a, b), ())":                                        "{Query:{Select:{Items:[1] GroupBy:[a b] GroupingSets:[[] [1] [0] [0 1] []]}}}",
 		"select f() over (w rows 1 preceding) window v as (partition by a), w as (v order by b)":   "{Query:{Select:{Items:[(f {Over:{PartitionBy:[a] OrderBy:[b] Frame:{Unit:ROWS Start:{Kind:PRECEDING Offset:1} End:{Kind:CURRENT ROW}}}})]}}}",
-		"insert into t (a) values (default) on conflict (a) do update set (b, c) = ($2, excluded.c) returning *": "{Parameters:2 Write:{Verb:INSERT Target:{Name:t} Rows:{Values:[[NULL]]} Columns:[{Name:a}] " +
+		"insert into t (a) values (default) on conflict (a) do update set (b, c) = ($2, excluded.c) returning *": "{Parameters:2 Write:{Verb:INSERT Target:{Name:t} Rows:{Values:[[DEFAULT]]} Columns:[{Name:a}] " +
 			"Conflict:{Columns:[{Name:a}] Set:[{Column:{Name:b} Value:?1} {Column:{Name:c} Value:excluded.c}]} Returning:[*]}}",
 		"with recursive u as materialized (from u) delete from t x using u where y":   "{Write:{Verb:DELETE With:[{Name:u Query:{Select:{Items:[*] From:[{Name:u}]}}}] Recursive Target:{Name:t Alias:x} From:[{Name:u}] Where:y}}",
 		"create table t (a int primary key, b decimal(9, 2) not null, unique (b, a))": "{Definition:{Table:t Columns:[{Name:a Type:(int NULL)} {Name:b Type:(decimal NULL 9 2) NotNull}] Key:[a] Indexes:[{Columns:[b a] Unique}]}}",

@@ -119,6 +119,8 @@ type Column struct {
 	// Type is a Cast of NULL to the column's type.
 	Type    *Node
 	NotNull bool
+	// Default is the text of an expression, or empty.
+	Default string
 }
 
 // Index declares an index. A constraint may have no Name.

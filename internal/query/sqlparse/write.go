@@ -104,10 +104,10 @@ func (p *parser) assignments() (list []Assignment) {
 	return list
 }
 
-// assigned parses the value of a column: an expression, or DEFAULT, which is NULL.
+// assigned parses the value of a column: an expression, or DEFAULT.
 func (p *parser) assigned() *Node {
 	if at := p.token.at; p.accept("DEFAULT") {
-		return p.node(Word, "NULL", at)
+		return p.node(Default, "DEFAULT", at)
 	}
 	return p.expression()
 }

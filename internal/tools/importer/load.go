@@ -34,7 +34,7 @@ func Load(ctx context.Context, db *kivi.DB, source *Source, options Options) (_ 
 	}
 	for _, c := range table.Columns {
 		if position(source.Columns, c.Name) < 0 {
-			source.notice("the file has no column %q, which is NULL in the new rows", c.Name)
+			source.notice("the file has no column %q, which is %s in the new rows", c.Name, cmp.Or(c.Default, "NULL"))
 		}
 	}
 	// A key that the file lacks is for the load to refuse.
