@@ -42,7 +42,7 @@ func (d Declaration) layOut() (t *schema.Table, shadows []*shadow, err error) {
 		if err != nil {
 			return nil, nil, fmt.Errorf("column %q: %w", c.Name, err)
 		}
-		columns = append(columns, schema.Column{Name: c.Name, Type: stored, NotNull: !c.Nullable})
+		columns = append(columns, schema.Column{Name: c.Name, Type: stored, NotNull: !c.Nullable, Default: c.storedDefault})
 	}
 	// storedNames adds the shadows that some parts need.
 	storedNames := func(parts []sql.IndexColumn, unique bool) (names []string) {
@@ -135,6 +135,9 @@ func columnChanges(t, wanted *schema.Table, next Declaration) (added, dropped []
 		case place < 0 && declared && !c.NotNull:
 			added, last = append(added, schema.Change{Action: schema.AddColumn, Name: c.Name, Type: c.Type}), len(t.Columns)
 		case place < 0 || place == len(t.Visible()) || t.Columns[place].Type != c.Type || t.Nullable(place) != wanted.Nullable(i) || declared && place < last:
+			return nil, nil, false
+		case t.Columns[place].Default != c.Default:
+			// Old rows may not store the default that they have.
 			return nil, nil, false
 		case declared:
 			last = place

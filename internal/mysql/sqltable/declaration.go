@@ -89,6 +89,7 @@ func (d *Declaration) SetColumns(columns sql.Schema) {
 			if next[i].id = d.Columns[old].id; holds(d.Columns[old].Stored, c.Type) {
 				next[i].Stored = d.Columns[old].Stored
 			}
+			next[i].keepDefault(d.Columns[old])
 		}
 	}
 	d.Columns = next

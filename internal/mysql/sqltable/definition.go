@@ -63,9 +63,15 @@ func (d *Definition) defineColumns(ctx *sql.Context, n *note) error {
 			continue
 		}
 		indexed := slices.Contains(f.Key, place) || slices.ContainsFunc(f.Indexes, func(x schema.Index) bool { return slices.Contains(x.Columns, stored.ID) })
-		c := &Column{sql.Column{Name: stored.Name, Type: declaredAs(stored.Type, indexed), Nullable: f.Nullable(place)}, stored.Type, place, stored.ID}
+		c := &Column{
+			Column: sql.Column{Name: stored.Name, Type: declaredAs(stored.Type, indexed), Nullable: f.Nullable(place)},
+			Stored: stored.Type, Place: place, id: stored.ID, storedDefault: stored.Default,
+		}
 		if err := n.declare(ctx, c, stored); err != nil {
 			return err
+		}
+		if c.Default == nil {
+			c.Default = defaultOf(stored.DefaultValue(), c.Type)
 		}
 		d.Columns = append(d.Columns, c)
 	}

@@ -27,6 +27,8 @@ type Column struct {
 	// Place is its position in the KiVi table.
 	Place int
 	id    schema.ColumnID
+	// storedDefault is the default that the column has in KiVi's schema, if any. It lasts until SQL changes the default or the stored type.
+	storedDefault *schema.Default
 }
 
 // Encode returns a value of the declared type as it is stored.
