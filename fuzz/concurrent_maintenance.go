@@ -87,7 +87,7 @@ func (c *concurrentRun) alterSchema(ctx context.Context, rng *rand.Rand) (err er
 	table, index := blocks.Name, kivi.Index{Name: indexName, Columns: []string{"tag"}, Unique: true}
 	switch rng.IntN(12) {
 	case 0, 1:
-		err = db.AddColumn(ctx, table, kivi.Column{Name: "added", Type: kivi.Int64})
+		err = db.AddColumn(ctx, table, kivi.Column{Name: "added", Type: kivi.Int64, NotNull: true, Default: "7"})
 		pause()
 		c.counters.add("concurrent column change", 2)
 		return cmp.Or(err, db.DropColumn(ctx, table, "added"))

@@ -37,10 +37,15 @@ func statementOf(s *script.Step) (sql string, args []any) {
 		if s.How == script.ExecDelete {
 			row = t.Pick(row, t.Key)
 		}
-		for _, v := range row {
-			args = append(args, v)
+		var values []string
+		for i, v := range row {
+			if s.How != script.ExecDelete && t.Columns[i].IsDefault(v) {
+				values = append(values, "DEFAULT")
+			} else {
+				values, args = append(values, "?"), append(args, v)
+			}
 		}
-		tuples = append(tuples, "(?"+strings.Repeat(", ?", len(row)-1)+")")
+		tuples = append(tuples, "("+strings.Join(values, ", ")+")")
 	}
 	for _, name := range t.Names(t.Key...) {
 		key = append(key, sqlparse.Quote(name))

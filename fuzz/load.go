@@ -14,17 +14,22 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// recordsOf returns rows as Arrow, in batches of some size unless that is zero.
+// recordsOf returns rows as Arrow, in batches of some size unless that is zero. It leaves out the last columns if all rows have
+// their defaults there.
 func recordsOf(t *script.Table, rows []script.Row, size int) array.RecordReader {
-	columns := make([]schema.Column, len(t.Columns))
-	for i, c := range t.Columns {
+	width := 1
+	for _, row := range rows {
+		width = max(width, len(t.WithoutDefaults(row)))
+	}
+	columns := make([]schema.Column, width)
+	for i, c := range t.Columns[:width] {
 		columns[i] = schema.Column{Name: c.Name, Type: t.Type(i)}
 	}
 	var batches vector.Batches
 	for rows := range slices.Chunk(rows, cmp.Or(size, len(rows))) {
 		b := vector.NewBatch(columns)
 		for _, row := range rows {
-			for i, v := range row {
+			for i, v := range row[:width] {
 				b.Columns[i].Append(v)
 			}
 		}

@@ -13,14 +13,14 @@ func (r *runner) write(tx *txn, s *script.Step) error {
 		return r.replace(tx, t, s.Key, nil, func() error { return tx.engine.Delete(t.Name, s.Key.Go()...) })
 	}
 	row, call := s.Rows[0], tx.engine.Put
-	key := r.model.KeyOf(t, row)
+	key, values := r.model.KeyOf(t, row), t.WithoutDefaults(row).Go()
 	if s.Verb == script.Insert {
 		if call = tx.engine.Insert; t.Key != nil && tx.model.Get(t, key) != nil {
 			r.counters.add("duplicate key", 1)
-			return expect(call(t.Name, row.Go()...), kivi.ErrDuplicateKey)
+			return expect(call(t.Name, values...), kivi.ErrDuplicateKey)
 		}
 	}
-	return r.replace(tx, t, key, row, func() error { return call(t.Name, row.Go()...) })
+	return r.replace(tx, t, key, row, func() error { return call(t.Name, values...) })
 }
 
 func (r *runner) set(tx *txn, s *script.Step) error {

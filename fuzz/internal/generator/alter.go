@@ -61,7 +61,9 @@ func (g *generator) columnName(t *table) (name string) {
 
 func (g *generator) addColumn(t *table) string {
 	c := g.column(0)
-	c.Name, c.NotNull = g.columnName(t), false
+	if c.Name = g.columnName(t); c.NotNull || g.oneIn(3) {
+		c.drawDefault()
+	}
 	t.columns = append(t.columns, c)
 	return fmt.Sprint(script.AddColumn, " ", c.definition())
 }

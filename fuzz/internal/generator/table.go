@@ -40,6 +40,8 @@ type column struct {
 	// nulls and edgeChance are chances in 100.
 	nulls, edgeChance int
 	prefix            string
+	// byDefault is nil if the column has no default.
+	byDefault *value.Value
 }
 
 func (r random) table(name string) *table {
@@ -71,7 +73,18 @@ func (r random) column(position int) *column {
 	}
 	// Statistics keep only the start of a string.
 	c.prefix = pick(r, "", "k", "é", strings.Repeat("long", 8))
+	if r.oneIn(4) {
+		c.drawDefault()
+	}
 	return c
+}
+
+func (c *column) drawDefault() {
+	v := c.draw(c.IntN(200))
+	for len(v.Data) > script.LongestDefault {
+		v = c.draw(0)
+	}
+	c.byDefault = &v
 }
 
 func (c *column) definition() string {
@@ -81,6 +94,9 @@ func (c *column) definition() string {
 	}
 	if c.NotNull {
 		text += " not null"
+	}
+	if c.byDefault != nil {
+		text += " default " + script.Literal(*c.byDefault)
 	}
 	return text
 }
@@ -133,6 +149,8 @@ func (t *table) valuesAt(n int, columns []*column) (row script.Row) {
 
 func (c *column) draw(n int) value.Value {
 	switch {
+	case c.byDefault != nil && c.oneIn(4):
+		return *c.byDefault
 	case c.IntN(100) < c.nulls:
 		return value.Value{}
 	case c.IntN(100) >= c.edgeChance && c.distinct > 0:

@@ -56,6 +56,16 @@ var bugs = []bug{
 		wrong: "_ = i",
 	},
 	{
+		name: "default lost when a leaf is rewritten", file: "btree/builder.go",
+		right: "b.table.Defaults(i, to-from)",
+		wrong: "vector.AllNull(b.columns[i].Type, to-from)",
+	},
+	{
+		name: "default missing from statistics", file: "internal/base/row/view.go",
+		right: "vector.StatsOf(c.DefaultValue())",
+		wrong: "vector.StatsOf(value.Value{})",
+	},
+	{
 		name: "missed write conflict", file: "internal/txn/conflict/manager.go",
 		right: "claim.Snapshot, mvcc.Latest); commit != 0",
 		wrong: "claim.Snapshot, mvcc.Latest); commit != 0 && span.Range != nil",

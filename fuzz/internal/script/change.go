@@ -64,11 +64,7 @@ func (p *parser) newTable() *Table {
 	if p.named[t.Name] {
 		p.fail("the name %s has been used", t.Name)
 	}
-	p.list(func() {
-		c := p.newColumn(t)
-		c.NotNull = p.take("not") && p.oneOf("null") != ""
-		t.Columns = append(t.Columns, c)
-	})
+	p.list(func() { t.Columns = append(t.Columns, p.newColumn(t)) })
 	if p.take("key") {
 		t.Key = p.columns(t)
 	}
@@ -85,7 +81,9 @@ func (p *parser) newTable() *Table {
 func (p *parser) change(t *Table) (c Change) {
 	switch c.Action = Action(p.next("a change")); c.Action {
 	case AddColumn:
-		c.Column = p.newColumn(t)
+		if c.Column = p.newColumn(t); c.Column.NotNull && c.Column.Default == "" {
+			p.fail("a new column that is not null needs a default")
+		}
 	case DropColumn:
 		c.Column = p.column(t)
 		indexed := slices.ContainsFunc(t.Indexes, func(x Index) bool { return slices.Contains(x.Columns, c.Column.ID) })
@@ -121,7 +119,7 @@ func (p *parser) newColumnName(t *Table) string {
 }
 
 func (p *parser) newColumn(t *Table) Column {
-	c := kivi.Column{Name: p.newColumnName(t)}
+	c := Column{Column: kivi.Column{Name: p.newColumnName(t)}, ID: p.newID()}
 	var types []string
 	for t := kivi.Bool; t <= kivi.Timestamp; t++ {
 		types = append(types, t.String())
@@ -131,7 +129,13 @@ func (p *parser) newColumn(t *Table) Column {
 			p.fail("a scale is at most %d", value.DecimalDigits)
 		}
 	}
-	return Column{c, p.newID()}
+	if c.NotNull = p.take("not") && p.oneOf("null") != ""; p.take("default") {
+		c.DefaultValue = p.valueOf(t, c)
+		if c.Default = constant(c.DefaultValue); len(c.DefaultValue.Data) > LongestDefault {
+			p.fail("a default has at most %d bytes", LongestDefault)
+		}
+	}
+	return c
 }
 
 func (p *parser) columns(t *Table) (columns []ID) {

@@ -13,6 +13,8 @@ const (
 	// A run of one byte that is this long is written as "x"*count.
 	shortestRun = 16
 	longestText = 1 << 20
+	// LongestDefault is the engine's limit, in bytes.
+	LongestDefault = 1 << 10
 )
 
 // Row is a row, a key or the first columns of one.
@@ -51,6 +53,24 @@ func Literal(v value.Value) string {
 		return strconv.FormatInt(v.Int, 10)
 	default:
 		return v.String()
+	}
+}
+
+// constant returns a value as a constant of the query language, for a column of its type.
+func constant(v value.Value) string {
+	switch v.Kind {
+	case value.Null, value.Bool, value.Int64:
+		return v.String()
+	case value.Timestamp:
+		return fmt.Sprintf("make_timestamp(%d)", v.Int)
+	case value.Bytes:
+		var escaped []byte
+		for _, b := range v.Data {
+			escaped = fmt.Appendf(escaped, `\x%02X`, b)
+		}
+		return "'" + string(escaped) + "'"
+	default:
+		return "'" + strings.ReplaceAll(v.String(), "'", "''") + "'"
 	}
 }
 

@@ -28,6 +28,13 @@ type Table struct {
 type Column struct {
 	kivi.Column
 	ID ID
+	// DefaultValue is what the text of the default stands for.
+	DefaultValue value.Value
+}
+
+// IsDefault reports whether the column has a default, and v is exactly that.
+func (c *Column) IsDefault(v value.Value) bool {
+	return c.Default != "" && v.Kind == c.DefaultValue.Kind && Literal(v) == Literal(c.DefaultValue)
 }
 
 // Index is an index of a table.
@@ -103,13 +110,21 @@ func (t *Table) Schema(now time.Time) kivi.Schema {
 	return s
 }
 
-// Convert converts a row from another schema of the table. A column that the row lacks becomes NULL, or zero if it is NOT NULL.
+// WithoutDefaults returns a row without the last values that are their columns' defaults.
+func (t *Table) WithoutDefaults(row Row) Row {
+	for len(row) > 0 && t.Columns[len(row)-1].IsDefault(row[len(row)-1]) {
+		row = row[:len(row)-1]
+	}
+	return row
+}
+
+// Convert converts a row from another schema of the table. A column that the row lacks gets its default, or zero if NULL is refused.
 func (t *Table) Convert(row Row, from *Table) Row {
 	converted := make(Row, len(t.Columns))
 	for i, c := range t.Columns {
 		if position := from.Position(c.ID); position >= 0 {
 			converted[i] = row[position]
-		} else if c.NotNull {
+		} else if converted[i] = c.DefaultValue; c.NotNull {
 			converted[i].Type = t.Type(i)
 		}
 	}
