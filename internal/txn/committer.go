@@ -59,12 +59,21 @@ type committer struct {
 	applier     *Applier
 	owned       *ownership.Rows
 	hasCapacity func() bool
+	// active is the pipeline that is running, if any. queued counts the callers that wait for it.
+	active atomic.Pointer[pipeline]
+	queued atomic.Int32
 }
 
-// submit queues a commit, and returns once it is durable or has failed.
+// submit runs or queues a commit, and returns once it is durable or has failed.
 func (q *committer) submit(ctx context.Context, c *commit) (mvcc.Timestamp, error) {
 	c.done = make(chan struct{})
 	queue := q.queue
+	if q.active.Load().commitSolo(ctx, c) {
+		queue = nil
+	} else {
+		q.queued.Add(1)
+		defer q.queued.Add(-1)
+	}
 	select {
 	case queue <- c:
 		queue = nil

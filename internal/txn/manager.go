@@ -206,7 +206,7 @@ func (m *Manager) serve(stop context.Context, e *epoch, beforeLeaving func()) er
 			m.Fail(err)
 		}
 	}()
-	groups := pipeline{committer: m.committer, epoch: e, toApplier: logged}
+	groups := pipeline{committer: m.committer, epoch: e, toApplier: logged, fail: m.Fail}
 	if err := groups.run(stop); err != nil {
 		m.Fail(err)
 	}

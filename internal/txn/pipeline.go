@@ -20,12 +20,16 @@ const (
 	appliesInFlight = 2
 )
 
-// pipeline is the group commit of one epoch, run by one goroutine. The commits that arrive during a group's sync form the next group.
+// pipeline is the group commit of one epoch. It takes one group at a time, and the commits that arrive during a group's sync form the next.
 type pipeline struct {
 	*committer
 	epoch     *epoch
 	toApplier chan<- loggedGroup
-	linger    linger
+	// fail stops the manager.
+	fail func(error)
+	// busy is a lock on linger and on the stages. It is full while a goroutine runs them.
+	busy   chan struct{}
+	linger linger
 }
 
 // group is commits that share a call to the sequencer and a sync of the log.
@@ -40,19 +44,32 @@ type group struct {
 // run commits groups until the epoch or stop ends. It returns an error only when the manager can't go on.
 func (p *pipeline) run(stop context.Context) (err error) {
 	defer errs.Recover(&err)
+	p.busy = make(chan struct{}, 1)
+	p.active.Store(p)
+	// The lock is kept in the end, so that no solo commit is in flight or can start.
+	defer func() {
+		p.active.Store(nil)
+		p.busy <- struct{}{}
+	}()
 	var g group
 	for p.epoch.ctx.Err() == nil && err == nil {
 		clear(g.commits)
 		g = group{commits: g.commits[:0]}
 		select {
 		case first := <-p.queue:
-			err = p.commitGroup(&g, first)
+			err = p.commitLocked(&g, first)
 		case <-p.epoch.ctx.Done():
 		case <-stop.Done():
 			return nil
 		}
 	}
 	return err
+}
+
+func (p *pipeline) commitLocked(g *group, first *commit) error {
+	p.busy <- struct{}{}
+	defer func() { <-p.busy }()
+	return p.commitGroup(g, first)
 }
 
 // commitGroup takes one group through the stages of a commit.
@@ -64,6 +81,10 @@ func (p *pipeline) commitGroup(g *group, first *commit) error {
 		return p.refuse(g, err)
 	}
 	p.checker.check(p.epoch, g)
+	return p.logAndApply(g)
+}
+
+func (p *pipeline) logAndApply(g *group) error {
 	if err := p.writeLog(g); err != nil || p.epoch.ctx.Err() != nil {
 		// Whatever has reached the log is applied by recovery.
 		g.acknowledge()
@@ -72,15 +93,19 @@ func (p *pipeline) commitGroup(g *group, first *commit) error {
 	return p.applyAndAcknowledge(g)
 }
 
-// gather fills a group from the queue. It refuses the commits whose claims or ticket date from before the epoch.
+// current reports whether neither the claims nor the ticket of a commit date from before the epoch.
+func (p *pipeline) current(c *commit) bool {
+	return (c.held.epoch == nil || c.held.epoch == p.epoch) && (c.ticket.Name == 0 || c.ticket.Revision >= p.epoch.joined)
+}
+
+// gather fills a group from the queue. It refuses the commits that are not current.
 func (p *pipeline) gather(g *group, c *commit) {
-	e := p.epoch
 	// In a cluster, the round trips of a group give the next one time enough to fill.
-	if len(c.writes) < smallBytes && !e.clustered {
+	if len(c.writes) < smallBytes && !p.epoch.clustered {
 		p.linger.wait(func() int { return 1 + len(p.queue) })
 	}
 	for size := 0; ; c = <-p.queue {
-		if c.held.epoch != nil && c.held.epoch != e || c.ticket.Name != 0 && c.ticket.Revision < e.joined {
+		if !p.current(c) {
 			c.answer(errClaimsLost)
 		} else if !c.decided.Load() {
 			g.commits, size = append(g.commits, c), size+len(c.writes)
