@@ -48,10 +48,9 @@ func (*conn) CheckNamedValue(arg *driver.NamedValue) error {
 	return nil
 }
 
-func valuesOf(args []driver.NamedValue) []any {
-	values := make([]any, len(args))
-	for i, arg := range args {
-		values[i] = arg.Value
+func appendValues(values []any, args []driver.NamedValue) []any {
+	for _, arg := range args {
+		values = append(values, arg.Value)
 	}
 	return values
 }
@@ -63,7 +62,8 @@ func (c *conn) ExecContext(ctx context.Context, sql string, args []driver.NamedV
 			return c.execAll(ctx, statements)
 		}
 	}
-	return c.exec(ctx, sql, valuesOf(args))
+	var space [8]any
+	return c.exec(ctx, sql, appendValues(space[:0], args))
 }
 
 // execAll checks the syntax of all statements before it runs the first.
@@ -90,7 +90,7 @@ func (c *conn) exec(ctx context.Context, sql string, args []any) (_ result, err 
 		return result(changed), err
 	}
 	call := c.tx.watch(ctx)
-	defer call.stop()
+	defer call.end()
 	err = call.run(func() (err error) {
 		changed, err = c.tx.txn.Exec(sql, args...)
 		return err
@@ -107,24 +107,30 @@ func (result) LastInsertId() (int64, error) {
 func (r result) RowsAffected() (int64, error) { return int64(r), nil }
 
 func (c *conn) QueryContext(ctx context.Context, sql string, args []driver.NamedValue) (driver.Rows, error) {
-	if c.tx != nil {
-		return c.tx.query(ctx, sql, valuesOf(args), nil)
-	}
 	parsed, err := sqlparse.Parse(ctx, sql)
-	switch {
-	case err != nil:
-		return nil, err
-	case parsed.Definition != nil:
-		_, err := c.db.Exec(ctx, sql, valuesOf(args)...)
-		return new(bufferedRows), err
-	case parsed.Writes():
-		return c.writeAndCommit(ctx, sql, valuesOf(args))
-	}
-	own, err := begin(ctx, c.db, kivi.TxnOptions{ReadOnly: true})
 	if err != nil {
 		return nil, err
 	}
-	return own.query(ctx, sql, valuesOf(args), own.Rollback)
+	return statement{c, parsed}.QueryContext(ctx, args)
+}
+
+func (s statement) QueryContext(ctx context.Context, named []driver.NamedValue) (driver.Rows, error) {
+	var space [8]any
+	c, args := s.conn, appendValues(space[:0], named)
+	switch {
+	case c.tx != nil:
+		return query(c.tx.txn, false, c.tx.watch(ctx), s.Text, args)
+	case s.Definition != nil:
+		_, err := c.db.Exec(ctx, s.Text, args...)
+		return new(bufferedRows), err
+	case s.Writes():
+		return c.writeAndCommit(ctx, s.Text, args)
+	}
+	own, err := c.db.Begin(ctx, kivi.TxnOptions{ReadOnly: true})
+	if err != nil {
+		return nil, err
+	}
+	return query(own, true, nil, s.Text, args)
 }
 
 // writeAndCommit keeps the rows of RETURNING in memory, so that the caller gets none of a transaction that then fails.
@@ -152,31 +158,26 @@ func (c *conn) Prepare(sql string) (driver.Stmt, error) {
 	return c.PrepareContext(context.Background(), sql)
 }
 
-// PrepareContext checks the syntax. A statement is planned at each run, with the values of its parameters.
+// PrepareContext checks the syntax. The node caches the plan when the statement first runs.
 func (c *conn) PrepareContext(ctx context.Context, sql string) (driver.Stmt, error) {
 	parsed, err := sqlparse.Parse(ctx, sql)
 	if err != nil {
 		return nil, err
 	}
-	return statement{c, sql, parsed.Parameters}, nil
+	return statement{c, parsed}, nil
 }
 
 type statement struct {
-	conn       *conn
-	sql        string
-	parameters int
+	conn *conn
+	*sqlparse.Statement
 }
 
 func (statement) Close() error { return nil }
 
-func (s statement) NumInput() int { return s.parameters }
+func (s statement) NumInput() int { return s.Parameters }
 
 func (s statement) ExecContext(ctx context.Context, args []driver.NamedValue) (driver.Result, error) {
-	return s.conn.ExecContext(ctx, s.sql, args)
-}
-
-func (s statement) QueryContext(ctx context.Context, args []driver.NamedValue) (driver.Rows, error) {
-	return s.conn.QueryContext(ctx, s.sql, args)
+	return s.conn.ExecContext(ctx, s.Text, args)
 }
 
 func (s statement) Exec(args []driver.Value) (driver.Result, error) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"database/sql"
 	"database/sql/driver"
+	"errors"
 	"io"
 	"reflect"
 	"time"
@@ -16,7 +17,8 @@ type rows struct {
 	columns
 	source *kivi.Rows
 	call   *call
-	done   func() error
+	// own is nil unless the query has a transaction to itself.
+	own *kivi.Txn
 }
 
 func (r *rows) Next(values []driver.Value) error {
@@ -36,11 +38,8 @@ func copyRow(values []driver.Value, row kivi.Row) {
 }
 
 func (r *rows) Close() error {
-	r.call.stop()
-	if err := r.source.Close(); err != nil || r.done == nil {
-		return err
-	}
-	return r.done()
+	r.call.end()
+	return errors.Join(r.source.Close(), r.own.Rollback())
 }
 
 // bufferedRows is a result in memory.

@@ -33,30 +33,21 @@ func (c *conn) BeginTx(ctx context.Context, asked driver.TxOptions) (driver.Tx, 
 		return nil, errors.New("the connection is already in a transaction")
 	}
 	options.ReadOnly = asked.ReadOnly
-	tx, err := begin(ctx, c.db, options)
+	ctx, cancel := context.WithCancel(ctx)
+	txn, err := c.db.Begin(ctx, options)
 	if err != nil {
+		cancel()
 		return nil, err
 	}
-	c.tx, tx.conn = tx, c
-	return tx, nil
+	c.tx = &transaction{txn: txn, cancel: cancel, conn: c}
+	return c.tx, nil
 }
 
 // transaction is a driver.Tx. A kivi.Txn has one context for all its calls, so interrupting a statement ends its transaction.
 type transaction struct {
 	txn    *kivi.Txn
 	cancel context.CancelFunc
-	// conn is nil for the transaction of a single query.
-	conn *conn
-}
-
-func begin(ctx context.Context, db *kivi.DB, options kivi.TxnOptions) (*transaction, error) {
-	ctx, cancel := context.WithCancel(ctx)
-	txn, err := db.Begin(ctx, options)
-	if err != nil {
-		cancel()
-		return nil, err
-	}
-	return &transaction{txn: txn, cancel: cancel}, nil
+	conn   *conn
 }
 
 func (t *transaction) Commit() error {
@@ -70,16 +61,18 @@ func (t *transaction) Rollback() error {
 }
 
 func (t *transaction) end() {
-	if t.cancel(); t.conn != nil {
-		t.conn.tx = nil
-	}
+	t.cancel()
+	t.conn.tx = nil
 }
 
-// query calls done, unless that is nil, when the rows are closed or there are none.
-func (t *transaction) query(ctx context.Context, sql string, args []any, done func() error) (driver.Rows, error) {
-	r := &rows{call: t.watch(ctx), done: done}
-	err := r.call.run(func() (err error) {
-		r.source, err = t.txn.Query(sql, args...)
+// query runs a query in a transaction. With own, closing the rows ends the transaction.
+func query(txn *kivi.Txn, own bool, call *call, sql string, args []any) (driver.Rows, error) {
+	r := &rows{call: call}
+	if own {
+		r.own = txn
+	}
+	err := call.run(func() (err error) {
+		r.source, err = txn.Query(sql, args...)
 		return err
 	})
 	if err != nil {
@@ -91,6 +84,7 @@ func (t *transaction) query(ctx context.Context, sql string, args []any, done fu
 }
 
 // call is a statement in a transaction. Its context ends the transaction only while the statement is at work, and not between two rows.
+// It is nil if the statement has no context of its own that could end.
 type call struct {
 	ctx     context.Context
 	working atomic.Bool
@@ -98,6 +92,9 @@ type call struct {
 }
 
 func (t *transaction) watch(ctx context.Context) *call {
+	if ctx.Done() == nil {
+		return nil
+	}
 	c := &call{ctx: ctx}
 	c.stop = context.AfterFunc(ctx, func() {
 		if c.working.Load() {
@@ -107,7 +104,16 @@ func (t *transaction) watch(ctx context.Context) *call {
 	return c
 }
 
+func (c *call) end() {
+	if c != nil {
+		c.stop()
+	}
+}
+
 func (c *call) run(work func() error) error {
+	if c == nil {
+		return work()
+	}
 	c.working.Store(true)
 	defer c.working.Store(false)
 	if err := c.ctx.Err(); err != nil {

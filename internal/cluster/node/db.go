@@ -54,6 +54,15 @@ func (n *Node) Begin(ctx context.Context, options backend.TxnOptions) (backend.T
 	if options.Deferred && n.ctx.Err() == nil {
 		return n.manager.Lend(ctx, options), nil
 	}
+	if options.ReadOnly && ctx.Done() == nil && n.ctx.Err() == nil {
+		// Only its caller can end it, so it can be reused too.
+		tx := n.manager.Lend(ctx, options)
+		if _, err := tx.Snapshot(); err != nil {
+			tx.Rollback()
+			return nil, err
+		}
+		return tx, nil
+	}
 	tx, err := n.BeginTxn(ctx, options)
 	if err != nil {
 		return nil, err
