@@ -27,9 +27,8 @@ type execution struct {
 }
 
 func (q *query) newExecution(ctx context.Context) *execution {
-	x := &execution{query: q, ctx: wait.WithTurns(ctx)}
-	x.root = x
-	return x
+	q.whole = execution{query: q, ctx: wait.WithTurns(ctx), root: &q.whole}
+	return &q.whole
 }
 
 // close stops every worker, and releases all memory and files. The last resource to be opened is the first to be closed.

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/index"
+	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
@@ -58,6 +59,26 @@ func (o *ordering) beats(other *ordering) bool {
 // sorted reports whether the rows come in the order of the whole ranking.
 func (o *ordering) sorted() bool {
 	return o.tied == nil && len(o.prefix) <= o.pointParts && len(o.prefixes) == 1
+}
+
+// noKeys is an empty range.
+var noKeys = key.Range{From: []byte{0}, To: []byte{0}}
+
+// ranges returns the keys under one value of the prefix, in the order in which they are read. The second range is empty unless NULLs are moved.
+func (o *ordering) ranges(prefix []byte) [2]key.Range {
+	if o.nulls == nullsInPlace {
+		return [2]key.Range{key.StartingWith(prefix), noKeys}
+	}
+	part := o.order[len(o.prefix)]
+	present := key.StartingWith(part.Present(slices.Clip(prefix)))
+	if o.nulls == nullsNever {
+		return [2]key.Range{present, noKeys}
+	}
+	absent := key.StartingWith(part.Absent(slices.Clip(prefix)))
+	if o.nulls == nullsFirst {
+		return [2]key.Range{absent, present}
+	}
+	return [2]key.Range{present, absent}
 }
 
 // orderingBy returns the way to read a ranking by an access, if its order is at least that of the ranking's first key.

@@ -27,6 +27,8 @@ type cachedPlan struct {
 	disabled  plan.RuleSet
 	tellsTime bool
 	bytes     int
+	// read is nil unless the plan has a prepared read.
+	read *preparedRead
 }
 
 // plannedTable is a table as it was when a plan was made.

@@ -1,6 +1,7 @@
 package operators
 
 import (
+	"errors"
 	"slices"
 	"weak"
 
@@ -19,26 +20,46 @@ func (e *Engine) prepare(x *execution, s *sqlparse.Statement, args []value.Value
 	}
 	for _, cached := range e.plans.get(s.Text) {
 		if all := cached.arguments(args, e.Now); cached.Fits(all) && e.holds(x, cached) {
-			if x.plan, err = cached.With(all); err != nil {
-				return e.newPlan(x, s, args, false)
-			}
-			return nil
+			return e.usePlan(x, cached, all, s, args)
 		}
 	}
-	if err = e.newPlan(x, s, args, true); err == nil {
-		made := x.plan
-		cached, all := x.toCache(len(args)), make([]value.Value, len(made.Parameters))
-		for i, p := range made.Parameters {
-			all[i] = p.Value
+	if err = e.newPlan(x, s, args, true); err != nil {
+		if x.ctx.Err() != nil || len(args) == 0 && x.plan == nil {
+			return err
 		}
-		e.plans.put(s.Text, cached)
-		x.plan, err = cached.With(all)
-	}
-	if err != nil && x.ctx.Err() == nil && (len(args) > 0 || x.plan != nil) {
 		// The error should show the arguments, and may be gone once the binder can see them.
 		return e.newPlan(x, s, args, false)
 	}
-	return err
+	all := make([]value.Value, len(x.plan.Parameters))
+	for i, p := range x.plan.Parameters {
+		all[i] = p.Value
+	}
+	cached := x.toCache(len(args))
+	e.plans.put(s.Text, cached)
+	return e.usePlan(x, cached, all, s, args)
+}
+
+// usePlan sets the plan of a query to a cached one, with all its arguments in place, and runs its prepared read.
+func (e *Engine) usePlan(x *execution, c *cachedPlan, all []value.Value, s *sqlparse.Statement, args []value.Value) (err error) {
+	var done *plan.Node
+	if c.read != nil {
+		read := &x.readSpace
+		switch err := read.start(x.ctx, c.read, x.tables[0].Table, all); {
+		case errors.Is(err, errTooMany):
+		case err != nil:
+			return err
+		case read.isResult:
+			x.plan, x.read = c.Plan(), read
+			return nil
+		default:
+			x.read, done = read, read.top()
+		}
+	}
+	if x.plan, err = c.With(all, done); err != nil {
+		x.read = nil
+		return e.newPlan(x, s, args, false)
+	}
+	return nil
 }
 
 // newPlan binds and optimizes a query. With open, the plan serves other arguments too, and runs only as a plan.Template.
@@ -50,11 +71,14 @@ func (e *Engine) newPlan(x *execution, s *sqlparse.Statement, args []value.Value
 }
 
 // toCache takes over the plan that has just been made for so many arguments, and notes what that depends on.
-func (q *query) toCache(args int) *cachedPlan {
-	p := q.plan
+func (x *execution) toCache(args int) *cachedPlan {
+	p := x.plan
 	c := &cachedPlan{Template: plan.NewTemplate(p), disabled: p.Disabled, tellsTime: len(p.Parameters) > args, bytes: p.Size()}
-	for _, t := range q.tables {
+	for _, t := range x.tables {
 		c.tables = append(c.tables, plannedTable{t.name, t.Schema(), t.sample != nil, weak.Make(t.sample)})
+	}
+	if len(x.tables) == 1 {
+		c.read = x.prepareRead()
 	}
 	return c
 }

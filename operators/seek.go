@@ -2,7 +2,6 @@ package operators
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/key"
@@ -167,18 +166,11 @@ func (s *seek) readPrefix(prefix []byte) error {
 }
 
 func (s *seek) readRanked(prefix []byte) error {
-	if s.nulls == nullsInPlace {
-		return s.readRange(key.StartingWith(prefix))
-	}
-	part := s.order[len(s.prefix)]
-	first, second := key.StartingWith(part.Present(slices.Clip(prefix))), key.StartingWith(part.Absent(slices.Clip(prefix)))
-	if s.nulls == nullsFirst {
-		first, second = second, first
-	}
-	if err := s.readRange(first); err != nil || s.left == 0 || s.nulls == nullsNever {
+	ranges := s.ranges(prefix)
+	if err := s.readRange(ranges[0]); err != nil || s.left == 0 || ranges[1].Empty() {
 		return err
 	}
-	return s.readRange(second)
+	return s.readRange(ranges[1])
 }
 
 // readRange reads in steps that grow, until it has the wanted rows or the range has ended.

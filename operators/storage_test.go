@@ -3,6 +3,7 @@ package operators
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"testing"
 	"time"
@@ -109,16 +110,19 @@ func (t testTable) Estimate(*index.Index, key.Range) (int64, error) { return int
 func (t testTable) Indexes() []*index.Index                         { return nil }
 
 func (t testTable) Scan(_ *index.Index, scan backend.Scan) (vector.Stream, error) {
+	scan.Range = key.Range{From: slices.Clone(scan.Range.From), To: slices.Clone(scan.Range.To)}
 	return &vector.Batches{t.readDirectly(scan.Within(scan.Range), scan.Reverse, scan.Limit)}, nil
 }
 
 func (t testTable) LookUp(_ *index.Index, keys [][]byte, _ []int, _ int) (*vector.Batch, error) {
 	var only key.Ranges
 	for _, k := range keys {
-		only = only.Append(key.Only(k))
+		only = only.Append(key.Only(slices.Clone(k)))
 	}
 	return t.readDirectly(only, false, 0), nil
 }
+
+func (testTable) KeyBy(*index.Index, []byte) ([]byte, error) { return nil, errors.ErrUnsupported }
 
 func (t testTable) readDirectly(keys key.Ranges, reverse bool, limit int) *vector.Batch {
 	rows := t.rowsIn(keys, reverse)

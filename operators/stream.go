@@ -67,7 +67,7 @@ func splitWide(in batches) batches {
 	return func() (*vector.Batch, error) {
 		if len(rows) == 0 {
 			b, err := in()
-			if wide = nil; b == nil || err != nil || mostTextBytes(b) <= widestBytes || b.Rows() == 0 {
+			if wide = nil; b == nil || err != nil || !isWide(b) {
 				return b, err
 			}
 			wide, rows = b, b.LiveRows(nil)
@@ -80,6 +80,16 @@ func splitWide(in batches) batches {
 		rows = rows[count:]
 		return part, nil
 	}
+}
+
+// isWide reports whether a batch has several rows, whose strings may pass widestBytes.
+func isWide(b *vector.Batch) bool {
+	rows, stored := b.Rows(), 0
+	for i := 0; i < len(b.Columns) && rows > 1; i++ {
+		stored += len(b.Columns[i].Data)
+	}
+	// The first bound is the looser one, and needs no search for the longest string.
+	return rows*stored > widestBytes && mostTextBytes(b) > widestBytes
 }
 
 // mostTextBytes bounds the bytes in the strings of b, once they are decoded.

@@ -40,6 +40,10 @@ func (t *tableScan) id(position int) plan.ColumnID { return t.First + plan.Colum
 // findRows chooses the path of a pipeline that starts with a table. If that needs no fragment, the pipeline then starts with the rows.
 // It reports whether those are in the order of the Sort that the pipeline ends in.
 func (x *execution) findRows(p *pipeline, ordered bool) (sorted bool, _ error) {
+	if r := x.read; r != nil {
+		p.table, p.input, p.serial = nil, r.input(), ordered || r.sorted
+		return r.sorted, nil
+	}
 	t, filter := p.table, plan.Condition(p.table.conditions)
 	path, err := x.choosePath(t, filter, ordered)
 	if err != nil {

@@ -162,6 +162,10 @@ func (r *fragmentRecorder) LookUp(*index.Index, [][]byte, []int, int) (*vector.B
 	return nil, errors.ErrUnsupported
 }
 
+func (r *fragmentRecorder) KeyBy(*index.Index, []byte) ([]byte, error) {
+	return nil, errors.ErrUnsupported
+}
+
 func (r *fragmentRecorder) Run(f *operators.Fragment, keys key.Ranges) (operators.Partials, error) {
 	data, err := f.Encode()
 	if err != nil {

@@ -3,11 +3,13 @@ package txn
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/index"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -19,20 +21,36 @@ import (
 
 // runQuery plans and starts the Query of a statement.
 func (tx *Txn) runQuery(ctx context.Context, s *sqlparse.Statement, args []value.Value) ([]schema.Column, vector.Stream, error) {
-	return tx.m.queries.Query(ctx, &queryStorage{tx: tx, ctx: ctx}, s, args)
+	storage := storagePool.Get().(*queryStorage)
+	storage.tx, storage.ctx, storage.starting = tx, ctx, true
+	columns, rows, err := tx.m.queries.Query(ctx, storage, s, args)
+	if storage.starting = false; storage.closed {
+		*storage = queryStorage{}
+		storagePool.Put(storage)
+	}
+	return columns, rows, err
 }
+
+// storagePool has the storage of queries that had all their rows when they began.
+var storagePool = sync.Pool{New: func() any { return new(queryStorage) }}
 
 // queryStorage is an operators.Storage: the tables as a transaction sees them when a query begins.
 type queryStorage struct {
-	tx     *Txn
-	ctx    context.Context
-	tables []*queryTable
+	tx  *Txn
+	ctx context.Context
+	// starting says that the transaction can't have written since the query began.
+	starting, closed bool
+	// first is here to save most queries an allocation.
+	first  queryTable
+	others []*queryTable
 }
 
 // queryTable is an operators.Table. Its scans may open long after the query has begun, so it holds on to the writes that they must see.
 type queryTable struct {
 	reader *reader
 	ctx    context.Context
+	// storage is nil in a slice of another node's query.
+	storage *queryStorage
 	// rows is the start of any scan of the table, and entries has the same for each of its indexes, if the transaction has written.
 	rows    pieces
 	entries []pieces
@@ -47,8 +65,12 @@ func (s *queryStorage) Table(name string) (operators.Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &queryTable{reader: &s.tx.reader, ctx: s.ctx}
-	s.tables = append(s.tables, t)
+	t := &s.first
+	if t.storage != nil {
+		t = new(queryTable)
+		s.others = append(s.others, t)
+	}
+	t.reader, t.ctx, t.storage = &s.tx.reader, s.ctx, s
 	if err := t.rows.start(t.reader, d, store.Scan{}); err != nil || !t.rows.holdsRuns {
 		return t, err
 	}
@@ -66,11 +88,17 @@ func (s *queryStorage) Table(name string) (operators.Table, error) {
 }
 
 func (s *queryStorage) Close() {
-	for _, t := range s.tables {
-		t.rows.Close()
-		for i := range t.entries {
-			t.entries[i].Close()
-		}
+	s.closed = true
+	s.first.close()
+	for _, t := range s.others {
+		t.close()
+	}
+}
+
+func (t *queryTable) close() {
+	t.rows.Close()
+	for i := range t.entries {
+		t.entries[i].Close()
 	}
 }
 
@@ -134,35 +162,49 @@ func (t *queryTable) Scan(x *index.Index, scan backend.Scan) (vector.Stream, err
 
 func (t *queryTable) LookUp(from *index.Index, keys [][]byte, columns []int, mostBytes int) (*vector.Batch, error) {
 	r, table := t.reader, t.rows.table
-	if t.mayHaveWrites() || r.options.Isolation != backend.Snapshot || t.Distributed() {
+	get := r.fetch
+	switch {
+	case t.Distributed():
+		get = nil
+	case !t.mayHaveWrites() && r.options.Isolation == backend.Snapshot:
+	case t.storage != nil && t.storage.starting:
+		get = r.get
+	default:
+		get = nil
+	}
+	if get == nil {
 		rows := t.rows.over(store.Scan{Columns: table.Columns})
 		rows.ctx = t.ctx
 		return rows.lookUp(from, keys, columns, mostBytes)
 	}
-	rows, bytes := vector.NewBatch(table.Columns), 0
-	for _, c := range columns {
-		rows.Columns[c].ReserveExactly(len(keys))
-	}
+	rows := row.Gatherer{Format: table.Format, Columns: columns, Most: len(keys)}
 	for _, k := range keys {
-		found, err := r.fetch(table, k)
+		found, err := get(table, k)
 		switch {
 		case err != nil:
 			return nil, err
-		case !found.Exists() && from != nil:
-			return nil, errIndexDiffers(table, from)
-		case !found.Exists():
-			continue
-		}
-		for _, c := range columns {
-			v := found.Value(table.Format, c)
-			if bytes += len(v.Data); bytes > mostBytes {
+		case found.Exists():
+			if rows.Add(found); len(keys) > 1 && rows.Bytes > mostBytes {
 				return nil, nil
 			}
-			rows.Columns[c].Append(v)
+		case from != nil:
+			return nil, errIndexDiffers(table, from)
 		}
-		rows.Len++
 	}
-	return rows, nil
+	return rows.Batch(), nil
+}
+
+func (t *queryTable) KeyBy(x *index.Index, values []byte) ([]byte, error) {
+	entries, err := t.reader.snapshot.table(x.Table)
+	if err != nil {
+		return nil, err
+	}
+	k := x.ExclusiveKey(values)
+	entry, err := t.reader.get(entries, k)
+	if !entry.Exists() {
+		return nil, err
+	}
+	return x.AppendRowKeyOf(k[len(k):], entry), err
 }
 
 func (t *queryTable) Run(f *operators.Fragment, keys key.Ranges) (operators.Partials, error) {

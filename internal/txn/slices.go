@@ -47,7 +47,7 @@ func (m *Manager) RunSlice(ctx context.Context, r SliceRequest) ([]schema.Column
 // Nodes implements operators.Storage. Another node can neither see the transaction's writes, nor record or lock what it reads.
 func (s *queryStorage) Nodes() int {
 	l := s.tx.layouts.Current()
-	if !l.Clustered || s.tx.options.Isolation != backend.Snapshot || slices.ContainsFunc(s.tables, (*queryTable).mayHaveWrites) {
+	if !l.Clustered || s.tx.options.Isolation != backend.Snapshot || s.first.mayHaveWrites() {
 		return 1
 	}
 	return len(l.Up())

@@ -4,6 +4,8 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
@@ -36,14 +38,29 @@ func (x *Index) Covers(positions []int) bool {
 func (x *Index) RowsOf(entries *vector.Batch) *vector.Batch {
 	rows := &vector.Batch{Len: entries.Len, Columns: make([]vector.Vector, len(x.table.Columns)), Live: entries.Live}
 	for i, s := range x.sources {
-		if s.role != copied {
-			continue
-		}
-		if rows.Columns[s.position] = entries.Columns[i]; i > 0 && x.sources[i-1].role == nullFlag {
-			rows.Columns[s.position].Nulls = nullsOf(entries, &entries.Columns[i-1])
+		if s.role == copied {
+			rows.Columns[s.position] = x.column(entries, i)
 		}
 	}
 	return rows
+}
+
+// ColumnsOf returns the table's columns at some positions, which the index must cover, from a batch of entries. They share its memory.
+func (x *Index) ColumnsOf(entries *vector.Batch, positions []int) []vector.Vector {
+	columns := make([]vector.Vector, len(positions))
+	for i, position := range positions {
+		columns[i] = x.column(entries, slices.Index(x.sources, source{position, copied}))
+	}
+	return columns
+}
+
+// column returns a copied column of some entries, with its NULLs.
+func (x *Index) column(entries *vector.Batch, i int) vector.Vector {
+	v := entries.Columns[i]
+	if i > 0 && x.sources[i-1].role == nullFlag {
+		v.Nulls = nullsOf(entries, &entries.Columns[i-1])
+	}
+	return v
 }
 
 // nullsOf returns the live entries whose flag is set, or nil if there are none.
@@ -60,4 +77,22 @@ func nullsOf(entries *vector.Batch, flags *vector.Vector) (nulls vector.Mask) {
 		}
 	}
 	return nulls
+}
+
+// ExclusiveKey completes the key of a unique index's entry from its encoded values, of which none is NULL.
+func (x *Index) ExclusiveKey(values []byte) []byte {
+	for i, s := range x.sources {
+		if s.role == tieBreak {
+			values = key.Append(values, value.Value{Type: x.Entries.Columns[i].Type})
+		}
+	}
+	return values
+}
+
+// AppendRowKeyOf is RowKey for an entry that a point read has found.
+func (x *Index) AppendRowKeyOf(dst []byte, entry row.Ref) []byte {
+	for _, i := range x.rowKey {
+		dst = key.Append(dst, entry.Value(x.Entries, i))
+	}
+	return dst
 }

@@ -12,6 +12,8 @@ type Template struct {
 	plan *Plan
 	// open has the nodes that read an open parameter, and those above them. It says whether the node's own operator reads one.
 	open map[*Node]bool
+	// owners counts the nodes whose own operator does.
+	owners int
 }
 
 // NewTemplate takes over a plan.
@@ -31,6 +33,9 @@ func (t *Template) findOpen(n *Node) (found bool) {
 		return s
 	})
 	own := found
+	if own {
+		t.owners++
+	}
 	for _, in := range n.Inputs {
 		found = t.findOpen(in) || found
 	}
@@ -53,13 +58,16 @@ func (t *Template) Fits(args []value.Value) bool {
 	return true
 }
 
+// Plan returns the plan, whose open expressions can't be computed.
+func (t *Template) Plan() *Plan { return t.plan }
+
 // With returns the plan for some arguments that fit. An error only means that they need a plan of their own: they may be invalid, or
-// change the type of an expression.
-func (t *Template) With(args []value.Value) (*Plan, error) {
-	if t.open == nil {
+// change the type of an expression. done, unless it is nil, is a node that the caller has computed in another way, and is left open.
+func (t *Template) With(args []value.Value, done *Node) (*Plan, error) {
+	if t.open == nil || t.open[done] && t.owners == 1 {
 		return t.plan, nil
 	}
-	p, in := *t.plan, instance{Template: t, args: args}
+	p, in := *t.plan, instance{Template: t, args: args, done: done}
 	p.Root, p.Shared = in.node(p.Root), slices.Clone(p.Shared)
 	for i, shared := range p.Shared {
 		p.Shared[i] = in.node(shared)
@@ -71,12 +79,13 @@ func (t *Template) With(args []value.Value) (*Plan, error) {
 type instance struct {
 	*Template
 	args []value.Value
+	done *Node
 	err  error
 }
 
 func (in *instance) node(n *Node) *Node {
 	own, open := in.open[n]
-	if !open {
+	if !open || n == in.done {
 		return n
 	}
 	copied := *n
