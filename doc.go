@@ -29,7 +29,7 @@
 //	Float64    a float or an integer
 //	Decimal    a string such as "12.50", an integer or a float
 //	String     a string or a []byte, in UTF-8
-//	Bytes      a []byte or a string
+//	Bytes      a []byte, an array such as [16]byte, or a string
 //	Date       a time.Time, for the day that it shows, or "2001-01-31"
 //	Timestamp  a time.Time, cut to microseconds, or RFC 3339 text
 //
