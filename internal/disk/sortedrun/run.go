@@ -24,21 +24,22 @@ type section struct {
 	pages []page
 	// end is just above the last key.
 	end []byte
-	// recent is the page that Get has read last, since a statement often asks for many keys in a row.
-	recent atomic.Pointer[recentPage]
+	// recent is the block that Get has read last, since a statement often asks for many keys in a row.
+	recent atomic.Pointer[recentBlock]
 }
 
-type recentPage struct {
-	*page
-	encoded mvcc.Writes
-	// versions is nil until the page is asked for again.
-	versions []mvcc.Version
+type recentBlock struct {
+	*block
+	writes mvcc.Writes
 }
 
 type page struct {
 	first, filter []byte
 	offset        int64
 	bytes         int
+	// blocks is nil for the page of a large row.
+	blocks     []block
+	separators []byte
 }
 
 // Bounds returns, for each table, the least range that holds its keys.
@@ -81,7 +82,7 @@ func (r *Run) pageOf(table schema.TableID, k []byte) *page {
 	return &s.pages[i]
 }
 
-// GetBytes returns the number of bytes that Get would read.
+// GetBytes bounds the number of bytes that Get would read.
 func (r *Run) GetBytes(table schema.TableID, k []byte) int {
 	if p := r.pageOf(table, k); p != nil {
 		return p.bytes
@@ -95,15 +96,7 @@ func (r *Run) Get(table schema.TableID, k []byte) (row []byte, written bool, _ e
 	if p == nil {
 		return nil, false, nil
 	}
-	s := r.tables[table]
-	if recent := s.recent.Load(); recent != nil && recent.page == p {
-		row, written = s.getAgain(recent, k)
-		return row, written, nil
-	}
-	writes, err := r.readPage(p.offset)
-	if err == nil && len(writes) <= 2*pageBytes {
-		s.recent.Store(&recentPage{page: p, encoded: writes})
-	}
+	writes, err := r.writesNear(r.tables[table], p, k)
 	for w := range writes.All() {
 		if bytes.Equal(w.Key, k) {
 			if len(w.Row) < partBytes {
@@ -114,22 +107,6 @@ func (r *Run) Get(table schema.TableID, k []byte) (row []byte, written bool, _ e
 		}
 	}
 	return nil, false, err
-}
-
-// getAgain is Get within the recent page.
-func (s *section) getAgain(recent *recentPage, k []byte) (row []byte, written bool) {
-	if recent.versions == nil {
-		recent = &recentPage{page: recent.page, encoded: recent.encoded}
-		for w := range recent.encoded.All() {
-			recent.versions = append(recent.versions, w.Version)
-		}
-		s.recent.Store(recent)
-	}
-	i, written := slices.BinarySearchFunc(recent.versions, k, func(v mvcc.Version, k []byte) int { return bytes.Compare(v.Key, k) })
-	if !written {
-		return nil, false
-	}
-	return slices.Clone(recent.versions[i].Row), true
 }
 
 // Collect returns the first writes in a range, in key order or in reverse, without timestamps. It reads whole pages until it has enough

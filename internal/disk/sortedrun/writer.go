@@ -41,6 +41,7 @@ type Writer struct {
 	table  schema.TableID
 	last   []byte
 	hash   [8]byte
+	blocks blockWriter
 	// durable makes the writer sync as it goes, since one long sync would delay those of the log.
 	durable bool
 	synced  int64
@@ -86,6 +87,9 @@ func (w *Writer) Add(write mvcc.Write) error {
 		s := w.run.tables[w.table]
 		s.pages = append(s.pages, page{first: slices.Clone(write.Key), offset: w.run.Name.Length})
 	}
+	if !large {
+		w.blocks.add(w.page, w.last, write.Key)
+	}
 	w.last, w.hash = append(w.last[:0], write.Key...), filterKey(write.Key)
 	if w.filter.AddKey(w.hash[:]); large {
 		w.page = w.page.AppendPutHead(write.Table, write.Key, len(write.Row))
@@ -103,6 +107,7 @@ func (w *Writer) endPage(rest []byte) error {
 	s := w.run.tables[w.table]
 	last := &s.pages[len(s.pages)-1]
 	last.filter, last.bytes, s.end = slices.Clone(w.filter.Finish(nil)), len(w.page)+len(rest), key.Next(w.last)
+	last.blocks, last.separators = w.blocks.finish(w.page)
 	binary.LittleEndian.PutUint32(w.page[4:], uint32(len(w.page)+len(rest)-pageHeaderBytes))
 	binary.LittleEndian.PutUint32(w.page, codec.ExtendChecksum(codec.Checksum(w.page[4:]), rest))
 	w.run.Name.Length += int64(len(w.page) + len(rest))
