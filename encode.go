@@ -6,7 +6,6 @@ import (
 	"math"
 	"unicode/utf8"
 
-	"github.com/kivi-engine/kivi/internal/base/index"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/row"
@@ -38,49 +37,26 @@ func keyLengthError(t *row.Format, given int) error {
 	return fmt.Errorf("table %q: the key has %d columns, and %d values were given", t.Name, len(t.Key), given)
 }
 
-func appendKeyPrefix(dst []byte, t *row.Format, values []any) ([]byte, error) {
+func appendKeyPrefix(dst []byte, t *row.Format, values []any) (_ []byte, err error) {
 	if len(values) > len(t.Key) {
 		return nil, keyLengthError(t, len(values))
 	}
-	for i, x := range values {
-		v, err := value.From(t.KeyType(i), x)
-		if err == nil && v.IsNull() {
-			err = errNullKey
-		}
-		if err != nil {
-			return nil, columnError(t, t.Key[i], err)
-		}
-		dst = key.Append(dst, v)
+	for i := 0; i < len(values) && err == nil; i++ {
+		dst, err = appendKeyValue(dst, t, i, values[i])
 	}
-	return dst, nil
+	return dst, err
 }
 
-// encodeBound encodes some leading columns of the index x, or of the key if x is nil.
-func encodeBound(t *row.Format, x *schema.Index, values []any) (bound []byte, _ error) {
-	if x == nil {
-		return appendKeyPrefix(nil, t, values)
+// appendKeyValue encodes x as the column at a position of the key.
+func appendKeyValue(dst []byte, t *row.Format, column int, x any) ([]byte, error) {
+	v, err := value.From(t.KeyType(column), x)
+	if err == nil && v.IsNull() {
+		err = errNullKey
 	}
-	if len(values) > len(x.Columns) {
-		return nil, fmt.Errorf("table %q: index %q has %d columns, and %d values were given", t.Name, x.Name, len(x.Columns), len(values))
+	if err != nil {
+		return nil, columnError(t, t.Key[column], err)
 	}
-	for i, part := range index.PartsOf(t.Table, *x)[:len(values)] {
-		v, err := value.From(t.Columns[part.Position].Type, values[i])
-		if err == nil && v.IsNull() && !part.Nullable {
-			err = errNull
-		}
-		if err != nil {
-			return nil, columnError(t, part.Position, err)
-		}
-		bound = part.Append(bound, t.Columns[part.Position].Type, v)
-	}
-	return bound, nil
-}
-
-func encodeRange(t *row.Format, x *schema.Index, from, to []any) (r key.Range, err error) {
-	if r.From, err = encodeBound(t, x, from); err == nil {
-		r.To, err = encodeBound(t, x, to)
-	}
-	return r, err
+	return key.Append(dst, v), nil
 }
 
 // columnValue converts x to the type of a column, and checks it against that column's limits.

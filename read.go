@@ -4,20 +4,11 @@ import (
 	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
-
-// Range selects rows by key. The zero value is the whole table.
-type Range struct {
-	// From is inclusive and To is exclusive. Each has values for some leading columns of the key or the index, and nil means no bound.
-	From, To []any
-	// Index, unless it is empty, names an index. The bounds and the order then refer to its columns.
-	Index string
-	// Reverse gives the same rows from the last to the first.
-	Reverse bool
-	// Limit, unless it is zero, bounds the number of rows.
-	Limit int
-}
 
 // Get returns the row with this key, or [ErrNotFound]. The row stays valid after the transaction. It may keep a whole
 // page of the table in memory, so to keep many rows for long, copy their values with [Row.Scan].
@@ -58,25 +49,56 @@ func (tx *Txn) Prefetch(table string, key ...any) error {
 	return err
 }
 
+// GetBy returns the row that has these values in a unique index, or [ErrNotFound]. It takes a value for each column of the index. As in a
+// query, NULL matches no row. The row stays valid as that of [Txn.Get] does.
+func (tx *Txn) GetBy(table, index string, values ...any) (Row, error) {
+	t, err := tx.table(table, false)
+	if err != nil {
+		return Row{}, err
+	}
+	i, err := t.NeedIndex(index)
+	if err != nil {
+		return Row{}, err
+	}
+	x := &t.Indexes[i]
+	if !x.Unique {
+		return Row{}, fmt.Errorf("table %q: index %q is not unique; use Scan with a Prefix", t.Name, x.Name)
+	}
+	if len(values) != len(x.Columns) {
+		return Row{}, fmt.Errorf("table %q: index %q has %d columns, and %d values were given", t.Name, x.Name, len(x.Columns), len(values))
+	}
+	encoded, hasNull, err := encodeIndexed(t, x, values)
+	var found row.Ref
+	if err == nil && !hasNull {
+		found, err = tx.backend.GetBy(t, x.Table, encoded)
+	}
+	switch {
+	case err != nil:
+		return Row{}, err
+	case !found.Exists():
+		return Row{}, missingEntry(t, x, values)
+	default:
+		return tx.foundRow(t, found), nil
+	}
+}
+
+// missingEntry returns the ErrNotFound of some values of an index, which are known to fit their columns.
+func missingEntry(t *row.Format, x *schema.Index, values []any) error {
+	typed := make([]value.Value, len(values))
+	for i, id := range x.Columns {
+		typed[i], _ = value.From(t.Columns[t.Position(id)].Type, values[i])
+	}
+	return fmt.Errorf("table %q, index %q: %s %w", t.Name, x.Name, key.FormatValues(typed), ErrNotFound)
+}
+
 // Scan returns the rows in r, in the order of the key or the index. They include this transaction's writes so far.
 func (tx *Txn) Scan(table string, r Range) (*Rows, error) {
-	t, err := tx.table(table, false)
+	t, err := tx.table(table, r.SkipLocked)
 	if err != nil {
 		return nil, err
 	}
-	if r.Limit < 0 {
-		return nil, fmt.Errorf("table %q: the limit %d is negative", t.Name, r.Limit)
-	}
-	scan := backend.Scan{Reverse: r.Reverse, Limit: r.Limit}
-	var by *schema.Index
-	if r.Index != "" {
-		i, err := t.NeedIndex(r.Index)
-		if err != nil {
-			return nil, err
-		}
-		scan.Index, by = t.Indexes[i].Table, &t.Indexes[i]
-	}
-	if scan.Range, err = encodeRange(t, by, r.From, r.To); err != nil {
+	scan, err := r.encode(t)
+	if err != nil {
 		return nil, err
 	}
 	stream, err := tx.backend.Scan(t, scan)

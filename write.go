@@ -102,7 +102,8 @@ func (tx *Txn) DeleteRange(table string, from, to []any) error {
 	if err != nil {
 		return err
 	}
-	keys, err := encodeRange(t, nil, from, to)
+	scan, err := Range{From: from, To: to}.encode(t)
+	keys := scan.Range
 	if err != nil || keys.Empty() {
 		return err
 	}

@@ -86,6 +86,18 @@ func (tx *txn) Get(table *row.Format, k []byte, lock bool) (row.Ref, error) {
 		tx.prefetched.keep(keys, outcome.Ahead)
 		data = outcome.Row
 	}
+	return checkedRow(table, data)
+}
+
+func (tx *txn) GetBy(table *row.Format, index schema.TableID, values []byte) (row.Ref, error) {
+	outcome, err := tx.step(wire.Get, wire.Step{Table: table.ID, Index: index, Key: values})
+	if err != nil {
+		return row.Ref{}, err
+	}
+	return checkedRow(table, outcome.Row)
+}
+
+func checkedRow(table *row.Format, data []byte) (row.Ref, error) {
 	if len(data) == 0 {
 		return row.Ref{}, nil
 	}

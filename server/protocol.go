@@ -59,6 +59,7 @@ const (
 // The calls that mirror conflict.Checker.
 const (
 	claimCall    wire.Method[routed[conflict.Claim], *conflict.Conflict]     = "/kivi/conflict/Claim"
+	pickCall     wire.Method[routed[conflict.Pick], conflict.Picked]         = "/kivi/conflict/Pick"
 	fenceCall    wire.Method[routed[conflict.Fence], conflict.Fenced]        = "/kivi/conflict/Fence"
 	lockCall     wire.Method[routed[conflict.Ask], conflict.Locks]           = "/kivi/conflict/Lock"
 	cedeCall     wire.Method[[]conflict.OwnershipRecord, wire.None]          = "/kivi/conflict/Cede"

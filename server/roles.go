@@ -65,6 +65,10 @@ func (c remoteChecker) Claim(ctx context.Context, revision layout.Revision, clai
 	return claimCall.Do(ctx, c.pool, routed[conflict.Claim]{revision, claim})
 }
 
+func (c remoteChecker) Pick(ctx context.Context, revision layout.Revision, pick conflict.Pick) (conflict.Picked, error) {
+	return pickCall.Do(ctx, c.pool, routed[conflict.Pick]{revision, pick})
+}
+
 func (c remoteChecker) Fence(ctx context.Context, revision layout.Revision, fence conflict.Fence) (conflict.Fenced, error) {
 	return fenceCall.Do(ctx, c.pool, routed[conflict.Fence]{revision, fence})
 }

@@ -57,6 +57,9 @@ func handleChecker(mux wire.Mux[*session]) {
 	handlePeer(mux, claimCall, func(s *session, ctx context.Context, r routed[conflict.Claim]) (*conflict.Conflict, error) {
 		return s.node.Local().Checker().Claim(ctx, r.Revision, r.Body)
 	})
+	handlePeer(mux, pickCall, func(s *session, ctx context.Context, r routed[conflict.Pick]) (conflict.Picked, error) {
+		return s.node.Local().Checker().Pick(ctx, r.Revision, r.Body)
+	})
 	handlePeer(mux, fenceCall, func(s *session, ctx context.Context, r routed[conflict.Fence]) (conflict.Fenced, error) {
 		return s.node.Local().Checker().Fence(ctx, r.Revision, r.Body)
 	})

@@ -80,7 +80,7 @@ func (s *session) applyDeferred(ctx context.Context, step wire.Step) (err error)
 		return cmp.Or(s.abortCause, errNoTxn)
 	}
 	// Any step can carry writes, or claim a key.
-	if len(step.Writes) > 0 || step.Lock && !s.readOnly {
+	if len(step.Writes) > 0 || (step.Lock || step.Scan != nil && step.Scan.SkipLocked) && !s.readOnly {
 		if err := s.need(auth.Write, "writing or locking a row"); err != nil {
 			s.abort(err)
 			return err
@@ -141,7 +141,12 @@ func (s *session) get(step wire.Step, outcome *wire.Outcome) error {
 	if err != nil {
 		return err
 	}
-	found, err := s.tx.Get(table, step.Key, step.Lock && !s.readOnly)
+	var found row.Ref
+	if step.Index != 0 {
+		found, err = s.tx.GetBy(table, step.Index, step.Key)
+	} else {
+		found, err = s.tx.Get(table, step.Key, step.Lock && !s.readOnly)
+	}
 	if outcome.Row = found.Encoded(table); err == nil && len(step.Ahead) > 0 {
 		err = step.Ahead.Check()
 	}

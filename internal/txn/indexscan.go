@@ -1,12 +1,15 @@
 package txn
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/index"
 	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/store"
 )
@@ -34,18 +37,48 @@ type indexScan struct {
 	take int
 }
 
-func (r *reader) scanIndex(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
+// readableIndex returns an index that is complete at the snapshot, and its hidden table.
+func (r *reader) readableIndex(table *layout.Definition, id schema.TableID) (*index.Index, *layout.Definition, error) {
 	if err := r.snapshot.take(); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	x := indexOf(table, scan.Index)
-	if x == nil || scan.Stored {
-		return nil, fmt.Errorf("table %q has no such index", table.Name)
+	x := indexOf(table, id)
+	if x == nil {
+		return nil, nil, fmt.Errorf("table %q has no such index", table.Name)
 	}
 	if !r.snapshot.canRead(x) {
-		return nil, fmt.Errorf("table %q has no index %q yet: it was not complete when the transaction began", table.Name, x.Name)
+		return nil, nil, fmt.Errorf("table %q has no index %q yet: it was not complete when the transaction began", table.Name, x.Name)
 	}
 	entries, err := r.snapshot.table(x.Table)
+	return x, entries, err
+}
+
+// GetBy implements backend.Txn.
+func (tx *Txn) GetBy(table *row.Format, id schema.TableID, values []byte) (found row.Ref, _ error) {
+	d, err := tx.open(table)
+	if err != nil {
+		return found, err
+	}
+	x, entries, err := tx.reader.readableIndex(d, id)
+	if err != nil {
+		return found, err
+	}
+	entry, err := tx.reader.get(entries, x.ExclusiveKey(values))
+	if err != nil || !entry.Exists() {
+		return found, err
+	}
+	if found, err = tx.reader.get(d, x.RowKey(entry.Encoded(entries.Format))); err == nil && !found.Exists() {
+		err = errIndexDiffers(d, x)
+	}
+	return found, err
+}
+
+func (tx *Txn) scanIndex(table *layout.Definition, scan backend.Scan) (vector.Stream, error) {
+	if scan.Stored {
+		return nil, errors.New("a backup has no index")
+	}
+	r := &tx.reader
+	x, entries, err := r.readableIndex(table, scan.Index)
 	if err != nil {
 		return nil, err
 	}
@@ -53,8 +86,12 @@ func (r *reader) scanIndex(table *layout.Definition, scan backend.Scan) (vector.
 	if err := s.rows.start(r, table, store.Scan{Columns: table.Columns}); err != nil {
 		return nil, err
 	}
-	scan.Index = 0
-	if s.entries, err = r.scan(entries, scan); err != nil {
+	if scan.Index = 0; scan.SkipLocked {
+		s.entries, err = tx.scanFree(table, entries, x, scan)
+	} else {
+		s.entries, err = r.scanEntries(entries, x, scan)
+	}
+	if err != nil {
 		s.rows.Close()
 		return nil, err
 	}

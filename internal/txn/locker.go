@@ -99,9 +99,7 @@ func (k *locker) abortAndUnlock(err error) error {
 func (k *locker) acquire(mode lock.Mode, spans lock.Spans) error {
 	l := k.layouts.Current()
 	if err := k.claims.withID(func() error {
-		if held := &k.claims.held; held.pinned == 0 {
-			held.pinned, held.lockedAt = k.snapshot.pin.first, l.Revision
-		}
+		k.pinLocks(l.Revision)
 		return nil
 	}); err != nil {
 		return err
@@ -127,6 +125,13 @@ func (k *locker) acquire(mode lock.Mode, spans lock.Spans) error {
 		}
 	}
 	return k.checkHeld()
+}
+
+// pinLocks notes what the first lock relies on. It must be called within guard.
+func (k *locker) pinLocks(revision layout.Revision) {
+	if held := &k.claims.held; held.pinned == 0 {
+		held.pinned, held.lockedAt = k.snapshot.pin.first, revision
+	}
 }
 
 // request must be called within guard.
@@ -182,6 +187,21 @@ func (k *locker) catchUp() error {
 	}
 	// If the new snapshot has a write that was made under a lost lock, its layout shows the loss.
 	return k.abortAndUnlock(k.snapshot.advance(k.held.lastCommit, k.checkHeld))
+}
+
+// refresh moves the snapshot to the newest, for a read that looks at rows before it locks them.
+func (k *locker) refresh() error {
+	if err := k.lock(lock.Shared, nil); err != nil {
+		return err
+	}
+	newest, check := max(k.held.lastCommit, k.snapshot.snapshots.Snapshot()), k.checkHeld
+	if newest <= k.snapshot.pin.Snapshot {
+		return nil
+	}
+	if !k.held.holding {
+		check = func() error { return nil }
+	}
+	return k.abortAndUnlock(k.snapshot.advance(newest, check))
 }
 
 // conflictsAbove returns the timestamp above which other commits conflict with the transaction, at any isolation level.

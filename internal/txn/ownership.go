@@ -116,6 +116,15 @@ func (k *locker) lockOwned(l *layout.Layout, mode lock.Mode, span lock.Span) (ow
 	}
 }
 
+// locksOwned reports whether the transaction has a lock on a key among the rows that this node owns.
+func (k *locker) locksOwned(span lock.Span) bool {
+	if k.held == nil {
+		return false
+	}
+	held := k.held.key(span.Table, span.Key)
+	return held != nil && held.owned
+}
+
 // takeOver has the owners of some rows hand them over. The transaction has locked the rows at their conflict manager.
 func (k *locker) takeOver(l *layout.Layout, mode lock.Mode, records []conflict.OwnershipRecord) error {
 	records = slices.DeleteFunc(records, func(record conflict.OwnershipRecord) bool {

@@ -92,10 +92,14 @@ func (tx *Txn) Scan(table *row.Format, scan backend.Scan) (vector.Stream, error)
 	if err != nil {
 		return nil, err
 	}
-	if scan.Index != 0 {
-		return tx.reader.scanIndex(d, scan)
+	switch {
+	case scan.Index != 0:
+		return tx.scanIndex(d, scan)
+	case scan.SkipLocked:
+		return tx.scanFree(d, d, nil, scan)
+	default:
+		return tx.reader.scan(d, scan)
 	}
-	return tx.reader.scan(d, scan)
 }
 
 // eachRow visits the rows of a range in order, for as long as visit asks for more.

@@ -121,6 +121,8 @@ type Txn interface {
 	Create(table *schema.Table, replaces schema.TableID) (*row.Format, error)
 	// Get returns a row, if there is one. With lock, it also claims the key as a write would.
 	Get(table *row.Format, k []byte, lock bool) (row.Ref, error)
+	// GetBy returns the row that has some values, encoded as in a key and none of them NULL, in the unique index with this hidden table.
+	GetBy(table *row.Format, index schema.TableID, values []byte) (row.Ref, error)
 	// Put stores a row, or deletes the key when the row is empty.
 	Put(table *row.Format, k, row []byte) error
 	// Insert stores a row unless the transaction sees one with its key.
@@ -162,6 +164,11 @@ type Scan struct {
 	Only key.Ranges `cbor:"5,keyasint,omitempty"`
 	// Index, unless it is zero, is the hidden table of the index that the keys refer to.
 	Index schema.TableID `cbor:"6,keyasint,omitempty"`
+	// Entries, unless it is nil, also bounds the values of the index's columns followed by the rest of the row's key. Range alone can't do
+	// that for a unique index, whose keys end with its own columns.
+	Entries *key.Range `cbor:"20,keyasint,omitempty"`
+	// SkipLocked claims the rows, and passes over those that are not free.
+	SkipLocked bool `cbor:"21,keyasint,omitempty"`
 }
 
 // ScanOf returns the scan of some ranges.

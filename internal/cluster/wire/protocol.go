@@ -112,6 +112,8 @@ type Step struct {
 	Ahead mvcc.Writes `cbor:"21,keyasint,omitempty"`
 	// TakesRows lets a scan answer with Outcome.Rows.
 	TakesRows bool `cbor:"22,keyasint,omitempty"`
+	// Index makes a get look for Key in a unique index.
+	Index schema.TableID `cbor:"30,keyasint,omitempty"`
 	// TakesWide lets a query answer with decimals of 38 digits.
 	TakesWide bool `cbor:"23,keyasint,omitempty"`
 }

@@ -18,6 +18,8 @@ import (
 type Checker interface {
 	// Claim returns nil if the claim is granted.
 	Claim(ctx context.Context, revision layout.Revision, claim Claim) (*Conflict, error)
+	// Pick claims or locks the first free keys of a list.
+	Pick(ctx context.Context, revision layout.Revision, pick Pick) (Picked, error)
 	// Fence claims the ranges of a large transaction.
 	Fence(ctx context.Context, revision layout.Revision, fence Fence) (Fenced, error)
 	// Lock asks for locks, and waits for them no longer than PollTime. It waits up to twice as long for a turn.

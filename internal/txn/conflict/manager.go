@@ -88,12 +88,16 @@ func (c *Manager) Claim(claim Claim) *Conflict {
 		return conflict
 	}
 	for span := range claim.Keys.All() {
-		name := string(c.nameOf(span.Table, span.Key))
-		if _, claimed := c.writers[name]; !claimed {
-			c.writers[name], c.claimsOf[claim.Txn] = claim.Txn, append(c.claimsOf[claim.Txn], name)
-		}
+		c.addWriter(claim.Txn, span)
 	}
 	return nil
+}
+
+func (c *Manager) addWriter(txn ID, span lock.Span) {
+	name := string(c.nameOf(span.Table, span.Key))
+	if _, claimed := c.writers[name]; !claimed {
+		c.writers[name], c.claimsOf[txn] = txn, append(c.claimsOf[txn], name)
+	}
 }
 
 // Commit checks a commit. If it passes, its keys and the transaction's earlier claims are remembered as written. The claims and locks are

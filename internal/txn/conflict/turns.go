@@ -110,18 +110,18 @@ func (c *Manager) lockedByOther(txn ID, span lock.Span) bool {
 	return false
 }
 
-// turnAgainst returns a key of a span on which another transaction has a turn that txn must respect.
-func (c *Manager) turnAgainst(txn ID, yields bool, span lock.Span) (k []byte, found bool) {
+// turnAgainst returns a turn of another transaction within a span that txn must respect.
+func (c *Manager) turnAgainst(txn ID, yields bool, span lock.Span) (none lock.Obstacle[ID], found bool) {
 	if c.turns.locks.Empty() {
-		return nil, false
+		return none, false
 	}
 	for o := range c.turns.locks.Conflicting(txn, lock.Exclusive, span) {
 		held := c.turns.byTxn[o.Txn]
 		if (yields && held.request.Mode == lock.Exclusive || !yields && held.Firm) && !c.precedes(txn, span, held) {
-			return o.Key, true
+			return o, true
 		}
 	}
-	return nil, false
+	return none, false
 }
 
 // precedes reports whether a transaction that wants a span already has a claim or a lock within a turn. It is then left to finish, since
@@ -147,8 +147,8 @@ func (c *Manager) checkTurns(claim Claim) *Conflict {
 		return nil
 	}
 	for span := range claim.Keys.All() {
-		if k, found := c.turnAgainst(claim.Txn, claim.Yields, span); found {
-			return &Conflict{Table: span.Table, Key: k, Cause: Reserved}
+		if o, found := c.turnAgainst(claim.Txn, claim.Yields, span); found {
+			return &Conflict{Table: span.Table, Key: o.Key, Cause: Reserved}
 		}
 	}
 	return nil

@@ -89,6 +89,8 @@ func main() {
 func prepare(text string) {
 	db = got(engine.Open("", engine.Options{InMemory: true}))
 	must(db.CreateTable(ctx, keyed("orders", id)))
+	must(db.CreateTable(ctx, keyed("jobs", id)))
+	got(db.Exec(ctx, "INSERT INTO jobs VALUES (1)"))
 	must(db.CreateTable(ctx, keyed("rates", kivi.Column{Name: "currency", Type: kivi.String})))
 	must(db.CreateTable(ctx, keyed("logins", id, kivi.Column{Name: "seen", Type: kivi.Timestamp})))
 	fields := arrow.NewSchema([]arrow.Field{{Name: "id", Type: arrow.PrimitiveTypes.Int64}}, nil)
