@@ -63,11 +63,11 @@ func (tx *Txn) GetBy(table *row.Format, id schema.TableID, values []byte) (found
 	if err != nil {
 		return found, err
 	}
-	entry, err := tx.reader.get(entries, x.ExclusiveKey(values))
+	entry, err := tx.reader.get(entries, x.ExclusiveKey(slices.Clip(values)))
 	if err != nil || !entry.Exists() {
 		return found, err
 	}
-	if found, err = tx.reader.get(d, x.RowKey(entry.Encoded(entries.Format))); err == nil && !found.Exists() {
+	if found, err = tx.reader.get(d, x.AppendRowKeyOf(nil, entry)); err == nil && !found.Exists() {
 		err = errIndexDiffers(d, x)
 	}
 	return found, err

@@ -1,10 +1,7 @@
 package index
 
 import (
-	"slices"
-
 	"github.com/kivi-engine/kivi/internal/base/key"
-	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
@@ -16,15 +13,4 @@ func (x *Index) AppendOrderAt(dst []byte, entries *vector.Batch, at int) []byte 
 		}
 	}
 	return dst
-}
-
-// ExclusiveKey returns the key of the entry of a unique index that has some values, which are encoded and include no NULL.
-func (x *Index) ExclusiveKey(values []byte) []byte {
-	k := slices.Clip(values)
-	for i, s := range x.sources {
-		if s.role == tieBreak {
-			k = key.Append(k, value.Value{Type: x.Entries.Columns[i].Type})
-		}
-	}
-	return k
 }
