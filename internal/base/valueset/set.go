@@ -11,6 +11,7 @@
 package valueset
 
 import (
+	"bytes"
 	"math"
 	"slices"
 	"sort"
@@ -28,30 +29,36 @@ type Set struct {
 	edges    []value.Value
 }
 
+// isEdge reports whether some values of its type lie below v, and some do not. If not, all says whether v lies at or below all of them.
+func isEdge(v value.Value) (edge, all bool) {
+	if !v.Kind.Integral() {
+		return true, false
+	}
+	least, greatest := Limits(v.Kind)
+	if v.Kind == value.Decimal {
+		// A number that is widened for a comparison may have more digits than a decimal.
+		least, greatest = Limits(value.Int64)
+	}
+	return least < v.Int && v.Int <= greatest, v.Int <= least
+}
+
 // atLeast returns the set of v and the values above it.
 func atLeast(v value.Value) Set {
-	if v.Kind.Integral() {
-		least, greatest := Limits(v.Kind)
-		if v.Kind == value.Decimal {
-			// A number that is widened for a comparison may have more digits than a decimal.
-			least, greatest = Limits(value.Int64)
-		}
-		if v.Int <= least || v.Int > greatest {
-			return Set{startsIn: v.Int <= least}
-		}
+	if edge, all := isEdge(v); !edge {
+		return Set{startsIn: all}
 	}
 	return Set{edges: []value.Value{v}}
 }
 
-// Above returns the values above v.
-func Above(v value.Value) Set {
+// successor returns the least value above v, if its representation has one.
+func successor(v value.Value) (_ value.Value, ok bool) {
 	switch {
 	case v.Kind == value.WideDecimal:
 		v.Data = kernel.FromSortable(v.Data).Add(kernel.Wide(1)).AppendSortable(nil)
 	case v.Kind.Variable():
 		v.Data = key.Next(v.Data)
 	case rank(v) == math.MaxInt64:
-		return Set{}
+		return v, false
 	case v.Kind != value.Float64:
 		v.Int++
 	case math.IsInf(v.Float(), 1):
@@ -59,14 +66,29 @@ func Above(v value.Value) Set {
 	default:
 		v = value.OfFloat(value.FloatOfRank(rank(v) + 1))
 	}
-	return atLeast(v)
+	return v, true
+}
+
+// Above returns the values above v.
+func Above(v value.Value) Set {
+	if next, ok := successor(v); ok {
+		return atLeast(next)
+	}
+	return Set{}
 }
 
 // Below returns the values below v.
 func Below(v value.Value) Set { return atLeast(v).Complement() }
 
 // Only returns v alone.
-func Only(v value.Value) Set { return Intersection(atLeast(v), Above(v).Complement()) }
+func Only(v value.Value) Set {
+	next, ok := successor(v)
+	from, _ := isEdge(v)
+	if to, _ := isEdge(next); ok && from && to {
+		return Set{edges: []value.Value{v, next}}
+	}
+	return Intersection(atLeast(v), Above(v).Complement())
+}
 
 // Of returns the given values, which are of one type. It sorts them in place.
 func Of(values []value.Value) Set {
@@ -133,6 +155,13 @@ func combine(sets []Set, needsAll bool) Set {
 		return sets[0]
 	}
 	a, b := combine(sets[:len(sets)/2], needsAll), combine(sets[len(sets)/2:], needsAll)
+	// An empty or a full set either decides the result, or leaves it to the other.
+	switch {
+	case len(a.edges) == 0 && a.startsIn == needsAll, len(b.edges) == 0 && b.startsIn != needsAll:
+		return b
+	case len(a.edges) == 0, len(b.edges) == 0:
+		return a
+	}
 	holds := func() bool { return a.startsIn && b.startsIn || !needsAll && (a.startsIn || b.startsIn) }
 	result := Set{startsIn: holds()}
 	for len(a.edges)+len(b.edges) > 0 {
@@ -204,8 +233,19 @@ func (s Set) Intervals() (intervals []Set) {
 
 // Single reports whether s holds just one value, which is then its lower bound.
 func (s Set) Single() bool {
-	return !s.startsIn && len(s.edges) > 0 &&
-		slices.EqualFunc(s.edges[1:], Above(s.edges[0]).edges, func(a, b value.Value) bool { return value.Compare(a, b) == 0 })
+	if s.startsIn || len(s.edges) == 0 || len(s.edges) > 2 {
+		return false
+	}
+	if first := s.edges[0]; first.Kind.Variable() && first.Kind != value.WideDecimal {
+		// This is the test below, without a copy of the string.
+		return len(s.edges) == 2 && len(s.edges[1].Data) == len(first.Data)+1 &&
+			s.edges[1].Data[len(first.Data)] == 0 && bytes.HasPrefix(s.edges[1].Data, first.Data)
+	}
+	next, ok := successor(s.edges[0])
+	if edge, _ := isEdge(next); !ok || !edge {
+		return len(s.edges) == 1
+	}
+	return len(s.edges) == 2 && value.Compare(s.edges[1], next) == 0
 }
 
 // Preimage returns the values of the integral type t that convert maps into s.

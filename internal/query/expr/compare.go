@@ -61,8 +61,11 @@ func (r relation) to(v value.Value) valueset.Set {
 // readStrings casts the string operands of an equality to the type of its other operands, if it has any.
 func readStrings(args []*Expr) ([]*Expr, error) {
 	isText := func(e *Expr) bool { return e.Type == stringType && !e.adapts() }
+	if !slices.ContainsFunc(args, isText) {
+		return args, nil
+	}
 	others := slices.DeleteFunc(slices.Clone(args), func(e *Expr) bool { return e.Type.Kind.Variable() && !isWide(e.Type) || e.adapts() })
-	if len(others) == 0 || !slices.ContainsFunc(args, isText) {
+	if len(others) == 0 {
 		return args, nil
 	}
 	_, t, err := reconcile(others...)

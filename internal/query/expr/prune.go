@@ -47,9 +47,10 @@ func (e *Expr) Admits(position int) valueset.Set {
 			return valueset.Set{}
 		}
 	case junction:
-		sets := make([]valueset.Set, len(e.args))
-		for i, term := range e.args {
-			sets[i] = term.Admits(position)
+		var space [8]valueset.Set
+		sets := space[:0]
+		for _, term := range e.args {
+			sets = append(sets, term.Admits(position))
 		}
 		if op.or {
 			return valueset.Union(sets...)
