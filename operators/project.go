@@ -16,6 +16,8 @@ type projector struct {
 	output *output
 	frame  expr.Frame
 	seen   *rowSet
+	// shares says that its input never becomes invalid, so that the result may refer to it.
+	shares bool
 }
 
 func (j job) newProjector(o *output, in layout) *projector {
@@ -42,7 +44,9 @@ func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
 		return &vector.Batch{}, nil
 	}
 	f := &p.frame
-	f.Load(b)
+	if f.Load(b); p.shares && b.Rows() == 1 {
+		return p.projectRow(b)
+	}
 	if wanted := p.output.wanted(); !p.output.distinct && wanted < int64(f.Len) {
 		f.Rows = (&vector.Batch{Len: f.Len, Live: f.Rows}).Head(int(wanted)).Live
 	}
@@ -60,6 +64,27 @@ func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
 	}
 	for i, v := range outputs {
 		result.Columns[i] = detach(v, rows)
+	}
+	return result, nil
+}
+
+// projectRow is project for a batch with one live row. It does not copy the strings of bare columns.
+func (p *projector) projectRow(b *vector.Batch) (*vector.Batch, error) {
+	f, at := &p.frame, b.NextLive(0)
+	result := &vector.Batch{Len: 1, Columns: make([]vector.Vector, len(p.output.exprs))}
+	f.Compact(0)
+	for i, e := range p.output.exprs {
+		if id, bare := e.Position(); bare {
+			v := &b.Columns[layout(f.Positions).position(plan.ColumnID(id))]
+			result.Columns[i] = vector.Repeat(v.Type, v.Value(at), 1)
+			continue
+		}
+		var space [1]*vector.Vector
+		computed, err := f.EvalAll(space[:0], p.output.exprs[i:i+1])
+		if err != nil {
+			return nil, err
+		}
+		result.Columns[i] = detach(computed[0], nil)
 	}
 	return result, nil
 }

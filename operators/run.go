@@ -109,6 +109,7 @@ func (x *execution) runInPlace(p *pipeline, o *output) batches {
 		rows = apply(rows, func(b *vector.Batch) (*vector.Batch, error) { return pickColumns(b, o.exprs, p.layout), nil })
 	} else {
 		out := job{ctx: x.ctx}.newProjector(o, p.layout)
+		out.shares = len(p.stages) == 0
 		rows = withFrame(&out.frame, apply(newSlicer(nil, o.exprs, p.positionsRead(o.exprs)).all(rows), out.project))
 	}
 	if o.limited() {

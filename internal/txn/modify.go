@@ -74,7 +74,9 @@ func (s *statement) newModification(parsed *sqlparse.Statement) (*modification, 
 	if m.table, err = s.tx.open(format); err != nil {
 		return nil, err
 	}
-	m.writer, m.returned = rowWriter{tx: s.tx, table: m.table, moved: s.newSpool()}, s.newSpool()
+	if m.writer = (rowWriter{tx: s.tx, table: m.table, statement: s}); m.Returning != nil {
+		m.returned = s.newSpool()
+	}
 	return m, nil
 }
 

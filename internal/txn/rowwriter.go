@@ -19,6 +19,8 @@ type rowChange struct{ old, new []byte }
 type rowWriter struct {
 	tx    *Txn
 	table *layout.Definition
+	// statement owns moved, which is nil until it has a row.
+	statement *statement
 	// moved has the new rows of the updates that change a key or a unique value. They are inserted when all old rows are gone.
 	moved *spool
 	key   []byte
@@ -42,11 +44,17 @@ func (w *rowWriter) apply(changes []rowChange) error {
 	if err := w.write(now); err != nil || moved == nil {
 		return err
 	}
+	if w.moved == nil {
+		w.moved = w.statement.newSpool()
+	}
 	return w.moved.addRows(moved)
 }
 
 // finish must follow the last apply.
 func (w *rowWriter) finish() error {
+	if w.moved == nil {
+		return nil
+	}
 	inserts := chunker{flush: w.write}
 	if err := w.moved.eachRow(func(data []byte) error { return inserts.add(rowChange{new: data}) }); err != nil {
 		return err

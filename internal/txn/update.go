@@ -22,7 +22,7 @@ func (m *modification) update() error {
 
 // updateItems returns the select list of an old row and the values of SET, and the positions of the columns that get those values.
 func (m *modification) updateItems(set []sqlparse.Assignment) ([]sqlparse.Item, []int, error) {
-	items, names := m.columnItems(m.table.Positions()), make([]sqlparse.Identifier, len(set))
+	items, names := m.oldRowItems(), make([]sqlparse.Identifier, len(set))
 	for i, a := range set {
 		if a.Value.Kind == sqlparse.Star {
 			return nil, nil, a.Value.At.Errorf("* can stand only in the select list and in count(*)")
@@ -37,6 +37,14 @@ func (m *modification) updateItems(set []sqlparse.Assignment) ([]sqlparse.Item, 
 		items[len(items)-len(set)+i].Node, err = m.verbatim(set[i].Value, targets[i])
 	}
 	return items, targets, err
+}
+
+// oldRowItems returns a select list of all the table's columns. Each run builds it, so it is short where it can be.
+func (m *modification) oldRowItems() []sqlparse.Item {
+	if m.Verb == sqlparse.Update && m.From == nil && !m.table.HiddenKey {
+		return []sqlparse.Item{{Node: &sqlparse.Node{Kind: sqlparse.Star, At: m.Target.At}}}
+	}
+	return m.columnItems(m.table.Positions())
 }
 
 // applyUpdates takes the rows of a query with updateItems.

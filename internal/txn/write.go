@@ -103,8 +103,11 @@ func (w *writer) write(table *layout.Definition, k, data []byte) error {
 // claimsKeys reports whether writes claim their keys at once. Claims are kept in memory, so a large transaction stops making them.
 func (w *writer) claimsKeys() bool { return !w.options.Deferred && !w.writes.set.spilled() }
 
-// entriesOf returns the index entries of an old and a new row, either of which may be empty.
+// entriesOf returns the index entries of an old and a new row, either of which may be empty. It may return none if they are the same.
 func entriesOf(x *index.Index, old, data []byte) (removed, added index.Entry) {
+	if len(old) > 0 && len(data) > 0 && x.Agree(old, data) {
+		return removed, added
+	}
 	if len(old) > 0 {
 		removed = x.Of(old)
 	}
@@ -135,7 +138,8 @@ func (w *writer) replace(table *layout.Definition, k, old, data []byte) error {
 		index          *index.Index
 		removed, added index.Entry
 	}
-	changes := make([]change, 0, len(table.Indexes))
+	var space [4]change
+	changes := space[:0]
 	for _, x := range table.Indexes {
 		c := change{index: x}
 		if c.removed, c.added = entriesOf(x, old, data); bytes.Equal(c.removed.Key, c.added.Key) {

@@ -10,6 +10,7 @@
 package index
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 
@@ -109,6 +110,14 @@ type Entry struct {
 // Of returns the entry of a row.
 func (x *Index) Of(data []byte) Entry {
 	return x.of(func(position int) value.Value { return x.table.Value(data, position) })
+}
+
+// Agree reports whether two rows have the same values in the columns of an entry.
+func (x *Index) Agree(a, b []byte) bool {
+	return !slices.ContainsFunc(x.Order, func(part Part) bool {
+		v, w := x.table.Value(a, part.Position), x.table.Value(b, part.Position)
+		return v.Kind != w.Kind || v.Int != w.Int || !bytes.Equal(v.Data, w.Data)
+	})
 }
 
 // At returns the entry of a row of a batch.
