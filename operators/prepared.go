@@ -23,10 +23,7 @@ type preparedRead struct {
 	ordering *ordering
 	// sorted says that the rows are in the order of the Sort above, and keyOrder that they must be in that of the scan.
 	sorted, keyOrder bool
-
-	// picks has the position in the table of each result, if the rows need no operator. An aggregate needs one if there is no row.
-	picks    []int
-	needsRow bool
+	preparedResult
 }
 
 // prepareRead returns nil unless the plan, which is a template's, has such a path.
@@ -57,7 +54,7 @@ func (x *execution) prepareRead() *preparedRead {
 	}
 	p.read = directRead{tableScan: t, from: a.index, reads: t.layout.positions(columns)}
 	p.read.looksUp = a.index != nil && !a.index.Covers(p.read.reads)
-	p.pick(out, below)
+	p.prepareResult(x, out, below)
 	return p
 }
 
@@ -182,31 +179,4 @@ func (p *preparedRead) split(r *restriction, a *access, comparisons []plan.Compa
 	}
 	return a.pointParts == len(p.equal) && len(a.bounds) == len(p.equal)+min(len(p.others), 1) &&
 		!slices.ContainsFunc(p.others, func(c plan.Comparison) bool { return !on(a.parts[len(p.equal)], c) })
-}
-
-// pick sets picks, if the sink and the node below it would return columns of the rows as they are read.
-func (p *preparedRead) pick(out *output, below *plan.Node) {
-	t := p.read.tableScan
-	if out.distinct || out.offset > 0 || len(out.returned) == 0 || out.sorts() && !p.sorted && !p.point {
-		return
-	}
-	if out.limit != plan.NoLimit && p.count > out.limit && !p.point {
-		return
-	}
-	source := func(id plan.ColumnID) plan.ColumnID { return id }
-	if op, ok := below.Op.(*plan.Aggregate); ok {
-		// The least or the greatest of the one row that is wanted is that row's value.
-		if p.ordering == nil || p.count != 1 || t.Wanted == nil || t.Wanted.By != plan.ByAggregate || len(op.Calls) != 1 || len(op.Calls[0].Args) != 1 {
-			return
-		}
-		source = func(plan.ColumnID) plan.ColumnID { return t.Wanted.Rankings[0].Keys[0].Column }
-		below, p.needsRow = below.Inputs[0], true
-	}
-	if below != t.top() || slices.ContainsFunc(out.exprs, isComputed) {
-		return
-	}
-	for _, e := range out.exprs[:out.width] {
-		id, _ := e.Position()
-		p.picks = append(p.picks, t.layout.position(source(plan.ColumnID(id))))
-	}
 }

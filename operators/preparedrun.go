@@ -44,7 +44,7 @@ func (r *preparedRun) start(ctx context.Context, p *preparedRead, table Table, a
 	} else {
 		err = r.readRanges(prefix, args)
 	}
-	r.isResult = p.picks != nil && (len(r.rows) > 0 || !p.needsRow) && !slices.ContainsFunc(r.rows, isWide)
+	r.isResult = p.picks != nil && (p.fold != nil || !slices.ContainsFunc(r.rows, isWide))
 	return err
 }
 
@@ -73,15 +73,16 @@ func (r *preparedRun) readPoint(k []byte, args []value.Value) (err error) {
 
 // ranges returns the keys to read, as ordering.ranges does.
 func (r *preparedRun) ranges(prefix []byte, args []value.Value) ([2]key.Range, error) {
-	part := r.parts[len(r.equal)]
-	if len(r.others) == 0 {
-		if r.ordering == nil {
-			return [2]key.Range{key.StartingWith(prefix), noKeys}, nil
-		}
+	part, last := r.parts[len(r.equal)], value.Null
+	if len(r.others) == 0 && r.ordering != nil && r.ordering.nulls != nullsInPlace {
 		return r.ordering.ranges(prefix), nil
 	}
-	prefix = part.Present(prefix)
-	keys := key.StartingWith(prefix)
+	if len(r.others) > 0 && part.Nullable {
+		prefix = part.Present(prefix)
+	} else if n := len(r.equal); n > 0 {
+		last = r.equal[n-1].Column.Type.Kind
+	}
+	keys := key.Range{From: prefix, To: key.ValuesEnd(prefix, last)}
 	for i := range r.others {
 		c := &r.others[i]
 		v, ok := c.ValueFor(args)
@@ -95,12 +96,12 @@ func (r *preparedRun) ranges(prefix []byte, args []value.Value) ([2]key.Range, e
 			keys = keys.Intersect(key.Range{From: at})
 		case !c.Below:
 			// No key may lie beyond those with the greatest value.
-			if at = key.PrefixEnd(at); at == nil {
+			if at = key.ValuesEnd(at, v.Kind); at == nil {
 				return [2]key.Range{noKeys, noKeys}, nil
 			}
 			keys = keys.Intersect(key.Range{From: at})
 		case c.Equal:
-			keys = keys.Intersect(key.Range{To: key.PrefixEnd(at)})
+			keys = keys.Intersect(key.Range{To: key.ValuesEnd(at, v.Kind)})
 		default:
 			keys = keys.Intersect(key.Range{To: at})
 		}
@@ -160,47 +161,10 @@ func (r *preparedRun) readRanges(prefix []byte, args []value.Value) error {
 }
 
 // input returns the rows for the operators above the scan.
-func (r *preparedRun) input() batches {
+func (r *preparedRun) input() []*vector.Batch {
 	for i := 0; i < len(r.rows) && r.covered; i++ {
 		r.rows[i] = r.from.RowsOf(r.rows[i])
 	}
-	return replay(r.rows)
-}
-
-// result returns the rows as the result of the query, if isResult is set. It does not refer to r.
-func (r *preparedRun) result() vector.Stream {
-	out := new(struct {
-		vector.Batches
-		list  [2]*vector.Batch
-		first vector.Batch
-	})
-	out.Batches = out.list[:0]
-	for i, b := range r.rows {
-		picked := &out.first
-		if i > 0 {
-			picked = new(vector.Batch)
-		}
-		if picked.Len, picked.Live = b.Len, b.Live; r.covered {
-			picked.Columns = r.from.ColumnsOf(b, r.picks)
-		} else {
-			picked.Columns = pickVectors(b.Columns, r.picks)
-		}
-		out.Batches = append(out.Batches, picked)
-	}
-	return &out.Batches
-}
-
-// pickVectors returns the vectors at some positions, without a copy if those are consecutive.
-func pickVectors(vectors []vector.Vector, positions []int) []vector.Vector {
-	for i, position := range positions {
-		if position == positions[0]+i {
-			continue
-		}
-		picked := make([]vector.Vector, len(positions))
-		for i, position := range positions {
-			picked[i] = vectors[position]
-		}
-		return picked
-	}
-	return slices.Clip(vectors[positions[0]:][:len(positions)])
+	r.covered = false
+	return r.rows
 }

@@ -41,7 +41,7 @@ func (t *tableScan) id(position int) plan.ColumnID { return t.First + plan.Colum
 // It reports whether those are in the order of the Sort that the pipeline ends in.
 func (x *execution) findRows(p *pipeline, ordered bool) (sorted bool, _ error) {
 	if r := x.read; r != nil {
-		p.table, p.input, p.serial = nil, r.input(), ordered || r.sorted
+		p.table, p.input, p.serial = nil, replay(r.input()), ordered || r.sorted
 		return r.sorted, nil
 	}
 	t, filter := p.table, plan.Condition(p.table.conditions)

@@ -144,3 +144,12 @@ func FormatValues(values []value.Value) string {
 	}
 	return "(" + strings.Join(parts, ", ") + ")"
 }
+
+// ValuesEnd is PrefixEnd for some encoded values, of which the last is of a kind. After a string, the bound is the encoding of the next
+// string, which a leaf finds faster than other bytes.
+func ValuesEnd(values []byte, last value.Kind) []byte {
+	if n := len(values) - 1; last.Variable() {
+		return append(values[:n:n], escapedZero, 0, terminator)
+	}
+	return PrefixEnd(values)
+}

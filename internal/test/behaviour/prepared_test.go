@@ -50,7 +50,7 @@ func (g *smallQueries) keyedQuery() string {
 	order := " ORDER BY " + strings.Join(rest[:max(len(rest)-1, 1)], direction+", ") + direction + ", site" + direction + ", id" + direction
 	selected, limit := g.pick("*", "id, site", rest[0], "note, id", "kind, tag || note"), g.pick("", " LIMIT 1", " LIMIT 4", " LIMIT 2 OFFSET 1")
 	if g.IntN(4) == 0 {
-		return "SELECT " + strings.ReplaceAll(g.pick("min(@)", "max(@)", "max(@), 1", "count(@), count(*)"), "@", rest[0]) + from
+		return "SELECT " + strings.ReplaceAll(g.pick("min(@)", "max(@)", "max(@), 1", "count(@), count(*)", "max(note), count(score), min(@)"), "@", rest[0]) + from
 	}
 	return "SELECT " + selected + from + g.pick(order, order, "", " ORDER BY site DESC, id DESC") + limit
 }
