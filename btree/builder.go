@@ -153,20 +153,25 @@ func appendValue(v *vector.Vector, x value.Value) {
 
 // addKey adds the versions of one key: its rows in a leaf, and its new versions.
 func (b *builder) addKey(l *Leaf, from, to int, versions window) error {
-	for i, v := range b.choose(l, from, to, versions) {
+	return b.addKept(b.withoutLastTombstones(b.choose(l, from, to, versions, mvcc.Latest)))
+}
+
+func (b *builder) addKept(versions keyVersions) error {
+	for i, v := range versions.kept {
 		if b.addMeta(v.commit, v.deleted, i > 0); v.stored {
-			b.addColumns(l, v.at, v.at+1)
-		} else if err := b.addVersion(versions.At(v.at)); err != nil {
+			b.addColumns(versions.leaf, v.at, v.at+1)
+		} else if err := b.addVersion(versions.added.At(v.at)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// choose returns the versions of one key that are kept, newest first. The list is valid until the next call.
-func (b *builder) choose(l *Leaf, from, to int, versions window) []keptVersion {
+// choose returns the versions of one key that some snapshot may see, given the commit that has replaced the newest. The list is valid until
+// the next call.
+func (b *builder) choose(l *Leaf, from, to int, versions window, replaced mvcc.Timestamp) keyVersions {
 	kept, next := b.kept[:0], 0
-	for replaced := mvcc.Latest; replaced > b.pruner.GCWatermark && (from < to || next < versions.Len()); {
+	for replaced > b.pruner.GCWatermark && (from < to || next < versions.Len()) {
 		var v keptVersion
 		if next < versions.Len() {
 			added := versions.At(next)
@@ -183,15 +188,21 @@ func (b *builder) choose(l *Leaf, from, to int, versions window) []keptVersion {
 		}
 		replaced = v.commit
 	}
-	for len(kept) > 0 && kept[len(kept)-1].deleted && kept[len(kept)-1].commit <= b.pruner.Complete {
-		kept = kept[:len(kept)-1]
-	}
 	b.kept = kept
-	return kept
+	return keyVersions{l, versions, kept}
 }
 
-// merge adds the rows of a leaf merged with new versions. If added is not nil, it is called after each key that has new versions.
-func (b *builder) merge(l *Leaf, versions window, added func() error) error {
+// withoutLastTombstones drops the tombstones that hide nothing, now or later.
+func (b *builder) withoutLastTombstones(v keyVersions) keyVersions {
+	end := len(v.kept)
+	for end > 0 && v.kept[end-1].deleted && v.kept[end-1].commit <= b.pruner.Complete {
+		end--
+	}
+	return v.part(0, end)
+}
+
+// merge adds the rows of a leaf merged with new versions. addKey adds each key that has new versions.
+func (b *builder) merge(l *Leaf, versions window, addKey func(l *Leaf, from, to int, versions window) error) error {
 	next := 0
 	for versions.Len() > 0 {
 		k := versions.At(0).Key
@@ -203,11 +214,7 @@ func (b *builder) merge(l *Leaf, versions window, added func() error) error {
 		if next = from; found {
 			next = l.keyEnd(from)
 		}
-		err := b.addKey(l, from, next, versions.takeKey(k))
-		if err == nil && added != nil {
-			err = added()
-		}
-		if err != nil {
+		if err := addKey(l, from, next, versions.takeKey(k)); err != nil {
 			return err
 		}
 	}
@@ -219,7 +226,7 @@ func (b *builder) merge(l *Leaf, versions window, added func() error) error {
 func mergeLeaf(table *row.Format, l *Leaf, versions versionList, watermark mvcc.Timestamp) (*Leaf, error) {
 	b := newBuilder(table, &pruner{Retention: Retention{GCWatermark: watermark, Complete: watermark}})
 	defer b.release()
-	if err := b.merge(l, whole(versions), nil); err != nil || len(b.rows) == 0 {
+	if err := b.merge(l, whole(versions), b.addKey); err != nil || len(b.rows) == 0 {
 		return &Leaf{table: table}, err
 	}
 	b.encode(0, len(b.rows))

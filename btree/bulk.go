@@ -48,7 +48,7 @@ func (t *Tree) Vacant(keys key.Range) (bool, error) {
 		return false, nil
 	}
 	for more := true; more; {
-		span, err := t.FirstSpan(keys, false)
+		span, err := t.FirstSpan(keys, Scan{Snapshot: mvcc.Latest})
 		if err != nil {
 			return false, err
 		}

@@ -34,6 +34,7 @@ func (t *Tree) Check(ctx context.Context, keys key.Range, report *CheckReport) e
 	if t.empty() {
 		return nil
 	}
+	keys.To = t.outsideHistory(keys.To)
 	return checker{t, ctx, report}.check(&t.root, t.height, keys)
 }
 
@@ -53,6 +54,8 @@ func (k checker) check(c *child, height int, keys key.Range) (err error) {
 	switch {
 	case !keys.Contains(c.first):
 		err = k.broken(c, "its first key is out of order")
+	case height < 0 && c.hot:
+		err = k.checkLeaf(c, key.Only(c.hotKey()))
 	case height < 0:
 		err = k.checkLeaf(c, key.Range{From: c.first, To: keys.To})
 	default:
@@ -75,7 +78,8 @@ func (k checker) checkBranch(c *child, height int, keys key.Range) error {
 		return err
 	}
 	sum := summarize(b.children, k.table)
-	if !bytes.Equal(sum.first, c.first) || sum.rows != c.rows || sum.dead != c.dead || sum.bytes != c.bytes || sum.newest != c.newest || sum.dirty != c.dirty {
+	if !bytes.Equal(sum.first, c.first) || sum.rows != c.rows || sum.dead != c.dead || sum.bytes != c.bytes || sum.newest != c.newest ||
+		sum.dirty != c.dirty || sum.hot != c.hot {
 		return k.broken(c, "its parent's summary is not that of its children")
 	}
 	stats := c.stats.decode(nil, k.table)
@@ -107,7 +111,14 @@ func (k checker) checkLeaf(c *child, keys key.Range) error {
 		return err
 	}
 	k.report.Leaves++
-	if live := int64(l.liveRows()); len(c.deltas) == 0 && (live != c.rows || c.dirty != (live < int64(l.Len))) || len(c.deltas) > 0 && !c.dirty {
+	live := int64(l.liveRows())
+	if c.history {
+		if oldest, replaced := c.served(); c.newest >= replaced || l.Commit(l.Len-1) > oldest {
+			return k.broken(c, "its versions are not those that its first key says")
+		}
+		live = 0
+	}
+	if len(c.deltas) == 0 && (live != c.rows || c.dirty != (live < int64(l.Len))) || len(c.deltas) > 0 && (!c.dirty || c.rows == 0 && live > 0) {
 		return k.broken(c, "its parent miscounts its rows")
 	}
 	var previous, current []byte

@@ -22,12 +22,14 @@ type child struct {
 	deltas                []block.Ref
 	deltaRows, deltaBytes int64
 
-	// rows estimates the live rows, and dead counts the tombstones and the versions that are known to be replaced.
+	// rows estimates the live rows, and is zero only if there are none. dead counts the tombstones and the versions that are known to be replaced.
 	rows, dead, bytes int64
 	newest            mvcc.Timestamp
 	// dirty says that the subtree has deltas, tombstones or old versions.
 	dirty bool
-	stats statistics
+	// hot says that the subtree has a leaf of a hot key, and history that it is a history leaf. See hot.go.
+	hot, history bool
+	stats        statistics
 }
 
 // isLargeRow reports whether c is a leaf that holds a single large version. The key of that version is c.first.
@@ -35,8 +37,13 @@ func (c *child) isLargeRow() bool { return c.rows == 1 && !c.dirty && c.bytes > 
 
 func (c *child) blocks() []block.Ref { return append([]block.Ref{c.ref}, c.deltas...) }
 
-// childDirty is the only stored flag of a child. Decoding refuses any other.
-const childDirty = 1
+// The stored flags of a child. Decoding refuses any other.
+const (
+	childDirty = 1 << iota
+	childHot
+	childHistory
+	unknownChildFlags
+)
 
 // append encodes a child:
 //
@@ -45,7 +52,13 @@ const childDirty = 1
 func (c *child) append(dst []byte) []byte {
 	var flags byte
 	if c.dirty {
-		flags = childDirty
+		flags |= childDirty
+	}
+	if c.hot {
+		flags |= childHot
+	}
+	if c.history {
+		flags |= childHistory
 	}
 	dst = appendRef(appendUvarints(codec.AppendBytes(append(dst, flags), c.first), int64(1+len(c.deltas))), c.ref)
 	for _, ref := range c.deltas {
@@ -78,9 +91,9 @@ func appendUvarints(dst []byte, numbers ...int64) []byte {
 // decodeChild returns a child that refers to the reader's bytes.
 func decodeChild(r *codec.Reader, table *row.Format) child {
 	flags := r.Byte()
-	c := child{page: new(page), dirty: flags == childDirty, first: r.Bytes()}
+	c := child{page: new(page), dirty: flags&childDirty != 0, hot: flags&childHot != 0, history: flags&childHistory != 0, first: r.Bytes()}
 	blocks := r.Count()
-	if c.ref = decodeRef(r); flags > childDirty || blocks == 0 {
+	if c.ref = decodeRef(r); flags >= unknownChildFlags || blocks == 0 || c.history && (!c.hot || len(c.first) <= historySuffixBytes) {
 		r.Fail()
 	}
 	for range blocks - 1 {
@@ -101,7 +114,7 @@ func summarize(children []child, table *row.Format) child {
 	for i := range children {
 		c := &children[i]
 		sum.rows, sum.dead, sum.bytes = sum.rows+c.rows, sum.dead+c.dead, sum.bytes+c.bytes
-		sum.newest, sum.dirty = max(sum.newest, c.newest), sum.dirty || c.dirty
+		sum.newest, sum.dirty, sum.hot = max(sum.newest, c.newest), sum.dirty || c.dirty, sum.hot || c.hot
 		own = c.stats.decode(own, table)
 		for column := range all {
 			all[column].Merge(&own[column])

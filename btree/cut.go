@@ -12,7 +12,7 @@ import (
 func (e *Edit) Cut(t *Tree, k []byte) (left, right *Tree, err error) {
 	if left, right = t, t; !t.empty() {
 		ed := e.on(t)
-		below, above, err := ed.cut(&t.root, t.height, k)
+		below, above, err := ed.cut(&t.root, t.height, t.outsideHistory(k))
 		if err == nil {
 			left, err = ed.finish(below, t.height)
 		}
@@ -46,6 +46,9 @@ func (e *editor) cut(parent *child, height int, k []byte) (left, right []child, 
 func (e *editor) cutLeaf(c child, k []byte) (left, right []child, err error) {
 	if bytes.Compare(k, c.first) <= 0 {
 		return nil, []child{c}, nil
+	}
+	if c.hot {
+		return []child{c}, nil, nil
 	}
 	l, err := e.leaf(&c)
 	if err != nil {

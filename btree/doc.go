@@ -11,7 +11,7 @@
 //
 // These invariants hold:
 //   - Only committed versions enter a tree, so there is no undo. A key and a commit timestamp identify a version.
-//   - All versions of a key lie in one leaf, newest first.
+//   - All versions of a key lie in one leaf, newest first, until they outgrow it. The key then gets leaves of its own (hot.go).
 //   - A child's summary covers its whole subtree, deltas included.
 //   - At or below the tree's GC watermark, only a key's newest version is kept. Above it, a version is dropped only if it was
 //     committed and replaced between two open snapshots ([Retention]). The tree refuses snapshots that would miss a version.

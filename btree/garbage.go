@@ -18,15 +18,18 @@ func (g Garbage) Bytes() int64 { return g.bytes }
 func (t *Tree) Dirty() bool { return t.root.dirty || t.ranges.Newest() != 0 }
 
 // FindGarbage returns up to about bytes of dirty leaves that would be clean after a rewrite at the GC watermark. Unless thorough is set, it
-// returns only leaves in which at least a fifth of the rows are dead.
-func (t *Tree) FindGarbage(watermark mvcc.Timestamp, thorough bool, bytes int64) (g Garbage, _ error) {
+// returns only leaves in which at least a fifth of the rows are dead. It also returns the history leaves that no snapshot reads.
+func (t *Tree) FindGarbage(r Retention, thorough bool, bytes int64) (g Garbage, _ error) {
+	p := newPruner(t, r)
 	var search func(c *child, height int) error
 	search = func(c *child, height int) error {
 		if !c.dirty || !thorough && c.dead == 0 || g.bytes >= bytes {
 			return nil
 		}
 		if height < 0 {
-			if c.newest <= watermark && (thorough || 4*c.dead >= c.rows) {
+			if c.history && p.drops(c.served()) {
+				g.leaves = append(g.leaves, mvcc.Version{Key: c.first})
+			} else if !c.history && c.newest <= r.GCWatermark && (thorough || 4*c.dead >= c.rows) {
 				g.leaves, g.bytes = append(g.leaves, mvcc.Version{Key: c.first}), g.bytes+c.bytes
 			}
 			return nil

@@ -23,7 +23,7 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 	if t.empty() {
 		return Found{}, nil
 	}
-	b, i, err := t.locate(k)
+	b, i, err := t.locateVersion(k, snapshot)
 	if err != nil {
 		return Found{}, err
 	}
@@ -47,11 +47,11 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 }
 
 // LeafBytes returns the size of the leaf that Get would read for k. On an error it returns zero, and Get reports the error.
-func (t *Tree) LeafBytes(k []byte) int64 {
+func (t *Tree) LeafBytes(k []byte, snapshot mvcc.Timestamp) int64 {
 	if t.empty() {
 		return 0
 	}
-	b, i, err := t.locate(k)
+	b, i, err := t.locateVersion(k, snapshot)
 	if err != nil {
 		return 0
 	}

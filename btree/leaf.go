@@ -13,7 +13,7 @@ import (
 )
 
 // Leaf holds versions as columns, one row for each, in the order of mvcc.Compare. Keys are not stored apart from their columns. All
-// versions of a key are in the same leaf.
+// versions of a key are in the same leaf, unless the key is hot.
 type Leaf struct {
 	// Batch has a vector for each column that the table had when the leaf was written, and no mask.
 	vector.Batch
@@ -155,10 +155,10 @@ func (l *Leaf) keyAt(i int) []byte { return l.table.AppendKeyAt(nil, l.Columns, 
 
 // keyEnd returns the row after the last version of row i's key.
 func (l *Leaf) keyEnd(i int) int {
-	for i++; i < l.Len && l.isOlder(i); {
-		i++
+	if l.older == nil {
+		return i + 1
 	}
-	return i
+	return min(l.older.RunEnd(i+1), l.Len)
 }
 
 // row returns row i, or no row for a tombstone.

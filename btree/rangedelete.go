@@ -2,6 +2,7 @@ package btree
 
 import (
 	"bytes"
+	"slices"
 	"sort"
 
 	"github.com/kivi-engine/kivi/internal/base/key"
@@ -30,6 +31,10 @@ func (e *Edit) DeleteRange(t *Tree, tombstones mvcc.RangeTombstones, watermark m
 	if !t.empty() && len(tombstones) > 0 {
 		// Rewritten leaves keep their timestamps and tombstones, since older versions may still be merged in.
 		ed := e.on(t)
+		tombstones = slices.Clone(tombstones)
+		for i, s := range tombstones {
+			tombstones[i].Keys = key.Range{From: t.outsideHistory(s.Keys.From), To: t.outsideHistory(s.Keys.To)}
+		}
 		children, err := ed.deleteRange(&t.root, t.height, key.Range{}, tombstones)
 		if err == nil {
 			t, err = ed.finish(children, t.height)
@@ -72,13 +77,22 @@ func (e *editor) deleteFromLeaf(out []child, c *child, tombstones mvcc.RangeTomb
 	if err != nil {
 		return nil, err
 	}
+	for i := range tombstones {
+		if c.history && tombstones[i].Keys.Contains(c.first) {
+			tombstones[i].Keys.From = c.hotKey()
+		}
+	}
 	kept := vector.NewMask(l.Len)
 	if kept.SetRange(0, l.Len); !l.Hide(kept, tombstones) {
 		return append(out, *c), nil
 	}
-	e.free(c)
 	w := e.newLeafWriter()
 	defer w.rows.release()
+	if c.history {
+		err = w.shrinkHistory(c, l, kept.Count())
+		return append(out, w.out...), err
+	}
+	e.free(c)
 	// A range tombstone hides the oldest versions of a key, so the remaining versions of each key stay adjacent.
 	for from := kept.Next(0); from >= 0; {
 		to := kept.RunEnd(from)

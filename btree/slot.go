@@ -76,7 +76,7 @@ func (t *Tree) WarmAt(k []byte, rows int) (l *Leaf, at int, next []byte) {
 		return nil, 0, nil
 	}
 	b, i, err := t.locate(k)
-	if err != nil {
+	if err != nil || b.children[i].hot {
 		return nil, 0, nil
 	}
 	fraction := b.fraction(i, k)

@@ -13,14 +13,23 @@ type Span struct {
 	Range key.Range
 	// Bounds is the key range of the whole leaf.
 	Bounds key.Range
-	tree   *Tree
-	leaf   *child
+	// Dead counts the dead versions in the leaves that were skipped for having no live row.
+	Dead int64
+	tree *Tree
+	leaf *child
 	// warm is the leaf, if it was cached.
 	warm *Leaf
 }
 
-// Skip reports whether a scan can skip a subtree, given its column statistics and its newest timestamp.
-type Skip func(stats []vector.Stats, newest mvcc.Timestamp) bool
+// Scan says how a scan goes through a tree.
+type Scan struct {
+	Snapshot mvcc.Timestamp
+	Reverse  bool
+	// A subtree is skipped if the snapshot sees no row in it, or if MayMatch is set and rejects its statistics. But it may hide an older
+	// version outside the tree, so it is read anyway if it has a timestamp above SkipThrough.
+	SkipThrough mvcc.Timestamp
+	MayMatch    func([]vector.Stats) bool
+}
 
 // Cursor remembers the position of the last span, so that the next one seldom needs a walk from the root. Its zero value is ready to use.
 type Cursor struct {
@@ -39,25 +48,42 @@ func (cursor *Cursor) worthAsking() bool {
 	return cursor.unskipped < longRun || cursor.unskipped%sample == 0
 }
 
-// FirstSpan returns the span at the start of r, or in reverse at its end. r must not be empty. With an error, the span has the key range of
-// the branch that could not be read.
-func (t *Tree) FirstSpan(r key.Range, reverse bool) (Span, error) {
-	return new(Cursor).FirstSpan(t, r, reverse, nil)
+// skips reports whether a scan can skip a subtree. It tests the statistics only if ask is set.
+func (cursor *Cursor) skips(t *Tree, c *child, scan *Scan, ask bool) bool {
+	switch {
+	case c.newest > scan.SkipThrough:
+		return false
+	case c.newest <= scan.Snapshot && c.rows == 0:
+		return true
+	case !ask || scan.MayMatch == nil || c.hot && c.newest > scan.Snapshot:
+		// The version of a hot key may be in another subtree.
+		return false
+	default:
+		cursor.stats = c.stats.decode(cursor.stats, t.table)
+		return !scan.MayMatch(cursor.stats)
+	}
 }
 
-// FirstSpan is like [Tree.FirstSpan]. If skip is not nil, the subtrees that it accepts become spans without a leaf.
-func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (_ Span, err error) {
-	skips := func(c *child) bool {
-		if skip == nil {
-			return false
-		}
-		cursor.stats = c.stats.decode(cursor.stats, t.table)
-		return skip(cursor.stats, c.newest)
+// deadIfSkipped returns what a skipped subtree adds to Span.Dead.
+func (c *child) deadIfSkipped() int64 {
+	if c.rows > 0 {
+		return 0
 	}
+	return c.dead
+}
+
+// FirstSpan returns the span at the start of r, or in reverse at its end. r must not be empty. With an error, the span has the key range of
+// the branch that could not be read.
+func (t *Tree) FirstSpan(r key.Range, scan Scan) (Span, error) {
+	return new(Cursor).FirstSpan(t, r, &scan)
+}
+
+// FirstSpan is like [Tree.FirstSpan].
+func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, scan *Scan) (_ Span, err error) {
 	b, bounds, height := cursor.bottom, cursor.bounds, 0
-	if cursor.tree != t || !bounds.Starts(r, reverse) {
-		if t.empty() || skips(&t.root) {
-			return Span{Range: r}, nil
+	if cursor.tree != t || !bounds.Starts(r, scan.Reverse) {
+		if t.empty() || cursor.skips(t, &t.root, scan, true) {
+			return Span{Range: r, Dead: t.root.deadIfSkipped()}, nil
 		}
 		bounds, height = key.Range{}, t.height
 		b, err = t.branch(&t.root)
@@ -66,24 +92,26 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, reverse bool, skip Skip) (
 		if height == 0 {
 			cursor.tree, cursor.bottom, cursor.bounds = t, b, bounds
 		}
-		first, step := b.edge(r, reverse)
+		first, step := b.edge(r, scan.Reverse)
 		c, last := &b.children[first], first
 		var warm *Leaf
 		if height == 0 {
 			warm = t.warmLeaf(b, first, b.fraction(first, r.From))
 		}
-		skipped := (warm == nil && c.page.partial.Load() == nil || cursor.worthAsking()) && skips(c)
-		for i := last + step; skipped && i >= 0 && i < len(b.children) && skips(&b.children[i]); i += step {
-			last = i
+		skipped, dead := cursor.skips(t, c, scan, warm == nil && c.page.partial.Load() == nil || cursor.worthAsking()), c.deadIfSkipped()
+		for i := last + step; skipped && i >= 0 && i < len(b.children) && cursor.skips(t, &b.children[i], scan, true); i += step {
+			last, dead = i, dead+b.children[i].deadIfSkipped()
 		}
 		bounds = bounds.Intersect(b.bounds(min(first, last), max(first, last)))
 		switch {
 		case skipped:
 			cursor.unskipped = 0
-			return Span{Range: r.Intersect(bounds)}, nil
+			return Span{Range: r.Intersect(bounds), Dead: dead}, nil
+		case height == 0 && c.hot:
+			return t.hotSpan(c, r, bounds, scan.Snapshot)
 		case height == 0:
 			cursor.unskipped++
-			return Span{r.Intersect(bounds), bounds.Intersect(key.Range{From: b.first(first)}), t, c, warm}, nil
+			return Span{Range: r.Intersect(bounds), Bounds: bounds.Intersect(key.Range{From: b.first(first)}), tree: t, leaf: c, warm: warm}, nil
 		}
 		b, err = t.branch(c)
 	}

@@ -109,7 +109,7 @@ func (im *Importer) AddAsOf(encoded EncodedLeaf, snapshot mvcc.Timestamp) error 
 	}
 	last := len(im.leaves) - 1
 	c := &im.leaves[last]
-	if c.newest <= snapshot {
+	if c.newest <= snapshot && !c.hot {
 		return nil
 	}
 	l, err := im.editor.readLeaf(c)

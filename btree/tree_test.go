@@ -112,7 +112,7 @@ func (w *world) cutAndJoin(e *Edit) (*Tree, error) {
 }
 
 func (w *world) collect(e *Edit) (*Tree, error) {
-	garbage, err := w.tree.FindGarbage(w.watermark, w.rng.IntN(2) == 0, 8<<10)
+	garbage, err := w.tree.FindGarbage(Retention{GCWatermark: w.watermark}, w.rng.IntN(2) == 0, 8<<10)
 	if err != nil || !garbage.Found() {
 		return w.tree, err
 	}
@@ -158,7 +158,7 @@ func (w *world) verify(tree *Tree, r key.Range) {
 func (w *world) scan(tree *Tree, snapshot mvcc.Timestamp, reverse bool) map[string][]byte {
 	rows := map[string][]byte{}
 	for rest, more := (key.Range{}), true; more; {
-		span, err := tree.FirstSpan(rest, reverse)
+		span, err := tree.FirstSpan(rest, Scan{Snapshot: snapshot, Reverse: reverse, SkipThrough: mvcc.Latest})
 		check.OK(w, err)
 		l, err := span.Leaf()
 		check.OK(w, err)

@@ -84,7 +84,7 @@ func (u updater) updateLeaves(leaves []child, versions window) ([]child, error) 
 	w := u.newLeafWriter()
 	defer w.rows.release()
 	if len(leaves) == 0 {
-		if err := w.rows.merge(&Leaf{}, versions, w.writeSome); err != nil {
+		if err := w.rows.merge(&Leaf{}, versions, w.addKey); err != nil {
 			return nil, err
 		}
 	}
@@ -102,11 +102,14 @@ func (u updater) updateLeaf(w *leafWriter, c child, versions window) error {
 	if u.collecting {
 		versions = window{}
 	}
+	if c.hot {
+		return u.updateHot(w, c, versions, !kept && versions.Len() == 0)
+	}
 	if c.isLargeRow() && (kept || versions.Len() > 0) {
 		switch next, written := versions.oldestOf(c.first); {
 		case !written:
 			return w.surround(c, versions)
-		case next > c.newest && u.pruner.drops(c.newest, next):
+		case w.supersedes(next, &c):
 			return w.discard(&c, versions)
 		}
 	}

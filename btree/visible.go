@@ -7,12 +7,12 @@ import (
 
 // VersionAt returns the row that snapshot sees of the key whose first row is i.
 func (l *Leaf) VersionAt(i int, snapshot mvcc.Timestamp) (int, bool) {
-	for l.newest > snapshot && l.Commit(i) > snapshot {
-		if i++; i == l.Len || !l.isOlder(i) {
-			return 0, false
-		}
+	if l.newest <= snapshot || l.Commit(i) <= snapshot {
+		return i, true
 	}
-	return i, true
+	end := l.keyEnd(i)
+	i = bisect(i+1, end, func(i int) bool { return l.Commit(i) > snapshot })
+	return i, i < end
 }
 
 // AllVisible reports whether a snapshot sees every row.

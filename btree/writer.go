@@ -66,20 +66,25 @@ func (w *leafWriter) replace(c *child, versions window) (err error) {
 	if size := weight(l.bytes, stringBytes(l.Columns)); l.Len > w.mostRows/8 || size > w.leafBytes/8 {
 		w.estimate(l.Len, size)
 	}
-	return w.rows.merge(l, versions, w.writeSome)
+	return w.rows.merge(l, versions, w.addKey)
+}
+
+// supersedes reports whether a new version makes the one version in the leaf c needless.
+func (w *leafWriter) supersedes(commit mvcc.Timestamp, c *child) bool {
+	return commit > c.newest && w.pruner.drops(c.newest, commit)
 }
 
 // discard is replace for a leaf of which no row would survive. It does not read the leaf.
 func (w *leafWriter) discard(c *child, versions window) error {
 	w.free(c)
 	w.warm = false
-	return w.rows.merge(&Leaf{}, versions, w.writeSome)
+	return w.rows.merge(&Leaf{}, versions, w.addKey)
 }
 
-// surround keeps the leaf of a large row unchanged, and writes the versions of other keys into leaves on either side of it.
+// surround keeps the leaf of a large row or of a hot key unchanged, and writes the versions of other keys into leaves on either side of it.
 func (w *leafWriter) surround(c child, versions window) error {
 	w.warm = false
-	err := w.rows.merge(&Leaf{}, versions.takeBelow(c.first), w.writeSome)
+	err := w.rows.merge(&Leaf{}, versions.takeBelow(c.first), w.addKey)
 	if err == nil {
 		err = w.writeAll()
 	}
@@ -87,7 +92,7 @@ func (w *leafWriter) surround(c child, versions window) error {
 		return err
 	}
 	w.out = append(w.out, c)
-	return w.rows.merge(&Leaf{}, versions, w.writeSome)
+	return w.rows.merge(&Leaf{}, versions, w.addKey)
 }
 
 func (l versionList) merge(other window) versionList {

@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/key"
@@ -53,7 +54,7 @@ func (e *export) Next() (b *vector.Batch, err error) {
 }
 
 func (e *export) nextLeaf(b *vector.Batch) error {
-	span, err := e.current.Tree.FirstSpan(e.leaves, false)
+	span, err := e.current.Tree.FirstSpan(e.leaves, btree.Scan{Snapshot: e.source.Snapshot})
 	var fields [][]byte
 	if span.HasLeaf() {
 		fields, err = span.Stored()

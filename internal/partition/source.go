@@ -133,19 +133,17 @@ func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func([]vec
 	if err := p.Tree.CheckSnapshot(s.Snapshot); err != nil {
 		return err
 	}
-	var skip btree.Skip
-	if mayMatch != nil && !s.NoPruning {
-		// A row that does not match is still needed if it may hide an older version in a cache.
-		oldest := p.Oldest()
-		skip = func(stats []vector.Stats, newest mvcc.Timestamp) bool {
-			return newest <= oldest && !mayMatch(s.View.Stats(stats))
+	walk := btree.Scan{Snapshot: s.Snapshot, Reverse: s.Reverse}
+	if !s.NoPruning {
+		if walk.SkipThrough = p.Oldest(); mayMatch != nil {
+			walk.MayMatch = func(stats []vector.Stats) bool { return mayMatch(s.View.Stats(stats)) }
 		}
 	}
 	*m = morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse, newer: m.newer[:0], rows: m.rows[:0], liveBuffer: m.liveBuffer}
 	if s.Fallback != nil {
 		m.selection = &s.Selection
 	}
-	if m.span, err = s.cursor.FirstSpan(p.Tree, r, s.Reverse, skip); err != nil {
+	if m.span, err = s.cursor.FirstSpan(p.Tree, r, &walk); err != nil {
 		m.newer, m.span.Range, err = s.fetch(m.span.Range, err)
 		return err
 	}

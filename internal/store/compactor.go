@@ -108,7 +108,7 @@ func (g *gcPass) step(ctx context.Context, p *partition.Partition) (again bool, 
 	}
 	retention := capRetention(g.retention, p.Flushed)
 	thorough := idle && !g.thoroughDone && p.Tree.Newest() < g.set.snapshots.Time().Before(quietAfter)
-	garbage, err := p.Tree.FindGarbage(retention.GCWatermark, thorough, collectBytes)
+	garbage, err := p.Tree.FindGarbage(retention, thorough, collectBytes)
 	if err != nil {
 		return false, err
 	}

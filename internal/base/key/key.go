@@ -100,6 +100,17 @@ func Decode(t *schema.Table, k []byte) ([]value.Value, error) {
 	return values, nil
 }
 
+// Leading returns the key of t that a bound starts with, if it starts with a whole one.
+func Leading(t *schema.Table, bound []byte) (k []byte, whole bool) {
+	rest := bound
+	for i := range t.Key {
+		if _, rest, whole = decodeColumn(t.KeyType(i), rest); !whole {
+			return nil, false
+		}
+	}
+	return bound[:len(bound)-len(rest)], true
+}
+
 func decodeColumn(t value.Type, k []byte) (v value.Value, rest []byte, ok bool) {
 	v.Type = t
 	if !t.Kind.Variable() {
