@@ -126,7 +126,9 @@ func TestNoLeafOfAHotKeyOutgrowsTheShape(t *testing.T) {
 	w.fillOneKey(5000)
 	check.Equal(t, w.leaves(func(c *child) bool { return c.rows+c.dead > int64(w.forest.shape.LeafRows) }), 0)
 	w.now++
-	blocks := w.written(func(e *Edit) (*Tree, error) { return e.Update(w.tree, versionList{w.version(1)}, Retention{Complete: w.now}) })
+	blocks := w.written(func(e *Edit) (*Tree, error) {
+		return e.Update(w.tree, versionList{w.version(1)}, Retention{Complete: w.now})
+	})
 	if most := 2 * (w.tree.height + 2); blocks > most {
 		t.Errorf("one more version has written %d blocks, want at most %d", blocks, most)
 	}

@@ -154,6 +154,9 @@ func (s Span) Count(snapshot mvcc.Timestamp) (rows int, known bool) {
 	return int(s.leaf.rows), true
 }
 
+// Skipped returns the span without its leaf, whose rows a range tombstone hides.
+func (s Span) Skipped() Span { return Span{Range: s.Range, Dead: s.leaf.rows + s.leaf.dead} }
+
 // Cached returns the leaf if some of its columns are in memory, or else nil.
 func (s Span) Cached() *Leaf {
 	if s.leaf == nil {

@@ -76,6 +76,9 @@ func (t *Tree) Bytes() int64 { return t.root.bytes }
 // Newest returns an upper bound of the timestamps in the leaves. It may leave out those at or below the GC watermark.
 func (t *Tree) Newest() mvcc.Timestamp { return t.root.newest }
 
+// Changed returns an upper bound of all timestamps in the tree, those of its range changes included.
+func (t *Tree) Changed() mvcc.Timestamp { return max(t.root.newest, t.watermark, t.ranges.Newest()) }
+
 // GCWatermark returns the oldest snapshot that can be read.
 func (t *Tree) GCWatermark() mvcc.Timestamp { return t.watermark }
 

@@ -18,6 +18,8 @@ const (
 	// Chunks double, so that a transaction with one write stays small.
 	firstChunkBytes   = 256
 	largestChunkBytes = wordBytes << offsetBits
+
+	firstRecord ref = 1 << offsetBits
 )
 
 // arena holds records, of which only the link field ever changes. One goroutine at a time may add to it.
@@ -58,6 +60,18 @@ func (r record) version() mvcc.Version {
 
 func (a *arena) at(r ref) record {
 	return (*a.chunks.Load())[r>>offsetBits-1][r&(1<<offsetBits-1)*wordBytes:]
+}
+
+// after returns the record that was added after r. There must be one.
+func (a *arena) after(r ref) ref {
+	rest := a.at(r)
+	v := rest.version()
+	size := rawbytes.Padded(recordHeaderBytes + len(v.Key) + len(v.Row))
+	// The unused end of a chunk is zero, and no record's link is.
+	if len(rest)-size < recordHeaderBytes || rest[size:].link() == 0 {
+		return r&^(firstRecord-1) + firstRecord
+	}
+	return r + ref(size/wordBytes)
 }
 
 // add appends a record to the chain that ends at previous, or starts a chain if that is zero. It returns the record and its size.

@@ -31,9 +31,11 @@ type Cache struct {
 
 	mu sync.Mutex
 	// keys has the first record of each key, in order of arrival.
-	keys []ref
+	keys        []ref
+	checkpoints []checkpoint
 
 	order      order
+	chains     chainIndexes
 	tombstones atomic.Pointer[mvcc.RangeTombstones]
 }
 
@@ -69,7 +71,7 @@ func (c *Cache) Add(v mvcc.Version) int64 {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	slot, last := c.find(c.reserveSlot(), hash, v.Key)
-	if found, ok := c.visible(last, v.Commit); ok && found.commit() == v.Commit {
+	if found := c.visible(last, v.Commit); found != nil && found.commit() == v.Commit {
 		return 0
 	}
 	added, size := c.arena.add(v, last)
@@ -84,6 +86,9 @@ func (c *Cache) Add(v mvcc.Version) int64 {
 	}
 	if size > c.Largest() {
 		c.largest.Store(size)
+	}
+	if n := c.Len(); n > 0 && n%versionsPerCheckpoint == 0 {
+		c.checkpoints = append(c.checkpoints, checkpoint{added, c.Newest()})
 	}
 	c.noteCommit(v.Commit)
 	atomic.StoreUint64(slot, uint64(hash)<<32|uint64(added))
@@ -157,29 +162,14 @@ func (c *Cache) lastVersion(k []byte) ref {
 	return last
 }
 
-// visible returns the newest version at or below snapshot in a chain.
-func (c *Cache) visible(last ref, snapshot mvcc.Timestamp) (best record, found bool) {
-	for last != 0 {
-		r := c.arena.at(last)
-		if r.commit() <= snapshot && (!found || r.commit() > best.commit()) {
-			best, found = r, true
-		}
-		if found && best.commit() >= r.ceiling() {
-			break
-		}
-		last = r.previous()
-	}
-	return best, found
-}
-
 // Get returns the newest version of k at or below snapshot, which may be a tombstone.
 func (c *Cache) Get(k []byte, snapshot mvcc.Timestamp) (mvcc.Version, bool) {
 	// This saves an old snapshot from walking over every version of a hot key.
 	if c.Oldest() > snapshot {
 		return mvcc.Version{}, false
 	}
-	r, found := c.visible(c.lastVersion(k), snapshot)
-	if !found {
+	r := c.visible(c.lastVersion(k), snapshot)
+	if r == nil {
 		return mvcc.Version{}, false
 	}
 	return r.version(), true

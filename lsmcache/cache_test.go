@@ -134,3 +134,52 @@ func TestManyKeysOfEveryShapeAreOrdered(t *testing.T) {
 		check.Equal(t, caches[0].Collect(nil, r, true, mvcc.Latest, 60), want)
 	}
 }
+
+func TestAnyVersionOfALongChainIsFound(t *testing.T) {
+	const versions = 3000
+	rng, k := rand.New(rand.NewPCG(5, 6)), []byte("hot")
+	var c Cache
+	var commits []mvcc.Timestamp
+	for _, n := range rng.Perm(versions) {
+		commit := mvcc.Timestamp(2 + 2*n)
+		check.Equal(t, [2]bool{c.Add(mvcc.Version{Key: k, Commit: commit}) > 0, c.Add(mvcc.Version{Key: k, Commit: commit}) > 0}, [2]bool{true, false})
+		at, _ := slices.BinarySearch(commits, commit)
+		commits = slices.Insert(commits, at, commit)
+
+		snapshot, want := mvcc.Timestamp(rng.IntN(2*versions)), mvcc.Timestamp(0)
+		seen, _ := slices.BinarySearch(commits, snapshot+1)
+		if seen > 0 {
+			want = commits[seen-1]
+		}
+		got, _ := c.Get(k, snapshot)
+		check.Equal(t, got.Commit, want)
+		if n%50 == 0 {
+			check.Equal(t, len(slices.Collect(c.Above(k, snapshot))), len(commits)-seen)
+		}
+	}
+}
+
+func TestSinceHasEveryLaterVersionAndFewOthers(t *testing.T) {
+	const versions, disorder = 2000, 8
+	rng := rand.New(rand.NewPCG(7, 8))
+	var c Cache
+	for n := range versions {
+		c.Add(versionOf(n%300, mvcc.Timestamp(1+n^(disorder-1))))
+	}
+	for range 100 {
+		after := mvcc.Timestamp(rng.IntN(versions + 10))
+		later, want := 0, 0
+		for n := range versions {
+			if mvcc.Timestamp(1+n^(disorder-1)) > after {
+				want++
+			}
+		}
+		for v := range c.Since(after).All() {
+			if v.Commit > after {
+				later++
+			}
+		}
+		check.Equal(t, later, want)
+		check.Equal(t, c.Since(after).Len() <= want+versionsPerCheckpoint+2*disorder, true)
+	}
+}

@@ -11,5 +11,5 @@
 // Versions may arrive out of order and more than once, and nothing is ever removed: a cache is dropped as a whole. Reads do
 // not apply range tombstones, because those also hide versions in other caches and in the tree. The caller applies them.
 //
-// Start with cache.go and arena.go. Scans are in order.go, and the input of a flush is in run.go.
+// Start with cache.go and arena.go. Old versions are found in chain.go, scans are in order.go, and the input of a flush is in run.go.
 package lsmcache

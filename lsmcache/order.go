@@ -147,7 +147,7 @@ func (c *Cache) Collect(dst []mvcc.Version, r key.Range, reverse bool, snapshot 
 		if len(items) > lookAhead {
 			c.prefetchItem(items, lookAhead, reverse)
 		}
-		if found, ok := c.visible(c.arena.at(nth(items, 0, reverse).ref).link(), snapshot); ok {
+		if found := c.visible(c.arena.at(nth(items, 0, reverse).ref).link(), snapshot); found != nil {
 			dst, limit = append(dst, found.version()), limit-1
 		}
 		switch {

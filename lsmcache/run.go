@@ -79,7 +79,7 @@ func (c *Cache) hasLittleIn(r key.Range) bool {
 func (c *Cache) Latest() iter.Seq[mvcc.Version] {
 	return func(yield func(mvcc.Version) bool) {
 		for _, first := range c.arrived() {
-			if newest, _ := c.visible(c.arena.at(first).link(), mvcc.Latest); !yield(newest.version()) {
+			if !yield(c.visible(c.arena.at(first).link(), mvcc.Latest).version()) {
 				return
 			}
 		}

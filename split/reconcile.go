@@ -9,7 +9,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/partition"
-	"github.com/kivi-engine/kivi/lsmcache"
 )
 
 // Editor changes a node's partitions. Nobody else does so while Reconcile runs.
@@ -51,14 +50,10 @@ func Reconcile(ctx context.Context, editor Editor, t *layout.Table, mismatch []*
 
 // cut returns the keys of p below k, and the rest. Each half puts a cache of its own in front of those that they share.
 func cut(edit *btree.Edit, p *partition.Partition, k []byte) (_ []*partition.Partition, err error) {
-	halves := []*partition.Partition{p.WithTree(nil), p.WithTree(nil)}
-	for _, half := range halves {
-		half.Caches, half.Load = append([]*lsmcache.Cache{{}}, p.Caches...), nil
-	}
-	left, right := halves[0], halves[1]
-	left.Range.To, right.Range.From = k, k
+	left, right := p.WithNewCache(), p.WithNewCache()
+	left.Range.To, right.Range.From, left.Load, right.Load = k, k, nil, nil
 	left.Tree, right.Tree, err = edit.Cut(p.Tree, k)
-	return halves, err
+	return []*partition.Partition{left, right}, err
 }
 
 // join makes one partition of two neighbours. They have just been flushed, so neither shares a cache with a third.

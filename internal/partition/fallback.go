@@ -77,6 +77,6 @@ func (m *morsel) replaceLeaf(damage error) error {
 			all = append(all, rows...)
 		}
 	}
-	m.span, m.newer, m.hidden, m.whole = btree.Span{Range: m.span.Range}, all, nil, false
+	m.span, m.newer, m.hidden, m.whole, m.fetched = btree.Span{Range: m.span.Range}, all, nil, false, true
 	return nil
 }

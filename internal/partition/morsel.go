@@ -29,6 +29,10 @@ type morsel struct {
 	hidden mvcc.RangeTombstones
 	// whole says that the morsel is its leaf, no more and no less.
 	whole bool
+	// knownDead says that the partition has no row here, and fetched that the rows have come from another copy.
+	knownDead, fetched bool
+	// tombstones counts the dead versions on top of the tree, and leadingDead those in it that an ordered read passes before its first row.
+	tombstones, leadingDead int
 	// rows has the rows of newer that are not deletes and have won against the leaf.
 	rows [][]byte
 	// liveBuffer is memory for the mask of the leaf's live rows. Only Read keeps it for the next morsel.
@@ -66,7 +70,9 @@ func (m *morsel) resolve(columns []int, ordered bool, limit int) (r resolved, er
 	}
 	if r.from < r.to {
 		r.leaf = &vector.Batch{Len: leaf.Len, Columns: m.view.Vectors(leaf.Columns, leaf.Len), Live: leaf.VisibleIn(m.liveBuffer, r.from, r.to, m.snapshot)}
-		m.narrow(r.leaf, leaf)
+		if m.narrow(r.leaf, leaf); ordered {
+			m.leadingDead = r.trim(m.reverse)
+		}
 	}
 	if len(m.newer) == 0 {
 		return r, nil
@@ -99,6 +105,19 @@ func (m *morsel) resolve(columns []int, ordered bool, limit int) (r resolved, er
 		}
 	}
 	return r, nil
+}
+
+// trim leaves out the dead rows with which a read starts, and returns their number.
+func (r *resolved) trim(reverse bool) (dead int) {
+	rows := r.to - r.from
+	if reverse {
+		r.to = max(min(r.leaf.LastLive()+1, r.to), r.from)
+	} else if first := r.leaf.NextLive(r.from); first >= 0 {
+		r.from = first
+	} else {
+		r.from = r.to
+	}
+	return rows - (r.to - r.from)
 }
 
 // leaf returns the leaf with at least some columns. One that is read for a single short range is read whole, as for a point read.

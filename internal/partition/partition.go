@@ -36,6 +36,8 @@ type Partition struct {
 	MoveRevision layout.Revision
 	// CatchingUp keeps both timestamps from advancing while that move still has older commits to add.
 	CatchingUp bool
+
+	dead *deadNotes
 }
 
 // StagedCommit is a large commit whose writes are still in a sorted run.
@@ -46,7 +48,7 @@ type StagedCommit struct {
 
 // New returns a partition with an empty cache, on a tree that has every commit through a timestamp.
 func New(tree *btree.Tree, keys key.Range, flushed mvcc.Timestamp) *Partition {
-	return &Partition{Range: keys, Tree: tree, Caches: []*lsmcache.Cache{{}}, Flushed: flushed, Frozen: flushed}
+	return &Partition{Range: keys, Tree: tree, Caches: []*lsmcache.Cache{{}}, Flushed: flushed, Frozen: flushed, dead: new(deadNotes)}
 }
 
 // Table returns the stored schema of the tree.
@@ -56,6 +58,14 @@ func (p *Partition) Table() *row.Format { return p.Tree.Table() }
 func (p *Partition) WithTree(tree *btree.Tree) *Partition {
 	changed := *p
 	changed.Tree = tree
+	return &changed
+}
+
+// WithNewCache returns a copy of p that has an empty cache in front of the others.
+func (p *Partition) WithNewCache() *Partition {
+	changed := *p
+	changed.Caches, changed.dead = slices.Insert(slices.Clone(p.Caches), 0, new(lsmcache.Cache)), new(deadNotes)
+	changed.dead.newest.Store(p.dead.newest.Load())
 	return &changed
 }
 

@@ -29,6 +29,8 @@ type layers struct {
 	*testing.T
 	rng     *rand.Rand
 	table   *row.Format
+	forest  *btree.Forest
+	runs    *sortedrun.Folder
 	p       *Partition
 	history []mvcc.Write
 	private PrivateWrites
@@ -59,7 +61,7 @@ func newLayers(t *testing.T, seed uint64, commits mvcc.Timestamp) *layers {
 	blocks, err := block.Open(files, "segments", nil, 1<<20)
 	check.OK(t, err)
 	runs := sortedrun.NewFolder(files, "segments")
-	l := &layers{T: t, rng: rand.New(rand.NewPCG(seed, 0)), table: row.NewFormat(table), p: &Partition{Caches: []*lsmcache.Cache{{}, {}}}}
+	l := &layers{T: t, rng: rand.New(rand.NewPCG(seed, 0)), table: row.NewFormat(table), p: New(nil, key.Range{}, 0).WithNewCache()}
 	flushed := new(lsmcache.Cache)
 	for commit := mvcc.Timestamp(1); commit <= commits; commit++ {
 		w := mvcc.Write{Table: table.ID, Version: l.version(commit)}
@@ -80,6 +82,7 @@ func newLayers(t *testing.T, seed uint64, commits mvcc.Timestamp) *layers {
 		l.history = append(l.history, w)
 	}
 	forest := btree.NewForest(blocks, btree.Shape{LeafBytes: 1 << 10, LeafRows: 4 << (seed % 4), Fanout: 4}, 1<<20)
+	l.forest, l.runs = forest, runs
 	edit := forest.Edit(t.Context())
 	l.p.Tree, err = edit.Update(forest.Empty(l.table), lsmcache.Sorted(key.Range{}, flushed), btree.Retention{})
 	check.OK(t, err)

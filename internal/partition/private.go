@@ -19,6 +19,8 @@ type PrivateWrites struct {
 	Runs []*sortedrun.Run
 	// Deleted has the transaction's range deletes, at mvcc.Latest. They hide what others wrote, and none of these writes.
 	Deleted mvcc.RangeTombstones
+	// Notes, unless it is nil, lasts from one scan of the table to the next.
+	Notes *PrivateNotes
 }
 
 // Excerpt returns the writes at the start of r, or in reverse at its end, and the part of the range that they cover.

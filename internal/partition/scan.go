@@ -12,7 +12,7 @@ func (s *Source) Scan(limit int) vector.Stream {
 	if limit == 0 {
 		limit = math.MaxInt
 	}
-	s.take, s.scanning = min(limit, s.take), true
+	s.take, s.scanning, s.skipper.noting = min(limit, s.take), true, len(s.Only) == 0
 	return &scan{source: s, left: limit}
 }
 
@@ -42,13 +42,14 @@ func (s *scan) Next() (*vector.Batch, error) {
 		if err != nil {
 			return nil, err
 		}
-		if b == nil {
+		if b == nil || b.NextLive(0) < 0 {
+			s.source.skipper.passed += m.leadingDead
+			s.source.skipper.read(&m, nil, true)
 			continue
 		}
-		if rows := b.Rows(); rows > 0 {
-			s.left -= rows
-			return b, nil
-		}
+		s.left -= b.Rows()
+		s.source.skipper.read(&m, b, s.left > 0)
+		return b, nil
 	}
 	return nil, nil
 }
@@ -62,6 +63,12 @@ func (s *scan) direct() *vector.Batch {
 	p, keys := src.partitions[0], &src.Range
 	if p.Oldest() <= src.Snapshot || !p.Tree.Plain(src.Snapshot) {
 		return nil
+	}
+	if r := keys.Intersect(p.Range); !r.Empty() && p.hasNotes() {
+		if piece, dead := src.skipper.first(p, r); dead != notKnownDead && len(piece.To) > 0 && r.EndsAfter(piece.To) {
+			src.skipper.pass(piece, 0, true)
+			keys.From = piece.To
+		}
 	}
 	leaf, from, next := p.Tree.WarmAt(keys.From, s.left)
 	if leaf == nil || !leaf.AllVisible(src.Snapshot) || leaf.Bytes() > admission.LargeBytes {
@@ -78,6 +85,7 @@ func (s *scan) direct() *vector.Batch {
 	if s.left, keys.From = s.left-rows, next; keys.Empty() {
 		s.left = 0
 	}
+	src.skipper.endGap()
 	b := &s.first
 	if b.Len > 0 {
 		b = new(directBatch)

@@ -1,7 +1,6 @@
 package partition
 
 import (
-	"errors"
 	"slices"
 	"sync"
 
@@ -46,6 +45,7 @@ type Source struct {
 	take     int
 	pin      *block.Pin
 	cursor   btree.Cursor
+	skipper  skipper
 	scanning bool
 
 	// inlinePartitions spares a short scan an allocation.
@@ -60,6 +60,7 @@ var sourcePool = sync.Pool{New: func() any { return new(Source) }}
 func NewSource(partitions []*Partition, selection Selection, pin *block.Pin) *Source {
 	s := sourcePool.Get().(*Source)
 	*s = Source{Selection: selection, take: firstTake, pin: pin}
+	s.skipper.Selection = &s.Selection
 	if s.partitions = append(s.inlinePartitions[:0], partitions...); len(s.Only) == 1 {
 		s.Range, s.Only = s.Range.Intersect(s.Only[0]), nil
 	}
@@ -68,6 +69,7 @@ func NewSource(partitions []*Partition, selection Selection, pin *block.Pin) *So
 
 // Close implements vector.Source.
 func (s *Source) Close() {
+	s.skipper.leave()
 	s.pin.Release()
 	s.partitions, s.inlinePartitions, s.pin, s.cursor = nil, [2]*Partition{}, nil, btree.Cursor{}
 }
@@ -105,11 +107,12 @@ func (s *Source) next(m *morsel, mayMatch func([]vector.Stats) bool) (found bool
 		if s.Range, more = s.Range.Beyond(m.span.Range, s.Reverse); !more {
 			s.partitions = nil
 		}
-		if m.span.HasLeaf() || len(m.newer) > 0 {
+		if s.skipper.passed += m.tombstones + int(m.span.Dead); m.span.HasLeaf() || len(m.newer) > 0 {
 			p.Load.Read(m.span.Range.From)
 			err := s.admit(m)
 			return err == nil, err
 		}
+		s.skipper.read(m, nil, true)
 	}
 	return false, nil
 }
@@ -133,37 +136,49 @@ func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func([]vec
 	if err := p.Tree.CheckSnapshot(s.Snapshot); err != nil {
 		return err
 	}
+	*m = morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse, newer: m.newer[:0], rows: m.rows[:0], liveBuffer: m.liveBuffer}
+	if s.Fallback != nil {
+		m.selection = &s.Selection
+	}
+	r, dead := s.skipper.first(p, r)
+	if m.knownDead = dead != notKnownDead; m.knownDead {
+		if m.span.Range, m.keys = r, r; dead == deadInPartition {
+			m.newer, m.span.Range, err = s.newer(m.newer, nil, r)
+			m.keys, m.tombstones = m.span.Range, countTombstones(m.newer)
+		}
+		return err
+	}
 	walk := btree.Scan{Snapshot: s.Snapshot, Reverse: s.Reverse}
 	if !s.NoPruning {
 		if walk.SkipThrough = p.Oldest(); mayMatch != nil {
 			walk.MayMatch = func(stats []vector.Stats) bool { return mayMatch(s.View.Stats(stats)) }
 		}
 	}
-	*m = morsel{view: s.View, snapshot: s.Snapshot, reverse: s.Reverse, newer: m.newer[:0], rows: m.rows[:0], liveBuffer: m.liveBuffer}
-	if s.Fallback != nil {
-		m.selection = &s.Selection
-	}
 	if m.span, err = s.cursor.FirstSpan(p.Tree, r, &walk); err != nil {
 		m.newer, m.span.Range, err = s.fetch(m.span.Range, err)
+		m.fetched = true
 		return err
 	}
 	if m.newer, m.span.Range, err = s.newer(m.newer, p, m.span.Range); err != nil {
 		return err
 	}
+	m.tombstones = countTombstones(m.newer)
 	if s.take, m.keys = min(2*s.take, overlayVersions), m.span.Range; len(s.Only) > 0 {
 		m.only = s.Only.Meeting(m.keys)
 		m.keys = m.keys.Intersect(m.only.Hull())
 	}
 	m.hidden = s.Private.Deleted.AppendWithin(p.Hidden(m.span.Range, s.Snapshot), m.span.Range, mvcc.Latest)
-	if len(m.hidden) > 0 || s.Snapshot == mvcc.Latest {
+	if count := len(m.newer); len(m.hidden) > 0 || s.Snapshot == mvcc.Latest {
 		// A read at mvcc.Latest may meet a row of a schema that came after the read began.
 		m.newer = slices.DeleteFunc(m.newer, func(v mvcc.Version) bool {
 			return m.hidden.Hide(v.Key, v.Commit, mvcc.Latest) || !s.View.Stored.Knows(v.Row)
 		})
+		m.tombstones += count - len(m.newer)
 	}
 	if len(m.hidden) > 0 && m.span.HasLeaf() && m.hidden.HideAll(m.span.Range, m.span.Newest()) {
-		m.span = btree.Span{Range: m.span.Range}
+		m.span = m.span.Skipped()
 	}
+	m.leadingDead = int(m.span.Dead)
 	if len(m.only) <= 1 && len(m.hidden)+len(m.newer) == 0 && !s.NoPruning && !s.scanning {
 		m.whole = m.keys.Covers(m.span.Bounds.Intersect(p.Range))
 	}
@@ -171,9 +186,9 @@ func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func([]vec
 }
 
 // newer returns what lies on top of the tree at the start of r, in key order, and the part of r that this covers.
-// It may reuse the memory of buffer.
+// It may reuse the memory of buffer. If p is nil, it returns only the transaction's own writes.
 func (s *Source) newer(buffer []mvcc.Version, p *Partition, r key.Range) (versions []mvcc.Version, _ key.Range, _ error) {
-	if p.Oldest() > s.Snapshot && s.Private.Cache == nil {
+	if s.Private.Cache == nil && (p == nil || p.Oldest() > s.Snapshot) {
 		return nil, r, nil
 	}
 	only := key.Ranges{r}
@@ -188,7 +203,12 @@ func (s *Source) newer(buffer []mvcc.Version, p *Partition, r key.Range) (versio
 		}
 		o := overlay{keys: wanted, reverse: s.Reverse, take: s.take, versions: buffer}
 		buffer = nil
-		if err := errors.Join(o.addPartition(p, s.Snapshot), o.addPrivate(s.Private, s.View.ID)); err != nil {
+		if p != nil {
+			if err := o.addPartition(p, s.Snapshot); err != nil {
+				return nil, r, err
+			}
+		}
+		if err := o.addPrivate(s.Private, s.View.ID); err != nil {
 			return nil, r, err
 		}
 		parts, count, size = append(parts, o.versions), count+len(o.versions), size+o.bytes
@@ -204,4 +224,13 @@ func (s *Source) newer(buffer []mvcc.Version, p *Partition, r key.Range) (versio
 		return parts[0], r, nil
 	}
 	return slices.Concat(parts...), r, nil
+}
+
+func countTombstones(versions []mvcc.Version) (count int) {
+	for i := range versions {
+		if versions[i].Deleted() {
+			count++
+		}
+	}
+	return count
 }

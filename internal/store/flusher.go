@@ -173,7 +173,7 @@ func (f *flusher) freeze(partitions []*partition.Partition, complete mvcc.Timest
 				// The table has been dropped, and its rows may be of a schema that the tree can't read.
 				frozen[i].Caches = []*lsmcache.Cache{{}}
 			} else if !p.Caches[0].Empty() {
-				frozen[i].Caches = slices.Insert(slices.Clone(p.Caches), 0, new(lsmcache.Cache))
+				frozen[i] = frozen[i].WithNewCache()
 			}
 			through := complete
 			for _, staged := range st.stagedIn(p.Table().ID) {

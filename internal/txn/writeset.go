@@ -47,6 +47,7 @@ type tableWrites struct {
 	cache *lsmcache.Cache
 	// deleted hides the rows of other transactions. This transaction's earlier writes in those ranges have their own tombstones.
 	deleted mvcc.RangeTombstones
+	notes   partition.PrivateNotes
 }
 
 func (ws *writeSet) find(table schema.TableID) *tableWrites {
@@ -74,7 +75,7 @@ func (ws *writeSet) startScan(table schema.TableID) partition.PrivateWrites {
 			ws.scanned = append(ws.scanned, run)
 		}
 	}
-	return partition.PrivateWrites{Cache: t.cache, UpTo: ws.last, Runs: ws.runs, Deleted: t.deleted}
+	return partition.PrivateWrites{Cache: t.cache, UpTo: ws.last, Runs: ws.runs, Deleted: t.deleted, Notes: &t.notes}
 }
 
 func (ws *writeSet) endScan() {

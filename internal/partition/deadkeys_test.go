@@ -1,0 +1,184 @@
+package partition
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/kivi-engine/kivi/btree"
+	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
+	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/lsmcache"
+)
+
+func (l *layers) now() mvcc.Timestamp { return mvcc.Timestamp(len(l.history)) }
+
+// next returns the next commit's version of a row.
+func (l *layers) next(id int, live bool) mvcc.Write {
+	v := mvcc.Version{Key: l.key(id), Commit: l.now() + 1}
+	if live {
+		v.Row = l.table.Set(l.table.Set(l.table.Start(nil, 0), 0, value.OfInt(int64(id))), 1, value.OfInt(int64(v.Commit)))
+	}
+	return mvcc.Write{Table: l.table.ID, Version: v}
+}
+
+func (l *layers) commit(w mvcc.Write) {
+	l.p.Caches[0].Apply(w)
+	l.history = append(l.history, w)
+}
+
+// flush merges the caches behind the first into the tree, and keeps every version.
+func (l *layers) flush() {
+	edit := l.forest.Edit(l.Context())
+	tree := l.p.Tree.WithRangeTombstones(lsmcache.RangeTombstones(key.Range{}, mvcc.Latest, l.p.Caches[1:]...))
+	tree, err := edit.Update(tree, lsmcache.Sorted(key.Range{}, l.p.Caches[1:]...), btree.Retention{})
+	check.OK(l, err)
+	_, err = edit.Prepare()
+	check.OK(l, err)
+	// The edit is not committed, so that the old trees stay readable.
+	l.p = l.p.WithTree(tree)
+	l.p.Caches = l.p.Caches[:1]
+}
+
+// stage commits a delete as a sorted run, and returns the function that absorbs it.
+func (l *layers) stage(id int) (absorb func()) {
+	w := l.next(id, false)
+	run, err := l.runs.Write(func(writer *sortedrun.Writer) error { return writer.Add(w) })
+	check.OK(l, err)
+	l.p, l.history = l.p.WithTree(l.p.Tree), append(l.history, w)
+	l.p.Staged = []StagedCommit{{run, w.Commit}}
+	return func() {
+		l.p = l.p.WithTree(l.p.Tree)
+		l.p.Caches[0].Apply(w)
+		l.p.Staged = nil
+	}
+}
+
+// checkScan reads a partition that has every commit through a snapshot.
+func (l *layers) checkScan(p *Partition, snapshot mvcc.Timestamp) {
+	s := Selection{Range: []key.Range{{}, l.keys()}[l.rng.IntN(2)], Reverse: l.rng.IntN(3) == 0, Snapshot: snapshot, Private: l.private}
+	want, limit := l.want(s.Range, snapshot), l.rng.IntN(4)
+	if s.Reverse {
+		slices.Reverse(want)
+	}
+	if limit > 0 && limit < len(want) {
+		want = want[:limit]
+	}
+	current := l.p
+	l.p = p
+	check.Equal(l, l.scan(s, limit), want)
+	l.p = current
+}
+
+func TestNotesOfDeadKeysNeverHideARow(t *testing.T) {
+	for seed := range uint64(8) {
+		l, noted := newLayers(t, seed, 0), 0
+		type moment struct {
+			p        *Partition
+			snapshot mvcc.Timestamp
+		}
+		var moments []moment
+		read := func() {
+			moments = append(moments, moment{l.p, l.now()})
+			l.checkScan(l.p, l.now())
+			// A reader may lag with its snapshot alone, or with its partition too.
+			earlier := moments[len(moments)-1-l.rng.IntN(min(len(moments), 1<<l.rng.IntN(7)))]
+			l.checkScan([]*Partition{l.p, earlier.p}[l.rng.IntN(2)], earlier.snapshot)
+		}
+		for range 250 {
+			switch choice, from := l.rng.IntN(40), l.rng.IntN(keySpace); {
+			case choice == 0:
+				l.p = l.p.WithNewCache()
+			case choice == 1:
+				l.flush()
+			case choice == 2:
+				l.commit(mvcc.DeleteRange(l.table.ID, mvcc.RangeTombstone{Keys: l.keys(), Commit: l.now() + 1}))
+			case choice == 3:
+				absorb := l.stage(from)
+				read()
+				absorb()
+			case choice < 9:
+				for id := from; id < min(from+60, keySpace); id++ {
+					l.commit(l.next(id, choice == 4))
+				}
+			default:
+				l.commit(l.next(from, choice < 20))
+			}
+			if read(); l.p.hasNotes() {
+				noted++
+			}
+		}
+		check.Equal(t, noted > 100, true)
+	}
+}
+
+func TestPrivateNotesNeverHideARowOrReachOtherReaders(t *testing.T) {
+	for seed := range uint64(8) {
+		l := newLayers(t, seed, 300)
+		committed, own := l.history, PrivateWrites{Cache: new(lsmcache.Cache), Notes: new(PrivateNotes)}
+		for range 150 {
+			from, many := l.rng.IntN(keySpace), l.rng.IntN(10) == 0
+			for id := from; id < keySpace && (id == from || many && id < from+40); id++ {
+				w := l.next(id, !many && l.rng.IntN(2) == 0)
+				own.UpTo++
+				own.Cache.Add(mvcc.Version{Key: w.Key, Commit: own.UpTo, Row: w.Row})
+				w.Commit = mvcc.Latest
+				l.history = append(l.history, w)
+			}
+			l.private = own
+			l.checkScan(l.p, 300)
+			all := l.history
+			l.history, l.private = committed, PrivateWrites{}
+			l.checkScan(l.p, 300)
+			l.history = all
+		}
+		check.Equal(t, own.Notes.last.Load() != nil, true)
+	}
+}
+
+// deadBeforeHead returns the number of dead versions that a scan passes on its way to the first row.
+func (l *layers) deadBeforeHead(s Selection) int {
+	s.View = l.table.Whole()
+	source := NewSource([]*Partition{l.p}, s, nil)
+	rows := source.Scan(1)
+	defer rows.Close()
+	b, err := rows.Next()
+	check.OK(l, err)
+	check.Equal(l, b.Rows(), 1)
+	return source.skipper.passed
+}
+
+func TestTheHeadOfAQueueIsFoundWithoutPassingTheDeadRowsAgain(t *testing.T) {
+	const jobs = 3000
+	for _, reverse := range []bool{false, true} {
+		for _, private := range []bool{false, true} {
+			l, passed := newLayers(t, 3, 0), 0
+			for id := range jobs {
+				if l.commit(l.next(id, true)); id == jobs/2 {
+					l.p = l.p.WithNewCache()
+					l.flush()
+				}
+			}
+			s := Selection{Reverse: reverse}
+			if private {
+				s.Private = PrivateWrites{Cache: new(lsmcache.Cache), Notes: new(PrivateNotes)}
+			}
+			for taken := range jobs - 1 {
+				w := l.next(map[bool]int{false: taken, true: jobs - 1 - taken}[reverse], false)
+				if private {
+					s.Private.UpTo++
+					s.Private.Cache.Add(mvcc.Version{Key: w.Key, Commit: s.Private.UpTo})
+				} else {
+					l.commit(w)
+				}
+				s.Snapshot = l.now()
+				passed += l.deadBeforeHead(s)
+			}
+			if passed > 2*jobs {
+				t.Errorf("reverse %v, private %v: taking %d jobs has passed %d dead versions", reverse, private, jobs, passed)
+			}
+		}
+	}
+}
