@@ -29,9 +29,7 @@ func (l *Leaf) VisibleIn(buffer vector.Mask, from, to int, snapshot mvcc.Timesta
 	live := buffer.Renew(l.Len)
 	if l.newest <= snapshot {
 		live.SetRange(from, to)
-		for w, word := range l.older {
-			live[w] &^= word
-		}
+		clearWords(live, l.older, from, to)
 	} else {
 		for i := from; i < to; i = l.keyEnd(i) {
 			if seen, ok := l.VersionAt(i, snapshot); ok {
@@ -39,10 +37,20 @@ func (l *Leaf) VisibleIn(buffer vector.Mask, from, to int, snapshot mvcc.Timesta
 			}
 		}
 	}
-	for w, word := range l.deleted {
-		live[w] &^= word
-	}
+	clearWords(live, l.deleted, from, to)
 	return live
+}
+
+// clearWords removes the rows of other, which may be nil, from the words of m that hold a range.
+func clearWords(m, other vector.Mask, from, to int) {
+	for w := from >> 6; other != nil && w < vector.MaskWords(to); w++ {
+		m[w] &^= other[w]
+	}
+}
+
+// AllVisibleIn is AllVisible for a range of rows.
+func (l *Leaf) AllVisibleIn(from, to int, snapshot mvcc.Timestamp) bool {
+	return l.newest <= snapshot && !l.deleted.AnyIn(from, to) && !l.older.AnyIn(from, to)
 }
 
 // Hide clears from rows the versions that the tombstones hide, and reports whether there were any.

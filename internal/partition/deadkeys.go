@@ -157,12 +157,13 @@ type privateNote struct {
 	keys           key.Ranges
 	snapshot, upTo mvcc.Timestamp
 	cache          *lsmcache.Cache
+	rangeDeletes   int
 }
 
 // deadAt returns the noted ranges that hold for a snapshot with these writes.
 func (w *PrivateWrites) deadAt(snapshot mvcc.Timestamp) key.Ranges {
 	note := w.Notes.last.Load()
-	if note == nil || note.snapshot != snapshot || note.cache != w.Cache || note.upTo > w.UpTo {
+	if note == nil || note.snapshot != snapshot || note.cache != w.Cache || note.upTo > w.UpTo || note.rangeDeletes > len(w.Deleted) {
 		return nil
 	}
 	if note.upTo == w.UpTo {
@@ -180,7 +181,7 @@ func (w *PrivateWrites) deadAt(snapshot mvcc.Timestamp) key.Ranges {
 }
 
 func (w *PrivateWrites) noteDead(keys key.Ranges, snapshot mvcc.Timestamp) {
-	w.Notes.last.Store(&privateNote{keys, snapshot, w.UpTo, w.Cache})
+	w.Notes.last.Store(&privateNote{keys, snapshot, w.UpTo, w.Cache, len(w.Deleted)})
 }
 
 // unwritten returns the ranges less the keys that the transaction has written, or none if those are many.

@@ -107,7 +107,7 @@ func (l *Loader) Rows() (vector.Stream, error) {
 	if err := l.finish(); err != nil {
 		return nil, err
 	}
-	return partition.NewSource([]*partition.Partition{{Tree: l.tree}}, partition.Selection{View: l.view}, nil).Scan(0), nil
+	return partition.NewSource([]*partition.Partition{partition.New(l.tree, key.Range{}, 0)}, partition.Selection{View: l.view}, nil).Scan(0), nil
 }
 
 func (l *Loader) unlockPartition() {

@@ -67,7 +67,7 @@ func (tx *Txn) restore(saved *writeSet) error {
 // restore leaves saved with the runs that ws no longer needs. Scans that began before the save go on reading the caches that they have.
 func (ws *writeSet) restore(saved *writeSet) {
 	for _, t := range saved.tables {
-		if t.cache.Newest() <= saved.last {
+		if t.notes = nil; t.cache.Newest() <= saved.last {
 			continue
 		}
 		earlier := new(lsmcache.Cache)

@@ -47,7 +47,8 @@ type tableWrites struct {
 	cache *lsmcache.Cache
 	// deleted hides the rows of other transactions. This transaction's earlier writes in those ranges have their own tombstones.
 	deleted mvcc.RangeTombstones
-	notes   partition.PrivateNotes
+	// notes is nil until the first scan.
+	notes *partition.PrivateNotes
 }
 
 func (ws *writeSet) find(table schema.TableID) *tableWrites {
@@ -75,7 +76,10 @@ func (ws *writeSet) startScan(table schema.TableID) partition.PrivateWrites {
 			ws.scanned = append(ws.scanned, run)
 		}
 	}
-	return partition.PrivateWrites{Cache: t.cache, UpTo: ws.last, Runs: ws.runs, Deleted: t.deleted, Notes: &t.notes}
+	if t.notes == nil {
+		t.notes = new(partition.PrivateNotes)
+	}
+	return partition.PrivateWrites{Cache: t.cache, UpTo: ws.last, Runs: ws.runs, Deleted: t.deleted, Notes: t.notes}
 }
 
 func (ws *writeSet) endScan() {

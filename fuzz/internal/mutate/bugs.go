@@ -12,8 +12,8 @@ type bug struct {
 var bugs = []bug{
 	{
 		name: "visibility off by one", file: "btree/visible.go",
-		right: "l.newest > snapshot && l.Commit(i) > snapshot",
-		wrong: "l.newest >= snapshot && l.Commit(i) >= snapshot",
+		right: "func(i int) bool { return l.Commit(i) > snapshot }",
+		wrong: "func(i int) bool { return l.Commit(i) >= snapshot }",
 	},
 	{
 		name: "tombstone collected early", file: "btree/builder.go",

@@ -63,6 +63,12 @@ func (m Mask) Next(from int) int {
 	return -1
 }
 
+// AnyIn reports whether m, which may be nil, has a row from from, inclusive, to to, exclusive.
+func (m Mask) AnyIn(from, to int) bool {
+	next := m[:min(MaskWords(to), len(m))].Next(from)
+	return next >= 0 && next < to
+}
+
 // RunEnd returns the first row at or after from that m lacks.
 func (m Mask) RunEnd(from int) int {
 	for ; from>>6 < len(m); from = (from | 63) + 1 {
