@@ -94,7 +94,7 @@ func (j *joiner) discover(ctx context.Context, list []string) (members []probeRe
 	start, told := time.Now(), false
 	for backoff := new(wait.Backoff); ; {
 		results := j.prober.probe(ctx, list)
-		members = slices.DeleteFunc(slices.Clone(results), func(s probeResult) bool { return s.Cluster == "" && !s.earlierRelease() })
+		members = slices.DeleteFunc(slices.Clone(results), func(s probeResult) bool { return s.Cluster == "" })
 		if len(members) > 0 {
 			return members, checkOneCluster(members)
 		}
@@ -120,9 +120,8 @@ func (j *joiner) discover(ctx context.Context, list []string) (members []probeRe
 }
 
 func checkOneCluster(members []probeResult) error {
-	named := slices.DeleteFunc(slices.Clone(members), probeResult.earlierRelease)
-	if i := slices.IndexFunc(named, func(s probeResult) bool { return s.Cluster != named[0].Cluster }); i >= 0 {
-		return fmt.Errorf("%s and %s are nodes of different clusters", named[0].address, named[i].address)
+	if i := slices.IndexFunc(members, func(s probeResult) bool { return s.Cluster != members[0].Cluster }); i >= 0 {
+		return fmt.Errorf("%s and %s are nodes of different clusters", members[0].address, members[i].address)
 	}
 	return nil
 }
@@ -176,7 +175,7 @@ func (j *joiner) introduce(caller context.Context, listed []probeResult) error {
 	var refusals []error
 	for _, s := range listed {
 		switch {
-		case s.earlierRelease(), s.Cluster == j.name && s.Members[j.self].Address != j.address:
+		case s.Cluster == j.name && s.Members[j.self].Address != j.address:
 			granted, err := j.request(ctx, s.address, own)
 			if j.gossip.receive(granted.Gossip); err != nil && !isOutage(err) && ctx.Err() == nil {
 				refusals = append(refusals, err)

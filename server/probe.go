@@ -62,11 +62,6 @@ type probeResult struct {
 	silent bool
 }
 
-// earlierRelease reports whether the node is of a release that does not know probes. Such a node is always in a cluster.
-func (s probeResult) earlierRelease() bool {
-	return errors.Is(s.err, errors.ErrUnsupported) && !errors.Is(s.err, errs.ErrUnreachable)
-}
-
 // refused reports whether the other side has answered but will never let this node in, for example for lack of a certificate.
 func (s probeResult) refused() bool {
 	_, refused := errors.AsType[*wire.Refusal](s.err)

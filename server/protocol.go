@@ -103,8 +103,6 @@ type scanRequest struct {
 	Scan backend.Scan `cbor:"2,keyasint"`
 	// Own has the transaction's uncommitted writes in the range.
 	Own mvcc.Writes `cbor:"3,keyasint,omitempty"`
-	// SQL is set only by nodes of the first release, which sent a query as its text.
-	SQL string `cbor:"4,keyasint,omitempty"`
 	// Fragment, unless it is empty, is the part of a query whose partial result is wanted. It is sent by a call of its own, since a node
 	// that does not know the field would answer with plain rows.
 	Fragment []byte `cbor:"6,keyasint,omitempty"`

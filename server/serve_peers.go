@@ -128,9 +128,6 @@ func handlePeerCommand[Request any](mux wire.Mux[*session], m wire.Method[Reques
 
 // scanHere runs another node's scan, or its query's partial result, on this node's partitions.
 func (s *session) scanHere(ctx context.Context, r scanRequest) (wire.Page, error) {
-	if r.SQL != "" {
-		return wire.Page{}, errs.Unsupported("a node of an earlier release can't run a query on this one; upgrade every node")
-	}
 	l, err := s.layouts.Reach(ctx, r.Read.View.Revision)
 	if err != nil {
 		return wire.Page{}, err

@@ -53,11 +53,6 @@ func (v *verifier) checkNotRunning(results []probeResult) error {
 // observeProbes records what the members that have answered a probe know about this node and the others.
 func (v *verifier) observeProbes(results []probeResult) error {
 	for _, s := range results {
-		for id, contact := range v.book.contacts() {
-			if s.earlierRelease() && contact.Address == s.address {
-				v.confirmed, v.upToDate[id] = true, true
-			}
-		}
 		if s.Cluster != v.name || s.Node == v.self {
 			continue
 		}

@@ -70,7 +70,7 @@ func tableKey(id schema.TableID) string { return "table/" + strconv.FormatUint(u
 
 // Changes returns the records that differ from those of old, starting with the head.
 func (l *Layout) Changes(old *Layout) []Record {
-	changes := []Record{{HeadKey, codec.Encode(l.Head)}}
+	changes := []Record{l.Head.record()}
 	for id, t := range l.tables {
 		if t != old.tables[id] {
 			changes = append(changes, Record{tableKey(id), codec.Encode(t.record())})
@@ -82,16 +82,6 @@ func (l *Layout) Changes(old *Layout) []Record {
 		}
 	}
 	return changes
-}
-
-// HeadOf decodes the head among records, or returns the zero Head if there is none.
-func HeadOf(records []Record) (head Head, err error) {
-	for _, r := range records {
-		if r.Key == HeadKey {
-			return head, codec.Decode(r.Value, &head)
-		}
-	}
-	return head, nil
 }
 
 // Decode builds a layout from all its records.
@@ -111,6 +101,9 @@ type decodedTable struct {
 // decode is like Decode, but reuses the tables in earlier whose records have not changed.
 func decode(records []Record, earlier decoded) (*Layout, decoded, error) {
 	head, err := HeadOf(records)
+	if errors.Is(err, errors.ErrUnsupported) {
+		return nil, nil, err
+	}
 	tables, all := make(map[schema.TableID]*Table, len(records)), make(decoded, len(records))
 	for i := 0; i < len(records) && err == nil; i++ {
 		r := records[i]

@@ -103,7 +103,7 @@ func positionOf(found []*mvccpb.KeyValue) (position, error) {
 		return position{}, nil
 	}
 	head, err := layout.HeadOf([]layout.Record{{Key: layout.HeadKey, Value: found[0].Value}})
-	if err != nil {
+	if err != nil && !errors.Is(err, errors.ErrUnsupported) {
 		err = fmt.Errorf("%w: the layout in etcd: %w", errs.ErrCorrupt, err)
 	}
 	return position{head, found[0].ModRevision}, err

@@ -121,9 +121,8 @@ func (r repairer) dropCopies() {
 			if !leavesShort(current, &p) || len(surplus(current, &p, away, r.ReplaceAfter)) == 0 || !r.damaged[p.ID].IsZero() {
 				continue
 			}
-			// A node of the first release can't verify.
 			err := r.Verify(r.ctx, p.Owner, current.Revision, t.ID, p.Range)
-			if r.noteDamage(p.ID, err); err == nil || errors.Is(err, errors.ErrUnsupported) {
+			if r.noteDamage(p.ID, err); err == nil {
 				verified[p.ID] = p
 			}
 		}

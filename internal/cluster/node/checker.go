@@ -50,11 +50,7 @@ func (c checker) Check(ctx context.Context) (total backend.Checked, failures err
 func (c checker) compareCopies(ctx context.Context, tx *txn.Txn) (differences error) {
 	for _, t := range c.config.Layouts.Current().Tables() {
 		found, err := c.compareTable(ctx, tx, t.ID)
-		switch differences = errors.Join(differences, found); {
-		case errors.Is(err, errors.ErrUnsupported):
-			c.config.Logger.Warn("the copies of partitions are not compared while a node runs an earlier release")
-			return differences
-		case err != nil && !errors.Is(err, errs.ErrNoTable):
+		if differences = errors.Join(differences, found); err != nil && !errors.Is(err, errs.ErrNoTable) {
 			return errors.Join(differences, err)
 		}
 	}

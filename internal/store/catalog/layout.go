@@ -5,13 +5,22 @@ import (
 	"errors"
 
 	"github.com/kivi-engine/kivi/internal/base/codec"
+	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 )
 
 const layoutPrefix = "layout/"
 
 func (c *Catalog) loadRevision() error {
-	return each(c, layoutPrefix+layout.HeadKey, func(_ string, head layout.Head) { c.revision = head.Revision })
+	stored := c.contents.records[layoutPrefix+layout.HeadKey]
+	if stored == nil {
+		return nil
+	}
+	head, err := layout.HeadOf([]layout.Record{{Key: layout.HeadKey, Value: stored}})
+	if c.revision = head.Revision; err != nil {
+		return errs.Corrupt(c.dir, 0, err)
+	}
+	return nil
 }
 
 // Load implements layout.Records.

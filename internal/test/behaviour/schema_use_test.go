@@ -1,6 +1,7 @@
 package behaviour
 
 import (
+	"database/sql"
 	"errors"
 	"testing"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/test/check"
+	"github.com/kivi-engine/kivi/sqldriver"
 )
 
 func TestUpdateStructKeepsTheColumnsThatItLacks(t *testing.T) {
@@ -47,7 +49,7 @@ func TestUnknownAndTakenNamesHaveErrorsOfTheirOwn(t *testing.T) {
 		d.create("u", 1)
 		index, column := kivi.Index{Name: "by_n", Columns: []string{"n"}}, kivi.Column{Name: "n", Type: kivi.Bool}
 		check.OK(d, d.CreateIndex(d.ctx, "t", index))
-		exec := func(sql string) error { return errorOf(d.Exec(d.ctx, sql)) }
+		exec := func(text string) error { return errorOf(d.Exec(d.ctx, text)) }
 		inTxn := func(fn func(*kivi.Txn) error) error { return d.Update(d.ctx, fn) }
 		load := func(into func(*kivi.Rows) (int64, error)) error {
 			return d.View(d.ctx, func(tx *kivi.Txn) error {
@@ -76,6 +78,10 @@ func TestUnknownAndTakenNamesHaveErrorsOfTheirOwn(t *testing.T) {
 			check.Is(d, err, kivi.ErrNoTable, `"v"`)
 			check.Equal(d, errors.Is(err, kivi.ErrNotFound), false)
 		}
+		pool := sql.OpenDB(sqldriver.Connector(d.DB))
+		check.Is(d, errorOf(pool.ExecContext(d.ctx, "CREATE TABLE t (a INT)")), kivi.ErrExists)
+		check.Is(d, pool.QueryRowContext(d.ctx, "SELECT * FROM v").Scan(), kivi.ErrNoTable)
+		check.OK(d, pool.Close())
 		// A program that ignores ErrExists or ErrNoTable must not miss these.
 		for _, err := range []error{
 			exec("CREATE TABLE w (a INT, a INT)"), exec("CREATE TABLE w (a INT UNIQUE, UNIQUE (a))"), d.DropColumn(d.ctx, "t", "x"), d.DropIndex(d.ctx, "t", "x"),
@@ -114,6 +120,10 @@ func TestByteArraysStandForBytes(t *testing.T) {
 		check.Equal(d, d.scan("t", kivi.Range{From: []any{b}, To: []any{c}}), table{{b[:], nil}})
 		check.Equal(d, d.query("SELECT id FROM t WHERE parent = ?", a), table{{c[:]}})
 		check.Equal(d, d.query("SELECT count(*) FROM t WHERE id IN (?)", []id{a, c, {9}}), ints(1, 2))
+		var parent []byte
+		pool := sql.OpenDB(sqldriver.Connector(d.DB))
+		check.OK(d, errors.Join(pool.QueryRowContext(d.ctx, "SELECT parent FROM t WHERE id = ?", a).Scan(&parent), pool.Close()))
+		check.Equal(d, parent, b[:])
 	})
 }
 
