@@ -60,9 +60,12 @@ func TestEachWordOfTheGrammarIsUnderstood(t *testing.T) {
 		ORDER BY 1 ASC NULLS FIRST, n DESC NULLS LAST LIMIT 2 OFFSET 1;`
 	enterVisits(t)
 	exits(t, exitOK, "query", query)
+	const locking = "SELECT guest FROM visits v LIMIT 1 FOR UPDATE OF v SKIP LOCKED"
+	contains(t, exits(t, exitOK, "exec", locking), "guest")
+	contains(t, exits(t, exitFailure, "query", locking), "kivi exec")
 	keywords := regexp.MustCompile(`\b[A-Z]+\b`)
 	for _, b := range manual.Blocks(t, manual.Grammar) {
-		contains(t, query, keywords.FindAllString(b.Text, -1)...)
+		contains(t, query+locking, keywords.FindAllString(b.Text, -1)...)
 		contains(t, b.Text, keywords.FindAllString(query, -1)...)
 	}
 }

@@ -42,10 +42,7 @@ func (s *statement) write(parsed *sqlparse.Statement) (Result, error) {
 		return Result{}, err
 	}
 	if m.Returning != nil {
-		// The rows outlive the statement.
-		rows := *m.returned
-		*m.returned = spool{}
-		return Result{m.returnedColumns, &rows, m.changed}, nil
+		return Result{m.returnedColumns, m.returned.detach(), m.changed}, nil
 	}
 	count := vector.NewBatch(countColumn)
 	count.Len = 1

@@ -42,9 +42,8 @@ func (p picker) pick(keys [][]byte, most int) (taken []int, _ error) {
 			c.checker, c.former = l.Buckets.Of(p.table, k)
 		}
 	}
-	for len(open) > 0 && len(taken) < most {
-		share, eligible, wanted := nextShare(open, most-len(taken))
-		if err := p.pickShare(l.Revision, share, eligible, wanted); err != nil {
+	for err := p.askFormer(l, open); ; {
+		if err != nil {
 			return nil, err
 		}
 		open = slices.DeleteFunc(open, func(c *candidate) bool {
@@ -53,9 +52,48 @@ func (p picker) pick(keys [][]byte, most int) (taken []int, _ error) {
 			}
 			return c.found == conflict.Taken || c.found == conflict.Busy
 		})
+		if len(open) == 0 || len(taken) == most {
+			slices.Sort(taken)
+			return taken, nil
+		}
+		share, eligible, wanted := nextShare(open, most-len(taken))
+		err = p.pickShare(l.Revision, share, eligible, wanted)
 	}
-	slices.Sort(taken)
-	return taken, nil
+}
+
+// askFormer finds the candidates that are busy at the conflict manager from which their bucket is moving. The new one would take them.
+func (p picker) askFormer(l *layout.Layout, all []*candidate) (err error) {
+	if l.Buckets.Former == nil {
+		return nil
+	}
+	for _, id := range l.Checkers() {
+		share := slices.DeleteFunc(slices.Clone(all), func(c *candidate) bool { return c.former != id || c.checker == id })
+		if len(share) > 0 && err == nil {
+			err = p.pickAt(id, l.Revision, share, 0, 0)
+		}
+	}
+	return err
+}
+
+// pickExcept is pick for the keys that have not been skipped before. It adds those that it skips.
+func (p picker) pickExcept(keys [][]byte, most int, skipped map[string]bool) ([]int, error) {
+	var offered [][]byte
+	var positions []int
+	for i, k := range keys {
+		if !skipped[string(k)] {
+			offered, positions = append(offered, k), append(positions, i)
+		}
+	}
+	taken, err := p.pick(offered, most)
+	for i, k := range offered {
+		if _, found := slices.BinarySearch(taken, i); !found && len(taken) < most {
+			skipped[string(k)] = true
+		}
+	}
+	for i, among := range taken {
+		taken[i] = positions[among]
+	}
+	return taken, err
 }
 
 // nextShare returns the candidates that have the conflict manager of the first. Taking up to wanted of the first eligible among them is

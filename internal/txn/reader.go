@@ -25,6 +25,8 @@ type reader struct {
 	reads readSet
 	// prefetched is set only while a chunk of rows is written.
 	prefetched prefetched
+	// unprotected is set only while a query reads candidates for its locks. Reads of those tables are neither recorded nor locked.
+	unprotected []lockedTable
 }
 
 // Get implements backend.Txn.
@@ -46,6 +48,16 @@ func (tx *Txn) Get(table *row.Format, k []byte, forUpdate bool) (row.Ref, error)
 	return tx.reader.get(d, k)
 }
 
+// claimRead claims or locks some keys whose rows have been read.
+func (tx *Txn) claimRead(keys lock.Spans) error {
+	if tx.locking() {
+		return tx.locks.lock(lock.Exclusive, keys)
+	}
+	defer func() { tx.claims.ahead = false }()
+	tx.claims.forUpdate = append(tx.claims.forUpdate, keys...)
+	return tx.claims.claimAhead(keys)
+}
+
 // getToWrite returns an encoded row, or nil, for a caller that is about to write its key.
 func (r *reader) getToWrite(table *layout.Definition, k []byte) ([]byte, error) {
 	if err := r.locks.lockKey(lock.Exclusive, table.ID, k); err != nil {
@@ -62,7 +74,7 @@ func (r *reader) get(table *layout.Definition, k []byte) (row.Ref, error) {
 	if data, written, err := r.writes.set.get(table.ID, k); written || err != nil {
 		return row.Ref{Data: table.FromStored(data)}, err
 	}
-	switch r.options.Isolation {
+	switch r.isolationOf(table.ID) {
 	case backend.Locking:
 		return r.getLocked(table, k)
 	case backend.Serializable:

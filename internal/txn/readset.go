@@ -27,9 +27,19 @@ func (s *readSet) add(span lock.Span) {
 	}
 }
 
+// isolationOf returns the level at which a table, or the hidden table of an index, is read.
+func (r *reader) isolationOf(id schema.TableID) backend.Isolation {
+	for _, t := range r.unprotected {
+		if t.ID == id || indexOf(t.Definition, id) != nil {
+			return backend.Snapshot
+		}
+	}
+	return r.options.Isolation
+}
+
 // willRead records or locks some ranges of a table before they are read, as the isolation level requires.
 func (r *reader) willRead(table schema.TableID, ranges key.Ranges) error {
-	switch r.options.Isolation {
+	switch r.isolationOf(table) {
 	case backend.Serializable:
 		for _, keys := range ranges {
 			r.reads.add(lock.RangeSpan(table, keys))

@@ -123,14 +123,15 @@ func (r *reader) scan(table *layout.Definition, scan backend.Scan) (vector.Strea
 // openIsolated is open that locks or records what it reads, as the isolation level requires.
 func (p *pieces) openIsolated() (vector.Stream, error) {
 	r, scan := p.reader, p.rest.Scan
-	if r.locking() {
+	level := r.isolationOf(p.table.ID)
+	if level == backend.Locking {
 		if err := p.lock(); err != nil {
 			p.Close()
 			return nil, err
 		}
 	}
 	stream, err := p.open()
-	if err == nil && r.options.Isolation == backend.Serializable {
+	if err == nil && level == backend.Serializable {
 		stream = &recordedScan{stream, coverage{table: p.table, rest: scan}, r}
 	}
 	return stream, err

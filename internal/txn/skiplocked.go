@@ -20,7 +20,7 @@ const (
 	growth    = 4
 )
 
-var errClaimInReadOnly = errors.New("the transaction is read-only, and so can't claim rows; use Update or Begin")
+var errClaimInReadOnly = errors.New("the transaction is read-only, and so can't claim rows; use Update, Begin or kivi exec")
 
 // startClaiming prepares a read that claims its rows. Under Locking it moves to the newest snapshot.
 func (tx *Txn) startClaiming() error {

@@ -64,6 +64,13 @@ func (s *spool) Close() {
 	s.kept, s.lease = tempfile.Batches{}, nil
 }
 
+// detach moves the batches to a new spool, which outlives the statement that closes this one.
+func (s *spool) detach() *spool {
+	moved := new(*s)
+	*s = spool{}
+	return moved
+}
+
 // addRows adds copies of encoded rows to a spool that has only such rows.
 func (s *spool) addRows(rows [][]byte) error {
 	encoded := vector.WithCapacity(value.Type{Kind: value.Bytes}, len(rows))

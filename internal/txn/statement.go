@@ -64,15 +64,21 @@ func (tx *Txn) Run(sql string, args []value.Value, mayWrite func() error) (r Res
 		return r, err
 	case parsed.Definition != nil:
 		return r, errDefinition
-	case parsed.Write == nil:
+	case parsed.Write == nil && parsed.Locking == nil:
 		r.Columns, r.Rows, err = tx.runTimedQuery(parsed, args)
 		return r, err
+	case parsed.Writes() && tx.options.ReadOnly && parsed.Write == nil:
+		return r, errClaimInReadOnly
 	case parsed.Writes() && tx.options.ReadOnly:
 		return r, errReadOnlyTxn
 	}
 	s := tx.newStatement(args)
 	defer s.close()
-	r, err = s.write(parsed)
+	if parsed.Locking != nil {
+		r, err = s.runLocking(sql)
+	} else {
+		r, err = s.write(parsed)
+	}
 	return r, withCause(s.ctx, err)
 }
 
@@ -89,7 +95,7 @@ func checkArguments(parsed *sqlparse.Statement, args []value.Value) error {
 	return nil
 }
 
-// statement is one run of a statement that writes. It computes all its rows before it writes the first, and so never sees its own writes.
+// statement is one run of a statement that writes or claims rows. It computes all its rows before it writes the first, and so never sees its own writes.
 type statement struct {
 	tx   *Txn
 	ctx  context.Context

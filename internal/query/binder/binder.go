@@ -87,6 +87,10 @@ func (b *binder) query(q *sqlparse.Query, env environment) (r relation, err erro
 	if err := b.ctx.Err(); err != nil {
 		return r, err
 	}
+	if q.Lock != nil {
+		// The transaction has run each such query and replaced it by its rows, unless it is part of a recursion.
+		return r, q.Lock.At.Errorf("FOR UPDATE can't stand in a recursive query")
+	}
 	if env, err = b.with(q, env); err != nil {
 		return r, err
 	}

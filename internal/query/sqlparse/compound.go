@@ -11,7 +11,7 @@ func (p *parser) atQuery(steps int) bool {
 	return first.isAny("SELECT", "FROM") || first.is("VALUES") && p.peek(steps+1).is("(") || first.is("WITH") && p.peek(steps+1).isName()
 }
 
-// query parses [WITH ...] term [UNION | INTERSECT | EXCEPT term ...] [ORDER BY order, ...] [LIMIT n] [OFFSET n].
+// query parses [WITH ...] term [UNION | INTERSECT | EXCEPT term ...] [ORDER BY order, ...] [LIMIT n] [OFFSET n] [FOR UPDATE].
 func (p *parser) query() *Query { return p.queryFrom(p.with(), nil) }
 
 func (p *parser) queryInParentheses() *Query {
@@ -23,16 +23,16 @@ func (p *parser) queryInParentheses() *Query {
 
 // with parses [WITH [RECURSIVE] common table, ...], and returns a query that has only that.
 func (p *parser) with() *Query {
-	q := &Query{At: p.token.at}
+	q := &Query{At: p.token.at, start: p.mark()}
 	if p.accept("WITH") {
 		q.Recursive = p.token.is("RECURSIVE") && p.peek(1).isName() && p.accept("RECURSIVE")
-		q.With = clauseList(p, p.commonTable)
+		q.With = clauseList(p, func() *CommonTable { return p.commonTable(q.Recursive) })
 	}
 	return q
 }
 
 // commonTable parses name [(column, ...)] AS [[NOT] MATERIALIZED] (query).
-func (p *parser) commonTable() *CommonTable {
+func (p *parser) commonTable(recursive bool) *CommonTable {
 	t := &CommonTable{At: p.token.at}
 	if t.Name = p.tableName(); p.token.is("(") {
 		t.Columns = listInParentheses(p, p.columnName)
@@ -40,7 +40,13 @@ func (p *parser) commonTable() *CommonTable {
 	if p.expect("AS"); !p.accept("MATERIALIZED") {
 		p.acceptAll("NOT", "MATERIALIZED")
 	}
+	start, scoped := p.mark(), ScopedTable{CommonTable: t, Recursive: recursive}
+	if recursive {
+		p.common = append(p.common, scoped)
+	}
 	t.Query = p.queryInParentheses()
+	scoped.Named = p.tableNames[start.named:]
+	p.common = append(p.common[:start.common], scoped)
 	return t
 }
 
@@ -55,13 +61,23 @@ func (p *parser) queryFrom(q, first *Query) *Query {
 	operations := 0
 	body := p.setOperations(first, &operations, "UNION", "EXCEPT")
 	q.OrderBy = p.outerOrderBy()
-	p.limitAndOffset(q)
+	lock := p.lock()
+	if p.limitAndOffset(q); lock == nil {
+		lock = p.lock()
+	}
 	p.resolveWindows()
 	p.windows = outer
+	whole := p.locked(withBody(q, body, enclosed), lock, q.start)
+	p.common = p.common[:q.start.common]
+	return whole
+}
+
+// withBody returns the query that has the clauses of q and a body, which may have stood in parentheses.
+func withBody(q, body *Query, enclosed bool) *Query {
 	switch {
 	case q.With == nil && q.OrderBy == nil && q.Limit == nil && q.Offset == nil:
 		return body
-	case enclosed && (body.With != nil || body.OrderBy != nil || body.Limit != nil || body.Offset != nil):
+	case enclosed && (body.With != nil || body.OrderBy != nil || body.Limit != nil || body.Offset != nil || body.Lock != nil):
 		q.Nested = body
 	default:
 		q.Select, q.Set, q.Values, q.Nested = body.Select, body.Set, body.Values, body.Nested

@@ -56,6 +56,7 @@ func (p *parser) table() *Table {
 		t.Function = p.call(p.advance())
 	default:
 		t.Name = p.tableName()
+		p.tableNames = append(p.tableNames, t.Name)
 	}
 	if t.Join == nil {
 		p.tables++
@@ -72,12 +73,12 @@ func (p *parser) table() *Table {
 func (p *parser) tableInParentheses() *Table {
 	t := &Table{At: p.token.at}
 	p.open("(")
-	if p.atQuery(0) {
+	if start := p.mark(); p.atQuery(0) {
 		t.Query = p.query()
 	} else if t = p.joins(p.table()); t.Query != nil && t.Alias == "" {
 		// Only what follows tells ((SELECT 1) UNION ...) from ((SELECT 1) JOIN ...).
 		p.tables--
-		t.Query = p.queryFrom(&Query{At: t.At}, t.Query)
+		t.Query = p.queryFrom(&Query{At: t.At, start: start}, t.Query)
 	}
 	p.close(")")
 	return t
@@ -86,7 +87,7 @@ func (p *parser) tableInParentheses() *Table {
 // tableAlias parses [[AS] name].
 func (p *parser) tableAlias() string {
 	keyword := func() bool {
-		return p.atJoin() || p.atClause() || p.at("FOR", "UPDATE") || p.at("FOR", "SHARE") ||
+		return p.atJoin() || p.atClause() || p.at("FOR", "UPDATE") || p.at("FOR", "SHARE") || p.at("FOR", "NO") || p.at("FOR", "KEY") ||
 			p.token.isAny("USING", "SET", "OUTER", "ASOF", "POSITIONAL", "PIVOT", "UNPIVOT", "TABLESAMPLE")
 	}
 	if p.accept("AS") || p.token.isName() && !keyword() {

@@ -18,7 +18,7 @@ var missingFeatures = []struct{ starts, advice string }{
 	{"INSERT INTO,DELETE FROM", "a statement that writes can't be part of another; a semicolon may be missing"},
 	{"BEGIN,START TRANSACTION,COMMIT,ROLLBACK", "a program starts and ends a transaction by calls, such as Begin and Commit; kivi exec takes BEGIN and COMMIT"},
 	{"SAVEPOINT", "there are no savepoints; a statement that fails undoes only itself"},
-	{"FOR UPDATE,FOR SHARE", "a query locks nothing by itself; choose the isolation Serializable or Locking"},
+	{"FOR SHARE,FOR NO KEY,FOR KEY SHARE", "the only lock that a query can ask for is FOR UPDATE; for others, choose the isolation Serializable or Locking"},
 	{"SHOW,DESCRIBE", "kivi tables lists the tables and their columns, and so does DB.Tables"},
 	{"COPY", "kivi import reads files, and kivi query -o writes them"},
 	{"COLLATE", "strings compare by bytes; to ignore case, use lower or ILIKE"},

@@ -57,11 +57,14 @@ func (p *parser) parameter() *Node {
 // listOrQuery parses (expression, ...) or (query).
 func (p *parser) listOrQuery() (list []*Node, q *Query) {
 	p.open("(")
-	if p.atQuery(0) {
+	if start := p.mark(); p.atQuery(0) {
 		q = p.query()
 	} else if list = p.expressions(); len(list) == 1 && list[0].Kind == Subquery {
 		// Only what follows tells ((SELECT 1) UNION ...) from ((SELECT 1) + 1).
-		list, q = nil, p.queryFrom(&Query{At: list[0].At}, list[0].Query)
+		if l := list[0].Query.Lock; l != nil {
+			l.In = nil
+		}
+		list, q = nil, p.queryFrom(&Query{At: list[0].At, start: start}, list[0].Query)
 	}
 	p.close(")")
 	return list, q
@@ -69,7 +72,9 @@ func (p *parser) listOrQuery() (list []*Node, q *Query) {
 
 func (p *parser) subquery(kind Kind, text string, at Position, q *Query, args ...*Node) *Node {
 	n := p.node(kind, text, at, args...)
-	n.Query = q
+	if n.Query = q; q.Lock != nil {
+		q.Lock.In = n
+	}
 	return n
 }
 

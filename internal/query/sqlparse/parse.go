@@ -32,6 +32,8 @@ const (
 	// maxSetOperations bounds a chain of UNION, INTERSECT and EXCEPT.
 	maxSetOperations = 1000
 	maxGroupingSets  = 4096
+	// maxLocks bounds the queries with FOR UPDATE.
+	maxLocks = 100
 )
 
 var recent cache
@@ -41,13 +43,18 @@ func Parse(ctx context.Context, sql string) (*Statement, error) {
 	if s := recent.get(sql); s != nil {
 		return s, nil
 	}
-	s, err := parse(ctx, sql, (*parser).statement)
+	s, err := ParseAnew(ctx, sql)
 	if err != nil {
 		return nil, err
 	}
 	s.Text = sql
 	recent.put(sql, s)
 	return s, nil
+}
+
+// ParseAnew is Parse for a caller that changes the tree. It uses no cache, and leaves Text empty so that no plan is cached either.
+func ParseAnew(ctx context.Context, sql string) (*Statement, error) {
+	return parse(ctx, sql, (*parser).statement)
 }
 
 // ParseConstant returns the tree of one expression without parameters.
@@ -95,6 +102,8 @@ func (p *parser) statement() *Statement {
 		p.unexpected("the end of the query, since a call takes one statement")
 	}
 	p.expectKind(endToken, "the end of the query")
-	s.Parameters = p.parameters
+	if s.Parameters, s.Locking = p.parameters, p.locking; s.Definition != nil && s.Locking != nil {
+		p.fail(syntaxError(s.Locking[0].Lock.At, errors.New("FOR UPDATE can't stand in CREATE or ALTER")))
+	}
 	return s
 }

@@ -125,7 +125,7 @@ func TestSyntaxErrors(t *testing.T) {
 		"SELECT $a$ $b$":                             "never closed",
 		"SELECT 1; SELECT 2":                         "a call takes one statement",
 		"FROM public.t":                              `column 6: unknown schema "public"`,
-		"FROM t FOR UPDATE":                          "column 8: syntax error: unexpected \"FOR\" (expected the end of the query); a query locks nothing",
+		"FROM t FOR SHARE":                           "column 8: syntax error: unexpected \"FOR\" (expected the end of the query); the only lock",
 		"CREATE VIEW v AS FROM t":                    "there are no views",
 		"SELECT t AT TIME ZONE 'CET'":                "the only time zone is 'UTC'",
 		"SELECT a < b < c FROM t":                    `line 1, column 14: syntax error: unexpected "<"`,

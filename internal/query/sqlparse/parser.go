@@ -23,7 +23,11 @@ type parser struct {
 	// inItem is set while an item of the outermost select list is parsed.
 	inItem  bool
 	windows windowScope
-	err     error
+	// common has the entries of WITH that are in scope, tableNames the names in FROM so far, and locking the queries with a lock.
+	common     []ScopedTable
+	tableNames []string
+	locking    []*Query
+	err        error
 }
 
 func (p *parser) fail(err error) {

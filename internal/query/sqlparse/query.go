@@ -17,7 +17,10 @@ type Query struct {
 
 	OrderBy       []Order
 	Limit, Offset *Node
+	Lock          *Lock
 	At            Position
+	// start is set by the parser.
+	start scopeMark
 }
 
 // CommonTable is one entry of WITH.

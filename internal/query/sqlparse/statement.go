@@ -10,10 +10,14 @@ type Statement struct {
 	Query      *Query
 	Write      *Write
 	Definition *Definition
+	// Locking has the queries that have a Lock, each before any that may read it.
+	Locking []*Query
 }
 
-// Writes reports whether running the statement may change rows.
-func (s *Statement) Writes() bool { return s.Write != nil && (!s.Explain || s.Analyze) }
+// Writes reports whether running the statement may change or claim rows.
+func (s *Statement) Writes() bool {
+	return (s.Write != nil || s.Locking != nil) && (!s.Explain || s.Analyze)
+}
 
 // StartsWith reports whether the first token of a statement is one of some words. It does not parse the rest.
 func StartsWith(sql string, words ...string) bool {

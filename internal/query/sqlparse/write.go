@@ -55,7 +55,7 @@ func (p *parser) insert(w *Write) {
 	switch at := p.token.at; {
 	case w.Columns == nil && p.acceptAll("DEFAULT", "VALUES"):
 	case p.accept("VALUES"):
-		w.Rows = p.queryFrom(&Query{At: at}, &Query{Values: p.values(p.assigned), At: at})
+		w.Rows = p.queryFrom(&Query{At: at, start: p.mark()}, &Query{Values: p.values(p.assigned), At: at})
 	default:
 		w.Rows = p.query()
 	}

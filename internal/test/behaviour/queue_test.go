@@ -119,6 +119,23 @@ func skipsExactly(t *testing.T, read func(tx *kivi.Txn, limit int) (*kivi.Rows, 
 	})
 }
 
+func TestClaimsAreSkippedWhileTheirBucketsMove(t *testing.T) {
+	simulate(t, 2, 1, func(f *fleet) {
+		f.create("t", 60)
+		take := func(tx *kivi.Txn) []int64 { return idsOf(f.all(tx.Scan("t", kivi.Range{SkipLocked: true, Limit: 20}))) }
+		first := f.begin()
+		held := take(first)
+		f.boot(f.addMachine())
+		time.Sleep(5 * time.Second)
+		second := f.on(f.machines[2]).begin()
+		check.Equal(f, take(second)[0], 20)
+		check.OK(f, first.Rollback())
+		third := f.beginLocking()
+		check.Equal(f, take(third), held)
+		check.OK(f, errors.Join(second.Delete("t", 20), second.Commit(), third.Delete("t", 0), third.Commit()))
+	})
+}
+
 func TestAScanClaimsExactlyTheFirstFreeRows(t *testing.T) {
 	for _, index := range []string{"", "by_n"} {
 		t.Run("index="+index, func(t *testing.T) {
