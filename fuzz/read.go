@@ -17,6 +17,8 @@ func (r *runner) get(tx *txn, s *script.Step) error {
 	call, verdict := tx.engine.Get, model.MustPass
 	if s.Verb == script.Lock {
 		call, verdict = tx.engine.GetForUpdate, tx.model.LockVerdict(s.Table, s.Key)
+	} else if s.Index != "" {
+		call = func(table string, values ...any) (kivi.Row, error) { return tx.engine.GetBy(table, s.Index, values...) }
 	}
 	found, outcome := call(s.Table.Name, s.Key.Go()...)
 	if tx.historyGone(outcome) {
@@ -38,7 +40,13 @@ func (r *runner) get(tx *txn, s *script.Step) error {
 		tx.model.Lock(s.Table, s.Key)
 	}
 	var want model.Answer
-	if row := tx.model.Get(s.Table, s.Key); row != nil {
+	var row script.Row
+	if s.Index == "" {
+		row = tx.model.Get(s.Table, s.Key)
+	} else if row = tx.model.GetBy(s.Table, s.Index, s.Key); row != nil {
+		r.counters.add("row got by an index", 1)
+	}
+	if row != nil {
 		want.Rows = append(want.Rows, row)
 	}
 	r.counters.add(rowsChecked, len(got))
@@ -76,7 +84,10 @@ func (r *runner) read(tx *txn, s *script.Step) (err error) {
 	c := &cursor{tx: tx, opened: s}
 	if keys := s.Range; s.Verb == script.Scan {
 		c.want = tx.model.Scan(s.Table, s.Index, keys)
-		c.rows, err = tx.engine.Scan(s.Table.Name, kivi.Range{Index: s.Index, From: keys.From.Go(), To: keys.To.Go(), Reverse: keys.Reverse, Limit: keys.Limit})
+		c.rows, err = tx.engine.Scan(s.Table.Name, kivi.Range{
+			Index: s.Index, From: keys.From.Go(), To: keys.To.Go(), Prefix: keys.Prefix.Go(), After: keys.After.Go(),
+			Reverse: keys.Reverse, Limit: keys.Limit, SkipLocked: keys.SkipLocked,
+		})
 	} else {
 		c.want = tx.model.Query(s)
 		c.rows, err = tx.engine.Query(s.Select.SQL, s.Select.Args.Go()...)
@@ -118,6 +129,11 @@ func (r *runner) drain(c *cursor) error {
 		return r.refused(c, err)
 	}
 	r.counters.add(rowsChecked, len(c.got))
+	if s := c.opened; s.Range.SkipLocked {
+		var skipped int
+		c.want, skipped = c.tx.model.SkipLocked(s.Table, s.Index, s.Range, c.got)
+		r.counters.add("row skipped", skipped)
+	}
 	if !c.want.Overflows {
 		return c.want.Check(c.got)
 	}

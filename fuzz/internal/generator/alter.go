@@ -17,6 +17,7 @@ const (
 type index struct {
 	name    string
 	columns []*column
+	unique  bool
 }
 
 // alter emits a random schema change, if the table allows it.
@@ -98,8 +99,10 @@ func (g *generator) newIndex(t *table) string {
 	for _, i := range g.Perm(len(t.columns))[:min(pick(g.random, 1, 1, 2, 3), len(t.columns))] {
 		x.columns, names = append(x.columns, t.columns[i]), append(names, t.columns[i].Name)
 	}
+	unique := g.sometimes(3, " unique")
+	x.unique = unique != ""
 	t.indexes = append(t.indexes, x)
-	return fmt.Sprintf("%s %s%s (%s)", script.AddIndex, x.name, g.sometimes(3, " unique"), strings.Join(names, ", "))
+	return fmt.Sprintf("%s %s%s (%s)", script.AddIndex, x.name, unique, strings.Join(names, ", "))
 }
 
 // expiryColumn returns a column by which rows can expire, or nil.

@@ -25,7 +25,7 @@ func TestScriptsParseAndUseTheWholeLanguage(t *testing.T) {
 		all.WriteString(text)
 	}
 	const words = `begin update view asof get lock insert put delete scan query resume commit rollback create drop mark flush compact
-		split merge move wait reopen crash check backup set erase load batch alter add rename name index unindex unique expire by & pause reverse limit embedded first-node second-node client
+		split merge move wait reopen crash check backup set erase load batch alter add rename name index unindex unique expire by & pause reverse limit prefix after skip embedded first-node second-node client
 		replicated replace stop start drain strict
 		bool int64 float64 decimal( string bytes date timestamp NULL NaN -Inf "" "\x00" "w"* GROUP ORDER LIMIT DISTINCT LIKE BETWEEN sum( avg(
 		JOIN LEFT RIGHT FULL EXISTS (SELECT`

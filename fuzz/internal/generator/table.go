@@ -27,6 +27,8 @@ type table struct {
 	dropped []string
 	// cursor is the number of the key that was used last. The next key is likely to be near it.
 	cursor int
+	// recent has the last few rows that were made.
+	recent []map[*column]value.Value
 }
 
 // column generates values. Each column has its own distribution, so that every encoding is exercised.
@@ -133,7 +135,15 @@ func (t *table) keyAt(n int) script.Row {
 }
 
 // rowAt returns a new row for the n-th key.
-func (t *table) rowAt(n int) script.Row { return t.valuesAt(n, t.columns) }
+func (t *table) rowAt(n int) script.Row {
+	const remembered = 30
+	row, byColumn := t.valuesAt(n, t.columns), map[*column]value.Value{}
+	for i, c := range t.columns {
+		byColumn[c] = row[i]
+	}
+	t.recent = append(t.recent[max(len(t.recent)-remembered, 0):], byColumn)
+	return row
+}
 
 func (t *table) valuesAt(n int, columns []*column) (row script.Row) {
 	key := t.keyAt(n)

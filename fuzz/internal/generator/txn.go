@@ -71,6 +71,8 @@ func (g *generator) write() {
 	switch n := g.position(t); {
 	case t.key != nil && g.oneIn(10):
 		g.emit(script.Lock, tx, t.name, t.keyAt(n))
+	case t.key != nil && g.oneIn(20):
+		g.emit(script.Scan, tx, t.name+g.keyRange(t), "skip")
 	case t.key != nil && len(t.key) < len(t.columns) && g.oneIn(8):
 		g.emit(script.Set, tx, t.name, t.keyAt(n), g.assignments(t, n))
 	case g.oneIn(25):
@@ -142,6 +144,7 @@ func (g *generator) readIn(tx string, t *table) {
 	switch choice := g.IntN(20); {
 	case choice == 0:
 		g.emit(script.Resume, tx)
+	case choice < 4 && g.getBy(tx, t):
 	case choice < 7 && t.key != nil:
 		g.emit(script.Get, tx, t.name, t.keyAt(g.position(t)))
 	case choice < 12:
@@ -151,23 +154,4 @@ func (g *generator) readIn(tx string, t *table) {
 	default:
 		g.emit(script.Query, tx, g.query(t)+pause)
 	}
-}
-
-func (g *generator) keyRange(t *table) (text string) {
-	columns := t.key
-	if t.indexes != nil && g.oneIn(2) {
-		x := pick(g.random, t.indexes...)
-		text, columns = " by "+x.name, x.columns
-	}
-	if columns != nil {
-		bound := func(n int) script.Row { return t.valuesAt(n, columns[:1+g.IntN(len(columns))]) }
-		from := g.position(t)
-		if !g.oneIn(3) {
-			text += " from " + bound(from).String()
-		}
-		if !g.oneIn(3) {
-			text += " to " + bound(from+g.IntN(pick(g.random, 10, t.keys))).String()
-		}
-	}
-	return text + g.sometimes(2, " reverse") + g.sometimes(3, fmt.Sprint(" limit ", pick(g.random, 1, 2, 10, 100)))
 }

@@ -65,30 +65,6 @@ func (tx *Txn) deletesKey(table script.ID, key script.Row) bool {
 	return slices.ContainsFunc(tx.deletedRanges, func(s span) bool { return s.has(table, key) })
 }
 
-// Scan returns the rows in a range of the key, or of the index with a name.
-func (tx *Txn) Scan(t *script.Table, index string, r script.Range) Answer {
-	records := tx.applyTo(t.ID, tx.committed(t))
-	if x := t.Index(index); x != nil {
-		for i := range records {
-			records[i].key = t.Pick(records[i].row, x.Columns)
-		}
-		slices.SortStableFunc(records, func(a, b record) int { return compareKeys(a.key, b.key) })
-	}
-	var rows []script.Row
-	for _, record := range records {
-		if spanOf(t.ID, r).has(t.ID, record.key) {
-			rows = append(rows, record.row)
-		}
-	}
-	if r.Reverse {
-		slices.Reverse(rows)
-	}
-	if r.Limit > 0 {
-		rows = rows[:min(r.Limit, len(rows))]
-	}
-	return Answer{Rows: rows}
-}
-
 // Write puts a row, or with nil deletes it.
 func (tx *Txn) Write(t *script.Table, key, row script.Row) { tx.keep(t, tx.effects(t, key, row)) }
 

@@ -126,6 +126,21 @@ var bugs = []bug{
 		wrong: "f.rest, f.more = next.rest, next.more",
 	},
 	{
+		name: "changed row not skipped", file: "internal/txn/conflict/pick.go",
+		right: "case written != 0 || conflictInRanges(blocked, span) != nil:",
+		wrong: "case written != 0 && own || conflictInRanges(blocked, span) != nil:",
+	},
+	{
+		name: "row claimed past the limit", file: "internal/txn/conflict/pick.go",
+		right: "case !wanted:\n",
+		wrong: "case !wanted: c.take(p, span)\n",
+	},
+	{
+		name: "page of a unique index repeats a row", file: "range.go",
+		right: "if !exact.Equal(scan.Range) {",
+		wrong: "if !exact.Equal(scan.Range) && r.After == nil {",
+	},
+	{
 		name: "lost update, concurrently", file: "internal/txn/conflict/manager.go", concurrent: true,
 		right: "claim.Snapshot, mvcc.Latest); commit != 0",
 		wrong: "claim.Snapshot, mvcc.Latest); commit != 0 && span.Range != nil",

@@ -103,12 +103,10 @@ func (p *parser) readOperands(s *Step) {
 	switch s.Verb {
 	case Get:
 		s.Table = p.table()
-		s.Key = p.key(s.Table)
+		p.lookup(s)
 	case Scan:
 		s.Table = p.table()
-		index, columns := p.by(s.Table)
-		s.Index, s.Range = index, p.bounds(s.Table, columns)
-		s.Range.Reverse, s.Range.Limit, s.Pause = p.take("reverse"), p.option("limit"), p.option("pause")
+		p.scan(s)
 	case Query:
 		p.query(s)
 		s.Pause = p.option("pause")
@@ -267,14 +265,4 @@ func (p *parser) option(keyword string) int {
 		return 0
 	}
 	return p.number()
-}
-
-func (p *parser) bounds(t *Table, columns []ID) (r Range) {
-	if p.take("from") {
-		r.From = p.prefix(t, columns)
-	}
-	if p.take("to") {
-		r.To = p.prefix(t, columns)
-	}
-	return r
 }

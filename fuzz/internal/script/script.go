@@ -91,7 +91,7 @@ type Step struct {
 	Columns []ID
 	Values  Row
 	Change  Change
-	// Index names the index that is scanned or reshaped instead of the table, or is empty.
+	// Index names the index that is read or reshaped instead of the table, or is empty.
 	Index  string
 	Range  Range
 	Select *Select
@@ -116,9 +116,9 @@ type Step struct {
 
 // Range is a kivi.Range of typed values.
 type Range struct {
-	From, To Row
-	Reverse  bool
-	Limit    int
+	From, To, Prefix, After Row
+	Reverse, SkipLocked     bool
+	Limit                   int
 }
 
 // Parse reads a script. An error names the line.
