@@ -61,15 +61,24 @@ func (c *planCache) get(text string) []*cachedPlan {
 	return c.plans[text]
 }
 
-// put empties the cache when it is full. The queries in use soon come back.
+// put makes room by dropping the plans of texts at random. Those in use soon come back.
 func (c *planCache) put(text string, p *cachedPlan) {
 	if p.bytes += len(text); p.bytes > largestPlan {
 		return
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.plans == nil || c.bytes+p.bytes > planCacheBytes {
-		c.plans, c.bytes = map[string][]*cachedPlan{}, 0
+	if c.plans == nil {
+		c.plans = map[string][]*cachedPlan{}
+	}
+	for other, plans := range c.plans {
+		if c.bytes+p.bytes <= planCacheBytes {
+			break
+		}
+		delete(c.plans, other)
+		for _, dropped := range plans {
+			c.bytes -= dropped.bytes
+		}
 	}
 	kept := c.plans[text]
 	if len(kept) == plansPerText {

@@ -17,15 +17,25 @@ func (c *cache) get(sql string) *Statement {
 	return c.trees[sql]
 }
 
-// put empties the cache when it is full. The queries in use soon come back.
+// put makes room by dropping queries at random. Those in use soon come back.
 func (c *cache) put(sql string, s *Statement) {
 	if len(sql) > cacheBytes/8 {
 		return
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.trees == nil || c.bytes+len(sql) > cacheBytes {
-		c.trees, c.bytes = map[string]*Statement{}, 0
+	if c.trees == nil {
+		c.trees = map[string]*Statement{}
+	}
+	if c.trees[sql] != nil {
+		return
+	}
+	for other := range c.trees {
+		if c.bytes+len(sql) <= cacheBytes {
+			break
+		}
+		delete(c.trees, other)
+		c.bytes -= len(other)
 	}
 	c.trees[sql] = s
 	c.bytes += len(sql)
