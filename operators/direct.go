@@ -149,10 +149,15 @@ func (d *directRead) keep(b *vector.Batch) error {
 func (d *directRead) readKeys(a *access, keys [][]byte) error {
 	d.use(a)
 	b, err := d.lookUp(keys)
-	if err == nil {
-		b, err = d.filtered(b)
-	}
 	if err != nil {
+		return err
+	}
+	return d.keepPassing(b)
+}
+
+// keepPassing keeps those of some rows that pass the filter.
+func (d *directRead) keepPassing(b *vector.Batch) (err error) {
+	if b, err = d.filtered(b); err != nil {
 		return err
 	}
 	return d.keep(b)

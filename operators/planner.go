@@ -78,7 +78,8 @@ func (x *execution) toCache(args int) *cachedPlan {
 		c.tables = append(c.tables, plannedTable{t.name, t.Schema(), t.sample != nil, weak.Make(t.sample)})
 	}
 	if len(x.tables) == 1 {
-		c.read = x.prepareRead()
+		const readBytes = 1 << 10
+		c.read, c.bytes = x.prepareRead(), c.bytes+readBytes
 	}
 	return c
 }

@@ -7,16 +7,18 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-// preparedRead is the path of a cached plan's only scan, if that is the best one for all arguments that leave few rows: the conditions are
-// comparisons that give a whole key, or one range of the key or of an index and nothing more. A run then only encodes its arguments as keys.
-// If it finds many rows, it chooses a path as any other scan does. A preparedRead is immutable.
+// preparedRead is the path of a cached plan's only scan, if that is the best one for all arguments that leave few rows. That is so if
+// comparisons give a whole key, or else one range of the key or of an index, and no other condition is on a column of those. A run then only
+// encodes its arguments as keys. If it finds many rows, it chooses a path as any other scan does. A preparedRead is immutable.
 type preparedRead struct {
-	// read lacks only the context and the table.
+	// read lacks the context and the table, and its filter too if one of rest is open.
 	read directRead
 	// equal has a comparison for each of the leading parts. others bound the next part, unless those are a whole key.
 	parts         []index.Part
 	equal, others []plan.Comparison
 	point         bool
+	// rest has the other conditions.
+	rest []*plan.Scalar
 
 	// count bounds the rows that decide the result. If ordering is nil, those are the first by the table's key.
 	count    int64
@@ -32,28 +34,34 @@ func (x *execution) prepareRead() *preparedRead {
 	if t == nil {
 		return nil
 	}
-	table := x.table(t.Table).Table
-	comparisons, ok := plan.Comparisons(t.conditions)
-	if !ok || t.Wanted != nil && !t.Wanted.Groups.Empty() {
+	out, below := x.outputOf(x.plan.Root, x.plan.Result)
+	if out.limit == 0 || t.Wanted != nil && !t.Wanted.Groups.Empty() {
 		return nil
 	}
-	out, below := x.outputOf(x.plan.Root, x.plan.Result)
+	indexes := x.table(t.Table).Indexes()
+	comparisons, rest := plan.Comparisons(t.conditions)
+	p := &preparedRead{rest: rest, count: plan.NoLimit, keyOrder: keyOrder}
 	r := &restriction{tableScan: t, filter: plan.Condition(typical(comparisons))}
 	accesses := []access{r.keyAccess()}
-	for _, x := range table.Indexes() {
+	for _, x := range indexes {
 		accesses = append(accesses, r.indexAccess(x))
 	}
-	p := &preparedRead{count: plan.NoLimit, keyOrder: keyOrder}
-	a := p.choose(r, accesses, comparisons, out.wholeOrder(below, t))
-	if a == nil || out.limit == 0 {
+	a := p.choosePoint(r, accesses, comparisons)
+	if a == nil {
+		a = p.chooseRange(r, accesses, comparisons, out.wholeOrder(below, t))
+	}
+	if a == nil {
 		return nil
 	}
-	columns := t.top().Outputs
+	columns := t.top().Outputs.Union(plan.ColumnsOf(p.rest))
 	if p.point && len(p.others) > 0 {
 		columns = t.node.Outputs
 	}
 	p.read = directRead{tableScan: t, from: a.index, reads: t.layout.positions(columns)}
 	p.read.looksUp = a.index != nil && !a.index.Covers(p.read.reads)
+	if !slices.ContainsFunc(p.rest, (*plan.Scalar).Open) {
+		p.read.filter = plan.Condition(p.rest)
+	}
 	p.prepareResult(x, out, below)
 	return p
 }
@@ -109,74 +117,4 @@ func (o *output) wholeOrder(below *plan.Node, t *tableScan) *plan.Wanted {
 		}
 	}
 	return nil
-}
-
-// choose returns the access to read by, or nil. wholeOrder is the order that would save a sort, if any.
-func (p *preparedRead) choose(r *restriction, accesses []access, comparisons []plan.Comparison, wholeOrder *plan.Wanted) *access {
-	var exact []access
-	for _, a := range accesses {
-		switch {
-		case !p.split(r, &a, comparisons):
-		case p.point:
-			return &a
-		default:
-			exact = append(exact, a)
-		}
-	}
-	if r.Wanted == nil && wholeOrder != nil {
-		scan, t := *r.Scan, *r.tableScan
-		scan.Wanted, t.Scan = wholeOrder, &scan
-		r = &restriction{tableScan: &t, filter: r.filter}
-	}
-	if r.Wanted != nil {
-		if o := r.orderings(exact); len(o) == 1 && o[0].sorted() && onlyLeadingNotNull(r.Wanted.Rankings[0]) {
-			p.ordering, p.count, p.sorted = &o[0], r.Wanted.Count, r.Wanted.By == plan.BySort
-			return p.chosen(r, &o[0].access, comparisons, p.count <= fewRows)
-		}
-		if r.Wanted != wholeOrder && r.orderings(accesses) != nil {
-			// Whether the order or the range serves better depends on the rows.
-			return nil
-		}
-		if r.Wanted.By == plan.ByLimit {
-			p.count = r.Wanted.Count
-		}
-	}
-	if len(exact) == 0 {
-		return nil
-	}
-	reads := r.layout.positions(r.top().Outputs)
-	covering := slices.IndexFunc(exact, func(a access) bool { return a.index == nil || a.index.Covers(reads) })
-	return p.chosen(r, &exact[max(covering, 0)], comparisons, false)
-}
-
-// onlyLeadingNotNull reports whether the only rows that a ranking leaves out are those that an ordering does not read.
-func onlyLeadingNotNull(ranking plan.Ranking) bool {
-	return ranking.NotNull.Empty() || len(ranking.Keys) == 1 && ranking.NotNull.Within(plan.SetOf(ranking.Keys[0].Column))
-}
-
-// chosen returns a, unless nothing suggests that it has few rows.
-func (p *preparedRead) chosen(r *restriction, a *access, comparisons []plan.Comparison, limited bool) *access {
-	if p.split(r, a, comparisons); len(comparisons) == 0 && !limited {
-		return nil
-	}
-	return a
-}
-
-// split divides the comparisons among the parts of an access, and reports whether those give a whole key or exactly one range.
-func (p *preparedRead) split(r *restriction, a *access, comparisons []plan.Comparison) bool {
-	on := func(part index.Part, c plan.Comparison) bool { return c.Column.Columns.Has(r.id(part.Position)) }
-	p.parts, p.equal, p.others = a.order, nil, slices.Clone(comparisons)
-	for _, part := range a.parts {
-		i := slices.IndexFunc(p.others, func(c plan.Comparison) bool { return on(part, c) && !c.Below && !c.Above })
-		if i < 0 {
-			break
-		}
-		p.equal = append(p.equal, p.others[i])
-		p.others = slices.Delete(p.others, i, i+1)
-	}
-	if p.point = len(p.equal) == len(a.parts); p.point {
-		return true
-	}
-	return a.pointParts == len(p.equal) && len(a.bounds) == len(p.equal)+min(len(p.others), 1) &&
-		!slices.ContainsFunc(p.others, func(c plan.Comparison) bool { return !on(a.parts[len(p.equal)], c) })
 }

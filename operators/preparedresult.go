@@ -3,6 +3,7 @@ package operators
 import (
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/aggregate"
 	"github.com/kivi-engine/kivi/internal/query/plan"
@@ -15,12 +16,20 @@ type preparedResult struct {
 	fold  *aggregate.Spec
 	// extreme is set if only the row with the least or the greatest value is read. It has that value's position for each result.
 	extreme []int
+	// computed is set if a result is not a bare column. It has them all, and picks then refers to them.
+	computed []*plan.Scalar
 }
 
 // prepareResult takes the sink of the whole plan, and the node below that.
 func (p *preparedRead) prepareResult(x *execution, out *output, below *plan.Node) {
 	t := p.read.tableScan
-	if out.distinct || out.offset > 0 || len(out.returned) == 0 || slices.ContainsFunc(out.exprs, isComputed) {
+	if out.distinct || out.offset > 0 || len(out.returned) == 0 {
+		return
+	}
+	if slices.ContainsFunc(out.exprs, isComputed) {
+		if below == t.top() && !out.sorts() {
+			p.prepareComputed(&x.plan.Columns, out)
+		}
 		return
 	}
 	results := t.layout
@@ -43,12 +52,46 @@ func (p *preparedRead) prepareResult(x *execution, out *output, below *plan.Node
 	}
 }
 
+func (p *preparedRead) prepareComputed(columns *plan.Columns, out *output) {
+	compute := out.chain[0].Op.(*plan.Compute)
+	for i, id := range out.returned {
+		s := columns.Ref(id)
+		if at := slices.IndexFunc(compute.Columns, func(a plan.Assignment) bool { return a.ID == id }); at >= 0 {
+			s = compute.Columns[at].Value
+		}
+		p.picks, p.computed = append(p.picks, i), append(p.computed, s)
+	}
+}
+
 // needsMemory reports whether a call may take more memory for a few rows than is safe without a grant, or reads more than bare columns.
 func needsMemory(c plan.Call) bool {
 	bounded := c.Name == "count" || c.Name == "min" || c.Name == "max"
 	return c.Distinct || c.Filter != nil || c.Order != nil || slices.ContainsFunc(c.Args, func(arg *plan.Scalar) bool {
 		return isComputed(arg.Expr) || arg.Type.Kind.Variable() && !bounded
 	})
+}
+
+// becomeResult reports whether the rows need no pipeline. It computes the results of a single row, and leaves any error to a pipeline.
+func (r *preparedRun) becomeResult(args []value.Value) bool {
+	switch {
+	case r.picks == nil:
+		return false
+	case r.computed == nil || len(r.rows) == 0:
+		return r.fold != nil || !slices.ContainsFunc(r.rows, isWide)
+	case len(r.rows) > 1 || r.rows[0].Rows() > 1:
+		return false
+	}
+	results, err := plan.ScalarsWith(r.computed, args)
+	if err != nil {
+		return false
+	}
+	f := r.layout.frame(r.ctx)
+	defer f.Release()
+	row, err := projectRow(&f, r.input()[0], plan.Exprs(results))
+	if err == nil {
+		r.rows[0] = row
+	}
+	return err == nil
 }
 
 // result returns the result of the query, if isResult is set. It does not refer to r.

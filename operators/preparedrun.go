@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
 // preparedRun is one run of a preparedRead. Its arrays are the first memory of its slices.
@@ -30,6 +31,13 @@ func (r *preparedRun) start(ctx context.Context, p *preparedRead, table Table, a
 	}
 	r.preparedRead, r.directRead = p, p.read
 	r.ctx, r.table, r.rows = ctx, table, r.rowsSpace[:0]
+	if r.filter == nil && p.rest != nil {
+		rest, err := plan.ScalarsWith(p.rest, args)
+		if err != nil {
+			return errTooMany
+		}
+		r.filter = plan.Condition(rest)
+	}
 	prefix := r.keySpace[:0]
 	for i := range p.equal {
 		v, ok := p.equal[i].ValueFor(args)
@@ -44,7 +52,7 @@ func (r *preparedRun) start(ctx context.Context, p *preparedRead, table Table, a
 	} else {
 		err = r.readRanges(prefix, args)
 	}
-	r.isResult = p.picks != nil && (p.fold != nil || !slices.ContainsFunc(r.rows, isWide))
+	r.isResult = err == nil && r.becomeResult(args)
 	return err
 }
 
@@ -68,7 +76,7 @@ func (r *preparedRun) readPoint(k []byte, args []value.Value) (err error) {
 			return nil
 		}
 	}
-	return r.keep(b)
+	return r.keepPassing(b)
 }
 
 // ranges returns the keys to read, as ordering.ranges does.
@@ -114,6 +122,9 @@ func (r *preparedRun) readRanges(prefix []byte, args []value.Value) error {
 	if err != nil {
 		return err
 	}
+	if r.filter != nil && r.count != plan.NoLimit {
+		return r.seekRanges(ranges)
+	}
 	scan, left := backend.Scan{Reverse: r.Reverse}, int64(fewRows+1)
 	inOrder := r.ordering != nil || r.from == nil
 	if inOrder {
@@ -140,6 +151,9 @@ func (r *preparedRun) readRanges(prefix []byte, args []value.Value) error {
 		}
 	}
 	if !r.looksUp && (inOrder || !r.keyOrder || rows <= 1) {
+		if r.filter != nil {
+			return r.readAll(found)
+		}
 		r.rows, r.covered = append(r.rows, found...), r.from != nil
 		return nil
 	}
@@ -157,7 +171,24 @@ func (r *preparedRun) readRanges(prefix []byte, args []value.Value) error {
 	if err != nil {
 		return err
 	}
-	return r.keep(b)
+	return r.keepPassing(b)
+}
+
+// seekRanges reads the first rows in order, where the filter makes it unknown how many that takes.
+func (r *preparedRun) seekRanges(ranges [2]key.Range) error {
+	o := *r.ordering
+	s := seek{directRead: &r.directRead, ordering: &o, left: r.count}
+	s.budget = s.cost(fewRows)
+	for _, keys := range ranges {
+		if keys.Empty() || s.done {
+			continue
+		}
+		o.keys = key.Ranges{keys}
+		if err := s.readRange(keys); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // input returns the rows for the operators above the scan.

@@ -44,9 +44,10 @@ func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
 		return &vector.Batch{}, nil
 	}
 	f := &p.frame
-	if f.Load(b); p.shares && b.Rows() == 1 {
-		return p.projectRow(b)
+	if p.shares && b.Rows() == 1 {
+		return projectRow(f, b, p.output.exprs)
 	}
+	f.Load(b)
 	if wanted := p.output.wanted(); !p.output.distinct && wanted < int64(f.Len) {
 		f.Rows = (&vector.Batch{Len: f.Len, Live: f.Rows}).Head(int(wanted)).Live
 	}
@@ -68,19 +69,19 @@ func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
 	return result, nil
 }
 
-// projectRow is project for a batch with one live row. It does not copy the strings of bare columns.
-func (p *projector) projectRow(b *vector.Batch) (*vector.Batch, error) {
-	f, at := &p.frame, b.NextLive(0)
-	result := &vector.Batch{Len: 1, Columns: make([]vector.Vector, len(p.output.exprs))}
+// projectRow computes some columns for a batch with one live row. It does not copy the strings of bare columns.
+func projectRow(f *expr.Frame, b *vector.Batch, exprs []*expr.Expr) (*vector.Batch, error) {
+	result, at := &vector.Batch{Len: 1, Columns: make([]vector.Vector, len(exprs))}, b.NextLive(0)
+	f.Load(b)
 	f.Compact(0)
-	for i, e := range p.output.exprs {
+	for i, e := range exprs {
 		if id, bare := e.Position(); bare {
 			v := &b.Columns[layout(f.Positions).position(plan.ColumnID(id))]
 			result.Columns[i] = vector.Repeat(v.Type, v.Value(at), 1)
 			continue
 		}
 		var space [1]*vector.Vector
-		computed, err := f.EvalAll(space[:0], p.output.exprs[i:i+1])
+		computed, err := f.EvalAll(space[:0], exprs[i:i+1])
 		if err != nil {
 			return nil, err
 		}

@@ -61,6 +61,7 @@ func otherShapes(t *trial) error {
 	}
 	one := func(i int) int { return scatter(i) % rows }
 	reading := func(i int) []any { return []any{device(one(i)), one(i) / devices} }
+	team := func(i int) []any { return []any{one(i) / teamSize} }
 	wideID := func(i int) []any { return []any{one(i) % wide.rows} }
 	c := t.newComparison("Statement")
 	for _, q := range []query{
@@ -69,8 +70,9 @@ func otherShapes(t *trial) error {
 		{"10 rows of a compound key", statement{"SELECT * FROM readings WHERE device = ? AND taken <= ? ORDER BY taken DESC LIMIT 10", "sii"}, reading},
 		{"One row of 61 columns", wideRow, wideID},
 		{"2 of those columns", statement{"SELECT n7, s21 FROM wide WHERE id = ?", "is"}, wideID},
-		{"20 rows in the order of an index", statement{"SELECT * FROM users WHERE team = ? ORDER BY score", "issiii"}, userQueries(rows)[2].args},
-		{"`count` and `sum` of 20 rows", statement{"SELECT count(*), sum(score) FROM users WHERE team = ?", "ii"}, userQueries(rows)[2].args},
+		{"20 rows in the order of an index", statement{"SELECT * FROM users WHERE team = ? ORDER BY score", "issiii"}, team},
+		{"The best of a team that pass a filter", statement{"SELECT * FROM users WHERE team = ? AND name LIKE '%1%' ORDER BY score DESC LIMIT 3", "issiii"}, team},
+		{"`count` and `sum` of 20 rows", statement{"SELECT count(*), sum(score) FROM users WHERE team = ?", "ii"}, team},
 	} {
 		if err := c.addQuery(p, q); err != nil {
 			return err

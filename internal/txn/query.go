@@ -25,7 +25,8 @@ func (tx *Txn) runQuery(ctx context.Context, s *sqlparse.Statement, args []value
 	storage.tx, storage.ctx, storage.starting = tx, ctx, true
 	columns, rows, err := tx.m.queries.Query(ctx, storage, s, args)
 	if storage.starting = false; storage.closed {
-		*storage = queryStorage{}
+		clear(storage.first.entries)
+		*storage = queryStorage{first: queryTable{entries: storage.first.entries[:0]}}
 		storagePool.Put(storage)
 	}
 	return columns, rows, err
@@ -74,7 +75,7 @@ func (s *queryStorage) Table(name string) (operators.Table, error) {
 	if err := t.rows.start(t.reader, d, store.Scan{}); err != nil || !t.rows.holdsRuns {
 		return t, err
 	}
-	t.entries = make([]pieces, len(d.Indexes))
+	t.entries = append(t.entries, make([]pieces, len(d.Indexes))...)
 	for i, x := range d.Indexes {
 		entries, err := t.reader.snapshot.table(x.Table)
 		if err == nil {
@@ -143,7 +144,7 @@ func (t *queryTable) piecesOf(x *index.Index) (pieces, error) {
 	switch {
 	case x == nil:
 		return t.rows, nil
-	case t.entries != nil:
+	case t.mayHaveWrites():
 		return t.entries[slices.Index(t.rows.table.Indexes, x)], nil
 	}
 	entries, err := t.reader.snapshot.table(x.Table)

@@ -8,33 +8,36 @@ type Comparison struct {
 	// Below, Equal and Above say where the column may lie, as seen from the value.
 	Below, Equal, Above bool
 	Value               *Scalar
+	// Of is the condition that it is, or is half of.
+	Of *Scalar
 }
 
 var comparisons = map[string]Comparison{
 	"=": {Equal: true}, "<": {Below: true}, "<=": {Below: true, Equal: true}, ">": {Above: true}, ">=": {Above: true, Equal: true},
 }
 
-// Comparisons returns some conditions as comparisons that must all hold, if they are no more than that.
-func Comparisons(conditions []*Scalar) (all []Comparison, ok bool) {
-	add := func(op string, left, right *Scalar) bool {
-		c, known := comparisons[op]
-		if c.Column, c.Value = left, right; left.Columns.Empty() {
-			c.Column, c.Value, c.Below, c.Above = right, left, c.Above, c.Below
-		}
-		_, isColumn := c.Column.Column()
-		v, isConstant := c.Value.Current().Constant()
-		all = append(all, c)
-		return known && isColumn && isConstant && c.Value.Columns.Empty() && v.Type == c.Column.Type
-	}
+// Comparisons divides some conditions into comparisons and the rest.
+func Comparisons(conditions []*Scalar) (all []Comparison, rest []*Scalar) {
 	for _, s := range conditions {
+		before := len(all)
+		add := func(op string, left, right *Scalar) bool {
+			c, known := comparisons[op]
+			if c.Of, c.Column, c.Value = s, left, right; left.Columns.Empty() {
+				c.Column, c.Value, c.Below, c.Above = right, left, c.Above, c.Below
+			}
+			_, isColumn := c.Column.Column()
+			v, isConstant := c.Value.Current().Constant()
+			all = append(all, c)
+			return known && isColumn && isConstant && c.Value.Columns.Empty() && v.Type == c.Column.Type
+		}
 		switch {
 		case s.Op == "BETWEEN" && add(">=", s.Args[0], s.Args[1]) && add("<=", s.Args[0], s.Args[2]):
 		case len(s.Args) == 2 && add(s.Op, s.Args[0], s.Args[1]):
 		default:
-			return nil, false
+			all, rest = all[:before], append(rest, s)
 		}
 	}
-	return all, true
+	return all, rest
 }
 
 // ValueFor returns the value that the column is compared with, for some arguments that fit the plan. It fails if that is NULL or an error.

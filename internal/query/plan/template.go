@@ -75,6 +75,13 @@ func (t *Template) With(args []value.Value, done *Node) (*Plan, error) {
 	return &p, in.err
 }
 
+// ScalarsWith is [Template.With] for some expressions of a template.
+func ScalarsWith(scalars []*Scalar, args []value.Value) ([]*Scalar, error) {
+	in := instance{args: args}
+	scalars = mapEach(scalars, in.scalar)
+	return scalars, in.err
+}
+
 // instance is one call of With.
 type instance struct {
 	*Template

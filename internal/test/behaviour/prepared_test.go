@@ -46,6 +46,9 @@ func (g *smallQueries) keyedQuery() string {
 	for range g.IntN(3) {
 		add(g.pick("@ > ?", "@ >= ?", "@ < ?", "@ <= ?", "? > @", "? <= @", "@ BETWEEN ? AND ?"), rest[0])
 	}
+	if g.IntN(3) == 0 {
+		add(g.pick("@ IS NULL", "@ <> ?", "@ > ?", "@ BETWEEN ? AND ?", "@ < 'c'", "@ IN (?, ?)"), "note")
+	}
 	from, direction := " FROM events WHERE "+strings.Join(terms, " AND "), g.pick("", " DESC", " NULLS FIRST", " DESC NULLS FIRST")
 	order := " ORDER BY " + strings.Join(rest[:max(len(rest)-1, 1)], direction+", ") + direction + ", site" + direction + ", id" + direction
 	selected, limit := g.pick("*", "id, site", rest[0], "note, id", "kind, tag || note"), g.pick("", " LIMIT 1", " LIMIT 4", " LIMIT 2 OFFSET 1")
@@ -102,4 +105,23 @@ func (g *smallQueries) compareKeyed(d *deployment, tx *kivi.Txn) {
 			d.Fatalf("%s with %#v\ngot  %.400s\nwant %.400s", sql, args, got, want)
 		}
 	}
+}
+
+func TestAPreparedReadDoesNotDependOnItsFirstArguments(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, embedded, standard)
+	for _, sql := range []string{"CREATE TABLE t (a int, b int, done bool, PRIMARY KEY (a, b))", "INSERT INTO t VALUES (1, 1, true), (1, 2, false)"} {
+		_, err := d.Exec(d.ctx, sql)
+		check.OK(t, err)
+	}
+	// The first run leaves only one value of done, and the second does not.
+	const byFlag = "SELECT b FROM t WHERE a = ? AND done >= ? ORDER BY done, b"
+	check.Equal(t, d.query(byFlag, 1, true), ints(1, 1))
+	check.Equal(t, d.query(byFlag, 1, false), ints(1, 2, 1))
+
+	const sum = "SELECT b + ? FROM t WHERE a = 1 AND b = ? LIMIT 1"
+	check.Equal(t, d.query(sum, 5, 2), ints(1, 7))
+	_, err := d.tryQuery(sum, math.MaxInt64, 2)
+	check.Is(t, err, nil, "overflow")
+	check.Equal(t, len(d.query(sum, math.MaxInt64, 3)), 0)
 }
