@@ -59,7 +59,7 @@ func (r *runner) maintenance(s *script.Step) error {
 // expire is a compaction that deletes rows, and so never runs in the background.
 func (r *runner) expire(s *script.Step) error {
 	for _, tx := range r.open() {
-		if tx.model.Large() {
+		if tx.model.ClaimsUnknown() {
 			if err := cmp.Or(r.rollback(tx), r.begin(tx.began)); err != nil {
 				return err
 			}

@@ -97,8 +97,8 @@ func (m *Model) redefine(next *script.Table) {
 	m.now.tables[t.ID] = t
 }
 
-// Expire deletes the expired rows that no transaction has claimed, and returns their number. No open transaction may be Large, since the
-// claims of a large transaction are unknown.
+// Expire deletes the expired rows that no transaction has claimed, and returns their number. The claims of every open transaction
+// must be known.
 func (m *Model) Expire() (deleted int) {
 	for _, t := range m.now.tables {
 		tx, position := m.Begin(m.now), t.Position(t.Expiry.Column)

@@ -67,6 +67,9 @@ func (tx *Txn) Exec(t *script.Table, how script.Statement, rows []script.Row) (o
 	return o
 }
 
+// ClaimsUnknown reports whether the model can't tell which keys the transaction has claimed, because it is large or a statement was refused.
+func (tx *Txn) ClaimsUnknown() bool { return tx.Large() || len(tx.undone) > 0 }
+
 func changesUniqueValue(t *script.Table, old, row script.Row) bool {
 	return slices.ContainsFunc(t.Indexes, func(x script.Index) bool {
 		return x.Unique && compareKeys(t.Pick(old, x.Columns), t.Pick(row, x.Columns)) != 0
