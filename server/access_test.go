@@ -65,7 +65,7 @@ func TestAReaderWritesThroughNoStep(t *testing.T) {
 		if !strings.HasPrefix(call.Name, "/kivi/txn/") || call.Name == string(wire.Rollback) {
 			continue
 		}
-		for _, step := range []wire.Step{{Writes: deletion}, {Writes: rangeDelete}, {Lock: true}} {
+		for _, step := range []wire.Step{{Writes: deletion}, {Writes: rangeDelete}, {Lock: true}, {Scan: &backend.Scan{SkipLocked: true}}} {
 			for _, deferred := range []bool{false, true} {
 				step.Begin, step.Table, step.Key = &backend.TxnOptions{Deferred: deferred}, table.ID, k
 				_, err := wire.Method[wire.Step, wire.Outcome](call.Name).Call(s.ctx, c, step)
@@ -83,7 +83,7 @@ func TestAReaderWritesThroughNoStep(t *testing.T) {
 	}), kivi.ErrDenied)
 	_, err := reader.Exec(s.ctx, "DELETE FROM t")
 	check.Is(t, err, kivi.ErrDenied, "write right")
-	for _, sql := range []string{"DELETE FROM t RETURNING *", "WITH x AS (SELECT 1) DELETE FROM t", "EXPLAIN ANALYZE DELETE FROM t"} {
+	for _, sql := range []string{"DELETE FROM t RETURNING *", "WITH x AS (SELECT 1) DELETE FROM t", "EXPLAIN ANALYZE DELETE FROM t", "FROM t FOR UPDATE"} {
 		check.Is(t, reader.Update(s.ctx, func(tx *kivi.Txn) error {
 			_, err := tx.Query(sql)
 			check.Is(t, err, kivi.ErrDenied, "write right")

@@ -2,7 +2,6 @@ package txn
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -137,9 +136,6 @@ func (s *statement) rowCount(n *sqlparse.Node, absent int) (int, error) {
 		return int(min(v.Int, unlimited)), nil
 	}
 }
-
-// unlimited is more rows than a transaction can claim, and small enough for sums and multiples not to overflow.
-const unlimited = math.MaxInt / 16
 
 // explainCorrelation adds to the error for a name that a subquery with a lock may have meant to find outside itself.
 func explainCorrelation(err error) error {

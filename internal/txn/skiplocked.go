@@ -20,6 +20,9 @@ const (
 	growth    = 4
 )
 
+// unlimited is more rows than a transaction can claim, and small enough for sums and multiples not to overflow.
+const unlimited = math.MaxInt / 16
+
 var errClaimInReadOnly = errors.New("the transaction is read-only, and so can't claim rows; use Update, Begin or kivi exec")
 
 // startClaiming prepares a read that claims its rows. Under Locking it moves to the newest snapshot.
@@ -56,10 +59,9 @@ func (tx *Txn) scanFree(table, source *layout.Definition, x *index.Index, scan b
 	}
 	s := freeScan{
 		picker: picker{&tx.locks, table.ID, tx.snapshot.pin.Snapshot}, reader: &tx.reader, source: source, index: x,
-		rest: scan, needed: cmp.Or(scan.Limit, math.MaxInt), found: &spool{ctx: tx.ctx, space: tx.m.TempSpace},
+		rest: scan, needed: min(cmp.Or(scan.Limit, unlimited), unlimited), found: &spool{ctx: tx.ctx, space: tx.m.TempSpace},
 	}
-	window := min(s.needed, math.MaxInt32) + spareRows
-	for more := true; more && s.needed > 0; window = min(window, math.MaxInt32) * growth {
+	for window, more := s.needed+spareRows, true; more && s.needed > 0; window *= growth {
 		var err error
 		if more, err = s.read(window); err != nil {
 			s.found.Close()

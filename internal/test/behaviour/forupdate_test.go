@@ -4,6 +4,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"sync"
 	"testing"
 	"time"
 
@@ -114,6 +115,29 @@ func TestASubqueryHasTheSameValueWithALock(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestForUpdateLosesNoUpdate(t *testing.T) {
+	simulate(t, 2, 1, func(f *fleet) {
+		f.create("t", 3)
+		var all sync.WaitGroup
+		for i := range 9 {
+			d := f.on(f.machines[i%2])
+			all.Go(func() {
+				for range 5 {
+					d.tries(everyLevel[i%3], func(tx *kivi.Txn) error {
+						rows, err := collect(tx.Query("SELECT id, n FROM t ORDER BY n, id LIMIT 1 FOR UPDATE"))
+						if time.Sleep(time.Millisecond); err != nil {
+							return err
+						}
+						return tx.Put("t", rows[0][0], rows[0][1].(int64)+1)
+					})
+				}
+			})
+		}
+		all.Wait()
+		check.Equal(f, f.all(f.beginLocking().Query("SELECT sum(n) FROM t")), ints(1, 3+9*5))
+	})
 }
 
 func TestWhatElseASkippingQueryReadsStaysSerializable(t *testing.T) {
