@@ -17,7 +17,7 @@ func TestTheBackupOfAClientOfProtocol1HasOnlyRows(t *testing.T) {
 	ctx, dir, restored := t.Context(), t.TempDir(), t.TempDir()
 	n, err := server.Start(ctx, server.Options{Dir: t.TempDir(), Listen: "127.0.0.1:0"})
 	check.OK(t, err)
-	defer n.Close()
+	defer func() { check.OK(t, n.Close()) }()
 	for _, sql := range []string{
 		"CREATE TABLE t AS SELECT range AS id, 'x' AS gone FROM range(20000)", "ALTER TABLE t DROP gone",
 		"ALTER TABLE t ADD n INT NOT NULL DEFAULT 5", "CREATE INDEX by_n ON t (n)", "UPDATE t SET n = 6 WHERE id = 7",
@@ -30,7 +30,7 @@ func TestTheBackupOfAClientOfProtocol1HasOnlyRows(t *testing.T) {
 	r := &remote{nodeSelector: newNodeSelector([]string{n.Addr()}, Options{}, defaultTiming)}
 	r.network, r.hello.Protocol = wire.NetworkOf(ctx), 1
 	old := (*kivi.DB)(backend.NewHandle(r))
-	defer old.Close()
+	defer func() { check.OK(t, old.Close()) }()
 	for _, written := range []bool{true, false} {
 		report, err := old.Backup(ctx, dir)
 		check.OK(t, err)
@@ -47,7 +47,7 @@ func TestTheBackupOfAClientOfProtocol1HasOnlyRows(t *testing.T) {
 	check.OK(t, errors.Join(made.Close(), engine.Restore(ctx, dir, restored)))
 	db, err := engine.Open(restored, engine.Options{})
 	check.OK(t, err)
-	defer db.Close()
+	defer func() { check.OK(t, db.Close()) }()
 	partitions, err = db.Partitions(ctx, "t")
 	check.OK(t, err)
 	check.Equal(t, len(partitions), 2)

@@ -49,6 +49,16 @@ func (g *generator) alter(t *table) {
 	if change != "" {
 		g.emit(script.Alter, name, change)
 	}
+	if strings.HasPrefix(change, string(script.AddColumn)) {
+		g.queryAdded(t)
+	}
+}
+
+// queryAdded filters by a new column while no leaf has it, so that statistics must go by its default.
+func (g *generator) queryAdded(t *table) {
+	tx, added := g.begin(script.View, "r"), t.columns[len(t.columns)-1]
+	g.emit(script.Query, tx, g.selectFrom(t.columns, fmt.Sprintf("%s WHERE %s IS%s NULL", t.name, added.Name, g.sometimes(2, " NOT"))))
+	g.emit(script.Commit, tx)
 }
 
 // columnName often reuses the name of a dropped column, whose values must not come back.

@@ -61,8 +61,8 @@ var bugs = []bug{
 		wrong: "vector.AllNull(b.columns[i].Type, to-from)",
 	},
 	{
-		name: "default missing from statistics", file: "internal/base/row/view.go",
-		right: "vector.StatsOf(c.DefaultValue())",
+		name: "default missing from statistics", file: "btree/stats.go",
+		right: "vector.StatsOf(table.Columns[i].DefaultValue())",
 		wrong: "vector.StatsOf(value.Value{})",
 	},
 	{

@@ -16,7 +16,7 @@ type headRecord struct {
 	Head   codec.Raw
 }
 
-func (h Head) record() Record {
+func recordOfHead(h Head) Record {
 	return Record{HeadKey, codec.Encode(headRecord{Format: recordFormat, Head: codec.Encode(h)})}
 }
 

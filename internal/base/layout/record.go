@@ -70,7 +70,7 @@ func tableKey(id schema.TableID) string { return "table/" + strconv.FormatUint(u
 
 // Changes returns the records that differ from those of old, starting with the head.
 func (l *Layout) Changes(old *Layout) []Record {
-	changes := []Record{l.Head.record()}
+	changes := []Record{recordOfHead(l.Head)}
 	for id, t := range l.tables {
 		if t != old.tables[id] {
 			changes = append(changes, Record{tableKey(id), codec.Encode(t.record())})

@@ -57,6 +57,7 @@ func TestASchemaChangeWritesNoLeaf(t *testing.T) {
 	check.OK(t, d.Compact(d.ctx))
 	before := d.size(".seg")
 	check.OK(t, errors.Join(d.AddColumn(d.ctx, "blobs", kivi.Column{Name: "x", Type: kivi.Date}), d.DropColumn(d.ctx, "blobs", "data")))
+	d.exec("ALTER TABLE blobs ADD COLUMN y INT NOT NULL DEFAULT 4")
 	d.restart()
 	check.Equal(t, d.size(".seg"), before)
 	check.OK(t, d.Compact(d.ctx))

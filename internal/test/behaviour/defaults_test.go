@@ -100,17 +100,13 @@ func TestOldRowsHaveTheDefaultsOfAddedColumns(t *testing.T) {
 	})
 }
 
-func TestAddingAColumnWithADefaultWritesNoLeaf(t *testing.T) {
+func TestADroppedColumnTakesItsDefaultAlong(t *testing.T) {
 	t.Parallel()
 	d := deploy(t, embedded, standard)
 	d.fill(500, 1)
 	check.OK(t, d.Compact(d.ctx))
-	before := d.size(".seg")
-	d.exec("ALTER TABLE blobs ADD COLUMN x INT NOT NULL DEFAULT 4")
-	d.restart()
-	check.Equal(t, d.size(".seg"), before)
-	// A column of the same name must not get the default of the dropped one.
 	d.play(`
+		ALTER TABLE blobs ADD COLUMN x INT NOT NULL DEFAULT 4
 		SELECT min(x), count(x) FROM blobs => 4 500
 		ALTER TABLE blobs DROP COLUMN x
 		ALTER TABLE blobs ADD COLUMN x INT DEFAULT 5

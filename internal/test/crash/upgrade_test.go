@@ -22,7 +22,7 @@ import (
 func released(t *testing.T) (j journal) {
 	fixture, err := zip.OpenReader("../../../compat/format1/store.zip")
 	check.OK(t, err)
-	defer fixture.Close()
+	defer func() { check.OK(t, fixture.Close()) }()
 	dirs := []string{"/"}
 	check.OK(t, fs.WalkDir(fixture, ".", func(name string, entry fs.DirEntry, err error) error {
 		to, h := path.Join(home, name), handle(len(j))
