@@ -161,6 +161,11 @@ func (r Row) decodeFloat64(i int) float64 {
 
 // Text returns a String or Bytes column, or the exact text of any other.
 func (r Row) Text(i int) string {
+	if r.batch != nil && r.has(i) {
+		if v, at := &r.batch.Columns[i], int(r.position.at); v.Type.Kind.IsText() && !v.IsNull(at) {
+			return string(v.Bytes(at))
+		}
+	}
 	switch v := r.value(i); {
 	case v.Kind.IsText() && r.batch == nil && 2*len(v.Data) >= len(r.source.encoded):
 		// No copy is needed: the row's memory never changes, and the text is most of it.

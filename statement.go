@@ -101,6 +101,10 @@ func parameters(sql string, args []any) ([]value.Value, error) {
 
 // parameter converts one argument. It gives up on a slice whose strings pass room bytes.
 func parameter(arg any, room int) (value.Value, error) {
+	switch arg.(type) {
+	case int, int64, string:
+		return value.Of(arg)
+	}
 	list := reflect.ValueOf(arg)
 	if _, valuer := arg.(driver.Valuer); valuer || list.Kind() != reflect.Slice || list.Type().Elem().Kind() == reflect.Uint8 {
 		return value.Of(arg)

@@ -87,7 +87,7 @@ func (d *directRead) keyAt(b *vector.Batch, at int) (k []byte) {
 func (d *directRead) passing(b *vector.Batch) (_ *vector.Batch, err error) {
 	switch {
 	case d.looksUp:
-		if b, err = d.lookUp(d.from.AppendRowKeys(nil, b)); err != nil {
+		if b, err = d.lookUp(d.from.AppendRowKeys(nil, b, b.Rows())); err != nil {
 			return nil, err
 		}
 	case d.from != nil:

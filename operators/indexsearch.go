@@ -126,7 +126,7 @@ func (s *indexSearch) try(a access, most int) (found foundKeys, _ error) {
 	size := 0
 	for _, b := range found.entries {
 		before := len(found.keys)
-		found.keys = a.index.AppendRowKeys(found.keys, b)
+		found.keys = a.index.AppendRowKeys(found.keys, b, b.Rows())
 		for _, k := range found.keys[before:] {
 			size += len(k)
 		}

@@ -43,7 +43,10 @@ func (e *Engine) prepare(x *execution, s *sqlparse.Statement, args []value.Value
 func (e *Engine) usePlan(x *execution, c *cachedPlan, all []value.Value, s *sqlparse.Statement, args []value.Value) (err error) {
 	var done *plan.Node
 	if c.read != nil {
-		read := &x.readSpace
+		read := x.spareRun
+		if read == nil {
+			read = new(preparedRun)
+		}
 		switch err := read.start(x.ctx, c.read, x.tables[0].Table, all); {
 		case errors.Is(err, errTooMany):
 		case err != nil:

@@ -24,12 +24,17 @@ type preparedRun struct {
 	rowsSpace [2]*vector.Batch
 }
 
+// reset lets go of the plan and the rows.
+func (r *preparedRun) reset() {
+	r.preparedRead, r.directRead, r.rowsSpace = nil, directRead{}, [2]*vector.Batch{}
+}
+
 // start reads the rows for some arguments. It returns errTooMany if they need another path.
 func (r *preparedRun) start(ctx context.Context, p *preparedRead, table Table, args []value.Value) error {
 	if table.Distributed() || p.read.from != nil && !slices.Contains(table.Indexes(), p.read.from) {
 		return errTooMany
 	}
-	r.preparedRead, r.directRead = p, p.read
+	r.preparedRead, r.directRead, r.covered = p, p.read, false
 	r.ctx, r.table, r.rows = ctx, table, r.rowsSpace[:0]
 	if r.filter == nil && p.rest != nil {
 		rest, err := plan.ScalarsWith(p.rest, args)
@@ -133,15 +138,19 @@ func (r *preparedRun) readRanges(prefix []byte, args []value.Value) error {
 	if r.ordering != nil {
 		scan.Reverse = r.ordering.reverse
 	}
-	var space [2]*vector.Batch
-	found, rows, size := space[:0], 0, 0
+	// A leaf of an index may have thousands of entries, so the live ones are counted only once.
+	found, counts, rows, size := make([]*vector.Batch, 0, 2), make([]int, 0, 2), 0, 0
 	for _, keys := range ranges {
 		if scan.Range, scan.Limit = keys, int(left)-rows; keys.Empty() || scan.Limit == 0 {
 			continue
 		}
 		err := r.scan(scan, func(b *vector.Batch) error {
-			// Each batch may hold on to a leaf.
-			if found, rows, size = append(found, b), rows+b.Rows(), size+b.Size(); rows > fewRows || len(found) > 1 && size > directBytes {
+			count := b.Rows()
+			if found, counts, rows = append(found, b), append(counts, count), rows+count; len(found) > 1 {
+				// Each batch may hold on to a leaf.
+				size += b.Size()
+			}
+			if rows > fewRows || size > directBytes {
 				return errTooMany
 			}
 			return nil
@@ -158,8 +167,8 @@ func (r *preparedRun) readRanges(prefix []byte, args []value.Value) error {
 		return nil
 	}
 	keys := r.keysSpace[:0]
-	for _, b := range found {
-		keys = r.from.AppendRowKeys(keys, b)
+	for i, b := range found {
+		keys = r.from.AppendRowKeys(keys, b, counts[i])
 	}
 	if !inOrder {
 		if slices.SortFunc(keys, bytes.Compare); r.Reverse {

@@ -152,12 +152,12 @@ func (t *queryTable) piecesOf(x *index.Index) (pieces, error) {
 }
 
 func (t *queryTable) Scan(x *index.Index, scan backend.Scan) (vector.Stream, error) {
-	all, err := t.piecesOf(x)
+	some, err := t.piecesOf(x)
 	if err != nil {
 		return nil, err
 	}
-	some := all.over(store.Scan{Scan: scan, Columns: all.table.Columns})
-	some.ctx = t.ctx
+	// This is pieces.over, in place.
+	some.ctx, some.rest.Scan, some.rest.Columns, some.more, some.holdsRuns = t.ctx, scan, some.table.Columns, !scan.Range.Empty(), false
 	return some.openIsolated()
 }
 

@@ -101,7 +101,7 @@ func (s *freeScan) read(window int) (more bool, _ error) {
 func (s *freeScan) claim(b *vector.Batch) error {
 	var keys [][]byte
 	if s.index != nil {
-		keys = s.index.AppendRowKeys(nil, b)
+		keys = s.index.AppendRowKeys(nil, b, b.Rows())
 	} else {
 		keys = keysOf(b, func(at int) []byte { return s.source.AppendKeyAt(nil, b.Columns, at) })
 	}

@@ -17,12 +17,12 @@ func (x *Index) AppendRowKeyAt(dst []byte, entries *vector.Batch, at int) []byte
 	return dst
 }
 
-// AppendRowKeys appends the key of the row for each live entry of a batch.
-func (x *Index) AppendRowKeys(keys [][]byte, entries *vector.Batch) [][]byte {
-	count := entries.Rows()
-	keys, all := slices.Grow(keys, count), make([]byte, 0, count*len(x.rowKey)*key.IntBytes)
-	for at := entries.NextLive(0); at >= 0; at = entries.NextLive(at + 1) {
+// AppendRowKeys appends the key of the row for each live entry of a batch, which has so many.
+func (x *Index) AppendRowKeys(keys [][]byte, entries *vector.Batch, count int) [][]byte {
+	keys, all, at := slices.Grow(keys, count), make([]byte, 0, count*len(x.rowKey)*key.IntBytes), -1
+	for range count {
 		start := len(all)
+		at = entries.NextLive(at + 1)
 		all = x.AppendRowKeyAt(all, entries, at)
 		keys = append(keys, all[start:len(all):len(all)])
 	}

@@ -20,8 +20,8 @@ type Batch struct {
 // NewBatch returns an empty batch with a plain vector for each column.
 func NewBatch(columns []schema.Column) *Batch {
 	b := &Batch{Columns: make([]Vector, len(columns))}
-	for i, c := range columns {
-		b.Columns[i].Type = c.Type
+	for i := range columns {
+		b.Columns[i].Type = columns[i].Type
 	}
 	return b
 }
