@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/base/key"
@@ -208,8 +209,19 @@ func (m *morsel) ReadOrdered(columns []int) (*vector.Batch, error) {
 	return m.ordered(columns, math.MaxInt)
 }
 
+// spareMasks has memory for the masks of reads in reverse, whose rows are copied. A leaf of an index may have thousands of rows.
+var spareMasks = sync.Pool{New: func() any { return new([256]uint64) }}
+
 // ordered returns the first rows in key order or in reverse, or nil.
 func (m *morsel) ordered(columns []int, limit int) (*vector.Batch, error) {
+	if m.reverse && m.liveBuffer == nil {
+		spare := spareMasks.Get().(*[256]uint64)
+		m.liveBuffer = spare[:0]
+		defer func() {
+			m.liveBuffer = nil
+			spareMasks.Put(spare)
+		}()
+	}
 	r, err := m.resolve(columns, true, limit)
 	if err != nil || r.leaf == nil && len(m.rows) == 0 {
 		return nil, err
