@@ -106,7 +106,7 @@ func (r *preparedRun) result() (vector.Stream, error) {
 	}
 	out := new(struct {
 		vector.Batches
-		list  [2]*vector.Batch
+		list  [mostShortLeaves]*vector.Batch
 		first vector.Batch
 	})
 	out.Batches = out.list[:0]

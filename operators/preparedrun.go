@@ -21,12 +21,12 @@ type preparedRun struct {
 
 	keySpace  [128]byte
 	keysSpace [32][]byte
-	rowsSpace [2]*vector.Batch
+	rowsSpace [mostShortLeaves]*vector.Batch
 }
 
 // reset lets go of the plan and the rows.
 func (r *preparedRun) reset() {
-	r.preparedRead, r.directRead, r.rowsSpace = nil, directRead{}, [2]*vector.Batch{}
+	r.preparedRead, r.directRead, r.rowsSpace = nil, directRead{}, [mostShortLeaves]*vector.Batch{}
 }
 
 // start reads the rows for some arguments. It returns errTooMany if they need another path.
@@ -176,11 +176,28 @@ func (r *preparedRun) readRanges(prefix []byte, args []value.Value) error {
 		}
 		keys = keys[:min(int64(len(keys)), r.count)]
 	}
-	b, err := r.lookUp(keys)
-	if err != nil {
-		return err
+	return r.readRows(keys)
+}
+
+// readRows looks some rows up. A single row stays in its leaf, so a very few results are cheaper in a batch each than copied to one.
+func (r *preparedRun) readRows(keys [][]byte) error {
+	singly := len(keys) <= mostShortLeaves && r.picks != nil && r.fold == nil && r.computed == nil && r.filter == nil
+	for len(keys) > 0 {
+		count := len(keys)
+		if singly {
+			count = 1
+		}
+		b, err := r.lookUp(keys[:count])
+		if err == nil {
+			err = r.keepPassing(b)
+		}
+		if err != nil {
+			return err
+		}
+		// A batch without a mask is a copy after all.
+		keys, singly = keys[count:], singly && b.Live != nil
 	}
-	return r.keepPassing(b)
+	return nil
 }
 
 // seekRanges reads the first rows in order, where the filter makes it unknown how many that takes.
