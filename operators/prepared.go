@@ -23,7 +23,7 @@ type preparedRead struct {
 	// count bounds the rows that decide the result. If ordering is nil, those are the first by the table's key.
 	count    int64
 	ordering *ordering
-	// sorted says that the rows are in the order of the Sort above, and keyOrder that they must be in that of the scan.
+	// sorted says that the rows are in the order of the Sort above, and keyOrder that they must be put in that of the scan.
 	sorted, keyOrder bool
 	preparedResult
 }
@@ -57,6 +57,8 @@ func (x *execution) prepareRead() *preparedRead {
 	if p.point && len(p.others) > 0 {
 		columns = t.node.Outputs
 	}
+	// Entries that agree in all their columns are in the order of the key.
+	p.keyOrder = p.keyOrder && (a.index == nil || t.Reverse || len(p.equal) < len(a.index.Parts))
 	p.read = directRead{tableScan: t, from: a.index, reads: t.layout.positions(columns)}
 	p.read.looksUp = a.index != nil && !a.index.Covers(p.read.reads)
 	if !slices.ContainsFunc(p.rest, (*plan.Scalar).Open) {

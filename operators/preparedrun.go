@@ -130,45 +130,29 @@ func (r *preparedRun) readRanges(prefix []byte, args []value.Value) error {
 	if r.filter != nil && r.count != plan.NoLimit {
 		return r.seekRanges(ranges)
 	}
-	scan, left := backend.Scan{Reverse: r.Reverse}, int64(fewRows+1)
 	inOrder := r.ordering != nil || r.from == nil
-	if inOrder {
-		left = min(left, r.count)
-	}
-	if r.ordering != nil {
-		scan.Reverse = r.ordering.reverse
-	}
-	// A leaf of an index may have thousands of entries, so the live ones are counted only once.
-	found, counts, rows, size := make([]*vector.Batch, 0, 2), make([]int, 0, 2), 0, 0
-	for _, keys := range ranges {
-		if scan.Range, scan.Limit = keys, int(left)-rows; keys.Empty() || scan.Limit == 0 {
-			continue
-		}
-		err := r.scan(scan, func(b *vector.Batch) error {
-			count := b.Rows()
-			if found, counts, rows = append(found, b), append(counts, count), rows+count; len(found) > 1 {
-				// Each batch may hold on to a leaf.
-				size += b.Size()
-			}
-			if rows > fewRows || size > directBytes {
+	// Unless the batches can serve as the rows, only the keys are kept.
+	asRows := !r.looksUp && (inOrder || !r.keyOrder && r.count == plan.NoLimit)
+	found, keys, size := make([]*vector.Batch, 0, 2), r.keysSpace[:0], 0
+	err = r.scanRanges(ranges, inOrder, !asRows, func(b *vector.Batch, rows int) error {
+		if !asRows {
+			keys = r.from.AppendRowKeys(keys, b, rows)
+		} else if found = append(found, b); len(found) > 1 {
+			// Each batch may hold on to a leaf.
+			if size += b.Size(); size > directBytes {
 				return errTooMany
 			}
-			return nil
-		})
-		if err != nil {
-			return err
 		}
-	}
-	if !r.looksUp && (inOrder || !r.keyOrder || rows <= 1) {
-		if r.filter != nil {
-			return r.readAll(found)
-		}
+		return nil
+	})
+	switch {
+	case err != nil:
+		return err
+	case asRows && r.filter != nil:
+		return r.readAll(found)
+	case asRows:
 		r.rows, r.covered = append(r.rows, found...), r.from != nil
 		return nil
-	}
-	keys := r.keysSpace[:0]
-	for i, b := range found {
-		keys = r.from.AppendRowKeys(keys, b, counts[i])
 	}
 	if !inOrder {
 		if slices.SortFunc(keys, bytes.Compare); r.Reverse {
@@ -177,6 +161,33 @@ func (r *preparedRun) readRanges(prefix []byte, args []value.Value) error {
 		keys = keys[:min(int64(len(keys)), r.count)]
 	}
 	return r.readRows(keys)
+}
+
+// scanRanges visits the batches of some ranges, with their numbers of rows. With inOrder, it stops at the count that is wanted.
+func (r *preparedRun) scanRanges(ranges [2]key.Range, inOrder, transient bool, visit func(b *vector.Batch, rows int) error) error {
+	scan, most, read := backend.Scan{Reverse: r.Reverse, Transient: transient}, int64(fewRows+1), 0
+	if inOrder {
+		most = min(most, r.count)
+	}
+	if r.ordering != nil {
+		scan.Reverse = r.ordering.reverse
+	}
+	for _, keys := range ranges {
+		if scan.Range, scan.Limit = keys, int(most)-read; keys.Empty() || scan.Limit == 0 {
+			continue
+		}
+		err := r.scan(scan, func(b *vector.Batch) error {
+			rows := b.Rows()
+			if read += rows; read > fewRows {
+				return errTooMany
+			}
+			return visit(b, rows)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // readRows looks some rows up. A single row stays in its leaf, so a very few results are cheaper in a batch each than copied to one.

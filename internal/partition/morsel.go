@@ -209,13 +209,16 @@ func (m *morsel) ReadOrdered(columns []int) (*vector.Batch, error) {
 	return m.ordered(columns, math.MaxInt)
 }
 
-// spareMasks has memory for the masks of reads in reverse, whose rows are copied. A leaf of an index may have thousands of rows.
-var spareMasks = sync.Pool{New: func() any { return new([256]uint64) }}
+// spareMask is memory for a mask that does not outlive its read. A leaf of an index may have thousands of rows.
+type spareMask [256]uint64
+
+var spareMasks = sync.Pool{New: func() any { return new(spareMask) }}
 
 // ordered returns the first rows in key order or in reverse, or nil.
 func (m *morsel) ordered(columns []int, limit int) (*vector.Batch, error) {
 	if m.reverse && m.liveBuffer == nil {
-		spare := spareMasks.Get().(*[256]uint64)
+		// The rows are copied, so the mask is not returned.
+		spare := spareMasks.Get().(*spareMask)
 		m.liveBuffer = spare[:0]
 		defer func() {
 			m.liveBuffer = nil

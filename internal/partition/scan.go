@@ -24,6 +24,8 @@ type scan struct {
 	left   int
 	// first is memory for the first direct batch, which is often the only one.
 	first directBatch
+	// spare is nil unless the scan is transient, and has met a long leaf.
+	spare *spareMask
 }
 
 // directBatch is a batch with inline memory for the mask of a small leaf.
@@ -93,7 +95,14 @@ func (s *scan) direct() *vector.Batch {
 	if b.Len > 0 {
 		b = new(directBatch)
 	}
-	b.Len, b.Columns, b.Live = leaf.Len, src.View.Vectors(leaf.Columns, leaf.Len), leaf.VisibleIn(b.maskBuffer[:], from, from+rows, src.Snapshot)
+	buffer := b.maskBuffer[:]
+	if src.Transient && vector.MaskWords(leaf.Len) > len(buffer) {
+		if s.spare == nil {
+			s.spare = spareMasks.Get().(*spareMask)
+		}
+		buffer = s.spare[:]
+	}
+	b.Len, b.Columns, b.Live = leaf.Len, src.View.Vectors(leaf.Columns, leaf.Len), leaf.VisibleIn(buffer, from, from+rows, src.Snapshot)
 	return &b.Batch
 }
 
@@ -133,5 +142,8 @@ func (s *scan) Close() {
 		*s.source = Source{}
 		sourcePool.Put(s.source)
 	}
-	s.source, s.left = nil, 0
+	if s.spare != nil {
+		spareMasks.Put(s.spare)
+	}
+	s.source, s.left, s.spare = nil, 0, nil
 }

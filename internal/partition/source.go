@@ -27,6 +27,8 @@ type Selection struct {
 	Reverse  bool
 	Snapshot mvcc.Timestamp
 	Private  PrivateWrites
+	// Transient lets a batch of [Source.Scan] become invalid at the next call of the stream.
+	Transient bool
 	// NoPruning ignores the statistics of leaves.
 	NoPruning bool
 	// Fallback is nil if there is no other copy.

@@ -89,7 +89,7 @@ func (r *reader) Scan(ctx context.Context, scan Scan) (vector.Stream, error) {
 		return nil, err
 	}
 	selection := partition.Selection{
-		View: &d.View, Range: scan.Range, Only: scan.Only, Reverse: scan.Reverse,
+		View: &d.View, Range: scan.Range, Only: scan.Only, Reverse: scan.Reverse, Transient: scan.Transient,
 		Snapshot: scan.View.Snapshot, Private: scan.Private, NoPruning: r.options.NoPruning, Fallback: scan.Fallback,
 	}
 	if reservation := r.reservation(ctx); reservation != nil {

@@ -163,17 +163,13 @@ func (t *queryTable) Scan(x *index.Index, scan backend.Scan) (vector.Stream, err
 
 func (t *queryTable) LookUp(from *index.Index, keys [][]byte, columns []int, mostBytes int) (*vector.Batch, error) {
 	r, table := t.reader, t.rows.table
-	get := r.fetch
-	switch {
-	case t.Distributed():
-		get = nil
-	case !t.mayHaveWrites() && r.options.Isolation == backend.Snapshot:
-	case t.storage != nil && t.storage.starting:
-		get = r.get
-	default:
-		get = nil
+	// Get would see the writes since the query began, and a plain fetch sees none and records no read.
+	starting, plain := t.storage != nil && t.storage.starting, !t.mayHaveWrites() && r.options.Isolation == backend.Snapshot
+	get := r.get
+	if plain {
+		get = r.fetch
 	}
-	if get == nil {
+	if t.Distributed() || !plain && !starting {
 		rows := t.rows.over(store.Scan{Columns: table.Columns})
 		rows.ctx = t.ctx
 		return rows.lookUp(from, keys, columns, mostBytes)

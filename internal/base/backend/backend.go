@@ -169,6 +169,8 @@ type Scan struct {
 	Entries *key.Range `cbor:"20,keyasint,omitempty"`
 	// SkipLocked claims the rows, and passes over those that are not free.
 	SkipLocked bool `cbor:"21,keyasint,omitempty"`
+	// Transient says that the caller is done with each batch before its next call of the stream.
+	Transient bool `cbor:"-"`
 }
 
 // ScanOf returns the scan of some ranges.

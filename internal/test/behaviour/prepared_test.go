@@ -60,8 +60,8 @@ func (g *smallQueries) keyedQuery() string {
 
 func TestAPreparedReadGivesWhatAFullScanGives(t *testing.T) {
 	t.Parallel()
-	for i, rows := range []int{30, 1500} {
-		d := deploy(t, embedded, func(s *config.Settings) { s.Shape.LeafRows = 100 })
+	for i, rows := range []int{300, 2400} {
+		d := deploy(t, embedded, func(s *config.Settings) { s.Shape.LeafRows = []int{20, 1000}[i] })
 		g := &smallQueries{Rand: rand.New(rand.NewPCG(uint64(i), 2)), rows: rows}
 		write := func(tx *kivi.Txn, count int) (err error) {
 			for n := 0; n < count/4 && err == nil; n++ {
