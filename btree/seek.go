@@ -132,10 +132,16 @@ func (l *Leaf) seekColumns(k []byte) (int, bool) {
 		default:
 			text, after, plain := key.CutText(rest)
 			if !plain || !v.Type.Kind.Variable() {
+				if text, isEnd := key.CutTextEnd(rest); isEnd && v.Type.Kind.Variable() {
+					return bisect(low, high, func(i int) bool { return bytes.Compare(v.Bytes(i), text) <= 0 }), false
+				}
 				return l.seekEncoded(k, low, high)
 			}
-			low, rest = bisect(low, high, func(i int) bool { return bytes.Compare(v.Bytes(i), text) < 0 }), after
-			if equal = low < high && bytes.Equal(v.Bytes(low), text); equal && !last {
+			// A leading column often has one value in the whole leaf.
+			if rest = after; last || !bytes.Equal(v.Bytes(low), text) {
+				low = bisect(low, high, func(i int) bool { return bytes.Compare(v.Bytes(i), text) < 0 })
+			}
+			if equal = low < high && bytes.Equal(v.Bytes(low), text); equal && !last && !bytes.Equal(v.Bytes(high-1), text) {
 				high = gallop(low, high, func(i int) bool { return bytes.Equal(v.Bytes(i), text) })
 			}
 		}

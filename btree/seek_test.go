@@ -39,7 +39,7 @@ func TestSeekAgreesWithTheOrderOfEncodedKeys(t *testing.T) {
 				// A bound may be cut anywhere, and go on with any byte.
 				k := draw(0).Key
 				if rng.IntN(2) == 0 {
-					k = append(k[:rng.IntN(len(k)+1)], []byte{0, 1, 0xFF}[rng.IntN(3)])
+					k = append(k[:rng.IntN(len(k)+1)], []byte{0, 1, 2, 0xFF}[rng.IntN(4)])
 					k = k[:len(k)-rng.IntN(2)]
 				}
 				want, present := slices.BinarySearchFunc(versions, k, func(v mvcc.Version, k []byte) int { return bytes.Compare(v.Key, k) })

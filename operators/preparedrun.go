@@ -86,16 +86,12 @@ func (r *preparedRun) readPoint(k []byte, args []value.Value) (err error) {
 
 // ranges returns the keys to read, as ordering.ranges does.
 func (r *preparedRun) ranges(prefix []byte, args []value.Value) ([2]key.Range, error) {
-	part, last := r.parts[len(r.equal)], value.Null
-	if len(r.others) == 0 && r.ordering != nil && r.ordering.nulls != nullsInPlace {
+	if len(r.others) > 0 {
+		prefix = r.parts[len(r.equal)].Present(prefix)
+	} else if r.ordering != nil {
 		return r.ordering.ranges(prefix), nil
 	}
-	if len(r.others) > 0 && part.Nullable {
-		prefix = part.Present(prefix)
-	} else if n := len(r.equal); n > 0 {
-		last = r.equal[n-1].Column.Type.Kind
-	}
-	keys := key.Range{From: prefix, To: key.ValuesEnd(prefix, last)}
+	keys := key.StartingWith(prefix)
 	for i := range r.others {
 		c := &r.others[i]
 		v, ok := c.ValueFor(args)
@@ -109,12 +105,12 @@ func (r *preparedRun) ranges(prefix []byte, args []value.Value) ([2]key.Range, e
 			keys = keys.Intersect(key.Range{From: at})
 		case !c.Below:
 			// No key may lie beyond those with the greatest value.
-			if at = key.ValuesEnd(at, v.Kind); at == nil {
+			if at = key.PrefixEnd(at); at == nil {
 				return [2]key.Range{noKeys, noKeys}, nil
 			}
 			keys = keys.Intersect(key.Range{From: at})
 		case c.Equal:
-			keys = keys.Intersect(key.Range{To: key.ValuesEnd(at, v.Kind)})
+			keys = keys.Intersect(key.Range{To: key.PrefixEnd(at)})
 		default:
 			keys = keys.Intersect(key.Range{To: at})
 		}

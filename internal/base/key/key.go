@@ -156,11 +156,11 @@ func FormatValues(values []value.Value) string {
 	return "(" + strings.Join(parts, ", ") + ")"
 }
 
-// ValuesEnd is PrefixEnd for some encoded values, of which the last is of a kind. After a string, the bound is the encoding of the next
-// string, which a leaf finds faster than other bytes.
-func ValuesEnd(values []byte, last value.Kind) []byte {
-	if n := len(values) - 1; last.Variable() {
-		return append(values[:n:n], escapedZero, 0, terminator)
+// CutTextEnd returns the string, if k is the PrefixEnd of one encoded string that has no zero byte.
+func CutTextEnd(k []byte) (text []byte, ok bool) {
+	zero := bytes.IndexByte(k, 0)
+	if zero < 0 || len(k) != zero+2 || k[zero+1] != terminator+1 {
+		return nil, false
 	}
-	return PrefixEnd(values)
+	return k[:zero], true
 }
