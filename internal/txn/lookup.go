@@ -7,8 +7,53 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/index"
 	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/store"
 )
+
+func (t *queryTable) LookUp(from *index.Index, keys [][]byte, columns []int, mostBytes int) (*vector.Batch, error) {
+	r, table := t.reader, t.rows.table
+	// Get would see the writes since the query began, and a plain fetch sees none and records no read.
+	starting, plain := t.storage != nil && t.storage.starting, !t.mayHaveWrites() && r.options.Isolation == backend.Snapshot
+	get := r.get
+	if plain {
+		get = r.fetch
+	}
+	if t.Distributed() || !plain && !starting {
+		rows := t.rows.over(store.Scan{Columns: table.Columns})
+		rows.ctx = t.ctx
+		return rows.lookUp(from, keys, columns, mostBytes)
+	}
+	rows := row.Gatherer{Format: table.Format, Columns: columns, Most: len(keys)}
+	for _, k := range keys {
+		found, err := get(table, k)
+		switch {
+		case err != nil:
+			return nil, err
+		case found.Exists():
+			if rows.Add(found); len(keys) > 1 && rows.Bytes > mostBytes {
+				return nil, nil
+			}
+		case from != nil:
+			return nil, errIndexDiffers(table, from)
+		}
+	}
+	return rows.Batch(), nil
+}
+
+func (t *queryTable) KeyBy(x *index.Index, values []byte) ([]byte, error) {
+	entries, err := t.reader.snapshot.table(x.Table)
+	if err != nil {
+		return nil, err
+	}
+	k := x.ExclusiveKey(values)
+	entry, err := t.reader.get(entries, k)
+	if !entry.Exists() {
+		return nil, err
+	}
+	return x.AppendRowKeyOf(k[len(k):], entry), err
+}
 
 // lookUp reads the rows with some keys in one scan, and returns some of their columns in the order of the keys. It returns nil if several
 // rows pass mostBytes. Keys from an index must all have rows, and other keys must be sorted. It may be called again.

@@ -9,7 +9,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/index"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
-	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -159,49 +158,6 @@ func (t *queryTable) Scan(x *index.Index, scan backend.Scan) (vector.Stream, err
 	// This is pieces.over, in place.
 	some.ctx, some.rest.Scan, some.rest.Columns, some.more, some.holdsRuns = t.ctx, scan, some.table.Columns, !scan.Range.Empty(), false
 	return some.openIsolated()
-}
-
-func (t *queryTable) LookUp(from *index.Index, keys [][]byte, columns []int, mostBytes int) (*vector.Batch, error) {
-	r, table := t.reader, t.rows.table
-	// Get would see the writes since the query began, and a plain fetch sees none and records no read.
-	starting, plain := t.storage != nil && t.storage.starting, !t.mayHaveWrites() && r.options.Isolation == backend.Snapshot
-	get := r.get
-	if plain {
-		get = r.fetch
-	}
-	if t.Distributed() || !plain && !starting {
-		rows := t.rows.over(store.Scan{Columns: table.Columns})
-		rows.ctx = t.ctx
-		return rows.lookUp(from, keys, columns, mostBytes)
-	}
-	rows := row.Gatherer{Format: table.Format, Columns: columns, Most: len(keys)}
-	for _, k := range keys {
-		found, err := get(table, k)
-		switch {
-		case err != nil:
-			return nil, err
-		case found.Exists():
-			if rows.Add(found); len(keys) > 1 && rows.Bytes > mostBytes {
-				return nil, nil
-			}
-		case from != nil:
-			return nil, errIndexDiffers(table, from)
-		}
-	}
-	return rows.Batch(), nil
-}
-
-func (t *queryTable) KeyBy(x *index.Index, values []byte) ([]byte, error) {
-	entries, err := t.reader.snapshot.table(x.Table)
-	if err != nil {
-		return nil, err
-	}
-	k := x.ExclusiveKey(values)
-	entry, err := t.reader.get(entries, k)
-	if !entry.Exists() {
-		return nil, err
-	}
-	return x.AppendRowKeyOf(k[len(k):], entry), err
 }
 
 func (t *queryTable) Run(f *operators.Fragment, keys key.Ranges) (operators.Partials, error) {
