@@ -227,7 +227,7 @@ func (o *output) finish(j job, rows batches) batches {
 			}
 		}
 		if len(picked.Columns) == 0 {
-			picked.Columns = []vector.Vector{expr.Repeat(filler.Type, value.OfBool(true), b.Len)}
+			picked.Columns = []vector.Vector{vector.Repeat(filler.Type, value.OfBool(true), b.Len)}
 		}
 		return picked, nil
 	})

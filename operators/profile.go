@@ -12,7 +12,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
-	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
@@ -207,7 +206,7 @@ func (f *Fragment) withReport(rows batches) batches {
 		for _, t := range f.sink.partialTypes() {
 			last.Columns = append(last.Columns, vector.AllNull(t, 1))
 		}
-		last.Columns = append(last.Columns, expr.Repeat(reportType, value.Value{Type: reportType, Data: codec.Encode(reports)}, 1))
+		last.Columns = append(last.Columns, vector.Repeat(reportType, value.Value{Type: reportType, Data: codec.Encode(reports)}, 1))
 		return replay([]*vector.Batch{last})
 	})
 }

@@ -5,7 +5,6 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
-	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
@@ -35,7 +34,7 @@ func (t *hashTable) remainder() batches {
 			return nil, nil
 		}
 		b := &vector.Batch{Len: len(rows), Columns: make([]vector.Vector, max(len(j.results), 1))}
-		b.Columns[0] = expr.Repeat(filler.Type, value.OfBool(true), b.Len)
+		b.Columns[0] = vector.Repeat(filler.Type, value.OfBool(true), b.Len)
 		for i, id := range j.results {
 			switch position, built := slices.BinarySearch(j.columns, id); {
 			case built:

@@ -30,7 +30,7 @@ func (p pairs) keys(values []*vector.Vector, owners vector.Vector) []*vector.Vec
 }
 
 func oneOwner(id groupID, rows int) vector.Vector {
-	return expr.Repeat(intType, value.OfInt(int64(id)), rows)
+	return vector.Repeat(intType, value.OfInt(int64(id)), rows)
 }
 
 // manyOwners views ids, which are below end, as a vector.

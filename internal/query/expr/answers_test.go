@@ -127,7 +127,7 @@ func answers(n *sqlparse.Node) map[string]string {
 		varied, plain, packed := slices.Clone(args), make([]vector.Vector, len(args)), make([]vector.Vector, len(args))
 		for i, arg := range args {
 			if v, ok := arg.Constant(); ok && arg.Type.Kind != value.Null && (chosen < 0 || chosen == i) {
-				varied[i], packed[i], plain[i].Type = Column(i, arg.Type, fmt.Sprint("c", i)), Repeat(arg.Type, v, testRows), arg.Type
+				varied[i], packed[i], plain[i].Type = Column(i, arg.Type, fmt.Sprint("c", i)), vector.Repeat(arg.Type, v, testRows), arg.Type
 				plain[i].Append(value.Value{})
 				plain[i].AppendRange(&packed[i], 1, testRows)
 			}

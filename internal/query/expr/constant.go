@@ -45,11 +45,8 @@ func allConstant(args []*Expr) bool {
 }
 
 func (c constant) eval(f *Frame, e *Expr, _ vector.Mask) *vector.Vector {
-	return f.view(Repeat(e.Type, c.Value, f.Len))
+	return f.view(vector.Repeat(e.Type, c.Value, f.Len))
 }
-
-// Repeat is vector.Repeat.
-func Repeat(t value.Type, x value.Value, rows int) vector.Vector { return vector.Repeat(t, x, rows) }
 
 // Literal formats a value so that no other value, of any type, has the same text.
 func Literal(v value.Value) string {

@@ -30,7 +30,7 @@ func TestTheDayCacheAgreesWithTheCalendar(t *testing.T) {
 			got, err := all.Eval(e)
 			check.OK(t, err)
 			for row := range moments.Len {
-				one.Load(&vector.Batch{Len: 1, Columns: []vector.Vector{Repeat(timestampType, moments.Value(row), 1)}})
+				one.Load(&vector.Batch{Len: 1, Columns: []vector.Vector{vector.Repeat(timestampType, moments.Value(row), 1)}})
 				want, err := one.Eval(e)
 				if check.OK(t, err); got.Int(row) != want.Int(0) {
 					t.Fatalf("%s of %s is %s, want %s", e, moments.Value(row), got.Value(row), want.Value(0))

@@ -70,7 +70,7 @@ func TestNoArgumentsMakeAFunctionPanic(t *testing.T) {
 			if !v.IsNull() && (i+len(args))%2 == 0 {
 				arg = Column(len(args), v.Type, fmt.Sprint("c", len(args)))
 			}
-			try(name, append(args, arg), append(columns, Repeat(v.Type, v, 1)), most)
+			try(name, append(args, arg), append(columns, vector.Repeat(v.Type, v, 1)), most)
 		}
 	}
 	for _, overloads := range []map[string]overload{operators, registry()} {
@@ -91,7 +91,7 @@ func TestRandomIsNeitherFoldedNorShared(t *testing.T) {
 }
 
 func TestLongResultsAreRefusedBeforeTheyExhaustMemory(t *testing.T) {
-	long := Repeat(stringType, value.OfString(strings.Repeat("a", 1<<20)), 200)
+	long := vector.Repeat(stringType, value.OfString(strings.Repeat("a", 1<<20)), 200)
 	for _, sql := range []string{"repeat(s, 1000000000000)", "lpad('', 1000000000000, s)", "replace(s, 'a', s)", "s || s", "repeat(s, 2)"} {
 		e, err := bind(parse(t, sql))
 		check.OK(t, err)
@@ -118,7 +118,7 @@ func TestComparableKeysAreTheSameJustIfEqual(t *testing.T) {
 	}
 	for _, a := range samples {
 		for _, b := range samples {
-			columns := []vector.Vector{Repeat(a.Type, a, testRows), Repeat(b.Type, b, testRows)}
+			columns := []vector.Vector{vector.Repeat(a.Type, a, testRows), vector.Repeat(b.Type, b, testRows)}
 			args := []*Expr{Column(0, a.Type, "a"), Column(1, b.Type, "b")}
 			same, err := Apply("=", args)
 			x, y, keyErr := Comparable(args[0], args[1])

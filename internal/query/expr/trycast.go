@@ -63,7 +63,7 @@ func (a attempt) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	}
 	batch.Len, batch.Live = 1, nil
 	return rowwise(func(args []value.Value, _ []byte) (result value.Value, _ error) {
-		batch.Columns[0] = Repeat(operand.Type, args[0], 1)
+		batch.Columns[0] = vector.Repeat(operand.Type, args[0], 1)
 		inner.Load(&batch)
 		if v, err := inner.Eval(a.cast); err == nil {
 			result = v.Value(0)

@@ -50,7 +50,7 @@ func (f *Frame) compact(e *Expr, rows vector.Mask) *vector.Vector {
 		return f.view(vector.AllNull(intType, f.Len))
 	default:
 		if n, fits := kernel.FromSortable(v.Data).Int64(); fits {
-			return f.view(Repeat(intType, value.OfInt(n), f.Len))
+			return f.view(vector.Repeat(intType, value.OfInt(n), f.Len))
 		}
 	}
 	return f.eval(Compact(e), rows)

@@ -102,17 +102,17 @@ func TestOldRowsHaveTheDefaultsOfAddedColumns(t *testing.T) {
 
 func TestADroppedColumnTakesItsDefaultAlong(t *testing.T) {
 	t.Parallel()
-	d := deploy(t, embedded, standard)
-	d.fill(500, 1)
+	d := deploy(t, embedded, tiny)
+	d.create("t", 500)
 	check.OK(t, d.Compact(d.ctx))
 	d.play(`
-		ALTER TABLE blobs ADD COLUMN x INT NOT NULL DEFAULT 4
-		SELECT min(x), count(x) FROM blobs => 4 500
-		ALTER TABLE blobs DROP COLUMN x
-		ALTER TABLE blobs ADD COLUMN x INT DEFAULT 5
-		SELECT min(x), count(x) FROM blobs => 5 500`)
+		ALTER TABLE t ADD COLUMN x INT NOT NULL DEFAULT 4
+		SELECT min(x), count(x) FROM t => 4 500
+		ALTER TABLE t DROP COLUMN x
+		ALTER TABLE t ADD COLUMN x INT DEFAULT 5
+		SELECT min(x), count(x) FROM t => 5 500`)
 	check.OK(t, d.Compact(d.ctx))
-	d.play("SELECT min(x), count(x) FROM blobs => 5 500")
+	d.play("SELECT min(x), count(x) FROM t => 5 500")
 	d.verify()
 }
 
