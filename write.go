@@ -93,6 +93,33 @@ func (tx *Txn) Set(table string, key []any, columns map[string]any) error {
 	})
 }
 
+// Add adds an amount, which may be negative, to an Int64 or Decimal column that is in neither the key nor an index. It fails with
+// [ErrNotFound] if there is no row with this key, and changes nothing if the column is NULL or would overflow.
+//
+// Adds to a row do not conflict with each other, unless their amounts could overflow together. They do conflict with its other writes, which
+// shows at commit. The transaction's own reads see the add, on top of its snapshot.
+func (tx *Txn) Add(table string, key []any, column string, amount any) error {
+	t, err := tx.table(table, true)
+	if err != nil {
+		return err
+	}
+	position, err := t.Need(column)
+	if err == nil {
+		err = cmp.Or(t.CheckAdd(position), tx.encodeKey(t, key))
+	}
+	if err != nil {
+		return err
+	}
+	by, err := value.From(t.Columns[position].Type, amount)
+	if err == nil && by.IsNull() {
+		err = errors.New("the amount is NULL")
+	}
+	if err != nil {
+		return columnError(t, position, err)
+	}
+	return tx.backend.Add(t, tx.key, position, by.Int)
+}
+
 // DeleteRange removes the rows whose keys are at least from and less than to. Each bound has values for some leading columns of the key, and
 // nil means no bound. For conflicts, it counts as a write of every key in the range, whether a row has that key or not.
 //

@@ -100,6 +100,12 @@ func (tx *txn) Insert(table *row.Format, k, data []byte) error {
 	return err
 }
 
+func (tx *txn) Add(table *row.Format, k []byte, position int, amount int64) error {
+	tx.prefetched.forget(table.ID, k)
+	_, err := tx.step(wire.Add, wire.Step{Table: table.ID, Key: k, Column: position, Amount: amount})
+	return err
+}
+
 func (tx *txn) Exec(sql string, args []value.Value) (int64, error) {
 	outcome, err := tx.statement(wire.Exec, sql, args)
 	return outcome.Changed, err

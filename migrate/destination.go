@@ -164,7 +164,7 @@ func (m *Mover) install(ctx context.Context, a *arrival, message Message) error 
 		return err
 	}
 	p := partition.New(tree.WithRangeChanges(message.RangeChanges), a.keys, message.Flushed)
-	p.MoveRevision, p.CatchingUp = message.Move, true
+	p.MoveRevision, p.CatchingUp, p.Adds = message.Move, true, new(lsmcache.Cache)
 	edit := a.edit
 	a.edit = nil
 	a.buffer, err = m.store.Install(ctx, edit, p)

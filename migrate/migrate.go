@@ -18,7 +18,7 @@ import (
 type Store interface {
 	// Lock keeps other splits, merges and moves away from a partition that this node owns.
 	Lock(ctx context.Context, id layout.PartitionID) (unlock func(), err error)
-	// Pin returns this node's copy of the partition of a move. It stays readable until unpin is called.
+	// Pin returns this node's copy of the partition of a move, with its pending adds. It stays readable until unpin is called.
 	// It gives ErrRecovering while the node is recovering.
 	Pin(ctx context.Context, move layout.Revision) (p *partition.Partition, unpin func(), err error)
 	// Busy reports whether the node has had transactions just now.

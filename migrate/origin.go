@@ -2,6 +2,7 @@ package migrate
 
 import (
 	"context"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -48,7 +49,7 @@ func (mv *move) copy(ctx context.Context) error {
 	if err := send(Message{Kind: installTree, GCWatermark: from.Tree.GCWatermark(), RangeChanges: from.Tree.RangeChanges(), Flushed: from.Flushed}); err != nil {
 		return err
 	}
-	return inParts(from.Table().ID, from.Range, from.Caches, func(part mvcc.Writes) error {
+	return inParts(from.Table().ID, from.Range, append(slices.Clip(from.Caches), from.Adds), func(part mvcc.Writes) error {
 		return send(Message{Kind: addVersions, Versions: part})
 	})
 }

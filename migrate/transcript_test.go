@@ -120,7 +120,7 @@ func (s *story) start(id layout.NodeID, settings config.Settings) {
 	opened.Start(id, layouts, s)
 	check.OK(s, n.Recover(s.Context()))
 	check.OK(s, opened.Replay(s.Context(), s.log.Writes))
-	opened.Recovered(layouts.Current().Node(id).JoinRevision)
+	check.OK(s, opened.Recovered(s.Context(), layouts.Current().Node(id).JoinRevision, 0))
 }
 
 func (s *story) stop(n *actor) {
@@ -189,7 +189,7 @@ func (s *story) play(command string, args []string) (err error) {
 	case "recover":
 		n := s.nodes[args[0]]
 		err = n.store.Replay(ctx, s.log.Writes)
-		n.store.Recovered(n.layouts.Current().Node(n.self).JoinRevision)
+		check.OK(s, n.store.Recovered(s.Context(), n.layouts.Current().Node(n.self).JoinRevision, 0))
 	case "prepare":
 		s.move, err = s.nodes[nameOf(p.Owner)].Prepare(ctx, layout.Move{Partition: movedPartition, To: 3 - p.Owner})
 	case "snapshot":

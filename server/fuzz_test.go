@@ -72,6 +72,7 @@ func FuzzRequest(f *testing.F) {
 		{string(wire.Fetch), codec.Encode(1)},
 		{string(wire.Table), codec.Encode(wire.Step{Begin: begin, Text: "t", Close: []wire.CursorID{1}})},
 		{string(wire.Get), codec.Encode(wire.Step{Begin: begin, Table: table.ID, Key: k, Lock: true})},
+		{string(wire.Add), codec.Encode(wire.Step{Begin: begin, Table: table.ID, Key: k, Column: 1, Amount: 1})},
 		{string(wire.Insert), codec.Encode(wire.Step{Begin: begin, Table: table.ID, Key: k, Row: row, WantGap: true})},
 		{string(wire.Scan), codec.Encode(wire.Step{Begin: begin, Writes: writes, Table: table.ID, Scan: &scan})},
 		{string(wire.Query), codec.Encode(wire.Step{Begin: begin, Writes: writes, Text: sql, Args: args})},

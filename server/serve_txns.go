@@ -31,6 +31,7 @@ func handleTransactions(mux wire.Mux[*session]) {
 	handleStep(mux, wire.Table, auth.Read, (*session).describe)
 	handleStep(mux, wire.Get, auth.Read, (*session).get)
 	handleStep(mux, wire.Insert, auth.Write, (*session).insert)
+	handleStep(mux, wire.Add, auth.Write, (*session).add)
 	handleStep(mux, wire.Put, auth.Write, (*session).put)
 	handleStep(mux, wire.Create, auth.Admin, (*session).create)
 	handleStep(mux, wire.Load, auth.Write, (*session).load)

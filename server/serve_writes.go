@@ -60,6 +60,14 @@ func (s *session) put(step wire.Step, _ *wire.Outcome) error {
 	return s.tx.Put(table, step.Key, step.Row)
 }
 
+func (s *session) add(step wire.Step, _ *wire.Outcome) error {
+	table, err := s.checkWrite(step.Table, step.Key, nil)
+	if err != nil {
+		return err
+	}
+	return s.tx.Add(table, step.Key, step.Column, step.Amount)
+}
+
 func (s *session) deleteRange(id schema.TableID, keys key.Range) error {
 	table, err := s.writable(id)
 	if err != nil || keys.Empty() {

@@ -36,6 +36,8 @@ type Partition struct {
 	MoveRevision layout.Revision
 	// CatchingUp keeps both timestamps from advancing while that move still has older commits to add.
 	CatchingUp bool
+	// Adds has the adds that are not rows yet, in a copy that is catching up or is pinned for a move. Otherwise the store keeps those.
+	Adds *lsmcache.Cache
 
 	dead *deadNotes
 }
@@ -82,6 +84,12 @@ func (p *Partition) Get(k []byte, snapshot mvcc.Timestamp) (row.Ref, error) {
 	if err := p.Tree.CheckSnapshot(snapshot); err != nil {
 		return row.Ref{}, err
 	}
+	found, err := p.find(k, snapshot)
+	return p.unlessHidden(found, k, snapshot), err
+}
+
+// find returns the newest version of k at or below snapshot in any layer, even if a range change hides it.
+func (p *Partition) find(k []byte, snapshot mvcc.Timestamp) (btree.Found, error) {
 	var cached mvcc.Version
 	for _, c := range p.Caches {
 		if c.Newest() > cached.Commit {
@@ -94,7 +102,7 @@ func (p *Partition) Get(k []byte, snapshot mvcc.Timestamp) (row.Ref, error) {
 		if staged.Commit <= snapshot && staged.Commit > cached.Commit {
 			data, written, err := staged.Run.Get(p.Table().ID, k)
 			if err != nil {
-				return row.Ref{}, err
+				return btree.Found{}, err
 			}
 			if written {
 				cached = mvcc.Version{Commit: staged.Commit, Row: data}
@@ -104,14 +112,14 @@ func (p *Partition) Get(k []byte, snapshot mvcc.Timestamp) (row.Ref, error) {
 	if cached.Commit <= p.Tree.Newest() {
 		stored, err := p.Tree.Get(k, snapshot)
 		if err != nil || stored.Commit >= cached.Commit {
-			return p.unlessHidden(stored, k, snapshot), err
+			return stored, err
 		}
 	}
 	if len(cached.Row) <= admission.LargeBytes {
 		// Without a copy, the row would keep a whole chunk of the cache in memory. A large row has a chunk of its own.
 		cached.Row = slices.Clone(cached.Row)
 	}
-	return p.unlessHidden(btree.Found{Commit: cached.Commit, Ref: row.Ref{Data: cached.Row}}, k, snapshot), nil
+	return btree.Found{Commit: cached.Commit, Ref: row.Ref{Data: cached.Row}}, nil
 }
 
 // GetBytes returns the size of the largest row, page or leaf that Get may read. It is exact only above admission.LargeBytes.

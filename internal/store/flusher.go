@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"slices"
 	"time"
@@ -28,6 +29,7 @@ const (
 // flusher merges the caches into the trees.
 type flusher struct {
 	set      *partitionSet
+	adds     *addFolder
 	editor   *editor
 	budget   *cacheBudget
 	activity activity
@@ -57,6 +59,8 @@ func (f *flusher) run() {
 			_, err = f.flushOldest(ctx, mvcc.Latest, (*btree.Edit).Update)
 			lastCached = 0
 		case <-ticker.C:
+			// If this fails, so does the flush of that table.
+			_ = f.adds.foldDue()
 			through, cached := f.set.snapshots.Time().Before(oldestFlush), f.set.cached.Load()
 			if cached == lastCached || f.set.load().flushErr != nil {
 				through = f.newestCached()
@@ -89,7 +93,8 @@ func (f *flusher) flushAll(ctx context.Context, merge mergeFunc) error {
 	if err := f.set.awaitStaged(ctx); err != nil {
 		return err
 	}
-	return f.flushThrough(ctx, f.newestCached(), merge)
+	unfolded := f.adds.foldDue()
+	return cmp.Or(f.flushThrough(ctx, f.newestCached(), merge), unfolded)
 }
 
 func (f *flusher) newestCached() (newest mvcc.Timestamp) {
@@ -149,7 +154,15 @@ func (f *flusher) flushWith(ctx context.Context, partitions []*partition.Partiti
 	if len(partitions) == 0 {
 		return nil
 	}
-	frozen := f.freeze(partitions, max(f.set.snapshots.Snapshot(), complete))
+	if complete = max(f.set.snapshots.Snapshot(), complete); f.set.load().recovering {
+		complete = 0
+	}
+	for _, p := range partitions {
+		if err := f.adds.foldTable(p.Table().ID, complete); err != nil {
+			return fmt.Errorf("table %q: %w", p.Table().Name, err)
+		}
+	}
+	frozen := f.freeze(partitions, complete)
 	retention := f.set.retention()
 	if slices.ContainsFunc(frozen, hasLargeRow) {
 		retention = f.awaitRetention(ctx, retention)
@@ -213,13 +226,17 @@ func (f *flusher) Flushed() mvcc.Timestamp {
 
 // Unflushed returns the oldest timestamp that is only in memory, or mvcc.Latest. The logs are needed from there on.
 func (f *flusher) Unflushed() mvcc.Timestamp {
-	st := f.set.load()
+	// An add goes from a copy that is catching up to the pending ones, and then to a cache. It must not be missed on its way.
+	f.set.mu.RLock()
+	defer f.set.mu.RUnlock()
+	st, oldest := f.set.load(), f.set.adds.oldest()
 	if st.recovering {
 		return 1
 	}
-	oldest := mvcc.Latest
 	for p := range st.all {
-		oldest = min(oldest, p.Oldest())
+		if oldest = min(oldest, p.Oldest()); p.Adds != nil {
+			oldest = min(oldest, p.Adds.Oldest())
+		}
 	}
 	for _, staged := range st.staged {
 		oldest = min(oldest, staged.Commit)

@@ -36,19 +36,35 @@ func (s moveStore) Pin(ctx context.Context, move layout.Revision) (p *partition.
 		return nil, nil, err
 	}
 	pin := s.blocks.Pin()
-	st := s.set.load()
-	t, i, err := st.layout.Moving(move)
-	if err == nil && st.recovering {
-		err = migrate.ErrRecovering
-	}
-	if err == nil {
-		p, err = st.find(t, t.Partitions[i].Range.From)
-	}
-	if err != nil {
+	if p, err = s.withPendingAdds(move); err != nil {
 		pin.Release()
 		return nil, nil, err
 	}
 	return p, pin.Release, nil
+}
+
+func (s moveStore) withPendingAdds(move layout.Revision) (*partition.Partition, error) {
+	// While the state stays, an add that is no longer pending is in one of its caches.
+	s.set.mu.RLock()
+	defer s.set.mu.RUnlock()
+	st := s.set.load()
+	t, i, err := st.layout.Moving(move)
+	if err != nil {
+		return nil, err
+	}
+	if st.recovering {
+		return nil, migrate.ErrRecovering
+	}
+	p, err := st.find(t, t.Partitions[i].Range.From)
+	if err != nil {
+		return nil, err
+	}
+	pinned := *p
+	pinned.Adds = new(lsmcache.Cache)
+	for _, add := range s.set.adds.queues()[t.ID].all() {
+		pinned.Adds.Add(add)
+	}
+	return &pinned, nil
 }
 
 func (s moveStore) Busy() bool { return s.activity.busy() }
@@ -114,8 +130,13 @@ func (s moveStore) FinishCatchUp(ctx context.Context, move layout.Revision) erro
 			return layout.ErrMoveCancelled
 		}
 		caughtUp := *behind[0]
-		caughtUp.CatchingUp = false
-		s.set.update(func(st *state) { st.replace(behind, []*partition.Partition{&caughtUp}) })
+		caughtUp.CatchingUp, caughtUp.Adds = false, nil
+		s.set.update(func(st *state) {
+			st.replace(behind, []*partition.Partition{&caughtUp})
+			for add := range behind[0].Adds.Since(0).All() {
+				s.set.adds.push(caughtUp.Table().ID, add)
+			}
+		})
 		return s.flushWith(ctx, []*partition.Partition{&caughtUp}, 0, s.pacedUpdate)
 	})
 }

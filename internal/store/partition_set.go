@@ -31,6 +31,7 @@ type partitionSet struct {
 	updated wait.Signal
 	// cached is the bytes in all caches.
 	cached atomic.Int64
+	adds   pendingAdds
 }
 
 func (s *partitionSet) load() *state { return s.current.Load() }

@@ -23,6 +23,7 @@ type reader struct {
 	set     *partitionSet
 	dir     *directory
 	flusher *flusher
+	adds    *addFolder
 }
 
 // reservation returns the memory reservation of the remote call that a read is for. It is nil
@@ -34,10 +35,20 @@ func (r *reader) reservation(ctx context.Context) *admission.Reservation {
 	return admission.ReservationOf(ctx)
 }
 
-// Get implements Client. It takes no lock and pins nothing.
+// serving returns a state that has every version that a read can see.
+func (r *reader) serving(ctx context.Context, read *Read) (*state, error) {
+	st, err := r.set.serving(ctx, read.View.Revision)
+	if err != nil || r.set.adds.queues()[read.Table] == nil {
+		return st, err
+	}
+	err = r.adds.foldTable(read.Table, read.View.Snapshot)
+	return r.set.load(), err
+}
+
+// Get implements Client. Unless there are adds to fold, it takes no lock and pins nothing.
 func (r *reader) Get(ctx context.Context, read Read, k []byte) (row.Ref, error) {
 	for admitted := false; ; {
-		st, err := r.set.serving(ctx, read.View.Revision)
+		st, err := r.serving(ctx, &read)
 		if err != nil {
 			return row.Ref{}, err
 		}
@@ -74,7 +85,7 @@ func (r *reader) Get(ctx context.Context, read Read, k []byte) (row.Ref, error) 
 
 // Scan implements Client. The stream goes on reading its trees through flushes, splits and moves.
 func (r *reader) Scan(ctx context.Context, scan Scan) (vector.Stream, error) {
-	if _, err := r.set.serving(ctx, scan.View.Revision); err != nil {
+	if _, err := r.serving(ctx, &scan.Read); err != nil {
 		return nil, err
 	}
 	if scan.Stored && !r.options.ReadOnly {

@@ -11,6 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/layout"
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/partition"
 	"github.com/kivi-engine/kivi/migrate"
@@ -73,6 +74,15 @@ func (st *state) find(t *layout.Table, k []byte) (*partition.Partition, error) {
 		return partitions[0], nil
 	}
 	return nil, fmt.Errorf("%w: table %q: this node owns partition %d, and its catalog has no copy of it", errs.ErrCorrupt, t.Name, t.Locate(k).ID)
+}
+
+// folding returns the partition that a pending add is folded into. It returns nil if the row has been dropped or has moved away, or if the
+// add is a repeat. A copy that is catching up gets its adds from its move.
+func (st *state) folding(table schema.TableID, add mvcc.Version) *partition.Partition {
+	if rest := st.from(table, add.Key); len(rest) > 0 && rest[0].Range.Contains(add.Key) && add.Commit > rest[0].Frozen && !rest[0].CatchingUp {
+		return rest[0]
+	}
+	return nil
 }
 
 // stationary returns a partition that this node owns and is not moving.

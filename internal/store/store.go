@@ -37,6 +37,7 @@ type Store struct {
 
 	options    Options
 	set        *partitionSet
+	adds       *addFolder
 	editor     *editor
 	reconciler *reconciler
 
@@ -60,11 +61,13 @@ func open(options Options, restoring bool) (*Store, error) {
 
 	budget := &cacheBudget{Budget: options.Budget, set: set, forest: dir.forest, flushDue: newTrigger()}
 	s.editor = &editor{set: set, dir: dir, turn: make(chan struct{}, 1), maintenanceDue: newTrigger()}
-	s.flusher = &flusher{set: set, editor: s.editor, budget: budget, activity: activity{set: set}, paced: options.Served, logger: options.Logger}
+	s.writer = &writer{set: set, dir: dir, budget: budget}
+	s.adds = &addFolder{set: set, dir: dir, writer: s.writer, served: options.Served}
+	s.writer.limitAdds = s.adds.limit
+	s.flusher = &flusher{set: set, adds: s.adds, editor: s.editor, budget: budget, activity: activity{set: set}, paced: options.Served, logger: options.Logger}
 	s.reconciler = &reconciler{set: set, dir: dir, editor: s.editor, flusher: s.flusher}
 	s.compactor = &compactor{set: set, dir: dir, editor: s.editor, flusher: s.flusher, reconciler: s.reconciler, segmentBytes: options.SegmentBytes}
-	s.reader = &reader{options: options, set: set, dir: dir, flusher: s.flusher}
-	s.writer = &writer{set: set, dir: dir, budget: budget}
+	s.reader = &reader{options: options, set: set, dir: dir, flusher: s.flusher, adds: s.adds}
 	s.stager = &stager{set: set, dir: dir, writer: s.writer, budget: budget, logger: options.Logger}
 	s.scrubber = &scrubber{set: set, dir: dir, logger: options.Logger}
 	return s, nil
@@ -96,13 +99,16 @@ func (s *Store) SetLayout(l *layout.Layout) {
 	s.editor.maintenanceDue.fire()
 }
 
-// Recovered says that the store has replayed all that was committed before its node joined the cluster at a revision.
-func (s *Store) Recovered(joined layout.Revision) {
-	s.set.update(func(st *state) {
-		st.replayed = &joined
-		st.checkReplayed()
+// Recovered says that the store has replayed all that was committed before its node joined the cluster at a revision, which includes every
+// commit through a timestamp.
+func (s *Store) Recovered(ctx context.Context, joined layout.Revision, through mvcc.Timestamp) error {
+	defer s.editor.maintenanceDue.fire()
+	return s.adds.finishReplay(ctx, through, func() {
+		s.set.update(func(st *state) {
+			st.replayed = &joined
+			st.checkReplayed()
+		})
 	})
-	s.editor.maintenanceDue.fire()
 }
 
 // Recovering reports whether Recovered has yet to be called for the node's present join revision.

@@ -206,6 +206,8 @@ func causeOf(c *conflict.Conflict) string {
 		return "an older transaction holds or awaits its lock"
 	case c.Cause == conflict.Reserved:
 		return "a transaction that lost on it earlier is having its turn"
+	case c.Cause == conflict.Exhausted:
+		return "together with the adds of other transactions, this one may overflow"
 	case c.Cause == conflict.Owned:
 		return "the Locking transactions of a node keep taking it"
 	case c.Cause == conflict.Overwritten && c.ByRange:

@@ -88,6 +88,9 @@ func (tx *Txn) commitWrites() (timestamp mvcc.Timestamp, _ error) {
 
 // prepare completes the read set, checks the schemas, and returns the written rows that the node owns or should own.
 func (tx *Txn) prepare(c *commit, l *layout.Layout) ([]ownership.Change, error) {
+	if err := tx.adder.catchUp(); err != nil {
+		return nil, err
+	}
 	if tx.locks.held != nil {
 		tx.reader.reads.spans = tx.locks.held.reads()
 	}
@@ -136,7 +139,7 @@ func (tx *Txn) encode(c *commit, large bool) (err error) {
 	if err != nil {
 		return err
 	}
-	c.writes = tx.writes.set.encode()
+	c.writes = tx.adder.encode()
 	return checkOnline(tx.ctx, tx.m.Session, c.writes)
 }
 
@@ -162,7 +165,7 @@ func checkOnline(ctx context.Context, s *Session, writes mvcc.Writes) error {
 
 // submitOwning is submit that also updates the node's owned rows.
 func (tx *Txn) submitOwning(c *commit, l *layout.Layout, owned []ownership.Change) (mvcc.Timestamp, error) {
-	if !tx.locking() || !l.Clustered {
+	if tx.locks.held == nil || !l.Clustered {
 		return tx.submit(c)
 	}
 	c.owns = tx.m.owners.rows.Prepare(tx.claims.id, l.Buckets.Since, owned)
@@ -175,7 +178,7 @@ func (tx *Txn) submitOwning(c *commit, l *layout.Layout, owned []ownership.Chang
 func (tx *Txn) submit(c *commit) (mvcc.Timestamp, error) {
 	for tries := 0; ; tries++ {
 		c.txn, c.held, c.ticket, c.yields = tx.claims.id, tx.claims.held, tx.ticket, tx.yields()
-		c.snapshot, c.reads, c.locking = tx.locks.conflictsAbove(), tx.reader.reads.spans, tx.locking()
+		c.snapshot, c.reads, c.locking = tx.locks.conflictsAbove(), tx.reader.reads.spans, tx.locks.held != nil
 		timestamp, err := tx.m.committer.submit(tx.ctx, c)
 		if err == nil {
 			// The conflict check has released the claims.

@@ -27,6 +27,8 @@ type reader struct {
 	prefetched prefetched
 	// unprotected is set only while a query reads candidates for its locks. Reads of those tables are neither recorded nor locked.
 	unprotected []lockedTable
+	// added says that some of the transaction's writes may be adds, whose rows depend on what others have written.
+	added bool
 }
 
 // Get implements backend.Txn.
@@ -72,6 +74,9 @@ func (r *reader) get(table *layout.Definition, k []byte) (row.Ref, error) {
 		return row.Ref{}, err
 	}
 	if data, written, err := r.writes.set.get(table.ID, k); written || err != nil {
+		if r.added && r.options.Isolation == backend.Serializable {
+			r.reads.add(lock.KeySpan(table.ID, k))
+		}
 		return row.Ref{Data: table.FromStored(data)}, err
 	}
 	switch r.isolationOf(table.ID) {

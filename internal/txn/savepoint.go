@@ -5,6 +5,10 @@ import "github.com/kivi-engine/kivi/lsmcache"
 // atomically calls write, and takes back its writes if it fails. Its locks and claims stay, as those of reads do. write must close the
 // streams that it opens.
 func (tx *Txn) atomically(write func() error) (err error) {
+	// A rollback could not take adds out of the write set again.
+	if err := tx.adder.writeRows(nil); err != nil {
+		return err
+	}
 	var saved *writeSet
 	if err := tx.guard(func() error { saved = tx.writes.set.save(); return nil }); err != nil {
 		return err

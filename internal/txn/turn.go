@@ -147,12 +147,27 @@ func (t *turnTaker) note(err error, used ...lock.Spans) {
 	if l.age == 0 {
 		l.age = backend.NewAge()
 	}
-	// Writers that have read nothing do not conflict with each other. With exclusive turns they would commit one at a time.
-	if l.mode = max(l.mode, lock.Shared); t.snapshot.pin.Snapshot != 0 {
+	// Adds do not conflict with each other, and nor do writers that have read nothing. With exclusive turns they would commit one at a time.
+	if l.mode = max(l.mode, lock.Shared); t.snapshot.pin.Snapshot != 0 && (l.firm || !onlyAdds(lock.KeySpan(lost.Table, lost.Key), used)) {
 		l.mode = lock.Exclusive
 	}
 	if !t.began.IsZero() {
 		l.longest = max(l.longest, time.Since(t.began))
 	}
 	t.waiting.put(t.options.Run, l)
+}
+
+// onlyAdds reports whether an attempt has added to a key, and has not used it otherwise.
+func onlyAdds(k lock.Span, used []lock.Spans) (adds bool) {
+	for _, spans := range used {
+		for span := range spans.All() {
+			if !span.Overlaps(k) {
+				continue
+			}
+			if adds = span.Add != nil; !adds {
+				return false
+			}
+		}
+	}
+	return adds
 }

@@ -25,6 +25,7 @@ type Txn struct {
 	writes   writeBuffer
 	reader   reader
 	writer   writer
+	adder    adder
 
 	m *Manager
 	// bulk is a bulk load that is all that the transaction has written so far.
@@ -95,6 +96,7 @@ func (m *Manager) newTxn() *Txn {
 	tx.writes = writeBuffer{scope: s, memory: m.memory}
 	tx.reader = reader{scope: s, router: m.Router, snapshot: &tx.snapshot, locks: &tx.locks, writes: &tx.writes}
 	tx.writer = writer{s, &tx.snapshot, &tx.claims, &tx.locks, &tx.writes, &tx.reader, m.ReadOnly}
+	tx.adder.writer = &tx.writer
 	tx.snapshot.schemas.reset()
 	return tx
 }
@@ -143,8 +145,17 @@ func (m *Manager) Do(ctx context.Context, after mvcc.Timestamp, work func(*Txn) 
 	return tx.Commit()
 }
 
-// open starts any read or write but Load. None of them can see the rows of a bulk load, so those become ordinary writes first.
+// open starts any read or write but Load and Add. It finds the table, and lets them see the transaction's adds to it.
 func (tx *Txn) open(table *row.Format) (*layout.Definition, error) {
+	d, err := tx.definitionToUse(table)
+	if err == nil && len(tx.adder.unwritten) > 0 {
+		err = tx.adder.writeRows(d)
+	}
+	return d, err
+}
+
+// definitionToUse finds a table. Only Load can see the rows of a bulk load, so those become ordinary writes first.
+func (tx *Txn) definitionToUse(table *row.Format) (*layout.Definition, error) {
 	if tx.bulk != nil {
 		if err := tx.rewriteBulk(false); err != nil {
 			return nil, err
@@ -193,5 +204,6 @@ func (tx *Txn) recycle() {
 	tx.snapshot.schemas.reset()
 	tx.claims.forUpdate, tx.locks.held, tx.writes.set, tx.reader.reads = nil, nil, nil, readSet{}
 	tx.turn.earlier, tx.turn.began, tx.turn.noted = losses{}, time.Time{}, false
+	tx.adder, tx.reader.added = adder{writer: &tx.writer}, false
 	tx.m.spare.Put(tx)
 }

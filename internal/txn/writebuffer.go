@@ -1,6 +1,7 @@
 package txn
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync/atomic"
@@ -50,6 +51,27 @@ func (b *writeBuffer) put(table schema.TableID, k, data []byte) error {
 		}
 		b.charge(b.set.bytes)
 		return b.abort(err)
+	})
+}
+
+// putNumbered is put that returns the sequence number of the write.
+func (b *writeBuffer) putNumbered(table schema.TableID, k, data []byte) (number mvcc.Timestamp, err error) {
+	err = b.guard(func() error {
+		b.set.cache()
+		number = b.set.last + 1
+		return nil
+	})
+	return number, cmp.Or(err, b.put(table, k, data))
+}
+
+// use makes a table one of those that are written, for an add.
+func (b *writeBuffer) use(table schema.TableID) error {
+	return b.guard(func() error {
+		if b.set == nil {
+			b.set = new(writeSet)
+		}
+		b.set.findOrAdd(table)
+		return nil
 	})
 }
 

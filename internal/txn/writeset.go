@@ -147,6 +147,12 @@ func (ws *writeSet) get(table schema.TableID, k []byte) (data []byte, written bo
 	return data, written || t.deleted.Hide(k, 0, mvcc.Latest), err
 }
 
+// lastWrite returns the sequence number of the last write of a key, or zero if that is not in a cache.
+func (ws *writeSet) lastWrite(table schema.TableID, k []byte) mvcc.Timestamp {
+	v, _ := ws.find(table).cache.Get(k, mvcc.Latest)
+	return v.Commit
+}
+
 func (ws *writeSet) release() {
 	for _, run := range slices.Concat(ws.runs, ws.scanned) {
 		run.Release()

@@ -13,6 +13,9 @@ type Age uint64
 // Optimistic is the age of a transaction that takes no locks. It waits only for transactions that are committing.
 const Optimistic Age = math.MaxUint64 - 1
 
+// Elapsed returns the time since the first attempt.
+func (a Age) Elapsed() time.Duration { return time.Since(time.Unix(0, int64(a))) }
+
 // RunID is drawn at random, and tells a node which attempts belong to one transaction. Unlike an Age, it costs no look at the clock.
 type RunID uint64
 

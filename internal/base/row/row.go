@@ -12,6 +12,7 @@ package row
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
@@ -201,6 +202,18 @@ func (f *Format) ColumnsAt(version schema.Version) int {
 
 // Knows reports whether a row is empty, of this version or of an earlier one.
 func (f *Format) Knows(row []byte) bool { return len(row) == 0 || versionOf(row) <= f.Version }
+
+// Current returns a copy of a row of this or an earlier version, in this version.
+func (f *Format) Current(row []byte) []byte {
+	if versionOf(row) == f.Version {
+		return slices.Clone(row)
+	}
+	current := f.Start(nil, len(row))
+	for i := range f.slots {
+		current = f.Set(current, i, f.Value(row, i))
+	}
+	return current
+}
 
 // AppendKey appends the key of a row.
 func (f *Format) AppendKey(dst, row []byte) []byte {

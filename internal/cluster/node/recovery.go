@@ -54,8 +54,7 @@ func (r *recovery) rejoin() (err error) {
 		return fmt.Errorf("replaying the log: %w", err)
 	}
 	r.standalone.Store(sequencer.NewStandalone(r.config.Layouts, r.config.Store.Catalog(), r.config.Now))
-	r.config.Store.Recovered(0)
-	return nil
+	return r.config.Store.Recovered(r.ctx, 0, mvcc.Latest)
 }
 
 // standaloneCeiling ends the standalone sequencer, and returns a timestamp at or above all that it has given out.
@@ -78,11 +77,10 @@ func (r *recovery) run(ctx context.Context) {
 			return
 		}
 		replayed = l.Node(r.config.ID).JoinRevision
-		if err := r.retry(ctx, func() error { return r.replay(ctx) }); err != nil {
+		if err := r.retry(ctx, func() error { return r.replay(ctx, replayed) }); err != nil {
 			r.manager.Fail(err)
 			return
 		}
-		r.config.Store.Recovered(replayed)
 	}
 }
 
@@ -106,12 +104,12 @@ func (r *recovery) awaitReplicatedLogs(ctx context.Context) error {
 }
 
 // replay adds the commits that the store may have missed. Later ones are sent to it directly, since the node is up.
-func (r *recovery) replay(ctx context.Context) (err error) {
+func (r *recovery) replay(ctx context.Context, joined layout.Revision) (err error) {
 	defer errs.Recover(&err)
 	flushed := r.config.Store.Flushed()
 	if flushed == mvcc.Latest {
 		// A node without partitions need not wait for anyone.
-		return nil
+		return r.config.Store.Recovered(ctx, joined, 0)
 	}
 	// Only below a snapshot is it known which records are void.
 	if err := r.manager.Session.Barrier(ctx); err != nil {
@@ -125,7 +123,10 @@ func (r *recovery) replay(ctx context.Context) (err error) {
 			return fmt.Errorf("replaying the log of the stale directory: %w", err)
 		}
 	}
-	return r.manager.Logs().Replay(ctx, logs, flushed, through, apply)
+	if err := r.manager.Logs().Replay(ctx, logs, flushed, through, apply); err != nil {
+		return err
+	}
+	return r.config.Store.Recovered(ctx, joined, through)
 }
 
 // retry repeats a call until the other nodes answer.

@@ -52,6 +52,7 @@ const (
 	// Put is a write that may be refused while the transaction goes on.
 	Put      Method[Step, Outcome] = "/kivi/txn/Put"
 	Insert   Method[Step, Outcome] = "/kivi/txn/Insert"
+	Add      Method[Step, Outcome] = "/kivi/txn/Add"
 	Scan     Method[Step, Outcome] = "/kivi/txn/Scan"
 	Query    Method[Step, Outcome] = "/kivi/txn/Query"
 	Exec     Method[Step, Outcome] = "/kivi/txn/Exec"
@@ -116,6 +117,9 @@ type Step struct {
 	Index schema.TableID `cbor:"30,keyasint,omitempty"`
 	// TakesWide lets a query answer with decimals of 38 digits.
 	TakesWide bool `cbor:"23,keyasint,omitempty"`
+	// Column is the position of the column that an add changes by Amount.
+	Column int   `cbor:"24,keyasint,omitempty"`
+	Amount int64 `cbor:"25,keyasint,omitempty"`
 }
 
 // Outcome answers a Step.

@@ -30,6 +30,14 @@ func BenchmarkHotRows(b *testing.B) {
 			}
 			return tx.Put("t", 0, round)
 		}},
+		{"adds", func(tx *kivi.Txn, _, _ int) error { return addTo(tx, 0, 1) }},
+		{"among-adds", func(tx *kivi.Txn, caller, _ int) error {
+			if caller == 0 {
+				return raise(tx, 0)
+			}
+			return addTo(tx, 0, 1)
+		}},
+		{"puts", func(tx *kivi.Txn, caller, round int) error { return tx.Put("t", caller, round) }},
 		{"uncontended", func(tx *kivi.Txn, caller, _ int) error { return raise(tx, caller) }},
 	} {
 		b.Run(load.name, func(b *testing.B) { contend(b, load.work) })

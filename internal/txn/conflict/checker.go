@@ -198,4 +198,6 @@ const (
 	Owned
 	// Reserved says that it has lost on the key before, and now has its turn.
 	Reserved
+	// Exhausted says that it has added to the same column, and that both amounts together may overflow.
+	Exhausted
 )

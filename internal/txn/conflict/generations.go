@@ -49,7 +49,7 @@ func (c *Manager) index() {
 			if w.Commit != commit {
 				current, commit = c.current(), w.Commit
 			}
-			current.Add(mvcc.Version{Key: c.nameOf(w.Table, w.Key), Commit: commit})
+			current.Add(mvcc.Version{Key: c.nameOf(w.Table, w.Key), Commit: commit, Row: w.Row})
 		}
 	}
 	// Under contention every check comes here, so the memory of the first list is reused.
@@ -109,9 +109,9 @@ func splitName(name []byte) (schema.TableID, []byte) {
 }
 
 // remember adds a committed key to a generation, or to the unindexed keys if generation is nil.
-func (c *Manager) remember(generation *lsmcache.Cache, table schema.TableID, k []byte, commit mvcc.Timestamp) {
+func (c *Manager) remember(generation *lsmcache.Cache, span lock.Span, commit mvcc.Timestamp) {
 	if generation != nil {
-		generation.Add(mvcc.Version{Key: c.nameOf(table, k), Commit: commit})
+		generation.Add(mvcc.Version{Key: c.nameOf(span.Table, span.Key), Commit: commit, Row: span.Add})
 		return
 	}
 	if n := len(c.unindexed); n == 0 {
@@ -120,7 +120,7 @@ func (c *Manager) remember(generation *lsmcache.Cache, table schema.TableID, k [
 		c.unindexed = append(c.unindexed, &keyList{Builder: mvcc.Builder{Writes: make(mvcc.Writes, 0, keyListBytes+keyListBytes/8)}, newest: c.unindexed[n-1].newest})
 	}
 	last := c.unindexed[len(c.unindexed)-1]
-	last.Add(mvcc.Write{Table: table, Version: mvcc.Version{Key: k, Commit: commit}})
+	last.Add(mvcc.Write{Table: span.Table, Version: mvcc.Version{Key: span.Key, Commit: commit, Row: span.Add}})
 	last.newest = max(last.newest, commit)
 }
 

@@ -120,7 +120,7 @@ func (c *Manager) checkLocks(claim Claim) *Conflict {
 	}
 	var owned []OwnershipRecord
 	for span := range claim.Keys.All() {
-		if claim.Locking && (c.locks.Holds(claim.Txn, lock.Exclusive, span) || c.owners.belongs(span, claim.Txn)) {
+		if claim.Locking && span.Add == nil && (c.locks.Holds(claim.Txn, lock.Exclusive, span) || c.owners.belongs(span, claim.Txn)) {
 			// If another transaction has locked an owned row here, it is still waiting for the owner to hand the row over.
 			continue
 		}

@@ -21,7 +21,7 @@ import (
 type Manager struct {
 	// floor is the oldest snapshot that can be checked: commits at or below it may be forgotten.
 	floor mvcc.Timestamp
-	// commits holds the committed keys, without rows, in generations from the oldest to the newest.
+	// commits holds the committed keys, with adds but without rows, in generations from the oldest to the newest.
 	commits []*lsmcache.Cache
 	// unindexed has further committed keys, oldest first, that no check has had to look up yet. Most never are.
 	unindexed []*keyList
@@ -43,9 +43,10 @@ type Manager struct {
 	turns     turnTable
 	owners    ownerTable
 
-	// name and found are buffers that calls reuse.
-	name  []byte
-	found []mvcc.Version
+	// These are buffers that calls reuse.
+	amounts []mvcc.Amount
+	name    []byte
+	found   []mvcc.Version
 }
 
 // NewManager returns a manager that remembers commits in about memoryBytes.
@@ -74,7 +75,11 @@ func (c *Manager) check(claim Claim) *Conflict {
 		if conflict := cmp.Or(conflictInRanges(blocked, span), c.claimed(claim.Txn, span)); conflict != nil {
 			return conflict
 		}
-		if k, commit := c.written(unseen, span, claim.Snapshot, mvcc.Latest); commit != 0 {
+		if span.Add != nil {
+			if conflict := c.checkAdd(unseen, span, claim.Snapshot); conflict != nil {
+				return conflict
+			}
+		} else if k, commit := c.written(unseen, span, claim.Snapshot, mvcc.Latest); commit != 0 {
 			return c.blame(commit, span.Table, k)
 		}
 	}
@@ -124,17 +129,17 @@ func (c *Manager) Commit(claim Claim) *Conflict {
 	if len(c.indexedAbove(claim.Snapshot)) > 0 {
 		generation = c.current()
 	}
+	// The claims come first, so that a key which is both claimed and added to is remembered as written.
+	for _, name := range c.claimsOf[claim.Txn] {
+		c.remember(generation, lock.KeySpan(splitName([]byte(name))), commit)
+	}
 	for span := range claim.Keys.All() {
 		if span.Range != nil {
 			keys := key.Range{From: slices.Clone(span.Range.From), To: slices.Clone(span.Range.To)}
 			c.rangeCommits = append(c.rangeCommits, rangeCommit{bounds: Bounds{span.Table: keys}, commit: commit})
 		} else {
-			c.remember(generation, span.Table, span.Key, commit)
+			c.remember(generation, span, commit)
 		}
-	}
-	for _, name := range c.claimsOf[claim.Txn] {
-		table, k := splitName([]byte(name))
-		c.remember(generation, table, k, commit)
 	}
 	if n := len(c.unindexed); n > 0 && int64((n-1)*keyListBytes+len(c.unindexed[n-1].Writes)) > c.limit/generations {
 		c.index()

@@ -16,6 +16,8 @@ type Span struct {
 	Key []byte
 	// Range is nil for a single key.
 	Range *key.Range
+	// Add is set for a key that a commit only adds to.
+	Add mvcc.Add
 }
 
 // KeySpan returns the span of one key.
@@ -26,7 +28,7 @@ func RangeSpan(table schema.TableID, keys key.Range) Span {
 	if keys.Single() {
 		return KeySpan(table, keys.From)
 	}
-	return Span{table, keys.From, new(keys)}
+	return Span{Table: table, Key: keys.From, Range: new(keys)}
 }
 
 // Keys returns the span as a key range.
@@ -74,14 +76,18 @@ func SpansOf(writes mvcc.Writes) Spans { return Spans(writes) }
 
 // Append adds a copy of a span.
 func (list Spans) Append(s Span) Spans {
-	return Spans(mvcc.Writes(list).Append(mvcc.Write{Table: s.Table, Version: mvcc.Version{Key: s.Key}, Range: s.Range}))
+	return Spans(mvcc.Writes(list).Append(mvcc.Write{Table: s.Table, Version: mvcc.Version{Key: s.Key, Row: s.Add}, Range: s.Range}))
 }
 
 // All yields each span as a view of the list.
 func (list Spans) All() iter.Seq[Span] {
 	return func(yield func(Span) bool) {
 		for w := range mvcc.Writes(list).All() {
-			if !yield(Span{w.Table, w.Key, w.Range}) {
+			s := Span{Table: w.Table, Key: w.Key, Range: w.Range}
+			if w.IsAdd() {
+				s.Add = w.Row
+			}
+			if !yield(s) {
 				return
 			}
 		}

@@ -1,0 +1,79 @@
+package store
+
+import (
+	"errors"
+
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/schema"
+)
+
+// backlogBytes is the size of the pending adds at which a writer folds them. That matters on a copy that nobody reads.
+const backlogBytes = 128 << 10
+
+// addFolder turns pending adds into rows in the caches, under the adds' own timestamps. Whoever reads or flushes at a snapshot first has it
+// fold the adds up to there, so caches, trees and backups only ever hold rows and tombstones. A repeat of an add finds its row, and is dropped.
+type addFolder struct {
+	set    *partitionSet
+	dir    *directory
+	writer *writer
+	// served is not set for an embedded store. That replays only the adds that it had in memory before.
+	served  bool
+	spilled spilledAdds
+}
+
+// foldTable folds the adds of a table through a timestamp, up to which the store has every commit.
+func (f *addFolder) foldTable(table schema.TableID, through mvcc.Timestamp) error {
+	q := f.set.adds.queues()[table]
+	if q == nil || q.oldest() > through {
+		return nil
+	}
+	defer f.writer.budget.flushIfDue()
+	return f.set.adds.take(q, through, func(adds []mvcc.Version) error { return f.fold(table, adds) })
+}
+
+// foldDue folds all adds that the snapshot has passed. A table that fails does not hold up the others.
+func (f *addFolder) foldDue() (err error) {
+	snapshot, st := f.set.snapshots.Snapshot(), f.set.load()
+	if st.recovering {
+		return nil
+	}
+	for table, q := range f.set.adds.queues() {
+		if err = errors.Join(err, f.foldTable(table, snapshot)); st.layout.Table(table) == nil && q.oldest() == mvcc.Latest {
+			f.set.adds.change(func(queues map[schema.TableID]*addQueue) { delete(queues, table) })
+		}
+	}
+	return err
+}
+
+// fold takes adds in the order of their timestamps.
+func (f *addFolder) fold(table schema.TableID, adds []mvcc.Version) error {
+	pin := f.dir.blocks.Pin()
+	defer pin.Release()
+	for _, add := range adds {
+		st := f.set.load()
+		t, p := st.layout.Table(table), st.folding(table, add)
+		if t == nil || p == nil {
+			continue
+		}
+		data, err := st.withStaged(p).Fold(t.Format, add)
+		if err != nil {
+			return err
+		}
+		if add.Row = data; data != nil {
+			f.writer.addFolded(table, add)
+		}
+	}
+	return nil
+}
+
+// limit keeps the pending adds within their memory. Only a failure to spill them is returned: one of a fold comes up again at a flush.
+func (f *addFolder) limit() error {
+	switch pending := f.set.adds.bytes.Load(); {
+	case pending < backlogBytes:
+	case !f.set.load().recovering:
+		_ = f.foldDue()
+	case pending > f.writer.budget.BufferBytes() && f.served:
+		return f.spillUnlessBusy()
+	}
+	return nil
+}
