@@ -86,7 +86,7 @@ func hotCounter(t *trial) error {
 	if err != nil {
 		return err
 	}
-	names := []string{"Puts to different rows", "`Get` and `Put` of one row"}
+	names := []string{"Puts to different rows", "`Get` and `Put` of one row", "`Add` to one row"}
 	commits := t.scaled(5000)
 	costs, err := t.byTurns(commits,
 		t.together(db, func(tx *kivi.Txn, i int) error { return tx.Put("counters", 2+i, 1) }),
@@ -97,6 +97,7 @@ func hotCounter(t *trial) error {
 			}
 			return tx.Put("counters", 0, row.Int64(1)+1)
 		}),
+		t.together(db, func(tx *kivi.Txn, _ int) error { return tx.Add("counters", []any{1}, "n", 1) }),
 	)
 	if err != nil {
 		return err
