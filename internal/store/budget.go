@@ -38,6 +38,14 @@ func (b *cacheBudget) full() bool { return b.set.cached.Load() > b.limit() }
 
 func (b *cacheBudget) halfFull() bool { return b.set.cached.Load() > b.limit()/2 }
 
+// cache puts a write in a partition's cache, and counts its memory. The caller shares the set's mutex.
+func (b *cacheBudget) cache(p *partition.Partition, w mvcc.Write) {
+	if len(w.Row) > admission.LargeBytes {
+		b.largeRow.Store(int64(len(w.Row)))
+	}
+	b.set.cached.Add(p.Caches[0].Apply(w))
+}
+
 func (b *cacheBudget) flushIfDue() {
 	if b.halfFull() {
 		b.flushDue.fire()

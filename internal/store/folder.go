@@ -15,7 +15,7 @@ const backlogBytes = 128 << 10
 type addFolder struct {
 	set    *partitionSet
 	dir    *directory
-	writer *writer
+	budget *cacheBudget
 	// served is not set for an embedded store. That replays only the adds that it had in memory before.
 	served  bool
 	spilled spilledAdds
@@ -27,7 +27,7 @@ func (f *addFolder) foldTable(table schema.TableID, through mvcc.Timestamp) erro
 	if q == nil || q.oldest() > through {
 		return nil
 	}
-	defer f.writer.budget.flushIfDue()
+	defer f.budget.flushIfDue()
 	return f.set.adds.take(q, through, func(adds []mvcc.Version) error { return f.fold(table, adds) })
 }
 
@@ -60,10 +60,19 @@ func (f *addFolder) fold(table schema.TableID, adds []mvcc.Version) error {
 			return err
 		}
 		if add.Row = data; data != nil {
-			f.writer.addFolded(table, add)
+			f.cache(table, add)
 		}
 	}
 	return nil
+}
+
+// cache adds the row that an add has made, unless its partition has gone meanwhile.
+func (f *addFolder) cache(table schema.TableID, v mvcc.Version) {
+	f.set.mu.RLock()
+	defer f.set.mu.RUnlock()
+	if p := f.set.load().folding(table, v); p != nil {
+		f.budget.cache(p, mvcc.Write{Table: table, Version: v})
+	}
 }
 
 // limit keeps the pending adds within their memory. Only a failure to spill them is returned: one of a fold comes up again at a flush.
@@ -72,7 +81,7 @@ func (f *addFolder) limit() error {
 	case pending < backlogBytes:
 	case !f.set.load().recovering:
 		_ = f.foldDue()
-	case pending > f.writer.budget.BufferBytes() && f.served:
+	case pending > f.budget.BufferBytes() && f.served:
 		return f.spillUnlessBusy()
 	}
 	return nil

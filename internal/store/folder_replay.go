@@ -83,13 +83,13 @@ func (f *addFolder) finishReplay(ctx context.Context, through mvcc.Timestamp, re
 
 func (f *addFolder) foldInSteps(ctx context.Context, table schema.TableID, adds []mvcc.Version) error {
 	for step := range slices.Chunk(adds, addsPerStep) {
-		if err := f.writer.budget.awaitCapacity(ctx); err != nil {
+		if err := f.budget.awaitCapacity(ctx); err != nil {
 			return err
 		}
 		if err := f.fold(table, step); err != nil {
 			return err
 		}
-		f.writer.budget.flushIfDue()
+		f.budget.flushIfDue()
 	}
 	return nil
 }

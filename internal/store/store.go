@@ -61,9 +61,8 @@ func open(options Options, restoring bool) (*Store, error) {
 
 	budget := &cacheBudget{Budget: options.Budget, set: set, forest: dir.forest, flushDue: newTrigger()}
 	s.editor = &editor{set: set, dir: dir, turn: make(chan struct{}, 1), maintenanceDue: newTrigger()}
-	s.writer = &writer{set: set, dir: dir, budget: budget}
-	s.adds = &addFolder{set: set, dir: dir, writer: s.writer, served: options.Served}
-	s.writer.limitAdds = s.adds.limit
+	s.adds = &addFolder{set: set, dir: dir, budget: budget, served: options.Served}
+	s.writer = &writer{set: set, dir: dir, budget: budget, adds: s.adds}
 	s.flusher = &flusher{set: set, adds: s.adds, editor: s.editor, budget: budget, activity: activity{set: set}, paced: options.Served, logger: options.Logger}
 	s.reconciler = &reconciler{set: set, dir: dir, editor: s.editor, flusher: s.flusher}
 	s.compactor = &compactor{set: set, dir: dir, editor: s.editor, flusher: s.flusher, reconciler: s.reconciler, segmentBytes: options.SegmentBytes}

@@ -5,12 +5,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/kivi-engine/kivi/internal/base/admission"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/wait"
-	"github.com/kivi-engine/kivi/internal/partition"
 	"github.com/kivi-engine/kivi/migrate"
 )
 
@@ -22,8 +19,7 @@ type writer struct {
 	set    *partitionSet
 	dir    *directory
 	budget *cacheBudget
-	// limitAdds keeps the pending adds within their memory.
-	limitAdds func() error
+	adds   *addFolder
 }
 
 // Apply implements Client. It waits while the caches are full.
@@ -99,7 +95,7 @@ func (wr *writer) add(st *state, t *layout.Table, w mvcc.Write) error {
 		switch {
 		case w.Commit <= p.Frozen:
 		case !w.IsAdd():
-			wr.cache(p, w)
+			wr.budget.cache(p, w)
 		case p.CatchingUp:
 			p.Adds.Add(w.Version)
 		default:
@@ -114,22 +110,6 @@ func (wr *writer) add(st *state, t *layout.Table, w mvcc.Write) error {
 			return nil
 		}
 		w = mvcc.DeleteRange(t.ID, mvcc.RangeTombstone{Keys: rest, Commit: w.Commit})
-	}
-}
-
-func (wr *writer) cache(p *partition.Partition, w mvcc.Write) {
-	if len(w.Row) > admission.LargeBytes {
-		wr.budget.largeRow.Store(int64(len(w.Row)))
-	}
-	wr.set.cached.Add(p.Caches[0].Apply(w))
-}
-
-// addFolded caches the row that an add has made, unless its partition has gone meanwhile.
-func (wr *writer) addFolded(table schema.TableID, v mvcc.Version) {
-	wr.set.mu.RLock()
-	defer wr.set.mu.RUnlock()
-	if p := wr.set.load().folding(table, v); p != nil {
-		wr.cache(p, mvcc.Write{Table: table, Version: v})
 	}
 }
 
@@ -151,7 +131,7 @@ func (wr *writer) eachWrite(ctx context.Context, writes mvcc.Writes, visit func(
 	for w := range writes.All() {
 		if count++; count%writesPerBatch == 1 {
 			endBatch()
-			if err := cmp.Or(wr.limitAdds(), wr.budget.awaitCapacity(ctx)); err != nil {
+			if err := cmp.Or(wr.adds.limit(), wr.budget.awaitCapacity(ctx)); err != nil {
 				return err
 			}
 			wr.set.mu.RLock()
