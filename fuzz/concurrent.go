@@ -24,8 +24,8 @@ import (
 
 const sessions = 8
 
-// concurrentRun runs several sessions on one table while its partitions are split, merged and moved. On a harness, either the nodes are
-// also stopped and started, or blockWriters write a second table and the schemas of both tables change.
+// concurrentRun runs several sessions on one table while its partitions are split, merged and moved. On a harness, adders work on a
+// table of accounts. Either the nodes are also stopped and started, or blockWriters write a further table and schemas change.
 type concurrentRun struct {
 	workload
 	seed    uint64
@@ -89,7 +89,7 @@ func (c *concurrentRun) runOnHarness(ctx context.Context, config script.Config) 
 		return nil, fmt.Errorf("%w: %w", errSetup, err)
 	}
 	c.refreshHandles()
-	if err := c.harness.DB.CreateTable(ctx, blocks.Schema(time.Time{})); err != nil {
+	if err := cmp.Or(c.harness.DB.CreateTable(ctx, blocks.Schema(time.Time{})), createAccounts(ctx, c.harness.DB)); err != nil {
 		return nil, err
 	}
 	return c.runOnNewTable(ctx)
@@ -139,6 +139,12 @@ func (c *concurrentRun) record(ctx context.Context) (txns []history.Txn, err err
 		}
 		return err
 	})
+	var adding []*adder
+	for i := 0; i < adders && c.harness != nil; i++ {
+		a := &adder{concurrentRun: c, id: i, rng: c.rng(uint64(3*sessions + i))}
+		adding = append(adding, a)
+		start(&maintenance, func() error { return a.run(ctx, &done) })
+	}
 	if c.outages {
 		start(&maintenance, func() error { return c.stopNodes(ctx, c.rng(sessions+1), &done) })
 	} else if c.harness != nil {
@@ -155,6 +161,11 @@ func (c *concurrentRun) record(ctx context.Context) (txns []history.Txn, err err
 		})
 	}
 	err = cmp.Or(work.Wait(), maintenance.Wait())
+	for _, a := range adding {
+		if _, db := c.handle(a.id); err == nil {
+			err = a.audit(ctx, db)
+		}
+	}
 	for _, s := range all {
 		if err == nil {
 			err = s.finalRead(ctx)

@@ -30,7 +30,9 @@ func (c *concurrentRun) disturb(ctx context.Context, rng *rand.Rand) error {
 
 func (c *concurrentRun) reshape(ctx context.Context, rng *rand.Rand, db *kivi.DB, nodes []string) error {
 	name := c.table
-	if c.harness != nil && !c.outages && rng.IntN(2) == 0 {
+	if c.harness != nil && rng.IntN(3) == 0 {
+		name = accountTable
+	} else if c.harness != nil && !c.outages && rng.IntN(2) == 0 {
 		name = blocks.Name
 	}
 	index := name + "." + pick(rng, indexName, groupIndex)
@@ -112,7 +114,7 @@ func (c *concurrentRun) alterSchema(ctx context.Context, rng *rand.Rand) (err er
 	return db.DropIndex(ctx, table, indexName)
 }
 
-// tryBackup checks that a backup which is taken among loads and range deletes has only whole blocks.
+// tryBackup checks that a backup which is taken among loads, range deletes and adds has only whole blocks and whole transfers.
 func (c *concurrentRun) tryBackup(ctx context.Context, db *kivi.DB) error {
 	tempDir, err := newTempDir()
 	if err != nil {
@@ -122,7 +124,7 @@ func (c *concurrentRun) tryBackup(ctx context.Context, db *kivi.DB) error {
 	return errors.Join(auditBackup(ctx, db, tempDir, func(restored *kivi.DB) error {
 		return restored.View(ctx, func(tx *kivi.Txn) error {
 			_, err := readBlocks(tx, "")
-			return err
+			return cmp.Or(err, readAccounts(tx, func(kivi.Row) error { return nil }))
 		})
 	}), os.RemoveAll(tempDir))
 }

@@ -36,7 +36,7 @@ func TestEachMixOfLevelsKeepsItsPromises(t *testing.T) {
 				_, counts := recorded(t, uint64(i), config, workload{levels: levels, keys: 40, indexed: true, local: i%2 == 0, outages: true})
 				want := []string{"delete", "scan", "scan by the index", "query", "query by group"}
 				for _, level := range levels {
-					want = append(want, "commit, "+historyLevels[level].String(), "abort, "+historyLevels[level].String())
+					want = append(want, "commit, "+historyLevels[level].String(), "abort, "+historyLevels[level].String(), "add, "+historyLevels[level].String())
 				}
 				if config.Replicated {
 					want = append(want, "outage")

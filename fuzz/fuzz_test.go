@@ -70,7 +70,7 @@ func TestSeedsAgreeWithTheModel(t *testing.T) {
 		report, err := fuzz.Run(t.Context(), fuzz.Options{Seed: seed, Ops: ops})
 		check.OK(t, err)
 		check.Equal(t, report.Ops, ops)
-		exercised(t, report, "put", "commit", "scan", "query", "query of two tables", "flush", "rows checked", "commit, strict")
+		exercised(t, report, "put", "add", "commit", "scan", "query", "query of two tables", "flush", "rows checked", "commit, strict")
 		if generator.Config(seed).Replicated {
 			exercised(t, report, "stop", "replicas read")
 		}

@@ -137,6 +137,8 @@ func (r *runner) stepIn(tx *txn, s *script.Step) error {
 		return r.exec(tx, s)
 	case script.Set:
 		return r.set(tx, s)
+	case script.Add:
+		return r.add(tx, s)
 	case script.DeleteRange:
 		return r.deleteRange(tx, s)
 	case script.Scan, script.Query:

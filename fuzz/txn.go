@@ -151,7 +151,7 @@ func (r *runner) commit(tx *txn) error {
 		tx.model.Rollback()
 		return err
 	}
-	if tx.model.Commit(); tx.model.Large() {
+	if r.counters.add("add beside another", tx.model.Commit()); tx.model.Large() {
 		r.counters.add("commit, large", 1)
 	}
 	if tx.began.Strict {

@@ -1,7 +1,9 @@
 package fuzz
 
 import (
+	"errors"
 	"slices"
+	"strings"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/fuzz/internal/script"
@@ -37,6 +39,29 @@ func (r *runner) set(tx *txn, s *script.Step) error {
 		row[t.Position(column)] = s.Values[i]
 	}
 	return r.replace(tx, t, s.Key, row, call)
+}
+
+func (r *runner) add(tx *txn, s *script.Step) error {
+	t, column, amount := s.Table, s.Columns[0], s.Values[0]
+	call := func() error { return tx.engine.Add(t.Name, s.Key.Go(), t.Names(column)[0], amount.Go()) }
+	row, refusal := tx.model.Sum(t, s.Key, column, amount)
+	if refusal != nil {
+		r.counters.add("add refused: "+refusal.Error(), 1)
+		outcome := call()
+		if outcome != nil && !errors.Is(refusal, kivi.ErrNotFound) && strings.Contains(outcome.Error(), refusal.Error()) {
+			return nil
+		}
+		return expect(outcome, refusal)
+	}
+	if tx.model.Replaced(t, s.Key) {
+		return r.replace(tx, t, s.Key, row, call)
+	}
+	tx.model.Add(t, s.Key, column, amount)
+	lost, err := r.judge(tx.model.AddVerdict(t, s.Key), call())
+	if lost {
+		return r.startOver(tx)
+	}
+	return err
 }
 
 // replace makes a call that writes one row, and compares its outcome with the model.

@@ -63,6 +63,9 @@ func (g *generator) actions() []action {
 		{300, g.read},
 		{130, g.end},
 		{60, func() { g.transact(g.table(), pick(g.random, 1, 1, 3, 10)) }},
+		{12, g.count},
+		{2, g.refill},
+		{1, g.rewrite},
 		{6, g.fill},
 		{8, g.deleteRange},
 		{5, g.load},
@@ -152,6 +155,10 @@ func (g *generator) overlap() {
 		// A move has the most stages, and dual writes matter only in the later ones.
 		work, commits = fmt.Sprint(script.Move, " ", g.partition(t)), 4+g.IntN(10)
 	}
+	adding := g.oneIn(2)
+	if adding {
+		g.fillCounters(t)
+	}
 	g.emit(work, "&")
 	for range commits {
 		if g.oneIn(12) {
@@ -162,7 +169,9 @@ func (g *generator) overlap() {
 			g.emit(script.DeleteRange, tx, t.name+g.deleteBounds(t))
 		}
 		for range 1 + g.IntN(4) {
-			g.writeAt(tx, t, g.IntN(t.keys))
+			if !adding || g.oneIn(3) || !g.add(tx, t, g.counter()) {
+				g.writeAt(tx, t, g.IntN(t.keys))
+			}
 		}
 		g.emit(script.Commit, tx)
 	}

@@ -69,6 +69,7 @@ func (g *generator) position(t *table) int {
 func (g *generator) write() {
 	tx, t := g.writer(), g.table()
 	switch n := g.position(t); {
+	case g.oneIn(8) && g.add(tx, t, pick(g.random, n, g.counter())):
 	case t.key != nil && g.oneIn(10):
 		g.emit(script.Lock, tx, t.name, t.keyAt(n))
 	case t.key != nil && g.oneIn(20):

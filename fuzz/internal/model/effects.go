@@ -85,7 +85,7 @@ func (tx *Txn) rangeDeleteEffects(t *script.Table, r script.Range) (effects, []s
 		}
 	}
 	for c, own := range tx.writes {
-		if slices.ContainsFunc(spans, func(s span) bool { return s.has(c.space, own.key) }) {
+		if tx.replaces(c) && slices.ContainsFunc(spans, func(s span) bool { return s.has(c.space, own.key) }) {
 			e[c] = record{key: own.key}
 		}
 	}

@@ -19,7 +19,7 @@ type Outcome struct {
 
 // Exec runs a statement on some rows. If the statement is refused, it leaves only the claims that it may have made.
 func (tx *Txn) Exec(t *script.Table, how script.Statement, rows []script.Row) (o Outcome) {
-	before, written := maps.Clone(tx.writes), effects{}
+	before, added, written := maps.Clone(tx.writes), maps.Clone(tx.added), effects{}
 	write := func(key, row script.Row) {
 		e := tx.effects(t, key, row)
 		maps.Copy(written, e)
@@ -60,7 +60,7 @@ func (tx *Txn) Exec(t *script.Table, how script.Statement, rows []script.Row) (o
 		o.Verdict = min(o.Verdict, MayConflict)
 	}
 	if o.Refusal != nil {
-		if tx.writes = before; !tx.deferred {
+		if tx.writes, tx.added = before, added; !tx.deferred {
 			maps.Copy(tx.undone, written)
 		}
 	}

@@ -1,7 +1,6 @@
 package model
 
 import (
-	"maps"
 	"slices"
 
 	"github.com/kivi-engine/kivi/fuzz/internal/script"
@@ -15,6 +14,8 @@ type Txn struct {
 	deferred bool
 	// writes has the entries of indexes too, which matter only for conflicts.
 	writes, locks effects
+	// added has the amounts of those writes that are only adds.
+	added map[cell]amounts
 	// undone has the keys of failed statements, which may still be claimed.
 	undone        effects
 	deletedRanges []span
@@ -24,7 +25,7 @@ type Txn struct {
 // Begin starts a transaction on a snapshot. Given nil, it starts a deferred transaction, as Update does, which takes its snapshot at its
 // first read and claims its writes at its commit.
 func (m *Model) Begin(snapshot *Snapshot) *Txn {
-	tx := &Txn{m: m, snapshot: snapshot, deferred: snapshot == nil, writes: effects{}, locks: effects{}, undone: effects{}}
+	tx := &Txn{m: m, snapshot: snapshot, deferred: snapshot == nil, writes: effects{}, locks: effects{}, undone: effects{}, added: map[cell]amounts{}}
 	m.open = append(m.open, tx)
 	return tx
 }
@@ -69,7 +70,10 @@ func (tx *Txn) deletesKey(table script.ID, key script.Row) bool {
 func (tx *Txn) Write(t *script.Table, key, row script.Row) { tx.keep(t, tx.effects(t, key, row)) }
 
 func (tx *Txn) keep(t *script.Table, e effects) {
-	maps.Copy(tx.writes, e)
+	for c, r := range e {
+		tx.writes[c] = r
+		delete(tx.added, c)
+	}
 	tx.bytes += e.weight(t)
 }
 
@@ -78,6 +82,12 @@ func (tx *Txn) DeleteRange(t *script.Table, r script.Range) {
 	e, spans := tx.rangeDeleteEffects(t, r)
 	tx.keep(t, e)
 	tx.deletedRanges = append(tx.deletedRanges, spans...)
+	for c := range tx.added {
+		if tx.deletesKey(c.space, tx.writes[c].key) {
+			delete(tx.added, c)
+			delete(tx.writes, c)
+		}
+	}
 }
 
 // Lock claims a key without writing it.
@@ -88,13 +98,13 @@ func (tx *Txn) Wrote(table script.ID) bool {
 	return slices.ContainsFunc(append(tx.spans(), tx.deletedRanges...), func(s span) bool { return s.space == table })
 }
 
-// Commit makes the writes part of every later snapshot.
-func (tx *Txn) Commit() {
+// Commit makes the writes part of every later snapshot. It returns the number of rows to which both it and a concurrent commit have added.
+func (tx *Txn) Commit() (shared int) {
 	defer tx.Rollback()
 	if len(tx.writes)+len(tx.deletedRanges) == 0 {
-		return
+		return 0
 	}
-	m := tx.m
+	m, shared := tx.m, tx.rebase()
 	m.advance()
 	for id, t := range m.now.tables {
 		if tx.Wrote(id) {
@@ -114,8 +124,13 @@ func (tx *Txn) Commit() {
 		m.spans = append(m.spans, s)
 	}
 	for c, r := range tx.touched() {
-		m.changed[c] = change{r.key, m.now.commits}
+		next := change{key: r.key, commit: m.now.commits, replaced: m.now.commits}
+		if last := m.changed[c]; tx.commutes(c) {
+			next.replaced, next.adds = last.replaced, append(last.adds, committedAdd{tx.added[c], next.commit})
+		}
+		m.changed[c] = next
 	}
+	return shared
 }
 
 // Rollback ends the transaction.

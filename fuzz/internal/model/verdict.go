@@ -30,6 +30,9 @@ type Tolerance struct {
 type change struct {
 	key    script.Row
 	commit int
+	// replaced is the last commit that was not an add, and adds has those since.
+	replaced int
+	adds     []committedAdd
 }
 
 // span is a range of keys in a space. A nil bound is open.
@@ -130,7 +133,14 @@ func (tx *Txn) CommitVerdict() Verdict {
 			return MustConflict
 		}
 	}
-	verdict := tx.claimAll(tx.touched())
+	verdict := MustPass
+	for c, r := range tx.touched() {
+		if tx.commutes(c) {
+			verdict = max(verdict, tx.claimToAdd(c, r))
+		} else {
+			verdict = max(verdict, tx.claim(c, r.key))
+		}
+	}
 	for _, s := range tx.deletedRanges {
 		verdict = max(verdict, tx.claimSpan(s))
 	}
@@ -155,6 +165,11 @@ func (tx *Txn) claim(c cell, key script.Row) Verdict {
 	if tx.missed(tx.m.changed[c].commit) {
 		return MustConflict
 	}
+	return tx.contested(c, key)
+}
+
+// contested judges a key against the committed ranges and the claims of the open transactions.
+func (tx *Txn) contested(c cell, key script.Row) Verdict {
 	verdict := tx.missedSpans(between(c.space, key, key))
 	for _, other := range tx.m.open {
 		if other != tx {
@@ -187,7 +202,8 @@ func (tx *Txn) claimSpan(s span) Verdict {
 // holds returns the verdict on another transaction that writes the key while tx is open.
 func (tx *Txn) holds(c cell) Verdict {
 	_, locked := tx.locks[c]
-	_, written := tx.writes[c]
+	// An add claims nothing, unless a large transaction has made it an ordinary write.
+	written := tx.replaces(c) || tx.added[c] != nil && tx.Large()
 	switch _, undone := tx.undone[c]; {
 	case locked:
 		return MustConflict

@@ -141,6 +141,41 @@ var bugs = []bug{
 		wrong: "if !exact.Equal(scan.Range) && r.After == nil {",
 	},
 	{
+		name: "add that a move applies twice", file: "internal/store/move.go",
+		right: "s.set.adds.push(caughtUp.Table().ID, add)",
+		wrong: "s.set.adds.push(caughtUp.Table().ID, add); add.Commit--; s.set.adds.push(caughtUp.Table().ID, add)",
+	},
+	{
+		name: "add that a move leaves behind", file: "internal/store/move.go",
+		right: "pinned.Adds.Add(add)",
+		wrong: "_ = add",
+	},
+	{
+		name: "add that passes a put or a delete", file: "internal/txn/conflict/adds.go",
+		right: "return c.blame(v.Commit, span.Table, span.Key)",
+		wrong: "",
+	},
+	{
+		name: "add that overflows with another", file: "internal/txn/conflict/adds.go",
+		right: "if other.By > a.Room {",
+		wrong: "if false {",
+	},
+	{
+		name: "add that a put undoes, concurrently", file: "internal/txn/conflict/manager.go", concurrent: true,
+		right: "c.remember(generation, span, commit)",
+		wrong: "if span.Add == nil { c.remember(generation, span, commit) }",
+	},
+	{
+		name: "dead-key note that hides a new row", file: "internal/partition/deadkeys.go",
+		right: "return without(note.keys, live), versions",
+		wrong: "return without(note.keys, live[:0]), versions",
+	},
+	{
+		name: "history leaf that serves the wrong snapshot", file: "btree/hot.go",
+		right: "historyFirst(k, mvcc.Latest, snapshot+1)",
+		wrong: "historyFirst(k, mvcc.Latest, snapshot)",
+	},
+	{
 		name: "lost update, concurrently", file: "internal/txn/conflict/manager.go", concurrent: true,
 		right: "claim.Snapshot, mvcc.Latest); commit != 0",
 		wrong: "claim.Snapshot, mvcc.Latest); commit != 0 && span.Range != nil",

@@ -65,7 +65,7 @@ func (p *parser) operands(s *Step) {
 	case Get, Scan, Query, Resume, Commit, Rollback:
 		s.Txn = p.txn(false)
 		p.readOperands(s)
-	case Lock, Insert, Put, Delete, Set, DeleteRange, Exec:
+	case Lock, Insert, Put, Delete, Set, Add, DeleteRange, Exec:
 		s.Txn, s.Table = p.txn(true), p.table()
 		p.writeOperands(s)
 	case Create:
@@ -127,6 +127,11 @@ func (p *parser) writeOperands(s *Step) {
 		p.rows(s)
 	case DeleteRange:
 		s.Range = p.bounds(s.Table, s.Table.Key)
+	case Add:
+		s.Key = p.key(s.Table)
+		if p.assignment(s); s.Values[0].Kind != value.Int64 && s.Values[0].Kind != value.Decimal {
+			p.fail("an amount is an int64 or a decimal")
+		}
 	default:
 		if s.Key = p.key(s.Table); s.Verb == Set {
 			p.list(func() { p.assignment(s) })

@@ -29,6 +29,7 @@ const (
 	Put         Verb = "put"
 	Delete      Verb = "delete"
 	Set         Verb = "set"
+	Add         Verb = "add"
 	DeleteRange Verb = "erase"
 	Exec        Verb = "exec"
 	Scan        Verb = "scan"
@@ -87,7 +88,7 @@ type Step struct {
 	Batch int
 	// How is what an exec does with Rows.
 	How Statement
-	// Values is what a set gives to Columns.
+	// Values is what a set gives to Columns, or what an add adds to the only one.
 	Columns []ID
 	Values  Row
 	Change  Change

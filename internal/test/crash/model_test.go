@@ -47,7 +47,21 @@ const (
 	deletes
 	// erases deletes the whole range at once, before the other edits.
 	erases
+	// adds adds one to addsColumn, in rows that exist.
+	adds
 )
+
+// addsColumn counts the adds to a row since it was put. The model has each as a plus sign after the row's text.
+var addsColumn = kivi.Column{Name: "adds", Type: kivi.Int64, NotNull: true, Default: "0"}
+
+const plus = "+"
+
+func textOf(s kivi.Schema, row kivi.Row) string {
+	if at := slices.Index(s.Columns, addsColumn); at >= 0 {
+		return row.Text(1) + strings.Repeat(plus, int(row.Int64(at)))
+	}
+	return row.Text(1)
+}
 
 func (a *action) String() string {
 	if a.edits == nil {
@@ -56,16 +70,19 @@ func (a *action) String() string {
 	return fmt.Sprint("commit ", a.number, " of ", a.edits)
 }
 
-// each visits the writes of single rows. The text of a delete is empty.
+// each visits the writes of single rows. The text of a delete is empty, and that of an add is plus.
 func (a *action) each(visit func(table string, id int64, text string)) {
 	if !a.loads {
 		visit(ledger, a.number, "done")
 	}
 	for _, e := range a.edits {
 		for id := e.from; id < e.to && e.how != erases; id += e.step {
-			if e.how == deletes {
+			switch e.how {
+			case deletes:
 				visit(e.table, id, "")
-			} else {
+			case adds:
+				visit(e.table, id, plus)
+			default:
 				visit(e.table, id, a.text(id))
 			}
 		}
@@ -121,6 +138,9 @@ func (ts tables) apply(a *action) {
 		maps.DeleteFunc(ts[e.table], func(id int64, _ string) bool { return e.how == erases && e.from <= id && id < e.to })
 	}
 	a.each(func(table string, id int64, text string) {
+		if text == plus {
+			text = ts[table][id] + plus
+		}
 		if delete(ts[table], id); text != "" && ts[table] != nil {
 			ts[table][id] = text
 		}
@@ -182,14 +202,14 @@ func readAll(ctx context.Context, db *kivi.DB) (found tables, err error) {
 				if rows.Row().Int64(0) <= last {
 					return fmt.Errorf("table %s gives id %d after %d", s.Name, rows.Row().Int64(0), last)
 				}
-				found[s.Name][rows.Row().Int64(0)] = rows.Row().Text(1)
+				found[s.Name][rows.Row().Int64(0)] = textOf(s, rows.Row())
 			}
 			if err := rows.Err(); err != nil {
 				return err
 			}
 			for id := int64(1); id < 120; id += 41 {
 				row, err := tx.Get(s.Name, id)
-				if text := found[s.Name][id]; err == nil && row.Text(1) != text || err != nil && (text != "" || !errors.Is(err, kivi.ErrNotFound)) {
+				if text := found[s.Name][id]; err == nil && textOf(s, row) != text || err != nil && (text != "" || !errors.Is(err, kivi.ErrNotFound)) {
 					return errors.Join(fmt.Errorf("a get of id %d of table %s differs from the scan", id, s.Name), err)
 				}
 			}

@@ -11,6 +11,9 @@ import (
 
 type step func(context.Context, *world) error
 
+// counting adds to rows of stock that the first commit puts, and that no step deletes.
+var counting = edit{"stock", 9, 120, 36, adds}
+
 // basic is the script of commits and maintenance. Moves do nothing in an embedded store.
 var basic = []step{
 	starting,
@@ -18,30 +21,32 @@ var basic = []step{
 	committing(0, edit{"stock", 0, 120, 9, puts}, edit{"orders", 0, 9, 1, puts}),
 	committing(1, edit{"orders", 5, 12, 1, puts}, edit{"scratch", 0, 9, 1, puts}),
 	flushing,
+	altering(&action{creates: "+adds"}, func(ctx context.Context, db *kivi.DB) error { return db.AddColumn(ctx, "stock", addsColumn) }),
+	committing(0, counting),
 	// Large enough to be staged.
 	committing(1, edit{"stock", 0, 120, 1, puts}, edit{"orders", 0, 20, 2, puts}),
-	committing(0, edit{"stock", 2, 120, 30, deletes}, edit{"scratch", 3, 6, 1, deletes}),
+	committing(0, edit{"stock", 2, 120, 30, deletes}, edit{"scratch", 3, 6, 1, deletes}, counting),
 	flushing,
-	committing(0, edit{"stock", 1, 120, 20, puts}),
+	committing(0, edit{"stock", 1, 120, 20, puts}, counting),
 	splitting,
-	committing(1, edit{"stock", 4, 120, 25, puts}, edit{"orders", 0, 4, 1, deletes}),
+	committing(1, edit{"stock", 4, 120, 25, puts}, edit{"orders", 0, 4, 1, deletes}, counting),
 	together(moving(1, 1), inTurn(
-		committing(0, edit{"stock", 5, 120, 15, puts}),
-		committing(1, edit{"stock", 6, 120, 15, puts}, edit{"orders", 30, 33, 1, puts}),
-		committing(0, edit{"stock", 7, 120, 15, deletes}))),
-	committing(0, edit{"stock", 20, 110, 1, puts}),
+		committing(0, edit{"stock", 5, 120, 15, puts}, counting),
+		committing(1, edit{"stock", 6, 120, 15, puts}, edit{"orders", 30, 33, 1, puts}, counting),
+		committing(0, edit{"stock", 7, 120, 15, deletes}, counting))),
+	committing(0, edit{"stock", 20, 110, 1, puts}, counting),
 	dropping("scratch"),
-	committing(1, edit{"stock", 8, 120, 10, deletes}, edit{"orders", 1, 30, 5, puts}),
+	committing(1, edit{"stock", 8, 120, 10, deletes}, edit{"orders", 1, 30, 5, puts}, counting),
 	// Between two nodes, this first moves the right half back.
 	merging,
 	compacting,
-	committing(0, edit{"stock", 0, 120, 40, puts}),
+	committing(0, edit{"stock", 0, 120, 40, puts}, counting),
 	stopping, starting,
-	committing(1, edit{"stock", 9, 120, 40, puts}, edit{"orders", 2, 6, 1, deletes}),
+	committing(1, edit{"stock", 9, 120, 40, puts}, edit{"orders", 2, 6, 1, deletes}, counting),
 	flushing,
 	committing(0, edit{"stock", 30, 120, 1, puts}),
-	committing(0, edit{"orders", 3, 9, 2, puts}),
-	committing(1, edit{"stock", 10, 120, 40, deletes}, edit{"orders", 40, 42, 1, puts}),
+	committing(0, edit{"orders", 3, 9, 2, puts}, counting),
+	committing(1, edit{"stock", 10, 120, 40, deletes}, edit{"orders", 40, 42, 1, puts}, counting),
 }
 
 func starting(ctx context.Context, w *world) error { return w.start(ctx) }
@@ -106,6 +111,8 @@ func committing(node int, edits ...edit) step {
 					case err != nil:
 					case text == "":
 						err = tx.Delete(table, id)
+					case text == plus:
+						err = tx.Add(table, []any{id}, addsColumn.Name, 1)
 					default:
 						err = tx.Put(table, id, text)
 					}
