@@ -10,6 +10,7 @@
 //   - The directory has the open files.
 //   - The partition set has the current state, an immutable value that readers load without a lock.
 //   - The reader serves reads, and the writer adds writes to the caches, within the cache budget.
+//   - The folder turns committed adds into rows, once a snapshot has passed them.
 //   - The stager makes large commits readable before the caches have their rows.
 //   - The editor commits new trees to the catalog. Trees are immutable, so it lets one caller at a time build on the
 //     current ones: the flusher, the compactor, which collects garbage, or the reconciler, which follows the layout.
