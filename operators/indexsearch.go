@@ -47,11 +47,13 @@ type indexSearch struct {
 	*pathChooser
 	// scanned is the rows that a scan would read, or negative until that has been estimated.
 	scanned int64
+	// share is the cost of a lookup.
+	share int64
 }
 
 // searchIndexes sets found, or else covering, if an index is of use.
 func (c *pathChooser) searchIndexes(accesses []access) (err error) {
-	s := indexSearch{c, -1}
+	s := indexSearch{c, -1, lookupShare}
 	candidates := bounded(accesses)
 	branches := c.filter.Alternatives()
 	if len(candidates)+len(branches) == 0 {
@@ -65,6 +67,7 @@ func (c *pathChooser) searchIndexes(accesses []access) (err error) {
 	if c.found, err = s.best(candidates, mostLookups); err != nil {
 		return err
 	}
+	s.share = rejectedShare
 	for i := 0; i < len(branches) && len(c.found.by) == 0 && err == nil; i++ {
 		c.found, err = s.union(branches[i])
 	}
@@ -114,7 +117,7 @@ func (s *indexSearch) try(a access, most int) (found foundKeys, _ error) {
 		if found.entries, rows = append(found.entries, b), rows+b.Rows(); rows <= min(fewRows, most) {
 			return nil
 		}
-		if err := s.estimate(); err != nil || rows <= most && int64(rows) <= s.scanned/lookupShare {
+		if err := s.estimate(); err != nil || rows <= most && int64(rows) <= s.scanned/s.share {
 			return err
 		}
 		return errTooMany
@@ -172,7 +175,7 @@ func (s *indexSearch) union(terms []*expr.Expr) (all foundKeys, _ error) {
 		all.by, all.keys = append(all.by, found.by...), append(all.keys, found.keys...)
 	}
 	if len(all.keys) > fewRows {
-		if err := s.estimate(); err != nil || int64(len(all.keys)) > s.scanned/lookupShare {
+		if err := s.estimate(); err != nil || int64(len(all.keys)) > s.scanned/s.share {
 			return foundKeys{}, err
 		}
 	}

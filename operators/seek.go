@@ -18,6 +18,8 @@ const (
 	groupShare, windowGroupShare = 512, 32
 	// remoteShare is how many times more a seek costs in a cluster.
 	remoteShare = 64
+	// rejectedShare is the cost of a lookup against a scan that rejects nearly all rows, which it does on their encoded values.
+	rejectedShare = 2048
 )
 
 const (
@@ -37,6 +39,8 @@ type seek struct {
 	// left counts the rows that are still wanted under the current prefix. Once it is zero, last has the tied columns of the last row.
 	left int64
 	last []value.Value
+	// tested and passed count the rows that have come to the filter, and those that it has let through.
+	tested, passed int64
 	// done says that the current prefix has no more rows that are wanted.
 	done bool
 }
@@ -196,9 +200,32 @@ func (s *seek) readRange(keys key.Range) error {
 		if err != nil || s.done || read < scan.Limit {
 			return err
 		}
+		if err := s.checkProgress(); err != nil {
+			return err
+		}
 		scan.Range, more = scan.Range.Beyond(key.Only(s.keyAt(last, last.LastLive())), s.reverse)
 	}
 	return nil
+}
+
+// checkProgress returns errTooMany if the filter passes so few of the rows that are looked up that a scan would find the rest sooner.
+func (s *seek) checkProgress() error {
+	if !s.looksUp || s.filter == nil || s.Wanted != nil && !s.Wanted.Groups.Empty() {
+		return nil
+	}
+	needed := s.left * s.tested / max(s.passed, 1)
+	if s.passed == 0 {
+		// The rate may be any lower.
+		needed *= 16
+	}
+	if needed <= 4*fewLookups {
+		return nil
+	}
+	scanned, err := s.table.Estimate(nil, s.tableKeys)
+	if err == nil && needed*rejectedShare > scanned {
+		return errTooMany
+	}
+	return err
 }
 
 // take keeps the wanted rows among the next rows or entries.
@@ -213,9 +240,11 @@ func (s *seek) take(b *vector.Batch) (err error) {
 		}
 		s.budget -= s.cost(rows)
 	}
+	s.tested += int64(b.Rows())
 	if b, err = s.passing(b); err != nil {
 		return err
 	}
+	s.passed += int64(b.Rows())
 	if rows := int64(b.Rows()); rows <= s.left && s.tied == nil && !s.hasNulls(b) {
 		s.left -= rows
 		s.done = s.left == 0
