@@ -39,11 +39,7 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 		}
 	}
 	l.Prefetch(k)
-	found := l.find(k, snapshot)
-	if found.Batch != nil {
-		l.prefetchStrings(found.At)
-	}
-	return found, nil
+	return l.find(k, snapshot), nil
 }
 
 // LeafBytes returns the size of the leaf that Get would read for k. On an error it returns zero, and Get reports the error.

@@ -62,13 +62,6 @@ func (l *Leaf) Prefetch(k []byte) {
 	}
 }
 
-// prefetchStrings prefetches the strings of a row, which the caller is about to read.
-func (l *Leaf) prefetchStrings(i int) {
-	for c := range min(len(l.Columns), prefetchedColumns) {
-		l.Columns[c].PrefetchText(i)
-	}
-}
-
 // PrefetchRows prefetches the start of a range of rows, without their strings.
 func (l *Leaf) PrefetchRows(from, to int) {
 	const mostRows = 128

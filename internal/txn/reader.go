@@ -47,7 +47,9 @@ func (tx *Txn) Get(table *row.Format, k []byte, forUpdate bool) (row.Ref, error)
 	if err != nil {
 		return row.Ref{}, err
 	}
-	return tx.reader.get(d, k)
+	found, err := tx.reader.get(d, k)
+	found.PrefetchStrings()
+	return found, err
 }
 
 // claimRead claims or locks some keys whose rows have been read.

@@ -15,13 +15,14 @@ type Gatherer struct {
 	Bytes int
 	rows  *vector.Batch
 	// Rows in leaves are copied some at a time, so that their cache misses overlap.
-	waiting [8]Ref
+	waiting [24]Ref
 	count   int
 }
 
 // Add adds a row, which must exist.
 func (g *Gatherer) Add(r Ref) {
 	if g.Most == 1 && r.Batch != nil {
+		r.PrefetchStrings()
 		g.rows = onlyRow(r.Batch, r.At, len(g.Format.Columns))
 		return
 	}
@@ -33,6 +34,9 @@ func (g *Gatherer) Add(r Ref) {
 }
 
 func (g *Gatherer) copyWaiting() {
+	for _, r := range g.waiting[:g.count] {
+		r.PrefetchStrings()
+	}
 	if g.rows == nil {
 		g.reserve(g.waiting[0])
 	}

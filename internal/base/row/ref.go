@@ -16,6 +16,16 @@ type Ref struct {
 // Exists reports whether there is a row.
 func (r Ref) Exists() bool { return r.Batch != nil || len(r.Data) > 0 }
 
+// PrefetchStrings prefetches the strings of a row that is about to be read. It waits for their offsets, so a caller with several rows finds
+// them all first.
+func (r Ref) PrefetchStrings() {
+	// The processor can wait for only a few cache misses at once.
+	const mostColumns = 12
+	for c := 0; r.Batch != nil && c < min(len(r.Batch.Columns), mostColumns); c++ {
+		r.Batch.Columns[c].PrefetchText(r.At)
+	}
+}
+
 // Value returns a column of a row of f.
 func (r Ref) Value(f *Format, position int) value.Value {
 	if r.Batch == nil {
