@@ -98,3 +98,23 @@ func (t *Tree) WarmAt(k []byte, rows int) (l *Leaf, at int, next []byte) {
 	}
 	return l, at, next
 }
+
+// WarmBefore returns the leaf where a scan in reverse from a bound starts, if it is cached, and the number of its rows below that bound.
+func (t *Tree) WarmBefore(bound []byte) (l *Leaf, end int) {
+	for c, height := &t.root, t.height; !t.empty(); height-- {
+		b, err := t.branch(c)
+		if err != nil {
+			break
+		}
+		i, _ := b.edge(key.Range{To: bound}, true)
+		if c = &b.children[i]; height > 0 {
+			continue
+		}
+		if l = t.warmLeaf(b, i, b.fraction(i, bound)); l == nil || c.hot {
+			break
+		}
+		_, end = l.Rows(key.Range{To: bound})
+		return l, end
+	}
+	return nil, 0
+}

@@ -50,6 +50,11 @@ const (
 
 func (k *skipper) effort() int { return leastEffort + effortPerDead*k.passed }
 
+// idle reports whether first has nothing to say about p, as is usual.
+func (k *skipper) idle(p *Partition) bool {
+	return k.p == p && k.retryAt == 0 && len(k.shared)+len(k.private) == 0
+}
+
 // first returns the part at the start of r that is either known to be dead, or is not.
 func (k *skipper) first(p *Partition, r key.Range) (key.Range, deadness) {
 	if k.p != p {

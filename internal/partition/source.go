@@ -142,7 +142,10 @@ func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func([]vec
 	if s.Fallback != nil {
 		m.selection = &s.Selection
 	}
-	r, dead := s.skipper.first(p, r)
+	dead := notKnownDead
+	if !s.skipper.idle(p) {
+		r, dead = s.skipper.first(p, r)
+	}
 	if m.knownDead = dead != notKnownDead; m.knownDead {
 		if m.span.Range, m.keys = r, r; dead == deadInPartition {
 			m.newer, m.span.Range, err = s.newer(m.newer, nil, r)
