@@ -75,12 +75,22 @@ func TestAddsCountOnceThroughSplitsMovesAndMerges(t *testing.T) {
 			}
 		})
 		check.Equal(d, c.verify(d), c.issued.Load())
-		if d.mode == embedded {
-			check.Equal(d, c.tries.Load(), c.issued.Load())
-		}
 		d.restart()
 		check.Equal(d, c.verify(d), c.issued.Load())
 	})
+}
+
+// The memory is ample, since an add conflicts if its snapshot is older than all that the conflict manager remembers.
+func TestConcurrentAddsNeedOneTryEach(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, embedded, tiny)
+	c := d.openCounters(100)
+	c.during(d, 8, func() {
+		d.spread("t")
+		check.OK(d, d.Merge(d.ctx, d.partitions("t")[0].ID))
+		d.eventually("some commits", func() bool { return c.issued.Load() > 500 })
+	})
+	check.Equal(d, c.tries.Load(), c.verify(d))
 }
 
 func TestAddsCountOnceThroughPowerCuts(t *testing.T) {
