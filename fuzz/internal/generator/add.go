@@ -28,16 +28,19 @@ func (g *generator) add(tx string, t *table, n int) bool {
 	if len(numbers) == 0 {
 		return false
 	}
-	c, greatest := pick(g.random, numbers...), int64(math.MaxInt64)
+	c, sign, greatest := pick(g.random, numbers...), pick[int64](g.random, 1, 1, -1), int64(math.MaxInt64)
+	if g.pushing != 0 {
+		c, sign = numbers[0], g.pushing
+	}
 	if c.Type == kivi.Decimal {
 		greatest = value.MaxDecimal
 	}
 	amount := g.Int64N(100)
-	if g.oneIn(6) {
+	if g.pushing != 0 || g.oneIn(8) {
 		// Two or three of these overflow together.
 		amount = greatest/pick[int64](g.random, 1, 2, 2, 3) - g.Int64N(3)
 	}
-	g.emit(script.Add, tx, t.name, t.keyAt(n), c.Name, script.Literal(c.integers(amount * pick[int64](g.random, 1, 1, -1))[0]))
+	g.emit(script.Add, tx, t.name, t.keyAt(n), c.Name, script.Literal(c.integers(amount * sign)[0]))
 	return true
 }
 
@@ -65,6 +68,8 @@ func (g *generator) count() {
 	if g.fillCounters(t); len(t.numbers()) == 0 {
 		return
 	}
+	g.pushing = pick[int64](g.random, 0, 0, 0, 0, 1, -1)
+	defer func() { g.pushing = 0 }()
 	open := make([]string, 2+g.IntN(3))
 	for i := range open {
 		open[i] = g.begin(pick(g.random, script.Begin, script.Update), "t")

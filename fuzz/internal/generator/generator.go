@@ -30,6 +30,8 @@ type generator struct {
 	names map[string]int
 	// deleting is the chance in 100 that a write is a delete. It changes, so that tables grow and shrink.
 	deleting int
+	// pushing, unless it is zero, is the sign of large amounts that all adds bring to one column, so that they overflow together.
+	pushing int64
 	// down says that a node is stopped.
 	down bool
 }
