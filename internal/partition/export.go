@@ -82,6 +82,9 @@ func (e *export) nextVersions(b *vector.Batch) error {
 		return err
 	}
 	e.versions, e.moreVersions = e.versions.Beyond(o.keys, false)
+	if u := e.source.Unfolded; u != nil && len(u.Keys.Meeting(o.keys)) > 0 {
+		return u.Cause
+	}
 	var part mvcc.Builder
 	hidden := e.current.Hidden(o.keys, snapshot)
 	for _, v := range o.versions {

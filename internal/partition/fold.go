@@ -4,10 +4,37 @@ import (
 	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
+
+// Unfolded is the rows whose adds could not be folded, and why. The versions that a partition has of them are out of date, even where they
+// can be read, so a read treats them as damaged.
+type Unfolded struct {
+	Keys  key.Ranges
+	Cause error
+}
+
+// first returns the part at the start of r in which all keys are unfolded or none is, and in the former case the cause. u may be nil.
+func (u *Unfolded) first(r key.Range, reverse bool) (_ key.Range, cause error) {
+	if u == nil {
+		return r, nil
+	}
+	met := u.Keys.Meeting(r)
+	if len(met) == 0 {
+		return r, nil
+	}
+	next := met[0]
+	if reverse {
+		next = met[len(met)-1]
+	}
+	if before, some := r.Beyond(next, !reverse); some {
+		return before, nil
+	}
+	return r.Intersect(next), u.Cause
+}
 
 // Fold returns the row that an add makes of the version before it. p must have every earlier commit of the key as a row, and table must
 // know the add's columns.

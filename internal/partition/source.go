@@ -33,6 +33,8 @@ type Selection struct {
 	NoPruning bool
 	// Fallback is nil if there is no other copy.
 	Fallback Fallback
+	// Unfolded is nil unless the partitions lack versions of some rows.
+	Unfolded *Unfolded
 	// Admit, if it is set, waits until a large leaf or row may be read.
 	Admit func(bytes int64) error
 }
@@ -142,6 +144,7 @@ func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func([]vec
 	if s.Fallback != nil {
 		m.selection = &s.Selection
 	}
+	r, unfolded := s.Unfolded.first(r, s.Reverse)
 	dead := notKnownDead
 	if !s.skipper.idle(p) {
 		r, dead = s.skipper.first(p, r)
@@ -159,7 +162,10 @@ func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func([]vec
 			walk.MayMatch = func(stats []vector.Stats) bool { return mayMatch(s.View.Stats(stats)) }
 		}
 	}
-	if m.span, err = s.cursor.FirstSpan(p.Tree, r, &walk); err != nil {
+	if m.span.Range, err = r, unfolded; err == nil {
+		m.span, err = s.cursor.FirstSpan(p.Tree, r, &walk)
+	}
+	if err != nil {
 		m.newer, m.span.Range, err = s.fetch(m.span.Range, err)
 		m.fetched = true
 		return err

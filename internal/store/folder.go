@@ -1,10 +1,14 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 
+	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/schema"
+	"github.com/kivi-engine/kivi/internal/disk/block"
+	"github.com/kivi-engine/kivi/internal/partition"
 )
 
 // backlogBytes is the size of the pending adds at which a writer folds them. That matters on a copy that nobody reads.
@@ -21,14 +25,43 @@ type addFolder struct {
 	spilled spilledAdds
 }
 
-// foldTable folds the adds of a table through a timestamp, up to which the store has every commit.
+// foldPass is one pass over adds, in the order of their timestamps. An add whose row is damaged stays pending, and so do the later adds of
+// that row. The others go on, since damage must cost only the rows that it has hit.
+type foldPass struct {
+	stuck  map[tableKey]bool
+	damage error
+}
+
+type tableKey struct {
+	table schema.TableID
+	key   string
+}
+
+// foldTable folds the adds of a table through a timestamp, up to which the store has every commit. Whatever it can't fold stays pending.
 func (f *addFolder) foldTable(table schema.TableID, through mvcc.Timestamp) error {
 	q := f.set.adds.queues()[table]
 	if q == nil || q.oldest() > through {
 		return nil
 	}
 	defer f.budget.flushIfDue()
-	return f.set.adds.take(q, through, func(adds []mvcc.Version) error { return f.fold(table, adds) })
+	var pass foldPass
+	err := f.set.adds.take(q, through, func(adds []mvcc.Version) error { return f.fold(&pass, table, adds) })
+	return cmp.Or(err, pass.damage)
+}
+
+// foldToRead is foldTable for a read, which need not fail unless it wants one of the rows that are left. It returns nil if none is.
+func (f *addFolder) foldToRead(table schema.TableID, snapshot mvcc.Timestamp) *partition.Unfolded {
+	err := f.foldTable(table, snapshot)
+	if err == nil {
+		return nil
+	}
+	var keys []key.Range
+	for _, add := range f.set.adds.queues()[table].all() {
+		if add.Commit <= snapshot {
+			keys = append(keys, key.Only(add.Key))
+		}
+	}
+	return &partition.Unfolded{Keys: key.Union(keys), Cause: err}
 }
 
 // foldDue folds all adds that the snapshot has passed. A table that fails does not hold up the others.
@@ -45,8 +78,8 @@ func (f *addFolder) foldDue() (err error) {
 	return err
 }
 
-// fold takes adds in the order of their timestamps.
-func (f *addFolder) fold(table schema.TableID, adds []mvcc.Version) error {
+// fold folds the next adds of a pass, or makes them pending again.
+func (f *addFolder) fold(pass *foldPass, table schema.TableID, adds []mvcc.Version) error {
 	pin := f.dir.blocks.Pin()
 	defer pin.Release()
 	for _, add := range adds {
@@ -55,11 +88,21 @@ func (f *addFolder) fold(table schema.TableID, adds []mvcc.Version) error {
 		if t == nil || p == nil {
 			continue
 		}
-		data, err := st.withStaged(p).Fold(t.Format, add)
-		if err != nil {
-			return err
+		if pass.stuck[tableKey{table, string(add.Key)}] {
+			f.set.adds.push(table, add)
+			continue
 		}
-		if add.Row = data; data != nil {
+		switch data, err := st.withStaged(p).Fold(t.Format, add); {
+		case block.IsDamage(err):
+			if pass.stuck == nil {
+				pass.stuck, pass.damage = map[tableKey]bool{}, err
+			}
+			pass.stuck[tableKey{table, string(add.Key)}] = true
+			f.set.adds.push(table, add)
+		case err != nil:
+			return err
+		case data != nil:
+			add.Row = data
 			f.cache(table, add)
 		}
 	}

@@ -61,18 +61,20 @@ func (f *addFolder) writeRun(table schema.TableID, adds []mvcc.Version) error {
 	return err
 }
 
-// finishReplay folds the adds through a timestamp up to which every commit has been replayed, and then calls recovered.
+// finishReplay folds the adds through a timestamp up to which every commit has been replayed, and then calls recovered. Damage does
+// not fail it: reads of those rows report that.
 func (f *addFolder) finishReplay(ctx context.Context, through mvcc.Timestamp, recovered func()) (err error) {
 	f.spilled.mu.Lock()
 	defer f.spilled.mu.Unlock()
+	var pass foldPass
 	if len(f.spilled.runs) > 0 {
 		if err = f.spill(); err == nil {
-			err = f.foldSpilled(ctx, through)
+			err = f.foldSpilled(ctx, &pass, through)
 		}
 	}
 	for table, q := range f.set.adds.queues() {
 		if err == nil {
-			err = f.set.adds.take(q, min(through, mvcc.Latest-1), func(adds []mvcc.Version) error { return f.foldInSteps(ctx, table, adds) })
+			err = f.set.adds.take(q, min(through, mvcc.Latest-1), func(adds []mvcc.Version) error { return f.foldInSteps(ctx, &pass, table, adds) })
 		}
 	}
 	if err == nil {
@@ -81,12 +83,12 @@ func (f *addFolder) finishReplay(ctx context.Context, through mvcc.Timestamp, re
 	return err
 }
 
-func (f *addFolder) foldInSteps(ctx context.Context, table schema.TableID, adds []mvcc.Version) error {
+func (f *addFolder) foldInSteps(ctx context.Context, pass *foldPass, table schema.TableID, adds []mvcc.Version) error {
 	for step := range slices.Chunk(adds, addsPerStep) {
 		if err := f.budget.awaitCapacity(ctx); err != nil {
 			return err
 		}
-		if err := f.fold(table, step); err != nil {
+		if err := f.fold(pass, table, step); err != nil {
 			return err
 		}
 		f.budget.flushIfDue()
@@ -95,7 +97,7 @@ func (f *addFolder) foldInSteps(ctx context.Context, table schema.TableID, adds 
 }
 
 // foldSpilled folds the spilled adds through a timestamp, and makes the others pending again.
-func (f *addFolder) foldSpilled(ctx context.Context, through mvcc.Timestamp) error {
+func (f *addFolder) foldSpilled(ctx context.Context, pass *foldPass, through mvcc.Timestamp) error {
 	merged, err := f.dir.log.Runs().Merge(ctx, f.spilled.runs, false)
 	if err != nil {
 		return err
@@ -105,7 +107,7 @@ func (f *addFolder) foldSpilled(ctx context.Context, through mvcc.Timestamp) err
 		for w := range part.All() {
 			if w.Commit, w.Key = mvcc.Timestamp(binary.BigEndian.Uint64(w.Key)), w.Key[8:]; w.Commit > through {
 				f.set.adds.push(w.Table, w.Version)
-			} else if err := f.foldInSteps(ctx, w.Table, []mvcc.Version{w.Version}); err != nil {
+			} else if err := f.foldInSteps(ctx, pass, w.Table, []mvcc.Version{w.Version}); err != nil {
 				return err
 			}
 		}

@@ -35,26 +35,29 @@ func (r *reader) reservation(ctx context.Context) *admission.Reservation {
 	return admission.ReservationOf(ctx)
 }
 
-// serving returns a state that has every version that a read can see.
-func (r *reader) serving(ctx context.Context, read *Read) (*state, error) {
+// serving returns a state that has every version that a read can see, but for those of the rows that it returns as unfolded.
+func (r *reader) serving(ctx context.Context, read *Read) (*state, *partition.Unfolded, error) {
 	st, err := r.set.serving(ctx, read.View.Revision)
 	if err != nil || r.set.adds.queues()[read.Table] == nil {
-		return st, err
+		return st, nil, err
 	}
-	err = r.adds.foldTable(read.Table, read.View.Snapshot)
-	return r.set.load(), err
+	unfolded := r.adds.foldToRead(read.Table, read.View.Snapshot)
+	return r.set.load(), unfolded, nil
 }
 
 // Get implements Client. Unless there are adds to fold, it takes no lock and pins nothing.
 func (r *reader) Get(ctx context.Context, read Read, k []byte) (row.Ref, error) {
 	for admitted := false; ; {
-		st, err := r.serving(ctx, &read)
+		st, unfolded, err := r.serving(ctx, &read)
 		if err != nil {
 			return row.Ref{}, err
 		}
 		t := st.layout.Table(read.Table)
 		if t == nil || t.OwnerOf(k) != st.self && (!read.AnyCopy || !t.Locate(k).HeldBy(st.self)) {
 			return row.Ref{}, errElsewhere
+		}
+		if unfolded != nil && unfolded.Keys.Contains(k) {
+			return row.Ref{}, unfolded.Cause
 		}
 		p, err := st.find(t, k)
 		if err != nil {
@@ -85,7 +88,8 @@ func (r *reader) Get(ctx context.Context, read Read, k []byte) (row.Ref, error) 
 
 // Scan implements Client. The stream goes on reading its trees through flushes, splits and moves.
 func (r *reader) Scan(ctx context.Context, scan Scan) (vector.Stream, error) {
-	if _, err := r.serving(ctx, &scan.Read); err != nil {
+	_, unfolded, err := r.serving(ctx, &scan.Read)
+	if err != nil {
 		return nil, err
 	}
 	if scan.Stored && !r.options.ReadOnly {
@@ -101,7 +105,7 @@ func (r *reader) Scan(ctx context.Context, scan Scan) (vector.Stream, error) {
 	}
 	selection := partition.Selection{
 		View: &d.View, Range: scan.Range, Only: scan.Only, Reverse: scan.Reverse, Transient: scan.Transient,
-		Snapshot: scan.View.Snapshot, Private: scan.Private, NoPruning: r.options.NoPruning, Fallback: scan.Fallback,
+		Snapshot: scan.View.Snapshot, Private: scan.Private, NoPruning: r.options.NoPruning, Fallback: scan.Fallback, Unfolded: unfolded,
 	}
 	if reservation := r.reservation(ctx); reservation != nil {
 		selection.Admit = func(bytes int64) error { return reservation.Need(ctx, bytes) }

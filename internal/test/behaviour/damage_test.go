@@ -131,14 +131,19 @@ func TestReadsAndBackupsTakeDamagedRowsFromAnotherCopy(t *testing.T) {
 			f.awaitRepair()
 			check.Equal(f, f.logged("a block is damaged") && f.logged("a damaged copy has been given up"), true)
 		})
-		restored := t.TempDir()
-		check.OK(t, engine.Restore(t.Context(), dir, restored))
-		db, err := engine.Open(restored, engine.Options{})
-		check.OK(t, err)
-		d := &deployment{T: t, DB: db, ctx: t.Context()}
-		check.Equal(t, d.query("SELECT id, n FROM t ORDER BY id"), allRows(unchanged))
-		check.OK(t, db.Close())
+		check.Equal(t, restoredRows(t, dir), allRows(unchanged))
 	}
+}
+
+// restoredRows returns the rows of the table "t" in a backup.
+func restoredRows(t *testing.T, backup string) table {
+	restored := t.TempDir()
+	check.OK(t, engine.Restore(t.Context(), backup, restored))
+	db, err := engine.Open(restored, engine.Options{})
+	check.OK(t, err)
+	defer func() { check.OK(t, db.Close()) }()
+	d := &deployment{T: t, DB: db, ctx: t.Context()}
+	return d.query("SELECT id, n FROM t ORDER BY id")
 }
 
 func TestMovesDrainsAndWritesGoOnPastDamage(t *testing.T) {
