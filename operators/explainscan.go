@@ -99,7 +99,9 @@ func (e *explainer) ordering(t *tableScan, o *ordering) {
 		}
 		how += " for each " + strings.Join(names, ", ")
 	}
-	if o.tied != nil {
+	if o.ties != nil {
+		how += ", with the first of its ties"
+	} else if o.tied != nil {
 		how += ", with ties"
 	}
 	read := directRead{tableScan: t, condition: plan.Condition(t.conditions)}
@@ -123,6 +125,9 @@ func (a *access) text(table *schema.Table) string {
 		} else {
 			conditions[i] += fmt.Sprintf("%.200s", b.set.Format(expr.Literal))
 		}
+	}
+	if a.narrowed {
+		conditions = append(conditions, "the bounds of an OR")
 	}
 	switch {
 	case len(a.keys) == 0:

@@ -22,8 +22,9 @@ type access struct {
 	// The filters restrict the first pointParts columns to single values, and prefixes has their combinations.
 	pointParts int
 	prefixes   [][]byte
-	// bounds has the restrictions on the leading columns from which keys was built.
-	bounds []bound
+	// bounds has the restrictions on the leading columns from which keys was built. narrowed says that an OR has left fewer keys.
+	bounds   []bound
+	narrowed bool
 }
 
 // points reports whether each of the prefixes is a whole key.
@@ -141,15 +142,15 @@ func (r *restriction) keyAccess() access {
 	for i, position := range r.Table.Key {
 		parts[i].Position = position
 	}
-	return r.accessOf(nil, parts)
+	return r.narrowed(r.accessOf(nil, parts))
 }
 
 // indexAccess returns the access to the table by an index.
 func (r *restriction) indexAccess(x *index.Index) access {
 	if !x.Unique {
-		return r.accessOf(x, x.Order)
+		return r.narrowed(r.accessOf(x, x.Order))
 	}
-	a := r.accessOf(x, x.Parts)
+	a := r.narrowed(r.accessOf(x, x.Parts))
 	a.order = x.Order
 	return a
 }

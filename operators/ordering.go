@@ -20,7 +20,9 @@ type ordering struct {
 	// nulls is set if the NULLs of the column after the prefix, which an index has last, are not where the ranking has them.
 	nulls nullsPlace
 	// tied is nil if the order is the whole ranking. Otherwise it has the positions that the rows are ordered by.
-	tied    []int
+	tied []int
+	// ties, unless it is nil, reads rows that agree in those positions in the order of the rest of the ranking.
+	ties    *ordering
 	notNull plan.ColumnSet
 }
 
@@ -53,7 +55,10 @@ func (r *restriction) orderings(accesses []access) (best []ordering) {
 }
 
 func (o *ordering) beats(other *ordering) bool {
-	return len(o.bounds) > len(other.bounds) || len(o.bounds) == len(other.bounds) && o.tied == nil && other.tied != nil
+	if len(o.bounds) != len(other.bounds) {
+		return len(o.bounds) > len(other.bounds)
+	}
+	return other.tied != nil && (o.tied == nil || o.ties != nil && other.ties == nil)
 }
 
 // sorted reports whether the rows come in the order of the whole ranking.
@@ -120,6 +125,9 @@ func (r *restriction) orderingBy(a access, ranking plan.Ranking) (_ ordering, ok
 		if !more || k.Column != r.id(part.Position) || k.Descending != o.reverse || !o.placeNulls(r, part, k, i == 0) {
 			if more || ranking.Partial {
 				o.tied = ordered
+			}
+			if at := len(o.prefix) + i; more && len(ordered) > 0 && at <= len(a.parts) {
+				o.ties = r.orderingOfTies(a, at, keys, ranking.Partial)
 			}
 			return o, len(ordered) > 0 || !more && !ranking.Partial
 		}

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/index"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -119,7 +120,7 @@ func (s *seek) eachGroup() error {
 	for groups, check := int64(1), int64(4); ; groups++ {
 		var prefix []byte
 		err := s.scan(rest, func(b *vector.Batch) error {
-			prefix = s.prefixOf(b)
+			prefix = s.prefixOf(s.prefix, b, b.NextLive(0))
 			return nil
 		})
 		if prefix == nil || err != nil {
@@ -144,14 +145,14 @@ func (s *seek) eachGroup() error {
 	}
 }
 
-// prefixOf returns the prefix of the first row or entry of a batch.
-func (s *seek) prefixOf(b *vector.Batch) (prefix []byte) {
+// prefixOf returns some leading parts of a row or an entry, as a key.
+func (s *seek) prefixOf(parts []index.Part, b *vector.Batch, at int) (prefix []byte) {
 	if s.index != nil {
 		b = s.index.RowsOf(b)
 	}
-	for _, part := range s.prefix {
+	for _, part := range parts {
 		v := &b.Columns[part.Position]
-		prefix = part.Append(prefix, v.Type, v.Value(b.NextLive(0)))
+		prefix = part.Append(prefix, v.Type, v.Value(at))
 	}
 	return prefix
 }
@@ -204,6 +205,9 @@ func (s *seek) readRange(keys key.Range) error {
 			return err
 		}
 		scan.Range, more = scan.Range.Beyond(key.Only(s.keyAt(last, last.LastLive())), s.reverse)
+		if more && s.left == 0 && s.ties != nil {
+			return s.readTies(s.prefixOf(s.ties.prefix, last, last.LastLive()), scan.Range)
+		}
 	}
 	return nil
 }

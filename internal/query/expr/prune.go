@@ -99,6 +99,29 @@ func (e *Expr) Alternatives() (all [][]*Expr) {
 	return all
 }
 
+// Cases splits a condition at the first OR that it needs to be true, that has at most so many terms, and whose terms all pass a test. The
+// condition is true exactly where one of the results is. Cases returns nil if there is no such OR.
+func (e *Expr) Cases(most int, test func(term *Expr) bool) (cases []*Expr) {
+	if e == nil {
+		return nil
+	}
+	factors := []*Expr{e}
+	if op, ok := e.op.(junction); ok && !op.or {
+		factors = e.args
+	}
+	for i, factor := range factors {
+		op, ok := factor.op.(junction)
+		if !ok || !op.or || len(factor.args) > most || slices.ContainsFunc(factor.args, func(term *Expr) bool { return !test(term) }) {
+			continue
+		}
+		for _, term := range factor.args {
+			cases = append(cases, join(false, slices.Concat(factors[:i], []*Expr{term}, factors[i+1:])...))
+		}
+		return cases
+	}
+	return nil
+}
+
 // OnlyBounds reports whether a condition only restricts the given columns to their [Expr.Admits] sets, if none of them is NULL.
 func (e *Expr) OnlyBounds(positions []int) bool {
 	if e == nil {

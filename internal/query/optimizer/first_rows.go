@@ -12,6 +12,7 @@ import (
 //	ORDER BY score DESC LIMIT 3                                     the first 3 by score DESC
 //	SELECT device, max(at) ... GROUP BY device                      for each device, the first by at DESC that is not NULL
 //	QUALIFY row_number() OVER (PARTITION BY a ORDER BY b) <= 2      for each a, the first 2 by b
+//	EXISTS (SELECT ... WHERE state = 'new')                         any one
 //
 // The operators above stay as they are, since the scan may also return all its rows.
 func wantFirstRows(n *plan.Node) *plan.Node {
@@ -23,6 +24,8 @@ func wantFirstRows(n *plan.Node) *plan.Node {
 		return n.MapInputs(func(in *plan.Node) *plan.Node { return wantExtremes(in, op) })
 	case *plan.Filter:
 		return n.MapInputs(func(in *plan.Node) *plan.Node { return wantNumbered(in, op) })
+	case *plan.Join:
+		return wantAny(n, op)
 	default:
 		return n
 	}
@@ -83,6 +86,16 @@ func wantLimited(n *plan.Node, limit *plan.Limit) *plan.Node {
 		return withWanted(n, wanted)
 	}
 	return n
+}
+
+// wantAny is for a join that asks only whether its right side has a row.
+func wantAny(n *plan.Node, op *plan.Join) *plan.Node {
+	right := n.Inputs[1]
+	if op.Kind.Pairs() || plan.Reads(op).Meets(right.Outputs) || scanBelow(right) == nil {
+		return n
+	}
+	right = withWanted(right, &plan.Wanted{By: plan.ByExistence, Rankings: []plan.Ranking{{}}, Count: 1})
+	return plan.New(op, n.Inputs[0], plan.New(&plan.Limit{Count: 1}, right))
 }
 
 // extremes has the aggregates that take one row of a group: that with the least last argument, or for true the greatest.

@@ -67,6 +67,9 @@ func Optimize(ctx context.Context, p *plan.Plan, statistics Statistics) error {
 	o.inlineShared()
 	o.rewrite(o.pushFilters)
 	if o.hasJoins() {
+		if o.enabled(firstRowsRule) {
+			o.rewrite(limitJoins)
+		}
 		o.rewrite(o.unnest)
 		o.rewrite(o.expandNullMarks)
 		o.inlineShared()

@@ -20,6 +20,8 @@ const (
 	BySort
 	ByAggregate
 	ByWindow
+	// ByExistence asks only whether there is a row.
+	ByExistence
 )
 
 // Ranking is an order of the rows in which no column of NotNull is NULL.

@@ -81,12 +81,23 @@ func (g *smallQueries) condition() string {
 	return strings.ReplaceAll(text, "@", column)
 }
 
+// page returns a comparison of the leading columns of the key or an index with a row.
+func (g *smallQueries) page() string {
+	names := strings.Fields(g.pick("kind score site id", "score site id", "tag score kind", "code site", "site id", "id tag", "kind site id"))
+	names = names[:2+g.IntN(len(names)-1)]
+	g.columns = append(g.columns, names...)
+	return fmt.Sprintf("(%s) %s (?%s)", strings.Join(names, ", "), g.pick(">", ">=", "<", "<="), strings.Repeat(", ?", len(names)-1))
+}
+
 func (g *smallQueries) where() string {
 	terms := []string{"true"}
 	for range g.IntN(3) {
-		if g.IntN(5) == 0 {
+		switch g.IntN(6) {
+		case 0:
 			terms = append(terms, "("+g.condition()+" OR "+g.condition()+")")
-		} else {
+		case 1:
+			terms = append(terms, g.page())
+		default:
 			terms = append(terms, g.condition())
 		}
 	}
@@ -110,7 +121,7 @@ func (g *smallQueries) query() string {
 	limit, selected := g.pick("1", "3", "20", "2 OFFSET 7", "1500"), g.pick("*", "site, id", "kind, score", "code, id + 1", "note")
 	order, ordered := g.order()
 	groups := g.pick("site", "kind", "kind", "tag", "kind, site", "id")
-	switch g.IntN(9) {
+	switch g.IntN(10) {
 	case 0:
 		return "SELECT " + selected + g.where() + g.pick("", " LIMIT "+limit, " ORDER BY site DESC, id DESC")
 	case 1, 2:
@@ -123,6 +134,8 @@ func (g *smallQueries) query() string {
 		return "SELECT " + groups + g.pick("", ", min(%)", ", max(%)", ", max(score), min(score)", ", arg_min(note, code)") + g.where() + " GROUP BY ALL ORDER BY ALL"
 	case 7:
 		return "SELECT DISTINCT ON (" + groups + ") " + groups + ", " + ordered + g.where() + " ORDER BY " + groups + ", " + order
+	case 8:
+		return g.pick("SELECT ", "SELECT 1 WHERE ", "SELECT 1 WHERE NOT ") + "EXISTS (SELECT *" + g.where() + ")"
 	default:
 		return "SELECT *" + g.where() + " QUALIFY row_number() OVER (PARTITION BY " + groups + " ORDER BY " + order + ", site, id) <= 2 ORDER BY site, id"
 	}
