@@ -25,6 +25,9 @@ func (p *parser) write(head *Query) *Write {
 	if p.accept("RETURNING") {
 		w.Returning = clauseList(p, p.item)
 	}
+	if w.Verb != Insert && p.token.among("ORDER", "LIMIT") != "" {
+		p.fail(p.token.at.Errorf("UPDATE and DELETE take no ORDER BY or LIMIT; choose the rows with WHERE key IN (SELECT key ... LIMIT n)"))
+	}
 	p.resolveWindows()
 	return w
 }

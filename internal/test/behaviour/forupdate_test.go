@@ -174,6 +174,8 @@ func TestForUpdateSaysWhereItCannotApply(t *testing.T) {
 		"FROM t LIMIT -1 FOR UPDATE":                               "0 or more",
 		"FROM t LIMIT 1.5 FOR UPDATE":                              "0 or more",
 		"FROM t FOR UPDATE NOWAIT":                                 "NOWAIT is not supported",
+		"DELETE FROM t ORDER BY id LIMIT 1":                        "WHERE key IN (SELECT",
+		"UPDATE t SET n = 1 RETURNING id LIMIT 1":                  "WHERE key IN (SELECT",
 		"(FROM t FOR UPDATE) FOR UPDATE":                           "one FOR UPDATE",
 		"CREATE TABLE u AS FROM t FOR UPDATE":                      "can't stand in CREATE",
 		"WITH RECURSIVE r AS (SELECT 1 AS i UNION (SELECT id FROM t, r FOR UPDATE OF t)) FROM r": "recursive",
