@@ -36,12 +36,12 @@ func (c *counters) count(d *deployment) error {
 }
 
 // during counts on some goroutines while act runs.
-func (c *counters) during(d *deployment, goroutines int, act func()) {
+func (c *counters) during(d *deployment, act func()) {
 	var stop atomic.Bool
 	var all sync.WaitGroup
 	defer all.Wait()
 	defer stop.Store(true)
-	for range goroutines {
+	for range 8 {
 		all.Go(func() {
 			for !stop.Load() {
 				check.OK(d, c.count(d))
@@ -62,7 +62,7 @@ func (c *counters) verify(d *deployment) int64 {
 func TestAddsCountOnceThroughSplitsMovesAndMerges(t *testing.T) {
 	everywhere(t, flushOften, func(d *deployment) {
 		c := d.openCounters(100)
-		c.during(d, 8, func() {
+		c.during(d, func() {
 			for range 3 {
 				d.spread("t")
 				c.verify(d)
@@ -85,7 +85,7 @@ func TestConcurrentAddsNeedOneTryEach(t *testing.T) {
 	t.Parallel()
 	d := deploy(t, embedded, tiny)
 	c := d.openCounters(100)
-	c.during(d, 8, func() {
+	c.during(d, func() {
 		d.spread("t")
 		check.OK(d, d.Merge(d.ctx, d.partitions("t")[0].ID))
 		d.eventually("some commits", func() bool { return c.issued.Load() > 500 })
@@ -102,7 +102,7 @@ func TestAddsCountOnceThroughPowerCuts(t *testing.T) {
 	})
 	c, least := d.openCounters(10), int64(0)
 	for round := range int64(6) {
-		c.during(d, 8, func() {
+		c.during(d, func() {
 			from := c.issued.Load()
 			d.eventually("some commits", func() bool { return c.issued.Load() > from+300*round })
 			least = c.verify(d)
@@ -154,7 +154,7 @@ func TestAddsAndOtherWritesOfARowAllGetThrough(t *testing.T) {
 	everywhere(t, standard, func(d *deployment) {
 		const raises = 20
 		c := d.openCounters(2)
-		c.during(d, 8, func() {
+		c.during(d, func() {
 			for range raises {
 				d.update(func(tx *kivi.Txn) error { return raise(tx, 0) })
 			}
