@@ -19,6 +19,8 @@ type pendingAdds struct {
 	byTable atomic.Pointer[map[schema.TableID]*addQueue]
 	mu      sync.Mutex
 	bytes   atomic.Int64
+	// backlog estimates the memory that the adds since a writer last folded will take as rows.
+	backlog atomic.Int64
 }
 
 // addQueue has the pending adds of one table.
@@ -26,6 +28,8 @@ type addQueue struct {
 	table schema.TableID
 	// folding is held by whoever takes adds out.
 	folding sync.Mutex
+	// rowBytes is the size of the largest row of the last fold, or zero before the first.
+	rowBytes atomic.Int64
 
 	mu   sync.Mutex
 	adds []mvcc.Version
@@ -60,7 +64,9 @@ func (p *pendingAdds) push(table schema.TableID, add mvcc.Version) {
 	}
 	both := slices.Concat(add.Key, add.Row)
 	add.Key, add.Row = both[:len(add.Key):len(add.Key)], both[len(add.Key):]
-	p.bytes.Add(lsmcache.Footprint(add.Key, add.Row))
+	bytes := lsmcache.Footprint(add.Key, add.Row)
+	p.bytes.Add(bytes)
+	p.backlog.Add(bytes + cmp.Or(q.rowBytes.Load(), backlogBytes))
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.adds = append(q.adds, add)

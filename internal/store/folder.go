@@ -11,7 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/partition"
 )
 
-// backlogBytes is the size of the pending adds at which a writer folds them. That matters on a copy that nobody reads.
+// backlogBytes is the backlog at which a writer folds the pending adds. That matters on a copy that nobody reads.
 const backlogBytes = 128 << 10
 
 // addFolder turns pending adds into rows in the caches, under the adds' own timestamps. Whoever reads or flushes at a snapshot first has it
@@ -30,6 +30,8 @@ type addFolder struct {
 type foldPass struct {
 	stuck  map[tableKey]bool
 	damage error
+	// largest is the size of the largest row so far.
+	largest int
 }
 
 type tableKey struct {
@@ -46,6 +48,9 @@ func (f *addFolder) foldTable(table schema.TableID, through mvcc.Timestamp) erro
 	defer f.budget.flushIfDue()
 	var pass foldPass
 	err := f.set.adds.take(q, through, func(adds []mvcc.Version) error { return f.fold(&pass, table, adds) })
+	if pass.largest > 0 {
+		q.rowBytes.Store(int64(pass.largest))
+	}
 	return cmp.Or(err, pass.damage)
 }
 
@@ -102,7 +107,7 @@ func (f *addFolder) fold(pass *foldPass, table schema.TableID, adds []mvcc.Versi
 		case err != nil:
 			return err
 		case data != nil:
-			add.Row = data
+			add.Row, pass.largest = data, max(pass.largest, len(data))
 			f.cache(table, add)
 		}
 	}
@@ -118,13 +123,15 @@ func (f *addFolder) cache(table schema.TableID, v mvcc.Version) {
 	}
 }
 
-// limit keeps the pending adds within their memory. Only a failure to spill them is returned: one of a fold comes up again at a flush.
+// limit keeps the pending adds, and the rows that they will become, within their memory.
+// Only a failure to spill them is returned: one of a fold comes up again at a flush.
 func (f *addFolder) limit() error {
-	switch pending := f.set.adds.bytes.Load(); {
-	case pending < backlogBytes:
+	switch pending := &f.set.adds; {
+	case pending.backlog.Load() < backlogBytes:
 	case !f.set.load().recovering:
+		pending.backlog.Store(0)
 		_ = f.foldDue()
-	case pending > f.budget.BufferBytes() && f.served:
+	case pending.bytes.Load() > f.budget.BufferBytes() && f.served:
 		return f.spillUnlessBusy()
 	}
 	return nil

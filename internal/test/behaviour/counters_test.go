@@ -2,6 +2,8 @@ package behaviour
 
 import (
 	"errors"
+	"regexp"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -147,6 +149,36 @@ func TestAReplicaThatWasAwayFoldsMoreAddsThanItsMemoryHolds(t *testing.T) {
 		time.Sleep(time.Second)
 		f.kill(survivor)
 		check.Equal(f, c.verify(f.on(victim)), c.issued.Load())
+	})
+}
+
+var segmentSizes = regexp.MustCompile(`\d+\s+\d+\.seg`)
+
+// Each add becomes a whole row. If a copy that nobody reads left them all to one fold, they would take ten times its memory.
+func TestAReplicaFoldsAddsToAWideRowAsTheyCome(t *testing.T) {
+	simulate(t, 0, 2, func(f *fleet) {
+		const memory, rowBytes, count = 4 << 20, 64 << 10, 640
+		f.tune = func(s *config.Settings) { s.MemoryBytes = memory }
+		f.boot(f.addMachine())
+		f.boot(f.addMachine())
+		f.awaitBuckets()
+		f.create("t", 1)
+		check.OK(f, f.AddColumn(f.ctx, "t", kivi.Column{Name: "data", Type: kivi.Bytes}))
+		f.awaitWhole()
+		copies := f.partitions("t")[0].Replicas
+		replica := f.at(copies[1])
+		f.DB = f.at(copies[0]).node.DB()
+		f.put("t", 0, 0, make([]byte, rowBytes))
+		time.Sleep(5 * time.Second)
+
+		segments := func() []string { return segmentSizes.FindAllString(replica.disk.String(), -1) }
+		// The clock stands still unless a writer waits, so only full caches make the replica flush.
+		before := segments()
+		for range count {
+			f.update(func(tx *kivi.Txn) error { return addTo(tx, 0, 1) })
+		}
+		check.Equal(f, slices.Equal(before, segments()), false)
+		check.Equal[any](f, f.counter(0), int64(count))
 	})
 }
 
