@@ -194,3 +194,48 @@ func TestAddsAndOtherWritesOfARowAllGetThrough(t *testing.T) {
 		check.Equal[any](d, d.counter(0), c.issued.Load()+raises)
 	})
 }
+
+func TestTheOwnerOfARowSeesTheAddsOfEveryNode(t *testing.T) {
+	t.Parallel()
+	d := deploy(t, onNode, standard)
+	d.create("t", 1)
+	d.strictly(func(tx *kivi.Txn) error { return tx.Put("t", 0, 0) })
+	var want int64
+	for _, adding := range d.nodes {
+		for _, level := range eachIsolation {
+			// These make the first node the owner of the row.
+			for range 5 {
+				check.OK(t, d.DB.Run(d.ctx, kivi.TxnOptions{Isolation: kivi.Locking}, func(tx *kivi.Txn) error {
+					row, err := tx.Get("t", 0)
+					if err != nil {
+						return err
+					}
+					return tx.Put("t", 0, row.Int64(1)+1)
+				}))
+			}
+			check.OK(t, adding.DB().Run(d.ctx, kivi.TxnOptions{Isolation: level}, func(tx *kivi.Txn) error { return addTo(tx, 0, 100) }))
+			want += 105
+		}
+	}
+	d.restart()
+	check.Equal[any](t, d.counter(0), want)
+}
+
+func TestAReadOnlyStoreCountsTheAddsInItsLog(t *testing.T) {
+	t.Parallel()
+	files := vfs.NewStrictMem()
+	d := deploy(t, embedded, func(s *config.Settings) { s.FS = files })
+	c := d.openCounters(10)
+	for range 50 {
+		check.OK(t, c.count(d))
+	}
+	files.SetIgnoreSyncs(true)
+	d.stop()
+	files.ResetToSyncedState()
+	files.SetIgnoreSyncs(false)
+	for _, readOnly := range []bool{true, true, false} {
+		d.override = func(s *config.Settings) { s.FS, s.ReadOnly = files, readOnly }
+		d.restart()
+		check.Equal(t, c.verify(d), 50)
+	}
+}
