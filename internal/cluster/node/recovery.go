@@ -53,6 +53,10 @@ func (r *recovery) rejoin() (err error) {
 	if err := wal.Replay(read, func(writes mvcc.Writes) error { return r.config.Store.Replay(r.ctx, writes) }); err != nil {
 		return fmt.Errorf("replaying the log: %w", err)
 	}
+	if r.config.Cluster == nil {
+		// No other node will ever read the log.
+		r.config.Store.Log().WriteDirectly()
+	}
 	r.standalone.Store(sequencer.NewStandalone(r.config.Layouts, r.config.Store.Catalog(), r.config.Now))
 	return r.config.Store.Recovered(r.ctx, 0, mvcc.Latest)
 }

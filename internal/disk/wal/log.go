@@ -54,6 +54,7 @@ type Log struct {
 	// files have consecutive numbers, and the last is active.
 	files   []file
 	active  vfs.File
+	direct  directWriter
 	visible mvcc.Timestamp
 	// newest has the last timestamp of each log that was found by Open or appended since.
 	newest  map[mvcc.LogID]mvcc.Timestamp
@@ -61,6 +62,8 @@ type Log struct {
 	// first is the file that Open started.
 	first  uint32
 	buffer []byte
+	// written counts the bytes of all frames since Open.
+	written int64
 	// err is permanent, since the contents of the file are unknown after a failed write.
 	err error
 }
@@ -142,7 +145,7 @@ func (l *Log) write(f frame, writes []mvcc.Writes) error {
 	if len(data) <= largestKeptBuffer {
 		l.buffer = data
 	}
-	_, err := l.active.WriteAt(data, last.length)
+	err := l.direct.writeAt(l.active, data, last.length, last.size)
 	if end := last.length + int64(len(data)); err == nil && end > last.size && len(writes) > 0 && len(data) < smallGroupBytes {
 		err = l.extend(end)
 	}
@@ -151,25 +154,23 @@ func (l *Log) write(f frame, writes []mvcc.Writes) error {
 	}
 	if err != nil {
 		// Blank the frame. The operating system may keep showing bytes that it will never write, and the next Open must not trust them.
+		_ = l.direct.leave(l.active)
 		_, _ = l.active.WriteAt(make([]byte, len(frameMagic)), last.length)
 		return fmt.Errorf("writing the log: %w", err)
 	}
 	last.length, last.newest = last.length+int64(len(data)), max(last.newest, f.newest)
+	l.written += int64(len(data))
 	l.end.Store(last.end())
 	return nil
 }
 
 var zeros [mostZeros]byte
 
-// extend writes zeros after the last frame, in proportion to the length of the file. A sync over existing bytes is much faster, since the
+// extend writes zeros after the last frame, in proportion to what the log has taken so far. A sync over existing bytes is much faster, since the
 // file system has no metadata to write.
 func (l *Log) extend(end int64) error {
-	const pageBytes = 4 << 10
 	last := l.last()
-	last.size = max((end+min(end/4, mostZeros))&^(pageBytes-1), end)
-	if last.size == end {
-		return nil
-	}
+	last.size = (end + min(l.written+pageBytes, mostZeros)) &^ (pageBytes - 1)
 	_, err := l.active.WriteAt(zeros[:last.size-end], end)
 	return err
 }
@@ -187,7 +188,7 @@ func (l *Log) rotate() error {
 	if l.active != nil {
 		err = l.active.Close()
 	}
-	l.active, l.files = next, append(l.files, file{number: previous.number + 1, length: disk.HeaderBytes})
+	l.active, l.direct.active, l.files = next, false, append(l.files, file{number: previous.number + 1, length: disk.HeaderBytes})
 	return errors.Join(err, l.write(frame{previous: previous.length, newest: previous.newest}, nil))
 }
 

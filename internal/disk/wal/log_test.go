@@ -1,9 +1,12 @@
 package wal
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -68,8 +71,8 @@ func threeCommits(t *testing.T) (fs vfs.FS, l *Log, lastGroup int) {
 }
 
 func TestATornTailIsLeftOut(t *testing.T) {
-	original, _, lastGroup := threeCommits(t)
-	data := contents(t, original, firstFile)
+	original, written, lastGroup := threeCommits(t)
+	data := contents(t, original, firstFile)[:written.last().length]
 	for end := lastGroup; end < len(data); end++ {
 		for _, torn := range [][]byte{data[:end], append(data[:end:end], 0xAA, 0xAA)} {
 			fs := vfs.NewMem()
@@ -185,4 +188,35 @@ func TestZerosAfterTheLastGroup(t *testing.T) {
 	overwrite(t, fs, firstFile, data)
 	_, err := Open(fs, "log")
 	check.Is(t, err, errs.ErrCorrupt, firstFile)
+}
+
+func TestDirectWritesLeaveTheSameBytesAsCachedOnes(t *testing.T) {
+	const groups = 400
+	var files [2][]byte
+	for i := range files {
+		dir, rng := t.TempDir(), rand.New(rand.NewPCG(1, 2))
+		l, err := Open(vfs.Default, dir)
+		if check.OK(t, err); i == 1 {
+			l.WriteDirectly()
+		}
+		direct := 0
+		for ts := range mvcc.Timestamp(groups) {
+			commit(t, l, ts+1, rng.IntN([]int{50, 50, 50, 2 * pageBytes, smallGroupBytes + pageBytes}[rng.IntN(5)]))
+			if ts == groups/2 {
+				check.OK(t, l.Cut(ts+1))
+			}
+			if l.direct.active {
+				direct++
+			}
+		}
+		// A file system may have no direct mode.
+		check.Equal(t, direct > groups/2, l.direct.buffer != nil)
+		files[i] = contents(t, vfs.Default, filepath.Join(dir, "00000002.log"))
+		check.OK(t, l.Close())
+		l, err = Open(vfs.Default, dir)
+		check.OK(t, err)
+		check.Equal(t, len(history(t, l, 0)), groups/2-1)
+		check.OK(t, l.Close())
+	}
+	check.Equal(t, bytes.Equal(files[0], files[1]), true)
 }
