@@ -32,14 +32,15 @@ type version struct {
 	writer number
 }
 
-func (n number) row() []byte { return binary.BigEndian.AppendUint64(nil, uint64(n)) }
+// row starts with a schema version, as a real one does. Without that it would be taken for an add.
+func (n number) row() []byte { return binary.BigEndian.AppendUint64([]byte{1, 0}, uint64(n)) }
 
 // writerOf returns zero for no row.
 func writerOf(row []byte) number {
 	if len(row) == 0 {
 		return 0
 	}
-	return number(binary.BigEndian.Uint64(row))
+	return number(binary.BigEndian.Uint64(row[2:]))
 }
 
 // chain is the versions of a row, oldest first.
