@@ -13,10 +13,11 @@ type Span struct {
 	Range key.Range
 	// Bounds is the key range of the whole leaf.
 	Bounds key.Range
-	// Dead counts the dead versions in the leaves that were skipped for having no live row.
-	Dead int64
-	tree *Tree
-	leaf *child
+	// Dead counts the dead versions in the leaves that were skipped for having no live row. Pruned says that others were skipped too.
+	Dead   int64
+	Pruned bool
+	tree   *Tree
+	leaf   *child
 	// warm is the leaf, if it was cached.
 	warm *Leaf
 }
@@ -64,12 +65,13 @@ func (cursor *Cursor) skips(t *Tree, c *child, scan *Scan, ask bool) bool {
 	}
 }
 
-// deadIfSkipped returns what a skipped subtree adds to Span.Dead.
-func (c *child) deadIfSkipped() int64 {
-	if c.rows > 0 {
-		return 0
+// skip adds a subtree to those that a span passes over.
+func (s *Span) skip(c *child, snapshot mvcc.Timestamp) {
+	if c.rows == 0 && c.newest <= snapshot {
+		s.Dead += c.dead
+	} else {
+		s.Pruned = true
 	}
-	return c.dead
 }
 
 // FirstSpan returns the span at the start of r, or in reverse at its end. r must not be empty. With an error, the span has the key range of
@@ -83,7 +85,9 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, scan *Scan) (_ Span, err e
 	b, bounds, height := cursor.bottom, cursor.bounds, 0
 	if cursor.tree != t || !bounds.Starts(r, scan.Reverse) {
 		if t.empty() || cursor.skips(t, &t.root, scan, true) {
-			return Span{Range: r, Dead: t.root.deadIfSkipped()}, nil
+			s := Span{Range: r}
+			s.skip(&t.root, scan.Snapshot)
+			return s, nil
 		}
 		bounds, height = key.Range{}, t.height
 		b, err = t.branch(&t.root)
@@ -93,20 +97,16 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, scan *Scan) (_ Span, err e
 			cursor.tree, cursor.bottom, cursor.bounds = t, b, bounds
 		}
 		first, step := b.edge(r, scan.Reverse)
-		c, last := &b.children[first], first
+		c := &b.children[first]
 		var warm *Leaf
 		if height == 0 {
 			warm = t.warmLeaf(b, first, b.fraction(first, r.From))
 		}
-		skipped, dead := cursor.skips(t, c, scan, warm == nil && c.page.partial.Load() == nil || cursor.worthAsking()), c.deadIfSkipped()
-		for i := last + step; skipped && i >= 0 && i < len(b.children) && cursor.skips(t, &b.children[i], scan, true); i += step {
-			last, dead = i, dead+b.children[i].deadIfSkipped()
-		}
-		bounds = bounds.Intersect(b.bounds(min(first, last), max(first, last)))
-		switch {
-		case skipped:
+		if cursor.skips(t, c, scan, warm == nil && c.page.partial.Load() == nil || cursor.worthAsking()) {
 			cursor.unskipped = 0
-			return Span{Range: r.Intersect(bounds), Dead: dead}, nil
+			return cursor.skipFrom(t, b, first, step, r.Intersect(bounds), scan), nil
+		}
+		switch bounds = bounds.Intersect(b.bounds(first, first)); {
 		case height == 0 && c.hot:
 			return t.hotSpan(c, r, bounds, scan.Snapshot)
 		case height == 0:
@@ -116,6 +116,18 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, scan *Scan) (_ Span, err e
 		b, err = t.branch(c)
 	}
 	return Span{Range: r.Intersect(bounds)}, err
+}
+
+// skipFrom returns the span within r of a child that is skipped, and of all that follow it and can be skipped too.
+func (cursor *Cursor) skipFrom(t *Tree, b *branch, first, step int, r key.Range, scan *Scan) (s Span) {
+	last := first
+	s.skip(&b.children[first], scan.Snapshot)
+	for i := first + step; i >= 0 && i < len(b.children) && cursor.skips(t, &b.children[i], scan, true); i += step {
+		s.skip(&b.children[i], scan.Snapshot)
+		last = i
+	}
+	s.Range = r.Intersect(b.bounds(min(first, last), max(first, last)))
+	return s
 }
 
 // edge returns the child where a scan of r starts, and the step to the next.
@@ -141,6 +153,14 @@ func (s Span) Bytes() int64 {
 		return 0
 	}
 	return s.leaf.bytes
+}
+
+// Rows estimates the live rows of the span's leaf.
+func (s Span) Rows() int64 {
+	if s.leaf == nil {
+		return 0
+	}
+	return s.leaf.rows
 }
 
 // Newest returns an upper bound of the timestamps in the leaf. The span must have a leaf.

@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"cmp"
 	"slices"
 	"testing"
 
@@ -8,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/sortedrun"
 	"github.com/kivi-engine/kivi/internal/test/check"
 	"github.com/kivi-engine/kivi/lsmcache"
@@ -69,7 +71,57 @@ func (l *layers) checkScan(p *Partition, snapshot mvcc.Timestamp) {
 	current := l.p
 	l.p = p
 	check.Equal(l, l.scan(s, limit), want)
+	if least := int64(l.rng.IntN(2) * l.rng.IntN(len(l.history)+1)); l.rng.IntN(2) == 0 {
+		got, _ := l.query(s, least)
+		check.Equal(l, got, atLeast(l.want(s.Range, snapshot), least))
+	}
 	l.p = current
+}
+
+func atLeast(serials []int64, least int64) []int64 {
+	return slices.Sorted(slices.Values(slices.DeleteFunc(serials, func(serial int64) bool { return serial < least })))
+}
+
+// query reads morsels as a query with a filter does. It returns the serial numbers from least on, and the dead versions that it has passed.
+func (l *layers) query(s Selection, least int64) (serials []int64, passed int) {
+	s.View = l.table.Whole()
+	source := NewSource([]*Partition{l.p}, s, nil)
+	defer source.Close()
+	for {
+		m, err := source.Next(func(stats []vector.Stats) bool { return stats[1].Max.Int >= least }, nil)
+		if check.OK(l, err); m == nil {
+			return atLeast(serials, least), source.skipper.passed
+		}
+		newer := vector.NewBatch(l.table.Columns)
+		leaf, err := m.Read([]int{1}, newer)
+		check.OK(l, err)
+		for _, b := range []*vector.Batch{cmp.Or(leaf, new(vector.Batch)), newer} {
+			for at := b.NextLive(0); at >= 0; at = b.NextLive(at + 1) {
+				serials = append(serials, b.Columns[1].Int(at))
+			}
+		}
+	}
+}
+
+func TestAQueryDoesNotPassTheDeadRowsAgain(t *testing.T) {
+	const jobs, left = 3000, 10
+	l := newLayers(t, 3, 0)
+	for id := range jobs {
+		if l.commit(l.next(id, true)); id == jobs/2 {
+			l.p = l.p.WithNewCache()
+			l.flush()
+		}
+	}
+	for id := range jobs - left {
+		l.commit(l.next(id, false))
+	}
+	var passed int
+	for range 12 {
+		var serials []int64
+		serials, passed = l.query(Selection{Snapshot: l.now()}, 0)
+		check.Equal(t, len(serials), left)
+	}
+	check.Equal(t, passed <= firstTake, true)
 }
 
 func TestNotesOfDeadKeysNeverHideARow(t *testing.T) {

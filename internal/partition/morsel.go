@@ -108,6 +108,16 @@ func (m *morsel) resolve(columns []int, ordered bool, limit int) (r resolved, er
 	return r, nil
 }
 
+// allDeleted reports whether tombstones on top of the tree leave the morsel without a row. It looks only if there are some, and no other
+// versions. After an error, the morsel's reader gets that again.
+func (m *morsel) allDeleted() bool {
+	if m.tombstones == 0 || m.tombstones < len(m.newer) || m.span.Rows() > 2*int64(m.tombstones) && m.keys.Covers(m.span.Bounds) {
+		return false
+	}
+	r, err := m.resolve(nil, false, math.MaxInt)
+	return err == nil && len(m.rows) == 0 && (r.leaf == nil || r.leaf.NextLive(0) < 0)
+}
+
 // trim leaves out the dead rows with which a read starts, and returns their number.
 func (r *resolved) trim(reverse bool) (dead int) {
 	rows := r.to - r.from

@@ -11,7 +11,7 @@ func (s *Source) Scan(limit int) vector.Stream {
 	if limit == 0 {
 		limit = math.MaxInt
 	}
-	s.take, s.scanning, s.skipper.noting = min(limit, s.take), true, len(s.Only) == 0
+	s.take, s.scanning = min(limit, s.take), true
 	return &scan{source: s, left: limit}
 }
 

@@ -25,7 +25,7 @@ type skipper struct {
 	// passed counts the dead versions so far. If shared is not known yet, it is asked for again once they reach retryAt.
 	passed, retryAt int
 
-	// noting is set for a scan that reads one range in order. gap is then the keys since its last row, and found has earlier gaps.
+	// noting is set unless the source reads several ranges. gap is then the keys since its last row, and found has earlier gaps.
 	noting bool
 	gap    gap
 	found  []key.Range
@@ -149,7 +149,10 @@ func (k *skipper) worthwhile(dead int) bool {
 
 // endGap is called when the scan has come to a row, or can't tell.
 func (k *skipper) endGap() {
-	if k.gap.open && k.worthwhile(k.gap.dead) && !k.gap.keys.Empty() && len(k.found) < mostDeadRanges {
+	if !k.gap.open {
+		return
+	}
+	if k.worthwhile(k.gap.dead) && !k.gap.keys.Empty() && len(k.found) < mostDeadRanges {
 		k.found = append(k.found, k.gap.keys)
 	}
 	k.gap = gap{}
@@ -159,7 +162,7 @@ func (k *skipper) endGap() {
 func (k *skipper) read(m *morsel, rows *vector.Batch, complete bool) {
 	switch {
 	case !k.noting || k.p == nil:
-	case m.fetched:
+	case m.fetched || m.span.Pruned:
 		k.endGap()
 	case rows == nil:
 		k.pass(m.keys, m.leadingDead+m.tombstones, m.knownDead)

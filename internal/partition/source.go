@@ -64,10 +64,10 @@ var sourcePool = sync.Pool{New: func() any { return new(Source) }}
 func NewSource(partitions []*Partition, selection Selection, pin *block.Pin) *Source {
 	s := sourcePool.Get().(*Source)
 	*s = Source{Selection: selection, take: firstTake, pin: pin}
-	s.skipper.Selection = &s.Selection
 	if s.partitions = append(s.inlinePartitions[:0], partitions...); len(s.Only) == 1 {
 		s.Range, s.Only = s.Range.Intersect(s.Only[0]), nil
 	}
+	s.skipper.Selection, s.skipper.noting = &s.Selection, len(s.Only) == 0
 	return s
 }
 
@@ -113,8 +113,14 @@ func (s *Source) next(m *morsel, mayMatch func([]vector.Stats) bool) (found bool
 		}
 		if s.skipper.passed += m.tombstones + int(m.span.Dead); m.span.HasLeaf() || len(m.newer) > 0 {
 			p.Load.Read(m.span.Range.From)
-			err := s.admit(m)
-			return err == nil, err
+			if err := s.admit(m); err != nil || s.scanning {
+				return err == nil, err
+			}
+			// A query reads its morsels elsewhere and in no order, so its dead keys can be noted only here.
+			if !m.allDeleted() {
+				s.skipper.endGap()
+				return true, nil
+			}
 		}
 		s.skipper.read(m, nil, true)
 	}
