@@ -72,13 +72,14 @@ func dump(ctx context.Context, db *kivi.DB) (lines []string, _ error) {
 }
 
 // checkMarked returns an error if a disk has a file of a newer format than its catalog says, which the first release could misread.
-func (j journal) checkMarked() error {
+// The files' headers are taken from the journal before the crash, since a tear may leave any number in them.
+func (j journal) checkMarked(before journal) error {
 	fs := files.NewOverlay(j.replay(0))
 	c, err := catalog.Open(fs, path.Join(home, "catalog"), false, slog.New(slog.DiscardHandler))
 	if err != nil {
 		return err
 	}
-	for _, e := range j {
+	for _, e := range before {
 		isHeader := e.kind == write && len(e.data) == files.HeaderBytes && string(e.data[:4]) == "KiVi"
 		if isHeader && binary.LittleEndian.Uint32(e.data[8:]) > c.Identity().Format {
 			err = fmt.Errorf("%s was written while the catalog had format %d", e.path, c.Identity().Format)
@@ -118,7 +119,7 @@ func TestACrashAtAnyIOOfAnUpgradeLosesNothing(t *testing.T) {
 			s.count(fmt.Sprintf("crashes, by %s", b), len(points))
 			for _, at := range points {
 				s.try(fmt.Sprintf("%s %s", b, j.place(at)), func() journal { return j[:at].after([]blow{b}) }, func(ctx context.Context, w *world) error {
-					return errors.Join(w.now().checkMarked(), whole(ctx, w))
+					return errors.Join(w.now().checkMarked(j[:at]), whole(ctx, w))
 				})
 			}
 		}
