@@ -222,8 +222,14 @@ func (s *seek) checkProgress() error {
 		// The rate may be any lower.
 		needed *= 16
 	}
-	if needed <= 4*fewLookups {
+	if needed <= 4*fewLookups || s.tested < 2*fewLookups && len(s.bounds) > 0 {
 		return nil
+	}
+	if len(s.bounds) > 0 {
+		// If the range has few entries, the alternative is to look them all up.
+		if entries, err := s.table.Estimate(s.index, s.keys.Hull()); err != nil || entries <= fewRows {
+			return err
+		}
 	}
 	scanned, err := s.table.Estimate(nil, s.tableKeys)
 	if err == nil && needed*rejectedShare > scanned {
