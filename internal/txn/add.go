@@ -25,26 +25,10 @@ const lockAddsAfter = 50 * time.Millisecond
 // since a read must see the newest version.
 type adder struct {
 	*writer
-	// rows is nil until the first add. unwritten lists those that are not in the write set, table by table.
-	rows      map[lock.Name]*addedRow
+	// unwritten lists those of rows that are not in the write set, table by table.
+	rows      addedRows
 	unwritten [][]*addedRow
 	bytes     int64
-}
-
-type addedRow struct {
-	table *layout.Definition
-	key   []byte
-	// data is the row that snapshot sees, with the amounts added, and before has its old values.
-	data     []byte
-	before   []oldValue
-	snapshot mvcc.Timestamp
-	// written is the sequence number of data in the write set, or zero.
-	written mvcc.Timestamp
-}
-
-type oldValue struct {
-	position int
-	value    int64
 }
 
 // Add implements backend.Txn.
@@ -80,15 +64,14 @@ func (tx *Txn) Add(table *row.Format, k []byte, position int, by int64) error {
 
 // add reports whether it has made the amount a part of an add.
 func (a *adder) add(table *layout.Definition, k []byte, position int, amount mvcc.Amount) (bool, error) {
-	name := lock.Name{Table: table.ID, Key: string(k)}
-	r := a.rows[name]
+	r := a.rows.find(table.ID, k)
 	known := r != nil && a.stillAdd(r)
 	if !known {
 		_, written, err := a.writes.set.get(table.ID, k)
-		if written || err != nil || a.mustLock(name) {
+		if written || err != nil || a.mustLock(lock.KeySpan(table.ID, k)) {
 			return false, err
 		}
-		r = &addedRow{table: table, key: slices.Clone(k)}
+		r = newAddedRow(table, k)
 		if err := a.read(r); err != nil || r.data == nil {
 			return false, err
 		}
@@ -98,7 +81,7 @@ func (a *adder) add(table *layout.Definition, k []byte, position int, amount mvc
 	}
 	switch {
 	case !known:
-		return true, a.keep(name, r)
+		return true, a.keep(r)
 	case r.written != 0:
 		return true, a.writeRow(r)
 	default:
@@ -106,25 +89,12 @@ func (a *adder) add(table *layout.Definition, k []byte, position int, amount mvc
 	}
 }
 
-func (r *addedRow) add(position int, amount mvcc.Amount) error {
-	before, err := r.table.Add(r.data, position, amount)
-	if err == nil && !slices.ContainsFunc(r.before, func(old oldValue) bool { return old.position == position }) {
-		r.before = append(r.before, oldValue{position, before})
-	}
-	return err
-}
-
-func (r *addedRow) amount(old oldValue) mvcc.Amount {
-	_, now := r.table.Number(r.data, old.position)
-	return r.table.AmountOf(old.position, old.value, now)
-}
-
-func (a *adder) mustLock(name lock.Name) bool {
+func (a *adder) mustLock(span lock.Span) bool {
 	if !a.locking() {
 		return false
 	}
 	held := a.locks.held
-	return held != nil && len(held.missing(lock.Shared, lock.Spans(nil).Append(name.Span()))) == 0 ||
+	return held != nil && len(held.missing(lock.Shared, lock.Spans(nil).Append(span))) == 0 ||
 		a.options.Retry && a.options.Age.Elapsed() > lockAddsAfter
 }
 
@@ -136,23 +106,21 @@ func (a *adder) read(r *addedRow) error {
 }
 
 // keep notes a new row. Once the rows outgrow their memory, they all become ordinary writes, which can spill.
-func (a *adder) keep(name lock.Name, r *addedRow) error {
-	if err := a.writes.use(name.Table); err != nil {
+func (a *adder) keep(r *addedRow) error {
+	if err := a.writes.use(r.table.ID); err != nil {
 		return err
 	}
-	if a.rows == nil {
-		a.rows = map[lock.Name]*addedRow{}
-	}
-	i := slices.IndexFunc(a.unwritten, func(rows []*addedRow) bool { return rows[0].table.ID == name.Table })
+	a.rows.add(r)
+	i := slices.IndexFunc(a.unwritten, func(rows []*addedRow) bool { return rows[0].table.ID == r.table.ID })
 	if i < 0 {
 		i, a.unwritten = len(a.unwritten), append(a.unwritten, nil)
 	}
-	a.rows[name], a.unwritten[i], a.reader.added = r, append(a.unwritten[i], r), true
+	a.unwritten[i], a.reader.added = append(a.unwritten[i], r), true
 	if a.bytes += 2 * lsmcache.Footprint(r.key, r.data); a.bytes <= a.writes.memory.limit {
 		return nil
 	}
 	err := a.writeRows(nil)
-	a.rows, a.bytes = nil, 0
+	a.rows, a.bytes = addedRows{}, 0
 	return err
 }
 
@@ -180,7 +148,7 @@ func (a *adder) writeRow(r *addedRow) (err error) {
 		r.written, err = a.writes.putNumbered(r.table.ID, r.key, r.table.ToStored(r.data))
 		return err
 	}
-	delete(a.rows, lock.Name{Table: r.table.ID, Key: string(r.key)})
+	a.rows.remove(r)
 	data, err := a.reader.getToWrite(r.table, r.key)
 	if err == nil {
 		err = r.rebase(slices.Clone(data))
@@ -191,25 +159,9 @@ func (a *adder) writeRow(r *addedRow) (err error) {
 	return a.write(r.table, r.key, r.data)
 }
 
-// rebase applies the amounts to a newer version of the row, which it takes over.
-func (r *addedRow) rebase(data []byte) error {
-	if data == nil {
-		return fmt.Errorf("table %q, key %s: %w: another transaction has deleted it", r.table.Name, key.Format(r.table.Table, r.key), errs.ErrConflict)
-	}
-	for i, old := range r.before {
-		before, err := r.table.Add(data, old.position, r.amount(old))
-		if err != nil {
-			return fmt.Errorf("%w: after another transaction has changed the row: %s", errs.ErrConflict, err.Error())
-		}
-		r.before[i].value = before
-	}
-	r.data = data
-	return nil
-}
-
 // catchUp brings the rows to the snapshot above which the commit is checked, which under Locking may have moved.
 func (a *adder) catchUp() error {
-	if len(a.unwritten) == 0 {
+	if len(a.unwritten) == 0 || a.locks.held == nil && a.unwritten[0][0].snapshot == a.snapshot.pin.Snapshot {
 		return nil
 	}
 	if err := a.locks.catchUp(); err != nil {
@@ -233,9 +185,9 @@ func (a *adder) catchUp() error {
 // encode is writeSet.encode with the adds.
 func (a *adder) encode() mvcc.Writes {
 	replacing := false
-	for name, r := range a.rows {
+	for r := range a.rows.all {
 		if !a.stillAdd(r) {
-			delete(a.rows, name)
+			a.rows.remove(r)
 		} else if r.written != 0 {
 			replacing = true
 		}
@@ -245,21 +197,17 @@ func (a *adder) encode() mvcc.Writes {
 		rows := writes
 		writes = make(mvcc.Writes, 0, len(rows)).AppendCommit(0)
 		for w := range rows.All() {
-			if r := a.rows[lock.Name{Table: w.Table, Key: string(w.Key)}]; r != nil && w.Range == nil {
-				w.Row = r.encode()
+			if r := a.rows.find(w.Table, w.Key); r != nil && w.Range == nil {
+				w.Row = r.appendTo(nil)
 			}
 			writes = writes.Append(w)
 		}
 	}
-	for _, r := range slices.Concat(a.unwritten...) {
-		writes = writes.AppendWrite(r.table.ID, r.key, r.encode())
+	var space [32]byte
+	for _, rows := range a.unwritten {
+		for _, r := range rows {
+			writes = writes.AppendWrite(r.table.ID, r.key, r.appendTo(space[:0]))
+		}
 	}
 	return writes
-}
-
-func (r *addedRow) encode() (add mvcc.Add) {
-	for _, old := range r.before {
-		add = add.Append(r.amount(old))
-	}
-	return add
 }

@@ -163,6 +163,10 @@ func (ws *writeSet) release() {
 // set can't be read afterwards, so that the writes are not in memory twice while the commit waits.
 func (ws *writeSet) encode() mvcc.Writes {
 	deletesRanges := slices.ContainsFunc(ws.tables, func(t *tableWrites) bool { return len(t.deleted) > 0 })
+	if ws.list.count == 0 && !deletesRanges && !ws.cached {
+		// The transaction has only adds.
+		return make(mvcc.Writes, 0, 64).AppendCommit(0)
+	}
 	if ws.list.count > 0 && !deletesRanges && ws.list.distinct() {
 		return ws.list.writes
 	}

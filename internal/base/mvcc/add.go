@@ -35,10 +35,10 @@ func (a Amount) To(n int64) int64 {
 // IsAdd reports whether Row is an Add.
 func (v *Version) IsAdd() bool { return len(v.Row) >= addHeadBytes && v.Row[0]|v.Row[1] == 0 }
 
-// Append adds one more column. add may be nil.
+// Append adds one more column. add may be empty.
 func (add Add) Append(a Amount) Add {
 	if len(add) == 0 {
-		add = make(Add, addHeadBytes, 32)
+		add = append(add, 0, 0)
 	}
 	var down byte
 	if a.Down {

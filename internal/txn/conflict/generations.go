@@ -110,7 +110,7 @@ func splitName(name []byte) (schema.TableID, []byte) {
 
 // remember adds a committed key to a generation, or to the unindexed keys if generation is nil.
 func (c *Manager) remember(generation *lsmcache.Cache, span lock.Span, commit mvcc.Timestamp) {
-	if generation != nil {
+	if c.summary.note(span, commit); generation != nil {
 		generation.Add(mvcc.Version{Key: c.nameOf(span.Table, span.Key), Commit: commit, Row: span.Add})
 		return
 	}

@@ -26,6 +26,7 @@ type Manager struct {
 	// unindexed has further committed keys, oldest first, that no check has had to look up yet. Most never are.
 	unindexed []*keyList
 	limit     int64
+	summary   writeSummary
 	// writers has the transaction that has claimed each key, and claimsOf is its inverse.
 	writers  map[string]ID
 	claimsOf map[ID][]string
