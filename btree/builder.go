@@ -27,7 +27,7 @@ type builder struct {
 // keptVersion is a version that survives pruning. If it is stored, at is a row of the old leaf, and otherwise an index into the new versions.
 type keptVersion struct {
 	commit          mvcc.Timestamp
-	at              int
+	at              int32
 	deleted, stored bool
 }
 
@@ -38,6 +38,9 @@ type rowMeta struct {
 
 // largestKeptBytes bounds the buffers that are reused. Only large rows need more.
 const largestKeptBytes = 8 << 20
+
+// manyVersions is the number of kept versions of a key from which it is expected to keep the rest too.
+const manyVersions = 1 << 14
 
 var builders = sync.Pool{New: func() any { return new(builder) }}
 
@@ -51,7 +54,9 @@ func newBuilder(table *row.Format, p *pruner) *builder {
 }
 
 func (b *builder) release() {
-	b.discard(len(b.rows))
+	if b.discard(len(b.rows)); cap(b.kept) > manyVersions {
+		b.kept = nil
+	}
 	builders.Put(b)
 }
 
@@ -159,8 +164,8 @@ func (b *builder) addKey(l *Leaf, from, to int, versions window) error {
 func (b *builder) addKept(versions keyVersions) error {
 	for i, v := range versions.kept {
 		if b.addMeta(v.commit, v.deleted, i > 0); v.stored {
-			b.addColumns(versions.leaf, v.at, v.at+1)
-		} else if err := b.addVersion(versions.added.At(v.at)); err != nil {
+			b.addColumns(versions.leaf, int(v.at), int(v.at)+1)
+		} else if err := b.addVersion(versions.added.At(int(v.at))); err != nil {
 			return err
 		}
 	}
@@ -175,16 +180,20 @@ func (b *builder) choose(l *Leaf, from, to int, versions window, replaced mvcc.T
 		var v keptVersion
 		if next < versions.Len() {
 			added := versions.At(next)
-			v = keptVersion{commit: added.Commit, at: next, deleted: added.Deleted()}
+			v = keptVersion{commit: added.Commit, at: int32(next), deleted: added.Deleted()}
 		}
 		if from < to && l.Commit(from) >= v.commit {
-			v = keptVersion{commit: l.Commit(from), at: from, deleted: l.isDeleted(from), stored: true}
+			v = keptVersion{commit: l.Commit(from), at: int32(from), deleted: l.isDeleted(from), stored: true}
 			from++
 		} else {
 			next++
 		}
 		if !b.pruner.drops(v.commit, replaced) {
 			kept = append(kept, v)
+		}
+		if len(kept) == manyVersions {
+			// Growing in steps would leave several times as much garbage.
+			kept = slices.Grow(kept, to-from+versions.Len()-next)
 		}
 		replaced = v.commit
 	}

@@ -58,9 +58,9 @@ func (w *leafWriter) weightOf(v keyVersions, version keptVersion) int {
 		switch {
 		case !w.table.Columns[i].Type.Kind.Variable():
 		case !version.stored:
-			text += len(w.table.Value(v.added.At(version.at).Row, i).Data)
+			text += len(w.table.Value(v.added.At(int(version.at)).Row, i).Data)
 		case i < len(v.leaf.Columns):
-			text += len(v.leaf.Columns[i].Value(version.at).Data)
+			text += len(v.leaf.Columns[i].Value(int(version.at)).Data)
 		}
 	}
 	return weight(key.IntBytes*(1+len(w.table.Columns))+text, text)
