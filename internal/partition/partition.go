@@ -81,6 +81,10 @@ func (p *Partition) Hidden(keys key.Range, snapshot mvcc.Timestamp) mvcc.RangeTo
 
 // Get returns the stored row that snapshot sees, if any.
 func (p *Partition) Get(k []byte, snapshot mvcc.Timestamp) (row.Ref, error) {
+	if len(p.Caches) == 1 && p.Caches[0].Oldest() > snapshot && len(p.Staged) == 0 && p.Tree.Plain(snapshot) {
+		found, err := p.Tree.Get(k, snapshot)
+		return found.Ref, err
+	}
 	if err := p.Tree.CheckSnapshot(snapshot); err != nil {
 		return row.Ref{}, err
 	}

@@ -44,13 +44,18 @@ func (g *Gatherer) copyWaiting() {
 		to := &g.rows.Columns[c]
 		for i := range g.count {
 			r := &g.waiting[i]
-			if r.Batch != nil && to.Nulls == nil && to.Type.Kind.Integral() && r.Batch.Columns[c].Nulls == nil {
+			switch plain := r.Batch != nil && to.Nulls == nil && r.Batch.Columns[c].Nulls == nil; {
+			case plain && to.Type.Kind.Integral():
 				to.Ints, to.Len = append(to.Ints, r.Batch.Columns[c].Int(r.At)), to.Len+1
-				continue
+			case plain && to.Type.Kind.Variable():
+				text := r.Batch.Columns[c].Bytes(r.At)
+				to.AppendBytes(text)
+				g.Bytes += len(text)
+			default:
+				v := r.Value(g.Format, c)
+				to.Append(v)
+				g.Bytes += len(v.Data)
 			}
-			v := r.Value(g.Format, c)
-			to.Append(v)
-			g.Bytes += len(v.Data)
 		}
 	}
 	g.rows.Len, g.count = g.rows.Len+g.count, 0

@@ -46,6 +46,13 @@ func (m Mask) SetRange(from, to int) {
 // Count returns the number of rows in m.
 func (m Mask) Count() int {
 	count := 0
+	// The mask of a short read has a few rows of a whole leaf.
+	for len(m) >= 4 && m[0]|m[1]|m[2]|m[3] == 0 {
+		m = m[4:]
+	}
+	for n := len(m); n >= 4 && m[n-1]|m[n-2]|m[n-3]|m[n-4] == 0; n -= 4 {
+		m = m[:n-4]
+	}
 	for _, word := range m {
 		count += bits.OnesCount64(word)
 	}
