@@ -20,7 +20,7 @@ const (
 	// remoteShare is how many times more a seek costs in a cluster.
 	remoteShare = 64
 	// rejectedShare is the cost of a lookup against a scan that rejects nearly all rows, which it does on their encoded values.
-	rejectedShare = 2048
+	rejectedShare = 4096
 )
 
 const (

@@ -1,6 +1,7 @@
 package valueset
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math"
 	"math/bits"
@@ -25,6 +26,10 @@ func (s Set) Keep(v *vector.Vector, rows vector.Mask) {
 		s = s.within(v.Decode(0), v.Decode(v.LastCode()))
 	}
 	plainText := len(s.edges) > 0 && !v.Packed && v.Type.Kind.Variable()
+	if plainText && v.Type.Kind == value.WideDecimal && len(s.edges) == 1 && len(s.edges[0].Data) >= value.WideBytes {
+		s.keepWides(v, rows)
+		return
+	}
 	if plainText && len(s.edges) <= v.Len {
 		s.keepTexts(v, rows)
 		return
@@ -49,6 +54,29 @@ func (s Set) Keep(v *vector.Vector, rows vector.Mask) {
 		default:
 			kernel.Keep(rows, rawbytes.Of(v.Ints[:v.Len]), 8, first, last)
 		}
+	}
+}
+
+// keepWides is Keep for plain wide decimals and one edge. Their first bytes are nearly always the same, so abbreviations would decide nothing.
+func (s Set) keepWides(v *vector.Vector, rows vector.Mask) {
+	edge := s.edges[0].Data
+	high, low := binary.BigEndian.Uint64(edge), binary.BigEndian.Uint64(edge[8:])
+	// An edge with more bytes lies just above the number that it starts with.
+	above := kernel.Bit(len(edge) > value.WideBytes)
+	for w, word := range rows {
+		var kept uint64
+		for ; word != 0; word &= word - 1 {
+			bit := bits.TrailingZeros64(word)
+			var below uint64
+			if data := v.Entry(w<<6 + bit); len(data) == value.WideBytes {
+				_, below = bits.Sub64(binary.BigEndian.Uint64(data[8:]), low, above)
+				_, below = bits.Sub64(binary.BigEndian.Uint64(data), high, below)
+			} else {
+				below = kernel.Bit(bytes.Compare(data, edge) < 0)
+			}
+			kept |= (below ^ 1 ^ kernel.Bit(s.startsIn)) << bit
+		}
+		rows[w] = kept
 	}
 }
 

@@ -130,8 +130,11 @@ func (v *Vector) appendEntries(src *Vector, from, to int) {
 	}
 	shift := uint32(len(v.Data)) - src.Offsets[from]
 	v.Data = append(v.Data, src.Data[src.Offsets[from]:src.Offsets[to]]...)
-	for _, end := range src.Offsets[from+1 : to+1] {
-		v.Offsets = append(v.Offsets, end+shift)
+	before := len(v.Offsets)
+	if v.Offsets = append(v.Offsets, src.Offsets[from+1:to+1]...); shift != 0 {
+		for i := range v.Offsets[before:] {
+			v.Offsets[before+i] += shift
+		}
 	}
 }
 

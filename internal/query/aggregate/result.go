@@ -48,7 +48,11 @@ func byGroup[A accumulator](result func(source A, id int) value.Value) finisher 
 func columnOf(t value.Type, from, to int, valueOf func(id int) value.Value) vector.Vector {
 	v := vector.WithCapacity(t, to-from)
 	for id := from; id < to; id++ {
-		v.Append(valueOf(id))
+		if x := valueOf(id); x.Kind.Integral() && t.Kind.Integral() && v.Nulls == nil {
+			v.Ints, v.Len = append(v.Ints, x.Int), v.Len+1
+		} else {
+			v.Append(x)
+		}
 	}
 	return v
 }

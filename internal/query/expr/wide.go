@@ -68,10 +68,10 @@ func (f *Frame) widened(t value.Type, v *vector.Vector) *vector.Vector {
 		return result
 	}
 	result := f.texts(t, v.Nulls)
-	data := slices.Grow(result.Data, value.WideBytes*f.Len)
+	data, ends := slices.Grow(result.Data, value.WideBytes*f.Len)[:value.WideBytes*f.Len], result.Offsets[1:][:f.Len]
 	for i, n := range f.Plain(v).Ints[:f.Len] {
-		data = kernel.Wide(n).AppendSortable(data)
-		result.Offsets[i+1] = uint32(len(data))
+		kernel.Wide(n).PutSortable((*[value.WideBytes]byte)(data[i*value.WideBytes:]))
+		ends[i] = uint32((i + 1) * value.WideBytes)
 	}
 	result.Data = data
 	return result
