@@ -60,6 +60,11 @@ func TestJoinsSubqueriesAndSets(t *testing.T) {
 			"SELECT ok, n, grouping(ok, n), count(*) FROM t WHERE id <> 3 GROUP BY ROLLUP (ok, n) ORDER BY 1, 2",
 			"false|-7|0|1; false|10|0|1; false|NULL|1|2; true|0|0|1; true|10|0|1; true|NULL|1|2; NULL|NULL|3|4",
 		},
+		{
+			"SELECT a, b, grouping(a, b) FROM (SELECT n, n FROM t WHERE id = 1) AS q(a, b) GROUP BY ROLLUP (a, b) ORDER BY 3",
+			"10|10|0; 10|NULL|1; NULL|NULL|3",
+		},
+		{"SELECT a, b FROM (SELECT id + 1, id + 1 FROM t WHERE id = 1) AS q(a, b) GROUP BY GROUPING SETS (a, b) ORDER BY 1", "2|NULL; NULL|2"},
 		{"SELECT count(*) FROM t WHERE false GROUP BY GROUPING SETS ((n), ())", "0"},
 		{"SELECT DISTINCT ON (n) n, id FROM t ORDER BY n, id DESC", "-7|2; 0|4; 10|5; NULL|3"},
 		{

@@ -3,6 +3,7 @@ package binder
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
@@ -51,7 +52,9 @@ func (b *binder) table(t *sqlparse.Table, env environment) (s source, err error)
 		}
 		r = relation{s.node, s.star}
 	case t.Query != nil:
-		r, err = b.query(t.Query, env)
+		if r, err = b.query(t.Query, env); err == nil {
+			r = b.withDistinctIDs(r)
+		}
 	case t.Function != nil:
 		name = cmp.Or(name, t.Function.Text)
 		if r, err = b.series(t.Function, env); err == nil && t.Alias != "" && t.Columns == nil {
@@ -79,6 +82,21 @@ func (b *binder) table(t *sqlparse.Table, env environment) (s source, err error)
 		return s, at(t.At, err)
 	}
 	return source{r.node, scopeOf(name, r.columns, visible)}, nil
+}
+
+// withDistinctIDs copies the columns that r returns more than once. To a query that reads r they are different columns: a grouping set
+// can have one and lack the other.
+func (b *binder) withDistinctIDs(r relation) relation {
+	columns, seen := slices.Clone(r.columns), make(map[plan.ColumnID]bool, len(r.columns))
+	var copies []plan.Assignment
+	for i, c := range r.columns {
+		if seen[c.id] {
+			copied := b.columns.Compute(b.columns.Ref(c.id))
+			columns[i].id, copies = copied.ID, append(copies, copied)
+		}
+		seen[c.id] = true
+	}
+	return relation{r.node.With(copies...), columns}
 }
 
 func (b *binder) scan(table *schema.Table, alias string) relation {
