@@ -55,6 +55,14 @@ func (g *generator) load() {
 	g.emit(script.Load, t.name, g.batches(t, from, count))
 }
 
+// loadUnderReader reads a table at a snapshot from just before a load.
+func (g *generator) loadUnderReader() {
+	t, tx := g.table(), g.begin(script.View, "r")
+	g.loadNewKeys(t)
+	g.emit(script.Scan, tx, t.name)
+	g.emit(script.Commit, tx)
+}
+
 func (g *generator) loadNewKeys(t *table) {
 	count := pick(g.random, 3, 20, 20, 110)
 	g.emit(script.Load, t.name, g.batches(t, t.keys, count))

@@ -12,8 +12,7 @@ func (g *generator) keyRange(t *table) (text string) {
 	columns := t.key
 	if t.indexes != nil && g.oneIn(2) {
 		x := pick(g.random, t.indexes...)
-		rest := slices.DeleteFunc(slices.Clone(t.key), func(c *column) bool { return slices.Contains(x.columns, c) })
-		text, columns = " by "+x.name, slices.Concat(x.columns, rest)
+		text, columns = " by "+x.name, t.entryColumns(x)
 	}
 	if columns != nil {
 		bound := func(word string, n int) string {
@@ -60,4 +59,36 @@ func (g *generator) getBy(tx string, t *table) bool {
 		g.emit(script.Get, tx, t.name, "by", x.name, g.likelyValues(t, g.position(t), x.columns))
 	}
 	return len(unique) > 0
+}
+
+// nextPage scans an index from just after the entry of a recent row, as a program does that reads page by page.
+func (g *generator) nextPage() {
+	t := g.table()
+	if t.indexes == nil {
+		return
+	}
+	x := pick(g.random, t.indexes...)
+	after := g.likelyValues(t, g.position(t), t.entryColumns(x))
+	g.emit(script.Scan, g.writer(), t.name, "by", x.name, "after", after.String()+g.sometimes(2, " reverse"), "limit", 2)
+}
+
+// competeForRows has two transactions take the first free rows of one table, as the workers of a queue do.
+func (g *generator) competeForRows() {
+	t := g.table()
+	if t.key == nil {
+		return
+	}
+	workers := []string{g.begin(script.Begin, "t"), g.begin(script.Begin, "t")}
+	for _, tx := range workers {
+		g.emit(script.Scan, tx, t.name, "limit", 1+g.IntN(3), "skip")
+	}
+	for _, tx := range workers {
+		g.emit(script.Commit, tx)
+	}
+}
+
+// entryColumns returns the columns by which the entries of an index are ordered.
+func (t *table) entryColumns(x index) []*column {
+	rest := slices.DeleteFunc(slices.Clone(t.key), func(c *column) bool { return slices.Contains(x.columns, c) })
+	return slices.Concat(x.columns, rest)
 }
