@@ -12,14 +12,14 @@ import (
 	"github.com/kivi-engine/kivi"
 )
 
-// lastGroup returns the log file that was written last, and the length of that write.
-func (j journal) lastGroup() (file string, length int64) {
+// lastGroup returns the log file that was written last, and the offsets of that write. Zeros may follow it in the file.
+func (j journal) lastGroup() (file string, from, to int64) {
 	for _, e := range slices.Backward(j) {
 		if e.kind == write && path.Dir(e.path) == home+"/log" && path.Ext(e.path) == ".log" {
-			return e.path, int64(len(e.data))
+			return e.path, e.offset, e.offset + int64(len(e.data))
 		}
 	}
-	return "", 0
+	return "", 0, 0
 }
 
 // readDamaged accepts the right rows, or an ErrCorrupt that names the place and that Check finds too.
@@ -45,7 +45,7 @@ func (w *world) readDamaged(ctx context.Context, file string) (refused bool, err
 
 // damage flips bits in each byte of each file in turn.
 func (s *sweep) damage(j journal, sealed bool) {
-	log, groupBytes := j.lastGroup()
+	log, groupFrom, groupTo := j.lastGroup()
 	actions, _ := j.outcomes()
 	walk(j.replay(0), home, func(file string, size int64, _ bool) {
 		offsets := make([]int64, size)
@@ -55,7 +55,7 @@ func (s *sweep) damage(j journal, sealed bool) {
 		for _, offset := range sample(offsets, s.thin(12)) {
 			bits := byte(1 + randomFor(int(offset)).IntN(255))
 			damage := []event{{kind: rot, path: file, offset: offset, data: []byte{bits}}}
-			if !sealed && file == log && offset >= size-groupBytes {
+			if !sealed && file == log && offset >= groupFrom && offset < groupTo {
 				s.count("in the last group of an unsealed log", 1)
 				damage = append(damage, event{kind: verdict, action: actions[len(actions)-1], outcome: unknown})
 			}
