@@ -9,9 +9,14 @@ const (
 	// chunksPerShare keeps chunks small enough for an operator to write or read many runs at once.
 	chunksPerShare = 256
 	mostChunkBytes = 256 << 10
-	// leastChunkBytes keeps writes worth their cost, unless the whole budget is hardly more.
-	leastChunkBytes = 8 << 10
+	// chunksPerBudget keeps the buffers of several operators that each write many runs to a part of a small budget.
+	chunksPerBudget = 512
 )
+
+// leastChunkBytes keeps writes worth their cost, as far as the budget allows.
+func leastChunkBytes(budget int64) int64 {
+	return min(max(budget/chunksPerBudget, 2<<10), 8<<10, budget/2)
+}
 
 // Run is a sequence of rows on disk, which are all written and then read once, in the same order. It is for one goroutine at a time.
 type Run struct {
@@ -34,7 +39,7 @@ type chunk struct {
 // NewRun starts a run with columns of the given types. No run of the file may have been read yet.
 func (f *File) NewRun(types []value.Type) *Run {
 	f.unread.Add(1)
-	least := min(leastChunkBytes, f.lease.space.budget()/2)
+	least := leastChunkBytes(f.lease.space.budget())
 	r := &Run{file: f, types: types, chunkBytes: int(min(max(f.lease.Share()/chunksPerShare, least), mostChunkBytes))}
 	r.pending.Columns = make([]vector.Vector, len(types))
 	for i, t := range types {
