@@ -71,8 +71,11 @@ func (c *pathChooser) searchIndexes(accesses []access) (err error) {
 	for i := 0; i < len(branches) && len(c.found.by) == 0 && err == nil; i++ {
 		c.found, err = s.union(branches[i])
 	}
-	if err != nil || len(c.found.by) == 0 {
-		return cmp.Or(err, s.findCovering(candidates))
+	if err != nil {
+		return err
+	}
+	if len(c.found.by) == 0 {
+		return s.findCovering(candidates)
 	}
 	slices.SortFunc(c.found.keys, bytes.Compare)
 	c.found.keys = slices.DeleteFunc(slices.CompactFunc(c.found.keys, bytes.Equal), func(k []byte) bool { return !c.byKey.keys.Contains(k) })

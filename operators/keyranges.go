@@ -145,6 +145,15 @@ func (r *restriction) keyAccess() access {
 	return r.narrowed(r.accessOf(nil, parts))
 }
 
+// withIndexes returns the access by the table's key, followed by one for each index.
+func (r *restriction) withIndexes(byKey access, indexes []*index.Index) []access {
+	accesses := append(make([]access, 0, 1+len(indexes)), byKey)
+	for _, x := range indexes {
+		accesses = append(accesses, r.indexAccess(x))
+	}
+	return accesses
+}
+
 // indexAccess returns the access to the table by an index.
 func (r *restriction) indexAccess(x *index.Index) access {
 	if !x.Unique {

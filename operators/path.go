@@ -73,10 +73,7 @@ func (c *pathChooser) choose() error {
 	if c.byKey.points() {
 		return c.readKeys(&c.byKey, c.byKey.prefixes)
 	}
-	accesses := append(make([]access, 0, 1+len(c.Table.Indexes)), c.byKey)
-	for _, x := range table.Indexes() {
-		accesses = append(accesses, c.indexAccess(x))
-	}
+	accesses := c.withIndexes(c.byKey, table.Indexes())
 	orderings := c.usefulOrderings(accesses)
 	if orderings != nil && !slices.ContainsFunc(orderings, func(o ordering) bool { return !o.leads(accesses) }) {
 		if err := c.seek(orderings); err != nil || c.direct {

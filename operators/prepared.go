@@ -38,14 +38,10 @@ func (x *execution) prepareRead() *preparedRead {
 	if out.limit == 0 || t.Wanted != nil && !t.Wanted.Groups.Empty() {
 		return nil
 	}
-	indexes := x.table(t.Table).Indexes()
 	comparisons, rest := plan.Comparisons(t.conditions)
 	p := &preparedRead{rest: rest, count: plan.NoLimit, keyOrder: keyOrder}
 	r := &restriction{tableScan: t, filter: plan.Condition(typical(comparisons))}
-	accesses := []access{r.keyAccess()}
-	for _, x := range indexes {
-		accesses = append(accesses, r.indexAccess(x))
-	}
+	accesses := r.withIndexes(r.keyAccess(), x.table(t.Table).Indexes())
 	a := p.choosePoint(r, accesses, comparisons)
 	if a == nil {
 		a = p.chooseRange(r, accesses, comparisons, out.wholeOrder(below, t))

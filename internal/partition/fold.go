@@ -22,18 +22,11 @@ func (u *Unfolded) first(r key.Range, reverse bool) (_ key.Range, cause error) {
 	if u == nil {
 		return r, nil
 	}
-	met := u.Keys.Meeting(r)
-	if len(met) == 0 {
-		return r, nil
+	r, within := firstPart(r, u.Keys, reverse)
+	if within {
+		return r, u.Cause
 	}
-	next := met[0]
-	if reverse {
-		next = met[len(met)-1]
-	}
-	if before, some := r.Beyond(next, !reverse); some {
-		return before, nil
-	}
-	return r.Intersect(next), u.Cause
+	return r, nil
 }
 
 // Fold returns the row that an add makes of the version before it. p must have every earlier commit of the key as a row, and table must

@@ -63,33 +63,32 @@ func (k *skipper) first(p *Partition, r key.Range) (key.Range, deadness) {
 	if k.retryAt > 0 && k.passed >= k.retryAt {
 		k.ask()
 	}
-	r, dead := k.divide(r, k.private)
+	r, dead := firstPart(r, k.private, k.Reverse)
 	if dead {
 		return r, deadWithPrivate
 	}
-	if r, dead = k.divide(r, k.shared); dead {
+	if r, dead = firstPart(r, k.shared, k.Reverse); dead {
 		return r, deadInPartition
 	}
 	return r, notKnownDead
 }
 
-func (k *skipper) divide(r key.Range, ranges key.Ranges) (_ key.Range, dead bool) {
+// firstPart returns the part at the start of r, or in reverse at its end, that lies wholly within some ranges or wholly outside them.
+func firstPart(r key.Range, ranges key.Ranges, reverse bool) (_ key.Range, within bool) {
 	if len(ranges) == 0 {
 		return r, false
 	}
 	if ranges = ranges.Meeting(r); len(ranges) == 0 {
 		return r, false
 	}
-	switch first, last := ranges[0], ranges[len(ranges)-1]; {
-	case k.Reverse && last.Starts(r, true):
-		return r.Intersect(last), true
-	case k.Reverse:
-		return key.Range{From: last.To, To: r.To}, false
-	case first.Starts(r, false):
-		return r.Intersect(first), true
-	default:
-		return key.Range{From: r.From, To: first.From}, false
+	next := ranges[0]
+	if reverse {
+		next = ranges[len(ranges)-1]
 	}
+	if before, some := r.Beyond(next, !reverse); some {
+		return before, false
+	}
+	return r.Intersect(next), true
 }
 
 func (k *skipper) enter(p *Partition) {
