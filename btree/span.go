@@ -29,7 +29,7 @@ type Scan struct {
 	// A subtree is skipped if the snapshot sees no row in it, or if MayMatch is set and rejects its statistics. But it may hide an older
 	// version outside the tree, so it is read anyway if it has a timestamp above SkipThrough.
 	SkipThrough mvcc.Timestamp
-	MayMatch    func([]vector.Stats) bool
+	MayMatch    func(vector.Summary) bool
 }
 
 // Cursor remembers the position of the last span, so that the next one seldom needs a walk from the root. Its zero value is ready to use.
@@ -38,7 +38,9 @@ type Cursor struct {
 	// bottom is the parent of the last leaf, and bounds is its key range.
 	bottom *branch
 	bounds key.Range
-	stats  []vector.Stats
+	// next is a guess of the child at which the next span starts.
+	next  int
+	stats  summary
 	// unskipped counts the leaves since the last that was skipped.
 	unskipped int
 }
@@ -60,8 +62,8 @@ func (cursor *Cursor) skips(t *Tree, c *child, scan *Scan, ask bool) bool {
 		// The version of a hot key may be in another subtree.
 		return false
 	default:
-		cursor.stats = c.stats.decode(cursor.stats, t.table)
-		return !scan.MayMatch(cursor.stats)
+		cursor.stats.reset(c.stats, t.table)
+		return !scan.MayMatch(&cursor.stats)
 	}
 }
 
@@ -96,11 +98,15 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, scan *Scan) (_ Span, err e
 		if height == 0 {
 			cursor.tree, cursor.bottom, cursor.bounds = t, b, bounds
 		}
-		first, step := b.edge(r, scan.Reverse)
+		first, step, fraction := cursor.next, 1, 0.0
+		if scan.Reverse || first == 0 || first >= len(b.children) || !bytes.Equal(b.first(first), r.From) {
+			first, step = b.edge(r, scan.Reverse)
+			fraction = b.fraction(first, r.From)
+		}
 		c := &b.children[first]
 		var warm *Leaf
-		if height == 0 {
-			warm = t.warmLeaf(b, first, b.fraction(first, r.From))
+		if cursor.next = first + 1; height == 0 {
+			warm = t.warmLeaf(b, first, fraction)
 		}
 		if cursor.skips(t, c, scan, warm == nil && c.page.partial.Load() == nil || cursor.worthAsking()) {
 			cursor.unskipped = 0
@@ -124,7 +130,7 @@ func (cursor *Cursor) skipFrom(t *Tree, b *branch, first, step int, r key.Range,
 	s.skip(&b.children[first], scan.Snapshot)
 	for i := first + step; i >= 0 && i < len(b.children) && cursor.skips(t, &b.children[i], scan, true); i += step {
 		s.skip(&b.children[i], scan.Snapshot)
-		last = i
+		last, cursor.next = i, i+1
 	}
 	s.Range = r.Intersect(b.bounds(min(first, last), max(first, last)))
 	return s

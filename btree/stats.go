@@ -90,6 +90,55 @@ func (s statistics) decode(buffer []vector.Stats, table *row.Format) []vector.St
 	return stats
 }
 
+// summary is a vector.Summary of statistics that have been validated. It finds each column by skipping those before it.
+type summary struct {
+	table *row.Format
+	data  statistics
+	// columns counts those in data, and starts has the offsets of the ones that have been found.
+	columns int
+	starts  []int
+}
+
+func (s *summary) reset(data statistics, table *row.Format) {
+	columns, size := binary.Uvarint(data)
+	*s = summary{table, data, int(columns), append(s.starts[:0], size)}
+}
+
+// Column implements vector.Summary.
+func (s *summary) Column(place int) (stats vector.Stats) {
+	if place >= s.columns {
+		return vector.StatsOf(s.table.Columns[place].DefaultValue())
+	}
+	for last := len(s.starts) - 1; last < place; last++ {
+		s.starts = append(s.starts, s.skipColumn(s.starts[last], s.table.Columns[last].Type))
+	}
+	r := codec.NewReader(s.data[s.skipVarint(s.starts[place]):])
+	readStats(&r, s.table.Columns[place].Type, &stats)
+	return stats
+}
+
+func (s *summary) skipColumn(at int, t value.Type) int {
+	at = s.skipVarint(at) + 1
+	switch {
+	case s.data[at-1]&statsHaveBounds == 0:
+		return at
+	case !t.Kind.Variable():
+		return s.skipVarint(s.skipVarint(at))
+	}
+	for range 2 {
+		length, size := binary.Uvarint(s.data[at:])
+		at += size + int(length)
+	}
+	return at
+}
+
+func (s *summary) skipVarint(at int) int {
+	for s.data[at] >= 0x80 {
+		at++
+	}
+	return at + 1
+}
+
 func readStats(r *codec.Reader, t value.Type, s *vector.Stats) {
 	flags := r.Byte()
 	switch s.HasNull = flags&statsHaveNull != 0; {

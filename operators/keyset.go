@@ -128,7 +128,7 @@ func (s *keySet) asSet(limit int) valueset.Set {
 }
 
 // mayMatch reports whether a key can lie within the statistics of a column.
-func (s *keySet) mayMatch(stats *vector.Stats) bool {
+func (s *keySet) mayMatch(stats vector.Stats) bool {
 	if stats.Min.IsNull() || !s.members.Meets(stats.Min, stats.Max) {
 		return s.slice.Count > 0
 	}

@@ -193,7 +193,7 @@ func (j job) sortRows(o *output, r *running, slicer slicer) batches {
 	shared, runs := newThreshold(o), j.newRuns(o.order, o.partialTypes())
 	if id, isColumn := o.exprs[o.order[0].Output].Position(); isColumn && r.table != nil && r.table.node.Outputs.Has(plan.ColumnID(id)) {
 		position := r.table.layout.position(plan.ColumnID(id))
-		r.scan.mayMatch = func(stats []vector.Stats) bool { return shared.mayMatch(&stats[position]) && r.table.mayMatch(stats) }
+		r.scan.mayMatch = func(s vector.Summary) bool { return shared.mayMatch(s.Column(position)) && r.table.mayMatch(s) }
 	}
 	if err := newCrew(r, slicer, func() *sorter { return newSorter(o, r.layout, shared, runs) }).run(); err != nil {
 		return failure(err)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
@@ -16,22 +17,29 @@ type projector struct {
 	output *output
 	frame  expr.Frame
 	seen   *rowSet
+	// compact has the columns, in the form of [expr.Compact] if they are only copied.
+	compact []*expr.Expr
 	// shares says that its input never becomes invalid, so that the result may refer to it.
 	shares bool
 }
 
 func (j job) newProjector(o *output, in layout) *projector {
-	p := &projector{output: o, frame: in.frame(j.ctx)}
+	p := &projector{output: o, frame: in.frame(j.ctx), compact: o.exprs}
 	if o.distinct {
 		p.seen = j.newRowSet(o.partialTypes()[:o.width])
+	} else if slices.ContainsFunc(o.exprs, func(e *expr.Expr) bool { return expr.Compact(e) != e }) {
+		p.compact = make([]*expr.Expr, len(o.exprs))
+		for i, e := range o.exprs {
+			p.compact[i] = expr.Compact(e)
+		}
 	}
 	return p
 }
 
 // outputs computes the columns. Only their values at the frame's rows are valid.
-func (p *projector) outputs() ([]*vector.Vector, error) {
+func (p *projector) outputs(exprs []*expr.Expr) ([]*vector.Vector, error) {
 	p.frame.Compact(0.5)
-	outputs, err := p.frame.EvalAll(nil, p.output.exprs)
+	outputs, err := p.frame.EvalAll(nil, exprs)
 	if err == nil && p.seen != nil {
 		err = p.seen.KeepNew(outputs[:p.output.width], p.frame.Rows)
 	}
@@ -54,7 +62,7 @@ func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
 	if p.seen != nil && !p.seen.fits() {
 		p.seen.forget()
 	}
-	outputs, err := p.outputs()
+	outputs, err := p.outputs(p.compact)
 	if err != nil {
 		return nil, err
 	}
@@ -64,9 +72,21 @@ func (p *projector) project(b *vector.Batch) (*vector.Batch, error) {
 		rows = f.Rows.AppendRows(make([]int32, 0, result.Len))
 	}
 	for i, v := range outputs {
-		result.Columns[i] = detach(v, rows)
+		if t := p.output.exprs[i].Type; t.Kind == value.WideDecimal && v.Type.Kind != t.Kind {
+			result.Columns[i] = detachWide(t, f.Plain(v), rows)
+		} else {
+			result.Columns[i] = detach(v, rows)
+		}
 	}
 	return result, nil
+}
+
+// detachWide is detach for the unscaled numbers of wide decimals of type t, in a plain vector.
+func detachWide(t value.Type, v *vector.Vector, rows []int32) vector.Vector {
+	if rows != nil {
+		v = new(detach(v, rows))
+	}
+	return vector.Widen(t, v.Ints[:v.Len], slices.Clone(v.Nulls), make([]uint64, 2*v.Len))
 }
 
 // projectRow computes some columns for a batch with one live row. It does not copy the strings of bare columns.

@@ -30,7 +30,7 @@ type scan struct {
 	stop     context.CancelFunc
 	table    []schema.Column
 	columns  []int
-	mayMatch func([]vector.Stats) bool
+	mayMatch func(vector.Summary) bool
 	// mostTaken is the most morsels that a worker takes at once.
 	mostTaken int
 	workers   sync.WaitGroup
@@ -180,7 +180,7 @@ func (s *scan) reader(onMorsel func()) batches {
 // streamSource is a vector.Source whose morsels are the batches of another operator.
 type streamSource batches
 
-func (s streamSource) Next(func([]vector.Stats) bool, vector.Morsel) (vector.Morsel, error) {
+func (s streamSource) Next(func(vector.Summary) bool, vector.Morsel) (vector.Morsel, error) {
 	b, err := s()
 	if b == nil {
 		return nil, err

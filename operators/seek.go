@@ -157,7 +157,12 @@ func (s *seek) readRange(keys key.Range) error {
 	if s.tied != nil {
 		scan.Limit++
 	}
-	for more := true; more; scan.Limit = min(4*scan.Limit, largestStep) {
+	growth := 4
+	if !s.looksUp && s.filter != nil {
+		// Opening a scan costs as much as filtering some hundreds of rows.
+		growth = 16
+	}
+	for more := true; more; scan.Limit = min(growth*scan.Limit, largestStep) {
 		var last *vector.Batch
 		read := 0
 		err := s.scan(scan, func(b *vector.Batch) error {

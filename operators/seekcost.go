@@ -34,15 +34,18 @@ func (s *seek) cost(rows int64) int64 {
 	return rows * orderedShare
 }
 
-// checkProgress returns errTooMany if the filter passes so few of the rows that are looked up that a scan would find the rest sooner.
+// checkProgress returns errTooMany if the filter passes so few rows that a scan would find the rest sooner.
 func (s *seek) checkProgress() error {
-	if !s.looksUp || s.filter == nil || s.Wanted != nil && !s.Wanted.Groups.Empty() {
+	if s.filter == nil || s.Wanted != nil && !s.Wanted.Groups.Empty() {
 		return nil
 	}
 	needed := s.left * s.tested / max(s.passed, 1)
 	if s.passed == 0 {
 		// The rate may be any lower.
 		needed *= 16
+	}
+	if !s.looksUp {
+		return s.afford(needed)
 	}
 	if needed <= 4*fewLookups || s.tested < 2*fewLookups && len(s.bounds) > 0 {
 		return nil

@@ -42,7 +42,7 @@ func (s *sorter) consume(b *vector.Batch) error {
 			return err
 		}
 	}
-	outputs, err := s.outputs()
+	outputs, err := s.outputs(s.output.exprs)
 	if err != nil {
 		return err
 	}

@@ -95,9 +95,9 @@ func (t *tableScan) compile(a *access, filter *expr.Expr) {
 }
 
 // mayMatch reports whether a row within some statistics can pass the filters.
-func (t *tableScan) mayMatch(stats []vector.Stats) bool {
+func (t *tableScan) mayMatch(stats vector.Summary) bool {
 	for _, f := range t.keyFilters {
-		if !f.mayMatch(&stats[t.layout.position(f.Column)]) {
+		if !f.mayMatch(stats.Column(t.layout.position(f.Column))) {
 			return false
 		}
 	}

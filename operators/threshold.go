@@ -74,7 +74,7 @@ func (t *threshold) tighten(last value.Value) {
 }
 
 // mayMatch reports whether a row can be among the first N, given the statistics of the first sort key.
-func (t *threshold) mayMatch(s *vector.Stats) bool {
+func (t *threshold) mayMatch(s vector.Stats) bool {
 	b := t.current.Load()
 	return b == nil || b.nulls && s.HasNull || !s.Min.IsNull() && b.values.Meets(s.Min, s.Max)
 }

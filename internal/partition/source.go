@@ -50,11 +50,28 @@ type Source struct {
 	pin      *block.Pin
 	cursor   btree.Cursor
 	skipper  skipper
+	summary  viewSummary
 	scanning bool
 
 	// inlinePartitions spares a short scan an allocation.
 	inlinePartitions [2]*Partition
 	_                rawbytes.Gap
+}
+
+// viewSummary has the statistics of a view's columns, given those of so many stored ones.
+type viewSummary struct {
+	view    *row.View
+	columns int
+	stored  vector.Summary
+}
+
+// Column implements vector.Summary.
+func (s *viewSummary) Column(position int) vector.Stats {
+	c := &s.view.Columns[position]
+	if c.Place() >= s.columns {
+		return vector.StatsOf(c.DefaultValue())
+	}
+	return s.stored.Column(c.Place())
 }
 
 // sourcePool has the sources of closed scans.
@@ -79,7 +96,7 @@ func (s *Source) Close() {
 }
 
 // Next implements vector.Source.
-func (s *Source) Next(mayMatch func([]vector.Stats) bool, spent vector.Morsel) (vector.Morsel, error) {
+func (s *Source) Next(mayMatch func(vector.Summary) bool, spent vector.Morsel) (vector.Morsel, error) {
 	m, ok := spent.(*morsel)
 	if !ok {
 		m = new(morsel)
@@ -90,7 +107,7 @@ func (s *Source) Next(mayMatch func([]vector.Stats) bool, spent vector.Morsel) (
 	return m, nil
 }
 
-func (s *Source) next(m *morsel, mayMatch func([]vector.Stats) bool) (found bool, _ error) {
+func (s *Source) next(m *morsel, mayMatch func(vector.Summary) bool) (found bool, _ error) {
 	for len(s.partitions) > 0 {
 		p, others := s.partitions[0], s.partitions[1:]
 		if last := len(s.partitions) - 1; s.Reverse {
@@ -142,7 +159,7 @@ func (s *Source) admit(m *morsel) error {
 }
 
 // first makes m the morsel at the start of r, where there are keys to read.
-func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func([]vector.Stats) bool) (err error) {
+func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func(vector.Summary) bool) (err error) {
 	if err := p.Tree.CheckSnapshot(s.Snapshot); err != nil {
 		return err
 	}
@@ -165,7 +182,10 @@ func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func([]vec
 	walk := btree.Scan{Snapshot: s.Snapshot, Reverse: s.Reverse}
 	if !s.NoPruning {
 		if walk.SkipThrough = p.Oldest(); mayMatch != nil {
-			walk.MayMatch = func(stats []vector.Stats) bool { return mayMatch(s.View.Stats(stats)) }
+			walk.MayMatch = func(stored vector.Summary) bool {
+				s.summary = viewSummary{s.View, len(p.Tree.Table().Columns), stored}
+				return mayMatch(&s.summary)
+			}
 		}
 	}
 	if m.span.Range, err = r, unfolded; err == nil {

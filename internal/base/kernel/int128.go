@@ -98,11 +98,6 @@ func (x Int128) AppendSortable(dst []byte) []byte {
 	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(dst, uint64(x.High)^1<<63), x.Low)
 }
 
-// PutSortable is AppendSortable in place.
-func (x Int128) PutSortable(dst *[16]byte) {
-	binary.BigEndian.PutUint64(dst[:], uint64(x.High)^1<<63)
-	binary.BigEndian.PutUint64(dst[8:], x.Low)
-}
 
 // FromSortable is the inverse of [Int128.AppendSortable].
 func FromSortable(data []byte) Int128 {

@@ -93,18 +93,3 @@ func (v *View) StoredVectors(vectors []vector.Vector, rows int) []vector.Vector 
 	return stored
 }
 
-// Stats is Vectors for statistics.
-func (v *View) Stats(stored []vector.Stats) []vector.Stats {
-	if v.prefix && len(stored) >= len(v.Columns) {
-		return stored
-	}
-	stats := make([]vector.Stats, len(v.Columns))
-	for i := range stats {
-		if c := &v.Columns[i]; c.Place() < len(stored) {
-			stats[i] = stored[c.Place()]
-		} else {
-			stats[i] = vector.StatsOf(c.DefaultValue())
-		}
-	}
-	return stats
-}

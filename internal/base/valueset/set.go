@@ -184,10 +184,17 @@ func (s Set) after(n int) Set { return Set{s.startsIn != (n&1 == 1), s.edges[n:]
 
 // passed counts the edges at or below v.
 func (s Set) passed(v value.Value) int {
-	if len(s.edges) > 0 && s.edges[0].Kind.Integral() {
+	switch {
+	case len(s.edges) == 0:
+		return 0
+	case s.edges[0].Kind.Integral():
 		return sort.Search(len(s.edges), func(i int) bool { return s.edges[i].Int > v.Int })
+	case s.edges[0].Kind == value.Float64:
+		own := value.FloatRank(v.Float())
+		return sort.Search(len(s.edges), func(i int) bool { return value.FloatRank(s.edges[i].Float()) > own })
+	default:
+		return sort.Search(len(s.edges), func(i int) bool { return bytes.Compare(s.edges[i].Data, v.Data) > 0 })
 	}
-	return sort.Search(len(s.edges), func(i int) bool { return value.Compare(s.edges[i], v) > 0 })
 }
 
 // within returns a set that agrees with s from least to greatest, and has no edge elsewhere.
@@ -204,7 +211,10 @@ func (s Set) Empty() bool { return !s.startsIn && len(s.edges) == 0 }
 func (s Set) contains(v value.Value) bool { return s.after(s.passed(v)).startsIn }
 
 // Meets reports whether s holds a value from least to greatest, inclusive.
-func (s Set) Meets(least, greatest value.Value) bool { return !s.within(least, greatest).Empty() }
+func (s Set) Meets(least, greatest value.Value) bool {
+	s = s.after(s.passed(least))
+	return s.startsIn || len(s.edges) > 0 && value.Compare(s.edges[0], greatest) <= 0
+}
 
 // Bounds returns the bounds of s, from inclusive and to exclusive. NULL is an open bound.
 func (s Set) Bounds() (from, to value.Value) {

@@ -34,3 +34,14 @@ func (s *Stats) Merge(other *Stats) {
 
 // StatsOf returns the statistics of a column that has v in every row.
 func StatsOf(v value.Value) Stats { return Stats{Min: v, Max: v, HasNull: v.IsNull()} }
+
+// Summary has the statistics of some rows. A scan asks for few of a table's columns, so each is decoded only when it is asked for.
+type Summary interface {
+	Column(position int) Stats
+}
+
+// StatsList is a Summary that is decoded already.
+type StatsList []Stats
+
+// Column implements Summary.
+func (l StatsList) Column(position int) Stats { return l[position] }

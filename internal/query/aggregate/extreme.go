@@ -84,7 +84,10 @@ func (n *numberExtremes) size() int { return 16 * len(n.groups) }
 func (n *numberExtremes) add(f *expr.Frame, id groupID, args []*vector.Vector, rows rowSet) error {
 	v := args[0]
 	better := betterRows(f, v, rows.mask, n.best(int(id)), n.flip != 0)
-	if !kernel.Any(better) {
+	if 16*better.Count() < v.Len {
+		for row := range better.All() {
+			n.groups[id].offer(rankOf(v.Value(row)) ^ n.flip)
+		}
 		return nil
 	}
 	ranks := f.Ranks(v)

@@ -1,8 +1,6 @@
 package aggregate
 
 import (
-	"slices"
-
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -35,7 +33,9 @@ func (a *Aggregator) matchKeys(keys []*vector.Vector, rows vector.Mask) {
 			if short := narrowed(v, rows); short != nil {
 				keys[i] = short
 			} else {
-				a.groups.replaceKey(i, *widened(t, held))
+				wide := vector.Vector{Type: t}
+				wide.AppendRange(widened(t, held), 0, held.Len)
+				a.groups.replaceKey(i, wide)
 			}
 		}
 	}
@@ -51,14 +51,9 @@ func (a *Aggregator) exportKey(position int, v vector.Vector) vector.Vector {
 
 // widened returns unscaled numbers as wide decimals of type t.
 func widened(t value.Type, v *vector.Vector) *vector.Vector {
-	wide := &vector.Vector{
-		Type: t, Len: v.Len, Nulls: slices.Clone(v.Nulls), Offsets: make([]uint32, v.Len+1), Data: make([]byte, 0, value.WideBytes*v.Len),
-	}
-	for row := range v.Len {
-		wide.Data = kernel.Wide(v.Int(row)).AppendSortable(wide.Data)
-		wide.Offsets[row+1] = uint32(len(wide.Data))
-	}
-	return wide
+	plain := vector.WithCapacity(v.Type, v.Len)
+	plain.AppendRange(v, 0, v.Len)
+	return new(vector.Widen(t, plain.Ints, plain.Nulls, make([]uint64, 2*v.Len)))
 }
 
 // narrowed returns the unscaled numbers of some rows of wide decimals, or nil if one does not fit an int64.

@@ -7,14 +7,14 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// MayMatch reports whether a condition can be true for a row within stats, which has an entry for each column from the number first on. A
+// MayMatch reports whether a condition can be true for a row within stats, whose columns have the numbers from first on. A
 // nil condition is true.
-func (e *Expr) MayMatch(stats []vector.Stats, first int) bool {
+func (e *Expr) MayMatch(stats vector.Summary, first int) bool {
 	if e == nil {
 		return true
 	}
 	if position, set, ok := e.columnSet(); ok {
-		s := &stats[position-first]
+		s := stats.Column(position - first)
 		return !s.Min.IsNull() && set.Meets(s.Min, s.Max)
 	}
 	switch op := e.op.(type) {
@@ -25,7 +25,8 @@ func (e *Expr) MayMatch(stats []vector.Stats, first int) bool {
 		return slices.ContainsFunc(e.args, decides) == op.or
 	case nullTest:
 		if position, ok := e.args[0].Position(); ok {
-			return op.not && !stats[position-first].Min.IsNull() || !op.not && stats[position-first].HasNull
+			s := stats.Column(position - first)
+			return op.not && !s.Min.IsNull() || !op.not && s.HasNull
 		}
 	}
 	return true

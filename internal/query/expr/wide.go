@@ -67,14 +67,7 @@ func (f *Frame) widened(t value.Type, v *vector.Vector) *vector.Vector {
 		result.Type = t
 		return result
 	}
-	result := f.texts(t, v.Nulls)
-	data, ends := slices.Grow(result.Data, value.WideBytes*f.Len)[:value.WideBytes*f.Len], result.Offsets[1:][:f.Len]
-	for i, n := range f.Plain(v).Ints[:f.Len] {
-		kernel.Wide(n).PutSortable((*[value.WideBytes]byte)(data[i*value.WideBytes:]))
-		ends[i] = uint32((i + 1) * value.WideBytes)
-	}
-	result.Data = data
-	return result
+	return f.view(vector.Widen(t, f.Plain(v).Ints[:f.Len], v.Nulls, f.words(2*f.Len)))
 }
 
 // unscaledAt returns a row of a compact form, which must not be NULL.

@@ -1,0 +1,35 @@
+package vector
+
+import (
+	"math/bits"
+
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/value"
+)
+
+// sharedWideOffsets serves all vectors from Widen that are no longer than a leaf.
+var sharedWideOffsets = wideOffsets(1 << 14)
+
+func wideOffsets(rows int) []uint32 {
+	offsets := make([]uint32, rows+1)
+	for i := range offsets {
+		offsets[i] = uint32(i * value.WideBytes)
+	}
+	return offsets
+}
+
+// Widen returns unscaled numbers as wide decimals of type t, in space, which has two words for each. The vector must not be appended to.
+func Widen(t value.Type, unscaled []int64, nulls Mask, space []uint64) Vector {
+	rows := len(unscaled)
+	v := Vector{Type: t, Len: rows, Nulls: nulls, Data: rawbytes.Of(space[:2*rows])}
+	if rows < len(sharedWideOffsets) {
+		v.Offsets = sharedWideOffsets[: rows+1 : rows+1]
+	} else {
+		v.Offsets = wideOffsets(rows)
+	}
+	for i, n := range unscaled {
+		// These are the bytes of kernel.Int128.AppendSortable.
+		*(*[2]uint64)(space[2*i:]) = [2]uint64{uint64(n>>63) ^ 0x80, bits.ReverseBytes64(uint64(n))}
+	}
+	return v
+}
