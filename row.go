@@ -131,6 +131,10 @@ func wideInt64(v value.Value) (n int64, exact bool) {
 	if v.Kind != value.WideDecimal {
 		return 0, false
 	}
+	if short, fits := v.Short(); fits {
+		unit := value.Pow10[v.Scale]
+		return short.Int / unit, short.Int%unit == 0
+	}
 	whole, fraction := new(big.Int).QuoRem(v.Unscaled(), value.BigPow10(int(v.Scale)), new(big.Int))
 	if !whole.IsInt64() {
 		return math.MaxInt64 ^ int64(whole.Sign()>>1), false

@@ -33,6 +33,9 @@ func (v Value) AppendText(dst []byte) []byte {
 	case Decimal:
 		return appendDecimal(dst, strconv.FormatInt(v.Int, 10), v.Scale)
 	case WideDecimal:
+		if short, fits := v.Short(); fits {
+			return short.AppendText(dst)
+		}
 		return appendDecimal(dst, v.Unscaled().String(), v.Scale)
 	case String:
 		return append(dst, v.Data...)

@@ -44,6 +44,12 @@ func (v Value) Unscaled() *big.Int {
 	return n.Sub(n, wideBias)
 }
 
+// Short returns a WideDecimal as a Decimal, if its digits and its scale fit one. Most do, and are then read without a big.Int.
+func (v Value) Short() (_ Value, fits bool) {
+	high, low := int64(binary.BigEndian.Uint64(v.Data)^1<<63), int64(binary.BigEndian.Uint64(v.Data[8:]))
+	return Value{Type: Type{Kind: Decimal, Scale: v.Scale}, Int: low}, high == low>>63 && -MaxDecimal <= low && low <= MaxDecimal && v.Scale <= DecimalDigits
+}
+
 // parseWide refuses to round.
 func parseWide(text string, scale uint8) (Value, error) {
 	whole, fraction, negative, err := splitDecimal(text, WideDigits, scale)
@@ -61,9 +67,8 @@ func parseWide(text string, scale uint8) (Value, error) {
 // WideFloat returns the float that is nearest to a WideDecimal.
 func (v Value) WideFloat() float64 {
 	// A small number and a small power of ten are both exact as floats, so their quotient is rounded once.
-	high, low := int64(binary.BigEndian.Uint64(v.Data)^1<<63), int64(binary.BigEndian.Uint64(v.Data[8:]))
-	if high == low>>53 && high == low>>63 && v.Scale <= DecimalDigits {
-		return float64(low) / float64(Pow10[v.Scale])
+	if short, fits := v.Short(); fits && short.Int>>53 == short.Int>>63 {
+		return float64(short.Int) / float64(Pow10[v.Scale])
 	}
 	x, _ := strconv.ParseFloat(v.String(), 64) // The text is well formed, and in range.
 	return x
