@@ -1,12 +1,31 @@
 package main
 
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"fmt"
+
+	"github.com/kivi-engine/kivi/bench/harness"
+)
+
 // suite is one of the two benchmarks.
 type suite struct {
-	// Name follows "tpc" in the name of DuckDB's extension, and Generator is its function that makes the tables.
-	Name, Generator string
-	Scale           float64
-	// Keys has the columns of each table's primary key, with commas between them.
-	Keys map[string]string
+	// name follows "tpc" in the name of DuckDB's extension, and generator is its function that makes the tables.
+	name, generator string
+	defaultScale    float64
+	keys            map[string]string
+}
+
+func (s suite) source(scale float64) harness.Source {
+	scale = cmp.Or(scale, s.defaultScale)
+	return harness.Source{
+		Suite:  harness.Suite{Name: s.name, Scale: scale, Keys: s.keys},
+		Tables: fmt.Sprintf("CALL %s(sf = %v)", s.generator, scale),
+		Queries: func(ctx context.Context, duck *sql.DB) ([]string, error) {
+			return harness.Column(ctx, duck, "SELECT query FROM tpc"+s.name+"_queries() ORDER BY query_nr")
+		},
+	}
 }
 
 var suites = map[string]suite{

@@ -148,6 +148,18 @@ func (s *source) add(t *testing.T, dir, tags, verb string) {
 	if len(files) == 0 || (verb == "run" || verb == "install") && !p.IsCommand() || slices.Contains(files, "untagged.go") {
 		t.Fatalf("with the tags %q, %s has nothing to %s", tags, dir, verb)
 	}
+	s.read(t, dir, files)
+	// Some benchmarks share their flags in a package.
+	for _, path := range p.Imports {
+		if name, ok := strings.CutPrefix(path, "github.com/kivi-engine/kivi/bench/"); ok {
+			shared, err := context.ImportDir(filepath.Join(manual.Root, "bench", name), 0)
+			check.OK(t, err)
+			s.read(t, shared.Dir, shared.GoFiles)
+		}
+	}
+}
+
+func (s *source) read(t *testing.T, dir string, files []string) {
 	for _, name := range files {
 		file, err := parser.ParseFile(token.NewFileSet(), filepath.Join(dir, name), nil, parser.SkipObjectResolution)
 		check.OK(t, err)

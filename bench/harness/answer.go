@@ -1,4 +1,4 @@
-package main
+package harness
 
 import (
 	"context"
@@ -75,6 +75,15 @@ func askDuck(ctx context.Context, duck *sql.DB, text string) (answer []row, _ er
 		answer = append(answer, rowOf(len(values), func(i int) any { return values[i] }))
 	}
 	return answer, errors.Join(err, rows.Err(), rows.Close())
+}
+
+// Column returns the first column of DuckDB's answer to a query, as text.
+func Column(ctx context.Context, duck *sql.DB, text string) (values []string, _ error) {
+	answer, err := askDuck(ctx, duck, text)
+	for _, r := range answer {
+		values = append(values, r[0].Text)
+	}
+	return values, err
 }
 
 func askKiVi(ctx context.Context, db *kivi.DB, text string) (answer []row, err error) {

@@ -1,4 +1,4 @@
-package main
+package harness
 
 import (
 	"cmp"
@@ -30,8 +30,8 @@ type cluster struct {
 }
 
 // start spreads the tables over new nodes, starts to move them about, and returns a client. The caller calls close, even after an error.
-func (c *cluster) start(ctx context.Context, o options) (*kivi.DB, error) {
-	dir, err := os.MkdirTemp(o.dir, "cluster-")
+func (c *cluster) start(ctx context.Context, o Options) (*kivi.DB, error) {
+	dir, err := os.MkdirTemp(o.Dir, "cluster-")
 	if err != nil {
 		return nil, err
 	}
@@ -42,8 +42,8 @@ func (c *cluster) start(ctx context.Context, o options) (*kivi.DB, error) {
 	// The nodes share their cores, so a long lease keeps a busy one from being taken for lost.
 	steady := config.WithOverride(ctx, func(s *config.Settings) { s.NoBalancing, s.Lease, s.ReplaceAfter = true, time.Minute, time.Hour })
 	var join string
-	for i := range o.nodes {
-		n, err := server.Start(steady, server.Options{Dir: filepath.Join(dir, fmt.Sprint(i)), Listen: "127.0.0.1:0", Join: join, MemoryBytes: o.memoryMiB << 20})
+	for i := range o.Nodes {
+		n, err := server.Start(steady, server.Options{Dir: filepath.Join(dir, fmt.Sprint(i)), Listen: "127.0.0.1:0", Join: join, MemoryBytes: o.kiviBudget()})
 		if err != nil {
 			return nil, err
 		}

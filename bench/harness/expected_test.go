@@ -1,4 +1,4 @@
-package main
+package harness
 
 import (
 	"database/sql"
@@ -12,7 +12,12 @@ func TestOnlyTiesMayDiffer(t *testing.T) {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = duck.Close() })
-	want, err := expect(t.Context(), duck, "SELECT v FROM (VALUES (1, 'b'), (1, 'a'), (2, 'c'), (3, 'e'), (3, 'd'), (4, 'f')) t(k, v) ORDER BY k LIMIT 4;")
+	const text = "SELECT v FROM (VALUES (1, 'b'), (1, 'a'), (2, 'c'), (3, 'e'), (3, 'd'), (4, 'f')) t(k, v) ORDER BY k LIMIT 4;"
+	answer, err := askDuck(t.Context(), duck, text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	want, err := findTies(t.Context(), duck, text, answer)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,4 +1,4 @@
-package main
+package harness
 
 import (
 	"context"
@@ -17,16 +17,24 @@ type expected struct {
 	Rows int
 	// Ties has the rows in order, in groups that ORDER BY leaves unordered. A LIMIT may end inside the last group.
 	Ties [][]row
+	// TiesUnknown says that each row is a group for now. Finding the ties costs two more runs, so it waits until an answer differs.
+	TiesUnknown bool `json:",omitempty"`
+}
+
+// exactly expects these rows in this order.
+func exactly(answer []row) expected {
+	want := expected{Rows: len(answer), TiesUnknown: len(answer) > 0}
+	for _, r := range answer {
+		want.Ties = append(want.Ties, []row{r})
+	}
+	return want
 }
 
 var queryEnd = regexp.MustCompile(`(?i)(\bLIMIT\s+\d+)?\s*;?\s*$`)
 
-// expect asks DuckDB for the rows without the LIMIT, and breaks their ties by all columns, once in each direction.
-func expect(ctx context.Context, duck *sql.DB, text string) (expected, error) {
-	answer, err := askDuck(ctx, duck, text)
-	if err != nil || len(answer) == 0 {
-		return expected{}, err
-	}
+// findTies asks DuckDB for the rows without the LIMIT, and breaks their ties by all columns, once in each direction.
+// The answer is DuckDB's to the query as it is, and has a row at least.
+func findTies(ctx context.Context, duck *sql.DB, text string, answer []row) (expected, error) {
 	parsed, err := sqlparse.Parse(ctx, text)
 	if err != nil {
 		return expected{}, err
@@ -45,7 +53,7 @@ func expect(ctx context.Context, duck *sql.DB, text string) (expected, error) {
 			return expected{}, err
 		}
 	}
-	want := expected{len(answer), ties(sorted[0], sorted[1], len(answer))}
+	want := expected{Rows: len(answer), Ties: ties(sorted[0], sorted[1], len(answer))}
 	if err := want.check(answer); err != nil {
 		return expected{}, errors.Join(errors.New("its answers differ from each other"), err)
 	}
