@@ -89,7 +89,7 @@ func (s *workspace) measure(rounds int, sides []side) ([]series, error) {
 // peak runs a closed loop, for less time at a smaller scale.
 func (s *workspace) peak(clients int, d time.Duration, run drive.Transaction) (drive.Phase, error) {
 	var recorder drive.Recorder
-	phase, err := recorder.Measure(s.ctx, "peak", drive.Load{Clients: clients, Run: run}, time.Duration(float64(d)*min(s.scale, 1)))
+	phase, err := recorder.Measure(s.ctx, "peak", drive.Load{Clients: clients, Run: run}, s.shortened(d))
 	if err == nil && phase.Failed > 0 {
 		err = errors.New(recorder.Result().FirstFailure)
 	}

@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/kivi-engine/kivi/bench/kv"
@@ -14,17 +13,19 @@ const keyValueRows = 3_000_000
 // kvEngines is some key-value engines that have the same records, KiVi first.
 type kvEngines struct {
 	*workspace
-	rows    int
+	rows int
+	// turn is how long an engine works at a time.
+	turn    time.Duration
 	engines []*kv.Process
 }
 
 func (s *workspace) startEngines(rows int, engines ...kv.Engine) (*kvEngines, error) {
-	f := &kvEngines{workspace: s, rows: s.rows(rows)}
+	f := &kvEngines{workspace: s, rows: s.rows(rows), turn: s.shortened(time.Second)}
 	for _, engine := range engines {
-		if engine != kv.KiVi && s.alone {
+		if slices.Contains(s.without, engine) {
 			continue
 		}
-		p, err := kv.Start(s.ctx, engine, s.path(string(engine)))
+		p, err := kv.Start(s.ctx, engine, s.path(engine.Short()))
 		if err != nil {
 			return nil, err
 		}
@@ -36,9 +37,9 @@ func (s *workspace) startEngines(rows int, engines ...kv.Engine) (*kvEngines, er
 // sides returns a side for each engine.
 func (f *kvEngines) sides(work kv.Work, memoryBytes int64) (sides []side) {
 	for _, p := range f.engines {
-		request := kv.Request{Work: work, Rows: int64(f.rows), MemoryBytes: memoryBytes, Duration: time.Duration(min(f.scale, 1) * float64(time.Second))}
+		request := kv.Request{Work: work, Rows: int64(f.rows), MemoryBytes: memoryBytes, Duration: f.turn}
 		if f.profiles != "" {
-			request.Profile = fmt.Sprintf("%s/%s-%s.pprof", f.profiles, strings.ToLower(string(p.Engine)), work)
+			request.Profile = fmt.Sprintf("%s/%s-%s.pprof", f.profiles, p.Engine.Short(), work)
 		}
 		sides = append(sides, side{name: string(p.Engine), measure: func() (float64, error) { return p.Do(request) }})
 	}
@@ -51,11 +52,6 @@ func (f *kvEngines) prepare(memoryBytes int64, steps ...kv.Work) (err error) {
 		_, err = f.measure(1, f.sides(steps[i], memoryBytes))
 	}
 	return err
-}
-
-// only returns KiVi and one peer.
-func (f *kvEngines) only(peer kv.Engine) *kvEngines {
-	return &kvEngines{f.workspace, f.rows, slices.DeleteFunc(slices.Clone(f.engines), func(p *kv.Process) bool { return p.Engine != kv.KiVi && p.Engine != peer })}
 }
 
 // load makes two comparisons in the same runs: speed and bytes written.
@@ -82,23 +78,31 @@ func (f *kvEngines) load(rounds int) error {
 }
 
 func benchLoad(s *workspace) error {
-	f, err := s.startEngines(keyValueRows, kv.KiVi, kv.Pebble)
+	f, err := s.startEngines(keyValueRows, kv.KiVi, kv.PebbleV1, kv.PebbleV2)
 	if err != nil {
 		return err
 	}
 	return f.load(min(s.rounds, 3))
 }
 
-// benchLarge has ten times the rows, and then reads them with a tenth of their size for memory.
 func benchLarge(s *workspace) error {
-	f, err := s.startEngines(10*keyValueRows, kv.KiVi, kv.Pebble)
-	if err == nil {
-		err = f.load(1)
-	}
+	f, err := s.startEngines(10*keyValueRows, kv.KiVi, kv.PebbleV1, kv.PebbleV2)
 	if err != nil {
 		return err
 	}
-	if err := f.prepare(max(int64(f.rows)*kv.RecordBytes/10, 4<<20), kv.Ready); err != nil {
+	return f.load(1)
+}
+
+// benchDisk reads as many rows as benchLarge loads, with a tenth of their size for memory.
+func benchDisk(s *workspace) error {
+	f, err := s.startEngines(10*keyValueRows, kv.KiVi, kv.PebbleV1, kv.PebbleV2)
+	if err == nil {
+		err = f.prepare(memoryBytes, kv.Fill)
+	}
+	if err == nil {
+		err = f.prepare(max(int64(f.rows)*kv.RecordBytes/10, 4<<20), kv.Ready)
+	}
+	if err != nil {
 		return err
 	}
 	if err := s.compare(comparison{"Point read, data 10 times the budget", perSecond}, f.readsAfter(kv.Fetch)...); err != nil {
@@ -122,16 +126,17 @@ func (f *kvEngines) readsAfter(step kv.Work) []side {
 	return sides
 }
 
-func (s *workspace) warmEngines(engines ...kv.Engine) (*kvEngines, error) {
-	f, err := s.startEngines(keyValueRows, engines...)
+// loadedEngines starts some engines, loads them in random order, and takes some more steps.
+func (s *workspace) loadedEngines(engines []kv.Engine, steps ...kv.Work) (*kvEngines, error) {
+	f, err := s.startEngines(keyValueRows, append([]kv.Engine{kv.KiVi}, engines...)...)
 	if err != nil {
 		return nil, err
 	}
-	return f, f.prepare(memoryBytes, kv.Load, kv.Ready, kv.Warm)
+	return f, f.prepare(memoryBytes, append([]kv.Work{kv.Load}, steps...)...)
 }
 
 func benchReads(s *workspace) error {
-	f, err := s.warmEngines(kv.KiVi, kv.Bolt)
+	f, err := s.loadedEngines([]kv.Engine{kv.Bolt}, kv.Ready, kv.Warm)
 	if err == nil {
 		err = s.compare(comparison{"Warm point read, 2 threads", perSecond}, f.sides(kv.Get, 0)...)
 	}
@@ -141,16 +146,32 @@ func benchReads(s *workspace) error {
 	return s.compare(comparison{"Scan of 100 rows, 2 threads", perSecond}, f.sides(kv.Scan, 0)...)
 }
 
-func benchYCSB(s *workspace) error {
-	f, err := s.warmEngines(kv.KiVi, kv.Pebble, kv.Badger, kv.Bolt)
+func benchCommits(s *workspace) error {
+	f, err := s.loadedEngines([]kv.Engine{kv.PebbleV1, kv.PebbleV2}, kv.Ready)
 	if err != nil {
 		return err
 	}
+	return s.compare(comparison{"Durable one-row commits, 64 writers", perSecond}, f.sides(kv.Commits, 0)...)
+}
+
+// benchYCSB compacts no store: each workload finds what the load and the earlier ones have left.
+func benchYCSB(s *workspace) error {
+	f, err := s.loadedEngines(kv.Peers, kv.Warm)
+	if err != nil {
+		return err
+	}
+	f.turn = s.shortened(s.ycsb) / time.Duration(s.rounds)
 	// This is the order that the authors of YCSB give. The two that insert come last.
 	for _, work := range []kv.Work{kv.YCSBA, kv.YCSBB, kv.YCSBC, kv.YCSBF, kv.YCSBD, kv.YCSBE} {
-		if err := s.compare(comparison{"YCSB " + string(work), perSecond}, f.sides(work, 0)...); err != nil {
-			return err
+		turns, err := s.measure(s.rounds, f.sides(work, 0))
+		if err != nil {
+			return fmt.Errorf("YCSB %s: %w", work, err)
 		}
+		// A median would leave out the turns in which an engine stalls.
+		for i, side := range turns {
+			turns[i].figures = []float64{side.mean()}
+		}
+		s.report.add(comparison{"YCSB " + string(work), perSecond}, turns...)
 	}
-	return s.compare(comparison{"Durable one-row commits, 64 writers", perSecond}, f.only(kv.Pebble).sides(kv.Commits, 0)...)
+	return nil
 }

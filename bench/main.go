@@ -1,7 +1,7 @@
 // Command bench runs KiVi and its peers side by side, checks their answers, and
 // prints the ratios. It is a module of its own, so that the peers stay out of users' builds.
 //
-//	go -C bench run . [-rounds 5] [-scale 1] [-chart FILE] [workload ...]
+//	go -C bench run . [-rounds 5] [-scale 1] [-ycsb 1m] [-without PEERS] [-chart FILE] [workload ...]
 package main
 
 import (
@@ -13,6 +13,8 @@ import (
 	"os/signal"
 	"runtime"
 	"slices"
+	"strings"
+	"time"
 
 	"github.com/kivi-engine/kivi/bench/kv"
 )
@@ -29,7 +31,9 @@ type workload struct {
 var workloads = []workload{
 	{"load", benchLoad},
 	{"large", benchLarge},
+	{"disk", benchDisk},
 	{"reads", benchReads},
+	{"commits", benchCommits},
 	{"ycsb", benchYCSB},
 	{"scans", benchScans},
 	{"flights", benchFlights},
@@ -48,8 +52,20 @@ var workloads = []workload{
 type options struct {
 	rounds   int
 	scale    float64
-	alone    bool
+	ycsb     time.Duration
+	without  []kv.Engine
 	profiles string
+}
+
+func (o *options) leaveOut(names string) error {
+	for name := range strings.SplitSeq(names, ",") {
+		i := slices.IndexFunc(kv.Peers, func(e kv.Engine) bool { return e.Short() == name })
+		if i < 0 {
+			return fmt.Errorf("no peer is named %q", name)
+		}
+		o.without = append(o.without, kv.Peers[i])
+	}
+	return nil
 }
 
 func main() {
@@ -58,12 +74,13 @@ func main() {
 	var o options
 	flag.IntVar(&o.rounds, "rounds", 5, "measurements of each side, at least 1")
 	flag.Float64Var(&o.scale, "scale", 1, "share of the full number of rows, at least 0.001")
-	flag.BoolVar(&o.alone, "alone", false, "leave the key-value peers out")
+	flag.DurationVar(&o.ycsb, "ycsb", time.Minute, "how long each engine runs each workload of YCSB, over all rounds")
+	flag.Func("without", "key-value `peers` to leave out, with commas: pebble-v1, pebble-v2, badger, bbolt", o.leaveOut)
 	flag.StringVar(&o.profiles, "profiles", "", "a `folder` for CPU profiles of the key-value work, of the TPC-C server and of kivi-sql")
 	chart := flag.String("chart", "", "a `file` for the results as SVG")
 	flag.Parse()
 	chosen, err := choose(flag.Args())
-	if err != nil || o.rounds < 1 || !(o.scale >= 0.001) {
+	if err != nil || o.rounds < 1 || o.ycsb <= 0 || !(o.scale >= 0.001) {
 		fmt.Fprint(os.Stderr, "usage: bench [flags]")
 		for _, w := range workloads {
 			fmt.Fprintf(os.Stderr, " [%s]", w.name)

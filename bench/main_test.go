@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"testing"
+	"time"
 
 	"github.com/kivi-engine/kivi/bench/kv"
 )
@@ -19,7 +20,7 @@ func TestMain(m *testing.M) {
 func TestWorkloadsAgree(t *testing.T) {
 	r := &report{out: io.Discard}
 	for _, w := range workloads {
-		if err := w.runInWorkspace(t.Context(), options{rounds: 1, scale: 0.002}, r); err != nil {
+		if err := w.runInWorkspace(t.Context(), options{rounds: 1, scale: 0.002, ycsb: time.Second}, r); err != nil {
 			t.Error(err)
 		}
 	}

@@ -1,16 +1,9 @@
 package main
 
 import (
-	"bytes"
 	"context"
-	"errors"
 	"fmt"
-	"net"
 	"strings"
-
-	"storj.io/drpc"
-	"storj.io/drpc/drpcconn"
-	"storj.io/drpc/drpcserver"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/client"
@@ -23,13 +16,17 @@ const (
 	remoteCalls = 10_000
 )
 
-// benchRemote has both servers in this process, and one client for each.
+// benchRemote has all servers in this process, and one client for each.
 func benchRemote(s *workspace) error {
 	read, err := s.remoteRead()
 	if err != nil {
 		return err
 	}
-	echo, err := s.echo()
+	unary, err := s.echo(unaryEcho)
+	if err != nil {
+		return err
+	}
+	streamed, err := s.echo(streamEcho)
 	if err != nil {
 		return err
 	}
@@ -46,7 +43,8 @@ func benchRemote(s *workspace) error {
 			return 1000 * millis / float64(calls), err
 		}}
 	}
-	return s.compare(comparison{"Remote point read, one client", unit{name: "µs"}}, repeated("KiVi", read), repeated("A drpc echo", echo))
+	return s.compare(comparison{"Remote point read, one client", unit{name: "µs"}}, repeated("KiVi", read),
+		repeated("A drpc call", unary), repeated("A drpc stream", streamed))
 }
 
 func (s *workspace) remoteRead() (func() error, error) {
@@ -90,53 +88,4 @@ func (s *workspace) remoteRead() (func() error, error) {
 			return err
 		})
 	}, nil
-}
-
-// echoer is the handler of the echo, and its encoding, which does no work.
-type echoer struct{}
-
-func (e echoer) HandleRPC(stream drpc.Stream, _ string) error {
-	var message []byte
-	if err := stream.MsgRecv(&message, e); err != nil {
-		return err
-	}
-	return stream.MsgSend(&message, e)
-}
-
-func (echoer) Marshal(m drpc.Message) ([]byte, error) { return *m.(*[]byte), nil }
-
-func (echoer) Unmarshal(data []byte, m drpc.Message) error {
-	*m.(*[]byte) = append((*m.(*[]byte))[:0], data...)
-	return nil
-}
-
-// echo returns a unary call, as drpc's generated clients make them.
-func (s *workspace) echo() (func() error, error) {
-	listener, err := new(net.ListenConfig).Listen(s.ctx, "tcp", loopback)
-	if err != nil {
-		return nil, err
-	}
-	s.open = append(s.open, listener)
-	go func() {
-		if conn, err := listener.Accept(); err == nil {
-			// It ends with the connection.
-			_ = drpcserver.New(echoer{}).ServeOne(s.ctx, conn)
-		}
-	}()
-	conn, err := new(net.Dialer).DialContext(s.ctx, "tcp", listener.Addr().String())
-	if err != nil {
-		return nil, err
-	}
-	rpc := drpcconn.New(conn)
-	s.open = append(s.open, rpc)
-	request, reply := make([]byte, 64), []byte(nil)
-	call := func() error {
-		request[0]++
-		err := rpc.Invoke(context.Background(), "/echo", echoer{}, &request, &reply)
-		if err == nil && !bytes.Equal(request, reply) {
-			err = errors.New("the echo differs")
-		}
-		return err
-	}
-	return call, call()
 }

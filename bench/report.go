@@ -21,6 +21,13 @@ type series struct {
 
 func (s series) median() float64 { return slices.Sorted(slices.Values(s.figures))[len(s.figures)/2] }
 
+func (s series) mean() (mean float64) {
+	for _, figure := range s.figures {
+		mean += figure / float64(len(s.figures))
+	}
+	return mean
+}
+
 func (s series) format(u unit) string {
 	text := number(s.median()) + " " + u.name
 	if low, high := number(slices.Min(s.figures)), number(slices.Max(s.figures)); low != high {

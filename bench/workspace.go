@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/bench/kv"
@@ -26,6 +27,11 @@ type workspace struct {
 }
 
 func (s *workspace) rows(full int) int { return int(float64(full) * s.scale) }
+
+// shortened returns less time at a smaller scale.
+func (s *workspace) shortened(full time.Duration) time.Duration {
+	return time.Duration(float64(full) * min(s.scale, 1))
+}
 
 func (s *workspace) path(name string) string { return filepath.Join(s.dir, name) }
 

@@ -3,58 +3,75 @@ package kv
 import (
 	"bytes"
 	"errors"
+	"io"
 	"sync"
 	"time"
-
-	"github.com/cockroachdb/pebble"
-	"github.com/cockroachdb/pebble/bloom"
 )
 
-type pebbleStore struct {
-	*pebble.DB
+// The settings of both versions of Pebble: the memtable that loads fastest, and a base level large enough to keep it from writing more than
+// it must. The memtables count against the cache. Blocks keep their default of 4 KiB, which suits point reads, and are not compressed,
+// since there is nothing to find in random letters. Every key that is asked for is there, so the last level has no filter.
+const (
+	pebbleMemtableBytes  = 64 << 20
+	pebbleMemtables      = 4
+	pebbleBaseLevelBytes = 512 << 20
+	pebbleLevelZeroLimit = 1000
+	pebbleOpenFiles      = 16384
+	pebbleCompactions    = 2
+	pebbleFilterBits     = 10
+)
+
+// pebbleDB is what the two versions of Pebble have in common. O is their WriteOptions.
+type pebbleDB[O any] interface {
+	Get(key []byte) ([]byte, io.Closer, error)
+	Flush() error
+	Close() error
+
+	newBatch() pebbleBatch[O]
+	newIterator() (pebbleIterator, error)
+	compacting() bool
+	compactRange(from, to []byte) error
+}
+
+type pebbleBatch[O any] interface {
+	Set(key, value []byte, options *O) error
+	Commit(options *O) error
+	Close() error
+}
+
+type pebbleIterator interface {
+	SeekGE(key []byte) bool
+	Next() bool
+	Key() []byte
+	Value() []byte
+	Close() error
+}
+
+type pebbleStore[O any] struct {
+	pebbleDB[O]
+	synced *O
 	// locks stand in for the transactions that Pebble does not have.
 	locks [4096]sync.Mutex
 }
 
-type silent struct{ pebble.Logger }
+// pebbleBuffers spares Pebble an allocation for each record that passes through an interface.
+var pebbleBuffers = sync.Pool{New: func() any { return new([RecordBytes]byte) }}
 
-func (silent) Infof(string, ...any) {}
-
-// openPebble has the memtable that loads fastest, and a base level large enough to keep it from writing more than it must. The memtables count against the cache.
-func openPebble(dir string, memoryBytes int64) (store, error) {
-	cache := pebble.NewCache(memoryBytes)
-	defer cache.Unref()
-	options := &pebble.Options{
-		Cache: cache, MemTableSize: uint64(min(64<<20, memoryBytes/4)), MemTableStopWritesThreshold: 4,
-		L0StopWritesThreshold: 1000, LBaseMaxBytes: 512 << 20, MaxOpenFiles: 16384,
-		MaxConcurrentCompactions: func() int { return 2 }, FormatMajorVersion: pebble.FormatNewest,
-		Levels: make([]pebble.LevelOptions, 7), Logger: silent{pebble.DefaultLogger},
-	}
-	for i := range options.Levels {
-		// Blocks keep their default of 4 KiB, which suits point reads. Snappy finds nothing in random letters.
-		options.Levels[i] = pebble.LevelOptions{FilterPolicy: bloom.FilterPolicy(10), TargetFileSize: 2 << 20 << i, Compression: pebble.NoCompression}
-	}
-	// Every key that is asked for is there, so a filter in the last level would only take memory.
-	options.Levels[6].FilterPolicy = nil
-	db, err := pebble.Open(dir, options)
-	return &pebbleStore{DB: db}, err
-}
-
-func (s *pebbleStore) put(records []record) (err error) {
-	batch := s.NewBatch()
-	var space [RecordBytes]byte
+func (s *pebbleStore[O]) put(records []record) (err error) {
+	batch, space := s.newBatch(), pebbleBuffers.Get().(*[RecordBytes]byte)
+	defer pebbleBuffers.Put(space)
 	for i := 0; i < len(records) && err == nil; i++ {
 		both := records[i].appendValue(appendKey(space[:0], records[i].id))
 		err = batch.Set(both[:8], both[8:], nil)
 	}
 	if err == nil {
-		err = batch.Commit(pebble.Sync)
+		err = batch.Commit(s.synced)
 	}
 	return errors.Join(err, batch.Close())
 }
 
 // get has no transaction to begin: a plain Get is Pebble's fastest consistent read.
-func (s *pebbleStore) get(id int64, into *record) error {
+func (s *pebbleStore[O]) get(id int64, into *record) error {
 	key := appendKey(make([]byte, 0, 8), id)
 	value, closer, err := s.Get(key)
 	if err != nil {
@@ -64,8 +81,8 @@ func (s *pebbleStore) get(id int64, into *record) error {
 	return closer.Close()
 }
 
-func (s *pebbleStore) scan(from int64, into []record) (n int, _ error) {
-	it, err := s.NewIter(nil)
+func (s *pebbleStore[O]) scan(from int64, into []record) (n int, _ error) {
+	it, err := s.newIterator()
 	if err != nil {
 		return 0, err
 	}
@@ -76,7 +93,7 @@ func (s *pebbleStore) scan(from int64, into []record) (n int, _ error) {
 	return n, it.Close()
 }
 
-func (s *pebbleStore) increment(id int64) error {
+func (s *pebbleStore[O]) increment(id int64) error {
 	lock := &s.locks[uint64(id)%uint64(len(s.locks))]
 	lock.Lock()
 	defer lock.Unlock()
@@ -88,14 +105,14 @@ func (s *pebbleStore) increment(id int64) error {
 	return s.put(r[:])
 }
 
-func (s *pebbleStore) quiesce() error {
+func (s *pebbleStore[O]) quiesce() error {
 	err := s.Flush()
 	for idle := 0; err == nil && idle < 5; time.Sleep(10 * time.Millisecond) {
-		if idle++; s.Metrics().Compact.NumInProgress > 0 {
+		if idle++; s.compacting() {
 			idle = 0
 		}
 	}
 	return err
 }
 
-func (s *pebbleStore) compact() error { return s.Compact(nil, bytes.Repeat([]byte{0xff}, 9), true) }
+func (s *pebbleStore[O]) compact() error { return s.compactRange(nil, bytes.Repeat([]byte{0xff}, 9)) }

@@ -1,18 +1,28 @@
 // Package kv is the key-value work of the benchmark, and the engines that do it. Each engine runs in a Process.
 package kv
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+)
 
 // Engine names a store.
 type Engine string
 
 // The engines.
 const (
-	KiVi   Engine = "KiVi"
-	Pebble Engine = "Pebble"
-	Badger Engine = "Badger"
-	Bolt   Engine = "bbolt"
+	KiVi     Engine = "KiVi"
+	PebbleV1 Engine = "Pebble v1"
+	PebbleV2 Engine = "Pebble v2"
+	Badger   Engine = "Badger"
+	Bolt     Engine = "bbolt"
 )
+
+// Peers has every engine but KiVi.
+var Peers = []Engine{PebbleV1, PebbleV2, Badger, Bolt}
+
+// Short returns the name for flags and files.
+func (e Engine) Short() string { return strings.ToLower(strings.ReplaceAll(string(e), " ", "-")) }
 
 // store is an engine as the work uses it. Each call is one transaction, and each write is durable when it returns.
 type store interface {
@@ -33,8 +43,10 @@ func open(engine Engine, dir string, memoryBytes int64) (store, error) {
 	switch engine {
 	case KiVi:
 		return openKiVi(dir, memoryBytes)
-	case Pebble:
-		return openPebble(dir, memoryBytes)
+	case PebbleV1:
+		return openPebbleV1(dir, memoryBytes)
+	case PebbleV2:
+		return openPebbleV2(dir, memoryBytes)
 	case Badger:
 		return openBadger(dir, memoryBytes)
 	case Bolt:

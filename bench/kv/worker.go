@@ -20,6 +20,8 @@ type Work string
 const (
 	// Load starts an empty store, and gives rows a second.
 	Load Work = "load"
+	// Fill is Load in key order, which is quicker, for a store that will be compacted anyway.
+	Fill Work = "fill"
 	// Written gives the megabytes that the last load has written, once the store's background writes have ended.
 	Written Work = "written"
 	// Ready compacts the store, and opens it again with the request's memory.
@@ -79,7 +81,7 @@ func (w *worker) do(r Request) (figure float64, err error) {
 		w.markLoaded()
 	}
 	switch r.Work {
-	case Load:
+	case Load, Fill:
 		return w.load(r)
 	case Written:
 		err = w.store.quiesce()
@@ -120,15 +122,21 @@ type landmark struct{ id, sumBefore int64 }
 
 func (w *worker) markLoaded() {
 	w.loaded = make([]landmark, w.rows+1)
-	for number := range w.rows {
-		r := record{id: idOf(number), number: number, amount: amountOf(number)}
-		w.loaded[number] = landmark{r.id, r.digest()}
+	for i, n := range inKeyOrder(w.rows) {
+		r := record{id: n.id, number: n.number, amount: amountOf(n.number)}
+		w.loaded[i].id, w.loaded[i+1].sumBefore = r.id, w.loaded[i].sumBefore+r.digest()
 	}
-	slices.SortFunc(w.loaded[:w.rows], func(a, b landmark) int { return cmp.Compare(a.id, b.id) })
-	sum := int64(0)
-	for i := range w.loaded {
-		w.loaded[i].sumBefore, sum = sum, sum+w.loaded[i].sumBefore
+}
+
+type numbered struct{ id, number int64 }
+
+func inKeyOrder(rows int64) []numbered {
+	order := make([]numbered, rows)
+	for number := range rows {
+		order[number] = numbered{idOf(number), number}
 	}
+	slices.SortFunc(order, func(a, b numbered) int { return cmp.Compare(a.id, b.id) })
+	return order
 }
 
 func (w *worker) close() (err error) {
@@ -151,14 +159,10 @@ func (w *worker) load(r Request) (rate float64, err error) {
 		return 0, err
 	}
 	numberAt := func(i int64) int64 { return i }
-	if w.engine == Bolt {
-		// Its load is not compared, and would take minutes in random order.
-		numbers := make([]int64, w.rows)
-		for i := range numbers {
-			numbers[i] = int64(i)
-		}
-		slices.SortFunc(numbers, func(a, b int64) int { return cmp.Compare(idOf(a), idOf(b)) })
-		numberAt = func(i int64) int64 { return numbers[i] }
+	// bbolt's load is not compared, and would take minutes in random order.
+	if r.Work == Fill || w.engine == Bolt {
+		order := inKeyOrder(w.rows)
+		numberAt = func(i int64) int64 { return order[i].number }
 	}
 	start, batch := time.Now(), make([]record, batchRows)
 	for from := int64(0); from < w.rows && err == nil; from += batchRows {
