@@ -20,6 +20,15 @@ func keep64AVX2(mask []uint64, data []byte, low uint64, span uint64)
 func keepFloatsAVX2(mask []uint64, values []float64, low uint64, span uint64)
 
 //go:noescape
+func keepInBitmap8AVX2(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
+
+//go:noescape
+func keepInBitmap16AVX2(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
+
+//go:noescape
+func keepInBitmap32AVX2(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
+
+//go:noescape
 func andAVX2(dst []uint64, src []uint64)
 
 //go:noescape

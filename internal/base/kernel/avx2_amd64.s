@@ -532,6 +532,961 @@ test:
 	VZEROUPPER
 	RET
 
+// func keepInBitmap8AVX2(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
+// Requires: AVX, AVX2, BMI, BMI2, CMOV, MMX+, POPCNT
+TEXT ·keepInBitmap8AVX2(SB), NOSPLIT, $0-80
+	MOVQ         bitmap_base+56(FP), CX
+	MOVL         offset+48(FP), AX
+	MOVQ         bitmap_len+64(FP), DX
+	LEAQ         -8(DX)(DX*1), BX
+	SHLQ         $0x06, DX
+	DECQ         DX
+	VMOVQ        AX, X0
+	VPBROADCASTD X0, Y0
+	VMOVQ        DX, X1
+	VPBROADCASTD X1, Y1
+	MOVQ         $0xfffffff8fffffff8, SI
+	VMOVQ        SI, X2
+	VPBROADCASTQ X2, Y2
+	MOVQ         $0x0000001f0000001f, SI
+	VMOVQ        SI, X3
+	VPBROADCASTQ X3, Y3
+	MOVQ         mask_base+0(FP), SI
+	MOVQ         codes_base+24(FP), DI
+	MOVQ         mask_len+8(FP), R8
+	JMP          test
+
+turn:
+	PREFETCHT0   2048(DI)
+	CMPQ         (SI), $0x00
+	JE           next
+	MOVBLZX      (DI), R9
+	ADDL         AX, R9
+	CMPQ         R9, DX
+	CMOVQHI      DX, R9
+	SHRQ         $0x05, R9
+	CMPQ         R9, BX
+	CMOVQHI      BX, R9
+	VMOVQ        R9, X4
+	VPBROADCASTD X4, Y4
+	VPXOR        Y5, Y5, Y5
+	VPMOVZXBD    (DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXBD    8(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXBD    16(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXBD    24(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXBD    32(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXBD    40(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXBD    48(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXBD    56(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPTEST       Y2, Y5
+	JNE          scattered
+	VMOVDQU      (CX)(R9*4), Y5
+	VPMOVZXBD    (DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R9
+	VPMOVZXBD    8(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x08, R10
+	ORQ          R10, R9
+	VPMOVZXBD    16(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x10, R10
+	ORQ          R10, R9
+	VPMOVZXBD    24(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x18, R10
+	ORQ          R10, R9
+	VPMOVZXBD    32(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x20, R10
+	ORQ          R10, R9
+	VPMOVZXBD    40(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x28, R10
+	ORQ          R10, R9
+	VPMOVZXBD    48(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x30, R10
+	ORQ          R10, R9
+	VPMOVZXBD    56(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y4
+	VPERMD       Y5, Y4, Y4
+	VPSLLVD      Y7, Y4, Y4
+	VMOVMSKPS    Y4, R10
+	SHLQ         $0x38, R10
+	ORQ          R10, R9
+	ANDQ         R9, (SI)
+	JMP          next
+
+scattered:
+	MOVQ       (SI), R9
+	POPCNTQ    R9, R10
+	CMPQ       R10, $0x0e
+	JLE        few
+	VPMOVZXBD  (DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R9
+	VPMOVZXBD  8(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x08, R10
+	ORQ        R10, R9
+	VPMOVZXBD  16(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x10, R10
+	ORQ        R10, R9
+	VPMOVZXBD  24(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x18, R10
+	ORQ        R10, R9
+	VPMOVZXBD  32(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x20, R10
+	ORQ        R10, R9
+	VPMOVZXBD  40(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x28, R10
+	ORQ        R10, R9
+	VPMOVZXBD  48(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x30, R10
+	ORQ        R10, R9
+	VPMOVZXBD  56(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x38, R10
+	ORQ        R10, R9
+	ANDQ       R9, (SI)
+	JMP        next
+
+few:
+	XORL R10, R10
+
+row:
+	TZCNTQ  R9, R11
+	MOVBLZX (DI)(R11*1), R13
+	ADDL    AX, R13
+	CMPQ    R13, DX
+	CMOVQHI DX, R13
+	MOVQ    R13, R12
+	SHRQ    $0x06, R12
+	SHRXQ   R13, (CX)(R12*8), R12
+	ANDL    $0x01, R12
+	SHLXQ   R11, R12, R12
+	ORQ     R12, R10
+	BLSRQ   R9, R9
+	JNE     row
+	MOVQ    R10, (SI)
+
+next:
+	ADDQ $0x00000008, SI
+	ADDQ $0x00000040, DI
+
+test:
+	SUBQ $0x00000001, R8
+	JGE  turn
+	VZEROUPPER
+	RET
+
+// func keepInBitmap16AVX2(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
+// Requires: AVX, AVX2, BMI, BMI2, CMOV, MMX+, POPCNT
+TEXT ·keepInBitmap16AVX2(SB), NOSPLIT, $0-80
+	MOVQ         bitmap_base+56(FP), CX
+	MOVL         offset+48(FP), AX
+	MOVQ         bitmap_len+64(FP), DX
+	LEAQ         -8(DX)(DX*1), BX
+	SHLQ         $0x06, DX
+	DECQ         DX
+	VMOVQ        AX, X0
+	VPBROADCASTD X0, Y0
+	VMOVQ        DX, X1
+	VPBROADCASTD X1, Y1
+	MOVQ         $0xfffffff8fffffff8, SI
+	VMOVQ        SI, X2
+	VPBROADCASTQ X2, Y2
+	MOVQ         $0x0000001f0000001f, SI
+	VMOVQ        SI, X3
+	VPBROADCASTQ X3, Y3
+	MOVQ         mask_base+0(FP), SI
+	MOVQ         codes_base+24(FP), DI
+	MOVQ         mask_len+8(FP), R8
+	JMP          test
+
+turn:
+	PREFETCHT0   2048(DI)
+	PREFETCHT0   2112(DI)
+	CMPQ         (SI), $0x00
+	JE           next
+	MOVWLZX      (DI), R9
+	ADDL         AX, R9
+	CMPQ         R9, DX
+	CMOVQHI      DX, R9
+	SHRQ         $0x05, R9
+	CMPQ         R9, BX
+	CMOVQHI      BX, R9
+	VMOVQ        R9, X4
+	VPBROADCASTD X4, Y4
+	VPXOR        Y5, Y5, Y5
+	VPMOVZXWD    (DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXWD    16(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXWD    32(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXWD    48(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXWD    64(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXWD    80(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXWD    96(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMOVZXWD    112(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPTEST       Y2, Y5
+	JNE          scattered
+	VMOVDQU      (CX)(R9*4), Y5
+	VPMOVZXWD    (DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R9
+	VPMOVZXWD    16(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x08, R10
+	ORQ          R10, R9
+	VPMOVZXWD    32(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x10, R10
+	ORQ          R10, R9
+	VPMOVZXWD    48(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x18, R10
+	ORQ          R10, R9
+	VPMOVZXWD    64(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x20, R10
+	ORQ          R10, R9
+	VPMOVZXWD    80(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x28, R10
+	ORQ          R10, R9
+	VPMOVZXWD    96(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x30, R10
+	ORQ          R10, R9
+	VPMOVZXWD    112(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y4
+	VPERMD       Y5, Y4, Y4
+	VPSLLVD      Y7, Y4, Y4
+	VMOVMSKPS    Y4, R10
+	SHLQ         $0x38, R10
+	ORQ          R10, R9
+	ANDQ         R9, (SI)
+	JMP          next
+
+scattered:
+	MOVQ       (SI), R9
+	POPCNTQ    R9, R10
+	CMPQ       R10, $0x0e
+	JLE        few
+	VPMOVZXWD  (DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R9
+	VPMOVZXWD  16(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x08, R10
+	ORQ        R10, R9
+	VPMOVZXWD  32(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x10, R10
+	ORQ        R10, R9
+	VPMOVZXWD  48(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x18, R10
+	ORQ        R10, R9
+	VPMOVZXWD  64(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x20, R10
+	ORQ        R10, R9
+	VPMOVZXWD  80(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x28, R10
+	ORQ        R10, R9
+	VPMOVZXWD  96(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x30, R10
+	ORQ        R10, R9
+	VPMOVZXWD  112(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x38, R10
+	ORQ        R10, R9
+	ANDQ       R9, (SI)
+	JMP        next
+
+few:
+	XORL R10, R10
+
+row:
+	TZCNTQ  R9, R11
+	MOVWLZX (DI)(R11*2), R13
+	ADDL    AX, R13
+	CMPQ    R13, DX
+	CMOVQHI DX, R13
+	MOVQ    R13, R12
+	SHRQ    $0x06, R12
+	SHRXQ   R13, (CX)(R12*8), R12
+	ANDL    $0x01, R12
+	SHLXQ   R11, R12, R12
+	ORQ     R12, R10
+	BLSRQ   R9, R9
+	JNE     row
+	MOVQ    R10, (SI)
+
+next:
+	ADDQ $0x00000008, SI
+	ADDQ $0x00000080, DI
+
+test:
+	SUBQ $0x00000001, R8
+	JGE  turn
+	VZEROUPPER
+	RET
+
+// func keepInBitmap32AVX2(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
+// Requires: AVX, AVX2, BMI, BMI2, CMOV, MMX+, POPCNT
+TEXT ·keepInBitmap32AVX2(SB), NOSPLIT, $0-80
+	MOVQ         bitmap_base+56(FP), CX
+	MOVL         offset+48(FP), AX
+	MOVQ         bitmap_len+64(FP), DX
+	LEAQ         -8(DX)(DX*1), BX
+	SHLQ         $0x06, DX
+	DECQ         DX
+	VMOVQ        AX, X0
+	VPBROADCASTD X0, Y0
+	VMOVQ        DX, X1
+	VPBROADCASTD X1, Y1
+	MOVQ         $0xfffffff8fffffff8, SI
+	VMOVQ        SI, X2
+	VPBROADCASTQ X2, Y2
+	MOVQ         $0x0000001f0000001f, SI
+	VMOVQ        SI, X3
+	VPBROADCASTQ X3, Y3
+	MOVQ         mask_base+0(FP), SI
+	MOVQ         codes_base+24(FP), DI
+	MOVQ         mask_len+8(FP), R8
+	JMP          test
+
+turn:
+	PREFETCHT0   2048(DI)
+	PREFETCHT0   2112(DI)
+	PREFETCHT0   2176(DI)
+	PREFETCHT0   2240(DI)
+	CMPQ         (SI), $0x00
+	JE           next
+	MOVL         (DI), R9
+	ADDL         AX, R9
+	CMPQ         R9, DX
+	CMOVQHI      DX, R9
+	SHRQ         $0x05, R9
+	CMPQ         R9, BX
+	CMOVQHI      BX, R9
+	VMOVQ        R9, X4
+	VPBROADCASTD X4, Y4
+	VPXOR        Y5, Y5, Y5
+	VMOVDQU      (DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VMOVDQU      32(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VMOVDQU      64(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VMOVDQU      96(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VMOVDQU      128(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VMOVDQU      160(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VMOVDQU      192(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VMOVDQU      224(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPTEST       Y2, Y5
+	JNE          scattered
+	VMOVDQU      (CX)(R9*4), Y5
+	VMOVDQU      (DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R9
+	VMOVDQU      32(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x08, R10
+	ORQ          R10, R9
+	VMOVDQU      64(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x10, R10
+	ORQ          R10, R9
+	VMOVDQU      96(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x18, R10
+	ORQ          R10, R9
+	VMOVDQU      128(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x20, R10
+	ORQ          R10, R9
+	VMOVDQU      160(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x28, R10
+	ORQ          R10, R9
+	VMOVDQU      192(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y6
+	VPERMD       Y5, Y6, Y6
+	VPSLLVD      Y7, Y6, Y6
+	VMOVMSKPS    Y6, R10
+	SHLQ         $0x30, R10
+	ORQ          R10, R9
+	VMOVDQU      224(DI), Y6
+	VPADDD       Y0, Y6, Y6
+	VPMINUD      Y1, Y6, Y6
+	VPANDN       Y3, Y6, Y7
+	VPSRLD       $0x05, Y6, Y6
+	VPSUBD       Y4, Y6, Y4
+	VPERMD       Y5, Y4, Y4
+	VPSLLVD      Y7, Y4, Y4
+	VMOVMSKPS    Y4, R10
+	SHLQ         $0x38, R10
+	ORQ          R10, R9
+	ANDQ         R9, (SI)
+	JMP          next
+
+scattered:
+	MOVQ       (SI), R9
+	POPCNTQ    R9, R10
+	CMPQ       R10, $0x0e
+	JLE        few
+	VMOVDQU    (DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R9
+	VMOVDQU    32(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x08, R10
+	ORQ        R10, R9
+	VMOVDQU    64(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x10, R10
+	ORQ        R10, R9
+	VMOVDQU    96(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x18, R10
+	ORQ        R10, R9
+	VMOVDQU    128(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x20, R10
+	ORQ        R10, R9
+	VMOVDQU    160(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x28, R10
+	ORQ        R10, R9
+	VMOVDQU    192(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x30, R10
+	ORQ        R10, R9
+	VMOVDQU    224(DI), Y4
+	VPADDD     Y0, Y4, Y4
+	VPMINUD    Y1, Y4, Y4
+	VPANDN     Y3, Y4, Y5
+	VPSRLD     $0x05, Y4, Y4
+	VPXOR      Y6, Y6, Y6
+	VPXOR      Y7, Y7, Y7
+	VPCMPEQD   Y7, Y7, Y7
+	VPGATHERDD Y7, (CX)(Y4*4), Y6
+	VPSLLVD    Y5, Y6, Y4
+	VMOVMSKPS  Y4, R10
+	SHLQ       $0x38, R10
+	ORQ        R10, R9
+	ANDQ       R9, (SI)
+	JMP        next
+
+few:
+	XORL R10, R10
+
+row:
+	TZCNTQ  R9, R11
+	MOVL    (DI)(R11*4), R13
+	ADDL    AX, R13
+	CMPQ    R13, DX
+	CMOVQHI DX, R13
+	MOVQ    R13, R12
+	SHRQ    $0x06, R12
+	SHRXQ   R13, (CX)(R12*8), R12
+	ANDL    $0x01, R12
+	SHLXQ   R11, R12, R12
+	ORQ     R12, R10
+	BLSRQ   R9, R9
+	JNE     row
+	MOVQ    R10, (SI)
+
+next:
+	ADDQ $0x00000008, SI
+	ADDQ $0x00000100, DI
+
+test:
+	SUBQ $0x00000001, R8
+	JGE  turn
+	VZEROUPPER
+	RET
+
 // func andAVX2(dst []uint64, src []uint64)
 // Requires: AVX, AVX2
 TEXT ·andAVX2(SB), NOSPLIT, $0-48

@@ -32,6 +32,15 @@ func compress64AVX512(dst []byte, mask []uint64, data []byte)
 func keepFloatsAVX512(mask []uint64, values []float64, low uint64, span uint64)
 
 //go:noescape
+func keepInBitmap8AVX512(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
+
+//go:noescape
+func keepInBitmap16AVX512(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
+
+//go:noescape
+func keepInBitmap32AVX512(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
+
+//go:noescape
 func listRowsAVX512(dst []int32, mask []uint64)
 
 //go:noescape

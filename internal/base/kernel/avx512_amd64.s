@@ -526,6 +526,616 @@ test:
 	VZEROUPPER
 	RET
 
+// func keepInBitmap8AVX512(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
+// Requires: AVX, AVX512DQ, AVX512F, BMI, BMI2, CMOV, MMX+, POPCNT
+TEXT ·keepInBitmap8AVX512(SB), NOSPLIT, $0-80
+	MOVQ         bitmap_base+56(FP), CX
+	MOVL         offset+48(FP), AX
+	MOVQ         bitmap_len+64(FP), DX
+	LEAQ         -32(DX)(DX*1), BX
+	SHLQ         $0x06, DX
+	DECQ         DX
+	VMOVQ        AX, X0
+	VPBROADCASTD X0, Z0
+	VMOVQ        DX, X1
+	VPBROADCASTD X1, Z1
+	MOVQ         $0xffffffe0ffffffe0, SI
+	VMOVQ        SI, X2
+	VPBROADCASTQ X2, Z2
+	MOVQ         $0x0000001f0000001f, SI
+	VMOVQ        SI, X3
+	VPBROADCASTQ X3, Z3
+	MOVQ         mask_base+0(FP), SI
+	MOVQ         codes_base+24(FP), DI
+	MOVQ         mask_len+8(FP), R8
+	JMP          test
+
+turn:
+	PREFETCHT0   2048(DI)
+	CMPQ         (SI), $0x00
+	JE           next
+	MOVBLZX      (DI), R9
+	ADDL         AX, R9
+	CMPQ         R9, DX
+	CMOVQHI      DX, R9
+	SHRQ         $0x05, R9
+	CMPQ         R9, BX
+	CMOVQHI      BX, R9
+	VMOVQ        R9, X4
+	VPBROADCASTD X4, Z4
+	VPXORQ       Z5, Z5, Z5
+	VPMOVZXBD    (DI), Z6
+	VPADDD       Z0, Z6, Z6
+	VPMINUD      Z1, Z6, Z6
+	VPSRLD       $0x05, Z6, Z6
+	VPSUBD       Z4, Z6, Z6
+	VPORQ        Z6, Z5, Z5
+	VPMOVZXBD    16(DI), Z6
+	VPADDD       Z0, Z6, Z6
+	VPMINUD      Z1, Z6, Z6
+	VPSRLD       $0x05, Z6, Z6
+	VPSUBD       Z4, Z6, Z6
+	VPORQ        Z6, Z5, Z5
+	VPMOVZXBD    32(DI), Z6
+	VPADDD       Z0, Z6, Z6
+	VPMINUD      Z1, Z6, Z6
+	VPSRLD       $0x05, Z6, Z6
+	VPSUBD       Z4, Z6, Z6
+	VPORQ        Z6, Z5, Z5
+	VPMOVZXBD    48(DI), Z6
+	VPADDD       Z0, Z6, Z6
+	VPMINUD      Z1, Z6, Z6
+	VPSRLD       $0x05, Z6, Z6
+	VPSUBD       Z4, Z6, Z6
+	VPORQ        Z6, Z5, Z5
+	VPTESTMD     Z2, Z5, K1
+	KORTESTW     K1, K1
+	JNE          scattered
+	VMOVDQU64    (CX)(R9*4), Z6
+	VPMOVZXBD    (DI), Z11
+	VPADDD       Z0, Z11, Z11
+	VPMINUD      Z1, Z11, Z11
+	VPANDND      Z3, Z11, Z12
+	VPSRLD       $0x05, Z11, Z11
+	VPSUBD       Z4, Z11, Z11
+	VPERMI2D     64(CX)(R9*4), Z6, Z11
+	VPSLLVD      Z12, Z11, Z11
+	VPMOVD2M     Z11, K1
+	KMOVW        K1, R10
+	VPMOVZXBD    16(DI), Z11
+	VPADDD       Z0, Z11, Z11
+	VPMINUD      Z1, Z11, Z11
+	VPANDND      Z3, Z11, Z12
+	VPSRLD       $0x05, Z11, Z11
+	VPSUBD       Z4, Z11, Z11
+	VPERMI2D     64(CX)(R9*4), Z6, Z11
+	VPSLLVD      Z12, Z11, Z11
+	VPMOVD2M     Z11, K1
+	KMOVW        K1, R11
+	SHLQ         $0x10, R11
+	ORQ          R11, R10
+	VPMOVZXBD    32(DI), Z11
+	VPADDD       Z0, Z11, Z11
+	VPMINUD      Z1, Z11, Z11
+	VPANDND      Z3, Z11, Z12
+	VPSRLD       $0x05, Z11, Z11
+	VPSUBD       Z4, Z11, Z11
+	VPERMI2D     64(CX)(R9*4), Z6, Z11
+	VPSLLVD      Z12, Z11, Z11
+	VPMOVD2M     Z11, K1
+	KMOVW        K1, R11
+	SHLQ         $0x20, R11
+	ORQ          R11, R10
+	VPMOVZXBD    48(DI), Z11
+	VPADDD       Z0, Z11, Z11
+	VPMINUD      Z1, Z11, Z11
+	VPANDND      Z3, Z11, Z12
+	VPSRLD       $0x05, Z11, Z11
+	VPSUBD       Z4, Z11, Z4
+	VPERMI2D     64(CX)(R9*4), Z6, Z4
+	VPSLLVD      Z12, Z4, Z4
+	VPMOVD2M     Z4, K1
+	KMOVW        K1, R9
+	SHLQ         $0x30, R9
+	ORQ          R9, R10
+	ANDQ         R10, (SI)
+	JMP          next
+
+scattered:
+	MOVQ       (SI), R9
+	POPCNTQ    R9, R10
+	CMPQ       R10, $0x0e
+	JLE        few
+	VPMOVZXBD  (DI), Z4
+	VPADDD     Z0, Z4, Z4
+	VPMINUD    Z1, Z4, Z4
+	VPANDND    Z3, Z4, Z6
+	VPSRLD     $0x05, Z4, Z4
+	VPXORQ     Z7, Z7, Z7
+	KXNORW     K0, K0, K1
+	VPGATHERDD (CX)(Z4*4), K1, Z7
+	VPSLLVD    Z6, Z7, Z4
+	VPMOVD2M   Z4, K1
+	KMOVW      K1, R9
+	VPMOVZXBD  16(DI), Z4
+	VPADDD     Z0, Z4, Z4
+	VPMINUD    Z1, Z4, Z4
+	VPANDND    Z3, Z4, Z6
+	VPSRLD     $0x05, Z4, Z4
+	VPXORQ     Z8, Z8, Z8
+	KXNORW     K0, K0, K1
+	VPGATHERDD (CX)(Z4*4), K1, Z8
+	VPSLLVD    Z6, Z8, Z4
+	VPMOVD2M   Z4, K1
+	KMOVW      K1, R10
+	SHLQ       $0x10, R10
+	ORQ        R10, R9
+	VPMOVZXBD  32(DI), Z4
+	VPADDD     Z0, Z4, Z4
+	VPMINUD    Z1, Z4, Z4
+	VPANDND    Z3, Z4, Z6
+	VPSRLD     $0x05, Z4, Z4
+	VPXORQ     Z9, Z9, Z9
+	KXNORW     K0, K0, K1
+	VPGATHERDD (CX)(Z4*4), K1, Z9
+	VPSLLVD    Z6, Z9, Z4
+	VPMOVD2M   Z4, K1
+	KMOVW      K1, R10
+	SHLQ       $0x20, R10
+	ORQ        R10, R9
+	VPMOVZXBD  48(DI), Z4
+	VPADDD     Z0, Z4, Z4
+	VPMINUD    Z1, Z4, Z4
+	VPANDND    Z3, Z4, Z6
+	VPSRLD     $0x05, Z4, Z4
+	VPXORQ     Z10, Z10, Z10
+	KXNORW     K0, K0, K1
+	VPGATHERDD (CX)(Z4*4), K1, Z10
+	VPSLLVD    Z6, Z10, Z4
+	VPMOVD2M   Z4, K1
+	KMOVW      K1, R10
+	SHLQ       $0x30, R10
+	ORQ        R10, R9
+	ANDQ       R9, (SI)
+	JMP        next
+
+few:
+	XORL R10, R10
+
+row:
+	TZCNTQ  R9, R11
+	MOVBLZX (DI)(R11*1), R13
+	ADDL    AX, R13
+	CMPQ    R13, DX
+	CMOVQHI DX, R13
+	MOVQ    R13, R12
+	SHRQ    $0x06, R12
+	SHRXQ   R13, (CX)(R12*8), R12
+	ANDL    $0x01, R12
+	SHLXQ   R11, R12, R12
+	ORQ     R12, R10
+	BLSRQ   R9, R9
+	JNE     row
+	MOVQ    R10, (SI)
+
+next:
+	ADDQ $0x00000008, SI
+	ADDQ $0x00000040, DI
+
+test:
+	SUBQ $0x00000001, R8
+	JGE  turn
+	VZEROUPPER
+	RET
+
+// func keepInBitmap16AVX512(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
+// Requires: AVX, AVX512DQ, AVX512F, BMI, BMI2, CMOV, MMX+, POPCNT
+TEXT ·keepInBitmap16AVX512(SB), NOSPLIT, $0-80
+	MOVQ         bitmap_base+56(FP), CX
+	MOVL         offset+48(FP), AX
+	MOVQ         bitmap_len+64(FP), DX
+	LEAQ         -32(DX)(DX*1), BX
+	SHLQ         $0x06, DX
+	DECQ         DX
+	VMOVQ        AX, X0
+	VPBROADCASTD X0, Z0
+	VMOVQ        DX, X1
+	VPBROADCASTD X1, Z1
+	MOVQ         $0xffffffe0ffffffe0, SI
+	VMOVQ        SI, X2
+	VPBROADCASTQ X2, Z2
+	MOVQ         $0x0000001f0000001f, SI
+	VMOVQ        SI, X3
+	VPBROADCASTQ X3, Z3
+	MOVQ         mask_base+0(FP), SI
+	MOVQ         codes_base+24(FP), DI
+	MOVQ         mask_len+8(FP), R8
+	JMP          test
+
+turn:
+	PREFETCHT0   2048(DI)
+	PREFETCHT0   2112(DI)
+	CMPQ         (SI), $0x00
+	JE           next
+	MOVWLZX      (DI), R9
+	ADDL         AX, R9
+	CMPQ         R9, DX
+	CMOVQHI      DX, R9
+	SHRQ         $0x05, R9
+	CMPQ         R9, BX
+	CMOVQHI      BX, R9
+	VMOVQ        R9, X4
+	VPBROADCASTD X4, Z4
+	VPXORQ       Z5, Z5, Z5
+	VPMOVZXWD    (DI), Z6
+	VPADDD       Z0, Z6, Z6
+	VPMINUD      Z1, Z6, Z6
+	VPSRLD       $0x05, Z6, Z6
+	VPSUBD       Z4, Z6, Z6
+	VPORQ        Z6, Z5, Z5
+	VPMOVZXWD    32(DI), Z6
+	VPADDD       Z0, Z6, Z6
+	VPMINUD      Z1, Z6, Z6
+	VPSRLD       $0x05, Z6, Z6
+	VPSUBD       Z4, Z6, Z6
+	VPORQ        Z6, Z5, Z5
+	VPMOVZXWD    64(DI), Z6
+	VPADDD       Z0, Z6, Z6
+	VPMINUD      Z1, Z6, Z6
+	VPSRLD       $0x05, Z6, Z6
+	VPSUBD       Z4, Z6, Z6
+	VPORQ        Z6, Z5, Z5
+	VPMOVZXWD    96(DI), Z6
+	VPADDD       Z0, Z6, Z6
+	VPMINUD      Z1, Z6, Z6
+	VPSRLD       $0x05, Z6, Z6
+	VPSUBD       Z4, Z6, Z6
+	VPORQ        Z6, Z5, Z5
+	VPTESTMD     Z2, Z5, K1
+	KORTESTW     K1, K1
+	JNE          scattered
+	VMOVDQU64    (CX)(R9*4), Z6
+	VPMOVZXWD    (DI), Z11
+	VPADDD       Z0, Z11, Z11
+	VPMINUD      Z1, Z11, Z11
+	VPANDND      Z3, Z11, Z12
+	VPSRLD       $0x05, Z11, Z11
+	VPSUBD       Z4, Z11, Z11
+	VPERMI2D     64(CX)(R9*4), Z6, Z11
+	VPSLLVD      Z12, Z11, Z11
+	VPMOVD2M     Z11, K1
+	KMOVW        K1, R10
+	VPMOVZXWD    32(DI), Z11
+	VPADDD       Z0, Z11, Z11
+	VPMINUD      Z1, Z11, Z11
+	VPANDND      Z3, Z11, Z12
+	VPSRLD       $0x05, Z11, Z11
+	VPSUBD       Z4, Z11, Z11
+	VPERMI2D     64(CX)(R9*4), Z6, Z11
+	VPSLLVD      Z12, Z11, Z11
+	VPMOVD2M     Z11, K1
+	KMOVW        K1, R11
+	SHLQ         $0x10, R11
+	ORQ          R11, R10
+	VPMOVZXWD    64(DI), Z11
+	VPADDD       Z0, Z11, Z11
+	VPMINUD      Z1, Z11, Z11
+	VPANDND      Z3, Z11, Z12
+	VPSRLD       $0x05, Z11, Z11
+	VPSUBD       Z4, Z11, Z11
+	VPERMI2D     64(CX)(R9*4), Z6, Z11
+	VPSLLVD      Z12, Z11, Z11
+	VPMOVD2M     Z11, K1
+	KMOVW        K1, R11
+	SHLQ         $0x20, R11
+	ORQ          R11, R10
+	VPMOVZXWD    96(DI), Z11
+	VPADDD       Z0, Z11, Z11
+	VPMINUD      Z1, Z11, Z11
+	VPANDND      Z3, Z11, Z12
+	VPSRLD       $0x05, Z11, Z11
+	VPSUBD       Z4, Z11, Z4
+	VPERMI2D     64(CX)(R9*4), Z6, Z4
+	VPSLLVD      Z12, Z4, Z4
+	VPMOVD2M     Z4, K1
+	KMOVW        K1, R9
+	SHLQ         $0x30, R9
+	ORQ          R9, R10
+	ANDQ         R10, (SI)
+	JMP          next
+
+scattered:
+	MOVQ       (SI), R9
+	POPCNTQ    R9, R10
+	CMPQ       R10, $0x0e
+	JLE        few
+	VPMOVZXWD  (DI), Z4
+	VPADDD     Z0, Z4, Z4
+	VPMINUD    Z1, Z4, Z4
+	VPANDND    Z3, Z4, Z6
+	VPSRLD     $0x05, Z4, Z4
+	VPXORQ     Z7, Z7, Z7
+	KXNORW     K0, K0, K1
+	VPGATHERDD (CX)(Z4*4), K1, Z7
+	VPSLLVD    Z6, Z7, Z4
+	VPMOVD2M   Z4, K1
+	KMOVW      K1, R9
+	VPMOVZXWD  32(DI), Z4
+	VPADDD     Z0, Z4, Z4
+	VPMINUD    Z1, Z4, Z4
+	VPANDND    Z3, Z4, Z6
+	VPSRLD     $0x05, Z4, Z4
+	VPXORQ     Z8, Z8, Z8
+	KXNORW     K0, K0, K1
+	VPGATHERDD (CX)(Z4*4), K1, Z8
+	VPSLLVD    Z6, Z8, Z4
+	VPMOVD2M   Z4, K1
+	KMOVW      K1, R10
+	SHLQ       $0x10, R10
+	ORQ        R10, R9
+	VPMOVZXWD  64(DI), Z4
+	VPADDD     Z0, Z4, Z4
+	VPMINUD    Z1, Z4, Z4
+	VPANDND    Z3, Z4, Z6
+	VPSRLD     $0x05, Z4, Z4
+	VPXORQ     Z9, Z9, Z9
+	KXNORW     K0, K0, K1
+	VPGATHERDD (CX)(Z4*4), K1, Z9
+	VPSLLVD    Z6, Z9, Z4
+	VPMOVD2M   Z4, K1
+	KMOVW      K1, R10
+	SHLQ       $0x20, R10
+	ORQ        R10, R9
+	VPMOVZXWD  96(DI), Z4
+	VPADDD     Z0, Z4, Z4
+	VPMINUD    Z1, Z4, Z4
+	VPANDND    Z3, Z4, Z6
+	VPSRLD     $0x05, Z4, Z4
+	VPXORQ     Z10, Z10, Z10
+	KXNORW     K0, K0, K1
+	VPGATHERDD (CX)(Z4*4), K1, Z10
+	VPSLLVD    Z6, Z10, Z4
+	VPMOVD2M   Z4, K1
+	KMOVW      K1, R10
+	SHLQ       $0x30, R10
+	ORQ        R10, R9
+	ANDQ       R9, (SI)
+	JMP        next
+
+few:
+	XORL R10, R10
+
+row:
+	TZCNTQ  R9, R11
+	MOVWLZX (DI)(R11*2), R13
+	ADDL    AX, R13
+	CMPQ    R13, DX
+	CMOVQHI DX, R13
+	MOVQ    R13, R12
+	SHRQ    $0x06, R12
+	SHRXQ   R13, (CX)(R12*8), R12
+	ANDL    $0x01, R12
+	SHLXQ   R11, R12, R12
+	ORQ     R12, R10
+	BLSRQ   R9, R9
+	JNE     row
+	MOVQ    R10, (SI)
+
+next:
+	ADDQ $0x00000008, SI
+	ADDQ $0x00000080, DI
+
+test:
+	SUBQ $0x00000001, R8
+	JGE  turn
+	VZEROUPPER
+	RET
+
+// func keepInBitmap32AVX512(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
+// Requires: AVX, AVX512DQ, AVX512F, BMI, BMI2, CMOV, MMX+, POPCNT
+TEXT ·keepInBitmap32AVX512(SB), NOSPLIT, $0-80
+	MOVQ         bitmap_base+56(FP), CX
+	MOVL         offset+48(FP), AX
+	MOVQ         bitmap_len+64(FP), DX
+	LEAQ         -32(DX)(DX*1), BX
+	SHLQ         $0x06, DX
+	DECQ         DX
+	VMOVQ        AX, X0
+	VPBROADCASTD X0, Z0
+	VMOVQ        DX, X1
+	VPBROADCASTD X1, Z1
+	MOVQ         $0xffffffe0ffffffe0, SI
+	VMOVQ        SI, X2
+	VPBROADCASTQ X2, Z2
+	MOVQ         $0x0000001f0000001f, SI
+	VMOVQ        SI, X3
+	VPBROADCASTQ X3, Z3
+	MOVQ         mask_base+0(FP), SI
+	MOVQ         codes_base+24(FP), DI
+	MOVQ         mask_len+8(FP), R8
+	JMP          test
+
+turn:
+	PREFETCHT0   2048(DI)
+	PREFETCHT0   2112(DI)
+	PREFETCHT0   2176(DI)
+	PREFETCHT0   2240(DI)
+	CMPQ         (SI), $0x00
+	JE           next
+	MOVL         (DI), R9
+	ADDL         AX, R9
+	CMPQ         R9, DX
+	CMOVQHI      DX, R9
+	SHRQ         $0x05, R9
+	CMPQ         R9, BX
+	CMOVQHI      BX, R9
+	VMOVQ        R9, X4
+	VPBROADCASTD X4, Z4
+	VPXORQ       Z5, Z5, Z5
+	VMOVDQU64    (DI), Z6
+	VPADDD       Z0, Z6, Z6
+	VPMINUD      Z1, Z6, Z6
+	VPSRLD       $0x05, Z6, Z6
+	VPSUBD       Z4, Z6, Z6
+	VPORQ        Z6, Z5, Z5
+	VMOVDQU64    64(DI), Z6
+	VPADDD       Z0, Z6, Z6
+	VPMINUD      Z1, Z6, Z6
+	VPSRLD       $0x05, Z6, Z6
+	VPSUBD       Z4, Z6, Z6
+	VPORQ        Z6, Z5, Z5
+	VMOVDQU64    128(DI), Z6
+	VPADDD       Z0, Z6, Z6
+	VPMINUD      Z1, Z6, Z6
+	VPSRLD       $0x05, Z6, Z6
+	VPSUBD       Z4, Z6, Z6
+	VPORQ        Z6, Z5, Z5
+	VMOVDQU64    192(DI), Z6
+	VPADDD       Z0, Z6, Z6
+	VPMINUD      Z1, Z6, Z6
+	VPSRLD       $0x05, Z6, Z6
+	VPSUBD       Z4, Z6, Z6
+	VPORQ        Z6, Z5, Z5
+	VPTESTMD     Z2, Z5, K1
+	KORTESTW     K1, K1
+	JNE          scattered
+	VMOVDQU64    (CX)(R9*4), Z6
+	VMOVDQU64    (DI), Z11
+	VPADDD       Z0, Z11, Z11
+	VPMINUD      Z1, Z11, Z11
+	VPANDND      Z3, Z11, Z12
+	VPSRLD       $0x05, Z11, Z11
+	VPSUBD       Z4, Z11, Z11
+	VPERMI2D     64(CX)(R9*4), Z6, Z11
+	VPSLLVD      Z12, Z11, Z11
+	VPMOVD2M     Z11, K1
+	KMOVW        K1, R10
+	VMOVDQU64    64(DI), Z11
+	VPADDD       Z0, Z11, Z11
+	VPMINUD      Z1, Z11, Z11
+	VPANDND      Z3, Z11, Z12
+	VPSRLD       $0x05, Z11, Z11
+	VPSUBD       Z4, Z11, Z11
+	VPERMI2D     64(CX)(R9*4), Z6, Z11
+	VPSLLVD      Z12, Z11, Z11
+	VPMOVD2M     Z11, K1
+	KMOVW        K1, R11
+	SHLQ         $0x10, R11
+	ORQ          R11, R10
+	VMOVDQU64    128(DI), Z11
+	VPADDD       Z0, Z11, Z11
+	VPMINUD      Z1, Z11, Z11
+	VPANDND      Z3, Z11, Z12
+	VPSRLD       $0x05, Z11, Z11
+	VPSUBD       Z4, Z11, Z11
+	VPERMI2D     64(CX)(R9*4), Z6, Z11
+	VPSLLVD      Z12, Z11, Z11
+	VPMOVD2M     Z11, K1
+	KMOVW        K1, R11
+	SHLQ         $0x20, R11
+	ORQ          R11, R10
+	VMOVDQU64    192(DI), Z11
+	VPADDD       Z0, Z11, Z11
+	VPMINUD      Z1, Z11, Z11
+	VPANDND      Z3, Z11, Z12
+	VPSRLD       $0x05, Z11, Z11
+	VPSUBD       Z4, Z11, Z4
+	VPERMI2D     64(CX)(R9*4), Z6, Z4
+	VPSLLVD      Z12, Z4, Z4
+	VPMOVD2M     Z4, K1
+	KMOVW        K1, R9
+	SHLQ         $0x30, R9
+	ORQ          R9, R10
+	ANDQ         R10, (SI)
+	JMP          next
+
+scattered:
+	MOVQ       (SI), R9
+	POPCNTQ    R9, R10
+	CMPQ       R10, $0x0e
+	JLE        few
+	VMOVDQU64  (DI), Z4
+	VPADDD     Z0, Z4, Z4
+	VPMINUD    Z1, Z4, Z4
+	VPANDND    Z3, Z4, Z6
+	VPSRLD     $0x05, Z4, Z4
+	VPXORQ     Z7, Z7, Z7
+	KXNORW     K0, K0, K1
+	VPGATHERDD (CX)(Z4*4), K1, Z7
+	VPSLLVD    Z6, Z7, Z4
+	VPMOVD2M   Z4, K1
+	KMOVW      K1, R9
+	VMOVDQU64  64(DI), Z4
+	VPADDD     Z0, Z4, Z4
+	VPMINUD    Z1, Z4, Z4
+	VPANDND    Z3, Z4, Z6
+	VPSRLD     $0x05, Z4, Z4
+	VPXORQ     Z8, Z8, Z8
+	KXNORW     K0, K0, K1
+	VPGATHERDD (CX)(Z4*4), K1, Z8
+	VPSLLVD    Z6, Z8, Z4
+	VPMOVD2M   Z4, K1
+	KMOVW      K1, R10
+	SHLQ       $0x10, R10
+	ORQ        R10, R9
+	VMOVDQU64  128(DI), Z4
+	VPADDD     Z0, Z4, Z4
+	VPMINUD    Z1, Z4, Z4
+	VPANDND    Z3, Z4, Z6
+	VPSRLD     $0x05, Z4, Z4
+	VPXORQ     Z9, Z9, Z9
+	KXNORW     K0, K0, K1
+	VPGATHERDD (CX)(Z4*4), K1, Z9
+	VPSLLVD    Z6, Z9, Z4
+	VPMOVD2M   Z4, K1
+	KMOVW      K1, R10
+	SHLQ       $0x20, R10
+	ORQ        R10, R9
+	VMOVDQU64  192(DI), Z4
+	VPADDD     Z0, Z4, Z4
+	VPMINUD    Z1, Z4, Z4
+	VPANDND    Z3, Z4, Z6
+	VPSRLD     $0x05, Z4, Z4
+	VPXORQ     Z10, Z10, Z10
+	KXNORW     K0, K0, K1
+	VPGATHERDD (CX)(Z4*4), K1, Z10
+	VPSLLVD    Z6, Z10, Z4
+	VPMOVD2M   Z4, K1
+	KMOVW      K1, R10
+	SHLQ       $0x30, R10
+	ORQ        R10, R9
+	ANDQ       R9, (SI)
+	JMP        next
+
+few:
+	XORL R10, R10
+
+row:
+	TZCNTQ  R9, R11
+	MOVL    (DI)(R11*4), R13
+	ADDL    AX, R13
+	CMPQ    R13, DX
+	CMOVQHI DX, R13
+	MOVQ    R13, R12
+	SHRQ    $0x06, R12
+	SHRXQ   R13, (CX)(R12*8), R12
+	ANDL    $0x01, R12
+	SHLXQ   R11, R12, R12
+	ORQ     R12, R10
+	BLSRQ   R9, R9
+	JNE     row
+	MOVQ    R10, (SI)
+
+next:
+	ADDQ $0x00000008, SI
+	ADDQ $0x00000100, DI
+
+test:
+	SUBQ $0x00000001, R8
+	JGE  turn
+	VZEROUPPER
+	RET
+
 // func listRowsAVX512(dst []int32, mask []uint64)
 // Requires: AVX, AVX512BW, AVX512F, AVX512VBMI2, POPCNT
 TEXT ·listRowsAVX512(SB), NOSPLIT, $0-48

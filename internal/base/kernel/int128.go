@@ -98,7 +98,6 @@ func (x Int128) AppendSortable(dst []byte) []byte {
 	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(dst, uint64(x.High)^1<<63), x.Low)
 }
 
-
 // FromSortable is the inverse of [Int128.AppendSortable].
 func FromSortable(data []byte) Int128 {
 	return Int128{binary.BigEndian.Uint64(data[8:]), int64(binary.BigEndian.Uint64(data) ^ 1<<63)}

@@ -21,6 +21,8 @@ type set struct {
 
 	keep       [9]func(mask []uint64, data []byte, low, span uint64)
 	keepFloats func(mask []uint64, values []float64, low, span uint64)
+	// keepInBitmap is nil where the processor can't gather.
+	keepInBitmap [5]func(mask []uint64, codes []byte, offset uint32, bitmap []uint64)
 
 	and, andNot, or func(dst, src []uint64)
 
@@ -40,17 +42,18 @@ type set struct {
 }
 
 var portable = set{
-	name:       "pure Go",
-	keep:       [...]func([]uint64, []byte, uint64, uint64){1: keep[uint8], 2: keep[uint16], 4: keep[uint32], 8: keep[uint64]},
-	keepFloats: keepFloats,
-	and:        and,
-	andNot:     andNot,
-	or:         or,
-	listRows:   listRows,
-	sumCodes:   [...]func([]uint64, []byte) uint64{1: sumCodes[uint8], 2: sumCodes[uint16], 4: sumCodes[uint32]},
-	sumInts:    sumInts,
-	sumFloats:  sumFloats,
-	decodeInts: [...]func([]int64, []byte, int64){1: decodeInts[uint8], 2: decodeInts[uint16], 4: decodeInts[uint32]},
+	name:         "pure Go",
+	keep:         [...]func([]uint64, []byte, uint64, uint64){1: keep[uint8], 2: keep[uint16], 4: keep[uint32], 8: keep[uint64]},
+	keepFloats:   keepFloats,
+	keepInBitmap: [...]func([]uint64, []byte, uint32, []uint64){1: keepInBitmap[uint8], 2: keepInBitmap[uint16], 4: keepInBitmap[uint32]},
+	and:          and,
+	andNot:       andNot,
+	or:           or,
+	listRows:     listRows,
+	sumCodes:     [...]func([]uint64, []byte) uint64{1: sumCodes[uint8], 2: sumCodes[uint16], 4: sumCodes[uint32]},
+	sumInts:      sumInts,
+	sumFloats:    sumFloats,
+	decodeInts:   [...]func([]int64, []byte, int64){1: decodeInts[uint8], 2: decodeInts[uint16], 4: decodeInts[uint32]},
 	decodeFloats: [...]func([]float64, []byte, int64, float64){
 		1: decodeFloats[uint8], 2: decodeFloats[uint16], 4: decodeFloats[uint32],
 	},

@@ -37,6 +37,7 @@ func avx512Kernels() {
 		compress(width)
 	}
 	keepFloatsWide()
+	bitmapKernels()
 	listRows()
 	sumCodesWide()
 	sumIntsWide()

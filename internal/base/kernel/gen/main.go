@@ -48,6 +48,7 @@ func main() {
 		avx512Kernels()
 	} else {
 		compareKernels()
+		bitmapKernels()
 		maskKernels()
 		pickKernels()
 		sumKernels()
