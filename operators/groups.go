@@ -94,17 +94,28 @@ func (g *grouping) partial(j job, r *running, final bool) batches {
 		w.frame.Positions = r.layout
 		return w
 	})
+	run := func() error {
+		for _, w := range c.workers {
+			w.consumer.Aggregator = aggregate.New(g.spec, j.Share())
+		}
+		return c.run()
+	}
+	if err := run(); err != nil {
+		return failure(err)
+	}
+	if final && c.done() {
+		if result := j.finishWorkers(c); result != nil {
+			return result
+		}
+	}
 	emitted := 0
 	// next returns a worker into which as many others as fit have been merged, or nil at the end.
 	next := func() (_ *grouper, err error) {
 		if emitted == len(c.workers) {
-			if emitted > 0 && c.done() {
+			if c.done() {
 				return nil, nil
 			}
-			for _, w := range c.workers {
-				w.consumer.Aggregator = aggregate.New(g.spec, j.Share())
-			}
-			if err = c.run(); err != nil {
+			if err = run(); err != nil {
 				return nil, err
 			}
 			emitted = 0
@@ -141,6 +152,23 @@ func (g *grouping) partial(j job, r *running, final bool) batches {
 		return j.mergeGroups(g.spec, partial)
 	}
 	return partial
+}
+
+// finishWorkers returns the final result of a crew that has seen all rows, or nil if its groups are better merged.
+func (j job) finishWorkers(c *crew[rowGrouper]) batches {
+	defer c.sinkProfile().since(c.sinkProfile().now(), 1)
+	var workers []*aggregate.Aggregator
+	for _, w := range c.workers {
+		workers = append(workers, w.consumer.Aggregator)
+	}
+	result, err := aggregate.Finish(j.ctx, workers, c.workers[0].consumer.grant.Grow)
+	if err != nil {
+		return failure(err)
+	}
+	for i := 0; i < len(workers) && result != nil; i++ {
+		result = c.workers[i].consumer.emit(func(*aggregate.Aggregator) batches { return result })
+	}
+	return result
 }
 
 func (g *grouping) merge(j job, in *partials) batches {

@@ -76,6 +76,12 @@ func (j *hashJoin) dropsUnmatched() bool {
 	return j.Kind == plan.Inner || j.Kind != plan.Full && (j.BuildLeft || j.Kind == plan.Semi)
 }
 
+// repeatsBuildRows reports whether each of so many rows of the hash table is likely to be in several pairs.
+func (j *hashJoin) repeatsBuildRows(rows int) bool {
+	const fewPairs = 1 << 12
+	return j.Kind.Pairs() && j.Rows[kernel.Bit(j.BuildLeft)] >= max(4*int64(rows), fewPairs)
+}
+
 // join builds the hash table of a join, and returns the pipeline that probes it.
 func (x *execution) join(n *plan.Node, op *plan.Join, filters keyFilters) (*pipeline, error) {
 	j, err := x.newHashJoin(n, op)
@@ -99,7 +105,7 @@ func (x *execution) join(n *plan.Node, op *plan.Join, filters keyFilters) (*pipe
 	began := counters.now()
 	table, rest, err := j.load(job, counters.excluding(side.sideOf(j, j.build, buildFilters)), mostBytes, brought)
 	if err == nil && rest == nil {
-		err = table.index()
+		err = table.index(j.dropsUnmatched() && !x.plan.NoKeyFilters && !brought)
 	}
 	switch counters.since(began, 1); {
 	case err != nil:
@@ -115,10 +121,8 @@ func (x *execution) join(n *plan.Node, op *plan.Join, filters keyFilters) (*pipe
 		return x.spillJoin(j, job, table.giveBack(rest), x.sideOf(j, j.probe, probeFilters)), nil
 	case table.len == 0 && j.dropsUnmatched():
 		return x.streamPipeline(n, noBatches, j.results, false), nil
-	case j.dropsUnmatched() && !x.plan.NoKeyFilters && !brought:
-		probeFilters = append(probeFilters, table.keyFilters()...)
 	}
-	return x.probe(table, probeFilters)
+	return x.probe(table, append(probeFilters, table.filters...))
 }
 
 // sideOf returns the rows of one side of a join, or those in this node's slice of it.

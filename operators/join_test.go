@@ -11,6 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/optimizer"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
@@ -176,5 +177,25 @@ func TestAJoinReadsOnlyTheLeavesWithItsKeys(t *testing.T) {
 		if got != want {
 			t.Errorf("%s read %d leaves, want %d", sql, got, want)
 		}
+	}
+}
+
+func TestKeysWithOneHashDoNotMatch(t *testing.T) {
+	f := joinSide(t, rand.New(rand.NewPCG(1, 1)), "t", 1, 1, 1)
+	keys := func(from, to uint64) string {
+		var rows []string
+		for n := from; n < to; n++ {
+			rows = append(rows, fmt.Sprintf("(%d, %d)", n, int64(vector.MixHash(vector.FirstHash, n))))
+		}
+		return "(VALUES " + strings.Join(rows, ", ") + ")"
+	}
+	for form, want := range map[string]int64{
+		"%s l(a, b) JOIN %s r(a, b) ON l.a + 0 = r.a AND l.b + 0 = r.b":                        2,
+		"%s l(a, b) FULL JOIN %s r(a, b) USING (a, b)":                                         30,
+		"%s l(a, b) WHERE NOT EXISTS (SELECT 1 FROM %s r(a, b) WHERE l.a = r.a AND l.b = r.b)": 2,
+	} {
+		got, err := f.run(t.Context(), storage{partitions: 1, leafRows: 10}, "SELECT count(*) FROM "+fmt.Sprintf(form, keys(0, 4), keys(2, 30)))
+		check.OK(t, err)
+		check.Equal(t, got[0][0].Int, want)
 	}
 }

@@ -16,11 +16,12 @@ type joinOutput struct {
 	join    *hashJoin
 	table   *hashTable
 	sources []columnSource
-	// gathered has the pairs of several probing batches, so that later operators get long vectors. returned says that it is in use.
-	gathered vector.Batch
-	returned bool
-	waited   int
-	// view is a probing batch, with the vectors of own for the other columns.
+	// gathered has the probing rows of the pairs of several batches, so that later operators get long vectors. returned says that it is in use.
+	gathered         vector.Batch
+	gatheredPartners []int32
+	returned         bool
+	waited           int
+	// view is a probing batch or gathered, with the vectors of own for the other columns.
 	view     vector.Batch
 	own      []vector.Vector
 	live     vector.Mask
@@ -59,13 +60,12 @@ func (o *joinOutput) reads(position int) bool {
 func (o *joinOutput) add(b *vector.Batch, rows, partners []int32) *vector.Batch {
 	o.reclaim()
 	for i, source := range o.sources {
-		if source.built {
-			o.gathered.Columns[i].AppendRows(&o.table.rows.Columns[source.position], partners)
-		} else {
+		if !source.built {
 			o.gathered.Columns[i].AppendRows(&b.Columns[source.position], rows)
 		}
 	}
-	if o.gathered.Len += len(rows); o.gathered.Len >= batchRows/2 || o.gathered.Size() >= batchBytes {
+	o.gathered.Len, o.gatheredPartners = o.gathered.Len+len(rows), append(o.gatheredPartners, partners...)
+	if o.gathered.Len >= batchRows || o.gathered.Size()+o.gathered.Len*o.table.longest >= 4*batchBytes {
 		return o.flush()
 	}
 	return nil
@@ -74,7 +74,7 @@ func (o *joinOutput) add(b *vector.Batch, rows, partners []int32) *vector.Batch 
 func (o *joinOutput) reclaim() {
 	if o.returned {
 		o.gathered.Reset()
-		o.returned, o.waited = false, 0
+		o.returned, o.waited, o.gatheredPartners = false, 0, o.gatheredPartners[:0]
 	}
 }
 
@@ -84,7 +84,8 @@ func (o *joinOutput) flush() *vector.Batch {
 		return nil
 	}
 	o.returned = true
-	return &o.gathered
+	o.pickBuilt(o.gatheredPartners)
+	return o.viewOf(&o.gathered, nil)
 }
 
 // flushIfStale is called for each probing batch that has been finished, so that a LIMIT need not wait long for a few rows.
@@ -116,16 +117,19 @@ func (o *joinOutput) inPlace(b *vector.Batch, rows, partners []int32) *vector.Ba
 		o.partners[row] = partners[i]
 		o.live.Set(int(row))
 	}
-	for i, source := range o.sources {
-		if source.built {
-			o.own[i].Reset()
-			o.own[i].AppendRows(&o.table.rows.Columns[source.position], o.partners)
-		}
-	}
-	if padded {
+	if o.pickBuilt(o.partners); padded {
 		return o.viewOf(b, b.Live)
 	}
 	return o.viewOf(b, o.live)
+}
+
+// pickBuilt sets own to the columns of some rows of the hash table.
+func (o *joinOutput) pickBuilt(partners []int32) {
+	for i, source := range o.sources {
+		if source.built {
+			o.own[i].Pick(&o.table.rows.Columns[source.position], partners)
+		}
+	}
 }
 
 // existence returns the rows of a semi, an anti or a mark join for a probing batch, given its rows that have a match.
@@ -152,9 +156,12 @@ func (o *joinOutput) existence(b *vector.Batch, matched vector.Mask) *vector.Bat
 
 func (o *joinOutput) viewOf(b *vector.Batch, live vector.Mask) *vector.Batch {
 	for i, source := range o.sources {
-		if source.built {
+		switch {
+		case source.built:
 			o.view.Columns[i] = o.own[i]
-		} else {
+		case b == &o.gathered:
+			o.view.Columns[i] = b.Columns[i]
+		default:
 			o.view.Columns[i] = b.Columns[source.position]
 		}
 	}

@@ -3,9 +3,9 @@ package operators
 import (
 	"math"
 	"math/bits"
+	"sync"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
-	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/valueset"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -79,7 +79,7 @@ func (s *keySet) addNumbers(numbers []int64, rows []int32) {
 	s.least, s.greatest = value.Value{Type: s.keys.Type, Int: least}, value.Value{Type: s.keys.Type, Int: greatest}
 	if span := uint64(greatest - least); span < uint64(max(min(freeBits, 1<<14*len(rows)), bitsPerKey*len(rows))) {
 		// The last bit is never set, so that it can stand for the numbers beyond.
-		bitmap := vector.NewMask(int(span) + 2)
+		bitmap := vector.NewMask(max(int(span)+2, 64*kernel.LeastBitmapWords))
 		for _, row := range rows {
 			bitmap.Set(int(numbers[row] - least))
 		}
@@ -155,50 +155,46 @@ func (s *keySet) keep(v *vector.Vector, rows vector.Mask) {
 		return
 	}
 	kernel.AndNot(rows, v.Nulls)
-	switch {
-	case !v.Packed:
-		keepKeys(s, v.Ints[:v.Len], 0, rows)
-	case v.Width == 0:
-		present := vector.Mask{1}
-		if keepKeys(s, []int64{0}, v.Base, present); present[0] == 0 {
-			clear(rows)
+	if v.Packed && v.Width > 0 && !s.bloom && len(s.bits) >= kernel.LeastBitmapWords && len(s.bits) <= kernel.MostBitmapBits/64 {
+		// The kernel counts modulo 2^32, which is exact only near the keys.
+		const near = 1 << 30
+		if distance := float64(v.Base) - float64(s.least.Int); distance < -near || distance+float64(v.LastCode()) > near {
+			s.members.Keep(v, rows)
 		}
-	case v.Width == 1:
-		keepKeys(s, v.Codes[:v.Len], v.Base, rows)
-	case v.Width == 2:
-		keepKeys(s, rawbytes.As[uint16](v.Codes)[:v.Len], v.Base, rows)
-	default:
-		keepKeys(s, rawbytes.As[uint32](v.Codes)[:v.Len], v.Base, rows)
+		kernel.KeepInBitmap(rows, v.Codes[:v.Len*int(v.Width)], int(v.Width), uint32(v.Base-s.least.Int), s.bits)
+		return
+	}
+	numbers := stripPool.Get().(*[512]int64)
+	defer stripPool.Put(numbers)
+	for from := 0; from < v.Len; from += len(numbers) {
+		to := min(from+len(numbers), v.Len)
+		switch part := rows[from/64 : vector.MaskWords(to)]; {
+		case !kernel.Any(part):
+		case v.Packed:
+			kernel.DecodeInts(numbers[:to-from], v.Codes[from*int(v.Width):], int(v.Width), v.Base)
+			s.keepNumbers(numbers[:to-from], part)
+		default:
+			s.keepNumbers(v.Ints[from:to], part)
+		}
 	}
 }
 
-// keepKeys is keep for the numbers base + codes[i].
-func keepKeys[C uint8 | uint16 | uint32 | int64](s *keySet, codes []C, base int64, rows vector.Mask) {
-	// Testing all 64 rows of a word without a branch is faster than visiting more than this many.
-	const dense = 24
-	bitmap, shift, last := s.bits, base-s.least.Int, uint64(64*len(s.bits)-1)
+var stripPool = sync.Pool{New: func() any { return new([512]int64) }}
+
+func (s *keySet) keepNumbers(numbers []int64, rows vector.Mask) {
+	bitmap, least, last := s.bits, s.least.Int, uint64(64*len(s.bits)-1)
 	for w, word := range rows {
 		var kept uint64
-		block := codes[w*64 : min(w*64+64, len(codes))]
-		switch {
-		case s.bloom:
-			for ; word != 0; word &= word - 1 {
-				bit := bits.TrailingZeros64(word)
-				at, pattern := bloomPlace(base+int64(block[bit]), len(bitmap))
+		for block := numbers[w*64:]; word != 0; word &= word - 1 {
+			bit := bits.TrailingZeros64(word)
+			if s.bloom {
+				at, pattern := bloomPlace(block[bit], len(bitmap))
 				kept |= kernel.Bit(bitmap[at]&pattern == pattern) << (bit & 63)
-			}
-		case bits.OnesCount64(word) > dense:
-			for i := len(block) - 1; i >= 0; i-- {
-				at := min(uint64(shift+int64(block[i])), last)
-				kept = kept<<1 | bitmap[at>>6]>>(at&63)&1
-			}
-		default:
-			for ; word != 0; word &= word - 1 {
-				bit := bits.TrailingZeros64(word)
-				at := min(uint64(shift+int64(block[bit])), last)
+			} else {
+				at := min(uint64(block[bit]-least), last)
 				kept |= bitmap[at>>6] >> (at & 63) & 1 << (bit & 63)
 			}
 		}
-		rows[w] &= kept
+		rows[w] = kept
 	}
 }

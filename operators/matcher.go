@@ -9,6 +9,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/query/expr"
+	"github.com/kivi-engine/kivi/internal/query/hashindex"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
@@ -24,25 +25,28 @@ type matcher struct {
 
 	batch *vector.Batch
 	keys  []*vector.Vector
-	// open has the rows with entries left to try, and cursor is the next of them.
-	open   []candidates
-	cursor int
+	// hits has the rows that have a bucket, which is in buckets. Those from cursor on have rows of the table left to try.
+	hits    []int32
+	buckets []bucketID
+	cursor  int
+	// open has those rows of the table for each hit, unless each bucket has only one.
+	open []candidates
 	// step bounds the pairs of one call of next. calls counts those for the batch.
 	step, calls int
-	// firstOnly says that a row is done at its first match. The rows then take turns, with burst entries each.
+	// firstOnly says that a row is done at its first match. The rows then take turns, with burst members each.
 	firstOnly bool
 	burst     uint32
 
 	// These are reused from batch to batch.
-	rows, partners  []int32
-	buckets, hashes []uint32
-	wide            []uint64
+	rows, partners, different []int32
+	hasher                    vector.Hasher
+	comparer                  vector.Comparer
 }
 
-// candidates is a probing row, and the entries that it has yet to be compared with.
+// candidates is a probing row, and the members of its bucket that it has yet to be compared with.
 type candidates struct {
-	row            int32
-	hash, from, to uint32
+	row      int32
+	from, to uint32
 }
 
 // columnSource is the position of a column in the hash table, or in a probing batch.
@@ -88,104 +92,130 @@ func (m *matcher) start(f *expr.Frame, b *vector.Batch, step int) error {
 			kernel.AndNot(f.Rows, v.Nulls)
 		}
 	}
-	m.rows = kernel.Rows(m.rows, f.Rows, f.Rows.Count())
-	n := len(m.rows)
-	m.buckets, m.hashes, m.wide = slices.Grow(m.buckets[:0], n)[:n], slices.Grow(m.hashes[:0], n)[:n], slices.Grow(m.wide[:0], n)[:n]
-	m.table.locate(m.keys, m.rows, m.buckets, m.hashes, m.wide)
-	// The loop does not branch on what it reads, so that its cache misses overlap.
-	open, starts, kept := slices.Grow(m.open, n)[:n], m.table.starts, 0
-	for i, bucket := range m.buckets {
-		c := candidates{m.rows[i], m.hashes[i], starts[bucket], starts[bucket+1]}
-		open[kept] = c
-		kept += int(kernel.Bit(c.from != c.to))
+	hits := kernel.Rows(m.hits, f.Rows, f.Rows.Count())
+	buckets, kept := slices.Grow(m.buckets[:0], len(hits))[:len(hits)], uint64(0)
+	m.table.find(buckets, m.keys, hits, &m.hasher)
+	for i, bucket := range buckets {
+		hits[kept], buckets[kept] = hits[i], bucket
+		kept += kernel.Bit(bucket != hashindex.None)
 	}
-	m.open = open[:kept]
+	if m.hits, m.buckets = hits[:kept], buckets[:kept]; m.table.starts == nil {
+		return nil
+	}
+	m.open = slices.Grow(m.open, len(m.hits))[:kept]
+	for i, bucket := range m.buckets {
+		m.open[i] = candidates{hits[i], m.table.starts[bucket-1], m.table.starts[bucket]}
+	}
 	return nil
 }
 
-func (m *matcher) more() bool { return m.cursor < len(m.open) }
+func (m *matcher) more() bool {
+	if m.table.starts == nil {
+		return m.cursor < len(m.hits)
+	}
+	return m.cursor < len(m.open)
+}
 
 // whole reports whether the last pairs were all that the batch has.
 func (m *matcher) whole() bool { return m.calls == 1 && !m.more() }
 
 // next returns some more pairs, in the order of their probing rows. matched has the rows that earlier pairs have matched.
 func (m *matcher) next(matched vector.Mask) (rows, partners []int32, _ error) {
-	m.calls++
-	m.collect(matched)
-	if !m.table.dense {
-		for i, v := range m.keys {
-			m.compareKey(v, m.table.keys[i])
-		}
+	if m.calls++; m.table.starts == nil {
+		m.collectSingles()
+	} else {
+		m.collect(matched)
+	}
+	if !m.table.exact() {
+		m.compareKeys()
 	}
 	if m.residual != nil && len(m.rows) > 0 {
 		if err := m.testResidual(); err != nil {
 			return nil, nil, err
 		}
 	}
-	if m.firstOnly && !m.more() {
+	if m.firstOnly && m.table.starts != nil && !m.more() {
 		m.open = slices.DeleteFunc(m.open, func(c candidates) bool { return c.from == c.to })
 		m.cursor, m.burst = 0, min(4*m.burst, uint32(m.step))
 	}
 	return m.rows, m.partners, wait.Yield(m.ctx)
 }
 
-// collect lists the next pairs whose hashes agree.
+// collectSingles is collect for a table with one row in each bucket.
+func (m *matcher) collectSingles() {
+	from, to := m.cursor, min(m.cursor+m.step, len(m.hits))
+	partners, members := slices.Grow(m.partners[:0], to-from)[:to-from], m.table.members
+	for i, bucket := range m.buckets[from:to] {
+		partners[i] = members[bucket-1]
+	}
+	m.cursor, m.rows, m.partners = to, m.hits[from:to], partners
+}
+
+// collect lists the next pairs of a row and a member of its bucket.
 func (m *matcher) collect(matched vector.Mask) {
-	rows, partners := slices.Grow(m.rows[:0], m.step)[:m.step], slices.Grow(m.partners[:0], m.step)[:m.step]
-	entries, open, at, n := m.table.entries, m.open, m.cursor, 0
-	for ; at < len(open) && n < len(rows); at++ {
+	// Most buckets are small, and their size can't be predicted. So a few members are copied in any case.
+	const few = 4
+	rows, partners := slices.Grow(m.rows[:0], m.step+few)[:m.step+few], slices.Grow(m.partners[:0], m.step+few)[:m.step+few]
+	members, open, at, n := m.table.members, m.open, m.cursor, 0
+	for ; at < len(open) && n < m.step; at++ {
 		c := &open[at]
 		if m.firstOnly && matched.Has(int(c.row)) {
 			c.from = c.to
 			continue
 		}
-		end := min(c.to, c.from+min(m.burst, uint32(len(rows)-n)))
-		for _, e := range entries[c.from:end] {
-			rows[n], partners[n] = c.row, e.row
-			n += int(kernel.Bit(e.hash == c.hash))
+		count := int(min(c.to-c.from, m.burst, uint32(m.step-n)))
+		if rest := members[c.from:]; count <= few && len(rest) >= few {
+			*(*[few]int32)(rows[n:]), *(*[few]int32)(partners[n:]) = [few]int32{c.row, c.row, c.row, c.row}, [few]int32(rest)
+		} else {
+			kernel.Fill(rows[n:n+count], c.row)
+			copy(partners[n:], rest[:count])
 		}
-		if c.from = end; end < c.to && !m.firstOnly {
+		if n, c.from = n+count, c.from+uint32(count); c.from < c.to && !m.firstOnly {
 			break
 		}
 	}
 	m.cursor, m.rows, m.partners = at, rows[:n], partners[:n]
 }
 
-// compareKey drops the pairs that differ in one key.
-func (m *matcher) compareKey(probe, build *vector.Vector) {
-	rows, partners, n := m.rows, m.partners[:len(m.rows)], 0
-	if probe.Type.Kind.Variable() || probe.Nulls != nil || build.Nulls != nil {
-		for i, row := range rows {
-			rows[n], partners[n] = row, partners[i]
-			n += int(kernel.Bit(vector.Same(probe, int(row), build, int(partners[i]))))
-		}
-	} else {
-		a, b := probe.Ints, build.Ints
-		for i, row := range rows {
-			partner := partners[i]
-			rows[n], partners[n] = row, partner
-			n += int(kernel.Bit(a[row] == b[partner]))
-		}
+// compareKeys drops the few pairs whose keys have only their hash in common.
+func (m *matcher) compareKeys() {
+	m.different = m.different[:0]
+	for i, v := range m.keys {
+		m.different = m.comparer.AppendDifferent(m.different, v, m.rows, m.table.keys[i], m.partners)
 	}
-	m.rows, m.partners = rows[:n], partners[:n]
+	if len(m.different) == 0 {
+		return
+	}
+	same := vector.NewMask(len(m.rows))
+	same.SetRange(0, len(m.rows))
+	for _, i := range m.different {
+		same.Clear(int(i))
+	}
+	m.keep(same)
+}
+
+// keep drops the pairs that a mask lacks.
+func (m *matcher) keep(pairs vector.Mask) {
+	n := 0
+	for i := range pairs.All() {
+		m.rows[n], m.partners[n], n = m.rows[i], m.partners[i], n+1
+	}
+	m.rows, m.partners = m.rows[:n], m.partners[:n]
 }
 
 // testResidual drops the pairs for which the residual condition is not true.
 func (m *matcher) testResidual() error {
-	m.pairs.Reset()
 	for i, source := range m.sources {
 		if source.built {
-			m.pairs.Columns[i].AppendRows(&m.table.rows.Columns[source.position], m.partners)
+			m.pairs.Columns[i].Pick(&m.table.rows.Columns[source.position], m.partners)
 		} else {
+			m.pairs.Columns[i].Reset()
 			m.pairs.Columns[i].AppendRows(&m.batch.Columns[source.position], m.rows)
 		}
 	}
 	m.pairs.Len = len(m.rows)
 	m.frame.Load(&m.pairs)
-	err, n := m.frame.Filter(m.residual), 0
-	for i := range m.frame.Rows.All() {
-		m.rows[n], m.partners[n], n = m.rows[i], m.partners[i], n+1
-	}
-	m.rows, m.partners = m.rows[:n], m.partners[:n]
+	err := m.frame.Filter(m.residual)
+	m.keep(m.frame.Rows)
 	return err
 }

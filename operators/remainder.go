@@ -55,20 +55,17 @@ func (t *hashTable) remainder() batches {
 // trackEqualKeys tracks each row that has the keys of an earlier row that is tracked. A probing row stops at its first match if the keys
 // alone decide, so that many equal keys on both sides don't take quadratic time.
 func (t *hashTable) trackEqualKeys() {
-	var firsts []hashEntry
+	var firsts []int32
 	for i := range len(t.starts) - 1 {
-		bucket := t.entries[t.starts[i]:t.starts[i+1]]
-		if firsts = firsts[:0]; len(bucket) < 2 {
-			continue
-		}
-		for _, e := range bucket {
-			same := func(first hashEntry) bool {
-				return first.hash == e.hash && !slices.ContainsFunc(t.keys, func(v *vector.Vector) bool { return !vector.Same(v, int(first.row), v, int(e.row)) })
+		firsts = firsts[:0]
+		for _, row := range t.members[t.starts[i]:t.starts[i+1]] {
+			same := func(first int32) bool {
+				return !slices.ContainsFunc(t.keys, func(v *vector.Vector) bool { return !vector.Same(v, int(first), v, int(row)) })
 			}
 			if slices.ContainsFunc(firsts, same) {
-				t.track(e.row)
-			} else if t.tracked(e.row) {
-				firsts = append(firsts, e)
+				t.track(row)
+			} else if t.tracked(row) {
+				firsts = append(firsts, row)
 			}
 		}
 	}

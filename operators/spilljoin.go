@@ -112,7 +112,7 @@ func (s *spilledJoin) joinBucket(build, probe *tempfile.Run, round int, divisibl
 
 // probeWith joins some probing rows with the rows of a table, and releases it.
 func (s *spilledJoin) probeWith(table *hashTable, rows batches, history *matchHistory) (batches, error) {
-	if err := table.index(); err != nil {
+	if err := table.index(false); err != nil {
 		return nil, err
 	}
 	p := s.newProber(s.ctx, table, s.sides[1].layout, rows)

@@ -92,4 +92,3 @@ func (v *View) StoredVectors(vectors []vector.Vector, rows int) []vector.Vector 
 	}
 	return stored
 }
-

@@ -75,10 +75,9 @@ func (v *Vector) AppendRange(src *Vector, from, to int) {
 	shift := v.Len - from
 	v.grow(to - from)
 	if src.Nulls != nil {
-		for i := from; i < to; i++ {
-			if src.Nulls.Has(i) {
-				v.setNull(i + shift)
-			}
+		nulls := src.Nulls[:MaskWords(to)]
+		for i := nulls.Next(from); i >= 0 && i < to; i = nulls.Next(i + 1) {
+			v.setNull(i + shift)
 		}
 	}
 }
@@ -102,11 +101,42 @@ func (v *Vector) AppendRows(src *Vector, rows []int32) {
 	start := v.Len
 	v.grow(len(rows))
 	if src.Nulls != nil {
-		for n, i := range rows {
-			if src.Nulls.Has(int(i)) {
-				v.setNull(start + n)
-			}
+		v.pickNulls(start, src.Nulls, rows)
+	}
+}
+
+// pickNulls marks the rows from start on as NULL where the listed rows of a mask are set. It does not branch on each, since NULLs are random.
+func (v *Vector) pickNulls(start int, nulls Mask, rows []int32) {
+	for len(rows) > 0 {
+		part, word := rows[:min(len(rows), 64-start&63)], uint64(0)
+		for i, row := range part {
+			word |= nulls[row>>6] >> (row & 63) & 1 << (i & 63)
 		}
+		if word != 0 {
+			if v.Nulls == nil {
+				v.Nulls = NewMask(v.Len)
+			}
+			v.Nulls[start>>6] |= word << (start & 63)
+		}
+		start, rows = start+len(part), rows[len(part):]
+	}
+}
+
+// Pick makes v the listed rows of src, in v's own memory. It keeps a dictionary, which v then shares, so v must serve only as the result of
+// Pick for that one src.
+func (v *Vector) Pick(src *Vector, rows []int32) {
+	if !src.Packed || src.Width != 2 {
+		v.Reset()
+		v.AppendRows(src, rows)
+		return
+	}
+	codes, from := slices.Grow(rawbytes.As[uint16](v.Codes[:cap(v.Codes)])[:0], len(rows))[:len(rows)], rawbytes.As[uint16](src.Codes)
+	for i, row := range rows {
+		codes[i] = from[row]
+	}
+	*v = *src
+	if v.Len, v.Nulls, v.Codes = len(rows), nil, rawbytes.Of(codes[:cap(codes)])[:2*len(rows)]; src.Nulls != nil {
+		v.pickNulls(0, src.Nulls, rows)
 	}
 }
 
@@ -120,8 +150,13 @@ func (v *Vector) appendEntry(data []byte) {
 
 func (v *Vector) appendEntries(src *Vector, from, to int) {
 	if src.Packed {
-		for i := from; i < to; i++ {
-			v.appendEntry(src.Bytes(i))
+		var rows [512]int32
+		for ; from < to; from += len(rows) {
+			part := rows[:min(to-from, len(rows))]
+			for i := range part {
+				part[i] = int32(from + i)
+			}
+			v.appendPickedEntries(src, part)
 		}
 		return
 	}
@@ -214,22 +249,31 @@ func reserve[T rawbytes.Number](s []T, more, extra int) []T {
 
 // appendPicked appends the listed rows of a vector of numbers, which are plain unless it is packed. For those it appends Base + code.
 func appendPicked[T int64 | float64](dst, plain []T, src *Vector, rows []int32) []T {
+	if src.Packed {
+		return appendCodesOf(dst, src, src.Base, rows)
+	}
 	dst = slices.Grow(dst, len(rows))
-	switch out := dst[len(dst) : len(dst)+len(rows)]; {
-	case !src.Packed:
-		for i, row := range rows {
-			out[i] = plain[row]
-		}
-	case src.Width == 0:
+	out := dst[len(dst) : len(dst)+len(rows)]
+	for i, row := range rows {
+		out[i] = plain[row]
+	}
+	return dst[:len(dst)+len(rows)]
+}
+
+// appendCodesOf appends base + code for the listed rows of a packed vector.
+func appendCodesOf[T int64 | float64](dst []T, src *Vector, base int64, rows []int32) []T {
+	dst = slices.Grow(dst, len(rows))
+	switch out := dst[len(dst) : len(dst)+len(rows)]; src.Width {
+	case 0:
 		for i := range out {
-			out[i] = T(src.Base)
+			out[i] = T(base)
 		}
-	case src.Width == 1:
-		widenPicked(out, src.Codes, src.Base, rows)
-	case src.Width == 2:
-		widenPicked(out, rawbytes.As[uint16](src.Codes), src.Base, rows)
+	case 1:
+		widenPicked(out, src.Codes, base, rows)
+	case 2:
+		widenPicked(out, rawbytes.As[uint16](src.Codes), base, rows)
 	default:
-		widenPicked(out, rawbytes.As[uint32](src.Codes), src.Base, rows)
+		widenPicked(out, rawbytes.As[uint32](src.Codes), base, rows)
 	}
 	return dst[:len(dst)+len(rows)]
 }
@@ -249,18 +293,34 @@ func (v *Vector) appendPickedEntries(src *Vector, rows []int32) {
 		v.appendPickedWide(src.Data, rows)
 		return
 	}
+	entryOf := func(row int32) uint32 {
+		if src.Packed {
+			return src.Code(int(row))
+		}
+		return uint32(row)
+	}
 	// The offsets come first, so that the cache misses overlap and the data grows once.
-	first, end := len(v.Offsets), uint32(len(v.Data))
+	first, at := len(v.Offsets), len(v.Data)
 	v.Offsets = slices.Grow(v.Offsets, len(rows))[:first+len(rows)]
+	offsets, ends, end := src.Offsets, v.Offsets[first:], at
 	for i, row := range rows {
-		end += uint32(len(src.Bytes(int(row))))
-		v.Offsets[first+i] = end
+		entry := entryOf(row)
+		end += int(offsets[entry+1] - offsets[entry])
+		ends[i] = uint32(end)
 	}
-	data := slices.Grow(v.Data, max(int(end)-len(v.Data), 0))
-	for _, row := range rows {
-		data = append(data, src.Bytes(int(row))...)
+	v.Data = reserve(v.Data, end-at, at/2)[:end]
+	// A short string is copied with the bytes after it, which takes no call and no branch on its length.
+	const short = 32
+	for i, row := range rows {
+		from, to := int(offsets[entryOf(row)]), int(ends[i])
+		if to-at <= short && from+short <= len(src.Data) && at+short <= end {
+			words := [short]byte(src.Data[from:])
+			*(*[short]byte)(v.Data[at:]) = words
+		} else {
+			copy(v.Data[at:to], src.Data[from:])
+		}
+		at = to
 	}
-	v.Data = data
 }
 
 // appendPickedWide is appendPickedEntries for entries that all have the size of a wide decimal, and so are found without their offsets.

@@ -130,6 +130,24 @@ func (v *Vector) Value(i int) value.Value {
 	}
 }
 
+// Slice returns the rows of a plain vector from from, inclusive, to to, exclusive. It shares their values, and must not be appended to.
+func (v *Vector) Slice(from, to int) Vector {
+	part := Vector{Type: v.Type, Len: to - from, Nulls: v.Nulls[:min(len(v.Nulls), MaskWords(to))].Slice(from, to)}
+	switch {
+	case v.Type.Kind.Variable():
+		start := v.Offsets[from]
+		part.Offsets, part.Data = make([]uint32, to-from+1), v.Data[start:v.Offsets[to]:v.Offsets[to]]
+		for i, offset := range v.Offsets[from : to+1] {
+			part.Offsets[i] = offset - start
+		}
+	case v.Type.Kind == value.Float64:
+		part.Floats = v.Floats[from:to:to]
+	default:
+		part.Ints = v.Ints[from:to:to]
+	}
+	return part
+}
+
 // Size returns the bytes that the values take.
 func (v *Vector) Size() int {
 	return 8*(len(v.Nulls)+len(v.Ints)+len(v.Floats)) + 4*len(v.Offsets) + len(v.Data) + len(v.Codes)

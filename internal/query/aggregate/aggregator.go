@@ -122,7 +122,7 @@ func (a *Aggregator) Consume(f *expr.Frame) (err error) {
 	if _, few := combinations(keys, maxMaskedGroups); few {
 		return a.split(f, keys, f.Rows)
 	}
-	ids, err := a.groups.assign(keys, f.Rows)
+	ids, err := a.groups.Assign(keys, f.Rows)
 	if a.grow(); err != nil {
 		return err
 	}
@@ -199,13 +199,18 @@ func (a *Aggregator) Expect(other *Aggregator) {
 }
 
 // Merge adds a batch of a partial result. It uses f as its working memory.
-func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) (err error) {
+func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) error {
+	_, err := a.merge(f, partial)
+	return err
+}
+
+// merge also returns the group of each row.
+func (a *Aggregator) merge(f *expr.Frame, partial *vector.Batch) (ids []groupID, err error) {
 	f.Load(partial)
-	var ids []groupID
 	columns := partial.Vectors()
 	if keys := columns[:len(a.spec.Keys)]; len(keys) > 0 {
 		a.matchKeys(keys, f.Rows)
-		ids, err = a.groups.assign(keys, f.Rows)
+		ids, err = a.groups.Assign(keys, f.Rows)
 		a.grow()
 	} else {
 		ids = expr.Zeros[groupID](f, f.Len)
@@ -213,7 +218,13 @@ func (a *Aggregator) Merge(f *expr.Frame, partial *vector.Batch) (err error) {
 			ids[row] = 1
 		}
 	}
-	states := columns[len(a.spec.Keys):]
+	if err != nil {
+		return nil, err
+	}
+	return ids, a.mergeStates(f, ids, columns[len(a.spec.Keys):])
+}
+
+func (a *Aggregator) mergeStates(f *expr.Frame, ids []groupID, states []*vector.Vector) (err error) {
 	a.tally.merged = nil
 	for i := 0; i < len(a.accumulators) && err == nil; i++ {
 		width := len(a.spec.states[i].types())

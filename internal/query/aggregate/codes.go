@@ -2,13 +2,21 @@ package aggregate
 
 import (
 	"bytes"
+	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// rowsPerLookup is how many rows a grid assigns in the time of one search for a key.
-const rowsPerLookup = 32
+const (
+	// rowsPerLookup is how many rows a grid assigns in the time of one search for a key.
+	rowsPerLookup = 16
+	// A table of up to mostCombinations pays off if the codes keep their meaning from batch to batch.
+	mostCombinations = 1 << 14
+	// A dictionary of more than mostComparedBytes is taken to differ from the last.
+	mostComparedBytes = 64 << 10
+)
 
 // combinations returns how many different keys the codes of some vectors can form, NULL included. It reports false if a vector is not
 // packed, or if there are more than limit.
@@ -30,79 +38,120 @@ func radix(v *vector.Vector) int {
 	return int(v.LastCode()) + 1
 }
 
+// codeTable has the group for each combination of the codes of the last batch, as far as rows have had it.
+type codeTable struct {
+	groups  []groupID
+	codings []coding
+	// These are reused from batch to batch.
+	combined []uint32
+	firsts   []int32
+}
+
+// coding is what the codes of a packed vector stand for.
+type coding struct {
+	codeRange
+	offsets []uint32
+	data    []byte
+}
+
+type codeRange struct {
+	base     int64
+	exponent uint8
+	lastCode uint32
+	hasNulls bool
+}
+
+// pending marks a combination whose group is about to be looked up.
+const pending = ^noGroup
+
 func (t *Groups) assignByCodes(keys []*vector.Vector, rows vector.Mask) bool {
-	limit := 2 * len(t.ids)
+	c, limit := &t.codes, 2*len(t.ids)
 	if t.grid != nil {
 		limit = len(t.ids) / rowsPerLookup
 	}
-	count, ok := combinations(keys, limit)
-	if !ok {
+	count, ok := combinations(keys, max(limit, mostCombinations))
+	if !ok || !c.adopt(keys) && count > limit {
 		return false
 	}
-	t.byCode, t.lastByCode = resize(t.lastByCode, count), t.byCode
-	if clear(t.byCode); len(keys) == 1 && keys[0].Type.Kind.Variable() {
-		t.carryOverDictionary(keys[0])
+	if len(c.groups) == 0 {
+		c.groups = resize(c.groups, count)
+		clear(c.groups)
 	}
 	if v := keys[0]; len(keys) == 1 && v.Width == 1 && v.Nulls == nil {
 		lookUp(t, v.Codes, keys, rows)
 	} else {
-		lookUp(t, t.combineCodes(keys), keys, rows)
+		lookUp(t, c.combine(keys), keys, rows)
 	}
-	t.dropOthers(rows)
 	return true
 }
 
-// carryOverDictionary fills in the groups of the strings that the previous batch's dictionary had too. Both are sorted and usually similar,
-// so merging them is cheaper than hashing each string.
-func (t *Groups) carryOverDictionary(v *vector.Vector) {
-	known, code, end := &t.keys.Columns[0], 0, min(int(v.LastCode())+1, len(v.Offsets)-1)
-	for _, id := range t.lastByCode {
-		if id == noGroup || known.IsNull(int(id)) {
+// adopt reports whether the codes of some keys mean what those of the last batch did. If not, it forgets their groups.
+func (c *codeTable) adopt(keys []*vector.Vector) (same bool) {
+	if same = len(c.codings) == len(keys); !same {
+		c.codings = make([]coding, len(keys))
+	}
+	for i, v := range keys {
+		last, own := &c.codings[i], codeRange{v.Base, v.Exponent, v.LastCode(), v.Nulls != nil}
+		if last.codeRange == own && slices.Equal(last.offsets, v.Offsets) && bytes.Equal(last.data, v.Data) {
 			continue
 		}
-		text, order := known.Entry(int(id)), -1
-		for ; code < end && order < 0; code++ {
-			order = bytes.Compare(v.Entry(code), text)
-		}
-		if order == 0 {
-			t.byCode[code-1] = id
-		} else if order > 0 {
-			code--
+		if same, *last = false, (coding{own, last.offsets[:0], last.data[:0]}); len(v.Data)+len(v.Offsets) <= mostComparedBytes {
+			last.offsets, last.data = append(last.offsets, v.Offsets...), append(last.data, v.Data...)
 		}
 	}
+	if !same {
+		c.groups = c.groups[:0]
+	}
+	return same
 }
 
 // lookUp assigns the rows by their combined codes. It searches for the group of each code only at its first row.
 func lookUp[N uint8 | uint32](t *Groups, numbers []N, keys []*vector.Vector, rows vector.Mask) {
-	byCode, ids := t.byCode, t.ids
+	byCode, ids := t.codes.groups, t.ids
 	for row, n := range numbers[:len(ids)] {
-		if byCode[n] == noGroup && rows.Has(row) {
-			byCode[n] = t.find(keys, row)
-		}
 		ids[row] = byCode[n]
+	}
+	open := t.unresolved(rows, nil)
+	if !kernel.Any(open) {
+		return
+	}
+	firsts, count := resize(t.codes.firsts, len(ids)+1), uint64(0)
+	for row := range open.All() {
+		firsts[count] = int32(row)
+		count += kernel.Bit(byCode[numbers[row]] == noGroup)
+		byCode[numbers[row]] = pending
+	}
+	t.codes.firsts = firsts[:count]
+	t.assignListed(keys, t.codes.firsts)
+	for _, row := range t.codes.firsts {
+		byCode[numbers[row]] = ids[row]
+		t.noteKey(keys, int(row))
+	}
+	for row := range open.All() {
+		ids[row] = byCode[numbers[row]]
 	}
 }
 
-// combineCodes returns a number for each row, whose mixed-radix digits are the codes of its key columns.
-func (t *Groups) combineCodes(keys []*vector.Vector) []uint32 {
-	t.combined = resize(t.combined, len(t.ids))
-	clear(t.combined)
+// combine returns a number for each row, whose mixed-radix digits are the codes of its key columns.
+func (c *codeTable) combine(keys []*vector.Vector) []uint32 {
+	c.combined = resize(c.combined, keys[0].Len)
+	clear(c.combined)
 	weight := uint32(1)
 	for _, v := range keys {
 		switch v.Width {
 		case 1:
-			addDigits(t.combined, v.Codes, weight)
+			addDigits(c.combined, v.Codes, weight)
 		case 2:
-			addDigits(t.combined, rawbytes.As[uint16](v.Codes), weight)
+			addDigits(c.combined, rawbytes.As[uint16](v.Codes), weight)
 		case 4:
-			addDigits(t.combined, rawbytes.As[uint32](v.Codes), weight)
+			addDigits(c.combined, rawbytes.As[uint32](v.Codes), weight)
 		}
 		for row := range v.Nulls.All() {
-			t.combined[row] += (v.LastCode() + 1 - v.Code(row)) * weight
+			c.combined[row] += (v.LastCode() + 1 - v.Code(row)) * weight
 		}
 		weight *= uint32(radix(v))
 	}
-	return t.combined
+	return c.combined
 }
 
 func addDigits[C uint8 | uint16 | uint32](numbers []uint32, codes []C, weight uint32) {

@@ -42,7 +42,6 @@ func (t *Groups) assignByArray(keys []*vector.Vector, rows vector.Mask) bool {
 	for row, x := range values {
 		ids[row] = byKey[min(uint64(x-base), uint64(len(byKey)-1))]
 	}
-	t.fresh = t.fresh[:0]
 	for row := range t.unresolved(rows, v.Nulls).All() {
 		id := &d.null
 		if !v.IsNull(row) {
@@ -50,7 +49,7 @@ func (t *Groups) assignByArray(keys []*vector.Vector, rows vector.Mask) bool {
 		}
 		ids[row] = t.claim(id, row)
 	}
-	t.addFresh(keys)
+	t.addClaimed(keys)
 	d.entered = t.End() - 1
 	return true
 }

@@ -96,10 +96,17 @@ func (d *distinct) add(f *expr.Frame, id groupID, args []*vector.Vector, rows ro
 
 func (d *distinct) scatter(f *expr.Frame, ids []groupID, args []*vector.Vector) error {
 	rows := f.Mask(f.Rows)
-	kernel.AndNot(rows, args[0].Nulls)
+	if kernel.AndNot(rows, args[0].Nulls); !kernel.Any(rows) {
+		return nil
+	}
 	if err := d.seen.KeepNew(d.keys(args, manyOwners(ids, len(d.tally.rows))), rows); err != nil || !kernel.Any(rows) {
 		return err
 	}
+	return d.scatterFresh(f, ids, args, rows)
+}
+
+// scatterFresh aggregates the rows whose values are new to their groups.
+func (d *distinct) scatterFresh(f *expr.Frame, ids []groupID, args []*vector.Vector, rows vector.Mask) error {
 	fresh := expr.Zeros[groupID](f, len(ids))
 	for row := range rows.All() {
 		fresh[row] = ids[row]

@@ -60,11 +60,10 @@ func (t *Groups) assignByGrid(keys []*vector.Vector, rows vector.Mask) bool {
 	for row, n := range g.numbers {
 		ids[row] = cells[n]
 	}
-	t.fresh = t.fresh[:0]
 	for row := range t.unresolved(rows, nil).All() {
 		ids[row] = t.claim(&cells[g.numbers[row]], row)
 	}
-	t.addFresh(keys)
+	t.addClaimed(keys)
 	g.entered = t.End() - 1
 	return true
 }
@@ -75,7 +74,7 @@ func (g *grid) number(keys []*vector.Vector, rows vector.Mask, mostCells uint64)
 	clear(g.numbers)
 	shift := 0
 	for i, axis := range g.axes {
-		digits, err := axis.assign(keys[i:i+1], rows)
+		digits, err := axis.Assign(keys[i:i+1], rows)
 		width := bits.Len(uint(axis.End() - 1))
 		if err != nil || uint64(1)<<(shift+width) > mostCells {
 			return false

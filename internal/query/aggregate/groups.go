@@ -11,13 +11,14 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/hashindex"
 )
 
-// groupID numbers groups from 1, in the order of their first rows.
-type groupID = uint32
+// groupID numbers groups from 1.
+type groupID = hashindex.ID
 
 // noGroup is the id of rows that are masked out. Loops add them to a state that nobody reads, which is cheaper than skipping them.
-const noGroup groupID = 0
+const noGroup = hashindex.None
 
 // Groups numbers the distinct keys among some rows, for GROUP BY and DISTINCT. NULL equals NULL here. It is for one goroutine. Each batch
 // uses the cheapest of five methods that its keys allow:
@@ -37,22 +38,22 @@ type Groups struct {
 	dense  denseArray
 	// grid is nil for a key of one column, and once it has been abandoned.
 	grid  *grid
-	index hashIndex
+	index hashindex.Index
+	codes codeTable
 	// allocated is the result of capacity. mostForecast caps a forecast, and last describes the batch that it is based on.
 	allocated, mostForecast int
 	last                    struct{ rows, added int }
 	// expected, unless it is 0, is a bound of End that holds for some time.
 	expected int
 
-	// lastByCode is the byCode of the previous batch.
-	lastByCode []groupID
+	// ids has the group of each row of the last batch, and fresh lists the rows that have started a group.
+	ids   []groupID
+	fresh []int32
 	// These are reused from batch to batch.
-	ids, byCode     []groupID
-	combined        []uint32
-	fresh           []int32
-	ints            []int64
-	hashes, digests []uint64
-	open            vector.Mask
+	lookup  lookup
+	claimed []int32
+	ints    []int64
+	open    vector.Mask
 }
 
 // NewGroups returns an empty set of groups for keys of the given types. With no types, all rows are one group. It spends only a small part
@@ -78,9 +79,9 @@ func (t *Groups) End() int { return t.keys.Len }
 // Size returns an upper bound of the memory that the groups take, including unused capacity.
 func (t *Groups) Size() int {
 	capacity := t.capacity()
-	size := 4*len(t.dense.ids) + t.grid.size() + 8*min(len(t.index.slots), 4*capacity)
+	size := 4*len(t.dense.ids) + t.grid.size() + min(t.index.Size(), 32*capacity)
 	for i := range t.keys.Columns {
-		size += 8*capacity + capacity/4 + 2*len(t.keys.Columns[i].Data)
+		size += 8*capacity + capacity/4 + cap(t.keys.Columns[i].Data)
 	}
 	return size
 }
@@ -91,12 +92,12 @@ func (t *Groups) Keys() []vector.Vector { return t.keys.Columns }
 // replaceKey replaces a column of integers among the keys by one of byte strings that tell the same groups apart.
 func (t *Groups) replaceKey(position int, column vector.Vector) {
 	t.keys.Columns[position] = column
-	t.rising, t.dense.ids, t.grid, t.index, t.byCode = risingRuns{}, nil, nil, hashIndex{}, nil
+	t.rising, t.dense.ids, t.grid, t.index, t.codes = risingRuns{}, nil, nil, hashindex.Index{}, codeTable{}
 }
 
-// assign returns the group of each row, or noGroup outside rows. There must be a key column. The result is valid until the next call.
-func (t *Groups) assign(keys []*vector.Vector, rows vector.Mask) ([]groupID, error) {
-	t.ids = resize(t.ids, keys[0].Len)
+// Assign returns the group of each row, or 0 outside rows. There must be a key column. The result is valid until the next call.
+func (t *Groups) Assign(keys []*vector.Vector, rows vector.Mask) ([]groupID, error) {
+	t.ids, t.fresh = resize(t.ids, keys[0].Len), t.fresh[:0]
 	before := t.End()
 	for i := range keys {
 		t.keys.Columns[i].ReserveExactly(t.capacity() - before)
@@ -110,25 +111,25 @@ func (t *Groups) assign(keys []*vector.Vector, rows vector.Mask) ([]groupID, err
 
 // find returns the group of one row, and adds it if it is new.
 func (t *Groups) find(keys []*vector.Vector, row int) groupID {
+	t.noteKey(keys, row)
+	t.reserve(1)
+	t.fresh = t.fresh[:0]
+	return t.probe(keys, row, mixRow(vector.FirstHash, keys, row))
+}
+
+// noteKey tells the array of a key that another method has assigned.
+func (t *Groups) noteKey(keys []*vector.Vector, row int) {
 	if len(keys) == 1 && keys[0].Type.Kind.Integral() && !keys[0].IsNull(row) {
 		t.dense.include(keys[0].Int(row))
 	}
-	t.reserve(1)
-	return t.probe(keys, row, hashRow(keys, row))
 }
 
 // KeepNew narrows rows to those that are the first of their group.
 func (t *Groups) KeepNew(keys []*vector.Vector, rows vector.Mask) error {
-	next := groupID(t.End())
-	ids, err := t.assign(keys, rows)
-	if clear(rows); int(next) == t.End() {
-		return err
-	}
-	for row, id := range ids {
-		if id == next {
-			rows.Set(row)
-			next++
-		}
+	_, err := t.Assign(keys, rows)
+	clear(rows)
+	for _, row := range t.fresh {
+		rows.Set(int(row))
 	}
 	return err
 }
@@ -153,31 +154,25 @@ func (t *Groups) dropOthers(rows vector.Mask) {
 	}
 }
 
-func (t *Groups) add(keys []*vector.Vector, row int) groupID {
-	for i, key := range keys {
-		held, v := &t.keys.Columns[i], key.Value(row)
-		if len(held.Data)+len(v.Data) > cap(held.Data) {
-			held.Data = slices.Grow(held.Data, len(held.Data)*2/3+len(v.Data)) // append would copy long arrays more often.
-		}
-		held.Append(v)
-	}
-	t.keys.Len++
-	return groupID(t.keys.Len - 1)
-}
-
-// claim returns the group in an element of an array. If there is none, the row starts a new group, whose key addFresh must add.
+// claim returns the group in an element of an array. If there is none, the row starts a new group, whose key addClaimed must add.
 func (t *Groups) claim(place *groupID, row int) groupID {
 	if *place == noGroup {
-		*place, t.fresh = groupID(t.End()+len(t.fresh)), append(t.fresh, int32(row))
+		*place, t.claimed = groupID(t.End()+len(t.claimed)), append(t.claimed, int32(row))
 	}
 	return *place
 }
 
-func (t *Groups) addFresh(keys []*vector.Vector) {
+func (t *Groups) addClaimed(keys []*vector.Vector) {
+	t.addKeys(keys, t.claimed)
+	t.fresh, t.claimed = append(t.fresh, t.claimed...), t.claimed[:0]
+}
+
+// addKeys adds a group for each listed row.
+func (t *Groups) addKeys(keys []*vector.Vector, rows []int32) {
 	for i, v := range keys {
-		t.keys.Columns[i].AppendRows(v, t.fresh)
+		t.keys.Columns[i].AppendRows(v, rows)
 	}
-	t.keys.Len += len(t.fresh)
+	t.keys.Len += len(rows)
 }
 
 // decode returns the values of an integral vector, valid until the next call.

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/column"
@@ -64,20 +65,21 @@ func TestEveryWayGivesTheSameGroups(t *testing.T) {
 				}
 			} else {
 				var err error
-				ids, err = table.assign(keys, rows)
+				ids, err = table.Assign(keys, rows)
 				check.OK(t, err)
 			}
 			for row, id := range ids {
 				text := ""
 				if rows.Has(row) {
 					if text = keyText(keys, row); want[text] == noGroup {
-						want[text] = groupID(len(want) + 1)
+						want[text] = max(id, 1)
 					}
 				}
 				if id != want[text] || id != noGroup && keyText(table.keys.Vectors(), int(id)) != text {
 					t.Fatalf("seed %d: the key %q is in group %d, want %d", seed, text, id, want[text])
 				}
 			}
+			check.Equal(t, table.End(), len(want)+1)
 			if table.capacity() < table.End() {
 				t.Fatalf("seed %d: capacity for %d of %d groups", seed, table.capacity(), table.End())
 			}
@@ -100,7 +102,7 @@ func TestRisingKeysNeedNoIndex(t *testing.T) {
 		key, indexed := int64(0), 0
 		for batch := range 60 {
 			if batch == 20 {
-				indexed = table.index.entered + table.dense.entered
+				indexed = table.index.Len() + table.dense.entered
 			}
 			if batch > 20 && random.IntN(6) == 0 {
 				key = random.Int64N(60_000) - 5000
@@ -113,16 +115,16 @@ func TestRisingKeysNeedNoIndex(t *testing.T) {
 				}
 			}
 			if batch == 50 {
-				check.Equal(t, table.index.entered+table.dense.entered, indexed)
+				check.Equal(t, table.index.Len()+table.dense.entered, indexed)
 				v.Ints[700] -= int64(seed % 2 * 1000)
 			}
-			ids, err := table.assign([]*vector.Vector{v}, rows)
+			ids, err := table.Assign([]*vector.Vector{v}, rows)
 			check.OK(t, err)
 			for row, x := range v.Ints {
 				if rows.Has(row) && want[x] == noGroup {
 					want[x] = groupID(len(want) + 1)
 				}
-				if id := ids[row]; id != idIf(rows.Has(row), want[x]) || id != noGroup && table.Keys()[0].Ints[id] != x {
+				if id := ids[row]; id != want[x]*groupID(kernel.Bit(rows.Has(row))) || id != noGroup && table.Keys()[0].Ints[id] != x {
 					t.Fatalf("seed %d, batch %d: the key %d is in group %d, want %d", seed, batch, x, id, want[x])
 				}
 			}

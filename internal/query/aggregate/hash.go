@@ -1,27 +1,23 @@
 package aggregate
 
 import (
-	"math/bits"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// hashIndex is an open-addressed table, at most half full.
-type hashIndex struct {
-	slots []slot
-	// entered counts the groups that are in the table.
-	entered int
-}
+// lookupRows is how many rows are looked up together. Their slots must still be in the CPU's cache when they are read a second time.
+const lookupRows = 1024
 
-// slot is small, so that many fit the CPU's cache. The low bits of hash choose the first slot to try.
-type slot struct {
-	hash uint32
-	id   groupID
-}
-
-func hashRow(keys []*vector.Vector, row int) uint32 {
-	return uint32(mixRow(vector.FirstHash, keys, row))
+// lookup is the memory for finding rows in the hash index.
+type lookup struct {
+	hasher   vector.Hasher
+	comparer vector.Comparer
+	// found has the group of each listed row. The others list rows, or positions among them.
+	found                   []groupID
+	listed, fresh, doubtful []int32
 }
 
 func mixRow(hash uint64, keys []*vector.Vector, row int) uint64 {
@@ -37,121 +33,84 @@ func Bucket(keys []*vector.Vector, row, round, buckets int) int {
 	return int(hash >> 32 * uint64(buckets) >> 32)
 }
 
-// hashColumn mixes one column into the hashes of rows.
-func (t *Groups) hashColumn(v *vector.Vector, rows vector.Mask) {
-	switch hashes := t.hashes; {
-	case v.Type.Kind.Integral() && v.Nulls == nil:
-		for row, x := range t.decode(v)[:len(hashes)] {
-			hashes[row] = vector.MixHash(hashes[row], uint64(x))
-		}
-	case v.Type.Kind.Variable() && v.Packed && v.Nulls == nil && int(v.LastCode()) < rows.Count():
-		t.digests = t.digests[:0]
-		for code := range int(v.LastCode()) + 1 {
-			t.digests = append(t.digests, vector.DigestBytes(v.Entry(code)))
-		}
-		for row := range hashes {
-			hashes[row] = vector.MixHash(hashes[row], t.digests[v.Code(row)])
-		}
-	default:
-		for row := range rows.All() {
-			hashes[row] = vector.MixHash(hashes[row], v.Digest(row))
-		}
-	}
-}
-
 func (t *Groups) assignByHash(keys []*vector.Vector, rows vector.Mask) {
-	t.hashes = resize(t.hashes, len(t.ids))
-	kernel.Fill(t.hashes, vector.FirstHash)
-	for _, v := range keys {
-		t.hashColumn(v, rows)
+	t.lookup.listed = kernel.Rows(t.lookup.listed, rows, rows.Count())
+	if len(t.lookup.listed) < len(t.ids) {
+		clear(t.ids)
 	}
-	t.reserve(rows.Count())
-	// Guess each row's group from two slots, and verify the guesses column by column. These loops do not branch on what they read, so their
-	// cache misses overlap.
-	slots, ids := t.index.slots, t.ids[:len(t.hashes)]
-	wrap := uint32(len(slots) - 1)
-	for row, wide := range t.hashes {
-		hash := uint32(wide)
-		first, second := slots[hash&wrap], slots[(hash+1)&wrap]
-		ids[row] = max(idIf(first.hash == hash, first.id), idIf(second.hash == hash, second.id))
-	}
-	for i, v := range keys {
-		t.checkGuesses(&t.keys.Columns[i], v, rows)
-	}
-	for row := range t.unresolved(rows, nil).All() {
-		ids[row] = t.probe(keys, row, uint32(t.hashes[row]))
+	t.assignListed(keys, t.lookup.listed)
+}
+
+// assignListed sets the ids of the listed rows. It takes rows with equal hashes to be in one group, and then corrects the few that are not.
+func (t *Groups) assignListed(keys []*vector.Vector, listed []int32) {
+	l := &t.lookup
+	for rows := range slices.Chunk(listed, lookupRows) {
+		t.reserve(len(rows))
+		hashes, before := l.hasher.Rows(keys, rows), len(t.fresh)
+		l.found = resize(l.found, len(rows))
+		l.fresh = t.index.Claim(l.found, hashes, l.fresh[:0])
+		for _, i := range l.fresh {
+			t.fresh = append(t.fresh, rows[i])
+		}
+		if t.addKeys(keys, t.fresh[before:]); len(l.fresh) < len(rows) {
+			for _, i := range l.mismatches(t, keys, rows, l.found) {
+				l.found[i] = t.probe(keys, int(rows[i]), hashes[i])
+			}
+		}
+		for i, row := range rows {
+			t.ids[row] = l.found[i]
+		}
 	}
 }
 
-func idIf(condition bool, id groupID) groupID { return id & -groupID(kernel.Bit(condition)) }
-
-// checkGuesses drops the guesses that one column shows to be wrong.
-func (t *Groups) checkGuesses(stored, v *vector.Vector, rows vector.Mask) {
-	ids := t.ids
-	if !v.Type.Kind.Integral() || v.Nulls != nil || stored.Nulls != nil {
-		for row := range rows.All() {
-			ids[row] = idIf(vector.Same(stored, int(ids[row]), v, row), ids[row])
-		}
-		return
+// mismatches returns the positions of the rows that lack the key of the group that has been found for them. Some may come twice.
+func (l *lookup) mismatches(t *Groups, keys []*vector.Vector, rows []int32, found []groupID) []int32 {
+	l.doubtful = l.doubtful[:0]
+	for i, v := range keys {
+		l.doubtful = l.comparer.AppendDifferent(l.doubtful, v, rows, &t.keys.Columns[i], rawbytes.As[int32](rawbytes.Of(found)))
 	}
-	known := stored.Ints
-	for row, x := range t.decode(v)[:len(ids)] {
-		ids[row] = idIf(known[ids[row]] == x, ids[row])
-	}
+	return l.doubtful
 }
 
 // probe finds or adds the group of a row. The caller must have reserved a slot.
-func (t *Groups) probe(keys []*vector.Vector, row int, hash uint32) groupID {
-	index := &t.index
-	for at := hash; ; at++ {
-		s := &index.slots[at&uint32(len(index.slots)-1)]
-		if s.id == noGroup {
-			*s = slot{hash, t.add(keys, row)}
-			index.entered++
-			return s.id
-		}
-		if s.hash == hash && t.holds(s.id, keys, row) {
-			return s.id
-		}
+func (t *Groups) probe(keys []*vector.Vector, row int, hash uint64) groupID {
+	id := t.search(keys, row, hash)
+	if id == noGroup {
+		id, t.fresh = groupID(t.End()), append(t.fresh, int32(row))
+		t.addKeys(keys, t.fresh[len(t.fresh)-1:])
+		t.index.Add(hash, id)
 	}
+	return id
 }
 
-// holds reports whether a row has the key of a group.
-func (t *Groups) holds(id groupID, keys []*vector.Vector, row int) bool {
-	for i, v := range keys {
-		if !vector.Same(&t.keys.Columns[i], int(id), v, row) {
-			return false
-		}
-	}
-	return true
-}
-
-// reserve enters the groups that the hash table lacks, and grows it to take more.
-func (t *Groups) reserve(more int) {
-	index := &t.index
-	if needed := 2 * (t.End() + more); needed > len(index.slots) {
-		old := index.slots
-		index.slots = make([]slot, 1<<bits.Len(uint(max(needed, t.allocated))))
-		for _, s := range old {
-			if s.id != noGroup {
-				index.place(s)
+// search returns the group of a row, or noGroup.
+func (t *Groups) search(keys []*vector.Vector, row int, hash uint64) groupID {
+	return t.index.Search(hash, func(id groupID) bool {
+		for i, v := range keys {
+			if !vector.Same(&t.keys.Columns[i], int(id), v, row) {
+				return false
 			}
 		}
-	}
-	if index.entered == t.End()-1 {
-		return
-	}
-	stored := t.keys.Vectors()
-	for ; index.entered < t.End()-1; index.entered++ {
-		index.place(slot{hashRow(stored, index.entered+1), groupID(index.entered + 1)})
+		return true
+	})
+}
+
+// reserve enters the groups that the hash index lacks, and grows it to take more.
+func (t *Groups) reserve(more int) {
+	t.index.Reserve(t.End()-1-t.index.Len()+more, t.allocated/2)
+	for t.index.Len() < t.End()-1 {
+		first := t.index.Len() + 1
+		for i, hash := range t.lookup.hasher.Rows(t.keys.Vectors(), rowRange(first, min(first+lookupRows, t.End()))) {
+			t.index.Add(hash, groupID(first+i))
+		}
 	}
 }
 
-func (h *hashIndex) place(s slot) {
-	wrap := uint32(len(h.slots) - 1)
-	at := s.hash & wrap
-	for h.slots[at].id != noGroup {
-		at = (at + 1) & wrap
+// rowRange lists the rows from from, inclusive, to to, exclusive.
+func rowRange(from, to int) []int32 {
+	rows := make([]int32, to-from)
+	for i := range rows {
+		rows[i] = int32(from + i)
 	}
-	h.slots[at] = s
+	return rows
 }

@@ -133,7 +133,7 @@ func (s *ValueSort) Unpack(partial *vector.Batch) Batches {
 	}
 	s.unpacked += int64(len(owners))
 	// A long key is repeated for each value, so the rows may take many batches.
-	p := pager{end: len(owners), columns: len(s.Types), textBytes: func(row int) int { return textBytes(keys, int(owners[row])) }}
+	p := pager{end: len(owners), columns: len(s.Types), textBytes: summed(func(row int) int { return textBytes(keys, int(owners[row])) })}
 	return p.batches(func(b *vector.Batch, from, to int) error {
 		b.Columns = emptyColumns(s.Types)
 		for i := range keys {

@@ -53,7 +53,7 @@ func (s *frequencies) textBytes(id int) int { return textBytes(s.seen.Keys(), in
 
 // count counts each of rows once, or as often as weights says.
 func (s *frequencies) count(values []*vector.Vector, owners vector.Vector, rows vector.Mask, weights *vector.Vector) error {
-	found, err := s.seen.assign(s.keys(values, owners), rows)
+	found, err := s.seen.Assign(s.keys(values, owners), rows)
 	s.counts = extend(s.counts, s.seen.capacity())
 	for row := range rows.All() {
 		pair, weight := found[row], int64(1)

@@ -21,17 +21,20 @@ type Batches = func() (*vector.Batch, error)
 type pager struct {
 	next, end int
 	columns   int
-	// textBytes returns the size of the strings in a group's row. It is nil if there are no strings.
-	textBytes func(id int) int
+	// textBytes returns the size of the strings in the rows of some groups. It is nil if there are no strings.
+	textBytes func(from, to int) int
 }
 
 // batches returns a batch for each range of ids, whose columns fill appends.
 func (p *pager) batches(fill func(b *vector.Batch, from, to int) error) Batches {
 	return func() (*vector.Batch, error) {
 		from, to := p.next, min(p.next+min(batchRows, batchBytes/(8*p.columns+1)+1), p.end)
-		for id, bytes := from, 0; p.textBytes != nil && id < to; id++ {
-			if bytes += p.textBytes(id); bytes >= batchBytes {
-				to = id + 1
+		for end, step, bytes := from, 1, 0; p.textBytes != nil && end < to; {
+			more := p.textBytes(end, min(end+step, to))
+			if bytes+more > batchBytes && step > 1 {
+				step /= 2
+			} else if end, step, bytes = min(end+step, to), 2*step, bytes+more; bytes >= batchBytes {
+				to = end
 			}
 		}
 		if p.next = to; from == to {
@@ -39,6 +42,16 @@ func (p *pager) batches(fill func(b *vector.Batch, from, to int) error) Batches 
 		}
 		b := &vector.Batch{Len: to - from}
 		return b, fill(b, from, to)
+	}
+}
+
+// summed returns the textBytes of a pager, given those of one row.
+func summed(ofRow func(row int) int) func(from, to int) int {
+	return func(from, to int) (bytes int) {
+		for row := from; row < to; row++ {
+			bytes += ofRow(row)
+		}
+		return bytes
 	}
 }
 
@@ -51,28 +64,46 @@ func textBytes(columns []vector.Vector, row int) (bytes int) {
 	return bytes
 }
 
-// eachGroup returns a row for each group: its keys, and then the columns that fill appends.
+// eachGroup returns a batch for each range of groups, with the columns that fill appends.
 func (a *Aggregator) eachGroup(fill func(b *vector.Batch, from, to int) error) Batches {
 	p := pager{next: 1, end: a.groups.End(), columns: len(a.inputs)}
+	var texts []textual
+	for _, acc := range a.accumulators {
+		if t, ok := unwrapDistinct(acc).(textual); ok {
+			texts = append(texts, t)
+		}
+	}
 	if a.hasText() {
-		p.textBytes = func(id int) int {
-			bytes := textBytes(a.groups.Keys(), id)
-			for _, acc := range a.accumulators {
-				if t, ok := unwrapDistinct(acc).(textual); ok {
-					bytes += t.textBytes(id)
+		p.textBytes = func(from, to int) (bytes int) {
+			for _, t := range texts {
+				bytes += summed(t.textBytes)(from, to)
+			}
+			for _, key := range a.groups.Keys() {
+				if key.Type.Kind.Variable() {
+					bytes += int(key.Offsets[to] - key.Offsets[from])
 				}
 			}
 			return bytes
 		}
 	}
-	return p.batches(func(b *vector.Batch, from, to int) error {
-		for i, key := range a.groups.Keys() {
-			v := vector.WithCapacity(key.Type, b.Len)
-			v.AppendRange(&key, from, to)
-			b.Columns = append(b.Columns, a.exportKey(i, v))
-		}
-		return fill(b, from, to)
-	})
+	return p.batches(fill)
+}
+
+// keysOf returns the keys of a range of groups.
+func (a *Aggregator) keysOf(from, to int) []vector.Vector {
+	keys := make([]vector.Vector, len(a.spec.Keys), len(a.inputs))
+	for i := range keys {
+		keys[i] = a.exportKey(i, a.groups.Keys()[i].Slice(from, to))
+	}
+	return keys
+}
+
+// statesOf returns the states of a range of groups.
+func statesOf(accumulators []accumulator, from, to int) (columns []vector.Vector) {
+	for _, acc := range accumulators {
+		columns = append(columns, acc.export(from, to)...)
+	}
+	return columns
 }
 
 func (a *Aggregator) hasText() bool {
@@ -113,9 +144,7 @@ func (a *Aggregator) PartialWithoutDistinct() Batches {
 
 func (a *Aggregator) partial(accumulators []accumulator, states []state) Batches {
 	parts := []Batches{a.eachGroup(func(b *vector.Batch, from, to int) error {
-		for _, acc := range accumulators {
-			b.Columns = append(b.Columns, acc.export(from, to)...)
-		}
+		b.Columns = append(a.keysOf(from, to), statesOf(accumulators, from, to)...)
 		return nil
 	})}
 	for i, acc := range accumulators {
@@ -123,8 +152,13 @@ func (a *Aggregator) partial(accumulators []accumulator, states []state) Batches
 			parts = append(parts, a.extra(s.spread(), stateTypes(states[:i]), stateTypes(states[i+1:])))
 		}
 	}
+	return inTurn(parts)
+}
+
+// inTurn returns the batches of one part after another.
+func inTurn(parts []Batches) Batches {
 	return func() (*vector.Batch, error) {
-		for ; len(parts) > 0; parts = parts[1:] {
+		for ; len(parts) > 0; parts[0], parts = nil, parts[1:] {
 			if b, err := parts[0](); b != nil || err != nil {
 				return b, err
 			}
@@ -138,7 +172,7 @@ func (a *Aggregator) extra(rows extraRows, before, after []value.Type) Batches {
 	keys := a.groups.Keys()
 	p := pager{end: rows.count, columns: len(keys) + len(before) + 1 + len(after)}
 	if a.hasText() {
-		p.textBytes = func(row int) int { return rows.textBytes(row) + textBytes(keys, rows.owner(row)) }
+		p.textBytes = summed(func(row int) int { return rows.textBytes(row) + textBytes(keys, rows.owner(row)) })
 	}
 	var owners []int32
 	return p.batches(func(b *vector.Batch, from, to int) error {

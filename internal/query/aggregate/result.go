@@ -1,15 +1,28 @@
 package aggregate
 
 import (
+	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
 // Result returns the final result: the keys, and then the calls.
-func (a *Aggregator) Result() Batches {
+func (a *Aggregator) Result() Batches { return a.resultWithout(nil) }
+
+// resultWithout leaves out the groups that have been merged into others: those whose home is set.
+func (a *Aggregator) resultWithout(homes []groupID) Batches {
 	return a.eachGroup(func(b *vector.Batch, from, to int) error {
+		if homes != nil {
+			if b.Live = unmatched(homes[from:to]); !kernel.Any(b.Live) {
+				return nil
+			}
+		}
+		b.Columns = a.keysOf(from, to)
 		for i := range a.spec.calls {
 			v, err := a.finish(&a.spec.calls[i], from, to)
+			if err != nil && b.Live != nil {
+				v, err = a.finishEach(&a.spec.calls[i], from, b)
+			}
 			if err != nil {
 				return err
 			}
@@ -17,6 +30,23 @@ func (a *Aggregator) Result() Batches {
 		}
 		return nil
 	})
+}
+
+// finishEach is finish for only the live rows of a batch that starts at a group. A part of a sum may overflow where the whole does not.
+func (a *Aggregator) finishEach(c *call, from int, b *vector.Batch) (vector.Vector, error) {
+	v := vector.WithCapacity(c.result, b.Len)
+	for row := range b.Len {
+		if !b.Live.Has(row) {
+			v.Append(value.Value{})
+			continue
+		}
+		one, err := a.finish(c, from+row, from+row+1)
+		if err != nil {
+			return v, err
+		}
+		v.Append(one.Value(0))
+	}
+	return v, nil
 }
 
 // finish returns the results of a call for a range of groups.

@@ -50,14 +50,13 @@ func (t *Groups) assignByRuns(keys []*vector.Vector, rows vector.Mask) bool {
 		}
 		to := r.number(t.ids, values, rows, from)
 		r.matchAll(known.Ints)
-		t.fresh = t.fresh[:0]
 		for i := 1; i < len(r.keys); i++ {
 			t.claim(&r.groups[i], int(r.rows[i]))
 		}
 		for row, n := range t.ids[from:to] {
 			t.ids[from+row] = r.groups[n]
 		}
-		t.addFresh(keys)
+		t.addClaimed(keys)
 		t.dense.include(r.keys[1])
 		t.dense.include(r.keys[len(r.keys)-1])
 		if from = to; to == v.Len {
@@ -65,6 +64,26 @@ func (t *Groups) assignByRuns(keys []*vector.Vector, rows vector.Mask) bool {
 		}
 	}
 	return true
+}
+
+// rises reports whether all groups are in runs.
+func (t *Groups) rises() bool {
+	known := &t.keys.Columns[0]
+	return !t.rising.abandoned && len(t.keys.Columns) == 1 && known.Type.Kind.Integral() && known.Nulls == nil && t.rising.catchUp(known.Ints)
+}
+
+// findByRuns sets found to the groups of some distinct keys, which lie in keys from position 1 on.
+func (t *Groups) findByRuns(found []groupID, keys []int64) {
+	r := risingRuns{starts: t.rising.starts}
+	for len(found) > 0 {
+		count := 1
+		for count < len(found) && keys[count+1] > keys[count] {
+			count++
+		}
+		r.keys = keys[:count+1]
+		r.matchAll(t.keys.Columns[0].Ints)
+		found, keys = found[copy(found, r.groups[1:]):], keys[count:]
+	}
 }
 
 // number reads rows from from on, and returns the first whose key falls, or else their end. It lists their distinct keys from position 1 on,

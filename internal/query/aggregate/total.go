@@ -5,6 +5,8 @@ import (
 	"math"
 	"math/big"
 
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/valueset"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -78,7 +80,7 @@ func finishSums(of value.Type, average bool) finisher {
 
 // convertSums returns sums of integers as values of the result's type, and reports whether all fit. For timestamps it returns the means.
 func convertSums(wraps, low, counts []int64, of, result value.Type) (v vector.Vector, fits bool) {
-	v = vector.WithCapacity(result, len(low))
+	v.Type = result
 	switch result.Kind {
 	case value.Timestamp:
 		means := v.Extend(len(low))
@@ -93,6 +95,9 @@ func convertSums(wraps, low, counts []int64, of, result value.Type) (v vector.Ve
 			v.Floats[i] = float64(wraps[i])*(1<<64) + float64(low[i])
 		}
 	case value.WideDecimal:
+		if !kernel.Any(rawbytes.As[uint64](rawbytes.Of(wraps))) {
+			return vector.Widen(result, low, nil, make([]uint64, 2*len(low))), true
+		}
 		v.Len, v.Offsets, v.Data = len(low), append(v.Offsets, 0), make([]byte, 0, value.WideBytes*len(low))
 		for i := range low {
 			sum := joinSum(wraps[i], low[i])

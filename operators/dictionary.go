@@ -1,0 +1,63 @@
+package operators
+
+import (
+	"context"
+
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/aggregate"
+)
+
+// Some operators take a step for each entry of a batch's dictionary, so one that many batches share must be small.
+const mostSharedEntries, mostSharedBytes = 1024, 48 << 10
+
+// packStrings returns one column of some batches with a dictionary, and with NULLs up to a length. If the strings are too many, the result
+// is not packed, and of no use.
+func packStrings(ctx context.Context, batches []*vector.Batch, column, length int) (v vector.Vector) {
+	var entries *aggregate.Groups
+	var codes []uint16
+	for _, b := range batches {
+		if entries == nil {
+			entries = aggregate.NewGroups([]value.Type{b.Columns[column].Type}, 0)
+		}
+		rows := vector.NewMask(b.Len)
+		rows.SetRange(0, b.Len)
+		copy(rows, b.Live)
+		ids, err := entries.Assign([]*vector.Vector{&b.Columns[column]}, rows)
+		if err != nil || entries.End() > mostSharedEntries || len(entries.Keys()[0].Data) > mostSharedBytes {
+			return v
+		}
+		for row := range rows.All() {
+			codes = append(codes, uint16(ids[row]))
+		}
+	}
+	if entries == nil {
+		return v
+	}
+	// Group 0 stands for no row, so it can take the rows that are added.
+	strings := entries.Keys()[0].Slice(0, entries.End())
+	if strings.Nulls == nil {
+		strings.Nulls = vector.NewMask(strings.Len)
+	}
+	strings.Nulls.Set(0)
+	order, err := sortOrder(ctx, &vector.Batch{Len: strings.Len, Columns: []vector.Vector{strings}}, []sortKey{{}})
+	if order = order[:strings.Len-strings.Nulls.Count()]; err != nil || len(order) == 0 {
+		return v
+	}
+	codeOf := make([]uint16, strings.Len)
+	for code, id := range order {
+		codeOf[id] = uint16(code)
+	}
+	v, codes = detach(&strings, order), append(codes, make([]uint16, length-len(codes))...)
+	v.Len, v.Packed, v.Width, v.MaxCode, v.Codes = length, true, 2, uint32(len(order)-1), rawbytes.Of(codes)
+	for row, id := range codes {
+		if codes[row] = codeOf[id]; strings.Nulls.Has(int(id)) {
+			if v.Nulls == nil {
+				v.Nulls = vector.NewMask(length)
+			}
+			v.Nulls.Set(row)
+		}
+	}
+	return v
+}
