@@ -41,6 +41,7 @@ var workloads = []workload{
 	{"sysbench", benchSysbench},
 	{"remote", benchRemote},
 	{"tpcc", benchTPCC},
+	{"ch", benchCH},
 	{"levels", benchLevels},
 	{"hot", benchHotRows},
 	{"ownership", benchOwnership},
@@ -76,7 +77,7 @@ func main() {
 	flag.Float64Var(&o.scale, "scale", 1, "share of the full number of rows, at least 0.001")
 	flag.DurationVar(&o.ycsb, "ycsb", time.Minute, "how long each engine runs each workload of YCSB, over all rounds")
 	flag.Func("without", "key-value `peers` to leave out, with commas: pebble-v1, pebble-v2, badger, bbolt", o.leaveOut)
-	flag.StringVar(&o.profiles, "profiles", "", "a `folder` for CPU profiles of the key-value work, of the TPC-C server and of kivi-sql")
+	flag.StringVar(&o.profiles, "profiles", "", "a `folder` for CPU profiles of the key-value work, of the server in tpcc and ch, and of kivi-sql")
 	chart := flag.String("chart", "", "a `file` for the results as SVG")
 	flag.Parse()
 	chosen, err := choose(flag.Args())
@@ -89,7 +90,7 @@ func main() {
 		flag.PrintDefaults()
 		os.Exit(2)
 	}
-	fmt.Printf("%s/%s, %d cores, %s; medians (least to most) of rounds, which are interleaved except for tpcc and sysbench\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), runtime.Version())
+	fmt.Printf("%s/%s, %d cores, %s; medians (least to most) of rounds, which are interleaved except for tpcc, ch and sysbench\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), runtime.Version())
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	r := &report{out: os.Stdout}
 	for i := 0; i < len(chosen) && err == nil; i++ {

@@ -64,11 +64,15 @@ func (s *workspace) tpccOnPostgres() (_ series, err error) {
 	return s.tpcc("PostgreSQL", server, func() error { return server.Vacuum(s.ctx) })
 }
 
-// populate loads a store. A smaller scale shrinks the warehouses.
-func (s *workspace) populate(store tpcc.Store) (*tpcc.Workload, error) {
+// warehouses returns the size of the database. A smaller scale shrinks each warehouse.
+func (s *workspace) warehouses() tpcc.Scale {
 	scale := tpcc.Standard(tpccWarehouses)
 	scale.Customers, scale.Items = int64(s.rows(int(scale.Customers))), int64(s.rows(int(scale.Items)))
-	return tpcc.NewWorkload(store, scale), tpcc.Populate(s.ctx, store, scale)
+	return scale
+}
+
+func (s *workspace) populate(store tpcc.Store) (*tpcc.Workload, error) {
+	return tpcc.NewWorkload(store, s.warehouses()), tpcc.Populate(s.ctx, store, s.warehouses())
 }
 
 // tpcc loads a store, prepares it, measures it, and checks it.

@@ -48,6 +48,13 @@ func validateRows(sizes ...int64) error {
 	return nil
 }
 
+func validateWarehouses(count int) error {
+	if count < 1 || count > mostWarehouses {
+		return fmt.Errorf("--warehouses must be from 1 to %d", mostWarehouses)
+	}
+	return nil
+}
+
 func (f benchFlags) validate(duration time.Duration) error {
 	switch {
 	case f.Clients < 1 || f.Clients > mostBenchClients:

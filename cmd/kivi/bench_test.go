@@ -174,7 +174,7 @@ func TestBenchTriesThePageAndLeavesNoTrace(t *testing.T) {
 func TestBenchRefusesBadFlags(t *testing.T) {
 	for line, want := range map[string]string{
 		"": "split", "split --rows 5": "--rows", "split --rows=": "--rows", "move --clients 0": "--clients", "ycsb --rate NaN": "--rate",
-		"ycsb --rate=-1": "--rate", "tpcc --warehouses 0": "--warehouses", "elastic --duration 0s": "--duration", "tpcc --db http://host": "kivi://",
+		"ycsb --rate=-1": "--rate", "tpcc --warehouses 0": "--warehouses", "ch --warehouses 0": "--warehouses", "elastic --duration 0s": "--duration", "tpcc --db http://host": "kivi://",
 		"ycsb --isolation none": "serializable",
 	} {
 		contains(t, exits(t, exitUsage, strings.Fields("bench "+line)...), want)

@@ -3,9 +3,9 @@ package main
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/tools/workload/ch"
 	"github.com/kivi-engine/kivi/internal/tools/workload/elastic"
 	"github.com/kivi-engine/kivi/internal/tools/workload/report"
 	"github.com/kivi-engine/kivi/internal/tools/workload/reshape"
@@ -19,6 +19,7 @@ type benchCommand struct {
 	Move    benchMoveCommand    `cmd:"" help:"Move a partition under load, beside a move that stops writes and a file copy."`
 	YCSB    benchYCSBCommand    `cmd:"" name:"ycsb" help:"Run YCSB's workloads A to F, with uniform and Zipfian keys."`
 	TPCC    benchTPCCCommand    `cmd:"" name:"tpcc" help:"Run a workload that is derived from TPC-C."`
+	CH      benchCHCommand      `cmd:"" name:"ch" help:"Run the transactions of tpcc beside 22 analytical queries."`
 	Elastic benchElasticCommand `cmd:"" help:"Let the load rise and fall, and nodes come and go."`
 }
 
@@ -94,16 +95,32 @@ func (benchTPCCCommand) Help() string {
 }
 
 func (b benchTPCCCommand) Validate() error {
-	if b.Warehouses < 1 || b.Warehouses > mostWarehouses {
-		return fmt.Errorf("--warehouses must be from 1 to %d", mostWarehouses)
-	}
-	return b.validate(b.Duration)
+	return cmp.Or(validateWarehouses(b.Warehouses), b.validate(b.Duration))
 }
 
 func (b benchTPCCCommand) Run(ctx context.Context, c *console) error {
 	return b.bench(ctx, c, b.Duration, 1, func(o testbed.Options) (*report.Report, error) {
 		return tpcc.Run(ctx, o, tpcc.Standard(b.Warehouses), b.Analytics)
 	})
+}
+
+type benchCHCommand struct {
+	Warehouses int           `default:"8" help:"The size of the database. Each has about 500,000 rows."`
+	Duration   time.Duration `default:"15s" help:"The length of each phase. The queries go on to the end of a pass."`
+	benchFlags
+}
+
+func (benchCHCommand) Help() string {
+	return "It follows the CH-benCHmark, and reports what the queries take and what they cost NewOrder's p99.\n\n" +
+		examples("kivi bench ch", "kivi bench ch --warehouses 16 --rate 1000 --html ch.html")
+}
+
+func (b benchCHCommand) Validate() error {
+	return cmp.Or(validateWarehouses(b.Warehouses), b.validate(b.Duration))
+}
+
+func (b benchCHCommand) Run(ctx context.Context, c *console) error {
+	return b.bench(ctx, c, b.Duration, 1, func(o testbed.Options) (*report.Report, error) { return ch.Run(ctx, o, tpcc.Standard(b.Warehouses)) })
 }
 
 type benchElasticCommand struct {

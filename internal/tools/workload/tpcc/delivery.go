@@ -3,7 +3,6 @@ package tpcc
 import (
 	"math"
 	"slices"
-	"time"
 
 	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
@@ -48,7 +47,7 @@ func (t terminal) delivery() func(Txn) error {
 			return err
 		}
 
-		now, rest := time.Now().UnixMicro(), lines
+		now, rest := t.now(), lines
 		for i, order := range due {
 			for _, line := range rest[:order[oLines].Int] {
 				line[olDelivered].Int = now

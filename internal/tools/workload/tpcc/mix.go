@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/tools/workload/drive"
@@ -26,6 +28,8 @@ var (
 type Workload struct {
 	store Store
 	scale Scale
+	// now gives the time that is written in rows.
+	now func() int64
 
 	ordered, paid commits
 	wrongAnswers  atomic.Int64
@@ -42,12 +46,30 @@ func (c *commits) count(err error) {
 }
 
 // NewWorkload takes a store that is as [Populate] has left it.
-func NewWorkload(store Store, scale Scale) *Workload { return &Workload{store: store, scale: scale} }
+func NewWorkload(store Store, scale Scale) *Workload {
+	return &Workload{store: store, scale: scale, now: func() int64 { return time.Now().UnixMicro() }}
+}
+
+// Replay runs so many transactions, which with their times are the same at each call. Stores that were equal are then equal again.
+func (w *Workload) Replay(ctx context.Context, transactions int) (err error) {
+	clock, at := w.now, int64(loadTime)
+	defer func() { w.now = clock }()
+	w.now = func() int64 {
+		at += time.Minute.Microseconds()
+		return at
+	}
+	run, client := w.Transaction(1), &drive.Client{Random: rand.New(rand.NewPCG(1, 2))}
+	for i := 0; i < transactions && err == nil; i++ {
+		_, err = run(ctx, client)
+	}
+	return err
+}
 
 // A terminal draws the input of a transaction, and returns the work, which can be repeated.
 type terminal struct {
 	random
 	home int64
+	now  func() int64
 }
 
 var mix = []struct {
@@ -68,7 +90,7 @@ var mix = []struct {
 func (w *Workload) Transaction(clients int) drive.Transaction {
 	return func(ctx context.Context, c *drive.Client) (drive.Outcome, error) {
 		d, first := random{c.Random, w.scale}, int64(c.Number)%w.scale.Warehouses
-		t := terminal{d, 1 + first + int64(clients)*d.between(0, (w.scale.Warehouses-1-first)/int64(clients))}
+		t := terminal{d, 1 + first + int64(clients)*d.between(0, (w.scale.Warehouses-1-first)/int64(clients)), w.now}
 		chosen := 0
 		for roll := d.IntN(100); roll >= mix[chosen].percent; chosen++ {
 			roll -= mix[chosen].percent

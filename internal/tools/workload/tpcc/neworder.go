@@ -3,7 +3,6 @@ package tpcc
 import (
 	"cmp"
 	"slices"
-	"time"
 )
 
 const (
@@ -70,7 +69,7 @@ func (t terminal) newOrder() func(Txn) error {
 
 		id := district[0][dNextOrder].Int
 		district[0][dNextOrder].Int++
-		order, lines := orders.newRow(t.home, d, id, c, time.Now().UnixMicro()), make([]Row, len(orderItems))
+		order, lines := orders.newRow(t.home, d, id, c, t.now()), make([]Row, len(orderItems))
 		order[oLines].Int, order[oAllLocal].Int = int64(len(orderItems)), 1
 		for i, w := range orderItems {
 			if takeStock(stocked[i], w.quantity); w.supplier != t.home {

@@ -3,7 +3,6 @@ package tpcc
 import (
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/kivi-engine/kivi/internal/tools/workload/testbed"
 )
@@ -74,7 +73,7 @@ func (t terminal) payment() func(Txn) error {
 			data := fmt.Sprintln(c[cID].Int, customerDistrict, customerWarehouse, d, t.home, amount) + c[cData].Text
 			c[cData].Text, changed = data[:min(len(data), longestData)], customerAccountAndData
 		}
-		receipt := history.newRow(t.home, d, customerWarehouse, customerDistrict, c[cID].Int, time.Now().UnixMicro(), amount)
+		receipt := history.newRow(t.home, d, customerWarehouse, customerDistrict, c[cID].Int, t.now(), amount)
 		receipt[hData].Text = warehouse[0][wName].Text + "    " + district[0][dName].Text
 		tx.Update(warehouseTakings, warehouse...)
 		tx.Update(districtTakings, district...)

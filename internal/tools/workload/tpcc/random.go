@@ -75,9 +75,10 @@ func (d random) of(alphabet string, least, most int64) string {
 	return string(text)
 }
 
-func (d random) letters(least, most int64) string {
-	return d.of("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789", least, most)
-}
+// Letters has the characters of random texts.
+const Letters = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
+
+func (d random) letters(least, most int64) string { return d.of(Letters, least, most) }
 
 func (d random) digits(count int64) string { return d.of("0123456789", count, count) }
 

@@ -2,10 +2,10 @@ package tpcc
 
 import "strings"
 
-// Each list of columns is in the order of the constants below it. The names of texts end in $.
+// Each list of columns is in the order of the constants below it.
 const address = " street_1$ street_2$ city$ state$ zip$"
 
-var warehouses = newTable("warehouse", 1, "id tax ytd name$"+address)
+var warehouses = NewTable("warehouse", 1, "id tax ytd name$"+address)
 
 const (
 	wID Column = iota
@@ -15,7 +15,7 @@ const (
 	wAddress
 )
 
-var districts = newTable("district", 2, "w_id id tax ytd next_o_id name$"+address)
+var districts = NewTable("district", 2, "w_id id tax ytd next_o_id name$"+address)
 
 const (
 	dID Column = iota + 1
@@ -26,7 +26,7 @@ const (
 	dAddress
 )
 
-var customers = newTable("customer", 3, "w_id d_id id since credit_lim discount balance ytd_payment payment_cnt delivery_cnt "+
+var customers = NewTable("customer", 3, "w_id d_id id since credit_lim discount balance ytd_payment payment_cnt delivery_cnt "+
 	"last_name$ first_name$ middle$ phone$ credit$ data$"+address, wID, dID, cLast, cFirst)
 
 const (
@@ -47,7 +47,7 @@ const (
 	cAddress
 )
 
-var history = newTable("history", 0, "w_id d_id c_w_id c_d_id c_id paid_d amount data$")
+var history = NewTable("history", 0, "w_id d_id c_w_id c_d_id c_id paid_d amount data$")
 
 const (
 	hCustomerWarehouse Column = iota + 2
@@ -59,8 +59,8 @@ const (
 )
 
 var (
-	orders    = newTable("orders", 3, "w_id d_id id c_id entry_d carrier_id ol_cnt all_local", wID, dID, oCustomer, oID)
-	newOrders = newTable("new_order", 3, "w_id d_id o_id")
+	orders    = NewTable("orders", 3, "w_id d_id id c_id entry_d carrier_id ol_cnt all_local", wID, dID, oCustomer, oID)
+	newOrders = NewTable("new_order", 3, "w_id d_id o_id")
 )
 
 const (
@@ -72,7 +72,7 @@ const (
 	oAllLocal
 )
 
-var orderLines = newTable("order_line", 4, "w_id d_id o_id number i_id supply_w_id delivery_d quantity amount dist_info$")
+var orderLines = NewTable("order_line", 4, "w_id d_id o_id number i_id supply_w_id delivery_d quantity amount dist_info$")
 
 const (
 	olItem Column = iota + 4
@@ -83,7 +83,7 @@ const (
 	olDistrictInfo
 )
 
-var items = newTable("item", 1, "id im_id price name$ data$")
+var items = NewTable("item", 1, "id im_id price name$ data$")
 
 const (
 	iImage Column = iota + 1
@@ -92,7 +92,7 @@ const (
 	iData
 )
 
-var stock = newTable("stock", 2, "w_id i_id quantity ytd order_cnt remote_cnt data$ "+
+var stock = NewTable("stock", 2, "w_id i_id quantity ytd order_cnt remote_cnt data$ "+
 	"dist_01$ dist_02$ dist_03$ dist_04$ dist_05$ dist_06$ dist_07$ dist_08$ dist_09$ dist_10$")
 
 const (
@@ -105,7 +105,8 @@ const (
 	sDistrictInfo
 )
 
-func newTable(name string, key int, columns string, index ...Column) *Table {
+// NewTable takes the names of the columns with spaces between them. Those of texts end in $. The key is so many leading columns.
+func NewTable(name string, key int, columns string, index ...Column) *Table {
 	t := &Table{Name: name, Key: key, Index: index}
 	for column := range strings.FieldsSeq(columns) {
 		name, text := strings.CutSuffix(column, "$")
