@@ -102,3 +102,15 @@ func multiplyFloatsAVX2(dst []float64, a []float64, b []float64)
 
 //go:noescape
 func divideFloatsAVX2(dst []float64, a []float64, b []float64)
+
+//go:noescape
+func unpack8AVX2(dst []byte, packed []byte, shuffle []byte, shifts []uint32, bits int, base uint64, step uint64)
+
+//go:noescape
+func unpack16AVX2(dst []byte, packed []byte, shuffle []byte, shifts []uint32, bits int, base uint64, step uint64)
+
+//go:noescape
+func unpack32AVX2(dst []byte, packed []byte, shuffle []byte, shifts []uint32, bits int, base uint64, step uint64)
+
+//go:noescape
+func unpack64AVX2(dst []byte, packed []byte, shuffle []byte, shifts []uint32, bits int, base uint64, step uint64)

@@ -3729,3 +3729,197 @@ test:
 	JGE  turn
 	VZEROUPPER
 	RET
+
+// func unpack8AVX2(dst []byte, packed []byte, shuffle []byte, shifts []uint32, bits int, base uint64, step uint64)
+// Requires: AVX, AVX2
+TEXT ·unpack8AVX2(SB), NOSPLIT, $0-120
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         packed_base+24(FP), CX
+	MOVQ         shuffle_base+48(FP), DX
+	VMOVDQU      (DX), Y0
+	MOVQ         shifts_base+72(FP), DX
+	VMOVDQU      (DX), Y1
+	MOVQ         bits+96(FP), DX
+	MOVQ         DX, BX
+	SHRQ         $0x01, BX
+	XORQ         SI, SI
+	BTSQ         DX, SI
+	DECQ         SI
+	VMOVQ        SI, X2
+	VPBROADCASTD X2, Y2
+	MOVQ         base+104(FP), SI
+	VMOVQ        SI, X3
+	VPBROADCASTD X3, Y3
+	MOVQ         step+112(FP), SI
+	VMOVQ        SI, X4
+	VPBROADCASTD X4, Y4
+	MOVQ         $0x000000000c080400, SI
+	VMOVQ        SI, X5
+	VPBROADCASTQ X5, Y5
+	MOVQ         dst_len+8(FP), SI
+	JMP          test
+
+turn:
+	VMOVDQU      (CX), X6
+	VINSERTI128  $0x01, (CX)(BX*1), Y6, Y6
+	ADDQ         DX, CX
+	VPSHUFB      Y0, Y6, Y7
+	VPSRLVD      Y1, Y7, Y7
+	VPAND        Y2, Y7, Y7
+	VPMULLD      Y4, Y7, Y7
+	VPADDD       Y3, Y7, Y7
+	VPSHUFB      Y5, Y7, Y7
+	VEXTRACTI128 $0x01, Y7, X6
+	VPUNPCKLDQ   X6, X7, X7
+	VMOVQ        X7, (AX)
+	ADDQ         $0x00000008, AX
+
+test:
+	SUBQ $0x00000008, SI
+	JGE  turn
+	VZEROUPPER
+	RET
+
+// func unpack16AVX2(dst []byte, packed []byte, shuffle []byte, shifts []uint32, bits int, base uint64, step uint64)
+// Requires: AVX, AVX2
+TEXT ·unpack16AVX2(SB), NOSPLIT, $0-120
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         packed_base+24(FP), CX
+	MOVQ         shuffle_base+48(FP), DX
+	VMOVDQU      (DX), Y0
+	MOVQ         shifts_base+72(FP), DX
+	VMOVDQU      (DX), Y1
+	MOVQ         bits+96(FP), DX
+	MOVQ         DX, BX
+	SHRQ         $0x01, BX
+	XORQ         SI, SI
+	BTSQ         DX, SI
+	DECQ         SI
+	VMOVQ        SI, X2
+	VPBROADCASTD X2, Y2
+	MOVQ         base+104(FP), SI
+	VMOVQ        SI, X3
+	VPBROADCASTD X3, Y3
+	MOVQ         step+112(FP), SI
+	VMOVQ        SI, X4
+	VPBROADCASTD X4, Y4
+	MOVQ         $0x0d0c090805040100, SI
+	VMOVQ        SI, X5
+	VPBROADCASTQ X5, Y5
+	MOVQ         dst_len+8(FP), SI
+	JMP          test
+
+turn:
+	VMOVDQU      (CX), X6
+	VINSERTI128  $0x01, (CX)(BX*1), Y6, Y6
+	ADDQ         DX, CX
+	VPSHUFB      Y0, Y6, Y7
+	VPSRLVD      Y1, Y7, Y7
+	VPAND        Y2, Y7, Y7
+	VPMULLD      Y4, Y7, Y7
+	VPADDD       Y3, Y7, Y7
+	VPSHUFB      Y5, Y7, Y7
+	VEXTRACTI128 $0x01, Y7, X6
+	VPUNPCKLQDQ  X6, X7, X7
+	VMOVDQU      X7, (AX)
+	ADDQ         $0x00000010, AX
+
+test:
+	SUBQ $0x00000010, SI
+	JGE  turn
+	VZEROUPPER
+	RET
+
+// func unpack32AVX2(dst []byte, packed []byte, shuffle []byte, shifts []uint32, bits int, base uint64, step uint64)
+// Requires: AVX, AVX2
+TEXT ·unpack32AVX2(SB), NOSPLIT, $0-120
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         packed_base+24(FP), CX
+	MOVQ         shuffle_base+48(FP), DX
+	VMOVDQU      (DX), Y0
+	MOVQ         shifts_base+72(FP), DX
+	VMOVDQU      (DX), Y1
+	MOVQ         bits+96(FP), DX
+	MOVQ         DX, BX
+	SHRQ         $0x01, BX
+	XORQ         SI, SI
+	BTSQ         DX, SI
+	DECQ         SI
+	VMOVQ        SI, X2
+	VPBROADCASTD X2, Y2
+	MOVQ         base+104(FP), SI
+	VMOVQ        SI, X3
+	VPBROADCASTD X3, Y3
+	MOVQ         step+112(FP), SI
+	VMOVQ        SI, X4
+	VPBROADCASTD X4, Y4
+	MOVQ         dst_len+8(FP), SI
+	JMP          test
+
+turn:
+	VMOVDQU     (CX), X5
+	VINSERTI128 $0x01, (CX)(BX*1), Y5, Y5
+	ADDQ        DX, CX
+	VPSHUFB     Y0, Y5, Y6
+	VPSRLVD     Y1, Y6, Y6
+	VPAND       Y2, Y6, Y6
+	VPMULLD     Y4, Y6, Y6
+	VPADDD      Y3, Y6, Y6
+	VMOVDQU     Y6, (AX)
+	ADDQ        $0x00000020, AX
+
+test:
+	SUBQ $0x00000020, SI
+	JGE  turn
+	VZEROUPPER
+	RET
+
+// func unpack64AVX2(dst []byte, packed []byte, shuffle []byte, shifts []uint32, bits int, base uint64, step uint64)
+// Requires: AVX, AVX2
+TEXT ·unpack64AVX2(SB), NOSPLIT, $0-120
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         packed_base+24(FP), CX
+	MOVQ         shuffle_base+48(FP), DX
+	VMOVDQU      (DX), Y0
+	MOVQ         shifts_base+72(FP), DX
+	VMOVDQU      (DX), Y1
+	MOVQ         bits+96(FP), DX
+	MOVQ         DX, BX
+	SHRQ         $0x01, BX
+	XORQ         SI, SI
+	BTSQ         DX, SI
+	DECQ         SI
+	VMOVQ        SI, X2
+	VPBROADCASTD X2, Y2
+	MOVQ         base+104(FP), SI
+	VMOVQ        SI, X3
+	VPBROADCASTQ X3, Y3
+	MOVQ         step+112(FP), SI
+	VMOVQ        SI, X4
+	VPBROADCASTQ X4, Y4
+	MOVQ         dst_len+8(FP), SI
+	JMP          test
+
+turn:
+	VMOVDQU      (CX), X5
+	VINSERTI128  $0x01, (CX)(BX*1), Y5, Y5
+	ADDQ         DX, CX
+	VPSHUFB      Y0, Y5, Y6
+	VPSRLVD      Y1, Y6, Y6
+	VPAND        Y2, Y6, Y6
+	VEXTRACTI128 $0x01, Y6, X5
+	VPMOVZXDQ    X6, Y6
+	VPMULUDQ     Y4, Y6, Y6
+	VPADDQ       Y3, Y6, Y6
+	VMOVDQU      Y6, (AX)
+	VPMOVZXDQ    X5, Y6
+	VPMULUDQ     Y4, Y6, Y6
+	VPADDQ       Y3, Y6, Y6
+	VMOVDQU      Y6, 32(AX)
+	ADDQ         $0x00000040, AX
+
+test:
+	SUBQ $0x00000040, SI
+	JGE  turn
+	VZEROUPPER
+	RET

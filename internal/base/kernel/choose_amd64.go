@@ -16,6 +16,8 @@ func choose() []*set {
 	}
 }
 
+var unpackAVX2 = [...]func([]byte, []byte, []byte, []uint32, int, uint64, uint64){1: unpack8AVX2, 2: unpack16AVX2, 4: unpack32AVX2, 8: unpack64AVX2}
+
 func avx2() *set {
 	return &set{
 		name:         "AVX2",
@@ -34,6 +36,7 @@ func avx2() *set {
 		decodeFloats: [...]func([]float64, []byte, int64, float64){
 			1: decodeFloats8AVX2, 2: decodeFloats16AVX2, 4: decodeFloats32AVX2,
 		},
+		unpack: unpackAVX2,
 		ints:   [...]func(dst, a, b []int64) (uint64, uint64){addIntsAVX2, subtractIntsAVX2, multiplyIntsAVX2},
 		floats: [...]func(dst, a, b []float64){addFloatsAVX2, subtractFloatsAVX2, multiplyFloatsAVX2, divideFloatsAVX2},
 	}
@@ -57,6 +60,7 @@ func avx512() *set {
 		decodeFloats: [...]func([]float64, []byte, int64, float64){
 			1: decodeFloats8AVX512, 2: decodeFloats16AVX512, 4: decodeFloats32AVX512,
 		},
+		unpack: unpackAVX2,
 		ints:   [...]func(dst, a, b []int64) (uint64, uint64){addIntsAVX512, subtractIntsAVX512, multiplyIntsAVX512},
 		floats: [...]func(dst, a, b []float64){addFloatsAVX512, subtractFloatsAVX512, multiplyFloatsAVX512, divideFloatsAVX512},
 	}

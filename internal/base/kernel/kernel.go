@@ -36,6 +36,8 @@ type set struct {
 
 	decodeInts   [5]func(dst []int64, codes []byte, base int64)
 	decodeFloats [5]func(dst []float64, codes []byte, base int64, divisor float64)
+	// unpack is nil in pure Go.
+	unpack [9]func(dst, packed, shuffle []byte, shifts []uint32, bits int, base, step uint64)
 
 	ints   [Multiply + 1]func(dst, a, b []int64) (bitsA, bitsB uint64)
 	floats [Divide + 1]func(dst, a, b []float64)

@@ -54,6 +54,7 @@ func main() {
 		sumKernels()
 		decodeKernels()
 		arithmeticKernels()
+		unpackKernels()
 	}
 	Generate()
 }
