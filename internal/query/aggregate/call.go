@@ -63,7 +63,10 @@ func Resolve(c Call) (value.Type, error) {
 
 // resolve checks c, and gives a type to each bare NULL in it.
 func (c *Call) resolve() (f *function, result value.Type, err error) {
-	switch f = byName[c.Name]; {
+	if f = byName[c.Name]; c.Name == WideSum && len(c.Args) == 1 && c.Args[0].Type == intType {
+		f = &wideSum
+	}
+	switch {
 	case f == nil:
 		return nil, result, fmt.Errorf("unknown aggregate %.80q", c.Name)
 	case len(c.Args) < f.least:

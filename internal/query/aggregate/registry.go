@@ -106,6 +106,11 @@ var functions = []function{
 		help: "The values as text, with a constant separator between them, which is a comma by default."},
 }
 
+// WideSum names a sum of integers that gives a wide decimal, so that it can't overflow. It is only for plans: no query can name it.
+const WideSum = "sum to 38 digits"
+
+var wideSum = function{least: 1, most: 1, check: returns(value.Type{Kind: value.WideDecimal}), plan: planSum(false)}
+
 var byName = func() map[string]*function {
 	index := map[string]*function{}
 	for i := range functions {

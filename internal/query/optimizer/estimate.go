@@ -20,6 +20,8 @@ type estimator struct {
 	known      map[*plan.Node]float64
 	// origins has the columns of the nodes that have been estimated, as far as they come from a table.
 	origins map[plan.ColumnID]origin
+	// filters has the Filter on the scan that a column comes from, if there is one.
+	filters map[plan.ColumnID]*plan.Node
 }
 
 // origin describes the column of a table that a column's values come from.
@@ -29,7 +31,7 @@ type origin struct {
 }
 
 func newEstimator(o *optimizer, statistics Statistics) *estimator {
-	return &estimator{o, statistics, map[*plan.Node]float64{}, map[plan.ColumnID]origin{}}
+	return &estimator{o, statistics, map[*plan.Node]float64{}, map[plan.ColumnID]origin{}, map[plan.ColumnID]*plan.Node{}}
 }
 
 func (e *estimator) rows(n *plan.Node) float64 {
@@ -52,6 +54,19 @@ func (e *estimator) domainOf(s *plan.Scalar, rows float64) float64 {
 		}
 	}
 	return min(values, mostRows)
+}
+
+// valuesOf is domainOf, but counts only the values that pass the filters on the scans.
+func (e *estimator) valuesOf(s *plan.Scalar, rows float64) float64 {
+	values := e.domainOf(s, rows)
+	id, isColumn := s.Column()
+	if n := e.filters[id]; isColumn && n != nil {
+		if own, _ := divide(n.Op.(*plan.Filter).Conditions, func(c *plan.Scalar) bool { return c.Columns.Within(s.Columns) }); own != nil {
+			values *= e.fraction(n.Inputs[0], own)
+		}
+		values = min(values, e.rows(n))
+	}
+	return max(values, 1)
 }
 
 func (e *estimator) inherit(to, from []plan.ColumnID) {
@@ -96,6 +111,11 @@ func (e *estimator) estimate(n *plan.Node) (rows float64) {
 	case *plan.Compute:
 		e.assign(op.Columns)
 	case *plan.Filter:
+		if _, onScan := n.Inputs[0].Op.(*plan.Scan); onScan {
+			for id := range n.Outputs.All() {
+				e.filters[id] = n
+			}
+		}
 		return rows * e.fraction(n.Inputs[0], op.Conditions)
 	case *plan.Limit:
 		return min(rows, float64(op.Count))
@@ -134,7 +154,7 @@ func (e *estimator) scan(op *plan.Scan) float64 {
 func (e *estimator) groups(keys []plan.Assignment, rows float64) float64 {
 	groups := 1.0
 	for _, key := range keys {
-		groups = min(groups*e.domainOf(key.Value, rows), rows)
+		groups = min(groups*e.valuesOf(key.Value, rows), rows)
 	}
 	return groups
 }

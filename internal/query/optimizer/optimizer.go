@@ -29,12 +29,18 @@ const (
 	firstRowsRule
 	pruneColumnsRule
 	keyFiltersRule
+	filterSharedRule
+	deferKeysRule
+	// Without weighDeferralRule, keys are deferred wherever they can be, which lets tests on small tables reach that rewrite.
+	weighDeferralRule
+	groupDistinctRule
 )
 
 // Rules has the names of the rewrites that can be switched off.
 var Rules = []string{
 	"inline shared", "push filters", "factor ORs", "simplify joins", "lift correlation",
 	"order joins", "build sides", "key order", "first rows", "prune columns", "key filters",
+	"filter shared", "defer keys", "weigh deferral", "group distinct",
 }
 
 // disabled has a bit for each rule that is off.
@@ -74,7 +80,11 @@ func Optimize(ctx context.Context, p *plan.Plan, statistics Statistics) error {
 		o.rewrite(o.expandNullMarks)
 		o.inlineShared()
 		o.rewrite(o.pushFilters)
+		o.filterShared()
 		o.rewrite(newEstimator(o, statistics).orderJoins)
+	}
+	if o.enabled(groupDistinctRule) {
+		o.rewrite(o.groupDistinct)
 	}
 	o.rewrite(o.sortWindows)
 	if o.enabled(keyOrderRule) {

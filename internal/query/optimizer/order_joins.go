@@ -26,7 +26,11 @@ func (e *estimator) orderJoins(n *plan.Node) *plan.Node {
 	case e.stopped():
 		return n
 	case !ok:
-		return n.MapInputs(e.orderJoins)
+		n = n.MapInputs(e.orderJoins)
+		if op, ok := n.Op.(*plan.Aggregate); ok {
+			return e.deferKeys(n, op)
+		}
+		return n
 	case op.Kind != plan.Inner || !e.enabled(orderJoinsRule):
 		return e.withBuildSide(*op, e.orderJoins(n.Inputs[0]), e.orderJoins(n.Inputs[1]))
 	}

@@ -1,8 +1,6 @@
 package optimizer
 
 import (
-	"slices"
-
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
@@ -11,18 +9,9 @@ import (
 //	SELECT a FROM (SELECT a, b + 1, c FROM t)      Scan[a](t)
 func (o *optimizer) pruneColumns() {
 	p := pruner{shared: make([]plan.ColumnSet, len(o.plan.Shared))}
-	// A shared subplan is pruned after all its readers.
-	var order []int
-	var visit func(*plan.Node)
-	visit = func(n *plan.Node) {
-		if op, ok := n.Op.(*plan.SharedScan); ok && !slices.Contains(order, op.Shared) {
-			o.plan.Shared[op.Shared].Walk(visit)
-			order = append(order, op.Shared)
-		}
-	}
-	o.plan.Root.Walk(visit)
+	order := o.readersFirst()
 	o.plan.Root = p.prune(o.plan.Root, plan.SetOf(o.plan.Result...))
-	for _, i := range slices.Backward(order) {
+	for _, i := range order {
 		o.plan.Shared[i] = p.prune(o.plan.Shared[i], p.shared[i])
 	}
 }

@@ -137,10 +137,31 @@ func (o *optimizer) pushIntoJoin(op plan.Join, left, right *plan.Node, condition
 	}
 	if op.Kind != plan.Full && !right.Outer.Meets(left.Outputs) {
 		toRight, op.On = divide(op.On, within(right))
-		toRight = append(toRight, o.implied(op.On, right.Outputs)...)
+		if toRight = append(toRight, o.implied(op.On, right.Outputs)...); op.Kind != plan.Inner {
+			toRight = append(toRight, o.acrossEqualities(op.On, toLeft, left, right)...)
+		}
 	}
 	if op.Kind == plan.Inner {
 		toLeft = append(toLeft, o.implied(op.On, left.Outputs)...)
 	}
 	return plan.New(&op, o.push(left, toLeft), o.push(right, toRight)).With(constants...).Where(above...)
+}
+
+// acrossEqualities restates for the right side of a join the conditions on left columns that must equal one of its own. Key filters do that
+// only for the side that probes, and a left side that is kept whole must often be that side itself.
+func (o *optimizer) acrossEqualities(on, conditions []*plan.Scalar, left, right *plan.Node) (restated []*plan.Scalar) {
+	if len(conditions) == 0 {
+		return nil
+	}
+	equalities, _ := plan.Equalities(on, left.Outputs, right.Outputs)
+	for _, e := range equalities {
+		from, isColumn := e.Sides[0].Column()
+		to, otherIsColumn := e.Sides[1].Column()
+		// Equal floats and intervals can be told apart.
+		if t := e.Sides[0].Type; isColumn && otherIsColumn && t == e.Sides[1].Type && (t.Kind.Integral() || t.Kind.IsText()) {
+			own, _ := divide(conditions, func(c *plan.Scalar) bool { return c.Columns.Len() == 1 && c.Columns.Has(from) && isMovable(c) })
+			restated = append(restated, substituteAll(o.rename([]plan.ColumnID{from}, []plan.ColumnID{to}), own)...)
+		}
+	}
+	return restated
 }

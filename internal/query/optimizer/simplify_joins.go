@@ -25,6 +25,10 @@ func (o *optimizer) simplifyJoin(op *plan.Join, left, right *plan.Node, conditio
 		}
 	}
 	least, most := rowBounds(right)
+	if op.Kind == plan.Single && most > 1 && op.On == nil && right.Outer.Empty() && rejected(right) {
+		// The check for several rows gets a join of its own, so that the value can be joined early.
+		right, most = plan.New(&plan.Join{Kind: plan.Single}, plan.OneRow(), right), 1
+	}
 	if op.Kind == plan.Single && most <= 1 {
 		op.Kind = plan.Left
 	}
@@ -61,6 +65,10 @@ func rowBounds(n *plan.Node) (least, most int64) {
 	case *plan.Aggregate:
 		if len(op.Keys) == 0 {
 			return 1, 1
+		}
+	case *plan.Join:
+		if op.Kind == plan.Single {
+			return rowBounds(n.Inputs[0])
 		}
 	case *plan.Compute, *plan.Sort, *plan.Window:
 		return rowBounds(n.Inputs[0])
