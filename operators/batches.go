@@ -20,6 +20,22 @@ type job struct {
 	*tempfile.Lease
 }
 
+// parallelRows is the number of rows from which it pays to wake other cores for a few steps on each.
+const parallelRows = 1 << 13
+
+// inParallel runs a task for each number below count, on all cores if they work on enough rows between them.
+func (j job) inParallel(rows, count int, task func(number int) error) error {
+	if rows >= parallelRows {
+		return wait.Parallel(j.ctx, count, task)
+	}
+	for number := range count {
+		if err := task(number); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // batches is the pull iterator that connects operators. It returns one batch after another, and then nil, and must not be called again
 // after nil or an error. A batch never becomes invalid. One with no live row may lack its columns.
 type batches = func() (*vector.Batch, error)

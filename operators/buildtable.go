@@ -10,9 +10,6 @@ import (
 	"sync/atomic"
 )
 
-// parallelBuildRows is the size from which all cores build a hash table.
-const parallelBuildRows = 1 << 13
-
 // index makes the loaded rows ready to be probed, and maybe makes their key filters. The other columns are copied meanwhile.
 func (t *hashTable) index(withFilters bool) error {
 	types, keyed := t.join.plan.Types(t.join.columns), plan.ColumnSet(nil)
@@ -56,15 +53,7 @@ func (t *hashTable) index(withFilters bool) error {
 }
 
 func (t *hashTable) runAll(tasks []func() error) error {
-	if t.len >= parallelBuildRows {
-		return wait.Parallel(t.job.ctx, len(tasks), func(i int) error { return tasks[i]() })
-	}
-	for _, task := range tasks {
-		if err := task(); err != nil {
-			return err
-		}
-	}
-	return nil
+	return t.job.inParallel(t.len, len(tasks), func(i int) error { return tasks[i]() })
 }
 
 func (t *hashTable) measure() {

@@ -18,9 +18,10 @@ type runs struct {
 	keys  []sortKey
 	types []value.Type
 
-	mu     sync.Mutex
-	held   []batches
-	stored []*tempfile.Run
+	mu       sync.Mutex
+	held     []batches
+	unsorted []unsortedRows
+	stored   []*tempfile.Run
 	// file takes new runs. It is created on demand.
 	file *tempfile.File
 }
@@ -83,6 +84,9 @@ func (r *runs) add(in batches) error {
 
 // merge merges all runs into one. No run may be added afterwards.
 func (r *runs) merge() batches {
+	if err := r.sortHeld(); err != nil {
+		return failure(err)
+	}
 	if len(r.stored) == 0 {
 		return mergeRuns(r.keys, r.held)
 	}

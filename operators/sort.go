@@ -6,7 +6,7 @@ import (
 	"context"
 	"math"
 	"math/bits"
-	"slices"
+	"runtime"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/key"
@@ -15,11 +15,14 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
-// minRadixRows is the number of rows from which radix sort is faster than comparing.
-const minRadixRows = 128
-
-// maxRadixDepth is the length of a common prefix beyond which strings are compared whole.
-const maxRadixDepth = 256
+const (
+	// mostInsertedRows is the number of rows up to which insertion sort is faster than radix sort.
+	mostInsertedRows = 24
+	// parallelSortRows is the number of rows from which all cores sort.
+	parallelSortRows = 1 << 14
+	// headBytes is how many bytes of a string a head has. Its last byte is their number, or one more if the string goes on.
+	headBytes = 7
+)
 
 // entry is a row, with eight bytes that order it by the current sort key.
 type entry struct {
@@ -32,6 +35,16 @@ type sorting struct {
 	ctx     context.Context
 	columns []vector.Vector
 	buffer  []entry
+	// Buckets of up to taskRows are not sorted at once, but listed in tasks.
+	taskRows int
+	tasks    []sortTask
+}
+
+// sortTask is some entries whose heads are set for the first of keys. If that is of strings, they agree before the byte depth.
+type sortTask struct {
+	entries []entry
+	keys    []sortKey
+	depth   int
 }
 
 // sortOrder returns the row numbers of a plain batch in sorted order.
@@ -41,11 +54,23 @@ func sortOrder(ctx context.Context, b *vector.Batch, keys []sortKey) ([]int32, e
 		entries[i].row = int32(i)
 	}
 	s := sorting{ctx: ctx, columns: b.Columns}
+	shares := 8 * runtime.GOMAXPROCS(0)
+	if b.Len >= parallelSortRows {
+		s.taskRows = b.Len / shares
+	}
 	s.byKeys(entries, keys)
+	s.buffer, shares = nil, min(shares, len(s.tasks))
+	err := wait.Parallel(ctx, shares, func(share int) error {
+		own := sorting{ctx: ctx, columns: b.Columns}
+		for _, task := range s.tasks[share*len(s.tasks)/shares : (share+1)*len(s.tasks)/shares] {
+			own.byHeads(task)
+		}
+		return nil
+	})
 	for i, e := range entries {
 		order[i] = e.row
 	}
-	return order, ctx.Err()
+	return order, cmp.Or(err, ctx.Err())
 }
 
 func (s *sorting) byKeys(entries []entry, keys []sortKey) {
@@ -68,47 +93,62 @@ func (s *sorting) byKeys(entries []entry, keys []sortKey) {
 		s.byKeys(nulls, keys[1:])
 		entries = values
 	}
-	wide := v.Type.Kind == value.WideDecimal
-	if v.Type.Kind.Variable() && !wide {
+	switch flip := -kernel.Bit(k.Descending); {
+	case v.Type.Kind.Integral():
+		for i, e := range entries {
+			entries[i].head = uint64(v.Ints[e.row]) ^ 1<<63 ^ flip
+		}
+	case v.Type.Kind.Variable() && v.Type.Kind != value.WideDecimal:
 		s.byText(entries, keys, 0)
 		return
-	}
-	flip := -kernel.Bit(k.Descending)
-	for i, e := range entries {
-		entries[i].head = head(v, int(e.row)) ^ flip
-	}
-	s.byHeads(entries)
-	eachTie(entries, compareHeads, func(tied []entry) {
-		if first := tied[0].head; wide && (first == 0 || first == math.MaxUint64) {
-			s.byText(tied, keys, 0)
-		} else {
-			s.byKeys(tied, keys[1:])
+	default:
+		for i, e := range entries {
+			entries[i].head = head(v, int(e.row)) ^ flip
 		}
-	})
+	}
+	s.byHeads(sortTask{entries, keys, noDepth})
 }
+
+// noDepth marks the heads of numbers.
+const noDepth = -1
 
 // byText sorts by a first key of strings that agree in their first depth bytes.
 func (s *sorting) byText(entries []entry, keys []sortKey, depth int) {
-	v, flip, longest := &s.columns[keys[0].Output], -kernel.Bit(keys[0].Descending), 0
-	for i, e := range entries {
-		text := v.Entry(int(e.row))
-		entries[i].head, longest = key.Head(text[min(depth, len(text)):])^flip, max(longest, len(text))
+	if len(entries) < 2 {
+		return
 	}
-	s.byHeads(entries)
-	whole := func(a, b entry) int { return bytes.Compare(v.Entry(int(a.row)), v.Entry(int(b.row))) * int(flip|1) }
-	eachTie(entries, compareHeads, func(tied []entry) {
-		switch {
-		case s.ctx.Err() != nil:
-		case len(tied) >= minRadixRows && depth+8 < min(longest, maxRadixDepth):
-			s.byText(tied, keys, depth+8)
-		default:
-			slices.SortFunc(tied, whole)
-			eachTie(tied, whole, func(tied []entry) { s.byKeys(tied, keys[1:]) })
+	v, flip := &s.columns[keys[0].Output], -kernel.Bit(keys[0].Descending)
+	// The bytes that all strings share are skipped.
+	shared := v.Entry(int(entries[0].row))[depth:]
+	for i := 1; i < len(entries) && len(shared) > 0; i++ {
+		if text := v.Entry(int(entries[i].row))[depth:]; !bytes.HasPrefix(text, shared) {
+			n := 0
+			for n < len(text) && text[n] == shared[n] {
+				n++
+			}
+			shared = shared[:n]
 		}
-	})
+	}
+	depth += len(shared)
+	for i, e := range entries {
+		start, end := int(v.Offsets[e.row])+depth, int(v.Offsets[e.row+1])
+		entries[i].head = (key.Head(v.Data[start:])&^(math.MaxUint64>>(8*min(end-start, headBytes))) | uint64(min(end-start, headBytes+1))) ^ flip
+	}
+	s.byHeads(sortTask{entries, keys, depth})
 }
 
-func compareHeads(a, b entry) int { return cmp.Compare(a.head, b.head) }
+// breakTies sorts entries whose heads are equal.
+func (s *sorting) breakTies(t sortTask) {
+	k, tied := t.keys[0], t.entries[0].head
+	switch {
+	case t.depth != noDepth && byte(tied^-kernel.Bit(k.Descending)) > headBytes:
+		s.byText(t.entries, t.keys, t.depth+headBytes)
+	case t.depth == noDepth && (tied == 0 || tied == math.MaxUint64) && s.columns[k.Output].Type.Kind == value.WideDecimal:
+		s.byText(t.entries, t.keys, 0)
+	default:
+		s.byKeys(t.entries, t.keys[1:])
+	}
+}
 
 // head returns a number that has the order of a row's value. Only strings can differ when their heads are equal, and wide decimals
 // beyond 64 bits, whose head is the least or the greatest.
@@ -130,39 +170,32 @@ func head(v *vector.Vector, row int) uint64 {
 	}
 }
 
-// eachTie visits each run of two or more sorted entries that compare equal.
-func eachTie(entries []entry, compare func(a, b entry) int, visit func([]entry)) {
-	for start, end := 0, 1; start < len(entries); start, end = end, end+1 {
-		for end < len(entries) && compare(entries[start], entries[end]) == 0 {
-			end++
-		}
-		if end-start > 1 {
-			visit(entries[start:end])
-		}
-	}
-}
-
-// byHeads is a radix sort: it distributes the entries into buckets by the highest eight bits that differ, and sorts each bucket.
-func (s *sorting) byHeads(entries []entry) {
-	if len(entries) < minRadixRows {
-		slices.SortFunc(entries, compareHeads)
+// byHeads is a radix sort: it distributes the entries into buckets by the highest bits that differ, and sorts each bucket.
+func (s *sorting) byHeads(t sortTask) {
+	entries := t.entries
+	if len(entries) <= mostInsertedRows {
+		s.byInsertion(t)
 		return
 	}
 	least, greatest := entries[0].head, entries[0].head
 	for _, e := range entries {
 		least, greatest = min(least, e.head), max(greatest, e.head)
 	}
-	if least == greatest || wait.Yield(s.ctx) != nil {
+	if len(entries) >= batchRows && wait.Yield(s.ctx) != nil {
 		return
 	}
-	shift := max(bits.Len64(greatest-least)-8, 0)
-	var next [256]int
+	if least == greatest {
+		s.breakTies(t)
+		return
+	}
+	shift := max(bits.Len64(greatest-least)-min(bits.Len(uint(len(entries)))-1, 8), 0) & 63
+	var next [256]uint32
 	for _, e := range entries {
 		next[byte((e.head-least)>>shift)]++
 	}
-	start := 0
-	for bucket, count := range next {
-		next[bucket], start = start, start+count
+	ends, start := next[:(greatest-least)>>shift+1], uint32(0)
+	for bucket, count := range ends {
+		ends[bucket], start = start, start+count
 	}
 	s.buffer = append(s.buffer[:0], entries...)
 	for _, e := range s.buffer {
@@ -171,11 +204,33 @@ func (s *sorting) byHeads(entries []entry) {
 		*at++
 	}
 	start = 0
-	for _, end := range next {
-		if end-start > 1 && shift > 0 {
-			s.byHeads(entries[start:end])
+	for _, end := range ends {
+		switch t.entries, start = entries[start:end], end; {
+		case len(t.entries) < 2:
+		case len(t.entries) <= s.taskRows:
+			s.tasks = append(s.tasks, t)
+		default:
+			s.byHeads(t)
 		}
-		start = end
+	}
+}
+
+func (s *sorting) byInsertion(t sortTask) {
+	entries := t.entries
+	for i := 1; i < len(entries); i++ {
+		e, at := entries[i], i
+		for ; at > 0 && entries[at-1].head > e.head; at-- {
+			entries[at] = entries[at-1]
+		}
+		entries[at] = e
+	}
+	for start, end := 0, 1; start < len(entries); start, end = end, end+1 {
+		for end < len(entries) && entries[start].head == entries[end].head {
+			end++
+		}
+		if t.entries = entries[start:end]; end-start > 1 {
+			s.breakTies(t)
+		}
 	}
 }
 

@@ -6,7 +6,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
-	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
@@ -15,8 +14,8 @@ import (
 // sortingBytes is the memory that a row takes during a sort: two entries, and its place in the order.
 const sortingBytes = 2*16 + 4
 
-// sorter is a worker that collects rows into sorted runs: one on disk whenever its memory is full, and a last one in memory. Under a LIMIT
-// it is a top-N: it drops the rows that cannot be among the first, and tightens the threshold.
+// sorter is a worker that collects rows and writes them as a sorted run whenever its memory is full. The last rows of all workers
+// are sorted together. Under a LIMIT it is a top-N: it drops the rows that cannot be among the first, and tightens the threshold.
 //
 // Under DISTINCT no run has a row twice, so a run can still be cut at the limit.
 type sorter struct {
@@ -76,7 +75,7 @@ func (s *sorter) add(outputs []*vector.Vector, rows []int32) error {
 		}
 		s.held = pick(s.held, order)
 	}
-	// Reserve twice the size, since vectors grow by doubling, and the last run is a copy.
+	// Reserve twice the size, since vectors grow by doubling, and the last rows are copied.
 	if s.grant.Grow(2*int64(s.held.Size()) + sortingBytes*int64(s.held.Len)) {
 		return nil
 	}
@@ -114,18 +113,17 @@ func (s *sorter) finish() error {
 	if s.seen != nil {
 		s.seen.forget()
 	}
-	order, err := s.order()
-	var run []*vector.Batch
-	var bytes int64
-	for columns := s.held.Vectors(); len(order) > 0 && err == nil; err = wait.Yield(s.runs.ctx) {
-		count, size := tempfile.Fit(columns, order[:min(len(order), batchRows)], batchBytes)
-		run, order, bytes = append(run, pick(s.held, order[:count])), order[count:], bytes+int64(size)
-	}
-	s.held = nil
 	s.frame.Release()
-	s.grant.Set(bytes)
-	s.runs.hold(run, s.grant)
-	return err
+	if s.output.limit != plan.NoLimit {
+		order, err := s.order()
+		if err != nil {
+			return err
+		}
+		s.held = pick(s.held, order)
+	}
+	s.runs.holdUnsorted(s.held, s.grant)
+	s.held = nil
+	return nil
 }
 
 // pick copies the listed rows of b.
