@@ -27,10 +27,12 @@ func (j job) newProjector(o *output, in layout) *projector {
 	p := &projector{output: o, frame: in.frame(j.ctx), compact: o.exprs}
 	if o.distinct {
 		p.seen = j.newRowSet(o.partialTypes()[:o.width])
-	} else if slices.ContainsFunc(o.exprs, func(e *expr.Expr) bool { return expr.Compact(e) != e }) {
+	} else if slices.ContainsFunc(o.exprs, func(e *expr.Expr) bool { return e.Type.Kind == value.WideDecimal && isComputed(e) }) {
 		p.compact = make([]*expr.Expr, len(o.exprs))
 		for i, e := range o.exprs {
-			p.compact[i] = expr.Compact(e)
+			if p.compact[i] = e; isComputed(e) {
+				p.compact[i] = expr.Compact(e)
+			}
 		}
 	}
 	return p

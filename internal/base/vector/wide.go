@@ -1,6 +1,7 @@
 package vector
 
 import (
+	"encoding/binary"
 	"math/bits"
 
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
@@ -32,4 +33,21 @@ func Widen(t value.Type, unscaled []int64, nulls Mask, space []uint64) Vector {
 		*(*[2]uint64)(space[2*i:]) = [2]uint64{uint64(n>>63) ^ 0x80, bits.ReverseBytes64(uint64(n))}
 	}
 	return v
+}
+
+// Narrow is the inverse of Widen. It reports false unless each row that is not NULL fits an int64.
+func Narrow(unscaled []int64, v *Vector) bool {
+	for i := range unscaled {
+		unscaled[i] = 0
+		// A row that is masked out may have no number.
+		data := v.Bytes(i)
+		if len(data) != value.WideBytes || v.IsNull(i) {
+			continue
+		}
+		n := int64(binary.BigEndian.Uint64(data[8:]))
+		if unscaled[i] = n; binary.LittleEndian.Uint64(data) != uint64(n>>63)^0x80 {
+			return false
+		}
+	}
+	return true
 }

@@ -118,7 +118,7 @@ func (a *Aggregator) Consume(f *expr.Frame) (err error) {
 		return err
 	}
 	keys := a.vectors[:len(a.spec.Keys)]
-	a.matchKeys(keys, f.Rows)
+	a.matchKeys(keys)
 	if _, few := combinations(keys, maxMaskedGroups); few {
 		return a.split(f, keys, f.Rows)
 	}
@@ -209,7 +209,7 @@ func (a *Aggregator) merge(f *expr.Frame, partial *vector.Batch) (ids []groupID,
 	f.Load(partial)
 	columns := partial.Vectors()
 	if keys := columns[:len(a.spec.Keys)]; len(keys) > 0 {
-		a.matchKeys(keys, f.Rows)
+		a.matchKeys(keys)
 		ids, err = a.groups.Assign(keys, f.Rows)
 		a.grow()
 	} else {

@@ -1,7 +1,6 @@
 package aggregate
 
 import (
-	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
@@ -22,7 +21,7 @@ func heldTypes(keys []*expr.Expr) []value.Type {
 }
 
 // matchKeys brings keys, in either form of [expr.Compact], and those of the groups into the same form.
-func (a *Aggregator) matchKeys(keys []*vector.Vector, rows vector.Mask) {
+func (a *Aggregator) matchKeys(keys []*vector.Vector) {
 	for i, v := range keys {
 		held, t := &a.groups.Keys()[i], a.spec.Keys[i].Type
 		switch heldWide := held.Type.Kind == value.WideDecimal; {
@@ -30,7 +29,7 @@ func (a *Aggregator) matchKeys(keys []*vector.Vector, rows vector.Mask) {
 		case heldWide:
 			keys[i] = widened(t, v)
 		default:
-			if short := narrowed(v, rows); short != nil {
+			if short := (&vector.Vector{Type: intType, Len: v.Len, Nulls: v.Nulls, Ints: make([]int64, v.Len)}); vector.Narrow(short.Ints, v) {
 				keys[i] = short
 			} else {
 				wide := vector.Vector{Type: t}
@@ -56,18 +55,3 @@ func widened(t value.Type, v *vector.Vector) *vector.Vector {
 	return new(vector.Widen(t, plain.Ints, plain.Nulls, make([]uint64, 2*v.Len)))
 }
 
-// narrowed returns the unscaled numbers of some rows of wide decimals, or nil if one does not fit an int64.
-func narrowed(v *vector.Vector, rows vector.Mask) *vector.Vector {
-	short := &vector.Vector{Type: intType, Len: v.Len, Nulls: v.Nulls, Ints: make([]int64, v.Len)}
-	for row := range rows.All() {
-		if v.IsNull(row) {
-			continue
-		}
-		n, fits := kernel.FromSortable(v.Bytes(row)).Int64()
-		if !fits {
-			return nil
-		}
-		short.Ints[row] = n
-	}
-	return short
-}

@@ -39,12 +39,32 @@ func Compact(e *Expr) *Expr {
 	if w, ok := e.op.(widened); ok {
 		return w.compact
 	}
+	if _, isColumn := e.Position(); isColumn && isWide(e.Type) {
+		return unfolded(e.Type, narrowed{}, e.text+" ", e)
+	}
 	return e
+}
+
+// narrowed is the compact form of a column.
+type narrowed struct{}
+
+func (narrowed) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
+	return f.narrowed(f.eval(e.args[0], rows))
+}
+
+func (f *Frame) narrowed(v *vector.Vector) *vector.Vector {
+	if short := f.numbers(intType, v.Nulls); vector.Narrow(short.Ints, v) {
+		return short
+	}
+	return v
 }
 
 // compact is eval for the compact form.
 func (f *Frame) compact(e *Expr, rows vector.Mask) *vector.Vector {
+	_, isColumn := e.Position()
 	switch v, constant := e.Constant(); {
+	case isColumn && isWide(e.Type):
+		return f.narrowed(f.eval(e, rows))
 	case !constant || !isWide(e.Type):
 	case v.IsNull():
 		return f.view(vector.AllNull(intType, f.Len))

@@ -142,7 +142,9 @@ func (o *optimizer) pushIntoJoin(op plan.Join, left, right *plan.Node, condition
 		}
 	}
 	if op.Kind == plan.Inner {
-		toLeft = append(toLeft, o.implied(op.On, left.Outputs)...)
+		if toLeft = append(toLeft, o.implied(op.On, left.Outputs)...); o.enabled(simplifyJoinsRule) {
+			left, right = withoutPadding(left, op.On), withoutPadding(right, op.On)
+		}
 	}
 	return plan.New(&op, o.push(left, toLeft), o.push(right, toRight)).With(constants...).Where(above...)
 }

@@ -54,6 +54,28 @@ func (o *optimizer) simplifyJoin(op *plan.Join, left, right *plan.Node, conditio
 	return left, right, conditions, mark
 }
 
+// withoutPadding makes inner joins of the left joins in n whose padded rows can't meet the conditions of a join above:
+//
+//	a LEFT JOIN b ON ... JOIN c ON b.x = c.x      a JOIN b ON ... JOIN c ON b.x = c.x
+func withoutPadding(n *plan.Node, conditions []*plan.Scalar) *plan.Node {
+	op, isJoin := n.Op.(*plan.Join)
+	if !isJoin || op.Kind == plan.Full || !plan.ColumnsOf(conditions).Meets(n.Outputs) {
+		return n
+	}
+	left, right := withoutPadding(n.Inputs[0], conditions), n.Inputs[1]
+	if op.Kind == plan.Left && slices.ContainsFunc(conditions, func(c *plan.Scalar) bool { return rejectsNulls(c, right.Outputs) }) {
+		inner := *op
+		inner.Kind, op = plan.Inner, &inner
+	}
+	if op.Kind == plan.Inner {
+		right = withoutPadding(right, conditions)
+	}
+	if op == n.Op && left == n.Inputs[0] && right == n.Inputs[1] {
+		return n
+	}
+	return plan.New(op, left, right)
+}
+
 // rowBounds returns how many rows n has at least and at most, as far as that is easy to see.
 func rowBounds(n *plan.Node) (least, most int64) {
 	switch op := n.Op.(type) {

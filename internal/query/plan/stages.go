@@ -39,7 +39,7 @@ func partsOf(c Call) []string {
 	switch {
 	case c.Distinct || c.Order != nil || slices.ContainsFunc(c.Args, func(arg *Scalar) bool { return arg.Type.Kind == value.Null }):
 		return nil
-	case c.Name == "count" || c.Name == "min" || c.Name == "max":
+	case c.Name == "count" || c.Name == "min" || c.Name == "max" || c.Name == aggregate.WideSum:
 		return []string{c.Name}
 	case c.Name != "sum" && c.Name != "avg":
 		return nil
