@@ -14,14 +14,16 @@ type Bulk struct {
 
 // Bulk starts a new tree for a bulk load.
 func (e *Edit) Bulk(table *row.Format) *Bulk {
-	return &Bulk{e.on(e.forest.Empty(table)).newLeafWriter()}
+	w := e.on(e.forest.Empty(table)).newLeafWriter()
+	w.striping, w.bulk = true, true
+	return &Bulk{w}
 }
 
 // Add appends rows whose keys are above all keys added so far. It copies the columns.
 func (b *Bulk) Add(columns []vector.Vector, rows int) error {
 	w, source := b.writer, &Leaf{Batch: vector.Batch{Columns: columns}}
 	for from := 0; from < rows; {
-		to := min(from+w.rowsPerLeaf, rows)
+		to := min(from+(w.mostRows+3)/4, rows)
 		w.rows.rows = append(w.rows.rows, make([]rowMeta, to-from)...)
 		w.rows.addColumns(source, from, to)
 		if err := w.writeSome(); err != nil {
@@ -52,7 +54,7 @@ func (t *Tree) Vacant(keys key.Range) (bool, error) {
 		if err != nil {
 			return false, err
 		}
-		l, err := span.Leaf()
+		l, err := span.LeafIn(span.Range, t.table.Key)
 		if err != nil {
 			return false, err
 		}

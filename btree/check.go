@@ -2,6 +2,7 @@ package btree
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -79,7 +80,7 @@ func (k checker) checkBranch(c *child, height int, keys key.Range) error {
 	}
 	sum := summarize(b.children, k.table)
 	if !bytes.Equal(sum.first, c.first) || sum.rows != c.rows || sum.dead != c.dead || sum.bytes != c.bytes || sum.newest != c.newest ||
-		sum.dirty != c.dirty || sum.hot != c.hot {
+		sum.dirty != c.dirty || sum.hot != c.hot || sum.packed != c.packed {
 		return k.broken(c, "its parent's summary is not that of its children")
 	}
 	stats := c.stats.decode(nil, k.table)
@@ -110,7 +111,11 @@ func (k checker) checkLeaf(c *child, keys key.Range) error {
 	if err != nil {
 		return err
 	}
-	k.report.Leaves++
+	if k.report.Leaves++; c.striped {
+		if right, err := k.checkStripes(c); err != nil || !right {
+			return cmp.Or(err, k.broken(c, "the first keys of its stripes are wrong"))
+		}
+	}
 	live := int64(l.liveRows())
 	if c.history {
 		if oldest, replaced := c.served(); c.newest >= replaced || l.Commit(l.Len-1) > oldest {

@@ -29,11 +29,23 @@ type child struct {
 	dirty bool
 	// hot says that the subtree has a leaf of a hot key, and history that it is a history leaf. See hot.go.
 	hot, history bool
-	stats        statistics
+	// striped says that it is a striped leaf, and packed that a compaction would make no striped leaf of any in the subtree.
+	striped, packed bool
+	stats           statistics
 }
 
 // isLargeRow reports whether c is a leaf that holds a single large version. The key of that version is c.first.
-func (c *child) isLargeRow() bool { return c.rows == 1 && !c.dirty && c.bytes > admission.LargeBytes }
+func (c *child) isLargeRow() bool { return c.rows == 1 && !c.dirty && c.isLarge() }
+
+// isLarge reports whether c is a leaf of large rows. A striped leaf may be as large, but only by its number of rows.
+func (c *child) isLarge() bool { return c.bytes > admission.LargeBytes && !c.striped }
+
+func (c *child) largeBytes() int64 {
+	if c.isLarge() {
+		return c.bytes
+	}
+	return 0
+}
 
 func (c *child) blocks() []block.Ref { return append([]block.Ref{c.ref}, c.deltas...) }
 
@@ -42,6 +54,8 @@ const (
 	childDirty = 1 << iota
 	childHot
 	childHistory
+	childStriped
+	childPacked
 	unknownChildFlags
 )
 
@@ -51,14 +65,10 @@ const (
 //	uvarint delta rows, delta bytes, rows, dead rows, bytes, newest timestamp | statistics
 func (c *child) append(dst []byte) []byte {
 	var flags byte
-	if c.dirty {
-		flags |= childDirty
-	}
-	if c.hot {
-		flags |= childHot
-	}
-	if c.history {
-		flags |= childHistory
+	for bit, set := range [...]bool{c.dirty, c.hot, c.history, c.striped, c.packed} {
+		if set {
+			flags |= 1 << bit
+		}
 	}
 	dst = appendRef(appendUvarints(codec.AppendBytes(append(dst, flags), c.first), int64(1+len(c.deltas))), c.ref)
 	for _, ref := range c.deltas {
@@ -92,6 +102,7 @@ func appendUvarints(dst []byte, numbers ...int64) []byte {
 func decodeChild(r *codec.Reader, table *row.Format) child {
 	flags := r.Byte()
 	c := child{page: new(page), dirty: flags&childDirty != 0, hot: flags&childHot != 0, history: flags&childHistory != 0, first: r.Bytes()}
+	c.striped, c.packed = flags&childStriped != 0, flags&childPacked != 0
 	blocks := r.Count()
 	if c.ref = decodeRef(r); flags >= unknownChildFlags || blocks == 0 || c.history && (!c.hot || len(c.first) <= historySuffixBytes) {
 		r.Fail()
@@ -108,13 +119,14 @@ func decodeChild(r *codec.Reader, table *row.Format) child {
 
 // summarize returns the pointer to a new parent of children. Its block has yet to be written.
 func summarize(children []child, table *row.Format) child {
-	sum := child{page: new(page), first: slices.Clone(children[0].first)}
+	sum := child{page: new(page), first: slices.Clone(children[0].first), packed: true}
 	all := make([]vector.Stats, len(table.Columns))
 	var own []vector.Stats
 	for i := range children {
 		c := &children[i]
 		sum.rows, sum.dead, sum.bytes = sum.rows+c.rows, sum.dead+c.dead, sum.bytes+c.bytes
 		sum.newest, sum.dirty, sum.hot = max(sum.newest, c.newest), sum.dirty || c.dirty, sum.hot || c.hot
+		sum.packed = sum.packed && c.packed
 		own = c.stats.decode(own, table)
 		for column := range all {
 			all[column].Merge(&own[column])

@@ -54,11 +54,14 @@ func (e *editor) cutLeaf(c child, k []byte) (left, right []child, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	at, _ := l.Seek(k)
+	if at == l.Len && len(c.deltas) == 0 {
+		return []child{c}, nil, nil
+	}
 	e.free(&c)
 	w := e.newLeafWriter()
 	defer w.rows.release()
-	w.warm = true
-	at, _ := l.Seek(k)
+	w.warm, w.striping = true, c.packed
 	w.rows.addRows(l, 0, at)
 	if err := w.writeAll(); err != nil {
 		return nil, nil, err

@@ -33,10 +33,14 @@ func decodeDelta(versions versionList, b *block.Block, table *row.Format) (versi
 // attach writes versions as a new delta of the leaf c, and returns the updated child. It reports false if the leaf should be rewritten
 // instead, because its deltas would become too many or exceed half of its size.
 func (e *editor) attach(c child, versions window) (child, bool, error) {
-	if len(c.deltas) >= c.maxDeltas() {
+	if len(c.deltas) >= c.maxDeltas() && !c.striped {
 		return c, false, nil
 	}
 	rowsLeft, bytesLeft := c.rows/2-c.deltaRows, (c.bytes-c.deltaBytes)/2-c.deltaBytes
+	if c.striped {
+		// A read of a few rows reads all the deltas.
+		bytesLeft = min(bytesLeft, int64(e.forest.shape.LeafBytes/2)-c.deltaBytes)
+	}
 	delta, kept := mvcc.Builder{Writes: e.delta.Writes[:0]}, e.kept[:0]
 	defer func() { e.delta, e.kept = delta, kept }()
 	var newer mvcc.Version
@@ -55,8 +59,12 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 			return c, false, nil
 		}
 	}
-	watermark := binary.LittleEndian.AppendUint64(nil, uint64(e.pruner.GCWatermark))
-	ref, err := e.write(block.Delta, kept[0].Key, watermark, delta.Writes)
+	if len(c.deltas) >= c.maxDeltas() {
+		if err := e.joinDeltas(&c); err != nil {
+			return c, false, err
+		}
+	}
+	ref, err := e.writeDelta(kept[0].Key, e.pruner.GCWatermark, delta.Writes)
 	if err != nil {
 		return c, false, err
 	}
@@ -77,6 +85,28 @@ func (e *editor) attach(c child, versions window) (child, bool, error) {
 		e.forest.pages.admit(c.page, merged, nil, merged.footprint())
 	}
 	return c, true, nil
+}
+
+func (e *editor) writeDelta(first []byte, watermark mvcc.Timestamp, writes mvcc.Writes) (block.Ref, error) {
+	return e.write(block.Delta, first, binary.LittleEndian.AppendUint64(nil, uint64(watermark)), writes)
+}
+
+// joinDeltas replaces the deltas of a leaf by one, which for a striped leaf is far less work than a rewrite.
+func (e *editor) joinDeltas(c *child) error {
+	versions, watermark, err := e.readDeltas(c.deltas)
+	if err != nil {
+		return err
+	}
+	var joined mvcc.Builder
+	for _, v := range versions {
+		joined.Add(mvcc.Write{Table: e.table.ID, Version: v})
+	}
+	for _, ref := range c.deltas {
+		e.blocks.Free(ref)
+	}
+	ref, err := e.writeDelta(c.first, watermark, joined.Writes)
+	c.deltas = []block.Ref{ref}
+	return err
 }
 
 // cover updates a leaf's summary for a new delta of size bytes.

@@ -52,7 +52,7 @@ func newSpecimen(f *testing.F) specimen {
 	check.OK(f, err)
 	forest := NewForest(blocks, Shape{LeafBytes: 4 << 10, LeafRows: 16, Fanout: 4}, 0)
 	s, edit := specimen{Tree: forest.Empty(table), blocks: map[block.Kind][][]byte{}}, forest.Edit(f.Context())
-	for _, versions := range []versionList{first, {version(7, 8)}} {
+	for _, versions := range []versionList{first[12:], first[:12], {version(7, 8), version(38, 8)}} {
 		s.Tree, err = edit.Update(s.Tree, versions, Retention{GCWatermark: 1})
 		check.OK(f, err)
 	}
@@ -111,6 +111,29 @@ func FuzzLeaf(f *testing.F) {
 	s.fuzz(f, block.Leaf, func(t *testing.T, b *block.Block) {
 		// Constant columns take no space, so a few bytes can be very many rows.
 		if l, err := decodeLeaf(b.Sections, s.table); err == nil && l.Len < 1<<12 {
+			readEveryValue(t, l)
+		}
+	})
+}
+
+func FuzzStripedLeaf(f *testing.F) {
+	s := newSpecimen(f)
+	s.fuzz(f, block.StripedLeaf, func(t *testing.T, b *block.Block) {
+		if len(b.Sections) != 3 {
+			return
+		}
+		blocks, err := block.Open(vfs.NewMem(), "segments", nil, 1<<20)
+		check.OK(t, err)
+		tree, c := NewForest(blocks, DefaultShape, 0).Empty(s.table), &child{page: new(page), striped: true}
+		c.ref, err = blocks.NewBatch().Append(new(block.Encoder).EncodePaged(b.Kind, s.table.ID, nil, b.Sections[0], b.Sections[2]))
+		check.OK(t, err)
+		if h, err := tree.readHead(c); err != nil || h.Rows >= 1<<12 {
+			return
+		}
+		if v, err := tree.peek(c, s.leaf.keyAt(0), 3); err == nil && v.Exists() {
+			check.OK(t, s.table.Check(v.Data))
+		}
+		if l, err := tree.readLeaf(c); err == nil {
 			readEveryValue(t, l)
 		}
 	})

@@ -86,7 +86,7 @@ func (w *leafWriter) writeVersions(v keyVersions, replaced mvcc.Timestamp) error
 	}
 	defer w.rows.discard(len(v.kept))
 	c := w.rows.encode(0, len(v.kept))
-	if c.hot = true; replaced != mvcc.Latest {
+	if c.hot, c.packed = true, true; replaced != mvcc.Latest {
 		c.first, c.history = historyFirst(c.first, v.kept[len(v.kept)-1].commit, replaced), true
 		c.rows, c.dead, c.dirty, w.warm = 0, int64(len(v.kept)), true, false
 	}

@@ -76,22 +76,44 @@ func newLeaf(columns int) *Leaf {
 	}
 }
 
+// decodeLeafHeader returns the rows and the newest timestamp of a leaf with so many columns.
+func decodeLeafHeader(data []byte, columns int, table *row.Format) (rows int, newest mvcc.Timestamp, _ error) {
+	header := codec.NewReader(data)
+	version, rows, newest := schema.Version(header.Uvarint()), int(int32(header.Uvarint())), mvcc.Timestamp(header.Uvarint())
+	if columns <= 0 || columns > len(table.Columns) || version == 0 || table.ColumnsAt(version) != columns {
+		return 0, 0, codec.ErrMalformed
+	}
+	for i := range columns {
+		if schema.ColumnID(header.Uvarint()) != table.Columns[i].ID {
+			return 0, 0, codec.ErrMalformed
+		}
+	}
+	return rows, newest, nil
+}
+
+// reset makes l a leaf whose columns have not been read.
+func (l *Leaf) reset(table *row.Format, rows, columns int, newest mvcc.Timestamp) {
+	*l = Leaf{Batch: vector.Batch{Len: rows, Columns: slices.Grow(l.Columns[:0], columns)[:columns]}, table: table, newest: newest}
+	for i := range l.Columns {
+		l.Columns[i] = vector.Vector{Type: table.Columns[i].Type}
+	}
+}
+
 // decode leaves a column empty if its section is nil, because that has not been read.
-func (l *Leaf) decode(sections [][]byte, table *row.Format) (err error) {
-	if len(sections) <= sectionFirstColumn || len(sections) > sectionFirstColumn+len(table.Columns) {
+func (l *Leaf) decode(sections [][]byte, table *row.Format) error {
+	if len(sections) <= sectionFirstColumn {
 		return codec.ErrMalformed
 	}
-	header, columns := codec.NewReader(sections[sectionHeader]), len(sections)-sectionFirstColumn
-	version := schema.Version(header.Uvarint())
-	*l = Leaf{Batch: vector.Batch{Len: int(int32(header.Uvarint())), Columns: slices.Grow(l.Columns[:0], columns)[:columns]}, table: table}
-	l.newest = mvcc.Timestamp(header.Uvarint())
-	for i, c := range table.Columns[:columns] {
-		if version == 0 || table.ColumnsAt(version) != columns || schema.ColumnID(header.Uvarint()) != c.ID {
-			return codec.ErrMalformed
+	rows, newest, err := decodeLeafHeader(sections[sectionHeader], len(sections)-sectionFirstColumn, table)
+	if err != nil {
+		return err
+	}
+	l.reset(table, rows, len(sections)-sectionFirstColumn, newest)
+	for i, section := range sections[sectionFirstColumn:] {
+		if section == nil {
+			continue
 		}
-		if section := sections[sectionFirstColumn+i]; section == nil {
-			l.Columns[i] = vector.Vector{Type: c.Type}
-		} else if l.Columns[i], err = column.Decode(c.Type, l.Len, section); err != nil {
+		if l.Columns[i], err = column.Decode(l.Columns[i].Type, rows, section); err != nil {
 			return err
 		}
 	}
@@ -125,9 +147,6 @@ func decodeMask(section []byte, rows int) (vector.Mask, error) {
 	m := column.DecodeMask(&r, rows)
 	return m, r.Err()
 }
-
-// Bytes returns the size of the leaf's data in memory.
-func (l *Leaf) Bytes() int { return l.bytes }
 
 func (l *Leaf) footprint() int { return l.bytes + (2+cap(l.Columns))*vectorFootprint }
 

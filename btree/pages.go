@@ -16,13 +16,18 @@ type page struct {
 	earlier atomic.Pointer[earlierLeaf]
 	// partial is set instead of leaf if only some columns have been read.
 	partial atomic.Pointer[partialLeaf]
-	used    atomic.Bool
-	// missed is the value of pageCache.misses when a point read last found the page empty, or zero.
+	// head is set instead of leaf if only some rows of a striped leaf have been read.
+	head atomic.Pointer[stripedHead]
+	used atomic.Bool
+	// missed is the value of pageCache.misses when a read last found the page empty, or zero. credit counts such reads of a striped leaf.
 	missed atomic.Uint32
+	credit atomic.Int32
 	// bytes is zero unless the page is in the ring, at position. This and the following fields are guarded by pageCache.mu.
 	bytes, position int
 	// shortcut is the one slot that may also point to the leaf.
 	shortcut *slot
+	// seen is a value of pageCache.misses since which the page has not been used, unless used says so.
+	seen uint32
 	// retired says that only readers of an old tree can still reach the page.
 	retired bool
 }
@@ -56,53 +61,80 @@ type pageCache struct {
 	misses       atomic.Uint32
 }
 
-// wants reports whether to cache a leaf that a point read has missed. It does so if the cache has free memory, or if the leaf was also
-// missed recently. Reads that are spread over far more data than fits then cause few evictions.
-func (c *pageCache) wants(p *page, bytes int64) bool {
-	const recentShare, slack = 8, 2
-	if c.bytes.Load()+slack*bytes <= c.limit || p.earlier.Load() != nil {
-		return true
-	}
-	now := c.misses.Add(1)
-	last := p.missed.Swap(now)
-	return last != 0 && int64(now-last) <= c.pages.Load()/recentShare
-}
-
 // admit caches either a leaf or a branch in p.
 func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.makeRoom(p, bytes, leaf != nil) {
+	if c.makeRoom(p, bytes, leaf != nil, 0) {
 		p.leaf.Store(leaf)
 		p.branch.Store(branch)
 	}
 }
 
-// admitPartial caches some columns of a leaf in p, unless that has the whole leaf.
-func (c *pageCache) admitPartial(p *page, leaf *partialLeaf) {
+// admitScanned is admit for a leaf that a read has missed. It evicts only pages that have not been used since the leaf's previous miss. A
+// repeated scan of more than fits then keeps finding the same part, instead of evicting each leaf before it comes back to it.
+func (c *pageCache) admitScanned(p *page, leaf *Leaf) {
+	_, previous := c.miss(p)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.makeRoom(p, leaf.footprint(), true) {
+	if c.makeRoom(p, leaf.footprint(), true, previous) {
+		p.leaf.Store(leaf)
+	}
+}
+
+// admitPartial is admitScanned for some columns of a leaf.
+func (c *pageCache) admitPartial(p *page, leaf *partialLeaf) {
+	_, previous := c.miss(p)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.admitParts(p, p.head.Load(), leaf, previous)
+}
+
+// admitHead caches the head of a striped leaf, unless p has the whole leaf.
+func (c *pageCache) admitHead(p *page, head *stripedHead) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.admitParts(p, head, p.partial.Load(), 0)
+}
+
+func (c *pageCache) admitParts(p *page, head *stripedHead, leaf *partialLeaf, unusedSince uint32) {
+	bytes := 0
+	if head != nil {
+		bytes += head.footprint()
+	}
+	if leaf != nil {
+		bytes += leaf.footprint()
+	}
+	if c.makeRoom(p, bytes, true, unusedSince) {
+		p.head.Store(head)
 		p.partial.Store(leaf)
 	}
 }
 
-// makeRoom enters p in the ring with so many bytes, unless it reports that p is not to be filled.
-func (c *pageCache) makeRoom(p *page, bytes int, isLeaf bool) bool {
-	if p.earlier.Load() != nil || p.partial.Load() != nil {
+// makeRoom enters p in the ring with so many bytes, unless it reports that p is not to be filled. If unusedSince is not zero, it spares the
+// pages that have been used since then, and soon gives up.
+func (c *pageCache) makeRoom(p *page, bytes int, isLeaf bool, unusedSince uint32) bool {
+	const mostSpared = 8
+	if p.earlier.Load() != nil || p.partial.Load() != nil || p.head.Load() != nil {
 		c.remove(p)
 	}
 	// A retired leaf would occupy memory until the cache is full. A retired branch is cached, since its reader may need it often.
 	if p.bytes != 0 || int64(bytes) > c.limit || p.retired && isLeaf {
 		return false
 	}
-	for c.bytes.Load()+int64(bytes) > c.limit {
+	for spared := 0; c.bytes.Load()+int64(bytes) > c.limit; {
 		c.hand = (c.hand + 1) % len(c.ring)
-		if victim := c.ring[c.hand]; victim.used.Swap(false) {
+		switch victim := c.ring[c.hand]; {
+		case victim.used.Swap(false):
 			// Without the shortcut, the next read goes through the page and marks it as used again.
 			victim.clearShortcut()
-		} else {
+			victim.seen = c.misses.Load()
+		case unusedSince == 0 || int32(victim.seen-unusedSince) < 0:
 			c.remove(victim)
+			continue
+		}
+		if spared++; unusedSince != 0 && spared == mostSpared {
+			return false
 		}
 	}
 	c.enter(p, bytes)
@@ -110,7 +142,7 @@ func (c *pageCache) makeRoom(p *page, bytes int, isLeaf bool) bool {
 }
 
 func (c *pageCache) enter(p *page, bytes int) {
-	p.bytes, p.position = bytes, len(c.ring)
+	p.bytes, p.position, p.seen = bytes, len(c.ring), c.misses.Load()
 	c.ring = append(c.ring, p)
 	c.bytes.Add(int64(bytes))
 	c.pages.Add(1)
@@ -162,6 +194,8 @@ func (c *pageCache) remove(p *page) {
 	p.branch.Store(nil)
 	p.earlier.Store(nil)
 	p.partial.Store(nil)
+	p.head.Store(nil)
+	p.credit.Store(0)
 }
 
 func (c *pageCache) evict(pages []*page) {
@@ -173,9 +207,3 @@ func (c *pageCache) evict(pages []*page) {
 		}
 	}
 }
-
-// hasHeadroom reports whether an eighth of the cache is free.
-func (c *pageCache) hasHeadroom() bool { return c.bytes.Load() < c.limit/8*7 }
-
-// accepts reports whether a leaf may be cached at all. A single large row is not worth more than an eighth of the cache.
-func (c *pageCache) accepts(leaf *child) bool { return !leaf.isLargeRow() || leaf.bytes <= c.limit/8 }

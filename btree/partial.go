@@ -7,8 +7,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// partialShare is the share of the page cache from which a tree is read column by column. The leaves of a smaller one are read whole, so
-// that point reads find them too.
+// partialShare is the share of the page cache from which a tree is read column by column. The plain leaves of a smaller one are read
+// whole, so that point reads find them too.
 const partialShare = 16
 
 // partialLeaf is a leaf of which only some columns have been read. The others are empty vectors.
@@ -22,11 +22,11 @@ func (l *partialLeaf) has(places []int) bool {
 	return !slices.ContainsFunc(places, func(place int) bool { return place < len(l.Columns) && !l.loaded.Has(place) })
 }
 
-// LeafWith is Leaf for a scan that reads only the columns at some places, and can seek only if those include the key. The columns that a
-// query scans then stay cached even if the whole table is many times the size of the cache.
+// LeafWith is Leaf for a scan that reads only the columns at some places, and can seek only if those include the key. Nil stands for every
+// column. The columns that a query scans then stay cached even if the whole table is many times the size of the cache.
 func (s Span) LeafWith(places []int) (*Leaf, error) {
 	c := s.leaf
-	if c == nil || s.warm != nil || c.page.leaf.Load() != nil {
+	if c == nil || places == nil || s.warm != nil || c.page.leaf.Load() != nil {
 		return s.Leaf()
 	}
 	pages, earlier := &s.tree.forest.pages, c.page.partial.Load()
@@ -34,14 +34,18 @@ func (s Span) LeafWith(places []int) (*Leaf, error) {
 		c.page.touch()
 		return &earlier.Leaf, nil
 	}
-	if len(c.deltas) > 0 || len(places) >= len(s.tree.table.Columns) || s.tree.Bytes() < pages.limit/partialShare {
+	if len(c.deltas) > 0 || !c.striped && s.tree.Bytes() < pages.limit/partialShare {
 		return s.Leaf()
 	}
 	l, err := s.tree.readPartial(c, places, earlier)
 	if err != nil {
 		return nil, err
 	}
-	if pages.accepts(c) {
+	switch {
+	case !pages.accepts(c):
+	case l.loaded.RunEnd(0) >= len(l.Columns):
+		pages.admitScanned(c.page, &l.Leaf)
+	default:
 		pages.admitPartial(c.page, l)
 	}
 	return &l.Leaf, nil
@@ -59,18 +63,12 @@ func (t *Tree) readPartial(c *child, places []int, earlier *partialLeaf) (*parti
 	kept := func(place int) bool {
 		return earlier != nil && place < len(earlier.Columns) && earlier.loaded.Has(place)
 	}
-	stored, err := t.forest.blocks.ReadSections(c.ref, func(section int) bool {
-		place := section - sectionFirstColumn
-		return place < 0 || place < len(t.table.Columns) && l.loaded.Has(place) && !kept(place)
-	})
-	if err == nil && (stored.Kind != block.Leaf || stored.Table != t.table.ID) {
-		err = t.forest.blocks.Corrupt(c.ref, errWrongBlock)
+	read := t.readPlainColumns
+	if c.striped {
+		read = t.readStripedColumns
 	}
-	if err != nil {
+	if err := read(c, func(place int) bool { return place < len(t.table.Columns) && l.loaded.Has(place) && !kept(place) }, &l.Leaf); err != nil {
 		return nil, err
-	}
-	if err := l.decode(stored.Sections, t.table); err != nil {
-		return nil, t.forest.blocks.Corrupt(c.ref, err)
 	}
 	roomy := t.forest.pages.hasHeadroom()
 	for place := range l.Columns {
@@ -81,4 +79,28 @@ func (t *Tree) readPartial(c *child, places []int, earlier *partialLeaf) (*parti
 	}
 	l.findIntKey()
 	return l, nil
+}
+
+func (t *Tree) readPlainColumns(c *child, wanted func(place int) bool, l *Leaf) error {
+	stored, err := t.forest.blocks.ReadSections(c.ref, func(section int) bool {
+		return section < sectionFirstColumn || wanted(section-sectionFirstColumn)
+	})
+	if err != nil {
+		return err
+	}
+	if err = errWrongBlock; stored.Kind == block.Leaf && stored.Table == t.table.ID {
+		err = l.decode(stored.Sections, t.table)
+	}
+	if err != nil {
+		return t.forest.blocks.Corrupt(c.ref, err)
+	}
+	return nil
+}
+
+func (t *Tree) readStripedColumns(c *child, wanted func(place int) bool, l *Leaf) error {
+	h, err := t.head(c, false)
+	if err != nil {
+		return err
+	}
+	return t.readStripes(c, h, stripeRange{0, h.Stripes}, wanted, l)
 }

@@ -55,6 +55,18 @@ func (t *Tree) leaf(c *child) (*Leaf, error) {
 	return l, err
 }
 
+// scannedLeaf is leaf for a scan, which may be one of more than fits the page cache.
+func (t *Tree) scannedLeaf(c *child) (*Leaf, error) {
+	if c.page.leaf.Load() != nil || c.page.earlier.Load() != nil || !t.forest.pages.accepts(c) {
+		return t.leaf(c)
+	}
+	l, err := t.readLeaf(c)
+	if err == nil {
+		t.forest.pages.admitScanned(c.page, l)
+	}
+	return l, err
+}
+
 // buildLeaf is readLeaf, but reads only the last delta if the page has inherited the leaf without it.
 func (t *Tree) buildLeaf(c *child) (*Leaf, error) {
 	earlier, last := c.page.earlier.Load(), len(c.deltas)-1
@@ -79,15 +91,28 @@ func (t *Tree) readLeaf(c *child) (*Leaf, error) {
 
 // readParts returns a leaf without its deltas, the versions in the deltas, and the GC watermark of the last delta.
 func (t *Tree) readParts(c *child) (base *Leaf, versions versionList, watermark mvcc.Timestamp, err error) {
-	stored, err := t.readBlock(c.ref, block.Leaf, nil)
+	if c.striped {
+		base, err = t.readStriped(c)
+	} else {
+		base, err = t.readPlain(c)
+	}
 	if err != nil {
 		return nil, nil, 0, err
 	}
-	if base, err = decodeLeaf(stored.Sections, t.table); err != nil {
-		return nil, nil, 0, t.forest.blocks.Corrupt(c.ref, err)
-	}
 	versions, watermark, err = t.readDeltas(c.deltas)
 	return base, versions, watermark, err
+}
+
+func (t *Tree) readPlain(c *child) (*Leaf, error) {
+	stored, err := t.readBlock(c.ref, block.Leaf, nil)
+	if err != nil {
+		return nil, err
+	}
+	l, err := decodeLeaf(stored.Sections, t.table)
+	if err != nil {
+		return nil, t.forest.blocks.Corrupt(c.ref, err)
+	}
+	return l, nil
 }
 
 func (t *Tree) readDeltas(deltas []block.Ref) (versions versionList, watermark mvcc.Timestamp, _ error) {

@@ -76,7 +76,7 @@ func (t *Tree) WarmAt(k []byte, rows int) (l *Leaf, at int, next []byte) {
 		return nil, 0, nil
 	}
 	b, i, err := t.locate(k)
-	if err != nil || b.children[i].hot {
+	if err != nil || b.children[i].hot || b.children[i].isLarge() {
 		return nil, 0, nil
 	}
 	fraction := b.fraction(i, k)
@@ -110,7 +110,7 @@ func (t *Tree) WarmBefore(bound []byte) (l *Leaf, end int) {
 		if c = &b.children[i]; height > 0 {
 			continue
 		}
-		if l = t.warmLeaf(b, i, b.fraction(i, bound)); l == nil || c.hot {
+		if l = t.warmLeaf(b, i, b.fraction(i, bound)); l == nil || c.hot || c.isLarge() {
 			break
 		}
 		_, end = l.Rows(key.Range{To: bound})

@@ -40,7 +40,7 @@ type Cursor struct {
 	bounds key.Range
 	// next is a guess of the child at which the next span starts.
 	next  int
-	stats  summary
+	stats summary
 	// unskipped counts the leaves since the last that was skipped.
 	unskipped int
 }
@@ -153,12 +153,12 @@ func (b *branch) edge(r key.Range, reverse bool) (first, step int) {
 // HasLeaf reports whether there is a leaf to read.
 func (s Span) HasLeaf() bool { return s.leaf != nil }
 
-// Bytes returns the size of the span's leaf, or zero if it has none.
-func (s Span) Bytes() int64 {
+// LargeBytes returns the size of the span's leaf if its readers must take turns, and otherwise zero.
+func (s Span) LargeBytes() int64 {
 	if s.leaf == nil {
 		return 0
 	}
-	return s.leaf.bytes
+	return s.leaf.largeBytes()
 }
 
 // Rows estimates the live rows of the span's leaf.
@@ -202,5 +202,5 @@ func (s Span) Leaf() (*Leaf, error) {
 	if s.warm != nil {
 		return s.warm, nil
 	}
-	return s.tree.leaf(s.leaf)
+	return s.tree.scannedLeaf(s.leaf)
 }

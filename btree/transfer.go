@@ -119,6 +119,7 @@ func (im *Importer) AddAsOf(encoded EncodedLeaf, snapshot mvcc.Timestamp) error 
 	im.editor.free(c)
 	w := im.editor.newLeafWriter()
 	defer w.rows.release()
+	w.striping = c.striped
 	seen := vector.Batch{Len: l.Len, Live: l.VisibleIn(nil, 0, l.Len, snapshot)}
 	for i := seen.NextLive(0); i >= 0; i = seen.NextLive(i + 1) {
 		w.rows.addMeta(l.Commit(i), false, false)

@@ -11,7 +11,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// Shape limits the size of a tree's nodes. It is not stored, and may change between runs.
+// Shape limits the size of a tree's nodes. LeafBytes is that of a plain leaf. It is not stored, and may change between runs.
 type Shape struct {
 	LeafBytes, LeafRows, Fanout int
 }

@@ -8,10 +8,10 @@ import (
 const (
 	// leafBytesPerColumn lets a leaf of a very wide table hold more than a row or two.
 	leafBytesPerColumn = 1 << 10
-	// gatheredLeaves limits the string bytes that a writer buffers, as a multiple of the leaf size. This also limits how far a dictionary
-	// expands when its leaf is rewritten.
+	// gatheredLeaves limits the string bytes that a writer buffers and that a striped leaf has, as a multiple of the size of a plain leaf.
+	// This also limits how far a dictionary expands when its leaf is rewritten.
 	gatheredLeaves = 16
-	// textWeight is how many times a string byte counts against the size of a leaf. A cold point read pays for every byte of its leaf,
+	// textWeight is how many times a string byte counts against the size of a plain leaf. A cold point read pays for every byte of its leaf,
 	// while a scan gains little from a larger leaf of long strings.
 	textWeight = 4
 	// leafCells limits the rows of a leaf times its columns. A writer buffers several leaves in decoded form, where a NULL or a constant
@@ -29,7 +29,9 @@ type leafWriter struct {
 	mostRows    int
 	// warm says that the rows come from a cached leaf, so the new leaves are cached too.
 	warm bool
-	out  []child
+	// striping says that it writes striped leaves, and bulk that the rows come from a bulk load.
+	striping, bulk bool
+	out            []child
 }
 
 func (e *editor) newLeafWriter() *leafWriter {
@@ -47,6 +49,9 @@ func (w *leafWriter) estimate(rows, bytes int) {
 
 // underfull reports whether the buffered rows are too few for a leaf of their own.
 func (w *leafWriter) underfull() bool {
+	if w.striping {
+		return len(w.rows.rows) > 0 && !w.fillsQuarters(0, 1)
+	}
 	return len(w.rows.rows) > 0 && len(w.rows.rows) < w.rowsPerLeaf/4
 }
 
@@ -66,7 +71,10 @@ func (w *leafWriter) replace(c *child, versions window) (err error) {
 	if size := weight(l.bytes, stringBytes(l.Columns)); l.Len > w.mostRows/8 || size > w.leafBytes/8 {
 		w.estimate(l.Len, size)
 	}
-	return w.rows.merge(l, versions, w.addKey)
+	if err = w.rows.merge(l, versions, w.addKey); err != nil || !w.striping {
+		return err
+	}
+	return w.writeSome()
 }
 
 // supersedes reports whether a new version makes the one version in the leaf c needless.
@@ -109,6 +117,9 @@ func (l versionList) merge(other window) versionList {
 
 // writeSome writes full leaves once several are buffered, and keeps enough rows for a last leaf of a good size.
 func (w *leafWriter) writeSome() (err error) {
+	if w.striping {
+		return w.writeSomeStriped()
+	}
 	if stringBytes(w.rows.columns) > gatheredLeaves*w.leafBytes {
 		return w.writeAll()
 	}
@@ -125,8 +136,12 @@ func (w *leafWriter) writeSome() (err error) {
 
 // writeAll writes all buffered rows, as leaves of equal size.
 func (w *leafWriter) writeAll() (err error) {
+	write := w.writeLeaf
+	if w.striping {
+		write = w.writeStriped
+	}
 	for from := 0; err == nil && from < len(w.rows.rows); {
-		from, err = w.writeLeaf(from, true)
+		from, err = write(from, true)
 	}
 	w.rows.discard(len(w.rows.rows))
 	return err
@@ -140,8 +155,7 @@ func (w *leafWriter) writeLeaf(from int, even bool) (int, error) {
 		guess := w.rowsPerLeaf
 		count := min(guess, rest)
 		if even {
-			leaves := (rest + guess - 1) / guess
-			count = (rest + leaves - 1) / leaves
+			count = evenShare(rest, guess)
 		}
 		to := w.keyBoundary(from, from+count)
 		c := w.rows.encode(from, to)
@@ -153,6 +167,12 @@ func (w *leafWriter) writeLeaf(from int, even bool) (int, error) {
 			return to, w.store(c)
 		}
 	}
+}
+
+// evenShare returns the size of the fewest equal parts of some rows that are no larger than most.
+func evenShare(rows, most int) int {
+	parts := (rows + most - 1) / most
+	return (rows + parts - 1) / parts
 }
 
 // keyBoundary returns the last row after from and up to at where a key starts. If there is none, it returns the first such row after at.
@@ -177,7 +197,11 @@ func (w *leafWriter) store(c child) (err error) {
 		}
 		w.forest.pages.admit(c.page, l, nil, l.footprint())
 	}
-	c.ref, err = w.write(block.Leaf, c.first, encoder.sections(encoder.data)...)
+	if c.striped {
+		c.ref, err = w.storeStriped(c.first)
+	} else {
+		c.ref, err = w.write(block.Leaf, c.first, encoder.sections(encoder.data)...)
+	}
 	w.out = append(w.out, c)
 	return err
 }

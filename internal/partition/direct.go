@@ -4,7 +4,6 @@ import (
 	"bytes"
 
 	"github.com/kivi-engine/kivi/btree"
-	"github.com/kivi-engine/kivi/internal/base/admission"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -39,7 +38,7 @@ func (s *scan) directForward(p *Partition) *vector.Batch {
 		return nil
 	}
 	leaf, from, next := p.Tree.WarmAt(keys.From, s.left)
-	if leaf == nil || leaf.Bytes() > admission.LargeBytes {
+	if leaf == nil {
 		return nil
 	}
 	rows := min(leaf.Len-from, s.left)
@@ -71,7 +70,7 @@ func (s *scan) directBackward(p *Partition) *vector.Batch {
 		return nil
 	}
 	leaf, end := p.Tree.WarmBefore(plain.To)
-	if leaf == nil || leaf.Bytes() > admission.LargeBytes {
+	if leaf == nil {
 		return nil
 	}
 	from := end - s.left

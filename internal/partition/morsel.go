@@ -109,17 +109,20 @@ func (m *morsel) allDeleted() bool {
 	return err == nil && len(m.rows) == 0 && (r.leaf == nil || r.leaf.NextLive(0) < 0)
 }
 
-// leaf returns the leaf with at least some columns. One that is read for a single short range is read whole, as for a point read.
+// leaf returns the leaf with at least some columns, and at least the morsel's keys.
 func (m *morsel) leaf(columns []int) (*btree.Leaf, error) {
-	if len(columns) == len(m.view.Columns) || len(m.only) <= 1 && !m.whole && !m.keys.Covers(m.span.Bounds) {
-		return m.span.Leaf()
+	var places []int
+	if len(columns) < len(m.view.Columns) {
+		places = make([]int, 0, 32)
+		for _, c := range columns {
+			places = append(places, m.view.Columns[c].Place())
+		}
+		if !m.whole {
+			places = append(places, m.view.Stored.Key...)
+		}
 	}
-	places := make([]int, 0, 32)
-	for _, c := range columns {
-		places = append(places, m.view.Columns[c].Place())
-	}
-	if !m.whole {
-		places = append(places, m.view.Stored.Key...)
+	if len(m.only) <= 1 && !m.whole && !m.keys.Covers(m.span.Bounds) {
+		return m.span.LeafIn(m.keys, places)
 	}
 	return m.span.LeafWith(places)
 }

@@ -128,7 +128,7 @@ func (p *Partition) find(k []byte, snapshot mvcc.Timestamp) (btree.Found, error)
 
 // GetBytes returns the size of the largest row, page or leaf that Get may read. It is exact only above admission.LargeBytes.
 func (p *Partition) GetBytes(k []byte, snapshot mvcc.Timestamp) int64 {
-	bytes := p.Tree.LeafBytes(k, snapshot)
+	bytes := p.Tree.LargeBytes(k, snapshot)
 	for _, c := range p.Caches {
 		if c.Largest() > admission.LargeBytes {
 			v, _ := c.Get(k, snapshot)

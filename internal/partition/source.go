@@ -148,7 +148,7 @@ func (s *Source) admit(m *morsel) error {
 	if s.Admit == nil {
 		return nil
 	}
-	largest := m.span.Bytes()
+	largest := m.span.LargeBytes()
 	for i := range m.newer {
 		largest = max(largest, int64(len(m.newer[i].Row)))
 	}
@@ -195,6 +195,9 @@ func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func(vecto
 		m.newer, m.span.Range, err = s.fetch(m.span.Range, err)
 		m.fetched = true
 		return err
+	}
+	if s.scanning {
+		m.span.ShortenTo(s.take, s.Reverse)
 	}
 	if m.newer, m.span.Range, err = s.newer(m.newer, p, m.span.Range); err != nil {
 		return err

@@ -31,6 +31,8 @@ const (
 	Leaf Kind = 1 + iota
 	Delta
 	Branch
+	// StripedLeaf is a paged block.
+	StripedLeaf
 )
 
 // maxBytes bounds a block, compressed or not.
@@ -75,7 +77,9 @@ type Encoder struct {
 }
 
 // Encode returns b as it is stored, valid until the next call.
-func (e *Encoder) Encode(b *Block) []byte {
+func (e *Encoder) Encode(b *Block) []byte { return e.encode(b, true) }
+
+func (e *Encoder) encode(b *Block, compress bool) []byte {
 	header := append(append(e.header[:0], make([]byte, prefixBytes)...), byte(b.Kind))
 	header = codec.AppendBytes(binary.AppendUvarint(header, uint64(b.Table)), b.FirstKey)
 	header = binary.AppendUvarint(header, uint64(len(b.Sections)))
@@ -83,7 +87,10 @@ func (e *Encoder) Encode(b *Block) []byte {
 	body := len(header) + len(b.Sections)*maxSectionHeaderBytes
 	e.data = slices.Grow(e.data[:0], body)[:body]
 	for _, section := range b.Sections {
-		method, stored := e.compress(section)
+		method, stored := byte(codecRaw), section
+		if compress {
+			method, stored = e.compress(section)
+		}
 		header = binary.AppendUvarint(append(header, method), uint64(len(stored)))
 		header = binary.AppendUvarint(header, uint64(len(section)))
 		header = binary.LittleEndian.AppendUint32(header, codec.Checksum(stored))

@@ -77,6 +77,11 @@ func wellFormed(v *vector.Vector) bool {
 	if v.Type.Kind.Variable() && (!slices.IsSorted(v.Offsets) || int(v.Offsets[len(v.Offsets)-1]) != len(v.Data)) {
 		return false
 	}
+	return CodesInRange(v)
+}
+
+// CodesInRange reports whether every code of a vector stands for a value.
+func CodesInRange(v *vector.Vector) bool {
 	if v.Exponent > maxExponent || v.Base > math.MaxInt64-int64(v.MaxCode) {
 		return false
 	}

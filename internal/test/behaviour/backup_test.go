@@ -198,7 +198,7 @@ func TestBackupAndRestoreOverwriteNothingElse(t *testing.T) {
 }
 
 func TestCheckReadsPastThePageCache(t *testing.T) {
-	everywhere(t, standard, func(d *deployment) {
+	everywhere(t, func(s *config.Settings) { s.Shape.LeafRows = 100 }, func(d *deployment) {
 		d.fill(500, 1)
 		check.OK(d, d.Compact(d.ctx))
 		d.query("SELECT max(data) FROM blobs")

@@ -1,0 +1,55 @@
+package btree
+
+// The page cache does not take every leaf that is read. Its clock counts the misses of leaves.
+
+// missBytes is about how much of a leaf can be read and decoded in the time of a point read that misses the cache.
+const missBytes = 32 << 10
+
+// missesToPay returns the number of point reads that cost as much as reading a whole striped leaf.
+func (c *child) missesToPay() int32 { return int32(c.bytes / missBytes) }
+
+// roomyDiscount is how many times sooner a striped leaf is cached if that evicts nothing.
+const roomyDiscount = 8
+
+func (c *pageCache) hasRoomFor(leaf *child) bool { return c.bytes.Load()+2*leaf.bytes <= c.limit }
+
+// admitsAtOnce reports whether the first read of a few rows should cache their leaf.
+func (c *pageCache) admitsAtOnce(leaf *child) bool {
+	return leaf.page.earlier.Load() != nil || c.hasRoomFor(leaf) && (!leaf.striped || leaf.missesToPay() < roomyDiscount)
+}
+
+// miss records a miss of p, and returns the time of its previous one, or zero.
+func (c *pageCache) miss(p *page) (now, previous uint32) {
+	now = c.misses.Add(1)
+	return now, p.missed.Swap(now)
+}
+
+// wants reports whether to cache a leaf that a read of a few rows has missed. Once the cache is full, it does so only if the leaf was also
+// missed recently. Reads that are spread over far more data than fits then cause few evictions.
+func (c *pageCache) wants(leaf *child) bool {
+	const recentShare = 8
+	if c.admitsAtOnce(leaf) {
+		return true
+	}
+	p := leaf.page
+	now, previous := c.miss(p)
+	since := int64(now - previous)
+	switch {
+	case !leaf.striped:
+		return previous != 0 && since <= c.pages.Load()/recentShare
+	case c.hasRoomFor(leaf):
+		return p.credit.Add(roomyDiscount) > leaf.missesToPay()
+	case previous != 0 && since*leaf.bytes <= c.limit:
+		// The credit grows only if the leaves that are missed as often as this one would all fit.
+		return p.credit.Add(1) > max(leaf.missesToPay(), 2)
+	default:
+		p.credit.Store(max(p.credit.Load()-3, 0))
+		return false
+	}
+}
+
+// hasHeadroom reports whether an eighth of the cache is free.
+func (c *pageCache) hasHeadroom() bool { return c.bytes.Load() < c.limit/8*7 }
+
+// accepts reports whether a leaf may be cached at all. A single large row is not worth more than an eighth of the cache.
+func (c *pageCache) accepts(leaf *child) bool { return !leaf.isLargeRow() || leaf.bytes <= c.limit/8 }
