@@ -9,46 +9,65 @@ import (
 
 const bucketCount = 32
 
-// spillToBuckets partitions rows into buckets on disk by the hash of the keys that keysOf gives, so that rows with equal keys share a
-// bucket. Each round uses another hash. A bucket without rows is nil.
-func (j job) spillToBuckets(in batches, types []value.Type, round int, keysOf func(*vector.Batch) ([]*vector.Vector, error)) ([]*tempfile.Run, error) {
+// bucketWriter writes rows to buckets on disk. A bucket without rows is nil.
+type bucketWriter struct {
+	buckets []*tempfile.Run
+	file    *tempfile.File
+	types   []value.Type
+	// grant has the buffers of the buckets.
+	grant *tempfile.Grant
+	bytes int64
+}
+
+func (j job) newBucketWriter(types []value.Type) (*bucketWriter, error) {
 	file, err := j.Create()
-	if err != nil {
-		return nil, err
-	}
-	buckets, rowsOf := make([]*tempfile.Run, bucketCount), make([][]int32, bucketCount)
-	grant, bufferBytes := j.Grant(), int64(0)
-	defer grant.Set(0)
-	err = drain(j.ctx, in, func(b *vector.Batch) error {
-		columns := b.Vectors()
-		keys, err := keysOf(b)
-		if err != nil {
-			return err
-		}
-		for row := b.NextLive(0); row >= 0; row = b.NextLive(row + 1) {
-			i := aggregate.Bucket(keys, row, round, bucketCount)
-			rowsOf[i] = append(rowsOf[i], int32(row))
-		}
-		for i, rows := range rowsOf {
-			if len(rows) == 0 {
-				continue
-			}
-			if buckets[i] == nil {
-				buckets[i] = file.NewRun(types)
-				bufferBytes += buckets[i].BufferBytes()
-				grant.Set(bufferBytes)
-			}
-			if err := buckets[i].Add(columns, rows); err != nil {
-				return err
-			}
-			rowsOf[i] = rows[:0]
-		}
+	return &bucketWriter{buckets: make([]*tempfile.Run, bucketCount), file: file, types: types, grant: j.Grant()}, err
+}
+
+func (w *bucketWriter) add(bucket int, columns []*vector.Vector, rows []int32) error {
+	if len(rows) == 0 {
 		return nil
-	})
-	for _, bucket := range buckets {
+	}
+	if w.buckets[bucket] == nil {
+		w.buckets[bucket] = w.file.NewRun(w.types)
+		w.bytes += w.buckets[bucket].BufferBytes()
+		w.grant.Set(w.bytes)
+	}
+	return w.buckets[bucket].Add(columns, rows)
+}
+
+func (w *bucketWriter) finish() (err error) {
+	for _, bucket := range w.buckets {
 		if bucket != nil && err == nil {
 			err = bucket.Finish()
 		}
 	}
-	return buckets, err
+	w.grant.Set(0)
+	return err
+}
+
+// spillToBuckets partitions rows into buckets on disk by the hash of the keys that keysOf gives, so that rows with equal keys share a
+// bucket. Each round uses another hash. A bucket without rows is nil.
+func (j job) spillToBuckets(in batches, types []value.Type, round int, keysOf func(*vector.Batch) ([]*vector.Vector, error)) ([]*tempfile.Run, error) {
+	w, err := j.newBucketWriter(types)
+	if err != nil {
+		return nil, err
+	}
+	rowsOf := make([][]int32, bucketCount)
+	err = drain(j.ctx, in, func(b *vector.Batch) error {
+		columns := b.Vectors()
+		keys, err := keysOf(b)
+		for row := b.NextLive(0); row >= 0 && err == nil; row = b.NextLive(row + 1) {
+			i := aggregate.Bucket(keys, row, round, bucketCount)
+			rowsOf[i] = append(rowsOf[i], int32(row))
+		}
+		for i := 0; i < bucketCount && err == nil; i++ {
+			err, rowsOf[i] = w.add(i, columns, rowsOf[i]), rowsOf[i][:0]
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return w.buckets, w.finish()
 }

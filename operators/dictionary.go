@@ -41,7 +41,7 @@ func packStrings(ctx context.Context, batches []*vector.Batch, column, length in
 		strings.Nulls = vector.NewMask(strings.Len)
 	}
 	strings.Nulls.Set(0)
-	order, err := sortOrder(ctx, &vector.Batch{Len: strings.Len, Columns: []vector.Vector{strings}}, []sortKey{{}})
+	order, err := sortOrder(ctx, &vector.Batch{Len: strings.Len, Columns: []vector.Vector{strings}}, []sortKey{{}}, 0, int64(strings.Len))
 	if order = order[:strings.Len-strings.Nulls.Count()]; err != nil || len(order) == 0 {
 		return v
 	}

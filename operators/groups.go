@@ -21,13 +21,18 @@ type grouper struct {
 }
 
 func (j job) newGrouper(spec *aggregate.Spec) *grouper {
-	return &grouper{Aggregator: aggregate.New(spec, j.Share()), grant: j.Grant(), frame: expr.NewFrame(j.ctx)}
+	return j.grouperOf(aggregate.New(spec, j.Share()))
+}
+
+func (j job) grouperOf(a *aggregate.Aggregator) *grouper {
+	return &grouper{Aggregator: a, grant: j.Grant(), frame: expr.NewFrame(j.ctx)}
 }
 
 func (g *grouper) merge(partial *vector.Batch) error { return g.Merge(&g.frame, partial) }
 
 // emit returns the groups in the given form, and releases them once they have been read.
 func (g *grouper) emit(form func(*aggregate.Aggregator) batches) batches {
+	g.ReleaseIndexes()
 	g.grant.Set(g.Size())
 	out := form(g.Aggregator)
 	g.Aggregator = nil
@@ -35,16 +40,28 @@ func (g *grouper) emit(form func(*aggregate.Aggregator) batches) batches {
 	return releasing(g.grant, out)
 }
 
-// rowGrouper is a worker that aggregates. It pauses its crew when its memory is full.
+// drop releases a grouper that has been flushed.
+func (g *grouper) drop() {
+	g.ReleaseIndexes()
+	g.Aggregator = nil
+	g.frame.Release()
+	g.grant.Set(0)
+}
+
+// rowGrouper is a worker that aggregates. When its memory is full, it flushes its groups to partitions, or without those pauses its crew.
 type rowGrouper struct {
 	*grouper
-	paused *atomic.Bool
+	partitions *partitions
+	paused     *atomic.Bool
 }
 
 func (g rowGrouper) consume(b *vector.Batch) error {
 	g.frame.Load(b)
 	err := g.Consume(&g.frame)
-	if !g.grant.Grow(g.Size()) {
+	switch full := !g.grant.Grow(g.Size()); {
+	case err == nil && g.partitions != nil && (full || g.WantsFlush() && !g.partitions.repeats.Load()):
+		return g.partitions.flush(g.grouper)
+	case full:
 		g.paused.Store(true)
 	}
 	return err
@@ -89,8 +106,12 @@ func (g *grouping) partial(j job, r *running, final bool) batches {
 	// A sum and its count have one input, which is computed once.
 	inputs := slices.Compact(g.spec.Inputs())
 	var c *crew[rowGrouper]
+	var flushed *partitions
+	if final && !g.spec.Holistic() && len(g.spec.Identity()) > 0 {
+		flushed = &partitions{job: j, spec: g.spec}
+	}
 	c = newCrew(r, newSlicer(nil, inputs, r.positionsRead(inputs)), func() rowGrouper {
-		w := rowGrouper{j.newGrouper(g.spec), &c.paused}
+		w := rowGrouper{j.newGrouper(g.spec), flushed, &c.paused}
 		w.frame.Positions = r.layout
 		return w
 	})
@@ -157,6 +178,17 @@ func (g *grouping) partial(j job, r *running, final bool) batches {
 // finishWorkers returns the final result of a crew that has seen all rows, or nil if its groups are better merged.
 func (j job) finishWorkers(c *crew[rowGrouper]) batches {
 	defer c.sinkProfile().since(c.sinkProfile().now(), 1)
+	if p := c.workers[0].consumer.partitions; p != nil && p.key != nil {
+		err := wait.Parallel(j.ctx, len(c.workers), func(i int) error {
+			g := c.workers[i].consumer.grouper
+			defer g.drop()
+			return p.flush(g)
+		})
+		if err != nil {
+			return failure(err)
+		}
+		return c.sinkProfile().timed(p.merge())
+	}
 	var workers []*aggregate.Aggregator
 	for _, w := range c.workers {
 		workers = append(workers, w.consumer.Aggregator)
@@ -185,74 +217,3 @@ func (g *grouping) merge(j job, in *partials) batches {
 }
 
 func (g *grouping) finish(_ job, rows batches) batches { return rows }
-
-// mergeGroups merges partial results, and returns each group's final result.
-func (j job) mergeGroups(spec *aggregate.Spec, in batches) batches {
-	result := (*aggregate.Aggregator).Result
-	return j.mergeInMemory(spec, in, result, func(all batches) batches {
-		withoutDistinct := spec.WithoutDistinct()
-		if withoutDistinct == nil {
-			return j.mergeOnDisk(spec, all, result, 0)
-		}
-		if spec.Holistic() {
-			// This leaves the buckets below no state that could make one group outgrow memory.
-			return j.mergeBySorting(spec, all)
-		}
-		// One group may have more DISTINCT values than fit in memory. So the buckets are chosen by those values too, and the aggregates of
-		// the buckets are merged in a second step.
-		return j.mergeGroups(withoutDistinct, j.mergeOnDisk(spec, all, (*aggregate.Aggregator).PartialWithoutDistinct, 0))
-	})
-}
-
-// mergeInMemory merges a partial result, and returns the groups in the given form. If they do not fit, it passes a partial result that is
-// equivalent to all of in to overflow, and returns that function's result. If one group alone does not fit, form must be the final result.
-func (j job) mergeInMemory(spec *aggregate.Spec, in batches, form func(*aggregate.Aggregator) batches, overflow func(batches) batches) batches {
-	g := j.newGrouper(spec)
-	for merged := false; wait.Yield(j.ctx) == nil; merged = true {
-		b, err := in()
-		switch {
-		case err != nil:
-			return failure(err)
-		case b == nil:
-			return g.emit(form)
-		case b.Rows() == 0:
-			continue
-		case !merged || g.grant.Grow(g.Size()):
-		case !g.Divisible() && !g.Oversized():
-		default:
-			if !g.Divisible() {
-				overflow = func(all batches) batches { return j.mergeBySorting(spec, all) }
-			}
-			rest := then(replay([]*vector.Batch{b}), func() batches { return in })
-			return overflow(then(g.emit((*aggregate.Aggregator).Partial), func() batches { return rest }))
-		}
-		if err := g.merge(b); err != nil {
-			return failure(err)
-		}
-	}
-	return failure(j.ctx.Err())
-}
-
-// mergeOnDisk partitions a partial result into buckets, and merges one bucket at a time. A bucket that is still too large is partitioned
-// again. A frequent key does no harm, since its rows merge into one.
-func (j job) mergeOnDisk(spec *aggregate.Spec, in batches, form func(*aggregate.Aggregator) batches, round int) batches {
-	identity := spec.Identity()
-	buckets, err := j.spillToBuckets(in, spec.PartialTypes(), round, func(b *vector.Batch) (keys []*vector.Vector, _ error) {
-		for _, position := range identity {
-			keys = append(keys, &b.Columns[position])
-		}
-		return keys, nil
-	})
-	if err != nil {
-		return failure(err)
-	}
-	buckets = slices.DeleteFunc(buckets, func(bucket *tempfile.Run) bool { return bucket == nil })
-	return concat(func() batches {
-		if len(buckets) == 0 {
-			return nil
-		}
-		bucket := buckets[0]
-		buckets = buckets[1:]
-		return j.mergeInMemory(spec, bucket.Next, form, func(all batches) batches { return j.mergeOnDisk(spec, all, form, round+1) })
-	})
-}

@@ -76,6 +76,7 @@ func (t *hashTable) giveBack(rest batches) batches {
 // release frees the table. No worker may be probing it.
 func (t *hashTable) release() {
 	t.grant.Set(0)
+	t.hashes.Release()
 	*t = hashTable{grant: t.grant}
 }
 

@@ -191,6 +191,9 @@ func (j job) firstRows(o *output, in batches) batches {
 
 func (j job) sortRows(o *output, r *running, slicer slicer) batches {
 	shared, runs := newThreshold(o), j.newRuns(o.order, o.partialTypes())
+	if !o.distinct {
+		runs.wanted = o.wanted()
+	}
 	if id, isColumn := o.exprs[o.order[0].Output].Position(); isColumn && r.table != nil && r.table.node.Outputs.Has(plan.ColumnID(id)) {
 		position := r.table.layout.position(plan.ColumnID(id))
 		r.scan.mayMatch = func(s vector.Summary) bool { return shared.mayMatch(s.Column(position)) && r.table.mayMatch(s) }

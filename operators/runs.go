@@ -7,6 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
+	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
 // maxFanIn bounds the runs on disk that are merged at once.
@@ -17,6 +18,8 @@ type runs struct {
 	job
 	keys  []sortKey
 	types []value.Type
+	// wanted is how many of the first rows are of use.
+	wanted int64
 
 	mu       sync.Mutex
 	held     []batches
@@ -27,7 +30,7 @@ type runs struct {
 }
 
 func (j job) newRuns(keys []sortKey, types []value.Type) *runs {
-	return &runs{job: j, keys: keys, types: types}
+	return &runs{job: j, keys: keys, types: types, wanted: plan.NoLimit}
 }
 
 // hold adds a run in memory, and takes over its grant.

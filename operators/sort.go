@@ -35,6 +35,8 @@ type sorting struct {
 	ctx     context.Context
 	columns []vector.Vector
 	buffer  []entry
+	// Only the entries from position from up to position to need their exact order, of so many in all.
+	from, to, all int
 	// Buckets of up to taskRows are not sorted at once, but listed in tasks.
 	taskRows int
 	tasks    []sortTask
@@ -47,13 +49,13 @@ type sortTask struct {
 	depth   int
 }
 
-// sortOrder returns the row numbers of a plain batch in sorted order.
-func sortOrder(ctx context.Context, b *vector.Batch, keys []sortKey) ([]int32, error) {
-	entries, order := make([]entry, b.Len), make([]int32, b.Len)
+// sortOrder returns the numbers of the first so many rows of a plain batch. Those from position from on are in sorted order.
+func sortOrder(ctx context.Context, b *vector.Batch, keys []sortKey, from int, count int64) ([]int32, error) {
+	entries, order := make([]entry, b.Len), make([]int32, min(count, int64(b.Len)))
 	for i := range entries {
 		entries[i].row = int32(i)
 	}
-	s := sorting{ctx: ctx, columns: b.Columns}
+	s := sorting{ctx: ctx, columns: b.Columns, from: from, to: len(order), all: b.Len}
 	shares := 8 * runtime.GOMAXPROCS(0)
 	if b.Len >= parallelSortRows {
 		s.taskRows = b.Len / shares
@@ -61,20 +63,27 @@ func sortOrder(ctx context.Context, b *vector.Batch, keys []sortKey) ([]int32, e
 	s.byKeys(entries, keys)
 	s.buffer, shares = nil, min(shares, len(s.tasks))
 	err := wait.Parallel(ctx, shares, func(share int) error {
-		own := sorting{ctx: ctx, columns: b.Columns}
+		own := s
+		own.taskRows = 0
 		for _, task := range s.tasks[share*len(s.tasks)/shares : (share+1)*len(s.tasks)/shares] {
 			own.byHeads(task)
 		}
 		return nil
 	})
-	for i, e := range entries {
+	for i, e := range entries[:len(order)] {
 		order[i] = e.row
 	}
 	return order, cmp.Or(err, ctx.Err())
 }
 
+// sorted reports whether a part of all entries needs no more sorting.
+func (s *sorting) sorted(entries []entry) bool {
+	start := s.all - cap(entries)
+	return len(entries) < 2 || start >= s.to || start+len(entries) <= s.from
+}
+
 func (s *sorting) byKeys(entries []entry, keys []sortKey) {
-	if len(entries) < 2 || len(keys) == 0 {
+	if s.sorted(entries) || len(keys) == 0 {
 		return
 	}
 	v, k := &s.columns[keys[0].Output], keys[0]
@@ -173,6 +182,9 @@ func head(v *vector.Vector, row int) uint64 {
 // byHeads is a radix sort: it distributes the entries into buckets by the highest bits that differ, and sorts each bucket.
 func (s *sorting) byHeads(t sortTask) {
 	entries := t.entries
+	if s.sorted(entries) {
+		return
+	}
 	if len(entries) <= mostInsertedRows {
 		s.byInsertion(t)
 		return
@@ -206,7 +218,7 @@ func (s *sorting) byHeads(t sortTask) {
 	start = 0
 	for _, end := range ends {
 		switch t.entries, start = entries[start:end], end; {
-		case len(t.entries) < 2:
+		case s.sorted(t.entries):
 		case len(t.entries) <= s.taskRows:
 			s.tasks = append(s.tasks, t)
 		default:

@@ -68,12 +68,10 @@ func (s *sorter) add(outputs []*vector.Vector, rows []int32) error {
 			s.held.Columns[i].AppendRows(v, rows)
 		}
 	}
-	if s.held.Len += len(rows); int64(s.held.Len)*2/3 >= s.output.wanted() {
-		order, err := s.order()
-		if err != nil {
+	if s.held.Len += len(rows); int64(s.held.Len)/2 >= s.output.wanted() {
+		if err := s.trim(); err != nil {
 			return err
 		}
-		s.held = pick(s.held, order)
 	}
 	// Reserve twice the size, since vectors grow by doubling, and the last rows are copied.
 	if s.grant.Grow(2*int64(s.held.Size()) + sortingBytes*int64(s.held.Len)) {
@@ -82,18 +80,31 @@ func (s *sorter) add(outputs []*vector.Vector, rows []int32) error {
 	return s.spill()
 }
 
-// order returns the held rows that a LIMIT can need, in sorted order. If there are enough, the last one becomes the threshold.
-func (s *sorter) order() ([]int32, error) {
-	order, err := sortOrder(s.runs.ctx, s.held, s.output.order)
-	if wanted := s.output.wanted(); err == nil && int64(len(order)) >= wanted {
-		order = order[:wanted]
-		s.threshold.tighten(s.held.Columns[s.output.order[0].Output].Value(int(order[wanted-1])))
+// trim drops the held rows that a LIMIT can't need.
+func (s *sorter) trim() error {
+	order, err := s.order(int(s.output.wanted() - 1))
+	if err == nil {
+		// The rows are copied in the order in which they lie.
+		kept := vector.NewMask(s.held.Len)
+		for _, row := range order {
+			kept.Set(int(row))
+		}
+		s.held = pick(s.held, kept.AppendRows(order[:0]))
+	}
+	return err
+}
+
+// order returns the held rows that a LIMIT can need, sorted from some position on. If there are enough, the last one becomes the threshold.
+func (s *sorter) order(from int) ([]int32, error) {
+	order, err := sortOrder(s.runs.ctx, s.held, s.output.order, from, s.output.wanted())
+	if err == nil && int64(len(order)) == s.output.wanted() {
+		s.threshold.tighten(s.held, int(order[len(order)-1]))
 	}
 	return order, err
 }
 
 func (s *sorter) spill() error {
-	order, err := s.order()
+	order, err := s.order(0)
 	if err != nil || len(order) == 0 {
 		return err
 	}
@@ -114,13 +125,6 @@ func (s *sorter) finish() error {
 		s.seen.forget()
 	}
 	s.frame.Release()
-	if s.output.limit != plan.NoLimit {
-		order, err := s.order()
-		if err != nil {
-			return err
-		}
-		s.held = pick(s.held, order)
-	}
 	s.runs.holdUnsorted(s.held, s.grant)
 	s.held = nil
 	return nil

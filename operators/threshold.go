@@ -15,103 +15,152 @@ import (
 // maxShortlist is the largest top-N for which a batch is searched for its own best rows before any is copied.
 const maxShortlist = 512
 
-// threshold is the value that the first sort key of a row must beat to enter a top-N. The workers share it: once any of them holds N rows,
-// none needs a worse row.
+// threshold is the row that a row must beat to enter a top-N. The workers share it: once any of them holds N rows, none needs a worse row.
 type threshold struct {
 	output *output
-	key    sortKey
-	// current is nil until some worker holds N rows.
-	current atomic.Pointer[cutoff]
+	// current has a cutoff for each of the first sort keys. It is nil until some worker holds N rows.
+	current atomic.Pointer[[]cutoff]
 }
 
-// cutoff is the set of values that sort before last, or tie with it if a tie can win.
+// mostCutoffs bounds the sort keys that a threshold has.
+const mostCutoffs = 4
+
+// cutoff divides the values of a sort key at one of them.
 type cutoff struct {
-	last   value.Value
-	values valueset.Set
-	nulls  bool
+	last value.Value
+	// before has those that sort before last, and through has last too.
+	before, through keyValues
 	// compact is the cutoff for the unscaled numbers of wide decimals, if it has one. See [expr.Compact].
 	compact *cutoff
 }
 
-func newThreshold(o *output) *threshold { return &threshold{output: o, key: o.order[0]} }
-
-func (t *threshold) cutoffAt(last value.Value, ties bool) *cutoff {
-	b := &cutoff{last: last, nulls: t.key.NullsFirst}
-	switch {
-	case last.IsNull():
-		if b.nulls = ties; !t.key.NullsFirst {
-			b.values = valueset.Intersection()
-		}
-		return b
-	case t.key.Descending != ties:
-		b.values = valueset.Above(last)
-	default:
-		b.values = valueset.Below(last)
-	}
-	if ties {
-		b.values = b.values.Complement()
-	}
-	return b
+// keyValues is a set that may have NULL.
+type keyValues struct {
+	values valueset.Set
+	nulls  bool
 }
 
-// tighten records that some worker holds N rows, the worst of which has the value last.
-func (t *threshold) tighten(last value.Value) {
-	// A tie can win only by a second sort key.
-	proposed := t.cutoffAt(last.Clone(), len(t.output.order) > 1)
-	if last.IsNull() {
-		proposed.compact = proposed
-	} else if last.Kind == value.WideDecimal {
+func newThreshold(o *output) *threshold { return &threshold{output: o} }
+
+func cutoffAt(k sortKey, last value.Value) cutoff {
+	c := cutoff{last: last, before: keyValues{nulls: k.NullsFirst}, through: keyValues{nulls: k.NullsFirst}}
+	switch {
+	case last.IsNull():
+		if c.before.nulls, c.through.nulls = false, true; !k.NullsFirst {
+			c.before.values, c.through.values = valueset.Intersection(), valueset.Intersection()
+		}
+		c.compact = new(c)
+	case k.Descending:
+		c.before.values, c.through.values = valueset.Above(last), valueset.Below(last).Complement()
+	default:
+		c.before.values, c.through.values = valueset.Below(last), valueset.Above(last).Complement()
+	}
+	if last.Kind == value.WideDecimal {
 		if n, fits := kernel.FromSortable(last.Data).Int64(); fits {
-			proposed.compact = t.cutoffAt(value.OfInt(n), len(t.output.order) > 1)
+			c.compact = new(cutoffAt(k, value.OfInt(n)))
 		}
 	}
+	return c
+}
+
+// tighten records that some worker holds N rows, the worst of which is a row of b.
+func (t *threshold) tighten(b *vector.Batch, row int) {
+	keys := t.output.order[:min(len(t.output.order), mostCutoffs)]
+	proposed := make([]cutoff, len(keys))
+	for i, k := range keys {
+		proposed[i] = cutoffAt(k, b.Columns[k.Output].Value(row).Clone())
+	}
 	for {
-		current := t.current.Load()
-		if current != nil && compareBy(t.key, last, current.last) >= 0 || t.current.CompareAndSwap(current, proposed) {
+		current, order := t.current.Load(), 0
+		for i := 0; current != nil && i < len(keys) && order == 0; i++ {
+			order = compareBy(keys[i], proposed[i].last, (*current)[i].last)
+		}
+		if current != nil && order >= 0 || t.current.CompareAndSwap(current, &proposed) {
 			return
 		}
 	}
 }
 
+// winners returns the values of the sort key at a position with which a row that ties before it may still enter.
+func (t *threshold) winners(c *cutoff, position int) *keyValues {
+	if position == len(t.output.order)-1 {
+		return &c.before
+	}
+	return &c.through
+}
+
 // mayMatch reports whether a row can be among the first N, given the statistics of the first sort key.
 func (t *threshold) mayMatch(s vector.Stats) bool {
-	b := t.current.Load()
-	return b == nil || b.nulls && s.HasNull || !s.Min.IsNull() && b.values.Meets(s.Min, s.Max)
+	current := t.current.Load()
+	if current == nil {
+		return true
+	}
+	w := t.winners(&(*current)[0], 0)
+	return w.nulls && s.HasNull || !s.Min.IsNull() && w.values.Meets(s.Min, s.Max)
 }
 
 // narrow drops the rows of a frame that cannot be among the first N.
 func (t *threshold) narrow(f *expr.Frame) error {
-	e, b := t.output.exprs[t.key.Output], t.current.Load()
-	form := e
-	if b == nil || b.compact != nil {
-		form = expr.Compact(e)
+	if current := t.current.Load(); current != nil {
+		if err := t.cutOff(f, *current); err != nil {
+			return err
+		}
 	}
-	v, err := f.Eval(form)
-	if err != nil {
+	first, wanted := t.output.order[0], t.output.wanted()
+	if wanted > maxShortlist || t.output.distinct || int64(f.Rows.Count()) <= 4*wanted {
+		return nil
+	}
+	v, err := f.Eval(expr.Compact(t.output.exprs[first.Output]))
+	if err != nil || v.Type.Kind.Variable() {
 		return err
 	}
-	if b != nil {
-		if e.Type.Kind == value.WideDecimal && v.Type.Kind != value.WideDecimal {
-			b = b.compact
-		}
-		b.keep(f, v)
+	if rows := f.Without(f.Rows, v.Nulls); int64(rows.Count()) > 4*wanted {
+		c := cutoffAt(first, v.Value(nthBest(f.Ranks(v), rows, int(wanted), first.Descending)))
+		c.through.keep(f, v, f.Rows)
 	}
-	if wanted := t.output.wanted(); wanted <= maxShortlist && !t.output.distinct && !v.Type.Kind.Variable() {
-		if rows := f.Without(f.Rows, v.Nulls); int64(rows.Count()) > 4*wanted {
-			t.cutoffAt(v.Value(nthBest(f.Ranks(v), rows, int(wanted), t.key.Descending)), true).keep(f, v)
+	return nil
+}
+
+// cutOff drops the rows that sort after the threshold. It looks at a later sort key only while many rows tie.
+func (t *threshold) cutOff(f *expr.Frame, cutoffs []cutoff) error {
+	const fewTies = 4
+	tied := f.Mask(f.Rows)
+	for i := range cutoffs {
+		c, e := &cutoffs[i], t.output.exprs[t.output.order[i].Output]
+		form := e
+		if c.compact != nil {
+			form = expr.Compact(e)
+		}
+		v, err := f.Eval(form)
+		if err != nil {
+			return err
+		}
+		if e.Type.Kind == value.WideDecimal && v.Type.Kind != value.WideDecimal {
+			c = c.compact
+		}
+		kernel.AndNot(f.Rows, tied)
+		t.winners(c, i).keep(f, v, tied)
+		if kernel.Or(f.Rows, tied); i == len(cutoffs)-1 || tied.Count() <= fewTies {
+			break
+		}
+		ahead := f.Mask(tied)
+		c.before.keep(f, v, ahead)
+		if kernel.AndNot(tied, ahead); tied.Count() <= fewTies {
+			break
 		}
 	}
 	return nil
 }
 
-func (b *cutoff) keep(f *expr.Frame, v *vector.Vector) {
+// keep narrows rows to those in which v has one of the values.
+func (s *keyValues) keep(f *expr.Frame, v *vector.Vector, rows vector.Mask) {
 	var nulls vector.Mask
-	if b.nulls && v.Nulls != nil {
-		nulls = f.Mask(f.Rows)
+	if s.nulls && v.Nulls != nil {
+		nulls = f.Mask(rows)
 		kernel.And(nulls, v.Nulls)
 	}
-	b.values.Keep(v, f.Rows)
-	kernel.Or(f.Rows, nulls)
+	s.values.Keep(v, rows)
+	kernel.Or(rows, nulls)
 }
 
 // nthBest returns the row that comes n-th in order of rank. There are more than n rows.

@@ -35,7 +35,7 @@ func (r *runs) sortHeld() error {
 		if r.unsorted = r.unsorted[count:]; err != nil {
 			return err
 		}
-		order, err := sortOrder(r.ctx, all, r.keys)
+		order, err := sortOrder(r.ctx, all, r.keys, 0, r.wanted)
 		if err != nil {
 			return err
 		}

@@ -99,13 +99,19 @@ func (m Mask) AppendRows(rows []int32) []int32 {
 // Slice returns the rows of m from from, inclusive, to to, exclusive, as a new
 // mask that starts at from. It returns nil if m has none of them.
 func (m Mask) Slice(from, to int) Mask {
-	var slice Mask
-	for i := m.Next(from); i >= 0 && i < to; i = m.Next(i + 1) {
-		if slice == nil {
-			slice = NewMask(to - from)
-		}
-		slice.Set(i - from)
+	if !m.AnyIn(from, to) {
+		return nil
 	}
+	slice, shift := NewMask(to-from), from&63
+	for w, word := range m[from>>6 : min(MaskWords(to), len(m))] {
+		if w < len(slice) {
+			slice[w] = word >> shift
+		}
+		if w > 0 && shift > 0 {
+			slice[w-1] |= word << (64 - shift)
+		}
+	}
+	slice[len(slice)-1] &= ^uint64(0) >> ((from - to) & 63)
 	return slice
 }
 

@@ -130,10 +130,13 @@ func (v *Vector) Value(i int) value.Value {
 	}
 }
 
-// Slice returns the rows of a plain vector from from, inclusive, to to, exclusive. It shares their values, and must not be appended to.
+// Slice returns the rows from from, inclusive, to to, exclusive. It shares their values, and must not be appended to.
 func (v *Vector) Slice(from, to int) Vector {
-	part := Vector{Type: v.Type, Len: to - from, Nulls: v.Nulls[:min(len(v.Nulls), MaskWords(to))].Slice(from, to)}
-	switch {
+	part := Vector{Type: v.Type, Len: to - from, Nulls: v.Nulls.Slice(from, to)}
+	switch nulls := part.Nulls; {
+	case v.Packed:
+		part = *v
+		part.Len, part.Nulls, part.Codes = to-from, nulls, v.Codes[from*int(v.Width):to*int(v.Width)]
 	case v.Type.Kind.Variable():
 		start := v.Offsets[from]
 		part.Offsets, part.Data = make([]uint32, to-from+1), v.Data[start:v.Offsets[to]:v.Offsets[to]]

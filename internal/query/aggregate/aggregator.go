@@ -22,7 +22,7 @@ type accumulator interface {
 	scatter(f *expr.Frame, ids []groupID, args []*vector.Vector) error
 	// merge is scatter for the columns that export returns. The id of a row whose first column is NULL is noGroup.
 	merge(f *expr.Frame, ids []groupID, states []*vector.Vector) error
-	// export returns the states of the groups from from, inclusive, to to, exclusive.
+	// export returns the states of the groups from from, inclusive, to to, exclusive. They may share its memory.
 	export(from, to int) []vector.Vector
 }
 
@@ -50,6 +50,8 @@ type Aggregator struct {
 	tally tally
 	// vectors holds the values of inputs for the current batch.
 	vectors []*vector.Vector
+	// pageScale is the scale of its pagers. It is set once the aggregator has been flushed.
+	pageScale int
 }
 
 // setting is what an accumulator may need to know of its aggregator.
@@ -62,19 +64,22 @@ type setting struct {
 // New returns an aggregator that has seen no rows. memoryBytes is as for [NewGroups].
 func New(spec *Spec, memoryBytes int64) *Aggregator {
 	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: NewGroups(heldTypes(spec.Keys), memoryBytes)}
-	in := setting{&a.tally, len(spec.Keys) > 0, memoryBytes}
 	for _, st := range spec.states {
-		if st.distinct {
-			a.accumulators = append(a.accumulators, newDistinct(st, in))
-		} else {
-			a.accumulators = append(a.accumulators, st.start(in))
-		}
+		a.accumulators = append(a.accumulators, a.start(st, memoryBytes))
 	}
 	if len(spec.Keys) == 0 {
 		a.groups.find(nil, 0) // Without GROUP BY, even an empty input has one group.
 	}
 	a.grow()
 	return a
+}
+
+func (a *Aggregator) start(st state, memoryBytes int64) accumulator {
+	in := setting{&a.tally, len(a.spec.Keys) > 0, memoryBytes}
+	if st.distinct {
+		return newDistinct(st, in)
+	}
+	return st.start(in)
 }
 
 func (a *Aggregator) grow() {

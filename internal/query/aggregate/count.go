@@ -35,6 +35,8 @@ type counts struct {
 
 func (c *counts) grow(int) {}
 
+func (c *counts) reset(int) { c.own = nil }
+
 func (c *counts) size() int { return 8 * len(c.own) }
 
 func (c *counts) owned() []int64 {
@@ -83,6 +85,9 @@ func (c *counts) combine(to []groupID, source accumulator, from []groupID) {
 
 func (c *counts) export(from, to int) []vector.Vector {
 	v := intVector(c.tally.rows[from:to])
+	if from < len(c.own) {
+		v.Ints = slices.Clone(v.Ints)
+	}
 	for id := from; id < min(to, len(c.own)); id++ {
 		v.Ints[id-from] += c.own[id]
 	}

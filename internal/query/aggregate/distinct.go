@@ -56,8 +56,7 @@ func (p pairs) spread() extraRows {
 		columns: func(from, to int) []vector.Vector {
 			columns := make([]vector.Vector, len(values))
 			for i := range columns {
-				columns[i].Type = values[i].Type
-				columns[i].AppendRange(&values[i], from+1, to+1)
+				columns[i] = values[i].Slice(from+1, to+1)
 			}
 			return columns
 		},

@@ -79,6 +79,8 @@ func (e *numberExtreme) offer(rank int64) {
 
 func (n *numberExtremes) grow(end int) { n.groups = extend(n.groups, end) }
 
+func (n *numberExtremes) reset(end int) { clear(n.groups[:end]) }
+
 func (n *numberExtremes) size() int { return 16 * len(n.groups) }
 
 func (n *numberExtremes) add(f *expr.Frame, id groupID, args []*vector.Vector, rows rowSet) error {
@@ -129,7 +131,22 @@ func (n *numberExtremes) best(id int) value.Value {
 }
 
 func (n *numberExtremes) export(from, to int) []vector.Vector {
-	return bestValues(n.of, from, to, n.best)
+	v := vector.Vector{Type: n.of}
+	numbers := v.Extend(to - from)
+	for row, e := range n.groups[from:to] {
+		if numbers[row] = e.rank ^ n.flip; e.seen {
+			continue
+		}
+		if v.Nulls == nil {
+			v.Nulls = vector.NewMask(v.Len)
+		}
+		numbers[row] = 0
+		v.Nulls.Set(row)
+	}
+	for row := range v.Floats {
+		v.Floats[row] = value.FloatOfRank(numbers[row])
+	}
+	return []vector.Vector{v}
 }
 
 // stringExtremes is the accumulator of min or max for strings or bytes.

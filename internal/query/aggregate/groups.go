@@ -43,6 +43,8 @@ type Groups struct {
 	// allocated is the result of capacity. mostForecast caps a forecast, and last describes the batch that it is based on.
 	allocated, mostForecast int
 	last                    struct{ rows, added int }
+	// lately is like last, but averaged over some batches.
+	lately struct{ rows, added int }
 	// expected, unless it is 0, is a bound of End that holds for some time.
 	expected int
 
@@ -106,6 +108,10 @@ func (t *Groups) Assign(keys []*vector.Vector, rows vector.Mask) ([]groupID, err
 		t.assignByHash(keys, rows)
 	}
 	t.last.rows, t.last.added = rows.Count(), t.End()-before
+	const recentRows = 1 << 14
+	if t.lately.rows, t.lately.added = t.lately.rows+t.last.rows, t.lately.added+t.last.added; t.lately.rows > recentRows {
+		t.lately.rows, t.lately.added = t.lately.rows/2, t.lately.added/2
+	}
 	return t.ids, t.checkSize()
 }
 

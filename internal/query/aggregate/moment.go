@@ -106,6 +106,8 @@ type moments struct{ groups []moment }
 
 func (s *moments) grow(end int) { s.groups = extend(s.groups, end) }
 
+func (s *moments) reset(end int) { clear(s.groups[:end]) }
+
 func (s *moments) size() int { return 8 * momentFields * len(s.groups) }
 
 // add takes two passes, which need no division for each row. It measures from the first row, so that equal values have no variance at all.

@@ -21,6 +21,8 @@ type Batches = func() (*vector.Batch, error)
 type pager struct {
 	next, end int
 	columns   int
+	// scale is how many times larger than usual a batch may be, less one.
+	scale int
 	// textBytes returns the size of the strings in the rows of some groups. It is nil if there are no strings.
 	textBytes func(from, to int) int
 }
@@ -28,7 +30,8 @@ type pager struct {
 // batches returns a batch for each range of ids, whose columns fill appends.
 func (p *pager) batches(fill func(b *vector.Batch, from, to int) error) Batches {
 	return func() (*vector.Batch, error) {
-		from, to := p.next, min(p.next+min(batchRows, batchBytes/(8*p.columns+1)+1), p.end)
+		rows, batchBytes := (1+p.scale)*batchRows, (1+p.scale)*batchBytes
+		from, to := p.next, min(p.next+min(rows, batchBytes/(8*p.columns+1)+1), p.end)
 		for end, step, bytes := from, 1, 0; p.textBytes != nil && end < to; {
 			more := p.textBytes(end, min(end+step, to))
 			if bytes+more > batchBytes && step > 1 {
@@ -66,7 +69,7 @@ func textBytes(columns []vector.Vector, row int) (bytes int) {
 
 // eachGroup returns a batch for each range of groups, with the columns that fill appends.
 func (a *Aggregator) eachGroup(fill func(b *vector.Batch, from, to int) error) Batches {
-	p := pager{next: 1, end: a.groups.End(), columns: len(a.inputs)}
+	p := pager{next: 1, end: a.groups.End(), columns: len(a.inputs), scale: a.pageScale}
 	var texts []textual
 	for _, acc := range a.accumulators {
 		if t, ok := unwrapDistinct(acc).(textual); ok {
@@ -170,7 +173,7 @@ func inTurn(parts []Batches) Batches {
 // extra returns rows with their keys, and with NULLs for the columns of the states before and after theirs.
 func (a *Aggregator) extra(rows extraRows, before, after []value.Type) Batches {
 	keys := a.groups.Keys()
-	p := pager{end: rows.count, columns: len(keys) + len(before) + 1 + len(after)}
+	p := pager{end: rows.count, columns: len(keys) + len(before) + 1 + len(after), scale: a.pageScale}
 	if a.hasText() {
 		p.textBytes = summed(func(row int) int { return rows.textBytes(row) + textBytes(keys, rows.owner(row)) })
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
@@ -43,8 +44,14 @@ func (s *intSums) wrapsOf(id groupID) *int64 {
 	return &s.wraps[id]
 }
 
-// wrapsIn returns a copy of the wraps of a range of groups.
+// noWraps is never written.
+var noWraps [batchRows]int64
+
+// wrapsIn returns the wraps of a range of groups.
 func (s *intSums) wrapsIn(from, to int) []int64 {
+	if from >= len(s.wraps) && to-from <= len(noWraps) {
+		return noWraps[:to-from]
+	}
 	wraps := make([]int64, to-from)
 	copy(wraps, s.wraps[min(from, len(s.wraps)):])
 	return wraps
@@ -60,6 +67,11 @@ func (s *intSums) addWide(id groupID, x kernel.Int128) {
 }
 
 func (s *intSums) grow(end int) { s.low = extend(s.low, end) }
+
+func (s *intSums) reset(end int) {
+	clear(s.low[:end])
+	s.wraps = nil
+}
 
 func (s *intSums) size() int { return 8 * (len(s.low) + len(s.wraps)) }
 
@@ -114,7 +126,7 @@ func (s *intSums) scatter(f *expr.Frame, ids []groupID, args []*vector.Vector) e
 
 func (s *intSums) merge(f *expr.Frame, ids []groupID, states []*vector.Vector) error {
 	wraps, low := f.Plain(states[0]).Ints, f.Plain(states[1]).Ints
-	if !slices.ContainsFunc(wraps, func(n int64) bool { return n != 0 }) {
+	if isZero(wraps) {
 		s.addLow(ids, low)
 		return nil
 	}
@@ -135,13 +147,19 @@ func (s *intSums) combine(to []groupID, source accumulator, from []groupID) {
 }
 
 func (s *intSums) export(from, to int) []vector.Vector {
-	return []vector.Vector{{Type: intType, Len: to - from, Ints: s.wrapsIn(from, to)}, intVector(s.low[from:to])}
+	wraps := vector.Repeat(intType, value.OfInt(0), to-from)
+	if from < len(s.wraps) {
+		wraps = intVector(s.wrapsIn(from, to))
+	}
+	return []vector.Vector{wraps, intVector(s.low[from:to])}
 }
 
 // floatSums adds up floats. Its state is the sum.
 type floatSums struct{ sums []float64 }
 
 func (s *floatSums) grow(end int) { s.sums = extend(s.sums, end) }
+
+func (s *floatSums) reset(end int) { clear(s.sums[:end]) }
 
 func (s *floatSums) size() int { return 8 * len(s.sums) }
 
@@ -174,8 +192,10 @@ func (s *floatSums) combine(to []groupID, source accumulator, from []groupID) {
 }
 
 func (s *floatSums) export(from, to int) []vector.Vector {
-	return []vector.Vector{{Type: floatType, Len: to - from, Floats: slices.Clone(s.sums[from:to])}}
+	return []vector.Vector{{Type: floatType, Len: to - from, Floats: s.sums[from:to:to]}}
 }
+
+func isZero(numbers []int64) bool { return !kernel.Any(rawbytes.As[uint64](rawbytes.Of(numbers))) }
 
 func addTo[T int64 | float64](sums []T, ids []groupID, values []T) {
 	for i, x := range values[:len(ids)] {
@@ -184,5 +204,5 @@ func addTo[T int64 | float64](sums []T, ids []groupID, values []T) {
 }
 
 func intVector(values []int64) vector.Vector {
-	return vector.Vector{Type: intType, Len: len(values), Ints: slices.Clone(values)}
+	return vector.Vector{Type: intType, Len: len(values), Ints: slices.Clip(values)}
 }

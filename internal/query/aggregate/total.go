@@ -4,9 +4,8 @@ import (
 	"fmt"
 	"math"
 	"math/big"
+	"slices"
 
-	"github.com/kivi-engine/kivi/internal/base/kernel"
-	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/valueset"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -59,6 +58,7 @@ func finishSums(of value.Type, average bool) finisher {
 			fits = fits && !sums.overflowed
 		} else {
 			v = sources[0].export(from, to)[0]
+			v.Floats = slices.Clone(v.Floats)
 		}
 		if !fits {
 			return v, fmt.Errorf("overflow in %.200s: the sum does not fit the type %s; CAST its argument to DOUBLE", c.text, c.result)
@@ -95,7 +95,7 @@ func convertSums(wraps, low, counts []int64, of, result value.Type) (v vector.Ve
 			v.Floats[i] = float64(wraps[i])*(1<<64) + float64(low[i])
 		}
 	case value.WideDecimal:
-		if !kernel.Any(rawbytes.As[uint64](rawbytes.Of(wraps))) {
+		if isZero(wraps) {
 			return vector.Widen(result, low, nil, make([]uint64, 2*len(low))), true
 		}
 		v.Len, v.Offsets, v.Data = len(low), append(v.Offsets, 0), make([]byte, 0, value.WideBytes*len(low))

@@ -54,4 +54,3 @@ func widened(t value.Type, v *vector.Vector) *vector.Vector {
 	plain.AppendRange(v, 0, v.Len)
 	return new(vector.Widen(t, plain.Ints, plain.Nulls, make([]uint64, 2*v.Len)))
 }
-

@@ -5,6 +5,7 @@ package hashindex
 import (
 	"math/bits"
 	"slices"
+	"sync"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 )
@@ -30,9 +31,34 @@ type slot struct {
 }
 
 // Fixed returns an index for so many entries that can't grow. It uses more bits of each hash, so that its keys hardly ever share an id.
-func Fixed(entries int) Index { return Index{slots: make([]slot, slotsFor(entries)), shift: 32} }
+func Fixed(entries int) Index { return Index{slots: newSlots(entries), shift: 32} }
 
-func slotsFor(entries int) int { return 1 << bits.Len(uint(2*entries)) }
+// pools has released slots, by the bits of their number. Fresh memory costs more in page faults than the entries that fill it.
+var pools [24]sync.Pool
+
+func newSlots(entries int) []slot {
+	size := bits.Len(uint(2 * entries))
+	if size < len(pools) {
+		if slots, ok := pools[size].Get().(*[]slot); ok {
+			clear(*slots)
+			return *slots
+		}
+	}
+	return make([]slot, 1<<size)
+}
+
+func release(slots []slot) {
+	const fewSlots = 256
+	if size := bits.Len(uint(len(slots))) - 1; len(slots) > fewSlots && size < len(pools) {
+		pools[size].Put(&slots)
+	}
+}
+
+// Release empties x, and lets other indexes use its memory.
+func (x *Index) Release() {
+	release(x.slots)
+	*x = Index{}
+}
 
 // Len returns the number of entries.
 func (x *Index) Len() int { return x.len }
@@ -46,7 +72,8 @@ func (x *Index) Reserve(more, expected int) {
 		return
 	}
 	old := x.slots
-	x.slots, x.len = make([]slot, slotsFor(max(x.len+more, expected))), 0
+	x.slots, x.len = newSlots(max(x.len+more, expected)), 0
+	defer release(old)
 	// Whether a slot is taken can't be predicted, so the taken ones are first listed without a branch.
 	var taken [256 + 1]slot
 	for part := range slices.Chunk(old, len(taken)-1) {

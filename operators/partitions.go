@@ -1,0 +1,155 @@
+package operators
+
+import (
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
+	"github.com/kivi-engine/kivi/internal/disk/tempfile"
+	"github.com/kivi-engine/kivi/internal/query/aggregate"
+	"github.com/kivi-engine/kivi/internal/query/hashindex"
+)
+
+// partitionsPerBucket is how many partitions share a bucket on disk.
+const partitionsPerBucket = aggregate.Partitions / bucketCount
+
+// partitions holds the groups that the workers of an aggregation have flushed, in memory as far as they fit. Workers may flush at once.
+type partitions struct {
+	job
+	spec *aggregate.Spec
+
+	mu sync.Mutex
+	// key has the columns that choose a row's partition. It is nil until the first flush.
+	key   []int
+	held  []*aggregate.Flushed
+	rows  int
+	bytes int64
+	grant *tempfile.Grant
+	// disk is nil until the rows have outgrown their memory.
+	disk *bucketWriter
+	// sample has the hashes of one partition, and sampled counts its rows. repeats says that most flushed rows have been flushed before.
+	// A large table then takes far less memory than the partitions, so the workers flush only what does not fit.
+	sample  hashindex.Index
+	sampled int
+	repeats atomic.Bool
+}
+
+// flush takes over the groups of a worker.
+func (p *partitions) flush(g *grouper) error {
+	p.mu.Lock()
+	if p.key == nil {
+		p.key, p.grant = g.PartitionKey(), p.Grant()
+	}
+	p.mu.Unlock()
+	err := g.Flush(p.key, p.add)
+	g.grant.Set(g.Size())
+	return err
+}
+
+func (p *partitions) add(f *aggregate.Flushed) (err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.held, p.rows, p.bytes = append(p.held, f), p.rows+f.Len, p.bytes+int64(f.Size())
+	p.countRepeats(f.Sample)
+	// The workers need some memory too, and so does the merging.
+	if p.disk == nil && p.bytes <= p.Space().Budget()/2 && p.grant.Grow(p.bytes) {
+		return nil
+	}
+	if p.disk == nil {
+		if p.disk, err = p.newBucketWriter(p.spec.PartialTypes()); err != nil {
+			return err
+		}
+	}
+	var rows []int32
+	for _, f := range p.held {
+		columns := f.Vectors()
+		rows = f.LiveRows(rows)
+		for bucket := 0; bucket < bucketCount && err == nil; bucket++ {
+			from, to := f.Range(bucket*partitionsPerBucket, (bucket+1)*partitionsPerBucket)
+			err = p.disk.add(bucket, columns, rows[from:to])
+		}
+	}
+	p.release()
+	return err
+}
+
+func (p *partitions) countRepeats(hashes []uint64) {
+	const mostSampled = 1 << 16
+	if p.sample.Len() < mostSampled {
+		p.sample.Reserve(len(hashes), 0)
+		p.sample.Claim(make([]hashindex.ID, len(hashes)), hashes, nil)
+		p.sampled += len(hashes)
+		p.repeats.Store(p.sampled > 2*p.sample.Len())
+	}
+}
+
+func (p *partitions) release() {
+	for _, f := range p.held {
+		f.Release()
+	}
+	p.held, p.bytes = nil, 0
+	p.grant.Set(0)
+}
+
+// merge returns the final result, once all workers have been flushed. It merges several ranges of partitions at a time, on all cores.
+func (p *partitions) merge() batches {
+	step, atOnce := max(aggregate.Partitions*aggregate.CachedGroups/max(p.rows, aggregate.CachedGroups), 1), 4*runtime.GOMAXPROCS(0)
+	if p.disk != nil {
+		if err := p.disk.finish(); err != nil {
+			return failure(err)
+		}
+		step, atOnce = partitionsPerBucket, runtime.GOMAXPROCS(0)
+	}
+	byValues, next := len(p.key) > len(p.spec.Keys), 0
+	merged := concat(func() batches {
+		results := make([]batches, min(atOnce, (aggregate.Partitions-next+step-1)/step))
+		if len(results) == 0 {
+			p.release()
+			return nil
+		}
+		err := wait.Parallel(p.ctx, len(results), func(i int) error {
+			results[i] = p.mergeRange(next+i*step, min(next+(i+1)*step, aggregate.Partitions), byValues)
+			return nil
+		})
+		if next += len(results) * step; err != nil {
+			return failure(err)
+		}
+		return concat(func() (result batches) {
+			if len(results) > 0 {
+				result, results[0], results = results[0], nil, results[1:]
+			}
+			return result
+		})
+	})
+	if byValues {
+		return p.mergeGroups(p.spec.WithoutDistinct(), merged)
+	}
+	return merged
+}
+
+// mergeRange merges the rows of some partitions. With byValues, their groups are in others too, so it returns a partial result.
+func (p *partitions) mergeRange(from, to int, byValues bool) batches {
+	var in batches
+	rows := 0
+	switch {
+	case p.disk == nil:
+		list := make([]*vector.Batch, len(p.held))
+		for i, f := range p.held {
+			list[i] = f.Rows(from, to)
+			rows += list[i].Len
+		}
+		in = replay(list)
+	case p.disk.buckets[from/partitionsPerBucket] == nil:
+		return noBatches
+	default:
+		in = p.disk.buckets[from/partitionsPerBucket].Next
+	}
+	g := p.grouperOf(aggregate.NewForPartition(p.spec, min(rows, 2*aggregate.CachedGroups)))
+	if !byValues {
+		return p.mergeGroupsIn(g, p.spec, in)
+	}
+	form := (*aggregate.Aggregator).PartialWithoutDistinct
+	return p.mergeInMemory(g, p.spec, in, form, func(all batches) batches { return p.mergeOnDisk(p.spec, all, form, 0) })
+}

@@ -1,0 +1,34 @@
+package operators
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/kivi-engine/kivi/internal/disk/tempfile"
+	"github.com/kivi-engine/kivi/internal/test/check"
+)
+
+// The keys are scattered, and each comes a few times, so the workers flush their groups. The answers follow from the sizes of the ranges.
+func TestManyGroupsAreMergedByPartition(t *testing.T) {
+	const keys, repeats = 150_000, 3
+	f := skewed(t, rand.New(rand.NewPCG(1, 1)), 1)
+	from := fmt.Sprintf("FROM (SELECT range %% %d * 1000000007 %% 999999999989 AS k, range // %d AS turn FROM range(%d))", keys, keys, keys*repeats)
+	for query, want := range map[string][]int64{
+		"SELECT count(*), min(n), max(n), sum(s), max(m) FROM (SELECT count(*) n, sum(turn) s, min(turn) m %s GROUP BY k)": {keys, repeats, repeats, keys * 3, 0},
+		"SELECT count(*), min(n), max(n) FROM (SELECT count(DISTINCT turn) n %s GROUP BY k::TEXT, k %% 2)":                 {keys, repeats, repeats},
+		"SELECT count(DISTINCT k), count(DISTINCT turn), count(*) %s":                                                      {keys, repeats, keys * repeats},
+		"SELECT count(*), sum(n), sum(c) FROM (SELECT count(DISTINCT k) n, count(*) c %s GROUP BY turn // 2)":              {2, 2 * keys, keys * repeats},
+	} {
+		for workers, memory := range map[int]int64{1: 1 << 30, 2: 4 << 20} {
+			useWorkers(t, workers)
+			got, err := f.run(t.Context(), storage{partitions: 1, leafRows: 10, space: tempfile.Temporary(func() int64 { return memory })}, fmt.Sprintf(query, from))
+			check.OK(t, err)
+			for i, n := range want {
+				if got[0][i].Int != n {
+					t.Errorf("%s in %d bytes: got %s, want %v", query, memory, show(got...), want)
+				}
+			}
+		}
+	}
+}
