@@ -30,12 +30,20 @@ func (s Set) Keep(v *vector.Vector, rows vector.Mask) {
 		s.keepWides(v, rows)
 		return
 	}
+	if plainText && s.fewPoints() {
+		s.keepPoints(v, rows)
+		return
+	}
 	if plainText && len(s.edges) <= v.Len {
 		s.keepTexts(v, rows)
 		return
 	}
+	if len(s.edges) > maxKernelEdges && len(s.edges) <= v.Len && v.Type.Kind.Integral() {
+		s.keepIntegers(v, rows)
+		return
+	}
 	if len(s.edges) > maxKernelEdges || plainText {
-		KeepIf(v, rows, s.contains)
+		keepIf(v, rows, s.contains)
 		return
 	}
 	var buffer [maxKernelEdges + 1]uint64
@@ -150,9 +158,9 @@ func position(edge value.Value, v *vector.Vector) int64 {
 	}
 }
 
-// KeepIf narrows rows, which must not be NULL in v, to those whose value passes
+// keepIf narrows rows, which must not be NULL in v, to those whose value passes
 // test. Where there are fewer codes than rows, it tests each code once.
-func KeepIf(v *vector.Vector, rows vector.Mask, test func(value.Value) bool) {
+func keepIf(v *vector.Vector, rows vector.Mask, test func(value.Value) bool) {
 	var passes []bool
 	if v.Packed && int(v.LastCode()) < rows.Count() {
 		passes = make([]bool, v.LastCode()+1)

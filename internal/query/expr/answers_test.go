@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/sqlparse"
@@ -57,11 +58,15 @@ func parse(t testing.TB, sql string) *sqlparse.Node {
 	return s.Query.Select.Items[0].Node
 }
 
-// bind builds an expression in which a name is column 0, a string.
+// bind builds an expression in which a name is one of testColumns.
 func bind(n *sqlparse.Node) (*Expr, error) {
 	switch {
 	case n.Kind == sqlparse.Name:
-		return Column(0, stringType, n.Text), nil
+		i := slices.IndexFunc(testColumns, func(c schema.Column) bool { return c.Name == n.Text })
+		if i < 0 {
+			return nil, fmt.Errorf("there is no column %s", n.Text)
+		}
+		return Column(i, testColumns[i].Type, n.Text), nil
 	case n.Kind == sqlparse.String:
 		return Const(value.OfString(n.Text)), nil
 	case n.Kind == sqlparse.Word && n.Text == "NULL":

@@ -136,6 +136,9 @@ func modulo(args []*Expr) (*Expr, error) {
 	if isWide(t) {
 		return buildCompact(t, wideModulo{}, true, infixText("%", args...), scaleUp(args[0], t), scaleUp(args[1], t)), nil
 	}
+	if e := divideByConstant("%", args); e != nil {
+		return e, nil
+	}
 	return aligned("%", remainder{}, args)
 }
 

@@ -93,13 +93,21 @@ func (f *Frame) mergeBranches(t value.Type, branches []branch) *vector.Vector {
 	if isWide(t) {
 		t = f.unifyBranches(t, branches)
 	}
-	if t.Kind.Variable() {
-		return f.mergeTexts(t, branches)
+	nulls := f.mergeNulls(branches)
+	if packed := f.mergeConstants(t, branches, nulls); packed != nil {
+		return packed
 	}
-	result := f.numbers(t, f.mergeNulls(branches))
+	if t.Kind.Variable() {
+		return f.mergeTexts(t, branches, nulls)
+	}
+	result := f.numbers(t, nulls)
 	dst := bitsOf(result)
 	// The last branch often has the most rows, so it is copied whole, and the others overwrite it.
-	copy(dst, bitsOf(f.Plain(branches[len(branches)-1].values)))
+	if last := branches[len(branches)-1].values; last.Packed {
+		decode(dst, last, 0)
+	} else {
+		copy(dst, bitsOf(last))
+	}
 	for _, b := range branches[:len(branches)-1] {
 		if b.values.Packed && b.values.Width == 0 {
 			// A CASE may have thousands of constants, which are not worth a vector each.
@@ -129,9 +137,9 @@ func (f *Frame) mergeNulls(branches []branch) vector.Mask {
 	return nulls
 }
 
-func (f *Frame) mergeTexts(t value.Type, branches []branch) *vector.Vector {
+func (f *Frame) mergeTexts(t value.Type, branches []branch, nulls vector.Mask) *vector.Vector {
 	// An owner is the position of a row's branch, counted from 1.
-	result, owners := f.texts(t, f.mergeNulls(branches)), Zeros[int32](f, f.Len)
+	result, owners := f.texts(t, nulls), Zeros[int32](f, f.Len)
 	for i, b := range branches {
 		for row := range b.rows.All() {
 			owners[row] = int32(i + 1)

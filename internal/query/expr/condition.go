@@ -29,7 +29,9 @@ func (f *Frame) test(e *Expr, rows, unknown vector.Mask) {
 		return
 	}
 	f.branches++
-	if p, ok := e.op.(predicate); ok {
+	if c, ok := f.combine(e, rows); ok {
+		f.testPerCode(c, e, rows, unknown)
+	} else if p, ok := e.op.(predicate); ok {
 		p.test(f, e, rows, unknown)
 	} else {
 		v := f.eval(e, rows)
@@ -57,10 +59,8 @@ func (asValue) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	if f.test(e, passed, unknown); !kernel.Any(unknown) {
 		unknown = nil
 	}
-	v := f.numbers(boolType, unknown)
-	for i := range v.Ints {
-		v.Ints[i] = int64(passed[i>>6] >> (i & 63) & 1)
-	}
+	v, codes := f.byteCodes(vector.Vector{Type: boolType, Nulls: unknown, MaxCode: 1})
+	spread(codes, passed, 1)
 	return v
 }
 
@@ -138,12 +138,15 @@ func join(or bool, terms ...*Expr) *Expr {
 	return build(boolType, junction{or: or}, infixText(name, kept...), kept...)
 }
 
-// rank orders the terms of a junction.
+// rank orders the terms of a junction until they have been timed.
 func (e *Expr) rank() int {
 	if _, _, ok := e.columnSet(); ok {
 		return 0
 	}
-	return 1 + int(kernel.Bit(e.mayFail))
+	if e.mayFail {
+		return 3
+	}
+	return 1 + int(kernel.Bit(e.slow))
 }
 
 func (j junction) negate(e *Expr) *Expr {
@@ -162,25 +165,25 @@ func (j junction) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
 	}
 	if j.or {
 		open, passed := f.Mask(rows), f.Mask(nil)
-		for _, term := range e.args {
+		f.eachTerm(e, open, func(term *Expr) {
 			copy(passed, open)
 			f.test(term, passed, sawNull)
 			kernel.AndNot(open, passed)
-		}
+		})
 		kernel.AndNot(rows, open)
 		f.dropNulls(sawNull, open, unknown)
 		return
 	}
-	for _, term := range e.args {
+	f.eachTerm(e, rows, func(term *Expr) {
 		if unknown == nil {
 			f.test(term, rows, nil)
-			continue
+			return
 		}
 		nulls := f.Mask(nil)
 		f.test(term, rows, nulls)
 		kernel.Or(rows, nulls) // A later term may still make them false.
 		kernel.Or(sawNull, nulls)
-	}
+	})
 	f.dropNulls(sawNull, rows, unknown)
 }
 

@@ -40,12 +40,10 @@ func (op extreme) build(name string, args []*Expr) (*Expr, error) {
 func (op extreme) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	best := f.eval(e.args[0], rows)
 	for _, arg := range e.args[1:] {
-		next, wins, keeps := f.eval(arg, rows), f.Mask(nil), f.Mask(rows)
-		for i := range f.Without(rows, next.Nulls).All() {
-			if best.IsNull(i) || relation(op).holds(int64(value.Compare(next.Value(i), best.Value(i))), 0) != 0 {
-				wins.Set(i)
-			}
-		}
+		next := f.eval(arg, rows)
+		wins, keeps := f.Mask(f.Without(rows, f.either(best.Nulls, next.Nulls))), f.Mask(rows)
+		f.keepPairs(relation(op), next, best, wins)
+		f.dropNulls(best.Nulls, f.Mask(rows), wins)
 		kernel.AndNot(keeps, wins)
 		best = f.mergeBranches(e.Type, []branch{{wins, next}, {keeps, best}})
 	}

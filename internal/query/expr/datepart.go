@@ -41,7 +41,12 @@ func datePart(name string, u *unit, args []*Expr) (*Expr, error) {
 	case arg.Type == dateType:
 		op = func(int64) (int64, bool) { return 0, true }
 	default:
-		op = func(x int64) (int64, bool) { return floorModulo(x, u.within) / u.micros, true }
+		within, length := divisorOf(u.within), divisorOf(u.micros)
+		op = func(x int64) (int64, bool) {
+			_, rest := within.floor(x)
+			count, _ := length.floor(rest)
+			return count, true
+		}
 	}
 	return build(t, op, text, arg), nil
 }

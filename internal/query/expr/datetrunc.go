@@ -23,7 +23,11 @@ func dateTrunc(name string, u *unit, args []*Expr) (*Expr, error) {
 	}
 	var op operator = daily(u.truncate)
 	if 0 < u.micros && u.micros < value.MicrosPerDay {
-		op = unary(u.truncate)
+		length := divisorOf(u.micros)
+		op = unary(func(x int64) (int64, bool) {
+			_, rest := length.floor(x)
+			return x - rest, x-rest <= x
+		})
 	}
 	return fallible(build(timestampType, op, unitText("date_trunc", u, arg), arg)), nil
 }

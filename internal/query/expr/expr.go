@@ -39,6 +39,9 @@ type Expr struct {
 	mayFail  bool
 	volatile bool
 	cost     Cost
+	// slow and sources decide whether the expression is computed for each code: see isSlow and sourcesOf.
+	slow    bool
+	sources []column
 	// width is how many times as long as the longest string that it reads a result may be. 0 counts as 1.
 	width int
 }
@@ -67,7 +70,7 @@ func unfolded(t value.Type, op operator, text string, args ...*Expr) *Expr {
 			e.width = max(e.width, arg.width)
 		}
 	}
-	e.cost = costOf(e)
+	e.cost, e.slow, e.sources = costOf(e), isSlow(e), sourcesOf(args)
 	return e
 }
 
@@ -111,7 +114,7 @@ type column int
 
 // Column returns the column with a number, which is its position in the batch unless the frame has Positions. Columns of one batch need different texts.
 func Column(position int, t value.Type, text string) *Expr {
-	return &Expr{Type: t, op: column(position), text: text, cost: Cost{Nodes: 1}}
+	return &Expr{Type: t, op: column(position), text: text, cost: Cost{Nodes: 1}, sources: []column{column(position)}}
 }
 
 // Position returns the position of the column, if e is just a column.
@@ -120,12 +123,7 @@ func (e *Expr) Position() (int, bool) {
 	return int(c), ok
 }
 
-func (c column) eval(f *Frame, _ *Expr, _ vector.Mask) *vector.Vector {
-	if f.Positions != nil {
-		return f.Column(int(f.Positions[c]))
-	}
-	return f.Column(int(c))
-}
+func (c column) eval(f *Frame, _ *Expr, _ vector.Mask) *vector.Vector { return f.Column(f.position(c)) }
 
 // Columns returns the positions of the columns that the expressions read, in rising order. It skips nil expressions.
 func Columns(exprs ...*Expr) []int {

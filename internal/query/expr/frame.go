@@ -3,6 +3,7 @@ package expr
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
@@ -35,8 +36,11 @@ type Frame struct {
 
 	// branches counts the enclosing operators that compute for only some of Rows.
 	branches int
-	// dayCaches are kept from batch to batch.
-	dayCaches map[*Expr]dayCache
+	// sources is nil unless this is an inner frame. It then has the number of each of columns.
+	sources []column
+	// dayCaches and termOrders are kept from batch to batch.
+	dayCaches  map[*Expr]dayCache
+	termOrders map[*Expr]*termOrder
 	// textBytes counts the strings that have been computed, if the frame has one row.
 	textBytes int
 	// err is the first error. Operators that have begun run to their end, with undefined values.
@@ -53,9 +57,11 @@ type memory struct {
 	// known caches the expressions that were computed for all of Rows, by their text, and decoded the plain forms of vectors.
 	known   map[string]*vector.Vector
 	decoded map[*vector.Vector]*vector.Vector
-	// answers and stripBuffers are for one operator at a time, once its arguments have been computed.
-	answers      vector.Vector
+	// stripBuffers is for one operator at a time, once its arguments have been computed.
 	stripBuffers *[2][stripRows]int64
+	// inner is the frame of the combinations of codes, which shares this memory.
+	inner        Frame
+	innerColumns [mostSources]vector.Vector
 }
 
 // memories saves a query the page faults of fresh memory, which can cost more than its kernels.
@@ -77,6 +83,9 @@ func (f *Frame) Release() {
 		}
 		clear(f.known)
 		clear(f.decoded)
+		if f.inner.sources != nil {
+			f.inner, f.innerColumns = Frame{}, [mostSources]vector.Vector{}
+		}
 		memories.Put(f.memory)
 	}
 	*f = Frame{ctx: f.ctx, Positions: f.Positions}
@@ -153,13 +162,19 @@ func (f *Frame) eval(e *Expr, rows vector.Mask) *vector.Vector {
 	if _, stored := e.op.(column); stored && !f.compacted {
 		return e.op.eval(f, e, rows)
 	}
+	if f.sources != nil && !f.stopped() {
+		return e.op.eval(f, e, rows) // known is for the outer frame.
+	}
+	if f.sources != nil {
+		return f.view(vector.AllNull(e.Type, f.Len))
+	}
 	if v := f.known[e.text]; v != nil {
 		return v
 	}
 	if len(e.args) > 0 && f.stopped() {
 		return f.view(vector.AllNull(e.Type, f.Len))
 	}
-	v := e.op.eval(f, e, rows)
+	v := f.compute(e, rows)
 	if len(e.args) > 0 {
 		f.countText(v)
 	}
@@ -170,6 +185,16 @@ func (f *Frame) eval(e *Expr, rows vector.Mask) *vector.Vector {
 		f.known[e.text] = v
 	}
 	return v
+}
+
+func (f *Frame) compute(e *Expr, rows vector.Mask) *vector.Vector {
+	// The compact form takes less memory to look up.
+	if e.slow && Compact(e) == e {
+		if c, ok := f.combine(e, rows); ok {
+			return f.evalPerCode(c, e, rows)
+		}
+	}
+	return e.op.eval(f, e, rows)
 }
 
 func (f *Frame) countText(v *vector.Vector) {
@@ -191,6 +216,17 @@ func (f *Frame) stopped() bool {
 func (f *Frame) fail(err error) {
 	if f.err == nil {
 		f.err = err
+	}
+}
+
+func (f *Frame) position(c column) int {
+	switch {
+	case f.sources != nil:
+		return slices.Index(f.sources, c)
+	case f.Positions != nil:
+		return int(f.Positions[c])
+	default:
+		return int(c)
 	}
 }
 

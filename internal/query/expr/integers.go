@@ -26,6 +26,9 @@ func divideWhole(name string, args []*Expr) (*Expr, error) {
 			return floatBits(floatOf(x) / floatOf(y)), nil
 		}), floatType, floatType))(name, args)
 	}
+	if e := divideByConstant(name, args); e != nil {
+		return e, nil
+	}
 	return failing(ofInts(func(x, y int64) (int64, error) {
 		switch {
 		case y == 0:

@@ -133,7 +133,7 @@ func like(name string, args []*Expr) (*Expr, error) {
 		return nil, err
 	}
 	for i := 0; i < len(args) && name == "ILIKE"; i++ {
-		args[i] = build(stringType, rewrite(appendLower), callText("lower", args[i:i+1]), args[i])
+		args[i] = build(stringType, toLower, callText("lower", args[i:i+1]), args[i])
 	}
 	if !allConstant(args[1:]) {
 		return memberOf(fallible(build(boolType, rowMatch{}, callText("like", args), args...)), trueSet), nil
@@ -192,12 +192,16 @@ func (m *match) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
 	f.dropNulls(v.Nulls, rows, unknown)
 	// If many rows are open, one search through all strings first rules out those that lack a part of the pattern.
 	var lacking vector.Mask
-	if needle := m.pattern.longestLiteral(); len(needle) > 1 && !v.Packed && rows.Count() > f.Len/4 {
+	if needle := m.pattern.longestLiteral(); len(needle) > 0 && !v.Packed && rows.Count() > f.Len/4 {
 		found := f.containing(v, needle)
 		lacking = f.Without(rows, found)
 		kernel.And(rows, found)
 	}
-	valueset.KeepIf(v, rows, func(x value.Value) bool { return m.pattern.matches(f, x.Data) != m.not })
+	for row := range rows.All() {
+		if m.pattern.matches(f, v.Bytes(row)) == m.not {
+			rows.Clear(row)
+		}
+	}
 	if m.not {
 		kernel.Or(rows, lacking)
 	}

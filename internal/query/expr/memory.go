@@ -101,6 +101,9 @@ func (f *Frame) words(n int) []uint64 {
 	return *buffer
 }
 
+// bytes returns n aligned bytes with undefined contents.
+func (f *Frame) bytes(n int) []byte { return rawbytes.Of(f.words(rawbytes.Padded(n) / 8))[:n] }
+
 // Zeros returns n zeros.
 func Zeros[T int32 | uint32](f *Frame, n int) []T {
 	words := f.words((n + 1) / 2)
@@ -173,7 +176,7 @@ func (f *Frame) pick(data []byte, width int) []byte {
 	if width == 0 {
 		return nil
 	}
-	picked := rawbytes.Of(f.words(rawbytes.Padded(f.picker.BufferBytes(width)) / 8))
+	picked := f.bytes(f.picker.BufferBytes(width))
 	f.picker.Pick(picked, data, width)
 	return picked[:f.Len*width]
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/query/regex"
 )
 
 var regexpFunctions = []function{
@@ -24,7 +25,7 @@ var regexpFunctions = []function{
 
 // matcher is a compiled pattern with its options.
 type matcher struct {
-	*regexp.Regexp
+	*regex.Regexp
 	pattern, options string
 	global           bool
 }
@@ -60,8 +61,9 @@ func compileRegexp(name string) func(settings []value.Value) (*matcher, error) {
 				return nil, fmt.Errorf("there is no option %q here; the options are c, i, l, s, and g for regexp_replace", option)
 			}
 		}
-		if m.Regexp, err = regexp.Compile(caseFlag + dotFlag + pattern); err == nil && name == "regexp_full_match" {
-			m.Regexp, err = regexp.Compile(`^(?:` + m.String() + `)$`)
+		pattern = caseFlag + dotFlag + pattern
+		if m.Regexp, err = regex.Compile(pattern); err == nil && name == "regexp_full_match" {
+			m.Regexp, err = regex.Compile(`^(?:` + pattern + `)$`)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("%.200s", err.Error())
@@ -94,7 +96,8 @@ func regexpExtract(name string, args []*Expr) (*Expr, error) {
 		return nil, fmt.Errorf("%s takes a constant from 0 to 9 as its group", name)
 	}
 	return prepared(name, stringType, args, args[2:], compileRegexp(name), func(m *matcher, args []value.Value, _ []byte) (value.Value, error) {
-		return stringOf(groupOf(args[0].Data, m.FindSubmatchIndex(args[0].Data), int(args[1].Int))), nil
+		var space [20]int
+		return stringOf(groupOf(args[0].Data, m.AppendMatches(space[:0], args[0].Data, 1), int(args[1].Int))), nil
 	})
 }
 
@@ -129,18 +132,20 @@ func (m *matcher) replace(args []value.Value, buffer []byte) (value.Value, error
 		if replacement[i] != '\\' {
 			continue
 		}
-		if i++; i == len(replacement) || replacement[i] != '\\' && int(replacement[i]-'0') > min(m.NumSubexp(), 9) {
+		if i++; i == len(replacement) || replacement[i] != '\\' && int(replacement[i]-'0') > min(m.Groups(), 9) {
 			return value.Value{}, errors.New("a backslash in the replacement must come before another, or before the number of a group")
 		}
 	}
 	if m.global {
 		most = maxMatches + 1
 	}
-	matches := m.FindAllSubmatchIndex(text, most)
-	if len(matches) > maxMatches {
+	var space [32]int
+	matches, width := m.AppendMatches(space[:0], text, most), 2+2*m.Groups()
+	if len(matches) > maxMatches*width {
 		return value.Value{}, fmt.Errorf("%w: the pattern has more than %d matches in one string", errs.ErrTooLarge, maxMatches)
 	}
-	for _, match := range matches {
+	for ; len(matches) > 0; matches = matches[width:] {
+		match := matches[:width]
 		buffer, done = append(buffer, text[done:match[0]]...), match[1]
 		for rest := replacement; len(rest) > 0; {
 			plain, escape, found := bytes.Cut(rest, []byte{'\\'})

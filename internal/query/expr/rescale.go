@@ -29,11 +29,19 @@ func aligned(name string, op operator, args []*Expr) (*Expr, error) {
 type rescaling string
 
 func (op rescaling) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
-	a, b := f.Plain(f.eval(e.args[0], rows)), f.Plain(f.eval(e.args[1], rows))
+	a, b := f.eval(e.args[0], rows), f.eval(e.args[1], rows)
 	factorA, factorB := wideningFactor(a.Type, e.Type), wideningFactor(b.Type, e.Type)
 	if op == "-" {
 		factorB = -factorB
 	}
+	if op != "%" {
+		x, sizeX := f.scale(a, factorA)
+		y, sizeY := f.scale(b, factorB)
+		if sum, size := f.calculate(kernel.Add, e.Type, x, y); max(sizeX, sizeY, size) < bits.Len64(value.MaxDecimal) {
+			return sum
+		}
+	}
+	a, b = f.Plain(a), f.Plain(b)
 	result, modulo := f.numbers(e.Type, f.either(a.Nulls, b.Nulls)), op == "%"
 	clear(result.Ints)
 	for i := range f.Without(rows, result.Nulls).All() {
@@ -54,6 +62,14 @@ func (op rescaling) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 		}
 	}
 	return result
+}
+
+// scale is calculate for a product with a constant. The size is 0 if the numbers stay as they are.
+func (f *Frame) scale(v *vector.Vector, factor int64) (_ *vector.Vector, size int) {
+	if factor == 1 {
+		return v, 0
+	}
+	return f.calculate(kernel.Multiply, intType, v, f.view(vector.Repeat(intType, value.OfInt(factor), f.Len)))
 }
 
 // wideRemainder returns (x × factor) % y. The factor is 1 if y is wider than an int64.

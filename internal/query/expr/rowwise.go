@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
-	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
@@ -96,61 +96,59 @@ func (op rowwise) apply(f *Frame, e *Expr, rows vector.Mask, vectors []*vector.V
 	if rows = f.Without(rows, nulls); f.stopped() {
 		return f.view(vector.AllNull(e.Type, f.Len))
 	}
-	// Row i of the result is row picks[i] of answers, whose row 0 is a filler.
-	answers, picks, buffer := &f.answers, Zeros[int32](f, f.Len), rawbytes.Of(f.words(128))[:0]
-	answers.Type = e.Type
-	answers.Reset()
-	answers.Append(value.Value{Type: e.Type})
-	// If the answer depends only on a few codes, it is computed once for each.
-	var byCode []int32
-	if len(varying) == 1 && hasFewCodes(vectors[varying[0]]) {
-		byCode = Zeros[int32](f, int(vectors[varying[0]].LastCode())+1)
+	var result *vector.Vector
+	var numbers []int64
+	if e.Type.Kind.Variable() {
+		result = f.texts(e.Type, nulls)
+	} else {
+		result = f.numbers(e.Type, nulls)
+		numbers = bitsOf(result)
+		clear(numbers)
 	}
-	size := 0
+	// An answer is built where it belongs, if it fits there. ended counts the rows whose end is set.
+	data, ended, ownNulls := result.Data, 0, false
 	for row := range rows.All() {
-		pick := &picks[row]
-		if byCode != nil {
-			pick = &byCode[vectors[varying[0]].Code(row)]
+		for _, i := range varying {
+			args[i] = vectors[i].Value(row)
 		}
-		if *pick == 0 {
-			for _, i := range varying {
-				args[i] = vectors[i].Value(row)
-			}
-			answer, err := op(args, buffer)
-			if err != nil {
-				f.failIn(e, err)
-				break
-			}
-			*pick = int32(answers.Len)
-			if answers.Append(answer); len(args[0].Data) > slowRowBytes && f.stopped() {
-				break
-			}
+		answer, err := op(args, data[len(data):])
+		if err != nil {
+			f.failIn(e, err)
+		} else if len(data)+len(answer.Data) > maxVectorBytes {
+			f.fail(errLongText)
 		}
-		if picks[row] = *pick; len(answers.Data) > 0 {
-			if size += len(answers.Entry(int(*pick))); size > maxVectorBytes {
-				f.fail(errLongText)
-				return f.view(vector.AllNull(e.Type, f.Len))
-			}
+		if f.err != nil || len(args[0].Data) > slowRowBytes && f.stopped() {
+			return f.view(vector.AllNull(e.Type, f.Len))
 		}
+		if answer.IsNull() {
+			if !ownNulls {
+				result.Nulls, ownNulls = f.Mask(nulls), true
+			}
+			result.Nulls.Set(row)
+		}
+		if numbers != nil {
+			numbers[row] = answer.Int
+			continue
+		}
+		for ; ended < row; ended++ {
+			result.Offsets[ended+1] = uint32(len(data))
+		}
+		data = append(data, answer.Data...)
 	}
-	result := f.empty(e.Type)
-	result.AppendRows(answers, picks)
-	result.Nulls = f.either(nulls, result.Nulls)
+	if result.Data = data; e.Type.Kind.Variable() {
+		kernel.Fill(result.Offsets[ended+1:], uint32(len(data)))
+	}
 	return result
 }
-
-func hasFewCodes(v *vector.Vector) bool { return v.Packed && int(v.LastCode()) < v.Len }
 
 // rewrite is a faster rowwise for a string function of one argument, which appends its result to dst. That is not much longer than text.
 type rewrite func(dst, text []byte) []byte
 
 func (op rewrite) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
-	v := f.eval(e.args[0], rows)
-	if hasFewCodes(v) {
-		return rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
-			return stringOf(op(buffer, args[0].Data)), nil
-		}).apply(f, e, rows, []*vector.Vector{v})
-	}
+	return op.apply(f, e, rows, f.eval(e.args[0], rows))
+}
+
+func (op rewrite) apply(f *Frame, e *Expr, rows vector.Mask, v *vector.Vector) *vector.Vector {
 	result, rows := f.texts(e.Type, v.Nulls), f.Without(rows, v.Nulls)
 	data, ends := result.Data, result.Offsets[1:]
 	for i := range ends {

@@ -17,19 +17,19 @@ import (
 )
 
 var stringFunctions = []function{
-	{"length(s)", "len char_length character_length", "int64", "The characters of a string, or the bytes of bytes.", length},
-	{"strlen(s)", "octet_length", "int64", "The bytes of a string, or of bytes.", measure(func(s []byte) int { return len(s) })},
-	{"bit_length(s)", "", "int64", "The bits of a string, or of bytes.", measure(func(s []byte) int { return 8 * len(s) })},
-	{"lower(s)", "lcase", "string", "`s` in lower case.", call(stringType, rewrite(appendLower), stringType)},
-	{"upper(s)", "ucase", "string", "`s` in upper case.", call(stringType, rewrite(appendUpper), stringType)},
+	{"length(s)", "len char_length character_length", "int64", "The characters of a string, or the bytes of bytes.", inCharacters.build},
+	{"strlen(s)", "octet_length", "int64", "The bytes of a string, or of bytes.", inBytes.build},
+	{"bit_length(s)", "", "int64", "The bits of a string, or of bytes.", inBits.build},
+	{"lower(s)", "lcase", "string", "`s` in lower case.", call(stringType, toLower, stringType)},
+	{"upper(s)", "ucase", "string", "`s` in upper case.", call(stringType, toUpper, stringType)},
 	{"concat(x, ...)", "", "string", "The texts of the arguments that are not NULL, joined.", skipNulls.build},
 	{"concat_ws(separator, x, ...)", "", "string", "The same, with a separator between them.", separated.build},
 	{"substring(s, start [, count])", "substr", "string", "The characters from a position on; a negative `start` counts from the end.",
 		substring},
 	{"left(s, count)", "", "string", "The first characters, or all but the last if `count` is negative.",
-		call(stringType, rowwise(left), stringType, intType)},
+		cutting(left)},
 	{"right(s, count)", "", "string", "The last characters, or all but the first if `count` is negative.",
-		call(stringType, rowwise(right), stringType, intType)},
+		cutting(right)},
 	{"split_part(s, separator, n)", "", "string", "The `n`th part between separators, from the end if `n` is negative, or `''`.",
 		call(stringType, rowwise(splitPart), stringType, stringType, intType)},
 	{"trim(s [, characters])", "", "string", "`s` without spaces, or the given characters, at both ends.", trim(bytes.TrimFunc)},
@@ -48,9 +48,9 @@ var stringFunctions = []function{
 	{"printf(format, ...)", "", "string", "The arguments in a [format](#formats-of-values) such as `%s has %.2f`.", formatting(parsePrintf)},
 	{"format(format, ...)", "", "string", "The same for a format such as `{} has {:.2f}`.", formatting(parseBraces)},
 	{"reverse(s)", "", "string", "`s` backwards, in which accents stay with their letters.", call(stringType, rewrite(reverse), stringType)},
-	{"contains(s, part)", "", "bool", "Whether `part` occurs in `s`.", testStrings(bytes.Contains)},
+	{"contains(s, part)", "", "bool", "Whether `part` occurs in `s`.", findPart(bytes.Contains, "%")},
 	{"starts_with(s, part)", "prefix", "bool", "Whether `s` starts with `part`.", startsWith},
-	{"ends_with(s, part)", "suffix", "bool", "Whether `s` ends with `part`.", testStrings(bytes.HasSuffix)},
+	{"ends_with(s, part)", "suffix", "bool", "Whether `s` ends with `part`.", findPart(bytes.HasSuffix, "")},
 	{"strpos(s, part)", "instr position", "int64", "The position of the first `part` in `s`, or 0.",
 		call(intType, rowwise(position), stringType, stringType)},
 	{"ascii(s)", "", "int64", "The code point of the first character, or 0.", firstCodePoint(0)},
@@ -65,49 +65,6 @@ func textType(arg *Expr) value.Type {
 		return bytesType
 	}
 	return stringType
-}
-
-func measure(count func([]byte) int) builder {
-	op := rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
-		return value.OfInt(int64(count(args[0].Data))), nil
-	})
-	return func(name string, args []*Expr) (*Expr, error) {
-		return call(intType, op, textType(args[0]))(name, args)
-	}
-}
-
-func length(name string, args []*Expr) (*Expr, error) {
-	if args[0].Type == bytesType {
-		return measure(func(s []byte) int { return len(s) })(name, args)
-	}
-	return measure(countCharacters)(name, args)
-}
-
-func appendLower(dst, text []byte) []byte { return changeCase(dst, text, 'A', unicode.ToLower) }
-
-func appendUpper(dst, text []byte) []byte {
-	return changeCase(dst, text, 'a', func(c rune) rune {
-		if c == 'ß' {
-			return 'ẞ' // Go leaves this letter alone, and DuckDB does not.
-		}
-		return unicode.ToUpper(c)
-	})
-}
-
-// changeCase flips the case of the 26 letters from a on, and leaves the characters beyond ASCII to change.
-func changeCase(dst, text []byte, a byte, change func(rune) rune) []byte {
-	for i := 0; i < len(text); i++ {
-		switch b := text[i]; {
-		case b >= utf8.RuneSelf:
-			c, size := utf8.DecodeRune(text[i:])
-			dst, i = utf8.AppendRune(dst, change(c)), i+size-1
-		case b-a < 26:
-			dst = append(dst, b^('a'-'A'))
-		default:
-			dst = append(dst, b)
-		}
-	}
-	return dst
 }
 
 func trim(cut func([]byte, func(rune) bool) []byte) builder {
@@ -226,6 +183,16 @@ func testStrings(test func(text, part []byte) bool) builder {
 	return call(boolType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
 		return value.OfBool(test(args[0].Data, args[1].Data)), nil
 	}), stringType, stringType)
+}
+
+// findPart turns a test for a constant part into a LIKE, whose pattern is a %, the part and an ending.
+func findPart(test func(text, part []byte) bool, ending string) builder {
+	return func(name string, args []*Expr) (*Expr, error) {
+		if part, ok := args[1].Constant(); ok && part.Type == stringType && args[0].Type == stringType && !bytes.ContainsAny(part.Data, "%_") {
+			return like("LIKE", []*Expr{args[0], Const(value.OfString("%" + string(part.Data) + ending))})
+		}
+		return testStrings(test)(name, args)
+	}
 }
 
 // startsWith turns a constant prefix into a set, which can skip leaves and bound keys.

@@ -53,7 +53,7 @@ func countCharacters(text []byte) int {
 	count := len(text)
 	for ; len(text) >= 8; text = text[8:] {
 		word := binary.LittleEndian.Uint64(text)
-		count -= bits.OnesCount64(word &^ (word << 1) & 0x8080808080808080)
+		count -= bits.OnesCount64(word &^ (word << 1) & highBits)
 	}
 	for _, b := range text {
 		count -= int(kernel.Bit(!utf8.RuneStart(b)))
@@ -70,6 +70,11 @@ func skipCharacters(text []byte, count int64) []byte {
 		return text[len(text):]
 	}
 	i := 0
+	for ; count > 0 && i+8 <= len(text) && binary.LittleEndian.Uint64(text[i:])&highBits == 0; i, count = i+8, count-8 {
+		if count <= 8 {
+			return text[i+int(count):]
+		}
+	}
 	for ; count > 0 && i < len(text); count-- {
 		size := 1
 		if text[i] >= utf8.RuneSelf {
@@ -80,20 +85,32 @@ func skipCharacters(text []byte, count int64) []byte {
 	return text[i:]
 }
 
-func left(args []value.Value, _ []byte) (value.Value, error) {
-	text, count := args[0].Data, args[1].Int
+// cutting builds a function of a string and a count that returns a part of the string.
+func cutting(cut func(text []byte, count int64) []byte) builder {
+	return func(name string, args []*Expr) (*Expr, error) {
+		var op operator = rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+			return stringOf(cut(args[0].Data, args[1].Int)), nil
+		})
+		if count, ok := args[1].Constant(); ok && count.Type == intType {
+			op = rewrite(func(dst, text []byte) []byte { return append(dst, cut(text, count.Int)...) })
+		}
+		return call(stringType, op, stringType, intType)(name, args)
+	}
+}
+
+func left(text []byte, count int64) []byte {
 	if count < 0 {
 		count += int64(countCharacters(text))
 	}
-	return stringOf(firstCharacters(text, count)), nil
+	return firstCharacters(text, count)
 }
 
-func right(args []value.Value, _ []byte) (value.Value, error) {
-	text, skipped := args[0].Data, -max(args[1].Int, -farPosition)
+func right(text []byte, count int64) []byte {
+	skipped := -max(count, -farPosition)
 	if skipped <= 0 {
 		skipped += int64(countCharacters(text))
 	}
-	return stringOf(skipCharacters(text, skipped)), nil
+	return skipCharacters(text, skipped)
 }
 
 // splitPart splits between all characters if the separator is empty.
@@ -105,8 +122,12 @@ func splitPart(args []value.Value, _ []byte) (value.Value, error) {
 	case n < 0:
 		n += int64(bytes.Count(text, separator)) + 2
 	}
-	for part := range bytes.SplitSeq(text, separator) {
-		if n--; n == 0 {
+	if n > 0 && len(separator) == 0 {
+		return stringOf(firstCharacters(skipCharacters(text, n-1), 1)), nil
+	}
+	for found := true; n > 0 && found; n-- {
+		var part []byte
+		if part, text, found = bytes.Cut(text, separator); n == 1 {
 			return stringOf(part), nil
 		}
 	}

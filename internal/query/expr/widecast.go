@@ -77,8 +77,7 @@ func (op upscaling) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 		return v
 	}
 	if !isWide(v.Type) && op.digits <= value.DecimalDigits {
-		factor := f.view(vector.Repeat(intType, value.OfInt(value.Pow10[op.digits]), f.Len))
-		if result, size := f.calculate(kernel.Multiply, intType, v, factor); size < 63 {
+		if result, size := f.scale(v, value.Pow10[op.digits]); size < 63 {
 			return result
 		}
 	}

@@ -1,0 +1,85 @@
+package valueset
+
+import (
+	"bytes"
+	"math/bits"
+
+	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+)
+
+// mostPoints is the number of strings up to which comparing with each is faster than a search.
+const mostPoints = 8
+
+// fewPoints reports whether s holds only a few single strings, or all but those.
+func (s Set) fewPoints() bool {
+	if len(s.edges)%2 == 1 || len(s.edges) > 2*mostPoints || s.edges[0].Kind == value.WideDecimal {
+		return false
+	}
+	for i := 0; i < len(s.edges); i += 2 {
+		if rest, ok := bytes.CutPrefix(s.edges[i+1].Data, s.edges[i].Data); !ok || string(rest) != "\x00" {
+			return false
+		}
+	}
+	return true
+}
+
+// keepPoints is Keep for a plain vector and fewPoints. It reads only the strings that have the length of a point, modulo 64.
+func (s Set) keepPoints(v *vector.Vector, rows vector.Mask) {
+	var lengths uint64
+	for i := 0; i < len(s.edges); i += 2 {
+		lengths |= 1 << (len(s.edges[i].Data) & 63)
+	}
+	for w, word := range rows {
+		if word == 0 {
+			continue
+		}
+		var alike, equal uint64
+		offsets := v.Offsets[64*w : min(64*w+64, v.Len)+1]
+		for i := len(offsets) - 1; i > 0; i-- {
+			alike = alike<<1 | lengths>>((offsets[i]-offsets[i-1])&63)&1
+		}
+		for alike &= word; alike != 0; alike &= alike - 1 {
+			bit := bits.TrailingZeros64(alike)
+			text := v.Data[offsets[bit]:offsets[bit+1]]
+			for i := 0; i < len(s.edges); i += 2 {
+				// Strings that differ mostly do so at their ends too, which saves a call.
+				if point, n := s.edges[i].Data, len(text); len(point) == n && (n == 0 || point[n-1] == text[n-1] && bytes.Equal(point, text)) {
+					equal |= 1 << bit
+				}
+			}
+		}
+		rows[w] = word & (equal ^ -kernel.Bit(s.startsIn))
+	}
+}
+
+// keepIntegers is Keep for many edges of an integral kind. It tests codes against a bitmap if that is small, and else searches the edges.
+func (s Set) keepIntegers(v *vector.Vector, rows vector.Mask) {
+	if codes := int(v.LastCode()) + 1; v.Packed && codes <= 64*v.Len {
+		members, from := vector.NewMask(max(codes, 64*kernel.LeastBitmapWords)), 0
+		for i, edge := range s.edges {
+			if to := int(edge.Int - v.Base); s.after(i).startsIn {
+				members.SetRange(from, to)
+			} else {
+				from = to
+			}
+		}
+		if s.after(len(s.edges)).startsIn {
+			members.SetRange(from, codes)
+		}
+		kernel.KeepInBitmap(rows, v.Codes[:v.Len*int(v.Width)], int(v.Width), 0, members)
+		return
+	}
+	edges := make([]int64, len(s.edges))
+	for i, edge := range s.edges {
+		edges[i] = edge.Int
+	}
+	for row := range rows.All() {
+		x, passed := v.Int(row), 0
+		for n := len(edges); n > 1; n -= n / 2 {
+			passed += n / 2 & -int(kernel.Bit(edges[passed+n/2] <= x))
+		}
+		rows[row>>6] &^= (uint64(passed) ^ kernel.Bit(edges[passed] <= x) ^ kernel.Bit(!s.startsIn)) & 1 << (row & 63)
+	}
+}
