@@ -2,8 +2,8 @@
 // encoded bytes.
 //
 // Rows are selected by masks, one bit a row, so no loop branches on its data. The AVX-512 and AVX2 kernels, which the program in gen
-// writes, take whole blocks of 64 rows. The pure Go kernels take any number of rows: they finish the last block, and do all the work on
-// other CPUs and under the purego tag. All give the same answer to the bit.
+// writes, and the NEON ones take whole blocks of 64 rows. The pure Go kernels take any number of rows: they finish the last block, and do
+// all the work on other CPUs and under the purego tag. All give the same answer to the bit.
 package kernel
 
 import "sync/atomic"
@@ -84,7 +84,7 @@ func UsePortable() (undo func()) {
 	return func() { portableUsers.Add(-1) }
 }
 
-// Name returns the set of kernels in use: "AVX-512", "AVX2" or "pure Go".
+// Name returns the set of kernels in use: "AVX-512", "AVX2", "NEON" or "pure Go".
 func Name() string { return active().name }
 
 // whole rounds a number of rows down to whole blocks.
