@@ -2,14 +2,21 @@ package wal
 
 import (
 	"errors"
+	"math/bits"
 	"syscall"
 
 	"github.com/cockroachdb/pebble/vfs"
 )
 
-const pageBytes = 4 << 10
+const (
+	pageBytes = 4 << 10
+	// largestDirectBytes bounds the groups that are written directly, and so the buffer.
+	largestDirectBytes = 1 << 20
+	// mostReservedBytes bounds the space that is reserved ahead of large groups.
+	mostReservedBytes = 4 << 20
+)
 
-// directWriter writes small groups past the operating system's cache, which takes about a fifth off the time of a write and its sync. Such a
+// directWriter writes groups past the operating system's cache, which takes about a fifth off the time of a write and its sync. Such a
 // write must cover whole pages, so it repeats the bytes before the group in its first page, as the cache's own write would.
 //
 // Direct and cached access to a file must not overlap, so it is only for a log that nobody reads while it is written. Its zero value is off.
@@ -27,12 +34,31 @@ func (l *Log) WriteDirectly() {
 	l.direct.buffer = make([]byte, smallGroupBytes+2*pageBytes)
 }
 
-// writeAt writes data at the end of a file's frames. The file has zeros from there up to size.
+// reserve allocates space for a large group that would end at an offset, and for more of them, in proportion to what the log has taken so
+// far. That halves what the file system must record at each sync. Writing zeros would spare it all, but would double the bytes written.
+func (l *Log) reserve(end int64) {
+	last := l.last()
+	if l.direct.buffer == nil || l.active.Fd() == vfs.InvalidFd || end+pageBytes <= last.reserved {
+		return
+	}
+	until := (min(end+min(l.written, mostReservedBytes), max(end, fileBytes)) + 2*pageBytes) &^ (pageBytes - 1)
+	// If there is no such space, the write reports it.
+	if allocate(l.active.Fd(), last.length, until-last.length) == nil {
+		last.reserved = until
+	}
+}
+
+// writeAt writes data at the end of a file's frames. The file reads as zeros from there up to size.
 func (d *directWriter) writeAt(f vfs.File, data []byte, at, size int64) error {
 	before := int(at % pageBytes)
 	end := before + len(data)
 	padded := (end + pageBytes - 1) &^ (pageBytes - 1)
-	if start := at - int64(before); len(data) < smallGroupBytes && start+int64(padded) <= size && d.enter(f, start, before) {
+	if start := at - int64(before); len(data) <= largestDirectBytes && start+int64(padded) <= size && d.enter(f, start, before) {
+		if padded > len(d.buffer) {
+			grown := make([]byte, 1<<bits.Len(uint(padded)))
+			copy(grown, d.buffer[:before])
+			d.buffer = grown
+		}
 		copy(d.buffer[before:], data)
 		clear(d.buffer[end:padded])
 		_, err := f.WriteAt(d.buffer[:padded], start)

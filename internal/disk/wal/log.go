@@ -70,9 +70,9 @@ type Log struct {
 
 type file struct {
 	number uint32
-	// length is the end of the last frame. Zeros follow it up to size.
-	length, size int64
-	newest       mvcc.Timestamp
+	// length is the end of the last frame. Zeros have been written from there up to size, and space allocated up to reserved.
+	length, size, reserved int64
+	newest                 mvcc.Timestamp
 	// staged has the runs that the file's frames refer to, with a reference to each.
 	staged []Staged
 }
@@ -145,8 +145,13 @@ func (l *Log) write(f frame, writes []mvcc.Writes) error {
 	if len(data) <= largestKeptBuffer {
 		l.buffer = data
 	}
-	err := l.direct.writeAt(l.active, data, last.length, last.size)
-	if end := last.length + int64(len(data)); err == nil && end > last.size && len(writes) > 0 && len(data) < smallGroupBytes {
+	end, size := last.length+int64(len(data)), last.size
+	if len(data) >= smallGroupBytes && len(data) <= largestDirectBytes {
+		l.reserve(end)
+		size = max(size, last.reserved)
+	}
+	err := l.direct.writeAt(l.active, data, last.length, size)
+	if err == nil && end > last.size && len(writes) > 0 && len(data) < smallGroupBytes {
 		err = l.extend(end)
 	}
 	if err == nil {
@@ -158,7 +163,7 @@ func (l *Log) write(f frame, writes []mvcc.Writes) error {
 		_, _ = l.active.WriteAt(make([]byte, len(frameMagic)), last.length)
 		return fmt.Errorf("writing the log: %w", err)
 	}
-	last.length, last.newest = last.length+int64(len(data)), max(last.newest, f.newest)
+	last.length, last.newest = end, max(last.newest, f.newest)
 	l.written += int64(len(data))
 	l.end.Store(last.end())
 	return nil

@@ -201,7 +201,7 @@ func TestDirectWritesLeaveTheSameBytesAsCachedOnes(t *testing.T) {
 		}
 		direct := 0
 		for ts := range mvcc.Timestamp(groups) {
-			commit(t, l, ts+1, rng.IntN([]int{50, 50, 50, 2 * pageBytes, smallGroupBytes + pageBytes}[rng.IntN(5)]))
+			commit(t, l, ts+1, rng.IntN([]int{50, 50, 50, 2 * pageBytes, smallGroupBytes + pageBytes, 8 * smallGroupBytes}[rng.IntN(6)]))
 			if ts == groups/2 {
 				check.OK(t, l.Cut(ts+1))
 			}
@@ -218,5 +218,5 @@ func TestDirectWritesLeaveTheSameBytesAsCachedOnes(t *testing.T) {
 		check.Equal(t, len(history(t, l, 0)), groups/2-1)
 		check.OK(t, l.Close())
 	}
-	check.Equal(t, bytes.Equal(files[0], files[1]), true)
+	check.Equal(t, bytes.Equal(bytes.TrimRight(files[0], "\x00"), bytes.TrimRight(files[1], "\x00")), true)
 }
