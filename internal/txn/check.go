@@ -33,6 +33,9 @@ type share struct {
 func (k *groupChecker) check(e *epoch, g *group) {
 	l, err := k.layouts.Reach(e.ctx, g.grant.Revision)
 	shares := map[layout.NodeID]*share{}
+	if !e.clustered {
+		shares[k.self] = &share{commits: make([]*commit, 0, len(g.commits)), claims: make([]conflict.Claim, 0, len(g.commits))}
+	}
 	for _, c := range g.commits {
 		if err != nil {
 			c.err = errClaimsLost
@@ -46,7 +49,7 @@ func (k *groupChecker) check(e *epoch, g *group) {
 			calls.Go(func() { s.conflicts, s.err = k.roles.Checker(id).Commit(e.ctx, l.Revision, s.claims) })
 		}
 	}
-	if s := shares[k.self]; s != nil {
+	if s := shares[k.self]; s != nil && len(s.claims) > 0 {
 		s.conflicts, s.err = k.local.Commit(e.ctx, l.Revision, s.claims)
 	}
 	calls.Wait()

@@ -63,7 +63,10 @@ func (tx *Txn) commitWrites() (timestamp mvcc.Timestamp, _ error) {
 		return 0, tx.locks.catchUp()
 	}
 	wait.NoteUrgent()
-	c, l := new(commit), tx.layouts.Current()
+	c, l := tx.spareCommit, tx.layouts.Current()
+	if tx.spareCommit = nil; c == nil {
+		c = new(commit)
+	}
 	owned, err := tx.prepare(c, l)
 	if err != nil {
 		return 0, err
@@ -83,6 +86,10 @@ func (tx *Txn) commitWrites() (timestamp mvcc.Timestamp, _ error) {
 		tx.m.stager.unstage(c.large)
 	}
 	tx.turn.note(err, lock.SpansOf(c.writes), c.reads)
+	if err == nil {
+		// The pipeline has answered, and is done with it.
+		*c, tx.spareCommit = commit{}, c
+	}
 	return timestamp, err
 }
 

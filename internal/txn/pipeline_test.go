@@ -76,6 +76,32 @@ func TestASmallGroupIsLoggedThenAppliedThenAcknowledged(t *testing.T) {
 	check.Equal(t, answered(c), true)
 }
 
+func TestManyBlindWritesAreAcknowledgedFirstUntilAReaderWaits(t *testing.T) {
+	s := newStepper(t)
+	s.forApplier = make(chan loggedGroup, 1)
+	s.toApplier = s.forApplier
+	commitBlindly := func(first int64) (last *commit) {
+		for id := range int64(leastOverlapped) {
+			last = s.enqueue(first + id)
+			last.snapshot = mvcc.Latest
+		}
+		check.OK(t, s.step())
+		check.Equal(t, []any{answered(last), last.err}, []any{true, nil})
+		return last
+	}
+	c := commitBlindly(0)
+	check.Equal(t, []int{len(s.logged()), len(s.store.applied())}, []int{leastOverlapped, 0})
+	cancelled, cancel := context.WithCancel(t.Context())
+	cancel()
+	check.Is(t, s.m.Snapshots.Await(cancelled, c.timestamp), context.Canceled)
+	close(s.forApplier)
+	check.OK(t, s.applier.run(s.epoch, s.forApplier))
+	check.Equal(t, s.m.Snapshot(), c.timestamp)
+
+	c = commitBlindly(100)
+	check.Equal(t, s.m.Snapshot(), c.timestamp)
+}
+
 func TestCommitsDoNotWaitForAnApplierThatIsBehind(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newStepper(t)

@@ -29,6 +29,8 @@ type Snapshots struct {
 	clusterNeeds atomic.Pointer[sequencer.Needs]
 	view         sharedView
 	pins         pinRegistry
+	// awaited is set by each wait for the snapshot, and cleared by the pipeline.
+	awaited atomic.Bool
 }
 
 func newSnapshots(n *node, now func() time.Time, retain time.Duration) *Snapshots {
@@ -56,6 +58,7 @@ func (s *Snapshots) Await(ctx context.Context, timestamp mvcc.Timestamp) error {
 		if s.Snapshot() >= timestamp {
 			break
 		}
+		s.awaited.Store(true)
 		if err := s.wait(ctx, advanced, "earlier commits to reach every node"); err != nil {
 			return err
 		}

@@ -32,6 +32,8 @@ type Txn struct {
 	bulk *bulkLoad
 	// ticket names the commit, for a client that may lose the answer.
 	ticket backend.Ticket
+	// spareCommit is left by an earlier use of a lent Txn, and is zero.
+	spareCommit *commit
 	// lent says that the Txn is reused once it has ended.
 	lent bool
 	// untimed exempts its statements from the time limit. It is never set in a lent Txn.
@@ -202,7 +204,8 @@ func (tx *Txn) recycle() {
 	// The pool keeps a Txn near one processor, so keeping its shard of the pin registry keeps that there too.
 	tx.snapshot.pin = pin{home: tx.snapshot.pin.home}
 	tx.snapshot.schemas.reset()
-	tx.claims.forUpdate, tx.locks.held, tx.writes.set, tx.reader.reads = nil, nil, nil, readSet{}
+	tx.claims.forUpdate, tx.locks.held, tx.reader.reads = nil, nil, readSet{}
+	tx.writes.recycle()
 	tx.turn.earlier, tx.turn.began, tx.turn.noted = losses{}, time.Time{}, false
 	tx.adder, tx.reader.added = adder{writer: &tx.writer}, false
 	tx.m.spare.Put(tx)

@@ -86,13 +86,13 @@ func TestALockMovesTheSnapshotPastTheLastCommitOfItsKey(t *testing.T) {
 func TestALentTransactionIsAsGoodAsNewOnceItHasEnded(t *testing.T) {
 	h := running(t)
 	for _, isolation := range []backend.Isolation{backend.Snapshot, backend.Serializable, backend.Locking} {
-		for _, commit := range []bool{false, true} {
+		for _, commits := range []bool{false, true} {
 			tx := h.m.Lend(t.Context(), backend.TxnOptions{Deferred: true, Isolation: isolation, Age: 1})
 			tx.Name(backend.Ticket{Name: 7, Revision: tx.Revision()})
 			_, err := tx.Get(h.table.Format, keyOf(1), true)
 			check.OK(t, err)
 			check.OK(t, tx.Put(h.table.Format, keyOf(2), make([]byte, 2*chargeBytes)))
-			if commit {
+			if commits {
 				timestamp, err := tx.Commit()
 				check.OK(t, errors.Join(err, h.m.Snapshots.Await(t.Context(), timestamp)))
 			} else {
@@ -101,6 +101,13 @@ func TestALentTransactionIsAsGoodAsNewOnceItHasEnded(t *testing.T) {
 			}
 			want := h.m.newTxn()
 			want.lent, want.snapshot.pin.home = true, tx.snapshot.pin.home
+			// The pool may hand out a transaction of an earlier round, with what that has left.
+			if tx.writes.spare != nil {
+				want.writes.spare = &writeSet{tables: []*tableWrites{}}
+			}
+			if commits || tx.spareCommit != nil {
+				want.spareCommit = new(commit)
+			}
 			check.Equal(t, tx, want)
 		}
 	}

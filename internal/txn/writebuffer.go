@@ -31,16 +31,33 @@ type writeBuffer struct {
 	memory *writeMemory
 	// set is nil until the first write.
 	set *writeSet
+	// spare is an empty set that an earlier use of the Txn has left.
+	spare *writeSet
 	// charged is this transaction's part of memory.used.
 	charged int64
+}
+
+func (b *writeBuffer) open() {
+	if b.set == nil {
+		if b.set, b.spare = b.spare, nil; b.set == nil {
+			b.set = new(writeSet)
+		}
+	}
+}
+
+// recycle keeps the write set of an ended transaction for the next, unless a read may still refer to it.
+func (b *writeBuffer) recycle() {
+	if ws := b.set; ws != nil && !ws.cached && ws.scans == 0 {
+		*ws = writeSet{tables: ws.tables[:0]}
+		b.spare = ws
+	}
+	b.set = nil
 }
 
 // put adds a row or a tombstone, and spills if that takes too much memory.
 func (b *writeBuffer) put(table schema.TableID, k, data []byte) error {
 	return b.guard(func() error {
-		if b.set == nil {
-			b.set = new(writeSet)
-		}
+		b.open()
 		var err error
 		if len(data) > admission.LargeBytes && b.exceeds(b.set.bytes+int64(len(data))) {
 			err = b.set.putOnDisk(b.ctx, b.memory.runs, mvcc.Write{Table: table, Version: mvcc.Version{Key: k, Row: data}})
@@ -67,9 +84,7 @@ func (b *writeBuffer) putNumbered(table schema.TableID, k, data []byte) (number 
 // use makes a table one of those that are written, for an add.
 func (b *writeBuffer) use(table schema.TableID) error {
 	return b.guard(func() error {
-		if b.set == nil {
-			b.set = new(writeSet)
-		}
+		b.open()
 		b.set.findOrAdd(table)
 		return nil
 	})
@@ -95,9 +110,7 @@ func (b *writeBuffer) deleteRange(table schema.TableID, keys key.Range) error {
 	for rest, more := keys, true; more; {
 		var own mvcc.Writes
 		err := b.guard(func() (err error) {
-			if b.set == nil {
-				b.set = new(writeSet)
-			}
+			b.open()
 			defer b.set.endScan()
 			var piece key.Range
 			own, piece, err = b.set.startScan(table).Excerpt(table, rest, false)

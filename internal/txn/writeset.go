@@ -94,7 +94,14 @@ func (ws *writeSet) endScan() {
 func (ws *writeSet) findOrAdd(table schema.TableID) *tableWrites {
 	t := ws.find(table)
 	if t == nil {
-		if t = (&tableWrites{table: table}); ws.cached {
+		// A recycled set has earlier entries beyond its length.
+		if n := len(ws.tables); n < cap(ws.tables) {
+			t = ws.tables[:n+1][n]
+		}
+		if t == nil {
+			t = new(tableWrites)
+		}
+		if *t = (tableWrites{table: table}); ws.cached {
 			t.cache = new(lsmcache.Cache)
 		}
 		ws.tables = append(ws.tables, t)
