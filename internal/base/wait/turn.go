@@ -8,18 +8,16 @@ import (
 )
 
 // Go has no priorities. A commit that wakes up behind a hundred busy workers waits for all of them, and the network is polled late while
-// any goroutine can run. So queries take turns: the workers of one work for a quantum, and then sleep until a clock that they all share
-// says that the process has had time for that work. That keeps a part of the cores idle. The state is the process's, as the scheduler is.
+// any goroutine can run. So while there is urgent work, or while they are many more than the cores, the workers of queries take turns: each
+// works for a quantum, and then waits at a gate until nothing else wants its core. The state is the process's, as the scheduler is.
 const (
-	quantum = 400 * time.Microsecond
-	// longestTurn is the most that one turn counts for, since the query may have spent it waiting for something else.
-	longestTurn = 10 * time.Millisecond
-	// The shared clock may lag by mostLag, which makes up for sleeps that last too long.
-	mostLag = 2 * time.Millisecond
-	// The workers get urgentShare of the cores for urgentFor after urgent work, and crowdedShare while they are many more than the cores.
-	urgentShare, crowdedShare = 0.7, 0.9
-	urgentFor                 = 250 * time.Millisecond
-	// crowded is how long the other queries must take for their turns to count as many.
+	quantum = 300 * time.Microsecond
+	// A turn is longer by 1/delayShare of the time that other work has delayed it, up to longestTurn.
+	delayShare  = 4
+	longestTurn = 5 * time.Millisecond
+	// urgentFor is how long after urgent work more of it is expected.
+	urgentFor = 250 * time.Millisecond
+	// crowded is how long the other goroutines must take for their turns to count as many.
 	crowded = 4 * time.Millisecond
 )
 
@@ -28,8 +26,7 @@ var (
 	// urgent is set by the first urgent work since a worker has last looked, and urgentAt is when that was.
 	urgent   atomic.Bool
 	urgentAt atomic.Int64
-	// booked is the time up to which the workers' share of the cores has been used.
-	booked atomic.Int64
+	idle     = gate{first: make(chan struct{}, 1)}
 )
 
 // NoteUrgent says that work is going on for which someone waits, such as a commit. It is cheap enough to be called for each.
@@ -85,34 +82,24 @@ func Yield(ctx context.Context) error {
 		// The clock is a simulated one, which work does not advance, and which can't be compared with the shared one.
 		return ctx.Err()
 	}
-	if (began == 0 || now-began >= quantum) && t.began.CompareAndSwap(int64(began), int64(now)) && began != 0 {
-		began = book(now, min(now-began, longestTurn), 1+int(t.helpers.Load()))
-		t.began.Store(int64(began))
-		now = time.Since(started)
-	}
-	if began > now {
-		_ = Sleep(ctx, began-now)
+	// Whoever finds the quantum over gives way, so it is divided among the goroutines.
+	over := now-began >= quantum/time.Duration(1+t.helpers.Load())
+	if over && t.began.CompareAndSwap(int64(began), int64(now)) && began != 0 && mustGiveWay(now) {
+		if extra := idle.pass(ctx) / delayShare; extra > quantum {
+			t.began.Store(int64(time.Since(started) + min(extra, longestTurn)))
+		} else {
+			t.began.Store(int64(time.Since(started)))
+		}
 	}
 	return ctx.Err()
 }
 
-// book charges a turn of some goroutines to the shared clock, and returns when their next one may begin.
-func book(now, worked time.Duration, goroutines int) time.Duration {
-	share, cores := crowdedShare, runtime.GOMAXPROCS(0)
+// mustGiveWay reports whether a worker must pass the gate. If not, it has let the other goroutines run.
+func mustGiveWay(now time.Duration) bool {
 	urgent.Store(false)
-	if at := time.Duration(urgentAt.Load()); at > 0 && now-at < urgentFor {
-		share = urgentShare
-	} else if time.Duration(booked.Load()) < now+crowded {
-		if runtime.Gosched(); time.Since(started) < now+crowded {
-			return now
-		}
+	if at := time.Duration(urgentAt.Load()); at > 0 && now-at < urgentFor || int(idle.waiting.Load()) > runtime.GOMAXPROCS(0) {
+		return true
 	}
-	cost := time.Duration(float64(worked) / share * float64(min(goroutines, cores)) / float64(cores))
-	for {
-		// The turn has just been taken, so only what it costs beyond its own length lies ahead.
-		before := booked.Load()
-		if until := max(time.Duration(before), now-worked-mostLag) + cost; booked.CompareAndSwap(before, int64(until)) {
-			return max(until, now)
-		}
-	}
+	runtime.Gosched()
+	return time.Since(started) >= now+crowded
 }

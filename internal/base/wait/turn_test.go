@@ -4,21 +4,49 @@ import (
 	"context"
 	"errors"
 	"runtime"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 )
 
-func TestTurnsAreBookedOneAfterAnother(t *testing.T) {
-	now, cores := time.Hour, runtime.GOMAXPROCS(0)
-	booked.Store(int64(now))
-	urgentAt.Store(int64(now))
-	defer booked.Store(0)
-	defer urgentAt.Store(0)
-	first := book(now, 700*time.Microsecond, cores)
-	second := book(now, 700*time.Microsecond, cores)
-	if a, b := (first - now).Round(time.Microsecond), (second - first).Round(time.Microsecond); a != time.Millisecond || b != time.Millisecond {
-		t.Errorf("after urgent work, two turns of 0.7 ms on all cores cost %v and %v, want 1 ms each", a, b)
+func TestAllPassTheGateThoughTheProcessIsNeverIdle(t *testing.T) {
+	var hogs, passers sync.WaitGroup
+	var over atomic.Bool
+	for range runtime.GOMAXPROCS(0) + 1 {
+		hogs.Go(func() {
+			for !over.Load() {
+				runtime.Gosched()
+			}
+		})
+	}
+	g := gate{first: make(chan struct{}, 1)}
+	for range 4 {
+		passers.Go(func() { g.pass(t.Context()) })
+	}
+	passers.Wait()
+	over.Store(true)
+	hogs.Wait()
+	if g.waiting.Load() != 0 || len(g.first) != 0 {
+		t.Errorf("%d are still in line, and %d first", g.waiting.Load(), len(g.first))
+	}
+}
+
+func TestAnEndedContextLeavesTheLine(t *testing.T) {
+	g := gate{first: make(chan struct{}, 1)}
+	g.first <- struct{}{}
+	g.waiting.Add(1)
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if g.pass(ctx); g.waiting.Load() != 1 || len(g.first) != 1 {
+		t.Errorf("%d are in line, and %d first", g.waiting.Load(), len(g.first))
+	}
+}
+
+func TestTheRuntimeCountsGoroutines(t *testing.T) {
+	if s := look(); s.running == 0 {
+		t.Errorf("the schedule is %+v, though this test runs", s)
 	}
 }
 
@@ -31,8 +59,6 @@ func TestYieldReportsTheEndOfItsContext(t *testing.T) {
 	if err := Yield(taking); err != nil {
 		t.Fatal(err)
 	}
-	// Its next turn lies far ahead.
-	taking.(*turns).began.Store(int64(time.Since(started) + time.Hour))
 	cancel()
 	for _, ended := range []context.Context{ctx, taking} {
 		if err := Yield(ended); !errors.Is(err, context.Canceled) {

@@ -68,7 +68,7 @@ func (r *Recorder) Drive(ctx context.Context, phase string, load Load, script fu
 
 // offer starts the clients of one load, which begin no more transactions once it is stopped.
 func (r *Recorder) offer(ctx context.Context, load Load, workers *sync.WaitGroup) (stop func(), _ error) {
-	alarm, err := newAlarm()
+	alarm, err := wait.NewAlarm()
 	if err != nil {
 		return nil, err
 	}
@@ -94,16 +94,16 @@ func (r *Recorder) offer(ctx context.Context, load Load, workers *sync.WaitGroup
 	})
 	return func() {
 		stopped.Store(true)
-		alarm.close()
+		alarm.Close()
 	}, nil
 }
 
 // dispatch hands out the times at which transactions are due, until the alarm is closed.
-func (r *Recorder) dispatch(rate *Rate, alarm *alarm, due chan<- time.Time) {
+func (r *Recorder) dispatch(rate *Rate, alarm *wait.Alarm, due chan<- time.Time) {
 	for next := time.Now(); ; {
 		due <- next
 		interval, _ := rate.at(next)
-		if next = next.Add(interval); !alarm.sleep(time.Until(next)) {
+		if next = next.Add(interval); !alarm.Sleep(time.Until(next)) {
 			r.recordUnserved(next, time.Now(), rate)
 			return
 		}

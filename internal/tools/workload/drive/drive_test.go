@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
@@ -107,7 +108,7 @@ func TestABacklogKeepsTheRateAtWhichItWasDue(t *testing.T) {
 	r.recordUnserved(r.origin, r.origin.Add(3*time.Second), rate)
 	check.Equal(t, r.Result().Unserved, 1000+20)
 
-	alarm, err := newAlarm()
+	alarm, err := wait.NewAlarm()
 	check.OK(t, err)
 	rate, due := PerSecond(1000), make(chan time.Time)
 	go func() {
@@ -120,7 +121,7 @@ func TestABacklogKeepsTheRateAtWhichItWasDue(t *testing.T) {
 	for i := range time.Duration(10) {
 		check.Equal(t, (<-due).Sub(first), (i+1)*time.Millisecond)
 	}
-	alarm.close()
+	alarm.Close()
 	for open := true; open; {
 		_, open = <-due
 	}

@@ -1,4 +1,4 @@
-package drive
+package wait
 
 import (
 	"cmp"
@@ -9,30 +9,31 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// An alarm wakes one goroutine on time. Go's own timers are up to a millisecond
+// An Alarm wakes one goroutine on time. Go's own timers are up to a millisecond
 // late in a process that is partly idle, which is several times a transaction.
-type alarm struct {
+type Alarm struct {
 	timer  *os.File
 	closed atomic.Bool
 }
 
-func newAlarm() (*alarm, error) {
+// NewAlarm returns an Alarm that must be closed.
+func NewAlarm() (*Alarm, error) {
 	fd, err := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
 	if err != nil {
 		return nil, os.NewSyscallError("timerfd_create", err)
 	}
-	return &alarm{timer: os.NewFile(uintptr(fd), "timer")}, nil
+	return &Alarm{timer: os.NewFile(uintptr(fd), "timer")}, nil
 }
 
-// sleep returns false, at once, when the alarm is closed.
-func (a *alarm) sleep(d time.Duration) bool {
+// Sleep returns false, at once, when the Alarm is closed.
+func (a *Alarm) Sleep(d time.Duration) bool {
 	if d > 0 && a.wait(d) != nil && !a.closed.Load() {
 		time.Sleep(d)
 	}
 	return !a.closed.Load()
 }
 
-func (a *alarm) wait(d time.Duration) error {
+func (a *Alarm) wait(d time.Duration) error {
 	raw, err := a.timer.SyscallConn()
 	if err != nil {
 		return err
@@ -48,7 +49,8 @@ func (a *alarm) wait(d time.Duration) error {
 	return err
 }
 
-func (a *alarm) close() {
+// Close may be called from another goroutine.
+func (a *Alarm) Close() {
 	a.closed.Store(true)
 	_ = a.timer.Close()
 }
