@@ -36,7 +36,13 @@ func (b *cacheBudget) limit() int64 {
 
 func (b *cacheBudget) full() bool { return b.set.cached.Load() > b.limit() }
 
-func (b *cacheBudget) halfFull() bool { return b.set.cached.Load() > b.limit()/2 }
+// halfFull leaves out the loan while a large commit is absorbed. That comes in key order, so larger flushes would not write less.
+func (b *cacheBudget) halfFull() bool {
+	if len(b.set.load().staged) > 0 {
+		return b.set.cached.Load() > b.CacheBytes()/2
+	}
+	return b.set.cached.Load() > b.limit()/2
+}
 
 // cache puts a write in a partition's cache, and counts its memory. The caller shares the set's mutex.
 func (b *cacheBudget) cache(p *partition.Partition, w mvcc.Write) {

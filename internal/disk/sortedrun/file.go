@@ -201,7 +201,8 @@ func (f *File) readPage(offset int64) (mvcc.Writes, error) {
 // ReadPart returns the pages from an offset on, about partBytes of them, as the writes of a commit, and the offset of the next part. The
 // offset is zero before the first part and after the last.
 func (f *File) ReadPart(offset int64, commit mvcc.Timestamp) (part mvcc.Writes, next int64, _ error) {
-	part, offset = part.AppendCommit(commit), max(offset, disk.HeaderBytes)
+	offset = max(offset, disk.HeaderBytes)
+	part = make(mvcc.Writes, 0, max(min(f.Name.Length-offset, partBytes+2*pageBytes), 0)).AppendCommit(commit)
 	for offset < f.Name.Length {
 		if len(part) >= partBytes {
 			return part, offset, nil

@@ -109,11 +109,14 @@ func (r *Run) Get(table schema.TableID, k []byte) (row []byte, written bool, _ e
 	return nil, false, err
 }
 
+// collectBytes is about the most that Collect reads. Each worker of a query holds the results of many calls at once.
+const collectBytes = 128 << 10
+
 // Collect returns the first writes in a range, in key order or in reverse, without timestamps. It reads whole pages until it has enough
 // writes, and reports whether more pages remain.
 func (r *Run) Collect(table schema.TableID, keys key.Range, reverse bool, enough int) (versions []mvcc.Version, more bool, _ error) {
 	pages := r.within(table, keys)
-	for size := 0; len(pages) > 0 && len(versions) < enough && (size < partBytes || len(versions) == 0); {
+	for size := 0; len(pages) > 0 && len(versions) < enough && (size < collectBytes || len(versions) == 0); {
 		var p page
 		if last := len(pages) - 1; reverse {
 			p, pages = pages[last], pages[:last]
