@@ -52,6 +52,9 @@ func (s Span) LeafIn(keys key.Range, places []int) (*Leaf, error) {
 	if c == nil || !c.striped || s.warm != nil {
 		return s.Leaf()
 	}
+	if s.part != nil {
+		return s.tree.readRange(c, s.part, s.part.stripesOf(keys), keys, places)
+	}
 	if l := c.page.partial.Load(); l != nil && places != nil && l.has(places) {
 		c.page.touch()
 		return &l.Leaf, nil
@@ -68,6 +71,30 @@ func (s Span) LeafIn(keys key.Range, places []int) (*Leaf, error) {
 		return s.Leaf()
 	}
 	return s.tree.readRange(c, h, stripes, keys, places)
+}
+
+// Parts returns the spans of so many runs of rows of a striped leaf, evenly spread from an offset between 0 and 1, and their share of the
+// leaf's rows. Reading them caches nothing. It returns nil if they would be much of the leaf, or if the leaf can't be read.
+func (s Span) Parts(count int, offset float64) (parts []Span, share float64) {
+	const partRows = 256
+	if s.leaf == nil || !s.leaf.striped || int64(count*partRows*fewStripesShare) >= s.leaf.rows {
+		return nil, 0
+	}
+	h, err := s.tree.head(s.leaf, false)
+	if err != nil {
+		return nil, 0
+	}
+	stripes := partRows / h.StripeRows
+	for i := range count {
+		first, part := int((float64(i)+offset)/float64(count)*float64(max(h.Stripes-stripes, 0))), s
+		part.Range.From, part.part = h.FirstKey(first), h
+		if first+stripes < h.Stripes {
+			part.Range.To = h.FirstKey(first + stripes)
+		}
+		part.Range = part.Range.Intersect(s.Range)
+		parts = append(parts, part)
+	}
+	return parts, float64(count*partRows) / float64(h.Rows)
 }
 
 // readRange returns the stripes that hold some keys, with the versions that the deltas have of those keys.

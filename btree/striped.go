@@ -157,6 +157,8 @@ func (t *Tree) readStripes(c *child, h *stripedHead, stripes stripeRange, wanted
 
 func everyColumn(int) bool { return true }
 
+func (t *Tree) isKey(place int) bool { return slices.Contains(t.table.Key, place) }
+
 // readStriped returns a whole striped leaf without its deltas. It reads even the head from the disk.
 func (t *Tree) readStriped(c *child) (*Leaf, error) {
 	h, err := t.readHead(c)
@@ -174,7 +176,7 @@ func (t *Tree) checkStripes(c *child) (bool, error) {
 		return false, err
 	}
 	l := new(Leaf)
-	if err := t.readStripes(c, h, stripeRange{0, h.Stripes}, func(place int) bool { return slices.Contains(t.table.Key, place) }, l); err != nil {
+	if err := t.readStripes(c, h, stripeRange{0, h.Stripes}, t.isKey, l); err != nil {
 		return false, err
 	}
 	for s := range h.Stripes {

@@ -67,20 +67,33 @@ func (s *sampler) partial(_ job, r *running, _ bool) batches {
 	// The seed is fixed, so that the same table gives the same plans.
 	random := rand.New(rand.NewPCG(1, 1))
 	for _, m := range kept {
-		b, err := m.ReadOrdered(r.scan.columns)
+		parts, share, err := readParts(m, r.scan.columns, max(sampleLeaves/len(kept), 1), random.Float64())
 		if err != nil {
 			return failure(err)
 		}
-		if b == nil {
-			continue
-		}
-		for pair := range slices.Chunk(b.LiveRows(nil), 2) {
-			if (len(pair) == 2 || gap == 1) && random.Float64()*gap < 1 && out.Len < 2*wanted {
-				appendSampled(out, b, pair)
+		for _, b := range slices.DeleteFunc(parts, func(b *vector.Batch) bool { return b == nil }) {
+			for pair := range slices.Chunk(b.LiveRows(nil), 2) {
+				if (len(pair) == 2 || gap == 1) && random.Float64()*gap*share < 1 && out.Len < 2*wanted {
+					appendSampled(out, b, pair)
+				}
 			}
 		}
 	}
 	return replay([]*vector.Batch{out})
+}
+
+// partReader is a morsel that can read a few runs of its rows for much less than all of them.
+type partReader interface {
+	ReadParts(columns []int, parts int, offset float64) (batches []*vector.Batch, share float64, _ error)
+}
+
+// readParts returns some rows of a morsel, and their share of its rows. A batch may be nil.
+func readParts(m vector.Morsel, columns []int, parts int, offset float64) ([]*vector.Batch, float64, error) {
+	if large, ok := m.(partReader); ok {
+		return large.ReadParts(columns, parts, offset)
+	}
+	b, err := m.ReadOrdered(columns)
+	return []*vector.Batch{b}, 1, err
 }
 
 func appendSampled(out, b *vector.Batch, rows []int32) {

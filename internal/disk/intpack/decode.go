@@ -1,9 +1,9 @@
 // Package intpack encodes short sequences of integers in few bits. A sequence does not store its length, and takes one of four forms:
 //
 //	frame   u8 bits, plus 128 if there is a step | varint base | uvarint step | a number n for each value, which is base + step * n
-//	split   u8 65 | a bit for each value, set if it is large | a frame of the small values | a frame of the large ones
+//	patched u8 65 | marks of the large values | a frame of the values without their high bits | a frame of what the large ones lack
 //	deltas  u8 66 | varint first value | the sequence of the differences between neighbours
-//	runs    u8 67 | a bit for each value, set if it starts a run | the sequence of the runs' values
+//	runs    u8 67 | marks of the values that start a run | the sequence of the runs' values
 //
 // A sequence within another has a form that comes earlier in this list. All arithmetic wraps, so values can be
 // decoded straight into the narrowest type that holds them.
@@ -20,11 +20,11 @@ import (
 // MaxValues is the greatest length of a sequence.
 const MaxValues = 256
 
-// form is the first byte of a sequence. Any value below formSplit is the bits of a frame.
+// form is the first byte of a sequence. Any value below formPatched is the bits of a frame.
 type form uint8
 
 const (
-	formSplit form = 65 + iota
+	formPatched form = 65 + iota
 	formDeltas
 	formRuns
 	anyForm
@@ -38,7 +38,7 @@ type Unsigned interface {
 
 // Decoder is the memory that decoding needs. Its zero value is ready.
 type Decoder struct {
-	parts [MaxValues]uint64
+	patches [MaxValues]uint64
 }
 
 // Decode fills dst, which has at most MaxValues, from the sequence that src starts with. It returns the rest of src, and whether the
@@ -53,7 +53,7 @@ func decode[T Unsigned](d *Decoder, dst []T, src []byte, below form) (_ []byte, 
 	}
 	f, src := form(src[0]), src[1:]
 	switch {
-	case f&^hasStep < formSplit:
+	case f&^hasStep < formPatched:
 		return decodeFrame(dst, src, f)
 	case f >= below:
 		return nil, false
@@ -67,26 +67,22 @@ func decode[T Unsigned](d *Decoder, dst []T, src []byte, below form) (_ []byte, 
 		addUp(dst)
 		return src, ok
 	}
-	var marks [MaxValues / 64]uint64
-	size, count := (len(dst)+7)/8, 0
-	if len(src) < size || len(dst)%8 != 0 && src[size-1]>>(len(dst)%8) != 0 {
+	var marks Marks
+	if src, ok = marks.Read(src, len(dst)); !ok {
 		return nil, false
 	}
-	copy(rawbytes.Of(marks[:]), src[:size])
-	for _, word := range marks {
-		count += bits.OnesCount64(word)
-	}
+	count := marks.Count()
 	if f == formRuns {
-		if src, ok = decode(d, dst[len(dst)-count:], src[size:], f); !ok || marks[0]&1 == 0 {
+		if src, ok = decode(d, dst[len(dst)-count:], src, f); !ok || marks[0]&1 == 0 {
 			return nil, false
 		}
 		expandRuns(dst, &marks, count)
 		return src, true
 	}
-	parts, small := rawbytes.As[T](rawbytes.Of(d.parts[:]))[:len(dst)], len(dst)-count
-	src, _ = decode(d, parts[:small], src[size:], f)
-	src, ok = decode(d, parts[small:], src, f)
-	interleave(dst, parts, &marks, small)
+	patches := rawbytes.As[T](rawbytes.Of(d.patches[:]))[:count]
+	src, _ = decode(d, dst, src, f)
+	src, ok = decode(d, patches, src, f)
+	addPatches(dst, patches, &marks)
 	return src, ok
 }
 
@@ -114,7 +110,7 @@ func addUp[T Unsigned](values []T) {
 }
 
 // expandRuns spreads the values at the end of dst over their runs. None is overwritten before its last use.
-func expandRuns[T Unsigned](dst []T, starts *[MaxValues / 64]uint64, runs int) {
+func expandRuns[T Unsigned](dst []T, starts *Marks, runs int) {
 	at := len(dst) - runs - 1
 	for from := 0; from < len(dst); from += 64 {
 		word, part := starts[from/64], dst[from:min(from+64, len(dst))]
@@ -125,15 +121,12 @@ func expandRuns[T Unsigned](dst []T, starts *[MaxValues / 64]uint64, runs int) {
 	}
 }
 
-// interleave merges the small values, which parts starts with, and the large ones.
-func interleave[T Unsigned](dst, parts []T, isLarge *[MaxValues / 64]uint64, small int) {
-	low, high := 0, small
-	for from := 0; from < len(dst); from += 64 {
-		word, part := isLarge[from/64], dst[from:min(from+64, len(dst))]
-		for i := range part {
-			large := int(word & 1)
-			part[i] = parts[low+(high-low)&-large]
-			low, high, word = low+1-large, high+large, word>>1
+func addPatches[T Unsigned](dst, patches []T, marks *Marks) {
+	next := 0
+	for w, word := range marks {
+		for ; word != 0; word &= word - 1 {
+			dst[64*w+bits.TrailingZeros64(word)] += patches[next]
+			next++
 		}
 	}
 }

@@ -32,59 +32,62 @@ func profileOf(values []int64) profile {
 func bitsBetween(low, high int64) int { return bits.Len64(uint64(high - low)) }
 
 func appendBelow(dst []byte, values []int64, below form) []byte {
-	// The other forms decode several times more slowly than a frame, so they must save a fifth, and a bit for each value.
 	const headerBits = 32
 	p, n := profileOf(values), len(values)
-	width := bitsBetween(p.low, p.high)
-	best, least := form(0), n*width-max(n*width/5, n)-headerBits
-	consider := func(f form, size int) {
-		if f < below && size < least {
+	step := commonStep(values, p.low, p.high)
+	width, deltaWidth := bitsBetween(p.low, p.high), bitsBetween(p.lowDelta, p.highDelta)
+	frameBits := n * bits.Len64(uint64(p.high-p.low)/step)
+	best, least := form(0), frameBits-headerBits
+	// A form that decodes more slowly than a frame must save enough bits.
+	consider := func(f form, size, saved int) {
+		if f < below && size < least && size+saved < frameBits {
 			best, least = f, size
 		}
 	}
-	consider(formDeltas, n*bitsBetween(p.lowDelta, p.highDelta))
-	consider(formRuns, n+p.runs*min(width, bitsBetween(p.lowDelta, p.highDelta)))
+	unstepped := n*width - frameBits
+	consider(formDeltas, n*deltaWidth-unstepped, max(frameBits/5, n))
+	consider(formRuns, marksBits(p.runs, n)+p.runs*min(width, deltaWidth), max(frameBits/5, n/2))
 	var smallBits int
-	if formSplit < below && least > n && isSkewed(values, p.low, width) {
+	if formPatched < below && least > n/2 && step == 1 && isSkewed(values, p.low, width) {
 		var size int
-		smallBits, size = bestSplit(values, p.low, width)
-		consider(formSplit, size)
+		smallBits, size = bestPatching(values, p.low, width)
+		consider(formPatched, size, n/2)
 	}
 	switch best {
 	case formDeltas:
 		return appendDeltas(dst, values)
 	case formRuns:
 		return appendRuns(dst, values)
-	case formSplit:
-		return appendSplit(dst, values, p.low, smallBits)
+	case formPatched:
+		return appendPatched(dst, values, p.low, smallBits)
 	default:
-		return appendFrame(dst, values, p.low, p.high)
+		return appendFrame(dst, values, p.low, p.high, step)
 	}
 }
 
-// isSkewed reports whether many values of a sample lie in the lowest quarter of the range.
+// isSkewed reports whether most values of a sample lie in the lowest quarter of the range.
 func isSkewed(values []int64, low int64, width int) bool {
 	const stride = 8
 	small := 0
 	for i := 0; i < len(values); i += stride {
-		if bitsBetween(low, values[i]) <= width-2 {
+		if bitsBetween(low, values[i]) <= max(width-2, 0) {
 			small++
 		}
 	}
-	return 5*small*stride >= 2*len(values)
+	return 2*small*stride > len(values)
 }
 
-// bestSplit returns the bits of the small values for which a split is smallest, and that size in bits.
-func bestSplit(values []int64, low int64, width int) (smallBits, size int) {
+// bestPatching returns the number of low bits for which the patched form is smallest, and that size in bits.
+func bestPatching(values []int64, low int64, width int) (smallBits, size int) {
 	var counts [65]int
 	for _, v := range values {
 		counts[bitsBetween(low, v)]++
 	}
-	small := 0
+	large := len(values)
 	size = math.MaxInt
 	for own, count := range counts[:width] {
-		small += count
-		if total := len(values) + small*own + (len(values)-small)*width; total < size {
+		large -= count
+		if total := marksBits(large, len(values)) + len(values)*kernel.PackedBits(own) + large*(width-own); total < size {
 			smallBits, size = own, total
 		}
 	}
@@ -100,33 +103,30 @@ func appendDeltas(dst []byte, values []int64) []byte {
 }
 
 func appendRuns(dst []byte, values []int64) []byte {
-	var starts [MaxValues / 8]byte
+	var starts Marks
 	var runs [MaxValues]int64
 	count, previous := 0, ^values[0]
 	for i, v := range values {
 		change := v ^ previous
 		start := uint64(change|-change) >> 63
-		starts[i/8] |= byte(start) << (i % 8)
+		starts[i/64] |= start << (i % 64)
 		runs[count], count, previous = v, count+int(start), v
 	}
-	return appendBelow(append(append(dst, byte(formRuns)), starts[:(len(values)+7)/8]...), runs[:count], formRuns)
+	return appendBelow(starts.Append(append(dst, byte(formRuns)), len(values)), runs[:count], formRuns)
 }
 
-func appendSplit(dst []byte, values []int64, low int64, smallBits int) []byte {
-	var isLarge [MaxValues / 8]byte
-	var parts [2][MaxValues]int64
-	var counts [2]int
+func appendPatched(dst []byte, values []int64, low int64, smallBits int) []byte {
+	var marks Marks
+	var small, patches [MaxValues]int64
+	count := 0
 	for i, v := range values {
-		part := min(uint64(v-low)>>smallBits, 1)
-		isLarge[i/8] |= byte(part) << (i % 8)
-		parts[part][counts[part]] = v
-		counts[part]++
+		patch := (v - low) >> smallBits << smallBits
+		large := uint64(patch|-patch) >> 63
+		marks[i/64] |= large << (i % 64)
+		small[i], patches[count], count = v-patch, patch, count+int(large)
 	}
-	dst = append(append(dst, byte(formSplit)), isLarge[:(len(values)+7)/8]...)
-	for part, count := range counts {
-		dst = appendFrame(dst, parts[part][:count], slices.Min(parts[part][:count]), slices.Max(parts[part][:count]))
-	}
-	return dst
+	dst = appendFrame(marks.Append(append(dst, byte(formPatched)), len(values)), small[:len(values)], low, low+(1<<smallBits-1), 1)
+	return appendBelow(dst, patches[:count], formPatched)
 }
 
 // commonStep returns the greatest common divisor of the values' distances from low, which is 1 or more.
@@ -140,8 +140,7 @@ func commonStep(values []int64, low, high int64) uint64 {
 	return max(step, 1)
 }
 
-func appendFrame(dst []byte, values []int64, low, high int64) []byte {
-	step := commonStep(values, low, high)
+func appendFrame(dst []byte, values []int64, low, high int64, step uint64) []byte {
 	width := kernel.PackedBits(bits.Len64(uint64(high-low) / step))
 	if step == 1 {
 		return appendPacked(binary.AppendVarint(append(dst, byte(width)), low), values, low, uint(width))

@@ -10,10 +10,10 @@
 //	u32 offsets in the body: of each stripe and the end, once if interleaved, and otherwise for each column that has pieces
 //	u32 end of each stripe's first key | those keys
 //
-//	piece    uvarint length | if the column has NULLs: u8 0 for none, 1 for all, or 2 and a mask | numbers, or lengths and text
+//	piece    uvarint length | the marks of the NULLs, if the column has any | numbers, or lengths and text
 //	prelude  the table of symbols, if the codec has one | the dictionary, if there is one
 //
-// Numbers, codes and lengths are sequences of package intpack. A column decodes to the same form of vector that it was encoded from.
+// Package intpack encodes the marks, numbers and lengths. A column decodes to the same form of vector that it was encoded from.
 package stripe
 
 import (
