@@ -37,7 +37,11 @@ func (t *hashTable) index(withFilters bool) error {
 		return err
 	}
 	t.listKeyed()
-	tasks := []func() error{func() error { return t.build(t.job.ctx, t.keys, t.keyed, len(t.keys) == 1 && !t.matchesNull(0)) }}
+	mayRank := true
+	for i := range t.keys {
+		mayRank = mayRank && !t.matchesNull(i)
+	}
+	tasks := []func() error{func() error { return t.build(t.job, t.keys, t.keyed, mayRank) }}
 	if withFilters {
 		tasks = append(tasks, t.makeFilters)
 	}

@@ -7,9 +7,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/base/wait"
-	"github.com/kivi-engine/kivi/internal/query/expr"
 	"github.com/kivi-engine/kivi/internal/query/plan"
-	"github.com/kivi-engine/kivi/internal/query/window"
 )
 
 // execution runs the nodes of a plan. A query has one, and each step of a recursion has another, so that its resources end with it.
@@ -181,39 +179,6 @@ func (x *execution) union(n *plan.Node, op *plan.Union, d demand) (*pipeline, er
 		return x.later(n.Inputs[opened-1], op.From[opened-1], demandOf(opened-1))
 	})
 	return x.streamPipeline(n, rows, op.Columns, d.ordered), nil
-}
-
-func (x *execution) window(n *plan.Node, op *plan.Window, filters keyFilters) (*pipeline, error) {
-	columns := n.Inputs[0].Outputs.IDs()
-	spec, position := window.Spec{Types: x.typesOf(columns)}, func(s *plan.Scalar) int {
-		id, _ := s.Column()
-		return slices.Index(columns, id)
-	}
-	for _, s := range op.Partition {
-		spec.Partition = append(spec.Partition, position(s))
-	}
-	for _, o := range op.Order {
-		spec.Order = append(spec.Order, window.Order{Position: position(o.Value), Descending: o.Descending, NullsFirst: o.NullsFirst})
-	}
-	results := slices.Clone(columns)
-	if len(columns) == 0 {
-		results = []plan.ColumnID{noColumn}
-	}
-	for _, c := range op.Calls {
-		results, spec.Calls = append(results, c.ID), append(spec.Calls, c.Window(func(s *plan.Scalar) *expr.Expr {
-			if _, isColumn := s.Column(); isColumn {
-				return expr.Column(position(s), s.Type, s.String())
-			}
-			return s.Expr
-		}))
-	}
-	in, err := x.open(n.Inputs[0], columns, demand{true, filters.assigned(nil, plan.ColumnsOf(op.Partition))})
-	if err != nil {
-		return nil, err
-	}
-	j := x.newJob(n)
-	compute := x.profile.of(n).stage(func(ctx context.Context, in batches) batches { return window.Compute(ctx, j.Lease, spec, in) })
-	return x.streamPipeline(nil, compute(x.ctx, in), results, true), nil
 }
 
 // typesOf returns the types of the batches that open returns for some columns.

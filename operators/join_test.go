@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
@@ -185,7 +186,7 @@ func TestKeysWithOneHashDoNotMatch(t *testing.T) {
 	keys := func(from, to uint64) string {
 		var rows []string
 		for n := from; n < to; n++ {
-			rows = append(rows, fmt.Sprintf("(%d, %d)", n, int64(vector.MixHash(vector.FirstHash, n))))
+			rows = append(rows, fmt.Sprintf("(%d, %d)", n, int64(kernel.MixHash(vector.FirstHash, n))))
 		}
 		return "(VALUES " + strings.Join(rows, ", ") + ")"
 	}

@@ -1,13 +1,12 @@
 package operators
 
 import (
-	"context"
 	"math/bits"
 	"slices"
+	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/vector"
-	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/query/hashindex"
 )
 
@@ -16,14 +15,26 @@ type bucketID = hashindex.ID
 
 // keyIndex finds the rows of a join's build side that may have a key.
 type keyIndex struct {
-	// If the key is one integer with few gaps, a key's bucket is its rank: there is no hash, and no key to compare. ranks has a bit for each
-	// number from least on, as in "Memory-Efficient Hash Joins" by Barber et al. Otherwise it is nil, and hashes has the buckets.
+	// If the keys are integers with few gaps, a key's bucket is its rank: there is no hash, and no key to compare. ranks has a bit for each
+	// combination of numbers in their ranges, as in "Memory-Efficient Hash Joins" by Barber et al. Otherwise it is nil, and hashes has the buckets.
 	ranks  []rankWord
-	least  int64
+	ranges []numberRange
 	hashes hashindex.Index
 	// The rows of bucket i are members[starts[i-1]:starts[i]], in their order. starts is nil if each bucket has one row.
 	members []int32
 	starts  []uint32
+}
+
+// numberRange is the numbers from least to least + span.
+type numberRange struct {
+	least int64
+	span  uint64
+}
+
+// keyFinder is the memory of one goroutine that looks keys up.
+type keyFinder struct {
+	hasher hashindex.Hasher
+	places []uint64
 }
 
 // rankWord has the bits of 32 numbers, and counts the bits before them.
@@ -39,47 +50,92 @@ func (x *keyIndex) size() int {
 // exact reports whether all rows of a bucket have the key by which it was found.
 func (x *keyIndex) exact() bool { return x.ranks != nil }
 
-// build indexes the listed rows. mayRank says that there is one key, which is not NULL in them.
-func (x *keyIndex) build(ctx context.Context, keys []*vector.Vector, rows []int32, mayRank bool) error {
+// build indexes the listed rows. mayRank says that no key is NULL in them.
+func (x *keyIndex) build(j job, keys []*vector.Vector, rows []int32, mayRank bool) error {
 	buckets, count := make([]bucketID, len(rows)), 0
-	if mayRank && keys[0].Type.Kind.Integral() && len(rows) > 0 {
-		count = x.rank(keys[0].Ints, rows)
+	ranked := mayRank && x.chooseRanks(keys, rows)
+	if ranked {
+		count = x.rank(keys, rows)
+	} else {
+		x.hashes = hashindex.Fixed(len(rows))
 	}
-	if count > 0 {
-		x.findRanks(buckets, keys[0].Ints, rows)
-		x.fill(buckets, rows, count)
-		return nil
-	}
-	x.hashes = hashindex.Fixed(len(rows))
-	var hasher vector.Hasher
-	var fresh []int32
-	for from := 0; from < len(rows); from += batchRows {
-		if err := wait.Yield(ctx); err != nil {
-			return err
+	const taskRows = 8 * batchRows
+	var claimed atomic.Int64
+	err := j.inParallel(len(rows), (len(rows)+taskRows-1)/taskRows, func(task int) error {
+		var finder keyFinder
+		for from, end := task*taskRows, min((task+1)*taskRows, len(rows)); from < end; from += batchRows / 2 {
+			if to := min(from+batchRows/2, end); ranked {
+				x.find(buckets[from:to], keys, rows[from:to], &finder)
+			} else {
+				// The bucket of a hash is the position of one of its rows, so some buckets may stay empty.
+				claimed.Add(int64(x.hashes.ClaimShared(buckets[from:to], finder.hasher.Rows(keys, rows[from:to]), bucketID(from+1))))
+			}
 		}
-		to := min(from+batchRows, len(rows))
-		fresh = x.hashes.Claim(buckets[from:to], hasher.Rows(keys, rows[from:to]), fresh[:0])
+		return nil
+	})
+	switch {
+	case err != nil:
+	case ranked:
+		x.fill(buckets, rows, count, count == len(rows))
+	case int(claimed.Load()) == len(rows):
+		x.members = rows
+	default:
+		x.fill(buckets, rows, len(rows), false)
 	}
-	if x.members = rows; x.hashes.Len() < len(rows) {
-		x.fill(buckets, rows, x.hashes.Len())
-	}
-	return nil
+	return err
 }
 
-// rank sets ranks if the keys allow, and returns how many differ, or else 0.
-func (x *keyIndex) rank(numbers []int64, rows []int32) int {
-	least, greatest := boundsOf(numbers, rows)
-	span := uint64(greatest - least)
-	if span > uint64(max(freeRanks, min(ranksPerRow*len(rows), freeBits), bitsPerKey*len(rows))) {
-		return 0
+// chooseRanks sets ranges, and makes ranks with no bit set, if the keys allow.
+func (x *keyIndex) chooseRanks(keys []*vector.Vector, rows []int32) bool {
+	most, places := uint64(max(freeRanks, min(ranksPerRow*len(rows), freeBits), bitsPerKey*len(rows))), uint64(1)
+	for _, v := range keys {
+		if !v.Type.Kind.Integral() || len(rows) == 0 {
+			return false
+		}
+		least, greatest := boundsOf(v.Ints, rows)
+		span := uint64(greatest - least)
+		if span >= most/places {
+			return false
+		}
+		x.ranges, places = append(x.ranges, numberRange{least, span}), places*(span+1)
 	}
-	// The last word stays empty, and stands for the numbers beyond.
-	x.ranks, x.least = make([]rankWord, span/32+2), least
-	for _, row := range rows {
-		at := uint64(numbers[row] - least)
-		x.ranks[at/32].bits |= 1 << (at % 32)
+	if len(keys) > 0 {
+		// The last word stays empty, and stands for the numbers beyond the ranges.
+		x.ranks = make([]rankWord, places/32+2)
 	}
-	count := 0
+	return x.exact()
+}
+
+// placesOf returns the bit of ranks for each listed row.
+func (x *keyIndex) placesOf(keys []*vector.Vector, rows []int32, f *keyFinder) []uint64 {
+	f.places = slices.Grow(f.places[:0], len(rows))[:len(rows)]
+	places, last := f.places, uint64(32*len(x.ranks)-1)
+	for c, v := range keys {
+		numbers, r := v.Ints, x.ranges[c]
+		if c == 0 {
+			for i, row := range rows {
+				at := uint64(numbers[row] - r.least)
+				places[i] = at ^ (at^last)&-kernel.Bit(at > r.span)
+			}
+			continue
+		}
+		for i, row := range rows {
+			digit := uint64(numbers[row] - r.least)
+			at := places[i]*(r.span+1) + digit
+			places[i] = at ^ (at^last)&-(kernel.Bit(digit > r.span)|kernel.Bit(places[i] == last))
+		}
+	}
+	return places
+}
+
+// rank fills ranks, and returns how many keys differ.
+func (x *keyIndex) rank(keys []*vector.Vector, rows []int32) (count int) {
+	var finder keyFinder
+	for part := range slices.Chunk(rows, batchRows) {
+		for _, at := range x.placesOf(keys, part, &finder) {
+			x.ranks[at/32].bits |= 1 << (at % 32)
+		}
+	}
 	for i := range x.ranks {
 		x.ranks[i].before = uint32(count)
 		count += bits.OnesCount32(x.ranks[i].bits)
@@ -87,10 +143,10 @@ func (x *keyIndex) rank(numbers []int64, rows []int32) int {
 	return count
 }
 
-// fill sorts the rows into so many buckets, by counting.
-func (x *keyIndex) fill(buckets []bucketID, rows []int32, count int) {
+// fill sorts the rows into so many buckets, by counting. single says that each has one.
+func (x *keyIndex) fill(buckets []bucketID, rows []int32, count int, single bool) {
 	members := make([]int32, len(rows))
-	if x.members = members; count == len(rows) {
+	if x.members = members; single {
 		for i, bucket := range buckets {
 			members[bucket-1] = rows[i]
 		}
@@ -112,25 +168,21 @@ func (x *keyIndex) fill(buckets []bucketID, rows []int32, count int) {
 }
 
 // find sets buckets to that of each listed row's key, or to none.
-func (x *keyIndex) find(buckets []bucketID, keys []*vector.Vector, rows []int32, hasher *vector.Hasher) {
-	if x.exact() {
-		x.findRanks(buckets, keys[0].Ints, rows)
-		return
-	}
-	for from := 0; from < len(rows); from += batchRows {
-		to := min(from+batchRows, len(rows))
-		x.hashes.Find(buckets[from:to], hasher.Rows(keys, rows[from:to]))
+func (x *keyIndex) find(buckets []bucketID, keys []*vector.Vector, rows []int32, f *keyFinder) {
+	for from := 0; from < len(rows); from += batchRows / 2 {
+		to := min(from+batchRows/2, len(rows))
+		if x.exact() {
+			findRanks(buckets[from:to], x.ranks, x.placesOf(keys, rows[from:to], f))
+		} else {
+			x.hashes.Find(buckets[from:to], f.hasher.Rows(keys, rows[from:to]))
+		}
 	}
 }
 
-func (x *keyIndex) findRanks(buckets []bucketID, numbers []int64, rows []int32) {
-	ranks, least, last := x.ranks, x.least, uint64(32*len(x.ranks)-1)
-	buckets = buckets[:len(rows)]
-	for i, row := range rows {
-		at := uint64(numbers[row] - least)
-		at ^= (at ^ last) & -kernel.Bit(at > last)
+func findRanks(buckets []bucketID, ranks []rankWord, places []uint64) {
+	for i, at := range places[:len(buckets)] {
 		word := ranks[at/32]
-		through := word.bits << (31 - at%32)
+		through := word.bits << (^at % 32)
 		buckets[i] = (word.before + uint32(bits.OnesCount32(through))) & uint32(int32(through)>>31)
 	}
 }

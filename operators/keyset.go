@@ -103,7 +103,7 @@ func boundsOf(numbers []int64, rows []int32) (least, greatest int64) {
 
 // bloomPlace returns the word for a number in a filter of so many words, and its three bits there. It is the same on every node.
 func bloomPlace(x int64, words int) (word int, pattern uint64) {
-	hash := vector.MixHash(0, uint64(x))
+	hash := kernel.MixHash(0, uint64(x))
 	return int(hash>>32) & (words - 1), 1<<(hash&63) | 1<<(hash>>6&63) | 1<<(hash>>12&63)
 }
 

@@ -38,9 +38,9 @@ type matcher struct {
 	burst     uint32
 
 	// These are reused from batch to batch.
-	rows, partners, different []int32
-	hasher                    vector.Hasher
-	comparer                  vector.Comparer
+	rows, partners []int32
+	finder         keyFinder
+	comparer       hashindex.Comparer
 }
 
 // candidates is a probing row, and the members of its bucket that it has yet to be compared with.
@@ -94,7 +94,7 @@ func (m *matcher) start(f *expr.Frame, b *vector.Batch, step int) error {
 	}
 	hits := kernel.Rows(m.hits, f.Rows, f.Rows.Count())
 	buckets, kept := slices.Grow(m.buckets[:0], len(hits))[:len(hits)], uint64(0)
-	m.table.find(buckets, m.keys, hits, &m.hasher)
+	m.table.find(buckets, m.keys, hits, &m.finder)
 	for i, bucket := range buckets {
 		hits[kept], buckets[kept] = hits[i], bucket
 		kept += kernel.Bit(bucket != hashindex.None)
@@ -179,19 +179,13 @@ func (m *matcher) collect(matched vector.Mask) {
 
 // compareKeys drops the few pairs whose keys have only their hash in common.
 func (m *matcher) compareKeys() {
-	m.different = m.different[:0]
-	for i, v := range m.keys {
-		m.different = m.comparer.AppendDifferent(m.different, v, m.rows, m.table.keys[i], m.partners)
+	different := m.comparer.Different(m.keys, m.table.keys, hashindex.Pairs{Rows: m.rows, Stored: m.partners, Rising: m.table.starts == nil})
+	if kernel.Any(different) {
+		same := vector.NewMask(len(m.rows))
+		same.SetRange(0, len(m.rows))
+		kernel.AndNot(same, different)
+		m.keep(same)
 	}
-	if len(m.different) == 0 {
-		return
-	}
-	same := vector.NewMask(len(m.rows))
-	same.SetRange(0, len(m.rows))
-	for _, i := range m.different {
-		same.Clear(int(i))
-	}
-	m.keep(same)
 }
 
 // keep drops the pairs that a mask lacks.

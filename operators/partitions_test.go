@@ -32,3 +32,20 @@ func TestManyGroupsAreMergedByPartition(t *testing.T) {
 		}
 	}
 }
+
+func TestWindowsOfManyPartitionsAreComputedInShares(t *testing.T) {
+	const rows = 120_000
+	f := skewed(t, rand.New(rand.NewPCG(1, 1)), 1)
+	useWorkers(t, 2)
+	// The last partition is too large for a share of the smaller memory.
+	for _, size := range []int{7, 5000} {
+		for _, memory := range []int64{1 << 30, 8 << 20} {
+			got, err := f.run(t.Context(), storage{partitions: 1, leafRows: 10, space: tempfile.Temporary(func() int64 { return memory })}, fmt.Sprintf(`
+				SELECT count(*), count(*) FILTER (WHERE number = n - first + 1 AND first = part * %[1]d AND previous IS NOT DISTINCT FROM nullif(n, first) - 1)
+				FROM (SELECT *, row_number() OVER w AS number, min(n) OVER w AS first, lag(n) OVER w AS previous
+					FROM (SELECT range AS n, least(range, 70000) // %[1]d AS part FROM range(%[2]d)) WINDOW w AS (PARTITION BY part ORDER BY n))`, size, rows))
+			check.OK(t, err)
+			check.Equal(t, []int64{got[0][0].Int, got[0][1].Int}, []int64{rows, rows})
+		}
+	}
+}

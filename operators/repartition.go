@@ -80,7 +80,7 @@ func (s Slice) keep(v *vector.Vector, rows vector.Mask) {
 			case v.Type.Kind.Variable():
 				hash = xxhash.Sum64(v.Bytes(row))
 			default:
-				hash = vector.MixHash(1, v.Digest(row))
+				hash = kernel.MixHash(1, v.Digest(row))
 			}
 			kept |= kernel.Bit(int(hash>>32*uint64(s.Count)>>32) == s.Number) << bit
 		}

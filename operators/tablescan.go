@@ -63,6 +63,11 @@ func (x *execution) findRows(p *pipeline, ordered bool) (sorted bool, _ error) {
 	default:
 		t.compile(&path.byKey, filter)
 		t.fragmentKeys = path.keys()
+		if w := t.Wanted; w != nil && w.By == plan.BySort && !ordered && !x.table(t.Table).Distributed() {
+			// Times and counters rise with the key, so from the end a top-N of the greatest soon has a threshold that skips leaves.
+			scan := *t.Scan
+			scan.Reverse, t.Scan = len(w.Rankings[0].Keys) > 0 && w.Rankings[0].Keys[0].Descending, &scan
+		}
 	}
 	return path.sorted, nil
 }

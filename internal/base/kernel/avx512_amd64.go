@@ -96,3 +96,6 @@ func multiplyFloatsAVX512(dst []float64, a []float64, b []float64)
 
 //go:noescape
 func divideFloatsAVX512(dst []float64, a []float64, b []float64)
+
+//go:noescape
+func mixHashesAVX512(hashes []uint64, digests []uint64)

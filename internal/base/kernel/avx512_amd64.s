@@ -2093,3 +2093,60 @@ test:
 	JGE  turn
 	VZEROUPPER
 	RET
+
+// func mixHashesAVX512(hashes []uint64, digests []uint64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·mixHashesAVX512(SB), NOSPLIT, $0-48
+	MOVQ         $0x9e3779b97f4a7c15, AX
+	VMOVQ        AX, X0
+	VPBROADCASTQ X0, Z0
+	MOVQ         hashes_base+0(FP), AX
+	MOVQ         digests_base+24(FP), CX
+	MOVQ         hashes_len+8(FP), DX
+	JMP          test
+
+turn:
+	VMOVDQU64 (AX), Z1
+	VPXORQ    (CX), Z1, Z1
+	VPMULLQ   Z0, Z1, Z1
+	VPSRLQ    $0x20, Z1, Z2
+	VPXORQ    Z2, Z1, Z1
+	VPMULLQ   Z0, Z1, Z1
+	VPSRLQ    $0x20, Z1, Z2
+	VPXORQ    Z2, Z1, Z1
+	VMOVDQU64 Z1, (AX)
+	VMOVDQU64 64(AX), Z1
+	VPXORQ    64(CX), Z1, Z1
+	VPMULLQ   Z0, Z1, Z1
+	VPSRLQ    $0x20, Z1, Z2
+	VPXORQ    Z2, Z1, Z1
+	VPMULLQ   Z0, Z1, Z1
+	VPSRLQ    $0x20, Z1, Z2
+	VPXORQ    Z2, Z1, Z1
+	VMOVDQU64 Z1, 64(AX)
+	VMOVDQU64 128(AX), Z1
+	VPXORQ    128(CX), Z1, Z1
+	VPMULLQ   Z0, Z1, Z1
+	VPSRLQ    $0x20, Z1, Z2
+	VPXORQ    Z2, Z1, Z1
+	VPMULLQ   Z0, Z1, Z1
+	VPSRLQ    $0x20, Z1, Z2
+	VPXORQ    Z2, Z1, Z1
+	VMOVDQU64 Z1, 128(AX)
+	VMOVDQU64 192(AX), Z1
+	VPXORQ    192(CX), Z1, Z1
+	VPMULLQ   Z0, Z1, Z1
+	VPSRLQ    $0x20, Z1, Z2
+	VPXORQ    Z2, Z1, Z1
+	VPMULLQ   Z0, Z1, Z1
+	VPSRLQ    $0x20, Z1, Z2
+	VPXORQ    Z2, Z1, Z1
+	VMOVDQU64 Z1, 192(AX)
+	ADDQ      $0x00000100, AX
+	ADDQ      $0x00000100, CX
+
+test:
+	SUBQ $0x00000020, DX
+	JGE  turn
+	VZEROUPPER
+	RET

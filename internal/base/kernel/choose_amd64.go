@@ -47,6 +47,7 @@ func avx512() *set {
 		name:         "AVX-512",
 		keep:         [...]func([]uint64, []byte, uint64, uint64){1: keep8AVX512, 2: keep16AVX512, 4: keep32AVX512, 8: keep64AVX512},
 		keepFloats:   keepFloatsAVX512,
+		mixHashes:    mixHashesAVX512,
 		keepInBitmap: [...]func([]uint64, []byte, uint32, []uint64){1: keepInBitmap8AVX512, 2: keepInBitmap16AVX512, 4: keepInBitmap32AVX512},
 		and:          andAVX2,
 		andNot:       andNotAVX2,

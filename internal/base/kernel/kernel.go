@@ -39,6 +39,9 @@ type set struct {
 	// unpack is nil in pure Go.
 	unpack [9]func(dst, packed, shuffle []byte, shifts []uint32, bits int, base, step uint64)
 
+	// mixHashes is nil where vectors have no 64-bit product.
+	mixHashes func(hashes, digests []uint64)
+
 	ints   [Multiply + 1]func(dst, a, b []int64) (bitsA, bitsB uint64)
 	floats [Divide + 1]func(dst, a, b []float64)
 }

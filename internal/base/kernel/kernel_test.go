@@ -10,7 +10,6 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
-	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
 var (
@@ -126,8 +125,14 @@ func TestMasks(t *testing.T) {
 
 func TestPick(t *testing.T) {
 	eachSample(t, func(s sample) {
-		rows := agree(t, "Rows", func() []int32 { return Rows(nil, s.mask, vector.Mask(s.mask).Count()) })
-		if want := vector.Mask(s.mask).AppendRows(nil); !slices.Equal(rows, want) {
+		var want []int32
+		for row := range s.rows {
+			if s.has(row) {
+				want = append(want, int32(row))
+			}
+		}
+		rows := agree(t, "Rows", func() []int32 { return Rows(nil, s.mask, len(want)) })
+		if !slices.Equal(rows, want) {
 			t.Errorf("got %v, want %v", rows, want)
 		}
 		var p Picker

@@ -1,30 +1,23 @@
 package vector
 
 import (
+	"bytes"
 	"encoding/binary"
 	"hash/maphash"
 	"math/bits"
-	"slices"
 
-	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // The seed differs from process to process, so that no input can be crafted to collide.
 var (
-	seed       = maphash.MakeSeed()
-	nullDigest = maphash.String(seed, "null")
+	seed = maphash.MakeSeed()
+	// NullDigest is the Digest of NULL.
+	NullDigest = maphash.String(seed, "null")
 	shortSeeds = [2]uint64{maphash.String(seed, "left"), maphash.String(seed, "right")}
 	// FirstHash is the hash of a key without columns.
 	FirstHash = maphash.String(seed, "first")
 )
-
-// MixHash adds one column's digest to a hash.
-func MixHash(hash, digest uint64) uint64 {
-	x := (hash ^ digest) * 0x9E3779B97F4A7C15
-	x = (x ^ x>>32) * 0x9E3779B97F4A7C15
-	return x ^ x>>32
-}
 
 // DigestBytes is Digest for a string.
 func DigestBytes(data []byte) uint64 {
@@ -48,7 +41,7 @@ func DigestBytes(data []byte) uint64 {
 func (v *Vector) Digest(row int) uint64 {
 	switch {
 	case v.IsNull(row):
-		return nullDigest
+		return NullDigest
 	case v.Type.Kind.Variable():
 		return DigestBytes(v.Bytes(row))
 	case v.Type.Kind == value.Float64:
@@ -58,63 +51,14 @@ func (v *Vector) Digest(row int) uint64 {
 	}
 }
 
-// Hasher hashes the keys of rows, in memory that it reuses.
-type Hasher struct {
-	hashes, digests, byCode []uint64
-}
-
-// Rows returns the hash of a key's columns in each of the listed rows, valid until the next call. It mixes each column's Digest into FirstHash.
-func (h *Hasher) Rows(keys []*Vector, rows []int32) []uint64 {
-	n := len(rows)
-	h.hashes, h.digests = slices.Grow(h.hashes[:0], n)[:n], slices.Grow(h.digests[:0], n)[:n]
-	hashes, digests := h.hashes, h.digests
-	if len(keys) == 0 {
-		clear(hashes)
-	}
-	for c, v := range keys {
-		if h.digest(v, rows); v.Nulls != nil {
-			for i, row := range rows {
-				digests[i] ^= (digests[i] ^ nullDigest) & -(v.Nulls[row>>6] >> (row & 63) & 1)
-			}
-		}
-		if first := FirstHash; c == 0 {
-			for i, digest := range digests {
-				hashes[i] = MixHash(first, digest)
-			}
-			continue
-		}
-		for i, digest := range digests {
-			hashes[i] = MixHash(hashes[i], digest)
-		}
-	}
-	return hashes
-}
-
-// digest sets digests, except for NULLs.
-func (h *Hasher) digest(v *Vector, rows []int32) {
-	digests := h.digests[:len(rows)]
-	switch numbers := rawbytes.As[int64](rawbytes.Of(digests)); {
-	case v.Type.Kind.Integral():
-		appendPicked(numbers[:0], v.Ints, v, rows)
-	case v.Type.Kind == value.Float64:
-		for i, row := range rows {
-			numbers[i] = value.FloatRank(v.Float(int(row)))
-		}
-	case !v.Packed:
-		for i, row := range rows {
-			digests[i] = DigestBytes(v.Entry(int(row)))
-		}
-	case int(v.LastCode()) >= len(rows):
-		for i, row := range rows {
-			digests[i] = DigestBytes(v.Bytes(int(row)))
-		}
+// Same reports whether row i of a and row j of b, which are of one type, have the same value. NULL is the same as NULL.
+func Same(a *Vector, i int, b *Vector, j int) bool {
+	switch null := a.IsNull(i); {
+	case null || b.IsNull(j):
+		return null == b.IsNull(j)
+	case a.Type.Kind.Variable():
+		return bytes.Equal(a.Bytes(i), b.Bytes(j))
 	default:
-		h.byCode = h.byCode[:0]
-		for code := range int(v.LastCode()) + 1 {
-			h.byCode = append(h.byCode, DigestBytes(v.Entry(code)))
-		}
-		for i, code := range appendCodesOf(numbers[:0], v, 0, rows) {
-			digests[i] = h.byCode[code]
-		}
+		return a.Digest(i) == b.Digest(j)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/valueset"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -155,6 +156,8 @@ type stringExtremes struct {
 	greatest  bool
 	groups    []value.Value
 	dataBytes int
+	// bars has the first bytes of each group's value, inverted for min. A string whose first bytes are below those can't win.
+	bars []uint64
 }
 
 func (s *stringExtremes) beats(data []byte, best *value.Value) bool {
@@ -166,13 +169,17 @@ func (s *stringExtremes) offer(id groupID, data []byte) {
 	if best := &s.groups[id]; s.beats(data, best) {
 		s.dataBytes -= cap(best.Data)
 		*best = value.Value{Type: s.of, Data: append(best.Data[:0], data...)}
-		s.dataBytes += cap(best.Data)
+		s.dataBytes, s.bars[id] = s.dataBytes+cap(best.Data), s.barOf(data)
 	}
 }
 
-func (s *stringExtremes) grow(end int) { s.groups = extend(s.groups, end) }
+func (s *stringExtremes) barOf(data []byte) uint64 {
+	return key.Head(data) ^ (kernel.Bit(s.greatest) - 1)
+}
 
-func (s *stringExtremes) size() int { return 40*len(s.groups) + s.dataBytes }
+func (s *stringExtremes) grow(end int) { s.groups, s.bars = extend(s.groups, end), extend(s.bars, end) }
+
+func (s *stringExtremes) size() int { return 48*len(s.groups) + s.dataBytes }
 
 func (s *stringExtremes) add(f *expr.Frame, id groupID, args []*vector.Vector, rows rowSet) error {
 	v := args[0]
@@ -185,8 +192,8 @@ func (s *stringExtremes) add(f *expr.Frame, id groupID, args []*vector.Vector, r
 func (s *stringExtremes) scatter(_ *expr.Frame, ids []groupID, args []*vector.Vector) error {
 	v := args[0]
 	for row, id := range ids {
-		if id != noGroup && !v.IsNull(row) {
-			s.offer(id, v.Bytes(row))
+		if data := v.Bytes(row); id != noGroup && s.barOf(data) >= s.bars[id] && !v.IsNull(row) {
+			s.offer(id, data)
 		}
 	}
 	return nil

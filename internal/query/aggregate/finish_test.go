@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/expr"
@@ -70,7 +71,7 @@ func collidingKeys(from, to int64) *vector.Batch {
 	b := &vector.Batch{Len: int(to - from), Columns: []vector.Vector{{Type: intType}, {Type: intType}}}
 	for n := from; n < to; n++ {
 		b.Columns[0].Append(value.OfInt(n << 40))
-		b.Columns[1].Append(value.OfInt(int64(vector.MixHash(vector.FirstHash, uint64(n<<40)))))
+		b.Columns[1].Append(value.OfInt(int64(kernel.MixHash(vector.FirstHash, uint64(n<<40)))))
 	}
 	return b
 }

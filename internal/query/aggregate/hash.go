@@ -6,6 +6,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/query/hashindex"
 )
 
 // lookupRows is how many rows are looked up together. Their slots must still be in the CPU's cache when they are read a second time.
@@ -13,23 +14,23 @@ const lookupRows = 1024
 
 // lookup is the memory for finding rows in the hash index.
 type lookup struct {
-	hasher   vector.Hasher
-	comparer vector.Comparer
+	hasher   hashindex.Hasher
+	comparer hashindex.Comparer
 	// found has the group of each listed row. The others list rows, or positions among them.
-	found                   []groupID
-	listed, fresh, doubtful []int32
+	found         []groupID
+	listed, fresh []int32
 }
 
 func mixRow(hash uint64, keys []*vector.Vector, row int) uint64 {
 	for _, v := range keys {
-		hash = vector.MixHash(hash, v.Digest(row))
+		hash = kernel.MixHash(hash, v.Digest(row))
 	}
 	return hash
 }
 
 // Bucket returns the bucket of a row's key. Each round uses a different hash function.
 func Bucket(keys []*vector.Vector, row, round, buckets int) int {
-	hash := mixRow(vector.MixHash(vector.FirstHash, uint64(round)), keys, row)
+	hash := mixRow(kernel.MixHash(vector.FirstHash, uint64(round)), keys, row)
 	return int(hash >> 32 * uint64(buckets) >> 32)
 }
 
@@ -53,9 +54,13 @@ func (t *Groups) assignListed(keys []*vector.Vector, listed []int32) {
 			t.fresh = append(t.fresh, rows[i])
 		}
 		if t.addKeys(keys, t.fresh[before:]); len(l.fresh) < len(rows) {
-			for _, i := range l.mismatches(t, keys, rows, l.found) {
+			for i := range l.mismatches(t, keys, rows, l.found).All() {
 				l.found[i] = t.probe(keys, int(rows[i]), hashes[i])
 			}
+		}
+		if first := int(rows[0]); int(rows[len(rows)-1]) == first+len(rows)-1 {
+			copy(t.ids[first:], l.found)
+			continue
 		}
 		for i, row := range rows {
 			t.ids[row] = l.found[i]
@@ -63,13 +68,9 @@ func (t *Groups) assignListed(keys []*vector.Vector, listed []int32) {
 	}
 }
 
-// mismatches returns the positions of the rows that lack the key of the group that has been found for them. Some may come twice.
-func (l *lookup) mismatches(t *Groups, keys []*vector.Vector, rows []int32, found []groupID) []int32 {
-	l.doubtful = l.doubtful[:0]
-	for i, v := range keys {
-		l.doubtful = l.comparer.AppendDifferent(l.doubtful, v, rows, &t.keys.Columns[i], rawbytes.As[int32](rawbytes.Of(found)))
-	}
-	return l.doubtful
+// mismatches returns the positions of the rows that lack the key of the group that has been found for them.
+func (l *lookup) mismatches(t *Groups, keys []*vector.Vector, rows []int32, found []groupID) vector.Mask {
+	return l.comparer.Different(keys, t.keys.Vectors(), hashindex.Pairs{Rows: rows, Stored: rawbytes.As[int32](rawbytes.Of(found)), Rising: true})
 }
 
 // probe finds or adds the group of a row. The caller must have reserved a slot.

@@ -46,7 +46,7 @@ func (t *Groups) findByHash(found []groupID, keys []*vector.Vector, listed []int
 			positions[hits], l.listed[hits], l.found[hits] = int32(i), rows[i], id
 			hits += kernel.Bit(id != noGroup)
 		}
-		for _, hit := range l.mismatches(t, keys, l.listed[:hits], l.found) {
+		for hit := range l.mismatches(t, keys, l.listed[:hits], l.found).All() {
 			i := positions[hit]
 			ids[i] = t.search(keys, int(rows[i]), hashes[i])
 		}

@@ -6,8 +6,10 @@ import (
 	"math/bits"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 )
 
 // ID numbers the entries from 1.
@@ -24,11 +26,15 @@ type Index struct {
 	len   int
 }
 
-// slot is small, so that many fit the CPU's cache. It has the low half of a hash.
-type slot struct {
-	hash uint32
-	id   ID
-}
+// slot is small, so that many fit the CPU's cache. It has the low half of a hash and an id, or is zero.
+type slot uint64
+
+func slotOf(hash uint64, id ID) slot { return slot(hash<<32 | uint64(id)) }
+func (s slot) id() ID                { return ID(s) }
+func (s slot) has(hash uint64) bool  { return uint32(s>>32) == uint32(hash) }
+
+// passes returns 1 if a search for a hash must go on after s, and else 0.
+func (s slot) passes(hash uint64) uint64 { return kernel.Bit(s != 0) &^ kernel.Bit(s.has(hash)) }
 
 // Fixed returns an index for so many entries that can't grow. It uses more bits of each hash, so that its keys hardly ever share an id.
 func Fixed(entries int) Index { return Index{slots: newSlots(entries), shift: 32} }
@@ -80,10 +86,10 @@ func (x *Index) Reserve(more, expected int) {
 		n := uint64(0)
 		for _, s := range part {
 			taken[n] = s
-			n += kernel.Bit(s.id != None)
+			n += kernel.Bit(s != 0)
 		}
 		for _, s := range taken[:n] {
-			x.Add(uint64(s.hash), s.id)
+			x.Add(uint64(s>>32), s.id())
 		}
 	}
 }
@@ -91,70 +97,106 @@ func (x *Index) Reserve(more, expected int) {
 // Add adds an entry, even if its hash has one. The caller has reserved it.
 func (x *Index) Add(hash uint64, id ID) {
 	wrap := uint64(len(x.slots) - 1)
-	at := hash >> x.shift & wrap
-	for x.slots[at].id != None {
+	at := hash >> (x.shift & 63) & wrap
+	at = (at + kernel.Bit(x.slots[at] != 0)) & wrap
+	for x.slots[at] != 0 {
 		at = (at + 1) & wrap
 	}
-	x.slots[at] = slot{uint32(hash), id}
+	x.slots[at] = slotOf(hash, id)
 	x.len++
 }
 
 // Search returns the first entry of a hash that passes a test.
 func (x *Index) Search(hash uint64, test func(ID) bool) ID {
 	for at := hash >> x.shift; len(x.slots) > 0; at++ {
-		if s := x.slots[at&uint64(len(x.slots)-1)]; s.id == None || s.hash == uint32(hash) && test(s.id) {
-			return s.id
+		if s := x.slots[at&uint64(len(x.slots)-1)]; s == 0 || s.has(hash) && test(s.id()) {
+			return s.id()
 		}
 	}
 	return None
 }
 
-// guess sets ids to the entries in the first two slots for each hash. The loop does not branch on what it reads.
-func (x *Index) guess(ids []ID, hashes []uint64) {
+// stepRows is how many hashes are looked up together.
+const stepRows = 512
+
+// guess sets ids to the entries in the first two slots for each hash, and lists the positions that have none in open. Its loops do not
+// branch on what they read.
+func (x *Index) guess(ids []ID, hashes []uint64, open *[stepRows + 1]uint16) []uint16 {
 	slots, shift, wrap := x.slots, x.shift&63, uint64(len(x.slots)-1)
 	for i, hash := range hashes[:len(ids)] {
 		first, second := slots[hash>>shift&wrap], slots[(hash>>shift+1)&wrap]
-		id := second.id & -ID(kernel.Bit(second.hash == uint32(hash)))
-		ids[i] = id ^ (id^first.id)&-ID(kernel.Bit(first.hash == uint32(hash)))
+		id := second.id() & -ID(kernel.Bit(second.has(hash)))
+		ids[i] = id ^ (id^first.id())&-ID(kernel.Bit(first.has(hash)))
 	}
+	count := uint64(0)
+	for i, id := range ids {
+		open[count] = uint16(i)
+		count += kernel.Bit(id == None)
+	}
+	return open[:count]
 }
 
-// place returns the slot with the first entry of a hash, or else the empty one for it.
+// place returns the slot with the first entry of a hash, or else the empty one for it. Its first steps take no branch.
 func (x *Index) place(hash uint64) *slot {
-	for at := hash >> (x.shift & 63); ; at++ {
-		if s := &x.slots[at&uint64(len(x.slots)-1)]; s.id == None || s.hash == uint32(hash) {
-			return s
-		}
+	slots, wrap, at := x.slots, uint64(len(x.slots)-1), hash>>(x.shift&63)
+	at += slots[at&wrap].passes(hash)
+	at += slots[at&wrap].passes(hash)
+	for slots[at&wrap].passes(hash) != 0 {
+		at++
 	}
+	return &slots[at&wrap]
 }
 
 // Find sets ids to the first entry of each hash.
 func (x *Index) Find(ids []ID, hashes []uint64) {
-	if x.len == 0 {
+	if len(x.slots) == 0 {
 		clear(ids)
 		return
 	}
-	x.guess(ids, hashes)
-	for i, id := range ids {
-		if id == None {
-			ids[i] = x.place(hashes[i]).id
+	var open [stepRows + 1]uint16
+	for from := 0; from < len(ids); from += stepRows {
+		for _, i := range x.guess(ids[from:min(from+stepRows, len(ids))], hashes[from:], &open) {
+			ids[from+int(i)] = x.place(hashes[from+int(i)]).id()
 		}
 	}
 }
 
 // Claim is Find, but gives the next id to each hash that has no entry, and appends its position to fresh. The caller has reserved them.
 func (x *Index) Claim(ids []ID, hashes []uint64, fresh []int32) []int32 {
-	x.guess(ids, hashes)
-	for i, id := range ids {
-		if id != None {
-			continue
+	var open [stepRows + 1]uint16
+	for from := 0; from < len(ids); from += stepRows {
+		for _, at := range x.guess(ids[from:min(from+stepRows, len(ids))], hashes[from:], &open) {
+			i := from + int(at)
+			s := x.place(hashes[i])
+			if *s == 0 {
+				x.len++
+				*s, fresh = slotOf(hashes[i], ID(x.len)), append(fresh, int32(i))
+			}
+			ids[i] = s.id()
 		}
-		s := x.place(hashes[i])
-		if s.id == None {
-			x.len++
-			*s, fresh = slot{uint32(hashes[i]), ID(x.len)}, append(fresh, int32(i))
+	}
+	return fresh
+}
+
+// ClaimShared is Claim for a fixed index that many goroutines fill at once. A new entry for hash i gets the id first + i. It returns their
+// number, which Len does not count.
+func (x *Index) ClaimShared(ids []ID, hashes []uint64, first ID) (fresh int) {
+	words, wrap := rawbytes.As[uint64](rawbytes.Of(x.slots)), uint64(len(x.slots)-1)
+	for i, hash := range hashes[:len(ids)] {
+		// This only loads the cache, since an atomic write lets no other miss overlap.
+		ids[i] = ID(atomic.LoadUint64(&words[hash>>(x.shift&63)&wrap]))
+	}
+	for i, hash := range hashes[:len(ids)] {
+		for at := hash >> (x.shift & 63); ; {
+			s, own := slot(atomic.LoadUint64(&words[at&wrap])), slotOf(hash, first+ID(i))
+			if s == 0 && atomic.CompareAndSwapUint64(&words[at&wrap], 0, uint64(own)) {
+				s, fresh = own, fresh+1
+			}
+			if ids[i] = s.id(); s != 0 && s.has(hash) {
+				break
+			}
+			at += kernel.Bit(s != 0)
 		}
-		ids[i] = s.id
 	}
 	return fresh
 }

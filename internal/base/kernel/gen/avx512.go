@@ -47,6 +47,7 @@ func avx512Kernels() {
 	intsWide("subtract", VPSUBQ)
 	intsWide("multiply", VPMULLQ)
 	floatKernels()
+	mixHashes()
 }
 
 // eachRegister runs body on each register's worth of a block, with its rows of the mask.
@@ -202,4 +203,21 @@ func intsWide(name string, op instruction) {
 		const firstOrOthersDiffer = 0xF6
 		VPTERNLOGQ(U8(firstOrOthersDiffer), apply(VPSRAQ, U8(63), x), x, union)
 	})
+}
+
+func mixHashes() {
+	kernel("mixHashes", "(hashes, digests []uint64)")
+	factor, hashes, digests := spreadConstant(0x9E3779B97F4A7C15), walk("hashes", 8*turnRows), walk("digests", 8*turnRows)
+	loop("hashes", turnRows, func() {
+		for at := 0; at < 8*turnRows; at += registerBytes {
+			x := apply(VPXORQ, digests.Offset(at), load(hashes.Offset(at)))
+			for range 2 {
+				// Some processors wait for the old value of a product's destination.
+				VPMULLQ(factor, x, x)
+				VPXORQ(apply(VPSRLQ, U8(32), x), x, x)
+			}
+			move(x, hashes.Offset(at))
+		}
+	}, hashes, digests)
+	finish()
 }
