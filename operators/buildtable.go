@@ -52,7 +52,7 @@ func (t *hashTable) index(withFilters bool) error {
 		t.matched = make([]atomic.Uint32, t.len/32+1)
 	}
 	t.measure()
-	t.grant.Set(int64(t.rows.Size()+t.keyIndex.size()) + 8*int64(t.len))
+	t.grant.Set(int64(t.rows.Size()+t.indexBytes()) + 8*int64(t.len))
 	return t.job.ctx.Err()
 }
 

@@ -43,7 +43,7 @@ type rankWord struct{ bits, before uint32 }
 // Ranks are used if the keys span at most freeRanks, or ranksPerRow for each row up to freeBits, or bitsPerKey for each row.
 const freeRanks, ranksPerRow = 1 << 12, 512
 
-func (x *keyIndex) size() int {
+func (x *keyIndex) indexBytes() int {
 	return 8*len(x.ranks) + x.hashes.Size() + 4*(len(x.members)+len(x.starts))
 }
 

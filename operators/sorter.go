@@ -127,7 +127,7 @@ func (s *sorter) finish() error {
 	s.frame.Release()
 	s.runs.holdUnsorted(s.held, s.grant)
 	s.held = nil
-	return nil
+	return s.runs.ctx.Err()
 }
 
 // pick copies the listed rows of b.

@@ -27,7 +27,7 @@ const noGroup = hashindex.None
 //   - One integer of a narrow range indexes an array (dense.go).
 //   - Columns with few codes are looked up once for each combination (codes.go).
 //   - Several columns with few values each index an array together (grid.go).
-//   - Anything else goes through a hash table (hash.go).
+//   - Anything else goes through a hash index (hash.go).
 //
 // The list of keys is authoritative. The runs, the arrays and the hash table each catch up with it when they are next used, so consecutive batches
 // may use different methods.
@@ -98,7 +98,7 @@ func (t *Groups) replaceKey(position int, column vector.Vector) {
 }
 
 // Assign returns the group of each row, or 0 outside rows. There must be a key column. The result is valid until the next call.
-func (t *Groups) Assign(keys []*vector.Vector, rows vector.Mask) ([]groupID, error) {
+func (t *Groups) Assign(keys []*vector.Vector, rows vector.Mask) ([]hashindex.ID, error) {
 	t.ids, t.fresh = resize(t.ids, keys[0].Len), t.fresh[:0]
 	before := t.End()
 	for i := range keys {

@@ -2,7 +2,8 @@
 //
 // A [Spec] says what to compute, and an [Aggregator] computes it, with [Groups] to find each row's group. Each call of an aggregate reads
 // an accumulator, which holds a state for every group. Calls that need the same state share it, as sum(x) and avg(x) do. States can be
-// written out as ordinary columns and merged into another Aggregator: that is how workers and nodes combine their results. Start with
+// written out as ordinary columns and merged into another Aggregator: that is how workers and nodes combine their results, unless they have
+// many groups (finish.go, flush.go). Start with
 // [Aggregator.Consume]. Window functions use the same accumulators through [States].
 package aggregate
 
