@@ -77,22 +77,20 @@ func (t *hashTable) listKeyed() {
 	t.keyed = kernel.Rows(nil, present, present.Count())
 }
 
-// concatenate copies one column of the loaded rows. Strings that many pairs will have get a dictionary, if they are few and no key.
+// concatenate copies one column of the loaded rows. It packs values that are no key and that many pairs will have, if they allow that.
 func (t *hashTable) concatenate(c int, of value.Type, isKey bool) error {
-	v := &t.rows.Columns[c]
-	if of.Kind.IsText() && !isKey && t.join.repeatsBuildRows(t.len) {
+	v, repeated := &t.rows.Columns[c], !isKey && t.join.repeatsBuildRows(t.len)
+	if of.Kind.IsText() && repeated {
 		if *v = packStrings(t.job.ctx, t.loaded, c, t.rows.Len); v.Packed {
 			return nil
 		}
 	}
-	*v = vector.WithCapacity(of, t.rows.Len)
-	if of.Kind.IsText() {
-		bytes := 0
-		for _, b := range t.loaded {
-			bytes += len(b.Columns[c].Data) * int(kernel.Bit(b.Live == nil && !b.Columns[c].Packed))
-		}
-		v.Data = make([]byte, 0, bytes)
+	bytes := 0
+	for _, b := range t.loaded {
+		bytes += len(b.Columns[c].Data) * int(kernel.Bit(b.Live == nil && !b.Columns[c].Packed))
 	}
+	*v = vector.Vector{Type: of}
+	v.Grow(t.rows.Len, bytes)
 	var rows []int32
 	for _, b := range t.loaded {
 		if err := wait.Yield(t.job.ctx); err != nil {
@@ -106,6 +104,9 @@ func (t *hashTable) concatenate(c int, of value.Type, isKey bool) error {
 	}
 	if v.Len < t.rows.Len {
 		v.Append(value.Value{})
+	}
+	if of.Kind.Integral() && repeated {
+		packNumbers(v)
 	}
 	return nil
 }

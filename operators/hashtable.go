@@ -23,7 +23,7 @@ type hashTable struct {
 	len    int
 	bytes  int64
 
-	// rows has a vector for each of the join's columns, which is plain or has a dictionary. If probing rows are padded, a last row has NULLs for that.
+	// rows has a vector for each of the join's columns, which is plain or has codes of 16 bits. If probing rows are padded, a last row has NULLs for that.
 	rows vector.Batch
 	// keys has a plain vector for each key, with ranks for floats. keyed lists the rows whose keys can match.
 	keys  []*vector.Vector
@@ -77,6 +77,7 @@ func (t *hashTable) giveBack(rest batches) batches {
 func (t *hashTable) release() {
 	t.grant.Set(0)
 	t.hashes.Release()
+	t.rows.Recycle()
 	*t = hashTable{grant: t.grant}
 }
 

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/hashindex"
 )
@@ -52,7 +53,8 @@ func (x *keyIndex) exact() bool { return x.ranks != nil }
 
 // build indexes the listed rows. mayRank says that no key is NULL in them.
 func (x *keyIndex) build(j job, keys []*vector.Vector, rows []int32, mayRank bool) error {
-	buckets, count := make([]bucketID, len(rows)), 0
+	buckets, count := rawbytes.Take[bucketID](len(rows)), 0
+	defer rawbytes.Give(buckets)
 	ranked := mayRank && x.chooseRanks(keys, rows)
 	if ranked {
 		count = x.rank(keys, rows)

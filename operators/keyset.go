@@ -36,7 +36,7 @@ type keySet struct {
 
 	// members has listed, or else the bounds.
 	members valueset.Set
-	// keys has the keys in the listed rows. It is nil on another node.
+	// keys has the keys in the listed rows. It is nil on another node, and valid only until the hash table is released.
 	keys *vector.Vector
 	rows []int32
 }
@@ -55,9 +55,10 @@ func newKeySet(v *vector.Vector, rows []int32) *keySet {
 		for _, row := range rows {
 			bounds.Add(v.Value(int(row)))
 		}
-		if s.least, s.greatest = bounds.Min, bounds.Max; len(s.least.Data)+len(s.greatest.Data) > mostListedBytes {
+		if len(bounds.Min.Data)+len(bounds.Max.Data) > mostListedBytes {
 			return nil
 		}
+		s.least, s.greatest = bounds.Min.Clone(), bounds.Max.Clone()
 		if len(rows) <= mostListedStrings && len(v.Data) <= mostListedBytes {
 			s.listed = s.values()
 		}
@@ -69,7 +70,7 @@ func newKeySet(v *vector.Vector, rows []int32) *keySet {
 func (s *keySet) values() []value.Value {
 	values := make([]value.Value, len(s.rows))
 	for i, row := range s.rows {
-		values[i] = s.keys.Value(int(row))
+		values[i] = s.keys.Value(int(row)).Clone()
 	}
 	return values
 }

@@ -87,7 +87,7 @@ func (p *partitions) countRepeats(hashes []uint64) {
 
 func (p *partitions) release() {
 	for _, f := range p.held {
-		f.Release()
+		f.Recycle()
 	}
 	p.held, p.bytes = nil, 0
 	p.grant.Set(0)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/base/wait"
@@ -35,7 +36,7 @@ type sorting struct {
 	ctx     context.Context
 	columns []vector.Vector
 	buffer  []entry
-	// Only the entries from position from up to position to need their exact order, of so many in all.
+	// Only the entries from position from up to position to need their exact order. all is the capacity of the whole list.
 	from, to, all int
 	// Buckets of up to taskRows are not sorted at once, but listed in tasks.
 	taskRows int
@@ -51,16 +52,18 @@ type sortTask struct {
 
 // sortOrder returns the numbers of the first so many rows of a plain batch. Those from position from on are in sorted order.
 func sortOrder(ctx context.Context, b *vector.Batch, keys []sortKey, from int, count int64) ([]int32, error) {
-	entries, order := make([]entry, b.Len), make([]int32, min(count, int64(b.Len)))
+	entries, order := rawbytes.Take[entry](b.Len), rawbytes.Take[int32](int(min(count, int64(b.Len))))
+	defer rawbytes.Give(entries)
 	for i := range entries {
 		entries[i].row = int32(i)
 	}
-	s := sorting{ctx: ctx, columns: b.Columns, from: from, to: len(order), all: b.Len}
+	s := sorting{ctx: ctx, columns: b.Columns, from: from, to: len(order), all: cap(entries)}
 	shares := 8 * runtime.GOMAXPROCS(0)
 	if b.Len >= parallelSortRows {
 		s.taskRows = b.Len / shares
 	}
 	s.byKeys(entries, keys)
+	rawbytes.Give(s.buffer)
 	s.buffer, shares = nil, min(shares, len(s.tasks))
 	err := wait.Parallel(ctx, shares, func(share int) error {
 		own := s
@@ -68,6 +71,7 @@ func sortOrder(ctx context.Context, b *vector.Batch, keys []sortKey, from int, c
 		for _, task := range s.tasks[share*len(s.tasks)/shares : (share+1)*len(s.tasks)/shares] {
 			own.byHeads(task)
 		}
+		rawbytes.Give(own.buffer)
 		return nil
 	})
 	for i, e := range entries[:len(order)] {
@@ -209,7 +213,7 @@ func (s *sorting) byHeads(t sortTask) {
 	for bucket, count := range ends {
 		ends[bucket], start = start, start+count
 	}
-	s.buffer = append(s.buffer[:0], entries...)
+	s.buffer = append(rawbytes.Grow(s.buffer[:0], len(entries)), entries...)
 	for _, e := range s.buffer {
 		at := &next[byte((e.head-least)>>shift)]
 		entries[*at] = e

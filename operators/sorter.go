@@ -62,7 +62,7 @@ func (s *sorter) consume(b *vector.Batch) error {
 func (s *sorter) add(outputs []*vector.Vector, rows []int32) error {
 	from, to := int(rows[0]), int(rows[len(rows)-1])+1
 	for i, v := range outputs {
-		if s.held.Columns[i].Reserve(len(rows)); len(rows) == to-from {
+		if s.held.Columns[i].Grow(len(rows), min(len(v.Data), batchBytes)); len(rows) == to-from {
 			s.held.Columns[i].AppendRange(v, from, to)
 		} else {
 			s.held.Columns[i].AppendRows(v, rows)
@@ -89,7 +89,9 @@ func (s *sorter) trim() error {
 		for _, row := range order {
 			kept.Set(int(row))
 		}
-		s.held = pick(s.held, kept.AppendRows(order[:0]))
+		all := s.held
+		s.held = pick(all, kept.AppendRows(order[:0]))
+		all.Recycle()
 	}
 	return err
 }

@@ -62,16 +62,16 @@ func (r *runs) concatenate(parts []unsortedRows) (*vector.Batch, error) {
 		for _, part := range parts {
 			bytes += len(part.Columns[c].Data)
 		}
-		v.Data = make([]byte, 0, bytes)
-		v.ReserveExactly(all.Len)
+		v.Grow(all.Len, bytes)
 		for _, part := range parts {
 			v.AppendRange(&part.Columns[c], 0, part.Len)
+			part.Columns[c].Recycle()
 		}
 		return nil
 	})
 }
 
-// inOrder returns the listed rows of b. It copies several batches at a time, on all cores.
+// inOrder returns the listed rows of b. It copies several batches at a time, on all cores, and at the end recycles b.
 func (r *runs) inOrder(b *vector.Batch, order []int32) batches {
 	columns, widest := b.Vectors(), 0
 	for _, v := range columns {
@@ -92,6 +92,7 @@ func (r *runs) inOrder(b *vector.Batch, order []int32) batches {
 		if err := r.inParallel(rows, len(lists), func(i int) error { picked[i] = pick(b, lists[i]); return nil }); err != nil {
 			return failure(err)
 		} else if rows == 0 {
+			b.Recycle()
 			return nil
 		}
 		return replay(picked)

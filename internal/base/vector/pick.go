@@ -47,7 +47,7 @@ func (v *Vector) pickNulls(start int, nulls Mask, rows []int32) {
 	}
 }
 
-// Pick makes v the listed rows of src, in v's own memory. It keeps a dictionary, which v then shares, so v must serve only as the result of
+// Pick makes v the listed rows of src, in v's own memory. It keeps codes of 16 bits, and shares their dictionary, so v must serve only as the result of
 // Pick for that one src.
 func (v *Vector) Pick(src *Vector, rows []int32) {
 	if !src.Packed || src.Width != 2 {

@@ -1,41 +1,36 @@
 package vector
 
 import (
-	"sync"
-
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
-// Fresh memory costs a page fault for every 4 KiB, which can take longer than filling it. So queries reuse each other's large buffers.
-var pools [3]sync.Pool
-
-func poolFor(t value.Type) *sync.Pool {
+// Grow makes room for more rows with so many bytes of strings, in memory that queries reuse. Nothing else may refer to v's values.
+func (v *Vector) Grow(rows, textBytes int) {
 	switch {
-	case t.Kind.Variable():
-		return &pools[0]
-	case t.Kind == value.Float64:
-		return &pools[1]
+	case v.Type.Kind.Variable():
+		v.Offsets, v.Data = rawbytes.Grow(v.Offsets, rows+1), rawbytes.Grow(v.Data, textBytes)
+	case v.Type.Kind == value.Float64:
+		v.Floats = rawbytes.Grow(v.Floats, rows)
 	default:
-		return &pools[2]
+		v.Ints = rawbytes.Grow(v.Ints, rows)
 	}
 }
 
-// Recycled returns an empty plain vector, which may have the memory of one that has been recycled.
-func Recycled(t value.Type) Vector {
-	v, ok := poolFor(t).Get().(*Vector)
-	if !ok {
-		return Vector{Type: t}
-	}
-	v.Type = t
-	v.Reset()
-	return *v
-}
-
-// Recycle empties a vector from Recycled. Nothing may refer to its values any more.
+// Recycle empties v, and lets other vectors use its memory if it is plain. Nothing else may refer to its values.
 func (v *Vector) Recycle() {
-	const mostBytes = 8 << 20
-	if t := v.Type; !v.Packed && cap(v.Data)+8*(cap(v.Ints)+cap(v.Floats)) <= mostBytes {
-		poolFor(t).Put(new(*v))
+	if !v.Packed {
+		rawbytes.Give(v.Ints)
+		rawbytes.Give(v.Floats)
+		rawbytes.Give(v.Offsets)
+		rawbytes.Give(v.Data)
 	}
 	*v = Vector{Type: v.Type}
+}
+
+// Recycle recycles each column.
+func (b *Batch) Recycle() {
+	for i := range b.Columns {
+		b.Columns[i].Recycle()
+	}
 }

@@ -50,6 +50,8 @@ type Aggregator struct {
 	tally tally
 	// vectors holds the values of inputs for the current batch.
 	vectors []*vector.Vector
+	// maskedGroups is the most groups for which each batch is added to one group after another.
+	maskedGroups int
 	// pageScale is the scale of its pagers. It is set once the aggregator has been flushed.
 	pageScale int
 }
@@ -63,9 +65,12 @@ type setting struct {
 
 // New returns an aggregator that has seen no rows. memoryBytes is as for [NewGroups].
 func New(spec *Spec, memoryBytes int64) *Aggregator {
-	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: NewGroups(heldTypes(spec.Keys), memoryBytes)}
+	a := &Aggregator{spec: spec, inputs: spec.Inputs(), groups: NewGroups(heldTypes(spec.Keys), memoryBytes), maskedGroups: maxMaskedGroups}
 	for _, st := range spec.states {
-		a.accumulators = append(a.accumulators, a.start(st, memoryBytes))
+		if a.accumulators = append(a.accumulators, a.start(st, memoryBytes)); st.distinct {
+			// Its work does not shrink with the mask.
+			a.maskedGroups = 1
+		}
 	}
 	if len(spec.Keys) == 0 {
 		a.groups.find(nil, 0) // Without GROUP BY, even an empty input has one group.
@@ -124,7 +129,7 @@ func (a *Aggregator) Consume(f *expr.Frame) (err error) {
 	}
 	keys := a.vectors[:len(a.spec.Keys)]
 	a.matchKeys(keys)
-	if _, few := combinations(keys, maxMaskedGroups); few {
+	if _, few := combinations(keys, a.maskedGroups); few {
 		return a.split(f, keys, f.Rows)
 	}
 	ids, err := a.groups.Assign(keys, f.Rows)

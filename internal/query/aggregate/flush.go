@@ -60,7 +60,7 @@ type Flushed struct {
 // Range returns the half-open range of the rows in a half-open range of partitions.
 func (f *Flushed) Range(from, to int) (first, end int) { return int(f.starts[from]), int(f.starts[to]) }
 
-// Rows returns the rows in a half-open range of partitions, which are valid until Release.
+// Rows returns the rows in a half-open range of partitions, which are valid until f is recycled.
 func (f *Flushed) Rows(from, to int) *vector.Batch {
 	from, to = f.Range(from, to)
 	b := &vector.Batch{Len: to - from, Columns: make([]vector.Vector, len(f.Columns))}
@@ -68,13 +68,6 @@ func (f *Flushed) Rows(from, to int) *vector.Batch {
 		b.Columns[i] = f.Columns[i].Slice(from, to)
 	}
 	return b
-}
-
-// Release lets other queries use the memory of the rows.
-func (f *Flushed) Release() {
-	for i := range f.Columns {
-		f.Columns[i].Recycle()
-	}
 }
 
 // Flush passes the partial result to take, partitioned by some of its columns, and empties the aggregator. It must not be holistic.
@@ -121,7 +114,8 @@ func (l *lookup) partition(b *vector.Batch, key []int) *Flushed {
 		if v := &b.Columns[i]; v.Packed && v.Width == 0 && (v.Nulls == nil || v.Nulls.Count() == v.Len) {
 			f.Columns[i] = *v
 		} else {
-			f.Columns[i] = vector.Recycled(v.Type)
+			f.Columns[i].Type = v.Type
+			f.Columns[i].Grow(v.Len, len(v.Data))
 			f.Columns[i].AppendRows(v, l.listed)
 		}
 	}

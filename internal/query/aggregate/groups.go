@@ -154,6 +154,10 @@ func (t *Groups) unresolved(rows, doubt vector.Mask) vector.Mask {
 func (t *Groups) dropOthers(rows vector.Mask) {
 	for w, word := range rows {
 		block := t.ids[w*64 : min(w*64+64, len(t.ids))]
+		if word == 0 {
+			clear(block)
+			continue
+		}
 		for dead := ^word << (64 - len(block)) >> (64 - len(block)); dead != 0; dead &= dead - 1 {
 			block[bits.TrailingZeros64(dead)] = noGroup
 		}

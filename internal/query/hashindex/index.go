@@ -5,7 +5,6 @@ package hashindex
 import (
 	"math/bits"
 	"slices"
-	"sync"
 	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
@@ -39,30 +38,15 @@ func (s slot) passes(hash uint64) uint64 { return kernel.Bit(s != 0) &^ kernel.B
 // Fixed returns an index for so many entries that can't grow. It uses more bits of each hash, so that its keys hardly ever share an id.
 func Fixed(entries int) Index { return Index{slots: newSlots(entries), shift: 32} }
 
-// pools has released slots, by the bits of their number. Fresh memory costs more in page faults than the entries that fill it.
-var pools [24]sync.Pool
-
 func newSlots(entries int) []slot {
-	size := bits.Len(uint(2 * entries))
-	if size < len(pools) {
-		if slots, ok := pools[size].Get().(*[]slot); ok {
-			clear(*slots)
-			return *slots
-		}
-	}
-	return make([]slot, 1<<size)
-}
-
-func release(slots []slot) {
-	const fewSlots = 256
-	if size := bits.Len(uint(len(slots))) - 1; len(slots) > fewSlots && size < len(pools) {
-		pools[size].Put(&slots)
-	}
+	slots := rawbytes.Take[slot](1 << bits.Len(uint(2*entries)))
+	clear(slots)
+	return slots
 }
 
 // Release empties x, and lets other indexes use its memory.
 func (x *Index) Release() {
-	release(x.slots)
+	rawbytes.Give(x.slots)
 	*x = Index{}
 }
 
@@ -79,7 +63,7 @@ func (x *Index) Reserve(more, expected int) {
 	}
 	old := x.slots
 	x.slots, x.len = newSlots(max(x.len+more, expected)), 0
-	defer release(old)
+	defer rawbytes.Give(old)
 	// Whether a slot is taken can't be predicted, so the taken ones are first listed without a branch.
 	var taken [256 + 1]slot
 	for part := range slices.Chunk(old, len(taken)-1) {

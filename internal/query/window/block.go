@@ -91,3 +91,18 @@ func (b *block) collect(t value.Type, valueOf func(i int) value.Value) (vector.V
 	}
 	return v, nil
 }
+
+// shift returns for each row of the block the number in v that is distance rows on. Where that lies outside the block or the row's
+// partition, it calls other instead.
+func (b *block) shift(v *vector.Vector, distance int64, other func(i int) value.Value) vector.Vector {
+	picks, others := make([]int32, b.batch.Len), vector.Vector{Type: v.Type}
+	for i, partition := range b.partitions {
+		if row := int64(b.start+i) + distance; row >= int64(max(b.start, partition.start)) && row < int64(min(b.end, partition.end)) {
+			picks[i] = int32(row - int64(b.start))
+		} else {
+			picks[i] = ^int32(others.Len)
+			others.Append(other(i))
+		}
+	}
+	return vector.Mix(v, &others, picks)
+}

@@ -75,7 +75,7 @@ func startShift(direction int64) starter {
 			if err != nil {
 				return vector.Vector{}, err
 			}
-			return b.collect(arg.Type, func(i int) value.Value {
+			shifted := func(i int) value.Value {
 				row, rows, n := b.start+i, b.partitions[i], direction*min(max(args[0].Int(i), -farthest), farthest)
 				switch {
 				case args[0].IsNull(i):
@@ -91,7 +91,11 @@ func startShift(direction int64) starter {
 					return values.value(found)
 				}
 				return args[1].Value(i)
-			})
+			}
+			if n, constant := count.Constant(); constant && !n.IsNull() && among.all && !arg.Type.Kind.Variable() {
+				return b.shift(&b.batch.Columns[values.column], direction*min(max(n.Int, -farthest), farthest), shifted), nil
+			}
+			return b.collect(arg.Type, shifted)
 		}, cmp.Or(wrongCount, wrongDefault)
 	}
 }

@@ -89,11 +89,12 @@ func (r *reader) peerColumn() int {
 	}
 	var group int64
 	r.peers = r.hide(intType, func() (vector.Vector, error) {
-		groups := make([]int64, r.frame.Len)
+		groups, changes, number := make([]int64, r.frame.Len), r.changes, group
 		for row := range groups {
-			group += int64(kernel.Bit(r.changes.Has(row)))
-			groups[row] = group
+			number += int64(changes[row>>6] >> (row & 63) & 1)
+			groups[row] = number
 		}
+		group = number
 		return intVector(groups), nil
 	})
 	return r.peers
@@ -107,7 +108,7 @@ func intVector(values []int64) vector.Vector {
 func (r *reader) readPage() error {
 	b := &vector.Batch{Columns: make([]vector.Vector, len(r.spec.Types), len(r.types))}
 	for i, t := range r.spec.Types {
-		b.Columns[i] = vector.WithCapacity(t, r.last.end-r.last.start)
+		b.Columns[i].Type = t
 	}
 	for bytes := 0; b.Len < r.pageRows && bytes < r.pageBytes && r.in != nil; {
 		if len(r.unread) == 0 {
@@ -121,7 +122,12 @@ func (r *reader) readPage() error {
 			count, size := tempfile.Fit(r.input, rows, r.pageBytes-bytes)
 			rows, bytes = rows[:count], bytes+size
 		}
+		if b.Len == 0 && r.shares(b, len(rows)) {
+			r.unread = nil
+			break
+		}
 		for i, v := range r.input {
+			b.Columns[i].Reserve(len(rows))
 			if first := int(rows[0]); int(rows[len(rows)-1]) == first+len(rows)-1 {
 				b.Columns[i].AppendRange(v, first, first+len(rows))
 			} else {
@@ -139,6 +145,18 @@ func (r *reader) readPage() error {
 		r.starts = append(r.starts, r.last.end)
 	}
 	return r.err
+}
+
+// shares makes the input a page as it is, if it is plain and has just so many rows, and if those are enough.
+func (r *reader) shares(b *vector.Batch, rows int) bool {
+	if len(r.input) == 0 || rows < r.pageRows/4 || slices.ContainsFunc(r.input, func(v *vector.Vector) bool { return v.Packed || v.Len != rows }) {
+		return false
+	}
+	for i, v := range r.input {
+		b.Columns[i] = v.Slice(0, rows)
+	}
+	b.Len = rows
+	return true
 }
 
 func (r *reader) readBatch() error {
@@ -190,6 +208,16 @@ func (r *reader) markChanges(b *vector.Batch, position int) {
 	v := &b.Columns[position]
 	if r.lastRows != nil && !same(r.lastRows.Columns[position].Value(r.lastRows.Len-1), v.Value(0)) {
 		r.changes.Set(0)
+	}
+	if v.Type.Kind.Integral() && v.Nulls == nil {
+		for w := range r.changes {
+			var word uint64
+			for row := min(64*w+64, b.Len) - 1; row >= max(64*w, 1); row-- {
+				word |= kernel.Bit(v.Ints[row] != v.Ints[row-1]) << (row & 63)
+			}
+			r.changes[w] |= word
+		}
+		return
 	}
 	for row := 1; row < b.Len; row++ {
 		var differs bool

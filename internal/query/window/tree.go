@@ -15,7 +15,9 @@ const mostTrees = 6
 type merges struct{ to, from []uint32 }
 
 func (m *merges) add(to, from int) {
-	m.to, m.from = append(m.to, uint32(to)), append(m.from, uint32(from))
+	// Apart, each append changes only a length, and so needs no write barrier.
+	m.to = append(m.to, uint32(to))
+	m.from = append(m.from, uint32(from))
 }
 
 func (m *merges) apply(to, from *aggregate.States) {

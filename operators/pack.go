@@ -2,6 +2,7 @@ package operators
 
 import (
 	"context"
+	"math"
 
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
@@ -60,4 +61,24 @@ func packStrings(ctx context.Context, batches []*vector.Batch, column, length in
 		}
 	}
 	return v
+}
+
+// packNumbers gives a plain vector of integers codes of 16 bits, if its range allows. Nothing else may refer to its values.
+func packNumbers(v *vector.Vector) {
+	least, greatest := int64(math.MaxInt64), int64(math.MinInt64)
+	for row, n := range v.Ints {
+		if !v.IsNull(row) {
+			least, greatest = min(least, n), max(greatest, n)
+		}
+	}
+	span := uint64(greatest - least)
+	if least > greatest || span > math.MaxUint16 {
+		return
+	}
+	codes := make([]uint16, v.Len)
+	for row, n := range v.Ints {
+		codes[row] = uint16(min(uint64(n-least), span))
+	}
+	rawbytes.Give(v.Ints)
+	v.Ints, v.Packed, v.Width, v.Base, v.MaxCode, v.Codes = nil, true, 2, least, uint32(span), rawbytes.Of(codes)
 }
