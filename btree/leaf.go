@@ -24,7 +24,9 @@ type Leaf struct {
 	// deleted marks the tombstones, and older marks the rows that have the same key as the row before. Either may be nil.
 	deleted, older vector.Mask
 	table          *row.Format
-	bytes          int
+	// texts is set if the key starts with a string, and the leaf is large.
+	texts *textIndex
+	bytes int
 	// commits has each row's timestamp, or NULL if that is at or below the GC watermark.
 	commits vector.Vector
 }
@@ -126,14 +128,16 @@ func (l *Leaf) decode(sections [][]byte, table *row.Format) error {
 	if l.older, err = decodeMask(sections[sectionOlder], l.Len); err != nil || l.isOlder(0) {
 		return codec.ErrMalformed
 	}
-	l.findIntKey()
+	l.indexKey()
 	for _, section := range sections {
 		l.bytes += len(section)
 	}
 	return nil
 }
 
-func (l *Leaf) findIntKey() {
+// indexKey prepares the search of a leaf whose key has been read.
+func (l *Leaf) indexKey() {
+	l.texts = newTextIndex(&l.Columns[l.table.Key[0]])
 	if key := &l.Columns[l.table.Key[0]]; len(l.table.Key) == 1 && key.Type.Kind.Integral() && key.Len > 0 {
 		l.intKey, l.firstInt, l.lastInt = key, key.Int(0), key.Int(l.Len-1)
 	}
@@ -148,7 +152,13 @@ func decodeMask(section []byte, rows int) (vector.Mask, error) {
 	return m, r.Err()
 }
 
-func (l *Leaf) footprint() int { return l.bytes + (2+cap(l.Columns))*vectorFootprint }
+func (l *Leaf) footprint() int {
+	bytes := l.bytes + (2+cap(l.Columns))*vectorFootprint
+	if l.texts != nil {
+		bytes += 8 * len(l.texts.heads)
+	}
+	return bytes
+}
 
 // stringBytes returns the size of the string data in some columns.
 func stringBytes(columns []vector.Vector) (size int) {

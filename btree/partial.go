@@ -77,7 +77,7 @@ func (t *Tree) readPartial(c *child, places []int, earlier *partialLeaf) (*parti
 			l.loaded.Set(place)
 		}
 	}
-	l.findIntKey()
+	l.indexKey()
 	return l, nil
 }
 

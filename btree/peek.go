@@ -81,7 +81,7 @@ func (p *peeker) findInStripes(t *Tree, c *child, k []byte, snapshot mvcc.Timest
 			return Found{}, t.forest.blocks.Corrupt(c.ref, err)
 		}
 	}
-	l.findIntKey()
+	l.indexKey()
 	found := l.find(k, snapshot)
 	for place := 0; found.Exists() && place < len(l.Columns); place++ {
 		if v := &l.Columns[place]; v.Len == 0 {

@@ -39,7 +39,17 @@ func (l *Leaf) Seek(k []byte) (int, bool) {
 }
 
 // guess returns the row that would hold n if the keys were evenly spread. n must be above the first key and at most the last.
-func (l *Leaf) guess(n int64) int { return interpolate(n, l.firstInt, l.lastInt, l.Len-1) }
+func (l *Leaf) guess(n int64) int {
+	const manyRows = 1024
+	last := l.Len - 1
+	i := interpolate(n, l.firstInt, l.lastInt, last)
+	if l.Len < manyRows {
+		return i
+	}
+	// Among many random keys that is dozens of rows off, and several cache lines. A second step from the key that is there comes close.
+	rows := (float64(n) - float64(l.intKey.Int(i))) * float64(last) / float64(uint64(l.lastInt-l.firstInt))
+	return min(max(i+int(rows), 1), last)
+}
 
 // interpolate divides the distance from first to last into steps, and returns how many of them lead to n, but at least one.
 func interpolate(n, first, last int64, steps int) int {
@@ -132,7 +142,11 @@ func (l *Leaf) seekColumns(k []byte) (int, bool) {
 			}
 			// A leading column often has one value in the whole leaf.
 			if rest = after; last || !bytes.Equal(v.Bytes(low), text) {
-				low = bisect(low, high, func(i int) bool { return bytes.Compare(v.Bytes(i), text) < 0 })
+				end := high
+				if n == 0 && l.texts != nil {
+					low, end = l.texts.narrow(text, l.Len)
+				}
+				low = bisect(low, end, func(i int) bool { return bytes.Compare(v.Bytes(i), text) < 0 })
 			}
 			if equal = low < high && bytes.Equal(v.Bytes(low), text); equal && !last && !bytes.Equal(v.Bytes(high-1), text) {
 				high = gallop(low, high, func(i int) bool { return bytes.Equal(v.Bytes(i), text) })

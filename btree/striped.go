@@ -151,7 +151,7 @@ func (t *Tree) readStripes(c *child, h *stripedHead, stripes stripeRange, wanted
 			l.bytes += v.Size()
 		}
 	}
-	l.findIntKey()
+	l.indexKey()
 	return nil
 }
 
