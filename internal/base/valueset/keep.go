@@ -38,7 +38,7 @@ func (s Set) Keep(v *vector.Vector, rows vector.Mask) {
 		s.keepTexts(v, rows)
 		return
 	}
-	if len(s.edges) > maxKernelEdges && len(s.edges) <= v.Len && v.Type.Kind.Integral() {
+	if (len(s.edges) > maxKernelEdges || len(s.edges) > maxKernelEdges/4 && !v.Packed) && len(s.edges) <= v.Len && v.Type.Kind.Integral() {
 		s.keepIntegers(v, rows)
 		return
 	}

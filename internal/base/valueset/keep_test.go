@@ -2,9 +2,11 @@ package valueset
 
 import (
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/test/check"
@@ -30,6 +32,36 @@ func TestKeepComparesWideDecimalsByAllTheirBits(t *testing.T) {
 			want.SetRange(c.from, c.to)
 			c.set.Keep(&v, got)
 			check.Equal(t, got, want)
+		}
+	}
+}
+
+func TestKeepFindsIntegersInLongLists(t *testing.T) {
+	for seed := range uint64(200) {
+		random, spread := rand.New(rand.NewPCG(seed, 0)), []int{500, 1 << 14, 1 << 31}[seed%3]
+		codes := make([]uint32, 300+random.IntN(64))
+		packed := vector.Vector{Type: value.Type{Kind: value.Int64}, Len: len(codes), Packed: true, Width: 4, Base: -99, MaxCode: uint32(spread), Codes: rawbytes.Of(codes)}
+		var listed []value.Value
+		for i := range codes {
+			if codes[i] = uint32(random.IntN(spread)); i%4 == 0 {
+				listed = append(listed, value.OfInt(packed.Int(i)+int64(random.IntN(3))-1))
+			}
+		}
+		plain := vector.Vector{Type: packed.Type}
+		plain.AppendRange(&packed, 0, packed.Len)
+		list := Of(listed)
+		for _, set := range []Set{list, list.Complement(), Union(list, Above(packed.Value(1))), Union(list, Below(packed.Value(1)))} {
+			for _, v := range []*vector.Vector{&packed, &plain} {
+				got, want := vector.NewMask(v.Len), vector.NewMask(v.Len)
+				got.SetRange(70, v.Len)
+				for row := range got.All() {
+					if set.contains(v.Value(row)) {
+						want.Set(row)
+					}
+				}
+				set.Keep(v, got)
+				check.Equal(t, got, want)
+			}
 		}
 	}
 }

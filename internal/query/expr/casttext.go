@@ -17,12 +17,14 @@ import (
 // appendText appends the result of casting a value to a string, in DuckDB's format.
 func appendText(dst []byte, v value.Value) []byte {
 	switch v.Kind {
+	case value.Int64:
+		return strconv.AppendInt(dst, v.Int, 10)
 	case value.Float64:
 		return appendFloat(dst, v.Float())
 	case value.Date:
 		return appendDay(dst, v.Time())
 	case value.Timestamp:
-		return v.Time().AppendFormat(appendDay(dst, v.Time()), " 15:04:05.999999")
+		return appendClock(append(appendDay(dst, v.Time()), ' '), v.Int)
 	case value.Bytes:
 		for _, b := range v.Data {
 			if b < ' ' || b > '~' || b == '\\' || b == '\'' || b == '"' {

@@ -3,17 +3,15 @@ package expr
 import (
 	"time"
 
-	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // difference returns x - y.
 func difference(x, y int64) (int64, error) {
-	n, fits := kernel.Wide(x).Add(kernel.Product(y, -1)).Int64()
-	if !fits {
+	if (x-y < x) != (y > 0) {
 		return 0, errOverflow
 	}
-	return n, nil
+	return x - y, nil
 }
 
 // countUnits builds a function of a unit and two timestamps.
@@ -29,6 +27,14 @@ func countUnits(name string, u *unit, args []*Expr, count pairwise) (*Expr, erro
 }
 
 func dateDiff(name string, u *unit, args []*Expr) (*Expr, error) {
+	if 0 < u.micros && u.micros <= value.MicrosPerDay {
+		length := divisorOf(u.micros)
+		return countUnits(name, u, args, func(start, end int64) (int64, error) {
+			first, _ := length.floor(start)
+			last, _ := length.floor(end)
+			return difference(last, first)
+		})
+	}
 	return countUnits(name, u, args, func(start, end int64) (int64, error) {
 		if u.micros == microsPerWeek {
 			// DuckDB counts whole weeks of days here, and not Mondays.

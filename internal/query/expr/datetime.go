@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"bytes"
 	"fmt"
 	"regexp"
 	"strconv"
@@ -16,7 +17,35 @@ func appendDay(dst []byte, t time.Time) []byte {
 	if year < 1 {
 		return fmt.Appendf(dst, "%04d-%02d-%02d (BC)", 1-year, month, day)
 	}
-	return t.AppendFormat(dst, time.DateOnly)
+	return appendPair(append(appendPair(append(appendPadded(dst, year, 4), '-'), int(month)), '-'), day)
+}
+
+// appendClock appends the time of day of a timestamp. A fraction of a second has no zeros at its end.
+func appendClock(dst []byte, timestamp int64) []byte {
+	micros := sinceMidnight(timestamp)
+	seconds, fraction := int(micros/microsPerSecond), int(micros%microsPerSecond)
+	dst = appendPair(append(appendPair(append(appendPair(dst, seconds/3600), ':'), seconds/60%60), ':'), seconds%60)
+	if fraction == 0 {
+		return dst
+	}
+	return bytes.TrimRight(appendPadded(append(dst, '.'), fraction, 6), "0")
+}
+
+// appendPair appends a number below 100 as two digits.
+func appendPair(dst []byte, n int) []byte { return append(dst, '0'+byte(n)/10, '0'+byte(n)%10) }
+
+// appendPadded appends a number with zeros before it up to so many digits, unless it is negative.
+func appendPadded(dst []byte, n, digits int) []byte {
+	switch {
+	case digits == 2 && uint(n) < 100:
+		return appendPair(dst, n)
+	case digits == 4 && uint(n) < 10_000:
+		return appendPair(appendPair(dst, n/100), n%100)
+	}
+	for digits--; digits > 0 && n >= 0 && int64(n) < value.Pow10[digits]; digits-- {
+		dst = append(dst, '0')
+	}
+	return strconv.AppendInt(dst, int64(n), 10)
 }
 
 var (

@@ -57,7 +57,8 @@ type memory struct {
 	// known caches the expressions that were computed for all of Rows, by their text, and decoded the plain forms of vectors.
 	known   map[string]*vector.Vector
 	decoded map[*vector.Vector]*vector.Vector
-	// stripBuffers is for one operator at a time, once its arguments have been computed.
+	// listed and stripBuffers are for one operator at a time, once its arguments have been computed.
+	listed       []int32
 	stripBuffers *[2][stripRows]int64
 	// inner is the frame of the combinations of codes, which shares this memory.
 	inner        Frame

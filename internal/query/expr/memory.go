@@ -104,6 +104,12 @@ func (f *Frame) words(n int) []uint64 {
 // bytes returns n aligned bytes with undefined contents.
 func (f *Frame) bytes(n int) []byte { return rawbytes.Of(f.words(rawbytes.Padded(n) / 8))[:n] }
 
+// list returns the rows of a mask. It is valid only until the next call, so the caller must have computed its arguments.
+func (f *Frame) list(rows vector.Mask) []int32 {
+	f.listed = kernel.Rows(f.listed, rows, rows.Count())
+	return f.listed
+}
+
 // Zeros returns n zeros.
 func Zeros[T int32 | uint32](f *Frame, n int) []T {
 	words := f.words((n + 1) / 2)

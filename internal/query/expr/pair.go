@@ -31,6 +31,12 @@ func (p pair) test(f *Frame, e *Expr, rows, unknown vector.Mask) {
 
 // keepPairs narrows rows, which are NULL in neither vector, to those in which a stands in relation r to b.
 func (f *Frame) keepPairs(r relation, a, b *vector.Vector, rows vector.Mask) {
+	if a.Type.Kind.Variable() && (r == equal || r == less|greater) {
+		for i := range rows.All() {
+			rows[i>>6] &^= kernel.Bit(bytes.Equal(a.Bytes(i), b.Bytes(i)) != (r == equal)) << (i & 63)
+		}
+		return
+	}
 	if a.Type.Kind.Variable() {
 		for i := range rows.All() {
 			if r.holds(int64(bytes.Compare(a.Bytes(i), b.Bytes(i))), 0) == 0 {

@@ -80,7 +80,7 @@ func roundFloat(x float64, places int) float64 {
 // roundDivide divides by a power of ten, rounding half away from zero.
 func roundDivide(x, divisor int64) int64 {
 	quotient, rest := x/divisor, x%divisor
-	return quotient + 2*rest/divisor
+	return quotient + int64(kernel.Bit(2*rest >= divisor)) - int64(kernel.Bit(2*rest <= -divisor))
 }
 
 func floorDivide(x, divisor int64) int64 { return x/divisor + x%divisor>>63 }

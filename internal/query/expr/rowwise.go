@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
-	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
@@ -30,14 +29,21 @@ func (op unary) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	result := f.numbers(e.Type, v.Nulls)
 	src, dst := bitsOf(v), bitsOf(result)
 	clear(dst)
-	for i := range f.Without(rows, v.Nulls).All() {
-		var fits bool
-		if dst[i], fits = op(src[i]); !fits {
-			f.failToFit(e, v.Value(i))
-			break
-		}
+	if row := op.apply(dst, src, f.list(f.Without(rows, v.Nulls))); row >= 0 {
+		f.failToFit(e, v.Value(row))
 	}
 	return result
+}
+
+// apply returns the first row whose result does not fit, or -1.
+func (op unary) apply(dst, src []int64, rows []int32) int {
+	for _, row := range rows {
+		x, fits := op(src[row])
+		if dst[row] = x; !fits {
+			return int(row)
+		}
+	}
+	return -1
 }
 
 func (f *Frame) failToFit(e *Expr, arg value.Value) {
@@ -54,7 +60,7 @@ func (op pairwise) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	result := f.numbers(e.Type, f.either(a.Nulls, b.Nulls))
 	x, y, dst := bitsOf(a), bitsOf(b), bitsOf(result)
 	clear(dst)
-	for i := range f.Without(rows, result.Nulls).All() {
+	for _, i := range f.list(f.Without(rows, result.Nulls)) {
 		var err error
 		if dst[i], err = op(x[i], y[i]); err != nil {
 			f.failIn(e, err)
@@ -89,56 +95,35 @@ func (op rowwise) apply(f *Frame, e *Expr, rows vector.Mask, vectors []*vector.V
 	for i, v := range vectors {
 		var constant bool
 		if args[i], constant = e.args[i].Constant(); !constant {
-			varying = append(varying, i)
+			args[i].Type, varying = v.Type, append(varying, i)
 		}
 		nulls = f.either(nulls, v.Nulls)
 	}
 	if rows = f.Without(rows, nulls); f.stopped() {
 		return f.view(vector.AllNull(e.Type, f.Len))
 	}
-	var result *vector.Vector
-	var numbers []int64
-	if e.Type.Kind.Variable() {
-		result = f.texts(e.Type, nulls)
-	} else {
-		result = f.numbers(e.Type, nulls)
-		numbers = bitsOf(result)
-		clear(numbers)
-	}
-	// An answer is built where it belongs, if it fits there. ended counts the rows whose end is set.
-	data, ended, ownNulls := result.Data, 0, false
-	for row := range rows.All() {
+	out := f.newCollector(e, nulls)
+	for _, out.row = range f.list(rows) {
 		for _, i := range varying {
-			args[i] = vectors[i].Value(row)
+			load(&args[i], vectors[i], int(out.row))
 		}
-		answer, err := op(args, data[len(data):])
-		if err != nil {
-			f.failIn(e, err)
-		} else if len(data)+len(answer.Data) > maxVectorBytes {
-			f.fail(errLongText)
-		}
-		if f.err != nil || len(args[0].Data) > slowRowBytes && f.stopped() {
+		if out.add(op(args, out.spare())); f.err != nil || len(args[0].Data) > slowRowBytes && f.stopped() {
 			return f.view(vector.AllNull(e.Type, f.Len))
 		}
-		if answer.IsNull() {
-			if !ownNulls {
-				result.Nulls, ownNulls = f.Mask(nulls), true
-			}
-			result.Nulls.Set(row)
-		}
-		if numbers != nil {
-			numbers[row] = answer.Int
-			continue
-		}
-		for ; ended < row; ended++ {
-			result.Offsets[ended+1] = uint32(len(data))
-		}
-		data = append(data, answer.Data...)
 	}
-	if result.Data = data; e.Type.Kind.Variable() {
-		kernel.Fill(result.Offsets[ended+1:], uint32(len(data)))
+	return out.finish()
+}
+
+// load sets x, which has the type already, to a row that is not NULL. Copying a whole Value that was just written would stall the CPU.
+func load(x *value.Value, v *vector.Vector, row int) {
+	switch {
+	case v.Type.Kind.Variable():
+		x.Data = v.Bytes(row)
+	case v.Type.Kind == value.Float64:
+		x.Int = floatBits(v.Float(row))
+	default:
+		x.Int = v.Int(row)
 	}
-	return result
 }
 
 // rewrite is a faster rowwise for a string function of one argument, which appends its result to dst. That is not much longer than text.

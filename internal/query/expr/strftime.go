@@ -77,10 +77,17 @@ func compileFormat(dst timeFormat, text string) (timeFormat, error) {
 }
 
 func (format timeFormat) append(dst []byte, t time.Time) []byte {
+	year, month, day := t.Date()
 	for _, d := range format {
 		switch {
 		case d.literal:
 			dst = append(dst, d.letter)
+		case d.letter == 'Y':
+			dst = appendPadded(dst, year, 4)
+		case d.letter == 'm' && !d.unpadded:
+			dst = appendPair(dst, int(month))
+		case d.letter == 'd' && !d.unpadded:
+			dst = appendPair(dst, day)
 		case d.letter == 'a':
 			dst = append(dst, t.Weekday().String()[:3]...)
 		case d.letter == 'A':
@@ -94,12 +101,12 @@ func (format timeFormat) append(dst []byte, t time.Time) []byte {
 		case d.letter == 'z':
 			dst = append(dst, "+00"...)
 		case d.letter != 'Z':
-			field := numericFields[d.letter]
-			n := int64(field.of(t))
-			for width := field.digits - 1; width > 0 && n >= 0 && n < value.Pow10[width] && !d.unpadded; width-- {
-				dst = append(dst, '0')
+			field := &numericFields[d.letter]
+			if d.unpadded {
+				dst = strconv.AppendInt(dst, int64(field.of(t)), 10)
+			} else {
+				dst = appendPadded(dst, field.of(t), field.digits)
 			}
-			dst = strconv.AppendInt(dst, n, 10)
 		}
 	}
 	return dst

@@ -32,8 +32,13 @@ func castWide(e *Expr, t value.Type) *Expr {
 		return scaleUp(e, t)
 	}
 	least, greatest := valueset.Limits(t.Kind)
+	dropped := max(int(from.Scale)-int(t.Scale), 0)
 	return buildCompact(t, wideUnary(func(x kernel.Int128) (_ kernel.Int128, fits bool) {
-		x, fits = roundWide(x, max(int(from.Scale)-int(t.Scale), 0)).CheckedMultiply(kernel.Pow10[max(t.Scale, from.Scale)-from.Scale])
+		if n, short := x.Int64(); short && 0 < dropped && dropped <= value.DecimalDigits {
+			n = roundDivide(n, value.Pow10[dropped])
+			return kernel.Wide(n), isWide(t) || least <= n && n <= greatest
+		}
+		x, fits = roundWide(x, dropped).CheckedMultiply(kernel.Pow10[max(t.Scale, from.Scale)-from.Scale])
 		n, short := x.Int64()
 		return x, isWide(t) || fits && short && least <= n && n <= greatest
 	}), !isWide(t), text, e)

@@ -29,7 +29,7 @@ type step struct {
 	// most is -1 if there is no limit.
 	least, most int
 	lazy        bool
-	// follow has the bytes that can come after a run.
+	// follow has the bytes at which next can succeed, for a run or a fork.
 	follow  *byteSet
 	bound   int
 	context syntax.EmptyOp
@@ -149,10 +149,10 @@ func mayBeEmpty(re *syntax.Regexp) bool {
 	return true
 }
 
-// link gives each run the bytes that can follow it, once the graph is whole.
+// link sets follow, once the graph is whole.
 func (c *compiler) link() {
 	for _, s := range c.steps {
-		if s.kind == run {
+		if s.kind == run || s.kind == fork {
 			s.follow = firstBytes(s.next)
 		}
 	}

@@ -49,8 +49,8 @@ func (s *search) find(r *Regexp, from int) bool {
 
 // match reports whether the steps from p on match at a position. If not, it leaves the bounds as they were.
 func (s *search) match(p *step, at int) bool {
-	for text := s.text; ; p = p.next {
-		if s.budget--; s.budget < 0 {
+	for text, next := s.text, p; ; p = next {
+		if next, s.budget = p.next, s.budget-1; s.budget < 0 {
 			return false
 		}
 		switch p.kind {
@@ -74,6 +74,10 @@ func (s *search) match(p *step, at int) bool {
 				return s.finishRun(p, at)
 			}
 		case fork:
+			if at < len(text) && !p.follow[text[at]] {
+				next = p.other
+				continue
+			}
 			return s.match(p.next, at) || s.match(p.other, at)
 		case mark:
 			before := s.bounds[p.bound]
