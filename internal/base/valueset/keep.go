@@ -104,7 +104,7 @@ func (s Set) keepTexts(v *vector.Vector, rows vector.Mask) {
 				passed += n / 2 & -int(kernel.Bit(keys[passed+n/2] <= key))
 			}
 			if keys[passed] == key && end-start > abbreviated {
-				passed = s.passed(v.Value(w<<6 + bit))
+				passed = s.passedText(v.Data[start:end], passed+1)
 			} else {
 				passed += int(kernel.Bit(keys[passed] <= key))
 			}
@@ -112,6 +112,18 @@ func (s Set) keepTexts(v *vector.Vector, rows vector.Mask) {
 		}
 		rows[w] = kept
 	}
+}
+
+// passedText is passed for a byte string that lies below all but the first edges.
+func (s Set) passedText(text []byte, first int) (passed int) {
+	for passed < first {
+		if middle := (passed + first) / 2; bytes.Compare(s.edges[middle].Data, text) <= 0 {
+			passed = middle + 1
+		} else {
+			first = middle
+		}
+	}
+	return passed
 }
 
 // abbreviated is the number of bytes that an abbreviation holds.

@@ -13,9 +13,10 @@ import (
 // mostPoints is the number of strings up to which comparing with each is faster than a search.
 const mostPoints = 8
 
-// fewPoints reports whether s holds only a few single strings, or all but those.
+// fewPoints reports whether s holds only a few single strings, or all but those. It leaves several short ones to their abbreviations.
 func (s Set) fewPoints() bool {
-	if len(s.edges)%2 == 1 || len(s.edges) > 2*mostPoints || s.edges[0].Kind == value.WideDecimal {
+	n, long := len(s.edges), func(edge value.Value) bool { return len(edge.Data) > abbreviated+1 }
+	if n%2 == 1 || n > 2*mostPoints || s.edges[0].Kind == value.WideDecimal || n > 2 && !slices.ContainsFunc(s.edges, long) {
 		return false
 	}
 	for i := 0; i < len(s.edges); i += 2 {

@@ -162,7 +162,7 @@ func answer(e *Expr, columns []vector.Vector) string {
 	case v.IsNull(testRows - 1):
 		return "NULL"
 	}
-	quoted := strconv.Quote(string(appendText(nil, v.Value(testRows-1))))
+	quoted := strconv.Quote(string(appendText(nil, new(v.Value(testRows-1)))))
 	return strings.TrimSpace(e.Type.Kind.String() + " " + strings.NewReplacer(`\"`, `"`, `\\`, `\`).Replace(quoted[1:len(quoted)-1]))
 }
 

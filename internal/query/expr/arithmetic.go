@@ -160,31 +160,30 @@ func (remainder) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	return result
 }
 
-// changeSign builds a function of one number from what it does to a float, to an integer and to a wide decimal.
-func changeSign(name string, arg *Expr, onFloat func(float64) float64, onInt func(int64) int64, onWide func(kernel.Int128) kernel.Int128) (*Expr, error) {
+// changeSign builds a function of one number from its operator for each type, and from what it does to a wide decimal.
+func changeSign(name string, arg *Expr, onFloat, onInt operator, onWide func(kernel.Int128) kernel.Int128) (*Expr, error) {
 	args, t, err := numbers(name, arg)
-	if err != nil {
+	switch {
+	case err != nil:
 		return nil, err
-	}
-	if isWide(t) {
+	case isWide(t):
 		return changeWideSign(name, arg, onWide), nil
+	case t == floatType:
+		return build(t, onFloat, callText(name, args), args...), nil
 	}
-	op := unary(func(x int64) (int64, bool) { return onInt(x), x != math.MinInt64 })
-	if t == floatType {
-		op = func(x int64) (int64, bool) { return floatBits(onFloat(floatOf(x))), true }
-	}
-	return fallible(build(t, op, callText(name, args), args...)), nil
+	return fallible(build(t, onInt, callText(name, args), args...)), nil
 }
 
 func abs(args []*Expr) (*Expr, error) {
-	return changeSign("abs", args[0], math.Abs, func(x int64) int64 { return max(x, -x) }, kernel.Int128.Abs)
+	return changeSign("abs", args[0], absolute{}, absolute{}, kernel.Int128.Abs)
 }
 
 func minus(args []*Expr) (*Expr, error) {
 	if len(args) == 2 {
 		return calculate(kernel.Subtract, args[0], args[1])
 	}
-	return changeSign("-", args[0], func(x float64) float64 { return -x }, func(x int64) int64 { return -x }, kernel.Int128.Negate)
+	return changeSign("-", args[0], unary(func(x int64) (int64, bool) { return floatBits(-floatOf(x)), true }),
+		unary(func(x int64) (int64, bool) { return -x, x != math.MinInt64 }), kernel.Int128.Negate)
 }
 
 func plus(args []*Expr) (*Expr, error) {

@@ -65,13 +65,13 @@ func TestABatchAgreesWithItsRowsAlone(t *testing.T) {
 	for i, sql := range []string{
 		"length(s)", "bit_length(s)", "lower(s)", "upper(s || t)", "length(upper(s))", "left(s, 2)", "right(s, m)", "substring(s, 9, 10)",
 		"split_part(s, '/', 2)", "s || '-' || m", "concat(s, t, n)", "coalesce(s, 'none')", "nullif(left(s, 1), 'a')", "regexp_replace(s, 'a+(.)', '\\1', 'g')",
-		"s LIKE '%a%b%'", "s NOT ILIKE '%B%'", "contains(s, 'a') OR m > 2", "ends_with(s, 'a') AND t < s", "s IN ('', 'a', 'b')", "s <> ''", "s = t",
+		"s LIKE '%a%b%'", "s NOT ILIKE '%B%'", "contains(s, 'a') OR m > 2", "ends_with(s, 'a') AND t < s", "s IN ('', 'a', 'b')", "s NOT IN ('a', 'b', 'a longer one')", "s <> ''", "s = t",
 		"length(s) IS NULL", "m % 3", "m // 4 + n", "100 // m", "n <> 0 AND 100 % n = 1", "TRY_CAST(left(s, 1) AS BIGINT)", "CAST(s AS BIGINT)",
 		"m IN (" + long + ")", "n NOT IN (-1, " + long + ")", "m < n", "m > 1 AND n > 2 AND s > 'a' AND t LIKE '%a%'", "m > 1 OR n > 2 OR length(s) > 9",
 		"CASE WHEN m < 2 THEN 'low' WHEN n < 5 THEN 'high' WHEN s < 'b' THEN 'low' END", "CASE WHEN m < n THEN -3 WHEN m = n THEN 200 ELSE 0 END",
 		"CASE WHEN m < n THEN 1000 ELSE 0 END", "CASE WHEN s LIKE '%a' THEN price * price ELSE 0 END", "CASE WHEN m = 0 THEN 0 ELSE 7 // m END",
 		"greatest(m, n, 2)", "least(s, t)", "least(m / 2, price)", "year(d + m)", "d + m * INTERVAL 1 DAY", "abs(m) * INTERVAL 1 DAY", "strftime(d, '%Y-%m')", "sqrt(m)",
-		"abs(m) * 1000", "abs(m) + abs(n) + length(s) + day(d)", "price - m", "abs(price) * 99999999999999999.0 * 1000",
+		"-m * 1000", "-m + -n + length(s) + day(d)", "m & n | xor(m, 5)", "price - m", "round(price * 5, 1)", "round(price, 1)", "-price * 99999999999999999.0 * 1000",
 	} {
 		e, err := bind(parse(t, sql))
 		check.OK(t, err)

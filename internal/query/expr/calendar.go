@@ -66,18 +66,23 @@ func temporalArg(name string, arg *Expr) (*Expr, error) {
 }
 
 // timeOf returns a date or a timestamp of type t.
-func timeOf(t value.Type, x int64) time.Time { return value.Value{Type: t, Int: x}.Time() }
+func timeOf(t value.Type, x int64) time.Time {
+	if t.Kind == value.Date {
+		return time.Unix(x*(value.MicrosPerDay/microsPerSecond), 0).UTC()
+	}
+	return time.UnixMicro(x).UTC()
+}
 
 // microsOf returns a time as a timestamp, and whether it fits.
 func microsOf(t time.Time) (int64, bool) {
 	return kernel.Product(t.Unix(), microsPerSecond).Add(kernel.Wide(int64(t.Nanosecond() / 1000))).Int64()
 }
 
-func timestampOf(micros int64, fits bool) (value.Value, error) {
+func timestampOf(micros int64, fits bool) (outcome, error) {
 	if !fits {
-		return value.Value{}, errOverflow
+		return outcome{}, errOverflow
 	}
-	return value.Value{Type: timestampType, Int: micros}, nil
+	return intOf(micros), nil
 }
 
 func sinceMidnight(micros int64) int64 { return floorModulo(micros, value.MicrosPerDay) }
@@ -106,7 +111,7 @@ func monthStart(number int64) (int64, bool) {
 }
 
 func nameOf(part func(time.Time) string) builder {
-	op := rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+	op := rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 		return stringOf(append(buffer, part(args[0].Time())...)), nil
 	})
 	return func(name string, args []*Expr) (*Expr, error) {
@@ -139,12 +144,12 @@ func dayNumber(year, month, day int64) (int64, bool) {
 	return days, days == int64(int32(days))
 }
 
-func dateFrom(year, month, day int64) (value.Value, error) {
+func dateFrom(year, month, day int64) (outcome, error) {
 	days, ok := dayNumber(year, month, day)
 	if !ok {
-		return value.Value{}, fmt.Errorf("there is no date %d-%02d-%02d", year, month, day)
+		return outcome{}, fmt.Errorf("there is no date %d-%02d-%02d", year, month, day)
 	}
-	return value.Value{Type: dateType, Int: days}, nil
+	return intOf(days), nil
 }
 
 func makeDate(name string, args []*Expr) (*Expr, error) {
@@ -152,7 +157,7 @@ func makeDate(name string, args []*Expr) (*Expr, error) {
 	case 1:
 		return failing(call(dateType, unary(func(x int64) (int64, bool) { return x, x == int64(int32(x)) }), intType))(name, args)
 	case 3:
-		return failing(call(dateType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		return failing(call(dateType, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 			return dateFrom(args[0].Int, args[1].Int, args[2].Int)
 		}), intType, intType, intType))(name, args)
 	default:
@@ -171,7 +176,7 @@ func makeTimestamp(name string, args []*Expr) (*Expr, error) {
 	}
 }
 
-func timestampFrom(args []value.Value, _ []byte) (value.Value, error) {
+func timestampFrom(args []value.Value, _ []byte) (outcome, error) {
 	date, err := dateFrom(args[0].Int, args[1].Int, args[2].Int)
 	if err != nil {
 		return date, err
@@ -180,7 +185,7 @@ func timestampFrom(args []value.Value, _ []byte) (value.Value, error) {
 	whole, fraction := math.Modf(seconds)
 	clock := hour*microsPerHour + minute*microsPerMinute + int64(whole)*microsPerSecond + int64(math.Round(fraction*microsPerSecond))
 	if valid := 0 <= seconds && seconds < 61; !valid || uint64(hour) > 24 || uint64(minute) > 59 || hour == 24 && clock > value.MicrosPerDay {
-		return value.Value{}, fmt.Errorf("there is no time %d:%02d:%v", hour, minute, seconds)
+		return outcome{}, fmt.Errorf("there is no time %d:%02d:%v", hour, minute, seconds)
 	}
-	return timestampOf(kernel.Product(date.Int, value.MicrosPerDay).Add(kernel.Wide(clock)).Int64())
+	return timestampOf(kernel.Product(date.bits, value.MicrosPerDay).Add(kernel.Wide(clock)).Int64())
 }

@@ -86,21 +86,21 @@ func constants(args []*Expr) ([]value.Value, bool) {
 // prepared builds a rowwise function that first compiles its settings, such as a pattern, which are the last of args. It does so once if
 // they are constants, and else for each row.
 func prepared[T any](name string, result value.Type, args, settings []*Expr, compile func(settings []value.Value) (T, error),
-	apply func(compiled T, args []value.Value, buffer []byte) (value.Value, error),
+	apply func(compiled T, args []value.Value, buffer []byte) (outcome, error),
 ) (*Expr, error) {
 	if values, ok := constants(settings); ok {
 		compiled, err := compile(values)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
 		}
-		return build(result, rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+		return build(result, rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 			return apply(compiled, args, buffer)
 		}), callText(name, args), args...), nil
 	}
-	return fallible(build(result, rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+	return fallible(build(result, rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 		compiled, err := compile(args[len(args)-len(settings):])
 		if err != nil {
-			return value.Value{}, err
+			return outcome{}, err
 		}
 		return apply(compiled, args, buffer)
 	}), callText(name, args), args...)), nil

@@ -21,12 +21,12 @@ func Cast(e *Expr, t value.Type) (*Expr, error) {
 	case e.isNull():
 		return constantOf(t, value.Value{}), nil
 	case t.Kind == value.String:
-		return build(t, rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
-			return value.Value{Type: t, Data: appendText(buffer, args[0])}, nil
+		return build(t, rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
+			return stringOf(appendText(buffer, &args[0])), nil
 		}), text, e), nil
 	case from.Kind == value.String:
-		return fallible(build(t, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
-			return fromText(string(args[0].Data), t)
+		return fallible(build(t, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
+			return outcomeOf(fromText(string(args[0].Data), t))
 		}), text, e)), nil
 	case !related:
 		return nil, fmt.Errorf("%.60s is of type %s, which can't be cast to %s", e, from, t)
@@ -64,7 +64,7 @@ func narrowing(from, to value.Type) unary {
 	case to.Kind == value.Date:
 		return func(x int64) (int64, bool) { return floorDivide(x, value.MicrosPerDay), true }
 	case from.Scale > to.Scale:
-		return func(x int64) (int64, bool) { return roundDivide(x, value.Pow10[from.Scale-to.Scale]), true }
+		return rounding(from.Scale - to.Scale)
 	}
 	return nil
 }

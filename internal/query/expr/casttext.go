@@ -15,16 +15,16 @@ import (
 )
 
 // appendText appends the result of casting a value to a string, in DuckDB's format.
-func appendText(dst []byte, v value.Value) []byte {
+func appendText(dst []byte, v *value.Value) []byte {
 	switch v.Kind {
 	case value.Int64:
 		return strconv.AppendInt(dst, v.Int, 10)
 	case value.Float64:
-		return appendFloat(dst, v.Float())
+		return appendFloat(dst, floatOf(v.Int))
 	case value.Date:
-		return appendDay(dst, v.Time())
+		return appendDay(dst, timeOf(v.Type, v.Int))
 	case value.Timestamp:
-		return appendClock(append(appendDay(dst, v.Time()), ' '), v.Int)
+		return appendClock(append(appendDay(dst, timeOf(v.Type, v.Int)), ' '), v.Int)
 	case value.Bytes:
 		for _, b := range v.Data {
 			if b < ' ' || b > '~' || b == '\\' || b == '\'' || b == '"' {

@@ -83,7 +83,7 @@ func wholeMonths(start, end int64) int64 {
 }
 
 // age subtracts two times field by field. A borrowed month has the days of the earlier time's month.
-func age(args []value.Value, buffer []byte) (value.Value, error) {
+func age(args []value.Value, buffer []byte) (outcome, error) {
 	end, start, sign := args[0].Int, args[1].Int, int64(1)
 	if end < start {
 		end, start, sign = start, end, -1
@@ -96,5 +96,5 @@ func age(args []value.Value, buffer []byte) (value.Value, error) {
 	if days < 0 {
 		months, days = months-1, days+int64(daysIn(from.Year(), from.Month()))
 	}
-	return value.Span{Months: int32(sign * months), Days: int32(sign * days), Micros: sign * micros}.Value(buffer), nil
+	return outcomeOf(value.Span{Months: int32(sign * months), Days: int32(sign * days), Micros: sign * micros}.Value(buffer), nil)
 }

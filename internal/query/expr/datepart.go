@@ -73,17 +73,17 @@ func intervalPart(u *unit, arg *Expr) (*Expr, error) {
 	case u.micros == microsPerHour:
 		part = func(s value.Span) int64 { return s.Micros / microsPerHour }
 	}
-	return call(t, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
-		return value.Value{Type: t, Int: part(args[0].Span())}, nil
+	return call(t, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
+		return intOf(part(args[0].Span())), nil
 	}), intervalType)(u.String(), []*Expr{arg})
 }
 
 // IntervalParts returns the months, the days and the microseconds of an interval.
 func IntervalParts(e *Expr) (parts [3]*Expr) {
 	for i, name := range [...]string{"months_of", "days_of", "micros_of"} {
-		parts[i] = build(intType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		parts[i] = build(intType, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 			s := args[0].Span()
-			return value.OfInt([...]int64{int64(s.Months), int64(s.Days), s.Micros}[i]), nil
+			return intOf([...]int64{int64(s.Months), int64(s.Days), s.Micros}[i]), nil
 		}), callText(name, []*Expr{e}), e)
 	}
 	return parts
@@ -95,13 +95,13 @@ func epochIn(convert unary) builder {
 		if args[0].Type != intervalType {
 			return call(intType, convert, timestampType)(name, args)
 		}
-		return call(intType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		return call(intType, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 			micros, fits := spanMicros(args[0].Span())
 			count, fitsToo := convert(micros)
 			if !fits || !fitsToo {
-				return value.Value{}, errOverflow
+				return outcome{}, errOverflow
 			}
-			return value.OfInt(count), nil
+			return intOf(count), nil
 		}), intervalType)(name, args)
 	})
 }
@@ -113,9 +113,9 @@ func epochMillis(name string, args []*Expr) (*Expr, error) {
 		return failing(call(timestampType, unary(timesThousand), intType))(name, args)
 	}
 	if args[0].Type == intervalType {
-		return call(intType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		return call(intType, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 			s := args[0].Span()
-			return value.OfInt((int64(s.Months)*value.DaysPerMonth+int64(s.Days))*(value.MicrosPerDay/1000) + s.Micros/1000), nil
+			return intOf((int64(s.Months)*value.DaysPerMonth+int64(s.Days))*(value.MicrosPerDay/1000) + s.Micros/1000), nil
 		}), intervalType)(name, args)
 	}
 	return epochIn(func(x int64) (int64, bool) { return roundDivide(x, 1000), true })(name, args)

@@ -13,8 +13,8 @@ func dateTrunc(name string, u *unit, args []*Expr) (*Expr, error) {
 		return nil, err
 	}
 	if args[0].Type == intervalType {
-		return build(intervalType, rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
-			return u.truncateSpan(args[0].Span()).Value(buffer), nil
+		return build(intervalType, rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
+			return outcomeOf(u.truncateSpan(args[0].Span()).Value(buffer), nil)
 		}), unitText("date_trunc", u, args[0]), args[0]), nil
 	}
 	arg, err := expect(name, args[0], timestampType)
@@ -108,10 +108,10 @@ func timeBucket(name string, args []*Expr) (*Expr, error) {
 	if err != nil {
 		return nil, err
 	}
-	var op operator = rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+	var op operator = rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 		b, err := bucketsOf(args[0].Span())
 		if err != nil {
-			return value.Value{}, err
+			return outcome{}, err
 		}
 		return timestampOf(b.start(args[1].Int, args[2].Int))
 	})

@@ -35,9 +35,9 @@ var encodingFunctions = []function{
 
 // encoder builds a function of a string or of bytes whose result is up to factor times as long.
 func encoder(factor int, encode rewrite) builder {
-	op := rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+	op := rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 		if len(args[0].Data) > maxVectorBytes/factor {
-			return value.Value{}, errLongText
+			return outcome{}, errLongText
 		}
 		return stringOf(encode(buffer, args[0].Data)), nil
 	})
@@ -47,9 +47,9 @@ func encoder(factor int, encode rewrite) builder {
 }
 
 func decoder(from, to value.Type, decode func(dst, text []byte) ([]byte, error)) builder {
-	return failing(call(to, rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+	return failing(call(to, rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 		data, err := decode(buffer, args[0].Data)
-		return value.Value{Type: to, Data: data}, err
+		return stringOf(data), err
 	}), from))
 }
 
@@ -57,7 +57,7 @@ func decoder(from, to value.Type, decode func(dst, text []byte) ([]byte, error))
 func inBase(ofInt, ofByte string, digitsPerByte int) builder {
 	return func(name string, args []*Expr) (*Expr, error) {
 		if args[0].Type == intType {
-			return growing(call(stringType, rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+			return growing(call(stringType, rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 				return stringOf(fmt.Appendf(buffer, ofInt, uint64(args[0].Int))), nil
 			}), intType), 2)(name, args)
 		}

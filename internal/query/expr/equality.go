@@ -70,8 +70,8 @@ func normalizeIntervals(args []*Expr) ([]*Expr, error) {
 	if !slices.ContainsFunc(args, func(e *Expr) bool { return e.Type == intervalType }) {
 		return args, nil
 	}
-	normalize := rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
-		return args[0].Span().Normalized().Value(buffer), nil
+	normalize := rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
+		return outcomeOf(args[0].Span().Normalized().Value(buffer), nil)
 	})
 	args = slices.Clone(args)
 	for i, arg := range args {

@@ -39,8 +39,8 @@ type Expr struct {
 	mayFail  bool
 	volatile bool
 	cost     Cost
-	// slow and sources decide whether the expression is computed for each code: see isSlow and sourcesOf.
-	slow    bool
+	// effort and sources decide whether the expression is computed once for each code of its columns.
+	effort  effort
 	sources []column
 	// width is how many times as long as the longest string that it reads a result may be. 0 counts as 1.
 	width int
@@ -70,7 +70,8 @@ func unfolded(t value.Type, op operator, text string, args ...*Expr) *Expr {
 			e.width = max(e.width, arg.width)
 		}
 	}
-	e.cost, e.slow, e.sources = costOf(e), isSlow(e), sourcesOf(args)
+	e.sources = sourcesOf(args)
+	e.cost, e.effort = costOf(e), effortOf(e)
 	return e
 }
 

@@ -132,7 +132,7 @@ func formatting(parse func(format string) ([]formatField, error)) builder {
 }
 
 func formatted(name string, args []*Expr, parse func(format string) ([]formatField, error)) *Expr {
-	op := rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+	op := rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 		placeholders, err := parse(rawbytes.String(args[0].Data))
 		for i := 0; i < len(placeholders) && err == nil; i++ {
 			p := &placeholders[i]
@@ -176,13 +176,13 @@ var integerBases = map[byte]int{0: 10, 'd': 10, 'i': 10, 'x': 16, 'X': 16, 'o': 
 func (p *formatField) appendValue(dst []byte, v value.Value) (_ []byte, isNumber bool, _ error) {
 	switch base := integerBases[p.verb]; {
 	case (v.Type == stringType || v.Type == boolType) && (p.verb == 0 || p.verb == 's'):
-		if dst = appendText(dst, v); p.precision >= 0 {
+		if dst = appendText(dst, &v); p.precision >= 0 {
 			dst = firstCharacters(dst, int64(p.precision))
 		}
 		return dst, false, nil
 	case v.Type == intType && p.verb == 'c':
 		c, err := character([]value.Value{v}, dst)
-		return c.Data, false, err
+		return c.data, false, err
 	case (v.Type == intType || v.Type == boolType) && base != 0 && (p.unsigned || p.precision < 0):
 		size, negative := uint64(v.Int), v.Int < 0 && (base == 10 || !p.unsigned)
 		if negative {

@@ -38,7 +38,7 @@ func toInterval(name string, args []*Expr) (_ *Expr, err error) {
 	if arg.Type == intType {
 		t = intType
 	}
-	return failing(call(intervalType, rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+	return failing(call(intervalType, rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 		u, count, fits := u, args[0].Int, true
 		switch {
 		case t == intType:
@@ -49,7 +49,7 @@ func toInterval(name string, args []*Expr) (_ *Expr, err error) {
 			count, fits = wholeMicros(math.Trunc(args[0].Float()))
 		}
 		if !fits {
-			return value.Value{}, errOverflow
+			return outcome{}, errOverflow
 		}
 		return u.times(count).value(buffer)
 	}), t))(name, []*Expr{arg})
@@ -73,12 +73,18 @@ func (w wideSpan) plus(other wideSpan) wideSpan {
 	return wideSpan{w.months.Add(other.months), w.days.Add(other.days), w.micros.Add(other.micros)}
 }
 
-func (w wideSpan) value(buffer []byte) (value.Value, error) {
+// span reports whether w fits an interval.
+func (w wideSpan) span() (value.Span, bool) {
 	s := value.Span{Months: int32(w.months.Low), Days: int32(w.days.Low), Micros: int64(w.micros.Low)}
-	if scaled(s, 1) != w {
-		return value.Value{}, errOverflow
+	return s, scaled(s, 1) == w
+}
+
+func (w wideSpan) value(buffer []byte) (outcome, error) {
+	s, fits := w.span()
+	if !fits {
+		return outcome{}, errOverflow
 	}
-	return s.Value(buffer), nil
+	return outcomeOf(s.Value(buffer), nil)
 }
 
 // spanMicros returns the length of s, and whether it fits.
@@ -99,7 +105,7 @@ func add(name string, args []*Expr) (*Expr, error) {
 		return multiply("*", []*Expr{a, Const(value.OfInt(sign))})
 	case len(args) == 1:
 	case a.Type == intervalType && (b.Type == intervalType || b.adapts()):
-		return failing(call(intervalType, rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+		return failing(call(intervalType, rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 			return scaled(args[0].Span(), 1).plus(scaled(args[1].Span(), sign)).value(buffer)
 		}), intervalType, intervalType))(name, args)
 	case temporal(a.Type) && b.Type.Kind == value.Null:
@@ -111,9 +117,9 @@ func add(name string, args []*Expr) (*Expr, error) {
 		}
 		return shift(name, a, b), nil
 	case name == "-" && temporal(a.Type) && temporal(b.Type) && (a.Type == timestampType || b.Type == timestampType):
-		return failing(call(intervalType, rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+		return failing(call(intervalType, rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 			micros, err := difference(args[0].Int, args[1].Int)
-			return value.Span{Days: int32(micros / value.MicrosPerDay), Micros: micros % value.MicrosPerDay}.Value(buffer), err
+			return outcomeOf(value.Span{Days: int32(micros / value.MicrosPerDay), Micros: micros % value.MicrosPerDay}.Value(buffer), err)
 		}), timestampType, timestampType))(name, args)
 	case a.Type == timestampType:
 		return nil, wrongType(name, "an interval beside a timestamp, such as INTERVAL '1 day' or INTERVAL (n) SECOND", b)
@@ -141,7 +147,7 @@ func shift(name string, t, interval *Expr) *Expr {
 	}
 	v, ok := interval.Constant()
 	if !ok || v.IsNull() {
-		return fallible(build(timestampType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		return fallible(build(timestampType, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 			return timestampOf(move(args[0].Int, args[1].Span()))
 		}), text, t, interval))
 	}
@@ -173,16 +179,16 @@ func multiply(name string, args []*Expr) (*Expr, error) {
 	case args[0].Type != intervalType:
 		return calculate(kernel.Divide, args[0], args[1])
 	case name == "*" && args[1].Type == intType:
-		return failing(call(intervalType, rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+		return failing(call(intervalType, rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 			return scaled(args[0].Span(), args[1].Int).value(buffer)
 		}), intervalType, intType))(name, args)
 	}
-	return failing(call(intervalType, rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+	return failing(call(intervalType, rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 		switch factor := args[1].Float(); {
 		case name == "*":
 			return scaleSpan(args[0].Span(), func(x float64) float64 { return float64(x * factor) }, buffer)
 		case factor == 0:
-			return value.Value{}, errDivisionByZero
+			return outcome{}, errDivisionByZero
 		default:
 			return scaleSpan(args[0].Span(), func(x float64) float64 { return x / factor }, buffer)
 		}
@@ -190,7 +196,7 @@ func multiply(name string, args []*Expr) (*Expr, error) {
 }
 
 // scaleSpan scales each part of s. The fraction of a month becomes days, and that of a day time, each rounded to six places as in DuckDB.
-func scaleSpan(s value.Span, scale func(float64) float64, buffer []byte) (value.Value, error) {
+func scaleSpan(s value.Span, scale func(float64) float64, buffer []byte) (outcome, error) {
 	const secondsPerDay = value.MicrosPerDay / microsPerSecond
 	sixPlaces := func(x float64) float64 { return math.RoundToEven(x*1e6) / 1e6 }
 	months, monthFraction := math.Modf(scale(float64(s.Months)))
@@ -200,7 +206,7 @@ func scaleSpan(s value.Span, scale func(float64) float64, buffer []byte) (value.
 	extra := math.Trunc(seconds / secondsPerDay)
 	parts := []float64{months, days + math.Trunc(carried) + extra, scale(float64(s.Micros)) + float64((seconds-extra*secondsPerDay)*1e6)}
 	if slices.ContainsFunc(parts, func(x float64) bool { _, fits := wholeMicros(x); return !fits }) {
-		return value.Value{}, errOverflow
+		return outcome{}, errOverflow
 	}
 	wide := func(x float64) kernel.Int128 { return kernel.Wide(int64(math.RoundToEven(x))) }
 	return wideSpan{wide(parts[0]), wide(parts[1]), wide(parts[2])}.value(buffer)

@@ -32,11 +32,9 @@ func parseInterval(text string) (value.Value, error) {
 			break
 		}
 		if strings.EqualFold(rest, "ago") && rest != whole {
-			v, err := sum.value(nil)
-			if err != nil {
-				break
+			if s, fits := sum.span(); fits {
+				sum = scaled(s, -1)
 			}
-			sum = scaled(v.Span(), -1)
 			break
 		}
 		fields := quantityPattern.FindStringSubmatch(rest)
@@ -49,11 +47,11 @@ func parseInterval(text string) (value.Value, error) {
 		}
 		sum, rest = sum.plus(part), rest[len(fields[0]):]
 	}
-	v, err := sum.value(nil)
-	if err != nil {
-		return v, fmt.Errorf("%.60q is too long for an interval", text)
+	s, fits := sum.span()
+	if !fits {
+		return value.Value{}, fmt.Errorf("%.60q is too long for an interval", text)
 	}
-	return v, nil
+	return s.Value(nil), nil
 }
 
 // quantity returns the span that quantityPattern has matched. A fraction goes to the next smaller parts, as far as DuckDB takes it.

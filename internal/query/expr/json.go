@@ -15,35 +15,37 @@ var jsonFunctions = []function{
 	{"json_extract_string(json, path)", "json_extract_path_text", "string",
 		"The same as `json ->> path`, with a string unquoted and `null` as NULL.", jsonExtractString},
 	{"json_exists(json, path)", "", "bool", "Whether there is a value at a path.",
-		atPath(boolType, func(found jsonpath.Value, _ []byte) value.Value { return value.OfBool(found != nil) })},
+		atPath(boolType, func(found jsonpath.Value, _ []byte) (outcome, error) { return boolOf(found != nil), nil })},
 	{"json_type(json [, path])", "", "string", "`OBJECT`, `ARRAY`, `VARCHAR`, `BOOLEAN`, `NULL`, `UBIGINT`, `BIGINT` or `DOUBLE`.",
-		whereFound(stringType, func(v jsonpath.Value, buffer []byte) value.Value { return stringOf(append(buffer, jsonType(v)...)) })},
+		whereFound(stringType, func(v jsonpath.Value, buffer []byte) (outcome, error) {
+			return stringOf(append(buffer, jsonType(v)...)), nil
+		})},
 	{"json_array_length(json [, path])", "", "int64", "The elements of an array, or 0 for another value.",
-		whereFound(intType, func(v jsonpath.Value, _ []byte) value.Value { return value.OfInt(v.Len()) })},
+		whereFound(intType, func(v jsonpath.Value, _ []byte) (outcome, error) { return intOf(v.Len()), nil })},
 	{"json_valid(s)", "", "bool", "Whether `s` is JSON.",
-		call(boolType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
-			return value.OfBool(json.Valid(args[0].Data)), nil
+		call(boolType, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
+			return boolOf(json.Valid(args[0].Data)), nil
 		}), stringType)},
 	{"json(json)", "", "string", "The same JSON without white space.", jsonExtract},
 }
 
 var (
-	jsonExtract = whereFound(stringType, func(v jsonpath.Value, buffer []byte) value.Value { return stringOf(v.AppendCompact(buffer)) })
+	jsonExtract = whereFound(stringType, func(v jsonpath.Value, buffer []byte) (outcome, error) { return stringOf(v.AppendCompact(buffer)), nil })
 
-	jsonExtractString = whereFound(stringType, func(v jsonpath.Value, buffer []byte) value.Value {
+	jsonExtractString = whereFound(stringType, func(v jsonpath.Value, buffer []byte) (outcome, error) {
 		switch v[0] {
 		case 'n':
-			return value.Value{}
+			return outcome{}, errNull
 		case '"':
-			return stringOf(v.Unquote())
+			return stringOf(v.Unquote()), nil
 		default:
-			return stringOf(v.AppendCompact(buffer))
+			return stringOf(v.AppendCompact(buffer)), nil
 		}
 	})
 )
 
 // atPath builds a function of the value that some JSON has at a path, which is nil if there is none. A path may be an integer.
-func atPath(result value.Type, answer func(found jsonpath.Value, buffer []byte) value.Value) builder {
+func atPath(result value.Type, answer func(found jsonpath.Value, buffer []byte) (outcome, error)) builder {
 	return failing(func(name string, args []*Expr) (*Expr, error) {
 		pathType := stringType
 		if args[len(args)-1].Type == intType {
@@ -53,21 +55,21 @@ func atPath(result value.Type, answer func(found jsonpath.Value, buffer []byte) 
 		if err != nil {
 			return nil, err
 		}
-		return prepared(name, result, args, args[1:], compilePath, func(p jsonpath.Path, args []value.Value, buffer []byte) (value.Value, error) {
+		return prepared(name, result, args, args[1:], compilePath, func(p jsonpath.Path, args []value.Value, buffer []byte) (outcome, error) {
 			document, err := jsonpath.Parse(args[0].Data)
 			if err != nil {
-				return value.Value{}, fmt.Errorf("%.60q is not JSON: %w", args[0].Data, err)
+				return outcome{}, fmt.Errorf("%.60q is not JSON: %w", args[0].Data, err)
 			}
-			return answer(p.Find(document), buffer), nil
+			return answer(p.Find(document), buffer)
 		})
 	})
 }
 
 // whereFound is atPath for a function that is NULL if there is no value.
-func whereFound(result value.Type, answer func(jsonpath.Value, []byte) value.Value) builder {
-	return atPath(result, func(found jsonpath.Value, buffer []byte) value.Value {
+func whereFound(result value.Type, answer func(jsonpath.Value, []byte) (outcome, error)) builder {
+	return atPath(result, func(found jsonpath.Value, buffer []byte) (outcome, error) {
 		if found == nil {
-			return value.Value{}
+			return outcome{}, errNull
 		}
 		return answer(found, buffer)
 	})

@@ -40,7 +40,7 @@ func (f *Frame) lookUpTexts(table *vector.Vector, valid vector.Mask, picks []uin
 		longest = max(longest, len(table.Bytes(i)))
 	}
 	isText := table.Type.Kind == value.String || table.Type.Kind == value.Bytes
-	if isText && count > 0 && count <= min(f.Len/sortShare, math.MaxUint16) && longest <= maxVectorBytes/f.Len {
+	if isText && count > 0 && count <= math.MaxUint16 && longest <= maxVectorBytes/f.Len && (count <= f.Len/sortShare || inOrder(table, valid)) {
 		dictionary, codes := f.sorted(table, valid)
 		dictionary.Nulls = nulls
 		return f.packed(dictionary, codes, picks)
@@ -58,6 +58,18 @@ func (f *Frame) lookUpTexts(table *vector.Vector, valid vector.Mask, picks []uin
 	}
 	result.Data = data
 	return result
+}
+
+// inOrder reports whether the valid strings of a table are sorted already, as the prefixes of a dictionary's entries are.
+func inOrder(table *vector.Vector, valid vector.Mask) bool {
+	var last []byte
+	for i := range valid.All() {
+		if bytes.Compare(last, table.Bytes(i)) > 0 {
+			return false
+		}
+		last = table.Bytes(i)
+	}
+	return true
 }
 
 // sorted returns a dictionary of the valid strings of a table, and the code of each in it. The dictionary has no rows yet.

@@ -11,20 +11,6 @@ import (
 
 // The methods of this file allocate from a frame's memory. Their results are valid until its next Load.
 
-// pool returns the same objects, in the same order, for each batch.
-type pool[T any] struct {
-	items []*T
-	used  int
-}
-
-func (p *pool[T]) take() *T {
-	if p.used == len(p.items) {
-		p.items = append(p.items, new(T))
-	}
-	p.used++
-	return p.items[p.used-1]
-}
-
 // Plain decodes a vector of numbers. It returns a vector of strings unchanged.
 func (f *Frame) Plain(v *vector.Vector) *vector.Vector {
 	if !v.Packed || v.Type.Kind.Variable() {
@@ -170,8 +156,12 @@ func (f *Frame) gather(src *vector.Vector) *vector.Vector {
 	}
 	if src.Nulls != nil {
 		dst.Nulls = f.Mask(nil)
-		for i, row := range f.picker.Rows() {
-			dst.Nulls[i>>6] |= kernel.Bit(src.Nulls.Has(int(row))) << (i & 63)
+		for w, rows := 0, f.picker.Rows(); len(rows) > 0; w, rows = w+1, rows[min(64, len(rows)):] {
+			var word uint64
+			for i, row := range rows[:min(64, len(rows))] {
+				word |= src.Nulls[row>>6] >> (row & 63) & 1 << (i & 63)
+			}
+			dst.Nulls[w] = word
 		}
 	}
 	return dst

@@ -24,7 +24,7 @@ var numberFunctions = []function{
 	{"gcd(m, n)", "greatest_common_divisor", "int64", "The greatest common divisor.", failing(ofInts(gcd))},
 	{"lcm(m, n)", "least_common_multiple", "int64", "The least common multiple.", failing(ofInts(lcm))},
 	{"factorial(n)", "", "int64", "The product of 1 to `n`, which is at most 20.", failing(call(intType, unary(factorial), intType))},
-	{"xor(m, n)", "", "int64", "The bits that just one of the two has.", ofInts(func(x, y int64) (int64, error) { return x ^ y, nil })},
+	{"xor(m, n)", "", "int64", "The bits that just one of the two has.", bitwise('^').build},
 	{"bit_count(n)", "", "int64", "The number of bits that are set.",
 		call(intType, unary(func(x int64) (int64, bool) { return int64(bits.OnesCount64(uint64(x))), true }), intType)},
 	{"pow(x, y)", "power", "float64", "`x` to the power of `y`, as `x ** y`.", power},

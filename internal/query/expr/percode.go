@@ -8,7 +8,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-// An expression that works row by row, and reads only packed columns with few codes, is computed once for each combination of their codes
+// An expression that works row by row, and reads only columns with few codes, is computed once for each combination of their codes
 // that occurs. The combinations are the rows of an inner frame, so this serves any operator, and a whole tree of them at once.
 
 const (
@@ -17,35 +17,6 @@ const (
 	// leastPerCodeRows is the number of rows from which an inner frame pays off.
 	leastPerCodeRows = 32
 )
-
-// isSlow reports whether e has an operator that takes a call or a search for each row, as against a kernel.
-func isSlow(e *Expr) bool {
-	switch e.op.(type) {
-	case unary, pairwise, daily, rowwise, rewrite, textLength, letterCase, concatenation, *match, rowMatch, remainder, byConstant, attempt, wideUnary:
-		return true
-	case pair, extreme, choice, firstValue:
-		if last := e.args[len(e.args)-1].Type; last.Kind.Variable() && !isWide(last) {
-			return true
-		}
-	}
-	return slices.ContainsFunc(e.args, func(arg *Expr) bool { return arg.slow })
-}
-
-// sourcesOf returns the columns that some expressions read. It stops at one more than mostSources.
-func sourcesOf(args []*Expr) (sources []column) {
-	for _, arg := range args {
-		if sources == nil {
-			sources = slices.Clip(arg.sources)
-			continue
-		}
-		for _, c := range arg.sources {
-			if len(sources) <= mostSources && !slices.Contains(sources, c) {
-				sources = append(sources, c)
-			}
-		}
-	}
-	return sources
-}
 
 // combinations is an inner frame, whose Rows are the combinations that occur.
 type combinations struct {
@@ -59,22 +30,23 @@ func codeCount(v *vector.Vector) int { return int(v.LastCode()) + 1 + int(kernel
 
 // combine reports false if computing e for each combination would not be faster than for each of rows.
 func (f *Frame) combine(e *Expr, rows vector.Mask) (c combinations, ok bool) {
-	if !e.slow || f.Len < leastPerCodeRows || e.volatile || f.sources != nil || len(e.sources) == 0 || len(e.sources) > mostSources {
+	if e.effort == kernelsOnly || f.Len < leastPerCodeRows || e.volatile || f.sources != nil || len(e.sources) == 0 || len(e.sources) > mostSources {
 		return c, false
 	}
-	total, text := 1, false
-	for _, source := range e.sources {
-		v := &f.columns[f.position(source)]
-		if text = v.Type.Kind.Variable(); !v.Packed || text && len(v.Offsets) < 2 || codeCount(v) > 2*f.Len/total {
+	// Not all combinations need occur, so work that is slow enough gains even if they are more than the rows.
+	var columns [mostSources]*vector.Vector
+	total, most := 1, rows.Count()/4
+	if e.effort == textWork {
+		most *= 8
+	}
+	for i, source := range e.sources {
+		if columns[i] = f.withCodes(source, most/total, e.effort == textWork); columns[i] == nil {
 			return c, false
 		}
-		total *= codeCount(v)
+		total *= codeCount(columns[i])
 	}
-	// The entries of one dictionary all occur, and are faster to search as one text. A range of numbers may have gaps.
-	dictionary := text && len(e.sources) == 1
-	if count := rows.Count(); total > count/4 && (!dictionary || total > 2*count) {
-		return c, false
-	}
+	// The entries of one dictionary are faster to search as one text.
+	dictionary := len(e.sources) == 1 && columns[0].Type.Kind.Variable()
 	if f.dayCaches == nil {
 		f.dayCaches = map[*Expr]dayCache{}
 	}
@@ -82,8 +54,7 @@ func (f *Frame) combine(e *Expr, rows vector.Mask) (c combinations, ok bool) {
 	c = combinations{&f.inner, Zeros[uint32](f, f.Len)}
 	f.inner = Frame{Len: total + 1, ctx: f.ctx, sources: e.sources, columns: f.innerColumns[:0], dayCaches: f.dayCaches, memory: f.memory}
 	stride := 1
-	for _, source := range e.sources {
-		v := f.Column(f.position(source))
+	for _, v := range columns[:len(e.sources)] {
 		addCodes(c.codes, v, uint32(stride))
 		c.columns = append(c.columns, c.enumerate(v, stride, dictionary))
 		// An earlier inner frame had another column at this address.
@@ -92,6 +63,29 @@ func (f *Frame) combine(e *Expr, rows vector.Mask) (c combinations, ok bool) {
 	}
 	c.Rows = c.occurring(rows)
 	return c, true
+}
+
+// withCodes returns a column as a packed vector, or nil if its codeCount would be more than most. It packs integers only if it is asked to.
+func (f *Frame) withCodes(source column, most int, pack bool) *vector.Vector {
+	position := f.position(source)
+	switch v := &f.columns[position]; {
+	case v.Packed && codeCount(v) <= most && (!v.Type.Kind.Variable() || len(v.Offsets) > 1):
+		return f.Column(position)
+	case v.Packed || !pack || !v.Type.Kind.Integral():
+		return nil
+	}
+	v := f.Column(position)
+	least, greatest := slices.Min(v.Ints[:f.Len]), slices.Max(v.Ints[:f.Len])
+	if uint64(greatest-least) >= uint64(max(most-1, 0)) {
+		return nil
+	}
+	codes := Zeros[uint32](f, f.Len)
+	for i := range codes {
+		codes[i] = uint32(v.Ints[i] - least)
+	}
+	return f.view(vector.Vector{
+		Type: v.Type, Len: f.Len, Nulls: v.Nulls, Packed: true, Width: 4, Base: least, MaxCode: uint32(greatest - least), Codes: rawbytes.Of(codes),
+	})
 }
 
 // addCodes adds each row's code times stride. NULL has the code after the last.

@@ -78,8 +78,8 @@ func regexpTest(name string, args []*Expr) (*Expr, error) {
 	if err != nil {
 		return nil, err
 	}
-	return prepared(name, boolType, args, args[1:], compileRegexp(name), func(m *matcher, args []value.Value, _ []byte) (value.Value, error) {
-		return value.OfBool(m.Match(args[0].Data)), nil
+	return prepared(name, boolType, args, args[1:], compileRegexp(name), func(m *matcher, args []value.Value, _ []byte) (outcome, error) {
+		return boolOf(m.Match(args[0].Data)), nil
 	})
 }
 
@@ -95,7 +95,7 @@ func regexpExtract(name string, args []*Expr) (*Expr, error) {
 	if n, ok := args[1].Constant(); !ok || n.IsNull() || n.Int < 0 || n.Int > 9 {
 		return nil, fmt.Errorf("%s takes a constant from 0 to 9 as its group", name)
 	}
-	return prepared(name, stringType, args, args[2:], compileRegexp(name), func(m *matcher, args []value.Value, _ []byte) (value.Value, error) {
+	return prepared(name, stringType, args, args[2:], compileRegexp(name), func(m *matcher, args []value.Value, _ []byte) (outcome, error) {
 		var space [20]int
 		return stringOf(groupOf(args[0].Data, m.AppendMatches(space[:0], args[0].Data, 1), int(args[1].Int))), nil
 	})
@@ -126,14 +126,14 @@ func regexpReplace(name string, args []*Expr) (*Expr, error) {
 const maxMatches = 1 << 20
 
 // replace takes a text and a replacement.
-func (m *matcher) replace(args []value.Value, buffer []byte) (value.Value, error) {
+func (m *matcher) replace(args []value.Value, buffer []byte) (outcome, error) {
 	text, replacement, most, done := args[0].Data, args[1].Data, 1, 0
 	for i := 0; i < len(replacement); i++ {
 		if replacement[i] != '\\' {
 			continue
 		}
 		if i++; i == len(replacement) || replacement[i] != '\\' && int(replacement[i]-'0') > min(m.Groups(), 9) {
-			return value.Value{}, errors.New("a backslash in the replacement must come before another, or before the number of a group")
+			return outcome{}, errors.New("a backslash in the replacement must come before another, or before the number of a group")
 		}
 	}
 	if m.global {
@@ -142,7 +142,7 @@ func (m *matcher) replace(args []value.Value, buffer []byte) (value.Value, error
 	var space [32]int
 	matches, width := m.AppendMatches(space[:0], text, most), 2+2*m.Groups()
 	if len(matches) > maxMatches*width {
-		return value.Value{}, fmt.Errorf("%w: the pattern has more than %d matches in one string", errs.ErrTooLarge, maxMatches)
+		return outcome{}, fmt.Errorf("%w: the pattern has more than %d matches in one string", errs.ErrTooLarge, maxMatches)
 	}
 	for ; len(matches) > 0; matches = matches[width:] {
 		match := matches[:width]
@@ -157,7 +157,7 @@ func (m *matcher) replace(args []value.Value, buffer []byte) (value.Value, error
 				buffer, rest = append(buffer, groupOf(text, match, int(escape[0]-'0'))...), escape[1:]
 			}
 			if len(buffer) > maxVectorBytes {
-				return value.Value{}, errLongText
+				return outcome{}, errLongText
 			}
 		}
 	}

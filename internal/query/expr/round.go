@@ -30,18 +30,30 @@ func round(args []*Expr) (*Expr, error) {
 			return constantOf(t, n), nil
 		}
 		t.Scale = uint8(min(max(n.Int, 0), int64(t.Scale)))
+		if t.Scale < from.Scale && n.Int >= 0 {
+			return build(t, rounding(from.Scale-t.Scale), text, args...), nil
+		}
 		return fallible(build(t, unary(func(x int64) (int64, bool) { return roundTo(from, x, n.Int) }), text, args...)), nil
 	}
 	if t.Kind.IsDecimal() {
 		return nil, errors.New("round of a decimal needs a constant number of places, which sets the result's scale")
 	}
-	return fallible(build(t, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+	return fallible(build(t, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 		rounded, fits := roundTo(t, args[0].Int, args[1].Int)
 		if !fits {
-			return value.Value{}, errors.New("overflow: the result does not fit")
+			return outcome{}, errors.New("overflow: the result does not fit")
 		}
-		return value.Value{Type: t, Int: rounded}, nil
+		return intOf(rounded), nil
 	}), text, args...)), nil
+}
+
+// rounding drops some digits of a decimal, and rounds half away from zero.
+func rounding(digits uint8) unary {
+	unit := divisorOf(value.Pow10[digits])
+	return func(x int64) (int64, bool) {
+		quotient, rest := unit.floor(x)
+		return quotient + int64(kernel.Bit(2*rest+x>>63 >= unit.value)), true
+	}
 }
 
 // roundTo rounds half away from zero. A decimal comes out with no more places than asked for.

@@ -70,9 +70,9 @@ func (op pairwise) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	return result
 }
 
-// rowwise maps any values to a value, which may be NULL. It may build the result's Data by appending to buffer, or return a part of an
+// rowwise maps any values to a value, or to NULL with errNull. It may build a string by appending to buffer, or return a part of an
 // argument.
-type rowwise func(args []value.Value, buffer []byte) (value.Value, error)
+type rowwise func(args []value.Value, buffer []byte) (outcome, error)
 
 func (op rowwise) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 	return op.apply(f, e, rows, f.evalArgs(e, rows))
@@ -153,6 +153,3 @@ func (f *Frame) texts(t value.Type, nulls vector.Mask) *vector.Vector {
 	v.Offsets[0] = 0
 	return v
 }
-
-// stringOf returns a string that shares data.
-func stringOf(data []byte) value.Value { return value.Value{Type: stringType, Data: data} }

@@ -113,10 +113,10 @@ func (format timeFormat) append(dst []byte, t time.Time) []byte {
 }
 
 // withFormat builds a function of a value and a format. It compiles the format once if that is a constant.
-func withFormat(name string, result value.Type, args []*Expr, apply func(timeFormat, value.Value, []byte) (value.Value, error)) (*Expr, error) {
+func withFormat(name string, result value.Type, args []*Expr, apply func(timeFormat, *value.Value, []byte) (outcome, error)) (*Expr, error) {
 	compile := func(args []value.Value) (timeFormat, error) { return compileFormat(nil, string(args[0].Data)) }
-	return prepared(name, result, args, args[1:], compile, func(format timeFormat, args []value.Value, buffer []byte) (value.Value, error) {
-		return apply(format, args[0], buffer)
+	return prepared(name, result, args, args[1:], compile, func(format timeFormat, args []value.Value, buffer []byte) (outcome, error) {
+		return apply(format, &args[0], buffer)
 	})
 }
 
@@ -133,8 +133,8 @@ func formatTime(name string, args []*Expr) (*Expr, error) {
 		return nil, err
 	}
 	return growing(func(name string, args []*Expr) (*Expr, error) {
-		return withFormat(name, stringType, args, func(format timeFormat, t value.Value, buffer []byte) (value.Value, error) {
-			return stringOf(format.append(buffer, t.Time())), nil
+		return withFormat(name, stringType, args, func(format timeFormat, t *value.Value, buffer []byte) (outcome, error) {
+			return stringOf(format.append(buffer, timeOf(t.Type, t.Int))), nil
 		})
 	}, 4)(name, []*Expr{t, format})
 }

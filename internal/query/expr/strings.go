@@ -68,7 +68,7 @@ func textType(arg *Expr) value.Type {
 }
 
 func trim(cut func([]byte, func(rune) bool) []byte) builder {
-	return call(stringType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+	return call(stringType, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 		if len(args) == 1 {
 			return stringOf(cut(args[0].Data, isSpace)), nil
 		}
@@ -79,14 +79,14 @@ func trim(cut func([]byte, func(rune) bool) []byte) builder {
 func isSpace(c rune) bool { return c == ' ' || c >= utf8.RuneSelf && unicode.Is(unicode.Zs, c) }
 
 func pad(atStart bool) builder {
-	op := rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+	op := rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 		text, fill := firstCharacters(args[0].Data, args[1].Int), args[2].Data
 		missing := max(args[1].Int, 0) - int64(countCharacters(text))
 		if missing == 0 {
 			return stringOf(text), nil
 		}
 		if len(fill) == 0 {
-			return value.Value{}, errors.New("there is nothing to fill the string with")
+			return outcome{}, errors.New("there is nothing to fill the string with")
 		}
 		if !atStart {
 			buffer, text = append(buffer, text...), nil
@@ -101,9 +101,9 @@ func pad(atStart bool) builder {
 }
 
 func repeat(name string, args []*Expr) (*Expr, error) {
-	op := rowwise(func(args []value.Value, buffer []byte) (value.Value, error) {
+	op := rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
 		buffer, err := appendRepeated(buffer, args[0].Data, args[1].Int)
-		return value.Value{Type: args[0].Type, Data: buffer}, err
+		return stringOf(buffer), err
 	})
 	t := textType(args[0])
 	return growing(call(t, op, t, intType), likelyCount(args[1]))(name, args)
@@ -131,9 +131,9 @@ func appendRepeated(dst, text []byte, count int64) ([]byte, error) {
 	return dst, nil
 }
 
-func replace(args []value.Value, buffer []byte) (value.Value, error) {
+func replace(args []value.Value, buffer []byte) (outcome, error) {
 	if len(args[1].Data) == 0 {
-		return args[0], nil
+		return outcomeOf(args[0], nil)
 	}
 	for rest := args[0].Data; len(buffer) <= maxVectorBytes; {
 		before, after, found := bytes.Cut(rest, args[1].Data)
@@ -142,10 +142,10 @@ func replace(args []value.Value, buffer []byte) (value.Value, error) {
 		}
 		buffer, rest = append(buffer, args[2].Data...), after
 	}
-	return value.Value{}, errLongText
+	return outcome{}, errLongText
 }
 
-func translate(args []value.Value, buffer []byte) (value.Value, error) {
+func translate(args []value.Value, buffer []byte) (outcome, error) {
 	from, to := args[1].Data, args[2].Data
 	for _, c := range rawbytes.String(args[0].Data) {
 		if i := bytes.IndexRune(from, c); i < 0 {
@@ -157,7 +157,7 @@ func translate(args []value.Value, buffer []byte) (value.Value, error) {
 	return stringOf(buffer), nil
 }
 
-func overlay(args []value.Value, buffer []byte) (value.Value, error) {
+func overlay(args []value.Value, buffer []byte) (outcome, error) {
 	start, count := max(args[2].Int, -math.MaxInt64)-1, int64(countCharacters(args[1].Data))
 	if len(args) > 3 && args[3].Int >= 0 {
 		count = args[3].Int
@@ -180,8 +180,8 @@ func reverse(dst, text []byte) []byte {
 }
 
 func testStrings(test func(text, part []byte) bool) builder {
-	return call(boolType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
-		return value.OfBool(test(args[0].Data, args[1].Data)), nil
+	return call(boolType, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
+		return boolOf(test(args[0].Data, args[1].Data)), nil
 	}), stringType, stringType)
 }
 
@@ -203,27 +203,27 @@ func startsWith(name string, args []*Expr) (*Expr, error) {
 	return testStrings(bytes.HasPrefix)(name, args)
 }
 
-func position(args []value.Value, _ []byte) (value.Value, error) {
+func position(args []value.Value, _ []byte) (outcome, error) {
 	before, _, found := bytes.Cut(args[0].Data, args[1].Data)
 	if !found {
-		return value.OfInt(0), nil
+		return intOf(0), nil
 	}
-	return value.OfInt(int64(countCharacters(before)) + 1), nil
+	return intOf(int64(countCharacters(before)) + 1), nil
 }
 
 func firstCodePoint(ifEmpty rune) builder {
-	return call(intType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+	return call(intType, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 		c, size := utf8.DecodeRune(args[0].Data)
 		if size == 0 {
 			c = ifEmpty
 		}
-		return value.OfInt(int64(c)), nil
+		return intOf(int64(c)), nil
 	}), stringType)
 }
 
-func character(args []value.Value, buffer []byte) (value.Value, error) {
+func character(args []value.Value, buffer []byte) (outcome, error) {
 	if n := args[0].Int; n != int64(rune(n)) || !utf8.ValidRune(rune(n)) {
-		return value.Value{}, fmt.Errorf("%d is not the code point of a character", n)
+		return outcome{}, fmt.Errorf("%d is not the code point of a character", n)
 	}
 	return stringOf(utf8.AppendRune(buffer, rune(args[0].Int))), nil
 }

@@ -16,15 +16,15 @@ func parseTime(orNull bool) builder {
 		if err != nil {
 			return nil, err
 		}
-		return withFormat(name, timestampType, args, func(format timeFormat, text value.Value, _ []byte) (value.Value, error) {
+		return withFormat(name, timestampType, args, func(format timeFormat, text *value.Value, _ []byte) (outcome, error) {
 			micros, ok := format.parse(rawbytes.String(text.Data))
 			switch {
 			case ok:
 				return timestampOf(micros, true)
 			case orNull:
-				return value.Value{}, nil
+				return outcome{}, errNull
 			default:
-				return value.Value{}, fmt.Errorf("%.60q is not a time in that format", text.Data)
+				return outcome{}, fmt.Errorf("%.60q is not a time in that format", text.Data)
 			}
 		})
 	})

@@ -19,7 +19,7 @@ func substring(name string, args []*Expr) (*Expr, error) {
 	if err != nil {
 		return nil, err
 	}
-	var op operator = rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+	var op operator = rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 		start, count := substringBounds(args[1:])
 		return stringOf(cutCharacters(args[0].Data, start, count)), nil
 	})
@@ -88,7 +88,7 @@ func skipCharacters(text []byte, count int64) []byte {
 // cutting builds a function of a string and a count that returns a part of the string.
 func cutting(cut func(text []byte, count int64) []byte) builder {
 	return func(name string, args []*Expr) (*Expr, error) {
-		var op operator = rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		var op operator = rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 			return stringOf(cut(args[0].Data, args[1].Int)), nil
 		})
 		if count, ok := args[1].Constant(); ok && count.Type == intType {
@@ -114,7 +114,7 @@ func right(text []byte, count int64) []byte {
 }
 
 // splitPart splits between all characters if the separator is empty.
-func splitPart(args []value.Value, _ []byte) (value.Value, error) {
+func splitPart(args []value.Value, _ []byte) (outcome, error) {
 	text, separator, n := args[0].Data, args[1].Data, args[2].Int
 	switch {
 	case n < 0 && len(separator) == 0:

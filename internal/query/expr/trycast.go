@@ -28,14 +28,14 @@ func TryCast(e *Expr, t value.Type, digits int) (*Expr, error) {
 	if e.Type == stringType && digits == 0 {
 		// Texts fail often, and attempt is slow for a batch in which one does.
 		needsDigit := t == intType || temporal(t)
-		op = rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		op = rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 			if needsDigit && !startsLikeNumber(args[0].Data) {
-				return value.Value{}, nil
+				return outcome{}, errNull
 			}
 			if v, err := fromText(string(args[0].Data), t); err == nil {
-				return v, nil
+				return outcomeOf(v, nil)
 			}
-			return value.Value{}, nil
+			return outcome{}, errNull
 		})
 	}
 	return build(t, op, "TRY_CAST("+e.text+" AS "+name+")", e), nil
@@ -62,12 +62,12 @@ func (a attempt) eval(f *Frame, e *Expr, rows vector.Mask) *vector.Vector {
 		return result
 	}
 	batch.Len, batch.Live = 1, nil
-	return rowwise(func(args []value.Value, _ []byte) (result value.Value, _ error) {
+	return rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 		batch.Columns[0] = vector.Repeat(operand.Type, args[0], 1)
 		inner.Load(&batch)
 		if v, err := inner.Eval(a.cast); err == nil {
-			result = v.Value(0)
+			return outcomeOf(v.Value(0), nil)
 		}
-		return result, nil
+		return outcome{}, errNull
 	}).apply(f, e, rows, []*vector.Vector{operand})
 }

@@ -141,12 +141,12 @@ func withUnit(b unitBuilder) builder {
 		}
 		var branches []*Expr
 		positions := map[*unit]int64{}
-		position := fallible(build(intType, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		position := fallible(build(intType, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 			u, err := unitNamed(string(args[0].Data))
 			if _, ok := positions[u]; !ok && err == nil {
 				err = fmt.Errorf("%s does not take the unit %s here", name, u)
 			}
-			return value.OfInt(positions[u]), err
+			return intOf(positions[u]), err
 		}), "unit("+named.text+" OF "+callText(name, args[1:])+")", named))
 		for i, u := range units {
 			var result *Expr

@@ -16,13 +16,13 @@ func castWide(e *Expr, t value.Type) *Expr {
 	from, text := e.Type, castText(e, t)
 	switch {
 	case from == floatType:
-		return fallible(build(t, rowwise(func(args []value.Value, _ []byte) (value.Value, error) {
+		return fallible(build(t, rowwise(func(args []value.Value, _ []byte) (outcome, error) {
 			if scaled := math.Round(args[0].Float() * math.Pow10(int(t.Scale))); math.Abs(scaled) < 1e38 {
 				unscaled, _ := big.NewFloat(scaled).Int(nil)
 				v, _ := value.OfUnscaled(unscaled, t.Scale)
-				return v, nil
+				return outcomeOf(v, nil)
 			}
-			return value.Value{}, errOverflow
+			return outcome{}, errOverflow
 		}), text, e))
 	case t == boolType:
 		return build(t, wideUnary(func(x kernel.Int128) (kernel.Int128, bool) {
