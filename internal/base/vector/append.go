@@ -70,12 +70,15 @@ func (v *Vector) AppendRange(src *Vector, from, to int) {
 	default:
 		v.Ints = append(v.Ints, src.Ints[from:to]...)
 	}
-	shift := v.Len - from
+	start := v.Len
 	v.grow(to - from)
-	if src.Nulls != nil {
-		nulls := src.Nulls[:MaskWords(to)]
-		for i := nulls.Next(from); i >= 0 && i < to; i = nulls.Next(i + 1) {
-			v.setNull(i + shift)
+	nulls := src.Nulls.Slice(from, to)
+	if nulls != nil && v.Nulls == nil {
+		v.Nulls = NewMask(v.Len)
+	}
+	for w, word := range nulls {
+		if v.Nulls[start>>6+w] |= word << (start & 63); word>>(64-start&63) != 0 {
+			v.Nulls[start>>6+w+1] |= word >> (64 - start&63)
 		}
 	}
 }

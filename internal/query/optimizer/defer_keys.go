@@ -91,14 +91,7 @@ func (e *estimator) pays(d *deferral, rows float64) bool {
 	if !e.enabled(weighDeferralRule) {
 		return d.late != nil
 	}
-	keyCost := 0.0
-	for _, key := range d.late {
-		if key.Value.Type.Kind.Variable() && e.valuesOf(key.Value, rows) > fewStrings {
-			keyCost += longKeyCost
-		} else {
-			keyCost += shortKeyCost
-		}
-	}
+	keyCost := e.keyCost(d.late, rows)
 	if keyCost < longKeyCost {
 		return false
 	}
@@ -108,8 +101,19 @@ func (e *estimator) pays(d *deferral, rows float64) bool {
 	if d.added != nil {
 		perGroup = keyCost + rejoinCost + regroupCost
 	}
-	saved := keyCost*rows - perGroup*groups - e.rows(d.scan)
+	saved := (keyCost-e.keyCost(d.added, rows))*rows - perGroup*groups - e.rows(d.scan)
 	return saved > max(leastSaving, keyCost*rows/4)
+}
+
+func (e *estimator) keyCost(keys []plan.Assignment, rows float64) (cost float64) {
+	for _, key := range keys {
+		if key.Value.Type.Kind.Variable() && e.valuesOf(key.Value, rows) > fewStrings {
+			cost += longKeyCost
+		} else {
+			cost += shortKeyCost
+		}
+	}
+	return cost
 }
 
 // deferred returns the rewritten Aggregate n, or nil if it needs two stages and its calls don't allow that.

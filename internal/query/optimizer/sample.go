@@ -43,10 +43,10 @@ func (s *Sample) Size() int { return s.batch.Size() }
 // The sample comes from few leaves, so a run of equal values counts as one draw. The column has no more values than runs, and the pairs
 // of neighbours show how long those are.
 func distinctValues(v *vector.Vector, rows float64) float64 {
-	seen, bounds, drawn, changes := map[uint64]bool{}, vector.Stats{}, 0.0, 0.5
+	seen, bounds, drawn, changes := map[uint64]int{}, vector.Stats{}, 0.0, 0.5
 	for i := range v.Len {
 		if !v.IsNull(i) && (i == 0 || !vector.Same(v, i-1, v, i)) {
-			seen[v.Digest(i)] = true
+			seen[v.Digest(i)]++
 			bounds.Add(v.Value(i))
 			drawn, changes = drawn+1, changes+float64(i%2)
 		}
@@ -58,6 +58,7 @@ func distinctValues(v *vector.Vector, rows float64) float64 {
 	if float64(v.Len) >= rows || low == 0 {
 		return max(low, 1)
 	}
+	low = min(low+unseenValues(seen), max(low, high))
 	for high > 1.01*low {
 		if middle := math.Sqrt(low * high); -middle*math.Expm1(-drawn/middle) < float64(len(seen)) {
 			low = middle
@@ -66,6 +67,18 @@ func distinctValues(v *vector.Vector, rows float64) float64 {
 		}
 	}
 	return low
+}
+
+// unseenValues returns a lower bound of the values that a sample has missed, which also holds if some are far more frequent than others
+// ("Nonparametric Estimation of the Number of Classes in a Population" by Chao).
+func unseenValues(counts map[uint64]int) float64 {
+	var times [3]float64
+	for _, count := range counts {
+		if count < len(times) {
+			times[count]++
+		}
+	}
+	return times[1] * (times[1] - 1) / (2 * (times[2] + 1))
 }
 
 // passing returns the fraction of the sample for which some conditions on a scan's columns hold. It reports false if no row passes, or if
