@@ -34,6 +34,10 @@ func (s Set) Keep(v *vector.Vector, rows vector.Mask) {
 		s.keepPoints(v, rows)
 		return
 	}
+	if plainText && len(s.edges) > 2*mostPoints && len(s.edges) <= 4*rows.Count() && s.onlyPoints() {
+		s.keepHashed(v, rows)
+		return
+	}
 	if plainText && len(s.edges) <= v.Len {
 		s.keepTexts(v, rows)
 		return

@@ -1,8 +1,10 @@
 package valueset
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
@@ -62,6 +64,25 @@ func TestKeepFindsIntegersInLongLists(t *testing.T) {
 				set.Keep(v, got)
 				check.Equal(t, got, want)
 			}
+		}
+	}
+}
+
+func TestKeepFindsStringsInLongLists(t *testing.T) {
+	random, v := rand.New(rand.NewPCG(1, 0)), vector.Vector{Type: value.Type{Kind: value.String}}
+	var listed []value.Value
+	for row := range 500 {
+		text := strings.Repeat("shared ", random.IntN(4)) + fmt.Sprint(random.IntN(200))
+		if v.Append(value.OfString(text)); row%5 == 0 {
+			listed = append(listed, value.OfString(text))
+		}
+	}
+	for _, set := range []Set{Of(listed), Of(listed).Complement()} {
+		rows := vector.NewMask(v.Len)
+		rows.SetRange(30, v.Len)
+		set.Keep(&v, rows)
+		for row := range v.Len {
+			check.Equal(t, rows.Has(row), row >= 30 && set.contains(v.Value(row)))
 		}
 	}
 }

@@ -16,7 +16,12 @@ const mostPoints = 8
 // fewPoints reports whether s holds only a few single strings, or all but those. It leaves several short ones to their abbreviations.
 func (s Set) fewPoints() bool {
 	n, long := len(s.edges), func(edge value.Value) bool { return len(edge.Data) > abbreviated+1 }
-	if n%2 == 1 || n > 2*mostPoints || s.edges[0].Kind == value.WideDecimal || n > 2 && !slices.ContainsFunc(s.edges, long) {
+	return n <= 2*mostPoints && (n <= 2 || slices.ContainsFunc(s.edges, long)) && s.onlyPoints()
+}
+
+// onlyPoints reports whether s holds only single strings, or all but those.
+func (s Set) onlyPoints() bool {
+	if len(s.edges)%2 == 1 || s.edges[0].Kind == value.WideDecimal {
 		return false
 	}
 	for i := 0; i < len(s.edges); i += 2 {
@@ -53,6 +58,25 @@ func (s Set) keepPoints(v *vector.Vector, rows vector.Mask) {
 			}
 		}
 		rows[w] = word & (equal ^ -kernel.Bit(s.startsIn))
+	}
+}
+
+// keepHashed is Keep for a plain vector and many points, which it puts in a hash table. A search of the edges would compare many of them whole.
+func (s Set) keepHashed(v *vector.Vector, rows vector.Mask) {
+	// A slot has the position of a point's second edge, or 0. Most are empty, so most searches end at once.
+	slots := make([]int32, 1<<bits.Len(uint(4*len(s.edges))))
+	place := func(text []byte) *int32 {
+		for at := vector.DigestBytes(text); ; at++ {
+			if slot := &slots[at&uint64(len(slots)-1)]; *slot == 0 || bytes.Equal(s.edges[*slot-1].Data, text) {
+				return slot
+			}
+		}
+	}
+	for i := 0; i < len(s.edges); i += 2 {
+		*place(s.edges[i].Data) = int32(i + 1)
+	}
+	for row := range rows.All() {
+		rows[row>>6] &^= kernel.Bit((*place(v.Entry(row)) != 0) == s.startsIn) << (row & 63)
 	}
 }
 
