@@ -10,9 +10,13 @@ import (
 	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
+
+// lookAhead is how many versions ahead a key is prefetched.
+const lookAhead = 8
 
 // morsel is the unit of a range read: a span of the tree, which has at most one leaf, and the versions that lie on top of it.
 type morsel struct {
@@ -73,7 +77,11 @@ func (m *morsel) resolve(columns []int, ordered bool, limit int) (r resolved, er
 		r.places = make([]int, 0, len(m.newer))
 	}
 	place := 0
-	for _, v := range m.newer {
+	for i, v := range m.newer {
+		// The versions lie all over the write cache.
+		if ahead := i + lookAhead; ahead < len(m.newer) && len(m.newer[ahead].Key) > 0 {
+			rawbytes.PrefetchRecord(&m.newer[ahead].Key[0])
+		}
 		// Appended rows all lie past the leaf's end.
 		stored := false
 		if place < leaf.Len {
