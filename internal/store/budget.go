@@ -36,6 +36,9 @@ func (b *cacheBudget) limit() int64 {
 
 func (b *cacheBudget) full() bool { return b.set.cached.Load() > b.limit() }
 
+// fill returns the share of the limit that the caches take.
+func (b *cacheBudget) fill() float64 { return float64(b.set.cached.Load()) / float64(b.limit()) }
+
 // halfFull leaves out the loan while a large commit is absorbed. That comes in key order, so larger flushes would not write less.
 func (b *cacheBudget) halfFull() bool {
 	if len(b.set.load().staged) > 0 {

@@ -56,7 +56,7 @@ func (f *flusher) run() {
 			if !f.budget.halfFull() || f.set.load().flushErr != nil {
 				continue
 			}
-			_, err = f.flushOldest(ctx, mvcc.Latest, (*btree.Edit).Update)
+			_, err = f.flushOldest(ctx, mvcc.Latest, f.yieldingUpdate)
 			lastCached = 0
 		case <-ticker.C:
 			// If this fails, so does the flush of that table.
@@ -82,6 +82,20 @@ func (f *flusher) run() {
 func (f *flusher) pacedUpdate(edit *btree.Edit, t *btree.Tree, versions btree.Versions, r btree.Retention) (*btree.Tree, error) {
 	if f.paced {
 		edit.Yield = wait.Pacer(func() bool { return f.editor.waiting.Load() == 0 && !f.budget.halfFull() && f.activity.busy() })
+	}
+	return edit.Update(t, versions, r)
+}
+
+// yieldingUpdate is a mergeFunc that takes its turns as a query does, until the caches are nearly full enough to slow writers down.
+func (f *flusher) yieldingUpdate(edit *btree.Edit, t *btree.Tree, versions btree.Versions, r btree.Retention) (*btree.Tree, error) {
+	const hurryFrom = throttleFrom - 0.1
+	if f.paced {
+		turns := wait.WithTurns(f.set.open)
+		edit.Yield = func() {
+			if f.editor.waiting.Load() == 0 && f.budget.fill() < hurryFrom {
+				_ = wait.Yield(turns) // The edit has a context of its own.
+			}
+		}
 	}
 	return edit.Update(t, versions, r)
 }

@@ -150,9 +150,7 @@ func (wr *writer) eachWrite(ctx context.Context, writes mvcc.Writes, visit func(
 }
 
 // HasCapacity reports whether Apply would take some writes without a pause.
-func (wr *writer) HasCapacity() bool {
-	return float64(wr.set.cached.Load()) < throttleFrom*float64(wr.budget.limit())
-}
+func (wr *writer) HasCapacity() bool { return wr.budget.fill() < throttleFrom }
 
 // Writable returns why the store wants no new commits, or nil.
 func (wr *writer) Writable() error {
