@@ -8,8 +8,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/wait"
 )
 
-// aheadPerWorker bounds the morsels that are processed before the reader asks for them.
-const aheadPerWorker = 8
+// aheadPerWorker bounds the morsels that are processed before the reader asks for them. Each may be megabytes, which no budget counts.
+const aheadPerWorker = 3
 
 // outcome is the result of processing a morsel. It is empty at the end of the source.
 type outcome struct {

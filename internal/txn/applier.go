@@ -27,7 +27,8 @@ type Applier struct {
 func (a *Applier) run(e *epoch, logged <-chan loggedGroup) error {
 	for g := range logged {
 		ranges := []sequencer.Range{g.granted}
-		for range len(logged) {
+		// Large groups gain nothing from it, and would make room for as many more in memory.
+		for waiting := len(logged); waiting > 0 && g.bytes <= smallBytes; waiting-- {
 			next := <-logged
 			ranges, g.writes, g.large = append(ranges, next.granted), append(g.writes, next.writes...), append(g.large, next.large...)
 		}

@@ -9,6 +9,8 @@ const (
 	leastWriteSetBytes = 1 << 20
 	mostWriteSetBytes  = 32 << 20
 	leastRequestBytes  = 8 << 20
+	// workingBytes is about what scans, flushes and commits are working on, which no share counts.
+	workingBytes = 24 << 20
 )
 
 // Budget divides a node's memory among its uses.
@@ -22,11 +24,14 @@ type Budget struct {
 	NoOwnership bool
 }
 
+// shared is the budget from which the caches and the queries get their shares. It is at least two thirds of the whole.
+func (b Budget) shared() int64 { return b.MemoryBytes - min(b.MemoryBytes/3, workingBytes) }
+
 // PageBytes bounds the page cache.
-func (b Budget) PageBytes() int64 { return b.MemoryBytes / 8 * 3 }
+func (b Budget) PageBytes() int64 { return b.shared() / 8 * 3 }
 
 // CacheBytes bounds the write caches. A flush starts when they reach half of it.
-func (b Budget) CacheBytes() int64 { return min(b.MemoryBytes/4, mostCacheBytes) }
+func (b Budget) CacheBytes() int64 { return min(b.shared()/4, mostCacheBytes) }
 
 // LoanBytes is the memory that the write caches may borrow from the page cache, which holds paged bytes now.
 func (b Budget) LoanBytes(paged int64) int64 {
@@ -49,7 +54,7 @@ func (b Budget) RequestBytes() int64 { return max(b.MemoryBytes/8, leastRequestB
 
 // QueryBytes bounds the groups and sorted rows of all queries. They also borrow what the write caches, now at cached bytes, leave idle.
 func (b Budget) QueryBytes(cached int64) int64 {
-	return cmp.Or(b.QueryLimit, b.MemoryBytes/8+max(b.MemoryBytes/4-cached, 0))
+	return cmp.Or(b.QueryLimit, b.shared()/8+max(b.shared()/4-cached, 0))
 }
 
 // OwnedBytes bounds the rows that the node keeps owning after Locking commits.
