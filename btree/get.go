@@ -21,6 +21,10 @@ func (t *Tree) Get(k []byte, snapshot mvcc.Timestamp) (Found, error) {
 	if err != nil {
 		return Found{}, err
 	}
+	if l := b.slots[i].leaf.Load(); l != nil && b.slots[i].keys.Empty() {
+		l.prefetchRow(k)
+		return l.find(k, snapshot), nil
+	}
 	c, fraction := &b.children[i], b.fraction(i, k)
 	l := t.warmLeaf(b, i, fraction)
 	b.slots[i].text.Prefetch(fraction, textMargin)

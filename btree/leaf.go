@@ -2,6 +2,7 @@ package btree
 
 import (
 	"slices"
+	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
@@ -20,7 +21,9 @@ type Leaf struct {
 	// intKey is the key column if the key is a single integer, and firstInt and lastInt are then its bounds.
 	intKey            *vector.Vector
 	firstInt, lastInt int64
-	newest            mvcc.Timestamp
+	// ints is made by the first read of a few rows, since scans have no use for it.
+	ints   atomic.Pointer[intIndex]
+	newest mvcc.Timestamp
 	// deleted marks the tombstones, and older marks the rows that have the same key as the row before. Either may be nil.
 	deleted, older vector.Mask
 	table          *row.Format
@@ -154,6 +157,9 @@ func decodeMask(section []byte, rows int) (vector.Mask, error) {
 
 func (l *Leaf) footprint() int {
 	bytes := l.bytes + (2+cap(l.Columns))*vectorFootprint
+	if l.wantsIntIndex() {
+		bytes += 2 << intIndexBits
+	}
 	if l.texts != nil {
 		bytes += 8 * len(l.texts.heads)
 	}

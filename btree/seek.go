@@ -5,6 +5,7 @@ import (
 	"sort"
 
 	"github.com/kivi-engine/kivi/internal/base/key"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
@@ -40,15 +41,10 @@ func (l *Leaf) Seek(k []byte) (int, bool) {
 
 // guess returns the row that would hold n if the keys were evenly spread. n must be above the first key and at most the last.
 func (l *Leaf) guess(n int64) int {
-	const manyRows = 1024
-	last := l.Len - 1
-	i := interpolate(n, l.firstInt, l.lastInt, last)
-	if l.Len < manyRows {
-		return i
+	if x := l.ints.Load(); x != nil {
+		return min(max(x.estimate(uint64(n-l.firstInt)), 1), l.Len-1)
 	}
-	// Among many random keys that is dozens of rows off, and several cache lines. A second step from the key that is there comes close.
-	rows := (float64(n) - float64(l.intKey.Int(i))) * float64(last) / float64(uint64(l.lastInt-l.firstInt))
-	return min(max(i+int(rows), 1), last)
+	return interpolate(n, l.firstInt, l.lastInt, l.Len-1)
 }
 
 // interpolate divides the distance from first to last into steps, and returns how many of them lead to n, but at least one.
@@ -59,15 +55,30 @@ func interpolate(n, first, last int64, steps int) int {
 // prefetchedColumns limits the columns that are prefetched, since the processor can wait for only a few cache misses at once.
 const prefetchedColumns = 12
 
-// Prefetch prefetches the values that probably belong to k, so that their cache misses overlap with the search.
-func (l *Leaf) Prefetch(k []byte) {
+// Prefetch prefetches the values that probably belong to k, so that their cache misses overlap with the search. It returns that row, or zero.
+func (l *Leaf) Prefetch(k []byte) (row int) {
 	if l.intKey == nil || len(k) != key.IntBytes {
-		return
+		return 0
 	}
 	if n := key.Int(k); n > l.firstInt && n <= l.lastInt {
-		i := l.guess(n)
+		if l.ints.Load() == nil && l.wantsIntIndex() {
+			l.ints.Store(newIntIndex(l))
+		}
+		row = l.guess(n)
 		for c := range min(len(l.Columns), prefetchedColumns) {
-			l.Columns[c].Prefetch(i)
+			l.Columns[c].Prefetch(row)
+		}
+	}
+	return row
+}
+
+// prefetchRow is Prefetch that also takes the strings, as if all of a column had one length.
+func (l *Leaf) prefetchRow(k []byte) {
+	const margin = 128
+	row := l.Prefetch(k)
+	for c := 0; row > 0 && c < min(len(l.Columns), prefetchedColumns); c++ {
+		if v := &l.Columns[c]; !v.Packed && len(v.Data) > 0 {
+			rawbytes.PrefetchFrom(&v.Data[max(len(v.Data)*row/l.Len-margin, 0)], 3*margin)
 		}
 	}
 }

@@ -44,7 +44,7 @@ func TestSeekAgreesWithTheOrderOfEncodedKeys(t *testing.T) {
 			slices.SortFunc(versions, mvcc.Compare)
 			l, err := mergeLeaf(table, &Leaf{}, versions, 0)
 			check.OK(t, err)
-			for range 1000 {
+			for tries := range 1000 {
 				// A bound may be cut anywhere, and go on with any byte.
 				k := draw(0).Key
 				if rng.IntN(3) == 0 {
@@ -53,6 +53,9 @@ func TestSeekAgreesWithTheOrderOfEncodedKeys(t *testing.T) {
 				if rng.IntN(2) == 0 {
 					k = append(k[:rng.IntN(len(k)+1)], []byte{0, 1, 2, 0xFF}[rng.IntN(4)])
 					k = k[:len(k)-rng.IntN(2)]
+				}
+				if tries >= 300 {
+					l.prefetchRow(k)
 				}
 				want, present := slices.BinarySearchFunc(versions, k, func(v mvcc.Version, k []byte) int { return bytes.Compare(v.Key, k) })
 				if got, found := l.Seek(k); got != want || found != present {

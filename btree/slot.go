@@ -15,13 +15,20 @@ type slot struct {
 	start [key.IntBytes]byte
 	// leaf is a shortcut that bypasses the child's page. The page cache sets and clears it.
 	leaf atomic.Pointer[Leaf]
-	// keys is the address of the leaf's first key column, and text that of its largest string column.
+	// keys is the address of the leaf's first key column, and text that of its largest string column. Both are empty if the leaf
+	// has an intIndex, whose estimates are better.
 	keys, text rawbytes.Hint
 }
 
 func (s *slot) head() uint64 { return binary.BigEndian.Uint64(s.start[:]) }
 
 func (s *slot) set(l *Leaf) {
+	if l.wantsIntIndex() {
+		s.keys.Set(nil)
+		s.text.Set(nil)
+		s.leaf.Store(l)
+		return
+	}
 	var text []byte
 	for i := range l.Columns {
 		if v := &l.Columns[i]; !v.Packed && len(v.Data) > len(text) {

@@ -39,3 +39,6 @@ func (h *Hint) Prefetch(fraction float64, margin int) {
 		prefetch(uintptr(packed>>linesBits)+uintptr(max(int(fraction*float64(length))-margin, 0)), 2*margin)
 	}
 }
+
+// Empty reports whether the hint refers to no bytes.
+func (h *Hint) Empty() bool { return h.packed.Load() == 0 }
