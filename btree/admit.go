@@ -2,11 +2,8 @@ package btree
 
 // The page cache does not take every leaf that is read. Its clock counts the misses of leaves.
 
-// missBytes is about how much of a leaf can be read and decoded in the time of a point read that misses the cache.
-const missBytes = 32 << 10
-
 // missesToPay returns the number of point reads that cost as much as reading a whole striped leaf.
-func (c *child) missesToPay() int32 { return int32(c.bytes / missBytes) }
+func (c *pageCache) missesToPay(leaf *child) int32 { return int32(leaf.bytes / c.missBytes) }
 
 // roomyDiscount is how many times sooner a striped leaf is cached if that evicts nothing.
 const roomyDiscount = 8
@@ -15,7 +12,7 @@ func (c *pageCache) hasRoomFor(leaf *child) bool { return c.bytes.Load()+2*leaf.
 
 // admitsAtOnce reports whether the first read of a few rows should cache their leaf.
 func (c *pageCache) admitsAtOnce(leaf *child) bool {
-	return leaf.page.earlier.Load() != nil || c.hasRoomFor(leaf) && (!leaf.striped || leaf.missesToPay() < roomyDiscount)
+	return leaf.page.earlier.Load() != nil || c.hasRoomFor(leaf) && (!leaf.striped || c.missesToPay(leaf) < roomyDiscount)
 }
 
 // miss records a miss of p, and returns the time of its previous one, or zero.
@@ -38,10 +35,10 @@ func (c *pageCache) wants(leaf *child) bool {
 	case !leaf.striped:
 		return previous != 0 && since <= c.pages.Load()/recentShare
 	case c.hasRoomFor(leaf):
-		return p.credit.Add(roomyDiscount) > leaf.missesToPay()
+		return p.credit.Add(roomyDiscount) > c.missesToPay(leaf)
 	case previous != 0 && since*leaf.bytes <= c.limit:
 		// The credit grows only if the leaves that are missed as often as this one would all fit.
-		return p.credit.Add(1) > max(leaf.missesToPay(), 2)
+		return p.credit.Add(1) > max(c.missesToPay(leaf), 2)
 	default:
 		p.credit.Store(max(p.credit.Load()-3, 0))
 		return false

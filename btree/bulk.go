@@ -41,6 +41,9 @@ func (b *Bulk) Finish() (*Tree, error) {
 	if err := w.writeAll(); err != nil {
 		return nil, err
 	}
+	if _, err := w.finishPending(); err != nil {
+		return nil, err
+	}
 	return w.finish(w.out, 0)
 }
 

@@ -5,6 +5,7 @@
 // The trees of a node belong to one [Forest], which has their block store and their page cache.
 //
 // A [Leaf] stores versions as columns, and serves both point reads ([Tree.Get]) and scans, which go one [Span] at a time.
+// On disk it is either small and quick to rewrite, or large and read in parts (striped.go).
 // A branch has a summary of each child, with which a scan skips subtrees and a split finds the middle. A flush that changes
 // little of a leaf does not rewrite it, but attaches a delta, which is merged in when the leaf is read. Range deletes and bulk
 // loads write no version for each row: the tree keeps them beside its root as [RangeChanges].

@@ -7,7 +7,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/block"
-	"github.com/kivi-engine/kivi/internal/disk/stripe"
 )
 
 // branchBytes limits the size of a branch, which matters when keys are long or columns are many.
@@ -23,7 +22,7 @@ type Edit struct {
 	forest  *Forest
 	blocks  *block.Batch
 	encoder block.Encoder
-	stripes stripe.Encoder
+	striped stripeEncoder
 	stale   []*page
 	// inheritances lists the cached leaves that pass to new pages at Commit.
 	inheritances []inheritance

@@ -56,6 +56,8 @@ type pageCache struct {
 	ring  []*page
 	hand  int
 	limit int64
+	// missBytes is about how much of a leaf can be read and decoded in the time of a point read that misses the cache.
+	missBytes int64
 	// bytes and pages change under mu, and may be read without it.
 	bytes, pages atomic.Int64
 	misses       atomic.Uint32

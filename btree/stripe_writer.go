@@ -1,7 +1,10 @@
 package btree
 
 import (
+	"sync"
+
 	"github.com/kivi-engine/kivi/internal/base/codec"
+	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/block"
 	"github.com/kivi-engine/kivi/internal/disk/stripe"
@@ -13,6 +16,8 @@ const (
 	interleavedColumns, interleavedBulkColumns = 12, 5
 	// cachedStripedLeaves is how many striped leaves of long strings the page cache must be able to hold.
 	cachedStripedLeaves = 16
+	// leastStripes gives the leaves of a small shape several stripes too.
+	leastStripes = 4
 	// textSaving is the share that compressing text must save. Below it, a table that takes writes is not worth the time.
 	textSaving, bulkTextSaving = 0.3, 0.1
 )
@@ -72,23 +77,70 @@ func (w *leafWriter) writeStriped(from int, even bool) (int, error) {
 	return to, w.store(c)
 }
 
-// storeStriped writes the leaf that was encoded last.
-func (w *leafWriter) storeStriped(first []byte) (block.Ref, error) {
-	sections := w.rows.encoder.sections(w.rows.encoder.data)
-	l, err := decodeLeaf(sections, w.table)
+// stripeEncoder makes the block of a striped leaf, in memory that it reuses.
+type stripeEncoder struct {
+	stripes stripe.Encoder
+	block   block.Encoder
+}
+
+// encode returns the block for the sections of a plain leaf, valid until the next call.
+func (e *stripeEncoder) encode(table *row.Format, first []byte, sections [][]byte) ([]byte, error) {
+	l, err := decodeLeaf(sections, table)
 	if err != nil {
-		return block.Ref{}, err
+		return nil, err
 	}
 	marks := func(m vector.Mask) vector.Vector {
 		return vector.Vector{Type: commitType, Len: l.Len, Packed: true, Nulls: m}
 	}
-	e := &w.stripes
-	if e.Interleave, e.Saving = w.interleaves(), bulkTextSaving; e.Interleave && !w.bulk {
-		e.Saving = textSaving
-	}
-	head, body := e.Encode(append([]vector.Vector{l.commits, marks(l.deleted), marks(l.older)}, l.Columns...), func(dst []byte, row int) []byte {
-		return w.table.AppendKeyAt(dst, l.Columns, row)
-	})
+	columns := append([]vector.Vector{l.commits, marks(l.deleted), marks(l.older)}, l.Columns...)
+	head, body := e.stripes.Encode(columns, func(dst []byte, row int) []byte { return table.AppendKeyAt(dst, l.Columns, row) })
 	head = append(codec.AppendBytes(nil, sections[sectionHeader]), head...)
-	return w.append(w.encoder.EncodePaged(block.StripedLeaf, w.table.ID, first, head, body))
+	return e.block.EncodePaged(block.StripedLeaf, table.ID, first, head, body), nil
+}
+
+// pendingLeaf is a leaf whose block is being encoded. The goroutine that does so touches nothing else, so it may be abandoned.
+type pendingLeaf struct {
+	// position is the leaf's in leafWriter.out, and sections is the memory of its input.
+	position int
+	sections []byte
+	done     sync.WaitGroup
+	block    []byte
+	err      error
+}
+
+// storeStriped writes the leaf that was encoded last, which is the last of w.out. A bulk load goes on with the next leaf meanwhile.
+func (w *leafWriter) storeStriped() error {
+	spare, err := w.finishPending()
+	if err != nil {
+		return err
+	}
+	e, plain := &w.striped, &w.rows.encoder
+	if e.stripes.Interleave, e.stripes.Saving = w.interleaves(), bulkTextSaving; e.stripes.Interleave && !w.bulk {
+		e.stripes.Saving = textSaving
+	}
+	e.stripes.MostRows = max(w.forest.shape.LeafRows/leastStripes, 1)
+	p := &pendingLeaf{position: len(w.out) - 1, sections: plain.data}
+	table, first, sections := w.table, w.out[p.position].first, plain.sections(plain.data)
+	encode := func() { p.block, p.err = e.encode(table, first, sections) }
+	if w.pending = p; w.bulk {
+		plain.data = spare
+		p.done.Go(encode)
+		return nil
+	}
+	encode()
+	_, err = w.finishPending()
+	return err
+}
+
+// finishPending writes the pending leaf, if there is one, and returns the memory that its input had.
+func (w *leafWriter) finishPending() (spare []byte, err error) {
+	p := w.pending
+	if w.pending = nil; p == nil {
+		return nil, nil
+	}
+	if p.done.Wait(); p.err != nil {
+		return nil, p.err
+	}
+	w.out[p.position].ref, err = w.append(p.block)
+	return p.sections, err
 }

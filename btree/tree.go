@@ -28,7 +28,7 @@ type Forest struct {
 
 // NewForest returns a forest that keeps at most cacheBytes of pages in memory.
 func NewForest(blocks *block.Store, shape Shape, cacheBytes int64) *Forest {
-	return &Forest{blocks: blocks, shape: shape, pages: pageCache{limit: cacheBytes}}
+	return &Forest{blocks: blocks, shape: shape, pages: pageCache{limit: cacheBytes, missBytes: int64(max(shape.LeafBytes/4, 1))}}
 }
 
 // CachedBytes returns the memory that the page cache holds.

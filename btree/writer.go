@@ -31,6 +31,7 @@ type leafWriter struct {
 	warm bool
 	// striping says that it writes striped leaves, and bulk that the rows come from a bulk load.
 	striping, bulk bool
+	pending        *pendingLeaf
 	out            []child
 }
 
@@ -198,10 +199,10 @@ func (w *leafWriter) store(c child) (err error) {
 		w.forest.pages.admit(c.page, l, nil, l.footprint())
 	}
 	if c.striped {
-		c.ref, err = w.storeStriped(c.first)
-	} else {
-		c.ref, err = w.write(block.Leaf, c.first, encoder.sections(encoder.data)...)
+		w.out = append(w.out, c)
+		return w.storeStriped()
 	}
+	c.ref, err = w.write(block.Leaf, c.first, encoder.sections(encoder.data)...)
 	w.out = append(w.out, c)
 	return err
 }

@@ -39,6 +39,7 @@ func TestEncodings(t *testing.T) {
 		"thirds":         {floats(1, 1.0/3), plain},
 		"large and fine": {floats(1e15, 1e-5), plain},
 		"few strings":    {texts(30), 1},
+		"shared heads":   {func() value.Value { return value.OfString("a\x00\x00\x00\x00\x00\x00\x00\x00bc"[:rng.IntN(12)]) }, 1},
 		"many strings":   {texts(1 << 40), plain},
 	} {
 		t.Run(name, func(t *testing.T) {

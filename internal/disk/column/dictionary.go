@@ -2,15 +2,18 @@ package column
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"hash/maphash"
+	"math"
 	"math/bits"
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
-var seed = maphash.MakeSeed()
+var seed, multiplier = maphash.MakeSeed(), maphash.String(maphash.MakeSeed(), "") | 1
 
 // dictionary finds the distinct strings of a column.
 type dictionary struct {
@@ -21,11 +24,25 @@ type dictionary struct {
 }
 
 // entry is a distinct string: the row where it first occurs, and the number of distinct strings before that row.
-type entry struct{ row, number int }
+type entry struct {
+	row, number int
+	// head has the first eight bytes, big-endian and padded with zeros. It decides most comparisons.
+	head   uint64
+	length int
+}
+
+// headAt returns the head of the string of some length that data starts with.
+func headAt(data []byte, length int) uint64 {
+	if len(data) < 8 {
+		return key.Head(data[:length])
+	}
+	return binary.BigEndian.Uint64(data) &^ (math.MaxUint64 >> (8 * uint(length)))
+}
 
 // build appends each row's code, unless more than half of the rows are distinct.
 func (d *dictionary) build(codes []int64, v *vector.Vector, from, to int) ([]int64, bool) {
-	size := 1 << bits.Len(uint(to-from))
+	slotBits := bits.Len(uint(to - from))
+	size := 1 << slotBits
 	d.table, d.sorted = slices.Grow(d.table[:0], size)[:size], d.sorted[:0]
 	clear(d.table)
 	for row := from; row < to; row++ {
@@ -33,16 +50,24 @@ func (d *dictionary) build(codes []int64, v *vector.Vector, from, to int) ([]int
 			codes = append(codes, 0)
 			continue
 		}
-		text := v.Entry(row)
-		slot := int(maphash.Bytes(seed, text) & uint64(size-1))
-		for d.table[slot] != 0 && !bytes.Equal(text, v.Entry(d.sorted[d.table[slot]-1].row)) {
-			slot = (slot + 1) & (size - 1)
+		start, end := v.Offsets[row], v.Offsets[row+1]
+		length := int(end - start)
+		head := headAt(v.Data[start:], length)
+		hash := head * multiplier
+		if length > 8 {
+			hash = maphash.Bytes(seed, v.Data[start:end])
+		}
+		slot := int((hash ^ hash>>32) * multiplier >> (64 - slotBits))
+		for ; d.table[slot] != 0; slot = (slot + 1) & (size - 1) {
+			if e := &d.sorted[d.table[slot]-1]; e.head == head && e.length == length && (length <= 8 || bytes.Equal(v.Data[start:end], v.Entry(e.row))) {
+				break
+			}
 		}
 		if d.table[slot] == 0 {
 			if 2*len(d.sorted) >= to-from {
 				return codes, false
 			}
-			d.sorted = append(d.sorted, entry{row, len(d.sorted)})
+			d.sorted = append(d.sorted, entry{row, len(d.sorted), head, length})
 			d.table[slot] = int32(len(d.sorted))
 		}
 		codes = append(codes, int64(d.table[slot]-1))
@@ -50,7 +75,12 @@ func (d *dictionary) build(codes []int64, v *vector.Vector, from, to int) ([]int
 	if len(d.sorted) == 0 {
 		return codes, true
 	}
-	slices.SortFunc(d.sorted, func(a, b entry) int { return bytes.Compare(v.Entry(a.row), v.Entry(b.row)) })
+	slices.SortFunc(d.sorted, func(a, b entry) int {
+		if a.head != b.head {
+			return cmp.Compare(a.head, b.head)
+		}
+		return bytes.Compare(v.Entry(a.row), v.Entry(b.row))
+	})
 	d.codeOf = slices.Grow(d.codeOf[:0], len(d.sorted))[:len(d.sorted)]
 	for code, e := range d.sorted {
 		d.codeOf[e.number] = int64(code)

@@ -129,25 +129,15 @@ func appendPatched(dst []byte, values []int64, low int64, smallBits int) []byte 
 	return appendBelow(dst, patches[:count], formPatched)
 }
 
-// commonStep returns the greatest common divisor of the values' distances from low, which is 1 or more.
-func commonStep(values []int64, low, high int64) uint64 {
-	step := uint64(high - low)
-	for i := 0; i < len(values) && step > 1; i++ {
-		for rest := uint64(values[i]-low) % step; rest != 0; {
-			step, rest = rest, step%rest
-		}
-	}
-	return max(step, 1)
-}
-
 func appendFrame(dst []byte, values []int64, low, high int64, step uint64) []byte {
 	width := kernel.PackedBits(bits.Len64(uint64(high-low) / step))
 	if step == 1 {
 		return appendPacked(binary.AppendVarint(append(dst, byte(width)), low), values, low, uint(width))
 	}
 	var steps [MaxValues]int64
+	d := newDivisor(step)
 	for i, v := range values {
-		steps[i] = int64(uint64(v-low) / step)
+		steps[i] = int64(d.quotient(uint64(v - low)))
 	}
 	dst = binary.AppendUvarint(binary.AppendVarint(append(dst, byte(width)|byte(hasStep)), low), step)
 	return appendPacked(dst, steps[:len(values)], 0, uint(width))

@@ -22,6 +22,8 @@ type Encoder struct {
 	Interleave bool
 	// Saving is the share of its bytes that compressing text must save.
 	Saving float64
+	// MostRows limits the rows of a stripe further, unless it is zero.
+	MostRows int
 
 	stripeRows int
 	columns    []encodedColumn
@@ -83,7 +85,7 @@ func (e *Encoder) chooseStripeRows(columns []vector.Vector) int {
 		size, limit = total, stripeBytes
 	}
 	rows := intpack.MaxValues
-	for rows > 1 && size*rows > limit*columns[0].Len {
+	for rows > 1 && (size*rows > limit*columns[0].Len || e.MostRows > 0 && rows > e.MostRows) {
 		rows /= 2
 	}
 	return rows

@@ -86,7 +86,7 @@ func TestRoundTrip(t *testing.T) {
 		for i := range columns {
 			columns[i] = draw(t, rng, rng.IntN(len(shapes)), rows, []int{0, 0, 1, 9, 10}[rng.IntN(5)])
 		}
-		e.Interleave, r.Transient = rng.IntN(2) == 0, rng.IntN(2) == 0
+		e.Interleave, e.MostRows, r.Transient = rng.IntN(2) == 0, rng.IntN(2)*rng.IntN(20), rng.IntN(2) == 0
 		data, body := e.Encode(columns, rowKey)
 		h, err := ParseHead(data)
 		check.OK(t, err)
