@@ -34,7 +34,8 @@ type hashTable struct {
 	// longest is the bytes of the longest strings of all columns.
 	longest int
 	// matched has a bit for each row, if the join tracks them.
-	matched []atomic.Uint32
+	matched     []atomic.Uint32
+	matchedRows atomic.Int32
 }
 
 // load reads rows for a hash table until they end, or until they pass mostBytes or the memory. It then also returns the rest.

@@ -29,6 +29,8 @@ type matcher struct {
 	hits    []int32
 	buckets []bucketID
 	cursor  int
+	// exact says that the rows of those buckets are known to have the key.
+	exact bool
 	// open has those rows of the table for each hit, unless each bucket has only one.
 	open []candidates
 	// step bounds the pairs of one call of next. calls counts those for the batch.
@@ -94,7 +96,11 @@ func (m *matcher) start(f *expr.Frame, b *vector.Batch, step int) error {
 	}
 	hits := kernel.Rows(m.hits, f.Rows, f.Rows.Count())
 	buckets, kept := slices.Grow(m.buckets[:0], len(hits))[:len(hits)], uint64(0)
-	m.table.find(buckets, m.keys, hits, &m.finder)
+	if m.exact = m.table.exact(); len(m.keys) == 1 && m.keys[0].Packed && 2*len(m.keys[0].Offsets) < len(hits) && !m.table.matchesNull(0) {
+		m.findByCode(buckets, m.keys[0], hits)
+	} else {
+		m.table.find(buckets, m.keys, hits, &m.finder)
+	}
 	for i, bucket := range buckets {
 		hits[kept], buckets[kept] = hits[i], bucket
 		kept += kernel.Bit(bucket != hashindex.None)
@@ -107,6 +113,24 @@ func (m *matcher) start(f *expr.Frame, b *vector.Batch, step int) error {
 		m.open[i] = candidates{hits[i], m.table.starts[bucket-1], m.table.starts[bucket]}
 	}
 	return nil
+}
+
+// findByCode is find for one key of strings with a dictionary. It looks each entry up once.
+func (m *matcher) findByCode(buckets []bucketID, v *vector.Vector, rows []int32) {
+	entries := &vector.Batch{Len: len(v.Offsets) - 1}
+	entries.Columns = []vector.Vector{{Type: v.Type, Len: entries.Len, Offsets: v.Offsets, Data: v.Data}}
+	codes, byCode := entries.LiveRows(nil), make([]bucketID, entries.Len)
+	m.table.find(byCode, entries.Vectors(), codes, &m.finder)
+	if m.exact = m.table.starts == nil; m.exact {
+		for code, bucket := range byCode {
+			if bucket != hashindex.None && !vector.Same(&entries.Columns[0], code, m.table.keys[0], int(m.table.members[bucket-1])) {
+				byCode[code] = hashindex.None
+			}
+		}
+	}
+	for i, row := range rows {
+		buckets[i] = byCode[v.Code(int(row))]
+	}
 }
 
 func (m *matcher) more() bool {
@@ -126,7 +150,7 @@ func (m *matcher) next(matched vector.Mask) (rows, partners []int32, _ error) {
 	} else {
 		m.collect(matched)
 	}
-	if !m.table.exact() {
+	if !m.exact {
 		m.compareKeys()
 	}
 	if m.residual != nil && len(m.rows) > 0 {

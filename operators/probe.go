@@ -64,6 +64,9 @@ func (p *prober) next() (out *vector.Batch, err error) {
 
 // start takes the next batch, and looks up the bucket of each of its rows.
 func (p *prober) start() (*vector.Batch, error) {
+	if p.ended = p.history == nil && p.table.decided(); p.ended {
+		return nil, nil
+	}
 	b, err := p.in()
 	if p.ended = b == nil; p.ended || err != nil {
 		return nil, err

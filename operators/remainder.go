@@ -10,7 +10,18 @@ import (
 
 // track records that a row of the table has found a match, and reports whether it had one before.
 func (t *hashTable) track(row int32) (again bool) {
-	return t.tracked(row) || t.matched[row/32].Or(1<<(row%32))&(1<<(row%32)) != 0
+	if again = t.tracked(row) || t.matched[row/32].Or(1<<(row%32))&(1<<(row%32)) != 0; !again && t.len <= mostCountedRows {
+		t.matchedRows.Add(1)
+	}
+	return again
+}
+
+// mostCountedRows bounds the tables whose matched rows are counted, since all workers write that count.
+const mostCountedRows = 1 << 16
+
+// decided reports whether no further probing row can change the result of a join that only asks which rows of the table have a match.
+func (t *hashTable) decided() bool {
+	return t.join.BuildLeft && !t.join.Kind.Pairs() && int(t.matchedRows.Load()) == len(t.keyed)
 }
 
 func (t *hashTable) tracked(row int32) bool { return t.matched[row/32].Load()&(1<<(row%32)) != 0 }

@@ -62,10 +62,13 @@ type forest struct {
 	// trees has those of pages, the latest used first. top is the tree of a partition's pages, but for its first and last.
 	trees []*tree
 	top   tree
-	// results has the state of row i of the block at i+1. last is the frame of the row before the current one.
+	// results has a state for each run of the block's rows with one frame, from 1 on, and resultOf has each row's run, from 0 on.
 	results     *aggregate.States
 	resultCount int
-	last        span
+	resultOf    []int32
+	// last is the frame of the row before the current one.
+	last    span
+	chained merges
 }
 
 func (f *forest) compute(b *block) (vector.Vector, error) {
@@ -73,24 +76,29 @@ func (f *forest) compute(b *block) (vector.Vector, error) {
 		return vector.Vector{}, err
 	}
 	before, beforeCount := f.results, f.resultCount
-	f.results, f.resultCount = aggregate.NewStates(f.spec, b.batch.Len+1), b.batch.Len
-	carried, chained := merges{}, merges{make([]uint32, 0, b.batch.Len), make([]uint32, 0, b.batch.Len)}
+	f.results, f.resultCount, f.resultOf = aggregate.NewStates(f.spec, b.batch.Len+1), 0, f.resultOf[:0]
+	carried, chained := merges{}, &f.chained
 	var parts []span
 	for i, partition := range b.partitions {
 		frame := f.frames.whole(i)
-		if f.frames.exclude != ExcludeNone || f.last.empty() || frame.start != f.last.start || frame.end < f.last.end {
+		if i > 0 && frame == f.last && f.frames.exclude == ExcludeNone {
+			f.resultOf = append(f.resultOf, int32(f.resultCount-1))
+			continue
+		}
+		f.resultOf = append(f.resultOf, int32(f.resultCount))
+		if f.resultCount++; f.frames.exclude != ExcludeNone || f.last.empty() || frame.start != f.last.start || frame.end < f.last.end {
 			parts = f.frames.parts(parts[:0], b, i)
 		} else {
 			// The frame has only grown, so the result goes on from that of the row before.
 			if parts = append(parts[:0], span{f.last.end, frame.end}); i == 0 {
 				carried.add(1, beforeCount)
 			} else {
-				chained.add(i+1, i)
+				chained.add(f.resultCount, f.resultCount-1)
 			}
 		}
 		f.last = frame
 		for _, part := range parts {
-			if err := f.cover(i+1, part, partition); err != nil {
+			if err := f.cover(f.resultCount, part, partition); err != nil {
 				return vector.Vector{}, err
 			}
 		}
@@ -101,10 +109,26 @@ func (f *forest) compute(b *block) (vector.Vector, error) {
 	f.top.pending.apply(f.results, f.top.states)
 	carried.apply(f.results, before)
 	chained.apply(f.results, f.results)
-	if f.results.TextBytes(1, b.batch.Len+1) > mostTextBytes {
+	return f.collect()
+}
+
+// collect returns the result of each row of the block.
+func (f *forest) collect() (vector.Vector, error) {
+	if f.results.TextBytes(1, f.resultCount+1) > mostTextBytes {
 		return vector.Vector{}, errLongText
 	}
-	return f.results.Results(1, b.batch.Len+1)
+	results, err := f.results.Results(1, f.resultCount+1)
+	if err != nil || results.Len == len(f.resultOf) {
+		return results, err
+	}
+	for i, bytes := 0, 0; results.Type.Kind.IsText() && i < len(f.resultOf); i++ {
+		if bytes += len(results.Bytes(int(f.resultOf[i]))); bytes > mostTextBytes {
+			return vector.Vector{}, errLongText
+		}
+	}
+	v := vector.Vector{Type: results.Type}
+	v.AppendRows(&results, f.resultOf)
+	return v, nil
 }
 
 // cover arranges for some rows of a partition to be merged into a result.
