@@ -116,6 +116,10 @@ func (r Report) chart() []byte {
 
 // addSize adds the size of a file, or of all in a directory.
 func addSize(total *int64, path string) error {
+	path, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return err
+	}
 	return filepath.Walk(path, func(_ string, info fs.FileInfo, err error) error {
 		if err == nil && !info.IsDir() {
 			*total += info.Size()

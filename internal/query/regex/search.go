@@ -49,7 +49,8 @@ func (s *search) find(r *Regexp, from int) bool {
 
 // match reports whether the steps from p on match at a position. If not, it leaves the bounds as they were.
 func (s *search) match(p *step, at int) bool {
-	for text, next := s.text, p; ; p = next {
+	var next *step
+	for text := s.text; ; p = next {
 		if next, s.budget = p.next, s.budget-1; s.budget < 0 {
 			return false
 		}
