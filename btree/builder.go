@@ -22,6 +22,8 @@ type builder struct {
 	encoder leafEncoder
 	// kept is the buffer for the result of choose.
 	kept []keptVersion
+	// only, unless it is nil, has the places of the columns that are filled. They include the key.
+	only vector.Mask
 }
 
 // keptVersion is a version that survives pruning. If it is stored, at is a row of the old leaf, and otherwise an index into the new versions.
@@ -49,9 +51,11 @@ func newBuilder(table *row.Format, p *pruner) *builder {
 	if b.table != table {
 		b.table, b.columns = table, vector.NewBatch(table.Columns).Columns
 	}
-	b.pruner = p
+	b.pruner, b.only = p, nil
 	return b
 }
+
+func (b *builder) skips(place int) bool { return b.only != nil && !b.only.Has(place) }
 
 func (b *builder) release() {
 	if b.discard(len(b.rows)); cap(b.kept) > manyVersions {
@@ -92,6 +96,7 @@ func (b *builder) addMeta(commit mvcc.Timestamp, deleted, older bool) {
 func (b *builder) addColumns(l *Leaf, from, to int) {
 	for i := 0; from < to && i < len(b.columns); i++ {
 		switch {
+		case b.skips(i):
 		case b.table.Columns[i].Forgotten:
 			b.columns[i].AppendRange(new(vector.AllNull(b.columns[i].Type, to-from)), 0, to-from)
 		case i < len(l.Columns):
@@ -122,9 +127,11 @@ func (b *builder) addRows(l *Leaf, from, to int) {
 func (b *builder) addVersion(v mvcc.Version) error {
 	if !v.Deleted() {
 		for i := range b.columns {
-			if b.table.Columns[i].Forgotten {
+			switch {
+			case b.skips(i):
+			case b.table.Columns[i].Forgotten:
 				b.columns[i].Append(value.Value{})
-			} else {
+			default:
 				appendValue(&b.columns[i], b.table.Value(v.Row, i))
 			}
 		}
@@ -138,7 +145,7 @@ func (b *builder) addVersion(v mvcc.Version) error {
 		b.columns[b.table.Key[i]].Append(part)
 	}
 	for i := range b.columns {
-		if b.columns[i].Len < len(b.rows) {
+		if b.columns[i].Len < len(b.rows) && !b.skips(i) {
 			b.columns[i].Append(value.Value{})
 		}
 	}

@@ -34,10 +34,14 @@ func (s Span) LeafWith(places []int) (*Leaf, error) {
 		c.page.touch()
 		return &earlier.Leaf, nil
 	}
-	if len(c.deltas) > 0 || !c.striped && s.tree.Bytes() < pages.limit/partialShare {
+	read := s.tree.readPartial
+	if len(c.deltas) > 0 {
+		read = s.tree.mergePartial
+	}
+	if c.page.earlier.Load() != nil || (len(c.deltas) > 0 || !c.striped) && s.tree.Bytes() < pages.limit/partialShare {
 		return s.Leaf()
 	}
-	l, err := s.tree.readPartial(c, places, earlier)
+	l, err := read(c, places, earlier)
 	if err != nil {
 		return nil, err
 	}
@@ -79,6 +83,46 @@ func (t *Tree) readPartial(c *child, places []int, earlier *partialLeaf) (*parti
 	}
 	l.indexKey()
 	return l, nil
+}
+
+// mergePartial is readPartial for a leaf with deltas. It also takes the key, and merges the deltas into these columns alone.
+func (t *Tree) mergePartial(c *child, places []int, earlier *partialLeaf) (*partialLeaf, error) {
+	places = slices.Concat(places, t.table.Key)
+	for place := 0; earlier != nil && place < len(earlier.Columns) && t.forest.pages.hasHeadroom(); place++ {
+		if earlier.loaded.Has(place) {
+			places = append(places, place)
+		}
+	}
+	base, err := t.readPartial(c, places, nil)
+	if err != nil {
+		return nil, err
+	}
+	versions, watermark, err := t.readDeltas(c.deltas)
+	if err != nil {
+		return nil, err
+	}
+	b := newBuilder(t.table, &pruner{Retention: Retention{GCWatermark: watermark, Complete: watermark}})
+	defer b.release()
+	b.only = base.loaded
+	l := &partialLeaf{Leaf: Leaf{table: t.table}, loaded: base.loaded}
+	err = b.merge(&base.Leaf, whole(versions), b.addKey)
+	// The encoder, and the next use of the builder, need columns of one length.
+	for place := range b.columns {
+		if b.skips(place) {
+			b.columns[place].AppendRange(new(vector.AllNull(b.columns[place].Type, len(b.rows))), 0, len(b.rows))
+		}
+	}
+	if err != nil || len(b.rows) == 0 {
+		return l, err
+	}
+	b.encode(0, len(b.rows))
+	sections := b.encoder.sections(slices.Clone(b.encoder.data))
+	for place := range b.columns {
+		if b.skips(place) {
+			sections[sectionFirstColumn+place] = nil
+		}
+	}
+	return l, l.decode(sections, t.table)
 }
 
 func (t *Tree) readPlainColumns(c *child, wanted func(place int) bool, l *Leaf) error {
