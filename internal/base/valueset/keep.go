@@ -30,23 +30,19 @@ func (s Set) Keep(v *vector.Vector, rows vector.Mask) {
 		s.keepWides(v, rows)
 		return
 	}
-	if plainText && s.fewPoints() {
-		s.keepPoints(v, rows)
+	if plainText {
+		s.keepPlainTexts(v, rows)
 		return
 	}
-	if plainText && len(s.edges) > 2*mostPoints && len(s.edges) <= 4*rows.Count() && s.onlyPoints() {
-		s.keepHashed(v, rows)
-		return
-	}
-	if plainText && len(s.edges) <= v.Len {
-		s.keepTexts(v, rows)
+	if len(s.edges) > maxKernelEdges && v.Packed && v.Type.Kind.Variable() && int(v.LastCode()) < rows.Count() {
+		s.keepEntries(v, rows)
 		return
 	}
 	if (len(s.edges) > maxKernelEdges || len(s.edges) > maxKernelEdges/4 && !v.Packed) && len(s.edges) <= v.Len && v.Type.Kind.Integral() {
 		s.keepIntegers(v, rows)
 		return
 	}
-	if len(s.edges) > maxKernelEdges || plainText {
+	if len(s.edges) > maxKernelEdges {
 		keepIf(v, rows, s.contains)
 		return
 	}
@@ -90,57 +86,6 @@ func (s Set) keepWides(v *vector.Vector, rows vector.Mask) {
 		}
 		rows[w] = kept
 	}
-}
-
-// keepTexts is Keep for a plain vector of byte strings. It searches the edges by their abbreviations, which mostly decide alone.
-func (s Set) keepTexts(v *vector.Vector, rows vector.Mask) {
-	keys := make([]uint64, 0, maxKernelEdges)
-	for _, edge := range s.edges {
-		keys = append(keys, abbreviate(edge.Data, len(edge.Data)))
-	}
-	for w, word := range rows {
-		var kept uint64
-		for ; word != 0; word &= word - 1 {
-			bit := bits.TrailingZeros64(word)
-			start, end := v.Offsets[w<<6+bit], v.Offsets[w<<6+bit+1]
-			key, passed := abbreviate(v.Data[start:], int(end-start)), 0
-			for n := len(keys); n > 1; n -= n / 2 {
-				passed += n / 2 & -int(kernel.Bit(keys[passed+n/2] <= key))
-			}
-			if keys[passed] == key && end-start > abbreviated {
-				passed = s.passedText(v.Data[start:end], passed+1)
-			} else {
-				passed += int(kernel.Bit(keys[passed] <= key))
-			}
-			kept |= (uint64(passed)&1 ^ kernel.Bit(s.startsIn)) << bit
-		}
-		rows[w] = kept
-	}
-}
-
-// passedText is passed for a byte string that lies below all but the first edges.
-func (s Set) passedText(text []byte, first int) (passed int) {
-	for passed < first {
-		if middle := (passed + first) / 2; bytes.Compare(s.edges[middle].Data, text) <= 0 {
-			passed = middle + 1
-		} else {
-			first = middle
-		}
-	}
-	return passed
-}
-
-// abbreviated is the number of bytes that an abbreviation holds.
-const abbreviated = 7
-
-// abbreviate returns the first bytes of the string data[:size], and its length up to one more. Strings have the order of their
-// abbreviations, unless those are equal and the strings are longer.
-func abbreviate(data []byte, size int) uint64 {
-	if len(data) < 8 {
-		var padded [8]byte
-		data = padded[:copy(padded[:], data)][:8]
-	}
-	return binary.BigEndian.Uint64(data)&^(math.MaxUint64>>(8*min(size, abbreviated))) | uint64(min(size, abbreviated+1))
 }
 
 // appendCuts appends the edges as codes or ranks of v. If their number is odd, it adds the point where the order wraps around.

@@ -53,18 +53,47 @@ func TestKeepFindsIntegersInLongLists(t *testing.T) {
 		plain.AppendRange(&packed, 0, packed.Len)
 		list := Of(listed)
 		for _, set := range []Set{list, list.Complement(), Union(list, Above(packed.Value(1))), Union(list, Below(packed.Value(1)))} {
-			for _, v := range []*vector.Vector{&packed, &plain} {
-				got, want := vector.NewMask(v.Len), vector.NewMask(v.Len)
-				got.SetRange(70, v.Len)
-				for row := range got.All() {
-					if set.contains(v.Value(row)) {
-						want.Set(row)
-					}
-				}
-				set.Keep(v, got)
-				check.Equal(t, got, want)
+			checkKeep(t, set, &packed, &plain)
+		}
+	}
+}
+
+func TestKeepFindsStringsInLists(t *testing.T) {
+	for seed := range uint64(200) {
+		random, prefix := rand.New(rand.NewPCG(seed, 0)), []string{"", "a long common prefix "}[seed%2]
+		text := func(n int) value.Value { return value.OfString(fmt.Sprintf("%s%04d", prefix, n)) }
+		packed, codes := vector.Vector{Type: text(0).Type}, make([]uint8, 400+random.IntN(64))
+		for n := range 200 {
+			packed.Append(text(2 * n))
+		}
+		for i := range codes {
+			codes[i] = uint8(random.IntN(packed.Len))
+		}
+		packed.Len, packed.Packed, packed.Width, packed.MaxCode, packed.Codes = len(codes), true, 1, 199, codes
+		plain := vector.Vector{Type: packed.Type}
+		plain.AppendRange(&packed, 0, packed.Len)
+		listed := make([]value.Value, []int{1, 3, 9, 60, 150}[seed%5])
+		for i := range listed {
+			listed[i] = text(random.IntN(400))
+		}
+		for _, set := range []Set{Of(listed), Of(listed).Complement(), Union(Of(listed), Above(text(350)))} {
+			checkKeep(t, set, &packed, &plain)
+		}
+	}
+}
+
+func checkKeep(t *testing.T, set Set, vectors ...*vector.Vector) {
+	t.Helper()
+	for _, v := range vectors {
+		got, want := vector.NewMask(v.Len), vector.NewMask(v.Len)
+		got.SetRange(70, v.Len)
+		for row := range got.All() {
+			if set.contains(v.Value(row)) {
+				want.Set(row)
 			}
 		}
+		set.Keep(v, got)
+		check.Equal(t, got, want)
 	}
 }
 
