@@ -20,10 +20,10 @@ type builder struct {
 	rows    []rowMeta
 	buffer  vector.Vector
 	encoder leafEncoder
+	// wanted picks the columns that are gathered. The others stay empty.
+	wanted func(place int) bool
 	// kept is the buffer for the result of choose.
 	kept []keptVersion
-	// only, unless it is nil, has the places of the columns that are filled. They include the key.
-	only vector.Mask
 }
 
 // keptVersion is a version that survives pruning. If it is stored, at is a row of the old leaf, and otherwise an index into the new versions.
@@ -51,16 +51,15 @@ func newBuilder(table *row.Format, p *pruner) *builder {
 	if b.table != table {
 		b.table, b.columns = table, vector.NewBatch(table.Columns).Columns
 	}
-	b.pruner, b.only = p, nil
+	b.pruner, b.wanted = p, everyColumn
 	return b
 }
-
-func (b *builder) skips(place int) bool { return b.only != nil && !b.only.Has(place) }
 
 func (b *builder) release() {
 	if b.discard(len(b.rows)); cap(b.kept) > manyVersions {
 		b.kept = nil
 	}
+	b.wanted = nil
 	builders.Put(b)
 }
 
@@ -71,6 +70,9 @@ func (b *builder) discard(rows int) {
 	}
 	for i := range b.columns {
 		v := &b.columns[i]
+		if v.Len == 0 {
+			continue
+		}
 		if cap(v.Data) > largestKeptBytes {
 			rest := vector.Vector{Type: v.Type}
 			rest.AppendRange(v, rows, v.Len)
@@ -96,7 +98,7 @@ func (b *builder) addMeta(commit mvcc.Timestamp, deleted, older bool) {
 func (b *builder) addColumns(l *Leaf, from, to int) {
 	for i := 0; from < to && i < len(b.columns); i++ {
 		switch {
-		case b.skips(i):
+		case !b.wanted(i):
 		case b.table.Columns[i].Forgotten:
 			b.columns[i].AppendRange(new(vector.AllNull(b.columns[i].Type, to-from)), 0, to-from)
 		case i < len(l.Columns):
@@ -128,7 +130,7 @@ func (b *builder) addVersion(v mvcc.Version) error {
 	if !v.Deleted() {
 		for i := range b.columns {
 			switch {
-			case b.skips(i):
+			case !b.wanted(i):
 			case b.table.Columns[i].Forgotten:
 				b.columns[i].Append(value.Value{})
 			default:
@@ -145,7 +147,7 @@ func (b *builder) addVersion(v mvcc.Version) error {
 		b.columns[b.table.Key[i]].Append(part)
 	}
 	for i := range b.columns {
-		if b.columns[i].Len < len(b.rows) && !b.skips(i) {
+		if b.columns[i].Len < len(b.rows) && b.wanted(i) {
 			b.columns[i].Append(value.Value{})
 		}
 	}
@@ -215,36 +217,4 @@ func (b *builder) withoutLastTombstones(v keyVersions) keyVersions {
 		end--
 	}
 	return v.part(0, end)
-}
-
-// merge adds the rows of a leaf merged with new versions. addKey adds each key that has new versions.
-func (b *builder) merge(l *Leaf, versions window, addKey func(l *Leaf, from, to int, versions window) error) error {
-	next := 0
-	for versions.Len() > 0 {
-		k := versions.At(0).Key
-		from, found := l.Len, false
-		if next < l.Len {
-			from, found = l.Seek(k)
-		}
-		b.addRows(l, next, from)
-		if next = from; found {
-			next = l.keyEnd(from)
-		}
-		if err := addKey(l, from, next, versions.takeKey(k)); err != nil {
-			return err
-		}
-	}
-	b.addRows(l, next, l.Len)
-	return nil
-}
-
-// mergeLeaf merges a leaf and new versions into one in-memory leaf, without a limit on its size.
-func mergeLeaf(table *row.Format, l *Leaf, versions versionList, watermark mvcc.Timestamp) (*Leaf, error) {
-	b := newBuilder(table, &pruner{Retention: Retention{GCWatermark: watermark, Complete: watermark}})
-	defer b.release()
-	if err := b.merge(l, whole(versions), b.addKey); err != nil || len(b.rows) == 0 {
-		return &Leaf{table: table}, err
-	}
-	b.encode(0, len(b.rows))
-	return b.encoder.leaf(table)
 }

@@ -29,7 +29,10 @@ func (e *leafEncoder) endSection(data []byte) {
 func (e *leafEncoder) sections(data []byte) [][]byte {
 	sections, start := make([][]byte, len(e.ends)), 0
 	for i, end := range e.ends {
-		sections[i], start = data[start:end:end], rawbytes.Padded(end)
+		// The section of a column that was not wanted is nil.
+		if start < end {
+			sections[i], start = data[start:end:end], rawbytes.Padded(end)
+		}
 	}
 	return sections
 }
@@ -80,6 +83,11 @@ func (b *builder) encode(from, to int) child {
 	}
 	e.stats, e.textBytes = slices.Grow(e.stats[:0], len(b.columns))[:len(b.columns)], 0
 	for i := range b.columns {
+		if !b.wanted(i) {
+			e.stats[i] = vector.Stats{}
+			e.endSection(e.data)
+			continue
+		}
 		if data, e.stats[i] = e.columns.Append(e.data, &b.columns[i], from, to); b.columns[i].Type.Kind.Variable() {
 			e.textBytes += e.columns.TextBytes()
 		}

@@ -127,7 +127,7 @@ func FuzzStripedLeaf(f *testing.F) {
 		tree, c := NewForest(blocks, DefaultShape, 0).Empty(s.table), &child{page: new(page), striped: true}
 		c.ref, err = blocks.NewBatch().Append(new(block.Encoder).EncodePaged(b.Kind, s.table.ID, nil, b.Sections[0], b.Sections[2]))
 		check.OK(t, err)
-		if h, err := tree.readHead(c); err != nil || h.Rows >= 1<<12 {
+		if h := new(stripedHead); tree.readHead(c, h) != nil || h.Rows >= 1<<12 {
 			return
 		}
 		if v, err := tree.peek(c, s.leaf.keyAt(0), 3); err == nil && v.Exists() {

@@ -17,7 +17,7 @@ func (s Span) uncachedHead() *stripedHead {
 	if c == nil || !c.striped || s.warm != nil || c.page.leaf.Load() != nil || s.tree.forest.pages.admitsAtOnce(c) {
 		return nil
 	}
-	h, _ := s.tree.head(c, true)
+	h, _ := s.tree.head(c)
 	return h
 }
 
@@ -68,7 +68,7 @@ func (s Span) LeafIn(keys key.Range, places []int) (*Leaf, error) {
 		return s.LeafWith(places)
 	}
 	if s.tree.forest.pages.wants(c) {
-		return s.Leaf()
+		return s.tree.leaf(c)
 	}
 	return s.tree.readRange(c, h, stripes, keys, places)
 }
@@ -80,8 +80,8 @@ func (s Span) Parts(count int, offset float64) (parts []Span, share float64) {
 	if s.leaf == nil || !s.leaf.striped || int64(count*partRows*fewStripesShare) >= s.leaf.rows {
 		return nil, 0
 	}
-	h, err := s.tree.head(s.leaf, false)
-	if err != nil {
+	h := new(stripedHead)
+	if s.tree.readHead(s.leaf, h) != nil {
 		return nil, 0
 	}
 	stripes := partRows / h.StripeRows
@@ -104,10 +104,10 @@ func (t *Tree) readRange(c *child, h *stripedHead, stripes stripeRange, keys key
 		return nil, err
 	}
 	versions = slices.DeleteFunc(versions, func(v mvcc.Version) bool { return !keys.Contains(v.Key) })
-	l := newLeaf(h.Columns() - stripedFirstColumn)
-	err = t.readStripes(c, h, stripes, func(place int) bool { return places == nil || len(versions) > 0 || slices.Contains(places, place) }, l)
-	if err != nil || len(versions) == 0 {
+	l, wanted := newLeaf(h.Columns()-stripedFirstColumn), func(place int) bool { return places == nil || slices.Contains(places, place) }
+	if err = t.readStripes(c, h, stripes, wanted, l); err != nil || len(versions) == 0 {
 		return l, err
 	}
-	return mergeLeaf(t.table, l, versions, watermark)
+	merged := newLeaf(len(t.table.Columns))
+	return merged, merged.merge(t.table, l, versions, watermark, wanted)
 }

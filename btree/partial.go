@@ -7,8 +7,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// partialShare is the share of the page cache from which a tree is read column by column. The plain leaves of a smaller one are read
-// whole, so that point reads find them too.
+// partialShare is the share of the page cache from which a tree is read column by column. In a smaller one, plain leaves and those
+// with deltas are read whole, so that point reads find them too, and flushes keep them up to date.
 const partialShare = 16
 
 // partialLeaf is a leaf of which only some columns have been read. The others are empty vectors.
@@ -34,14 +34,10 @@ func (s Span) LeafWith(places []int) (*Leaf, error) {
 		c.page.touch()
 		return &earlier.Leaf, nil
 	}
-	read := s.tree.readPartial
-	if len(c.deltas) > 0 {
-		read = s.tree.mergePartial
-	}
 	if c.page.earlier.Load() != nil || (len(c.deltas) > 0 || !c.striped) && s.tree.Bytes() < pages.limit/partialShare {
 		return s.Leaf()
 	}
-	l, err := read(c, places, earlier)
+	l, err := s.tree.readPartial(c, places, earlier)
 	if err != nil {
 		return nil, err
 	}
@@ -67,9 +63,9 @@ func (t *Tree) readPartial(c *child, places []int, earlier *partialLeaf) (*parti
 	kept := func(place int) bool {
 		return earlier != nil && place < len(earlier.Columns) && earlier.loaded.Has(place)
 	}
-	read := t.readPlainColumns
-	if c.striped {
-		read = t.readStripedColumns
+	read := t.readColumns
+	if len(c.deltas) > 0 {
+		read = t.readMergedColumns
 	}
 	if err := read(c, func(place int) bool { return place < len(t.table.Columns) && l.loaded.Has(place) && !kept(place) }, &l.Leaf); err != nil {
 		return nil, err
@@ -81,51 +77,17 @@ func (t *Tree) readPartial(c *child, places []int, earlier *partialLeaf) (*parti
 			l.loaded.Set(place)
 		}
 	}
-	l.indexKey()
+	if l.Len > 0 {
+		l.indexKey()
+	}
 	return l, nil
 }
 
-// mergePartial is readPartial for a leaf with deltas. It also takes the key, and merges the deltas into these columns alone.
-func (t *Tree) mergePartial(c *child, places []int, earlier *partialLeaf) (*partialLeaf, error) {
-	places = slices.Concat(places, t.table.Key)
-	for place := 0; earlier != nil && place < len(earlier.Columns) && t.forest.pages.hasHeadroom(); place++ {
-		if earlier.loaded.Has(place) {
-			places = append(places, place)
-		}
+// readColumns reads the wanted columns of a leaf, without its deltas.
+func (t *Tree) readColumns(c *child, wanted func(place int) bool, l *Leaf) error {
+	if c.striped {
+		return t.readStripedColumns(c, wanted, l)
 	}
-	base, err := t.readPartial(c, places, nil)
-	if err != nil {
-		return nil, err
-	}
-	versions, watermark, err := t.readDeltas(c.deltas)
-	if err != nil {
-		return nil, err
-	}
-	b := newBuilder(t.table, &pruner{Retention: Retention{GCWatermark: watermark, Complete: watermark}})
-	defer b.release()
-	b.only = base.loaded
-	l := &partialLeaf{Leaf: Leaf{table: t.table}, loaded: base.loaded}
-	err = b.merge(&base.Leaf, whole(versions), b.addKey)
-	// The encoder, and the next use of the builder, need columns of one length.
-	for place := range b.columns {
-		if b.skips(place) {
-			b.columns[place].AppendRange(new(vector.AllNull(b.columns[place].Type, len(b.rows))), 0, len(b.rows))
-		}
-	}
-	if err != nil || len(b.rows) == 0 {
-		return l, err
-	}
-	b.encode(0, len(b.rows))
-	sections := b.encoder.sections(slices.Clone(b.encoder.data))
-	for place := range b.columns {
-		if b.skips(place) {
-			sections[sectionFirstColumn+place] = nil
-		}
-	}
-	return l, l.decode(sections, t.table)
-}
-
-func (t *Tree) readPlainColumns(c *child, wanted func(place int) bool, l *Leaf) error {
 	stored, err := t.forest.blocks.ReadSections(c.ref, func(section int) bool {
 		return section < sectionFirstColumn || wanted(section-sectionFirstColumn)
 	})
@@ -141,10 +103,15 @@ func (t *Tree) readPlainColumns(c *child, wanted func(place int) bool, l *Leaf) 
 	return nil
 }
 
-func (t *Tree) readStripedColumns(c *child, wanted func(place int) bool, l *Leaf) error {
-	h, err := t.head(c, false)
+// readMergedColumns reads the wanted columns and the key of a leaf, and merges its deltas into those.
+func (t *Tree) readMergedColumns(c *child, wanted func(place int) bool, l *Leaf) error {
+	base, needed := new(Leaf), func(place int) bool { return wanted(place) || t.isKey(place) }
+	if err := t.readColumns(c, needed, base); err != nil {
+		return err
+	}
+	versions, watermark, err := t.readDeltas(c.deltas)
 	if err != nil {
 		return err
 	}
-	return t.readStripes(c, h, stripeRange{0, h.Stripes}, wanted, l)
+	return l.merge(t.table, base, versions, watermark, needed)
 }

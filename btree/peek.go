@@ -68,7 +68,7 @@ func (p *peeker) findInPlain(t *Tree, c *child, k []byte, snapshot mvcc.Timestam
 
 // findInStripes decodes the key first, and then of the other columns only what the row needs.
 func (p *peeker) findInStripes(t *Tree, c *child, k []byte, snapshot mvcc.Timestamp) (Found, error) {
-	h, err := t.head(c, true)
+	h, err := t.head(c)
 	if err != nil {
 		return Found{}, err
 	}

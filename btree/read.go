@@ -92,7 +92,8 @@ func (t *Tree) readLeaf(c *child) (*Leaf, error) {
 // readParts returns a leaf without its deltas, the versions in the deltas, and the GC watermark of the last delta.
 func (t *Tree) readParts(c *child) (base *Leaf, versions versionList, watermark mvcc.Timestamp, err error) {
 	if c.striped {
-		base, err = t.readStriped(c)
+		base = newLeaf(len(t.table.Columns))
+		err = t.readStripedColumns(c, everyColumn, base)
 	} else {
 		base, err = t.readPlain(c)
 	}

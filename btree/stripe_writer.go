@@ -12,7 +12,8 @@ import (
 
 const (
 	// A table of up to so many columns has its stripes interleaved. Its scans then read bytes that they do not need, but not many times as
-	// many, and its point reads take one read of the disk. A table that was loaded in bulk is more likely to be scanned.
+	// many, and its point reads take one read of the disk. A table that was loaded in bulk is more likely to be scanned,
+	// and the more so if its key has several columns.
 	interleavedColumns, interleavedBulkColumns = 12, 5
 	// cachedStripedLeaves is how many striped leaves of long strings the page cache must be able to hold.
 	cachedStripedLeaves = 16
@@ -25,7 +26,7 @@ const (
 // interleaves reports whether the table's striped leaves favour point reads.
 func (w *leafWriter) interleaves() bool {
 	if w.bulk {
-		return len(w.table.Columns) <= interleavedBulkColumns
+		return len(w.table.Columns) <= interleavedBulkColumns && len(w.table.Key) == 1
 	}
 	return len(w.table.Columns) <= interleavedColumns
 }

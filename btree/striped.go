@@ -2,13 +2,10 @@ package btree
 
 import (
 	"bytes"
-	"slices"
-	"sync"
 
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
-	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/block"
 	"github.com/kivi-engine/kivi/internal/disk/stripe"
 )
@@ -38,36 +35,38 @@ func (h *stripedHead) footprint() int {
 	return headBytes + h.block.Size() + columnBytes*h.Columns()
 }
 
-// head returns the head of a striped leaf. With keep, it adds that to the page cache.
-func (t *Tree) head(c *child, keep bool) (*stripedHead, error) {
+// head returns the head of a striped leaf, and adds it to the page cache.
+func (t *Tree) head(c *child) (*stripedHead, error) {
 	if h := c.page.head.Load(); h != nil {
 		c.page.touch()
 		return h, nil
 	}
-	h, err := t.readHead(c)
-	if err == nil && keep {
-		t.forest.pages.admitHead(c.page, h)
-	}
-	return h, err
-}
-
-func (t *Tree) readHead(c *child) (*stripedHead, error) {
-	stored, err := t.forest.blocks.ReadPaged(c.ref)
-	if err != nil {
+	h := new(stripedHead)
+	if err := t.readHead(c, h); err != nil {
 		return nil, err
 	}
-	if stored.Kind != block.StripedLeaf || stored.Table != t.table.ID {
-		return nil, t.forest.blocks.Corrupt(c.ref, errWrongBlock)
+	t.forest.pages.admitHead(c.page, h)
+	return h, nil
+}
+
+// readHead reads a head from the disk, into the memory of h.
+func (t *Tree) readHead(c *child, h *stripedHead) error {
+	if err := t.forest.blocks.ReadPaged(c.ref, &h.block); err != nil {
+		return err
 	}
-	h, r := &stripedHead{block: stored}, codec.NewReader(stored.Head)
+	if h.block.Kind != block.StripedLeaf || h.block.Table != t.table.ID {
+		return t.forest.blocks.Corrupt(c.ref, errWrongBlock)
+	}
+	r := codec.NewReader(h.block.Head)
 	header, rows := r.Bytes(), 0
-	if h.Head, err = stripe.ParseHead(r.Take(r.Len())); err == nil {
+	err := h.Parse(r.Take(r.Len()))
+	if err == nil {
 		rows, h.newest, err = decodeLeafHeader(header, h.Columns()-stripedFirstColumn, t.table)
 	}
 	if err != nil || rows != h.Rows {
-		return nil, t.forest.blocks.Corrupt(c.ref, codec.ErrMalformed)
+		return t.forest.blocks.Corrupt(c.ref, codec.ErrMalformed)
 	}
-	return h, nil
+	return nil
 }
 
 // stripeRange is a half-open range of a leaf's stripes.
@@ -98,91 +97,4 @@ func (h *stripedHead) stripesOfKey(k []byte) stripeRange {
 		r.end++
 	}
 	return r
-}
-
-// stripeReader holds the buffers for reading a striped leaf.
-type stripeReader struct {
-	stripe.Reader
-	buffer block.Buffer
-}
-
-var stripeReaders = sync.Pool{New: func() any { return new(stripeReader) }}
-
-// start reads what the wanted columns need of some stripes, and makes l a leaf of those rows whose columns are all empty.
-func (r *stripeReader) start(t *Tree, c *child, h *stripedHead, stripes stripeRange, wanted func(place int) bool, l *Leaf) error {
-	extents := r.Plan(&h.Head, stripes.first, stripes.end, func(column int) bool {
-		return column < stripedFirstColumn || wanted(column-stripedFirstColumn)
-	})
-	if err := t.forest.blocks.ReadExtents(c.ref, &h.block, extents, &r.buffer); err != nil {
-		return err
-	}
-	l.reset(t.table, r.Rows(), h.Columns()-stripedFirstColumn, h.newest)
-	var deleted, older vector.Vector
-	err := r.Column(stripedDeleted, commitType, &deleted)
-	if err == nil {
-		err = r.Column(stripedOlder, commitType, &older)
-	}
-	if err == nil && h.newest != 0 {
-		err = r.Column(stripedCommits, commitType, &l.commits)
-	}
-	if l.deleted, l.older = deleted.Nulls, older.Nulls; err != nil || stripes.first == 0 && l.isOlder(0) {
-		return t.forest.blocks.Corrupt(c.ref, codec.ErrMalformed)
-	}
-	if l.older != nil {
-		// The stripes may start among the versions of a key that is not wanted.
-		l.older.Clear(0)
-	}
-	l.bytes = l.commits.Size() + deleted.Size() + older.Size()
-	return nil
-}
-
-// readStripes makes l a leaf of some stripes, in which only the wanted columns are filled.
-func (t *Tree) readStripes(c *child, h *stripedHead, stripes stripeRange, wanted func(place int) bool, l *Leaf) error {
-	r := stripeReaders.Get().(*stripeReader)
-	defer stripeReaders.Put(r)
-	if err := r.start(t, c, h, stripes, wanted, l); err != nil {
-		return err
-	}
-	for place := range l.Columns {
-		if v := &l.Columns[place]; wanted(place) {
-			if err := r.Column(stripedFirstColumn+place, v.Type, v); err != nil {
-				return t.forest.blocks.Corrupt(c.ref, err)
-			}
-			l.bytes += v.Size()
-		}
-	}
-	l.indexKey()
-	return nil
-}
-
-func everyColumn(int) bool { return true }
-
-func (t *Tree) isKey(place int) bool { return slices.Contains(t.table.Key, place) }
-
-// readStriped returns a whole striped leaf without its deltas. It reads even the head from the disk.
-func (t *Tree) readStriped(c *child) (*Leaf, error) {
-	h, err := t.readHead(c)
-	if err != nil {
-		return nil, err
-	}
-	l := newLeaf(h.Columns() - stripedFirstColumn)
-	return l, t.readStripes(c, h, stripeRange{0, h.Stripes}, everyColumn, l)
-}
-
-// checkStripes reports whether the head of a striped leaf has the right key for each stripe.
-func (t *Tree) checkStripes(c *child) (bool, error) {
-	h, err := t.readHead(c)
-	if err != nil {
-		return false, err
-	}
-	l := new(Leaf)
-	if err := t.readStripes(c, h, stripeRange{0, h.Stripes}, t.isKey, l); err != nil {
-		return false, err
-	}
-	for s := range h.Stripes {
-		if !bytes.Equal(h.FirstKey(s), l.keyAt(s*h.StripeRows)) {
-			return false, nil
-		}
-	}
-	return true, nil
 }

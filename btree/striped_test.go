@@ -6,6 +6,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
+	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
@@ -65,6 +66,28 @@ func (w *world) shortScan(keys key.Range, snapshot mvcc.Timestamp, reverse bool)
 	return rows
 }
 
+// verifyColumns checks that some columns of each leaf are the same when they are read without the others.
+func (w *world) verifyColumns() {
+	for rest, more := (key.Range{}), true; more; {
+		span, err := w.tree.FirstSpan(rest, Scan{Snapshot: w.now})
+		check.OK(w, err)
+		whole, err := w.tree.readLeaf(span.leaf)
+		check.OK(w, err)
+		for range 3 {
+			places := w.rng.Perm(len(w.table.Columns))[:1+w.rng.IntN(2)]
+			l, err := span.LeafWith(places)
+			check.OK(w, err)
+			check.Equal(w, l.VisibleIn(nil, 0, l.Len, w.now-3), whole.VisibleIn(nil, 0, whole.Len, w.now-3))
+			for i := range whole.Len * len(places) {
+				if at, place := i/len(places), places[i%len(places)]; !vector.Same(&l.Columns[place], at, &whole.Columns[place], at) {
+					w.Fatalf("row %d of column %d differs", at, place)
+				}
+			}
+		}
+		rest, more = rest.Beyond(span.Range, false)
+	}
+}
+
 func TestStripesAgreeWithTheirHistory(t *testing.T) {
 	const rows = 3000
 	for seed := range uint64(4) {
@@ -95,6 +118,7 @@ func TestStripesAgreeWithTheirHistory(t *testing.T) {
 				}
 			}
 			check.Equal(t, w.shortScan(keys, snapshot, round%4 < 2), want)
+			w.verifyColumns()
 		}
 	}
 }
@@ -151,5 +175,30 @@ func TestARepeatedScanOfMoreThanFitsKeepsAPartCached(t *testing.T) {
 		if bytes := scan(); run > 0 && bytes > all*2/3 {
 			t.Errorf("run %d reads %d bytes of %d", run, bytes, all)
 		}
+	}
+}
+
+func TestPartsAndRanksReadLittleOfALeaf(t *testing.T) {
+	const rows = 4 * 8192
+	w := newWorld(t, 0)
+	w.forest.shape, w.forest.pages.limit = Shape{LeafBytes: 4 << 20, LeafRows: rows, Fanout: 8}, 64<<10
+	w.load(rows)
+	span, err := w.tree.FirstSpan(key.Range{}, Scan{Snapshot: w.now})
+	check.OK(t, err)
+	before := w.forest.blocks.BytesRead()
+	parts, share := span.Parts(2, 0.5)
+	check.Equal(t, len(parts), 2)
+	for i, part := range parts {
+		l, err := part.LeafIn(part.Range, nil)
+		check.OK(t, err)
+		from, to := l.Rows(part.Range)
+		check.Equal(t, float64(len(parts)*(to-from))/rows, share)
+		rank, err := w.tree.Rank(l.keyAt(from + 1))
+		check.OK(t, err)
+		check.Equal(t, w.version(int(rank)).Key, l.keyAt(from+1))
+		check.Equal(t, int(rank)*len(parts)/rows, i)
+	}
+	if bytes := w.forest.blocks.BytesRead() - before; bytes > int64(span.leaf.ref.Length)/3 {
+		t.Errorf("%d bytes of %d were read", bytes, span.leaf.ref.Length)
 	}
 }

@@ -49,20 +49,20 @@ type Paged struct {
 // Size returns the bytes that p keeps in memory.
 func (p *Paged) Size() int { return len(p.Head) + len(p.sums) + len(p.body) }
 
-// ReadPaged reads a paged block up to its body.
-func (s *Store) ReadPaged(ref Ref) (Paged, error) {
+// ReadPaged reads a paged block up to its body. It reuses the memory of p.
+func (s *Store) ReadPaged(ref Ref, p *Paged) error {
 	r, err := s.readHeader(ref, usualHeadBytes)
 	if err != nil {
-		return Paged{}, err
+		return err
 	}
 	defer r.release()
 	sections := r.sections
 	if len(sections) != pagedSections || len(sections[sectionSums].data) != 4*pagesIn(len(sections[sectionBody].data)) ||
 		slices.ContainsFunc(sections, func(s storedSection) bool { return s.codec != codecRaw }) {
-		return Paged{}, s.Corrupt(ref, codec.ErrMalformed)
+		return s.Corrupt(ref, codec.ErrMalformed)
 	}
 	if err := r.readUpTo(sections[sectionSums].end); err != nil {
-		return Paged{}, err
+		return err
 	}
 	var parts [pagedSections][]byte
 	for i, section := range sections {
@@ -70,11 +70,16 @@ func (s *Store) ReadPaged(ref Ref) (Paged, error) {
 			break
 		}
 		if err := section.verify(i); err != nil {
-			return Paged{}, s.Corrupt(ref, err)
+			return s.Corrupt(ref, err)
 		}
 		parts[i] = section.data
 	}
-	all, sums := slices.Concat(parts[:]...), len(parts[sectionHead])
+	sums := len(parts[sectionHead])
 	body := sums + len(parts[sectionSums])
-	return Paged{r.block.Kind, r.block.Table, all[:sums], all[sums:body], len(sections[sectionBody].data), all[body:]}, nil
+	all := slices.Grow(p.Head[:0], body+len(parts[sectionBody]))
+	for _, part := range parts {
+		all = append(all, part...)
+	}
+	*p = Paged{r.block.Kind, r.block.Table, all[:sums], all[sums:body], len(sections[sectionBody].data), all[body:]}
+	return nil
 }

@@ -15,7 +15,7 @@ func TestAPagedBlockIsReadAndCheckedInParts(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	s, err := Open(vfs.NewMem(), "s", nil, 1<<30)
 	check.OK(t, err)
-	batch, buffer := s.NewBatch(), new(Buffer)
+	batch, buffer, p := s.NewBatch(), new(Buffer), Paged{}
 	for range 200 {
 		content := make([]byte, 2+rng.IntN(20*pageBytes))
 		for i := range content {
@@ -29,7 +29,7 @@ func TestAPagedBlockIsReadAndCheckedInParts(t *testing.T) {
 		ref, err := batch.Append(data)
 		check.OK(t, err)
 
-		p, err := s.ReadPaged(ref)
+		err = s.ReadPaged(ref, &p)
 		if damaged -= len(data) - len(body); damaged < 0 || len(data) <= usualHeadBytes {
 			check.Is(t, err, errs.ErrCorrupt)
 			continue

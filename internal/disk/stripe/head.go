@@ -74,7 +74,7 @@ func readDescription(r *codec.Reader) description {
 	return d
 }
 
-// Head says where the pieces are. It is immutable.
+// Head says where the pieces are. It is immutable once shared.
 type Head struct {
 	Rows, StripeRows, Stripes int
 	interleaved               bool
@@ -87,15 +87,15 @@ type words []byte
 
 func (w words) at(i int) int { return int(binary.LittleEndian.Uint32(w[4*i:])) }
 
-// ParseHead returns a head that refers to data.
-func ParseHead(data []byte) (Head, error) {
+// Parse makes h a head that refers to data. It reuses the memory of h.
+func (h *Head) Parse(data []byte) error {
 	r := codec.NewReader(data)
 	rows, stripeRows := r.Uvarint(), r.Uvarint()
 	if rows == 0 || rows > MaxRows || stripeRows == 0 || stripeRows > intpack.MaxValues || stripeRows&(stripeRows-1) != 0 {
-		return Head{}, codec.ErrMalformed
+		return codec.ErrMalformed
 	}
-	h := Head{Rows: int(rows), StripeRows: int(stripeRows), Stripes: int((rows + stripeRows - 1) / stripeRows), interleaved: r.Uvarint() == 1}
-	h.columns = make([]description, r.Count())
+	h.Rows, h.StripeRows, h.Stripes = int(rows), int(stripeRows), int((rows+stripeRows-1)/stripeRows)
+	h.interleaved, h.columns = r.Uvarint() == 1, resize(h.columns, r.Count())
 	lists := 0
 	for i := range h.columns {
 		h.columns[i] = readDescription(&r)
@@ -115,7 +115,7 @@ func ParseHead(data []byte) (Head, error) {
 		}
 		start = end
 	}
-	return h, r.Err()
+	return r.Err()
 }
 
 // Columns returns the number of columns.

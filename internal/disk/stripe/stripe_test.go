@@ -88,8 +88,8 @@ func TestRoundTrip(t *testing.T) {
 		}
 		e.Interleave, e.MostRows, r.Transient = rng.IntN(2) == 0, rng.IntN(2)*rng.IntN(20), rng.IntN(2) == 0
 		data, body := e.Encode(columns, rowKey)
-		h, err := ParseHead(data)
-		check.OK(t, err)
+		var h Head
+		check.OK(t, h.Parse(data))
 		for _, first := range []int{0, rng.IntN(h.Stripes)} {
 			end, skipped, from := h.Stripes-rng.IntN(2)*rng.IntN(h.Stripes-first), rng.IntN(len(columns)), first*h.StripeRows
 			check.Equal(t, h.StartingBelow(rowKey(nil, from+1)), first+1)
@@ -126,8 +126,8 @@ func TestSizes(t *testing.T) {
 
 // readAll reads every value that decodes.
 func readAll(data, body []byte, t value.Type) {
-	h, err := ParseHead(data)
-	if err != nil || h.Rows > 1<<12 || h.Columns() > 8 {
+	var h Head
+	if h.Parse(data) != nil || h.Rows > 1<<12 || h.Columns() > 8 {
 		return
 	}
 	h.StartingBelow([]byte("key"))

@@ -51,14 +51,14 @@ func (c textCodec) expand(dst, stored []byte, symbols *fsst.Table) bool {
 type textEncoder struct {
 	codec   textCodec
 	symbols *fsst.Encoder
-	// share is the size of the sample that followed the training, as a share of its text. age counts the leaves since then.
+	// share is the compressed size that is expected of the table, as a share of the text. age counts the leaves since its training.
 	share float64
 	age   int
 }
 
 // choose picks the codec for text that will be cut into pieces of about some size. A codec must save a share of the bytes.
 func (t *textEncoder) choose(text []byte, pieceBytes int, saving float64, scratch *[]byte) {
-	const leastText, oldest, drift = 128, 64, 1.04
+	const leastText, oldest, drift, flattery = 128, 64, 1.04, 1.1
 	if t.codec = codecRaw; len(text) < leastText {
 		return
 	}
@@ -72,14 +72,15 @@ func (t *textEncoder) choose(text []byte, pieceBytes int, saving float64, scratc
 	if t.age++; t.symbols != nil {
 		share = shareOf(codecSymbols, sample)
 	}
-	if t.symbols == nil || t.age > oldest || t.age > 1 && share > drift*t.share {
+	if t.symbols == nil || t.age > oldest || share > drift*t.share {
 		if t.symbols == nil {
 			t.symbols = new(fsst.Encoder)
 		}
 		t.symbols.Train(sample)
+		// A table does better on the sample that it was trained on than on the next.
 		t.age, share = 0, shareOf(codecSymbols, sample)
+		t.share = flattery * share
 	} else if t.age == 1 {
-		// The sample that it was trained on would flatter the table.
 		t.share = share
 	}
 	share += float64(len(t.symbols.Append(sample[len(sample):]))) / float64(len(text))
