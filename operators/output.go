@@ -27,12 +27,6 @@ type output struct {
 	chain         []*plan.Node
 }
 
-// sortKey is a column of a batch that rows are ordered by.
-type sortKey struct {
-	Output                 int
-	Descending, NullsFirst bool
-}
-
 func (o *output) sorts() bool   { return len(o.order) > 0 }
 func (o *output) limited() bool { return o.limit != plan.NoLimit || o.offset > 0 }
 
