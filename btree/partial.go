@@ -22,6 +22,15 @@ func (l *partialLeaf) has(places []int) bool {
 	return !slices.ContainsFunc(places, func(place int) bool { return place < len(l.Columns) && !l.loaded.Has(place) })
 }
 
+// Lacks reports whether the leaf is stored by columns, and must be read for one of those at some places.
+func (s Span) Lacks(places []int) bool {
+	if s.leaf == nil || !s.leaf.striped || len(s.leaf.deltas) > 0 || s.leaf.page.leaf.Load() != nil {
+		return false
+	}
+	cached := s.leaf.page.partial.Load()
+	return cached == nil || !cached.has(places)
+}
+
 // LeafWith is Leaf for a scan that reads only the columns at some places, and can seek only if those include the key. Nil stands for every
 // column. The columns that a query scans then stay cached even if the whole table is many times the size of the cache.
 func (s Span) LeafWith(places []int) (*Leaf, error) {

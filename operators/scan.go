@@ -133,8 +133,8 @@ func (s *scan) closeSource() {
 }
 
 // reader returns one worker's share of the rows. It passes each leaf on as it is, and gathers the newer versions of many leaves into one
-// batch. onMorsel, if it is set, is called for each morsel.
-func (s *scan) reader(onMorsel func()) batches {
+// batch. onMorsel, if it is set, is called for each morsel, and screen may be nil.
+func (s *scan) reader(onMorsel func(), screen *screen) batches {
 	var buffer [morselsPerTake]vector.Morsel
 	var morsels []vector.Morsel
 	newer, read := vector.NewBatch(s.table), 0
@@ -162,6 +162,10 @@ func (s *scan) reader(onMorsel func()) batches {
 			}
 			if err := wait.Yield(s.ctx); err != nil {
 				return nil, err
+			}
+			if screen.rejects(morsels[0]) {
+				morsels = morsels[1:]
+				continue
 			}
 			before := newer.Len
 			leaf, err := morsels[0].Read(s.columns, newer)
@@ -192,6 +196,7 @@ func (streamSource) Close() {}
 
 type batchMorsel struct{ batch *vector.Batch }
 
+func (m batchMorsel) Peek(_, _ []int) *vector.Batch                    { return nil }
 func (m batchMorsel) Prefetch([]int)                                   {}
 func (m batchMorsel) Read([]int, *vector.Batch) (*vector.Batch, error) { return m.batch, nil }
 func (m batchMorsel) ReadOrdered([]int) (*vector.Batch, error)         { return m.batch, nil }

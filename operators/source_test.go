@@ -64,6 +64,14 @@ func (m morsel) note() error {
 
 func (m morsel) Prefetch([]int) {}
 
+// Peek shows the dead rows too. A leaf that has none stands for one in memory.
+func (m morsel) Peek(some, _ []int) *vector.Batch {
+	if m.newer != nil && m.newer.Rows() > 0 || m.stored == nil || m.stored.Live == nil {
+		return nil
+	}
+	return only(&vector.Batch{Len: m.stored.Len, Columns: m.stored.Columns}, some)
+}
+
 func (m morsel) Read(columns []int, newer *vector.Batch) (*vector.Batch, error) {
 	if m.newer != nil {
 		rows := m.newer.LiveRows(nil)

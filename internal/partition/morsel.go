@@ -121,11 +121,7 @@ func (m *morsel) allDeleted() bool {
 func (m *morsel) leaf(columns []int) (*btree.Leaf, error) {
 	var places []int
 	if len(columns) < len(m.view.Columns) {
-		places = make([]int, 0, 32)
-		for _, c := range columns {
-			places = append(places, m.view.Columns[c].Place())
-		}
-		if !m.whole {
+		if places = m.appendPlaces(make([]int, 0, 32), columns); !m.whole {
 			places = append(places, m.view.Stored.Key...)
 		}
 	}
@@ -133,6 +129,13 @@ func (m *morsel) leaf(columns []int) (*btree.Leaf, error) {
 		return m.span.LeafIn(m.keys, places)
 	}
 	return m.span.LeafWith(places)
+}
+
+func (m *morsel) appendPlaces(places, columns []int) []int {
+	for _, c := range columns {
+		places = append(places, m.view.Columns[c].Place())
+	}
+	return places
 }
 
 // bounds returns the rows of the leaf that lie within the morsel's keys.
@@ -186,6 +189,18 @@ func (m *morsel) Prefetch(columns []int) {
 			}
 		}
 	}
+}
+
+// Peek implements vector.Morsel.
+func (m *morsel) Peek(some, columns []int) *vector.Batch {
+	if !m.whole || !m.span.Lacks(m.appendPlaces(make([]int, 0, 32), columns)) {
+		return nil
+	}
+	leaf, err := m.leaf(some)
+	if err != nil {
+		return nil
+	}
+	return &vector.Batch{Len: leaf.Len, Columns: m.view.Vectors(leaf.Columns, leaf.Len)}
 }
 
 // Read implements vector.Morsel.

@@ -19,6 +19,9 @@ type Source interface {
 type Morsel interface {
 	// Prefetch says that Read will follow soon, so that the cache misses of several morsels can overlap.
 	Prefetch(columns []int)
+	// Peek returns some columns of the rows, and maybe of dead ones, if that can spare Read a visit to the disk for the others. Otherwise it
+	// returns nil, and so it does on an error, which Read reports.
+	Peek(some, columns []int) *Batch
 	// Read returns the rows in any order: a leaf as it is stored, or nil, and the few newer versions that replace some of its rows, which
 	// it appends to newer. That must come from NewBatch. No column may be listed twice.
 	Read(columns []int, newer *Batch) (leaf *Batch, err error)
