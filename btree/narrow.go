@@ -52,8 +52,8 @@ func (s Span) LeafIn(keys key.Range, places []int) (*Leaf, error) {
 	if c == nil || !c.striped || s.warm != nil {
 		return s.Leaf()
 	}
-	if s.part != nil {
-		return s.tree.readRange(c, s.part, s.part.stripesOf(keys), keys, places)
+	if p := s.part; p != nil {
+		return s.tree.readRange(c, &p.head, keys, places, &p.stripeReader, &p.leaf)
 	}
 	if l := c.page.partial.Load(); l != nil && places != nil && l.has(places) {
 		c.page.touch()
@@ -70,42 +70,20 @@ func (s Span) LeafIn(keys key.Range, places []int) (*Leaf, error) {
 	if s.tree.forest.pages.wants(c) {
 		return s.tree.leaf(c)
 	}
-	return s.tree.readRange(c, h, stripes, keys, places)
+	r := stripeReaders.Get().(*stripeReader)
+	defer stripeReaders.Put(r)
+	return s.tree.readRange(c, h, keys, places, r, newLeaf(h.Columns()-stripedFirstColumn))
 }
 
-// Parts returns the spans of so many runs of rows of a striped leaf, evenly spread from an offset between 0 and 1, and their share of the
-// leaf's rows. Reading them caches nothing. It returns nil if they would be much of the leaf, or if the leaf can't be read.
-func (s Span) Parts(count int, offset float64) (parts []Span, share float64) {
-	const partRows = 256
-	if s.leaf == nil || !s.leaf.striped || int64(count*partRows*fewStripesShare) >= s.leaf.rows {
-		return nil, 0
-	}
-	h := new(stripedHead)
-	if s.tree.readHead(s.leaf, h) != nil {
-		return nil, 0
-	}
-	stripes := partRows / h.StripeRows
-	for i := range count {
-		first, part := int((float64(i)+offset)/float64(count)*float64(max(h.Stripes-stripes, 0))), s
-		part.Range.From, part.part = h.FirstKey(first), h
-		if first+stripes < h.Stripes {
-			part.Range.To = h.FirstKey(first + stripes)
-		}
-		part.Range = part.Range.Intersect(s.Range)
-		parts = append(parts, part)
-	}
-	return parts, float64(count*partRows) / float64(h.Rows)
-}
-
-// readRange returns the stripes that hold some keys, with the versions that the deltas have of those keys.
-func (t *Tree) readRange(c *child, h *stripedHead, stripes stripeRange, keys key.Range, places []int) (*Leaf, error) {
+// readRange returns the stripes that hold some keys, with the versions that the deltas have of those keys. It reads them into l.
+func (t *Tree) readRange(c *child, h *stripedHead, keys key.Range, places []int, r *stripeReader, l *Leaf) (*Leaf, error) {
 	versions, watermark, err := t.readDeltas(c.deltas)
 	if err != nil {
 		return nil, err
 	}
 	versions = slices.DeleteFunc(versions, func(v mvcc.Version) bool { return !keys.Contains(v.Key) })
-	l, wanted := newLeaf(h.Columns()-stripedFirstColumn), func(place int) bool { return places == nil || slices.Contains(places, place) }
-	if err = t.readStripes(c, h, stripes, wanted, l); err != nil || len(versions) == 0 {
+	wanted := func(place int) bool { return places == nil || slices.Contains(places, place) }
+	if err = r.read(t, c, h, h.stripesOf(keys), wanted, l); err != nil || len(versions) == 0 {
 		return l, err
 	}
 	merged := newLeaf(len(t.table.Columns))

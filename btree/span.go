@@ -20,8 +20,8 @@ type Span struct {
 	leaf   *child
 	// warm is the leaf, if it was cached.
 	warm *Leaf
-	// part is set for a span that Parts has returned.
-	part *stripedHead
+	// part is set for a span that EachPart visits.
+	part *partReader
 }
 
 // Scan says how a scan goes through a tree.

@@ -51,6 +51,10 @@ func (r *stripeReader) start(t *Tree, c *child, h *stripedHead, stripes stripeRa
 func (t *Tree) readStripes(c *child, h *stripedHead, stripes stripeRange, wanted func(place int) bool, l *Leaf) error {
 	r := stripeReaders.Get().(*stripeReader)
 	defer stripeReaders.Put(r)
+	return r.read(t, c, h, stripes, wanted, l)
+}
+
+func (r *stripeReader) read(t *Tree, c *child, h *stripedHead, stripes stripeRange, wanted func(place int) bool, l *Leaf) error {
 	if err := r.start(t, c, h, stripes, wanted, l); err != nil {
 		return err
 	}

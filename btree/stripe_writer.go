@@ -34,7 +34,7 @@ func (w *leafWriter) interleaves() bool {
 // stripedTextBytes limits the strings in a striped leaf. By default it is admission.LargeBytes, so a large row is alone in its leaf.
 func (w *leafWriter) stripedTextBytes() int {
 	least := w.forest.shape.LeafBytes
-	return max(least, min(gatheredLeaves*least, int(w.forest.pages.limit/cachedStripedLeaves)))
+	return min(max(least, min(gatheredLeaves*least, int(w.forest.pages.limit/cachedStripedLeaves))), stripe.MaxTextBytes)
 }
 
 // textBytes returns the size of the strings in a range of the buffered rows.

@@ -186,18 +186,20 @@ func TestPartsAndRanksReadLittleOfALeaf(t *testing.T) {
 	span, err := w.tree.FirstSpan(key.Range{}, Scan{Snapshot: w.now})
 	check.OK(t, err)
 	before := w.forest.blocks.BytesRead()
-	parts, share := span.Parts(2, 0.5)
-	check.Equal(t, len(parts), 2)
-	for i, part := range parts {
+	const parts = 2
+	i := 0
+	check.OK(t, span.EachPart(parts, 0.5, func(part Span) error {
 		l, err := part.LeafIn(part.Range, nil)
 		check.OK(t, err)
 		from, to := l.Rows(part.Range)
-		check.Equal(t, float64(len(parts)*(to-from))/rows, share)
+		check.Equal(t, float64(parts*(to-from))/rows, span.PartsShare(parts))
 		rank, err := w.tree.Rank(l.keyAt(from + 1))
-		check.OK(t, err)
 		check.Equal(t, w.version(int(rank)).Key, l.keyAt(from+1))
-		check.Equal(t, int(rank)*len(parts)/rows, i)
-	}
+		check.Equal(t, int(rank)*parts/rows, i)
+		i++
+		return err
+	}))
+	check.Equal(t, i, parts)
 	if bytes := w.forest.blocks.BytesRead() - before; bytes > int64(span.leaf.ref.Length)/3 {
 		t.Errorf("%d bytes of %d were read", bytes, span.leaf.ref.Length)
 	}

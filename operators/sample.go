@@ -66,17 +66,21 @@ func (s *sampler) partial(_ job, r *running, _ bool) batches {
 	out, gap := vector.NewBatch(numbered(s.types)), max(float64(s.tableRows)/float64(stride*wanted), 1)
 	// The seed is fixed, so that the same table gives the same plans.
 	random := rand.New(rand.NewPCG(1, 1))
-	for _, m := range kept {
-		parts, share, err := readParts(m, r.scan.columns, max(sampleLeaves/len(kept), 1), random.Float64())
-		if err != nil {
-			return failure(err)
-		}
-		for _, b := range slices.DeleteFunc(parts, func(b *vector.Batch) bool { return b == nil }) {
-			for pair := range slices.Chunk(b.LiveRows(nil), 2) {
-				if (len(pair) == 2 || gap == 1) && random.Float64()*gap*share < 1 && out.Len < 2*wanted {
-					appendSampled(out, b, pair)
-				}
+	for c := range out.Columns {
+		out.Columns[c].ReserveExactly(int(min(max(s.tableRows, 0), int64(wanted+wanted/8))))
+	}
+	var rows []int32
+	draw := func(b *vector.Batch, share float64) {
+		rows = b.LiveRows(rows)
+		for pair := range slices.Chunk(rows, 2) {
+			if (len(pair) == 2 || gap == 1) && random.Float64()*gap*share < 1 && out.Len < 2*wanted {
+				appendSampled(out, b, pair)
 			}
+		}
+	}
+	for _, m := range kept {
+		if err := readParts(m, r.scan.columns, max(sampleLeaves/len(kept), 1), random.Float64(), draw); err != nil {
+			return failure(err)
 		}
 	}
 	return replay([]*vector.Batch{out})
@@ -84,16 +88,21 @@ func (s *sampler) partial(_ job, r *running, _ bool) batches {
 
 // partReader is a morsel that can read a few runs of its rows for much less than all of them.
 type partReader interface {
-	ReadParts(columns []int, parts int, offset float64) (batches []*vector.Batch, share float64, _ error)
+	ReadParts(columns []int, parts int, offset float64, visit func(b *vector.Batch, share float64)) (done bool, _ error)
 }
 
-// readParts returns some rows of a morsel, and their share of its rows. A batch may be nil.
-func readParts(m vector.Morsel, columns []int, parts int, offset float64) ([]*vector.Batch, float64, error) {
+// readParts visits some rows of a morsel, with their share of its rows.
+func readParts(m vector.Morsel, columns []int, parts int, offset float64, visit func(b *vector.Batch, share float64)) error {
 	if large, ok := m.(partReader); ok {
-		return large.ReadParts(columns, parts, offset)
+		if done, err := large.ReadParts(columns, parts, offset, visit); done {
+			return err
+		}
 	}
 	b, err := m.ReadOrdered(columns)
-	return []*vector.Batch{b}, 1, err
+	if b != nil {
+		visit(b, 1)
+	}
+	return err
 }
 
 func appendSampled(out, b *vector.Batch, rows []int32) {

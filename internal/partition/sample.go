@@ -4,30 +4,35 @@ import (
 	"math"
 	"slices"
 
+	"github.com/kivi-engine/kivi/btree"
 	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/disk/block"
 )
 
-// ReadParts is ReadOrdered for only so many short runs of rows, which are spread evenly from an offset between 0 and 1. It also returns their
-// share of the morsel's rows. If reading the parts would not be much cheaper, it returns all rows. Some batches may be nil.
-func (m *morsel) ReadParts(columns []int, parts int, offset float64) (batches []*vector.Batch, share float64, _ error) {
-	spans, share := m.span.Parts(parts, offset)
-	if spans == nil {
-		b, err := m.ReadOrdered(columns)
-		return []*vector.Batch{b}, 1, err
+// ReadParts is ReadOrdered for only so many short runs of rows, which are spread evenly from an offset between 0 and 1. It calls visit with
+// each, and with the share of the morsel's rows that all of them have. A batch is valid until visit returns. It reports false if the caller
+// should read all rows instead, because that costs little more or may get past damage.
+func (m *morsel) ReadParts(columns []int, parts int, offset float64, visit func(b *vector.Batch, share float64)) (bool, error) {
+	share := m.span.PartsShare(parts)
+	if share == 1 {
+		return false, nil
 	}
-	for _, span := range spans {
+	err := m.span.EachPart(parts, offset, func(span btree.Span) error {
 		part := *m
 		part.span, part.keys, part.whole, part.rows, part.liveBuffer = span, m.keys.Intersect(span.Range), false, nil, nil
 		if part.keys.Empty() {
-			continue
+			return nil
 		}
 		part.newer = slices.DeleteFunc(slices.Clone(m.newer), func(v mvcc.Version) bool { return !part.keys.Contains(v.Key) })
 		b, err := part.ordered(columns, math.MaxInt)
-		if err != nil {
-			return nil, 0, err
+		if b != nil {
+			visit(b, share)
 		}
-		batches = append(batches, b)
+		return err
+	})
+	if block.IsDamage(err) {
+		return false, nil
 	}
-	return batches, share, nil
+	return true, err
 }

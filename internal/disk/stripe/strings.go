@@ -16,8 +16,8 @@ import (
 //	uvarint bytes of all entries | each group: uvarint length | lengths of the prefixes | lengths of the suffixes | text of the suffixes
 const groupEntries = 128
 
-// maxTextBytes bounds the decoded text of a column.
-const maxTextBytes = 1 << 30
+// MaxTextBytes bounds the text of a column, and so what damage can make a reader allocate.
+const MaxTextBytes = 16 << 20
 
 func sharedPrefix(a, b []byte) int {
 	n, most := 0, min(len(a), len(b))
@@ -78,7 +78,7 @@ func (r *Reader) readGroup(stored []byte, entries int, c textCodec) (ok bool) {
 		}
 		size, previous = size+int(length), int(g.prefixes[i])+int(length)
 	}
-	if size > maxTextBytes || !c.canHold(stored, size) {
+	if size > MaxTextBytes || !c.canHold(stored, size) {
 		return false
 	}
 	g.suffixes = resize(g.suffixes, size)
@@ -89,7 +89,7 @@ func (r *Reader) readGroup(stored []byte, entries int, c textCodec) (ok bool) {
 func (r *Reader) readDictionary(v *vector.Vector, stored []byte, c textCodec) bool {
 	total, size := binary.Uvarint(stored)
 	entries := int(v.MaxCode) + 1
-	if size <= 0 || total > maxTextBytes || entries > len(stored)*groupEntries {
+	if size <= 0 || total > MaxTextBytes || entries > len(stored)*groupEntries {
 		return false
 	}
 	stored, v.Offsets, v.Data = stored[size:], rawbytes.As[uint32](r.allocate(4*(entries+1))), r.allocate(int(total))
@@ -148,7 +148,7 @@ func (r *Reader) readStrings(v *vector.Vector, c textCodec) bool {
 			end += int(length)
 			lengths[n] = uint32(end)
 		}
-		if r.pieces[i] = text; !ok || end > maxTextBytes || !c.canHold(text, end-start) {
+		if r.pieces[i] = text; !ok || end > MaxTextBytes || !c.canHold(text, end-start) {
 			return false
 		}
 	}
