@@ -45,6 +45,46 @@ func (c *pageCache) wants(leaf *child) bool {
 	}
 }
 
+// admitScanned is admit for a leaf that a read has missed. It evicts only pages that have not been used since the leaf's previous miss. A
+// repeated scan of more than fits then keeps finding the same part, instead of evicting each leaf before it comes back to it.
+func (c *pageCache) admitScanned(p *page, leaf *Leaf) {
+	_, previous := c.miss(p)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.makeRoom(p, leaf.footprint(), true, previous) {
+		p.leaf.Store(leaf)
+	}
+}
+
+// admitPartial is admitScanned for some columns of a leaf.
+func (c *pageCache) admitPartial(p *page, leaf *partialLeaf) {
+	_, previous := c.miss(p)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.admitParts(p, p.head.Load(), leaf, previous)
+}
+
+// admitHead caches the head of a striped leaf, unless p has the whole leaf.
+func (c *pageCache) admitHead(p *page, head *stripedHead) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.admitParts(p, head, p.partial.Load(), 0)
+}
+
+func (c *pageCache) admitParts(p *page, head *stripedHead, leaf *partialLeaf, unusedSince uint32) {
+	bytes := 0
+	if head != nil {
+		bytes += head.footprint()
+	}
+	if leaf != nil {
+		bytes += leaf.footprint()
+	}
+	if c.makeRoom(p, bytes, true, unusedSince) {
+		p.head.Store(head)
+		p.partial.Store(leaf)
+	}
+}
+
 // hasHeadroom reports whether an eighth of the cache is free.
 func (c *pageCache) hasHeadroom() bool { return c.bytes.Load() < c.limit/8*7 }
 

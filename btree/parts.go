@@ -1,22 +1,7 @@
 package btree
 
-import "sync"
-
 // partRows is the rows in a part of a leaf.
 const partRows = 256
-
-// partReader is the memory that all the parts of a leaf are read into.
-type partReader struct {
-	stripeReader
-	head stripedHead
-	leaf Leaf
-}
-
-var partReaders = sync.Pool{New: func() any {
-	r := new(partReader)
-	r.Transient = true
-	return r
-}}
 
 // PartsShare returns the share of the leaf's rows that so many parts have. It returns 1 if reading those would not be much cheaper than
 // reading the whole leaf.
@@ -30,8 +15,8 @@ func (s Span) PartsShare(count int) float64 {
 // EachPart visits the spans of so many short runs of rows, which are spread evenly from an offset between 0 and 1. Their share must be below
 // 1. What [Span.LeafIn] reads of a part is not cached, and is valid until visit returns.
 func (s Span) EachPart(count int, offset float64, visit func(Span) error) error {
-	r := partReaders.Get().(*partReader)
-	defer partReaders.Put(r)
+	r := peekers.Get().(*peeker)
+	defer peekers.Put(r)
 	h := &r.head
 	err := s.tree.readHead(s.leaf, h)
 	for i := 0; i < count && err == nil; i++ {

@@ -13,6 +13,7 @@ import (
 // peeker holds the buffers for reading a leaf without caching it.
 type peeker struct {
 	stripeReader
+	head     stripedHead
 	leaf     Leaf
 	versions versionList
 }

@@ -21,7 +21,7 @@ type Span struct {
 	// warm is the leaf, if it was cached.
 	warm *Leaf
 	// part is set for a span that EachPart visits.
-	part *partReader
+	part *peeker
 }
 
 // Scan says how a scan goes through a tree.
