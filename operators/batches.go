@@ -84,6 +84,16 @@ func concat(next func() batches) batches {
 	}
 }
 
+// inTurn returns the batches of one part after another.
+func inTurn(parts []batches) batches {
+	return concat(func() (part batches) {
+		if len(parts) > 0 {
+			part, parts[0], parts = parts[0], nil, parts[1:]
+		}
+		return part
+	})
+}
+
 // then returns the batches of first, and then calls rest and returns the batches of its result, which may be nil.
 func then(first batches, rest func() batches) batches {
 	return func() (*vector.Batch, error) {

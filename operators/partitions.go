@@ -116,12 +116,7 @@ func (p *partitions) merge() batches {
 		if next += len(results) * step; err != nil {
 			return failure(err)
 		}
-		return concat(func() (result batches) {
-			if len(results) > 0 {
-				result, results[0], results = results[0], nil, results[1:]
-			}
-			return result
-		})
+		return inTurn(results)
 	})
 	if byValues {
 		return p.mergeGroups(p.spec.WithoutDistinct(), merged)

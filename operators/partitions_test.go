@@ -3,8 +3,10 @@ package operators
 import (
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"testing"
 
+	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
@@ -48,4 +50,33 @@ func TestWindowsOfManyPartitionsAreComputedInShares(t *testing.T) {
 			check.Equal(t, []int64{got[0][0].Int, got[0][1].Int}, []int64{rows, rows})
 		}
 	}
+}
+
+// One row of each partition has a long string, which the window repeats for all of them: 280 MB in all.
+func TestLongResultsOfWindowsAreNotComputedAhead(t *testing.T) {
+	const rows, length = 70_000, 4000
+	f := skewed(t, rand.New(rand.NewPCG(1, 1)), 1)
+	useWorkers(t, 2)
+	liveBytes := func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
+	}
+	before := liveBytes()
+	r := f.stored(t.Context(), storage{partitions: 1, leafRows: 10, space: tempfile.Temporary(func() int64 { return 64 << 20 })}).mustStart(t, fmt.Sprintf(`
+		SELECT length(first_value(text) OVER (PARTITION BY n // 1000 ORDER BY n))
+		FROM (SELECT range AS n, CASE WHEN range %% 1000 = 0 THEN repeat('x', %d) ELSE '' END AS text FROM range(%d))`, length, rows))
+	defer r.Close()
+	var total int64
+	check.OK(t, drain(t.Context(), r.Next, func(b *vector.Batch) error {
+		if total == 0 && liveBytes()-before > rows*length/3 {
+			t.Errorf("the query holds %d MB at its first row", (liveBytes()-before)>>20)
+		}
+		for _, row := range b.LiveRows(nil) {
+			total += b.Columns[0].Int(int(row))
+		}
+		return nil
+	}))
+	check.Equal(t, total, rows*length)
 }

@@ -65,12 +65,13 @@ func (j job) computeWindow(spec window.Spec, in batches) batches {
 		return window.Compute(j.ctx, j.Lease, spec, in)
 	}
 	input, grant, parallel := &windowInput{partition: spec.Partition, in: in}, j.Grant(), true
+	// This allows a string for each call. Results can be far longer, as when they repeat one long string, and those wait until they are read.
+	resultBytes := func(b *vector.Batch) int64 { return decodedBytes(b) * int64(1+len(spec.Calls)) }
 	return then(releasing(grant, concat(func() batches {
 		var shares [][]*vector.Batch
 		var bytes int64
 		fits := func(b *vector.Batch) bool {
-			// The results take as much again, and may have a string for each call.
-			bytes += decodedBytes(b) * int64(2+len(spec.Calls))
+			bytes += decodedBytes(b) + resultBytes(b)
 			return bytes <= j.Space().Budget()/4 && grant.Grow(bytes)
 		}
 		for parallel && len(shares) < 2*workers {
@@ -85,19 +86,33 @@ func (j job) computeWindow(spec window.Spec, in batches) batches {
 		if shares == nil {
 			return nil
 		}
-		err := wait.Parallel(j.ctx, len(shares), func(i int) error {
-			rows := window.Compute(j.ctx, j.Lease, spec, replay(shares[i]))
-			shares[i] = nil
-			return drain(j.ctx, rows, func(b *vector.Batch) error {
-				shares[i] = append(shares[i], b)
-				return nil
-			})
+		results := make([]batches, len(shares))
+		err := wait.Parallel(j.ctx, len(shares), func(i int) (err error) {
+			var allowed int64
+			for _, b := range shares[i] {
+				allowed += resultBytes(b)
+			}
+			results[i], err = readAhead(window.Compute(j.ctx, j.Lease, spec, replay(shares[i])), allowed)
+			return err
 		})
 		if err != nil {
 			return failure(err)
 		}
-		return replay(slices.Concat(shares...))
+		return inTurn(results)
 	})), func() batches { return window.Compute(j.ctx, j.Lease, spec, input.rest()) })
+}
+
+// readAhead returns the batches of in. It computes them at once until they pass so many bytes, and the rest when they are asked for.
+func readAhead(in batches, bytes int64) (batches, error) {
+	var ready []*vector.Batch
+	for bytes >= 0 {
+		b, err := in()
+		if b == nil || err != nil {
+			return replay(ready), err
+		}
+		ready, bytes = append(ready, b), bytes-int64(b.Size())
+	}
+	return inTurn([]batches{replay(ready), in}), nil
 }
 
 // next returns the next share. It returns nil at the end of the input, or once a batch does not fit.
