@@ -2,6 +2,7 @@ package operators
 
 import (
 	"context"
+	"iter"
 
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/base/wait"
@@ -34,6 +35,17 @@ func (j job) inParallel(rows, count int, task func(number int) error) error {
 		}
 	}
 	return nil
+}
+
+// steps yields the half-open ranges in which to do a little work on each of some rows, and lets urgent work go first between them. It
+// goes on if the context ends, which the caller finds out later.
+func (j job) steps(rows int) iter.Seq2[int, int] {
+	const stepRows = 2 * batchRows
+	return func(yield func(from, to int) bool) {
+		for from := 0; from < rows && yield(from, min(from+stepRows, rows)); from += stepRows {
+			_ = wait.Yield(j.ctx)
+		}
+	}
 }
 
 // batches is the pull iterator that connects operators. It returns one batch after another, and then nil, and must not be called again

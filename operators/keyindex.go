@@ -57,7 +57,7 @@ func (x *keyIndex) build(j job, keys []*vector.Vector, rows []int32, mayRank boo
 	defer rawbytes.Give(buckets)
 	ranked := mayRank && x.chooseRanks(keys, rows)
 	if ranked {
-		count = x.rank(keys, rows)
+		count = x.rank(j, keys, rows)
 	} else {
 		x.hashes = hashindex.Fixed(len(rows))
 	}
@@ -78,11 +78,11 @@ func (x *keyIndex) build(j job, keys []*vector.Vector, rows []int32, mayRank boo
 	switch {
 	case err != nil:
 	case ranked:
-		x.fill(buckets, rows, count, count == len(rows))
+		x.fill(j, buckets, rows, count, count == len(rows))
 	case int(claimed.Load()) == len(rows):
 		x.members = rows
 	default:
-		x.fill(buckets, rows, len(rows), false)
+		x.fill(j, buckets, rows, len(rows), false)
 	}
 	return err
 }
@@ -131,10 +131,10 @@ func (x *keyIndex) placesOf(keys []*vector.Vector, rows []int32, f *keyFinder) [
 }
 
 // rank fills ranks, and returns how many keys differ.
-func (x *keyIndex) rank(keys []*vector.Vector, rows []int32) (count int) {
+func (x *keyIndex) rank(j job, keys []*vector.Vector, rows []int32) (count int) {
 	var finder keyFinder
-	for part := range slices.Chunk(rows, batchRows) {
-		for _, at := range x.placesOf(keys, part, &finder) {
+	for from, to := range j.steps(len(rows)) {
+		for _, at := range x.placesOf(keys, rows[from:to], &finder) {
 			x.ranks[at/32].bits |= 1 << (at % 32)
 		}
 	}
@@ -146,27 +146,33 @@ func (x *keyIndex) rank(keys []*vector.Vector, rows []int32) (count int) {
 }
 
 // fill sorts the rows into so many buckets, by counting. single says that each has one.
-func (x *keyIndex) fill(buckets []bucketID, rows []int32, count int, single bool) {
+func (x *keyIndex) fill(j job, buckets []bucketID, rows []int32, count int, single bool) {
 	members := make([]int32, len(rows))
 	if x.members = members; single {
-		for i, bucket := range buckets {
-			members[bucket-1] = rows[i]
+		for from, to := range j.steps(len(rows)) {
+			for i, bucket := range buckets[from:to] {
+				members[bucket-1] = rows[from+i]
+			}
 		}
 		return
 	}
-	starts, end := make([]uint32, count+1), uint32(0)
-	for _, bucket := range buckets {
-		starts[bucket-1]++
+	// starts[b] is first the size of the bucket before b, then the start of b as its rows are entered, and so in the end its end.
+	starts := make([]uint32, count+2)
+	for from, to := range j.steps(len(rows)) {
+		for _, bucket := range buckets[from:to] {
+			starts[bucket+1]++
+		}
 	}
-	for i, size := range starts {
-		end += size
-		starts[i] = end
+	for i := range count {
+		starts[i+1] += starts[i]
 	}
-	for i, bucket := range slices.Backward(buckets) {
-		starts[bucket-1]--
-		members[starts[bucket-1]] = rows[i]
+	for from, to := range j.steps(len(rows)) {
+		for i, bucket := range buckets[from:to] {
+			members[starts[bucket]] = rows[from+i]
+			starts[bucket]++
+		}
 	}
-	x.starts = starts
+	x.starts = starts[:count+1]
 }
 
 // find sets buckets to that of each listed row's key, or to none.

@@ -1,12 +1,14 @@
 package operators
 
 import (
+	"cmp"
 	"context"
 	"math"
 
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/query/aggregate"
 )
 
@@ -26,7 +28,7 @@ func packStrings(ctx context.Context, batches []*vector.Batch, column, length in
 		rows.SetRange(0, b.Len)
 		copy(rows, b.Live)
 		ids, err := entries.Assign([]*vector.Vector{&b.Columns[column]}, rows)
-		if err != nil || entries.End() > mostSharedEntries || len(entries.Keys()[0].Data) > mostSharedBytes {
+		if cmp.Or(err, wait.Yield(ctx)) != nil || entries.End() > mostSharedEntries || len(entries.Keys()[0].Data) > mostSharedBytes {
 			return v
 		}
 		for row := range rows.All() {

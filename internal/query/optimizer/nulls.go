@@ -9,6 +9,11 @@ import (
 // strictOps has operators whose result is NULL whenever an argument is.
 var strictOps = []string{"=", "<>", "<", "<=", ">", ">=", "+", "-", "*", "/", "%", "NOT", "LIKE", "ILIKE", plan.CastOp, plan.TryCastOp}
 
+// totalOps has operators whose result is NULL only if an argument is. neverNull looks into expressions of up to mostSearchedNodes.
+var totalOps = []string{"+", "-", "*", "%"}
+
+const mostSearchedNodes = 16
+
 // shallow bounds the searches of this file, which would otherwise visit a subexpression once for each of its parents.
 const shallow = 6
 
@@ -50,6 +55,9 @@ func neverNull(s *plan.Scalar, n *plan.Node) bool {
 	if v, constant := s.Constant(); constant {
 		return !v.IsNull()
 	}
+	if slices.Contains(totalOps, s.Op) && s.Cost().Nodes <= mostSearchedNodes {
+		return !slices.ContainsFunc(s.Args, func(arg *plan.Scalar) bool { return !neverNull(arg, n) })
+	}
 	id, isColumn := s.Column()
 	if !isColumn || !n.Outputs.Has(id) {
 		return false
@@ -75,7 +83,10 @@ func neverNull(s *plan.Scalar, n *plan.Node) bool {
 		return false
 	}
 	if i := slices.IndexFunc(assignments, func(a plan.Assignment) bool { return a.ID == id }); i >= 0 {
-		s = assignments[i].Value
+		if s = assignments[i].Value; s.Op != "" {
+			// Columns that are computed from each other could otherwise double the search at each step.
+			return false
+		}
 	}
 	return neverNull(s, n.Inputs[0])
 }
