@@ -147,7 +147,7 @@ type running struct {
 
 // worker starts the pipeline for one worker. onMorsel, if it is set, is called as that worker takes each morsel.
 func (r *running) worker(onMorsel func()) batches {
-	ctx, rows := r.scan.ctx, r.scan.reader(onMorsel, r.table.newScreen(r.scan.ctx))
+	ctx, rows := r.scan.ctx, r.scan.reader(onMorsel, r.table.newScreen(r.scan))
 	if t := r.table; t != nil {
 		rows = r.profile.of(t.top()).source(t.filterStage(ctx, rows))
 	}

@@ -37,7 +37,8 @@ type scan struct {
 	// cause is the error with which a crew has stopped. Only the goroutine that reads the scan's result uses it.
 	cause error
 	// frames are released once the workers have stopped.
-	frames []*expr.Frame
+	frames   []*expr.Frame
+	screened screenCounts
 
 	mu     sync.Mutex
 	source vector.Source

@@ -1,8 +1,8 @@
 package operators
 
 import (
-	"context"
 	"slices"
+	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/query/plan"
@@ -12,16 +12,18 @@ import (
 // the filters' columns. It is for one worker.
 type screen struct {
 	table *tableScan
-	ctx   context.Context
+	scan  *scan
 	// tested has the positions of the columns that the filters read. filter is nil until a leaf is first tried.
 	tested []int
 	filter transform
-	// met counts the leaves that have come, tried those that were tested, and rejected those without a match.
-	met, tried, rejected int
 }
 
+// screenCounts is shared by the workers of a scan. met counts the leaves that have come, tried those that were tested, and rejected those
+// without a match.
+type screenCounts struct{ met, tried, rejected atomic.Int64 }
+
 // newScreen returns nil if there is no table, or nothing to spare.
-func (t *tableScan) newScreen(ctx context.Context) *screen {
+func (t *tableScan) newScreen(of *scan) *screen {
 	if t == nil || !t.filters() || slices.ContainsFunc(t.conditions, (*plan.Scalar).Volatile) {
 		return nil
 	}
@@ -32,7 +34,7 @@ func (t *tableScan) newScreen(ctx context.Context) *screen {
 	if t.columns.Within(columns) {
 		return nil
 	}
-	return &screen{table: t, ctx: ctx, tested: t.layout.positions(columns)}
+	return &screen{table: t, scan: of, tested: t.layout.positions(columns)}
 }
 
 // rejects reports whether a morsel is known to have no row that passes. While few are rejected, it tries only a sample.
@@ -41,20 +43,21 @@ func (s *screen) rejects(m vector.Morsel) bool {
 	if s == nil {
 		return false
 	}
-	if s.met++; s.tried >= sample*(1+s.rejected) && s.met%(4*sample) != 0 {
+	counts := &s.scan.screened
+	if met := counts.met.Add(1); counts.tried.Load() >= sample*(1+counts.rejected.Load()) && met%(4*sample) != 0 {
 		return false
 	}
 	b := m.Peek(s.tested, s.table.reads)
 	if b == nil || !newSlicer(s.table.filter, nil, s.tested).fits(b) {
 		return false
 	}
-	if s.tried++; s.filter == nil {
-		s.filter = s.table.newFilter(new(s.table.layout.frame(s.ctx)))
+	if counts.tried.Add(1); s.filter == nil {
+		s.filter = s.table.newFilter(new(s.table.layout.frame(s.scan.ctx)))
 	}
 	// An error may come from a dead row. If not, the scan's own filter raises it again.
 	if b, err := s.filter(b); err != nil || b.NextLive(0) >= 0 {
 		return false
 	}
-	s.rejected++
+	counts.rejected.Add(1)
 	return true
 }

@@ -77,13 +77,13 @@ var bugs = []bug{
 	},
 	{
 		name: "pruning forgets NULLs", file: "internal/query/expr/prune.go",
-		right: "!op.not && stats[position-first].HasNull",
-		wrong: "!op.not && stats[position-first].Min.IsNull()",
+		right: "!op.not && s.HasNull",
+		wrong: "!op.not && s.Min.IsNull()",
 	},
 	{
 		name: "key filter on the kept side of a join", file: "operators/join.go",
-		right: "case j.dropsUnmatched() && !x.plan.NoKeyFilters",
-		wrong: "case !x.plan.NoKeyFilters",
+		right: "j.dropsUnmatched() && !x.plan.NoKeyFilters",
+		wrong: "!x.plan.NoKeyFilters",
 	},
 	{
 		name: "join skips its residual condition", file: "operators/matcher.go",
