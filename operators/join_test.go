@@ -200,3 +200,17 @@ func TestKeysWithOneHashDoNotMatch(t *testing.T) {
 		check.Equal(t, got[0][0].Int, want)
 	}
 }
+
+func TestRunsOfAnEvenLengthAreNotTakenForFewValues(t *testing.T) {
+	f := newFixture(t, "id int key, n int")
+	for id := range int64(100_000) {
+		f.rows = append(f.rows, row{value.OfInt(id), value.OfInt(id / 4)})
+	}
+	l := storage{partitions: 1, leafRows: 200}
+	explained := f.mustRun(t, l, "EXPLAIN SELECT count(*) FROM t JOIN (SELECT n, max(id) m FROM t GROUP BY n) g ON t.id = g.m")
+	_, estimate, _ := strings.Cut(explained, "about ")
+	var groups int
+	if _, err := fmt.Sscan(estimate, &groups); err != nil || groups < 12_500 || groups > 50_000 {
+		t.Errorf("the plan does not expect about 25,000 groups:\n%s", explained)
+	}
+}

@@ -19,8 +19,14 @@ type outcome struct {
 	deferred bool
 }
 
-// inOrder transforms each morsel, and returns the results in key order. Each worker gets a transform from start, and sees rising keys.
-func (s *scan) inOrder(slicer slicer, start func() transform) batches {
+// orderedWorker is what one worker does with each morsel. It sees rising keys.
+type orderedWorker struct {
+	screen    *screen
+	transform transform
+}
+
+// inOrder transforms each morsel, and returns the results in key order.
+func (s *scan) inOrder(slicer slicer, start func() orderedWorker) batches {
 	serial, taken := start(), 0
 	var queue <-chan chan outcome
 	next := func() outcome {
@@ -52,17 +58,17 @@ func (s *scan) inOrder(slicer slicer, start func() transform) batches {
 			if !o.deferred {
 				return o.batch, o.err
 			}
-			parts = apply(slicer.parts(o.batch), serial)
+			parts = apply(slicer.parts(o.batch), serial.transform)
 		}
 	}
 }
 
 // readAhead starts the workers. Each queues a channel as it takes a morsel, which keeps their order, and sends the outcome there later.
-func (s *scan) readAhead(slicer slicer, start func() transform) <-chan chan outcome {
+func (s *scan) readAhead(slicer slicer, start func() orderedWorker) <-chan chan outcome {
 	workers := runtime.GOMAXPROCS(0)
 	queue := make(chan chan outcome, aheadPerWorker*workers)
 	turn := make(chan struct{}, 1)
-	step := func(t transform) (more bool) {
+	step := func(w orderedWorker) (more bool) {
 		place := make(chan outcome, 1)
 		turn <- struct{}{}
 		select {
@@ -71,14 +77,14 @@ func (s *scan) readAhead(slicer slicer, start func() transform) <-chan chan outc
 		}
 		m, err := s.take()
 		<-turn
-		o := s.process(m, err, slicer, t)
+		o := s.process(m, err, slicer, w)
 		place <- o
 		return o.batch != nil && o.err == nil
 	}
 	for range workers {
-		t := start()
+		w := start()
 		s.goHelp(func() {
-			for more := true; more; more = step(t) {
+			for more := true; more; more = step(w) {
 				_ = wait.Yield(s.ctx) // The step reports the error.
 			}
 		})
@@ -87,11 +93,14 @@ func (s *scan) readAhead(slicer slicer, start func() transform) <-chan chan outc
 }
 
 // process reads and transforms the result of take.
-func (s *scan) process(m vector.Morsel, taking error, slicer slicer, t transform) (o outcome) {
+func (s *scan) process(m vector.Morsel, taking error, slicer slicer, w orderedWorker) (o outcome) {
 	if m == nil || taking != nil {
 		return outcome{err: taking}
 	}
 	defer errs.Recover(&o.err)
+	if w.screen.rejects(m) {
+		return outcome{batch: &vector.Batch{}}
+	}
 	b, err := m.ReadOrdered(s.columns)
 	if b == nil || err != nil {
 		return outcome{batch: &vector.Batch{}, err: err}
@@ -99,6 +108,6 @@ func (s *scan) process(m vector.Morsel, taking error, slicer slicer, t transform
 	if !slicer.fits(b) {
 		return outcome{batch: b, deferred: true}
 	}
-	o.batch, o.err = t(b)
+	o.batch, o.err = w.transform(b)
 	return o
 }

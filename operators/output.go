@@ -124,7 +124,8 @@ func (o *output) partial(j job, r *running, _ bool) batches {
 		return r.sinkProfile().transform(p.project)
 	}
 	if t := r.table; t != nil && r.ordered && !o.sorts() && !slices.ContainsFunc(r.stages, func(s stageOf) bool { return s.start != nil }) {
-		return j.firstRows(o, r.scan.inOrder(newSlicer(t.filter, o.exprs, t.reads), func() transform { return r.filtered(start()) }))
+		worker := func() orderedWorker { return orderedWorker{t.newScreen(r.scan), r.filtered(start())} }
+		return j.firstRows(o, r.scan.inOrder(newSlicer(t.filter, o.exprs, t.reads), worker))
 	}
 	switch slicer := newSlicer(nil, o.exprs, r.positionsRead(o.exprs)); {
 	case o.sorts():

@@ -89,7 +89,12 @@ type drawing struct {
 // draw takes from a batch that has a share of the rows of its morsel.
 func (d *drawing) draw(b *vector.Batch, share float64) {
 	d.rows = b.LiveRows(d.rows)
-	for pair := range slices.Chunk(d.rows, 2) {
+	rows := d.rows
+	if d.gap > 1 && len(rows) > 2 {
+		// Pairs that all start at even rows would never see a change between runs of an even length.
+		rows = rows[d.random.IntN(2):]
+	}
+	for pair := range slices.Chunk(rows, 2) {
 		if (len(pair) == 2 || d.gap == 1) && d.random.Float64()*d.gap*share < 1 && d.out.Len < d.most {
 			appendSampled(d.out, b, pair)
 		}
