@@ -88,7 +88,7 @@ func (e *estimator) newDeferral(op *plan.Aggregate, scan *plan.Node) *deferral {
 }
 
 func (e *estimator) pays(d *deferral, rows float64) bool {
-	if !e.enabled(weighDeferralRule) {
+	if !e.enabled(weighCostsRule) {
 		return d.late != nil
 	}
 	keyCost := e.keyCost(d.late, rows)

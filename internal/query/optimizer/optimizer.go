@@ -31,16 +31,17 @@ const (
 	keyFiltersRule
 	filterSharedRule
 	deferKeysRule
-	// Without weighDeferralRule, keys are deferred wherever they can be, which lets tests on small tables reach that rewrite.
-	weighDeferralRule
+	// Without weighCostsRule, keys are deferred and windows grouped wherever they can be, so that tests on small tables reach those rewrites.
+	weighCostsRule
 	groupDistinctRule
+	groupWindowsRule
 )
 
 // Rules has the names of the rewrites that can be switched off.
 var Rules = []string{
 	"inline shared", "push filters", "factor ORs", "simplify joins", "lift correlation",
 	"order joins", "build sides", "key order", "first rows", "prune columns", "key filters",
-	"filter shared", "defer keys", "weigh deferral", "group distinct",
+	"filter shared", "defer keys", "weigh costs", "group distinct", "group windows",
 }
 
 // disabled has a bit for each rule that is off.
@@ -66,12 +67,15 @@ type optimizer struct {
 	err error
 }
 
-// Optimize rewrites a plan in place. It asks for the statistics of a table only if the plan has joins.
+// Optimize rewrites a plan in place. It asks for the statistics of a table only if the plan has joins, or may get one.
 func Optimize(ctx context.Context, p *plan.Plan, statistics Statistics) error {
 	o := &optimizer{ctx: ctx, plan: p, columns: &p.Columns}
 	p.Disabled = Disabled()
 	o.inlineShared()
 	o.rewrite(o.pushFilters)
+	if o.enabled(groupWindowsRule) {
+		o.rewrite(newEstimator(o, statistics).groupWindows)
+	}
 	if o.hasJoins() {
 		if o.enabled(firstRowsRule) {
 			o.rewrite(limitJoins)
