@@ -14,6 +14,8 @@ const (
 	rowsPerLookup = 16
 	// A table of up to mostCombinations pays off if the codes keep their meaning from batch to batch.
 	mostCombinations = 1 << 14
+	// New codes are first looked up for 1/headShare of the rows, which leaves only the rare ones.
+	headShare = 8
 	// A dictionary of more than mostComparedBytes is taken to differ from the last.
 	mostComparedBytes = 64 << 10
 )
@@ -73,14 +75,15 @@ func (t *Groups) assignByCodes(keys []*vector.Vector, rows vector.Mask) bool {
 	if !ok || !c.adopt(keys) && count > limit {
 		return false
 	}
+	var head vector.Mask
 	if len(c.groups) == 0 {
-		c.groups = resize(c.groups, count)
+		c.groups, head = resize(c.groups, count), rows[:len(rows)/headShare]
 		clear(c.groups)
 	}
 	if v := keys[0]; len(keys) == 1 && v.Width == 1 && v.Nulls == nil {
-		lookUp(t, v.Codes, keys, rows)
+		lookUp(t, v.Codes, keys, rows, head)
 	} else {
-		lookUp(t, c.combine(keys), keys, rows)
+		lookUp(t, c.combine(keys), keys, rows, head)
 	}
 	return true
 }
@@ -105,9 +108,13 @@ func (c *codeTable) adopt(keys []*vector.Vector) (same bool) {
 	return same
 }
 
-// lookUp assigns the rows by their combined codes. It searches for the group of each code only at its first row.
-func lookUp[N uint8 | uint32](t *Groups, numbers []N, keys []*vector.Vector, rows vector.Mask) {
+// lookUp assigns the rows by their combined codes. It searches for the group of each code only at its first row, and starts with
+// those in head, which is a prefix of rows.
+func lookUp[N uint8 | uint32](t *Groups, numbers []N, keys []*vector.Vector, rows, head vector.Mask) {
 	byCode, ids := t.codes.groups, t.ids
+	if kernel.Any(head) {
+		learnCodes(t, numbers, keys, head)
+	}
 	for row, n := range numbers[:len(ids)] {
 		ids[row] = byCode[n]
 	}
@@ -115,8 +122,17 @@ func lookUp[N uint8 | uint32](t *Groups, numbers []N, keys []*vector.Vector, row
 	if !kernel.Any(open) {
 		return
 	}
-	firsts, count := resize(t.codes.firsts, len(ids)+1), uint64(0)
+	learnCodes(t, numbers, keys, open)
 	for row := range open.All() {
+		ids[row] = byCode[numbers[row]]
+	}
+}
+
+// learnCodes finds the groups for the codes of some rows, none of which has one yet.
+func learnCodes[N uint8 | uint32](t *Groups, numbers []N, keys []*vector.Vector, rows vector.Mask) {
+	byCode, ids := t.codes.groups, t.ids
+	firsts, count := resize(t.codes.firsts, len(ids)+1), uint64(0)
+	for row := range rows.All() {
 		firsts[count] = int32(row)
 		count += kernel.Bit(byCode[numbers[row]] == noGroup)
 		byCode[numbers[row]] = pending
@@ -126,9 +142,6 @@ func lookUp[N uint8 | uint32](t *Groups, numbers []N, keys []*vector.Vector, row
 	for _, row := range t.codes.firsts {
 		byCode[numbers[row]] = ids[row]
 		t.noteKey(keys, int(row))
-	}
-	for row := range open.All() {
-		ids[row] = byCode[numbers[row]]
 	}
 }
 
