@@ -3,6 +3,7 @@ package kivi
 import (
 	"math"
 	"math/big"
+	"sync/atomic"
 	"time"
 
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
@@ -33,11 +34,21 @@ type rowPosition struct {
 // rowSource describes where a row comes from: a Rows, or a point read of a table.
 type rowSource struct {
 	columns []schema.Column
-	// mapping is set only for a Rows, since the source of point reads is shared and must not change.
+	// mapping and numeric are set only for a Rows, since the source of point reads is shared and must not change. numeric has a bit for
+	// each column of wide decimals that has been read as a number.
 	mapping *mappingCache
+	numeric *atomic.Uint32
 	table   *row.Format
 	// encoded is the row, if it has no batch.
 	encoded []byte
+}
+
+// noteNumeric lets the windows of later rows decode column i, which has wide decimals. Those are mostly read as text, and so are left out
+// of a window until then.
+func (r Row) noteNumeric(i int) {
+	if bit := uint32(1) << uint(i); r.source.numeric != nil && r.source.numeric.Load()&bit != bit {
+		r.source.numeric.Or(bit)
+	}
 }
 
 func (tx *Txn) foundRow(t *row.Format, found row.Ref) Row {
@@ -96,7 +107,8 @@ func (r Row) Int64(i int) int64 {
 	return r.decodeInt64(i)
 }
 
-// number returns the type and the word of a numeric column, which for a Float64 is its bits. NULL has the zero type.
+// number returns the type and the word of a numeric column, which for a Float64 is its bits. A wide decimal counts as a Decimal if its
+// digits are exact as a float. NULL and any other value have the zero type.
 func (r Row) number(i int) (value.Type, int64) {
 	if !r.has(i) {
 		return value.Type{}, 0
@@ -109,10 +121,16 @@ func (r Row) number(i int) (value.Type, int64) {
 		return v.Type, v.Int(at)
 	case v.Type.Kind == value.Float64 && !v.IsNull(at):
 		return v.Type, int64(math.Float64bits(v.Float(at)))
-	default:
-		return value.Type{}, 0
+	case v.Type.Kind == value.WideDecimal && v.Type.Scale <= value.DecimalDigits && !v.IsNull(at):
+		if n, fits := v.Unscaled(at); fits && exactAsFloat(n) {
+			r.noteNumeric(i)
+			return value.Type{Kind: value.Decimal, Scale: v.Type.Scale}, n
+		}
 	}
+	return value.Type{}, 0
 }
+
+func exactAsFloat(n int64) bool { return n>>53 == n>>63 }
 
 func (r Row) decodeInt64(i int) int64 {
 	switch t, n := r.number(i); t.Kind {

@@ -24,6 +24,7 @@ type Rows struct {
 	runStart, at, runEnd int
 	window               *window
 	ints, floats         columnSet
+	numeric              atomic.Uint32
 	closed               *uint32
 	// nextOpen links the open rows of the transaction.
 	nextOpen *Rows
@@ -31,6 +32,7 @@ type Rows struct {
 
 func (tx *Txn) newRows(columns []schema.Column, stream vector.Stream) *Rows {
 	tx.open = &Rows{tx: tx, source: rowSource{columns: columns}, stream: stream, window: noWindow, closed: tx.db.handle().Closed(), nextOpen: tx.open}
+	tx.open.source.numeric = &tx.open.numeric
 	return tx.open
 }
 
@@ -61,7 +63,7 @@ func (r *Rows) startRun(from int) bool {
 		if r.window == noWindow {
 			r.window = windowPool.Get().(*window)
 		}
-		r.ints, r.floats = r.window.fill(r.batch.Columns[:min(len(r.batch.Columns), len(r.source.columns))], r.at, r.runEnd)
+		r.ints, r.floats = r.window.fill(r.batch.Columns[:min(len(r.batch.Columns), len(r.source.columns))], r.at, r.runEnd, columnSet(r.numeric.Load()))
 	}
 	return true
 }

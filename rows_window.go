@@ -43,8 +43,8 @@ var (
 	noWindow = new(window)
 )
 
-// fill decodes the rows in [from, to), and returns the columns that it has decoded.
-func (w *window) fill(columns []vector.Vector, from, to int) (ints, floats columnSet) {
+// fill decodes the rows in [from, to), and returns the columns that it has decoded. Of the wide decimals, it decodes only those in numeric.
+func (w *window) fill(columns []vector.Vector, from, to int, numeric columnSet) (ints, floats columnSet) {
 	for i := range min(len(columns), windowColumns) {
 		v := &columns[i]
 		if v.Nulls != nil {
@@ -63,7 +63,25 @@ func (w *window) fill(columns []vector.Vector, from, to int) (ints, floats colum
 		case v.Type.Kind == value.Float64:
 			copy(w[i].floats[:], v.Floats[from:to])
 			floats |= 1 << i
+		case numeric>>i&1 != 0 && w.fillWide(i, v, from, to):
+			ints, floats = ints|1<<i, floats|1<<i
 		}
 	}
 	return ints, floats
+}
+
+// fillWide decodes wide decimals into column i, unless it reports that one of them has too many digits.
+func (w *window) fillWide(i int, v *vector.Vector, from, to int) bool {
+	unit := float64(value.Pow10[v.Type.Scale])
+	ints, floats := w[i].ints[:to-from], w[i].floats[:to-from]
+	for at := range ints {
+		n, fits := v.Unscaled(from + at)
+		if !fits || !exactAsFloat(n) {
+			return false
+		}
+		// The quotient of two exact floats is never rounded up to a whole number.
+		floats[at] = float64(n) / unit
+		ints[at] = int64(floats[at])
+	}
+	return true
 }

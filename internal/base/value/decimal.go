@@ -57,16 +57,20 @@ func splitDecimal(text string, precision int, scale uint8) (whole, fraction stri
 }
 
 // appendDecimal appends the text of an unscaled number with a point in it.
-func appendDecimal(dst []byte, digits string, scale uint8) []byte {
+func appendDecimal(dst, digits []byte, scale uint8) []byte {
 	if digits[0] == '-' {
 		dst, digits = append(dst, '-'), digits[1:]
 	}
 	if scale == 0 {
 		return append(dst, digits...)
 	}
-	if missing := int(scale) + 1 - len(digits); missing > 0 {
-		digits = strings.Repeat("0", missing) + digits
-	}
 	point := len(digits) - int(scale)
+	if point <= 0 {
+		dst = append(dst, "0."...)
+		for range -point {
+			dst = append(dst, '0')
+		}
+		return append(dst, digits...)
+	}
 	return append(append(append(dst, digits[:point]...), '.'), digits[point:]...)
 }

@@ -14,7 +14,7 @@ func (v Value) String() string {
 	if v.Kind == String {
 		return string(v.Data)
 	}
-	return string(v.AppendText(nil))
+	return string(v.AppendText(make([]byte, 0, 40)))
 }
 
 // AppendText appends the text form of v. Floats take the shortest form that
@@ -31,12 +31,12 @@ func (v Value) AppendText(dst []byte) []byte {
 		}
 		return strconv.AppendFloat(dst, v.Float(), 'f', -1, 64)
 	case Decimal:
-		return appendDecimal(dst, strconv.FormatInt(v.Int, 10), v.Scale)
+		return appendDecimal(dst, strconv.AppendInt(make([]byte, 0, 20), v.Int, 10), v.Scale)
 	case WideDecimal:
 		if short, fits := v.Short(); fits {
 			return short.AppendText(dst)
 		}
-		return appendDecimal(dst, v.Unscaled().String(), v.Scale)
+		return appendDecimal(dst, v.Unscaled().Append(nil, 10), v.Scale)
 	case String:
 		return append(dst, v.Data...)
 	case Bytes:

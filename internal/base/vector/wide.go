@@ -51,3 +51,10 @@ func Narrow(unscaled []int64, v *Vector) bool {
 	}
 	return true
 }
+
+// Unscaled returns the number in row i of a vector of wide decimals, and whether that fits an int64. The row must not be NULL.
+func (v *Vector) Unscaled(i int) (n int64, fits bool) {
+	data := v.Bytes(i)[:value.WideBytes]
+	n = int64(binary.BigEndian.Uint64(data[8:]))
+	return n, binary.LittleEndian.Uint64(data) == uint64(n>>63)^0x80
+}

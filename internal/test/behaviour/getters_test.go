@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/big"
 	"testing"
 
 	"github.com/kivi-engine/kivi"
@@ -100,5 +101,26 @@ func TestARowOutlastsCloseAndOtherScans(t *testing.T) {
 		check.OK(d, errors.Join(rows.Close(), tx.Rollback()))
 		check.Equal(d, len(d.all(d.begin().Scan("t", kivi.Range{}))), 500)
 		check.Equal(d, row.Int64(1), 100)
+	})
+}
+
+func TestGettersOfWideDecimalsAgreeWithTheirText(t *testing.T) {
+	everywhere(t, standard, func(d *deployment) {
+		tx := d.begin()
+		// The numbers have few digits at first, and then too many for a float, and for an int64.
+		rows, err := tx.Query(`SELECT ((range - 700) * CASE range // 1000 WHEN 0 THEN 1 WHEN 1 THEN 1000000000001 ELSE 1000000000000001 END)
+			::DECIMAL(38, 0) * 0.0999 FROM range(3000)`)
+		check.OK(d, err)
+		count := 0
+		for ; rows.Next(); count++ {
+			text := rows.Row().Text(0)
+			exact, ok := new(big.Rat).SetString(text)
+			check.Equal(d, ok, true)
+			near, _ := exact.Float64()
+			check.Equal(d, rows.Row().Float64(0), near)
+			check.Equal(d, rows.Row().Int64(0), new(big.Int).Quo(exact.Num(), exact.Denom()).Int64())
+		}
+		check.OK(d, errors.Join(rows.Err(), tx.Rollback()))
+		check.Equal(d, count, 3000)
 	})
 }
