@@ -34,7 +34,8 @@ func (g *grouping) on(b *binder, rows *plan.Node) *plan.Node {
 
 // inStages returns the groups of each set, computed from those of the smallest larger one. It returns nil if the calls don't allow that.
 func (g *grouping) inStages(b *binder, rows *plan.Node, all []int) []*plan.Node {
-	if len(g.sets) == 1 || len(g.sets) > mostStagedSets || !rows.Outer.Empty() || !rows.Recursions.Empty() {
+	// Stages are shared, so they can't read an outer query's columns, not even in a key or a call.
+	if len(g.sets) == 1 || len(g.sets) > mostStagedSets || !plan.New(&g.Aggregate, rows).Outer.Empty() || !rows.Recursions.Empty() {
 		return nil
 	}
 	first := b.columns.FirstStage(g.Calls)

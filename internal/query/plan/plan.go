@@ -52,15 +52,15 @@ func (p *Plan) Size() int {
 	return size
 }
 
-// Share adds a subplan to Shared, and returns a node that reads its columns under the same ids.
+// Share adds a subplan to Shared, and returns a node that reads its columns under the same ids. The subplan must read no outer column.
 func (p *Plan) Share(n *Node) *Node {
 	p.Shared = append(p.Shared, n)
 	ids := n.Outputs.IDs()
 	return New(&SharedScan{Shared: len(p.Shared) - 1, Columns: ids, From: ids, Recursions: n.Recursions})
 }
 
-// ColumnID names a column. An operator that passes a column on keeps its id. An id may be produced in several places only if a Union
-// or a SharedScan lies between them.
+// ColumnID names a column. An operator that passes a column on keeps its id. An id may be produced in several places only if a Union,
+// a SharedScan or an Aggregate that drops it lies between them.
 type ColumnID int32
 
 // Columns has the type and the name of each column of a plan.
