@@ -24,16 +24,13 @@ func (j job) newBucketWriter(types []value.Type) (*bucketWriter, error) {
 	return &bucketWriter{buckets: make([]*tempfile.Run, bucketCount), file: file, types: types, grant: j.Grant()}, err
 }
 
-func (w *bucketWriter) add(bucket int, columns []*vector.Vector, rows []int32) error {
-	if len(rows) == 0 {
-		return nil
-	}
-	if w.buckets[bucket] == nil {
-		w.buckets[bucket] = w.file.NewRun(w.types)
-		w.bytes += w.buckets[bucket].BufferBytes()
+func (w *bucketWriter) bucket(number int) *tempfile.Run {
+	if w.buckets[number] == nil {
+		w.buckets[number] = w.file.NewRun(w.types)
+		w.bytes += w.buckets[number].BufferBytes()
 		w.grant.Set(w.bytes)
 	}
-	return w.buckets[bucket].Add(columns, rows)
+	return w.buckets[number]
 }
 
 func (w *bucketWriter) finish() (err error) {
@@ -62,7 +59,9 @@ func (j job) spillToBuckets(in batches, types []value.Type, round int, keysOf fu
 			rowsOf[i] = append(rowsOf[i], int32(row))
 		}
 		for i := 0; i < bucketCount && err == nil; i++ {
-			err, rowsOf[i] = w.add(i, columns, rowsOf[i]), rowsOf[i][:0]
+			if len(rowsOf[i]) > 0 {
+				err, rowsOf[i] = w.bucket(i).Add(columns, rowsOf[i]), rowsOf[i][:0]
+			}
 		}
 		return err
 	})

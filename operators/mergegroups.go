@@ -32,7 +32,7 @@ func (j job) mergeGroupsIn(g *grouper, spec *aggregate.Spec, in batches) batches
 	})
 }
 
-// mergeInMemory merges a partial result, and returns the groups in the given form. If they do not fit, it passes a partial result that is
+// mergeInMemory merges a partial result, whose batches need be valid only until the next, and returns the groups in the given form. If they do not fit, it passes a partial result that is
 // equivalent to all of in to overflow, and returns that function's result. If one group alone does not fit, form must be the final result.
 func (j job) mergeInMemory(g *grouper, spec *aggregate.Spec, in batches, form func(*aggregate.Aggregator) batches, overflow func(batches) batches) batches {
 	for merged := false; wait.Yield(j.ctx) == nil; merged = true {
@@ -80,6 +80,6 @@ func (j job) mergeOnDisk(spec *aggregate.Spec, in batches, form func(*aggregate.
 		}
 		bucket := buckets[0]
 		buckets = buckets[1:]
-		return j.mergeInMemory(j.newGrouper(spec), spec, bucket.Next, form, func(all batches) batches { return j.mergeOnDisk(spec, all, form, round+1) })
+		return j.mergeInMemory(j.newGrouper(spec), spec, bucket.Transient(), form, func(all batches) batches { return j.mergeOnDisk(spec, all, form, round+1) })
 	})
 }

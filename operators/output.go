@@ -192,6 +192,9 @@ func (j job) sortRows(o *output, r *running, slicer slicer) batches {
 	if id, isColumn := o.exprs[o.order[0].Output].Position(); isColumn && r.table != nil && r.table.node.Outputs.Has(plan.ColumnID(id)) {
 		position := r.table.layout.position(plan.ColumnID(id))
 		r.scan.mayMatch = func(s vector.Summary) bool { return shared.mayMatch(s.Column(position)) && r.table.mayMatch(s) }
+		if o.limit != plan.NoLimit {
+			r.scan.mayEnter = func(m vector.Morsel) bool { return shared.mayEnter(m, position, r.table.reads) }
+		}
 	}
 	if err := newCrew(r, slicer, func() *sorter { return newSorter(o, r.layout, shared, runs) }).run(); err != nil {
 		return failure(err)

@@ -22,18 +22,21 @@ type partitions struct {
 
 	mu sync.Mutex
 	// key has the columns that choose a row's partition. It is nil until the first flush.
-	key   []int
-	held  []*aggregate.Flushed
-	rows  int
-	bytes int64
-	grant *tempfile.Grant
-	// disk is nil until the rows have outgrown their memory.
-	disk *bucketWriter
+	key  []int
+	held []*aggregate.Flushed
+	// bytes is the size of held. rows and allBytes count what is on disk too.
+	bytes, allBytes int64
+	rows            int
+	grant           *tempfile.Grant
 	// sample has the hashes of one partition, and sampled counts its rows. repeats says that most flushed rows have been flushed before.
 	// A large table then takes far less memory than the partitions, so the workers flush only what does not fit.
 	sample  hashindex.Index
 	sampled int
 	repeats atomic.Bool
+
+	diskMu sync.Mutex
+	// disk is nil until the rows have outgrown their memory.
+	disk *bucketWriter
 }
 
 // flush takes over the groups of a worker.
@@ -48,31 +51,51 @@ func (p *partitions) flush(g *grouper) error {
 	return err
 }
 
-func (p *partitions) add(f *aggregate.Flushed) (err error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.held, p.rows, p.bytes = append(p.held, f), p.rows+f.Len, p.bytes+int64(f.Size())
-	p.countRepeats(f.Sample)
-	// The workers need some memory too, and so does the merging.
-	if p.disk == nil && p.bytes <= p.Space().Budget()/2 && p.grant.Grow(p.bytes) {
+func (p *partitions) add(f *aggregate.Flushed) error {
+	leaving := p.hold(f)
+	if leaving == nil {
 		return nil
 	}
+	p.diskMu.Lock()
+	defer p.diskMu.Unlock()
 	if p.disk == nil {
-		if p.disk, err = p.newBucketWriter(p.spec.PartialTypes()); err != nil {
+		disk, err := p.newBucketWriter(p.spec.PartialTypes())
+		if err != nil {
 			return err
 		}
+		p.disk = disk
 	}
-	var rows []int32
-	for _, f := range p.held {
-		columns := f.Vectors()
-		rows = f.LiveRows(rows)
-		for bucket := 0; bucket < bucketCount && err == nil; bucket++ {
-			from, to := f.Range(bucket*partitionsPerBucket, (bucket+1)*partitionsPerBucket)
-			err = p.disk.add(bucket, columns, rows[from:to])
+	for _, f := range leaving {
+		for bucket := range bucketCount {
+			if b := f.Rows(bucket*partitionsPerBucket, (bucket+1)*partitionsPerBucket); b.Len > 0 {
+				if err := p.disk.bucket(bucket).AddBatch(b); err != nil {
+					return err
+				}
+			}
 		}
+		f.Recycle()
 	}
-	p.release()
-	return err
+	return nil
+}
+
+// hold adds flushed rows to those in memory, and returns what must go to disk instead.
+func (p *partitions) hold(f *aggregate.Flushed) (leaving []*aggregate.Flushed) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	size := int64(f.Size())
+	p.rows, p.allBytes = p.rows+f.Len, p.allBytes+size
+	p.countRepeats(f.Sample)
+	// The workers need some memory too, and so does the merging. Both need more of it than the rows here save, once those are a small part.
+	most := p.Space().Budget() / 2
+	switch {
+	case p.bytes+size == p.allBytes && p.allBytes <= most && p.grant.Grow(p.allBytes):
+		p.held, p.bytes = append(p.held, f), p.allBytes
+		return nil
+	case p.allBytes > 3*p.bytes || p.repeats.Load():
+		leaving, p.held, p.bytes = p.held, nil, 0
+		p.grant.Set(0)
+	}
+	return append(leaving, f)
 }
 
 func (p *partitions) countRepeats(hashes []uint64) {
@@ -126,22 +149,20 @@ func (p *partitions) merge() batches {
 
 // mergeRange merges the rows of some partitions. With byValues, their groups are in others too, so it returns a partial result.
 func (p *partitions) mergeRange(from, to int, byValues bool) batches {
-	var in batches
-	rows := 0
-	switch {
-	case p.disk == nil:
-		list := make([]*vector.Batch, len(p.held))
-		for i, f := range p.held {
-			list[i] = f.Rows(from, to)
-			rows += list[i].Len
-		}
-		in = replay(list)
-	case p.disk.buckets[from/partitionsPerBucket] == nil:
-		return noBatches
-	default:
-		in = p.disk.buckets[from/partitionsPerBucket].Next
+	list, rows := make([]*vector.Batch, len(p.held)), 0
+	for i, f := range p.held {
+		list[i] = f.Rows(from, to)
+		rows += list[i].Len
 	}
-	g := p.grouperOf(aggregate.NewForPartition(p.spec, min(rows, 2*aggregate.CachedGroups)))
+	in, mostRows := replay(list), 2*aggregate.CachedGroups
+	if bucket := from / partitionsPerBucket; p.disk != nil && p.disk.buckets[bucket] != nil {
+		// The table is made for all rows of the bucket at once, if that takes a small part of the memory.
+		const bytesPerGroup = 256
+		in, rows, mostRows = inTurn([]batches{in, p.disk.buckets[bucket].Transient()}), p.rows/bucketCount*9/8, int(p.Share()/bytesPerGroup)
+	} else if rows == 0 {
+		return noBatches
+	}
+	g := p.grouperOf(aggregate.NewForPartition(p.spec, min(rows, mostRows), p.Share()))
 	if !byValues {
 		return p.mergeGroupsIn(g, p.spec, in)
 	}

@@ -22,7 +22,8 @@ func TestManyGroupsAreMergedByPartition(t *testing.T) {
 		"SELECT count(DISTINCT k), count(DISTINCT turn), count(*) %s":                                                      {keys, repeats, keys * repeats},
 		"SELECT count(*), sum(n), sum(c) FROM (SELECT count(DISTINCT k) n, count(*) c %s GROUP BY turn // 2)":              {2, 2 * keys, keys * repeats},
 	} {
-		for workers, memory := range map[int]int64{1: 1 << 30, 2: 4 << 20} {
+		// The second budget holds some of the flushed groups, and the third hardly any.
+		for workers, memory := range map[int]int64{1: 1 << 30, 3: 24 << 20, 2: 4 << 20} {
 			useWorkers(t, workers)
 			got, err := f.run(t.Context(), storage{partitions: 1, leafRows: 10, space: tempfile.Temporary(func() int64 { return memory })}, fmt.Sprintf(query, from))
 			check.OK(t, err)

@@ -31,6 +31,8 @@ type scan struct {
 	table    []schema.Column
 	columns  []int
 	mayMatch func(vector.Summary) bool
+	// mayEnter is nil unless the rows go to a top-N. It reports false for a morsel that has none of the first.
+	mayEnter func(vector.Morsel) bool
 	// mostTaken is the most morsels that a worker takes at once.
 	mostTaken int
 	workers   sync.WaitGroup
@@ -164,7 +166,7 @@ func (s *scan) reader(onMorsel func(), screen *screen) batches {
 			if err := wait.Yield(s.ctx); err != nil {
 				return nil, err
 			}
-			if screen.rejects(morsels[0]) {
+			if s.mayEnter != nil && !s.mayEnter(morsels[0]) || screen.rejects(morsels[0]) {
 				morsels = morsels[1:]
 				continue
 			}

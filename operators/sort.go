@@ -19,8 +19,8 @@ import (
 const (
 	// mostInsertedRows is the number of rows up to which insertion sort is faster than radix sort.
 	mostInsertedRows = 24
-	// parallelSortRows is the number of rows from which all cores sort.
-	parallelSortRows = 1 << 14
+	// parallelSortRows is the number of rows from which all cores sort. Runs and segments have fewer, since each core has its own.
+	parallelSortRows = 1 << 16
 	// headBytes is how many bytes of a string a head has. Its last byte is their number, or one more if the string goes on.
 	headBytes = 7
 )
@@ -92,13 +92,7 @@ func (s *sorting) byKeys(entries []entry, keys []sortKey) {
 	}
 	v, k := &s.columns[keys[0].Output], keys[0]
 	if v.Nulls != nil {
-		front := 0
-		for i, e := range entries {
-			if v.Nulls.Has(int(e.row)) == k.NullsFirst {
-				entries[front], entries[i] = e, entries[front]
-				front++
-			}
-		}
+		front := s.divide(entries, v.Nulls, k.NullsFirst)
 		nulls, values := entries[:front], entries[front:]
 		if !k.NullsFirst {
 			nulls, values = values, nulls
@@ -108,8 +102,9 @@ func (s *sorting) byKeys(entries []entry, keys []sortKey) {
 	}
 	switch flip := -kernel.Bit(k.Descending); {
 	case v.Type.Kind.Integral():
-		for i, e := range entries {
-			entries[i].head = uint64(v.Ints[e.row]) ^ 1<<63 ^ flip
+		numbers := v.Ints
+		for i := range entries {
+			entries[i].head = uint64(numbers[entries[i].row]) ^ (1<<63 ^ flip)
 		}
 	case v.Type.Kind.Variable() && v.Type.Kind != value.WideDecimal:
 		s.byText(entries, keys, 0)
@@ -122,12 +117,24 @@ func (s *sorting) byKeys(entries []entry, keys []sortKey) {
 	s.byHeads(sortTask{entries, keys, noDepth})
 }
 
+// divide moves the rows that are in a set, or else those that are not, to the front, and counts them. It keeps the order of both parts.
+func (s *sorting) divide(entries []entry, set vector.Mask, in bool) (front int) {
+	s.buffer = rawbytes.Grow(s.buffer[:0], len(entries))
+	others, flip := s.buffer[:len(entries)], kernel.Bit(!in)
+	for i, e := range entries {
+		entries[front], others[i-front] = e, e
+		front += int(set[e.row>>6]>>(e.row&63)&1 ^ flip)
+	}
+	copy(entries[front:], others)
+	return front
+}
+
 // noDepth marks the heads of numbers.
 const noDepth = -1
 
 // byText sorts by a first key of strings that agree in their first depth bytes.
 func (s *sorting) byText(entries []entry, keys []sortKey, depth int) {
-	if len(entries) < 2 {
+	if s.sorted(entries) {
 		return
 	}
 	v, flip := &s.columns[keys[0].Output], -kernel.Bit(keys[0].Descending)
@@ -173,15 +180,20 @@ func (s *sorting) byHeads(t sortTask) {
 		s.byInsertion(t)
 		return
 	}
-	least, greatest := entries[0].head, entries[0].head
+	// Until the first fall, the greatest head is the one before.
+	least, greatest, falls := entries[0].head, entries[0].head, uint64(0)
 	for _, e := range entries {
-		least, greatest = min(least, e.head), max(greatest, e.head)
+		least, greatest, falls = min(least, e.head), max(greatest, e.head), falls|kernel.Bit(e.head < greatest)
 	}
 	if len(entries) >= batchRows && wait.Yield(s.ctx) != nil {
 		return
 	}
 	if least == greatest {
 		s.breakTies(t)
+		return
+	}
+	if falls == 0 && s.taskRows == 0 {
+		s.eachTie(t)
 		return
 	}
 	shift := max(bits.Len64(greatest-least)-min(bits.Len(uint(len(entries)))-1, 8), 0) & 63
@@ -219,6 +231,15 @@ func (s *sorting) byInsertion(t sortTask) {
 			entries[at] = entries[at-1]
 		}
 		entries[at] = e
+	}
+	s.eachTie(t)
+}
+
+// eachTie finishes entries that are sorted by their heads.
+func (s *sorting) eachTie(t sortTask) {
+	entries := t.entries
+	if len(t.keys) == 1 && t.depth == noDepth && s.columns[t.keys[0].Output].Type.Kind != value.WideDecimal {
+		return
 	}
 	for start, end := 0, 1; start < len(entries); start, end = end, end+1 {
 		for end < len(entries) && entries[start].head == entries[end].head {

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
@@ -14,8 +15,9 @@ import (
 // sortingBytes is the memory that a row takes during a sort: two entries, and its place in the order.
 const sortingBytes = 2*16 + 4
 
-// sorter is a worker that collects rows and writes them as a sorted run whenever its memory is full. The last rows of all workers
-// are sorted together. Under a LIMIT it is a top-N: it drops the rows that cannot be among the first, and tightens the threshold.
+// sorter is a worker that collects rows, and makes a sorted run of them whenever they outgrow the CPU's cache or its memory. The last rows
+// of all workers are sorted together. Under a LIMIT it is a top-N: it drops the rows that cannot be among the first, and tightens the
+// threshold.
 //
 // Under DISTINCT no run has a row twice, so a run can still be cut at the limit.
 type sorter struct {
@@ -24,7 +26,9 @@ type sorter struct {
 	runs      *runs
 	grant     *tempfile.Grant
 	held      *vector.Batch
-	picked    []int32
+	// mostHeld is the size that held has had, for which it keeps the memory.
+	mostHeld volume
+	picked   []int32
 }
 
 func newSorter(o *output, in layout, shared *threshold, runs *runs) *sorter {
@@ -73,11 +77,16 @@ func (s *sorter) add(outputs []*vector.Vector, rows []int32) error {
 			return err
 		}
 	}
+	size := volume{s.held.Len, s.held.Size()}
+	s.mostHeld = volume{max(s.mostHeld.rows, size.rows), max(s.mostHeld.bytes, size.bytes)}
 	// Reserve twice the size, since vectors grow by doubling, and the last rows are copied.
-	if s.grant.Grow(2*int64(s.held.Size()) + sortingBytes*int64(s.held.Len)) {
-		return nil
+	switch {
+	case !s.grant.Grow(2*int64(s.mostHeld.bytes) + sortingBytes*int64(s.mostHeld.rows)):
+		return s.spill()
+	case s.output.limit == plan.NoLimit && size.exceeds(s.runs.runVolume()):
+		return s.endRun(s.runs.keep)
 	}
-	return s.spill()
+	return nil
 }
 
 // trim drops the held rows that a LIMIT can't need.
@@ -91,6 +100,7 @@ func (s *sorter) trim() error {
 		}
 		all := s.held
 		s.held = pick(all, kept.AppendRows(order[:0]))
+		s.mostHeld = volume{}
 		all.Recycle()
 	}
 	return err
@@ -105,21 +115,24 @@ func (s *sorter) order(from int) ([]int32, error) {
 	return order, err
 }
 
-func (s *sorter) spill() error {
+// endRun passes the held rows and their order to take, and empties them.
+func (s *sorter) endRun(take func(*vector.Batch, []int32) error) error {
 	order, err := s.order(0)
-	if err != nil || len(order) == 0 {
-		return err
+	if err == nil && len(order) > 0 {
+		err = take(s.held, order)
 	}
-	run, err := s.runs.create()
-	if err != nil {
-		return err
-	}
-	if err := run.Add(s.held.Vectors(), order); err != nil {
-		return err
-	}
-	s.held = vector.NewBatch(numbered(s.runs.types))
+	rawbytes.Give(order)
+	s.held.Reset()
+	return err
+}
+
+// spill writes the held rows to disk, and gives up their memory.
+func (s *sorter) spill() error {
+	err := s.endRun(s.runs.write)
+	s.held.Recycle()
+	s.mostHeld = volume{}
 	s.grant.Set(0)
-	return run.Finish()
+	return err
 }
 
 func (s *sorter) finish() error {
@@ -130,15 +143,6 @@ func (s *sorter) finish() error {
 	s.runs.holdUnsorted(s.held, s.grant)
 	s.held = nil
 	return s.runs.ctx.Err()
-}
-
-// pick copies the listed rows of b.
-func pick(b *vector.Batch, rows []int32) *vector.Batch {
-	picked := &vector.Batch{Len: len(rows), Columns: make([]vector.Vector, len(b.Columns))}
-	for i := range b.Columns {
-		picked.Columns[i] = detach(&b.Columns[i], rows)
-	}
-	return picked
 }
 
 // newFullSorter returns a sorter with runs of its own, which keeps every row of some expressions of the positions in a batch.

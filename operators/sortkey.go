@@ -1,6 +1,9 @@
 package operators
 
 import (
+	"bytes"
+	"cmp"
+
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/key"
 	"github.com/kivi-engine/kivi/internal/base/value"
@@ -31,6 +34,27 @@ func head(v *vector.Vector, row int) uint64 {
 	default:
 		return uint64(v.Int(row)) ^ signBit
 	}
+}
+
+// compareAt orders row i of a and row j of b.
+func compareAt(keys []sortKey, a *vector.Batch, i int, b *vector.Batch, j int) int {
+	for _, k := range keys {
+		var order int
+		switch x, y := &a.Columns[k.Output], &b.Columns[k.Output]; {
+		case x.IsNull(i) || y.IsNull(j):
+			if order = compareBy(k, x.Value(i), y.Value(j)); order != 0 {
+				return order
+			}
+		case x.Type.Kind.Variable():
+			order = bytes.Compare(x.Bytes(i), y.Bytes(j))
+		default:
+			order = cmp.Compare(head(x, i), head(y, j))
+		}
+		if order != 0 {
+			return order * (1 - 2*int(kernel.Bit(k.Descending)))
+		}
+	}
+	return 0
 }
 
 // compareBy orders two values, either of which may be NULL.

@@ -99,6 +99,23 @@ func (t *threshold) mayMatch(s vector.Stats) bool {
 	return w.nulls && s.HasNull || !s.Min.IsNull() && w.values.Meets(s.Min, s.Max)
 }
 
+// mayEnter reports whether a row of a morsel can be among the first N, given the position of the first sort key. It looks at that column
+// only if others would have to be read from the disk.
+func (t *threshold) mayEnter(m vector.Morsel, position int, columns []int) bool {
+	current := t.current.Load()
+	if current == nil || len(columns) == 1 {
+		return true
+	}
+	b := m.Peek([]int{position}, columns)
+	if b == nil {
+		return true
+	}
+	v, w, rows := &b.Columns[position], t.winners(&(*current)[0], 0), vector.NewMask(b.Len)
+	rows.SetRange(0, b.Len)
+	w.values.Keep(v, rows)
+	return kernel.Any(rows) || w.nulls && kernel.Any(v.Nulls)
+}
+
 // narrow drops the rows of a frame that cannot be among the first N.
 func (t *threshold) narrow(f *expr.Frame) error {
 	if current := t.current.Load(); current != nil {

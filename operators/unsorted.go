@@ -2,6 +2,7 @@ package operators
 
 import (
 	"runtime"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/tempfile"
@@ -23,7 +24,7 @@ func (r *runs) holdUnsorted(b *vector.Batch, grant *tempfile.Grant) {
 	r.unsorted = append(r.unsorted, unsortedRows{b, grant})
 }
 
-// sortHeld makes as few runs of the unsorted rows as it can. All cores can share in one sort, but not in a merge.
+// sortHeld makes as few runs of the unsorted rows as it can, which often leaves nothing to merge.
 func (r *runs) sortHeld() error {
 	for len(r.unsorted) > 0 {
 		count, bytes := 1, r.unsorted[0].Size()
@@ -31,10 +32,8 @@ func (r *runs) sortHeld() error {
 			bytes += r.unsorted[count].Size()
 		}
 		parts := r.unsorted[:count]
-		all, err := r.concatenate(parts)
-		if r.unsorted = r.unsorted[count:]; err != nil {
-			return err
-		}
+		all := r.concatenate(parts)
+		r.unsorted = r.unsorted[count:]
 		order, err := sortOrder(r.ctx, all, r.keys, 0, r.wanted)
 		if err != nil {
 			return err
@@ -49,51 +48,30 @@ func (r *runs) sortHeld() error {
 	return nil
 }
 
-func (r *runs) concatenate(parts []unsortedRows) (*vector.Batch, error) {
+func (r *runs) concatenate(parts []unsortedRows) *vector.Batch {
 	if len(parts) == 1 {
-		return parts[0].Batch, nil
+		return parts[0].Batch
 	}
-	all := vector.NewBatch(numbered(r.types))
-	for _, part := range parts {
-		all.Len += part.Len
+	pieces := make([]piece, len(parts))
+	for i, part := range parts {
+		pieces[i] = piece{part.Batch, 0, part.Len}
+		defer part.Recycle()
 	}
-	return all, r.inParallel(all.Len, len(all.Columns), func(c int) error {
-		v, bytes := &all.Columns[c], 0
-		for _, part := range parts {
-			bytes += len(part.Columns[c].Data)
-		}
-		v.Grow(all.Len, bytes)
-		for _, part := range parts {
-			v.AppendRange(&part.Columns[c], 0, part.Len)
-			part.Columns[c].Recycle()
-		}
-		return nil
-	})
+	return gather(r.types, pieces)
 }
 
 // inOrder returns the listed rows of b. It copies several batches at a time, on all cores, and at the end recycles b.
 func (r *runs) inOrder(b *vector.Batch, order []int32) batches {
-	columns, widest := b.Vectors(), 0
-	for _, v := range columns {
-		widest += 8 + longestEntry(v)
-	}
+	left := slices.Collect(batchesOf(b, order))
 	return concat(func() batches {
-		var lists [][]int32
-		rows := 0
-		for len(order) > 0 && len(lists) < aheadPerWorker*runtime.GOMAXPROCS(0) {
-			count := min(len(order), batchRows, batchBytes/max(widest, 1))
-			if count < min(len(order), batchRows/4) {
-				// Adding up the lengths costs a cache miss for each, but a few long strings must not make all batches small.
-				count, _ = tempfile.Fit(columns, order[:min(len(order), batchRows)], batchBytes)
-			}
-			lists, order, rows = append(lists, order[:count]), order[count:], rows+count
-		}
-		picked := make([]*vector.Batch, len(lists))
-		if err := r.inParallel(rows, len(lists), func(i int) error { picked[i] = pick(b, lists[i]); return nil }); err != nil {
-			return failure(err)
-		} else if rows == 0 {
+		lists := left[:min(len(left), aheadPerWorker*runtime.GOMAXPROCS(0))]
+		if left = left[len(lists):]; len(lists) == 0 {
 			b.Recycle()
 			return nil
+		}
+		picked := make([]*vector.Batch, len(lists))
+		if err := r.inParallel(len(lists)*len(lists[0]), len(lists), func(i int) error { picked[i] = pick(b, lists[i]); return nil }); err != nil {
+			return failure(err)
 		}
 		return replay(picked)
 	})

@@ -87,7 +87,8 @@ func (v *Vector) appendEntry(data []byte) {
 	if len(v.Offsets) == 0 {
 		v.Offsets = append(v.Offsets, 0)
 	}
-	v.Data = append(v.Data, data...)
+	// Append would grow long data in small steps, and leave much more garbage.
+	v.Data = append(reserve(v.Data, len(data), len(v.Data)), data...)
 	v.Offsets = append(v.Offsets, uint32(len(v.Data)))
 }
 

@@ -40,12 +40,11 @@ func Narrow(unscaled []int64, v *Vector) bool {
 	for i := range unscaled {
 		unscaled[i] = 0
 		// A row that is masked out may have no number.
-		data := v.Bytes(i)
-		if len(data) != value.WideBytes || v.IsNull(i) {
+		if len(v.Bytes(i)) != value.WideBytes || v.IsNull(i) {
 			continue
 		}
-		n := int64(binary.BigEndian.Uint64(data[8:]))
-		if unscaled[i] = n; binary.LittleEndian.Uint64(data) != uint64(n>>63)^0x80 {
+		var fits bool
+		if unscaled[i], fits = v.Unscaled(i); !fits {
 			return false
 		}
 	}

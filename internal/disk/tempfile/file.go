@@ -13,6 +13,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
 // File is a temporary file that holds the chunks of some runs. It is deleted when the last of those has been read, and is never synced. It
@@ -23,7 +24,8 @@ type File struct {
 	// unread counts the runs that have not been read to their end.
 	unread atomic.Int64
 
-	mu sync.Mutex
+	// mu is held for reading by reads, which may overlap.
+	mu sync.RWMutex
 	// file is nil once it is removed.
 	file vfs.File
 	size int64
@@ -114,11 +116,22 @@ func (f *File) write(data []byte) (extent, error) {
 	return e, nil
 }
 
-// read returns the bytes of an extent in new memory, aligned for numbers.
-func (f *File) read(e extent) ([]byte, error) {
-	data := rawbytes.Aligned(e.size)
-	f.mu.Lock()
-	defer f.mu.Unlock()
+// writeChunk writes a batch that has no Live mask.
+func (f *File) writeChunk(b *vector.Batch) (chunk, error) {
+	data := encode(b)
+	defer rawbytes.Give(data)
+	written, err := f.write(data)
+	return chunk{written, b.Len}, err
+}
+
+// read returns the bytes of an extent, aligned for numbers. It reuses buffer, which is nil or an earlier result, if that is large enough.
+func (f *File) read(e extent, buffer []byte) ([]byte, error) {
+	if cap(buffer) < e.size {
+		buffer = rawbytes.Aligned(max(e.size, min(2*cap(buffer), mostChunkBytes)))
+	}
+	data := buffer[:e.size]
+	f.mu.RLock()
+	defer f.mu.RUnlock()
 	if err := f.usable(); err != nil {
 		return nil, err
 	}

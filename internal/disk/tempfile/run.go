@@ -77,6 +77,17 @@ func (r *Run) Add(columns []*vector.Vector, rows []int32) error {
 	return nil
 }
 
+// AddBatch appends a batch that has no Live mask, maybe ahead of rows that were added before. If it has a fair size, it is written as it
+// is, and read back with its vectors still packed.
+func (r *Run) AddBatch(b *vector.Batch) error {
+	if size := b.Size(); size < int(leastChunkBytes(r.file.lease.space.budget()))/2 || size > r.chunkBytes {
+		return r.Add(b.Vectors(), b.LiveRows(nil))
+	}
+	written, err := r.file.writeChunk(b)
+	r.chunks = append(r.chunks, written)
+	return err
+}
+
 // Fit returns how many of the listed rows, counted from the first, it takes to fill limit bytes when decoded, and their size. The count is
 // at least one, unless there are no rows.
 func Fit(columns []*vector.Vector, rows []int32, limit int) (count, bytes int) {
@@ -103,8 +114,8 @@ func Fit(columns []*vector.Vector, rows []int32, limit int) (count, bytes int) {
 }
 
 func (r *Run) flush() error {
-	written, err := r.file.write(encode(&r.pending))
-	r.chunks = append(r.chunks, chunk{written, r.pending.Len})
+	written, err := r.file.writeChunk(&r.pending)
+	r.chunks = append(r.chunks, written)
 	for i := range r.pending.Columns {
 		v := &r.pending.Columns[i]
 		if v.Reset(); r.bytes > 2*r.chunkBytes {
@@ -128,7 +139,15 @@ func (r *Run) Finish() (err error) {
 }
 
 // Next returns the next rows, which never become invalid, or nil at the end. It must not be called again after that.
-func (r *Run) Next() (*vector.Batch, error) {
+func (r *Run) Next() (*vector.Batch, error) { return r.next(new([]byte)) }
+
+// Transient returns a function like Next, whose rows are valid only until its next call.
+func (r *Run) Transient() func() (*vector.Batch, error) {
+	var buffer []byte
+	return func() (*vector.Batch, error) { return r.next(&buffer) }
+}
+
+func (r *Run) next(buffer *[]byte) (_ *vector.Batch, err error) {
 	if len(r.chunks) == 0 {
 		if r.file.unread.Add(-1) == 0 {
 			// If this fails, the next Open removes the file.
@@ -138,9 +157,8 @@ func (r *Run) Next() (*vector.Batch, error) {
 	}
 	c := r.chunks[0]
 	r.chunks = r.chunks[1:]
-	data, err := r.file.read(c.extent)
-	if err != nil {
+	if *buffer, err = r.file.read(c.extent, *buffer); err != nil {
 		return nil, err
 	}
-	return decode(data, r.types, c.rows), nil
+	return decode(*buffer, r.types, c.rows), nil
 }

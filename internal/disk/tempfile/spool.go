@@ -31,7 +31,7 @@ func (s *Spool) Push(data []byte) (err error) {
 func (s *Spool) Pop() ([]byte, error) {
 	e := s.queued[0]
 	s.queued = s.queued[1:]
-	return s.file.read(e)
+	return s.file.read(e, nil)
 }
 
 // Close removes the file.

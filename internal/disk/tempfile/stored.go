@@ -15,12 +15,12 @@ type Stored struct {
 // Store writes a batch of plain vectors, which has no Live mask. The file is deleted once all its batches have been freed, and takes no
 // more after that.
 func (f *File) Store(b *vector.Batch) (*Stored, error) {
-	written, err := f.write(encode(b))
+	written, err := f.writeChunk(b)
 	if err != nil {
 		return nil, err
 	}
 	f.unread.Add(1)
-	s := &Stored{file: f, types: make([]value.Type, len(b.Columns)), chunk: chunk{written, b.Len}}
+	s := &Stored{file: f, types: make([]value.Type, len(b.Columns)), chunk: written}
 	for i := range b.Columns {
 		s.types[i] = b.Columns[i].Type
 	}
@@ -29,7 +29,7 @@ func (f *File) Store(b *vector.Batch) (*Stored, error) {
 
 // Load returns the batch, in new memory.
 func (s *Stored) Load() (*vector.Batch, error) {
-	data, err := s.file.read(s.extent)
+	data, err := s.file.read(s.extent, nil)
 	if err != nil {
 		return nil, err
 	}

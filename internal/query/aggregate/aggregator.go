@@ -52,8 +52,8 @@ type Aggregator struct {
 	vectors []*vector.Vector
 	// maskedGroups is the most groups for which each batch is added to one group after another.
 	maskedGroups int
-	// pageScale is the scale of its pagers. It is set once the aggregator has been flushed.
-	pageScale int
+	// flushBatch is zero until the aggregator has been flushed.
+	flushBatch batchSize
 }
 
 // setting is what an accumulator may need to know of its aggregator.

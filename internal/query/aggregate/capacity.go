@@ -1,5 +1,11 @@
 package aggregate
 
+import (
+	"math"
+
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
+)
+
 // A forecast is used from forecastFrom groups on, and is capped at forecastLimit times the current number.
 const (
 	forecastFrom  = 1 << 13
@@ -14,13 +20,30 @@ func (t *Groups) capacity() int {
 	if end := t.End(); end > t.allocated {
 		t.allocated = 2 * end
 		if forecast := t.forecast(); end >= forecastFrom && forecast > end {
-			t.allocated = max(min(forecast+forecast/8, forecastLimit*end, t.mostForecast), end+end/2)
+			t.allocated = max(min(forecast+forecast/8, forecastLimit*end, int(min(t.memoryBytes/bytesPerForecastGroup, math.MaxInt32))), end+end/2)
 		}
 		if end <= t.expected {
 			t.allocated = min(t.allocated, t.expected)
 		}
 	}
 	return t.allocated
+}
+
+// reserveKeys allocates the keys of as many groups as the states have. It takes strings to keep their average length, and waits with those
+// until the rows of the next batch might not fit.
+func (t *Groups) reserveKeys(rows int) {
+	const sharesPerForecast, mostBytes = 4, 1 << 30
+	for i := range t.keys.Columns {
+		v := &t.keys.Columns[i]
+		v.ReserveExactly(t.capacity() - v.Len)
+		used, average := len(v.Data), len(v.Data)/v.Len+1
+		wanted := int(min(int64(average*t.capacity()), t.memoryBytes/sharesPerForecast, mostBytes))
+		if used > 0 && used+rows*average > cap(v.Data) && wanted > cap(v.Data)+used/2 {
+			larger := append(rawbytes.Take[byte](wanted)[:0], v.Data...)
+			rawbytes.Give(v.Data)
+			v.Data = larger
+		}
+	}
 }
 
 // forecast estimates the final number of groups from the fraction of the last batch's rows that fell into existing ones, or returns 0.

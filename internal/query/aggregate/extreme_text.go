@@ -2,6 +2,7 @@ package aggregate
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/kernel"
 	"github.com/kivi-engine/kivi/internal/base/key"
@@ -75,7 +76,12 @@ func (s *stringExtremes) combine(to []groupID, source accumulator, from []groupI
 func (s *stringExtremes) textBytes(id int) int { return len(s.groups[id].Data) }
 
 func (s *stringExtremes) export(from, to int) []vector.Vector {
-	return bestValues(s.of, from, to, func(id int) value.Value { return s.groups[id] })
+	v := vector.WithCapacity(s.of, to-from)
+	v.Data = slices.Grow(v.Data, summed(s.textBytes)(from, to))
+	for _, best := range s.groups[from:to] {
+		v.Append(best)
+	}
+	return []vector.Vector{v}
 }
 
 // wideExtremes is the accumulator of min or max for wide decimals, which arrive in either form of [expr.Compact].

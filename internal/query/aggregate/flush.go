@@ -3,6 +3,7 @@ package aggregate
 import (
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 )
 
@@ -31,7 +32,7 @@ func (a *Aggregator) sets() []*Groups {
 // WantsFlush reports whether a flush would save time.
 func (a *Aggregator) WantsFlush() bool {
 	return slices.ContainsFunc(a.sets(), func(t *Groups) bool {
-		if a.pageScale > 0 {
+		if a.flushBatch.rows > 0 {
 			return t.End() > CachedGroups-t.last.added
 		}
 		return t.End() > uncachedGroups && t.index.Len() == t.End()-1 && 2*t.lately.added > t.lately.rows
@@ -72,7 +73,9 @@ func (f *Flushed) Rows(from, to int) *vector.Batch {
 
 // Flush passes the partial result to take, partitioned by some of its columns, and empties the aggregator. It must not be holistic.
 func (a *Aggregator) Flush(key []int, take func(*Flushed) error) error {
-	a.pageScale = CachedGroups/batchRows - 1
+	// Large batches give each partition many rows at once, but no grant counts them.
+	const sharesPerBatch = 16
+	a.flushBatch = batchSize{CachedGroups, int(min(a.groups.memoryBytes/sharesPerBatch, CachedGroups/batchRows*batchBytes))}
 	next, l := a.Partial(), &a.groups.lookup
 	for {
 		b, err := next()
@@ -110,23 +113,41 @@ func (l *lookup) partition(b *vector.Batch, key []int) *Flushed {
 		next[partition]++
 	}
 	for i := range b.Columns {
-		// The states that a row does not have are constants, as are the high halves of most sums.
-		if v := &b.Columns[i]; v.Packed && v.Width == 0 && (v.Nulls == nil || v.Nulls.Count() == v.Len) {
-			f.Columns[i] = *v
-		} else {
-			f.Columns[i].Type = v.Type
-			f.Columns[i].Grow(v.Len, len(v.Data))
-			f.Columns[i].AppendRows(v, l.listed)
-		}
+		f.Columns[i] = pickCompactly(&b.Columns[i], l.listed)
 	}
 	return f
 }
 
-// NewForPartition returns an aggregator for merging at most so many flushed rows.
-func NewForPartition(spec *Spec, rows int) *Aggregator {
+// pickCompactly returns all rows of v in some order, in few bytes and in memory of its own.
+func pickCompactly(v *vector.Vector, order []int32) vector.Vector {
+	// The states that a row does not have are constants, as are the high halves of most sums.
+	if v.Packed && v.Width == 0 && (v.Nulls == nil || v.Nulls.Count() == v.Len) {
+		return *v
+	}
+	if !v.Packed && v.Type.Kind.Integral() {
+		if packed, ok := vector.Packed(v, order); ok {
+			return packed
+		}
+	}
+	picked := vector.Vector{Type: v.Type}
+	picked.Grow(v.Len, len(v.Data))
+	picked.AppendRows(v, order)
+	return picked
+}
+
+// Recycle lets other vectors use the memory of f.
+func (f *Flushed) Recycle() {
+	for i := range f.Columns {
+		rawbytes.Give(f.Columns[i].Codes)
+	}
+	f.Batch.Recycle()
+}
+
+// NewForPartition returns an aggregator for merging at most so many flushed rows. memoryBytes is as for [NewGroups].
+func NewForPartition(spec *Spec, rows int, memoryBytes int64) *Aggregator {
 	a := New(spec, 0)
 	for _, t := range a.sets() {
-		t.rising.abandoned = true
+		t.rising.abandoned, t.memoryBytes = true, memoryBytes
 	}
 	if sets := a.sets(); len(sets) == 1 || len(sets) == 2 && len(spec.Keys) == 0 {
 		last := sets[len(sets)-1]

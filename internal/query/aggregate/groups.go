@@ -40,9 +40,10 @@ type Groups struct {
 	grid  *grid
 	index hashindex.Index
 	codes codeTable
-	// allocated is the result of capacity. mostForecast caps a forecast, and last describes the batch that it is based on.
-	allocated, mostForecast int
-	last                    struct{ rows, added int }
+	// allocated is the result of capacity. A forecast takes a part of memoryBytes, and last describes the batch that it is based on.
+	allocated   int
+	memoryBytes int64
+	last        struct{ rows, added int }
 	// lately is like last, but averaged over some batches.
 	lately struct{ rows, added int }
 	// expected, unless it is 0, is a bound of End that holds for some time.
@@ -69,7 +70,7 @@ func NewGroups(types []value.Type, memoryBytes int64) *Groups {
 	if len(types) > 1 {
 		t.grid = newGrid(types, memoryBytes)
 	}
-	t.mostForecast = int(min(memoryBytes/bytesPerForecastGroup, math.MaxInt32))
+	t.memoryBytes = memoryBytes
 	t.dense.least, t.dense.greatest = math.MaxInt64, math.MinInt64
 	t.dense.mostSpan = uint64(min(maxSpan, memoryBytes/bytesPerArrayKey))
 	return t
@@ -101,9 +102,7 @@ func (t *Groups) replaceKey(position int, column vector.Vector) {
 func (t *Groups) Assign(keys []*vector.Vector, rows vector.Mask) ([]hashindex.ID, error) {
 	t.ids, t.fresh = resize(t.ids, keys[0].Len), t.fresh[:0]
 	before := t.End()
-	for i := range keys {
-		t.keys.Columns[i].ReserveExactly(t.capacity() - before)
-	}
+	t.reserveKeys(keys[0].Len)
 	if !t.assignByRuns(keys, rows) && !t.assignByArray(keys, rows) && !t.assignByCodes(keys, rows) && !t.assignByGrid(keys, rows) {
 		t.assignByHash(keys, rows)
 	}

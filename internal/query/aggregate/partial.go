@@ -17,12 +17,14 @@ const (
 // Batches returns one batch after another, and then nil. No rows may be added to the aggregator meanwhile.
 type Batches = func() (*vector.Batch, error)
 
+type batchSize struct{ rows, bytes int }
+
 // pager cuts a range of group ids into batches.
 type pager struct {
 	next, end int
 	columns   int
-	// scale is how many times larger than usual a batch may be, less one.
-	scale int
+	// most is the size of a batch, if that is larger than usual.
+	most batchSize
 	// textBytes returns the size of the strings in the rows of some groups. It is nil if there are no strings.
 	textBytes func(from, to int) int
 }
@@ -30,7 +32,7 @@ type pager struct {
 // batches returns a batch for each range of ids, whose columns fill appends.
 func (p *pager) batches(fill func(b *vector.Batch, from, to int) error) Batches {
 	return func() (*vector.Batch, error) {
-		rows, batchBytes := (1+p.scale)*batchRows, (1+p.scale)*batchBytes
+		rows, batchBytes := max(p.most.rows, batchRows), max(p.most.bytes, batchBytes)
 		from, to := p.next, min(p.next+min(rows, batchBytes/(8*p.columns+1)+1), p.end)
 		for end, step, bytes := from, 1, 0; p.textBytes != nil && end < to; {
 			more := p.textBytes(end, min(end+step, to))
@@ -69,7 +71,7 @@ func textBytes(columns []vector.Vector, row int) (bytes int) {
 
 // eachGroup returns a batch for each range of groups, with the columns that fill appends.
 func (a *Aggregator) eachGroup(fill func(b *vector.Batch, from, to int) error) Batches {
-	p := pager{next: 1, end: a.groups.End(), columns: len(a.inputs), scale: a.pageScale}
+	p := pager{next: 1, end: a.groups.End(), columns: len(a.inputs), most: a.flushBatch}
 	var texts []textual
 	for _, acc := range a.accumulators {
 		if t, ok := unwrapDistinct(acc).(textual); ok {
@@ -173,7 +175,7 @@ func inTurn(parts []Batches) Batches {
 // extra returns rows with their keys, and with NULLs for the columns of the states before and after theirs.
 func (a *Aggregator) extra(rows extraRows, before, after []value.Type) Batches {
 	keys := a.groups.Keys()
-	p := pager{end: rows.count, columns: len(keys) + len(before) + 1 + len(after), scale: a.pageScale}
+	p := pager{end: rows.count, columns: len(keys) + len(before) + 1 + len(after), most: a.flushBatch}
 	if a.hasText() {
 		p.textBytes = summed(func(row int) int { return rows.textBytes(row) + textBytes(keys, rows.owner(row)) })
 	}

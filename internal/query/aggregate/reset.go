@@ -40,9 +40,12 @@ func (t *Groups) reset() {
 			v.Reset()
 			v.Append(value.Value{Type: v.Type})
 			empty.keys.Columns[i] = *v
+		} else {
+			v.Recycle()
 		}
 	}
 	t.index.Release()
+	empty.memoryBytes = t.memoryBytes
 	empty.lookup, empty.ids, empty.allocated, empty.rising.abandoned = t.lookup, t.ids, min(t.allocated, 2*CachedGroups), true
 	if len(t.keys.Columns) > 0 {
 		empty.index.Reserve(min(t.End(), CachedGroups-1), 0)

@@ -140,8 +140,14 @@ func (s *intSums) merge(f *expr.Frame, ids []groupID, states []*vector.Vector) e
 
 func (s *intSums) combine(to []groupID, source accumulator, from []groupID) {
 	other := source.(*intSums)
+	low, others := s.low, other.low
 	for i, id := range from {
-		s.addWide(to[i], other.sum(id))
+		before, x := low[to[i]], others[id]
+		if after := before + x; (before^after)&(x^after) >= 0 && len(s.wraps)+len(other.wraps) == 0 {
+			low[to[i]] = after
+		} else {
+			s.addWide(to[i], other.sum(id))
+		}
 	}
 	s.overflowed = s.overflowed || other.overflowed
 }

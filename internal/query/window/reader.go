@@ -210,10 +210,12 @@ func (r *reader) markChanges(b *vector.Batch, position int) {
 		r.changes.Set(0)
 	}
 	if v.Type.Kind.Integral() && v.Nulls == nil {
+		numbers := v.Ints[:b.Len]
+		before := numbers[0]
 		for w := range r.changes {
 			var word uint64
-			for row := min(64*w+64, b.Len) - 1; row >= max(64*w, 1); row-- {
-				word |= kernel.Bit(v.Ints[row] != v.Ints[row-1]) << (row & 63)
+			for i, n := range numbers[64*w : min(64*w+64, b.Len)] {
+				word, before = word|kernel.Bit(n != before)<<(i&63), n
 			}
 			r.changes[w] |= word
 		}

@@ -3,6 +3,7 @@ package window
 import (
 	"cmp"
 
+	"github.com/kivi-engine/kivi/internal/base/rawbytes"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/base/wait"
 	"github.com/kivi-engine/kivi/internal/query/aggregate"
@@ -36,6 +37,8 @@ type tree struct {
 	page   int
 	states *aggregate.States
 	bytes  int64
+	// merged says that the states before the leaves are set. Frames that only grow never need them.
+	merged bool
 	// pending has the states that have yet to be merged into results.
 	pending merges
 }
@@ -43,6 +46,13 @@ type tree struct {
 // cover arranges for some leaves to be merged into a result.
 func (t *tree) cover(result int, leaves span) {
 	shift := t.end - 2*t.start
+	if leaves.end-leaves.start == 1 {
+		t.pending.add(result, leaves.start+shift)
+		return
+	}
+	if !t.merged {
+		t.mergeLeaves()
+	}
 	for low, high := leaves.start+shift, leaves.end+shift; low < high; low, high = (low+1)/2, high/2 {
 		if low&1 == 1 {
 			t.pending.add(result, low)
@@ -51,6 +61,19 @@ func (t *tree) cover(result int, leaves span) {
 			t.pending.add(result, high-1)
 		}
 	}
+}
+
+func (t *tree) mergeLeaves() {
+	children := 2*(t.end-t.start) - 2
+	numbers := rawbytes.Take[uint32](2 * children)
+	defer rawbytes.Give(numbers)
+	parents, from := numbers[:children], numbers[children:]
+	for i := range from {
+		child := uint32(children + 1 - i)
+		parents[i], from[i] = child/2, child
+	}
+	t.states.Combine(parents, t.states, from)
+	t.merged = true
 }
 
 // forest computes an aggregate whose states merge cheaply. A frame takes the rows at its ends from the trees of their pages, and the pages
@@ -197,12 +220,8 @@ func (f *forest) buildTop(pages span) error {
 func (f *forest) build(t *tree, leaves span, fill func(first uint32) error) error {
 	t.pending.apply(f.results, t.states)
 	count := leaves.end - leaves.start
-	t.span, t.states = leaves, aggregate.NewStates(f.spec, 2*count)
+	t.span, t.states, t.merged = leaves, aggregate.NewStates(f.spec, 2*count), false
 	err := fill(uint32(count))
-	for child := 2*count - 1; child > 1; child-- {
-		t.pending.add(child/2, child)
-	}
-	t.pending.apply(t.states, t.states)
 	bytes := t.states.Size()
 	f.reader.charge(bytes - t.bytes)
 	t.bytes = bytes
