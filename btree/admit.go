@@ -8,7 +8,7 @@ func (c *pageCache) missesToPay(leaf *child) int32 { return int32(leaf.bytes / c
 // roomyDiscount is how many times sooner a striped leaf is cached if that evicts nothing.
 const roomyDiscount = 8
 
-func (c *pageCache) hasRoomFor(leaf *child) bool { return c.bytes.Load()+2*leaf.bytes <= c.limit }
+func (c *pageCache) hasRoomFor(leaf *child) bool { return c.bytes.Load()+2*leaf.bytes <= c.room() }
 
 // admitsAtOnce reports whether the first read of a few rows should cache their leaf.
 func (c *pageCache) admitsAtOnce(leaf *child) bool {
@@ -64,6 +64,13 @@ func (c *pageCache) admitPartial(p *page, leaf *partialLeaf) {
 	c.admitParts(p, p.head.Load(), leaf, previous)
 }
 
+// admitGathered caches some columns of a group of leaves, which several scans have just read.
+func (c *pageCache) admitGathered(p *page, leaf *partialLeaf) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.admitParts(p, nil, leaf, 0)
+}
+
 // admitHead caches the head of a striped leaf, unless p has the whole leaf.
 func (c *pageCache) admitHead(p *page, head *stripedHead) {
 	c.mu.Lock()
@@ -86,7 +93,7 @@ func (c *pageCache) admitParts(p *page, head *stripedHead, leaf *partialLeaf, un
 }
 
 // hasHeadroom reports whether an eighth of the cache is free.
-func (c *pageCache) hasHeadroom() bool { return c.bytes.Load() < c.limit/8*7 }
+func (c *pageCache) hasHeadroom() bool { return c.bytes.Load() < c.room()/8*7 }
 
 // accepts reports whether a leaf may be cached at all. A single large row is not worth more than an eighth of the cache.
 func (c *pageCache) accepts(leaf *child) bool { return !leaf.isLargeRow() || leaf.bytes <= c.limit/8 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"slices"
+	"sync/atomic"
 
 	"github.com/kivi-engine/kivi/internal/base/codec"
 	"github.com/kivi-engine/kivi/internal/base/key"
@@ -23,6 +24,8 @@ type branch struct {
 	short bool
 	// digested says that the heads are key digests, because the keys' first eight bytes do not tell the children apart.
 	digested bool
+	// groups is set by the first query that reaches a bottom branch.
+	groups atomic.Pointer[[]*leafGroup]
 }
 
 // childFootprint is roughly the memory that a child and its page take.

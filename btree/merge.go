@@ -9,12 +9,12 @@ import (
 
 // merge adds the rows of a leaf merged with new versions. addKey adds each key that has new versions.
 func (b *builder) merge(l *Leaf, versions window, addKey func(l *Leaf, from, to int, versions window) error) error {
-	next := 0
+	next, seeker := 0, Seeker{Leaf: l}
 	for versions.Len() > 0 {
 		k := versions.At(0).Key
 		from, found := l.Len, false
 		if next < l.Len {
-			from, found = l.Seek(k)
+			from, found = seeker.Seek(k)
 		}
 		b.addRows(l, next, from)
 		if next = from; found {
@@ -38,10 +38,18 @@ func mergeLeaf(table *row.Format, l *Leaf, versions versionList, watermark mvcc.
 func (l *Leaf) merge(table *row.Format, base *Leaf, versions versionList, watermark mvcc.Timestamp, wanted func(place int) bool) error {
 	b := newBuilder(table, &pruner{Retention: Retention{GCWatermark: watermark, Complete: watermark}})
 	defer b.release()
-	b.wanted, l.table = wanted, table
-	if err := b.merge(base, whole(versions), b.addKey); err != nil || len(b.rows) == 0 {
+	b.wanted = wanted
+	if err := b.merge(base, whole(versions), b.addKey); err != nil {
 		return err
 	}
+	return b.finish(l)
+}
+
+// finish makes a new leaf of all the rows, in memory only.
+func (b *builder) finish(l *Leaf) error {
+	if l.table = b.table; len(b.rows) == 0 {
+		return nil
+	}
 	b.encode(0, len(b.rows))
-	return l.decode(b.encoder.sections(slices.Clone(b.encoder.data)), table)
+	return l.decode(b.encoder.sections(slices.Clone(b.encoder.data)), b.table)
 }

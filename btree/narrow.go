@@ -48,6 +48,9 @@ func (s *Span) ShortenTo(rows int, reverse bool) {
 // LeafIn is LeafWith for a read of only some keys. The places must include the key, or be nil for every column. It may return a leaf that has
 // only a few rows beyond those keys, and lacks versions of these.
 func (s Span) LeafIn(keys key.Range, places []int) (*Leaf, error) {
+	if s.group != nil {
+		return s.LeafWith(places)
+	}
 	c := s.leaf
 	if c == nil || !c.striped || s.warm != nil {
 		return s.Leaf()

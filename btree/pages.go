@@ -56,12 +56,16 @@ type pageCache struct {
 	ring  []*page
 	hand  int
 	limit int64
+	// lent is the part of the limit that others use for now.
+	lent atomic.Int64
 	// missBytes is about how much of a leaf can be read and decoded in the time of a point read that misses the cache.
 	missBytes int64
 	// bytes and pages change under mu, and may be read without it.
 	bytes, pages atomic.Int64
 	misses       atomic.Uint32
 }
+
+func (c *pageCache) room() int64 { return c.limit - c.lent.Load() }
 
 // admit caches either a leaf or a branch in p.
 func (c *pageCache) admit(p *page, leaf *Leaf, branch *branch, bytes int) {
@@ -84,7 +88,7 @@ func (c *pageCache) makeRoom(p *page, bytes int, isLeaf bool, unusedSince uint32
 	if p.bytes != 0 || int64(bytes) > c.limit || p.retired && isLeaf {
 		return false
 	}
-	for spared := 0; c.bytes.Load()+int64(bytes) > c.limit; {
+	for spared, room := 0, max(c.room(), int64(bytes)); c.bytes.Load()+int64(bytes) > room; {
 		c.hand = (c.hand + 1) % len(c.ring)
 		switch victim := c.ring[c.hand]; {
 		case victim.used.Swap(false):
@@ -164,8 +168,17 @@ func (c *pageCache) evict(pages []*page) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, p := range pages {
-		if p.retired = true; p.bytes != 0 {
-			c.remove(p)
+		if b := p.branch.Load(); b != nil && b.groups.Load() != nil {
+			for _, g := range *b.groups.Load() {
+				c.retire(g.page)
+			}
 		}
+		c.retire(p)
+	}
+}
+
+func (c *pageCache) retire(p *page) {
+	if p.retired = true; p.bytes != 0 {
+		c.remove(p)
 	}
 }

@@ -3,6 +3,7 @@ package btree
 import (
 	"slices"
 
+	"github.com/kivi-engine/kivi/internal/base/mvcc"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/disk/block"
 )
@@ -17,6 +18,19 @@ type partialLeaf struct {
 	// loaded has the places of those columns.
 	loaded vector.Mask
 }
+
+// newPartial returns an empty leaf, for the columns at some places.
+func (t *Tree) newPartial(places []int) *partialLeaf {
+	l := &partialLeaf{loaded: vector.NewMask(len(t.table.Columns))}
+	for _, place := range places {
+		if place < len(t.table.Columns) {
+			l.loaded.Set(place)
+		}
+	}
+	return l
+}
+
+func (l *partialLeaf) wants(place int) bool { return place < 64*len(l.loaded) && l.loaded.Has(place) }
 
 func (l *partialLeaf) has(places []int) bool {
 	return !slices.ContainsFunc(places, func(place int) bool { return place < len(l.Columns) && !l.loaded.Has(place) })
@@ -34,6 +48,9 @@ func (s Span) Lacks(places []int) bool {
 // LeafWith is Leaf for a scan that reads only the columns at some places, and can seek only if those include the key. Nil stands for every
 // column. The columns that a query scans then stay cached even if the whole table is many times the size of the cache.
 func (s Span) LeafWith(places []int) (*Leaf, error) {
+	if s.group != nil {
+		return s.tree.groupLeaf(s.group, places)
+	}
 	c := s.leaf
 	if c == nil || places == nil || s.warm != nil || c.page.leaf.Load() != nil {
 		return s.Leaf()
@@ -63,12 +80,7 @@ func (s Span) LeafWith(places []int) (*Leaf, error) {
 // readPartial reads the columns at some places, unless an earlier version of the leaf, which may be nil, has them. While the cache has
 // room, it also keeps that version's other columns.
 func (t *Tree) readPartial(c *child, places []int, earlier *partialLeaf) (*partialLeaf, error) {
-	l := &partialLeaf{loaded: vector.NewMask(len(t.table.Columns))}
-	for _, place := range places {
-		if place < len(t.table.Columns) {
-			l.loaded.Set(place)
-		}
-	}
+	l := t.newPartial(places)
 	kept := func(place int) bool {
 		return earlier != nil && place < len(earlier.Columns) && earlier.loaded.Has(place)
 	}
@@ -76,7 +88,7 @@ func (t *Tree) readPartial(c *child, places []int, earlier *partialLeaf) (*parti
 	if len(c.deltas) > 0 {
 		read = t.readMergedColumns
 	}
-	if err := read(c, func(place int) bool { return place < len(t.table.Columns) && l.loaded.Has(place) && !kept(place) }, &l.Leaf); err != nil {
+	if err := read(c, func(place int) bool { return l.wants(place) && !kept(place) }, &l.Leaf); err != nil {
 		return nil, err
 	}
 	roomy := t.forest.pages.hasHeadroom()
@@ -114,13 +126,19 @@ func (t *Tree) readColumns(c *child, wanted func(place int) bool, l *Leaf) error
 
 // readMergedColumns reads the wanted columns and the key of a leaf, and merges its deltas into those.
 func (t *Tree) readMergedColumns(c *child, wanted func(place int) bool, l *Leaf) error {
-	base, needed := new(Leaf), func(place int) bool { return wanted(place) || t.isKey(place) }
-	if err := t.readColumns(c, needed, base); err != nil {
-		return err
-	}
-	versions, watermark, err := t.readDeltas(c.deltas)
+	needed := func(place int) bool { return wanted(place) || t.isKey(place) }
+	base, versions, watermark, err := t.readSomeParts(c, needed)
 	if err != nil {
 		return err
 	}
 	return l.merge(t.table, base, versions, watermark, needed)
+}
+
+// readSomeParts is readParts for only the wanted columns.
+func (t *Tree) readSomeParts(c *child, wanted func(place int) bool) (base *Leaf, versions versionList, watermark mvcc.Timestamp, err error) {
+	base = new(Leaf)
+	if err = t.readColumns(c, wanted, base); err == nil {
+		versions, watermark, err = t.readDeltas(c.deltas)
+	}
+	return base, versions, watermark, err
 }

@@ -23,7 +23,7 @@ func (l *Leaf) Rows(r key.Range) (from, to int) {
 // Seek returns the first row whose key is at or above k, and whether that key is k.
 func (l *Leaf) Seek(k []byte) (int, bool) {
 	if l.intKey == nil || len(k) != key.IntBytes {
-		return l.seekColumns(k)
+		return l.seekColumns(k, nil)
 	}
 	switch n := key.Int(k); {
 	case n <= l.firstInt:
@@ -37,6 +37,28 @@ func (l *Leaf) Seek(k []byte) (int, bool) {
 		i := seekInt(l.intKey, n, l.guess(n), 0, l.Len-1)
 		return i, l.intKey.Int(i) == n
 	}
+}
+
+// Seeker seeks keys that lie close together, such as a sorted list of them. They must not change meanwhile.
+type Seeker struct {
+	Leaf *Leaf
+	// The rows from low to high are those whose keys start with prefix. They differ only in column, which is nil at first.
+	prefix    []byte
+	column    *vector.Vector
+	low, high int
+}
+
+// Seek is [Leaf.Seek].
+func (s *Seeker) Seek(k []byte) (int, bool) {
+	switch {
+	case s.Leaf.intKey != nil:
+		return s.Leaf.Seek(k)
+	case s.column == nil || len(k) != len(s.prefix)+key.IntBytes || !bytes.HasPrefix(k, s.prefix):
+		return s.Leaf.seekColumns(k, s)
+	}
+	n := key.Int(k[len(s.prefix):])
+	at := seekSorted(s.column, n, s.low, s.high)
+	return at, at < s.high && s.column.Int(at) == n
 }
 
 // guess returns the row that would hold n if the keys were evenly spread. n must be above the first key and at most the last.
@@ -125,8 +147,8 @@ func seekSorted(v *vector.Vector, n int64, low, high int) int {
 }
 
 // seekColumns narrows the rows by one key column after the other. At a part of k that cannot be compared with its column directly, it falls
-// back to comparing encoded keys.
-func (l *Leaf) seekColumns(k []byte) (int, bool) {
+// back to comparing encoded keys. It tells a seeker, which may be nil, where it has searched for a last part that is an integer.
+func (l *Leaf) seekColumns(k []byte, seeker *Seeker) (int, bool) {
 	if l.Len == 0 {
 		return 0, false
 	}
@@ -138,6 +160,9 @@ func (l *Leaf) seekColumns(k []byte) (int, bool) {
 		case len(rest) == 0:
 			return low, false
 		case v.Type.Kind.Integral() && len(rest) >= key.IntBytes:
+			if seeker != nil && last && len(rest) == key.IntBytes {
+				seeker.prefix, seeker.column, seeker.low, seeker.high = k[:len(k)-len(rest)], v, low, high
+			}
 			number := key.Int(rest)
 			low, rest = seekSorted(v, number, low, high), rest[key.IntBytes:]
 			if equal = low < high && v.Int(low) == number; equal && !last && v.Int(high-1) > number {

@@ -44,6 +44,7 @@ func TestSeekAgreesWithTheOrderOfEncodedKeys(t *testing.T) {
 			slices.SortFunc(versions, mvcc.Compare)
 			l, err := mergeLeaf(table, &Leaf{}, versions, 0)
 			check.OK(t, err)
+			seeker := Seeker{Leaf: l}
 			for tries := range 1000 {
 				// A bound may be cut anywhere, and go on with any byte.
 				k := draw(0).Key
@@ -60,6 +61,9 @@ func TestSeekAgreesWithTheOrderOfEncodedKeys(t *testing.T) {
 				want, present := slices.BinarySearchFunc(versions, k, func(v mvcc.Version, k []byte) int { return bytes.Compare(v.Key, k) })
 				if got, found := l.Seek(k); got != want || found != present {
 					t.Fatalf("key %v: %q is at %d, %v; want %d, %v", names, k, got, found, want, present)
+				}
+				if got, found := seeker.Seek(k); got != want || found != present {
+					t.Fatalf("key %v: after %q, %q is at %d, %v; want %d, %v", names, seeker.prefix, k, got, found, want, present)
 				}
 			}
 		}

@@ -18,6 +18,8 @@ type Span struct {
 	Pruned bool
 	tree   *Tree
 	leaf   *child
+	// group is set if leaf stands for several.
+	group *leafGroup
 	// warm is the leaf, if it was cached.
 	warm *Leaf
 	// part is set for a span that EachPart visits.
@@ -32,6 +34,8 @@ type Scan struct {
 	// version outside the tree, so it is read anyway if it has a timestamp above SkipThrough.
 	SkipThrough mvcc.Timestamp
 	MayMatch    func(vector.Summary) bool
+	// Places, unless it is nil, has the columns that are read, and lets a span have a group of small leaves. Only LeafWith and LeafIn read those.
+	Places []int
 }
 
 // Cursor remembers the position of the last span, so that the next one seldom needs a walk from the root. Its zero value is ready to use.
@@ -104,6 +108,11 @@ func (cursor *Cursor) FirstSpan(t *Tree, r key.Range, scan *Scan) (_ Span, err e
 		if scan.Reverse || first == 0 || first >= len(b.children) || !bytes.Equal(b.first(first), r.From) {
 			first, step = b.edge(r, scan.Reverse)
 			fraction = b.fraction(first, r.From)
+		}
+		if height == 0 && scan.Places != nil {
+			if s, ok := cursor.groupSpan(t, b, first, r, bounds, scan); ok {
+				return s, nil
+			}
 		}
 		c := &b.children[first]
 		var warm *Leaf

@@ -32,9 +32,9 @@ func (w *leafWriter) interleaves() bool {
 }
 
 // stripedTextBytes limits the strings in a striped leaf. By default it is admission.LargeBytes, so a large row is alone in its leaf.
-func (w *leafWriter) stripedTextBytes() int {
-	least := w.forest.shape.LeafBytes
-	return min(max(least, min(gatheredLeaves*least, int(w.forest.pages.limit/cachedStripedLeaves))), stripe.MaxTextBytes)
+func (f *Forest) stripedTextBytes() int {
+	least := f.shape.LeafBytes
+	return min(max(least, min(gatheredLeaves*least, int(f.pages.limit/cachedStripedLeaves))), stripe.MaxTextBytes)
 }
 
 // textBytes returns the size of the strings in a range of the buffered rows.
@@ -50,7 +50,7 @@ func (b *builder) textBytes(from, to int) (size int) {
 // fillsQuarters reports whether the buffered rows from some row on fill so many quarters of a striped leaf.
 func (w *leafWriter) fillsQuarters(from, quarters int) bool {
 	end := len(w.rows.rows)
-	return 4*(end-from) >= quarters*w.mostRows || 4*w.rows.textBytes(from, end) >= quarters*w.stripedTextBytes()
+	return 4*(end-from) >= quarters*w.mostRows || 4*w.rows.textBytes(from, end) >= quarters*w.forest.stripedTextBytes()
 }
 
 // writeSomeStriped is writeSome for striped leaves.
@@ -67,7 +67,7 @@ func (w *leafWriter) writeSomeStriped() (err error) {
 
 // writeStriped is writeLeaf for a striped leaf.
 func (w *leafWriter) writeStriped(from int, even bool) (int, error) {
-	rest, limit := len(w.rows.rows)-from, w.stripedTextBytes()
+	rest, limit := len(w.rows.rows)-from, w.forest.stripedTextBytes()
 	count := bisect(1, min(rest, w.mostRows), func(count int) bool { return w.rows.textBytes(from, from+count+1) <= limit })
 	if even {
 		count = evenShare(rest, count)

@@ -34,6 +34,13 @@ func NewForest(blocks *block.Store, shape Shape, cacheBytes int64) *Forest {
 // CachedBytes returns the memory that the page cache holds.
 func (f *Forest) CachedBytes() int64 { return f.pages.bytes.Load() }
 
+// Lend keeps the page cache from growing into so many of its bytes, until the next call. A quarter of it is never lent.
+func (f *Forest) Lend(bytes int64) {
+	if bytes = min(bytes, f.pages.limit/4*3); bytes != f.pages.lent.Load() {
+		f.pages.lent.Store(bytes)
+	}
+}
+
 // Tree holds the versions of a key range of one table. It is immutable, and safe for many goroutines.
 type Tree struct {
 	forest *Forest

@@ -90,7 +90,7 @@ func (s *scan) fill(morsels []vector.Morsel) (taken []vector.Morsel, err error) 
 	n := 0
 	for ; n < len(morsels) && !s.ended; n++ {
 		s.ended = true // After an error or a panic, it stays set.
-		if morsels[n], err = s.source.Next(s.mayMatch, morsels[n]); err != nil {
+		if morsels[n], err = s.source.Next(s.columns, s.mayMatch, morsels[n]); err != nil {
 			return nil, err
 		} else if morsels[n] == nil {
 			break
@@ -187,7 +187,7 @@ func (s *scan) reader(onMorsel func(), screen *screen) batches {
 // streamSource is a vector.Source whose morsels are the batches of another operator.
 type streamSource batches
 
-func (s streamSource) Next(func(vector.Summary) bool, vector.Morsel) (vector.Morsel, error) {
+func (s streamSource) Next([]int, func(vector.Summary) bool, vector.Morsel) (vector.Morsel, error) {
 	b, err := s()
 	if b == nil {
 		return nil, err

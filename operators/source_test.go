@@ -35,7 +35,7 @@ type source struct {
 	onRead func(n int64) error
 }
 
-func (s *source) Next(mayMatch func(vector.Summary) bool, _ vector.Morsel) (vector.Morsel, error) {
+func (s *source) Next(_ []int, mayMatch func(vector.Summary) bool, _ vector.Morsel) (vector.Morsel, error) {
 	for len(s.leaves) > 0 {
 		l := s.leaves[0]
 		if s.leaves = s.leaves[1:]; !s.prune || mayMatch == nil || mayMatch(vector.StatsList(l.stats)) {

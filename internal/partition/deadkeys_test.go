@@ -88,7 +88,7 @@ func (l *layers) query(s Selection, least int64) (serials []int64, passed int) {
 	source := NewSource([]*Partition{l.p}, s, nil)
 	defer source.Close()
 	for {
-		m, err := source.Next(func(stats vector.Summary) bool { return stats.Column(1).Max.Int >= least }, nil)
+		m, err := source.Next(nil, func(stats vector.Summary) bool { return stats.Column(1).Max.Int >= least }, nil)
 		if check.OK(l, err); m == nil {
 			return atLeast(serials, least), source.skipper.passed
 		}

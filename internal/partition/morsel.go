@@ -76,7 +76,7 @@ func (m *morsel) resolve(columns []int, ordered bool, limit int) (r resolved, er
 	if m.rows = slices.Grow(m.rows[:0], len(m.newer)); ordered {
 		r.places = make([]int, 0, len(m.newer))
 	}
-	place := 0
+	place, seeker := 0, btree.Seeker{Leaf: leaf}
 	for i, v := range m.newer {
 		// The versions lie all over the write cache.
 		if ahead := i + lookAhead; ahead < len(m.newer) && len(m.newer[ahead].Key) > 0 {
@@ -85,7 +85,7 @@ func (m *morsel) resolve(columns []int, ordered bool, limit int) (r resolved, er
 		// Appended rows all lie past the leaf's end.
 		stored := false
 		if place < leaf.Len {
-			place, stored = leaf.Seek(v.Key)
+			place, stored = seeker.Seek(v.Key)
 		}
 		if cut && place >= r.to {
 			break
@@ -121,7 +121,7 @@ func (m *morsel) allDeleted() bool {
 func (m *morsel) leaf(columns []int) (*btree.Leaf, error) {
 	var places []int
 	if len(columns) < len(m.view.Columns) {
-		if places = m.appendPlaces(make([]int, 0, 32), columns); !m.whole {
+		if places = appendPlaces(make([]int, 0, 32), m.view, columns); !m.whole {
 			places = append(places, m.view.Stored.Key...)
 		}
 	}
@@ -131,9 +131,9 @@ func (m *morsel) leaf(columns []int) (*btree.Leaf, error) {
 	return m.span.LeafWith(places)
 }
 
-func (m *morsel) appendPlaces(places, columns []int) []int {
+func appendPlaces(places []int, view *row.View, columns []int) []int {
 	for _, c := range columns {
-		places = append(places, m.view.Columns[c].Place())
+		places = append(places, view.Columns[c].Place())
 	}
 	return places
 }
@@ -193,7 +193,7 @@ func (m *morsel) Prefetch(columns []int) {
 
 // Peek implements vector.Morsel.
 func (m *morsel) Peek(some, columns []int) *vector.Batch {
-	if !m.whole || !m.span.Lacks(m.appendPlaces(make([]int, 0, 32), columns)) {
+	if !m.whole || !m.span.Lacks(appendPlaces(make([]int, 0, 32), m.view, columns)) {
 		return nil
 	}
 	leaf, err := m.leaf(some)

@@ -52,9 +52,12 @@ type Source struct {
 	skipper  skipper
 	summary  viewSummary
 	scanning bool
+	// places is nil unless a query reads few columns.
+	places []int
 
-	// inlinePartitions spares a short scan an allocation.
+	// These spare a short scan an allocation each.
 	inlinePartitions [2]*Partition
+	inlinePlaces     [8]int
 	_                rawbytes.Gap
 }
 
@@ -96,7 +99,11 @@ func (s *Source) Close() {
 }
 
 // Next implements vector.Source.
-func (s *Source) Next(mayMatch func(vector.Summary) bool, spent vector.Morsel) (vector.Morsel, error) {
+func (s *Source) Next(columns []int, mayMatch func(vector.Summary) bool, spent vector.Morsel) (vector.Morsel, error) {
+	// Copies of most columns would take as much of the page cache as the leaves do.
+	if s.places == nil && 2*len(columns) <= len(s.View.Columns)+len(s.View.Stored.Key) && len(columns) < len(s.View.Columns) {
+		s.places = appendPlaces(s.inlinePlaces[:0], s.View, columns)
+	}
 	m, ok := spent.(*morsel)
 	if !ok {
 		m = new(morsel)
@@ -179,7 +186,7 @@ func (s *Source) first(m *morsel, p *Partition, r key.Range, mayMatch func(vecto
 		}
 		return err
 	}
-	walk := btree.Scan{Snapshot: s.Snapshot, Reverse: s.Reverse}
+	walk := btree.Scan{Snapshot: s.Snapshot, Reverse: s.Reverse, Places: s.places}
 	if !s.NoPruning {
 		if walk.SkipThrough = p.Oldest(); mayMatch != nil {
 			walk.MayMatch = func(stored vector.Summary) bool {

@@ -6,10 +6,10 @@ package vector
 type Source interface {
 	// Next returns the next morsel in key order, or in reverse for a reverse source, or nil at the end. Calls must not overlap.
 	//
-	// It may skip rows for whose summary mayMatch returns false. A nil mayMatch keeps all rows.
+	// columns has the positions that will be read. It may skip rows for whose summary mayMatch returns false. A nil mayMatch keeps all.
 	//
 	// spent is nil, or an earlier morsel whose memory may be reused.
-	Next(mayMatch func(Summary) bool, spent Morsel) (Morsel, error)
+	Next(columns []int, mayMatch func(Summary) bool, spent Morsel) (Morsel, error)
 	// Close releases what the source has pinned. No morsel may be read afterwards.
 	Close()
 }
