@@ -9,6 +9,7 @@ import (
 	"fmt"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/bench/memory/peak"
 	"github.com/kivi-engine/kivi/internal/tools/workload/readonly"
 )
 
@@ -18,11 +19,11 @@ const (
 )
 
 // largeQueries sorts and groups several times its budget. Each row's n is its place in the order of n, and of data.
-func largeQueries(s *store) error {
-	wide := rowSchema
+func largeQueries(s *peak.Store) error {
+	wide := peak.Table
 	wide.Name = "wide"
-	s.phase("load", func() error {
-		return errors.Join(s.CreateTable(s.ctx, wide), s.shuffled("t", narrowRows, narrowBytes), s.shuffled("wide", wideRows, wideBytes), s.Compact(s.ctx))
+	s.Phase("load", func() error {
+		return errors.Join(s.CreateTable(s.Ctx, wide), shuffled(s, "t", narrowRows, narrowBytes), shuffled(s, "wide", wideRows, wideBytes), s.Compact(s.Ctx))
 	})
 	for _, q := range []struct {
 		name, sql string
@@ -36,9 +37,9 @@ func largeQueries(s *store) error {
 		{"count them", "SELECT count(DISTINCT data) FROM t", 1, func(_ int64, r kivi.Row) bool { return r.Int64(0) == narrowRows }},
 		{"wide groups", "SELECT n, max(data) FROM wide GROUP BY n", wideRows, func(_ int64, r kivi.Row) bool { return belongs(r) }},
 	} {
-		s.phase(q.name, func() error { return s.verify(q.sql, q.rows, q.right) })
+		s.Phase(q.name, func() error { return verify(s, q.sql, q.rows, q.right) })
 	}
-	return s.err
+	return s.Err
 }
 
 // belongs reports whether a row's data is that of its n.
@@ -46,13 +47,13 @@ func belongs(r kivi.Row) bool {
 	return bytes.HasPrefix(r.Bytes(1), binary.BigEndian.AppendUint64(nil, uint64(r.Int64(0))))
 }
 
-func (s *store) shuffled(table string, rows, size int) (err error) {
-	data, step := make([]byte, size), batchRows*rowBytes/size
+func shuffled(s *peak.Store, table string, rows, size int) (err error) {
+	data, step := make([]byte, size), batchRows*peak.RowBytes/size
 	for from := 0; from < rows && err == nil; from += step {
-		err = s.Update(s.ctx, func(tx *kivi.Txn) (err error) {
+		err = s.Update(s.Ctx, func(tx *kivi.Txn) (err error) {
 			for id := from; id < from+step && err == nil; id++ {
 				n := id * stride % rows
-				_, _ = noise.Read(data)
+				_, _ = peak.Noise.Read(data)
 				binary.BigEndian.PutUint64(data, uint64(n))
 				err = tx.Put(table, id, n, data)
 			}
@@ -62,9 +63,9 @@ func (s *store) shuffled(table string, rows, size int) (err error) {
 	return err
 }
 
-func (s *store) verify(sql string, want int64, right func(int64, kivi.Row) bool) error {
+func verify(s *peak.Store, sql string, want int64, right func(int64, kivi.Row) bool) error {
 	var got int64
-	err := readonly.Query(s.ctx, s.DB, func(row kivi.Row) error {
+	err := readonly.Query(s.Ctx, s.DB, func(row kivi.Row) error {
 		if !right(got, row) {
 			return fmt.Errorf("row %d is wrong", got)
 		}

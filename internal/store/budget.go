@@ -55,8 +55,11 @@ func (b *cacheBudget) cache(p *partition.Partition, w mvcc.Write) {
 	b.set.cached.Add(p.Caches[0].Apply(w))
 }
 
+// useLoan keeps the page cache out of the part of the loan that the caches fill.
+func (b *cacheBudget) useLoan() { b.forest.Lend(max(b.set.cached.Load()-b.CacheBytes(), 0)) }
+
 func (b *cacheBudget) flushIfDue() {
-	if b.halfFull() {
+	if b.useLoan(); b.halfFull() {
 		b.flushDue.fire()
 	}
 }
@@ -69,6 +72,7 @@ func (b *cacheBudget) borrow() {
 		b.largeRow.Store(0)
 	}
 	b.borrowed.Store(b.LoanBytes(b.forest.CachedBytes()))
+	b.useLoan()
 	if b.limit() > before && b.set.cached.Load() > before/2 {
 		// Writers may be waiting for a flush that is no longer due.
 		b.set.update(func(*state) {})

@@ -10,7 +10,7 @@ const (
 	mostWriteSetBytes  = 32 << 20
 	leastRequestBytes  = 8 << 20
 	// workingBytes is about what scans, flushes and commits are working on, which no share counts.
-	workingBytes = 24 << 20
+	workingBytes = 32 << 20
 )
 
 // Budget divides a node's memory among its uses.
@@ -24,8 +24,8 @@ type Budget struct {
 	NoOwnership bool
 }
 
-// shared is the budget from which the caches and the queries get their shares. It is at least two thirds of the whole.
-func (b Budget) shared() int64 { return b.MemoryBytes - min(b.MemoryBytes/3, workingBytes) }
+// shared is the budget from which the caches and the queries get their shares. It is at least half of the whole.
+func (b Budget) shared() int64 { return b.MemoryBytes - min(b.MemoryBytes/2, workingBytes) }
 
 // PageBytes bounds the page cache.
 func (b Budget) PageBytes() int64 { return b.shared() / 8 * 3 }
