@@ -16,6 +16,8 @@ const (
 	mostCombinations = 1 << 14
 	// New codes are first looked up for 1/headShare of the rows, which leaves only the rare ones.
 	headShare = 8
+	// mostCarried bounds a dictionary that is compared with the last one entry by entry.
+	mostCarried = 1024
 	// A dictionary of more than mostComparedBytes is taken to differ from the last.
 	mostComparedBytes = 64 << 10
 )
@@ -47,6 +49,7 @@ type codeTable struct {
 	// These are reused from batch to batch.
 	combined []uint32
 	firsts   []int32
+	earlier  []groupID
 }
 
 // coding is what the codes of a packed vector stand for.
@@ -77,8 +80,11 @@ func (t *Groups) assignByCodes(keys []*vector.Vector, rows vector.Mask) bool {
 	}
 	var head vector.Mask
 	if len(c.groups) == 0 {
-		c.groups, head = resize(c.groups, count), rows[:len(rows)/headShare]
-		clear(c.groups)
+		c.groups = resize(c.groups, count)
+		if clear(c.groups); !t.carryOver(keys) {
+			clear(c.groups)
+			head = rows[:len(rows)/headShare]
+		}
 	}
 	if v := keys[0]; len(keys) == 1 && v.Width == 1 && v.Nulls == nil {
 		lookUp(t, v.Codes, keys, rows, head)
@@ -103,9 +109,28 @@ func (c *codeTable) adopt(keys []*vector.Vector) (same bool) {
 		}
 	}
 	if !same {
-		c.groups = c.groups[:0]
+		c.groups, c.earlier = c.earlier[:0], c.groups
 	}
 	return same
+}
+
+// carryOver fills in the groups of the strings that the last dictionary had too, and reports whether those are most. Both are sorted and
+// often similar, so merging them is cheaper than a search for each string that rows have.
+func (t *Groups) carryOver(keys []*vector.Vector) bool {
+	v, known, c := keys[0], &t.keys.Columns[0], &t.codes
+	if len(keys) > 1 || !v.Type.Kind.Variable() || len(c.groups) > mostCarried || len(c.earlier) > mostCarried {
+		return false
+	}
+	code, end, carried := 0, int(v.LastCode())+1, 0
+	for _, id := range c.earlier {
+		for order := -1; id != noGroup && !known.IsNull(int(id)) && order < 0 && code < end; {
+			if order = bytes.Compare(v.Entry(code), known.Entry(int(id))); order == 0 {
+				c.groups[code], carried = id, carried+1
+			}
+			code += int(kernel.Bit(order <= 0))
+		}
+	}
+	return 2*carried > end
 }
 
 // lookUp assigns the rows by their combined codes. It searches for the group of each code only at its first row, and starts with
