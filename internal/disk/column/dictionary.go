@@ -39,12 +39,21 @@ func headAt(data []byte, length int) uint64 {
 	return binary.BigEndian.Uint64(data) &^ (math.MaxUint64 >> (8 * uint(length)))
 }
 
-// build appends each row's code, unless more than half of the rows are distinct.
+// tooMany reports whether to give up at one more distinct string, when so many of all rows have been seen. A dictionary may have half as many
+// entries as rows. Long strings may have three quarters, if the repeats so far promise that.
+func (d *dictionary) tooMany(seen, rows int, long bool) bool {
+	entries := len(d.sorted)
+	return 2*entries >= rows && (!long || 4*entries >= 3*rows || 8*entries > 7*seen)
+}
+
+// build appends each row's code, unless too many rows are distinct.
 func (d *dictionary) build(codes []int64, v *vector.Vector, from, to int) ([]int64, bool) {
 	slotBits := bits.Len(uint(to - from))
 	size := 1 << slotBits
 	d.table, d.sorted = slices.Grow(d.table[:0], size)[:size], d.sorted[:0]
 	clear(d.table)
+	const longBytes = 24
+	long := int(v.Offsets[to]-v.Offsets[from]) >= longBytes*(to-from)
 	for row := from; row < to; row++ {
 		if v.IsNull(row) {
 			codes = append(codes, 0)
@@ -64,7 +73,7 @@ func (d *dictionary) build(codes []int64, v *vector.Vector, from, to int) ([]int
 			}
 		}
 		if d.table[slot] == 0 {
-			if 2*len(d.sorted) >= to-from {
+			if d.tooMany(row-from, to-from, long) {
 				return codes, false
 			}
 			d.sorted = append(d.sorted, entry{row, len(d.sorted), head, length})
