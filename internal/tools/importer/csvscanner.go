@@ -130,7 +130,7 @@ func (r *csvScanner) quoted(start int) (c cell, end int, err error) {
 	if endOfCell(data, start, '\n') < closing {
 		r.linesRead += countLineEnds(data[start:closing])
 	}
-	if c = (cell{start: int32(start), end: int32(closing), form: quoted}); escaped {
+	if c = (cell{start: int32(start), end: int32(closing), spelling: spelling{form: quoted}}); escaped {
 		c.end = c.start
 		for i := start; i < closing; i++ {
 			if data[i] == '"' || r.quoting == backslashed && data[i] == '\\' && (data[i+1] == '"' || data[i+1] == '\\') {

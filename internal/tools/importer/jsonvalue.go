@@ -65,7 +65,7 @@ func (o *jsonScanner) readString() (cell, error) {
 			return cell{}, errBadEscape
 		}
 	}
-	c := cell{start: int32(o.at), end: int32(o.at + len(text)), form: jsonString}
+	c := cell{start: int32(o.at), end: int32(o.at + len(text)), spelling: spelling{form: jsonString}}
 	o.at = end + 1
 	return c, nil
 }
@@ -148,5 +148,5 @@ func (o *jsonScanner) readNested() (cell, error) {
 	if !json.Valid(checked) {
 		return cell{}, fmt.Errorf("the nested value that ends here is not JSON: %w", json.Unmarshal(checked, new(json.RawMessage)))
 	}
-	return cell{start: int32(start), end: int32(end), form: jsonString}, nil
+	return cell{start: int32(start), end: int32(end), spelling: spelling{form: jsonString}}, nil
 }

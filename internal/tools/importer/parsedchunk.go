@@ -20,6 +20,12 @@ const (
 // A cell is where a field lies in its chunk, without its quotes and escapes.
 type cell struct {
 	start, end, row int32
+	// Go keeps a struct in registers only if it has at most four fields.
+	spelling
+}
+
+// spelling is how a cell is written.
+type spelling struct {
 	// below counts the lines from the start of its row, in JSON.
 	below uint16
 	form  form
