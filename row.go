@@ -122,15 +122,13 @@ func (r Row) number(i int) (value.Type, int64) {
 	case v.Type.Kind == value.Float64 && !v.IsNull(at):
 		return v.Type, int64(math.Float64bits(v.Float(at)))
 	case v.Type.Kind == value.WideDecimal && v.Type.Scale <= value.DecimalDigits && !v.IsNull(at):
-		if n, fits := v.Unscaled(at); fits && exactAsFloat(n) {
+		if n, fits := v.Unscaled(at); fits && value.ExactAsFloat(n) {
 			r.noteNumeric(i)
 			return value.Type{Kind: value.Decimal, Scale: v.Type.Scale}, n
 		}
 	}
 	return value.Type{}, 0
 }
-
-func exactAsFloat(n int64) bool { return n>>53 == n>>63 }
 
 func (r Row) decodeInt64(i int) int64 {
 	switch t, n := r.number(i); t.Kind {

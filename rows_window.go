@@ -76,7 +76,7 @@ func (w *window) fillWide(i int, v *vector.Vector, from, to int) bool {
 	ints, floats := w[i].ints[:to-from], w[i].floats[:to-from]
 	for at := range ints {
 		n, fits := v.Unscaled(from + at)
-		if !fits || !exactAsFloat(n) {
+		if !fits || !value.ExactAsFloat(n) {
 			return false
 		}
 		// The quotient of two exact floats is never rounded up to a whole number.

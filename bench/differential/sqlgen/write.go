@@ -104,7 +104,8 @@ func (g *generator) update(s *scope, t Table, target relation) string {
 		rows = s.over(target)
 	})
 	text := "UPDATE " + t.Name + " SET " + g.assignments(rows, t)
-	if len(t.Key) > 0 {
+	// DuckDB checks keys after each 2,048 rows, and so finds duplicates that the whole statement would not leave.
+	if len(t.Key) > 0 && t.Rows <= 1024 {
 		text += g.clause(15, func() string { return fmt.Sprintf(", %[1]s = %[2]s.%[1]s + 100", t.Key[0], t.Name) })
 	}
 	g.maybe(70, func() { terms = append(terms, "("+g.condition(rows)+")") })

@@ -64,10 +64,13 @@ func parseWide(text string, scale uint8) (Value, error) {
 	return v, nil
 }
 
+// ExactAsFloat reports whether a float has all the bits of n.
+func ExactAsFloat(n int64) bool { return n>>53 == n>>63 }
+
 // WideFloat returns the float that is nearest to a WideDecimal.
 func (v Value) WideFloat() float64 {
 	// A small number and a small power of ten are both exact as floats, so their quotient is rounded once.
-	if short, fits := v.Short(); fits && short.Int>>53 == short.Int>>63 {
+	if short, fits := v.Short(); fits && ExactAsFloat(short.Int) {
 		return float64(short.Int) / float64(Pow10[v.Scale])
 	}
 	x, _ := strconv.ParseFloat(v.String(), 64) // The text is well formed, and in range.

@@ -17,25 +17,29 @@ func (g *grouping) on(b *binder, rows *plan.Node) *plan.Node {
 	for i := range all {
 		all[i] = i
 	}
+	byAll := g.fill(plan.New(&plan.Aggregate{Keys: g.Keys, Calls: g.Calls}, rows), all)
 	if g.sets == nil {
-		return g.fill(plan.New(&plan.Aggregate{Keys: g.Keys, Calls: g.Calls}, rows), all)
+		return byAll
 	}
-	inputs := g.inStages(b, rows, all)
+	var inputs []*plan.Node
+	// Stages are shared, so they can't read an outer query's columns, not even in a key or a call.
+	if byAll.Outer.Empty() && rows.Recursions.Empty() {
+		inputs = g.inStages(b, rows, all)
+	}
 	if inputs == nil && len(g.sets) > 1 {
 		rows = b.shareIfFixed(rows)
 	}
 	for _, set := range g.sets[len(inputs):] {
 		inputs = append(inputs, g.fill(plan.New(&plan.Aggregate{Keys: g.keysOf(set), Calls: g.Calls}, rows), set))
 	}
-	op := &plan.Union{Columns: g.fill(plan.New(&g.Aggregate, rows), all).Outputs.IDs()}
+	op := &plan.Union{Columns: byAll.Outputs.IDs()}
 	op.From = slices.Repeat([][]plan.ColumnID{op.Columns}, len(inputs))
 	return plan.New(op, inputs...)
 }
 
 // inStages returns the groups of each set, computed from those of the smallest larger one. It returns nil if the calls don't allow that.
 func (g *grouping) inStages(b *binder, rows *plan.Node, all []int) []*plan.Node {
-	// Stages are shared, so they can't read an outer query's columns, not even in a key or a call.
-	if len(g.sets) == 1 || len(g.sets) > mostStagedSets || !plan.New(&g.Aggregate, rows).Outer.Empty() || !rows.Recursions.Empty() {
+	if len(g.sets) == 1 || len(g.sets) > mostStagedSets {
 		return nil
 	}
 	first := b.columns.FirstStage(g.Calls)
@@ -48,13 +52,13 @@ func (g *grouping) inStages(b *binder, rows *plan.Node, all []int) []*plan.Node 
 		groups *plan.Node
 	}
 	levels := []level{{g.idsOf(all), first, b.plan.Share(plan.New(&plan.Aggregate{Keys: g.Keys, Calls: first.Calls}, rows))}}
-	order, inputs := make([]int, len(g.sets)), make([]*plan.Node, len(g.sets))
-	for i := range order {
-		order[i] = i
+	order, ids, inputs := make([]int, len(g.sets)), make([][]plan.ColumnID, len(g.sets)), make([]*plan.Node, len(g.sets))
+	for i, set := range g.sets {
+		order[i], ids[i] = i, g.idsOf(set)
 	}
-	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(len(g.keysOf(g.sets[j])), len(g.keysOf(g.sets[i]))) })
+	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(len(ids[j]), len(ids[i])) })
 	for _, i := range order {
-		keys, from := g.idsOf(g.sets[i]), levels[0]
+		keys, from := ids[i], levels[0]
 		for _, l := range levels {
 			if plan.SetOf(keys...).Within(plan.SetOf(l.keys...)) {
 				from = l
