@@ -10,6 +10,8 @@ import (
 const (
 	forecastFrom  = 1 << 13
 	forecastLimit = 16
+	// While most rows start a group, the input is likely to end, or the groups to be flushed, long before the forecast holds.
+	earlyForecastLimit = 4
 	// bytesPerForecastGroup keeps the memory that a forecast allocates to a part of what is available.
 	bytesPerForecastGroup = 256
 )
@@ -20,7 +22,11 @@ func (t *Groups) capacity() int {
 	if end := t.End(); end > t.allocated {
 		t.allocated = 2 * end
 		if forecast := t.forecast(); end >= forecastFrom && forecast > end {
-			t.allocated = max(min(forecast+forecast/8, forecastLimit*end, int(min(t.memoryBytes/bytesPerForecastGroup, math.MaxInt32))), end+end/2)
+			limit := forecastLimit
+			if 2*t.last.added > t.last.rows {
+				limit = earlyForecastLimit
+			}
+			t.allocated = max(min(forecast+forecast/8, limit*end, int(min(t.memoryBytes/bytesPerForecastGroup, math.MaxInt32))), end+end/2)
 		}
 		if end <= t.expected {
 			t.allocated = min(t.allocated, t.expected)

@@ -27,9 +27,10 @@ const (
 func combinations(keys []*vector.Vector, limit int) (int, bool) {
 	count := 1
 	for _, v := range keys {
-		if count *= radix(v); !v.Packed || count > limit {
+		if !v.Packed || radix(v) > limit/count {
 			return 0, false
 		}
+		count *= radix(v)
 	}
 	return count, true
 }

@@ -2,6 +2,7 @@ package aggregate
 
 import (
 	"math/bits"
+	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
@@ -46,6 +47,11 @@ func (g *grid) size() int {
 func (t *Groups) assignByGrid(keys []*vector.Vector, rows vector.Mask) bool {
 	g := t.grid
 	if g == nil {
+		return false
+	}
+	// A column that tells most of many groups apart is searched as slowly as the whole key, and its values would be held twice.
+	if slices.ContainsFunc(g.axes, func(axis *Groups) bool { return axis.index.Len() > max(CachedGroups, t.End()/4) }) {
+		t.grid = nil
 		return false
 	}
 	mostCells := min(t.dense.mostSpan, uint64(freeCells+cellsPerGroup*t.End()))

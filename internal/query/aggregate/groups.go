@@ -21,12 +21,13 @@ type groupID = hashindex.ID
 const noGroup = hashindex.None
 
 // Groups numbers the distinct keys among some rows, for GROUP BY and DISTINCT. NULL equals NULL here. It is for one goroutine. Each batch
-// uses the cheapest of five methods that its keys allow:
+// uses the cheapest of six methods that its keys allow:
 //
 //   - One integer that only rises is merged with the keys so far (rising.go).
 //   - One integer of a narrow range indexes an array (dense.go).
 //   - Columns with few codes are looked up once for each combination (codes.go).
 //   - Several columns with few values each index an array together (grid.go).
+//   - Columns with more codes than that are looked up once for each combination that a batch has (repeats.go).
 //   - Anything else goes through a hash index (hash.go).
 //
 // The list of keys is authoritative. The runs, the arrays and the hash table each catch up with it when they are next used, so consecutive batches
@@ -37,9 +38,10 @@ type Groups struct {
 	rising risingRuns
 	dense  denseArray
 	// grid is nil for a key of one column, and once it has been abandoned.
-	grid  *grid
-	index hashindex.Index
-	codes codeTable
+	grid    *grid
+	index   hashindex.Index
+	codes   codeTable
+	repeats repeatFinder
 	// allocated is the result of capacity. A forecast takes a part of memoryBytes, and last describes the batch that it is based on.
 	allocated   int
 	memoryBytes int64
@@ -103,7 +105,8 @@ func (t *Groups) Assign(keys []*vector.Vector, rows vector.Mask) ([]hashindex.ID
 	t.ids, t.fresh = resize(t.ids, keys[0].Len), t.fresh[:0]
 	before := t.End()
 	t.reserveKeys(keys[0].Len)
-	if !t.assignByRuns(keys, rows) && !t.assignByArray(keys, rows) && !t.assignByCodes(keys, rows) && !t.assignByGrid(keys, rows) {
+	if !t.assignByRuns(keys, rows) && !t.assignByArray(keys, rows) && !t.assignByCodes(keys, rows) && !t.assignByGrid(keys, rows) &&
+		!t.assignByRepeats(keys, rows) {
 		t.assignByHash(keys, rows)
 	}
 	t.last.rows, t.last.added = rows.Count(), t.End()-before

@@ -35,13 +35,14 @@ const (
 	weighCostsRule
 	groupDistinctRule
 	groupWindowsRule
+	deriveKeysRule
 )
 
 // Rules has the names of the rewrites that can be switched off.
 var Rules = []string{
 	"inline shared", "push filters", "factor ORs", "simplify joins", "lift correlation",
 	"order joins", "build sides", "key order", "first rows", "prune columns", "key filters",
-	"filter shared", "defer keys", "weigh costs", "group distinct", "group windows",
+	"filter shared", "defer keys", "weigh costs", "group distinct", "group windows", "derive keys",
 }
 
 // disabled has a bit for each rule that is off.
@@ -89,6 +90,9 @@ func Optimize(ctx context.Context, p *plan.Plan, statistics Statistics) error {
 	}
 	if o.enabled(groupDistinctRule) {
 		o.rewrite(o.groupDistinct)
+	}
+	if o.enabled(deriveKeysRule) {
+		o.rewrite(o.deriveKeys)
 	}
 	o.rewrite(o.sortWindows)
 	if o.enabled(keyOrderRule) {
