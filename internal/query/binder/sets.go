@@ -53,8 +53,12 @@ func (b *binder) combine(op *sqlparse.SetOperation, sides []relation) (r relatio
 			left, numbers[0] = b.plan.NumberRows(left, b.columns.Refs(sides[0].ids()), nil)
 			right, numbers[1] = b.plan.NumberRows(right, b.columns.Refs(sides[1].ids()), nil)
 			join.On = append(join.On, plan.Must(plan.Apply("=", numbers[:]...)))
+		} else {
+			// Repeats are dropped first, since groups cost less than the join.
+			left = plan.New(&plan.Distinct{Columns: plan.SetOf(sides[0].ids()...).IDs()}, left)
 		}
 		r.node = plan.New(join, left, right)
+		return r, nil
 	}
 	if !op.All {
 		r.node = plan.New(&plan.Distinct{Columns: plan.SetOf(r.ids()...).IDs()}, r.node)
