@@ -67,7 +67,12 @@ func (e *Engine) usePlan(x *execution, c *cachedPlan, all []value.Value, s *sqlp
 
 // newPlan binds and optimizes a query. With open, the plan serves other arguments too, and runs only as a plan.Template.
 func (e *Engine) newPlan(x *execution, s *sqlparse.Statement, args []value.Value, open bool) (err error) {
-	if x.plan, err = binder.Bind(x.ctx, s.Query, binder.Input{Args: args, Open: open, Now: e.Now, Catalog: x.find}); err != nil {
+	if s.Plan != nil {
+		x.plan, err = plan.DecodeQuery(s.Plan, args, open, x.find)
+	} else {
+		x.plan, err = binder.Bind(x.ctx, s.Query, binder.Input{Args: args, Open: open, Now: e.Now, Catalog: x.find})
+	}
+	if err != nil {
 		return err
 	}
 	return optimizer.Optimize(x.ctx, x.plan, func(t *schema.Table) (*optimizer.Sample, error) { return x.sample(&e.samples, t) })

@@ -85,7 +85,7 @@ func Apply(name string, args []*Expr) (*Expr, error) {
 	}
 	switch {
 	case !ok:
-		return nil, UnknownFunction(name)
+		return applyExternal(name, args)
 	case len(args) < o.least:
 		return nil, fmt.Errorf("%s has too few arguments: it needs %d", name, o.least)
 	case len(args) > o.most:

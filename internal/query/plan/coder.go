@@ -23,6 +23,10 @@ type coder struct {
 
 	columns *Columns
 	tables  Tables
+	// query is set for a whole query, and catalog then finds its tables. shared counts the subplans that the next node may read.
+	query   *Plan
+	catalog Catalog
+	shared  int
 	depth   int
 	// scalars has the expressions that have been coded, and numbers their positions from 1, for encoding.
 	scalars []*Scalar

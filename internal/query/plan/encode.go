@@ -34,20 +34,24 @@ func Decode(data []byte, tables Tables) (p *Plan, err error) {
 	return p, cmp.Or(c.err, c.in.Err())
 }
 
-// portable has an empty operator of each type that can be serialized. The position is the type's number in the encoding.
-var portable = []func() Operator{
+// operators has an empty operator of each type, whose number in the encoding is its position. The first portable can run on another node.
+var operators = []func() Operator{
 	func() Operator { return new(Scan) }, func() Operator { return new(Values) }, func() Operator { return new(Filter) },
 	func() Operator { return new(Compute) }, func() Operator { return new(Join) }, func() Operator { return new(Aggregate) },
 	func() Operator { return new(Sort) }, func() Operator { return new(Limit) }, func() Operator { return new(Distinct) },
 	func() Operator { return new(Union) },
+	func() Operator { return new(Window) }, func() Operator { return new(SharedScan) }, func() Operator { return new(Recursive) },
+	func() Operator { return new(WorkScan) }, func() Operator { return new(Series) },
 }
 
+const portable = 10
+
 func numberOf(op Operator) int {
-	return slices.IndexFunc(portable, func(empty func() Operator) bool { return reflect.TypeOf(empty()) == reflect.TypeOf(op) })
+	return slices.IndexFunc(operators, func(empty func() Operator) bool { return reflect.TypeOf(empty()) == reflect.TypeOf(op) })
 }
 
 // Portable reports whether an operator can run on another node.
-func Portable(op Operator) bool { return numberOf(op) >= 0 }
+func Portable(op Operator) bool { return numberOf(op) < portable }
 
 func (c *coder) node(n **Node) {
 	if c.enter() {
@@ -59,8 +63,12 @@ func (c *coder) node(n **Node) {
 	if c.in == nil {
 		node, kind = **n, numberOf((*n).Op)
 	}
-	if c.index(&kind, len(portable)); c.in != nil {
-		node.Op = portable[kind]()
+	if c.query != nil {
+		c.queryNode(n, node, kind)
+		return
+	}
+	if c.index(&kind, portable); c.in != nil {
+		node.Op = operators[kind]()
 	}
 	list(c, &node.Inputs, c.node)
 	outputs := node.Outputs.IDs()
@@ -121,7 +129,9 @@ func (c *coder) table(t **schema.Table) {
 		id, generation = (*t).ID, (*t).Generation
 	}
 	number(c, &id)
-	if number(c, &generation); c.in != nil && !c.failed() {
+	if number(c, &generation); c.query != nil {
+		c.namedTable(t, id, generation)
+	} else if c.in != nil && !c.failed() {
 		*t, c.err = c.tables(id, generation)
 	}
 }
@@ -135,14 +145,22 @@ func (c *coder) call(call *Call) {
 	c.id(&call.ID)
 	c.text(&call.Name)
 	list(c, &call.Args, c.scalar)
-	filtered := call.Filter != nil
-	if c.flags(&call.Distinct, &filtered); filtered {
-		c.scalar(&call.Filter)
+	c.flags(&call.Distinct)
+	c.optional(&call.Filter)
+	list(c, &call.Order, c.order)
+}
+
+func (c *coder) order(o *Order) {
+	c.scalar(&o.Value)
+	c.flags(&o.Descending, &o.NullsFirst)
+}
+
+// optional codes an expression that may be nil.
+func (c *coder) optional(s **Scalar) {
+	present := *s != nil
+	if c.flags(&present); present {
+		c.scalar(s)
 	}
-	list(c, &call.Order, func(o *Order) {
-		c.scalar(&o.Value)
-		c.flags(&o.Descending, &o.NullsFirst)
-	})
 }
 
 // scalar codes an expression as its number. Where it first occurs, the number is zero and its definition follows.
@@ -158,6 +176,9 @@ func (c *coder) scalar(s **Scalar) {
 		}
 		return
 	}
+	if c.query != nil && c.parameter(s) {
+		return
+	}
 	var d definition
 	if c.in == nil {
 		d = definitionOf(*s)
@@ -165,7 +186,9 @@ func (c *coder) scalar(s **Scalar) {
 	if c.definition(&d); c.in == nil {
 		c.numbers[*s] = len(c.scalars) + 1
 	} else if !c.failed() {
-		*s, c.err = d.build(c.columns)
+		if *s, c.err = d.build(c.columns); c.err == nil && c.query != nil {
+			c.err = c.query.count(*s)
+		}
 	}
 	c.scalars = append(c.scalars, *s)
 }

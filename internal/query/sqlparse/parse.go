@@ -54,6 +54,9 @@ func Parse(ctx context.Context, sql string) (*Statement, error) {
 
 // ParseAnew is Parse for a caller that changes the tree. It uses no cache, and leaves Text empty so that no plan is cached either.
 func ParseAnew(ctx context.Context, sql string) (*Statement, error) {
+	if isPlan(sql) {
+		return parsePlan(sql)
+	}
 	return parse(ctx, sql, (*parser).statement)
 }
 

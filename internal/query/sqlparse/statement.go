@@ -10,6 +10,8 @@ type Statement struct {
 	Query      *Query
 	Write      *Write
 	Definition *Definition
+	// Plan is set instead of those for a query that another dialect has bound already. See [PlanText].
+	Plan []byte
 	// Locking has the queries that have a Lock, each before any that may read it.
 	Locking []*Query
 }
