@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
@@ -50,21 +51,17 @@ func (e *editor) DiscardChanges(ctx *sql.Context, cause error) error {
 
 func (e *editor) Insert(ctx *sql.Context, r sql.Row) error {
 	s := sessionOf(ctx)
-	tx, format, err := s.useToWrite(e.Definition)
-	if err != nil {
-		return err
-	}
-	k, data, err := s.front.encodeNew(ctx, e.Definition, r)
+	_, data, err := s.front.encodeNew(ctx, e.Definition, r)
 	if err != nil {
 		return coded(err)
 	}
-	defer tx.watch(ctx, false)()
-	if err := insert(tx, format, k, data); err != nil {
-		return e.writeError(ctx, err, r, k, data, nil)
+	err = e.write(ctx, nil, data)
+	if duplicate, ok := errors.AsType[*duplicateError](err); ok {
+		s.noteDuplicate(ctx, e.Definition, r, duplicate.existing)
+	} else if err == nil {
+		s.noteRow(ctx, e.Definition, r, true)
 	}
-	tx.wrote(format, k, nil)
-	s.noteRow(ctx, e.Definition, r, true)
-	return nil
+	return s.forEngine(err)
 }
 
 func (f *Front) encodeNew(ctx *sql.Context, d *sqltable.Definition, r sql.Row) (k, data []byte, err error) {
@@ -88,78 +85,110 @@ func insert(tx backend.Txn, format *row.Format, k, data []byte) error {
 }
 
 // stored returns a row that the statement has read, as it is stored.
-func (e *editor) stored(ctx *sql.Context, r sql.Row) (k, data []byte, id int64, err error) {
+func (e *editor) stored(ctx *sql.Context, r sql.Row) (data []byte, id int64, err error) {
 	if e.Format.HiddenKey {
 		if id, err = e.hiddenKeyOf(ctx, r); err != nil {
-			return nil, nil, 0, err
+			return nil, 0, err
 		}
 	}
-	k, data, err = e.Encode(ctx, r, id)
-	return k, data, id, coded(err)
+	_, data, err = e.Encode(ctx, r, id)
+	return data, id, coded(err)
 }
 
 func (e *editor) Delete(ctx *sql.Context, r sql.Row) error {
-	s := sessionOf(ctx)
-	tx, format, err := s.useToWrite(e.Definition)
-	if err != nil {
-		return err
-	}
-	k, old, _, err := e.stored(ctx, r)
-	if s.statement.joins && sql.ErrDeleteRowNotFound.Is(err) {
+	old, _, err := e.stored(ctx, r)
+	if sessionOf(ctx).statement.joins && sql.ErrDeleteRowNotFound.Is(err) {
 		// A join may give a row more than once.
 		return nil
 	} else if err != nil {
 		return err
 	}
-	defer tx.watch(ctx, false)()
-	if err := tx.Put(format, k, nil); err != nil {
-		return s.fail(err)
-	}
-	tx.wrote(format, k, old)
-	return nil
+	return e.write(ctx, old, nil)
 }
 
 func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
+	s := sessionOf(ctx)
+	old, id, err := e.stored(ctx, before)
+	if err = cmp.Or(err, checkMemory(ctx, 2*rowBytes(after))); err != nil {
+		return err
+	}
+	_, data, err := e.Encode(ctx, after, id)
+	if err != nil {
+		return coded(err)
+	}
+	s.noteRow(ctx, e.Definition, after, false)
+	return s.forEngine(e.write(ctx, old, data))
+}
+
+// write replaces a stored row with another. It inserts if old is nil, and deletes if data is.
+func (e *editor) write(ctx *sql.Context, old, data []byte) error {
 	s := sessionOf(ctx)
 	tx, format, err := s.useToWrite(e.Definition)
 	if err != nil {
 		return err
 	}
-	oldKey, old, id, err := e.stored(ctx, before)
-	if err = cmp.Or(err, checkMemory(ctx, 2*rowBytes(after))); err != nil {
-		return err
+	var oldKey, k []byte
+	if old != nil {
+		oldKey = format.AppendKey(nil, old)
 	}
-	k, data, err := e.Encode(ctx, after, id)
-	if err != nil {
-		return coded(err)
-	}
-	s.noteRow(ctx, e.Definition, after, false)
-	defer tx.watch(ctx, false)()
-	if bytes.Equal(k, oldKey) {
-		if err := tx.Put(format, k, data); err != nil {
-			return e.writeError(ctx, err, after, k, data, oldKey)
+	if data != nil {
+		k = format.AppendKey(nil, data)
+		if err := format.CheckSize(k, data); err != nil {
+			return coded(err)
 		}
-		tx.wrote(format, k, old)
+	}
+	defer tx.watch(ctx, false)()
+	moves := old != nil && data != nil && !bytes.Equal(k, oldKey)
+	if old != nil && !moves {
+		if err := tx.Put(format, oldKey, data); err != nil {
+			return e.writeError(ctx, err, k, data, oldKey)
+		}
+		tx.wrote(format, oldKey, old)
 		return nil
 	}
-	if err := tx.Put(format, oldKey, nil); err != nil {
-		return s.fail(err)
+	if moves {
+		if err := tx.Put(format, oldKey, nil); err != nil {
+			return s.fail(err)
+		}
 	}
-	if err := tx.Insert(format, k, data); err != nil {
-		err = e.writeError(ctx, err, after, k, data, oldKey)
-		if lost := tx.Put(format, oldKey, old); lost != nil {
-			return s.abort(s.fail(lost))
+	if err := insert(tx, format, k, data); err != nil {
+		if err = e.writeError(ctx, err, k, data, oldKey); moves {
+			if lost := tx.Put(format, oldKey, old); lost != nil {
+				return s.abort(s.fail(lost))
+			}
 		}
 		return err
 	}
-	tx.wrote(format, oldKey, old)
+	if moves {
+		tx.wrote(format, oldKey, old)
+	}
 	tx.wrote(format, k, nil)
 	return nil
 }
 
-// writeError returns the client's error for a failed write. For a duplicate, the error carries the existing row. own is the old key of an
-// updated row, or nil.
-func (e *editor) writeError(ctx *sql.Context, cause error, r sql.Row, k, data, own []byte) error {
+// duplicateError is MySQL's error of a duplicate, with the row that is in the way.
+type duplicateError struct {
+	*mysql.SQLError
+	existing sql.Row
+	// entry is the duplicate in go-mysql-server's words.
+	entry   string
+	primary bool
+}
+
+func (e *duplicateError) Unwrap() error { return e.SQLError }
+
+// forEngine returns an error of write as go-mysql-server needs it for REPLACE and the like. The client gets MySQL's words all the same.
+func (s *Session) forEngine(err error) error {
+	duplicate, ok := errors.AsType[*duplicateError](err)
+	if !ok {
+		return err
+	}
+	s.statement.duplicate = duplicate
+	return sql.NewUniqueKeyErr(duplicate.entry, duplicate.primary, duplicate.existing)
+}
+
+// writeError returns the client's error for a failed write. own is the old key of an updated row, or nil.
+func (e *editor) writeError(ctx *sql.Context, cause error, k, data, own []byte) error {
 	if !errors.Is(cause, errs.ErrDuplicateKey) {
 		return sessionOf(ctx).fail(cause)
 	}
@@ -174,14 +203,13 @@ func (e *editor) writeError(ctx *sql.Context, cause error, r sql.Row, k, data, o
 			return err
 		}
 		if existing != nil {
-			if own == nil {
-				sessionOf(ctx).noteDuplicate(ctx, e.Definition, r, existing)
-			}
 			values := make([]string, len(path.Parts))
 			for i, part := range path.Parts {
-				values[i] = string(at(part.Column.Place).AppendText(nil))
+				values[i] = string(part.Column.Value.AppendText(nil, at(part.Column.Place)))
 			}
-			return sql.NewUniqueKeyErr("["+strings.Join(values, ",")+"]", path.IsPrimary(), existing)
+			const words = "Duplicate entry '%.192s' for key '%s.%s'"
+			numbered := mysql.NewSQLError(mysql.ERDupEntry, mysql.SSDupKey, words, strings.Join(values, "-"), e.Definition.Name, path.Name)
+			return &duplicateError{numbered, existing, "[" + strings.Join(values, ",") + "]", path.IsPrimary()}
 		}
 	}
 	return coded(cause)

@@ -14,6 +14,7 @@ import (
 	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlvalue"
 )
 
 // MySQL's errors that the protocol library has no name for.
@@ -70,6 +71,23 @@ func coded(err error) error {
 	return err
 }
 
+// engineError gives an error of KiVi's queries the number that it has in MySQL. One from a node is known only by its text.
+func engineError(err error) error {
+	if _, numbered := errors.AsType[*mysql.SQLError](err); numbered || err == nil {
+		return err
+	}
+	switch text := err.Error(); {
+	case strings.Contains(text, "has returned more than one row"):
+		return mysql.NewSQLError(mysql.ERSubqueryNo1Row, "21000", "Subquery returns more than 1 row")
+	case strings.Contains(text, "overflow in") && strings.Contains(text, "the type decimal"):
+		return errs.Unsupported("%s", text)
+	case strings.Contains(text, "overflow in"):
+		return sqlvalue.OutOfRange("BIGINT")
+	default:
+		return err
+	}
+}
+
 // unnumbered has common errors that the engine sends as 1105, which JDBC takes for a fault of the connection.
 // Only their text is left by then.
 var unnumbered = []struct {
@@ -96,6 +114,20 @@ var unnumbered = []struct {
 // madeBy matches what a format can print.
 func madeBy(format string) *regexp.Regexp {
 	return regexp.MustCompile("(?s)^" + regexp.MustCompile("%[a-z]").ReplaceAllString(regexp.QuoteMeta(format), ".*") + "$")
+}
+
+var unknownFunction = regexp.MustCompile(`^function: '.*' not found`)
+
+// explain replaces an error of go-mysql-server's with a better one that the statement has met.
+func (s *statement) explain(err error) error {
+	switch e, ok := errors.AsType[*mysql.SQLError](err); {
+	case ok && e.Num == mysql.ERDupEntry && s.duplicate != nil:
+		return s.duplicate
+	case ok && s.indirect != nil && unknownFunction.MatchString(e.Message):
+		return coded(s.indirect)
+	default:
+		return err
+	}
 }
 
 // forClient gives an error its MySQL number and SQL state, and removes any stack trace.

@@ -79,13 +79,15 @@ func autoValue(ctx *sql.Context, d *sqltable.Definition, r sql.Row) uint64 {
 
 // noteRow is told of each row that has been written.
 func (s *Session) noteRow(ctx *sql.Context, d *sqltable.Definition, r sql.Row, inserted bool) {
-	ids := &s.statement.ids
-	if !ids.inserts {
-		return
+	if s.statement.ids.inserts {
+		s.statement.ids.note(autoValue(ctx, d, r), inserted)
 	}
-	ids.last = autoValue(ctx, d, r)
-	if inserted && ids.first == 0 && ids.lowest != 0 && ids.lowest <= ids.last && ids.last <= ids.highest {
-		ids.first = ids.last
+}
+
+// note is told of the value of each row that has been written.
+func (ids *insertIDs) note(n uint64, inserted bool) {
+	if ids.last = n; inserted && ids.first == 0 && ids.lowest != 0 && ids.lowest <= n && n <= ids.highest {
+		ids.first = n
 	}
 }
 

@@ -41,6 +41,10 @@ type Session struct {
 	// lastCommit is the session's newest commit, which its later snapshots must include.
 	lastCommit mvcc.Timestamp
 
+	// settings is nil until it is needed after a change of a variable. prepared has the direct statements by their text.
+	settings *settings
+	prepared map[string]*direct
+
 	// busy is locked during a statement. A statement with a cursor keeps running while the client sends other commands.
 	busy      sync.Mutex
 	statement statement
@@ -73,6 +77,10 @@ type statement struct {
 	// abort is why the whole transaction has been rolled back. conflict says that it may be tried again.
 	abort    error
 	conflict bool
+	// indirect is why it is not run directly, if that has been tried.
+	indirect error
+	// duplicate is the last that go-mysql-server has been told of.
+	duplicate *duplicateError
 	// irrevocable says that it has done something that a rollback does not undo.
 	irrevocable bool
 	// plain is a node that the engine is to build as it would by itself.
@@ -97,7 +105,7 @@ var (
 
 // NewSession returns a session whose right is looked up at each use.
 func (f *Front) NewSession(base *sql.BaseSession, right func() auth.Right) *Session {
-	return &Session{BaseSession: base, front: f, right: right}
+	return &Session{BaseSession: base, front: f, right: right, prepared: map[string]*direct{}}
 }
 
 func sessionOf(ctx *sql.Context) *Session { return ctx.Session.(*Session) }
@@ -163,7 +171,7 @@ func (s *Session) conclude(err error) error {
 	}
 	if err != nil {
 		s.checkFresh()
-		err = cmp.Or(s.statement.refusal, err)
+		err = cmp.Or(s.statement.refusal, s.statement.explain(err))
 	}
 	if s.tx != nil && s.tx.copying {
 		s.rollback()
@@ -204,6 +212,7 @@ var variableAliases = map[string]string{
 
 // SetSessionVariable implements sql.Session.
 func (s *Session) SetSessionVariable(ctx *sql.Context, name string, x any) error {
+	s.settings = nil
 	err := s.BaseSession.SetSessionVariable(ctx, name, x)
 	if alias := variableAliases[strings.ToLower(name)]; alias != "" && err == nil {
 		err = s.BaseSession.SetSessionVariable(ctx, alias, x)

@@ -45,7 +45,11 @@ func (m mode) IsReadOnly() bool { return m.readOnly }
 
 // StartTransaction implements sql.TransactionSession.
 func (s *Session) StartTransaction(_ *sql.Context, characteristic sql.TransactionCharacteristic) (sql.Transaction, error) {
-	return mode{characteristic == sql.ReadOnly || s.switchedOn("transaction_read_only")}, nil
+	return s.newMode(characteristic), nil
+}
+
+func (s *Session) newMode(characteristic sql.TransactionCharacteristic) mode {
+	return mode{characteristic == sql.ReadOnly || s.switchedOn("transaction_read_only")}
 }
 
 // readOnly reports whether the client has declared its transaction so.

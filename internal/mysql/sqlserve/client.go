@@ -42,6 +42,8 @@ type client struct {
 	fetching bool
 	// longData has the bytes that each prepared statement has been sent ahead of its execution.
 	longData map[uint32]int
+	// rest has the statements of the current command that are still to run, which have been respelled.
+	rest string
 	// turnBytes is what the current command holds of the server's turns.
 	turnBytes int64
 }

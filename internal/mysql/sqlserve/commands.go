@@ -110,6 +110,11 @@ func (c *client) screen(packets net.Buffers) (net.Buffers, error) {
 	case mysql.ComResetConnection:
 		c.wire.amend = c.amend
 		clear(c.longData)
+	case mysql.ComPrepare:
+		// The library parses it before any handler is called.
+		if text := c.session.Respell(string(body)); len(packets) == 1 && len(text) < mysql.MaxPacketSize-1 {
+			packets[0] = packetOf(0, append([]byte{command}, text...))
+		}
 	case mysql.ComStmtSendLongData, mysql.ComStmtExecute, mysql.ComStmtReset, mysql.ComStmtClose:
 		if len(body) < 4 {
 			return nil, errMalformed

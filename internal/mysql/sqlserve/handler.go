@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"strconv"
@@ -113,15 +114,56 @@ func (h handler) WarningCount(c *mysql.Conn) uint16 {
 	return h.Handler.WarningCount(c)
 }
 
+// run runs a request directly if it can be, and otherwise calls indirect.
+func (h handler) run(ctx context.Context, c *mysql.Conn, r sqlfront.Request, send mysql.ResultSpoolFn, indirect func() (string, error)) (rest string, err error) {
+	if !sqlfront.MayRun(r.Text) {
+		return indirect()
+	}
+	err = h.listed(ctx, c, r.Text, func(ctx *sql.Context) (err error) {
+		rest, err = h.server.clientOf(c).session.Run(ctx, r, send)
+		return err
+	})
+	if errors.Is(err, sqlfront.ErrIndirect) {
+		return indirect()
+	}
+	return rest, err
+}
+
+// listed calls run as a process that SHOW PROCESSLIST shows and KILL ends.
+func (h handler) listed(ctx context.Context, c *mysql.Conn, text string, run func(*sql.Context) error) error {
+	own, err := h.server.inner.SessionManager().NewContextWithQuery(ctx, c, text)
+	if err == nil {
+		own, err = own.ProcessList.BeginQuery(own, text)
+	}
+	if err != nil {
+		return err
+	}
+	defer own.ProcessList.EndQuery(own)
+	if err = run(own); err == nil || errors.Is(err, sqlfront.ErrIndirect) {
+		return err
+	}
+	if numbered, ok := errors.AsType[*mysql.SQLError](err); ok {
+		return numbered
+	}
+	return sql.CastSQLError(err)
+}
+
 func (h handler) ComQuery(ctx context.Context, c *mysql.Conn, query string, send mysql.ResultSpoolFn) error {
+	query = h.server.clientOf(c).session.Respell(query)
 	return h.statement(ctx, c, send, func(ctx context.Context, send mysql.ResultSpoolFn) error {
-		return h.Handler.ComQuery(ctx, c, query, send)
+		_, err := h.run(ctx, c, sqlfront.Request{Text: query}, send, func() (string, error) { return "", h.Handler.ComQuery(ctx, c, query, send) })
+		return err
 	})
 }
 
 func (h handler) ComMultiQuery(ctx context.Context, c *mysql.Conn, query string, send mysql.ResultSpoolFn) (rest string, _ error) {
+	own := h.server.clientOf(c)
+	if query != own.rest {
+		query = own.session.Respell(query)
+	}
+	defer func() { own.rest = rest }()
 	err := h.statement(ctx, c, send, func(ctx context.Context, send mysql.ResultSpoolFn) (err error) {
-		rest, err = h.Handler.ComMultiQuery(ctx, c, query, send)
+		rest, err = h.run(ctx, c, sqlfront.Request{Text: query, Several: true}, send, func() (string, error) { return h.Handler.ComMultiQuery(ctx, c, query, send) })
 		return err
 	})
 	if err != nil {
@@ -132,8 +174,18 @@ func (h handler) ComMultiQuery(ctx context.Context, c *mysql.Conn, query string,
 }
 
 func (h handler) ComPrepare(ctx context.Context, c *mysql.Conn, query string, prepare *mysql.PrepareData) (fields []*querypb.Field, _ error) {
-	err := h.server.clientOf(c).session.Prepare(ctx, func() (err error) {
-		fields, err = h.Handler.ComPrepare(ctx, c, query, prepare)
+	session := h.server.clientOf(c).session
+	err := session.Prepare(ctx, func() error {
+		err := sqlfront.ErrIndirect
+		if sqlfront.MayRun(query) {
+			err = h.listed(ctx, c, query, func(ctx *sql.Context) (err error) {
+				fields, err = session.Describe(ctx, query, int(prepare.ParamsCount))
+				return err
+			})
+		}
+		if errors.Is(err, sqlfront.ErrIndirect) {
+			fields, err = h.Handler.ComPrepare(ctx, c, query, prepare)
+		}
 		return err
 	})
 	if err != nil {
@@ -151,7 +203,10 @@ func (h handler) ComStmtExecute(ctx context.Context, c *mysql.Conn, prepare *mys
 	}
 	padMicroseconds(prepare)
 	return h.statement(ctx, c, func(result *sqltypes.Result, _ bool) error { return send(result) }, func(ctx context.Context, send mysql.ResultSpoolFn) error {
-		return h.Handler.ComStmtExecute(ctx, c, prepare, func(result *sqltypes.Result) error { return send(result, false) })
+		_, err := h.run(ctx, c, sqlfront.Request{Text: prepare.PrepareStmt, Prepared: true, Args: prepare.BindVars}, send, func() (string, error) {
+			return "", h.Handler.ComStmtExecute(ctx, c, prepare, func(result *sqltypes.Result) error { return send(result, false) })
+		})
+		return err
 	})
 }
 

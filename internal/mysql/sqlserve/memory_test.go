@@ -33,28 +33,31 @@ func TestAStatementThatNeedsTooMuchMemoryFails(t *testing.T) {
 	s.do("CREATE TABLE t (id INT PRIMARY KEY, j JSON)", "SET @big = repeat('x', 4000000), group_concat_max_len = 100000000000")
 	s.do("BEGIN", "INSERT INTO t (id) VALUES (1), (2)")
 	for what, statement := range map[string]string{
-		"a sort":              thousand + "SELECT a.n FROM c a, c b, c d ORDER BY a.n + b.n + d.n",
-		"recursion":           "WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c, t) SELECT count(*) FROM c",
-		"group_concat":        thousand + "SELECT length(group_concat(@big)) FROM c",
-		"a separator":         thousand + "SELECT length(group_concat(a.n SEPARATOR '" + strings.Repeat("x", 100_000) + "')) FROM c a, c b",
-		"json_arrayagg":       thousand + "SELECT json_arrayagg(@big) FROM c",
-		"a wide row":          "SELECT " + list(1000, "@big", ","),
-		"a batch of rows":     thousand + "SELECT @big FROM c",
-		"regexp_replace":      "SELECT regexp_replace(repeat('a', 100000), 'a', repeat('b', 100000))",
-		"REGEXP":              "SELECT @big REGEXP 'x'",
-		"a character set":     "SELECT convert(@big USING utf32)",
-		"LIKE":                "SELECT 'x' LIKE @big",
-		"JSON of a function":  "SELECT json_length(concat('[', repeat('{},', 1000000), '1]'))",
-		"JSON of a constant":  "INSERT INTO t VALUES (3, '[" + strings.Repeat("{},", 1_000_000) + "1]')",
-		"json_pretty":         "SELECT json_pretty(concat(repeat('[', 9000), repeat('1,', 100000), 1, repeat(']', 9000)))",
-		"casts":               "SELECT " + list(100, "cast(1 AS BINARY(60000000))", ","),
-		"a list":              "SELECT 1 IN (" + list(1_000_000, "1", ",") + ")",
-		"a message":           "SELECT '" + strings.Repeat("x", 20<<20) + "'",
-		"the order of a join": "SELECT 1 FROM t t0 " + list(14, "JOIN t t%[2]d ON t%[2]d.id = t%[1]d.id", " "),
+		"a sort":             thousand + "SELECT a.n FROM c a, c b, c d ORDER BY a.n + b.n + d.n",
+		"recursion":          "WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c, t) SELECT count(*) FROM c",
+		"group_concat":       thousand + "SELECT length(group_concat(@big)) FROM c",
+		"a separator":        thousand + "SELECT length(group_concat(a.n SEPARATOR '" + strings.Repeat("x", 100_000) + "')) FROM c a, c b",
+		"json_arrayagg":      thousand + "SELECT json_arrayagg(@big) FROM c",
+		"a wide row":         "SELECT " + list(1000, "@big", ","),
+		"a batch of rows":    thousand + "SELECT @big FROM c",
+		"regexp_replace":     "SELECT regexp_replace(repeat('a', 100000), 'a', repeat('b', 100000))",
+		"REGEXP":             "SELECT @big REGEXP 'x'",
+		"a character set":    "SELECT convert(@big USING utf32)",
+		"LIKE":               "SELECT 'x' LIKE @big",
+		"JSON of a function": "SELECT json_length(concat('[', repeat('{},', 1000000), '1]'))",
+		"JSON of a constant": "INSERT INTO t VALUES (3, '[" + strings.Repeat("{},", 1_000_000) + "1]')",
+		"json_pretty":        "SELECT json_pretty(concat(repeat('[', 9000), repeat('1,', 100000), 1, repeat(']', 9000)))",
+		"casts":              "SELECT " + list(100, "cast(1 AS BINARY(60000000))", ","),
+		"a list":             "SELECT 1 IN (" + list(1_000_000, "1", ",") + ")",
+		"a message":          "SELECT '" + strings.Repeat("x", 20<<20) + "'",
 	} {
 		s.refuses(what, statement, 1041)
 	}
 	s.refuses("JSON of a parameter", "INSERT INTO t VALUES (3, ?)", 1041, "["+strings.Repeat("{},", 1_000_000)+"1]")
+	join := "SELECT count(*) FROM t t0 " + list(14, "JOIN t t%[2]d ON t%[2]d.id = t%[1]d.id", " ")
+	s.expect(join, "2")
+	s.indirect()
+	s.refuses("the order of a join", join, 1041)
 	s.do("COMMIT")
 	s.expect("SELECT count(*) FROM t", "2")
 }

@@ -118,6 +118,7 @@ func fill(s *testServer, d queryGenerator) {
 
 func TestQueriesGiveTheSameRowsWithoutPushdown(t *testing.T) {
 	s := embedded(t)
+	s.indirect()
 	plain := s.connect()
 	plain.do("SET kivi_pushdown = OFF")
 	pushed := 0
@@ -150,6 +151,7 @@ func TestQueriesGiveTheSameRowsWithoutPushdown(t *testing.T) {
 func TestExplainShowsWhatIsPushedDown(t *testing.T) {
 	s := embedded(t)
 	s.do("CREATE TABLE t (id INT PRIMARY KEY, n INT, s VARCHAR(9), c VARCHAR(9) COLLATE utf8mb4_0900_ai_ci)", "INSERT INTO t VALUES (1, 2, 'a', 'a')")
+	s.indirect()
 	for query, part := range map[string]string{
 		"SELECT n FROM t WHERE id > 3 AND s LIKE '%x'":                      `FROM "t" WHERE "id" > ? AND "s" LIKE ?) with (3, "%x")`,
 		"SELECT id FROM t WHERE n = 1 AND c = 'A' AND id / 2 = 1":           `WHERE "n" = ?) with (1)`,

@@ -98,8 +98,8 @@ func TestKeysFollowTheirCollationAndPrefix(t *testing.T) {
 	s := embedded(t)
 	s.do("CREATE TABLE t (name VARCHAR(20) PRIMARY KEY, mail TEXT, UNIQUE (mail(3))) COLLATE utf8mb4_0900_ai_ci",
 		"INSERT INTO t VALUES ('b', 'abc1'), ('Ärger', 'abd'), ('C', NULL)")
-	s.fails("INSERT INTO t VALUES ('B', NULL)", mysql.ERDupEntry, "primary")
-	s.fails("INSERT INTO t VALUES ('d', 'ABC2')", mysql.ERDupEntry, "unique")
+	s.fails("INSERT INTO t VALUES ('B', NULL)", mysql.ERDupEntry, "Duplicate entry 'B' for key 't.PRIMARY'")
+	s.fails("INSERT INTO t VALUES ('d', 'ABC2')", mysql.ERDupEntry, "for key 't.mail'")
 	s.expect("SELECT name FROM t ORDER BY name", "Ärger; b; C")
 	s.expect("SELECT name FROM t WHERE name = 'ARGER' OR name > 'B'", "Ärger; C")
 	s.expect("SELECT name FROM t WHERE mail = 'ABC1'", "b")

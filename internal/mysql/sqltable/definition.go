@@ -14,6 +14,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlvalue"
 )
 
 // Primary names the key as an index.
@@ -73,6 +74,7 @@ func (d *Definition) defineColumns(ctx *sql.Context, n *note) error {
 		if c.Default == nil {
 			c.Default = defaultOf(stored.DefaultValue(), c.Type)
 		}
+		c.Value = sqlvalue.TypeOf(c.Type)
 		d.Columns = append(d.Columns, c)
 	}
 	for _, s := range n.Shadows {
@@ -89,6 +91,16 @@ func (d *Definition) columnAt(place int) *Column {
 		return d.Columns[i]
 	}
 	return nil
+}
+
+// WeightsOf returns the place of the column that has sqlvalue.AppendWeights of all of another, if there is one.
+func (d *Definition) WeightsOf(c *Column) (place int, ok bool) {
+	for _, s := range d.shadows {
+		if s.of == c && s.prefix == 0 {
+			return s.place, true
+		}
+	}
+	return 0, false
 }
 
 func (d *Definition) definePaths(n *note) {
@@ -139,7 +151,7 @@ func (d *Definition) Encode(ctx *sql.Context, r sql.Row, id int64) (k, data []by
 	if len(r) != len(d.Columns) {
 		return nil, nil, sql.ErrUnexpectedRowLength.New(len(d.Columns), len(r))
 	}
-	values, size := make([]value.Value, len(d.Format.Columns)), 0
+	values := make([]value.Value, len(d.Format.Columns))
 	for i, c := range d.Columns {
 		if r[i] == nil && !c.Nullable {
 			return nil, nil, sql.ErrInsertIntoNonNullableProvidedNull.New(c.Name)
@@ -147,21 +159,41 @@ func (d *Definition) Encode(ctx *sql.Context, r sql.Row, id int64) (k, data []by
 		if values[c.Place], err = c.Encode(ctx, r[i]); err != nil {
 			return nil, nil, err
 		}
-		size += len(values[c.Place].Data)
-	}
-	if size > row.MaxBytes {
-		return nil, nil, fmt.Errorf("table %q: %w: a row of %d bytes, and the limit is %d", d.Name, errs.ErrTooLarge, size, row.MaxBytes)
-	}
-	for _, s := range d.shadows {
-		values[s.place] = s.valueOf(values[s.of.Place])
 	}
 	if d.Format.HiddenKey {
 		values[len(values)-1] = value.OfInt(id)
 	}
-	data = d.Format.Start(nil, size)
-	for place, v := range values {
-		data = d.Format.Set(data, place, v)
+	if data, err = d.Pack(values); err != nil {
+		return nil, nil, err
 	}
 	k = d.Format.AppendKey(nil, data)
 	return k, data, d.Format.CheckSize(k, data)
+}
+
+// Pack returns the stored row for values by their places. It fills in those that follow from the declared columns, and a missing hidden
+// key as zero.
+func (d *Definition) Pack(values []value.Value) ([]byte, error) {
+	size := 0
+	for _, c := range d.Columns {
+		size += len(values[c.Place].Data)
+	}
+	if size > row.MaxBytes {
+		return nil, fmt.Errorf("table %q: %w: a row of %d bytes, and the limit is %d", d.Name, errs.ErrTooLarge, size, row.MaxBytes)
+	}
+	for _, s := range d.shadows {
+		values[s.place] = s.valueOf(values[s.of.Place])
+	}
+	if last := &values[len(values)-1]; d.Format.HiddenKey && last.IsNull() {
+		*last = value.OfInt(0)
+	}
+	return d.Row(values, size), nil
+}
+
+// Row returns the row that has a value at each place. size is a hint of the bytes of its strings.
+func (d *Definition) Row(values []value.Value, size int) []byte {
+	data := d.Format.Start(nil, size)
+	for place, v := range values {
+		data = d.Format.Set(data, place, v)
+	}
+	return data
 }

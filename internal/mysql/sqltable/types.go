@@ -14,6 +14,7 @@ import (
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlvalue"
 )
 
 // indexedText is the length that a string of a key or an index is said to have, if nobody has declared one. MySQL has no key on TEXT.
@@ -104,8 +105,7 @@ func collationOf(t sql.Type) (_ sql.CollationID, special bool) {
 	if !ok || !types.IsTextOnly(t) {
 		return 0, false
 	}
-	bytewise := []sql.CollationID{sql.Collation_utf8mb4_0900_bin, sql.Collation_utf8mb4_bin, sql.Collation_utf8mb3_bin, sql.Collation_ascii_bin}
-	return text.Collation(), !slices.Contains(bytewise, text.Collation())
+	return text.Collation(), !sqlvalue.Bytewise(text.Collation())
 }
 
 // Agreement returns how far KiVi's comparison of the column agrees with MySQL's.

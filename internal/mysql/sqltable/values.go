@@ -3,25 +3,27 @@
 package sqltable
 
 import (
-	"encoding/binary"
 	"fmt"
 	"math"
 	"time"
-	"unicode/utf8"
 
 	"github.com/cockroachdb/apd/v3"
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/sqltypes"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlvalue"
 )
 
 // Column is a declared column. Its expressions may be unresolved.
 type Column struct {
 	sql.Column
+	// Value is its type in an expression. Only the columns of a Definition have it.
+	Value sqlvalue.Type
 	// Stored is zero for a column that is still to be made.
 	Stored value.Type
 	// Place is its position in the KiVi table.
@@ -97,6 +99,30 @@ func (c *Column) plain(ctx *sql.Context, x any) (any, error) {
 	return x, nil
 }
 
+// Store converts the value of an expression to what the column stores, by the rules of a strict mode. row counts from 1.
+func (c *Column) Store(v value.Value, from sqlvalue.Type, row int) (value.Value, error) {
+	if v.IsNull() && !c.Nullable {
+		return v, mysql.NewSQLError(mysql.ERBadNullError, mysql.SSDupKey, "Column '%s' cannot be null", c.Name)
+	}
+	if v.IsNull() {
+		return value.Value{}, nil
+	}
+	v, err := sqlvalue.Field{Type: c.Value, Name: c.Name, Row: row}.Convert(v, from)
+	switch {
+	case err != nil || v.Type == c.Stored:
+		return v, err
+	case c.Stored.Kind == value.Bool && (v.Int == 0 || v.Int == 1):
+		return value.OfBool(v.Int == 1), nil
+	case c.Stored.Kind == value.Decimal:
+		v, _ = v.Short()
+		return v, nil
+	case c.Stored.Kind == value.String:
+		return value.Value{Type: c.Stored, Data: v.AppendText(nil)}, nil
+	default:
+		return v, errs.Unsupported("the column %q is stored as a %s, which can't be %s", c.Name, c.Stored, v)
+	}
+}
+
 // decimalText is the same for equal numbers.
 func (c *Column) decimalText(x *apd.Decimal) (string, error) {
 	var scaled apd.Decimal
@@ -136,9 +162,14 @@ func (c *Column) Decode(ctx *sql.Context, v value.Value) (any, error) {
 	}
 	converted, inRange, err := c.Type.Convert(ctx, x)
 	if err != nil || inRange != sql.InRange {
-		return nil, fmt.Errorf("column %q holds %.80s, which is no %s", c.Name, v, c.Type)
+		return nil, c.Beyond(v)
 	}
 	return converted, nil
+}
+
+// Beyond is the error of a value that the Go API has stored beyond the declared type.
+func (c *Column) Beyond(v value.Value) error {
+	return fmt.Errorf("column %q holds %.80s, which is no %s", c.Name, v, c.Type)
 }
 
 // shadow is an extra KiVi column with a sort key. A key or an index uses it in place of a string that must not be compared by its bytes.
@@ -166,18 +197,18 @@ func (s *shadow) valueOf(v value.Value) value.Value {
 		out.Data = v.Data[:min(len(v.Data), s.prefix)]
 		return out
 	}
-	collation, special := collationOf(s.of.Type)
-	count := 0
-	for _, r := range string(v.Data) {
+	text, count := v.Data, 0
+	for at := range string(v.Data) {
 		if count++; count > s.prefix && s.prefix > 0 {
+			text = text[:at]
 			break
 		}
-		if special {
-			out.Data = binary.BigEndian.AppendUint32(out.Data, uint32(collation.Sorter()(r))^1<<31)
-		} else {
-			out.Data = utf8.AppendRune(out.Data, r)
-		}
 	}
+	collation, special := collationOf(s.of.Type)
+	if !special {
+		collation = sql.Collation_binary
+	}
+	out.Data = sqlvalue.AppendWeights(nil, collation, text)
 	return out
 }
 

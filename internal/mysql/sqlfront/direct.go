@@ -1,0 +1,275 @@
+//go:build gms_pure_go
+
+package sqlfront
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
+	"github.com/dolthub/vitess/go/sqltypes"
+	querypb "github.com/dolthub/vitess/go/vt/proto/query"
+	ast "github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/base/vector"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlplan"
+	"github.com/kivi-engine/kivi/internal/query/plan"
+	"github.com/kivi-engine/kivi/internal/query/sqlparse"
+)
+
+// A direct statement is bound by package sqlplan and run by KiVi, without go-mysql-server's planner. What those don't support is left
+// to that planner, as long as nothing has been written or sent.
+
+// ErrIndirect says that a statement has had no effect, and is go-mysql-server's to run.
+var ErrIndirect = errors.New("the statement can't be run directly")
+
+// Request is a statement of a client.
+type Request struct {
+	Text string
+	// Several says that other statements may follow the first.
+	Several bool
+	// Prepared says that the client will run it again. Args then has its arguments, by the protocol library's names.
+	Prepared bool
+	Args     map[string]*querypb.BindVariable
+}
+
+// direct is a parsed statement, with its last plan.
+type direct struct {
+	tree ast.Statement
+	mode sqlparse.PlanMode
+	// rest has the statements after it.
+	rest string
+
+	*sqlplan.Statement
+	// text is the plan as KiVi takes it. It is for these settings, tables and types of arguments.
+	text     string
+	settings settings
+	tables   []foundTable
+	types    []argumentType
+	fields   []*querypb.Field
+}
+
+var directKeywords = []string{"select", "with", "(", "insert", "update", "delete", "explain"}
+
+// MayRun reports whether a statement starts as those do that Run takes.
+func MayRun(text string) bool {
+	_, first := (&lexer{text: text}).next()
+	return slices.ContainsFunc(directKeywords, func(keyword string) bool { return strings.EqualFold(first, keyword) })
+}
+
+// Run runs a direct statement within [Session.Statement], and returns those that follow it. Or else it gives [ErrIndirect].
+func (s *Session) Run(ctx *sql.Context, r Request, send mysql.ResultSpoolFn) (rest string, _ error) {
+	d, err := s.parseDirect(ctx, r)
+	if err != nil {
+		return "", err
+	}
+	args, err := s.argumentsOf(r.Args)
+	if err == nil {
+		err = s.bindDirect(ctx, d, args)
+	}
+	sent := false
+	if err == nil {
+		err = s.runDirect(ctx, d, args, func(result *sqltypes.Result) error {
+			sent = true
+			return send(result, d.rest != "")
+		})
+	}
+	if err = engineError(err); errors.Is(err, errors.ErrUnsupported) && !sent && s.tx.mark() == s.statement.mark {
+		s.statement.indirect = err
+		return "", ErrIndirect
+	}
+	return d.rest, coded(err)
+}
+
+// Describe returns the columns of a direct statement within [Session.Prepare], or else gives [ErrIndirect].
+func (s *Session) Describe(ctx *sql.Context, text string, parameters int) ([]*querypb.Field, error) {
+	d, err := s.parseDirect(ctx, Request{Text: text})
+	if err != nil {
+		return nil, err
+	}
+	// An argument of its type may change everything, errors too.
+	if s.bindDirect(ctx, d, slices.Repeat([]sqlplan.Argument{anyInteger}, parameters)) != nil {
+		return nil, cmp.Or(s.statement.abort, ErrIndirect)
+	}
+	return d.fields, nil
+}
+
+// UnprepareQuery implements sql.Session.
+func (s *Session) UnprepareQuery(text string) {
+	s.BaseSession.UnprepareQuery(text)
+	delete(s.prepared, text)
+}
+
+func (s *Session) parseDirect(ctx *sql.Context, r Request) (*direct, error) {
+	current := s.currentSettings(ctx)
+	if current.indirect {
+		return nil, ErrIndirect
+	}
+	text := sql.RemoveSpaceAndDelimiter(r.Text, ';')
+	if d := s.prepared[text]; r.Prepared && d != nil && d.settings.options == current.options {
+		return d, nil
+	}
+	size, err := s.measure(text, current.options, r.Several)
+	if err != nil {
+		return nil, err
+	}
+	d := &direct{mode: sqlparse.RunPlan, rest: sql.RemoveSpaceAndDelimiter(text[size.end:], ';'), settings: settings{options: current.options}}
+	if d.tree, err = ast.ParseWithOptions(ctx, withoutMariaDB(text[:size.end]), current.options); err != nil {
+		return nil, ErrIndirect
+	}
+	if size.mayExpand {
+		if err := checkExpansion(d.tree); err != nil {
+			return nil, err
+		}
+	}
+	if explain, ok := d.tree.(*ast.Explain); ok {
+		if d.tree, d.mode = explain.Statement, sqlparse.ExplainPlan; explain.Analyze {
+			d.mode = sqlparse.AnalyzePlan
+		}
+		if _, queries := d.tree.(ast.SelectStatement); !queries {
+			return nil, ErrIndirect
+		}
+	}
+	if r.Prepared {
+		s.prepared[text] = d
+	}
+	return d, nil
+}
+
+func (s *Session) bindDirect(ctx *sql.Context, d *direct, args []sqlplan.Argument) error {
+	_, queries := d.tree.(ast.SelectStatement)
+	_, inserts := d.tree.(*ast.Insert)
+	current := s.currentSettings(ctx)
+	// Under locks, a row that is read to be changed must be locked for that at once.
+	if !queries && !inserts && current.locks {
+		return errors.ErrUnsupported
+	}
+	if s.statement.onlyReads = queries; s.GetTransaction() == nil {
+		s.SetTransaction(s.newMode(sql.ReadWrite))
+	}
+	if d.serves(ctx, current, args) {
+		return nil
+	}
+	lookups := &lookups{ctx: ctx}
+	bound, err := sqlplan.Bind(ctx, d.tree, sqlplan.Input{Session: lookups, Args: args, Settings: current.Settings})
+	if err != nil {
+		return err
+	}
+	d.Statement, d.settings, d.tables, d.types, d.fields = bound, current, lookups.tables, typesOf(args), nil
+	if bound.Plan != nil {
+		d.text = sqlparse.PlanText(plan.EncodeQuery(bound.Plan), len(args), d.mode)
+	}
+	if d.mode != sqlparse.RunPlan {
+		d.Columns = explanationColumns
+	}
+	if queries {
+		d.fields = fieldsOf(ctx, d.Columns)
+	}
+	return nil
+}
+
+// serves reports whether the last plan is still the right one.
+func (d *direct) serves(ctx *sql.Context, current settings, args []sqlplan.Argument) bool {
+	return d.Statement != nil && d.Reusable && d.settings == current && slices.Equal(d.types, typesOf(args)) &&
+		!slices.ContainsFunc(d.tables, func(t foundTable) bool { return t.replaced(ctx) })
+}
+
+func (s *Session) runDirect(ctx *sql.Context, d *direct, args []sqlplan.Argument, send func(*sqltypes.Result) error) (err error) {
+	s.ClearWarnings()
+	var last *sqltypes.Result
+	switch rows := (&directRows{ctx: ctx, direct: d, args: args}); {
+	case d.Insertion != nil:
+		last, err = s.insertDirect(ctx, rows)
+	case d.Targets != nil:
+		last, err = s.changeDirect(ctx, rows)
+	default:
+		last, err = s.sendRows(rows, send)
+	}
+	if err == nil && s.autocommits() {
+		err = s.CommitTransaction(ctx, nil)
+	}
+	if err != nil {
+		return err
+	}
+	if d.fields == nil {
+		s.GetLastQueryInfo().RowCount.Store(int64(last.RowsAffected))
+	}
+	return send(last)
+}
+
+// directRows is one run of a plan.
+type directRows struct {
+	ctx *sql.Context
+	*direct
+	args []sqlplan.Argument
+}
+
+// each calls f for each row of the plan's result. The values last until f returns.
+func (r *directRows) each(f func(cells) error) error {
+	s := sessionOf(r.ctx)
+	tx, done, err := s.txnToRead(len(r.tables) > 0)
+	if err != nil {
+		return err
+	}
+	defer done()
+	if _, remote := tx.Txn.(backend.Prefetcher); remote && !r.Portable {
+		return errs.Unsupported("a node does not have MySQL's functions")
+	}
+	values := make([]value.Value, len(r.args))
+	for i, arg := range r.args {
+		values[i] = arg.Value
+	}
+	defer tx.watch(r.ctx, true)()
+	_, stream, err := tx.Query(r.text, values)
+	if err != nil {
+		return s.failQuery(err)
+	}
+	defer stream.Close()
+	var batch *vector.Batch
+	var at int
+	row := func(place int) value.Value { return batch.Columns[place].Value(at) }
+	for {
+		if batch, err = stream.Next(); batch == nil {
+			return s.failQuery(err)
+		}
+		for at = batch.NextLive(0); at >= 0 && err == nil; at = batch.NextLive(at + 1) {
+			err = f(row)
+		}
+		if err = cmp.Or(err, r.ctx.Err()); err != nil {
+			return err
+		}
+	}
+}
+
+// failQuery is fail that leaves it to be seen that something is not supported.
+func (s *Session) failQuery(err error) error {
+	if errors.Is(err, errors.ErrUnsupported) {
+		return err
+	}
+	return s.fail(err)
+}
+
+// txnToRead returns the session's transaction for a query of tables. Any other gets one of its own, and so fixes no snapshot.
+func (s *Session) txnToRead(ofTables bool) (_ *transaction, done func(), err error) {
+	if ofTables {
+		tx, err := s.open()
+		return tx, func() {}, err
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	inner, err := s.front.backend.Begin(ctx, backend.TxnOptions{ReadOnly: true, Deferred: true})
+	if err != nil {
+		cancel()
+		return nil, nil, err
+	}
+	return &transaction{Txn: inner, lifetime: ctx, cancel: cancel}, func() {
+		inner.Rollback()
+		cancel()
+	}, nil
+}

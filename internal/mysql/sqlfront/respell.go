@@ -1,0 +1,107 @@
+//go:build gms_pure_go
+
+package sqlfront
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/kivi-engine/kivi/internal/mysql/sqlplan"
+)
+
+// Respell rewrites what the parser would refuse or misread. A text that it has returned needs no second time, and comes to no harm by it.
+//
+//	'a\_%'              'a\\_%', since the backslash stays before _ and %
+//	N'a'                _utf8mb3'a'
+//	DATE '2001-02-03'   DATE('2001-02-03'), and likewise TIME and TIMESTAMP
+//	> ALL (SELECT …)    > kivi_all((SELECT …)), and likewise ANY and SOME
+func (s *Session) Respell(text string) string {
+	mode, _ := s.GetSessionVariable(nil, "sql_mode")
+	modes, _ := mode.(string)
+	r := respeller{lexer: lexer{text: text, ansiQuotes: strings.Contains(modes, "ANSI")}}
+	var before, last token
+	for {
+		kind, word := r.next()
+		now := token{kind, word, r.at}
+		switch {
+		case kind == endToken:
+			return r.result()
+		case kind == stringToken:
+			r.literal(last, now)
+		case word == "(" && kind == symbolToken:
+			r.open(before, last, now)
+		case word == ")" && kind == symbolToken:
+			r.close(now)
+		}
+		before, last = last, now
+	}
+}
+
+type token struct {
+	kind tokenKind
+	text string
+	end  int
+}
+
+func (t token) start() int { return t.end - len(t.text) }
+
+func (t token) is(words ...string) bool {
+	return t.kind == wordToken && slices.ContainsFunc(words, func(word string) bool { return strings.EqualFold(t.text, word) })
+}
+
+type respeller struct {
+	lexer
+	// out has the new text up to the offset copied of the old.
+	out    strings.Builder
+	copied int
+	// depth counts the open brackets, and doubled has the depths of those that have got a second.
+	depth   int
+	doubled []int
+}
+
+func (r *respeller) replace(start, end int, with string) {
+	r.out.WriteString(r.text[r.copied:start])
+	r.out.WriteString(with)
+	r.copied = end
+}
+
+func (r *respeller) result() string {
+	if r.copied == 0 {
+		return r.text
+	}
+	r.replace(len(r.text), len(r.text), "")
+	return r.out.String()
+}
+
+var keptEscapes = strings.NewReplacer(`\\`, `\\`, `\_`, `\\_`, `\%`, `\\%`)
+
+func (r *respeller) literal(last, now token) {
+	switch text := now.text; {
+	case last.is("n") && last.end == now.start() && text[0] == '\'':
+		r.replace(last.start(), now.end, "_utf8mb3"+keptEscapes.Replace(text))
+	case last.is("date", "time", "timestamp") && len(text) > 2 && isDigit(text[1]) && !strings.HasSuffix(r.text[:last.start()], "."):
+		r.replace(last.end, now.end, "("+text+")")
+	case strings.Contains(text, `\_`) || strings.Contains(text, `\%`):
+		r.replace(now.start(), now.end, keptEscapes.Replace(text))
+	}
+}
+
+func (r *respeller) open(before, last, now token) {
+	if r.depth++; before.kind != symbolToken || !strings.Contains("<=>", before.text) || !last.is("any", "some", "all") {
+		return
+	}
+	name := sqlplan.AnyFunction
+	if last.is("all") {
+		name = sqlplan.AllFunction
+	}
+	r.replace(last.start(), now.end, " "+name+"((")
+	r.doubled = append(r.doubled, r.depth)
+}
+
+func (r *respeller) close(now token) {
+	if n := len(r.doubled); n > 0 && r.doubled[n-1] == r.depth {
+		r.replace(now.start(), now.end, "))")
+		r.doubled = r.doubled[:n-1]
+	}
+	r.depth--
+}

@@ -1,0 +1,224 @@
+//go:build gms_pure_go
+
+// Package sqlplan turns the syntax tree of a MySQL statement into KiVi's logical plan. All the rules of that dialect end here: its names, its
+// conversions, its collations and its functions. What it can't give MySQL's answer for is an error of the class [errors.ErrUnsupported].
+//
+// Start with [Bind], and then select.go, which takes a SELECT clause by clause.
+package sqlplan
+
+import (
+	"context"
+	"slices"
+
+	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
+	ast "github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/base/value"
+	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlvalue"
+	"github.com/kivi-engine/kivi/internal/query/plan"
+)
+
+// Session is what a query can know of its connection.
+type Session interface {
+	// Table returns nil if there is no such table. An empty name of a database stands for the current one.
+	Table(database, name string) (*sqltable.Definition, error)
+	// View returns nil if there is no such view.
+	View(database, name string) (*ast.ViewSpec, error)
+	// Variable returns a system variable, or for [ast.SetScope_User] one of the user's.
+	Variable(name string, scope ast.SetScope) (Argument, error)
+	// Fact returns the value of a function such as last_insert_id, or of now and utc_timestamp to the microsecond.
+	Fact(name string) (Argument, error)
+}
+
+// Argument is a value with its type.
+type Argument struct {
+	Value value.Value
+	Type  sqlvalue.Type
+}
+
+// Input is what a query is bound to.
+type Input struct {
+	Session
+	// Args has an argument for each parameter.
+	Args []Argument
+	Settings
+}
+
+// Settings has the variables of a session that a plan depends on.
+type Settings struct {
+	// Collation is that of the connection, and so of literals.
+	Collation sql.CollationID
+	// FullGroupBy is ONLY_FULL_GROUP_BY. With Strict, a statement that writes fails where a conversion would lose something, and with
+	// StrictDivision also where it divides by zero.
+	FullGroupBy, Strict, StrictDivision bool
+	// MostRows is sql_select_limit, and ConcatBytes group_concat_max_len.
+	MostRows, ConcatBytes int64
+}
+
+// Statement is a bound statement. One that writes has Targets or an Insertion, and its plan finds what is to be written.
+type Statement struct {
+	// Plan is nil for an INSERT of constants.
+	Plan      *plan.Plan
+	Columns   []Column
+	Targets   []Target
+	Insertion *Insertion
+	// Joins says that a row of a target may come more than once.
+	Joins bool
+	// Reusable says that it serves any arguments of the same types, for as long as the tables and the Settings stay.
+	Reusable bool
+	// Portable says that the plan calls no function of package sqlvalue, which a node does not have.
+	Portable bool
+}
+
+// Column is a column of a result.
+type Column struct {
+	Name    string
+	Type    sqlvalue.Type
+	NotNull bool
+	// Origin is nil unless the column is one of a table, which is then named by its Alias.
+	Origin       *sqltable.Column
+	Table, Alias string
+}
+
+// binder holds what all the parts of a query share.
+type binder struct {
+	Input
+	ctx     context.Context
+	plan    *plan.Plan
+	columns *plan.Columns
+	// fleeting says that the plan has a value that may differ in the next run, and external that it is not portable.
+	fleeting, external bool
+	// textBytes is the size of the expressions so far. views and nestedCommon count the views and the entries of WITH that are being bound.
+	textBytes, views, nestedCommon int
+	// stored is the query of an INSERT, whose quotients keep all their places.
+	stored ast.SelectStatement
+}
+
+// failure is the panic by which the binder gives up. It ends in Bind.
+type failure struct{ error }
+
+func fail(err error) {
+	if err != nil {
+		panic(failure{err})
+	}
+}
+
+// refuse fails with one of MySQL's errors.
+func refuse(code int, state, format string, args ...any) {
+	fail(mysql.NewSQLError(code, state, format, args...))
+}
+
+func unsupported(format string, args ...any) {
+	fail(errs.Unsupported("KiVi does not support "+format, args...))
+}
+
+// Bind binds a SELECT, an INSERT, an UPDATE or a DELETE. It does not change the tree.
+func Bind(ctx context.Context, statement ast.Statement, in Input) (q *Statement, err error) {
+	defer errs.Recover(&err)
+	defer func() {
+		switch cause := recover().(type) {
+		case nil:
+		case failure:
+			q, err = nil, cause.error
+		default:
+			panic(cause)
+		}
+	}()
+	p := &plan.Plan{Parameters: make([]plan.Parameter, len(in.Args))}
+	for i, arg := range in.Args {
+		// The types of expressions depend on the digits of a decimal.
+		p.Parameters[i] = plan.Parameter{Value: arg.Value, Fixed: arg.Value.Kind.IsDecimal()}
+	}
+	b := &binder{Input: in, ctx: ctx, plan: p, columns: &p.Columns}
+	var r relation
+	q = new(Statement)
+	switch statement := statement.(type) {
+	case ast.SelectStatement:
+		b.Strict, b.StrictDivision = false, false
+		if r = b.query(statement, environment{}); in.MostRows < plan.NoLimit && !hasLimit(statement) {
+			r.node = plan.New(&plan.Limit{Count: in.MostRows}, r.node)
+		}
+	case *ast.Insert:
+		r, q.Insertion = b.insert(statement)
+	case *ast.Update:
+		r = b.update(statement, q)
+	case *ast.Delete:
+		r = b.delete(statement, q)
+	default:
+		unsupported("this kind of statement")
+	}
+	if p.Root, p.Result = r.node, r.ids(); r.node != nil {
+		q.Plan = p
+	}
+	fixed := slices.ContainsFunc(p.Parameters, func(p plan.Parameter) bool { return p.Fixed })
+	q.Reusable, q.Portable = !b.fleeting && !fixed, !b.external
+	for _, c := range r.columns {
+		described := Column{Name: c.name, Type: c.t, NotNull: c.notNull}
+		if c.origin != nil {
+			described.Origin, described.Table, described.Alias = c.origin.column, c.origin.table.Name, c.origin.table.alias
+		}
+		q.Columns = append(q.Columns, described)
+	}
+	return q, nil
+}
+
+func hasLimit(query ast.SelectStatement) bool {
+	switch query := query.(type) {
+	case *ast.Select:
+		return query.Limit != nil
+	case *ast.SetOp:
+		return query.Limit != nil
+	case *ast.ParenSelect:
+		return hasLimit(query.Select)
+	default:
+		return false
+	}
+}
+
+// relation is a bound query. Each of its columns is one of the node's.
+type relation struct {
+	node    *plan.Node
+	columns []column
+}
+
+func (r relation) ids() []plan.ColumnID {
+	ids := make([]plan.ColumnID, len(r.columns))
+	for i, c := range r.columns {
+		ids[i] = c.id()
+	}
+	return ids
+}
+
+// environment is what a query can see beyond its own FROM.
+type environment struct {
+	// outer is the nearest enclosing SELECT, or nil.
+	outer *block
+	with  *commonTable
+}
+
+func (b *binder) query(query ast.SelectStatement, env environment) (r relation) {
+	fail(b.ctx.Err())
+	switch query := query.(type) {
+	case *ast.Select:
+		checkPlain(query.Lock, query.Into)
+		r = b.selectQuery(query, b.with(query.With, env))
+	case *ast.SetOp:
+		checkPlain(query.Lock, query.Into)
+		env = b.with(query.With, env)
+		r = b.orderAndLimit(b.setOperation(query, env), query.OrderBy, query.Limit, env)
+	case *ast.ParenSelect:
+		r = b.query(query.Select, env)
+	default:
+		unsupported("this kind of query")
+	}
+	return r
+}
+
+func checkPlain(lock *ast.Lock, into *ast.Into) {
+	if lock != nil && lock.Type != "" || into != nil {
+		unsupported("FOR UPDATE or INTO here")
+	}
+}
