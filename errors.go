@@ -12,6 +12,8 @@ var (
 	ErrExists = errs.ErrExists
 	// ErrDuplicateKey says that a row with the key, or with the values of a unique index, exists. The transaction can go on.
 	ErrDuplicateKey = errs.ErrDuplicateKey
+	// ErrForeignKey says that a write or a change of a schema would leave a row without the row that it refers to. The transaction can go on.
+	ErrForeignKey = errs.ErrForeignKey
 	// ErrConflict says that the transaction did not commit, and is safe to retry.
 	ErrConflict = errs.ErrConflict
 	// ErrCommitUnknown says that a commit may or may not have taken place.

@@ -58,6 +58,9 @@ func (tx *txn) Put(table *row.Format, k, data []byte) error {
 	}
 	tx.inserts.advance(table.ID, k)
 	tx.prefetched.forget(table.ID, k)
+	if len(table.Referrers) > 0 {
+		tx.forgetRows()
+	}
 	if mayBeRefused(table, data) {
 		_, err := tx.step(wire.Put, wire.Step{Table: table.ID, Key: k, Row: data})
 		return err
@@ -65,10 +68,13 @@ func (tx *txn) Put(table *row.Format, k, data []byte) error {
 	return tx.deferWrite(mvcc.Write{Table: table.ID, Version: mvcc.Version{Key: k, Row: data}})
 }
 
-// mayBeRefused reports whether an index could refuse a row as a duplicate or as too large. Such a write can't be deferred.
+// mayBeRefused reports whether a foreign key could refuse a write, or an index as a duplicate or as too large. It can't be deferred then.
 func mayBeRefused(table *row.Format, data []byte) bool {
 	// An index entry may hold a value twice and escape each of its bytes, and a byte of the row may become a whole integer.
 	const growth = 4 * key.IntBytes
+	if len(table.Referrers) > 0 || len(data) > 0 && len(table.ForeignKeys) > 0 {
+		return true
+	}
 	return len(data) > 0 && slices.ContainsFunc(table.Indexes, func(x schema.Index) bool { return x.Unique || len(data) > key.MaxBytes/growth })
 }
 
@@ -76,8 +82,25 @@ func (tx *txn) DeleteRange(table *row.Format, keys key.Range) error {
 	if tx.broken != nil {
 		return tx.broken
 	}
+	if len(table.Referrers) > 0 {
+		tx.forgetRows()
+		_, err := tx.step(wire.DeleteRange, wire.Step{Table: table.ID, Scan: &backend.Scan{Range: keys}})
+		return err
+	}
 	tx.prefetched.forgetAll()
 	return tx.deferWrite(mvcc.DeleteRange(table.ID, mvcc.RangeTombstone{Keys: keys}))
+}
+
+func (tx *txn) Replace(r backend.Replacement) (backend.Replaced, error) {
+	tx.forgetRows()
+	outcome, err := tx.step(wire.Replace, wire.Step{Replacement: &r})
+	return outcome.Replaced, err
+}
+
+// forgetRows drops what the client knows of any row, for a write that may change rows of other keys.
+func (tx *txn) forgetRows() {
+	tx.inserts.gap = nil
+	tx.prefetched.forgetAll()
 }
 
 func (tx *txn) deferWrite(w mvcc.Write) error {
@@ -115,8 +138,7 @@ func (tx *txn) Exec(sql string, args []value.Value) (int64, error) {
 func (tx *txn) statement(m wire.Method[wire.Step, wire.Outcome], sql string, args []value.Value) (wire.Outcome, error) {
 	outcome, err := tx.step(m, wire.Step{Text: sql, Args: args, TakesWide: true})
 	if outcome.Changed != 0 {
-		tx.inserts.gap = nil
-		tx.prefetched.forgetAll()
+		tx.forgetRows()
 	}
 	return outcome, err
 }

@@ -33,6 +33,13 @@ func handleTransactions(mux wire.Mux[*session]) {
 	handleStep(mux, wire.Insert, auth.Write, (*session).insert)
 	handleStep(mux, wire.Add, auth.Write, (*session).add)
 	handleStep(mux, wire.Put, auth.Write, (*session).put)
+	handleStep(mux, wire.Replace, auth.Write, (*session).replace)
+	handleStep(mux, wire.DeleteRange, auth.Write, func(s *session, step wire.Step, _ *wire.Outcome) error {
+		if step.Scan == nil {
+			return errors.New("the delete has no range")
+		}
+		return s.deleteRange(step.Table, step.Scan.Range)
+	})
 	handleStep(mux, wire.Create, auth.Admin, (*session).create)
 	handleStep(mux, wire.Load, auth.Write, (*session).load)
 	handleStep(mux, wire.TxnTables, auth.Read, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {

@@ -60,6 +60,26 @@ func (s *session) put(step wire.Step, _ *wire.Outcome) error {
 	return s.tx.Put(table, step.Key, step.Row)
 }
 
+func (s *session) replace(step wire.Step, outcome *wire.Outcome) error {
+	r := step.Replacement
+	if r == nil {
+		return errors.New("the replacement is missing")
+	}
+	table, err := s.writable(r.Table)
+	if err == nil && len(r.Key) > 0 {
+		_, err = s.checkWrite(r.Table, r.Key, nil)
+	}
+	if err == nil && len(r.Row) > 0 {
+		if err = table.Check(r.Row); err == nil {
+			_, err = s.checkWrite(r.Table, table.AppendKey(nil, r.Row), r.Row)
+		}
+	}
+	if err == nil {
+		outcome.Replaced, err = s.tx.Replace(*r)
+	}
+	return err
+}
+
 func (s *session) add(step wire.Step, _ *wire.Outcome) error {
 	table, err := s.checkWrite(step.Table, step.Key, nil)
 	if err != nil {

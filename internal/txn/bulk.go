@@ -62,7 +62,7 @@ func (b *bulkLoad) close() {
 func (tx *Txn) addToBulk(table *layout.Definition, batch *vector.Batch) (taken bool, err error) {
 	b := tx.bulk
 	// A bulk load may have to change its snapshot, which only a transaction without a read set can.
-	if tx.options.Isolation != backend.Snapshot || tx.writes.set != nil || len(table.Indexes) > 0 || b != nil && b.table != table {
+	if tx.options.Isolation != backend.Snapshot || tx.writes.set != nil || len(table.Indexes)+len(table.ForeignKeys) > 0 || b != nil && b.table != table {
 		return false, nil
 	}
 	keys, rising := risingKeys(table.Format, batch)

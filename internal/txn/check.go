@@ -103,6 +103,9 @@ func addToShares(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, s
 	if checkers := l.Checkers(); len(checkers) == 1 && checkers[0] == self {
 		claim := claimAt(self)
 		claim.Keys, claim.Reads, claim.Owns = lock.SpansOf(c.writes), c.reads, c.owns
+		if len(c.removals) > 0 {
+			claim.Keys = slices.Concat(claim.Keys, c.removals)
+		}
 		return
 	}
 	distribute := func(spans lock.Spans, field func(*conflict.Claim) *lock.Spans) {
@@ -114,6 +117,7 @@ func addToShares(shares map[layout.NodeID]*share, l *layout.Layout, c *commit, s
 		}
 	}
 	distribute(lock.SpansOf(c.writes), func(claim *conflict.Claim) *lock.Spans { return &claim.Keys })
+	distribute(c.removals, func(claim *conflict.Claim) *lock.Spans { return &claim.Keys })
 	distribute(c.reads, func(claim *conflict.Claim) *lock.Spans { return &claim.Reads })
 	distribute(c.owns, func(claim *conflict.Claim) *lock.Spans { return &claim.Owns })
 }
@@ -155,7 +159,7 @@ func checkLayout(l *layout.Layout, c *commit) error {
 		}
 	}
 	for _, id := range tables {
-		if t := l.Table(id); t == nil {
+		if t := l.Table(id &^ removalsBit); t == nil {
 			return errDropped
 		} else if t.Altered > c.revision {
 			return errAltered(t.Name)
@@ -183,7 +187,7 @@ func conflictOf(err error) conflict.Conflict {
 }
 
 func (n *node) explain(c *conflict.Conflict) error {
-	t := n.layouts.Current().Table(c.Table)
+	t := n.layouts.Current().Table(c.Table &^ removalsBit)
 	if t == nil && c.Table != 0 {
 		return errDropped
 	}
@@ -199,6 +203,8 @@ func (n *node) explain(c *conflict.Conflict) error {
 
 func causeOf(c *conflict.Conflict) string {
 	switch {
+	case c.Table&removalsBit != 0:
+		return "a foreign key refers to it, and one of two transactions removes it"
 	case c.Cause == conflict.Late:
 		return "a transaction that committed later has read it"
 	case c.Cause == conflict.Locked:

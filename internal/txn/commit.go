@@ -186,6 +186,7 @@ func (tx *Txn) submit(c *commit) (mvcc.Timestamp, error) {
 	for tries := 0; ; tries++ {
 		c.txn, c.held, c.ticket, c.yields = tx.claims.id, tx.claims.held, tx.ticket, tx.yields()
 		c.snapshot, c.reads, c.locking = tx.locks.conflictsAbove(), tx.reader.reads.spans, tx.locks.held != nil
+		c.removals = tx.reader.removals.spans
 		timestamp, err := tx.m.committer.submit(tx.ctx, c)
 		if err == nil {
 			// The conflict check has released the claims.

@@ -27,6 +27,8 @@ type commit struct {
 	// reads, owns, locking and yields are as in a conflict.Claim.
 	reads, owns     lock.Spans
 	locking, yields bool
+	// removals is checked and remembered as writes are, but is neither logged nor applied. See removalsBit.
+	removals lock.Spans
 	// decided is set by whichever comes first: the pipeline logs the commit, or its caller gives up.
 	decided atomic.Bool
 	// revision is a layout revision in which its tables had the schemas that it wrote for.

@@ -41,7 +41,7 @@ func (tx *Txn) Load(table *row.Format, b *vector.Batch) (accepted int, err error
 		return -1, err
 	}
 	accepted, err = tx.writer.load(d, &vector.Batches{b}, true)
-	if err != nil && !errors.Is(err, errs.ErrDuplicateKey) && !errors.Is(err, errs.ErrTooLarge) {
+	if err != nil && !errors.Is(err, errs.ErrDuplicateKey) && !errors.Is(err, errs.ErrTooLarge) && !errors.Is(err, errs.ErrForeignKey) {
 		accepted = -1
 	}
 	return accepted, err
@@ -50,6 +50,13 @@ func (tx *Txn) Load(table *row.Format, b *vector.Batch) (accepted int, err error
 // load writes the rows of a stream one by one. With check, it refuses a key that exists.
 func (w *writer) load(table *layout.Definition, rows vector.Stream, check bool) (accepted int, _ error) {
 	var k, data []byte
+	var all *links
+	if len(table.ForeignKeys) > 0 {
+		var err error
+		if all, err = w.reader.linksOf(table); err != nil {
+			return 0, err
+		}
+	}
 	defer func() { w.reader.prefetched = nil }()
 	err := vector.EachRow(w.ctx, rows, func(b *vector.Batch, at int) (_ bool, err error) {
 		if check && at == b.NextLive(0) {
@@ -59,7 +66,10 @@ func (w *writer) load(table *layout.Definition, rows vector.Stream, check bool) 
 		}
 		data = table.At(data, b.Columns, at)
 		k = table.AppendKey(k[:0], data)
-		if err = table.CheckSize(k, data); err == nil && check {
+		if err = table.CheckSize(k, data); err == nil && len(table.ForeignKeys) > 0 {
+			err = w.reader.checkParents(table, all, rowChange{new: data})
+		}
+		if err == nil && check {
 			err = w.insert(table, k, data)
 		} else if err == nil {
 			err = w.replace(table, k, nil, data)
@@ -72,7 +82,7 @@ func (w *writer) load(table *layout.Definition, rows vector.Stream, check bool) 
 	return accepted, err
 }
 
-// prefetchFor reads ahead the keys and the unique index entries of the rows of a batch.
+// prefetchFor reads ahead the keys, the unique index entries and the parents of the rows of a batch.
 func (r *reader) prefetchFor(table *layout.Definition, b *vector.Batch) error {
 	// Under Locking the keys are not locked yet.
 	if r.locking() || !r.layouts.Current().Clustered {
@@ -86,6 +96,13 @@ func (r *reader) prefetchFor(table *layout.Definition, b *vector.Batch) error {
 			break
 		}
 		keys = keys.Append(lock.KeySpan(table.ID, k))
+		if all := r.links[table.ID]; all != nil {
+			for _, l := range all.parents {
+				if parent := l.newParent(rowChange{new: data}); parent != nil {
+					keys = keys.Append(lock.KeySpan(l.parents.ID, parent))
+				}
+			}
+		}
 		for _, x := range table.Indexes {
 			if x.Unique {
 				keys = keys.Append(lock.KeySpan(x.Table, x.Of(data).Key))

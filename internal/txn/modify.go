@@ -93,10 +93,13 @@ func (m *modification) run() error {
 		if err == nil && m.Returning != nil && m.returnedColumns == nil {
 			err = m.returning(nil)
 		}
+		if err == nil {
+			err = m.writer.finish()
+		}
 		if err != nil {
 			return err
 		}
-		return m.writer.finish()
+		return m.enforce()
 	})
 }
 

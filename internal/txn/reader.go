@@ -10,6 +10,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/layout"
 	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/schema"
 	"github.com/kivi-engine/kivi/internal/store"
 	"github.com/kivi-engine/kivi/internal/txn/lock"
 )
@@ -21,8 +22,10 @@ type reader struct {
 	snapshot *snapshot
 	locks    *locker
 	writes   *writeBuffer
-	// reads is kept only under Serializable.
-	reads readSet
+	// reads is kept under Serializable, and for foreign keys. removals has the parents that the transaction has removed.
+	reads, removals readSet
+	// links has the foreign keys of the tables that have been written.
+	links map[schema.TableID]*links
 	// prefetched is set only while a chunk of rows is written.
 	prefetched prefetched
 	// unprotected is set only while a query reads candidates for its locks. Reads of those tables are neither recorded nor locked.

@@ -24,6 +24,8 @@ type rowWriter struct {
 	// moved has the new rows of the updates that change a key or a unique value. They are inserted when all old rows are gone.
 	moved *spool
 	key   []byte
+	// unchecked ignores foreign keys. Otherwise the statement must enforce them at its end.
+	unchecked bool
 }
 
 // apply makes some changes. Each old row must be the one that the transaction sees, and no earlier change may have had it.
@@ -31,6 +33,11 @@ func (w *rowWriter) apply(changes []rowChange) error {
 	var moved [][]byte
 	now := slices.Clone(changes)
 	for i, c := range changes {
+		if w.table.Linked() && !w.unchecked {
+			if err := w.statement.note(w.table, c); err != nil {
+				return err
+			}
+		}
 		if c.new == nil {
 			continue
 		}

@@ -103,6 +103,7 @@ type statement struct {
 	// with has the statement's common tables, which each of its queries may read.
 	with      []*sqlparse.CommonTable
 	recursive bool
+	enforcer  enforcer
 	// closers free what the statement holds when it ends.
 	closers []func()
 }

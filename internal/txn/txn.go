@@ -97,7 +97,7 @@ func (m *Manager) newTxn() *Txn {
 	tx.turn = turnTaker{scope: s, snapshot: &tx.snapshot, claims: &tx.claims, waiting: &m.losses}
 	tx.writes = writeBuffer{scope: s, memory: m.memory}
 	tx.reader = reader{scope: s, router: m.Router, snapshot: &tx.snapshot, locks: &tx.locks, writes: &tx.writes}
-	tx.writer = writer{s, &tx.snapshot, &tx.claims, &tx.locks, &tx.writes, &tx.reader, m.ReadOnly}
+	tx.writer = writer{s, &tx.snapshot, &tx.claims, &tx.locks, &tx.writes, &tx.reader, m.ReadOnly, nil}
 	tx.adder.writer = &tx.writer
 	tx.snapshot.schemas.reset()
 	return tx
@@ -205,6 +205,7 @@ func (tx *Txn) recycle() {
 	tx.snapshot.pin = pin{home: tx.snapshot.pin.home}
 	tx.snapshot.schemas.reset()
 	tx.claims.forUpdate, tx.locks.held, tx.reader.reads = nil, nil, readSet{}
+	tx.reader.links, tx.reader.removals = nil, readSet{}
 	tx.writes.recycle()
 	tx.turn.earlier, tx.turn.began, tx.turn.noted = losses{}, time.Time{}, false
 	tx.adder, tx.reader.added = adder{writer: &tx.writer}, false

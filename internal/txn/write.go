@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/admission"
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/index"
 	"github.com/kivi-engine/kivi/internal/base/key"
@@ -24,6 +25,9 @@ func (tx *Txn) Insert(table *row.Format, k, data []byte) error {
 	if err != nil {
 		return err
 	}
+	if len(d.ForeignKeys) > 0 {
+		return tx.change(d, rowChange{new: data}, true)
+	}
 	return tx.writer.insert(d, k, data)
 }
 
@@ -31,11 +35,17 @@ func (tx *Txn) Insert(table *row.Format, k, data []byte) error {
 func (tx *Txn) Put(table *row.Format, k, data []byte) error {
 	d, err := tx.open(table)
 	var old []byte
-	if err == nil && len(d.Indexes) > 0 {
+	if err == nil && (len(d.Indexes) > 0 || d.Linked()) {
 		old, err = tx.reader.getToWrite(d, k)
 	}
 	if err != nil {
 		return err
+	}
+	if d.Linked() && len(old)+len(data) > 0 {
+		if len(data) == 0 {
+			data = nil
+		}
+		return tx.change(d, rowChange{old, data}, true)
 	}
 	return tx.writer.replace(d, k, old, data)
 }
@@ -43,7 +53,7 @@ func (tx *Txn) Put(table *row.Format, k, data []byte) error {
 // mostRangeDeletes bounds the ranges that a transaction deletes in one table, since each of its reads looks at them all.
 const mostRangeDeletes = 10_000
 
-// DeleteRange implements backend.Txn. It visits the rows only to find their index entries, and claims the range at commit.
+// DeleteRange implements backend.Txn. It visits the rows only to find their index entries and children, and claims the range at commit.
 func (tx *Txn) DeleteRange(table *row.Format, keys key.Range) error {
 	d, err := tx.open(table)
 	if err = cmp.Or(tx.m.ReadOnly, err); err != nil {
@@ -52,13 +62,21 @@ func (tx *Txn) DeleteRange(table *row.Format, keys key.Range) error {
 	if t := tx.writes.set.find(d.ID); t != nil && len(t.deleted) >= mostRangeDeletes {
 		return fmt.Errorf("table %q: %w: %d ranges deleted in one transaction", d.Name, errs.ErrTooLarge, mostRangeDeletes)
 	}
-	if err = tx.locks.lockToDelete(d.ID, keys); err == nil {
-		err = tx.writer.removeEntries(d, keys)
+	if err := tx.locks.lockToDelete(d.ID, keys); err != nil {
+		return tx.abort(err)
 	}
+	if len(d.Referrers) > 0 {
+		return tx.deleteParents(d, keys)
+	}
+	return tx.writer.deleteRange(d, keys)
+}
+
+func (w *writer) deleteRange(table *layout.Definition, keys key.Range) error {
+	err := w.removeEntries(table, keys)
 	if err == nil {
-		err = tx.writes.deleteRange(d.ID, keys)
+		err = w.writes.deleteRange(table.ID, keys)
 	}
-	return tx.abort(err)
+	return w.abort(err)
 }
 
 // Admit implements backend.Budgeted.
@@ -78,6 +96,8 @@ type writer struct {
 	writes   *writeBuffer
 	reader   *reader
 	readOnly error
+	// journal is set during a Replace that must be undoable.
+	journal *backend.Replaced
 }
 
 // write locks or claims a key, and buffers its row, or a tombstone if data is empty. It takes no notice of indexes.
@@ -118,19 +138,26 @@ func entriesOf(x *index.Index, old, data []byte) (removed, added index.Entry) {
 }
 
 func (w *writer) insert(table *layout.Definition, k, data []byte) error {
-	existing, err := w.reader.getToWrite(table, k)
-	if err != nil {
+	if err := w.checkFree(table, k); err != nil {
 		return err
 	}
-	if existing != nil {
+	return w.replace(table, k, nil, data)
+}
+
+func (w *writer) checkFree(table *layout.Definition, k []byte) error {
+	existing, err := w.reader.getToWrite(table, k)
+	if err == nil && existing != nil {
 		return table.Duplicate(k)
 	}
-	return w.replace(table, k, nil, data)
+	return err
 }
 
 // replace writes a row in place of an old one, and the index entries that differ. Either row may be
 // empty. A duplicate or an entry that is too large leaves the transaction as it was.
 func (w *writer) replace(table *layout.Definition, k, old, data []byte) error {
+	if w.journal != nil {
+		w.record(table, k, old)
+	}
 	if len(table.Indexes) == 0 {
 		return w.write(table, k, data)
 	}

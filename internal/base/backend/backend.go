@@ -127,6 +127,8 @@ type Txn interface {
 	Put(table *row.Format, k, row []byte) error
 	// Insert stores a row unless the transaction sees one with its key.
 	Insert(table *row.Format, k, row []byte) error
+	// Replace is the general form of Put and Insert. Like every write, it enforces foreign keys, unless it is told not to.
+	Replace(r Replacement) (Replaced, error)
 	// Add adds to a column of the row with a key, in the units of the column's type. It gives errs.ErrNotFound if there is no such row.
 	Add(table *row.Format, k []byte, position int, amount int64) error
 	// Load inserts the rows of a batch, which must have every column and no mask, and which Load may retain. After an error, accepted is

@@ -20,6 +20,7 @@ var (
 	ErrCorrupt        = errors.New("corrupt data")
 	ErrClosed         = errors.New("closed")
 	ErrDenied         = errors.New("access denied")
+	ErrForeignKey     = errors.New("foreign key violation")
 	ErrExists         = errors.New("already exists")
 	// ErrNoTable is not an ErrNotFound, so that a misspelt table never reads as a missing row.
 	ErrNoTable = errors.New("unknown table")
@@ -45,7 +46,7 @@ type Code uint64
 var classes = []error{
 	ErrNotFound, ErrDuplicateKey, ErrConflict, ErrCommitUnknown, ErrUnavailable,
 	ErrSnapshotTooOld, ErrTooLarge, ErrCorrupt, ErrClosed, ErrNoTable, ErrRedirect, ErrFenced,
-	errors.ErrUnsupported, context.Canceled, context.DeadlineExceeded, ErrDenied, ErrExists,
+	errors.ErrUnsupported, context.Canceled, context.DeadlineExceeded, ErrDenied, ErrExists, ErrForeignKey,
 }
 
 // CodeOf returns the classes of err.

@@ -24,10 +24,10 @@ func (l *Layout) Filled(id schema.TableID, ready mvcc.Timestamp) (*Layout, error
 		return nil, ErrAbandoned
 	}
 	if old := l.predecessor(id); old != nil {
-		return l.amend(func(d draft) {
+		return l.amendLinked(false, func(d draft) {
 			d.remove(old.ID)
 			d.setReady(t, ready)
-		}), nil
+		})
 	}
 	if t.Parent == 0 {
 		if err := l.checkFree(t.Name, 0); err != nil {
@@ -36,7 +36,7 @@ func (l *Layout) Filled(id schema.TableID, ready mvcc.Timestamp) (*Layout, error
 	} else if _, i := l.indexPosition(t); i < 0 {
 		return nil, ErrAbandoned
 	}
-	return l.amend(func(d draft) { d.setReady(t, ready) }), nil
+	return l.amendLinked(false, func(d draft) { d.setReady(t, ready) })
 }
 
 // WithoutUnfinished drops an index or a table that is still being filled.
@@ -76,11 +76,11 @@ func (t *Table) CheckOpen() error {
 // dropped unfinished, old takes writes again.
 func (l *Layout) WithSuccessor(definition, old *schema.Table, builder NodeID) (*Layout, error) {
 	t := l.tables[old.ID]
-	if t == nil || !t.Listed() || t.Definition().Generation != old.Generation {
+	if t == nil || !t.Listed() || t.Definition().Generation != old.Generation || slices.ContainsFunc(old.ForeignKeys, unvalidated) {
 		return nil, fmt.Errorf("table %q: %w: it was dropped or changed meanwhile", old.Name, errs.ErrConflict)
 	}
 	definition = definition.Clone()
-	definition.Name = old.Name
+	definition.Name, definition.Referrers = old.Name, nil
 	if err := cmp.Or(t.CheckOpen(), definition.Validate(), definition.ValidateStored(), l.checkOwner(builder)); err != nil {
 		return nil, err
 	}

@@ -122,7 +122,20 @@ func (l *Layout) WithTable(definition *schema.Table, owner, builder NodeID) (*La
 	if err := cmp.Or(definition.Validate(), definition.ValidateStored(), l.checkFree(definition.Name, 0), l.checkOwner(owner)); err != nil {
 		return nil, err
 	}
-	return l.amend(func(d draft) { d.add(definition.Clone(), TableState{Builder: builder}, owner) }), nil
+	if builder != 0 && len(definition.ForeignKeys) > 0 {
+		return nil, errs.Unsupported("table %q: a table that is created with its rows can't have foreign keys yet; add them afterwards", definition.Name)
+	}
+	definition = definition.Clone()
+	for i := range definition.ForeignKeys {
+		definition.ForeignKeys[i].Validator = 0
+		if x, missing := definition.MissingIndex(&definition.ForeignKeys[i]); missing {
+			definition.Indexes = append(definition.Indexes, x)
+		}
+	}
+	if err := cmp.Or(l.withParentColumns(definition), definition.Validate()); err != nil {
+		return nil, err
+	}
+	return l.amendLinked(false, func(d draft) { d.add(definition, TableState{Builder: builder}, owner) })
 }
 
 // WithRestored adds a table from a backup under its old id, with a partition on the first node for each range.
@@ -138,23 +151,31 @@ func (l *Layout) WithRestored(stored, definition *schema.Table, parent schema.Ta
 	})
 }
 
-// WithoutTable drops a table and its indexes.
-func (l *Layout) WithoutTable(name string) (*Layout, error) {
+// WithoutTable drops a table and its indexes, unless a foreign key of another table refers to it.
+func (l *Layout) WithoutTable(name string) (*Layout, error) { return l.withoutTable(name, false) }
+
+func (l *Layout) withoutTable(name string, unchecked bool) (*Layout, error) {
 	t, err := l.Named(name)
 	if err != nil {
 		return nil, err
 	}
-	return l.amend(func(d draft) {
+	return l.amendLinked(unchecked, func(d draft) {
 		if t.Successor != 0 {
 			d.remove(t.Successor)
 		}
 		d.remove(t.ID)
-	}), nil
+	})
 }
 
 // Changed applies a schema change, which holds for snapshots by time from since on. A new index gets the id l.LastTable+1, and is not read
-// until builder has filled it.
+// until builder has filled it. A new foreign key waits for builder to validate it, unless it is unchecked.
 func (l *Layout) Changed(c schema.Change, since mvcc.Timestamp, builder NodeID) (*Layout, error) {
+	if c.Action == schema.DropParent {
+		return l.withoutTable(c.Table, true)
+	}
+	if c.ForeignKey.Validator = uint64(builder); c.Unchecked {
+		c.ForeignKey.Validator = 0
+	}
 	t, err := l.Named(c.Table)
 	if err != nil {
 		return nil, err
@@ -164,7 +185,7 @@ func (l *Layout) Changed(c schema.Change, since mvcc.Timestamp, builder NodeID) 
 	}
 	next, err := t.Definition().Changed(c, t.Table)
 	if err == nil {
-		err = l.checkFree(next.Name, t.ID)
+		err = cmp.Or(l.checkFree(next.Name, t.ID), l.withParentColumns(next))
 	}
 	if err == nil && c.Action == schema.AddIndex && l.indexesOf(t.ID) >= schema.MaxIndexes {
 		err = fmt.Errorf("table %q: %w: %d indexes, with the dropped ones that old snapshots can still read", t.Name, errs.ErrTooLarge, schema.MaxIndexes)
@@ -172,12 +193,13 @@ func (l *Layout) Changed(c schema.Change, since mvcc.Timestamp, builder NodeID) 
 	if err = cmp.Or(err, l.checkOwner(builder)); err != nil {
 		return nil, err
 	}
-	return l.amend(func(d draft) {
+	return l.amendLinked(c.Unchecked, func(d draft) {
 		if c.Action == schema.AddIndex {
 			d.addIndex(next, len(next.Indexes)-1, builder, builder)
 		}
 		d.redefine(t, generation{next, max(since, t.Definition().Since)})
-	}), nil
+		d.followRename(l, t.Definition(), c)
+	})
 }
 
 func (l *Layout) indexesOf(parent schema.TableID) (count int) {

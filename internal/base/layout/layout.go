@@ -174,10 +174,11 @@ func (l *Layout) Title(t *Table) string {
 	return t.Name
 }
 
-// Usable returns a definition's schema with only the indexes that a snapshot can read.
+// Usable returns a definition's schema with only the indexes that a snapshot can read, and the foreign keys that are validated.
 func (l *Layout) Usable(d *Definition, snapshot mvcc.Timestamp) *schema.Table {
 	t := d.Clone()
 	t.Indexes = slices.DeleteFunc(t.Indexes, func(x schema.Index) bool { return !l.IndexReady(x.Table, snapshot) })
+	t.ForeignKeys = slices.DeleteFunc(t.ForeignKeys, unvalidated)
 	return t
 }
 

@@ -15,14 +15,17 @@ type Action uint8
 
 // The actions, each with the fields of a Change that it reads.
 const (
-	AddColumn    Action = 1 + iota // Name, Type, NotNull, Default
-	DropColumn                     // Name
-	RenameColumn                   // Name, NewName
-	RenameTable                    // NewName
-	AddIndex                       // Name, Columns, Unique
-	DropIndex                      // Name
-	SetExpiry                      // Name, After
-	SetNote                        // Only Note
+	AddColumn      Action = 1 + iota // Name, Type, NotNull, Default
+	DropColumn                       // Name
+	RenameColumn                     // Name, NewName
+	RenameTable                      // NewName
+	AddIndex                         // Name, Columns, Unique
+	DropIndex                        // Name
+	SetExpiry                        // Name, After
+	SetNote                          // Only Note
+	AddForeignKey                    // ForeignKey, Columns, Unchecked
+	DropForeignKey                   // Name
+	DropParent                       // None. It drops the table, even if foreign keys refer to it.
 )
 
 // Change is one change of a table's schema.
@@ -42,6 +45,10 @@ type Change struct {
 
 	NotNull bool     `cbor:"12,keyasint,omitempty"`
 	Default *Default `cbor:"13,keyasint,omitempty"`
+
+	ForeignKey ForeignKey `cbor:"14,keyasint,omitzero"`
+	// Unchecked adds a foreign key without a look at the existing rows, and even if its parent does not exist.
+	Unchecked bool `cbor:"15,keyasint,omitempty"`
 }
 
 // Changed returns the next generation of t, given its stored schema. A new index comes last, and has no hidden table yet.
@@ -71,6 +78,10 @@ func (t *Table) Changed(c Change, stored *Table) (next *Table, err error) {
 		if i, err = t.NeedIndex(c.Name); err == nil {
 			next.Indexes = slices.Delete(next.Indexes, i, i+1)
 		}
+	case AddForeignKey:
+		err = next.AddForeignKey(c.ForeignKey, c.Columns)
+	case DropForeignKey:
+		err = next.dropForeignKey(c.Name)
 	case SetExpiry:
 		next.Expiry, err = t.NewExpiry(c.Name, c.After)
 	default:
@@ -152,6 +163,11 @@ func (t *Table) dropColumn(name string) error {
 
 func (t *Table) checkUnused(position int) error {
 	id := t.Columns[position].ID
+	for _, k := range t.ForeignKeys {
+		if slices.Contains(k.Columns, id) {
+			return fmt.Errorf("foreign key %q has it; drop that first", k.Name)
+		}
+	}
 	for _, index := range t.Indexes {
 		if slices.Contains(index.Columns, id) {
 			return fmt.Errorf("index %q has it; drop that first", index.Name)

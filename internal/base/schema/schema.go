@@ -72,6 +72,10 @@ type Table struct {
 	Expiry     Expiry     `cbor:"9,keyasint,omitzero"`
 	// Note holds what was declared in SQL beyond this schema. The engine stores it, and does not read it.
 	Note []byte `cbor:"10,keyasint,omitempty"`
+
+	ForeignKeys []ForeignKey `cbor:"11,keyasint,omitempty"`
+	// Referrers has the foreign keys of which the table is the parent. The layout keeps it up to date.
+	Referrers []Referrer `cbor:"12,keyasint,omitempty"`
 }
 
 // New validates a definition and returns its first version, which has no id yet.
@@ -137,7 +141,7 @@ func (t *Table) validate() error {
 			return fmt.Errorf("the key names %q twice", t.Columns[position].Name)
 		}
 	}
-	return errors.Join(t.validateIndexes(), t.validateExpiry())
+	return errors.Join(t.validateIndexes(), t.validateExpiry(), t.validateForeignKeys())
 }
 
 func (c Column) validate() error {
@@ -198,6 +202,7 @@ func (t *Table) Nullable(position int) bool {
 func (t *Table) Clone() *Table {
 	c := *t
 	c.Columns, c.Key, c.Indexes = slices.Clone(t.Columns), slices.Clone(t.Key), slices.Clone(t.Indexes)
+	c.ForeignKeys = slices.Clone(t.ForeignKeys)
 	return &c
 }
 

@@ -70,6 +70,8 @@ func (c *schemaChanger) needless(ctx context.Context, d *sqlparse.Definition) (b
 		return d.IfTable, nil
 	case d.Action == sqlparse.CreateIndex:
 		return tablesWithIndex(tables, d) != nil, nil
+	case d.Action == sqlparse.DropForeignKey:
+		return d.IfName && tables[i].FindForeignKey(d.Name) < 0, nil
 	default:
 		return d.IfName && tables[i].Find(d.Name) >= 0 == (d.Action == sqlparse.AddColumn), nil
 	}
@@ -88,6 +90,7 @@ func tablesWithIndex(tables []*schema.Table, d *sqlparse.Definition) (names []st
 var changeActions = map[sqlparse.Action]schema.Action{
 	sqlparse.RenameTable: schema.RenameTable, sqlparse.AddColumn: schema.AddColumn, sqlparse.DropColumn: schema.DropColumn,
 	sqlparse.RenameColumn: schema.RenameColumn, sqlparse.CreateIndex: schema.AddIndex, sqlparse.DropIndex: schema.DropIndex,
+	sqlparse.AddForeignKey: schema.AddForeignKey, sqlparse.DropForeignKey: schema.DropForeignKey,
 }
 
 func (c *schemaChanger) define(ctx context.Context, d *sqlparse.Definition) (err error) {
@@ -106,6 +109,8 @@ func (c *schemaChanger) define(ctx context.Context, d *sqlparse.Definition) (err
 		change.Type, err = declaredType(d.Columns[0].Type)
 	case sqlparse.CreateIndex:
 		change.Columns, change.Unique = d.Indexes[0].Columns, d.Indexes[0].Unique
+	case sqlparse.AddForeignKey:
+		change.ForeignKey, change.Columns = d.ForeignKeys[0].ForeignKey, d.ForeignKeys[0].Names
 	case sqlparse.DropIndex:
 		change.Table, err = c.tableOfIndex(ctx, d)
 	default:
@@ -151,6 +156,11 @@ func declaredTable(d *sqlparse.Definition) (t *schema.Table, err error) {
 			return nil, err
 		}
 		t.Indexes = append(t.Indexes, x)
+	}
+	for _, k := range d.ForeignKeys {
+		if err := t.AddForeignKey(k.ForeignKey, k.Names); err != nil {
+			return nil, err
+		}
 	}
 	return t, t.Validate()
 }

@@ -93,7 +93,7 @@ func keysOf(b *vector.Batch) (keys [][]byte) {
 }
 
 // deleteExpired deletes those of some rows that are still expired, and returns the last commit so far.
-// A row that someone else is writing waits for the next round.
+// A row that someone else is writing, or that a foreign key holds back, waits for the next round.
 func (x expirer) deleteExpired(ctx context.Context, id schema.TableID, keys [][]byte, last mvcc.Timestamp) (mvcc.Timestamp, error) {
 	commit, err := x.manager.Do(ctx, last, func(tx *txn.Txn) error {
 		d, err := tx.Definition(id)
@@ -105,7 +105,9 @@ func (x expirer) deleteExpired(ctx context.Context, id schema.TableID, keys [][]
 			var found row.Ref
 			if found, err = tx.Get(d.Format, keys[i], false); found.Exists() {
 				if at := d.Value(found.Encoded(d.Format), position); !at.IsNull() && at.Int <= newest {
-					err = tx.Put(d.Format, keys[i], nil)
+					if err = tx.Put(d.Format, keys[i], nil); errors.Is(err, errs.ErrForeignKey) {
+						err = nil
+					}
 				}
 			}
 		}

@@ -55,10 +55,18 @@ func (c *schemaChanger) DropTable(ctx context.Context, name string) error {
 }
 
 // Alter implements backend.DB.
-func (c *schemaChanger) Alter(ctx context.Context, change schema.Change) (err error) {
-	if c.config.ReadOnly {
+func (c *schemaChanger) Alter(ctx context.Context, change schema.Change) error {
+	switch {
+	case c.config.ReadOnly:
 		return errReadOnly
+	case change.Action == schema.AddForeignKey:
+		return c.addForeignKey(ctx, change)
+	default:
+		return c.alter(ctx, change)
 	}
+}
+
+func (c *schemaChanger) alter(ctx context.Context, change schema.Change) (err error) {
 	if change.Default, err = computeDefault(ctx, change.Table, schema.Column{Name: change.Name, Type: change.Type, Default: change.Default}); err != nil {
 		return err
 	}
@@ -69,9 +77,11 @@ func (c *schemaChanger) Alter(ctx context.Context, change schema.Change) (err er
 		return err
 	}
 	var made schema.TableID
-	err = c.changeLayout(ctx, func(l *layout.Layout) (*layout.Layout, error) {
+	var changed *layout.Layout
+	err = c.changeLayout(ctx, func(l *layout.Layout) (_ *layout.Layout, err error) {
 		made = l.LastTable + 1
-		return l.Changed(change, since, c.config.ID)
+		changed, err = l.Changed(change, since, c.config.ID)
+		return changed, err
 	})
 	switch {
 	case err != nil:
@@ -80,7 +90,10 @@ func (c *schemaChanger) Alter(ctx context.Context, change schema.Change) (err er
 		if err = c.buildIndex(ctx, made); err != nil {
 			c.abandon(made)
 		}
-	case change.Action == schema.DropIndex && c.history.collect(ctx, c.env) == nil:
+	case change.Action == schema.AddForeignKey && !change.Unchecked:
+		child, _ := changed.Named(change.Table)
+		err = c.validateForeignKey(ctx, child.Definition())
+	case change.Action == schema.DropParent, change.Action == schema.DropIndex && c.history.collect(ctx, c.env) == nil:
 		c.freeSpace(ctx)
 	}
 	return err
@@ -135,7 +148,7 @@ func (c *schemaChanger) abandon(id schema.TableID) {
 	_ = c.changeLayout(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithoutUnfinished(id), nil })
 }
 
-// dropAbandoned drops the unfinished tables and indexes that nobody is filling any more: those of this
+// dropAbandoned drops the unfinished tables, indexes and foreign keys that nobody works on any more: those of this
 // node, if it is filling none, and on the leader those of the nodes that are down.
 func (c *schemaChanger) dropAbandoned(ctx context.Context) error {
 	idle := c.building.TryLock()
@@ -143,8 +156,14 @@ func (c *schemaChanger) dropAbandoned(ctx context.Context) error {
 		defer c.building.Unlock()
 	}
 	l := c.config.Layouts.Current()
+	gaveUp := func(id layout.NodeID) bool {
+		return id == c.config.ID && idle || id != 0 && !l.IsUp(id) && l.CurrentLeader() == c.config.ID
+	}
 	for _, t := range l.Tables() {
-		if t.Builder == c.config.ID && idle || t.Builder != 0 && !l.IsUp(t.Builder) && l.CurrentLeader() == c.config.ID {
+		if err := c.dropUnvalidated(ctx, t, gaveUp); err != nil {
+			return err
+		}
+		if gaveUp(t.Builder) {
 			if _, err := c.config.Layouts.Change(ctx, func(l *layout.Layout) (*layout.Layout, error) { return l.WithoutUnfinished(t.ID), nil }); err != nil {
 				return err
 			}

@@ -50,15 +50,17 @@ const (
 	Create    Method[Step, Outcome] = "/kivi/txn/Create"
 	Load      Method[Step, Outcome] = "/kivi/txn/Load"
 	// Put is a write that may be refused while the transaction goes on.
-	Put      Method[Step, Outcome] = "/kivi/txn/Put"
-	Insert   Method[Step, Outcome] = "/kivi/txn/Insert"
-	Add      Method[Step, Outcome] = "/kivi/txn/Add"
-	Scan     Method[Step, Outcome] = "/kivi/txn/Scan"
-	Query    Method[Step, Outcome] = "/kivi/txn/Query"
-	Exec     Method[Step, Outcome] = "/kivi/txn/Exec"
-	Snapshot Method[Step, Outcome] = "/kivi/txn/Snapshot"
-	Commit   Method[Step, Outcome] = "/kivi/txn/Commit"
-	Rollback Method[None, None]    = "/kivi/txn/Rollback"
+	Replace     Method[Step, Outcome] = "/kivi/Replace"
+	DeleteRange Method[Step, Outcome] = "/kivi/DeleteRange"
+	Put         Method[Step, Outcome] = "/kivi/txn/Put"
+	Insert      Method[Step, Outcome] = "/kivi/txn/Insert"
+	Add         Method[Step, Outcome] = "/kivi/txn/Add"
+	Scan        Method[Step, Outcome] = "/kivi/txn/Scan"
+	Query       Method[Step, Outcome] = "/kivi/txn/Query"
+	Exec        Method[Step, Outcome] = "/kivi/txn/Exec"
+	Snapshot    Method[Step, Outcome] = "/kivi/txn/Snapshot"
+	Commit      Method[Step, Outcome] = "/kivi/txn/Commit"
+	Rollback    Method[None, None]    = "/kivi/txn/Rollback"
 )
 
 // Reached is the newest snapshot and layout revision that a node has.
@@ -120,6 +122,8 @@ type Step struct {
 	// Column is the position of the column that an add changes by Amount.
 	Column int   `cbor:"24,keyasint,omitempty"`
 	Amount int64 `cbor:"25,keyasint,omitempty"`
+
+	Replacement *backend.Replacement `cbor:"40,keyasint,omitempty"`
 }
 
 // Outcome answers a Step.
@@ -146,4 +150,6 @@ type Outcome struct {
 	Rows [][]byte `cbor:"14,keyasint,omitempty"`
 	// Changed counts the rows that a statement has inserted, updated or deleted.
 	Changed int64 `cbor:"15,keyasint,omitempty"`
+
+	Replaced backend.Replaced `cbor:"40,keyasint,omitzero"`
 }

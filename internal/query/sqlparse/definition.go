@@ -26,7 +26,7 @@ func (p *parser) drop(d *Definition) {
 	} else if d.Action, d.IfName, d.Name = DropIndex, p.acceptAll("IF", "EXISTS"), p.name("the name of an index"); p.accept("ON") {
 		d.Table = p.tableName()
 	}
-	// Nothing can depend on a table or an index, so both mean the same.
+	// Nothing that depends on a table or an index is ever dropped with it, so both mean the same.
 	p.acceptAny("CASCADE", "RESTRICT")
 }
 
@@ -65,7 +65,7 @@ func (p *parser) createTable(d *Definition) {
 	}
 	listInParentheses(p, func() bool {
 		if p.at("PRIMARY", "KEY") || p.at("UNIQUE", "(") || p.at("CHECK", "(") || p.at("FOREIGN", "KEY") || p.token.is("CONSTRAINT") {
-			return p.constraint(d, p.indexColumns)
+			return p.constraint(d, nil)
 		}
 		p.column(d)
 		return true
@@ -86,7 +86,7 @@ func (p *parser) column(d *Definition) {
 			}
 			c.Default = p.defaultText()
 		default:
-			more = p.accept("NULL") || p.constraint(d, func() []string { return []string{c.Name} })
+			more = p.accept("NULL") || p.constraint(d, []string{c.Name})
 		}
 	}
 	d.Columns = append(d.Columns, c)
@@ -102,13 +102,26 @@ func (p *parser) defaultText() string {
 	return p.lexer.sql[start:p.end]
 }
 
-// constraint parses [CONSTRAINT name] PRIMARY KEY | UNIQUE and then its columns, adds it to d, and reports whether there was one.
-func (p *parser) constraint(d *Definition, columns func() []string) bool {
+// constraint parses [CONSTRAINT name] PRIMARY KEY | UNIQUE | a foreign key, adds it to d, and reports whether there was one. It names its
+// columns, unless it follows one, which is then given.
+func (p *parser) constraint(d *Definition, given []string) bool {
+	columns := func() []string {
+		if given != nil {
+			return given
+		}
+		return p.indexColumns()
+	}
 	var name string
 	if p.accept("CONSTRAINT") {
 		name = p.name("a name")
 	}
-	p.refuse("CHECK", "FOREIGN", "REFERENCES", "GENERATED", "COLLATE", "AUTO_INCREMENT", "AUTOINCREMENT")
+	if given != nil && p.token.is("REFERENCES") || given == nil && p.acceptAll("FOREIGN", "KEY") {
+		names := columns()
+		p.expect("REFERENCES")
+		d.ForeignKeys = append(d.ForeignKeys, p.references(name, names))
+		return true
+	}
+	p.refuse("CHECK", "GENERATED", "COLLATE", "AUTO_INCREMENT", "AUTOINCREMENT")
 	at := p.token.at
 	if name == "" && !p.token.isAny("PRIMARY", "UNIQUE") {
 		return false
@@ -127,12 +140,16 @@ func (p *parser) constraint(d *Definition, columns func() []string) bool {
 // alterTable parses TABLE [IF EXISTS] name, and then one of:
 //
 //	ADD [COLUMN] [IF NOT EXISTS] name type | DROP [COLUMN] [IF EXISTS] name | RENAME [COLUMN] name TO name | RENAME TO name
+//	ADD [CONSTRAINT name] FOREIGN KEY ... | DROP CONSTRAINT [IF EXISTS] name
 func (p *parser) alterTable(d *Definition) {
 	p.expect("TABLE")
 	d.IfTable, d.Table = p.acceptAll("IF", "EXISTS"), p.tableName()
 	verb := p.expectAny("ADD", "DROP", "RENAME")
 	if verb == "RENAME" && p.accept("TO") {
 		d.Action, d.NewName = RenameTable, p.tableName()
+		return
+	}
+	if p.alterConstraint(d, verb) {
 		return
 	}
 	if !p.accept("COLUMN") {
@@ -143,6 +160,9 @@ func (p *parser) alterTable(d *Definition) {
 		d.Action, d.IfName = AddColumn, p.acceptAll("IF", "NOT", "EXISTS")
 		if p.column(d); d.Key != nil || d.Indexes != nil {
 			p.fail(at.Errorf("a new column can't be a PRIMARY KEY or UNIQUE; add it, and then CREATE UNIQUE INDEX"))
+		}
+		if d.ForeignKeys != nil {
+			p.fail(at.Errorf("a new column can't have REFERENCES; add it, and then ADD FOREIGN KEY"))
 		}
 		d.Name = d.Columns[0].Name
 	case "DROP":

@@ -99,6 +99,8 @@ const (
 	RenameColumn
 	CreateIndex
 	DropIndex
+	AddForeignKey
+	DropForeignKey
 )
 
 // Definition is CREATE, ALTER or DROP.
@@ -106,7 +108,7 @@ type Definition struct {
 	Action Action
 	// Table is empty in a DROP INDEX without ON.
 	Table string
-	// Name is the column or the index that the action is about.
+	// Name is the column, index or foreign key that the action is about.
 	Name, NewName string
 	// IfTable is IF [NOT] EXISTS before the table's name, and IfName is the same before Name.
 	IfTable, IfName bool
@@ -116,7 +118,9 @@ type Definition struct {
 	Key     []string
 	// Indexes has the UNIQUE constraints of a new table, or the one index to create.
 	Indexes []Index
-	Query   *Query
+	// ForeignKeys has those of a new table, or the one to add.
+	ForeignKeys []ForeignKey
+	Query       *Query
 }
 
 // Column declares a column.
