@@ -56,7 +56,7 @@ type direct struct {
 	fields   []*querypb.Field
 }
 
-var directKeywords = []string{"select", "with", "(", "insert", "update", "delete", "explain"}
+var directKeywords = []string{"select", "with", "(", "insert", "replace", "update", "delete", "explain"}
 
 // MayRun reports whether a statement starts as those do that Run takes.
 func MayRun(text string) bool {
@@ -81,11 +81,21 @@ func (s *Session) Run(ctx *sql.Context, r Request, send mysql.ResultSpoolFn) (re
 			return send(result, d.rest != "")
 		})
 	}
-	if err = engineError(err); errors.Is(err, errors.ErrUnsupported) && !sent && s.tx.mark() == s.statement.mark {
+	if err = engineError(err); errors.Is(err, errors.ErrUnsupported) && !sent && s.takeBack() {
 		s.statement.indirect = err
 		return "", ErrIndirect
 	}
 	return d.rest, coded(err)
+}
+
+// takeBack undoes the statement's writes so far, and reports whether it could.
+func (s *Session) takeBack() bool {
+	if s.tx.mark() > s.statement.mark && s.autocommits() {
+		s.rollback()
+	}
+	s.undoTo(s.statement.mark)
+	s.statement.ids.first, s.statement.ids.last = 0, 0
+	return s.statement.abort == nil
 }
 
 // Describe returns the columns of a direct statement within [Session.Prepare], or else gives [ErrIndirect].

@@ -57,11 +57,11 @@ func (e *editor) Insert(ctx *sql.Context, r sql.Row) error {
 	}
 	err = e.write(ctx, nil, data)
 	if duplicate, ok := errors.AsType[*duplicateError](err); ok {
-		s.noteDuplicate(ctx, e.Definition, r, duplicate.existing)
+		s.statement.ids.noteDuplicate(e.autoValue(data), e.autoValue(duplicate.existing))
 	} else if err == nil {
-		s.noteRow(ctx, e.Definition, r, true)
+		s.statement.ids.note(e.autoValue(data), true)
 	}
-	return s.forEngine(err)
+	return e.forEngine(ctx, err)
 }
 
 func (f *Front) encodeNew(ctx *sql.Context, d *sqltable.Definition, r sql.Row) (k, data []byte, err error) {
@@ -116,8 +116,8 @@ func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
 	if err != nil {
 		return coded(err)
 	}
-	s.noteRow(ctx, e.Definition, after, false)
-	return s.forEngine(e.write(ctx, old, data))
+	s.statement.ids.note(e.autoValue(data), false)
+	return e.forEngine(ctx, e.write(ctx, old, data))
 }
 
 // write replaces a stored row with another. It inserts if old is nil, and deletes if data is.
@@ -169,7 +169,7 @@ func (e *editor) write(ctx *sql.Context, old, data []byte) error {
 // duplicateError is MySQL's error of a duplicate, with the row that is in the way.
 type duplicateError struct {
 	*mysql.SQLError
-	existing sql.Row
+	existing []byte
 	// entry is the duplicate in go-mysql-server's words.
 	entry   string
 	primary bool
@@ -178,13 +178,15 @@ type duplicateError struct {
 func (e *duplicateError) Unwrap() error { return e.SQLError }
 
 // forEngine returns an error of write as go-mysql-server needs it for REPLACE and the like. The client gets MySQL's words all the same.
-func (s *Session) forEngine(err error) error {
+func (e *editor) forEngine(ctx *sql.Context, err error) error {
 	duplicate, ok := errors.AsType[*duplicateError](err)
 	if !ok {
 		return err
 	}
-	s.statement.duplicate = duplicate
-	return sql.NewUniqueKeyErr(duplicate.entry, duplicate.primary, duplicate.existing)
+	sessionOf(ctx).statement.duplicate = duplicate
+	made := e.shape(sessionOf(ctx))
+	existing, err := made.row(ctx, func(place int) value.Value { return e.Format.Value(duplicate.existing, place) })
+	return cmp.Or(err, sql.NewUniqueKeyErr(duplicate.entry, duplicate.primary, existing))
 }
 
 // writeError returns the client's error for a failed write. own is the old key of an updated row, or nil.
@@ -216,7 +218,7 @@ func (e *editor) writeError(ctx *sql.Context, cause error, k, data, own []byte) 
 }
 
 // rowWithEntry returns the row that has an entry in a key or an index, unless it is the row with the key own.
-func (e *editor) rowWithEntry(ctx *sql.Context, path *sqltable.Path, entry, own []byte) (existing sql.Row, _ error) {
+func (e *editor) rowWithEntry(ctx *sql.Context, path *sqltable.Path, entry, own []byte) (existing []byte, _ error) {
 	scan := backend.Scan{Range: key.StartingWith(entry), Index: path.Entries}
 	found, err := e.scan(ctx, scan, func(at cells) (bool, error) {
 		return !bytes.Equal(keyOf(at, e.Format.Key), own), nil
@@ -225,8 +227,23 @@ func (e *editor) rowWithEntry(ctx *sql.Context, path *sqltable.Path, entry, own 
 		return nil, err
 	}
 	defer found.close()
-	if existing, err = found.Next(ctx); errors.Is(err, io.EOF) {
-		err = nil
+	if err := found.advance(ctx); errors.Is(err, io.EOF) {
+		return existing, nil
+	} else if err != nil {
+		return nil, err
 	}
-	return existing, err
+	return e.Row(e.valuesAt(found.cells, 0), 0), nil
+}
+
+// valuesAt returns the stored columns of a row, which start at some place.
+func (e *editor) valuesAt(at cells, first int) []value.Value {
+	values := make([]value.Value, len(e.Format.Columns))
+	for place := range values {
+		values[place] = at(first + place)
+	}
+	return values
+}
+
+func (e *editor) valuesOf(data []byte) []value.Value {
+	return e.valuesAt(func(place int) value.Value { return e.Format.Value(data, place) }, 0)
 }

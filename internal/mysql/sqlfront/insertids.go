@@ -8,9 +8,8 @@ import (
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/transform"
-	"github.com/dolthub/go-mysql-server/sql/types"
 
-	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
+	"github.com/kivi-engine/kivi/internal/base/value"
 )
 
 // insertIDs has the AUTO_INCREMENT values of one statement. Clients are told only the first, and count on from it,
@@ -67,21 +66,16 @@ func (s *Session) finishIDs(succeeded bool) {
 }
 
 // autoValue returns 0 for a table that has no such column.
-func autoValue(ctx *sql.Context, d *sqltable.Definition, r sql.Row) uint64 {
-	at := autoPosition(&d.Declaration)
-	if at < 0 {
+func (t *table) autoValue(data []byte) uint64 {
+	auto := autoColumn(&t.Declaration)
+	if auto == nil {
 		return 0
 	}
-	x, _, _ := types.Uint64.Convert(ctx, r[at])
-	n, _ := x.(uint64)
-	return n
-}
-
-// noteRow is told of each row that has been written.
-func (s *Session) noteRow(ctx *sql.Context, d *sqltable.Definition, r sql.Row, inserted bool) {
-	if s.statement.ids.inserts {
-		s.statement.ids.note(autoValue(ctx, d, r), inserted)
+	v := t.Format.Value(data, auto.Place)
+	if v.Kind == value.Float64 {
+		return uint64(max(v.Float(), 0))
 	}
+	return uint64(max(v.Int, 0))
 }
 
 // note is told of the value of each row that has been written.
@@ -92,12 +86,8 @@ func (ids *insertIDs) note(n uint64, inserted bool) {
 }
 
 // noteDuplicate leaves the value of a row that was not inserted to the next row, unless that value was itself the duplicate.
-func (s *Session) noteDuplicate(ctx *sql.Context, d *sqltable.Definition, r, existing sql.Row) {
-	ids := &s.statement.ids
-	if ids.replaces || ids.highest == 0 || ids.reserved.next != ids.highest+1 {
-		return
-	}
-	if autoValue(ctx, d, r) == ids.highest && autoValue(ctx, d, existing) != ids.highest {
+func (ids *insertIDs) noteDuplicate(proposed, existing uint64) {
+	if !ids.replaces && ids.highest != 0 && ids.reserved.next == ids.highest+1 && proposed == ids.highest && existing != ids.highest {
 		ids.reserved.next--
 	}
 }

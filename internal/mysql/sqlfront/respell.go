@@ -79,7 +79,7 @@ func (r *respeller) literal(last, now token) {
 	switch text := now.text; {
 	case last.is("n") && last.end == now.start() && text[0] == '\'':
 		r.replace(last.start(), now.end, "_utf8mb3"+keptEscapes.Replace(text))
-	case last.is("date", "time", "timestamp") && len(text) > 2 && isDigit(text[1]) && !strings.HasSuffix(r.text[:last.start()], "."):
+	case last.is("date", "time", "timestamp") && len(text) > 2 && (isDigit(text[1]) || text[1] == '-') && !strings.HasSuffix(r.text[:last.start()], "."):
 		r.replace(last.end, now.end, "("+text+")")
 	case strings.Contains(text, `\_`) || strings.Contains(text, `\%`):
 		r.replace(now.start(), now.end, keptEscapes.Replace(text))

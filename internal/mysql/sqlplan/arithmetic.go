@@ -132,8 +132,11 @@ func (b *binder) negate(x term) term {
 
 // bitsOf returns the 64 bits that an operator on bits sees.
 func (b *binder) bitsOf(x term) *plan.Scalar {
-	if x.t.Binary() && !x.hex || x.t.Kind == sqlvalue.Decimal && x.t.Digits-x.t.Scale >= bigintDigits {
-		unsupported("an operator on the bits of this type")
+	if x.t.Binary() && !x.hex {
+		unsupported("an operator on the bits of bytes")
+	}
+	if x.t.Kind == sqlvalue.Decimal {
+		return b.cast(x.s, intType)
 	}
 	return b.toBits(x)
 }

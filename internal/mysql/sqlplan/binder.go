@@ -93,8 +93,8 @@ type binder struct {
 	fleeting, external bool
 	// textBytes is the size of the expressions so far. views and nestedCommon count the views and the entries of WITH that are being bound.
 	textBytes, views, nestedCommon int
-	// stored is the query of an INSERT, whose quotients keep all their places.
-	stored ast.SelectStatement
+	// unsettled has the queries whose quotients keep all their places, since they are stored in columns of another type.
+	unsettled []ast.SelectStatement
 }
 
 // failure is the panic by which the binder gives up. It ends in Bind.
@@ -115,24 +115,32 @@ func unsupported(format string, args ...any) {
 	fail(errs.Unsupported("KiVi does not support "+format, args...))
 }
 
-// Bind binds a SELECT, an INSERT, an UPDATE or a DELETE. It does not change the tree.
-func Bind(ctx context.Context, statement ast.Statement, in Input) (q *Statement, err error) {
-	defer errs.Recover(&err)
-	defer func() {
-		switch cause := recover().(type) {
-		case nil:
-		case failure:
-			q, err = nil, cause.error
-		default:
-			panic(cause)
-		}
-	}()
+// caught must be deferred itself. It turns a panic into an error.
+func caught(err *error) {
+	switch cause := recover().(type) {
+	case nil:
+	case failure:
+		*err = cause.error
+	default:
+		defer errs.Recover(err)
+		panic(cause)
+	}
+}
+
+func newBinder(ctx context.Context, in Input) *binder {
 	p := &plan.Plan{Parameters: make([]plan.Parameter, len(in.Args))}
 	for i, arg := range in.Args {
 		// The types of expressions depend on the digits of a decimal.
 		p.Parameters[i] = plan.Parameter{Value: arg.Value, Fixed: arg.Value.Kind.IsDecimal()}
 	}
-	b := &binder{Input: in, ctx: ctx, plan: p, columns: &p.Columns}
+	return &binder{Input: in, ctx: ctx, plan: p, columns: &p.Columns}
+}
+
+// Bind binds a SELECT, an INSERT, an UPDATE or a DELETE. It does not change the tree.
+func Bind(ctx context.Context, statement ast.Statement, in Input) (q *Statement, err error) {
+	defer caught(&err)
+	b := newBinder(ctx, in)
+	p := b.plan
 	var r relation
 	q = new(Statement)
 	switch statement := statement.(type) {
@@ -146,6 +154,7 @@ func Bind(ctx context.Context, statement ast.Statement, in Input) (q *Statement,
 	case *ast.Update:
 		r = b.update(statement, q)
 	case *ast.Delete:
+		b.StrictDivision = false
 		r = b.delete(statement, q)
 	default:
 		unsupported("this kind of statement")

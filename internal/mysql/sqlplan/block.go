@@ -37,6 +37,8 @@ type block struct {
 	// rowSteps has the operators that go on top of FROM, and groupSteps those that go on top of the aggregation, if there is one.
 	rowSteps, groupSteps []step
 	groups               grouping
+	// proposed has the row of an INSERT, in its ON DUPLICATE KEY UPDATE.
+	proposed scope
 	// windows has those that the WINDOW clause names.
 	windows ast.Window
 }

@@ -31,10 +31,7 @@ func (b *binder) convert(x term, to *ast.ConvertType) term {
 	case "signed":
 		return integer(b.toBits(x), bigintDigits)
 	case "unsigned":
-		if x.t.Kind == sqlvalue.Decimal || x.t.Kind == sqlvalue.Float || x.t.Kind == sqlvalue.Double {
-			unsupported("converting a fraction to UNSIGNED")
-		}
-		return b.unsigned(b.toBits(x))
+		return b.unsigned(either(x.t.Kind == sqlvalue.Decimal, b.bitsOf, b.toBits)(x))
 	case "double", "real":
 		return double(b.toDouble(x))
 	case "decimal":

@@ -18,18 +18,25 @@ import (
 // Target is a table whose rows an UPDATE or a DELETE changes. From the place First on, each row of the query has all the stored columns
 // of such a row, and then a value for each assigned column. An outer join may give NULLs in place of a row.
 type Target struct {
-	*sqltable.Definition
+	Rules
 	First    int
 	Assigned []*sqltable.Column
-	// Stamped has the columns that get the present time if any other changes.
-	Stamped []*sqltable.Column
+	// Then has the assignments after those, from the first that reads an assigned column.
+	Then Assignments
 }
 
-// assignments has the new values of the columns of one table.
-type assignments struct {
-	table   *baseTable
-	columns []*sqltable.Column
-	values  []term
+// Assignments has formulas that change a row, one after the other.
+type Assignments struct {
+	Formulas []Formula
+	// Stamps has those of ON UPDATE, which apply if the others have changed the row.
+	Stamps []Formula
+}
+
+// assigned has the new values of the columns of one table.
+type assigned struct {
+	Target
+	table  *baseTable
+	values []term
 }
 
 func (b *binder) update(u *ast.Update, q *Statement) relation {
@@ -37,36 +44,52 @@ func (b *binder) update(u *ast.Update, q *Statement) relation {
 		unsupported("IGNORE or RETURNING here")
 	}
 	k, from := b.changedRows(u.TableExprs, u.With, u.Where)
-	var targets []assignments
-	var assigned plan.ColumnSet
+	k.clause, k.inAggregate = selectList, true
+	var targets []*assigned
+	var changed plan.ColumnSet
 	for _, e := range u.Exprs {
-		k.clause, k.inAggregate = selectList, true
-		c := k.from.find(e.Name, selectList)
-		if c == nil || c.origin == nil || !slices.Contains(from.tables, c.origin.table) || c.s.Columns.Meets(assigned) {
-			unsupported("assigning to %.80s here", ast.String(e.Name))
-		}
-		steps, x := len(k.rowSteps), k.newValue(e.Expr, c.origin.column)
-		// Such a value would be the one that has been assigned.
-		if x.s.Columns.Meets(assigned) || slices.ContainsFunc(k.rowSteps[steps:], func(s step) bool { return s.reads().Meets(assigned) }) {
-			unsupported("reading a column after assigning to it")
-		}
-		if assigned = assigned.Union(c.s.Columns); c.weights != nil {
-			assigned = assigned.Union(c.weights.Columns)
-		}
-		i := slices.IndexFunc(targets, func(a assignments) bool { return a.table == c.origin.table })
+		c := k.assignable(e.Name)
+		i := slices.IndexFunc(targets, func(a *assigned) bool { return a.table == c.origin.table })
 		if i < 0 {
-			checkWritable(c.origin.table.Definition)
-			i, targets = len(targets), append(targets, assignments{table: c.origin.table})
+			i, targets = len(targets), append(targets, &assigned{Target: Target{Rules: b.rulesOf(c.origin.table.Definition, c.table)}, table: c.origin.table})
 		}
-		targets[i].columns, targets[i].values = append(targets[i].columns, c.origin.column), append(targets[i].values, x)
+		a, steps, x := targets[i], len(k.rowSteps), k.newValue(e.Expr, c.origin.column)
+		switch {
+		case len(a.Then.Formulas) == 0 && !x.s.Columns.Meets(changed) && !slices.ContainsFunc(k.rowSteps[steps:], func(s step) bool { return s.reads().Meets(changed) }):
+			a.Assigned, a.values = append(a.Assigned, c.origin.column), append(a.values, x)
+		case from.count == 1:
+			a.Then.Formulas = append(a.Then.Formulas, b.formula(a.Rules, Formula{Column: c.origin.column, expr: e.Expr}))
+		default:
+			unsupported("reading a column of a join after assigning to it")
+		}
+		if changed = changed.Union(c.s.Columns); c.weights != nil {
+			changed = changed.Union(c.weights.Columns)
+		}
+	}
+	for _, a := range targets {
+		b.addStamps(&a.Then, a.Rules, a.Assigned)
 	}
 	return k.changes(q, from, targets, u.OrderBy, u.Limit)
 }
 
-func checkWritable(d *sqltable.Definition) {
-	if slices.ContainsFunc(d.Checks, func(c sql.CheckDefinition) bool { return c.Enforced }) ||
-		slices.ContainsFunc(d.Columns, func(c *sqltable.Column) bool { return c.Generated != nil }) {
-		unsupported("writing to a table with checks or generated columns here")
+// assignable returns the column of a table that an assignment names.
+func (k *block) assignable(n *ast.ColName) *column {
+	c := k.from.find(n, selectList)
+	if c == nil {
+		refuse(mysql.ERBadFieldError, "42S22", "Unknown column '%.192s' in '%s'", strings.ReplaceAll(ast.String(n), "`", ""), selectList)
+	}
+	if c.origin == nil || !slices.Contains(k.from.tables, c.origin.table) || c.origin.column.Generated != nil {
+		unsupported("assigning to %.80s here", ast.String(n))
+	}
+	return c
+}
+
+// addStamps leaves out the columns that are assigned, by the formulas or before them.
+func (b *binder) addStamps(a *Assignments, r Rules, before []*sqltable.Column) {
+	for _, c := range r.Columns {
+		if c.OnUpdate != nil && !slices.Contains(before, c) && !slices.ContainsFunc(a.Formulas, func(f Formula) bool { return f.Column == c }) {
+			a.Stamps = append(a.Stamps, b.formula(r, Formula{Column: c, expr: parseDeclared(c.OnUpdate.String())}))
+		}
 	}
 }
 
@@ -75,10 +98,10 @@ func (b *binder) delete(d *ast.Delete, q *Statement) relation {
 		unsupported("PARTITION or RETURNING here")
 	}
 	k, from := b.changedRows(d.TableExprs, d.With, d.Where)
-	var targets []assignments
+	var targets []*assigned
 	for _, t := range from.tables {
 		if len(d.Targets) == 0 && from.count == 1 || slices.ContainsFunc(d.Targets, func(n ast.TableName) bool { return strings.EqualFold(n.Name.String(), t.alias) }) {
-			targets = append(targets, assignments{table: t})
+			targets = append(targets, &assigned{Target: Target{Rules: Rules{Definition: t.Definition}}, table: t})
 		}
 	}
 	if len(targets) != max(len(d.Targets), 1) {
@@ -96,7 +119,7 @@ func (b *binder) changedRows(tables ast.TableExprs, with *ast.With, where *ast.W
 }
 
 // changes gives a statement its targets, and returns their query.
-func (k *block) changes(q *Statement, from source, all []assignments, order ast.OrderBy, limit *ast.Limit) (r relation) {
+func (k *block) changes(q *Statement, from source, all []*assigned, order ast.OrderBy, limit *ast.Limit) (r relation) {
 	if q.Joins = from.count > 1; q.Joins && (len(order) > 0 || limit != nil) || limit != nil && limit.Offset != nil {
 		unsupported("ORDER BY or LIMIT in this change")
 	}
@@ -104,17 +127,12 @@ func (k *block) changes(q *Statement, from source, all []assignments, order ast.
 		if slices.ContainsFunc(q.Targets, func(t Target) bool { return t.Format.ID == a.table.Format.ID }) {
 			unsupported("changing a table under two names")
 		}
-		target := Target{Definition: a.table.Definition, First: len(r.columns), Assigned: a.columns}
-		for _, c := range a.table.Columns {
-			if c.OnUpdate != nil && len(a.columns) > 0 && !slices.Contains(a.columns, c) {
-				target.Stamped, a.values = append(target.Stamped, c), append(a.values, k.declared(c.OnUpdate))
-			}
-		}
+		a.First = len(r.columns)
 		for place := range a.table.Format.Columns {
 			r.columns = append(r.columns, column{term: term{s: k.columns.Ref(a.table.first + plan.ColumnID(place))}})
 		}
 		r.columns = append(r.columns, mapped(a.values, func(x term) column { return column{term: x} })...)
-		q.Targets = append(q.Targets, target)
+		q.Targets = append(q.Targets, a.Target)
 	}
 	k.inAggregate = true
 	keys := k.orderBy(order)
@@ -152,8 +170,8 @@ func (b *binder) defaultOf(c *sqltable.Column) term {
 	const codeNoDefault = 1364
 	switch {
 	case c.Default != nil:
-		return b.storable(b.declared(c.Default), c)
-	case c.Nullable || c.AutoIncrement:
+		return b.storable(b.declared(c.Default.String()), c)
+	case c.Nullable || c.AutoIncrement || c.Generated != nil:
 	case c.Value.Kind == sqlvalue.Enum:
 		return integer(number(1), 1)
 	case b.Strict:
@@ -165,16 +183,13 @@ func (b *binder) defaultOf(c *sqltable.Column) term {
 }
 
 // declared binds a constant expression of a table's declaration.
-func (b *binder) declared(e *sql.ColumnDefaultValue) term {
-	parsed, _ := ast.Parse("SELECT " + e.String())
-	query, ok := parsed.(*ast.Select)
+func (b *binder) declared(text string) term {
+	e := parseDeclared(text)
 	_ = ast.Walk(func(node ast.SQLNode) (bool, error) {
-		_, isName := node.(*ast.ColName)
-		ok = ok && !isName
-		return ok, nil
-	}, parsed)
-	if !ok || len(query.SelectExprs) != 1 {
-		unsupported("the default %.80s here", e)
-	}
-	return (&block{binder: b, clause: whereClause}).bind(arguments(query.SelectExprs)[0])
+		if _, isName := node.(*ast.ColName); isName {
+			unsupported("a default that reads a column here")
+		}
+		return true, nil
+	}, e)
+	return (&block{binder: b, clause: whereClause}).bind(e)
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/sqltypes"
 
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/mysql/sqlvalue"
@@ -60,6 +61,9 @@ func (b *binder) toNumber(x term) term {
 			return integer(b.call("text_to_integer", intType, digits), 14)
 		}
 		return term{s: b.call("text_to_decimal", wideType(t.Scale), digits, number(14+t.Scale)), t: sqlvalue.Type{Kind: sqlvalue.Decimal, Digits: 14 + t.Scale, Scale: t.Scale}}
+	case t.Declared != nil && t.Declared.Type() == sqltypes.Text:
+		// MySQL does not check such a column, even in a strict mode.
+		return double(b.callLeniently("text_to_double", floatType, x.s))
 	default:
 		return double(b.call("text_to_double", floatType, b.toText(x).s))
 	}
@@ -177,11 +181,11 @@ func (b *binder) toDatetime(x term) term {
 	return temporal(b.call("text_to_datetime", timestampType, text.s), sqlvalue.Datetime, scale)
 }
 
-// momentText returns the text that a date is read from. A number that is no whole date, with or without a time, has rules of its own.
+// momentText returns the text that a date is read from.
 func (b *binder) momentText(x term) term {
 	text := b.toText(x)
-	if v, constant := text.constant(); x.t.Kind.Numeric() && (!constant || x.t.Kind != sqlvalue.Integer || len(v.Data) != 8 && len(v.Data) != 14) {
-		unsupported("this number where a date is needed")
+	if x.t.Kind.Numeric() {
+		text.s = b.call("moment_digits", text.s.Type, text.s)
 	}
 	return text
 }

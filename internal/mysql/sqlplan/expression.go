@@ -67,6 +67,8 @@ func (k *block) bindNode(e ast.Expr) term {
 		return k.convertUsing(k.bind(e.Expr), defaultCollation(e.Type))
 	case *ast.FuncExpr:
 		return k.function(e)
+	case *ast.ValuesFuncExpr:
+		return k.proposedValue(e.Name)
 	case *ast.GroupConcatExpr:
 		return k.groupConcat(e)
 	case *ast.SubstrExpr, *ast.TrimExpr, *ast.ExtractFuncExpr, *ast.TimestampFuncExpr:

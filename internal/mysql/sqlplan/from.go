@@ -128,14 +128,9 @@ func (b *binder) scan(d *sqltable.Definition, alias string) source {
 	stored := func(place int) *plan.Scalar { return b.columns.Ref(table.first + plan.ColumnID(place)) }
 	columns := make([]column, len(d.Columns))
 	for i, c := range d.Columns {
-		t := c.Value
-		if t.Kind == sqlvalue.Null || t.Kind == sqlvalue.Decimal && c.Stored.Kind != value.Decimal && t.Digits > value.WideDigits || t.Kind == sqlvalue.Set && c.Stored == intType {
-			unsupported("a table with a column of the type %s here", c.Type)
-		}
-		columns[i] = column{term: term{s: stored(c.Place), t: t, notNull: !c.Nullable, origin: &origin{table, c}}, table: alias, name: c.Name}
-		if t.Kind == sqlvalue.Decimal && c.Stored == stringType {
-			columns[i].s = b.cast(columns[i].s, wideType(t.Scale))
-		}
+		x := b.storedTerm(stored(c.Place), c)
+		x.notNull, x.origin = !c.Nullable, &origin{table, c}
+		columns[i] = column{term: x, table: alias, name: c.Name}
 		if place, ok := d.WeightsOf(c); ok {
 			columns[i].weights = stored(place)
 		}
@@ -143,6 +138,17 @@ func (b *binder) scan(d *sqltable.Definition, alias string) source {
 	s := source{plan.New(&plan.Scan{Table: d.Format.Table, First: table.first}), scopeOf(columns), 1}
 	s.tables, s.plain = []*baseTable{table}, true
 	return s
+}
+
+// storedTerm returns the value of a column, given that as it is stored.
+func (b *binder) storedTerm(s *plan.Scalar, c *sqltable.Column) term {
+	switch t := c.Value; {
+	case t.Kind == sqlvalue.Null, t.Kind == sqlvalue.Decimal && t.Digits > value.WideDigits, t.Kind == sqlvalue.Set && c.Stored == intType:
+		unsupported("a table with a column of the type %s here", c.Type)
+	case t.Kind == sqlvalue.Decimal && c.Stored == stringType:
+		s = b.cast(s, wideType(t.Scale))
+	}
+	return term{s: s, t: c.Value}
 }
 
 func (b *binder) join(t *ast.JoinTableExpr, env environment) source {

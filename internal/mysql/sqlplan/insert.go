@@ -14,9 +14,12 @@ import (
 
 // Insertion is what an INSERT writes.
 type Insertion struct {
-	*sqltable.Definition
+	Rules
 	// Rows has a value for each column of the table, in each row of VALUES. With SELECT it has one row, which stands for each of the query's.
 	Rows [][]Cell
+	// A row that has a duplicate is skipped with Ignores, replaces it with Replaces, and changes it by OnDuplicate, if that has formulas.
+	Ignores, Replaces bool
+	OnDuplicate       Assignments
 }
 
 // Cell is a constant, or else a column of the query.
@@ -28,8 +31,8 @@ type Cell struct {
 
 // insert returns a relation without a node if all the cells are constants.
 func (b *binder) insert(n *ast.Insert) (r relation, _ *Insertion) {
-	if n.Action != ast.InsertStr || n.Ignore != "" || len(n.OnDup)+len(n.Returning)+len(n.Partitions) > 0 {
-		unsupported("REPLACE, IGNORE, ON DUPLICATE KEY or RETURNING here")
+	if len(n.Returning)+len(n.Partitions) > 0 || n.Ignore != "" && len(n.OnDup) > 0 {
+		unsupported("PARTITION, RETURNING, or IGNORE with ON DUPLICATE KEY here")
 	}
 	d, err := b.Table(n.Table.DbQualifier.String(), n.Table.Name.String())
 	if fail(err); d == nil {
@@ -38,11 +41,17 @@ func (b *binder) insert(n *ast.Insert) (r relation, _ *Insertion) {
 	if slices.ContainsFunc(d.Columns, func(c *sqltable.Column) bool { return c.AutoIncrement && c.Stored != intType }) {
 		unsupported("AUTO_INCREMENT of this type here")
 	}
-	checkWritable(d)
+	made := &Insertion{Rules: b.rulesOf(d, n.Table.Name.String()), Ignores: n.Ignore != "", Replaces: n.Action == ast.ReplaceStr}
+	if made.Ignores {
+		b.Strict, b.StrictDivision = false, false
+	}
 	given, env := namedColumns(d, n.Columns), b.with(n.With, environment{})
 	var rows [][]term
 	switch source := n.Rows.(type) {
 	case *ast.AliasedValues:
+		if made.proposedAlias = source.As.String(); len(source.Columns) > 0 {
+			unsupported("new names for the columns of VALUES")
+		}
 		k := &block{binder: b, env: env, clause: selectList, inAggregate: true, from: unreadable(d)}
 		for i, tuple := range source.Values {
 			if len(n.Columns)+len(source.Values[0]) == 0 {
@@ -51,30 +60,55 @@ func (b *binder) insert(n *ast.Insert) (r relation, _ *Insertion) {
 			checkCount(len(tuple), len(given), i+1)
 			row := make([]term, len(tuple))
 			for j, e := range tuple {
+				if _, isDefault := e.(*ast.Default); !isDefault {
+					checkNotGenerated(d, given[j])
+				}
 				row[j] = k.newValue(e, given[j])
 			}
 			rows = append(rows, row)
 		}
 		r.node = applySteps(plan.OneRow(), k.rowSteps)
 	case ast.SelectStatement:
-		b.stored = source
+		if b.unsettled = append(b.unsettled, source); len(n.OnDup) > 0 {
+			unsupported("ON DUPLICATE KEY with SELECT here")
+		}
 		selected := b.query(source, env)
 		checkCount(len(selected.columns), len(given), 1)
 		r.node, rows = selected.node, make([][]term, 1)
 		for i, c := range selected.columns {
+			checkNotGenerated(d, given[i])
 			rows[0] = append(rows[0], b.storable(c.term, given[i]))
 		}
 	default:
 		unsupported("this source of rows")
 	}
-	made := &Insertion{d, b.cells(d, given, rows, &r)}
-	if len(r.columns) == 0 && b.stored == nil {
+	made.Rows, made.OnDuplicate = b.cells(d, given, rows, &r), b.onDuplicate(made.Rules, n.OnDup)
+	if _, selects := n.Rows.(ast.SelectStatement); len(r.columns) == 0 && !selects {
 		return relation{}, made
 	}
 	if len(r.columns) == 0 {
 		r.columns = []column{{term: integer(number(0), 1)}}
 	}
 	return b.finish(r, false, nil, nil), made
+}
+
+func checkNotGenerated(d *sqltable.Definition, c *sqltable.Column) {
+	const codeGenerated = 3105
+	if c.Generated != nil {
+		refuse(codeGenerated, mysql.SSUnknownSQLState, "The value specified for generated column '%s' in table '%s' is not allowed.", c.Name, d.Name)
+	}
+}
+
+func (b *binder) onDuplicate(r Rules, list ast.OnDup) (a Assignments) {
+	if len(list) == 0 {
+		return a
+	}
+	k := &block{binder: b, from: b.scan(r.Definition, r.alias).scope}
+	for _, e := range list {
+		a.Formulas = append(a.Formulas, b.formula(r, Formula{Column: k.assignable(e.Name).origin.column, expr: e.Expr}))
+	}
+	b.addStamps(&a, r, nil)
+	return a
 }
 
 // unreadable returns a scope with the names of a table's columns, of which none may be used.

@@ -27,10 +27,11 @@ func (b *binder) selectQuery(q *ast.Select, env environment) relation {
 	k.filter(havingClause, q.Having)
 	k.clause = selectList
 	columns := mapped(k.items, func(it *item) column {
-		if b.stored == q && !q.QueryOpts.Distinct {
-			return column{term: k.itemValue(it)}
+		x := k.itemValue(it)
+		if q.QueryOpts.Distinct || !slices.Contains(b.unsettled, ast.SelectStatement(q)) {
+			x = k.settled(x)
 		}
-		return column{term: k.settled(k.itemValue(it)), name: it.name}
+		return column{term: x, name: it.name}
 	})
 	order := k.orderBy(q.OrderBy)
 	rows := k.aggregated(applySteps(from.node, k.rowSteps), columns, order)

@@ -13,6 +13,7 @@ import (
 )
 
 func (b *binder) setOperation(op *ast.SetOp, env environment) relation {
+	b.unsettled = append(b.unsettled, op.Left, op.Right)
 	return b.combine(op.Type, b.query(op.Left, env), b.query(op.Right, env))
 }
 
@@ -30,7 +31,7 @@ func (b *binder) combine(operation string, left, right relation) relation {
 	for i := range left.columns {
 		x, y := &left.columns[i], &right.columns[i]
 		both, t := b.unified([]term{x.term, y.term})
-		x.term, y.term = term{s: both[0], t: t, notNull: x.notNull && y.notNull}, term{s: both[1], t: t}
+		x.term, y.term = b.settled(term{s: both[0], t: t, notNull: x.notNull && y.notNull}), b.settled(term{s: both[1], t: t})
 	}
 	name, modifier, _ := strings.Cut(operation, " ")
 	all := modifier == "all"

@@ -127,6 +127,10 @@ func (b *binder) call(name string, result value.Type, args ...*plan.Scalar) *pla
 	if b.Strict {
 		name = sqlvalue.Strict(name)
 	}
+	return b.callLeniently(name, result, args...)
+}
+
+func (b *binder) callLeniently(name string, result value.Type, args ...*plan.Scalar) *plan.Scalar {
 	s := b.apply(sqlvalue.Op(name, result), args...)
 	_, folded := s.Constant()
 	b.external = b.external || !folded

@@ -44,16 +44,17 @@ var textFunctions = map[string]function{
 		return integer(b.call("find_in_set", intType, texts[0], texts[1], collationID(t.Collation)), lengthDigits)
 	}),
 	"ascii": unary(func(b *binder, x term) term { return integer(b.call("ascii", intType, b.bytesOf(x)), 3) }),
-	"crc32": unary(func(b *binder, x term) term { return integer(b.call("crc32", intType, b.bytesOf(x)), lengthDigits) }),
-	"md5":   digest("md5"), "sha sha1": digest("sha1"),
+	"crc32": unary(func(b *binder, x term) term {
+		x = integer(b.call("crc32", intType, b.bytesOf(x)), lengthDigits)
+		x.t.Unsigned = true
+		return x
+	}),
+	"md5": digest("md5"), "sha sha1": digest("sha1"),
 	"hex": unary(func(b *binder, x term) term {
 		if !x.t.Kind.Numeric() {
 			return b.ownText(b.call("hex", stringType, b.bytesOf(x)))
 		}
-		if x.t.Kind != sqlvalue.Integer {
-			unsupported("HEX of this type")
-		}
-		return b.ownText(b.call("hex", stringType, b.toBits(x)))
+		return b.ownText(b.call("hex", stringType, b.bitsOf(x)))
 	}),
 	"unhex": unary(func(b *binder, x term) term {
 		return term{s: b.call("unhex", bytesType, b.toText(x).s), t: sqlvalue.Type{Kind: sqlvalue.Text, Collation: sql.Collation_binary, Coercibility: sqlvalue.Literal}}

@@ -75,8 +75,8 @@ func clock(name string) func(*binder, []term) term {
 
 func secondsToTime(b *binder, x term) term {
 	const most = 839*60*60 - 1
-	if x.t.Kind != sqlvalue.Integer {
-		unsupported("SEC_TO_TIME of anything but an integer")
+	if !x.t.Kind.Exact() || x.t.Scale > 0 {
+		unsupported("SEC_TO_TIME of anything but a whole number")
 	}
 	seconds := b.toCount(x)
 	bounded := b.apply("CASE", b.apply(">", seconds, number(most)), number(most), b.apply("<", seconds, number(-most)), number(-most), seconds)

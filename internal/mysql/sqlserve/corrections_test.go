@@ -17,7 +17,7 @@ func TestWrongAnswersOfTheEngineAreMended(t *testing.T) {
 		"INSERT INTO t VALUES (1, 0, 9223372036854775807, 1.25, 1.5), (2, NULL, NULL, -1.25, 2)")
 	for assignment, code := range map[string]int{"u = u - 1": 1690, "u = -5": 1264, "id = 99999999999": 1264, "b = b + 1": 1690, "f = b * 2": 1690} {
 		s.fails("UPDATE t SET "+assignment, code, "ut of range")
-		s.fails("INSERT INTO t (id) VALUES (1) ON DUPLICATE KEY UPDATE "+assignment, 1264, "out of range")
+		s.fails("INSERT INTO t (id) VALUES (1) ON DUPLICATE KEY UPDATE "+assignment, code, "ut of range")
 	}
 	s.do("DELETE FROM t WHERE d = 1.254 OR -1.254 = d OR d IN (1.254, 3.1) OR d BETWEEN 1.251 AND 2", "UPDATE t SET b = b - 1, u = u + 1 * 2")
 	for query, want := range map[string]string{

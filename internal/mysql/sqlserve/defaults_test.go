@@ -64,7 +64,7 @@ func TestADefaultThatMySQLLacksIsNotReplaced(t *testing.T) {
 		_, err := s.db.Exec(s.Context(), "CREATE TABLE t (k INT PRIMARY KEY, f DOUBLE DEFAULT "+text+")")
 		check.OK(t, err)
 		s.do("INSERT INTO t VALUES (1, 1)")
-		s.fails("INSERT INTO t (k) VALUES (2)", 1265, "column 'f'")
+		s.fails("INSERT INTO t (k) VALUES (2)", 1366, "column 'f'")
 		s.expect("SELECT * FROM t", "1 1")
 		s.do("DROP TABLE t")
 	}

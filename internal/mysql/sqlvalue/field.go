@@ -58,7 +58,7 @@ func (f Field) Convert(v value.Value, from Type) (value.Value, error) {
 		return f.float(v, from)
 	case f.Kind == Text && from.Kind != Bit:
 		return f.text(v, from)
-	case f.Kind == Enum && (text || from.Kind == Integer):
+	case f.Kind == Enum && (text || from.Kind.Exact()):
 		return f.member(v, from)
 	case f.Kind == Set && text:
 		return f.members(v)
@@ -66,7 +66,7 @@ func (f Field) Convert(v value.Value, from Type) (value.Value, error) {
 		return v, nil
 	case f.Kind == Time && (text || from.Kind.Temporal()):
 		return f.time(v, from)
-	case (f.Kind == Date || f.Kind == Datetime) && (text || from.Kind == Date || from.Kind == Datetime):
+	case (f.Kind == Date || f.Kind == Datetime) && (text || from.Kind.Exact() || from.Kind == Date || from.Kind == Datetime):
 		return f.moment(v, from)
 	default:
 		return null, f.unsupported()
@@ -93,7 +93,7 @@ func (f Field) unscaled(v value.Value, from Type, typeName string) (*big.Int, er
 	switch {
 	case len(n.whole)+len(n.fraction) == 0, !n.complete && f.Kind == Decimal:
 		return nil, f.incorrect(mysql.ERTruncatedWrongValueForField, mysql.SSUnknownSQLState, typeName, text)
-	case !ok:
+	case !ok, f.Unsigned && n.negative && from.Kind == Decimal:
 		return nil, f.outOfRange()
 	case !n.complete:
 		return x, f.truncated()
@@ -148,6 +148,9 @@ func (f Field) decimal(v value.Value, from Type) (value.Value, error) {
 func (f Field) float(v value.Value, from Type) (value.Value, error) {
 	if v.Kind != value.Float64 {
 		n := readNumeral(Type{Kind: Decimal}.AppendText(nil, v))
+		if len(n.whole)+len(n.fraction) == 0 {
+			return null, f.incorrect(mysql.ERTruncatedWrongValueForField, mysql.SSUnknownSQLState, "DOUBLE", v.Data)
+		}
 		if v = value.OfFloat(n.float()); !n.complete {
 			return null, f.truncated()
 		}
@@ -235,7 +238,10 @@ func (f Field) members(v value.Value) (value.Value, error) {
 func (f Field) member(v value.Value, from Type) (value.Value, error) {
 	members, name := f.Members(), bytes.Trim(from.AppendText(nil, v), " ")
 	at := f.position(from.AppendText(nil, v))
-	if at < 0 || from.Kind == Integer {
+	if from.Kind.Exact() {
+		at, name = -1, name[:countDigits(name)]
+	}
+	if at < 0 {
 		position, _ := strconv.Atoi(string(name))
 		at = position - 1
 	}
@@ -268,7 +274,10 @@ func (f Field) moment(v value.Value, from Type) (value.Value, error) {
 		typeName, stored.result.Kind = "date", value.Date
 	}
 	m, ok := ParseMoment(text)
-	if !ok && bytes.HasPrefix(text, []byte("0000")) {
+	if from.Kind.Exact() {
+		m, ok = ParseMoment(momentDigits(text))
+	}
+	if !ok && len(bytes.Trim(text, "0-:. ")) == 0 && len(text) > 0 || bytes.HasPrefix(text, []byte("0000-")) {
 		return null, f.unsupported()
 	}
 	v = stored.moment(m.Value().Time().Round(time.Duration(value.Pow10[MostTimeScale-f.Scale]) * time.Microsecond))

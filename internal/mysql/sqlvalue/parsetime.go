@@ -99,6 +99,18 @@ func ParseMoment(text []byte) (_ Moment, ok bool) {
 	return m, ok
 }
 
+// momentDigits returns the text of a number as ParseMoment takes it, with the zeros that a number lacks at its start.
+func momentDigits(number []byte) []byte {
+	digits := countDigits(number)
+	for _, width := range []int{6, 8, 12, 14} {
+		// A year of four digits starts with no zero.
+		if 0 < digits && digits <= width && digits != 7 && digits != 13 {
+			return append(bytes.Repeat([]byte{'0'}, width-digits), number...)
+		}
+	}
+	return nil
+}
+
 // ParseTime reads a TIME as [-][days ]hours[:minutes[:seconds]], as digits that end in the seconds, or from a date with a time. It returns
 // its microseconds, and its decimal places.
 func ParseTime(text []byte) (micros int64, scale int, ok bool) {

@@ -155,6 +155,7 @@ var timeFunctions = map[string]func(call) value.Value{
 		}
 		return null
 	},
+	"moment_digits": func(c call) value.Value { return c.text(momentDigits(c.bytes(0))) },
 	"text_to_time": func(c call) value.Value {
 		if micros, _, ok := ParseTime(c.bytes(0)); ok {
 			return c.number(micros)
