@@ -29,6 +29,8 @@ func cellOf(x any) cell {
 		return cell{Null: true}
 	case string:
 		return cell{Text: x}
+	case []byte:
+		return cell{Text: string(x)}
 	case float64, float32:
 		return cell{Text: fmt.Sprint(x), Float: true}
 	case duckdb.Decimal:
@@ -60,7 +62,7 @@ func (c cell) matches(other cell) bool {
 	return errX == nil && errY == nil && math.Abs(x-y) <= 1e-10*min(math.Abs(x), math.Abs(y))
 }
 
-func askDuck(ctx context.Context, duck *sql.DB, text string) (answer []row, _ error) {
+func askSQL(ctx context.Context, duck *sql.DB, text string) (answer []row, _ error) {
 	rows, err := duck.QueryContext(ctx, text)
 	if err != nil {
 		return nil, err
@@ -79,7 +81,7 @@ func askDuck(ctx context.Context, duck *sql.DB, text string) (answer []row, _ er
 
 // Column returns the first column of DuckDB's answer to a query, as text.
 func Column(ctx context.Context, duck *sql.DB, text string) (values []string, _ error) {
-	answer, err := askDuck(ctx, duck, text)
+	answer, err := askSQL(ctx, duck, text)
 	for _, r := range answer {
 		values = append(values, r[0].Text)
 	}

@@ -49,7 +49,7 @@ func findTies(ctx context.Context, duck *sql.DB, text string, answer []row) (exp
 		if parsed.Query.OrderBy == nil {
 			joint = " ORDER BY "
 		}
-		if sorted[i], err = askDuck(ctx, duck, queryEnd.ReplaceAllString(text, "")+joint+strings.Join(keys, ", ")); err != nil {
+		if sorted[i], err = askSQL(ctx, duck, queryEnd.ReplaceAllString(text, "")+joint+strings.Join(keys, ", ")); err != nil {
 			return expected{}, err
 		}
 	}

@@ -13,7 +13,7 @@ func TestOnlyTiesMayDiffer(t *testing.T) {
 	}
 	t.Cleanup(func() { _ = duck.Close() })
 	const text = "SELECT v FROM (VALUES (1, 'b'), (1, 'a'), (2, 'c'), (3, 'e'), (3, 'd'), (4, 'f')) t(k, v) ORDER BY k LIMIT 4;"
-	answer, err := askDuck(t.Context(), duck, text)
+	answer, err := askSQL(t.Context(), duck, text)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -58,7 +58,7 @@ func load(ctx context.Context, o Options, s Suite) (err error) {
 
 // inKeyOrder returns a query for a table's rows, which sorts them only if they are not in order yet.
 func inKeyOrder(ctx context.Context, duck *sql.DB, table, key string) (string, error) {
-	descents, err := askDuck(ctx, duck, fmt.Sprintf("SELECT 1 FROM %s QUALIFY lag((%s)) OVER () > (%[2]s) LIMIT 1", table, key))
+	descents, err := askSQL(ctx, duck, fmt.Sprintf("SELECT 1 FROM %s QUALIFY lag((%s)) OVER () > (%[2]s) LIMIT 1", table, key))
 	if len(descents) > 0 {
 		return "FROM " + table + " ORDER BY " + key, err
 	}
@@ -71,7 +71,7 @@ var columnTypes = map[string]kivi.Type{
 }
 
 func columnsOf(ctx context.Context, duck *sql.DB, table string) (columns []kivi.Column, _ error) {
-	described, err := askDuck(ctx, duck, "DESCRIBE "+table)
+	described, err := askSQL(ctx, duck, "DESCRIBE "+table)
 	for _, row := range described {
 		c := kivi.Column{Name: row[0].Text, Type: columnTypes[row[1].Text], NotNull: row[2].Text == "NO"}
 		if _, err := fmt.Sscanf(row[1].Text, "DECIMAL(%d,%d)", new(int), &c.Scale); err == nil {

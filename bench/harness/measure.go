@@ -90,7 +90,7 @@ func (t *trial) run(ctx context.Context, q query, o *outcome) error {
 		o.doubtful = append(o.doubtful, got)
 	}
 	if t.duck != nil {
-		_, err = t.timed(ctx, &o.DuckDB, func(ctx context.Context) ([]row, error) { return askDuck(ctx, t.duck, q.Text) })
+		_, err = t.timed(ctx, &o.DuckDB, func(ctx context.Context) ([]row, error) { return askSQL(ctx, t.duck, q.Text) })
 	}
 	return err
 }

@@ -27,6 +27,7 @@ type Options struct {
 	Timeout                time.Duration
 	First                  bool
 	queries                []int
+	front                  bool
 	noKeys, answersOnly    bool
 	memoryMiB, budgetMiB   int64
 	explain, analyze, text bool
@@ -42,6 +43,7 @@ func Main(name string, run func(context.Context, Options) error) {
 	flag.BoolVar(&o.answersOnly, "answers-only", false, "makes DuckDB's file and answers in -dir, and stops")
 	flag.IntVar(&o.Runs, "runs", 3, "how often each engine runs each query; the best time counts")
 	flag.BoolVar(&o.First, "first", false, "opens both engines anew before each run of a query")
+	flag.BoolVar(&o.front, "sql", false, "compares kivi-sql with the Go API, instead of KiVi with DuckDB")
 	flag.IntVar(&o.Nodes, "nodes", 1, "more than 1 makes a cluster on loopback, whose partitions move all the while")
 	flag.Int64Var(&o.budgetMiB, "budget", 0, "the memory of each engine in MiB (default: each engine's own)")
 	flag.Int64Var(&o.memoryMiB, "memory", 0, "KiVi's budget in MiB; runs KiVi alone in its process, and reports the peak resident memory")

@@ -110,7 +110,7 @@ func makeAnswers(ctx context.Context, o Options, source Source) (err error) {
 	}
 	data := dataset{Suite: source.Suite}
 	for i, text := range texts {
-		answer, err := askDuck(ctx, duck, text)
+		answer, err := askSQL(ctx, duck, text)
 		if err != nil {
 			return fmt.Errorf("query %d in DuckDB: %w\n%s", i+1, err, text)
 		}

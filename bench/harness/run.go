@@ -29,6 +29,9 @@ func Run(ctx context.Context, o Options, source Source, out io.Writer) (_ Report
 		return Report{}, runAgain(ctx, o.Dir, out)
 	}
 	t := trial{Options: o, data: data, out: out}
+	if o.front {
+		return Report{}, t.compareFront(ctx)
+	}
 	if err := profiled(o.profile, func() error { return t.runAll(ctx) }); err != nil {
 		return Report{}, err
 	}
