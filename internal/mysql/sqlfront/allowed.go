@@ -17,6 +17,9 @@ func (s *Session) checkAllowed(ctx *sql.Context, n sql.Node) error {
 	if s.statement.refusal != nil {
 		return s.statement.refusal
 	}
+	if err := s.prepareKeys(ctx, n); err != nil {
+		return err
+	}
 	switch n := n.(type) {
 	case *plan.Into:
 		if n.Outfile != "" || n.Dumpfile != "" {
@@ -32,12 +35,7 @@ func (s *Session) checkAllowed(ctx *sql.Context, n sql.Node) error {
 		s.statement.newView = n.Definition.TextDefinition
 	case *plan.AlterUser:
 		return errUsers
-	case *plan.CreateForeignKey:
-		return unsupported("foreign keys")
 	case *plan.CreateTable:
-		if len(n.ForeignKeys()) > 0 {
-			return unsupported("foreign keys")
-		}
 		if slices.ContainsFunc(n.Indexes(), (*sql.IndexDef).IsFullText) {
 			return errIndexKind
 		}

@@ -43,6 +43,9 @@ func (t *table) alter(ctx *sql.Context, change func(*sqltable.Declaration) error
 		if err := change(&next); err != nil {
 			return err
 		}
+		if err := t.checkReferenced(ctx, next); err != nil {
+			return err
+		}
 		changes, err := t.Changes(next)
 		if err == nil && len(changes) == 0 {
 			return t.copyTo(ctx, next)
@@ -110,7 +113,7 @@ func (t *table) CreateIndex(ctx *sql.Context, x sql.IndexDef) error {
 		return errIndexKind
 	}
 	return t.alter(ctx, func(d *sqltable.Declaration) error {
-		if d.FindIndex(x.Name) >= 0 {
+		if d.DropImplicit(x); d.FindIndex(x.Name) >= 0 {
 			return sql.ErrDuplicateKey.New(x.Name)
 		}
 		d.Indexes = append(d.Indexes, x)

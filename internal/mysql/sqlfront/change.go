@@ -50,7 +50,7 @@ func (s *Session) changeDirect(ctx *sql.Context, source *directRows) (*sqltypes.
 			err = cmp.Or(ctx.Err(), c.write(ctx, c.changes[i].old, c.changes[i].data))
 		}
 	}
-	result := &sqltypes.Result{RowsAffected: uint64(changed)}
+	result := &sqltypes.Result{RowsAffected: uint64(changed - s.statement.keys.vanished)}
 	if len(source.Targets[0].Assigned) > 0 {
 		if result.Info = fmt.Sprintf("Rows matched: %d  Changed: %d  Warnings: 0", matched, changed); countsFoundRows(s) {
 			result.RowsAffected = uint64(matched)

@@ -160,6 +160,9 @@ func (t *table) RewriteInserter(ctx *sql.Context, old, columns sql.PrimaryKeySch
 			next.Counter = sqltable.NewCounter(1)
 			sessionOf(ctx).front.counters.Delete(t.Counter)
 		}
+		if err := t.checkReferenced(ctx, next); err != nil {
+			return err
+		}
 		c, err := t.startCopy(ctx, next)
 		if err != nil {
 			return err

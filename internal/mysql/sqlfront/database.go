@@ -167,7 +167,7 @@ func (d *database) DropTable(ctx *sql.Context, name string) error {
 		return cmp.Or(err, error(sql.ErrTableNotFound.New(name)))
 	}
 	return changeSchema(ctx, func() error {
-		if err := d.front.backend.DropTable(ctx, found.Format.Name); err != nil {
+		if err := d.front.dropStored(ctx, found.Format); err != nil {
 			return err
 		}
 		d.front.definitions.Delete(found.Format.ID)

@@ -103,7 +103,7 @@ func (e *editor) Delete(ctx *sql.Context, r sql.Row) error {
 	} else if err != nil {
 		return err
 	}
-	return e.write(ctx, old, nil)
+	return e.forEngine(ctx, e.write(ctx, old, nil))
 }
 
 func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
@@ -138,6 +138,9 @@ func (e *editor) write(ctx *sql.Context, old, data []byte) error {
 		}
 	}
 	defer tx.watch(ctx, false)()
+	if format.Linked() {
+		return e.writeLinked(ctx, tx, oldKey, k, data)
+	}
 	moves := old != nil && data != nil && !bytes.Equal(k, oldKey)
 	if old != nil && !moves {
 		if err := tx.Put(format, oldKey, data); err != nil {
@@ -181,7 +184,7 @@ func (e *duplicateError) Unwrap() error { return e.SQLError }
 func (e *editor) forEngine(ctx *sql.Context, err error) error {
 	duplicate, ok := errors.AsType[*duplicateError](err)
 	if !ok {
-		return err
+		return sessionOf(ctx).statement.keys.forEngine(err)
 	}
 	sessionOf(ctx).statement.duplicate = duplicate
 	made := e.shape(sessionOf(ctx))

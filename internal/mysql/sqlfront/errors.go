@@ -48,6 +48,7 @@ var codes = []struct {
 }{
 	{errs.ErrCommitUnknown, codeDuringCommit},
 	{errs.ErrDuplicateKey, mysql.ERDupEntry},
+	{errs.ErrForeignKey, codeIndexOfForeignKey},
 	{errs.ErrNoTable, mysql.ERNoSuchTable},
 	{errs.ErrDenied, mysql.ERSpecifiedAccessDenied},
 	{errors.ErrUnsupported, mysql.ERNotSupportedYet},
@@ -104,6 +105,7 @@ var unnumbered = []struct {
 	{madeBy(sql.ErrAmbiguousColumnName.Message), mysql.ERNonUniq, mysql.SSDupKey},
 	{madeBy(sql.ErrTableAlreadyExists.Message), mysql.ERTableExists, "42S01"},
 	{madeBy(sql.ErrCheckConstraintViolated.Message), codeCheckViolated, mysql.SSDupKey},
+	{madeBy(sql.ErrForeignKeyDropIndex.Message), codeIndexOfForeignKey, mysql.SSUnknownSQLState},
 	{madeBy(sql.ErrColumnExists.Message), mysql.ERDupFieldName, "42S21"},
 	{madeBy(sql.ErrDuplicateKey.Message), mysql.ERDupKeyName, mysql.SSClientError},
 	{madeBy(sql.ErrInsertIntoNonNullableDefaultNullColumn.Message), codeNoDefault, mysql.SSUnknownSQLState},
@@ -123,6 +125,8 @@ func (s *statement) explain(err error) error {
 	switch e, ok := errors.AsType[*mysql.SQLError](err); {
 	case ok && e.Num == mysql.ERDupEntry && s.duplicate != nil:
 		return s.duplicate
+	case ok && s.keys.violation != nil && e.Num == s.keys.violation.Num:
+		return s.keys.violation
 	case ok && s.indirect != nil && unknownFunction.MatchString(e.Message):
 		return coded(s.indirect)
 	default:

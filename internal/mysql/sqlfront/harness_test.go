@@ -71,7 +71,7 @@ func (h *harness) NewEngine(t *testing.T) (enginetest.QueryEngine, error) {
 	})
 	e, ctx := statements{h.front.Engine}, h.NewSession()
 	for _, query := range slices.Concat(h.data...) {
-		// The common tables have a foreign key and a vector, which no case here needs.
+		// The common tables have a foreign key to columns that are not unique, and a vector, which no case here needs.
 		if _, _, _, err := e.Query(ctx, query); err != nil && !strings.Contains(query, "FOREIGN KEY") && !strings.Contains(query, "comp_vector") {
 			return nil, fmt.Errorf("%s: %w", query, err)
 		}

@@ -121,6 +121,10 @@ func (n *inserter) insert(ctx *sql.Context, r newRow) error {
 			n.affected++
 			ids.note(n.autoValue(r.data), true)
 		}
+		if keys := &sessionOf(ctx).statement.keys; n.bound.Ignores && keys.isViolation(err) {
+			ctx.Warn(keys.violation.Num, "%s", keys.violation.Message)
+			return nil
+		}
 		duplicate, ok := errors.AsType[*duplicateError](err)
 		if !ok {
 			return err
@@ -138,7 +142,7 @@ func (n *inserter) insert(ctx *sql.Context, r newRow) error {
 		if err := n.write(ctx, duplicate.existing, nil); err != nil {
 			return err
 		}
-		if !bytes.Equal(duplicate.existing, r.data) {
+		if !bytes.Equal(duplicate.existing, r.data) || len(n.Format.Referrers) > 0 {
 			n.affected++
 		}
 	}

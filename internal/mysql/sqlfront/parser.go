@@ -122,7 +122,9 @@ func (s *Session) inspect(parsed ast.Statement, text string) {
 	s.inspectText(parsed, text)
 	s.inspectDeclaration(parsed, text)
 	first := !s.statement.inspected
-	s.statement.inspected = true
+	if s.statement.inspected = true; first {
+		s.statement.keys.inspect(parsed)
+	}
 	switch parsed := parsed.(type) {
 	case *ast.Execute:
 		// The statement that it names takes its place.

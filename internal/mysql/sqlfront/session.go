@@ -81,6 +81,7 @@ type statement struct {
 	indirect error
 	// duplicate is the last that go-mysql-server has been told of.
 	duplicate *duplicateError
+	keys      keyState
 	// irrevocable says that it has done something that a rollback does not undo.
 	irrevocable bool
 	// plain is a node that the engine is to build as it would by itself.
@@ -129,7 +130,7 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 		err = s.conclude(err)
 		s.finishIDs(err == nil)
 		if err != nil && s.statement.created != "" {
-			_ = s.front.backend.DropTable(context.WithoutCancel(ctx), s.statement.created)
+			_ = s.front.dropUnchecked(context.WithoutCancel(ctx), s.statement.created)
 		}
 		if !autocommits || !silent || !s.statement.conflict || s.statement.irrevocable || time.Since(start) > repeatFor {
 			return forClient(err)

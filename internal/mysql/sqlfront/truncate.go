@@ -20,6 +20,9 @@ func (t *table) Truncate(ctx *sql.Context) (count int, _ error) {
 		return 0, err
 	}
 	defer tx.watch(ctx, true)()
+	if len(format.Referrers) > 0 {
+		return t.deleteParents(ctx, tx, format)
+	}
 	if len(s.savepoints) > 0 {
 		return t.deleteEach(ctx, tx, format)
 	}

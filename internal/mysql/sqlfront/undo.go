@@ -9,7 +9,9 @@ import (
 
 	"github.com/dolthub/go-mysql-server/sql"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/row"
+	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
 // undoBytes bounds what is kept to undo a statement, or to go back to a savepoint. A large log is also given up when memory is short, which
@@ -25,7 +27,9 @@ type undoLog struct {
 }
 
 type undoEntry struct {
-	table *row.Format
+	// table is nil for a table with foreign keys, which has the id linked.
+	table  *row.Format
+	linked schema.TableID
 	// old is empty if the key had no row.
 	key, old []byte
 }
@@ -44,13 +48,36 @@ func (tx *transaction) mark() int {
 }
 
 func (tx *transaction) wrote(table *row.Format, k, old []byte) {
+	if table.Linked() {
+		tx.keep(undoEntry{linked: table.ID, key: k, old: old})
+	} else {
+		tx.keep(undoEntry{table: table, key: k, old: old})
+	}
+}
+
+func (tx *transaction) keep(e undoEntry) {
 	const entryBytes = 64
 	u := &tx.undo
-	if u.bytes += entryBytes + len(k) + len(old); tx.undoable && u.bytes <= undoBytes && (u.bytes < suspectBytes || !tx.memory.nearlyFull()) {
-		u.entries = append(u.entries, undoEntry{table, k, old})
+	if u.bytes += entryBytes + len(e.key) + len(e.old); tx.undoable && u.bytes <= undoBytes && (u.bytes < suspectBytes || !tx.memory.nearlyFull()) {
+		u.entries = append(u.entries, e)
 	} else {
-		*u = undoLog{dropped: tx.mark() + 1}
+		tx.dropUndo()
 	}
+}
+
+// dropUndo counts a write that can't be undone, so no earlier one can either.
+func (tx *transaction) dropUndo() { tx.undo = undoLog{dropped: tx.mark() + 1} }
+
+// takeBack writes old rows again, from last to first. It ignores foreign keys, since the rows that their actions have changed are among them.
+func (tx *transaction) takeBack(entries []undoEntry) (err error) {
+	for i := len(entries) - 1; i >= 0 && err == nil; i-- {
+		if e := entries[i]; e.table != nil {
+			err = tx.Put(e.table, e.key, e.old)
+		} else {
+			_, err = tx.Replace(backend.Replacement{Table: e.linked, Key: e.key, Row: e.old, Unchecked: true})
+		}
+	}
+	return err
 }
 
 var errNoUndo = errors.New("too much has been written to undo only a part, so the whole transaction was rolled back")
@@ -65,11 +92,9 @@ func (s *Session) undoTo(mark int) {
 		_ = s.abort(errNoUndo)
 		return
 	}
-	for _, e := range slices.Backward(u.entries[mark-u.dropped:]) {
-		if err := s.tx.Put(e.table, e.key, e.old); err != nil {
-			_ = s.abort(s.fail(err))
-			return
-		}
+	if err := s.tx.takeBack(u.entries[mark-u.dropped:]); err != nil {
+		_ = s.abort(s.fail(err))
+		return
 	}
 	u.entries = slices.Delete(u.entries, mark-u.dropped, len(u.entries))
 }

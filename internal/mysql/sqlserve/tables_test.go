@@ -55,7 +55,6 @@ func TestWhatIsNotSupportedSaysSoAndLeavesNothing(t *testing.T) {
 		"CREATE TABLE u (p POINT)":                                                       "not supported",
 		"CREATE TABLE u (a INT, b INT AS (a + 1))":                                       "STORED",
 		"CREATE TABLE u (a TEXT, FULLTEXT (a))":                                          "full-text",
-		"CREATE TABLE u (a BIGINT UNSIGNED, FOREIGN KEY (a) REFERENCES t (id))":          "foreign key",
 		"CREATE TABLE u (a INT, CONSTRAINT c CHECK (a > 0), CONSTRAINT c CHECK (a < 9))": "c",
 		"CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW SET NEW.d = NULL":              "triggers",
 		"CREATE DATABASE other":                                                          "other than kivi",

@@ -3,6 +3,7 @@
 package sqltable
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -72,7 +73,7 @@ func (d Declaration) layOut() (t *schema.Table, shadows []*shadow, err error) {
 		}
 	}
 	t.Expiry, err = t.NewExpiry(d.ExpiryColumn, d.ExpiryAfter)
-	return t, shadows, err
+	return t, shadows, cmp.Or(err, d.layOutForeignKeys(t, shadows))
 }
 
 // shadowFor returns nil if the column itself will do. An index that is not unique takes the whole string for a prefix.

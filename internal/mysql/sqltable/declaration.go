@@ -16,9 +16,13 @@ type Declaration struct {
 	Name    string
 	Columns []*Column
 	// Key is empty for a table with a hidden one.
-	Key       []sql.IndexColumn
-	Indexes   []sql.IndexDef
-	Checks    []sql.CheckDefinition
+	Key     []sql.IndexColumn
+	Indexes []sql.IndexDef
+	Checks  []sql.CheckDefinition
+	// ForeignKeys is shared with clones, so it is replaced and not changed.
+	ForeignKeys []ForeignKey
+	// Implicit names the indexes that were made only for a foreign key. It is shared too.
+	Implicit  []string
 	Collation sql.CollationID
 	Comment   string
 	Counter   Counter
@@ -71,6 +75,7 @@ func (d *Declaration) Rename(name, newName string) {
 		}
 	}
 	rename(d.Key)
+	d.renameInForeignKeys(name, newName)
 	for _, x := range d.Indexes {
 		rename(x.Columns)
 	}

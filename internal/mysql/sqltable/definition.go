@@ -54,6 +54,7 @@ func Define(ctx *sql.Context, format *row.Format) (*Definition, error) {
 		d.Checks = append(d.Checks, sql.CheckDefinition{Name: c.Name, CheckExpression: c.Expression, Enforced: c.Enforced})
 	}
 	d.definePaths(&n)
+	d.defineForeignKeys()
 	return d, nil
 }
 
@@ -121,6 +122,9 @@ func (d *Definition) definePaths(n *note) {
 			described = n.Indexes[i]
 		}
 		declared := sql.IndexDef{Name: x.Name, Comment: described.Comment}
+		if described.Implicit {
+			d.Implicit = append(d.Implicit, x.Name)
+		}
 		if x.Unique {
 			declared.Constraint = sql.IndexConstraint_Unique
 		}

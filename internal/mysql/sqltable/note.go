@@ -53,6 +53,7 @@ type indexNote struct {
 	Name     string  `json:"name"`
 	Comment  string  `json:"comment,omitempty"`
 	Prefixes []int64 `json:"prefixes,omitempty"`
+	Implicit bool    `json:"implicit,omitempty"`
 }
 
 type checkNote struct {
@@ -91,7 +92,7 @@ func (d *Declaration) note(shadows []*shadow, idOf func(name string) schema.Colu
 		n.Shadows = append(n.Shadows, shadowNote{refer(s.name()), refer(s.of.Name), s.prefix})
 	}
 	for _, x := range d.Indexes {
-		described := indexNote{Name: x.Name, Comment: x.Comment}
+		described := indexNote{Name: x.Name, Comment: x.Comment, Implicit: slices.Contains(d.Implicit, x.Name)}
 		for _, part := range x.Columns {
 			described.Prefixes = append(described.Prefixes, part.Length)
 		}

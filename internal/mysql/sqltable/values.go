@@ -180,11 +180,13 @@ type shadow struct {
 	place  int
 }
 
+const shadowSuffix = "$key"
+
 func (s *shadow) name() string {
 	if s.prefix > 0 {
-		return fmt.Sprint(s.of.Name, "$key", s.prefix)
+		return fmt.Sprint(s.of.Name, shadowSuffix, s.prefix)
 	}
-	return s.of.Name + "$key"
+	return s.of.Name + shadowSuffix
 }
 
 // valueOf returns bytes that compare as the strings do.
