@@ -51,27 +51,32 @@ type adder struct {
 	committed, inDoubt [accounts]int64
 }
 
-func (a *adder) run(ctx context.Context, done *atomic.Bool) (err error) {
-	for round := 0; err == nil && (round < leastRounds || !done.Load()); round++ {
-		r, db := a.handle(a.id)
+func (a *adder) run(ctx context.Context, done *atomic.Bool) error {
+	return a.repeat("adder", a.id, a.rng, done, func(db *kivi.DB) error {
 		if a.rng.IntN(6) == 0 {
-			err = a.audit(ctx, db)
-		} else {
-			err = a.transfer(ctx, db)
+			return a.audit(ctx, db)
 		}
-		switch {
+		return a.transfer(ctx, db)
+	})
+}
+
+// repeat runs the rounds of a goroutine on its handle until the run is done. It passes over the errors that an outage explains.
+func (c *concurrentRun) repeat(role string, id int, rng *rand.Rand, done *atomic.Bool, work func(*kivi.DB) error) (err error) {
+	for round := 0; err == nil && (round < leastRounds || !done.Load()); round++ {
+		r, db := c.handle(id)
+		switch err = work(db); {
 		case err == nil || errors.Is(err, errWrong) || errors.Is(err, kivi.ErrCorrupt):
-		case a.isLost(db):
+		case c.isLost(db):
 			<-r.replaced
 			err = nil
 		case r.inOutage.Load() && (isPowerCut(err) || errors.Is(err, kivi.ErrCommitUnknown) || errors.Is(err, kivi.ErrConflict)):
 			err = nil
 		}
 		// The sessions need the processor too.
-		time.Sleep(time.Duration(a.rng.IntN(2000)) * time.Microsecond)
+		time.Sleep(time.Duration(rng.IntN(2000)) * time.Microsecond)
 	}
 	if err != nil {
-		return fmt.Errorf("adder %d: %w", a.id, err)
+		return fmt.Errorf("%s %d: %w", role, id, err)
 	}
 	return nil
 }

@@ -25,7 +25,8 @@ import (
 const sessions = 8
 
 // concurrentRun runs several sessions on one table while its partitions are split, merged and moved. On a harness, adders work on a
-// table of accounts. Either the nodes are also stopped and started, or blockWriters write a further table and schemas change.
+// table of accounts, and others on two with a foreign key.
+// Either the nodes are also stopped and started, or blockWriters write a further table and schemas change.
 type concurrentRun struct {
 	workload
 	seed    uint64
@@ -92,6 +93,9 @@ func (c *concurrentRun) runOnHarness(ctx context.Context, config script.Config) 
 	if err := cmp.Or(c.harness.DB.CreateTable(ctx, blocks.Schema(time.Time{})), createAccounts(ctx, c.harness.DB)); err != nil {
 		return nil, err
 	}
+	if err := createFamilies(ctx, c.harness.DB, c.rng(4*sessions)); err != nil {
+		return nil, err
+	}
 	return c.runOnNewTable(ctx)
 }
 
@@ -144,6 +148,12 @@ func (c *concurrentRun) record(ctx context.Context) (txns []history.Txn, err err
 		a := &adder{concurrentRun: c, id: i, rng: c.rng(uint64(3*sessions + i))}
 		adding = append(adding, a)
 		start(&maintenance, func() error { return a.run(ctx, &done) })
+	}
+	for i := 0; i < familyWriters && c.harness != nil; i++ {
+		rng := c.rng(uint64(5*sessions + i))
+		start(&maintenance, func() error {
+			return c.repeat("family writer", i, rng, &done, func(db *kivi.DB) error { return c.changeFamily(ctx, db, rng) })
+		})
 	}
 	if c.outages {
 		start(&maintenance, func() error { return c.stopNodes(ctx, c.rng(sessions+1), &done) })

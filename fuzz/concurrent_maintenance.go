@@ -124,7 +124,7 @@ func (c *concurrentRun) tryBackup(ctx context.Context, db *kivi.DB) error {
 	return errors.Join(auditBackup(ctx, db, tempDir, func(restored *kivi.DB) error {
 		return restored.View(ctx, func(tx *kivi.Txn) error {
 			_, err := readBlocks(tx, "")
-			return cmp.Or(err, readAccounts(tx, func(kivi.Row) error { return nil }))
+			return cmp.Or(err, checkFamilies(tx), readAccounts(tx, func(kivi.Row) error { return nil }))
 		})
 	}), os.RemoveAll(tempDir))
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/kivi-engine/kivi"
+	"github.com/kivi-engine/kivi/internal/cluster/config"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
@@ -141,4 +142,33 @@ func (d *deployment) raceOnce(db *kivi.DB, level kivi.Isolation, kind, a, b int)
 		d.Errorf("%d orphans", orphans)
 	}
 	return err == nil
+}
+
+func TestTransactionsThatSpillLeaveNoOrphan(t *testing.T) {
+	const parents = 30_000
+	everywhere(t, func(s *config.Settings) { s.MemoryBytes = 8 << 20 }, func(d *deployment) {
+		d.family("ON DELETE CASCADE")
+		d.exec("INSERT INTO p (id) FROM range(5, ?)", parents)
+		for _, sql := range [][2]string{
+			{"INSERT INTO c SELECT id, id FROM p", "DELETE FROM p WHERE id = 7777"},
+			{"DELETE FROM p WHERE id > 1", "INSERT INTO c VALUES (0, 8888)"},
+		} {
+			for _, largeFirst := range []bool{false, true} {
+				large, small := d.beginAt(kivi.Snapshot), d.beginAt(kivi.Snapshot)
+				_, err := large.Exec(sql[0])
+				check.OK(d, err)
+				_, err = small.Exec(sql[1])
+				check.OK(d, err)
+				first, second := small, large
+				if largeFirst {
+					first, second = large, small
+				}
+				check.OK(d, first.Commit())
+				check.Is(d, second.Commit(), kivi.ErrConflict)
+				check.Equal(d, d.count(countOrphans), 0)
+				d.exec("DELETE FROM c")
+				d.exec("INSERT OR IGNORE INTO p (id) VALUES (7777)")
+			}
+		}
+	})
 }
