@@ -197,6 +197,16 @@ func (s streamSource) Next([]int, func(vector.Summary) bool, vector.Morsel) (vec
 
 func (streamSource) Close() {}
 
+// SourceOf returns the batches of a stream as the source of a [Fragment]. Closing it closes the stream.
+func SourceOf(stream vector.Stream) vector.Source { return closingSource{stream.Next, stream} }
+
+type closingSource struct {
+	streamSource
+	stream vector.Stream
+}
+
+func (s closingSource) Close() { s.stream.Close() }
+
 type batchMorsel struct{ batch *vector.Batch }
 
 func (m batchMorsel) Peek(_, _ []int) *vector.Batch                    { return nil }

@@ -4,7 +4,6 @@ package sqlfront
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"slices"
 	"strings"
@@ -16,10 +15,11 @@ import (
 	ast "github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
-	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/base/vector"
 	"github.com/kivi-engine/kivi/internal/mysql/sqlplan"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlsplit"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlvalue"
 	"github.com/kivi-engine/kivi/internal/query/plan"
 	"github.com/kivi-engine/kivi/internal/query/sqlparse"
 )
@@ -49,11 +49,14 @@ type direct struct {
 
 	*sqlplan.Statement
 	// text is the plan as KiVi takes it. It is for these settings, tables and types of arguments.
-	text     string
-	settings settings
-	tables   []foundTable
-	types    []argumentType
-	fields   []*querypb.Field
+	text string
+	// split is nil unless the plan has parts that only the front can run.
+	split     *sqlsplit.Plan
+	fixesArgs bool
+	settings  settings
+	tables    []foundTable
+	types     []argumentType
+	fields    []*querypb.Field
 }
 
 var directKeywords = []string{"select", "with", "(", "insert", "replace", "update", "delete", "explain"}
@@ -167,14 +170,14 @@ func (s *Session) bindDirect(ctx *sql.Context, d *direct, args []sqlplan.Argumen
 	if d.serves(ctx, current, args) {
 		return nil
 	}
-	lookups := &lookups{ctx: ctx}
-	bound, err := sqlplan.Bind(ctx, d.tree, sqlplan.Input{Session: lookups, Args: args, Settings: current.Settings})
+	err := s.plan(ctx, d, args)
+	// A node can use an index for a text of any collation once the front has computed its weights.
+	if err == nil && d.split != nil && !d.fixesArgs && slices.ContainsFunc(args, func(arg sqlplan.Argument) bool { return arg.Type.Kind == sqlvalue.Text }) {
+		d.fixesArgs = true
+		err = s.plan(ctx, d, args)
+	}
 	if err != nil {
 		return err
-	}
-	d.Statement, d.settings, d.tables, d.types, d.fields = bound, current, lookups.tables, typesOf(args), nil
-	if bound.Plan != nil {
-		d.text = sqlparse.PlanText(plan.EncodeQuery(bound.Plan), len(args), d.mode)
 	}
 	if d.mode != sqlparse.RunPlan {
 		d.Columns = explanationColumns
@@ -183,6 +186,30 @@ func (s *Session) bindDirect(ctx *sql.Context, d *direct, args []sqlplan.Argumen
 		d.fields = fieldsOf(ctx, d.Columns)
 	}
 	return nil
+}
+
+func (s *Session) plan(ctx *sql.Context, d *direct, args []sqlplan.Argument) error {
+	lookups, current := &lookups{ctx: ctx}, s.currentSettings(ctx)
+	bound, err := sqlplan.Bind(ctx, d.tree, sqlplan.Input{Session: lookups, Args: args, FixesArgs: d.fixesArgs, Settings: current.Settings})
+	if err != nil {
+		return err
+	}
+	d.Statement, d.settings, d.tables, d.types, d.split = bound, current, lookups.tables, typesOf(args), nil
+	if bound.Plan == nil {
+		return nil
+	}
+	if len(d.tables) == 0 || s.tx.isRemote() {
+		d.split = sqlsplit.Split(bound.Plan, d.mode)
+	}
+	if d.split == nil {
+		d.text = sqlparse.PlanText(plan.EncodeQuery(bound.Plan), len(args), d.mode)
+	}
+	return nil
+}
+
+func (tx *transaction) isRemote() bool {
+	_, remote := tx.Txn.(backend.Prefetcher)
+	return remote
 }
 
 // serves reports whether the last plan is still the right one.
@@ -224,20 +251,27 @@ type directRows struct {
 // each calls f for each row of the plan's result. The values last until f returns.
 func (r *directRows) each(f func(cells) error) error {
 	s := sessionOf(r.ctx)
-	tx, done, err := s.txnToRead(len(r.tables) > 0)
-	if err != nil {
-		return err
-	}
-	defer done()
-	if _, remote := tx.Txn.(backend.Prefetcher); remote && !r.Portable {
-		return errs.Unsupported("a node does not have MySQL's functions")
-	}
 	values := make([]value.Value, len(r.args))
 	for i, arg := range r.args {
 		values[i] = arg.Value
 	}
-	defer tx.watch(r.ctx, true)()
-	_, stream, err := tx.Query(r.text, values)
+	// A query of no table begins no transaction.
+	var tx backend.Txn
+	if len(r.tables) > 0 {
+		own, err := s.open()
+		if err != nil {
+			return err
+		}
+		defer own.watch(r.ctx, true)()
+		tx = own.Txn
+	}
+	var stream vector.Stream
+	var err error
+	if r.split == nil {
+		_, stream, err = tx.Query(r.text, values)
+	} else {
+		stream, err = s.front.local.Query(r.ctx, tx, r.split, values)
+	}
 	if err != nil {
 		return s.failQuery(err)
 	}
@@ -264,22 +298,4 @@ func (s *Session) failQuery(err error) error {
 		return err
 	}
 	return s.fail(err)
-}
-
-// txnToRead returns the session's transaction for a query of tables. Any other gets one of its own, and so fixes no snapshot.
-func (s *Session) txnToRead(ofTables bool) (_ *transaction, done func(), err error) {
-	if ofTables {
-		tx, err := s.open()
-		return tx, func() {}, err
-	}
-	ctx, cancel := context.WithCancel(context.Background())
-	inner, err := s.front.backend.Begin(ctx, backend.TxnOptions{ReadOnly: true, Deferred: true})
-	if err != nil {
-		cancel()
-		return nil, nil, err
-	}
-	return &transaction{Txn: inner, lifetime: ctx, cancel: cancel}, func() {
-		inner.Rollback()
-		cancel()
-	}, nil
 }

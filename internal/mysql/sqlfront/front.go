@@ -18,6 +18,7 @@ import (
 
 	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlsplit"
 )
 
 // DatabaseName is the name of the only database.
@@ -41,6 +42,8 @@ type Front struct {
 	// counters maps a sqltable.Counter to its *counter.
 	counters sync.Map
 	memory   memoryGuard
+	// local runs the queries of no table, and what the nodes of a cluster can't.
+	local *sqlsplit.Runner
 }
 
 var declareVariables = sync.OnceFunc(func() {
@@ -53,6 +56,7 @@ var declareVariables = sync.OnceFunc(func() {
 // New returns the front of a database.
 func New(db *kivi.DB) *Front {
 	f := &Front{db: db, backend: (*backend.Handle)(db).DB()}
+	f.local = sqlsplit.NewRunner(f.memory.queryBudget)
 	f.serve(provider{&database{front: f, name: DatabaseName}})
 	return f
 }
@@ -70,7 +74,7 @@ func (f *Front) serve(databases sql.DatabaseProvider) {
 
 // Close is called after every session has ended. It leaves the database open.
 func (f *Front) Close(ctx context.Context) error {
-	return errors.Join(f.Engine.Close(), f.returnCounters(ctx))
+	return errors.Join(f.Engine.Close(), f.local.Close(), f.returnCounters(ctx))
 }
 
 // provider has the one database, and the functions that differ from go-mysql-server's.

@@ -3,6 +3,7 @@
 package sqlfront
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"runtime"
@@ -123,6 +124,9 @@ func (f *Front) Track(ctx context.Context) (_ context.Context, finish func(error
 		return err
 	}
 }
+
+// queryBudget is the memory of the queries that run in the front of a cluster.
+func (g *memoryGuard) queryBudget() int64 { return cmp.Or(g.ceiling.Load()/4, 256<<20) }
 
 func (g *memoryGuard) nearlyFull() bool {
 	ceiling := g.ceiling.Load()

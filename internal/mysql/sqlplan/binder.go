@@ -44,6 +44,8 @@ type Input struct {
 	Session
 	// Args has an argument for each parameter.
 	Args []Argument
+	// FixesArgs makes a plan that serves only these arguments, in which every function of them has been computed.
+	FixesArgs bool
 	Settings
 }
 
@@ -69,8 +71,6 @@ type Statement struct {
 	Joins bool
 	// Reusable says that it serves any arguments of the same types, for as long as the tables and the Settings stay.
 	Reusable bool
-	// Portable says that the plan calls no function of package sqlvalue, which a node does not have.
-	Portable bool
 }
 
 // Column is a column of a result.
@@ -89,8 +89,8 @@ type binder struct {
 	ctx     context.Context
 	plan    *plan.Plan
 	columns *plan.Columns
-	// fleeting says that the plan has a value that may differ in the next run, and external that it is not portable.
-	fleeting, external bool
+	// fleeting says that the plan has a value that may differ in the next run.
+	fleeting bool
 	// textBytes is the size of the expressions so far. views and nestedCommon count the views and the entries of WITH that are being bound.
 	textBytes, views, nestedCommon int
 	// unsettled has the queries whose quotients keep all their places, since they are stored in columns of another type.
@@ -131,7 +131,7 @@ func newBinder(ctx context.Context, in Input) *binder {
 	p := &plan.Plan{Parameters: make([]plan.Parameter, len(in.Args))}
 	for i, arg := range in.Args {
 		// The types of expressions depend on the digits of a decimal.
-		p.Parameters[i] = plan.Parameter{Value: arg.Value, Fixed: arg.Value.Kind.IsDecimal()}
+		p.Parameters[i] = plan.Parameter{Value: arg.Value, Fixed: in.FixesArgs || arg.Value.Kind.IsDecimal()}
 	}
 	return &binder{Input: in, ctx: ctx, plan: p, columns: &p.Columns}
 }
@@ -163,7 +163,7 @@ func Bind(ctx context.Context, statement ast.Statement, in Input) (q *Statement,
 		q.Plan = p
 	}
 	fixed := slices.ContainsFunc(p.Parameters, func(p plan.Parameter) bool { return p.Fixed })
-	q.Reusable, q.Portable = !b.fleeting && !fixed, !b.external
+	q.Reusable = !b.fleeting && !fixed
 	for _, c := range r.columns {
 		described := Column{Name: c.name, Type: c.t, NotNull: c.notNull}
 		if c.origin != nil {

@@ -61,13 +61,11 @@ func parseDeclared(text string) ast.Expr {
 
 // formula returns f once it is known to bind for any row.
 func (b *binder) formula(r Rules, f Formula) Formula {
-	external := b.external
 	unknown := b.scan(r.Definition, r.alias).columns
 	k := b.rowBlock(r, unknown, unknown)
 	if k.bindFormula(f); len(k.rowSteps) > 0 {
 		unsupported("a subquery in an expression of the row that is being written")
 	}
-	b.external = external
 	return f
 }
 

@@ -127,16 +127,29 @@ type materializer struct {
 	computed []plan.Assignment
 }
 
+// known returns the column that has been made for s, or else s.
+func (m *materializer) known(s *plan.Scalar) *plan.Scalar {
+	if i := slices.IndexFunc(m.computed, func(a plan.Assignment) bool { return a.Value == s }); i >= 0 {
+		return m.columns.Ref(m.computed[i].ID)
+	}
+	return s
+}
+
 // column returns a column with the values of s.
 func (m *materializer) column(s *plan.Scalar) plan.ColumnID {
-	if id, ok := s.Column(); ok && m.node.Outputs.Has(id) {
+	made := m.known(s)
+	if id, ok := made.Column(); ok && (made != s || m.node.Outputs.Has(id)) {
 		return id
-	}
-	if i := slices.IndexFunc(m.computed, func(a plan.Assignment) bool { return a.Value == s }); i >= 0 {
-		return m.computed[i].ID
 	}
 	m.computed = append(m.computed, m.columns.Compute(s))
 	return m.computed[len(m.computed)-1].ID
+}
+
+func (m *materializer) all(columns []column) []column {
+	return mapped(columns, func(c column) column {
+		c.s, c.weights = m.columns.Ref(m.column(c.s)), nil
+		return c
+	})
 }
 
 func (m *materializer) result() *plan.Node { return m.node.With(m.computed...) }
@@ -144,10 +157,11 @@ func (m *materializer) result() *plan.Node { return m.node.With(m.computed...) }
 // finish computes the columns of r, which may still be expressions, and applies DISTINCT, ORDER BY and LIMIT.
 func (b *binder) finish(r relation, distinct bool, order []plan.Order, limit *ast.Limit) relation {
 	m := &materializer{binder: b, node: r.node}
-	r.columns = mapped(r.columns, func(c column) column {
-		c.s, c.weights = b.columns.Ref(m.column(c.s)), nil
-		return c
-	})
+	// Without DISTINCT, a column is computed only for the rows that are left.
+	late := !distinct && limit != nil
+	if !late {
+		r.columns = m.all(r.columns)
+	}
 	keys := mapped(order, func(o plan.Order) plan.SortKey {
 		return plan.SortKey{Column: m.column(o.Value), Descending: o.Descending, NullsFirst: o.NullsFirst}
 	})
@@ -164,6 +178,15 @@ func (b *binder) finish(r relation, distinct bool, order []plan.Order, limit *as
 	}
 	if limit != nil {
 		r.node = plan.New(&plan.Limit{Count: b.count(limit.Rowcount), Offset: b.count(limit.Offset)}, r.node)
+	}
+	if late {
+		r.columns = mapped(r.columns, func(c column) column {
+			c.s = m.known(c.s)
+			return c
+		})
+		m = &materializer{binder: b, node: r.node}
+		r.columns = m.all(r.columns)
+		r.node = m.result()
 	}
 	return r
 }

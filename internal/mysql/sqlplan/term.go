@@ -131,10 +131,7 @@ func (b *binder) call(name string, result value.Type, args ...*plan.Scalar) *pla
 }
 
 func (b *binder) callLeniently(name string, result value.Type, args ...*plan.Scalar) *plan.Scalar {
-	s := b.apply(sqlvalue.Op(name, result), args...)
-	_, folded := s.Constant()
-	b.external = b.external || !folded
-	return s
+	return b.apply(sqlvalue.Op(name, result), args...)
 }
 
 // choose returns one of two values of the same type, by a condition.

@@ -227,12 +227,16 @@ func (c *comparison) runSchema(seed uint64) {
 }
 
 func TestGeneratedStatementsAgreeWithMariaDB(t *testing.T) {
-	c := comparison{T: t, kivi: embedded(t).conn, reference: startReference(t)}
-	for seed := range uint64(*statementCount / statementsPerSchema) {
-		c.runSchema(*firstSeed + seed)
-	}
-	t.Logf("%d statements agree, %d are refused, and %d are undecided", c.agreed, c.refused, c.undecided)
-	check.Equal(t, c.refused+c.undecided < c.agreed/100, true)
+	reference := startReference(t)
+	// On a cluster, the front runs a part of most plans itself.
+	everywhere(t, func(s *testServer) {
+		c := comparison{T: s.T, kivi: s.conn, reference: reference}
+		for seed := range uint64(*statementCount / statementsPerSchema) {
+			c.runSchema(*firstSeed + seed)
+		}
+		s.Logf("%d statements agree, %d are refused, and %d are undecided", c.agreed, c.refused, c.undecided)
+		check.Equal(s, c.refused+c.undecided < c.agreed/100, true)
+	})
 }
 
 func TestTheGeneratorCallsEveryFunction(t *testing.T) {

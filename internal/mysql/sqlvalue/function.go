@@ -3,6 +3,8 @@
 package sqlvalue
 
 import (
+	"strings"
+
 	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
@@ -14,6 +16,9 @@ const prefix = "mysql."
 
 // Op returns the operator of a plan that calls a function of this package, for a result of some type.
 func Op(name string, result value.Type) string { return expr.ExternalOp(prefix+name, result) }
+
+// IsOp reports whether an operator is one that Op has returned.
+func IsOp(op string) bool { return strings.HasPrefix(op, prefix) }
 
 // call is one row's call of a function. No argument is NULL.
 type call struct {
