@@ -37,6 +37,8 @@ func (b *binder) convert(x term, to *ast.ConvertType) term {
 	case "decimal":
 		const defaultDigits = 10
 		return b.toDecimal(x, cmp.Or(size(to.Length, 0), defaultDigits), size(to.Scale, 0))
+	case "json":
+		return b.document(x)
 	case "date":
 		return b.toDate(x)
 	case "datetime":

@@ -183,6 +183,8 @@ func (b *binder) between(x, from, to term) *plan.Scalar {
 		return slices.ContainsFunc(terms, func(x term) bool { return test(x.t.Kind) })
 	}
 	switch inexact := func(k sqlvalue.Kind) bool { return k != sqlvalue.Null && !k.Exact() }; {
+	case has(func(k sqlvalue.Kind) bool { return k == sqlvalue.JSON }):
+		unsupported("comparing JSON")
 	case has(sqlvalue.Kind.Temporal):
 		if !x.t.Kind.Temporal() || has(sqlvalue.Kind.Numeric) {
 			unsupported("BETWEEN of these types")

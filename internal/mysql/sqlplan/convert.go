@@ -43,6 +43,9 @@ func (b *binder) toNumber(x term) term {
 		return double(plan.Null(floatType))
 	case t.Kind == sqlvalue.Decimal || t.Kind == sqlvalue.Double:
 		return x
+	case t.Kind == sqlvalue.JSON:
+		unsupported("JSON where a number is needed")
+		return x
 	case t.Kind == sqlvalue.Float:
 		return double(x.s)
 	case t.Kind.Exact():
@@ -146,7 +149,7 @@ func (b *binder) toText(x term) term {
 	case x.t.Kind.Textual():
 		return term{s: x.s, t: t}
 	case x.t.Kind == sqlvalue.JSON:
-		unsupported("JSON in an expression")
+		return jsonText(x.s)
 	case x.t.Kind == sqlvalue.Null:
 		t.Collation = b.Collation
 		return term{s: plan.Null(physicalText(t)), t: t}
@@ -170,8 +173,8 @@ func (b *binder) toDatetime(x term) term {
 	switch x.t.Kind {
 	case sqlvalue.Date, sqlvalue.Datetime:
 		return x
-	case sqlvalue.Time:
-		unsupported("a TIME where a date is needed")
+	case sqlvalue.Time, sqlvalue.JSON:
+		unsupported("a TIME or JSON where a date is needed")
 	}
 	text, scale := b.momentText(x), sqlvalue.MostTimeScale
 	if v, constant := text.constant(); constant {
@@ -204,8 +207,8 @@ func (b *binder) toTime(x term) term {
 	case sqlvalue.Date, sqlvalue.Datetime:
 		return temporal(b.call("time_of_day", intType, x.s), sqlvalue.Time, x.t.Scale)
 	}
-	if x.t.Kind.Numeric() {
-		unsupported("a number where a TIME is needed")
+	if x.t.Kind.Numeric() || x.t.Kind == sqlvalue.JSON {
+		unsupported("a number or JSON where a TIME is needed")
 	}
 	text, scale := b.toText(x), sqlvalue.MostTimeScale
 	if v, constant := text.constant(); constant {

@@ -169,8 +169,11 @@ func (k *block) binary(e *ast.BinaryExpr) term {
 	if interval, ok := e.Left.(*ast.IntervalExpr); ok && adds {
 		return k.shift(k.bind(e.Right), k.bind(interval.Expr), interval.Unit, false)
 	}
-	if e.Operator == ast.JSONExtractOp || e.Operator == ast.JSONUnquoteExtractOp {
-		unsupported("JSON in an expression")
+	switch e.Operator {
+	case ast.JSONExtractOp:
+		return k.extractJSON(k.bind(e.Left), k.bind(e.Right))
+	case ast.JSONUnquoteExtractOp:
+		return k.unquoteJSON(k.extractJSON(k.bind(e.Left), k.bind(e.Right)))
 	}
 	return k.arithmetic(strings.ToLower(e.Operator), k.bind(e.Left), k.bind(e.Right))
 }

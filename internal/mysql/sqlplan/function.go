@@ -34,7 +34,7 @@ func binary(bind func(b *binder, x, y term) term) function {
 // functions has them by name. In the tables that it joins, spaces part the names of one function.
 var functions = func() map[string]function {
 	all := map[string]function{}
-	for _, table := range []map[string]function{choiceFunctions, numberFunctions, textFunctions, timeFunctions} {
+	for _, table := range []map[string]function{choiceFunctions, numberFunctions, textFunctions, timeFunctions, jsonFunctions} {
 		for names, f := range table {
 			for name := range strings.FieldsSeq(names) {
 				all[name] = f

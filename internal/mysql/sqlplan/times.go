@@ -146,7 +146,7 @@ func (b *binder) shift(x, amount term, unitName string, subtracts bool) term {
 	if subtracts {
 		count = b.apply("-", count)
 	}
-	if !x.t.Kind.Temporal() {
+	if !x.t.Kind.Temporal() && x.t.Kind != sqlvalue.JSON {
 		return b.ownText(b.call("shift_text", stringType, b.momentText(x).s, count, number(u.months), number(u.micros)))
 	}
 	if x = b.toDatetime(x); u.micros%day != 0 {

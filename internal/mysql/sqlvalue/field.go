@@ -60,6 +60,11 @@ func (f Field) Convert(v value.Value, from Type) (value.Value, error) {
 		return f.text(v, from)
 	case f.Kind == Enum && (text || from.Kind.Exact()):
 		return f.member(v, from)
+	case f.Kind == JSON && from.Kind == JSON:
+		return v, nil
+	case f.Kind == JSON && from.Kind == Text && !from.Binary():
+		document, err := ReadJSON(v.Data)
+		return value.Value{Type: v.Type, Data: document}, err
 	case f.Kind == Set && text:
 		return f.members(v)
 	case f.Kind == Year && v.Kind == value.Int64 && 1901 <= v.Int && v.Int <= 2155, f.Kind == Bit && v.Kind == value.Int64 && v.Int >= 0 && v.Int>>f.Digits == 0:

@@ -63,6 +63,7 @@ func init() {
 	}
 	defineFailing(failingNumberFunctions)
 	defineFailing(growingTextFunctions)
+	defineFailing(jsonFunctions)
 	defineStrict()
 }
 
