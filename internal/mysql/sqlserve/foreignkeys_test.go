@@ -176,7 +176,13 @@ func TestForeignKeysWhereMariaDBDiffersFromMySQL(t *testing.T) {
 		CREATE TABLE c (s VARCHAR(5), FOREIGN KEY (s) REFERENCES p (s) ON UPDATE CASCADE) => ! 1235 shorter string
 		CREATE TABLE c (p INT CHECK (p > 0), FOREIGN KEY (p) REFERENCES p (id) ON UPDATE CASCADE) => ! 1235 an action
 		CREATE TABLE c (p INT, FOREIGN KEY (p) REFERENCES p (id))
-		CREATE TABLE other (n INT)
-		DROP TABLE other, p => ! 3730 Cannot drop table 'p' referenced by a foreign key constraint 'c_ibfk_1' on table 'c'.
+		CREATE TABLE other (s VARCHAR(5) COLLATE utf8mb4_general_ci PRIMARY KEY)
+		ALTER TABLE c ADD s VARCHAR(5) COLLATE utf8mb4_general_ci, ADD FOREIGN KEY (s) REFERENCES other (s)
+		ALTER TABLE other RENAME COLUMN s TO t => ! 1553 drop that first
+		ALTER TABLE c RENAME COLUMN s TO t
+		INSERT INTO other (s) VALUES ('a')
+		INSERT INTO c (t) VALUES ('A')
+		INSERT INTO c (t) VALUES ('b') => ! 1452 c_ibfk_2
+		DROP TABLE p, other => ! 3730 Cannot drop table 'p' referenced by a foreign key constraint 'c_ibfk_1' on table 'c'.
 		DROP TABLE other, p, c`)
 }
