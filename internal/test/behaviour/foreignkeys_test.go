@@ -182,10 +182,10 @@ func TestExpiryRunsTheActionsAndPassesOverParentsThatAreHeld(t *testing.T) {
 	})
 }
 
-func (d *deployment) count(sql string) (n int64) {
+func (d *deployment) orphans() (n int64) {
 	d.Helper()
 	check.OK(d, d.View(d.ctx, func(tx *kivi.Txn) error {
-		rows, err := collect(tx.Query(sql))
+		rows, err := collect(tx.Query("SELECT count(*) FROM c WHERE p IS NOT NULL AND p NOT IN (SELECT id FROM p)"))
 		if err == nil {
 			n = rows[0][0].(int64)
 		}

@@ -14,8 +14,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-const countOrphans = "SELECT count(*) FROM c WHERE p IS NOT NULL AND p NOT IN (SELECT id FROM p)"
-
 func (d *deployment) beginAt(level kivi.Isolation) *kivi.Txn {
 	tx, err := d.Begin(d.ctx, kivi.TxnOptions{Isolation: level, Strict: true})
 	check.OK(d, err)
@@ -56,7 +54,7 @@ func TestANewChildAndTheDeleteOfItsParentNeverBothCommit(t *testing.T) {
 				}
 			}
 		}
-		check.Equal(d, d.count(countOrphans), 0)
+		check.Equal(d, d.orphans(), 0)
 	})
 }
 
@@ -110,7 +108,7 @@ func TestRacesLeaveNoOrphan(t *testing.T) {
 					})
 				}
 				writers.Wait()
-				if check.Equal(d, d.count(countOrphans), 0); commits.Load() < 60 {
+				if check.Equal(d, d.orphans(), 0); commits.Load() < 60 {
 					d.Errorf("only %d commits", commits.Load())
 				}
 			})
@@ -138,7 +136,7 @@ func (d *deployment) raceOnce(db *kivi.DB, level kivi.Isolation, kind, a, b int)
 	if err != nil && !errors.Is(err, kivi.ErrForeignKey) && !errors.Is(err, kivi.ErrDuplicateKey) && !errors.Is(err, kivi.ErrConflict) {
 		d.Error(err)
 	}
-	if orphans := d.count(countOrphans); orphans > 0 {
+	if orphans := d.orphans(); orphans > 0 {
 		d.Errorf("%d orphans", orphans)
 	}
 	return err == nil
@@ -165,7 +163,7 @@ func TestTransactionsThatSpillLeaveNoOrphan(t *testing.T) {
 				}
 				check.OK(d, first.Commit())
 				check.Is(d, second.Commit(), kivi.ErrConflict)
-				check.Equal(d, d.count(countOrphans), 0)
+				check.Equal(d, d.orphans(), 0)
 				d.exec("DELETE FROM c")
 				d.exec("INSERT OR IGNORE INTO p (id) VALUES (7777)")
 			}
