@@ -3,6 +3,7 @@
 package sqlfront
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/dolthub/go-mysql-server/sql"
@@ -31,6 +32,8 @@ func (s *Session) checkAllowed(ctx *sql.Context, n sql.Node) error {
 		if !n.Local {
 			return errFiles
 		}
+	case *plan.Update, *plan.DeleteFrom, *plan.Truncate:
+		return s.checkSafe(ctx, s.statement.tree)
 	case *plan.CreateView:
 		s.statement.newView = n.Definition.TextDefinition
 	case *plan.AlterUser:
@@ -51,7 +54,7 @@ func (s *Session) checkAllowed(ctx *sql.Context, n sql.Node) error {
 		}
 	case *plan.Set:
 		if slices.ContainsFunc(n.Exprs, setsGlobal) {
-			return s.need(auth.Admin, "setting a global variable")
+			return cmp.Or(s.need(auth.Admin, "setting a global variable"), checkGlobals(ctx, n.Exprs))
 		}
 	}
 	return nil

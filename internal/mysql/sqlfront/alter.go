@@ -73,7 +73,7 @@ func place(columns sql.Schema, c *sql.Column, order *sql.ColumnOrder, at int) sq
 func (t *table) AddColumn(ctx *sql.Context, c *sql.Column, order *sql.ColumnOrder) error {
 	return t.alter(ctx, func(d *sqltable.Declaration) error {
 		d.SetColumns(place(d.Schema(""), c, order, len(d.Columns)))
-		return nil
+		return checkZeroDefaults(ctx, c)
 	})
 }
 

@@ -21,6 +21,9 @@ func guardAssignments(ctx *sql.Context, assignments *plan.UpdateExprs) (*plan.Up
 	all := slices.Clone(assignments.AllExpressions())
 	for i, e := range all {
 		set, ok := e.(*expression.SetField)
+		if ok && types.IsJSON(set.LeftChild.Type(ctx)) {
+			all[i] = expression.NewSetField(set.LeftChild, exactJSON{set.RightChild})
+		}
 		if !ok || !types.IsNumber(set.LeftChild.Type(ctx)) {
 			continue
 		}

@@ -44,7 +44,8 @@ func (t *table) GetNextAutoIncrementValue(ctx *sql.Context, given any) (uint64, 
 	}
 	c, ids := s.front.counterOf(t.Definition), &s.statement.ids
 	// Any of the rows to come may need a value, this one included.
-	wanted := uint64(max(ids.rowsLeft, 1))
+	step, offset := uint64(s.number("auto_increment_increment")), uint64(s.number("auto_increment_offset"))
+	wanted := step * uint64(max(ids.rowsLeft, 1))
 	ids.rowsLeft--
 	if given != nil {
 		x, _, err := types.Uint64.Convert(ctx, given)
@@ -66,9 +67,9 @@ func (t *table) GetNextAutoIncrementValue(ctx *sql.Context, given any) (uint64, 
 		c.next++
 		return c.next - 1, nil
 	}
-	if ids.reserved.next >= ids.reserved.end {
+	if inSeries(ids.reserved.next, step, offset) >= ids.reserved.end {
 		reserved, err := c.take(ctx, s.front, t.Definition, wanted, false)
-		if err == nil && ids.counter == nil && t.isTaken(ctx, reserved.next) {
+		if err == nil && ids.counter == nil && t.isTaken(ctx, inSeries(reserved.next, step, offset)) {
 			reserved, err = c.take(ctx, s.front, t.Definition, wanted, true)
 		}
 		if err != nil {
@@ -76,7 +77,17 @@ func (t *table) GetNextAutoIncrementValue(ctx *sql.Context, given any) (uint64, 
 		}
 		ids.counter, ids.reserved = c, reserved
 	}
+	ids.reserved.next = inSeries(ids.reserved.next, step, offset)
 	return ids.generate(), nil
+}
+
+// inSeries returns the first value from n on that auto_increment_increment and auto_increment_offset allow. As in MySQL, an offset above
+// the step is ignored.
+func inSeries(n, step, offset uint64) uint64 {
+	if offset > step {
+		offset = 0
+	}
+	return n + (offset+step-n%step)%step
 }
 
 // isTaken reports whether a row already has the value as its whole key. Such a row was written without the counter.

@@ -32,6 +32,11 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 	if s.statement.queries && s.statement.result == nil {
 		return b.result(ctx, n, outer)
 	}
+	if exact, err := keepIntegers(ctx, n); err != nil {
+		return nil, err
+	} else if exact != nil {
+		return b.engine.Build(ctx, exact, outer)
+	}
 	switch n := n.(type) {
 	case *plan.RecursiveTable:
 		rows, err := b.buildByEngine(ctx, n, outer)
@@ -44,6 +49,14 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 		if roundsKey(ctx, n, outer) {
 			return sql.RowsToRowIter(), nil
 		}
+	case *plan.CreateTable:
+		if n.Temporary() {
+			return b.createTemporary(ctx, n, outer)
+		}
+	case *plan.RenameTable:
+		return s.rename(ctx, n)
+	case *plan.LoadData:
+		return s.load(ctx, n)
 	case *plan.ShowCreateTable:
 		return b.showCreate(ctx, n, outer)
 	case *plan.DescribeQuery:
@@ -107,6 +120,9 @@ func (b builder) buildByEngine(ctx *sql.Context, n sql.Node, outer sql.Row) (sql
 
 func (b builder) insert(ctx *sql.Context, n plan.InsertInto, outer sql.Row) (_ sql.RowIter, err error) {
 	sessionOf(ctx).statement.ids.prepare(&n)
+	if err := insertExactly(ctx, &n); err != nil {
+		return nil, err
+	}
 	if n.OnDupExprs.HasUpdates() && !n.Ignore {
 		if n.OnDupExprs, err = guardAssignments(ctx, n.OnDupExprs); err != nil {
 			return nil, err

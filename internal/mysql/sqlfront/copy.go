@@ -3,6 +3,7 @@
 package sqlfront
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"slices"
@@ -22,10 +23,12 @@ type copier struct {
 	successor *sqltable.Definition
 	// enum names a new ENUM column that is NOT NULL and has no default. The engine gives it no member, and MySQL the first.
 	enum string
+	conversion
 }
 
 func (t *table) startCopy(ctx *sql.Context, next sqltable.Declaration) (*copier, error) {
 	s := sessionOf(ctx)
+	next.Name = t.Format.Name
 	made, err := next.Table()
 	if err != nil {
 		return nil, err
@@ -43,14 +46,20 @@ func (t *table) startCopy(ctx *sql.Context, next sqltable.Declaration) (*copier,
 		return nil, s.abort(s.fail(err))
 	}
 	c := &copier{table: t}
-	c.successor, err = sqltable.Define(ctx, format)
-	return c, err
+	if c.successor, err = sqltable.Define(ctx, format); err != nil {
+		return nil, err
+	}
+	c.successor.Name = t.Name()
+	return c, c.bindGenerated(ctx)
 }
 
 func (c *copier) Insert(ctx *sql.Context, r sql.Row) error {
 	s := sessionOf(ctx)
 	if c.enum != "" {
 		r[c.successor.Find(c.enum)] = uint16(1)
+	}
+	if err := cmp.Or(c.convert(ctx, r), checkZeroDates(ctx, c.successor, nil, r)); err != nil {
+		return err
 	}
 	k, data, err := s.front.encodeNew(ctx, c.successor, r)
 	if err == nil {
@@ -74,7 +83,7 @@ func (*copier) DiscardChanges(ctx *sql.Context, _ error) error {
 
 func (c *copier) Close(ctx *sql.Context) error {
 	s := sessionOf(ctx)
-	if s.tx == nil {
+	if s.statement.conversion = nil; s.tx == nil {
 		return nil
 	}
 	s.tx.copying = false
@@ -169,6 +178,11 @@ func (t *table) RewriteInserter(ctx *sql.Context, old, columns sql.PrimaryKeySch
 		}
 		if before == nil && after != nil && types.IsEnum(after.Type) && !after.Nullable && after.Default == nil && after.Generated == nil {
 			c.enum = after.Name
+		}
+		if before != nil && after != nil {
+			c.at = t.Find(before.Name)
+			c.from, c.to = t.Columns[c.at], c.successor.Columns[c.successor.Find(after.Name)]
+			sessionOf(ctx).statement.conversion = &c.conversion
 		}
 		inserter = c
 		return nil

@@ -12,24 +12,27 @@ import (
 
 	"github.com/dolthub/go-mysql-server/sql"
 
+	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/cluster/auth"
 	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
 )
 
-// database is the tables of a KiVi database whose names have a prefix. The prefix is empty except in tests that need several databases.
+// database is the tables of a KiVi database whose names have a prefix. The prefix of the database kivi is empty.
 type database struct {
 	front        *Front
 	name, prefix string
 }
 
 var (
-	_ sql.TableCreator        = (*database)(nil)
-	_ sql.IndexedTableCreator = (*database)(nil)
-	_ sql.ViewDatabase        = (*database)(nil)
-	_ sql.TableDropper        = (*database)(nil)
-	_ sql.TableRenamer        = (*database)(nil)
+	_ sql.TableCreator          = (*database)(nil)
+	_ sql.IndexedTableCreator   = (*database)(nil)
+	_ sql.TemporaryTableCreator = (*database)(nil)
+	_ sql.CollatedDatabase      = (*database)(nil)
+	_ sql.ViewDatabase          = (*database)(nil)
+	_ sql.TableDropper          = (*database)(nil)
+	_ sql.TableRenamer          = (*database)(nil)
 )
 
 func (d *database) Name() string { return d.name }
@@ -44,7 +47,7 @@ type cachedDefinition struct {
 	rows, bytes uint64
 }
 
-func (d *database) describe(ctx *sql.Context, format *row.Format) (*cachedDefinition, error) {
+func (d *database) describe(ctx *sql.Context, format *row.Format, prefix string) (*cachedDefinition, error) {
 	if known, ok := d.front.definitions.Load(format.ID); ok && known.(*cachedDefinition).Format.Generation == format.Generation {
 		return known.(*cachedDefinition), nil
 	}
@@ -52,7 +55,7 @@ func (d *database) describe(ctx *sql.Context, format *row.Format) (*cachedDefini
 	if err != nil {
 		return nil, err
 	}
-	definition.Name = strings.TrimPrefix(definition.Name, d.prefix)
+	definition.Name = strings.TrimPrefix(definition.Name, prefix)
 	made := &cachedDefinition{Definition: definition}
 	for _, path := range definition.Paths {
 		made.indexes = append(made.indexes, newIndex(d.name, definition.Name, path))
@@ -65,15 +68,23 @@ func (d *database) describe(ctx *sql.Context, format *row.Format) (*cachedDefini
 func (d *database) find(ctx *sql.Context, name string) (found *cachedDefinition, _ error) {
 	s := sessionOf(ctx)
 	tx, err := s.open()
-	if err != nil || strings.EqualFold(d.prefix+name, systemTable) {
+	if err != nil {
 		return nil, err
 	}
-	format, err := tx.Table(d.prefix + name)
-	if err == nil {
-		return d.describe(ctx, format)
-	}
-	if !errors.Is(err, errs.ErrNoTable) {
+	prefix := d.prefixOf(s, name)
+	format, err := tx.Table(prefix + name)
+	switch {
+	case errors.Is(err, errs.ErrNoTable) || d.reserves(name) || s.statement.dropsTemporary && prefix == d.prefix:
+		s.statement.missing = d.name + "." + name
+		return found, nil
+	case err != nil:
 		return nil, s.fail(err)
+	}
+	if found, err = d.describe(ctx, format, prefix); err != nil {
+		return nil, err
+	}
+	if err := s.checkTranscoded(found.Definition); err != nil {
+		return nil, err
 	}
 	return found, nil
 }
@@ -94,7 +105,7 @@ func (d *database) GetTableNames(ctx *sql.Context) (names []string, _ error) {
 	}
 	tables, err := tx.Tables()
 	for _, t := range tables {
-		if name, ok := strings.CutPrefix(t.Name, d.prefix); ok && t.Name != systemTable {
+		if name, ok := d.own(t.Name); ok {
 			names = append(names, name)
 		}
 	}
@@ -102,7 +113,8 @@ func (d *database) GetTableNames(ctx *sql.Context) (names []string, _ error) {
 	return names, s.fail(err)
 }
 
-// changeSchema runs a change outside any transaction. As in MySQL, the open transaction is committed first.
+// changeSchema runs a change outside any transaction. As in MySQL, the open transaction is committed first, unless the
+// statement creates or drops a temporary table.
 func changeSchema(ctx *sql.Context, change func() error) error {
 	s := sessionOf(ctx)
 	if s.readOnly() {
@@ -111,10 +123,12 @@ func changeSchema(ctx *sql.Context, change func() error) error {
 	if err := s.need(auth.Admin, "changing a schema"); err != nil {
 		return err
 	}
-	if err := s.commit(); err != nil {
-		return err
+	if !s.statement.temporary {
+		if err := s.commit(); err != nil {
+			return err
+		}
+		s.SetIgnoreAutoCommit(false)
 	}
-	s.SetIgnoreAutoCommit(false)
 	err := change()
 	s.statement.irrevocable = true
 	if errors.Is(err, errs.ErrConflict) {
@@ -126,7 +140,7 @@ func changeSchema(ctx *sql.Context, change func() error) error {
 // checkFree refuses a name that a table or a view has.
 func (d *database) checkFree(ctx *sql.Context, name string) error {
 	found, err := d.find(ctx, name)
-	taken := found != nil || strings.EqualFold(d.prefix+name, systemTable)
+	taken := found != nil && !found.temporary() || d.reserves(name)
 	if !taken && err == nil {
 		_, taken, err = d.GetViewDefinition(ctx, name)
 	}
@@ -141,14 +155,24 @@ func (d *database) CreateTable(ctx *sql.Context, name string, columns sql.Primar
 }
 
 func (d *database) CreateIndexedTable(ctx *sql.Context, name string, columns sql.PrimaryKeySchema, primary sql.IndexDef, collation sql.CollationID, comment string) error {
-	declared := sqltable.Declaration{
-		Name: d.prefix + name, Key: primary.Columns, Collation: cmp.Or(collation, sql.Collation_Default), Comment: comment, Counter: sqltable.NewCounter(1),
-	}
-	declared.SetColumns(columns.Schema)
-	declared.SetKey(columns)
 	if err := d.checkFree(ctx, name); err != nil {
 		return err
 	}
+	if d.prefixOf(sessionOf(ctx), name) != d.prefix {
+		return unsupported("creating a table that a temporary one hides")
+	}
+	return d.create(ctx, d.prefix+name, columns, primary.Columns, collation, comment)
+}
+
+func (d *database) create(ctx *sql.Context, stored string, columns sql.PrimaryKeySchema, key []sql.IndexColumn, collation sql.CollationID, comment string) error {
+	declared := sqltable.Declaration{
+		Name: stored, Key: key, Collation: cmp.Or(collation, sql.Collation_Default), Comment: comment, Counter: sqltable.NewCounter(1),
+	}
+	if err := checkZeroDefaults(ctx, columns.Schema...); err != nil {
+		return err
+	}
+	declared.SetColumns(columns.Schema)
+	declared.SetKey(columns)
 	return changeSchema(ctx, func() error {
 		made, err := declared.Table()
 		if err == nil {
@@ -156,6 +180,8 @@ func (d *database) CreateIndexedTable(ctx *sql.Context, name string, columns sql
 		}
 		if err == nil {
 			sessionOf(ctx).statement.created = made.Name
+			// The database may have been dropped meanwhile.
+			_, err = d.read(ctx)
 		}
 		return err
 	})
@@ -167,20 +193,44 @@ func (d *database) DropTable(ctx *sql.Context, name string) error {
 		return cmp.Or(err, error(sql.ErrTableNotFound.New(name)))
 	}
 	return changeSchema(ctx, func() error {
-		if err := d.front.dropStored(ctx, found.Format); err != nil {
-			return err
+		if !found.temporary() {
+			return d.front.dropTable(ctx, found.Format)
 		}
-		d.front.definitions.Delete(found.Format.ID)
-		d.front.dropCounter(ctx, found.Definition)
+		t := sessionOf(ctx).temporaries
+		t.forget(found.Format.Name)
+		t.dropped = append(t.dropped, found.Format)
 		return nil
 	})
 }
 
-func (d *database) RenameTable(ctx *sql.Context, name, newName string) error {
-	if !strings.EqualFold(name, newName) {
-		if err := d.checkFree(ctx, newName); err != nil {
-			return err
+func (f *Front) dropTable(ctx *sql.Context, format *row.Format) error {
+	if err := f.dropStored(ctx, format); err != nil {
+		return err
+	}
+	f.definitions.Delete(format.ID)
+	if definition, unreadable := sqltable.Define(ctx, format); unreadable == nil {
+		f.dropCounter(ctx, definition)
+	}
+	return nil
+}
+
+// formats returns the newest versions of the tables with some stored names.
+func (f *Front) formats(ctx *sql.Context, chosen func(stored string) bool) (formats []*row.Format, _ error) {
+	tx, err := f.backend.Begin(ctx, backend.TxnOptions{ReadOnly: true})
+	if err != nil {
+		return nil, err
+	}
+	defer tx.Rollback()
+	tables, err := tx.Tables()
+	for _, t := range tables {
+		if !chosen(t.Name) {
+			continue
+		}
+		if format, err := tx.Table(t.Name); err == nil {
+			formats = append(formats, format)
+		} else if !errors.Is(err, errs.ErrNoTable) {
+			return nil, err
 		}
 	}
-	return changeSchema(ctx, func() error { return d.front.db.RenameTable(ctx, d.prefix+name, d.prefix+newName) })
+	return formats, err
 }

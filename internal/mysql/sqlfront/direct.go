@@ -167,6 +167,9 @@ func (s *Session) bindDirect(ctx *sql.Context, d *direct, args []sqlplan.Argumen
 	if s.statement.onlyReads = queries; s.GetTransaction() == nil {
 		s.SetTransaction(s.newMode(sql.ReadWrite))
 	}
+	if err := s.checkSafe(ctx, d.tree); err != nil {
+		return err
+	}
 	if d.serves(ctx, current, args) {
 		return nil
 	}

@@ -35,7 +35,15 @@ func (b builder) showCreate(ctx *sql.Context, n *plan.ShowCreateTable, outer sql
 	if !isView {
 		return none, nil
 	}
-	view, exists, err := (&database{front: sessionOf(ctx).front, name: DatabaseName}).GetViewDefinition(ctx, shown.Name())
+	s, name := sessionOf(ctx), ""
+	if show, ok := s.statement.tree.(*ast.Show); ok {
+		name = show.Table.DbQualifier.String()
+	}
+	d, err := s.database(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	view, exists, err := d.GetViewDefinition(ctx, shown.Name())
 	if !exists {
 		return none, err
 	}

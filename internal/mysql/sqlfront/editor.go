@@ -51,6 +51,9 @@ func (e *editor) DiscardChanges(ctx *sql.Context, cause error) error {
 
 func (e *editor) Insert(ctx *sql.Context, r sql.Row) error {
 	s := sessionOf(ctx)
+	if err := checkZeroDates(ctx, e.Definition, nil, r); err != nil {
+		return err
+	}
 	_, data, err := s.front.encodeNew(ctx, e.Definition, r)
 	if err != nil {
 		return coded(err)
@@ -109,7 +112,7 @@ func (e *editor) Delete(ctx *sql.Context, r sql.Row) error {
 func (e *editor) Update(ctx *sql.Context, before, after sql.Row) error {
 	s := sessionOf(ctx)
 	old, id, err := e.stored(ctx, before)
-	if err = cmp.Or(err, checkMemory(ctx, 2*rowBytes(after))); err != nil {
+	if err = cmp.Or(err, checkMemory(ctx, 2*rowBytes(after)), checkZeroDates(ctx, e.Definition, before, after)); err != nil {
 		return err
 	}
 	_, data, err := e.Encode(ctx, after, id)

@@ -100,22 +100,17 @@ var unnumbered = []struct {
 	{madeBy("max nesting level reached at position %v"), codeStackOverrun, mysql.SSUnknownSQLState},
 	{madeBy(sql.ErrCteRecursionLimitExceeded.Message), codeRecursionLimit, mysql.SSUnknownSQLState},
 	{madeBy(context.Canceled.Error()), mysql.ERQueryInterrupted, "70100"},
-	{madeBy(sql.ErrColumnNotFound.Message), mysql.ERBadFieldError, "42S22"},
-	{madeBy(sql.ErrTableColumnNotFound.Message), mysql.ERBadFieldError, "42S22"},
 	{madeBy(sql.ErrAmbiguousColumnName.Message), mysql.ERNonUniq, mysql.SSDupKey},
-	{madeBy(sql.ErrTableAlreadyExists.Message), mysql.ERTableExists, "42S01"},
-	{madeBy(sql.ErrCheckConstraintViolated.Message), codeCheckViolated, mysql.SSDupKey},
 	{madeBy(sql.ErrForeignKeyDropIndex.Message), codeIndexOfForeignKey, mysql.SSUnknownSQLState},
-	{madeBy(sql.ErrColumnExists.Message), mysql.ERDupFieldName, "42S21"},
-	{madeBy(sql.ErrDuplicateKey.Message), mysql.ERDupKeyName, mysql.SSClientError},
 	{madeBy(sql.ErrInsertIntoNonNullableDefaultNullColumn.Message), codeNoDefault, mysql.SSUnknownSQLState},
 	{madeBy(types.ErrLengthBeyondLimit.Message), mysql.ERDataTooLong, "22001"},
 	{madeBy(sql.ErrValueOutOfRange.Message), mysql.ERWarnDataOutOfRange, "22003"},
 }
 
-// madeBy matches what a format can print.
+// madeBy matches what a format can print, with a group for each argument.
 func madeBy(format string) *regexp.Regexp {
-	return regexp.MustCompile("(?s)^" + regexp.MustCompile("%[a-z]").ReplaceAllString(regexp.QuoteMeta(format), ".*") + "$")
+	verbs := strings.NewReplacer("%q", `"(.*)"`, "%s", "(.*)", "%v", "(.*)", "%d", "(.*)")
+	return regexp.MustCompile("(?s)^" + verbs.Replace(regexp.QuoteMeta(format)) + "$")
 }
 
 var unknownFunction = regexp.MustCompile(`^function: '.*' not found`)

@@ -21,9 +21,6 @@ import (
 	"github.com/kivi-engine/kivi/internal/mysql/sqlsplit"
 )
 
-// DatabaseName is the name of the only database.
-const DatabaseName = "kivi"
-
 // The session variables of KiVi's own.
 const (
 	pushdownVariable = "kivi_pushdown"
@@ -57,7 +54,9 @@ var declareVariables = sync.OnceFunc(func() {
 func New(db *kivi.DB) *Front {
 	f := &Front{db: db, backend: (*backend.Handle)(db).DB()}
 	f.local = sqlsplit.NewRunner(f.memory.queryBudget)
-	f.serve(provider{&database{front: f, name: DatabaseName}})
+	f.serve(provider{f})
+	engine := f.Engine.Analyzer.ExecBuilder
+	engine.PriorityBuilder = describer{builder{engine}}
 	return f
 }
 
@@ -76,33 +75,6 @@ func (f *Front) serve(databases sql.DatabaseProvider) {
 func (f *Front) Close(ctx context.Context) error {
 	return errors.Join(f.Engine.Close(), f.local.Close(), f.returnCounters(ctx))
 }
-
-// provider has the one database, and the functions that differ from go-mysql-server's.
-type provider struct{ database *database }
-
-var (
-	_ sql.MutableDatabaseProvider = provider{}
-	_ sql.FunctionProvider        = provider{}
-)
-
-func (p provider) HasDatabase(_ *sql.Context, name string) bool {
-	return strings.EqualFold(name, p.database.name)
-}
-
-func (p provider) Database(ctx *sql.Context, name string) (sql.Database, error) {
-	if !p.HasDatabase(ctx, name) {
-		return nil, sql.ErrDatabaseNotFound.New(name)
-	}
-	return p.database, nil
-}
-
-func (p provider) AllDatabases(*sql.Context) []sql.Database { return []sql.Database{p.database} }
-
-func (provider) CreateDatabase(*sql.Context, string) error {
-	return unsupported("a database other than " + DatabaseName)
-}
-
-func (provider) DropDatabase(*sql.Context, string) error { return unsupported("dropping the database") }
 
 func (provider) Function(_ *sql.Context, _, name string) (sql.Function, bool) {
 	switch strings.ToLower(name) {

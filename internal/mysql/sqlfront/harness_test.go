@@ -5,7 +5,6 @@ package sqlfront
 import (
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -63,7 +62,7 @@ func (h *harness) NewContext() *sql.Context {
 func (h *harness) NewEngine(t *testing.T) (enginetest.QueryEngine, error) {
 	db := openStore(t)
 	h.front = &Front{db: db, backend: (*backend.Handle)(db).DB()}
-	h.front.serve(&databases{front: h.front})
+	h.front.serve(databases{provider{h.front}})
 	t.Cleanup(func() {
 		for _, s := range h.sessions {
 			s.SessionEnd()
@@ -80,39 +79,16 @@ func (h *harness) NewEngine(t *testing.T) (enginetest.QueryEngine, error) {
 	return e, nil
 }
 
-// databases is as many as the suites want, in one store. It keeps the engine's own SUM, whose floats they expect.
-type databases struct {
-	front *Front
-	all   []sql.Database
-}
+// databases keeps the engine's own SUM, whose floats the suites expect.
+type databases struct{ provider }
 
-func (p *databases) AllDatabases(*sql.Context) []sql.Database { return slices.Clone(p.all) }
-
-func (*databases) Function(_ *sql.Context, _, name string) (sql.Function, bool) {
+func (databases) Function(_ *sql.Context, _, name string) (sql.Function, bool) {
 	return guardedFunction(name)
 }
 
-func (p *databases) find(name string) int {
-	return slices.IndexFunc(p.all, func(d sql.Database) bool { return strings.EqualFold(d.Name(), name) })
-}
-
-func (p *databases) HasDatabase(_ *sql.Context, name string) bool { return p.find(name) >= 0 }
-
-func (p *databases) Database(_ *sql.Context, name string) (sql.Database, error) {
-	if i := p.find(name); i >= 0 {
-		return p.all[i], nil
-	}
-	return nil, sql.ErrDatabaseNotFound.New(name)
-}
-
-func (p *databases) CreateDatabase(_ *sql.Context, name string) error {
-	p.all = append(p.all, &database{p.front, name, fmt.Sprintf("%x/", rand.Uint32())})
-	return nil
-}
-
-func (p *databases) DropDatabase(_ *sql.Context, name string) error {
-	p.all = slices.Delete(p.all, p.find(name), p.find(name)+1)
-	return nil
+// AllDatabases leaves out kivi, which the suites don't know of.
+func (p databases) AllDatabases(ctx *sql.Context) []sql.Database {
+	return slices.DeleteFunc(p.provider.AllDatabases(ctx), func(d sql.Database) bool { return d.Name() == DatabaseName })
 }
 
 // statements runs each query to its end as a statement of its session, as the server does.

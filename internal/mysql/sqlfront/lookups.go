@@ -30,26 +30,17 @@ type settings struct {
 	indirect, locks, keepsZero bool
 }
 
-// Under these modes, the same expression has another value.
-var indirectModes = []string{"HIGH_NOT_PRECEDENCE", "NO_UNSIGNED_SUBTRACTION", "PAD_CHAR_TO_FULL_LENGTH", "TIME_TRUNCATE_FRACTIONAL", "ALLOW_INVALID_DATES"}
-
 func (s *Session) currentSettings(ctx *sql.Context) settings {
 	if s.settings == nil {
 		mode := sql.LoadSqlMode(ctx)
-		number := func(name string) int64 {
-			x, _ := s.GetSessionVariable(ctx, name)
-			n, _, _ := types.Int64.Convert(ctx, x)
-			return n.(int64)
-		}
 		s.settings = &settings{
 			Settings: sqlplan.Settings{
 				Collation: s.GetCollation(), FullGroupBy: mode.OnlyFullGroupBy(), Strict: mode.Strict(),
 				StrictDivision: mode.Strict() && mode.ModeEnabled("ERROR_FOR_DIVISION_BY_ZERO"),
-				MostRows:       number("sql_select_limit"), ConcatBytes: number("group_concat_max_len"),
+				MostRows:       s.number("sql_select_limit"), ConcatBytes: s.number("group_concat_max_len"),
 			},
 			options: mode.ParserOptions(), locks: s.switchedOn(lockingVariable), keepsZero: mode.ModeEnabled(sql.NoAutoValueOnZero),
-			indirect: !s.switchedOn(pushdownVariable) || !isUTF8(s.GetCharacterSet()) || !isUTF8(s.GetCharacterSetResults()) ||
-				number("div_precision_increment") != sqlplan.DivisionScale || slices.ContainsFunc(indirectModes, mode.ModeEnabled),
+			indirect: !s.switchedOn(pushdownVariable) || !isUTF8(s.GetCharacterSet()) || !isUTF8(s.GetCharacterSetResults()),
 		}
 		// That is the library's default, which stands for no limit.
 		if s.settings.MostRows == math.MaxInt32 {
@@ -84,8 +75,12 @@ func (t foundTable) replaced(ctx *sql.Context) bool {
 // database refuses one that is not KiVi's, such as information_schema.
 func (l *lookups) database(name string) (*database, error) {
 	name = cmp.Or(name, l.ctx.GetCurrentDatabase())
-	found, _ := sessionOf(l.ctx).front.Engine.Analyzer.Catalog.DbProvider.Database(l.ctx, name)
-	if own, ok := found.(*database); ok {
+	s := sessionOf(l.ctx)
+	// The current database existed when it was chosen. If it is gone, so are its tables.
+	if name != "" && name == s.GetCurrentDatabase() && !strings.EqualFold(name, sql.InformationSchemaDatabaseName) {
+		return s.front.databaseNamed(name), nil
+	}
+	if own, err := s.database(l.ctx, name); err == nil {
 		return own, nil
 	}
 	return nil, errs.Unsupported("the database %q is not supported here", name)

@@ -121,9 +121,11 @@ func (s *Session) GetCachedQuery(query string) (ast.Statement, bool) {
 func (s *Session) inspect(parsed ast.Statement, text string) {
 	s.inspectText(parsed, text)
 	s.inspectDeclaration(parsed, text)
+	s.statement.namesJSON = s.statement.namesJSON || namesJSON(text)
 	first := !s.statement.inspected
 	if s.statement.inspected = true; first {
 		s.statement.keys.inspect(parsed)
+		s.inspectOwn(parsed)
 	}
 	switch parsed := parsed.(type) {
 	case *ast.Execute:

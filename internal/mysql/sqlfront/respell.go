@@ -9,13 +9,14 @@ import (
 	"github.com/kivi-engine/kivi/internal/mysql/sqlplan"
 )
 
-// Respell rewrites what the parser would refuse or misread. A text that it has returned needs no second time, and comes to no harm by it.
+// Respell rewrites what the parser would refuse or misread. It also converts the text to UTF-8, and so must see it only once.
 //
 //	'a\_%'              'a\\_%', since the backslash stays before _ and %
 //	N'a'                _utf8mb3'a'
 //	DATE '2001-02-03'   DATE('2001-02-03'), and likewise TIME and TIMESTAMP
 //	> ALL (SELECT …)    > kivi_all((SELECT …)), and likewise ANY and SOME
 func (s *Session) Respell(text string) string {
+	text = s.decode(text)
 	mode, _ := s.GetSessionVariable(nil, "sql_mode")
 	modes, _ := mode.(string)
 	r := respeller{lexer: lexer{text: text, ansiQuotes: strings.Contains(modes, "ANSI")}}

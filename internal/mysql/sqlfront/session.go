@@ -45,6 +45,11 @@ type Session struct {
 	settings *settings
 	prepared map[string]*direct
 
+	// temporaries is nil until the session makes a temporary table.
+	temporaries *temporaries
+	// transcoded says that a string of the current command has been converted from latin1.
+	transcoded bool
+
 	// busy is locked during a statement. A statement with a cursor keeps running while the client sends other commands.
 	busy      sync.Mutex
 	statement statement
@@ -55,6 +60,20 @@ type Session struct {
 // statement is what is known of the running statement.
 type statement struct {
 	inspected bool
+	// tree is set if go-mysql-server runs it, and renames is the part of that which renames tables.
+	tree    ast.Statement
+	renames *ast.DDL
+	// temporary says that it creates or drops a temporary table, and primary has the key that it declares.
+	temporary, dropsTemporary bool
+	primary                   []sql.IndexColumn
+	// ignores says that it is a LOAD DATA with IGNORE.
+	ignores bool
+	// namesJSON says that it, or a view of it, may call a function of JSON.
+	namesJSON bool
+	// missing is the last table that it has not found, with its database.
+	missing string
+	// conversion is set while the engine copies a table to change a column.
+	conversion *conversion
 	// onlyReads says that it can't write, and forUpdate that it claims the rows that it reads.
 	onlyReads, forUpdate bool
 	// refusal is why it must not run, whatever the planner makes of it.
@@ -122,6 +141,7 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 		s.leaveTransaction()
 		return err
 	}
+	defer s.purgeTemporaries(ctx)
 	var backoff wait.Backoff
 	for start, autocommits := time.Now(), s.autocommits(); ; {
 		s.statement = statement{mark: s.tx.mark()}
@@ -131,9 +151,10 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 		s.finishIDs(err == nil)
 		if err != nil && s.statement.created != "" {
 			_ = s.front.dropUnchecked(context.WithoutCancel(ctx), s.statement.created)
+			s.temporaries.forget(s.statement.created)
 		}
 		if !autocommits || !silent || !s.statement.conflict || s.statement.irrevocable || time.Since(start) > repeatFor {
-			return forClient(err)
+			return forClient(s.reworded(err))
 		}
 		if backoff.Wait(ctx, err) != nil {
 			return err
@@ -213,6 +234,9 @@ var variableAliases = map[string]string{
 
 // SetSessionVariable implements sql.Session.
 func (s *Session) SetSessionVariable(ctx *sql.Context, name string, x any) error {
+	if err := checkVariable(ctx, name, x); err != nil {
+		return err
+	}
 	s.settings = nil
 	err := s.BaseSession.SetSessionVariable(ctx, name, x)
 	if alias := variableAliases[strings.ToLower(name)]; alias != "" && err == nil {
@@ -239,6 +263,7 @@ func (s *Session) SessionEnd() {
 	s.busy.Lock()
 	defer s.busy.Unlock()
 	s.leaveTransaction()
+	s.dropTemporaries()
 }
 
 // Status has the protocol's flags for the state of a session. Drivers decide by them whether to turn

@@ -22,8 +22,8 @@ import (
 )
 
 // refusals has the errors by which KiVi, or the engine for it, says that something is not supported.
-var refusals = regexp.MustCompile(`KiVi does not support [^;(]*[a-zA-Z]|the type \w+ is not supported|the zero date is not supported|virtual and invisible columns|` +
-	`Missing unique key|KiVi's integers end|database does not support temporary tables|server's files`)
+var refusals = regexp.MustCompile(`KiVi does not support [^;(]*[a-zA-Z]|the type \w+ is not supported|virtual and invisible columns|` +
+	`Missing unique key|KiVi's integers end|server's files`)
 
 // suite counts the cases of some of go-mysql-server's tests.
 type suite struct {

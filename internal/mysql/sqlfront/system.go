@@ -11,13 +11,16 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
-// systemTable has the views, and how far each counter has been used. It is made when it is first needed.
+// systemTable has the databases, the views, the leases of temporary tables, and how far each counter has been used.
+// It is made when it is first needed.
 const systemTable = "_kivi_sql"
 
 // The kinds of its rows.
 const (
-	viewKind    = "view"
-	counterKind = "counter"
+	databaseKind = "database"
+	leaseKind    = "lease"
+	viewKind     = "view"
+	counterKind  = "counter"
 )
 
 var systemSchema = kivi.Schema{
@@ -38,6 +41,27 @@ func (f *Front) updateSystem(ctx context.Context, change func(*kivi.Txn) error) 
 		return cmp.Or(unmade, err)
 	}
 	return err
+}
+
+type systemEntry struct{ name, value string }
+
+// systemEntries returns the rows of one kind.
+func (f *Front) systemEntries(ctx context.Context, kind string) (entries []systemEntry, _ error) {
+	err := f.db.View(ctx, func(tx *kivi.Txn) error {
+		entries = nil
+		found, err := tx.Query("SELECT name, value FROM "+systemTable+" WHERE kind = ? ORDER BY name", kind)
+		if err != nil {
+			return err
+		}
+		for found.Next() {
+			entries = append(entries, systemEntry{string(found.Row().Bytes(0)), string(found.Row().Bytes(1))})
+		}
+		return found.Err()
+	})
+	if absent(err) {
+		return nil, nil
+	}
+	return entries, err
 }
 
 // absent reports whether a read of the table has found nothing.

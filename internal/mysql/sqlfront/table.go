@@ -64,8 +64,7 @@ func (t *table) GetChecks(*sql.Context) ([]sql.CheckDefinition, error) {
 	return slices.Clone(t.Checks), nil
 }
 
-// IsTemporary is asked of every table in a read-only transaction.
-func (*table) IsTemporary() bool { return false }
+func (t *table) IsTemporary() bool { return t.temporary() }
 
 // PreciseMatch keeps the whole filter above a lookup, so that either can be pushed down.
 func (*table) PreciseMatch() bool { return false }
@@ -137,7 +136,11 @@ func (t *table) PartitionRows(ctx *sql.Context, p sql.Partition) (sql.RowIter, e
 			return nil, err
 		}
 	}
-	return t.scan(ctx, backend.Scan{}, nil)
+	all, err := t.scan(ctx, backend.Scan{}, nil)
+	if c := sessionOf(ctx).statement.conversion; c != nil && err == nil {
+		return converting{all, c}, nil
+	}
+	return all, err
 }
 
 // measure returns the size of the table, which may be a moment old.

@@ -24,9 +24,9 @@ type storedView struct {
 	Mode      string `json:"mode"`
 }
 
-func viewOf(r kivi.Row) (sql.ViewDefinition, error) {
+func viewOf(text []byte) (sql.ViewDefinition, error) {
 	var v storedView
-	err := json.Unmarshal(r.Bytes(2), &v)
+	err := json.Unmarshal(text, &v)
 	return sql.ViewDefinition{Name: v.Name, TextDefinition: v.Select, CreateViewStatement: v.Statement, SqlMode: v.Mode}, err
 }
 
@@ -37,9 +37,12 @@ func (d *database) CreateView(ctx *sql.Context, name, query, statement string) e
 	if err != nil {
 		return err
 	}
+	if d.reserves(name) {
+		return sql.ErrExistingView.New(d.name, name)
+	}
 	return changeSchema(ctx, func() error {
 		err := d.front.updateSystem(ctx, func(tx *kivi.Txn) error {
-			if err := d.checkAcyclic(tx, name, query, map[string]bool{}); err != nil {
+			if err := d.checkAcyclic(tx, name, d.viewKey(name), query, map[string]bool{}); err != nil {
 				return err
 			}
 			return tx.Insert(systemTable, viewKind, d.viewKey(name), text)
@@ -58,7 +61,7 @@ func (d *database) DropView(ctx *sql.Context, name string) error {
 	return changeSchema(ctx, func() error {
 		return d.front.updateSystem(ctx, func(tx *kivi.Txn) error {
 			// CREATE OR REPLACE drops the old view first, which must stay if the new one is refused.
-			if err := d.checkAcyclic(tx, name, sessionOf(ctx).statement.newView, map[string]bool{}); err != nil {
+			if err := d.checkAcyclic(tx, name, d.viewKey(name), sessionOf(ctx).statement.newView, map[string]bool{}); err != nil {
 				return err
 			}
 			return tx.Delete(systemTable, viewKind, d.viewKey(name))
@@ -80,7 +83,7 @@ func (d *database) GetViewDefinition(ctx *sql.Context, name string) (view sql.Vi
 	err := d.front.db.View(ctx, func(tx *kivi.Txn) error {
 		r, err := tx.Get(systemTable, viewKind, d.viewKey(name))
 		if err == nil {
-			view, err = viewOf(r)
+			view, err = viewOf(r.Bytes(2))
 		}
 		return err
 	})
@@ -94,21 +97,13 @@ func (d *database) GetViewDefinition(ctx *sql.Context, name string) (view sql.Vi
 }
 
 func (d *database) AllViews(ctx *sql.Context) (views []sql.ViewDefinition, _ error) {
-	err := d.front.db.View(ctx, func(tx *kivi.Txn) error {
-		views = nil
-		found, err := tx.Query("SELECT * FROM "+systemTable+" WHERE kind = ? AND name LIKE ?", viewKind, d.viewKey("%"))
-		if err != nil {
-			return err
-		}
-		for found.Next() && err == nil {
+	entries, err := d.front.systemEntries(ctx, viewKind)
+	for _, entry := range entries {
+		if _, own := d.own(entry.name); own && err == nil {
 			var view sql.ViewDefinition
-			view, err = viewOf(found.Row())
+			view, err = viewOf([]byte(entry.value))
 			views = append(views, view)
 		}
-		return cmp.Or(err, found.Err())
-	})
-	if absent(err) {
-		return nil, nil
 	}
 	return views, coded(err)
 }
@@ -117,45 +112,53 @@ func errRecursive(view string) error {
 	return mysql.NewSQLError(codeRecursiveView, "", "the view %s contains itself, or too many others", view)
 }
 
-// checkAcyclic refuses a view whose query leads back to its name. The planner would follow that until the process died.
-func (d *database) checkAcyclic(tx *kivi.Txn, name, query string, seen map[string]bool) error {
-	for _, used := range tablesIn(query) {
-		if strings.EqualFold(used, name) {
+// checkAcyclic refuses a view, by its name and its key, if a query of this database leads back to it. The planner would follow that until
+// the process died.
+func (d *database) checkAcyclic(tx *kivi.Txn, name, key, query string, seen map[string]bool) error {
+	// The planner has accepted the query, so parsing can fail only because of another SQL mode.
+	parsed, _ := ast.Parse(query)
+	for _, used := range tablesIn(parsed) {
+		owner := d
+		if !isUnqualified(used) && !strings.EqualFold(used.DbQualifier.String(), d.name) {
+			owner = d.front.databaseNamed(used.DbQualifier.String())
+		}
+		usedKey := owner.viewKey(used.Name.String())
+		if usedKey == key {
 			return errRecursive(name)
 		}
-		if seen[d.viewKey(used)] {
+		if seen[usedKey] {
 			continue
 		}
-		seen[d.viewKey(used)] = true
-		r, err := tx.Get(systemTable, viewKind, d.viewKey(used))
+		seen[usedKey] = true
+		r, err := tx.Get(systemTable, viewKind, usedKey)
 		if errors.Is(err, kivi.ErrNotFound) {
 			continue
 		} else if err != nil {
 			return err
 		}
-		inner, err := viewOf(r)
-		if err = cmp.Or(err, d.checkAcyclic(tx, name, inner.TextDefinition, seen)); err != nil {
+		inner, err := viewOf(r.Bytes(2))
+		if err = cmp.Or(err, owner.checkAcyclic(tx, name, key, inner.TextDefinition, seen)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// tablesIn returns the names in the FROM clauses of a query, except those of its own WITH clauses and of other databases.
-func tablesIn(query string) (names []string) {
-	// The planner has accepted the query, so parsing can fail only because of another SQL mode.
-	parsed, _ := ast.Parse(query)
-	var own []string
+// tablesIn returns the names in the FROM clauses of a query, except those of its own WITH clauses.
+func tablesIn(query ast.SQLNode) (names []ast.TableName) {
+	own := []string{"dual"}
 	_ = ast.Walk(func(node ast.SQLNode) (bool, error) {
 		switch node := node.(type) {
 		case *ast.CommonTableExpr:
 			own = append(own, strings.ToLower(node.As.String()))
 		case *ast.AliasedTableExpr:
-			if t, ok := node.Expr.(ast.TableName); ok && (t.DbQualifier.IsEmpty() || strings.EqualFold(t.DbQualifier.String(), DatabaseName)) {
-				names = append(names, t.Name.String())
+			if t, ok := node.Expr.(ast.TableName); ok {
+				names = append(names, t)
 			}
 		}
 		return true, nil
-	}, parsed)
-	return slices.DeleteFunc(names, func(name string) bool { return slices.Contains(own, strings.ToLower(name)) })
+	}, query)
+	return slices.DeleteFunc(names, func(t ast.TableName) bool {
+		return isUnqualified(t) && slices.Contains(own, strings.ToLower(t.Name.String()))
+	})
 }

@@ -178,6 +178,9 @@ func (b *binder) toDatetime(x term) term {
 	}
 	text, scale := b.momentText(x), sqlvalue.MostTimeScale
 	if v, constant := text.constant(); constant {
+		if strings.HasPrefix(string(v.Data), "0000") {
+			unsupported("a constant date in the year zero")
+		}
 		m, _ := sqlvalue.ParseMoment(v.Data)
 		scale = m.Scale
 	}

@@ -111,7 +111,7 @@ func (k *block) keywordFunction(e ast.Expr) term {
 			return k.shift(k.bind(e.Expr2), k.bind(e.Expr1), e.Unit, false)
 		}
 		u := unitNamed(e.Unit)
-		return integer(k.call("units_between", intType, k.toTimestamp(k.bind(e.Expr1)), k.toTimestamp(k.bind(e.Expr2)), number(u.months), number(u.micros)), bigintDigits)
+		return integer(k.call("units_between", intType, k.toTimestamp(k.notZero(k.bind(e.Expr1))), k.toTimestamp(k.notZero(k.bind(e.Expr2))), number(u.months), number(u.micros)), bigintDigits)
 	default:
 		panic(fmt.Sprintf("%T is no function", e))
 	}

@@ -22,27 +22,31 @@ const (
 var timeFunctions = map[string]function{
 	"year": extracting("year"), "quarter": extracting("quarter"), "month": extracting("month"), "day dayofmonth": extracting("day"),
 	"hour": partOfTime("hour"), "minute": partOfTime("minute"), "second": partOfTime("second"), "microsecond": partOfTime("microsecond"),
-	"dayofyear": unary(func(b *binder, x term) term { return integer(b.apply("dayofyear", b.toDatetime(x).s), 3) }),
+	"dayofyear": unary(func(b *binder, x term) term { return integer(b.apply("dayofyear", b.notZero(x).s), 3) }),
 	"dayofweek": unary(func(b *binder, x term) term {
-		return integer(b.apply("+", b.apply("dayofweek", b.toDatetime(x).s), number(1)), 1)
+		return integer(b.apply("+", b.apply("dayofweek", b.notZero(x).s), number(1)), 1)
 	}),
 	"weekday": unary(func(b *binder, x term) term {
-		return integer(b.apply("-", b.apply("isodow", b.toDatetime(x).s), number(1)), 1)
+		return integer(b.apply("-", b.apply("isodow", b.notZero(x).s), number(1)), 1)
 	}),
 	"week": byWeeks("week"), "yearweek": byWeeks("yearweek"),
-	"weekofyear": unary(func(b *binder, x term) term { return integer(b.apply("week", b.toDatetime(x).s), 2) }),
-	"dayname":    unary(func(b *binder, x term) term { return b.ownText(b.apply("dayname", b.toDatetime(x).s)) }),
-	"monthname":  unary(func(b *binder, x term) term { return b.ownText(b.apply("monthname", b.toDatetime(x).s)) }),
+	"weekofyear": unary(func(b *binder, x term) term { return integer(b.apply("week", b.notZero(x).s), 2) }),
+	"dayname":    unary(func(b *binder, x term) term { return b.ownText(b.apply("dayname", b.notZero(x).s)) }),
+	"monthname":  unary(func(b *binder, x term) term { return b.ownText(b.apply("monthname", b.notZero(x).s)) }),
 	"date":       unary((*binder).toDate),
 	"time":       unary((*binder).toTime),
 	"timestamp": unary(func(b *binder, x term) term {
 		return temporal(b.toTimestamp(x), sqlvalue.Datetime, b.toDatetime(x).t.Scale)
 	}),
-	"last_day": unary(func(b *binder, x term) term { return temporal(b.apply("last_day", b.toDate(x).s), sqlvalue.Date, 0) }),
-	"datediff": binary(func(b *binder, x, y term) term { return integer(b.apply("-", b.toDate(x).s, b.toDate(y).s), 7) }),
+	"last_day": unary(func(b *binder, x term) term {
+		return temporal(b.apply("last_day", b.toDate(b.notZero(x)).s), sqlvalue.Date, 0)
+	}),
+	"datediff": binary(func(b *binder, x, y term) term {
+		return integer(b.apply("-", b.toDate(b.notZero(x)).s, b.toDate(b.notZero(y)).s), 7)
+	}),
 	"to_days": unary(func(b *binder, x term) term {
 		const daysTo1970 = 719528
-		return integer(b.apply("-", b.toDate(x).s, plan.Const(value.Value{Type: dateType, Int: -daysTo1970})), 7)
+		return integer(b.apply("-", b.toDate(b.notZero(x)).s, plan.Const(value.Value{Type: dateType, Int: -daysTo1970})), 7)
 	}),
 	"time_to_sec": unary(func(b *binder, x term) term { return integer(b.apply("//", b.toTime(x).s, number(second)), 7) }),
 	"sec_to_time": unary(secondsToTime),
@@ -83,13 +87,25 @@ func secondsToTime(b *binder, x term) term {
 	return temporal(b.apply("*", bounded, number(second)), sqlvalue.Time, 0)
 }
 
+func zeroDate(like term) *plan.Scalar {
+	// Both kinds of a time can hold it.
+	zero, _ := value.OfTime(like.s.Type.Kind, sqlvalue.ZeroDate)
+	return plan.Const(zero)
+}
+
+// notZero is toDatetime that is NULL for the zero date, which is no day of the calendar.
+func (b *binder) notZero(x term) term {
+	x = b.toDatetime(x)
+	return x.with(b.apply("nullif", x.s, zeroDate(x)))
+}
+
 func byWeeks(name string) function {
 	return function{1, 2, func(b *binder, args []term) term {
 		mode := number(0)
 		if len(args) > 1 {
 			mode = b.apply("coalesce", b.toCount(args[1]), mode)
 		}
-		return integer(b.call(name, intType, b.toTimestamp(args[0]), mode), 6)
+		return integer(b.call(name, intType, b.toTimestamp(b.notZero(args[0])), mode), 6)
 	}}
 }
 
@@ -124,7 +140,8 @@ func (b *binder) extract(name string, x term) term {
 	case name == "week":
 		return byWeeks(name).bind(b, []term{x})
 	case u.perNext == 0:
-		return integer(b.apply(name, b.toDatetime(x).s), 4)
+		x = b.toDatetime(x)
+		return integer(b.choose(b.apply("=", x.s, zeroDate(x)), number(0), b.apply(name, x.s)), 4)
 	case x.t.Kind != sqlvalue.Date && x.t.Kind != sqlvalue.Datetime:
 		unsupported("EXTRACT of a part of the time from this type")
 	}
@@ -149,7 +166,7 @@ func (b *binder) shift(x, amount term, unitName string, subtracts bool) term {
 	if !x.t.Kind.Temporal() && x.t.Kind != sqlvalue.JSON {
 		return b.ownText(b.call("shift_text", stringType, b.momentText(x).s, count, number(u.months), number(u.micros)))
 	}
-	if x = b.toDatetime(x); u.micros%day != 0 {
+	if x = b.notZero(x); u.micros%day != 0 {
 		x = temporal(b.toTimestamp(x), sqlvalue.Datetime, either(u.micros == 1, sqlvalue.MostTimeScale, x.t.Scale))
 	}
 	return temporal(b.call("shift", x.s.Type, x.s, count, number(u.months), number(u.micros)), x.t.Kind, x.t.Scale)

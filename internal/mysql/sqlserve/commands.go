@@ -171,10 +171,13 @@ const (
 	turnTimeout = 10 * time.Second
 )
 
-// awaitTurn ends the turn of the last command, and returns when the next may be read.
+// awaitTurn ends the turn of the last command, and returns when the next may be read. It fails after wait_timeout.
 func (c *client) awaitTurn() error {
 	c.endTurn()
+	// These fail only on a closed connection, where the read ends anyway.
+	_ = c.wire.SetReadDeadline(time.Now().Add(c.session.IdleTimeout()))
 	size, err := c.wire.nextPayloadBytes()
+	_ = c.wire.SetReadDeadline(time.Time{})
 	if err != nil || size < largeCommandBytes {
 		return err
 	}

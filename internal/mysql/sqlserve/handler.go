@@ -45,7 +45,7 @@ func (h handler) ConnectionClosed(c *mysql.Conn) {
 }
 
 // newSession is also called for a connection that has been refused, as that is closed.
-func (s *Server) newSession(_ context.Context, c *mysql.Conn, address string) (sql.Session, error) {
+func (s *Server) newSession(ctx context.Context, c *mysql.Conn, address string) (sql.Session, error) {
 	who, admitted := c.UserData.(caller)
 	if !admitted {
 		who.right = func() auth.Right { return auth.Anyone }
@@ -57,16 +57,19 @@ func (s *Server) newSession(_ context.Context, c *mysql.Conn, address string) (s
 	own.loginTimer.Stop()
 	own.session = s.front.NewSession(base, who.right)
 	own.setStatus(own.session.Status())
-	return own.session, nil
+	return own.session, own.session.Greet(sql.NewContext(ctx, sql.WithSession(own.session)), sql.CollationID(c.CharacterSet))
 }
 
-// ComInitDB keeps the one database for a client that names none.
+// ComInitDB chooses kivi for a client that names none.
 func (h handler) ComInitDB(c *mysql.Conn, name string) error {
-	return h.Handler.ComInitDB(c, cmp.Or(name, sqlfront.DatabaseName))
+	if err := h.Handler.ComInitDB(c, cmp.Or(name, sqlfront.DatabaseName)); err != nil {
+		return sqlfront.Reworded(sql.CastSQLError(err))
+	}
+	return nil
 }
 
 // statement runs a command as a statement of the session, and gives run the function that sends results.
-func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.ResultSpoolFn, run func(context.Context, mysql.ResultSpoolFn) error) error {
+func (h handler) statement(ctx context.Context, c *mysql.Conn, text string, send mysql.ResultSpoolFn, run func(context.Context, mysql.ResultSpoolFn) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	own := h.server.clientOf(c)
@@ -75,7 +78,11 @@ func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.Result
 	session := own.session
 	defer func() { own.setStatus(session.Status()) }()
 	ctx, finish := h.server.front.Track(ctx)
-	return finish(session.Statement(ctx, func() (bool, error) {
+	ctx, finishInTime := session.LimitTime(ctx, text)
+	if sendAsIs := send; session.WantsLatin1() {
+		send = func(result *sqltypes.Result, more bool) error { return sendAsIs(sqlfront.EncodeLatin1(result), more) }
+	}
+	return finish(finishInTime(session.Statement(ctx, func() (bool, error) {
 		silent := true
 		err := run(ctx, func(result *sqltypes.Result, more bool) error {
 			// From now on, a write notices that the client has gone, and a client with a cursor sends commands.
@@ -101,7 +108,7 @@ func (h handler) statement(ctx context.Context, c *mysql.Conn, send mysql.Result
 			return send(result, more)
 		})
 		return silent, err
-	}))
+	})))
 }
 
 // WarningCount is the library's last call before it ends a result, and so the place to set that packet's flags.
@@ -150,7 +157,7 @@ func (h handler) listed(ctx context.Context, c *mysql.Conn, text string, run fun
 
 func (h handler) ComQuery(ctx context.Context, c *mysql.Conn, query string, send mysql.ResultSpoolFn) error {
 	query = h.server.clientOf(c).session.Respell(query)
-	return h.statement(ctx, c, send, func(ctx context.Context, send mysql.ResultSpoolFn) error {
+	return h.statement(ctx, c, query, send, func(ctx context.Context, send mysql.ResultSpoolFn) error {
 		_, err := h.run(ctx, c, sqlfront.Request{Text: query}, send, func() (string, error) { return "", h.Handler.ComQuery(ctx, c, query, send) })
 		return err
 	})
@@ -162,7 +169,7 @@ func (h handler) ComMultiQuery(ctx context.Context, c *mysql.Conn, query string,
 		query = own.session.Respell(query)
 	}
 	defer func() { own.rest = rest }()
-	err := h.statement(ctx, c, send, func(ctx context.Context, send mysql.ResultSpoolFn) (err error) {
+	err := h.statement(ctx, c, query, send, func(ctx context.Context, send mysql.ResultSpoolFn) (err error) {
 		rest, err = h.run(ctx, c, sqlfront.Request{Text: query, Several: true}, send, func() (string, error) { return h.Handler.ComMultiQuery(ctx, c, query, send) })
 		return err
 	})
@@ -202,7 +209,11 @@ func (h handler) ComStmtExecute(ctx context.Context, c *mysql.Conn, prepare *mys
 		}
 	}
 	padMicroseconds(prepare)
-	return h.statement(ctx, c, func(result *sqltypes.Result, _ bool) error { return send(result) }, func(ctx context.Context, send mysql.ResultSpoolFn) error {
+	h.server.clientOf(c).session.DecodeParameters(prepare.BindVars, func(name string) bool {
+		number, _ := strconv.Atoi(name[1:])
+		return sqltypes.IsText(querypb.Type(prepare.ParamsType[number-1]))
+	})
+	return h.statement(ctx, c, prepare.PrepareStmt, func(result *sqltypes.Result, _ bool) error { return send(result) }, func(ctx context.Context, send mysql.ResultSpoolFn) error {
 		_, err := h.run(ctx, c, sqlfront.Request{Text: prepare.PrepareStmt, Prepared: true, Args: prepare.BindVars}, send, func() (string, error) {
 			return "", h.Handler.ComStmtExecute(ctx, c, prepare, func(result *sqltypes.Result) error { return send(result, false) })
 		})

@@ -101,7 +101,10 @@ var configureLibraries = sync.OnceValue(func() error {
 	// The engine would hold all of a result until its last row is sent. It grows its buffer by doubling, so an empty one stays empty.
 	sql.ByteBufPool.New = func() any { return sql.NewByteBuffer(0) }
 	// With local_infile, a client still decides whether it sends any file.
-	return sql.SystemVariables.AssignValues(map[string]any{"version_comment": "KiVi", "local_infile": int8(1), "max_allowed_packet": uint64(sqlfront.MaxPacketBytes)})
+	return sql.SystemVariables.AssignValues(map[string]any{
+		"version_comment": "KiVi", "local_infile": int8(1), "max_allowed_packet": uint64(sqlfront.MaxPacketBytes),
+		"collation_server": sql.Collation_utf8mb4_0900_ai_ci.Name(), "sql_mode": sql.DefaultSqlMode + ",NO_ZERO_IN_DATE,NO_ZERO_DATE",
+	})
 })
 
 // Start serves a database until Close.

@@ -110,8 +110,8 @@ func (c *conn) do(statements ...string) {
 	}
 }
 
-// indirect sets a mode under which go-mysql-server plans every statement.
-func (c *conn) indirect() { c.do("SET sql_mode = concat(@@sql_mode, ',ALLOW_INVALID_DATES')") }
+// indirect sets a variable under which go-mysql-server plans every statement.
+func (c *conn) indirect() { c.do("SET character_set_results = 'binary'") }
 
 func codeOf(err error) int {
 	if e, ok := errors.AsType[*driver.MySQLError](err); ok {

@@ -51,13 +51,12 @@ func TestWhatIsNotSupportedSaysSoAndLeavesNothing(t *testing.T) {
 	s.do("CREATE TABLE t (id BIGINT UNSIGNED PRIMARY KEY, d DATE)")
 	for statement, words := range map[string]string{
 		"INSERT INTO t VALUES (1, NULL), (18446744073709551615, NULL)":                   "integers end",
-		"INSERT INTO t VALUES (1, '0000-00-00')":                                         "zero date",
+		"INSERT INTO t VALUES (1, '0000-00-00')":                                         "Incorrect date",
 		"CREATE TABLE u (p POINT)":                                                       "not supported",
 		"CREATE TABLE u (a INT, b INT AS (a + 1))":                                       "STORED",
 		"CREATE TABLE u (a TEXT, FULLTEXT (a))":                                          "full-text",
 		"CREATE TABLE u (a INT, CONSTRAINT c CHECK (a > 0), CONSTRAINT c CHECK (a < 9))": "c",
 		"CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW SET NEW.d = NULL":              "triggers",
-		"CREATE DATABASE other":                                                          "other than kivi",
 		"DROP DATABASE kivi":                                                             "dropping",
 		"CREATE USER someone":                                                            "kivi credentials",
 		"SELECT * FROM t FOR UPDATE SKIP LOCKED":                                         "SKIP LOCKED",

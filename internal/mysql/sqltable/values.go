@@ -5,7 +5,6 @@ package sqltable
 import (
 	"fmt"
 	"math"
-	"time"
 
 	"github.com/cockroachdb/apd/v3"
 	"github.com/dolthub/go-mysql-server/sql"
@@ -49,6 +48,9 @@ func (c *Column) encode(ctx *sql.Context, x any) (value.Value, error) {
 	if text, ok := x.(string); ok && types.IsTextOnly(c.Type) {
 		return value.From(c.Stored, text)
 	}
+	if c.Value.Kind == sqlvalue.JSON {
+		x = ExactJSON(x)
+	}
 	converted, inRange, err := c.Type.Convert(ctx, x)
 	if err == nil && inRange != sql.InRange {
 		err = sql.ErrValueOutOfRange.New(x, c.Type)
@@ -87,10 +89,6 @@ func (c *Column) plain(ctx *sql.Context, x any) (any, error) {
 		return float64(x), nil
 	case *apd.Decimal:
 		return c.decimalText(x)
-	case time.Time:
-		if x.Year() < 0 {
-			return nil, errs.Unsupported("the zero date is not supported; use NULL")
-		}
 	case types.Timespan:
 		return x.AsMicroseconds(), nil
 	case sql.JSONWrapper:
@@ -155,6 +153,8 @@ func (c *Column) Decode(ctx *sql.Context, v value.Value) (any, error) {
 		return DecimalOf(v), nil
 	case v.Kind == value.Date || v.Kind == value.Timestamp:
 		return v.Time(), nil
+	case kind == sqltypes.TypeJSON:
+		x = ExactJSON(v.Go())
 	case v.Kind == value.Bool:
 		x = v.Int
 	default:

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"time"
 
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
@@ -25,9 +26,9 @@ func (t Type) AppendText(dst []byte, v value.Value) []byte {
 	case Double:
 		return appendDouble(dst, v.Float(), 0)
 	case Date:
-		return v.Time().AppendFormat(dst, "2006-01-02")
+		return appendDate(dst, v.Time())
 	case Datetime:
-		return appendFraction(v.Time().AppendFormat(dst, "2006-01-02 15:04:05"), int64(v.Time().Nanosecond()/1000), t.Scale)
+		return appendFraction(v.Time().AppendFormat(appendDate(dst, v.Time()), " 15:04:05"), int64(v.Time().Nanosecond()/1000), t.Scale)
 	case Time:
 		return appendTime(dst, v.Int, t.Scale)
 	}
@@ -59,6 +60,16 @@ func appendDouble(dst []byte, x float64, mostDigits int) []byte {
 		return strconv.AppendFloat(dst, x, 'f', -1, 64)
 	}
 	return strconv.AppendInt(append(append(dst, digits...), 'e'), int64(exponent), 10)
+}
+
+// ZeroDate is what is stored for 0000-00-00, as in go-mysql-server. It is before every other date.
+var ZeroDate = time.Date(0, 0, 0, 0, 0, 0, 0, time.UTC)
+
+func appendDate(dst []byte, t time.Time) []byte {
+	if t.Equal(ZeroDate) {
+		return append(dst, "0000-00-00"...)
+	}
+	return t.AppendFormat(dst, "2006-01-02")
 }
 
 func appendFraction(dst []byte, micros int64, scale int) []byte {

@@ -85,7 +85,13 @@ var layouts = map[byte]string{
 	'm': "01", 'p': "PM", 'r': "03:04:05 PM", 'S': "05", 's': "05", 'T': "15:04:05", 'W': "Monday", 'Y': "2006", 'y': "06",
 }
 
+// zeroFields has the letters for the numbers of the zero date. It has no names and no weeks.
+var zeroFields = map[byte]string{'c': "0", 'D': "0th", 'd': "00", 'e': "0", 'm': "00", 'Y': "0000", 'y': "00"}
+
 func appendField(dst []byte, t time.Time, letter byte) []byte {
+	if text, ok := zeroFields[letter]; ok && t.Equal(ZeroDate) {
+		return append(dst, text...)
+	}
 	if layout, ok := layouts[letter]; ok {
 		return t.AppendFormat(dst, layout)
 	}
@@ -119,6 +125,9 @@ func dateFormat(c call) value.Value {
 	for i := 0; i < len(format); i++ {
 		if format[i] == '%' && i+1 < len(format) {
 			i++
+			if c.time(0).Equal(ZeroDate) && bytes.IndexByte([]byte("abjMUuVvWwXx"), format[i]) >= 0 {
+				return null
+			}
 			text = appendField(text, c.time(0), format[i])
 		} else {
 			text = append(text, format[i])
