@@ -26,6 +26,8 @@ func TestJoinsSubqueriesAndSets(t *testing.T) {
 			"1|5; 2|NULL; 3|NULL; 4|NULL; 5|NULL",
 		},
 		{"SELECT id FROM t WHERE n NOT IN (SELECT n FROM t WHERE id > 2)", ""},
+		{"SELECT count(*) FROM t WHERE (SELECT id FROM t WHERE n = 0) > 1", "5"},
+		{"SELECT 1 WHERE (SELECT id FROM t WHERE n = 0) > 4", ""},
 		{
 			"SELECT id, n IN (SELECT n FROM t WHERE id IN (2, 3)), n NOT IN (SELECT n FROM t WHERE id > 9) FROM t ORDER BY id",
 			"1|NULL|true; 2|true|true; 3|NULL|true; 4|NULL|true; 5|NULL|true",
@@ -87,6 +89,7 @@ func TestErrorsOfJoinsAndSubqueries(t *testing.T) {
 		"SELECT v.id FROM t, t u":                                              `FROM has no table "v" here; it has t, u`,
 		"SELECT (SELECT t.nick FROM t u) FROM t":                               `unknown column "nick"; table "t" has id, n, x`,
 		"SELECT * FROM t JOIN (SELECT 1 AS k) USING (k)":                       `the left side of USING: unknown column "k"`,
+		"SELECT id FROM t WHERE (SELECT id FROM t) > 1":                        "more than one row",
 		"SELECT (SELECT id FROM t)":                                            "more than one row",
 		"SELECT id, (SELECT id FROM t u WHERE u.n = t.n) FROM t":               "more than one row",
 		"SELECT 1 FROM t WHERE id IN (SELECT id, n FROM t)":                    "this subquery must have 1 column(s), and it has 2",

@@ -25,8 +25,9 @@ func (o *optimizer) simplifyJoin(op *plan.Join, left, right *plan.Node, conditio
 		}
 	}
 	least, most := rowBounds(right)
-	if op.Kind == plan.Single && most > 1 && op.On == nil && right.Outer.Empty() && rejected(right) {
-		// The check for several rows gets a join of its own, so that the value can be joined early.
+	if op.Kind == plan.Single && most > 1 && op.On == nil && right.Outer.Empty() && !left.Outputs.Empty() && rejected(right) {
+		// The check for several rows gets a join of its own, so that the value can be joined early. That join's left side has no columns,
+		// and so it is not given another.
 		right, most = plan.New(&plan.Join{Kind: plan.Single}, plan.OneRow(), right), 1
 	}
 	if op.Kind == plan.Single && most <= 1 {
