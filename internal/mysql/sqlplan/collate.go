@@ -4,7 +4,6 @@ package sqlplan
 
 import (
 	"strings"
-	"unicode/utf8"
 
 	"github.com/dolthub/go-mysql-server/sql"
 
@@ -61,10 +60,10 @@ func (b *binder) recode(x term, t sqlvalue.Type) term {
 	case t.Binary():
 		return term{s: b.bytesOf(x), t: t}
 	}
-	if v, constant := x.constant(); !isUnicode(t) || !constant || !utf8.Valid(v.Data) {
+	if !isUnicode(t) {
 		unsupported("bytes as text of the character set %s", t.Collation.CharacterSet())
 	}
-	return term{s: b.call("relabel", stringType, x.s), t: t}
+	return term{s: b.call("decode", stringType, x.s), t: t}
 }
 
 // bytesOf returns the bytes that MySQL holds for a term's text.

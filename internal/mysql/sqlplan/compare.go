@@ -147,6 +147,13 @@ func refuseWidth(columns int) {
 // in tests a row against a list. The entries that need the same conversion of a single term become one set.
 func (b *binder) in(x []term, list [][]term) *plan.Scalar {
 	const mostRanges = 64
+	// Texts are all compared under one collation.
+	if all := slices.Concat(append(slices.Clip(list), x)...); len(all) == len(list)+1 && x[0].t.Kind.Textual() && !slices.ContainsFunc(all, isNoText) {
+		_, t := b.texts(all...)
+		if t.Collation != x[0].t.Collation {
+			x = []term{b.recode(b.toText(x[0]), t)}
+		}
+	}
 	var tests []*plan.Scalar
 	var sets [][]*plan.Scalar
 	for _, entry := range list {
@@ -168,6 +175,8 @@ func (b *binder) in(x []term, list [][]term) *plan.Scalar {
 	}
 	return b.junction("OR", tests)
 }
+
+func isNoText(x term) bool { return !x.t.Kind.Textual() && x.t.Kind != sqlvalue.Null }
 
 func (b *binder) junction(op string, tests []*plan.Scalar) *plan.Scalar {
 	if len(tests) == 1 {

@@ -101,7 +101,8 @@ func concat(b *binder, args []term) term {
 func concatWithSeparator(b *binder, args []term) term {
 	texts, t := b.texts(args...)
 	if t.Binary() {
-		unsupported("CONCAT_WS of bytes")
+		texts = mapped(texts, func(s *plan.Scalar) *plan.Scalar { return b.call("relabel", stringType, s) })
+		return term{s: b.apply("encode", b.apply("concat_ws", texts...)), t: t}
 	}
 	return term{s: b.apply("concat_ws", texts...), t: t}
 }

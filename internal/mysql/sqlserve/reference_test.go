@@ -97,7 +97,7 @@ func comparableCell(cell gosql.NullString, typeName string, folds bool) string {
 	switch x, err := strconv.ParseFloat(cell.String, 64); {
 	case !cell.Valid:
 		return "NULL"
-	case err == nil && typeName == "DOUBLE":
+	case err == nil && (typeName == "DOUBLE" || typeName == "FLOAT"):
 		return inexact + strconv.FormatFloat(math.Round(x*1e10)/1e10+0, 'g', 12, 64)
 	case err == nil && typeName == "DECIMAL" && x == 0:
 		return "0"

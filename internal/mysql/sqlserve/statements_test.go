@@ -10,9 +10,9 @@ import (
 )
 
 var columnTypes = map[class][]string{
-	integerClass: {"INT", "TINYINT", "SMALLINT UNSIGNED", "BIGINT", "INT UNSIGNED", "MEDIUMINT"}, decimalClass: {"DECIMAL(8,2)", "DECIMAL(5,1)", "DECIMAL(22,3)"},
-	doubleClass: {"DOUBLE"}, textClass: {"VARCHAR(12)", "VARCHAR(5)", "CHAR(8)", "TEXT", "ENUM('oak','a','b','12')"},
-	dateClass: {"DATE"}, datetimeClass: {"DATETIME", "DATETIME(3)"}, timeClass: {"TIME(6)"},
+	integerClass: {"INT", "TINYINT", "SMALLINT UNSIGNED", "BIGINT", "INT UNSIGNED", "MEDIUMINT", "BIGINT UNSIGNED", "BOOLEAN"}, decimalClass: {"DECIMAL(8,2)", "DECIMAL(5,1)", "DECIMAL(22,3)"},
+	doubleClass: {"DOUBLE", "DOUBLE", "FLOAT"}, textClass: {"VARCHAR(12)", "VARCHAR(5)", "CHAR(8)", "TEXT", "ENUM('oak','a','b','12')", "SET('oak','a','b','e')", "VARBINARY(12)"},
+	dateClass: {"DATE"}, datetimeClass: {"DATETIME", "DATETIME(3)", "TIMESTAMP NULL"}, timeClass: {"TIME(6)"},
 }
 
 const generatedTables, generatedRows = 3, 12

@@ -65,8 +65,8 @@ func (f Field) Convert(v value.Value, from Type) (value.Value, error) {
 	case f.Kind == JSON && from.Kind == Text && !from.Binary():
 		document, err := ReadJSON(v.Data)
 		return value.Value{Type: v.Type, Data: document}, err
-	case f.Kind == Set && text:
-		return f.members(v)
+	case f.Kind == Set && (text || from.Kind.Exact()) && !slices.Contains(f.Members(), ""):
+		return f.members(from.AppendText(nil, v), from)
 	case f.Kind == Year && v.Kind == value.Int64 && 1901 <= v.Int && v.Int <= 2155, f.Kind == Bit && v.Kind == value.Int64 && v.Int >= 0 && v.Int>>f.Digits == 0:
 		return v, nil
 	case f.Kind == Time && (text || from.Kind.Temporal()):
@@ -224,19 +224,33 @@ func (f Field) position(name []byte) int {
 	return slices.IndexFunc(f.Members(), func(member string) bool { return bytes.Equal(AppendWeights(nil, f.Collation, []byte(member)), wanted) })
 }
 
-// members returns those of a SET in their order.
-func (f Field) members(v value.Value) (value.Value, error) {
-	chosen := make([]string, len(f.Members()))
-	for name := range bytes.SplitSeq(v.Data, []byte{','}) {
-		at := f.position(name)
-		if at < 0 && len(v.Data) > 0 || slices.Contains(f.Members(), "") {
-			return null, f.unsupported()
-		}
-		if at >= 0 {
-			chosen[at] = f.Members()[at]
+// members finds those of a SET by their names, or else by the bits of a number, and returns them in their order.
+func (f Field) members(text []byte, from Type) (value.Value, error) {
+	var bits uint64
+	named := !from.Kind.Exact()
+	for name := range bytes.SplitSeq(bytes.TrimRight(text, " "), []byte{','}) {
+		if at := f.position(name); at >= 0 {
+			bits |= 1 << at
+		} else if len(text) > 0 {
+			named = false
 		}
 	}
-	return value.OfString(strings.Join(slices.DeleteFunc(chosen, func(name string) bool { return name == "" }), ",")), nil
+	if !named {
+		if from.Kind.Exact() {
+			text, _, _ = bytes.Cut(text, []byte{'.'})
+		}
+		var err error
+		if bits, err = strconv.ParseUint(strings.TrimLeft(string(text), " "), 10, 64); err != nil || bits>>len(f.Members()) != 0 {
+			return null, f.truncated()
+		}
+	}
+	var chosen []string
+	for at, member := range f.Members() {
+		if bits>>at&1 != 0 {
+			chosen = append(chosen, member)
+		}
+	}
+	return value.OfString(strings.Join(chosen, ",")), nil
 }
 
 // member finds one of an ENUM by its name, or else by its position.

@@ -62,7 +62,7 @@ func init() {
 		define(functions)
 	}
 	defineFailing(failingNumberFunctions)
-	defineFailing(growingTextFunctions)
+	defineFailing(failingTextFunctions)
 	defineFailing(jsonFunctions)
 	defineStrict()
 }

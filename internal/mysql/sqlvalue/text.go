@@ -169,8 +169,15 @@ func pad(c call) (value.Value, error) {
 	return c.text(append(append(c.buffer, c.bytes(0)...), fill.Data...)), nil
 }
 
-var growingTextFunctions = map[string]func(call) (value.Value, error){
+var failingTextFunctions = map[string]func(call) (value.Value, error){
 	"pad": pad,
+	// decode is relabel for bytes that must be UTF-8.
+	"decode": func(c call) (value.Value, error) {
+		if !utf8.Valid(c.bytes(0)) {
+			return null, errs.Unsupported("bytes that are not UTF-8 are not supported as a text")
+		}
+		return c.text(c.bytes(0)), nil
+	},
 	"hex": func(c call) (value.Value, error) {
 		if c.args[0].Kind == value.Int64 {
 			return c.text(bytes.ToUpper(strconv.AppendUint(nil, uint64(c.int(0)), 16))), nil
