@@ -274,5 +274,7 @@ func (g *generator) oneValue(s *scope, kind value.Kind) string {
 	total.input = rows
 	item := g.aggregate(&total, kind)
 	g.maybe(30, func() { item = "coalesce(" + item + ", " + g.scalar(&total, kind, 1) + ")" })
-	return "SELECT " + item + " FROM " + from.text + g.where(rows) + g.clause(10, func() string { return " HAVING count(*) > 1" })
+	query := "SELECT " + item + " FROM " + from.text + g.where(rows) + g.clause(10, func() string { return " HAVING count(*) > 1" })
+	// A planner can't tell that this has no second row.
+	return query + g.clause(20, func() string { return " UNION ALL SELECT NULL WHERE false" })
 }
