@@ -43,9 +43,10 @@ func (t *Tree) groupOf(b *branch, i int) *leafGroup {
 
 // group divides leaves into groups that are no larger than a striped leaf. It leaves out those that scans treat in ways of their own.
 func (f *Forest) group(leaves []child) (groups []*leafGroup) {
-	for from, to := 0, 0; from < len(leaves); from = max(to, from+1) {
+	for from := 0; from < len(leaves); {
 		var sum child
-		for to = from; to < len(leaves); to++ {
+		to := from
+		for ; to < len(leaves); to++ {
 			c := &leaves[to]
 			if c.hot || c.isLarge() || c.rows <= 0 || sum.rows+sum.dead+c.rows+c.dead > int64(f.shape.LeafRows) || sum.bytes+c.bytes > int64(f.stripedTextBytes()) {
 				break
@@ -57,6 +58,7 @@ func (f *Forest) group(leaves []child) (groups []*leafGroup) {
 			sum.page, sum.first = new(page), leaves[from].first
 			groups = append(groups, &leafGroup{child: sum, members: leaves[from:to], position: from})
 		}
+		from = max(to, from+1)
 	}
 	return groups
 }

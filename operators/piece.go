@@ -81,14 +81,16 @@ func batchesOf(b *vector.Batch, rows []int32) iter.Seq[[]int32] {
 		widest += 8 + longestEntry(v)
 	}
 	return func(yield func([]int32) bool) {
-		for count := 0; len(rows) > 0; rows = rows[count:] {
-			if count = min(len(rows), batchRows, batchBytes/widest); count < min(len(rows), batchRows/4) {
+		for len(rows) > 0 {
+			count := min(len(rows), batchRows, batchBytes/widest)
+			if count < min(len(rows), batchRows/4) {
 				// Adding up the lengths costs a cache miss for each, but a few long strings must not make all batches small.
 				count, _ = tempfile.Fit(columns, rows[:min(len(rows), batchRows)], batchBytes)
 			}
 			if !yield(rows[:count]) {
 				return
 			}
+			rows = rows[count:]
 		}
 	}
 }

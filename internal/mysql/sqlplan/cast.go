@@ -14,9 +14,10 @@ import (
 	"github.com/kivi-engine/kivi/internal/mysql/sqlvalue"
 )
 
-func size(v *ast.SQLVal, otherwise int) int {
+// size returns zero for nil.
+func size(v *ast.SQLVal) int {
 	if v == nil {
-		return otherwise
+		return 0
 	}
 	n, err := strconv.Atoi(string(v.Val))
 	if err != nil {
@@ -36,15 +37,15 @@ func (b *binder) convert(x term, to *ast.ConvertType) term {
 		return double(b.toDouble(x))
 	case "decimal":
 		const defaultDigits = 10
-		return b.toDecimal(x, cmp.Or(size(to.Length, 0), defaultDigits), size(to.Scale, 0))
+		return b.toDecimal(x, cmp.Or(size(to.Length), defaultDigits), size(to.Scale))
 	case "json":
 		return b.document(x)
 	case "date":
 		return b.toDate(x)
 	case "datetime":
-		return b.roundedTime(temporal(b.toTimestamp(x), sqlvalue.Datetime, b.toDatetime(x).t.Scale), size(to.Length, 0))
+		return b.roundedTime(temporal(b.toTimestamp(x), sqlvalue.Datetime, b.toDatetime(x).t.Scale), size(to.Length))
 	case "time":
-		return b.roundedTime(b.toTime(x), size(to.Length, 0))
+		return b.roundedTime(b.toTime(x), size(to.Length))
 	case "binary":
 		if to.Length != nil {
 			unsupported("converting to BINARY of a length")
@@ -52,7 +53,7 @@ func (b *binder) convert(x term, to *ast.ConvertType) term {
 		return b.convertUsing(x, sql.Collation_binary)
 	case "char":
 		if x = b.convertUsing(x, b.charsetOr(to.Charset)); to.Length != nil {
-			x.s = b.call("substring", x.s.Type, x.s, number(1), number(size(to.Length, 0)))
+			x.s = b.call("substring", x.s.Type, x.s, number(1), number(size(to.Length)))
 		}
 		return x
 	default:

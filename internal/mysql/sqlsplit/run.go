@@ -77,7 +77,7 @@ type table struct {
 	input
 }
 
-func (t table) Schema() *schema.Table { return t.input.table }
+func (t table) Schema() *schema.Table { return t.table }
 func (table) Distributed() bool       { return false }
 func (table) Indexes() []*index.Index { return nil }
 
