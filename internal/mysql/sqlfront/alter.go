@@ -54,7 +54,7 @@ func (t *table) alter(ctx *sql.Context, change func(*sqltable.Declaration) error
 			err = t.database.front.backend.Alter(ctx, changes[i])
 		}
 		if errors.Is(err, errs.ErrDuplicateKey) {
-			return sql.ErrUniqueKeyViolation.Wrap(err)
+			return t.duplicateIn(ctx, sql.ErrUniqueKeyViolation.Wrap(err), nil, nil)
 		}
 		return cmp.Or(err, t.reload(ctx))
 	})
@@ -73,7 +73,7 @@ func place(columns sql.Schema, c *sql.Column, order *sql.ColumnOrder, at int) sq
 func (t *table) AddColumn(ctx *sql.Context, c *sql.Column, order *sql.ColumnOrder) error {
 	return t.alter(ctx, func(d *sqltable.Declaration) error {
 		d.SetColumns(place(d.Schema(""), c, order, len(d.Columns)))
-		return checkZeroDefaults(ctx, c)
+		return nil
 	})
 }
 

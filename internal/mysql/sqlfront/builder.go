@@ -53,6 +53,10 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 		if n.Temporary() {
 			return b.createTemporary(ctx, n, outer)
 		}
+	case *plan.AddColumn:
+		return none, s.prepareColumn(ctx, n.Table, n.Column())
+	case *plan.ModifyColumn:
+		return none, s.prepareColumn(ctx, n.Table, n.NewColumn())
 	case *plan.RenameTable:
 		return s.rename(ctx, n)
 	case *plan.LoadData:

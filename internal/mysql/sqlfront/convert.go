@@ -3,6 +3,7 @@
 package sqlfront
 
 import (
+	"cmp"
 	"errors"
 	"strings"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/planbuilder"
 	"github.com/dolthub/go-mysql-server/sql/transform"
+	"github.com/dolthub/go-mysql-server/sql/types"
 
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
@@ -60,6 +62,8 @@ func byName(ctx *sql.Context, e sql.Expression, columns sql.Schema) (sql.Express
 type conversion struct {
 	// generated has the expression of each column that has one.
 	generated []sql.Expression
+	// checks has the expression of each check that is enforced.
+	checks []sql.Expression
 	// from and to are nil unless the engine changes a column, whose old position is at.
 	from, to *sqltable.Column
 	at       int
@@ -72,16 +76,25 @@ type conversion struct {
 func (c *copier) bindGenerated(ctx *sql.Context) (err error) {
 	d := c.table.database
 	columns := c.successor.Schema(d.name)
-	c.generated = make([]sql.Expression, len(columns))
+	// The planner binds a check if that is dressed as a generated column.
+	for _, check := range c.successor.Checks {
+		column := &sql.Column{Name: "check " + check.Name, Type: types.Boolean, Nullable: true, Source: c.successor.Name, DatabaseSource: d.name}
+		if check.Enforced {
+			column.Generated = sql.NewUnresolvedColumnDefaultValue("(" + check.CheckExpression + ")")
+		}
+		columns = append(columns, column)
+	}
+	bound := make([]sql.Expression, len(columns))
+	c.generated, c.checks = bound[:len(c.successor.Columns)], bound[len(c.successor.Columns):]
 	for i, column := range planbuilder.New(ctx, d.front.Engine.Analyzer.Catalog, nil).ResolveSchemaDefaults(d.name, c.successor.Name, columns) {
 		if column.Generated != nil && err == nil {
-			c.generated[i], err = byName(ctx, column.Generated, columns)
+			bound[i], err = byName(ctx, column.Generated, columns)
 		}
 	}
 	return err
 }
 
-// convert changes a new row in place.
+// convert changes a new row in place, and checks it.
 func (c *copier) convert(ctx *sql.Context, r sql.Row) error {
 	if c.to != nil {
 		c.restore(r)
@@ -96,6 +109,14 @@ func (c *copier) convert(ctx *sql.Context, r sql.Row) error {
 		}
 		if r[i] = x; err != nil {
 			return err
+		}
+	}
+	for i, e := range c.checks {
+		if e == nil {
+			continue
+		}
+		if holds, err := sql.EvaluateCondition(ctx, e, r); err != nil || sql.IsFalse(holds) {
+			return cmp.Or(err, error(sql.ErrCheckConstraintViolated.New(c.successor.Checks[i].Name)))
 		}
 	}
 	return nil

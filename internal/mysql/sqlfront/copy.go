@@ -66,9 +66,9 @@ func (c *copier) Insert(ctx *sql.Context, r sql.Row) error {
 		err = insert(s.tx, c.successor.Format, k, data)
 	}
 	if errors.Is(err, errs.ErrDuplicateKey) && !c.successor.Format.HiddenKey && len(c.table.Key) == 0 {
-		return sql.ErrPrimaryKeyViolation.Wrap(err)
+		return c.table.duplicateIn(ctx, sql.ErrPrimaryKeyViolation.Wrap(err), c.successor, data)
 	} else if errors.Is(err, errs.ErrDuplicateKey) {
-		return sql.ErrUniqueKeyViolation.Wrap(err)
+		return c.table.duplicateIn(ctx, sql.ErrUniqueKeyViolation.Wrap(err), c.successor, data)
 	}
 	return s.fail(err)
 }
@@ -149,7 +149,7 @@ func (t *table) RewriteInserter(ctx *sql.Context, old, columns sql.PrimaryKeySch
 		return nil, unsupported("a change of a SET other than adding members at its end")
 	}
 	err = changeSchema(ctx, func() error {
-		err := t.reload(ctx)
+		err := cmp.Or(t.reload(ctx), sessionOf(ctx).collateBinary(t.Collation(), columns.Schema...))
 		if err == nil && len(old.PkOrdinals) > 0 && len(columns.PkOrdinals) == 0 {
 			err = sql.ValidatePrimaryKeyDrop(ctx, t, old)
 		}

@@ -12,7 +12,6 @@ import (
 
 	"github.com/dolthub/go-mysql-server/sql"
 
-	"github.com/kivi-engine/kivi/internal/base/backend"
 	"github.com/kivi-engine/kivi/internal/base/errs"
 	"github.com/kivi-engine/kivi/internal/base/row"
 	"github.com/kivi-engine/kivi/internal/cluster/auth"
@@ -168,7 +167,7 @@ func (d *database) create(ctx *sql.Context, stored string, columns sql.PrimaryKe
 	declared := sqltable.Declaration{
 		Name: stored, Key: key, Collation: cmp.Or(collation, sql.Collation_Default), Comment: comment, Counter: sqltable.NewCounter(1),
 	}
-	if err := checkZeroDefaults(ctx, columns.Schema...); err != nil {
+	if err := cmp.Or(checkZeroDefaults(ctx, columns.Schema...), sessionOf(ctx).collateBinary(collation, columns.Schema...)); err != nil {
 		return err
 	}
 	declared.SetColumns(columns.Schema)
@@ -185,52 +184,4 @@ func (d *database) create(ctx *sql.Context, stored string, columns sql.PrimaryKe
 		}
 		return err
 	})
-}
-
-func (d *database) DropTable(ctx *sql.Context, name string) error {
-	found, err := d.find(ctx, name)
-	if found == nil {
-		return cmp.Or(err, error(sql.ErrTableNotFound.New(name)))
-	}
-	return changeSchema(ctx, func() error {
-		if !found.temporary() {
-			return d.front.dropTable(ctx, found.Format)
-		}
-		t := sessionOf(ctx).temporaries
-		t.forget(found.Format.Name)
-		t.dropped = append(t.dropped, found.Format)
-		return nil
-	})
-}
-
-func (f *Front) dropTable(ctx *sql.Context, format *row.Format) error {
-	if err := f.dropStored(ctx, format); err != nil {
-		return err
-	}
-	f.definitions.Delete(format.ID)
-	if definition, unreadable := sqltable.Define(ctx, format); unreadable == nil {
-		f.dropCounter(ctx, definition)
-	}
-	return nil
-}
-
-// formats returns the newest versions of the tables with some stored names.
-func (f *Front) formats(ctx *sql.Context, chosen func(stored string) bool) (formats []*row.Format, _ error) {
-	tx, err := f.backend.Begin(ctx, backend.TxnOptions{ReadOnly: true})
-	if err != nil {
-		return nil, err
-	}
-	defer tx.Rollback()
-	tables, err := tx.Tables()
-	for _, t := range tables {
-		if !chosen(t.Name) {
-			continue
-		}
-		if format, err := tx.Table(t.Name); err == nil {
-			formats = append(formats, format)
-		} else if !errors.Is(err, errs.ErrNoTable) {
-			return nil, err
-		}
-	}
-	return formats, err
 }

@@ -15,7 +15,6 @@ import (
 	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/kivi-engine/kivi"
-	"github.com/kivi-engine/kivi/internal/base/errs"
 )
 
 // DatabaseName is the database that always exists. It has every table whose name lacks reservedPrefix.
@@ -160,47 +159,4 @@ func (p provider) CreateCollatedDatabase(ctx *sql.Context, name string, collatio
 	// The engine has warned that it would ignore the collation.
 	ctx.ClearWarnings()
 	return p.front.databaseNamed(name).write(ctx, collation, (*kivi.Txn).Insert)
-}
-
-// DropDatabase removes the database itself last, so that it can be dropped again after a failure.
-func (p provider) DropDatabase(ctx *sql.Context, name string) error {
-	d := p.front.databaseNamed(name)
-	if d.prefix == "" {
-		return unsupported("dropping the database " + DatabaseName)
-	}
-	return changeSchema(ctx, func() error {
-		if err := d.dropTables(ctx); err != nil {
-			return err
-		}
-		views, err := d.AllViews(ctx)
-		if err != nil {
-			return err
-		}
-		err = d.front.updateSystem(ctx, func(tx *kivi.Txn) (err error) {
-			for _, view := range views {
-				err = cmp.Or(err, tx.Delete(systemTable, viewKind, d.viewKey(view.Name)))
-			}
-			return cmp.Or(err, tx.Delete(systemTable, databaseKind, d.key()))
-		})
-		if err != nil {
-			return err
-		}
-		// Another session may have made a table meanwhile.
-		return d.dropTables(ctx)
-	})
-}
-
-func (d *database) dropTables(ctx *sql.Context) error {
-	return d.front.dropTables(ctx, func(stored string) bool { return strings.HasPrefix(stored, d.prefix) })
-}
-
-// dropTables drops the tables with some stored names.
-func (f *Front) dropTables(ctx *sql.Context, chosen func(stored string) bool) error {
-	formats, err := f.formats(ctx, chosen)
-	for _, format := range formats {
-		if failure := f.dropTable(ctx, format); !errors.Is(failure, errs.ErrNoTable) {
-			err = cmp.Or(err, failure)
-		}
-	}
-	return err
 }

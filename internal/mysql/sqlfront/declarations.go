@@ -3,11 +3,15 @@
 package sqlfront
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
 	ast "github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/kivi-engine/kivi/internal/mysql/sqlvalue"
 )
 
 // inspectOwn records the client's own statement, and corrects what the planner would misread in it.
@@ -22,9 +26,8 @@ func (s *Session) inspectOwn(parsed ast.Statement) {
 			// The engine would make one key of them all.
 			s.statement.refusal = sql.CastSQLError(sql.ErrMultiplePrimaryKeysDefined.New())
 		}
-		if view := parsed.ViewSpec; view != nil && !s.isCurrent(view.ViewName) && slices.ContainsFunc(tablesIn(view.ViewExpr), isUnqualified) {
-			// The engine would look for them in the view's database, and MySQL in the current one.
-			s.statement.refusal = unsupported("creating a view in another database than the current, unless all its tables name theirs")
+		if parsed.ViewSpec != nil {
+			s.inspectView(parsed.ViewSpec)
 		}
 	case *ast.AlterTable:
 		for _, change := range parsed.Statements {
@@ -38,6 +41,20 @@ func (s *Session) inspectOwn(parsed ast.Statement) {
 		// As in MySQL, the duplicates of a client's file are skipped.
 		if s.statement.ignores = parsed.IgnoreOrReplace == ast.IgnoreStr; parsed.IgnoreOrReplace == "" {
 			parsed.IgnoreOrReplace = ast.IgnoreStr
+		}
+	}
+}
+
+const codeViewOfTemporary = 1352
+
+func (s *Session) inspectView(view *ast.ViewSpec) {
+	for _, t := range tablesIn(view.ViewExpr) {
+		d := s.front.databaseNamed(cmp.Or(t.DbQualifier.String(), s.GetCurrentDatabase()))
+		if d.prefixOf(s, t.Name.String()) != d.prefix {
+			s.statement.refusal = mysql.NewSQLError(codeViewOfTemporary, "", "View's SELECT refers to a temporary table '%s'", t.Name)
+		} else if isUnqualified(t) && !s.isCurrent(view.ViewName) {
+			// The engine would look for it in the view's database, and MySQL in the current one.
+			s.statement.refusal = unsupported("creating a view in another database than the current, unless all its tables name theirs")
 		}
 	}
 }
@@ -56,6 +73,38 @@ func primaryKeys(table *ast.TableSpec) (count int) {
 		}
 	}
 	return count
+}
+
+// collateBinary gives the new columns that are declared as CHAR(n) BINARY, or the like, the binary collation of their character set. The
+// engine does so only if they name that set.
+func (s *Session) collateBinary(byDefault sql.CollationID, columns ...*sql.Column) (err error) {
+	var changes []*ast.DDL
+	switch tree := s.statement.tree.(type) {
+	case *ast.DDL:
+		changes = append(changes, tree)
+	case *ast.AlterTable:
+		changes = tree.Statements
+	}
+	for _, c := range columns {
+		text, ok := c.Type.(sql.TypeWithCollation)
+		if ok && !sqlvalue.Bytewise(cmp.Or(text.Collation(), byDefault)) && err == nil && slices.ContainsFunc(changes, func(change *ast.DDL) bool {
+			return change.TableSpec != nil && slices.ContainsFunc(change.TableSpec.Columns, func(d *ast.ColumnDefinition) bool {
+				return d.Type.BinaryCollate && d.Name.EqualString(c.Name)
+			})
+		}) {
+			c.Type, err = text.WithNewCollation(cmp.Or(text.Collation(), byDefault).CharacterSet().BinaryCollation())
+		}
+	}
+	return err
+}
+
+// prepareColumn corrects and checks the column that an ALTER TABLE adds or changes.
+func (s *Session) prepareColumn(ctx *sql.Context, of sql.Node, c *sql.Column) error {
+	t := tableOf(of)
+	if t == nil {
+		return nil
+	}
+	return cmp.Or(checkZeroDefaults(ctx, c), s.collateBinary(t.Collation(), c))
 }
 
 func isUnqualified(t ast.TableName) bool { return t.DbQualifier.IsEmpty() }

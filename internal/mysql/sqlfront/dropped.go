@@ -109,12 +109,20 @@ func (s *Session) inspectTable(table *ast.TableSpec) {
 			warn("ZEROFILL only makes it UNSIGNED; pad its values with LPAD")
 		}
 		switch name := strings.ToUpper(t.Type); {
+		case name == "REAL" && s.realIsFloat():
+			t.Type = "float"
 		case name == "TIME" && t.Length == nil:
 			warn("TIME is TIME(6), so it keeps and shows microseconds")
 		case t.Scale != nil && slices.Contains([]string{"FLOAT", "DOUBLE", "DOUBLE PRECISION", "REAL"}, name):
 			warn("the digits of %s(%s,%s) are ignored, so its values are not rounded; use DECIMAL", name, t.Length.Val, t.Scale.Val)
 		}
 	}
+}
+
+func (s *Session) realIsFloat() bool {
+	text, _ := s.GetSessionVariable(nil, "sql_mode")
+	mode := sql.NewSqlModeFromString(fmt.Sprint(text))
+	return mode.ModeEnabled("REAL_AS_FLOAT") || mode.ModeEnabled("ANSI")
 }
 
 func (s *Session) inspectIndex(fields []*ast.IndexField) {

@@ -28,7 +28,7 @@ func (s *Session) isLatin1(variable string) bool {
 
 // Greet takes the collation that a client has named in its handshake.
 func (s *Session) Greet(ctx *sql.Context, collation sql.CollationID) error {
-	if collation.CharacterSet() != sql.CharacterSet_latin1 {
+	if s.followsDatabase = true; collation.CharacterSet() != sql.CharacterSet_latin1 {
 		return nil
 	}
 	if err := s.SetSessionVariable(ctx, "character_set_client", "latin1"); err != nil {

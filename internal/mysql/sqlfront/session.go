@@ -47,6 +47,8 @@ type Session struct {
 
 	// temporaries is nil until the session makes a temporary table.
 	temporaries *temporaries
+	// followsDatabase says that the client has not chosen collation_connection.
+	followsDatabase bool
 	// transcoded says that a string of the current command has been converted from latin1.
 	transcoded bool
 
@@ -237,7 +239,7 @@ func (s *Session) SetSessionVariable(ctx *sql.Context, name string, x any) error
 	if err := checkVariable(ctx, name, x); err != nil {
 		return err
 	}
-	s.settings = nil
+	s.settings, s.followsDatabase = nil, s.followsDatabase && !strings.EqualFold(name, connectionCollation)
 	err := s.BaseSession.SetSessionVariable(ctx, name, x)
 	if alias := variableAliases[strings.ToLower(name)]; alias != "" && err == nil {
 		err = s.BaseSession.SetSessionVariable(ctx, alias, x)

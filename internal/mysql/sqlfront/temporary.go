@@ -156,6 +156,14 @@ func (f *Front) endLease(ctx *sql.Context, t *temporaries) error {
 	return f.updateSystem(ctx, func(tx *kivi.Txn) error { return tx.Delete(systemTable, leaseKind, t.id) })
 }
 
+// Disconnect ends a session that has temporary tables, before the engine does. That would hold a lock on all sessions meanwhile, and a
+// server that stops would not wait for it.
+func (s *Session) Disconnect() {
+	if s.temporaries != nil {
+		s.SessionEnd()
+	}
+}
+
 // dropTemporaries ignores a failure, since the tables are then dropped when their lease has ended.
 func (s *Session) dropTemporaries() {
 	const timeout = 10 * time.Second

@@ -92,6 +92,23 @@ func (s *Session) GetSessionVariable(ctx *sql.Context, name string) (any, error)
 	return s.BaseSession.GetSessionVariable(ctx, name)
 }
 
+const connectionCollation = "collation_connection"
+
+// SetCurrentDatabase implements sql.Session. Unless the client has chosen how constant strings compare, that is by their bytes in the
+// database kivi, and by MySQL's default in any other.
+func (s *Session) SetCurrentDatabase(name string) {
+	if s.BaseSession.SetCurrentDatabase(name); !s.followsDatabase {
+		return
+	}
+	collation := sql.Collation_utf8mb4_0900_ai_ci
+	if strings.EqualFold(name, DatabaseName) {
+		collation = sql.Collation_Default
+	}
+	// Both are valid.
+	_ = s.BaseSession.SetSessionVariable(sql.NewContext(context.Background(), sql.WithSession(s)), connectionCollation, collation.Name())
+	s.settings = nil
+}
+
 // number returns a variable that is an integer.
 func (s *Session) number(variable string) int64 {
 	x, _ := s.GetSessionVariable(nil, variable)

@@ -3,13 +3,18 @@
 package sqlfront
 
 import (
+	"cmp"
 	"errors"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
 	ast "github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
 )
 
 const (
@@ -63,6 +68,37 @@ var (
 	columnNotInTable = madeBy(sql.ErrTableColumnNotFound.Message)
 	databaseNotFound = madeBy(sql.ErrDatabaseNotFound.Message)
 )
+
+// duplicateText matches KiVi's error of a duplicate, which a node sends only as text.
+var duplicateText = regexp.MustCompile(`(?s)(?:index "(.*?)": )?duplicate key \((.*)\)`)
+
+var keyValue = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|[^, ]+`)
+
+// duplicateIn notes MySQL's words for a duplicate that a change of the table has met, and returns the error. If that was a copy, data is
+// the row, as the new version of the table stores it.
+func (t *table) duplicateIn(ctx *sql.Context, err error, successor *sqltable.Definition, data []byte) error {
+	found := duplicateText.FindStringSubmatch(err.Error())
+	if found == nil {
+		return err
+	}
+	index, values := cmp.Or(found[1], sqltable.Primary), keyValue.FindAllString(found[2], -1)
+	for i, v := range values {
+		if text, notQuoted := strconv.Unquote(v); notQuoted == nil {
+			values[i] = text
+		}
+	}
+	if successor != nil {
+		values = nil
+		if at := slices.IndexFunc(successor.Paths, func(p *sqltable.Path) bool { return p.Name == index }); at >= 0 {
+			for _, part := range successor.Paths[at].Parts {
+				values = append(values, string(part.Column.Value.AppendText(nil, successor.Format.Value(data, part.Column.Place))))
+			}
+		}
+	}
+	const words = "Duplicate entry '%.192s' for key '%s.%s'"
+	sessionOf(ctx).statement.duplicate = &duplicateError{SQLError: mysql.NewSQLError(mysql.ERDupEntry, mysql.SSDupKey, words, strings.Join(values, "-"), t.Name(), index)}
+	return err
+}
 
 // Reworded gives an error about a schema MySQL's number and words, where those don't depend on the statement.
 func Reworded(err error) error {

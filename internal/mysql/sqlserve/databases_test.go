@@ -20,11 +20,14 @@ func TestEachDatabaseHasItsTablesAndItsCollation(t *testing.T) {
 		s.expect("SELECT (SELECT count(*) FROM t WHERE s = 'A'), (SELECT count(*) FROM shop.t WHERE s = 'A')", "0 1")
 		s.fails("INSERT INTO shop.t VALUES ('A')", 1062, "Duplicate entry 'A' for key 't.PRIMARY'")
 		s.do("USE shop", "CREATE VIEW v AS SELECT count(*) FROM t", "CREATE VIEW kivi.w AS SELECT * FROM shop.v")
-		s.expect("SELECT database(), @@collation_database", "shop utf8mb4_0900_ai_ci")
+		s.expect("SELECT database(), @@collation_database, 'a' = 'A'", "shop utf8mb4_0900_ai_ci 1")
+		s.do("CREATE TABLE b (x CHAR(1) BINARY, y CHAR(1))", "ALTER TABLE b ADD z TEXT BINARY, MODIFY y CHAR(1) BINARY", "INSERT INTO b VALUES ('a', 'a', 'a')")
+		s.expect("SELECT x = 'A', y = 'A', z = 'A' FROM b", "0 0 0")
+		s.do("DROP TABLE b")
 		s.fails("CREATE OR REPLACE VIEW v AS SELECT * FROM kivi.w", 1462, "contains itself")
 		s.fails("CREATE VIEW kivi.x AS SELECT * FROM t", 1235, "another database")
 		s.do("USE kivi")
-		s.expect("SELECT * FROM w", "2")
+		s.expect("SELECT *, 'a' = 'A' FROM w", "2 0")
 
 		s.do("RENAME TABLE shop.t TO `a/b`.u", "ALTER TABLE `a/b`.u ADD n INT NOT NULL", "ALTER TABLE `a/b`.u RENAME TO shop.moved")
 		s.expect("SHOW TABLES FROM shop", "moved; v")
@@ -52,7 +55,7 @@ func TestFrontsAgreeOnDatabases(t *testing.T) {
 
 func TestErrorsOfSchemasHaveMySQLsWords(t *testing.T) {
 	s := embedded(t)
-	s.do("CREATE TABLE t (a INT, KEY k (a))")
+	s.do("CREATE TABLE t (a INT, s VARCHAR(5), n DECIMAL(2,1), KEY k (a), CONSTRAINT small CHECK (n < 2))", "INSERT INTO t VALUES (7, 'x', 1.9), (7, 'x', 1.9)")
 	for _, c := range []struct {
 		statement string
 		code      int
@@ -68,6 +71,9 @@ func TestErrorsOfSchemasHaveMySQLsWords(t *testing.T) {
 		{"CREATE TABLE u (a INT PRIMARY KEY, b INT PRIMARY KEY)", 1068, "Multiple primary key defined"},
 		{"CREATE TABLE u (a INT DEFAULT 'x')", 1067, "Invalid default value"},
 		{"CREATE TABLE u (a INT AUTO_INCREMENT)", 1075, "there can be only one auto column"},
+		{"ALTER TABLE t ADD UNIQUE u (a, s)", 1062, "Duplicate entry '7-x' for key 't.u'"},
+		{"ALTER TABLE t ADD PRIMARY KEY (s)", 1062, "Duplicate entry 'x' for key 't.PRIMARY'"},
+		{"ALTER TABLE t MODIFY n INT", 3819, "Check constraint 'small' is violated."},
 		{"ALTER TABLE t DROP b", 1091, "Can't DROP 'b'; check that column/key exists"},
 		{"ALTER TABLE t CHANGE b c INT", 1054, "Unknown column 'b' in 't'"},
 		{"ALTER TABLE t ADD KEY (b)", 1072, "Key column 'b' doesn't exist in table"},
@@ -89,6 +95,7 @@ func TestTemporaryTablesBelongToTheirSession(t *testing.T) {
 		s.do("CREATE TABLE t (a INT)", "INSERT INTO t VALUES (1)", "CREATE TEMPORARY TABLE t (b INT)", "INSERT INTO t VALUES (2)", "ALTER TABLE t MODIFY b TEXT")
 		s.expect("SELECT b FROM t", "2")
 		other.expect("SELECT a FROM t", "1")
+		s.fails("CREATE VIEW v AS SELECT * FROM t", 1352, "temporary table 't'")
 		s.do("DROP TEMPORARY TABLE t", "DROP TEMPORARY TABLE IF EXISTS t")
 		s.fails("DROP TEMPORARY TABLE t", 1051, "Unknown table 'kivi.t'")
 

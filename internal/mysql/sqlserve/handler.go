@@ -37,8 +37,11 @@ func (h handler) NewConnection(c *mysql.Conn) {
 }
 
 func (h handler) ConnectionClosed(c *mysql.Conn) {
-	h.Handler.ConnectionClosed(c)
 	own := h.server.clientOf(c)
+	if own.session != nil {
+		own.session.Disconnect()
+	}
+	h.Handler.ConnectionClosed(c)
 	own.loginTimer.Stop()
 	own.endTurn()
 	h.server.clients.Delete(c.ConnectionID)

@@ -72,7 +72,8 @@ func TestIgnoredSettingsAreRefused(t *testing.T) {
 	} {
 		s.fails("SET "+setting, 1235, "does not support")
 	}
-	s.do("SET sql_auto_is_null = 0, lc_time_names = 'en_US', timestamp = DEFAULT, sql_mode = 'TRADITIONAL'")
+	s.do("SET sql_auto_is_null = 0, lc_time_names = 'en_US', timestamp = DEFAULT, sql_mode = 'TRADITIONAL,REAL_AS_FLOAT'", "CREATE TABLE t (a REAL)")
+	s.expectPart("DESCRIBE t", "a float")
 }
 
 func TestClientsMaySpeakLatin1(t *testing.T) {
