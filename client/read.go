@@ -75,6 +75,21 @@ func (tx *txn) Snapshot() (mvcc.Timestamp, error) {
 	return outcome.Snapshot, err
 }
 
+func (tx *txn) See(view backend.View) (err error) {
+	// The first call for the stable view fixes it, so a later call can't take its place.
+	if tx.pending.View == backend.Stable && view != backend.Stable {
+		_, err = tx.step(wire.Write, wire.Step{})
+	}
+	tx.forgetRows()
+	tx.pending.View = view
+	return err
+}
+
+func (tx *txn) Lock(l backend.Locks) error {
+	_, err := tx.step(wire.Lock, wire.Step{Locks: &l})
+	return err
+}
+
 func (tx *txn) Get(table *row.Format, k []byte, lock bool) (row.Ref, error) {
 	data, known := tx.prefetched.find(table.ID, k)
 	if !known || lock || tx.broken != nil {

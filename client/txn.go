@@ -56,6 +56,7 @@ func (tx *txn) connect() (err error) {
 
 func (tx *txn) send(ctx context.Context, m wire.Method[wire.Step, wire.Outcome], step wire.Step) (wire.Outcome, error) {
 	step.Begin, step.Assumes, step.Writes, step.Close = tx.pending.Begin, tx.pending.Assumes, tx.pending.Writes, tx.pending.Close
+	step.View = tx.pending.View
 	if tx.pending = (wire.Step{}); cap(step.Writes) <= 2*pendingBytes {
 		tx.pending.Writes = step.Writes[:0]
 	}

@@ -23,7 +23,7 @@ import (
 var clientCalls = map[auth.Right]string{
 	auth.Anyone: "Hello",
 	auth.Read:   "Balancing Fetch Freshen Health Partitions Tables txn/Commit txn/Exec txn/Get txn/Query txn/Rollback txn/Scan txn/Snapshot txn/Table txn/Tables txn/Write",
-	auth.Write:  "DeleteRange Publish Replace ReserveRowIDs Resolve txn/Add txn/Insert txn/Load txn/Put",
+	auth.Write:  "DeleteRange Publish Replace ReserveRowIDs Resolve txn/Add txn/Insert txn/Load txn/Lock txn/Put",
 	auth.Admin:  "Alter Check Compact CreateTable Define Drain DropTable Merge Move Moved PauseBalancer Split txn/Create Undrain",
 }
 

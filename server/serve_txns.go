@@ -40,6 +40,7 @@ func handleTransactions(mux wire.Mux[*session]) {
 		}
 		return s.deleteRange(step.Table, step.Scan.Range)
 	})
+	handleStep(mux, wire.Lock, auth.Write, (*session).lock)
 	handleStep(mux, wire.Create, auth.Admin, (*session).create)
 	handleStep(mux, wire.Load, auth.Write, (*session).load)
 	handleStep(mux, wire.TxnTables, auth.Read, func(s *session, _ wire.Step, outcome *wire.Outcome) (err error) {
@@ -96,6 +97,12 @@ func (s *session) applyDeferred(ctx context.Context, step wire.Step) (err error)
 	}
 	for _, id := range step.Close {
 		s.cursors.Close(id)
+	}
+	if step.View != 0 {
+		s.cursors.CloseAll()
+		if err := s.tx.See(step.View); err != nil {
+			return err
+		}
 	}
 	for id, generation := range step.Assumes {
 		if d, err := s.tx.Definition(id); errors.Is(err, errs.ErrNoTable) || err == nil && d.Generation != generation {

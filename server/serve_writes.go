@@ -80,6 +80,23 @@ func (s *session) replace(step wire.Step, outcome *wire.Outcome) error {
 	return err
 }
 
+func (s *session) lock(step wire.Step, _ *wire.Outcome) error {
+	l := step.Locks
+	if l == nil {
+		return errors.New("the request for locks is missing")
+	}
+	for _, k := range l.Keys {
+		table, err := s.writable(l.Table)
+		if err == nil {
+			err = table.CheckSize(k, nil)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return s.tx.Lock(*l)
+}
+
 func (s *session) add(step wire.Step, _ *wire.Outcome) error {
 	table, err := s.checkWrite(step.Table, step.Key, nil)
 	if err != nil {

@@ -31,6 +31,7 @@ func (tx *Txn) Commit() (timestamp mvcc.Timestamp, err error) {
 	if tx.unwatch != nil && !tx.unwatch() {
 		return 0, tx.endError()
 	}
+	tx.snapshot.leaveStable()
 	if tx.aborted == nil && tx.bulk != nil {
 		timestamp, err = tx.commitBulk()
 	}
@@ -187,6 +188,9 @@ func (tx *Txn) submit(c *commit) (mvcc.Timestamp, error) {
 		c.txn, c.held, c.ticket, c.yields = tx.claims.id, tx.claims.held, tx.ticket, tx.yields()
 		c.snapshot, c.reads, c.locking = tx.locks.conflictsAbove(), tx.reader.reads.spans, tx.locks.held != nil
 		c.removals = tx.reader.removals.spans
+		if tx.waiter.held != nil {
+			c.locking, c.removals = true, append(tx.waiter.unwritten(), c.removals...)
+		}
 		timestamp, err := tx.m.committer.submit(tx.ctx, c)
 		if err == nil {
 			// The conflict check has released the claims.

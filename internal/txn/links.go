@@ -19,7 +19,8 @@ import (
 // A new child and the removal of its parent can't both commit, because each reads what the other writes, and these reads are validated at
 // every isolation level. The removal reads the range of the parent's children. The child does not read the parent's key, which every update
 // writes, but its twin in a table of removals. Only the conflict managers know that table, and only a removal writes to it.
-// Under Locking, the child locks the parent's key instead.
+// Under Locking, the child locks the parent's key instead. A transaction that waits moves its view past what it has read, so it locks that
+// as well.
 
 // removalsBit turns the id of a table or a unique index into that of its removals.
 const removalsBit schema.TableID = 1 << 31
@@ -117,6 +118,9 @@ func (r *reader) hasParent(l *link, k []byte) (bool, error) {
 		found, err := r.get(l.parents, k)
 		return found.Exists(), err
 	}
+	if err := r.waiter.lock(lock.Shared, lock.KeySpan(l.parents.ID, k)); err != nil {
+		return false, err
+	}
 	exists, err := r.exists(l.parents, k)
 	switch {
 	case exists && !bytes.Equal(k, l.found):
@@ -141,6 +145,9 @@ func (r *reader) exists(table *layout.Definition, k []byte) (bool, error) {
 // that adds such a child.
 func (r *reader) eachChild(l *link, prefix []byte, limit int, visit func(k []byte) error) error {
 	keys := key.StartingWith(prefix)
+	if err := r.waiter.lock(lock.Shared, lock.RangeSpan(l.children.ID, keys)); err != nil {
+		return err
+	}
 	if r.options.Isolation == backend.Snapshot {
 		r.reads.add(lock.RangeSpan(l.children.ID, keys))
 	}

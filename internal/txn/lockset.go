@@ -14,6 +14,9 @@ import (
 // mostLocks is the number of locks of one mode in one table beyond which a transaction escalates to a lock on the whole table.
 const mostLocks = 4096
 
+// keysPerRange is the number of keys that count as one lock in a transaction that waits, whose callers expect no escalation.
+const keysPerRange = 32
+
 // lockSet is what a Locking transaction knows of its own locks.
 type lockSet struct {
 	keys   map[lock.Name]*heldKey
@@ -23,6 +26,8 @@ type lockSet struct {
 	// lastCommit is at or above the last commit of everything that is locked.
 	lastCommit mvcc.Timestamp
 	contested  contested
+	// keysPerCount is the number of keys that count as one lock.
+	keysPerCount int
 }
 
 type heldKey struct {
@@ -42,7 +47,7 @@ type heldTable struct {
 }
 
 func newLockSet() *lockSet {
-	return &lockSet{keys: map[lock.Name]*heldKey{}, tables: map[schema.TableID]*heldTable{}}
+	return &lockSet{keys: map[lock.Name]*heldKey{}, tables: map[schema.TableID]*heldTable{}, keysPerCount: 1}
 }
 
 func (s *lockSet) table(id schema.TableID) *heldTable {
@@ -66,13 +71,27 @@ func (s *lockSet) missing(mode lock.Mode, spans lock.Spans) (missing lock.Spans)
 		if held := s.key(span.Table, span.Key); span.Range == nil && held != nil && held.mode >= mode || t.ranges.Cover(mode, span) {
 			continue
 		}
-		if t.counts[mode]++; t.counts[mode] <= mostLocks {
+		if t.counts[mode] += s.weight(span); t.counts[mode] <= mostLocks*s.keysPerCount {
 			missing = missing.Append(span)
 		} else if !slices.Contains(escalated, span.Table) {
 			escalated, missing = append(escalated, span.Table), missing.Append(lock.RangeSpan(span.Table, key.Range{}))
 		}
 	}
 	return missing
+}
+
+func (s *lockSet) weight(span lock.Span) int {
+	if span.Range != nil {
+		return s.keysPerCount
+	}
+	return 1
+}
+
+// uncount undoes missing, for spans that will be asked for again.
+func (s *lockSet) uncount(mode lock.Mode, spans lock.Spans) {
+	for span := range spans.All() {
+		s.table(span.Table).counts[mode] -= s.weight(span)
+	}
 }
 
 // add records a lock, and returns its entry, or nil for a range lock.

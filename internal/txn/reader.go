@@ -1,6 +1,7 @@
 package txn
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,6 +22,7 @@ type reader struct {
 	router   *Router
 	snapshot *snapshot
 	locks    *locker
+	waiter   *waiter
 	writes   *writeBuffer
 	// reads is kept under Serializable, and for foreign keys. removals has the parents that the transaction has removed.
 	reads, removals readSet
@@ -39,6 +41,8 @@ func (tx *Txn) Get(table *row.Format, k []byte, forUpdate bool) (row.Ref, error)
 	d, err := tx.open(table)
 	switch {
 	case err != nil || !forUpdate:
+	case tx.options.Waits:
+		err = tx.waiter.lock(lock.Exclusive, lock.KeySpan(d.ID, k))
 	case tx.locking():
 		err = tx.locks.lockKey(lock.Exclusive, d.ID, k)
 	default:
@@ -60,6 +64,9 @@ func (tx *Txn) claimRead(keys lock.Spans) error {
 	if tx.locking() {
 		return tx.locks.lock(lock.Exclusive, keys)
 	}
+	if tx.options.Waits {
+		return tx.waiter.acquire(lock.Exclusive, keys, true)
+	}
 	defer func() { tx.claims.ahead = false }()
 	tx.claims.forUpdate = append(tx.claims.forUpdate, keys...)
 	return tx.claims.claimAhead(keys)
@@ -67,7 +74,7 @@ func (tx *Txn) claimRead(keys lock.Spans) error {
 
 // getToWrite returns an encoded row, or nil, for a caller that is about to write its key.
 func (r *reader) getToWrite(table *layout.Definition, k []byte) ([]byte, error) {
-	if err := r.locks.lockKey(lock.Exclusive, table.ID, k); err != nil {
+	if err := cmp.Or(r.locks.lockKey(lock.Exclusive, table.ID, k), r.waiter.lock(lock.Exclusive, lock.KeySpan(table.ID, k))); err != nil {
 		return nil, err
 	}
 	found, err := r.get(table, k)

@@ -159,6 +159,8 @@ func (w *rowWriter) prepare(changes []rowChange) error {
 	var err error
 	if w.tx.locking() {
 		err = w.tx.locks.lock(lock.Exclusive, written)
+	} else if w.tx.options.Waits {
+		err = w.tx.waiter.acquire(lock.Exclusive, written, true)
 	} else if w.tx.writer.claimsKeys() {
 		err = w.tx.claims.claimAhead(written)
 	}

@@ -19,6 +19,7 @@ type snapshot struct {
 	// pin.Snapshot is zero until the transaction first needs a snapshot.
 	pin     pin
 	schemas pinnedSchemas
+	views
 }
 
 // Snapshot implements backend.Txn.

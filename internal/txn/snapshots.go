@@ -165,6 +165,8 @@ type pin struct {
 	first mvcc.Timestamp
 	// moving has the snapshots that View last moved from and to, if it has moved. The mutex of home guards it.
 	moving [2]mvcc.Timestamp
+	// kept, unless it is zero, is a snapshot that View may go back to. The same mutex guards it.
+	kept mvcc.Timestamp
 	// home is the shard that the pin always uses. shard equals it while the pin is open, and is otherwise nil.
 	shard, home    *shard
 	previous, next *pin
@@ -196,6 +198,14 @@ func (p *pin) keepCurrent(current *sharedView) layout.View {
 	return view
 }
 
+// keep pins p.View for as long as the pin is open, and returns it.
+func (p *pin) keep() layout.View {
+	p.home.mu.Lock()
+	defer p.home.mu.Unlock()
+	p.kept = p.Snapshot
+	return p.View
+}
+
 func (p *pin) close() {
 	s := p.shard
 	if s == nil {
@@ -222,6 +232,9 @@ func (r *pinRegistry) all() (open []mvcc.Timestamp) {
 		for p := s.head; p != nil; p = p.next {
 			if open = append(open, p.first); p.moving[0] != 0 {
 				open = append(open, p.moving[:]...)
+			}
+			if p.kept != 0 {
+				open = append(open, p.kept)
 			}
 		}
 		s.mu.Unlock()

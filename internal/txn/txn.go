@@ -3,6 +3,7 @@ package txn
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -21,6 +22,7 @@ type Txn struct {
 	snapshot snapshot
 	claims   claims
 	locks    locker
+	waiter   waiter
 	turn     turnTaker
 	writes   writeBuffer
 	reader   reader
@@ -60,11 +62,16 @@ func (s *scope) locking() bool { return s.options.Isolation == backend.Locking }
 
 func (s *scope) watch() { s.unwatch = context.AfterFunc(s.ctx, s.rollback) }
 
-// abort keeps the transaction from committing if err is not nil. It returns err.
+// abort keeps the transaction from committing if err is not nil. It returns the error for the caller.
 func (s *scope) abort(err error) error {
-	if err != nil {
-		s.aborted = err
+	if err == nil {
+		return nil
 	}
+	if errors.Is(err, errs.ErrLocked) || errors.Is(err, errs.ErrOutdated) {
+		// Those classes promise that the transaction can go on.
+		err = fmt.Errorf("%w: %s", errs.ErrConflict, err.Error())
+	}
+	s.aborted = err
 	return err
 }
 
@@ -94,9 +101,10 @@ func (m *Manager) newTxn() *Txn {
 	tx.snapshot = snapshot{scope: s, router: m.Router, snapshots: m.Snapshots, session: m.Session}
 	tx.claims = claims{scope: s, snapshot: &tx.snapshot, session: m.Session, owners: m.owners}
 	tx.locks = locker{scope: s, snapshot: &tx.snapshot, claims: &tx.claims, retries: &m.contested}
+	tx.waiter = waiter{scope: s, locks: &tx.locks}
 	tx.turn = turnTaker{scope: s, snapshot: &tx.snapshot, claims: &tx.claims, waiting: &m.losses}
 	tx.writes = writeBuffer{scope: s, memory: m.memory}
-	tx.reader = reader{scope: s, router: m.Router, snapshot: &tx.snapshot, locks: &tx.locks, writes: &tx.writes}
+	tx.reader = reader{scope: s, router: m.Router, snapshot: &tx.snapshot, locks: &tx.locks, waiter: &tx.waiter, writes: &tx.writes}
 	tx.writer = writer{s, &tx.snapshot, &tx.claims, &tx.locks, &tx.writes, &tx.reader, m.ReadOnly, nil}
 	tx.adder.writer = &tx.writer
 	tx.snapshot.schemas.reset()
@@ -163,7 +171,11 @@ func (tx *Txn) definitionToUse(table *row.Format) (*layout.Definition, error) {
 			return nil, err
 		}
 	}
-	return tx.snapshot.table(table.ID)
+	d, err := tx.snapshot.table(table.ID)
+	if err == nil && tx.options.Waits {
+		err = tx.snapshot.checkStable(d)
+	}
+	return d, err
 }
 
 // Rollback implements backend.Txn.

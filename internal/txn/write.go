@@ -57,6 +57,9 @@ func (tx *Txn) DeleteRange(table *row.Format, keys key.Range) error {
 	if err := tx.locks.lockToDelete(d.ID, keys); err != nil {
 		return tx.abort(err)
 	}
+	if err := tx.waiter.lockToDelete(d, keys); err != nil {
+		return err
+	}
 	if len(d.Referrers) > 0 {
 		return tx.deleteParents(d, keys)
 	}

@@ -40,6 +40,10 @@ func (w *writer) write(table *layout.Definition, k, data []byte) error {
 		if held := w.locks.held.key(table.ID, k); held != nil {
 			held.written = true
 		}
+	} else if w.options.Waits {
+		if err := w.reader.waiter.lockToWrite(table.ID, k); err != nil {
+			return err
+		}
 	} else if w.claimsKeys() && !w.claims.ahead {
 		if err := w.claims.claim(lock.KeySpan(table.ID, k)); err != nil {
 			return err
@@ -49,7 +53,9 @@ func (w *writer) write(table *layout.Definition, k, data []byte) error {
 }
 
 // claimsKeys reports whether writes claim their keys at once. Claims are kept in memory, so a large transaction stops making them.
-func (w *writer) claimsKeys() bool { return !w.options.Deferred && !w.writes.set.spilled() }
+func (w *writer) claimsKeys() bool {
+	return !w.options.Deferred && !w.options.Waits && !w.writes.set.spilled()
+}
 
 // entriesOf returns the index entries of an old and a new row, either of which may be empty. It may return none if they are the same.
 func entriesOf(x *index.Index, old, data []byte) (removed, added index.Entry) {
@@ -89,14 +95,18 @@ func (w *writer) replace(table *layout.Definition, k, old, data []byte) error {
 	if len(table.Indexes) == 0 {
 		return w.write(table, k, data)
 	}
-	type change struct {
-		index          *index.Index
-		removed, added index.Entry
+	if w.options.Waits {
+		if err := w.reader.waiter.lock(lock.Exclusive, lock.KeySpan(table.ID, k)); err != nil {
+			return err
+		}
+		if err := w.alignEntries(table, k, old, data); err != nil {
+			return err
+		}
 	}
-	var space [4]change
+	var space [4]entryChange
 	changes := space[:0]
 	for _, x := range table.Indexes {
-		c := change{index: x}
+		c := entryChange{index: x}
 		if c.removed, c.added = entriesOf(x, old, data); bytes.Equal(c.removed.Key, c.added.Key) {
 			continue
 		}
@@ -105,7 +115,20 @@ func (w *writer) replace(table *layout.Definition, k, old, data []byte) error {
 		}
 		changes = append(changes, c)
 	}
-	err := w.write(table, k, data)
+	return w.writeWithEntries(table, k, data, changes)
+}
+
+// entryChange is what the change of a row does to an index.
+type entryChange struct {
+	index          *index.Index
+	removed, added index.Entry
+}
+
+func (w *writer) writeWithEntries(table *layout.Definition, k, data []byte, changes []entryChange) error {
+	err := w.lockEntries(changes)
+	if err == nil {
+		err = w.write(table, k, data)
+	}
 	for _, c := range changes {
 		if err == nil && c.removed.Key != nil {
 			err = w.abort(w.removeEntry(c.index, c.removed))

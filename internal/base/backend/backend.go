@@ -4,6 +4,7 @@ package backend
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/kivi-engine/kivi/internal/base/key"
@@ -71,6 +72,9 @@ type TxnOptions struct {
 	// Run, unless it is zero, is the same in all attempts of a deferred transaction at another level, and Retry is set in all but the first.
 	Run   RunID `cbor:"8,keyasint,omitempty"`
 	Retry bool  `cbor:"9,keyasint,omitempty"`
+	// Waits makes a transaction wait for the rows that it writes: see View. It is neither Deferred nor Locking.
+	Waits bool      `cbor:"10,keyasint,omitempty"`
+	Group LockGroup `cbor:"11,keyasint,omitempty"`
 }
 
 // Isolation is kivi.Isolation.
@@ -87,6 +91,9 @@ const (
 func (o TxnOptions) Checked() (TxnOptions, error) {
 	if o.Isolation > Locking {
 		return o, fmt.Errorf("there is no isolation level %d", o.Isolation)
+	}
+	if o.Waits && (o.Deferred || o.Isolation == Locking || o.AsOf != 0) {
+		return o, errors.New("a transaction that waits can't be deferred, Locking or of the past")
 	}
 	// A snapshot is a prefix of the serial order, so a read-only transaction is serializable without more work.
 	if o.ReadOnly = o.ReadOnly || o.AsOf != 0; o.ReadOnly {
@@ -142,6 +149,11 @@ type Txn interface {
 	Query(sql string, args []value.Value) ([]schema.Column, vector.Stream, error)
 	// Exec is Query that drops the result, and returns the number of rows that were changed.
 	Exec(sql string, args []value.Value) (int64, error)
+	// Lock locks rows as a write would, or claims them if the transaction does not wait. Without keys, it gives up the request that
+	// is waiting, and returns an error if the locks have been lost.
+	Lock(l Locks) error
+	// See chooses what a transaction that waits reads from now on. No stream may be open. An error may show only at the next call.
+	See(view View) error
 	// Snapshot returns the timestamp that the transaction reads at.
 	Snapshot() (mvcc.Timestamp, error)
 	// Commit ends the transaction, and returns its timestamp, or zero if it wrote nothing. The caller must close the transaction's streams

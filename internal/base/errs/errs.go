@@ -34,6 +34,9 @@ var (
 	ErrFenced = errors.New("the manager's epoch has ended")
 	// ErrUnreachable says that a call got no reply. It may or may not have run.
 	ErrUnreachable = errors.New("no reply")
+	// ErrLocked and ErrOutdated leave a transaction that waits for locks as it was. Package backend says what its caller does then.
+	ErrLocked   = errors.New("another transaction has locked the row")
+	ErrOutdated = errors.New("the row has changed since it was read")
 )
 
 // ErrDatabaseClosed is the ErrClosed of a call on a database that has been closed.
@@ -47,6 +50,7 @@ var classes = []error{
 	ErrNotFound, ErrDuplicateKey, ErrConflict, ErrCommitUnknown, ErrUnavailable,
 	ErrSnapshotTooOld, ErrTooLarge, ErrCorrupt, ErrClosed, ErrNoTable, ErrRedirect, ErrFenced,
 	errors.ErrUnsupported, context.Canceled, context.DeadlineExceeded, ErrDenied, ErrExists, ErrForeignKey,
+	ErrLocked, ErrOutdated,
 }
 
 // CodeOf returns the classes of err.

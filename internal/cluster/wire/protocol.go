@@ -58,6 +58,7 @@ const (
 	Scan        Method[Step, Outcome] = "/kivi/txn/Scan"
 	Query       Method[Step, Outcome] = "/kivi/txn/Query"
 	Exec        Method[Step, Outcome] = "/kivi/txn/Exec"
+	Lock        Method[Step, Outcome] = "/kivi/txn/Lock"
 	Snapshot    Method[Step, Outcome] = "/kivi/txn/Snapshot"
 	Commit      Method[Step, Outcome] = "/kivi/txn/Commit"
 	Rollback    Method[None, None]    = "/kivi/txn/Rollback"
@@ -124,6 +125,9 @@ type Step struct {
 	Amount int64 `cbor:"25,keyasint,omitempty"`
 
 	Replacement *backend.Replacement `cbor:"40,keyasint,omitempty"`
+	Locks       *backend.Locks       `cbor:"41,keyasint,omitempty"`
+	// View is deferred work too: the view to read from this step on.
+	View backend.View `cbor:"42,keyasint,omitempty"`
 }
 
 // Outcome answers a Step.

@@ -38,6 +38,9 @@ type Ask struct {
 	Request  lock.Request[ID] `cbor:"1,keyasint"`
 	Snapshot mvcc.Timestamp   `cbor:"2,keyasint"`
 	Turn     *Terms           `cbor:"3,keyasint,omitempty"`
+	// Immediate asks for the answer at once, even if the request is queued. Surveys asks only for Locks.Waits.
+	Immediate bool `cbor:"4,keyasint,omitempty"`
+	Surveys   bool `cbor:"5,keyasint,omitempty"`
 }
 
 // Locks answers an Ask.
@@ -49,6 +52,8 @@ type Locks struct {
 	Last mvcc.Timestamp `cbor:"3,keyasint,omitempty"`
 	// Owners is the owned rows among the keys. The locks can't be used until the owners have handed those rows over.
 	Owners []OwnershipRecord `cbor:"4,keyasint,omitempty"`
+	// Waits is this manager's part of the wait-for graph.
+	Waits []lock.Wait[ID] `cbor:"5,keyasint,omitempty"`
 }
 
 // Lock answers an Ask. For a queued request it also returns a channel that is closed when the request should be repeated.
@@ -56,7 +61,15 @@ func (c *Manager) Lock(ask Ask) (Locks, <-chan struct{}) {
 	if ask.Snapshot < c.floor {
 		return Locks{Conflict: &Conflict{}}, nil
 	}
-	switch answer := c.locks.Ask(ask.Request); answer.Verdict {
+	var answer lock.Answer
+	if ask.Surveys {
+		return Locks{Waits: c.locks.Waits()}, nil
+	} else if !ask.Request.Detects {
+		answer = c.locks.Ask(ask.Request)
+	} else if answer.Turn = c.locks.AskInOrder(ask.Request); answer.Turn != nil {
+		answer.Verdict = lock.Waits
+	}
+	switch answer.Verdict {
 	case lock.Waits:
 		return Locks{Queued: true}, answer.Turn
 	case lock.Dies:
@@ -142,6 +155,9 @@ func (c *Local) Lock(ctx context.Context, revision layout.Revision, ask Ask) (lo
 	}
 	err = Poll(ctx, func() (turn <-chan struct{}, err error) {
 		err = c.with(ctx, revision, ask.Request.Txn, func() { locks, turn = c.manager.Lock(ask) })
+		if ask.Immediate {
+			return nil, err
+		}
 		return turn, err
 	})
 	return locks, err

@@ -1,12 +1,14 @@
 // Package lock is a table of shared and exclusive locks on keys and key ranges. It prevents deadlock by wait-die, from "System Level
 // Concurrency Control for Distributed Database Systems" by Rosenkrantz, Stearns and Lewis: a transaction waits only for younger ones, and
-// otherwise aborts. The table never blocks and has no mutex, so its user supplies both. Start at [Table.Ask].
+// otherwise aborts. A request may instead wait for anybody, if its transaction looks for cycles with [Deadlock]. The table never blocks and
+// has no mutex, so its user supplies both. Start at [Table.Ask].
 package lock
 
 import (
 	"slices"
 
 	"github.com/kivi-engine/kivi/internal/base/backend"
+	"github.com/kivi-engine/kivi/internal/base/schema"
 )
 
 // Mode is the strength of a lock.
@@ -31,6 +33,9 @@ type Request[ID comparable] struct {
 	Spans Spans       `cbor:"4,keyasint"`
 	// WaitsForOlder lifts the rule of wait-die. That is safe for a transaction that holds no lock anywhere.
 	WaitsForOlder bool `cbor:"5,keyasint,omitempty"`
+	// Detects says that the transaction looks for deadlocks itself. Age is then the time of the request, so the first to ask goes first.
+	Detects bool              `cbor:"6,keyasint,omitempty"`
+	Group   backend.LockGroup `cbor:"7,keyasint,omitempty"`
 }
 
 // Verdict is what becomes of a request.
@@ -149,7 +154,7 @@ func (t *Table[ID]) judge(r Request[ID], waiters []*waiter[ID]) (answer Answer) 
 				break
 			}
 		}
-		if !blocked && t.wantedByOlder(r, span, waiters) {
+		if !blocked && t.yieldsTo(r, span, waiters) != nil {
 			blocked, byOlder = true, true
 		}
 		if byOlder && !r.WaitsForOlder {
@@ -162,18 +167,22 @@ func (t *Table[ID]) judge(r Request[ID], waiters []*waiter[ID]) (answer Answer) 
 	return answer
 }
 
-// wantedByOlder reports whether a request must yield to an older waiter, so that a stream of readers can't starve a writer. A transaction
-// for which that waiter is already waiting need not yield.
-func (t *Table[ID]) wantedByOlder(r Request[ID], span Span, waiters []*waiter[ID]) bool {
+// yieldsTo returns an older waiter that goes first, if there is one, so that a stream of readers can't starve a writer. A transaction need
+// not yield if that waiter is already waiting for it, or may be for its group.
+func (t *Table[ID]) yieldsTo(r Request[ID], span Span, waiters []*waiter[ID]) *waiter[ID] {
 	for _, older := range waiters {
-		if older.Age >= r.Age {
+		if older.Age >= r.Age || r.Group != 0 && t.groupLocks(r, span.Table) {
 			break
 		}
 		if older.Mode.excludes(r.Mode) && older.wants(span) && !t.Obstructs(r.Txn, older.Request) {
-			return true
+			return older
 		}
 	}
-	return false
+	return nil
+}
+
+func (t *Table[ID]) groupLocks(r Request[ID], table schema.TableID) bool {
+	return slices.ContainsFunc(t.ranged[table], func(in *intention[ID]) bool { return in.holder.group == r.Group })
 }
 
 // Obstructs reports whether a transaction holds a lock that conflicts with a request.

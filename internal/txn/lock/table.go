@@ -26,6 +26,7 @@ type Table[ID comparable] struct {
 type holder[ID comparable] struct {
 	id         ID
 	age        backend.Age
+	group      backend.LockGroup
 	intentions []*intention[ID]
 }
 
@@ -91,7 +92,7 @@ type Obstacle[ID comparable] struct {
 func (t *Table[ID]) Conflicting(txn ID, mode Mode, span Span) iter.Seq[Obstacle[ID]] {
 	return func(yield func(Obstacle[ID]) bool) {
 		for _, in := range t.ranged[span.Table] {
-			if keys, excluded := in.ranges.exclude(mode, span); excluded && in.holder.id != txn && !yield(Obstacle[ID]{in.holder.id, in.holder.age, keys.From, true}) {
+			if keys, excluded := in.ranges.exclude(mode, span); excluded && !t.sharesRanges(in.holder, txn) && !yield(Obstacle[ID]{in.holder.id, in.holder.age, keys.From, true}) {
 				return
 			}
 		}
@@ -105,6 +106,11 @@ func (t *Table[ID]) Conflicting(txn ID, mode Mode, span Span) iter.Seq[Obstacle[
 			}
 		}
 	}
+}
+
+// sharesRanges reports whether a transaction is a holder, or one of its group.
+func (t *Table[ID]) sharesRanges(h *holder[ID], txn ID) bool {
+	return h.id == txn || h.group != 0 && t.holders[txn] != nil && t.holders[txn].group == h.group
 }
 
 func (t *Table[ID]) conflictingKeys(txn ID, mode Mode, span Span, yield func(Obstacle[ID]) bool) {
@@ -121,15 +127,20 @@ func (t *Table[ID]) conflictingKeys(txn ID, mode Mode, span Span, yield func(Obs
 	}
 }
 
-func (t *Table[ID]) grant(r Request[ID]) {
+func (t *Table[ID]) holderOf(r Request[ID]) *holder[ID] {
 	if t.holders == nil {
 		t.holders, t.keys, t.ranged = map[ID]*holder[ID]{}, map[Name][]grant[ID]{}, map[schema.TableID][]*intention[ID]{}
 	}
 	h := t.holders[r.Txn]
 	if h == nil {
-		h = &holder[ID]{id: r.Txn, age: r.Age}
+		h = &holder[ID]{id: r.Txn, age: r.Age, group: r.Group}
 		t.holders[r.Txn] = h
 	}
+	return h
+}
+
+func (t *Table[ID]) grant(r Request[ID]) {
+	h := t.holderOf(r)
 	for span := range r.Spans.All() {
 		if !t.Holds(r.Txn, r.Mode, span) {
 			t.add(h, r.Mode, span)
