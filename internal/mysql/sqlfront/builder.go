@@ -61,6 +61,14 @@ func (b builder) Build(ctx *sql.Context, n sql.Node, outer sql.Row) (none sql.Ro
 		return s.rename(ctx, n)
 	case *plan.LoadData:
 		return s.load(ctx, n)
+	case *plan.LockTables:
+		return s.lockTables(ctx, n)
+	case *plan.UnlockTables:
+		return s.unlockTables()
+	case *plan.StartTransaction:
+		if _, err := s.unlockTables(); err != nil {
+			return nil, err
+		}
 	case *plan.ShowCreateTable:
 		return b.showCreate(ctx, n, outer)
 	case *plan.DescribeQuery:

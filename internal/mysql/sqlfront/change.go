@@ -22,6 +22,9 @@ type changer struct {
 	// seen has the keys so far, if a join may give a row more than once.
 	seen    map[string]bool
 	changes []rewrite
+	// keys has the rows to lock before the first write: with locksAll each that matches, and otherwise some that stay as they are.
+	keys     [][]byte
+	locksAll bool
 }
 
 // rewrite is a row with the one that takes its place, which is nil if it is deleted.
@@ -33,9 +36,11 @@ func (s *Session) changeDirect(ctx *sql.Context, source *directRows) (*sqltypes.
 		if changers[i] = (changer{writer: source.writerOf(t.Rules), target: t, columns: source.Columns}); source.Joins {
 			changers[i].seen = map[string]bool{}
 		}
-		if _, _, err := s.useToWrite(t.Definition); err != nil {
+		tx, _, err := s.useToWrite(t.Definition)
+		if err != nil {
 			return nil, err
 		}
+		changers[i].locksAll = tx.queues
 	}
 	err := source.each(func(at cells) (err error) {
 		for i := 0; i < len(changers) && err == nil; i++ {
@@ -43,6 +48,12 @@ func (s *Session) changeDirect(ctx *sql.Context, source *directRows) (*sqltypes.
 		}
 		return err
 	})
+	for _, c := range changers {
+		// The write of a single row takes its lock itself.
+		if err == nil && (len(changers) > 1 || c.row != 1 || len(c.changes) != 1) {
+			err = s.lockRows(ctx, c.Definition, c.keys)
+		}
+	}
 	var matched, changed int
 	for _, c := range changers {
 		matched, changed = matched+c.row, changed+len(c.changes)
@@ -72,6 +83,9 @@ func (c *changer) gather(at cells) error {
 		}
 		c.seen[k] = true
 	}
+	if c.locksAll {
+		c.keys = append(c.keys, c.Format.AppendKey(nil, old))
+	}
 	if c.row++; len(c.target.Assigned) == 0 {
 		c.changes = append(c.changes, rewrite{old, nil})
 		return nil
@@ -85,6 +99,8 @@ func (c *changer) gather(at cells) error {
 	data, err := c.changed(old, values, nil, c.target.Then)
 	if data != nil {
 		c.changes = append(c.changes, rewrite{old, data})
+	} else if !c.locksAll && len(c.keys) < keysPerCall {
+		c.keys = append(c.keys, c.Format.AppendKey(nil, old))
 	}
 	return err
 }

@@ -93,7 +93,8 @@ func (s *Session) Run(ctx *sql.Context, r Request, send mysql.ResultSpoolFn) (re
 
 // takeBack undoes the statement's writes so far, and reports whether it could.
 func (s *Session) takeBack() bool {
-	if s.tx.mark() > s.statement.mark && s.autocommits() {
+	// A query may yet turn out to lock rows, which one that was begun to read can't.
+	if (s.tx.mark() > s.statement.mark || s.statement.onlyReads) && s.autocommits() {
 		s.rollback()
 	}
 	s.undoTo(s.statement.mark)
@@ -160,11 +161,14 @@ func (s *Session) bindDirect(ctx *sql.Context, d *direct, args []sqlplan.Argumen
 	_, queries := d.tree.(ast.SelectStatement)
 	_, inserts := d.tree.(*ast.Insert)
 	current := s.currentSettings(ctx)
+	if query, ok := d.tree.(*ast.Select); ok && d.mode == sqlparse.RunPlan {
+		s.statement.locks.LockClause, s.statement.forUpdate = sqlplan.ClauseOf(query.Lock)
+	}
 	// Under locks, a row that is read to be changed must be locked for that at once.
-	if !queries && !inserts && current.locks {
+	if (!queries && !inserts || s.statement.forUpdate) && current.locks {
 		return errors.ErrUnsupported
 	}
-	if s.statement.onlyReads = queries; s.GetTransaction() == nil {
+	if s.statement.onlyReads = queries && !s.statement.forUpdate; s.GetTransaction() == nil {
 		s.SetTransaction(s.newMode(sql.ReadWrite))
 	}
 	if err := s.checkSafe(ctx, d.tree); err != nil {
@@ -229,6 +233,8 @@ func (s *Session) runDirect(ctx *sql.Context, d *direct, args []sqlplan.Argument
 		last, err = s.insertDirect(ctx, rows)
 	case d.Targets != nil:
 		last, err = s.changeDirect(ctx, rows)
+	case s.statement.forUpdate:
+		last, err = s.sendLocked(rows, send)
 	default:
 		last, err = s.sendRows(rows, send)
 	}
@@ -249,6 +255,8 @@ type directRows struct {
 	ctx *sql.Context
 	*direct
 	args []sqlplan.Argument
+	// picks, unless it is nil, chooses the rows to send.
+	picks func(cells) (bool, error)
 }
 
 // each calls f for each row of the plan's result. The values last until f returns.

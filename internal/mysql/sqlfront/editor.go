@@ -210,6 +210,12 @@ func (e *editor) writeError(ctx *sql.Context, cause error, k, data, own []byte) 
 		if err != nil {
 			return err
 		}
+		if s := sessionOf(ctx); existing != nil && !s.tx.undoable && !s.tx.waits && !s.statement.irrevocable {
+			// A statement without locks must learn whether another transaction is changing that row, and then wait for it.
+			if err := s.lockRows(ctx, e.Definition, [][]byte{e.Format.AppendKey(nil, existing)}); err != nil {
+				return err
+			}
+		}
 		if existing != nil {
 			values := make([]string, len(path.Parts))
 			for i, part := range path.Parts {

@@ -47,7 +47,7 @@ var declareVariables = sync.OnceFunc(func() {
 	switched := func(name string, on int8) sql.SystemVariable {
 		return &sql.MysqlSystemVariable{Name: name, Scope: sql.GetMysqlScope(sql.SystemVariableScope_Both), Dynamic: true, Type: types.NewSystemBoolType(name), Default: on}
 	}
-	sql.SystemVariables.AddSystemVariables([]sql.SystemVariable{switched(pushdownVariable, 1), switched(lockingVariable, 0)})
+	sql.SystemVariables.AddSystemVariables([]sql.SystemVariable{switched(pushdownVariable, 1), switched(lockingVariable, 0), rowTimeout()})
 })
 
 // New returns the front of a database.

@@ -5,10 +5,11 @@ package sqlfront
 import (
 	"context"
 	"errors"
-	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
 	ast "github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/kivi-engine/kivi/internal/mysql/sqlplan"
 )
 
 // parser shows each statement to its session, which needs to know some things that the planner drops.
@@ -175,10 +176,11 @@ func (s *Session) walk(query ast.SQLNode) {
 		case *ast.SetOp:
 			lock = node.Lock
 		}
-		if lock != nil && lock.Type != "" {
-			s.statement.forUpdate = true
-			if strings.HasSuffix(lock.Type, "skip locked") {
-				s.statement.refusal = unsupported("SKIP LOCKED")
+		if clause, locks := sqlplan.ClauseOf(lock); locks {
+			// Where the queries of a statement differ, the stronger lock serves all.
+			clause.Shared = clause.Shared && (!s.statement.forUpdate || s.statement.locks.Shared)
+			if s.statement.forUpdate, s.statement.locks.LockClause = true, clause; clause.SkipLocked {
+				s.statement.refusal = unsupported("SKIP LOCKED in this statement")
 			}
 		}
 		return true, nil

@@ -15,6 +15,7 @@ import (
 //	N'a'                _utf8mb3'a'
 //	DATE '2001-02-03'   DATE('2001-02-03'), and likewise TIME and TIMESTAMP
 //	> ALL (SELECT …)    > kivi_all((SELECT …)), and likewise ANY and SOME
+//	FOR SHARE           LOCK IN SHARE MODE, or with options FOR UPDATE OF kivi_share
 func (s *Session) Respell(text string) string {
 	text = s.decode(text)
 	mode, _ := s.GetSessionVariable(nil, "sql_mode")
@@ -33,6 +34,8 @@ func (s *Session) Respell(text string) string {
 			r.open(before, last, now)
 		case word == ")" && kind == symbolToken:
 			r.close(now)
+		case last.is("for") && now.is("share"):
+			r.share(last, now)
 		}
 		before, last = last, now
 	}
@@ -84,6 +87,19 @@ func (r *respeller) literal(last, now token) {
 		r.replace(last.end, now.end, "("+text+")")
 	case strings.Contains(text, `\_`) || strings.Contains(text, `\%`):
 		r.replace(now.start(), now.end, keptEscapes.Replace(text))
+	}
+}
+
+func (r *respeller) share(last, now token) {
+	ahead := r.lexer
+	kind, word := ahead.next()
+	switch next := (token{kind, word, ahead.at}); {
+	case next.is("of"):
+		r.replace(now.start(), next.end, "UPDATE OF "+sqlplan.ShareMark+",")
+	case next.is("nowait", "skip"):
+		r.replace(now.start(), now.end, "UPDATE OF "+sqlplan.ShareMark)
+	default:
+		r.replace(last.start(), now.end, "LOCK IN SHARE MODE")
 	}
 }
 

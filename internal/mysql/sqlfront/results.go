@@ -4,6 +4,7 @@ package sqlfront
 
 import (
 	"cmp"
+	"errors"
 	"math"
 
 	"github.com/dolthub/go-mysql-server/sql"
@@ -74,6 +75,11 @@ func (s *Session) sendRows(rows *directRows, send func(*sqltypes.Result) error) 
 	var found int64
 	var size int
 	err := rows.each(func(at cells) error {
+		if rows.picks != nil {
+			if picked, err := rows.picks(at); !picked {
+				return err
+			}
+		}
 		if size >= partBytes {
 			if err := send(part); err != nil {
 				return err
@@ -104,6 +110,9 @@ func (s *Session) sendRows(rows *directRows, send func(*sqltypes.Result) error) 
 		found++
 		return nil
 	})
+	if errors.Is(err, errEnough) {
+		err = nil
+	}
 	if err == nil {
 		s.GetLastQueryInfo().FoundRows.Store(found)
 		s.GetLastQueryInfo().RowCount.Store(-1)

@@ -81,8 +81,13 @@ func (t *table) fetch(ctx *sql.Context, k []byte, claim bool) (at cells, _ error
 	if err != nil || len(k) > key.MaxBytes {
 		return nil, err
 	}
+	if claim && tx.queues {
+		if err := s.lockRows(ctx, t.Definition, [][]byte{k}); err != nil {
+			return nil, err
+		}
+	}
 	defer tx.watch(ctx, false)()
-	switch found, err := tx.Get(format, k, claim); {
+	switch found, err := tx.Get(format, k, claim && !tx.queues); {
 	case err != nil || !found.Exists():
 		return at, s.fail(err)
 	case found.Batch != nil:

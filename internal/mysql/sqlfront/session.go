@@ -34,6 +34,8 @@ type Session struct {
 	// tx is nil until a statement needs a table.
 	tx         *transaction
 	savepoints []savepoint
+	// lockedTables is nil unless LOCK TABLES is in effect.
+	lockedTables *tableLocks
 	// begun says that the client's transaction has used a table or a savepoint, even if tx has ended with its statement.
 	begun atomic.Bool
 	// savedDefaults has the variables as they were before a SET TRANSACTION, while that is in effect.
@@ -103,6 +105,7 @@ type statement struct {
 	// duplicate is the last that go-mysql-server has been told of.
 	duplicate *duplicateError
 	keys      keyState
+	locks     lockState
 	// irrevocable says that it has done something that a rollback does not undo.
 	irrevocable bool
 	// plain is a node that the engine is to build as it would by itself.
@@ -145,17 +148,21 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 	}
 	defer s.purgeTemporaries(ctx)
 	var backoff wait.Backoff
-	for start, autocommits := time.Now(), s.autocommits(); ; {
-		s.statement = statement{mark: s.tx.mark()}
+	for start, autocommits, repeated := time.Now(), s.autocommits(), false; ; repeated = true {
+		s.statement = statement{mark: s.tx.mark(), locks: lockState{repeated: repeated}}
 		s.warned.Store(0)
 		silent, err := guarded(run)
+		if s.restarts(silent) {
+			s.finishIDs(false)
+			continue
+		}
 		err = s.conclude(err)
 		s.finishIDs(err == nil)
 		if err != nil && s.statement.created != "" {
 			_ = s.front.dropUnchecked(context.WithoutCancel(ctx), s.statement.created)
 			s.temporaries.forget(s.statement.created)
 		}
-		if !autocommits || !silent || !s.statement.conflict || s.statement.irrevocable || time.Since(start) > repeatFor {
+		if !autocommits || !silent || !s.statement.conflict || s.statement.irrevocable || repeated && time.Since(start) > repeatFor {
 			return forClient(s.reworded(err))
 		}
 		if backoff.Wait(ctx, err) != nil {
@@ -202,6 +209,9 @@ func (s *Session) conclude(err error) error {
 	}
 	if err != nil && s.statement.abort == nil && !s.autocommits() {
 		s.undoTo(s.statement.mark)
+	}
+	if s.tx != nil {
+		s.tx.view, s.tx.fixed = 0, true
 	}
 	switch {
 	case s.statement.abort != nil:
@@ -265,6 +275,7 @@ func (s *Session) SessionEnd() {
 	s.busy.Lock()
 	defer s.busy.Unlock()
 	s.leaveTransaction()
+	s.releaseTables()
 	s.dropTemporaries()
 }
 

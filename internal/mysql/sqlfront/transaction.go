@@ -23,8 +23,13 @@ type transaction struct {
 	// lifetime ends with cancel, which is the only way to interrupt one of its calls.
 	lifetime context.Context
 	cancel   context.CancelFunc
-	// waits says that any call may wait for a lock.
-	waits bool
+	// waits says that any call may wait for a lock without end, as under kivi_locking. queues is backend.TxnOptions.Waits.
+	waits, queues bool
+	// view is that of the running statement, or zero. watched is the context of the last call that has been watched.
+	view    backend.View
+	watched *sql.Context
+	// A serializable transaction can move to a newer view only until it is fixed by the end of its first statement.
+	serializable, fixed bool
 	// perStatement says that it ends with each statement, as READ COMMITTED needs, unless it is holding writes or claims.
 	perStatement, holding bool
 	// copying says that it fills the new version of a table. undoFailure is the error of a statement that it can't undo.
@@ -60,8 +65,10 @@ func (s *Session) readOnly() bool {
 
 // open returns the transaction, which it begins if need be.
 func (s *Session) open() (*transaction, error) {
-	if s.tx != nil || s.statement.abort != nil {
+	if s.statement.abort != nil {
 		return s.tx, s.statement.abort
+	} else if s.tx != nil {
+		return s.tx, s.see(s.tx)
 	}
 	// A commit is seen at once through every other front.
 	options := backend.TxnOptions{Deferred: s.autocommits(), After: s.lastCommit, Strict: true}
@@ -72,11 +79,23 @@ func (s *Session) open() (*transaction, error) {
 		options.Isolation = backend.Serializable
 	}
 	options.ReadOnly = options.Deferred && s.statement.onlyReads || s.readOnly() || s.right() < auth.Write
-	tx, err := s.begin(options)
-	if err == nil {
-		tx.perStatement = options.Isolation == backend.Snapshot && (level == "READ-COMMITTED" || level == "READ-UNCOMMITTED")
+	if s.lockedTables != nil {
+		options.Group = s.lockedTables.group
+		if options.Isolation == backend.Locking {
+			options.Isolation = backend.Serializable
+		}
 	}
-	return tx, err
+	needsLocks := !options.ReadOnly && (s.statement.locks.repeated || s.statement.forUpdate || s.lockedTables != nil)
+	if options.Isolation != backend.Locking && (needsLocks || !options.Deferred) {
+		options.Waits, options.Deferred = true, false
+	}
+	tx, err := s.begin(options)
+	if err != nil {
+		return nil, err
+	}
+	tx.queues, tx.serializable = options.Waits, options.Isolation == backend.Serializable
+	tx.perStatement = options.Isolation == backend.Snapshot && (level == "READ-COMMITTED" || level == "READ-UNCOMMITTED")
+	return tx, s.see(tx)
 }
 
 func (s *Session) begin(options backend.TxnOptions) (*transaction, error) {
@@ -116,6 +135,9 @@ func (s *Session) useToWrite(d *sqltable.Definition) (*transaction, *row.Format,
 	if err := s.need(auth.Write, "writing or locking a row"); err != nil {
 		return nil, nil, err
 	}
+	if err := s.lockedTables.permit(d, s.statement.locks.Shared); err != nil {
+		return nil, nil, err
+	}
 	tx, format, err := s.use(d)
 	if err == nil {
 		tx.holding = true
@@ -150,6 +172,9 @@ func (s *Session) abort(cause error) error {
 
 // CommitTransaction implements sql.TransactionSession. The engine also calls it for some statements that have failed.
 func (s *Session) CommitTransaction(ctx *sql.Context, _ sql.Transaction) error {
+	if err := s.statement.locks.failure; err != nil {
+		return err
+	}
 	s.SetIgnoreAutoCommit(false)
 	if err := ctx.Err(); err != nil && s.tx != nil && s.tx.holding {
 		return s.abort(err)
@@ -176,6 +201,12 @@ func (s *Session) commit() error {
 	if tx.undoFailure != nil || tx.copying {
 		s.rollback()
 		return tx.undoFailure
+	}
+	if tx.holding {
+		if err := s.lockedTables.check(); err != nil {
+			s.releaseTables()
+			return s.abort(deadlock(err))
+		}
 	}
 	tx.closeStreams()
 	s.tx, s.statement.mark, s.statement.hidden = nil, 0, nil
@@ -228,7 +259,7 @@ var errInterrupted = errors.New("the statement could be interrupted only with it
 
 // watch interrupts the transaction if the statement's context ends before stop is called. Short calls that can't wait are not watched.
 func (tx *transaction) watch(ctx *sql.Context, long bool) (stop func() bool) {
-	if !long && !tx.waits {
+	if tx.watched = ctx; !long && !tx.waits {
 		return func() bool { return true }
 	}
 	if !tx.outlivesStatement() {

@@ -19,6 +19,11 @@ func (t *table) Truncate(ctx *sql.Context) (count int, _ error) {
 	if err != nil {
 		return 0, err
 	}
+	if tx.queues {
+		if err := s.lock(ctx, t.Definition, backend.Locks{Whole: true}); err != nil {
+			return 0, err
+		}
+	}
 	defer tx.watch(ctx, true)()
 	if len(format.Referrers) > 0 {
 		return t.deleteParents(ctx, tx, format)

@@ -67,6 +67,8 @@ type Statement struct {
 	Columns   []Column
 	Targets   []Target
 	Insertion *Insertion
+	// Locking is nil unless it is a SELECT that locks its rows.
+	Locking *Locking
 	// Joins says that a row of a target may come more than once.
 	Joins bool
 	// Reusable says that it serves any arguments of the same types, for as long as the tables and the Settings stay.
@@ -95,6 +97,7 @@ type binder struct {
 	textBytes, views, nestedCommon int
 	// unsettled has the queries whose quotients keep all their places, since they are stored in columns of another type.
 	unsettled []ast.SelectStatement
+	locking   *Locking
 }
 
 // failure is the panic by which the binder gives up. It ends in Bind.
@@ -146,7 +149,9 @@ func Bind(ctx context.Context, statement ast.Statement, in Input) (q *Statement,
 	switch statement := statement.(type) {
 	case ast.SelectStatement:
 		b.Strict, b.StrictDivision = false, false
-		if r = b.query(statement, environment{}); in.MostRows < plan.NoLimit && !hasLimit(statement) {
+		b.locking = lockingOf(statement)
+		q.Locking, r = b.locking, b.query(statement, environment{})
+		if in.MostRows < plan.NoLimit && !hasLimit(statement) && (q.Locking == nil || !q.Locking.SkipLocked) {
 			r.node = plan.New(&plan.Limit{Count: in.MostRows}, r.node)
 		}
 	case *ast.Insert:
@@ -164,7 +169,7 @@ func Bind(ctx context.Context, statement ast.Statement, in Input) (q *Statement,
 	}
 	fixed := slices.ContainsFunc(p.Parameters, func(p plan.Parameter) bool { return p.Fixed })
 	q.Reusable = !b.fleeting && !fixed
-	for _, c := range r.columns {
+	for _, c := range r.columns[:len(r.columns)-q.Locking.keyColumns()] {
 		described := Column{Name: c.name, Type: c.t, NotNull: c.notNull}
 		if c.origin != nil {
 			described.Origin, described.Table, described.Alias = c.origin.column, c.origin.table.Name, c.origin.table.alias
@@ -212,7 +217,7 @@ func (b *binder) query(query ast.SelectStatement, env environment) (r relation) 
 	fail(b.ctx.Err())
 	switch query := query.(type) {
 	case *ast.Select:
-		checkPlain(query.Lock, query.Into)
+		checkPlain(either(b.locks(query), nil, query.Lock), query.Into)
 		r = b.selectQuery(query, b.with(query.With, env))
 	case *ast.SetOp:
 		checkPlain(query.Lock, query.Into)

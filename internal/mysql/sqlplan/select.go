@@ -34,8 +34,12 @@ func (b *binder) selectQuery(q *ast.Select, env environment) relation {
 		return column{term: x, name: it.name}
 	})
 	order := k.orderBy(q.OrderBy)
+	limit := q.Limit
+	if b.locks(q) {
+		columns, limit = k.lock(from, columns)
+	}
 	rows := k.aggregated(applySteps(from.node, k.rowSteps), columns, order)
-	return b.finish(relation{applySteps(rows, k.groupSteps), columns}, q.QueryOpts.Distinct, order, q.Limit)
+	return b.finish(relation{applySteps(rows, k.groupSteps), columns}, q.QueryOpts.Distinct, order, limit)
 }
 
 func (k *block) listItems(list ast.SelectExprs) {

@@ -41,7 +41,10 @@ const (
 )
 
 // startReference runs the other server on a Unix socket, until the test ends.
-func startReference(t *testing.T) *conn {
+func startReference(t *testing.T) *conn { return referenceConns(t, 1)[0] }
+
+// referenceConns is startReference with several connections.
+func referenceConns(t *testing.T, count int) (conns []*conn) {
 	program, dir := cmp.Or(*mysqld, mariadbd), t.TempDir()
 	if _, err := os.Stat(program); err != nil && os.Getenv("KIVI_NEEDS_CLIENTS") == "" {
 		t.Skip("it needs Debian's mariadb-server-core")
@@ -58,18 +61,19 @@ func startReference(t *testing.T) *conn {
 	pool, err := gosql.Open("mysql", "root@unix("+socket+")/")
 	check.OK(t, err)
 	t.Cleanup(func() { _ = pool.Close() })
-	for start := time.Now(); ; time.Sleep(50 * time.Millisecond) {
+	for start := time.Now(); len(conns) < count; time.Sleep(50 * time.Millisecond) {
 		if own, err := pool.Conn(t.Context()); err == nil || time.Since(start) > time.Minute {
 			check.OK(t, err)
 			c := &conn{t, own}
-			c.do("CREATE DATABASE kivi", "USE kivi")
+			c.do("CREATE DATABASE IF NOT EXISTS kivi", "USE kivi")
 			// MariaDB's cache takes texts that are equal under their collation for the same, and its NOT IN overlooks some NULLs.
 			if *mysqld == "" {
 				c.do("SET optimizer_switch = 'subquery_cache=off,materialization=off'")
 			}
-			return c
+			conns = append(conns, c)
 		}
 	}
+	return conns
 }
 
 // answer is what a server has made of a statement.

@@ -38,19 +38,6 @@ func TestAFailedStatementUndoesOnlyItself(t *testing.T) {
 	})
 }
 
-func TestAConflictIs1213AndEndsTheTransaction(t *testing.T) {
-	everywhere(t, func(s *testServer) {
-		other := accounts(s)
-		s.do("BEGIN", "SELECT * FROM t WHERE n > 25 FOR UPDATE")
-		other.do("BEGIN", "UPDATE t SET n = 11 WHERE id = 1")
-		other.fails("UPDATE t SET n = 32 WHERE id = 3", mysql.ERLockDeadlock, "(40001)")
-		other.do("UPDATE t SET n = 21 WHERE id = 2")
-		s.expect("SELECT sum(n) FROM t", "61")
-		s.do("COMMIT")
-		s.expect("SELECT sum(n) FROM t", "62")
-	})
-}
-
 func TestIsolationLevels(t *testing.T) {
 	s := embedded(t)
 	other := accounts(s)
@@ -70,8 +57,8 @@ func TestIsolationLevels(t *testing.T) {
 	other.do("DELETE FROM t WHERE id < 3")
 	s.expect("SELECT count(*) FROM t", "1")
 	s.do("COMMIT", "SET kivi_locking = ON", "BEGIN", "SELECT * FROM t WHERE id = 3")
-	other.do("BEGIN")
-	other.fails("DELETE FROM t WHERE id = 3", mysql.ERLockDeadlock, "locked")
+	other.do("SET innodb_lock_wait_timeout = 0", "BEGIN")
+	other.fails("DELETE FROM t WHERE id = 3", mysql.ERLockWaitTimeout, "timeout")
 	s.do("COMMIT", "START TRANSACTION READ ONLY")
 	s.fails("DELETE FROM t", 1792, "READ ONLY")
 }
