@@ -137,8 +137,8 @@ public class Jdbc {
                 same(ask(a, read).equals(before), level != Connection.TRANSACTION_READ_COMMITTED);
                 final int id = row;
                 Check write = () -> { run(a, raise, id); a.commit(); };
-                // Row 1 would be a lost update, and row 2 rests on a stale read.
-                if (level == Connection.TRANSACTION_SERIALIZABLE || level == Connection.TRANSACTION_REPEATABLE_READ && row == 1) {
+                // Either write rests on a stale read. At the other levels it sees the newest row.
+                if (level == Connection.TRANSACTION_SERIALIZABLE) {
                     fails(SQLTransactionRollbackException.class, 1213, write);
                     a.rollback();
                 }

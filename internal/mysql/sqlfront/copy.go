@@ -91,7 +91,7 @@ func (c *copier) Close(ctx *sql.Context) error {
 		return err
 	}
 	s.front.definitions.Delete(c.table.Format.ID)
-	return c.table.reload(ctx)
+	return cmp.Or(s.relockTables(ctx), c.table.reload(ctx))
 }
 
 // copyTo changes the table's declaration by copying its rows. The columns that stay keep their values.

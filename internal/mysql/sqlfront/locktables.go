@@ -31,13 +31,12 @@ type tableLocks struct {
 }
 
 func (s *Session) lockTables(ctx *sql.Context, n *plan.LockTables) (sql.RowIter, error) {
-	locks := &tableLocks{group: backend.LockGroup(rand.Uint64() | 1), writable: map[string]bool{}}
-	writes := false
+	writable, writes := map[string]bool{}, false
 	for _, l := range n.Locks {
 		writes = writes || l.Write
 		transform.InspectWithOpaque(ctx, l.Table, func(_ *sql.Context, n sql.Node) bool {
 			if t := tableOf(n); t != nil {
-				locks.writable[t.Format.Name] = locks.writable[t.Format.Name] || l.Write
+				writable[t.Format.Name] = writable[t.Format.Name] || l.Write
 			}
 			return true
 		})
@@ -54,22 +53,36 @@ func (s *Session) lockTables(ctx *sql.Context, n *plan.LockTables) (sql.RowIter,
 	} else if err != nil {
 		return nil, err
 	}
+	return sql.RowsToRowIter(), s.holdTables(ctx, &tableLocks{group: backend.LockGroup(rand.Uint64() | 1), writable: writable})
+}
+
+// relockTables locks the tables anew, after a copy has taken the place of one.
+func (s *Session) relockTables(ctx *sql.Context) error {
+	if s.lockedTables == nil {
+		return nil
+	}
+	return s.holdTables(ctx, &tableLocks{group: s.lockedTables.group, writable: s.lockedTables.writable})
+}
+
+// holdTables takes some locks, and then releases those that the session had.
+func (s *Session) holdTables(ctx *sql.Context, locks *tableLocks) error {
 	lifetime, cancel := context.WithCancel(context.Background())
 	inner, err := s.front.backend.Begin(lifetime, backend.TxnOptions{Waits: true, Group: locks.group, After: s.lastCommit})
 	if err != nil {
 		cancel()
-		return nil, s.fail(err)
+		return s.fail(err)
 	}
-	locks.holder, s.lockedTables = &transaction{Txn: inner, cancel: cancel, watched: ctx}, locks
-	if err = locks.acquire(); err == nil {
+	locks.holder = &transaction{Txn: inner, cancel: cancel, watched: ctx}
+	err = locks.acquire()
+	s.releaseTables()
+	if s.lockedTables = locks; err == nil {
 		// The session must see all that the last holder has committed.
 		s.lastCommit, err = inner.Snapshot()
 	}
 	if s.statement.locks.failure = nil; err != nil {
 		s.releaseTables()
-		return nil, s.fail(err)
 	}
-	return sql.RowsToRowIter(), nil
+	return s.fail(err)
 }
 
 // acquire takes the locks in the order of the names, so that two such statements can't deadlock.
@@ -77,7 +90,9 @@ func (l *tableLocks) acquire() error {
 	tx := l.holder
 	for _, name := range slices.Sorted(maps.Keys(l.writable)) {
 		format, err := tx.Table(name)
-		if err != nil {
+		if errors.Is(err, errs.ErrNoTable) {
+			continue
+		} else if err != nil {
 			return err
 		}
 		for lock := func() error { return tx.Lock(backend.Locks{Table: format.ID, Whole: true, Shared: !l.writable[name]}) }; ; {

@@ -59,7 +59,7 @@ func TestWhatIsNotSupportedSaysSoAndLeavesNothing(t *testing.T) {
 		"CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW SET NEW.d = NULL":              "triggers",
 		"DROP DATABASE kivi":                                                             "dropping",
 		"CREATE USER someone":                                                            "kivi credentials",
-		"SELECT * FROM t FOR UPDATE SKIP LOCKED":                                         "SKIP LOCKED",
+		"SELECT count(*) FROM t FOR UPDATE SKIP LOCKED":                                  "SKIP LOCKED",
 	} {
 		s.fails(statement, 0, words)
 	}

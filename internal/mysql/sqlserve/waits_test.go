@@ -105,6 +105,8 @@ func TestInterleavings(t *testing.T) {
 			check.Equal(t, <-outcome, "")
 		}
 		other.expect("SELECT n FROM t", "20; 22")
+		s.do("INSERT INTO t VALUES (3, 0)")
+		other.expect("SELECT n FROM t", "20; 22")
 	})
 	t.Run("reference", func(t *testing.T) {
 		conns := referenceConns(t, 3)
@@ -232,7 +234,7 @@ func (c *conn) transfer(take, give string) error {
 	const read = "SELECT count(*), count(DISTINCT id) FROM t WHERE n BETWEEN -1000000 AND 1000000"
 	for {
 		err := c.try("BEGIN; " + read + "; " + take + "; " + give)
-		if codeOf(err) == mysql.ERLockDeadlock && strings.Contains(err.Error(), "deadlock") {
+		if codeOf(err) == mysql.ERLockDeadlock && strings.Contains(err.Error(), "a deadlock was found") {
 			continue
 		} else if err != nil {
 			return err
@@ -240,7 +242,8 @@ func (c *conn) transfer(take, give string) error {
 		if lines, err := c.read(read); err != nil || lines[0] != "5 5" {
 			return errors.Join(err, fmt.Errorf("the index has %s accounts", lines))
 		}
-		if err = c.try("COMMIT"); codeOf(err) != mysql.ERLockDeadlock {
+		// On a cluster, a commit may arrive after that of a Serializable reader with a later timestamp.
+		if err = c.try("COMMIT"); err == nil || !strings.Contains(err.Error(), "committed later has read it") {
 			return err
 		}
 	}
