@@ -157,8 +157,13 @@ func (c converting) Next(ctx *sql.Context) (sql.Row, error) {
 	if r[c.at] == nil || c.to.AutoIncrement || c.to.Generated != nil || from == sqlvalue.Enum && to == sqlvalue.Enum {
 		return r, nil
 	}
-	if to == sqlvalue.JSON {
+	text, _ := r[c.at].(string)
+	switch fractional := from == sqlvalue.Decimal || strings.Contains(text, "."); {
+	case to == sqlvalue.JSON:
 		r[c.at] = sqltable.ExactJSON(r[c.at])
+	case from == sqlvalue.Decimal && (to == sqlvalue.Time || to == sqlvalue.Enum || to == sqlvalue.Set), fractional && to == sqlvalue.Year:
+		// The engine would round it in another way.
+		return nil, unsupported("converting a number with decimal places to " + c.to.Type.String())
 	}
 	v, err := c.from.Encode(ctx, c.read[c.at])
 	if err == nil {

@@ -46,6 +46,10 @@ func (d delimited) line(ctx *sql.Context) (fields [][]byte, _ error) {
 			return nil, err
 		}
 		fields = append(fields, field)
+		// A terminator at the very end starts no field.
+		if _, err := d.in.Peek(1); errors.Is(err, io.EOF) {
+			break
+		}
 	}
 	return fields, nil
 }
@@ -56,6 +60,17 @@ func (d delimited) ends() (field, line bool) {
 		return true, true
 	}
 	return d.skip(d.format.FieldsTerminatedBy), false
+}
+
+// unfinished returns a field in which the file has ended. An open quote and a last escape character are text.
+func unfinished(text []byte, quote, escape string, enclosed, escapes bool) []byte {
+	if escapes {
+		text = append(text, escape...)
+	}
+	if enclosed {
+		text = append([]byte(quote), text...)
+	}
+	return text
 }
 
 func (d delimited) field(ctx *sql.Context) (text []byte, last bool, _ error) {
@@ -78,14 +93,15 @@ func (d delimited) field(ctx *sql.Context) (text []byte, last bool, _ error) {
 			text = append(text, quote...)
 			continue
 		}
+		if escape == quote && d.skip(quote+quote) {
+			text = append(text, quote...)
+			continue
+		}
 		escapes := escape != quote && d.skip(escape)
 		c, err := d.in.ReadByte()
 		switch {
-		case errors.Is(err, io.EOF) && escapes:
-			return append(text, escape...), true, nil
 		case errors.Is(err, io.EOF):
-			// The quote was never closed, and so is text.
-			return append([]byte(quote), text...), true, nil
+			return unfinished(text, quote, escape, enclosed, escapes), true, nil
 		case err == nil && len(text) == cap(text):
 			err = checkMemory(ctx, bytesPerResultByte*len(text))
 		}

@@ -134,6 +134,11 @@ func (l *loader) row(ctx *sql.Context, fields [][]byte) (r sql.Row, err error) {
 		case i < len(fields):
 			given[at] = true
 			r[at], err = l.value(ctx, field, l.table.Columns[at])
+		case l.defaults[at] != nil:
+			// A line that is too short leaves its type's zero in place of a default other than NULL.
+			if r[at], err = l.defaults[at].Eval(ctx, r); r[at] != nil && l.format.DestSch[at].Default.IsLiteral() {
+				given[at], r[at] = true, l.table.Columns[at].Type.Zero()
+			}
 		}
 		if err != nil {
 			return nil, err

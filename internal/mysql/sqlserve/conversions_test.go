@@ -58,6 +58,8 @@ func TestChangedColumnsAreConvertedAsMySQLDoes(t *testing.T) {
 			s.do("DROP TABLE t")
 		}
 	}
+	s.do("CREATE TABLE t (a DECIMAL(2,1))", "INSERT INTO t VALUES (2.5)")
+	s.fails("ALTER TABLE t MODIFY a TIME(6)", 1235, "decimal places")
 }
 
 func TestStoredColumnsFollowAChange(t *testing.T) {
@@ -74,11 +76,13 @@ func TestLoadDataSplitsItsFileAsMySQLDoes(t *testing.T) {
 	s.do("CREATE TABLE t (id INT PRIMARY KEY, s VARCHAR(20) DEFAULT 'none', n INT DEFAULT 7)")
 	const csv = `FIELDS TERMINATED BY ',' OPTIONALLY ENCLOSED BY '"'`
 	for _, c := range [][3]string{
-		{"1,\"a\nb,\",1\n2,\"a \"\"b\"\" c\",2\n3,\"NULL\",NULL\n4,NULL,\\N\n5,\"a\"b\",", csv, "1 [a\nb,] 1; 2 [a \"b\" c] 2; 3 [NULL] NULL; 4 NULL NULL; 5 [a\"b] 0"},
+		{"1,\"a\nb,\",1\n2,\"a \"\"b\"\" c\",2\n3,\"NULL\",NULL\n4,NULL,\\N\n5,\"a\"b\",\n", csv, "1 [a\nb,] 1; 2 [a \"b\" c] 2; 3 [NULL] NULL; 4 NULL NULL; 5 [a\"b] 0"},
 		{"1\tNULL\t1\n2\ta\\\tb\\\nc\\N\t2\n1\tagain\t1\n", "", "1 [NULL] 1; 2 [a\tb\ncN] 2"},
 		{"1\tcaf\xe9\t1\n", "CHARACTER SET latin1", "1 [café] 1"},
 		{"head\r\n5,1\r\n", csv + ` LINES TERMINATED BY '\r\n' IGNORE 1 LINES (n, id)`, "1 [none] 5"},
 		{"skipped\nx>1\ta\n", "LINES STARTING BY '>' (id, @s) SET s = upper(@s), n = id + 1", "1 [A] 2"},
+		{"1,\"a\\", csv, "1 [\"a\\] 0"},
+		{"1,a\"\"b,", csv + ` ESCAPED BY '"'`, "1 [a\"b] 0"},
 		{"2\n", "(@id) SET id = @id * 2", "4 [none] 7"},
 	} {
 		driver.RegisterReaderHandler(t.Name(), func() io.Reader { return strings.NewReader(c[0]) })
