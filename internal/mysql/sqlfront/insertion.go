@@ -37,6 +37,10 @@ type newRow struct {
 
 func (s *Session) insertDirect(ctx *sql.Context, source *directRows) (_ *sqltypes.Result, err error) {
 	bound := source.Insertion
+	if source.Plan == nil && len(bound.ForeignKeys) > 0 {
+		// Only a lock can show that a missing parent is about to be committed.
+		s.takeLocks()
+	}
 	n := inserter{writer: source.writerOf(bound.Rules), bound: bound, auto: autoColumn(&bound.Declaration), keepsZero: source.settings.keepsZero}
 	if n.strict = n.strict && !bound.Ignores; source.Plan == nil {
 		err = n.gather(nil)

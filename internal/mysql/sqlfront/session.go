@@ -149,7 +149,7 @@ func (s *Session) Statement(ctx context.Context, run func() (silent bool, _ erro
 	defer s.purgeTemporaries(ctx)
 	var backoff wait.Backoff
 	for start, autocommits, repeated := time.Now(), s.autocommits(), false; ; repeated = true {
-		s.statement = statement{mark: s.tx.mark(), locks: lockState{repeated: repeated}}
+		s.statement = statement{mark: s.tx.mark(), locks: lockState{needed: repeated}}
 		s.warned.Store(0)
 		silent, err := guarded(run)
 		if s.restarts(silent) {

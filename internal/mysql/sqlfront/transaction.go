@@ -83,7 +83,7 @@ func (s *Session) open() (*transaction, error) {
 			options.Isolation = backend.Serializable
 		}
 	}
-	needsLocks := !options.ReadOnly && (s.statement.locks.repeated || s.statement.forUpdate || s.lockedTables != nil)
+	needsLocks := !options.ReadOnly && (s.statement.locks.needed || s.statement.forUpdate || s.lockedTables != nil)
 	if options.Isolation != backend.Locking && (needsLocks || !options.Deferred) {
 		options.Waits, options.Deferred = true, false
 	}

@@ -49,8 +49,8 @@ func rowTimeout() sql.SystemVariable {
 // lockState is what a statement knows of its locks.
 type lockState struct {
 	sqlplan.LockClause
-	// repeated says that an earlier attempt has failed.
-	repeated bool
+	// needed says that it takes locks even if it is its own transaction, as it does once an attempt has failed.
+	needed bool
 	// failure is why it has not got a row, and so must not commit.
 	failure error
 }
@@ -71,6 +71,13 @@ func (s *Session) see(tx *transaction) error {
 		_, err = tx.Snapshot()
 	}
 	return s.fail(err)
+}
+
+// takeLocks makes a statement that has yet to read or write a row do so with locks.
+func (s *Session) takeLocks() {
+	if s.statement.locks.needed = true; s.tx != nil && !s.tx.undoable && !s.tx.waits && !s.tx.holding {
+		s.rollback()
+	}
 }
 
 // restarts undoes a statement that has found a row changed, and reports whether it can start again.

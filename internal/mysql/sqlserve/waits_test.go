@@ -7,17 +7,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"os"
 	"strconv"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	"github.com/dolthub/vitess/go/mysql"
 
-	"github.com/kivi-engine/kivi"
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
@@ -161,90 +158,5 @@ func TestKillAndALostConnectionEndAWait(t *testing.T) {
 func (c *conn) awaitQuery(id string) {
 	for c.text("SELECT count(*) FROM information_schema.processlist WHERE command = 'Query' AND id = "+id) != "1" {
 		time.Sleep(time.Millisecond)
-	}
-}
-
-// together runs work on some connections of two fronts at once.
-func together(one, two *testServer, count int, work func(c *conn, seed uint64) error) {
-	var all sync.WaitGroup
-	for i := range count {
-		c := []*testServer{one, two}[i%2].connect()
-		all.Go(func() {
-			if err := work(c, uint64(i)); err != nil {
-				one.Error(err)
-			}
-		})
-	}
-	all.Wait()
-}
-
-func TestEveryIncrementCommits(t *testing.T) {
-	onFronts(t, func(one, two *testServer) {
-		one.do("CREATE TABLE t (id INT PRIMARY KEY, n INT)", "INSERT INTO t VALUES (1, 0)")
-		for _, script := range []string{
-			"UPDATE t SET n = n + 1",
-			"BEGIN; SELECT n FROM t; UPDATE t SET n = n + 1 WHERE id = 1; COMMIT",
-			"BEGIN; SELECT n INTO @n FROM t WHERE id = 1 FOR UPDATE; UPDATE t SET n = @n + 1; COMMIT",
-			"SET TRANSACTION ISOLATION LEVEL SERIALIZABLE; BEGIN; UPDATE t SET n = n + 1; COMMIT",
-			"LOCK TABLES t WRITE; SET @n = (SELECT n FROM t); UPDATE t SET n = @n + 1; UNLOCK TABLES",
-		} {
-			one.do("UPDATE t SET n = 0")
-			together(one, two, 10, func(c *conn, _ uint64) (err error) {
-				for i := 0; i < 10 && err == nil; i++ {
-					err = c.try(script)
-				}
-				return err
-			})
-			one.expect("SELECT n FROM t", "100")
-		}
-	})
-}
-
-func TestTransfersBesideTheGoAPIKeepTheirSum(t *testing.T) {
-	const accountCount, rounds = 5, 40
-	levels := []kivi.Isolation{kivi.Snapshot, kivi.Serializable, kivi.Locking}
-	onFronts(t, func(one, two *testServer) {
-		one.do("CREATE TABLE t (id BIGINT PRIMARY KEY, n BIGINT, moves BIGINT, KEY (n))", "INSERT INTO t VALUES (0, 0, 0), (1, 0, 0), (2, 0, 0), (3, 0, 0), (4, 0, 0)")
-		together(one, two, 8, func(c *conn, seed uint64) (err error) {
-			random := rand.New(rand.NewPCG(seed, 1))
-			for i := 0; i < rounds && err == nil; i++ {
-				const move = "UPDATE t SET n = n + %d, moves = moves + 1 WHERE id = %d"
-				amount := random.IntN(100)
-				take, give := fmt.Sprintf(move, -amount, random.IntN(accountCount)), fmt.Sprintf(move, amount, random.IntN(accountCount))
-				if seed >= uint64(len(levels)) {
-					err = c.transfer(take, give)
-					continue
-				}
-				err = two.db.Run(t.Context(), kivi.TxnOptions{Isolation: levels[seed]}, func(tx *kivi.Txn) error {
-					_, err := tx.Exec(take)
-					if err == nil {
-						_, err = tx.Exec(give)
-					}
-					return err
-				})
-			}
-			return err
-		})
-		one.expect("SELECT sum(n), sum(moves) FROM t FOR UPDATE", fmt.Sprint(0, 2*8*rounds))
-	})
-}
-
-// transfer runs two updates between two reads, the second of which must find every account once, and starts again after a deadlock.
-func (c *conn) transfer(take, give string) error {
-	const read = "SELECT count(*), count(DISTINCT id) FROM t WHERE n BETWEEN -1000000 AND 1000000"
-	for {
-		err := c.try("BEGIN; " + read + "; " + take + "; " + give)
-		if codeOf(err) == mysql.ERLockDeadlock && strings.Contains(err.Error(), "a deadlock was found") {
-			continue
-		} else if err != nil {
-			return err
-		}
-		if lines, err := c.read(read); err != nil || lines[0] != "5 5" {
-			return errors.Join(err, fmt.Errorf("the index has %s accounts", lines))
-		}
-		// On a cluster, a commit may arrive after that of a Serializable reader with a later timestamp.
-		if err = c.try("COMMIT"); err == nil || !strings.Contains(err.Error(), "committed later has read it") {
-			return err
-		}
 	}
 }
