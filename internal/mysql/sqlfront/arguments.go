@@ -3,6 +3,7 @@
 package sqlfront
 
 import (
+	"bytes"
 	"fmt"
 	"math"
 	"strconv"
@@ -66,8 +67,52 @@ func textArgument(text []byte, collation sql.CollationID, coercibility sqlvalue.
 	}
 }
 
+var timeKinds = map[querypb.Type]sqlvalue.Kind{
+	sqltypes.Date: sqlvalue.Date, sqltypes.Datetime: sqlvalue.Datetime, sqltypes.Timestamp: sqlvalue.Datetime, sqltypes.Time: sqlvalue.Time,
+}
+
+func timeArgument(text []byte, kind sqlvalue.Kind) (arg sqlplan.Argument, _ error) {
+	var ok bool
+	if arg.Type.Kind = kind; kind == sqlvalue.Time {
+		arg.Value = value.OfInt(0)
+		arg.Value.Int, _, ok = sqlvalue.ParseTime(text)
+	} else {
+		var m sqlvalue.Moment
+		m, ok = sqlvalue.ParseMoment(text)
+		arg.Value = m.Value()
+	}
+	if !ok {
+		return arg, errs.Unsupported("the date or time %.80q is not supported here", text)
+	}
+	if arg.Value.Int%int64(time.Second/time.Microsecond) != 0 {
+		arg.Type.Scale = sqlvalue.MostTimeScale
+	}
+	if kind == sqlvalue.Date {
+		day, err := value.OfTime(value.Date, arg.Value.Time())
+		return sqlplan.Argument{Value: day, Type: sqlvalue.Type{Kind: kind}}, err
+	}
+	return arg, nil
+}
+
+// MendTimes rewrites the bound dates and times as MySQL writes them. The protocol library drops all their leading zeros, so that it gives
+// 4 µs as ".4".
+func MendTimes(bound map[string]*querypb.BindVariable, declared []int32) {
+	for i, t := range declared {
+		kind, v := timeKinds[querypb.Type(t)], bound["v"+strconv.Itoa(i+1)]
+		if kind == sqlvalue.Null || len(v.GetValue()) == 0 {
+			continue
+		}
+		if whole, micros, has := bytes.Cut(v.Value, []byte(".")); has {
+			v.Value = fmt.Appendf(nil, "%s.%06s", whole, micros)
+		}
+		if arg, err := timeArgument(v.Value, kind); err == nil {
+			v.Value = arg.Type.AppendText(nil, arg.Value)
+		}
+	}
+}
+
 // argumentsOf returns those of a prepared statement, in their order.
-func (s *Session) argumentsOf(bound map[string]*querypb.BindVariable) ([]sqlplan.Argument, error) {
+func (s *Session) argumentsOf(bound map[string]*querypb.BindVariable, declared []int32) ([]sqlplan.Argument, error) {
 	args := make([]sqlplan.Argument, len(bound))
 	for i := range args {
 		var err error
@@ -82,6 +127,8 @@ func (s *Session) argumentsOf(bound map[string]*querypb.BindVariable) ([]sqlplan
 		case sqltypes.IsFloat(v.Type):
 			x, _ := strconv.ParseFloat(string(v.Value), 64)
 			args[i], err = doubleArgument(x)
+		case sqltypes.IsQuoted(v.Type) && timeKinds[querypb.Type(declared[i])] != sqlvalue.Null:
+			args[i], err = timeArgument(v.Value, timeKinds[querypb.Type(declared[i])])
 		default:
 			args[i] = textArgument(v.Value, s.settings.Collation, sqlvalue.Literal)
 		}

@@ -38,6 +38,8 @@ type Request struct {
 	// Prepared says that the client will run it again. Args then has its arguments, by the protocol library's names.
 	Prepared bool
 	Args     map[string]*querypb.BindVariable
+	// Types has the querypb.Type that the client has given each.
+	Types []int32
 }
 
 // direct is a parsed statement, with its last plan.
@@ -73,7 +75,7 @@ func (s *Session) Run(ctx *sql.Context, r Request, send mysql.ResultSpoolFn) (re
 	if err != nil {
 		return "", err
 	}
-	args, err := s.argumentsOf(r.Args)
+	args, err := s.argumentsOf(r.Args, r.Types)
 	if err == nil {
 		err = s.bindDirect(ctx, d, args)
 	}
@@ -197,7 +199,7 @@ func (s *Session) bindDirect(ctx *sql.Context, d *direct, args []sqlplan.Argumen
 
 func (s *Session) plan(ctx *sql.Context, d *direct, args []sqlplan.Argument) error {
 	lookups, current := &lookups{ctx: ctx}, s.currentSettings(ctx)
-	bound, err := sqlplan.Bind(ctx, d.tree, sqlplan.Input{Session: lookups, Args: args, FixesArgs: d.fixesArgs, Settings: current.Settings})
+	bound, err := sqlplan.Bind(ctx, d.tree, sqlplan.Input{Session: lookups, Database: current.database, Args: args, FixesArgs: d.fixesArgs, Settings: current.Settings})
 	if err != nil {
 		return err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/kivi-engine/kivi/internal/base/errs"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlplan"
 	"github.com/kivi-engine/kivi/internal/mysql/sqlvalue"
 )
 
@@ -78,8 +79,6 @@ func engineError(err error) error {
 		return err
 	}
 	switch text := err.Error(); {
-	case strings.Contains(text, "has returned more than one row"):
-		return mysql.NewSQLError(mysql.ERSubqueryNo1Row, "21000", "Subquery returns more than 1 row")
 	case strings.Contains(text, "overflow in") && strings.Contains(text, "the type decimal"):
 		return errs.Unsupported("%s", text)
 	case strings.Contains(text, "overflow in"):
@@ -122,6 +121,8 @@ func (s *statement) explain(err error) error {
 		return s.duplicate
 	case ok && s.keys.violation != nil && e.Num == s.keys.violation.Num:
 		return s.keys.violation
+	case ok && (strings.Contains(e.Message, sqlplan.AnyFunction) || strings.Contains(e.Message, sqlplan.AllFunction)) && s.indirect == nil && unknownFunction.MatchString(e.Message):
+		return unsupported("ANY and ALL in a view or in an indirect statement")
 	case ok && s.indirect != nil && unknownFunction.MatchString(e.Message):
 		return coded(s.indirect)
 	default:

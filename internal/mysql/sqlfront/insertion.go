@@ -67,9 +67,14 @@ func (n *inserter) gather(at cells) (err error) {
 	values := make([]value.Value, len(n.Format.Columns))
 	for _, cells := range n.bound.Rows {
 		var made newRow
+		var defaults []sqlplan.Formula
 		n.row++
 		for i, c := range n.Columns {
 			given := cells[i].Argument
+			if cells[i].Default != nil {
+				defaults, values[c.Place] = append(defaults, *cells[i].Default), value.Value{}
+				continue
+			}
 			if cells[i].Place >= 0 {
 				given.Value = at(cells[i].Place)
 			}
@@ -81,6 +86,9 @@ func (n *inserter) gather(at cells) (err error) {
 			if err != nil {
 				return err
 			}
+		}
+		if err := n.compute(defaults, values, nil); err != nil {
+			return err
 		}
 		made.generates = made.generates || n.auto != nil && values[n.auto.Place].Int == 0 && !n.keepsZero
 		if made.data, err = n.pack(values); err != nil {

@@ -24,7 +24,9 @@ type lexer struct {
 	ansiQuotes bool
 	// inCode says that the text is that of a codeToken.
 	inCode bool
-	at     int
+	// asMySQL makes it take -- and // for operators where MySQL does, and the parser does not.
+	asMySQL bool
+	at      int
 	// last is the kind of the last token. An @ at userEnd would be that of user@host, and no variable.
 	last    tokenKind
 	userEnd int
@@ -75,7 +77,7 @@ func (l *lexer) scan() tokenKind {
 	case c == '@' && (l.userEnd == 0 || l.userEnd != l.at-1):
 		l.skipVariable()
 		return nameToken
-	case c == '#' || strings.HasPrefix(rest, "--") || strings.HasPrefix(rest, "//"):
+	case c == '#' || (strings.HasPrefix(rest, "--") || strings.HasPrefix(rest, "//")) && !l.isOperator(rest):
 		l.skipPast("\n")
 		return endToken
 	case strings.HasPrefix(rest, "/*"):
@@ -87,6 +89,11 @@ func (l *lexer) scan() tokenKind {
 	default:
 		return symbolToken
 	}
+}
+
+// isOperator is for a text that starts with -- or //. Before a statement, those can only be meant as a comment.
+func (l *lexer) isOperator(rest string) bool {
+	return l.asMySQL && l.last != endToken && (rest[0] == '/' || len(rest) > 2 && rest[2] > ' ') && !strings.HasSuffix(strings.TrimSpace(l.text[:l.at-1]), ";")
 }
 
 func (l *lexer) skipWhile(belongs func(byte) bool) {

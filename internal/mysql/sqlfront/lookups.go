@@ -125,7 +125,7 @@ func (l *lookups) Variable(name string, scope ast.SetScope) (sqlplan.Argument, e
 	var err error
 	switch scope {
 	case ast.SetScope_User:
-		_, x, err = l.ctx.GetUserVariable(l.ctx, name)
+		_, x, err = l.ctx.GetUserVariable(l.ctx, strings.Trim(name, "'\"`"))
 		return argumentOf(l.ctx, x, sqlvalue.Implicit, err)
 	case ast.SetScope_Session:
 		x, err = l.ctx.GetSessionVariable(l.ctx, name)

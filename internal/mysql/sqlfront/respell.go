@@ -4,6 +4,7 @@ package sqlfront
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/kivi-engine/kivi/internal/mysql/sqlplan"
@@ -16,13 +17,20 @@ import (
 //	DATE '2001-02-03'   DATE('2001-02-03'), and likewise TIME and TIMESTAMP
 //	> ALL (SELECT …)    > kivi_all((SELECT …)), and likewise ANY and SOME
 //	FOR SHARE           LOCK IN SHARE MODE, or with options FOR UPDATE OF kivi_share
+//	1--2                1- -2, which the parser would take for a comment
+//	/*!90000 … */       nothing, since that is for a later version
 func (s *Session) Respell(text string) string {
 	text = s.decode(text)
 	mode, _ := s.GetSessionVariable(nil, "sql_mode")
 	modes, _ := mode.(string)
-	r := respeller{lexer: lexer{text: text, ansiQuotes: strings.Contains(modes, "ANSI")}}
+	return respell(lexer{text: text, ansiQuotes: strings.Contains(modes, "ANSI"), asMySQL: true})
+}
+
+func respell(tokens lexer) string {
+	r := respeller{lexer: tokens}
 	var before, last token
 	for {
+		previousEnd := r.at
 		kind, word := r.next()
 		now := token{kind, word, r.at}
 		switch {
@@ -30,6 +38,10 @@ func (s *Session) Respell(text string) string {
 			return r.result()
 		case kind == stringToken:
 			r.literal(last, now)
+		case kind == codeToken && !r.inCode:
+			r.code(previousEnd, word)
+		case kind == symbolToken && (word == "-" || word == "/") && strings.HasPrefix(r.text[r.at:], word):
+			r.replace(r.at, r.at, " ")
 		case word == "(" && kind == symbolToken:
 			r.open(before, last, now)
 		case word == ")" && kind == symbolToken:
@@ -75,6 +87,24 @@ func (r *respeller) result() string {
 	}
 	r.replace(len(r.text), len(r.text), "")
 	return r.out.String()
+}
+
+// version is that of MySQL which the front reports, as a comment names it.
+const version = 80031
+
+// code respells a comment that is run, which has just been read and starts after some offset.
+func (r *respeller) code(after int, inside string) {
+	end := r.at - len("*/")
+	if !strings.HasSuffix(r.text[:r.at], "*/") || end-len(inside) < after {
+		return
+	}
+	head := r.text[after : end-len(inside)]
+	opening := strings.TrimRight(head, "0123456789")
+	if needed, _ := strconv.Atoi(head[len(opening):]); needed > version && strings.HasSuffix(opening, "/*!") {
+		r.replace(after+len(opening)-1, after+len(opening), " ")
+	} else if respelled := respell(lexer{text: inside, inCode: true, asMySQL: true, last: symbolToken}); respelled != inside {
+		r.replace(end-len(inside), end, respelled)
+	}
 }
 
 var keptEscapes = strings.NewReplacer(`\\`, `\\`, `\_`, `\\_`, `\%`, `\\%`)

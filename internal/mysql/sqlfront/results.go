@@ -46,6 +46,9 @@ func fieldsOf(ctx *sql.Context, columns []sqlplan.Column) []*querypb.Field {
 		case t.Kind == sqlvalue.Float || t.Kind == sqlvalue.Double:
 			f.Decimals = anyPlaces
 		}
+		if t.Kind == sqlvalue.Integer && t.Declared != nil {
+			f.Type = t.Declared.Type()
+		}
 		flags := map[querypb.MySqlFlag]bool{querypb.MySqlFlag_NOT_NULL_FLAG: c.NotNull}
 		if own := c.Origin; own != nil {
 			f.Type, f.ColumnLength = own.Type.Type(), own.Type.MaxTextResponseByteLength(ctx)

@@ -101,6 +101,10 @@ func ofBits(name string, ofNone int) aggregator {
 // aggregateOf binds the call of an aggregate, whose arguments bind binds.
 func (k *block) aggregateOf(e *ast.FuncExpr, bind func(ast.Expr) term, emit emitter) term {
 	name := e.Name.Lowered()
+	if name == "count" && e.Distinct && len(e.Exprs) > 1 {
+		parts := mapped(arguments(e.Exprs), func(e ast.Expr) *plan.Scalar { return k.identityText(bind(e)) })
+		return counted(emit("count", k.unlessNull(k.apply("concat_ws", append([]*plan.Scalar{constantText(",")}, parts...)...), parts...)))
+	}
 	if len(e.Exprs) != 1 {
 		unsupported("%s of %d arguments", name, len(e.Exprs))
 	}
@@ -125,7 +129,7 @@ func (k *block) enterAggregate() (leave func()) {
 // addCall adds an aggregate to the block's groups. One that reads only columns of an outer query would belong to that.
 func (k *block) addCall(call plan.Call) *plan.Scalar {
 	if read := plan.ColumnsOf(call.Args); !read.Empty() && k.env.outer != nil && !read.Meets(k.produced()) {
-		unsupported("an aggregate of an outer query's columns")
+		never("an aggregate of an outer query's columns")
 	}
 	return k.groups.addCall(k.binder, call)
 }

@@ -42,6 +42,8 @@ type Argument struct {
 // Input is what a query is bound to.
 type Input struct {
 	Session
+	// Database is the current one.
+	Database string
 	// Args has an argument for each parameter.
 	Args []Argument
 	// FixesArgs makes a plan that serves only these arguments, in which every function of them has been computed.
@@ -116,6 +118,11 @@ func refuse(code int, state, format string, args ...any) {
 
 func unsupported(format string, args ...any) {
 	fail(errs.Unsupported("KiVi does not support "+format, args...))
+}
+
+// never fails as unsupported does, for a statement that go-mysql-server is known to get wrong.
+func never(what string) {
+	refuse(mysql.ERNotSupportedYet, mysql.SSClientError, "KiVi does not support %s", what)
 }
 
 // caught must be deferred itself. It turns a panic into an error.

@@ -108,6 +108,12 @@ func (k *block) name(n *ast.ColName) term {
 			return x
 		}
 	}
+	// A subquery in the select list can read the entries before it.
+	for owner := k.env.outer; owner != nil && n.Qualifier.IsEmpty(); owner = owner.env.outer {
+		if i := slices.IndexFunc(owner.items, func(it *item) bool { return it.bound != nil && n.Name.EqualString(it.name) }); i >= 0 && owner.perGroup() {
+			return *owner.items[i].bound
+		}
+	}
 	refuse(mysql.ERBadFieldError, "42S22", "Unknown column '%.192s' in '%s'", strings.ReplaceAll(ast.String(n), "`", ""), k.clause)
 	return term{}
 }
@@ -124,11 +130,14 @@ func (k *block) variable(n *ast.ColName) term {
 
 // own binds a name if the block knows it. A column of FROM wins over an alias, except that HAVING prefers the alias to one that is no key.
 func (k *block) own(n *ast.ColName) (_ term, ok bool) {
-	c := k.from.find(n, k.clause)
+	c, ambiguous := k.from.lookUp(n)
 	if n.Qualifier.IsEmpty() && (k.clause == groupClause || k.clause == havingClause || k.clause == orderClause) {
 		if it := k.itemNamed(n.Name.String()); it != nil && (c == nil || k.clause == havingClause && !k.inAggregate && !k.groups.hasKey(c.s)) {
 			return k.itemValue(it), true
 		}
+	}
+	if ambiguous {
+		refuseAmbiguous(n.Name.String(), k.clause)
 	}
 	if c == nil {
 		return term{}, false

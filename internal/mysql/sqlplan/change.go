@@ -100,12 +100,15 @@ func (b *binder) delete(d *ast.Delete, q *Statement) relation {
 	k, from := b.changedRows(d.TableExprs, d.With, d.Where)
 	var targets []*assigned
 	for _, t := range from.tables {
-		if len(d.Targets) == 0 && from.count == 1 || slices.ContainsFunc(d.Targets, func(n ast.TableName) bool { return strings.EqualFold(n.Name.String(), t.alias) }) {
+		if len(d.Targets) == 0 && from.count == 1 || slices.ContainsFunc(d.Targets, func(n ast.TableName) bool { return t.isNamed(n) }) {
 			targets = append(targets, &assigned{Target: Target{Rules: Rules{Definition: t.Definition}}, table: t})
 		}
 	}
+	if len(d.Targets) == 0 && len(targets) == 0 {
+		unsupported("deleting from a view")
+	}
 	if len(targets) != max(len(d.Targets), 1) {
-		unsupported("deleting from these tables")
+		refuse(mysql.ERUnknownTable, "42S02", "Unknown table in MULTI DELETE, or one that is not stored")
 	}
 	return k.changes(q, from, targets, d.OrderBy, d.Limit)
 }
@@ -125,7 +128,7 @@ func (k *block) changes(q *Statement, from source, all []*assigned, order ast.Or
 	}
 	for _, a := range all {
 		if slices.ContainsFunc(q.Targets, func(t Target) bool { return t.Format.ID == a.table.Format.ID }) {
-			unsupported("changing a table under two names")
+			never("changing a table under two names")
 		}
 		a.First = len(r.columns)
 		for place := range a.table.Format.Columns {
@@ -182,14 +185,20 @@ func (b *binder) defaultOf(c *sqltable.Column) term {
 	return null()
 }
 
+func namesColumns(e ast.Expr) (found bool) {
+	_ = ast.Walk(func(node ast.SQLNode) (bool, error) {
+		_, isName := node.(*ast.ColName)
+		found = found || isName
+		return !found, nil
+	}, e)
+	return found
+}
+
 // declared binds a constant expression of a table's declaration.
 func (b *binder) declared(text string) term {
 	e := parseDeclared(text)
-	_ = ast.Walk(func(node ast.SQLNode) (bool, error) {
-		if _, isName := node.(*ast.ColName); isName {
-			unsupported("a default that reads a column here")
-		}
-		return true, nil
-	}, e)
+	if namesColumns(e) {
+		unsupported("a default that reads a column here")
+	}
 	return (&block{binder: b, clause: whereClause}).bind(e)
 }

@@ -110,6 +110,15 @@ func (b *binder) identity(x term) *plan.Scalar {
 	return b.settled(x).s
 }
 
+// identityText is identity as a string without a comma.
+func (b *binder) identityText(x term) *plan.Scalar {
+	s := b.identity(x)
+	if s.Type.Kind.IsText() {
+		return b.call("hex", stringType, s)
+	}
+	return b.cast(s, stringType)
+}
+
 // rank returns what ORDER BY sorts by.
 func (b *binder) rank(x term) *plan.Scalar {
 	if x.t.Kind == sqlvalue.Enum || x.t.Kind == sqlvalue.Set {

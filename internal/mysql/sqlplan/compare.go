@@ -5,7 +5,9 @@ package sqlplan
 import (
 	"bytes"
 	"cmp"
+	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/dolthub/vitess/go/mysql"
 	ast "github.com/dolthub/vitess/go/vt/sqlparser"
@@ -58,8 +60,9 @@ func (b *binder) numberBeside(x, other term) term {
 		}
 	}
 	if x = b.toNumber(x); other.t.Kind == sqlvalue.Year {
-		if v, _ := double(b.toDouble(x)).constant(); !v.IsNull() && v.Float() > 0 && v.Float() < 100 {
-			unsupported("a year of two digits")
+		// A year of two digits is one from 1970 to 2069.
+		if v, _ := double(b.toDouble(x)).constant(); !v.IsNull() && v.Float() >= 1 && v.Float() < 100 {
+			return b.arithmetic(ast.PlusStr, x, integer(number(either(v.Float() < 70, 2000, 1900)), 4))
 		}
 	}
 	return x
@@ -207,6 +210,23 @@ func (b *binder) between(x, from, to term) *plan.Scalar {
 		terms = mapped(terms, func(x term) term { return double(b.toDouble(x)) })
 	}
 	return b.apply("AND", b.compare(">=", terms[0], terms[1]), b.compare("<=", terms[0], terms[2]))
+}
+
+// matches is REGEXP, for the patterns that Go's package takes. Of a collation, only whether it ignores case counts.
+func (b *binder) matches(x, pattern term) *plan.Scalar {
+	const mostPatternBytes = 1 << 12
+	texts, t := b.texts(x, pattern)
+	v, constant := pattern.with(texts[1]).constant()
+	if t.Binary() || !constant || v.IsNull() || len(v.Data) == 0 || len(v.Data) > mostPatternBytes {
+		unsupported("this REGEXP")
+	}
+	if strings.HasSuffix(t.Collation.Name(), "_ci") {
+		v = value.OfString("(?i)" + string(v.Data))
+	}
+	if _, err := regexp.Compile(string(v.Data)); err != nil {
+		unsupported("this pattern: %v", err)
+	}
+	return b.apply("regexp_matches", texts[0], plan.Const(v))
 }
 
 // like takes a negative escape for none.

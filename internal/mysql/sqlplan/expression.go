@@ -17,10 +17,13 @@ func (k *block) bind(e ast.Expr) term { return k.grouped(k.bindNode(e)) }
 
 func (k *block) condition(e ast.Expr) *plan.Scalar { return k.truth(k.bind(e)) }
 
-// row binds a list in brackets, or else one expression.
+// row binds a list in brackets or a subquery, or else one expression.
 func (k *block) row(e ast.Expr) []term {
 	if tuple, ok := bare(e).(ast.ValTuple); ok {
-		return mapped(tuple, k.bind)
+		return slices.Concat(mapped(tuple, k.row)...)
+	}
+	if subquery, ok := bare(e).(*ast.Subquery); ok {
+		return k.rowSubquery(subquery)
 	}
 	return []term{k.bind(e)}
 }
@@ -129,6 +132,8 @@ func (k *block) comparison(op string, e *ast.ComparisonExpr) *plan.Scalar {
 	switch op {
 	case ast.LikeStr:
 		return k.like(k.bind(e.Left), k.bind(e.Right), k.escape(e.Escape))
+	case ast.RegexpStr:
+		return k.matches(k.bind(e.Left), k.bind(e.Right))
 	case ast.InStr:
 		if subquery, ok := bare(e.Right).(*ast.Subquery); ok {
 			return k.anyOf(k.row(e.Left), ast.EqualStr, subquery)
@@ -141,9 +146,7 @@ func (k *block) comparison(op string, e *ast.ComparisonExpr) *plan.Scalar {
 		if subquery, all := quantified(e.Right); subquery != nil {
 			return k.negatedIf(all, k.anyOf(left, either(all, opposites[op], op), subquery))
 		}
-		if _, isSubquery := bare(e.Right).(*ast.Subquery); !isSubquery || len(left) == 1 {
-			return k.compareRows(op, left, k.row(e.Right))
-		}
+		return k.compareRows(op, left, k.row(e.Right))
 	}
 	unsupported("the operator %s here", strings.ToUpper(op))
 	return nil

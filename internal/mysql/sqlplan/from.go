@@ -30,8 +30,12 @@ type source struct {
 // baseTable is one use of a table. The column at a place has the id first + place.
 type baseTable struct {
 	*sqltable.Definition
-	alias string
-	first plan.ColumnID
+	database, alias string
+	first           plan.ColumnID
+}
+
+func (t *baseTable) isNamed(n ast.TableName) bool {
+	return column{table: t.alias, database: t.database}.isIn(n)
 }
 
 func (b *binder) from(tables ast.TableExprs, env environment) source {
@@ -80,12 +84,21 @@ func (b *binder) named(t ast.TableName, alias string, env environment) source {
 	if common := env.with.find(name); common != nil && database == "" {
 		return derived(b.readCommon(common), alias, nil)
 	}
-	if database == "" && strings.EqualFold(name, "dual") {
+	isDual := database == "" && strings.EqualFold(name, "dual")
+	if isDual && name == "dual" && alias == name {
 		return source{node: plan.OneRow()}
 	}
 	table, err := b.Table(database, name)
 	if fail(err); table != nil {
-		return b.scan(table, alias)
+		s := b.scan(table, alias)
+		s.tables[0].database = cmp.Or(database, b.Database)
+		for i := range s.columns {
+			s.columns[i].database = s.tables[0].database
+		}
+		return s
+	}
+	if isDual {
+		return source{node: plan.OneRow()}
 	}
 	view, err := b.View(database, name)
 	fail(err)
@@ -103,7 +116,7 @@ func derived(r relation, alias string, names ast.Columns) source {
 		if slices.ContainsFunc(columns[:i], func(other column) bool { return strings.EqualFold(other.name, c.name) }) {
 			refuse(mysql.ERDupFieldName, "42S21", "Duplicate column name '%.192s'", c.name)
 		}
-		if columns[i].table, columns[i].hex = alias, false; c.t.Kind.Textual() && c.t.Coercibility != sqlvalue.Literal {
+		if columns[i].table, columns[i].database, columns[i].hex = alias, "", false; c.t.Kind.Textual() && c.t.Coercibility != sqlvalue.Literal {
 			columns[i].t.Coercibility = sqlvalue.Implicit
 		}
 	}
@@ -124,7 +137,7 @@ func renamed(columns []column, names ast.Columns) []column {
 }
 
 func (b *binder) scan(d *sqltable.Definition, alias string) source {
-	table := &baseTable{d, alias, b.columns.AddTable(alias, d.Format.Columns)}
+	table := &baseTable{Definition: d, alias: alias, first: b.columns.AddTable(alias, d.Format.Columns)}
 	stored := func(place int) *plan.Scalar { return b.columns.Ref(table.first + plan.ColumnID(place)) }
 	columns := make([]column, len(d.Columns))
 	for i, c := range d.Columns {

@@ -79,8 +79,10 @@ func (k *block) groupBy(list ast.GroupBy) {
 	g := &k.groups
 	for _, e := range list {
 		it := k.itemAt(e)
-		if n, ok := bare(e).(*ast.ColName); ok && n.Qualifier.IsEmpty() && k.from.find(n, groupClause) == nil {
-			it = k.itemNamed(n.Name.String())
+		if n, ok := bare(e).(*ast.ColName); ok && n.Qualifier.IsEmpty() {
+			if c, _ := k.from.lookUp(n); c == nil {
+				it = k.itemNamed(n.Name.String())
+			}
 		}
 		var x term
 		if it == nil {

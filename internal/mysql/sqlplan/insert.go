@@ -4,6 +4,7 @@ package sqlplan
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/dolthub/vitess/go/mysql"
 	ast "github.com/dolthub/vitess/go/vt/sqlparser"
@@ -27,6 +28,8 @@ type Cell struct {
 	Argument
 	// Place is negative for a constant.
 	Place int
+	// Default, unless it is nil, takes the place of both: a default that reads other columns.
+	Default *Formula
 }
 
 // insert returns a relation without a node if all the cells are constants.
@@ -60,18 +63,17 @@ func (b *binder) insert(n *ast.Insert) (r relation, _ *Insertion) {
 			checkCount(len(tuple), len(given), i+1)
 			row := make([]term, len(tuple))
 			for j, e := range tuple {
-				if _, isDefault := e.(*ast.Default); !isDefault {
+				// A term that stays empty stands for the default.
+				if keyword, isDefault := e.(*ast.Default); !isDefault || keyword.ColName != "" {
 					checkNotGenerated(d, given[j])
+					row[j] = k.newValue(e, given[j])
 				}
-				row[j] = k.newValue(e, given[j])
 			}
 			rows = append(rows, row)
 		}
 		r.node = applySteps(plan.OneRow(), k.rowSteps)
 	case ast.SelectStatement:
-		if b.unsettled = append(b.unsettled, source); len(n.OnDup) > 0 {
-			unsupported("ON DUPLICATE KEY with SELECT here")
-		}
+		b.unsettled = append(b.unsettled, source)
 		selected := b.query(source, env)
 		checkCount(len(selected.columns), len(given), 1)
 		r.node, rows = selected.node, make([][]term, 1)
@@ -82,7 +84,7 @@ func (b *binder) insert(n *ast.Insert) (r relation, _ *Insertion) {
 	default:
 		unsupported("this source of rows")
 	}
-	made.Rows, made.OnDuplicate = b.cells(d, given, rows, &r), b.onDuplicate(made.Rules, n.OnDup)
+	made.Rows, made.OnDuplicate = b.cells(made.Rules, given, rows, &r), b.onDuplicate(made.Rules, n.OnDup)
 	if _, selects := n.Rows.(ast.SelectStatement); len(r.columns) == 0 && !selects {
 		return relation{}, made
 	}
@@ -105,6 +107,13 @@ func (b *binder) onDuplicate(r Rules, list ast.OnDup) (a Assignments) {
 	}
 	k := &block{binder: b, from: b.scan(r.Definition, r.alias).scope}
 	for _, e := range list {
+		// It may name a column of the SELECT.
+		_ = ast.Walk(func(node ast.SQLNode) (bool, error) {
+			if n, ok := node.(*ast.ColName); ok && r.proposedAlias == "" && !strings.HasPrefix(n.Name.String(), "@") && k.from.find(n, selectList) == nil {
+				unsupported("reading %.80s in ON DUPLICATE KEY UPDATE", ast.String(n))
+			}
+			return true, nil
+		}, e.Expr)
 		a.Formulas = append(a.Formulas, b.formula(r, Formula{Column: k.assignable(e.Name).origin.column, expr: e.Expr}))
 	}
 	b.addStamps(&a, r, nil)
@@ -117,28 +126,40 @@ func unreadable(d *sqltable.Definition) scope {
 }
 
 // cells fills in the defaults, and adds what is not constant to the columns of r.
-func (b *binder) cells(d *sqltable.Definition, given []*sqltable.Column, rows [][]term, r *relation) [][]Cell {
+func (b *binder) cells(d Rules, given []*sqltable.Column, rows [][]term, r *relation) [][]Cell {
 	const mostComputed = 4096
 	cellOf := func(x term) Cell {
 		if v, constant := x.constant(); constant {
-			return Cell{Argument{v, x.t}, -1}
+			return Cell{Argument: Argument{v, x.t}, Place: -1}
 		}
 		if r.columns = append(r.columns, column{term: x}); len(r.columns) > mostComputed {
 			unsupported("more than %d values that are not constant", mostComputed)
 		}
-		return Cell{Argument{Type: x.t}, len(r.columns) - 1}
+		return Cell{Argument: Argument{Type: x.t}, Place: len(r.columns) - 1}
+	}
+	defaultOf := func(c *sqltable.Column) Cell {
+		if c.Default != nil {
+			if e := parseDeclared(c.Default.String()); namesColumns(e) {
+				return Cell{Default: new(b.formula(d, Formula{Column: c, expr: e}))}
+			}
+		}
+		return cellOf(b.defaultOf(c))
 	}
 	defaults := make([]Cell, len(d.Columns))
 	for i, c := range d.Columns {
 		if !slices.Contains(given, c) {
-			defaults[i] = cellOf(b.defaultOf(c))
+			defaults[i] = defaultOf(c)
 		}
 	}
 	positions := mapped(given, func(c *sqltable.Column) int { return slices.Index(d.Columns, c) })
 	return mapped(rows, func(row []term) []Cell {
 		cells := slices.Clone(defaults)
 		for i, x := range row {
-			cells[positions[i]] = cellOf(x)
+			if x.s == nil {
+				cells[positions[i]] = defaultOf(given[i])
+			} else {
+				cells[positions[i]] = cellOf(x)
+			}
 		}
 		return cells
 	})

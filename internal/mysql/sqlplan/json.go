@@ -24,7 +24,7 @@ var jsonFunctions = map[string]function{
 		return integer(b.call("json_length", intType, b.document(x).s), lengthDigits)
 	}),
 	"json_array": {0, unbounded, func(b *binder, args []term) term {
-		return ofJSON(b.listed("[", mapped(args, b.jsonValue), "]"))
+		return ofJSON(b.call("json_bounded", stringType, b.listed("[", mapped(args, b.jsonValue), "]")))
 	}},
 	"json_object": {0, unbounded, jsonObject},
 }

@@ -5,6 +5,7 @@ package sqlplan
 import (
 	"bytes"
 	"encoding/hex"
+	"math/big"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -38,6 +39,11 @@ func (b *binder) literal(v *ast.SQLVal) term {
 			unsupported("this hexadecimal literal")
 		}
 		x := b.textLiteral(data, sql.Collation_binary)
+		x.hex = true
+		return x
+	case ast.BitVal:
+		bits, _ := new(big.Int).SetString("0"+string(v.Val), 2)
+		x := b.textLiteral(bits.FillBytes(make([]byte, (len(v.Val)+7)/8)), sql.Collation_binary)
 		x.hex = true
 		return x
 	case ast.ValArg:

@@ -13,6 +13,7 @@ var numberFunctions = map[string]function{
 		x = b.toNumber(x)
 		return x.with(b.apply("abs", x.s))
 	}),
+	"rand":         {0, 0, func(b *binder, _ []term) term { return double(b.apply("random")) }},
 	"sign":         unary(func(b *binder, x term) term { return integer(b.apply("sign", b.toNumber(x).s), 1) }),
 	"ceil ceiling": unary(whole("ceil")),
 	"floor":        unary(whole("floor")),

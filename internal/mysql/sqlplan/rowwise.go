@@ -72,7 +72,7 @@ func (b *binder) formula(r Rules, f Formula) Formula {
 func (b *binder) rowBlock(r Rules, row, proposed []column) *block {
 	k := &block{binder: b, clause: selectList, inAggregate: true, from: scopeOf(slices.Clone(row)), proposed: scopeOf(proposed)}
 	for i := 0; r.proposedAlias != "" && i < len(proposed); i++ {
-		k.from.columns = append(k.from.columns, column{proposed[i].term, r.proposedAlias, proposed[i].name, true})
+		k.from.columns = append(k.from.columns, column{term: proposed[i].term, table: r.proposedAlias, name: proposed[i].name, qualifiedOnly: true})
 	}
 	return k
 }

@@ -17,6 +17,8 @@ type column struct {
 	term
 	// table is the alias that qualifies it, if any.
 	table, name string
+	// database is empty unless that is a stored table's.
+	database string
 	// qualifiedOnly keeps a bare name from finding it, as for one side of USING.
 	qualifiedOnly bool
 }
@@ -38,7 +40,7 @@ func scopeOf(columns []column) scope { return scope{columns: columns, star: colu
 func (s scope) beside(other scope) scope {
 	// The columns of one table are neighbours.
 	for i, c := range other.columns {
-		if c.table != "" && (i == 0 || c.table != other.columns[i-1].table) && slices.ContainsFunc(s.columns, c.sharesTable) {
+		if c.table != "" && (i == 0 || !c.sharesTable(other.columns[i-1])) && slices.ContainsFunc(s.columns, c.sharesTable) {
 			refuse(mysql.ERNonUniqTable, mysql.SSClientError, "Not unique table/alias: '%s'", c.table)
 		}
 	}
@@ -48,7 +50,17 @@ func (s scope) beside(other scope) scope {
 	}
 }
 
-func (c column) sharesTable(other column) bool { return c.table == other.table }
+func (c column) sharesTable(other column) bool {
+	return c.table == other.table && strings.EqualFold(c.database, other.database)
+}
+
+// isIn reports whether a qualifier, which may be empty, allows the column.
+func (c column) isIn(t ast.TableName) bool {
+	if t.Name.IsEmpty() {
+		return !c.qualifiedOnly
+	}
+	return strings.EqualFold(c.table, t.Name.String()) && (t.DbQualifier.IsEmpty() || c.database == "" || strings.EqualFold(c.database, t.DbQualifier.String()))
+}
 
 // nullable returns s as it is on the side of an outer join that is padded with NULLs.
 func (s scope) nullable() scope {
@@ -59,18 +71,24 @@ func (s scope) nullable() scope {
 	return scope{columns: mapped(s.columns, padded), star: mapped(s.star, padded), tables: s.tables}
 }
 
-// find returns the column with a name, or nil.
-func (s scope) find(n *ast.ColName, in clause) (found *column) {
-	table, name := n.Qualifier.Name.String(), n.Name.String()
+// lookUp returns the column with a name, or nil.
+func (s scope) lookUp(n *ast.ColName) (found *column, ambiguous bool) {
 	for i := range s.columns {
-		c := &s.columns[i]
-		if !strings.EqualFold(c.name, name) || table == "" && c.qualifiedOnly || table != "" && !strings.EqualFold(c.table, table) {
-			continue
+		if c := &s.columns[i]; n.Name.EqualString(c.name) && c.isIn(n.Qualifier) {
+			if found != nil {
+				return nil, true
+			}
+			found = c
 		}
-		if found != nil {
-			refuseAmbiguous(name, in)
-		}
-		found = c
+	}
+	return found, false
+}
+
+// find is lookUp for a name that must not be ambiguous.
+func (s scope) find(n *ast.ColName, in clause) *column {
+	found, ambiguous := s.lookUp(n)
+	if ambiguous {
+		refuseAmbiguous(n.Name.String(), in)
 	}
 	return found
 }
@@ -88,7 +106,7 @@ func (s scope) expand(star *ast.StarExpr) []column {
 		}
 		return s.star
 	}
-	columns := slices.DeleteFunc(slices.Clone(s.columns), func(c column) bool { return !strings.EqualFold(c.table, table) })
+	columns := slices.DeleteFunc(slices.Clone(s.columns), func(c column) bool { return !c.isIn(star.TableName) })
 	if len(columns) == 0 {
 		refuse(mysql.ERBadTable, "42S02", "Unknown table '%.192s'", table)
 	}

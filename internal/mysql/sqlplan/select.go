@@ -38,6 +38,10 @@ func (b *binder) selectQuery(q *ast.Select, env environment) relation {
 	if b.locks(q) {
 		columns, limit = k.lock(from, columns)
 	}
+	if len(k.groups.Keys) == 0 && len(k.groups.Calls) > 0 {
+		// There is one row, so any column may order it.
+		order = nil
+	}
 	rows := k.aggregated(applySteps(from.node, k.rowSteps), columns, order)
 	return b.finish(relation{applySteps(rows, k.groupSteps), columns}, q.QueryOpts.Distinct, order, limit)
 }
@@ -80,7 +84,7 @@ func nameOf(e *ast.AliasedExpr) string {
 
 // itemAt returns the entry of the select list whose position an expression is, or nil if that is no integer.
 func (k *block) itemAt(e ast.Expr) *item {
-	v, ok := e.(*ast.SQLVal)
+	v, ok := bare(e).(*ast.SQLVal)
 	if !ok || v.Type != ast.IntVal || v.Val[0] == '-' {
 		return nil
 	}

@@ -12,9 +12,39 @@ import (
 	"github.com/kivi-engine/kivi/internal/query/plan"
 )
 
-func (b *binder) setOperation(op *ast.SetOp, env environment) relation {
-	b.unsettled = append(b.unsettled, op.Left, op.Right)
-	return b.combine(op.Type, b.query(op.Left, env), b.query(op.Right, env))
+// setOperation gives the columns of a whole chain of operations their types at once.
+func (b *binder) setOperation(last *ast.SetOp, env environment) relation {
+	chain := []*ast.SetOp{last}
+	for {
+		earlier, ok := chain[0].Left.(*ast.SetOp)
+		if !ok || earlier.With != nil || earlier.Limit != nil || len(earlier.OrderBy) > 0 {
+			break
+		}
+		chain = slices.Insert(chain, 0, earlier)
+	}
+	queries := append([]ast.SelectStatement{chain[0].Left}, mapped(chain, func(op *ast.SetOp) ast.SelectStatement { return op.Right })...)
+	b.unsettled = append(b.unsettled, queries...)
+	sides := mapped(queries, func(q ast.SelectStatement) relation { return b.query(q, env) })
+	b.unify(sides)
+	r := sides[0]
+	for i, op := range chain {
+		r = b.combine(op.Type, r, sides[i+1])
+	}
+	return r
+}
+
+func (b *binder) unify(sides []relation) {
+	for i := range sides {
+		checkWidth(sides[0], sides[i])
+		sides[i].columns = slices.Clone(sides[i].columns)
+	}
+	for c := range sides[0].columns {
+		terms := mapped(sides, func(r relation) term { return r.columns[c].term })
+		values, t := b.unified(terms)
+		for i, s := range values {
+			sides[i].columns[c].term = b.settled(term{s: s, t: t, notNull: !slices.ContainsFunc(terms, func(x term) bool { return !x.notNull })})
+		}
+	}
 }
 
 func checkWidth(left, right relation) {
@@ -26,13 +56,6 @@ func checkWidth(left, right relation) {
 // combine applies a set operation. INTERSECT and EXCEPT are a semi and an anti join. With ALL, the copies of each row are numbered, so
 // that the n-th copy on the left matches only the n-th on the right.
 func (b *binder) combine(operation string, left, right relation) relation {
-	checkWidth(left, right)
-	left.columns, right.columns = slices.Clone(left.columns), slices.Clone(right.columns)
-	for i := range left.columns {
-		x, y := &left.columns[i], &right.columns[i]
-		both, t := b.unified([]term{x.term, y.term})
-		x.term, y.term = b.settled(term{s: both[0], t: t, notNull: x.notNull && y.notNull}), b.settled(term{s: both[1], t: t})
-	}
 	name, modifier, _ := strings.Cut(operation, " ")
 	all := modifier == "all"
 	left, right = b.finish(left, !all && name != ast.UnionStr, nil, nil), b.finish(right, false, nil, nil)

@@ -34,16 +34,49 @@ func (k *block) inner() environment { return environment{k, k.env.with} }
 // A subquery becomes a join with the block's rows so far. Its right side may read their columns.
 
 func (k *block) scalarSubquery(subquery *ast.Subquery) term {
-	r := k.query(subquery.Select, k.inner())
-	if len(r.columns) != 1 {
+	row := k.rowSubquery(subquery)
+	if len(row) != 1 {
 		refuseWidth(1)
 	}
-	k.addStep(&plan.Join{Kind: plan.Single}, r.node)
-	x := r.columns[0].with(r.columns[0].s)
-	if x.t.Kind == sqlvalue.Enum || x.t.Kind == sqlvalue.Set {
-		return k.toText(x)
+	return row[0]
+}
+
+// rowSubquery binds a query that must not have several rows. That is an error only where a value of it is used, as in one branch of a CASE.
+func (k *block) rowSubquery(subquery *ast.Subquery) []term {
+	r := k.query(subquery.Select, k.inner())
+	values := mapped(r.columns, func(c column) term { return c.with(c.s) })
+	if !hasAtMostOneRow(r.node) {
+		var g grouping
+		single := k.call("one_row", boolType, g.addCall(k.binder, plan.Call{Name: "count"}))
+		for i, x := range values {
+			values[i].s = k.choose(single, g.first(k.binder, x.s), plan.Null(x.s.Type))
+		}
+		r.node = g.over(k.binder, r.node, nil)
 	}
-	return x
+	k.addStep(&plan.Join{Kind: plan.Single}, r.node)
+	return mapped(values, func(x term) term {
+		if x.t.Kind == sqlvalue.Enum || x.t.Kind == sqlvalue.Set {
+			return k.toText(x)
+		}
+		return x
+	})
+}
+
+func hasAtMostOneRow(n *plan.Node) bool {
+	switch op := n.Op.(type) {
+	case *plan.Values:
+		return true
+	case *plan.Limit:
+		return op.Count <= 1 || hasAtMostOneRow(n.Inputs[0])
+	case *plan.Aggregate:
+		return len(op.Keys) == 0
+	case *plan.Join:
+		return (op.Kind == plan.Single || op.Kind == plan.Mark) && hasAtMostOneRow(n.Inputs[0])
+	case *plan.Compute, *plan.Filter, *plan.Sort, *plan.Distinct, *plan.Window:
+		return hasAtMostOneRow(n.Inputs[0])
+	default:
+		return false
+	}
 }
 
 func (k *block) anyOf(subject []term, op string, subquery *ast.Subquery) *plan.Scalar {

@@ -21,6 +21,8 @@ type commonTable struct {
 	bound     relation
 	// binding says that its query is being bound.
 	binding bool
+	// work is set while the last part of a recursive query is bound.
+	work *workTable
 }
 
 func (b *binder) with(w *ast.With, env environment) environment {
@@ -42,8 +44,10 @@ func (c *commonTable) find(name string) *commonTable {
 
 func (b *binder) readCommon(c *commonTable) (r relation) {
 	switch {
+	case c.work != nil:
+		return c.work.read(b)
 	case c.binding:
-		unsupported("a recursive query here")
+		unsupported("this recursive query")
 	case c.bound.node == nil:
 		b.bindCommon(c)
 	}
@@ -62,7 +66,12 @@ func (b *binder) bindCommon(c *commonTable) {
 	if c.binding = true; c.recursive {
 		env.with = c
 	}
-	r := b.query(subquery.Select, env)
+	var r relation
+	if union, ok := subquery.Select.(*ast.SetOp); ok && c.recursive && names(union.Right, c.As.String()) {
+		r = b.recursion(c, union, env)
+	} else {
+		r = b.query(subquery.Select, env)
+	}
 	if !r.node.Outer.Empty() {
 		unsupported("an entry of WITH that reads an outer query")
 	}

@@ -34,7 +34,28 @@ var answers = []struct{ script, want string }{
 	{"SELECT word, count(*) FROM words GROUP BY n", "error 1055"},
 	{"SELECT id FROM words a, words b", "error 1052"},
 	{"SET sql_select_limit = 2; SELECT id FROM words ORDER BY id DESC", "4; 3"},
+	{"SELECT if((SELECT count(*) FROM words b WHERE b.n = a.id) = 1, (SELECT b.id FROM words b WHERE b.n = a.id), 0) FROM words a ORDER BY id", "0; 0; 2; 0"},
+	{"SELECT (SELECT word FROM words WHERE id = 3), (SELECT n FROM words WHERE id = 9), (SELECT id, n FROM words WHERE id = 2) IN ((2, 3)), ((1, 2), 3) < ((1, 2), 4)", "Yew NULL 1 1"},
+	{"WITH RECURSIVE c(n, path) AS (SELECT 2, CAST('' AS CHAR(20)) UNION ALL SELECT w.n, concat(path, id) FROM c JOIN words w ON w.id = c.n WHERE length(path) < 4) SELECT path FROM c ORDER BY 1", "; 2; 23; 231; 2311"},
+	{"WITH RECURSIVE c AS (SELECT 1 AS n, 1.0 AS x UNION ALL SELECT n * 10, x / 3 FROM c WHERE n < 1e12), d AS (SELECT max(n) m FROM c) SELECT m * 10, (SELECT sum(x) FROM c) FROM d", "10000000000000 1.4"},
+	{"WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n FROM c) SELECT count(*) FROM c", "error 3636"},
+	{"SELECT id FROM words WHERE word REGEXP '^e' AND word COLLATE utf8mb4_bin NOT REGEXP '^e'", "1"},
+	{"INSERT INTO words (id, n) SELECT id + 2, 5 FROM (SELECT 1 AS id UNION SELECT 3) o ON DUPLICATE KEY UPDATE n = n + VALUES(n); SELECT n FROM words WHERE id IN (3, 5) ORDER BY id", "6; 5"},
+	// Names.
+	{"SELECT id + 1 AS later, (SELECT max(id) FROM words WHERE id < later) FROM words ORDER BY (1) DESC LIMIT 1", "5 4"},
+	{"SELECT a.n FROM words a JOIN words b USING (id) GROUP BY n HAVING n > 1", "3"},
+	{"SELECT kivi.words.id, count(*) FROM words WHERE id = 1 GROUP BY id", "1 1"},
+	{"SELECT other.words.id FROM words", "error 1054"},
+	{"DELETE other.words FROM words JOIN words b USING (id)", "error 1109"},
+	{"SELECT count(*) FROM words ORDER BY id", "4"},
+	// Comments.
+	{"UPDATE words SET n = 100--5 WHERE id = 1; SELECT sum(n), 1 -- 1\n, 3---2 FROM words", "109 1 1"},
+	{`SELECT 2 /*!99999 + 1 */ /*!50000 --1 */, /*! 'a\_' */`, `3 a\_`},
 	// Numbers.
+	{"SELECT 1 AS x UNION ALL SELECT 2.5 UNION SELECT '1' ORDER BY x", "1; 2.5"},
+	{"SELECT b'1000001', b'11' + 1, rand() < 1, count(DISTINCT word, n) FROM words", "A 4 1 3"},
+	{"ALTER TABLE words ADD y YEAR; UPDATE words SET y = 1969 + id * 25; SELECT id FROM words WHERE y > 20 AND y <> 69 OR y = 94 ORDER BY id", "1; 3"},
+	{"ALTER TABLE words ADD m INT DEFAULT (n + 1); INSERT INTO words (id, n, m) VALUES (5, 7, DEFAULT); SELECT m FROM words WHERE id = 5", "8"},
 	{"SELECT least(2.5, 2), greatest(9007199254740995, 0), avg(n), 7 / 2, round(1.5, 3) FROM words", "2.0 9007199254740995 1.6667 3.5000 1.5"},
 	{"SELECT 9223372036854775807 + id FROM words", "error 1690"},
 	// What a write stores.

@@ -48,7 +48,7 @@ var forms = map[class]string{
 	datetimeClass: `($M + INTERVAL $c $u); date_add($D, INTERVAL $c HOUR); timestampadd($u, $c, $M); timestamp($D); CAST($D AS DATETIME); CAST($M AS DATETIME(6))`,
 	timeClass:     `sec_to_time($i); time(CAST($D AS DATETIME))`,
 	truthClass: `($x $o $x); ($x $o $x); ($n $o $n); ($m $o $m); ($s $o $c); ($x IS NULL); ($x IS NOT NULL); ($b AND $b); ($b OR $b); ($b XOR $b); (NOT $b); ($b IS TRUE); ($n IS NOT FALSE);
-		($x IN ($x, $x)); ($x NOT IN ($x, $x, $x)); ($x BETWEEN $x AND $x); ($s LIKE $p); ($s NOT LIKE $p); (($i, $s) = ($i, $s)); nullif(($i, $i) < ($i, $i), 9); ($x <=> $x)`,
+		($x IN ($x, $x)); ($x NOT IN ($x, $x, $x)); ($x BETWEEN $x AND $x); ($s LIKE $p); ($s NOT LIKE $p); (hex($s) REGEXP '^6[1-5]|b$'); (($i, $s) = ($i, $s)); nullif(($i, $i) < ($i, $i), 9); ($x <=> $x)`,
 }
 
 // choices are the forms of every class, in which $x stands for that class.
@@ -57,8 +57,8 @@ const choices = `if($b, $x, $x); coalesce($x, $x); ifnull($x, $x); nullif($x, $x
 // outermost are further choices, for the classes whose equal values are the same.
 const outermost = `; greatest($x, $x); least($x, $x, $x)`
 
-// clocks are the functions whose results can't be compared.
-const clocks = "now() current_timestamp() localtime() localtimestamp() utc_timestamp() curdate() current_date() utc_date()"
+// unrepeatable are the functions whose results can't be compared.
+const unrepeatable = "now() current_timestamp() localtime() localtimestamp() utc_timestamp() curdate() current_date() utc_date() rand()"
 
 var literals = map[class][]string{
 	integerClass:  {"0", "1", "2", "3", "5", "-1", "-7", "10", "100", "127", "1000", "65536"},

@@ -3,11 +3,9 @@
 package sqlserve
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"strconv"
 
@@ -211,13 +209,13 @@ func (h handler) ComStmtExecute(ctx context.Context, c *mysql.Conn, prepare *mys
 			return err
 		}
 	}
-	padMicroseconds(prepare)
+	sqlfront.MendTimes(prepare.BindVars, prepare.ParamsType)
 	h.server.clientOf(c).session.DecodeParameters(prepare.BindVars, func(name string) bool {
 		number, _ := strconv.Atoi(name[1:])
 		return sqltypes.IsText(querypb.Type(prepare.ParamsType[number-1]))
 	})
 	return h.statement(ctx, c, prepare.PrepareStmt, func(result *sqltypes.Result, _ bool) error { return send(result) }, func(ctx context.Context, send mysql.ResultSpoolFn) error {
-		_, err := h.run(ctx, c, sqlfront.Request{Text: prepare.PrepareStmt, Prepared: true, Args: prepare.BindVars}, send, func() (string, error) {
+		_, err := h.run(ctx, c, sqlfront.Request{Text: prepare.PrepareStmt, Prepared: true, Args: prepare.BindVars, Types: prepare.ParamsType}, send, func() (string, error) {
 			return "", h.Handler.ComStmtExecute(ctx, c, prepare, func(result *sqltypes.Result) error { return send(result, false) })
 		})
 		return err
@@ -228,19 +226,5 @@ func (h handler) ComStmtExecute(ctx context.Context, c *mysql.Conn, prepare *mys
 func dropShortInfo(result *sqltypes.Result) {
 	if result != nil && len(result.Info) < '#' {
 		result.Info = ""
-	}
-}
-
-// padMicroseconds restores the leading zeros that the protocol library drops from a bound time: it gives 4 µs as ".4".
-func padMicroseconds(prepare *mysql.PrepareData) {
-	for i, declared := range prepare.ParamsType {
-		switch querypb.Type(declared) {
-		case sqltypes.Time, sqltypes.Date, sqltypes.Datetime, sqltypes.Timestamp:
-			if bound := prepare.BindVars["v"+strconv.Itoa(i+1)]; bound != nil {
-				if whole, micros, has := bytes.Cut(bound.Value, []byte(".")); has {
-					bound.Value = fmt.Appendf(nil, "%s.%06s", whole, micros)
-				}
-			}
-		}
 	}
 }

@@ -13,7 +13,8 @@ import (
 	"github.com/kivi-engine/kivi/internal/test/check"
 )
 
-const thousand = "WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n < 1000) "
+// thousand makes a statement indirect, since it has no UNION ALL.
+const thousand = "WITH RECURSIVE c(n) AS (SELECT 1 UNION SELECT n + 1 FROM c WHERE n < 1000) "
 
 func liveBytes() int64 {
 	var stats runtime.MemStats
@@ -34,7 +35,6 @@ func TestAStatementThatNeedsTooMuchMemoryFails(t *testing.T) {
 	s.do("BEGIN", "INSERT INTO t (id) VALUES (1), (2)")
 	for what, statement := range map[string]string{
 		"a sort":             thousand + "SELECT a.n FROM c a, c b, c d ORDER BY a.n + b.n + d.n",
-		"recursion":          "WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c, t) SELECT count(*) FROM c",
 		"group_concat":       thousand + "SELECT length(group_concat(@big)) FROM c",
 		"a separator":        thousand + "SELECT length(group_concat(a.n SEPARATOR '" + strings.Repeat("x", 100_000) + "')) FROM c a, c b",
 		"json_arrayagg":      thousand + "SELECT json_arrayagg(@big) FROM c",
@@ -58,6 +58,7 @@ func TestAStatementThatNeedsTooMuchMemoryFails(t *testing.T) {
 	s.expect(join, "2")
 	s.indirect()
 	s.refuses("the order of a join", join, 1041)
+	s.refuses("recursion", "WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c, t) SELECT count(*) FROM c", 1041)
 	s.do("COMMIT")
 	s.expect("SELECT count(*) FROM t", "2")
 }

@@ -244,7 +244,7 @@ func TestGeneratedStatementsAgreeWithMariaDB(t *testing.T) {
 }
 
 func TestTheGeneratorCallsEveryFunction(t *testing.T) {
-	all := " " + strings.Join(slices.Collect(maps.Values(forms)), " ") + " " + choices + outermost + " " + clocks
+	all := " " + strings.Join(slices.Collect(maps.Values(forms)), " ") + " " + choices + outermost + " " + unrepeatable
 	for _, name := range sqlplan.Functions() {
 		if !regexp.MustCompile(`\W` + name + `\(`).MatchString(all) {
 			t.Errorf("no statement calls %s", name)

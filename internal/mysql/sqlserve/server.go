@@ -103,7 +103,7 @@ var configureLibraries = sync.OnceValue(func() error {
 	// With local_infile, a client still decides whether it sends any file.
 	return sql.SystemVariables.AssignValues(map[string]any{
 		"version_comment": "KiVi", "local_infile": int8(1), "max_allowed_packet": uint64(sqlfront.MaxPacketBytes),
-		"collation_server": sql.Collation_utf8mb4_0900_ai_ci.Name(), "sql_mode": sql.DefaultSqlMode + ",NO_ZERO_IN_DATE,NO_ZERO_DATE",
+		"collation_server": sql.Collation_utf8mb4_0900_ai_ci.Name(), "sql_mode": sql.DefaultSqlMode + ",NO_ZERO_IN_DATE,NO_ZERO_DATE,ERROR_FOR_DIVISION_BY_ZERO",
 	})
 })
 

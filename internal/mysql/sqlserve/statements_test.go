@@ -136,7 +136,7 @@ func (g *generator) classes(most int) string {
 // aggregate has no quotient, whose places depend on whether the reference's plan has a temporary table.
 func (g *generator) aggregate() string {
 	for {
-		form := g.one("count(*)", "count($x)", "count(DISTINCT $x)", "sum($n)", "sum(DISTINCT $i)", "avg($i)", "avg($d)", "avg($f + 0e0)", "min($x)", "max($x)", "bit_or($i)", "bit_and($i)", "var_pop($f + 0e0)")
+		form := g.one("count(*)", "count($x)", "count(DISTINCT $x)", "count(DISTINCT $x, $s)", "sum($n)", "sum(DISTINCT $i)", "avg($i)", "avg($d)", "avg($f + 0e0)", "min($x)", "max($x)", "bit_or($i)", "bit_and($i)", "var_pop($f + 0e0)")
 		if call := g.fill(form, g.class(allClasses), 2); !strings.Contains(call, " / ") {
 			return call
 		}

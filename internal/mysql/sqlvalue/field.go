@@ -69,7 +69,7 @@ func (f Field) Convert(v value.Value, from Type) (value.Value, error) {
 		return f.members(from.AppendText(nil, v), from)
 	case f.Kind == Year && v.Kind == value.Int64 && 1901 <= v.Int && v.Int <= 2155, f.Kind == Bit && v.Kind == value.Int64 && v.Int >= 0 && v.Int>>f.Digits == 0:
 		return v, nil
-	case f.Kind == Time && (text || from.Kind.Temporal()):
+	case f.Kind == Time && (text || from.Kind.Exact() || from.Kind.Temporal()):
 		return f.time(v, from)
 	case (f.Kind == Date || f.Kind == Datetime) && (text || from.Kind.Exact() || from.Kind == Date || from.Kind == Datetime):
 		return f.moment(v, from)
@@ -277,6 +277,7 @@ func (f Field) time(v value.Value, from Type) (value.Value, error) {
 	case Date, Datetime:
 		return value.OfInt(timeOfDay(v.Time().UnixMicro())), nil
 	}
+	v.Data = from.AppendText(nil, v)
 	// ParseTime gives the greatest TIME for any that is beyond it.
 	micros, _, _ := ParseTime(v.Data)
 	if !isTime(v.Data) || max(micros, -micros) == mostTime && !bytes.Contains(v.Data, []byte("838:59:59")) {

@@ -74,4 +74,7 @@ func OutOfRange(typeName string) error {
 	return mysql.NewSQLError(codeOutOfRange, "22003", "%s value is out of range", typeName)
 }
 
+// ErrSeveralRows is the error of a subquery that stands for a value.
+var ErrSeveralRows = mysql.NewSQLError(mysql.ERSubqueryNo1Row, "21000", "Subquery returns more than 1 row")
+
 var errLongDecimal = errs.Unsupported("a decimal of more than %d digits in an expression is not supported", value.WideDigits)

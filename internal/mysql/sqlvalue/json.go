@@ -128,6 +128,13 @@ var jsonFunctions = map[string]func(call) (value.Value, error){
 		}
 		return c.text(appendQuoted(c.buffer, c.bytes(0))), nil
 	},
+	// json_bounded refuses a document that is too deep to be read.
+	"json_bounded": func(c call) (value.Value, error) {
+		if !json.Valid(c.bytes(0)) {
+			return null, errJSON
+		}
+		return c.args[0], nil
+	},
 	"json_double": func(c call) (value.Value, error) { return c.text(appendJSONDouble(c.buffer, c.float(0))), nil },
 	"json_valid":  func(c call) (value.Value, error) { return value.OfBool(json.Valid(c.bytes(0))), nil },
 	"json_unquote": func(c call) (value.Value, error) {

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/kivi-engine/kivi/internal/base/value"
 )
@@ -247,6 +248,21 @@ var failingNumberFunctions = map[string]func(call) (value.Value, error){
 		default:
 			return x, nil
 		}
+	},
+	// one_row(count) is true for the rows of a subquery that may stand for a value.
+	"one_row": func(c call) (value.Value, error) {
+		if c.int(0) > 1 {
+			return null, ErrSeveralRows
+		}
+		return value.OfBool(true), nil
+	},
+	// next_round(n) counts the rounds of a recursive query.
+	"next_round": func(c call) (value.Value, error) {
+		const mostRounds, codeRecursionLimit = 10_001, 3636
+		if c.int(0) >= mostRounds {
+			return null, mysql.NewSQLError(codeRecursionLimit, mysql.SSUnknownSQLState, "Recursive query aborted after %d iterations.", mostRounds)
+		}
+		return c.number(c.int(0) + 1), nil
 	},
 	"round_double": roundDouble(math.RoundToEven), "truncate_double": roundDouble(math.Trunc),
 	"sqrt": ofDouble(math.Sqrt), "exp": ofDouble(math.Exp), "ln": ofPositive(math.Log), "log2": ofPositive(math.Log2), "log10": ofPositive(math.Log10),
