@@ -84,10 +84,6 @@ func (b *binder) named(t ast.TableName, alias string, env environment) source {
 	if common := env.with.find(name); common != nil && database == "" {
 		return derived(b.readCommon(common), alias, nil)
 	}
-	isDual := database == "" && strings.EqualFold(name, "dual")
-	if isDual && name == "dual" && alias == name {
-		return source{node: plan.OneRow()}
-	}
 	table, err := b.Table(database, name)
 	if fail(err); table != nil {
 		s := b.scan(table, alias)
@@ -96,9 +92,6 @@ func (b *binder) named(t ast.TableName, alias string, env environment) source {
 			s.columns[i].database = s.tables[0].database
 		}
 		return s
-	}
-	if isDual {
-		return source{node: plan.OneRow()}
 	}
 	view, err := b.View(database, name)
 	fail(err)
