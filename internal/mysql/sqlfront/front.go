@@ -1,8 +1,8 @@
 //go:build gms_pure_go
 
-// Package sqlfront makes a KiVi database the storage of go-mysql-server, which parses, plans and joins. In this package, "the engine" is
-// go-mysql-server. The parts of a query that mean the same in both are pushed down into KiVi's own queries. A Front keeps nothing but
-// caches, so several can share a cluster. Start at Front and Session.Statement.
+// Package sqlfront has the sessions of kivi-sql. It runs most queries and writes directly, as plans of package sqlplan. For the other
+// statements it makes a KiVi database the storage of go-mysql-server, which this package calls "the engine", and pushes down what means the
+// same in both. A Front keeps nothing but caches, so several can share a cluster. Start at Front, Session.Statement and Session.Run.
 package sqlfront
 
 import (
