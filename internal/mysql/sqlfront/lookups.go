@@ -28,6 +28,7 @@ type settings struct {
 	database string
 	// indirect says that only go-mysql-server follows them. locks is kivi_locking, and keepsZero NO_AUTO_VALUE_ON_ZERO.
 	indirect, locks, keepsZero bool
+	refusesZeroDate            bool
 }
 
 func (s *Session) currentSettings(ctx *sql.Context) settings {
@@ -40,7 +41,8 @@ func (s *Session) currentSettings(ctx *sql.Context) settings {
 				MostRows:       s.number("sql_select_limit"), ConcatBytes: s.number("group_concat_max_len"),
 			},
 			options: mode.ParserOptions(), locks: s.switchedOn(lockingVariable), keepsZero: mode.ModeEnabled(sql.NoAutoValueOnZero),
-			indirect: !s.switchedOn(pushdownVariable) || !isUTF8(s.GetCharacterSet()) || !isUTF8(s.GetCharacterSetResults()),
+			refusesZeroDate: mode.ModeEnabled("NO_ZERO_DATE"),
+			indirect:        !s.switchedOn(pushdownVariable) || !isUTF8(s.GetCharacterSet()) || !isUTF8(s.GetCharacterSetResults()),
 		}
 		// That is the library's default, which stands for no limit.
 		if s.settings.MostRows == math.MaxInt32 {

@@ -12,6 +12,7 @@ import (
 	"github.com/kivi-engine/kivi/internal/base/value"
 	"github.com/kivi-engine/kivi/internal/mysql/sqlplan"
 	"github.com/kivi-engine/kivi/internal/mysql/sqltable"
+	"github.com/kivi-engine/kivi/internal/mysql/sqlvalue"
 )
 
 // writer makes the rows that a direct statement writes to one table.
@@ -21,6 +22,8 @@ type writer struct {
 	calculator sqlplan.Calculator
 	// strict says that a value which does not fit its column is an error. Otherwise such a value is not supported here.
 	strict bool
+	// refusesZeroDate is NO_ZERO_DATE.
+	refusesZeroDate bool
 	// row counts the rows so far, for the text of an error.
 	row int
 }
@@ -28,12 +31,13 @@ type writer struct {
 func (r *directRows) writerOf(rules sqlplan.Rules) *writer {
 	found := r.tables[slices.IndexFunc(r.tables, func(t foundTable) bool { return t.Definition == rules.Definition })]
 	in := sqlplan.Input{Session: &lookups{ctx: r.ctx}, Args: r.args, Settings: r.settings.Settings}
-	return &writer{editor: found.editor(), rules: rules, calculator: sqlplan.Calculator{Context: r.ctx, Input: in}, strict: r.settings.Strict}
+	return &writer{editor: found.editor(), rules: rules, calculator: sqlplan.Calculator{Context: r.ctx, Input: in}, strict: r.settings.Strict, refusesZeroDate: r.settings.refusesZeroDate}
 }
 
 // set converts a value, and puts it in a row.
 func (w *writer) set(values []value.Value, c *sqltable.Column, given sqlplan.Argument) (err error) {
-	if values[c.Place], err = c.Store(given.Value, given.Type, w.row); err != nil && !w.strict {
+	values[c.Place], err = c.Store(given.Value, given.Type, w.row)
+	if _, zero := errors.AsType[sqlvalue.ZeroDateError](err); err != nil && !w.strict || zero && !w.refusesZeroDate {
 		return errors.ErrUnsupported
 	}
 	return err

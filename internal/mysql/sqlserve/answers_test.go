@@ -71,6 +71,8 @@ var answers = []struct{ script, want string }{
 	{"UPDATE words SET n = 1 / (id - 3)", "error 1365"},
 	{"UPDATE words SET word = repeat('é', 11)", "error 1406"},
 	{"UPDATE words SET at = '2001-02-30'", "error 1292"},
+	{"UPDATE words SET at = 0", "error 1292"},
+	{"UPDATE words SET n = CAST(id * 1000 AS DECIMAL(3, 1))", "error 1264"},
 	{"SET sql_mode = ''; DELETE FROM words WHERE word = 0; SELECT id FROM words", "4"},
 	// JSON.
 	{`UPDATE words SET doc = '{"bb":[1.0,9007199254740993,"a\\n"],"c":{},"bb2":null}'; SELECT doc, doc->'$.bb[1]', doc->>'$.c', doc->'$.bb2', doc->'$.d' FROM words LIMIT 1`,

@@ -25,30 +25,33 @@ const (
 
 const allClasses = "idfsDMT"
 
+// MariaDB takes some functions and comparisons of rows to reject the NULLs of an outer join, so COALESCE and NULLIF hide those. It compares
+// a CAST to CHAR with an integer as an integer, and gives a function of a double too few places, hence CONCAT and 0e0.
+//
 // forms has the ways to make an expression of each class. A $ and a class stands for an expression, $n for any number, $x for any one
 // class, $l for a decimal column or literal, $c for a small count, $m for a date with or without a time, $p for a pattern, $q for a part of a text, $u for a unit and $o for a comparison.
 var forms = map[class]string{
 	integerClass: `($i + $i); ($i - $i); ($i * $c); ($i DIV $i); ($d DIV $i); ($i % $i); mod($i, $c); (- $i); abs($i); sign($n); ceil($d); ceiling($d); floor($d);
 		round($i, $c); truncate($i, $c); ($i & $i); ($i | $c); ($i ^ $i); ($i << $c); ($i >> $c); bit_count($i); length($s); octet_length($s); bit_length($s);
 		char_length($s); character_length($s); locate($q, $s); locate('a', $s, $c); instr($s, $q); position($q IN $s); find_in_set($s, 'a,B,,oak'); ascii($s); crc32($s);
-		strcmp($s, $s); field($s, $s, $s); field($i, $c, $c); year($m); quarter($m); month($m); day($m); dayofmonth($m); dayofyear($m); dayofweek($m); weekday($m);
+		strcmp($s, $s); coalesce(field($s, $s, $s)); coalesce(field($i, $c, $c)); year($m); quarter($m); month($m); day($m); dayofmonth($m); dayofyear($m); dayofweek($m); weekday($m);
 		week($m); week($m, abs($c)); weekofyear($m); yearweek($m); to_days($m); datediff($m, $m); hour($T); minute($M); second($T); microsecond($M); time_to_sec(sec_to_time($i));
 		timestampdiff($u, $m, $m); extract($u FROM $M); CAST($n AS SIGNED); CAST($s AS SIGNED); CAST(abs($i) AS UNSIGNED); ($D + 0); $b; isnull($x);
-		json_valid(json_quote(hex($s))); json_length(json_array($i, $D))`,
+		json_valid(json_quote(hex($s))); json_length(json_array(coalesce($i), coalesce($D)))`,
 	decimalClass: `($d + $d); ($d - $i); ($d * $d); ($i / $i); ($l / $i); (($l / $i) / $i); ($i / $d); (abs($d) % $d); mod(-7.25, $c); (- $d); abs($d); round($d); round($d * 1.0000, $c); truncate($d * 1.0000, $c);
 		CAST($n AS DECIMAL(12, 3)); CAST($s AS DECIMAL(6, 1))`,
 	doubleClass: `($f + $n); ($f * $n); ($n - $f); ($f / $n); ($s + 0e0); abs($f); (floor($f) + 0e0); (round($f, $c) + 0e0); (truncate($f, $c) + 0e0); sqrt($n); exp($c); ln($n); log($n); log(3, $n); log2($n);
 		log10($n); pow($c, $c); power($n, 2); sin($c); cos($c); tan($c); cot(1.5); asin($n); acos($n); atan($n); atan2($c, 2); degrees($n); radians($n); CAST($n AS DOUBLE)`,
 	textClass: `concat($s, $s); concat($s, $i); concat($d, $m); concat_ws($s, $s, $i); lower($s); lcase($s); upper($s); ucase($s); substring($s, $c); substr($s, $c, $c); mid($s, $c, $c);
-		left($s, $c); right($s, $c); reverse($s); repeat($s, $c); replace($s, $s, 'xy'); substring_index($s, 'a', $c); insert($s, $c, $c, 'ñ'); lpad($s, $c, 'é-'); rpad($s, $c, 'x');
+		left($s, $c); right($s, $c); reverse($s); repeat($s, $c); replace($s, $q, 'xy'); substring_index($s, 'a', $c); insert($s, $c, $c, 'ñ'); lpad($s, $c, 'é-'); rpad($s, $c, 'x');
 		space($c); trim($s); ltrim($s); rtrim($s); trim(LEADING 'a' FROM $s); trim('a' FROM $s); md5($s); sha1($s); sha($i); hex($s); hex($i); hex(unhex(hex($s))); elt($c, $s, $s);
-		dayname($m); monthname($m); date_format($m, '%Y-%m-%d %H:%i:%s %a %b %c %D %e %f %j %k %l %p %U %u %V %v %w %X %x %y'); CAST($i AS CHAR); CAST($d AS CHAR); CAST($m AS CHAR);
-		CAST(json_unquote(json_extract(json_object('k', json_array($i, concat_ws('"', 'é', hex($s)))), '$.k[1]')) AS CHAR)`,
+		dayname($m); monthname($m); date_format($m, '%Y-%m-%d %H:%i:%s %a %b %c %D %e %f %j %k %l %p %U %u %V %v %w %X %x %y'); CAST($i AS CHAR); concat(CAST($d AS CHAR), ''); CAST($m AS CHAR);
+		CAST(json_unquote(json_extract(json_object('k', json_array(coalesce($i), concat_ws('"', 'é', coalesce(hex($s))))), '$.k[1]')) AS CHAR)`,
 	dateClass:     `date($m); last_day($m); CAST($m AS DATE); ($D + INTERVAL $c MONTH); date_sub($D, INTERVAL $c DAY); adddate($D, INTERVAL $c YEAR); subdate($D, INTERVAL $c WEEK)`,
 	datetimeClass: `($M + INTERVAL $c $u); date_add($D, INTERVAL $c HOUR); timestampadd($u, $c, $M); timestamp($D); CAST($D AS DATETIME); CAST($M AS DATETIME(6))`,
 	timeClass:     `sec_to_time($i); time(CAST($D AS DATETIME))`,
 	truthClass: `($x $o $x); ($x $o $x); ($n $o $n); ($m $o $m); ($s $o $c); ($x IS NULL); ($x IS NOT NULL); ($b AND $b); ($b OR $b); ($b XOR $b); (NOT $b); ($b IS TRUE); ($n IS NOT FALSE);
-		($x IN ($x, $x)); ($x NOT IN ($x, $x, $x)); ($x BETWEEN $x AND $x); ($s LIKE $p); ($s NOT LIKE $p); (hex($s) REGEXP '^6[1-5]|b$'); (($i, $s) = ($i, $s)); nullif(($i, $i) < ($i, $i), 9); ($x <=> $x)`,
+		($x IN ($x, $x)); ($x NOT IN ($x, $x, $x)); ($x BETWEEN $x AND $x); ($s LIKE $p); ($s NOT LIKE $p); (hex($s) REGEXP '^6[1-5]|b$'); nullif(($i, $s) = ($i, $s), 9); nullif(($i, $i) < ($i, $i), 9); ($x <=> $x)`,
 }
 
 // choices are the forms of every class, in which $x stands for that class.

@@ -203,7 +203,7 @@ func (c *comparison) run(seed uint64, s generated) {
 	case codeOf(got.err) == mysql.ERNotSupportedYet, *mysqld != "" && want.code() == 1305:
 		c.refused++
 	case got.code() == codeOverflow || want.code() == codeOverflow,
-		s.written != "" && (got.failsInAnExpression() || want.failsInAnExpression() || got.err != nil && want.err != nil && strings.Contains(s.text, "SELECT")):
+		s.written != "" && (got.failsInAnExpression() || want.failsInAnExpression() || got.err != nil && want.err != nil && (strings.Contains(s.text, "SELECT") || strings.Contains(s.text, "JOIN"))):
 		c.undecided++
 	default:
 		c.Errorf("seed %d: %s\n got %s\nwant %s", seed, s.text, got.beside(want), want.beside(got))

@@ -29,6 +29,11 @@ type Field struct {
 	Row int
 }
 
+// ZeroDateError is the error of the zero date, which only some modes refuse.
+type ZeroDateError struct{ error }
+
+func (e ZeroDateError) Unwrap() error { return e.error }
+
 const codeTruncated = 1265
 
 func (f Field) refusal(code int, state, problem string, args ...any) error {
@@ -237,7 +242,7 @@ func (f Field) members(text []byte, from Type) (value.Value, error) {
 	}
 	if !named {
 		if from.Kind.Exact() {
-			text, _, _ = bytes.Cut(text, []byte{'.'})
+			text, _, _ = bytes.Cut(bytes.Replace(text, []byte("-0."), []byte("0."), 1), []byte{'.'})
 		}
 		var err error
 		if bits, err = strconv.ParseUint(strings.TrimLeft(string(text), " "), 10, 64); err != nil || bits>>len(f.Members()) != 0 {
@@ -298,7 +303,7 @@ func (f Field) moment(v value.Value, from Type) (value.Value, error) {
 		m, ok = ParseMoment(momentDigits(text))
 	}
 	if !ok && len(bytes.Trim(text, "0-:. ")) == 0 && len(text) > 0 || bytes.HasPrefix(text, []byte("0000-")) {
-		return null, f.unsupported()
+		return null, ZeroDateError{f.incorrect(mysql.ERTruncatedWrongValue, "22007", typeName, text)}
 	}
 	v = stored.moment(m.Value().Time().Round(time.Duration(value.Pow10[MostTimeScale-f.Scale]) * time.Microsecond))
 	if !ok || m.Trailed || v.IsNull() || f.Declared.Type() == sqltypes.Timestamp && (v.Int < second || v.Int > lastTimestamp) {

@@ -67,6 +67,11 @@ func defineStrict() {
 			if !conversion.accepts(c.bytes(0)) {
 				return null, mysql.NewSQLError(mysql.ERTruncatedWrongValue, "22007", "Truncated incorrect %s value: '%.128s'", conversion.typeName, c.bytes(0))
 			}
+			if n := readNumeral(c.bytes(0)); name == "text_to_decimal" {
+				if x, ok := n.unscaled(int(c.result.Scale)); !ok || x.CmpAbs(value.BigPow10(int(c.int(1)))) >= 0 {
+					return null, mysql.NewSQLError(mysql.ERWarnDataOutOfRange, "22003", "Out of range value for a DECIMAL: '%.128s'", c.bytes(0))
+				}
+			}
 			return lenient(c)
 		}
 	}
