@@ -111,5 +111,9 @@ func sameValue(got, want any) bool {
 		y, err := strconv.ParseFloat(fmt.Sprint(want), 64)
 		return err == nil && math.Abs(x-y) <= 1e-10*math.Abs(y)
 	}
+	// In MySQL, the mean of integers is a decimal of four places.
+	if mean, err := strconv.ParseFloat(fmt.Sprint(want), 64); err == nil && got == strconv.FormatFloat(mean, 'f', 4, 64) {
+		return true
+	}
 	return fmt.Sprint(got) == fmt.Sprint(want)
 }
