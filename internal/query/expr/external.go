@@ -45,7 +45,9 @@ func applyExternal(op string, args []*Expr) (*Expr, error) {
 	for i, arg := range args {
 		typed[i] = Typed(arg)
 	}
-	compute := rowwise(func(args []value.Value, buffer []byte) (outcome, error) { return outcomeOf(f.Compute(result, args, buffer)) })
+	compute := rowwise(func(args []value.Value, buffer []byte) (outcome, error) {
+		return outcomeOf(f.Compute(result, args, buffer))
+	})
 	// The type is a part of the text, since expressions with one text are taken to be equal.
 	e := build(result, compute, callText(name, typed)+"::"+result.String(), typed...)
 	if f.MayFail {
