@@ -96,7 +96,7 @@ var bugs = []bug{
 		wrong: "return j.Kind != plan.Full && j.BuildLeft && j.Kind != plan.Inner",
 	},
 	{
-		name: "stale index entry", file: "internal/txn/write.go",
+		name: "stale index entry", file: "internal/txn/writer.go",
 		right: "err == nil && c.removed.Key != nil",
 		wrong: "err == nil && c.removed.Key != nil && !c.added.Exclusive",
 	},
@@ -192,7 +192,7 @@ var bugs = []bug{
 	},
 	{
 		name: "early unlock, concurrently", file: "internal/txn/conflict/locks.go", concurrent: true,
-		right: "switch answer := c.locks.Ask(ask.Request);",
-		wrong: "if ask.Request.Mode == lock.Shared { c.locks.Release(ask.Request.Txn) }; switch answer := c.locks.Ask(ask.Request);",
+		right: "answer = c.locks.Ask(ask.Request)",
+		wrong: "if ask.Request.Mode == lock.Shared { c.locks.Release(ask.Request.Txn) }; answer = c.locks.Ask(ask.Request)",
 	},
 }
