@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/cockroachdb/apd/v3"
 	"github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/expression/function"
@@ -43,6 +44,8 @@ var costs = map[string]costOf{
 
 // workFactors lists, by factor, the functions whose memory is at most that multiple of the size of their arguments.
 var workFactors = map[int]string{
+	// These are here because they overwrite a decimal argument, which may be a column of the row. Eval gives them a copy.
+	1: "floor ceil ceiling",
 	4: "insert make_set quote to_base64 upper ucase lower lcase json_array json_object json_array_append json_array_insert " +
 		"json_insert json_set json_replace json_extract json_merge json_merge_patch json_merge_preserve",
 	8:                   "reverse soundex date_format time_format json_quote",
@@ -192,6 +195,9 @@ func (b *bounded) Eval(ctx *sql.Context, row sql.Row) (result any, err error) {
 	for i, child := range children {
 		if args[i], err = child.Eval(ctx, row); err != nil {
 			return nil, err
+		}
+		if d, ok := args[i].(*apd.Decimal); ok {
+			args[i] = new(apd.Decimal).Set(d)
 		}
 	}
 	c := b.estimate(ctx, args)

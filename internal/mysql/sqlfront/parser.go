@@ -129,6 +129,8 @@ func (s *Session) inspect(parsed ast.Statement, text string) {
 		s.inspectOwn(parsed)
 	}
 	switch parsed := parsed.(type) {
+	case *ast.Prepare:
+		s.respellPrepared(parsed)
 	case *ast.Execute:
 		// The statement that it names takes its place.
 		s.statement.inspected = false

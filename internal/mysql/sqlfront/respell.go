@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 
+	ast "github.com/dolthub/vitess/go/vt/sqlparser"
+
 	"github.com/kivi-engine/kivi/internal/mysql/sqlplan"
 )
 
@@ -20,7 +22,22 @@ import (
 //	1--2                1- -2, which the parser would take for a comment
 //	/*!90000 … */       nothing, since that is for a later version
 func (s *Session) Respell(text string) string {
-	text = s.decode(text)
+	return s.respellDecoded(s.decode(text))
+}
+
+// respellPrepared respells the text that a PREPARE has, or takes from a variable.
+func (s *Session) respellPrepared(p *ast.Prepare) {
+	text := p.Expr
+	if name, isVariable := strings.CutPrefix(text, "@"); isVariable {
+		_, x, _ := s.GetUserVariable(nil, name)
+		text, _ = x.(string)
+	}
+	if respelled := s.respellDecoded(text); respelled != text {
+		p.Expr = respelled
+	}
+}
+
+func (s *Session) respellDecoded(text string) string {
 	mode, _ := s.GetSessionVariable(nil, "sql_mode")
 	modes, _ := mode.(string)
 	return respell(lexer{text: text, ansiQuotes: strings.Contains(modes, "ANSI"), asMySQL: true})

@@ -83,7 +83,11 @@ func (w *writer) changed(old []byte, values, proposed []value.Value, then sqlpla
 	if err := w.compute(then.Stamps, values, nil); err != nil {
 		return nil, err
 	}
-	return w.pack(values)
+	data, err := w.pack(values)
+	if err == nil && w.autoValue(data) > w.autoValue(old) {
+		w.database.front.counterOf(w.Definition).pass(w.autoValue(data))
+	}
+	return data, err
 }
 
 func countsFoundRows(s *Session) bool {

@@ -51,7 +51,11 @@ var answers = []struct{ script, want string }{
 	// Comments.
 	{"UPDATE words SET n = 100--5 WHERE id = 1; SELECT sum(n), 1 -- 1\n, 3---2 FROM words", "109 1 1"},
 	{`SELECT 2 /*!99999 + 1 */ /*!50000 --1 */, /*! 'a\_' */`, `3 a\_`},
+	{`PREPARE p FROM 'UPDATE words SET n = 100--5 WHERE id = 1'; EXECUTE p; SELECT sum(n) FROM words`, "109"},
+	{`SET @p = 'DELETE FROM words WHERE id > 1--1'; PREPARE p FROM @p; EXECUTE p; SELECT count(*) FROM words`, "2"},
 	// Numbers.
+	{"ALTER TABLE words ADD d DECIMAL(4, 2) DEFAULT 1.25; UPDATE words SET n = floor(d) + ceil(d) + oct(0); SELECT n, d FROM words LIMIT 1", "3 1.25"},
+	{"ALTER TABLE words MODIFY id INT AUTO_INCREMENT; UPDATE words SET id = 50 WHERE id = 1; INSERT INTO words (n) VALUES (0); SELECT last_insert_id()", "51"},
 	{"SELECT 1 AS x UNION ALL SELECT 2.5 UNION SELECT '1' ORDER BY x", "1; 2.5"},
 	{"SELECT b'1000001', b'11' + 1, rand() < 1, count(DISTINCT word, n) FROM words", "A 4 1 3"},
 	{"ALTER TABLE words ADD y YEAR; UPDATE words SET y = 1969 + id * 25; SELECT id FROM words WHERE y > 20 AND y <> 69 OR y = 94 ORDER BY id", "1; 3"},
@@ -71,6 +75,7 @@ var answers = []struct{ script, want string }{
 	{"UPDATE words SET n = 1 / (id - 3)", "error 1365"},
 	{"UPDATE words SET word = repeat('é', 11)", "error 1406"},
 	{"UPDATE words SET at = '2001-02-30'", "error 1292"},
+	{"UPDATE words SET word = x'A9C3'", "error 1366"},
 	{"UPDATE words SET at = 0", "error 1292"},
 	{"UPDATE words SET n = CAST(id * 1000 AS DECIMAL(3, 1))", "error 1264"},
 	{"SET sql_mode = ''; DELETE FROM words WHERE word = 0; SELECT id FROM words", "4"},

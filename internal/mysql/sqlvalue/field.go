@@ -185,6 +185,8 @@ func (f Field) text(v value.Value, from Type) (value.Value, error) {
 	}
 	if f.Binary() {
 		out.Kind = value.Bytes
+	} else if !utf8.Valid(out.Data) && strings.HasPrefix(f.Collation.Name(), "utf8") {
+		return null, f.incorrect(mysql.ERTruncatedWrongValueForField, mysql.SSUnknownSQLState, "string", fmt.Appendf(nil, "%X", out.Data[:min(len(out.Data), 64)]))
 	} else if !holds(f.Collation.CharacterSet(), out.Data) {
 		return null, f.unsupported()
 	}
