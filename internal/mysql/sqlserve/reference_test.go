@@ -56,6 +56,7 @@ func referenceConns(t *testing.T, count int) (conns []*conn) {
 		args = append(args, "--mysqlx=OFF")
 	}
 	server := exec.CommandContext(t.Context(), program, append(args, "--skip-networking", "--skip-grant-tables", "--socket="+socket)...)
+	server.SysProcAttr = endsWithTest()
 	check.OK(t, server.Start())
 	t.Cleanup(func() { _ = server.Wait() })
 	pool, err := gosql.Open("mysql", "root@unix("+socket+")/")
