@@ -44,8 +44,7 @@ func (t *table) GetNextAutoIncrementValue(ctx *sql.Context, given any) (uint64, 
 	}
 	c, ids := s.front.counterOf(t.Definition), &s.statement.ids
 	// Any of the rows to come may need a value, this one included.
-	step, offset := uint64(s.number("auto_increment_increment")), uint64(s.number("auto_increment_offset"))
-	wanted := step * uint64(max(ids.rowsLeft, 1))
+	rows := uint64(max(ids.rowsLeft, 1))
 	ids.rowsLeft--
 	if given != nil {
 		x, _, err := types.Uint64.Convert(ctx, given)
@@ -67,7 +66,9 @@ func (t *table) GetNextAutoIncrementValue(ctx *sql.Context, given any) (uint64, 
 		c.next++
 		return c.next - 1, nil
 	}
+	step, offset := uint64(s.number("auto_increment_increment")), uint64(s.number("auto_increment_offset"))
 	if inSeries(ids.reserved.next, step, offset) >= ids.reserved.end {
+		wanted := step * rows
 		reserved, err := c.take(ctx, s.front, t.Definition, wanted, false)
 		if err == nil && ids.counter == nil && t.isTaken(ctx, inSeries(reserved.next, step, offset)) {
 			reserved, err = c.take(ctx, s.front, t.Definition, wanted, true)

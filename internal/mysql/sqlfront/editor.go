@@ -217,12 +217,8 @@ func (e *editor) writeError(ctx *sql.Context, cause error, k, data, own []byte) 
 			}
 		}
 		if existing != nil {
-			values := make([]string, len(path.Parts))
-			for i, part := range path.Parts {
-				values[i] = string(part.Column.Value.AppendText(nil, at(part.Column.Place)))
-			}
-			const words = "Duplicate entry '%.192s' for key '%s.%s'"
-			numbered := mysql.NewSQLError(mysql.ERDupEntry, mysql.SSDupKey, words, strings.Join(values, "-"), e.Definition.Name, path.Name)
+			values := keyTexts(e.Definition, path, data)
+			numbered := duplicateEntry(e.Definition.Name, path.Name, values)
 			return &duplicateError{numbered, existing, "[" + strings.Join(values, ",") + "]", path.IsPrimary()}
 		}
 	}

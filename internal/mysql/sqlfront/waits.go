@@ -104,8 +104,7 @@ func (tx *transaction) persist(timeoutVariable string, call func() error) error 
 	}
 	ctx := tx.watched
 	s := sessionOf(ctx)
-	seconds, _ := s.GetSessionVariable(ctx, timeoutVariable)
-	limit, _ := seconds.(int64)
+	limit := s.number(timeoutVariable)
 	for deadline := time.Now().Add(time.Duration(limit) * time.Second); errors.Is(err, errs.ErrLocked); {
 		if ctx.Err() == nil && time.Now().Before(deadline) {
 			err = call()

@@ -90,14 +90,24 @@ func (t *table) duplicateIn(ctx *sql.Context, err error, successor *sqltable.Def
 	if successor != nil {
 		values = nil
 		if at := slices.IndexFunc(successor.Paths, func(p *sqltable.Path) bool { return p.Name == index }); at >= 0 {
-			for _, part := range successor.Paths[at].Parts {
-				values = append(values, string(part.Column.Value.AppendText(nil, successor.Format.Value(data, part.Column.Place))))
-			}
+			values = keyTexts(successor, successor.Paths[at], data)
 		}
 	}
-	const words = "Duplicate entry '%.192s' for key '%s.%s'"
-	sessionOf(ctx).statement.duplicate = &duplicateError{SQLError: mysql.NewSQLError(mysql.ERDupEntry, mysql.SSDupKey, words, strings.Join(values, "-"), t.Name(), index)}
+	sessionOf(ctx).statement.duplicate = &duplicateError{SQLError: duplicateEntry(t.Name(), index, values)}
 	return err
+}
+
+// keyTexts returns the values that a stored row has in the columns of a key, as MySQL prints them.
+func keyTexts(d *sqltable.Definition, path *sqltable.Path, data []byte) []string {
+	texts := make([]string, len(path.Parts))
+	for i, part := range path.Parts {
+		texts[i] = string(part.Column.Value.AppendText(nil, d.Format.Value(data, part.Column.Place)))
+	}
+	return texts
+}
+
+func duplicateEntry(tableName, keyName string, values []string) *mysql.SQLError {
+	return mysql.NewSQLError(mysql.ERDupEntry, mysql.SSDupKey, "Duplicate entry '%.192s' for key '%s.%s'", strings.Join(values, "-"), tableName, keyName)
 }
 
 // Reworded gives an error about a schema MySQL's number and words, where those don't depend on the statement.
